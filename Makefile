@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+export PATH := $(BIN):$(PATH)
+
+.PHONY: setup demo test verify lint man bench clean
+
+setup: $(VENV)/.built
+
+$(VENV)/.installed: setup.cfg
+	@sh scripts/check_tools.sh $(PYTHON)
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@ $(VENV)/.built
+
+$(VENV)/.built: $(VENV)/.installed $(wildcard csrc/*.c csrc/*.h csrc/*.py csrc/common/*)
+	test ! -e $@ || test -z "$$(find csrc -type f -newer $@)" || \
+	    $(BIN)/python setup.py --quiet build_ext --inplace --force
+	touch $@
+
+demo: setup
+	@bash scripts/demo.sh
+
+test: setup
+	$(BIN)/pytest -q -n auto
+
+verify: setup
+	$(BIN)/pytest -q -n auto -m verify
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check --exclude '*.md' .
+	$(BIN)/mypy
+	$(BIN)/python scripts/check_imports.py
+	$(BIN)/python scripts/make_man.py --check
+
+man: setup
+	$(BIN)/python scripts/make_man.py
+
+bench: setup
+	$(BIN)/python -m scripts.bench
+
+clean:
+	rm -rf $(VENV) build dist sdrtool.egg-info sdrtool/_native*.so

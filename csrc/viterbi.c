@@ -1,0 +1,120 @@
+enum { MEMORY = 6, STATES = 64, WIDTH = 2 * LANES, VECTORS = STATES / WIDTH, WORD = 16 };
+/* The generators with the newest bit lowest, as it is in a state. */
+enum { FIRST_TAPS = 0155, SECOND_TAPS = 0117 };
+
+static void encode_edge(const uint8_t *bits, size_t n, size_t from, size_t to, uint8_t *coded)
+{
+    for (size_t k = from; k < to; k++) {
+        unsigned window = 0;
+        for (size_t age = 0; age <= min_size(k, MEMORY); age++)
+            window |= (unsigned)(k - age < n ? bits[k - age] : 0) << age;
+        coded[2 * k] = (uint8_t)__builtin_parity(window & FIRST_TAPS);
+        coded[2 * k + 1] = (uint8_t)__builtin_parity(window & SECOND_TAPS);
+    }
+}
+
+void sdr_conv_encode(const uint8_t *restrict bits, size_t n_rows, size_t n, uint8_t *restrict coded)
+{
+    for (size_t row = 0; row < n_rows; row++, bits += n, coded += 2 * (n + MEMORY)) {
+        encode_edge(bits, n, 0, MEMORY, coded);
+        for (size_t k = MEMORY; k < n; k++) {
+            uint8_t shared = bits[k] ^ bits[k - 2] ^ bits[k - 3] ^ bits[k - 6];
+            coded[2 * k] = shared ^ bits[k - 5];
+            coded[2 * k + 1] = shared ^ bits[k - 1];
+        }
+        encode_edge(bits, n, n, n + MEMORY, coded);
+    }
+}
+
+#define ZIP_SHORT(i) ((i) / 2 + (i) % 2 * WIDTH)
+INLINE void zip_states(vs even, vs odd, vs *pair)
+{
+    pair[0] = SHUFFLE(vs, even, odd, EACH_LANE(ZIP_SHORT, 0), EACH_LANE(ZIP_SHORT, LANES));
+    pair[1] = SHUFFLE(vs, even, odd, EACH_LANE(ZIP_SHORT, WIDTH), EACH_LANE(ZIP_SHORT, 3 * LANES));
+}
+
+/* Keeps the better of two paths into a state, and its history. */
+INLINE void survive(vs low, vs high, vs low_history, vs high_history, vs *score, vs *history)
+{
+    vs high_wins = high > low;
+#ifdef X86
+    *score = (vs)X86(max_epi16)((x86_int)low, (x86_int)high);
+#else
+    *score = (high_wins & high) | (~high_wins & low);
+#endif
+    *history = (high_wins & high_history) | (~high_wins & low_history);
+}
+
+/* Each state carries the last 16 bits that left its path's register. They are saved every 16
+ * steps, so the traceback jumps 16 steps at a time: their oldest six are the state before. */
+static void run_trellis(const int8_t *soft, size_t steps, const vs *first_sign,
+                        const vs *second_sign, int16_t *paths)
+{
+    vs score[VECTORS], history[VECTORS];
+    for (int v = 0; v < VECTORS; v++)
+        score[v] = (vs){0} - 8000;
+    score[0][0] = 0;
+    for (size_t first = 0; first < steps; first += WORD, paths += STATES) {
+        int16_t reference = score[0][0];
+        UNROLL
+        for (int v = 0; v < VECTORS; v++) {
+            score[v] -= reference;
+            history[v] = (vs){0};
+        }
+        for (size_t step = first; step < min_size(first + WORD, steps); step++) {
+            int16_t a = soft[2 * step], b = soft[2 * step + 1];
+            int16_t mark = (int16_t)(0x8000u >> (step - first));
+            vs next_score[VECTORS], next_history[VECTORS];
+            UNROLL
+            for (int v = 0; v < VECTORS / 2; v++) {
+                vs branch = first_sign[v] * a + second_sign[v] * b, s[2], h[2];
+                vs low = score[v], high = score[v + VECTORS / 2];
+                vs marked = history[v + VECTORS / 2] | mark;
+                survive(low + branch, high - branch, history[v], marked, &s[0], &h[0]);
+                survive(low - branch, high + branch, history[v], marked, &s[1], &h[1]);
+                zip_states(s[0], s[1], next_score + 2 * v);
+                zip_states(h[0], h[1], next_history + 2 * v);
+            }
+            UNROLL
+            for (int v = 0; v < VECTORS; v++)
+                score[v] = next_score[v], history[v] = next_history[v];
+        }
+        UNROLL
+        for (int v = 0; v < VECTORS; v++)
+            memcpy(paths + v * WIDTH, &history[v], sizeof(vs));
+    }
+}
+
+static void trace_back(const int16_t *paths, size_t steps, uint8_t *bits)
+{
+    unsigned state = 0;
+    for (size_t word = (steps + WORD - 1) / WORD; word--;) {
+        unsigned history = (uint16_t)paths[word * STATES + state];
+        size_t first = word * WORD, count = min_size(WORD, steps - first);
+        if (word && count == WORD) {
+            for (int half = 0; half < 2; half++) { /* spread eight bits over eight bytes */
+                uint64_t byte = history >> (8 - 8 * half) & 255;
+                uint64_t spread = byte * 0x8040201008040201u >> 7 & 0x0101010101010101u;
+                memcpy(bits + first - MEMORY + 8 * half, &spread, sizeof spread);
+            }
+        } else {
+            for (size_t i = word ? 0 : MEMORY; i < count; i++)
+                bits[first + i - MEMORY] = history >> (WORD - 1 - i) & 1;
+        }
+        state = history >> (WORD - MEMORY); /* a short last word is followed by tail zeros */
+    }
+}
+
+void sdr_viterbi(const int8_t *soft, size_t n_rows, size_t n, int16_t *paths, uint8_t *bits)
+{
+    vs first_sign[VECTORS / 2], second_sign[VECTORS / 2];
+    for (unsigned state = 0; state < STATES / 2; state++) {
+        first_sign[state / WIDTH][state % WIDTH] = 1 - 2 * __builtin_parity(2 * state & FIRST_TAPS);
+        second_sign[state / WIDTH][state % WIDTH] =
+            1 - 2 * __builtin_parity(2 * state & SECOND_TAPS);
+    }
+    for (size_t row = 0; row < n_rows; row++) {
+        run_trellis(soft + row * 2 * (n + MEMORY), n + MEMORY, first_sign, second_sign, paths);
+        trace_back(paths, n + MEMORY, bits + row * n);
+    }
+}

@@ -1,0 +1,3 @@
+from sdrtool.cli import main
+
+main()

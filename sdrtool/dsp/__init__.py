@@ -1,0 +1,1 @@
+"""Signal-processing parts that belong to no one waveform."""

@@ -1,0 +1,49 @@
+"""The recent past of a stream, addressed by position in the whole stream."""
+
+import numpy as np
+
+from sdrtool.arrays import Indices, Samples
+from sdrtool.kernels.samples import copy_finite, cut_rows
+
+
+class SampleBuffer:
+    """Holds samples `start` to `end`. It makes them finite, so no sum is ever poisoned.
+
+    `history` zeros stand before sample 0, for windows that reach back past the beginning.
+    """
+
+    def __init__(self, history: int = 0) -> None:
+        self.start = -history
+        self.end = 0
+        self.wild_samples = 0  # NaN, infinite or absurdly large: they were zeroed
+        self._store = np.zeros(history, np.complex64)
+        self._origin = self.start  # the position of self._store[0]
+
+    @property
+    def samples(self) -> Samples:
+        """All that is held. Like every view, it is valid until the next `append`."""
+        return self.view(self.start, self.end)
+
+    def view(self, start: int, end: int) -> Samples:
+        if start < self.start or end > self.end:
+            raise IndexError(f"samples {start} to {end} are not within {self.start} to {self.end}")
+        return self._store[start - self._origin : end - self._origin]
+
+    def rows(self, starts: Indices, width: int) -> Samples:
+        """A copy of `width` samples from each start."""
+        return cut_rows(self.samples, starts - self.start, width)
+
+    def append(self, block: Samples) -> None:
+        if self.end + block.size - self._origin > self._store.size:
+            held = self.samples
+            # Leaving as much room as is held keeps the copying linear in the stream's length.
+            needed = 2 * held.size + block.size
+            if needed > self._store.size:
+                self._store = np.empty(needed + block.size // 2, np.complex64)
+            self._store[: held.size] = held
+            self._origin = self.start
+        self.wild_samples += copy_finite(block, self._store[self.end - self._origin :])
+        self.end += block.size
+
+    def discard_before(self, position: int) -> None:
+        self.start = min(max(self.start, position), self.end)

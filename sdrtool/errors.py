@@ -1,0 +1,20 @@
+"""The one error that users see, and help with its wording."""
+
+from collections.abc import Iterable
+
+
+class SdrtoolError(ValueError):
+    """Bad options or bad input. The message is one line that names the cause."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or else all of them."""
+    from difflib import get_close_matches
+
+    names = sorted(known)
+    nearest = get_close_matches(word, names, n=1, cutoff=0.5)
+    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(names)}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

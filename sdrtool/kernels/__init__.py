@@ -1,0 +1,1 @@
+"""Typed wrappers of the C kernels: the only code that sees a pointer."""

@@ -1,0 +1,63 @@
+"""The compiled module, the choice of instruction level, and checked pointers into arrays."""
+
+import os
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from sdrtool.arrays import Array
+from sdrtool.errors import SdrtoolError
+
+_native = import_module("sdrtool._native")
+ffi: Any = _native.ffi
+lib: Any = _native.lib
+
+LEVELS = ("base", "avx2", "avx512")[: lib.sdr_best_level() + 1]  # those that this CPU runs
+MAX_LANES = 16
+
+_C_TYPES = {
+    np.complex64: "float[]",
+    np.float32: "float[]",
+    np.float64: "double[]",
+    np.int8: "int8_t[]",
+    np.uint8: "uint8_t[]",
+    np.int16: "int16_t[]",
+    np.int32: "int32_t[]",
+    np.uint32: "uint32_t[]",
+    np.int64: "int64_t[]",
+    np.uint64: "uint64_t[]",
+}
+_POINTER_TYPES = {dtype: (np.dtype(dtype), ffi.typeof(name)) for dtype, name in _C_TYPES.items()}
+
+
+def pointer(array: Array, dtype: type[np.generic], size: int = 0) -> Any:
+    """A pointer to a contiguous array of `dtype` that holds at least `size` items."""
+    expected, c_type = _POINTER_TYPES[dtype]
+    if array.dtype != expected or array.size < size:
+        raise TypeError(f"expected {size} or more {expected}, got {array.size} {array.dtype}")
+    return ffi.from_buffer(c_type, array)
+
+
+def require_within(starts: Array, width: int, size: int) -> None:
+    """Refuse windows of `width` items that would reach outside an array of `size` items."""
+    if starts.size and (starts.min() < 0 or starts.max() + width > size):
+        raise IndexError(f"a window of {width} items lies outside the {size} given")
+
+
+def use_level(name: str) -> None:
+    if name not in LEVELS:
+        raise SdrtoolError(f"SDRTOOL_ISA is {name!r}, but this CPU runs {', '.join(LEVELS)}")
+    lib.sdr_level = LEVELS.index(name)
+
+
+def level_in_use() -> str:
+    return LEVELS[lib.sdr_level]
+
+
+def keep_freed_memory() -> None:
+    """Tune the allocator for streaming. It is process-wide, so only our own programs call it."""
+    lib.sdr_keep_freed_memory()
+
+
+use_level(os.environ.get("SDRTOOL_ISA") or LEVELS[-1])

@@ -1,0 +1,93 @@
+"""The streaming object behind every command."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from sdrtool.arrays import Array
+from sdrtool.errors import SdrtoolError
+
+# Stages take and give pieces of about this many items, which bounds their memory.
+BLOCK_ITEMS = 1 << 17
+
+Report = dict[str, Any]
+
+
+class Stage:
+    """Turns a stream of numpy blocks into another. How the input is cut never changes the result.
+
+    Callers use `process` and `flush`, or `stream` to keep memory bounded. A subclass writes the
+    generators `feed` and `drain`. It must not keep or change a block that it is fed, nor change
+    one that it has yielded.
+    """
+
+    input_dtype: type[np.generic] | None = np.complex64  # None: a source, which reads nothing
+    output_dtype: type[np.generic] = np.complex64
+    output_is_text = False
+    output_rate_hz: float | None = None  # set by a stage that changes the sample rate
+    finished = False  # it wants no more input
+    data_missing = False  # the command's exit status is 1
+    on_warning: Callable[[str], None] | None = None
+    on_report: Callable[[Report], None] | None = None
+    # Who wants which inner signal, by name: complex64 samples, or records with units in the names.
+    traces: Mapping[str, Callable[[Array], None]] = MappingProxyType({})
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        """Take a contiguous, non-empty block of `input_dtype`, and yield what is now complete."""
+        raise NotImplementedError
+
+    def drain(self) -> Iterator[Array]:
+        """Yield what is left at the end of the input."""
+        yield from ()
+
+    def summary(self) -> str | None:
+        """One line on what the stage has done so far, if it has anything to say."""
+        return None
+
+    def warn(self, message: str) -> None:
+        if self.on_warning:
+            self.on_warning(message)
+
+    def adopt(self, inner: Stage) -> None:
+        """Send the warnings, reports and traces of a stage that this one runs where its own go."""
+        inner.on_warning, inner.on_report = self.on_warning, self.on_report
+        inner.traces = self.traces
+
+    def process(self, block: Array | bytes) -> Array:
+        """Take the next block of the input, and return the output that it completes."""
+        return self._joined(self._feed_any(block))
+
+    def flush(self) -> Array:
+        """End the input, and return the rest of the output."""
+        return self._joined(self.drain())
+
+    def stream(self, blocks: Iterable[Array | bytes] = ()) -> Iterator[Array]:
+        """Process all of `blocks` and flush, yielding the output in pieces of bounded size."""
+        if self.input_dtype is not None:
+            for block in blocks:
+                yield from self._feed_any(block)
+                if self.finished:
+                    break
+        yield from self.drain()
+
+    def _feed_any(self, block: Array | bytes) -> Iterator[Array]:
+        if self.input_dtype is None:
+            return
+        items = np.frombuffer(block, np.uint8) if isinstance(block, bytes) else np.asarray(block)
+        wants_bytes = self.input_dtype is np.uint8
+        if items.ndim != 1 or (items.size and wants_bytes != (items.dtype == np.uint8)):
+            raise SdrtoolError(
+                f"expected a 1-D array of {np.dtype(self.input_dtype)}, "
+                f"got a {items.ndim}-D array of {items.dtype}"
+            )
+        for first in range(0, items.size, BLOCK_ITEMS):
+            if not self.finished:
+                piece = items[first : first + BLOCK_ITEMS]
+                yield from self.feed(np.ascontiguousarray(piece, self.input_dtype))
+
+    def _joined(self, pieces: Iterable[Array]) -> Array:
+        return np.concatenate([np.empty(0, self.output_dtype), *pieces])
