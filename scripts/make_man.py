@@ -1,0 +1,116 @@
+"""Write man/ from the commands. With --check, fail if it is stale."""
+
+import inspect
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from sdrtool import __version__
+from sdrtool.cli.command import Command
+from sdrtool.cli.group import DESCRIPTION, program
+
+MAN = Path(__file__).resolve().parents[1] / "man"
+
+OVERVIEW = {
+    "STREAMS": """Both kinds of stream are little-endian float32 I and Q, with no container.
+
+Frames have one sample a symbol: a sync word, a header and the payload. They describe themselves,
+so only the command that makes them is told their size, constellation and code.
+
+Samples are a waveform. Bursts have a mean power of 1, and silence is exact zeros.""",
+    "LINKS": """--link NAME or --link FILE.toml gives every stage the same parameters. An option
+overrides the link, and the link overrides the default. Numbers may be written 2.4e9, 2.4G or
+2.4GHz.""",
+    "ENVIRONMENT": """SDRTOOL_LINK names the link when --link is not given.
+
+SDRTOOL_ISA holds the kernels to an instruction level: base, avx2 or avx512.
+
+SDRTOOL_TRACEBACK=1 shows where an internal error arose.""",
+    "EXIT STATUS": """0: the command did its job, even if a receiver heard nothing or the reader
+closed the pipe.
+
+1: data is missing.
+
+2: bad usage, bad input or an I/O error. One line on stderr names the cause.""",
+}
+
+
+def escaped(line: str) -> str:
+    text = line.replace("\\", "\\e").replace("-", "\\-").replace("'", "\\(aq").replace("`", "\\(ga")
+    text = "".join(c if c.isascii() else f"\\[u{ord(c):04X}]" for c in text)
+    return "\\&" + text if text.startswith(".") else text
+
+
+def verbatim(text: str) -> list[str]:
+    return [".EX", *map(escaped, text.splitlines()), ".EE"]
+
+
+def paragraphs(text: str) -> Iterator[str]:
+    for paragraph in inspect.cleandoc(text).split("\n\n"):
+        yield ".PP"
+        if paragraph.startswith("\b"):  # click's mark for lines that must not be refilled
+            yield from verbatim(paragraph[2:])
+        else:
+            yield escaped(" ".join(paragraph.split()))
+
+
+def opening(title: str, headline: str, synopsis: str) -> list[str]:
+    headline = headline[0].lower() + headline[1:].rstrip(".")
+    return [
+        f'.TH {title.upper()} 1 "" "sdrtool {__version__}" "sdrtool manual"',
+        *(".SH NAME", escaped(f"{title} - {headline}")),
+        *(".SH SYNOPSIS", escaped(synopsis)),
+        ".SH DESCRIPTION",
+    ]
+
+
+def command_page(command: Command) -> Iterator[str]:
+    context = click.Context(command)
+    usage = " ".join([f"sdrtool {command.name}", *command.collect_usage_pieces(context)])
+    yield from opening(f"sdrtool-{command.name}", command.headline, usage)
+    yield from paragraphs(command.help or "")
+    yield ".SH OPTIONS"
+    for option in command.params:
+        if isinstance(option, click.Option):
+            names = ", ".join([*option.opts, *option.secondary_opts])
+            yield ".TP"
+            yield f"\\fB{escaped(names)}\\fR {escaped(option.metavar or '')}".strip()
+            yield escaped(option.help or "")
+    yield ".SH EXAMPLES"
+    for purpose, line in command.examples:
+        yield from (".PP", escaped(f"{purpose}:"), ".PP", ".RS", *verbatim(line), ".RE")
+    yield from (".SH SEE ALSO", ".BR sdrtool (1)")
+
+
+def overview_page() -> Iterator[str]:
+    yield from opening("sdrtool", "Software radio as Unix filters", "sdrtool COMMAND [OPTIONS]")
+    yield from paragraphs(DESCRIPTION)
+    yield ".SH COMMANDS"
+    for job, members in program.by_job().items():
+        yield f".SS {job}"
+        for command in members:
+            page = escaped(f"sdrtool-{command.name}")
+            yield from (".TP", f".BR {page} (1)", escaped(command.headline))
+    for heading, text in OVERVIEW.items():
+        yield from (f".SH {heading}", *paragraphs(text))
+
+
+def main() -> None:
+    pages = {f"sdrtool-{name}.1": command_page(program.load(name)) for name in program.names}
+    pages["sdrtool.1"] = overview_page()
+    wanted = {name: "\n".join(lines) + "\n" for name, lines in pages.items()}
+    present = {path.name: path.read_text() for path in MAN.glob("*.1")}
+    stale = sorted(name for name in wanted | present if wanted.get(name) != present.get(name))
+    if "--check" in sys.argv[1:]:
+        sys.exit(f"stale man pages, run `make man`: {' '.join(stale)}" if stale else 0)
+    for name in stale:
+        if name in wanted:
+            (MAN / name).write_text(wanted[name])
+        else:
+            (MAN / name).unlink()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,104 @@
+"""Making a click command from declared options."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+from sdrtool.pipeline.spec import Option, StageSpec
+
+# The headings of `sdrtool --help`, in order.
+FRAMING = "Frames"
+WAVEFORMS = "Waveforms"
+MEASURING = "Simulating and measuring"
+RADIO = "Radios"
+TOOLS = "Captures and signal tools"
+JOBS = (FRAMING, WAVEFORMS, MEASURING, RADIO, TOOLS)
+
+
+@dataclass(frozen=True)
+class Manual:
+    """What --help and the man page say. The text's first line is the command's headline."""
+
+    job: str
+    text: str
+    examples: Sequence[tuple[str, str]]  # what it does, and a shell line that works as it is
+
+
+class Command(click.Command):
+    """Its callback returns the exit status."""
+
+    def __init__(
+        self, name: str, manual: Manual, params: list[click.Parameter], run: Callable[..., int]
+    ) -> None:
+        super().__init__(name, params=params, callback=run, help=manual.text)
+        self.job, self.examples = manual.job, manual.examples
+        self.headline = manual.text.strip().splitlines()[0]
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Examples"):
+            for purpose, line in self.examples:
+                formatter.write_text(f"# {purpose}")
+                formatter.write("".join(f"  {part}\n" for part in line.splitlines()))
+
+
+def click_option(option: Option) -> click.Option:
+    """The value stays as typed, and None if it was not given: `Settings` parses it."""
+    names, metavar = [f"--{option.name}", option.name.replace("-", "_")], option.value.metavar
+    if not metavar:
+        names[0] += f"/--no-{option.name}" if option.tables else ""  # to overrule a link
+        return click.Option(names, is_flag=True, default=None, help=option.help)
+    text = option.help
+    if len(metavar) > 20:  # a long list of choices reads better in the text
+        text, metavar = f"{text} One of {metavar.replace('|', ', ')}.", "NAME"
+    if option.default is not None:
+        text += f" Default: {option.default}."
+    return click.Option(names, metavar=metavar, help=text)
+
+
+def given_options(options: Sequence[Option], values: dict[str, Any]) -> dict[str, object]:
+    """Those of click's `values` that the user gave, by option name; --rate included."""
+    names = ["rate", *(option.name for option in options)]
+    found = {name: values.get(name.replace("-", "_")) for name in names}
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def shared_options(reports: bool = False) -> list[click.Parameter]:
+    options: list[click.Parameter] = [
+        click.Option(
+            ["--link"], metavar="NAME|FILE", help="Preset or link file. Default: $SDRTOOL_LINK."
+        ),
+        click.Option(
+            ["--rate"], metavar="HZ", help="Sample rate. Default: the input's, the link's, or 1M."
+        ),
+        click.Option(["-i", "--input"], metavar="FILE", help="Read this. Default: stdin."),
+        click.Option(["-o", "--output"], metavar="FILE", help="Write this. Default: stdout."),
+    ]
+    if reports:
+        options.append(click.Option(["--report"], metavar="FILE", help="Write JSON lines here."))
+    return [*options, click.Option(["-q", "--quiet"], is_flag=True, help="No summary line.")]
+
+
+def _trace_option(traces: Mapping[str, str]) -> click.Option:
+    names = "; ".join(f"{name}, {what}" for name, what in traces.items())
+    text = f"Write an inner signal to a file. May be repeated. NAME is: {names}."
+    return click.Option(["--trace"], metavar="NAME=FILE", multiple=True, help=text)
+
+
+class StageCommand(Command):
+    """The command that runs one stage from its input to its output."""
+
+    def __init__(self, spec: StageSpec, manual: Manual) -> None:
+        def run(**values: Any) -> int:
+            from sdrtool.cli.run_filter import run_filter
+
+            return run_filter(spec, values)
+
+        params = [*map(click_option, spec.options), *shared_options(spec.reports)]
+        if spec.traces:
+            params.insert(-1, _trace_option(spec.traces))
+        super().__init__(spec.name, manual, params, run)
+        self.spec = spec

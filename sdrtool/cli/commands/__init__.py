@@ -1,0 +1,1 @@
+"""A module per command, loaded only when it runs. Each defines `command`."""

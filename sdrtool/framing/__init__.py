@@ -1,0 +1,1 @@
+"""The frame format (docs/frames.md), and the stages that work on frames alone."""

@@ -1,0 +1,100 @@
+"""Frames in memory: a run of one kind, as arrays with a row per frame."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdrtool.arrays import Array, Bytes, Floats, Mask, Samples
+from sdrtool.dsp.constellations import Scheme
+from sdrtool.framing.kind import Flag, FrameKind, make_headers
+from sdrtool.stage import Report
+
+# What a receiver measured of a burst. `start` is in samples at its input, `snr_db` is over the
+# whole sample bandwidth, and `esn0_db` is that of the payload symbols.
+RECEPTION = np.dtype(
+    [(name, "f8") for name in ("start", "rate_hz", "snr_db", "esn0_db", "cfo_hz", "evm_db")]
+)
+
+
+@dataclass(frozen=True)
+class FrameBatch:
+    """Frames of one kind. Those that have been received also carry what was measured."""
+
+    kind: FrameKind
+    ids: Array
+    seqs: Array
+    symbols: Samples  # the payload, at unit gain
+    reliability: Floats | None = None  # 1 / noise variance; a row repeats along its symbols
+    reception: Array | None = None
+
+    @classmethod
+    def encode(cls, kind: FrameKind, ids: Array, seqs: Array, bodies: Bytes) -> FrameBatch:
+        bits = kind.bit_format.encode(bodies, ids, seqs, kind.code, kind.scheme)
+        return cls(kind, ids, seqs, kind.scheme.modulate(bits))
+
+    @classmethod
+    def cut_off(cls, kind: FrameKind, headers: Array, reception: Array | None) -> FrameBatch:
+        """Frames of which only the headers are left, so that later stages can count them lost."""
+        symbols = np.empty((len(headers), 0), np.complex64)
+        reliability = np.zeros((len(headers), 1), np.float32)
+        kind = kind.flagged(Flag.CUT)
+        return cls(kind, headers["id"], headers["seq"], symbols, reliability, reception)
+
+    def __len__(self) -> int:
+        return len(self.seqs)
+
+    def __getitem__(self, which: slice | Array) -> FrameBatch:
+        return FrameBatch(
+            self.kind,
+            self.ids[which],
+            self.seqs[which],
+            self.symbols[which],
+            None if self.reliability is None else self.reliability[which],
+            None if self.reception is None else self.reception[which],
+        )
+
+    @property
+    def headers(self) -> Array:
+        return make_headers(self.kind, self.ids, self.seqs)
+
+    def soft_bits(self) -> Floats:
+        """Soft channel bits, in sent order. Those that pad the last symbol come last."""
+        unit = np.ones((len(self), 1), np.float32)
+        reliability = unit if self.reliability is None else self.reliability
+        return self.kind.scheme.soft_bits(self.symbols, reliability)
+
+    def decode(self, soft: Floats | None = None) -> tuple[Bytes, Mask]:
+        """Each frame's body followed by its four CRC bytes, and which frames pass the CRC."""
+        kind = self.kind
+        if kind.has(Flag.CUT):
+            return np.zeros((len(self), kind.body_bytes + 4), np.uint8), np.zeros(len(self), bool)
+        soft = self.soft_bits() if soft is None else soft
+        return kind.bit_format.decode(
+            soft, kind.body_bytes, self.ids, self.seqs, kind.code, kind.scheme
+        )
+
+    def for_sending(self, scheme: Scheme | None = None) -> FrameBatch:
+        """Without the trailer, and with the bits regrouped if `scheme` is another one."""
+        kind = self.kind.flagged(Flag.TRAILER, False)
+        if scheme is None or scheme == kind.scheme:
+            return replace(self, kind=kind)
+        bits = np.ascontiguousarray(kind.scheme.hard_bits(self.symbols)[:, : kind.coded_bits])
+        return FrameBatch(kind.with_scheme(scheme), self.ids, self.seqs, scheme.modulate(bits))
+
+    def reports(self, crc_ok: Mask | None = None) -> Iterator[Report]:
+        """A line of `--report` for each frame."""
+        assert self.reception is not None
+        for i, heard in enumerate(self.reception):
+            report: Report = {
+                "start": math.floor(heard["start"] + 0.5),
+                "id": int(self.ids[i]),
+                "seq": int(self.seqs[i]),
+                **{key: round(float(heard[key]), 3) for key in ("snr_db", "cfo_hz", "evm_db")},
+            }
+            if self.kind.has(Flag.CUT) or crc_ok is not None:
+                report["crc_ok"] = crc_ok is not None and bool(crc_ok[i])
+            yield report

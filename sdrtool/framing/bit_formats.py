@@ -1,0 +1,92 @@
+"""How a frame's body becomes payload symbols. The header names the format."""
+
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdrtool.arrays import Array, Bits, Bytes, Floats, Mask
+from sdrtool.dsp.constellations import Scheme
+from sdrtool.dsp.sequences import random_bytes, splitmix64
+from sdrtool.fec.code import Code
+from sdrtool.kernels.bits import crc32_rows, pick
+
+_SCRAMBLER_SEED = 1
+_INTERLEAVER_SEED = 2
+_TAG_BYTES = 8  # the ID and sequence number, which the CRC covers but the payload does not carry
+
+
+class BitFormat(Protocol):
+    """Arrays have a row per frame. Channel bits are those of `Scheme.modulate`, in sent order."""
+
+    name: str
+
+    def coded_bits(self, body_bytes: int, code: Code, scheme: Scheme) -> int: ...
+
+    def encode(self, bodies: Bytes, ids: Array, seqs: Array, code: Code, scheme: Scheme) -> Bits:
+        """The channel bits."""
+
+    def decode(
+        self, soft: Floats, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
+    ) -> tuple[Bytes, Mask]:
+        """From soft channel bits: each body followed by its four CRC bytes, and which pass."""
+
+
+class NativeFormat:
+    """CRC, scrambler, code, and an interleaver over the whole frame."""
+
+    name = "sdrtool"
+
+    def coded_bits(self, body_bytes: int, code: Code, scheme: Scheme) -> int:
+        return code.coded_bits(8 * (body_bytes + 4))
+
+    def encode(self, bodies: Bytes, ids: Array, seqs: Array, code: Code, scheme: Scheme) -> Bits:
+        checked = with_crc(bodies, ids, seqs)
+        coded = code.encode(np.unpackbits(checked ^ _keystream(checked.shape[1]), axis=1))
+        return pick(coded, interleaver(coded.shape[1]))
+
+    def decode(
+        self, soft: Floats, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
+    ) -> tuple[Bytes, Mask]:
+        in_order = pick(soft, deinterleaver(self.coded_bits(body_bytes, code, scheme)))
+        checked = np.packbits(code.decode(in_order, 8 * (body_bytes + 4)), axis=1)
+        checked ^= _keystream(body_bytes + 4)
+        expected = with_crc(checked[:, :-4], ids, seqs)
+        return checked, (checked[:, -4:] == expected[:, -4:]).all(axis=1)
+
+
+def with_crc(bodies: Bytes, ids: Array, seqs: Array) -> Bytes:
+    """Each body, followed by the CRC-32 of its ID, its sequence number and itself."""
+    count, length = bodies.shape
+    rows = np.empty((count, _TAG_BYTES + length + 4), np.uint8)
+    tags = np.empty((count, 2), "<u4")
+    tags[:, 0], tags[:, 1] = ids, seqs
+    rows[:, :_TAG_BYTES] = tags.view(np.uint8)
+    rows[:, _TAG_BYTES:-4] = bodies
+    rows[:, -4:] = crc32_rows(rows, _TAG_BYTES + length).view(np.uint8).reshape(count, 4)
+    return rows[:, _TAG_BYTES:]
+
+
+@lru_cache(maxsize=4)
+def _keystream(length: int) -> Bytes:
+    return random_bytes(_SCRAMBLER_SEED, length)
+
+
+@lru_cache(maxsize=4)
+def interleaver(length: int) -> NDArray[np.int32]:
+    """The coded bit sent in each place. Being random, it lines up with no carrier layout."""
+    return np.argsort(splitmix64(_INTERLEAVER_SEED, length)).astype(np.int32)
+
+
+@lru_cache(maxsize=4)
+def deinterleaver(length: int) -> NDArray[np.int32]:
+    places = np.empty(length, np.int32)
+    places[interleaver(length)] = np.arange(length, dtype=np.int32)
+    return places
+
+
+NATIVE: BitFormat = NativeFormat()
+
+# The key is the format's number in the frame header, and never changes.
+FORMATS_BY_NUMBER: dict[int, BitFormat] = {0: NATIVE}

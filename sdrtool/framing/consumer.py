@@ -1,0 +1,91 @@
+"""The bases of the stages that take frames in."""
+
+from collections.abc import Iterable, Iterator
+
+from sdrtool.arrays import Array, Mask
+from sdrtool.errors import SdrtoolError, counted
+from sdrtool.framing.batch import FrameBatch
+from sdrtool.framing.kind import Flag
+from sdrtool.framing.reader import FrameReader
+from sdrtool.stage import Stage
+
+
+class Listener(Stage):
+    """A stage that looks for frames, in symbols or in a waveform."""
+
+    @property
+    def frames_found(self) -> int:
+        """How many valid headers it has seen."""
+        raise NotImplementedError
+
+    def why_nothing(self) -> str | None:
+        """The likely reason that it found no frame, if it has one of its own."""
+        return None
+
+    def report(self, batch: FrameBatch, crc_ok: Mask | None = None) -> None:
+        if self.on_report:
+            for line in batch.reports(crc_ok):
+                self.on_report(line)
+
+
+class FrameConsumer(Listener):
+    """Reads a frame stream, and hands each run of frames to `consume`."""
+
+    def __init__(self) -> None:
+        self._reader = FrameReader()
+
+    def consume(self, batch: FrameBatch) -> Iterable[Array]:
+        raise NotImplementedError
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        yield from self._consume_all(self._reader.read(block))
+
+    def drain(self) -> Iterator[Array]:
+        yield from self._consume_all(self._reader.finish())
+        if self.frames_found and (unknown := self._reader.unknown_frames):
+            self.warn(f"skipped {describe_unknown(unknown)}")
+
+    @property
+    def frames_found(self) -> int:
+        return self._reader.frames_found
+
+    def why_nothing(self) -> str | None:
+        unknown = self._reader.unknown_frames
+        return f"the input holds {describe_unknown(unknown)}" if unknown else None
+
+    def _consume_all(self, batches: Iterable[FrameBatch]) -> Iterator[Array]:
+        for batch in batches:
+            if self.finished:
+                return
+            yield from self.consume(batch)
+
+
+class Transmitter(FrameConsumer):
+    """Sends whole frames on. Input that holds no frame at all is an error."""
+
+    _had_input = False
+
+    def send(self, batch: FrameBatch) -> Iterable[Array]:
+        """Modulate a batch; its kind has no trailer."""
+        raise NotImplementedError
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        self._had_input = True
+        yield from super().feed(block)
+
+    def drain(self) -> Iterator[Array]:
+        yield from super().drain()
+        if self._had_input and not self.frames_found:
+            reason = self.why_nothing() or "`sdrtool frame` makes them from bytes"
+            raise SdrtoolError(f"no frames in the input: {reason}")
+
+    def consume(self, batch: FrameBatch) -> Iterable[Array]:
+        if not batch.kind.has(Flag.CUT):
+            return self.send(batch.for_sending())
+        for message_id, seq in zip(batch.ids, batch.seqs, strict=True):
+            self.warn(f"frame {seq} of message {message_id} is cut off, and was not sent")
+        return ()
+
+
+def describe_unknown(count: int) -> str:
+    return f"{counted(count, 'frame')} in a format that needs a newer sdrtool"

@@ -1,0 +1,158 @@
+"""A frame's header, and the shape that it gives the frame."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from enum import IntFlag
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from sdrtool.arrays import Array, Mask
+from sdrtool.dsp.constellations import SCHEMES, Scheme
+from sdrtool.fec import CODES_BY_NUMBER
+from sdrtool.fec.code import Code
+from sdrtool.framing.bit_formats import FORMATS_BY_NUMBER, NATIVE, BitFormat
+from sdrtool.kernels.bits import crc32_rows
+
+VERSION = 1
+MAX_PAYLOAD_BYTES = 65535
+HEADER_COPIES = (1, 2, 4, 8)
+
+# `kind` is the six bytes that FrameKind stands for.
+HEADER = np.dtype([("kind", "u1", 6), ("id", "<u4"), ("seq", "<u4"), ("crc", "u1", 3)])
+
+
+class Flag(IntFlag):
+    LAST = 1
+    REPEATED = 2
+    TEST = 4
+    TRAILER = 8
+    CUT = 16  # the payload never arrived whole, and the header stands alone
+
+
+@dataclass(frozen=True)
+class FrameKind:
+    """All of a header but the ID and sequence number. Frames of one kind are handled together."""
+
+    scheme: Scheme
+    code: Code
+    payload_bytes: int
+    flags: int = 0
+    copies: int = 1
+    bit_format: BitFormat = NATIVE
+
+    def has(self, flag: Flag) -> bool:
+        return bool(self.flags & flag.value)
+
+    @cached_property
+    def checks_message(self) -> bool:
+        """Whether the CRC of the whole message follows the payload."""
+        return self.bit_format is NATIVE and self.has(Flag.LAST) and not self.has(Flag.TEST)
+
+    @cached_property
+    def body_bytes(self) -> int:
+        """What the frame carries under its own CRC."""
+        return self.payload_bytes + 4 * self.checks_message
+
+    @cached_property
+    def data_bits(self) -> int:
+        """The information bits that Eb/N0 counts: the body and its CRC."""
+        return 8 * (self.body_bytes + 4)
+
+    @cached_property
+    def coded_bits(self) -> int:
+        return self.bit_format.coded_bits(self.body_bytes, self.code, self.scheme)
+
+    @cached_property
+    def payload_symbols(self) -> int:
+        return 0 if self.has(Flag.CUT) else self.scheme.symbol_count(self.coded_bits)
+
+    @property
+    def data_bits_per_symbol(self) -> float:
+        return self.data_bits * self.scheme.bits_per_symbol / self.coded_bits
+
+    def flagged(self, flag: Flag, on: bool = True) -> FrameKind:
+        if self.has(flag) == on:
+            return self
+        return parse_kind(replace(self, flags=self.flags ^ flag.value).packed)
+
+    def with_scheme(self, scheme: Scheme) -> FrameKind:
+        return replace(self, scheme=scheme, copies=copies_needed(scheme, self.code))
+
+    @cached_property
+    def packed(self) -> bytes:
+        format_number = next(n for n, it in FORMATS_BY_NUMBER.items() if it is self.bit_format)
+        code_number = next(n for n, it in CODES_BY_NUMBER.items() if it is self.code)
+        mode = list(SCHEMES).index(self.scheme.name) << 4 | code_number
+        fields = VERSION << 4 | format_number, mode, self.flags, self.copies
+        return bytes(fields) + self.payload_bytes.to_bytes(2, "little")
+
+
+class UnknownKindError(Exception):
+    """A header with a good CRC that this version cannot read."""
+
+
+@lru_cache(maxsize=1024)
+def parse_kind(packed: bytes) -> FrameKind:
+    version_and_format, mode, flags, copies = packed[:4]
+    try:
+        kind = FrameKind(
+            scheme=list(SCHEMES.values())[mode >> 4],
+            code=CODES_BY_NUMBER[mode & 15],
+            payload_bytes=int.from_bytes(packed[4:], "little"),
+            flags=flags,
+            copies=copies,
+            bit_format=FORMATS_BY_NUMBER[version_and_format & 15],
+        )
+    except LookupError:
+        raise UnknownKindError from None
+    if version_and_format >> 4 != VERSION or copies not in HEADER_COPIES:
+        raise UnknownKindError
+    return kind
+
+
+def copies_needed(scheme: Scheme, code: Code) -> int:
+    """Enough copies to reach an Es/N0 of 5 dB, where one header in 10 000 is lost, at the lowest
+    SNR at which the payload is of any use."""
+    copies = {1: 4, 2: 2}.get(scheme.bits_per_symbol, 1)
+    return 2 * copies if code.name == "ldpc" and scheme.bits_per_symbol <= 3 else copies
+
+
+def make_headers(kind: FrameKind, ids: Array, seqs: Array) -> Array:
+    headers = np.empty(len(seqs), HEADER)
+    headers["kind"] = np.frombuffer(kind.packed, np.uint8)
+    headers["id"], headers["seq"] = ids, seqs
+    headers["crc"] = _crc24(headers)
+    return headers
+
+
+def headers_pass(headers: Array) -> Mask:
+    return (headers["crc"] == _crc24(headers)).all(axis=1)
+
+
+def _crc24(headers: Array) -> Array:
+    rows = headers.view(np.uint8).reshape(-1, HEADER.itemsize)
+    return crc32_rows(rows, HEADER.itemsize - 3).view(np.uint8).reshape(-1, 4)[:, :3]
+
+
+def kind_of(headers: Array) -> FrameKind:
+    """The kind of the first header."""
+    return parse_kind(headers["kind"][0].tobytes())
+
+
+def run_bounds(headers: Array) -> list[int]:
+    """Where each run of one kind starts, and then the number of headers."""
+    kinds = headers["kind"]
+    changes = np.flatnonzero((kinds[1:] != kinds[:-1]).any(axis=1)) + 1
+    return [0, *changes.tolist(), len(headers)] if len(headers) else [0]
+
+
+def leading_run(headers: Array, limit: int = 1024) -> int:
+    """How many headers, from the first on, are of its kind."""
+    kinds = headers["kind"][:limit]
+    return leading_true((kinds == kinds[0]).all(axis=1))
+
+
+def leading_true(mask: Mask) -> int:
+    return mask.size if mask.all() else int(mask.argmin())

@@ -1,0 +1,182 @@
+"""Finding frames in a stream of symbols that may be noisy, damaged or joined midway."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sdrtool.arrays import Array, Floats, Indices, Samples
+from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.dsp.constellations import QPSK
+from sdrtool.framing import trailer
+from sdrtool.framing.batch import RECEPTION, FrameBatch
+from sdrtool.framing.header_code import COPY_SYMBOLS, header_symbols, search_headers
+from sdrtool.framing.kind import HEADER, Flag, FrameKind, kind_of, leading_run, leading_true
+from sdrtool.framing.writer import SYNC_WORD, payload_offset
+from sdrtool.kernels.correlate import find_golay
+from sdrtool.kernels.samples import match_rows
+
+# The share of a window's energy that the sync word must explain. At an Es/N0 of -3 dB the real
+# one falls short once in 10 000 times; noise passes once in 1e9.
+_SYNC_THRESHOLD = 0.15
+_CLEAN_NOISE = 1e-6  # variances below this are rounding
+_GAIN_SIGMAS = 4.5  # a gain nearer to 1 than this is taken as 1, so curves stay on the textbook's
+_FOUND = np.dtype([("start", "i8"), ("header", HEADER)])
+_NEVER = np.iinfo(np.int64).max
+
+
+class FrameReader:
+    """Yields each frame once its last symbol has arrived, and a cut-off one as its header alone."""
+
+    def __init__(self) -> None:
+        self.frames_found = 0
+        self.unknown_frames = 0
+        self._buffer = SampleBuffer()
+        self._searched = 0
+        self._waiting = np.empty(0, np.int64)  # sync words whose header may still come
+        self._found = np.empty(0, _FOUND)  # headers whose frame is still to be yielded
+
+    def read(self, block: Samples) -> Iterator[FrameBatch]:
+        self._buffer.append(block)
+        self._find_headers()
+        yield from self._complete_frames(at_end=False)
+        self._forget()
+
+    def finish(self) -> Iterator[FrameBatch]:
+        yield from self._complete_frames(at_end=True)
+
+    def first_header(self, block: Samples) -> tuple[int, FrameKind, Samples] | None:
+        """In place of `read`: the first frame's start, kind and sync word as heard, once known."""
+        self._buffer.append(block)
+        self._find_headers()
+        self._forget()
+        if not self._found.size:
+            return None
+        start = int(self._found["start"][0])
+        return start, kind_of(self._found["header"]), self._sync_word_at(start)
+
+    def _forget(self) -> None:
+        needed = [self._searched, *self._waiting[:1], *self._found["start"][:1]]
+        self._buffer.discard_before(int(min(needed)))
+
+    def _sync_word_at(self, start: int) -> Samples:
+        return self._buffer.view(start, start + SYNC_WORD.size)
+
+    def _find_headers(self) -> None:
+        buffer = self._buffer
+        fresh = find_golay(buffer.view(self._searched, buffer.end), _SYNC_THRESHOLD)
+        starts = np.concatenate([self._waiting, fresh + self._searched])
+        self._searched = max(self._searched, buffer.end - SYNC_WORD.size + 1)
+        if not starts.size:
+            return
+        sums, energies = match_rows(buffer.rows(starts, SYNC_WORD.size), SYNC_WORD)
+        corrections = (sums.conj() / energies)[:, None]
+
+        def soft_bits(which: Indices, copies: int) -> Floats:
+            heard = buffer.rows(starts[which] + SYNC_WORD.size, copies * COPY_SYMBOLS)
+            return QPSK.soft_bits(heard * corrections[which], np.ones((which.size, 1), np.float32))
+
+        search = search_headers(buffer.end - starts - SYNC_WORD.size, soft_bits)
+        found = np.empty(np.count_nonzero(search.found), _FOUND)
+        found["start"], found["header"] = starts[search.found], search.headers[search.found]
+        self._found = np.concatenate([self._found, found])
+        self._waiting = starts[search.waiting]
+        self.frames_found += found.size
+        self.unknown_frames += search.unknown
+
+    def _complete_frames(self, at_end: bool) -> Iterator[FrameBatch]:
+        while self._found.size:
+            batch = self._next_batch(at_end)
+            if batch is None:
+                return
+            self._found = self._found[len(batch) :]
+            yield batch
+
+    def _next_batch(self, at_end: bool) -> FrameBatch | None:
+        """The longest run of whole frames at the front; else the first, if its fate is known."""
+        kind = kind_of(self._found["header"])
+        run = self._found[: leading_run(self._found["header"])]
+        payload_ends = run["start"] + payload_offset(kind) + kind.payload_symbols
+        trailer_lengths = self._trailer_lengths(kind, payload_ends, at_end)
+        ends = payload_ends + trailer_lengths
+        # A later header counts against a frame only if it ends within it. So a frame never has
+        # to wait for anything that comes after it.
+        later_ends = np.append(_header_ends(self._found[1 : run.size + 1]), _NEVER)[: run.size]
+        arrived, alone = ends <= self._buffer.end, later_ends > ends
+        count = leading_true(arrived & alone & (trailer_lengths == trailer_lengths[0]))
+        if count:
+            return self._extract(run[:count], kind, int(trailer_lengths[0]))
+        if not alone[0] and self._next_sync_is_exact():
+            return self._cut_off(run[:1], kind)
+        if not arrived[0]:
+            return self._cut_off(run[:1], kind) if at_end else None
+        batch = self._extract(run[:1], kind, int(trailer_lengths[0]))
+        if not batch.decode()[1][0]:
+            return self._cut_off(run[:1], kind)
+        keep = _header_ends(self._found) > ends[0]  # the other headers were only its data
+        keep[0] = True
+        self._found = self._found[keep]
+        return batch
+
+    def _trailer_lengths(self, kind: FrameKind, payload_ends: Indices, at_end: bool) -> Indices:
+        """The least that each trailer can still turn out to be; 0 where it is missing."""
+        lengths = np.zeros(payload_ends.size, np.int64)
+        if kind.has(Flag.TRAILER):
+            known = payload_ends + trailer.PREFIX_SAMPLES <= self._buffer.end
+            prefixes = self._buffer.rows(payload_ends[known], trailer.PREFIX_SAMPLES)
+            lengths[known] = trailer.trailer_lengths(prefixes, kind.payload_symbols)
+            lengths[~known] = 0 if at_end else trailer.PREFIX_SAMPLES
+        return lengths
+
+    def _next_sync_is_exact(self) -> bool:
+        heard = self._sync_word_at(self._found["start"][1])
+        return bool(np.abs(heard - SYNC_WORD).max() < 1e-3)
+
+    def _cut_off(self, frames: Array, kind: FrameKind) -> FrameBatch:
+        reception = np.zeros(frames.size, RECEPTION)
+        reception["start"] = frames["start"]
+        return FrameBatch.cut_off(kind.flagged(Flag.TRAILER, False), frames["header"], reception)
+
+    def _extract(self, frames: Array, kind: FrameKind, trailer_length: int) -> FrameBatch:
+        """The first frame, and as many of the others as have a trailer of its layout."""
+        payload_starts, measured = frames["start"] + payload_offset(kind), None
+        if trailer_length:
+            trailers = self._buffer.rows(payload_starts + kind.payload_symbols, trailer_length)
+            layouts = trailer.trailer_layouts(trailers)
+            count = leading_true((layouts == layouts[0]).all(axis=1))
+            frames, payload_starts = frames[:count], payload_starts[:count]
+            measured = trailer.unpack_trailers(trailers[:count])
+        symbols = self._buffer.rows(payload_starts, kind.payload_symbols)
+        batch = FrameBatch(kind, frames["header"]["id"], frames["header"]["seq"], symbols)
+        if measured:
+            return replace(batch, reception=measured[0], reliability=measured[1])
+        return self._measure(batch, frames)
+
+    def _measure(self, batch: FrameBatch, frames: Array) -> FrameBatch:
+        """Stand in for a trailer: take gain and noise from the sync word and header."""
+        length = payload_offset(batch.kind)
+        heard = self._buffer.rows(np.ascontiguousarray(frames["start"]), length)
+        sent = np.empty_like(heard)
+        sent[:, : SYNC_WORD.size] = SYNC_WORD
+        sent[:, SYNC_WORD.size :] = header_symbols(frames["header"].copy(), length - SYNC_WORD.size)
+        sums, energies = match_rows(heard, sent)
+        gains = sums.astype(np.complex128) / length
+        powers = np.maximum(gains.real**2 + gains.imag**2, 1e-30)
+        noise = np.maximum((energies - length * powers) / (length - 1), _CLEAN_NOISE * powers)
+        is_off = np.abs(gains - 1) ** 2 > _GAIN_SIGMAS**2 * noise / length
+        symbols = batch.symbols
+        if is_off.any():
+            symbols[is_off] *= (gains.conj() / powers)[is_off, None].astype(np.complex64)
+        reliability = np.where(is_off, powers, 1) / noise
+        reception = np.zeros(frames.size, RECEPTION)
+        reception["start"] = frames["start"]
+        reception["snr_db"] = reception["esn0_db"] = 10 * np.log10(reliability)
+        reception["evm_db"] = -reception["snr_db"]
+        kind = batch.kind.flagged(Flag.TRAILER, False)
+        weights = reliability.astype(np.float32)[:, None]
+        return FrameBatch(kind, batch.ids, batch.seqs, symbols, weights, reception)
+
+
+def _header_ends(found: Array) -> Indices:
+    copies = found["header"]["kind"][:, 3].astype(np.int64)
+    return found["start"] + SYNC_WORD.size + copies * COPY_SYMBOLS

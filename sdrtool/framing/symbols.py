@@ -1,0 +1,51 @@
+"""`mod` at one sample a symbol, and `demod`: stages that change a frame's symbols."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from sdrtool.arrays import Array
+from sdrtool.dsp.constellations import Scheme
+from sdrtool.errors import counted
+from sdrtool.framing.batch import FrameBatch
+from sdrtool.framing.consumer import FrameConsumer, Transmitter
+from sdrtool.framing.kind import Flag
+from sdrtool.framing.writer import write_frames
+
+
+class Remapper(Transmitter):
+    """Writes frames again without their trailers, in `scheme` if one is given."""
+
+    def __init__(self, scheme: Scheme | None = None) -> None:
+        super().__init__()
+        self._scheme = scheme
+
+    def send(self, batch: FrameBatch) -> Iterator[Array]:
+        yield write_frames(batch.for_sending(self._scheme))
+
+
+class Demodulator(FrameConsumer):
+    """Decides each payload symbol. Bits and soft bits come in sent order, still coded."""
+
+    def __init__(self, output: Literal["frames", "bits", "llr"] = "frames") -> None:
+        super().__init__()
+        self._output = output
+        self._cut_frames = 0
+        if output != "frames":
+            self.output_dtype = np.uint8 if output == "bits" else np.float32
+
+    def consume(self, batch: FrameBatch) -> Iterator[Array]:
+        self.report(batch)
+        kind = batch.kind
+        self._cut_frames += len(batch) * kind.has(Flag.CUT)
+        if self._output == "frames":
+            yield write_frames(replace(batch, symbols=kind.scheme.nearest(batch.symbols)))
+        elif not kind.has(Flag.CUT):
+            soft = batch.soft_bits()[:, : kind.coded_bits].ravel()
+            yield soft if self._output == "llr" else (soft < 0).view(np.uint8)
+
+    def summary(self) -> str:
+        whole = counted(self.frames_found - self._cut_frames, "frame")
+        return whole + (f", {self._cut_frames} cut off" if self._cut_frames else "")

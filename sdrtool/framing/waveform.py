@@ -1,0 +1,82 @@
+"""What every way of carrying frames offers, so that one piece of code can recognise a stream."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from sdrtool.arrays import Samples
+from sdrtool.framing.kind import FrameKind
+from sdrtool.framing.reader import FrameReader
+from sdrtool.framing.writer import SYNC_WORD, payload_offset
+
+PRISTINE_ERROR = 1e-4  # the largest error in a sample straight from one of our transmitters
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """The first valid header in a stream."""
+
+    waveform: Waveform
+    kind: FrameKind
+    start: int  # the burst's first sample
+    pristine: bool  # straight from one of our transmitters, so its nominal power is exactly 1
+
+
+class HeaderFinder(Protocol):
+    def find(self, block: Samples) -> Sighting | None:
+        """Take the next block of the stream. Not called again once it has found a header."""
+
+
+class Waveform(Protocol):
+    """Implemented by each waveform's frozen configuration."""
+
+    @property
+    def description(self) -> str:
+        """What a stream of it is, for messages: "OFDM samples"."""
+
+    @property
+    def transmitter(self) -> str:
+        """The command that makes it."""
+
+    @property
+    def receiver(self) -> str:
+        """The command that takes it."""
+
+    @property
+    def symbol_energy(self) -> float:
+        """The energy of one payload symbol, in a burst of unit power."""
+
+    def burst_samples(self, kind: FrameKind) -> int:
+        """A burst's length, with preamble and header but without the gap."""
+
+    def header_finder(self) -> HeaderFinder: ...
+
+
+@dataclass(frozen=True)
+class BareFrames:
+    """The frame stream itself: one sample a symbol."""
+
+    description: str = "frames"
+    transmitter: str = "frame"
+    receiver: str = "deframe"
+    symbol_energy: float = 1.0
+
+    def burst_samples(self, kind: FrameKind) -> int:
+        return payload_offset(kind) + kind.payload_symbols
+
+    def header_finder(self) -> HeaderFinder:
+        return _FrameFinder()
+
+
+class _FrameFinder:
+    def __init__(self) -> None:
+        self._reader = FrameReader()
+
+    def find(self, block: Samples) -> Sighting | None:
+        first = self._reader.first_header(block)
+        if first is None:
+            return None
+        start, kind, sync_word = first
+        pristine = bool(abs(sync_word - SYNC_WORD).max() < PRISTINE_ERROR)
+        return Sighting(BareFrames(), kind, start, pristine)

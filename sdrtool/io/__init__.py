@@ -1,0 +1,1 @@
+"""Pipes, files and capture formats."""

@@ -1,0 +1,32 @@
+"""Raw reads and writes that never wait for more than they need."""
+
+import contextlib
+import os
+import select
+
+PIPE_BYTES = 1 << 20
+
+
+def enlarge_pipe(descriptor: int) -> None:
+    """A large pipe is two or three times as fast. A refusal, or a plain file, does no harm."""
+    with contextlib.suppress(ImportError, AttributeError, OSError):
+        import fcntl
+
+        fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
+
+
+def read_some(descriptor: int, target: memoryview) -> int:
+    """Wait for some bytes, and return how many came: 0 at the end of the input."""
+    while True:
+        try:
+            return os.readv(descriptor, [target])
+        except BlockingIOError:
+            select.select([descriptor], [], [])
+
+
+def write_all(descriptor: int, data: memoryview) -> None:
+    while data:
+        try:
+            data = data[os.write(descriptor, data) :]
+        except BlockingIOError:
+            select.select([], [descriptor], [])

@@ -1,0 +1,1 @@
+"""Each stage's options, declared once, and the building of stages from them."""

@@ -1,0 +1,14 @@
+"""Options that several stages share, to do with frames and bursts."""
+
+from sdrtool.link.description import WAVEFORM_TABLES
+from sdrtool.pipeline.spec import Option
+from sdrtool.pipeline.values import choice, integer
+
+SCHEME_NAMES = choice("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "dbpsk", "dqpsk")
+CODE_NAMES = choice("none", "conv")
+MESSAGE_IDS = integer(0, 2**32 - 1)
+
+SIZE = Option("size", integer(1, 65535, "bytes"), 1024, "Payload of a full frame.", ("frame",))
+FEC = Option("fec", CODE_NAMES, "conv", "Error-correcting code.", ("frame",))
+SCHEME = Option("scheme", SCHEME_NAMES, "qpsk", "Constellation of the payload.", ("frame",))
+GAP = Option("gap", integer(0, 1e9, "samples"), 256, "Zeros after each burst.", WAVEFORM_TABLES)

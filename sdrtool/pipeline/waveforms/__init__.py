@@ -1,0 +1,48 @@
+"""The options of each waveform, in a module named after its link table."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from importlib import import_module
+from typing import TYPE_CHECKING, Protocol, cast
+
+from sdrtool.link.description import WAVEFORM_TABLES
+from sdrtool.pipeline.spec import Option, Settings
+
+if TYPE_CHECKING:
+    from sdrtool.framing.consumer import Listener
+    from sdrtool.framing.waveform import Waveform
+
+
+class WaveformOptions(Protocol):
+    """What each of these modules defines."""
+
+    SYNC_OPTIONS: tuple[Option, ...]  # all that `sync` takes for this waveform
+    SYNC_TRACES: Mapping[str, str]
+
+    def candidates(self, settings: Settings) -> list[Waveform]:
+        """The waveform that the settings describe; several where they leave a choice open."""
+
+    def build_sync(self, settings: Settings, waveform: Waveform) -> Listener:
+        """What `sync` runs on one of the candidates."""
+
+
+def waveform_options(table: str) -> WaveformOptions:
+    return cast(WaveformOptions, import_module(f"{__name__}.{table}"))
+
+
+def waveform_tables() -> list[str]:
+    present = os.listdir(__path__[0])
+    return [table for table in WAVEFORM_TABLES if f"{table}.py" in present]
+
+
+def candidate_waveforms(settings: Settings) -> list[Waveform]:
+    """Frames, and the link's waveform if a link is in force, else each default waveform."""
+    from sdrtool.framing.waveform import BareFrames
+
+    # A command's own options may share a name with a waveform's, so only link and rate count.
+    link_only = Settings({"rate": settings.rate_hz}, settings.link)
+    tables = [it for it in waveform_tables() if not settings.link or it == settings.link.waveform]
+    found = [it for table in tables for it in waveform_options(table).candidates(link_only)]
+    return [BareFrames(), *found]

@@ -1,0 +1,66 @@
+"""What the tests share: running stages and commands, seeded signals, and outside resources."""
+
+import math
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sdrtool import build_stage
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+
+
+def require(available, what):
+    """Skip on a user's machine, and fail in CI, when something outside the project is missing."""
+    if not available:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def shared_path(relative):
+    require((SHARED / relative).exists(), f"../shared/{relative}")
+    return SHARED / relative
+
+
+def feed(stage, data=b"", block_size=None):
+    """All of a stage's output, for input given in blocks of `block_size` items."""
+    step = block_size or max(len(data), 1)
+    pieces = [stage.process(data[first : first + step]) for first in range(0, len(data), step)]
+    return np.concatenate([*pieces, stage.flush()])
+
+
+def through(name, data=b"", **options):
+    """The output of the stage behind a command."""
+    return feed(build_stage(name, **options), data)
+
+
+def shell(line, stdin=b"", cwd=None, env=None, timeout=120):
+    """Run a bash line under pipefail, with this environment's sdrtool. stderr comes as text."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    result = subprocess.run(
+        ["bash", "-o", "pipefail", "-c", line],
+        input=stdin,
+        capture_output=True,
+        cwd=cwd,
+        env={**os.environ, "PATH": path, "SDRTOOL_TRACEBACK": "1", **(env or {})},
+        timeout=timeout,
+    )
+    result.stderr = result.stderr.decode()
+    return result
+
+
+def noise(count, power=1.0, seed=1):
+    parts = np.random.default_rng(seed).standard_normal(2 * count, np.float32)
+    return (parts * np.float32(math.sqrt(power / 2))).view(np.complex64)
+
+
+def message(length, seed=1):
+    return np.random.default_rng(seed).bytes(length)
+
+
+def q_function(x):
+    return math.erfc(x / math.sqrt(2)) / 2
