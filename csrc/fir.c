@@ -1,0 +1,74 @@
+#include "common/fold.h"
+
+enum { TILE_VECTORS = 8, TILE_SAMPLES = TILE_VECTORS * COMPLEX_LANES };
+
+/* Real taps treat both parts alike, so the samples stay interleaved. */
+INLINE void fir_tile(const float *x, const float *taps, size_t n_taps, float *y, int vectors,
+                     size_t floats_left)
+{
+    vf sums[TILE_VECTORS] = {{0}};
+    for (size_t k = 0; k < n_taps; k++) {
+        UNROLL
+        for (int v = 0; v < vectors; v++)
+            sums[v] += load_some(x + 2 * k + v * LANES, floats_left) * taps[k];
+    }
+    UNROLL
+    for (int v = 0; v < vectors; v++)
+        store_some(y + v * LANES, sums[v], floats_left);
+}
+
+INLINE void fir_run(const float *x, const float *taps, size_t n_taps, float *y, size_t n_out)
+{
+    size_t at = 0;
+    for (; at + TILE_VECTORS * LANES <= 2 * n_out; at += TILE_VECTORS * LANES)
+        fir_tile(x + at, taps, n_taps, y + at, TILE_VECTORS, LANES);
+    for (; at < 2 * n_out; at += LANES)
+        fir_tile(x + at, taps, n_taps, y + at, 1, 2 * n_out - at);
+}
+
+void sdr_fir(const float *x, const float *taps, size_t n_taps, float *y, size_t n_out)
+{
+    fir_run(x, taps, n_taps, y, n_out);
+}
+
+void sdr_decimate(const float *x, const float *paired_taps, size_t n_taps, size_t step, float *y,
+                  size_t n_out)
+{
+    /* The last vector ends where the window ends, and the taps that it would repeat are zeroed. */
+    size_t width = 2 * n_taps, whole = (width - 1) / LANES * LANES;
+    size_t last = width - min_size(width, LANES);
+    vf last_taps = choose(LANE_INDEX >= (int)(whole - last), load_some(paired_taps + last, width),
+                          splat(0));
+    for (size_t m = 0; m < n_out; m += COMPLEX_LANES) {
+        const float *windows[COMPLEX_LANES];
+        vf sums[COMPLEX_LANES];
+        UNROLL
+        for (int i = 0; i < COMPLEX_LANES; i++) {
+            windows[i] = x + 2 * step * min_size(m + i, n_out - 1);
+            sums[i] = load_some(windows[i] + last, width) * last_taps;
+        }
+        for (size_t k = 0; k < whole; k += LANES) {
+            vf taps = load(paired_taps + k);
+            UNROLL
+            for (int i = 0; i < COMPLEX_LANES; i++)
+                sums[i] += load(windows[i] + k) * taps;
+        }
+        store_some(y + 2 * m, fold_complex(sums), 2 * (n_out - m));
+    }
+}
+
+void sdr_interpolate(const float *x, const float *bank, size_t n_taps, size_t factor, float *y,
+                     size_t n_positions)
+{
+    float branch[2 * TILE_SAMPLES] __attribute__((aligned(64)));
+    for (size_t first = 0; first < n_positions; first += TILE_SAMPLES) {
+        size_t count = min_size(TILE_SAMPLES, n_positions - first);
+        for (size_t p = 0; p < factor; p++) {
+            fir_run(x + 2 * first, bank + p * n_taps, n_taps, branch, count);
+            float *out = y + 2 * (first * factor + p);
+            UNROLL
+            for (size_t m = 0; m < count; m++)
+                memcpy(out + 2 * m * factor, branch + 2 * m, 2 * sizeof *y);
+        }
+    }
+}

@@ -1,0 +1,62 @@
+"""Streaming FIR filters. How the input is cut never changes a bit of their output."""
+
+import numpy as np
+
+from sdrtool.arrays import Array, Samples
+from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.kernels.fir import branch_length, fir, interpolate
+
+
+class FirFilter:
+    """y[m] = the sum of taps[k] x[m step + advance - k]: a sample out for every `step` in.
+
+    With `advance` 0 it is causal. With (taps.size - 1) // 2 a symmetric filter adds no delay, and
+    holds that many samples back until `flush`. Wild samples count as 0.
+    """
+
+    def __init__(self, taps: Array, step: int = 1, advance: int = 0) -> None:
+        self._taps, self._step, self._advance = taps.astype(np.float32), step, advance
+        self._next = advance - (taps.size - 1)  # where the next output's window starts
+        self._input = SampleBuffer(history=max(-self._next, 0))
+
+    @property
+    def wild_samples(self) -> int:
+        return self._input.wild_samples
+
+    def process(self, block: Samples) -> Samples:
+        self._input.append(block)
+        held = self._input.view(min(self._next, self._input.end), self._input.end)
+        result = fir(held, self._taps, self._step)
+        self._next += result.size * self._step
+        self._input.discard_before(self._next)
+        return result
+
+    def flush(self) -> Samples:
+        """The outputs that were held back, with zeros taken to follow the input."""
+        return self.process(np.zeros(self._advance, np.complex64))
+
+
+class Interpolator:
+    """y[n] = the sum of x[m] taps[n - m factor]: `factor` samples for each symbol, at once."""
+
+    def __init__(self, taps: Array, factor: int) -> None:
+        self._taps, self._factor = taps.astype(np.float32), factor
+        self._history = branch_length(taps.size, factor) - 1
+        self._input = SampleBuffer(self._history)
+
+    def process(self, symbols: Samples) -> Samples:
+        self._input.append(symbols)
+        result = interpolate(self._input.samples, self._taps, self._factor)
+        self._input.discard_before(self._input.end - self._history)
+        return result
+
+    def flush(self) -> Samples:
+        """The last pulses' tails: taps.size - factor samples. A new burst may follow."""
+        tails = self.process(np.zeros(self._history, np.complex64))
+        return tails[: max(self._taps.size - self._factor, 0)]
+
+
+def shape_pulses(symbols: Samples, taps: Array, factor: int) -> Samples:
+    """A whole burst with its tails: (symbols.size - 1) * factor + taps.size samples."""
+    shaper = Interpolator(taps, factor)
+    return np.concatenate([shaper.process(symbols), shaper.flush()])

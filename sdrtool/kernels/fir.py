@@ -1,0 +1,49 @@
+"""FIR filters with real taps: csrc/fir.h. Taps may be of any float type."""
+
+import numpy as np
+
+from sdrtool.arrays import Array, Samples
+from sdrtool.kernels.native import lib, pointer
+
+
+def fir(samples: Samples, taps: Array, step: int = 1) -> Samples:
+    """numpy.convolve(samples, taps, "valid")[::step]."""
+    if step < 1:
+        raise ValueError(f"step must be 1 or more, got {step}")
+    result = np.empty(max((samples.size - taps.size) // step + 1, 0), np.complex64)
+    source, target = pointer(samples, np.complex64), pointer(result, np.complex64)
+    backwards = np.ascontiguousarray(taps[::-1], np.float32)
+    if step == 1:
+        lib.sdr_fir(source, pointer(backwards, np.float32, 1), taps.size, target, result.size)
+    else:
+        paired = pointer(backwards.repeat(2), np.float32, 2)
+        lib.sdr_decimate(source, paired, taps.size, step, target, result.size)
+    return result
+
+
+def branch_length(n_taps: int, factor: int) -> int:
+    """How many symbols each output of `interpolate` depends on."""
+    return -(-n_taps // factor)
+
+
+def interpolate(symbols: Samples, taps: Array, factor: int) -> Samples:
+    """The sum of a pulse `taps` for each symbol, `factor` samples apart: the valid part.
+
+    The first branch_length - 1 symbols are only history. Each later one gives `factor` samples,
+    from the start of its own pulse on. dsp.fir.shape_pulses gives the whole of every pulse.
+    """
+    length = branch_length(taps.size, factor)
+    padded = np.zeros(length * factor, np.float32)
+    padded[: taps.size] = taps
+    bank = np.ascontiguousarray(padded.reshape(length, factor)[::-1].T)
+    positions = max(symbols.size - length + 1, 0)
+    result = np.empty(positions * factor, np.complex64)
+    lib.sdr_interpolate(
+        pointer(symbols, np.complex64),
+        pointer(bank, np.float32, 1),
+        length,
+        factor,
+        pointer(result, np.complex64),
+        positions,
+    )
+    return result
