@@ -1,0 +1,1 @@
+"""Counting errors, their confidence intervals, and the curves that theory predicts."""

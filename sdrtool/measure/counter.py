@@ -1,0 +1,147 @@
+"""`ber`: comparing received frames with what was sent."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdrtool.arrays import Array, Bytes, Floats, Indices
+from sdrtool.errors import SdrtoolError, counted
+from sdrtool.framing.batch import FrameBatch
+from sdrtool.framing.consumer import FrameConsumer
+from sdrtool.framing.framer import pattern_payloads
+from sdrtool.framing.kind import Flag
+from sdrtool.measure.reference import SentFile
+from sdrtool.measure.results import Result, common_name, complete
+from sdrtool.measure.table import as_json, as_table, one_line
+from sdrtool.measure.tally import ErrorTally, SentTally, SnrTally
+
+_ONES = np.array([byte.bit_count() for byte in range(256)], np.uint8)
+
+
+@dataclass(frozen=True)
+class BerConfig:
+    json: bool = False
+    frames_sent: int | None = None
+    message_id: int | None = None  # by default, that of the first frame that can be checked
+    reference: str | None = None
+
+
+class ErrorCounter(FrameConsumer):
+    """Counts the errors in every received frame of one ID, and prints them when the input ends."""
+
+    output_dtype = np.uint8
+    output_is_text = True
+
+    def __init__(self, config: BerConfig) -> None:
+        super().__init__()
+        self._config = config
+        self._id = config.message_id
+        self._file = None if config.reference is None else SentFile(config.reference)
+        self._errors, self._sent = ErrorTally(), SentTally()
+        self._snr, self._esn0, self._ebn0 = SnrTally(), SnrTally(), SnrTally()
+        self._frame_errors = self._raw_bits = self._raw_errors = 0
+        self._scheme: str | None = None
+        self._fec: str | None = None
+        self._unchecked = self._of_other_ids = 0
+
+    def consume(self, batch: FrameBatch) -> tuple[()]:
+        kind = batch.kind
+        if not (self._file or kind.has(Flag.TEST)):
+            self._unchecked += len(batch)
+            return ()
+        if self._id is None:
+            self._id = int(batch.ids[0])
+        if not (wanted := batch.ids == self._id).all():
+            self._of_other_ids += int(np.count_nonzero(~wanted))
+            batch = batch[wanted]
+        if len(batch):
+            assert batch.reception is not None
+            self._sent.add(batch.seqs, batch.reception["start"], kind.has(Flag.LAST))
+            self._scheme = common_name([self._scheme, kind.scheme.name])
+            self._fec = common_name([self._fec, kind.code.name])
+            if kind.has(Flag.CUT):
+                self.report(batch)
+            else:
+                self._count_errors(batch)
+                self._note_snr(batch.reception, kind.data_bits_per_symbol)
+        return ()
+
+    def drain(self) -> Iterator[Array]:
+        yield from super().drain()
+        if self._unchecked and not self._sent.frames_sent and not self._of_other_ids:
+            raise SdrtoolError(
+                "these are not test frames: send `sdrtool frame --test N`, "
+                "or name the file that was sent with --reference"
+            )
+        stated = self._config.frames_sent
+        if stated is not None and stated < self._errors.frames:
+            self.warn(f"--frames is {stated}, but {self._errors.frames} came, so it is ignored")
+        result = self.result()
+        if self._config.json:
+            text = as_json(result)
+        else:
+            text = as_table(result, self._esn0.mean_db, self._esn0.is_fading)
+        yield np.frombuffer(text.encode(), np.uint8)
+
+    def result(self) -> Result:
+        """The figures so far."""
+        sent = self._config.frames_sent
+        if sent is None or sent < self._errors.frames:
+            sent = self._sent.frames_sent
+        known = {
+            **self._errors.counts(),
+            "raw_ber": self._raw_errors / self._raw_bits if self._raw_bits else None,
+            "frames_sent": sent,
+            "frame_errors": self._frame_errors,
+            "scheme": self._scheme,
+            "fec": self._fec,
+            "measured_snr_db": self._snr.mean_db,
+            "measured_ebn0_db": self._ebn0.mean_db,
+        }
+        return complete(known, self._errors.dependent_spread())
+
+    def summary(self) -> str:
+        line = one_line(self.result())
+        if self._of_other_ids:
+            line += f"; skipped {counted(self._of_other_ids, 'frame')} with an ID not {self._id}"
+        if self._unchecked:
+            line += f"; skipped {counted(self._unchecked, 'frame')} without the test pattern"
+        return line
+
+    def _count_errors(self, batch: FrameBatch) -> None:
+        kind, length = batch.kind, batch.kind.payload_bytes
+        soft = batch.soft_bits()
+        heard, passed = batch.decode(soft)
+        self.report(batch, passed)
+        file = None if kind.has(Flag.TEST) else self._file
+        sent = file.bodies(batch) if file else pattern_payloads(batch.ids, batch.seqs, length)
+        errors = _differing_bits(heard[:, :length], sent[:, :length])
+        if file and errors[passed].any():
+            raise SdrtoolError(
+                f"--reference: {file.path} is not what was sent, or it was sent with --lines: "
+                "a frame that passes its CRC differs from it"
+            )
+        self._errors.add(8 * length, errors)
+        self._frame_errors += int(np.count_nonzero((errors > 0) | ~passed))
+        if kind.code.name == "none":
+            self._raw_bits += 8 * length * len(batch)
+            self._raw_errors += int(errors.sum())
+        else:
+            self._count_raw_errors(batch, sent, soft)
+
+    def _count_raw_errors(self, batch: FrameBatch, bodies: Bytes, soft: Floats) -> None:
+        kind = batch.kind
+        sent = kind.bit_format.encode(bodies, batch.ids, batch.seqs, kind.code, kind.scheme)
+        self._raw_bits += sent.size
+        self._raw_errors += int(np.count_nonzero((soft[:, : sent.shape[1]] < 0) != sent.view(bool)))
+
+    def _note_snr(self, reception: Array, data_bits_per_symbol: float) -> None:
+        self._snr.add(reception["snr_db"])
+        self._esn0.add(reception["esn0_db"])
+        self._ebn0.add(reception["esn0_db"] - 10 * np.log10(data_bits_per_symbol))
+
+
+def _differing_bits(heard: Bytes, sent: Bytes) -> Indices:
+    """For each row."""
+    return _ONES.take(heard ^ sent).sum(axis=1, dtype=np.int64)

@@ -1,0 +1,31 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from sdrtool.pipeline.frame_options import MESSAGE_IDS
+from sdrtool.pipeline.spec import Option, Settings, StageSpec
+from sdrtool.pipeline.values import FLAG, PATH, integer
+
+if TYPE_CHECKING:
+    from sdrtool.stage import Stage
+
+JSON = Option("json", FLAG, False, "Print one JSON object in place of the table.")
+FRAMES = Option(
+    "frames",
+    integer(0, 1e15),
+    None,
+    "Frames sent, repeats included. Default: judged from the sequence numbers heard.",
+)
+ID = Option("id", MESSAGE_IDS, None, "Count this message ID. Default: the first heard.", ("frame",))
+REFERENCE = Option("reference", PATH, None, "The file that was sent. Default: the test pattern.")
+
+
+def build(settings: Settings) -> Stage:
+    from sdrtool.measure.counter import BerConfig, ErrorCounter
+    from sdrtool.pipeline.guard import Guarded
+
+    config = BerConfig(settings[JSON], settings[FRAMES], settings[ID], settings[REFERENCE])
+    return Guarded(ErrorCounter(config), SPEC.name, settings)
+
+
+SPEC = StageSpec("ber", (JSON, FRAMES, ID, REFERENCE), build, reports=True)
