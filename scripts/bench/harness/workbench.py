@@ -1,0 +1,100 @@
+"""A scratch folder, the peers' programs, and running a pipeline there while counting its cost."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import os
+import shlex
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from sdrtool.arrays import Array
+
+ROOT = Path(__file__).resolve().parents[3]
+PEERS = ROOT / "scripts" / "peers"
+NOTHING = Path(os.devnull)
+PIPE = " | "  # lines are split into stages here; write a pipe inside a stage without the spaces
+
+
+class BenchError(Exception):
+    """A contender failed, or did not do the work."""
+
+
+@dataclass(frozen=True)
+class Usage:
+    wall_s: float
+    cpu_s: float  # user and system, of all the processes
+    peaks_mb: list[float]  # by stage
+    statuses: list[int]
+
+
+class Bench:
+    def __init__(self, folder: Path, runs: int = 3) -> None:
+        self.folder, self.runs = folder, runs
+        self._numbers = itertools.count()
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        self._environment = {**os.environ, "PATH": path}
+        for name in "SDRTOOL_LINK", "PYTHONDONTWRITEBYTECODE":
+            self._environment.pop(name, None)
+
+    @property
+    def liquid(self) -> str:
+        """The command of liquid_peer.c."""
+        return _built("liquid_peer", "-lliquid")
+
+    @property
+    def kernel_peer(self) -> str:
+        """The command of kernel_peer.c."""
+        return _built("kernel_peer", "-lfftw3f", "-lfec")
+
+    def gnuradio(self, flowgraph: str, options: str = "") -> str:
+        """The command of one of gr_peer.py's flowgraphs. It must be a pipeline's only stage."""
+        script = shlex.quote(str(PEERS / "gr_peer.py"))
+        return f"/usr/bin/python3 {script} {flowgraph} /dev/stdin /dev/stdout {options}"
+
+    def file(self, content: Array | bytes = b"") -> Path:
+        """A new scratch file."""
+        path = self.folder / f"file{next(self._numbers)}"
+        with path.open("wb") as file:
+            file.write(content if isinstance(content, bytes) else content.tobytes())
+        return path
+
+    def make(self, line: str, source: Path = NOTHING) -> Path:
+        """A new scratch file that holds a pipeline's output."""
+        target = self.file()
+        self.run(line, source, target)
+        return target
+
+    def run(
+        self, line: str, source: Path = NOTHING, target: Path = NOTHING, worst_status: int = 0
+    ) -> Usage:
+        """Run a pipeline from one file to another, in the scratch folder."""
+        result, launcher = self.folder / "usage.json", Path(__file__).with_name("launch.py")
+        with source.open("rb") as stdin, target.open("wb") as stdout:
+            messages = subprocess.run(
+                [sys.executable, "-IS", launcher, result, *line.split(PIPE)],
+                stdin=stdin,
+                stdout=stdout,
+                stderr=subprocess.PIPE,
+                cwd=self.folder,
+                env=self._environment,
+                check=True,
+            ).stderr.decode(errors="replace")
+        usage = Usage(**json.loads(result.read_text()))
+        if not all(0 <= status <= worst_status for status in usage.statuses):
+            raise BenchError(f"`{line}` ended with {usage.statuses}: {messages.strip()[-400:]}")
+        return usage
+
+
+def _built(name: str, *libraries: str) -> str:
+    source, program = PEERS / f"{name}.c", ROOT / "build" / "peers" / name
+    if not program.exists() or program.stat().st_mtime < source.stat().st_mtime:
+        program.parent.mkdir(parents=True, exist_ok=True)
+        compiler = shlex.split(os.environ.get("CC", "cc"))
+        flags = ["-O2", "-Wno-deprecated-declarations", "-o", str(program), str(source)]
+        if subprocess.run([*compiler, *flags, *libraries, "-lm"]).returncode:
+            raise BenchError(f"{name} does not build: see scripts/peers/README.md for its packages")
+    return shlex.quote(str(program))

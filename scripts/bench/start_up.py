@@ -1,0 +1,28 @@
+"""Each stage's CPU time on an empty input, against importing click and numpy."""
+
+from collections.abc import Iterator
+
+from scripts.bench.harness import Bench, Ceiling, Row
+from sdrtool.pipeline.catalogue import stage_names
+
+# With one BLAS thread, as sdrtool runs: idle threads would make the baseline easier to meet.
+BASELINE = "OPENBLAS_NUM_THREADS=1 python -c 'import click, numpy'"
+NEEDED_OPTIONS = {
+    "channel": "--snr 10",
+    "filter": "--lowpass 100k",
+    "resample": "--to 2M",
+    "shift": "--by 1k",
+    "tone": "--samples 1",
+}
+
+
+def rows(bench: Bench) -> Iterator[Row]:
+    for name in stage_names():
+        if name.startswith("usrp-"):  # they would open a radio
+            continue
+        lines = f"sdrtool {name} {NEEDED_OPTIONS.get(name, '')}", BASELINE
+        turns = [
+            [bench.run(line, worst_status=1).cpu_s for line in lines] for _ in range(3 * bench.runs)
+        ]
+        ours_s, baseline_s = map(min, zip(*turns, strict=True))
+        yield Ceiling(f"`{name}` starts", ours_s / baseline_s, 1.5, "times `import click, numpy`")
