@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from sdrtool.pipeline.spec import Option, StageSpec
+from sdrtool.pipeline.values import integer
 
 # The headings of `sdrtool --help`, in order.
 FRAMING = "Frames"
@@ -17,6 +18,10 @@ MEASURING = "Simulating and measuring"
 RADIO = "Radios"
 TOOLS = "Captures and signal tools"
 JOBS = (FRAMING, WAVEFORMS, MEASURING, RADIO, TOOLS)
+
+INPUT_CHANNEL = Option(
+    "channel", integer(0, 1023), None, "Read one channel of several, or of a stereo WAV file."
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,7 @@ def given_options(options: Sequence[Option], values: dict[str, Any]) -> dict[str
     return {name: value for name, value in found.items() if value is not None}
 
 
-def shared_options(reports: bool = False) -> list[click.Parameter]:
+def shared_options(reports: bool = False, reads_samples: bool = True) -> list[click.Parameter]:
     options: list[click.Parameter] = [
         click.Option(
             ["--link"], metavar="NAME|FILE", help="Preset or link file. Default: $SDRTOOL_LINK."
@@ -77,6 +82,9 @@ def shared_options(reports: bool = False) -> list[click.Parameter]:
         click.Option(["-i", "--input"], metavar="FILE", help="Read this. Default: stdin."),
         click.Option(["-o", "--output"], metavar="FILE", help="Write this. Default: stdout."),
     ]
+    if reads_samples:
+        text = "Input's format: ci16, cu8, wav and so on. Default: by metadata or name, or cf32."
+        options.insert(-1, click.Option(["--format"], metavar="FORMAT", help=text))
     if reports:
         options.append(click.Option(["--report"], metavar="FILE", help="Write JSON lines here."))
     return [*options, click.Option(["-q", "--quiet"], is_flag=True, help="No summary line.")]
@@ -97,7 +105,8 @@ class StageCommand(Command):
 
             return run_filter(spec, values)
 
-        params = [*map(click_option, spec.options), *shared_options(spec.reports)]
+        options = (*spec.options, INPUT_CHANNEL) if spec.inspects_files else spec.options
+        params = [*map(click_option, options), *shared_options(spec.reports, spec.reads_samples)]
         if spec.traces:
             params.insert(-1, _trace_option(spec.traces))
         super().__init__(spec.name, manual, params, run)

@@ -5,16 +5,18 @@ from __future__ import annotations
 import gc
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.cli import EXIT_DATA_MISSING
-from sdrtool.cli.command import given_options
+from sdrtool.cli.command import INPUT_CHANNEL, given_options
 from sdrtool.cli.console import Console
 from sdrtool.cli.side_files import attach_side_files
-from sdrtool.io.sink import Sink
+from sdrtool.io.capture import Labels
+from sdrtool.io.output import open_output
 from sdrtool.io.source import Source
 from sdrtool.kernels.native import keep_freed_memory
 from sdrtool.pipeline.catalogue import load_link
@@ -26,17 +28,22 @@ from sdrtool.units import format_number
 def run_filter(spec: StageSpec, values: dict[str, Any]) -> int:
     """Run a stage, given the values of its command's options. Returns the exit status."""
     console = Console(spec.name, values["quiet"])
-    source = Source(values["input"], console.warn)
+    source = open_source(spec, values, console)
     given = given_options(spec.options, values)
-    stage = spec.make(Settings(given, load_link(values["link"]), source.rate_hz))
+    labels = source.capture.labels if spec.reads_samples else Labels()
+    settings = Settings(given, load_link(values["link"]), labels.rate_hz)
+    stage = spec.make(settings)
     stage.on_warning = console.warn
     keep_freed_memory()
     gc.freeze()  # what start-up made lives to the end, and need not be scanned again
     with ExitStack() as stack:
         attach_side_files(stage, spec, values, stack)
-        sink = stack.enter_context(Sink(values["output"], not stage.output_is_text))
+        output = open_output(
+            values["output"], stage, lambda: replace(labels, rate_hz=settings.rate_hz), console.warn
+        )
+        sink = stack.enter_context(output)
         try:
-            for block in stage.stream(_read(stage, source, sink, console)):
+            for block in stage.stream(_read(stage, source, sink.is_terminal, console)):
                 sink.write(block)
         except BrokenPipeError:
             return 0
@@ -44,7 +51,13 @@ def run_filter(spec: StageSpec, values: dict[str, Any]) -> int:
     return EXIT_DATA_MISSING if stage.data_missing else 0
 
 
-def _read(stage: Stage, source: Source, sink: Sink, console: Console) -> Iterator[Array]:
+def open_source(spec: StageSpec, values: dict[str, Any], console: Console) -> Source:
+    written = values.get("channel") if spec.inspects_files else None
+    channel = None if written is None else INPUT_CHANNEL.parse(written)
+    return Source(values["input"], console.warn, values.get("format"), channel, spec.inspects_files)
+
+
+def _read(stage: Stage, source: Source, to_terminal: bool, console: Console) -> Iterator[Array]:
     def describe() -> str:
         if source.total_bytes:
             return f"{source.bytes_read / source.total_bytes:.0%} of the input"
@@ -53,5 +66,5 @@ def _read(stage: Stage, source: Source, sink: Sink, console: Console) -> Iterato
     for block in source.blocks(stage.input_dtype or np.uint8):
         yield block
         # The stage that reads the file knows how far the work is; the others would overwrite it.
-        if source.total_bytes and not sink.is_terminal:
+        if source.total_bytes and not to_terminal:
             console.progress(describe)

@@ -12,29 +12,39 @@ from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.pipes import enlarge_pipe, write_all
 
+_CREATE = os.O_RDWR | os.O_CREAT | os.O_TRUNC
+
 
 class Sink:
     """`path` None or "-" is stdout. A file takes its name only once it is complete, so a failed
-    run neither leaves half a file for make to trust nor destroys an earlier one."""
+    run neither leaves half a file for make to trust nor destroys an earlier one. A `recording`
+    cannot be made again, so it is written under its name and always kept."""
 
-    def __init__(self, path: str | None, binary: bool = True) -> None:
+    def __init__(self, path: str | None, binary: bool = True, recording: bool = False) -> None:
         self._path = self._partial_path = ""
         if path is None or path == "-":
-            self._descriptor = 1
+            self.descriptor = 1
         elif os.path.exists(path) and not _is_plain_file(path):
-            self._descriptor = os.open(path, os.O_WRONLY | os.O_APPEND)
+            self.descriptor = os.open(path, os.O_WRONLY | os.O_APPEND)
+        elif recording:
+            self._path, self.descriptor = path, os.open(path, _CREATE, 0o666)
         else:
-            self._descriptor = self._open_partial(path)
-        if binary and os.isatty(self._descriptor):
+            self.descriptor = self._open_partial(path)
+        if binary and os.isatty(self.descriptor):
             raise SdrtoolError("the output is binary and a terminal: pipe it on, or give -o FILE")
-        enlarge_pipe(self._descriptor)
+        enlarge_pipe(self.descriptor)
 
     @property
     def is_terminal(self) -> bool:
-        return os.isatty(self._descriptor)
+        return os.isatty(self.descriptor)
+
+    @property
+    def is_file(self) -> bool:
+        """Whether what has been written can be read and changed."""
+        return bool(self._path)
 
     def write(self, block: Array) -> None:
-        write_all(self._descriptor, np.ascontiguousarray(block).view(np.uint8).data)
+        write_all(self.descriptor, np.ascontiguousarray(block).view(np.uint8).data)
 
     def __enter__(self) -> Sink:
         return self
@@ -42,8 +52,8 @@ class Sink:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
-        if self._descriptor != 1:
-            os.close(self._descriptor)
+        if self.descriptor != 1:
+            os.close(self.descriptor)
         if self._path and self._partial_path:
             if error is None:
                 os.replace(self._partial_path, self._path)
@@ -54,7 +64,7 @@ class Sink:
         self._path = os.path.realpath(path)
         self._partial_path = f"{self._path}.{os.getpid()}.part"
         try:
-            descriptor = os.open(self._partial_path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
+            descriptor = os.open(self._partial_path, _CREATE, 0o666)
         except OSError as error:
             raise OSError(error.errno, error.strerror, path) from None
         if os.path.exists(path):

@@ -82,6 +82,8 @@ class StageSpec:
     build: Callable[[Settings], Stage]
     reports: bool = False  # it takes --report
     traces: Mapping[str, str] = field(default_factory=dict)  # --trace's names, and what they hold
+    reads_samples: bool = True  # else -i is never opened as a capture, and there is no --format
+    inspects_files: bool = False  # it takes --channel, and tests a capture's checksum
 
     def make(self, settings: Settings) -> Stage:
         """Build the stage, after checking every option, even one that it turns out not to use."""

@@ -43,4 +43,4 @@ def build(settings: Settings) -> Stage:
     return make_framer(config)
 
 
-SPEC = StageSpec("frame", (SIZE, FEC, SCHEME, TEST, ID, REPEAT, LINES), build)
+SPEC = StageSpec("frame", (SIZE, FEC, SCHEME, TEST, ID, REPEAT, LINES), build, reads_samples=False)

@@ -1,0 +1,98 @@
+"""What every capture format comes down to: runs of stored samples in a byte stream, and labels."""
+
+from __future__ import annotations
+
+import os
+import stat
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from sdrtool.errors import SdrtoolError
+from sdrtool.io.formats import SampleFormat
+from sdrtool.io.pipes import PIPE_BYTES, enlarge_pipe, read_some
+
+Warn = Callable[[str], None]
+MAX_CHANNELS = 1024
+
+
+class ByteStream:
+    """Bytes in order, with a look ahead. It never seeks, so pipes and archives work like files."""
+
+    def __init__(self, read_into: Callable[[memoryview], int], size: int | None) -> None:
+        self.size = size
+        self.position = 0
+        self._read_into = read_into
+        self._ahead = b""
+
+    @classmethod
+    def of_descriptor(cls, descriptor: int, name: str) -> ByteStream:
+        status = os.fstat(descriptor)
+        if stat.S_ISDIR(status.st_mode):
+            raise SdrtoolError(f"{name} is a directory")
+        enlarge_pipe(descriptor)
+        size = None
+        if stat.S_ISREG(status.st_mode):
+            size = status.st_size - os.lseek(descriptor, 0, os.SEEK_CUR)
+        return cls(lambda target: read_some(descriptor, target), size)
+
+    @property
+    def left(self) -> int | None:
+        return None if self.size is None else max(self.size - self.position, 0)
+
+    def read_some(self, target: memoryview) -> int:
+        """Wait for some bytes, and return how many came: 0 at the end."""
+        if self._ahead:
+            count = min(len(target), len(self._ahead))
+            target[:count], self._ahead = self._ahead[:count], self._ahead[count:]
+        else:
+            count = self._read_into(target)
+        self.position += count
+        return count
+
+    def peek(self, count: int) -> bytes:
+        """The next `count` bytes, or all that are left."""
+        while len(self._ahead) < count:
+            more = memoryview(bytearray(min(count - len(self._ahead), PIPE_BYTES)))
+            if not (came := self._read_into(more)):
+                break
+            self._ahead += more[:came]
+        return self._ahead[:count]
+
+    def read(self, count: int) -> bytes:
+        data = self.peek(count)
+        self._ahead = self._ahead[len(data) :]
+        self.position += len(data)
+        return data
+
+    def skip(self, count: int) -> None:
+        while count > 0 and (data := self.read(min(count, PIPE_BYTES))):
+            count -= len(data)
+
+
+@dataclass
+class Labels:
+    """What a file says about its samples."""
+
+    rate_hz: float | None = None
+    frequency_hz: float | None = None  # the centre, if the whole file has one
+    # SigMF's three sections, for the rest.
+    fields: Mapping[str, Any] = field(default_factory=dict)
+    captures: list[dict[str, Any]] = field(default_factory=list)
+    annotations: list[dict[str, Any]] = field(default_factory=list)
+
+
+@dataclass
+class Capture:
+    container: str
+    stream: ByteStream
+    form: SampleFormat
+    # Each item leaves `stream` at a run of samples, and is its length in bytes: None for the rest.
+    runs: Iterable[int | None] = (None,)
+    channels: int = 1  # interleaved, each of `form`
+    labels: Labels = field(default_factory=Labels)
+    sha512: str | None = None  # of all the runs
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.channels <= MAX_CHANNELS:
+            raise SdrtoolError(f"it has {self.channels} channels; 1 to {MAX_CHANNELS} can be read")

@@ -1,0 +1,59 @@
+"""Other people's files, against the answers of an independent reader."""
+
+import hashlib
+import json
+
+import numpy as np
+import pytest
+from support import shared_path, shell
+
+from sdrtool.io.source import Source
+
+FILES = [
+    "formats/sigmf_logo.sigmf-data",
+    "formats/dmr_call_48k.sigmf-data",
+    "formats/iq_u8_32k.wav",
+    "formats/kiwisdr_dcf77_iq.wav",
+    "fm/hackrf_98mhz.sigmf-data",
+    "psk/meteor_lrpt_qpsk.wav",
+]
+STORED = {"ri16": "<i2", "s16": "<i2", "u8": "u1", "ci8": "i1", "cf32": "<f4"}
+
+
+def entries():
+    listed = json.loads(shared_path("captures/expected.json").read_text())["captures"]
+    return {entry["file"]: entry for entry in listed}
+
+
+def read(path, channel=None):
+    source = Source(str(path), pytest.fail, channel=channel, verify=True)
+    return source, np.concatenate([block.copy() for block in source.blocks(np.complex64)])
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_the_stored_numbers_come_back_exactly(name):
+    entry, path = entries()[name], shared_path(f"captures/{name}")
+    expected = entry["expected"].get("container", entry["expected"])
+    if expected.get("num_channels") == 2:
+        parts = np.column_stack([read(path, channel)[1].real for channel in (0, 1)])
+    else:
+        parts = read(path)[1].view(np.float32)
+    (stored,) = (np.dtype(STORED[it]) for it in entry["sample_format"].split("_") if it in STORED)
+    if stored.kind != "f":
+        parts = (parts + (stored.kind == "u")) * 2 ** (8 * stored.itemsize - 1)
+    assert hashlib.sha256(parts.astype(stored)).hexdigest() == expected["sample_bytes_sha256"]
+
+
+def test_every_capture_has_its_length_and_rate():
+    for name, entry in entries().items():
+        source, samples = read(shared_path(f"captures/{name}"), 0 if "logo" in name else None)
+        assert samples.size == entry["samples"], name
+        has_metadata = name.endswith((".wav", ".sigmf-data"))
+        assert source.rate_hz == (entry["sample_rate"] if has_metadata else None), name
+
+
+def test_two_real_channels_are_not_taken_for_iq():
+    result = shell(f"sdrtool convert -i {shared_path('captures/formats/sigmf_logo.sigmf-meta')}")
+    samples = np.frombuffer(result.stdout, np.complex64)
+    assert samples.size == 288000 and not samples.imag.any()
+    assert "has 2 channels" in result.stderr and "--channel" in result.stderr
