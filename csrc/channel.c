@@ -1,0 +1,116 @@
+enum { STREAMS = 4 }; /* Threefry is one long chain of dependent steps, so several run abreast */
+
+INLINE void threefry(vu low[STREAMS], vu high[STREAMS], uint64_t key)
+{
+    static const int rotations[8] = {13, 15, 26, 6, 17, 29, 16, 24};
+    uint32_t keys[3] = {(uint32_t)key, (uint32_t)(key >> 32), 0x1BD11BDA};
+    keys[2] ^= keys[0] ^ keys[1];
+    UNROLL
+    for (uint32_t group = 0; group <= 5; group++) {
+        UNROLL
+        for (int s = 0; s < STREAMS; s++) {
+            low[s] += keys[group % 3];
+            high[s] += keys[(group + 1) % 3] + group;
+        }
+        if (group == 5)
+            break;
+        UNROLL
+        for (int round = 0; round < 4; round++) {
+            int by = rotations[group % 2 * 4 + round];
+            UNROLL
+            for (int s = 0; s < STREAMS; s++) {
+                low[s] += high[s];
+                high[s] = (high[s] << by | high[s] >> (32 - by)) ^ low[s];
+            }
+        }
+    }
+}
+
+/* -ln(u) for 0 < u <= 1. With u = m 2^e and m near 1, ln(m) = 2 atanh((m - 1) / (m + 1)). */
+INLINE vf minus_log(vf u)
+{
+    vi exponent = ((vi)u - 0x3f3504f3) >> 23;
+    vf m = (vf)((vu)u - ((vu)exponent << 23)), s = (1 - m) / (1 + m), ss = s * s;
+    vf series = 2 + ss * (2.f / 3 + ss * (2.f / 5 + ss * (2.f / 7)));
+    return s * series - to_float(exponent) * (float)M_LN2;
+}
+
+INLINE vc box_muller(vu low, vu high, float rms)
+{
+    vf fine = to_float((vi)((low & 0xff) << 8 | (high & 0xff))) + 0.5f;
+    vf uniform = to_float((vi)(low >> 8)) * 0x1p-24f + fine * 0x1p-40f;
+    return cscale(phasor(high & ~0xffu), vsqrt(minus_log(uniform)) * rms);
+}
+
+void sdr_add_noise(const float *x, size_t n, float rms, uint64_t key, uint64_t first, float *y)
+{
+    for (size_t k = 0; k < n;) {
+        vu low[STREAMS], high[STREAMS];
+        uint64_t counter = first + k;
+        UNROLL
+        for (int s = 0; s < STREAMS; s++) {
+            low[s] = (vu)(LANE_INDEX + s * LANES) + (uint32_t)counter;
+            high[s] = (uint32_t)(counter >> 32) - (vu)(low[s] < (uint32_t)counter);
+        }
+        threefry(low, high, key);
+        UNROLL
+        for (int s = 0; s < STREAMS; s++, k += LANES) {
+            if (k >= n)
+                return;
+            vc sum = box_muller(low[s], high[s], rms);
+            if (x)
+                sum = cadd(sum, load_some_complex(x + 2 * k, n - k));
+            store_some_complex(y + 2 * k, sum, n - k);
+        }
+    }
+}
+
+void sdr_turn(const float *x, const uint32_t *phases, size_t n, float *y)
+{
+    for (size_t k = 0; k < n; k += LANES) {
+        vc turn = phasor((vu)load_some((const float *)(phases + k), n - k));
+        store_some_complex(y + 2 * k, cmul(load_some_complex(x + 2 * k, n - k), turn), n - k);
+    }
+}
+
+enum { PLANE = 1024 - 2 * MAX_LANES }; /* outputs for which the input is split into I and Q */
+
+INLINE vc filtered(const float *re, const float *im, const float *taps, const float *slopes,
+                   size_t n_taps, int32_t age)
+{
+    vc level = {splat(0), splat(0)}, slope = level;
+    for (size_t k = 0; k < n_taps; k++) {
+        vc window = {load(re + k), load(im + k)};
+        level = cadd(level, cmul(window, csplat(taps + 2 * k)));
+        if (slopes)
+            slope = cadd(slope, cmul(window, csplat(slopes + 2 * k)));
+    }
+    return slopes ? cadd(level, cscale(slope, to_float(LANE_INDEX + age))) : level;
+}
+
+void sdr_varying_fir(const float *x, const float *taps, const float *slopes, size_t n_taps,
+                     const int64_t *starts, size_t n_spans, float *y, size_t n_out, float *work)
+{
+    float *re = work, *im = work + n_taps + 1024;
+    size_t span = 0;
+    for (size_t first = 0; first < n_out; first += PLANE) {
+        size_t last = min_size(first + PLANE, n_out), n_in = last - first + n_taps - 1;
+        for (size_t k = 0; k < n_in + LANES; k += LANES) {
+            vc part = k < n_in ? load_some_complex(x + 2 * (first + k), n_in - k)
+                               : (vc){splat(0), splat(0)};
+            store(re + k, part.re);
+            store(im + k, part.im);
+        }
+        for (size_t m = first; m < last;) {
+            while (span + 1 < n_spans && starts[span + 1] <= (int64_t)m)
+                span++;
+            size_t end = span + 1 < n_spans ? min_size((size_t)starts[span + 1], last) : last;
+            size_t row = 2 * n_taps * span, at = m - first;
+            int32_t age = (int32_t)((int64_t)m - starts[span]);
+            vc sum = slopes ? filtered(re + at, im + at, taps + row, slopes + row, n_taps, age)
+                            : filtered(re + at, im + at, taps + row, NULL, n_taps, 0);
+            store_some_complex(y + 2 * m, sum, end - m);
+            m = min_size(m + LANES, end);
+        }
+    }
+}

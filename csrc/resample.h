@@ -1,0 +1,9 @@
+/* Interpolate complex samples at evenly spaced positions. Output m lies at the position
+ * t = fraction / 2^64 + m * (whole_step + fraction_step / 2^64), and is the sum over k < n_taps
+ * of x[floor(t) + k] * (taps[k] + r * slopes[k]). The top phase_bits (1 to 16) of t's fraction pick
+ * a row of `bank`, and r, from 0 to 1, is the rest of that fraction.
+ * A row holds taps and then slopes, each value twice, once for each part of a sample.
+ * n_taps is a multiple of 8. An output's bits depend on the level, but not on its place in y. */
+void sdr_resample(const float *x, const float *bank, size_t n_taps, int phase_bits,
+                  uint64_t fraction, uint64_t whole_step, uint64_t fraction_step, float *y,
+                  size_t n_out);

@@ -1,0 +1,36 @@
+"""Interpolation at evenly spaced positions: csrc/resample.h."""
+
+import numpy as np
+
+from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.kernels.native import lib, pointer
+
+ONE = 1 << 64  # one sample, in the units of a position
+TAP_MULTIPLE = 8
+
+
+def make_bank(rows: Array) -> Floats:
+    """From 2^b + 1 rows of taps, for the fractions 0 to 1 in even steps."""
+    both = np.stack([rows[:-1], np.diff(rows, axis=0)], axis=1)
+    return np.repeat(both, 2, axis=2).astype(np.float32)
+
+
+def resample(samples: Samples, bank: Floats, position: int, step: int, count: int) -> Samples:
+    """Output m filters the window that starts at (position + m * step) / ONE."""
+    phases, n_taps = len(bank), bank.shape[2] // 2
+    if n_taps % TAP_MULTIPLE or phases < 2 or phases.bit_count() != 1 or min(position, step) < 0:
+        raise ValueError("the bank or the positions do not suit the kernel")
+    first, fraction = divmod(position, ONE)
+    needed = (fraction + (count - 1) * step) // ONE + n_taps if count else 0
+    result = np.empty(count, np.complex64)
+    lib.sdr_resample(
+        pointer(samples[first:], np.complex64, needed),
+        pointer(bank, np.float32),
+        n_taps,
+        phases.bit_length() - 1,
+        fraction,
+        *divmod(step, ONE),
+        pointer(result, np.complex64),
+        count,
+    )
+    return result

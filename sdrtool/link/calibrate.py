@@ -1,0 +1,203 @@
+"""Setting a channel's noise from the start of its input."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdrtool.arrays import Array, Samples
+from sdrtool.channel.config import ChannelConfig, Levels
+from sdrtool.channel.model import Channel
+from sdrtool.dsp.constellations import SCHEMES
+from sdrtool.errors import SdrtoolError, counted
+from sdrtool.fec import CODES
+from sdrtool.framing.kind import HEADER_COPIES, FrameKind
+from sdrtool.framing.waveform import Sighting, Waveform
+from sdrtool.kernels.samples import copy_finite
+from sdrtool.link.recognise import Recogniser
+from sdrtool.link.trailers import TrailerRemover
+from sdrtool.stage import BLOCK_ITEMS, Stage
+
+POWER_SAMPLES = 1 << 16  # a foreign signal's power is that of this many non-zero samples
+_MAX_HELD = 1 << 23
+_RUN_UP = 4096  # leading zeros that the header finders are shown
+
+
+@dataclass(frozen=True)
+class NoiseRequest:
+    """At most one of the first three is set."""
+
+    snr_db: float | None = None
+    ebn0_db: float | None = None
+    noise_power_db: float | None = None
+    signal_power_db: float | None = None
+    bits_per_sample: float | None = None
+    charge_overhead: bool = False
+
+    def noise_power(self, signal_power: float, sighting: Sighting | None) -> float:
+        if self.ebn0_db is not None:
+            return signal_power * self._samples_per_bit(sighting) / 10 ** (self.ebn0_db / 10)
+        if self.snr_db is not None:
+            return signal_power / 10 ** (self.snr_db / 10)
+        return 0 if self.noise_power_db is None else 10 ** (self.noise_power_db / 10)
+
+    def _samples_per_bit(self, sighting: Sighting | None) -> float:
+        if self.bits_per_sample:
+            return 1 / self.bits_per_sample
+        if sighting is None:
+            raise SdrtoolError(
+                "--ebn0 needs the bits per sample, and no header at the start of the input "
+                "tells them: give the transmitter's --link, or --bits-per-sample"
+            )
+        if self.charge_overhead:
+            return sighting.waveform.burst_samples(sighting.kind) / sighting.kind.data_bits
+        return sighting.waveform.symbol_energy / sighting.kind.data_bits_per_symbol
+
+
+class _Survey:
+    """Holds the start of a stream until its first header, or its power, is known."""
+
+    def __init__(self, waveforms: Sequence[Waveform], wants_power: bool) -> None:
+        longest_header = FrameKind(SCHEMES["bpsk"], CODES["none"], 0, copies=HEADER_COPIES[-1])
+        longest = max(waveform.burst_samples(longest_header) for waveform in waveforms)
+        self._search_left = min(max(longest + _RUN_UP, POWER_SAMPLES), _MAX_HELD)
+        self._recogniser = Recogniser(waveforms)
+        self._wants_power = wants_power
+        self._silence = 0  # leading zeros are counted, not held
+        self._held: list[Samples] = []
+        self._room = _MAX_HELD
+        self._sounds: list[Samples] = []
+        self._sounds_left = POWER_SAMPLES
+
+    def take(self, block: Samples) -> bool:
+        """Keep the block. Returns whether enough is now known."""
+        if not self._held:
+            sounding = block != 0
+            silence = int(sounding.argmax()) if sounding.any() else block.size
+            self._silence, block = self._silence + silence, block[silence:]
+            if not block.size:
+                return False
+            self._recogniser.look(np.zeros(min(self._silence, _RUN_UP), np.complex64))
+        self._held.append(block)
+        sighting = self._recogniser.look(block[: self._search_left])
+        self._search_left = max(self._search_left - block.size, 0)
+        if sighting and (sighting.pristine or not self._wants_power):
+            return True
+        within = block[: self._room]
+        self._sounds.append(within[within != 0][: self._sounds_left])
+        self._room -= within.size
+        self._sounds_left -= self._sounds[-1].size
+        measured = not (self._wants_power and self._sounds_left and self._room)
+        return measured and bool(sighting or not self._search_left)
+
+    def sighting(self) -> Sighting | None:
+        return self._recogniser.finish() if self._search_left else self._recogniser.sighting
+
+    def first_burst(self, sighting: Sighting) -> range:
+        start = sighting.start + max(self._silence - _RUN_UP, 0)
+        return range(start, start + sighting.waveform.burst_samples(sighting.kind))
+
+    @property
+    def is_silent(self) -> bool:
+        return not self._held
+
+    def power(self) -> float:
+        return float(np.mean(np.abs(np.concatenate(self._sounds).astype(np.complex128)) ** 2))
+
+    def replay(self) -> Iterator[Samples]:
+        for first in range(0, self._silence, BLOCK_ITEMS):
+            yield np.zeros(min(self._silence - first, BLOCK_ITEMS), np.complex64)
+        yield from self._held
+
+
+class CalibratedChannel(Stage):
+    """A channel whose levels follow from its input. It waits only for what it needs to know."""
+
+    def __init__(
+        self,
+        config: ChannelConfig,
+        request: NoiseRequest,
+        waveforms: Callable[[], Sequence[Waveform]],
+    ) -> None:
+        self._config, self._request = config, request
+        relative = request.snr_db, request.ebn0_db, config.tone_db, config.compression_db
+        self._uses_power = any(level is not None for level in relative)
+        wants_power = self._uses_power and request.signal_power_db is None
+        wants_bits = request.ebn0_db is not None and not request.bits_per_sample
+        wants_bursts = bool(config.paths and config.paths.per_burst)
+        needed = wants_power or wants_bits or wants_bursts
+        self._survey = _Survey(waveforms(), wants_power) if needed else None
+        self._trailers = TrailerRemover()
+        self._channel: Channel | None = None
+        self._levels: Levels | None = None
+        self._power_source = "given"
+        self._wild_samples = 0
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        finite = np.empty_like(block)
+        self._wild_samples += copy_finite(block, finite)
+        self.adopt(self._trailers)
+        for piece in self._trailers.feed(finite):
+            yield from self._pass(piece)
+
+    def drain(self) -> Iterator[Array]:
+        for piece in self._trailers.drain():
+            yield from self._pass(piece)
+        if self._survey and next(self._survey.replay(), None) is not None:
+            yield from self._start()
+        if self._channel:
+            yield from self._channel.drain()
+        if self._wild_samples:
+            self.warn(f"{counted(self._wild_samples, 'sample')} NaN, infinite or huge: taken as 0")
+
+    def summary(self) -> str | None:
+        levels, config, facts = self._levels, self._config, []
+        if levels is None:
+            return None
+        if self._uses_power:
+            facts.append(f"signal {_decibels(levels.signal_power)} ({self._power_source})")
+        if levels.noise_power:
+            facts.append(f"noise {_decibels(levels.noise_power)}")
+        if levels.noise_power or config.linewidth_hz or (config.paths and config.paths.fading):
+            facts.append(f"seed {config.seed}")
+        return ", ".join(facts) or None
+
+    def _pass(self, block: Samples) -> Iterator[Array]:
+        if self._survey:
+            if self._survey.take(block):
+                yield from self._start()
+            return
+        if self._channel is None:
+            yield from self._start()
+        assert self._channel
+        yield from self._channel.feed(block)
+
+    def _start(self) -> Iterator[Array]:
+        survey, self._survey = self._survey, None
+        sighting = survey.sighting() if survey else None
+        power = self._signal_power(survey, sighting)
+        first_burst = survey.first_burst(sighting) if survey and sighting else None
+        self._levels = Levels(power, self._request.noise_power(power, sighting), first_burst)
+        self._channel = Channel(self._config, self._levels, reports=bool(self.on_report))
+        self.adopt(self._channel)
+        for block in survey.replay() if survey else ():
+            yield from self._channel.feed(block)
+
+    def _signal_power(self, survey: _Survey | None, sighting: Sighting | None) -> float:
+        if self._request.signal_power_db is not None:
+            return 10 ** (self._request.signal_power_db / 10)
+        self._power_source = "nominal"
+        if not (survey and self._uses_power) or (sighting and sighting.pristine):
+            return 1
+        if survey.is_silent:
+            self.warn("the input is all zeros, so its power is taken as 1; see --noise-power")
+            return 1
+        self._power_source = "measured"
+        return survey.power()
+
+
+def _decibels(power: float) -> str:
+    return f"{10 * math.log10(power):.2f} dB"
