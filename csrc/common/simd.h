@@ -192,6 +192,9 @@ INLINE vc phasor(vu phase)
                 (vf)((vu)choose(swapped, cosine, sine) ^ (quadrant >> 1 << 31))};
 }
 
+/* A phase in cycles, |cycles| < 2^31, as `phasor` takes it. */
+INLINE uint32_t to_turn(double cycles) { return (uint32_t)(int64_t)(cycles * 0x1p32); }
+
 /* exp(j radians), for |radians| < 2^22. */
 INLINE vc phasor_of_radians(vf radians)
 {
