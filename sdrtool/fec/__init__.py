@@ -2,10 +2,19 @@
 
 from sdrtool.fec.code import Code, Uncoded
 from sdrtool.fec.convolutional import Convolutional
+from sdrtool.fec.hamming import Hamming
+from sdrtool.fec.ldpc import Ldpc
 
 # The key is the code's number in the frame header, and never changes.
 CODES_BY_NUMBER: dict[int, Code] = {
     0: Uncoded(),
+    1: Hamming(),
     2: Convolutional(),
+    3: Convolutional("2/3"),
+    4: Convolutional("3/4"),
+    5: Ldpc(),
+    6: Ldpc("2/3"),
+    7: Ldpc("3/4"),
+    8: Ldpc("5/6"),
 }
 CODES = {code.name: code for code in CODES_BY_NUMBER.values()}

@@ -5,7 +5,9 @@ from sdrtool.pipeline.spec import Option
 from sdrtool.pipeline.values import choice, integer
 
 SCHEME_NAMES = choice("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "dbpsk", "dqpsk")
-CODE_NAMES = choice("none", "conv")
+CODE_NAMES = choice(
+    "none", "hamming", "conv", "conv-2/3", "conv-3/4", "ldpc", "ldpc-2/3", "ldpc-3/4", "ldpc-5/6"
+)
 MESSAGE_IDS = integer(0, 2**32 - 1)
 
 SIZE = Option("size", integer(1, 65535, "bytes"), 1024, "Payload of a full frame.", ("frame",))
