@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from types import MappingProxyType
 from typing import Any
 
@@ -65,7 +65,7 @@ class Stage:
         """End the input, and return the rest of the output."""
         return self._joined(self.drain())
 
-    def stream(self, blocks: Iterable[Array | bytes] = ()) -> Iterator[Array]:
+    def stream(self, blocks: Iterable[Array | bytes] = ()) -> Generator[Array, None, None]:
         """Process all of `blocks` and flush, yielding the output in pieces of bounded size."""
         if self.input_dtype is not None:
             for block in blocks:
@@ -75,6 +75,11 @@ class Stage:
         yield from self.drain()
 
     def _feed_any(self, block: Array | bytes) -> Iterator[Array]:
+        for piece in self._pieces(block):
+            if not self.finished:
+                yield from self.feed(piece)
+
+    def _pieces(self, block: Array | bytes) -> Iterator[Array]:
         if self.input_dtype is None:
             return
         items = np.frombuffer(block, np.uint8) if isinstance(block, bytes) else np.asarray(block)
@@ -85,9 +90,7 @@ class Stage:
                 f"got a {items.ndim}-D array of {items.dtype}"
             )
         for first in range(0, items.size, BLOCK_ITEMS):
-            if not self.finished:
-                piece = items[first : first + BLOCK_ITEMS]
-                yield from self.feed(np.ascontiguousarray(piece, self.input_dtype))
+            yield np.ascontiguousarray(items[first : first + BLOCK_ITEMS], self.input_dtype)
 
     def _joined(self, pieces: Iterable[Array]) -> Array:
         return np.concatenate([np.empty(0, self.output_dtype), *pieces])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import gc
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +16,8 @@ from sdrtool.cli.command import INPUT_CHANNEL, given_options
 from sdrtool.cli.console import Console
 from sdrtool.cli.side_files import attach_side_files
 from sdrtool.io.capture import Labels
-from sdrtool.io.output import open_output
+from sdrtool.io.output import SampleFile, open_output
+from sdrtool.io.sink import Sink
 from sdrtool.io.source import Source
 from sdrtool.kernels.native import keep_freed_memory
 from sdrtool.pipeline.catalogue import load_link
@@ -42,8 +43,9 @@ def run_filter(spec: StageSpec, values: dict[str, Any]) -> int:
             values["output"], stage, lambda: replace(labels, rate_hz=settings.rate_hz), console.warn
         )
         sink = stack.enter_context(output)
+        blocks = stack.enter_context(closing(stage.stream(_read(stage, source, sink, console))))
         try:
-            for block in stage.stream(_read(stage, source, sink.is_terminal, console)):
+            for block in blocks:
                 sink.write(block)
         except BrokenPipeError:
             return 0
@@ -57,7 +59,9 @@ def open_source(spec: StageSpec, values: dict[str, Any], console: Console) -> So
     return Source(values["input"], console.warn, values.get("format"), channel, spec.inspects_files)
 
 
-def _read(stage: Stage, source: Source, to_terminal: bool, console: Console) -> Iterator[Array]:
+def _read(
+    stage: Stage, source: Source, sink: Sink | SampleFile, console: Console
+) -> Iterator[Array]:
     def describe() -> str:
         if source.total_bytes:
             return f"{source.bytes_read / source.total_bytes:.0%} of the input"
@@ -65,6 +69,7 @@ def _read(stage: Stage, source: Source, to_terminal: bool, console: Console) -> 
 
     for block in source.blocks(stage.input_dtype or np.uint8):
         yield block
+        sink.require_reader()
         # The stage that reads the file knows how far the work is; the others would overwrite it.
-        if source.total_bytes and not to_terminal:
+        if source.total_bytes and not sink.is_terminal:
             console.progress(describe)

@@ -16,7 +16,7 @@ from sdrtool.io.capture import Labels, Warn
 from sdrtool.io.coding import Encoder
 from sdrtool.io.formats import CF32, RI16, SampleFormat, container_of_path, format_of_path
 from sdrtool.io.npy import npy_header
-from sdrtool.io.pipes import PIPE_BYTES
+from sdrtool.io.pipes import PIPE_BYTES, write_all
 from sdrtool.io.sink import Sink
 from sdrtool.io.wav import wav_header
 from sdrtool.stage import Stage
@@ -64,7 +64,7 @@ def open_output(
                 file.start()
                 yield file
             except BaseException:
-                if tool.is_recording:
+                if tool.is_recording and file.sink.is_published:
                     file.finish()
                 raise
             file.finish()
@@ -83,25 +83,27 @@ class SampleFile:
     ) -> None:
         self.encoder = Encoder(form or CF32)
         self._form_is_free, self._labels, self._is_recording = form is None, labels, recording
-        self._data_bytes = 0
         self.sink = Sink(path, recording=recording)
+        self.require_reader = self.sink.require_reader
 
     def start(self) -> None:
-        self.sink.write(np.frombuffer(self._header(None), np.uint8))
+        write_all(self.sink.descriptor, memoryview(self._header(None)))
 
     def write(self, block: Array) -> None:
         stored = block if block.dtype == np.uint8 else self.encoder.encode(block.ravel())
         self.sink.write(stored)
-        self._data_bytes += stored.size
-        if self._is_recording:
+        if self._is_recording and stored.size:
             self._update()
 
     def finish(self) -> None:
         self._update()
 
     def _update(self) -> None:
-        if self.sink.is_file and (header := self._header(self._data_bytes)):
-            os.pwrite(self.sink.descriptor, header, 0)
+        if self.sink.is_file:
+            os.pwrite(self.sink.descriptor, self._header(self._data_bytes()), 0)
+
+    def _data_bytes(self) -> int:
+        return os.lseek(self.sink.descriptor, 0, os.SEEK_CUR) - len(self._header(0))
 
     def _header(self, data_bytes: int | None) -> bytes:
         return b""
@@ -125,9 +127,9 @@ class _WavFile(SampleFile):
     def finish(self) -> None:
         if self._form_is_free and self.sink.is_file and not (self._has_q or self._is_recording):
             self._shrink_to_audio()
-        if self._data_bytes % 2:
-            self.sink.write(np.zeros(1, np.uint8))
         super().finish()
+        if self.sink.is_file and self._data_bytes() % 2:
+            self.sink.write(np.zeros(1, np.uint8))
 
     def _header(self, data_bytes: int | None) -> bytes:
         return wav_header(self.encoder.form, self._labels().rate_hz or 0, data_bytes)
@@ -135,12 +137,12 @@ class _WavFile(SampleFile):
     def _shrink_to_audio(self) -> None:
         """In place: the writing stays behind the reading."""
         descriptor, position = self.sink.descriptor, len(self._header(0))
-        self.encoder, self._data_bytes = Encoder(RI16), 0
+        self.encoder = Encoder(RI16)
         os.lseek(descriptor, len(self._header(0)), os.SEEK_SET)
         while data := os.pread(descriptor, PIPE_BYTES, position):
             position += len(data)
             SampleFile.write(self, np.frombuffer(data, np.complex64))
-        os.ftruncate(descriptor, len(self._header(0)) + self._data_bytes)
+        os.ftruncate(descriptor, os.lseek(descriptor, 0, os.SEEK_CUR))
 
 
 class _SigmfFile(SampleFile):

@@ -4,35 +4,41 @@ from __future__ import annotations
 
 import os
 import stat
+from contextlib import suppress
 from types import TracebackType
 
 import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.pipes import enlarge_pipe, write_all
+from sdrtool.io.pipes import enlarge_pipe, reader_is_gone, write_all
 
 _CREATE = os.O_RDWR | os.O_CREAT | os.O_TRUNC
 
 
 class Sink:
     """`path` None or "-" is stdout. A file takes its name only once it is complete, so a failed
-    run neither leaves half a file for make to trust nor destroys an earlier one. A `recording`
-    cannot be made again, so it is written under its name and always kept."""
+    run neither leaves half a file for make to trust nor destroys an earlier one.
+
+    A `recording` cannot be made again, so its file takes the name with the first samples, and is
+    always kept. It also takes stdout for itself: what a radio's driver prints goes to stderr.
+    """
 
     def __init__(self, path: str | None, binary: bool = True, recording: bool = False) -> None:
         self._path = self._partial_path = ""
+        self._is_recording = recording
         if path is None or path == "-":
-            self.descriptor = 1
+            self.descriptor = os.dup(1) if recording else 1
         elif os.path.exists(path) and not _is_plain_file(path):
             self.descriptor = os.open(path, os.O_WRONLY | os.O_APPEND)
-        elif recording:
-            self._path, self.descriptor = path, os.open(path, _CREATE, 0o666)
         else:
             self.descriptor = self._open_partial(path)
         if binary and os.isatty(self.descriptor):
             raise SdrtoolError("the output is binary and a terminal: pipe it on, or give -o FILE")
         enlarge_pipe(self.descriptor)
+        self._is_pipe = stat.S_ISFIFO(os.fstat(self.descriptor).st_mode)
+        if recording:
+            os.dup2(2, 1)
 
     @property
     def is_terminal(self) -> bool:
@@ -43,8 +49,21 @@ class Sink:
         """Whether what has been written can be read and changed."""
         return bool(self._path)
 
+    @property
+    def is_published(self) -> bool:
+        return not self._partial_path
+
     def write(self, block: Array) -> None:
+        if not block.size:
+            return self.require_reader()
         write_all(self.descriptor, np.ascontiguousarray(block).view(np.uint8).data)
+        if self._is_recording:
+            self._publish()
+
+    def require_reader(self) -> None:
+        """Notice a closed pipe with nothing to write, or a receiver would listen on for ever."""
+        if self._is_pipe and reader_is_gone(self.descriptor):
+            raise BrokenPipeError
 
     def __enter__(self) -> Sink:
         return self
@@ -54,11 +73,16 @@ class Sink:
     ) -> None:
         if self.descriptor != 1:
             os.close(self.descriptor)
-        if self._path and self._partial_path:
-            if error is None:
-                os.replace(self._partial_path, self._path)
-            else:
+        if error is None:
+            self._publish()
+        elif self._partial_path:
+            with suppress(FileNotFoundError):  # a signal may have come just as it was renamed
                 os.unlink(self._partial_path)
+
+    def _publish(self) -> None:
+        if self._partial_path:
+            os.replace(self._partial_path, self._path)
+            self._partial_path = ""
 
     def _open_partial(self, path: str) -> int:
         self._path = os.path.realpath(path)

@@ -1,0 +1,173 @@
+// A software USRP that the real libuhd loads from UHD_MODULE_PATH. It answers only to
+// type=sdrtool-test, and every stock finder ignores that type, so nothing touches the network.
+//
+// Device arguments, all optional:
+//   tx_air=PATH, rx_air=PATH   a file or FIFO of sc16 samples; loopback=1 joins the two directions
+//   lead=N          samples of silence before rx_air begins
+//   log=PATH        a line for each thing that the host does
+//   paced=0         run as fast as the host, not in real time
+//   master=HZ       the clock that every rate divides (100e6)
+//   rx_buffer=S, tx_buffer=S   how much signal the radio holds (2, 0.25)
+// Faults:
+//   overflow_at=N, drop_at=N   lose lose=N samples there, in the host or on the link
+//   stall_at=N      move no samples for stall=S seconds
+//   corrupt_at=N    a bad packet;  underflow_at=N   an underflow event
+//   late=1          every timed start is late;  no_ack=1   no burst is confirmed
+//   partial=N       a call moves at most N samples
+//   unlocked=ref|gps|lo   that sensor never locks;  no_pps=1;  chatter=1   prints on stdout
+#include "streamers.hpp"
+
+#include <uhd/device.hpp>
+#include <uhd/types/ranges.hpp>
+#include <uhd/types/sensors.hpp>
+#include <uhd/usrp/mboard_eeprom.hpp>
+#include <uhd/usrp/subdev_spec.hpp>
+#include <uhd/utils/static.hpp>
+
+namespace {
+
+const char TYPE[] = "sdrtool-test";
+const int GPS_AHEAD_S = 1000; // of the host's clock, so that a test can tell the two apart
+using names = std::vector<std::string>;
+
+class test_device : public uhd::device {
+public:
+    explicit test_device(const uhd::device_addr_t &args) : board(std::make_shared<board_t>(args))
+    {
+        _type = USRP;
+        _tree = uhd::property_tree::make();
+        _tree->create<std::string>("/name").set("Test device");
+        add_motherboard();
+        for (std::string way : {"tx", "rx"}) {
+            _tree->create<uhd::usrp::subdev_spec_t>(ROOT / (way + "_subdev_spec"))
+                .set(uhd::usrp::subdev_spec_t("A:A A:B"));
+            _tree->create<int>(ROOT / (way + "_codecs/A/gains"));
+            add_dsp(way, "0");
+            add_dsp(way, "1");
+            add_front_end(way, "A");
+            add_front_end(way, "B");
+        }
+        if (args.has_key("chatter") && write(1, "chatter\n", 8) < 0)
+            throw uhd::io_error("stdout is closed");
+    }
+
+    ~test_device() override { board->log("released"); }
+
+    uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t &args) override
+    {
+        return std::make_shared<receiver>(board, open_stream("rx", args));
+    }
+
+    uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t &args) override
+    {
+        return std::make_shared<transmitter>(board, open_stream("tx", args));
+    }
+
+    bool recv_async_msg(uhd::async_metadata_t &, double) override { return false; }
+
+private:
+    const uhd::fs_path ROOT = "/mboards/0";
+    std::shared_ptr<board_t> board;
+
+    // Returns the stream's rate.
+    double open_stream(const std::string &way, const uhd::stream_args_t &args)
+    {
+        if (args.cpu_format != "fc32" || (args.otw_format != "sc16" && args.otw_format != "sc8"))
+            throw uhd::value_error("unsupported wire format " + args.otw_format);
+        std::string channel = std::to_string(args.channels.at(0));
+        board->log(way + "_stream", args.otw_format + " " + channel);
+        return _tree->access<double>(ROOT / (way + "_dsps") / channel / "rate/value").get();
+    }
+
+    void add_choice(const uhd::fs_path &path, const std::string &label, const names &options)
+    {
+        _tree->create<names>(path / "options").set(options);
+        _tree->create<std::string>(path / "value")
+            .set(options[0])
+            .add_coerced_subscriber([this, label](const std::string &it) { board->log(label, it); });
+    }
+
+    void add_range(const uhd::fs_path &path, const std::string &label, uhd::meta_range_t range,
+                   double value)
+    {
+        _tree->create<uhd::meta_range_t>(path / "range").set(range);
+        _tree->create<double>(path / "value")
+            .set_coercer([range](double it) { return range.clip(it, true); })
+            .set(value)
+            .add_coerced_subscriber([this, label](double it) { board->log(label, it); });
+    }
+
+    void add_lock(const uhd::fs_path &sensors, const std::string &name)
+    {
+        bool locked = board->args.get("unlocked", "") != name;
+        _tree->create<uhd::sensor_value_t>(sensors / (name + "_locked"))
+            .set(uhd::sensor_value_t(name, locked, "locked", "unlocked"));
+    }
+
+    void add_motherboard()
+    {
+        uhd::usrp::mboard_eeprom_t eeprom;
+        eeprom["serial"] = "1";
+        _tree->create<uhd::usrp::mboard_eeprom_t>(ROOT / "eeprom").set(eeprom);
+        _tree->create<std::string>(ROOT / "name").set("Test radio");
+        _tree->create<double>(ROOT / "tick_rate").set(board->number("master", 100e6));
+        add_choice(ROOT / "clock_source", "clock_source", {"internal", "external", "gpsdo"});
+        add_choice(ROOT / "time_source", "time_source", {"none", "internal", "external", "gpsdo"});
+        add_lock(ROOT / "sensors", "ref");
+        add_lock(ROOT / "sensors", "gps");
+        _tree->create<uhd::sensor_value_t>(ROOT / "sensors/gps_time").set_publisher([] {
+            int second = int(host_time().get_full_secs()) + GPS_AHEAD_S;
+            return uhd::sensor_value_t("GPS time", second, "s");
+        });
+        _tree->create<time_spec_t>(ROOT / "time/cmd");
+        _tree->create<time_spec_t>(ROOT / "time/now")
+            .set_publisher([this] { return board->now(); })
+            .add_coerced_subscriber([this](const time_spec_t &it) { board->set_now(it); });
+        _tree->create<time_spec_t>(ROOT / "time/pps")
+            .set_publisher([this] { return board->last_pulse(); })
+            .add_coerced_subscriber([this](const time_spec_t &it) { board->set_next_pulse(it); });
+    }
+
+    void add_dsp(const std::string &way, const std::string &channel)
+    {
+        uhd::fs_path dsp = ROOT / (way + "_dsps") / channel;
+        double master = board->number("master", 100e6);
+        uhd::meta_range_t rates;
+        for (int divisor = 1024; divisor >= 1; divisor--)
+            rates.push_back(uhd::range_t(master / divisor));
+        add_range(dsp / "rate", way + "_rate", rates, master / 100);
+        add_range(dsp / "freq", way + "_dsp_freq", {-master / 2, master / 2}, 0);
+    }
+
+    void add_front_end(const std::string &way, const std::string &name)
+    {
+        uhd::fs_path end = ROOT / "dboards/A" / (way + "_frontends") / name;
+        std::string label = way + "_" + name;
+        _tree->create<std::string>(end / "name").set("Test " + label);
+        add_range(end / "freq", label + "_freq", {50e6, 6e9}, 1e9);
+        add_range(end / "bandwidth", label + "_bandwidth", {200e3, 56e6}, 56e6);
+        add_range(end / "gains/PGA", label + "_gain", {0, 76, 1}, 0);
+        add_choice(end / "antenna", label + "_antenna",
+                   way == "rx" ? names{"RX2", "TX/RX"} : names{"TX/RX"});
+        add_lock(end / "sensors", "lo");
+    }
+};
+
+uhd::device_addrs_t find(const uhd::device_addr_t &hint)
+{
+    if (hint.get("type", "") != TYPE || hint.get("serial", "1") != "1")
+        return {};
+    return {hint};
+}
+
+uhd::device::sptr make(const uhd::device_addr_t &args)
+{
+    return std::make_shared<test_device>(args);
+}
+
+} // namespace
+
+UHD_STATIC_BLOCK(register_test_device)
+{
+    uhd::device::register_device(find, make, uhd::device::USRP);
+}

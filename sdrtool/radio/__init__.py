@@ -1,0 +1,1 @@
+"""Radios: USRPs through UHD, and a simulated one."""

@@ -1,0 +1,68 @@
+import time
+
+import numpy as np
+import pytest
+from support import require, shell
+
+from scripts import test_radio
+
+
+class Bench:
+    """The test device, under the real libuhd, in a folder of its own."""
+
+    lead = 50_000  # the samples that --settle skips at 1 MS/s
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def command(self, name, options="", **device):
+        return f"{test_radio.command(f'usrp-{name}', log='log', **device)} --freq 2.45G {options}"
+
+    def shell(self, line, stdin=b""):
+        return shell(line, stdin, cwd=self.folder)
+
+    def run(self, name, options="", stdin=b"", **device):
+        return self.shell(self.command(name, options, **device), stdin)
+
+    def send(self, samples, options="", **device):
+        return self.run("tx", options, samples.tobytes(), tx_air="air", **device)
+
+    def receive(self, count, options="", **device):
+        """From an air whose sample n, as a pair of 15-bit numbers, is n + 1."""
+        numbers = np.arange(1, count + 1)
+        np.column_stack(np.divmod(numbers, 1 << 15)).astype("<i2").tofile(self.folder / "air")
+        options = f"--samples {count} {options}"
+        return self.run("rx", options, rx_air="air", **{"lead": self.lead, **device})
+
+    @staticmethod
+    def numbers(data):
+        """What `receive` sent: 0 where zeros were filled in."""
+        parts = np.rint(np.frombuffer(data, np.float32).reshape(-1, 2) * 32767).astype(int)
+        return parts @ [1 << 15, 1]
+
+    @property
+    def air(self):
+        return (np.fromfile(self.folder / "air", "<i2") / np.float32(32767)).view(np.complex64)
+
+    def logged(self, what):
+        """The rest of each line of the device's log that begins with that word."""
+        path = self.folder / "log"
+        lines = [it.partition(" ") for it in path.read_text().splitlines()] if path.exists() else []
+        return [rest for word, _, rest in lines if word == what]
+
+    def await_log(self, *words):
+        deadline = time.monotonic() + 60
+        while not any(map(self.logged, words)):
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+
+
+@pytest.fixture(scope="session")
+def device_module():
+    require(test_radio.is_available(), test_radio.PACKAGES)
+    test_radio.build()
+
+
+@pytest.fixture
+def usrp(device_module, tmp_path):
+    return Bench(tmp_path)
