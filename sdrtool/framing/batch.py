@@ -82,6 +82,11 @@ class FrameBatch:
         kind = self.kind.flagged(Flag.TRAILER, False)
         if scheme is None or scheme == kind.scheme:
             return replace(self, kind=kind)
+        if kind.bit_format.is_foreign:
+            kind.bit_format.check(kind.payload_bytes, kind.code, scheme)
+            checked, passed = self.decode()
+            ids, seqs, bodies = self.ids[passed], self.seqs[passed], checked[passed, :-4]
+            return FrameBatch.encode(kind.with_scheme(scheme), ids, seqs, bodies)
         bits = np.ascontiguousarray(kind.scheme.hard_bits(self.symbols)[:, : kind.coded_bits])
         return FrameBatch(kind.with_scheme(scheme), self.ids, self.seqs, scheme.modulate(bits))
 

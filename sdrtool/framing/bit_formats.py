@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 from sdrtool.arrays import Array, Bits, Bytes, Floats, Mask
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.dsp.sequences import random_bytes, splitmix64
+from sdrtool.errors import SdrtoolError
 from sdrtool.fec.code import Code
+from sdrtool.framing.gnuradio_bits import GnuRadioFormat
+from sdrtool.framing.wifi_bits import WifiFormat
 from sdrtool.kernels.bits import crc32_rows, pick
 
 _SCRAMBLER_SEED = 1
@@ -21,6 +24,10 @@ class BitFormat(Protocol):
     """Arrays have a row per frame. Channel bits are those of `Scheme.modulate`, in sent order."""
 
     name: str
+    is_foreign: bool  # its frames are datagrams, and how they are coded depends on the scheme
+
+    def check(self, payload_bytes: int, code: Code, scheme: Scheme) -> None:
+        """Refuse what the format can't express."""
 
     def coded_bits(self, body_bytes: int, code: Code, scheme: Scheme) -> int: ...
 
@@ -37,6 +44,10 @@ class NativeFormat:
     """CRC, scrambler, code, and an interleaver over the whole frame."""
 
     name = "sdrtool"
+    is_foreign = False
+
+    def check(self, payload_bytes: int, code: Code, scheme: Scheme) -> None:
+        return
 
     def coded_bits(self, body_bytes: int, code: Code, scheme: Scheme) -> int:
         return code.coded_bits(8 * (body_bytes + 4))
@@ -54,6 +65,22 @@ class NativeFormat:
         checked ^= _keystream(body_bytes + 4)
         expected = with_crc(checked[:, :-4], ids, seqs)
         return checked, (checked[:, -4:] == expected[:, -4:]).all(axis=1)
+
+
+class BareSymbols(NativeFormat):
+    """The user's own symbols. The header's length counts them, and they stand for no bits."""
+
+    name = "bare-symbol"
+
+    def coded_bits(self, body_bytes: int, code: Code, scheme: Scheme) -> int:
+        return body_bytes * scheme.bits_per_symbol
+
+    def decode(
+        self, soft: Floats, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
+    ) -> tuple[Bytes, Mask]:
+        raise SdrtoolError(
+            "these frames hold bare symbols, not bytes: give the receiver --bare, as its sender had"
+        )
 
 
 def with_crc(bodies: Bytes, ids: Array, seqs: Array) -> Bytes:
@@ -87,6 +114,16 @@ def deinterleaver(length: int) -> NDArray[np.int32]:
 
 
 NATIVE: BitFormat = NativeFormat()
+BARE_SYMBOLS: BitFormat = BareSymbols()
+WIFI: BitFormat = WifiFormat()
+GNURADIO: BitFormat = GnuRadioFormat(scrambled=False)
+GNURADIO_SCRAMBLED: BitFormat = GnuRadioFormat(scrambled=True)
 
 # The key is the format's number in the frame header, and never changes.
-FORMATS_BY_NUMBER: dict[int, BitFormat] = {0: NATIVE}
+FORMATS_BY_NUMBER: dict[int, BitFormat] = {
+    0: NATIVE,
+    1: WIFI,
+    2: GNURADIO,
+    3: GNURADIO_SCRAMBLED,
+    4: BARE_SYMBOLS,
+}

@@ -9,6 +9,7 @@ from sdrtool.arrays import Bytes
 from sdrtool.errors import counted
 from sdrtool.framing.batch import FrameBatch
 from sdrtool.framing.consumer import FrameConsumer
+from sdrtool.framing.datagrams import Datagrams
 from sdrtool.framing.kind import Flag
 from sdrtool.framing.messages import Message, Piece, Spool
 
@@ -19,6 +20,8 @@ _MAX_REPEATED_MESSAGES = 16  # spooled at once, and remembered as written
 class DeframeConfig:
     message_id: int | None = None
     once: bool = False
+    pcap: bool = False
+    keep_bad: bool = False
 
 
 class Deframer(FrameConsumer):
@@ -39,9 +42,13 @@ class Deframer(FrameConsumer):
         self._messages = self._whole_messages = 0
         self._good_frames = self._damaged_frames = self._lost_frames = self._bytes = 0
         self._other_id: int | None = None
+        self._datagrams = Datagrams(config.pcap, config.keep_bad)
         self.data_missing = True
 
     def consume(self, batch: FrameBatch) -> Iterator[Bytes]:
+        if batch.kind.bit_format.is_foreign or self._config.pcap:
+            yield self._take_datagrams(batch)
+            return
         if self._config.message_id is not None:
             wanted = batch.ids == self._config.message_id
             if not wanted.all():
@@ -56,9 +63,13 @@ class Deframer(FrameConsumer):
             self._abandon_current()
             for message_id in list(self._spooled):
                 yield from self._in_blocks(self._unspool(message_id))
-        self.data_missing = not self._messages or self._whole_messages < self._messages
+        yield self._datagrams.opening()
+        heard = self._messages or self._datagrams.good
+        self.data_missing = not heard or self._whole_messages < self._messages
 
     def summary(self) -> str:
+        if self._datagrams.heard and not self._messages:
+            return self._datagrams.summary()
         if self._other_id is not None and not self._messages:
             return f"no frame has ID {self._config.message_id}; the last had {self._other_id}"
         if not self._messages:
@@ -70,6 +81,14 @@ class Deframer(FrameConsumer):
         if not self._good_frames:
             line += ": headers decode but no payload does; it needs more SNR or a stronger --fec"
         return line
+
+    def _take_datagrams(self, batch: FrameBatch) -> Bytes:
+        checked, passed = batch.decode()
+        if self._config.once and passed.any():
+            count, self.finished = int(passed.argmax()) + 1, True
+            batch, checked, passed = batch[:count], checked[:count], passed[:count]
+        self.report(batch, passed)
+        return self._datagrams.output(batch, checked, passed)
 
     def _sort(self, batch: FrameBatch) -> Iterator[bytes]:
         """Hand each frame to its message, and yield the payloads that are now due."""

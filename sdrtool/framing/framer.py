@@ -16,6 +16,7 @@ from sdrtool.dsp.sequences import random_bytes
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec.code import Code
 from sdrtool.framing.batch import FrameBatch
+from sdrtool.framing.bit_formats import NATIVE, BitFormat
 from sdrtool.framing.kind import Flag, FrameKind, copies_needed
 from sdrtool.framing.writer import payload_offset, write_frames
 from sdrtool.stage import BLOCK_ITEMS, Stage
@@ -33,15 +34,17 @@ class FrameConfig:
     test_frames: int | None = None
     repeats: int = 1  # or FOREVER
     lines: bool = False
+    bit_format: BitFormat = NATIVE
 
     def __post_init__(self) -> None:
+        self.bit_format.check(self.payload_bytes, self.code, self.scheme)
         if self.lines and (self.repeats != 1 or self.test_frames is not None):
             raise SdrtoolError("--lines sends as it reads, so it excludes --repeat and --test")
 
     def kind(self, payload_bytes: int, flags: int = 0) -> FrameKind:
         flags |= Flag.REPEATED.value if self.repeats != 1 else 0
         copies = copies_needed(self.scheme, self.code)
-        return FrameKind(self.scheme, self.code, payload_bytes, flags, copies)
+        return FrameKind(self.scheme, self.code, payload_bytes, flags, copies, self.bit_format)
 
     def passes(self) -> Iterator[int]:
         return itertools.count() if self.repeats == FOREVER else iter(range(self.repeats))
@@ -85,6 +88,9 @@ class Framer(Stage):
         self._pending = yield from self._send_full(data, size)
 
     def drain(self) -> Iterator[Samples]:
+        if self._config.bit_format.is_foreign:  # datagrams have no last frame
+            yield from self._send_full(self._pending, max(len(self._pending), 1))
+            return
         crc = zlib.crc32(self._pending, self._message_crc)
         kind = self._config.kind(len(self._pending), Flag.LAST.value)
         yield self._encode(kind, self._pending + crc.to_bytes(4, "little"))

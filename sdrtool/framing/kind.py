@@ -10,6 +10,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Mask
 from sdrtool.dsp.constellations import SCHEMES, Scheme
+from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES_BY_NUMBER
 from sdrtool.fec.code import Code
 from sdrtool.framing.bit_formats import FORMATS_BY_NUMBER, NATIVE, BitFormat
@@ -105,7 +106,8 @@ def parse_kind(packed: bytes) -> FrameKind:
             copies=copies,
             bit_format=FORMATS_BY_NUMBER[version_and_format & 15],
         )
-    except LookupError:
+        kind.bit_format.check(kind.payload_bytes, kind.code, kind.scheme)
+    except (LookupError, SdrtoolError):
         raise UnknownKindError from None
     if version_and_format >> 4 != VERSION or copies not in HEADER_COPIES:
         raise UnknownKindError

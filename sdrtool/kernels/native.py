@@ -39,6 +39,13 @@ def pointer(array: Array, dtype: type[np.generic], size: int = 0) -> Any:
     return ffi.from_buffer(c_type, array)
 
 
+def struct_pointer(array: Array, struct: str, size: int = 0) -> Any:
+    """A pointer to a contiguous array of records that mirror the C type `struct`."""
+    if array.itemsize != ffi.sizeof(struct) or array.size < size:
+        raise TypeError(f"expected {size} or more {struct}, got {array.size} {array.dtype}")
+    return ffi.from_buffer(f"{struct}[]", array)
+
+
 def require_within(starts: Array, width: int, size: int) -> None:
     """Refuse windows of `width` items that would reach outside an array of `size` items."""
     if starts.size and (starts.min() < 0 or starts.max() + width > size):

@@ -28,6 +28,13 @@ class Option:
     help: str
     tables: tuple[str, ...] = ()
 
+    def described(self) -> str:
+        """The help, with the default and any list of choices too long to stand beside the name."""
+        text, metavar = self.help, self.value.metavar
+        if "|" in metavar:
+            text += f" One of {metavar.replace('|', ', ')}."
+        return text + (f" Default: {self.default}." if metavar and self.default is not None else "")
+
     def parse(self, written: object, where: str = "") -> Any:
         try:
             return self.value.parse(written)

@@ -2,9 +2,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from sdrtool.pipeline.frame_options import FEC, MESSAGE_IDS, SCHEME, SIZE
+from sdrtool.errors import SdrtoolError
+from sdrtool.pipeline.frame_options import FEC, MESSAGE_IDS, SCHEME, SCRAMBLE, SIZE, STANDARD
 from sdrtool.pipeline.spec import Option, Settings, StageSpec
-from sdrtool.pipeline.values import FLAG, Value, integer
+from sdrtool.pipeline.values import FLAG, Value, choice, integer
 
 if TYPE_CHECKING:
     from sdrtool.stage import Stage
@@ -23,24 +24,54 @@ REPEAT = Option(
     "repeat", Value("N|forever", _parse_repeats), 1, "Times to send the message.", ("frame",)
 )
 LINES = Option("lines", FLAG, False, "Send each line at once, in a frame of its own.", ("frame",))
+MBPS = Option(
+    "mbps",
+    choice("6", "9", "12", "18", "24", "36", "48", "54"),
+    None,
+    "Wi-Fi rate in Mb/s, in place of --scheme and --fec.",
+    ("frame",),
+)
+SCRAMBLER_STATE = Option(
+    "scrambler-state",
+    integer(1, 127),
+    93,
+    "Wi-Fi scrambler for the first frame, x1 in the highest bit. It then counts up.",
+    ("frame",),
+)
 
 
 def build(settings: Settings) -> Stage:
     from sdrtool.dsp.constellations import SCHEMES
     from sdrtool.fec import CODES
+    from sdrtool.framing.bit_formats import GNURADIO, GNURADIO_SCRAMBLED, NATIVE, WIFI
     from sdrtool.framing.framer import FOREVER, FrameConfig, make_framer
+    from sdrtool.framing.wifi_bits import RATES
 
-    repeats = settings[REPEAT]
+    gnuradio = GNURADIO_SCRAMBLED if settings[SCRAMBLE] else GNURADIO
+    bit_format = {"sdrtool": NATIVE, "wifi": WIFI, "gnuradio": gnuradio}[settings[STANDARD]]
+    scheme, fec, repeats = settings[SCHEME], settings[FEC], settings[REPEAT]
+    if settings.is_given(MBPS, SCRAMBLER_STATE) and bit_format is not WIFI:
+        raise SdrtoolError("--mbps and --scrambler-state are for --link wifi")
+    if settings.is_given(MBPS) and settings.is_given(SCHEME, FEC):
+        raise SdrtoolError("give --mbps, or --scheme and --fec, not both")
+    if bit_format is WIFI and settings[MBPS] and not settings.is_given(SCHEME, FEC):
+        scheme, fec = RATES[int(settings[MBPS])][:2]
     config = FrameConfig(
-        scheme=SCHEMES[settings[SCHEME]],
-        code=CODES[settings[FEC]],
+        scheme=SCHEMES[scheme],
+        code=CODES[fec],
         payload_bytes=settings[SIZE],
-        message_id=settings[ID],
+        message_id=settings[SCRAMBLER_STATE if bit_format is WIFI else ID],
         test_frames=settings[TEST],
         repeats=FOREVER if repeats == "forever" else repeats,
         lines=settings[LINES],
+        bit_format=bit_format,
     )
     return make_framer(config)
 
 
-SPEC = StageSpec("frame", (SIZE, FEC, SCHEME, TEST, ID, REPEAT, LINES), build, reads_samples=False)
+SPEC = StageSpec(
+    "frame",
+    (SIZE, FEC, SCHEME, TEST, ID, REPEAT, LINES, STANDARD, MBPS, SCRAMBLER_STATE, SCRAMBLE),
+    build,
+    reads_samples=False,
+)

@@ -1,0 +1,131 @@
+"""Between OFDM samples and grids of [burst, row, column]: csrc/ofdm_grid.h."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.kernels.fft import transform_tables
+from sdrtool.kernels.native import MAX_LANES, ffi, lib, pointer, require_within, struct_pointer
+
+LOCK = np.dtype(
+    [
+        *(("window", "i8"), ("slip", "i8"), ("delay", "f8"), ("cfo", "f8")),
+        *(("dc", "c8"), ("gain", "f4"), ("noise", "f4")),
+    ]
+)
+
+
+class Grid:
+    """The columns of one layout: its carriers in rising order, padded with zeros to `width`."""
+
+    def __init__(
+        self, fft_size: int, prefix: int, carriers: Sequence[int], pilots: Sequence[int]
+    ) -> None:
+        if not 0 <= prefix <= fft_size or not 0 < len(carriers) <= fft_size:
+            raise ValueError(f"a prefix of {prefix} or {len(carriers)} carriers in {fft_size}")
+        self.fft_size, self.prefix, self.count = fft_size, prefix, len(carriers)
+        self.width = -(-self.count // MAX_LANES) * MAX_LANES
+        self.frequencies = self.padded(np.array(carriers, np.float32))
+        is_pilot = np.isin(carriers, pilots)
+        self.is_data = self.padded((~is_pilot).astype(np.float32))
+        self.data_columns = np.flatnonzero(~is_pilot).astype(np.int32)
+        self.pilot_columns = np.flatnonzero(is_pilot)
+        self._arrays = (
+            pointer(np.array(carriers, np.int32) % fft_size, np.int32),
+            pointer(self.data_columns, np.int32),
+            pointer(self.frequencies, np.float32),
+            pointer(self.is_data, np.float32),
+        )
+        sizes = fft_size, prefix, self.width, self.count, self.data_columns.size
+        self._struct = ffi.new("sdr_ofdm_layout *", (*sizes, *self._arrays))
+
+    def padded(self, values: Array) -> Array:
+        """From a value per carrier to a value per column, along the last axis."""
+        result = np.zeros((*values.shape[:-1], self.width), values.dtype)
+        result[..., : self.count] = values
+        return result
+
+    def fill(self, symbols: Samples, table: Samples, first: int) -> Samples:
+        """Whole rows of data symbols, among the pilots of `table` from its row `first` on."""
+        rows = symbols.shape[1] // self.data_columns.size
+        grid = np.empty((len(symbols), rows, self.width), np.complex64)
+        lib.sdr_ofdm_fill(
+            self._struct,
+            pointer(symbols, np.complex64),
+            len(symbols),
+            rows,
+            pointer(table, np.complex64, max(len(table), 1) * self.width),
+            len(table),
+            first,
+            pointer(grid, np.complex64),
+        )
+        return grid
+
+    def synthesise(self, grid: Samples, gain: float, bursts: Samples, offset: int) -> None:
+        """Write each burst's symbols, with prefixes, into its row of `bursts` from `offset` on."""
+        count, rows, _ = grid.shape
+        if not 0 <= offset <= bursts.shape[1] - rows * (self.fft_size + self.prefix):
+            raise IndexError(f"{rows} symbols do not fit in {bursts.shape[1]} samples")
+        lib.sdr_ofdm_synthesise(
+            self._struct,
+            pointer(grid, np.complex64, count * rows * self.width),
+            count,
+            rows,
+            gain,
+            *transform_tables(self.fft_size, 3),
+            pointer(bursts, np.complex64, count * bursts.shape[1]) + 2 * offset,
+            bursts.shape[1],
+        )
+
+    def transform(
+        self,
+        samples: Samples,
+        origin: int,
+        locks: Array,
+        rows: range,
+        sent: Samples,
+        first: int = 0,
+    ) -> Samples:
+        """The grid of `rows`, over what is known to have been `sent`: one table whose rows repeat
+        from `first` on, or one for each burst. samples[0] is sample `origin` of the stream."""
+        period, symbol = sent.shape[-2], self.fft_size + self.prefix
+        starts = locks["window"] + locks["slip"] + (rows.start * symbol - origin)
+        require_within(starts, len(rows) * symbol - self.prefix, samples.size)
+        tables = locks.size if sent.ndim == 3 else 1
+        grid = np.empty((locks.size, len(rows), self.width), np.complex64)
+        lib.sdr_ofdm_transform(
+            self._struct,
+            pointer(samples, np.complex64),
+            origin,
+            struct_pointer(locks, "sdr_ofdm_lock"),
+            locks.size,
+            rows.start,
+            len(rows),
+            pointer(sent, np.complex64, tables * max(period, 1) * self.width),
+            period if sent.ndim == 3 else 0,
+            period,
+            first,
+            *transform_tables(self.fft_size),
+            pointer(grid, np.complex64),
+        )
+        return grid
+
+    def equalise(self, grid: Samples, gains: Samples, turns: Floats, n_symbols: int) -> Samples:
+        """Each burst's first data symbols. `gains` has one row a burst, or one for each row."""
+        count, rows, _ = grid.shape
+        gain_rows = rows if gains.shape[1] > 1 else 1
+        symbols = np.empty((count, min(n_symbols, rows * self.data_columns.size)), np.complex64)
+        lib.sdr_ofdm_equalise(
+            self._struct,
+            pointer(grid, np.complex64, count * rows * self.width),
+            count,
+            rows,
+            pointer(gains, np.complex64, count * gain_rows * self.width),
+            gain_rows,
+            pointer(turns, np.float32, 2 * count * rows),
+            pointer(np.empty(self.width, np.complex64), np.complex64),
+            pointer(symbols, np.complex64),
+            symbols.shape[1],
+        )
+        return symbols

@@ -1,0 +1,92 @@
+"""Step two: from a rough start to the DC, level, carrier offset and transform window."""
+
+import math
+
+import numpy as np
+
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
+from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.kernels.ofdm_grid import LOCK
+from sdrtool.kernels.repeats import fold_repeats, match_offsets, place_windows
+from sdrtool.ofdm.detect import Detections
+from sdrtool.ofdm.waveform import OfdmWaveform
+
+_DC_EVIDENCE = 8  # a DC estimate must stand this far above its own variance
+# A delay profile's mean square over its squared mean: 2 for noise, K / 2 or more for one path.
+_LEAST_SHARPNESS, _SHARPNESS_CARRIERS = 5.5, 24
+
+
+class Acquirer:
+    """Tries the offsets within `max_cfo` (cycles a sample) that differ by whole turns in `lag`."""
+
+    def __init__(self, waveform: OfdmWaveform, max_cfo: float, lag: int | None) -> None:
+        self._waveform, self._layout, self._preamble = waveform, waveform.layout, waveform.preamble
+        self._reach = min(math.ceil(max_cfo * lag - 0.4), lag // 2) if lag else 0
+        self._lag = lag or self._preamble.repeats.lag
+        # Repeats add up only at their own lag.
+        self._signs = self._preamble.fold_signs[
+            : None if self._lag == self._preamble.repeats.lag else 1
+        ]
+        self._shows_dc = bool(self._signs.min() < 0)  # changes of sign set them apart from DC
+        layout, carriers = self._layout, np.array(waveform.layout.carriers)
+        self._spectrum = np.zeros(layout.fft_size, np.complex64)
+        self._spectrum[carriers] = self._preamble.training[0]
+        self._clean_prefix = layout.prefix - layout.window
+        # Carriers on a coarser grid make the delay profile repeat.
+        period = layout.fft_size // math.gcd(layout.fft_size, *np.diff(carriers).tolist())
+        self._echo_reach = min(layout.prefix + layout.fft_size // 8, (period - 1) // 2)
+
+    def acquire(self, buffer: SampleBuffer, detections: Detections) -> tuple[Array, Mask]:
+        """Each candidate's lock, and whether it plainly holds the training symbol."""
+        starts, cfos, coherence = detections
+        layout, lag, expected = self._layout, self._lag, self._clean_prefix // 2
+        windows = starts.astype(np.int64) + (self._waveform.training_offset - expected)
+        folded, dc, power = self._fold(buffer, windows, cfos)
+        gains = np.sqrt(len(layout.carriers) / np.maximum(power, 1e-30)) / layout.fft_size
+        folded *= gains[:, None]
+        turns, profiles = match_offsets(folded, self._spectrum, 1 / lag, self._reach)
+        delays, shifts = place_windows(profiles, expected, self._clean_prefix, self._echo_reach)
+        locks = np.zeros(starts.size, LOCK)
+        locks["window"], locks["delay"] = windows + shifts, delays - shifts
+        locks["cfo"], locks["gain"] = cfos + turns / lag, gains
+        locks["noise"] = np.maximum(1 - coherence, 1e-4) * layout.occupancy
+        if not self._shows_dc:
+            locks["dc"] = self._dc_in_empty_carrier(buffer, locks, dc, power)
+        elif (has_dc := dc != 0).any():  # again, now that no window straddles two symbols
+            again = self._fold(buffer, locks["window"][has_dc], cfos[has_dc])
+            locks["dc"][has_dc] = again[1]
+        return locks, self._is_sharp(profiles)
+
+    def _fold(
+        self, buffer: SampleBuffer, windows: Indices, cfos: Array
+    ) -> tuple[Samples, Samples, Floats]:
+        """The mean training symbol, the DC if there plainly is some, and the power."""
+        signs, lag, size = self._signs, self._lag, self._layout.fft_size
+        folded, dc, power, folded_power = fold_repeats(
+            buffer.samples, windows - buffer.start, cfos, signs, lag, size
+        )
+        if self._shows_dc:
+            variance = 2 * (power - folded_power) / (size * (signs.size - 1))
+        else:  # an offset can put a whole carrier at DC
+            variance = power / (2 * len(self._layout.carriers))
+        return folded, dc * (np.abs(dc) ** 2 > _DC_EVIDENCE * variance), power
+
+    def _dc_in_empty_carrier(
+        self, buffer: SampleBuffer, locks: Array, fallback: Samples, power: Floats
+    ) -> Samples:
+        """While the offset is small, DC is all that bin 0 holds."""
+        layout, size = self._layout, self._layout.fft_size
+        if 0 in layout.carriers:
+            return fallback
+        turned_back = np.exp(-2j * np.pi * locks["cfo"][:, None] * np.arange(size))
+        heard = (buffer.rows(locks["window"].copy(), size) * turned_back).mean(axis=1)
+        share = turned_back.mean(axis=1)
+        is_plain = np.abs(heard) ** 2 > _DC_EVIDENCE * locks["noise"] * power / len(layout.carriers)
+        is_near = np.abs(share) > 0.5
+        return np.where(is_near, is_plain * heard / np.where(is_near, share, 1), fallback)
+
+    def _is_sharp(self, profiles: Floats) -> Mask:
+        if len(self._layout.carriers) < _SHARPNESS_CARRIERS:  # too few to tell by
+            return np.ones(len(profiles), bool)
+        spread = _LEAST_SHARPNESS * profiles.sum(axis=1) ** 2
+        return (profiles**2).sum(axis=1) * profiles.shape[1] > spread

@@ -1,0 +1,144 @@
+"""What is known of each burst's channel: its gain and noise per carrier, its phase and timing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.kernels import ofdm_track
+from sdrtool.kernels.ofdm_track import (
+    ANGLE_VARIANCE,
+    ENERGY,
+    ERROR,
+    KNOWN,
+    PHASE,
+    RATE_VARIANCE,
+    SLOPE,
+    TILE,
+    Tracker,
+)
+from sdrtool.ofdm.layout import Layout
+from sdrtool.ofdm.waveform import OfdmWaveform
+
+# What the loops expect of the oscillators. Wander is per OFDM symbol.
+_CLOCK_ERROR = 70e-6
+_PHASE_WANDER_RAD, _FREQUENCY_WANDER_RAD, _EDGE_WANDER_RAD = 0.012, 3e-4, 0.003
+_GUESS_DEGREES = 0.02  # the weight of the detector's noise figure, against a row's
+_REMEMBERED_ROWS = 32  # of earlier segments
+_PER_BURST = ("gains", "noise", "loops", "totals", "orders", "trends")
+
+
+@dataclass
+class ChannelState:
+    """Arrays have a row per burst. Cells come with what was known of them divided out."""
+
+    layout: Layout
+    gains: Samples
+    noise: Floats
+    loops: Array
+    totals: Floats  # of all the rows absorbed
+    orders: NDArray[np.int32]  # the degrees of freedom that the gains were found to have
+    trends: Samples  # each gain's change from row to row
+    degrees: float  # of freedom, behind a column's noise
+
+    @classmethod
+    def unknown(cls, waveform: OfdmWaveform, locks: Array, training: Samples) -> ChannelState:
+        """Before the first row, with rough gains for the loops to go by."""
+        layout, repeats = waveform.layout, waveform.preamble.repeats
+        count, rows, width = training.shape
+        loops = np.zeros((count, 2, 5))
+        incoherence = np.minimum(locks["noise"] / layout.occupancy, 0.8)
+        lags = layout.symbol_samples / repeats.lag
+        turn_variance = 2 * incoherence / (1 - incoherence) ** 2 * lags**2 / repeats.samples + 1e-3
+        drift_variance = (2 * np.pi * _CLOCK_ERROR * layout.symbol_samples / layout.fft_size) ** 2
+        loops[:, PHASE, RATE_VARIANCE] = turn_variance
+        loops[:, SLOPE, RATE_VARIANCE] = drift_variance
+        loops[:, :, ANGLE_VARIANCE] = loops[:, :, RATE_VARIANCE] * rows**2
+        totals = np.zeros((count, 4, width), np.float32)
+        noise = np.repeat(locks["noise"][:, None], width, axis=1)
+        totals[:, ERROR] = noise * np.float32(_GUESS_DEGREES)
+        gains = training.sum(axis=1) * np.float32(1 / rows)
+        orders = np.zeros((count, ofdm_track.tile_count(layout.grid)), np.int32)
+        return cls(
+            layout, gains, noise, loops, totals, orders, np.zeros_like(gains), _GUESS_DEGREES
+        )
+
+    def __getitem__(self, which: Array | slice) -> ChannelState:
+        """A copy, of some of the bursts."""
+        return replace(self, **{name: getattr(self, name)[which].copy() for name in _PER_BURST})
+
+    def __setitem__(self, which: Array, other: ChannelState) -> None:
+        for name in _PER_BURST:
+            getattr(self, name)[which] = getattr(other, name)
+
+    def tracker(self, bits: int) -> Tracker:
+        edge = max((self.layout.carriers[-1] - self.layout.carriers[0]) / 2, 1)
+        slope_wander = (_EDGE_WANDER_RAD / edge) ** 2
+        wander = _PHASE_WANDER_RAD**2, _FREQUENCY_WANDER_RAD**2, slope_wander, slope_wander * 1e-5
+        return Tracker(bits, wander)
+
+    def follow(self, cells: Samples, tracker: Tracker) -> tuple[Floats, Floats, Samples]:
+        """Track through `cells`. Returns each row's phase and slope, the sums for `absorb`, and
+        the gains to equalise with."""
+        turns, sums, gain_rows = ofdm_track.track(
+            self.layout.grid,
+            cells,
+            tracker,
+            self.noise,
+            self.gains,
+            self.trends,
+            self.orders,
+            self.loops,
+        )
+        return turns, sums, gain_rows if tracker.gain_step else self.gains[:, None]
+
+    def absorb(self, sums: Floats, rows: int, smoothed: bool = True) -> None:
+        """Estimate gains and noise anew, from these rows and all before."""
+        grid = self.layout.grid
+        self.degrees += rows - 1
+        self.noise, floors = ofdm_track.refine(grid, sums, self.degrees, self.totals, self.gains)
+        if smoothed:
+            variances = floors * grid.count / self.totals[:, ENERGY, : grid.count].sum(axis=1)
+            self.orders = ofdm_track.smooth(grid, self.gains, smooth_basis(self.layout), variances)
+
+    def learn(self, known: Samples, smoothed: bool = True) -> None:
+        """From rows whose every cell is known."""
+        self.absorb(self.follow(known, self.tracker(KNOWN))[1], known.shape[1], smoothed)
+
+    def noise_in(self, sums: Floats, rows: int) -> Floats:
+        """Each column's noise in one pass, leaving the estimates as they are."""
+        errors = np.zeros_like(sums)
+        errors[:, ERROR] = sums[:, ERROR]
+        totals, gains = np.zeros_like(sums), np.zeros_like(self.gains)
+        return ofdm_track.refine(self.layout.grid, errors, rows, totals, gains)[0]
+
+    def restart_from_here(self, rows: int) -> None:
+        """Let the present gains and noise stand for all that went before, at a modest weight."""
+        self.degrees = min(rows, _REMEMBERED_ROWS)
+        parts = self.gains.real, self.gains.imag, np.ones_like(self.noise), self.noise
+        self.totals = np.stack(parts, axis=1) * np.float32(self.degrees)
+
+
+@lru_cache(maxsize=4)
+def smooth_basis(layout: Layout) -> Floats:
+    """For each tile of carriers, the polynomials that are orthonormal on it, and their transpose.
+
+    A channel with a short delay spread lies in the first few.
+    """
+    bases = np.zeros((ofdm_track.tile_count(layout.grid), 2, TILE, TILE), np.float32)
+    for tile, first in enumerate(range(0, len(layout.carriers), TILE)):
+        bins = np.array(layout.carriers[first : first + TILE], float)
+        bins -= bins.mean()
+        functions = np.zeros((bins.size, bins.size))
+        candidate = np.ones(bins.size)
+        for order in range(bins.size):
+            for _ in range(2):  # once is not enough in floating point
+                candidate -= functions.T @ (functions @ candidate)
+            functions[order] = candidate / np.linalg.norm(candidate)
+            candidate = bins * functions[order]
+        bases[tile, :, : bins.size, : bins.size] = functions, functions.T
+    return bases

@@ -1,0 +1,69 @@
+"""sdrtool's own OFDM waveform. docs/ofdm.md states it exactly."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sdrtool.arrays import Array, Floats, Indices, Samples
+from sdrtool.dsp.constellations import QPSK
+from sdrtool.errors import SdrtoolError
+from sdrtool.framing.bit_formats import BARE_SYMBOLS, NATIVE, BitFormat
+from sdrtool.framing.consumer import describe_unknown
+from sdrtool.framing.header_code import COPY_SYMBOLS, HeaderSearch, header_symbols, search_headers
+from sdrtool.framing.kind import FrameKind
+from sdrtool.ofdm.preamble import Preamble, make_preamble, random_qpsk
+from sdrtool.ofdm.waveform import HeaderProbe, OfdmWaveform
+
+_PILOT_SEED, _PILOT_PERIOD = 7, 31
+_MOST_COPY_SAMPLES = 1 << 18  # a header is held whole, in up to eight copies
+_AMPLE_ESN0 = 40  # copies that add up to more than this are not what a header lacks
+
+
+@dataclass(frozen=True)
+class NativeOfdm(OfdmWaveform):
+    preamble_style: str = "repeated"
+    training_symbols: int | None = None
+
+    frame_command = "sdrtool frame"
+
+    def __post_init__(self) -> None:
+        layout = self.layout
+        if layout.rows_for(COPY_SYMBOLS) * layout.symbol_samples > _MOST_COPY_SAMPLES:
+            raise SdrtoolError(
+                f"too few data carriers for --fft {layout.fft_size}: a header would last over "
+                f"{_MOST_COPY_SAMPLES} samples"
+            )
+
+    @property
+    def bit_formats(self) -> tuple[BitFormat, ...]:
+        return (NATIVE, BARE_SYMBOLS)
+
+    @cached_property
+    def preamble(self) -> Preamble:
+        return make_preamble(self.layout, self.preamble_style, self.training_symbols)
+
+    def pilot_values(self) -> Samples:
+        # Each is drawn anew, or a dense comb would repeat like a preamble.
+        count = len(self.layout.pilots)
+        return random_qpsk(_PILOT_SEED, _PILOT_PERIOD * count).reshape(_PILOT_PERIOD, count)
+
+    def header_rows(self, kind: FrameKind) -> int:
+        return self.layout.rows_for(kind.copies * COPY_SYMBOLS)
+
+    def header_cells(self, kind: FrameKind, headers: Array) -> Samples:
+        return header_symbols(headers, self.header_rows(kind) * self.layout.data_count)
+
+    def read_headers(self, probe: HeaderProbe) -> HeaderSearch:
+        def soft_bits(which: Indices, copies: int) -> Floats:
+            rows = self.layout.rows_for(copies * COPY_SYMBOLS)
+            soft = QPSK.soft_bits(*probe.equalised(which, rows, QPSK))
+            return np.ascontiguousarray(soft[:, : 2 * copies * COPY_SYMBOLS])
+
+        copy_limits = np.maximum(2, _AMPLE_ESN0 / (probe.esn0 + 1e-9))
+        return search_headers(probe.rows_arrived * self.layout.data_count, soft_bits, copy_limits)
+
+    def describe_skipped(self, count: int) -> str:
+        return describe_unknown(count)

@@ -1,0 +1,192 @@
+"""`sync` for OFDM: a wide search for each burst, and its samples corrected in place."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from sdrtool.arrays import Array, Samples
+from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.dsp.design import hamming_low_pass
+from sdrtool.dsp.fir import FirFilter
+from sdrtool.errors import counted
+from sdrtool.framing.consumer import Listener
+from sdrtool.framing.corrector import Correction, Corrector
+from sdrtool.framing.header_code import HeaderSearch
+from sdrtool.framing.kind import kind_of, run_bounds
+from sdrtool.ofdm import methods
+from sdrtool.ofdm.detect import Detections, RepeatDetector
+from sdrtool.ofdm.finder import BURST, BurstFinder, burst_starts
+from sdrtool.ofdm.waveform import OfdmWaveform
+from sdrtool.stage import Report
+from sdrtool.units import format_number
+
+_CLOCK_SLACK = 1e-4  # a burst may last this much longer than it was sent
+_FILTER_CUTOFF, _FILTER_TRANSITION = 1.08, 0.08  # times half the occupied bandwidth
+_MOST_FILTER_TAPS = 401  # half of them must fit in the default gap
+
+
+@dataclass(frozen=True)
+class SyncConfig:
+    waveform: OfdmWaveform  # which has the offset's range
+    rate_hz: float
+    method: str = "auto"
+    threshold_db: float = 3
+    min_samples: int = 100
+    channel_filter: bool = False
+    trim: bool = False
+
+    def detector(self) -> RepeatDetector:
+        waveform, energy = self.waveform, (self.threshold_db, self.min_samples)
+        if self.method == "schmidl-cox":
+            return methods.SchmidlCox(waveform)
+        if self.method == "xcorr":
+            return methods.JointCorrelation(waveform, waveform.max_cfo)
+        if self.method == "energy":
+            return methods.EnergyRise(waveform, *energy)
+        if self.method == "cp":
+            return methods.PrefixCorrelation(waveform, *energy)
+        return RepeatDetector(waveform)
+
+    def filter_taps(self) -> Array:
+        layout = self.waveform.layout
+        edge = (max(map(abs, layout.carriers)) + 0.5) / layout.fft_size
+        count = min(round(3.3 / (_FILTER_TRANSITION * edge)) | 1, _MOST_FILTER_TAPS)
+        return hamming_low_pass(min(_FILTER_CUTOFF * edge, 0.5), count)
+
+
+class _MethodFinder(BurstFinder):
+    """Keeps what a published method itself measured. The prefix method needs no preamble, so its
+    bursts are given even with no header, which is then all zeros."""
+
+    def __init__(self, config: SyncConfig) -> None:
+        super().__init__(config.waveform, config.waveform.max_cfo, config.detector())
+        self.measured: dict[int, tuple[float, float, float]] = {}  # by the lock's window
+
+    def _acquire(self, detections: Detections) -> Array:
+        locks, is_sharp = self._acquirer.acquire(self.buffer, detections)
+        if isinstance(self.detector, methods.PrefixCorrelation):
+            is_sharp |= self.detector.hears_prefixes(detections.coherence)
+        for window, *measured in zip(
+            *(it[is_sharp].tolist() for it in (locks["window"], *detections)), strict=True
+        ):
+            self.measured[window] = tuple(measured)
+        return locks[is_sharp]
+
+    def _bursts(self, locks: Array, search: HeaderSearch) -> Array:
+        unread, kept = ~search.found & ~search.waiting, search.found.copy()
+        for row in np.flatnonzero(unread).tolist():
+            window = int(locks["window"][row])
+            _, cfo, coherence = self.measured.get(window, (0, 0, 0))
+            if isinstance(self.detector, methods.PrefixCorrelation):
+                kept[row] = self.detector.hears_prefixes(np.array(coherence))
+            if kept[row]:
+                locks["cfo"][row], locks["dc"][row] = cfo, 0
+            else:
+                self.measured.pop(window, None)
+        bursts = np.zeros(locks.size, BURST)
+        bursts["lock"], bursts["header"][search.found] = locks, search.headers[search.found]
+        self.headers_found += int(kept.sum())
+        return bursts[kept]
+
+
+class OfdmSync(Listener):
+    def __init__(self, config: SyncConfig) -> None:
+        self._config, self._waveform, layout = config, config.waveform, config.waveform.layout
+        is_own = config.method == "auto"
+        self._finder = (
+            BurstFinder(config.waveform, config.waveform.max_cfo)
+            if is_own
+            else _MethodFinder(config)
+        )
+        self._input, self._filters, self._filter_delay = self._finder.buffer, [], 0
+        if config.channel_filter:
+            # The output is filtered after its offset is out, so that no edge carrier is lost.
+            taps = config.filter_taps()
+            self._input, self._filter_delay = SampleBuffer(), taps.size // 2
+            self._filters = [FirFilter(taps, advance=self._filter_delay) for _ in range(2)]
+        lead = layout.prefix + self._waveform.preamble.repeats.pattern.step
+        self._corrector = Corrector(self._input, lead, config.trim)
+        self._cfo_sum_hz = 0.0
+
+    @property
+    def frames_found(self) -> int:
+        return self._finder.headers_found
+
+    def why_nothing(self) -> str | None:
+        return self._finder.why_nothing()
+
+    def summary(self) -> str:
+        line = counted(self.frames_found, "burst")
+        if self.frames_found:
+            mean_hz = round(self._cfo_sum_hz / self.frames_found, 1) + 0.0
+            line += (
+                f" of {self._waveform.description}; carrier offset {format_number(mean_hz, 'Hz')}"
+            )
+        return line
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        if self._filters:
+            self._input.append(block)
+            block = self._filters[0].process(block)
+        self._find(block)
+        yield from self._filtered(self._corrector.release(self._finder.undecided_from))
+        self._finder.keep_from(self._corrector.released)
+        if self._filters:
+            self._input.discard_before(self._corrector.released)
+
+    def drain(self) -> Iterator[Array]:
+        end = self._input.end
+        if self._filters:
+            self._find(self._filters[0].flush())
+        self._find(np.zeros(self._finder.detector.look_ahead, np.complex64))
+        yield from self._filtered(self._corrector.finish(end))
+        if self._filters:
+            yield self._filters[1].flush()
+
+    def _filtered(self, blocks: Iterable[Samples]) -> Iterable[Samples]:
+        return map(self._filters[1].process, blocks) if self._filters else blocks
+
+    def _find(self, block: Samples) -> None:
+        self._finder.detector.on_metric = self.traces.get("metric")
+        bursts = self._finder.find(block)
+        for first, end in pairwise(run_bounds(bursts["header"])):
+            self._note(bursts[first:end])
+
+    def _note(self, bursts: Array) -> None:
+        """Schedule the corrections for a run of bursts of one kind, and report them."""
+        waveform, layout, locks = self._waveform, self._waveform.layout, bursts["lock"]
+        has_header = bool(bursts["header"]["kind"].any())
+        length, rows = self._finder.detector.look_ahead, layout.rows_for(8 * 144)
+        if has_header:
+            kind = kind_of(bursts["header"])
+            length, rows = waveform.burst_samples(kind), waveform.header_rows(kind)
+        length += int(_CLOCK_SLACK * length) + 4 + self._filter_delay
+        starts = np.floor(burst_starts(waveform, locks) + 0.5).astype(np.int64)
+        known_by = self._finder.known_by(bursts, rows) + self._filter_delay
+        levels = locks["gain"] * (layout.fft_size / len(layout.carriers) ** 0.5)
+        columns = starts, known_by, locks["dc"], levels, locks["cfo"], bursts
+        for start, known, dc, level, cfo, burst in zip(
+            *(it.tolist() if it is not bursts else it for it in columns), strict=True
+        ):
+            self._corrector.add(start, start + length, known, Correction(dc, level, cfo))
+            self._cfo_sum_hz += cfo * self._config.rate_hz
+            if isinstance(self._finder, _MethodFinder):
+                start = round(self._finder.measured.pop(int(burst["lock"]["window"]), [start])[0])
+            if self.on_report:
+                self.on_report(self._report(burst, start, has_header))
+
+    def _report(self, burst: Array, start: int, has_header: bool) -> Report:
+        incoherence = float(burst["lock"]["noise"]) / self._waveform.layout.occupancy
+        snr_db = 10 * np.log10(max(1 / incoherence - 1, 1e-3))
+        return {
+            "start": start,
+            "id": int(burst["header"]["id"]) if has_header else None,
+            "seq": int(burst["header"]["seq"]) if has_header else None,
+            "snr_db": round(float(snr_db), 3),
+            "cfo_hz": round(float(burst["lock"]["cfo"]) * self._config.rate_hz, 3),
+            "evm_db": round(float(10 * np.log10(self._waveform.layout.occupancy) - snr_db), 3),
+        }

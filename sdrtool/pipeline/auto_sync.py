@@ -1,0 +1,101 @@
+"""`sync` on a stream of unknown kind: it waits for the first header, then hands over."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+
+from sdrtool.arrays import Array, Samples
+from sdrtool.errors import counted
+from sdrtool.framing.batch import FrameBatch
+from sdrtool.framing.consumer import FrameConsumer, Listener
+from sdrtool.framing.waveform import BareFrames, Sighting, Waveform
+from sdrtool.kernels.samples import copy_finite
+from sdrtool.link.recognise import Recogniser
+from sdrtool.stage import BLOCK_ITEMS
+
+_HELD_BLOCKS = 32  # of BLOCK_ITEMS: longer than any header that is still to be recognised
+
+
+class AutoSync(Listener):
+    """Dead air from before what it can hold goes out unchanged, as it would from `sync` for OFDM.
+    A frame reader skips it."""
+
+    def __init__(self, builders: Mapping[Waveform, Callable[[], Listener]], trim: bool) -> None:
+        self._builders = {BareFrames(): _PassFrames, **builders}
+        self._recogniser, self._trim = Recogniser(list(self._builders)), trim
+        self._held: deque[Samples] = deque()
+        self._seen = self._let_go = self._to_skip = 0
+        self._inner: Listener | None = None
+
+    @property
+    def frames_found(self) -> int:
+        return self._inner.frames_found if self._inner else 0
+
+    def summary(self) -> str | None:
+        return self._inner.summary() if self._inner else "0 bursts"
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        while block.size and not self._inner:
+            # Cut at fixed places, so that what is let go does not depend on the reads.
+            piece, block = np.split(block, [BLOCK_ITEMS - self._seen % BLOCK_ITEMS])
+            self._held.append(np.empty_like(piece))
+            copy_finite(piece, self._held[-1])
+            self._seen += piece.size
+            if sighting := self._recogniser.look(piece):
+                yield from self._hand_over(sighting)
+            elif self._seen % BLOCK_ITEMS == 0:
+                yield from self._let_go_until(self._seen - _HELD_BLOCKS * BLOCK_ITEMS)
+        if self._inner and block.size:
+            yield from self._run(self._inner.feed(block))
+
+    def drain(self) -> Iterator[Array]:
+        if not self._inner and self._seen and (sighting := self._recogniser.finish()):
+            yield from self._hand_over(sighting)
+        if self._inner:
+            yield from self._run(self._inner.drain())
+        else:
+            yield from self._let_go_until(self._seen)
+
+    def _let_go_until(self, end: int) -> Iterator[Samples]:
+        while self._let_go < end:
+            piece = self._held.popleft()
+            self._let_go += piece.size
+            if not self._trim:
+                yield piece
+
+    def _hand_over(self, sighting: Sighting) -> Iterator[Array]:
+        inner = self._inner = self._builders[sighting.waveform]()
+        self.adopt(inner)
+        # Zeros stand in for what was let go, so that it counts samples from the true start.
+        keeps_places = sighting.waveform.receiver != "sync" and not self._trim
+        self._to_skip = self._let_go if keeps_places else 0
+        for _ in range(self._let_go // BLOCK_ITEMS):
+            yield from self._run(inner.feed(np.zeros(BLOCK_ITEMS, np.complex64)))
+        while self._held:
+            yield from self._run(inner.feed(self._held.popleft()))
+
+    def _run(self, output: Iterator[Array]) -> Iterator[Array]:
+        for block in output:
+            skipped = min(self._to_skip, block.size)
+            self._to_skip -= skipped
+            yield block[skipped:]
+
+
+class _PassFrames(FrameConsumer):
+    """A frame stream needs no synchronising: whatever reads it finds its own way."""
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        yield from super().feed(block)
+        finite = np.empty_like(block)
+        copy_finite(block, finite)
+        yield finite
+
+    def consume(self, batch: FrameBatch) -> tuple[()]:
+        self.report(batch)
+        return ()
+
+    def summary(self) -> str:
+        return f"{counted(self.frames_found, 'frame')} at one sample a symbol, passed on"

@@ -1,0 +1,94 @@
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from sdrtool.errors import SdrtoolError
+from sdrtool.link.description import WAVEFORM_TABLES
+from sdrtool.pipeline.frame_options import TRIM
+from sdrtool.pipeline.spec import Option, Settings, StageSpec
+from sdrtool.pipeline.values import Value, choice
+from sdrtool.pipeline.waveforms import waveform_options, waveform_tables
+
+if TYPE_CHECKING:
+    from sdrtool.stage import Stage
+
+_MODULES = {table: waveform_options(table) for table in waveform_tables()}
+
+WAVEFORM = Option(
+    "waveform",
+    choice("auto", *WAVEFORM_TABLES),
+    "auto",
+    "The kind of signal; auto goes by the link, the options given, or the first valid header.",
+)
+
+
+def _shared_options() -> list[Option]:
+    """Where waveforms mean different things by one name, each parses it for itself."""
+    by_name: dict[str, dict[str, Option]] = {}
+    for table, module in _MODULES.items():
+        for option in module.SYNC_OPTIONS:
+            by_name.setdefault(option.name, {})[table] = option
+    options = []
+    for name, meanings in by_name.items():
+        first, *others = meanings.values()
+        if any(other != first for other in others):
+            texts = (f"[{table}] {it.described()}" for table, it in meanings.items())
+            metavar = first.value.metavar
+            metavar = "NAME" if "|" in metavar else metavar
+            first = Option(name, Value(metavar, lambda written: written), None, " ".join(texts))
+        options.append(first)
+    return options
+
+
+def _possible_tables(settings: Settings) -> list[str]:
+    """The waveforms that the link and every given option leave open."""
+    named = settings[WAVEFORM]
+    if named != "auto":
+        settings.require_waveform(named, "--waveform")
+    chosen = settings.link.waveform if settings.link else named
+    tables, refusal = [table for table in _MODULES if chosen in ("auto", table)], None
+    for name, written in settings.given.items():
+        if name in ("rate", WAVEFORM.name):
+            continue
+        takers = []
+        for table in tables:
+            try:
+                options = [it for it in _MODULES[table].SYNC_OPTIONS if it.name == name]
+                takers += [table for option in options if [option.parse(written)]]
+            except SdrtoolError as error:
+                refusal = error
+        if not takers:
+            raise refusal or SdrtoolError(f"--{name} is not for {' or '.join(tables)} signals")
+        tables, refusal = takers, None
+    return tables
+
+
+def _is_told(settings: Settings, table: str) -> bool:
+    """Whether a method was chosen that must run even where no header can be read."""
+    options = {option.name: option for option in _MODULES[table].SYNC_OPTIONS}
+    chosen = [settings[options[name]] for name in ("method", "continuous") if name in options]
+    return settings[WAVEFORM] == table or any(it not in (None, False, "auto") for it in chosen)
+
+
+def build(settings: Settings) -> Stage:
+    from sdrtool.pipeline.auto_sync import AutoSync
+    from sdrtool.pipeline.guard import Guarded
+
+    tables = _possible_tables(settings)
+    builders = {
+        waveform: partial(_MODULES[table].build_sync, settings, waveform)
+        for table in tables
+        for waveform in _MODULES[table].candidates(settings)
+    }
+    first = next(iter(builders))
+    is_continuous = bool(settings.given.get("continuous"))
+    if len(tables) == 1 and _is_told(settings, tables[0]) and (len(builders) == 1 or is_continuous):
+        return Guarded(builders[first](), SPEC.name, settings, first)
+    if len(tables) == 1:
+        builders[first]()  # so that bad options are refused before any input is read
+    return Guarded(AutoSync(builders, bool(settings[TRIM])), SPEC.name, settings, first)
+
+
+_TRACES = {name: text for it in _MODULES.values() for name, text in it.SYNC_TRACES.items()}
+SPEC = StageSpec("sync", (WAVEFORM, *_shared_options()), build, reports=True, traces=_TRACES)
