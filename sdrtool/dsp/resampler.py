@@ -74,6 +74,10 @@ class Resampler(Stage):
         self._window = round(-Fraction(delay) * self._step) - (self.look_ahead - 1) * ONE
         self._buffer = SampleBuffer(history=max(-(self._window // ONE), 0))
 
+    @property
+    def wild_samples(self) -> int:
+        return self._buffer.wild_samples
+
     def feed(self, block: Array) -> Iterator[Array]:
         self._buffer.append(block)
         yield from self._windows_before(self._buffer.end - 2 * self.look_ahead + 1)

@@ -12,6 +12,7 @@ from sdrtool.io.capture import Labels
 from sdrtool.io.coding import Encoder
 from sdrtool.io.formats import SampleFormat
 from sdrtool.io.output import CaptureStage
+from sdrtool.stage import Stage
 
 
 @dataclass(frozen=True)
@@ -71,3 +72,15 @@ class Slicer(CaptureStage):
         if self._position < (wanted := self._stop or self._start):
             self.warn(f"the input ends after {self._position} samples, before sample {wanted}")
         yield from ()
+
+
+class Printing(Stage):
+    """Reads nothing, and writes a text."""
+
+    input_dtype, output_dtype, output_is_text = None, np.uint8, True
+
+    def __init__(self, text: bytes) -> None:
+        self._text = text
+
+    def drain(self) -> Iterator[Array]:
+        yield np.frombuffer(self._text, np.uint8)

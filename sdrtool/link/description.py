@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sdrtool.errors import SdrtoolError, suggest
+from sdrtool.io.text import decode_text
 from sdrtool.units import parse_number
 
 WAVEFORM_TABLES = ("ofdm", "carrier", "spread")
@@ -49,12 +50,7 @@ def read_link(name: str) -> Link:
 def _decode(data: bytes) -> str:
     if len(data) > MAX_FILE_BYTES:
         raise SdrtoolError(f"the file is over {MAX_FILE_BYTES} bytes, too large for a link")
-    encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("latin-1")  # keys and values are ASCII, so only comments can suffer
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return decode_text(data)
 
 
 def _parse(name: str, text: str) -> Link:
