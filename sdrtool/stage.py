@@ -33,6 +33,7 @@ class Stage:
     data_missing = False  # the command's exit status is 1
     on_warning: Callable[[str], None] | None = None
     on_report: Callable[[Report], None] | None = None
+    on_progress: Callable[[], None] | None = None  # may show `summary`, as a running display
     # Who wants which inner signal, by name: complex64 samples, or records with units in the names.
     traces: Mapping[str, Callable[[Array], None]] = MappingProxyType({})
 
@@ -52,10 +53,14 @@ class Stage:
         if self.on_warning:
             self.on_warning(message)
 
+    def tell_progress(self) -> None:
+        if self.on_progress:
+            self.on_progress()
+
     def adopt(self, inner: Stage) -> None:
         """Send the warnings, reports and traces of a stage that this one runs where its own go."""
         inner.on_warning, inner.on_report = self.on_warning, self.on_report
-        inner.traces = self.traces
+        inner.traces, inner.on_progress = self.traces, self.on_progress
 
     def process(self, block: Array | bytes) -> Array:
         """Take the next block of the input, and return the output that it completes."""

@@ -5,6 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import IntEnum
 
+import numpy as np
+
+from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
 
 MAX_PATH_DELAY = 4096  # samples
@@ -36,6 +39,20 @@ class Paths:
                 f"a path is delayed by {max(self.delays):.6g} samples; the limit is "
                 f"{MAX_PATH_DELAY} (--path-delays and --delay-spread are in seconds, as in 1.5us)"
             )
+        if not self.fading:
+            self.unit_gains()
+
+    def unit_gains(self) -> Array:
+        """Fixed gains, scaled so that white noise keeps its power."""
+        gains, delays = np.array(self.gains, np.complex128), np.array(self.delays)
+        gains /= np.abs(gains).max() or 1
+        whole = np.array_equal(delays, np.arange(delays.size))
+        # Paths that are not a whole number of samples apart overlap, and add as amplitudes.
+        overlapped = gains if whole else np.sinc(delays - delays[:, None]) @ gains
+        energy = np.vdot(gains, overlapped).real
+        if not energy > 1e-9:
+            raise SdrtoolError("--taps are all zero, or cancel, so they cannot be given unit gain")
+        return gains / np.sqrt(energy)
 
 
 @dataclass(frozen=True)

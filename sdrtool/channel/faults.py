@@ -52,18 +52,22 @@ class Oscillator:
         rate = Fraction(config.rate_hz)
         self._phase = to_phase(config.phase_deg / 360)
         self._step = round(Fraction(config.cfo_hz) / rate * TURN) % TURN
-        self._curve = round(Fraction(config.drift_hz_per_s) / (2 * rate**2) * TURN) % TURN
+        curve = Fraction(config.drift_hz_per_s) / (2 * rate**2) * TURN
+        self._curve, self._curve_rest = math.floor(curve) % TURN, float(curve % 1)
         # A Lorentzian line of full width B has steps of variance 2 pi B / rate, in radians.
         self._walk_turns = math.sqrt(2 * config.linewidth_hz / config.rate_hz / (2 * math.pi))
         self._key = config.key(Draw.PHASE_NOISE)
         self._walked = 0
 
     def __call__(self, block: Samples, first: int) -> Samples:
-        if not (self._curve or self._walk_turns):
+        if not (self._curve or self._curve_rest or self._walk_turns):
             return rotate(block, self._phase + first * self._step, self._step)
         index = np.arange(first, first + block.size, dtype=np.uint64)
         phases = (index * np.uint64(self._curve) + np.uint64(self._step)) * index
         coarse = ((phases + np.uint64(self._phase)) >> np.uint64(32)).astype(np.uint32)
+        # Times the square of a large index, even a fraction of the phase's unit adds up.
+        rest = index.astype(np.float64) ** 2 * (self._curve_rest / 2**32)
+        coarse += rest.astype(np.int64).astype(np.uint32)
         if self._walk_turns:
             steps = gaussian(block.size, self._key, first).real * (self._walk_turns * 2**32)
             walk = np.cumsum(np.rint(steps).astype(np.int64)) + self._walked

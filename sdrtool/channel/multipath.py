@@ -14,7 +14,6 @@ from sdrtool.channel.config import ChannelConfig, Paths
 from sdrtool.channel.fading import DopplerGains, PathGains
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.resampler import Interpolator
-from sdrtool.errors import SdrtoolError
 from sdrtool.kernels.channel import varying_fir
 from sdrtool.stage import Stage
 
@@ -69,7 +68,7 @@ class Multipath(Stage):
             yield from self.feed(np.zeros(ringing, np.complex64))
 
     def _prepare(self, config: ChannelConfig, paths: Paths) -> None:
-        gains = PathGains(config, paths).rows(0, 1) if paths.fading else _unit_energy(paths)
+        gains = PathGains(config, paths).rows(0, 1) if paths.fading else paths.unit_gains()[None]
         self._taps = (gains @ self._pulses).astype(np.complex64)
 
     def _spans(self, end: int) -> Spans:
@@ -150,15 +149,3 @@ def make_multipath(config: ChannelConfig, paths: Paths, first_burst: range | Non
         return BurstMultipath(config, paths, first_burst)
     moves = paths.doppler_hz > _SLOWEST_DOPPLER * config.rate_hz
     return (DopplerMultipath if moves else Multipath)(config, paths)
-
-
-def _unit_energy(paths: Paths) -> Array:
-    gains, delays = np.array(paths.gains, np.complex128), np.array(paths.delays)
-    gains /= np.abs(gains).max() or 1
-    whole = np.array_equal(delays, np.arange(delays.size))
-    # Paths that are not a whole number of samples apart overlap, and add as amplitudes.
-    overlapped = gains if whole else np.array([np.sinc(delays - it) @ gains for it in delays])
-    energy = np.vdot(gains, overlapped).real
-    if energy < 1e-9:
-        raise SdrtoolError("--taps are all zero, or cancel, so they cannot be given unit gain")
-    return gains[None] / math.sqrt(energy)

@@ -35,6 +35,7 @@ def run_filter(spec: StageSpec, values: dict[str, Any]) -> int:
     settings = Settings(given, load_link(values["link"]), labels.rate_hz)
     stage = spec.make(settings)
     stage.on_warning = console.warn
+    show_progress(stage, console)
     keep_freed_memory()
     gc.freeze()  # what start-up made lives to the end, and need not be scanned again
     with ExitStack() as stack:
@@ -43,7 +44,9 @@ def run_filter(spec: StageSpec, values: dict[str, Any]) -> int:
             values["output"], stage, lambda: replace(labels, rate_hz=settings.rate_hz), console.warn
         )
         sink = stack.enter_context(output)
-        blocks = stack.enter_context(closing(stage.stream(_read(stage, source, sink, console))))
+        blocks = stack.enter_context(
+            closing(stage.stream(read_blocks(stage, source, sink, console)))
+        )
         try:
             for block in blocks:
                 sink.write(block)
@@ -59,7 +62,11 @@ def open_source(spec: StageSpec, values: dict[str, Any], console: Console) -> So
     return Source(values["input"], console.warn, values.get("format"), channel, spec.inspects_files)
 
 
-def _read(
+def show_progress(stage: Stage, console: Console) -> None:
+    stage.on_progress = lambda: console.progress(lambda: stage.summary() or "")
+
+
+def read_blocks(
     stage: Stage, source: Source, sink: Sink | SampleFile, console: Console
 ) -> Iterator[Array]:
     def describe() -> str:

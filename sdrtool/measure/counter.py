@@ -43,6 +43,7 @@ class ErrorCounter(FrameConsumer):
         self._frame_errors = self._raw_bits = self._raw_errors = 0
         self._scheme: str | None = None
         self._fec: str | None = None
+        self._has_ended = False
         self._unchecked = self._of_other_ids = 0
 
     def consume(self, batch: FrameBatch) -> tuple[()]:
@@ -65,10 +66,12 @@ class ErrorCounter(FrameConsumer):
             else:
                 self._count_errors(batch)
                 self._note_snr(batch.reception, kind.data_bits_per_symbol)
+        self.tell_progress()
         return ()
 
     def drain(self) -> Iterator[Array]:
         yield from super().drain()
+        self._has_ended = True
         if self._unchecked and not self._sent.frames_sent and not self._of_other_ids:
             raise SdrtoolError(
                 "these are not test frames: send `sdrtool frame --test N`, "
@@ -87,7 +90,7 @@ class ErrorCounter(FrameConsumer):
     def result(self) -> Result:
         """The figures so far."""
         sent = self._config.frames_sent
-        if sent is None or sent < self._errors.frames:
+        if sent is None or sent < self._errors.frames or not self._has_ended:
             sent = self._sent.frames_sent
         known = {
             **self._errors.counts(),

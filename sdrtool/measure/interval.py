@@ -6,6 +6,7 @@ independent bits, a decoder's bursts and slow fading is how V is estimated.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -82,6 +83,7 @@ def spread_of_runs(bits: Sequence[int], errors: Sequence[int], expected: float) 
     return Spread(variance, 1 / float((shares**2).sum()) - 1)
 
 
+@lru_cache(maxsize=4096)  # a sweep merges the same runs again as each new one comes
 def variance_behind(bits: int, errors: int, low: float) -> float:
     """The variance from which `interval` gives the lower end `low`."""
     fewest, most = 1e-3, 1e15  # bursts

@@ -14,8 +14,8 @@ def as_json(result: Result) -> str:
     return json.dumps(result, allow_nan=False) + "\n"
 
 
-def one_line(result: Result) -> str:
-    frames = counted(result["frames"], "frame")
+def one_line(result: Result, unit: str = "frame") -> str:
+    frames = counted(result["frames"], unit)
     frames += f", {result['frames_lost']} lost" if result["frames_lost"] else ""
     if result["ber"] is None:
         return frames

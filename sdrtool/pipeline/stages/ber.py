@@ -2,6 +2,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from sdrtool.errors import SdrtoolError
 from sdrtool.pipeline.frame_options import MESSAGE_IDS
 from sdrtool.pipeline.spec import Option, Settings, StageSpec
 from sdrtool.pipeline.values import FLAG, PATH, integer
@@ -18,9 +19,17 @@ FRAMES = Option(
 )
 ID = Option("id", MESSAGE_IDS, None, "Count this message ID. Default: the first heard.", ("frame",))
 REFERENCE = Option("reference", PATH, None, "The file that was sent. Default: the test pattern.")
+BARE = Option("bare", FLAG, False, "Read plain bits, a byte each, that repeat the --reference.")
 
 
 def build(settings: Settings) -> Stage:
+    if settings[BARE]:
+        from sdrtool.measure.pattern import PatternCounter, read_pattern
+
+        if not settings[REFERENCE]:
+            raise SdrtoolError("--bare needs --reference, the file that holds the pattern")
+        return PatternCounter(read_pattern(settings[REFERENCE]), settings[JSON])
+
     from sdrtool.measure.counter import BerConfig, ErrorCounter
     from sdrtool.pipeline.guard import Guarded
 
@@ -28,4 +37,4 @@ def build(settings: Settings) -> Stage:
     return Guarded(ErrorCounter(config), SPEC.name, settings)
 
 
-SPEC = StageSpec("ber", (JSON, FRAMES, ID, REFERENCE), build, reports=True)
+SPEC = StageSpec("ber", (JSON, FRAMES, ID, REFERENCE, BARE), build, reports=True)

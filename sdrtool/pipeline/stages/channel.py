@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 _option = partial(Option, tables=("channel",))
 _DB = number("dB", -200, 200)
 _MAX_TAPS, _MAX_PATHS = 4096, 256
-SEEDS = integer(0, 2**64 - 1)
 
 SNR = _option("snr", _DB, None, "Signal over noise in the whole sample band. Default: no noise.")
 EBN0 = _option("ebn0", _DB, None, "Set the noise by the energy per information bit.")
@@ -71,7 +70,12 @@ CLIP = _option("clip", number("", 1e-12, 1e12), None, "Limit I and Q to this. De
 ADC_BITS = _option(
     "adc-bits", integer(2, 24), None, "Round I and Q; full scale is --clip, or 1. Default: don't."
 )
-SEED = _option("seed", SEEDS, None, "Makes the output repeatable. Default: a fresh one, reported.")
+SEED = _option(
+    "seed",
+    integer(0, 2**64 - 1),
+    None,
+    "Makes the output repeatable. Default: a fresh one, reported.",
+)
 REPORT_EVERY = _option("report-every", integer(1, 1e15, "samples"), 4096, "Spacing of --report.")
 
 OPTIONS = (
@@ -107,7 +111,7 @@ def _same_length(settings: Settings, first: Option, second: Option) -> None:
         raise SdrtoolError(f"--{first.name} and --{second.name} differ in length: {counts}")
 
 
-def _noise(settings: Settings) -> NoiseRequest:
+def read_noise(settings: Settings) -> NoiseRequest:
     from sdrtool.link.calibrate import NoiseRequest
 
     chosen = _one_of(settings, SNR, EBN0, NOISE_POWER)
@@ -119,7 +123,7 @@ def _noise(settings: Settings) -> NoiseRequest:
     )
 
 
-def _paths(settings: Settings) -> Paths | None:
+def read_paths(settings: Settings) -> Paths | None:
     from sdrtool.channel.config import Paths
 
     source = _one_of(settings, TAPS, PROFILE, PATH_DELAYS)
@@ -161,7 +165,7 @@ def build(settings: Settings) -> Stage:
         rate_hz=settings.rate_hz,
         seed=fresh_seed() if settings[SEED] is None else settings[SEED],
         compression_db=settings[COMPRESSION],
-        paths=_paths(settings),
+        paths=read_paths(settings),
         ppm=settings[PPM],
         delay=settings[DELAY],
         cfo_hz=settings[CFO],
@@ -178,7 +182,7 @@ def build(settings: Settings) -> Stage:
         adc_bits=settings[ADC_BITS],
         report_every=settings[REPORT_EVERY],
     )
-    return CalibratedChannel(config, _noise(settings), lambda: candidate_waveforms(settings))
+    return CalibratedChannel(config, read_noise(settings), lambda: candidate_waveforms(settings))
 
 
 SPEC = StageSpec("channel", OPTIONS, build, reports=True)

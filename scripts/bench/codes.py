@@ -1,0 +1,38 @@
+"""The decoders, in data bits: Viterbi against GNU Radio's, and LDPC against our Viterbi."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from scripts.bench.harness import Bench, Call, Pipeline, Ratio, Row, noise, random_bytes, same_as
+from sdrtool.fec import CODES
+
+BATCH_BITS = 1 << 17
+PEER_FRAME_BITS = 2048
+
+
+def decoder(name: str, frame_bits: int, ebn0_db: float, worst_ber: float) -> Call:
+    """From float soft bits, so rounding them is part of the work."""
+    code = CODES[name]
+    bits = np.random.default_rng(1).integers(0, 2, (BATCH_BITS // frame_bits, frame_bits), np.uint8)
+    coded = code.encode(bits)
+    variance = coded.size / bits.size / 2 / 10 ** (ebn0_db / 10)
+    heard = 1 - 2.0 * coded + noise(coded.size, 2 * variance).real.reshape(coded.shape)
+    soft = (2 * heard / variance).astype(np.float32)
+    return Call(
+        lambda: code.decode(soft, frame_bits),
+        bits.size,
+        lambda decoded: bool(np.mean(decoded != bits) <= worst_ber),
+    )
+
+
+def rows(bench: Bench) -> Iterator[Row]:
+    bits = np.unpackbits(np.frombuffer(random_bytes(1000 * PEER_FRAME_BITS), np.uint8))
+    sent = bench.file(bits)
+    soft = bench.make(bench.gnuradio("viterbi", f"--bits {PEER_FRAME_BITS} --encode"), sent)
+    line = bench.gnuradio("viterbi", f"--bits {PEER_FRAME_BITS}")
+    peer = Pipeline(line, soft, same_as(sent), bits.size)
+    viterbi = decoder("conv", PEER_FRAME_BITS, 2.5, 3e-3)
+    yield Ratio("Viterbi, K=7, soft", "GNU Radio", 2, viterbi, peer)
+    ldpc = decoder("ldpc", 972, 2.5, 0)
+    yield Ratio("LDPC n = 1944, rate 1/2, at 2.5 dB", "our Viterbi", 1, ldpc, viterbi)

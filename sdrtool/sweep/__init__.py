@@ -1,0 +1,1 @@
+"""Running a pipeline over a grid of values, until each point has enough errors."""

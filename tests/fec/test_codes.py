@@ -1,0 +1,115 @@
+"""Each code against its definition."""
+
+import json
+
+import numpy as np
+import pytest
+from support import message, shared_path, through
+
+from sdrtool.fec import CODES, CODES_BY_NUMBER
+from sdrtool.fec.convolutional import depuncture, puncture
+from sdrtool.fec.ldpc import matrix
+from sdrtool.kernels import native
+from sdrtool.kernels.ldpc import ldpc_decode, ldpc_encode
+from sdrtool.pipeline.frame_options import CODE_NAMES
+
+LDPC_CODES = [(rate, n) for rate in ("1/2", "2/3", "3/4", "5/6") for n in (648, 1296, 1944)]
+
+
+def random_bits(*shape):
+    return np.random.default_rng(1).integers(0, 2, shape, np.uint8)
+
+
+def heard(coded, sigma):
+    signal = 1 - 2.0 * coded + sigma * np.random.default_rng(2).standard_normal(coded.shape)
+    return (2 * signal / sigma**2).astype(np.float32)
+
+
+def checks_of(shifts, z):
+    """For each layer, the columns that each of its z checks covers."""
+    return [
+        np.array([c * z + (np.arange(z) + s) % z for c, s in enumerate(row) if s >= 0])
+        for row in np.array(shifts, int)
+    ]
+
+
+def test_header_numbers_never_change():
+    names = ["none", "hamming", "conv", "conv-2/3", "conv-3/4"]
+    names += ["ldpc", "ldpc-2/3", "ldpc-3/4", "ldpc-5/6"]
+    assert [CODES_BY_NUMBER[number].name for number in range(9)] == names
+    assert CODE_NAMES.metavar.split("|") == list(CODES)
+
+
+@pytest.mark.parametrize("name", CODES)
+@pytest.mark.parametrize("length", [32, 40, 328, 648, 976, 1944, 8224, 8 * 65543])
+def test_any_length_survives_a_wrong_bit(name, length):
+    code, bits = CODES[name], random_bits(2, length)
+    coded = code.encode(bits)
+    assert coded.shape == (2, code.coded_bits(length))
+    soft = 4 - 8 * coded.astype(np.float32)
+    soft[:, length // 2] *= 1 if name == "none" else -1
+    assert np.array_equal(code.decode(soft, length), bits)
+
+
+@pytest.mark.parametrize("fec", CODES)
+def test_a_message_crosses_a_noisy_channel(fec):
+    frames = through("frame", message(3000), fec=fec, scheme="16qam")
+    assert through("deframe", through("channel", frames, snr=22, seed=1)).tobytes() == message(3000)
+
+
+def test_hamming_mends_every_single_error():
+    code, bits = CODES["hamming"], random_bits(31, 26)
+    soft = 1 - 2 * (code.encode(bits) ^ np.eye(31, dtype=np.uint8)).astype(np.float32)
+    assert np.array_equal(code.decode(soft, 26), bits)
+
+
+@pytest.mark.parametrize(("rate", "stolen"), [("2/3", [3, 7, 11]), ("3/4", [3, 4, 9, 10])])
+def test_puncturing_steals_the_bits_that_802_11a_does(rate, stolen):
+    places = np.arange(1, 15)[None]
+    sent = puncture(places, rate)
+    assert np.array_equal(sent, np.delete(places, stolen, axis=1))
+    assert np.array_equal(depuncture(sent, rate, 14), places * ~np.isin(places - 1, stolen))
+
+
+def test_ldpc_words_meet_the_standards_checks(level):
+    for code in json.loads(shared_path("reference/ldpc-80211n.json").read_text())["codes"]:
+        bits = random_bits(3, code["k"])
+        words = ldpc_encode(bits, matrix(code["rate"], code["n"]), code["k"])
+        assert np.array_equal(words[:, : code["k"]], bits)
+        for columns in checks_of(code["base"], code["z"]):
+            assert not (words[:, columns].sum(axis=1) % 2).any()
+
+
+@pytest.mark.parametrize(("rate", "length"), LDPC_CODES)
+def test_the_ldpc_kernel_is_layered_offset_min_sum(level, rate, length):
+    code = matrix(rate, length)
+    data_bits = length - len(code.shifts) * code.z
+    soft = heard(ldpc_encode(random_bits(1, data_bits), code, data_bits), 0.95)
+    beliefs, layers = np.rint(16 * soft[0]), checks_of(code.shifts, code.z)
+    messages = [np.zeros(columns.shape) for columns in layers]
+    for columns, outward in 3 * list(zip(layers, messages, strict=True)):
+        inward = beliefs[columns] - outward
+        signs, (least, second) = np.where(inward < 0, -1, 1), np.sort(abs(inward), axis=0)[:2]
+        size = np.maximum(np.where(abs(inward) == least, second, least) - 7, 0)
+        outward[:] = size * signs * signs.prod(axis=0)
+        beliefs[columns] = inward + outward
+    assert np.array_equal(
+        ldpc_decode(soft, code, data_bits, data_bits, 3)[0], beliefs[:data_bits] < 0
+    )
+
+
+def test_ldpc_gives_the_same_bits_at_every_level(level):
+    code = CODES["ldpc"]
+    soft = heard(code.encode(random_bits(4, 2000)), 1.0) / 7
+    decoded = code.decode(soft, 2000)
+    native.use_level("base")
+    assert np.array_equal(decoded, code.decode(soft, 2000))
+
+
+@pytest.mark.parametrize("scale", [1e-12, 0.1, 10, 1e20])
+def test_ldpc_forgives_a_wrong_noise_estimate(scale):
+    code, bits = CODES["ldpc"], random_bits(20, 972)
+    assert np.array_equal(
+        code.decode(heard(code.encode(bits), 0.72) * np.float32(scale), 972), bits
+    )
+    assert not code.decode(np.zeros((1, 1944), np.float32), 972).any()

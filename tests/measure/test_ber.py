@@ -1,0 +1,152 @@
+"""`ber`: its counts, its table, and plain bits against a pattern."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from scipy import integrate, special, stats
+from support import feed, message, noise, q_function, through
+
+from sdrtool import build_stage
+from sdrtool.errors import SdrtoolError
+from sdrtool.measure.quantiles import gamma_quantile, student_975
+from sdrtool.measure.results import KEYS, merge
+from sdrtool.measure.theory import theory_ber
+
+
+def ber(stream, **options):
+    return json.loads(through("ber", stream, json=True, **options).tobytes())
+
+
+def rows_of_frames(count, **options):
+    return through("frame", test=count, fec="none", size=100, **options).reshape(count, -1)
+
+
+def test_errors_and_lost_frames_are_counted_apart():
+    frames = rows_of_frames(10)
+    frames[2, -1] *= -1
+    frames[5, -3:] *= -1
+    frames[[0, 7]] = 0
+    result = ber(frames.ravel())
+    assert tuple(result) == KEYS
+    counts = [result[key] for key in ("bits", "frames_sent", "frames_lost", "frame_errors", "fer")]
+    assert counts == [6400, 10, 2, 2, 0.4]
+    assert 6 <= result["bit_errors"] <= 8  # any that are missing fell on the CRC
+    assert ber(frames[:-2].ravel(), frames=10)["frames_lost"] == 4
+
+
+def test_it_joins_in_mid_stream_and_keeps_to_one_id():
+    ours, theirs = rows_of_frames(10, id=5), rows_of_frames(4, id=6)
+    stream = np.concatenate([ours[2:].ravel()[100:], theirs.ravel()])
+    result = ber(stream)
+    assert (result["frames"], result["frames_lost"], result["bit_errors"]) == (7, 0, 0)
+    assert ber(stream, id=6)["frames"] == 4
+
+
+def test_no_frame_gives_null():
+    result = ber(noise(5000), frames=3)
+    assert (result["ber"], result["ber_high"], result["fer"]) == (None, None, 1)
+
+
+def test_a_file_as_the_reference(tmp_path):
+    (path := tmp_path / "sent").write_bytes(message(50_000))
+    frames = through("frame", message(50_000), fec="none")
+    result = ber(through("channel", frames, ebn0=4, seed=1), reference=path)
+    assert result["bits"] == 400_000 and result["ber"] == pytest.approx(1.25e-2, rel=0.06)
+    with pytest.raises(SdrtoolError, match="--reference"):
+        ber(frames)
+    path.write_bytes(message(50_000, seed=2))
+    with pytest.raises(SdrtoolError, match="not what was sent"):
+        ber(frames, reference=path)
+
+
+def test_the_table_has_theory_and_does_not_depend_on_the_split():
+    stream = through("channel", rows_of_frames(300).ravel(), ebn0=4, seed=1)
+    table = through("ber", stream).tobytes().decode()
+    assert float(table.split("theory ")[1].split()[0]) == pytest.approx(1.25e-2, rel=0.08)
+    assert feed(build_stage("ber"), stream, 777).tobytes().decode() == table
+
+
+def test_the_running_display_does_not_call_frames_to_come_lost():
+    stage, shown = build_stage("ber", frames=100), []
+    stage.on_progress = lambda: shown.append(stage.summary())
+    stage.process(rows_of_frames(100)[:3].ravel())
+    assert shown == ["BER 0 (0 in 2400 bits); 3 frames"]
+
+
+def test_merged_runs_add_up():
+    streams = [through("channel", rows_of_frames(50).ravel(), ebn0=5, seed=s) for s in (1, 2, 3)]
+    merged, whole = merge(map(ber, streams)), ber(np.concatenate(streams))
+    for key in KEYS:
+        assert merged[key] == whole[key] or merged[key] == pytest.approx(whole[key], rel=1e-3)
+
+
+def test_quantiles_match_scipy():
+    for shape in 0.05, 1, 7.5, 99, 101, 1e6:
+        ours = gamma_quantile(shape, upper=False), gamma_quantile(shape, upper=True)
+        assert ours == pytest.approx(stats.gamma.ppf([0.025, 0.975], shape), rel=1e-4)
+    for degrees in 1, 2, 5, 50:
+        assert student_975(degrees) == pytest.approx(stats.t.ppf(0.975, degrees), rel=5e-3)
+
+
+def test_theory_matches_the_textbooks():
+    snr = 10**0.8
+    q = [q_function(k * math.sqrt(0.8 * snr)) for k in (1, 3, 5)]
+    a, b = (math.sqrt(2 * snr * (1 + sign / math.sqrt(2))) for sign in (-1, 1))
+    dqpsk = stats.ncx2.sf(b * b, 2, a * a) - special.i0(a * b) * math.exp(-2 * snr) / 2
+    assert theory_ber("qpsk", 8) == pytest.approx(1.909e-4, rel=1e-3)
+    assert theory_ber("16qam", 8) == pytest.approx((3 * q[0] + 2 * q[1] - q[2]) / 4)
+    assert theory_ber("dqpsk", 8) == pytest.approx(dqpsk)
+    assert theory_ber("bpsk", 20, "rayleigh") == pytest.approx(2.481e-3, rel=1e-3)
+    for scheme in "8psk", "64qam", "dbpsk":
+        mean, _ = integrate.quad(
+            lambda g, s=scheme: theory_ber(s, 8 + 10 * math.log10(g)) * math.exp(-g),
+            0,
+            30,
+            epsrel=1e-4,
+        )
+        assert theory_ber(scheme, 8, "rayleigh") == pytest.approx(mean, rel=1e-3)
+
+
+@pytest.fixture
+def pattern(tmp_path):
+    bits = np.random.default_rng(1).integers(0, 2, 1000, np.uint8)
+    (tmp_path / "pattern").write_bytes(bits)
+    return bits, {"bare": True, "reference": tmp_path / "pattern"}
+
+
+@pytest.mark.parametrize("inverted", [False, True])
+def test_bare_bits_are_aligned_and_counted_exactly(pattern, inverted):
+    bits, options = pattern
+    wrong = np.random.default_rng(2).random(30_000) < 0.2
+    heard = np.tile(bits, 31)[377:30_377] ^ wrong ^ inverted
+    result = ber(heard, **options)
+    assert (result["bits"], result["bit_errors"]) == (30_000, wrong.sum())
+    assert (result["locked"], result["inverted"], result["slips"]) == (True, inverted, 0)
+    whole, cut = (feed(build_stage("ber", **options), heard, size) for size in (None, 7))
+    assert whole.tobytes() == cut.tobytes() and (b"inverted" in whole.tobytes()) == inverted
+
+
+def test_bare_follows_a_slip(pattern):
+    bits, options = pattern
+    result = ber(np.delete(np.tile(bits, 20), 5120), **options)
+    assert (result["slips"], result["bit_errors"], result["frames_lost"]) == (1, 0, 0)
+
+
+def test_bare_says_when_there_is_no_lock(pattern):
+    _, options = pattern
+    result = ber(np.random.default_rng(3).integers(0, 2, 200_000, np.uint8), **options)
+    assert (result["locked"], result["ber"]) == (False, None)
+    options["reference"].write_text("0000 0001\n")
+    assert b"no lock" in through("ber", np.zeros(9000, np.uint8), **options).tobytes()
+    with pytest.raises(SdrtoolError, match="demod --bits"):
+        ber(b"hello", **options)
+
+
+@pytest.mark.parametrize("written", [b"\xef\xbb\xbf0100 0001\r\n0100 0010\r\n", b"AB"])
+def test_a_pattern_may_be_digits_or_packed(pattern, written):
+    _, options = pattern
+    options["reference"].write_bytes(written)
+    result = ber(np.unpackbits(np.frombuffer(b"BA" * 200, np.uint8)), **options)
+    assert (result["bits"], result["bit_errors"], result["inverted"]) == (3200, 0, False)

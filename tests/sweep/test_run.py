@@ -1,0 +1,76 @@
+"""`run` against the same pipeline in the shell."""
+
+import select
+import subprocess
+import sys
+
+import pytest
+from support import message, shell
+
+
+def in_shell(pipeline):
+    return " | ".join(f"sdrtool {stage}" for stage in pipeline.split(" | "))
+
+
+@pytest.mark.parametrize(
+    "pipeline",
+    [
+        "frame --fec ldpc | mod --scheme=16qam | channel --snr 12 --seed 1 | deframe",
+        "frame --size 33 | demod --bits | frame | channel --delay 2.5 --ppm 9",
+        "frame --fec none | channel --snr 4 --seed 1 | deframe",
+    ],
+)
+def test_bytes_status_and_summaries_are_the_shells(pipeline):
+    ours, theirs = (
+        shell(it, message(9000)) for it in (f"sdrtool run '{pipeline}'", in_shell(pipeline))
+    )
+    assert (ours.stdout, ours.returncode) == (theirs.stdout, theirs.returncode)
+    assert sorted(ours.stderr.splitlines()) == sorted(theirs.stderr.splitlines())
+
+
+def test_files_reports_and_shared_options(tmp_path):
+    (tmp_path / "a b").write_bytes(message(3000))
+    pipeline = 'sdrtool frame -i "a b" |\n channel --cfo 3M --rate 6M --cfo 0 | deframe --report r'
+    result = shell(f"sdrtool run -q -o out '{pipeline}'", cwd=tmp_path)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert (tmp_path / "out").read_bytes() == message(3000)
+    assert len((tmp_path / "r").read_text().splitlines()) == 3
+
+
+def test_it_ends_when_a_later_stage_or_the_reader_has_enough():
+    endless = "echo hi | sdrtool run 'frame --repeat forever | channel --snr 20"
+    result = shell(f"{endless} | deframe --once'")
+    assert (result.stdout, result.returncode) == (b"hi\n", 0)
+    assert shell(f"{endless}' | head -c 9").returncode == 0
+
+
+def test_a_line_comes_out_while_the_input_is_open():
+    command = [sys.executable, "-m", "sdrtool", "run", "frame --lines | channel --snr 20 | deframe"]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
+    ) as chat:
+        chat.stdin.write(b"hello\n")
+        assert select.select([chat.stdout], [], [], 60)[0] and chat.stdout.read(6) == b"hello\n"
+        chat.stdin.close()
+        assert chat.wait() == 0
+
+
+@pytest.mark.parametrize(
+    ("pipeline", "words"),
+    [
+        ("frame | chanel", "did you mean channel"),
+        ("frame | channel --snr x", "channel: --snr"),
+        ("frame | channel --snrr 1", "channel: No such option"),
+        ("frame | ber > x", "no redirection"),
+        ("frame -o x | ber", "only the last stage"),
+        ("frame |", "ends with a |"),
+        ('frame "', "unclosed quote"),
+        (
+            "frame --test 1 | channel --delay 0.5 --cfo 99k | channel --ebn0 3 | ber",
+            "channel: --ebn0",
+        ),
+    ],
+)
+def test_a_fault_is_one_line_that_names_the_stage(pipeline, words, tmp_path):
+    result = shell(f"sdrtool run '{pipeline}'", cwd=tmp_path)
+    assert result.returncode == 2 and words in result.stderr and result.stderr.count("\n") == 1

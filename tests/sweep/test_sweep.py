@@ -1,0 +1,240 @@
+"""`sweep`, as a user runs it."""
+
+import csv
+import json
+import signal
+import subprocess
+import sys
+import time
+from importlib.util import find_spec
+
+import pytest
+from support import ROOT, require, shell
+
+from sdrtool import __version__
+from sdrtool.cli.group import program
+from sdrtool.errors import SdrtoolError
+from sdrtool.measure.results import KEYS
+from sdrtool.sweep.grid import parse_grid
+from sdrtool.sweep.point import PointRun, Rule
+from sdrtool.sweep.survey import Survey
+from sdrtool.sweep.sweeper import Sweep, SweepConfig
+from sdrtool.sweep.template import Template
+
+UNCODED = "frame --test {frames} --fec none | channel --ebn0 {ebn0} | ber"
+LONG = ["sweep", "--over", "ebn0=4,10", "--seed", "1", "--min-errors", "200", UNCODED]
+
+
+def sweep(folder, *arguments):
+    command = [sys.executable, "-m", "sdrtool", "sweep", *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
+
+
+def rows(text):
+    return list(csv.DictReader(text.splitlines()))
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def start_long_sweep(folder, *more):
+    """Returns once some of its batches are done."""
+    command = [sys.executable, "-m", "sdrtool", *LONG, "-o", "out.csv", *more]
+    process = subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True)
+    journal = folder / "out.csv.journal"
+    wait_until(lambda: journal.exists() and journal.read_text().count("\n") > 6)
+    return process
+
+
+@pytest.fixture
+def link(tmp_path_factory):
+    path = tmp_path_factory.mktemp("links") / "short.toml"
+    path.write_text("[frame]\nsize = 500\n[ofdm]\n")
+    return path
+
+
+@pytest.fixture(scope="module")
+def long_table():
+    return sweep(None, *LONG[1:], "--jobs", "1").stdout
+
+
+@pytest.mark.parametrize(
+    ("written", "values"),
+    [
+        ("0:1:0.3", "0 0.3 0.6 0.9"),
+        ("-0.2:0.1:0.1", "-0.2 -0.1 0 0.1"),
+        ("3:1:-1, 7, 2", "3 2 1 7"),
+        ("0:20k:10k", "0 10000 20000"),
+        ('conv-2/3,"1,0.5j"', "conv-2/3 1,0.5j"),
+    ],
+)
+def test_values(written, values):
+    assert parse_grid([f"x={written}"]) == {"x": values.split()}
+
+
+@pytest.mark.parametrize(
+    ("over", "template", "words"),
+    [
+        ("ebn0=5:1", UNCODED, "never reaches"),
+        ("ebn0=0:1:0", UNCODED, "never reaches"),
+        ("ebn0=0:1:10", UNCODED, "steps over"),
+        ("ebn0=0:1e9", UNCODED, "more than 10000"),
+        ("ebn0=1,,2", UNCODED, "empty"),
+        ("ebn0", UNCODED, "NAME=VALUES"),
+        ("frames=1", UNCODED, "sweep's own"),
+        ("ebno=1", UNCODED, "did you mean ebno"),
+        ("ebn0=1,2,x", UNCODED, "at ebn0=x: channel: --ebn0"),
+        ("ebn0=1", UNCODED.replace("{ebn0}", "3"), "has no {ebn0}"),
+        ("ebn0=1", UNCODED.replace("{frames}", "3"), "has no {frames}"),
+        ("ebn0=1", UNCODED.replace("ber", "deframe"), "end with ber"),
+        ("ebn0=1", UNCODED.replace("channel", "chanel"), "did you mean channel"),
+        ("ebn0=1", UNCODED.replace("channel", "./absent | channel"), "not an executable"),
+        ("ebn0=1", UNCODED.replace("--fec", "--fek"), "did you mean --fec"),
+        ("ebn0=1", UNCODED.replace("none", "nome | cat"), "did you mean none"),
+        ("ebn0=1", UNCODED.replace("channel", "channel --seed 1"), "same noise"),
+        ("ebn0=1", UNCODED.replace("channel", "(channel"), "bash cannot read"),
+    ],
+)
+def test_a_bad_sweep_is_refused_before_any_work(over, template, words):
+    with pytest.raises(SdrtoolError, match=words):
+        grid = parse_grid([over])
+        Sweep(SweepConfig(Template(template, frozenset(program.names)), grid, Rule(1, 1, 1)), None)
+
+
+def test_the_table_and_what_is_kept_beside_it(tmp_path, link):
+    template = UNCODED.replace("| ch", "| mod --scheme {scheme} | ch")
+    over = ["--over", "ebn0=4:12:4", "--over", "scheme=qpsk,16qam", "--link", link]
+    result = sweep(tmp_path, *over, "--seed", "3", "--max-bits", "2M", "-o", "t.csv", template)
+    assert result.returncode == 0 and "1 reached --max-bits" in result.stderr
+    table = rows((tmp_path / "t.csv").read_text())
+    assert list(table[0]) == ["ebn0", "scheme", *(k for k in KEYS if k != "scheme"), "theory_ber"]
+    assert [row["ebn0"] + row["scheme"] for row in table[2:4]] == ["12qpsk", "416qam"]
+    for row in table:
+        bits, errors = int(row["bits"]), int(row["bit_errors"])
+        assert errors >= 100 or 2e6 <= bits < 2e6 + 8192
+        assert abs(errors - bits * float(row["theory_ber"])) <= 4 * max(errors, 1) ** 0.5
+    kept = json.loads((tmp_path / "t.csv.json").read_text())
+    assert (kept["template"], kept["seed"], kept["version"]) == (template, 3, __version__)
+    assert kept["link"] == link.read_text() and not (tmp_path / "t.csv.journal").exists()
+
+
+def test_theory_is_given_only_where_it_holds(tmp_path):
+    template = "frame --test {frames} --fec {fec} | channel --snr 13.0103 --{fault} | ber"
+    over = ["--over", "fault=phase=5,doppler=5,clip=2", "--over", "fec=none,conv"]
+    table = rows(sweep(tmp_path, *over, "--max-bits", "1", template).stdout)
+    assert [float(row["theory_ber"] or 0) for row in table] == pytest.approx(
+        [3.872e-6, 2.327e-2, 0, 0, 0, 0], rel=1e-3
+    )
+
+
+def test_jobs_do_not_change_the_table(long_table):
+    assert sweep(None, *LONG[1:], "--jobs", "3").stdout == long_table
+    assert len(rows(long_table)) == 2
+
+
+def test_a_killed_sweep_resumes(tmp_path, long_table):
+    process = start_long_sweep(tmp_path, "--jobs", "1")
+    process.kill()
+    process.communicate(timeout=60)  # the workers hold stderr, so this shows that they ended too
+    assert process.returncode == -signal.SIGKILL
+    with (tmp_path / "out.csv.journal").open("a") as journal:
+        journal.write('{"batch": 12, "si')
+    without_seed = [word for word in LONG[1:] if word not in ("--seed", "1")]
+    assert "resumed" in sweep(tmp_path, *without_seed, "-o", "out.csv").stderr
+    assert (tmp_path / "out.csv").read_text() == long_table
+
+
+def test_ctrl_c_is_quiet_and_keeps_the_finished_points(tmp_path, long_table):
+    process = start_long_sweep(tmp_path, "--jobs", "1")
+    process.send_signal(signal.SIGINT)
+    assert process.communicate(timeout=60)[1] == "" and process.returncode == -signal.SIGINT
+    assert [row["ebn0"] for row in rows((tmp_path / "out.csv").read_text())] == ["4"]
+
+
+def test_bash_gives_the_same_counts_and_values_stay_text(tmp_path, link):
+    text = "=$(touch x); 'a' `touch y` b"
+    template = (
+        "cat <(frame --test {frames} --fec none) | sdrtool channel --ebn0 {ebn0} | "
+        "{ printf '%s\\n' {note} '{note}' \"{note}\" {{note}} > notes; cat; } | ber"
+    )
+    options = ["--max-bits", "100k", "--over", "ebn0=3", "--over", f"note={text}"]
+    (row,) = rows(sweep(tmp_path, *options, template).stdout)
+    assert (tmp_path / "notes").read_text().splitlines() == [text, text, text, "{note}"]
+    assert [path.name for path in tmp_path.iterdir()] == ["notes"] and row["note"] == f"'{text}"
+    options = ["--max-bits", "100k", "--over", "ebn0=3", "--seed", "1", "--link", link]
+    tables = [
+        sweep(tmp_path, *options, it).stdout for it in (UNCODED, UNCODED.replace("| b", "|cat| b"))
+    ]
+    assert tables[0] == tables[1] != ""
+
+
+def test_each_batch_and_each_channel_has_seeds_of_its_own():
+    template = Template(UNCODED.replace("| ber", "| channel | ber"), frozenset(program.names))
+    runs = [PointRun(template, {"ebn0": x}, Survey(8, True), Rule(1, 1, 10**9), 1) for x in "12"]
+    given = [it.given for run in runs for _ in range(5) for _, it in run.plan()[1].stages()]
+    assert len({it["seed"] for it in given if "seed" in it}) == 20
+    assert len({it["id"] for it in given if "id" in it}) == 10
+
+
+@pytest.mark.parametrize(
+    ("middle", "words"),
+    [
+        ("channel --cfo {x}00k | channel --ebn0 3", "at x=1: channel: --ebn0 needs"),
+        ("{ test {x} = 0 && cat || { echo broken >&2; exit 3; }; }", "at x=1: broken"),
+    ],
+)
+def test_a_failing_stage_stops_it_and_finished_points_stay(tmp_path, middle, words):
+    options = ["--over", "x=0,1", "--max-bits", "1", "--jobs", "1", "-o", "t.csv"]
+    result = sweep(tmp_path, *options, "frame --test {frames} | " + middle + " | ber")
+    assert result.returncode == 2 and words in result.stderr and result.stderr.count("\n") == 1
+    assert [row["x"] for row in rows((tmp_path / "t.csv").read_text())] == ["0"]
+
+
+def test_a_point_that_hears_nothing_ends_with_no_ber(tmp_path):
+    result = sweep(tmp_path, "--over", "ebn0=-30", UNCODED)
+    (row,) = rows(result.stdout)
+    assert (row["ber"], row["fer"]) == ("", "1.0") and int(row["frames_sent"]) < 1000
+    assert "1 heard no frame" in result.stderr
+
+
+def test_dask_gives_the_same_table_although_a_worker_dies(tmp_path, long_table):
+    require(find_spec("distributed"), "Dask distributed")
+    from distributed import Client
+
+    def start(program, *arguments):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{program}", *arguments]
+        loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        return subprocess.Popen([*command, *loopback], cwd=tmp_path, stderr=subprocess.DEVNULL)
+
+    contact = tmp_path / "scheduler.json"
+    cluster = [start("scheduler", "--port", "0", "--scheduler-file", contact)]
+    try:
+        wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        cluster += [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        with Client(address) as client:
+            client.wait_for_workers(2, timeout=60)
+        process = start_long_sweep(tmp_path, "--scheduler", address)
+        cluster[1].kill()
+        assert not (tmp_path / "out.csv").exists()
+        assert process.communicate(timeout=120)[1].count("\n") == 1 and process.returncode == 0
+    finally:
+        for member in cluster:
+            member.kill()
+            member.wait()
+    assert (tmp_path / "out.csv").read_text() == long_table
+
+
+@pytest.mark.verify
+def test_the_example_makefile_builds_in_parallel_and_only_what_changed(tmp_path):
+    setup = f"cp {ROOT}/examples/{{Makefile,ber.mk,merge_ber.py}} . && make -j2"
+    assert shell(setup, cwd=tmp_path, timeout=600).returncode == 0
+    for row in rows((tmp_path / "out/ber-shell.csv").read_text()):
+        assert int(row["frames_sent"]) == 400 and float(row["ber"]) > 0
+    assert shell("make -q", cwd=tmp_path).returncode == 0
+    again = shell("rm out/ber-shell/4-1.json; make", cwd=tmp_path).stdout.decode()
+    assert again.count("sdrtool frame") == 1 and "sweep" not in again
