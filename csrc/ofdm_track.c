@@ -1,6 +1,6 @@
 #include "common/decide.h"
 
-enum { TILE = 64, TILE_FLOATS = 2 * TILE * TILE };
+enum { TILE = 64, TILE_FLOATS = 2 * TILE * TILE, SPARE_ORDERS = 3 };
 enum { SUM_RE, SUM_IM, SUM_ENERGY, SUM_ERROR, SUMS };
 
 typedef struct {
@@ -75,24 +75,43 @@ INLINE vc weigh_cells(const sdr_ofdm_tracker *t, int bits, size_t c, vc cell, vc
     return cscale(error, 1 / scale);
 }
 
-/* Moves one tile's gains and trends by their errors, and on to the next row. */
-static void move_gains(const sdr_ofdm_tracker *t, size_t first, size_t count, const int32_t *orders,
+/* Each coefficient's alpha: the Kalman filter's, nearly, for its acceleration over the noise. */
+static void choose_steps(const sdr_ofdm_tracker *t, const float *envelope, const float *noise,
+                         float *steps)
+{
+    for (size_t c = 0; c < t->width; c += LANES) {
+        vf root = vsqrt(2 * t->pace * vsqrt(load(envelope + c) / load(noise + c)));
+        store(steps + c, vmin(root / (1 + root * (0.5f + 0.1f * root)), splat(0.8f)));
+    }
+}
+
+/* Moves one tile's gains by their errors, and on to the next row. */
+static void move_gains(const sdr_ofdm_tracker *t, size_t first, size_t count, const float *steps,
                        tile *errors, float *gains, float *trends)
 {
     if (t->basis) {
         const float *basis = t->basis + first / TILE * TILE_FLOATS;
-        size_t order = min_size((size_t)orders[first / TILE], TILE);
-        tile weights;
-        project(errors, count, basis + TILE * TILE, order, &weights);
-        project(&weights, order, basis, count, errors);
+        size_t order = 0;
+        while (order < count && steps[first + order] > 0)
+            order++;
+        tile moves;
+        project(errors, count, basis + TILE * TILE, order, &moves);
+        for (size_t i = 0; i < order; i += LANES) {
+            vc error = {load(moves.re + i), load(moves.im + i)};
+            vf alpha = load(steps + first + i);
+            float *at = trends + 2 * (first + i);
+            vc trend = cadd(load_complex(at), cscale(error, alpha * alpha / (2 - alpha)));
+            store_complex(at, trend);
+            vc move = cadd(trend, cscale(error, alpha));
+            store(moves.re + i, move.re), store(moves.im + i, move.im);
+        }
+        project(&moves, order, basis, count, errors);
     }
     for (size_t k = 0; k < count; k += LANES) {
-        float *gain = gains + 2 * (first + k), *trend = trends + 2 * (first + k);
-        vc error = {vclamp(load(errors->re + k), 4), vclamp(load(errors->im + k), 4)};
-        vc change = cadd(load_complex(trend), cscale(error, splat(t->trend_step)));
-        store_complex(trend, change);
-        change = cadd(change, cscale(error, splat(t->gain_step)));
-        store_complex(gain, cadd(load_complex(gain), change));
+        float *at = gains + 2 * (first + k);
+        vc move = cscale((vc){load(errors->re + k), load(errors->im + k)}, splat(t->basis ? 1 : t->pace));
+        vc gain = cadd(load_complex(at), move);
+        store_complex(at, (vc){vclamp(gain.re, 1e4f), vclamp(gain.im, 1e4f)});
     }
 }
 
@@ -126,7 +145,7 @@ INLINE void steer(const sdr_ofdm_tracker *t, sdr_angle_loop *phase, sdr_angle_lo
 }
 
 INLINE void track_burst(const sdr_ofdm_tracker *given, int bits, const float *grid, size_t n_rows,
-                        const float *noise, float *gains, float *trends, const int32_t *orders,
+                        const float *noise, float *gains, float *trends, const float *steps,
                         sdr_angle_loop *loops, float *turns, float *sums, float *gain_rows)
 {
     const sdr_ofdm_tracker settings = *given, *t = &settings; /* so that no store can alias it */
@@ -140,7 +159,7 @@ INLINE void track_burst(const sdr_ofdm_tracker *given, int bits, const float *gr
             phase.angle = remainder(phase.angle, 2 * M_PI);
         size_t columns = r + 1 < n_rows ? t->width : t->last_columns;
         evidence row = {splat(0), splat(0), splat(0), splat(0)};
-        if (t->gain_step)
+        if (t->pace)
             memcpy(gain_rows + 2 * r * t->width, gains, 2 * t->width * sizeof *gains);
         for (size_t first = 0; first < t->n_carriers; first += TILE) {
             size_t count = min_size(TILE, t->n_carriers - first);
@@ -153,8 +172,8 @@ INLINE void track_burst(const sdr_ofdm_tracker *given, int bits, const float *gr
                                        sums, &row);
                 store(errors.re + k, error.re), store(errors.im + k, error.im);
             }
-            if (t->gain_step)
-                move_gains(t, first, count, orders, &errors, gains, trends);
+            if (t->pace)
+                move_gains(t, first, count, steps, &errors, gains, trends);
         }
         steer(t, &phase, &slope, &row);
         turns[2 * r] = (float)(phase.angle - slope.angle * centre);
@@ -166,15 +185,16 @@ INLINE void track_burst(const sdr_ofdm_tracker *given, int bits, const float *gr
 
 void sdr_ofdm_track(const sdr_ofdm_tracker *tracker, const float *grid, size_t n_bursts,
                     size_t n_rows, const float *noise, float *gains, float *trends,
-                    const int32_t *orders, sdr_angle_loop *loops, float *turns, float *sums,
-                    float *gain_rows)
+                    const float *envelopes, sdr_angle_loop *loops, float *turns, float *sums,
+                    float *gain_rows, float *work)
 {
-    size_t width = tracker->width, tiles = (width + TILE - 1) / TILE;
-    size_t moving = tracker->gain_step != 0;
+    size_t width = tracker->width, moving = tracker->pace != 0;
     for (size_t b = 0; b < n_bursts; b++) {
+        if (moving)
+            choose_steps(tracker, envelopes + b * width, noise + b * width, work);
 #define TRACK(bits)                                                                            \
     track_burst(tracker, bits, grid + 2 * b * n_rows * width, n_rows, noise + b * width,       \
-                gains + 2 * b * width, trends + 2 * b * width, orders + b * tiles, loops + 2 * b, \
+                gains + 2 * b * width, trends + 2 * b * width, work, loops + 2 * b,           \
                 turns + 2 * b * n_rows, sums + b * SUMS * width,                               \
                 gain_rows + 2 * moving * b * n_rows * width)
         switch (tracker->bits) { /* constants for the commonest */
@@ -236,8 +256,20 @@ void sdr_ofdm_refine(const float *sums, size_t n_bursts, size_t width, size_t n_
     }
 }
 
+/* A little is allowed beyond `order` too, for echoes that are faded just now. */
+static void bound_powers(const tile *weights, size_t order, size_t count, float variance, float *bounds)
+{
+    memset(bounds, 0, count * sizeof *bounds);
+    for (size_t i = order; i < min_size(order + SPARE_ORDERS, count); i++)
+        bounds[i] = variance / (float)(1 << 2 * (i - order));
+    for (size_t i = order; i--;) {
+        float power = weights->re[i] * weights->re[i] + weights->im[i] * weights->im[i];
+        bounds[i] = variance = power > variance ? power : variance;
+    }
+}
+
 void sdr_ofdm_smooth(float *gains, size_t n_bursts, size_t width, const float *basis,
-                     const float *variances, int32_t *orders)
+                     const float *variances, float *envelopes)
 {
     for (size_t b = 0; b < n_bursts; b++)
         for (size_t first = 0; first < width; first += TILE) {
@@ -258,6 +290,6 @@ void sdr_ofdm_smooth(float *gains, size_t n_bursts, size_t width, const float *b
             project(&weights, order, functions, count, &values);
             for (size_t k = 0; k < count; k += LANES)
                 store_complex(at + 2 * k, (vc){load(values.re + k), load(values.im + k)});
-            *orders++ = (int32_t)order;
+            bound_powers(&weights, order, count, variances[b], envelopes + b * width + first);
         }
 }

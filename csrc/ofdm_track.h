@@ -13,20 +13,23 @@ typedef struct {
     float amplitude;     /* of the data cells' constellation */
     double wander[4];    /* variance gained in a row by the phase, its rate, the slope, its rate */
     double phase_gain, frequency_gain; /* if the first is not 0, these replace the phase's filter */
-    float gain_step, trend_step; /* if the first is not 0, the gains and their trends move too */
-    const float *basis;          /* if given, they move only along the first functions of it */
+    /* If `pace` is not 0 the gains move too. With no basis, each moves by `pace` times its error.
+     * With one, each coefficient has an alpha-beta filter, for an acceleration of `pace` times its
+     * size in a row. */
+    float pace;
+    const float *basis;
 } sdr_ofdm_tracker;
 
 /* Follows each burst's phase, and the slope of its phase over frequency, with loops[2 * b] and
  * loops[2 * b + 1]. gains (complex) and noise have a row per burst. Writes turns[b][r] = (phase,
  * slope), and sums[b] = four rows of `width`: for each column the sum of (cell - gain * decision) *
  * conj(decision), its real and then its imaginary parts; of the decisions' energy; and of the
- * squared error. If the gains move, they and `trends` are updated, `orders` has the number of basis
- * functions for each burst and tile, and gain_rows[b][r] is set to the gains predicted for row r. */
+ * squared error. If the gains move, they and their coefficients' `trends` are updated, and
+ * gain_rows[b][r] is set to the gains predicted for row r. `work` holds `width` floats. */
 void sdr_ofdm_track(const sdr_ofdm_tracker *tracker, const float *grid, size_t n_bursts,
                     size_t n_rows, const float *noise, float *gains, float *trends,
-                    const int32_t *orders, sdr_angle_loop *loops, float *turns, float *sums,
-                    float *gain_rows);
+                    const float *envelopes, sdr_angle_loop *loops, float *turns, float *sums,
+                    float *gain_rows, float *work);
 
 /* Adds to `totals` the sums of a pass that used `gains`; both have the form of `sums` above, but
  * the totals hold cell * conj(decision) and the error about each pass's own mean. Then gains = the
@@ -36,7 +39,8 @@ void sdr_ofdm_refine(const float *sums, size_t n_bursts, size_t width, size_t n_
                      float degrees, float *totals, float *gains, float *noise, float *floors);
 
 /* Smooths gains over tiles of 64 columns, by keeping the first functions of an orthonormal basis:
- * as many as Akaike's criterion picks, for errors of variances[b]; `orders` gets their numbers.
+ * as many as Akaike's criterion picks, for errors of variances[b]. `envelopes` gets a
+ * falling bound on the power of each function's coefficient, which ends in zeros.
  * For each tile, basis holds 64 functions of 64 columns, and then that matrix transposed. */
 void sdr_ofdm_smooth(float *gains, size_t n_bursts, size_t width, const float *basis,
-                     const float *variances, int32_t *orders);
+                     const float *variances, float *envelopes);

@@ -79,11 +79,13 @@ def search_headers(
     symbols_arrived: Indices,
     soft_bits: Callable[[Indices, int], Floats],
     copy_limits: Array | int = HEADER_COPIES[-1],
+    second_opinion: Callable[[Indices, int], Floats] | None = None,
 ) -> HeaderSearch:
     """Try 1, 2, 4 and 8 copies on each candidate burst, until its header passes.
 
     `symbols_arrived` counts each candidate's symbols from the header's first. `soft_bits(which,
     copies)` gives the QPSK soft bits of at least that many copies, for the candidates `which`.
+    `second_opinion` is a dearer way to the same, for those that fail.
     """
     headers = np.zeros(symbols_arrived.size, HEADER)
     found, waiting = np.zeros(headers.size, bool), np.zeros(headers.size, bool)
@@ -95,6 +97,8 @@ def search_headers(
         if not which.size:
             break
         headers[which], found[which] = decode_headers(soft_bits(which, copies))
+        if second_opinion and (which := which[~found[which]]).size:
+            headers[which], found[which] = decode_headers(second_opinion(which, copies))
     passed = np.flatnonzero(found)
     if passed.size:
         waiting[: passed[-1]] = False  # further copies would run into the later frame

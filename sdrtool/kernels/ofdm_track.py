@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sdrtool.arrays import Array, Floats, Samples
 from sdrtool.kernels.native import ffi, lib, pointer
@@ -25,8 +24,7 @@ class Tracker(NamedTuple):
     amplitude: float = 1
     phase_gain: float = 0
     frequency_gain: float = 0
-    gain_step: float = 0
-    trend_step: float = 0
+    pace: float = 0
     basis: Floats | None = None
 
 
@@ -41,7 +39,7 @@ def track(
     noise: Floats,
     gains: Samples,
     trends: Samples,
-    orders: NDArray[np.int32],
+    envelopes: Floats,
     loops: Array,
 ) -> tuple[Floats, Floats, Samples]:
     """Advance `loops`, and if the tracker moves them `gains` and `trends`, through `cells`.
@@ -54,7 +52,7 @@ def track(
     size, tiles = count * grid.width, tile_count(grid)
     turns = np.empty((count, rows, 2), np.float32)
     sums = np.empty((count, 4, grid.width), np.float32)
-    gain_rows = np.empty((count, rows if tracker.gain_step else 0, grid.width), np.complex64)
+    gain_rows = np.empty((count, rows if tracker.pace else 0, grid.width), np.complex64)
     settings = tracker._asdict() | {
         "width": grid.width,
         "n_carriers": grid.count,
@@ -72,11 +70,12 @@ def track(
         pointer(noise, np.float32, size),
         pointer(gains, np.complex64, size),
         pointer(trends, np.complex64, size),
-        pointer(orders, np.int32, count * tiles),
+        pointer(envelopes, np.float32, size),
         ffi.cast("sdr_angle_loop *", pointer(loops, np.float64, 10 * count)),
         pointer(turns, np.float32),
         pointer(sums, np.float32),
         pointer(gain_rows, np.complex64),
+        pointer(np.empty(grid.width, np.float32), np.float32),
     )
     return turns, sums, gain_rows
 
@@ -104,15 +103,15 @@ def refine(
     return noise, floors
 
 
-def smooth(grid: Grid, gains: Samples, basis: Floats, variances: Floats) -> NDArray[np.int32]:
-    """Smooth `gains` in place. Returns the number of basis functions kept in each tile."""
-    orders = np.empty((len(gains), tile_count(grid)), np.int32)
+def smooth(grid: Grid, gains: Samples, basis: Floats, variances: Floats) -> Floats:
+    """Smooth `gains` in place. Returns a bound on the power of each basis function."""
+    envelopes = np.empty((len(gains), grid.width), np.float32)
     lib.sdr_ofdm_smooth(
         pointer(gains, np.complex64, len(gains) * grid.width),
         len(gains),
         grid.width,
-        pointer(basis, np.float32, 2 * orders.shape[1] * TILE**2),
+        pointer(basis, np.float32, 2 * tile_count(grid) * TILE**2),
         pointer(variances, np.float32, len(gains)),
-        pointer(orders, np.int32),
+        pointer(envelopes, np.float32),
     )
-    return orders
+    return envelopes

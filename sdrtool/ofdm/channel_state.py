@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sdrtool.arrays import Array, Floats, Samples
 from sdrtool.kernels import ofdm_track
@@ -27,9 +26,11 @@ from sdrtool.ofdm.waveform import OfdmWaveform
 # What the loops expect of the oscillators. Wander is per OFDM symbol.
 _CLOCK_ERROR = 70e-6
 _PHASE_WANDER_RAD, _FREQUENCY_WANDER_RAD, _EDGE_WANDER_RAD = 0.012, 3e-4, 0.003
+# A moving channel's acceleration, (2 pi Doppler x symbol time)^2: slow, brisk and fast.
+PACES = (8e-4, 1e-2, 1e-1)
 _GUESS_DEGREES = 0.02  # the weight of the detector's noise figure, against a row's
 _REMEMBERED_ROWS = 32  # of earlier segments
-_PER_BURST = ("gains", "noise", "loops", "totals", "orders", "trends")
+_PER_BURST = ("gains", "noise", "loops", "totals", "envelopes", "trends")
 
 
 @dataclass
@@ -41,8 +42,8 @@ class ChannelState:
     noise: Floats
     loops: Array
     totals: Floats  # of all the rows absorbed
-    orders: NDArray[np.int32]  # the degrees of freedom that the gains were found to have
-    trends: Samples  # each gain's change from row to row
+    envelopes: Floats  # how large the gains' coefficients in `smooth_basis` were found to be
+    trends: Samples  # each coefficient's change from row to row
     degrees: float  # of freedom, behind a column's noise
 
     @classmethod
@@ -62,9 +63,9 @@ class ChannelState:
         noise = np.repeat(locks["noise"][:, None], width, axis=1)
         totals[:, ERROR] = noise * np.float32(_GUESS_DEGREES)
         gains = training.sum(axis=1) * np.float32(1 / rows)
-        orders = np.zeros((count, ofdm_track.tile_count(layout.grid)), np.int32)
+        envelopes = np.zeros_like(noise)
         return cls(
-            layout, gains, noise, loops, totals, orders, np.zeros_like(gains), _GUESS_DEGREES
+            layout, gains, noise, loops, totals, envelopes, np.zeros_like(gains), _GUESS_DEGREES
         )
 
     def __getitem__(self, which: Array | slice) -> ChannelState:
@@ -91,10 +92,10 @@ class ChannelState:
             self.noise,
             self.gains,
             self.trends,
-            self.orders,
+            self.envelopes,
             self.loops,
         )
-        return turns, sums, gain_rows if tracker.gain_step else self.gains[:, None]
+        return turns, sums, gain_rows if tracker.pace else self.gains[:, None]
 
     def absorb(self, sums: Floats, rows: int, smoothed: bool = True) -> None:
         """Estimate gains and noise anew, from these rows and all before."""
@@ -103,11 +104,21 @@ class ChannelState:
         self.noise, floors = ofdm_track.refine(grid, sums, self.degrees, self.totals, self.gains)
         if smoothed:
             variances = floors * grid.count / self.totals[:, ENERGY, : grid.count].sum(axis=1)
-            self.orders = ofdm_track.smooth(grid, self.gains, smooth_basis(self.layout), variances)
+            self.envelopes = ofdm_track.smooth(
+                grid, self.gains, smooth_basis(self.layout), variances
+            )
 
     def learn(self, known: Samples, smoothed: bool = True) -> None:
         """From rows whose every cell is known."""
         self.absorb(self.follow(known, self.tracker(KNOWN))[1], known.shape[1], smoothed)
+
+    def run_in(self, loops: Array, known: Samples, pace: float) -> None:
+        """Go through the known rows again, from `loops`, now letting the gains move."""
+        self.loops = loops
+        self.follow(known, self.moving(self.tracker(KNOWN), pace))
+
+    def moving(self, tracker: Tracker, pace: float) -> Tracker:
+        return tracker._replace(pace=pace, basis=smooth_basis(self.layout))
 
     def noise_in(self, sums: Floats, rows: int) -> Floats:
         """Each column's noise in one pass, leaving the estimates as they are."""

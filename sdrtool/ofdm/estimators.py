@@ -10,15 +10,24 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Mask, Samples
 from sdrtool.errors import SdrtoolError
-from sdrtool.kernels.ofdm_track import ENERGY, ERROR, KNOWN, PILOTS_ONLY, SLOPE, Tracker
-from sdrtool.ofdm.channel_state import ChannelState, smooth_basis
+from sdrtool.kernels.ofdm_track import (
+    ANGLE,
+    ANGLE_VARIANCE,
+    ENERGY,
+    ERROR,
+    KNOWN,
+    PHASE,
+    PILOTS_ONLY,
+    RATE,
+    SLOPE,
+    Tracker,
+)
+from sdrtool.ofdm.channel_state import PACES, ChannelState
 from sdrtool.ofdm.layout import Layout
 
 # From [burst, training symbol, carrier] of heard / sent, and the carriers' bins, to the gains.
 CustomEstimator = Callable[[Samples, Array], Array]
 
-_GAIN_STEPS = (0.12, 0.3, 0.6)  # for a channel that moves slowly, briskly and fast
-_SPARE_ORDERS = 3  # for echoes that were faded during the preamble
 _HARMLESS_ERROR = 1.5e-3  # over 2^bits: far too small to cause a wrong decision
 _MOST_COMB_SPACING = 12
 
@@ -57,8 +66,10 @@ class Estimator:
         self._known: tuple[Array, Samples, Samples] | None = channel.loops.copy(), training, header
         is_auto = methods.estimator == "auto"
         channel.learn(training, smoothed=False)
+        # A cruder method's own errors must not count against the measured SNR.
+        self.best_known = channel if is_auto else channel[:]
+        self.best_known.learn(header)
         if is_auto:
-            channel.learn(header)
             return
         if callable(methods.estimator):
             channel.gains = _custom_gains(methods.estimator, training, channel.layout)
@@ -72,21 +83,22 @@ class Estimator:
             return self._between_pilots(cells, tracker)
         if methods.estimator == "auto" and methods.tracking == "auto" and tracker.bits > 0:
             return self._refined(cells, tracker)
-        start_slopes = channel.loops[:, SLOPE, 0].copy()
         tracker = self._published_loop(tracker)
+        first_slopes = channel.loops[:, SLOPE, ANGLE, None].copy()
         turns, sums, gains = channel.follow(cells, tracker)
-        if methods.tracking == "pilots":  # the filter's last word is the fit over all the rows
-            shares = np.arange(1, rows + 1) / rows
-            line = start_slopes[:, None] + (turns[:, -1, 1] - start_slopes)[:, None] * shares
-            turns[:, :, 0] += (turns[:, :, 1] - line) * np.mean(channel.layout.pilots)
-            turns[:, :, 1] = line
+        if methods.tracking == "pilots":  # the filter's last rate is the fit over all the rows
+            line = first_slopes + channel.loops[:, SLOPE, RATE, None] * np.arange(1, rows + 1)
+            turns[:, :, PHASE] += (turns[:, :, SLOPE] - line) * np.mean(channel.layout.pilots)
+            turns[:, :, SLOPE], channel.loops[:, SLOPE, ANGLE] = line, line[:, -1]
         if tracker.bits != PILOTS_ONLY:
             channel.noise = channel.noise_in(sums, rows)
-        return Estimate(gains, turns, channel.noise, np.full(len(cells), bool(tracker.gain_step)))
+        return Estimate(gains, turns, channel.noise, np.full(len(cells), bool(tracker.pace)))
 
     def _published_loop(self, tracker: Tracker) -> Tracker:
         methods, loops = self._methods, self.channel.loops
         if methods.tracking == "pilots":
+            # The pilots' own gains are noisy, so only the change of their slope is trusted.
+            loops[:, SLOPE, ANGLE_VARIANCE] += tracker.wander[2] * 1e4
             return tracker._replace(bits=PILOTS_ONLY, phase_gain=1)
         if methods.tracking == "auto":
             return tracker
@@ -99,7 +111,7 @@ class Estimator:
         return tracker._replace(
             phase_gain=methods.phase_gain,
             frequency_gain=methods.phase_gain**2 / 4 if given is None else given,
-            gain_step=methods.equaliser_gain,
+            pace=methods.equaliser_gain,
         )
 
     def _between_pilots(self, cells: Samples, tracker: Tracker) -> Estimate:
@@ -129,9 +141,12 @@ class Estimator:
         refitted = sums[:, ERROR] - (sums[:, 0] ** 2 + sums[:, 1] ** 2) / (sums[:, ENERGY] + 1e-20)
         least, which = (refitted / tolerated).sum(axis=1), np.flatnonzero(varies)
         varies = np.zeros(count, bool)
-        for step in _GAIN_STEPS:
-            moving, pace = self._start_moving(before, which, tracker, step, known)
-            its_turns, sums, its_gains = moving.follow(cells[which], pace)
+        for pace in PACES:
+            moving = before[which]
+            if known:
+                loops, *rows_known = (part[which] for part in known)
+                moving.run_in(loops, np.concatenate(rows_known, axis=1), pace)
+            its_turns, sums, its_gains = moving.follow(cells[which], moving.moving(tracker, pace))
             error = (sums[:, ERROR] / tolerated[which]).sum(axis=1)
             moving.noise = moving.noise_in(sums, rows)
             better = error < least[which]
@@ -139,26 +154,6 @@ class Estimator:
             least[won], varies[won], channel[won] = error[better], True, moving[better]
             gains[won], turns[won] = its_gains[better], its_turns[better]
         return Estimate(gains, turns, channel.noise, varies)
-
-    @staticmethod
-    def _start_moving(
-        before: ChannelState,
-        which: Array,
-        tracker: Tracker,
-        step: float,
-        known: tuple[Array, Samples, Samples] | None,
-    ) -> tuple[ChannelState, Tracker]:
-        """An alpha-beta filter on the gains, run in over the known rows if these came last."""
-        moving = before[which]
-        moving.orders += _SPARE_ORDERS
-        basis = smooth_basis(moving.layout)
-        pace = tracker._replace(gain_step=step, trend_step=step**2 / (2 - step), basis=basis)
-        if known:
-            loops, training, header = known
-            moving.loops = loops[which]
-            cells = np.concatenate([training[which], header[which]], axis=1)
-            moving.follow(cells, pace._replace(bits=KNOWN))
-        return moving, pace
 
 
 def _custom_gains(estimator: CustomEstimator, training: Samples, layout: Layout) -> Samples:

@@ -14,7 +14,7 @@ from sdrtool.framing.waveform import PRISTINE_ERROR, Sighting
 from sdrtool.kernels.ofdm_grid import LOCK
 from sdrtool.kernels.ofdm_track import PILOTS_ONLY
 from sdrtool.ofdm.acquire import Acquirer
-from sdrtool.ofdm.channel_state import ChannelState
+from sdrtool.ofdm.channel_state import PACES, ChannelState
 from sdrtool.ofdm.detect import Detections, RepeatDetector
 from sdrtool.ofdm.transmitter import preamble_samples
 from sdrtool.ofdm.waveform import OfdmWaveform
@@ -41,6 +41,7 @@ class Probe:
         layout, training = waveform.layout, training_cells(waveform, buffer, locks)
         self._first_row = training.shape[1]
         self._channel = ChannelState.unknown(waveform, locks, training)
+        self._training, self._first_loops = training, self._channel.loops.copy()
         self._channel.learn(training)
         arrived = buffer.end + layout.prefix - locks["window"]
         self.rows_arrived: Indices = arrived // layout.symbol_samples - self._first_row
@@ -49,15 +50,24 @@ class Probe:
         self._reliability = (powers / noise).take(layout.grid.data_columns, axis=1)
         self.esn0: Floats = powers.sum(axis=1) / noise[:, : layout.grid.count].sum(axis=1)
 
-    def equalised(self, which: Indices, rows: int, scheme: Scheme | None) -> tuple[Samples, Floats]:
+    def equalised(
+        self, which: Indices, rows: int, scheme: Scheme | None, moving: bool = False
+    ) -> tuple[Samples, Floats]:
         grid, buffer, channel = self._waveform.layout.grid, self._buffer, self._channel[which]
         wanted = range(self._first_row, self._first_row + rows)
         cells = grid.transform(
             buffer.samples, buffer.start, self._locks[which], wanted, self._waveform.pilot_table
         )
         bits = scheme.bits_per_symbol if scheme else PILOTS_ONLY
-        turns, _, gains = channel.follow(cells, channel.tracker(bits))
-        return grid.equalise(cells, gains, turns, cells.size), self._reliability[which]
+        tracker, reliability = channel.tracker(bits), self._reliability[which]
+        if moving:
+            channel.run_in(self._first_loops[which], self._training[which], PACES[-1])
+            tracker = channel.moving(tracker, PACES[-1])
+        turns, _, gains = channel.follow(cells, tracker)
+        if moving:
+            powers = (gains.real**2 + gains.imag**2) / channel.noise[:, None]
+            reliability = powers.take(grid.data_columns, axis=2).reshape(which.size, -1)
+        return grid.equalise(cells, gains, turns, cells.size), reliability
 
 
 class BurstFinder:

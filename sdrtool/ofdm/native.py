@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -57,13 +57,14 @@ class NativeOfdm(OfdmWaveform):
         return header_symbols(headers, self.header_rows(kind) * self.layout.data_count)
 
     def read_headers(self, probe: HeaderProbe) -> HeaderSearch:
-        def soft_bits(which: Indices, copies: int) -> Floats:
+        def soft_bits(which: Indices, copies: int, moving: bool = False) -> Floats:
             rows = self.layout.rows_for(copies * COPY_SYMBOLS)
-            soft = QPSK.soft_bits(*probe.equalised(which, rows, QPSK))
+            soft = QPSK.soft_bits(*probe.equalised(which, rows, QPSK, moving))
             return np.ascontiguousarray(soft[:, : 2 * copies * COPY_SYMBOLS])
 
         copy_limits = np.maximum(2, _AMPLE_ESN0 / (probe.esn0 + 1e-9))
-        return search_headers(probe.rows_arrived * self.layout.data_count, soft_bits, copy_limits)
+        arrived = probe.rows_arrived * self.layout.data_count
+        return search_headers(arrived, soft_bits, copy_limits, partial(soft_bits, moving=True))
 
     def describe_skipped(self, count: int) -> str:
         return describe_unknown(count)

@@ -54,6 +54,7 @@ class PayloadReader:
         self._waveform, self._layout, self._buffer = waveform, waveform.layout, buffer
         self._headers, self._locks = bursts["header"].copy(), bursts["lock"].copy()
         self._kind, self._trace = kind_of(self._headers), trace
+        self._amplitude = abs(waveform.payload_gain(self._kind.scheme))
         self._bounds, self._segment = segment_bounds(waveform, self._kind), 0
         self._estimator = self._learn_known_rows(methods)
         self._starts = burst_starts(waveform, self._locks) + self._fine_delays()
@@ -87,10 +88,10 @@ class PayloadReader:
             buffer.samples, buffer.start, self._locks, rows, sent, after_training
         )
         left = kind.payload_symbols - (rows.start - self._bounds[0]) * self._layout.data_count
-        estimate = self._estimator.estimate(cells, self._tracker(left, len(rows), abs(gain)))
+        estimate = self._estimator.estimate(cells, self._tracker(left, len(rows)))
         if self._trace:
             traces.write_segment(self._trace, self._layout, self._starts, rows, cells, estimate)
-        gains = estimate.gains if abs(gain) == 1 else estimate.gains * np.float32(abs(gain))
+        gains = estimate.gains * np.float32(self._amplitude)
         self._symbols.append(grid.equalise(cells, gains, estimate.turns, left))
         self._weigh(estimate._replace(gains=gains), len(rows))
         self._segment += 1
@@ -137,10 +138,10 @@ class PayloadReader:
         slope = turn / (np.abs(mean) ** 2 * (offsets**2).sum() + 1e-12)
         return np.clip(-slope * grid.fft_size / (2 * np.pi), -0.5, 0.5)
 
-    def _tracker(self, symbols_left: int, rows: int, amplitude: float) -> Tracker:
+    def _tracker(self, symbols_left: int, rows: int) -> Tracker:
         kind, columns = self._kind, self._layout.grid.data_columns
         bits = PILOTS_ONLY if kind.bit_format is BARE_SYMBOLS else kind.scheme.bits_per_symbol
-        tracker = self._estimator.channel.tracker(bits)._replace(amplitude=amplitude)
+        tracker = self._estimator.channel.tracker(bits)._replace(amplitude=self._amplitude)
         if not self._waveform.fills_last_row and symbols_left < rows * columns.size:
             return tracker._replace(last_columns=int(columns[symbols_left % columns.size]))
         return tracker
@@ -159,6 +160,9 @@ class PayloadReader:
         if estimate.varies.any():
             mean_powers = np.where(estimate.varies[:, None], powers.mean(axis=1), mean_powers)
         errors = noise / (mean_powers + np.float32(1e-9))
+        if (best := self._estimator.best_known) is not self._estimator.channel:
+            gains, noise = best.gains.take(columns, axis=1), best.noise.take(columns, axis=1)
+            mean_powers = np.abs(gains) ** 2 * np.float32(self._amplitude**2)
         self._sums += [mean_powers.sum(axis=1), noise.sum(axis=1), errors.mean(axis=1)]
 
     def _follow_clock(self) -> None:
@@ -176,7 +180,7 @@ class PayloadReader:
         reception["start"], reception["rate_hz"] = self._starts, rate_hz
         reception["esn0_db"] = 10 * np.log10(signal / noise + 1e-12)
         scheme = self._kind.scheme
-        share = self._waveform.symbol_power(scheme) / abs(self._waveform.payload_gain(scheme)) ** 2
+        share = self._waveform.symbol_power(scheme) / self._amplitude**2
         reception["snr_db"] = reception["esn0_db"] + 10 * np.log10(share / layout.fft_size)
         reception["evm_db"] = 10 * np.log10(error / self._segment)
         turn = self._estimator.channel.loops[:, PHASE, RATE] / (2 * np.pi * layout.symbol_samples)

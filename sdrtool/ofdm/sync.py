@@ -60,11 +60,12 @@ class SyncConfig:
 
 class _MethodFinder(BurstFinder):
     """Keeps what a published method itself measured. The prefix method needs no preamble, so its
-    bursts are given even with no header, which is then all zeros."""
+    bursts are given even with no header, which is then all zeros, until one has a header."""
 
     def __init__(self, config: SyncConfig) -> None:
         super().__init__(config.waveform, config.waveform.max_cfo, config.detector())
         self.measured: dict[int, tuple[float, float, float]] = {}  # by the lock's window
+        self._expects_headers = False
 
     def _acquire(self, detections: Detections) -> Array:
         locks, is_sharp = self._acquirer.acquire(self.buffer, detections)
@@ -81,12 +82,14 @@ class _MethodFinder(BurstFinder):
         for row in np.flatnonzero(unread).tolist():
             window = int(locks["window"][row])
             _, cfo, coherence = self.measured.get(window, (0, 0, 0))
-            if isinstance(self.detector, methods.PrefixCorrelation):
+            is_expected = self._expects_headers or search.found[:row].any()
+            if isinstance(self.detector, methods.PrefixCorrelation) and not is_expected:
                 kept[row] = self.detector.hears_prefixes(np.array(coherence))
             if kept[row]:
                 locks["cfo"][row], locks["dc"][row] = cfo, 0
             else:
                 self.measured.pop(window, None)
+        self._expects_headers |= bool(search.found.any())
         bursts = np.zeros(locks.size, BURST)
         bursts["lock"], bursts["header"][search.found] = locks, search.headers[search.found]
         self.headers_found += int(kept.sum())

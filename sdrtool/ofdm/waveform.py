@@ -30,9 +30,11 @@ class HeaderProbe(Protocol):
     @property
     def esn0(self) -> Floats: ...
 
-    def equalised(self, which: Indices, rows: int, scheme: Scheme | None) -> tuple[Samples, Floats]:
-        """The first data cells, and each data carrier's reliability. With no `scheme`, the phase
-        is tracked by the pilots alone."""
+    def equalised(
+        self, which: Indices, rows: int, scheme: Scheme | None, moving: bool = False
+    ) -> tuple[Samples, Floats]:
+        """The first data cells, and their reliability, which may repeat from row to row. With no
+        `scheme`, the phase goes by the pilots alone. `moving` lets the channel change."""
 
 
 @dataclass(frozen=True)
