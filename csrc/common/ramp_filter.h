@@ -1,0 +1,26 @@
+/* A Kalman filter for a value that moves at a nearly steady rate: a second-order loop whose
+ * bandwidth starts as wide as its uncertainty calls for, and narrows from there. */
+
+typedef struct {
+    double value, rate, value_variance, covariance, rate_variance;
+} ramp_filter;
+
+/* Take a measurement, then step on. `information` is 1 / the measurement's variance, and `score`
+ * is its error times that. The loop's natural frequency settles at `bandwidth` radians a step. */
+INLINE void ramp_step(ramp_filter *f, double score, double information, double bandwidth)
+{
+    double shrink = 1 / (1 + f->value_variance * information), squared = bandwidth * bandwidth;
+    f->rate_variance -= f->covariance * f->covariance * information * shrink;
+    f->value_variance *= shrink;
+    f->covariance *= shrink;
+    f->rate += f->covariance * score;
+    f->value += f->value_variance * score + f->rate;
+    f->value_variance += 2 * f->covariance + f->rate_variance;
+    f->covariance += f->rate_variance;
+    f->rate_variance += squared * squared / information;
+}
+
+INLINE double clamp(double x, double low, double high)
+{
+    return x > high ? high : x > low ? x : low;
+}

@@ -1,0 +1,1 @@
+"""Direct-sequence spread spectrum, for one user or several."""

@@ -1,0 +1,162 @@
+"""Acquisition: from a peak in the search to the start of a burst."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from sdrtool.arrays import Array, Floats, Mask
+from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
+from sdrtool.spread.correlator import Air, Correlator, Path
+from sdrtool.spread.preamble import PreambleDetector
+from sdrtool.spread.search import DWELL_SYMBOLS, CodeSearch, contrast
+
+STEP_DWELLS = 4  # a decision is taken after so many, which a preamble always fills
+LONG_STEPS = 4  # the weakest signals show only in a sum of so many steps
+STEP_SYMBOLS = STEP_DWELLS * DWELL_SYMBOLS
+LOOK_BACK_SYMBOLS = (LONG_STEPS + 1) * STEP_SYMBOLS + PREAMBLE_SYMBOLS
+_MAX_BATCH_CELLS = 1 << 18
+
+
+class Acquisition:
+    """Searches step by step, and looks behind each peak for the preamble that began it."""
+
+    def __init__(self, correlator: Correlator, false_alarm: float) -> None:
+        self._correlator = correlator
+        self._config: SpreadConfig = correlator.config
+        self.detector = PreambleDetector(self._config.preamble)
+        self.search = CodeSearch(self._config, [self._config.user])
+        self.step_samples = STEP_DWELLS * self.search.dwell_samples
+        # Each dwell, the step and the long sum get an equal share of the false alarms.
+        self._thresholds = [
+            self.search.threshold(dwells, false_alarm / (STEP_DWELLS + 2))
+            for dwells in (1, STEP_DWELLS, LONG_STEPS * STEP_DWELLS)
+        ]
+        # Told where some steps began, their contrasts, and whether the last found a preamble.
+        self.on_steps: Callable[[int, Floats, bool], None] | None = None
+        self.restart(0, -self._config.period)
+
+    @property
+    def step_threshold(self) -> float:
+        return self._thresholds[1]
+
+    def restart(self, position: int, earliest: float) -> None:
+        """Search from `position` on, for bursts that start no sooner than `earliest`."""
+        self.position, self.earliest = position, earliest
+        shape = (LONG_STEPS - 1, STEP_DWELLS, self.search.frequencies.size, self.search.cells)
+        self._history = np.zeros(shape, np.float32)
+        self._batch_steps = 2  # the next burst usually follows at once
+
+    @property
+    def samples_used(self) -> int:
+        """The steps so far have read the stream up to here."""
+        return self.position + self.search.overhang
+
+    @property
+    def oldest_needed(self) -> float:
+        """The earliest position at which a burst can still be found."""
+        return max(self.earliest, self.position - LOOK_BACK_SYMBOLS * self._config.period)
+
+    def next_preamble(self, air: Air, end: float) -> Path | None:
+        """Take the steps that the samples before `end` allow, until one finds a preamble."""
+        found = None
+        while not found and (steps := self._steps_before(end)):
+            start = self.position
+            fresh = self.search.energies(air.samples[start - air.first :], steps * STEP_DWELLS)
+            energy = np.concatenate([self._history, fresh.reshape(steps, *self._history.shape[1:])])
+            contrasts, recent, long = self._alarms(energy)
+            for step in np.flatnonzero(recent | long).tolist():
+                self.position = start + (step + 1) * self.step_samples
+                window = energy[step : step + LONG_STEPS]
+                if found := self._examine(air, window, bool(recent[step]), bool(long[step])):
+                    steps = step + 1
+                    break
+            self.position = start + steps * self.step_samples
+            self._history = energy[steps : steps + LONG_STEPS - 1]
+            self._batch_steps = min(2 * self._batch_steps, _MAX_BATCH_CELLS // energy[0].size + 1)
+            if self.on_steps:
+                self.on_steps(start, contrasts[:steps], bool(found))
+        return found
+
+    def _steps_before(self, end: float) -> int:
+        room = max(int(end) - self.search.overhang - self.position, 0)
+        return min(room // self.step_samples, self._batch_steps)
+
+    def _alarms(self, energy: Floats) -> tuple[Floats, Mask, Mask]:
+        """Each new step's contrasts, whether it stands out, and whether the long sum does."""
+        sums = energy.sum(axis=1)
+        steps = len(sums) - LONG_STEPS + 1
+        long_sums = sum((sums[k : k + steps] for k in range(1, LONG_STEPS)), sums[:steps])
+        contrasts = [contrast(it) for it in (energy[-steps:], sums[-steps:], long_sums)]
+        dwell, step, long = (
+            it.reshape(steps, -1).max(axis=1) > threshold
+            for it, threshold in zip(contrasts, self._thresholds, strict=True)
+        )
+        if self._config.family.zone_chips:  # other users show as a trough: their common zone
+            lowest = contrasts[1].min(axis=(1, 2))
+            step |= (lowest > 0) & (lowest < self.step_threshold**-2)
+        return contrasts[1], dwell | step, long
+
+    def _examine(self, air: Air, energy: Floats, recent: bool, long: bool) -> Path | None:
+        if self.position - self.earliest < PREAMBLE_SYMBOLS * self._config.period:
+            return None
+        tried: Path | None = None
+        for steps in [1] * recent + [LONG_STEPS] * long:
+            dwells = energy[-steps:].reshape(-1, *energy.shape[2:])
+            path = self.search.best_path(dwells, self.position - steps * self.step_samples)
+            path = path.moved(symbols=steps * STEP_SYMBOLS)
+            if tried and self._are_alike(path, tried):
+                continue
+            tried = path
+            if found := self._look_back(air, path, LOOK_BACK_SYMBOLS, np.zeros(1)):
+                return found
+        return self._search_zone(air, energy[-1]) if recent and self._rivals else None
+
+    def _are_alike(self, one: Path, other: Path) -> bool:
+        apart = abs(one.position - other.position) + abs(one.period - other.period) * STEP_SYMBOLS
+        return one.frequency == other.frequency and apart < self._config.sps / 4
+
+    def _look_back(self, air: Air, path: Path, symbols: int, delays: Array) -> Path | None:
+        """The preamble among the symbols that lead up to the path's position, at any delay."""
+        # Stopping short of the step's end keeps later samples, which may be missing, out of it.
+        last = self.position - self._correlator.bank.shape[1] - delays.max() - 1
+        end = math.floor((last - path.position) / path.period) + 1
+        first = max(end - symbols, math.ceil((self.earliest - path.position) / path.period))
+        if end - first < PREAMBLE_SYMBOLS:
+            return None
+        path = path.moved(symbols=first)
+        found = self.detector.find(self._correlator.despread(air, path, end - first, delays))
+        if not found:
+            return None
+        symbol, column, cycles = found
+        return path.moved(delays[column], symbol).retuned(cycles)
+
+    def _search_zone(self, air: Air, own: Floats) -> Path | None:
+        """A strong user's sidelobes hide our peak, but within its zone it leaves us alone."""
+        assert self._rivals
+        search, correlators = self._rivals
+        start = self.position - self.step_samples
+        energy = search.energies(air.samples[start - air.first :], STEP_DWELLS)
+        peaks = energy.sum(axis=0).max(axis=(1, 2))
+        strongest = int(peaks.argmax())
+        if peaks[strongest] <= own.sum(axis=0).max():
+            return None
+        path = search.best_path(energy[:, strongest], start)
+        heard = air.until(self.position)
+        for _ in range(2):
+            path = correlators[strongest].fit_frequency(heard, path, STEP_SYMBOLS)
+        cells = 2 * self._config.family.zone_chips
+        delays = np.arange(-cells, cells + 1) * (self._config.sps / 2)
+        symbols = PREAMBLE_SYMBOLS + STEP_SYMBOLS + 8
+        return self._look_back(air, path.moved(symbols=STEP_SYMBOLS), symbols, delays)
+
+    @cached_property
+    def _rivals(self) -> tuple[CodeSearch, list[Correlator]] | None:
+        config = self._config
+        users = [user for user in range(1, config.family.size + 1) if user != config.user]
+        if not (config.family.zone_chips and users):
+            return None
+        return CodeSearch(config, users), [Correlator(config.for_user(user)) for user in users]

@@ -1,0 +1,164 @@
+"""One burst, from its preamble to its frame."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.dsp.constellations import QPSK
+from sdrtool.framing.batch import RECEPTION, FrameBatch
+from sdrtool.framing.bit_formats import BARE_SYMBOLS
+from sdrtool.framing.header_code import COPY_SYMBOLS, decode_headers, header_symbols
+from sdrtool.framing.kind import HEADER_COPIES, Flag, FrameKind, UnknownKindError, kind_of
+from sdrtool.kernels.despread import rake
+from sdrtool.spread.config import PREAMBLE_SYMBOLS
+from sdrtool.spread.correlator import Air, Correlator, Path, power
+from sdrtool.spread.fingers import Lock
+from sdrtool.spread.preamble import ChannelFit, PreambleDetector
+from sdrtool.spread.tracker import CodeTracker
+
+WATCH_SYMBOLS = 64  # it checks this often that the signal is still its own
+_PREAMBLE_LIKENESS = 0.38  # random symbols reach this once in 1e8
+_HEADER_PHASE_STEP = 0.5  # radians at the header's end, between two tries of the carrier offset
+# The carrier loop's phase variance, by bits a symbol: each costs about 0.1 dB.
+_JITTER = {1: 4e-3, 2: 1.5e-3, 3: 4e-4, 4: 3e-4, 6: 7e-5, 8: 2e-5}
+
+
+class Burst:
+    def __init__(
+        self, correlator: Correlator, detector: PreambleDetector, air: Air, lock: Lock, steers: bool
+    ) -> None:
+        self._config, self._detector, self.lock = correlator.config, detector, lock
+        heard = correlator.despread(air, lock.path, PREAMBLE_SYMBOLS, lock.delays)
+        self.fit = ChannelFit.measure(heard, self._config.preamble)
+        self.tracker = CodeTracker(correlator, lock, self.fit, steers)
+        self.found_at = air.first + air.samples.size
+        self.kind: FrameKind | None = None
+        self.header: Array = np.empty(0)
+        self.header_end = math.inf  # the position at which the header became known
+        self.is_unknown = False  # its header needs a newer version
+        self.is_over = False  # every symbol has arrived, or no header was found
+        self.doubted_at: int | None = None  # the first symbol by which it seemed to be cut off
+        self._copies_to_try = list(HEADER_COPIES)
+        self._watched = PREAMBLE_SYMBOLS + 2 * WATCH_SYMBOLS
+
+    def advance(self, air: Air) -> None:
+        """Take all the symbols that have arrived."""
+        while not self.kind and self._copies_to_try:
+            count = PREAMBLE_SYMBOLS + self._copies_to_try[0] * COPY_SYMBOLS
+            if not self.tracker.advance(air, count):
+                break
+            del self._copies_to_try[0]
+            self._read_header()
+        if self.kind:
+            self.is_over = self.tracker.advance(air, self._config.burst_symbols(self.kind))
+        else:
+            self.is_over = not self._copies_to_try
+        if self.doubted_at is None:
+            self._watch()
+
+    def _read_header(self) -> None:
+        """At the preamble's carrier offset, and then at the others that it leaves possible."""
+        fit, count = self.fit, self.tracker.count
+        symbols = fit.combine(self.tracker.fingers[PREAMBLE_SYMBOLS:])
+        times = np.arange(PREAMBLE_SYMBOLS, count) - fit.centre
+        step = _HEADER_PHASE_STEP / times[-1]
+        each_way = min(max(math.ceil(3 * math.sqrt(fit.rate_variance) / step), 3), 24)
+        for offsets in np.zeros(1), step * np.r_[-each_way:0, 1 : each_way + 1]:
+            turned = symbols * np.exp(-1j * (fit.rate + offsets[:, None]) * times)
+            unit = np.ones((offsets.size, 1), np.float32)
+            headers, passed = decode_headers(QPSK.soft_bits(turned.astype(np.complex64), unit))
+            if passed.any():
+                self.header, self.header_end = headers[passed][:1], self.tracker.position
+                try:
+                    self.kind = kind_of(self.header)
+                    return
+                except UnknownKindError:
+                    self.is_unknown, self._copies_to_try = True, []
+                    break
+        self.doubted_at = self.doubted_at or count
+
+    def _watch(self) -> None:
+        """Doubt a burst whose power has changed, or in whose symbols a preamble appears."""
+        first, end = self._watched, self.tracker.count // WATCH_SYMBOLS * WATCH_SYMBOLS
+        if end <= first:
+            return
+        self._watched, symbols = end, self.tracker.fingers[:, 0]
+        signal, noise = power(self.fit.gains[0]), self.fit.noise[0]
+        powers = power(symbols[first:end]).reshape(-1, WATCH_SYMBOLS).mean(axis=1)
+        likeness = self._detector.likeness(symbols[first - PREAMBLE_SYMBOLS + 1 : end])
+        doubts = (powers < noise + signal / 2) | (powers > 2 * (noise + signal))
+        doubts |= likeness.reshape(-1, WATCH_SYMBOLS).max(axis=1) > _PREAMBLE_LIKENESS
+        if doubts.any():
+            self.doubted_at = first + (int(doubts.argmax()) + 1) * WATCH_SYMBOLS
+
+    def carries(self, preamble: Path) -> bool:
+        """Whether a preamble is only this payload: its constellation explains those symbols."""
+        if not self.kind or preamble.position < self.header_end:
+            return False
+        positions, half_chip = self.tracker.positions, self._config.sps / 2
+        first = int(np.searchsorted(positions, preamble.position - half_chip))
+        end = first + PREAMBLE_SYMBOLS
+        if first < self._payload_start or positions[first] > preamble.position + half_chip:
+            return False
+        symbols = self._combine(end)[0][None, -PREAMBLE_SYMBOLS:]
+        as_data = power(symbols - self.kind.scheme.nearest(symbols)).mean()
+        as_preamble = ChannelFit.measure(self.tracker.fingers[first:end], self._config.preamble)
+        return bool(as_data < 0.3 / as_preamble.snr)
+
+    @property
+    def _payload_start(self) -> int:
+        assert self.kind
+        return PREAMBLE_SYMBOLS + self.kind.copies * COPY_SYMBOLS
+
+    @cached_property
+    def _header_fit(self) -> ChannelFit:
+        """Once read, the header is a second preamble."""
+        header = header_symbols(self.header, self._payload_start - PREAMBLE_SYMBOLS)[0]
+        known = np.concatenate([self._config.preamble, header])
+        return ChannelFit.measure(self.tracker.fingers[: known.size], known)
+
+    def _combine(self, end: int) -> tuple[Samples, Floats]:
+        """The payload up to symbol `end`, through the RAKE and the carrier loop."""
+        assert self.kind
+        fit, bits = self._header_fit, self.kind.scheme.bits_per_symbol
+        fingers = self.tracker.fingers[fit.count : end]
+        if self.kind.bit_format is BARE_SYMBOLS:  # there is no constellation to decide on
+            turning = np.exp(-1j * fit.rate * (np.arange(fit.count, end) - fit.centre))
+            symbols = (fit.combine(fingers) * turning).astype(np.complex64)
+            return symbols, np.full(symbols.size, fit.snr, np.float32)
+        ahead, scales = fit.count - fit.centre, 1 / np.sqrt(fit.noise)
+        gains = fit.gains * scales * np.exp(1j * fit.rate * ahead)
+        covariance = fit.rate_variance * np.array([ahead**2 * 4 / 3, ahead, 1])
+        return rake(fingers, scales, gains, bits, np.r_[0, fit.rate, covariance], _JITTER[bits])
+
+    def frame(self, rate_hz: float) -> FrameBatch:
+        assert self.kind
+        payload, weights = self._combine(self._config.burst_symbols(self.kind))
+        symbols, reliability = payload[None], weights[None]
+        reception = self._reception(self._header_fit, rate_hz)
+        if symbols.size:
+            errors = power(symbols - self.kind.scheme.nearest(symbols)).mean()
+            reception["evm_db"] = 10 * math.log10(errors + 1e-12)
+        ids, seqs = self.header["id"], self.header["seq"]
+        return FrameBatch(
+            self.kind.flagged(Flag.TRAILER), ids, seqs, symbols, reliability, reception
+        )
+
+    def cut_off(self, rate_hz: float) -> FrameBatch:
+        assert self.kind
+        kind = self.kind.flagged(Flag.TRAILER)
+        return FrameBatch.cut_off(kind, self.header, self._reception(self.fit, rate_hz))
+
+    def carrier(self, fit: ChannelFit) -> float:
+        """In cycles a sample."""
+        return self.lock.path.retuned(fit.rate / (2 * math.pi)).frequency
+
+    def _reception(self, fit: ChannelFit, rate_hz: float) -> Array:
+        esn0_db = 10 * math.log10(fit.snr)
+        snr_db = esn0_db - 10 * math.log10(self._config.period)
+        measured = self.lock.path.position, rate_hz, snr_db, esn0_db, self.carrier(fit) * rate_hz
+        return np.array([(*measured, -esn0_db)], RECEPTION)

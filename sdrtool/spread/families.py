@@ -1,0 +1,137 @@
+"""Families of spreading codes: choosing one by name and length, or reading one from a file."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from sdrtool.arrays import Array
+from sdrtool.errors import SdrtoolError, counted, suggest
+from sdrtool.spread import sequences
+
+MIN_LENGTH, MAX_LENGTH = 3, 2048
+MAX_ZCZ_USERS = 16
+_USUAL_ZONE_CHIPS = 16
+_MAX_FILE_BYTES = 1 << 24
+_POWERS_OF_TWO = [2**k for k in range(2, 12)]
+
+# How each is made, its lengths, and its default length.
+_FAMILIES: dict[str, tuple[Callable[[int], Array], Sequence[int], int]] = {
+    "barker": (sequences.barker, list(sequences.BARKER), 13),
+    "mseq": (sequences.m_sequences, [2**n - 1 for n in sequences.RECURRENCES], 31),
+    "gold": (sequences.gold, [2**n - 1 for n in sequences.RECURRENCES if n % 4], 31),
+    "golay": (sequences.golay, _POWERS_OF_TWO, 32),
+    "walsh": (sequences.walsh, _POWERS_OF_TWO, 32),
+    "gps": (sequences.gps, [1023], 1023),
+}
+FAMILY_NAMES = (*_FAMILIES, "zcz")
+
+
+@dataclass(frozen=True)
+class Family:
+    name: str
+    length: int
+    size: int
+    codes: Array = field(compare=False, repr=False)  # int8, a row for each user from user 1 on
+    zone_chips: int = 0  # within this shift, no member disturbs another
+
+    def __str__(self) -> str:
+        return f"{self.name} of length {self.length}"
+
+    def require_user(self, user: int) -> None:
+        if user > self.size:
+            more = "; --users makes a larger family" if self.name == "zcz" else ""
+            raise SdrtoolError(f"--user {user}: {self} has {counted(self.size, 'user')}{more}")
+
+
+def load_family(code: str, length: int | None = None, users: int | None = None) -> Family:
+    """The family of that name, or else the one in that file; with `users`, its first members."""
+    name, zone_chips = code.strip().lower(), 0
+    if name == "zcz":
+        codes, zone_chips = _zcz(length, users)
+    elif name in _FAMILIES:
+        codes = _named(name, length)
+    else:
+        name, codes = code, _read_file(code)
+        _require_length(name, length or codes.shape[1], [codes.shape[1]])
+    if users and users > len(codes):
+        has = counted(len(codes), "user")
+        raise SdrtoolError(f"--users {users}: {name} of length {codes.shape[1]} has {has}")
+    codes = codes[:users]
+    return Family(name, codes.shape[1], len(codes), codes, zone_chips)
+
+
+@lru_cache(maxsize=4)
+def _named(name: str, length: int | None) -> Array:
+    make, lengths, default = _FAMILIES[name]
+    return make(_require_length(name, length or default, lengths))
+
+
+def _zcz(length: int | None, users: int | None) -> tuple[Array, int]:
+    if users and users > MAX_ZCZ_USERS:
+        raise SdrtoolError(f"--users {users}: zcz has at most {MAX_ZCZ_USERS} users")
+    members = max(2, 1 << (users - 1).bit_length()) if users else 2
+    lengths = [it for it in _POWERS_OF_TWO if it >= 4 * members]
+    what = f"zcz for {users} users" if users else "zcz"
+    length = _require_length(what, length or 2 * _USUAL_ZONE_CHIPS * members, lengths)
+    if not users:
+        members = min(max(2, length // (2 * _USUAL_ZONE_CHIPS)), MAX_ZCZ_USERS)
+    return sequences.zero_correlation_zone(length, members), length // (2 * members)
+
+
+def _require_length(name: str, length: int, lengths: Sequence[int]) -> int:
+    if length not in lengths:
+        gap = min(abs(it - length) for it in lengths)
+        nearest = " or ".join(str(it) for it in lengths if abs(it - length) == gap)
+        raise SdrtoolError(f"--length: {name} has no length {length}; the nearest is {nearest}")
+    return length
+
+
+def _read_file(path: str) -> Array:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(_MAX_FILE_BYTES + 1)
+        if len(data) > _MAX_FILE_BYTES:
+            raise SdrtoolError(f"the file is over {_MAX_FILE_BYTES} bytes")
+        encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        return parse_codes(data.decode(encoding, errors="replace"))
+    except FileNotFoundError:
+        hint = "" if re.search(r"[./]", path) else f": {suggest(path.lower(), FAMILY_NAMES)}"
+        raise SdrtoolError(f"--code {path} is neither a family nor a file{hint}") from None
+    except OSError as error:
+        raise SdrtoolError(f"--code {path}: {error.strerror}") from None
+    except SdrtoolError as error:
+        raise SdrtoolError(f"--code {path}: {error}") from None
+
+
+def parse_codes(text: str) -> Array:
+    """A code on each line, or one code with a chip on each line. With no minus, they are bits."""
+    lines = (line.partition("#")[0] for line in text.replace("\N{MINUS SIGN}", "-").splitlines())
+    rows = [row for number, line in enumerate(lines, 1) if (row := _parse_line(line, number))]
+    if not rows:
+        raise SdrtoolError("the file holds no chips")
+    if len({len(row) for row in rows}) > 1:
+        raise SdrtoolError("its codes must all have the same length")
+    codes = np.array(rows, np.int8)
+    codes = codes.T if codes.shape[1] == 1 else codes
+    if not MIN_LENGTH <= codes.shape[1] <= MAX_LENGTH:
+        raise SdrtoolError(f"a code has {MIN_LENGTH} to {MAX_LENGTH} chips, not {codes.shape[1]}")
+    if codes.min() == 0 and "+" not in re.sub(r"#.*|[eE]\+", "", text):
+        codes = 1 - 2 * codes
+    if not codes.any(axis=1).all():
+        raise SdrtoolError("one of its codes is all zeros")
+    return codes
+
+
+def _parse_line(line: str, number: int) -> list[int]:
+    chips = []
+    for word in re.findall(r"[^\s,;\[\]\"]+", line):
+        if re.fullmatch(r"[+-]?[01](\.0*)?([eE][+-]?0+)?", word):
+            chips.append(int(float(word)))
+        elif re.fullmatch(r"[-+0]+|[01]+", word):
+            chips += ["-0+".find(sign) - 1 if sign != "1" else 1 for sign in word]
+        else:
+            raise SdrtoolError(f"line {number}: {word[:20]!r} is not a chip: write +1, -1 or 0")
+    return chips

@@ -1,0 +1,39 @@
+"""Recognising a spread stream by its first header."""
+
+import numpy as np
+
+from sdrtool.arrays import Samples
+from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.framing.waveform import PRISTINE_ERROR, Sighting
+from sdrtool.spread.acquisition import LOOK_BACK_SYMBOLS
+from sdrtool.spread.config import SpreadConfig
+from sdrtool.spread.dc import DcBlocker
+from sdrtool.spread.receiver import BurstReceiver, ReceiverConfig
+from sdrtool.spread.transmitter import ChipShaper
+
+_COMPARED_SYMBOLS = 16
+
+
+class SpreadFinder:
+    def __init__(self, config: SpreadConfig) -> None:
+        self._config = config
+        self._input, self._blocker = SampleBuffer(), DcBlocker(config.period)
+        self._receiver = BurstReceiver(config, ReceiverConfig())
+
+    def find(self, block: Samples) -> Sighting | None:
+        self._input.discard_before(self._input.end - LOOK_BACK_SYMBOLS * self._config.period)
+        self._input.append(block)
+        ended = [burst for burst, _ in self._receiver.read(self._blocker.process(block))]
+        for burst in [*ended, self._receiver.burst]:
+            if burst and burst.kind:
+                start = round(burst.lock.path.position)
+                return Sighting(self._config, burst.kind, start, self._is_pristine(start))
+        return None
+
+    def _is_pristine(self, start: int) -> bool:
+        if start < self._input.start:
+            return False
+        sent = ChipShaper(self._config).process(self._config.preamble[:_COMPARED_SYMBOLS])
+        return bool(
+            np.abs(self._input.view(start, start + sent.size) - sent).max() < PRISTINE_ERROR
+        )

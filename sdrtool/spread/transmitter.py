@@ -1,0 +1,48 @@
+"""`spread`: each symbol becomes one period of the code, in root-raised-cosine chips."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdrtool.arrays import Array, Samples
+from sdrtool.dsp.fir import Interpolator
+from sdrtool.framing.batch import FrameBatch
+from sdrtool.framing.consumer import Transmitter
+from sdrtool.framing.header_code import COPY_SYMBOLS, header_symbols
+from sdrtool.spread.config import SpreadConfig
+from sdrtool.stage import BLOCK_ITEMS, Stage
+
+
+class ChipShaper(Stage):
+    """Symbols in, one burst out, padded to whole periods. After `drain`, another may follow."""
+
+    def __init__(self, config: SpreadConfig) -> None:
+        self._config = config
+        self._shaper = Interpolator(config.pulse, config.sps)
+
+    def feed(self, block: Array) -> Iterator[Samples]:
+        step = BLOCK_ITEMS // self._config.period
+        for first in range(0, block.size, step):
+            chips: Array = block[first : first + step, None] * self._config.chips
+            yield self._shaper.process(chips.ravel())
+
+    def drain(self) -> Iterator[Samples]:
+        tails = self._shaper.flush()
+        yield np.pad(tails, (0, self._config.whole_periods(tails.size) - tails.size))
+
+
+class Spreader(Transmitter):
+    """Frames in, bursts out. Bursts and gaps last whole code periods, so users stay lined up."""
+
+    def __init__(self, config: SpreadConfig, gap_samples: int = 256) -> None:
+        super().__init__()
+        self._config, self._gap_samples = config, config.whole_periods(gap_samples)
+        self._shaper = ChipShaper(config)
+
+    def send(self, batch: FrameBatch) -> Iterator[Samples]:
+        headers = header_symbols(batch.headers, batch.kind.copies * COPY_SYMBOLS)
+        for header, payload in zip(headers, batch.symbols, strict=True):
+            yield from self._shaper.feed(np.concatenate([self._config.preamble, header, payload]))
+            yield from self._shaper.drain()
+            for done in range(0, self._gap_samples, BLOCK_ITEMS):
+                yield np.zeros(min(BLOCK_ITEMS, self._gap_samples - done), np.complex64)

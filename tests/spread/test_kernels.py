@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from support import noise
+
+from sdrtool.dsp.constellations import SCHEMES
+from sdrtool.kernels.despread import despread, rake, respread
+from sdrtool.kernels.fft_correlate import FftCorrelator, search_codes
+
+
+@pytest.mark.parametrize(
+    ("n_taps", "count"), [(1, 5), (31, 30), (31, 31), (31, 5000), (1023, 60_001)]
+)
+def test_fft_correlation_is_the_direct_sum(level, n_taps, count):
+    x, taps = noise(count), noise(n_taps, seed=2)
+    expected = np.correlate(x, taps, "valid") if count >= n_taps else np.empty(0)
+    np.testing.assert_allclose(FftCorrelator(taps)(x), expected, atol=1e-5 * n_taps**0.5)
+
+
+def test_code_search_sums_the_energy_of_shifted_spectra(level):
+    size, band, hop, cells, dwells, segments = 96, 64, 30, 19, 3, 7
+    x, spectra, shifts = noise(800), noise(2 * band, seed=2).reshape(2, band), np.array([-48, 0, 3])
+    energy = search_codes(
+        x,
+        spectra,
+        shifts,
+        size=size,
+        hop=hop,
+        dwells=dwells,
+        segments=segments,
+        periods=3,
+        cells=cells,
+    )
+    bins = np.fft.fft([x[k * hop :][:size] for k in range(dwells * segments)])
+    picked = bins[:, (np.r_[0:32, -32:0] + shifts[:, None]) % size]
+    lags = np.fft.ifft(picked[:, None] * spectra[:, None].conj())[..., : 3 * cells] * band
+    expected = (np.abs(lags) ** 2).reshape(dwells, segments, 2, 3, 3, cells).sum(axis=(1, 4))
+    np.testing.assert_allclose(energy, expected, rtol=1e-4)
+
+
+def test_despreading_and_respreading_are_plain_sums(level):
+    bank = noise(64, seed=3).view(np.float32).reshape(4, 32)
+    x, first, frequency, delays = noise(300), 1000, 0.0123, np.array([0, 7.25, -3.5])
+    carrier = np.exp(2j * np.pi * frequency * (first + np.arange(x.size)))
+
+    def placed(position):
+        whole, phase = divmod(round(4 * position), 4)
+        return np.pad(bank[phase], (whole - first, x.size - 32 - whole + first)) * carrier
+
+    fingers, positions = np.zeros((20, 3), np.complex64), np.zeros(20)
+    loop = np.array([1010.3, 30.1, 0, 0, 0, 0])
+    assert despread(x, first, bank, frequency, delays, loop, fingers, positions) == 9
+    expected = [[np.vdot(placed(1010.3 + 30.1 * k + d), x) for d in delays] for k in range(9)]
+    np.testing.assert_allclose(fingers[:9], expected, atol=1e-4)
+
+    symbols, total = noise(9, seed=4), x.copy()
+    respread(total, first, bank, frequency, 1010.3, 30.1, symbols)
+    sent = sum(symbol * placed(1010.3 + 30.1 * k) for k, symbol in enumerate(symbols))
+    np.testing.assert_allclose(total, x + sent, atol=1e-4)
+
+
+@pytest.mark.parametrize("scheme", ["bpsk", "qpsk", "8psk", "16qam"])
+def test_the_rake_reaches_the_sum_of_its_fingers_snrs_on_a_turning_carrier(level, scheme):
+    count, points, gains = 20_000, SCHEMES[scheme].points, np.array([8, 6j])
+    sent = np.random.default_rng(1).choice(points, count)
+    turned = sent * np.exp(0.003j * np.arange(count))
+    fingers = ((turned[:, None] * gains + noise(2 * count).reshape(-1, 2)) * [1, 5]).astype(
+        np.complex64
+    )
+    carrier = np.array([0, 0, 1e-3, 0, 1e-5])
+    bits = SCHEMES[scheme].bits_per_symbol
+    symbols, reliability = rake(fingers, np.array([1, 0.2]), gains, bits, carrier, 1e-4)
+    assert np.mean(np.abs(symbols - sent) ** 2) == pytest.approx(1 / 100, rel=0.05)
+    assert reliability.mean() == pytest.approx(100, rel=0.05)
+    assert carrier[1] == pytest.approx(0.003, abs=5e-4)
