@@ -13,9 +13,8 @@ from sdrtool.channel.config import ChannelConfig, Levels, Paths
 from sdrtool.channel.faults import Faults, amplifier, receiver_faults
 from sdrtool.channel.multipath import make_multipath
 from sdrtool.dsp.resampler import Interpolator, Resampler
-from sdrtool.stage import Report, Stage
+from sdrtool.stage import BLOCK_ITEMS, Report, Stage
 
-_PIECE = 1 << 15  # samples that stay in the cache from one part to the next
 _DIRECT = Paths(delays=(0,), gains=(1,))
 
 
@@ -26,7 +25,7 @@ class Delay(Stage):
         self._left = samples
 
     def feed(self, block: Array) -> Iterator[Array]:
-        while count := min(self._left, _PIECE):
+        while count := min(self._left, BLOCK_ITEMS):
             self._left -= count
             yield np.zeros(count, np.complex64)
         yield block
@@ -50,8 +49,7 @@ class Channel(Stage):
         self._parts.append(Faults(receiver_faults(config, levels)))
 
     def feed(self, block: Array) -> Iterator[Array]:
-        pieces = (block[first : first + _PIECE] for first in range(0, block.size, _PIECE))
-        yield from _through(self._parts, pieces)
+        yield from _through(self._parts, [block])
 
     def drain(self) -> Iterator[Array]:
         for index, part in enumerate(self._parts):

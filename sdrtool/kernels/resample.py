@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Samples
-from sdrtool.kernels.native import lib, pointer
+from sdrtool.kernels.native import MAX_LANES, lib, pointer
 
 ONE = 1 << 64  # one sample, in the units of a position
 TAP_MULTIPLE = 8
@@ -12,7 +12,12 @@ TAP_MULTIPLE = 8
 def make_bank(rows: Array) -> Floats:
     """From 2^b + 1 rows of taps, for the fractions 0 to 1 in even steps."""
     both = np.stack([rows[:-1], np.diff(rows, axis=0)], axis=1)
-    return np.repeat(both, 2, axis=2).astype(np.float32)
+    paired = np.repeat(both, 2, axis=2)
+    store = np.empty(paired.size + MAX_LANES, np.float32)
+    skip = -store.ctypes.data // store.itemsize % MAX_LANES  # so that no load spans cache lines
+    bank = store[skip : skip + paired.size].reshape(paired.shape)
+    bank[:] = paired
+    return bank
 
 
 def resample(samples: Samples, bank: Floats, position: int, step: int, count: int) -> Samples:

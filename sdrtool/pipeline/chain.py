@@ -13,6 +13,7 @@ from sdrtool.errors import SdrtoolError, counted
 from sdrtool.stage import BLOCK_ITEMS, Stage
 
 _BLOCKS_AHEAD = 4
+_PAUSE = np.empty(0, np.uint8)  # in a stream of blocks: the next may be long in coming
 
 
 class StageError(SdrtoolError):
@@ -22,18 +23,25 @@ class StageError(SdrtoolError):
 def run_chain(
     stages: Sequence[tuple[str, Stage]], blocks: Iterable[Array] = (), threaded: bool = False
 ) -> Iterator[Array]:
-    """The last stage's output. With `threaded` each stage runs in a thread of its own, and never
-    waits for more input than it needs. Without, small blocks are gathered, which suits a batch."""
+    """The last stage's output. With `threaded`, each stage runs in a thread of its own.
+
+    All that one of `blocks` completes comes out without waiting for the next.
+    """
+    # A stage may pass a block on as it is, and its reader may be a thread behind: hence the copy.
+    blocks = (item for block in blocks for item in (block.copy(), _PAUSE))
     for index, (name, stage) in enumerate(stages):
-        if index:
-            blocks = _retyped(_in_thread(blocks) if threaded else _gathered(blocks), stage)
-        blocks = _named(name, stage.stream(blocks))
-    return iter(blocks)
+        blocks = _refilled(_retyped(blocks, stage))
+        blocks = _outputs(name, stage, _in_thread(blocks) if threaded and index else blocks)
+    return (block for block in blocks if block.size)
 
 
-def _named(name: str, blocks: Iterator[Array]) -> Iterator[Array]:
+def _outputs(name: str, stage: Stage, blocks: Iterable[Array]) -> Iterator[Array]:
     try:
-        yield from blocks
+        for block in blocks if stage.input_dtype else ():
+            yield from (block,) if block is _PAUSE else stage.feed(block)
+            if stage.finished:
+                break
+        yield from stage.drain()
     except StageError:
         raise
     except SdrtoolError as error:
@@ -44,31 +52,39 @@ def _retyped(blocks: Iterable[Array], reader: Stage) -> Iterator[Array]:
     """A pipe carries bytes, so the reader takes them as its own type, whatever was written."""
     dtype, spare = np.dtype(reader.input_dtype), np.empty(0, np.uint8)
     for block in blocks:
-        if block.dtype == dtype and not spare.size:
+        if block is _PAUSE:
+            yield block
+        elif block.dtype == dtype and not spare.size:
             yield block.ravel()
-            continue
-        data = np.concatenate([spare, block.ravel().view(np.uint8)])
-        whole, spare = np.split(data, [data.size - data.size % dtype.itemsize])
-        yield whole.view(dtype)
+        else:
+            data = np.concatenate([spare, block.ravel().view(np.uint8)])
+            whole, spare = np.split(data, [data.size - data.size % dtype.itemsize])
+            yield whole.view(dtype)
     if spare.size:
         reader.warn(f"the input ends inside a sample: {counted(spare.size, 'byte')} left over")
 
 
-def _gathered(blocks: Iterable[Array]) -> Iterator[Array]:
+def _refilled(blocks: Iterable[Array]) -> Iterator[Array]:
+    """Nearly full blocks, except at a pause: much of a receiver's cost is for each call."""
     held: list[Array] = []
-    size = 0
+    room = BLOCK_ITEMS
     for block in blocks:
-        if held and size + block.size > BLOCK_ITEMS:
-            yield _joined(held)
-            held, size = [], 0
-        held.append(block)
-        size += block.size
+        rest = block
+        while rest.size:
+            held.append(rest[:room])
+            rest, room = rest[room:], room - held[-1].size
+            if room < BLOCK_ITEMS // 4:
+                yield _joined(held)
+                held, room = [], BLOCK_ITEMS
+        if block is _PAUSE:
+            yield from (_joined(held), block) if held else (block,)
+            held, room = [], BLOCK_ITEMS
     if held:
         yield _joined(held)
 
 
 def _joined(blocks: list[Array]) -> Array:
-    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=None)
+    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
 
 
 def _in_thread(blocks: Iterable[Array]) -> Iterator[Array]:

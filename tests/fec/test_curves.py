@@ -102,8 +102,8 @@ def test_hamming_matches_its_closed_form(ebn0):
     assert_agrees(measure(500, ebn0, fec="hamming", size=1023), expected)
 
 
-def word_error_rate(result):
-    return 1 - math.sqrt(1 - result["fer"])
+def word_error_rate(result, words=2):
+    return 1 - (1 - result["fer"]) ** (1 / words)
 
 
 @pytest.mark.parametrize(("ebn0", "published"), [(1.25, 0.23), (1.5, 0.049), (1.75, 7.2e-3)])
@@ -111,6 +111,19 @@ def test_ldpc_1944_is_at_least_as_good_as_the_published_decoder(ebn0, published)
     rate = word_error_rate(measure(2000, ebn0, fec="ldpc", size=TWO_WORDS))
     assert rate < published
     assert ebn0 > 1.25 or rate > 0.01  # far better than sum-product would mean too little noise
+
+
+def test_ldpc_loses_one_word_in_100_by_1_5_db():
+    assert word_error_rate(measure(5000, 1.5, fec="ldpc", size=TWO_WORDS)) < 1e-2
+
+
+@pytest.mark.parametrize(("size", "words"), [(TWO_WORDS, 2), (968, 8)])
+def test_the_blind_ofdm_receiver_costs_ldpc_under_1_db(size, words):
+    """With no waveform, one word in 100 is still lost at 1.4 dB."""
+    offsets = {"cfo": 3125, "ppm": 20, "delay": 0.3}
+    ideal = measure(8000 // words, 1.4, fec="ldpc", size=size)
+    blind = measure(8000 // words, 2.4, via_ofdm=True, channel=offsets, fec="ldpc", size=size)
+    assert word_error_rate(blind, words) < 1e-2 < word_error_rate(ideal, words)
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ def test_independent_errors_give_the_binomial_interval():
     ("fec", "frames", "channel"),
     [
         ("conv", 200, {"ebn0": 3}),
-        pytest.param("ldpc", 1000, {"ebn0": 2}, marks=pytest.mark.verify),
+        pytest.param("ldpc", 500, {"ebn0": 1.4}, marks=pytest.mark.verify),
         pytest.param("conv", 1000, {"ebn0": 10, "block_fading": True}, marks=pytest.mark.verify),
         pytest.param("conv", 2000, {"ebn0": 10, **SLOW_FADING}, marks=pytest.mark.verify),
     ],

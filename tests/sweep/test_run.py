@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from support import message, shell
+from support import message, noise, shell
 
 
 def in_shell(pipeline):
@@ -26,6 +26,12 @@ def test_bytes_status_and_summaries_are_the_shells(pipeline):
     )
     assert (ours.stdout, ours.returncode) == (theirs.stdout, theirs.returncode)
     assert sorted(ours.stderr.splitlines()) == sorted(theirs.stderr.splitlines())
+
+
+def test_a_stage_that_passes_its_input_on_loses_nothing_to_the_next_read(tmp_path):
+    (tmp_path / "in").write_bytes(samples := noise(2_000_000).tobytes())
+    line = "sdrtool run -i in 'slice | channel --taps 1 | convert'"
+    assert shell(line, cwd=tmp_path).stdout == samples
 
 
 def test_files_reports_and_shared_options(tmp_path):
