@@ -15,7 +15,7 @@ from sdrtool.framing.gnuradio_bits import GnuRadioFormat
 from sdrtool.framing.wifi_bits import WifiFormat
 from sdrtool.kernels.bits import crc32_rows, pick
 
-_SCRAMBLER_SEED = 1
+_SCRAMBLER_SEED = 2**64 - 1  # the seed of a test frame would scramble that frame to zeros
 _INTERLEAVER_SEED = 2
 _TAG_BYTES = 8  # the ID and sequence number, which the CRC covers but the payload does not carry
 

@@ -9,6 +9,7 @@ from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.kernels.samples import TURN, rotate, to_phase
 from sdrtool.stage import BLOCK_ITEMS
 
+_NEVER = 1 << 62
 _MOST_GAIN = 1e15  # times the largest sample that a buffer keeps, this is still finite
 
 
@@ -32,13 +33,14 @@ class Corrector:
         self._correction, self._phase = Correction(), 0
         self._kept_until = self._last_end = self._last_change = 0
 
-    def add(self, start: int, end: int, known_by: int, correction: Correction) -> None:
-        """Note a burst. `known_by` is the latest that the stream can end when it is noted."""
+    def add(self, start: int, end: int | None, known_by: int, correction: Correction) -> None:
+        """Note a burst. `known_by` is the latest that the stream can end when it is noted.
+        With no `end`, nothing after its start is trimmed."""
         position = max(start - self._lead, self._last_change)
         if known_by > self._last_end:
             position = max(position, self._last_end)
-        self._changes.append((position, end, correction))
-        self._last_change, self._last_end = position, end
+        self._changes.append((position, end or _NEVER, correction))
+        self._last_change, self._last_end = position, end or position
 
     def release(self, undecided_from: int) -> Iterator[Samples]:
         """`undecided_from` is the earliest that a burst not yet noted can start."""

@@ -106,19 +106,29 @@ class EnergyRise(_PeakScanner):
     def __init__(self, waveform: OfdmWaveform, threshold_db: float, min_samples: int) -> None:
         super().__init__(waveform)
         self._window = min(min_samples, _MOST_QUIET_SAMPLES)
-        self._checks = np.linspace(0, min_samples - self._window, 4).astype(int).tolist()
+        self._quarter = min_samples // 4
         self._reach(self._window, min_samples, self._window, 10 ** (threshold_db / 10))
+        self.look_ahead += self._window
+        self.look_back += self._window
 
     def _metrics(self, samples: Samples) -> tuple[Array, Array]:
-        window = self._window
-        sums = moving_sum(_power(samples), window)
-        count = sums.size - window - self._checks[-1]
-        before, after = sums[:count], sums[window:][:count]
+        power, window, quarter = _power(samples), self._window, self._quarter
+        count = power.size - window - self._after + 1
+        means, shorter = moving_sum(power, window) / window, moving_sum(power, quarter) / quarter
+        quarters = [shorter[window + i * quarter :][:count] for i in range(4)]
         # After exact silence the ratio stays finite, and peaks where the window first is full.
-        floor = before + 1e-6 * np.max([sums[window + at :][:count] for at in self._checks], axis=0)
-        ratio = after / (floor + _TINY)
-        lowest = np.min([sums[window + at :][:count] for at in self._checks], axis=0)
-        return ratio, np.where(lowest > self._least * floor, ratio, 0)
+        floor = means[:count] + 1e-6 * np.max(quarters, axis=0) + _TINY
+        ratio = means[window:][:count] / floor
+        return ratio, np.where(np.min(quarters, axis=0) > self._least * floor, ratio, 0)
+
+    def _measure(self, buffer: SampleBuffer, start: int) -> tuple[float, float, float]:
+        """The edge is the likeliest place for a step between the two powers."""
+        power = _power(buffer.view(start - self._window, start + self._window))
+        after = power[self._window :].mean() + _TINY
+        before = power[: self._window].mean() + 1e-6 * after
+        in_favour_of_noise = np.log(after / before) - power * (1 / before - 1 / after)
+        edge = int(np.cumsum(in_favour_of_noise).argmax()) + 1
+        return super()._measure(buffer, start - self._window + edge)
 
 
 class PrefixCorrelation(EnergyRise):
@@ -147,7 +157,9 @@ class PrefixCorrelation(EnergyRise):
         coherence = np.abs(products) / (powers + _TINY)
         peak = int(coherence.argmax())
         cfo = np.angle(products[peak]) / (2 * np.pi * layout.fft_size)
-        return first + peak - self._chips, cfo, coherence[peak]
+        # The noise that a recording begins with is a rise too, and its burst may come later.
+        is_level = _power(samples[symbol : 2 * symbol]).mean() > _power(samples).mean() / 2
+        return first + peak - self._chips, cfo, coherence[peak] * is_level
 
     def hears_prefixes(self, coherence: Array) -> Array:
         """Whether that is more than the best of a symbol's starts would show by chance."""

@@ -163,24 +163,24 @@ class OfdmSync(Listener):
         """Schedule the corrections for a run of bursts of one kind, and report them."""
         waveform, layout, locks = self._waveform, self._waveform.layout, bursts["lock"]
         has_header = bool(bursts["header"]["kind"].any())
-        length, rows = self._finder.detector.look_ahead, layout.rows_for(8 * 144)
+        starts = np.floor(burst_starts(waveform, locks) + 0.5).astype(np.int64)
+        length, known_by = 0, starts
         if has_header:
             kind = kind_of(bursts["header"])
-            length, rows = waveform.burst_samples(kind), waveform.header_rows(kind)
-        length += int(_CLOCK_SLACK * length) + 4 + self._filter_delay
-        starts = np.floor(burst_starts(waveform, locks) + 0.5).astype(np.int64)
-        known_by = self._finder.known_by(bursts, rows) + self._filter_delay
+            length = int(waveform.burst_samples(kind) * (1 + _CLOCK_SLACK)) + 4 + self._filter_delay
+            known_by = (
+                self._finder.known_by(bursts, waveform.header_rows(kind)) + self._filter_delay
+            )
         levels = locks["gain"] * (layout.fft_size / len(layout.carriers) ** 0.5)
-        columns = starts, known_by, locks["dc"], levels, locks["cfo"], bursts
-        for start, known, dc, level, cfo, burst in zip(
-            *(it.tolist() if it is not bursts else it for it in columns), strict=True
-        ):
-            self._corrector.add(start, start + length, known, Correction(dc, level, cfo))
-            self._cfo_sum_hz += cfo * self._config.rate_hz
+        corrections = map(Correction, locks["dc"].tolist(), levels.tolist(), locks["cfo"].tolist())
+        for row, (start, correction) in enumerate(zip(starts.tolist(), corrections, strict=True)):
+            end = start + length if has_header else None
+            self._corrector.add(start, end, int(known_by[row]), correction)
+            self._cfo_sum_hz += correction.cfo * self._config.rate_hz
             if isinstance(self._finder, _MethodFinder):
-                start = round(self._finder.measured.pop(int(burst["lock"]["window"]), [start])[0])
+                start = round(self._finder.measured.pop(int(locks["window"][row]), [start])[0])
             if self.on_report:
-                self.on_report(self._report(burst, start, has_header))
+                self.on_report(self._report(bursts[row], start, has_header))
 
     def _report(self, burst: Array, start: int, has_header: bool) -> Report:
         incoherence = float(burst["lock"]["noise"]) / self._waveform.layout.occupancy

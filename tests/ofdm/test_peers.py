@@ -1,0 +1,58 @@
+"""Against the real GNU Radio, and the sensitivity of both peers."""
+
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT, message, require, shell, through
+
+PEER = f"/usr/bin/python3 {ROOT}/scripts/peers/gr_peer.py"
+SCHEMES = {1: "bpsk", 2: "qpsk", 3: "8psk"}
+LINK = "gnuradio-ofdm"
+
+
+@cache
+def has_gnuradio():
+    probe = ["/usr/bin/python3", "-c", "import gnuradio.digital"]
+    return Path(probe[0]).exists() and subprocess.run(probe, capture_output=True).returncode == 0
+
+
+def gnuradio(flowgraph, data, options, folder):
+    require(has_gnuradio(), "GNU Radio")
+    (folder / "in").write_bytes(data)
+    result = shell(f"{PEER} {flowgraph} in out {options}", cwd=folder)
+    assert result.returncode == 0, result.stderr
+    return (folder / "out").read_bytes()
+
+
+@pytest.mark.parametrize(("bps", "scramble"), [(1, False), (2, False), (2, True), (3, True)])
+def test_each_decodes_all_that_the_other_sends(bps, scramble, tmp_path):
+    sent, options = message(50 * 101), f"--bps {bps} --length 101" + " --scramble" * scramble
+    ours = {"link": LINK, "scheme": SCHEMES[bps], "scramble": scramble}
+    theirs = np.frombuffer(gnuradio("ofdm-tx", sent, options, tmp_path), np.complex64)
+    air = through("channel", theirs, snr=25, cfo="3k", dc=2, seed=1)
+    assert through("deframe", through("ofdm-rx", air, **ours)).tobytes() == sent
+
+    frames = through("frame", sent, size=101, **ours)
+    packed = through("ofdm-tx", frames, gap=0, **ours)
+    np.testing.assert_allclose(packed * (196 if bps == 2 else 52) ** 0.5, theirs, atol=1e-4)
+    spaced = np.pad(through("ofdm-tx", frames, **ours), (1000, 20_000))
+    assert gnuradio("ofdm-rx", spaced.tobytes(), options, tmp_path) == sent
+
+
+def test_8psk_with_a_last_symbol_that_is_not_full(tmp_path):
+    sent = message(5 * 100)
+    theirs = np.frombuffer(gnuradio("ofdm-tx", sent, "--bps 3", tmp_path), np.complex64)
+    assert (
+        through("deframe", through("ofdm-rx", theirs, link=LINK, scheme="8psk")).tobytes() == sent
+    )
+
+
+@pytest.mark.verify
+def test_sensitivity_beside_the_peers():
+    require(has_gnuradio(), "GNU Radio")
+    result = shell(f"{sys.executable} -m scripts.sensitivity", cwd=ROOT, timeout=3000)
+    assert result.returncode == 0, result.stdout.decode() + result.stderr
