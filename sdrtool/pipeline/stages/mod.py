@@ -1,15 +1,29 @@
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from sdrtool.pipeline.frame_options import SCHEME_NAMES
+from sdrtool.errors import SdrtoolError
+from sdrtool.pipeline.frame_options import GAP, SCHEME_NAMES
 from sdrtool.pipeline.spec import Option, Settings, StageSpec
+from sdrtool.pipeline.values import FLAG, number
+from sdrtool.pipeline.waveforms import carrier
 
 if TYPE_CHECKING:
     from sdrtool.stage import Stage
 
 # Not read from the link: the frames already come in the link's scheme, or in one that overrode it.
 SCHEME = Option("scheme", SCHEME_NAMES, None, "Constellation. Default: as the frames came.")
+SPS = replace(
+    carrier.SPS,
+    value=number("", 1, 1e4),
+    default=1,
+    help=f"Samples a symbol, up to {carrier.MAX_BURST_SPS}; above 1 it writes samples.",
+)
+BARE = Option("bare", FLAG, False, "Take payload symbols alone, and send 4096 in each burst.")
+CONTINUOUS = Option("continuous", FLAG, False, "Take bare symbols, and only shape them.")
+_BARE_BURST_SYMBOLS = 4096
+_BURST_OPTIONS = (carrier.PREAMBLE, carrier.PILOT_PERIOD, GAP)
 
 
 def build(settings: Settings) -> Stage:
@@ -17,7 +31,31 @@ def build(settings: Settings) -> Stage:
     from sdrtool.framing.symbols import Remapper
     from sdrtool.pipeline.guard import Guarded
 
-    return Guarded(Remapper(SCHEMES.get(settings[SCHEME])), SPEC.name, settings)
+    scheme = SCHEMES.get(settings[SCHEME])
+    if settings[SPS] == 1:
+        shaping = carrier.ROLLOFF, *_BURST_OPTIONS, BARE, CONTINUOUS
+        _refuse(settings, shaping, "needs --sps 2 or more")
+        return Guarded(Remapper(scheme), SPEC.name, settings)
+
+    from sdrtool.carrier.transmitter import BurstTransmitter, PulseShaper
+    from sdrtool.framing.bare import BareSender
+
+    settings.require_waveform("carrier", "mod --sps")
+    config = carrier.burst_config(settings, settings[SPS])
+    if settings[CONTINUOUS]:
+        _refuse(settings, (SCHEME, *_BURST_OPTIONS), "is for frames, and --continuous has none")
+        return PulseShaper(config)
+    transmitter = BurstTransmitter(config, settings[GAP], scheme)
+    if settings[BARE]:
+        _refuse(settings, (SCHEME,), "is for frames, and --bare takes symbols as they are")
+        return BareSender(transmitter, _BARE_BURST_SYMBOLS)
+    return Guarded(transmitter, SPEC.name, settings)
 
 
-SPEC = StageSpec("mod", (SCHEME,), build)
+def _refuse(settings: Settings, options: tuple[Option, ...], reason: str) -> None:
+    for option in options:
+        if settings.is_given(option):
+            raise SdrtoolError(f"--{option.name} {reason}")
+
+
+SPEC = StageSpec("mod", (SCHEME, SPS, carrier.ROLLOFF, *_BURST_OPTIONS, BARE, CONTINUOUS), build)

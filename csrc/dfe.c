@@ -1,0 +1,214 @@
+#include "common/channel_tracker.h"
+#include "common/pilots.h"
+
+enum { LEAD = 8, TRAIL = 24, WINDOW = 2 * BLOCK };
+
+typedef struct {
+    tap_set forward;   /* conjugated, and scaled for unit gain */
+    tap_set feedback;  /* what a symbol adds to the output k symbols on, for k < SYMBOL_TAPS */
+    tap_set channel;   /* what the filters were made for */
+    float noise;       /* likewise */
+    float variance;    /* of the output, if the symbols fed back are right */
+    float feedback_energy;
+} equaliser;
+
+/* Solves matrix * x = right in place, by elimination on a Hermitian matrix's upper triangle. */
+INLINE void solve(tap_set *matrix, tap_set *right, float least_pivot)
+{
+    float inverse[TAPS];
+    for (int i = 0; i < TAPS; i++) {
+        inverse[i] = 1 / (matrix[i].re[i] > least_pivot ? matrix[i].re[i] : least_pivot);
+        for (int j = i + 1; j < TAPS; j++) {
+            float re = matrix[i].re[j] * inverse[i], im = -matrix[i].im[j] * inverse[i];
+            for (int k = j / LANES * LANES; k < TAPS; k += LANES)
+                set_taps(matrix + j, k, csub(taps_at(matrix + j, k),
+                                             cmul(taps_at(matrix + i, k), (vc){splat(re), splat(im)})));
+        }
+        vc known = {splat(right->re[i] * inverse[i]), splat(right->im[i] * inverse[i])};
+        for (int k = i / LANES * LANES; k < TAPS; k += LANES) {
+            vf later = choose(LANE_INDEX + k > i, splat(1), splat(0));
+            vc step = cscale(cmulc(known, taps_at(matrix + i, k)), later);
+            set_taps(right, k, csub(taps_at(right, k), step));
+        }
+    }
+    for (int i = TAPS; i--;) {
+        float re = right->re[i] *= inverse[i], im = right->im[i] *= inverse[i];
+        for (int j = 0; j < i; j++) {
+            right->re[j] -= matrix[j].re[i] * re - matrix[j].im[i] * im;
+            right->im[j] -= matrix[j].re[i] * im + matrix[j].im[i] * re;
+        }
+    }
+}
+
+/* The forward filter spans the cursor symbol's whole pulse. It sees noise and the symbols not yet
+ * decided, whose covariance grows along each diagonal by one product of taps. */
+static void design(equaliser *eq, const tap_set *channel, float noise, const float *colour)
+{
+    tap_set matrix[TAPS], solution = *channel;
+    /* The band is oversampled, so the matrix needs white noise too to be well conditioned. */
+    float loading = 0.25f * noise + 4e-6f * energy(channel) + 1e-12f;
+    for (int i = 0; i < TAPS; i++) {
+        vc tap = {splat(channel->re[i]), splat(channel->im[i])};
+        for (int k = 0; k < TAPS; k += LANES)
+            set_taps(matrix + i, k, cmulc(tap, taps_at(channel, k)));
+        if (i < 2) {
+            for (int k = i; k < TAPS; k++)
+                matrix[i].re[k] += noise * colour[k - i];
+            matrix[i].re[i] += loading;
+        } else {
+            for (int k = 2; k < TAPS; k++) {
+                matrix[i].re[k] += matrix[i - 2].re[k - 2];
+                matrix[i].im[k] += matrix[i - 2].im[k - 2];
+            }
+        }
+    }
+    solve(matrix, &solution, loading / 2);
+
+    /* response[k] = what a symbol adds to the output k symbols later. */
+    float pulse_re[2][WINDOW] = {{0}}, pulse_im[2][WINDOW] = {{0}};
+    for (int k = 0; k < TAPS; k++)
+        pulse_re[k % 2][k / 2] = channel->re[k], pulse_im[k % 2][k / 2] = channel->im[k];
+    tap_set response = {{0}, {0}};
+    for (int k = 0; k < SYMBOL_TAPS; k += LANES) {
+        vc sum = {splat(0), splat(0)};
+        for (int i = 0; i < TAPS; i++) {
+            vc pulse = {load(pulse_re[i % 2] + i / 2 + k), load(pulse_im[i % 2] + i / 2 + k)};
+            sum = cadd(sum, cmulc(pulse, (vc){splat(solution.re[i]), splat(solution.im[i])}));
+        }
+        set_taps(&response, k, sum);
+    }
+    float gain = limited(response.re[0], 1e-4f, 1 - 1e-6f);
+    response.re[0] = response.im[0] = 0;
+    for (int k = 0; k < TAPS; k += LANES) {
+        vc weight = cscale(taps_at(&solution, k), splat(1 / gain));
+        set_taps(&eq->forward, k, (vc){weight.re, -weight.im});
+        set_taps(&eq->feedback, k, cscale(taps_at(&response, k), splat(1 / gain)));
+    }
+    eq->channel = *channel, eq->noise = noise;
+    float variance = (1 - gain) / gain; /* less what the loading stands for, which is not there */
+    eq->variance = limited(variance - loading * energy(&eq->forward), variance / 2, variance);
+    eq->feedback_energy = energy(&eq->feedback);
+}
+
+/* Designs anew only if the filters in hand would add a noticeable share to the noise. */
+INLINE void keep_designed(equaliser *eq, const channel_tracker *tracker, const float *colour)
+{
+    tap_set channel;
+    vf moved = {0};
+    for (int k = 0; k < TAPS; k += LANES) { /* the taps stand LAG symbols before this block */
+        vc ahead = cscale(taps_at(&tracker->slopes, k), splat((float)LAG / BLOCK));
+        set_taps(&channel, k, cadd(taps_at(&tracker->taps, k), ahead));
+        moved += cpower(csub(taps_at(&channel, k), taps_at(&eq->channel, k)));
+    }
+    float ratio = eq->noise / tracker->noise;
+    float allowed = limited(0.08f * tracker->noise, 0, 0.002f * energy(&channel));
+    if (lane_sum(moved) > allowed || ratio < 0.75f || ratio > 1.33f)
+        design(eq, &channel, tracker->noise, colour);
+}
+
+/* The symbols decided in the last block and in this one. */
+typedef struct {
+    float re[WINDOW], im[WINDOW];
+} decided;
+
+/* heard[] starts LAG symbols before the block. Returns the sum of the decisions' variances, and
+ * in `squares` that of their squared errors. */
+INLINE float equalise(const equaliser *eq, const float *const heard[4], const float *known,
+                      size_t count, float reliability, int bits, decided *sent, float *symbols,
+                      float *squares)
+{
+    float re[WINDOW] = {0}, im[WINDOW] = {0}, doubt = 0;
+    memcpy(sent->re, sent->re + BLOCK, BLOCK * sizeof(float));
+    memcpy(sent->im, sent->im + BLOCK, BLOCK * sizeof(float));
+    memset(sent->re + BLOCK, 0, BLOCK * sizeof(float));
+    memset(sent->im + BLOCK, 0, BLOCK * sizeof(float));
+    vc pending[BLOCK / LANES];
+    for (int m = 0; m < BLOCK; m += LANES) {
+        vc sum = {splat(0), splat(0)};
+        for (int i = 0; i < TAPS; i++) {
+            vc x = {load(heard[i % 2 * 2] + m + i / 2), load(heard[i % 2 * 2 + 1] + m + i / 2)};
+            sum = cadd(sum, cmul(x, (vc){splat(eq->forward.re[i]), splat(eq->forward.im[i])}));
+        }
+        for (int k = 1; k < SYMBOL_TAPS; k++) {
+            vc x = {load(sent->re + BLOCK + m - k), load(sent->im + BLOCK + m - k)};
+            sum = csub(sum, cmul(x, (vc){splat(eq->feedback.re[k]), splat(eq->feedback.im[k])}));
+        }
+        pending[m / LANES] = sum;
+    }
+    memcpy(re + BLOCK, eq->feedback.re, BLOCK * sizeof(float));
+    memcpy(im + BLOCK, eq->feedback.im, BLOCK * sizeof(float));
+    for (size_t m = 0; m < count; m++) {
+        vc symbol = {splat(pending[m / LANES].re[m % LANES]), splat(pending[m / LANES].im[m % LANES])};
+        vc mean = csplat(known + 2 * m);
+        if (!known[2 * m] && !known[2 * m + 1]) {
+            decision d = decide(symbol, splat(reliability), bits);
+            mean = d.mean, doubt += (d.variance_re + d.variance_im)[0];
+        }
+        for (int k = 0; k < BLOCK; k += LANES) {
+            vc added = cmul(mean, (vc){load(re + BLOCK + k - m), load(im + BLOCK + k - m)});
+            pending[k / LANES] = csub(pending[k / LANES], added);
+        }
+        sent->re[BLOCK + m] = mean.re[0], sent->im[BLOCK + m] = mean.im[0];
+        symbols[2 * m] = symbol.re[0], symbols[2 * m + 1] = symbol.im[0];
+        *squares += cpower(csub(symbol, mean))[0];
+    }
+    return doubt;
+}
+
+INLINE void mend_slip(channel_tracker *tracker, slip_watch *watch, decided *sent,
+                      const float *symbols, const float *known, size_t count, float reliability,
+                      int bits)
+{
+    float re = 0, im = 0;
+    for (size_t k = 0; k < 2 * count; k += 2) {
+        re += symbols[k] * known[k] + symbols[k + 1] * known[k + 1];
+        im += symbols[k + 1] * known[k] - symbols[k] * known[k + 1];
+    }
+    int slip = re || im ? watch_pilot(watch, re, im, reliability, bits) : 0;
+    if (!slip)
+        return;
+    vc turn = {splat(EIGHTH_COSINES[slip]), splat(eighth_sine(slip))};
+    turn_tracker(tracker, turn.re[0], turn.im[0]);
+    for (int k = 0; k < WINDOW; k += LANES) {
+        vc turned = cmulc((vc){load(sent->re + k), load(sent->im + k)}, turn);
+        store(sent->re + k, turned.re), store(sent->im + k, turned.im);
+    }
+}
+
+void sdr_track_and_equalise(const float *halves, size_t n_rows, size_t n, const float *taps,
+                            const float *noise, const float *colour, const float *training,
+                            size_t n_training, const float *pilots, int bits, float *symbols,
+                            float *reliability)
+{
+    float planes[4][WINDOW], known[2 * BLOCK];
+    const float *const heard[4] = {planes[0], planes[1], planes[2], planes[3]};
+    for (size_t r = 0; r < n_rows; r++, halves += 4 * (n + LEAD + TRAIL)) {
+        channel_tracker tracker;
+        equaliser eq = {.noise = 0};
+        decided sent = {{0}, {0}};
+        slip_watch watch = {{0}};
+        float doubt = 0;
+        start_tracker(&tracker, taps + 2 * TAPS * r, noise[r]);
+        for (size_t first = 0; first < n; first += BLOCK) {
+            size_t count = min_size(BLOCK, n - first), from = first + LEAD - LAG;
+            size_t held = min_size(WINDOW, n + LEAD + TRAIL - from);
+            for (size_t k = 0; k < WINDOW; k++)
+                for (int part = 0; part < 4; part++)
+                    planes[part][k] = k < held ? halves[4 * (from + k) + part] : 0;
+            gather_known(training + 2 * r * n_training, n_training, pilots, first, count, known);
+            predict(&tracker);
+            keep_designed(&eq, &tracker, colour);
+            float variance = eq.variance + doubt * eq.feedback_energy, squares = 0;
+            float *out = symbols + 2 * (r * n + first), last_doubt = doubt;
+            doubt = equalise(&eq, heard, known, count, 1 / variance, bits, &sent, out, &squares);
+            doubt /= BLOCK;
+            float seen = squares / (float)count + doubt;
+            /* A block is too short to measure its noise well, so only a clear excess counts. */
+            *reliability++ = 1 / (seen > 1.5f * variance ? seen : variance);
+            if (count < BLOCK)
+                break;
+            correct(&tracker, heard, sent.re + 1, sent.im + 1, (doubt * 10 + last_doubt * 6) / 16);
+            mend_slip(&tracker, &watch, &sent, out, known, count, reliability[-1], bits);
+        }
+    }
+}

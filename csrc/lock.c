@@ -1,0 +1,139 @@
+#include "common/pilots.h"
+
+/* The loops are corrected once for each GROUP symbols, which are decided together. */
+enum { MAX_TAPS = 32, TAP_FLOATS = 2 * MAX_TAPS, GROUP = 4 };
+enum { FIXED, CMA, LMS, AUTO };
+
+#define PARTNER(i) ((i) ^ 1)
+#define SWAP_PARTS(x) SHUFFLE(vi, x, x, EACH_LANE(PARTNER, 0))
+
+INLINE float group_sum(vf x) { return (x[0] + x[1]) + (x[2] + x[3]); }
+INLINE double wrapped(double cycles) { return cycles - ((cycles + 0x1.8p52) - 0x1.8p52); }
+INLINE uint32_t to_phase(double cycles) { return (uint32_t)(int64_t)(wrapped(cycles) * 0x1p32); }
+
+/* Lane i < GROUP is the output for the window that starts i symbols into `halves`. */
+INLINE vc filter(const float *halves, size_t count, const float *taps, size_t width)
+{
+    vf sign = to_float(2 * (LANE_INDEX & 1) - 1), sums[GROUP];
+    UNROLL
+    for (size_t i = 0; i < GROUP; i++) {
+        const float *x = halves + 4 * min_size(i, count - 1);
+        vf by_re = {0}, by_im = {0};
+        for (size_t k = 0; k < width; k += LANES) {
+            by_re += load(x + k) * load(taps + k);
+            by_im += load(x + k) * load(taps + TAP_FLOATS + k);
+        }
+        sums[i] = by_re + sign * SWAP_PARTS(by_im);
+    }
+    /* Each round halves the lanes that a sum is spread over, and keeps the sums in order. */
+    vf re_low = evens(sums[0], sums[1]), re_high = evens(sums[2], sums[3]);
+    vf im_low = odds(sums[0], sums[1]), im_high = odds(sums[2], sums[3]);
+    vc y = {evens(re_low, re_high) + odds(re_low, re_high),
+            evens(im_low, im_high) + odds(im_low, im_high)};
+    UNROLL
+    for (int spread = LANES / GROUP; spread > 1; spread /= 2)
+        y = (vc){evens(y.re, y.re) + odds(y.re, y.re), evens(y.im, y.im) + odds(y.im, y.im)};
+    return y;
+}
+
+/* taps += the sum over the group of error * conj(window). */
+INLINE void adapt(const float *halves, size_t count, vc error, float *taps, size_t n_taps)
+{
+    vf sign = to_float(1 - 2 * (LANE_INDEX & 1));
+    for (size_t k = 0; k < 2 * n_taps; k += LANES) {
+        vf by_re = {0}, by_im = {0};
+        UNROLL
+        for (size_t i = 0; i < GROUP; i++) {
+            vf x = load(halves + 4 * min_size(i, count - 1) + k);
+            by_re += x * error.re[i], by_im += x * error.im[i];
+        }
+        vf in_use = choose(LANE_INDEX + (int)k < (int)(2 * n_taps), splat(1), splat(0));
+        vf re = by_re + SWAP_PARTS(by_im), im = by_im - SWAP_PARTS(by_re);
+        re = choose(sign > 0, re, SWAP_PARTS(re)), im = choose(sign > 0, im, SWAP_PARTS(im));
+        store(taps + k, vclamp(load(taps + k) + re * in_use, 8));
+        store(taps + TAP_FLOATS + k, vclamp(load(taps + TAP_FLOATS + k) + im * in_use, 8));
+    }
+}
+
+INLINE void take_hint(sdr_lock_state *s, sdr_lock_hint hint, double tolerance,
+                      const sdr_lock_settings *set)
+{
+    int is_off = !s->adapting || fabs(s->frequency - hint.frequency) > tolerance;
+    if (is_off)
+        s->sweep = 0;
+    if (hint.found && (is_off || s->error > set->open_error)) {
+        int order = symmetry(set->bits); /* of the phases that look alike, take the nearest */
+        s->phase += wrapped((hint.phase - s->phase) * order) / order;
+        s->frequency = hint.frequency;
+    }
+    s->adapting = hint.found;
+}
+
+/* With no signal the taps relax to a plain delay, so that each burst starts from a sound one. */
+INLINE void relax(sdr_lock_state *s, float *taps, size_t n_taps)
+{
+    for (size_t k = 0; k < 2 * TAP_FLOATS; k++)
+        taps[k] += ((k / 2 == n_taps / 2) - taps[k]) / 4;
+    for (size_t k = 0; k < 2 * TAP_FLOATS; k++)
+        taps[k] = fabsf(taps[k]) > 1e-9f ? taps[k] : 0;
+    s->gain += (1 - s->gain) / 4;
+}
+
+INLINE void run(const float *halves, size_t n, const float *known, const sdr_lock_settings *set,
+                int bits, sdr_lock_state *state, float *taps, size_t n_taps, float *equalised,
+                float *locked)
+{
+    sdr_lock_state s = *state;
+    size_t width = (2 * n_taps + LANES - 1) / LANES * LANES;
+    float step = set->step / (float)n_taps;
+    for (size_t k = 0; k < n; k += GROUP, halves += 4 * GROUP) {
+        size_t count = min_size(GROUP, n - k);
+        vf counts = choose(LANE_INDEX < (int)count, splat(1), splat(0));
+        vc turn = phasor(to_phase(s.phase) + (vu)LANE_INDEX * to_phase(s.frequency));
+        vc y = cscale(filter(halves, count, taps, width), counts * s.gain), z = cmulc(y, turn);
+        vc sent = known ? load_some_complex(known + 2 * k, count) : decide(z, splat(1e9f), bits).mean;
+        sent = cscale(sent, counts);
+        store_some_complex(equalised + 2 * k, y, count);
+        store_some_complex(locked + 2 * k, z, count);
+
+        float phase_error = group_sum(vclamp(cmulc(z, sent).im, 1.5f)) * (float)(0.5 / M_PI);
+        s.sweep += set->sweep_gain * phase_error;
+        s.frequency += set->frequency_gain * phase_error + (double)count * s.sweep;
+        s.phase = wrapped(s.phase + (double)count * s.frequency + set->phase_gain * phase_error);
+        vc error = csub(sent, z);
+        s.error += (group_sum(vmin(cpower(error), splat(1))) - (float)count * s.error) / 128;
+        if (!s.adapting)
+            continue;
+        if (set->rule == FIXED && !known) {
+            float shortfall = bits > 3 ? group_sum(vclamp(cmulc(error, sent).re, 1)) : 0;
+            s.gain = 1 + vclamp(splat(s.gain - 1 + shortfall / 256), 0.3f)[0];
+            continue;
+        }
+        if (!known && (set->rule == CMA || (set->rule == AUTO && s.error > set->open_error)))
+            error = cscale(y, (set->modulus - cpower(y)) * 0.25f);
+        else
+            error = cmul(error, turn);
+        error = (vc){vclamp(error.re, 1) * step, vclamp(error.im, 1) * step};
+        adapt(halves, count, error, taps, n_taps);
+    }
+    *state = s;
+}
+
+void sdr_lock(const float *halves, size_t n, const float *known, size_t n_known,
+              const sdr_lock_hint *hints, size_t hop, double tolerance,
+              const sdr_lock_settings *settings, sdr_lock_state *state, float *taps, size_t n_taps,
+              float *equalised, float *locked, double *frequencies)
+{
+    for (size_t k = 0, count; k < n; k += count) {
+        count = hints ? min_size(hop, n - k) : k < n_known ? min_size(n_known, n) : n - k;
+        if (hints) {
+            take_hint(state, *hints++, tolerance, settings);
+            if (!state->adapting)
+                relax(state, taps, n_taps);
+        }
+        run(halves + 4 * k, count, k < n_known ? known + 2 * k : NULL, settings, settings->bits,
+            state, taps, n_taps, equalised + 2 * k, locked + 2 * k);
+        if (hints)
+            *frequencies++ = state->frequency;
+    }
+}

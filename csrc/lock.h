@@ -1,0 +1,38 @@
+/* An adaptive equaliser at two taps a symbol, inside a Costas loop. */
+
+typedef struct {
+    int bits;                         /* a symbol: 1, 2, 3, 4, 6 or 8 */
+    int rule;                         /* 0 no adaptation; 1 CMA; 2 LMS; 3 CMA until LMS can work */
+    float step;                       /* of the taps, for input of unit power */
+    float modulus;                    /* mean |point|^4, which CMA aims at */
+    float open_error;                 /* the mean square error below which decisions are sound */
+    float phase_gain, frequency_gain; /* of the Costas loop */
+    float sweep_gain;                 /* its third order, which follows a Doppler sweep */
+} sdr_lock_settings;
+
+typedef struct {
+    double phase, frequency; /* in cycles, and cycles a symbol */
+    double sweep;            /* the change of frequency in a symbol */
+    float gain;              /* trims the level for QAM while no equaliser does */
+    float error;             /* recent mean square decision error */
+    int32_t adapting;
+} sdr_lock_state;
+
+/* What a look at the symbols around a hop found. */
+typedef struct {
+    double phase, frequency; /* of the carrier at the hop's first symbol */
+    int32_t found;
+} sdr_lock_hint;
+
+/* Symbol k < n is the sum over i < n_taps of halves[2 k + i] * taps[i] (`equalised`), turned back
+ * by the loop's phase (`locked`). `taps` are 2 * 64 floats: real parts, each twice, then imaginary
+ * parts likewise, with zeros from n_taps <= 32 on. Reads 2 * (n - 1) + 32 halves.
+ * The first n_known symbols are `known`, and are adapted to by LMS whatever the rule.
+ * With `hints`, one for each `hop` symbols, a loop that is further than `tolerance` cycles a symbol
+ * from a carrier that was found, or whose decisions are unsound, is put onto it. The taps then
+ * adapt only while there is one, and the frequency after each hop goes to `frequencies`.
+ * Rounding depends on the level. */
+void sdr_lock(const float *halves, size_t n, const float *known, size_t n_known,
+              const sdr_lock_hint *hints, size_t hop, double tolerance,
+              const sdr_lock_settings *settings, sdr_lock_state *state, float *taps, size_t n_taps,
+              float *equalised, float *locked, double *frequencies);

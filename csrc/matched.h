@@ -1,0 +1,15 @@
+/* The polyphase matched filter of a single carrier. See common/polyphase.h for the bank. */
+
+typedef struct {
+    int64_t position, step; /* of the first output and between outputs, in 2^-32 samples */
+    int64_t origin;         /* the sample at which the carrier's phase counts as 0 */
+    int32_t frequency;      /* in 2^-32 cycles a sample */
+    float gain, dc_re, dc_im;
+} sdr_matched_plan;
+
+/* Row r of y = n_out outputs of the filter on (x - dc) * gain * exp(-j carrier phase), as
+ * plans[r] says, with both parts limited to +-limit. Outside its n samples x - dc counts as 0.
+ * Needs n_taps <= 1024 and step > 0. Rounding depends on the level. */
+void sdr_match_filter(const float *x, size_t n, const sdr_matched_plan *plans, size_t n_rows,
+                      const float *bank, size_t n_taps, int arm_bits, float limit, float *y,
+                      size_t n_out);

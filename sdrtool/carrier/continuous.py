@@ -1,0 +1,111 @@
+"""`sync --continuous`: bare symbols from a signal that has no preamble of ours."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from sdrtool.arrays import Array, Samples
+from sdrtool.carrier.costas import CarrierRecovery, Locked
+from sdrtool.carrier.frequency import FrequencyCentring
+from sdrtool.carrier.loops import ContinuousConfig
+from sdrtool.carrier.timing import TimingRecovery
+from sdrtool.dsp.resampler import Interpolator, Resampler
+from sdrtool.errors import counted
+from sdrtool.framing.consumer import Listener
+from sdrtool.kernels.loops import BLOCK_SYMBOLS
+from sdrtool.units import format_number
+
+LOOPS = np.dtype([("sample", "f8"), ("cfo_hz", "f4"), ("fll_hz", "f4"), ("locked", "f4")])
+
+
+class ContinuousReceiver(Listener):
+    """Centres the signal, recovers level and timing, and then equalises and locks the carrier.
+
+    A symbol comes out for every symbol period, signal or not. Their phase is right but for a turn
+    that maps the constellation onto itself.
+    """
+
+    def __init__(self, config: ContinuousConfig, rate_hz: float) -> None:
+        self._config, self._symbol_rate_hz = config, rate_hz / config.sps
+        self.output_rate_hz = self._symbol_rate_hz
+        edge = (1 + config.rolloff) / 2 + config.max_offset
+        self._sps = 2 * max(2, math.ceil(edge / 0.8))  # what the loops work at
+        self._resampler = None
+        if config.sps != self._sps:
+            ratio = Fraction(self._sps) / Fraction(config.sps)
+            passband = min(edge / min(self._sps, config.sps), 0.42)
+            interpolator = Interpolator(passband, 60, min(float(ratio), 1))
+            self._resampler = Resampler(ratio, interpolator=interpolator)
+        self._centring = FrequencyCentring(config, self._sps)
+        self._timing = TimingRecovery(config, self._sps)
+        self._carrier = CarrierRecovery(config)
+        self._samples = self._symbols = self._locked_hops = 0
+        self._timed_symbols = 0
+        self._frequency_sum = 0.0
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        for samples in self._resampler.feed(block) if self._resampler else [block]:
+            self._samples += samples.size
+            yield from self._receive(samples)
+
+    def drain(self) -> Iterator[Array]:
+        for samples in self._resampler.drain() if self._resampler else []:
+            self._samples += samples.size
+            yield from self._receive(samples)
+        blocks = self._centring.look_ahead_blocks + self._timing.look_ahead_blocks + 2
+        symbols = blocks * BLOCK_SYMBOLS + 2 * (self._carrier.look_ahead + self._carrier.hop)
+        yield from self._receive(np.zeros(symbols * self._sps, np.complex64))
+
+    @property
+    def frames_found(self) -> int:
+        """It knows no frames, so each stretch in lock counts as one."""
+        return self._locked_hops
+
+    def summary(self) -> str:
+        line = counted(self._symbols, "symbol")
+        if not self._locked_hops:
+            return f"{line}, no lock"
+        share = min(self._locked_hops * self._carrier.hop / self._symbols, 1)
+        offset_hz = self._frequency_sum / self._locked_hops * self._symbol_rate_hz
+        offset = format_number(round(offset_hz, 1) + 0, "Hz")
+        return f"{line}, {share:.0%} of them in lock, carrier offset {offset}"
+
+    def why_nothing(self) -> str:
+        config, rate_hz = self._config, self._symbol_rate_hz
+        return (
+            f"no {config.scheme.name} carrier at {format_number(rate_hz, 'Bd', 6)} within "
+            f"{format_number(config.max_offset * rate_hz, 'Hz')}; check --scheme, --sps, --max-cfo"
+        )
+
+    def _receive(self, samples: Samples) -> Iterator[Array]:
+        halves, timed = self._timing.process(*self._centring.process(samples))
+        real = int(np.searchsorted(timed["position"], self._samples))  # the rest is padding
+        self._timed_symbols += real
+        self._trace("matched", halves[: 2 * real])
+        self._trace("timed", halves[: 2 * real : 2])
+        if locked := self._carrier.process(halves, timed):
+            count = min(locked.symbols.size, self._timed_symbols - self._symbols)
+            self._symbols += count
+            self._account(locked, hops=-(-count // self._carrier.hop))
+            self._trace("equalised", locked.equalised[:count])
+            self._trace("locked", locked.symbols[:count])
+            yield locked.symbols[:count]
+
+    def _account(self, locked: Locked, hops: int) -> None:
+        found, frequencies, timed = locked.found[:hops], locked.frequencies[:hops], locked.timed
+        self._locked_hops += int(found.sum())
+        self._frequency_sum += frequencies[found].sum()
+        if "loops" in self.traces:
+            rows = np.empty(hops, LOOPS)
+            rows["sample"] = (timed["position"][:hops] * (self._config.sps / self._sps)).round(2)
+            rows["cfo_hz"], rows["locked"] = frequencies * self._symbol_rate_hz, found
+            rows["fll_hz"] = timed["frequency"][:hops] * self._symbol_rate_hz
+            self._trace("loops", rows)
+
+    def _trace(self, name: str, rows: Array) -> None:
+        if name in self.traces and rows.size:
+            self.traces[name](np.ascontiguousarray(rows))

@@ -1,0 +1,93 @@
+"""Finding preambles: first that something repeats as one does, then its delay and offset."""
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from sdrtool.arrays import Array, Indices, Samples
+from sdrtool.carrier.config import BARKER_13, CarrierConfig
+from sdrtool.carrier.lines import strongest_lines
+from sdrtool.carrier.matched_filter import BURST, pulse_bank, sample_stream
+from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.kernels.acquire import local_peaks, remove_means, repetition_metric
+from sdrtool.kernels.samples import match_rows
+
+_FILTER_SPAN = 6  # symbols; a short filter loses next to nothing here
+_DC_SYMBOLS = 48  # each block of so many has its mean removed
+# Noise passes the first test once in some 1e5 symbols, and then the second once in 1e6 times. At
+# an Es/N0 of -2 dB a preamble scores about 60, and explains a third of the energy.
+_REPETITION_THRESHOLD = 16
+_MATCH_THRESHOLD = 0.13
+_PEAK_AHEAD = 72  # symbols. With _DC_SYMBOLS, this keeps the look-ahead within the header.
+_DELAY_REACH = 10  # half symbols each way: less than half the preamble's period
+
+
+class PreambleDetector:
+    """Searches a buffer that someone else fills, with `sps` samples a symbol."""
+
+    def __init__(self, config: CarrierConfig, sps: int, buffer: SampleBuffer) -> None:
+        self._preamble, self._sps, self._buffer = config.preamble, sps, buffer
+        self._max_offset = config.max_offset
+        self._bank = pulse_bank(sps, config.rolloff, _FILTER_SPAN, arms=2)
+        self._halves = SampleBuffer(history=2 * self._preamble.size)
+        self._searched = 0  # symbols
+        self.repetitions = 0  # how often the first test has passed
+
+    @property
+    def oldest_needed(self) -> int:
+        """No burst that is still to be found starts before this sample."""
+        return (self._searched - _DELAY_REACH) * self._sps
+
+    def detect(self) -> Array:
+        """The bursts whose preambles have arrived since the last call."""
+        self._filter()
+        starts = self._find_repetitions()
+        bursts = self._acquire(starts) if starts.size else np.empty(0, BURST)
+        self._halves.discard_before(2 * (self._searched - self._preamble.size))
+        return bursts
+
+    def _filter(self) -> None:
+        first = self._halves.end // 2
+        end = (self._buffer.end - self._bank.n_taps // 2) // self._sps // _DC_SYMBOLS * _DC_SYMBOLS
+        if end > first:
+            halves = sample_stream(self._buffer, self._bank, self._sps, first, end)
+            remove_means(halves.reshape(-1, 2 * _DC_SYMBOLS))
+            self._halves.append(halves)
+
+    def _find_repetitions(self) -> Indices:
+        length = self._preamble.size
+        first, end = self._searched - length, self._halves.end // 2 - length + 1 - _PEAK_AHEAD
+        if end <= self._searched:
+            return np.empty(0, np.int64)
+        halves = self._halves.view(2 * first, self._halves.end)
+        metric = repetition_metric(halves, length // BARKER_13.size, BARKER_13)
+        self._searched = end
+        starts = local_peaks(metric, length, _PEAK_AHEAD, _REPETITION_THRESHOLD) + first
+        self.repetitions += starts.size
+        return starts
+
+    def _acquire(self, starts: Indices) -> Array:
+        """Correlate with the preamble at each delay near a start, and at each offset."""
+        length, sps, rows = self._preamble.size, self._sps, np.arange(starts.size)
+        heard = self._halves.rows(2 * starts - _DELAY_REACH, 2 * (length + _DELAY_REACH))
+        power = match_rows(heard, heard)[1].astype(np.float64) / heard.shape[1] + 1e-36
+        heard *= (power**-0.5).astype(np.float32)[:, None]
+        lines = strongest_lines(self._without_preamble(heard), self._max_offset)
+        best = lines.power[:, 1:-1].argmax(axis=1) + 1
+        early, peak, late = (np.sqrt(lines.power[rows, best + step]) for step in (-1, 0, 1))
+        between = (late - early) / np.maximum(4 * peak - 2 * (early + late), 1e-9)
+
+        bursts = np.empty(starts.size, BURST)
+        bursts["origin"], bursts["symbol_samples"] = starts * sps, sps
+        bursts["delay"] = (best - _DELAY_REACH + between.clip(-1, 1)) * (sps / 2)
+        bursts["frequency"] = lines.frequency[rows, best] / sps
+        bursts["gain"], bursts["match"] = power**-0.5, peak**2
+        bursts = bursts[bursts["match"] > _MATCH_THRESHOLD]
+        raw = self._buffer.rows(bursts["origin"], length * sps)
+        bursts["dc"] = raw.mean(axis=1, dtype=np.complex128)
+        return bursts
+
+    def _without_preamble(self, heard: Samples) -> Samples:
+        """By burst and delay, the symbols times the preamble's conjugate: a tone, if it fits."""
+        shape = len(heard), 2 * _DELAY_REACH + 1, self._preamble.size
+        delayed = as_strided(heard, shape, (*heard.strides, 2 * heard.itemsize))
+        return np.ascontiguousarray(delayed) * self._preamble.conj()

@@ -1,0 +1,138 @@
+"""Finding bursts in a stream, and reading their headers."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+import numpy as np
+
+from sdrtool.arrays import Array, Floats, Indices, Samples
+from sdrtool.carrier.config import CarrierConfig, pulse_span
+from sdrtool.carrier.detector import PreambleDetector
+from sdrtool.carrier.equalise import BurstEqualiser
+from sdrtool.carrier.matched_filter import BURST
+from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.dsp.constellations import QPSK
+from sdrtool.dsp.fir import shape_pulses
+from sdrtool.dsp.resampler import Interpolator, Resampler
+from sdrtool.framing.header_code import COPY_SYMBOLS, search_headers
+from sdrtool.framing.kind import HEADER, HEADER_COPIES, kind_of
+from sdrtool.framing.waveform import PRISTINE_ERROR, Sighting
+from sdrtool.kernels.burst import DFE_BLOCK, LEAD, Known
+
+_WORKING_SPS = 4  # a stream with more is brought down to this first
+_CLOSING_SYMBOLS = 64  # silence after the end, for the filters' look-ahead
+
+FOUND = np.dtype([("burst", BURST), ("header", HEADER), ("noise", "f8")])
+
+
+class BurstFinder:
+    """Keeps the stream, at `sps` samples a symbol, for as long as a burst in `found` needs it."""
+
+    def __init__(self, config: CarrierConfig) -> None:
+        self._config, self.sps = config, min(config.sps, _WORKING_SPS)
+        self._history = (pulse_span(config.rolloff) + 2 * LEAD) * self.sps
+        self.buffer = SampleBuffer(self._history)
+        self.equaliser = BurstEqualiser(config, self.sps, self.buffer)
+        self.detector = PreambleDetector(config, self.sps, self.buffer)
+        self.found = np.empty(0, FOUND)
+        self.preambles = self.headers = self.unknown_headers = 0
+        self._waiting = np.empty(0, BURST)
+        self._decimator = None
+        if config.sps > self.sps:
+            ratio = Fraction(self.sps, config.sps)
+            self._decimator = Resampler(ratio, interpolator=Interpolator(0.28, 66, float(ratio)))
+
+    def take(self, block: Samples) -> None:
+        self._forget()
+        self.buffer.append(self._decimator.process(block) if self._decimator else block)
+        self._read_headers(self.detector.detect())
+
+    def finish(self) -> int:
+        """End the stream, and return where it ended."""
+        if self._decimator:
+            self.buffer.append(self._decimator.flush())
+        end = self.buffer.end
+        self.buffer.append(np.zeros(_CLOSING_SYMBOLS * self.sps, np.complex64))
+        self._read_headers(self.detector.detect())
+        return end
+
+    def starts(self, bursts: Array) -> Array:
+        """Where the bursts' first samples lie in the input."""
+        peaks = (bursts["origin"] + bursts["delay"]) * (self._config.sps / self.sps)
+        return peaks - pulse_span(self._config.rolloff) * self._config.sps / 2
+
+    def header_ends(self, bursts: Array, copies: Array) -> Array:
+        lengths = [self._config.burst_symbols(n * COPY_SYMBOLS) for n in HEADER_COPIES]
+        return self.equaliser.ends(
+            bursts, np.array(lengths)[np.searchsorted(HEADER_COPIES, copies)]
+        )
+
+    def _forget(self) -> None:
+        origins = [*self._waiting["origin"][:1], *self.found["burst"]["origin"][:1]]
+        self.buffer.discard_before(
+            int(min([self.detector.oldest_needed, *origins])) - self._history
+        )
+
+    def _without_false_starts(self, bursts: Array) -> Array:
+        """Silence and the first few repeats of a preamble look a little like a whole one."""
+        overlaps = np.diff(bursts["origin"]) < self._config.preamble.size * self.sps
+        return bursts[np.append(~overlaps | (np.diff(bursts["match"]) < 0), True)]
+
+    def _read_headers(self, fresh: Array) -> None:
+        bursts = self._waiting
+        if fresh.size:
+            self.equaliser.settle_dc(fresh)
+            bursts = self._without_false_starts(np.concatenate([bursts, fresh]))
+            self.preambles += bursts.size - self._waiting.size
+        if not bursts.size:
+            return
+        noise = np.empty(bursts.size)
+
+        def soft_bits(which: Indices, copies: int) -> Floats:
+            pilots, places = self._config.layout(copies * COPY_SYMBOLS)
+            known = Known(np.empty((which.size, 0), np.complex64), pilots, QPSK.bits_per_symbol)
+            heard = self.equaliser.best(bursts[which], known)
+            noise[which] = 1 / heard.reliability.mean(axis=1)
+            reliability = heard.reliability.take(places // DFE_BLOCK, axis=1)
+            return QPSK.soft_bits(heard.symbols.take(places, axis=1), reliability)
+
+        copies = np.array(HEADER_COPIES)
+        arrived = self.header_ends(bursts[:, None], copies) <= self.buffer.end
+        search = search_headers((arrived * copies).max(axis=1) * COPY_SYMBOLS, soft_bits)
+        found = np.empty(np.count_nonzero(search.found), FOUND)
+        found["burst"], found["header"] = bursts[search.found], search.headers[search.found]
+        found["noise"] = noise[search.found]
+        self.found = np.concatenate([self.found, found]) if self.found.size else found
+        self._waiting = bursts[search.waiting]
+        self.headers += found.size
+        self.unknown_headers += search.unknown
+
+
+class FirstHeader:
+    """The single carrier's part in recognising a stream."""
+
+    def __init__(self, config: CarrierConfig) -> None:
+        self._config, self._finder = config, BurstFinder(config)
+        self._input = SampleBuffer()
+
+    def find(self, block: Samples) -> Sighting | None:
+        finder = self._finder
+        self._input.discard_before((finder.buffer.start - 1) * self._config.sps // finder.sps)
+        self._input.append(block)
+        finder.take(block)
+        if not finder.found.size:
+            return None
+        start = float(finder.starts(finder.found["burst"])[0])
+        near = range(round(start - self._config.sps / 8), round(start + self._config.sps / 8) + 1)
+        exact = [at for at in near if self._is_pristine(at)]
+        kind = kind_of(finder.found["header"])
+        return Sighting(self._config, kind, exact[0] if exact else round(start), bool(exact))
+
+    def _is_pristine(self, start: int) -> bool:
+        config = self._config
+        length = config.preamble.size * config.sps
+        if start < self._input.start:
+            return False
+        sent = shape_pulses(config.preamble, config.pulse, config.sps)[:length]
+        return bool(np.abs(self._input.view(start, start + length) - sent).max() < PRISTINE_ERROR)

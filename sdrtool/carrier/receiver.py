@@ -1,0 +1,172 @@
+"""`sync` on single-carrier bursts: samples in, frames out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdrtool.arrays import Array, Samples
+from sdrtool.carrier.clock import MAX_CLOCK_ERROR, recover_clock
+from sdrtool.carrier.config import CarrierConfig, data_symbols
+from sdrtool.carrier.equalise import Equalised
+from sdrtool.carrier.finder import BurstFinder
+from sdrtool.carrier.loops import EqualiserConfig
+from sdrtool.errors import counted
+from sdrtool.framing.batch import RECEPTION, FrameBatch
+from sdrtool.framing.bit_formats import BARE_SYMBOLS
+from sdrtool.framing.consumer import describe_unknown
+from sdrtool.framing.header_code import COPY_SYMBOLS, header_symbols
+from sdrtool.framing.kind import Flag, FrameKind, kind_of, leading_run, leading_true
+from sdrtool.framing.receiver import Receiver
+from sdrtool.kernels.burst import DFE_BLOCK, Known
+from sdrtool.units import format_number
+
+_NEVER = np.iinfo(np.int64).max
+
+
+class BurstReceiver(Receiver):
+    """Detects each preamble, reads the header, recovers the clock, equalises and locks.
+
+    A frame comes out once the input reaches 11 symbols past its burst. With `bare`, only
+    its payload symbols do.
+    """
+
+    def __init__(
+        self, config: CarrierConfig, equaliser: EqualiserConfig, rate_hz: float, bare: bool = False
+    ) -> None:
+        super().__init__(bare)
+        self._config, self._eq, self._rate_hz = config, equaliser, rate_hz
+        self._finder = BurstFinder(config)
+        self._wait_for = 0  # the first frame needs the input up to here
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        self._finder.take(block)
+        yield from self._complete_frames(None)
+
+    def drain(self) -> Iterator[Array]:
+        yield from self._complete_frames(self._finder.finish())
+
+    @property
+    def frames_found(self) -> int:
+        return self._finder.headers
+
+    def summary(self) -> str:
+        return super().summary() + ("" if self.frames_found else ", no lock")
+
+    def why_nothing(self) -> str:
+        finder, config = self._finder, self._config
+        if finder.unknown_headers:
+            return f"the input holds {describe_unknown(finder.unknown_headers)}"
+        if finder.preambles:
+            heard = counted(finder.preambles, "preamble")
+            return f"{heard} but no header: the signal is too weak, or --pilot-period differs"
+        reach = format_number(config.max_offset * self._rate_hz / config.sps, "Hz")
+        return (
+            f"no {config.preamble_name} preamble at {config.sps} samples a symbol within {reach}; "
+            "check --sps, --preamble and --max-cfo, or use --continuous for another's signal"
+        )
+
+    def _complete_frames(self, input_end: int | None) -> Iterator[Array]:
+        finder = self._finder
+        while finder.found.size:
+            batches = self._next_frames(input_end)
+            if not batches:
+                return
+            self._wait_for = 0
+            for batch in batches:
+                finder.found = finder.found[len(batch) :]
+                yield self.emit(batch)
+
+    def _next_frames(self, input_end: int | None) -> list[FrameBatch]:
+        """The longest run of whole frames at the front; else the first, if it is cut off."""
+        finder, found = self._finder, self._finder.found
+        kind = kind_of(found["header"])
+        run = found[: leading_run(found["header"])]
+        length = self._config.burst_symbols(data_symbols(kind))
+        # A burst is taken as whole unless it misses more than a fast clock would explain.
+        least_ends = finder.equaliser.ends(run["burst"], length * (1 - MAX_CLOCK_ERROR))
+        later = found[1 : run.size + 1]
+        later_ends = finder.header_ends(later["burst"], later["header"]["kind"][:, 3])
+        whole = np.append(later_ends, _NEVER)[: run.size] > np.minimum(
+            least_ends, finder.buffer.end
+        )
+        if input_end is None:
+            arrived = finder.equaliser.ends(run["burst"], length) <= finder.buffer.end
+            arrived[0] &= self._wait_for <= finder.buffer.end
+        else:
+            whole &= least_ends <= input_end + finder.equaliser.reach
+            arrived = whole
+        if not whole[0]:
+            return [self._cut_off(run[:1], kind)]
+        run = run[: leading_true(whole & arrived)]
+        if not run.size:
+            return []
+
+        bursts = self._recover_clock(run, length)
+        if input_end is None:  # a slow clock makes a burst longer than its header said
+            ends = finder.equaliser.ends(bursts, length)
+            self._wait_for, bursts = int(ends[0]), bursts[: leading_true(ends <= finder.buffer.end)]
+        return self._demodulate(bursts, run["header"][: bursts.size], kind) if bursts.size else []
+
+    def _recover_clock(self, run: Array, length: int) -> Array:
+        first = self._config.preamble.size
+        halves = self._finder.equaliser.sample(run["burst"], first, length + 1, 2)
+        return recover_clock(run["burst"], halves, first, run["noise"], self._config.rolloff)
+
+    def _demodulate(self, bursts: Array, headers: Array, kind: FrameKind) -> list[FrameBatch]:
+        config, equaliser = self._config, self._finder.equaliser
+        pilots, places = config.layout(data_symbols(kind))
+        payload = places[kind.copies * COPY_SYMBOLS :]
+        training = config.assemble(header_symbols(headers.copy(), kind.copies * COPY_SYMBOLS))
+        bits = 0 if kind.bit_format is BARE_SYMBOLS else kind.scheme.bits_per_symbol
+        known = Known(training, pilots, bits)
+        heard = equaliser.as_told(bursts, known, kind.scheme, self._eq, "equalised" in self.traces)
+        symbols = heard.symbols.take(payload, axis=1)
+        if self.traces:
+            self._trace(bursts, heard, payload)
+
+        reception = self._measure(bursts, heard)
+        kind = kind.flagged(Flag.TRAILER)
+        changes = np.flatnonzero(np.diff(heard.varies)) + 1
+        batches = []
+        for rows in map(slice, [0, *changes], [*changes, bursts.size]):
+            blocks = payload // DFE_BLOCK if heard.varies[rows.start] and payload.size else [0]
+            reliability = heard.reliability[rows].take(blocks, axis=1)
+            ids, seqs = headers["id"][rows], headers["seq"][rows]
+            batches.append(FrameBatch(kind, ids, seqs, symbols[rows], reliability, reception[rows]))
+        return batches
+
+    def _measure(self, bursts: Array, heard: Equalised) -> Array:
+        reception = self._place(bursts)
+        reception["cfo_hz"] += heard.frequency * self._rate_hz / self._config.sps
+        reception["esn0_db"] = 10 * np.log10(heard.reliability.mean(axis=1, dtype=np.float64))
+        reception["snr_db"] = reception["esn0_db"] - 10 * math.log10(self._config.sps)
+        reception["evm_db"] = 10 * np.log10((1 / heard.reliability).mean(axis=1, dtype=np.float64))
+        return reception
+
+    def _place(self, bursts: Array) -> Array:
+        reception = np.zeros(bursts.size, RECEPTION)
+        reception["start"], reception["rate_hz"] = self._finder.starts(bursts), self._rate_hz
+        working_rate_hz = self._rate_hz * self._finder.sps / self._config.sps
+        reception["cfo_hz"] = bursts["frequency"] * working_rate_hz
+        return reception
+
+    def _cut_off(self, frames: Array, kind: FrameKind) -> FrameBatch:
+        reception = self._place(frames["burst"])
+        return FrameBatch.cut_off(kind.flagged(Flag.TRAILER), frames["header"], reception)
+
+    def _trace(self, bursts: Array, heard: Equalised, payload: Array) -> None:
+        length = heard.symbols.shape[1]
+
+        def write(name: str, rows: Samples | None) -> None:
+            if name in self.traces and rows is not None:
+                self.traces[name](rows.take(payload, axis=1).ravel())
+
+        if "matched" in self.traces:
+            self.traces["matched"](self._finder.equaliser.sample(bursts, 0, length, 4).ravel())
+        if "timed" in self.traces:
+            write("timed", self._finder.equaliser.sample(bursts, 0, length))
+        write("equalised", heard.unlocked)
+        write("locked", heard.symbols)

@@ -1,0 +1,71 @@
+"""The channel that a preamble came through, by least squares."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.carrier.config import CarrierConfig
+from sdrtool.kernels.burst import CHANNEL_TAPS, CURSOR
+from sdrtool.kernels.samples import match_rows
+
+_TAPS, _AHEAD = CHANNEL_TAPS // 2, CURSOR // 2  # at one a symbol
+LEAST_NOISE = 1e-6  # variances below this are rounding
+_ECHO_THRESHOLD = 2.4  # times what noise alone puts into the echo taps: once in 5000 bursts
+_DC_THRESHOLD = 9  # likewise, for the power of the DC
+
+
+@dataclass(frozen=True)
+class Sounding:
+    """A row for each burst, from symbols at one sampling phase."""
+
+    taps: Samples  # _TAPS of them, a symbol apart
+    noise: Floats  # the variance that they leave
+    echo: Floats  # the power outside the main tap, or 0 if noise explains it
+
+
+@lru_cache(maxsize=4)
+def _model(config: CarrierConfig) -> tuple[Samples, Samples]:
+    """Matrices from symbols to coordinates among the delayed preambles, and on to taps."""
+    padded = np.concatenate([np.zeros(_TAPS - 1 - _AHEAD), config.preamble])
+    rows = np.arange(config.preamble.size - _AHEAD)[:, None]
+    basis, triangle = np.linalg.qr(padded[rows + _TAPS - 1 - np.arange(_TAPS)])
+    return basis.conj().astype(np.complex64), np.linalg.inv(triangle).T.astype(np.complex64)
+
+
+def _times(rows: Samples, matrix: Samples) -> Samples:
+    """A product for each row, so that its rounding does not depend on the others."""
+    return (rows[:, None] @ matrix)[:, 0]
+
+
+def _energy(rows: Samples) -> Floats:
+    return match_rows(rows, rows)[1]
+
+
+def sound(config: CarrierConfig, symbols: Samples) -> Sounding:
+    """`symbols` start with the preamble."""
+    basis, to_taps = _model(config)
+    heard = np.ascontiguousarray(symbols[:, : len(basis)])
+    coordinates = _times(heard, basis)
+    noise = np.maximum((_energy(heard) - _energy(coordinates)) / (len(basis) - _TAPS), LEAST_NOISE)
+    taps = _times(coordinates, to_taps)
+    echo = _energy(taps) - np.abs(taps[:, _AHEAD]) ** 2
+    by_chance = noise * float(np.sum(np.abs(np.delete(to_taps, _AHEAD, axis=1)) ** 2))
+    return Sounding(taps, noise, np.where(echo > _ECHO_THRESHOLD * by_chance, echo - by_chance, 0))
+
+
+def fit_dc(config: CarrierConfig, symbols: Samples, unit_dc: Samples, known_dc: Array) -> Array:
+    """The DC, or 0 where noise explains it. `symbols` have had `known_dc` removed, and `unit_dc`
+    is what a DC of 1 would add to them."""
+    basis, _ = _model(config)
+    heard, tone = (np.ascontiguousarray(rows[:, : len(basis)]) for rows in (symbols, unit_dc))
+    heard_part, tone_part = _times(heard, basis), _times(tone, basis)
+    whole, heard_energy = match_rows(heard, tone)
+    shared, heard_explained = match_rows(heard_part, tone_part)
+    overlap = (whole - shared).astype(np.complex128)
+    tone_energy = np.maximum(_energy(tone) - _energy(tone_part), 1e-3).astype(np.float64)
+    left = heard_energy - heard_explained - np.abs(overlap) ** 2 / tone_energy
+    noise = np.maximum(left / (len(basis) - _TAPS - 1), LEAST_NOISE)
+    dc = known_dc + overlap / tone_energy
+    return np.where(np.abs(dc) ** 2 * tone_energy > _DC_THRESHOLD * noise, dc, 0)

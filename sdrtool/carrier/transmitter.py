@@ -1,0 +1,66 @@
+"""`mod --sps N`: frames, or bare symbols, as root-raised-cosine pulses."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdrtool.arrays import Array, Samples
+from sdrtool.carrier.config import CarrierConfig, pulse_span
+from sdrtool.dsp.constellations import Scheme
+from sdrtool.dsp.fir import Interpolator
+from sdrtool.framing.batch import FrameBatch
+from sdrtool.framing.consumer import Transmitter
+from sdrtool.framing.header_code import COPY_SYMBOLS, header_symbols
+from sdrtool.kernels.fir import interpolate
+from sdrtool.stage import BLOCK_ITEMS, Stage
+
+
+class PulseShaper(Stage):
+    """Symbols to samples, with nothing added but the pulses' tails."""
+
+    def __init__(self, config: CarrierConfig) -> None:
+        self._filter = Interpolator(config.pulse, config.sps)
+        self._step = BLOCK_ITEMS // config.sps
+        self._started = False
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        self._started = True
+        for first in range(0, block.size, self._step):
+            yield self._filter.process(block[first : first + self._step])
+
+    def drain(self) -> Iterator[Array]:
+        if self._started:
+            yield self._filter.flush()
+
+
+class BurstTransmitter(Transmitter):
+    """A burst and then `gap` zeros for each frame, in `scheme` if one is given."""
+
+    def __init__(self, config: CarrierConfig, gap: int, scheme: Scheme | None = None) -> None:
+        super().__init__()
+        self._config, self._gap, self._scheme = config, gap, scheme
+        self._pulse, self._span = config.pulse, pulse_span(config.rolloff)
+
+    def send(self, batch: FrameBatch) -> Iterator[Array]:
+        batch = batch.for_sending(self._scheme)
+        headers = header_symbols(batch.headers, batch.kind.copies * COPY_SYMBOLS)
+        bursts = self._config.assemble(np.concatenate([headers, batch.symbols], axis=1))
+        length = self._config.burst_samples(batch.kind)
+        together = BLOCK_ITEMS // (length + self._gap)
+        if together:
+            for first in range(0, len(bursts), together):
+                yield self._shape_together(bursts[first : first + together], length)
+        else:
+            for burst in bursts:
+                yield from PulseShaper(self._config).stream([burst])
+                for sent in range(0, self._gap, BLOCK_ITEMS):
+                    yield np.zeros(min(self._gap - sent, BLOCK_ITEMS), np.complex64)
+
+    def _shape_together(self, bursts: Samples, length: int) -> Samples:
+        """Zeros between the bursts let one pass of the filter shape them all."""
+        sps, span = self._config.sps, self._span
+        count, stride = len(bursts), length + self._gap
+        width = max(-(-stride // sps), bursts.shape[1] + span)
+        spaced = np.zeros(span + count * width, np.complex64)
+        spaced[span:].reshape(count, width)[:, : bursts.shape[1]] = bursts
+        return interpolate(spaced, self._pulse, sps).reshape(count, -1)[:, :stride].ravel()

@@ -1,0 +1,52 @@
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from sdrtool.errors import SdrtoolError
+from sdrtool.pipeline.spec import Option, Settings, StageSpec
+from sdrtool.pipeline.values import FLAG, Value, choice, integer, number
+from sdrtool.units import format_number
+
+if TYPE_CHECKING:
+    from sdrtool.stage import Stage
+
+
+def _parse_duration(written: object) -> float:
+    is_endless = str(written).strip().lower() == "forever"
+    return math.inf if is_endless else number("s", 0, 1e9).parse(written)
+
+
+FREQ = Option("freq", number("Hz"), "1k", "Frequency; it may be negative.")
+AMPLITUDE = Option("amplitude", number("", 0, 1e12), 1, "Peak of I, and of Q.")
+PHASE = Option("phase", number("degrees"), 0, "At the first sample; I peaks at 0.")
+SHAPE = Option("shape", choice("sine", "square", "triangle"), "sine", "Shape of the wave.")
+REAL = Option("real", FLAG, False, "Leave Q at 0, as audio has it.")
+DURATION = Option("duration", Value("S", _parse_duration), "1s", "Length, or forever.")
+SAMPLES = Option("samples", integer(0, 1e18), None, "Length in samples. Default: --duration.")
+
+
+def build(settings: Settings) -> Stage:
+    from sdrtool.fm.tone import Tone, ToneConfig
+
+    rate_hz, samples = settings.rate_hz, settings[SAMPLES]
+    if settings.is_given(SAMPLES) and settings.is_given(DURATION):
+        raise SdrtoolError("give --samples or --duration, not both")
+    if abs(settings[FREQ]) > rate_hz / 2:
+        raise SdrtoolError(
+            f"--freq: {format_number(settings[FREQ], 'Hz')} is more than half the sample rate, "
+            f"{format_number(rate_hz, 'S/s')}: is --rate right?"
+        )
+    config = ToneConfig(
+        frequency=settings[FREQ] / rate_hz,
+        amplitude=settings[AMPLITUDE],
+        phase=settings[PHASE] / 360,
+        shape=settings[SHAPE],
+        is_real=settings[REAL],
+        samples=round(settings[DURATION] * rate_hz, 0) if samples is None else samples,
+    )
+    return Tone(config)
+
+
+OPTIONS = (FREQ, AMPLITUDE, PHASE, SHAPE, REAL, DURATION, SAMPLES)
+SPEC = StageSpec("tone", OPTIONS, build, reads_samples=False)
