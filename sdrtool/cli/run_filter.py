@@ -32,7 +32,7 @@ def run_filter(spec: StageSpec, values: dict[str, Any]) -> int:
     source = open_source(spec, values, console)
     given = given_options(spec.options, values)
     labels = source.capture.labels if spec.reads_samples else Labels()
-    settings = Settings(given, load_link(values["link"]), labels.rate_hz)
+    settings = Settings(given, load_link(values["link"]), labels.rate_hz, source)
     stage = spec.make(settings)
     stage.on_warning = console.warn
     show_progress(stage, console)

@@ -19,6 +19,7 @@ from sdrtool.cli.side_files import attach_side_files
 from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.io.capture import Labels
 from sdrtool.io.output import open_output
+from sdrtool.io.source import Source
 from sdrtool.kernels.native import keep_freed_memory
 from sdrtool.pipeline.catalogue import load_link
 from sdrtool.pipeline.chain import run_chain
@@ -45,10 +46,11 @@ class _Step:
         self.values = {**own, **{key: it for key, it in shared.items() if it and not own.get(key)}}
         self.console = Console(name, self.values["quiet"])
 
-    def build(self, labels: Labels) -> None:
+    def build(self, labels: Labels, source: Source | None = None) -> None:
         with self._naming_errors():
             given = given_options(self.spec.options, self.values)
-            self._settings = Settings(given, load_link(self.values["link"]), labels.rate_hz)
+            link = load_link(self.values["link"])
+            self._settings = Settings(given, link, labels.rate_hz, source)
             self.stage = self.spec.make(self._settings)
         self._labels = labels
         self.stage.on_warning = self.console.warn
@@ -71,7 +73,7 @@ def run_pipeline(text: str, shared: dict[str, Any]) -> int:
     steps = _read_steps(text, shared)
     first, last = steps[0], steps[-1]
     source = open_source(first.spec, first.values, first.console)
-    first.build(source.capture.labels if first.spec.reads_samples else Labels())
+    first.build(source.capture.labels if first.spec.reads_samples else Labels(), source)
     for step in steps[1:]:
         step.build(Labels())  # as in the shell, metadata does not cross a pipe
         if step.stage.input_dtype is None:

@@ -65,6 +65,11 @@ class SampleFormat:
         """The stored step count that stands for 1.0."""
         return 1 if self.kind == "f" else 1 << (self.bits - 1)
 
+    @property
+    def top(self) -> float | None:
+        """The largest part that it holds, if it is an integer format."""
+        return None if self.kind == "f" else 1 - 1 / self.full_scale
+
 
 CF32 = SampleFormat(True, "f", 32)
 RI16 = SampleFormat(False, "i", 16)

@@ -85,7 +85,7 @@ def describe(
         fault = f"an unknown core:datatype, {datatype!r}" if datatype else "no core:datatype"
         raise SdrtoolError(f"the metadata has {fault}: give --format")
     rate_hz = _number(top, "sample_rate", 0, 1e12) or None
-    channels = int(_number(top, "num_channels") or 1)
+    channels = int(_number(top, "num_channels", 1) or 1)
     frequencies = {_number(capture, "frequency", -1e15, 1e15) for capture in captures} - {None}
     labels = Labels(
         rate_hz,

@@ -14,12 +14,20 @@ from sdrtool.arrays import Array, Bytes, Samples
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.io.capture import ByteStream, Capture, Warn
 from sdrtool.io.coding import decode
-from sdrtool.io.formats import CF32, CONTAINERS, container_of_path, format_of_path, parse_format
+from sdrtool.io.formats import (
+    CF32,
+    CONTAINERS,
+    SampleFormat,
+    container_of_path,
+    format_of_path,
+    parse_format,
+)
 from sdrtool.io.npy import is_npy, read_npy
 from sdrtool.io.pipes import PIPE_BYTES
 from sdrtool.io.wav import is_wav, read_wav
 
 _SNIFF_BYTES = 256  # shorter than any frame, so holding this much back delays none
+_GUESS_BYTES = (1 << 20, 1 << 24)  # the second, if the first are silent
 
 
 class Source:
@@ -62,9 +70,10 @@ class Source:
         return self.capture.labels.rate_hz
 
     @property
-    def format_is_stated(self) -> bool:
-        """By --format or metadata, which count for more than a file's name."""
-        return self._form is not None or self.capture.container != "raw"
+    def format_from(self) -> str:
+        if self._form or self.capture.container != "raw":
+            return "option" if self._form else "metadata"
+        return "name" if format_of_path(self._path) else "default"
 
     @cached_property
     def capture(self) -> Capture:
@@ -79,6 +88,20 @@ class Source:
         if (self._channel or 0) >= capture.channels:
             raise SdrtoolError(f"--channel: the input has {counted(capture.channels, 'channel')}")
         return capture
+
+    def guess_format(self) -> SampleFormat | None:
+        """What the first bytes look like, if like samples at all. It may wait for megabytes."""
+        from sdrtool.io.sniff import likeliest_format, telling_rows
+
+        capture = self.capture
+        for count in _GUESS_BYTES:
+            head = b"" if self._is_terminal else capture.stream.peek(count)
+            rows = telling_rows(np.frombuffer(head, np.uint8))
+            if len(rows) >= 16:
+                break
+        if self.format_from == "default":
+            _refuse_other_files(head[:_SNIFF_BYTES])
+        return likeliest_format(rows, capture.form)
 
     def blocks(self, dtype: type[np.generic]) -> Iterator[Array]:
         """Whatever has arrived, without waiting for more. A block is valid until the next."""
@@ -122,7 +145,7 @@ class Source:
         capture = self.capture
         if self._is_terminal:
             raise SdrtoolError("the input is a terminal: pipe a stream in, or give -i FILE")
-        if not self.format_is_stated and capture.form == CF32:
+        if self.format_from in ("name", "default") and capture.form == CF32:
             _refuse_other_files(capture.stream.peek(_SNIFF_BYTES))
         if capture.channels > 1 and self._channel is None:
             self._warn(

@@ -12,6 +12,7 @@ from sdrtool.pipeline.values import Value, number
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
+    from sdrtool.io.source import Source
     from sdrtool.stage import Stage
 
 DEFAULT_RATE_HZ = 1e6
@@ -49,6 +50,7 @@ class Settings:
     given: Mapping[str, object]  # by option name, as written
     link: Link | None = None
     input_rate_hz: float | None = None  # from the input's metadata
+    source: Source | None = None  # the file or pipe, for a stage that reads one directly
 
     def __getitem__(self, option: Option) -> Any:
         if option.name in self.given:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import TYPE_CHECKING, Protocol, cast
 
-from sdrtool.link.description import WAVEFORM_TABLES
+from sdrtool.link.description import WAVEFORM_TABLES, preset_names, read_link
 from sdrtool.pipeline.spec import Option, Settings
 
 if TYPE_CHECKING:
@@ -46,3 +46,12 @@ def candidate_waveforms(settings: Settings) -> list[Waveform]:
     tables = [it for it in waveform_tables() if not settings.link or it == settings.link.waveform]
     found = [it for table in tables for it in waveform_options(table).candidates(link_only)]
     return [BareFrames(), *found]
+
+
+def preset_waveforms() -> dict[Waveform, str]:
+    """Each preset's waveform, and the first name that it goes by."""
+    found: dict[Waveform, str] = {}
+    for name in preset_names():
+        for waveform in candidate_waveforms(Settings({}, read_link(name)))[1:]:
+            found.setdefault(waveform, name)
+    return found

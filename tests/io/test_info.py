@@ -1,0 +1,155 @@
+"""`info`, and what a receiver says when it decodes nothing."""
+
+import json
+
+import numpy as np
+import pytest
+from support import feed, message, noise, shared_path, shell, through
+
+from sdrtool import build_stage
+from sdrtool.io.formats import CF32, parse_format
+from sdrtool.io.sniff import likeliest_format, telling_rows
+
+FRAMES = through("frame", message(3000), size=500)
+BURSTS = through("ofdm-tx", FRAMES)
+NOISY = BURSTS + noise(BURSTS.size, 0.01)
+TONE = np.exp(2j * np.pi * 0.1234 * np.arange(100_000)).astype(np.complex64)
+FORMATS = ["cf32", "ci16", "ci8", "cu8"]
+
+
+def info(samples, block_size=None, **options):
+    return json.loads(
+        feed(build_stage("info", json=True, **options), samples, block_size).tobytes()
+    )
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_one_burst_named_x_iq_is_told_apart(tmp_path, form):
+    burst = through("ofdm-tx", through("frame", b"hello"))
+    through("convert", burst, to=form, gain=-15).tofile(tmp_path / "x.iq")
+    facts = json.loads(shell("sdrtool info -i x.iq --json", cwd=tmp_path).stdout)
+    assert (facts["format"], facts["samples"], facts["bursts"]) == (form, burst.size, 1)
+    assert facts["waveform"]["receiver"] == "ofdm-rx"
+
+
+SIGNALS = {
+    "bursts": BURSTS,
+    "noisy": NOISY,
+    "noise": noise(9000),
+    "tone": TONE,
+    "dc": NOISY + 2 + 1j,
+}
+
+
+@pytest.mark.parametrize("gain_db", [-35, -20, -10, -3, 0])
+@pytest.mark.parametrize("name", SIGNALS)
+def test_the_content_gives_the_format_whatever_the_name(name, gain_db):
+    forms = [parse_format(it) for it in (*FORMATS, "cf64", "ci16_be")]
+    for form in forms if (name, gain_db) not in (("dc", -3), ("dc", 0)) else forms[:1]:
+        rows = telling_rows(through("convert", SIGNALS[name][:9000], to=form.name, gain=gain_db))
+        assert [likeliest_format(rows, named) for named in forms] == [form] * len(forms)
+
+
+def test_the_content_gives_the_format_of_every_raw_public_capture():
+    for entry in json.loads(shared_path("captures/expected.json").read_text())["captures"]:
+        if entry["file"].endswith(".wav"):
+            continue
+        stored = np.fromfile(shared_path(f"captures/{entry['file']}"), np.uint8)
+        form = parse_format(entry["sample_format"])
+        guess = likeliest_format(telling_rows(stored), CF32)
+        assert guess.part_type == form.part_type, entry["file"]
+
+
+def test_a_wrong_name_is_overruled_but_an_option_is_not(tmp_path):
+    through("convert", NOISY, to="cu8", gain=-15).tofile(tmp_path / "x.ci16")
+    result = shell("sdrtool info -i x.ci16", cwd=tmp_path)
+    assert b"cu8 (by content)" in result.stdout and "--format cu8" in result.stderr
+    result = shell("sdrtool info -i x.ci16 --format ci8", cwd=tmp_path)
+    assert b"ci8 (by option)" in result.stdout and "looks like cu8" in result.stderr
+
+
+def test_the_figures_of_a_tone_with_dc():
+    facts = info(0.5 * TONE + 0.1j, rate="2M")
+    assert facts["duration_s"] == 0.05 and facts["dc"] == pytest.approx([0, 0.1], abs=1e-4)
+    assert facts["level_db"] == pytest.approx(10 * np.log10(0.26), abs=0.01)
+    assert facts["papr_db"] == pytest.approx(10 * np.log10(0.36 / 0.26), abs=0.01)
+    assert facts["strongest_hz"] == pytest.approx(246_800, abs=1000)  # half a bin
+    assert (facts["bursts"], facts["clipped_samples"], facts["waveform"]) == (0, 0, None)
+
+
+def test_the_bandwidth_of_filtered_noise_and_no_false_bursts():
+    for low, high in (-0.4, 0.4), (0.1, 0.3), (-0.02, -0.01):
+        facts = info(
+            through("filter", noise(100_000), band_pass=[low, high], transition=1e-3, rate=1)
+        )
+        assert facts["bandwidth_hz"] == pytest.approx(0.99e6 * (high - low), abs=3000)  # 3 bins
+        assert facts["centre_offset_hz"] == pytest.approx(0.5e6 * (high + low), abs=1500)
+        assert facts["bursts"] == 0
+
+
+def test_bursts_are_found_in_noise_to_within_a_window():
+    samples, spans = noise(200_000), [(1000, 700), (50_001, 30_000), (199_000, 1000)]
+    for start, length in spans:
+        samples[start : start + length] *= 4
+    assert abs(np.array(info(samples)["burst_spans"]) - spans).max() <= 64
+    assert info(samples, 4097) == info(samples)
+
+
+def test_clipping_is_a_pile_at_any_limit_but_bare_symbols_are_not_clipped():
+    parts = noise(50_000).view(np.float32)
+    beyond = np.count_nonzero((abs(parts) >= 1.2).reshape(-1, 2).any(axis=1))
+    assert info(parts.clip(-1.2, 1.2).view(np.complex64))["clipped_samples"] == beyond
+    assert info(FRAMES)["clipped_samples"] == info(BURSTS)["clipped_samples"] == 0
+
+
+@pytest.mark.parametrize(
+    "samples", [[], [0] * 100, [1], [np.nan, 1e30, 1j], [0.5] * 5000, [1e14j, -1e14] * 999]
+)
+def test_odd_inputs_give_finite_facts(samples):
+    samples = np.array(samples, np.complex64)
+    json.dumps(info(samples), allow_nan=False)
+    assert b"duration" in through("info", samples).tobytes()
+
+
+def swapped(samples):
+    return through("convert", samples, swap_iq=True)
+
+
+def test_a_waveform_is_found_after_long_noise_even_when_swapped():
+    found = info(np.concatenate([noise(500_000, 0.01), swapped(NOISY)]))["waveform"]
+    assert found["iq_swapped"] and (found["scheme"], found["payload_bytes"]) == ("qpsk", 500)
+    assert min(abs(found["start"] - 500_000 - it) for it, _ in info(BURSTS)["burst_spans"]) < 64
+
+
+def without_headers():
+    samples = NOISY.copy()
+    for start, _ in info(BURSTS)["burst_spans"]:
+        samples[start + 280 : start + 1100] = noise(820, seed=start)
+    return samples
+
+
+CAUSES = {
+    "looks like ci16; try --format ci16": lambda: through("convert", NOISY, to="ci16", gain=-15),
+    "looks like cu8; try --format cu8": lambda: through("convert", NOISY, to="cu8", gain=-15),
+    "I and Q look swapped": lambda: np.concatenate([noise(400_000, 0.01), swapped(NOISY)]),
+    "clipped": lambda: (noise(50_000) + NOISY[0]).view(np.float32).clip(-0.5, 0.5),
+    "only noise": lambda: noise(300_000) + np.complex64(0.3),
+    "found but no header": without_headers,
+    "--link gnuradio-ofdm": lambda: through(
+        "ofdm-tx", through("frame", message(300), link="gnuradio-ofdm"), link="gnuradio-ofdm"
+    ),
+    "all zeros": lambda: np.zeros(1000, np.complex64),
+    "does not look like complex64": lambda: np.frombuffer(message(80_000), np.uint8),
+}
+
+
+@pytest.mark.parametrize("cause", CAUSES)
+def test_a_receiver_that_decodes_nothing_says_why(cause):
+    data, receiver = CAUSES[cause]().tobytes(), build_stage("ofdm-rx")
+    assert not feed(receiver, np.frombuffer(data, np.complex64, len(data) // 8), 50_000).size
+    assert cause in receiver.summary()
+
+
+def test_a_wrong_name_is_diagnosed_too(tmp_path):
+    np.concatenate([np.zeros(3, np.complex64), NOISY]).tofile(tmp_path / "x.ci8")
+    assert "try --format cf32" in shell("sdrtool ofdm-rx -i x.ci8", cwd=tmp_path).stderr
