@@ -56,12 +56,10 @@ def click_option(option: Option) -> click.Option:
     if not metavar:
         names[0] += f"/--no-{option.name}" if option.tables else ""  # to overrule a link
         return click.Option(names, is_flag=True, default=None, help=option.help)
-    text = option.help
-    if len(metavar) > 20:  # a long list of choices reads better in the text
-        text, metavar = f"{text} One of {metavar.replace('|', ', ')}.", "NAME"
-    if option.default is not None:
-        text += f" Default: {option.default}."
-    return click.Option(names, metavar=metavar, help=text)
+    is_long = len(metavar) > 20  # a long list of choices reads better in the text
+    return click.Option(
+        names, metavar="NAME" if is_long else metavar, help=option.described(is_long)
+    )
 
 
 def given_options(options: Sequence[Option], values: dict[str, Any]) -> dict[str, object]:

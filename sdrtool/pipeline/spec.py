@@ -29,10 +29,10 @@ class Option:
     help: str
     tables: tuple[str, ...] = ()
 
-    def described(self) -> str:
-        """The help, with the default and any list of choices too long to stand beside the name."""
+    def described(self, with_choices: bool = True) -> str:
+        """The help, with the default."""
         text, metavar = self.help, self.value.metavar
-        if "|" in metavar:
+        if with_choices and "|" in metavar:
             text += f" One of {metavar.replace('|', ', ')}."
         return text + (f" Default: {self.default}." if metavar and self.default is not None else "")
 

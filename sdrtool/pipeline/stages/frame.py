@@ -8,6 +8,7 @@ from sdrtool.pipeline.spec import Option, Settings, StageSpec
 from sdrtool.pipeline.values import FLAG, Value, choice, integer
 
 if TYPE_CHECKING:
+    from sdrtool.framing.framer import FrameConfig
     from sdrtool.stage import Stage
 
 
@@ -40,11 +41,11 @@ SCRAMBLER_STATE = Option(
 )
 
 
-def build(settings: Settings) -> Stage:
+def frame_config(settings: Settings) -> FrameConfig:
     from sdrtool.dsp.constellations import SCHEMES
     from sdrtool.fec import CODES
     from sdrtool.framing.bit_formats import GNURADIO, GNURADIO_SCRAMBLED, NATIVE, WIFI
-    from sdrtool.framing.framer import FOREVER, FrameConfig, make_framer
+    from sdrtool.framing.framer import FOREVER, FrameConfig
     from sdrtool.framing.wifi_bits import RATES
 
     gnuradio = GNURADIO_SCRAMBLED if settings[SCRAMBLE] else GNURADIO
@@ -56,7 +57,7 @@ def build(settings: Settings) -> Stage:
         raise SdrtoolError("give --mbps, or --scheme and --fec, not both")
     if bit_format is WIFI and settings[MBPS] and not settings.is_given(SCHEME, FEC):
         scheme, fec = RATES[int(settings[MBPS])][:2]
-    config = FrameConfig(
+    return FrameConfig(
         scheme=SCHEMES[scheme],
         code=CODES[fec],
         payload_bytes=settings[SIZE],
@@ -66,7 +67,12 @@ def build(settings: Settings) -> Stage:
         lines=settings[LINES],
         bit_format=bit_format,
     )
-    return make_framer(config)
+
+
+def build(settings: Settings) -> Stage:
+    from sdrtool.framing.framer import make_framer
+
+    return make_framer(frame_config(settings))
 
 
 SPEC = StageSpec(

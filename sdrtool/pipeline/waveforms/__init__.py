@@ -24,6 +24,9 @@ class WaveformOptions(Protocol):
     def candidates(self, settings: Settings) -> list[Waveform]:
         """The waveform that the settings describe; several where they leave a choice open."""
 
+    def coverage(self, settings: Settings) -> tuple[float, float]:
+        """The occupied bandwidth, and the carrier offset that `sync` finds, both in Hz."""
+
     def build_sync(self, settings: Settings, waveform: Waveform) -> Listener:
         """What `sync` runs on one of the candidates."""
 

@@ -136,6 +136,13 @@ def candidates(settings: Settings) -> list[Waveform]:
     return [waveform if limit is None else replace(waveform, max_cfo=limit)]
 
 
+def coverage(settings: Settings) -> tuple[float, float]:
+    waveform = build_waveform(settings)
+    carriers, spacing_hz = waveform.layout.carriers, settings.rate_hz / waveform.layout.fft_size
+    offset = max_cfo(settings) or waveform.max_cfo
+    return (carriers[-1] - carriers[0] + 1) * spacing_hz, offset * settings.rate_hz
+
+
 def build_sync(settings: Settings, waveform: Waveform) -> Listener:
     from sdrtool.ofdm.sync import OfdmSync, SyncConfig
     from sdrtool.ofdm.waveform import OfdmWaveform

@@ -123,6 +123,12 @@ def candidates(settings: Settings) -> list[Waveform]:
     return [config_of(settings, _SYNC_CFO_HZ if is_expected else _USUAL_CFO_HZ)]
 
 
+def coverage(settings: Settings) -> tuple[float, float]:
+    rate_hz = own_rate_hz(settings)
+    bandwidth_hz = (1 + settings[ROLLOFF]) * rate_hz / settings[SPS]
+    return bandwidth_hz, config_of(settings, _SYNC_CFO_HZ).max_cfo * rate_hz
+
+
 def build_sync(settings: Settings, waveform: Waveform) -> Listener:
     from sdrtool.spread.sync import SpreadSync
 

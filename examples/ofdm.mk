@@ -1,0 +1,59 @@
+# The OFDM laboratory experiments: `make prefix`, `make text-file` and `make packets`.
+
+.PHONY: prefix text-file packets
+COMB := SDRTOOL_LINK=ofdm-256-comb
+BPSK := SDRTOOL_LINK=ofdm-512-bpsk
+
+# 1. Prefix length. An echo 50 samples late gives prefixes 16 and 32 a floor. No comb of pilots can
+# follow that channel, so the gains come from the training symbols.
+PREFIX_FILES := $(addprefix $(OUT)/prefix-,ber.csv burst.cf32 gains.csv)
+ECHO := --taps 1,0.7 --tap-delays 0,50
+prefix: $(PREFIX_FILES)
+
+$(OUT)/prefix-ber.csv: ofdm.mk | $(OUT)
+	$(COMB) sdrtool sweep --seed 1 --max-bits 2M --over ebn0=0:24:3 --over cp=16,32,64,128 -o $@ \
+	  'frame --test {frames} | ofdm-tx --cp {cp} | channel --ebn0 {ebn0} --bits-per-sample 1.1875 --signal-power 0 $(ECHO) | ofdm-rx --cp {cp} --estimator auto | ber'
+
+$(OUT)/prefix-burst.cf32: ofdm.mk | $(OUT)
+	export $(COMB); sdrtool frame --test 200 | sdrtool ofdm-tx --gap 0 -o $@
+
+$(OUT)/prefix-gains.csv: ofdm.mk | $(OUT)
+	export $(COMB); sdrtool frame --test 1 | sdrtool ofdm-tx \
+	  | sdrtool channel --snr 25 $(ECHO) --seed 1 --report $(OUT)/prefix-truth.json \
+	  | sdrtool ofdm-rx --estimator auto --trace channel=$@ -o /dev/null
+
+# 2. A text file by radio. It is sent four times, and the recording starts at any moment. With
+# radios, `sdrtool usrp-tx` and `sdrtool usrp-rx --duration 3` take the place of channel and slice.
+TEXT_FILES := $(addprefix $(OUT)/text-,received.txt pilots.csv)
+text-file: $(TEXT_FILES)
+
+$(OUT)/text-recording.cf32: ofdm.mk ../LICENSE | $(OUT)
+	export $(COMB); sdrtool frame --repeat 4 -i ../LICENSE | sdrtool ofdm-tx \
+	  | sdrtool channel --snr 18 --cfo 7k --ppm 20 --taps 1,0,0.2j --seed 1 \
+	  | tail -c +123457 > $@
+
+$(OUT)/text-received.txt: $(OUT)/text-recording.cf32
+	export $(COMB); sdrtool sync -i $< | sdrtool ofdm-rx | sdrtool deframe -o $@
+	cmp $@ ../LICENSE
+
+$(OUT)/text-pilots.csv: $(OUT)/text-recording.cf32
+	export $(COMB); sdrtool sync -i $< | sdrtool ofdm-rx --trace pilots=$@ -o /dev/null
+
+# 3. Packets received, against SNR and offset; and Schmidl and Cox's metric.
+PACKET_FILES := $(addprefix $(OUT)/packets-,snr.csv offset.csv metric.csv)
+packets: $(PACKET_FILES)
+
+$(OUT)/packets-snr.csv: ofdm.mk | $(OUT)
+	$(BPSK) sdrtool sweep --seed 1 --max-bits 400k --over snr=2:11:1 --over estimator=ls,auto -o $@ \
+	  'frame --test {frames} | ofdm-tx | channel --snr {snr} --cfo 300 | sync | ofdm-rx --estimator {estimator} | ber'
+
+$(OUT)/packets-offset.csv: ofdm.mk | $(OUT)
+	$(BPSK) sdrtool sweep --seed 1 --max-bits 400k --over cfo=0:70k:10k -o $@ \
+	  'frame --test {frames} | ofdm-tx | channel --snr 10 --cfo {cfo} | sync | ofdm-rx | ber'
+
+$(OUT)/packets-metric.csv: ofdm.mk | $(OUT)
+	export $(BPSK); sdrtool frame --test 1 --size 20 | sdrtool ofdm-tx \
+	  | sdrtool channel --snr 10 --cfo 300 --delay 1500 --seed 1 \
+	  | sdrtool sync --trace metric=$@ -o /dev/null
+
+TARGETS += $(PREFIX_FILES) $(TEXT_FILES) $(PACKET_FILES)

@@ -1,0 +1,27 @@
+"""Put your own channel estimator into the OFDM receiver, and measure what it costs."""
+
+import json
+
+import numpy as np
+
+from sdrtool import build_stage
+
+
+def three_carrier_mean(heard: np.ndarray, carriers: np.ndarray) -> np.ndarray:
+    """heard[burst, training symbol, carrier] is what came, over what was sent. Gives the gains."""
+    gains = np.pad(heard.mean(axis=1), ((0, 0), (1, 1)), mode="edge")
+    return (gains[:, :-2] + gains[:, 1:-1] + gains[:, 2:]) / 3
+
+
+def bit_error_rate(estimator: object) -> float:
+    blocks = build_stage("frame", test=200, fec="none").stream()
+    blocks = build_stage("ofdm-tx").stream(blocks)
+    blocks = build_stage("channel", ebn0=7, taps=[1, 0.3j], cfo="2k", seed=1).stream(blocks)
+    blocks = build_stage("ofdm-rx", estimator=estimator).stream(blocks)
+    text = b"".join(build_stage("ber", json=True).stream(blocks))
+    return json.loads(text)["ber"]
+
+
+if __name__ == "__main__":
+    for name, estimator in ("ls", "ls"), ("mine", three_carrier_mean), ("auto", "auto"):
+        print(f"{name:5} BER {bit_error_rate(estimator):.2e}")
