@@ -1,7 +1,7 @@
 #include "common/pilots.h"
 
 /* The loops are corrected once for each GROUP symbols, which are decided together. */
-enum { MAX_TAPS = 32, TAP_FLOATS = 2 * MAX_TAPS, GROUP = 4 };
+enum { MAX_TAPS = 32, TAP_FLOATS = 2 * MAX_TAPS, GROUP = 4, PATIENCE_HOPS = 32 };
 enum { FIXED, CMA, LMS, AUTO };
 
 #define PARTNER(i) ((i) ^ 1)
@@ -58,15 +58,21 @@ INLINE void adapt(const float *halves, size_t count, vc error, float *taps, size
 INLINE void take_hint(sdr_lock_state *s, sdr_lock_hint hint, double tolerance,
                       const sdr_lock_settings *set)
 {
-    int is_off = !s->adapting || fabs(s->frequency - hint.frequency) > tolerance;
-    if (is_off)
+    int is_off = !s->found || fabs(s->frequency - hint.frequency) > tolerance;
+    if (!s->found)
         s->sweep = 0;
-    if (hint.found && (is_off || s->error > set->open_error)) {
+    if (hint.found && is_off) {
         int order = symmetry(set->bits); /* of the phases that look alike, take the nearest */
         s->phase += wrapped((hint.phase - s->phase) * order) / order;
         s->frequency = hint.frequency;
+    } else if (hint.found && s->error > set->open_error) {
+        s->phase += atan2f(-s->raised_im, -s->raised_re) / (8 * M_PI);
     }
-    s->adapting = hint.found;
+    s->raised_re = s->raised_im = 0;
+    /* Echoes weaken the signs of a signal too, and a blind equaliser needs time. */
+    int is_blind = !hint.found && (set->rule == CMA || (set->rule == AUTO && set->bits > 3));
+    s->adapting = hint.present ? (is_blind ? PATIENCE_HOPS : 1) : s->adapting - (s->adapting > 0);
+    s->found = hint.found;
 }
 
 /* With no signal the taps relax to a plain delay, so that each burst starts from a sound one. */
@@ -100,6 +106,10 @@ INLINE void run(const float *halves, size_t n, const float *known, const sdr_loc
         s.sweep += set->sweep_gain * phase_error;
         s.frequency += set->frequency_gain * phase_error + (double)count * s.sweep;
         s.phase = wrapped(s.phase + (double)count * s.frequency + set->phase_gain * phase_error);
+        if (bits > 3) {
+            vc squared = cmul(z, z), raised = cmul(squared, squared);
+            s.raised_re += group_sum(raised.re), s.raised_im += group_sum(raised.im);
+        }
         vc error = csub(sent, z);
         s.error += (group_sum(vmin(cpower(error), splat(1))) - (float)count * s.error) / 128;
         if (!s.adapting)
@@ -110,7 +120,7 @@ INLINE void run(const float *halves, size_t n, const float *known, const sdr_loc
             continue;
         }
         if (!known && (set->rule == CMA || (set->rule == AUTO && s.error > set->open_error)))
-            error = cscale(y, (set->modulus - cpower(y)) * 0.25f);
+            error = cscale(y, set->modulus - cpower(y));
         else
             error = cmul(error, turn);
         error = (vc){vclamp(error.re, 1) * step, vclamp(error.im, 1) * step};

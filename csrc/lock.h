@@ -15,13 +15,15 @@ typedef struct {
     double sweep;            /* the change of frequency in a symbol */
     float gain;              /* trims the level for QAM while no equaliser does */
     float error;             /* recent mean square decision error */
-    int32_t adapting;
+    float raised_re, raised_im; /* the sum of the fourth powers of this hop's QAM symbols */
+    int32_t adapting;           /* for so many more hops */
+    int32_t found;
 } sdr_lock_state;
 
 /* What a look at the symbols around a hop found. */
 typedef struct {
     double phase, frequency; /* of the carrier at the hop's first symbol */
-    int32_t found;
+    int32_t present, found;  /* whether there is a signal, and whether its carrier was found */
 } sdr_lock_hint;
 
 /* Symbol k < n is the sum over i < n_taps of halves[2 k + i] * taps[i] (`equalised`), turned back
@@ -29,8 +31,9 @@ typedef struct {
  * parts likewise, with zeros from n_taps <= 32 on. Reads 2 * (n - 1) + 32 halves.
  * The first n_known symbols are `known`, and are adapted to by LMS whatever the rule.
  * With `hints`, one for each `hop` symbols, a loop that is further than `tolerance` cycles a symbol
- * from a carrier that was found, or whose decisions are unsound, is put onto it. The taps then
- * adapt only while there is one, and the frequency after each hop goes to `frequencies`.
+ * from a carrier that was found is put onto it, and so is QAM whose decisions are unsound onto
+ * the phase of its fourth power. The taps then adapt only while a signal is present, and the
+ * frequency after each hop goes to `frequencies`.
  * Rounding depends on the level. */
 void sdr_lock(const float *halves, size_t n, const float *known, size_t n_known,
               const sdr_lock_hint *hints, size_t hop, double tolerance,

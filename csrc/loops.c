@@ -79,15 +79,15 @@ uint32_t sdr_turn_blocks(const float *x, size_t n_blocks, size_t width, const fl
 }
 
 INLINE void take_hint(sdr_timing_state *s, const sdr_timing_block *block, int64_t start,
-                      double symbol, double tolerance)
+                      double symbol, const sdr_timing_settings *set)
 {
     if (block->found) {
         double late = block->late + (double)(s->position - start) / symbol * (1 + block->drift);
         late -= (late + 0x1.8p52) - 0x1.8p52;
-        if (!s->found || fabs(late) > 0.2 || fabs(s->drift - block->drift) > tolerance)
+        if (!s->found || fabs(late) > 0.2 || fabs(s->drift - block->drift) > set->tolerance)
             s->position -= (int64_t)(late * symbol), s->drift = block->drift;
     }
-    s->found = block->found;
+    s->found = block->found ? set->patience : s->found - (s->found > 0);
 }
 
 size_t sdr_recover_timing(const float *x, size_t n_blocks, size_t sps, const float *bank,
@@ -104,7 +104,7 @@ size_t sdr_recover_timing(const float *x, size_t n_blocks, size_t sps, const flo
         float heard[4 * (48 + 1) + 2 * MAX_LANES] = {0};
         uint32_t phases[2 * 48 + MAX_LANES] = {0};
         uint32_t steps[2] = {to_phase(block->frequency / 2), to_phase(block[1].frequency / 2)};
-        take_hint(&s, block, start, symbol, settings->tolerance);
+        take_hint(&s, block, start, symbol, settings);
         int64_t end = start + block_length;
         size_t count = 0;
         memcpy(heard, s.last, sizeof s.last);

@@ -38,12 +38,13 @@ typedef struct {
     double drift;
     uint32_t phase;
     float last[4]; /* the two halves before it */
-    int32_t found;
+    int32_t found; /* counts down from the last block that found a signal */
 } sdr_timing_state;
 
 typedef struct {
     double timing_gain, drift_gain; /* for Gardner's error */
     double most_drift, tolerance;
+    int32_t patience; /* after so many blocks that found nothing, the next signal is a new one */
 } sdr_timing_settings;
 
 /* A polyphase matched filter steered by Gardner's detector, corrected every 4 symbols. A loop that

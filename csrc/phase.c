@@ -71,7 +71,7 @@ INLINE void filter_forward(const float *symbols, layout row, int bits, float noi
             vc mean = expected(heard, sent, count - k, splat(reliability), bits, &variance);
             vf score = cmulc(heard, mean).im;
             vi unknown = cpower(sent) == 0;
-            scores += score;
+            scores += choose(unknown, score, zero);
             squares += choose(unknown, score * score, zero);
             errors += choose(unknown, cpower(csub(heard, mean)) + variance, zero);
             decided_power += choose(unknown, cpower(mean) + variance, zero);
@@ -82,11 +82,14 @@ INLINE void filter_forward(const float *symbols, layout row, int bits, float noi
         squared_errors += lane_sum(errors) - squared_errors / 16;
         double worth = squared_scores < squared_errors ? squared_scores / squared_errors : 1;
         double n_known = lane_sum(known_power), weight = 2 * reliability;
-        e = corrected(e, weight * lane_sum(scores),
-                      weight * (n_known + worth * lane_sum(decided_power)));
+        float pilot_re = lane_sum(pilot_sum.re), pilot_im = lane_sum(pilot_sum.im);
+        /* While the phase is in doubt, decisions may well be pulling to the wrong turn. */
+        double doubt = 4 * symmetry(bits) * symmetry(bits) * e.pp;
+        double trust = 1 / (1 + doubt + doubt * doubt / 2);
+        e = corrected(e, weight * (pilot_im + trust * lane_sum(scores)),
+                      weight * (n_known + trust * worth * lane_sum(decided_power)));
         if (n_known > 0)
-            e.phase += (M_PI / 4) * watch_pilot(&watch, lane_sum(pilot_sum.re),
-                                                lane_sum(pilot_sum.im), reliability, bits);
+            e.phase += (M_PI / 4) * watch_pilot(&watch, pilot_re, pilot_im, reliability, bits);
         *filtered = e;
         e = predicted(e, phase_wander, change_wander);
     }

@@ -1,7 +1,7 @@
 """Equalisation and carrier lock of a signal with no preamble."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from sdrtool.carrier.lines import strongest_lines
 from sdrtool.carrier.loops import ContinuousConfig
 from sdrtool.carrier.timing import TIMED
 from sdrtool.carrier.windows import Windows, row_sums
-from sdrtool.kernels.lock import HINT, MAX_TAPS
+from sdrtool.kernels.lock import HINT, MAX_TAPS, LockLoop
 
 # By bits a symbol: the symbols in a search, the loop's bandwidth, and the equaliser's step.
 _DEFAULTS = {
@@ -52,22 +52,41 @@ class CarrierRecovery:
         self._line_phase = np.angle(np.mean(config.scheme.points**self._order)) / (2 * np.pi)
         self._raised = Windows(np.complex64, self.look_ahead, self.look_ahead, self.hop)
         self._halves, self._timed = np.zeros(taps // 2, np.complex64), np.empty(0, TIMED)
-        assert 2 * self.look_ahead >= MAX_TAPS
+        # Echoes can hide the line, so the search then has a blind equaliser of its own.
+        rule, self._scout, self._scouted = config.equaliser.rule, None, 0
+        if rule == "cma" or (rule == "auto" and config.is_qam):
+            self._scout = replace(config.equaliser, rule="cma").loop(config.scheme, 0, step)
+            self.look_ahead += self.hop + MAX_TAPS
 
     def process(self, halves: Samples, timed: Array) -> Locked | None:
         """Takes what timing recovery gives, and returns whole hops."""
         self._halves = np.concatenate([self._halves, halves])
         self._timed = np.concatenate([self._timed, timed])
-        around = self._raised.push(self._raise(halves[::2].copy()))
+        rough = self._equalise_blind(self._scout) if self._scout else halves[::2].copy()
+        around = self._raised.push(self._raise(rough))
         if not (count := len(around) * self.hop):
             return None
         firsts = self._timed[: count : self.hop]
         hints = self._search(around, firsts["frequency"])
+        missed = np.flatnonzero(hints["found"] == 0)
+        if missed.size:  # a sweeping carrier smears its line less in half the time
+            middle = around[missed, self.hop : -self.hop]
+            hints[missed] = self._search(middle, firsts["frequency"][missed])
+        hints["present"] = hints["found"] | (firsts["present"] if self._scout else 0)
         equalised, symbols, frequencies = self._loop.run(
             self._halves, count, hints=hints, tolerance=self._tolerance
         )
         self._halves, self._timed = self._halves[2 * count :], self._timed[count:]
+        self._scouted -= count
         return Locked(equalised, symbols, firsts, hints["found"].astype(bool), frequencies)
+
+    def _equalise_blind(self, scout: LockLoop) -> Samples:
+        first, hops = self._scouted, (self._timed.size - MAX_TAPS - self._scouted) // self.hop
+        if hops < 1:
+            return np.empty(0, np.complex64)
+        hints, self._scouted = np.zeros(hops, HINT), first + hops * self.hop
+        hints["present"] = self._timed["present"][first : self._scouted : self.hop]
+        return scout.run(self._halves[2 * first :], hops * self.hop, hints=hints)[0]
 
     def _raise(self, symbols: Samples) -> Samples:
         """PSK's amplitude says little, so it weighs only as a square."""
@@ -78,12 +97,12 @@ class CarrierRecovery:
         return raised
 
     def _search(self, around: Samples, centred: Array) -> Array:
-        lines, order = strongest_lines(around), self._order
+        lines, order, length = strongest_lines(around), self._order, around.shape[1]
         # The line tells the frequency but for a multiple of 1 / M, which centring has settled.
         frequency = (lines.frequency + np.rint(order * centred - lines.frequency)) / order
         at_start = lines.phase - lines.frequency * (self.hop - 1) / 2
-        by_chance = row_sums(np.abs(around) ** 2).astype(np.float64) / self._window**2
-        stands_out = lines.power > math.log(self._window / _FALSE_ALARMS) * by_chance + 1e-9
+        by_chance = row_sums(np.abs(around) ** 2).astype(np.float64) / length**2
+        stands_out = lines.power > math.log(length / _FALSE_ALARMS) * by_chance + 1e-9
         hints = np.zeros(len(around), HINT)
         hints["frequency"], hints["phase"] = frequency, (at_start - self._line_phase) / order
         hints["found"] = stands_out & (np.abs(frequency) < self._config.max_offset + _MARGIN)

@@ -20,7 +20,8 @@ from sdrtool.kernels.samples import match_rows
 LOOK_AHEAD = 10  # symbols after a burst's last that an equaliser weighs
 _HARMLESS = 1e-4  # distortion of a lower power than this is left alone
 _SIGMAS = 4.5
-_TRAINING_PASSES = (0.3, 0.2, 0.1, 0.05)  # the adaptive equaliser's step in each
+_STEPS = {"none": 0, "cma": 0.025, "lms": 0.25}  # over the bits a symbol
+_TRAINING_PASSES = (0.5,) * 8 + (0.3, 0.2, 0.1)  # the adaptive equaliser's step in each
 _CARRIER_BANDWIDTH = 0.01  # of the loop that gives it its decisions
 
 
@@ -130,7 +131,7 @@ class BurstEqualiser:
         halves = self._halves(bursts, length)[:, 2 * LEAD - eq.taps // 2 :]
         symbols = np.empty((bursts.size, length), np.complex64)
         for row, training in enumerate(known.training):
-            loop = eq.loop(scheme, _CARRIER_BANDWIDTH, step=0.1 / scheme.bits_per_symbol)
+            loop = eq.loop(scheme, _CARRIER_BANDWIDTH, _STEPS[eq.rule] / scheme.bits_per_symbol)
             for step in _TRAINING_PASSES:
                 loop.train(halves[row], training, step)
             symbols[row] = loop.run(halves[row], length, training)[0]

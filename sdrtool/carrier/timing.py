@@ -18,8 +18,9 @@ MAX_RATE_ERROR = 0.0075
 _TONE_THRESHOLD = 13  # times the power that noise gives the tone
 _METER = np.dtype([("power", "f8"), ("tone", "c16")])
 
-# `position` is in samples from the stream's start, and `frequency` is what centring took out.
-TIMED = np.dtype([("position", "f8"), ("frequency", "f8")])
+# `position` is in samples from the stream's start, `frequency` is what centring took out, and
+# `present` tells whether anything has this symbol rate there.
+TIMED = np.dtype([("position", "f8"), ("frequency", "f8"), ("present", "i8")])
 
 
 class TimingRecovery:
@@ -40,7 +41,7 @@ class TimingRecovery:
         proportional, integral = loop_gains(config.timing_bandwidth or 1.2 / window)
         gains = proportional / slope, integral / slope
         bank = pulse_bank(sps, config.rolloff, span)
-        self._loop = TimingLoop(sps, bank, gains, MAX_RATE_ERROR, tolerance=0.4 / window)
+        self._loop = TimingLoop(sps, bank, gains, MAX_RATE_ERROR, 0.4 / window, 4 * self._search)
         self._input = SampleBuffer(self._loop.margin)
         self._frequencies, self._blocks = np.empty(0), np.empty(0, TIMING_BLOCK)
         self._metered = self._timed = 0  # blocks
@@ -62,7 +63,8 @@ class TimingRecovery:
         )
         timed = np.empty(positions.size, TIMED)
         timed["position"] = np.floor(positions * 256) / 256 + start  # exact, whatever the start
-        timed["frequency"] = blocks["frequency"].take((positions / width).astype(np.int64))
+        within = (positions / width).astype(np.int64)
+        timed["frequency"], timed["present"] = blocks["frequency"][within], blocks["found"][within]
         self._blocks, self._timed = blocks[-1:], self._timed + blocks.size - 1
         self._input.discard_before(self._timed * width - margin)
         return halves, timed

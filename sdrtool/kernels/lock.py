@@ -7,7 +7,7 @@ from sdrtool.kernels.native import ffi, lib, pointer, struct_pointer
 
 MAX_TAPS = 32
 RULES = ("none", "cma", "lms", "auto")
-HINT = np.dtype([("phase", "f8"), ("frequency", "f8"), ("found", "i4")], align=True)
+HINT = np.dtype([("phase", "f8"), ("frequency", "f8"), ("present", "i4"), ("found", "i4")])
 _NOTHING = np.empty(0, np.complex64)
 
 

@@ -71,12 +71,14 @@ class TimingLoop:
         gains: tuple[float, float],
         most_drift: float,
         tolerance: float,
+        patience_blocks: int,
     ) -> None:
         if not 0 < sps <= MAX_SPS or not 0 <= most_drift <= 0.05:
             raise ValueError("the samples a symbol or the drift do not suit the kernel")
         self.margin = bank.n_taps // 2 + sps
         self._sps, self._bank = sps, bank
-        self._settings = ffi.new("sdr_timing_settings *", (*gains, most_drift, tolerance))
+        settings = *gains, most_drift, tolerance, patience_blocks
+        self._settings = ffi.new("sdr_timing_settings *", settings)
         self._state = ffi.new("sdr_timing_state *")
 
     def run(self, samples: Samples, blocks: Array) -> tuple[Samples, Array]:

@@ -68,7 +68,10 @@ def _is_told(settings: Settings, table: str) -> bool:
     """Whether a method was chosen that must run even where no header can be read."""
     options = {option.name: option for option in _MODULES[table].SYNC_OPTIONS}
     chosen = [settings[options[name]] for name in ("method", "continuous") if name in options]
-    return settings[WAVEFORM] == table or any(it not in (None, False, "auto") for it in chosen)
+    # A single carrier's `sync` is its receiver, which must never pass samples on as they are.
+    return table in ("carrier", settings[WAVEFORM]) or any(
+        it not in (None, False, "auto") for it in chosen
+    )
 
 
 def build(settings: Settings) -> Stage:
