@@ -4,18 +4,19 @@
 enum { MAX_FINGERS = 8, NOISE_MEMORY = 256, INFORMATION_MEMORY = 128 };
 #define NARROWEST 5e-4 /* radians a symbol */
 #define WIDEST 0.05
+#define CLICK 30. /* an error of this many noise variances is not noise */
 
-void sdr_rake(const float *fingers, size_t n_symbols, size_t n_fingers, const double *scales,
-              const double *gains, int bits, double *carrier, double jitter, float *symbols,
-              float *reliability)
+double sdr_rake(const float *fingers, size_t n_symbols, size_t n_fingers, const float *known,
+                size_t n_known, int bits, const double *scales, const double *gains,
+                double *carrier, double jitter, double agility, float *symbols, float *reliability)
 {
     double gain[2 * MAX_FINGERS], heard[2 * MAX_FINGERS];
-    double noise = 1, efficiency = 1;
+    double noise = 1, efficiency = 1, unexplained = 0;
     memcpy(gain, gains, 2 * n_fingers * sizeof *gain);
     ramp_filter phase = {carrier[0], carrier[1], carrier[2], carrier[3], carrier[4]};
     for (size_t k = 0; k < n_symbols; k++, fingers += 2 * n_fingers) {
         vc turn = phasor(((vu){0}) + (uint32_t)(int64_t)(phase.value * (0x1p32 / (2 * M_PI))));
-        double re = 0, im = 0, strength = 1e-6;
+        double re = 0, im = 0, strength = 1e-6, energy = 0;
         for (size_t f = 0; f < 2 * n_fingers; f += 2) {
             double scale = scales[f / 2];
             heard[f] = scale * (fingers[f] * turn.re[0] + fingers[f + 1] * turn.im[0]);
@@ -23,12 +24,23 @@ void sdr_rake(const float *fingers, size_t n_symbols, size_t n_fingers, const do
             re += heard[f] * gain[f] + heard[f + 1] * gain[f + 1];
             im += heard[f + 1] * gain[f] - heard[f] * gain[f + 1];
             strength += gain[f] * gain[f] + gain[f + 1] * gain[f + 1];
+            energy += heard[f] * heard[f] + heard[f + 1] * heard[f + 1];
         }
         re = clamp(re / strength, -1e3, 1e3), im = clamp(im / strength, -1e3, 1e3);
         double snr = clamp(strength / noise, 1e-3, 1e7);
         symbols[2 * k] = (float)re, symbols[2 * k + 1] = (float)im;
         reliability[k] = (float)snr;
-        decision guess = decide((vc){splat((float)re), splat((float)im)}, splat((float)snr), bits);
+
+        decision guess = {{splat(0), splat(0)}, splat(0), splat(0)};
+        if (k < n_known)
+            guess.mean = csplat(known + 2 * k);
+        else { /* lane 0 decides softly, and lane 1 takes the nearest point */
+            vf trust = choose(LANE_INDEX == 0, splat((float)snr), splat(1e7f));
+            guess = decide(csplat(symbols + 2 * k), trust, bits);
+            double along = re * guess.mean.re[1] + im * guess.mean.im[1];
+            double explained = strength * (2 * along - cpower(guess.mean)[1]);
+            unexplained += clamp(energy - explained, 0, 10 * CLICK + strength);
+        }
         double sent_re = guess.mean.re[0], sent_im = guess.mean.im[0];
         double sent_power = (cpower(guess.mean) + guess.variance_re + guess.variance_im)[0];
 
@@ -41,17 +53,18 @@ void sdr_rake(const float *fingers, size_t n_symbols, size_t n_fingers, const do
         phase.rate = clamp(phase.rate, -M_PI, M_PI);
 
         double miss = re * re + im * im - 2 * (re * sent_re + im * sent_im) + sent_power;
-        if (miss * snr > 30) { /* a click must not throw the gains */
-            noise *= 1 + 30. / NOISE_MEMORY;
+        if (miss * snr > CLICK && miss > 1) { /* it must not throw the gains */
+            noise *= 1 + CLICK / NOISE_MEMORY;
             continue;
         }
         noise = clamp(noise + (miss * strength - noise) * (1. / NOISE_MEMORY), 0.25, 1e30);
+        double pace = agility > bandwidth / 2 ? agility : bandwidth / 2;
         for (size_t f = 0; f < 2 * n_fingers; f += 2) {
-            double pace = bandwidth / 2;
             gain[f] += pace * (heard[f] * sent_re + heard[f + 1] * sent_im - gain[f] * sent_power);
             gain[f + 1] +=
                 pace * (heard[f + 1] * sent_re - heard[f] * sent_im - gain[f + 1] * sent_power);
         }
     }
     memcpy(carrier, &phase, sizeof phase);
+    return unexplained;
 }

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -75,19 +76,32 @@ def respread(
     )
 
 
+class Combined(NamedTuple):
+    symbols: Samples
+    reliability: Floats
+    unexplained: float
+
+
 def rake(
-    fingers: Samples, scales: Array, gains: Array, bits: int, carrier: Array, jitter: float
-) -> tuple[Samples, Floats]:
-    """The combined symbols, and their reliabilities."""
+    fingers: Samples,
+    known: Samples,
+    bits: int,
+    scales: Array,
+    gains: Array,
+    carrier: Array,
+    jitter: float,
+    agility: float,
+) -> Combined:
+    """What follows the known symbols."""
     count, n_fingers = fingers.shape
     if n_fingers > MAX_FINGERS:
         raise ValueError(f"takes up to {MAX_FINGERS} fingers, got {n_fingers}")
     symbols, reliability = np.empty(count, np.complex64), np.empty(count, np.float32)
-    lib.sdr_rake(
+    unexplained = lib.sdr_rake(
         *(pointer(fingers, np.complex64), count, n_fingers),
-        pointer(scales, np.float64, n_fingers),
+        *(pointer(known, np.complex64), known.size, bits, pointer(scales, np.float64, n_fingers)),
         pointer(gains.astype(np.complex128).view(np.float64), np.float64, 2 * n_fingers),
-        *(bits, pointer(carrier, np.float64, 5), jitter),
+        *(pointer(carrier, np.float64, 5), jitter, agility),
         *(pointer(symbols, np.complex64), pointer(reliability, np.float32)),
     )
-    return symbols, reliability
+    return Combined(symbols[known.size :], reliability[known.size :], unexplained)

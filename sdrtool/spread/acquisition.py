@@ -18,6 +18,8 @@ STEP_DWELLS = 4  # a decision is taken after so many, which a preamble always fi
 LONG_STEPS = 4  # the weakest signals show only in a sum of so many steps
 STEP_SYMBOLS = STEP_DWELLS * DWELL_SYMBOLS
 LOOK_BACK_SYMBOLS = (LONG_STEPS + 1) * STEP_SYMBOLS + PREAMBLE_SYMBOLS
+_SHORT_LOOK_BACK_SYMBOLS = STEP_SYMBOLS + PREAMBLE_SYMBOLS + 8  # what the last step could not see
+_PLAIN_MARGIN = 1.4  # a peak this far over the threshold would have shown in earlier steps too
 _MAX_BATCH_CELLS = 1 << 18
 
 
@@ -71,7 +73,8 @@ class Acquisition:
             for step in np.flatnonzero(recent | long).tolist():
                 self.position = start + (step + 1) * self.step_samples
                 window = energy[step : step + LONG_STEPS]
-                if found := self._examine(air, window, bool(recent[step]), bool(long[step])):
+                peak = float(contrasts[step].max())
+                if found := self._examine(air, window, peak, bool(recent[step]), bool(long[step])):
                     steps = step + 1
                     break
             self.position = start + steps * self.step_samples
@@ -100,24 +103,21 @@ class Acquisition:
             step |= (lowest > 0) & (lowest < self.step_threshold**-2)
         return contrasts[1], dwell | step, long
 
-    def _examine(self, air: Air, energy: Floats, recent: bool, long: bool) -> Path | None:
+    def _examine(
+        self, air: Air, energy: Floats, peak: float, recent: bool, long: bool
+    ) -> Path | None:
+        """Look behind the last step's peak, then the long sum's, then in a stronger user's zone."""
         if self.position - self.earliest < PREAMBLE_SYMBOLS * self._config.period:
             return None
-        tried: Path | None = None
-        for steps in [1] * recent + [LONG_STEPS] * long:
+        is_plain = peak > _PLAIN_MARGIN * self.step_threshold
+        symbols = _SHORT_LOOK_BACK_SYMBOLS if is_plain else LOOK_BACK_SYMBOLS
+        for steps in [1] * recent + [LONG_STEPS] * (long and not is_plain):
             dwells = energy[-steps:].reshape(-1, *energy.shape[2:])
             path = self.search.best_path(dwells, self.position - steps * self.step_samples)
             path = path.moved(symbols=steps * STEP_SYMBOLS)
-            if tried and self._are_alike(path, tried):
-                continue
-            tried = path
-            if found := self._look_back(air, path, LOOK_BACK_SYMBOLS, np.zeros(1)):
+            if found := self._look_back(air, path, symbols, np.zeros(1)):
                 return found
         return self._search_zone(air, energy[-1]) if recent and self._rivals else None
-
-    def _are_alike(self, one: Path, other: Path) -> bool:
-        apart = abs(one.position - other.position) + abs(one.period - other.period) * STEP_SYMBOLS
-        return one.frequency == other.frequency and apart < self._config.sps / 4
 
     def _look_back(self, air: Air, path: Path, symbols: int, delays: Array) -> Path | None:
         """The preamble among the symbols that lead up to the path's position, at any delay."""
@@ -150,8 +150,8 @@ class Acquisition:
             path = correlators[strongest].fit_frequency(heard, path, STEP_SYMBOLS)
         cells = 2 * self._config.family.zone_chips
         delays = np.arange(-cells, cells + 1) * (self._config.sps / 2)
-        symbols = PREAMBLE_SYMBOLS + STEP_SYMBOLS + 8
-        return self._look_back(air, path.moved(symbols=STEP_SYMBOLS), symbols, delays)
+        path = path.moved(symbols=STEP_SYMBOLS)
+        return self._look_back(air, path, _SHORT_LOOK_BACK_SYMBOLS, delays)
 
     @cached_property
     def _rivals(self) -> tuple[CodeSearch, list[Correlator]] | None:

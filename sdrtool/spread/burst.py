@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,18 +14,17 @@ from sdrtool.framing.batch import RECEPTION, FrameBatch
 from sdrtool.framing.bit_formats import BARE_SYMBOLS
 from sdrtool.framing.header_code import COPY_SYMBOLS, decode_headers, header_symbols
 from sdrtool.framing.kind import HEADER_COPIES, Flag, FrameKind, UnknownKindError, kind_of
-from sdrtool.kernels.despread import rake
 from sdrtool.spread.config import PREAMBLE_SYMBOLS
 from sdrtool.spread.correlator import Air, Correlator, Path, power
 from sdrtool.spread.fingers import Lock
 from sdrtool.spread.preamble import ChannelFit, PreambleDetector
+from sdrtool.spread.rake import Rake
 from sdrtool.spread.tracker import CodeTracker
 
 WATCH_SYMBOLS = 64  # it checks this often that the signal is still its own
 _PREAMBLE_LIKENESS = 0.38  # random symbols reach this once in 1e8
+_MOST_OFFSETS = 24
 _HEADER_PHASE_STEP = 0.5  # radians at the header's end, between two tries of the carrier offset
-# The carrier loop's phase variance, by bits a symbol: each costs about 0.1 dB.
-_JITTER = {1: 4e-3, 2: 1.5e-3, 3: 4e-4, 4: 3e-4, 6: 7e-5, 8: 2e-5}
 
 
 class Burst:
@@ -60,17 +60,24 @@ class Burst:
         if self.doubted_at is None:
             self._watch()
 
-    def _read_header(self) -> None:
-        """At the preamble's carrier offset, and then at the others that it leaves possible."""
-        fit, count = self.fit, self.tracker.count
-        symbols = fit.combine(self.tracker.fingers[PREAMBLE_SYMBOLS:])
-        times = np.arange(PREAMBLE_SYMBOLS, count) - fit.centre
+    def _header_tries(self) -> Iterator[Floats]:
+        """Rows of soft bits: by the preamble's fit, at the other carrier offsets that it leaves
+        possible, and for a channel that changes."""
+        fit, fingers = self.fit, self.tracker.fingers
+        symbols, times = fit.combine(fingers), np.arange(fit.count, len(fingers)) - fit.centre
         step = _HEADER_PHASE_STEP / times[-1]
-        each_way = min(max(math.ceil(3 * math.sqrt(fit.rate_variance) / step), 3), 24)
+        each_way = min(round(3 * math.sqrt(fit.rate_variance) / step), _MOST_OFFSETS)
         for offsets in np.zeros(1), step * np.r_[-each_way:0, 1 : each_way + 1]:
-            turned = symbols * np.exp(-1j * (fit.rate + offsets[:, None]) * times)
-            unit = np.ones((offsets.size, 1), np.float32)
-            headers, passed = decode_headers(QPSK.soft_bits(turned.astype(np.complex64), unit))
+            if offsets.size:
+                turned = (symbols * np.exp(-1j * offsets[:, None] * times)).astype(np.complex64)
+                yield QPSK.soft_bits(turned, np.ones((offsets.size, 1), np.float32))
+        tries = Rake(fingers, self._config.preamble, fit, QPSK.bits_per_symbol).agile()
+        tracked, reliability, _ = zip(*tries, strict=True)
+        yield QPSK.soft_bits(np.array(tracked), np.array(reliability))
+
+    def _read_header(self) -> None:
+        for soft_bits in self._header_tries():
+            headers, passed = decode_headers(soft_bits)
             if passed.any():
                 self.header, self.header_end = headers[passed][:1], self.tracker.position
                 try:
@@ -79,7 +86,7 @@ class Burst:
                 except UnknownKindError:
                     self.is_unknown, self._copies_to_try = True, []
                     break
-        self.doubted_at = self.doubted_at or count
+        self.doubted_at = self.doubted_at or self.tracker.count
 
     def _watch(self) -> None:
         """Doubt a burst whose power has changed, or in whose symbols a preamble appears."""
@@ -87,7 +94,7 @@ class Burst:
         if end <= first:
             return
         self._watched, symbols = end, self.tracker.fingers[:, 0]
-        signal, noise = power(self.fit.gains[0]), self.fit.noise[0]
+        signal, noise = self.fit.powers[0], self.fit.noise[0]
         powers = power(symbols[first:end]).reshape(-1, WATCH_SYMBOLS).mean(axis=1)
         likeness = self._detector.likeness(symbols[first - PREAMBLE_SYMBOLS + 1 : end])
         doubts = (powers < noise + signal / 2) | (powers > 2 * (noise + signal))
@@ -115,25 +122,23 @@ class Burst:
         return PREAMBLE_SYMBOLS + self.kind.copies * COPY_SYMBOLS
 
     @cached_property
-    def _header_fit(self) -> ChannelFit:
+    def _known(self) -> Samples:
         """Once read, the header is a second preamble."""
         header = header_symbols(self.header, self._payload_start - PREAMBLE_SYMBOLS)[0]
-        known = np.concatenate([self._config.preamble, header])
-        return ChannelFit.measure(self.tracker.fingers[: known.size], known)
+        return np.concatenate([self._config.preamble, header])
+
+    @cached_property
+    def _header_fit(self) -> ChannelFit:
+        return ChannelFit.measure(self.tracker.fingers[: self._known.size], self._known)
 
     def _combine(self, end: int) -> tuple[Samples, Floats]:
-        """The payload up to symbol `end`, through the RAKE and the carrier loop."""
+        """The payload up to symbol `end`, and its reliability."""
         assert self.kind
-        fit, bits = self._header_fit, self.kind.scheme.bits_per_symbol
-        fingers = self.tracker.fingers[fit.count : end]
+        fit, fingers = self._header_fit, self.tracker.fingers[:end]
         if self.kind.bit_format is BARE_SYMBOLS:  # there is no constellation to decide on
-            turning = np.exp(-1j * fit.rate * (np.arange(fit.count, end) - fit.centre))
-            symbols = (fit.combine(fingers) * turning).astype(np.complex64)
+            symbols = fit.combine(fingers).astype(np.complex64)
             return symbols, np.full(symbols.size, fit.snr, np.float32)
-        ahead, scales = fit.count - fit.centre, 1 / np.sqrt(fit.noise)
-        gains = fit.gains * scales * np.exp(1j * fit.rate * ahead)
-        covariance = fit.rate_variance * np.array([ahead**2 * 4 / 3, ahead, 1])
-        return rake(fingers, scales, gains, bits, np.r_[0, fit.rate, covariance], _JITTER[bits])
+        return Rake(fingers, self._known, fit, self.kind.scheme.bits_per_symbol).best()
 
     def frame(self, rate_hz: float) -> FrameBatch:
         assert self.kind

@@ -19,12 +19,18 @@ class SpreadFinder:
         self._config = config
         self._input, self._blocker = SampleBuffer(), DcBlocker(config.period)
         self._receiver = BurstReceiver(config, ReceiverConfig())
+        self._passed = 0
 
     def find(self, block: Samples) -> Sighting | None:
-        self._input.discard_before(self._input.end - LOOK_BACK_SYMBOLS * self._config.period)
-        self._input.append(block)
-        ended = [burst for burst, _ in self._receiver.read(self._blocker.process(block))]
-        for burst in [*ended, self._receiver.burst]:
+        heard, receiver = self._input, self._receiver
+        heard.discard_before(self._passed - LOOK_BACK_SYMBOLS * self._config.period)
+        heard.append(block)
+        next_step_end = receiver.acquisition.samples_used + receiver.acquisition.step_samples
+        if heard.end < next_step_end and not receiver.burst:  # small blocks are costly
+            return None
+        fresh, self._passed = heard.view(self._passed, heard.end), heard.end
+        ended = [burst for burst, _ in receiver.read(self._blocker.process(fresh))]
+        for burst in [*ended, receiver.burst]:
             if burst and burst.kind:
                 start = round(burst.lock.path.position)
                 return Sighting(self._config, burst.kind, start, self._is_pristine(start))

@@ -17,6 +17,7 @@ from sdrtool.spread.correlator import power, vertex
 # 0.39; anything else reaches this once in 1e11 tries.
 _THRESHOLD = 0.18
 _SHORTLIST = 32
+_STEADY_SIGMAS = 4
 _CLEAN_NOISE = 1e-6  # of the signal: variances below this are rounding
 
 
@@ -63,6 +64,8 @@ class ChannelFit:
     noise: Array  # each finger's variance
     rate: float  # radians a symbol
     count: int  # how many symbols it was measured on
+    powers: Array  # of each finger's signal
+    is_steady: bool  # else the gains are only averages
 
     @classmethod
     def measure(cls, fingers: Samples, sent: Samples) -> ChannelFit:
@@ -76,8 +79,14 @@ class ChannelFit:
         rate = 2 * math.pi * ((cycles + 0.5) % 1 - 0.5)
         tones *= np.exp(-1j * rate * (np.arange(count) - (count - 1) / 2))[:, None]
         gains = tones.mean(axis=0)
-        noise = power(tones - gains).sum(axis=0) / (count - 1.5)
-        return cls(gains, np.maximum(noise, _CLEAN_NOISE * power(gains).max() + 1e-60), rate, count)
+        scatter = power(tones - gains).sum(axis=0) / (count - 1.5)
+        # Noise changes from each symbol to the next, and fading hardly does.
+        quick = power(tones[1:] - tones[:-1]).mean(axis=0) / 2
+        is_steady = bool(scatter[0] <= quick[0] * (1 + _STEADY_SIGMAS / math.sqrt(2 * count)))
+        noise = scatter if is_steady else np.minimum(quick, scatter)
+        powers = power(gains) + (scatter - noise)
+        floor = _CLEAN_NOISE * powers.max() + 1e-60
+        return cls(gains, np.maximum(noise, floor), rate, count, powers, is_steady)
 
     @property
     def centre(self) -> float:
@@ -85,7 +94,7 @@ class ChannelFit:
 
     @property
     def finger_snrs(self) -> Array:
-        return power(self.gains) / self.noise
+        return self.powers / self.noise
 
     @property
     def snr(self) -> float:
@@ -97,5 +106,7 @@ class ChannelFit:
         return 6 / (max(float(self.finger_snrs[0]), 1e-3) * self.count**3)
 
     def combine(self, fingers: Samples) -> Array:
-        """At unit gain, but still turning at `rate`."""
-        return (fingers * (self.gains.conj() / self.noise / self.snr)).sum(axis=1)
+        """The symbols after the fitted ones, at unit gain if the channel has stayed as it was."""
+        turning = np.exp(-1j * self.rate * (np.arange(self.count, len(fingers)) - self.centre))
+        weights = self.gains.conj() / self.noise / self.snr
+        return (fingers[self.count :] * weights).sum(axis=1) * turning

@@ -106,15 +106,23 @@ class CodeSearch:
         row = int(energy.max(axis=2).sum(axis=0).argmax())
         symbols = dwells * self.dwell_symbols
         most = int(MAX_CLOCK_ERROR * symbols * self.cells) if dwells > 1 else 0
-        drifts = np.arange(2 * most + 1)
-        drifts = (drifts + 1) // 2 * (-1) ** drifts  # in cells over all the dwells; smallest first
-        times = (np.arange(dwells) + 0.5) / dwells - 0.5
-        lags = np.rint(drifts[:, None] * times).astype(np.int64) + most
-        wrapped = energy[:, row].take(np.arange(-most, self.cells + most), axis=1, mode="wrap")
-        shifted = np.lib.stride_tricks.sliding_window_view(wrapped, self.cells, axis=1)
-        sums = shifted[np.arange(dwells), lags].sum(axis=1)
-        line, cell = divmod(int(sums.argmax()), self.cells)
-        half_chip, drift = config.sps / 2, int(drifts[line])
+        cell, drift = _best_line(energy[:, row], most)
+        half_chip = config.sps / 2
         position = start + (cell - drift / 2) * half_chip - config.pulse.size // 2
         period = config.period + drift * half_chip / symbols
         return Path(position, period, float(self.frequencies[row]))
+
+
+def _best_line(energy: Floats, most_drift: int) -> tuple[int, int]:
+    """Its cell halfway through the dwells, and how many cells it drifts from first to last."""
+    dwells, cells = energy.shape
+    if not most_drift:
+        return int(energy.sum(axis=0).argmax()), 0
+    drifts = np.array(sorted(range(-most_drift, most_drift + 1), key=abs))  # a tie goes to less
+    times = (np.arange(dwells) + 0.5) / dwells - 0.5
+    lags = np.rint(drifts[:, None] * times).astype(np.int64) + most_drift
+    wrapped = energy.take(np.arange(-most_drift, cells + most_drift), axis=1, mode="wrap")
+    shifted = np.lib.stride_tricks.sliding_window_view(wrapped, cells, axis=1)
+    sums = sum((shifted[k, lags[:, k]] for k in range(1, dwells)), shifted[0, lags[:, 0]])
+    line, cell = divmod(int(sums.argmax()), cells)
+    return cell, int(drifts[line])

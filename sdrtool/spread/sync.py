@@ -13,7 +13,7 @@ from sdrtool.errors import counted
 from sdrtool.framing.corrector import Correction, Corrector
 from sdrtool.spread.burst import Burst
 from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
-from sdrtool.spread.correlator import Air, power
+from sdrtool.spread.correlator import Air
 from sdrtool.spread.dc import DcBlocker
 from sdrtool.spread.fingers import REACH_CHIPS
 from sdrtool.spread.listener import SpreadListener
@@ -69,7 +69,7 @@ class SpreadSync(SpreadListener):
         start, length = round(burst.lock.path.position), config.burst_samples(burst.kind)
         end = start + length + math.ceil(MAX_CLOCK_ERROR * length + burst.lock.delays.max())
         known_by = max(burst.found_at, burst.header_end) + _DELAY_SYMBOLS * config.period
-        gain, cfo = 1 / math.sqrt(power(fit.gains).sum()), burst.carrier(fit)
+        gain, cfo = 1 / math.sqrt(fit.powers.sum()), burst.carrier(fit)
         correction = Correction(self._dc(burst, max(start, 0)), gain, cfo)
         self._corrector.add(start, end, math.ceil(known_by) + 4 * self._lead, correction)
         self._cfo_sum_hz += cfo * self._methods.rate_hz

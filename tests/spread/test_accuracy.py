@@ -174,6 +174,14 @@ def test_the_rake_gains_2_db_on_two_equal_paths(frames, waveform, frame, theory_
     assert result(1, theory_db + 2.7)["ber"] > 1e-3
 
 
+@pytest.mark.parametrize(
+    "change", [{"path_delays": "0,9us,21us", "doppler": 5}, {"phase_noise": 10}, {"drift": 1000}]
+)
+def test_the_rake_follows_a_channel_that_changes(change):
+    result = counted(sent(6, frame={"size": 500}), 6, {"ebn0": 16, **change})
+    assert (result["frames"], result["frame_errors"]) == (6, 0)
+
+
 @pytest.mark.verify
 @pytest.mark.parametrize(
     ("scheme", "fec", "ebn0_db"),
