@@ -2,13 +2,13 @@
 #include "common/ramp_filter.h"
 
 enum { MAX_FINGERS = 8, NOISE_MEMORY = 256, INFORMATION_MEMORY = 128 };
-#define NARROWEST 5e-4 /* radians a symbol */
-#define WIDEST 0.05
+#define WIDEST 0.05 /* radians a symbol */
 #define CLICK 30. /* an error of this many noise variances is not noise */
 
 double sdr_rake(const float *fingers, size_t n_symbols, size_t n_fingers, const float *known,
                 size_t n_known, int bits, const double *scales, const double *gains,
-                double *carrier, double jitter, double agility, float *symbols, float *reliability)
+                double *carrier, double jitter, double narrowest, double agility, float *symbols,
+                float *reliability)
 {
     double gain[2 * MAX_FINGERS], heard[2 * MAX_FINGERS];
     double noise = 1, efficiency = 1, unexplained = 0;
@@ -48,7 +48,7 @@ double sdr_rake(const float *fingers, size_t n_symbols, size_t n_fingers, const 
         double error = clamp(im * sent_re - re * sent_im, -2, 2);
         efficiency += (2 * snr * error * error - efficiency) * (1. / INFORMATION_MEMORY);
         double information = 2 * snr * clamp(efficiency, 0.02, 1);
-        double bandwidth = clamp(jitter * M_SQRT1_2 * information, NARROWEST, WIDEST);
+        double bandwidth = clamp(jitter * M_SQRT1_2 * information, narrowest, WIDEST);
         ramp_step(&phase, 2 * snr * error, information, bandwidth);
         phase.rate = clamp(phase.rate, -M_PI, M_PI);
 

@@ -4,10 +4,11 @@
  * scales[f] brings finger f's noise to unit variance, and gains[f], complex, is its gain on that
  * scale at the first symbol. `carrier` holds the phase (0 at the first symbol), its rate in radians
  * a symbol, and the three terms of their covariance; it ends as the state after the last symbol.
- * The carrier loop is as wide as it can be for a phase variance of `jitter`. Each symbol moves the
- * gains by at least the share `agility` of their error.
+ * The carrier loop is as wide as a phase variance of `jitter` allows, and at least `narrowest`
+ * radians a symbol. Each symbol moves the gains by at least the share `agility` of their error.
  * Writes each symbol at unit gain and its reliability, 1 / noise variance: all finite. Returns the
  * energy in the unknown symbols' fingers that the gains and the nearest points did not predict. */
 double sdr_rake(const float *fingers, size_t n_symbols, size_t n_fingers, const float *known,
                 size_t n_known, int bits, const double *scales, const double *gains,
-                double *carrier, double jitter, double agility, float *symbols, float *reliability);
+                double *carrier, double jitter, double narrowest, double agility, float *symbols,
+                float *reliability);

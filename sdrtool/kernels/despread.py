@@ -90,6 +90,7 @@ def rake(
     gains: Array,
     carrier: Array,
     jitter: float,
+    narrowest: float,
     agility: float,
 ) -> Combined:
     """What follows the known symbols."""
@@ -101,7 +102,7 @@ def rake(
         *(pointer(fingers, np.complex64), count, n_fingers),
         *(pointer(known, np.complex64), known.size, bits, pointer(scales, np.float64, n_fingers)),
         pointer(gains.astype(np.complex128).view(np.float64), np.float64, 2 * n_fingers),
-        *(pointer(carrier, np.float64, 5), jitter, agility),
+        *(pointer(carrier, np.float64, 5), jitter, narrowest, agility),
         *(pointer(symbols, np.complex64), pointer(reliability, np.float32)),
     )
     return Combined(symbols[known.size :], reliability[known.size :], unexplained)

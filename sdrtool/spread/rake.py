@@ -12,7 +12,9 @@ from sdrtool.spread.preamble import ChannelFit
 
 # The carrier loop's phase variance, by bits a symbol: each costs about 0.1 dB.
 _JITTER = {1: 4e-3, 2: 1.5e-3, 3: 4e-4, 4: 3e-4, 6: 7e-5, 8: 2e-5}
-_AGILITIES = 0.04, 0.12, 0.3  # for channels that change: the gains' step size
+_NARROWEST = 5e-4  # radians a symbol
+# For channels that change: the carrier loop's least bandwidth, and the gains' least step size.
+_AGILE_LOOPS = (_NARROWEST, 0.04), (0.045, 0.04), (_NARROWEST, 0.12), (_NARROWEST, 0.3)
 # A faster tracker must leave this much less unexplained. Among many points it fits noise too.
 _WORTH_IT = {1: 0.985, 2: 0.985, 3: 0.95, 4: 0.9, 6: 0.9, 8: 0.9}
 _FIRST_GAIN_SYMBOLS = 8
@@ -27,21 +29,25 @@ class Rake:
 
     def best(self) -> tuple[Samples, Floats]:
         """The symbols and reliabilities from the tracker that predicts the fingers best."""
-        best = self._steady()
-        for tried in self.agile():
-            if tried.unexplained < _WORTH_IT[self._bits] * best.unexplained:
+        tries, margin = self.agile(), _WORTH_IT[self._bits]
+        best = next(tries)
+        if (
+            self._fit.is_steady
+            and margin * (steady := self._steady()).unexplained <= best.unexplained
+        ):
+            return steady.symbols, steady.reliability
+        for tried in tries:
+            if tried.unexplained < margin * best.unexplained:
                 best = tried
-            elif self._fit.is_steady:
-                break
         return best.symbols, best.reliability
 
     def agile(self) -> Iterator[Combined]:
-        """Ever faster trackers, each of which settles on the known symbols first."""
+        """Faster trackers, each of which settles on the known symbols first."""
         fit, known, first = self._fit, self._known, slice(_FIRST_GAIN_SYMBOLS)
         gains = (self._fingers[first] * known[first, None].conj()).mean(axis=0) * self._scales
-        for agility in _AGILITIES:
+        for narrowest, agility in _AGILE_LOOPS:
             carrier = np.array([0, fit.rate, 0, 0, fit.rate_variance])
-            loops = carrier, _JITTER[self._bits], agility
+            loops = carrier, _JITTER[self._bits], narrowest, agility
             yield rake(self._fingers, known, self._bits, self._scales, gains, *loops)
 
     def _steady(self) -> Combined:
@@ -50,6 +56,6 @@ class Rake:
         ahead = fit.count - fit.centre
         gains = fit.gains * self._scales * np.exp(1j * fit.rate * ahead)
         covariance = fit.rate_variance * np.array([ahead**2 * 4 / 3, ahead, 1])
-        loops = np.array([0, fit.rate, *covariance]), _JITTER[self._bits], 0
+        loops = np.array([0, fit.rate, *covariance]), _JITTER[self._bits], _NARROWEST, 0
         unknown = self._fingers[fit.count :]
         return rake(unknown, self._known[:0], self._bits, self._scales, gains, *loops)

@@ -69,7 +69,8 @@ def test_the_rake_reaches_the_sum_of_its_fingers_snrs_on_a_turning_carrier(level
     carrier = np.array([0, 0, 1e-3, 0, 1e-5])
     bits = SCHEMES[scheme].bits_per_symbol
     known, scales = sent[:0], np.array([1, 0.2])
-    symbols, reliability, unexplained = rake(fingers, known, bits, scales, gains, carrier, 1e-4, 0)
+    loops = carrier, 1e-4, 5e-4, 0
+    symbols, reliability, unexplained = rake(fingers, known, bits, scales, gains, *loops)
     assert unexplained / count == pytest.approx(2, rel=0.05)  # the noise of both fingers
     assert np.mean(np.abs(symbols - sent) ** 2) == pytest.approx(1 / 100, rel=0.05)
     assert reliability.mean() == pytest.approx(100, rel=0.05)

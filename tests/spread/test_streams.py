@@ -88,10 +88,15 @@ def test_a_frame_comes_out_with_the_input_still_open(waveform):
     assert frames.size and frames.tobytes() == through("despread", air, **waveform).tobytes()
 
 
-@pytest.mark.parametrize("level", [0, np.nan, np.inf, 1e30, 1e14, 1e-42])
+@pytest.mark.parametrize("level", [0, np.nan, np.inf, 1e30, 1e3, 1e-42])
 def test_junk_between_frames_costs_nothing(level):
     first, second = np.split(bursts(2), 2)
     assert good_frames(joined(first, np.full(40_001, level), second)) == 2
+
+
+def test_the_largest_samples_that_count_leave_no_trace():
+    first, second = np.split(bursts(2), 2)
+    assert good_frames(joined(first, np.full(40_001, 1e15), np.zeros(PERIOD), second)) == 2
 
 
 @pytest.mark.parametrize("gain", [1e-9, 1e9])
