@@ -1,3 +1,5 @@
+#include "common/fold.h"
+
 float sdr_fm_modulate(const float *audio, size_t n, float sensitivity, uint32_t *phase, float *y)
 {
     vf peaks = {0};
@@ -32,10 +34,26 @@ INLINE vf angle(vc z)
     return choose(z.im < 0, -radians, radians);
 }
 
-void sdr_fm_discriminate(const float *x, size_t n, float gain, float *audio)
+void sdr_fm_discriminate(const float *x, size_t n, float gain, float *frequency)
 {
     for (size_t k = 0; k < n; k += LANES) {
         vc turn = cmulc(load_some_complex(x + 2 * k + 2, n - k), load_some_complex(x + 2 * k, n - k));
-        store_some_complex(audio + 2 * k, (vc){angle(turn) * gain, splat(0)}, n - k);
+        store_some(frequency + k, angle(turn) * gain, n - k);
+    }
+}
+
+void sdr_fm_decimate(const float *frequency, const float *taps, size_t n_taps, size_t step,
+                     float *audio, size_t n_out)
+{
+    for (size_t m = 0; m < n_out; m += COMPLEX_LANES) {
+        vf sums[COMPLEX_LANES] = {{0}};
+        for (size_t k = 0; k < n_taps; k += LANES) {
+            UNROLL
+            for (size_t i = 0; i < COMPLEX_LANES; i++)
+                sums[i] += load(frequency + min_size(m + i, n_out - 1) * step + k) * load(taps + k);
+        }
+        vf pairs = fold_complex(sums); /* the even taps' share, and the odd taps' */
+        vf totals = evens(pairs, pairs) + odds(pairs, pairs);
+        store_some(audio + 2 * m, zip_low(totals, splat(0)), 2 * (n_out - m));
     }
 }

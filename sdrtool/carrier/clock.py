@@ -4,52 +4,67 @@ The tone needs neither decisions nor carrier phase, and one line through the who
 slip. Its frequency is the clock's error, and its phase the timing.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import Array, Indices, Samples
+from sdrtool.carrier.config import CarrierConfig
 from sdrtool.carrier.lines import padded_spectra
-from sdrtool.kernels.acquire import strongest_bins, symbol_tone
+from sdrtool.kernels.acquire import strongest_bins
 
 MAX_CLOCK_ERROR = 1e-3
+TONE_SYMBOLS = 32
+_UNMEASURED_SYMBOLS = 96  # at a burst's end, where the detector may not have been yet
 _USUAL_CLOCK_ERROR = 1e-4
-_BLOCK_SYMBOLS = 32
 _PREAMBLE_TIMING_ERROR = 0.03  # symbols, at a high SNR
 
 
 def recover_clock(
-    bursts: Array, halves: Samples, first: int, noise: Array, rolloff: float
+    config: CarrierConfig,
+    bursts: Array,
+    length: int,
+    noise: Array,
+    stream_tones: Callable[[Indices, int], Samples],
 ) -> Array:
-    """The bursts with their timing corrected. `halves` were sampled as the bursts say, from symbol
-    `first` on, past the preamble. `noise` is relative to the signal."""
-    tones = symbol_tone(halves, _BLOCK_SYMBOLS)[1]
-    count = tones.shape[1]
+    """The bursts, of `length` symbols, with their timing corrected. `noise` is over the signal."""
+    rolloff, sps = config.rolloff, bursts["symbol_samples"]
+    origins = np.rint(bursts["origin"] / sps).astype(np.int64)  # symbols
+    first_blocks = np.maximum(-(-origins // TONE_SYMBOLS), 0)
+    count = (int(length * (1 - MAX_CLOCK_ERROR)) - _UNMEASURED_SYMBOLS) // TONE_SYMBOLS
+    tones = stream_tones(first_blocks, count)
+    # The imaginary part comes from neighbouring samples, which agree less off the band's centre.
+    agreement = (
+        np.sinc(rolloff / 2) / (1 - rolloff**2 / 4) * np.cos(np.pi * bursts["frequency"] * sps)
+    )
+    tones.imag /= agreement[:, None]
     # Random symbols disturb the tone only where the sum starts and ends, so fade both.
-    edge = np.minimum(np.arange(count), np.arange(count)[::-1])
-    fade = np.minimum((edge + 1) / 3, 1).astype(np.float32)
-    tones *= fade
+    blocks = np.arange(count)
+    fade = np.minimum((np.minimum(blocks, blocks[::-1]) + 1) / 3, 1)
+    tones = tones * (bursts["gain"][:, None] ** 2 * fade)
+
     spectra = padded_spectra(tones, oversampling=8)
-    size, length = spectra.shape[1], count * _BLOCK_SYMBOLS
-    bins, peaks = strongest_bins(spectra, int(MAX_CLOCK_ERROR * _BLOCK_SYMBOLS * size) + 1)
-
+    size, span = spectra.shape[1], count * TONE_SYMBOLS
+    bins, peaks = strongest_bins(spectra, int(MAX_CLOCK_ERROR * TONE_SYMBOLS * size) + 1)
     # Echoes, or symbols that are not random, can leave less than the usual rolloff / 2 of a tone.
-    strength = np.minimum(np.abs(peaks) * (2 / rolloff / fade.sum()), 1) ** 2 + 1e-9
-
+    strength = np.minimum(np.abs(peaks) * (1 + noise) * (2 / rolloff / fade.sum()), 1) ** 2 + 1e-9
+    variance = noise * (1 + noise) / (np.pi**2 * rolloff * span) + (0.3 / rolloff / span) ** 2
+    variance /= strength
     # A short or noisy burst says little, and then the clock is taken to be nearer the nominal.
-    variance = noise * (1 + noise) / (np.pi**2 * rolloff * length) + (0.3 / rolloff / length) ** 2
-    variance = variance / strength
-    trust = 1 / (1 + 12 * variance / (length * _USUAL_CLOCK_ERROR) ** 2)
-    drift = trust * bins / (size * _BLOCK_SYMBOLS)  # symbols late, for each symbol
-    centres = (np.arange(count) - (count - 1) / 2) * _BLOCK_SYMBOLS
-    turns = (-2 * np.pi * drift[:, None] * centres).astype(np.float32)
-    cosine, sine = np.cos(turns), np.sin(turns)
-    re = (tones.real * cosine - tones.imag * sine).sum(axis=1, dtype=np.float64)
-    im = (tones.real * sine + tones.imag * cosine).sum(axis=1, dtype=np.float64)
-    late = np.arctan2(im, re) / (2 * np.pi) - drift * (first + length / 2)  # at the first symbol
-    late -= np.rint(late + drift * first / 2)  # the preamble has settled which symbol is which
-    doubt = _PREAMBLE_TIMING_ERROR**2 + noise / (7 * first)
-    late -= (late + drift * first / 2) * variance / (variance + doubt)
+    trust = 1 / (1 + 12 * variance / (span * _USUAL_CLOCK_ERROR) ** 2)
+    drift = trust * bins / (size * TONE_SYMBOLS)  # symbols late, for each symbol
+
+    # From the first symbol to each block's centre, and to the preamble's.
+    starts = bursts["delay"] / sps
+    times = (first_blocks * TONE_SYMBOLS - origins)[:, None] + (blocks + 0.5) * TONE_SYMBOLS
+    middle = config.preamble.size / 2
+    line = (tones * np.exp(-2j * np.pi * drift[:, None] * (times - middle))).sum(axis=1)
+    late = np.angle(line) / (2 * np.pi) + starts  # of the timing that the preamble gave
+    late -= np.rint(late)  # the preamble has settled which symbol is which
+    doubt = _PREAMBLE_TIMING_ERROR**2 + noise / (14 * middle)
+    late *= doubt / (variance + doubt)
 
     timed = bursts.copy()
-    timed["symbol_samples"] /= 1 + drift
-    timed["delay"] -= late * timed["symbol_samples"]
+    timed["symbol_samples"] = sps / (1 + drift)
+    timed["delay"] += (drift * middle - late) * timed["symbol_samples"]
     return timed

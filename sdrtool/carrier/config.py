@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from sdrtool.arrays import Floats, Indices, Samples
 from sdrtool.dsp.constellations import QPSK
@@ -31,7 +32,7 @@ DEFAULT_OFFSET, WIDEST_OFFSET = 0.125, 0.4
 
 
 def pulse_span(rolloff: float) -> int:
-    """The length of the pulse in symbols: enough to keep its own interference 50 dB down."""
+    """The length of the pulse in symbols: enough to keep its own interference some 50 dB down."""
     return max(2 * math.ceil(2.8 / rolloff - 1e-9), 12)
 
 
@@ -59,9 +60,9 @@ class CarrierConfig:
 
     @property
     def pulse(self) -> Floats:
-        """Scaled so that symbols of unit power give samples of unit power."""
+        """A whole number of symbols long. Symbols of unit power give samples of unit power."""
         taps = root_raised_cosine(self.sps, self.rolloff, pulse_span(self.rolloff))
-        return taps * np.float32(math.sqrt(self.sps))
+        return taps[:-1] * np.float32(math.sqrt(self.sps))
 
     @property
     def preamble(self) -> Samples:
@@ -73,19 +74,23 @@ class CarrierConfig:
         return self.preamble.size + data_symbols + pilots
 
     def burst_samples(self, kind: FrameKind) -> int:
-        return (
-            self.burst_symbols(data_symbols(kind)) - 1 + pulse_span(self.rolloff)
-        ) * self.sps + 1
+        return (self.burst_symbols(data_symbols(kind)) - 1 + pulse_span(self.rolloff)) * self.sps
 
     def layout(self, data_symbols: int) -> tuple[Samples, Indices]:
         """A burst with 0 for each symbol of header and payload, and the places of those."""
         return _layout(self, data_symbols)
 
-    def assemble(self, data: Samples) -> Samples:
-        """The symbols of a burst for each row of header and payload."""
-        known, places = self.layout(data.shape[1])
-        bursts = np.tile(known, (len(data), 1))
-        bursts[:, places] = data
+    def assemble(self, data: Samples, silence: int = 0) -> Samples:
+        """The symbols of a burst for each row of header and payload, and then so many zeros."""
+        known, (count, length) = self.layout(data.shape[1])[0], data.shape
+        bursts = np.empty((count, known.size + silence), np.complex64)
+        bursts[:, : known.size], bursts[:, known.size :] = known, 0
+        first, period = self.preamble.size, self.pilot_period or length + 1
+        runs, rest = divmod(length, period - 1)
+        stride = bursts.strides[0], period * bursts.itemsize, bursts.itemsize
+        between_pilots = as_strided(bursts[:, first:], (count, runs, period - 1), stride)
+        between_pilots[:] = data[:, : length - rest].reshape(between_pilots.shape)
+        bursts[:, known.size - rest : known.size] = data[:, length - rest :]
         return bursts
 
     def header_finder(self) -> HeaderFinder:

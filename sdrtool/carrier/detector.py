@@ -4,14 +4,14 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from sdrtool.arrays import Array, Indices, Samples
+from sdrtool.carrier.clock import TONE_SYMBOLS
 from sdrtool.carrier.config import BARKER_13, CarrierConfig
 from sdrtool.carrier.lines import strongest_lines
 from sdrtool.carrier.matched_filter import BURST, pulse_bank, sample_stream
 from sdrtool.dsp.buffer import SampleBuffer
-from sdrtool.kernels.acquire import local_peaks, remove_means, repetition_metric
-from sdrtool.kernels.samples import match_rows
+from sdrtool.kernels.acquire import local_peaks, remove_means, repetition_metric, symbol_tone
+from sdrtool.kernels.samples import cut_rows, match_rows
 
-_FILTER_SPAN = 6  # symbols; a short filter loses next to nothing here
 _DC_SYMBOLS = 48  # each block of so many has its mean removed
 # Noise passes the first test once in some 1e5 symbols, and then the second once in 1e6 times. At
 # an Es/N0 of -2 dB a preamble scores about 60, and explains a third of the energy.
@@ -27,10 +27,12 @@ class PreambleDetector:
     def __init__(self, config: CarrierConfig, sps: int, buffer: SampleBuffer) -> None:
         self._preamble, self._sps, self._buffer = config.preamble, sps, buffer
         self._max_offset = config.max_offset
-        self._bank = pulse_bank(sps, config.rolloff, _FILTER_SPAN, arms=2)
+        span = max(round(2 / config.rolloff), 6)  # a short filter loses next to nothing here
+        self._bank = pulse_bank(sps, config.rolloff, span, arms=2)
+        self._tones = np.empty(0, np.complex64)  # the symbol-rate tone of each TONE_SYMBOLS
+        self._tones_end = 0
         self._halves = SampleBuffer(history=2 * self._preamble.size)
         self._searched = 0  # symbols
-        self.repetitions = 0  # how often the first test has passed
 
     @property
     def oldest_needed(self) -> int:
@@ -45,6 +47,14 @@ class PreambleDetector:
         self._halves.discard_before(2 * (self._searched - self._preamble.size))
         return bursts
 
+    def tones(self, first_blocks: Indices, count: int) -> Samples:
+        """A row of the symbol-rate tone from each of these blocks of the stream on."""
+        return cut_rows(self._tones, first_blocks - (self._tones_end - self._tones.size), count)
+
+    def forget_before(self, sample: int) -> None:
+        kept = self._tones_end - sample // (self._sps * TONE_SYMBOLS)
+        self._tones = self._tones[max(self._tones.size - kept, 0) :]
+
     def _filter(self) -> None:
         first = self._halves.end // 2
         end = (self._buffer.end - self._bank.n_taps // 2) // self._sps // _DC_SYMBOLS * _DC_SYMBOLS
@@ -52,6 +62,10 @@ class PreambleDetector:
             halves = sample_stream(self._buffer, self._bank, self._sps, first, end)
             remove_means(halves.reshape(-1, 2 * _DC_SYMBOLS))
             self._halves.append(halves)
+            unmeasured = self._halves.view(2 * TONE_SYMBOLS * self._tones_end, self._halves.end)
+            tones = symbol_tone(unmeasured[None], TONE_SYMBOLS)[1][0]
+            self._tones = np.concatenate([self._tones, tones])
+            self._tones_end += tones.size
 
     def _find_repetitions(self) -> Indices:
         length = self._preamble.size
@@ -61,9 +75,7 @@ class PreambleDetector:
         halves = self._halves.view(2 * first, self._halves.end)
         metric = repetition_metric(halves, length // BARKER_13.size, BARKER_13)
         self._searched = end
-        starts = local_peaks(metric, length, _PEAK_AHEAD, _REPETITION_THRESHOLD) + first
-        self.repetitions += starts.size
-        return starts
+        return local_peaks(metric, length, _PEAK_AHEAD, _REPETITION_THRESHOLD) + first
 
     def _acquire(self, starts: Indices) -> Array:
         """Correlate with the preamble at each delay near a start, and at each offset."""

@@ -58,7 +58,7 @@ class BurstEqualiser:
     def settle_dc(self, bursts: Array) -> None:
         """Replace each burst's rough DC with the one that fits its preamble."""
         length, gains = self._config.preamble.size, bursts["gain"]
-        both = np.concatenate([bursts, bursts])
+        both = np.tile(bursts, 2)
         both["dc"][bursts.size :] -= 1 / gains
         symbols, raised = np.split(self.sample(both, 0, length), 2)
         bursts["dc"] = fit_dc(self._config, symbols, raised - symbols, bursts["dc"] * gains) / gains

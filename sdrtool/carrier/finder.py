@@ -20,17 +20,22 @@ from sdrtool.framing.kind import HEADER, HEADER_COPIES, kind_of
 from sdrtool.framing.waveform import PRISTINE_ERROR, Sighting
 from sdrtool.kernels.burst import DFE_BLOCK, LEAD, Known
 
-_WORKING_SPS = 4  # a stream with more is brought down to this first
+_WORKING_SPS = 4  # a stream with more is brought down to this first, which bounds memory
 _CLOSING_SYMBOLS = 64  # silence after the end, for the filters' look-ahead
 
 FOUND = np.dtype([("burst", BURST), ("header", HEADER), ("noise", "f8")])
 
 
+def _joined(first: Array, second: Array) -> Array:
+    """numpy.concatenate would compare the records' layouts, which takes far longer."""
+    return np.frombuffer(bytearray(first.tobytes() + second.tobytes()), first.dtype)
+
+
 class BurstFinder:
     """Keeps the stream, at `sps` samples a symbol, for as long as a burst in `found` needs it."""
 
-    def __init__(self, config: CarrierConfig) -> None:
-        self._config, self.sps = config, min(config.sps, _WORKING_SPS)
+    def __init__(self, config: CarrierConfig, most_sps: int = _WORKING_SPS) -> None:
+        self._config, self.sps = config, config.sps if config.sps <= most_sps else _WORKING_SPS
         self._history = (pulse_span(config.rolloff) + 2 * LEAD) * self.sps
         self.buffer = SampleBuffer(self._history)
         self.equaliser = BurstEqualiser(config, self.sps, self.buffer)
@@ -70,9 +75,9 @@ class BurstFinder:
 
     def _forget(self) -> None:
         origins = [*self._waiting["origin"][:1], *self.found["burst"]["origin"][:1]]
-        self.buffer.discard_before(
-            int(min([self.detector.oldest_needed, *origins])) - self._history
-        )
+        oldest = int(min([self.detector.oldest_needed, *origins])) - self._history
+        self.buffer.discard_before(oldest)
+        self.detector.forget_before(oldest)
 
     def _without_false_starts(self, bursts: Array) -> Array:
         """Silence and the first few repeats of a preamble look a little like a whole one."""
@@ -83,7 +88,7 @@ class BurstFinder:
         bursts = self._waiting
         if fresh.size:
             self.equaliser.settle_dc(fresh)
-            bursts = self._without_false_starts(np.concatenate([bursts, fresh]))
+            bursts = self._without_false_starts(_joined(bursts, fresh))
             self.preambles += bursts.size - self._waiting.size
         if not bursts.size:
             return
@@ -103,7 +108,7 @@ class BurstFinder:
         found = np.empty(np.count_nonzero(search.found), FOUND)
         found["burst"], found["header"] = bursts[search.found], search.headers[search.found]
         found["noise"] = noise[search.found]
-        self.found = np.concatenate([self.found, found]) if self.found.size else found
+        self.found = _joined(self.found, found)
         self._waiting = bursts[search.waiting]
         self.headers += found.size
         self.unknown_headers += search.unknown
@@ -113,13 +118,14 @@ class FirstHeader:
     """The single carrier's part in recognising a stream."""
 
     def __init__(self, config: CarrierConfig) -> None:
-        self._config, self._finder = config, BurstFinder(config)
-        self._input = SampleBuffer()
+        self._config, self._finder = config, BurstFinder(config, most_sps=8)
+        self._input = self._finder.buffer if self._finder.sps == config.sps else SampleBuffer()
 
     def find(self, block: Samples) -> Sighting | None:
         finder = self._finder
-        self._input.discard_before((finder.buffer.start - 1) * self._config.sps // finder.sps)
-        self._input.append(block)
+        if self._input is not finder.buffer:
+            self._input.discard_before((finder.buffer.start - 1) * self._config.sps // finder.sps)
+            self._input.append(block)
         finder.take(block)
         if not finder.found.size:
             return None

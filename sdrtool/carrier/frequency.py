@@ -23,8 +23,7 @@ def _band_edge_banks(sps: int, rolloff: float) -> list[FilterBank]:
     times = (np.arange(n_taps) - (n_taps - 1) / 2) / sps
     envelope = np.sinc(2 * rolloff * times + 0.5) + np.sinc(2 * rolloff * times - 0.5)
     taps = envelope * np.exp(1j * np.pi * (1 + rolloff) * times) / n_taps
-    parts = (np.tile(part.astype(np.float32).repeat(2), (2, 1)) for part in (taps.real, taps.imag))
-    return [FilterBank(part) for part in parts]
+    return [FilterBank(np.tile(part, (2, 1))) for part in (taps.real, taps.imag)]
 
 
 class FrequencyCentring:

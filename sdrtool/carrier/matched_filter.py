@@ -34,8 +34,9 @@ def pulse_bank(sps: int, rolloff: float, span: int = 0, arms: int = 0) -> Filter
     n_taps = -(-(span or pulse_span(rolloff)) * sps // 8) * 8
     arms = arms or max(1 << math.ceil(math.log2(_ARMS_PER_SYMBOL / sps)), 2)
     centres = n_taps // 2 - 1 + np.arange(arms)[:, None] / arms
-    taps = root_raised_cosine_at((np.arange(n_taps) - centres) / sps, rolloff) / sps
-    return FilterBank(taps.astype(np.float32).repeat(2, axis=1))
+    times = np.arange(n_taps) - centres
+    taps = root_raised_cosine_at(times / sps, rolloff) * (np.abs(times) < n_taps / 2) / sps
+    return FilterBank(taps)
 
 
 def sample_bursts(

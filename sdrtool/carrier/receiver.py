@@ -104,16 +104,13 @@ class BurstReceiver(Receiver):
         if not run.size:
             return []
 
-        bursts = self._recover_clock(run, length)
+        bursts = recover_clock(
+            self._config, run["burst"], length, run["noise"], finder.detector.tones
+        )
         if input_end is None:  # a slow clock makes a burst longer than its header said
             ends = finder.equaliser.ends(bursts, length)
             self._wait_for, bursts = int(ends[0]), bursts[: leading_true(ends <= finder.buffer.end)]
         return self._demodulate(bursts, run["header"][: bursts.size], kind) if bursts.size else []
-
-    def _recover_clock(self, run: Array, length: int) -> Array:
-        first = self._config.preamble.size
-        halves = self._finder.equaliser.sample(run["burst"], first, length + 1, 2)
-        return recover_clock(run["burst"], halves, first, run["noise"], self._config.rolloff)
 
     def _demodulate(self, bursts: Array, headers: Array, kind: FrameKind) -> list[FrameBatch]:
         config, equaliser = self._config, self._finder.equaliser

@@ -44,23 +44,20 @@ class BurstTransmitter(Transmitter):
     def send(self, batch: FrameBatch) -> Iterator[Array]:
         batch = batch.for_sending(self._scheme)
         headers = header_symbols(batch.headers, batch.kind.copies * COPY_SYMBOLS)
-        bursts = self._config.assemble(np.concatenate([headers, batch.symbols], axis=1))
-        length = self._config.burst_samples(batch.kind)
-        together = BLOCK_ITEMS // (length + self._gap)
-        if together:
-            for first in range(0, len(bursts), together):
-                yield self._shape_together(bursts[first : first + together], length)
-        else:
-            for burst in bursts:
-                yield from PulseShaper(self._config).stream([burst])
-                for sent in range(0, self._gap, BLOCK_ITEMS):
-                    yield np.zeros(min(self._gap - sent, BLOCK_ITEMS), np.complex64)
+        data = np.concatenate([headers, batch.symbols], axis=1)
+        stride = self._config.burst_samples(batch.kind) + self._gap
+        if together := BLOCK_ITEMS // stride:
+            for first in range(0, len(data), together):
+                yield self._shape_together(data[first : first + together], stride)
+            return
+        for burst in self._config.assemble(data):
+            yield from PulseShaper(self._config).stream([burst])
+            for sent in range(0, self._gap, BLOCK_ITEMS):
+                yield np.zeros(min(self._gap - sent, BLOCK_ITEMS), np.complex64)
 
-    def _shape_together(self, bursts: Samples, length: int) -> Samples:
+    def _shape_together(self, data: Samples, stride: int) -> Samples:
         """Zeros between the bursts let one pass of the filter shape them all."""
-        sps, span = self._config.sps, self._span
-        count, stride = len(bursts), length + self._gap
-        width = max(-(-stride // sps), bursts.shape[1] + span)
-        spaced = np.zeros(span + count * width, np.complex64)
-        spaced[span:].reshape(count, width)[:, : bursts.shape[1]] = bursts
-        return interpolate(spaced, self._pulse, sps).reshape(count, -1)[:, :stride].ravel()
+        sps, history = self._config.sps, self._span - 1
+        bursts = self._config.assemble(data, history + -(-self._gap // sps))
+        spaced = np.concatenate([np.zeros(history, np.complex64), bursts.ravel()])
+        return interpolate(spaced, self._pulse, sps).reshape(len(data), -1)[:, :stride].ravel()

@@ -12,7 +12,7 @@ from sdrtool.dsp.resampler import Interpolator, Resampler
 
 ATTENUATION_DB = 72
 WIDEST_AUDIO = 0.45  # of the lower of the two rates
-_STOP_EDGE = 1.25  # times the cutoff, which puts a 19 kHz pilot into the stop band of 15 kHz
+STOP_EDGE = 1.25  # times the cutoff, which puts a 19 kHz pilot into the stop band of 15 kHz
 _TAIL_TIME_CONSTANTS = 9
 
 
@@ -29,7 +29,7 @@ def audio_filter(config: FmConfig, carrier_rate_hz: float, is_sender: bool) -> F
     """A low-pass at the audio rate, with the analogue emphasis network's own response. It also
     undoes what a sum, or a difference, of phases at the carrier's rate does to high notes."""
     rate_hz, cutoff_hz = config.audio_rate_hz, config.cutoff_hz
-    stop_hz = min(_STOP_EDGE * cutoff_hz, rate_hz / 2, carrier_rate_hz / 2)
+    stop_hz = min(STOP_EDGE * cutoff_hz, rate_hz / 2, carrier_rate_hz / 2)
     low_pass = kaiser_low_pass(
         (cutoff_hz + stop_hz) / 2 / rate_hz, (stop_hz - cutoff_hz) / rate_hz, ATTENUATION_DB
     )
@@ -46,6 +46,6 @@ def audio_filter(config: FmConfig, carrier_rate_hz: float, is_sender: bool) -> F
 def audio_resampler(from_hz: float, to_hz: float, cutoff_hz: float) -> Resampler:
     """Only what lies under the audio filter's stop edge has to be kept clean."""
     ratio = Fraction(to_hz) / Fraction(from_hz)
-    passband = min(cutoff_hz * (1 + _STOP_EDGE) / 2 / min(from_hz, to_hz), WIDEST_AUDIO)
+    passband = min(cutoff_hz * (1 + STOP_EDGE) / 2 / min(from_hz, to_hz), WIDEST_AUDIO)
     design = Interpolator(passband, ATTENUATION_DB, min(float(ratio), 1))
     return Resampler(ratio, interpolator=design)

@@ -1,11 +1,9 @@
 """The polyphase matched filter: csrc/matched.h."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Samples
-from sdrtool.kernels.native import lib, pointer, struct_pointer
+from sdrtool.arrays import Array, Samples
+from sdrtool.kernels.native import MAX_LANES, lib, pointer, struct_pointer
 
 ONE = 1 << 32  # a sample in the units of a position, and a cycle in those of a phase
 _MAX_TAPS = 1024
@@ -18,22 +16,17 @@ PLAN = np.dtype(
 )
 
 
-@dataclass(frozen=True)
 class FilterBank:
-    taps: Floats  # a row for each arm, with each tap twice
+    """From a row of taps for each arm."""
 
-    def __post_init__(self) -> None:
-        arms = len(self.taps)
+    def __init__(self, taps: Array) -> None:
+        arms, self.n_taps = taps.shape
         if arms < 2 or arms.bit_count() != 1 or self.n_taps % 8 or self.n_taps > _MAX_TAPS:
-            raise ValueError(f"a bank of shape {self.taps.shape} does not suit the kernels")
-
-    @property
-    def n_taps(self) -> int:
-        return self.taps.shape[1] // 2
-
-    @property
-    def arguments(self) -> tuple[object, int, int]:
-        return pointer(self.taps, np.float32), self.n_taps, len(self.taps).bit_length() - 1
+            raise ValueError(f"a bank of shape {taps.shape} does not suit the kernels")
+        room = np.empty(2 * taps.size + MAX_LANES, np.float32)
+        paired = room[-room.ctypes.data // 4 % MAX_LANES :][: 2 * taps.size]  # aligned, for speed
+        paired[:] = taps.repeat(2)
+        self.arguments = pointer(paired, np.float32), self.n_taps, arms.bit_length() - 1
 
 
 def match_filter(

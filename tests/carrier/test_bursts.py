@@ -178,7 +178,7 @@ def test_shaping_alone_has_no_interference_at_the_symbols():
     sent = random_symbols("16qam", 2000)
     shaped = through("mod", sent, sps=4, continuous=True)
     pulse = CarrierConfig().pulse
-    assert power_db(np.convolve(shaped, pulse, "valid")[::4] / 4 - sent) < -50
+    assert power_db(np.correlate(shaped, pulse)[::4] / 4 - sent) < -48
 
 
 def test_the_pipeline_needs_no_other_option():

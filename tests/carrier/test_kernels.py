@@ -22,7 +22,7 @@ def test_match_filter(frequency, gain, dc, count):
     corrected = (x - dc) * gain * np.exp(-2j * np.pi * frequency * (np.arange(x.size) - 11))
     quarters = (plan["position"] + np.arange(count) * plan["step"] + ONE // 8) // (ONE // 4)
     windows = np.pad(corrected, 200)[200 - 7 + quarters[:, None] // 4 + np.arange(16)]
-    result = match_filter(x, plan, FilterBank(taps.repeat(2, axis=1)), count)[0]
+    result = match_filter(x, plan, FilterBank(taps), count)[0]
     assert np.allclose(result, (windows * taps[quarters % 4]).sum(axis=1), atol=1e-4)
 
 
@@ -83,9 +83,7 @@ def test_turn_blocks():
 
 def test_the_fll_settles_where_its_edges_balance():
     edge = np.hanning(32) * np.exp(2j * np.pi * 0.7 / 4 * np.arange(32))
-    banks = (
-        FilterBank(np.tile(it.repeat(2), (2, 1)).astype("f4")) for it in (edge.real, edge.imag)
-    )
+    banks = (FilterBank(np.tile(it, (2, 1))) for it in (edge.real, edge.imag))
     shaped = through("mod", random_symbols("qpsk", 7000), sps=4, continuous=True)
     x = through("shift", shaped, by=0.2, rate=4)
     blocks = BandEdgeFll(4, *banks, 0.02, 0.4).run(x, np.full(200, np.nan))
