@@ -180,7 +180,7 @@ void sdr_track_and_equalise(const float *halves, size_t n_rows, size_t n, const 
                             size_t n_training, const float *pilots, int bits, float *symbols,
                             float *reliability)
 {
-    float planes[4][WINDOW], known[2 * BLOCK];
+    float planes[4][WINDOW], room[2 * BLOCK];
     const float *const heard[4] = {planes[0], planes[1], planes[2], planes[3]};
     for (size_t r = 0; r < n_rows; r++, halves += 4 * (n + LEAD + TRAIL)) {
         channel_tracker tracker;
@@ -195,7 +195,8 @@ void sdr_track_and_equalise(const float *halves, size_t n_rows, size_t n, const 
             for (size_t k = 0; k < WINDOW; k++)
                 for (int part = 0; part < 4; part++)
                     planes[part][k] = k < held ? halves[4 * (from + k) + part] : 0;
-            gather_known(training + 2 * r * n_training, n_training, pilots, first, count, known);
+            const float *known =
+                known_symbols(training + 2 * r * n_training, n_training, pilots, first, count, room);
             predict(&tracker);
             keep_designed(&eq, &tracker, colour);
             float variance = eq.variance + doubt * eq.feedback_energy, squares = 0;

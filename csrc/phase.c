@@ -33,9 +33,9 @@ INLINE estimate corrected(estimate e, double score, double information)
 INLINE vc turned_back(vc heard, double phase, double change, size_t k)
 {
     vf blocks = (to_float(LANE_INDEX + (int)k) - (BLOCK - 1) / 2.f) * (1.f / BLOCK);
-    double turns = phase * (0.5 / M_PI);
-    float wrapped = (float)((turns - (double)(int64_t)turns) * (2 * M_PI));
-    return cmulc(heard, phasor_of_radians(wrapped + blocks * (float)change));
+    uint32_t centre = (uint32_t)(int64_t)(phase * (0x1p31 / M_PI));
+    vi within = truncated(vclamp(blocks * (float)(change * (0x1p31 / M_PI)), 0x1p30f));
+    return cmulc(heard, phasor(centre + (vu)within));
 }
 
 /* The soft decision, or the known symbol. Lanes from `left` on get 0. */
@@ -52,7 +52,7 @@ INLINE vc expected(vc heard, vc known, size_t left, vf reliability, int bits, vf
 INLINE void filter_forward(const float *symbols, layout row, int bits, float noise,
                            double phase_wander, double change_wander, estimate *filtered)
 {
-    float reliability = 1 / noise, known[2 * BLOCK];
+    float reliability = 1 / noise, room[2 * BLOCK];
     /* The preamble gave the start: vague here, as its symbols are weighed again. */
     estimate e = {0, 0, 0.05 + 0.1 * noise, 0, (1e-6 + 1e-5 * noise) * BLOCK * BLOCK};
     /* A decided symbol tells less of the phase than a known one, by the ratio of these two. */
@@ -60,7 +60,7 @@ INLINE void filter_forward(const float *symbols, layout row, int bits, float noi
     slip_watch watch = {{0}};
     for (size_t first = 0; first < row.n; first += BLOCK, filtered++) {
         size_t count = min_size(BLOCK, row.n - first);
-        gather_known(row.training, row.n_training, row.pilots, first, count, known);
+        const float *known = known_symbols(row.training, row.n_training, row.pilots, first, count, room);
         vf scores = {0}, squares = {0}, errors = {0}, known_power = {0}, decided_power = {0};
         vc pilot_sum = {splat(0), splat(0)};
         for (size_t k = 0; k < count; k += LANES) {
@@ -170,11 +170,11 @@ void sdr_measure_fit(const float *symbols, size_t n_rows, size_t n, const float 
                      size_t n_training, const float *pilots, int bits, const float *noise,
                      float *fits)
 {
-    float known[2 * SPAN];
+    float room[2 * SPAN];
     for (size_t r = 0; r < n_rows; r++, symbols += 2 * n, training += 2 * n_training)
         for (size_t first = 0; first < n; first += SPAN, fits += FIT_FLOATS) {
             size_t count = min_size(SPAN, n - first);
-            gather_known(training, n_training, pilots, first, count, known);
+            const float *known = known_symbols(training, n_training, pilots, first, count, room);
             if (bits == 2)
                 fit_span(symbols + 2 * first, known, count, splat(1 / noise[r]), 2, fits);
             else

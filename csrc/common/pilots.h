@@ -2,12 +2,13 @@
 #include "decide.h"
 
 /* Symbols first to first + count of a row: its training, then pilots, with 0 for unknown ones. */
-INLINE void gather_known(const float *training, size_t n_training, const float *pilots,
-                         size_t first, size_t count, float *known)
+INLINE const float *known_symbols(const float *training, size_t n_training, const float *pilots,
+                                  size_t first, size_t count, float *room)
 {
-    memcpy(known, pilots + 2 * first, 2 * count * sizeof *known);
-    if (first < n_training)
-        memcpy(known, training + 2 * first, 2 * min_size(count, n_training - first) * sizeof *known);
+    if (first >= n_training)
+        return pilots + 2 * first;
+    memcpy(room, pilots + 2 * first, 2 * count * sizeof *room);
+    return memcpy(room, training + 2 * first, 2 * min_size(count, n_training - first) * sizeof *room);
 }
 
 /* How many turns map a constellation onto itself. */

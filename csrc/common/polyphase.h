@@ -15,26 +15,41 @@ INLINE int64_t window_position(filter_bank bank, int64_t position)
     return position + ((int64_t)1 << (31 - bank.arm_bits)) - ((int64_t)(bank.n_taps / 2 - 1) << 32);
 }
 
-/* y[m] for m < n_out, from the window at `window` + m * step in x. */
-INLINE void filter_at(filter_bank bank, const float *x, int64_t window, int64_t step, float limit,
-                      float *y, size_t n_out)
+INLINE vf weighted_window(filter_bank bank, const float *x, int64_t window)
 {
     size_t width = 2 * bank.n_taps;
+    const float *taps = bank.taps + ((uint32_t)window >> (32 - bank.arm_bits)) * width;
+    x += 2 * (window >> 32);
+    vf sum = load(x) * load(taps);
+    UNROLL
+    for (size_t k = LANES; k < width; k += LANES)
+        sum += load(x + k) * load(taps + k);
+    return sum;
+}
+
+INLINE void filter_run(filter_bank bank, const float *x, int64_t window, int64_t step, float limit,
+                       float *y, size_t n_out)
+{
     for (size_t m = 0; m < n_out; m += COMPLEX_LANES) {
-        const float *samples[COMPLEX_LANES], *taps[COMPLEX_LANES];
         vf sums[COMPLEX_LANES];
         UNROLL
-        for (int i = 0; i < COMPLEX_LANES; i++) {
-            int64_t at = window + (int64_t)min_size(m + i, n_out - 1) * step;
-            samples[i] = x + 2 * (at >> 32);
-            taps[i] = bank.taps + ((uint32_t)at >> (32 - bank.arm_bits)) * width;
-            sums[i] = load(samples[i]) * load(taps[i]);
-        }
-        for (size_t k = LANES; k < width; k += LANES) {
-            UNROLL
-            for (int i = 0; i < COMPLEX_LANES; i++)
-                sums[i] += load(samples[i] + k) * load(taps[i] + k);
-        }
+        for (size_t i = 0; i < COMPLEX_LANES; i++, window += step)
+            sums[i] = __builtin_expect(m + i < n_out, 1) ? weighted_window(bank, x, window) : splat(0);
         store_some(y + 2 * m, vclamp(fold_complex(sums), limit), 2 * (n_out - m));
+    }
+}
+
+/* y[m] for m < n_out, from the window at `window` + m * step in x. */
+static __attribute__((unused)) void filter_at(filter_bank bank, const float *x, int64_t window,
+                                              int64_t step, float limit, float *y, size_t n_out)
+{
+#define FILTER_WITH(n_taps) \
+    filter_run((filter_bank){bank.taps, n_taps, bank.arm_bits}, x, window, step, limit, y, n_out)
+    switch (bank.n_taps) { /* the usual lengths are unrolled */
+    case 16: FILTER_WITH(16); break;
+    case 24: FILTER_WITH(24); break;
+    case 32: FILTER_WITH(32); break;
+    case 64: FILTER_WITH(64); break;
+    default: FILTER_WITH(bank.n_taps);
     }
 }

@@ -58,10 +58,15 @@ class BurstEqualiser:
     def settle_dc(self, bursts: Array) -> None:
         """Replace each burst's rough DC with the one that fits its preamble."""
         length, gains = self._config.preamble.size, bursts["gain"]
-        both = np.tile(bursts, 2)
+        both = bursts.take(np.arange(2 * bursts.size), mode="wrap")
         both["dc"][bursts.size :] -= 1 / gains
-        symbols, raised = np.split(self.sample(both, 0, length), 2)
+        symbols, raised = self.sample(both, 0, length).reshape(2, bursts.size, length)
         bursts["dc"] = fit_dc(self._config, symbols, raised - symbols, bursts["dc"] * gains) / gains
+
+    def plain(self, bursts: Array, length: int) -> tuple[Samples, Floats]:
+        """The first `length` symbols at the preamble's level and phase, and its noise."""
+        symbols = self.sample(bursts, 0, length)
+        return symbols, self._level(symbols)
 
     def best(self, bursts: Array, known: Known, keep_unlocked: bool = False) -> Equalised:
         """Take the channel as flat, and track and equalise it where that does not fit."""
@@ -96,14 +101,18 @@ class BurstEqualiser:
         halves[:, 2 * (LEAD + length + LOOK_AHEAD) :] = 0  # it may not have arrived
         return halves
 
-    def _lock(self, symbols: Samples, known: Known, keep_unlocked: bool) -> tuple[Equalised, Mask]:
-        """Level and carrier tracking, in place. Also tells which rows are not just noisy."""
+    def _level(self, symbols: Samples) -> Floats:
+        """Bring the rows to unit gain on the preamble, in place, and return its noise."""
         preamble = self._config.preamble
         sums, energies = match_rows(np.ascontiguousarray(symbols[:, : preamble.size]), preamble)
         signal = np.maximum(np.abs(sums) ** 2 / preamble.size, np.float32(1e-6))
         symbols *= (sums.conj() / signal)[:, None]
-        noise = (energies - signal).clip(0) / signal * (preamble.size / (preamble.size - 1))
-        noise = noise.clip(LEAST_NOISE, 100)
+        noise = (energies - signal) / signal * (preamble.size / (preamble.size - 1))
+        return np.minimum(np.maximum(noise, np.float32(LEAST_NOISE)), np.float32(100))
+
+    def _lock(self, symbols: Samples, known: Known, keep_unlocked: bool) -> tuple[Equalised, Mask]:
+        """Level and carrier tracking, in place. Also tells which rows are not just noisy."""
+        noise = self._level(symbols)
         unlocked = symbols.copy() if keep_unlocked else None
         phases = kernels.track_phase(symbols, known, noise)
         fits = kernels.measure_fit(symbols, known, noise)

@@ -21,6 +21,7 @@ from sdrtool.framing.waveform import PRISTINE_ERROR, Sighting
 from sdrtool.kernels.burst import DFE_BLOCK, LEAD, Known
 
 _WORKING_SPS = 4  # a stream with more is brought down to this first, which bounds memory
+_EASY_NOISE = 0.02  # after a preamble this clean, a header needs no tracking
 _CLOSING_SYMBOLS = 64  # silence after the end, for the filters' look-ahead
 
 FOUND = np.dtype([("burst", BURST), ("header", HEADER), ("noise", "f8")])
@@ -43,6 +44,8 @@ class BurstFinder:
         self.found = np.empty(0, FOUND)
         self.preambles = self.headers = self.unknown_headers = 0
         self._waiting = np.empty(0, BURST)
+        by_copies = range(HEADER_COPIES[-1] + 1)
+        self._header_lengths = np.array([config.burst_symbols(n * COPY_SYMBOLS) for n in by_copies])
         self._decimator = None
         if config.sps > self.sps:
             ratio = Fraction(self.sps, config.sps)
@@ -68,10 +71,7 @@ class BurstFinder:
         return peaks - pulse_span(self._config.rolloff) * self._config.sps / 2
 
     def header_ends(self, bursts: Array, copies: Array) -> Array:
-        lengths = [self._config.burst_symbols(n * COPY_SYMBOLS) for n in HEADER_COPIES]
-        return self.equaliser.ends(
-            bursts, np.array(lengths)[np.searchsorted(HEADER_COPIES, copies)]
-        )
+        return self.equaliser.ends(bursts, self._header_lengths[copies])
 
     def _forget(self) -> None:
         origins = [*self._waiting["origin"][:1], *self.found["burst"]["origin"][:1]]
@@ -96,11 +96,19 @@ class BurstFinder:
 
         def soft_bits(which: Indices, copies: int) -> Floats:
             pilots, places = self._config.layout(copies * COPY_SYMBOLS)
-            known = Known(np.empty((which.size, 0), np.complex64), pilots, QPSK.bits_per_symbol)
-            heard = self.equaliser.best(bursts[which], known)
-            noise[which] = 1 / heard.reliability.mean(axis=1)
-            reliability = heard.reliability.take(places // DFE_BLOCK, axis=1)
-            return QPSK.soft_bits(heard.symbols.take(places, axis=1), reliability)
+            symbols, noise[which] = self.equaliser.plain(bursts[which], pilots.size)
+            reliability = np.ones((which.size, places.size), np.float32)
+            hard = (noise[which] > _EASY_NOISE) | (copies > 1)
+            if hard.any():
+                nothing = np.empty((np.count_nonzero(hard), 0), np.complex64)
+                known = Known(nothing, pilots, QPSK.bits_per_symbol)
+                heard = self.equaliser.best(bursts[which[hard]], known)
+                symbols[hard], noise[which[hard]] = (
+                    heard.symbols,
+                    1 / heard.reliability.mean(axis=1),
+                )
+                reliability[hard] = heard.reliability.take(places // DFE_BLOCK, axis=1)
+            return QPSK.soft_bits(symbols.take(places, axis=1), reliability)
 
         copies = np.array(HEADER_COPIES)
         arrived = self.header_ends(bursts[:, None], copies) <= self.buffer.end

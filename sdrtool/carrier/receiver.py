@@ -83,8 +83,11 @@ class BurstReceiver(Receiver):
         """The longest run of whole frames at the front; else the first, if it is cut off."""
         finder, found = self._finder, self._finder.found
         kind = kind_of(found["header"])
-        run = found[: leading_run(found["header"])]
         length = self._config.burst_symbols(data_symbols(kind))
+        has_to_come = finder.buffer.end - found["burst"]["origin"][0] < length * finder.sps
+        if has_to_come and found.size == 1 and input_end is None:  # as after most reads
+            return []
+        run = found[: leading_run(found["header"])]
         # A burst is taken as whole unless it misses more than a fast clock would explain.
         least_ends = finder.equaliser.ends(run["burst"], length * (1 - MAX_CLOCK_ERROR))
         later = found[1 : run.size + 1]
@@ -126,7 +129,7 @@ class BurstReceiver(Receiver):
 
         reception = self._measure(bursts, heard)
         kind = kind.flagged(Flag.TRAILER)
-        changes = np.flatnonzero(np.diff(heard.varies)) + 1
+        changes = (np.flatnonzero(heard.varies[1:] != heard.varies[:-1]) + 1).tolist()
         batches = []
         for rows in map(slice, [0, *changes], [*changes, bursts.size]):
             blocks = payload // DFE_BLOCK if heard.varies[rows.start] and payload.size else [0]

@@ -26,12 +26,15 @@ class Sounding:
 
 
 @lru_cache(maxsize=4)
-def _model(config: CarrierConfig) -> tuple[Samples, Samples]:
-    """Matrices from symbols to coordinates among the delayed preambles, and on to taps."""
+def _model(config: CarrierConfig) -> tuple[Samples, Samples, float]:
+    """Matrices from symbols to coordinates among the delayed preambles, and on to taps; and
+    the power that noise of a variance of 1 puts into all the taps but the main one."""
     padded = np.concatenate([np.zeros(_TAPS - 1 - _AHEAD), config.preamble])
     rows = np.arange(config.preamble.size - _AHEAD)[:, None]
     basis, triangle = np.linalg.qr(padded[rows + _TAPS - 1 - np.arange(_TAPS)])
-    return basis.conj().astype(np.complex64), np.linalg.inv(triangle).T.astype(np.complex64)
+    to_taps = np.linalg.inv(triangle).T
+    stray = float(np.sum(np.abs(np.delete(to_taps, _AHEAD, axis=1)) ** 2))
+    return basis.conj().astype(np.complex64), to_taps.astype(np.complex64), stray
 
 
 def _times(rows: Samples, matrix: Samples) -> Samples:
@@ -40,25 +43,25 @@ def _times(rows: Samples, matrix: Samples) -> Samples:
 
 
 def _energy(rows: Samples) -> Floats:
-    return match_rows(rows, rows)[1]
+    return np.square(rows.view(np.float32)).sum(axis=1)
 
 
 def sound(config: CarrierConfig, symbols: Samples) -> Sounding:
     """`symbols` start with the preamble."""
-    basis, to_taps = _model(config)
+    basis, to_taps, stray = _model(config)
     heard = np.ascontiguousarray(symbols[:, : len(basis)])
     coordinates = _times(heard, basis)
     noise = np.maximum((_energy(heard) - _energy(coordinates)) / (len(basis) - _TAPS), LEAST_NOISE)
     taps = _times(coordinates, to_taps)
     echo = _energy(taps) - np.abs(taps[:, _AHEAD]) ** 2
-    by_chance = noise * float(np.sum(np.abs(np.delete(to_taps, _AHEAD, axis=1)) ** 2))
+    by_chance = noise * stray
     return Sounding(taps, noise, np.where(echo > _ECHO_THRESHOLD * by_chance, echo - by_chance, 0))
 
 
 def fit_dc(config: CarrierConfig, symbols: Samples, unit_dc: Samples, known_dc: Array) -> Array:
     """The DC, or 0 where noise explains it. `symbols` have had `known_dc` removed, and `unit_dc`
     is what a DC of 1 would add to them."""
-    basis, _ = _model(config)
+    basis = _model(config)[0]
     heard, tone = (np.ascontiguousarray(rows[:, : len(basis)]) for rows in (symbols, unit_dc))
     heard_part, tone_part = _times(heard, basis), _times(tone, basis)
     whole, heard_energy = match_rows(heard, tone)
