@@ -8,6 +8,7 @@
 //   paced=0         run as fast as the host, not in real time
 //   master=HZ       the clock that every rate divides (100e6)
 //   rx_buffer=S, tx_buffer=S   how much signal the radio holds (2, 0.25)
+//   slack=S         lateness that is not yet an underflow, for busy test machines (0.1)
 // Faults:
 //   overflow_at=N, drop_at=N   lose lose=N samples there, in the host or on the link
 //   stall_at=N      move no samples for stall=S seconds

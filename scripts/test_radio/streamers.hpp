@@ -233,7 +233,7 @@ private:
     bool in_burst = false, flowing = false;
     long long underflow_at = board->number("underflow_at", -1);
     const double buffer_s = board->number("tx_buffer", 0.25);
-    const double slack_s = 0.1; // a real radio has none, but test machines are busy
+    const double slack_s = board->number("slack", 0.1);
     std::deque<std::pair<time_spec_t, event_t::event_code_t>> events, acks;
 
     void notice_underflow()

@@ -20,8 +20,10 @@ from sdrtool.io.pipes import PIPE_BYTES, write_all
 from sdrtool.io.sink import Sink
 from sdrtool.io.wav import wav_header
 from sdrtool.stage import Stage
+from sdrtool.units import format_number
 
 _RELABEL_PERIOD_S = 1.0
+_HIGHEST_AUDIO_RATE_HZ = 768e3
 
 
 class CaptureStage(Stage):
@@ -71,6 +73,9 @@ def open_output(
     finally:
         for loss in file.encoder.losses(tool.gain_db):
             warn(loss)
+    rate_hz = container == "wav" and not file.encoder.form.is_complex and labels().rate_hz
+    if rate_hz and rate_hz > _HIGHEST_AUDIO_RATE_HZ:
+        warn(f"{path} is audio at {format_number(rate_hz, 'S/s')}: if that is wrong, give --rate")
 
 
 class SampleFile:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import re
 from collections.abc import Iterator
@@ -62,7 +63,7 @@ def load_metadata(stream: ByteStream) -> dict[str, Any]:
     data = stream.read(MAX_META_BYTES)
     try:
         text = data.decode(json.detect_encoding(data), "replace")
-        document = json.loads(text, strict=False, parse_constant=lambda _: None)
+        document = json.loads(text, strict=False, parse_constant=_finite, parse_float=_finite)
     except (ValueError, RecursionError) as error:
         raise SdrtoolError(f"the metadata is not valid JSON: {error}") from None
     if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
@@ -72,6 +73,11 @@ def load_metadata(stream: ByteStream) -> dict[str, Any]:
         if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
             raise SdrtoolError(f'the metadata\'s "{section}" is not a list of objects')
     return document
+
+
+def _finite(text: str) -> float | None:
+    """JSON has no NaN or infinity, so they could not be written again."""
+    return number if math.isfinite(number := float(text)) else None
 
 
 def describe(
@@ -85,6 +91,8 @@ def describe(
         fault = f"an unknown core:datatype, {datatype!r}" if datatype else "no core:datatype"
         raise SdrtoolError(f"the metadata has {fault}: give --format")
     rate_hz = _number(top, "sample_rate", 0, 1e12) or None
+    if rate_hz and rate_hz < 1e-3:
+        raise SdrtoolError(f"the metadata's core:sample_rate is too low: {rate_hz:g}")
     channels = int(_number(top, "num_channels", 1) or 1)
     frequencies = {_number(capture, "frequency", -1e15, 1e15) for capture in captures} - {None}
     labels = Labels(

@@ -16,6 +16,7 @@ from sdrtool.units import parse_complex
 MAX_TAPS = 1 << 17
 _MAX_TEXT_BYTES = 64 * MAX_TAPS
 _LARGEST_TAP = 1e15
+_COMMENT = r"[#%](?!N/A|[A-Z/0]+[!?]).*"  # but not a spreadsheet's #DIV/0!
 
 
 def read_taps(path: str) -> Array:
@@ -53,10 +54,12 @@ def _typed(path: str) -> Array:
         data = file.read(_MAX_TEXT_BYTES + 1)
     if len(data) > _MAX_TEXT_BYTES:
         raise SdrtoolError(f"it is too large for a list of at most {MAX_TAPS} taps")
-    text = re.sub(r"[#%].*", "", decode_text(data)).replace("\N{MINUS SIGN}", "-")
+    text = re.sub(_COMMENT, "", decode_text(data)).replace("\N{MINUS SIGN}", "-")
     if "\0" in text:
         raise SdrtoolError("it is binary: name it for its format, such as .f32, .cf32 or .npy")
     text = re.sub(r"(?<=[\d.]) ?([+-]) (?=[\d.eE+-]{1,40}[ij])", r"\1", text)  # MATLAB's 1 + 2i
+    if re.search(r"\n\([\d.]+\)|\([\d.]+\)\n+.", text):
+        raise SdrtoolError("a number stands in round brackets: write a negative one with -")
     rows = [re.findall(r"""[^\s,;\[\](){}"']+""", line) for line in text.split("\n")]
     widths = [len(row) for row in rows if row]
     in_pairs = len(widths) > 1 and max(widths) == 2 and "[" not in text

@@ -59,8 +59,8 @@ def _parse(name: str, text: str) -> Link:
         rate_hz = parse_number(document.pop("rate"), "Hz") if "rate" in document else None
     except SdrtoolError as error:
         raise SdrtoolError(f"rate: {error}") from None
-    if rate_hz is not None and rate_hz <= 0:
-        raise SdrtoolError("rate must be above 0")
+    if rate_hz is not None and not 1e-3 <= rate_hz <= 1e12:
+        raise SdrtoolError("rate must be from 0.001 to 1e12")
     for key, table in document.items():
         if not isinstance(table, dict):
             raise SdrtoolError(f"unknown key {key!r}: only rate stands before the first [table]")

@@ -40,10 +40,14 @@ class Track:
     def end(self) -> int:
         return int(self.header["end"][0])
 
+    def keep_silent(self, until: int) -> None:
+        if self.end:  # else the ring is as it was made
+            for _, part in self._parts(max(self.end, until - self._ring.size), until):
+                part[:] = 0
+        self.header["end"] = max(self.end, until)
+
     def write(self, start: int, samples: Samples) -> None:
-        """Silence fills the time since the last write."""
-        for _, part in self._parts(max(self.end, start - self._ring.size), start):
-            part[:] = 0
+        self.keep_silent(start)
         for offset, part in self._parts(start, start + samples.size):
             part[:] = samples[offset : offset + part.size]
         self.header["end"] = start + samples.size

@@ -76,16 +76,31 @@ class Backlog:
             )
 
     def take(self) -> Piece:
+        """Small pieces are joined: the radio would run dry between two calls that send them."""
         with self._changed:
-            piece = self._pieces.popleft()
-            self._taken += piece.samples.size
+            first, pieces = self._taken, [self._pop()]
+            while self._taken - first < self._piece_samples // 2 and self._may_follow(pieces[-1]):
+                pieces.append(self._pop())
             self._changed.notify()
-            return piece
+        if len(pieces) == 1:
+            return pieces[0]
+        samples = np.concatenate([piece.samples for piece in pieces])
+        return Piece(samples, pieces[0].opens_burst, pieces[-1].ends_in_gap)
 
     def wait(self, timeout_s: float, unless_held: bool = False) -> None:
         with self._changed:
             if self.is_empty or not unless_held:
                 self._changed.wait(timeout_s)
+
+    def _pop(self) -> Piece:
+        piece = self._pieces.popleft()
+        self._taken += piece.samples.size
+        return piece
+
+    def _may_follow(self, piece: Piece) -> bool:
+        if self.is_empty or (self._split_bursts and self._pieces[0].opens_burst):
+            return False
+        return not piece.ends_in_gap or self.can_flow()
 
     def _cut(self, samples: Samples) -> list[Piece]:
         """Cut before the last burst's start, or each one's, and to a size that is soon sent."""

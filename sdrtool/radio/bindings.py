@@ -21,9 +21,9 @@ _NUMPY_CLASH_SIGNS = ("_ARRAY_API", "compiled using NumPy 1", "numpy.core.multia
 
 
 def import_uhd() -> Any:
-    # We report what UHD's letters (U, O, L) and its notices stand for, in whole lines.
+    # We report in whole lines what UHD's letters (U, O, L) stand for. Its warnings stay useful.
     os.environ.setdefault("UHD_LOG_FASTPATH_DISABLE", "1")
-    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "error")
+    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
     printed, failure, uhd = io.StringIO(), None, None
     try:
         with contextlib.redirect_stderr(printed), contextlib.redirect_stdout(printed):

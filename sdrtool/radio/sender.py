@@ -52,6 +52,7 @@ class Sender:
         prebuffer = min(round(config.prebuffer_s * self._rate), 1 << 26)
         self.backlog = Backlog(prebuffer, self.actual.piece_samples, config.period is not None)
         self.samples_sent = 0  # of the input
+        self.was_cut_short = False
         self.events: Counter[Event] = Counter()
         self._start = start
         self._in_burst = self._in_gap = self._off_grid = self._starved = False
@@ -67,6 +68,7 @@ class Sender:
             if self._in_burst:
                 self._end_burst()
         self._await_last_sample()
+        self.was_cut_short = self._stopping.is_set()
 
     def _next_piece(self) -> Piece | None:
         backlog, ready_s = self.backlog, math.inf

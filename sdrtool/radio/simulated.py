@@ -20,8 +20,9 @@ from sdrtool.radio.device import POLL_S, Event, PortConfig, Received, RxPort, Tx
 from sdrtool.units import format_number, parse_number
 
 _NOISE_DB = -60.0
-_MAX_RATE_HZ = 100e6
+_MAX_RATE_HZ = 20e6
 _START_DELAY_S = 0.05  # from a burst's first samples being queued to their being on the air
+_HEARING_DELAY_S = 0.1  # receivers run this far behind, which forgives a busy computer that much
 
 
 def _now() -> Fraction:
@@ -76,6 +77,7 @@ class _Port:
         self._gain = np.float32(10 ** (gain_db / 20))
         self._rate = Fraction(config.rate_hz)
         self._track_samples = track_samples(config.rate_hz)
+        self._delay = round(_HEARING_DELAY_S * self._rate)
         self._position = 0  # of the next sample
 
     def _present(self) -> int:
@@ -99,6 +101,8 @@ class _Transmitter(_Port):
 
     def send(self, samples: Samples, first: bool, at: Fraction | None, last: bool) -> int:
         self._notice_underflow()
+        if not self._flowing:
+            self._track.keep_silent(self._present())  # first, since a long silence takes time
         start, present = self._position, self._present()
         is_late = first and at is not None and round(at * self._rate) < max(start, present)
         if first and at is not None and not is_late:
@@ -109,8 +113,8 @@ class _Transmitter(_Port):
             return 0
         self._track.write(start, samples * self._gain)
         self._position, self._flowing = start + samples.size, not last
-        if is_late or start < self._present():
-            self._events.append(Event.LATE if first else Event.UNDERFLOW)
+        if is_late or start + self._delay < self._present():
+            self._events.append(Event.LATE if first and at else Event.UNDERFLOW)
         if last:
             self._burst_ends.append(self._position)
         return samples.size
@@ -130,7 +134,7 @@ class _Transmitter(_Port):
         self._track.header["end"] = min(self._track.end, self._present())
 
     def _notice_underflow(self) -> None:
-        if self._flowing and self._position < self._present():
+        if self._flowing and self._position + self._delay < self._present():
             self._flowing = False
             self._events.append(Event.UNDERFLOW)
 
@@ -148,10 +152,10 @@ class _Receiver(_Port):
 
     def receive(self, target: Samples) -> Received:
         start = self._position
-        if self._present() - start > self._track_samples // 2:
+        if self._present() - self._delay - start > self._track_samples // 2:
             self._position = self._present()
             return Received(0, event=Event.OVERFLOW)
-        if not self._wait_for(start + target.size):
+        if not self._wait_for(start + target.size + self._delay):
             return Received(0)
         np.multiply(gaussian(target.size, self._noise_key, start), self._noise_rms, out=target)
         for name, track in self._air.tracks().items():

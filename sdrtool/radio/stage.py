@@ -138,6 +138,8 @@ class RadioStage(CaptureStage):
             if not listener or listener.is_drained:
                 yield np.empty(0, self.output_dtype)
         session.tell_failures()
+        if session.sender and session.sender.was_cut_short and not self._loop:
+            self.warn("the receiver ended before all the input was sent")
 
     def _tell(self, trouble: Trouble) -> None:
         self.data_missing = True

@@ -38,7 +38,9 @@ def select_sources(usrp: Any, config: DeviceConfig) -> None:
         usrp.set_clock_source(require_one_of("clock-source", config.clock_source, known))
     if config.time_source:
         known = usrp.get_time_sources(0)
-        usrp.set_time_source(require_one_of("time-source", config.time_source, known))
+        is_n2xx_internal = config.time_source == "internal" and "internal" not in known
+        name = "none" if is_n2xx_internal else config.time_source
+        usrp.set_time_source(require_one_of("time-source", name, known))
 
 
 def wait_for_reference(usrp: Any, config: DeviceConfig) -> None:

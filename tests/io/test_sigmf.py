@@ -98,6 +98,7 @@ def test_inconsistent_metadata_gives_all_samples_and_a_warning(record, read, opt
     [
         ({"datatype": "cq15"}, "unknown core:datatype"),
         ({"sample_rate": -1}, "sample_rate must be"),
+        ({"sample_rate": 1e-320}, "too low"),
         ({"sample_rate": [1]}, "wrong type"),
         ({"num_channels": 10**9}, "channels"),
         ({"num_channels": 0.5}, "channels"),

@@ -128,6 +128,13 @@ def test_audio_is_written_as_16_bit_mono_and_iq_as_float(tmp_path):
     assert rate == 2_000_000 and written.tobytes() == iq.tobytes()
 
 
+def test_audio_from_a_pipe_is_not_silently_given_the_default_rate(tmp_path):
+    assert (
+        "give --rate"
+        in shell("sdrtool tone --real | sdrtool slice --stop 9 -o x.wav", cwd=tmp_path).stderr
+    )
+
+
 def test_an_odd_length_is_padded(read, tmp_path):
     shell("sdrtool convert --to ru8 -o x.wav", np.complex64([0, 0.5, -1]).tobytes(), tmp_path)
     assert wavfile.read(tmp_path / "x.wav")[1].tolist() == [128, 192, 0]

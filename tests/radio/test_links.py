@@ -1,16 +1,18 @@
 """Whole pipelines: through the real libuhd, and over the simulated air."""
 
+import csv
 import os
 
 import numpy as np
 import pytest
-from support import feed, message, noise, shell, through
+from support import feed, message, noise, q_function, shell, through
 
 from sdrtool import build_stage
 from sdrtool.kernels.dac import fit_to_dac
 from sdrtool.link.description import preset_names, read_link
 from sdrtool.pipeline.radio_options import POWER, START
 from sdrtool.pipeline.spec import Settings
+from sdrtool.radio.backlog import Backlog
 
 MESSAGE = message(20_000)
 SEND = "sdrtool frame < msg | sdrtool ofdm-tx"
@@ -88,6 +90,14 @@ def test_the_dac_kernel_matches_numpy(level, count):
     assert counts == [clipped, wild.sum(), abs(parts).max(initial=0)]
 
 
+def test_a_burst_does_not_open_with_a_crumb_that_the_radio_would_run_out_of():
+    backlog = Backlog(prebuffer_samples=5000, piece_samples=2000, split_bursts=False)
+    for count in 32, 1, 500, 4000:
+        assert not backlog.can_flow()
+        backlog.put(noise(count))
+    assert backlog.take().samples.size == 2533
+
+
 def test_times_are_exact_to_the_nanosecond():
     unix, iso = "1700000000.000000001", "2023-11-14T23:13:20.000000001+01:00"
     assert START.parse(unix) * 10**9 == START.parse(iso) * 10**9 == 1700000000000000001
@@ -128,3 +138,14 @@ def test_duplex_as_a_python_stage(tmp_path):
     radio = build_stage("usrp-duplex", args=f"sim={tmp_path}/air")
     heard = feed(radio, through("ofdm-tx", through("frame", MESSAGE)), 100_000)
     assert through("deframe", through("ofdm-rx", heard)).tobytes() == MESSAGE
+
+
+@pytest.mark.verify
+def test_a_curve_by_radio_lands_near_theory(tmp_path):
+    line = f"frame --test {{frames}} --fec none | ofdm-tx | usrp-duplex {SIM} --power {{power}}"
+    sweep = f"sdrtool sweep --jobs 1 --over power=-54 --min-errors 5000 '{line} | ofdm-rx | ber'"
+    (point,) = csv.DictReader(shell(sweep, cwd=tmp_path).stdout.decode().splitlines())
+    ebn0_db = 6 + 10 * np.log10(64 / 52 / 2)  # 6 dB over the floor, in 52 of 64 bins, 2 bits each
+    assert float(point["measured_ebn0_db"]) == pytest.approx(ebn0_db, abs=0.5)
+    best, worst = (q_function((2 * 10 ** (it / 10)) ** 0.5) for it in (ebn0_db + 0.2, ebn0_db - 1))
+    assert best < float(point["ber"]) < worst

@@ -102,6 +102,11 @@ def test_every_burst_begins_on_the_grid(usrp, period):
         assert since_epoch % Fraction(period) == 0
 
 
+def test_duplex_says_when_its_duration_cuts_the_input_short(usrp):
+    result = usrp.shell(f"{usrp.command('duplex', '--duration 0.2')} < /dev/zero")
+    assert len(result.stdout) == 8 * 200_000 and "before all the input was sent" in result.stderr
+
+
 def test_loop_repeats_the_input_without_a_seam(usrp):
     samples = noise(1001)
     result = usrp.run("duplex", "--loop --duration 0.4", samples.tobytes(), tx_air="air")

@@ -69,6 +69,8 @@ def test_taps_from_a_file_are_convolved(tmp_path, text):
         ("1 0\n0 1\n", "two columns"),
         ("taps\n1\n", "line 1"),
         ("1\nnan\n", "line 2"),
+        ("1\n#DIV/0!\n", "line 2"),
+        ("1\n(0.5)\n", "round brackets"),
         ("", "from 1 to"),
         ("\0\0\x80?", "binary"),
     ],

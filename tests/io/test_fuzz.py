@@ -1,0 +1,21 @@
+"""The first cases of `python -m scripts.fuzz`."""
+
+import pytest
+
+from scripts.fuzz import TARGETS, run_case
+from sdrtool import build_stage
+from sdrtool.errors import SdrtoolError
+
+
+@pytest.mark.parametrize("cases", [40, pytest.param(1500, marks=pytest.mark.verify)])
+@pytest.mark.parametrize("target", TARGETS)
+def test_damaged_input_works_or_is_refused(target, cases):
+    """Some must get past the parser, or the cases would prove little."""
+    assert sum(run_case(target, seed) for seed in range(cases)) > 0
+
+
+@pytest.mark.parametrize("rate", ["1e-320", "1e308"])
+def test_a_links_rate_has_the_limits_of_the_option(tmp_path, rate):
+    (tmp_path / "my.toml").write_text(f"rate = {rate}\n[ofdm]\n")
+    with pytest.raises(SdrtoolError, match="rate must be from"):
+        build_stage("ofdm-rx", link=tmp_path / "my.toml")
