@@ -19,6 +19,7 @@ from sdrtool.sweep.survey import Survey
 from sdrtool.sweep.template import Template
 
 _FIRST_BITS, _LARGEST_BITS = 1 << 17, 1 << 23
+_FROZEN_BITS = 1 << 15  # more of the same fade would tell nothing new, so these never grow
 # Where errors may hang together, only whole batches are known to be independent. So there are
 # this many of each size, and never fewer in all.
 _BATCHES_PER_SIZE = 8
@@ -74,6 +75,7 @@ class PointRun:
         """The next batch, and its number."""
         index = self._planned
         bits = min(_FIRST_BITS << min(index // self._per_size, 32), _LARGEST_BITS)
+        bits = _FROZEN_BITS if self.survey.is_frozen else bits
         frames = min(-(-bits // self.survey.payload_bits), self._frames_left)
         self._planned, self._planned_frames = index + 1, self._planned_frames + frames
         self._frames_left -= frames

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import SdrtoolError
@@ -29,6 +29,7 @@ _BEYOND_THEORY = (
 class Survey:
     payload_bits: int
     is_steady: bool  # nothing in the pipeline makes one frame's errors depend on another's
+    is_frozen: bool = False  # a whole batch sees one fade
     theory_channel: str | None = None
     ebn0_db: float | None = None
     esn0_db: float | None = None
@@ -56,19 +57,21 @@ def survey(batch: Batch, checked: set[str]) -> Survey:
     channels = [settings for name, settings in stages if name == "channel"]
     paths = [channel.read_paths(settings) for settings in channels]
     fades = any(it and it.fading for it in paths)
-    is_steady = template.runs_in_process and not fades
+    is_frozen = any(it and it.fading and not (it.doppler_hz or it.per_burst) for it in paths)
+    known = Survey(payload_bits, template.runs_in_process and not fades, is_frozen)
     names = [command.name for command in template.commands]
     if names.count("channel") != 1 or not channels or "mix" in names:
-        return Survey(payload_bits, is_steady)
+        return known
     # Each carrier of OFDM sees flat fading, however many paths there are.
     is_flat = not paths[0] or len(paths[0].delays) == 1 or "ofdm-tx" in names
     noise = channel.read_noise(channels[0])
     if not is_flat or noise.charge_overhead or _has_faults(channels[0]):
-        return Survey(payload_bits, is_steady)
+        return known
     esn0_db = None
     if noise.snr_db is not None and template.runs_in_process:
         esn0_db = noise.snr_db + 10 * math.log10(_waveform(stages).symbol_energy)
-    return Survey(payload_bits, is_steady, "rayleigh" if fades else "awgn", noise.ebn0_db, esn0_db)
+    theory = "rayleigh" if fades else "awgn"
+    return replace(known, theory_channel=theory, ebn0_db=noise.ebn0_db, esn0_db=esn0_db)
 
 
 def _check(name: str, settings: Settings) -> None:

@@ -172,6 +172,14 @@ def test_bash_gives_the_same_counts_and_values_stay_text(tmp_path, link):
     assert tables[0] == tables[1] != ""
 
 
+def test_a_fade_that_never_changes_is_drawn_many_times(tmp_path):
+    template = UNCODED.replace("| ber", "--profile flat | ber")
+    options = ["--over", "ebn0=5", "--seed", "1", "--min-errors", "1M", "--max-bits", "5M"]
+    (row,) = rows(sweep(tmp_path, *options, template).stdout)
+    low, high = float(row["ber_low"]), float(row["ber_high"])
+    assert low < float(row["theory_ber"]) < high < 1.6 * low
+
+
 def test_each_batch_and_each_channel_has_seeds_of_its_own():
     template = Template(UNCODED.replace("| ber", "| channel | ber"), frozenset(program.names))
     runs = [PointRun(template, {"ebn0": x}, Survey(8, True), Rule(1, 1, 10**9), 1) for x in "12"]
