@@ -1,0 +1,1 @@
+"""Seeing signals: figures, and the live scope."""

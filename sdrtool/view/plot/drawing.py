@@ -1,0 +1,72 @@
+"""The look that all figures share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sdrtool.view.labels import axis_label, scaled_unit
+
+# Okabe and Ito's colours, which stay apart under colour blindness.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5c00", "#555555")
+MARKERS = "osD^Ph*X<"
+STYLE: dict[Any, Any] = {
+    "figure.figsize": (6.4, 4.2),
+    "figure.constrained_layout.use": True,
+    "savefig.dpi": 150,
+    "font.size": 9.5,
+    "axes.titlesize": 9.5,
+    "figure.titlesize": 11,
+    "legend.fontsize": 8.5,
+    "legend.framealpha": 0.92,
+    "legend.edgecolor": "#dddddd",
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.xmargin": 0,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 8),
+    "grid.color": "#dddddd",
+    "grid.linewidth": 0.6,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4.5,
+    "svg.hashsalt": "sdrtool",
+    "pdf.fonttype": 42,
+}
+_CROWDED_LEGEND = 8
+
+
+def plain(text: str) -> str:
+    """A user's words, kept from being read as a formula or as a hidden label."""
+    return text.replace("$", r"\$").lstrip("_")
+
+
+def stacked(figure: Figure, count: int, share_x: bool = True) -> list[Axes]:
+    figure.set_figheight(max(figure.get_figheight(), 1.2 + 1.6 * count))
+    return list(figure.subplots(count, sharex=share_x, squeeze=False)[:, 0])
+
+
+def legend(axes: Axes, where: Any = "best") -> None:
+    """Beside the axes if it is long, and none if nothing has a label."""
+    count = len(axes.get_legend_handles_labels()[1])
+    if count > _CROWDED_LEGEND:
+        axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), ncols=-(-count // 22))
+        if isinstance(figure := axes.figure, Figure):
+            figure.set_figwidth(STYLE["figure.figsize"][0] + 1.6 * -(-count // 22))
+    elif count:
+        axes.legend(loc=where)
+
+
+def mark_peak(axes: Axes, x: float, y: float, text: str) -> None:
+    axes.plot(x, y, "o", color="black", markerfacecolor="none", markersize=7, clip_on=False)
+    axes.set_title(text, loc="right")
+
+
+def time_axis(axes: Axes, rate_hz: float, name: str) -> None:
+    """Above an axis of samples, the same in seconds."""
+    scale, unit = scaled_unit(axes.get_xlim()[1] / rate_hz, "s")
+    ratio = scale / rate_hz
+    functions: Any = (lambda samples: samples * ratio, lambda time: time / ratio)
+    axes.secondary_xaxis("top", functions=functions).set_xlabel(axis_label(name, unit))

@@ -1,0 +1,52 @@
+"""How far received frames are from what was sent."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdrtool.arrays import Bytes, Samples
+from sdrtool.framing.batch import FrameBatch
+from sdrtool.framing.framer import pattern_payloads
+from sdrtool.framing.kind import Flag
+from sdrtool.view.reduce import power
+
+
+def _sent_payloads(batch: FrameBatch) -> Bytes:
+    return pattern_payloads(batch.ids, batch.seqs, batch.kind.payload_bytes)
+
+
+def bit_errors(batch: FrameBatch) -> int:
+    """In test frames, after decoding."""
+    heard = batch.decode()[0][:, : batch.kind.payload_bytes]
+    return int(np.count_nonzero(np.unpackbits(heard ^ _sent_payloads(batch))))
+
+
+@dataclass
+class ErrorVectors:
+    """Test frames are held against the symbols that were sent. Others are held against the nearest
+    points, which flatters a signal that has many errors."""
+
+    symbols: int = 0
+    energy: float = 0
+    used_decisions: bool = False
+
+    def add(self, batch: FrameBatch) -> None:
+        self.symbols += batch.symbols.size
+        self.energy += float(power(batch.symbols - self._ideal(batch)).sum())
+
+    def __str__(self) -> str:
+        ratio = self.energy / self.symbols
+        if ratio < 1e-10:
+            return "0 %"
+        return f"{100 * math.sqrt(ratio):.1f} % ({10 * math.log10(ratio):.1f} dB)"
+
+    def _ideal(self, batch: FrameBatch) -> Samples:
+        kind = batch.kind
+        # A differential receiver may settle on any turn of the constellation.
+        if kind.has(Flag.TEST) and not kind.scheme.differential:
+            return FrameBatch.encode(kind, batch.ids, batch.seqs, _sent_payloads(batch)).symbols
+        self.used_decisions = True
+        return kind.scheme.nearest(batch.symbols)

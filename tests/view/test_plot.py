@@ -1,0 +1,253 @@
+"""What the figures show, read back from matplotlib's own objects."""
+
+import csv
+import io
+import math
+import re
+import tracemalloc
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from support import noise, q_function, shell, through
+
+from sdrtool import SdrtoolError
+from sdrtool.pipeline.spec import Settings
+from sdrtool.view.plot.make import draw_figure, make_plot, open_inputs
+
+SWEEP = """sdrtool sweep -q --seed 1 --jobs 1 --max-bits 100k --over ebn0=1.5,4.5,7.5,14 \
+  --over scheme=qpsk,16qam 'frame --test {frames} --fec none --scheme {scheme} --size 100 |
+  channel --ebn0 {ebn0} | ber'"""
+
+
+@pytest.fixture(scope="module")
+def sweep():
+    result = shell(SWEEP.replace("\n", " "))
+    assert result.returncode == 0, result.stderr
+    return result.stdout.decode()
+
+
+@pytest.fixture
+def plot(tmp_path):
+    def draw(kind, data, output=None, **options):
+        path = tmp_path / "input"
+        path.write_bytes(data.encode() if isinstance(data, str) else bytes(data))
+        inputs = open_inputs([str(path)], [], Settings(options), draw.warnings.append, None)
+        if output:
+            make_plot(kind, inputs, str(tmp_path / output))
+            return (tmp_path / output).read_bytes()
+        draw_figure(kind, figure := Figure(), inputs)
+        return figure.axes
+
+    draw.warnings = []
+    return draw
+
+
+def lines(axes):
+    return {line.get_label(): line.get_xydata() for line in axes.lines}
+
+
+def everything(axes):
+    return [(re.sub("^_.*", "", it.get_label()), it.get_xydata().round(12)) for it in axes.lines]
+
+
+def test_ber_has_a_curve_for_each_group_with_theory_and_bounds(plot, sweep):
+    (axes,) = plot("ber", sweep)
+    rows = [row for row in csv.DictReader(io.StringIO(sweep)) if row["scheme"] == "qpsk"]
+    assert axes.get_xlabel() == "Eb/N0 (dB)" and axes.get_yscale() == "log"
+    assert lines(axes)["QPSK"][:3].tolist() == [
+        [float(r["ebn0"]), float(r["ber"])] for r in rows[:3]
+    ]
+    assert "16-QAM" in lines(axes)
+    for ebn0_db, rate in lines(axes)["QPSK theory, AWGN"]:
+        assert rate == pytest.approx(q_function(math.sqrt(2 * 10 ** (ebn0_db / 10))), 1e-6, 0)
+    bounds = [line.get_xydata().tolist() for line in axes.lines if line.get_marker() == "v"]
+    assert rows[3]["bit_errors"] == "0" and [[14, float(rows[3]["ber_high"])]] in bounds
+    bar = axes.collections[0].get_segments()[0][:, 1]
+    assert bar == pytest.approx([float(rows[0]["ber_low"]), float(rows[0]["ber_high"])])
+
+
+def test_ber_takes_any_column_as_x_and_frame_errors_as_y(plot, sweep):
+    (axes,) = plot("ber", sweep, x="measured_ebn0_db", y="good")
+    assert np.allclose(lines(axes)["QPSK"][[0, -1]], [[1.5, 0], [14, 1]], atol=0.3)
+    (axes,) = plot("ber", sweep, x="scheme", y="fer")
+    assert [it.get_text() for it in axes.get_xticklabels()] == ["qpsk", "16qam"]
+    assert "Eb/N0 4.5 dB" in lines(axes)
+
+
+def german(text):
+    return text.replace(",", ";").replace(".", ",")
+
+
+SPREADSHEETS = {
+    "semicolons": lambda text: text.replace(",", ";"),
+    "decimal commas": german,
+    "quoted commas": lambda text: re.sub(r"[^;\n]+", r'"\g<0>"', german(text)).replace(";", ","),
+    "title and BOM": lambda text: "\ufeffLab 3, group B;;\r\n;;\r\n" + german(text) + ";;;\r\n",
+    "UTF-16 tabs": lambda text: text.replace(",", "\t").encode("utf-16"),
+    "sep line": lambda text: "sep=;\n" + german(text).replace("\n", "\r"),
+    "thousands": lambda text: re.sub(r";([1-9]\d{0,2})(\d{3});", r";\1.\2;", german(text)),
+    "capitals": lambda text: text.replace("ber_low", "BER Low").replace("e-0", "E-0"),
+    "joined files": lambda text: text.replace("\n4.5", "\n" + text.split("\n")[0] + "\n4.5"),
+}
+
+
+@pytest.mark.parametrize("change", SPREADSHEETS)
+def test_a_table_from_a_spreadsheet_plots_the_same(plot, sweep, change):
+    changed = SPREADSHEETS[change](sweep)
+    assert changed != sweep
+    np.testing.assert_equal(everything(plot("ber", changed)[0]), everything(plot("ber", sweep)[0]))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("ebn0,ber\n1,0.1\n2,5,0,01\n", "line 3: 4 cells under 2 headings"),
+        ("ebn0,ber\n1,0.1\n2,0.01\n3,#VALUE!\n", "line 4: ber is '#VALUE!'"),
+        ("ebn0,ber\n1,0.1\n2,0.01\n01.Mai,0.001\n", "line 4: ebn0 is '01.Mai'"),
+        ("ebn0,bits,bit_errors,ber\n1,100000,3,0.00\n", "did a spreadsheet round it"),
+        ("ebn0,bre\n1,0.1\n", "no column 'ber': did you mean bre"),
+        ("1,0.1\n2,0.01\n", "no row of column names"),
+        ("ebn0,ber\n1,\n", "no frame was received"),
+        ("PK\x03\x04", "workbook"),
+        ("\0\0\1", "binary"),
+        ("", "is empty"),
+    ],
+)
+def test_a_bad_table_is_refused_with_its_cause(plot, text, cause):
+    with pytest.raises(SdrtoolError, match=cause):
+        plot("ber", text)
+
+
+def test_evm_is_true_even_where_decisions_are_wrong(plot):
+    frames = through("channel", through("frame", test=9, scheme="16qam"), snr=10, seed=1)
+    title = plot("constellation", frames)[0].get_title()
+    assert "16-QAM, 9 frames" in title
+    assert float(re.search(r"\((.*) dB", title)[1]) == pytest.approx(-10, abs=0.15)
+
+
+def test_bare_samples_are_coloured_by_time(plot):
+    (dots,) = plot("constellation", np.arange(1, 101, dtype=np.complex64), rate="10k")[
+        0
+    ].collections
+    assert np.allclose(dots.get_array(), (dots.get_offsets()[:, 0] - 1) / 10)  # in ms
+
+
+def test_spectrum_and_waterfall_put_a_tone_in_its_place(plot):
+    samples = noise(200_000, 0.1)
+    samples[100_000:] += np.exp(-2j * np.pi * 0.1234 * np.arange(100_000))
+    (axes,) = plot("spectrum", samples, rate="2M")
+    assert axes.get_title("right") == "Strongest line at -246.8 kHz"
+    assert np.median(axes.lines[0].get_ydata()) == pytest.approx(-10 - 63.01, abs=0.1)
+    (image,) = plot("waterfall", samples, rate="2M")[0].images
+    (left, right, _, end_ms), levels = image.get_extent(), image.get_array()
+    column = int((-246.8 - left) / (right - left) * levels.shape[1])
+    assert (levels[:, column] > -45).argmax() / len(levels) * end_ms == pytest.approx(50, abs=0.5)
+
+
+def test_time_keeps_a_single_spike_and_honours_start(plot):
+    samples = noise(500_000, 0.01)
+    samples[300_000], samples[7] = 9j, np.nan
+    times_ms, q = lines(plot("time", samples)[0])["Q"].T
+    assert (q.max(), times_ms[q.argmax()]) == (9, pytest.approx(300, abs=0.3))
+    assert "1 sample NaN" in plot.warnings[0]
+    (axes,) = plot("time", samples, start="0.3s", samples=5)
+    assert lines(axes)["Q"][0].tolist() == [pytest.approx(300), 9] and len(lines(axes)["Q"]) == 5
+
+
+def test_papr_of_noise_is_exponential_and_ignores_silence(plot):
+    samples = np.concatenate([noise(200_000, 3), np.zeros(200_000, np.complex64)])
+    excess_db, shares = plot("papr", samples)[0].lines[0].get_data()
+    for level_db in 0, 3, 6:
+        expected = math.exp(-(10 ** (level_db / 10)))
+        assert np.interp(level_db, excess_db, shares) == pytest.approx(expected, 0.07)
+
+
+def test_the_eye_is_open_at_its_centre(plot):
+    signs = np.random.default_rng(1).choice([-1, 1], 700)
+    t = np.arange(-32, 33) / 4 + 0.1
+    pulse = np.sinc(t) * np.cos(np.pi * t / 2) / (1 - t**2)  # a raised cosine
+    (axes,) = plot("eye", np.convolve(np.kron(signs, [1, 0, 0, 0]), pulse).astype(np.complex64))
+    points = np.concatenate([line.get_xydata() for line in axes.lines])
+    assert np.abs(np.abs(points[points[:, 0] == 0, 1]) - 1).max() < 0.12
+
+
+def test_correlation_finds_a_reference_and_an_echo(plot, tmp_path):
+    reference, samples = noise(200, seed=2), noise(300_000, 0.1)
+    samples[131_000:131_200] += reference  # across two reads
+    reference.tofile(path := tmp_path / "reference.cf32")
+    title = plot("correlation", samples, reference=str(path))[0].get_title("right")
+    assert re.fullmatch(r"Peak of (0\.9\d*|1(\.0\d)?) at sample 131000", title)
+    lags, heights = plot("correlation", samples + np.roll(samples, 40))[0].lines[0].get_data()
+    assert lags[heights > 0.1].tolist() == [-40, 0, 40]
+    assert heights[lags == 40] == pytest.approx(0.5, abs=0.01)
+
+
+def test_taps_show_their_gain(plot):
+    kilohertz, gains_db = plot("taps", "0.5\n0.5\n")[0].lines[0].get_data()
+    assert np.interp([0, 250], kilohertz, gains_db) == pytest.approx([0, -3.01], abs=0.01)
+
+
+def test_the_receivers_traces_are_drawn(plot, tmp_path):
+    line = """sdrtool run 'frame --test 2 | ofdm-tx |
+      channel --snr 35 --taps 1,0,0,0,0,0.5j --delay 300.5 --seed 1 --report true |
+      ofdm-rx --trace channel=gains --trace pilots=pilots --trace metric=metric --report frames'"""
+    assert shell(line.replace("\n", " "), cwd=tmp_path).returncode == 0
+    text = {path.name: path.read_text() for path in tmp_path.iterdir()}
+    gains, delays = plot("channel", text["gains"], truth=str(tmp_path / "true"), frame=1)
+    for kilohertz, gain_db in (lines(gains)[name].T for name in ("true", "estimated")):
+        exact = np.abs(1 + 0.5j * np.exp(-2j * np.pi * kilohertz * 5e-3)) ** 2 / 1.25
+        assert np.abs(gain_db - 10 * np.log10(exact)).max() < 0.5
+    assert np.abs(lines(delays)["true"] - lines(delays)["estimated"]).max() < 0.05
+    assert [*lines(plot("trace", text["pilots"])[0])] == [f"pilot {n:+}" for n in (-21, -7, 7, 21)]
+    peak = plot("trace", text["metric"], xlim="0:2000")[0].get_title("right")
+    assert int(peak.split()[-1]) == pytest.approx(300, abs=16)
+    assert [it.get_ylabel() for it in plot("trace", text["frames"])][1] == "Carrier offset (Hz)"
+    with pytest.raises(SdrtoolError, match="has 2 frames"):
+        plot("channel", text["gains"], frame=2)
+
+
+@pytest.mark.parametrize(
+    ("name", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
+)
+def test_each_format_is_written_and_a_title_stays_text(plot, name, start):
+    assert plot("time", noise(20), f"x.{name}", title=r"$\nonsense{$ <b>").startswith(start)
+
+
+def test_without_a_display_the_figure_is_text(sweep):
+    result = shell("env -u DISPLAY -u WAYLAND_DISPLAY sdrtool plot ber", sweep.encode())
+    text = result.stdout.decode()
+    assert result.returncode == 0 and "Eb/N0 (dB)" in text and "o QPSK" in text
+    assert len(re.findall("[\u2801-\u28ff]", text)) > 100 and "\x1b" not in text
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("spectra", "did you mean spectrum"),
+        ("time --fft 64", "--fft is not for time"),
+        ("time -o x.jpeg", "name it .png"),
+        ("time -o x.png", "the input is empty"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_leaves_no_file(tmp_path, arguments, cause):
+    result = shell(f"sdrtool plot {arguments}", cwd=tmp_path)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1) and cause in result.stderr
+    assert not [*tmp_path.iterdir()]
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize(
+    "kind", ["constellation", "eye", "spectrum", "waterfall", "time", "papr", "correlation"]
+)
+def test_memory_does_not_grow_with_the_capture(tmp_path, kind):
+    path, block, peaks = tmp_path / "long.cf32", noise(1 << 20).tobytes(), []
+    for blocks in 3, 27:
+        with path.open("ab") as file:
+            file.writelines([block] * blocks)
+        tracemalloc.start()
+        draw_figure(kind, Figure(), open_inputs([str(path)], [], Settings({}), print, None))
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    path.unlink()
+    assert peaks[1] < peaks[0] + 5e6
