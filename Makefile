@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: setup demo test verify lint man bench clean
+.PHONY: setup demo test verify sanitize aarch64 lint man bench clean
 
 setup: $(VENV)/.built
 
@@ -26,6 +26,12 @@ test: setup
 
 verify: setup
 	$(BIN)/pytest -q -n auto -m verify
+
+sanitize: setup
+	@bash scripts/check_kernels.sh sanitizers
+
+aarch64:
+	@bash scripts/check_kernels.sh aarch64
 
 lint: setup
 	$(BIN)/ruff check .

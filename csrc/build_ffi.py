@@ -17,6 +17,9 @@ IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 LEVELS = ("base", "avx2", "avx512") if IS_X86 else ("base",)
 # Without contraction, a result does not depend on where a block was cut or on the level.
 FLAGS = ["-O3", "-g0", "-std=gnu11", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
+SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+if os.environ.get("SDRTOOL_SANITIZE"):
+    FLAGS += ["-O1", *SANITIZERS]
 WARNINGS = ["-Wall", "-Wextra", *(["-Werror"] if os.environ.get("SDRTOOL_WERROR") else [])]
 
 
@@ -67,4 +70,5 @@ ffibuilder.set_source(
     depends=[str(path) for path in SOURCE.rglob("*.[ch]")],
     libraries=["m"],
     extra_compile_args=FLAGS + WARNINGS,
+    extra_link_args=[flag for flag in FLAGS if flag in SANITIZERS],
 )

@@ -23,6 +23,19 @@ Samples are a waveform. Bursts have a mean power of 1, and silence is exact zero
     "LINKS": """--link NAME or --link FILE.toml gives every stage the same parameters. An option
 overrides the link, and the link overrides the default. Numbers may be written 2.4e9, 2.4G or
 2.4GHz.""",
+    "PIPELINES": """Between a transmitter and its receiver stands channel, a file, or usrp-tx and
+usrp-rx. ber can stand wherever deframe does. Stages in brackets are optional.
+
+\b
+OFDM            frame | [mod |] ofdm-tx   [sync |] ofdm-rx | deframe
+single carrier  frame | mod --sps 4       sync | deframe
+spread          frame | [mod |] spread    [sync |] despread | deframe
+symbols alone   frame [| mod]             [demod |] deframe""",
+    "SHELL COMPLETION": """Put this in ~/.bashrc. For zsh or fish, change the shell's name.
+
+\b
+eval "$(_SDRTOOL_COMPLETE=bash_source sdrtool)"
+""",
     "ENVIRONMENT": """SDRTOOL_LINK names the link when --link is not given.
 
 SDRTOOL_ISA holds the kernels to an instruction level: base, avx2 or avx512.

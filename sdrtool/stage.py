@@ -13,6 +13,8 @@ from sdrtool.errors import SdrtoolError
 
 # Stages take and give pieces of about this many items, which bounds their memory.
 BLOCK_ITEMS = 1 << 17
+# Much of a receiver's cost is for each call, so it takes more at once if more is there.
+RECEIVER_BLOCK_ITEMS = 1 << 19
 
 Report = dict[str, Any]
 
@@ -27,6 +29,7 @@ class Stage:
 
     input_dtype: type[np.generic] | None = np.complex64  # None: a source, which reads nothing
     output_dtype: type[np.generic] = np.complex64
+    block_items = BLOCK_ITEMS  # the most that `feed` is given
     output_is_text = False
     output_rate_hz: float | None = None  # set by a stage that changes the sample rate
     finished = False  # it wants no more input
@@ -94,8 +97,8 @@ class Stage:
                 f"expected a 1-D array of {np.dtype(self.input_dtype)}, "
                 f"got a {items.ndim}-D array of {items.dtype}"
             )
-        for first in range(0, items.size, BLOCK_ITEMS):
-            yield np.ascontiguousarray(items[first : first + BLOCK_ITEMS], self.input_dtype)
+        for first in range(0, items.size, self.block_items):
+            yield np.ascontiguousarray(items[first : first + self.block_items], self.input_dtype)
 
     def _joined(self, pieces: Iterable[Array]) -> Array:
         return np.concatenate([np.empty(0, self.output_dtype), *pieces])

@@ -15,3 +15,13 @@ def level(request):
     native.use_level(request.param)
     yield request.param
     native.use_level(before)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--kernels-only", action="store_true", help="for scripts/check_kernels.sh")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Keeps the tests that run at each instruction level."""
+    if config.getoption("--kernels-only"):
+        items[:] = [it for it in items if "level" in it.fixturenames]

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from sdrtool.link.description import preset_names
 from sdrtool.pipeline.spec import Option, StageSpec
 from sdrtool.pipeline.values import integer
 
@@ -58,8 +59,24 @@ def click_option(option: Option) -> click.Option:
         return click.Option(names, is_flag=True, default=None, help=option.help)
     is_long = len(metavar) > 20  # a long list of choices reads better in the text
     return click.Option(
-        names, metavar="NAME" if is_long else metavar, help=option.described(is_long)
+        names,
+        metavar="NAME" if is_long else metavar,
+        help=option.described(is_long),
+        shell_complete=_completer(metavar),
     )
+
+
+def _completer(metavar: str) -> Callable[[click.Context, click.Parameter, str], list[Any]]:
+    """Completes one of the words in "a|b|c", a preset for a link, and otherwise a file's name."""
+
+    def complete(context: click.Context, parameter: click.Parameter, start: str) -> list[Any]:
+        from click.shell_completion import CompletionItem
+
+        words = preset_names() if parameter.name == "link" else metavar.split("|")
+        found = [word for word in words if word.startswith(start) and not word.isupper()]
+        return found or [CompletionItem(start, type="file")] * ("FILE" in metavar)
+
+    return complete
 
 
 def given_options(options: Sequence[Option], values: dict[str, Any]) -> dict[str, object]:
@@ -70,21 +87,19 @@ def given_options(options: Sequence[Option], values: dict[str, Any]) -> dict[str
 
 
 def shared_options(reports: bool = False, reads_samples: bool = True) -> list[click.Parameter]:
-    options: list[click.Parameter] = [
-        click.Option(
-            ["--link"], metavar="NAME|FILE", help="Preset or link file. Default: $SDRTOOL_LINK."
-        ),
-        click.Option(
-            ["--rate"], metavar="HZ", help="Sample rate. Default: the input's, the link's, or 1M."
-        ),
-        click.Option(["-i", "--input"], metavar="FILE", help="Read this. Default: stdin."),
-        click.Option(["-o", "--output"], metavar="FILE", help="Write this. Default: stdout."),
+    formats = "Input's format: ci16, cu8, wav and so on. Default: by metadata or name, or cf32."
+    rows = [
+        ("--link", "NAME|FILE", "Preset or link file. Default: $SDRTOOL_LINK."),
+        ("--rate", "HZ", "Sample rate. Default: the input's, the link's, or 1M."),
+        ("-i --input", "FILE", "Read this. Default: stdin."),
+        *[("--format", "FORMAT", formats)] * reads_samples,
+        ("-o --output", "FILE", "Write this. Default: stdout."),
+        *[("--report", "FILE", "Write JSON lines here.")] * reports,
     ]
-    if reads_samples:
-        text = "Input's format: ci16, cu8, wav and so on. Default: by metadata or name, or cf32."
-        options.insert(-1, click.Option(["--format"], metavar="FORMAT", help=text))
-    if reports:
-        options.append(click.Option(["--report"], metavar="FILE", help="Write JSON lines here."))
+    options = [
+        click.Option(names.split(), metavar=metavar, help=text, shell_complete=_completer(metavar))
+        for names, metavar, text in rows
+    ]
     return [*options, click.Option(["-q", "--quiet"], is_flag=True, help="No summary line.")]
 
 

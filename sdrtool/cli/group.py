@@ -13,12 +13,10 @@ from sdrtool.cli.command import JOBS, Command
 from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.pipeline.catalogue import command_names
 
-DESCRIPTION = """Software radio as Unix filters. Each command reads and writes raw complex64, so a
-link is a pipeline:
+DESCRIPTION = """Software radio as Unix filters. A link is a pipeline of raw complex64:
 
 \b
-  sdrtool frame < msg | sdrtool ofdm-tx | sdrtool channel --snr 10 |
-    sdrtool ofdm-rx | sdrtool deframe
+  sdrtool frame < msg | sdrtool ofdm-tx | sdrtool ofdm-rx | sdrtool deframe
 """
 
 
@@ -45,8 +43,13 @@ class Program(click.Group):
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for job, members in self.by_job().items():
-            with formatter.section(job):
-                formatter.write_dl([(f"{it.name:12}", it.headline) for it in members])
+            formatter.write_heading(job)
+            formatter.write("".join(f"  {it.name:13}{it.headline}\n" for it in members))
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        formatter.write_paragraph()
+        self.format_commands(ctx, formatter)
+        formatter.write("\nMore: sdrtool COMMAND --help, man sdrtool, sdrtool --version\n")
 
     def run(self, arguments: list[str]) -> int:
         """Like click's `main`, but closed pipes and errors are left to the caller."""

@@ -7,11 +7,13 @@ from sdrtool.errors import SdrtoolError, counted
 from sdrtool.framing.batch import FrameBatch
 from sdrtool.framing.kind import Flag
 from sdrtool.framing.reader import FrameReader
-from sdrtool.stage import Stage
+from sdrtool.stage import RECEIVER_BLOCK_ITEMS, Stage
 
 
 class Listener(Stage):
     """A stage that looks for frames, in symbols or in a waveform."""
+
+    block_items = RECEIVER_BLOCK_ITEMS
 
     @property
     def frames_found(self) -> int:

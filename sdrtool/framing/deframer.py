@@ -95,20 +95,33 @@ class Deframer(FrameConsumer):
         kind = batch.kind
         checked, passed = batch.decode()
         self.report(batch, passed)
-        data, stride, size = checked.tobytes(), checked.shape[1], kind.payload_bytes
-        crcs = np.ascontiguousarray(checked[:, -4:]).view("<u4").ravel().tolist()
+        size, crcs = kind.payload_bytes, np.ascontiguousarray(checked[:, -4:]).view("<u4").ravel()
         take = self._take_repeated if kind.has(Flag.REPEATED) else self._take_single
-        is_last = kind.has(Flag.LAST)
-        rows = zip(batch.ids.tolist(), batch.seqs.tolist(), crcs, passed.tolist(), strict=True)
-        for row, (message_id, seq, crc, good) in enumerate(rows):
-            if self.finished:
-                return
-            at, message_crc = row * stride, None
-            if kind.checks_message:
-                message_crc = int.from_bytes(data[at + size : at + size + 4], "little")
-            piece = Piece(seq, crc, data[at : at + size], is_last, message_crc) if good else None
-            self._damaged_frames += not good
+        follows = passed[1:] & passed[:-1] & (np.diff(batch.ids) == 0) & (np.diff(batch.seqs) == 1)
+        run_ends = np.append(np.flatnonzero(~follows) + 1, len(batch))
+        row = 0
+        while row < len(batch) and not self.finished:
+            message_id, seq, piece = int(batch.ids[row]), int(batch.seqs[row]), None
+            if passed[row]:
+                body = checked[row, :-4].tobytes()
+                message_crc = int.from_bytes(body[size:], "little") if kind.checks_message else None
+                piece = Piece(seq, int(crcs[row]), body[:size], kind.has(Flag.LAST), message_crc)
+            self._damaged_frames += piece is None
             yield from take(message_id, seq, piece)
+            rest, message = (
+                slice(row + 1, int(run_ends[run_ends.searchsorted(row + 1)])),
+                self._current,
+            )
+            row += 1
+            # The good frames that simply follow one that was taken need no look each.
+            is_open = message and not message.ended and not kind.has(Flag.REPEATED)
+            if message and is_open and message.next_seq == seq + 1 and rest.stop > row:
+                payloads = checked[rest, :size].tobytes()
+                message.extend(crcs[rest].tolist(), payloads)
+                self._good_frames += rest.stop - row
+                self._bytes += len(payloads)
+                row = rest.stop
+                yield payloads
 
     def _take_single(self, message_id: int, seq: int, piece: Piece | None) -> Iterator[bytes]:
         message = self._current

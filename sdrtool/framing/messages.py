@@ -57,6 +57,13 @@ class Message:
             if not self.whole and not self.frames_lost:
                 self._warn(f"message {self.id} fails its CRC: it joins two messages with one ID")
 
+    def extend(self, crcs: list[int], payloads: bytes) -> None:
+        """Take the frames from `next_seq` on, of which none is the last."""
+        if self.next_seq - self._first_seq == len(self._frame_crcs):
+            self._frame_crcs.extend(crcs[: _REMEMBERED_FRAMES - len(self._frame_crcs)])
+        self.next_seq += len(crcs)
+        self._crc = zlib.crc32(payloads, self._crc)
+
     def abandon(self) -> None:
         """No more of it will come."""
         if not self.ended:

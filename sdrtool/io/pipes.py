@@ -19,9 +19,18 @@ def read_some(descriptor: int, target: memoryview) -> int:
     """Wait for some bytes, and return how many came: 0 at the end of the input."""
     while True:
         try:
-            return os.readv(descriptor, [target])
+            count = os.readv(descriptor, [target])
+            break
         except BlockingIOError:
             select.select([descriptor], [], [])
+    # A full pipe has a writer waiting on it, with more that is ready.
+    came = count
+    while (
+        came == PIPE_BYTES and count < len(target) and select.select([descriptor], [], [], 2e-4)[0]
+    ):
+        came = os.readv(descriptor, [target[count:]])
+        count += came
+    return count
 
 
 def write_all(descriptor: int, data: memoryview) -> None:

@@ -103,11 +103,11 @@ class Source:
             _refuse_other_files(head[:_SNIFF_BYTES])
         return likeliest_format(rows, capture.form)
 
-    def blocks(self, dtype: type[np.generic]) -> Iterator[Array]:
+    def blocks(self, dtype: type[np.generic], most_items: int = PIPE_BYTES // 8) -> Iterator[Array]:
         """Whatever has arrived, without waiting for more. A block is valid until the next."""
         if dtype is np.uint8:
             return self._whole_items(Capture("raw", self._open_plain(), CF32), 1, PIPE_BYTES)
-        return self._samples()
+        return self._samples(most_items)
 
     def _open_plain(self) -> ByteStream:
         if not self._stream:
@@ -141,7 +141,7 @@ class Source:
             return Capture("raw", stream, self._form or format_of_path(path) or CF32)
         return replace(capture, form=self._form, channels=1) if self._form else capture
 
-    def _samples(self) -> Iterator[Samples]:
+    def _samples(self, most_items: int) -> Iterator[Samples]:
         capture = self.capture
         if self._is_terminal:
             raise SdrtoolError("the input is a terminal: pipe a stream in, or give -i FILE")
@@ -154,7 +154,7 @@ class Source:
             )
         width = capture.form.sample_bytes
         frame_bytes = width * capture.channels
-        store_bytes = min(PIPE_BYTES // 8 * frame_bytes, PIPE_BYTES)
+        store_bytes = most_items * min(frame_bytes, 8)
         for stored in self._whole_items(capture, frame_bytes, store_bytes):
             if capture.channels > 1:
                 column = stored.reshape(-1, capture.channels, width)[:, self._channel or 0]

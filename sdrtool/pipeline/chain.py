@@ -10,7 +10,7 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError, counted
-from sdrtool.stage import BLOCK_ITEMS, Stage
+from sdrtool.stage import Stage
 
 _BLOCKS_AHEAD = 4
 _PAUSE = np.empty(0, np.uint8)  # in a stream of blocks: the next may be long in coming
@@ -30,7 +30,7 @@ def run_chain(
     # A stage may pass a block on as it is, and its reader may be a thread behind: hence the copy.
     blocks = (item for block in blocks for item in (block.copy(), _PAUSE))
     for index, (name, stage) in enumerate(stages):
-        blocks = _refilled(_retyped(blocks, stage))
+        blocks = _refilled(_retyped(blocks, stage), stage.block_items)
         blocks = _outputs(name, stage, _in_thread(blocks) if threaded and index else blocks)
     return (block for block in blocks if block.size)
 
@@ -64,21 +64,21 @@ def _retyped(blocks: Iterable[Array], reader: Stage) -> Iterator[Array]:
         reader.warn(f"the input ends inside a sample: {counted(spare.size, 'byte')} left over")
 
 
-def _refilled(blocks: Iterable[Array]) -> Iterator[Array]:
+def _refilled(blocks: Iterable[Array], size: int) -> Iterator[Array]:
     """Nearly full blocks, except at a pause: much of a receiver's cost is for each call."""
     held: list[Array] = []
-    room = BLOCK_ITEMS
+    room = size
     for block in blocks:
         rest = block
         while rest.size:
             held.append(rest[:room])
             rest, room = rest[room:], room - held[-1].size
-            if room < BLOCK_ITEMS // 4:
+            if room < size // 4:
                 yield _joined(held)
-                held, room = [], BLOCK_ITEMS
+                held, room = [], size
         if block is _PAUSE:
             yield from (_joined(held), block) if held else (block,)
-            held, room = [], BLOCK_ITEMS
+            held, room = [], size
     if held:
         yield _joined(held)
 

@@ -20,11 +20,12 @@ class Guarded(Stage):
     """Runs a listener, and keeps the start of its input as evidence until it finds a frame."""
 
     def __init__(
-        self, inner: Listener, command: str, settings: Settings, wants: Waveform | None = None
+        self, inner: Listener, command: str, settings: Settings, *wanted: Waveform
     ) -> None:
         self.inner = inner
         self.output_dtype, self.output_is_text = inner.output_dtype, inner.output_is_text
-        self._command, self._settings, self._wants = command, settings, wants or BareFrames()
+        self._command, self._settings, self._wanted = command, settings, wanted or (BareFrames(),)
+        self._wants, self.block_items = self._wanted[0], inner.block_items
         self._evidence = Evidence()
         self._is_judged = False
         self._other_layout: Sighting | None = None
@@ -64,7 +65,7 @@ class Guarded(Stage):
             return
         # The defaults are tried too: a stream made without the link is a common slip.
         known = [*candidate_waveforms(self._settings), *candidate_waveforms(Settings({}))]
-        sighting = opening.recognise([it for it in dict.fromkeys(known) if it != self._wants])
+        sighting = opening.recognise([it for it in dict.fromkeys(known) if it not in self._wanted])
         if sighting and sighting.waveform.receiver != self._wants.receiver:
             raise SdrtoolError(self._wrong_stream(sighting))
         self._other_layout = sighting

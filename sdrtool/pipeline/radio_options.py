@@ -111,7 +111,7 @@ LISTEN_OPTIONS = (SAMPLES, DURATION, SETTLE, BUFFER)
 
 def one_way(option: Option, way: str) -> Option:
     """usrp-duplex's --tx-gain for --gain, and so on."""
-    text = f"--{option.name} for the {'transmitter' if way == 'tx' else 'receiver'} alone."
+    text = f"For the {'transmitter' if way == 'tx' else 'receiver'}. Default: --{option.name}."
     return Option(f"{way}-{option.name}", option.value, None, text)
 
 

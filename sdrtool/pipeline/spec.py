@@ -34,7 +34,9 @@ class Option:
         text, metavar = self.help, self.value.metavar
         if with_choices and "|" in metavar:
             text += f" One of {metavar.replace('|', ', ')}."
-        return text + (f" Default: {self.default}." if metavar and self.default is not None else "")
+        if not metavar or "Default" in text or "Required" in text:
+            return text
+        return f"{text} Default: {'none' if self.default is None else self.default}."
 
     def parse(self, written: object, where: str = "") -> Any:
         try:

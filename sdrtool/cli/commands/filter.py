@@ -1,7 +1,7 @@
 from sdrtool.cli.command import TOOLS, Manual, StageCommand
 from sdrtool.pipeline.stages.filter import SPEC
 
-_TEXT = """Low-pass, high-pass or band-pass a stream, or apply your own taps.
+_TEXT = """Low-pass, high-pass or band-pass, or apply your own taps.
 
 A designed filter is a Kaiser-windowed sinc, with half the amplitude at each edge. It adds no delay,
 and so looks half its length ahead. Taps from a file are applied causally: y[n] is the sum of

@@ -1,7 +1,7 @@
 from sdrtool.cli.command import WAVEFORMS, Manual, StageCommand
 from sdrtool.pipeline.stages.mod import SPEC
 
-_TEXT = """Change the constellation of frames, or send them on a single carrier.
+_TEXT = """Change frames' constellation, or send them on a single carrier.
 
 At one sample a symbol it regroups each payload's bits and rebuilds the header. The code stays as
 it was.

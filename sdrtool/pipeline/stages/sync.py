@@ -75,6 +75,7 @@ def _is_told(settings: Settings, table: str) -> bool:
 
 
 def build(settings: Settings) -> Stage:
+    from sdrtool.framing.waveform import BareFrames
     from sdrtool.pipeline.auto_sync import AutoSync
     from sdrtool.pipeline.guard import Guarded
 
@@ -90,7 +91,8 @@ def build(settings: Settings) -> Stage:
         return Guarded(builders[first](), SPEC.name, settings, first)
     if len(tables) == 1:
         builders[first]()  # so that bad options are refused before any input is read
-    return Guarded(AutoSync(builders, bool(settings[TRIM])), SPEC.name, settings, first)
+    stage = AutoSync(builders, bool(settings[TRIM]))
+    return Guarded(stage, SPEC.name, settings, *builders, BareFrames())
 
 
 _TRACES = {name: text for it in _MODULES.values() for name, text in it.SYNC_TRACES.items()}

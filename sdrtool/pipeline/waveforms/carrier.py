@@ -110,6 +110,12 @@ def candidates(settings: Settings) -> list[Waveform]:
     return [burst_config(settings, it) for it in ([settings[SPS]] if settings[SPS] else _USUAL_SPS)]
 
 
+def coverage(settings: Settings) -> tuple[float, float]:
+    sps = settings[SPS] or _USUAL_SPS[0]
+    symbol_rate_hz, offset = settings.rate_hz / sps, burst_config(settings, sps).max_offset
+    return (1 + settings[ROLLOFF]) * symbol_rate_hz, offset * symbol_rate_hz
+
+
 def build_sync(settings: Settings, waveform: Waveform) -> Listener:
     from sdrtool.carrier.config import CarrierConfig
     from sdrtool.carrier.loops import EqualiserConfig

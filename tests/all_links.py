@@ -1,0 +1,114 @@
+"""One table of every link and one of every stage, for the properties that all of them share."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from support import message, noise, through
+
+from sdrtool import build_stage
+
+
+class Link(NamedTuple):
+    preset: str | None
+    transmitter: tuple[str, dict]
+    receivers: tuple[str, ...]
+
+    def transmit(self, frames, **options):
+        name, own = self.transmitter
+        return through(name, frames, link=self.preset, **own, **options)
+
+    def frames(self, data, **options):
+        return through("frame", data, link=self.preset, **options)
+
+    def receiving_stages(self):
+        return [build_stage(name, link=self.preset) for name in (*self.receivers, "deframe")]
+
+    def receive(self, samples):
+        """The bytes, after checking that no stage gave a float that is not finite."""
+        for stage in self.receiving_stages():
+            samples = np.concatenate([stage.process(samples), stage.flush()])
+            assert np.isfinite(samples).all()
+        return samples.tobytes()
+
+
+_OFDM, _SPREAD = ("ofdm-tx", {}), ("spread", {})
+LINKS = {
+    "symbols": Link(None, ("mod", {}), ()),
+    "symbols-sync-demod": Link(None, ("mod", {}), ("sync", "demod")),
+    "ofdm": Link(None, _OFDM, ("ofdm-rx",)),
+    "ofdm-sync": Link(None, _OFDM, ("sync", "ofdm-rx")),
+    "carrier": Link(None, ("mod", {"sps": 4}), ("sync",)),
+    "spread": Link(None, _SPREAD, ("despread",)),
+    "spread-sync": Link(None, _SPREAD, ("sync", "despread")),
+    **{
+        name: Link(name, _OFDM, ("sync", "ofdm-rx"))
+        for name in (
+            "wifi",
+            "gnuradio-ofdm",
+            "ofdm-512-bpsk",
+            "ofdm-1024-split",
+            "ofdm-128-comb",
+            "ofdm-256-comb",
+            "ofdm-512-comb",
+        )
+    },
+    **{name: Link(name, ("mod", {}), ("sync",)) for name in ("dbpsk", "qpsk-rrc", "16qam-rrc")},
+    "zcz-cdma": Link("zcz-cdma", _SPREAD, ("despread",)),
+}
+
+
+@cache
+def example_input(kind):
+    if kind == "bytes":
+        return np.frombuffer(message(700), np.uint8)
+    if kind == "noise":
+        return noise(12_000, 0.01)
+    if kind == "frames":
+        return through("frame", test=3, size=20)
+    clean = LINKS[kind].transmit(through("frame", test=3 if kind != "spread" else 2, size=20))
+    offsets = {} if kind == "symbols" else {"cfo": 300, "ppm": 20, "delay": 100.3}
+    return through("channel", clean, snr=14, seed=1, **offsets)
+
+
+# Every stage that reads a stream: its name, its options, and what it is given.
+STAGES = [
+    ("frame", {"size": 100}, "bytes"),
+    ("frame", {"size": 100, "lines": True}, "bytes"),
+    ("mod", {"scheme": "16qam"}, "frames"),
+    ("mod", {"sps": 4}, "frames"),
+    ("ofdm-tx", {}, "frames"),
+    ("ofdm-tx", {"bare": True}, "noise"),
+    ("spread", {}, "frames"),
+    ("channel", {"ebn0": 9, "cfo": "1k", "ppm": 30, "taps": "1,0.3j", "seed": 1}, "frames"),
+    ("channel", {"snr": 9, "profile": "etu", "doppler": 70, "phase_noise": 9, "seed": 1}, "noise"),
+    ("sync", {}, "ofdm"),
+    ("sync", {}, "carrier"),
+    ("sync", {}, "spread"),
+    ("sync", {}, "symbols"),
+    ("sync", {"continuous": True, "sps": 4}, "carrier"),
+    ("ofdm-rx", {}, "ofdm"),
+    ("despread", {}, "spread"),
+    ("demod", {"llr": True}, "symbols"),
+    ("deframe", {}, "symbols"),
+    ("ber", {"json": True}, "symbols"),
+    ("info", {"json": True}, "ofdm"),
+    ("convert", {"to": "ci16"}, "noise"),
+    ("shift", {"by": "10k"}, "noise"),
+    ("slice", {"start": 1000, "samples": 5000}, "noise"),
+    ("filter", {"low_pass": "100k"}, "noise"),
+    ("resample", {"to": "1.37M"}, "noise"),
+    ("fm-mod", {"rate": "240k"}, "noise"),
+    ("fm-demod", {"rate": "240k"}, "noise"),
+]
+# These read no stream, or need a radio: tests/radio and tests/view cover them.
+OTHER_STAGES = {"codes", "tone", "usrp-duplex", "usrp-rx", "usrp-tx", "plot", "scope"}
+STAGE_IDS = ["-".join([name, *options, kind]) for name, options, kind in STAGES]
+
+
+def command_line(name, options):
+    words = (
+        f"--{key.replace('_', '-')}" + ("" if it is True else f"={it}")
+        for key, it in options.items()
+    )
+    return " ".join(["sdrtool", name, *words])
