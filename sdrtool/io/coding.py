@@ -30,6 +30,12 @@ def decode(stored: Bytes, form: SampleFormat) -> Samples:
     return values.view(np.complex64) if form.is_complex else values.astype(np.complex64)
 
 
+def swap_iq(samples: Samples) -> Samples:
+    swapped = np.empty_like(samples)
+    swapped.real, swapped.imag = samples.imag, samples.real
+    return swapped
+
+
 def _high_bytes(form: SampleFormat) -> slice:
     return slice(0, 3) if form.big_endian else slice(1, 4)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.io.capture import Labels
-from sdrtool.io.coding import Encoder
+from sdrtool.io.coding import Encoder, swap_iq
 from sdrtool.io.formats import SampleFormat
 from sdrtool.io.output import CaptureStage
 from sdrtool.stage import Stage
@@ -32,15 +32,10 @@ class Converter(CaptureStage):
             self.output_dtype = np.uint8
 
     def feed(self, block: Array) -> Iterator[Array]:
-        if self._config.swap_iq:
-            parts = np.empty(2 * block.size, np.float32)
-            parts[0::2], parts[1::2] = block.imag, block.real
-        else:
-            parts = block.view(np.float32).copy()
+        samples = swap_iq(block) if self._config.swap_iq else block.copy()
         if self.gain_db:
             with np.errstate(over="ignore", invalid="ignore"):
-                parts *= np.float32(10 ** (self.gain_db / 20))
-        samples = parts.view(np.complex64)
+                samples.view(np.float32)[:] *= np.float32(10 ** (self.gain_db / 20))
         yield self._encoder.encode(samples) if self._encoder else samples
 
     def drain(self) -> Iterator[Array]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from sdrtool.arrays import Samples
 from sdrtool.framing.waveform import Sighting, Waveform
+from sdrtool.io.coding import swap_iq
 from sdrtool.link.recognise import Recogniser
 
 if TYPE_CHECKING:
@@ -45,10 +46,8 @@ class Excerpt:
         such a signal repeats itself like a preamble everywhere, and is slow to rule out."""
         is_narrow = band is not None and band.high - band.low < _NARROW
         samples = self.samples[: _SHORT_SEARCH_SAMPLES if is_narrow else None]
-        if swapped:
-            samples = samples.view(np.float32).reshape(-1, 2)[:, ::-1].copy().view(np.complex64)
         recogniser = Recogniser(waveforms)
-        sighting = recogniser.look(samples.ravel()) or recogniser.finish()
+        sighting = recogniser.look(swap_iq(samples) if swapped else samples) or recogniser.finish()
         return sighting and replace(sighting, start=sighting.start + self.start)
 
 

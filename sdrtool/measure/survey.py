@@ -93,7 +93,10 @@ class Survey:
             return []
         totals = np.cumsum(np.concatenate([[0], powers]), dtype=np.float64)
         smooth = (totals[span:] - totals[:-span]) / span
-        floor = max(np.percentile(smooth, 0.2), 1e-7 * smooth.max())
+        floor = np.percentile(smooth, 0.2)
+        if smooth.max() < _BURST_ON * floor and smooth.min() < floor / 10:
+            floor = 2 * smooth.min()  # long bursts with rare gaps
+        floor = max(floor, 1e-7 * smooth.max())
         edges = np.flatnonzero(np.diff(smooth > _BURST_OFF * floor, prepend=False, append=False))
         found = []
         for first, last in edges.reshape(-1, 2).tolist():

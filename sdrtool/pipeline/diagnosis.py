@@ -6,14 +6,16 @@ import numpy as np
 
 from sdrtool.arrays import Samples
 from sdrtool.errors import counted
+from sdrtool.framing.bit_formats import NATIVE
 from sdrtool.framing.waveform import BareFrames, Waveform
-from sdrtool.io.coding import Encoder
+from sdrtool.io.coding import Encoder, swap_iq
 from sdrtool.io.formats import CF32, SampleFormat
 from sdrtool.io.sniff import likeliest_format, telling_rows
-from sdrtool.link.evidence import Evidence
+from sdrtool.link.evidence import Evidence, Excerpt
 from sdrtool.measure.survey import Survey
+from sdrtool.pipeline.catalogue import stage_spec
 from sdrtool.pipeline.spec import Settings
-from sdrtool.pipeline.waveforms import preset_waveforms
+from sdrtool.pipeline.waveforms import candidate_waveforms, preset_waveforms
 from sdrtool.units import format_number
 
 _CLIPPED_SHARE = 0.02  # less than this loses no header
@@ -34,7 +36,7 @@ def likely_cause(
     survey = Survey(form.top)
     survey.add(samples)
     survey.finish()
-    if excerpt.recognise([wants], swapped=True, band=survey.band()):
+    if _looks_swapped(excerpt, wants, settings, survey):
         return "I and Q look swapped; put `sdrtool convert --swap-iq` first"
     bursts = survey.bursts()
     is_noise = not bursts and survey.is_white() and _is_gaussian(samples)
@@ -63,6 +65,17 @@ def _wrong_format(samples: Samples, form: SampleFormat) -> str | None:
     return None
 
 
+def _looks_swapped(excerpt: Excerpt, wants: Waveform, settings: Settings, survey: Survey) -> bool:
+    waveforms = list(dict.fromkeys([wants, *candidate_waveforms(settings)]))
+    sighting = excerpt.recognise(waveforms, swapped=True, band=survey.band())
+    if not sighting or sighting.kind.bit_format is NATIVE:
+        return bool(sighting)
+    # Wi-Fi's header has only a parity bit, so a payload must pass its CRC too.
+    receiver = stage_spec(sighting.waveform.receiver).make(Settings(settings.given, settings.link))
+    frames = receiver.stream([swap_iq(excerpt.samples)])
+    return any(block.size for block in stage_spec("deframe").make(Settings({})).stream(frames))
+
+
 def _is_gaussian(samples: Samples) -> bool:
     """The power of complex noise has a deviation equal to its mean; real noise, root 2 times it."""
     with np.errstate(all="ignore"):
@@ -82,6 +95,6 @@ def _unknown_signal(survey: Survey, bursts: int, wants: Waveform, settings: Sett
     low, high = (format_number(it * settings.rate_hz, "Hz", 3) for it in (band.low, band.high))
     heard = counted(bursts, "burst") if bursts else "a steady signal, or filtered noise,"
     return (
-        f"{heard} from {low} to {high}, but no preamble of {wants.description}; "
+        f"{heard} from {low} to {high}, but no preamble that fits; "
         "check the link, the rate and the frequency"
     )

@@ -95,6 +95,12 @@ def test_bursts_are_found_in_noise_to_within_a_window():
     assert info(samples, 4097) == info(samples)
 
 
+def test_long_bursts_are_parted_by_short_gaps():
+    samples = noise(600_000)
+    samples[300_000:300_256] *= 0.1
+    assert info(samples)["bursts"] == 2
+
+
 def test_clipping_is_a_pile_at_any_limit_but_bare_symbols_are_not_clipped():
     parts = noise(50_000).view(np.float32)
     beyond = np.count_nonzero((abs(parts) >= 1.2).reshape(-1, 2).any(axis=1))
@@ -148,6 +154,23 @@ def test_a_receiver_that_decodes_nothing_says_why(cause):
     data, receiver = CAUSES[cause]().tobytes(), build_stage("ofdm-rx")
     assert not feed(receiver, np.frombuffer(data, np.complex64, len(data) // 8), 50_000).size
     assert cause in receiver.summary()
+
+
+def summary_of(name, samples, **options):
+    feed(receiver := build_stage(name, **options), samples)
+    return receiver.summary()
+
+
+def test_sync_tries_every_waveform_for_swapped_iq():
+    assert "swapped" in summary_of("sync", swapped(through("mod", FRAMES, sps=4)))
+
+
+def test_mistuned_wifi_is_not_taken_for_swapped():
+    air = through("ofdm-tx", through("frame", message(3000), size=300, link="wifi"), link="wifi")
+    air = air + noise(air.size, 0.01)
+    assert "swapped" in summary_of("ofdm-rx", swapped(air), link="wifi")
+    mistuned = summary_of("ofdm-rx", through("shift", air, by=0.4, rate=1), link="wifi")
+    assert mistuned.startswith("0 frames") and "swapped" not in mistuned
 
 
 def test_a_wrong_name_is_diagnosed_too(tmp_path):
