@@ -17,7 +17,7 @@ MAX_CLOCK_ERROR = 1e-3
 TONE_SYMBOLS = 32
 _UNMEASURED_SYMBOLS = 96  # at a burst's end, where the detector may not have been yet
 _USUAL_CLOCK_ERROR = 1e-4
-_PREAMBLE_TIMING_ERROR = 0.03  # symbols, at a high SNR
+_PREAMBLE_TIMING_ERROR = 0.005  # symbols, at a high SNR
 
 
 def recover_clock(
@@ -48,7 +48,9 @@ def recover_clock(
     bins, peaks = strongest_bins(spectra, int(MAX_CLOCK_ERROR * TONE_SYMBOLS * size) + 1)
     # Echoes, or symbols that are not random, can leave less than the usual rolloff / 2 of a tone.
     strength = np.minimum(np.abs(peaks) * (1 + noise) * (2 / rolloff / fade.sum()), 1) ** 2 + 1e-9
-    variance = noise * (1 + noise) / (np.pi**2 * rolloff * span) + (0.3 / rolloff / span) ** 2
+    mismatch = max(0.35 / rolloff, 1)  # the detector's filter has wider skirts than such a pulse
+    variance = noise * (1 + noise) * mismatch / (np.pi**2 * rolloff * span)
+    variance += (0.7 / rolloff / span) ** 2
     variance /= strength
     # A short or noisy burst says little, and then the clock is taken to be nearer the nominal.
     trust = 1 / (1 + 12 * variance / (span * _USUAL_CLOCK_ERROR) ** 2)
@@ -61,7 +63,7 @@ def recover_clock(
     line = (tones * np.exp(-2j * np.pi * drift[:, None] * (times - middle))).sum(axis=1)
     late = np.angle(line) / (2 * np.pi) + starts  # of the timing that the preamble gave
     late -= np.rint(late)  # the preamble has settled which symbol is which
-    doubt = _PREAMBLE_TIMING_ERROR**2 + noise / (14 * middle)
+    doubt = _PREAMBLE_TIMING_ERROR**2 + noise / (6 * middle)
     late *= doubt / (variance + doubt)
 
     timed = bursts.copy()

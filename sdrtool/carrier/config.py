@@ -109,7 +109,7 @@ def _preamble(name: str) -> Samples:
     return np.kron(BARKER_13, _SEQUENCES[name]).astype(np.complex64)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=6)
 def _layout(config: CarrierConfig, count: int) -> tuple[Samples, Indices]:
     first, period = config.preamble.size, config.pilot_period
     known = np.zeros(config.burst_symbols(count), np.complex64)

@@ -19,7 +19,10 @@ from sdrtool.framing.consumer import Listener
 from sdrtool.kernels.loops import BLOCK_SYMBOLS
 from sdrtool.units import format_number
 
-LOOPS = np.dtype([("sample", "f8"), ("cfo_hz", "f4"), ("fll_hz", "f4"), ("locked", "f4")])
+_CLOCKED_SHARE = 0.25
+LOOPS = np.dtype(
+    [("sample", "f8"), *((it, "f4") for it in ("cfo_hz", "fll_hz", "carrier", "clock"))]
+)
 
 
 class ContinuousReceiver(Listener):
@@ -43,7 +46,7 @@ class ContinuousReceiver(Listener):
         self._centring = FrequencyCentring(config, self._sps)
         self._timing = TimingRecovery(config, self._sps)
         self._carrier = CarrierRecovery(config)
-        self._samples = self._symbols = self._locked_hops = 0
+        self._samples = self._symbols = self._carrier_hops = self._clocked_hops = 0
         self._timed_symbols = 0
         self._frequency_sum = 0.0
 
@@ -62,20 +65,24 @@ class ContinuousReceiver(Listener):
 
     @property
     def frames_found(self) -> int:
-        """It knows no frames, so each stretch in lock counts as one."""
-        return self._locked_hops
+        """It knows no frames, so each hop in lock counts as one. An unmodulated carrier, or one
+        at another symbol rate, is no lock."""
+        return self._carrier_hops * (self._clocked_hops > _CLOCKED_SHARE * self._carrier_hops)
 
     def summary(self) -> str:
         line = counted(self._symbols, "symbol")
-        if not self._locked_hops:
+        if not self.frames_found:
             return f"{line}, no lock"
-        share = min(self._locked_hops * self._carrier.hop / self._symbols, 1)
-        offset_hz = self._frequency_sum / self._locked_hops * self._symbol_rate_hz
+        share = min(self._carrier_hops * self._carrier.hop / self._symbols, 1)
+        offset_hz = self._frequency_sum / self._carrier_hops * self._symbol_rate_hz
         offset = format_number(round(offset_hz, 1) + 0, "Hz")
         return f"{line}, {share:.0%} of them in lock, carrier offset {offset}"
 
     def why_nothing(self) -> str:
         config, rate_hz = self._config, self._symbol_rate_hz
+        if self._carrier_hops:
+            rate = format_number(rate_hz, "Bd", 6)
+            return f"there is a carrier, but no symbol clock near {rate}; check --sps"
         return (
             f"no {config.scheme.name} carrier at {format_number(rate_hz, 'Bd', 6)} within "
             f"{format_number(config.max_offset * rate_hz, 'Hz')}; check --scheme, --sps, --max-cfo"
@@ -97,12 +104,15 @@ class ContinuousReceiver(Listener):
 
     def _account(self, locked: Locked, hops: int) -> None:
         found, frequencies, timed = locked.found[:hops], locked.frequencies[:hops], locked.timed
-        self._locked_hops += int(found.sum())
+        clocked = timed["present"][:hops] != 0
+        self._carrier_hops += int(found.sum())
+        self._clocked_hops += int((found & clocked).sum())
         self._frequency_sum += frequencies[found].sum()
         if "loops" in self.traces:
             rows = np.empty(hops, LOOPS)
             rows["sample"] = (timed["position"][:hops] * (self._config.sps / self._sps)).round(2)
-            rows["cfo_hz"], rows["locked"] = frequencies * self._symbol_rate_hz, found
+            rows["carrier"], rows["clock"] = found, clocked
+            rows["cfo_hz"] = frequencies * self._symbol_rate_hz
             rows["fll_hz"] = timed["frequency"][:hops] * self._symbol_rate_hz
             self._trace("loops", rows)
 

@@ -12,6 +12,7 @@ from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.kernels.acquire import local_peaks, remove_means, repetition_metric, symbol_tone
 from sdrtool.kernels.samples import cut_rows, match_rows
 
+_FILTER_SPAN = 6  # symbols; a short filter loses next to nothing here
 _DC_SYMBOLS = 48  # each block of so many has its mean removed
 # Noise passes the first test once in some 1e5 symbols, and then the second once in 1e6 times. At
 # an Es/N0 of -2 dB a preamble scores about 60, and explains a third of the energy.
@@ -27,8 +28,9 @@ class PreambleDetector:
     def __init__(self, config: CarrierConfig, sps: int, buffer: SampleBuffer) -> None:
         self._preamble, self._sps, self._buffer = config.preamble, sps, buffer
         self._max_offset = config.max_offset
-        span = max(round(2 / config.rolloff), 6)  # a short filter loses next to nothing here
-        self._bank = pulse_bank(sps, config.rolloff, span, arms=2)
+        # Its skirts must hold the signal's band edges, wherever the offset has moved them.
+        rolloff = max(config.rolloff, 2.5 * config.max_offset, 0.3)
+        self._bank = pulse_bank(sps, rolloff, _FILTER_SPAN, arms=2)
         self._tones = np.empty(0, np.complex64)  # the symbol-rate tone of each TONE_SYMBOLS
         self._tones_end = 0
         self._halves = SampleBuffer(history=2 * self._preamble.size)

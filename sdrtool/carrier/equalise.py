@@ -10,7 +10,7 @@ from sdrtool.arrays import Array, Floats, Mask, Samples
 from sdrtool.carrier.config import CarrierConfig
 from sdrtool.carrier.loops import EqualiserConfig
 from sdrtool.carrier.matched_filter import pulse_bank, sample_bursts
-from sdrtool.carrier.sounding import LEAST_NOISE, fit_dc, sound
+from sdrtool.carrier.sounding import LEAST_NOISE, fit_dc_and_timing, sound
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.kernels import burst as kernels
@@ -55,25 +55,30 @@ class BurstEqualiser:
     def sample(self, bursts: Array, first: int, end: int, per_symbol: int = 1) -> Samples:
         return sample_bursts(self._buffer, self._bank, bursts, first, end, per_symbol)
 
-    def settle_dc(self, bursts: Array) -> None:
-        """Replace each burst's rough DC with the one that fits its preamble."""
+    def refine(self, bursts: Array) -> None:
+        """Replace each burst's rough DC and timing with those that fit its preamble."""
         length, gains = self._config.preamble.size, bursts["gain"]
         both = bursts.take(np.arange(2 * bursts.size), mode="wrap")
         both["dc"][bursts.size :] -= 1 / gains
         symbols, raised = self.sample(both, 0, length).reshape(2, bursts.size, length)
-        bursts["dc"] = fit_dc(self._config, symbols, raised - symbols, bursts["dc"] * gains) / gains
+        dc, late = fit_dc_and_timing(self._config, symbols, raised - symbols, bursts["dc"] * gains)
+        bursts["dc"] = dc / gains
+        bursts["delay"] -= late * self._sps
 
     def plain(self, bursts: Array, length: int) -> tuple[Samples, Floats]:
         """The first `length` symbols at the preamble's level and phase, and its noise."""
         symbols = self.sample(bursts, 0, length)
         return symbols, self._level(symbols)
 
-    def best(self, bursts: Array, known: Known, keep_unlocked: bool = False) -> Equalised:
-        """Take the channel as flat, and track and equalise it where that does not fit."""
+    def best(
+        self, bursts: Array, known: Known, keep_unlocked: bool = False, echoes_only: bool = False
+    ) -> Equalised:
+        """Take the channel as flat, and track and equalise it where that does not fit; with
+        `echoes_only`, just where the preamble already shows that it will not."""
         symbols = self.sample(bursts, 0, known.pilots.size)
         sounding = sound(self._config, symbols)
         result, misfit = self._lock(symbols, known, keep_unlocked)
-        hard = misfit | (sounding.echo > _HARMLESS)
+        hard = (misfit & (not echoes_only)) | (sounding.echo > _HARMLESS)
         if hard.any():
             result.symbols[hard], result.reliability[hard] = self._track(bursts[hard], known[hard])
             result.varies[hard], result.frequency[hard] = True, 0

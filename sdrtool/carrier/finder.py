@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Samples
+from sdrtool.carrier.clock import MAX_CLOCK_ERROR
 from sdrtool.carrier.config import CarrierConfig, pulse_span
 from sdrtool.carrier.detector import PreambleDetector
 from sdrtool.carrier.equalise import BurstEqualiser
@@ -19,9 +20,11 @@ from sdrtool.framing.header_code import COPY_SYMBOLS, search_headers
 from sdrtool.framing.kind import HEADER, HEADER_COPIES, kind_of
 from sdrtool.framing.waveform import PRISTINE_ERROR, Sighting
 from sdrtool.kernels.burst import DFE_BLOCK, LEAD, Known
+from sdrtool.stage import BLOCK_ITEMS
 
 _WORKING_SPS = 4  # a stream with more is brought down to this first, which bounds memory
 _EASY_NOISE = 0.02  # after a preamble this clean, a header needs no tracking
+_LEAST_CLEAR_SHARE = 0.5  # of a header, for its rate 1/2 code to have a chance
 _CLOSING_SYMBOLS = 64  # silence after the end, for the filters' look-ahead
 
 FOUND = np.dtype([("burst", BURST), ("header", HEADER), ("noise", "f8")])
@@ -53,6 +56,13 @@ class BurstFinder:
 
     def take(self, block: Samples) -> None:
         self._forget()
+        if self.found.size:
+            length = self._config.burst_samples(kind_of(self.found["header"]))
+            length = int(length * self.sps / self._config.sps * (1 + MAX_CLOCK_ERROR))
+            if length > 4 * BLOCK_ITEMS:
+                self.buffer.reserve(
+                    int(self.found["burst"]["origin"][0]) + length + 2 * BLOCK_ITEMS
+                )
         self.buffer.append(self._decimator.process(block) if self._decimator else block)
         self._read_headers(self.detector.detect())
 
@@ -79,17 +89,24 @@ class BurstFinder:
         self.buffer.discard_before(oldest)
         self.detector.forget_before(oldest)
 
-    def _without_false_starts(self, bursts: Array) -> Array:
-        """Silence and the first few repeats of a preamble look a little like a whole one."""
-        overlaps = np.diff(bursts["origin"]) < self._config.preamble.size * self.sps
-        return bursts[np.append(~overlaps | (np.diff(bursts["match"]) < 0), True)]
+    def _copy_limits(self, bursts: Array) -> Array:
+        """A header that would lie mostly under the next burst is not worth trying. That also drops
+        false starts: silence and a preamble's first repeats look a little like a whole one."""
+        origins, matches = bursts["origin"], bursts["match"]
+        room = (origins[1:] - origins[:-1]) / self.sps - self._config.preamble.size
+        limits = np.full(bursts.size, np.inf)
+        is_rival = matches[1:] > 0.7 * matches[:-1]
+        limits[:-1][is_rival] = room[is_rival] / (_LEAST_CLEAR_SHARE * COPY_SYMBOLS)
+        return limits
 
     def _read_headers(self, fresh: Array) -> None:
         bursts = self._waiting
         if fresh.size:
-            self.equaliser.settle_dc(fresh)
-            bursts = self._without_false_starts(_joined(bursts, fresh))
-            self.preambles += bursts.size - self._waiting.size
+            bursts = _joined(bursts, fresh)
+            kept = self._copy_limits(bursts) >= 1
+            self.preambles += fresh.size
+            bursts, old = bursts[kept], np.count_nonzero(kept[: -fresh.size])
+            self.equaliser.refine(bursts[old:])
         if not bursts.size:
             return
         noise = np.empty(bursts.size)
@@ -102,7 +119,7 @@ class BurstFinder:
             if hard.any():
                 nothing = np.empty((np.count_nonzero(hard), 0), np.complex64)
                 known = Known(nothing, pilots, QPSK.bits_per_symbol)
-                heard = self.equaliser.best(bursts[which[hard]], known)
+                heard = self.equaliser.best(bursts[which[hard]], known, echoes_only=copies > 2)
                 symbols[hard], noise[which[hard]] = (
                     heard.symbols,
                     1 / heard.reliability.mean(axis=1),
@@ -112,7 +129,8 @@ class BurstFinder:
 
         copies = np.array(HEADER_COPIES)
         arrived = self.header_ends(bursts[:, None], copies) <= self.buffer.end
-        search = search_headers((arrived * copies).max(axis=1) * COPY_SYMBOLS, soft_bits)
+        arrived_symbols = (arrived * copies).max(axis=1) * COPY_SYMBOLS
+        search = search_headers(arrived_symbols, soft_bits, self._copy_limits(bursts))
         found = np.empty(np.count_nonzero(search.found), FOUND)
         found["burst"], found["header"] = bursts[search.found], search.headers[search.found]
         found["noise"] = noise[search.found]

@@ -9,6 +9,8 @@ from sdrtool.arrays import Array, Samples
 from sdrtool.kernels.acquire import strongest_bins
 from sdrtool.kernels.fft import fft
 
+_LONGEST_BATCHED = 4096  # the batched transform's work area grows to 256 bytes a point
+
 
 @dataclass(frozen=True)
 class Lines:
@@ -23,6 +25,8 @@ def padded_spectra(rows: Samples, oversampling: float) -> Samples:
     size = 1 << math.ceil(math.log2(oversampling * length))
     padded = np.zeros((*rows.shape[:-1], size), np.complex64)
     padded[..., :length] = rows
+    if size > _LONGEST_BATCHED:
+        return (np.fft.fft(padded, norm="ortho") * math.sqrt(size)).astype("c8").reshape(-1, size)
     return fft(padded).reshape(-1, size)
 
 

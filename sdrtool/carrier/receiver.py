@@ -132,8 +132,9 @@ class BurstReceiver(Receiver):
         changes = (np.flatnonzero(heard.varies[1:] != heard.varies[:-1]) + 1).tolist()
         batches = []
         for rows in map(slice, [0, *changes], [*changes, bursts.size]):
-            blocks = payload // DFE_BLOCK if heard.varies[rows.start] and payload.size else [0]
-            reliability = heard.reliability[rows].take(blocks, axis=1)
+            reliability = heard.reliability[rows, :1].copy()
+            if heard.varies[rows.start] and payload.size:
+                reliability = heard.reliability[rows].repeat(DFE_BLOCK, 1).take(payload, axis=1)
             ids, seqs = headers["id"][rows], headers["seq"][rows]
             batches.append(FrameBatch(kind, ids, seqs, symbols[rows], reliability, reception[rows]))
         return batches

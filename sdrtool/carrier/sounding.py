@@ -13,6 +13,7 @@ from sdrtool.kernels.samples import match_rows
 _TAPS, _AHEAD = CHANNEL_TAPS // 2, CURSOR // 2  # at one a symbol
 LEAST_NOISE = 1e-6  # variances below this are rounding
 _ECHO_THRESHOLD = 2.4  # times what noise alone puts into the echo taps: once in 5000 bursts
+_DETECTOR_TIMING_ERROR = 0.03  # symbols, at a high SNR
 _DC_THRESHOLD = 9  # likewise, for the power of the DC
 
 
@@ -58,10 +59,12 @@ def sound(config: CarrierConfig, symbols: Samples) -> Sounding:
     return Sounding(taps, noise, np.where(echo > _ECHO_THRESHOLD * by_chance, echo - by_chance, 0))
 
 
-def fit_dc(config: CarrierConfig, symbols: Samples, unit_dc: Samples, known_dc: Array) -> Array:
-    """The DC, or 0 where noise explains it. `symbols` have had `known_dc` removed, and `unit_dc`
-    is what a DC of 1 would add to them."""
-    basis = _model(config)[0]
+def fit_dc_and_timing(
+    config: CarrierConfig, symbols: Samples, unit_dc: Samples, known_dc: Array
+) -> tuple[Array, Array]:
+    """The DC, or 0 where noise explains it, and by how many symbols the sampling is late.
+    `symbols` have had `known_dc` removed, and `unit_dc` is what a DC of 1 would add to them."""
+    basis, to_taps, _ = _model(config)
     heard, tone = (np.ascontiguousarray(rows[:, : len(basis)]) for rows in (symbols, unit_dc))
     heard_part, tone_part = _times(heard, basis), _times(tone, basis)
     whole, heard_energy = match_rows(heard, tone)
@@ -70,5 +73,16 @@ def fit_dc(config: CarrierConfig, symbols: Samples, unit_dc: Samples, known_dc: 
     tone_energy = np.maximum(_energy(tone) - _energy(tone_part), 1e-3).astype(np.float64)
     left = heard_energy - heard_explained - np.abs(overlap) ** 2 / tone_energy
     noise = np.maximum(left / (len(basis) - _TAPS - 1), LEAST_NOISE)
-    dc = known_dc + overlap / tone_energy
-    return np.where(np.abs(dc) ** 2 * tone_energy > _DC_THRESHOLD * noise, dc, 0)
+    excess = overlap / tone_energy
+    dc = known_dc + excess
+    dc[np.abs(dc) ** 2 * tone_energy < _DC_THRESHOLD * noise] = 0
+
+    # Sampled late, a pulse is too high a symbol before its peak, and too low a symbol after.
+    taps = _times(heard_part - excess.astype(np.complex64)[:, None] * tone_part, to_taps)
+    before, peak, after = taps[:, _AHEAD - 1 : _AHEAD + 2].T.astype(np.complex128)
+    slope = np.pi / 4 * (np.sinc(config.rolloff + 0.5) + np.sinc(config.rolloff - 0.5))
+    power = np.abs(peak) ** 2 + 1e-12
+    late = ((before - after) * peak.conj()).real / (2 * slope * power)
+    variance = noise / (4 * slope**2 * len(basis) * power)
+    late *= _DETECTOR_TIMING_ERROR**2 / (_DETECTOR_TIMING_ERROR**2 + variance)
+    return dc, np.where(np.abs(late) < 3 * _DETECTOR_TIMING_ERROR, late, 0)  # more is an echo

@@ -45,5 +45,14 @@ class SampleBuffer:
         self.wild_samples += copy_finite(block, self._store[self.end - self._origin :])
         self.end += block.size
 
+    def reserve(self, end: int) -> None:
+        """Make room up to `end` at once, which takes far less memory than growing to it."""
+        if end - self._origin > self._store.size:
+            held = self.samples
+            if end - self.start > self._store.size:
+                self._store = np.empty(end - self.start, np.complex64)
+            self._store[: held.size] = held
+            self._origin = self.start
+
     def discard_before(self, position: int) -> None:
         self.start = min(max(self.start, position), self.end)

@@ -150,3 +150,10 @@ def test_bare_soft_bits_are_log_likelihood_ratios():
     heard = random_symbols("bpsk", 25600) + noise(25600, 0.1)
     soft = through("demod", heard, bare=True, scheme="bpsk", llr=True)
     assert np.mean(soft / heard.real) == pytest.approx(4 / 0.1, rel=0.03)
+
+
+@pytest.mark.parametrize("sps", [3.7, 4.1, 5])
+def test_a_carrier_at_another_symbol_rate_is_no_lock(sps):
+    stage = receiver("bpsk", sps)
+    feed(stage, on_air(random_symbols("bpsk", 20000), snr=20, cfo=20))
+    assert "no symbol clock" in stage.summary()

@@ -19,6 +19,12 @@ _EXAMPLES = [
         "sdrtool frame --test 3 | sdrtool ofdm-tx --preamble halves | sdrtool channel --snr 10 |\n"
         "  sdrtool sync --preamble halves --method schmidl-cox --trace metric=m.csv -o /dev/null",
     ),
+    (
+        "A single carrier's constellation before and after an LMS equaliser",
+        "sdrtool frame --test 3 --scheme 16qam | sdrtool mod --sps 4 |\n"
+        "  sdrtool channel --snr 25 --taps 1,0,0,0.4j |\n"
+        "  sdrtool sync --eq lms --trace timed=a.cf32 --trace locked=b.cf32 | sdrtool ber",
+    ),
 ]
 
 command = StageCommand(SPEC, Manual(WAVEFORMS, _TEXT, _EXAMPLES))
