@@ -15,6 +15,7 @@ MIN_LENGTH, MAX_LENGTH = 3, 2048
 MAX_ZCZ_USERS = 16
 _USUAL_ZONE_CHIPS = 16
 _MAX_FILE_BYTES = 1 << 24
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # a spreadsheet's error is no comment
 _POWERS_OF_TWO = [2**k for k in range(2, 12)]
 
 # How each is made, its lengths, and its default length.
@@ -108,8 +109,8 @@ def _read_file(path: str) -> Array:
 
 def parse_codes(text: str) -> Array:
     """A code on each line, or one code with a chip on each line. With no minus, they are bits."""
-    lines = (line.partition("#")[0] for line in text.replace("\N{MINUS SIGN}", "-").splitlines())
-    rows = [row for number, line in enumerate(lines, 1) if (row := _parse_line(line, number))]
+    text = _COMMENT.sub("", "\n".join(text.replace("\N{MINUS SIGN}", "-").splitlines()))
+    rows = [row for it in enumerate(text.splitlines(), 1) if (row := _parse_line(*it))]
     if not rows:
         raise SdrtoolError("the file holds no chips")
     if len({len(row) for row in rows}) > 1:
@@ -118,14 +119,14 @@ def parse_codes(text: str) -> Array:
     codes = codes.T if codes.shape[1] == 1 else codes
     if not MIN_LENGTH <= codes.shape[1] <= MAX_LENGTH:
         raise SdrtoolError(f"a code has {MIN_LENGTH} to {MAX_LENGTH} chips, not {codes.shape[1]}")
-    if codes.min() == 0 and "+" not in re.sub(r"#.*|[eE]\+", "", text):
+    if codes.min() == 0 and "+" not in re.sub(r"[eE]\+", "", text):
         codes = 1 - 2 * codes
     if not codes.any(axis=1).all():
         raise SdrtoolError("one of its codes is all zeros")
     return codes
 
 
-def _parse_line(line: str, number: int) -> list[int]:
+def _parse_line(number: int, line: str) -> list[int]:
     chips = []
     for word in re.findall(r"[^\s,;\[\]\"]+", line):
         if re.fullmatch(r"[+-]?[01](\.0*)?([eE][+-]?0+)?", word):

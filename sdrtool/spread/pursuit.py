@@ -17,6 +17,7 @@ from sdrtool.spread.search import DWELL_SYMBOLS, CodeSearch, contrast
 
 _MAX_ROUNDS = 8
 _PEERS = 0.4  # peaks within this ratio of the strongest are taken in the same round
+_RIVAL = 0.8  # of the spared user's peak; less may be its own cross-correlation
 _DYNAMIC_RANGE = 1e-3  # weaker peaks may be what is left of the strongest
 
 
@@ -52,7 +53,7 @@ class Pursuit:
     def separate(self, samples: Samples, spare: int = 0) -> tuple[list[Signal], Samples]:
         """The signals in whole dwells of samples, and what is left without them.
 
-        User `spare` is left in, and so are the users that are much weaker than it.
+        User `spare` is left in, and so are the users that are weaker than it.
         """
         air = Air(np.pad(samples, self._padding), -self._padding)
         rest = air.samples[self._padding : -self._padding]
@@ -61,7 +62,7 @@ class Pursuit:
         for _ in range(_MAX_ROUNDS):
             peaks = self._peaks(self.energies(rest))
             if spare:
-                floor, peaks[spare - 1] = _PEERS * peaks[spare - 1], 0
+                floor, peaks[spare - 1] = _RIVAL * peaks[spare - 1], 0
             else:
                 floor = max(floor, _DYNAMIC_RANGE * peaks.max())
             if peaks.max() <= floor:

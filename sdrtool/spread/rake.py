@@ -14,7 +14,7 @@ from sdrtool.spread.preamble import ChannelFit
 _JITTER = {1: 4e-3, 2: 1.5e-3, 3: 4e-4, 4: 3e-4, 6: 7e-5, 8: 2e-5}
 _NARROWEST = 5e-4  # radians a symbol
 # For channels that change: the carrier loop's least bandwidth, and the gains' least step size.
-_AGILE_LOOPS = (_NARROWEST, 0.04), (0.045, 0.04), (_NARROWEST, 0.12), (_NARROWEST, 0.3)
+_AGILE_LOOPS = (_NARROWEST, 0.04), (_NARROWEST, 0.12), (_NARROWEST, 0.3), (0.045, 0.04)
 # A faster tracker must leave this much less unexplained. Among many points it fits noise too.
 _WORTH_IT = {1: 0.985, 2: 0.985, 3: 0.95, 4: 0.9, 6: 0.9, 8: 0.9}
 _FIRST_GAIN_SYMBOLS = 8

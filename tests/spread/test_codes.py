@@ -147,6 +147,7 @@ def test_chips_may_be_written_in_many_ways(text):
     ("text", "words"),
     [
         ("", "no chips"),
+        ("#DIV/0!,1,-1\n1,1,-1", "line 1"),
         ("+-+\n+-", "same length"),
         ("1 2 1", "line 1: '2'"),
         ("+-+\n000", "all zeros"),

@@ -115,6 +115,14 @@ def test_a_cut_off_frame_does_not_swallow_the_next(symbols, extra, snr_db):
     assert good_frames(air) == 2
 
 
+def test_cancelling_leaves_a_lone_user_alone_even_with_a_poor_family():
+    waveform = {"code": "golay", "length": 64}
+    air = through(
+        "channel", bursts(2, 60, {"scheme": "256qam", "fec": "none"}, **waveform), cfo=1e3
+    )
+    assert good_frames(air, cancel=True, **waveform) == 2
+
+
 def test_a_cut_off_frame_is_counted():
     stage = build_stage("despread")
     feed(stage, bursts(2)[:-9000])
