@@ -12,13 +12,14 @@ from sdrtool.arrays import Array, Floats, Mask
 from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
 from sdrtool.spread.correlator import Air, Correlator, Path
 from sdrtool.spread.preamble import PreambleDetector
-from sdrtool.spread.search import DWELL_SYMBOLS, CodeSearch, contrast
+from sdrtool.spread.search import DWELL_SYMBOLS, CodeSearch, contrast, peak_contrast
 
 STEP_DWELLS = 4  # a decision is taken after so many, which a preamble always fills
 LONG_STEPS = 4  # the weakest signals show only in a sum of so many steps
 STEP_SYMBOLS = STEP_DWELLS * DWELL_SYMBOLS
-LOOK_BACK_SYMBOLS = (LONG_STEPS + 1) * STEP_SYMBOLS + PREAMBLE_SYMBOLS
+_LOOK_BACK_SYMBOLS = (LONG_STEPS + 1) * STEP_SYMBOLS + PREAMBLE_SYMBOLS
 _SHORT_LOOK_BACK_SYMBOLS = STEP_SYMBOLS + PREAMBLE_SYMBOLS + 8  # what the last step could not see
+_MOST_HELD_SAMPLES = 1_600_000  # long codes look back less far, to bound the memory
 _PLAIN_MARGIN = 1.4  # a peak this far over the threshold would have shown in earlier steps too
 _MAX_BATCH_CELLS = 1 << 18
 
@@ -32,6 +33,8 @@ class Acquisition:
         self.detector = PreambleDetector(self._config.preamble)
         self.search = CodeSearch(self._config, [self._config.user])
         self.step_samples = STEP_DWELLS * self.search.dwell_samples
+        held = max(_MOST_HELD_SAMPLES // self._config.period, _SHORT_LOOK_BACK_SYMBOLS)
+        self.look_back_symbols = min(_LOOK_BACK_SYMBOLS, held)
         # Each dwell, the step and the long sum get an equal share of the false alarms.
         self._thresholds = [
             self.search.threshold(dwells, false_alarm / (STEP_DWELLS + 2))
@@ -60,7 +63,7 @@ class Acquisition:
     @property
     def oldest_needed(self) -> float:
         """The earliest position at which a burst can still be found."""
-        return max(self.earliest, self.position - LOOK_BACK_SYMBOLS * self._config.period)
+        return max(self.earliest, self.position - self.look_back_symbols * self._config.period)
 
     def next_preamble(self, air: Air, end: float) -> Path | None:
         """Take the steps that the samples before `end` allow, until one finds a preamble."""
@@ -93,15 +96,17 @@ class Acquisition:
         sums = energy.sum(axis=1)
         steps = len(sums) - LONG_STEPS + 1
         long_sums = sum((sums[k : k + steps] for k in range(1, LONG_STEPS)), sums[:steps])
-        contrasts = [contrast(it) for it in (energy[-steps:], sums[-steps:], long_sums)]
         dwell, step, long = (
-            it.reshape(steps, -1).max(axis=1) > threshold
-            for it, threshold in zip(contrasts, self._thresholds, strict=True)
+            peak_contrast(it).reshape(steps, -1).max(axis=1) > threshold
+            for it, threshold in zip(
+                (energy[-steps:], sums[-steps:], long_sums), self._thresholds, strict=True
+            )
         )
+        contrasts = contrast(sums[-steps:])
         if self._config.family.zone_chips:  # other users show as a trough: their common zone
-            lowest = contrasts[1].min(axis=(1, 2))
+            lowest = contrasts.min(axis=(1, 2))
             step |= (lowest > 0) & (lowest < self.step_threshold**-2)
-        return contrasts[1], dwell | step, long
+        return contrasts, dwell | step, long
 
     def _examine(
         self, air: Air, energy: Floats, peak: float, recent: bool, long: bool
@@ -110,7 +115,7 @@ class Acquisition:
         if self.position - self.earliest < PREAMBLE_SYMBOLS * self._config.period:
             return None
         is_plain = peak > _PLAIN_MARGIN * self.step_threshold
-        symbols = _SHORT_LOOK_BACK_SYMBOLS if is_plain else LOOK_BACK_SYMBOLS
+        symbols = _SHORT_LOOK_BACK_SYMBOLS if is_plain else self.look_back_symbols
         for steps in [1] * recent + [LONG_STEPS] * (long and not is_plain):
             dwells = energy[-steps:].reshape(-1, *energy.shape[2:])
             path = self.search.best_path(dwells, self.position - steps * self.step_samples)

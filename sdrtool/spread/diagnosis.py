@@ -49,8 +49,8 @@ class Evidence:
             return f"user {config.user} is on the air, but no burst begins in the input"
         offset = format_number(config.max_cfo * self._rate_hz, "Hz")
         return (
-            f"no clear signal with {config.family} within {offset}: the input is noise, or needs "
-            "another --code, --length or --sps, or a wider --max-cfo"
+            f"no clear signal with {config.family} within {offset}: "
+            "does it need another --code, --length or --sps, or a wider --max-cfo?"
         )
 
     def _users_heard(self) -> list[int]:

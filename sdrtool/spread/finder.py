@@ -4,14 +4,15 @@ import numpy as np
 
 from sdrtool.arrays import Samples
 from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.framing.header_code import COPY_SYMBOLS
 from sdrtool.framing.waveform import PRISTINE_ERROR, Sighting
-from sdrtool.spread.acquisition import LOOK_BACK_SYMBOLS
-from sdrtool.spread.config import SpreadConfig
+from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
 from sdrtool.spread.dc import DcBlocker
 from sdrtool.spread.receiver import BurstReceiver, ReceiverConfig
 from sdrtool.spread.transmitter import ChipShaper
 
 _COMPARED_SYMBOLS = 16
+_KEPT_SYMBOLS = PREAMBLE_SYMBOLS + 2 * COPY_SYMBOLS  # a clean header is read from its first copy
 
 
 class SpreadFinder:
@@ -23,7 +24,7 @@ class SpreadFinder:
 
     def find(self, block: Samples) -> Sighting | None:
         heard, receiver = self._input, self._receiver
-        heard.discard_before(self._passed - LOOK_BACK_SYMBOLS * self._config.period)
+        heard.discard_before(self._passed - _KEPT_SYMBOLS * self._config.period)
         heard.append(block)
         next_step_end = receiver.acquisition.samples_used + receiver.acquisition.step_samples
         if heard.end < next_step_end and not receiver.burst:  # small blocks are costly

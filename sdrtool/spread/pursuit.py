@@ -13,7 +13,7 @@ from sdrtool.arrays import Array, Floats, Samples
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.spread.config import SpreadConfig
 from sdrtool.spread.correlator import Air, Correlator, Path
-from sdrtool.spread.search import DWELL_SYMBOLS, CodeSearch, contrast
+from sdrtool.spread.search import DWELL_SYMBOLS, CodeSearch, peak_contrast
 
 _MAX_ROUNDS = 8
 _PEERS = 0.4  # peaks within this ratio of the strongest are taken in the same round
@@ -84,9 +84,8 @@ class Pursuit:
 
     def _peaks(self, energy: Floats) -> Array:
         """Each user's strongest cell among those that stand out."""
-        peaks = energy.max(axis=-1, keepdims=True)
-        stands_out = contrast(energy).max(axis=-1, keepdims=True) > self._threshold
-        return (peaks * stands_out).max(axis=(0, 2, 3))
+        stands_out = peak_contrast(energy) > self._threshold
+        return (energy.max(axis=-1) * stands_out).max(axis=(0, 2))
 
     def _first_path(self, energy: Floats) -> Path:
         return self.search.best_path(energy[:, 0], 0).moved(symbols=-1)

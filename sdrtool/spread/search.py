@@ -37,6 +37,11 @@ def contrast(energy: Array) -> Array:
     return energy / np.maximum(energy.mean(axis=-1, keepdims=True), np.float32(1e-36))
 
 
+def peak_contrast(energy: Array) -> Array:
+    """The highest contrast at each frequency."""
+    return energy.max(axis=-1) / np.maximum(energy.mean(axis=-1), np.float32(1e-36))
+
+
 class CodeSearch:
     """Cells are half a chip by about half the symbol rate: at worst each way costs 1 dB."""
 

@@ -185,7 +185,7 @@ def test_the_wrong_user_or_code_gives_no_frames_and_says_so(sender, receiver, wo
 
 def test_noise_and_a_late_start_are_told_apart():
     for air, words in (
-        (noise(200_000), "the input is noise"),
+        (noise(200_000), "no clear signal"),
         (bursts(1, 200)[40_000:], "no burst begins"),
     ):
         stage = build_stage("despread")

@@ -9,6 +9,7 @@ offset, drift, phase and phase noise; the tone; noise; gain; IQ imbalance; DC; c
 Paths have a mean gain of 1, so the SNR is the receiver's, averaged over fades. Silence does not
 count as signal, but does get noise. --ebn0 reads the bits per sample from the first header; a
 waveform other than the default needs its --link. --report writes the true delay, offset and taps.
+On a mixture of users --snr and --ebn0 are ambiguous: give --noise-power.
 """
 
 _EXAMPLES = [
