@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: setup demo test verify sanitize aarch64 lint man bench clean
+.PHONY: setup demo live test verify sanitize aarch64 lint man bench clean
 
 setup: $(VENV)/.built
 
@@ -20,6 +20,9 @@ $(VENV)/.built: $(VENV)/.installed $(wildcard csrc/*.c csrc/*.h csrc/*.py csrc/c
 
 demo: setup
 	@bash scripts/demo.sh
+
+live: setup
+	@sdrtool scope "Fading, live" --simulate --open
 
 test: setup
 	$(BIN)/pytest -q -n auto

@@ -18,10 +18,10 @@ def _sent_payloads(batch: FrameBatch) -> Bytes:
     return pattern_payloads(batch.ids, batch.seqs, batch.kind.payload_bytes)
 
 
-def bit_errors(batch: FrameBatch) -> int:
-    """In test frames, after decoding."""
-    heard = batch.decode()[0][:, : batch.kind.payload_bytes]
-    return int(np.count_nonzero(np.unpackbits(heard ^ _sent_payloads(batch))))
+def bit_errors(batch: FrameBatch, decoded: Bytes) -> int:
+    """In test frames."""
+    wrong = decoded[:, : batch.kind.payload_bytes] ^ _sent_payloads(batch)
+    return int(np.count_nonzero(np.unpackbits(wrong)))
 
 
 @dataclass

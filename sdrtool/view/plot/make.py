@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import os
-import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -18,6 +17,7 @@ from sdrtool.errors import SdrtoolError, counted
 from sdrtool.io.capture import Warn
 from sdrtool.io.sink import Sink
 from sdrtool.pipeline.spec import Settings
+from sdrtool.view.display import has_display
 from sdrtool.view.plot.inputs import Input
 from sdrtool.view.plot.options import COMMON, KINDS, OWN, SIZE, TITLE, XLIM, YLIM
 
@@ -98,7 +98,7 @@ def draw_figure(name: str, figure: Figure, inputs: list[Input]) -> None:
 
 
 def _window() -> Figure | None:
-    if sys.platform != "darwin" and not {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys():
+    if not has_display():
         return None
     from matplotlib import pyplot
 

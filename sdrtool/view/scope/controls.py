@@ -1,0 +1,77 @@
+"""The controls on the page, and what they are set to."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from sdrtool.dsp.constellations import SCHEMES
+from sdrtool.pipeline.frame_options import SCHEME
+from sdrtool.pipeline.spec import Settings
+from sdrtool.pipeline.waveforms.carrier import EQ
+from sdrtool.view.labels import scheme_label
+
+# Each profile's options for `channel`.
+PROFILES: dict[str, dict[str, str]] = {
+    "One path": {},
+    "Echo, 1/4 sample late": {"taps": "1,0.5", "tap-delays": "0,0.25"},
+    "Echo, 4 samples late": {"taps": "1,0.5", "tap-delays": "0,4"},
+    "Echoes, no direct path": {"taps": "0.2,0.08,0.5,0.4", "tap-delays": "0.25,3.25,4,6.3"},
+    "Direct path and 4 echoes": {"taps": "1,0.2,0.08,0.5,0.4", "tap-delays": "0,0.25,3.25,4,6.3"},
+    "Rayleigh fading": {"profile": "flat"},
+    "Rician fading, K = 3 dB": {"profile": "flat", "rice": "3"},
+    "Rician fading, K = 10 dB": {"profile": "flat", "rice": "10"},
+    "EPA fading": {"profile": "epa"},
+    "EVA fading": {"profile": "eva"},
+    "ETU fading": {"profile": "etu"},
+}
+
+
+@dataclass(frozen=True)
+class Control:
+    """A menu if it has `choices`, each a value and its label; else a slider."""
+
+    key: str
+    label: str
+    value: Any
+    choices: Sequence[tuple[str, str]] = ()
+    low: float = 0
+    high: float = 0
+    step: float = 1
+    unit: str = ""
+
+    def accepts(self, value: object) -> bool:
+        if self.choices:
+            return any(value == known for known, _ in self.choices)
+        return isinstance(value, int | float) and self.low <= value <= self.high
+
+
+_EQUALISERS = ("auto", "Automatic"), ("lms", "LMS"), ("cma", "CMA"), ("none", "None")
+RECEIVER_CONTROLS = (Control("eq", "Equaliser", "auto", _EQUALISERS),)
+SIMULATION_CONTROLS = (
+    Control("snr", "SNR", 20, low=-5, high=40, unit="dB"),
+    Control("cfo", "Offset", 500, low=-10_000, high=10_000, step=100, unit="Hz"),
+    Control("doppler", "Doppler, if fading", 5, low=0, high=200, unit="Hz"),
+    Control("profile", "Profile", "Direct path and 4 echoes", [(it, it) for it in PROFILES]),
+    Control("scheme", "Constellation", "qpsk", [(it, scheme_label(it)) for it in SCHEMES]),
+    *RECEIVER_CONTROLS,
+)
+
+
+class Controls:
+    """`values` is replaced, never changed, so another thread can tell by identity that it moved."""
+
+    def __init__(self, controls: Sequence[Control], settings: Settings) -> None:
+        self._controls = {control.key: control for control in controls}
+        self.values = {control.key: control.value for control in controls}
+        for option in SCHEME, EQ:  # the link's choices come first
+            self.set(option.name, settings[option])
+
+    def set(self, key: object, value: object) -> None:
+        """What no control offers is ignored."""
+        if isinstance(key, str) and key in self._controls and self._controls[key].accepts(value):
+            self.values = {**self.values, key: value}
+
+    def described(self) -> list[dict[str, Any]]:
+        return [asdict(replace(it, value=self.values[key])) for key, it in self._controls.items()]

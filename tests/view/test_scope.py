@@ -1,0 +1,170 @@
+"""`scope` as a filter, its server, and its meters."""
+
+import asyncio
+import base64
+import os
+import socket
+import time
+from urllib.parse import urlsplit
+
+import aiohttp
+import numpy as np
+import pytest
+from support import message, noise, shell, through
+
+from scripts.browser import running, wait_for
+from sdrtool.pipeline.spec import Settings
+from sdrtool.view.scope import stage
+from sdrtool.view.scope.controls import PROFILES, SIMULATION_CONTROLS, Controls
+from sdrtool.view.scope.rendezvous import Address
+from sdrtool.view.scope.server import is_our_host
+from sdrtool.view.scope.simulation import simulated_air
+from sdrtool.view.scope.watchers import ReceiverWatcher, StreamWatcher
+
+pytestmark = pytest.mark.usefixtures("runtime_folder")
+SCOPE = "sdrtool scope --port 0 --linger 0"
+
+
+@pytest.mark.parametrize(
+    ("data", "options"),
+    [(message(3_000_003), ""), (message(300_003), "--receive"), (b"text", "--pace"), (b"", "")],
+    ids=["wild samples", "into a receiver", "text", "nothing"],
+)
+def test_the_output_is_the_input(data, options):
+    result = shell(f"dd bs=4097 status=none | {SCOPE} -q {options}", data)
+    assert (result.returncode, result.stderr, result.stdout == data) == (0, "", True)
+
+
+def test_it_runs_inside_run():
+    line = "frame --test 2 | scope a --port 0 --linger 0 | scope b --port 0 --linger 0"
+    result = shell(f"sdrtool run '{line}'")
+    assert result.stdout == through("frame", test=2).tobytes()
+    assert len({line.split()[-1] for line in result.stderr.splitlines()}) == 1
+
+
+def test_a_server_that_never_reads_costs_no_sample():
+    path = Address("127.0.0.1", 0, 0).socket_path()
+    with socket.socket(socket.AF_UNIX) as deaf:
+        deaf.bind(str(path))
+        deaf.listen()
+        source = "for i in 1 2 3 4 5 6 7 8; do head -c 30M /dev/zero; sleep 0.15; done"
+        assert int(shell(f"{source} | {SCOPE} | wc -c").stdout) == 240 << 20
+
+
+def test_pace_follows_the_rate_and_does_not_rush_after_a_stall(monkeypatch):
+    clock = [100.0]
+    monkeypatch.setattr(time, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(time, "sleep", lambda seconds: clock.append(clock.pop() + seconds))
+    pacer, samples = stage.Pacer(10_000), noise(25_000)
+    assert np.array_equal(np.concatenate([*pacer.pieces(samples)]), samples)
+    assert clock[0] == pytest.approx(102.5)
+    clock[0] = 200
+    assert len([*pacer.pieces(samples.view(np.uint8), 8)]) == 125
+    assert clock[0] == pytest.approx(202.5)
+
+
+def test_a_port_in_use_is_refused_if_asked_for_and_passed_over_if_not():
+    with socket.create_server(("127.0.0.1", 0)) as other:
+        port = other.getsockname()[1]
+        result = shell(f"sdrtool scope --port {port}")
+        assert result.returncode == 2 and result.stderr.count("\n") == 1
+        assert f"port {port} is in use" in result.stderr
+        with Address("127.0.0.1", None, port).listen() as ours:
+            assert ours.getsockname()[1] > port
+
+
+def test_a_folder_that_others_can_enter_is_refused(runtime_folder):
+    (folder := runtime_folder / f"sdrtool-{os.getuid()}").mkdir()
+    folder.chmod(0o777)
+    result = shell(SCOPE)
+    assert result.returncode == 2 and "for this user alone" in result.stderr
+
+
+def test_the_server_checks_host_and_origin_and_leaves_by_itself(runtime_folder):
+    async def visit(url):
+        async with aiohttp.ClientSession() as session:
+            for path, headers, status in (
+                ("", {}, 200),
+                ("scope.js", {"Host": "localhost:1234"}, 200),  # as through ssh -L
+                ("", {"Host": "other.invalid"}, 403),
+                ("..%2Fserver.py", {}, 404),
+            ):
+                async with session.get(url + path, headers=headers) as response:
+                    assert response.status == status
+            for origin in "http://other.invalid", "null", "http://127.0.0.1:1":
+                with pytest.raises(aiohttp.WSServerHandshakeError, match="403"):
+                    await session.ws_connect(url + "pictures", origin=origin)
+            async with session.ws_connect(url + "pictures", origin=url[:-1]) as page:
+                for text in "{", "7", "[[], 1, 2]", '[0, "snr", 1]', "next":
+                    await page.send_str(text)
+                assert (await page.receive_json())[0][0]["name"] == "air"
+                with pytest.raises(asyncio.TimeoutError):  # nothing comes unasked
+                    await page.receive(0.3)
+
+    with running(f"{SCOPE} air", runtime_folder) as (_, url):
+        assert urlsplit(url).hostname == "127.0.0.1"
+        asyncio.run(visit(url))
+    wait_for(lambda: not Address("127.0.0.1", 0, 0).socket_path().exists())
+
+
+@pytest.mark.parametrize(
+    ("header", "on_loopback", "on_a_network"),
+    [
+        ("[::1]:8073", True, True),
+        ("192.0.2.7:8073", False, True),
+        ("LAB.example:8073", True, True),
+        ("127.0.0.1.other.invalid", False, False),
+        ("[", False, False),
+        ("", False, False),
+    ],
+)
+def test_which_hosts_are_ours(header, on_loopback, on_a_network):
+    assert is_our_host(header, "lab.example", True) == on_loopback
+    assert is_our_host(header, "lab.example", False) == on_a_network
+
+
+def test_controls_take_only_what_they_offer():
+    controls = Controls(SIMULATION_CONTROLS, Settings({}))
+    before = controls.values
+    for key, value in ("snr", 99), ("snr", "3"), ("snr", np.nan), ("eq", []), ([], 1), ("x", 1):
+        controls.set(key, value)
+    assert controls.values is before
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_every_profile_carries_frames(profile):
+    settings = Settings({})
+    controls = Controls(SIMULATION_CONTROLS, settings)
+    controls.set("profile", profile)
+    controls.set("snr", 40)
+    watcher = ReceiverWatcher(settings, controls, None)
+    watcher.add(next(simulated_air(settings, controls.values, seed=1))[:30_000])
+    assert watcher.picture().figures["BER"] == "0"
+
+
+def test_level_clipping_spectrum_and_waterfall_are_true():
+    samples = noise(400_000, 0.01)
+    samples[200_000:] += 0.4 * np.exp(2j * np.pi * 0.25 * np.arange(200_000) + 0.7j)
+    samples[::100] = 1 + 1j
+    watcher = StreamWatcher(2e6, full_scale=1)
+    for block in np.split(samples, 20):
+        watcher.add(block)
+    picture = watcher.picture()
+    assert picture.figures["Clipped"] == "1 %"
+    level_db = float(picture.figures["Level"].removesuffix(" dB"))
+    assert level_db == pytest.approx(10 * np.log10(0.99 * 0.17 + 0.02), abs=0.1)
+    spectrum, waterfall = picture.charts[:2]
+    levels_db = np.frombuffer(base64.b64decode(spectrum["series"][0][1]), "<f4")
+    assert np.linspace(*spectrum["x"][1:], levels_db.size)[levels_db.argmax()] == pytest.approx(500)
+    pixels = np.frombuffer(base64.b64decode(waterfall["pixels"]), "u1").reshape(waterfall["shape"])
+    tone = pixels[:, pixels.shape[1] * 3 // 4]
+    assert waterfall["y"][:2] == ("Time (ms)", pytest.approx(-200, abs=3))
+    assert np.argmax(tone < tone[0] - 10) / tone.size == pytest.approx(0.5, abs=0.02)
+
+
+def test_frames_that_pass_unseen_are_not_counted_as_lost():
+    frames, watcher = through("frame", test=9).reshape(9, -1), StreamWatcher(1e6, 1)
+    watcher.add(frames[[0, 1, 3]].ravel())
+    watcher.skip()
+    watcher.add(frames[7:].ravel())
+    assert watcher.picture().figures["Frames"] == "5: 0 wrong, 1 lost"
