@@ -177,7 +177,13 @@ def test_a_fade_that_never_changes_is_drawn_many_times(tmp_path):
     options = ["--over", "ebn0=5", "--seed", "1", "--min-errors", "1M", "--max-bits", "5M"]
     (row,) = rows(sweep(tmp_path, *options, template).stdout)
     low, high = float(row["ber_low"]), float(row["ber_high"])
-    assert low < float(row["theory_ber"]) < high < 1.6 * low
+    # The deepest fades lose their frames, of which theory has up to half the bits wrong.
+    assert (
+        low
+        < float(row["theory_ber"])
+        < high + int(row["frames_lost"]) / int(row["frames_sent"]) / 2
+    )
+    assert high < 1.8 * low  # the 150 draws give 1.6; a few large batches would give over 3
 
 
 def test_each_batch_and_each_channel_has_seeds_of_its_own():
