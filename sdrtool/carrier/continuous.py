@@ -12,14 +12,14 @@ from sdrtool.arrays import Array, Samples
 from sdrtool.carrier.costas import CarrierRecovery, Locked
 from sdrtool.carrier.frequency import FrequencyCentring
 from sdrtool.carrier.loops import ContinuousConfig
-from sdrtool.carrier.timing import TimingRecovery
+from sdrtool.carrier.timing import CLEAR, TimingRecovery
 from sdrtool.dsp.resampler import Interpolator, Resampler
 from sdrtool.errors import counted
 from sdrtool.framing.consumer import Listener
 from sdrtool.kernels.loops import BLOCK_SYMBOLS
 from sdrtool.units import format_number
 
-_CLOCKED_SHARE = 0.25
+_CLOCKED_SHARE = 0.3
 LOOPS = np.dtype(
     [("sample", "f8"), *((it, "f4") for it in ("cfo_hz", "fll_hz", "carrier", "clock"))]
 )
@@ -104,7 +104,7 @@ class ContinuousReceiver(Listener):
 
     def _account(self, locked: Locked, hops: int) -> None:
         found, frequencies, timed = locked.found[:hops], locked.frequencies[:hops], locked.timed
-        clocked = timed["present"][:hops] != 0
+        clocked = timed["present"][:hops] == CLEAR
         self._carrier_hops += int(found.sum())
         self._clocked_hops += int((found & clocked).sum())
         self._frequency_sum += frequencies[found].sum()

@@ -15,11 +15,14 @@ from sdrtool.kernels.acquire import symbol_tone
 from sdrtool.kernels.loops import BLOCK_SYMBOLS, TIMING_BLOCK, TimingLoop
 
 MAX_RATE_ERROR = 0.0075
-_TONE_THRESHOLD = 13  # times the power that noise gives the tone
+# Times the power that noise gives the tone: worth following, and hardly chance. A wrong guess
+# costs nothing in noise, and under a signal the strongest line is nearly always the right one.
+_LIKELY_TONE, _CLEAR_TONE = 3.5, 6.0
+CLEAR = 2
 _METER = np.dtype([("power", "f8"), ("tone", "c16")])
 
 # `position` is in samples from the stream's start, `frequency` is what centring took out, and
-# `present` tells whether anything has this symbol rate there.
+# `present` is 0 if nothing has this symbol rate there, else 1 or CLEAR.
 TIMED = np.dtype([("position", "f8"), ("frequency", "f8"), ("present", "i8")])
 
 
@@ -89,10 +92,10 @@ class TimingRecovery:
         power = np.sort(middle(self._agc)["power"], axis=1)[:, self._agc] / (1 - self._rolloff / 4)
         blocks["gain"] = (power + 1e-32) ** -0.5
 
-        by_chance = row_sums(near["power"] ** 2) * (self._rolloff / 2 / BLOCK_SYMBOLS) + 1e-80
+        by_chance = row_sums(near["power"] ** 2) * (2 * self._rolloff / BLOCK_SYMBOLS) + 1e-80
         tones = near["tone"] * (near.shape[1] / np.sqrt(by_chance))[:, None]
         lines = strongest_lines(tones.astype(np.complex64), MAX_RATE_ERROR * BLOCK_SYMBOLS, 3)
         blocks["drift"] = lines.frequency / BLOCK_SYMBOLS
         blocks["late"] = lines.phase - lines.frequency / 2
-        blocks["found"] = lines.power > _TONE_THRESHOLD
+        blocks["found"] = np.digitize(lines.power, [_LIKELY_TONE, _CLEAR_TONE])
         return blocks

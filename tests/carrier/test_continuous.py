@@ -152,7 +152,7 @@ def test_bare_soft_bits_are_log_likelihood_ratios():
     assert np.mean(soft / heard.real) == pytest.approx(4 / 0.1, rel=0.03)
 
 
-@pytest.mark.parametrize("sps", [3.7, 4.1, 5])
+@pytest.mark.parametrize("sps", [3.7, 4.1, 5, 8])
 def test_a_carrier_at_another_symbol_rate_is_no_lock(sps):
     stage = receiver("bpsk", sps)
     feed(stage, on_air(random_symbols("bpsk", 20000), snr=20, cfo=20))
