@@ -37,8 +37,13 @@ class Console:
     def summary(self, message: str | None) -> None:
         if message and not self._quiet:
             self._line(message)
-        elif self._progress_shown:
+        self.clear_progress()
+
+    def clear_progress(self) -> None:
+        """Call it before writing to stdout, which may be the same terminal."""
+        if self._progress_shown:
             self._write(_CLEAR_LINE)
+            self._progress_shown = False
 
     def progress(self, describe: Callable[[], str]) -> None:
         """On a terminal, once the work has taken a while, keep one line up to date."""

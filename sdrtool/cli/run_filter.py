@@ -49,6 +49,8 @@ def run_filter(spec: StageSpec, values: dict[str, Any]) -> int:
         )
         try:
             for block in blocks:
+                if stage.output_is_text:
+                    console.clear_progress()
                 sink.write(block)
         except BrokenPipeError:
             return 0

@@ -91,6 +91,8 @@ def run_pipeline(text: str, shared: dict[str, Any]) -> int:
         blocks = read_blocks(first.stage, source, sink, first.console)
         try:
             for block in run_chain([(it.name, it.stage) for it in steps], blocks, threaded=True):
+                if last.stage.output_is_text:
+                    last.console.clear_progress()
                 sink.write(block)
         except BrokenPipeError:
             return 0

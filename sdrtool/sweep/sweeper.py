@@ -33,6 +33,8 @@ class Display(Protocol):
 
     def progress(self, describe: Callable[[], str]) -> None: ...
 
+    def clear_progress(self) -> None: ...
+
 
 @dataclass(frozen=True)
 class SweepConfig:
@@ -83,6 +85,7 @@ class Sweep:
             with dask_workers(address, config.jobs) if address else local_workers(jobs) as workers:
                 self._work(workers)
         finally:
+            self._display.clear_progress()
             if any(run.result for run in self._runs):
                 self._write({**what, "seed": seed, "over": config.grid, **asdict(config.rule)})
             journal.close(remove=all(run.result for run in self._runs))

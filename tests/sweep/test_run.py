@@ -1,11 +1,13 @@
 """`run` against the same pipeline in the shell."""
 
+import os
+import pty
 import select
 import subprocess
 import sys
 
 import pytest
-from support import message, noise, shell
+from support import message, noise, shell, through
 
 
 def in_shell(pipeline):
@@ -59,6 +61,23 @@ def test_a_line_comes_out_while_the_input_is_open():
         assert select.select([chat.stdout], [], [], 60)[0] and chat.stdout.read(6) == b"hello\n"
         chat.stdin.close()
         assert chat.wait() == 0
+
+
+@pytest.mark.parametrize("arguments", [["ber"], ["run", "mod | ber"]])
+def test_the_running_count_is_wiped_before_the_table(arguments):
+    screen, terminal = pty.openpty()
+    command = [sys.executable, "-m", "sdrtool", *arguments]
+    frame, shown = through("frame", test=1).tobytes(), b""
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=terminal, stderr=terminal) as ber:
+        for _ in range(1000):
+            ber.stdin.write(frame)
+            if select.select([screen], [], [], 0.05)[0]:
+                break
+    while select.select([screen], [], [], 0)[0]:
+        shown += os.read(screen, 4096)
+    os.close(screen)
+    os.close(terminal)
+    assert b"frames\r\x1b[KBER  " in shown
 
 
 @pytest.mark.parametrize(

@@ -183,7 +183,7 @@ def test_a_fade_that_never_changes_is_drawn_many_times(tmp_path):
         < float(row["theory_ber"])
         < high + int(row["frames_lost"]) / int(row["frames_sent"]) / 2
     )
-    assert high < 1.8 * low  # the 150 draws give 1.6; a few large batches would give over 3
+    assert high < 1.8 * low  # as narrow as 150 draws make it
 
 
 def test_each_batch_and_each_channel_has_seeds_of_its_own():
