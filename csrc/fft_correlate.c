@@ -2,30 +2,80 @@
 
 /* Both kernels invert by transforming the conjugate, which yields the result's conjugate. */
 
+/* The transform of LANES vectors, with its tables known to be that short. */
+INLINE void short_fft(vc x[LANES], const float *twiddles)
+{
+    vc spare[LANES];
+    fft_pass(x, spare, LANES, 1, LANES == 8 ? 8 : 4, twiddles);
+    if (LANES == 16)
+        fft_pass(spare, x, LANES, 4, 4, twiddles);
+    else
+        memcpy(x, spare, sizeof spare);
+}
+
+INLINE void transpose_complex(vc x[LANES])
+{
+    vf re[LANES], im[LANES];
+    UNROLL
+    for (int i = 0; i < LANES; i++)
+        re[i] = x[i].re, im[i] = x[i].im;
+    transpose(re), transpose(im);
+    UNROLL
+    for (int i = 0; i < LANES; i++)
+        x[i] = (vc){re[i], im[i]};
+}
+
+/* Given LANES bins of each lane's transform: finish the whole transform across the lanes, multiply
+ * by the spectrum, and undo as much again. The bins never need to be put in order. */
+INLINE void filter_square(vc *bins, const vc *turns, const float *spectrum, size_t rows,
+                          const float *short_twiddles)
+{
+    vc square[LANES];
+    UNROLL
+    for (int i = 0; i < LANES; i++)
+        square[i] = cmul(bins[i], turns[i]);
+    transpose_complex(square);
+    short_fft(square, short_twiddles);
+    UNROLL
+    for (size_t i = 0; i < LANES; i++)
+        square[i] = cmulc(load_complex(spectrum + 2 * rows * i), square[i]);
+    short_fft(square, short_twiddles);
+    transpose_complex(square);
+    UNROLL
+    for (int i = 0; i < LANES; i++)
+        bins[i] = cmul(square[i], turns[i]);
+}
+
+/* One segment at a time, sample n in lane n % LANES: a segment in each lane would not fit the
+ * cache. */
 void sdr_fft_correlate(const float *x, const float *spectrum, size_t n_taps, size_t size,
                        const float *twiddles, float *work, float *y, size_t n_out)
 {
-    vc *lanes = aligned(work);
-    size_t hop = size - n_taps + 1;
-    if (n_out < hop) /* the transform is circular, so a short input may simply be padded */
-        hop = n_out;
-    for (size_t first = 0; first < n_out; first += LANES * hop) {
-        const float *in[LANES];
-        float *out[LANES];
-        for (size_t lane = 0; lane < LANES; lane++) { /* the last segment ends with the input */
-            size_t at = 2 * min_size(first + lane * hop, n_out - hop);
-            in[lane] = x + at;
-            out[lane] = y + at;
+    size_t rows = size / LANES, hop = size - n_taps + 1;
+    vc *turns = aligned(work), *one = turns + rows, *other = one + rows;
+    float *row_twiddles = (float *)(other + rows), short_twiddles[2 * LANES];
+    for (size_t k = 0; k < rows; k++) {
+        float pairs[2 * LANES];
+        for (size_t lane = 0; lane < LANES; lane++)
+            memcpy(pairs + 2 * lane, twiddles + 2 * lane * k, 2 * sizeof *pairs);
+        turns[k] = load_complex(pairs);
+        memcpy(row_twiddles + 2 * k, twiddles + 2 * LANES * k, 2 * sizeof *pairs);
+    }
+    for (size_t k = 0; k < LANES; k++)
+        memcpy(short_twiddles + 2 * k, twiddles + 2 * rows * k, 2 * sizeof *twiddles);
+
+    for (size_t first = 0; first < n_out; first += hop) {
+        size_t count = min_size(hop, n_out - first), span = count + n_taps - 1;
+        for (size_t k = 0; k < size; k += LANES) {
+            size_t at = min_size(k, span);
+            one[k / LANES] = load_some_complex(x + 2 * (first + at), span - at);
         }
-        load_rows(in, hop + n_taps - 1, lanes);
-        memset(lanes + hop + n_taps - 1, 0, (size - (hop + n_taps - 1)) * sizeof *lanes);
-        vc *bins = lane_fft(lanes, lanes + size, size, twiddles);
-        for (size_t k = 0; k < size; k++)
-            bins[k] = cmulc(csplat(spectrum + 2 * k), bins[k]);
-        vc *result = lane_fft(bins, bins == lanes ? lanes + size : lanes, size, twiddles);
-        for (size_t k = 0; k < hop; k++)
-            result[k].im = -result[k].im;
-        store_rows(result, NULL, hop, out);
+        vc *bins = lane_fft(one, other, rows, row_twiddles);
+        for (size_t k = 0; k < rows; k += LANES)
+            filter_square(bins + k, turns + k, spectrum + 2 * k, rows, short_twiddles);
+        const vc *result = lane_fft(bins, bins == one ? other : one, rows, row_twiddles);
+        for (size_t k = 0; k < count; k += LANES, result++)
+            store_some_complex(y + 2 * (first + k), (vc){result->re, -result->im}, count - k);
     }
 }
 

@@ -11,10 +11,10 @@ class FftCorrelator:
     """What kernels.correlate gives, to rounding, at a cost that hardly grows with the taps."""
 
     def __init__(self, taps: Samples) -> None:
-        self._n_taps, self._size = taps.size, max(64, 4 << (taps.size - 1).bit_length())
+        self._n_taps, self._size = taps.size, max(256, 8 << (taps.size - 1).bit_length())
         spectrum = np.fft.fft(taps.astype(np.complex128), self._size) / self._size
         self._spectrum = spectrum.astype(np.complex64)
-        self._tables = transform_tables(self._size)
+        self._tables = transform_tables(self._size, buffers=1)
 
     def __call__(self, samples: Samples) -> Samples:
         result = np.empty(max(samples.size - self._n_taps + 1, 0), np.complex64)
