@@ -13,7 +13,9 @@ def users_in(air, **options):
     return json.loads(through("despread", air, search=True, json=True, **options).tobytes())
 
 
-@pytest.mark.parametrize("name", ["usrp1_cttc", "sim_prn1", "pocketsdr"])
+@pytest.mark.parametrize(
+    "name", ["usrp1_cttc", pytest.param("sim_prn1", marks=pytest.mark.verify), "pocketsdr"]
+)
 def test_gps_captures_give_their_satellites_and_no_other(name):
     captures = json.loads(shared_path("captures/expected.json").read_text())["captures"]
     (capture,) = (it for it in captures if it["file"].startswith(f"gps/{name}"))

@@ -174,7 +174,7 @@ def test_reports_give_the_true_start_offset_and_snr():
         ({"code": "golay"}, {"code": "zcz"}, "another --code"),
         ({"code": "golay"}, {"code": "walsh", "user": 7}, "another --code"),
         ({"code": "mseq", "user": 5}, {}, "another --code"),
-        ({"sps": 8}, {}, "--sps"),
+        pytest.param({"sps": 8}, {}, "--sps", marks=pytest.mark.verify),
     ],
 )
 def test_the_wrong_user_or_code_gives_no_frames_and_says_so(sender, receiver, words):
