@@ -23,7 +23,9 @@ def receiver(scheme, sps=4, **options):
 
 
 def error_db(heard, sent, scheme):
-    return power_db(aligned(heard, sent, scheme) - sent)
+    """At unit gain: the AGC counts noise as signal, and a shrunken constellation would flatter."""
+    heard = aligned(heard, sent, scheme)
+    return power_db(heard / abs(np.vdot(sent, heard) / np.vdot(sent, sent)) - sent)
 
 
 def bit_errors(bits, reference):
@@ -65,10 +67,12 @@ def test_satellites(name):
     ("scheme", "esn0_db"),
     [("bpsk", 6), ("qpsk", 9), ("8psk", 14), ("16qam", 17), ("64qam", 23), ("256qam", 29)],
 )
-def test_a_steady_signal_is_within_a_db_of_its_noise(scheme, esn0_db, sps):
+def test_a_steady_signal_is_within_half_a_db_of_its_noise(scheme, esn0_db, sps):
     sent = random_symbols(scheme, 16000)
     air = on_air(sent, sps, snr=esn0_db - 10 * np.log10(sps), cfo=120, ppm=5000, phase=33)
-    assert error_db(feed(receiver(scheme, sps), air), sent[4000:-1000], scheme) < 1 - esn0_db
+    loss_db = error_db(feed(receiver(scheme, sps), air), sent[4000:-1000], scheme) + esn0_db
+    print(f"{scheme} loses {loss_db:.2f} dB")
+    assert loss_db < 0.5
 
 
 @pytest.mark.parametrize("scheme", ["bpsk", "qpsk"])
