@@ -3,7 +3,7 @@
 .PHONY: dbpsk fading
 
 # 3. The BER of differential BPSK, against SNR and carrier offset.
-DBPSK_FILES := $(addprefix $(OUT)/dbpsk-,snr.csv offset.csv)
+DBPSK_FILES := $(addprefix $(OUT)/dbpsk-,snr.csv offset.csv snr.png offset.png)
 dbpsk: $(DBPSK_FILES)
 
 $(OUT)/dbpsk-snr.csv: carrier.mk | $(OUT)
@@ -13,6 +13,9 @@ $(OUT)/dbpsk-snr.csv: carrier.mk | $(OUT)
 $(OUT)/dbpsk-offset.csv: carrier.mk | $(OUT)
 	SDRTOOL_LINK=dbpsk sdrtool sweep --seed 1 --max-bits 1M --over cfo=0:50k:5k -o $@ \
 	  'frame --test {frames} | mod | channel --snr 3 --cfo {cfo} --ppm 20 | sync --max-cfo 50k | ber'
+
+$(OUT)/dbpsk-%.png: $(OUT)/dbpsk-%.csv
+	sdrtool plot ber -i $< --title "DBPSK, 2 samples a symbol" -o $@
 
 # 4. QPSK and 16-QAM through echoes and fading, with each equaliser. Delays are in samples.
 FADING_quarter-sample := --taps 1,0.5 --tap-delays 0,0.25
@@ -25,7 +28,8 @@ FADING_etu-5 := --profile etu --doppler 5
 FADING_etu-70 := --profile etu --doppler 70
 FADING_CHANNELS := quarter-sample whole-symbol no-direct-path four-echoes rayleigh rice etu-5 etu-70
 FADING_CLOCKS := --cfo 2416 --ppm 20
-FADING_FILES := $(FADING_CHANNELS:%=$(OUT)/fading-%.csv) $(OUT)/fading-locked.cf32
+FADING_FILES := $(foreach kind,csv png,$(FADING_CHANNELS:%=$(OUT)/fading-%.$(kind)))
+FADING_FILES += $(addprefix $(OUT)/fading-,steps.png time.png)
 fading: $(FADING_FILES)
 
 $(OUT)/fading-%.csv: carrier.mk | $(OUT)
@@ -41,5 +45,15 @@ $(OUT)/fading-air.cf32: carrier.mk | $(OUT)
 $(OUT)/fading-locked.cf32: $(OUT)/fading-air.cf32
 	sdrtool sync --link 16qam-rrc --eq lms -i $< -o /dev/null --trace locked=$@ \
 	  --trace timed=$(OUT)/fading-timed.cf32 --trace equalised=$(OUT)/fading-equalised.cf32
+
+$(OUT)/fading-%.png: $(OUT)/fading-%.csv
+	sdrtool plot ber -i $< --title $* -o $@
+
+$(OUT)/fading-steps.png: $(OUT)/fading-locked.cf32
+	sdrtool plot constellation -o $@ \
+	  $(foreach step,air timed equalised locked,-i $(OUT)/fading-$(step).cf32 --label $(step))
+
+$(OUT)/fading-time.png: $(OUT)/fading-air.cf32
+	sdrtool plot time -i $< --samples 1500 -o $@
 
 TARGETS += $(DBPSK_FILES) $(FADING_FILES)

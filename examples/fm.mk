@@ -3,7 +3,7 @@
 .PHONY: fm-tone
 
 # 6. A 10 kHz tone in wideband FM at 640 kS/s, and back to a sound card's rate through a band-pass.
-FM_FILES := $(addprefix $(OUT)/fm-,air.sigmf-data tone.wav)
+FM_FILES := $(addprefix $(OUT)/fm-,air.sigmf-data tone.wav air.png tone.png)
 fm-tone: $(FM_FILES)
 
 $(OUT)/fm-air.sigmf-data: fm.mk | $(OUT)
@@ -14,5 +14,11 @@ $(OUT)/fm-tone.wav: $(OUT)/fm-air.sigmf-data
 	sdrtool fm-demod -i $< --audio-rate 64k \
 	  | sdrtool filter --rate 64k --band-pass 8k,12k --real \
 	  | sdrtool resample --rate 64k --to 44.1k -o $@
+
+$(OUT)/fm-air.png: $(OUT)/fm-air.sigmf-data
+	sdrtool plot spectrum -i $< --title "A 10 kHz tone in wideband FM" -o $@
+
+$(OUT)/fm-tone.png: $(OUT)/fm-tone.wav
+	sdrtool plot spectrum -i $< --title "The tone as received" -o $@
 
 TARGETS += $(FM_FILES)
