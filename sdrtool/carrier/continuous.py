@@ -17,6 +17,7 @@ from sdrtool.dsp.resampler import Interpolator, Resampler
 from sdrtool.errors import counted
 from sdrtool.framing.consumer import Listener
 from sdrtool.kernels.loops import BLOCK_SYMBOLS
+from sdrtool.stage import BLOCK_ITEMS
 from sdrtool.units import format_number
 
 _CLOCKED_SHARE = 0.3
@@ -47,13 +48,13 @@ class ContinuousReceiver(Listener):
         self._timing = TimingRecovery(config, self._sps)
         self._carrier = CarrierRecovery(config)
         self._samples = self._symbols = self._carrier_hops = self._clocked_hops = 0
-        self._timed_symbols = 0
         self._frequency_sum = 0.0
 
     def feed(self, block: Array) -> Iterator[Array]:
         for samples in self._resampler.feed(block) if self._resampler else [block]:
             self._samples += samples.size
-            yield from self._receive(samples)
+            for first in range(0, samples.size, BLOCK_ITEMS):  # so that each step works in cache
+                yield from self._receive(samples[first : first + BLOCK_ITEMS])
 
     def drain(self) -> Iterator[Array]:
         for samples in self._resampler.drain() if self._resampler else []:
@@ -89,13 +90,13 @@ class ContinuousReceiver(Listener):
         )
 
     def _receive(self, samples: Samples) -> Iterator[Array]:
-        halves, timed = self._timing.process(*self._centring.process(samples))
-        real = int(np.searchsorted(timed["position"], self._samples))  # the rest is padding
-        self._timed_symbols += real
+        before = self._timing.real_symbols
+        halves, timed = self._timing.process(*self._centring.process(samples), self._samples)
+        real = self._timing.real_symbols - before
         self._trace("matched", halves[: 2 * real])
         self._trace("timed", halves[: 2 * real : 2])
         if locked := self._carrier.process(halves, timed):
-            count = min(locked.symbols.size, self._timed_symbols - self._symbols)
+            count = min(locked.symbols.size, self._timing.real_symbols - self._symbols)
             self._symbols += count
             self._account(locked, hops=-(-count // self._carrier.hop))
             self._trace("equalised", locked.equalised[:count])

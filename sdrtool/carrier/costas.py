@@ -11,6 +11,7 @@ from sdrtool.carrier.loops import ContinuousConfig
 from sdrtool.carrier.timing import TIMED
 from sdrtool.carrier.windows import Windows, row_sums
 from sdrtool.kernels.lock import HINT, MAX_TAPS, LockLoop
+from sdrtool.kernels.loops import BLOCK_SYMBOLS
 
 # By bits a symbol: the symbols in a search, the loop's bandwidth, and the equaliser's step.
 _DEFAULTS = {
@@ -45,7 +46,7 @@ class CarrierRecovery:
         self._window, bandwidth, step = _DEFAULTS[bits]
         bandwidth = config.carrier_bandwidth or bandwidth
         self._config, self._order = config, {1: 2, 3: 8}.get(bits, 4)
-        self.hop = self._window // 4
+        self.hop = self._window // (2 if bits == 2 else 4)  # QPSK is sent at the highest rates
         self.look_ahead = (self._window - self.hop) // 2
         self._loop = config.equaliser.loop(config.scheme, bandwidth, step)
         self._tolerance = max(0.4 * bandwidth, 1 / (self._order * self._window))
@@ -66,26 +67,29 @@ class CarrierRecovery:
         around = self._raised.push(self._raise(rough))
         if not (count := len(around) * self.hop):
             return None
-        firsts = self._timed[: count : self.hop]
+        firsts = self._timed[: count // BLOCK_SYMBOLS : self.hop // BLOCK_SYMBOLS]
         hints = self._search(around, firsts["frequency"])
         missed = np.flatnonzero(hints["found"] == 0)
         if missed.size:  # a sweeping carrier smears its line less in half the time
-            middle = around[missed, self.hop : -self.hop]
+            middle = around[missed, self._window // 4 : -self._window // 4]
             hints[missed] = self._search(middle, firsts["frequency"][missed])
         hints["present"] = hints["found"] | (firsts["present"] if self._scout else 0)
         equalised, symbols, frequencies = self._loop.run(
             self._halves, count, hints=hints, tolerance=self._tolerance
         )
-        self._halves, self._timed = self._halves[2 * count :], self._timed[count:]
+        self._halves, self._timed = self._halves[2 * count :], self._timed[count // BLOCK_SYMBOLS :]
         self._scouted -= count
         return Locked(equalised, symbols, firsts, hints["found"].astype(bool), frequencies)
 
     def _equalise_blind(self, scout: LockLoop) -> Samples:
-        first, hops = self._scouted, (self._timed.size - MAX_TAPS - self._scouted) // self.hop
+        first, arrived = self._scouted, (self._halves.size - MAX_TAPS) // 2
+        hops = (arrived - first) // self.hop
         if hops < 1:
             return np.empty(0, np.complex64)
         hints, self._scouted = np.zeros(hops, HINT), first + hops * self.hop
-        hints["present"] = self._timed["present"][first : self._scouted : self.hop]
+        hints["present"] = self._timed["present"][
+            first // BLOCK_SYMBOLS :: self.hop // BLOCK_SYMBOLS
+        ][:hops]
         return scout.run(self._halves[2 * first :], hops * self.hop, hints=hints)[0]
 
     def _raise(self, symbols: Samples) -> Samples:

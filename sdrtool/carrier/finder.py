@@ -20,7 +20,7 @@ from sdrtool.framing.header_code import COPY_SYMBOLS, search_headers
 from sdrtool.framing.kind import HEADER, HEADER_COPIES, kind_of
 from sdrtool.framing.waveform import PRISTINE_ERROR, Sighting
 from sdrtool.kernels.burst import DFE_BLOCK, LEAD, Known
-from sdrtool.stage import BLOCK_ITEMS
+from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 
 _WORKING_SPS = 4  # a stream with more is brought down to this first, which bounds memory
 _EASY_NOISE = 0.02  # after a preamble this clean, a header needs no tracking
@@ -59,9 +59,12 @@ class BurstFinder:
         if self.found.size:
             length = self._config.burst_samples(kind_of(self.found["header"]))
             length = int(length * self.sps / self._config.sps * (1 + MAX_CLOCK_ERROR))
-            if length > 4 * BLOCK_ITEMS:
+            if length > RECEIVER_BLOCK_ITEMS:
                 self.buffer.reserve(
-                    int(self.found["burst"]["origin"][0]) + length + 2 * BLOCK_ITEMS
+                    int(self.found["burst"]["origin"][0])
+                    + length
+                    + RECEIVER_BLOCK_ITEMS
+                    + self._history
                 )
         self.buffer.append(self._decimator.process(block) if self._decimator else block)
         self._read_headers(self.detector.detect())

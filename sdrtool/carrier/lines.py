@@ -23,8 +23,8 @@ def padded_spectra(rows: Samples, oversampling: float) -> Samples:
     """Transforms along the last axis, with at least `oversampling` bins for each item."""
     length = rows.shape[-1]
     size = 1 << math.ceil(math.log2(oversampling * length))
-    padded = np.zeros((*rows.shape[:-1], size), np.complex64)
-    padded[..., :length] = rows
+    padded = np.empty((*rows.shape[:-1], size), np.complex64)
+    padded[..., :length], padded[..., length:] = rows, 0
     if size > _LONGEST_BATCHED:
         return (np.fft.fft(padded, norm="ortho") * math.sqrt(size)).astype("c8").reshape(-1, size)
     return fft(padded).reshape(-1, size)

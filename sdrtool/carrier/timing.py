@@ -48,11 +48,17 @@ class TimingRecovery:
         self._input = SampleBuffer(self._loop.margin)
         self._frequencies, self._blocks = np.empty(0), np.empty(0, TIMING_BLOCK)
         self._metered = self._timed = 0  # blocks
+        self._symbols = self.real_symbols = 0
         self.look_ahead_blocks = self._reach + 4
 
-    def process(self, samples: Samples, frequencies: Array) -> tuple[Samples, Array]:
-        """From centred blocks: two samples and a TIMED record for each symbol. The samples have
-        their carrier offset again, so that the carrier loop does not see the centring jitter."""
+    def process(
+        self, samples: Samples, frequencies: Array, input_end: int
+    ) -> tuple[Samples, Array]:
+        """From centred blocks: two samples a symbol, and a TIMED record every BLOCK_SYMBOLS.
+
+        The samples have their carrier offset again, so that the carrier loop does not see the
+        centring jitter. `real_symbols` counts those before `input_end`, where padding starts.
+        """
         self._input.append(samples)
         self._frequencies = np.concatenate([self._frequencies, frequencies])
         blocks = np.concatenate([self._blocks, self._describe(self._around.push(self._meter()))])
@@ -64,10 +70,12 @@ class TimingRecovery:
         halves, positions = self._loop.run(
             self._input.view(start - margin, self._input.end), blocks
         )
-        timed = np.empty(positions.size, TIMED)
-        timed["position"] = np.floor(positions * 256) / 256 + start  # exact, whatever the start
-        within = (positions / width).astype(np.int64)
+        marked = positions[-self._symbols % BLOCK_SYMBOLS :: BLOCK_SYMBOLS]
+        timed, within = np.empty(marked.size, TIMED), (marked / width).astype(np.int64)
+        timed["position"] = np.floor(marked * 256) / 256 + start  # exact, whatever the start
         timed["frequency"], timed["present"] = blocks["frequency"][within], blocks["found"][within]
+        self._symbols += positions.size
+        self.real_symbols += int(np.searchsorted(positions, input_end - start))
         self._blocks, self._timed = blocks[-1:], self._timed + blocks.size - 1
         self._input.discard_before(self._timed * width - margin)
         return halves, timed

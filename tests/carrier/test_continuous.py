@@ -120,7 +120,9 @@ def test_dc_is_removed():
 
 
 @pytest.mark.parametrize("block_size", [3, 130, 4097])
-@pytest.mark.parametrize(("scheme", "sps", "max_cfo"), [("bpsk", 4, None), ("8psk", 5.3, 900)])
+@pytest.mark.parametrize(
+    ("scheme", "sps", "max_cfo"), [("bpsk", 4, None), ("8psk", 5.3, 900), ("16qam", 2, None)]
+)
 def test_any_split_gives_the_same_bytes(scheme, sps, max_cfo, block_size):
     air = on_air(random_symbols(scheme, 1200), sps, 200, snr=12, cfo=100, ppm=3000)
     whole, split = (feed(receiver(scheme, sps, max_cfo=max_cfo), air, it) for it in (0, block_size))

@@ -51,7 +51,6 @@ class SweepTable:
             return self._table.columns[self._table.index(written)]
         changing = [it for it in self._variables if len(set(self._texts(it))) > 1]
         numeric = [it for it in changing if self._is_numeric(it)]
-        numeric.sort(key=lambda it: not it.startswith(("ebn0", "snr")) and it != numeric[0])
         return [*numeric, *changing, *self._variables, *self._table.columns][0]
 
     def curves(self, x: str, y: str, group: Sequence[str] | None, names: list[str]) -> list[Curve]:
