@@ -5,7 +5,9 @@ export PATH := $(BIN):$(PATH)
 
 .PHONY: setup demo live test verify sanitize aarch64 lint man bench clean
 
+# Compiled here because PYTHONDONTWRITEBYTECODE would otherwise double every stage's start-up.
 setup: $(VENV)/.built
+	@$(BIN)/python -m compileall -q sdrtool
 
 $(VENV)/.installed: setup.cfg
 	@sh scripts/check_tools.sh $(PYTHON)

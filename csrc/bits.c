@@ -20,7 +20,15 @@ void sdr_crc32_rows(const uint8_t *rows, size_t n_rows, size_t stride, size_t n,
 void sdr_pick_bytes(const uint8_t *x, size_t n_rows, size_t n_in, const int32_t *order,
                     size_t n_out, uint8_t *y)
 {
-    for (size_t row = 0; row < n_rows; row++, x += n_in, y += n_out) {
+    size_t row = 0;
+    for (; row + 4 <= n_rows; row += 4, x += 4 * n_in, y += 4 * n_out) /* four share each index */
+        for (size_t k = 0; k < n_out; k++) {
+            const uint8_t *from = x + order[k];
+            UNROLL
+            for (size_t r = 0; r < 4; r++)
+                y[r * n_out + k] = from[r * n_in];
+        }
+    for (; row < n_rows; row++, x += n_in, y += n_out) {
         UNROLL
         for (size_t k = 0; k < n_out; k++)
             y[k] = x[order[k]];

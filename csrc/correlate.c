@@ -36,12 +36,14 @@ typedef struct {
     float a[GOLAY_CHUNK + GOLAY + MAX_LANES], b[GOLAY_CHUNK + GOLAY + MAX_LANES];
 } __attribute__((aligned(64))) golay_pair;
 
-/* The sequence's own recursion gives its correlation in seven additions a sample, not 127. */
-INLINE void double_golay(golay_pair *pair, size_t k, size_t half)
+/* The sequence's own recursion gives its correlation in seven additions a sample, not 127. This
+ * is two of its doublings. */
+INLINE void quadruple_golay(golay_pair *pair, const float *a, const float *b, size_t k, size_t part)
 {
-    vf a = load(pair->a + k), b = load(pair->b + k + half);
-    store(pair->a + k, a + b);
-    store(pair->b + k, a - b);
+    vf first = load(a + k) + load(b + k + part);
+    vf second = load(a + k + 2 * part) - load(b + k + 3 * part);
+    store(pair->a + k, first + second);
+    store(pair->b + k, first - second);
 }
 
 size_t sdr_find_golay(const float *x, size_t n_positions, float threshold, int64_t *found)
@@ -54,21 +56,21 @@ size_t sdr_find_golay(const float *x, size_t n_positions, float threshold, int64
         for (size_t k = 0; k < span + LANES; k += LANES) {
             vc heard = load_some_complex(x + 2 * (first + min_size(k, span)),
                                          span - min_size(k, span));
-            store(re.a + k, heard.re), store(re.b + k, heard.re);
-            store(im.a + k, heard.im), store(im.b + k, heard.im);
-            store(energy + k, cpower(heard));
+            store(re.a + k, heard.re), store(im.a + k, heard.im), store(energy + k, cpower(heard));
         }
-        for (size_t half = 1; half < GOLAY; half *= 2) {
-            span -= half;
+        UNROLL
+        for (size_t part = 1; part < GOLAY / 2; part *= 4) {
+            span -= 3 * part;
             for (size_t k = 0; k < span; k += LANES) {
-                double_golay(&re, k, half);
-                double_golay(&im, k, half);
-                store(energy + k, load(energy + k) + load(energy + k + half));
+                quadruple_golay(&re, re.a, part == 1 ? re.a : re.b, k, part);
+                quadruple_golay(&im, im.a, part == 1 ? im.a : im.b, k, part);
+                float *e = energy + k;
+                store(e, load(e) + load(e + part) + (load(e + 2 * part) + load(e + 3 * part)));
             }
         }
-        for (size_t k = 0; k < count; k += LANES) {
-            vf power = cpower((vc){load(re.a + k), load(im.a + k)});
-            vi hit = power > load(energy + k) * (threshold * GOLAY);
+        for (size_t k = 0, half = GOLAY / 2; k < count; k += LANES) {
+            vc sum = {load(re.a + k) + load(re.b + k + half), load(im.a + k) + load(im.b + k + half)};
+            vi hit = cpower(sum) > (load(energy + k) + load(energy + k + half)) * (threshold * GOLAY);
             if (!any(hit))
                 continue;
             for (size_t lane = 0; lane < min_size(LANES, count - k); lane++)

@@ -2,11 +2,10 @@
  * `width` is the number of columns, rounded up to a multiple of 16; spare columns hold 0. */
 
 typedef struct {
-    size_t fft_size, prefix, width, n_carriers, n_data;
+    size_t fft_size, prefix, width, n_carriers, n_runs;
     const int32_t *bins;         /* each column's transform bin, from 0 to fft_size - 1 */
-    const int32_t *data_columns; /* rising */
+    const int32_t *runs;         /* of data columns: the first of each, and its length */
     const float *frequencies;    /* each column's signed bin */
-    const float *is_data;        /* 1 or 0 for each column */
 } sdr_ofdm_layout;
 
 /* How to bring one burst to baseband and to unit level. */
@@ -31,7 +30,7 @@ void sdr_ofdm_synthesise(const sdr_ofdm_layout *layout, const float *grid, size_
 
 /* Transforms rows first_row to first_row + n_rows - 1 of each burst; x[0] is sample `origin`. Row r
  * of burst b is then multiplied by the conjugate of row b * burst_stride + (first_sent + r) %
- * period of `sent`. Parts are limited to +-1e4. work holds 64 * fft_size + 16 floats. */
+ * period of `sent`. Parts are limited to +-1e4. work holds 128 * fft_size + 16 floats. */
 void sdr_ofdm_transform(const sdr_ofdm_layout *layout, const float *x, int64_t origin,
                         const sdr_ofdm_lock *locks, size_t n_bursts, size_t first_row,
                         size_t n_rows, const float *sent, size_t burst_stride, size_t period,
@@ -39,7 +38,7 @@ void sdr_ofdm_transform(const sdr_ofdm_layout *layout, const float *x, int64_t o
 
 /* The first n_symbols data cells of each burst, each divided by its gain and turned back by its
  * row's phase + slope * frequency; `turns` holds those pairs. A burst has gain_rows rows of gains:
- * 1, or n_rows. `row` holds 2 * width floats. */
+ * 1, or n_rows. */
 void sdr_ofdm_equalise(const sdr_ofdm_layout *layout, const float *grid, size_t n_bursts,
                        size_t n_rows, const float *gains, size_t gain_rows, const float *turns,
-                       float *row, float *symbols, size_t n_symbols);
+                       float *symbols, size_t n_symbols);

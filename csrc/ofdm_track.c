@@ -7,14 +7,23 @@ typedef struct {
     float re[TILE], im[TILE];
 } __attribute__((aligned(64))) tile;
 
+INLINE vc term(const tile *x, size_t i, const float *matrix)
+{
+    return cscale((vc){splat(x->re[i]), splat(x->im[i])}, load(matrix + i * TILE));
+}
+
 /* y[j] = the sum over i < n_in of x[i] * matrix[i][j], for j < n_out and up to a whole vector. */
 INLINE void project(const tile *x, size_t n_in, const float *matrix, size_t n_out, tile *y)
 {
     for (size_t j = 0; j < n_out; j += LANES) {
-        vc sum = {splat(0), splat(0)};
-        for (size_t i = 0; i < n_in; i++)
-            sum = cadd(sum, cscale((vc){splat(x->re[i]), splat(x->im[i])}, load(matrix + i * TILE + j)));
-        store(y->re + j, sum.re), store(y->im + j, sum.im);
+        vc even = {splat(0), splat(0)}, odd = even; /* two, as one would wait for each addition */
+        size_t i = 0;
+        for (; i + 1 < n_in; i += 2) {
+            even = cadd(even, term(x, i, matrix + j));
+            odd = cadd(odd, term(x, i + 1, matrix + j));
+        }
+        even = cadd(even, i < n_in ? cadd(odd, term(x, i, matrix + j)) : odd);
+        store(y->re + j, even.re), store(y->im + j, even.im);
     }
 }
 
@@ -72,7 +81,7 @@ INLINE vc weigh_cells(const sdr_ofdm_tracker *t, int bits, size_t c, vc cell, vc
     UNROLL
     for (size_t s = 0; s < SUMS; s++)
         store(sums + s * t->width + c, load(sums + s * t->width + c) + adds[s]);
-    return cscale(error, 1 / scale);
+    return cscale(error, choose(is_data, splat(1 / (t->amplitude * t->amplitude)), splat(1)));
 }
 
 /* Each coefficient's alpha: the Kalman filter's, nearly, for its acceleration over the noise. */
@@ -127,6 +136,15 @@ static float weighted_centre(const sdr_ofdm_tracker *t, const float *gains, cons
     return lane_sum(moment) / lane_sum(total);
 }
 
+static int has_ample_snr(const sdr_ofdm_tracker *t, const float *gains, const float *noise)
+{
+    vi short_of_it = {0};
+    for (size_t c = 0; c < t->n_carriers; c += LANES)
+        short_of_it |= (cpower(load_complex(gains + 2 * c)) < t->ample_snr * load(noise + c)) &
+                       (LANE_INDEX < (int)(t->n_carriers - c));
+    return t->ample_snr && !any(short_of_it);
+}
+
 INLINE void steer(const sdr_ofdm_tracker *t, sdr_angle_loop *phase, sdr_angle_loop *slope,
                   evidence *row)
 {
@@ -144,7 +162,8 @@ INLINE void steer(const sdr_ofdm_tracker *t, sdr_angle_loop *phase, sdr_angle_lo
     }
 }
 
-INLINE void track_burst(const sdr_ofdm_tracker *given, int bits, const float *grid, size_t n_rows,
+/* Returns the number of rows that it weighed. */
+INLINE size_t track_burst(const sdr_ofdm_tracker *given, int bits, const float *grid, size_t n_rows,
                         const float *noise, float *gains, float *trends, const float *steps,
                         sdr_angle_loop *loops, float *turns, float *sums, float *gain_rows)
 {
@@ -152,11 +171,17 @@ INLINE void track_burst(const sdr_ofdm_tracker *given, int bits, const float *gr
     float centre = weighted_centre(t, gains, noise);
     sdr_angle_loop phase = loops[0], slope = loops[1];
     phase.angle += slope.angle * centre, phase.rate += slope.rate * centre;
+    size_t weighed = 0, skip = !t->pace && n_rows > 4 && has_ample_snr(given, gains, noise) ? 3 : 0;
     memset(sums, 0, SUMS * t->width * sizeof *sums);
     for (size_t r = 0; r < n_rows; r++, grid += 2 * t->width) {
         predict(&phase, t->wander), predict(&slope, t->wander + 2);
         if (fabs(phase.angle) > M_PI)
             phase.angle = remainder(phase.angle, 2 * M_PI);
+        turns[2 * r] = (float)(phase.angle - slope.angle * centre);
+        turns[2 * r + 1] = (float)slope.angle;
+        if ((n_rows - 1 - r) & skip)
+            continue;
+        weighed++;
         size_t columns = r + 1 < n_rows ? t->width : t->last_columns;
         evidence row = {splat(0), splat(0), splat(0), splat(0)};
         if (t->pace)
@@ -181,22 +206,23 @@ INLINE void track_burst(const sdr_ofdm_tracker *given, int bits, const float *gr
     }
     phase.angle -= slope.angle * centre, phase.rate -= slope.rate * centre;
     loops[0] = phase, loops[1] = slope;
+    return weighed;
 }
 
 void sdr_ofdm_track(const sdr_ofdm_tracker *tracker, const float *grid, size_t n_bursts,
                     size_t n_rows, const float *noise, float *gains, float *trends,
                     const float *envelopes, sdr_angle_loop *loops, float *turns, float *sums,
-                    float *gain_rows, float *work)
+                    float *rows_weighed, float *gain_rows, float *work)
 {
     size_t width = tracker->width, moving = tracker->pace != 0;
     for (size_t b = 0; b < n_bursts; b++) {
         if (moving)
             choose_steps(tracker, envelopes + b * width, noise + b * width, work);
-#define TRACK(bits)                                                                            \
-    track_burst(tracker, bits, grid + 2 * b * n_rows * width, n_rows, noise + b * width,       \
-                gains + 2 * b * width, trends + 2 * b * width, work, loops + 2 * b,           \
-                turns + 2 * b * n_rows, sums + b * SUMS * width,                               \
-                gain_rows + 2 * moving * b * n_rows * width)
+#define TRACK(bits)                                                                      \
+    rows_weighed[b] = (float)track_burst(                                                \
+        tracker, bits, grid + 2 * b * n_rows * width, n_rows, noise + b * width,         \
+        gains + 2 * b * width, trends + 2 * b * width, work, loops + 2 * b,              \
+        turns + 2 * b * n_rows, sums + b * SUMS * width, gain_rows + 2 * moving * b * n_rows * width)
         switch (tracker->bits) { /* constants for the commonest */
         case 0: TRACK(0); break;
         case 2: TRACK(2); break;
@@ -225,10 +251,11 @@ static float usual_error(const float *errors, size_t n, float limit)
 }
 
 void sdr_ofdm_refine(const float *sums, size_t n_bursts, size_t width, size_t n_carriers,
-                     float degrees, float *totals, float *gains, float *noise, float *floors)
+                     const float *all_degrees, float *totals, float *gains, float *noise,
+                     float *floors)
 {
     for (size_t b = 0; b < n_bursts; b++) {
-        float *errors = totals + SUM_ERROR * width;
+        float *errors = totals + SUM_ERROR * width, degrees = all_degrees[b];
         for (size_t c = 0; c < width; c += LANES) {
             vc change = {load(sums + SUM_RE * width + c), load(sums + SUM_IM * width + c)};
             vc total = {load(totals + SUM_RE * width + c), load(totals + SUM_IM * width + c)};
@@ -247,7 +274,10 @@ void sdr_ofdm_refine(const float *sums, size_t n_bursts, size_t width, size_t n_
         floors[b] = usual / degrees;
         for (size_t c = 0; c < width; c++)
             noise[c] = floors[b];
-        for (size_t c = 0; c < n_carriers; c++) { /* interference spills over its neighbours */
+        vi stands_out = {0};
+        for (size_t c = 0; c < n_carriers; c += LANES)
+            stands_out |= load(errors + c) > limit;
+        for (size_t c = 0; any(stands_out) && c < n_carriers; c++) { /* interference spills over its neighbours */
             float around = (errors[c - (c > 0)] + 2 * errors[c] + errors[c + (c + 1 < n_carriers)]) / 4;
             if (around > limit)
                 noise[c] = fmaxf(around, errors[c]) / degrees;

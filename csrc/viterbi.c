@@ -1,4 +1,5 @@
 enum { MEMORY = 6, STATES = 64, WIDTH = 2 * LANES, VECTORS = STATES / WIDTH, WORD = 16 };
+enum { TOGETHER = VECTORS == 2 ? 3 : 1 }; /* as many trellises as the registers hold */
 /* The generators with the newest bit lowest, as it is in a state. */
 enum { FIRST_TAPS = 0155, SECOND_TAPS = 0117 };
 
@@ -45,43 +46,62 @@ INLINE void survive(vs low, vs high, vs low_history, vs high_history, vs *score,
     *history = (high_wins & high_history) | (~high_wins & low_history);
 }
 
+INLINE size_t path_items(size_t steps) { return STATES * (steps / WORD + 1); }
+
 /* Each state carries the last 16 bits that left its path's register. They are saved every 16
  * steps, so the traceback jumps 16 steps at a time: their oldest six are the state before. */
-static void run_trellis(const int8_t *soft, size_t steps, const vs *first_sign,
-                        const vs *second_sign, int16_t *paths)
+INLINE void step_trellis(const int8_t *soft, int16_t mark, const vs *first_sign,
+                         const vs *second_sign, vs *score, vs *history)
 {
-    vs score[VECTORS], history[VECTORS];
+    int16_t a = soft[0], b = soft[1];
+    vs next_score[VECTORS], next_history[VECTORS];
+    UNROLL
+    for (int v = 0; v < VECTORS / 2; v++) {
+        vs branch = first_sign[v] * a + second_sign[v] * b, s[2], h[2];
+        vs low = score[v], high = score[v + VECTORS / 2];
+        vs marked = history[v + VECTORS / 2] | mark;
+        survive(low + branch, high - branch, history[v], marked, &s[0], &h[0]);
+        survive(low - branch, high + branch, history[v], marked, &s[1], &h[1]);
+        zip_states(s[0], s[1], next_score + 2 * v);
+        zip_states(h[0], h[1], next_history + 2 * v);
+    }
+    UNROLL
     for (int v = 0; v < VECTORS; v++)
-        score[v] = (vs){0} - 8000;
-    score[0][0] = 0;
+        score[v] = next_score[v], history[v] = next_history[v];
+}
+
+/* Rows side by side, since one step must wait for the last. */
+INLINE void run_trellises(const int8_t *soft, size_t rows, size_t steps, const vs *first_sign,
+                          const vs *second_sign, int16_t *paths)
+{
+    vs score[TOGETHER][VECTORS], history[TOGETHER][VECTORS];
+    UNROLL
+    for (size_t r = 0; r < rows; r++) {
+        for (int v = 0; v < VECTORS; v++)
+            score[r][v] = (vs){0} - 8000;
+        score[r][0] += (vs){8000};
+    }
     for (size_t first = 0; first < steps; first += WORD, paths += STATES) {
-        int16_t reference = score[0][0];
         UNROLL
-        for (int v = 0; v < VECTORS; v++) {
-            score[v] -= reference;
-            history[v] = (vs){0};
-        }
-        for (size_t step = first; step < min_size(first + WORD, steps); step++) {
-            int16_t a = soft[2 * step], b = soft[2 * step + 1];
-            int16_t mark = (int16_t)(0x8000u >> (step - first));
-            vs next_score[VECTORS], next_history[VECTORS];
-            UNROLL
-            for (int v = 0; v < VECTORS / 2; v++) {
-                vs branch = first_sign[v] * a + second_sign[v] * b, s[2], h[2];
-                vs low = score[v], high = score[v + VECTORS / 2];
-                vs marked = history[v + VECTORS / 2] | mark;
-                survive(low + branch, high - branch, history[v], marked, &s[0], &h[0]);
-                survive(low - branch, high + branch, history[v], marked, &s[1], &h[1]);
-                zip_states(s[0], s[1], next_score + 2 * v);
-                zip_states(h[0], h[1], next_history + 2 * v);
-            }
+        for (size_t r = 0; r < rows; r++) {
+            int16_t reference = score[r][0][0];
             UNROLL
             for (int v = 0; v < VECTORS; v++)
-                score[v] = next_score[v], history[v] = next_history[v];
+                score[r][v] -= reference, history[r][v] = (vs){0};
+        }
+        for (size_t step = first; step < min_size(first + WORD, steps); step++) {
+            int16_t mark = (int16_t)(0x8000u >> (step - first));
+            UNROLL
+            for (size_t r = 0; r < rows; r++)
+                step_trellis(soft + 2 * (r * steps + step), mark, first_sign, second_sign, score[r],
+                             history[r]);
         }
         UNROLL
-        for (int v = 0; v < VECTORS; v++)
-            memcpy(paths + v * WIDTH, &history[v], sizeof(vs));
+        for (size_t r = 0; r < rows; r++) {
+            UNROLL
+            for (int v = 0; v < VECTORS; v++)
+                memcpy(paths + r * path_items(steps) + v * WIDTH, &history[r][v], sizeof(vs));
+        }
     }
 }
 
@@ -113,8 +133,13 @@ void sdr_viterbi(const int8_t *soft, size_t n_rows, size_t n, int16_t *paths, ui
         second_sign[state / WIDTH][state % WIDTH] =
             1 - 2 * __builtin_parity(2 * state & SECOND_TAPS);
     }
-    for (size_t row = 0; row < n_rows; row++) {
-        run_trellis(soft + row * 2 * (n + MEMORY), n + MEMORY, first_sign, second_sign, paths);
-        trace_back(paths, n + MEMORY, bits + row * n);
+    size_t steps = n + MEMORY;
+    for (size_t row = 0, rows; row < n_rows; row += rows) {
+        if (n_rows - row >= TOGETHER)
+            run_trellises(soft + 2 * row * steps, rows = TOGETHER, steps, first_sign, second_sign, paths);
+        else
+            run_trellises(soft + 2 * row * steps, rows = 1, steps, first_sign, second_sign, paths);
+        for (size_t r = 0; r < rows; r++)
+            trace_back(paths + r * path_items(steps), steps, bits + (row + r) * n);
     }
 }

@@ -106,6 +106,11 @@ INLINE void fft_odd_pass(const vc *x, vc *y, size_t n, size_t done, size_t radix
  * with the real and imaginary parts swapped before and after. */
 static __attribute__((unused)) vc *lane_fft(vc *x, vc *spare, size_t n, const float *twiddles)
 {
+    if (n == 64) { /* the commonest size, with every stride a constant */
+        fft_pass(x, spare, 64, 1, 8, twiddles);
+        fft_pass(spare, x, 64, 8, 8, twiddles);
+        return x;
+    }
     for (size_t done = 1, radix; done < n; done *= radix) {
         size_t left = n / done;
         if (left % 8 == 0 && left != 16)

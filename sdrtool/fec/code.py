@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sdrtool.arrays import Bits, Floats
+from sdrtool.arrays import Array, Bits, Floats
 
 
 class Code(Protocol):
@@ -18,8 +18,15 @@ class Code(Protocol):
 
     def encode(self, bits: Bits) -> Bits: ...
 
-    def decode(self, soft: Floats, data_bits: int) -> Bits:
-        """`soft` holds log-likelihood ratios, positive for 0."""
+    def condense(self, soft: Floats) -> Array:
+        """Just what `decode` needs of each soft bit, in any order: bytes are quicker to reorder."""
+
+    def decode(self, soft: Array, data_bits: int) -> Bits:
+        """`soft` holds log-likelihood ratios, positive for 0, or what `condense` made of them."""
+
+
+def hard_bits(soft: Array) -> Bits:
+    return soft if soft.dtype == np.uint8 else (soft < 0).view(np.uint8)
 
 
 class Uncoded:
@@ -31,5 +38,8 @@ class Uncoded:
     def encode(self, bits: Bits) -> Bits:
         return bits
 
-    def decode(self, soft: Floats, data_bits: int) -> Bits:
-        return (soft < 0).view(np.uint8)
+    def condense(self, soft: Floats) -> Array:
+        return hard_bits(soft)
+
+    def decode(self, soft: Array, data_bits: int) -> Bits:
+        return hard_bits(soft)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bits, Floats
+from sdrtool.arrays import Array, Bits
 from sdrtool.kernels.bits import quantise
 from sdrtool.kernels.viterbi import TAIL_BITS, conv_encode, viterbi
 
@@ -60,6 +60,8 @@ class Convolutional:
     def encode(self, bits: Bits) -> Bits:
         return puncture(conv_encode(bits), self.rate)
 
-    def decode(self, soft: Floats, data_bits: int) -> Bits:
-        rounded = quantise(soft, _MEAN_SOFT_SIZE)
-        return viterbi(depuncture(rounded, self.rate, 2 * (data_bits + TAIL_BITS)))
+    def condense(self, soft: Array) -> Array:
+        return soft if soft.dtype == np.int8 else quantise(soft, _MEAN_SOFT_SIZE)
+
+    def decode(self, soft: Array, data_bits: int) -> Bits:
+        return viterbi(depuncture(self.condense(soft), self.rate, 2 * (data_bits + TAIL_BITS)))

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from sdrtool.arrays import Array, Bits, Bytes, Floats
+from sdrtool.fec.code import hard_bits
 
 _DATA_BITS, _PARITY_BITS = 26, 5
 # Data bit i is checked by the parity bits that spell the i-th number that is no power of two.
@@ -23,8 +24,11 @@ class Hamming:
         parity = _bits_of_numbers().take(_checks(_words(bits)), axis=0)
         return np.concatenate([bits, parity.reshape(len(bits), -1)], axis=1)
 
-    def decode(self, soft: Floats, data_bits: int) -> Bits:
-        hard = (soft < 0).view(np.uint8)
+    def condense(self, soft: Floats) -> Array:
+        return hard_bits(soft)
+
+    def decode(self, soft: Array, data_bits: int) -> Bits:
+        hard = hard_bits(soft)
         words = _words(hard[:, :data_bits])
         syndromes = _checks(words)
         for place in range(_PARITY_BITS):

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from sdrtool.arrays import Bits, Floats
+from sdrtool.arrays import Array, Bits, Floats
 from sdrtool.kernels.ldpc import Matrix, ldpc_decode, ldpc_encode
 
 _LENGTHS = (648, 1296, 1944)
@@ -41,7 +41,10 @@ class Ldpc:
         _, share, length = self._plan(bits.shape[1])
         return ldpc_encode(bits, matrix(self.rate, length), share)
 
-    def decode(self, soft: Floats, data_bits: int) -> Bits:
+    def condense(self, soft: Floats) -> Array:
+        return soft
+
+    def decode(self, soft: Array, data_bits: int) -> Bits:
         _, share, length = self._plan(data_bits)
         return ldpc_decode(soft, matrix(self.rate, length), data_bits, share, MAX_ITERATIONS)
 

@@ -18,6 +18,7 @@ from sdrtool.stage import Report
 RECEPTION = np.dtype(
     [(name, "f8") for name in ("start", "rate_hz", "snr_db", "esn0_db", "cfo_hz", "evm_db")]
 )
+_SOFT_BITS_IN_CACHE = 200_000  # decoded at once, in rows by twelves: kernels take threes or fours
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,11 @@ class FrameBatch:
         kind = self.kind
         if kind.has(Flag.CUT):
             return np.zeros((len(self), kind.body_bytes + 4), np.uint8), np.zeros(len(self), bool)
+        together = max(_SOFT_BITS_IN_CACHE // max(kind.coded_bits, 1) // 12 * 12, 12)
+        if soft is None and len(self) > together + together // 2:
+            parts = [self[at : at + together].decode() for at in range(0, len(self), together)]
+            checked, passed = map(np.concatenate, zip(*parts, strict=True))
+            return checked, passed
         soft = self.soft_bits() if soft is None else soft
         return kind.bit_format.decode(
             soft, kind.body_bytes, self.ids, self.seqs, kind.code, kind.scheme

@@ -60,7 +60,9 @@ class NativeFormat:
     def decode(
         self, soft: Floats, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
     ) -> tuple[Bytes, Mask]:
-        in_order = pick(soft, deinterleaver(self.coded_bits(body_bytes, code, scheme)))
+        in_order = pick(
+            code.condense(soft), deinterleaver(self.coded_bits(body_bytes, code, scheme))
+        )
         checked = np.packbits(code.decode(in_order, 8 * (body_bytes + 4)), axis=1)
         checked ^= _keystream(body_bytes + 4)
         expected = with_crc(checked[:, :-4], ids, seqs)

@@ -76,7 +76,9 @@ class WifiFormat:
         self, soft: Floats, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
     ) -> tuple[Bytes, Mask]:
         data_bits = 8 * (_SERVICE_BYTES + body_bytes + 4)
-        in_order = pick(soft, _places_to_tail(data_bits, code.name, scheme.bits_per_symbol))
+        in_order = pick(
+            code.condense(soft), _places_to_tail(data_bits, code.name, scheme.bits_per_symbol)
+        )
         field = np.packbits(code.decode(in_order, data_bits), axis=1, bitorder="little")
         # SERVICE begins with seven zeros, so these bits are the scrambler's own.
         field ^= _keystreams(_phases_by_output()[field[:, 0] & 127], field.shape[1])

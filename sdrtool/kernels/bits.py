@@ -34,10 +34,13 @@ def pick(rows: Array, order: NDArray[np.int32]) -> Array:
     count, width = rows.shape
     require_within(order, 1, width)
     result = np.empty((count, order.size), rows.dtype)
-    is_soft = rows.dtype == np.float32
-    kernel, dtype = (lib.sdr_pick_floats, np.float32) if is_soft else (lib.sdr_pick_bytes, np.uint8)
+    is_float = rows.dtype == np.float32
+    kernel, dtype = (
+        (lib.sdr_pick_floats, np.float32) if is_float else (lib.sdr_pick_bytes, np.uint8)
+    )
+    source, target = (it.view(np.uint8) if it.dtype == np.int8 else it for it in (rows, result))
     indices = pointer(order, np.int32)
-    kernel(pointer(rows, dtype), count, width, indices, order.size, pointer(result, dtype))
+    kernel(pointer(source, dtype), count, width, indices, order.size, pointer(target, dtype))
     return result
 
 

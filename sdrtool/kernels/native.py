@@ -1,12 +1,13 @@
 """The compiled module, the choice of instruction level, and checked pointers into arrays."""
 
+import math
 import os
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from sdrtool.arrays import Array
+from sdrtool.arrays import Array, Samples
 from sdrtool.errors import SdrtoolError
 
 _native = import_module("sdrtool._native")
@@ -29,6 +30,8 @@ _C_TYPES = {
     np.uint64: "uint64_t[]",
 }
 _POINTER_TYPES = {dtype: (np.dtype(dtype), ffi.typeof(name)) for dtype, name in _C_TYPES.items()}
+_FLOATS, _ADDRESS = ffi.typeof("float[]"), ffi.typeof("uintptr_t")
+_allocate = ffi.new_allocator(should_clear_after_alloc=False)
 
 
 def pointer(array: Array, dtype: type[np.generic], size: int = 0) -> Any:
@@ -37,6 +40,18 @@ def pointer(array: Array, dtype: type[np.generic], size: int = 0) -> Any:
     if array.dtype != expected or array.size < size:
         raise TypeError(f"expected {size} or more {expected}, got {array.size} {array.dtype}")
     return ffi.from_buffer(c_type, array)
+
+
+def scratch(floats: int) -> Any:
+    """Work space for one call, not cleared."""
+    return _allocate(_FLOATS, floats)
+
+
+def aligned_empty(shape: tuple[int, ...]) -> Samples:
+    """Starts on a cache line, so that no vector stored in it lies across two."""
+    memory = _allocate(_FLOATS, 2 * (math.prod(shape) + MAX_LANES))
+    skipped = -int(ffi.cast(_ADDRESS, memory)) % (4 * MAX_LANES)
+    return np.ndarray(shape, np.complex64, ffi.buffer(memory), skipped)
 
 
 def struct_pointer(array: Array, struct: str, size: int = 0) -> Any:

@@ -6,7 +6,15 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Samples
 from sdrtool.kernels.fft import transform_tables
-from sdrtool.kernels.native import MAX_LANES, ffi, lib, pointer, require_within, struct_pointer
+from sdrtool.kernels.native import (
+    MAX_LANES,
+    aligned_empty,
+    ffi,
+    lib,
+    pointer,
+    require_within,
+    struct_pointer,
+)
 
 LOCK = np.dtype(
     [
@@ -31,13 +39,14 @@ class Grid:
         self.is_data = self.padded((~is_pilot).astype(np.float32))
         self.data_columns = np.flatnonzero(~is_pilot).astype(np.int32)
         self.pilot_columns = np.flatnonzero(is_pilot)
+        runs = np.flatnonzero(np.diff(~is_pilot, prepend=False, append=False)).astype(np.int32)
+        runs[1::2] -= runs[::2]
         self._arrays = (
             pointer(np.array(carriers, np.int32) % fft_size, np.int32),
-            pointer(self.data_columns, np.int32),
+            pointer(runs, np.int32),
             pointer(self.frequencies, np.float32),
-            pointer(self.is_data, np.float32),
         )
-        sizes = fft_size, prefix, self.width, self.count, self.data_columns.size
+        sizes = fft_size, prefix, self.width, self.count, runs.size // 2
         self._struct = ffi.new("sdr_ofdm_layout *", (*sizes, *self._arrays))
 
     def padded(self, values: Array) -> Array:
@@ -49,7 +58,7 @@ class Grid:
     def fill(self, symbols: Samples, table: Samples, first: int) -> Samples:
         """Whole rows of data symbols, among the pilots of `table` from its row `first` on."""
         rows = symbols.shape[1] // self.data_columns.size
-        grid = np.empty((len(symbols), rows, self.width), np.complex64)
+        grid = aligned_empty((len(symbols), rows, self.width))
         lib.sdr_ofdm_fill(
             self._struct,
             pointer(symbols, np.complex64),
@@ -93,7 +102,7 @@ class Grid:
         starts = locks["window"] + locks["slip"] + (rows.start * symbol - origin)
         require_within(starts, len(rows) * symbol - self.prefix, samples.size)
         tables = locks.size if sent.ndim == 3 else 1
-        grid = np.empty((locks.size, len(rows), self.width), np.complex64)
+        grid = aligned_empty((locks.size, len(rows), self.width))
         lib.sdr_ofdm_transform(
             self._struct,
             pointer(samples, np.complex64),
@@ -106,7 +115,7 @@ class Grid:
             period if sent.ndim == 3 else 0,
             period,
             first,
-            *transform_tables(self.fft_size),
+            *transform_tables(self.fft_size, 4),
             pointer(grid, np.complex64),
         )
         return grid
@@ -124,7 +133,6 @@ class Grid:
             pointer(gains, np.complex64, count * gain_rows * self.width),
             gain_rows,
             pointer(turns, np.float32, 2 * count * rows),
-            pointer(np.empty(self.width, np.complex64), np.complex64),
             pointer(symbols, np.complex64),
             symbols.shape[1],
         )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Samples
-from sdrtool.kernels.native import ffi, lib, pointer
+from sdrtool.kernels.native import ffi, lib, pointer, scratch
 from sdrtool.kernels.ofdm_grid import Grid
 
 TILE = 64
@@ -21,11 +21,21 @@ class Tracker(NamedTuple):
     bits: int
     wander: tuple[float, float, float, float]
     last_columns: int = 1 << 30
+    ample_snr: float = 0
     amplitude: float = 1
     phase_gain: float = 0
     frequency_gain: float = 0
     pace: float = 0
     basis: Floats | None = None
+
+
+class Pass(NamedTuple):
+    """What tracking through some rows gave."""
+
+    turns: Floats  # [burst, row, phase and slope]
+    sums: Floats  # [burst, kind of sum, column]
+    rows: Floats  # in each burst's sums
+    gains: Samples  # [burst, each row if they moved or else one, column]
 
 
 def tile_count(grid: Grid) -> int:
@@ -41,17 +51,15 @@ def track(
     trends: Samples,
     envelopes: Floats,
     loops: Array,
-) -> tuple[Floats, Floats, Samples]:
-    """Advance `loops`, and if the tracker moves them `gains` and `trends`, through `cells`.
-
-    Returns each row's phase and slope, the columns' sums, and the gains of each row if they moved.
-    """
+) -> Pass:
+    """Advance `loops`, and if the tracker moves them `gains` and `trends`, through `cells`."""
     count, rows, _ = cells.shape
     if tracker.bits not in (PILOTS_ONLY, KNOWN, 1, 2, 3, 4, 6, 8):
         raise ValueError(f"no constellation has {tracker.bits} bits")
     size, tiles = count * grid.width, tile_count(grid)
     turns = np.empty((count, rows, 2), np.float32)
     sums = np.empty((count, 4, grid.width), np.float32)
+    weighed = np.empty(count, np.float32)
     gain_rows = np.empty((count, rows if tracker.pace else 0, grid.width), np.complex64)
     settings = tracker._asdict() | {
         "width": grid.width,
@@ -74,14 +82,15 @@ def track(
         ffi.cast("sdr_angle_loop *", pointer(loops, np.float64, 10 * count)),
         pointer(turns, np.float32),
         pointer(sums, np.float32),
+        pointer(weighed, np.float32),
         pointer(gain_rows, np.complex64),
-        pointer(np.empty(grid.width, np.float32), np.float32),
+        scratch(grid.width),
     )
-    return turns, sums, gain_rows
+    return Pass(turns, sums, weighed, gain_rows if tracker.pace else gains[:, None])
 
 
 def refine(
-    grid: Grid, sums: Floats, degrees: float, totals: Floats, gains: Samples
+    grid: Grid, sums: Floats, degrees: Floats, totals: Floats, gains: Samples
 ) -> tuple[Floats, Floats]:
     """Add a pass's sums to `totals`, and set `gains` to their least-squares estimate.
 
@@ -94,7 +103,7 @@ def refine(
         count,
         grid.width,
         grid.count,
-        degrees,
+        pointer(degrees, np.float32, count),
         pointer(totals, np.float32, 4 * noise.size),
         pointer(gains, np.complex64, noise.size),
         pointer(noise, np.float32),

@@ -23,6 +23,6 @@ def viterbi(soft: NDArray[np.int8]) -> Bits:
     if length % 2:
         raise ValueError(f"soft bits come in pairs, got {length}")
     bits = np.empty((count, length // 2 - TAIL_BITS), np.uint8)
-    paths = pointer(np.empty(64 * (length // 32 + 1), np.int16), np.int16)
+    paths = pointer(np.empty(min(count, 3) * 64 * (length // 32 + 1), np.int16), np.int16)
     lib.sdr_viterbi(pointer(soft, np.int8), count, bits.shape[1], paths, pointer(bits, np.uint8))
     return bits

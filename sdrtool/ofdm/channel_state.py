@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -18,6 +18,7 @@ from sdrtool.kernels.ofdm_track import (
     RATE_VARIANCE,
     SLOPE,
     TILE,
+    Pass,
     Tracker,
 )
 from sdrtool.ofdm.layout import Layout
@@ -30,7 +31,7 @@ _PHASE_WANDER_RAD, _FREQUENCY_WANDER_RAD, _EDGE_WANDER_RAD = 0.012, 3e-4, 0.003
 PACES = (8e-4, 1e-2, 1e-1)
 _GUESS_DEGREES = 0.02  # the weight of the detector's noise figure, against a row's
 _REMEMBERED_ROWS = 32  # of earlier segments
-_PER_BURST = ("gains", "noise", "loops", "totals", "envelopes", "trends")
+_PER_BURST = ("gains", "noise", "loops", "totals", "envelopes", "trends", "degrees")
 
 
 @dataclass
@@ -44,7 +45,7 @@ class ChannelState:
     totals: Floats  # of all the rows absorbed
     envelopes: Floats  # how large the gains' coefficients in `smooth_basis` were found to be
     trends: Samples  # each coefficient's change from row to row
-    degrees: float  # of freedom, behind a column's noise
+    degrees: Floats  # of freedom, behind a column's noise
 
     @classmethod
     def unknown(cls, waveform: OfdmWaveform, locks: Array, training: Samples) -> ChannelState:
@@ -64,13 +65,15 @@ class ChannelState:
         totals[:, ERROR] = noise * np.float32(_GUESS_DEGREES)
         gains = training.sum(axis=1) * np.float32(1 / rows)
         envelopes = np.zeros_like(noise)
-        return cls(
-            layout, gains, noise, loops, totals, envelopes, np.zeros_like(gains), _GUESS_DEGREES
-        )
+        degrees = np.full(count, _GUESS_DEGREES, np.float32)
+        return cls(layout, gains, noise, loops, totals, envelopes, np.zeros_like(gains), degrees)
 
-    def __getitem__(self, which: Array | slice) -> ChannelState:
+    def __getitem__(self, which: Array) -> ChannelState:
         """A copy, of some of the bursts."""
-        return replace(self, **{name: getattr(self, name)[which].copy() for name in _PER_BURST})
+        return ChannelState(self.layout, *(getattr(self, it)[which] for it in _PER_BURST))
+
+    def copy(self) -> ChannelState:
+        return ChannelState(self.layout, *(getattr(self, it).copy() for it in _PER_BURST))
 
     def __setitem__(self, which: Array, other: ChannelState) -> None:
         for name in _PER_BURST:
@@ -82,25 +85,15 @@ class ChannelState:
         wander = _PHASE_WANDER_RAD**2, _FREQUENCY_WANDER_RAD**2, slope_wander, slope_wander * 1e-5
         return Tracker(bits, wander)
 
-    def follow(self, cells: Samples, tracker: Tracker) -> tuple[Floats, Floats, Samples]:
-        """Track through `cells`. Returns each row's phase and slope, the sums for `absorb`, and
-        the gains to equalise with."""
-        turns, sums, gain_rows = ofdm_track.track(
-            self.layout.grid,
-            cells,
-            tracker,
-            self.noise,
-            self.gains,
-            self.trends,
-            self.envelopes,
-            self.loops,
-        )
-        return turns, sums, gain_rows if tracker.pace else self.gains[:, None]
+    def follow(self, cells: Samples, tracker: Tracker) -> Pass:
+        """Track the phase and timing through `cells`; the gains too, if the tracker says so."""
+        state = self.noise, self.gains, self.trends, self.envelopes, self.loops
+        return ofdm_track.track(self.layout.grid, cells, tracker, *state)
 
-    def absorb(self, sums: Floats, rows: int, smoothed: bool = True) -> None:
+    def absorb(self, rows: Pass, smoothed: bool = True) -> None:
         """Estimate gains and noise anew, from these rows and all before."""
-        grid = self.layout.grid
-        self.degrees += rows - 1
+        grid, sums = self.layout.grid, rows.sums
+        self.degrees += rows.rows - 1
         self.noise, floors = ofdm_track.refine(grid, sums, self.degrees, self.totals, self.gains)
         if smoothed:
             variances = floors * grid.count / self.totals[:, ENERGY, : grid.count].sum(axis=1)
@@ -110,7 +103,7 @@ class ChannelState:
 
     def learn(self, known: Samples, smoothed: bool = True) -> None:
         """From rows whose every cell is known."""
-        self.absorb(self.follow(known, self.tracker(KNOWN))[1], known.shape[1], smoothed)
+        self.absorb(self.follow(known, self.tracker(KNOWN)), smoothed)
 
     def run_in(self, loops: Array, known: Samples, pace: float) -> None:
         """Go through the known rows again, from `loops`, now letting the gains move."""
@@ -120,18 +113,17 @@ class ChannelState:
     def moving(self, tracker: Tracker, pace: float) -> Tracker:
         return tracker._replace(pace=pace, basis=smooth_basis(self.layout))
 
-    def noise_in(self, sums: Floats, rows: int) -> Floats:
+    def noise_in(self, rows: Pass) -> Floats:
         """Each column's noise in one pass, leaving the estimates as they are."""
-        errors = np.zeros_like(sums)
-        errors[:, ERROR] = sums[:, ERROR]
-        totals, gains = np.zeros_like(sums), np.zeros_like(self.gains)
-        return ofdm_track.refine(self.layout.grid, errors, rows, totals, gains)[0]
+        errors, totals = np.zeros((2, *rows.sums.shape), np.float32)
+        errors[:, ERROR] = rows.sums[:, ERROR]
+        return ofdm_track.refine(self.layout.grid, errors, rows.rows, totals, 0 * self.gains)[0]
 
     def restart_from_here(self, rows: int) -> None:
         """Let the present gains and noise stand for all that went before, at a modest weight."""
-        self.degrees = min(rows, _REMEMBERED_ROWS)
+        self.degrees[:] = weight = min(rows, _REMEMBERED_ROWS)
         parts = self.gains.real, self.gains.imag, np.ones_like(self.noise), self.noise
-        self.totals = np.stack(parts, axis=1) * np.float32(self.degrees)
+        self.totals = np.stack(parts, axis=1) * np.float32(weight)
 
 
 @lru_cache(maxsize=4)

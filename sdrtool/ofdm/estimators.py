@@ -29,6 +29,7 @@ from sdrtool.ofdm.layout import Layout
 CustomEstimator = Callable[[Samples, Array], Array]
 
 _HARMLESS_ERROR = 1.5e-3  # over 2^bits: far too small to cause a wrong decision
+_AMPLE_SNR = 40  # times 2^bits: 3 dB above where one symbol in 1e7 is wrong
 _MOST_COMB_SPACING = 12
 
 
@@ -67,14 +68,13 @@ class Estimator:
         is_auto = methods.estimator == "auto"
         channel.learn(training, smoothed=False)
         # A cruder method's own errors must not count against the measured SNR.
-        self.best_known = channel if is_auto else channel[:]
+        self.best_known = channel if is_auto else channel.copy()
         self.best_known.learn(header)
         if is_auto:
             return
         if callable(methods.estimator):
             channel.gains = _custom_gains(methods.estimator, training, channel.layout)
-        sums = channel.follow(header, channel.tracker(KNOWN))[1]
-        channel.noise = channel.noise_in(sums, header.shape[1])
+        channel.noise = channel.noise_in(channel.follow(header, channel.tracker(KNOWN)))
 
     def estimate(self, cells: Samples, tracker: Tracker) -> Estimate:
         """For the next rows of the payloads."""
@@ -85,13 +85,13 @@ class Estimator:
             return self._refined(cells, tracker)
         tracker = self._published_loop(tracker)
         first_slopes = channel.loops[:, SLOPE, ANGLE, None].copy()
-        turns, sums, gains = channel.follow(cells, tracker)
+        turns, _, _, gains = followed = channel.follow(cells, tracker)
         if methods.tracking == "pilots":  # the filter's last rate is the fit over all the rows
             line = first_slopes + channel.loops[:, SLOPE, RATE, None] * np.arange(1, rows + 1)
             turns[:, :, PHASE] += (turns[:, :, SLOPE] - line) * np.mean(channel.layout.pilots)
             turns[:, :, SLOPE], channel.loops[:, SLOPE, ANGLE] = line, line[:, -1]
         if tracker.bits != PILOTS_ONLY:
-            channel.noise = channel.noise_in(sums, rows)
+            channel.noise = channel.noise_in(followed)
         return Estimate(gains, turns, channel.noise, np.full(len(cells), bool(tracker.pace)))
 
     def _published_loop(self, tracker: Tracker) -> Tracker:
@@ -116,7 +116,7 @@ class Estimator:
 
     def _between_pilots(self, cells: Samples, tracker: Tracker) -> Estimate:
         channel = self.channel
-        turns = channel.follow(cells, tracker._replace(bits=PILOTS_ONLY))[0]  # for the timing
+        turns = channel.follow(cells, tracker._replace(bits=PILOTS_ONLY)).turns  # for the timing
         left, right, share = comb_weights(channel.layout)
         gains = cells.take(left, axis=2) * (1 - share) + cells.take(right, axis=2) * share
         return Estimate(gains, np.zeros_like(turns), channel.noise, np.ones(len(cells), bool))
@@ -128,31 +128,34 @@ class Estimator:
         if known is None:
             channel.restart_from_here(rows)
         self._known = None
-        before = channel[:]
-        turns, sums, _ = channel.follow(cells, tracker)
-        channel.absorb(sums, rows)
+        before = channel.copy()
+        ample_snr = _AMPLE_SNR * 2 ** max(tracker.bits, 2)
+        turns, sums, weighed, _ = still = channel.follow(
+            cells, tracker._replace(ample_snr=ample_snr)
+        )
+        channel.absorb(still)
         used = channel.layout.grid.count
         tolerated = before.noise + np.float32(_HARMLESS_ERROR / 2**tracker.bits)
-        misfit = (sums[:, ERROR] / tolerated).sum(axis=1) / (rows * used)
-        varies = misfit > 1.15 + 4 / np.sqrt(used * before.degrees)
+        misfit = (sums[:, ERROR] / tolerated).sum(axis=1) / (weighed * used)
+        varies = misfit > 1.15 + 4 * np.sqrt((1 / before.degrees + 1 / weighed) / used)
         if not varies.any():
             return Estimate(channel.gains[:, None], turns, channel.noise, varies)
         gains = np.repeat(channel.gains[:, None], rows, axis=1)
         refitted = sums[:, ERROR] - (sums[:, 0] ** 2 + sums[:, 1] ** 2) / (sums[:, ENERGY] + 1e-20)
-        least, which = (refitted / tolerated).sum(axis=1), np.flatnonzero(varies)
+        least, which = (refitted / tolerated).sum(axis=1) * rows / weighed, np.flatnonzero(varies)
         varies = np.zeros(count, bool)
         for pace in PACES:
             moving = before[which]
             if known:
                 loops, *rows_known = (part[which] for part in known)
                 moving.run_in(loops, np.concatenate(rows_known, axis=1), pace)
-            its_turns, sums, its_gains = moving.follow(cells[which], moving.moving(tracker, pace))
-            error = (sums[:, ERROR] / tolerated[which]).sum(axis=1)
-            moving.noise = moving.noise_in(sums, rows)
+            moved = moving.follow(cells[which], moving.moving(tracker, pace))
+            error = (moved.sums[:, ERROR] / tolerated[which]).sum(axis=1)
+            moving.noise = moving.noise_in(moved)
             better = error < least[which]
             won = which[better]
             least[won], varies[won], channel[won] = error[better], True, moving[better]
-            gains[won], turns[won] = its_gains[better], its_turns[better]
+            gains[won], turns[won] = moved.gains[better], moved.turns[better]
         return Estimate(gains, turns, channel.noise, varies)
 
 

@@ -63,7 +63,7 @@ class Probe:
         if moving:
             channel.run_in(self._first_loops[which], self._training[which], PACES[-1])
             tracker = channel.moving(tracker, PACES[-1])
-        turns, _, gains = channel.follow(cells, tracker)
+        turns, _, _, gains = channel.follow(cells, tracker)
         if moving:
             powers = (gains.real**2 + gains.imag**2) / channel.noise[:, None]
             reliability = powers.take(grid.data_columns, axis=2).reshape(which.size, -1)

@@ -118,7 +118,7 @@ def test_tracking_finds_the_phase_slope_gains_and_noise(name):
     loops[0, :, ANGLE_VARIANCE:] = (1e-4, 0, 1e-3), (1e-6, 0, 1e-6)
     variances = np.full((1, grid.width), 1e-4, np.float32)
     tracker = Tracker(scheme.bits_per_symbol, (1e-8, 0, 0, 0))
-    _, sums, _ = ofdm_track.track(
+    _, sums, weighed, _ = ofdm_track.track(
         grid, cells[None], tracker, variances, estimate, 0 * estimate, 0 * variances, loops
     )
     np.testing.assert_allclose(loops[0, :, RATE], [0.01, 2e-4], rtol=0.01)
@@ -126,7 +126,7 @@ def test_tracking_finds_the_phase_slope_gains_and_noise(name):
     np.testing.assert_allclose(
         sums[0, ENERGY, :52], (abs(sent[:, :52]) ** 2).sum(axis=0), rtol=1e-3
     )
-    _, floors = ofdm_track.refine(grid, sums, rows - 1, np.zeros_like(sums), estimate)
+    _, floors = ofdm_track.refine(grid, sums, weighed - 1, np.zeros_like(sums), estimate)
     np.testing.assert_allclose(estimate[0], gains, atol=3e-3)
     assert floors[0] == pytest.approx(1e-4, rel=0.1)
 
@@ -134,7 +134,9 @@ def test_tracking_finds_the_phase_slope_gains_and_noise(name):
 def test_refine_sets_a_noisy_column_apart():
     grid, sums = LAYOUTS[0].grid, np.zeros((1, 4, 64), np.float32)
     sums[0, ENERGY], sums[0, ERROR], sums[0, ERROR, 20] = 10, 1, 41
-    variances, floors = ofdm_track.refine(grid, sums, 10, 0 * sums, np.ones((1, 64), np.complex64))
+    variances, floors = ofdm_track.refine(
+        grid, sums, np.float32([10]), 0 * sums, np.ones((1, 64), np.complex64)
+    )
     assert floors[0] == pytest.approx(0.1)
     np.testing.assert_allclose(variances[0, 18:23], [0.1, 1.1, 4.1, 1.1, 0.1], rtol=1e-6)
 
