@@ -7,3 +7,11 @@
 void sdr_resample(const float *x, const float *bank, size_t n_taps, int phase_bits,
                   uint64_t fraction, uint64_t whole_step, uint64_t fraction_step, float *y,
                   size_t n_out);
+
+/* The same for a step near 1, but with one fraction for each group of 16 outputs, which makes it
+ * a plain FIR filter. Positions are those of each group's first output, and the steps are from
+ * group to group; the others follow exactly one sample apart. n_taps <= 64.
+ * Gives the same bits at every level. */
+void sdr_resample_groups(const float *x, const float *bank, size_t n_taps, int phase_bits,
+                         uint64_t fraction, uint64_t whole_step, uint64_t fraction_step, float *y,
+                         size_t n_groups);

@@ -10,7 +10,7 @@ PEER = "GNU Radio"
 def rows(bench: Bench) -> Iterator[Row]:
     long, medium, short = 30_000_000, 10_000_000, 500_000
     signal = bench.file(noise(long))
-    line = "sdrtool channel --snr 10 --cfo 1k --ppm 20 --seed 1"
+    line = "sdrtool channel --noise-power -10 --cfo 1k --ppm 20 --seed 1"
     ours = Pipeline(line, signal, holds_samples(long, 1.1))
     # Its interpolator is not flat, so it loses some of a white signal.
     line = bench.gnuradio("channel", "--noise 0.316 --cfo 0.001 --ppm 20")

@@ -3,32 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from fractions import Fraction
 from functools import partial
 
-import numpy as np
-
 from sdrtool.arrays import Array, Samples
+from sdrtool.channel.clock import clock_parts
 from sdrtool.channel.config import ChannelConfig, Levels, Paths
 from sdrtool.channel.faults import Faults, amplifier, receiver_faults
 from sdrtool.channel.multipath import make_multipath
-from sdrtool.dsp.resampler import Interpolator, Resampler
-from sdrtool.stage import BLOCK_ITEMS, Report, Stage
+from sdrtool.stage import Report, Stage
 
 _DIRECT = Paths(delays=(0,), gains=(1,))
-
-
-class Delay(Stage):
-    """Puts zeros in front of a stream."""
-
-    def __init__(self, samples: int) -> None:
-        self._left = samples
-
-    def feed(self, block: Array) -> Iterator[Array]:
-        while count := min(self._left, BLOCK_ITEMS):
-            self._left -= count
-            yield np.zeros(count, np.complex64)
-        yield block
 
 
 class Channel(Stage):
@@ -45,7 +29,7 @@ class Channel(Stage):
             if reports:
                 multipath.on_taps = partial(self._report, -multipath.look_ahead)
             self._parts.append(multipath)
-        self._parts += _timing(config)
+        self._parts += clock_parts(config.ppm, config.delay)
         self._parts.append(Faults(receiver_faults(config, levels)))
 
     def feed(self, block: Array) -> Iterator[Array]:
@@ -73,16 +57,6 @@ class Channel(Stage):
         }
         if self.on_report:
             self.on_report(report)
-
-
-def _timing(config: ChannelConfig) -> list[Stage]:
-    """y[m] = x((m - delay)(1 + ppm / 1e6)): a fast transmitter's signal is over sooner."""
-    if not config.ppm and not config.delay % 1:
-        return [Delay(int(config.delay))]
-    interpolator = Interpolator()
-    whole = max(int(config.delay) - interpolator.n_taps, 0)  # the rest leaves room for ringing
-    ratio = 1 / (1 + Fraction(config.ppm) / 10**6)
-    return [Resampler(ratio, config.delay - whole, True, interpolator), Delay(whole)]
 
 
 def _through(parts: list[Stage], blocks: Iterable[Array]) -> Iterator[Array]:

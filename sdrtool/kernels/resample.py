@@ -7,6 +7,8 @@ from sdrtool.kernels.native import MAX_LANES, lib, pointer
 
 ONE = 1 << 64  # one sample, in the units of a position
 TAP_MULTIPLE = 8
+GROUP = 16
+_MAX_GROUP_TAPS = 64
 
 
 def make_bank(rows: Array) -> Floats:
@@ -20,15 +22,23 @@ def make_bank(rows: Array) -> Floats:
     return bank
 
 
-def resample(samples: Samples, bank: Floats, position: int, step: int, count: int) -> Samples:
-    """Output m filters the window that starts at (position + m * step) / ONE."""
+def resample(
+    samples: Samples, bank: Floats, position: int, step: int, count: int, grouped: bool = False
+) -> Samples:
+    """Output m filters the window that starts at (position + m * step) / ONE.
+
+    If `grouped`, each position gives GROUP outputs, from windows one sample apart.
+    """
     phases, n_taps = len(bank), bank.shape[2] // 2
     if n_taps % TAP_MULTIPLE or phases < 2 or phases.bit_count() != 1 or min(position, step) < 0:
         raise ValueError("the bank or the positions do not suit the kernel")
+    if grouped and n_taps > _MAX_GROUP_TAPS:
+        raise ValueError(f"groups take at most {_MAX_GROUP_TAPS} taps")
+    kernel, each = (lib.sdr_resample_groups, GROUP) if grouped else (lib.sdr_resample, 1)
     first, fraction = divmod(position, ONE)
-    needed = (fraction + (count - 1) * step) // ONE + n_taps if count else 0
-    result = np.empty(count, np.complex64)
-    lib.sdr_resample(
+    needed = (fraction + (count - 1) * step) // ONE + n_taps + each - 1 if count else 0
+    result = np.empty(count * each, np.complex64)
+    kernel(
         pointer(samples[first:], np.complex64, needed),
         pointer(bank, np.float32),
         n_taps,

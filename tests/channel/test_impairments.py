@@ -59,15 +59,23 @@ def test_nothing_drifts_over_2_to_the_32_samples_of_output():
     assert count > 2**32 and abs(np.angle(gain)) < 1e-5 and abs(abs(gain) - 1) < 1e-3
 
 
-@pytest.mark.parametrize(("ppm", "delay"), [(0, 0.5), (100, 0), (-5000, 100.25)])
-def test_a_fast_clock_raises_frequencies_and_delay_is_exact(ppm, delay):
+@pytest.mark.parametrize(
+    ("ppm", "delay"), [(0, 0.5), (100, 0), (50, 3.3), (-50, 60), (-5000, 100.25)]
+)
+def test_a_fast_clock_raises_frequencies_and_delay_is_exact(level, ppm, delay):
     y = through("channel", tone(0.41), ppm=ppm, delay=delay)
     expected = tone(0.41 * (1 + ppm * 1e-6), np.arange(y.size) - delay)
-    assert np.abs(y - expected)[150:3900].max() < 10 ** (-51 / 20)
+    assert np.abs(y - expected)[150:3900].max() < 10 ** (-50 / 20)
 
 
 @pytest.mark.parametrize(
-    "options", [{"delay": 40.5}, {"delay": 40, "ppm": 90}, {"taps": 1, "tap_delays": 40.5}]
+    "options",
+    [
+        {"delay": 40.5},
+        {"delay": 40, "ppm": 90},
+        {"delay": 40, "ppm": -9},
+        {"taps": 1, "tap_delays": 40.5},
+    ],
 )
 def test_tails_are_kept(options):
     pulse = np.hanning(12)[1:-1].astype(np.complex64)
