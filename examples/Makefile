@@ -1,4 +1,5 @@
 # `make -j` builds every example into out/, and afterwards only what has changed.
+# Every experiment ends in a figure, out/NAME.png.
 # Each NAME.mk adds its files to TARGETS, and makes them in $(OUT), with `| $(OUT)` to create it.
 
 SHELL := bash
@@ -16,6 +17,11 @@ TARGETS :=
 include $(sort $(wildcard *.mk))
 
 all: $(TARGETS)
+
+# A table's figure. `$(OUT)/NAME.png: PLOT = ...` gives its kind and options.
+PLOT = ber
+$(OUT)/%.png: $(OUT)/%.csv
+	sdrtool plot $(PLOT) -i $< -o $@
 
 $(OUT):
 	mkdir -p $@

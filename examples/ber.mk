@@ -32,3 +32,9 @@ $(OUT)/ber-shell/%.json: ber.mk
 
 $(OUT)/ber-shell.csv: merge_ber.py $(BER_FILES)
 	python3 merge_ber.py $(BER_FILES) > $@
+
+TARGETS += $(addprefix $(OUT)/,ber-schemes.png ber-codes.png ber-fading.png ber-shell.png)
+$(OUT)/ber-schemes.png: PLOT = ber --title 'Uncoded, on AWGN'
+$(OUT)/ber-codes.png: PLOT = ber --title 'QPSK with each code'
+$(OUT)/ber-fading.png: PLOT = ber --title 'QPSK in flat fading'
+$(OUT)/ber-shell.png: PLOT = ber --title 'QPSK, from merged runs'

@@ -1,8 +1,9 @@
 # Two users on one frequency: `make cdma`, or `make cdma-curves` for the error rates alone.
 
 CDMA := $(OUT)/cdma
-CDMA_CURVES := $(addprefix $(CDMA)-,delay.csv power.csv)
-CDMA_FILES := $(addprefix $(CDMA)-,on-grid.txt off-grid.txt acquisition.csv tracking.txt) $(CDMA_CURVES)
+CDMA_CURVES := $(addprefix $(CDMA)-,delay.csv power.csv delay.png power.png)
+CDMA_FILES := $(addprefix $(CDMA)-,on-grid.txt off-grid.txt acquisition.csv tracking.txt) \
+  $(addprefix $(CDMA)-,acquisition.png tracking.png) $(CDMA_CURVES)
 TARGETS += $(CDMA_FILES)
 .PHONY: cdma cdma-curves
 cdma: $(CDMA_FILES)
@@ -59,3 +60,10 @@ $(CDMA)-delay.csv: cdma.mk | $(OUT)
 
 $(CDMA)-power.csv: cdma.mk | $(OUT)
 	$(call cdma_sweep,--over gain=0:20:10,{gain},40)
+
+$(CDMA)-acquisition.png: PLOT = trace --title 'Acquiring the loud user'
+$(CDMA)-delay.png: PLOT = ber --title 'User 1, with user 2 late and 20 dB stronger'
+$(CDMA)-power.png: PLOT = ber --title 'User 1, with user 2 stronger and 10 chips late'
+
+$(CDMA)-tracking.png: $(CDMA)-tracking.txt
+	sdrtool plot trace $(ZCZ) --title 'Tracking a clock 50 ppm fast' -i $(CDMA)-tracking.csv -o $@

@@ -16,9 +16,9 @@ $(OUT)/fm-tone.wav: $(OUT)/fm-air.sigmf-data
 	  | sdrtool resample --rate 64k --to 44.1k -o $@
 
 $(OUT)/fm-air.png: $(OUT)/fm-air.sigmf-data
-	sdrtool plot spectrum -i $< --title "A 10 kHz tone in wideband FM" -o $@
+	sdrtool plot spectrum --title 'A 10 kHz tone in wideband FM' -i $< -o $@
 
 $(OUT)/fm-tone.png: $(OUT)/fm-tone.wav
-	sdrtool plot spectrum -i $< --title "The tone as received" -o $@
+	sdrtool plot spectrum --fft 2048 --title 'The tone, demodulated' -i $< -o $@
 
 TARGETS += $(FM_FILES)

@@ -6,7 +6,8 @@ BPSK := SDRTOOL_LINK=ofdm-512-bpsk
 
 # 1. Prefix length. An echo 50 samples late gives prefixes 16 and 32 a floor. No comb of pilots can
 # follow that channel, so the gains come from the training symbols.
-PREFIX_FILES := $(addprefix $(OUT)/prefix-,ber.csv burst.cf32 gains.csv)
+PREFIX_FILES := $(addprefix $(OUT)/prefix-,ber.csv burst.cf32 gains.csv) \
+  $(addprefix $(OUT)/prefix-,ber.png measured.png papr.png gains.png symbol.png)
 ECHO := --taps 1,0.7 --tap-delays 0,50
 prefix: $(PREFIX_FILES)
 
@@ -22,9 +23,23 @@ $(OUT)/prefix-gains.csv: ofdm.mk | $(OUT)
 	  | sdrtool channel --snr 25 $(ECHO) --seed 1 --report $(OUT)/prefix-truth.json \
 	  | sdrtool ofdm-rx --estimator auto --trace channel=$@ -o /dev/null
 
+$(OUT)/prefix-ber.png: PLOT = ber --title 'An echo of 0.7, 50 samples late'
+$(OUT)/prefix-gains.png: PLOT = channel --truth $(OUT)/prefix-truth.json --title 'Channel gain'
+
+# By radio the transmit power is swept, and the curves are drawn like this.
+$(OUT)/prefix-measured.png: $(OUT)/prefix-ber.csv
+	sdrtool plot ber --x measured_ebn0_db --title 'Against the measured Eb/N0' -i $< -o $@
+
+$(OUT)/prefix-papr.png: $(OUT)/prefix-burst.cf32
+	sdrtool plot papr --title 'Peak power of OFDM' -i $< -o $@
+
+$(OUT)/prefix-symbol.png: $(OUT)/prefix-burst.cf32
+	sdrtool plot time --start 3200 --samples 320 --size 9x4 -i $< -o $@ \
+	  --title 'One OFDM symbol: its first 64 µs repeat its last'
+
 # 2. A text file by radio. It is sent four times, and the recording starts at any moment. With
 # radios, `sdrtool usrp-tx` and `sdrtool usrp-rx --duration 3` take the place of channel and slice.
-TEXT_FILES := $(addprefix $(OUT)/text-,received.txt pilots.csv)
+TEXT_FILES := $(addprefix $(OUT)/text-,received.txt pilots.csv pilots.png)
 text-file: $(TEXT_FILES)
 
 $(OUT)/text-recording.cf32: ofdm.mk ../LICENSE | $(OUT)
@@ -39,8 +54,10 @@ $(OUT)/text-received.txt: $(OUT)/text-recording.cf32
 $(OUT)/text-pilots.csv: $(OUT)/text-recording.cf32
 	export $(COMB); sdrtool sync -i $< | sdrtool ofdm-rx --trace pilots=$@ -o /dev/null
 
+$(OUT)/text-pilots.png: PLOT = trace --title "Each pilot's phase in one frame"
+
 # 3. Packets received, against SNR and offset; and Schmidl and Cox's metric.
-PACKET_FILES := $(addprefix $(OUT)/packets-,snr.csv offset.csv metric.csv)
+PACKET_FILES := $(addprefix $(OUT)/packets-,snr.csv offset.csv metric.csv snr.png offset.png metric.png)
 packets: $(PACKET_FILES)
 
 $(OUT)/packets-snr.csv: ofdm.mk | $(OUT)
@@ -55,5 +72,9 @@ $(OUT)/packets-metric.csv: ofdm.mk | $(OUT)
 	export $(BPSK); sdrtool frame --test 1 --size 20 | sdrtool ofdm-tx \
 	  | sdrtool channel --snr 10 --cfo 300 --delay 1500 --seed 1 \
 	  | sdrtool sync --trace metric=$@ -o /dev/null
+
+$(OUT)/packets-snr.png: PLOT = ber --y good --title 'Packets received'
+$(OUT)/packets-offset.png: PLOT = ber --y good --title 'Packets received at an SNR of 10 dB'
+$(OUT)/packets-metric.png: PLOT = trace --link ofdm-512-bpsk --title "Schmidl and Cox's metric"
 
 TARGETS += $(PREFIX_FILES) $(TEXT_FILES) $(PACKET_FILES)

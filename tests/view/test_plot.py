@@ -75,6 +75,18 @@ def test_ber_takes_any_column_as_x_and_frame_errors_as_y(plot, sweep):
     assert "Eb/N0 4.5 dB" in lines(axes)
 
 
+def test_ber_draws_against_the_variable_with_most_values(plot):
+    rows = "".join(f"{snr},{cfo},0.01\n" for snr in (3, 6) for cfo in (0, 100, 200))
+    (axes,) = plot("ber", f"snr,cfo,ber\n{rows}")
+    assert axes.get_xlabel() == "Carrier offset (Hz)" and len(lines(axes)["SNR 6 dB"]) == 3
+
+
+def test_a_point_at_which_no_frame_came_is_marked(plot):
+    (axes,) = plot("ber", "cfo,ber\n0,0.01\n20000,\n")
+    assert axes.get_xlabel() == "Carrier offset (kHz)" and "no frame received" in lines(axes)
+    assert [20] in [list(line.get_xdata()) for line in axes.lines if line.get_marker() == "x"]
+
+
 def german(text):
     return text.replace(",", ";").replace(".", ",")
 

@@ -77,7 +77,11 @@ _PARAMETERS: list[click.Parameter] = [
     click.Option(
         ["--label"], metavar="TEXT", multiple=True, help="One for each input. Default: its name."
     ),
-    click.Option(["-o", "--output"], metavar="FILE", help="The picture; - for text on stdout."),
+    click.Option(
+        ["-o", "--output"],
+        metavar="FILE",
+        help="The picture; - is text on stdout. Default: a window, or else -.",
+    ),
     *map(click_option, (*COMMON, *OWN)),
     *(it for it in shared_options() if it.name not in ("input", "output")),
 ]

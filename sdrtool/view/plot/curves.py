@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import SdrtoolError
 from sdrtool.measure.theory import CHANNELS, theory_ber
-from sdrtool.view.labels import axis_label, quantity, scheme_label
+from sdrtool.view.labels import axis_label, quantity, scaled_unit, scheme_label
 from sdrtool.view.plot.drawing import COLOURS, MARKERS, legend, plain
 from sdrtool.view.plot.inputs import Input
 from sdrtool.view.plot.options import GROUP, NO_THEORY, X, Y
@@ -37,33 +38,53 @@ def ber(figure: Figure, inputs: list[Input]) -> None:
     if not any(np.isfinite(curve.y).any() for curve in curves):
         raise SdrtoolError(f"{y} is empty in every row: no frame was received")
 
+    name, unit = quantity(x)
+    if unit == "Hz" and not names:
+        scale, unit = scaled_unit(max(np.abs(it.x).max(initial=0) for it in curves), unit)
+        curves = [replace(it, x=it.x * scale) for it in curves]
     for index, curve in enumerate(curves):
         _draw_curve(axes, curve, index, y in _RATES)
     axes.margins(x=0.04)
-    axes.set(xlabel=plain(axis_label(*quantity(x))), ylabel=plain(axis_label(*quantity(y))))
+    axes.set(xlabel=plain(axis_label(name, unit)), ylabel=plain(axis_label(*quantity(y))))
     if names:
         axes.set_xticks(range(len(names)), [plain(name) for name in names])
     if y in _RATES:
         _scale_for_rates(axes, curves)
     if y == "ber" and not (settings[NO_THEORY] or names):
         _draw_theory(axes, curves, "ebn0" in x)
-    if y in _RATES and any(((it.y == 0) & (it.high > 0)).any() for it in curves):
-        axes.plot(
-            [], [], "v", color="#555555", markerfacecolor="white", label="no errors (upper bound)"
-        )
+    if y in _RATES:
+        _mark_gaps(axes, curves)
     legend(axes)
+
+
+def _mark_gaps(axes: Axes, curves: list[Curve]) -> None:
+    """A point with no errors stands at its upper bound, and one with no frames at the top."""
+    top, notes = axes.get_ylim()[1], {}
+    for index, curve in enumerate(curves):
+        colour = COLOURS[index % len(COLOURS)]
+        is_bound, is_lost = (curve.y == 0) & (curve.high > 0), np.isnan(curve.y)
+        if is_bound.any():
+            reached = np.where(is_bound, curve.high, curve.y)
+            reached[np.convolve(is_bound, np.ones(3))[1:-1] == 0] = np.nan
+            axes.plot(curve.x, reached, ":", color=colour, linewidth=0.8, zorder=1.9)
+            axes.plot(curve.x[is_bound], curve.high[is_bound], "v", color=colour, mfc="white")
+            notes["v"] = "no errors (upper bound)"
+        if is_lost.any():
+            xs = curve.x[is_lost]
+            axes.plot(xs, np.full(xs.size, top), "x", color=colour, markersize=7, clip_on=False)
+            notes["x"] = "no frame received"
+    for marker, note in notes.items():
+        axes.plot([], [], marker, color="#555555", mfc="white", label=note)
 
 
 def _draw_curve(axes: Axes, curve: Curve, index: int, is_rate: bool) -> None:
     colour, marker = COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
-    is_bound = (curve.y == 0) & is_rate
-    y = np.where(is_bound, np.nan, curve.y)
+    y = np.where((curve.y == 0) & is_rate, np.nan, curve.y)
     axes.plot(curve.x, y, marker=marker, color=colour, label=plain(curve.label) or "measured")
     reach = np.maximum([y - curve.low, curve.high - y], 0)
     if (known := np.isfinite(reach).all(axis=0)).any():
         bars = curve.x[known], y[known], reach[:, known]
         axes.errorbar(*bars, fmt="none", color=colour, elinewidth=0.8, capsize=2)
-    axes.plot(curve.x[is_bound], curve.high[is_bound], "v", color=colour, markerfacecolor="white")
 
 
 def _scale_for_rates(axes: Axes, curves: list[Curve]) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -11,7 +12,7 @@ from sdrtool.view.labels import axis_label, scaled_unit
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5c00", "#555555")
-MARKERS = "osD^Ph*X<"
+MARKERS = "osD^Ph*><"
 STYLE: dict[Any, Any] = {
     "figure.figsize": (6.4, 4.2),
     "figure.constrained_layout.use": True,
@@ -35,7 +36,8 @@ STYLE: dict[Any, Any] = {
     "svg.hashsalt": "sdrtool",
     "pdf.fonttype": 42,
 }
-_CROWDED_LEGEND = 8
+_CROWDED_LEGEND = 10
+_MARKS = tuple(MARKERS + "vx")
 
 
 def plain(text: str) -> str:
@@ -49,14 +51,21 @@ def stacked(figure: Figure, count: int, share_x: bool = True) -> list[Axes]:
 
 
 def legend(axes: Axes, where: Any = "best") -> None:
-    """Beside the axes if it is long, and none if nothing has a label."""
-    count = len(axes.get_legend_handles_labels()[1])
-    if count > _CROWDED_LEGEND:
-        axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), ncols=-(-count // 22))
-        if isinstance(figure := axes.figure, Figure):
-            figure.set_figwidth(STYLE["figure.figsize"][0] + 1.6 * -(-count // 22))
-    elif count:
-        axes.legend(loc=where)
+    """Beside the axes if it would hide a marked point, and none if nothing has a label."""
+    count, figure = len(axes.get_legend_handles_labels()[1]), axes.figure
+    if not count:
+        return
+    assert isinstance(figure, Figure)
+    if count <= _CROWDED_LEGEND:
+        inside = axes.legend(loc=where)
+        figure.draw_without_rendering()
+        marked = [np.asarray(it.get_xydata()) for it in axes.lines if it.get_marker() in _MARKS]
+        points = axes.transData.transform(np.concatenate([np.empty((0, 2)), *marked]))
+        if not inside.get_window_extent().padded(4).count_contains(points):
+            return
+    columns = -(-count // 22)
+    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), ncols=columns)
+    figure.set_figwidth(STYLE["figure.figsize"][0] + 1.6 * columns)
 
 
 def mark_peak(axes: Axes, x: float, y: float, text: str) -> None:

@@ -38,6 +38,10 @@ class Input:
         return replace(self.settings, input_rate_hz=self._source.rate_hz).rate_hz
 
     @property
+    def rate_is_stated(self) -> bool:
+        return bool(self._source.rate_hz or self.settings.link or "rate" in self.settings.given)
+
+    @property
     def start(self) -> int:
         position, in_seconds = self.settings[START]
         return round(position * self.rate_hz if in_seconds else position)

@@ -46,11 +46,12 @@ class SweepTable:
             self._variables = [it for it in self._variables if it in (*before, "scheme", "fec")]
 
     def column(self, written: str | None) -> str:
-        """By default the first variable that is a number and changes."""
+        """By default the variable that is a number and takes the most values."""
         if written is not None:
             return self._table.columns[self._table.index(written)]
         changing = [it for it in self._variables if len(set(self._texts(it))) > 1]
         numeric = [it for it in changing if self._is_numeric(it)]
+        numeric.sort(key=lambda it: -len(set(self._texts(it))))
         return [*numeric, *changing, *self._variables, *self._table.columns][0]
 
     def curves(self, x: str, y: str, group: Sequence[str] | None, names: list[str]) -> list[Curve]:
@@ -144,6 +145,4 @@ def _describe(column: str, value: str) -> str:
     if column == "fec":
         return "uncoded" if value == "none" else value
     name, unit = quantity(column)
-    if not value or (value[0].isalpha() and value not in ("none", "auto", "true", "false")):
-        return value
-    return f"{name} {value} {unit}".strip()
+    return f"{name} {value} {unit}".strip() if value and name not in value else value

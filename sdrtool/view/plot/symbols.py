@@ -54,7 +54,7 @@ class _Scatter:
 def constellation(figure: Figure, inputs: list[Input]) -> None:
     columns = len(inputs) if len(inputs) <= 3 else math.ceil(math.sqrt(len(inputs)))
     rows = math.ceil(len(inputs) / columns)
-    figure.set_size_inches((5.2, 4.8) if len(inputs) == 1 else (3.8 * columns, 3.4 * rows))
+    figure.set_size_inches((5.2, 4.8) if len(inputs) == 1 else (4.2 * columns, 3.4 * rows))
     for index, source in enumerate(inputs, 1):
         axes, scatter = figure.add_subplot(rows, columns, index), _Scatter(source)
         if scatter.frames:
@@ -85,17 +85,19 @@ def _draw_symbols(axes: Axes, scatter: _Scatter) -> str:
 
 
 def _draw_samples(axes: Axes, samples: Thinned, source: Input) -> str:
-    seconds = (samples.places + float(source.start)) / source.rate_hz
-    scale, unit = scaled_unit(seconds[-1], "s")
-    order = np.random.default_rng(0).permutation(seconds.size)  # or the last would hide the first
+    times, label = samples.places + float(source.start), "Sample"
+    if source.rate_is_stated:  # else these may be symbols, at some part of the usual rate
+        scale, unit = scaled_unit(times[-1] / source.rate_hz, "s")
+        times, label = times * scale / source.rate_hz, axis_label("time", unit)
+    order = np.random.default_rng(0).permutation(times.size)  # or the last would hide the first
     points = samples.values[order]
     dots = axes.scatter(
-        *(points.real, points.imag, _dot_size(points.size), seconds[order] * scale),
+        *(points.real, points.imag, _dot_size(points.size), times[order]),
         linewidths=0,
         rasterized=True,
     )
     bar = axes.inset_axes((1.03, 0, 0.04, 1))
-    axes.figure.colorbar(dots, cax=bar, label=axis_label("time", unit))
+    axes.figure.colorbar(dots, cax=bar, label=label)
     return "" if source.label else counted(samples.seen, "sample")
 
 

@@ -7,6 +7,8 @@ from itertools import chain
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from sdrtool.arrays import Array
@@ -79,6 +81,7 @@ def _panels(figure: Figure, x: str, ys: Sequence[str]) -> list[tuple[Axes, str |
     for axes, title in zip(panels, distinct, strict=True):
         axes.set_ylabel(plain(title))
     panels[-1].set_xlabel(plain(axis_label(*quantity(x))))
+    panels[-1].locator_params("x", nbins=7)
     figure.align_ylabels()
     return [
         (panels[distinct.index(title)], plain(quantity(y)[0]) if titles.count(title) > 1 else None)
@@ -91,15 +94,21 @@ def _draw_frame(figure: Figure, table: Table, x: str, ys: list[str], frame: int)
     by_pilot = x == "symbol" and "carrier" in table.columns
     _, rows = rows_of_frame(table, [x, *ys, "carrier" if by_pilot else "start"], frame)
     carriers = np.unique(rows[:, -1])
+    shades = ScalarMappable(Normalize(carriers[0], carriers[-1]), "viridis")
+    is_crowded = carriers.size > _MAX_NAMED_PILOTS
     for column, (axes, label) in enumerate(_panels(figure, x, ys), 1):
         for carrier in carriers:
             xs, values = rows[rows[:, -1] == carrier][:, [0, column]].T
-            if by_pilot and carriers.size <= _MAX_NAMED_PILOTS:
-                label = f"pilot {carrier:+.0f}"
             values = np.unwrap(values) if ys[column - 1].endswith("_rad") else values
-            axes.plot(xs, values, marker="." if xs.size <= 200 else "", linewidth=0.9, label=label)
+            (line,) = axes.plot(xs, values, marker="." if xs.size <= 200 else "", linewidth=0.9)
+            if is_crowded:
+                line.set(color=shades.to_rgba(carrier))
+            else:
+                line.set(label=f"pilot {carrier:+.0f}" if by_pilot else label or "")
         axes.margins(x=0.02)
         legend(axes)
+    if is_crowded:
+        figure.colorbar(shades, ax=figure.axes, label="Pilot's carrier")
 
 
 def _summarise(chunks: Iterable[Array], count: int, settings: Settings) -> tuple[Buckets, Array]:
