@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: setup demo live test verify sanitize aarch64 lint man bench clean
+.PHONY: setup demo live test verify sanitize aarch64 lint man images bench clean
 
 # Compiled here because PYTHONDONTWRITEBYTECODE would otherwise double every stage's start-up.
 setup: $(VENV)/.built
@@ -47,6 +47,9 @@ lint: setup
 
 man: setup
 	$(BIN)/python scripts/make_man.py
+
+images: setup
+	$(BIN)/python -m scripts.make_images
 
 bench: setup
 	$(BIN)/python -m scripts.bench

@@ -28,13 +28,14 @@ FADING_rice := --profile flat --doppler 70 --rice 10
 FADING_etu-5 := --profile etu --doppler 5
 FADING_etu-70 := --profile etu --doppler 70
 FADING_CHANNELS := quarter-sample whole-symbol no-direct-path four-echoes rayleigh rice etu-5 etu-70
+FADING_SNRS = $(if $(findstring --taps,$(FADING_$*)),0:15:3,5:25:5)
 FADING_CLOCKS := --cfo 2416 --ppm 20
 FADING_FILES := $(FADING_CHANNELS:%=$(OUT)/fading-%.csv) $(FADING_CHANNELS:%=$(OUT)/fading-%.png) \
   $(addprefix $(OUT)/fading-,locked.cf32 constellations.png time.png)
 fading: $(FADING_FILES)
 
 $(OUT)/fading-%.csv: carrier.mk | $(OUT)
-	SDRTOOL_LINK=qpsk-rrc sdrtool sweep --seed 1 --max-bits 300k --over snr=5:25:5 \
+	SDRTOOL_LINK=qpsk-rrc sdrtool sweep --seed 1 --max-bits 300k --over snr=$(FADING_SNRS) \
 	  --over scheme=qpsk,16qam --over eq=cma,lms,auto -o $@ \
 	  'frame --test {frames} --size 256 --scheme {scheme} | mod | channel --snr {snr} $(FADING_CLOCKS) $(FADING_$*) | sync --eq {eq} | ber'
 

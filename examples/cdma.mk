@@ -56,7 +56,7 @@ sdrtool sweep $(ZCZ) --seed 1 --max-bits 40k --over code=zcz,gold --over cancel=
 endef
 
 $(CDMA)-delay.csv: cdma.mk | $(OUT)
-	$(call cdma_sweep,--over delay=32,64,96,20,{delay})
+	$(call cdma_sweep,--over delay=32:96:32,20,{delay})
 
 $(CDMA)-power.csv: cdma.mk | $(OUT)
 	$(call cdma_sweep,--over gain=0:20:10,{gain},40)

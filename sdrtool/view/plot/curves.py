@@ -15,7 +15,7 @@ from sdrtool.measure.theory import CHANNELS, theory_ber
 from sdrtool.view.labels import axis_label, quantity, scaled_unit, scheme_label
 from sdrtool.view.plot.drawing import COLOURS, MARKERS, legend, plain
 from sdrtool.view.plot.inputs import Input
-from sdrtool.view.plot.options import GROUP, NO_THEORY, X, Y
+from sdrtool.view.plot.options import GROUP, NO_THEORY, YLIM, X, Y
 from sdrtool.view.plot.sweeps import Curve, SweepTable
 
 _MAX_CURVES = 64
@@ -50,6 +50,8 @@ def ber(figure: Figure, inputs: list[Input]) -> None:
         axes.set_xticks(range(len(names)), [plain(name) for name in names])
     if y in _RATES:
         _scale_for_rates(axes, curves)
+        if settings[YLIM]:  # now, as the marks and the legend depend on it
+            axes.set_ylim(settings[YLIM])
     if y == "ber" and not (settings[NO_THEORY] or names):
         _draw_theory(axes, curves, "ebn0" in x)
     if y in _RATES:
@@ -59,10 +61,10 @@ def ber(figure: Figure, inputs: list[Input]) -> None:
 
 def _mark_gaps(axes: Axes, curves: list[Curve]) -> None:
     """A point with no errors stands at its upper bound, and one with no frames at the top."""
-    top, notes = axes.get_ylim()[1], {}
+    (bottom, top), notes = axes.get_ylim(), {}
     for index, curve in enumerate(curves):
         colour = COLOURS[index % len(COLOURS)]
-        is_bound, is_lost = (curve.y == 0) & (curve.high > 0), np.isnan(curve.y)
+        is_bound, is_lost = (curve.y == 0) & (curve.high > bottom), np.isnan(curve.y)
         if is_bound.any():
             reached = np.where(is_bound, curve.high, curve.y)
             reached[np.convolve(is_bound, np.ones(3))[1:-1] == 0] = np.nan
@@ -112,7 +114,7 @@ def _draw_theory(axes: Axes, curves: list[Curve], x_is_ebn0: bool) -> None:
         rates = [theory_ber(scheme, x + offset_db, channel) for x in grid]
         label = f"{scheme_label(scheme)} theory, {_CHANNEL_NAMES[channel]}"
         dashes = _DASHES[index % len(_DASHES)]
-        axes.plot(grid, rates, color="black", linestyle=dashes, lw=0.9, zorder=1.9, label=label)
+        axes.plot(grid, rates, color="black", linestyle=dashes, lw=0.9, label=label)
 
 
 def _formula(curve: Curve, x_is_ebn0: bool) -> tuple[str, str, float] | None:
