@@ -15,6 +15,7 @@ _FFT = 512
 _SEGMENTS = 48  # for one picture, unless it fills many rows of the waterfall
 _MOST_SEGMENTS = 512
 _TIME_SAMPLES = 256
+_PIECE_PARTS = 1 << 17
 _SMOOTHING = 0.3  # the newest spectrum's weight
 _RAIL = 0.99  # of full scale: an 8-bit converter's top code is 127/128
 
@@ -85,12 +86,15 @@ class SampleMeter:
         parts = samples.view(np.float32)
         self._peak = float(max(parts.max(), -parts.min()))
         self._peak_ever = max(self._peak_ever, self._peak)
-        is_safe = 1e-12 < self._peak < 1e12  # for single precision
-        energy = float(parts @ parts if is_safe else power(samples).sum())
+        rail, energy = _RAIL * (self._full_scale or np.inf), 0.0
+        for first in range(0, parts.size, _PIECE_PARTS) if self._peak else ():
+            shares = np.abs(parts[first : first + _PIECE_PARTS])
+            if self._peak >= rail:
+                self._at_rail += int(np.count_nonzero((shares >= rail).view(np.uint16)))
+            shares /= np.float32(self._peak)  # so that single precision holds their squares
+            energy += float(shares @ shares) * self._peak**2
         self._level_db = float(decibels(energy / samples.size))
         self._samples += samples.size
-        if self._full_scale and self._peak >= (rail := _RAIL * self._full_scale):
-            self._at_rail += int(np.count_nonzero((np.abs(parts) >= rail).view(np.uint16)))
 
     def _fit_range(self) -> None:
         """In steps of 10 dB, and only when the spectrum leaves it or has become small in it."""

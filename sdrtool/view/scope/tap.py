@@ -4,26 +4,30 @@ from __future__ import annotations
 
 import threading
 import time
-from enum import Enum, auto
 
 import numpy as np
 
 from sdrtool.arrays import Samples
+from sdrtool.kernels.samples import copy_finite
 from sdrtool.units import format_number
-from sdrtool.view.reduce import finite
 from sdrtool.view.scope.controls import Controls
 from sdrtool.view.scope.rendezvous import Uplink
 from sdrtool.view.scope.watchers import Watcher
 
 _PERIOD_S = 1 / 12
 _ROOM_SAMPLES = 1 << 21
-_SMALLEST_COST = 256  # of a block, in samples, so that tiny reads cannot fill the memory
 _LAST_PICTURE_S = 2.0
 
 
-class _Mark(Enum):
-    GAP = auto()
-    RESTART = auto()
+class _Tray:
+    """The samples for one picture. One tray fills while the other is looked at."""
+
+    def __init__(self) -> None:
+        self.store: Samples = np.empty(_ROOM_SAMPLES, np.complex64)
+        self.clear()
+
+    def clear(self, restarts: bool = False) -> None:
+        self.count, self.restarts, self.overflowed = 0, restarts, False
 
 
 class Tap:
@@ -32,8 +36,7 @@ class Tap:
     def __init__(self, watcher: Watcher, controls: Controls, uplink: Uplink) -> None:
         self._watcher, self._controls, self._uplink = watcher, controls, uplink
         self._lock = threading.Lock()
-        self._queue: list[Samples | _Mark] = []
-        self._room = _ROOM_SAMPLES
+        self._filling, self._spare = _Tray(), _Tray()
         self._offered = self._taken = self._wild = 0
         self._has_ended = threading.Event()
         self._thread = threading.Thread(target=self._work, daemon=True)
@@ -42,18 +45,17 @@ class Tap:
     def offer(self, block: Samples) -> None:
         with self._lock:
             self._offered += block.size
-            if self._room > 0:
-                copy, wild = finite(block)
-                self._queue.append(copy)
-                self._room -= max(block.size, _SMALLEST_COST)
-                self._taken, self._wild = self._taken + block.size, self._wild + wild
-            elif self._queue[-1] is not _Mark.GAP:
-                self._queue.append(_Mark.GAP)
+            tray = self._filling
+            taken = block[: _ROOM_SAMPLES - tray.count]
+            tray.overflowed |= taken.size < block.size
+            if taken.size:
+                self._wild += copy_finite(taken, tray.store[tray.count :])
+                tray.count, self._taken = tray.count + taken.size, self._taken + taken.size
 
     def restart(self) -> None:
         """What follows is a new experiment."""
         with self._lock:
-            self._queue, self._room = [_Mark.RESTART], _ROOM_SAMPLES
+            self._filling.clear(restarts=True)
 
     def close(self) -> None:
         self._has_ended.set()
@@ -77,16 +79,18 @@ class Tap:
 
     def _digest(self, is_last: bool) -> bool:
         with self._lock:
-            queue, self._queue, self._room = self._queue, [], _ROOM_SAMPLES
-        if queue and queue[0] is _Mark.RESTART:
+            self._spare.clear()
+            tray = self._filling
+            self._filling, self._spare = self._spare, tray
+        if tray.restarts:
             self._watcher.restart()
-        if blocks := [it for it in queue if not isinstance(it, _Mark) and it.size]:
-            self._watcher.add(np.concatenate(blocks))
-        if queue and queue[-1] is _Mark.GAP:
+        if tray.count:
+            self._watcher.add(tray.store[: tray.count])
+        if tray.overflowed:
             self._watcher.skip()
         elif is_last:
             self._watcher.finish()
-        return bool(queue)
+        return bool(tray.count)
 
     def _picture(self, is_last: bool) -> dict[str, object]:
         picture = self._watcher.picture()

@@ -26,7 +26,7 @@ class Watcher(Protocol):
     core_share: float  # the most of one core that it may use
 
     def add(self, samples: Samples) -> None:
-        """Take all that came since the last picture: finite, and not empty."""
+        """Take all that came since the last picture: finite, not empty, and only lent."""
 
     def skip(self) -> None:
         """Some samples are missing here."""
