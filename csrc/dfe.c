@@ -18,11 +18,17 @@ INLINE void solve(tap_set *matrix, tap_set *right, float least_pivot)
     float inverse[TAPS];
     for (int i = 0; i < TAPS; i++) {
         inverse[i] = 1 / (matrix[i].re[i] > least_pivot ? matrix[i].re[i] : least_pivot);
+        const tap_set pivots = matrix[i];
+        tap_set factors;
+        for (int k = 0; k < TAPS; k += LANES)
+            set_taps(&factors, k, cscale(taps_at(&pivots, k), splat(inverse[i])));
         for (int j = i + 1; j < TAPS; j++) {
-            float re = matrix[i].re[j] * inverse[i], im = -matrix[i].im[j] * inverse[i];
-            for (int k = j / LANES * LANES; k < TAPS; k += LANES)
-                set_taps(matrix + j, k, csub(taps_at(matrix + j, k),
-                                             cmul(taps_at(matrix + i, k), (vc){splat(re), splat(im)})));
+            vc factor = tap_at(&factors, j);
+            UNROLL
+            for (int k = 0; k < TAPS; k += LANES)
+                if (k + LANES > j)
+                    set_taps(matrix + j, k,
+                             csub(taps_at(matrix + j, k), cmulc(taps_at(&pivots, k), factor)));
         }
         vc known = {splat(right->re[i] * inverse[i]), splat(right->im[i] * inverse[i])};
         for (int k = i / LANES * LANES; k < TAPS; k += LANES) {
@@ -31,13 +37,24 @@ INLINE void solve(tap_set *matrix, tap_set *right, float least_pivot)
             set_taps(right, k, csub(taps_at(right, k), step));
         }
     }
+    vc solved[TAPS / LANES];
+    memset(solved, 0, sizeof solved);
     for (int i = TAPS; i--;) {
-        float re = right->re[i] *= inverse[i], im = right->im[i] *= inverse[i];
-        for (int j = 0; j < i; j++) {
-            right->re[j] -= matrix[j].re[i] * re - matrix[j].im[i] * im;
-            right->im[j] -= matrix[j].re[i] * im + matrix[j].im[i] * re;
+        vc sum = {splat(0), splat(0)};
+        UNROLL
+        for (int k = 0; k < TAPS; k += LANES)
+            sum = cadd(sum, cmul(taps_at(matrix + i, k), solved[k / LANES]));
+        vf re = splat((right->re[i] - lane_sum(sum.re)) * inverse[i]);
+        vf im = splat((right->im[i] - lane_sum(sum.im)) * inverse[i]);
+        UNROLL
+        for (int k = 0; k < TAPS; k += LANES) {
+            vc *x = solved + k / LANES;
+            vi here = LANE_INDEX + k == i;
+            *x = (vc){choose(here, re, x->re), choose(here, im, x->im)};
         }
     }
+    for (int k = 0; k < TAPS; k += LANES)
+        set_taps(right, k, solved[k / LANES]);
 }
 
 /* The forward filter spans the cursor symbol's whole pulse. It sees noise and the symbols not yet
@@ -48,7 +65,7 @@ static void design(equaliser *eq, const tap_set *channel, float noise, const flo
     /* The band is oversampled, so the matrix needs white noise too to be well conditioned. */
     float loading = 0.25f * noise + 4e-6f * energy(channel) + 1e-12f;
     for (int i = 0; i < TAPS; i++) {
-        vc tap = {splat(channel->re[i]), splat(channel->im[i])};
+        vc tap = tap_at(channel, i);
         for (int k = 0; k < TAPS; k += LANES)
             set_taps(matrix + i, k, cmulc(tap, taps_at(channel, k)));
         if (i < 2) {
@@ -73,7 +90,7 @@ static void design(equaliser *eq, const tap_set *channel, float noise, const flo
         vc sum = {splat(0), splat(0)};
         for (int i = 0; i < TAPS; i++) {
             vc pulse = {load(pulse_re[i % 2] + i / 2 + k), load(pulse_im[i % 2] + i / 2 + k)};
-            sum = cadd(sum, cmulc(pulse, (vc){splat(solution.re[i]), splat(solution.im[i])}));
+            sum = cadd(sum, cmulc(pulse, tap_at(&solution, i)));
         }
         set_taps(&response, k, sum);
     }
@@ -101,7 +118,7 @@ INLINE void keep_designed(equaliser *eq, const channel_tracker *tracker, const f
         moved += cpower(csub(taps_at(&channel, k), taps_at(&eq->channel, k)));
     }
     float ratio = eq->noise / tracker->noise;
-    float allowed = limited(0.08f * tracker->noise, 0, 0.002f * energy(&channel));
+    float allowed = limited(0.4f * tracker->noise, 0, 0.002f * energy(&channel));
     if (lane_sum(moved) > allowed || ratio < 0.75f || ratio > 1.33f)
         design(eq, &channel, tracker->noise, colour);
 }
@@ -127,18 +144,19 @@ INLINE float equalise(const equaliser *eq, const float *const heard[4], const fl
         vc sum = {splat(0), splat(0)};
         for (int i = 0; i < TAPS; i++) {
             vc x = {load(heard[i % 2 * 2] + m + i / 2), load(heard[i % 2 * 2 + 1] + m + i / 2)};
-            sum = cadd(sum, cmul(x, (vc){splat(eq->forward.re[i]), splat(eq->forward.im[i])}));
+            sum = cadd(sum, cmul(x, tap_at(&eq->forward, i)));
         }
         for (int k = 1; k < SYMBOL_TAPS; k++) {
             vc x = {load(sent->re + BLOCK + m - k), load(sent->im + BLOCK + m - k)};
-            sum = csub(sum, cmul(x, (vc){splat(eq->feedback.re[k]), splat(eq->feedback.im[k])}));
+            sum = csub(sum, cmul(x, tap_at(&eq->feedback, k)));
         }
         pending[m / LANES] = sum;
     }
     memcpy(re + BLOCK, eq->feedback.re, BLOCK * sizeof(float));
     memcpy(im + BLOCK, eq->feedback.im, BLOCK * sizeof(float));
     for (size_t m = 0; m < count; m++) {
-        vc symbol = {splat(pending[m / LANES].re[m % LANES]), splat(pending[m / LANES].im[m % LANES])};
+        const vc *near = pending + m / LANES;
+        vc symbol = {splat(near->re[m % LANES]), splat(near->im[m % LANES])};
         vc mean = csplat(known + 2 * m);
         if (!known[2 * m] && !known[2 * m + 1]) {
             decision d = decide(symbol, splat(reliability), bits);
@@ -182,7 +200,8 @@ void sdr_track_and_equalise(const float *halves, size_t n_rows, size_t n, const 
 {
     float planes[4][WINDOW], room[2 * BLOCK];
     const float *const heard[4] = {planes[0], planes[1], planes[2], planes[3]};
-    for (size_t r = 0; r < n_rows; r++, halves += 4 * (n + LEAD + TRAIL)) {
+    size_t width = 4 * (n + LEAD + TRAIL);
+    for (size_t r = 0; r < n_rows; r++, halves += width, training += 2 * n_training) {
         channel_tracker tracker;
         equaliser eq = {.noise = 0};
         decided sent = {{0}, {0}};
@@ -195,8 +214,7 @@ void sdr_track_and_equalise(const float *halves, size_t n_rows, size_t n, const 
             for (size_t k = 0; k < WINDOW; k++)
                 for (int part = 0; part < 4; part++)
                     planes[part][k] = k < held ? halves[4 * (from + k) + part] : 0;
-            const float *known =
-                known_symbols(training + 2 * r * n_training, n_training, pilots, first, count, room);
+            const float *known = known_symbols(training, n_training, pilots, first, count, room);
             predict(&tracker);
             keep_designed(&eq, &tracker, colour);
             float variance = eq.variance + doubt * eq.feedback_energy, squares = 0;

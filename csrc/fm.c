@@ -25,8 +25,8 @@ INLINE vf angle(vc z)
 {
     vf re = vabs(z.re), im = vabs(z.im), large = vmax(re, im), small = vmin(re, im);
     vi is_far = small > large * 0.41421356f;
-    vf t = choose(is_far, small - large, small) / vmax(choose(is_far, small + large, large), splat(FLT_MIN));
-    vf tt = t * t;
+    vf run = vmax(choose(is_far, small + large, large), splat(FLT_MIN));
+    vf t = choose(is_far, small - large, small) / run, tt = t * t;
     vf series = -1.f / 3 + tt * (1.f / 5 + tt * (-1.f / 7 + tt * (1.f / 9 + tt * (-1.f / 11))));
     vf radians = t + t * tt * series + choose(is_far, splat((float)M_PI_4), splat(0));
     radians = choose(im > re, (float)M_PI_2 - radians, radians);
@@ -37,7 +37,8 @@ INLINE vf angle(vc z)
 void sdr_fm_discriminate(const float *x, size_t n, float gain, float *frequency)
 {
     for (size_t k = 0; k < n; k += LANES) {
-        vc turn = cmulc(load_some_complex(x + 2 * k + 2, n - k), load_some_complex(x + 2 * k, n - k));
+        vc next = load_some_complex(x + 2 * k + 2, n - k);
+        vc turn = cmulc(next, load_some_complex(x + 2 * k, n - k));
         store_some(frequency + k, angle(turn) * gain, n - k);
     }
 }

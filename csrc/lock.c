@@ -97,7 +97,8 @@ INLINE void run(const float *halves, size_t n, const float *known, const sdr_loc
         vf counts = choose(LANE_INDEX < (int)count, splat(1), splat(0));
         vc turn = phasor(to_phase(s.phase) + (vu)LANE_INDEX * to_phase(s.frequency));
         vc y = cscale(filter(halves, count, taps, width), counts * s.gain), z = cmulc(y, turn);
-        vc sent = known ? load_some_complex(known + 2 * k, count) : decide(z, splat(1e9f), bits).mean;
+        vc sent = known ? load_some_complex(known + 2 * k, count)
+                        : decide(z, splat(1e9f), bits).mean;
         sent = cscale(sent, counts);
         store_some_complex(equalised + 2 * k, y, count);
         store_some_complex(locked + 2 * k, z, count);

@@ -23,8 +23,8 @@ INLINE void follow_dc(const float *x, size_t n, sdr_fll_state *s, sdr_fll_block 
         vc heard = load_complex(x + 2 * k);
         sum = cadd(sum, heard), squares += cpower(heard);
     }
-    float power = lane_sum(squares) / (float)n, dc_power = s->dc_re * s->dc_re + s->dc_im * s->dc_im;
-    if (dc_power > 4 * power)
+    float power = lane_sum(squares) / (float)n;
+    if (s->dc_re * s->dc_re + s->dc_im * s->dc_im > 4 * power)
         s->dc_re = s->dc_im = s->dc_blocks = 0;
     float most = 2 * sqrtf(s->last_power);
     s->dc_blocks += most > 0 && s->dc_blocks < DC_BLOCKS;

@@ -60,7 +60,8 @@ INLINE void filter_forward(const float *symbols, layout row, int bits, float noi
     slip_watch watch = {{0}};
     for (size_t first = 0; first < row.n; first += BLOCK, filtered++) {
         size_t count = min_size(BLOCK, row.n - first);
-        const float *known = known_symbols(row.training, row.n_training, row.pilots, first, count, room);
+        const float *known =
+            known_symbols(row.training, row.n_training, row.pilots, first, count, room);
         vf scores = {0}, squares = {0}, errors = {0}, known_power = {0}, decided_power = {0};
         vc pilot_sum = {splat(0), splat(0)};
         for (size_t k = 0; k < count; k += LANES) {

@@ -25,7 +25,8 @@ typedef struct {
 #define POWER_FLOOR 2e-5f /* of the total: a path may appear at any tap */
 
 INLINE vc taps_at(const tap_set *set, int k) { return (vc){load(set->re + k), load(set->im + k)}; }
-INLINE void set_taps(tap_set *set, int k, vc x) { store(set->re + k, x.re), store(set->im + k, x.im); }
+INLINE vc tap_at(const tap_set *set, int k) { return (vc){splat(set->re[k]), splat(set->im[k])}; }
+INLINE void set_taps(tap_set *s, int k, vc x) { store(s->re + k, x.re), store(s->im + k, x.im); }
 INLINE float limited(float x, float low, float high) { return x > low ? x < high ? x : high : low; }
 
 INLINE float total(const float *x)
@@ -97,8 +98,8 @@ INLINE void correct(channel_tracker *c, const float *const heard[4], const float
             for (int l = 0, k = half; l < SYMBOL_TAPS; l++, k += 2) {
                 int at = m + SYMBOL_TAPS - 1 - l;
                 vc sent = {load(sent_re + at), load(sent_im + at)};
-                level = cadd(level, cmul(sent, (vc){splat(c->taps.re[k]), splat(c->taps.im[k])}));
-                slope = cadd(slope, cmul(sent, (vc){splat(c->slopes.re[k]), splat(c->slopes.im[k])}));
+                level = cadd(level, cmul(sent, tap_at(&c->taps, k)));
+                slope = cadd(slope, cmul(sent, tap_at(&c->slopes, k)));
             }
             vf blocks = (to_float(LANE_INDEX + m) - (BLOCK - 1) / 2.f) * (1.f / BLOCK);
             vc error = {load(heard[2 * half] + m), load(heard[2 * half + 1] + m)};
@@ -119,8 +120,8 @@ INLINE void correct(channel_tracker *c, const float *const heard[4], const float
             UNROLL
             for (int count = LANES / 2; count; count /= 2) {
                 UNROLL
-                for (int i = 0; i < count; i++)
-                    sums[i] = evens(sums[2 * i], sums[2 * i + 1]) + odds(sums[2 * i], sums[2 * i + 1]);
+                for (int i = 0; i < 2 * count; i += 2)
+                    sums[i / 2] = evens(sums[i], sums[i + 1]) + odds(sums[i], sums[i + 1]);
             }
             store((part ? gradient.im : gradient.re) + k, sums[0] * (1.f / BLOCK));
         }

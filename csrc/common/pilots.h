@@ -8,7 +8,8 @@ INLINE const float *known_symbols(const float *training, size_t n_training, cons
     if (first >= n_training)
         return pilots + 2 * first;
     memcpy(room, pilots + 2 * first, 2 * count * sizeof *room);
-    return memcpy(room, training + 2 * first, 2 * min_size(count, n_training - first) * sizeof *room);
+    memcpy(room, training + 2 * first, 2 * min_size(count, n_training - first) * sizeof *room);
+    return room;
 }
 
 /* How many turns map a constellation onto itself. */

@@ -1,6 +1,6 @@
 /* A filter with real taps, read at any instant. Positions are in units of 2^-32 samples.
  * A bank has 2^arm_bits rows of n_taps taps, each tap twice, and n_taps is a multiple of 8. Row a,
- * on the window that starts at sample i, gives the output at i + n_taps / 2 - 1 + a / 2^arm_bits. */
+ * on the window from sample i on, gives the output at i + n_taps / 2 - 1 + a / 2^arm_bits. */
 #include "fold.h"
 
 typedef struct {
@@ -34,7 +34,8 @@ INLINE void filter_run(filter_bank bank, const float *x, int64_t window, int64_t
         vf sums[COMPLEX_LANES];
         UNROLL
         for (size_t i = 0; i < COMPLEX_LANES; i++, window += step)
-            sums[i] = __builtin_expect(m + i < n_out, 1) ? weighted_window(bank, x, window) : splat(0);
+            sums[i] = __builtin_expect(m + i < n_out, 1) ? weighted_window(bank, x, window)
+                                                         : splat(0);
         store_some(y + 2 * m, vclamp(fold_complex(sums), limit), 2 * (n_out - m));
     }
 }
