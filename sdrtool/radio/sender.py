@@ -164,7 +164,7 @@ class Sender:
             timeout_s = 0
             if event is not Event.BURST_LEFT:
                 self._off_grid = True
-                self._starved = event is Event.UNDERFLOW and self.backlog.is_empty
+                self._starved |= event is Event.UNDERFLOW  # so the prebuffer fills again
                 self._tell(Trouble(event.value, self.samples_sent, _CAUSES[event], exact=False))
 
     def _await_last_sample(self) -> None:
