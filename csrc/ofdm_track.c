@@ -314,8 +314,8 @@ void sdr_ofdm_smooth(float *gains, size_t n_bursts, size_t width, const float *b
             project(&values, count, functions + TILE * TILE, count, &weights);
             for (size_t i = 1; i < count; i++) {
                 merit += weights.re[i] * weights.re[i] + weights.im[i] * weights.im[i] - 2 * variances[b];
-                if (merit > best)
-                    best = merit, order = i + 1;
+                order = merit > best ? i + 1 : order;
+                best = merit > best ? merit : best;
             }
             project(&weights, order, functions, count, &values);
             for (size_t k = 0; k < count; k += LANES)

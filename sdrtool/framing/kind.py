@@ -76,7 +76,7 @@ class FrameKind:
     def flagged(self, flag: Flag, on: bool = True) -> FrameKind:
         if self.has(flag) == on:
             return self
-        return parse_kind(replace(self, flags=self.flags ^ flag.value).packed)
+        return parse_kind(self.packed[:2] + bytes([self.flags ^ flag.value]) + self.packed[3:])
 
     def with_scheme(self, scheme: Scheme) -> FrameKind:
         return replace(self, scheme=scheme, copies=copies_needed(scheme, self.code))

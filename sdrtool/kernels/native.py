@@ -63,7 +63,7 @@ def struct_pointer(array: Array, struct: str, size: int = 0) -> Any:
 
 def require_within(starts: Array, width: int, size: int) -> None:
     """Refuse windows of `width` items that would reach outside an array of `size` items."""
-    if starts.size and (starts.min() < 0 or starts.max() + width > size):
+    if starts.size and (np.minimum.reduce(starts) < 0 or np.maximum.reduce(starts) + width > size):
         raise IndexError(f"a window of {width} items lies outside the {size} given")
 
 

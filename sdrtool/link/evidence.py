@@ -89,6 +89,8 @@ class Evidence:
         self.samples_seen += block.size
 
     def _silence(self, block: Samples) -> int:
+        if block[:1].any():
+            return 0
         sounding = block.view(np.uint64) != 0
         return int(sounding.argmax()) if sounding.any() else block.size
 

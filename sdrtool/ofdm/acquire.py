@@ -78,9 +78,10 @@ class Acquirer:
         layout, size = self._layout, self._layout.fft_size
         if 0 in layout.carriers:
             return fallback
-        turned_back = np.exp(-2j * np.pi * locks["cfo"][:, None] * np.arange(size))
-        heard = (buffer.rows(locks["window"].copy(), size) * turned_back).mean(axis=1)
-        share = turned_back.mean(axis=1)
+        cfos, windows = locks["cfo"].copy(), locks["window"] - buffer.start
+        body, mean, _, _ = fold_repeats(buffer.samples, windows, cfos, self._signs[:1], size, size)
+        share = np.exp(-1j * np.pi * cfos * (size - 1)) * np.sinc(cfos * size) / np.sinc(cfos)
+        heard = body.mean(axis=1) + mean * share
         is_plain = np.abs(heard) ** 2 > _DC_EVIDENCE * locks["noise"] * power / len(layout.carriers)
         is_near = np.abs(share) > 0.5
         return np.where(is_near, is_plain * heard / np.where(is_near, share, 1), fallback)

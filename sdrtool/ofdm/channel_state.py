@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -29,7 +29,7 @@ _CLOCK_ERROR = 70e-6
 _PHASE_WANDER_RAD, _FREQUENCY_WANDER_RAD, _EDGE_WANDER_RAD = 0.012, 3e-4, 0.003
 # A moving channel's acceleration, (2 pi Doppler x symbol time)^2: slow, brisk and fast.
 PACES = (8e-4, 1e-2, 1e-1)
-_GUESS_DEGREES = 0.02  # the weight of the detector's noise figure, against a row's
+_GUESS_DEGREES = 1e-4  # the weight of the detector's noise figure, against a row's
 _REMEMBERED_ROWS = 32  # of earlier segments
 _PER_BURST = ("gains", "noise", "loops", "totals", "envelopes", "trends", "degrees")
 
@@ -63,7 +63,7 @@ class ChannelState:
         totals = np.zeros((count, 4, width), np.float32)
         noise = np.repeat(locks["noise"][:, None], width, axis=1)
         totals[:, ERROR] = noise * np.float32(_GUESS_DEGREES)
-        gains = training.sum(axis=1) * np.float32(1 / rows)
+        gains = reduce(np.add, training.transpose(1, 0, 2)) * np.float32(1 / rows)
         envelopes = np.zeros_like(noise)
         degrees = np.full(count, _GUESS_DEGREES, np.float32)
         return cls(layout, gains, noise, loops, totals, envelopes, np.zeros_like(gains), degrees)

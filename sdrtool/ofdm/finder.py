@@ -12,7 +12,7 @@ from sdrtool.framing.header_code import HeaderSearch
 from sdrtool.framing.kind import HEADER, kind_of
 from sdrtool.framing.waveform import PRISTINE_ERROR, Sighting
 from sdrtool.kernels.ofdm_grid import LOCK
-from sdrtool.kernels.ofdm_track import PILOTS_ONLY
+from sdrtool.kernels.ofdm_track import PHASE, PILOTS_ONLY, RATE
 from sdrtool.ofdm.acquire import Acquirer
 from sdrtool.ofdm.channel_state import PACES, ChannelState
 from sdrtool.ofdm.detect import Detections, RepeatDetector
@@ -50,6 +50,13 @@ class Probe:
         self._reliability = (powers / noise).take(layout.grid.data_columns, axis=1)
         self.esn0: Floats = powers.sum(axis=1) / noise[:, : layout.grid.count].sum(axis=1)
 
+    @property
+    def cfo_errors(self) -> Array:
+        """What the training symbols show to be left of each offset, in cycles a sample."""
+        return self._channel.loops[:, PHASE, RATE] / (
+            2 * np.pi * self._waveform.layout.symbol_samples
+        )
+
     def equalised(
         self, which: Indices, rows: int, scheme: Scheme | None, moving: bool = False
     ) -> tuple[Samples, Floats]:
@@ -73,6 +80,8 @@ class Probe:
 class BurstFinder:
     """Gives each burst, as a BURST record, once its header has been read."""
 
+    refines_offsets = True
+
     def __init__(
         self, waveform: OfdmWaveform, max_cfo: float, detector: RepeatDetector | None = None
     ) -> None:
@@ -91,8 +100,10 @@ class BurstFinder:
             locks = np.concatenate([locks, fresh], dtype=LOCK) if locks.size else fresh
         if not locks.size:
             return np.empty(0, BURST)
-        search = self._waveform.read_headers(Probe(self._waveform, self.buffer, locks))
+        probe = Probe(self._waveform, self.buffer, locks)
+        search = self._waveform.read_headers(probe)
         self._waiting = locks[search.waiting]
+        locks["cfo"] += probe.cfo_errors * self.refines_offsets
         return self._bursts(locks, search)
 
     @property

@@ -62,6 +62,8 @@ class _MethodFinder(BurstFinder):
     """Keeps what a published method itself measured. The prefix method needs no preamble, so its
     bursts are given even with no header, which is then all zeros, until one has a header."""
 
+    refines_offsets = False
+
     def __init__(self, config: SyncConfig) -> None:
         super().__init__(config.waveform, config.waveform.max_cfo, config.detector())
         self.measured: dict[int, tuple[float, float, float]] = {}  # by the lock's window

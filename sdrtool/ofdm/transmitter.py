@@ -1,10 +1,12 @@
 """`ofdm-tx`: frames to OFDM bursts."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
+from sdrtool.dsp.constellations import Scheme
 from sdrtool.dsp.sequences import random_bits
 from sdrtool.errors import SdrtoolError
 from sdrtool.framing.batch import FrameBatch
@@ -25,6 +27,12 @@ def preamble_samples(waveform: OfdmWaveform, gain: float) -> Samples:
     return samples[0]
 
 
+@lru_cache(maxsize=8)
+def _filler(scheme: Scheme, count: int) -> Samples:
+    bits = random_bits(_FILLER_SEED, count * scheme.bits_per_symbol)
+    return scheme.modulate(bits[None])[:, :count]
+
+
 class OfdmTransmitter(Transmitter):
     def __init__(self, waveform: OfdmWaveform, gap: int) -> None:
         super().__init__()
@@ -38,7 +46,7 @@ class OfdmTransmitter(Transmitter):
                 f"these are {batch.kind.bit_format.name} frames, which {waveform.description} "
                 f"can't carry: give every stage the same --link, as in `{waveform.frame_command}`"
             )
-        together = BLOCK_ITEMS // (waveform.burst_samples(batch.kind) + self._gap)
+        together = 2 * BLOCK_ITEMS // (waveform.burst_samples(batch.kind) + self._gap)
         if together:
             for first in range(0, len(batch), together):
                 yield self._whole_bursts(batch[first : first + together])
@@ -90,8 +98,7 @@ class OfdmTransmitter(Transmitter):
         """Those of the header's rows and then the payload's."""
         waveform, kind = self._waveform, batch.kind
         spare = -kind.payload_symbols % self._layout.data_count
-        bits = random_bits(_FILLER_SEED, spare * kind.scheme.bits_per_symbol)
-        filler = kind.scheme.modulate(bits[None])[:, :spare] * np.float32(waveform.fills_last_row)
+        filler = _filler(kind.scheme, spare) * np.float32(waveform.fills_last_row)
         header = waveform.header_cells(kind, batch.headers)
         parts = header, batch.symbols, np.broadcast_to(filler, (len(batch), spare))
         cells = np.concatenate(parts, axis=1)

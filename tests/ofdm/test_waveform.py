@@ -44,8 +44,8 @@ def test_bursts_have_unit_power(scheme, link):
 def test_a_burst_sent_in_pieces_is_the_same(window):
     frames = through("frame", message(3000))
     whole = through("ofdm-tx", frames, window=window, gap=0)
-    pieces = through("ofdm-tx", frames, window=window, gap=200_000)
-    assert pieces.size == whole.size + 3 * 200_000
+    pieces = through("ofdm-tx", frames, window=window, gap=300_000)
+    assert pieces.size == whole.size + 3 * 300_000
     np.testing.assert_array_equal(pieces[pieces != 0], whole[whole != 0])
 
 
