@@ -100,6 +100,7 @@ SPREADSHEETS = {
     "sep line": lambda text: "sep=;\n" + german(text).replace("\n", "\r"),
     "thousands": lambda text: re.sub(r";([1-9]\d{0,2})(\d{3});", r";\1.\2;", german(text)),
     "capitals": lambda text: text.replace("ber_low", "BER Low").replace("e-0", "E-0"),
+    "units": lambda text: text.replace("\n", "\n(dB),(-),(bits)\n", 1),
     "joined files": lambda text: text.replace("\n4.5", "\n" + text.split("\n")[0] + "\n4.5"),
 }
 

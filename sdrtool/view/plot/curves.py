@@ -38,6 +38,8 @@ def ber(figure: Figure, inputs: list[Input]) -> None:
     if not any(np.isfinite(curve.y).any() for curve in curves):
         raise SdrtoolError(f"{y} is empty in every row: no frame was received")
 
+    if not x.startswith("measured") and any((np.diff(it.x) == 0).any() for it in curves):
+        inputs[0].warn(f"a curve has several rows for one {x}: --group can tell them apart")
     name, unit = quantity(x)
     if unit == "Hz" and not names:
         scale, unit = scaled_unit(max(np.abs(it.x).max(initial=0) for it in curves), unit)

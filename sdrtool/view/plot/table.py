@@ -22,6 +22,7 @@ _MAX_LINE_CHARACTERS = 1 << 19
 _CHUNK_ROWS = 8192
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _TRUTHS = {"true": 1.0, "false": 0.0}
+_UNIT = re.compile(r"\s*([(\[].*[)\]]|-|%|dB|k?Hz|)\s*")  # in a row under the heading
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+(?:[{1}]\d*)?"
 
 Row = tuple[int, list[str]]  # its line in the file, and its cells
@@ -54,9 +55,9 @@ class Table:
         for line, cells in self._rows:
             if len(cells) != width or not (cells[0] and cells[-1]):
                 filled = sum(bool(cell.strip()) for cell in cells)
-                if filled == 1:
-                    self._warn(f"{self.name}, line {line}: not a row of the table, so left out")
-                if filled <= 1:
+                if filled <= 1 and not _has_number(cells[:1]):
+                    if filled:
+                        self._warn(f"{self.name}, line {line}: not a row of the table; left out")
                     continue
                 if "".join(cells[width:]).strip():
                     raise SdrtoolError(
@@ -100,16 +101,17 @@ class Table:
         found: list[tuple[int, str, list[Row]]] = []
         for delimiter in ",;\t|":
             rows = [it for it in self._split(head, delimiter) if "".join(it[1]).strip()]
+            rows = [it for it in rows if not all(map(_UNIT.fullmatch, it[1]))]
             for place, (_, cells) in enumerate(rows[:-1]):
                 words = [cell for cell in cells if cell.strip()]
                 if len(words) > 1 and not _has_number(words) and _has_number(rows[place + 1][1]):
                     found.append((len(words), delimiter, rows[place:]))
         if not found:
             raise SdrtoolError(f"{self.name} is not a table: no row of column names above numbers")
-        _, delimiter, ((heading_line, heading), *body) = max(found, key=lambda it: it[0])
+        _, delimiter, ((_, heading), *body) = max(found, key=lambda it: it[0])
         self._decimal = _decimal_mark([cell for _, cells in body for cell in cells], delimiter)
         everything = self._split(chain(head, rest), delimiter)
-        return heading, (row for row in everything if row[0] > heading_line)
+        return heading, (row for row in everything if row[0] >= body[0][0])
 
     def _split(self, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)

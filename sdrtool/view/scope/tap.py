@@ -16,6 +16,7 @@ from sdrtool.view.scope.watchers import Watcher
 
 _PERIOD_S = 1 / 12
 _ROOM_SAMPLES = 1 << 21
+_GLIMPSE_SAMPLES = 1 << 19  # of a stream too fast to follow, which needs the CPU more
 _LAST_PICTURE_S = 2.0
 
 
@@ -27,7 +28,8 @@ class _Tray:
         self.clear()
 
     def clear(self, restarts: bool = False) -> None:
-        self.count, self.restarts, self.overflowed = 0, restarts, False
+        self.count = self.offered = 0
+        self.restarts = restarts
 
 
 class Tap:
@@ -44,13 +46,12 @@ class Tap:
 
     def offer(self, block: Samples) -> None:
         with self._lock:
-            self._offered += block.size
             tray = self._filling
+            tray.offered += block.size
             taken = block[: _ROOM_SAMPLES - tray.count]
-            tray.overflowed |= taken.size < block.size
             if taken.size:
                 self._wild += copy_finite(taken, tray.store[tray.count :])
-                tray.count, self._taken = tray.count + taken.size, self._taken + taken.size
+                tray.count += taken.size
 
     def restart(self) -> None:
         """What follows is a new experiment."""
@@ -82,11 +83,13 @@ class Tap:
             self._spare.clear()
             tray = self._filling
             self._filling, self._spare = self._spare, tray
+        self._offered, overflowed = self._offered + tray.offered, tray.offered > tray.count
         if tray.restarts:
             self._watcher.restart()
-        if tray.count:
-            self._watcher.add(tray.store[: tray.count])
-        if tray.overflowed:
+        if count := _GLIMPSE_SAMPLES if overflowed else tray.count:
+            self._watcher.add(tray.store[:count])
+            self._taken += count
+        if overflowed:
             self._watcher.skip()
         elif is_last:
             self._watcher.finish()
