@@ -15,7 +15,7 @@ SCOPE = "sdrtool scope --port 0 --linger 0"
 
 @dataclass
 class Watched:
-    """A file, so many times over. It is charged its wall time, if that is over its CPU time."""
+    """A file, so many times over. It is charged its wall time, so it needs an idle machine."""
 
     browser: Browser
     file: str
@@ -33,7 +33,7 @@ class Watched:
         ended = {"name": name, "state": "end of stream"}.items()
         wait_for(lambda: any(ended <= panel.items() for panel in self.browser.panels()))
         self.peaks_mb.append(usage.peaks_mb[1])
-        return Trial(samples, max(wall_s, usage.cpu_s), peak_mb=usage.peaks_mb[1])
+        return Trial(samples, wall_s, peak_mb=usage.peaks_mb[1])
 
 
 def rows(bench: Bench) -> Iterator[Row]:
@@ -41,7 +41,9 @@ def rows(bench: Bench) -> Iterator[Row]:
     with Browser() as browser, running(f"{SCOPE} idle", bench.folder) as (_, url):
         browser.get(url)
         short, long = Watched(browser, file, 10), Watched(browser, file, 100)
-        yield Ratio("`cat | scope | wc`, with a browser", "100 MS/s", 1, long, RealTime(100e6))
+        yield Ratio(
+            "`cat | scope | wc`, with a browser, by wall time", "100 MS/s", 1, long, RealTime(100e6)
+        )
         short.trial(bench)
     growth_mb = max(max(long.peaks_mb) - short.peaks_mb[0], 0)
     yield Ceiling("`scope` on an 8 GB stream", max(long.peaks_mb), 150, "MB")

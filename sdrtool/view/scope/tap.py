@@ -15,8 +15,9 @@ from sdrtool.view.scope.rendezvous import Uplink
 from sdrtool.view.scope.watchers import Watcher
 
 _PERIOD_S = 1 / 12
+_SLOW_PERIOD_S = 1 / 3  # for a stream too fast to follow, which needs the CPU more than the page
 _ROOM_SAMPLES = 1 << 21
-_GLIMPSE_SAMPLES = 1 << 19  # of a stream too fast to follow, which needs the CPU more
+_GLIMPSE_SAMPLES = 1 << 19  # all that is looked at of a tray that overflowed
 _LAST_PICTURE_S = 2.0
 
 
@@ -63,22 +64,25 @@ class Tap:
         self._thread.join(_LAST_PICTURE_S)
 
     def _work(self) -> None:
-        rest_s, is_last, shown = 0.0, False, None
+        rest_s, is_last, shown, started_s = 0.0, False, None, time.monotonic()
         while not is_last:
             is_last = self._has_ended.wait(rest_s)
-            started_s, cpu_s = time.monotonic(), time.thread_time()
+            before_s, started_s, cpu_s = started_s, time.monotonic(), time.thread_time()
             for key, value in self._uplink.settings():
                 self._controls.set(key, value)
-            has_news = self._digest(is_last)
-            if has_news or is_last or shown is not self._controls.values:
+            offered = self._digest(is_last)
+            if offered or is_last or shown is not self._controls.values:
                 shown = self._controls.values
                 self._uplink.send(self._picture(is_last))
             busy_s = time.thread_time() - cpu_s
             rest_s = busy_s * (1 / self._watcher.core_share - 1)
-            rest_s = max(rest_s, started_s + _PERIOD_S - time.monotonic())
+            is_fast = offered * _PERIOD_S > _ROOM_SAMPLES * max(started_s - before_s, _PERIOD_S)
+            due_s = started_s + (_SLOW_PERIOD_S if is_fast else _PERIOD_S)
+            rest_s = max(rest_s, due_s - time.monotonic())
         self._uplink.close()
 
-    def _digest(self, is_last: bool) -> bool:
+    def _digest(self, is_last: bool) -> int:
+        """Returns how many samples have passed since the last time."""
         with self._lock:
             self._spare.clear()
             tray = self._filling
@@ -93,7 +97,7 @@ class Tap:
             self._watcher.skip()
         elif is_last:
             self._watcher.finish()
-        return bool(tray.count)
+        return tray.offered
 
     def _picture(self, is_last: bool) -> dict[str, object]:
         picture = self._watcher.picture()

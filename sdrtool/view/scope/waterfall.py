@@ -32,10 +32,12 @@ class Waterfall:
         self._first_row += passed
 
     def add(self, spectra: Array, ages: Array) -> None:
-        """Each spectrum ends so many samples before the newest."""
+        """Each spectrum ends so many samples before the newest. The ages rise."""
         rows = (self._end - 1 - ages) // self.row_samples - self._first_row
         counted = np.pad(spectra, ((0, 0), (0, 1)), constant_values=1)
-        self._sums += (np.arange(_ROWS)[:, None] == rows) @ counted
+        firsts = np.flatnonzero(np.diff(rows, prepend=_ROWS))
+        shown = rows[firsts] >= 0
+        self._sums[rows[firsts[shown]]] += np.add.reduceat(counted, firsts)[shown]
 
     def chart(self, frequencies: Axis, low_db: float, high_db: float) -> Chart:
         sums = self._sums[: self._last_row + 1 - self._first_row]
