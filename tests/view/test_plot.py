@@ -125,6 +125,7 @@ def test_a_table_from_a_spreadsheet_plots_the_same(plot, sweep, change):
         ("PK\x03\x04", "workbook"),
         ("\0\0\1", "binary"),
         ("", "is empty"),
+        ("{}", "has no columns"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_cause(plot, text, cause):
@@ -218,6 +219,8 @@ def test_the_receivers_traces_are_drawn(plot, tmp_path):
     assert [it.get_ylabel() for it in plot("trace", text["frames"])][1] == "Carrier offset (Hz)"
     with pytest.raises(SdrtoolError, match="has 2 frames"):
         plot("channel", text["gains"], frame=2)
+    with pytest.raises(SdrtoolError, match="incomplete"):
+        plot("channel", "start,carrier,frequency_hz,gain_re,gain_im\n0,1,0,1,0\n0,2,0,1,0\n")
 
 
 @pytest.mark.parametrize(

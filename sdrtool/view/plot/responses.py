@@ -30,7 +30,8 @@ def channel(figure: Figure, inputs: list[Input]) -> None:
         raise SdrtoolError(f"{source.name} is not what `ofdm-rx --trace channel=FILE` writes")
     start, rows = rows_of_frame(table, columns, source.settings[FRAME])
     rows = rows[np.argsort(rows[:, 0])]
-    if not (np.isfinite(rows).all() and 0 < np.ptp(rows[:, 0]) <= 2 * _MAX_CARRIER):
+    is_spread = np.isfinite(rows).all() and np.ptp(rows[:, 1])
+    if not (is_spread and 1 <= np.ptp(rows[:, 0]) <= 2 * _MAX_CARRIER):
         raise SdrtoolError(f"{source.name}: this frame's carriers are incomplete")
     places = (rows[:, 0] - rows[0, 0]).astype(int)
     hertz, gains = rows[:, 1], rows[:, 2] + 1j * rows[:, 3]

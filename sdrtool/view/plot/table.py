@@ -41,6 +41,8 @@ class Table:
         is_json = "".join(head).lstrip().startswith("{")
         heading, self._rows = self._open_json(head, lines) if is_json else self._open(head, lines)
         self.columns = [_column_name(cell) for cell in heading]
+        if not self.columns:
+            raise SdrtoolError(f"{name} has no columns")
         if twice := [it for it in self.columns if it and self.columns.count(it) > 1]:
             raise SdrtoolError(f"{name} has two columns called {twice[0]}")
 
