@@ -19,7 +19,7 @@ LEVELS = ("base", "avx2", "avx512") if IS_X86 else ("base",)
 FLAGS = ["-O3", "-g0", "-std=gnu11", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 if os.environ.get("SDRTOOL_SANITIZE"):
-    FLAGS += ["-O1", *SANITIZERS]
+    FLAGS += ["-O1", "-fno-inline-functions-called-once", *SANITIZERS]
 WARNINGS = ["-Wall", "-Wextra", *(["-Werror"] if os.environ.get("SDRTOOL_WERROR") else [])]
 
 

@@ -10,7 +10,8 @@ copy=$PWD/build/$way
 
 if [ "$way" = sanitizers ]; then
     python=(python)
-    runner=(env LD_PRELOAD="$("${CC:-cc}" -print-file-name=libasan.so)" ASAN_OPTIONS=detect_leaks=0)
+    preloaded=$(for name in libasan.so libstdc++.so.6; do "${CC:-cc}" -print-file-name=$name; done)
+    runner=(env LD_PRELOAD="$(xargs <<< "$preloaded")" ASAN_OPTIONS=detect_leaks=0)
     export SDRTOOL_SANITIZE=1
 else
     root=$PWD/build/arm64-root
@@ -31,4 +32,5 @@ tar -c --exclude='*.so' --exclude=__pycache__ csrc sdrtool scripts tests setup.*
     README.md LICENSE man | tar -x -C "$copy"
 cd "$copy"
 "${python[@]}" setup.py --quiet build_ext --inplace
-"${runner[@]}" "${python[@]}" -m pytest -q -s -p no:cacheprovider --kernels-only
+mapfile -t files < <(grep -rlE '^def test.*\blevel\b[,)]|^ +level,?$|usefixtures\("level"\)' tests)
+"${runner[@]}" "${python[@]}" -m pytest -q --capture=sys -p no:cacheprovider --kernels-only "${files[@]}"

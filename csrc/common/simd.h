@@ -1,8 +1,13 @@
 /* Vectors as wide as the level's registers, and the few operations that C lacks for them.
  * Complex arrays in memory are (re, im) pairs of floats, with no alignment beyond a float's. */
 
+#ifdef __SANITIZE_ADDRESS__ /* checked code is large, and would take minutes to compile unrolled */
+#define INLINE static inline __attribute__((unused))
+#define UNROLL
+#else
 #define INLINE static inline __attribute__((always_inline, unused))
 #define UNROLL _Pragma("GCC unroll 16")
+#endif
 #define MAX_LANES 16
 
 #define EACH_4(f, i) f(i), f(i + 1), f(i + 2), f(i + 3)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from scripts.bench.harness import Bench, Pipeline, Ratio, Row, air, noise, prints
+from scripts.bench.harness import Bench, Pipeline, Ratio, RealTime, Row, air, noise, prints
 
 PEER = "liquid-dsp OFDM"
 RECEIVER = "sdrtool ofdm-rx | sdrtool deframe"
@@ -24,7 +24,7 @@ def rows(bench: Bench) -> Iterator[Row]:
         yield Ratio(work, f"{PEER}, uncoded", target, ours, peers[size])
         ours.source.unlink()
 
-    static = bench.file(noise(30_000_000))
+    static = bench.file(noise(60_000_000))
     ours = Pipeline("sdrtool ofdm-rx", static, lambda output: not output.stat().st_size)
     peer = Pipeline(f"{bench.liquid} ofdm rx", static, prints(0))
     yield Ratio("`ofdm-rx` searching noise", PEER, 5, ours, peer)
@@ -34,3 +34,8 @@ def rows(bench: Bench) -> Iterator[Row]:
     ours = air.our_transmitter(bench, line, RECEIVER, 4_000_000)
     peer = air.liquid_transmitter(bench, "ofdm", 1000, 2000)
     yield Ratio("`frame | ofdm-tx`, uncoded", PEER, 2.5, ours, peer)
+
+    line = "sdrtool frame --link wifi --mbps 54 | sdrtool ofdm-tx --link wifi"
+    receiver = "sdrtool ofdm-rx --link wifi | sdrtool deframe"
+    ours = air.our_receiver(bench, line, receiver, 9_000_000, gap=0)
+    yield Ratio("`--link wifi`, 54 Mb/s, back to back", "real time", 2.5, ours, RealTime(20e6))

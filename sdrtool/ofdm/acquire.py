@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
+from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.kernels.ofdm_grid import LOCK
 from sdrtool.kernels.repeats import fold_repeats, match_offsets, place_windows
@@ -13,7 +13,8 @@ from sdrtool.ofdm.waveform import OfdmWaveform
 
 _DC_EVIDENCE = 8  # a DC estimate must stand this far above its own variance
 # A delay profile's mean square over its squared mean: 2 for noise, K / 2 or more for one path.
-_LEAST_SHARPNESS, _SHARPNESS_CARRIERS = 5.5, 24
+SHARP, _BLURRED = 5.5, 3.5
+_SHARPNESS_CARRIERS = 24
 
 
 class Acquirer:
@@ -32,12 +33,14 @@ class Acquirer:
         self._spectrum = np.zeros(layout.fft_size, np.complex64)
         self._spectrum[carriers] = self._preamble.training[0]
         self._clean_prefix = layout.prefix - layout.window
+        # Half the sharpness of echoes that fill the prefix evenly.
+        self.blurred = min(_BLURRED, layout.fft_size / (layout.prefix + 1))
         # Carriers on a coarser grid make the delay profile repeat.
         period = layout.fft_size // math.gcd(layout.fft_size, *np.diff(carriers).tolist())
         self._echo_reach = min(layout.prefix + layout.fft_size // 8, (period - 1) // 2)
 
-    def acquire(self, buffer: SampleBuffer, detections: Detections) -> tuple[Array, Mask]:
-        """Each candidate's lock, and whether it plainly holds the training symbol."""
+    def acquire(self, buffer: SampleBuffer, detections: Detections) -> tuple[Array, Floats]:
+        """Each candidate's lock, and how sharply it matches the training symbol."""
         starts, cfos, coherence = detections
         layout, lag, expected = self._layout, self._lag, self._clean_prefix // 2
         windows = starts.astype(np.int64) + (self._waveform.training_offset - expected)
@@ -55,7 +58,7 @@ class Acquirer:
         elif (has_dc := dc != 0).any():  # again, now that no window straddles two symbols
             again = self._fold(buffer, locks["window"][has_dc], cfos[has_dc])
             locks["dc"][has_dc] = again[1]
-        return locks, self._is_sharp(profiles)
+        return locks, self._sharpness(profiles)
 
     def _fold(
         self, buffer: SampleBuffer, windows: Indices, cfos: Array
@@ -86,8 +89,7 @@ class Acquirer:
         is_near = np.abs(share) > 0.5
         return np.where(is_near, is_plain * heard / np.where(is_near, share, 1), fallback)
 
-    def _is_sharp(self, profiles: Floats) -> Mask:
+    def _sharpness(self, profiles: Floats) -> Floats:
         if len(self._layout.carriers) < _SHARPNESS_CARRIERS:  # too few to tell by
-            return np.ones(len(profiles), bool)
-        spread = _LEAST_SHARPNESS * profiles.sum(axis=1) ** 2
-        return (profiles**2).sum(axis=1) * profiles.shape[1] > spread
+            return np.full(len(profiles), SHARP, np.float32)
+        return (profiles**2).sum(axis=1) * profiles.shape[1] / (profiles.sum(axis=1) ** 2 + 1e-30)

@@ -13,7 +13,7 @@ from sdrtool.framing.kind import HEADER, kind_of
 from sdrtool.framing.waveform import PRISTINE_ERROR, Sighting
 from sdrtool.kernels.ofdm_grid import LOCK
 from sdrtool.kernels.ofdm_track import PHASE, PILOTS_ONLY, RATE
-from sdrtool.ofdm.acquire import Acquirer
+from sdrtool.ofdm.acquire import SHARP, Acquirer
 from sdrtool.ofdm.channel_state import PACES, ChannelState
 from sdrtool.ofdm.detect import Detections, RepeatDetector
 from sdrtool.ofdm.transmitter import preamble_samples
@@ -141,13 +141,16 @@ class BurstFinder:
         return None
 
     def _acquire(self, detections: Detections) -> Array:
-        locks, is_sharp = self._acquirer.acquire(self.buffer, detections)
+        locks, sharpness = self._acquirer.acquire(self.buffer, detections)
+        is_sharp = sharpness >= SHARP
         threshold = self._waveform.preamble.repeats.threshold
         beyond_chance = detections.coherence > min(1.7 * threshold, 0.9)
         self._repeats += int(beyond_chance.sum())
         self._preambles += int((beyond_chance & is_sharp).sum())
-        # Very many echoes blur the profile too.
-        return locks[is_sharp | (beyond_chance & self._waveform.header_is_checked)]
+        is_worth_a_try = (
+            beyond_chance & (sharpness >= self._acquirer.blurred) & self._waveform.header_is_checked
+        )
+        return locks[is_sharp | is_worth_a_try]
 
     def _bursts(self, locks: Array, search: HeaderSearch) -> Array:
         bursts = np.empty(np.count_nonzero(search.found), BURST)

@@ -70,7 +70,8 @@ class _MethodFinder(BurstFinder):
         self._expects_headers = False
 
     def _acquire(self, detections: Detections) -> Array:
-        locks, is_sharp = self._acquirer.acquire(self.buffer, detections)
+        locks, sharpness = self._acquirer.acquire(self.buffer, detections)
+        is_sharp = sharpness >= self._acquirer.blurred
         if isinstance(self.detector, methods.PrefixCorrelation):
             is_sharp |= self.detector.hears_prefixes(detections.coherence)
         for window, *measured in zip(

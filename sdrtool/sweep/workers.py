@@ -64,7 +64,7 @@ def dask_workers(address: str, jobs: int | None) -> Iterator[Workers]:
     try:
         distributed = import_module("distributed")
     except ImportError:
-        raise SdrtoolError("--scheduler needs Dask: pip install 'sdrtool[dask]'") from None
+        raise SdrtoolError("--scheduler needs Dask: pip install distributed") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)

@@ -178,3 +178,10 @@ def test_sync_after_more_dead_air_than_it_holds():
     assert [it["start"] for it in reports] == [4_500_000]
     np.testing.assert_array_equal(corrected[:4_499_900], air[:4_499_900])
     assert through("deframe", through("ofdm-rx", corrected)).tobytes() == b"late"
+
+
+@pytest.mark.parametrize(("prefix", "rx"), [(16, {}), (48, {"max_cfo": 2000})])
+@pytest.mark.parametrize("seed", range(3))
+def test_echoes_that_fill_the_prefix(prefix, rx, seed):
+    channel = {"snr": 20, "taps": noise(prefix - 2, seed=seed).tolist()}
+    assert is_perfect(measure(10, channel, waveform={"cp": prefix}, rx=rx))

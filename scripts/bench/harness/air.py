@@ -14,10 +14,12 @@ _TAIL_SAMPLES = 20_000  # lets every receiver finish the last frame
 _NOISE_POWER = 1e-3
 
 
-def our_receiver(bench: Bench, transmitter: str, receiver: str, message_bytes: int) -> Pipeline:
+def our_receiver(
+    bench: Bench, transmitter: str, receiver: str, message_bytes: int, gap: int = GAP_SAMPLES
+) -> Pipeline:
     """`receiver` on a message from `transmitter`, a line that ends with a command with --gap."""
     data = bench.file(random_bytes(message_bytes))
-    clean = bench.make(f"{transmitter} --gap {GAP_SAMPLES}", data)
+    clean = bench.make(f"{transmitter} --gap {gap}", data)
     return Pipeline(receiver, _on_air(bench, _taken(clean)), same_as(data))
 
 

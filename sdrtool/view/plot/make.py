@@ -50,7 +50,7 @@ def make_plot(name: str, inputs: list[Input], output: str | None) -> str | None:
     if output not in (None, "-") and form not in (*_METADATA, "txt"):
         raise SdrtoolError(f"-o {output}: name it .png, .svg, .pdf or .txt")
     if not find_spec("matplotlib"):
-        raise SdrtoolError("matplotlib is missing: pip install 'sdrtool[plot]'")
+        raise SdrtoolError("matplotlib is missing: pip install matplotlib")
     import matplotlib
     from matplotlib.figure import Figure
 

@@ -140,7 +140,7 @@ def _line(message: object) -> bytes:
 def _start_server(address: Address, path: Path) -> str:
     """Both sockets are opened here, so a fault shows at once and nobody waits for the start-up."""
     if not find_spec("aiohttp"):
-        raise SdrtoolError("aiohttp is missing: pip install 'sdrtool[scope]'")
+        raise SdrtoolError("aiohttp is missing: pip install aiohttp")
     with address.listen() as web, socket.socket(socket.AF_UNIX) as panels:
         path.unlink(missing_ok=True)
         panels.bind(str(path))
