@@ -57,11 +57,49 @@ void sdr_decimate(const float *x, const float *paired_taps, size_t n_taps, size_
     }
 }
 
+#define ZIP_PAIR(i) ((i) / 4 * 2 + (i) % 2 + (i) / 2 % 2 * LANES)
+
+/* For a factor of 2 or 4: each load serves every branch, and the outputs are put in order while
+ * they are still in registers. Returns how many positions it has done. */
+INLINE size_t interpolate_whole_tiles(const float *x, const float *bank, size_t n_taps, int factor,
+                                      float *y, size_t n_positions)
+{
+    size_t first = 0, tile = (size_t)(TILE_SAMPLES / factor);
+    for (; first + tile <= n_positions; first += tile) {
+        vf sums[TILE_VECTORS] = {{0}};
+        for (size_t k = 0; k < n_taps; k++) {
+            UNROLL
+            for (int i = 0; i < TILE_VECTORS; i++)
+                sums[i] += load(x + 2 * (first + k) + i / factor * LANES) *
+                           bank[(size_t)(i % factor) * n_taps + k];
+        }
+        UNROLL
+        for (int round = 1; round < factor; round *= 2) {
+            vf zipped[TILE_VECTORS];
+            UNROLL
+            for (int i = 0; i < TILE_VECTORS; i += 2) {
+                int from = i / factor * factor + i % factor / 2;
+                vf a = sums[from], b = sums[from + factor / 2];
+                zipped[i] = SHUFFLE(vi, a, b, EACH_LANE(ZIP_PAIR, 0));
+                zipped[i + 1] = SHUFFLE(vi, a, b, EACH_LANE(ZIP_PAIR, LANES));
+            }
+            memcpy(sums, zipped, sizeof sums);
+        }
+        UNROLL
+        for (int i = 0; i < TILE_VECTORS; i++)
+            store(y + 2 * first * (size_t)factor + i * LANES, sums[i]);
+    }
+    return first;
+}
+
 void sdr_interpolate(const float *x, const float *bank, size_t n_taps, size_t factor, float *y,
                      size_t n_positions)
 {
     float branch[2 * TILE_SAMPLES] __attribute__((aligned(64)));
-    for (size_t first = 0; first < n_positions; first += TILE_SAMPLES) {
+    size_t done = factor == 4   ? interpolate_whole_tiles(x, bank, n_taps, 4, y, n_positions)
+                  : factor == 2 ? interpolate_whole_tiles(x, bank, n_taps, 2, y, n_positions)
+                                : 0;
+    for (size_t first = done; first < n_positions; first += TILE_SAMPLES) {
         size_t count = min_size(TILE_SAMPLES, n_positions - first);
         for (size_t p = 0; p < factor; p++) {
             fir_run(x + 2 * first, bank + p * n_taps, n_taps, branch, count);

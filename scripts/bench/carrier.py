@@ -20,7 +20,7 @@ def transmitter(sps: int) -> str:
 
 def rows(bench: Bench) -> Iterator[Row]:
     line = f"{transmitter(4)} --gap 0"  # liquid-dsp sends no gaps either
-    ours = air.our_transmitter(bench, line, RECEIVER, 2_000_000)
+    ours = air.our_transmitter(bench, line, RECEIVER, 3_000_000)
     peer = air.liquid_transmitter(bench, "flex", 1000, 1000)
     yield Ratio("`frame | mod --sps 4`", PEER, 5, ours, peer)
 
@@ -30,7 +30,7 @@ def rows(bench: Bench) -> Iterator[Row]:
         yield Ratio(f"single-carrier `sync | deframe`, {sps} samples a symbol", PEER, 8, ours, peer)
         ours.source.unlink()
 
-    data = random_bytes(600_000)
+    data = random_bytes(1_000_000)
     clean = np.fromfile(bench.make(bench.gnuradio("psk-tx"), bench.file(data)), np.complex64)
     signal = bench.file(clean + noise(clean.size, float(np.mean(np.abs(clean) ** 2)) / 100))
     sent = np.unpackbits(np.frombuffer(data, np.uint8))
