@@ -68,13 +68,89 @@ static void column_in_each_lane(const float *x, size_t n_rows, size_t n, int inv
     }
 }
 
+#if LANES >= 8
+#define ZIP_EIGHT(i, first) ((i) / 8 * 8 + (i) % 8 / 2 + (i) % 2 * LANES + (first))
+#define ZIP_EIGHT_LOW(i) ZIP_EIGHT(i, 0)
+#define ZIP_EIGHT_HIGH(i) ZIP_EIGHT(i, 4)
+
+/* Transposes the square in each eight lanes of eight vectors. */
+INLINE void transpose_eights(vf x[8])
+{
+#if LANES == 8
+    transpose(x);
+#else
+    UNROLL
+    for (int round = 0; round < 3; round++) {
+        vf zipped[8];
+        UNROLL
+        for (int i = 0; i < 4; i++) {
+            zipped[2 * i] = SHUFFLE(vi, x[i], x[i + 4], EACH_LANE(ZIP_EIGHT_LOW, 0));
+            zipped[2 * i + 1] = SHUFFLE(vi, x[i], x[i + 4], EACH_LANE(ZIP_EIGHT_HIGH, 0));
+        }
+        UNROLL
+        for (int i = 0; i < 8; i++)
+            x[i] = zipped[i];
+    }
+#endif
+}
+
+/* The same method for 64 points, as 8 by 8, which never leaves the registers. */
+INLINE void eight_by_eight(const float *x, size_t n_rows, int inverse, const float *twiddles, float *y)
+{
+    vc turns[8];
+    for (size_t k = 1; k < 8; k++) {
+        float gathered[2 * LANES];
+        for (size_t lane = 0; lane < LANES; lane++)
+            memcpy(gathered + 2 * lane, twiddles + 2 * k * (lane % 8), 2 * sizeof *x);
+        turns[k] = load_complex(gathered);
+    }
+    for (size_t row = 0; row < n_rows; row += LANES / 8, x += 16 * LANES, y += 16 * LANES) {
+        /* A vector's upper half is the rest of the eight, or else the next row's, if there is one. */
+        size_t upper = LANES == 8 ? 8 : row + 1 < n_rows ? 128 : 0;
+        vc items[8], columns[8];
+        UNROLL
+        for (size_t k = 0; k < 8; k++) {
+            vf low = load(x + 16 * k), high = load(x + 16 * k + upper);
+            items[k] = (vc){evens(low, high), odds(low, high)};
+            items[k] = inverse ? swap_parts(items[k]) : items[k];
+        }
+        butterfly8(items, 1, columns);
+        vf re[8], im[8];
+        UNROLL
+        for (size_t k = 0; k < 8; k++) {
+            vc turned = k ? cmul(columns[k], turns[k]) : columns[k];
+            re[k] = turned.re, im[k] = turned.im;
+        }
+        transpose_eights(re), transpose_eights(im);
+        UNROLL
+        for (size_t k = 0; k < 8; k++)
+            columns[k] = (vc){re[k], im[k]};
+        butterfly8(columns, 1, items);
+        UNROLL
+        for (size_t k = 0; k < 8; k++) {
+            vc item = inverse ? swap_parts(items[k]) : items[k];
+            store(y + 16 * k, zip_low(item.re, item.im));
+            store(y + 16 * k + upper, zip_high(item.re, item.im));
+        }
+    }
+}
+#else
+INLINE void eight_by_eight(const float *x, size_t n_rows, int inverse, const float *twiddles, float *y)
+{
+    vc lanes[2 * 64];
+    row_in_each_lane(x, n_rows, 64, inverse, twiddles, lanes, y);
+}
+#endif
+
 void sdr_fft(const float *x, size_t n_rows, size_t n, int inverse, const float *twiddles,
              float *work, float *y)
 {
     if (n % (MAX_LANES * MAX_LANES) == 0)
         column_in_each_lane(x, n_rows, n, inverse, twiddles, aligned(work), y);
+    else if (n == 64 && inverse)
+        eight_by_eight(x, n_rows, 1, twiddles, y);
     else if (n == 64)
-        row_in_each_lane(x, n_rows, 64, inverse, twiddles, aligned(work), y);
+        eight_by_eight(x, n_rows, 0, twiddles, y);
     else
         row_in_each_lane(x, n_rows, n, inverse, twiddles, aligned(work), y);
 }

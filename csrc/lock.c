@@ -9,7 +9,7 @@ enum { FIXED, CMA, LMS, AUTO };
 
 INLINE float group_sum(vf x) { return (x[0] + x[1]) + (x[2] + x[3]); }
 INLINE double wrapped(double cycles) { return cycles - ((cycles + 0x1.8p52) - 0x1.8p52); }
-INLINE uint32_t to_phase(double cycles) { return (uint32_t)(int64_t)(wrapped(cycles) * 0x1p32); }
+INLINE uint32_t to_phase(double cycles) { return to_turn(wrapped(cycles)); }
 
 /* Lane i < GROUP is the output for the window that starts i symbols into `halves`. */
 INLINE vc filter(const float *halves, size_t count, const float *taps, size_t width)

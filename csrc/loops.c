@@ -3,8 +3,6 @@
 enum { BLOCK = 32, FLL_STEP = 16, MAX_SPS = 64, MAX_TAPS = 1024, GROUP = 4, DC_BLOCKS = 1024 };
 
 INLINE double within(double x, double limit) { return x > limit ? limit : x < -limit ? -limit : x; }
-INLINE uint32_t to_phase(double cycles) { return (uint32_t)(int64_t)(cycles * 0x1p32); }
-
 INLINE void turn(const float *x, size_t n, vc dc, uint32_t phase, uint32_t step, float *y)
 {
     vc rotation = phasor(phase + (vu)LANE_INDEX * step), stride = phasor((vu){0} + LANES * step);
@@ -51,7 +49,7 @@ void sdr_band_edge_fll(const float *x, size_t n_blocks, size_t sps, const float 
         block->frequency = block->power = 0;
         for (int step = 0; step < BLOCK / FLL_STEP; step++, x += 2 * FLL_STEP * sps) {
             turn(x - 2 * n_taps, FLL_STEP * sps + n_taps, csplat(&block->dc_re), 0,
-                 to_phase(state->frequency / (double)sps), turned);
+                 to_turn(state->frequency / (double)sps), turned);
             filter_at(cosines, turned, 0, (int64_t)sps << 32, 1e18f, even, FLL_STEP);
             filter_at(sines, turned, 0, (int64_t)sps << 32, 1e18f, odd, FLL_STEP);
             vf uppers = {0}, lowers = {0};
@@ -103,7 +101,7 @@ size_t sdr_recover_timing(const float *x, size_t n_blocks, size_t sps, const flo
     for (const sdr_timing_block *block = blocks; block < blocks + n_blocks; block++) {
         float heard[4 * (48 + 1) + 2 * MAX_LANES] = {0};
         uint32_t phases[2 * 48 + MAX_LANES] = {0};
-        uint32_t steps[2] = {to_phase(block->frequency / 2), to_phase(block[1].frequency / 2)};
+        uint32_t steps[2] = {to_turn(block->frequency / 2), to_turn(block[1].frequency / 2)};
         take_hint(&s, block, start, symbol, settings);
         int64_t end = start + block_length;
         size_t count = 0;

@@ -19,6 +19,12 @@ RECEIVER_BLOCK_ITEMS = 1 << 19
 Report = dict[str, Any]
 
 
+def silence(count: int) -> Iterator[Array]:
+    """So many zero samples, in blocks."""
+    for done in range(0, count, BLOCK_ITEMS):
+        yield np.zeros(min(BLOCK_ITEMS, count - done), np.complex64)
+
+
 class Stage:
     """Turns a stream of numpy blocks into another. How the input is cut never changes the result.
 

@@ -208,6 +208,28 @@ INLINE vc phasor_of_radians(vf radians)
 }
 
 /* Transpose a square of LANES vectors in place. */
+#if SDR_LEVEL == 1
+INLINE void transpose(vf rows[LANES]) /* AVX2 shuffles are cheap only within each half */
+{
+    vf pairs[8], fours[8];
+    UNROLL
+    for (int i = 0; i < 8; i += 2) {
+        pairs[i] = _mm256_unpacklo_ps(rows[i], rows[i + 1]);
+        pairs[i + 1] = _mm256_unpackhi_ps(rows[i], rows[i + 1]);
+    }
+    UNROLL
+    for (int i = 0; i < 4; i++) {
+        int from = i / 2 * 4 + i % 2;
+        fours[2 * i] = _mm256_shuffle_ps(pairs[from], pairs[from + 2], 0x44);
+        fours[2 * i + 1] = _mm256_shuffle_ps(pairs[from], pairs[from + 2], 0xee);
+    }
+    UNROLL
+    for (int i = 0; i < 4; i++) {
+        rows[i] = _mm256_permute2f128_ps(fours[i], fours[i + 4], 0x20);
+        rows[i + 4] = _mm256_permute2f128_ps(fours[i], fours[i + 4], 0x31);
+    }
+}
+#else
 INLINE void transpose(vf rows[LANES])
 {
     UNROLL
@@ -223,6 +245,7 @@ INLINE void transpose(vf rows[LANES])
             rows[i] = zipped[i];
     }
 }
+#endif
 
 /* The first vector-aligned address in a work area, which must have 64 bytes to spare. */
 INLINE void *aligned(void *work) { return (void *)(((uintptr_t)work + 63) & ~(uintptr_t)63); }

@@ -12,7 +12,7 @@ from sdrtool.framing.batch import FrameBatch
 from sdrtool.framing.consumer import Transmitter
 from sdrtool.framing.header_code import COPY_SYMBOLS, header_symbols
 from sdrtool.kernels.fir import interpolate
-from sdrtool.stage import BLOCK_ITEMS, Stage
+from sdrtool.stage import BLOCK_ITEMS, Stage, silence
 
 
 class PulseShaper(Stage):
@@ -52,8 +52,7 @@ class BurstTransmitter(Transmitter):
             return
         for burst in self._config.assemble(data):
             yield from PulseShaper(self._config).stream([burst])
-            for sent in range(0, self._gap, BLOCK_ITEMS):
-                yield np.zeros(min(self._gap - sent, BLOCK_ITEMS), np.complex64)
+            yield from silence(self._gap)
 
     def _shape_together(self, data: Samples, stride: int) -> Samples:
         """Zeros between the bursts let one pass of the filter shape them all."""

@@ -23,7 +23,7 @@ from sdrtool.kernels.native import MAX_LANES
 from sdrtool.stage import Stage
 from sdrtool.units import format_number
 
-_CHANNEL_STOP_EDGE = 1.3
+CHANNEL_STOP_EDGE = 1.3
 _CHANNEL_ATTENUATION_DB = 60
 
 
@@ -66,7 +66,7 @@ class FmDemodulator(Stage):
         self.output_rate_hz = config.audio_rate_hz
         edge, step = bandwidth_hz / 2 / config.rate_hz, 1
         self._channel = None
-        if (stop := _CHANNEL_STOP_EDGE * edge) < 0.5:
+        if (stop := CHANNEL_STOP_EDGE * edge) < 0.5:
             needed = max(2 * stop, config.cutoff_hz / config.rate_hz / WIDEST_AUDIO)
             step = max(int(1 / needed), 1)
             taps = kaiser_low_pass((edge + stop) / 2, stop - edge, _CHANNEL_ATTENUATION_DB)

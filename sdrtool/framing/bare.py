@@ -18,7 +18,7 @@ from sdrtool.stage import Stage
 class BareSender(Stage):
     """Each burst's header gives its number of symbols, so the receiver returns just those."""
 
-    def __init__(self, transmitter: Transmitter, burst_symbols: int) -> None:
+    def __init__(self, transmitter: Transmitter, burst_symbols: int = 4096) -> None:
         self._transmitter, self._burst_symbols = transmitter, burst_symbols
         self._buffer = SampleBuffer()
 

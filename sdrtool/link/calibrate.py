@@ -19,7 +19,7 @@ from sdrtool.framing.waveform import Sighting, Waveform
 from sdrtool.kernels.samples import copy_finite
 from sdrtool.link.recognise import Recogniser
 from sdrtool.link.trailers import TrailerRemover
-from sdrtool.stage import BLOCK_ITEMS, Stage
+from sdrtool.stage import Stage, silence
 
 POWER_SAMPLES = 1 << 16  # a foreign signal's power is that of this many non-zero samples
 _MAX_HELD = 1 << 23
@@ -76,8 +76,8 @@ class _Survey:
         """Keep the block. Returns whether enough is now known."""
         if not self._held:
             sounding = block != 0
-            silence = int(sounding.argmax()) if sounding.any() else block.size
-            self._silence, block = self._silence + silence, block[silence:]
+            zeros = int(sounding.argmax()) if sounding.any() else block.size
+            self._silence, block = self._silence + zeros, block[zeros:]
             if not block.size:
                 return False
             self._recogniser.look(np.zeros(min(self._silence, _RUN_UP), np.complex64))
@@ -108,8 +108,7 @@ class _Survey:
         return float(np.mean(np.abs(np.concatenate(self._sounds).astype(np.complex128)) ** 2))
 
     def replay(self) -> Iterator[Samples]:
-        for first in range(0, self._silence, BLOCK_ITEMS):
-            yield np.zeros(min(self._silence - first, BLOCK_ITEMS), np.complex64)
+        yield from silence(self._silence)
         yield from self._held
 
 

@@ -12,7 +12,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.framing.batch import FrameBatch
 from sdrtool.framing.consumer import Transmitter
 from sdrtool.ofdm.waveform import OfdmWaveform
-from sdrtool.stage import BLOCK_ITEMS
+from sdrtool.stage import BLOCK_ITEMS, silence
 
 _FILLER_SEED = 8
 
@@ -83,8 +83,7 @@ class OfdmTransmitter(Transmitter):
             tail = self._fade_edges(piece, tail)
             yield piece[0]
         yield tail[0]
-        for sent in range(0, self._gap, BLOCK_ITEMS):
-            yield np.zeros(min(BLOCK_ITEMS, self._gap - sent), np.complex64)
+        yield from silence(self._gap)
 
     def _gain(self, batch: FrameBatch) -> float:
         return self._waveform.symbol_power(batch.kind.scheme) ** -0.5

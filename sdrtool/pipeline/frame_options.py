@@ -30,3 +30,4 @@ MAX_CFO = Option(
     "Largest carrier offset to search. Default: the waveform's own range.",
     WAVEFORM_TABLES,
 )
+BARE_INPUT = Option("bare", FLAG, False, "Take payload symbols alone, and send 4096 in each burst.")

@@ -10,7 +10,7 @@ from sdrtool.framing.batch import FrameBatch
 from sdrtool.framing.consumer import Transmitter
 from sdrtool.framing.header_code import COPY_SYMBOLS, header_symbols
 from sdrtool.spread.config import SpreadConfig
-from sdrtool.stage import BLOCK_ITEMS, Stage
+from sdrtool.stage import BLOCK_ITEMS, Stage, silence
 
 
 class ChipShaper(Stage):
@@ -44,5 +44,4 @@ class Spreader(Transmitter):
         for header, payload in zip(headers, batch.symbols, strict=True):
             yield from self._shaper.feed(np.concatenate([self._config.preamble, header, payload]))
             yield from self._shaper.drain()
-            for done in range(0, self._gap_samples, BLOCK_ITEMS):
-                yield np.zeros(min(BLOCK_ITEMS, self._gap_samples - done), np.complex64)
+            yield from silence(self._gap_samples)

@@ -98,12 +98,12 @@ def test_plays_gnu_radio(tmp_path):
     assert level_db == pytest.approx(20 * np.log10(0.4), abs=0.2) and sinad_db > 60
 
 
-@pytest.mark.parametrize(("bandwidth", "least_db"), [("150k", 15), ("70k", 23)])
+@pytest.mark.parametrize(("bandwidth", "least_db"), [("", 15), ("--bandwidth 70k", 23)])
 def test_shows_a_weak_stations_pilot(bandwidth, least_db):
     """The radio's DC, 100 kHz off, is stronger than the station, so the filter must be narrow."""
     path = shared_path("captures/fm/hackrf_98mhz.sigmf-data")
     line = f"sdrtool shift -i {path} --by -100k | sdrtool fm-demod --rate 2M --audio-cutoff none"
-    audio = np.frombuffer(shell(f"{line} --bandwidth {bandwidth}").stdout, np.complex64).real
+    audio = np.frombuffer(shell(f"{line} {bandwidth}").stdout, np.complex64).real
     powers = np.abs(np.fft.rfft(audio, 4 * 48000)[4 * 18000 : 4 * 20000]) ** 2
     height_db = 10 * np.log10(powers.max() / np.median(powers))
     print(f"pilot {height_db:.1f} dB over the median")

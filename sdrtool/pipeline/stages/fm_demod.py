@@ -21,6 +21,7 @@ BANDWIDTH = Option(
 
 def build(settings: Settings) -> Stage:
     from sdrtool.fm.demodulator import FmDemodulator
+    from sdrtool.fm.spur import SpurAvoider
 
     config = fm_config(settings, settings.rate_hz, settings[AUDIO_RATE])
     bandwidth_hz = settings[BANDWIDTH]
@@ -31,6 +32,8 @@ def build(settings: Settings) -> Stage:
         raise SdrtoolError(
             f"the rate is over {MAX_RATIO} times the bandwidth: use `sdrtool resample` first"
         )
+    if settings[BANDWIDTH] is None:
+        return SpurAvoider(config, bandwidth_hz)
     return FmDemodulator(config, bandwidth_hz or config.rate_hz)
 
 

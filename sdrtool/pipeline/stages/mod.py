@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.pipeline.frame_options import GAP, SCHEME_NAMES
+from sdrtool.pipeline.frame_options import BARE_INPUT, GAP, SCHEME_NAMES
 from sdrtool.pipeline.spec import Option, Settings, StageSpec
 from sdrtool.pipeline.values import FLAG, number
 from sdrtool.pipeline.waveforms import carrier
@@ -20,9 +20,7 @@ SPS = replace(
     default=1,
     help=f"Samples a symbol, up to {carrier.MAX_BURST_SPS}; above 1 it writes samples.",
 )
-BARE = Option("bare", FLAG, False, "Take payload symbols alone, and send 4096 in each burst.")
 CONTINUOUS = Option("continuous", FLAG, False, "Take bare symbols, and only shape them.")
-_BARE_BURST_SYMBOLS = 4096
 _BURST_OPTIONS = (carrier.PREAMBLE, carrier.PILOT_PERIOD, GAP)
 
 
@@ -33,7 +31,7 @@ def build(settings: Settings) -> Stage:
 
     scheme = SCHEMES.get(settings[SCHEME])
     if settings[SPS] == 1:
-        shaping = carrier.ROLLOFF, *_BURST_OPTIONS, BARE, CONTINUOUS
+        shaping = carrier.ROLLOFF, *_BURST_OPTIONS, BARE_INPUT, CONTINUOUS
         _refuse(settings, shaping, "needs --sps 2 or more")
         return Guarded(Remapper(scheme), SPEC.name, settings)
 
@@ -46,9 +44,9 @@ def build(settings: Settings) -> Stage:
         _refuse(settings, (SCHEME, *_BURST_OPTIONS), "is for frames, and --continuous has none")
         return PulseShaper(config)
     transmitter = BurstTransmitter(config, settings[GAP], scheme)
-    if settings[BARE]:
+    if settings[BARE_INPUT]:
         _refuse(settings, (SCHEME,), "is for frames, and --bare takes symbols as they are")
-        return BareSender(transmitter, _BARE_BURST_SYMBOLS)
+        return BareSender(transmitter)
     return Guarded(transmitter, SPEC.name, settings)
 
 
@@ -58,4 +56,6 @@ def _refuse(settings: Settings, options: tuple[Option, ...], reason: str) -> Non
             raise SdrtoolError(f"--{option.name} {reason}")
 
 
-SPEC = StageSpec("mod", (SCHEME, SPS, carrier.ROLLOFF, *_BURST_OPTIONS, BARE, CONTINUOUS), build)
+SPEC = StageSpec(
+    "mod", (SCHEME, SPS, carrier.ROLLOFF, *_BURST_OPTIONS, BARE_INPUT, CONTINUOUS), build
+)
