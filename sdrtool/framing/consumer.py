@@ -24,6 +24,10 @@ class Listener(Stage):
         """The likely reason that it found no frame, if it has one of its own."""
         return None
 
+    def who_else(self) -> str | None:
+        """The sender that it heard in place of its own, if it can name one beyond doubt."""
+        return None
+
     def report(self, batch: FrameBatch, crc_ok: Mask | None = None) -> None:
         if self.on_report:
             for line in batch.reports(crc_ok):

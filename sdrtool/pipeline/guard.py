@@ -84,5 +84,8 @@ class Guarded(Stage):
         from sdrtool.pipeline.diagnosis import likely_cause
 
         if self._other_layout:
-            return "the input is the default waveform; give both ends the same options or --link"
+            return (
+                self.inner.who_else()
+                or "the input is the default waveform; give both ends the same options or --link"
+            )
         return likely_cause(self._evidence, self._wants, self._settings, self.inner.why_nothing())

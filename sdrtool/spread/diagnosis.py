@@ -29,8 +29,14 @@ class Evidence:
         step = int(contrasts.argmax()) // contrasts[0].size
         if (peak := float(contrasts[step].max())) > self._contrast:
             size = STEP_SYMBOLS * self._config.period
-            self._samples = air.samples[start + step * size - air.first :][:size].copy()
+            if not self._samples.size:
+                self._samples = np.empty(size, np.complex64)
+            self._samples[:] = air.samples[start + step * size - air.first :][:size]
             self._contrast, self._cells = peak, contrasts[0].size
+
+    def is_one_other_user(self) -> bool:
+        users = self._users_heard()
+        return len(users) == 1 and users[0] != self._config.user
 
     def explain(self, samples_heard: int, cancels: bool) -> str:
         config = self._config

@@ -32,6 +32,9 @@ class SpreadListener(Listener):
             )
         return self._evidence.explain(receiver.buffer.end, self._methods.cancels)
 
+    def who_else(self) -> str | None:
+        return self.why_nothing() if self._evidence.is_one_other_user() else None
+
     def _note_steps(self, start: int, contrasts: Floats, found: bool) -> None:
         acquisition, rate_hz = self._receiver.acquisition, self._methods.rate_hz
         if not (found or self._receiver.preambles):

@@ -213,3 +213,13 @@ def test_the_commands_make_a_link_and_write_traces(tmp_path):
     assert peak["code_phase_samples"] == pytest.approx(50 + 22, abs=2)  # past the pulse's run-up
     assert peak["cfo_hz"] == pytest.approx(3900, abs=100)
     assert (search["contrast"] > search["threshold"]).all()
+
+
+@pytest.mark.parametrize(
+    "options, cause",
+    [({"user": 2}, "as user 1, not as --user 2"), ({"length": 63}, "the default waveform")],
+)
+def test_the_more_exact_cause_is_given(options, cause):
+    stage = build_stage("despread", **options)
+    feed(stage, through("spread", through("frame", b"hello")))
+    assert cause in stage.summary()
