@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from sdrtool.arrays import Array, Indices, Samples
+from sdrtool.arrays import Array, Indices, Mask, Samples
 from sdrtool.carrier.clock import TONE_SYMBOLS
 from sdrtool.carrier.config import BARKER_13, CarrierConfig
 from sdrtool.carrier.lines import strongest_lines
 from sdrtool.carrier.matched_filter import BURST, pulse_bank, sample_stream
 from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.framing.header_code import COPY_SYMBOLS, LEAST_CLEAR_SHARE
 from sdrtool.kernels.acquire import local_peaks, remove_means, repetition_metric, symbol_tone
 from sdrtool.kernels.samples import cut_rows, match_rows
 
@@ -20,6 +21,15 @@ _REPETITION_THRESHOLD = 16
 _MATCH_THRESHOLD = 0.13
 _PEAK_AHEAD = 72  # symbols. With _DC_SYMBOLS, this keeps the look-ahead within the header.
 _DELAY_REACH = 10  # half symbols each way: less than half the preamble's period
+_ABUTTING_SYMBOLS = 4  # a peak is not compared with that of a preamble which ends where it begins
+_RIVAL_REPETITION, _RIVAL_RATIO = 40, 0.8  # neither noise nor a header scores so much
+
+
+def _is_overrun(starts: Indices, scores: Array, length: int) -> Mask:
+    """Whether the next repetition, about as clear, leaves too little of a header between them."""
+    is_near = np.diff(starts) < length + LEAST_CLEAR_SHARE * COPY_SYMBOLS
+    is_clear = scores[1:] > np.maximum(_RIVAL_RATIO * scores[:-1], _RIVAL_REPETITION)
+    return np.append(is_near & is_clear, False)
 
 
 class PreambleDetector:
@@ -35,6 +45,7 @@ class PreambleDetector:
         self._tones_end = 0
         self._halves = SampleBuffer(history=2 * self._preamble.size)
         self._searched = 0  # symbols
+        self.overrun = 0  # how many more the last call passed over, as they can have no header
 
     @property
     def oldest_needed(self) -> int:
@@ -44,6 +55,7 @@ class PreambleDetector:
     def detect(self) -> Array:
         """The bursts whose preambles have arrived since the last call."""
         self._filter()
+        self.overrun = 0
         starts = self._find_repetitions()
         bursts = self._acquire(starts) if starts.size else np.empty(0, BURST)
         self._halves.discard_before(2 * (self._searched - self._preamble.size))
@@ -77,7 +89,12 @@ class PreambleDetector:
         halves = self._halves.view(2 * first, self._halves.end)
         metric = repetition_metric(halves, length // BARKER_13.size, BARKER_13)
         self._searched = end
-        return local_peaks(metric, length, _PEAK_AHEAD, _REPETITION_THRESHOLD) + first
+        behind = metric[_ABUTTING_SYMBOLS:]
+        peaks = local_peaks(behind, length - _ABUTTING_SYMBOLS, _PEAK_AHEAD, _REPETITION_THRESHOLD)
+        if peaks.size > 1:
+            is_overrun = _is_overrun(peaks, behind[peaks], length)
+            peaks, self.overrun = peaks[~is_overrun], int(is_overrun.sum())
+        return peaks + (first + _ABUTTING_SYMBOLS)
 
     def _acquire(self, starts: Indices) -> Array:
         """Correlate with the preamble at each delay near a start, and at each offset."""

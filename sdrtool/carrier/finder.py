@@ -16,7 +16,7 @@ from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.dsp.fir import shape_pulses
 from sdrtool.dsp.resampler import Interpolator, Resampler
-from sdrtool.framing.header_code import COPY_SYMBOLS, search_headers
+from sdrtool.framing.header_code import COPY_SYMBOLS, LEAST_CLEAR_SHARE, search_headers
 from sdrtool.framing.kind import HEADER, HEADER_COPIES, kind_of
 from sdrtool.framing.waveform import PRISTINE_ERROR, Sighting
 from sdrtool.kernels.burst import DFE_BLOCK, LEAD, Known
@@ -24,7 +24,6 @@ from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 
 _WORKING_SPS = 4  # a stream with more is brought down to this first, which bounds memory
 _EASY_NOISE = 0.02  # after a preamble this clean, a header needs no tracking
-_LEAST_CLEAR_SHARE = 0.5  # of a header, for its rate 1/2 code to have a chance
 _CLOSING_SYMBOLS = 64  # silence after the end, for the filters' look-ahead
 
 FOUND = np.dtype([("burst", BURST), ("header", HEADER), ("noise", "f8")])
@@ -99,7 +98,7 @@ class BurstFinder:
         room = (origins[1:] - origins[:-1]) / self.sps - self._config.preamble.size
         limits = np.full(bursts.size, np.inf)
         is_rival = matches[1:] > 0.7 * matches[:-1]
-        limits[:-1][is_rival] = room[is_rival] / (_LEAST_CLEAR_SHARE * COPY_SYMBOLS)
+        limits[:-1][is_rival] = room[is_rival] / (LEAST_CLEAR_SHARE * COPY_SYMBOLS)
         return limits
 
     def _read_headers(self, fresh: Array) -> None:
@@ -107,7 +106,7 @@ class BurstFinder:
         if fresh.size:
             bursts = _joined(bursts, fresh)
             kept = self._copy_limits(bursts) >= 1
-            self.preambles += fresh.size
+            self.preambles += fresh.size + self.detector.overrun
             bursts, old = bursts[kept], np.count_nonzero(kept[: -fresh.size])
             self.equaliser.refine(bursts[old:])
         if not bursts.size:

@@ -54,5 +54,10 @@ class SampleBuffer:
             self._store[: held.size] = held
             self._origin = self.start
 
+    def clear(self) -> None:
+        """Discard everything, and give back the memory."""
+        self._store = np.empty(0, np.complex64)
+        self.start = self._origin = self.end
+
     def discard_before(self, position: int) -> None:
         self.start = min(max(self.start, position), self.end)

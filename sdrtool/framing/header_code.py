@@ -24,6 +24,7 @@ from sdrtool.framing.kind import (
 from sdrtool.kernels.bits import pick
 
 COPY_SYMBOLS = 144
+LEAST_CLEAR_SHARE = 0.5  # of a header, for its rate 1/2 code to have a chance
 _COPY_BITS = 2 * COPY_SYMBOLS
 _PAD_BITS = 2  # zeros that bring a copy to a round number of symbols
 _COPY_SHIFT_BITS = 50  # moves a bit's copies onto different carriers

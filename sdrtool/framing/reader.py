@@ -19,6 +19,7 @@ from sdrtool.kernels.samples import match_rows
 # The share of a window's energy that the sync word must explain. At an Es/N0 of -3 dB the real
 # one falls short once in 10 000 times; noise passes once in 1e9.
 _SYNC_THRESHOLD = 0.15
+_RIVAL_SHARE = 0.6  # a sync word that explains this much drowns whatever else is there
 _CLEAN_NOISE = 1e-6  # variances below this are rounding
 _GAIN_SIGMAS = 4.5  # a gain nearer to 1 than this is taken as 1, so curves stay on the textbook's
 _FOUND = np.dtype([("start", "i8"), ("header", HEADER)])
@@ -70,13 +71,15 @@ class FrameReader:
         if not starts.size:
             return
         sums, energies = match_rows(buffer.rows(starts, SYNC_WORD.size), SYNC_WORD)
+        is_plain = np.abs(sums) ** 2 > _RIVAL_SHARE * SYNC_WORD.size * energies
+        limits = _copy_limits(starts, starts[is_plain])
         corrections = (sums.conj() / energies)[:, None]
 
         def soft_bits(which: Indices, copies: int) -> Floats:
             heard = buffer.rows(starts[which] + SYNC_WORD.size, copies * COPY_SYMBOLS)
             return QPSK.soft_bits(heard * corrections[which], np.ones((which.size, 1), np.float32))
 
-        search = search_headers(buffer.end - starts - SYNC_WORD.size, soft_bits)
+        search = search_headers(buffer.end - starts - SYNC_WORD.size, soft_bits, limits)
         found = np.empty(np.count_nonzero(search.found), _FOUND)
         found["start"], found["header"] = starts[search.found], search.headers[search.found]
         self._found = np.concatenate([self._found, found])
@@ -175,6 +178,15 @@ class FrameReader:
         kind = batch.kind.flagged(Flag.TRAILER, False)
         weights = reliability.astype(np.float32)[:, None]
         return FrameBatch(kind, batch.ids, batch.seqs, symbols, weights, reception)
+
+
+def _copy_limits(starts: Indices, rivals: Indices) -> Indices:
+    """How many copies of each header end before a later sync word does: no more are worth trying.
+
+    So a rival is always known by the time that the copies which it rules out have arrived.
+    """
+    nearest = np.append(rivals, _NEVER)[np.searchsorted(rivals, starts + SYNC_WORD.size)]
+    return (nearest - starts - 1) // COPY_SYMBOLS
 
 
 def _header_ends(found: Array) -> Indices:

@@ -41,12 +41,15 @@ def search_codes(
     segments: int,
     periods: int,
     cells: int,
+    out: Floats | None = None,
 ) -> Floats:
     """Energy by dwell, code, frequency shift and code phase. `spectra` has a row for each code."""
     codes, band = spectra.shape
     if not 0 < periods * cells <= band <= size or 2 * np.abs(shifts).max() > size:
         raise ValueError("the periods must fit the band, and the band and the shifts the transform")
-    energy = np.zeros((dwells, codes, shifts.size, cells), np.float32)
+    shape = dwells, codes, shifts.size, cells
+    energy = np.empty(shape, np.float32) if out is None else out.reshape(shape)
+    energy[:] = 0
     twiddles, work = transform_tables(size, buffers=4)
     lib.sdr_search_codes(
         pointer(samples, np.complex64, (dwells * segments - 1) * hop + size),

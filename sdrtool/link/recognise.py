@@ -1,13 +1,18 @@
 """Telling what a stream is, by its first valid header."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from sdrtool.arrays import Samples
 from sdrtool.framing.waveform import Sighting, Waveform
+from sdrtool.stage import BLOCK_ITEMS
 
-_STEP_SAMPLES = 4096  # the search stops soon after the first header, however large the block
+# The search stops soon after the first header, however large the block. Each step has a cost of
+# its own, so steps grow with the stream; but what has arrived never waits for a step to fill.
+_LEAST_STEP_SAMPLES = 4096
+_STEP_SHARE = 4  # a step is at most one part in so many of the stream before it
 
 
 class Recogniser:
@@ -15,18 +20,25 @@ class Recogniser:
 
     def __init__(self, waveforms: Sequence[Waveform]) -> None:
         self._finders = [waveform.header_finder() for waveform in waveforms]
+        self._seen = 0
         self.sighting: Sighting | None = None
 
     def look(self, block: Samples) -> Sighting | None:
         """Take the next block. Returns the first header so far, which never changes once found."""
-        for first in range(0, block.size, _STEP_SAMPLES):
-            if self.sighting:
-                break
-            step = block[first : first + _STEP_SAMPLES]
+        while block.size and not self.sighting:
+            size = min(max(self._seen // _STEP_SHARE, _LEAST_STEP_SAMPLES), BLOCK_ITEMS)
+            step, block = block[:size], block[size:]
+            self._seen += step.size
             seen = [sighting for finder in self._finders if (sighting := finder.find(step))]
-            self.sighting = min(seen, key=lambda sighting: sighting.start, default=None)
+            self.sighting = min(seen, key=_header_end, default=None)
         return self.sighting
 
     def finish(self) -> Sighting | None:
         """End the stream: silence follows, for finders that look ahead."""
-        return self.look(np.zeros(_STEP_SAMPLES, np.complex64))
+        return self.look(np.zeros(_LEAST_STEP_SAMPLES, np.complex64))
+
+
+def _header_end(sighting: Sighting) -> int:
+    """Where its first copy ends: of two headers in one step, this tells which was known first."""
+    shortest = replace(sighting.kind, payload_bytes=0, copies=1)
+    return sighting.start + sighting.waveform.burst_samples(shortest)

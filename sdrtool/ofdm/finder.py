@@ -20,6 +20,8 @@ from sdrtool.ofdm.transmitter import preamble_samples
 from sdrtool.ofdm.waveform import OfdmWaveform
 
 BURST = np.dtype([("lock", LOCK), ("header", HEADER)], align=True)
+_RIVAL_COHERENCE = 0.7  # a preamble this clear drowns whatever else is there
+_RIVAL_SLACK_SAMPLES = 8  # for the errors of two starts
 
 
 def burst_starts(waveform: OfdmWaveform, locks: Array) -> Array:
@@ -33,10 +35,20 @@ def training_cells(waveform: OfdmWaveform, buffer: SampleBuffer, locks: Array) -
     return waveform.layout.grid.transform(buffer.samples, buffer.start, locks, rows, table)
 
 
+def _rows_before(waveform: OfdmWaveform, rivals: Array, locks: Array) -> Array:
+    """From the end of each lock's preamble to the start of the next rival's."""
+    ends = burst_starts(waveform, locks) + waveform.preamble_samples
+    starts = np.append(np.sort(burst_starts(waveform, rivals)), np.inf)
+    following = starts[np.searchsorted(starts, ends - _RIVAL_SLACK_SAMPLES)]
+    return (following - ends) / waveform.layout.symbol_samples
+
+
 class Probe:
     """Gives a standard the first cells of some candidates, to read their headers from."""
 
-    def __init__(self, waveform: OfdmWaveform, buffer: SampleBuffer, locks: Array) -> None:
+    def __init__(
+        self, waveform: OfdmWaveform, buffer: SampleBuffer, locks: Array, rivals: Array
+    ) -> None:
         self._waveform, self._buffer, self._locks = waveform, buffer, locks
         layout, training = waveform.layout, training_cells(waveform, buffer, locks)
         self._first_row = training.shape[1]
@@ -45,6 +57,7 @@ class Probe:
         self._channel.learn(training)
         arrived = buffer.end + layout.prefix - locks["window"]
         self.rows_arrived: Indices = arrived // layout.symbol_samples - self._first_row
+        self.rows_clear = _rows_before(waveform, rivals, locks)
         gains, noise = self._channel.gains, self._channel.noise
         powers = gains.real**2 + gains.imag**2
         self._reliability = (powers / noise).take(layout.grid.data_columns, axis=1)
@@ -94,13 +107,13 @@ class BurstFinder:
 
     def find(self, block: Samples) -> Array:
         self.buffer.append(block)
-        locks = self._waiting
+        locks, rivals = self._waiting, self._waiting[:0]
         if (detections := self.detector.detect(self.buffer)).starts.size:
-            fresh = self._acquire(detections)
+            fresh, rivals = self._acquire(detections)
             locks = np.concatenate([locks, fresh], dtype=LOCK) if locks.size else fresh
         if not locks.size:
             return np.empty(0, BURST)
-        probe = Probe(self._waveform, self.buffer, locks)
+        probe = Probe(self._waveform, self.buffer, locks, rivals)
         search = self._waveform.read_headers(probe)
         self._waiting = locks[search.waiting]
         locks["cfo"] += probe.cfo_errors * self.refines_offsets
@@ -140,7 +153,8 @@ class BurstFinder:
             )
         return None
 
-    def _acquire(self, detections: Detections) -> Array:
+    def _acquire(self, detections: Detections) -> tuple[Array, Array]:
+        """The locks that are worth a try, and those that are beyond doubt."""
         locks, sharpness = self._acquirer.acquire(self.buffer, detections)
         is_sharp = sharpness >= SHARP
         threshold = self._waveform.preamble.repeats.threshold
@@ -150,7 +164,8 @@ class BurstFinder:
         is_worth_a_try = (
             beyond_chance & (sharpness >= self._acquirer.blurred) & self._waveform.header_is_checked
         )
-        return locks[is_sharp | is_worth_a_try]
+        is_rival = is_sharp & beyond_chance & (detections.coherence > _RIVAL_COHERENCE)
+        return locks[is_sharp | is_worth_a_try], locks[is_rival]
 
     def _bursts(self, locks: Array, search: HeaderSearch) -> Array:
         bursts = np.empty(np.count_nonzero(search.found), BURST)

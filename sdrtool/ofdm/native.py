@@ -12,7 +12,13 @@ from sdrtool.dsp.constellations import QPSK
 from sdrtool.errors import SdrtoolError
 from sdrtool.framing.bit_formats import BARE_SYMBOLS, NATIVE, BitFormat
 from sdrtool.framing.consumer import describe_unknown
-from sdrtool.framing.header_code import COPY_SYMBOLS, HeaderSearch, header_symbols, search_headers
+from sdrtool.framing.header_code import (
+    COPY_SYMBOLS,
+    LEAST_CLEAR_SHARE,
+    HeaderSearch,
+    header_symbols,
+    search_headers,
+)
 from sdrtool.framing.kind import FrameKind
 from sdrtool.ofdm.preamble import Preamble, make_preamble, random_qpsk
 from sdrtool.ofdm.waveform import HeaderProbe, OfdmWaveform
@@ -63,6 +69,8 @@ class NativeOfdm(OfdmWaveform):
             return np.ascontiguousarray(soft[:, : 2 * copies * COPY_SYMBOLS])
 
         copy_limits = np.maximum(2, _AMPLE_ESN0 / (probe.esn0 + 1e-9))
+        clear_copies = probe.rows_clear * self.layout.data_count / COPY_SYMBOLS
+        copy_limits = np.minimum(copy_limits, clear_copies / LEAST_CLEAR_SHARE)
         arrived = probe.rows_arrived * self.layout.data_count
         return search_headers(arrived, soft_bits, copy_limits, partial(soft_bits, moving=True))
 

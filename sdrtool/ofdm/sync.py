@@ -69,7 +69,7 @@ class _MethodFinder(BurstFinder):
         self.measured: dict[int, tuple[float, float, float]] = {}  # by the lock's window
         self._expects_headers = False
 
-    def _acquire(self, detections: Detections) -> Array:
+    def _acquire(self, detections: Detections) -> tuple[Array, Array]:
         locks, sharpness = self._acquirer.acquire(self.buffer, detections)
         is_sharp = sharpness >= self._acquirer.blurred
         if isinstance(self.detector, methods.PrefixCorrelation):
@@ -78,7 +78,7 @@ class _MethodFinder(BurstFinder):
             *(it[is_sharp].tolist() for it in (locks["window"], *detections)), strict=True
         ):
             self.measured[window] = tuple(measured)
-        return locks[is_sharp]
+        return locks[is_sharp], locks[:0]
 
     def _bursts(self, locks: Array, search: HeaderSearch) -> Array:
         unread, kept = ~search.found & ~search.waiting, search.found.copy()

@@ -28,6 +28,10 @@ class HeaderProbe(Protocol):
         """How many OFDM symbols have come after each one's preamble."""
 
     @property
+    def rows_clear(self) -> Array:
+        """How many come before a later preamble that drowns them, as far as is known yet."""
+
+    @property
     def esn0(self) -> Floats: ...
 
     def equalised(

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, Mask, Samples
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
 from sdrtool.dsp.constellations import BPSK, SCHEMES, Scheme
 from sdrtool.errors import counted
 from sdrtool.fec import CODES
@@ -23,6 +23,7 @@ from sdrtool.ofdm.waveform import HeaderProbe, OfdmWaveform
 _SHORT = "+-+--+--++++"  # on every fourth carrier
 _LONG = "++--++-+-++++++--++-+-+++++--++-+-+-----++--+-+-++++"
 _SIGNAL_BITS, _LENGTH_SHIFT, _RESERVED = 18, 5, 1 << 4
+_EMPTY_POWER = 0.25  # of a cell of SIGNAL; noise and interference only add to it
 _MBPS_BY_BITS = {bits: mbps for mbps, (_, _, bits) in RATES.items()}
 
 
@@ -73,6 +74,8 @@ class Wifi(OfdmWaveform):
         if which.size:
             cells, reliability = probe.equalised(which, 1, BPSK)
             soft = pick(BPSK.soft_bits(-cells, reliability), interleaver(1))
+            is_signal = ~self._is_short_field(cells, reliability)
+            which, soft = which[is_signal], soft[is_signal]
             words = CODES["conv"].decode(soft, _SIGNAL_BITS) @ (1 << np.arange(_SIGNAL_BITS))
             for row, word in zip(which.tolist(), words.tolist(), strict=True):
                 if parsed := _parse_signal(word):
@@ -85,6 +88,17 @@ class Wifi(OfdmWaveform):
 
     def describe_skipped(self, count: int) -> str:
         return counted(count, "802.11n frame")
+
+    def _is_short_field(self, cells: Samples, reliability: Floats) -> Mask:
+        """A new preamble in SIGNAL's place would often pass its one parity bit. But it leaves
+        three carriers in four empty."""
+        grid = self.layout.grid
+        is_used = np.array(self.layout.carriers)[grid.data_columns] % 4 == 0
+        heard = (cells.real**2 + cells.imag**2) * reliability
+        used, unused = (
+            heard[:, it].sum(axis=1) / reliability[:, it].sum(axis=1) for it in (is_used, ~is_used)
+        )
+        return (unused < _EMPTY_POWER) & (unused < _EMPTY_POWER * used)
 
     def _is_high_throughput(self, probe: HeaderProbe, which: Indices) -> Mask:
         """802.11n announces 6 Mb/s, and then sends its own header on the Q axis."""

@@ -16,6 +16,7 @@ from sdrtool.spread.search import DWELL_SYMBOLS, CodeSearch, contrast, peak_cont
 
 STEP_DWELLS = 4  # a decision is taken after so many, which a preamble always fills
 LONG_STEPS = 4  # the weakest signals show only in a sum of so many steps
+_HISTORY = LONG_STEPS - 1
 STEP_SYMBOLS = STEP_DWELLS * DWELL_SYMBOLS
 _LOOK_BACK_SYMBOLS = (LONG_STEPS + 1) * STEP_SYMBOLS + PREAMBLE_SYMBOLS
 _SHORT_LOOK_BACK_SYMBOLS = STEP_SYMBOLS + PREAMBLE_SYMBOLS + 8  # what the last step could not see
@@ -42,6 +43,10 @@ class Acquisition:
         ]
         # Told where some steps began, their contrasts, and whether the last found a preamble.
         self.on_steps: Callable[[int, Floats, bool], None] | None = None
+        step_shape = STEP_DWELLS, self.search.frequencies.size, self.search.cells
+        self._most_steps = _MAX_BATCH_CELLS // math.prod(step_shape) + 1
+        # The steps that a long sum still needs, and then the batch.
+        self._energy = np.zeros((_HISTORY + self._most_steps, *step_shape), np.float32)
         self.restart(0, -self._config.period)
 
     @property
@@ -51,14 +56,22 @@ class Acquisition:
     def restart(self, position: int, earliest: float) -> None:
         """Search from `position` on, for bursts that start no sooner than `earliest`."""
         self.position, self.earliest = position, earliest
-        shape = (LONG_STEPS - 1, STEP_DWELLS, self.search.frequencies.size, self.search.cells)
-        self._history = np.zeros(shape, np.float32)
-        self._batch_steps = 2  # the next burst usually follows at once
+        self._energy[:_HISTORY] = 0
+        self._batch_steps = min(2, self._most_steps)  # the next burst usually follows at once
+
+    def close(self) -> None:
+        self._energy = self._energy[:0].copy()
 
     @property
     def samples_used(self) -> int:
         """The steps so far have read the stream up to here."""
         return self.position + self.search.overhang
+
+    @property
+    def most_held_samples(self) -> int:
+        """From `oldest_needed` to the end of the next step."""
+        look_back = self.look_back_symbols * self._config.period
+        return look_back + self.step_samples + self.search.overhang
 
     @property
     def oldest_needed(self) -> float:
@@ -69,9 +82,9 @@ class Acquisition:
         """Take the steps that the samples before `end` allow, until one finds a preamble."""
         found = None
         while not found and (steps := self._steps_before(end)):
-            start = self.position
-            fresh = self.search.energies(air.samples[start - air.first :], steps * STEP_DWELLS)
-            energy = np.concatenate([self._history, fresh.reshape(steps, *self._history.shape[1:])])
+            start, energy = self.position, self._energy[: _HISTORY + steps]
+            samples = air.samples[start - air.first :]
+            self.search.energies(samples, steps * STEP_DWELLS, out=energy[_HISTORY:])
             contrasts, recent, long = self._alarms(energy)
             for step in np.flatnonzero(recent | long).tolist():
                 self.position = start + (step + 1) * self.step_samples
@@ -81,8 +94,9 @@ class Acquisition:
                     steps = step + 1
                     break
             self.position = start + steps * self.step_samples
-            self._history = energy[steps : steps + LONG_STEPS - 1]
-            self._batch_steps = min(2 * self._batch_steps, _MAX_BATCH_CELLS // energy[0].size + 1)
+            for kept in range(_HISTORY):  # one by one, or numpy would copy them all twice
+                energy[kept] = energy[steps + kept]
+            self._batch_steps = min(2 * self._batch_steps, self._most_steps)
             if self.on_steps:
                 self.on_steps(start, contrasts[:steps], bool(found))
         return found
@@ -94,7 +108,7 @@ class Acquisition:
     def _alarms(self, energy: Floats) -> tuple[Floats, Mask, Mask]:
         """Each new step's contrasts, whether it stands out, and whether the long sum does."""
         sums = energy.sum(axis=1)
-        steps = len(sums) - LONG_STEPS + 1
+        steps = len(sums) - _HISTORY
         long_sums = sum((sums[k : k + steps] for k in range(1, LONG_STEPS)), sums[:steps])
         dwell, step, long = (
             peak_contrast(it).reshape(steps, -1).max(axis=1) > threshold

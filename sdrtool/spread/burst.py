@@ -19,6 +19,7 @@ from sdrtool.spread.correlator import Air, Correlator, Path, power
 from sdrtool.spread.fingers import Lock
 from sdrtool.spread.preamble import ChannelFit, PreambleDetector
 from sdrtool.spread.rake import Rake
+from sdrtool.spread.repeats import PreambleRun
 from sdrtool.spread.tracker import CodeTracker
 
 WATCH_SYMBOLS = 64  # it checks this often that the signal is still its own
@@ -41,24 +42,35 @@ class Burst:
         self.header_end = math.inf  # the position at which the header became known
         self.is_unknown = False  # its header needs a newer version
         self.is_over = False  # every symbol has arrived, or no header was found
+        self.has_paused = False  # `advance` may have more to do with the same samples
+        self.run: PreambleRun | None = None  # the preamble came again, in place of a header
         self.doubted_at: int | None = None  # the first symbol by which it seemed to be cut off
         self._copies_to_try = list(HEADER_COPIES)
         self._watched = PREAMBLE_SYMBOLS + 2 * WATCH_SYMBOLS
 
     def advance(self, air: Air) -> None:
-        """Take all the symbols that have arrived."""
-        while not self.kind and self._copies_to_try:
-            count = PREAMBLE_SYMBOLS + self._copies_to_try[0] * COPY_SYMBOLS
-            if not self.tracker.advance(air, count):
-                break
-            del self._copies_to_try[0]
-            self._read_header()
+        """Take the symbols that have arrived, but pause after a header that fails: a later
+        preamble may spare it the dearer tries."""
+        self.has_paused = False
+        if not self.kind and self._copies_to_try:
+            copies = self._copies_to_try[0]
+            if self.tracker.advance(air, PREAMBLE_SYMBOLS + copies * COPY_SYMBOLS):
+                if copies == 1 and self._begins_run():
+                    return
+                del self._copies_to_try[0]
+                self._read_header()
+                self.has_paused = not self.kind
         if self.kind:
             self.is_over = self.tracker.advance(air, self._config.burst_symbols(self.kind))
         else:
             self.is_over = not self._copies_to_try
         if self.doubted_at is None:
             self._watch()
+
+    def _begins_run(self) -> bool:
+        run = PreambleRun(self.tracker, self._config.preamble, self.lock.path, self.fit.rate)
+        self.run = run if run.has_begun() else None
+        return bool(self.run)
 
     def _header_tries(self) -> Iterator[Floats]:
         """Rows of soft bits: by the preamble's fit, at the other carrier offsets that it leaves

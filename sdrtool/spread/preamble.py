@@ -15,7 +15,7 @@ from sdrtool.spread.correlator import power, vertex
 
 # The share of a window's energy that the preamble must explain. At an Es/N0 of -2 dB it explains
 # 0.39; anything else reaches this once in 1e11 tries.
-_THRESHOLD = 0.18
+LEAST_SHARE = 0.18
 _SHORTLIST = 32
 _STEADY_SIGMAS = 4
 _CLEAN_NOISE = 1e-6  # of the signal: variances below this are rounding
@@ -50,7 +50,7 @@ class PreambleDetector:
         tones[:, :PREAMBLE_SYMBOLS] = windows * self._conjugate * (1 / sizes).astype(np.float32)
         spectra = np.abs(fft(tones))
         best, tone = divmod(int(spectra.argmax()), spectra.shape[1])
-        if spectra[best, tone] ** 2 < _THRESHOLD:
+        if spectra[best, tone] ** 2 < LEAST_SHARE:
             return None
         column, row = divmod(int(starts[best]), count)
         return row, column, (tone / spectra.shape[1] + 0.5) % 1 - 0.5

@@ -12,9 +12,11 @@ from sdrtool.arrays import Samples
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.spread.acquisition import Acquisition
 from sdrtool.spread.burst import WATCH_SYMBOLS, Burst
-from sdrtool.spread.config import SpreadConfig
+from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
 from sdrtool.spread.correlator import Air, Correlator, Path
 from sdrtool.spread.fingers import REACH_CHIPS, FingerFinder
+from sdrtool.spread.repeats import PreambleRun
+from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 
 # A preamble can begin this long before a burst is doubted or over, and not have been noticed.
 _RECHECK_SYMBOLS = 288
@@ -42,7 +44,13 @@ class BurstReceiver:
         self._margin = 4 * config.period + 4 * REACH_CHIPS * config.sps
         self.acquisition = Acquisition(self.correlator, methods.false_alarm)
         self.buffer = SampleBuffer(history=self._margin)
+        # Growing to a long code's look-back would take twice the memory.
+        self.room = (
+            self.acquisition.most_held_samples + self._margin + RECEIVER_BLOCK_ITEMS * 5 // 4
+        )
+        self.buffer.reserve(self.room)
         self.burst: Burst | None = None  # the one under way
+        self._run: PreambleRun | None = None  # in place of a burst
         self.preambles = self.unknown_headers = self._ended = 0
         self._is_searching = True
 
@@ -57,36 +65,44 @@ class BurstReceiver:
     @property
     def settled(self) -> int:
         """No burst that is still to be found starts before this sample."""
-        if self.burst and not self._is_searching:
+        if (followed := self.burst or self._run) and not self._is_searching:
             unchecked = (_RECHECK_SYMBOLS + WATCH_SYMBOLS) * self._config.period
-            return math.floor(self.burst.tracker.position) - unchecked - self._margin
+            return math.floor(followed.tracker.position) - unchecked - self._margin
         return math.floor(self.acquisition.oldest_needed) - self._margin
 
     def read(self, block: Samples) -> Iterator[tuple[Burst, bool]]:
         """Yields each burst with a header as it ends, and whether it is whole."""
         self.buffer.discard_before(self.settled)
+        self.buffer.reserve(self.buffer.end + block.size)
         self.buffer.append(block)
-        while True:
+        while self._pass_run():
             burst, air = self.burst, self.air
             end = self._follow(burst, air) if burst else self.buffer.end
+            if burst and burst.run:
+                self.burst, self._run = None, burst.run
+                continue
             preamble = self.acquisition.next_preamble(air, end) if self._is_searching else None
             if preamble and burst and burst.carries(preamble):
                 self.acquisition.earliest = preamble.position + self._margin
             elif preamble:
                 if burst and burst.header_end <= self.acquisition.samples_used:
                     yield from self._end(burst, is_whole=False)
-                self._begin(preamble)
+                self._begin(preamble, self.acquisition.samples_used)
             elif burst and burst.is_over:
                 self._search_from(burst, burst.tracker.position, burst.tracker.position)
                 yield from self._end(burst, is_whole=True)
-            else:
+            elif not (burst and burst.has_paused):
                 return
 
     def finish(self) -> Iterator[tuple[Burst, bool]]:
         """Late fingers may reach a little past the end of a whole burst."""
         yield from self.read(np.zeros((REACH_CHIPS + 8) * self._config.sps, np.complex64))
+        self.preambles += self._run.passed if self._run else 0
         if self.burst:
             yield from self._end(self.burst, is_whole=False)
+        # Asking why nothing was found takes as much memory again.
+        self.buffer.clear()
+        self.acquisition.close()
 
     def _end(self, burst: Burst, is_whole: bool) -> Iterator[tuple[Burst, bool]]:
         self.burst = None
@@ -95,12 +111,19 @@ class BurstReceiver:
             self._ended += 1
             yield burst, is_whole
 
-    def _begin(self, preamble: Path) -> None:
-        acquisition = self.acquisition
-        air = self.air.until(acquisition.samples_used)
+    def _pass_run(self) -> bool:
+        """Returns whether any run of preambles is over."""
+        if self._run and (last := self._run.last(self.air)):
+            self.preambles += self._run.passed - 1
+            self._run = None
+            self._begin(last, math.floor(last.position + (2 * PREAMBLE_SYMBOLS - 8) * last.period))
+        return not self._run
+
+    def _begin(self, preamble: Path, heard_until: int) -> None:
+        air = self.air.until(heard_until)
         lock = self._finger_finder.lock(air, preamble)
         steers = self._methods.tracks_code
-        self.burst = Burst(self.correlator, acquisition.detector, air, lock, steers)
+        self.burst = Burst(self.correlator, self.acquisition.detector, air, lock, steers)
         self.preambles += 1
         self._is_searching = False
 

@@ -88,7 +88,9 @@ class CodeSearch:
         cells = len(self.users) * self._shifts.size * self.cells
         return energy_threshold(dwells * self.dwell_symbols, false_alarm / cells)
 
-    def energies(self, samples: Samples, dwells: int, which: slice = slice(None)) -> Floats:
+    def energies(
+        self, samples: Samples, dwells: int, which: slice = slice(None), out: Floats | None = None
+    ) -> Floats:
         """By dwell, user, frequency and code phase. A lone signal peaks at its symbols' energy."""
         return search_codes(
             samples,
@@ -100,6 +102,7 @@ class CodeSearch:
             segments=self.dwell_symbols // self._periods,
             periods=self._periods,
             cells=self.cells,
+            out=out,
         )
 
     def best_path(self, energy: Floats, start: int) -> Path:

@@ -29,6 +29,7 @@ class SpreadSync(SpreadListener):
         super().__init__(config, methods)
         self._lead = REACH_CHIPS * config.sps
         self._input, self._blocker = SampleBuffer(), DcBlocker(config.period)
+        self._input.reserve(self._receiver.room + _DELAY_SYMBOLS * config.period)
         self._corrector = Corrector(self._input, self._lead, trim)
         self._last_noted: Burst | None = None
         self._cfo_sum_hz = 0.0
@@ -41,6 +42,7 @@ class SpreadSync(SpreadListener):
         return line
 
     def feed(self, block: Array) -> Iterator[Samples]:
+        self._input.reserve(self._input.end + block.size)
         self._input.append(block)
         receiver = self._receiver
         self._note_all(receiver.read(self._blocker.process(block)))
@@ -56,6 +58,7 @@ class SpreadSync(SpreadListener):
         self._note_all(self._receiver.read(self._blocker.flush()))
         self._note_all(self._receiver.finish())
         yield from self._corrector.finish(self._input.end)
+        self._input.clear()
 
     def _note_all(self, ended: Iterable[tuple[Burst, bool]]) -> None:
         for burst, _ in ended:

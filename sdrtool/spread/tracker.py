@@ -64,6 +64,11 @@ class CodeTracker:
     def positions(self) -> Array:
         return self._positions[: self.count]
 
+    def forget(self, count: int) -> None:
+        """Drop so many symbols from the front."""
+        self._fingers, self._positions = self._fingers[count:], self._positions[count:]
+        self.count -= count
+
     def advance(self, air: Air, wanted: int) -> bool:
         """Despread up to the first `wanted` symbols. Returns whether they are all there."""
         if wanted > self._positions.size:

@@ -1,0 +1,73 @@
+"""Preambles with no header, back to back: receivers pass over them, and miss nothing after."""
+
+import numpy as np
+import pytest
+from all_links import LINKS
+from support import feed, noise, through
+
+from sdrtool import build_stage
+
+PREAMBLE_SAMPLES = {
+    "symbols": 128,
+    "ofdm": 400,
+    "ofdm-sync": 400,
+    "wifi": 320,
+    "carrier": 169 * 4,
+    "spread": 128 * 31 * 4,
+    "spread-sync": 128 * 31 * 4,
+    "zcz-cdma": 128 * 64 * 4,
+}
+every_link = pytest.mark.parametrize("name", PREAMBLE_SAMPLES)
+
+
+def burst_after_false_preambles(name, line, count, gap=0):
+    link = LINKS[name]
+    burst = link.transmit(link.frames(line))
+    false = np.pad(burst[: PREAMBLE_SAMPLES[name]], (0, gap))
+    return np.concatenate([np.tile(false, count), burst])
+
+
+@every_link
+@pytest.mark.parametrize("gap", [0, 7])
+def test_the_frame_that_follows_decodes(name, gap):
+    lines = {count: b"after %d\n" % count for count in (1, 2, 3, 6)}
+    air = np.concatenate([burst_after_false_preambles(name, lines[n], n, gap) for n in lines])
+    assert LINKS[name].receive(air + noise(air.size, 0.01)) == b"".join(lines.values())
+
+
+@every_link
+def test_how_they_are_cut_changes_nothing(name):
+    air = burst_after_false_preambles(name, b"at last", 9)
+    air += noise(air.size, 0.01)
+    whole, cut = (
+        feed(LINKS[name].receiving_stages()[0], air, size).tobytes()
+        for size in (air.size, PREAMBLE_SAMPLES[name] // 7)
+    )
+    assert whole and whole == cut
+
+
+def test_a_weak_frame_follows_a_long_run_through_a_drifting_clock():
+    air = burst_after_false_preambles("spread", b"at last", 40)
+    air = through("channel", air, snr=-16, signal_power=1, cfo="3k", ppm=60, seed=1)
+    assert LINKS["spread"].receive(air) == b"at last"
+
+
+def test_wifi_takes_no_preamble_for_a_signal_field():
+    air = burst_after_false_preambles("wifi", b"", 300)[: 300 * PREAMBLE_SAMPLES["wifi"]]
+    assert not feed(build_stage("ofdm-rx", link="wifi"), air + noise(air.size, 0.01)).size
+
+
+def test_an_echo_of_the_sync_word_is_no_rival():
+    frames = through("frame", b"heard twice", scheme="bpsk")
+    assert LINKS["symbols"].receive(through("channel", frames, taps="1,0.5")) == b"heard twice"
+
+
+@pytest.mark.parametrize("size", [1000, 1 << 20])
+def test_sync_takes_the_waveform_whose_header_is_known_first(size):
+    frames = through("frame", b"first")
+    spread, ofdm = through("spread", frames), through("ofdm-tx", frames)
+    air = np.pad(spread, (600_000, 0))
+    air[605_000:][: ofdm.size] += 8 * ofdm
+    stage = build_stage("sync")
+    feed(stage, air + noise(air.size, 0.01), size)
+    assert "OFDM" in stage.summary()
