@@ -131,7 +131,7 @@ def row(what: str, small: int, large: int, small_s: float, large_s: float) -> Ro
 def rows(bench: Bench) -> Iterator[Row]:
     runs = range(bench.runs)
     for what, work, (first, *sizes) in CASES:
-        times_s = (min(fresh_cpu_s(work(first), work(n)) for _ in runs) for n in sizes)
+        times_s = [min(fresh_cpu_s(work(first), work(n)) for _ in runs) for n in sizes]
         yield row(what, sizes[0], sizes[1], *times_s)
     start_up_s, *times_s = (min(sweep_cpu_s(bench, n) for _ in runs) for n in (1, 100, 1000))
     yield row("sweep points", 100, 1000, *(it - start_up_s for it in times_s))
