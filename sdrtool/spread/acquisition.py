@@ -134,11 +134,13 @@ class Acquisition:
             dwells = energy[-steps:].reshape(-1, *energy.shape[2:])
             path = self.search.best_path(dwells, self.position - steps * self.step_samples)
             path = path.moved(symbols=steps * STEP_SYMBOLS)
-            if found := self._look_back(air, path, symbols, np.zeros(1)):
+            if found := self._look_back(air, path, symbols, np.zeros(1), is_plain):
                 return found
         return self._search_zone(air, energy[-1]) if recent and self._rivals else None
 
-    def _look_back(self, air: Air, path: Path, symbols: int, delays: Array) -> Path | None:
+    def _look_back(
+        self, air: Air, path: Path, symbols: int, delays: Array, is_plain: bool = False
+    ) -> Path | None:
         """The preamble among the symbols that lead up to the path's position, at any delay."""
         # Stopping short of the step's end keeps later samples, which may be missing, out of it.
         last = self.position - self._correlator.bank.shape[1] - delays.max() - 1
@@ -147,7 +149,9 @@ class Acquisition:
         if end - first < PREAMBLE_SYMBOLS:
             return None
         path = path.moved(symbols=first)
-        found = self.detector.find(self._correlator.despread(air, path, end - first, delays))
+        found = self.detector.find(
+            self._correlator.despread(air, path, end - first, delays), is_plain
+        )
         if not found:
             return None
         symbol, column, cycles = found

@@ -16,6 +16,7 @@ from sdrtool.spread.correlator import power, vertex
 # The share of a window's energy that the preamble must explain. At an Es/N0 of -2 dB it explains
 # 0.39; anything else reaches this once in 1e11 tries.
 LEAST_SHARE = 0.18
+_STRONG_LIKENESS = 0.25  # at an Es/N0 of 0 dB a preamble scores 0.5, give or take 0.06
 _SHORTLIST = 32
 _STEADY_SIGMAS = 4
 _CLEAN_NOISE = 1e-6  # of the signal: variances below this are rounding
@@ -36,11 +37,14 @@ class PreambleDetector:
         """For each start, from 0 to 1, how well the phase steps match: at any carrier offset."""
         return np.abs(self._correlate(_steps(symbols)))
 
-    def find(self, fingers: Samples) -> tuple[int, int, float] | None:
-        """The best preamble in any column: its row, its column, and its cycles a symbol."""
+    def find(self, fingers: Samples, is_strong: bool = False) -> tuple[int, int, float] | None:
+        """The best preamble in any column: its row, its column, and its cycles a symbol.
+        Only a weak one needs the dear, coherent test to be noticed at all."""
         count = len(fingers)
         symbols = fingers.T.ravel()
         likeness = self.likeness(symbols)
+        if is_strong and likeness.max() < _STRONG_LIKENESS:
+            return None
         starts = np.flatnonzero(np.arange(likeness.size) % count <= count - PREAMBLE_SYMBOLS)
         if starts.size > _SHORTLIST:
             starts = starts[np.argpartition(likeness[starts], -_SHORTLIST)[-_SHORTLIST:]]

@@ -53,6 +53,10 @@ class CodeSearch:
         chips = max(64, 4 << (length - 1).bit_length())
         self._size, self.cells = chips * config.sps, 2 * length
         self._periods = next(it for it in _SEGMENT_SYMBOLS if dwell_symbols % it == 0)
+        # Cell 0 puts a code's first peak this far into the transform. The less of a pulse wraps
+        # round, the less a strong tone there looks like a peak.
+        spare_chips = chips - (self._periods + 1) * length + 1
+        self.lead_samples = min(spare_chips, config.pulse_chips) // 2 * config.sps
         spacing = round(chips / (2 * length))
         # The outermost bin may be trusted a little past half the spacing.
         each_way = max(math.ceil(config.max_cfo * self._size / spacing - 0.6), 0)
@@ -68,7 +72,7 @@ class CodeSearch:
     def _code_spectra(self, chips: int) -> Samples:
         config, bins = self.config, np.r_[0:chips, -chips:0]
         centred = np.zeros(self._size)
-        taps = np.arange(config.pulse.size) - config.pulse.size // 2
+        taps = np.arange(config.pulse.size) - config.pulse.size // 2 + self.lead_samples
         np.add.at(centred, taps % self._size, config.pulse)
         pulse = np.fft.fft(centred)[bins] / (self._size * config.period)
         codes = (np.fft.fft(config.for_user(user).chips, chips) for user in self.users)
@@ -117,6 +121,7 @@ class CodeSearch:
         cell, drift = _best_line(energy[:, row], most)
         half_chip = config.sps / 2
         position = start + (cell - drift / 2) * half_chip - config.pulse.size // 2
+        position += self.lead_samples
         period = config.period + drift * half_chip / symbols
         return Path(position, period, float(self.frequencies[row]))
 

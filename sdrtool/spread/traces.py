@@ -24,7 +24,8 @@ def _cells(
     row, cell = np.divmod(cells, search.cells)
     return _records(
         starts,
-        code_phase_samples=(starts + (cell - 1) * config.sps / 2) % config.period,
+        code_phase_samples=(starts + search.lead_samples + (cell - 1) * config.sps / 2)
+        % config.period,
         cfo_hz=search.frequencies[row] * rate_hz,
         contrast=contrasts,
         threshold=acquisition.step_threshold,

@@ -215,6 +215,15 @@ def test_the_commands_make_a_link_and_write_traces(tmp_path):
     assert (search["contrast"] > search["threshold"]).all()
 
 
+@pytest.mark.parametrize("cycles", [7 / 1024, 0.05])
+def test_a_clean_tone_raises_no_alarm(cycles):
+    peaks = []
+    stage = build_stage("despread")
+    stage.traces = {"search": peaks.append}
+    feed(stage, np.exp(2j * np.pi * cycles * np.arange(100_000)).astype(np.complex64))
+    assert np.concatenate(peaks)["contrast"].max() < 1.1  # the lowest threshold is 1.2
+
+
 @pytest.mark.parametrize(
     "options, cause",
     [({"user": 2}, "as user 1, not as --user 2"), ({"length": 63}, "the default waveform")],
