@@ -142,10 +142,20 @@ INLINE void eight_by_eight(const float *x, size_t n_rows, int inverse, const flo
 }
 #endif
 
+/* Then a column needs no chirp tables. */
+INLINE int has_small_factors(size_t n)
+{
+    n >>= __builtin_ctzll(n);
+    for (size_t factor = 3; n > MOST_DIRECT_RADIX && factor <= MOST_DIRECT_RADIX; factor += 2)
+        while (n % factor == 0)
+            n /= factor;
+    return n <= MOST_DIRECT_RADIX;
+}
+
 void sdr_fft(const float *x, size_t n_rows, size_t n, int inverse, const float *twiddles,
              float *work, float *y)
 {
-    if (n % (MAX_LANES * MAX_LANES) == 0)
+    if (n % (MAX_LANES * MAX_LANES) == 0 && has_small_factors(n))
         column_in_each_lane(x, n_rows, n, inverse, twiddles, aligned(work), y);
     else if (n == 64 && inverse)
         eight_by_eight(x, n_rows, 1, twiddles, y);

@@ -101,7 +101,37 @@ INLINE void fft_odd_pass(const vc *x, vc *y, size_t n, size_t done, size_t radix
             }
 }
 
-/* The unscaled forward transform of x[0..n), with twiddles[k] = exp(-2 pi j k / n). Overwrites
+enum { MOST_DIRECT_RADIX = 64 };
+
+static vc *lane_fft(vc *x, vc *spare, size_t n, const float *twiddles);
+
+/* The last pass, of a large prime radix, as a convolution with a chirp (Bluestein). With `size`
+ * the least power of two over 2 * radix, `tables` holds chirp[k] = exp(-pi j k^2 / radix), the
+ * transform of its two-sided conjugate over size, the twiddles of size, and 64 * size + 16 floats
+ * of work space. */
+static __attribute__((noinline, unused)) void fft_chirp_pass(const vc *x, vc *y, size_t done,
+                                                             size_t radix, float *tables)
+{
+    size_t size = 1;
+    while (size < 2 * radix)
+        size *= 2;
+    float *chirp = tables, *spectrum = chirp + 2 * radix, *twiddles = spectrum + 2 * size;
+    vc *one = aligned(twiddles + 2 * size), *other = one + size;
+    for (size_t t = 0; t < done; t++) {
+        for (size_t k = 0; k < radix; k++)
+            one[k] = cmul(x[t + k * done], csplat(chirp + 2 * k));
+        memset(one + radix, 0, (size - radix) * sizeof *one);
+        vc *bins = lane_fft(one, other, size, twiddles);
+        for (size_t k = 0; k < size; k++)
+            bins[k] = cmul(bins[k], csplat(spectrum + 2 * k));
+        const vc *reversed = lane_fft(bins, bins == one ? other : one, size, twiddles);
+        for (size_t k = 0; k < radix; k++)
+            y[t + k * done] = cmul(reversed[(size - k) & (size - 1)], csplat(chirp + 2 * k));
+    }
+}
+
+/* The unscaled forward transform of x[0..n), with twiddles[k] = exp(-2 pi j k / n). If n has a
+ * prime factor over MOST_DIRECT_RADIX, the chirp tables of its largest follow those. Overwrites
  * both x and spare, and returns the one that holds the result. The inverse transform is the same
  * with the real and imaginary parts swapped before and after. */
 static __attribute__((unused)) vc *lane_fft(vc *x, vc *spare, size_t n, const float *twiddles)
@@ -122,7 +152,10 @@ static __attribute__((unused)) vc *lane_fft(vc *x, vc *spare, size_t n, const fl
         else {
             for (radix = 3; left % radix; radix += 2)
                 ;
-            fft_odd_pass(x, spare, n, done, radix, twiddles);
+            if (radix == left && radix > MOST_DIRECT_RADIX)
+                fft_chirp_pass(x, spare, done, radix, (float *)twiddles + 2 * n);
+            else
+                fft_odd_pass(x, spare, n, done, radix, twiddles);
         }
         vc *result = spare;
         spare = x;

@@ -9,12 +9,14 @@ from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.kernels.ofdm_grid import LOCK
 from sdrtool.kernels.repeats import fold_repeats, match_offsets, place_windows
 from sdrtool.ofdm.detect import Detections
+from sdrtool.ofdm.offset_guess import LEAST_CARRIERS, OffsetGuesser
 from sdrtool.ofdm.waveform import OfdmWaveform
 
 _DC_EVIDENCE = 8  # a DC estimate must stand this far above its own variance
 # A delay profile's mean square over its squared mean: 2 for noise, K / 2 or more for one path.
 SHARP, _BLURRED = 5.5, 3.5
 _SHARPNESS_CARRIERS = 24
+_MOST_TRIED_REACH, _GUESS_REACH = 64, 3  # whole turns each way: of all offsets, and around a guess
 
 
 class Acquirer:
@@ -32,6 +34,8 @@ class Acquirer:
         layout, carriers = self._layout, np.array(waveform.layout.carriers)
         self._spectrum = np.zeros(layout.fft_size, np.complex64)
         self._spectrum[carriers] = self._preamble.training[0]
+        is_vast = self._reach > _MOST_TRIED_REACH and carriers.size >= LEAST_CARRIERS
+        self._guesser = OffsetGuesser(self._spectrum) if is_vast else None
         self._clean_prefix = layout.prefix - layout.window
         # Half the sharpness of echoes that fill the prefix evenly.
         self.blurred = min(_BLURRED, layout.fft_size / (layout.prefix + 1))
@@ -47,7 +51,7 @@ class Acquirer:
         folded, dc, power = self._fold(buffer, windows, cfos)
         gains = np.sqrt(len(layout.carriers) / np.maximum(power, 1e-30)) / layout.fft_size
         folded *= gains[:, None]
-        turns, profiles = match_offsets(folded, self._spectrum, 1 / lag, self._reach)
+        turns, profiles = self._match(folded)
         delays, shifts = place_windows(profiles, expected, self._clean_prefix, self._echo_reach)
         locks = np.zeros(starts.size, LOCK)
         locks["window"], locks["delay"] = windows + shifts, delays - shifts
@@ -59,6 +63,17 @@ class Acquirer:
             again = self._fold(buffer, locks["window"][has_dc], cfos[has_dc])
             locks["dc"][has_dc] = again[1]
         return locks, self._sharpness(profiles)
+
+    def _match(self, folded: Samples) -> tuple[Array, Floats]:
+        """Each candidate's offset in whole turns, and its delay profile."""
+        spacing = 1 / self._lag
+        if not self._guesser:
+            return match_offsets(folded, self._spectrum, spacing, self._reach)
+        guesses = self._guesser.guess(folded, spacing, self._reach)
+        turning = np.exp(-2j * np.pi * spacing * guesses[:, None] * np.arange(folded.shape[1]))
+        turned = (folded * turning).astype(np.complex64)
+        turns, profiles = match_offsets(turned, self._spectrum, spacing, _GUESS_REACH)
+        return guesses + turns, profiles
 
     def _fold(
         self, buffer: SampleBuffer, windows: Indices, cfos: Array

@@ -18,7 +18,9 @@ pytestmark = pytest.mark.usefixtures("level")
 COHERENT = [it for it in SCHEMES.values() if not it.differential]
 
 
-@pytest.mark.parametrize("size", [1, 2, 3, 8, 16, 60, 64, 97, 128, 1000, 1024, 4096])
+@pytest.mark.parametrize(
+    "size", [1, 2, 3, 8, 16, 60, 61, 64, 97, 128, 1000, 1024, 4096, 8089, 67 * 71, 67 * 256]
+)
 @pytest.mark.parametrize("rows", [1, 19])
 def test_fft(size, rows):
     x = noise(rows * size).reshape(rows, size)
