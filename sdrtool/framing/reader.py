@@ -18,9 +18,9 @@ from sdrtool.kernels.samples import match_rows
 
 # The share of a window's energy that the sync word must explain. At an Es/N0 of -3 dB the real
 # one falls short once in 10 000 times; noise passes once in 1e9.
-_SYNC_THRESHOLD = 0.15
+SYNC_THRESHOLD = 0.15
 _RIVAL_SHARE = 0.6  # a sync word that explains this much drowns whatever else is there
-_CLEAN_NOISE = 1e-6  # variances below this are rounding
+CLEAN_NOISE = 1e-6  # variances below this are rounding
 _GAIN_SIGMAS = 4.5  # a gain nearer to 1 than this is taken as 1, so curves stay on the textbook's
 _FOUND = np.dtype([("start", "i8"), ("header", HEADER)])
 _NEVER = np.iinfo(np.int64).max
@@ -28,6 +28,8 @@ _NEVER = np.iinfo(np.int64).max
 
 class FrameReader:
     """Yields each frame once its last symbol has arrived, and a cut-off one as its header alone."""
+
+    _has_second_opinion = False
 
     def __init__(self) -> None:
         self.frames_found = 0
@@ -63,9 +65,16 @@ class FrameReader:
     def _sync_word_at(self, start: int) -> Samples:
         return self._buffer.view(start, start + SYNC_WORD.size)
 
+    def _sync_words(self, samples: Samples) -> Indices:
+        return find_golay(samples, SYNC_THRESHOLD)
+
+    def _second_opinion(self, starts: Indices, copies: int) -> Floats:
+        """The soft bits of headers that failed, by a dearer method. This reader has none."""
+        raise NotImplementedError
+
     def _find_headers(self) -> None:
         buffer = self._buffer
-        fresh = find_golay(buffer.view(self._searched, buffer.end), _SYNC_THRESHOLD)
+        fresh = self._sync_words(buffer.view(self._searched, buffer.end))
         starts = np.concatenate([self._waiting, fresh + self._searched])
         self._searched = max(self._searched, buffer.end - SYNC_WORD.size + 1)
         if not starts.size:
@@ -79,7 +88,13 @@ class FrameReader:
             heard = buffer.rows(starts[which] + SYNC_WORD.size, copies * COPY_SYMBOLS)
             return QPSK.soft_bits(heard * corrections[which], np.ones((which.size, 1), np.float32))
 
-        search = search_headers(buffer.end - starts - SYNC_WORD.size, soft_bits, limits)
+        def second_opinion(which: Indices, copies: int) -> Floats:
+            return self._second_opinion(starts[which], copies)
+
+        arrived = buffer.end - starts - SYNC_WORD.size
+        search = search_headers(
+            arrived, soft_bits, limits, second_opinion if self._has_second_opinion else None
+        )
         found = np.empty(np.count_nonzero(search.found), _FOUND)
         found["start"], found["header"] = starts[search.found], search.headers[search.found]
         self._found = np.concatenate([self._found, found])
@@ -159,13 +174,10 @@ class FrameReader:
         """Stand in for a trailer: take gain and noise from the sync word and header."""
         length = payload_offset(batch.kind)
         heard = self._buffer.rows(np.ascontiguousarray(frames["start"]), length)
-        sent = np.empty_like(heard)
-        sent[:, : SYNC_WORD.size] = SYNC_WORD
-        sent[:, SYNC_WORD.size :] = header_symbols(frames["header"].copy(), length - SYNC_WORD.size)
-        sums, energies = match_rows(heard, sent)
+        sums, energies = match_rows(heard, known_symbols(frames["header"], length))
         gains = sums.astype(np.complex128) / length
         powers = np.maximum(gains.real**2 + gains.imag**2, 1e-30)
-        noise = np.maximum((energies - length * powers) / (length - 1), _CLEAN_NOISE * powers)
+        noise = np.maximum((energies - length * powers) / (length - 1), CLEAN_NOISE * powers)
         is_off = np.abs(gains - 1) ** 2 > _GAIN_SIGMAS**2 * noise / length
         symbols = batch.symbols
         if is_off.any():
@@ -178,6 +190,14 @@ class FrameReader:
         kind = batch.kind.flagged(Flag.TRAILER, False)
         weights = reliability.astype(np.float32)[:, None]
         return FrameBatch(kind, batch.ids, batch.seqs, symbols, weights, reception)
+
+
+def known_symbols(headers: Array, length: int) -> Samples:
+    """The first `length` symbols of each frame: its sync word and header copies."""
+    sent = np.empty((headers.size, length), np.complex64)
+    sent[:, : SYNC_WORD.size] = SYNC_WORD
+    sent[:, SYNC_WORD.size :] = header_symbols(headers.copy(), length - SYNC_WORD.size)
+    return sent
 
 
 def _copy_limits(starts: Indices, rivals: Indices) -> Indices:

@@ -66,12 +66,12 @@ class BareFrames:
         return payload_offset(kind) + kind.payload_symbols
 
     def header_finder(self) -> HeaderFinder:
-        return _FrameFinder()
+        return FrameFinder(FrameReader(), self)
 
 
-class _FrameFinder:
-    def __init__(self) -> None:
-        self._reader = FrameReader()
+class FrameFinder:
+    def __init__(self, reader: FrameReader, waveform: Waveform) -> None:
+        self._reader, self._waveform = reader, waveform
 
     def find(self, block: Samples) -> Sighting | None:
         first = self._reader.first_header(block)
@@ -79,4 +79,4 @@ class _FrameFinder:
             return None
         start, kind, sync_word = first
         pristine = bool(abs(sync_word - SYNC_WORD).max() < PRISTINE_ERROR)
-        return Sighting(BareFrames(), kind, start, pristine)
+        return Sighting(self._waveform, kind, start, pristine)

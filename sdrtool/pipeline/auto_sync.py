@@ -8,10 +8,8 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
-from sdrtool.errors import counted
-from sdrtool.framing.batch import FrameBatch
-from sdrtool.framing.consumer import FrameConsumer, Listener
-from sdrtool.framing.waveform import BareFrames, Sighting, Waveform
+from sdrtool.framing.consumer import Listener
+from sdrtool.framing.waveform import Sighting, Waveform
 from sdrtool.kernels.samples import copy_finite
 from sdrtool.link.recognise import Recogniser
 from sdrtool.stage import BLOCK_ITEMS
@@ -24,7 +22,7 @@ class AutoSync(Listener):
     A frame reader skips it."""
 
     def __init__(self, builders: Mapping[Waveform, Callable[[], Listener]], trim: bool) -> None:
-        self._builders = {BareFrames(): _PassFrames, **builders}
+        self._builders = builders
         self._recogniser, self._trim = Recogniser(list(self._builders)), trim
         self._held: deque[Samples] = deque()
         self._seen = self._let_go = self._to_skip = 0
@@ -82,20 +80,3 @@ class AutoSync(Listener):
             skipped = min(self._to_skip, block.size)
             self._to_skip -= skipped
             yield block[skipped:]
-
-
-class _PassFrames(FrameConsumer):
-    """A frame stream needs no synchronising: whatever reads it finds its own way."""
-
-    def feed(self, block: Array) -> Iterator[Array]:
-        yield from super().feed(block)
-        finite = np.empty_like(block)
-        copy_finite(block, finite)
-        yield finite
-
-    def consume(self, batch: FrameBatch) -> tuple[()]:
-        self.report(batch)
-        return ()
-
-    def summary(self) -> str:
-        return f"{counted(self.frames_found, 'frame')} at one sample a symbol, passed on"

@@ -91,7 +91,10 @@ def _unknown_signal(survey: Survey, bursts: int, wants: Waveform, settings: Sett
     if not survey.has_q:
         return "the input is real, like audio; `sdrtool shift` its carrier to 0 Hz first"
     if isinstance(wants, BareFrames):
-        return "no sync word; the input is a waveform whose receiver is missing, or is distorted"
+        return (
+            "no sync word; the input is a waveform whose receiver is missing, or is distorted "
+            "(`sdrtool sync` removes a carrier offset)"
+        )
     low, high = (format_number(it * settings.rate_hz, "Hz", 3) for it in (band.low, band.high))
     heard = counted(bursts, "burst") if bursts else "a steady signal, or filtered noise,"
     return (

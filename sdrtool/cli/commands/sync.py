@@ -6,6 +6,7 @@ _TEXT = """Find bursts, and remove DC, level and carrier offset.
 It tells the waveform from the link, or else from the first valid header. OFDM and spread samples
 come out corrected, each in its place, for their own receivers; for OFDM it searches 10 % of the
 sample rate each way. For a single carrier it is the whole receiver, and frames come out.
+Frames at one sample a symbol are corrected too, for offsets up to 1 % of the rate.
 """
 
 _EXAMPLES = [

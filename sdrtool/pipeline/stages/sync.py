@@ -49,7 +49,8 @@ def _possible_tables(settings: Settings) -> list[str]:
     chosen = settings.link.waveform if settings.link else named
     tables, refusal = [table for table in _MODULES if chosen in ("auto", table)], None
     for name, written in settings.given.items():
-        if name in ("rate", WAVEFORM.name):
+        # Frames come out with no dead air, so --trim rules out no waveform.
+        if name in ("rate", WAVEFORM.name, TRIM.name):
             continue
         takers = []
         for table in tables:
@@ -75,6 +76,7 @@ def _is_told(settings: Settings, table: str) -> bool:
 
 
 def build(settings: Settings) -> Stage:
+    from sdrtool.framing.offset_frames import FrameSync, OffsetFrames
     from sdrtool.framing.waveform import BareFrames
     from sdrtool.pipeline.auto_sync import AutoSync
     from sdrtool.pipeline.guard import Guarded
@@ -91,7 +93,8 @@ def build(settings: Settings) -> Stage:
         return Guarded(builders[first](), SPEC.name, settings, first)
     if len(tables) == 1:
         builders[first]()  # so that bad options are refused before any input is read
-    stage = AutoSync(builders, bool(settings[TRIM]))
+    frames = partial(FrameSync, settings.rate_hz, bool(settings.given.get("bare")))
+    stage = AutoSync({OffsetFrames(): frames, **builders}, bool(settings[TRIM]))
     return Guarded(stage, SPEC.name, settings, *builders, BareFrames())
 
 
