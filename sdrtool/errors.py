@@ -12,7 +12,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
     from difflib import get_close_matches
 
     names = sorted(known)
-    nearest = get_close_matches(word, names, n=1, cutoff=0.5)
+    # The same letters in another order are nearest of all: qam16 is 16qam, not 64qam.
+    nearest = [name for name in names if sorted(name) == sorted(word)]
+    nearest = get_close_matches(word, nearest, 1, 0) or get_close_matches(word, names, 1, 0.5)
     return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(names)}"
 
 

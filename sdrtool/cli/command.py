@@ -44,6 +44,15 @@ class Command(click.Command):
         self.job, self.examples = manual.job, manual.examples
         self.headline = manual.text.strip().splitlines()[0]
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.allow_extra_args = True  # so that the refusal can say where a file's name goes
+        extra = super().parse_args(ctx, args)
+        if extra and not ctx.resilient_parsing:
+            reads = any("-i" in parameter.opts for parameter in self.params)
+            hint = ": name files with -i and -o" if reads else ""
+            raise click.UsageError(f"unexpected argument {extra[0]!r}{hint}", ctx)
+        return extra
+
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Examples"):
             for purpose, line in self.examples:

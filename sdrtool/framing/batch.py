@@ -10,6 +10,8 @@ import numpy as np
 
 from sdrtool.arrays import Array, Bytes, Floats, Mask, Samples
 from sdrtool.dsp.constellations import Scheme
+from sdrtool.errors import SdrtoolError
+from sdrtool.framing.bit_formats import BARE_SYMBOLS
 from sdrtool.framing.kind import Flag, FrameKind, make_headers
 from sdrtool.stage import Report
 
@@ -86,6 +88,8 @@ class FrameBatch:
     def for_sending(self, scheme: Scheme | None = None) -> FrameBatch:
         """Without the trailer, and with the bits regrouped if `scheme` is another one."""
         kind = self.kind.flagged(Flag.TRAILER, False)
+        if scheme and kind.bit_format is BARE_SYMBOLS:
+            raise SdrtoolError("--scheme: these frames hold bare symbols, which have no bits")
         if scheme is None or scheme == kind.scheme:
             return replace(self, kind=kind)
         if kind.bit_format.is_foreign:

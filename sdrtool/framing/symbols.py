@@ -8,8 +8,9 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.dsp.constellations import Scheme
-from sdrtool.errors import counted
+from sdrtool.errors import SdrtoolError, counted
 from sdrtool.framing.batch import FrameBatch
+from sdrtool.framing.bit_formats import BARE_SYMBOLS
 from sdrtool.framing.consumer import FrameConsumer, Transmitter
 from sdrtool.framing.kind import Flag
 from sdrtool.framing.writer import write_frames
@@ -39,6 +40,11 @@ class Demodulator(FrameConsumer):
     def consume(self, batch: FrameBatch) -> Iterator[Array]:
         self.report(batch)
         kind = batch.kind
+        if kind.bit_format is BARE_SYMBOLS:
+            raise SdrtoolError(
+                "these frames hold bare symbols: give the receiver --bare, "
+                "and demod --bare with their --scheme"
+            )
         self._cut_frames += len(batch) * kind.has(Flag.CUT)
         if self._output == "frames":
             yield write_frames(replace(batch, symbols=kind.scheme.nearest(batch.symbols)))

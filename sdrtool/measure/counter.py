@@ -8,6 +8,7 @@ import numpy as np
 from sdrtool.arrays import Array, Bytes, Floats, Indices
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.framing.batch import FrameBatch
+from sdrtool.framing.bit_formats import BARE_SYMBOLS, NATIVE, WIFI, BitFormat
 from sdrtool.framing.consumer import FrameConsumer
 from sdrtool.framing.framer import pattern_payloads
 from sdrtool.framing.kind import Flag
@@ -17,6 +18,10 @@ from sdrtool.measure.table import as_json, as_table, one_line
 from sdrtool.measure.tally import ErrorTally, SentTally, SnrTally
 
 _ONES = np.array([byte.bit_count() for byte in range(256)], np.uint8)
+_ONE_FRAME_ONLY = (
+    "send a file that fits one frame with `sdrtool frame --repeat N`, "
+    "and give ber that --reference and --frames N"
+)
 
 
 @dataclass(frozen=True)
@@ -45,11 +50,13 @@ class ErrorCounter(FrameConsumer):
         self._fec: str | None = None
         self._has_ended = False
         self._unchecked = self._of_other_ids = 0
+        self._unchecked_format: BitFormat = NATIVE
 
     def consume(self, batch: FrameBatch) -> tuple[()]:
         kind = batch.kind
         if not (self._file or kind.has(Flag.TEST)):
             self._unchecked += len(batch)
+            self._unchecked_format = kind.bit_format
             return ()
         if self._id is None:
             self._id = int(batch.ids[0])
@@ -73,10 +80,7 @@ class ErrorCounter(FrameConsumer):
         yield from super().drain()
         self._has_ended = True
         if self._unchecked and not self._sent.frames_sent and not self._of_other_ids:
-            raise SdrtoolError(
-                "these are not test frames: send `sdrtool frame --test N`, "
-                "or name the file that was sent with --reference"
-            )
+            raise SdrtoolError(_why_unchecked(self._unchecked_format))
         stated = self._config.frames_sent
         if stated is not None and stated < self._errors.frames:
             self.warn(f"--frames is {stated}, but {self._errors.frames} came, so it is ignored")
@@ -121,6 +125,10 @@ class ErrorCounter(FrameConsumer):
         sent = file.bodies(batch) if file else pattern_payloads(batch.ids, batch.seqs, length)
         errors = _differing_bits(heard[:, :length], sent[:, :length])
         if file and errors[passed].any():
+            if kind.bit_format.is_foreign:
+                raise SdrtoolError(
+                    f"--reference: a good frame differs from {file.path}; {_ONE_FRAME_ONLY}"
+                )
             raise SdrtoolError(
                 f"--reference: {file.path} is not what was sent, or it was sent with --lines: "
                 "a frame that passes its CRC differs from it"
@@ -130,7 +138,7 @@ class ErrorCounter(FrameConsumer):
         if kind.code.name == "none":
             self._raw_bits += 8 * length * len(batch)
             self._raw_errors += int(errors.sum())
-        else:
+        elif kind.bit_format is not WIFI or batch.ids.all():  # 0: the scrambler's state is lost
             self._count_raw_errors(batch, sent, soft)
 
     def _count_raw_errors(self, batch: FrameBatch, bodies: Bytes, soft: Floats) -> None:
@@ -143,6 +151,17 @@ class ErrorCounter(FrameConsumer):
         self._snr.add(reception["snr_db"])
         self._esn0.add(reception["esn0_db"])
         self._ebn0.add(reception["esn0_db"] - 10 * np.log10(data_bits_per_symbol))
+
+
+def _why_unchecked(bit_format: BitFormat) -> str:
+    if bit_format is BARE_SYMBOLS:
+        return "these frames hold bare symbols, not bits: give the receiver --bare"
+    if bit_format.is_foreign:
+        return f"{bit_format.name} headers can't mark test frames; {_ONE_FRAME_ONLY}"
+    return (
+        "these are not test frames: send `sdrtool frame --test N`, "
+        "or name the file that was sent with --reference"
+    )
 
 
 def _differing_bits(heard: Bytes, sent: Bytes) -> Indices:

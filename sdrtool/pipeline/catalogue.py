@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError, suggest
-from sdrtool.link.description import Link, read_link
+from sdrtool.link.description import TABLES, WAVEFORM_TABLES, Link, read_link
 from sdrtool.pipeline import stages
 from sdrtool.pipeline.spec import Option, Settings, StageSpec
 from sdrtool.pipeline.waveforms import waveform_options, waveform_tables
@@ -40,6 +40,13 @@ def link_options(table: str) -> dict[str, Option]:
     return {option.name: option for option in options if table in option.tables}
 
 
+def _remedy(key: str, table: str, link: Link) -> str:
+    """A key that another of the link's possible tables takes is misplaced, not misspelled."""
+    tables = [it for it in TABLES if it == link.waveform or it not in WAVEFORM_TABLES]
+    homes = [f"[{it}]" for it in tables if key in link_options(it)]
+    return f"it belongs in {' or '.join(homes)}" if homes else suggest(key, link_options(table))
+
+
 def load_link(name: str | None) -> Link | None:
     """The link in force, checked whole, so that a mistake shows at every stage."""
     name = name or os.environ.get("SDRTOOL_LINK")
@@ -53,7 +60,7 @@ def load_link(name: str | None) -> Link | None:
                 raise SdrtoolError(f"link {name}: rate belongs before the first [table]")
             if key not in known:
                 raise SdrtoolError(
-                    f"link {name}: unknown key {key!r} in [{table}]: {suggest(key, known)}"
+                    f"link {name}: unknown key {key!r} in [{table}]: {_remedy(key, table, link)}"
                 )
             known[key].parse(written, f"link {name}: [{table}] ")
     return link

@@ -76,6 +76,8 @@ class Guarded(Stage):
             remedy = f"`sdrtool {got.receiver}` is missing before {self._command}"
         elif isinstance(got, BareFrames):
             remedy = f"`sdrtool {wants.transmitter}` is missing before {self._command}"
+        elif self._command == "sync":  # it takes them all, unless it is told which
+            remedy = "leave out the options or link that are for the latter"
         else:
             remedy = f"use `sdrtool {got.receiver}` in place of {self._command}"
         return f"the input is {got.description}, not {wants.description}: {remedy}"

@@ -1,13 +1,17 @@
 """`link`: the presets, and a link as a file to edit with the figures that follow from it."""
 
+import re
+
 from sdrtool.link.description import Link, preset_names, read_link
 from sdrtool.pipeline.frame_options import GAP
 from sdrtool.pipeline.spec import Settings
 from sdrtool.pipeline.stages.frame import frame_config
 from sdrtool.pipeline.waveforms import waveform_options
+from sdrtool.pipeline.waveforms.spread import checked_rate_hz
 from sdrtool.units import format_number
 
 _HEADING = "# What follows from the above:"
+_OLD_FIGURES = re.compile(rf"^{_HEADING}\s*?\n(#   .*\n?)*", re.MULTILINE)
 
 
 def list_presets() -> str:
@@ -26,15 +30,21 @@ def figures(link: Link) -> dict[str, float]:
     kind = config.kind(config.payload_bytes)
     period = waveform.burst_samples(kind) + settings[GAP]
     bandwidth_hz, max_cfo_hz = module.coverage(settings)
-    bits = 8 * config.payload_bytes
+    bits, rate_hz = 8 * config.payload_bytes, settings.rate_hz
+    if link.waveform == "spread":
+        rate_hz = checked_rate_hz(settings)
     return {
-        "rate_hz": settings.rate_hz,
-        "bit_rate": bits * settings.rate_hz / period,
+        "rate_hz": rate_hz,
+        "bit_rate": bits * rate_hz / period,
         "bandwidth_hz": bandwidth_hz,
-        "frame_seconds": period / settings.rate_hz,
+        "frame_seconds": period / rate_hz,
         "overhead": 1 - kind.payload_symbols * waveform.symbol_energy / period,
         "max_cfo_hz": max_cfo_hz,
     }
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.4g} s" if seconds >= 1 else f"{1e3 * seconds:.4g} ms"
 
 
 def describe_link(link: Link) -> str:
@@ -43,9 +53,9 @@ def describe_link(link: Link) -> str:
         "bit rate": f"{format_number(found['bit_rate'], 'bit/s')} of payload",
         "bandwidth": f"{format_number(found['bandwidth_hz'], 'Hz')}, "
         f"at {format_number(found['rate_hz'], 'S/s')}",
-        "frame": f"{1e3 * found['frame_seconds']:.4g} ms, with its gap",
+        "frame": f"{_duration(found['frame_seconds'])}, with its gap",
         "overhead": f"{100 * found['overhead']:.1f} % for preamble, header, pilots, prefix and gap",
         "offset range": f"+-{format_number(found['max_cfo_hz'], 'Hz')}, with sync",
     }
-    lines = [link.text.partition(_HEADING)[0].rstrip(), "", _HEADING]
+    lines = [_OLD_FIGURES.sub("", link.text).rstrip(), "", _HEADING]
     return "\n".join([*lines, *(f"#   {name:14}{text}" for name, text in rows.items())]) + "\n"

@@ -17,8 +17,8 @@ SCHEME = Option("scheme", SCHEME_NAMES, None, "Constellation. Default: as the fr
 SPS = replace(
     carrier.SPS,
     value=number("", 1, 1e4),
-    default=1,
-    help=f"Samples a symbol, up to {carrier.MAX_BURST_SPS}; above 1 it writes samples.",
+    help=f"Samples a symbol, up to {carrier.MAX_BURST_SPS}; above 1 it writes samples. "
+    f"Default: 1; {carrier.USUAL_SPS[0]} with a [carrier] link.",
 )
 CONTINUOUS = Option("continuous", FLAG, False, "Take bare symbols, and only shape them.")
 _BURST_OPTIONS = (carrier.PREAMBLE, carrier.PILOT_PERIOD, GAP)
@@ -30,7 +30,9 @@ def build(settings: Settings) -> Stage:
     from sdrtool.pipeline.guard import Guarded
 
     scheme = SCHEMES.get(settings[SCHEME])
-    if settings[SPS] == 1:
+    is_carrier = settings.link and settings.link.waveform == "carrier"
+    sps = settings[SPS] or (carrier.USUAL_SPS[0] if is_carrier else 1)
+    if sps == 1:
         shaping = carrier.ROLLOFF, *_BURST_OPTIONS, BARE_INPUT, CONTINUOUS
         _refuse(settings, shaping, "needs --sps 2 or more")
         return Guarded(Remapper(scheme), SPEC.name, settings)
@@ -39,7 +41,7 @@ def build(settings: Settings) -> Stage:
     from sdrtool.framing.bare import BareSender
 
     settings.require_waveform("carrier", "mod --sps")
-    config = carrier.burst_config(settings, settings[SPS])
+    config = carrier.burst_config(settings, sps)
     if settings[CONTINUOUS]:
         _refuse(settings, (SCHEME, *_BURST_OPTIONS), "is for frames, and --continuous has none")
         return PulseShaper(config)

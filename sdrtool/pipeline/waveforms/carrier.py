@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _option = partial(Option, tables=("carrier",))
 MAX_BURST_SPS = 256
-_USUAL_SPS = (4, 2, 8)
+USUAL_SPS = (4, 2, 8)
 _RADIO_OFFSET_HZ = 10e3  # two ordinary radios at 2.4 GHz
 _WIDEST_CONTINUOUS_OFFSET = 24  # symbol rates
 _BANDWIDTH = number("", 1e-5, 0.05)
@@ -106,12 +106,12 @@ def burst_config(settings: Settings, sps: float) -> CarrierConfig:
 
 def candidates(settings: Settings) -> list[Waveform]:
     if settings[CONTINUOUS]:  # any waveform will do: build_sync does not look at it
-        return [burst_config(settings, _USUAL_SPS[0])]
-    return [burst_config(settings, it) for it in ([settings[SPS]] if settings[SPS] else _USUAL_SPS)]
+        return [burst_config(settings, USUAL_SPS[0])]
+    return [burst_config(settings, it) for it in ([settings[SPS]] if settings[SPS] else USUAL_SPS)]
 
 
 def coverage(settings: Settings) -> tuple[float, float]:
-    sps = settings[SPS] or _USUAL_SPS[0]
+    sps = settings[SPS] or USUAL_SPS[0]
     symbol_rate_hz, offset = settings.rate_hz / sps, burst_config(settings, sps).max_offset
     return (1 + settings[ROLLOFF]) * symbol_rate_hz, offset * symbol_rate_hz
 

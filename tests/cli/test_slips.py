@@ -1,0 +1,83 @@
+"""Natural slips and combinations: each works, or is refused with a remedy that does."""
+
+import json
+
+import pytest
+
+from sdrtool import SdrtoolError, build_stage
+from tests.support import message, noise, shell, through
+
+
+def test_trim_suits_every_waveform():
+    air = through("mod", through("frame", b"hello"), sps=4)
+    assert through("deframe", through("sync", air, trim=True)).tobytes() == b"hello"
+
+
+def test_sync_told_of_another_waveform_blames_its_options():
+    air = through("mod", through("frame", b"hello"), sps=4)
+    with pytest.raises(SdrtoolError, match="leave out the options"):
+        through("sync", air, method="cp")
+
+
+def test_a_carrier_link_without_sps_still_makes_a_waveform(tmp_path):
+    (link := tmp_path / "a.toml").write_text("[carrier]\nrolloff = 0.2\n")
+    frames = through("frame", b"hello")
+    air = through("mod", frames, link=str(link))
+    assert air.tobytes() == through("mod", frames, sps=4, rolloff=0.2).tobytes()
+
+
+def test_link_keeps_tables_added_below_its_figures(tmp_path):
+    line = r"(sdrtool link dbpsk; printf '[channel]\nsnr = 12\n') > a.toml; sdrtool link a.toml"
+    text = shell(line, cwd=tmp_path).stdout.decode()
+    assert "[channel]\nsnr = 12\n" in text
+    assert text.count("bit rate") == 1
+
+
+def test_a_gps_link_is_figured_at_its_own_rate(tmp_path):
+    (tmp_path / "a.toml").write_text('[spread]\ncode = "gps"\n')
+    assert (
+        json.loads(shell("sdrtool link a.toml --json", cwd=tmp_path).stdout)["rate_hz"] == 4.092e6
+    )
+
+
+def test_a_misplaced_key_is_sent_to_its_table(tmp_path):
+    (link := tmp_path / "a.toml").write_text("[ofdm]\nsnr = 3\n")
+    with pytest.raises(SdrtoolError, match=r"belongs in \[channel\]"):
+        build_stage("frame", link=str(link))
+
+
+@pytest.mark.parametrize("order", [16, 64, 256])
+def test_qam_written_backwards_keeps_its_order(order):
+    with pytest.raises(SdrtoolError, match=f"did you mean {order}qam"):
+        build_stage("frame", scheme=f"QAM{order}")
+
+
+def test_a_file_as_an_argument_is_sent_to_its_option():
+    result = shell("sdrtool ofdm-rx air.cf32")
+    assert result.returncode == 2 and "'air.cf32': name files with -i" in result.stderr
+
+
+@pytest.mark.parametrize("link", ["wifi", "gnuradio-ofdm"])
+def test_ber_on_foreign_frames_names_a_way_that_works(link, tmp_path):
+    def heard(frames):
+        return through("ofdm-rx", through("ofdm-tx", frames, link=link), link=link)
+
+    with pytest.raises(SdrtoolError, match="--repeat N"):
+        through("ber", heard(through("frame", test=2, link=link)))
+    (sent := tmp_path / "sent").write_bytes(message(100))
+    frames = heard(through("frame", message(100), repeat=3, link=link))
+    result = json.loads(through("ber", frames, reference=str(sent), json=True).tobytes())
+    assert (result["bits"], result["bit_errors"]) == (2400, 0)
+    assert not result["raw_ber"]
+
+
+@pytest.mark.parametrize("name, options", [("ber", {}), ("demod", {}), ("mod", {"scheme": "bpsk"})])
+def test_bare_symbols_are_never_taken_for_bits(name, options):
+    frames = through("ofdm-rx", through("ofdm-tx", noise(100), bare=True))
+    with pytest.raises(SdrtoolError, match="bare symbols"):
+        through(name, frames, **options)
+
+
+def test_a_standard_takes_no_bare_symbols():
+    with pytest.raises(SdrtoolError, match="--bare"):
+        build_stage("ofdm-tx", link="wifi", bare=True)
