@@ -21,6 +21,7 @@ _REPETITION_THRESHOLD = 16
 _MATCH_THRESHOLD = 0.13
 _PEAK_AHEAD = 72  # symbols. With _DC_SYMBOLS, this keeps the look-ahead within the header.
 _DELAY_REACH = 10  # half symbols each way: less than half the preamble's period
+_AT_ONCE = 32  # candidates, each of which takes 200 kB of transforms
 _ABUTTING_SYMBOLS = 4  # a peak is not compared with that of a preamble which ends where it begins
 _RIVAL_REPETITION, _RIVAL_RATIO = 40, 0.8  # neither noise nor a header scores so much
 
@@ -57,7 +58,10 @@ class PreambleDetector:
         self._filter()
         self.overrun = 0
         starts = self._find_repetitions()
-        bursts = self._acquire(starts) if starts.size else np.empty(0, BURST)
+        groups = (starts[k : k + _AT_ONCE] for k in range(0, starts.size, _AT_ONCE))
+        bursts = np.frombuffer(
+            bytearray().join(self._acquire(it).tobytes() for it in groups), BURST
+        )
         self._halves.discard_before(2 * (self._searched - self._preamble.size))
         return bursts
 

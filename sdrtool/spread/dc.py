@@ -12,7 +12,7 @@ _AGREEMENT = 0.4  # neighbouring means differ by less than this share of a true 
 class DcBlocker:
     """Subtracts a block's mean where both neighbours' agree with it, so a signal is left alone.
 
-    It holds back up to two blocks.
+    It holds back up to two blocks. What it returns is valid until the next call.
     """
 
     def __init__(self, period: int) -> None:
@@ -33,7 +33,7 @@ class DcBlocker:
         is_dc = np.maximum(np.abs(before - own), np.abs(after - own)) < _AGREEMENT * np.abs(own)
         self._last_mean = own[-1:]
         buffer.discard_before(buffer.start + own.size * self._block)
-        return (blocks[:-1] - (own * is_dc)[:, None]).ravel()
+        return (blocks[:-1] - (own * is_dc)[:, None] if is_dc.any() else blocks[:-1]).ravel()
 
     def flush(self) -> Samples:
         return self._buffer.samples.copy()
