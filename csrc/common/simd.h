@@ -138,10 +138,10 @@ INLINE vf load_some(const float *p, size_t left)
         return load(p);
 #if SDR_LEVEL == 2
     return _mm512_maskz_loadu_ps((__mmask16)((1u << left) - 1), p);
+#elif SDR_LEVEL == 1
+    return _mm256_maskload_ps(p, (x86_int)(LANE_INDEX < (int)left));
 #else
-    float padded[LANES] = {0};
-    memcpy(padded, p, left * sizeof *p);
-    return load(padded);
+    return (vf){left > 0 ? p[0] : 0, left > 1 ? p[1] : 0, left > 2 ? p[2] : 0, 0};
 #endif
 }
 
@@ -153,10 +153,13 @@ INLINE void store_some(float *p, vf x, size_t left)
     }
 #if SDR_LEVEL == 2
     _mm512_mask_storeu_ps(p, (__mmask16)((1u << left) - 1), x);
+#elif SDR_LEVEL == 1
+    _mm256_maskstore_ps(p, (x86_int)(LANE_INDEX < (int)left), x);
 #else
-    float whole[LANES];
-    store(whole, x);
-    memcpy(p, whole, left * sizeof *p);
+    UNROLL
+    for (size_t lane = 0; lane < LANES - 1; lane++)
+        if (lane < left)
+            p[lane] = x[lane];
 #endif
 }
 
