@@ -71,19 +71,35 @@ INLINE void demap_plane(vc y, vf weight, const float *points, int bits, vf *soft
     compare_labels(cost, bits, weight, soft);
 }
 
+/* y[0], y[1], y[2] = the items of a, b and c in turn. An item is a single float, or a pair. */
+#define SOURCE(i, size) ((i) / (size) % 3)
+#define PLACE(i, size) ((i) / (size) / 3 * (size) + (i) % (size))
+#define FROM_TWO(i, size) (PLACE(i, size) + (SOURCE(i, size) == 1) * LANES)
+#define FROM_THIRD(i, size) (SOURCE(i, size) == 2 ? PLACE(i, size) + LANES : (i) % LANES)
+#define SINGLE_TWO(i) FROM_TWO(i, 1)
+#define SINGLE_THIRD(i) FROM_THIRD(i, 1)
+#define PAIR_TWO(i) FROM_TWO(i, 2)
+#define PAIR_THIRD(i) FROM_THIRD(i, 2)
+#define WOVEN(a, b, c, item, first) \
+    SHUFFLE(vi, SHUFFLE(vi, a, b, EACH_LANE(item##_TWO, first)), c, EACH_LANE(item##_THIRD, first))
+#define WEAVE(y, a, b, c, item)                                               \
+    ((y)[0] = WOVEN(a, b, c, item, 0), (y)[1] = WOVEN(a, b, c, item, LANES), \
+     (y)[2] = WOVEN(a, b, c, item, 2 * LANES))
+
 /* From a vector per bit to the bits of each symbol side by side. */
 INLINE void store_bits(vf *planes, int bits, float *soft, size_t left)
 {
-    if (bits & (bits - 1)) {
-        for (size_t lane = 0; lane < min_size(LANES, left); lane++) {
-            UNROLL
-            for (int bit = 0; bit < bits; bit++)
-                soft[lane * bits + bit] = planes[bit][lane];
-        }
-        return;
+    int doubled = bits % 3 ? bits : 1;
+    if (bits == 3) {
+        vf a = planes[0], b = planes[1], c = planes[2];
+        WEAVE(planes, a, b, c, SINGLE);
+    } else if (bits == 6) {
+        vf a = planes[0], b = planes[1], c = planes[2], d = planes[3], e = planes[4], f = planes[5];
+        WEAVE(planes, zip_low(a, b), zip_low(c, d), zip_low(e, f), PAIR);
+        WEAVE(planes + 3, zip_high(a, b), zip_high(c, d), zip_high(e, f), PAIR);
     }
     UNROLL
-    for (int round = 1; round < bits; round *= 2) {
+    for (int round = 1; round < doubled; round *= 2) {
         vf zipped[MAX_BITS];
         UNROLL
         for (int i = 0; i < bits / 2; i++) {

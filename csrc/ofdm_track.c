@@ -179,7 +179,7 @@ INLINE size_t track_burst(const sdr_ofdm_tracker *given, int bits, const float *
             phase.angle = remainder(phase.angle, 2 * M_PI);
         turns[2 * r] = (float)(phase.angle - slope.angle * centre);
         turns[2 * r + 1] = (float)slope.angle;
-        if ((n_rows - 1 - r) & skip)
+        if (r & skip)
             continue;
         weighed++;
         size_t columns = r + 1 < n_rows ? t->width : t->last_columns;

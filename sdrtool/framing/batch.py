@@ -20,7 +20,7 @@ from sdrtool.stage import Report
 RECEPTION = np.dtype(
     [(name, "f8") for name in ("start", "rate_hz", "snr_db", "esn0_db", "cfo_hz", "evm_db")]
 )
-_SOFT_BITS_IN_CACHE = 200_000  # decoded at once, in rows by twelves: kernels take threes or fours
+_SOFT_BITS_IN_CACHE = 400_000  # decoded at once, in rows by twelves: kernels take threes or fours
 
 
 @dataclass(frozen=True)

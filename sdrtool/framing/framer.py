@@ -19,7 +19,7 @@ from sdrtool.framing.batch import FrameBatch
 from sdrtool.framing.bit_formats import NATIVE, BitFormat
 from sdrtool.framing.kind import Flag, FrameKind, copies_needed
 from sdrtool.framing.writer import payload_offset, write_frames
-from sdrtool.stage import BLOCK_ITEMS, Stage
+from sdrtool.stage import BLOCK_ITEMS, RECEIVER_BLOCK_ITEMS, Stage
 
 MAX_FRAMES = 1 << 32
 FOREVER = -1
@@ -63,7 +63,7 @@ def pattern_payloads(ids: Array, seqs: Array, payload_bytes: int) -> Bytes:
 
 
 def _frames_per_block(kind: FrameKind) -> int:
-    return max(1, BLOCK_ITEMS // (payload_offset(kind) + kind.payload_symbols))
+    return max(1, RECEIVER_BLOCK_ITEMS // (payload_offset(kind) + kind.payload_symbols))
 
 
 class Framer(Stage):

@@ -172,12 +172,16 @@ class FrameReader:
 
     def _measure(self, batch: FrameBatch, frames: Array) -> FrameBatch:
         """Stand in for a trailer: take gain and noise from the sync word and header."""
-        length = payload_offset(batch.kind)
-        heard = self._buffer.rows(np.ascontiguousarray(frames["start"]), length)
-        sums, energies = match_rows(heard, known_symbols(frames["header"], length))
-        gains = sums.astype(np.complex128) / length
+        length, starts = payload_offset(batch.kind), np.ascontiguousarray(frames["start"])
+        gains, noise = np.ones(frames.size, complex), np.zeros(frames.size)
+        is_exact = (self._buffer.rows(starts, SYNC_WORD.size) == SYNC_WORD).all(axis=1)
+        if (noisy := np.flatnonzero(~is_exact)).size:
+            heard = self._buffer.rows(starts[noisy], length)
+            sums, energies = match_rows(heard, known_symbols(frames["header"][noisy], length))
+            gains[noisy] = sums.astype(complex) / length
+            noise[noisy] = (energies - length * np.abs(gains[noisy]) ** 2) / (length - 1)
         powers = np.maximum(gains.real**2 + gains.imag**2, 1e-30)
-        noise = np.maximum((energies - length * powers) / (length - 1), CLEAN_NOISE * powers)
+        noise = np.maximum(noise, CLEAN_NOISE * powers)
         is_off = np.abs(gains - 1) ** 2 > _GAIN_SIGMAS**2 * noise / length
         symbols = batch.symbols
         if is_off.any():

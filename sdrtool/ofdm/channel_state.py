@@ -10,11 +10,14 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Samples
 from sdrtool.kernels import ofdm_track
 from sdrtool.kernels.ofdm_track import (
+    ANGLE,
     ANGLE_VARIANCE,
+    COVARIANCE,
     ENERGY,
     ERROR,
     KNOWN,
     PHASE,
+    RATE,
     RATE_VARIANCE,
     SLOPE,
     TILE,
@@ -104,6 +107,20 @@ class ChannelState:
     def learn(self, known: Samples, smoothed: bool = True) -> None:
         """From rows whose every cell is known."""
         self.absorb(self.follow(known, self.tracker(KNOWN)), smoothed)
+
+    def least_snr(self) -> Floats:
+        """That of each burst's worst carrier."""
+        snrs = (self.gains.real**2 + self.gains.imag**2) / self.noise
+        return snrs[:, : self.layout.grid.count].min(axis=1)
+
+    def coast(self, rows: int) -> None:
+        """Pass over so many rows unseen. Going back leaves the doubt as it is."""
+        self.loops[:, :, ANGLE] += rows * self.loops[:, :, RATE]
+        if rows > 0:
+            wander = self.tracker(KNOWN).wander
+            growth = rows**2 * self.loops[:, :, RATE_VARIANCE] + rows * np.array(wander[::2])
+            self.loops[:, :, ANGLE_VARIANCE] += growth + 2 * rows * self.loops[:, :, COVARIANCE]
+            self.loops[:, :, COVARIANCE] += rows * self.loops[:, :, RATE_VARIANCE]
 
     def run_in(self, loops: Array, known: Samples, pace: float) -> None:
         """Go through the known rows again, from `loops`, now letting the gains move."""

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Mask, Samples
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.framing.batch import RECEPTION, FrameBatch
 from sdrtool.framing.bit_formats import BARE_SYMBOLS
@@ -15,8 +15,9 @@ from sdrtool.framing.kind import Flag, FrameKind, kind_of
 from sdrtool.kernels.ofdm_track import ANGLE, PHASE, PILOTS_ONLY, RATE, SLOPE, Tracker
 from sdrtool.ofdm import traces
 from sdrtool.ofdm.channel_state import ChannelState
-from sdrtool.ofdm.estimators import Estimate, Estimator, Methods
+from sdrtool.ofdm.estimator import Estimate, Estimator
 from sdrtool.ofdm.finder import burst_starts, training_cells
+from sdrtool.ofdm.published import Methods, PublishedEstimator
 from sdrtool.ofdm.waveform import OfdmWaveform
 
 # A long payload is taken in segments, between which the window follows the sample clock.
@@ -118,15 +119,21 @@ class PayloadReader:
         lock = self._locks[burst]
         return int(lock["window"] + lock["slip"]) + row * self._layout.symbol_samples
 
-    def _learn_known_rows(self, methods: Methods) -> Estimator:
-        waveform, grid, buffer = self._waveform, self._layout.grid, self._buffer
+    def _learn_known_rows(self, methods: Methods) -> Estimator | PublishedEstimator:
+        waveform, grid, buffer, kind = self._waveform, self._layout.grid, self._buffer, self._kind
         training = training_cells(waveform, buffer, self._locks)
-        sent = grid.fill(waveform.header_cells(self._kind, self._headers), waveform.pilot_table, 0)
+        channel = ChannelState.unknown(waveform, self._locks, training)
         rows = range(training.shape[1], self._bounds[0])
-        header = grid.transform(buffer.samples, buffer.start, self._locks, rows, sent)
-        return Estimator(
-            methods, ChannelState.unknown(waveform, self._locks, training), training, header
-        )
+
+        def header(which: Indices) -> Samples:
+            sent = grid.fill(
+                waveform.header_cells(kind, self._headers[which]), waveform.pilot_table, 0
+            )
+            return grid.transform(buffer.samples, buffer.start, self._locks[which], rows, sent)
+
+        if methods.are_ours and kind.bit_format is not BARE_SYMBOLS:
+            return Estimator(kind, channel, training, header, len(rows))
+        return PublishedEstimator(methods, channel, training, header(np.arange(len(training))))
 
     def _fine_delays(self) -> Array:
         """What is left of the strongest path's delay, from the slope of the gains' phase."""

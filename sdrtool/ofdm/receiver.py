@@ -9,9 +9,9 @@ from sdrtool.arrays import Array, Samples
 from sdrtool.framing.batch import RECEPTION, FrameBatch
 from sdrtool.framing.kind import Flag, kind_of, leading_run, leading_true
 from sdrtool.framing.receiver import Receiver
-from sdrtool.ofdm.estimators import Methods
 from sdrtool.ofdm.finder import BURST, BurstFinder, burst_starts
 from sdrtool.ofdm.payload import PayloadReader, most_slip, segment_bounds
+from sdrtool.ofdm.published import Methods
 from sdrtool.ofdm.waveform import OfdmWaveform
 
 OWN_RANGE_CARRIERS = 2.5

@@ -6,7 +6,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Samples
 from sdrtool.ofdm.channel_state import ChannelState
-from sdrtool.ofdm.estimators import Estimate
+from sdrtool.ofdm.estimator import Estimate
 from sdrtool.ofdm.finder import burst_starts
 from sdrtool.ofdm.layout import Layout
 from sdrtool.ofdm.waveform import OfdmWaveform

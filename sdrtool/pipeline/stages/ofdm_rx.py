@@ -44,7 +44,7 @@ _TRACES = {
 
 
 def build(settings: Settings) -> Stage:
-    from sdrtool.ofdm.estimators import Methods
+    from sdrtool.ofdm.published import Methods
     from sdrtool.ofdm.receiver import OfdmReceiver, ReceiverConfig
     from sdrtool.pipeline.guard import Guarded
 

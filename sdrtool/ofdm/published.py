@@ -1,20 +1,17 @@
-"""Steps three and four: the channel's gains and the phase of each symbol, by each method."""
+"""The published ways of estimating the gains and following the phase, and the choice of one."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Mask, Samples
+from sdrtool.arrays import Array, Floats, Samples
 from sdrtool.errors import SdrtoolError
 from sdrtool.kernels.ofdm_track import (
     ANGLE,
     ANGLE_VARIANCE,
-    ENERGY,
-    ERROR,
     KNOWN,
     PHASE,
     PILOTS_ONLY,
@@ -22,14 +19,13 @@ from sdrtool.kernels.ofdm_track import (
     SLOPE,
     Tracker,
 )
-from sdrtool.ofdm.channel_state import PACES, ChannelState
+from sdrtool.ofdm.channel_state import ChannelState
+from sdrtool.ofdm.estimator import Estimate
 from sdrtool.ofdm.layout import Layout
 
 # From [burst, training symbol, carrier] of heard / sent, and the carriers' bins, to the gains.
 CustomEstimator = Callable[[Samples, Array], Array]
 
-_HARMLESS_ERROR = 1.5e-3  # over 2^bits: far too small to cause a wrong decision
-_AMPLE_SNR = 40  # times 2^bits: 3 dB above where one symbol in 1e7 is wrong
 _MOST_COMB_SPACING = 12
 
 
@@ -41,6 +37,10 @@ class Methods:
     frequency_gain: float | None = None
     equaliser_gain: float = 0
 
+    @property
+    def are_ours(self) -> bool:
+        return self.estimator == "auto" and self.tracking == "auto"
+
     def check(self, layout: Layout) -> None:
         if self.tracking == "pilots" and not layout.pilots:
             raise SdrtoolError("--tracking pilots needs some --pilots")
@@ -48,23 +48,13 @@ class Methods:
             comb_weights(layout)
 
 
-class Estimate(NamedTuple):
-    """What one stretch of rows is equalised with."""
-
-    gains: Samples  # [burst, one row or each, column]
-    turns: Floats  # [burst, row, phase and slope]
-    noise: Floats  # [burst, column]
-    varies: Mask  # which bursts' gains differ from row to row
-
-
-class Estimator:
+class PublishedEstimator:
     """Follows the channels of a batch of bursts, from their known rows through their payloads."""
 
     def __init__(
         self, methods: Methods, channel: ChannelState, training: Samples, header: Samples
     ) -> None:
         self._methods, self.channel = methods, channel
-        self._known: tuple[Array, Samples, Samples] | None = channel.loops.copy(), training, header
         is_auto = methods.estimator == "auto"
         channel.learn(training, smoothed=False)
         # A cruder method's own errors must not count against the measured SNR.
@@ -81,8 +71,6 @@ class Estimator:
         methods, channel, rows = self._methods, self.channel, cells.shape[1]
         if methods.estimator == "linear":
             return self._between_pilots(cells, tracker)
-        if methods.estimator == "auto" and methods.tracking == "auto" and tracker.bits > 0:
-            return self._refined(cells, tracker)
         tracker = self._published_loop(tracker)
         first_slopes = channel.loops[:, SLOPE, ANGLE, None].copy()
         turns, _, _, gains = followed = channel.follow(cells, tracker)
@@ -120,43 +108,6 @@ class Estimator:
         left, right, share = comb_weights(channel.layout)
         gains = cells.take(left, axis=2) * (1 - share) + cells.take(right, axis=2) * share
         return Estimate(gains, np.zeros_like(turns), channel.noise, np.ones(len(cells), bool))
-
-    def _refined(self, cells: Samples, tracker: Tracker) -> Estimate:
-        """Take the channel as still and refine it from decisions. Where that fits badly, let it
-        move, at the pace that predicts the cells best."""
-        channel, (count, rows, _), known = self.channel, cells.shape, self._known
-        if known is None:
-            channel.restart_from_here(rows)
-        self._known = None
-        before = channel.copy()
-        ample_snr = _AMPLE_SNR * 2 ** max(tracker.bits, 2)
-        turns, sums, weighed, _ = still = channel.follow(
-            cells, tracker._replace(ample_snr=ample_snr)
-        )
-        channel.absorb(still)
-        used = channel.layout.grid.count
-        tolerated = before.noise + np.float32(_HARMLESS_ERROR / 2**tracker.bits)
-        misfit = (sums[:, ERROR] / tolerated).sum(axis=1) / (weighed * used)
-        varies = misfit > 1.15 + 4 * np.sqrt((1 / before.degrees + 1 / weighed) / used)
-        if not varies.any():
-            return Estimate(channel.gains[:, None], turns, channel.noise, varies)
-        gains = np.repeat(channel.gains[:, None], rows, axis=1)
-        refitted = sums[:, ERROR] - (sums[:, 0] ** 2 + sums[:, 1] ** 2) / (sums[:, ENERGY] + 1e-20)
-        least, which = (refitted / tolerated).sum(axis=1) * rows / weighed, np.flatnonzero(varies)
-        varies = np.zeros(count, bool)
-        for pace in PACES:
-            moving = before[which]
-            if known:
-                loops, *rows_known = (part[which] for part in known)
-                moving.run_in(loops, np.concatenate(rows_known, axis=1), pace)
-            moved = moving.follow(cells[which], moving.moving(tracker, pace))
-            error = (moved.sums[:, ERROR] / tolerated[which]).sum(axis=1)
-            moving.noise = moving.noise_in(moved)
-            better = error < least[which]
-            won = which[better]
-            least[won], varies[won], channel[won] = error[better], True, moving[better]
-            gains[won], turns[won] = moved.gains[better], moved.turns[better]
-        return Estimate(gains, turns, channel.noise, varies)
 
 
 def _custom_gains(estimator: CustomEstimator, training: Samples, layout: Layout) -> Samples:
