@@ -12,6 +12,7 @@ if [ "$way" = sanitizers ]; then
     python=(python)
     preloaded=$(for name in libasan.so libstdc++.so.6; do "${CC:-cc}" -print-file-name=$name; done)
     runner=(env LD_PRELOAD="$(xargs <<< "$preloaded")" ASAN_OPTIONS=detect_leaks=0)
+    spread=(-n auto)
     export SDRTOOL_SANITIZE=1
 else
     root=$PWD/build/arm64-root
@@ -21,7 +22,7 @@ else
         bookworm "$root"
     python=(qemu-aarch64 -L "$root" -E LD_LIBRARY_PATH=$libraries/blas:$libraries/lapack
         "$root/usr/bin/python3")
-    runner=(env)
+    runner=(env) spread=()
     export CC=aarch64-linux-gnu-gcc
     export CFLAGS="-I$root/usr/include/python3.11 -idirafter $root/usr/include"
 fi
@@ -33,4 +34,4 @@ tar -c --exclude='*.so' --exclude=__pycache__ csrc sdrtool scripts tests setup.*
 cd "$copy"
 "${python[@]}" setup.py --quiet build_ext --inplace
 mapfile -t files < <(grep -rlE '^def test.*\blevel\b[,)]|^ +level,?$|usefixtures\("level"\)' tests)
-"${runner[@]}" "${python[@]}" -m pytest -q --capture=sys -p no:cacheprovider --kernels-only "${files[@]}"
+"${runner[@]}" "${python[@]}" -m pytest -q --capture=sys -p no:cacheprovider --kernels-only "${spread[@]}" "${files[@]}"
