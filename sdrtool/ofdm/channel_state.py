@@ -122,6 +122,14 @@ class ChannelState:
             self.loops[:, :, ANGLE_VARIANCE] += growth + 2 * rows * self.loops[:, :, COVARIANCE]
             self.loops[:, :, COVARIANCE] += rows * self.loops[:, :, RATE_VARIANCE]
 
+    def guess_noise_from(self, known: Samples) -> None:
+        """Improve on the detector's figure, which is all there is while each pass has one row.
+
+        The gains come from one row, so they hold as much noise as `known` does.
+        """
+        self.noise = self.noise_in(self.copy().follow(known, self.tracker(KNOWN))) / np.float32(2)
+        self.totals[:, ERROR] = self.noise * self.degrees[:, None]
+
     def run_in(self, loops: Array, known: Samples, pace: float) -> None:
         """Go through the known rows again, from `loops`, now letting the gains move."""
         self.loops = loops

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from sdrtool import SdrtoolError, build_stage
-from tests.support import message, noise, shell, through
+from tests.support import feed, message, noise, shell, through
 
 
 def test_trim_suits_every_waveform():
@@ -81,3 +81,14 @@ def test_bare_symbols_are_never_taken_for_bits(name, options):
 def test_a_standard_takes_no_bare_symbols():
     with pytest.raises(SdrtoolError, match="--bare"):
         build_stage("ofdm-tx", link="wifi", bare=True)
+
+
+@pytest.mark.parametrize("estimator", ["ls", "auto"])
+def test_the_measured_snr_does_not_depend_on_where_a_burst_starts(estimator):
+    link = "ofdm-1024-split"  # one training symbol, and a header of one symbol
+    air = through("ofdm-tx", through("frame", test=5, size=200, link=link), link=link, gap=284)
+    stage, reports = build_stage("ofdm-rx", link=link, estimator=estimator), []
+    stage.on_report = reports.append
+    feed(stage, through("channel", air, link=link, snr=20, seed=1))
+    # From 632 carriers, an estimate has a deviation of 0.17 dB.
+    assert [report["snr_db"] for report in reports] == pytest.approx([20] * 5, abs=0.8)
