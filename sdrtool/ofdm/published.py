@@ -57,8 +57,7 @@ class PublishedEstimator:
         self._methods, self.channel = methods, channel
         is_auto = methods.estimator == "auto"
         channel.learn(training, smoothed=False)
-        is_refined = is_auto and methods.tracking == "auto"  # then the payload tells the noise
-        if training.shape[1] == header.shape[1] == 1 and not is_refined:
+        if training.shape[1] == header.shape[1] == 1:
             channel.guess_noise_from(header)
         # A cruder method's own errors must not count against the measured SNR.
         self.best_known = channel if is_auto else channel.copy()

@@ -18,8 +18,10 @@ from sdrtool.framing.corrector import Correction, Corrector
 from sdrtool.framing.header_code import HeaderSearch
 from sdrtool.framing.kind import kind_of, run_bounds
 from sdrtool.ofdm import methods
+from sdrtool.ofdm.channel_state import ChannelState
 from sdrtool.ofdm.detect import Detections, RepeatDetector
-from sdrtool.ofdm.finder import BURST, BurstFinder, burst_starts
+from sdrtool.ofdm.finder import BURST, BurstFinder, burst_starts, training_cells
+from sdrtool.ofdm.published import Methods, PublishedEstimator
 from sdrtool.ofdm.waveform import OfdmWaveform
 from sdrtool.stage import Report
 from sdrtool.units import format_number
@@ -183,11 +185,28 @@ class OfdmSync(Listener):
             if isinstance(self._finder, _MethodFinder):
                 start = round(self._finder.measured.pop(int(locks["window"][row]), [start])[0])
             if self.on_report:
-                self.on_report(self._report(bursts[row], start, has_header))
+                self.on_report(self._report(bursts[row : row + 1], start, has_header))
 
-    def _report(self, burst: Array, start: int, has_header: bool) -> Report:
-        incoherence = float(burst["lock"]["noise"]) / self._waveform.layout.occupancy
-        snr_db = 10 * np.log10(max(1 / incoherence - 1, 1e-3))
+    def _snr(self, bursts: Array, has_header: bool) -> float:
+        """Of one burst. The detector's figure depends on where it starts, so is a last resort."""
+        waveform, layout, buffer = self._waveform, self._waveform.layout, self._finder.buffer
+        locks, headers = bursts["lock"].copy(), bursts["header"].copy()
+        if not has_header:
+            return layout.occupancy / float(locks["noise"][0]) - 1
+        training = training_cells(waveform, buffer, locks)
+        cells = waveform.header_cells(kind_of(headers), headers)
+        # Only the header's first row is sure to have arrived.
+        sent = layout.grid.fill(cells, waveform.pilot_table, 0)[:, :1]
+        rows = range(training.shape[1], training.shape[1] + 1)
+        header = layout.grid.transform(buffer.samples, buffer.start, locks, rows, sent)
+        unknown = ChannelState.unknown(waveform, locks, training)
+        known = PublishedEstimator(Methods("ls"), unknown, training, header)
+        channel, count = known.best_known, len(layout.carriers)
+        signal = np.sum(np.abs(channel.gains[0, :count]) ** 2)
+        return layout.occupancy * float(signal / channel.noise[0, :count].sum())
+
+    def _report(self, bursts: Array, start: int, has_header: bool) -> Report:
+        burst, snr_db = bursts[0], 10 * np.log10(max(self._snr(bursts, has_header), 1e-3))
         return {
             "start": start,
             "id": int(burst["header"]["id"]) if has_header else None,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -21,8 +21,13 @@ class AutoSync(Listener):
     """Dead air from before what it can hold goes out unchanged, as it would from `sync` for OFDM.
     A frame reader skips it."""
 
-    def __init__(self, builders: Mapping[Waveform, Callable[[], Listener]], trim: bool) -> None:
-        self._builders = builders
+    def __init__(
+        self,
+        builders: Mapping[Waveform, Callable[[], Listener]],
+        trace_names: Mapping[Waveform, Iterable[str]],
+        trim: bool,
+    ) -> None:
+        self._builders, self._trace_names = builders, trace_names
         self._recogniser, self._trim = Recogniser(list(self._builders)), trim
         self._held: deque[Samples] = deque()
         self._seen = self._let_go = self._to_skip = 0
@@ -67,6 +72,8 @@ class AutoSync(Listener):
     def _hand_over(self, sighting: Sighting) -> Iterator[Array]:
         inner = self._inner = self._builders[sighting.waveform]()
         self.adopt(inner)
+        for name in sorted(set(self.traces) - set(self._trace_names.get(sighting.waveform, ()))):
+            self.warn(f"--trace {name} stays empty: the input is {sighting.waveform.description}")
         # Zeros stand in for what was let go, so that it counts samples from the true start.
         keeps_places = sighting.waveform.receiver != "sync" and not self._trim
         self._to_skip = self._let_go if keeps_places else 0

@@ -92,3 +92,20 @@ def test_the_measured_snr_does_not_depend_on_where_a_burst_starts(estimator):
     feed(stage, through("channel", air, link=link, snr=20, seed=1))
     # From 632 carriers, an estimate has a deviation of 0.17 dB.
     assert [report["snr_db"] for report in reports] == pytest.approx([20] * 5, abs=0.8)
+
+
+@pytest.mark.parametrize("link", ["ofdm-64", "ofdm-512-bpsk", "ofdm-1024-split", "ofdm-256-comb"])
+def test_sync_reports_the_true_snr(link):
+    air = through("ofdm-tx", through("frame", test=6, size=100, link=link), link=link, gap=237)
+    stage, reports = build_stage("sync", link=link), []
+    stage.on_report = reports.append
+    feed(stage, through("channel", air, link=link, snr=20, seed=1), 499)
+    # From 150 cells or more, an estimate has a deviation of 0.35 dB at most.
+    assert [report["snr_db"] for report in reports] == pytest.approx([20] * 6, abs=1.4)
+
+
+def test_sync_warns_of_a_trace_that_the_waveform_lacks():
+    stage, warnings = build_stage("sync"), []
+    stage.on_warning, stage.traces = warnings.append, {"locked": print, "metric": len}
+    feed(stage, through("ofdm-tx", through("frame", b"hello")))
+    assert warnings == ["--trace locked stays empty: the input is OFDM samples"]

@@ -82,11 +82,12 @@ def build(settings: Settings) -> Stage:
     from sdrtool.pipeline.guard import Guarded
 
     tables = _possible_tables(settings)
-    builders = {
-        waveform: partial(_MODULES[table].build_sync, settings, waveform)
+    modules = {
+        waveform: _MODULES[table]
         for table in tables
         for waveform in _MODULES[table].candidates(settings)
     }
+    builders = {it: partial(module.build_sync, settings, it) for it, module in modules.items()}
     first = next(iter(builders))
     is_continuous = bool(settings.given.get("continuous"))
     if len(tables) == 1 and _is_told(settings, tables[0]) and (len(builders) == 1 or is_continuous):
@@ -94,7 +95,8 @@ def build(settings: Settings) -> Stage:
     if len(tables) == 1:
         builders[first]()  # so that bad options are refused before any input is read
     frames = partial(FrameSync, settings.rate_hz, bool(settings.given.get("bare")))
-    stage = AutoSync({OffsetFrames(): frames, **builders}, bool(settings[TRIM]))
+    traces = {it: module.SYNC_TRACES for it, module in modules.items()}
+    stage = AutoSync({OffsetFrames(): frames, **builders}, traces, bool(settings[TRIM]))
     return Guarded(stage, SPEC.name, settings, *builders, BareFrames())
 
 
