@@ -46,7 +46,7 @@ def test_ebn0_counts_payload_and_crc_and_total_counts_everything():
 
 
 def test_ebn0_never_assumes():
-    with pytest.raises(SdrtoolError, match="--link .* or --bits-per-sample"):
+    with pytest.raises(SdrtoolError, match=r"--link .* or --bits-per-sample"):
         through("channel", noise(5000), ebn0=3)
     assert noise_added(np.ones(5000), ebn0=10, bits_per_sample=0.5) == pytest.approx(0.2, rel=1e-4)
 
