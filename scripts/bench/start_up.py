@@ -9,7 +9,7 @@ from sdrtool.pipeline.catalogue import stage_names
 BASELINE = "OPENBLAS_NUM_THREADS=1 python -c 'import click, numpy'"
 NEEDED_OPTIONS = {
     "channel": "--snr 10",
-    "filter": "--lowpass 100k",
+    "filter": "--low-pass 100k",
     "resample": "--to 2M",
     "shift": "--by 1k",
     "tone": "--samples 1",

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Samples
+from sdrtool.arrays import Array, Floats, Indices, Samples, join_records
 from sdrtool.carrier.clock import MAX_CLOCK_ERROR
 from sdrtool.carrier.config import CarrierConfig, pulse_span
 from sdrtool.carrier.detector import PreambleDetector
@@ -27,11 +27,6 @@ _EASY_NOISE = 0.02  # after a preamble this clean, a header needs no tracking
 _CLOSING_SYMBOLS = 64  # silence after the end, for the filters' look-ahead
 
 FOUND = np.dtype([("burst", BURST), ("header", HEADER), ("noise", "f8")])
-
-
-def _joined(first: Array, second: Array) -> Array:
-    """numpy.concatenate would compare the records' layouts, which takes far longer."""
-    return np.frombuffer(bytearray(first.tobytes() + second.tobytes()), first.dtype)
 
 
 class BurstFinder:
@@ -104,7 +99,7 @@ class BurstFinder:
     def _read_headers(self, fresh: Array) -> None:
         bursts = self._waiting
         if fresh.size:
-            bursts = _joined(bursts, fresh)
+            bursts = join_records(bursts, fresh)
             kept = self._copy_limits(bursts) >= 1
             self.preambles += fresh.size + self.detector.overrun
             bursts, old = bursts[kept], np.count_nonzero(kept[: -fresh.size])
@@ -136,7 +131,7 @@ class BurstFinder:
         found = np.empty(np.count_nonzero(search.found), FOUND)
         found["burst"], found["header"] = bursts[search.found], search.headers[search.found]
         found["noise"] = noise[search.found]
-        self.found = _joined(self.found, found)
+        self.found = join_records(self.found, found)
         self._waiting = bursts[search.waiting]
         self.headers += found.size
         self.unknown_headers += search.unknown

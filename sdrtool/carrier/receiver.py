@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import Array, Samples, runs_of
 from sdrtool.carrier.clock import MAX_CLOCK_ERROR, recover_clock
 from sdrtool.carrier.config import CarrierConfig, data_symbols
 from sdrtool.carrier.equalise import Equalised
@@ -129,9 +129,8 @@ class BurstReceiver(Receiver):
 
         reception = self._measure(bursts, heard)
         kind = kind.flagged(Flag.TRAILER)
-        changes = (np.flatnonzero(heard.varies[1:] != heard.varies[:-1]) + 1).tolist()
         batches = []
-        for rows in map(slice, [0, *changes], [*changes, bursts.size]):
+        for rows in runs_of(heard.varies):
             reliability = heard.reliability[rows, :1].copy()
             if heard.varies[rows.start] and payload.size:
                 reliability = heard.reliability[rows].repeat(DFE_BLOCK, 1).take(payload, axis=1)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Samples
+from sdrtool.arrays import Array, Floats, Indices, Samples, join_records
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.framing import trailer
@@ -97,7 +97,7 @@ class FrameReader:
         )
         found = np.empty(np.count_nonzero(search.found), _FOUND)
         found["start"], found["header"] = starts[search.found], search.headers[search.found]
-        self._found = np.concatenate([self._found, found])
+        self._found = join_records(self._found, found)
         self._waiting = starts[search.waiting]
         self.frames_found += found.size
         self.unknown_frames += search.unknown

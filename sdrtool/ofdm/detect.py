@@ -5,19 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices
+from sdrtool.arrays import Array, Indices, records
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.kernels.repeats import find_peaks
 from sdrtool.ofdm.waveform import OfdmWaveform
 
-METRIC = np.dtype([("sample", "i8"), ("raw", "f4"), ("smoothed", "f4")])
-
 
 def metric_records(samples: Indices, raw: Array, smoothed: Array) -> Array:
     """The rows of the `metric` trace."""
-    records = np.empty(samples.size, METRIC)
-    records["sample"], records["raw"], records["smoothed"] = samples, raw, smoothed
-    return records
+    return records(sample=samples, raw=raw.astype(np.float32), smoothed=smoothed.astype(np.float32))
 
 
 class Detections(NamedTuple):

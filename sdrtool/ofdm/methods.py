@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import Array, Samples, power
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.moving import moving_sum
+from sdrtool.dsp.peaks import vertex
 from sdrtool.errors import SdrtoolError
 from sdrtool.kernels.fft import fft
 from sdrtool.kernels.repeats import find_peaks
@@ -20,23 +21,17 @@ _MOST_QUIET_SAMPLES = 96  # before a burst: well within the default gap
 _PREFIX_SAMPLES = 1024  # the prefix method adds up symbols until it has this many
 
 
-def _power(samples: Array) -> Array:
-    return samples.real.astype(float) ** 2 + samples.imag.astype(float) ** 2
-
-
 def _lagged(samples: Samples, lag: int) -> tuple[Array, Array]:
     """Each sample's product with the one `lag` later, and the mean of their powers."""
-    re, im, power = samples.real.astype(float), samples.imag.astype(float), _power(samples)
+    re, im, energy = samples.real.astype(float), samples.imag.astype(float), power(samples)
     real = re[lag:] * re[:-lag] + im[lag:] * im[:-lag]
     imaginary = im[lag:] * re[:-lag] - re[lag:] * im[:-lag]
-    return real + 1j * imaginary, (power[lag:] + power[:-lag]) / 2
+    return real + 1j * imaginary, (energy[lag:] + energy[:-lag]) / 2
 
 
 def _vertex(values: Array, peak: int) -> float:
     """How far from `peak` the parabola through it and its neighbours peaks."""
-    before, at, after = values.take([peak - 1, peak, peak + 1], mode="wrap")
-    bend = 2 * at - before - after
-    return float(np.clip((after - before) / (2 * bend), -0.5, 0.5)) if bend > 0 else 0.0
+    return vertex(*values.take([peak - 1, peak, peak + 1], mode="wrap").tolist())
 
 
 class _PeakScanner(RepeatDetector):
@@ -96,7 +91,7 @@ class SchmidlCox(_PeakScanner):
         count = products.size - (len(signs) - 1) * lag
         p = sum(sign * products[i * lag :][:count] for i, sign in enumerate(signs))
         r = sum(powers[i * lag :][:count] for i in range(len(signs)))
-        raw = _power(np.asarray(p)) / (np.square(r) + _TINY)
+        raw = power(np.asarray(p)) / (np.square(r) + _TINY)
         return raw, moving_sum(raw, self._plateau + 1) / (self._plateau + 1)
 
 
@@ -112,9 +107,9 @@ class EnergyRise(_PeakScanner):
         self.look_back += self._window
 
     def _metrics(self, samples: Samples) -> tuple[Array, Array]:
-        power, window, quarter = _power(samples), self._window, self._quarter
-        count = power.size - window - self._after + 1
-        means, shorter = moving_sum(power, window) / window, moving_sum(power, quarter) / quarter
+        energy, window, quarter = power(samples), self._window, self._quarter
+        count = energy.size - window - self._after + 1
+        means, shorter = moving_sum(energy, window) / window, moving_sum(energy, quarter) / quarter
         quarters = [shorter[window + i * quarter :][:count] for i in range(4)]
         # After exact silence the ratio stays finite, and peaks where the window first is full.
         floor = means[:count] + 1e-6 * np.max(quarters, axis=0) + _TINY
@@ -123,10 +118,10 @@ class EnergyRise(_PeakScanner):
 
     def _measure(self, buffer: SampleBuffer, start: int) -> tuple[float, float, float]:
         """The edge is the likeliest place for a step between the two powers."""
-        power = _power(buffer.view(start - self._window, start + self._window))
-        after = power[self._window :].mean() + _TINY
-        before = power[: self._window].mean() + 1e-6 * after
-        in_favour_of_noise = np.log(after / before) - power * (1 / before - 1 / after)
+        energy = power(buffer.view(start - self._window, start + self._window))
+        after = energy[self._window :].mean() + _TINY
+        before = energy[: self._window].mean() + 1e-6 * after
+        in_favour_of_noise = np.log(after / before) - energy * (1 / before - 1 / after)
         edge = int(np.cumsum(in_favour_of_noise).argmax()) + 1
         return super()._measure(buffer, start - self._window + edge)
 
@@ -158,7 +153,7 @@ class PrefixCorrelation(EnergyRise):
         peak = int(coherence.argmax())
         cfo = np.angle(products[peak]) / (2 * np.pi * layout.fft_size)
         # The noise that a recording begins with is a rise too, and its burst may come later.
-        is_level = _power(samples[symbol : 2 * symbol]).mean() > _power(samples).mean() / 2
+        is_level = power(samples[symbol : 2 * symbol]).mean() > power(samples).mean() / 2
         return first + peak - self._chips, cfo, coherence[peak] * is_level
 
     def hears_prefixes(self, coherence: Array) -> Array:
@@ -208,6 +203,6 @@ class JointCorrelation(RepeatDetector):
         """For each start, the correlation coefficient at each offset."""
         heard = buffer.rows(starts, self._sent.size)
         rows = np.zeros((starts.size, self._size), np.complex64)
-        scale = (_power(heard).sum(axis=1) * self._sent.size + _TINY) ** -0.5
+        scale = (power(heard).sum(axis=1) * self._sent.size + _TINY) ** -0.5
         rows[:, : self._sent.size] = heard * scale[:, None] * self._sent
         return np.where(self._outside, 0, np.abs(fft(rows)))

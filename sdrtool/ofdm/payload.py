@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from itertools import pairwise
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
+from sdrtool.arrays import Array, Floats, Indices, Samples, runs_of
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.framing.batch import RECEPTION, FrameBatch
 from sdrtool.framing.bit_formats import BARE_SYMBOLS
@@ -109,11 +108,11 @@ class PayloadReader:
             self._trace["channel"](
                 traces.channel_records(self._waveform, self._locks, channel, rate_hz)
             )
-        for first, end in _runs(self._varies):
-            period = kind.payload_symbols if self._varies[first] else self._layout.data_count
-            weights = reliability[first:end, : min(period, kind.payload_symbols)]
-            ids, seqs = headers["id"][first:end], headers["seq"][first:end]
-            yield FrameBatch(kind, ids, seqs, symbols[first:end], weights, reception[first:end])
+        for rows in runs_of(self._varies):
+            period = kind.payload_symbols if self._varies[rows.start] else self._layout.data_count
+            weights = reliability[rows, : min(period, kind.payload_symbols)]
+            ids, seqs = headers["id"][rows], headers["seq"][rows]
+            yield FrameBatch(kind, ids, seqs, symbols[rows], weights, reception[rows])
 
     def _window(self, burst: int, row: int) -> int:
         lock = self._locks[burst]
@@ -197,7 +196,3 @@ class PayloadReader:
 
 def _joined(parts: list[Array]) -> Array:
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-
-
-def _runs(mask: Mask) -> Iterator[tuple[int, int]]:
-    return pairwise([0, *(np.flatnonzero(mask[1:] != mask[:-1]) + 1).tolist(), mask.size])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import Array, Samples, join_records
 from sdrtool.framing.batch import RECEPTION, FrameBatch
 from sdrtool.framing.kind import Flag, kind_of, leading_run, leading_true
 from sdrtool.framing.receiver import Receiver
@@ -73,7 +73,7 @@ class OfdmReceiver(Receiver):
     def _find(self, block: Samples) -> None:
         self._finder.detector.on_metric = self.traces.get("metric")
         if (found := self._finder.find(block)).size:
-            self._bursts = np.concatenate([self._bursts, found], dtype=BURST)
+            self._bursts = join_records(self._bursts, found)
 
     def _read_payloads(self, arrived: int) -> Iterator[Array]:
         while self._bursts.size:

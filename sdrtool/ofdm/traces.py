@@ -4,21 +4,12 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import Array, Samples, records
 from sdrtool.ofdm.channel_state import ChannelState
 from sdrtool.ofdm.estimator import Estimate
 from sdrtool.ofdm.finder import burst_starts
 from sdrtool.ofdm.layout import Layout
 from sdrtool.ofdm.waveform import OfdmWaveform
-
-
-def _records(**columns: Array) -> Array:
-    """The columns, broadcast against each other and flattened."""
-    values = np.broadcast_arrays(*columns.values())
-    records = np.empty(values[0].size, [(name, it.dtype) for name, it in columns.items()])
-    for name, column in zip(columns, values, strict=True):
-        records[name] = column.ravel()
-    return records
 
 
 def _whole(starts: Array) -> Array:
@@ -37,17 +28,17 @@ def write_segment(
     if "phase" in trace:
         phase, slope = estimate.turns[:, :, 0], estimate.turns[:, :, 1]
         timing = slope * np.float32(-layout.fft_size / (2 * np.pi))
-        trace["phase"](_records(start=start, symbol=symbol, phase_rad=phase, timing_samples=timing))
+        trace["phase"](records(start=start, symbol=symbol, phase_rad=phase, timing_samples=timing))
     if "pilots" in trace:
         columns = layout.grid.pilot_columns
         turned = cells[:, :, columns] * estimate.gains[:, :1, columns].conj()
-        records = _records(
+        phases = records(
             start=start[:, None],
             symbol=symbol[:, None],
             carrier=np.array(layout.pilots, np.int64),
             phase_rad=np.angle(turned),
         )
-        trace["pilots"](records)
+        trace["pilots"](phases)
 
 
 def channel_records(
@@ -60,7 +51,7 @@ def channel_records(
     scale = carriers.size**0.5 / (layout.fft_size * locks["gain"][:, None].astype(float))
     ramp = np.exp(-2j * np.pi * carriers * fractions / layout.fft_size)
     gains = (channel.gains[:, : carriers.size] * scale * ramp).astype(np.complex64)
-    return _records(
+    return records(
         start=_whole(starts)[:, None],
         carrier=carriers,
         frequency_hz=carriers * rate_hz / layout.fft_size,

@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.arrays import Array, Floats, Samples, power
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.framing.batch import RECEPTION, FrameBatch
 from sdrtool.framing.bit_formats import BARE_SYMBOLS
 from sdrtool.framing.header_code import COPY_SYMBOLS, decode_headers, header_symbols
 from sdrtool.framing.kind import HEADER_COPIES, Flag, FrameKind, UnknownKindError, kind_of
 from sdrtool.spread.config import PREAMBLE_SYMBOLS
-from sdrtool.spread.correlator import Air, Correlator, Path, power
+from sdrtool.spread.correlator import Air, Correlator, Path
 from sdrtool.spread.fingers import Lock
 from sdrtool.spread.preamble import ChannelFit, PreambleDetector
 from sdrtool.spread.rake import Rake

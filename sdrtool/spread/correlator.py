@@ -8,8 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.arrays import Array, Floats, Samples, power
 from sdrtool.dsp.design import root_raised_cosine_at
+from sdrtool.dsp.peaks import vertex
 from sdrtool.kernels.despread import despread, respread
 from sdrtool.kernels.native import MAX_LANES
 from sdrtool.spread.config import SpreadConfig
@@ -44,16 +45,6 @@ class Air:
     def until(self, end: int) -> Air:
         """Leaving out what may not have arrived keeps a result the same for any split."""
         return Air(self.samples[: end - self.first], self.first)
-
-
-def power(symbols: Array) -> Array:
-    return np.square(symbols.real, dtype=np.float64) + np.square(symbols.imag, dtype=np.float64)
-
-
-def vertex(before: float, middle: float, after: float) -> float:
-    """Where the parabola through three evenly spaced values peaks, within one step."""
-    curvature = max(2 * middle - before - after, abs(after - before) / 2)
-    return (after - before) / (2 * curvature) if curvature > 0 else 0.0
 
 
 class Correlator:

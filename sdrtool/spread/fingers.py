@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from sdrtool.arrays import Array
+from sdrtool.arrays import Array, power
+from sdrtool.dsp.peaks import vertex
 from sdrtool.spread.config import PREAMBLE_SYMBOLS
-from sdrtool.spread.correlator import Air, Correlator, Path, power, vertex
+from sdrtool.spread.correlator import Air, Correlator, Path
 
 REACH_CHIPS = 16  # echoes are looked for this far each way
 _SIGNIFICANCE = 10  # a finger's power, over the variance of its estimate

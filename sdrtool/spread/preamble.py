@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import Array, Samples, power
+from sdrtool.dsp.peaks import vertex
 from sdrtool.kernels.fft import fft
 from sdrtool.kernels.fft_correlate import FftCorrelator
 from sdrtool.spread.config import PREAMBLE_SYMBOLS
-from sdrtool.spread.correlator import power, vertex
 
 # The share of a window's energy that the preamble must explain. At an Es/N0 of -2 dB it explains
 # 0.39; anything else reaches this once in 1e11 tries.

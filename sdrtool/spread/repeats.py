@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from sdrtool.arrays import Mask, Samples
+from sdrtool.arrays import Mask, Samples, power
 from sdrtool.spread.config import PREAMBLE_SYMBOLS
-from sdrtool.spread.correlator import Air, Path, power
+from sdrtool.spread.correlator import Air, Path
 from sdrtool.spread.preamble import LEAST_SHARE
 from sdrtool.spread.tracker import CodeTracker
 

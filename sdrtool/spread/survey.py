@@ -8,12 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import Array, Samples, power
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.resampler import Resampler
 from sdrtool.errors import SdrtoolError
 from sdrtool.spread.config import SpreadConfig
-from sdrtool.spread.correlator import power
 from sdrtool.spread.pursuit import Pursuit, Signal
 from sdrtool.stage import Stage
 from sdrtool.units import format_number

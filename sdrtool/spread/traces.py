@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats
+from sdrtool.arrays import Array, Floats, records
 from sdrtool.framing.batch import FrameBatch
 from sdrtool.spread.acquisition import Acquisition
 from sdrtool.spread.burst import Burst
@@ -10,11 +10,8 @@ from sdrtool.spread.config import SpreadConfig
 
 
 def _records(sample: Array | int, **columns: Array | float) -> Array:
-    fields = [("sample", "i8"), *((name, "f4") for name in columns)]
-    records = np.empty(np.broadcast(sample, *columns.values()).shape, fields)
-    for name, values in {"sample": sample, **columns}.items():
-        records[name] = values
-    return records.ravel()
+    floats = {name: np.asarray(values, np.float32) for name, values in columns.items()}
+    return records(sample=np.asarray(sample).astype(np.int64), **floats)
 
 
 def _cells(

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import Bytes, Samples
+from sdrtool.arrays import Bytes, Samples, power
 from sdrtool.framing.batch import FrameBatch
 from sdrtool.framing.framer import pattern_payloads
 from sdrtool.framing.kind import Flag
-from sdrtool.view.reduce import power
 
 
 def _sent_payloads(batch: FrameBatch) -> Bytes:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import Array, Samples, power
 from sdrtool.kernels.fft import fft
 from sdrtool.kernels.samples import copy_finite
 
@@ -16,10 +16,6 @@ def finite(block: Samples) -> tuple[Samples, int]:
     """A copy with NaN, infinite and huge samples zeroed, and how many those were."""
     copy = np.empty_like(block)
     return copy, copy_finite(block, copy)
-
-
-def power(samples: Array) -> Array:
-    return np.square(samples.real, dtype=np.float64) + np.square(samples.imag, dtype=np.float64)
 
 
 def decibels(powers: Array | float) -> Array:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.figure import Figure
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import Array, Samples, power
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.taps import read_taps
 from sdrtool.kernels.fft_correlate import FftCorrelator
 from sdrtool.view.plot.drawing import legend, mark_peak, time_axis
 from sdrtool.view.plot.inputs import Input
 from sdrtool.view.plot.options import LAGS, REFERENCE
-from sdrtool.view.reduce import Buckets, power
+from sdrtool.view.reduce import Buckets
 
 
 def correlation(figure: Figure, inputs: list[Input]) -> None:

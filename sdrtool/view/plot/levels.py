@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.figure import Figure
 
-from sdrtool.arrays import Array
+from sdrtool.arrays import Array, power
 from sdrtool.errors import SdrtoolError
 from sdrtool.view.labels import axis_label, scaled_unit
 from sdrtool.view.plot.drawing import legend, stacked
 from sdrtool.view.plot.inputs import Input
-from sdrtool.view.reduce import Buckets, decibels, power
+from sdrtool.view.reduce import Buckets, decibels
 
 _BINS_PER_DB = 50
 _LOWEST_DB = -400  # `decibels` gives no less, and no finite sample is as far above 0

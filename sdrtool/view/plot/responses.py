@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from sdrtool.arrays import Array
+from sdrtool.arrays import Array, power
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.taps import read_taps
 from sdrtool.view.labels import axis_label, scaled_unit
@@ -16,7 +16,7 @@ from sdrtool.view.plot.inputs import Input
 from sdrtool.view.plot.options import FRAME, TRUTH
 from sdrtool.view.plot.table import json_lines, read_lines
 from sdrtool.view.plot.traces import rows_of_frame
-from sdrtool.view.reduce import decibels, power
+from sdrtool.view.reduce import decibels
 
 _OVERSAMPLING = 8
 _MAX_CARRIER = 1 << 16

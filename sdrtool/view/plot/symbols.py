@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sdrtool.arrays import Samples
+from sdrtool.arrays import Samples, power
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.dsp.resampler import Resampler
 from sdrtool.errors import SdrtoolError, counted
@@ -20,7 +20,7 @@ from sdrtool.view.plot.drawing import stacked
 from sdrtool.view.plot.inputs import Input
 from sdrtool.view.plot.options import SPS
 from sdrtool.view.quality import ErrorVectors
-from sdrtool.view.reduce import Thinned, power
+from sdrtool.view.reduce import Thinned
 
 _MOST_POINTS = 20_000
 _EYE_SYMBOLS = 600

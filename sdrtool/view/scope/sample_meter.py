@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sdrtool.arrays import Samples
+from sdrtool.arrays import Samples, power
 from sdrtool.view.labels import axis_label, scaled_unit
-from sdrtool.view.reduce import decibels, densities, power
+from sdrtool.view.reduce import decibels, densities
 from sdrtool.view.scope.charts import Axis, Chart, Reach, lines
 from sdrtool.view.scope.waterfall import Waterfall
 
