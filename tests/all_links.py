@@ -64,6 +64,8 @@ def example_input(kind):
         return np.frombuffer(message(700), np.uint8)
     if kind == "noise":
         return noise(12_000, 0.01)
+    if kind == "audio":
+        return noise(12_000, 0.001).real.astype(np.complex64)
     if kind == "frames":
         return through("frame", test=3, size=20)
     clean = LINKS[kind].transmit(through("frame", test=3 if kind != "spread" else 2, size=20))
@@ -98,7 +100,7 @@ STAGES = [
     ("slice", {"start": 1000, "samples": 5000}, "noise"),
     ("filter", {"low_pass": "100k"}, "noise"),
     ("resample", {"to": "1.37M"}, "noise"),
-    ("fm-mod", {"rate": "240k"}, "noise"),
+    ("fm-mod", {"rate": "240k"}, "audio"),
     ("fm-demod", {"rate": "240k"}, "noise"),
 ]
 # These read no stream, or need a radio: tests/radio and tests/view cover them.

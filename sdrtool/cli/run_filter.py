@@ -34,6 +34,8 @@ def run_filter(spec: StageSpec, values: dict[str, Any]) -> int:
     labels = source.capture.labels if spec.reads_samples else Labels()
     settings = Settings(given, load_link(values["link"]), labels.rate_hz, source)
     stage = spec.make(settings)
+    if stage.input_dtype is None and values["input"]:
+        console.warn(f"with these options it reads nothing, so {values['input']} is not used")
     stage.on_warning = console.warn
     show_progress(stage, console)
     keep_freed_memory()

@@ -37,8 +37,10 @@ def start(name, options, **streams):
     )
 
 
-def wait_until_read(pipe):
-    while struct.unpack("i", fcntl.ioctl(pipe, termios.FIONREAD, bytes(4)))[0]:
+def wait_until_read(child):
+    while struct.unpack("i", fcntl.ioctl(child.stdin, termios.FIONREAD, bytes(4)))[0]:
+        if child.poll() is not None:
+            return
         time.sleep(1e-5)
 
 
@@ -66,7 +68,7 @@ def test_writes_of_any_size_give_what_a_file_gives(name, options, kind, write_by
             for count, first in enumerate(range(0, len(data), write_bytes)):
                 child.stdin.write(data[first : first + write_bytes])
                 if count < 600:  # so that these, at least, arrive one by one
-                    wait_until_read(child.stdin)
+                    wait_until_read(child)
         except BrokenPipeError:
             assert name == "slice"
     assert (tmp_path / "out").read_bytes() == expected != b""
@@ -111,7 +113,7 @@ def test_a_closed_pipe_is_status_0_and_silence(name, options, kind):
 def test_a_signal_ends_it_quietly_and_leaves_no_file(name, options, kind, number, tmp_path):
     with start(name, {**options, "output": tmp_path / "out"}) as child:
         child.stdin.write(example_input(kind).tobytes()[:512])
-        wait_until_read(child.stdin)
+        wait_until_read(child)
         child.send_signal(number)
         assert (child.wait(), child.stderr.read()) == (-number, b"")
     assert not list(tmp_path.iterdir())
