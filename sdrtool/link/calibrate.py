@@ -151,9 +151,8 @@ class CalibratedChannel(Stage):
         if self._channel:
             yield from self._channel.drain()
         if self._wild_samples:
-            self.warn(
-                f"{counted(self._wild_samples, 'sample')} NaN, infinite or huge: taken as 0; is the --format right?"
-            )
+            wild = counted(self._wild_samples, "sample")
+            self.warn(f"{wild} NaN, infinite or huge: taken as 0; is the --format right?")
 
     def summary(self) -> str | None:
         levels, config, facts = self._levels, self._config, []

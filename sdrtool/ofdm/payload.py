@@ -123,12 +123,11 @@ class PayloadReader:
         training = training_cells(waveform, buffer, self._locks)
         channel = ChannelState.unknown(waveform, self._locks, training)
         rows = range(training.shape[1], self._bounds[0])
+        headers, locks = self._headers, self._locks  # through self, this would be a cycle
 
         def header(which: Indices) -> Samples:
-            sent = grid.fill(
-                waveform.header_cells(kind, self._headers[which]), waveform.pilot_table, 0
-            )
-            return grid.transform(buffer.samples, buffer.start, self._locks[which], rows, sent)
+            sent = grid.fill(waveform.header_cells(kind, headers[which]), waveform.pilot_table, 0)
+            return grid.transform(buffer.samples, buffer.start, locks[which], rows, sent)
 
         if methods.are_ours and kind.bit_format is not BARE_SYMBOLS:
             return Estimator(kind, channel, training, header, len(rows))

@@ -1,6 +1,7 @@
 """What holds for every command that reads a stream."""
 
 import fcntl
+import gc
 import os
 import signal
 import struct
@@ -127,3 +128,22 @@ def test_a_killed_upstream_stage_is_never_success(tmp_path):
     )
     assert result.stdout == b"0 0 1\n"
     assert (tmp_path / "out").read_bytes() == b"y\n" * (43 * 512)
+
+
+@every_stage
+def test_no_array_waits_for_the_garbage_collector(name, options, kind):
+    """Reference cycles would hold whole blocks, and make memory depend on when it runs."""
+    stage, data = build_stage(name, **options), example_input(kind)
+    stage.process(data)
+    gc.collect()
+    gc.disable()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        stage.process(data)
+        gc.collect()
+        held = [it for it in gc.get_referents(*gc.garbage) if isinstance(it, np.ndarray)]
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+        gc.enable()
+    assert not held
