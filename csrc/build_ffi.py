@@ -17,6 +17,8 @@ IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 LEVELS = ("base", "avx2", "avx512") if IS_X86 else ("base",)
 # Without contraction, a result does not depend on where a block was cut or on the level.
 FLAGS = ["-O3", "-g0", "-std=gnu11", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
+if "-O0" in os.environ.get("CFLAGS", "").split():  # for a debugger, or a quick build
+    FLAGS.remove("-O3")
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 if os.environ.get("SDRTOOL_SANITIZE"):
     FLAGS += ["-O1", "-fno-inline-functions-called-once", *SANITIZERS]
