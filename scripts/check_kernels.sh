@@ -29,6 +29,7 @@ fi
 
 rm -rf "$copy"
 mkdir -p "$copy"
+ln -sfn ../../shared build/shared  # where the tests of the copy will look
 tar -c --exclude='*.so' --exclude=__pycache__ csrc sdrtool scripts tests setup.* pyproject.toml \
     README.md LICENSE man | tar -x -C "$copy"
 cd "$copy"
