@@ -30,6 +30,8 @@ class ReceiverConfig:
 class OfdmReceiver(Receiver):
     """A burst is cut off if the input ends within it, or another's header is read within it."""
 
+    block_items = 2 * Receiver.block_items  # it has the most steps, each with its cost for a call
+
     def __init__(self, config: ReceiverConfig) -> None:
         super().__init__(config.bare)
         self._config, self._waveform = config, config.waveform

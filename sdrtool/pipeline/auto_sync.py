@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -28,10 +29,15 @@ class AutoSync(Listener):
         trim: bool,
     ) -> None:
         self._builders, self._trace_names = builders, trace_names
-        self._recogniser, self._trim = Recogniser(list(self._builders)), trim
+        self._trim = trim
         self._held: deque[Samples] = deque()
         self._seen = self._let_go = self._to_skip = 0
         self._inner: Listener | None = None
+
+    @cached_property
+    def _recogniser(self) -> Recogniser:
+        """Made with the first samples, since it loads every waveform's receiver."""
+        return Recogniser(list(self._builders))
 
     @property
     def frames_found(self) -> int:
