@@ -12,6 +12,8 @@ from sdrtool.errors import SdrtoolError
 
 EXIT_DATA_MISSING = 1
 EXIT_BAD_INPUT = 2
+_USUAL_THRESHOLD = gc.get_threshold()[0]
+_START_UP_OBJECTS = 100_000  # more than importing makes; none of them is garbage
 
 
 class Signalled(BaseException):
@@ -24,6 +26,7 @@ class Signalled(BaseException):
 def main() -> NoReturn:
     # Idle BLAS threads would cost each stage more CPU time than the rest of its start-up.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_START_UP_OBJECTS)
     try:
         for number in signal.SIGINT, signal.SIGTERM:
             if signal.getsignal(number) != signal.SIG_IGN:
@@ -35,6 +38,12 @@ def main() -> NoReturn:
         status = 128 + signalled.number
     gc.freeze()  # collecting at exit would only cost time
     sys.exit(status)
+
+
+def end_start_up() -> None:
+    """What start-up made lives to the end, and need never be scanned for garbage."""
+    gc.freeze()
+    gc.set_threshold(_USUAL_THRESHOLD)
 
 
 def _raise_signalled(number: int, _: object) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sdrtool.arrays import Array
-from sdrtool.cli import EXIT_DATA_MISSING
+from sdrtool.cli import EXIT_DATA_MISSING, end_start_up
 from sdrtool.cli.command import INPUT_CHANNEL, given_options
 from sdrtool.cli.console import Console
 from sdrtool.cli.side_files import attach_side_files
@@ -39,7 +38,7 @@ def run_filter(spec: StageSpec, values: dict[str, Any]) -> int:
     stage.on_warning = console.warn
     show_progress(stage, console)
     keep_freed_memory()
-    gc.freeze()  # what start-up made lives to the end, and need not be scanned again
+    end_start_up()
     with ExitStack() as stack:
         attach_side_files(stage, spec, values, stack)
         output = open_output(

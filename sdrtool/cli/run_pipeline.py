@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import Any
 
 import click
 
-from sdrtool.cli import EXIT_DATA_MISSING
+from sdrtool.cli import EXIT_DATA_MISSING, end_start_up
 from sdrtool.cli.command import StageCommand, given_options
 from sdrtool.cli.console import Console
 from sdrtool.cli.group import program
@@ -79,7 +78,7 @@ def run_pipeline(text: str, shared: dict[str, Any]) -> int:
         if step.stage.input_dtype is None:
             raise SdrtoolError(f"this {step.name} reads nothing, so it must come first")
     keep_freed_memory()
-    gc.freeze()
+    end_start_up()
     with ExitStack() as stack:
         for step in steps:
             attach_side_files(step.stage, step.spec, step.values, stack)

@@ -25,8 +25,6 @@ def likely_cause(
     evidence: Evidence, wants: Waveform, settings: Settings, own_reason: str | None
 ) -> str:
     """`own_reason` is the receiver's. Faults of the input come first, as they would cause it."""
-    if not evidence.excerpts:
-        return "the input is all zeros" if evidence.samples_seen else "the input is empty"
     excerpt = evidence.excerpts[0]
     samples = excerpt.samples
     form = settings.source.capture.form if settings.source else CF32

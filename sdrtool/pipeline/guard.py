@@ -83,6 +83,8 @@ class Guarded(Stage):
         return f"the input is {got.description}, not {wants.description}: {remedy}"
 
     def _likely_cause(self) -> str:
+        if not self._evidence.opening:
+            return "the input is all zeros" if self._evidence.samples_seen else "the input is empty"
         from sdrtool.pipeline.diagnosis import likely_cause
 
         if self._other_layout:
