@@ -39,6 +39,15 @@ class Receiver(Listener):
         )
         if count:
             snr_db = 10 * math.log10(self._snr_sum / count + 1e-12)
-            offset = format_number(round(self._cfo_sum_hz / count, 1) + 0.0, "Hz")
-            line += f"; SNR {snr_db:.1f} dB, carrier offset {offset}"
+            line += f"; SNR {snr_db:.1f} dB, {_mean_offset(self._cfo_sum_hz, count)}"
         return line
+
+
+def summarise_bursts(count: int, description: str, cfo_sum_hz: float) -> str:
+    """The summary of a `sync` that corrects samples in place."""
+    line = counted(count, "burst")
+    return f"{line} of {description}; {_mean_offset(cfo_sum_hz, count)}" if count else line
+
+
+def _mean_offset(cfo_sum_hz: float, count: int) -> str:
+    return f"carrier offset {format_number(round(cfo_sum_hz / count, 1) + 0.0, 'Hz')}"

@@ -108,6 +108,12 @@ class ChannelState:
         """From rows whose every cell is known."""
         self.absorb(self.follow(known, self.tracker(KNOWN)), smoothed)
 
+    def learn_training(self, training: Samples, header: Samples) -> None:
+        """Unsmoothed. One row of each is too few to show the noise in the usual way."""
+        self.learn(training, smoothed=False)
+        if training.shape[1] == header.shape[1] == 1:
+            self.guess_noise_from(header)
+
     def least_snr(self) -> Floats:
         """That of each burst's worst carrier."""
         snrs = (self.gains.real**2 + self.gains.imag**2) / self.noise

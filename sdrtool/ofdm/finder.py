@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Samples
+from sdrtool.arrays import Array, Floats, Indices, Samples, join_records
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.errors import counted
@@ -110,7 +110,7 @@ class BurstFinder:
         locks, rivals = self._waiting, self._waiting[:0]
         if (detections := self.detector.detect(self.buffer)).starts.size:
             fresh, rivals = self._acquire(detections)
-            locks = np.concatenate([locks, fresh], dtype=LOCK) if locks.size else fresh
+            locks = join_records(locks, fresh) if locks.size else fresh
         if not locks.size:
             return np.empty(0, BURST)
         probe = Probe(self._waveform, self.buffer, locks, rivals)

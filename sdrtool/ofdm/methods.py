@@ -9,6 +9,7 @@ from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.moving import moving_sum
 from sdrtool.dsp.peaks import vertex
 from sdrtool.errors import SdrtoolError
+from sdrtool.framing.header_code import COPY_SYMBOLS
 from sdrtool.kernels.fft import fft
 from sdrtool.kernels.repeats import find_peaks
 from sdrtool.ofdm.detect import Detections, RepeatDetector, metric_records
@@ -136,7 +137,7 @@ class PrefixCorrelation(EnergyRise):
             raise SdrtoolError("--method cp needs a prefix, but --cp is 0")
         self.lag, symbol = self._layout.fft_size, self._layout.symbol_samples
         # No more than the shortest burst holds, or a last one would wait for what follows it.
-        shortest = len(waveform.preamble.symbols) + self._layout.rows_for(144)
+        shortest = len(waveform.preamble.symbols) + self._layout.rows_for(COPY_SYMBOLS)
         self._symbols = min(-(-_PREFIX_SAMPLES // self._layout.prefix), shortest)
         self.look_ahead = max(self.look_ahead + symbol, self._chips + (self._symbols + 1) * symbol)
         self.look_back += symbol

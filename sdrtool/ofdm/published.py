@@ -56,9 +56,7 @@ class PublishedEstimator:
     ) -> None:
         self._methods, self.channel = methods, channel
         is_auto = methods.estimator == "auto"
-        channel.learn(training, smoothed=False)
-        if training.shape[1] == header.shape[1] == 1:
-            channel.guess_noise_from(header)
+        channel.learn_training(training, header)
         # A cruder method's own errors must not count against the measured SNR.
         self.best_known = channel if is_auto else channel.copy()
         self.best_known.learn(header)

@@ -12,19 +12,17 @@ from sdrtool.arrays import Array, Samples
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.design import hamming_low_pass
 from sdrtool.dsp.fir import FirFilter
-from sdrtool.errors import counted
 from sdrtool.framing.consumer import Listener
 from sdrtool.framing.corrector import Correction, Corrector
 from sdrtool.framing.header_code import HeaderSearch
 from sdrtool.framing.kind import kind_of, run_bounds
+from sdrtool.framing.receiver import summarise_bursts
 from sdrtool.ofdm import methods
 from sdrtool.ofdm.channel_state import ChannelState
 from sdrtool.ofdm.detect import Detections, RepeatDetector
 from sdrtool.ofdm.finder import BURST, BurstFinder, burst_starts, training_cells
-from sdrtool.ofdm.published import Methods, PublishedEstimator
 from sdrtool.ofdm.waveform import OfdmWaveform
 from sdrtool.stage import Report
-from sdrtool.units import format_number
 
 _CLOCK_SLACK = 1e-4  # a burst may last this much longer than it was sent
 _FILTER_CUTOFF, _FILTER_TRANSITION = 1.08, 0.08  # times half the occupied bandwidth
@@ -128,13 +126,7 @@ class OfdmSync(Listener):
         return self._finder.why_nothing()
 
     def summary(self) -> str:
-        line = counted(self.frames_found, "burst")
-        if self.frames_found:
-            mean_hz = round(self._cfo_sum_hz / self.frames_found, 1) + 0.0
-            line += (
-                f" of {self._waveform.description}; carrier offset {format_number(mean_hz, 'Hz')}"
-            )
-        return line
+        return summarise_bursts(self.frames_found, self._waveform.description, self._cfo_sum_hz)
 
     def feed(self, block: Array) -> Iterator[Array]:
         if self._filters:
@@ -199,9 +191,9 @@ class OfdmSync(Listener):
         sent = layout.grid.fill(cells, waveform.pilot_table, 0)[:, :1]
         rows = range(training.shape[1], training.shape[1] + 1)
         header = layout.grid.transform(buffer.samples, buffer.start, locks, rows, sent)
-        unknown = ChannelState.unknown(waveform, locks, training)
-        known = PublishedEstimator(Methods("ls"), unknown, training, header)
-        channel, count = known.best_known, len(layout.carriers)
+        channel, count = ChannelState.unknown(waveform, locks, training), len(layout.carriers)
+        channel.learn_training(training, header)
+        channel.learn(header)
         signal = np.sum(np.abs(channel.gains[0, :count]) ** 2)
         return layout.occupancy * float(signal / channel.noise[0, :count].sum())
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from sdrtool.arrays import Array, Samples
 from sdrtool.dsp.buffer import SampleBuffer
-from sdrtool.errors import counted
 from sdrtool.framing.corrector import Correction, Corrector
+from sdrtool.framing.receiver import summarise_bursts
 from sdrtool.spread.burst import Burst
 from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
 from sdrtool.spread.correlator import Air
@@ -19,7 +19,6 @@ from sdrtool.spread.fingers import REACH_CHIPS
 from sdrtool.spread.listener import SpreadListener
 from sdrtool.spread.receiver import ReceiverConfig
 from sdrtool.spread.search import MAX_CLOCK_ERROR
-from sdrtool.units import format_number
 
 _DELAY_SYMBOLS = 16  # from the DC blocker's input to a header's being read, at most
 
@@ -35,11 +34,7 @@ class SpreadSync(SpreadListener):
         self._cfo_sum_hz = 0.0
 
     def summary(self) -> str:
-        line = counted(self.frames_found, "burst")
-        if self.frames_found:
-            offset = format_number(round(self._cfo_sum_hz / self.frames_found, 1) + 0.0, "Hz")
-            line += f" of {self._config.description}; carrier offset {offset}"
-        return line
+        return summarise_bursts(self.frames_found, self._config.description, self._cfo_sum_hz)
 
     def feed(self, block: Array) -> Iterator[Samples]:
         self._input.reserve(self._input.end + block.size)

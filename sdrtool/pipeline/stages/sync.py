@@ -55,8 +55,10 @@ def _possible_tables(settings: Settings) -> list[str]:
         takers = []
         for table in tables:
             try:
-                options = [it for it in _MODULES[table].SYNC_OPTIONS if it.name == name]
-                takers += [table for option in options if [option.parse(written)]]
+                for option in _MODULES[table].SYNC_OPTIONS:
+                    if option.name == name:
+                        option.parse(written)
+                        takers.append(table)
             except SdrtoolError as error:
                 refusal = error
         if not takers:
