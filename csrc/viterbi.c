@@ -2,6 +2,8 @@ enum { MEMORY = 6, STATES = 64, WIDTH = 2 * LANES, VECTORS = STATES / WIDTH, WOR
 enum { TOGETHER = VECTORS == 2 ? 3 : 1 }; /* as many trellises as the registers hold */
 /* The generators with the newest bit lowest, as it is in a state. */
 enum { FIRST_TAPS = 0155, SECOND_TAPS = 0117 };
+enum { BLOCK_SIGNS = 48, MOST_BLOCK_BITS = 40 };
+static const uint64_t LOWEST_BITS = 0x0101010101010101u; /* of each byte */
 
 static void encode_edge(const uint8_t *bits, size_t n, size_t from, size_t to, uint8_t *coded)
 {
@@ -105,6 +107,9 @@ INLINE void run_trellises(const int8_t *soft, size_t rows, size_t steps, const v
     }
 }
 
+/* Eight bits as eight bytes, the highest first. */
+INLINE uint64_t spread_byte(uint64_t byte) { return byte * 0x8040201008040201u >> 7 & LOWEST_BITS; }
+
 static void trace_back(const int16_t *paths, size_t steps, uint8_t *bits)
 {
     unsigned state = 0;
@@ -112,11 +117,8 @@ static void trace_back(const int16_t *paths, size_t steps, uint8_t *bits)
         unsigned history = (uint16_t)paths[word * STATES + state];
         size_t first = word * WORD, count = min_size(WORD, steps - first);
         if (word && count == WORD) {
-            for (int half = 0; half < 2; half++) { /* spread eight bits over eight bytes */
-                uint64_t byte = history >> (8 - 8 * half) & 255;
-                uint64_t spread = byte * 0x8040201008040201u >> 7 & 0x0101010101010101u;
-                memcpy(bits + first - MEMORY + 8 * half, &spread, sizeof spread);
-            }
+            uint64_t spread[2] = {spread_byte(history >> 8), spread_byte(history & 255)};
+            memcpy(bits + first - MEMORY, spread, sizeof spread);
         } else {
             for (size_t i = word ? 0 : MEMORY; i < count; i++)
                 bits[first + i - MEMORY] = history >> (WORD - 1 - i) & 1;
@@ -142,4 +144,64 @@ void sdr_viterbi(const int8_t *soft, size_t n_rows, size_t n, int16_t *paths, ui
         for (size_t r = 0; r < rows; r++)
             trace_back(paths + r * path_items(steps), steps, bits + (row + r) * n);
     }
+}
+
+/* The signs of eight soft bits, the first lowest. */
+INLINE unsigned sign_byte(const int8_t *soft)
+{
+#ifdef X86
+    return (unsigned)_mm_movemask_epi8(_mm_loadl_epi64((const __m128i *)soft));
+#else
+    uint64_t eight;
+    memcpy(&eight, soft, sizeof eight);
+    return (unsigned)((eight >> 7 & LOWEST_BITS) * 0x0102040810204080u >> 56);
+#endif
+}
+
+/* Writes MOST_BLOCK_BITS bits, of which the caller keeps the first block_bits. */
+INLINE uint64_t invert_block(const int8_t *soft, uint64_t state, const uint64_t *tables, uint8_t *bits)
+{
+    uint64_t block = 0;
+    UNROLL
+    for (int k = 0; k < BLOCK_SIGNS / 8; k++)
+        block ^= tables[256 * k + sign_byte(soft + 8 * k)];
+    block ^= tables[256 * (BLOCK_SIGNS / 8) + state];
+    UNROLL
+    for (int k = 0; k < MOST_BLOCK_BITS; k += 8) {
+        uint64_t spread = __builtin_bswap64(spread_byte(block >> k & 255));
+        memcpy(bits + k, &spread, sizeof spread);
+    }
+    return block;
+}
+
+static int invert_row(const int8_t *soft, size_t n_sent, size_t n, const uint64_t *tables,
+                      size_t block_bits, uint8_t *bits)
+{
+    uint64_t state = 0;
+    for (size_t at = 0, done = 0; at < n_sent; at += BLOCK_SIGNS, done += block_bits) {
+        uint64_t block;
+        if (at + BLOCK_SIGNS <= n_sent && done + MOST_BLOCK_BITS <= n) {
+            block = invert_block(soft + at, state, tables, bits + done);
+        } else { /* A codeword goes on as zeros, and its data as well from the tail on. */
+            int8_t padded[BLOCK_SIGNS] = {0};
+            uint8_t last[MOST_BLOCK_BITS];
+            size_t kept = done < n ? min_size(block_bits, n - done) : 0;
+            memcpy(padded, soft + at, min_size(BLOCK_SIGNS, n_sent - at));
+            block = invert_block(padded, state, tables, last);
+            memcpy(bits + min_size(done, n), last, kept);
+            if (block >> kept)
+                return 0;
+        }
+        if (block >> block_bits)
+            return 0;
+        state = block >> (block_bits - MEMORY);
+    }
+    return 1;
+}
+
+void sdr_conv_invert(const int8_t *soft, size_t n_rows, size_t n_sent, size_t n,
+                     const uint64_t *tables, size_t block_bits, uint8_t *bits, uint8_t *is_clean)
+{
+    for (size_t row = 0; row < n_rows; row++, soft += n_sent, bits += n)
+        is_clean[row] = (uint8_t)invert_row(soft, n_sent, n, tables, block_bits, bits);
 }

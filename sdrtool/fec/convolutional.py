@@ -6,7 +6,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Bits
 from sdrtool.kernels.bits import quantise
-from sdrtool.kernels.viterbi import TAIL_BITS, conv_encode, viterbi
+from sdrtool.kernels.viterbi import TAIL_BITS, conv_encode, conv_invert, viterbi
 
 # Which of A0 B0 A1 B1 ... are sent, as in IEEE 802.11a.
 PUNCTURE_MASKS = {"1/2": (1, 1), "2/3": (1, 1, 1, 0), "3/4": (1, 1, 1, 0, 0, 1)}
@@ -64,4 +64,14 @@ class Convolutional:
         return soft if soft.dtype == np.int8 else quantise(soft, _MEAN_SOFT_SIZE)
 
     def decode(self, soft: Array, data_bits: int) -> Bits:
-        return viterbi(depuncture(self.condense(soft), self.rate, 2 * (data_bits + TAIL_BITS)))
+        """No path beats one that agrees with every sign, so only other rows need the trellis."""
+        soft = self.condense(soft)
+        bits, is_clean = conv_invert(soft, PUNCTURE_MASKS[self.rate], data_bits)
+        if not is_clean.any():
+            return self._search_trellis(soft, data_bits)
+        if not is_clean.all():
+            bits[~is_clean] = self._search_trellis(soft[~is_clean], data_bits)
+        return bits
+
+    def _search_trellis(self, soft: Array, data_bits: int) -> Bits:
+        return viterbi(depuncture(soft, self.rate, 2 * (data_bits + TAIL_BITS)))

@@ -10,10 +10,10 @@ from sdrtool.arrays import Array, Bits, Bytes, Floats, Indices, Mask
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec.code import Code
-from sdrtool.fec.convolutional import depuncture, puncture, punctured_length
+from sdrtool.fec.convolutional import puncture
 from sdrtool.framing.checksums import ends_in_crc32, with_crc32
 from sdrtool.kernels.bits import pick
-from sdrtool.kernels.viterbi import TAIL_BITS, conv_encode, viterbi
+from sdrtool.kernels.viterbi import TAIL_BITS, conv_encode
 
 # By Mb/s: the scheme, the code, and SIGNAL's RATE bits with the first sent lowest.
 RATES = {
@@ -76,10 +76,9 @@ class WifiFormat:
         self, soft: Floats, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
     ) -> tuple[Bytes, Mask]:
         data_bits = 8 * (_SERVICE_BYTES + body_bytes + 4)
-        places, is_sent = _places_to_tail(data_bits, code.name, scheme.bits_per_symbol)
-        in_order = pick(code.condense(soft), places)
-        in_order *= is_sent
-        field = np.packbits(viterbi(in_order), axis=1, bitorder="little")
+        places = _places_to_tail(code.coded_bits(data_bits), scheme.bits_per_symbol)
+        bits = code.decode(pick(code.condense(soft), places), data_bits)
+        field = np.packbits(bits, axis=1, bitorder="little")
         # SERVICE begins with seven zeros, so these bits are the scrambler's own.
         field ^= _keystreams(_phases_by_output()[field[:, 0] & 127], field.shape[1])
         checked = np.ascontiguousarray(field[:, _SERVICE_BYTES:])
@@ -101,14 +100,12 @@ def interleaver(bits_per_symbol: int) -> NDArray[np.int32]:
 
 
 @lru_cache(maxsize=8)
-def _places_to_tail(data_bits: int, code_name: str, bits_per_symbol: int) -> tuple[Array, Array]:
-    """Where each bit of the rate 1/2 code was sent, and whether it was. The pad that follows the
-    tail says nothing of the data, and is left out."""
-    rate, length = code_name.partition("-")[2] or "1/2", 2 * (data_bits + TAIL_BITS)
-    sent, places = punctured_length(length, rate), interleaver(bits_per_symbol)
-    places = (np.arange(0, sent, places.size, dtype=np.int32)[:, None] + places).reshape(1, -1)
-    is_sent = depuncture(np.ones((1, sent), np.int8), rate, length)
-    return depuncture(places[:, :sent], rate, length)[0], is_sent
+def _places_to_tail(coded_bits: int, bits_per_symbol: int) -> NDArray[np.int32]:
+    """Where each coded bit was sent. The pad that follows the tail says nothing of the data, and
+    is left out."""
+    places = interleaver(bits_per_symbol)
+    starts = np.arange(0, coded_bits, places.size, dtype=np.int32)
+    return (starts[:, None] + places).ravel()[:coded_bits]
 
 
 @cache

@@ -7,10 +7,11 @@ import pytest
 from support import message, shared_path, through
 
 from sdrtool.fec import CODES, CODES_BY_NUMBER
-from sdrtool.fec.convolutional import depuncture, puncture
+from sdrtool.fec.convolutional import PUNCTURE_MASKS, Convolutional, depuncture, puncture
 from sdrtool.fec.ldpc import matrix
 from sdrtool.kernels import native
 from sdrtool.kernels.ldpc import ldpc_decode, ldpc_encode
+from sdrtool.kernels.viterbi import conv_invert
 from sdrtool.pipeline.frame_options import CODE_NAMES
 
 LDPC_CODES = [(rate, n) for rate in ("1/2", "2/3", "3/4", "5/6") for n in (648, 1296, 1944)]
@@ -69,6 +70,36 @@ def test_puncturing_steals_the_bits_that_802_11a_does(rate, stolen):
     sent = puncture(places, rate)
     assert np.array_equal(sent, np.delete(places, stolen, axis=1))
     assert np.array_equal(depuncture(sent, rate, 14), places * ~np.isin(places - 1, stolen))
+
+
+@pytest.mark.parametrize("rate", PUNCTURE_MASKS)
+def test_conv_finds_the_likeliest_of_all_codewords(level, rate):
+    code, length = Convolutional(rate), 12
+    every_message = (np.arange(2**length)[:, None] >> np.arange(length) & 1).astype(np.uint8)
+    every_word = 1 - 2.0 * code.encode(every_message)
+    sigmas = np.linspace(0.2, 1.5, 100)[:, None]  # clean rows among noisy ones
+    soft = code.condense(heard(code.encode(random_bits(100, length)), sigmas))
+    chosen = 1 - 2.0 * code.encode(code.decode(soft, length))
+    assert np.array_equal((chosen * soft).sum(axis=1), (soft @ every_word.T).max(axis=1))
+
+
+@pytest.mark.parametrize("rate", PUNCTURE_MASKS)
+def test_only_a_codeword_skips_the_trellis(level, rate):
+    code, mask = Convolutional(rate), PUNCTURE_MASKS[rate]
+    for length in range(1, 120):  # every place in a block at which a row can end
+        bits = random_bits(2, length + 6)
+        data = np.ascontiguousarray(bits[:, :length])
+        soft = 1 - 2 * code.encode(data).view(np.int8)
+        inverted, is_clean = conv_invert(soft, mask, length)
+        assert is_clean.all() and np.array_equal(inverted, data)
+
+        one_wrong = soft[0] * (1 - 2 * np.eye(soft.shape[1], dtype=np.int8))
+        assert not conv_invert(one_wrong, mask, length)[1].any()
+        assert (code.decode(one_wrong, length) == data[0]).all()
+
+        bits[:, -1] = 1
+        no_tail = 1 - 2 * code.encode(bits)[:, : soft.shape[1]].view(np.int8)
+        assert not conv_invert(no_tail, mask, length)[1].any()
 
 
 def test_ldpc_words_meet_the_standards_checks(level):
