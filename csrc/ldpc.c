@@ -56,13 +56,16 @@ INLINE vs load_shorts(const int16_t *p)
 }
 
 INLINE void store_shorts(int16_t *p, vs x) { memcpy(p, &x, sizeof x); }
-INLINE vs choose_shorts(vs mask, vs yes, vs no) { return (mask & yes) | (~mask & no); }
+
+/* `excess` is most(a - b, 0), for a and b that are not negative. */
 #ifdef X86
 INLINE vs least(vs a, vs b) { return (vs)X86(min_epi16)((x86_int)a, (x86_int)b); }
 INLINE vs most(vs a, vs b) { return (vs)X86(max_epi16)((x86_int)a, (x86_int)b); }
+INLINE vs excess(vs a, vs b) { return (vs)X86(subs_epu16)((x86_int)a, (x86_int)b); }
 #else
-INLINE vs least(vs a, vs b) { return choose_shorts(a < b, a, b); }
-INLINE vs most(vs a, vs b) { return choose_shorts(a > b, a, b); }
+INLINE vs least(vs a, vs b) { return ((a < b) & a) | (~(a < b) & b); }
+INLINE vs most(vs a, vs b) { return ((a > b) & a) | (~(a > b) & b); }
+INLINE vs excess(vs a, vs b) { return most(a, b) - b; }
 #endif
 #if SDR_LEVEL > 0
 INLINE vs size_of(vs a) { return (vs)X86(abs_epi16)((x86_int)a); }
@@ -70,85 +73,132 @@ INLINE vs size_of(vs a) { return (vs)X86(abs_epi16)((x86_int)a); }
 INLINE vs size_of(vs a) { return most(a, -a); }
 #endif
 
+INLINE vs signed_as(vs size, vs sign)
+{
+#if SDR_LEVEL == 2
+    x86_int kept = (x86_int)size;
+    return (vs)_mm512_mask_sub_epi16(kept, _mm512_movepi16_mask((x86_int)sign), (x86_int){0}, kept);
+#else
+    return (size ^ sign >> 15) - (sign >> 15);
+#endif
+}
+
 /* The z checks of a layer fill the lanes; lanes past z repeat the first ones. A column's beliefs
- * stay in the order of the last layer that wrote them, and are written twice, z apart. So the next
- * layer's cyclic shift is only an offset into them. */
+ * stay in the order of the last layer that wrote them, and their first vector is repeated from z
+ * on. So the next layer's cyclic shift is only an offset for each vector that it loads.
+ * A layer must not write where it reads, so a column has three slots. It rests in slot 0 between
+ * iterations, and takes turns in the others. */
+enum { STRIDE = PADDED_Z + 2 * MAX_LANES, SLOTS = 3, MAX_EDGES = MAX_BLOCKS * MAX_VECTORS };
 typedef struct {
-    int16_t beliefs[(COLUMNS + 1) * 2 * PADDED_Z]; /* the last column is for overrun */
-    vs messages[MAX_BLOCKS * MAX_VECTORS];
-    struct {
-        uint16_t column, from_last, from_rest; /* places in `beliefs` */
-    } blocks[MAX_BLOCKS];
-    size_t layer_starts[MAX_LAYERS + 1], rest_shift[COLUMNS]; /* the order between iterations */
+    uint16_t from_last, from_rest, to; /* places in `beliefs` */
+} Edge;
+typedef struct {
+    int16_t beliefs[SLOTS * COLUMNS * STRIDE];
+    vs messages[MAX_EDGES];
+    Edge edges[MAX_EDGES]; /* by layer, then by vector, then by column */
+    size_t degrees[MAX_LAYERS], rest_shift[COLUMNS];
     size_t n_layers, z;
 } Decoder;
 
+INLINE size_t wrapped(size_t place, size_t z) { return place < z ? place : place - z; }
+
 static void prepare(Decoder *d, const int8_t *shifts, size_t n_layers, size_t z)
 {
-    size_t last_shift[COLUMNS], count = 0;
-    d->n_layers = n_layers, d->z = z, d->layer_starts[0] = 0;
-    memset(d->rest_shift, 0, sizeof d->rest_shift);
-    for (size_t i = 0; i < n_layers * COLUMNS; i++)
-        if (shifts[i] >= 0)
-            d->rest_shift[i % COLUMNS] = (size_t)shifts[i];
-    memcpy(last_shift, d->rest_shift, sizeof last_shift);
+    size_t last_layer[COLUMNS] = {0}, last_shift[COLUMNS], slot[COLUMNS] = {0};
+    d->n_layers = n_layers, d->z = z;
+    memset(d->degrees, 0, sizeof d->degrees);
     for (size_t i = 0; i < n_layers * COLUMNS; i++) {
-        size_t column = i % COLUMNS, base = column * 2 * PADDED_Z, shift = (size_t)shifts[i];
-        if (shifts[i] >= 0) {
-            d->blocks[count].column = (uint16_t)base;
-            d->blocks[count].from_last = (uint16_t)(base + (shift + z - last_shift[column]) % z);
-            d->blocks[count++].from_rest = (uint16_t)(base + (shift + z - d->rest_shift[column]) % z);
+        d->degrees[i / COLUMNS] += shifts[i] >= 0;
+        last_layer[i % COLUMNS] = shifts[i] >= 0 ? i / COLUMNS : last_layer[i % COLUMNS];
+    }
+    for (size_t column = 0; column < COLUMNS; column++)
+        d->rest_shift[column] = (size_t)shifts[last_layer[column] * COLUMNS + column];
+    memcpy(last_shift, d->rest_shift, sizeof last_shift);
+    Edge *first = d->edges;
+    for (size_t layer = 0; layer < n_layers; layer++, shifts += COLUMNS) {
+        size_t degree = d->degrees[layer];
+        for (size_t column = 0; column < COLUMNS; column++) {
+            if (shifts[column] < 0)
+                continue;
+            size_t shift = (size_t)shifts[column], rest = column * STRIDE;
+            size_t from = rest + slot[column] * COLUMNS * STRIDE;
+            slot[column] = layer == last_layer[column] ? 0 : slot[column] % 2 + 1;
+            size_t to = rest + slot[column] * COLUMNS * STRIDE;
+            size_t past_last = wrapped(shift + z - last_shift[column], z);
+            size_t past_rest = wrapped(shift + z - d->rest_shift[column], z);
+            for (size_t check = 0; check < z; check += WIDTH) {
+                Edge *edge = first + check / WIDTH * degree;
+                edge->from_last = (uint16_t)(from + wrapped(past_last + check, z));
+                edge->from_rest = (uint16_t)(rest + wrapped(past_rest + check, z));
+                edge->to = (uint16_t)(to + check);
+            }
             last_shift[column] = shift;
+            first++;
         }
-        d->layer_starts[i / COLUMNS + 1] = count;
+        first += (z - 1) / WIDTH * degree;
     }
 }
 
-INLINE void update_layer(Decoder *d, size_t layer, size_t n_vectors, int is_first)
+/* One vector of checks. Their beliefs are written a second time at `repeat`, unless that is 0. */
+INLINE void update_checks(int16_t *beliefs, const Edge *edges, vs *messages, size_t degree,
+                          size_t repeat, int is_first)
 {
-    size_t begin = d->layer_starts[layer], end = d->layer_starts[layer + 1], z = d->z;
-    vs smallest[MAX_VECTORS], second[MAX_VECTORS], signs[MAX_VECTORS], zero = {0};
+    vs inward[COLUMNS], signs = {0}, smallest = signs + MAX_MESSAGE, second = smallest;
     UNROLL
-    for (size_t v = 0; v < n_vectors; v++)
-        smallest[v] = second[v] = zero + MAX_MESSAGE, signs[v] = zero;
-    for (size_t b = begin; b < end; b++) {
-        const int16_t *beliefs = d->beliefs + d->blocks[b].from_last;
-        UNROLL
-        for (size_t v = 0; v < n_vectors; v++) {
-            vs *message = d->messages + b * n_vectors + v;
-            vs inward = load_shorts(beliefs + v * WIDTH) - (is_first ? zero : *message);
-            *message = inward;
-            signs[v] ^= inward;
-            second[v] = least(second[v], most(smallest[v], size_of(inward)));
-            smallest[v] = least(smallest[v], size_of(inward));
-        }
+    for (size_t i = 0; i < degree; i++) {
+        inward[i] = load_shorts(beliefs + edges[i].from_last) - (is_first ? (vs){0} : messages[i]);
+        signs ^= inward[i];
+        second = least(second, most(smallest, size_of(inward[i])));
+        smallest = least(smallest, size_of(inward[i]));
     }
-    vs usual[MAX_VECTORS];
+    /* Taking one of the two smallest from their sum leaves the other. */
+    vs both = excess(smallest + second, (vs){0} + OFFSET);
     UNROLL
-    for (size_t v = 0; v < n_vectors; v++)
-        usual[v] = most(smallest[v] - OFFSET, zero), second[v] = most(second[v] - OFFSET, zero);
-    for (size_t b = begin; b < end; b++) {
-        int16_t *beliefs = d->beliefs + d->blocks[b].column;
-        UNROLL
-        for (size_t v = 0; v < n_vectors; v++) {
-            vs *message = d->messages + b * n_vectors + v, inward = *message;
-            vs size = choose_shorts(size_of(inward) == smallest[v], second[v], usual[v]);
-            vs negative = (inward ^ signs[v]) >> 15, outward = (size ^ negative) - negative;
-            *message = outward;
-            store_shorts(beliefs + v * WIDTH, inward + outward);
-            store_shorts(beliefs + v * WIDTH + z, inward + outward);
+    for (size_t i = 0; i < degree; i++) {
+        int16_t *to = beliefs + edges[i].to;
+        vs size = excess(both, least(size_of(inward[i]), second));
+        vs outward = messages[i] = signed_as(size, inward[i] ^ signs);
+        store_shorts(to, inward[i] + outward);
+        if (repeat)
+            store_shorts(to + repeat, inward[i] + outward);
+    }
+}
+
+/* Returns how many edges the layer has. */
+INLINE size_t update_layer(Decoder *d, size_t first, size_t degree, int is_first)
+{
+    size_t at = first, z = d->z;
+    update_checks(d->beliefs, d->edges + at, d->messages + at, degree, z, is_first);
+    at += degree;
+    for (size_t check = WIDTH; check < z; check += WIDTH, at += degree)
+        update_checks(d->beliefs, d->edges + at, d->messages + at, degree, 0, is_first);
+    return at - first;
+}
+
+INLINE void update_layers(Decoder *d, int is_first)
+{
+    for (size_t layer = 0, at = 0; layer < d->n_layers; layer++) {
+        switch (d->degrees[layer]) { /* up to rate 3/4, a check's inputs stay in registers */
+        case 7: at += update_layer(d, at, 7, is_first); break;
+        case 8: at += update_layer(d, at, 8, is_first); break;
+        case 11: at += update_layer(d, at, 11, is_first); break;
+        case 14: at += update_layer(d, at, 14, is_first); break;
+        case 15: at += update_layer(d, at, 15, is_first); break;
+        default: at += update_layer(d, at, d->degrees[layer], is_first);
         }
     }
 }
 
-INLINE int meets_checks(const Decoder *d, size_t n_vectors)
+static int meets_checks(const Decoder *d)
 {
+    const Edge *edge = d->edges;
     for (size_t layer = 0; layer < d->n_layers; layer++) {
         vs failed = {0};
-        for (size_t v = 0; v < n_vectors; v++) {
+        for (size_t check = 0; check < d->z; check += WIDTH) {
             vs signs = {0};
-            for (size_t b = d->layer_starts[layer]; b < d->layer_starts[layer + 1]; b++)
-                signs ^= load_shorts(d->beliefs + d->blocks[b].from_rest + v * WIDTH);
+            UNROLL
+            for (size_t i = 0; i < d->degrees[layer]; i++, edge++)
+                signs ^= load_shorts(d->beliefs + edge->from_rest);
             failed |= signs;
         }
         if (any((vi)((vu)failed | (vu)failed << 16) >> 31))
@@ -157,16 +207,13 @@ INLINE int meets_checks(const Decoder *d, size_t n_vectors)
     return 1;
 }
 
-/* n_vectors is a constant at each use, so that a layer's state stays in registers. */
-INLINE void iterate(Decoder *d, size_t n_vectors, int max_iterations)
+static void iterate(Decoder *d, int max_iterations)
 {
-    if (meets_checks(d, n_vectors))
+    if (meets_checks(d))
         return;
-    for (size_t layer = 0; layer < d->n_layers; layer++)
-        update_layer(d, layer, n_vectors, 1);
-    for (int done = 1; done < max_iterations && !meets_checks(d, n_vectors); done++)
-        for (size_t layer = 0; layer < d->n_layers; layer++)
-            update_layer(d, layer, n_vectors, 0);
+    update_layers(d, 1);
+    for (int done = 1; done < max_iterations && !meets_checks(d); done++)
+        update_layers(d, 0);
 }
 
 /* Adds in 16 lanes at every level, so that all round alike. */
@@ -174,26 +221,36 @@ static float total_size(const float *soft, size_t n)
 {
     vf sums[MAX_LANES / LANES] = {{0}};
     float total = 0;
-    for (size_t k = 0; k < n; k += MAX_LANES) {
+    size_t k = 0;
+    for (; k + 2 * MAX_LANES <= n; k += 2 * MAX_LANES) {
         UNROLL
-        for (size_t i = 0; i < MAX_LANES / LANES; i++)
-            if (k + i * LANES < n)
-                sums[i] += vabs(load_some(soft + k + i * LANES, n - k - i * LANES));
+        for (size_t i = 0; i < MAX_LANES; i += LANES)
+            sums[i / LANES] += vabs(load(soft + k + i)) + vabs(load(soft + k + MAX_LANES + i));
     }
+    for (; k < n; k += LANES)
+        sums[k % MAX_LANES / LANES] += vabs(load_some(soft + k, n - k));
     for (size_t lane = 0; lane < MAX_LANES; lane++)
         total += sums[lane / LANES][lane % LANES];
     return total;
 }
 
-/* Writes up to LANES - 1 items past the n. */
+/* Adding 1.5 * 2^23 rounds a float, and leaves the whole number in its low half. */
+INLINE vs round_pair(vf low, vf high, float scale)
+{
+    low = vclamp(low * scale, MAX_INPUT) + 0x1.8p23f;
+    high = vclamp(high * scale, MAX_INPUT) + 0x1.8p23f;
+    return SHUFFLE(vs, (vs)low, (vs)high, EACH_LANE(EVEN, 0), EACH_LANE(EVEN, LANES));
+}
+
+/* Writes up to WIDTH - 1 items past the n. */
 static void round_soft(const float *soft, size_t n, float scale, int16_t *rounded)
 {
-    typedef int16_t half __attribute__((vector_size(2 * LANES)));
-    for (size_t k = 0; k < n; k += LANES) {
-        vf scaled = vround(vclamp(load_some(soft + k, n - k) * scale, MAX_INPUT));
-        half narrow = __builtin_convertvector(truncated(scaled), half);
-        memcpy(rounded + k, &narrow, sizeof narrow);
-    }
+    size_t k = 0;
+    for (; k + WIDTH <= n; k += WIDTH)
+        store_shorts(rounded + k, round_pair(load(soft + k), load(soft + k + LANES), scale));
+    vf high = k + LANES < n ? load_some(soft + k + LANES, n - k - LANES) : splat(0);
+    if (k < n)
+        store_shorts(rounded + k, round_pair(load_some(soft + k, n - k), high, scale));
 }
 
 static void load_word(Decoder *d, const float *data, size_t n_data, const float *parity)
@@ -208,10 +265,10 @@ static void load_word(Decoder *d, const float *data, size_t n_data, const float 
         word[k] = CERTAIN;
     round_soft(parity, n_parity, scale, word + capacity);
     for (size_t column = 0; column < COLUMNS; column++) {
-        int16_t *beliefs = d->beliefs + column * 2 * PADDED_Z;
+        int16_t *beliefs = d->beliefs + column * STRIDE;
         size_t shift = d->rest_shift[column];
         memcpy(beliefs, word + column * z + shift, PADDED_Z * sizeof *word);
-        for (size_t at = z - shift; at < z + PADDED_Z; at += z)
+        for (size_t at = z - shift; at < z + WIDTH; at += z)
             memcpy(beliefs + at, word + column * z, PADDED_Z * sizeof *word);
     }
 }
@@ -220,9 +277,13 @@ static void decide(const Decoder *d, size_t n_data, uint8_t *bits)
 {
     uint8_t word[MAX_LENGTH];
     for (size_t column = 0; column * d->z < n_data; column++) {
-        const int16_t *beliefs = d->beliefs + column * 2 * PADDED_Z + d->z - d->rest_shift[column];
+        const int16_t *beliefs = d->beliefs + column * STRIDE;
+        size_t shift = d->rest_shift[column];
+        uint8_t *rotated = word + column * d->z;
         for (size_t r = 0; r < PADDED_Z; r++)
-            word[column * d->z + r] = (uint16_t)beliefs[r] >> 15;
+            rotated[r] = (uint16_t)beliefs[d->z - shift + r] >> 15;
+        for (size_t r = 0; r < PADDED_Z; r++)
+            rotated[shift + r] = (uint16_t)beliefs[r] >> 15;
     }
     memcpy(bits, word, n_data);
 }
@@ -237,12 +298,7 @@ void sdr_ldpc_decode(const int8_t *shifts, size_t n_layers, size_t z, const floa
         for (size_t first = 0; first < n; first += share, parity += n_layers * z) {
             size_t n_data = min_size(share, n - first);
             load_word(&decoder, soft + first, n_data, parity);
-            if (z <= 32)
-                iterate(&decoder, 32 / WIDTH, max_iterations);
-            else if (z <= 64)
-                iterate(&decoder, 64 / WIDTH, max_iterations);
-            else
-                iterate(&decoder, MAX_VECTORS, max_iterations);
+            iterate(&decoder, max_iterations);
             decide(&decoder, n_data, bits + first);
         }
         soft = parity;

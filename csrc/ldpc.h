@@ -1,6 +1,7 @@
 /* Quasi-cyclic LDPC codes in the form of IEEE 802.11n. `shifts` has n_layers <= 12 rows of 24
- * entries, at most 88 of them >= 0. Entry s is a z-by-z block (z <= 81) whose row r has its 1 in
- * column (r + s) mod z; -1 is zeros. The parity columns are one of weight three and a staircase.
+ * entries, at most 88 of them >= 0, and at least two in each column. Entry s is a z-by-z block
+ * (27 <= z <= 81) whose row r has its 1 in column (r + s) mod z; -1 is zeros. The parity columns
+ * are one of weight three and a staircase.
  *
  * A row of n data bits, a byte each, is cut into words of `share` bits; the last may have fewer.
  * Zeros complete each word. A coded row is the n bits, and then n_layers * z for each word. */

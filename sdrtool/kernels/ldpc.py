@@ -8,7 +8,7 @@ import numpy as np
 from sdrtool.arrays import Array, Bits, Floats
 from sdrtool.kernels.native import lib, pointer
 
-_COLUMNS, _MAX_LAYERS, _MAX_BLOCKS, _MAX_Z = 24, 12, 88, 81
+_COLUMNS, _MAX_LAYERS, _MAX_BLOCKS, _MIN_Z, _MAX_Z = 24, 12, 88, 27, 81
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,9 @@ class Matrix:
     def __post_init__(self) -> None:
         layers, columns = self.shifts.shape
         fits = columns == _COLUMNS and layers <= _MAX_LAYERS and self.shifts.max() < self.z
-        if not fits or self.z > _MAX_Z or np.count_nonzero(self.shifts >= 0) > _MAX_BLOCKS:
+        weights = np.count_nonzero(self.shifts >= 0, axis=0)
+        fits &= weights.min() >= 2 and weights.sum() <= _MAX_BLOCKS
+        if not fits or not _MIN_Z <= self.z <= _MAX_Z:
             raise ValueError("the matrix does not suit the kernel")
 
     def coded_bits(self, data_bits: int, share: int) -> int:
