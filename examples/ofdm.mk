@@ -7,13 +7,13 @@ BPSK := SDRTOOL_LINK=ofdm-512-bpsk
 # 1. Prefix length. An echo 50 samples late gives prefixes 16 and 32 a floor. No comb of pilots can
 # follow that channel, so the gains come from the training symbols.
 PREFIX_FILES := $(addprefix $(OUT)/prefix-,ber.csv burst.cf32 gains.csv) \
-  $(addprefix $(OUT)/prefix-,ber.png measured.png papr.png gains.png symbol.png)
+  $(addprefix $(OUT)/prefix-,ber.png radio.csv radio.png papr.png gains.png symbol.png)
 ECHO := --taps 1,0.7 --tap-delays 0,50
 prefix: $(PREFIX_FILES)
 
 $(OUT)/prefix-ber.csv: ofdm.mk | $(OUT)
 	$(COMB) sdrtool sweep --seed 1 --max-bits 2M --over ebn0=0:24:3 --over cp=16,32,64,128 -o $@ \
-	  'frame --test {frames} | ofdm-tx --cp {cp} | channel --ebn0 {ebn0} --bits-per-sample 1.1875 --signal-power 0 $(ECHO) | ofdm-rx --cp {cp} --estimator auto | ber'
+	  'frame --test {frames} | ofdm-tx --cp {cp} | channel --cp {cp} --ebn0 {ebn0} $(ECHO) | ofdm-rx --cp {cp} --estimator auto | ber'
 
 $(OUT)/prefix-burst.cf32: ofdm.mk | $(OUT)
 	export $(COMB); sdrtool frame --test 200 | sdrtool ofdm-tx --gap 0 -o $@
@@ -26,9 +26,17 @@ $(OUT)/prefix-gains.csv: ofdm.mk | $(OUT)
 $(OUT)/prefix-ber.png: PLOT = ber --title 'An echo of 0.7, 50 samples late'
 $(OUT)/prefix-gains.png: PLOT = channel --truth $(OUT)/prefix-truth.json --title 'Channel gain'
 
-# By radio the transmit power is swept, and the curves are drawn like this.
-$(OUT)/prefix-measured.png: $(OUT)/prefix-ber.csv
-	sdrtool plot ber --x measured_ebn0_db --title 'Against the measured Eb/N0' -i $< -o $@
+# The same by radio: the transmit power is swept, and the receiver measures Eb/N0. This is the
+# simulated air, which has no echo. For a USRP with a cable and an attenuator, choose gains at which
+# errors appear: make prefix RADIO='--freq 2.45G --tx-gain 10 --rx-gain 20' POWERS=-45:-15:3
+RADIO = --args sim=$(OUT)/air --freq 2.45G
+POWERS = -59:-51:2
+$(OUT)/prefix-radio.csv: ofdm.mk | $(OUT)
+	$(COMB) sdrtool sweep --jobs 1 --max-bits 200k --min-frame-errors 1 \
+	  --over power=$(POWERS) --over cp=16,32,64,128 -o $@ \
+	  'frame --test {frames} | ofdm-tx --cp {cp} | usrp-duplex $(RADIO) --power {power} | sync --cp {cp} | ofdm-rx --cp {cp} --estimator auto | ber'
+
+$(OUT)/prefix-radio.png: PLOT = ber --x measured_ebn0_db --group cp --title 'By radio'
 
 $(OUT)/prefix-papr.png: $(OUT)/prefix-burst.cf32
 	sdrtool plot papr --title 'Peak power of OFDM' -i $< -o $@

@@ -22,7 +22,7 @@ so only the command that makes them is told their size, constellation and code.
 Samples are a waveform. Bursts have a mean power of 1, and silence is exact zeros.""",
     "LINKS": """--link NAME or --link FILE.toml gives every stage the same parameters. An option
 overrides the link, and the link overrides the default. Numbers may be written 2.4e9, 2.4G or
-2.4GHz.""",
+2.4GHz. sdrtool link lists the presets, and prints one as a file to edit.""",
     "PIPELINES": """Between a transmitter and its receiver stands channel, a file, or usrp-tx and
 usrp-rx. ber can stand wherever deframe does. Stages in brackets are optional.
 
@@ -30,13 +30,14 @@ usrp-rx. ber can stand wherever deframe does. Stages in brackets are optional.
 OFDM            frame | [mod |] ofdm-tx   [sync |] ofdm-rx | deframe
 single carrier  frame | mod --sps 4       sync | deframe
 spread          frame | [mod |] spread    [sync |] despread | deframe
-symbols alone   frame [| mod]             [demod |] deframe""",
+symbols alone   frame [| mod]             [sync |] [demod |] deframe""",
     "SHELL COMPLETION": """Put this in ~/.bashrc. For zsh or fish, change the shell's name.
 
 \b
 eval "$(_SDRTOOL_COMPLETE=bash_source sdrtool)"
 """,
-    "ENVIRONMENT": """SDRTOOL_LINK names the link when --link is not given.
+    "ENVIRONMENT": """SDRTOOL_LINK names the link when --link is not given. --link none sets it
+aside for one stage.
 
 SDRTOOL_ISA holds the kernels to an instruction level: base, avx2 or avx512.
 
@@ -85,12 +86,11 @@ def command_page(command: Command) -> Iterator[str]:
     yield from opening(f"sdrtool-{command.name}", command.headline, usage)
     yield from paragraphs(command.help or "")
     yield ".SH OPTIONS"
-    for option in command.params:
-        if isinstance(option, click.Option):
-            names = ", ".join([*option.opts, *option.secondary_opts])
-            yield ".TP"
-            yield f"\\fB{escaped(names)}\\fR {escaped(option.metavar or '')}".strip()
-            yield escaped(option.help or "")
+    for option in command.listed_options:
+        names = ", ".join([*option.opts, *option.secondary_opts])
+        yield ".TP"
+        yield f"\\fB{escaped(names)}\\fR {escaped(option.metavar or '')}".strip()
+        yield escaped(option.help or "")
     yield ".SH EXAMPLES"
     for purpose, line in command.examples:
         yield from (".PP", escaped(f"{purpose}:"), ".PP", ".RS", *verbatim(line), ".RE")

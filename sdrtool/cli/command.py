@@ -32,6 +32,8 @@ class Manual:
     job: str
     text: str
     examples: Sequence[tuple[str, str]]  # what it does, and a shell line that works as it is
+    report: str = "each frame's start, ID, SNR and offset"  # what --report holds
+    unlisted: Sequence[str] = ()  # options that it accepts, but that would only clutter its list
 
 
 class Command(click.Command):
@@ -41,14 +43,21 @@ class Command(click.Command):
         self, name: str, manual: Manual, params: list[click.Parameter], run: Callable[..., int]
     ) -> None:
         super().__init__(name, params=params, callback=run, help=manual.text)
+        for option in params:
+            if isinstance(option, click.Option):
+                option.hidden = option.opts[-1].removeprefix("--") in manual.unlisted
         self.job, self.examples = manual.job, manual.examples
         self.headline = manual.text.strip().splitlines()[0]
+
+    @property
+    def listed_options(self) -> list[click.Option]:
+        return [it for it in self.params if isinstance(it, click.Option) and not it.hidden]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.allow_extra_args = True  # so that the refusal can say where a file's name goes
         extra = super().parse_args(ctx, args)
         if extra and not ctx.resilient_parsing:
-            reads = any("-i" in parameter.opts for parameter in self.params)
+            reads = any("-i" in it.opts for it in self.listed_options)
             hint = ": name files with -i and -o" if reads else ""
             raise click.UsageError(f"unexpected argument {extra[0]!r}{hint}", ctx)
         return extra
@@ -95,15 +104,15 @@ def given_options(options: Sequence[Option], values: dict[str, Any]) -> dict[str
     return {name: value for name, value in found.items() if value is not None}
 
 
-def shared_options(reports: bool = False, reads_samples: bool = True) -> list[click.Parameter]:
+def shared_options(report: str | None = None, reads_samples: bool = True) -> list[click.Parameter]:
     formats = "Input's format: ci16, cu8, wav and so on. Default: by metadata or name, or cf32."
     rows = [
-        ("--link", "NAME|FILE", "Preset or link file. Default: $SDRTOOL_LINK."),
+        ("--link", "NAME|FILE", "A preset, a link file, or none. Default: $SDRTOOL_LINK."),
         ("--rate", "HZ", "Sample rate. Default: the input's, the link's, or 1M."),
         ("-i --input", "FILE", "Read this. Default: stdin."),
         *[("--format", "FORMAT", formats)] * reads_samples,
         ("-o --output", "FILE", "Write this. Default: stdout."),
-        *[("--report", "FILE", "Write JSON lines here.")] * reports,
+        *[("--report", "FILE", f"Write {report} here, as JSON lines.")] * bool(report),
     ]
     options = [
         click.Option(names.split(), metavar=metavar, help=text, shell_complete=_completer(metavar))
@@ -128,7 +137,8 @@ class StageCommand(Command):
             return run_filter(spec, values)
 
         options = (*spec.options, INPUT_CHANNEL) if spec.inspects_files else spec.options
-        params = [*map(click_option, options), *shared_options(spec.reports, spec.reads_samples)]
+        report = manual.report if spec.reports else None
+        params = [*map(click_option, options), *shared_options(report, spec.reads_samples)]
         if spec.traces:
             params.insert(-1, _trace_option(spec.traces))
         super().__init__(spec.name, manual, params, run)

@@ -38,8 +38,7 @@ class Program(click.Group):
 
     def by_job(self) -> dict[str, list[Command]]:
         loaded = [self.load(name) for name in self.names]
-        groups = {job: [command for command in loaded if command.job == job] for job in JOBS}
-        return {job: members for job, members in groups.items() if members}
+        return {job: [command for command in loaded if command.job == job] for job in JOBS}
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for job, members in self.by_job().items():
@@ -55,8 +54,12 @@ class Program(click.Group):
         """Like click's `main`, but closed pipes and errors are left to the caller."""
         if os.environ.get("_SDRTOOL_COMPLETE"):
             self.main(arguments, "sdrtool")
+        if not arguments or arguments[0] == "help":
+            arguments = [*arguments[1:2], "--help"]
+        elif arguments[0].startswith("-") and arguments[0] not in ("-h", "--help", "--version"):
+            raise SdrtoolError(f"the command comes first: sdrtool COMMAND {arguments[0]}")
         try:
-            with self.make_context("sdrtool", arguments or ["--help"]) as context:
+            with self.make_context("sdrtool", arguments) as context:
                 return self.invoke(context) or 0
         except click.exceptions.Exit as end:
             return end.exit_code

@@ -10,6 +10,8 @@ from sdrtool.arrays import Bytes, Floats, Samples
 from sdrtool.errors import counted
 from sdrtool.io.formats import CF32, SampleFormat
 
+_TRAILER_GAIN_DB = -80  # a frame's trailer holds its sample rate, and other large numbers
+
 
 def decode(stored: Bytes, form: SampleFormat) -> Samples:
     """`stored` holds whole samples. The result may share its memory."""
@@ -76,10 +78,14 @@ class Encoder:
         found = []
         if self._clipped:
             fitting_db = math.floor(10 * (gain_db - 20 * math.log10(self._peak))) / 10
-            found.append(
-                f"{self._clipped} of {self._samples} samples were clipped to fit {self.form.name}: "
-                f"`sdrtool convert --gain {fitting_db:g}` would fit them"
-            )
+            remedy = f"`sdrtool convert --gain {fitting_db:g}` would fit them"
+            if fitting_db < _TRAILER_GAIN_DB:
+                remedy = (
+                    "if these are a receiver's frames, put `sdrtool channel` first, to drop their "
+                    f"trailers; otherwise {remedy}"
+                )
+            clipped = f"{self._clipped} of {self._samples} samples were clipped"
+            found.append(f"{clipped} to fit {self.form.name}: {remedy}")
         if self._not_finite:
             found.append(f"wrote 0 for {counted(self._not_finite, 'value')} of NaN or infinity")
         if self._dropped_q:

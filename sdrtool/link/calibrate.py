@@ -50,8 +50,8 @@ class NoiseRequest:
         if sighting is None:
             raise SdrtoolError(
                 "--ebn0 needs the bits per sample, and no header at the start of the input "
-                "tells them: give a --link that holds all the transmitter's waveform options "
-                "(`sdrtool link NAME` prints one to edit), or --bits-per-sample, or use --snr"
+                "tells them: give channel the transmitter's --link and waveform options, "
+                "or --bits-per-sample, or use --snr"
             )
         if self.charge_overhead:
             return sighting.waveform.burst_samples(sighting.kind) / sighting.kind.data_bits

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from sdrtool.units import parse_number
 
 WAVEFORM_TABLES = ("ofdm", "carrier", "spread")
 TABLES = ("frame", *WAVEFORM_TABLES, "channel", "usrp-tx", "usrp-rx")
+NO_LINK = "none"  # the name that sets $SDRTOOL_LINK aside
 MAX_FILE_BYTES = 1 << 20
 _PRESETS = os.path.join(os.path.dirname(__file__), "presets")
 
@@ -50,7 +52,7 @@ def read_link(name: str) -> Link:
 def _decode(data: bytes) -> str:
     if len(data) > MAX_FILE_BYTES:
         raise SdrtoolError(f"the file is over {MAX_FILE_BYTES} bytes, too large for a link")
-    return decode_text(data)
+    return decode_text(data).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a page
 
 
 def _parse(name: str, text: str) -> Link:
@@ -84,9 +86,19 @@ def _load_toml(text: str) -> dict[str, Any]:
     except RecursionError:
         raise SdrtoolError("not valid TOML: it is nested too deeply") from None
     except ValueError as error:
-        raise SdrtoolError(
-            f'not valid TOML: {error}; words and numbers with units need quotes, as in "2M"'
-        ) from None
+        raise SdrtoolError(f"not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
+
+
+def _syntax_hint(text: str, error: str) -> str:
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1].partition("#")[0]
+    if re.search("[\u2018\u2019\u201c-\u201e]", line):
+        return '; its quotes are curly, and must be plain, as in "2M"'
+    if error.startswith(("Cannot overwrite", "Cannot declare")):
+        return "; a key or table is given twice"
+    if "=" not in line:
+        return "; a line is a [table], or key = value"
+    return '; words, lists and numbers with units need quotes, as in "2M"'
 
 
 def _normalised(table: Mapping[str, Any]) -> dict[str, Any]:

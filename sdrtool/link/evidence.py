@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sdrtool.arrays import Samples
+from sdrtool.framing.bit_formats import NATIVE
 from sdrtool.framing.waveform import Sighting, Waveform
 from sdrtool.io.coding import swap_iq
 from sdrtool.link.recognise import Recogniser
@@ -49,6 +50,19 @@ class Excerpt:
         recogniser = Recogniser(waveforms)
         sighting = recogniser.look(swap_iq(samples) if swapped else samples) or recogniser.finish()
         return sighting and replace(sighting, start=sighting.start + self.start)
+
+    def confirms(self, sighting: Sighting, swapped: bool) -> bool:
+        """Wi-Fi's header has only a parity bit, so a foreign payload must pass its CRC too."""
+        from sdrtool.framing.deframer import DeframeConfig, Deframer
+        from sdrtool.ofdm.receiver import OfdmReceiver, ReceiverConfig
+        from sdrtool.ofdm.waveform import OfdmWaveform
+
+        waveform = sighting.waveform
+        if sighting.kind.bit_format is NATIVE or not isinstance(waveform, OfdmWaveform):
+            return True
+        receiver = OfdmReceiver(ReceiverConfig(waveform, 1, max_cfo=waveform.max_cfo))
+        frames = receiver.stream([swap_iq(self.samples) if swapped else self.samples])
+        return any(block.size for block in Deframer(DeframeConfig()).stream(frames))
 
 
 class Evidence:

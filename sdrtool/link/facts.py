@@ -12,10 +12,11 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import counted
-from sdrtool.framing.waveform import Waveform
+from sdrtool.framing.waveform import Sighting, Waveform
 from sdrtool.io.capture import Labels
 from sdrtool.io.formats import SampleFormat
 from sdrtool.link.evidence import Evidence
+from sdrtool.link.trailers import TrailerRemover
 from sdrtool.measure.survey import BURST_SEARCH_SAMPLES, Survey
 from sdrtool.stage import Report, Stage
 from sdrtool.units import format_number
@@ -43,15 +44,19 @@ class Inspector(Stage):
     def __init__(self, config: InfoConfig) -> None:
         self._config = config
         self._survey, self._evidence = Survey(config.form.top), Evidence()
+        self._trailers = TrailerRemover()  # their numbers would swamp the levels
 
     def feed(self, block: Array) -> Iterator[Array]:
-        self._survey.add(block)
+        for signal in self._trailers.feed(block):
+            self._survey.add(signal)
         self._evidence.add(block)
         yield from ()
 
     def drain(self) -> Iterator[Array]:
         if self._config.doubt:
             self.warn(self._config.doubt)
+        for signal in self._trailers.drain():
+            self._survey.add(signal)
         self._survey.finish()
         facts = self._of_file() | self._of_signal() | self._of_waveform()
         rows = "".join(f"{name:12}{value}\n" for name, value in _rows(facts))
@@ -59,7 +64,7 @@ class Inspector(Stage):
         yield np.frombuffer(text.encode(), np.uint8)
 
     def _of_file(self) -> Report:
-        config, samples = self._config, self._survey.samples
+        config, samples = self._config, self._evidence.samples_seen
         return {
             "format": config.form.name,
             "format_from": config.format_from,
@@ -93,23 +98,31 @@ class Inspector(Stage):
         }
 
     def _of_waveform(self) -> Report:
-        waveforms = self._config.waveforms
+        """The first header that is sure, or else the first."""
+        waveforms, band = self._config.waveforms, self._survey.band()
+        unsure = None
         for swapped in False, True:
             for excerpt in reversed(self._evidence.excerpts):
-                if sighting := excerpt.recognise(list(waveforms), swapped, self._survey.band()):
-                    waveform, kind = sighting.waveform, sighting.kind
-                    found = {
-                        "description": waveform.description,
-                        "receiver": waveform.receiver,
-                        "link": waveforms.get(waveform),
-                        "start": sighting.start,
-                        "scheme": kind.scheme.name,
-                        "fec": kind.code.name,
-                        "payload_bytes": kind.payload_bytes,
-                        "iq_swapped": swapped,
-                    }
-                    return {"waveform": found}
-        return {"waveform": None}
+                if sighting := excerpt.recognise(list(waveforms), swapped, band):
+                    found = _described(sighting, waveforms.get(sighting.waveform), swapped)
+                    if excerpt.confirms(sighting, swapped):
+                        return {"waveform": found}
+                    unsure = unsure or found
+        return {"waveform": unsure}
+
+
+def _described(sighting: Sighting, link: str | None, swapped: bool) -> Report:
+    waveform, kind = sighting.waveform, sighting.kind
+    return {
+        "description": waveform.description,
+        "receiver": waveform.receiver,
+        "link": link,
+        "start": sighting.start,
+        "scheme": kind.scheme.name,
+        "fec": kind.code.name,
+        "payload_bytes": kind.payload_bytes,
+        "iq_swapped": swapped,
+    }
 
 
 def _decibels(power: float) -> float | None:

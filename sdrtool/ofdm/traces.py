@@ -26,9 +26,9 @@ def write_segment(
 ) -> None:
     start, symbol = _whole(starts)[:, None], np.array(rows)
     if "phase" in trace:
-        phase, slope = estimate.turns[:, :, 0], estimate.turns[:, :, 1]
+        phase, slope = np.degrees(estimate.turns[:, :, 0]), estimate.turns[:, :, 1]
         timing = slope * np.float32(-layout.fft_size / (2 * np.pi))
-        trace["phase"](records(start=start, symbol=symbol, phase_rad=phase, timing_samples=timing))
+        trace["phase"](records(start=start, symbol=symbol, phase_deg=phase, timing_samples=timing))
     if "pilots" in trace:
         columns = layout.grid.pilot_columns
         turned = cells[:, :, columns] * estimate.gains[:, :1, columns].conj()
@@ -36,7 +36,7 @@ def write_segment(
             start=start[:, None],
             symbol=symbol[:, None],
             carrier=np.array(layout.pilots, np.int64),
-            phase_rad=np.angle(turned),
+            phase_deg=np.angle(turned, deg=True),
         )
         trace["pilots"](phases)
 

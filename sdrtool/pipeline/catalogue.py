@@ -7,10 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError, suggest
-from sdrtool.link.description import TABLES, WAVEFORM_TABLES, Link, read_link
+from sdrtool.link.description import NO_LINK, TABLES, WAVEFORM_TABLES, Link, read_link
 from sdrtool.pipeline import stages
 from sdrtool.pipeline.spec import Option, Settings, StageSpec
-from sdrtool.pipeline.waveforms import waveform_options, waveform_tables
+from sdrtool.pipeline.waveforms import waveform_options
 
 if TYPE_CHECKING:
     from sdrtool.stage import Stage
@@ -35,7 +35,7 @@ def stage_spec(name: str) -> StageSpec:
 def link_options(table: str) -> dict[str, Option]:
     """The options that a link's table may set."""
     options = [it for name in stage_names() for it in stage_spec(name).options]
-    if table in waveform_tables():
+    if table in WAVEFORM_TABLES:
         options += waveform_options(table).SYNC_OPTIONS
     return {option.name: option for option in options if table in option.tables}
 
@@ -50,7 +50,7 @@ def _remedy(key: str, table: str, link: Link) -> str:
 def load_link(name: str | None) -> Link | None:
     """The link in force, checked whole, so that a mistake shows at every stage."""
     name = name or os.environ.get("SDRTOOL_LINK")
-    if not name:
+    if not name or name.lower() == NO_LINK:
         return None
     link = read_link(name)
     for table, values in link.tables.items():

@@ -6,14 +6,12 @@ import numpy as np
 
 from sdrtool.arrays import Samples
 from sdrtool.errors import counted
-from sdrtool.framing.bit_formats import NATIVE
 from sdrtool.framing.waveform import BareFrames, Waveform
-from sdrtool.io.coding import Encoder, swap_iq
+from sdrtool.io.coding import Encoder
 from sdrtool.io.formats import CF32, SampleFormat
 from sdrtool.io.sniff import likeliest_format, telling_rows
 from sdrtool.link.evidence import Evidence, Excerpt
 from sdrtool.measure.survey import Survey
-from sdrtool.pipeline.catalogue import stage_spec
 from sdrtool.pipeline.spec import Settings
 from sdrtool.pipeline.waveforms import candidate_waveforms, preset_waveforms
 from sdrtool.units import format_number
@@ -66,12 +64,7 @@ def _wrong_format(samples: Samples, form: SampleFormat) -> str | None:
 def _looks_swapped(excerpt: Excerpt, wants: Waveform, settings: Settings, survey: Survey) -> bool:
     waveforms = list(dict.fromkeys([wants, *candidate_waveforms(settings)]))
     sighting = excerpt.recognise(waveforms, swapped=True, band=survey.band())
-    if not sighting or sighting.kind.bit_format is NATIVE:
-        return bool(sighting)
-    # Wi-Fi's header has only a parity bit, so a payload must pass its CRC too.
-    receiver = stage_spec(sighting.waveform.receiver).make(Settings(settings.given, settings.link))
-    frames = receiver.stream([swap_iq(excerpt.samples)])
-    return any(block.size for block in stage_spec("deframe").make(Settings({})).stream(frames))
+    return bool(sighting and excerpt.confirms(sighting, swapped=True))
 
 
 def _is_gaussian(samples: Samples) -> bool:

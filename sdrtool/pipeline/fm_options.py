@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.pipeline.spec import Option, Settings
-from sdrtool.pipeline.values import Value, number
+from sdrtool.pipeline.values import number, or_word
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
@@ -16,14 +17,7 @@ MAX_RATIO = 10_000  # of any rate to a width or another rate, which bounds the f
 _NARROWBAND_HZ = 15e3  # a deviation below this is for speech
 
 
-def or_none(value: Value) -> Value:
-    """The word none stands for 0."""
-
-    def parse(written: object) -> float:
-        return 0 if str(written).strip().lower() == "none" else value.parse(written)
-
-    return Value(value.metavar, parse)
-
+or_none = partial(or_word, word="none", meaning=0)
 
 AUDIO_RATE = Option("audio-rate", number("Hz", 100, 1e8), "48k", "Sample rate of the audio.")
 DEVIATION = Option("deviation", number("Hz", 1, 1e10), "75k", "Swing for audio of amplitude 1.")

@@ -1,4 +1,4 @@
-"""Options that several stages share, to do with frames and bursts."""
+"""Options that several stages share."""
 
 from sdrtool.link.description import WAVEFORM_TABLES
 from sdrtool.pipeline.spec import Option
@@ -30,4 +30,5 @@ MAX_CFO = Option(
     "Largest carrier offset to search. Default: the waveform's own range.",
     WAVEFORM_TABLES,
 )
+JSON = Option("json", FLAG, False, "Print one JSON object in place of the table.")
 BARE_INPUT = Option("bare", FLAG, False, "Take payload symbols alone, and send 4096 in each burst.")

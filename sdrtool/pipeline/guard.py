@@ -76,6 +76,8 @@ class Guarded(Stage):
             remedy = f"`sdrtool {got.receiver}` is missing before {self._command}"
         elif isinstance(got, BareFrames):
             remedy = f"`sdrtool {wants.transmitter}` is missing before {self._command}"
+            if self._command == "sync" and self._settings.link:
+                remedy += "; for frames as they are, give --link none"
         elif self._command == "sync":  # it takes them all, unless it is told which
             remedy = "leave out the options or link that are for the latter"
         else:

@@ -35,9 +35,9 @@ def figures(link: Link) -> dict[str, float]:
         rate_hz = checked_rate_hz(settings)
     return {
         "rate_hz": rate_hz,
-        "bit_rate": bits * rate_hz / period,
+        "bit_rate_bps": bits * rate_hz / period,
         "bandwidth_hz": bandwidth_hz,
-        "frame_seconds": period / rate_hz,
+        "frame_duration_s": period / rate_hz,
         "overhead": 1 - kind.payload_symbols * waveform.symbol_energy / period,
         "max_cfo_hz": max_cfo_hz,
     }
@@ -50,10 +50,10 @@ def _duration(seconds: float) -> str:
 def describe_link(link: Link) -> str:
     found = figures(link)
     rows = {
-        "bit rate": f"{format_number(found['bit_rate'], 'bit/s')} of payload",
+        "bit rate": f"{format_number(found['bit_rate_bps'], 'bit/s')} of payload",
         "bandwidth": f"{format_number(found['bandwidth_hz'], 'Hz')}, "
         f"at {format_number(found['rate_hz'], 'S/s')}",
-        "frame": f"{_duration(found['frame_seconds'])}, with its gap",
+        "frame": f"{_duration(found['frame_duration_s'])}, with its gap",
         "overhead": f"{100 * found['overhead']:.1f} % for preamble, header, pilots, prefix and gap",
         "offset range": f"+-{format_number(found['max_cfo_hz'], 'Hz')}, with sync",
     }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from sdrtool.errors import SdrtoolError
@@ -66,6 +66,18 @@ class Settings:
         """Whether any of these was given as an option, rather than by link or default."""
         return any(option.name in self.given for option in options)
 
+    def refuse(self, *options: Option, because: str) -> None:
+        """An option that would have no effect is a slip. A link's keys may go unused."""
+        for option in options:
+            if self.is_given(option) and self[option] is not False:
+                raise SdrtoolError(f"--{option.name} {because}")
+
+    def trusting_input(self) -> Settings:
+        """For a command that only looks at a capture: its own rate overrules the link's."""
+        if self.link and self.input_rate_hz:
+            return replace(self, link=replace(self.link, rate_hz=None))
+        return self
+
     @property
     def rate_hz(self) -> float:
         if "rate" in self.given:
@@ -75,14 +87,15 @@ class Settings:
             raise SdrtoolError(
                 f"the input is at {format_number(self.input_rate_hz, 'S/s', 9)} but the link at "
                 f"{format_number(link_rate, 'S/s', 9)}: use `sdrtool resample --to "
-                f"{link_rate:.12g}`, or --rate to overrule them"
+                f"{link_rate:.12g}`, --rate to overrule them, or --link none"
             )
         return self.input_rate_hz or link_rate or DEFAULT_RATE_HZ
 
     def require_waveform(self, table: str, command: str) -> None:
         if self.link and self.link.waveform != table:
             raise SdrtoolError(
-                f"link {self.link.name} has [{self.link.waveform}], but {command} needs [{table}]"
+                f"link {self.link.name} has [{self.link.waveform}], but {command} needs [{table}]; "
+                "--link none sets it aside"
             )
 
 

@@ -43,6 +43,15 @@ def choice(*names: str) -> Value:
     return Value("|".join(names), parse)
 
 
+def or_word(value: Value, word: str, meaning: object) -> Value:
+    """Such a value, or one word that stands for `meaning`."""
+
+    def parse(written: object) -> Any:
+        return meaning if str(written).strip().lower() == word else value.parse(written)
+
+    return Value(value.metavar, parse)
+
+
 def split_list(written: object) -> list[Any]:
     """The items of "a,b,c" or of a sequence."""
     if isinstance(written, str):

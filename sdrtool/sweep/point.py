@@ -29,7 +29,7 @@ _LOST_FRAMES = 200  # this many lost, and none heard, end a point
 @dataclass(frozen=True)
 class Rule:
     min_errors: int
-    min_frames: int  # with errors in them
+    min_frame_errors: int
     max_bits: int
 
 
@@ -69,7 +69,7 @@ class PointRun:
         sent, totals = self.totals["frames_sent"], self.totals
         growth = self._planned_frames / sent if sent else float("inf")
         errors, frames = (growth * (totals[key] + 1) for key in ("bit_errors", "frame_errors"))
-        return errors < self._rule.min_errors or frames < self._rule.min_frames
+        return errors < self._rule.min_errors or frames < self._rule.min_frame_errors
 
     def plan(self) -> tuple[int, Batch]:
         """The next batch, and its number."""
@@ -97,11 +97,11 @@ class PointRun:
             return None
         if not totals["frames"] and totals["frames_sent"] >= _LOST_FRAMES:
             return merge(self._counted)
-        if totals["bit_errors"] < rule.min_errors or totals["frame_errors"] < rule.min_frames:
+        if totals["bit_errors"] < rule.min_errors or totals["frame_errors"] < rule.min_frame_errors:
             return None
         if self.survey.is_steady:
             return merge(self._counted)
         # Frames in one fade are not separate, so ask for as many batches with errors.
         with_errors = sum(bool(result["bit_errors"]) for result in self._counted)
-        enough = with_errors >= min(rule.min_frames, _BATCHES_PER_SIZE)
+        enough = with_errors >= min(rule.min_frame_errors, _BATCHES_PER_SIZE)
         return merge(self._counted) if enough else None

@@ -14,7 +14,7 @@ from sdrtool.pipeline.catalogue import stage_spec
 from sdrtool.pipeline.frame_options import SIZE
 from sdrtool.pipeline.spec import Settings
 from sdrtool.pipeline.stages import channel
-from sdrtool.pipeline.waveforms import waveform_options, waveform_tables
+from sdrtool.pipeline.waveforms import waveform_options
 from sdrtool.sweep.batch import Batch, build
 
 # An ideal receiver undoes offsets, gain and delay. It cannot undo these.
@@ -93,7 +93,7 @@ def _waveform(stages: list[tuple[str, Settings]]) -> Waveform:
     """That of the last transmitter in the pipeline."""
     tables = {"ofdm-tx": "ofdm", "spread": "spread", "mod": "carrier"}
     for name, settings in reversed(stages):
-        if tables.get(name) in waveform_tables():
+        if name in tables:
             sps = [settings[it] for it in stage_spec(name).options if it.name == "sps"]
             if name != "mod" or (sps and sps[0] not in (None, 1)):
                 return waveform_options(tables[name]).candidates(settings)[0]

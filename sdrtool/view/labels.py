@@ -5,7 +5,6 @@ import re
 _UNITS = {
     "db": "dB",
     "hz": "Hz",
-    "rad": "rad",
     "deg": "degrees",
     "samples": "samples",
     "ppm": "ppm",

@@ -50,6 +50,7 @@ def test_the_demo():
         ("sdrtool sync --method psychic", "unknown value 'psychic'"),
         ("sdrtool sync --fft 128 --code gold", "is not for"),
         ("sdrtool ofmd-tx", "did you mean ofdm-tx?"),
+        ("sdrtool --link wifi frame", "the command comes first"),
         ("sdrtool deframe -i nowhere.cf32", "nowhere.cf32: No such file"),
     ],
 )
@@ -98,7 +99,7 @@ def test_link_prints_a_file_whose_figures_are_true(tmp_path):
         cwd=tmp_path,
     )
     figures, size = map(json.loads, result.stdout.splitlines())
-    assert figures["bit_rate"] == pytest.approx(10 * 200 * 8 / (size / 8 / 2e6))
+    assert figures["bit_rate_bps"] == pytest.approx(10 * 200 * 8 / (size / 8 / 2e6))
     assert figures["bandwidth_hz"] == 103 * 2e6 / 128
 
 

@@ -2,10 +2,11 @@
 
 import json
 
+import numpy as np
 import pytest
+from support import feed, message, noise, shell, through
 
 from sdrtool import SdrtoolError, build_stage
-from tests.support import feed, message, noise, shell, through
 
 
 def test_trim_suits_every_waveform():
@@ -109,3 +110,86 @@ def test_sync_warns_of_a_trace_that_the_waveform_lacks():
     stage.on_warning, stage.traces = warnings.append, {"locked": print, "metric": len}
     feed(stage, through("ofdm-tx", through("frame", b"hello")))
     assert warnings == ["--trace locked stays empty: the input is OFDM samples"]
+
+
+@pytest.mark.parametrize(
+    ("transmitter", "options", "symbol_energy"),
+    [
+        ("ofdm-tx", {"cp": 32}, 64 / 52),
+        ("ofdm-tx", {"link": "ofdm-256-comb", "cp": 16}, 256 / 152),
+        ("mod", {"sps": 3, "preamble": "pn"}, 3),
+        ("spread", {"code": "barker", "sps": 2}, 26),
+    ],
+)
+def test_channel_takes_the_transmitters_options(transmitter, options, symbol_energy):
+    air = through(transmitter, through("frame", test=1, size=50, fec="none"), **options)
+    stage, reports = build_stage("channel", ebn0=10, seed=1, **options), []
+    stage.on_report = reports.append
+    feed(stage, air)
+    assert reports[0]["signal_power"] == 1
+    assert reports[0]["noise_power"] == pytest.approx(symbol_energy / 2 / 10)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "remedy"),
+    [
+        ("ofdm-tx", {"scheme": "bpsk"}, "sdrtool frame"),
+        ("ofdm-rx", {"scramble": True}, "gnuradio-ofdm"),
+        ("frame", {"scramble": True}, "gnuradio-ofdm"),
+        ("ofdm-rx", {"phase_gain": 0.1}, "--tracking decisions"),
+        ("channel", {"eb": "total", "snr": 3}, "--ebn0"),
+        ("channel", {"fft": 128, "code": "gold"}, "is not for"),
+        ("channel", {"link": "dbpsk", "cp": 8}, "is not for carrier"),
+    ],
+)
+def test_an_option_that_would_do_nothing_is_refused(name, options, remedy):
+    with pytest.raises(SdrtoolError, match=remedy):
+        build_stage(name, **options)
+
+
+def test_link_none_sets_the_variable_aside(monkeypatch):
+    frames = through("frame", b"hello")
+    monkeypatch.setenv("SDRTOOL_LINK", "dbpsk")
+    with pytest.raises(SdrtoolError, match=r"`sdrtool mod --sps 2` is missing.*--link none"):
+        through("sync", frames)
+    assert through("deframe", through("sync", frames, link="none")).tobytes() == b"hello"
+    assert through("frame", b"hello", link="none").tobytes() == frames.tobytes()
+
+
+def test_looking_at_a_capture_goes_by_its_own_rate(tmp_path):
+    result = shell(
+        "sdrtool tone --rate 48k --freq 10k --samples 4800 -o a.sigmf-data && "
+        "export SDRTOOL_LINK=wifi && sdrtool info --json -i a.sigmf-data && "
+        "sdrtool plot spectrum -i a.sigmf-data -o - && ! sdrtool ofdm-rx -i a.sigmf-data",
+        cwd=tmp_path,
+    )
+    facts, picture = result.stdout.decode().split("\n", 1)
+    assert result.returncode == 0 and "--link none" in result.stderr
+    assert json.loads(facts)["rate_hz"] == 48e3 and "kHz" in picture and "MHz" not in picture
+
+
+@pytest.mark.parametrize(("mbps", "length"), [(9, 100), (18, 20)])
+def test_info_believes_a_wifi_header_whose_payload_passes(mbps, length):
+    text = "".join(f"{n}\n" for n in range(1, 99)).encode()[:length]
+    air = through("ofdm-tx", through("frame", text, link="wifi", mbps=mbps), link="wifi")
+    mirrored = through("convert", through("channel", air, snr=30, seed=1), swap_iq=True)
+    found = json.loads(through("info", mirrored, json=True).tobytes())["waveform"]
+    assert (found["iq_swapped"], found["payload_bytes"], found["start"]) == (True, length, 0)
+
+
+def test_trailers_are_not_taken_for_signal():
+    frames = through("ofdm-rx", through("ofdm-tx", through("frame", b"hello")))
+    facts = json.loads(through("info", frames, json=True).tobytes())
+    assert facts["samples"] == frames.size and abs(facts["peak_db"]) < 0.1
+
+    stage, warnings = build_stage("convert", to="ci16", gain=-3), []
+    stage.on_warning = warnings.append
+    feed(stage, frames)
+    assert "put `sdrtool channel` first" in warnings[0]
+    stored = through("convert", through("channel", frames), to="ci16", gain=-3).view(np.int16)
+    assert abs(stored).max() < 30000
+    assert through("deframe", stored.astype(np.float32).view(np.complex64)).tobytes() == b"hello"
+
+
+def test_help_is_a_word_too():
+    assert shell("sdrtool help frame").stdout == shell("sdrtool frame --help").stdout != b""

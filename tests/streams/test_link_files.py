@@ -14,10 +14,14 @@ SAME = {
     "underscores": PLAIN.replace("t-s", "t_s").encode(),
     "strings": PLAIN.replace("128", '"128"').replace("2e6", '"2 MS/s"').encode(),
     "a list": PLAIN.replace('"1..40"', str(list(range(1, 41)))).encode(),
+    "no-break spaces": PLAIN.replace(" ", "\N{NO-BREAK SPACE}").encode(),
     "Latin-1 comment": b"# 75 \xb5s\n" + PLAIN.encode(),
 }
 WRONG = {
     "need quotes": PLAIN.replace("2e6", "2M"),
+    "quotes are curly": PLAIN.replace('"1..40"', "\u201c1..40\u201d"),
+    "or table is given twice": PLAIN + "fft = 64\n",
+    "or key = value": PLAIN.replace("fft =", "fft:"),
     "did you mean ofdm": PLAIN.replace("[ofdm]", "[odfm]"),
     "did you mean pilot-spacing": PLAIN.replace("spacing", "spaceing"),
     "given twice": PLAIN + "pilot_spacing = 4\n",

@@ -1,5 +1,5 @@
 from sdrtool.cli.command import MEASURING, Manual, StageCommand
-from sdrtool.pipeline.stages.channel import SPEC
+from sdrtool.pipeline.stages.channel import SPEC, WAVEFORM_OPTIONS
 
 _TEXT = """Add noise, offsets, fading and hardware faults.
 
@@ -7,15 +7,22 @@ They apply in this order: amplifier compression; paths and fading; clock error a
 offset, drift, phase and phase noise; the tone; noise; gain; IQ imbalance; DC; clipping; the ADC.
 
 Paths have a mean gain of 1, so the SNR is the receiver's, averaged over fades. Silence does not
-count as signal, but does get noise. --ebn0 reads the bits per sample from the first header; a
-waveform other than the default needs its --link. --report writes the true delay, offset and taps.
-On a mixture of users --snr and --ebn0 are ambiguous: give --noise-power.
+count as signal, but does get noise. On a mixture of users --snr and --ebn0 are ambiguous: give
+--noise-power.
+
+--ebn0 reads the bits per sample from the first header. For a waveform other than the default, give
+channel the same --link and waveform options (--fft, --cp, --sps, --code and so on) as its receiver.
 """
 
 _EXAMPLES = [
     (
         "A point on the QPSK curve",
         "sdrtool frame --test 100 --fec none | sdrtool channel --ebn0 6 | sdrtool ber",
+    ),
+    (
+        "The same through OFDM with a longer prefix",
+        "sdrtool frame --test 100 --fec none | sdrtool ofdm-tx --cp 32 |\n"
+        "  sdrtool channel --cp 32 --ebn0 6 | sdrtool ofdm-rx --cp 32 | sdrtool ber",
     ),
     (
         "A Rayleigh fade for each frame",
@@ -28,4 +35,7 @@ _EXAMPLES = [
     ),
 ]
 
-command = StageCommand(SPEC, Manual(MEASURING, _TEXT, _EXAMPLES))
+_REPORT = "the true delay, offset and taps"
+_UNLISTED = [option.name for option in WAVEFORM_OPTIONS]
+
+command = StageCommand(SPEC, Manual(MEASURING, _TEXT, _EXAMPLES, _REPORT, _UNLISTED))

@@ -14,4 +14,4 @@ _EXAMPLES = [
     ("A family of eight, as a file", "sdrtool codes --code zcz --users 8 -o eight.txt"),
 ]
 
-command = StageCommand(SPEC, Manual(TOOLS, _TEXT, _EXAMPLES))
+command = StageCommand(SPEC, Manual(TOOLS, _TEXT, _EXAMPLES, unlisted=["input"]))

@@ -31,8 +31,11 @@ _EXAMPLES = [
 ]
 
 MIN_ERRORS = Option("min-errors", integer(1, 1e15), 100, "Bit errors that a point needs.")
-MIN_FRAMES = Option(
-    "min-frames", integer(1, 1e15), None, "Wrong frames that it needs. Default: a fifth as many."
+MIN_FRAME_ERRORS = Option(
+    "min-frame-errors",
+    integer(1, 1e15),
+    None,
+    "Wrong frames that it needs. Default: a fifth as many.",
 )
 MAX_BITS = Option(
     "max-bits", integer(1, 1e18), "200M", "Payload bits sent that end a point anyway."
@@ -42,7 +45,7 @@ JOBS = Option("jobs", integer(1, 1024), None, "Batches at once. Default: one for
 SCHEDULER = Option(
     "scheduler", Value("ADDRESS", str), None, "Run on this Dask scheduler. Default: this machine."
 )
-_OPTIONS = (MIN_ERRORS, MIN_FRAMES, MAX_BITS, SEED, JOBS, SCHEDULER)
+_OPTIONS = (MIN_ERRORS, MIN_FRAME_ERRORS, MAX_BITS, SEED, JOBS, SCHEDULER)
 
 
 def run(template: str, over: tuple[str, ...], **values: Any) -> int:
@@ -59,7 +62,7 @@ def run(template: str, over: tuple[str, ...], **values: Any) -> int:
     config = SweepConfig(
         Template(template, frozenset(program.names), load_link(values["link"])),
         parse_grid(over),
-        Rule(min_errors, settings[MIN_FRAMES] or -(-min_errors // 5), settings[MAX_BITS]),
+        Rule(min_errors, settings[MIN_FRAME_ERRORS] or -(-min_errors // 5), settings[MAX_BITS]),
         settings[SEED],
         settings[JOBS],
         settings[SCHEDULER],

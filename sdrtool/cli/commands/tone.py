@@ -12,4 +12,4 @@ _EXAMPLES = [
     ("A carrier 100 kHz below the centre", "sdrtool tone --freq -100k --samples 4096 -o cw.cf32"),
 ]
 
-command = StageCommand(SPEC, Manual(TOOLS, _TEXT, _EXAMPLES))
+command = StageCommand(SPEC, Manual(TOOLS, _TEXT, _EXAMPLES, unlisted=["input"]))

@@ -19,4 +19,4 @@ _EXAMPLES = [
     ),
 ]
 
-command = StageCommand(SPEC, Manual(RADIO, _TEXT, _EXAMPLES))
+command = StageCommand(SPEC, Manual(RADIO, _TEXT, _EXAMPLES, "each fault", unlisted=["input"]))

@@ -20,4 +20,4 @@ _EXAMPLES = [
     ("See what the radio can do", "sdrtool usrp-tx --args sim=air --probe"),
 ]
 
-command = StageCommand(SPEC, Manual(RADIO, _TEXT, _EXAMPLES))
+command = StageCommand(SPEC, Manual(RADIO, _TEXT, _EXAMPLES, "each fault"))

@@ -3,14 +3,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.pipeline.frame_options import MESSAGE_IDS
+from sdrtool.pipeline.frame_options import JSON, MESSAGE_IDS
 from sdrtool.pipeline.spec import Option, Settings, StageSpec
 from sdrtool.pipeline.values import FLAG, PATH, integer
 
 if TYPE_CHECKING:
     from sdrtool.stage import Stage
 
-JSON = Option("json", FLAG, False, "Print one JSON object in place of the table.")
 FRAMES = Option(
     "frames",
     integer(0, 1e15),

@@ -1,17 +1,21 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
 from sdrtool.channel.profiles import PROFILE_NAMES, SCALABLE_NAMES, profile_table
 from sdrtool.errors import SdrtoolError
+from sdrtool.link.description import WAVEFORM_TABLES
+from sdrtool.pipeline.any_waveform import merged_options, open_tables
 from sdrtool.pipeline.spec import Option, Settings, StageSpec
 from sdrtool.pipeline.values import COMPLEX, FLAG, choice, integer, list_of, number
-from sdrtool.pipeline.waveforms import candidate_waveforms
+from sdrtool.pipeline.waveforms import candidate_waveforms, waveform_options
 
 if TYPE_CHECKING:
     from sdrtool.channel.config import Paths
+    from sdrtool.framing.waveform import Waveform
     from sdrtool.link.calibrate import NoiseRequest
     from sdrtool.stage import Stage
 
@@ -84,6 +88,9 @@ OPTIONS = (
     *(CFO, DRIFT, PHASE, PHASE_NOISE, TONE, TONE_FREQ, GAIN, IQ_GAIN, IQ_PHASE, DC, CLIP),
     *(ADC_BITS, SEED, REPORT_EVERY),
 )
+# The transmitter's, so that its headers can be read.
+_BY_TABLE = {table: waveform_options(table).WAVEFORM_OPTIONS for table in WAVEFORM_TABLES}
+WAVEFORM_OPTIONS = merged_options(_BY_TABLE)
 
 
 def fresh_seed() -> int:
@@ -100,11 +107,6 @@ def _one_of(settings: Settings, *rivals: Option) -> Option | None:
     return chosen[0] if chosen else None
 
 
-def _require(settings: Settings, option: Option, is_met: object, what: str) -> None:
-    if settings.is_given(option) and settings[option] is not False and not is_met:
-        raise SdrtoolError(f"--{option.name} needs {what}")
-
-
 def _same_length(settings: Settings, first: Option, second: Option) -> None:
     if settings[second] and len(settings[first]) != len(settings[second]):
         counts = f"{len(settings[first])} and {len(settings[second])}"
@@ -115,8 +117,10 @@ def read_noise(settings: Settings) -> NoiseRequest:
     from sdrtool.link.calibrate import NoiseRequest
 
     chosen = _one_of(settings, SNR, EBN0, NOISE_POWER)
-    _require(settings, BITS_PER_SAMPLE, chosen is EBN0, "--ebn0")
-    _require(settings, EB, not settings[BITS_PER_SAMPLE], "a header, not --bits-per-sample")
+    if chosen is not EBN0:
+        settings.refuse(BITS_PER_SAMPLE, EB, because="needs --ebn0")
+    if settings[BITS_PER_SAMPLE]:
+        settings.refuse(EB, because="needs a header, not --bits-per-sample")
     snr, ebn0, power = (settings[it] if it is chosen else None for it in (SNR, EBN0, NOISE_POWER))
     return NoiseRequest(
         snr, ebn0, power, settings[SIGNAL_POWER], settings[BITS_PER_SAMPLE], settings[EB] == "total"
@@ -128,12 +132,14 @@ def read_paths(settings: Settings) -> Paths | None:
 
     source = _one_of(settings, TAPS, PROFILE, PATH_DELAYS)
     motion = _one_of(settings, DOPPLER, BLOCK_FADING)
-    _require(settings, TAP_DELAYS, source is TAPS, "--taps")
-    _require(settings, PATH_POWERS, source is PATH_DELAYS, "--path-delays")
-    _require(settings, DELAY_SPREAD, settings[PROFILE] in SCALABLE_NAMES, "a tdl --profile")
+    for detail, owner in (TAP_DELAYS, TAPS), (PATH_POWERS, PATH_DELAYS):
+        if source is not owner:
+            settings.refuse(detail, because=f"needs --{owner.name}")
+    if settings[PROFILE] not in SCALABLE_NAMES:
+        settings.refuse(DELAY_SPREAD, because="needs a tdl --profile")
     if source is TAPS:
-        for option in DOPPLER, BLOCK_FADING, RICE:
-            _require(settings, option, False, "--profile or --path-delays: --taps do not fade")
+        reason = "needs --profile or --path-delays: --taps do not fade"
+        settings.refuse(DOPPLER, BLOCK_FADING, RICE, because=reason)
         _same_length(settings, TAPS, TAP_DELAYS)
         return Paths(settings[TAP_DELAYS] or tuple(range(len(settings[TAPS]))), settings[TAPS])
     if source is PATH_DELAYS:
@@ -154,11 +160,22 @@ def read_paths(settings: Settings) -> Paths | None:
     )
 
 
+def _waveforms(settings: Settings) -> Callable[[], list[Waveform]]:
+    """What the input may be. The usual candidates are slow to load, and often not needed."""
+    names = [option.name for option in WAVEFORM_OPTIONS if settings.is_given(option)]
+    if not names:
+        return partial(candidate_waveforms, settings)
+    tables = open_tables(_BY_TABLE, settings, names)
+    described = [it for table in tables for it in waveform_options(table).candidates(settings)]
+    return lambda: described
+
+
 def build(settings: Settings) -> Stage:
     from sdrtool.channel.config import ChannelConfig
     from sdrtool.link.calibrate import CalibratedChannel
 
-    _require(settings, TONE_FREQ, settings[TONE] is not None, "--tone")
+    if settings[TONE] is None:
+        settings.refuse(TONE_FREQ, because="needs --tone")
     if abs(settings[DC]) > 1e15:
         raise SdrtoolError("--dc: must be at most 1e15 in size")
     config = ChannelConfig(
@@ -182,7 +199,7 @@ def build(settings: Settings) -> Stage:
         adc_bits=settings[ADC_BITS],
         report_every=settings[REPORT_EVERY],
     )
-    return CalibratedChannel(config, read_noise(settings), lambda: candidate_waveforms(settings))
+    return CalibratedChannel(config, read_noise(settings), _waveforms(settings))
 
 
-SPEC = StageSpec("channel", OPTIONS, build, reports=True)
+SPEC = StageSpec("channel", (*OPTIONS, *WAVEFORM_OPTIONS), build, reports=True)

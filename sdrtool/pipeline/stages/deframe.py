@@ -2,7 +2,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from sdrtool.errors import SdrtoolError
 from sdrtool.pipeline.frame_options import MESSAGE_IDS
 from sdrtool.pipeline.spec import Option, Settings, StageSpec
 from sdrtool.pipeline.values import FLAG
@@ -20,8 +19,8 @@ def build(settings: Settings) -> Stage:
     from sdrtool.framing.deframer import DeframeConfig, Deframer
     from sdrtool.pipeline.guard import Guarded
 
-    if settings[KEEP_BAD] and not settings[PCAP]:
-        raise SdrtoolError("--keep-bad needs --pcap, where a bad frame can be flagged")
+    if not settings[PCAP]:
+        settings.refuse(KEEP_BAD, because="needs --pcap, where a bad frame can be flagged")
     config = DeframeConfig(settings[ID], settings[ONCE], settings[PCAP], settings[KEEP_BAD])
     return Guarded(Deframer(config), SPEC.name, settings)
 

@@ -27,8 +27,7 @@ def build(settings: Settings) -> Stage:
 
         output = "bits" if settings[BITS] else "llr" if settings[LLR] else "symbols"
         return Slicer(SCHEMES[settings[SCHEME]], output)
-    if settings.is_given(SCHEME):
-        raise SdrtoolError("--scheme needs --bare: frames name their own")
+    settings.refuse(SCHEME, because="needs --bare: frames name their own")
     stage = Demodulator("bits" if settings[BITS] else "llr" if settings[LLR] else "frames")
     return Guarded(stage, SPEC.name, settings)
 

@@ -5,25 +5,19 @@ from typing import TYPE_CHECKING
 from sdrtool.errors import SdrtoolError
 from sdrtool.pipeline.frame_options import FEC, MESSAGE_IDS, SCHEME, SCRAMBLE, SIZE, STANDARD
 from sdrtool.pipeline.spec import Option, Settings, StageSpec
-from sdrtool.pipeline.values import FLAG, Value, choice, integer
+from sdrtool.pipeline.values import FLAG, Value, choice, integer, or_word
 
 if TYPE_CHECKING:
     from sdrtool.framing.framer import FrameConfig
     from sdrtool.stage import Stage
 
 
-def _parse_repeats(written: object) -> int | str:
-    forever = str(written).strip().lower() == "forever"
-    return "forever" if forever else integer(1, 1e15).parse(written)
-
-
 TEST = Option("test", integer(0, 2**32), None, "Read nothing, and send N test frames for ber.")
 ID = Option(
     "id", MESSAGE_IDS, None, "Message ID. Default: a hash of the data; 0 with --test.", ("frame",)
 )
-REPEAT = Option(
-    "repeat", Value("N|forever", _parse_repeats), 1, "Times to send the message.", ("frame",)
-)
+_TIMES = Value("N|forever", or_word(integer(1, 1e15), "forever", "forever").parse)
+REPEAT = Option("repeat", _TIMES, 1, "Times to send the message.", ("frame",))
 LINES = Option("lines", FLAG, False, "Send each line at once, in a frame of its own.", ("frame",))
 MBPS = Option(
     "mbps",
@@ -51,8 +45,10 @@ def frame_config(settings: Settings) -> FrameConfig:
     gnuradio = GNURADIO_SCRAMBLED if settings[SCRAMBLE] else GNURADIO
     bit_format = {"sdrtool": NATIVE, "wifi": WIFI, "gnuradio": gnuradio}[settings[STANDARD]]
     scheme, fec, repeats = settings[SCHEME], settings[FEC], settings[REPEAT]
-    if settings.is_given(MBPS, SCRAMBLER_STATE) and bit_format is not WIFI:
-        raise SdrtoolError("--mbps and --scrambler-state are for --link wifi")
+    if bit_format is not WIFI:
+        settings.refuse(MBPS, SCRAMBLER_STATE, because="is for --link wifi")
+    if bit_format is not gnuradio:
+        settings.refuse(SCRAMBLE, because="is for --link gnuradio-ofdm")
     if settings.is_given(MBPS) and settings.is_given(SCHEME, FEC):
         raise SdrtoolError("give --mbps, or --scheme and --fec, not both")
     if bit_format is WIFI and settings[MBPS] and not settings.is_given(SCHEME, FEC):

@@ -2,14 +2,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from sdrtool.pipeline.spec import Option, Settings, StageSpec
-from sdrtool.pipeline.values import FLAG
+from sdrtool.pipeline.frame_options import JSON
+from sdrtool.pipeline.spec import Settings, StageSpec
 
 if TYPE_CHECKING:
     from sdrtool.io.source import Source
     from sdrtool.stage import Stage
-
-JSON = Option("json", FLAG, False, "Print one JSON object in place of the table.")
 
 
 def build(settings: Settings) -> Stage:
@@ -18,6 +16,7 @@ def build(settings: Settings) -> Stage:
     from sdrtool.link.facts import InfoConfig, Inspector
     from sdrtool.pipeline.waveforms import candidate_waveforms, preset_waveforms
 
+    settings = settings.trusting_input()
     link, source = settings.link, settings.source
     rate_from = "link" if link and link.rate_hz else "default"
     if "rate" in settings.given or settings.input_rate_hz:

@@ -3,7 +3,6 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from sdrtool.errors import SdrtoolError
 from sdrtool.pipeline.frame_options import BARE_INPUT, GAP, SCHEME_NAMES
 from sdrtool.pipeline.spec import Option, Settings, StageSpec
 from sdrtool.pipeline.values import FLAG, number
@@ -34,7 +33,7 @@ def build(settings: Settings) -> Stage:
     sps = settings[SPS] or (carrier.USUAL_SPS[0] if is_carrier else 1)
     if sps == 1:
         shaping = carrier.ROLLOFF, *_BURST_OPTIONS, BARE_INPUT, CONTINUOUS
-        _refuse(settings, shaping, "needs --sps 2 or more")
+        settings.refuse(*shaping, because="needs --sps 2 or more")
         return Guarded(Remapper(scheme), SPEC.name, settings)
 
     from sdrtool.carrier.transmitter import BurstTransmitter, PulseShaper
@@ -43,19 +42,13 @@ def build(settings: Settings) -> Stage:
     settings.require_waveform("carrier", "mod --sps")
     config = carrier.burst_config(settings, sps)
     if settings[CONTINUOUS]:
-        _refuse(settings, (SCHEME, *_BURST_OPTIONS), "is for frames, and --continuous has none")
+        settings.refuse(SCHEME, *_BURST_OPTIONS, because="is for frames, and --continuous has none")
         return PulseShaper(config)
     transmitter = BurstTransmitter(config, settings[GAP], scheme)
     if settings[BARE_INPUT]:
-        _refuse(settings, (SCHEME,), "is for frames, and --bare takes symbols as they are")
+        settings.refuse(SCHEME, because="is for frames, and --bare takes symbols as they are")
         return BareSender(transmitter)
     return Guarded(transmitter, SPEC.name, settings)
-
-
-def _refuse(settings: Settings, options: tuple[Option, ...], reason: str) -> None:
-    for option in options:
-        if settings.is_given(option):
-            raise SdrtoolError(f"--{option.name} {reason}")
 
 
 SPEC = StageSpec(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from sdrtool.errors import SdrtoolError
 from sdrtool.pipeline.frame_options import BARE_INPUT, GAP
 from sdrtool.pipeline.spec import Settings, StageSpec
-from sdrtool.pipeline.waveforms.ofdm import WAVEFORM_OPTIONS, build_waveform
+from sdrtool.pipeline.waveforms.ofdm import WAVEFORM_OPTIONS, build_waveform, refuse_unused_options
 
 if TYPE_CHECKING:
     from sdrtool.stage import Stage
@@ -18,6 +18,7 @@ def build(settings: Settings) -> Stage:
     from sdrtool.pipeline.guard import Guarded
 
     settings.require_waveform("ofdm", SPEC.name)
+    refuse_unused_options(settings)
     waveform = build_waveform(settings)
     transmitter = OfdmTransmitter(waveform, settings[GAP])
     if settings[BARE_INPUT]:

@@ -3,17 +3,18 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
-from sdrtool.errors import SdrtoolError
 from sdrtool.link.description import WAVEFORM_TABLES
+from sdrtool.pipeline.any_waveform import merged_options, open_tables
 from sdrtool.pipeline.frame_options import TRIM
 from sdrtool.pipeline.spec import Option, Settings, StageSpec
-from sdrtool.pipeline.values import Value, choice
-from sdrtool.pipeline.waveforms import waveform_options, waveform_tables
+from sdrtool.pipeline.values import choice
+from sdrtool.pipeline.waveforms import waveform_options
 
 if TYPE_CHECKING:
     from sdrtool.stage import Stage
 
-_MODULES = {table: waveform_options(table) for table in waveform_tables()}
+_MODULES = {table: waveform_options(table) for table in WAVEFORM_TABLES}
+_OPTIONS = {table: module.SYNC_OPTIONS for table, module in _MODULES.items()}
 
 WAVEFORM = Option(
     "waveform",
@@ -23,48 +24,15 @@ WAVEFORM = Option(
 )
 
 
-def _shared_options() -> list[Option]:
-    """Where waveforms mean different things by one name, each parses it for itself."""
-    by_name: dict[str, dict[str, Option]] = {}
-    for table, module in _MODULES.items():
-        for option in module.SYNC_OPTIONS:
-            by_name.setdefault(option.name, {})[table] = option
-    options = []
-    for name, meanings in by_name.items():
-        first, *others = meanings.values()
-        if any(other != first for other in others):
-            texts = (f"[{table}] {it.described()}" for table, it in meanings.items())
-            metavar = first.value.metavar
-            metavar = "NAME" if "|" in metavar else metavar
-            first = Option(name, Value(metavar, lambda written: written), None, " ".join(texts))
-        options.append(first)
-    return options
-
-
 def _possible_tables(settings: Settings) -> list[str]:
     """The waveforms that the link and every given option leave open."""
     named = settings[WAVEFORM]
     if named != "auto":
         settings.require_waveform(named, "--waveform")
-    chosen = settings.link.waveform if settings.link else named
-    tables, refusal = [table for table in _MODULES if chosen in ("auto", table)], None
-    for name, written in settings.given.items():
-        # Frames come out with no dead air, so --trim rules out no waveform.
-        if name in ("rate", WAVEFORM.name, TRIM.name):
-            continue
-        takers = []
-        for table in tables:
-            try:
-                for option in _MODULES[table].SYNC_OPTIONS:
-                    if option.name == name:
-                        option.parse(written)
-                        takers.append(table)
-            except SdrtoolError as error:
-                refusal = error
-        if not takers:
-            raise refusal or SdrtoolError(f"--{name} is not for {' or '.join(tables)} signals")
-        tables, refusal = takers, None
-    return tables
+    by_table = {table: it for table, it in _OPTIONS.items() if named in ("auto", table)}
+    # Frames come out with no dead air, so --trim rules out no waveform.
+    names = [it for it in settings.given if it not in ("rate", WAVEFORM.name, TRIM.name)]
+    return open_tables(by_table, settings, names)
 
 
 def _is_told(settings: Settings, table: str) -> bool:
@@ -103,4 +71,4 @@ def build(settings: Settings) -> Stage:
 
 
 _TRACES = {name: text for it in _MODULES.values() for name, text in it.SYNC_TRACES.items()}
-SPEC = StageSpec("sync", (WAVEFORM, *_shared_options()), build, reports=True, traces=_TRACES)
+SPEC = StageSpec("sync", (WAVEFORM, *merged_options(_OPTIONS)), build, reports=True, traces=_TRACES)

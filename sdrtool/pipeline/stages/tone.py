@@ -5,16 +5,11 @@ from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.pipeline.spec import Option, Settings, StageSpec
-from sdrtool.pipeline.values import FLAG, Value, choice, integer, number
+from sdrtool.pipeline.values import FLAG, choice, integer, number, or_word
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
     from sdrtool.stage import Stage
-
-
-def _parse_duration(written: object) -> float:
-    is_endless = str(written).strip().lower() == "forever"
-    return math.inf if is_endless else number("s", 0, 1e9).parse(written)
 
 
 FREQ = Option("freq", number("Hz"), "1k", "Frequency; it may be negative.")
@@ -22,7 +17,8 @@ AMPLITUDE = Option("amplitude", number("", 0, 1e12), 1, "Peak of I, and of Q.")
 PHASE = Option("phase", number("degrees"), 0, "At the first sample; I peaks at 0.")
 SHAPE = Option("shape", choice("sine", "square", "triangle"), "sine", "Shape of the wave.")
 REAL = Option("real", FLAG, False, "Leave Q at 0, as audio has it.")
-DURATION = Option("duration", Value("S", _parse_duration), "1s", "Length, or forever.")
+_SECONDS = or_word(number("s", 0, 1e9), "forever", math.inf)
+DURATION = Option("duration", _SECONDS, "1s", "Length, or forever.")
 SAMPLES = Option("samples", integer(0, 1e18), None, "Length in samples. Default: --duration.")
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from importlib import import_module
 from typing import TYPE_CHECKING, Protocol, cast
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
 class WaveformOptions(Protocol):
     """What each of these modules defines."""
 
+    WAVEFORM_OPTIONS: tuple[Option, ...]  # those that both ends must agree on
     SYNC_OPTIONS: tuple[Option, ...]  # all that `sync` takes for this waveform
     SYNC_TRACES: Mapping[str, str]
 
@@ -35,18 +35,13 @@ def waveform_options(table: str) -> WaveformOptions:
     return cast(WaveformOptions, import_module(f"{__name__}.{table}"))
 
 
-def waveform_tables() -> list[str]:
-    present = os.listdir(__path__[0])
-    return [table for table in WAVEFORM_TABLES if f"{table}.py" in present]
-
-
 def candidate_waveforms(settings: Settings) -> list[Waveform]:
     """Frames, and the link's waveform if a link is in force, else each default waveform."""
     from sdrtool.framing.waveform import BareFrames
 
     # A command's own options may share a name with a waveform's, so only link and rate count.
     link_only = Settings({"rate": settings.rate_hz}, settings.link)
-    tables = [it for it in waveform_tables() if not settings.link or it == settings.link.waveform]
+    tables = [it for it in WAVEFORM_TABLES if not settings.link or it == settings.link.waveform]
     found = [it for table in tables for it in waveform_options(table).candidates(link_only)]
     return [BareFrames(), *found]
 

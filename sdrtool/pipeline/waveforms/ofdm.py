@@ -109,6 +109,13 @@ def build_waveform(settings: Settings) -> OfdmWaveform:
     return waveform
 
 
+def refuse_unused_options(settings: Settings) -> None:
+    if settings[STANDARD] != "gnuradio":
+        settings.refuse(SCRAMBLE, because="is for --link gnuradio-ofdm")
+        reason = "is for --link gnuradio-ofdm: other frames name their own, set by `sdrtool frame`"
+        settings.refuse(GNURADIO_SCHEME, because=reason)
+
+
 def _foreign_waveform(settings: Settings) -> OfdmWaveform:
     from sdrtool.dsp.constellations import SCHEMES
     from sdrtool.ofdm.gnuradio import GnuRadioOfdm

@@ -35,7 +35,7 @@ class Input:
 
     @cached_property
     def rate_hz(self) -> float:
-        return replace(self.settings, input_rate_hz=self._source.rate_hz).rate_hz
+        return replace(self.settings, input_rate_hz=self._source.rate_hz).trusting_input().rate_hz
 
     @property
     def rate_is_stated(self) -> bool:

@@ -99,7 +99,7 @@ def _draw_frame(figure: Figure, table: Table, x: str, ys: list[str], frame: int)
     for column, (axes, label) in enumerate(_panels(figure, x, ys), 1):
         for carrier in carriers:
             xs, values = rows[rows[:, -1] == carrier][:, [0, column]].T
-            values = np.unwrap(values) if ys[column - 1].endswith("_rad") else values
+            values = np.unwrap(values, period=360) if ys[column - 1].endswith("_deg") else values
             (line,) = axes.plot(xs, values, marker="." if xs.size <= 200 else "", linewidth=0.9)
             if is_crowded:
                 line.set(color=shades.to_rgba(carrier))
