@@ -1,4 +1,4 @@
-#include "common/lane_fft.h"
+#include "common/long_fft.h"
 
 INLINE void row_in_each_lane(const float *x, size_t n_rows, size_t n, int inverse,
                              const float *twiddles, vc *lanes, float *y)
@@ -21,49 +21,36 @@ INLINE void row_in_each_lane(const float *x, size_t n_rows, size_t n, int invers
     }
 }
 
-/* A long row is a matrix of LANES columns: transform those, turn each item, and transform the
- * matrix's rows. One row at a time stays in the first cache, as LANES of them would not. */
-static void column_in_each_lane(const float *x, size_t n_rows, size_t n, int inverse,
+/* One long row at a time stays in the first cache, as LANES of them would not. */
+INLINE void column_in_each_lane(const float *x, size_t n_rows, size_t n, int inverse,
                                 const float *twiddles, vc *lanes, float *y)
 {
-    size_t height = n / LANES;
-    vc *turns = lanes + 2 * height;
-    float *column_twiddles = (float *)(turns + height), row_twiddles[2 * LANES];
-    for (size_t k = 0; k < height; k++) {
-        for (size_t lane = 0; lane < LANES; lane++)
-            memcpy((float *)(lanes + k) + 2 * lane, twiddles + 2 * k * lane, 2 * sizeof *x);
-        memcpy(column_twiddles + 2 * k, twiddles + 2 * k * LANES, 2 * sizeof *x);
-    }
+    size_t height = n / LANES, length = height / RUNS;
+    vc *spare = lanes + height + RUNS, *turns = spare + height + RUNS;
+    float *column_twiddles = (float *)(turns + height), *run_twiddles = column_twiddles + 2 * height;
+    float row_twiddles[2 * LANES];
     for (size_t k = 0; k < height; k++)
-        turns[k] = load_complex((float *)(lanes + k));
-    for (size_t k = 0; k < LANES; k++)
-        memcpy(row_twiddles + 2 * k, twiddles + 2 * k * height, 2 * sizeof *x);
+        turns[k] = row_turns(twiddles, k);
+    pick_twiddles(twiddles, LANES, height, column_twiddles);
+    pick_twiddles(twiddles, LANES * RUNS, length, run_twiddles);
+    pick_twiddles(twiddles, height, LANES, row_twiddles);
     for (size_t row = 0; row < n_rows; row++, x += 2 * n, y += 2 * n) {
-        for (size_t k = 0; k < height; k++) {
-            vc item = load_complex(x + 2 * k * LANES);
-            lanes[k] = inverse ? swap_parts(item) : item;
-        }
-        vc *columns = lane_fft(lanes, lanes + height, height, column_twiddles);
+        split_runs(x, RUNS * length * LANES, inverse, length, column_twiddles, lanes);
+        const vc *runs = NULL;
+        for (size_t j = RUNS; j--;)
+            runs = run_fft(lanes + j * (length + 1), spare + j * (length + 1), length, run_twiddles);
         for (size_t first = 0; first < height; first += LANES) {
-            vf re[LANES], im[LANES];
-            vc square[LANES], passed[LANES];
+            vc square[LANES];
             UNROLL
             for (size_t i = 0; i < LANES; i++) {
-                vc item = cmul(columns[first + i], turns[first + i]);
-                re[i] = item.re, im[i] = item.im;
+                size_t k = first + i;
+                square[i] = cmul(runs[k % RUNS * (length + 1) + k / RUNS], turns[k]);
             }
-            transpose(re), transpose(im);
+            transpose_loose(square);
+            short_fft(square, row_twiddles);
             UNROLL
             for (size_t i = 0; i < LANES; i++)
-                square[i] = (vc){re[i], im[i]};
-            fft_pass(square, passed, LANES, 1, LANES == 8 ? 8 : 4, row_twiddles);
-            if (LANES == 16)
-                fft_pass(passed, square, LANES, 4, 4, row_twiddles);
-            UNROLL
-            for (size_t i = 0; i < LANES; i++) {
-                vc item = LANES == 16 ? square[i] : passed[i];
-                store_complex(y + 2 * (first + i * height), inverse ? swap_parts(item) : item);
-            }
+                store_loose(y + 2 * (first + i * height), inverse ? swap_parts(square[i]) : square[i]);
         }
     }
 }
@@ -102,7 +89,7 @@ INLINE void eight_by_eight(const float *x, size_t n_rows, int inverse, const flo
         float gathered[2 * LANES];
         for (size_t lane = 0; lane < LANES; lane++)
             memcpy(gathered + 2 * lane, twiddles + 2 * k * (lane % 8), 2 * sizeof *x);
-        turns[k] = load_complex(gathered);
+        turns[k] = load_loose(gathered);
     }
     for (size_t row = 0; row < n_rows; row += LANES / 8, x += 16 * LANES, y += 16 * LANES) {
         /* A vector's upper half is the rest of the eight, or else the next row's, if there is one. */
@@ -110,8 +97,7 @@ INLINE void eight_by_eight(const float *x, size_t n_rows, int inverse, const flo
         vc items[8], columns[8];
         UNROLL
         for (size_t k = 0; k < 8; k++) {
-            vf low = load(x + 16 * k), high = load(x + 16 * k + upper);
-            items[k] = (vc){evens(low, high), odds(low, high)};
+            items[k] = split_loose(load(x + 16 * k), load(x + 16 * k + upper));
             items[k] = inverse ? swap_parts(items[k]) : items[k];
         }
         butterfly8(items, 1, columns);
@@ -119,18 +105,18 @@ INLINE void eight_by_eight(const float *x, size_t n_rows, int inverse, const flo
         UNROLL
         for (size_t k = 0; k < 8; k++) {
             vc turned = k ? cmul(columns[k], turns[k]) : columns[k];
-            re[k] = turned.re, im[k] = turned.im;
+            re[LOOSE(k)] = turned.re, im[LOOSE(k)] = turned.im;
         }
         transpose_eights(re), transpose_eights(im);
         UNROLL
         for (size_t k = 0; k < 8; k++)
-            columns[k] = (vc){re[k], im[k]};
+            columns[LOOSE(k)] = (vc){re[k], im[k]};
         butterfly8(columns, 1, items);
         UNROLL
         for (size_t k = 0; k < 8; k++) {
             vc item = inverse ? swap_parts(items[k]) : items[k];
-            store(y + 16 * k, zip_low(item.re, item.im));
-            store(y + 16 * k + upper, zip_high(item.re, item.im));
+            store(y + 16 * k, join_low(item));
+            store(y + 16 * k + upper, join_high(item));
         }
     }
 }
@@ -155,8 +141,11 @@ INLINE int has_small_factors(size_t n)
 void sdr_fft(const float *x, size_t n_rows, size_t n, int inverse, const float *twiddles,
              float *work, float *y)
 {
-    if (n % (MAX_LANES * MAX_LANES) == 0 && has_small_factors(n))
-        column_in_each_lane(x, n_rows, n, inverse, twiddles, aligned(work), y);
+    int is_long = n % (MAX_LANES * MAX_LANES) == 0 && has_small_factors(n);
+    if (is_long && inverse)
+        column_in_each_lane(x, n_rows, n, 1, twiddles, aligned(work), y);
+    else if (is_long)
+        column_in_each_lane(x, n_rows, n, 0, twiddles, aligned(work), y);
     else if (n == 64 && inverse)
         eight_by_eight(x, n_rows, 1, twiddles, y);
     else if (n == 64)

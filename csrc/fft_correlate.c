@@ -1,81 +1,91 @@
-#include "common/lane_fft.h"
+#include "common/long_fft.h"
 
 /* Both kernels invert by transforming the conjugate, which yields the result's conjugate. */
 
-/* The transform of LANES vectors, with its tables known to be that short. */
-INLINE void short_fft(vc x[LANES], const float *twiddles)
-{
-    vc spare[LANES];
-    fft_pass(x, spare, LANES, 1, LANES == 8 ? 8 : 4, twiddles);
-    if (LANES == 16)
-        fft_pass(spare, x, LANES, 4, 4, twiddles);
-    else
-        memcpy(x, spare, sizeof spare);
-}
-
-INLINE void transpose_complex(vc x[LANES])
-{
-    vf re[LANES], im[LANES];
-    UNROLL
-    for (int i = 0; i < LANES; i++)
-        re[i] = x[i].re, im[i] = x[i].im;
-    transpose(re), transpose(im);
-    UNROLL
-    for (int i = 0; i < LANES; i++)
-        x[i] = (vc){re[i], im[i]};
-}
-
 /* Given LANES bins of each lane's transform: finish the whole transform across the lanes, multiply
  * by the spectrum, and undo as much again. The bins never need to be put in order. */
-INLINE void filter_square(vc *bins, const vc *turns, const float *spectrum, size_t rows,
+INLINE void filter_square(vc *bins, const vc *turns, const float *spectrum, size_t length,
                           const float *short_twiddles)
 {
     vc square[LANES];
     UNROLL
     for (int i = 0; i < LANES; i++)
         square[i] = cmul(bins[i], turns[i]);
-    transpose_complex(square);
+    transpose_loose(square);
     short_fft(square, short_twiddles);
     UNROLL
     for (size_t i = 0; i < LANES; i++)
-        square[i] = cmulc(load_complex(spectrum + 2 * rows * i), square[i]);
+        square[i] = cmulc(load_loose(spectrum + 2 * length * i), square[i]);
     short_fft(square, short_twiddles);
-    transpose_complex(square);
+    transpose_loose(square);
     UNROLL
     for (int i = 0; i < LANES; i++)
         bins[i] = cmul(square[i], turns[i]);
 }
 
-/* One segment at a time, sample n in lane n % LANES: a segment in each lane would not fit the
+/* split_runs on the way back, which writes the conjugates of the first `count` results. */
+INLINE void join_runs(const vc *runs, size_t length, const float *twiddles, float *y, size_t count)
+{
+    for (size_t m = 0; m < length; m++) {
+        vc in[RUNS], out[RUNS];
+        UNROLL
+        for (size_t j = 0; j < RUNS; j++) {
+            vc item = runs[j * (length + 1) + m];
+            in[j] = j ? cmul(item, csplat(twiddles + 2 * j * m)) : item;
+        }
+        butterfly8(in, 1, out);
+        UNROLL
+        for (size_t j = 0; j < RUNS; j++) {
+            size_t at = (m + j * length) * LANES;
+            if (at < count)
+                store_some_loose(y + 2 * at, (vc){out[j].re, -out[j].im}, count - at);
+        }
+    }
+}
+
+/* Asks for a square of samples from `first` on, if all are among the n. A segment is read and
+ * written in bursts, and would otherwise wait for memory. */
+INLINE void prefetch_square(const float *samples, size_t first, size_t n)
+{
+    if (first + LANES * LANES > n)
+        return;
+    UNROLL
+    for (size_t k = 0; k < 2 * LANES * LANES; k += 16)
+        __builtin_prefetch(samples + 2 * first + k, 0, 2);
+}
+
+/* One segment at a time, sample n in column n % LANES: a segment in each lane would not fit the
  * cache. */
 void sdr_fft_correlate(const float *x, const float *spectrum, size_t n_taps, size_t size,
                        const float *twiddles, float *work, float *y, size_t n_out)
 {
-    size_t rows = size / LANES, hop = size - n_taps + 1;
-    vc *turns = aligned(work), *one = turns + rows, *other = one + rows;
-    float *row_twiddles = (float *)(other + rows), short_twiddles[2 * LANES];
-    for (size_t k = 0; k < rows; k++) {
-        float pairs[2 * LANES];
-        for (size_t lane = 0; lane < LANES; lane++)
-            memcpy(pairs + 2 * lane, twiddles + 2 * lane * k, 2 * sizeof *pairs);
-        turns[k] = load_complex(pairs);
-        memcpy(row_twiddles + 2 * k, twiddles + 2 * LANES * k, 2 * sizeof *pairs);
-    }
-    for (size_t k = 0; k < LANES; k++)
-        memcpy(short_twiddles + 2 * k, twiddles + 2 * rows * k, 2 * sizeof *twiddles);
+    size_t rows = size / LANES, length = rows / RUNS, hop = size - n_taps + 1;
+    vc *turns = aligned(work), *runs = turns + rows, *spare = runs + rows + RUNS;
+    float *column_twiddles = (float *)(spare + length), *run_twiddles = column_twiddles + 2 * rows;
+    float short_twiddles[2 * LANES];
+    for (size_t j = 0; j < RUNS; j++)
+        for (size_t m = 0; m < length; m++)
+            turns[j * length + m] = row_turns(twiddles, j + RUNS * m);
+    pick_twiddles(twiddles, LANES, rows, column_twiddles);
+    pick_twiddles(twiddles, LANES * RUNS, length, run_twiddles);
+    pick_twiddles(twiddles, rows, LANES, short_twiddles);
 
     for (size_t first = 0; first < n_out; first += hop) {
-        size_t count = min_size(hop, n_out - first), span = count + n_taps - 1;
-        for (size_t k = 0; k < size; k += LANES) {
-            size_t at = min_size(k, span);
-            one[k / LANES] = load_some_complex(x + 2 * (first + at), span - at);
+        size_t count = min_size(hop, n_out - first);
+        split_runs(x + 2 * first, count + n_taps - 1, 0, length, column_twiddles, runs);
+        for (size_t j = 0; j < RUNS; j++) {
+            vc *run = runs + j * (length + 1), *bins = run_fft(run, spare, length, run_twiddles);
+            for (size_t m = 0; m < length; m += LANES) {
+                size_t row = j * length + m;
+                prefetch_square(x, first + size + row * LANES, n_out);
+                prefetch_square(y, first + row * LANES, n_out);
+                filter_square(bins + m, turns + row, spectrum + 2 * (j * length * LANES + m), length,
+                              short_twiddles);
+            }
+            /* As many passes again bring the result back to `run`. */
+            run_fft(bins, bins == run ? spare : run, length, run_twiddles);
         }
-        vc *bins = lane_fft(one, other, rows, row_twiddles);
-        for (size_t k = 0; k < rows; k += LANES)
-            filter_square(bins + k, turns + k, spectrum + 2 * k, rows, short_twiddles);
-        const vc *result = lane_fft(bins, bins == one ? other : one, rows, row_twiddles);
-        for (size_t k = 0; k < count; k += LANES, result++)
-            store_some_complex(y + 2 * (first + k), (vc){result->re, -result->im}, count - k);
+        join_runs(runs, length, column_twiddles, y + 2 * first, count);
     }
 }
 

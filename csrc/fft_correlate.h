@@ -1,7 +1,8 @@
 /* Correlation by overlap-save. Samples are complex, and twiddles[k] = exp(-2 pi j k / size). */
 
 /* y[m] = the sum over k < n_taps of x[m + k] * conj(taps[k]), for m < n_out, where `spectrum` is
- * the transform of the taps, padded to `size`, over size. size >= n_taps is a multiple of 256.
+ * the transform of the taps, padded to `size`, over size: bins 0, 8, 16, ..., then 1, 9, 17, ...,
+ * and so on. size >= n_taps is a power of two from 2048 on.
  * Reads n_out + n_taps - 1 samples of x, which y must not overlap. Its rounding depends on the
  * level and on where x starts. work holds 8 * size + 16 floats. */
 void sdr_fft_correlate(const float *x, const float *spectrum, size_t n_taps, size_t size,

@@ -59,8 +59,14 @@ INLINE vf to_float(vi x) { return __builtin_convertvector(x, vf); }
 INLINE vi truncated(vf x) { return __builtin_convertvector(x, vi); }
 INLINE vf choose(vi mask, vf yes, vf no) { return (vf)((mask & (vi)yes) | (~mask & (vi)no)); }
 INLINE vf vabs(vf x) { return (vf)((vu)x & 0x7fffffffu); }
+#if SDR_LEVEL == 1 /* GCC would take three instructions, two of them slow */
+INLINE vf swap_middle_pairs(vf x) { return (vf)_mm256_permute4x64_pd((__m256d)x, 0xd8); }
+INLINE vf evens(vf a, vf b) { return swap_middle_pairs(_mm256_shuffle_ps(a, b, 0x88)); }
+INLINE vf odds(vf a, vf b) { return swap_middle_pairs(_mm256_shuffle_ps(a, b, 0xdd)); }
+#else
 INLINE vf evens(vf a, vf b) { return SHUFFLE(vi, a, b, EACH_LANE(EVEN, 0)); }
 INLINE vf odds(vf a, vf b) { return SHUFFLE(vi, a, b, EACH_LANE(ODD, 0)); }
+#endif
 INLINE vf zip_low(vf a, vf b) { return SHUFFLE(vi, a, b, EACH_LANE(ZIP, 0)); }
 INLINE vf zip_high(vf a, vf b) { return SHUFFLE(vi, a, b, EACH_LANE(ZIP, LANES)); }
 

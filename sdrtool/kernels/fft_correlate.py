@@ -6,14 +6,16 @@ from sdrtool.arrays import Floats, Indices, Samples
 from sdrtool.kernels.fft import transform_tables
 from sdrtool.kernels.native import lib, pointer
 
+_RUNS = 8  # as in csrc/fft_correlate.c
+
 
 class FftCorrelator:
     """What kernels.correlate gives, to rounding, at a cost that hardly grows with the taps."""
 
     def __init__(self, taps: Samples) -> None:
-        self._n_taps, self._size = taps.size, max(256, 8 << (taps.size - 1).bit_length())
+        self._n_taps, self._size = taps.size, max(2048, 8 << (taps.size - 1).bit_length())
         spectrum = np.fft.fft(taps.astype(np.complex128), self._size) / self._size
-        self._spectrum = spectrum.astype(np.complex64)
+        self._spectrum = spectrum.astype(np.complex64).reshape(-1, _RUNS).T.copy()
         self._tables = transform_tables(self._size, buffers=1)
 
     def __call__(self, samples: Samples) -> Samples:
