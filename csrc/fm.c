@@ -1,4 +1,4 @@
-#include "common/fold.h"
+#include "common/loose.h"
 
 float sdr_fm_modulate(const float *audio, size_t n, float sensitivity, uint32_t *phase, float *y)
 {
@@ -37,24 +37,37 @@ INLINE vf angle(vc z)
 void sdr_fm_discriminate(const float *x, size_t n, float gain, float *frequency)
 {
     for (size_t k = 0; k < n; k += LANES) {
-        vc next = load_some_complex(x + 2 * k + 2, n - k);
-        vc turn = cmulc(next, load_some_complex(x + 2 * k, n - k));
-        store_some(frequency + k, angle(turn) * gain, n - k);
+        vc turn = cmulc(load_some_loose(x + 2 * k + 2, n - k), load_some_loose(x + 2 * k, n - k));
+        store_some(frequency + k, in_order(angle(turn) * gain), n - k);
     }
+}
+
+/* LANES outputs. With fewer left, the spare ones repeat the last. */
+INLINE vf decimated(const float *frequency, const float *taps, size_t n_taps, size_t step,
+                    size_t left)
+{
+    vf sums[LANES] = {{0}};
+    for (size_t k = 0; k < n_taps; k += LANES) {
+        UNROLL
+        for (size_t i = 0; i < LANES; i++)
+            sums[i] += load(frequency + min_size(i, left - 1) * step + k) * load(taps + k);
+    }
+    UNROLL
+    for (size_t count = LANES / 2; count; count /= 2) {
+        UNROLL
+        for (size_t i = 0; i < count; i++)
+            sums[i] = evens(sums[2 * i], sums[2 * i + 1]) + odds(sums[2 * i], sums[2 * i + 1]);
+    }
+    return sums[0];
 }
 
 void sdr_fm_decimate(const float *frequency, const float *taps, size_t n_taps, size_t step,
                      float *audio, size_t n_out)
 {
-    for (size_t m = 0; m < n_out; m += COMPLEX_LANES) {
-        vf sums[COMPLEX_LANES] = {{0}};
-        for (size_t k = 0; k < n_taps; k += LANES) {
-            UNROLL
-            for (size_t i = 0; i < COMPLEX_LANES; i++)
-                sums[i] += load(frequency + min_size(m + i, n_out - 1) * step + k) * load(taps + k);
-        }
-        vf pairs = fold_complex(sums); /* the even taps' share, and the odd taps' */
-        vf totals = evens(pairs, pairs) + odds(pairs, pairs);
-        store_some(audio + 2 * m, zip_low(totals, splat(0)), 2 * (n_out - m));
+    for (size_t m = 0; m < n_out; m += LANES, frequency += LANES * step) {
+        size_t left = n_out - m;
+        vf totals = left >= LANES ? decimated(frequency, taps, n_taps, step, LANES)
+                                  : decimated(frequency, taps, n_taps, step, left);
+        store_some_complex(audio + 2 * m, (vc){totals, splat(0)}, left);
     }
 }
