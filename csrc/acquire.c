@@ -1,4 +1,10 @@
-enum { LAGS = 3, CHUNK = 768, MAX_WINDOW = 256, ROOM = CHUNK + MAX_WINDOW + 4 * MAX_LANES };
+#include "common/lane_fft.h"
+
+enum { REPEATS = 13, MAX_PERIOD = 16, MAX_REACH = 15, TURNS = 64 };
+enum { PERIODS_AT_ONCE = 8, CHUNK = 608, ROOM = CHUNK + 24 * MAX_PERIOD };
+
+/* Constant, so that the sums over repeats unroll into plain additions and subtractions. */
+static const float SIGNS[REPEATS] = {1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1};
 
 void sdr_remove_means(float *x, size_t n_blocks, size_t width)
 {
@@ -8,8 +14,10 @@ void sdr_remove_means(float *x, size_t n_blocks, size_t width)
             sum = cadd(sum, load_complex(x + 2 * k));
         vf re = splat(lane_sum(sum.re) / (float)width), im = splat(lane_sum(sum.im) / (float)width);
         vf mean = zip_low(re, im);
-        for (size_t k = 0; k < 2 * width; k += LANES)
-            store(x + k, load(x + k) - mean);
+        for (size_t k = 0; k < 2 * width; k += LANES) {
+            vf rest = load(x + k) - mean;
+            store(x + k, (vf)((vi)rest & (vabs(rest) >= 1e-15f)));
+        }
     }
 }
 
@@ -23,75 +31,182 @@ INLINE void load_halves(const float *halves, size_t left, vc *on, vc *mid)
     *mid = (vc){odds(low.re, high.re), odds(low.im, high.im)};
 }
 
-/* sums[k] = the sum over i < n_terms and j < period of weights[i] * x[k + i * period + j]. */
-INLINE void sum_periods(const float *x, const float *weights, size_t n_terms, size_t period,
-                        size_t count, float *sums)
+/* sums[k] = the sum over i of x[k + i * period] * SIGNS[i] * SIGNS[i + lag], for k < count. Sums a
+ * period apart share their loads, and the sums and differences of neighbouring terms. */
+INLINE void sum_repeats(const float *x, size_t lag, size_t period, size_t count, float *sums)
 {
-    for (size_t k = 0; k < count + period; k += 2 * LANES) {
-        vf low = {0}, high = {0};
-        for (size_t i = 0; i < n_terms; i++) {
-            low += load(x + k + i * period) * weights[i];
-            high += load(x + k + i * period + LANES) * weights[i];
+    size_t terms = REPEATS - lag;
+    for (size_t first = 0; first < count; first += PERIODS_AT_ONCE * period)
+        for (size_t k = first; k < first + period; k += LANES) {
+            vf column[PERIODS_AT_ONCE + REPEATS];
+            _Pragma("GCC unroll 32") for (size_t i = 0; i < PERIODS_AT_ONCE + terms - 1; i++)
+                column[i] = load(x + k + i * period);
+            UNROLL
+            for (size_t row = 0; row < PERIODS_AT_ONCE; row++) {
+                vf sum = {0};
+                UNROLL
+                for (size_t i = 0; i < terms; i += 2) {
+                    float sign = SIGNS[i] * SIGNS[i + lag];
+                    vf pair = column[row + i];
+                    if (i + 1 < terms)
+                        pair += column[row + i + 1] * (sign * SIGNS[i + 1] * SIGNS[i + 1 + lag]);
+                    sum = i ? sum + pair * sign : pair * sign;
+                }
+                store(sums + k + row * period, sum);
+            }
         }
-        store(sums + k, low), store(sums + k + LANES, high);
-    }
-    size_t run = 1; /* runs double in place, and the rest of the period is added from x's sums */
-    float singles[ROOM];
-    memcpy(singles, sums, (count + period + LANES) * sizeof *sums);
-    for (; 2 * run <= period && run < 4; run *= 2)
-        for (size_t k = 0; k < count + period; k += LANES)
-            store(sums + k, load(sums + k) + load(sums + k + run));
-    for (size_t k = 0; k < count; k += LANES) {
-        vf total = {0};
-        size_t j = 0;
-        for (; j + run <= period; j += run)
-            total += load(sums + k + j);
-        for (; j < period; j++)
-            total += load(singles + k + j);
-        store(sums + k, total);
+}
+
+/* The sum of `period` neighbours: whole runs of four from `fours`, and the rest one by one. */
+INLINE vf sum_period(const float *singles, const float *fours, size_t period)
+{
+    vf total = load(fours);
+    size_t j = 4;
+    for (; j + 4 <= period; j += 4)
+        total += load(fours + j);
+    for (; j < period; j++)
+        total += load(singles + j);
+    return total;
+}
+
+typedef struct {
+    float terms[ROOM], singles[ROOM];
+} window_sum;
+
+/* Readies `sum_period(singles + k, terms + k)`, the signed sum of the window from k on. */
+INLINE void sum_windows(window_sum *w, size_t lag, size_t period, size_t count)
+{
+    sum_repeats(w->terms, lag, period, count + period - 1, w->singles);
+    for (size_t k = 0; k < count + period; k += LANES) {
+        const float *x = w->singles + k;
+        store(w->terms + k, load(x) + load(x + 1) + (load(x + 2) + load(x + 3)));
     }
 }
 
-void sdr_repetition_metric(const float *halves, size_t n_out, size_t period, const float *signs,
-                           size_t n_repeats, float *metric)
+typedef struct {
+    float parts[4][ROOM], scale[ROOM], metric[ROOM];
+    window_sum re, im;
+} __attribute__((aligned(64))) metric_work;
+
+INLINE void add_lag(metric_work *w, size_t lag, size_t period, size_t count)
 {
-    struct {
-        float parts[4][ROOM], re[ROOM], im[ROOM], sum_re[ROOM], sum_im[ROOM], scale[ROOM];
-    } __attribute__((aligned(64))) w = {0};
-    float weights[LAGS + 1][MAX_WINDOW];
-    size_t length = period * n_repeats;
-    for (size_t lag = 0; lag <= LAGS; lag++)
-        for (size_t i = 0; i + lag < n_repeats; i++)
-            weights[lag][i] = signs[i] * signs[i + lag];
+    size_t length = REPEATS * period, later = lag * period;
+    for (size_t k = 0; k + later < count + length - 1; k += LANES) {
+        vc products[2];
+        UNROLL
+        for (int half = 0; half < 2; half++) {
+            const float *re = w->parts[2 * half] + k, *im = w->parts[2 * half + 1] + k;
+            products[half] = cmulc((vc){load(re), load(im)}, (vc){load(re + later), load(im + later)});
+        }
+        vc sum = cadd(products[0], products[1]);
+        store(w->re.terms + k, sum.re), store(w->im.terms + k, sum.im);
+    }
+    sum_windows(&w->re, lag, period, count), sum_windows(&w->im, lag, period, count);
+    float weight = (float)(length * length) / (float)(length - later);
+    for (size_t k = 0; k < count; k += LANES) {
+        vc sum = {sum_period(w->re.singles + k, w->re.terms + k, period),
+                  sum_period(w->im.singles + k, w->im.terms + k, period)};
+        vf share = cpower(cscale(sum, load(w->scale + k))) * weight;
+        store(w->metric + k, lag > 1 ? load(w->metric + k) + share : share);
+    }
+}
+
+INLINE void measure_repetition(const float *halves, size_t n_out, size_t period, metric_work *w,
+                               float *metric)
+{
     for (size_t first = 0; first < n_out; first += CHUNK) {
-        size_t count = min_size(CHUNK, n_out - first), span = count + length - 1;
+        size_t count = min_size(CHUNK, n_out - first), span = count + REPEATS * period - 1;
         for (size_t k = 0; k < span; k += LANES) {
             vc on, mid;
             load_halves(halves + 4 * (first + k), span - k, &on, &mid);
-            store(w.parts[0] + k, on.re), store(w.parts[1] + k, on.im);
-            store(w.parts[2] + k, mid.re), store(w.parts[3] + k, mid.im);
-            store(w.re + k, cpower(on) + cpower(mid));
+            store(w->parts[0] + k, on.re), store(w->parts[1] + k, on.im);
+            store(w->parts[2] + k, mid.re), store(w->parts[3] + k, mid.im);
+            store(w->re.terms + k, cpower(on) + cpower(mid));
         }
-        sum_periods(w.re, weights[0], n_repeats, period, count, w.scale);
+        sum_windows(&w->re, 0, period, count);
         for (size_t k = 0; k < count; k += LANES)
-            store(w.scale + k, 1 / (load(w.scale + k) + 1e-30f));
-        for (size_t lag = 1; lag <= LAGS; lag++) {
-            for (size_t k = 0, later = lag * period; later < span; k += LANES, later += LANES) {
-                vc sum = {splat(0), splat(0)};
-                for (int half = 0; half < 4; half += 2) {
-                    const float *re = w.parts[half], *im = w.parts[half + 1];
-                    sum = cadd(sum, cmulc((vc){load(re + k), load(im + k)},
-                                          (vc){load(re + later), load(im + later)}));
-                }
-                store(w.re + k, sum.re), store(w.im + k, sum.im);
+            store(w->scale + k, 1 / (sum_period(w->re.singles + k, w->re.terms + k, period) + 1e-30f));
+        add_lag(w, 1, period, count), add_lag(w, 2, period, count), add_lag(w, 3, period, count);
+        memcpy(metric + first, w->metric, count * sizeof *metric);
+    }
+}
+
+void sdr_repetition_metric(const float *halves, size_t n_out, size_t period, float *metric)
+{
+    metric_work work = {0};
+    if (period == 13) /* the usual one, with every stride a constant */
+        measure_repetition(halves, n_out, 13, &work, metric);
+    else
+        measure_repetition(halves, n_out, period, &work, metric);
+}
+
+/* By how many 1 / TURNS of a cycle, at most `most` either way, the repeats turn from each to the
+ * next: the turn at which they add up to the most energy, over the 32 halves from x on. */
+INLINE int best_turn(const float *x, size_t period, int most, const float *twiddles)
+{
+    vf energies[TURNS] = {{0}};
+    for (size_t k = 0; k < 32; k += LANES) {
+        vc repeats[TURNS] = {0}, spare[TURNS];
+        for (size_t r = 0; r < REPEATS; r++)
+            repeats[r] = cscale(load_complex(x + 2 * (k + 2 * period * r)), splat(SIGNS[r]));
+        const vc *sums = lane_fft(repeats, spare, TURNS, twiddles);
+        for (size_t turn = 0; turn < TURNS; turn++)
+            energies[turn] += cpower(sums[turn]);
+    }
+    int best = 0;
+    float most_energy = 0;
+    for (int turn = -most; turn <= most; turn++) {
+        float energy = lane_sum(energies[turn & (TURNS - 1)]);
+        if (energy > most_energy)
+            most_energy = energy, best = turn;
+    }
+    return best;
+}
+
+void sdr_match_repeats(const float *halves, size_t n_rows, const float *sequence, size_t period,
+                       size_t reach, double max_offset, const float *twiddles, float *powers,
+                       double *offsets)
+{
+    size_t width = 2 * (REPEATS * period + reach), delays = 2 * reach + 1;
+    int most = (int)(max_offset * (double)(period * TURNS)) + 1;
+    for (size_t row = 0; row < n_rows; row++, halves += 2 * width, powers += delays) {
+        int turn = best_turn(halves + 2 * (reach + period - 16), period,
+                             most < TURNS / 2 ? most : TURNS / 2, twiddles);
+        float re[2 * (MAX_REACH + MAX_PERIOD + MAX_LANES)] = {0}, im[sizeof re / sizeof *re] = {0};
+        for (size_t k = 0; k < 2 * (reach + period); k += LANES) {
+            vc sum = {splat(0), splat(0)};
+            for (int r = 0; r < REPEATS; r++) {
+                size_t at = k + 2 * period * (size_t)r;
+                vc back = cscale(csplat(twiddles + 2 * (turn * r & (TURNS - 1))), splat(SIGNS[r]));
+                sum = cadd(sum, cmul(load_some_complex(halves + 2 * at, width - at), back));
             }
-            sum_periods(w.re, weights[lag], n_repeats - lag, period, count, w.sum_re);
-            sum_periods(w.im, weights[lag], n_repeats - lag, period, count, w.sum_im);
-            float weight = (float)(length * length) / (float)(length - lag * period);
-            for (size_t k = 0; k < count; k += LANES) {
-                vc share = cscale((vc){load(w.sum_re + k), load(w.sum_im + k)}, load(w.scale + k));
-                vf earlier = lag > 1 ? load_some(metric + first + k, count - k) : splat(0);
-                store_some(metric + first + k, earlier + cpower(share) * weight, count - k);
+            store(re + k, sum.re), store(im + k, sum.im);
+        }
+        /* The turn tells the offset but for whole cycles in a period. A wrong number of those
+         * smears each path over the delays, and with echoes can still peak higher. */
+        double best = -1;
+        for (int alias = turn - (turn + most) / TURNS * TURNS; alias <= most; alias += TURNS) {
+            double offset = alias / (double)(period * TURNS), squares = 0;
+            uint32_t step = to_turn(offset);
+            float taps[2 * MAX_PERIOD], tried[2 * MAX_REACH + 2];
+            for (size_t j = 0; j < period; j += LANES) {
+                vc turning = phasor(((vu)LANE_INDEX + (uint32_t)j) * step);
+                vc sent = load_some_complex(sequence + 2 * j, period - j);
+                store_complex(taps + 2 * j, cmul(sent, turning));
+            }
+            for (size_t k = 0; k < delays; k += LANES) {
+                vc sum = {splat(0), splat(0)};
+                for (size_t j = 0; j < period; j++) {
+                    vc heard = {load(re + k + 2 * j), load(im + k + 2 * j)};
+                    sum = cadd(sum, cmulc(heard, csplat(taps + 2 * j)));
+                }
+                store(tried + k, cpower(sum));
+            }
+            for (size_t k = 0; k < delays; k++)
+                squares += (double)tried[k] * tried[k];
+            if (!(squares <= best)) {
+                best = squares, offsets[row] = offset;
+                memcpy(powers, tried, delays * sizeof *powers);
             }
         }
     }
@@ -109,9 +224,13 @@ size_t sdr_local_peaks(const float *x, size_t n, size_t before, size_t after, fl
         if (!(x[k] > threshold))
             continue;
         size_t later = 1, earlier = 1;
+        while (later + LANES <= after && !any(load(x + k + later) > x[k]))
+            later += LANES;
         while (later <= after && x[k + later] <= x[k])
             later++;
         if (later > after) {
+            while (earlier + LANES <= before && !any(load(x + k - earlier - (LANES - 1)) >= x[k]))
+                earlier += LANES;
             while (earlier <= before && x[k - earlier] < x[k])
                 earlier++;
             if (earlier > before)

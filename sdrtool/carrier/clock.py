@@ -10,7 +10,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Indices, Samples
 from sdrtool.carrier.config import CarrierConfig
-from sdrtool.carrier.lines import padded_spectra
+from sdrtool.dsp.lines import padded_spectra
 from sdrtool.kernels.acquire import strongest_bins
 
 MAX_CLOCK_ERROR = 1e-3

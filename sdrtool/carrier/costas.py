@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
-from sdrtool.carrier.lines import strongest_lines
 from sdrtool.carrier.loops import ContinuousConfig
 from sdrtool.carrier.timing import TIMED
 from sdrtool.carrier.windows import Windows, row_sums
+from sdrtool.dsp.lines import strongest_lines
 from sdrtool.kernels.lock import HINT, MAX_TAPS, LockLoop
 from sdrtool.kernels.loops import BLOCK_SYMBOLS
 

@@ -23,6 +23,7 @@ from sdrtool.kernels.burst import DFE_BLOCK, LEAD, Known
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 
 _WORKING_SPS = 4  # a stream with more is brought down to this first, which bounds memory
+_MOST_RECOGNISED_SPS = 8  # a header alone is short, so resampling would only cost time
 _EASY_NOISE = 0.02  # after a preamble this clean, a header needs no tracking
 _CLOSING_SYMBOLS = 64  # silence after the end, for the filters' look-ahead
 
@@ -32,12 +33,13 @@ FOUND = np.dtype([("burst", BURST), ("header", HEADER), ("noise", "f8")])
 class BurstFinder:
     """Keeps the stream, at `sps` samples a symbol, for as long as a burst in `found` needs it."""
 
-    def __init__(self, config: CarrierConfig, most_sps: int = _WORKING_SPS) -> None:
+    def __init__(self, config: CarrierConfig, headers_only: bool = False) -> None:
+        most_sps = _MOST_RECOGNISED_SPS if headers_only else _WORKING_SPS
         self._config, self.sps = config, config.sps if config.sps <= most_sps else _WORKING_SPS
         self._history = (pulse_span(config.rolloff) + 2 * LEAD) * self.sps
         self.buffer = SampleBuffer(self._history)
         self.equaliser = BurstEqualiser(config, self.sps, self.buffer)
-        self.detector = PreambleDetector(config, self.sps, self.buffer)
+        self.detector = PreambleDetector(config, self.sps, self.buffer, not headers_only)
         self.found = np.empty(0, FOUND)
         self.preambles = self.headers = self.unknown_headers = 0
         self._waiting = np.empty(0, BURST)
@@ -98,6 +100,8 @@ class BurstFinder:
 
     def _read_headers(self, fresh: Array) -> None:
         bursts = self._waiting
+        if self.detector.withdrawn is not None:
+            bursts = self._waiting = bursts[bursts["origin"] != self.detector.withdrawn]
         if fresh.size:
             bursts = join_records(bursts, fresh)
             kept = self._copy_limits(bursts) >= 1
@@ -141,14 +145,14 @@ class FirstHeader:
     """The single carrier's part in recognising a stream."""
 
     def __init__(self, config: CarrierConfig) -> None:
-        self._config, self._finder = config, BurstFinder(config, most_sps=8)
-        self._input = self._finder.buffer if self._finder.sps == config.sps else SampleBuffer()
+        self._config, self._finder = config, BurstFinder(config, headers_only=True)
+        self.buffer = self._finder.buffer if self._finder.sps == config.sps else SampleBuffer()
 
     def find(self, block: Samples) -> Sighting | None:
         finder = self._finder
-        if self._input is not finder.buffer:
-            self._input.discard_before((finder.buffer.start - 1) * self._config.sps // finder.sps)
-            self._input.append(block)
+        if self.buffer is not finder.buffer:
+            self.buffer.discard_before((finder.buffer.start - 1) * self._config.sps // finder.sps)
+            self.buffer.append(block)
         finder.take(block)
         if not finder.found.size:
             return None
@@ -161,7 +165,7 @@ class FirstHeader:
     def _is_pristine(self, start: int) -> bool:
         config = self._config
         length = config.preamble.size * config.sps
-        if start < self._input.start:
+        if start < self.buffer.start:
             return False
         sent = shape_pulses(config.preamble, config.pulse, config.sps)[:length]
-        return bool(np.abs(self._input.view(start, start + length) - sent).max() < PRISTINE_ERROR)
+        return bool(np.abs(self.buffer.view(start, start + length) - sent).max() < PRISTINE_ERROR)

@@ -54,8 +54,13 @@ def sample_bursts(
 
 
 def sample_stream(
-    buffer: SampleBuffer, bank: FilterBank, sps: int, first: int, end: int
+    buffer: SampleBuffer,
+    bank: FilterBank,
+    sps: int,
+    first: int,
+    end: int,
+    out: Samples | None = None,
 ) -> Samples:
     """Two samples for each symbol period from `first` up to `end`, on the stream's own grid."""
     plan = np.array([((first * sps - buffer.start) * ONE, sps * ONE // 2, 0, 0, 1, 0)], PLAN)
-    return match_filter(buffer.samples, plan, bank, 2 * (end - first))[0]
+    return match_filter(buffer.samples, plan, bank, 2 * (end - first), out=out)[0]

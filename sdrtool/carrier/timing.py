@@ -6,11 +6,11 @@ import numpy as np
 
 from sdrtool.arrays import Array, Samples
 from sdrtool.carrier.config import pulse_span
-from sdrtool.carrier.lines import strongest_lines
 from sdrtool.carrier.loops import ContinuousConfig, loop_gains
 from sdrtool.carrier.matched_filter import pulse_bank, sample_stream
 from sdrtool.carrier.windows import Windows, row_sums
 from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.dsp.lines import strongest_lines
 from sdrtool.kernels.acquire import symbol_tone
 from sdrtool.kernels.loops import BLOCK_SYMBOLS, TIMING_BLOCK, TimingLoop
 

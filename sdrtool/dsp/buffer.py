@@ -18,6 +18,11 @@ class SampleBuffer:
         self.wild_samples = 0  # NaN, infinite or absurdly large: they were zeroed
         self._store = np.zeros(history, np.complex64)
         self._origin = self.start  # the position of self._store[0]
+        self._leader: SampleBuffer | None = None
+
+    def follow(self, leader: "SampleBuffer") -> None:
+        """From the start, keep no copy: `leader` takes each block first, and holds it for this."""
+        self._leader = leader
 
     @property
     def samples(self) -> Samples:
@@ -27,13 +32,17 @@ class SampleBuffer:
     def view(self, start: int, end: int) -> Samples:
         if start < self.start or end > self.end:
             raise IndexError(f"samples {start} to {end} are not within {self.start} to {self.end}")
-        return self._store[start - self._origin : end - self._origin]
+        owner = self._leader or self
+        return owner._store[start - owner._origin : end - owner._origin]
 
     def rows(self, starts: Indices, width: int) -> Samples:
         """A copy of `width` samples from each start."""
         return cut_rows(self.samples, starts - self.start, width)
 
     def append(self, block: Samples) -> None:
+        if self._leader:
+            self.end += block.size
+            return
         if self.end + block.size - self._origin > self._store.size:
             held = self.samples
             # Leaving as much room as is held keeps the copying linear in the stream's length.
@@ -47,7 +56,7 @@ class SampleBuffer:
 
     def reserve(self, end: int) -> None:
         """Make room up to `end` at once, which takes far less memory than growing to it."""
-        if end - self._origin > self._store.size:
+        if end - self._origin > self._store.size and not self._leader:
             held = self.samples
             if end - self.start > self._store.size:
                 self._store = np.empty(end - self.start, np.complex64)

@@ -1,13 +1,15 @@
 """`sync` on frames at one sample a symbol: it takes out their DC, level and carrier offset."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.dsp.constellations import QPSK, Scheme
+from sdrtool.dsp.lines import strongest_lines
 from sdrtool.framing.batch import FrameBatch
 from sdrtool.framing.bit_formats import BARE_SYMBOLS
 from sdrtool.framing.consumer import describe_unknown
@@ -18,12 +20,15 @@ from sdrtool.framing.receiver import Receiver
 from sdrtool.framing.waveform import BareFrames, FrameFinder, HeaderFinder
 from sdrtool.framing.writer import SYNC_WORD, payload_offset
 from sdrtool.kernels.burst import PHASE_BLOCK, Known, track_phase
-from sdrtool.kernels.correlate import find_golay
-from sdrtool.kernels.samples import rotate, to_phase
+from sdrtool.kernels.offset import PART_LENGTH, PARTS, find_turning_golay, turn_rows
+from sdrtool.kernels.samples import copy_finite, match_rows, rotate, to_phase
 
-# In cycles a symbol. Midway between two, the sync word's peak is 1.6 dB down.
-_TRIED_OFFSETS = (-2 / 192, -1 / 192, 1 / 192, 2 / 192)
-_FFT_PADDING = 4
+# Offsets are in cycles a symbol. Midway between two tries, the sync word's peak is 0.9 dB down.
+_SPACING = 1 / 256
+_MOST_TRIES = 3  # each way in one pass: beyond, the sync word turns too much within a part
+DEFAULT_OFFSET = 0.013
+_PLAIN_SHARE, _SIDELOBE_SHARE = 0.7, 0.3  # of a window's energy
+_LIMIT = 1e6  # times a frame's level: a false sync word may explain nothing
 # Tracking can slip, and always fits the noise a little. So it has to lower the squared error by
 # this many noise variances, for the frame and for each symbol, or the frame is left as it came.
 _LEAST_GAIN, _LEAST_GAIN_A_SYMBOL = 12, 0.005
@@ -32,48 +37,17 @@ _LEAST_GAIN, _LEAST_GAIN_A_SYMBOL = 12, 0.005
 class _Locked(NamedTuple):
     symbols: Samples
     noise: Floats
-    offset: Array  # cycles a symbol
-
-
-def _offset_of(turning: Array) -> Array:
-    """Each row's frequency: its spectrum's peak, refined by the phase from half to half."""
-    length = turning.shape[1]
-    size, half = _FFT_PADDING * length, length // 2
-    coarse = np.fft.fftfreq(size)[np.abs(np.fft.fft(turning, size)).argmax(axis=1)]
-    steady = turning * np.exp(-2j * np.pi * coarse[:, None] * np.arange(length))
-    turn = steady[:, half:].sum(axis=1) * steady[:, :half].sum(axis=1).conj()
-    return coarse + np.angle(turn) / (2 * np.pi * half)
-
-
-def _lock(rows: Samples, sent: Samples, scheme: Scheme) -> _Locked:
-    """Fit offset, gain and DC to each row's known start, and follow the phase from there on."""
-    length = sent.shape[1]
-    level = rows[:, :length].mean(axis=1, keepdims=True, dtype=np.complex128)
-    heard = rows[:, :length] - level
-    offset = _offset_of(heard * sent.conj())
-    carrier = np.exp(2j * np.pi * offset[:, None] * np.arange(rows.shape[1]))
-    model = sent * carrier[:, :length]
-    model_level = model.mean(axis=1, keepdims=True)
-    model -= model_level
-    gain = (heard * model.conj()).sum(axis=1, keepdims=True)
-    gain /= (np.abs(model) ** 2).sum(axis=1, keepdims=True)
-    # A false sync word may explain nothing, and what is divided by its gain must stay finite.
-    least = 1e-12 * np.abs(rows).max(axis=1, keepdims=True).astype(np.float64) + 1e-30
-    gain = np.where(np.abs(gain) < least, least, gain)
-    symbols = ((rows - level + gain * model_level) * carrier.conj() / gain).astype(np.complex64)
-    misfit = (np.abs(symbols[:, :length] - sent) ** 2).sum(axis=1) / (length - 3)
-    noise = np.maximum(misfit, CLEAN_NOISE).astype(np.float32)
-    no_pilots = np.zeros(rows.shape[1], np.complex64)
-    phases = track_phase(symbols, Known(sent, no_pilots, scheme.bits_per_symbol), noise)
-    span = 2 * np.pi * PHASE_BLOCK * (phases.shape[1] - 1)
-    return _Locked(symbols, noise, offset + (phases[:, -1] - phases[:, 0]) / span)
+    offset: Array
 
 
 def _squared_error(symbols: Samples, scheme: Scheme, noise: Floats) -> Array:
     """At one power for all, since in noise a gain that is a little off can fit better."""
-    power = (np.abs(symbols).astype(np.float64) ** 2).mean(axis=1, keepdims=True)
-    symbols = (symbols * np.sqrt((1 + noise[:, None]) / (power + 1e-30))).astype(np.complex64)
-    return (np.abs(symbols - scheme.nearest(symbols)).astype(np.float64) ** 2).sum(axis=1)
+    errors = np.empty_like(symbols)
+    copy_finite(symbols, errors)
+    power = match_rows(errors, errors)[1] / symbols.shape[1]
+    errors *= np.sqrt(1 + noise[:, None]) / np.sqrt(power[:, None] + np.float32(1e-30))
+    errors -= scheme.nearest(errors)
+    return match_rows(errors, errors)[1].astype(np.float64)
 
 
 class _OffsetReader(FrameReader):
@@ -81,19 +55,63 @@ class _OffsetReader(FrameReader):
 
     _has_second_opinion = True
 
-    def __init__(self, rate_hz: float) -> None:
+    def __init__(self, rate_hz: float, max_offset: float) -> None:
         super().__init__()
-        self._rate_hz = rate_hz
+        self._rate_hz, self._reach = rate_hz, max_offset + _SPACING
+        needed = math.ceil(min(max_offset, 0.5) / _SPACING - 0.5)
+        tries = min(needed, _MOST_TRIES)
+        turns = np.arange(tries + 1)[:, None] * (_SPACING * PART_LENGTH)
+        weights = np.exp(-2j * np.pi * turns * (np.arange(PARTS // 2) - (PARTS - 1) / 2)) / np.sinc(
+            turns
+        )
+        self._weights = weights.astype(np.complex64)
+        band = 2 * tries + 1
+        passes = math.ceil((needed - tries) / band)
+        self._steps = [to_phase(k * band * _SPACING) for k in range(-passes, passes + 1)]
+        self._last_plain = -SYNC_WORD.size
 
     def _sync_words(self, samples: Samples) -> Indices:
-        found = [super()._sync_words(samples)]
-        for step in map(to_phase, _TRIED_OFFSETS):
-            found.append(find_golay(rotate(samples, self._searched * step, step), SYNC_THRESHOLD))
-        return np.unique(np.concatenate(found))
+        first = self._searched
+        shifted = (rotate(samples, first * it, it) if it else samples for it in self._steps)
+        passes = [find_turning_golay(it, self._weights, SYNC_THRESHOLD) for it in shifted]
+        found, shares = map(np.concatenate, zip(*passes, strict=True))
+        if not found.size:
+            return found
+        # At a wrong offset, a plain sync word has sidelobes that would each be tried as one.
+        # Just after it, all but the faintest may be a frame that has cut it off.
+        plain = np.append(self._last_plain - first, np.sort(found[shares > _PLAIN_SHARE]))
+        self._last_plain = int(plain[-1]) + first
+        behind = np.where(shares > _SIDELOBE_SHARE, 0, SYNC_WORD.size - 1)
+        near = np.searchsorted(plain, [found - behind, found + SYNC_WORD.size])
+        found = found[(near[0] == near[1]) | (shares > _PLAIN_SHARE)]
+        return np.unique(found) if len(passes) > 1 else found
+
+    def _lock(self, starts: Indices, width: int, sent: Samples, scheme: Scheme) -> _Locked:
+        """Fit offset, gain and DC to each frame's known start, and follow the phase from there."""
+        buffer, (count, length) = self._buffer, sent.shape
+        heard = buffer.rows(starts, length)
+        level = heard.mean(axis=1)
+        heard -= level[:, None]
+        size = np.sqrt(match_rows(heard, heard)[1]) + np.float32(1e-18)
+        heard *= 1 / size[:, None]
+        offset = strongest_lines(heard * sent.conj(), self._reach, oversampling=3).frequency
+        firsts = length * np.arange(count)
+        model = turn_rows(sent, firsts, length, offset, np.zeros(count), np.ones(count))
+        model_level = model.mean(axis=1)
+        sums = match_rows(heard, model)[0].astype(np.complex128)
+        gain = (sums + 1e-12) * size / (length * (1 - np.abs(model_level) ** 2))
+        dc, starts = level - gain * model_level, starts - buffer.start
+        symbols = turn_rows(buffer.samples, starts, width, -offset, dc, 1 / gain, _LIMIT)
+        errors = symbols[:, :length] - sent
+        noise = np.maximum(match_rows(errors, errors)[1] / (length - 3), np.float32(CLEAN_NOISE))
+        no_pilots = np.zeros(width, np.complex64)
+        phases = track_phase(symbols, Known(sent, no_pilots, scheme.bits_per_symbol), noise)
+        span = 2 * np.pi * PHASE_BLOCK * (phases.shape[1] - 1)
+        return _Locked(symbols, noise, offset + (phases[:, -1] - phases[:, 0]) / span)
 
     def _second_opinion(self, starts: Indices, copies: int) -> Floats:
-        rows = self._buffer.rows(starts, SYNC_WORD.size + copies * COPY_SYMBOLS)
-        symbols = _lock(rows, np.tile(SYNC_WORD, (starts.size, 1)), QPSK).symbols
+        width = SYNC_WORD.size + copies * COPY_SYMBOLS
+        symbols = self._lock(starts, width, np.tile(SYNC_WORD, (starts.size, 1)), QPSK).symbols
         header = np.ascontiguousarray(symbols[:, SYNC_WORD.size :])
         return QPSK.soft_bits(header, np.ones((starts.size, 1), np.float32))
 
@@ -105,8 +123,8 @@ class _OffsetReader(FrameReader):
         if kind.payload_symbols and kind.bit_format is not BARE_SYMBOLS:
             length, scheme = payload_offset(kind), kind.scheme
             starts = np.ascontiguousarray(frames["start"])
-            rows = self._buffer.rows(starts, length + kind.payload_symbols)
-            locked = _lock(rows, known_symbols(frames["header"], length), scheme)
+            sent = known_symbols(frames["header"], length)
+            locked = self._lock(starts, length + kind.payload_symbols, sent, scheme)
             payload = np.ascontiguousarray(locked.symbols[:, length:])
             gained = _squared_error(batch.symbols, scheme, locked.noise)
             gained -= _squared_error(payload, scheme, locked.noise)
@@ -124,20 +142,21 @@ class _OffsetReader(FrameReader):
 
 @dataclass(frozen=True)
 class OffsetFrames(BareFrames):
-    """Frames as `sync` recognises them: up to 1.3 % of the rate off in frequency."""
+    """Frames as `sync` recognises them: up to `max_offset` of the rate off in frequency."""
 
     receiver: str = "sync"
+    max_offset: float = field(default=DEFAULT_OFFSET, compare=False)
 
     def header_finder(self) -> HeaderFinder:
-        return FrameFinder(_OffsetReader(rate_hz=0), self)
+        return FrameFinder(_OffsetReader(0, self.max_offset), self)
 
 
 class FrameSync(Receiver):
     """A frame that has a trailer has been through a receiver, and goes on as it is."""
 
-    def __init__(self, rate_hz: float, bare: bool) -> None:
+    def __init__(self, rate_hz: float, max_offset: float, bare: bool) -> None:
         super().__init__(bare)
-        self._reader = _OffsetReader(rate_hz)
+        self._reader = _OffsetReader(rate_hz, max_offset)
 
     @property
     def frames_found(self) -> int:

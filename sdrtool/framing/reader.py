@@ -34,7 +34,7 @@ class FrameReader:
     def __init__(self) -> None:
         self.frames_found = 0
         self.unknown_frames = 0
-        self._buffer = SampleBuffer()
+        self.buffer = self._buffer = SampleBuffer()
         self._searched = 0
         self._waiting = np.empty(0, np.int64)  # sync words whose header may still come
         self._found = np.empty(0, _FOUND)  # headers whose frame is still to be yielded

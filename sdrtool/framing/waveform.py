@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from sdrtool.arrays import Samples
+from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.framing.kind import FrameKind
 from sdrtool.framing.reader import FrameReader
 from sdrtool.framing.writer import SYNC_WORD, payload_offset
@@ -24,6 +25,8 @@ class Sighting:
 
 
 class HeaderFinder(Protocol):
+    buffer: SampleBuffer  # to which `find` appends each block, as it is
+
     def find(self, block: Samples) -> Sighting | None:
         """Take the next block of the stream. Not called again once it has found a header."""
 
@@ -71,7 +74,7 @@ class BareFrames:
 
 class FrameFinder:
     def __init__(self, reader: FrameReader, waveform: Waveform) -> None:
-        self._reader, self._waveform = reader, waveform
+        self._reader, self._waveform, self.buffer = reader, waveform, reader.buffer
 
     def find(self, block: Samples) -> Sighting | None:
         first = self._reader.first_header(block)

@@ -5,7 +5,8 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.kernels.native import MAX_LANES, lib, pointer
 
-_MAX_WINDOW = 256
+REPEATS, _MAX_PERIOD = 13, 16
+_TWIDDLES = np.exp(-2j * np.pi / 64 * np.arange(64)).astype(np.complex64)
 
 
 def remove_means(blocks: Samples) -> None:
@@ -16,16 +17,29 @@ def remove_means(blocks: Samples) -> None:
     lib.sdr_remove_means(pointer(blocks, np.complex64), count, width)
 
 
-def repetition_metric(halves: Samples, period: int, signs: Floats) -> Floats:
+def repetition_metric(halves: Samples, period: int) -> Floats:
     """A value for each symbol from which a whole window fits."""
-    length = period * signs.size
-    if not 0 < length <= _MAX_WINDOW or signs.size <= 3 or period > MAX_LANES:
-        raise ValueError(f"{signs.size} repeats of {period} symbols do not suit the kernel")
-    metric = np.empty(max(halves.size // 2 - length + 1, 0), np.float32)
+    if not 4 <= period <= _MAX_PERIOD:
+        raise ValueError(f"repeats of {period} symbols do not suit the kernel")
+    metric = np.empty(max(halves.size // 2 - REPEATS * period + 1, 0), np.float32)
     source, target = pointer(halves, np.complex64), pointer(metric, np.float32)
-    pattern = pointer(signs, np.float32)
-    lib.sdr_repetition_metric(source, metric.size, period, pattern, signs.size, target)
+    lib.sdr_repetition_metric(source, metric.size, period, target)
     return metric
+
+
+def match_repeats(halves: Samples, sequence: Samples, max_offset: float) -> tuple[Floats, Array]:
+    """For each row: the correlation's power at each delay that fits, and the carrier offset."""
+    (count, width), period = halves.shape, sequence.size
+    reach = width // 2 - REPEATS * period
+    if width % 2 or not (0 <= _MAX_PERIOD - period <= reach < _MAX_PERIOD and 0 <= max_offset < 1):
+        raise ValueError(f"rows of {width} halves, for repeats of {period}, do not suit the kernel")
+    powers, offsets = np.empty((count, 2 * reach + 1), np.float32), np.empty(count)
+    lib.sdr_match_repeats(
+        *(pointer(halves, np.complex64), count, pointer(sequence, np.complex64), period),
+        *(reach, max_offset, pointer(_TWIDDLES, np.complex64), pointer(powers, np.float32)),
+        pointer(offsets, np.float64),
+    )
+    return powers, offsets
 
 
 def local_peaks(values: Floats, before: int, after: int, threshold: float) -> Indices:

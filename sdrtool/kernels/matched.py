@@ -30,12 +30,18 @@ class FilterBank:
 
 
 def match_filter(
-    samples: Samples, plans: Array, bank: FilterBank, count: int, limit: float = 1e18
+    samples: Samples,
+    plans: Array,
+    bank: FilterBank,
+    count: int,
+    limit: float = 1e18,
+    out: Samples | None = None,
 ) -> Samples:
     """A row of `count` outputs for each plan."""
     if plans.size and plans["step"].min() <= 0:
         raise ValueError("steps must be above 0")
-    rows = np.empty((plans.size, count), np.complex64)
+    shape = plans.size, count
+    rows = np.empty(shape, np.complex64) if out is None else out.reshape(shape)
     lib.sdr_match_filter(
         pointer(samples, np.complex64),
         samples.size,

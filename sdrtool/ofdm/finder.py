@@ -180,6 +180,7 @@ class FirstHeaderFinder:
 
     def __init__(self, waveform: OfdmWaveform) -> None:
         self._waveform, self._finder = waveform, BurstFinder(waveform, waveform.max_cfo)
+        self.buffer = self._finder.buffer
 
     def find(self, block: Samples) -> Sighting | None:
         waveform, bursts = self._waveform, self._finder.find(block)

@@ -13,9 +13,10 @@ from sdrtool.framing.consumer import Listener
 from sdrtool.framing.waveform import Sighting, Waveform
 from sdrtool.kernels.samples import copy_finite
 from sdrtool.link.recognise import Recogniser
-from sdrtool.stage import BLOCK_ITEMS
+from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 
-_HELD_BLOCKS = 32  # of BLOCK_ITEMS: longer than any header that is still to be recognised
+_PIECE = RECEIVER_BLOCK_ITEMS
+_HELD_SAMPLES = 8 * _PIECE  # longer than any header that is still to be recognised
 
 
 class AutoSync(Listener):
@@ -49,14 +50,14 @@ class AutoSync(Listener):
     def feed(self, block: Array) -> Iterator[Array]:
         while block.size and not self._inner:
             # Cut at fixed places, so that what is let go does not depend on the reads.
-            piece, block = np.split(block, [BLOCK_ITEMS - self._seen % BLOCK_ITEMS])
+            piece, block = np.split(block, [_PIECE - self._seen % _PIECE])
             self._held.append(np.empty_like(piece))
             copy_finite(piece, self._held[-1])
             self._seen += piece.size
             if sighting := self._recogniser.look(piece):
                 yield from self._hand_over(sighting)
-            elif self._seen % BLOCK_ITEMS == 0:
-                yield from self._let_go_until(self._seen - _HELD_BLOCKS * BLOCK_ITEMS)
+            elif self._seen % _PIECE == 0:
+                yield from self._let_go_until(self._seen - _HELD_SAMPLES)
         if self._inner and block.size:
             yield from self._run(self._inner.feed(block))
 
@@ -83,8 +84,8 @@ class AutoSync(Listener):
         # Zeros stand in for what was let go, so that it counts samples from the true start.
         keeps_places = sighting.waveform.receiver != "sync" and not self._trim
         self._to_skip = self._let_go if keeps_places else 0
-        for _ in range(self._let_go // BLOCK_ITEMS):
-            yield from self._run(inner.feed(np.zeros(BLOCK_ITEMS, np.complex64)))
+        for _ in range(self._let_go // _PIECE):
+            yield from self._run(inner.feed(np.zeros(_PIECE, np.complex64)))
         while self._held:
             yield from self._run(inner.feed(self._held.popleft()))
 

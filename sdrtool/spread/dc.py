@@ -4,6 +4,7 @@ import numpy as np
 
 from sdrtool.arrays import Samples
 from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.kernels.samples import match_rows
 
 _BLOCK_SYMBOLS = 4
 _AGREEMENT = 0.4  # neighbouring means differ by less than this share of a true DC term
@@ -12,28 +13,29 @@ _AGREEMENT = 0.4  # neighbouring means differ by less than this share of a true 
 class DcBlocker:
     """Subtracts a block's mean where both neighbours' agree with it, so a signal is left alone.
 
-    It holds back up to two blocks. What it returns is valid until the next call.
+    It reads a buffer that someone else fills and keeps from `passed` on, and lags it by up to two
+    blocks. What it returns is valid until that buffer grows.
     """
 
-    def __init__(self, period: int) -> None:
-        self._block = _BLOCK_SYMBOLS * period
-        self._buffer = SampleBuffer()
+    def __init__(self, period: int, buffer: SampleBuffer) -> None:
+        self._buffer, self._block = buffer, _BLOCK_SYMBOLS * period
+        self._weights = np.full(self._block, 1 / self._block, np.complex64)
         self._last_mean: Samples = np.empty(0, np.complex64)
+        self.passed = 0
 
-    def process(self, block: Samples) -> Samples:
-        buffer = self._buffer
-        buffer.append(block)
-        count = buffer.samples.size // self._block
+    def take(self) -> Samples:
+        first = self.passed
+        count = (self._buffer.end - first) // self._block
         if count < 2:
             return np.empty(0, np.complex64)
-        blocks = buffer.samples[: count * self._block].reshape(count, -1)
-        means = blocks.mean(axis=1)
+        blocks = self._buffer.view(first, first + count * self._block).reshape(count, -1)
+        means = match_rows(blocks, self._weights)[0]
         own, after = means[:-1], means[1:]
-        before = np.concatenate([self._last_mean if buffer.start else after[:1], own[:-1]])
+        before = np.concatenate([self._last_mean if first else after[:1], own[:-1]])
         is_dc = np.maximum(np.abs(before - own), np.abs(after - own)) < _AGREEMENT * np.abs(own)
         self._last_mean = own[-1:]
-        buffer.discard_before(buffer.start + own.size * self._block)
+        self.passed += own.size * self._block
         return (blocks[:-1] - (own * is_dc)[:, None] if is_dc.any() else blocks[:-1]).ravel()
 
-    def flush(self) -> Samples:
-        return self._buffer.samples.copy()
+    def rest(self) -> Samples:
+        return self._buffer.view(self.passed, self._buffer.end)

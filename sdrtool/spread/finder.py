@@ -18,19 +18,18 @@ _KEPT_SYMBOLS = PREAMBLE_SYMBOLS + 2 * COPY_SYMBOLS  # a clean header is read fr
 class SpreadFinder:
     def __init__(self, config: SpreadConfig) -> None:
         self._config = config
-        self._input, self._blocker = SampleBuffer(), DcBlocker(config.period)
+        self.buffer = SampleBuffer()
+        self._blocker = DcBlocker(config.period, self.buffer)
         self._receiver = BurstReceiver(config, ReceiverConfig())
-        self._passed = 0
 
     def find(self, block: Samples) -> Sighting | None:
-        heard, receiver = self._input, self._receiver
-        heard.discard_before(self._passed - _KEPT_SYMBOLS * self._config.period)
+        heard, receiver = self.buffer, self._receiver
+        heard.discard_before(self._blocker.passed - _KEPT_SYMBOLS * self._config.period)
         heard.append(block)
         next_step_end = receiver.acquisition.samples_used + receiver.acquisition.step_samples
         if heard.end < next_step_end and not receiver.burst:  # small blocks are costly
             return None
-        fresh, self._passed = heard.view(self._passed, heard.end), heard.end
-        ended = [burst for burst, _ in receiver.read(self._blocker.process(fresh))]
+        ended = [burst for burst, _ in receiver.read(self._blocker.take())]
         for burst in [*ended, receiver.burst]:
             if burst and burst.kind:
                 start = round(burst.lock.path.position)
@@ -38,9 +37,9 @@ class SpreadFinder:
         return None
 
     def _is_pristine(self, start: int) -> bool:
-        if start < self._input.start:
+        if start < self.buffer.start:
             return False
         sent = ChipShaper(self._config).process(self._config.preamble[:_COMPARED_SYMBOLS])
         return bool(
-            np.abs(self._input.view(start, start + sent.size) - sent).max() < PRISTINE_ERROR
+            np.abs(self.buffer.view(start, start + sent.size) - sent).max() < PRISTINE_ERROR
         )

@@ -27,7 +27,8 @@ class SpreadSync(SpreadListener):
     def __init__(self, config: SpreadConfig, methods: ReceiverConfig, trim: bool = False) -> None:
         super().__init__(config, methods)
         self._lead = REACH_CHIPS * config.sps
-        self._input, self._blocker = SampleBuffer(), DcBlocker(config.period)
+        self._input = SampleBuffer()
+        self._blocker = DcBlocker(config.period, self._input)
         self._input.reserve(self._receiver.room + _DELAY_SYMBOLS * config.period)
         self._corrector = Corrector(self._input, self._lead, trim)
         self._last_noted: Burst | None = None
@@ -40,17 +41,19 @@ class SpreadSync(SpreadListener):
         self._input.reserve(self._input.end + block.size)
         self._input.append(block)
         receiver = self._receiver
-        self._note_all(receiver.read(self._blocker.process(block)))
+        self._note_all(receiver.read(self._blocker.take()))
         undecided_from = receiver.settled
         if (burst := receiver.burst) and burst.kind:
             self._note(burst)
         elif burst:
             undecided_from = min(undecided_from, math.floor(burst.lock.path.position))
         yield from self._corrector.release(undecided_from)
-        self._input.discard_before(min(self._corrector.released, undecided_from))
+        self._input.discard_before(
+            min(self._corrector.released, undecided_from, self._blocker.passed)
+        )
 
     def drain(self) -> Iterator[Samples]:
-        self._note_all(self._receiver.read(self._blocker.flush()))
+        self._note_all(self._receiver.read(self._blocker.rest()))
         self._note_all(self._receiver.finish())
         yield from self._corrector.finish(self._input.end)
         self._input.clear()

@@ -30,6 +30,13 @@ def test_acquires_a_tenth_of_the_symbol_rate(preamble, offset):
     assert failed(through("sync", air, preamble=preamble), 20) == 0
 
 
+def test_equal_echoes_are_not_taken_for_another_offset():
+    # At 1 / 13 of the symbol rate off they can add up, so the highest peak alone loses 40 %.
+    clean = through("mod", through("frame", test=300, size=20, scheme="bpsk", fec="ldpc"), sps=2)
+    air = through("channel", clean, snr=-3, cfo=5e3, taps="1,0,0,0.9j,0,0,0,-0.8", seed=1)
+    assert score(through("sync", air, sps=2), 300)["frames_lost"] < 85  # about 57, give or take 7
+
+
 @pytest.mark.parametrize("link", ["dbpsk", "qpsk-rrc", "16qam-rrc"])
 @pytest.mark.parametrize("cfo", [-10e3, 10e3])
 def test_presets_acquire_ten_kilohertz(link, cfo):

@@ -26,6 +26,14 @@ def test_match_filter(frequency, gain, dc, count):
     assert np.allclose(result, (windows * taps[quarters % 4]).sum(axis=1), atol=1e-4)
 
 
+@pytest.mark.parametrize(("n_taps", "step"), [(16, 1), (24, 2), (32, 2), (48, 4)])
+def test_match_filter_at_whole_samples(n_taps, step):
+    x, taps = noise(3001), noise(n_taps, seed=2).view(np.float32).reshape(2, n_taps)
+    expected = np.correlate(np.pad(x, n_taps // 2 - 1), taps[1], "valid")[::step]
+    plan = np.array([(ONE // 2, step * ONE, 0, 0, 1, 0)], PLAN)
+    assert np.allclose(match_filter(x, plan, FilterBank(taps), expected.size), expected, atol=1e-4)
+
+
 @pytest.mark.parametrize("period", [13, 15])
 def test_repetition_metric(period):
     x, length = noise(2 * 1900), 13 * period
@@ -34,17 +42,33 @@ def test_repetition_metric(period):
     sums = {m: (repeats[:, :-m] * repeats[:, m:].conj()).sum(axis=(1, 2)) for m in (1, 2, 3)}
     expected = sum(np.abs(it) ** 2 / (length - m * period) for m, it in sums.items())
     expected *= (length / (np.abs(rows) ** 2).sum(axis=1)) ** 2
-    assert np.allclose(acquire.repetition_metric(x, period, BARKER_13), expected, atol=1e-3)
+    assert np.allclose(acquire.repetition_metric(x, period), expected, atol=1e-3)
 
 
-def test_local_peaks():
+@pytest.mark.parametrize(("period", "offset"), [(13, -0.11), (13, 0.3), (15, 0.004)])
+def test_match_repeats(period, offset):
+    sequence, times = noise(period, seed=2), np.arange(13 * period)
+    offset = round(offset * 64 * period) / (64 * period)  # one that it tries
+    sent = np.kron(BARKER_13, sequence) * np.exp(2j * np.pi * offset * times)
+    rows = noise(2 * 2 * (times.size + 10)).reshape(2, -1)
+    rows[0, 7 + 2 * times] += sent
+    rows[1, 12 + 2 * times] += 2j * sent
+    powers, offsets = acquire.match_repeats(rows, sequence, 1.1 * abs(offset))
+    assert offsets == pytest.approx([offset] * 2)
+    assert powers.argmax(axis=1).tolist() == [7, 12]
+    expected = [abs(np.vdot(sent, rows[row, at + 2 * times])) ** 2 for row, at in [(0, 7), (1, 12)]]
+    assert powers.max(axis=1) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(("before", "after"), [(9, 5), (50, 35)])
+def test_local_peaks(before, after):
     x = noise(2000).real.round(1)
     expected = [
         k
-        for k in range(9, x.size - 5)
-        if x[k] > max(0.5, *x[k - 9 : k]) and x[k] >= x[k : k + 6].max()
+        for k in range(before, x.size - after)
+        if x[k] > max(0.5, *x[k - before : k]) and x[k] >= x[k : k + after + 1].max()
     ]
-    assert acquire.local_peaks(x, 9, 5, 0.5).tolist() == expected
+    assert acquire.local_peaks(x, before, after, 0.5).tolist() == expected
 
 
 def test_remove_means():

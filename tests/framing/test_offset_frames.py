@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from sdrtool import build_stage
+from sdrtool.framing.writer import SYNC_WORD
+from sdrtool.kernels.offset import find_turning_golay, turn_rows
 from tests.support import feed, message, noise, q_function, through
 
 SENT = message(2500)
@@ -25,6 +27,18 @@ def test_offset_level_and_dc_are_removed(scheme, cfo):
     assert through("deframe", feed(stage, heard)).tobytes() == SENT
     assert [report["cfo_hz"] for report in reports] == pytest.approx([cfo] * 3, abs=10)
     assert [report["snr_db"] for report in reports] == pytest.approx([22] * 3, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("cfo", "max_cfo", "frames"),
+    [(40e3, None, 0), (40e3, 40e3, 3), (-350e3, 400e3, 3), (10e3, 1e3, 0), (1e3, 1e3, 3)],
+)
+def test_max_cfo_sets_the_search(cfo, max_cfo, frames):
+    heard = through("channel", through("frame", test=3, size=100), snr=15, cfo=cfo, seed=1)
+    stage, reports = build_stage("sync", max_cfo=max_cfo), []
+    stage.on_report = reports.append
+    feed(stage, heard)
+    assert [report["cfo_hz"] for report in reports] == pytest.approx([cfo] * frames, abs=50)
 
 
 @pytest.mark.parametrize("cfo", [0, 7e3])
@@ -62,3 +76,24 @@ def test_a_receivers_frames_go_on_unchanged():
 def test_bare_gives_the_payload_symbols():
     frames = through("frame", test=1, size=100, fec="none")
     assert np.allclose(through("sync", frames, bare=True), frames[-416:], atol=1e-5)
+
+
+def test_the_search_kernel_is_the_weighted_sum_of_parts(level):
+    x, half = noise(2500), noise(12, seed=2).reshape(3, 4)
+    weights = np.hstack([half, half[:, ::-1].conj()]).repeat(16, axis=1) * SYNC_WORD
+    windows = np.lib.stride_tricks.sliding_window_view(x, 128)
+    best = (np.abs(windows @ np.vstack([weights, weights.conj()]).T) ** 2).max(axis=1)
+    expected = best / (128 * (np.abs(windows) ** 2).sum(axis=1))
+    threshold = np.sort(expected)[-41:-39].mean()
+    found, shares = find_turning_golay(x, half, threshold)
+    assert found.tolist() == np.flatnonzero(expected > threshold).tolist()
+    assert np.allclose(shares, expected[found], rtol=1e-4)
+
+
+def test_turn_rows(level):
+    x, starts, cycles = noise(400), np.array([0, 299]), np.array([-0.0123, 0.6])
+    dc, gains = np.array([1j, 0]), np.array([2, -1j])
+    rows = x[starts[:, None] + np.arange(101)] - dc[:, None]
+    rows *= gains[:, None] * np.exp(2j * np.pi * cycles[:, None] * np.arange(101))
+    result = turn_rows(x, starts, 101, cycles, dc, gains, limit=3)
+    assert np.allclose(result.view(np.float32), rows.view(np.float64).clip(-3, 3), atol=1e-5)

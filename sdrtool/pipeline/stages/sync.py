@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from sdrtool.link.description import WAVEFORM_TABLES
 from sdrtool.pipeline.any_waveform import merged_options, open_tables
-from sdrtool.pipeline.frame_options import TRIM
+from sdrtool.pipeline.frame_options import MAX_CFO, TRIM
 from sdrtool.pipeline.spec import Option, Settings, StageSpec
 from sdrtool.pipeline.values import choice
 from sdrtool.pipeline.waveforms import waveform_options
@@ -46,7 +46,7 @@ def _is_told(settings: Settings, table: str) -> bool:
 
 
 def build(settings: Settings) -> Stage:
-    from sdrtool.framing.offset_frames import FrameSync, OffsetFrames
+    from sdrtool.framing.offset_frames import DEFAULT_OFFSET, FrameSync, OffsetFrames
     from sdrtool.framing.waveform import BareFrames
     from sdrtool.pipeline.auto_sync import AutoSync
     from sdrtool.pipeline.guard import Guarded
@@ -64,9 +64,13 @@ def build(settings: Settings) -> Stage:
         return Guarded(builders[first](), SPEC.name, settings, first)
     if len(tables) == 1:
         builders[first]()  # so that bad options are refused before any input is read
-    frames = partial(FrameSync, settings.rate_hz, bool(settings.given.get("bare")))
+    offset_hz = settings[MAX_CFO] if settings.is_given(MAX_CFO) else None
+    offset = DEFAULT_OFFSET if offset_hz is None else offset_hz / settings.rate_hz
+    frames = partial(FrameSync, settings.rate_hz, offset, bool(settings.given.get("bare")))
     traces = {it: module.SYNC_TRACES for it, module in modules.items()}
-    stage = AutoSync({OffsetFrames(): frames, **builders}, traces, bool(settings[TRIM]))
+    stage = AutoSync(
+        {OffsetFrames(max_offset=offset): frames, **builders}, traces, bool(settings[TRIM])
+    )
     return Guarded(stage, SPEC.name, settings, *builders, BareFrames())
 
 
