@@ -17,6 +17,9 @@ from sdrtool.measure.quantiles import Z_975, gamma_quantile, student_975
 # The errors that a decoder's next failure is taken to bring, before enough have been seen.
 _TYPICAL_BURSTS = {"hamming": 2, "conv": 8, "ldpc": 40}
 _MIN_BLOCKS = 8
+# A variance with fewer degrees of freedom is widened manyfold, so it needs stronger evidence:
+# this much more chi-squared, which chance gives about once in 10^4 and not once in 40.
+_FEW_DEGREES, _STRONGER_EVIDENCE = 4, 12
 
 
 class Spread(NamedTuple):
@@ -77,10 +80,11 @@ def spread_of_runs(bits: Sequence[int], errors: Sequence[int], expected: float) 
     shares = np.array(bits, float) / sum(bits)
     squares = (np.array(errors, float) - shares * sum(errors)) ** 2
     chi_squared = (squares / shares).sum() / expected
-    if chi_squared <= 2 * gamma_quantile((len(bits) - 1) / 2, upper=True):
+    degrees = 1 / float((shares**2).sum()) - 1
+    by_chance = 2 * gamma_quantile((len(bits) - 1) / 2, upper=True)
+    if chi_squared <= by_chance + (_STRONGER_EVIDENCE if degrees < _FEW_DEGREES else 0):
         return None
-    variance = max(float((squares / (1 - shares)).sum()), expected)
-    return Spread(variance, 1 / float((shares**2).sum()) - 1)
+    return Spread(max(float((squares / (1 - shares)).sum()), expected), degrees)
 
 
 @lru_cache(maxsize=4096)  # a sweep merges the same runs again as each new one comes
