@@ -9,8 +9,7 @@ import numpy as np
 from sdrtool.arrays import Array, Samples
 from sdrtool.channel.config import ChannelConfig, Levels
 from sdrtool.channel.model import Channel
-from sdrtool.errors import counted
-from sdrtool.kernels.samples import copy_finite
+from sdrtool.dsp.wild import wild_warning, zero_wild
 from sdrtool.stage import Stage
 
 
@@ -45,10 +44,8 @@ class Mixer(Stage):
     def _finite(self, number: int, blocks: Iterable[Array]) -> Iterator[Samples]:
         wild = 0
         for block in blocks:
-            finite = np.empty_like(block)
-            wild += copy_finite(block, finite)
+            finite, count = zero_wild(block)
+            wild += count
             yield finite
         if wild:
-            self.warn(
-                f"input {number}: {counted(wild, 'sample')} NaN, infinite or huge: taken as 0"
-            )
+            self.warn(f"input {number}: {wild_warning(wild)}")

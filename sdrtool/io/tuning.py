@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Protocol
 
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
 from sdrtool.dsp.fir import FirFilter
-from sdrtool.errors import counted
+from sdrtool.dsp.resampler import Interpolator, Resampler
+from sdrtool.dsp.wild import wild_warning, zero_wild
 from sdrtool.io.capture import Labels
 from sdrtool.io.output import CaptureStage
-from sdrtool.kernels.samples import copy_finite, rotate, to_phase
+from sdrtool.kernels.samples import rotate, to_phase
+
+_STEEPEST_SINGLE_FALL = 256  # in rate; a sharp filter's length grows with it
+_LAST_STEP = Fraction(1, 8)
 
 
 class Operation(Protocol):
@@ -32,8 +37,8 @@ class Rotator:
         self.wild_samples = 0
 
     def process(self, block: Samples) -> Samples:
-        finite = np.empty_like(block)
-        self.wild_samples += copy_finite(block, finite)
+        finite, wild = zero_wild(block)
+        self.wild_samples += wild
         phase = self._position * self._step
         self._position += block.size
         return rotate(finite, phase, self._step)
@@ -59,6 +64,35 @@ class ComplexFirFilter:
         return self._real.flush() + np.complex64(1j) * self._imaginary.flush()
 
 
+class Series:
+    """One operation, and then another."""
+
+    def __init__(self, first: Operation, second: Operation) -> None:
+        self._first, self._second = first, second
+
+    @property
+    def wild_samples(self) -> int:
+        return self._first.wild_samples
+
+    def process(self, block: Samples) -> Samples:
+        return self._second.process(self._first.process(block))
+
+    def flush(self) -> Samples:
+        return np.concatenate([self._second.process(self._first.flush()), self._second.flush()])
+
+
+def rate_change(ratio: Fraction, passband: float, attenuation_db: float) -> Operation:
+    """Flat up to `passband` cycles a sample of the lower rate. A steep fall takes two steps: a
+    gentle filter down to a few times the new rate, and the sharp one from there."""
+
+    def step(by: Fraction, flat_to: float) -> Resampler:
+        return Resampler(by, interpolator=Interpolator(flat_to, attenuation_db, min(float(by), 1)))
+
+    if ratio * _STEEPEST_SINGLE_FALL < 1:
+        return Series(step(ratio / _LAST_STEP, float(_LAST_STEP)), step(_LAST_STEP, passband))
+    return Rotator(0) if ratio == 1 else step(ratio, passband)
+
+
 class Tuning(CaptureStage):
     """Runs one operation. It is fed `piece` samples at a time, which bounds its output."""
 
@@ -72,7 +106,7 @@ class Tuning(CaptureStage):
     def drain(self) -> Iterator[Array]:
         yield self._operation.flush()
         if wild := self._operation.wild_samples:
-            self.warn(f"took {counted(wild, 'sample')} of NaN, infinity or over 1e15 as 0")
+            self.warn(wild_warning(wild))
 
     def relabel(self, labels: Labels) -> Labels:
         centre_hz = labels.frequency_hz

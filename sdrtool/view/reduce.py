@@ -7,15 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sdrtool.arrays import Array, Samples, power
 from sdrtool.kernels.fft import fft
-from sdrtool.kernels.samples import copy_finite
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-
-
-def finite(block: Samples) -> tuple[Samples, int]:
-    """A copy with NaN, infinite and huge samples zeroed, and how many those were."""
-    copy = np.empty_like(block)
-    return copy, copy_finite(block, copy)
 
 
 def decibels(powers: Array | float) -> Array:

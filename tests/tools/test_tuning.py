@@ -1,5 +1,7 @@
 """shift, filter, resample and slice, against closed forms."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from support import feed, noise, shell, through
@@ -105,6 +107,22 @@ def test_resample_keeps_the_passband_in_time_and_rejects_aliases(to_hz):
         assert abs(through("resample", tone(share * ratio, count), to=to_hz)[75:-75]).max() < 1e-4
 
 
+@pytest.mark.parametrize("to_hz", [100, 3900, 3907, 1e10])  # 3906.25 parts two steps from one
+def test_resample_holds_its_tightest_filter_in_little_memory(to_hz):
+    options = {"to": to_hz, "passband": 0.96, "attenuation": 110}
+    ratio = to_hz / 1e6
+    narrower = min(ratio, 1)
+    edge, alias = (tone(it * narrower, round(220 / narrower)) for it in (0.48, 0.52))
+    tracemalloc.start()
+    sizes = [it.size for it in build_stage("resample", **options).stream([edge])]
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak_bytes < 60e6 and abs(sum(sizes) - edge.size * ratio) < 1
+    if ratio < 1:
+        error = through("resample", edge + alias, **options) - tone(0.48, sum(sizes))
+        assert abs(error[105:-105]).max() < 2 * 10 ** (-110 / 20)  # once for each tone
+
+
 def test_resample_takes_a_file_to_the_rate_of_a_link(tmp_path):
     (tmp_path / "my.toml").write_text('rate = "3M"\n[ofdm]\n')
     line = "sdrtool convert --rate 2M -o x.wav && sdrtool resample --link my.toml -i x.wav"
@@ -138,6 +156,7 @@ def test_slice_ends_an_endless_input_and_warns_of_a_short_one():
         ("filter", {"band_pass": "100k,300k"}),
         ("resample", {"to": "0.37M"}),
         ("resample", {"to": "2.7M"}),
+        ("resample", {"to": "3k"}),
         ("convert", {"to": "ci16", "gain": -3, "swap_iq": True}),
     ],
 )

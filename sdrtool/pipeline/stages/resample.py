@@ -20,8 +20,7 @@ _MARGIN_DB = 8  # for Kaiser's estimates, and for the errors of interpolating be
 def build(settings: Settings) -> Stage:
     from fractions import Fraction
 
-    from sdrtool.dsp.resampler import Interpolator, Resampler
-    from sdrtool.io.tuning import Rotator, Tuning
+    from sdrtool.io.tuning import Tuning, rate_change
     from sdrtool.stage import BLOCK_ITEMS
 
     # Here a file's rate may differ from the link's: that is what the command is for.
@@ -38,9 +37,7 @@ def build(settings: Settings) -> Stage:
             f"from {format_number(from_hz, 'S/s')} to {format_number(to_hz, 'S/s')} is a factor of "
             f"over {MAX_FACTOR}: resample in two steps"
         )
-    depth_db = settings[ATTENUATION] + _MARGIN_DB
-    design = Interpolator(settings[PASSBAND] / 2, depth_db, min(float(ratio), 1))
-    operation = Rotator(0) if ratio == 1 else Resampler(ratio, interpolator=design)
+    operation = rate_change(ratio, settings[PASSBAND] / 2, settings[ATTENUATION] + _MARGIN_DB)
     stage = Tuning(operation, piece=int(BLOCK_ITEMS / max(float(ratio), 1)))
     stage.output_rate_hz = to_hz
     return stage

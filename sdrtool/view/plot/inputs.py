@@ -10,13 +10,13 @@ from functools import cached_property
 import numpy as np
 
 from sdrtool.arrays import Samples
-from sdrtool.errors import SdrtoolError, counted
+from sdrtool.dsp.wild import wild_warning, zero_wild
+from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Warn
 from sdrtool.io.source import Source
 from sdrtool.pipeline.spec import Settings
 from sdrtool.view.plot.options import SAMPLES, START
 from sdrtool.view.plot.table import Table
-from sdrtool.view.reduce import finite
 
 
 @dataclass
@@ -54,7 +54,7 @@ class Input:
         """The samples that --start and --samples choose, made finite. There is at least one."""
         skip, left, wild = self.start, self.settings[SAMPLES], 0
         for read in self._source.blocks(np.complex64):
-            block, count = finite(read[skip:][:left])
+            block, count = zero_wild(read[skip:][:left])
             skip, wild = max(skip - read.size, 0), wild + count
             if block.size:
                 self.samples_read += block.size
@@ -63,7 +63,7 @@ class Input:
             if left is not None and not (left := left - block.size):
                 break
         if wild:
-            self.warn(f"{counted(wild, 'sample')} NaN, infinite or huge: taken as 0")
+            self.warn(wild_warning(wild))
         if not self.samples_read:
             start = self.start
             problem = f"ends before --start, at sample {start - skip}" if start else "is empty"
