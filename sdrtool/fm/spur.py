@@ -51,8 +51,9 @@ class SpurAvoider(Stage):
         peak = int(powers.argmax())
         is_dominant = powers.take(range(peak - 2, peak + 3), mode="wrap").sum() > powers.sum() / 2
         spur_hz = float(distances_hz[peak])
-        if is_dominant and spur_hz > _BEYOND_SWING * self._config.deviation_hz:
-            bandwidth_hz = 2 * (spur_hz - rate_hz / opening.size) / CHANNEL_STOP_EDGE
+        nearest_hz = spur_hz - rate_hz / opening.size  # that it can be, at this resolution
+        if is_dominant and nearest_hz > _BEYOND_SWING * self._config.deviation_hz:
+            bandwidth_hz = 2 * nearest_hz / CHANNEL_STOP_EDGE
             self._inner = FmDemodulator(self._config, bandwidth_hz)
             self.warn(
                 f"a steady line {format_number(spur_hz, 'Hz')} off centre is stronger than the "

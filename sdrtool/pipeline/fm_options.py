@@ -52,4 +52,6 @@ def fm_config(settings: Settings, rate_hz: float, audio_rate_hz: float) -> FmCon
         raise SdrtoolError(
             f"a rate is over {MAX_RATIO} times the audio's cutoff: use `sdrtool resample` as well"
         )
+    if settings[EMPHASIS] * audio_rate_hz > MAX_RATIO:
+        raise SdrtoolError(f"--emphasis lasts over {MAX_RATIO} samples: lower --audio-rate")
     return FmConfig(rate_hz, audio_rate_hz, settings[DEVIATION], settings[EMPHASIS], cutoff_hz)

@@ -176,3 +176,16 @@ def test_kernels(level):
     phases = 0.25 + np.cumsum(0.05 * x.real.astype(float))
     assert np.allclose(carrier, np.exp(2j * np.pi * phases), atol=1e-5)
     assert peak == np.abs(x.real).max()
+
+
+@pytest.mark.parametrize(("line_hz", "is_spur"), [(2400, False), (7300, True)])
+def test_a_line_is_a_spur_only_if_it_is_surely_beyond_the_swing(line_hz, is_spur):
+    stage, warnings = build_stage("fm-demod", rate="10M", deviation="2k"), []
+    stage.on_warning = warnings.append
+    assert feed(stage, through("tone", freq=line_hz, rate="10M", samples=5000)).size == 24
+    assert ["steady line" in it for it in warnings] == [True] * is_spur
+
+
+def test_an_emphasis_filter_too_long_for_memory_is_refused():
+    with pytest.raises(SdrtoolError, match="--emphasis"):
+        build_stage("fm-demod", rate="100M", audio_rate="100M", emphasis="1ms")
