@@ -43,6 +43,8 @@ def read_pair(path: str, form: SampleFormat | None, warn: Warn) -> Capture:
         return Capture("raw", stream, form)
     document = load_metadata(open_stream(meta_path))
     if dataset := _field(document["global"], "dataset", str):
+        if re.search(r"[\0-\x1f\ud800-\udfff]", dataset):
+            raise SdrtoolError(f"the metadata's core:dataset is no file name: {dataset!r:.40}")
         named = os.path.join(os.path.dirname(meta_path), os.path.basename(dataset))
         if os.path.exists(named) or not os.path.exists(data_path):
             data_path = named
@@ -52,8 +54,6 @@ def read_pair(path: str, form: SampleFormat | None, warn: Warn) -> Capture:
 
 
 def open_stream(path: str) -> ByteStream:
-    if not path.isprintable():
-        raise SdrtoolError(f"{path!r} is not a usable file name")
     return ByteStream.of_descriptor(os.open(path, os.O_RDONLY), path)
 
 

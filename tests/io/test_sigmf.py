@@ -137,3 +137,12 @@ def test_rate_and_frequency_follow_the_signal(record, read, tmp_path):
     shell(f"{line}; sdrtool resample --to 48k -i y -o z.sigmf-meta", cwd=tmp_path)
     labels = read("z").labels
     assert (labels.rate_hz, labels.frequency_hz) == (48e3, 98.1e6)
+
+
+@pytest.mark.parametrize("name", ["9\N{NARROW NO-BREAK SPACE}AM", "caf\udce9"], ids=ascii)
+def test_a_recording_is_read_under_any_name_that_it_can_be_written_under(name, tmp_path):
+    data, file = noise(10).tobytes(), f"'{name}.sigmf-data'"
+    assert (
+        shell(f"sdrtool convert -o {file}; sdrtool convert -i {file}", data, tmp_path).stdout
+        == data
+    )
