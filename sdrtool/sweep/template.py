@@ -9,6 +9,7 @@ import subprocess
 import sys
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.link.description import Link
@@ -20,6 +21,10 @@ from sdrtool.sweep.grid import BATCH_NAMES
 _FIELD = r"\{\{(?P<literal>[A-Za-z_][\w-]*)\}\}|(?<!\$)\{(?P<name>[A-Za-z_][\w-]*)\}"
 _FIELD_OR_QUOTE = re.compile(rf"{_FIELD}|(?P<quote>['\"])|\\[^{{']")
 _FILE_OPTIONS = re.compile(r"-[io]|--(input|output|format|report|trace|channel)(=.*)?")
+_VARYING = re.compile(r"\{(seed|id)\}|[$`]")  # from batch to batch, for all that can be told
+# Not `python -m sdrtool`, under which a signal.py in the user's folder would replace Python's own.
+_MAIN = "import sys; sys.path = [*filter(None, sys.path), sys.argv.pop(1)]; import sdrtool.__main__"
+_PROGRAM = shlex.join([sys.executable, "-c", _MAIN, str(Path(__file__).parents[2])])
 
 Values = Mapping[str, str]
 
@@ -65,7 +70,7 @@ class Template:
             raise SdrtoolError("the template must end with ber")
         for command in self.commands:
             seed = _written(command, "--seed")
-            if command.name == "channel" and seed is not None and not re.search(r"[{$]", seed):
+            if command.name == "channel" and seed is not None and not _VARYING.search(seed):
                 raise SdrtoolError(
                     "channel --seed would repeat the same noise in every batch: "
                     "give --seed to sweep instead"
@@ -87,10 +92,10 @@ class Template:
 
     def script(self, values: Values, seed: int) -> tuple[str, dict[str, str]]:
         """The line for bash, and its variables. Values go by variable, so they stay text."""
-        text, program = self.text, shlex.join([sys.executable, "-m", "sdrtool"])
+        text = self.text
         for command, added in reversed(self._with_additions(values, seed)):
             quiet = ["-q"] if command.name in stage_names() else []
-            call = " ".join([program, command.name, *quiet, *added])
+            call = " ".join([_PROGRAM, command.name, *quiet, *added])
             text = text[: command.start] + call + text[command.name_end :]
         variables = {name: f"SDRTOOL_VALUE_{index}" for index, name in enumerate(values)}
         return _refer(text, variables), {variables[name]: values[name] for name in values}

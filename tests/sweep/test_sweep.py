@@ -96,6 +96,7 @@ def test_values(written, values):
         ("ebn0=1", UNCODED.replace("--fec", "--fek"), "did you mean --fec"),
         ("ebn0=1", UNCODED.replace("none", "nome | cat"), "did you mean none"),
         ("ebn0=1", UNCODED.replace("channel", "channel --seed 1"), "same noise"),
+        ("ebn0=1", UNCODED.replace("channel", "channel --seed {ebn0}"), "same noise"),
         ("ebn0=1", UNCODED.replace("channel", "(channel"), "bash cannot read"),
     ],
 )
@@ -170,6 +171,12 @@ def test_bash_gives_the_same_counts_and_values_stay_text(tmp_path, link):
         sweep(tmp_path, *options, it).stdout for it in (UNCODED, UNCODED.replace("| b", "|cat| b"))
     ]
     assert tables[0] == tables[1] != ""
+
+
+def test_a_script_in_the_users_folder_is_not_taken_for_a_module(tmp_path):
+    (tmp_path / "signal.py").write_text("raise SystemExit('mine')")
+    result = shell("sdrtool sweep --max-bits 1 'frame --test {frames} | cat | ber'", cwd=tmp_path)
+    assert [row["ber"] for row in rows(result.stdout.decode())] == ["0.0"], result.stderr
 
 
 def test_a_fade_that_never_changes_is_drawn_many_times(tmp_path):
