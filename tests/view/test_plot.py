@@ -5,6 +5,7 @@ import io
 import math
 import re
 import tracemalloc
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -228,6 +229,57 @@ def test_the_receivers_traces_are_drawn(plot, tmp_path):
 )
 def test_each_format_is_written_and_a_title_stays_text(plot, name, start):
     assert plot("time", noise(20), f"x.{name}", title=r"$\nonsense{$ <b>").startswith(start)
+
+
+def test_a_tables_words_stay_text(plot):
+    table = "snr,who,ber\n1,a\x1b[2J,0.1\n2,a\x1b[2J,0.01\n1,b,0.2\n2,b,0.1\n"
+    assert b"\x1b" not in plot("ber", table, "x.txt")
+    assert ElementTree.fromstring(plot("ber", table, "x.svg", title="caf\udce9")).tag.endswith(
+        "svg"
+    )
+    assert plot.warnings == []
+
+
+def test_each_input_has_a_label_of_its_own_as_it_was_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    paths = ["x.csv", "x.txt", "5$.csv"]
+    for path in paths:
+        (tmp_path / path).write_text("snr,ber\n1,0.1\n2,0.01\n")
+    make_plot("ber", open_inputs(paths, [], Settings({}), print, None), "out.txt")
+    assert [it.split()[-1] for it in (tmp_path / "out.txt").read_text().splitlines()[-3:]] == paths
+
+
+# A backend whose window is a line of text. It claims its toolkit late, as there is no screen.
+WINDOW = """
+from matplotlib.backend_bases import FigureManagerBase
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+class Window(FigureManagerBase):
+    def show(self):
+        self.canvas.draw()
+        figure = self.canvas.figure
+        print(self.get_window_title(), figure.get_suptitle(), len(figure.axes[0].lines), sep=";")
+
+class FigureCanvas(FigureCanvasAgg):
+    manager_class = Window
+
+    def __init__(self, figure):
+        super().__init__(figure)
+        self.required_interactive_framework = "stand-in"
+"""
+
+
+@pytest.mark.parametrize("backend", ["module://window", "module://absent"])
+def test_with_a_display_the_figure_is_a_window_if_one_can_be_opened(tmp_path, backend):
+    (tmp_path / "window.py").write_text(WINDOW)
+    display = {"DISPLAY": "", "WAYLAND_DISPLAY": str(tmp_path / "display")}
+    env = {**display, "MPLBACKEND": backend, "PYTHONPATH": str(tmp_path)}
+    result = shell("sdrtool plot time --title Hello", noise(50).tobytes(), env=env)
+    assert result.returncode == 0, result.stderr
+    if backend == "module://window":
+        assert (result.stdout, result.stderr) == (b"sdrtool plot;Hello;2\n", "")
+    else:
+        assert b"Amplitude" in result.stdout and "no window can be opened" in result.stderr
 
 
 def test_without_a_display_the_figure_is_text(sweep):

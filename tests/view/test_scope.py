@@ -4,6 +4,7 @@ import asyncio
 import base64
 import os
 import socket
+import subprocess
 import time
 from urllib.parse import urlsplit
 
@@ -16,7 +17,7 @@ from scripts.browser import running, wait_for
 from sdrtool.pipeline.spec import Settings
 from sdrtool.view.scope import stage
 from sdrtool.view.scope.controls import PROFILES, SIMULATION_CONTROLS, Controls
-from sdrtool.view.scope.rendezvous import Address
+from sdrtool.view.scope.rendezvous import Address, open_browser
 from sdrtool.view.scope.server import is_our_host
 from sdrtool.view.scope.simulation import simulated_air
 from sdrtool.view.scope.watchers import ReceiverWatcher, StreamWatcher
@@ -40,6 +41,28 @@ def test_it_runs_inside_run():
     result = shell(f"sdrtool run '{line}'")
     assert result.stdout == through("frame", test=2).tobytes()
     assert len({line.split()[-1] for line in result.stderr.splitlines()}) == 1
+
+
+def test_open_gives_the_page_to_the_users_browser(tmp_path):
+    browser, asked = tmp_path / "browser", tmp_path / "asked"
+    browser.write_text(f'#!/bin/sh\necho noise; echo "$@" > {asked}\n')
+    browser.chmod(0o755)
+    env = {"BROWSER": str(browser), "DISPLAY": "", "WAYLAND_DISPLAY": str(tmp_path / "display")}
+    result = shell(f"{SCOPE} --open", b"data", env=env)
+    assert (result.returncode, result.stdout) == (0, b"data")
+    assert (
+        wait_for(lambda: asked.exists() and asked.read_text().split()) == result.stderr.split()[-1:]
+    )
+
+
+def test_without_a_display_no_browser_takes_the_terminal(monkeypatch):
+    started = []
+    monkeypatch.setattr(subprocess, "Popen", lambda command, **_: started.append(command))
+    monkeypatch.setattr("sys.platform", "linux")
+    for name in "DISPLAY", "WAYLAND_DISPLAY":
+        monkeypatch.delenv(name, raising=False)
+    open_browser("http://127.0.0.1:1/")
+    assert started == []
 
 
 def test_a_server_that_never_reads_costs_no_sample():

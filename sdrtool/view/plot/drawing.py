@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -38,11 +39,15 @@ STYLE: dict[Any, Any] = {
 }
 _CROWDED_LEGEND = 10
 _MARKS = tuple(MARKERS + "vx")
+# Control characters but the line feed, and what stands for a byte that was not UTF-8.
+_UNDRAWABLE = re.compile(r"[\0-\t\v-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 def plain(text: str) -> str:
-    """A user's words, kept from being read as a formula or as a hidden label."""
-    return text.replace("$", r"\$").lstrip("_")
+    """A user's words, kept from being read as a formula, a hidden label or a terminal's command.
+    A second call changes nothing."""
+    shown = _UNDRAWABLE.sub("\N{REPLACEMENT CHARACTER}", text.replace("\t", " "))
+    return re.sub(r"(?<!\\)\$", r"\\$", shown).lstrip("_")
 
 
 def stacked(figure: Figure, count: int, share_x: bool = True) -> list[Axes]:
@@ -70,7 +75,7 @@ def legend(axes: Axes, where: Any = "best") -> None:
 
 def mark_peak(axes: Axes, x: float, y: float, text: str) -> None:
     axes.plot(x, y, "o", color="black", markerfacecolor="none", markersize=7, clip_on=False)
-    axes.set_title(text, loc="right")
+    axes.set_title(plain(text), loc="right")
 
 
 def time_axis(axes: Axes, rate_hz: float, name: str) -> None:

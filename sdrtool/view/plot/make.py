@@ -39,7 +39,8 @@ def open_inputs(
     if labels and len(labels) != len(paths):
         raise SdrtoolError(f"{counted(len(labels), '--label')} for {counted(len(paths), 'input')}")
     names = [Path(path).stem or "stdin" for path in paths]
-    labels = labels or ([""] if len(paths) == 1 else names if len(set(names)) > 1 else paths)
+    if not labels:
+        labels = [""] if len(paths) == 1 else names if len(set(names)) == len(names) else paths
     return [Input(*it, settings, warn, form) for it in zip(paths, labels, strict=True)]
 
 
@@ -102,7 +103,10 @@ def _window() -> Figure | None:
         return None
     from matplotlib import pyplot
 
-    figure = pyplot.figure("sdrtool plot")
+    try:
+        figure = pyplot.figure("sdrtool plot")
+    except ImportError:  # the user's matplotlib settings name a toolkit that is not there
+        return None
     return figure if figure.canvas.required_interactive_framework else None
 
 

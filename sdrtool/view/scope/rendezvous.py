@@ -161,5 +161,5 @@ def _start_server(address: Address, path: Path) -> str:
 def open_browser(url: str) -> None:
     """Not without a display, where a text browser would take over the terminal."""
     if has_display():
-        command = [sys.executable, "-m", "webbrowser", "-t", url]
+        command = [sys.executable, "-I", "-m", "webbrowser", "-t", url]
         subprocess.Popen(command, start_new_session=True, **_NO_STREAMS)
