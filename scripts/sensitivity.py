@@ -1,8 +1,8 @@
 """Packet loss against SNR beside liquid-dsp and GNU Radio, through peers/per_sweep.py.
 
 Prints a Markdown table of the SNR that each receiver needs, and exits 1 unless ours needs less.
-Debian's liquid-dsp has no K = 7 code: for those rows set LIQUID_FEC to a liquid_peer that has
-(see peers/README.md). Without one they are left out.
+Debian's liquid-dsp has no K = 7 code: for those rows set LIQUID_FEC to a liquid_peer that is
+linked to a liquid-dsp built with libfec. Without one they are left out.
 """
 
 import math
@@ -86,33 +86,17 @@ def contests(bench: Bench) -> Iterator[tuple[str, Modem, Modem, bool, float, flo
 
 
 def main() -> int:
-    print(
-        "| against | channel | 10 % loss: ours / theirs | 1 % loss: ours / theirs |\n"
-        + "|---" * 4
-        + "|"
-    )
+    print("| against | channel | 10 % loss: ours / theirs | 1 % loss: ours / theirs |")
+    print("|---|---|---|---|")
     holds = True
     with tempfile.TemporaryDirectory() as folder:
         for name, us, them, fading, our_start, their_start, margin in contests(Bench(Path(folder))):
-            pairs = list(
-                zip(
-                    needed_snrs_db(us, fading, our_start),
-                    needed_snrs_db(them, fading, their_start),
-                    strict=True,
-                )
-            )
+            ours_db = needed_snrs_db(us, fading, our_start)
+            pairs = list(zip(ours_db, needed_snrs_db(them, fading, their_start), strict=True))
             holds &= pairs[0][0] + margin < pairs[0][1] and pairs[1][0] < pairs[1][1]
             cells = [f"{a:.1f} / {b:.1f} dB".replace("inf dB", "never") for a, b in pairs]
-            print(
-                "|",
-                name,
-                "|",
-                "multipath" if fading else "AWGN",
-                "|",
-                " | ".join(cells),
-                "|",
-                flush=True,
-            )
+            row = [name, "multipath" if fading else "AWGN", *cells]
+            print(f"| {' | '.join(row)} |", flush=True)
     return 0 if holds else 1
 
 

@@ -89,14 +89,8 @@ def _forged_header(rng: Random) -> Samples:
     size = rng.choice((0, 1, _PAYLOAD_BYTES, 4095, 65535))
     version = rng.choice((16, 16, 16, 17, 18, rng.randrange(256)))
     mode, flags = rng.randrange(8) << 4 | rng.randrange(10), rng.randrange(rng.choice((32, 256)))
-    header["kind"] = (
-        version,
-        mode,
-        flags,
-        rng.choice((copies, copies, 0, 255)),
-        size & 255,
-        size >> 8,
-    )
+    claimed_copies = rng.choice((copies, copies, 0, 255))
+    header["kind"] = version, mode, flags, claimed_copies, size & 255, size >> 8
     header["id"], header["seq"] = (rng.choice((0, 1, 2**31, 2**32 - 1)) for _ in range(2))
     crc = crc32_rows(header.view(np.uint8)[None], HEADER.itemsize - 3)
     header["crc"] = crc.view(np.uint8)[:3]

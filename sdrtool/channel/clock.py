@@ -11,7 +11,7 @@ from sdrtool.arrays import Array
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.resampler import Interpolator, Resampler
 from sdrtool.kernels.resample import GROUP, ONE, resample
-from sdrtool.stage import BLOCK_ITEMS, Stage
+from sdrtool.stage import Stage, silence
 
 _SLOW_PPM = 50  # up to here, a delay that is held for a group errs by under -60 dB
 
@@ -23,9 +23,8 @@ class Delay(Stage):
         self._left = samples
 
     def feed(self, block: Array) -> Iterator[Array]:
-        while count := min(self._left, BLOCK_ITEMS):
-            self._left -= count
-            yield np.zeros(count, np.complex64)
+        count, self._left = self._left, 0
+        yield from silence(count)
         yield block
 
 

@@ -26,12 +26,12 @@ class Faults(Stage):
 
     def __init__(self, faults: list[Fault]) -> None:
         self._faults = faults
-        self.position = 0
+        self._position = 0
 
     def feed(self, block: Array) -> Iterator[Array]:
         for fault in self._faults:
-            block = fault(block, self.position)
-        self.position += block.size
+            block = fault(block, self._position)
+        self._position += block.size
         yield block
 
 

@@ -139,10 +139,8 @@ def wav_header(form: SampleFormat, rate_hz: float, data_bytes: int | None) -> by
     rate = round(rate_hz)
     if not 1 <= rate < _WRAP:
         raise SdrtoolError(f"WAV cannot hold a rate of {rate_hz:g} S/s")
-    codec, byte_rate = (
-        _FLOAT if form.kind == "f" else _PCM,
-        min(rate * form.sample_bytes, _WRAP - 1),
-    )
+    codec = _FLOAT if form.kind == "f" else _PCM
+    byte_rate = min(rate * form.sample_bytes, _WRAP - 1)
     fmt = struct.pack("<HHIIHH", codec, form.parts, rate, byte_rate, form.sample_bytes, form.bits)
     fmt += b"\0\0" if codec == _FLOAT else b""
     size = data_bytes or 0

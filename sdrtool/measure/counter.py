@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bytes, Floats, Indices
+from sdrtool.arrays import Array, Bytes, Floats
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.framing.batch import FrameBatch
 from sdrtool.framing.bit_formats import BARE_SYMBOLS, NATIVE, WIFI, BitFormat
@@ -15,9 +15,8 @@ from sdrtool.framing.kind import Flag
 from sdrtool.measure.reference import SentFile
 from sdrtool.measure.results import Result, common_name, complete
 from sdrtool.measure.table import as_json, as_table, one_line
-from sdrtool.measure.tally import ErrorTally, SentTally, SnrTally
+from sdrtool.measure.tally import ErrorTally, SentTally, SnrTally, differing_bits
 
-_ONES = np.array([byte.bit_count() for byte in range(256)], np.uint8)
 _ONE_FRAME_ONLY = (
     "send a file that fits one frame with `sdrtool frame --repeat N`, "
     "and give ber that --reference and --frames N"
@@ -123,7 +122,7 @@ class ErrorCounter(FrameConsumer):
         self.report(batch, passed)
         file = None if kind.has(Flag.TEST) else self._file
         sent = file.bodies(batch) if file else pattern_payloads(batch.ids, batch.seqs, length)
-        errors = _differing_bits(heard[:, :length], sent[:, :length])
+        errors = differing_bits(heard[:, :length], sent[:, :length])
         if file and errors[passed].any():
             if kind.bit_format.is_foreign:
                 raise SdrtoolError(
@@ -162,8 +161,3 @@ def _why_unchecked(bit_format: BitFormat) -> str:
         "these are not test frames: send `sdrtool frame --test N`, "
         "or name the file that was sent with --reference"
     )
-
-
-def _differing_bits(heard: Bytes, sent: Bytes) -> Indices:
-    """For each row."""
-    return _ONES.take(heard ^ sent).sum(axis=1, dtype=np.int64)

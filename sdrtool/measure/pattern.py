@@ -70,11 +70,7 @@ class PatternCounter(Stage):
         if self._pending.size and (count := self._compare(self._pending)) is not None:
             self._errors.add(self._pending.size, np.array([count]))
         result = self._result()
-        text = (
-            as_json(result)
-            if self._json
-            else as_table(result) + f"{'pattern':<17}{self._state()}\n"
-        )
+        text = as_json(result) if self._json else as_table(result, pattern=self._state())
         yield np.frombuffer(text.encode(), np.uint8)
 
     def summary(self) -> str:
@@ -94,11 +90,11 @@ class PatternCounter(Stage):
 
     def _compare(self, bits: Bits) -> int | None:
         """The errors in the next block, or None if it does not follow the pattern."""
-        errors = self._errors_at(self._lock, bits, _HOLD_SIGMAS) if self._lock else None
+        errors = self._errors_at(self._lock, bits, is_held=True) if self._lock else None
         if errors is None and self._blocks >= self._next_search:
             self._next_search = self._blocks + self._period // _SEARCH_BITS_PER_BLOCK
             found = self._search(bits)
-            if (errors := self._errors_at(found, bits, _LOCK_SIGMAS)) is not None:
+            if (errors := self._errors_at(found, bits, is_held=False)) is not None:
                 self._slips += self._lock is not None
                 self._lock = found
         self._position += bits.size
@@ -106,7 +102,7 @@ class PatternCounter(Stage):
         self._wrong_blocks += bool(errors)
         return errors
 
-    def _errors_at(self, lock: tuple[int, int], bits: Bits, sigmas: float) -> int | None:
+    def _errors_at(self, lock: tuple[int, int], bits: Bits, is_held: bool) -> int | None:
         place = (lock[0] + self._position) % self._period
         sent = self._pattern[place : place + bits.size] ^ np.uint8(lock[1])
         size, errors = bits.size, int(np.count_nonzero(sent != bits))
@@ -114,9 +110,9 @@ class PatternCounter(Stage):
         ones, sent_ones = np.count_nonzero(bits), np.count_nonzero(sent)
         covariance = size * (ones + sent_ones - errors) / 2 - ones * sent_ones
         spread = math.sqrt(ones * (size - ones) / size * sent_ones * (size - sent_ones))
-        is_scrap = sigmas == _HOLD_SIGMAS and size < BLOCK_BITS // 8  # too short to judge
-        is_exact = sigmas == _HOLD_SIGMAS and not errors
-        return errors if covariance > sigmas * spread or is_scrap or is_exact else None
+        if is_held and (not errors or size < BLOCK_BITS // 8):  # exact, or too short to judge
+            return errors
+        return errors if covariance > (_HOLD_SIGMAS if is_held else _LOCK_SIGMAS) * spread else None
 
     def _search(self, bits: Bits) -> tuple[int, int]:
         heard = np.fft.rfft(bits - np.float32(bits.mean()), self._fft_size)

@@ -33,6 +33,9 @@ KEYS = (
     "measured_ebn0_db",
 )
 COUNT_KEYS = ("bits", "bit_errors", "bit_errors_squared", "frames_sent", "frames", "frame_errors")
+THEORY_KEY = "theory_ber"  # a sweep adds it
+# A sweep's variable may be called scheme or fec, as it then says what that column would.
+MEASURED_KEYS = {*KEYS, THEORY_KEY} - {"scheme", "fec"}
 MIXED = "mixed"  # the scheme or code of frames that had several
 _FADING_RATIO = 1.25  # of the two means of an SNR; the estimates' own noise stays under it
 

@@ -22,7 +22,9 @@ def one_line(result: Result, unit: str = "frame") -> str:
     return f"BER {_rate(result['ber'])} ({_errors_in_bits(result)}); {frames}"
 
 
-def as_table(result: Result, esn0_db: float | None = None, fading: bool = False) -> str:
+def as_table(
+    result: Result, esn0_db: float | None = None, fading: bool = False, **more_rows: str
+) -> str:
     """With the payload symbols' measured Es/N0, theory stands beside the uncoded error rate."""
     theory = _theory(result["scheme"], esn0_db, fading)
     is_coded = result["fec"] not in (None, "none")
@@ -44,7 +46,7 @@ def as_table(result: Result, esn0_db: float | None = None, fading: bool = False)
     for name, key in ("SNR", "measured_snr_db"), ("Eb/N0", "measured_ebn0_db"):
         if result[key] is not None:
             rows.append((f"measured {name}", f"{result[key]:.2f} dB"))
-    return "".join(f"{name:<17}{text}\n" for name, text in rows)
+    return "".join(f"{name:<17}{text}\n" for name, text in [*rows, *more_rows.items()])
 
 
 def _theory(scheme: str | None, esn0_db: float | None, fading: bool) -> str:

@@ -2,12 +2,18 @@
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices
+from sdrtool.arrays import Array, Bytes, Indices
 from sdrtool.measure.interval import Spread, spread_of_series
 from sdrtool.measure.results import is_fading, mean_snr_db
 
 _MAX_BLOCKS = 512
 _SNR_LIMIT_DB = 200
+_ONES = np.array([byte.bit_count() for byte in range(256)], np.uint8)
+
+
+def differing_bits(heard: Bytes, sent: Bytes) -> Indices:
+    """For each row."""
+    return _ONES.take(heard ^ sent).sum(axis=1, dtype=np.int64)
 
 
 class ErrorTally:

@@ -131,11 +131,8 @@ class Listener:
                 cause = _CAUSES[event] if event else "the radio sent nothing for that time"
                 self._lose(name, cause, index - self._position)
             self._keep(block[min(self._position - index, received.count) : received.count], block)
-            index, expected, event = (
-                index + received.count,
-                when + received.count / self._rate,
-                None,
-            )
+            index += received.count
+            expected, event = when + received.count / self._rate, None
             if index >= 0:
                 self.settled.set()
 

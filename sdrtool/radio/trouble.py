@@ -17,14 +17,10 @@ class Trouble:
     exact: bool = True  # else it happened at or before `start`
 
     def __str__(self) -> str:
-        filled = (
-            f"{counted(self.samples, 'sample')} lost and filled with zeros; "
-            if self.samples
-            else ""
-        )
-        return (
-            f"{self.event} {'at' if self.exact else 'by'} sample {self.start}: {filled}{self.cause}"
-        )
+        text = f"{self.event} {'at' if self.exact else 'by'} sample {self.start}: "
+        if self.samples:
+            text += f"{counted(self.samples, 'sample')} lost and filled with zeros; "
+        return text + self.cause
 
     def report(self) -> Report:
         return {"event": self.event, "start": self.start, "samples": self.samples}

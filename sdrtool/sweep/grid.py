@@ -10,14 +10,12 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.measure.results import KEYS
+from sdrtool.measure.results import MEASURED_KEYS
 from sdrtool.units import parse_number
 
 MAX_POINTS = 10_000
 BATCH_NAMES = ("frames", "seed", "id")  # what `sweep` itself fills in
-THEORY_KEY = "theory_ber"
-# A variable may be called scheme or fec, as it then says what that column would.
-_TAKEN = {*BATCH_NAMES, *KEYS, THEORY_KEY} - {"scheme", "fec"}
+_TAKEN = {*BATCH_NAMES, *MEASURED_KEYS}
 
 Point = dict[str, str]
 

@@ -8,8 +8,7 @@ import re
 from collections.abc import Sequence
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.measure.results import KEYS
-from sdrtool.sweep.grid import THEORY_KEY
+from sdrtool.measure.results import KEYS, THEORY_KEY
 from sdrtool.sweep.point import PointRun
 from sdrtool.units import parse_number
 

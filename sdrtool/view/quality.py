@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from sdrtool.arrays import Bytes, Samples, power
 from sdrtool.framing.batch import FrameBatch
 from sdrtool.framing.framer import pattern_payloads
 from sdrtool.framing.kind import Flag
+from sdrtool.measure.tally import differing_bits
 
 
 def _sent_payloads(batch: FrameBatch) -> Bytes:
@@ -19,8 +18,7 @@ def _sent_payloads(batch: FrameBatch) -> Bytes:
 
 def bit_errors(batch: FrameBatch, decoded: Bytes) -> int:
     """In test frames."""
-    wrong = decoded[:, : batch.kind.payload_bytes] ^ _sent_payloads(batch)
-    return int(np.count_nonzero(np.unpackbits(wrong)))
+    return int(differing_bits(decoded[:, : batch.kind.payload_bytes], _sent_payloads(batch)).sum())
 
 
 @dataclass

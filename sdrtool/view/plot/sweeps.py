@@ -11,13 +11,11 @@ import numpy as np
 from sdrtool.arrays import Array
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import SdrtoolError
-from sdrtool.measure.results import KEYS
+from sdrtool.measure.results import MEASURED_KEYS, THEORY_KEY
 from sdrtool.view.labels import quantity, scheme_label
 from sdrtool.view.plot.table import Row, Table
 
 _MAX_ROWS = 100_000
-_THEORY = "theory_ber"
-_RESULTS = {*KEYS, _THEORY, ""} - {"scheme", "fec"}
 
 
 @dataclass(frozen=True)
@@ -39,9 +37,9 @@ class SweepTable:
         self._rows = list(islice(table.rows(), _MAX_ROWS + 1))
         if len(self._rows) > _MAX_ROWS:
             raise SdrtoolError(f"{table.name} has over {_MAX_ROWS} rows: is it for `plot trace`?")
-        self._variables = [it for it in table.columns if it not in _RESULTS]
+        self._variables = [it for it in table.columns if it and it not in MEASURED_KEYS]
         # What comes after the results was added by someone: notes, or figures of their own.
-        first = next((i for i, it in enumerate(table.columns) if it and it in _RESULTS), None)
+        first = next((i for i, it in enumerate(table.columns) if it in MEASURED_KEYS), None)
         if before := [it for it in table.columns[:first] if it]:
             self._variables = [it for it in self._variables if it in (*before, "scheme", "fec")]
 
@@ -61,7 +59,7 @@ class SweepTable:
         else:
             names += [it for it in dict.fromkeys(self._texts(x)) if it not in names]
             xs = np.array([names.index(it) for it in self._texts(x)], float)
-        columns = xs, *self._with_interval(y), self._optional(_THEORY)
+        columns = xs, *self._with_interval(y), self._optional(THEORY_KEY)
         schemes = self._texts("scheme") if "scheme" in self._table.columns else [""] * xs.size
         curves = []
         for label, members in self._groups(x, group).items():

@@ -16,6 +16,7 @@ import numpy as np
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.io.capture import Warn
+from sdrtool.io.text import encoding_of
 
 _HEAD_LINES = 200
 _MAX_LINE_CHARACTERS = 1 << 19
@@ -134,7 +135,7 @@ def read_lines(path: str, name: str) -> Iterator[str]:
     """With any byte-order mark and any line ending."""
     with open(path, "rb") as binary:
         data = binary.read(1 << 16)
-        encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        encoding = encoding_of(data)
         if data.startswith(b"PK\x03\x04"):
             raise SdrtoolError(f"{name} is a workbook: save it as CSV")
         if b"\0" in data and encoding != "utf-16":

@@ -23,7 +23,7 @@ class Waterfall:
 
     def advance(self, samples: int) -> None:
         self._end += samples
-        while self._end > _ROWS * self.row_samples < _LEAST_SPAN_S * self._rate_hz:
+        while _ROWS * self.row_samples < min(self._end, _LEAST_SPAN_S * self._rate_hz):
             halved = self._sums[::2] + self._sums[1::2]
             self._sums = np.concatenate([halved, np.zeros_like(halved)])
             self.row_samples *= 2
