@@ -48,7 +48,7 @@ class Bench:
     @property
     def kernel_peer(self) -> str:
         """The command of kernel_peer.c."""
-        return _built("kernel_peer", "-lfftw3f", "-lfec")
+        return _built("kernel_peer", "-lfftw3f")
 
     def gnuradio(self, flowgraph: str, options: str = "") -> str:
         """The command of one of gr_peer.py's flowgraphs. It must be a pipeline's only stage."""
