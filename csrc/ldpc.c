@@ -1,4 +1,6 @@
-enum { COLUMNS = 24, MAX_LAYERS = 12, MAX_BLOCKS = 88, PADDED_Z = 96, WIDTH = 2 * LANES };
+#include "common/shorts.h"
+
+enum { COLUMNS = 24, MAX_LAYERS = 12, MAX_BLOCKS = 88, PADDED_Z = 96 };
 enum { MAX_VECTORS = PADDED_Z / WIDTH, MAX_LENGTH = COLUMNS * PADDED_Z };
 /* Soft bits are whole numbers, UNIT to a natural log. The limits keep any sum within 16 bits. */
 enum { UNIT = 16, OFFSET = 7, MAX_INPUT = 1500, MAX_MESSAGE = 2047, CERTAIN = 6000 };
@@ -46,41 +48,6 @@ void sdr_ldpc_encode(const int8_t *shifts, size_t n_layers, size_t z, const uint
             encode_word(shifts, n_layers, z, data, coded);
         }
     }
-}
-
-INLINE vs load_shorts(const int16_t *p)
-{
-    vs x;
-    memcpy(&x, p, sizeof x);
-    return x;
-}
-
-INLINE void store_shorts(int16_t *p, vs x) { memcpy(p, &x, sizeof x); }
-
-/* `excess` is most(a - b, 0), for a and b that are not negative. */
-#ifdef X86
-INLINE vs least(vs a, vs b) { return (vs)X86(min_epi16)((x86_int)a, (x86_int)b); }
-INLINE vs most(vs a, vs b) { return (vs)X86(max_epi16)((x86_int)a, (x86_int)b); }
-INLINE vs excess(vs a, vs b) { return (vs)X86(subs_epu16)((x86_int)a, (x86_int)b); }
-#else
-INLINE vs least(vs a, vs b) { return ((a < b) & a) | (~(a < b) & b); }
-INLINE vs most(vs a, vs b) { return ((a > b) & a) | (~(a > b) & b); }
-INLINE vs excess(vs a, vs b) { return most(a, b) - b; }
-#endif
-#if SDR_LEVEL > 0
-INLINE vs size_of(vs a) { return (vs)X86(abs_epi16)((x86_int)a); }
-#else
-INLINE vs size_of(vs a) { return most(a, -a); }
-#endif
-
-INLINE vs signed_as(vs size, vs sign)
-{
-#if SDR_LEVEL == 2
-    x86_int kept = (x86_int)size;
-    return (vs)_mm512_mask_sub_epi16(kept, _mm512_movepi16_mask((x86_int)sign), (x86_int){0}, kept);
-#else
-    return (size ^ sign >> 15) - (sign >> 15);
-#endif
 }
 
 /* The z checks of a layer fill the lanes; lanes past z repeat the first ones. A column's beliefs

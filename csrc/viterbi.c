@@ -1,4 +1,6 @@
-enum { MEMORY = 6, STATES = 64, WIDTH = 2 * LANES, VECTORS = STATES / WIDTH, WORD = 16 };
+#include "common/shorts.h"
+
+enum { MEMORY = 6, STATES = 64, VECTORS = STATES / WIDTH, WORD = 16 };
 enum { TOGETHER = VECTORS == 2 ? 3 : 1 }; /* as many trellises as the registers hold */
 /* The generators with the newest bit lowest, as it is in a state. */
 enum { FIRST_TAPS = 0155, SECOND_TAPS = 0117 };
@@ -39,13 +41,8 @@ INLINE void zip_states(vs even, vs odd, vs *pair)
 /* Keeps the better of two paths into a state, and its history. */
 INLINE void survive(vs low, vs high, vs low_history, vs high_history, vs *score, vs *history)
 {
-    vs high_wins = high > low;
-#ifdef X86
-    *score = (vs)X86(max_epi16)((x86_int)low, (x86_int)high);
-#else
-    *score = (high_wins & high) | (~high_wins & low);
-#endif
-    *history = (high_wins & high_history) | (~high_wins & low_history);
+    *score = most(low, high);
+    *history = choose_shorts(high > low, high_history, low_history);
 }
 
 INLINE size_t path_items(size_t steps) { return STATES * (steps / WORD + 1); }
@@ -102,7 +99,7 @@ INLINE void run_trellises(const int8_t *soft, size_t rows, size_t steps, const v
         for (size_t r = 0; r < rows; r++) {
             UNROLL
             for (int v = 0; v < VECTORS; v++)
-                memcpy(paths + r * path_items(steps) + v * WIDTH, &history[r][v], sizeof(vs));
+                store_shorts(paths + r * path_items(steps) + v * WIDTH, history[r][v]);
         }
     }
 }
