@@ -4,7 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scripts.bench.harness import Bench, Call, Pipeline, Ratio, Row, noise, random_bytes, same_as
+from scripts.bench.harness import (
+    Bench,
+    BenchError,
+    Call,
+    Pipeline,
+    Ratio,
+    Row,
+    noise,
+    random_bytes,
+    same_as,
+)
 from sdrtool.fec import CODES
 
 BATCH_BITS = 1 << 17
@@ -12,13 +22,16 @@ PEER_FRAME_BITS = 2048
 
 
 def decoder(name: str, frame_bits: int, ebn0_db: float, worst_ber: float) -> Call:
-    """From float soft bits, so rounding them is part of the work."""
+    """From float soft bits, so rounding them is part of the work. Every frame holds wrong signs,
+    so none can be read off without decoding."""
     code = CODES[name]
     bits = np.random.default_rng(1).integers(0, 2, (BATCH_BITS // frame_bits, frame_bits), np.uint8)
     coded = code.encode(bits)
     variance = coded.size / bits.size / 2 / 10 ** (ebn0_db / 10)
     heard = 1 - 2.0 * coded + noise(coded.size, 2 * variance).real.reshape(coded.shape)
     soft = (2 * heard / variance).astype(np.float32)
+    if not ((soft < 0) != coded).any(axis=1).all():
+        raise BenchError(f"at {ebn0_db} dB some frames need no decoding")
     return Call(
         lambda: code.decode(soft, frame_bits),
         bits.size,

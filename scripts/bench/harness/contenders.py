@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, runtime_checkable
 
 from scripts.bench.harness.checks import SAMPLE_BYTES, Check
 from scripts.bench.harness.workbench import NOTHING, PIPE, Bench, BenchError
@@ -28,6 +28,14 @@ class Contender(Protocol):
         """Do the work once, and check it."""
 
 
+@runtime_checkable
+class Piped(Protocol):
+    """A contender whose data passes through files or pipes."""
+
+    def limit_s(self, bench: Bench) -> float:
+        """What a trial would cost with `cat` in its place."""
+
+
 @dataclass(frozen=True)
 class Pipeline:
     """Bash lines joined by " | ", from the file `source` on stdin to a file on stdout."""
@@ -42,14 +50,13 @@ class Pipeline:
     def trial(self, bench: Bench) -> Trial:
         with self.source.open("rb") as file:
             head = bench.file(file.read(_START_UP_BYTES))
-        output = bench.file()
-        start_up = bench.run(self.start_up_line or self.line, head, output, worst_status=1)
+        start_up = bench.run(self.start_up_line or self.line, head, bench.file(), worst_status=1)
+        output = bench.output(self.line)
         usage = bench.run(self.line, self.source, output, self.worst_status)
         if not self.check(output):
             raise BenchError(f"`{self.line}` gave the wrong output")
         counted = output if self.items == "samples out" else self.source
         items = counted.stat().st_size / SAMPLE_BYTES if isinstance(self.items, str) else self.items
-        output.unlink()
         return Trial(items, usage.cpu_s, start_up.cpu_s, max(usage.peaks_mb))
 
     def limit_s(self, bench: Bench) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from scripts.bench.harness.contenders import Contender, Pipeline, Trial
+from scripts.bench.harness.contenders import Contender, Piped, Trial
 from scripts.bench.harness.workbench import Bench, BenchError
 
 
@@ -33,9 +33,10 @@ class Ratio:
     def measure(self, bench: Bench) -> Outcome:
         # In turns, so that a busy spell of the machine falls on both.
         turns = [(self.ours.trial(bench), self.peer.trial(bench)) for _ in range(bench.runs)]
+        bench.discard_outputs()
         ours, peer = (_best(trials) for trials in zip(*turns, strict=True))
         ratio = _rate(ours) / _rate(peer)
-        limit_s = self.ours.limit_s(bench) if isinstance(self.ours, Pipeline) else 0
+        limit_s = self.ours.limit_s(bench) if isinstance(self.ours, Piped) else 0
         start_ups = [f"{it.start_up_s * 1e3:.0f}" if it.start_up_s else "-" for it in (ours, peer)]
         cells = (
             *(self.work, self.against, _figure(_rate(ours) / 1e6), _figure(_rate(peer) / 1e6)),

@@ -35,6 +35,7 @@ class Bench:
     def __init__(self, folder: Path, runs: int = 3) -> None:
         self.folder, self.runs = folder, runs
         self._numbers = itertools.count()
+        self._outputs: dict[str, Path] = {}
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         self._environment = {**os.environ, "PATH": path}
         for name in "SDRTOOL_LINK", "PYTHONDONTWRITEBYTECODE":
@@ -61,6 +62,18 @@ class Bench:
         with path.open("wb") as file:
             file.write(content if isinstance(content, bytes) else content.tobytes())
         return path
+
+    def output(self, line: str) -> Path:
+        """The file that all of a line's trials write, until `discard_outputs`. Each then takes the
+        memory that the last one's output has only just freed. A virtual machine hands memory that
+        has lain free back to its host, and charges the next writer several times over for it."""
+        if line not in self._outputs:
+            self._outputs[line] = self.file()
+        return self._outputs[line]
+
+    def discard_outputs(self) -> None:
+        while self._outputs:
+            self._outputs.popitem()[1].unlink()
 
     def make(self, line: str, source: Path = NOTHING) -> Path:
         """A new scratch file that holds a pipeline's output."""
