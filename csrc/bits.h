@@ -3,9 +3,9 @@
 void sdr_crc32_rows(const uint8_t *rows, size_t n_rows, size_t stride, size_t n,
                     const uint32_t *tables, uint32_t *crcs);
 
-/* y[r][k] = x[r][order[k]], for rows of n_in items in and n_out items out. */
+/* y[r][k] = x[r][order[k]], for rows of n_in items in and n_out items out. work holds n_in. */
 void sdr_pick_bytes(const uint8_t *x, size_t n_rows, size_t n_in, const int32_t *order,
-                    size_t n_out, uint8_t *y);
+                    size_t n_out, uint32_t *work, uint8_t *y);
 void sdr_pick_floats(const float *x, size_t n_rows, size_t n_in, const int32_t *order,
                      size_t n_out, float *y);
 

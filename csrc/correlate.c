@@ -1,4 +1,4 @@
-enum { TILE_VECTORS = 4, GOLAY = 128, GOLAY_CHUNK = 1024 };
+enum { TILE_VECTORS = 4, GOLAY = 128, DOUBLINGS = 7, TOGETHER = 4, FETCH_AHEAD = 1024 };
 
 /* Works on interleaved parts: x times the taps' real parts and x times their imaginary parts are
  * summed apart and combined once at the end, so the inner loop has no shuffle. */
@@ -32,51 +32,89 @@ void sdr_correlate(const float *x, const float *taps, size_t n_taps, float *y, s
         correlate_tile(x + at, taps, n_taps, y + at, 1, 2 * n_out - at);
 }
 
-typedef struct {
-    float a[GOLAY_CHUNK + GOLAY + MAX_LANES], b[GOLAY_CHUNK + GOLAY + MAX_LANES];
-} __attribute__((aligned(64))) golay_pair;
+#define BACK_1(i) ((i) + LANES - 1)
+#define BACK_2(i) ((i) + LANES - 2)
+#define BACK_4(i) ((i) + LANES - 4)
+#define BACK_8(i) ((i) + LANES - 8 % LANES)
 
-/* The sequence's own recursion gives its correlation in seven additions a sample, not 127. This
- * is two of its doublings. */
-INLINE void quadruple_golay(golay_pair *pair, const float *a, const float *b, size_t k, size_t part)
+/* The last vectors to enter each doubling's delay, of 2^doubling samples. */
+typedef struct {
+    vf held[DOUBLINGS][GOLAY / 2 / LANES];
+} delays;
+
+/* early = the stream of which `now` is run number `tick`, 2^doubling samples earlier. */
+INLINE void delay(delays *state, int doubling, size_t tick, const vf now[TOGETHER], vf early[TOGETHER])
 {
-    vf first = load(a + k) + load(b + k + part);
-    vf second = load(a + k + 2 * part) - load(b + k + 3 * part);
-    store(pair->a + k, first + second);
-    store(pair->b + k, first - second);
+    size_t vectors = ((size_t)1 << doubling) / LANES, back = min_size(vectors ? vectors : 1, TOGETHER);
+    vf *held = state->held[doubling] + (vectors > TOGETHER ? tick * TOGETHER % vectors : 0);
+    UNROLL
+    for (size_t i = 0; i < TOGETHER; i++) {
+        vf before = i < back ? held[i] : now[i - back];
+        switch (vectors ? -1 : doubling) {
+        case 0: early[i] = SHUFFLE(vi, before, now[i], EACH_LANE(BACK_1, 0)); break;
+        case 1: early[i] = SHUFFLE(vi, before, now[i], EACH_LANE(BACK_2, 0)); break;
+        case 2: early[i] = SHUFFLE(vi, before, now[i], EACH_LANE(BACK_4, 0)); break;
+        case 3: early[i] = SHUFFLE(vi, before, now[i], EACH_LANE(BACK_8, 0)); break;
+        default: early[i] = before;
+        }
+    }
+    UNROLL
+    for (size_t i = 0; i < back; i++)
+        held[i] = now[TOGETHER - back + i];
+}
+
+/* In place, each value becomes the sum of the 128 that end with it, or else their correlation: the
+ * sequence's own recursion gives that in 13 additions, not 127. */
+INLINE void sum_window(delays *state, size_t tick, int with_signs, vf a[TOGETHER])
+{
+    vf b[TOGETHER], early[TOGETHER];
+    UNROLL
+    for (int doubling = 0; doubling < DOUBLINGS; doubling++) {
+        delay(state, doubling, tick, a, early);
+        UNROLL
+        for (size_t i = 0; i < TOGETHER; i++) {
+            vf late = with_signs && doubling ? b[i] : a[i];
+            a[i] = early[i] + late, b[i] = early[i] - late;
+        }
+    }
+}
+
+/* Adds the windows that end at the `count` samples from `first` on and have an excess. */
+static __attribute__((noinline)) size_t note_hits(const float *excess, size_t first, size_t count, int64_t *found)
+{
+    size_t n_found = 0;
+    for (size_t k = 0; k < count; k++)
+        if (excess[k] > 0 && first + k >= GOLAY - 1)
+            found[n_found++] = (int64_t)(first + k - (GOLAY - 1));
+    return n_found;
 }
 
 size_t sdr_find_golay(const float *x, size_t n_positions, float threshold, int64_t *found)
 {
-    golay_pair re, im;
-    float energy[GOLAY_CHUNK + GOLAY + MAX_LANES] __attribute__((aligned(64)));
-    size_t n_found = 0;
-    for (size_t first = 0; first < n_positions; first += GOLAY_CHUNK) {
-        size_t count = min_size(GOLAY_CHUNK, n_positions - first), span = count + GOLAY - 1;
-        for (size_t k = 0; k < span + LANES; k += LANES) {
-            vc heard = load_some_complex(x + 2 * (first + min_size(k, span)),
-                                         span - min_size(k, span));
-            store(re.a + k, heard.re), store(im.a + k, heard.im), store(energy + k, cpower(heard));
-        }
+    delays states[3] = {0};
+    size_t n = n_positions ? n_positions + GOLAY - 1 : 0, n_found = 0;
+    for (size_t k = 0, tick = 0; k < n; k += TOGETHER * LANES, tick++) {
+        float padded[2 * TOGETHER * LANES];
+        const float *heard = x + 2 * k;
+        size_t count = min_size(TOGETHER * LANES, n - k);
+        if (count < TOGETHER * LANES)
+            heard = memcpy(memset(padded, 0, sizeof padded), heard, 2 * count * sizeof *x);
+        prefetch(heard, FETCH_AHEAD, 2 * TOGETHER * LANES);
+        vf re[TOGETHER], im[TOGETHER], energy[TOGETHER], most = splat(0);
         UNROLL
-        for (size_t part = 1; part < GOLAY / 2; part *= 4) {
-            span -= 3 * part;
-            for (size_t k = 0; k < span; k += LANES) {
-                quadruple_golay(&re, re.a, part == 1 ? re.a : re.b, k, part);
-                quadruple_golay(&im, im.a, part == 1 ? im.a : im.b, k, part);
-                float *e = energy + k;
-                store(e, load(e) + load(e + part) + (load(e + 2 * part) + load(e + 3 * part)));
-            }
+        for (size_t i = 0; i < TOGETHER; i++) {
+            vc some = load_complex(heard + 2 * i * LANES);
+            re[i] = some.re, im[i] = some.im, energy[i] = cpower(some);
         }
-        for (size_t k = 0, half = GOLAY / 2; k < count; k += LANES) {
-            vc sum = {load(re.a + k) + load(re.b + k + half), load(im.a + k) + load(im.b + k + half)};
-            vi hit = cpower(sum) > (load(energy + k) + load(energy + k + half)) * (threshold * GOLAY);
-            if (!any(hit))
-                continue;
-            for (size_t lane = 0; lane < min_size(LANES, count - k); lane++)
-                if (hit[lane])
-                    found[n_found++] = (int64_t)(first + k + lane);
+        sum_window(states, tick, 1, re), sum_window(states + 1, tick, 1, im);
+        sum_window(states + 2, tick, 0, energy);
+        UNROLL
+        for (size_t i = 0; i < TOGETHER; i++) {
+            re[i] = cpower((vc){re[i], im[i]}) - energy[i] * (threshold * GOLAY);
+            most = vmax(re[i], most);
         }
+        if (any(most > 0))
+            n_found += note_hits(memcpy(padded, re, sizeof re), k, count, found + n_found);
     }
     return n_found;
 }

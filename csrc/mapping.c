@@ -1,21 +1,28 @@
-enum { CHUNK = 256, MAX_BITS = 8 };
+enum { CHUNK = 256, MAX_BITS = 8, FETCH_AHEAD = 1024 };
 
 INLINE void map_rows(const uint8_t *bits, size_t n_rows, size_t n_bits, size_t width,
                      const float *points, float *symbols)
 {
+    size_t whole = n_bits / width;
     for (size_t row = 0; row < n_rows; row++, bits += n_bits) {
-        size_t k = 0;
-        for (; k + width <= n_bits; k += width, symbols += 2) {
-            size_t label = 0;
+        for (size_t first = 0; first < whole; first += CHUNK) {
+            size_t count = min_size(CHUNK, whole - first);
+            uint8_t labels[CHUNK]; /* a loop of their own can be vectorised */
+            for (size_t k = 0; k < count; k++) {
+                uint8_t label = 0;
+                UNROLL
+                for (size_t i = 0; i < width; i++)
+                    label = (uint8_t)(2 * label + (bits[(first + k) * width + i] & 1));
+                labels[k] = label;
+            }
             UNROLL
-            for (size_t i = 0; i < width; i++)
-                label = 2 * label + (bits[k + i] & 1);
-            memcpy(symbols, points + 2 * label, 2 * sizeof *points);
+            for (size_t k = 0; k < count; k++, symbols += 2)
+                memcpy(symbols, points + 2 * labels[k], 2 * sizeof *points);
         }
-        if (k < n_bits) {
+        if (whole * width < n_bits) {
             size_t label = 0;
-            for (size_t i = 0; i < width; i++)
-                label = 2 * label + (k + i < n_bits && bits[k + i] & 1);
+            for (size_t k = whole * width; k < (whole + 1) * width; k++)
+                label = 2 * label + (k < n_bits && bits[k] & 1);
             memcpy(symbols, points + 2 * label, 2 * sizeof *points);
             symbols += 2;
         }
@@ -114,10 +121,11 @@ INLINE void store_bits(vf *planes, int bits, float *soft, size_t left)
             store_some(soft + i * LANES, planes[i], left * bits - i * LANES);
 }
 
-INLINE void demap_chunk(const float *symbols, size_t n, const float *weights, const float *points,
-                        int bits, float *soft)
+INLINE void demap_chunk(const float *symbols, size_t n, const float *weights,
+                        const float *restrict points, int bits, float *restrict soft)
 {
     for (size_t k = 0; k < n; k += LANES) {
+        prefetch(symbols + 2 * k, FETCH_AHEAD, 2 * LANES);
         vc y = load_some_complex(symbols + 2 * k, n - k);
         vf weight = load_some(weights + k, n - k), planes[MAX_BITS];
         if (bits % 2) {
@@ -144,12 +152,15 @@ void sdr_demap(const float *symbols, size_t n_rows, size_t n, const float *relia
                size_t period, const float *points, int bits_per_symbol, float *soft)
 {
     float weights[CHUNK];
+    /* Chunks of whole periods can all use the same weights. */
+    size_t whole = period <= CHUNK ? CHUNK / period * period : 0, chunk = whole ? whole : CHUNK;
     for (size_t row = 0; row < n_rows; row++)
-        for (size_t first = 0; first < n; first += CHUNK) {
-            size_t count = min_size(CHUNK, n - first), at = row * n + first;
+        for (size_t first = 0; first < n; first += chunk) {
+            size_t count = min_size(chunk, n - first), at = row * n + first;
             const float *in = symbols + 2 * at;
             float *out = soft + at * (size_t)bits_per_symbol;
-            unroll_cycle(reliability + row * period, period, first, count, weights);
+            if (!first || !whole)
+                unroll_cycle(reliability + row * period, period, first, count, weights);
             switch (bits_per_symbol) {
             case 1: demap_chunk(in, count, weights, points, 1, out); break;
             case 2: demap_chunk(in, count, weights, points, 2, out); break;

@@ -1,4 +1,5 @@
 #include "common/decide.h"
+#include "common/fused.h"
 
 enum { TILE = 64, TILE_FLOATS = 2 * TILE * TILE, SPARE_ORDERS = 3 };
 enum { SUM_RE, SUM_IM, SUM_ENERGY, SUM_ERROR, SUMS };
@@ -50,38 +51,79 @@ typedef struct {
     vf score, slope_score, information, slope_information;
 } evidence;
 
-/* Weighs the cells of columns c on, and adds to their sums. Returns the gains' error. */
-INLINE vc weigh_cells(const sdr_ofdm_tracker *t, int bits, size_t c, vc cell, vc gain, vf noise,
-                      vf offset, size_t columns, float *sums, evidence *row)
+/* What weighing needs of the gains and noise of LANES columns. */
+typedef struct {
+    vc gain, inverse; /* a cell over its gain and size is the cell times conj(inverse) */
+    vf scale, power, weight, offset; /* size^2; of the gain, times that; over the noise; from the centre */
+} columns;
+
+INLINE void describe_columns(const sdr_ofdm_tracker *t, int bits, const float *gains,
+                             const float *noise, float centre, columns *known)
+{
+    for (size_t c = 0; c < t->n_carriers; c += LANES, known++) {
+        vi is_data = bits ? load(t->is_data + c) > 0 : (vi){0};
+        vc gain = load_complex(gains + 2 * c);
+        vf power = fused_power(gain), size = choose(is_data, splat(t->amplitude), splat(1));
+        known->gain = gain, known->inverse = cscale(gain, 1 / (power * size + 1e-20f));
+        known->scale = size * size, known->power = power * known->scale;
+        known->weight = known->power / load(noise + c), known->offset = load(t->frequencies + c) - centre;
+    }
+}
+
+/* heard = `count` cells, turned back and divided by their gains. */
+INLINE void equalise_tile(const float *cells, size_t count, const columns *known, double phase,
+                          double slope, vc *heard)
+{
+    size_t vectors = (count + LANES - 1) / LANES;
+    vf phase_cycles = splat((float)(phase * (0.5 / M_PI))), slope_cycles = splat((float)(slope * (0.5 / M_PI)));
+    for (size_t first = 0; first < vectors; first += ABREAST) {
+        size_t v[ABREAST];
+        vf cycles[ABREAST];
+        vc turns[ABREAST], still[ABREAST];
+        EACH_ABREAST(i) {
+            v[i] = min_size(first + (size_t)i, vectors - 1);
+            cycles[i] = fused(known[v[i]].offset, slope_cycles, phase_cycles);
+            still[i] = fused_mulc(load_complex(cells + 2 * v[i] * LANES), known[v[i]].inverse);
+        }
+        quick_phasors(cycles, turns);
+        EACH_ABREAST(i) heard[first + (size_t)i] = fused_mulc(still[i], turns[i]);
+    }
+}
+
+/* Weighs the cells of columns c on, of which data cells from n_filled on are empty, and adds to
+ * their sums. Returns the gains' error. */
+INLINE vc weigh_cells(const sdr_ofdm_tracker *t, int bits, int is_sure, size_t c, vc heard,
+                      const columns *known, size_t n_filled, float *sums, evidence *row)
 {
     vi is_data = bits ? load(t->is_data + c) > 0 : (vi){0};
-    vf power = cpower(gain), size = choose(is_data, splat(t->amplitude), splat(1));
-    vf weight = power * size * size / noise;
-    vc heard = cscale(cmulc(cell, gain), 1 / (power * size + 1e-20f));
+    vf weight = known->weight, twice = weight + weight;
     decision d = {{splat(0), splat(0)}, splat(0), splat(0)};
     if (bits > 0)
-        d = decide(heard, weight, bits);
-    vi empty = is_data & (bits < 0 ? ~(vi){0} : LANE_INDEX >= (int)columns - (int)c);
+        d = is_sure ? decide_hard(heard, bits) : decide(heard, weight, bits);
+    vi empty = is_data & (bits < 0 ? ~(vi){0} : LANE_INDEX >= (int)n_filled - (int)c);
     vi unsure = is_data & ~empty;
     vc sent = {choose(is_data, (vf)((vi)d.mean.re & unsure), splat(1)), (vf)((vi)d.mean.im & unsure)};
-    vf doubt = (vf)((vi)(d.variance_re + d.variance_im) & unsure), energy = cpower(sent) + doubt;
-    vc match = cmulc(heard, sent);
-    /* Doubt about a decision takes away from what it says of the phase. */
-    vf lost = heard.im * heard.im * d.variance_re + heard.re * heard.re * d.variance_im;
-    vf information = 2 * weight * (energy - 2 * weight * (vf)((vi)lost & unsure));
-    vf score = 2 * weight * vclamp(match.im, 2);
-    information = vmax(information, -2 * weight);
-    row->score += score, row->slope_score += score * offset;
-    row->information += information, row->slope_information += information * offset * offset;
+    vc match = bits ? fused_mulc(heard, sent) : heard;
+    vf energy = fused_power(sent), miss = fused_power(csub(heard, sent)), information = twice * energy;
+    if (bits > 0 && !is_sure) { /* doubt about a decision takes away from what it says of the phase */
+        vf doubt = (vf)((vi)(d.variance_re + d.variance_im) & unsure);
+        vf lost = fused(heard.im * heard.im, d.variance_re, heard.re * heard.re * d.variance_im);
+        energy += doubt, miss += doubt;
+        information = vmax(twice * fused(-twice, (vf)((vi)lost & unsure), energy), -twice);
+    }
+    vf score = twice * vclamp(match.im, 2);
+    row->score += score, row->slope_score = fused(score, known->offset, row->slope_score);
+    row->information += information;
+    row->slope_information = fused(information, known->offset * known->offset, row->slope_information);
 
-    vf scale = size * size;
-    vc error = cmul(gain, cscale((vc){match.re - energy, match.im}, scale));
-    vf miss = (vf)((vi)((cpower(csub(heard, sent)) + doubt) * power * scale) & ~empty);
-    vf adds[SUMS] = {error.re, error.im, energy * scale, miss};
+    vc error = fused_mul(known->gain, (vc){match.re - energy, match.im});
+    vf adds[SUMS] = {error.re, error.im, energy, (vf)((vi)miss & ~empty)};
     UNROLL
-    for (size_t s = 0; s < SUMS; s++)
-        store(sums + s * t->width + c, load(sums + s * t->width + c) + adds[s]);
-    return cscale(error, choose(is_data, splat(1 / (t->amplitude * t->amplitude)), splat(1)));
+    for (size_t s = 0; s < SUMS; s++) {
+        float *sum = sums + s * t->width + c;
+        store(sum, fused(adds[s], s == SUM_ERROR ? known->power : known->scale, load(sum)));
+    }
+    return error;
 }
 
 /* Each coefficient's alpha: the Kalman filter's, nearly, for its acceleration over the noise. */
@@ -162,45 +204,47 @@ INLINE void steer(const sdr_ofdm_tracker *t, sdr_angle_loop *phase, sdr_angle_lo
     }
 }
 
-/* Returns the number of rows that it weighed. */
-INLINE size_t track_burst(const sdr_ofdm_tracker *given, int bits, const float *grid, size_t n_rows,
-                        const float *noise, float *gains, float *trends, const float *steps,
-                        sdr_angle_loop *loops, float *turns, float *sums, float *gain_rows)
+/* Returns the number of rows that it weighed. If it `is_sure`, that is one in four. */
+INLINE size_t track_burst(const sdr_ofdm_tracker *given, int bits, int is_sure, const float *grid,
+                          size_t n_rows, const float *noise, float *gains, float *trends,
+                          const float *steps, columns *known, sdr_angle_loop *loops, float *turns,
+                          float *sums, float *gain_rows)
 {
     const sdr_ofdm_tracker settings = *given, *t = &settings; /* so that no store can alias it */
     float centre = weighted_centre(t, gains, noise);
     sdr_angle_loop phase = loops[0], slope = loops[1];
     phase.angle += slope.angle * centre, phase.rate += slope.rate * centre;
-    size_t weighed = 0, skip = !t->pace && n_rows > 4 && has_ample_snr(given, gains, noise) ? 3 : 0;
+    size_t weighed = 0, apart = is_sure ? 4 : 1, is_moving = !is_sure && t->pace;
     memset(sums, 0, SUMS * t->width * sizeof *sums);
     for (size_t r = 0; r < n_rows; r++, grid += 2 * t->width) {
         predict(&phase, t->wander), predict(&slope, t->wander + 2);
         if (fabs(phase.angle) > M_PI)
             phase.angle = remainder(phase.angle, 2 * M_PI);
-        turns[2 * r] = (float)(phase.angle - slope.angle * centre);
-        turns[2 * r + 1] = (float)slope.angle;
-        if (r & skip)
-            continue;
-        weighed++;
-        size_t columns = r + 1 < n_rows ? t->width : t->last_columns;
-        evidence row = {splat(0), splat(0), splat(0), splat(0)};
-        if (t->pace)
-            memcpy(gain_rows + 2 * r * t->width, gains, 2 * t->width * sizeof *gains);
-        for (size_t first = 0; first < t->n_carriers; first += TILE) {
-            size_t count = min_size(TILE, t->n_carriers - first);
-            tile errors;
-            for (size_t k = 0, c = first; k < count; k += LANES, c += LANES) {
-                vf offset = load(t->frequencies + c) - centre;
-                vc turn = phasor_of_radians((float)phase.angle + (float)slope.angle * offset);
-                vc error = weigh_cells(t, bits, c, cmulc(load_complex(grid + 2 * c), turn),
-                                       load_complex(gains + 2 * c), load(noise + c), offset, columns,
-                                       sums, &row);
-                store(errors.re + k, error.re), store(errors.im + k, error.im);
+        if (r % apart == 0) {
+            weighed++;
+            size_t n_filled = r + 1 < n_rows ? t->width : t->last_columns;
+            evidence row = {splat(0), splat(0), splat(0), splat(0)};
+            if (!r || is_moving)
+                describe_columns(t, bits, gains, noise, centre, known);
+            if (is_moving)
+                memcpy(gain_rows + 2 * r * t->width, gains, 2 * t->width * sizeof *gains);
+            for (size_t first = 0; first < t->n_carriers; first += TILE) {
+                size_t count = min_size(TILE, t->n_carriers - first);
+                vc heard[TILE / LANES];
+                tile errors;
+                prefetch(grid + 2 * first, 4 * apart * t->width, 2 * TILE);
+                equalise_tile(grid + 2 * first, count, known + first / LANES, phase.angle, slope.angle, heard);
+                for (size_t k = 0, c = first; k < count; k += LANES, c += LANES) {
+                    vc error = weigh_cells(t, bits, is_sure, c, heard[k / LANES], known + c / LANES,
+                                           n_filled, sums, &row);
+                    if (is_moving)
+                        store(errors.re + k, error.re), store(errors.im + k, error.im);
+                }
+                if (is_moving)
+                    move_gains(t, first, count, steps, &errors, gains, trends);
             }
-            if (t->pace)
-                move_gains(t, first, count, steps, &errors, gains, trends);
+            steer(t, &phase, &slope, &row);
         }
-        steer(t, &phase, &slope, &row);
         turns[2 * r] = (float)(phase.angle - slope.angle * centre);
         turns[2 * r + 1] = (float)slope.angle;
     }
@@ -215,19 +259,23 @@ void sdr_ofdm_track(const sdr_ofdm_tracker *tracker, const float *grid, size_t n
                     float *rows_weighed, float *gain_rows, float *work)
 {
     size_t width = tracker->width, moving = tracker->pace != 0;
+    columns *known = aligned(work + width);
     for (size_t b = 0; b < n_bursts; b++) {
         if (moving)
             choose_steps(tracker, envelopes + b * width, noise + b * width, work);
-#define TRACK(bits)                                                                      \
-    rows_weighed[b] = (float)track_burst(                                                \
-        tracker, bits, grid + 2 * b * n_rows * width, n_rows, noise + b * width,         \
-        gains + 2 * b * width, trends + 2 * b * width, work, loops + 2 * b,              \
+        int is_sure = !moving && n_rows > 4 && has_ample_snr(tracker, gains + 2 * b * width, noise + b * width);
+#define TRACK(bits, is_sure)                                                                \
+    rows_weighed[b] = (float)track_burst(                                                   \
+        tracker, bits, is_sure, grid + 2 * b * n_rows * width, n_rows, noise + b * width,   \
+        gains + 2 * b * width, trends + 2 * b * width, work, known, loops + 2 * b,          \
         turns + 2 * b * n_rows, sums + b * SUMS * width, gain_rows + 2 * moving * b * n_rows * width)
-        switch (tracker->bits) { /* constants for the commonest */
-        case 0: TRACK(0); break;
-        case 2: TRACK(2); break;
-        case 6: TRACK(6); break;
-        default: TRACK(tracker->bits);
+        switch (is_sure ? 10 + tracker->bits : tracker->bits) { /* constants for the commonest */
+        case 0: TRACK(0, 0); break;
+        case 2: TRACK(2, 0); break;
+        case 6: TRACK(6, 0); break;
+        case 12: TRACK(2, 1); break;
+        case 16: TRACK(6, 1); break;
+        default: TRACK(tracker->bits, is_sure);
         }
     }
 }

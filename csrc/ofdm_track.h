@@ -10,7 +10,8 @@ typedef struct {
     const float *frequencies, *is_data;
     int bits;            /* of a data cell; 0 if they are known too, -1 to go by the pilots alone */
     size_t last_columns; /* in the last row, data cells from this column on are empty */
-    float ample_snr;     /* if every carrier has more, and it is not 0, one row in four is enough */
+    float ample_snr;     /* if every carrier has more, and it is not 0, one row in four is enough,
+                          * with hard decisions */
     float amplitude;     /* of the data cells' constellation */
     double wander[4];    /* variance gained in a row by the phase, its rate, the slope, its rate */
     double phase_gain, frequency_gain; /* if the first is not 0, these replace the phase's filter */
@@ -27,7 +28,7 @@ typedef struct {
  * conj(decision), its real and then its imaginary parts; of the decisions' energy; and of the
  * squared error; rows_weighed[b] = the rows in those sums.
  * If the gains move, they and their coefficients' `trends` are updated, and
- * gain_rows[b][r] is set to the gains predicted for row r. `work` holds `width` floats. */
+ * gain_rows[b][r] is set to the gains predicted for row r. `work` holds 9 * width + 16 floats. */
 void sdr_ofdm_track(const sdr_ofdm_tracker *tracker, const float *grid, size_t n_bursts,
                     size_t n_rows, const float *noise, float *gains, float *trends,
                     const float *envelopes, sdr_angle_loop *loops, float *turns, float *sums,

@@ -1,101 +1,126 @@
+#include "common/fused.h"
 #include "common/lane_fft.h"
 
-enum { PRODUCT_RE, PRODUCT_IM, ENERGY, EARLY_RE, EARLY_IM, LATE_RE, LATE_IM, SUMS };
+/* Rows of sums over each step. If the lag is a whole number of steps, the late samples' moments
+ * are the early ones' further on, and their rows are not made. */
+enum { PRODUCT_RE, PRODUCT_IM, EARLY, LATE = EARLY + 3, SUMS = LATE + 3 };
+enum { MEAN_RE, MEAN_IM, ENERGY }; /* the moments */
+enum { FETCH_AHEAD = 1024 };
 
-/* Sums over each of LANES steps. They are spread over `vectors` vectors, which are then folded. */
-INLINE void sum_steps(const float *x, size_t left, size_t step, size_t lag, int vectors, float *sums,
-                      size_t sums_stride)
+INLINE void add_moments(vf *moments, vc x, int is_first)
 {
-    vf parts[SUMS][LANES];
+    moments[MEAN_RE] = is_first ? x.re : moments[MEAN_RE] + x.re;
+    moments[MEAN_IM] = is_first ? x.im : moments[MEAN_IM] + x.im;
+    moments[ENERGY] = is_first ? fused_power(x) : moments[ENERGY] + fused_power(x);
+}
+
+/* Sums over each of LANES steps, from `left` samples and then zeros. They are spread over
+ * `vectors` vectors, and neighbours are folded together as soon as both are there. */
+INLINE void sum_steps(const float *x, size_t left, size_t step, size_t lag, int vectors, int rows,
+                      float *sums, size_t sums_stride)
+{
+    vf waiting[5][SUMS], parts[SUMS] = {{0}};
     size_t depth = step / (size_t)vectors, at = 0;
     UNROLL
     for (int v = 0; v < vectors; v++) {
-        vc product = {splat(0), splat(0)}, early_sum = product, late_sum = product;
-        vf energy = splat(0);
-        for (size_t k = 0; k < depth && at < left; k++, at += LANES) {
-            vc early = load_some_complex(x + 2 * at, left - at);
-            vc late = load_some_complex(x + 2 * (at + lag), left - at);
-            product = cadd(product, cmulc(late, early));
-            energy += cpower(early) + cpower(late);
-            early_sum = cadd(early_sum, early), late_sum = cadd(late_sum, late);
+        for (size_t k = 0; k < depth; k++, at += LANES) {
+            size_t early_at = min_size(at, left), late_at = min_size(at + lag, left);
+            prefetch(x + 2 * late_at, FETCH_AHEAD, 2 * LANES);
+            vc early = load_some_complex(x + 2 * early_at, left - early_at);
+            vc late = load_some_complex(x + 2 * late_at, left - late_at);
+            vc product = fused_mulc(late, early);
+            parts[PRODUCT_RE] = k ? parts[PRODUCT_RE] + product.re : product.re;
+            parts[PRODUCT_IM] = k ? parts[PRODUCT_IM] + product.im : product.im;
+            add_moments(parts + EARLY, early, !k), add_moments(parts + LATE, late, !k);
         }
-        parts[PRODUCT_RE][v] = product.re, parts[PRODUCT_IM][v] = product.im;
-        parts[ENERGY][v] = energy;
-        parts[EARLY_RE][v] = early_sum.re, parts[EARLY_IM][v] = early_sum.im;
-        parts[LATE_RE][v] = late_sum.re, parts[LATE_IM][v] = late_sum.im;
+        int folds = __builtin_ctz(~(unsigned)v);
+        UNROLL
+        for (int s = 0; s < rows; s++) {
+            UNROLL
+            for (int fold = 0; fold < folds; fold++)
+                parts[s] = evens(waiting[fold][s], parts[s]) + odds(waiting[fold][s], parts[s]);
+            waiting[folds][s] = parts[s];
+        }
     }
     UNROLL
-    for (int s = 0; s < SUMS; s++) {
-        UNROLL
-        for (int count = vectors / 2; count; count /= 2) {
-            UNROLL
-            for (int v = 0; v < count; v++) {
-                vf a = parts[s][2 * v], b = parts[s][2 * v + 1];
-                parts[s][v] = evens(a, b) + odds(a, b);
-            }
-        }
-        store(sums + s * sums_stride, parts[s][0]);
-    }
+    for (int s = 0; s < rows; s++)
+        store(sums + s * sums_stride, parts[s]);
 }
 
 static void sum_any_steps(const float *x, size_t left, size_t step, size_t lag, float *sums,
                           size_t sums_stride)
 {
     switch (min_size(step, LANES)) {
-    case 1: sum_steps(x, left, step, lag, 1, sums, sums_stride); break;
-    case 2: sum_steps(x, left, step, lag, 2, sums, sums_stride); break;
-    case LANES: sum_steps(x, left, step, lag, LANES, sums, sums_stride); break;
+    case 1: sum_steps(x, left, step, lag, 1, SUMS, sums, sums_stride); break;
+    case 2: sum_steps(x, left, step, lag, 2, SUMS, sums, sums_stride); break;
+    case LANES: sum_steps(x, left, step, lag, LANES, SUMS, sums, sums_stride); break;
 #if LANES > 8
-    case 8: sum_steps(x, left, step, lag, 8, sums, sums_stride); break;
+    case 8: sum_steps(x, left, step, lag, 8, SUMS, sums, sums_stride); break;
 #endif
-    default: sum_steps(x, left, step, lag, 4, sums, sums_stride);
+    default: sum_steps(x, left, step, lag, 4, SUMS, sums, sums_stride);
     }
 }
 
-/* In place: the first three sums become a segment's covariance and twice its variance. */
-static void sum_segments(float *sums, size_t stride, size_t count, size_t length, size_t step)
+/* In place: each item of the rows becomes the sum of `length` from it on. */
+INLINE void sum_segments(float *sums, size_t stride, size_t rows, size_t count, size_t length)
 {
-    vf share = splat(1.f / (float)(length * step));
-    for (size_t m = 0; m < count; m += LANES) {
-        vf total[SUMS] = {{0}};
-        for (size_t k = 0; k < length; k++) {
+    for (float *row = sums; row < sums + rows * stride; row += stride)
+        for (size_t m = 0; m < count; m += LANES) {
+            vf total = load(row + m);
             UNROLL
-            for (int s = 0; s < SUMS; s++)
-                total[s] += load(sums + s * stride + m + k);
+            for (size_t k = 1; k < length; k++)
+                total += load(row + m + k);
+            store(row + m, total);
         }
-        vc early = {total[EARLY_RE], total[EARLY_IM]}, late = {total[LATE_RE], total[LATE_IM]};
-        vc of_means = cscale(cmulc(late, early), share);
-        store(sums + PRODUCT_RE * stride + m, total[PRODUCT_RE] - of_means.re);
-        store(sums + PRODUCT_IM * stride + m, total[PRODUCT_IM] - of_means.im);
+}
+
+/* In place: the first three rows become each segment's covariance and twice its variance. */
+static void remove_means(float *sums, const float *late, size_t stride, size_t count, size_t samples)
+{
+    const float *early = sums + EARLY * stride;
+    vf share = splat(1.f / (float)samples);
+    for (size_t m = 0; m < count; m += LANES) {
+        vc first = {load(early + MEAN_RE * stride + m), load(early + MEAN_IM * stride + m)};
+        vc second = {load(late + MEAN_RE * stride + m), load(late + MEAN_IM * stride + m)};
+        vf energy = load(early + ENERGY * stride + m) + load(late + ENERGY * stride + m);
+        vc of_means = cscale(fused_mulc(second, first), share);
+        store(sums + PRODUCT_RE * stride + m, load(sums + PRODUCT_RE * stride + m) - of_means.re);
+        store(sums + PRODUCT_IM * stride + m, load(sums + PRODUCT_IM * stride + m) - of_means.im);
         /* The excess keeps the rounding of pure DC from looking like a signal. */
-        store(sums + ENERGY * stride + m,
-              1.00002f * total[ENERGY] - (cpower(early) + cpower(late)) * share);
+        store(sums + EARLY * stride + m,
+              1.00002f * energy - (fused_power(first) + fused_power(second)) * share);
     }
 }
 
 void sdr_repeat_coherence(const float *x, size_t n_positions, const sdr_repeat_pattern *pattern,
                           float *work, float *coherence)
 {
-    size_t step = pattern->step, lag = pattern->lag_samples;
+    size_t step = pattern->step, lag = pattern->lag_samples, length = pattern->segment_steps;
     size_t n_starts = n_positions + (size_t)pattern->segment_starts[pattern->n_segments - 1];
-    size_t n_steps = n_starts + pattern->segment_steps, stride = n_steps + 2 * MAX_LANES;
+    size_t n_samples = (n_starts + length) * step + lag, shared = lag % step ? 0 : lag / step;
+    size_t n_steps = n_starts + length + shared, stride = (n_steps / MAX_LANES + 3) * MAX_LANES;
+    work = aligned(work);
     for (size_t m = 0; m < n_steps + LANES; m += LANES) {
-        size_t done = min_size(m, n_steps) * step, left = n_steps * step - done;
-        const float *from = x + 2 * done;
-        if (step == 8 && left >= 8 * LANES)
-            sum_steps(from, 8 * LANES, 8, lag, LANES < 8 ? LANES : 8, work + m, stride);
+        size_t done = min_size(m * step, n_samples), left = n_samples - done;
+        if (step == 8 && shared && left >= 8 * LANES + lag) /* the commonest, with constants */
+            sum_steps(x + 2 * done, SIZE_MAX, 8, lag & UINT32_MAX, LANES < 8 ? LANES : 8, LATE, work + m, stride);
         else
-            sum_any_steps(from, left, step, lag, work + m, stride);
+            sum_any_steps(x + 2 * done, left, step, lag, work + m, stride);
     }
-    sum_segments(work, stride, n_starts, pattern->segment_steps, step);
+    if (length == 10)
+        sum_segments(work, stride, shared ? LATE : SUMS, n_starts + shared, 10);
+    else
+        sum_segments(work, stride, shared ? LATE : SUMS, n_starts + shared, length);
+    const float *late = shared ? work + EARLY * stride + shared : work + LATE * stride;
+    remove_means(work, late, stride, n_starts, length * step);
     for (size_t m = 0; m < n_positions; m += LANES) {
         vc covariance = {splat(0), splat(0)};
         vf variance = splat(1e-35f);
         for (size_t i = 0; i < pattern->n_segments; i++) {
             const float *at = work + m + pattern->segment_starts[i];
-            vc segment = {load(at + PRODUCT_RE * stride), load(at + PRODUCT_IM * stride)};
-            covariance = cadd(covariance, cscale(segment, splat(pattern->signs[i])));
-            variance += load(at + ENERGY * stride);
+            covariance.re = fused(load(at + PRODUCT_RE * stride), splat(pattern->signs[i]), covariance.re);
+            covariance.im = fused(load(at + PRODUCT_IM * stride), splat(pattern->signs[i]), covariance.im);
+            variance += load(at + EARLY * stride);
         }
         store_some_complex(coherence + 2 * m, cscale(covariance, 2 / variance), n_positions - m);
     }

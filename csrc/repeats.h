@@ -10,8 +10,8 @@ typedef struct {
 /* For m < n_positions, the pattern's signed sum of covariances between x from m * step on and its
  * lagged self, over the same sum of variances: coherence[m], complex, of size 0 to 1. Each
  * segment's mean is removed, so DC counts for nothing. With n = n_positions + the last segment's
- * end, it reads n * step + lag_samples samples, and work holds 7 * (n + 32) floats.
- * A result does not depend on its place in the call. */
+ * end, it reads n * step + lag_samples samples, and work holds
+ * 8 * (n + lag_samples / step + 64) floats. A result does not depend on its place in the call. */
 void sdr_repeat_coherence(const float *x, size_t n_positions, const sdr_repeat_pattern *pattern,
                           float *work, float *coherence);
 

@@ -24,6 +24,14 @@ INLINE vf decide_axis(vf heard, vf reliability, int levels, float half_step, vf 
     return boundary + side;
 }
 
+INLINE vf nearest_level(vf heard, int levels, float half_step)
+{
+    if (levels == 2)
+        return (vf)((vu)splat(half_step) | ((vu)heard & 0x80000000u));
+    vf below = vround(vclamp(heard * (0.5f / half_step), (float)levels / 2 - 0.5f) - 0.5f);
+    return (below + 0.5f) * (2 * half_step);
+}
+
 /* Folded into the first octant, the nearest points are those at 0 and 45 degrees. */
 INLINE decision decide_8psk(vc heard, vf reliability)
 {
@@ -57,4 +65,15 @@ INLINE decision decide(vc heard, vf reliability, int bits)
     d.mean.re = decide_axis(heard.re, reliability, levels, half_step, &d.variance_re);
     d.mean.im = decide_axis(heard.im, reliability, levels, half_step, &d.variance_im);
     return d;
+}
+
+/* The same where there is no doubt: the nearest point. */
+INLINE decision decide_hard(vc heard, int bits)
+{
+    if (bits % 2)
+        return decide(heard, splat(1e9f), bits);
+    int levels = 1 << bits / 2;
+    float half_step = sqrtf(1.5f / (float)(levels * levels - 1));
+    return (decision){{nearest_level(heard.re, levels, half_step), nearest_level(heard.im, levels, half_step)},
+                      splat(0), splat(0)};
 }

@@ -20,9 +20,9 @@
 #elif SDR_LEVEL == 2
 #pragma GCC target("avx512f,avx512bw,avx512dq,avx512vl")
 #elif SDR_LEVEL == 1 && defined(__clang__)
-#pragma clang attribute push(__attribute__((target("avx2"))), apply_to = function)
+#pragma clang attribute push(__attribute__((target("avx2,fma"))), apply_to = function)
 #elif SDR_LEVEL == 1
-#pragma GCC target("avx2")
+#pragma GCC target("avx2,fma")
 #endif
 
 #include "simd.h"

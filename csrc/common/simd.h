@@ -258,3 +258,12 @@ INLINE void transpose(vf rows[LANES])
 
 /* The first vector-aligned address in a work area, which must have 64 bytes to spare. */
 INLINE void *aligned(void *work) { return (void *)(((uintptr_t)work + 63) & ~(uintptr_t)63); }
+
+/* Starts to fetch the cache lines of so many floats. The CPU's own prefetching stops at each page,
+ * and falls behind a loop that does much for each line. The address need not be a valid one. */
+INLINE void prefetch(const float *p, size_t ahead, size_t floats)
+{
+    UNROLL
+    for (size_t k = 0; k < floats; k += MAX_LANES)
+        __builtin_prefetch((const void *)((uintptr_t)p + (ahead + k) * sizeof *p));
+}

@@ -34,13 +34,13 @@ def pick(rows: Array, order: NDArray[np.int32]) -> Array:
     count, width = rows.shape
     require_within(order, 1, width)
     result = np.empty((count, order.size), rows.dtype)
-    is_float = rows.dtype == np.float32
-    kernel, dtype = (
-        (lib.sdr_pick_floats, np.float32) if is_float else (lib.sdr_pick_bytes, np.uint8)
-    )
-    source, target = (it.view(np.uint8) if it.dtype == np.int8 else it for it in (rows, result))
-    indices = pointer(order, np.int32)
-    kernel(pointer(source, dtype), count, width, indices, order.size, pointer(target, dtype))
+    shape = count, width, pointer(order, np.int32), order.size
+    if rows.dtype == np.float32:
+        lib.sdr_pick_floats(pointer(rows, np.float32), *shape, pointer(result, np.float32))
+    else:
+        source, target = (it.view(np.uint8) if it.dtype == np.int8 else it for it in (rows, result))
+        work = pointer(np.empty(width, np.uint32), np.uint32)
+        lib.sdr_pick_bytes(pointer(source, np.uint8), *shape, work, pointer(target, np.uint8))
     return result
 
 

@@ -13,6 +13,7 @@ from sdrtool.kernels.native import (
     lib,
     pointer,
     require_within,
+    scratch,
     struct_pointer,
 )
 
@@ -22,6 +23,7 @@ LOCK = np.dtype(
         *(("dc", "c8"), ("gain", "f4"), ("noise", "f4")),
     ]
 )
+_NO_FILLER = np.empty(0, np.complex64)
 
 
 class Grid:
@@ -41,12 +43,14 @@ class Grid:
         self.pilot_columns = np.flatnonzero(is_pilot)
         runs = np.flatnonzero(np.diff(~is_pilot, prepend=False, append=False)).astype(np.int32)
         runs[1::2] -= runs[::2]
+        bins = np.array(carriers, np.int32) % fft_size
         self._arrays = (
-            pointer(np.array(carriers, np.int32) % fft_size, np.int32),
+            pointer(self.padded(bins), np.int32),
+            pointer(np.append(bins[~is_pilot], bins[is_pilot]), np.int32),
             pointer(runs, np.int32),
             pointer(self.frequencies, np.float32),
         )
-        sizes = fft_size, prefix, self.width, self.count, runs.size // 2
+        sizes = fft_size, prefix, self.width, self.count, self.data_columns.size, runs.size // 2
         self._struct = ffi.new("sdr_ofdm_layout *", (*sizes, *self._arrays))
 
     def padded(self, values: Array) -> Array:
@@ -55,8 +59,8 @@ class Grid:
         result[..., : self.count] = values
         return result
 
-    def fill(self, symbols: Samples, table: Samples, first: int) -> Samples:
-        """Whole rows of data symbols, among the pilots of `table` from its row `first` on."""
+    def fill(self, symbols: Samples, table: Samples) -> Samples:
+        """Whole rows of data symbols, among the pilots of `table`, whose rows repeat."""
         rows = symbols.shape[1] // self.data_columns.size
         grid = aligned_empty((len(symbols), rows, self.width))
         lib.sdr_ofdm_fill(
@@ -66,26 +70,43 @@ class Grid:
             rows,
             pointer(table, np.complex64, max(len(table), 1) * self.width),
             len(table),
-            first,
             pointer(grid, np.complex64),
         )
         return grid
 
-    def synthesise(self, grid: Samples, gain: float, bursts: Samples, offset: int) -> None:
-        """Write each burst's symbols, with prefixes, into its row of `bursts` from `offset` on."""
-        count, rows, _ = grid.shape
-        if not 0 <= offset <= bursts.shape[1] - rows * (self.fft_size + self.prefix):
-            raise IndexError(f"{rows} symbols do not fit in {bursts.shape[1]} samples")
+    def synthesise(
+        self,
+        symbols: Samples,
+        pilots: Samples,
+        bursts: Samples,
+        offset: int = 0,
+        *,
+        gain: float,
+        data_gain: complex = 1,
+        first_pilots: int = 0,
+        filler: Samples = _NO_FILLER,
+    ) -> int:
+        """Write each row of data `symbols` as OFDM symbols, into its row of `bursts` from `offset`
+        on, and return where they end. The rows of `pilots` repeat. `filler` completes the last."""
+        (count, length), width = symbols.shape, self.data_columns.size
+        end = offset + -(-length // width) * (self.fft_size + self.prefix)
+        if offset < 0 or end > bursts.shape[1] or not len(pilots):
+            raise IndexError(f"samples {offset} to {end} are not within {bursts.shape[1]}")
+        arrays = (
+            pointer(symbols, np.complex64),
+            pointer(filler, np.complex64, -length % width),
+            pointer(pilots, np.complex64, len(pilots) * self.pilot_columns.size),
+        )
+        gains = gain * data_gain.real, gain * data_gain.imag, gain
         lib.sdr_ofdm_synthesise(
             self._struct,
-            pointer(grid, np.complex64, count * rows * self.width),
+            ffi.new("sdr_ofdm_cells *", (*arrays, length, len(pilots), first_pilots, *gains)),
             count,
-            rows,
-            gain,
             *transform_tables(self.fft_size, 3),
             pointer(bursts, np.complex64, count * bursts.shape[1]) + 2 * offset,
             bursts.shape[1],
         )
+        return end
 
     def transform(
         self,
@@ -115,7 +136,8 @@ class Grid:
             period if sent.ndim == 3 else 0,
             period,
             first,
-            *transform_tables(self.fft_size, 4),
+            transform_tables(self.fft_size, 0)[0],
+            scratch(100 * (self.fft_size + MAX_LANES)),
             pointer(grid, np.complex64),
         )
         return grid
@@ -133,6 +155,7 @@ class Grid:
             pointer(gains, np.complex64, count * gain_rows * self.width),
             gain_rows,
             pointer(turns, np.float32, 2 * count * rows),
+            scratch(10 * self.width + 3 * MAX_LANES),
             pointer(symbols, np.complex64),
             symbols.shape[1],
         )

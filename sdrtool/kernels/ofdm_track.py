@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Samples
-from sdrtool.kernels.native import ffi, lib, pointer, scratch
+from sdrtool.kernels.native import MAX_LANES, ffi, lib, pointer, scratch
 from sdrtool.kernels.ofdm_grid import Grid
 
 TILE = 64
@@ -84,7 +84,7 @@ def track(
         pointer(sums, np.float32),
         pointer(weighed, np.float32),
         pointer(gain_rows, np.complex64),
-        scratch(grid.width),
+        scratch(9 * grid.width + MAX_LANES),
     )
     return Pass(turns, sums, weighed, gain_rows if tracker.pace else gains[:, None])
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.kernels.fft import transform_tables
-from sdrtool.kernels.native import ffi, lib, pointer, require_within
+from sdrtool.kernels.native import ffi, lib, pointer, require_within, scratch
 
 _CHUNK_POSITIONS = 4096  # keeps the sums in cache
 
@@ -29,15 +29,16 @@ class RepeatPattern:
         self._struct = ffi.new(
             "sdr_repeat_pattern *", (step, lag, len(starts), length // step, *self._arrays)
         )
-        self._steps = int(firsts[-1]) + length // step
-        self.span = (self._steps + 1) * step + lag  # samples read for one position
+        self.span = (
+            int(firsts[-1]) + length // step + 1
+        ) * step + lag  # samples read for one position
 
     def coherence(self, samples: Samples) -> Samples:
         """How well the pattern fits, from 0 to 1 in size, at every `step` where it has room.
         The angle is what the carrier offset turns through in one lag."""
         result = np.empty(max((samples.size - self.span) // self.step + 1, 0), np.complex64)
         source, target = pointer(samples, np.complex64), pointer(result, np.complex64)
-        work = pointer(np.empty(7 * (_CHUNK_POSITIONS + self._steps + 32), np.float32), np.float32)
+        work = scratch(8 * (_CHUNK_POSITIONS + self.span // self.step + 64))
         for first in range(0, result.size, _CHUNK_POSITIONS):
             count = min(_CHUNK_POSITIONS, result.size - first)
             at = source + 2 * first * self.step

@@ -126,7 +126,7 @@ class PayloadReader:
         headers, locks = self._headers, self._locks  # through self, this would be a cycle
 
         def header(which: Indices) -> Samples:
-            sent = grid.fill(waveform.header_cells(kind, headers[which]), waveform.pilot_table, 0)
+            sent = grid.fill(waveform.header_cells(kind, headers[which]), waveform.pilot_table)
             return grid.transform(buffer.samples, buffer.start, locks[which], rows, sent)
 
         if methods.are_ours and kind.bit_format is not BARE_SYMBOLS:

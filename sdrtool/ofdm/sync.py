@@ -188,7 +188,7 @@ class OfdmSync(Listener):
         training = training_cells(waveform, buffer, locks)
         cells = waveform.header_cells(kind_of(headers), headers)
         # Only the header's first row is sure to have arrived.
-        sent = layout.grid.fill(cells, waveform.pilot_table, 0)[:, :1]
+        sent = layout.grid.fill(cells, waveform.pilot_table)[:, :1]
         rows = range(training.shape[1], training.shape[1] + 1)
         header = layout.grid.transform(buffer.samples, buffer.start, locks, rows, sent)
         channel, count = ChannelState.unknown(waveform, locks, training), len(layout.carriers)

@@ -11,6 +11,7 @@ from sdrtool.dsp.sequences import random_bits
 from sdrtool.errors import SdrtoolError
 from sdrtool.framing.batch import FrameBatch
 from sdrtool.framing.consumer import Transmitter
+from sdrtool.framing.kind import FrameKind
 from sdrtool.ofdm.waveform import OfdmWaveform
 from sdrtool.stage import BLOCK_ITEMS, silence
 
@@ -22,21 +23,23 @@ def preamble_samples(waveform: OfdmWaveform, gain: float) -> Samples:
     grid, preamble = waveform.layout.grid, waveform.preamble
     samples = np.empty((1, waveform.preamble_samples), np.complex64)
     samples[0, : preamble.chips.size] = preamble.chips
-    cells = grid.padded(preamble.symbols.astype(np.complex64))
-    grid.synthesise(cells[None], gain, samples, preamble.chips.size)
+    cells = preamble.symbols.astype(np.complex64)
+    data, pilots = (cells.take(it, axis=1) for it in (grid.data_columns, grid.pilot_columns))
+    grid.synthesise(data.reshape(1, -1), pilots, samples, preamble.chips.size, gain=gain)
     return samples[0]
 
 
 @lru_cache(maxsize=8)
-def _filler(scheme: Scheme, count: int) -> Samples:
+def _filler(scheme: Scheme, count: int, is_sent: bool) -> Samples:
     bits = random_bits(_FILLER_SEED, count * scheme.bits_per_symbol)
-    return scheme.modulate(bits[None])[:, :count]
+    return scheme.modulate(bits[None])[0, :count] * np.float32(is_sent)
 
 
 class OfdmTransmitter(Transmitter):
     def __init__(self, waveform: OfdmWaveform, gap: int) -> None:
         super().__init__()
         self._waveform, self._layout, self._gap = waveform, waveform.layout, gap
+        self._pilots = waveform.pilot_values()
         self._preambles: dict[float, Samples] = {}
 
     def send(self, batch: FrameBatch) -> Iterator[Array]:
@@ -46,64 +49,68 @@ class OfdmTransmitter(Transmitter):
                 f"these are {batch.kind.bit_format.name} frames, which {waveform.description} "
                 f"can't carry: give every stage the same --link, as in `{waveform.frame_command}`"
             )
-        together = 2 * BLOCK_ITEMS // (waveform.burst_samples(batch.kind) + self._gap)
-        if together:
-            for first in range(0, len(batch), together):
-                yield self._whole_bursts(batch[first : first + together])
-        else:
-            for first in range(len(batch)):
-                yield from self._long_burst(batch[first : first + 1])
+        headers = waveform.header_cells(batch.kind, batch.headers)
+        together = BLOCK_ITEMS // (waveform.burst_samples(batch.kind) + self._gap)
+        for first in range(0, len(batch), max(together, 1)):
+            rows = slice(first, first + max(together, 1))
+            parts = batch.kind, headers[rows], batch.symbols[rows]
+            yield from [self._whole_bursts(*parts)] if together else self._long_burst(*parts)
 
-    def _whole_bursts(self, batch: FrameBatch) -> Samples:
+    def _whole_bursts(self, kind: FrameKind, headers: Samples, payloads: Samples) -> Samples:
         waveform, layout = self._waveform, self._layout
-        length, gain = waveform.burst_samples(batch.kind), self._gain(batch)
-        bursts = np.empty((len(batch), length + self._gap), np.complex64)
-        bursts[:, : waveform.preamble_samples] = self._preamble(gain)
-        grid = layout.grid.fill(self._data_cells(batch), waveform.pilot_table, 0)
-        layout.grid.synthesise(grid, gain, bursts, waveform.preamble_samples)
-        symbols_end = length - layout.window
-        bursts[:, symbols_end:] = 0
+        bursts = np.empty((len(headers), waveform.burst_samples(kind) + self._gap), np.complex64)
+        end = waveform.preamble_samples
+        bursts[:, :end] = self._preamble(self._gain(kind))
+        end = self._synthesise(kind, headers, 0, bursts, end)
+        end = self._synthesise(kind, payloads, waveform.header_rows(kind), bursts, end)
+        bursts[:, end:] = 0
         if layout.window:
-            symbols = bursts[:, waveform.preamble.chips.size : symbols_end]
-            bursts[:, symbols_end:length] = self._fade_edges(symbols, 0)
+            symbols = bursts[:, waveform.preamble.chips.size : end]
+            bursts[:, end : end + layout.window] = self._fade_edges(symbols, 0)
         return bursts.ravel()
 
-    def _long_burst(self, frame: FrameBatch) -> Iterator[Samples]:
+    def _long_burst(self, kind: FrameKind, header: Samples, payload: Samples) -> Iterator[Samples]:
         """The same samples, in pieces: a thin layout can make a burst of gigabytes."""
-        waveform, layout, gain = self._waveform, self._layout, self._gain(frame)
-        piece = self._preamble(gain)[None].copy()
+        waveform, layout = self._waveform, self._layout
+        piece = self._preamble(self._gain(kind))[None].copy()
         tail = self._fade_edges(piece[:, waveform.preamble.chips.size :], 0)
         yield piece[0]
-        cells, step = self._data_cells(frame), max(BLOCK_ITEMS // layout.symbol_samples, 1)
-        for row in range(0, cells.size // layout.data_count, step):
-            some = cells[:, row * layout.data_count : (row + step) * layout.data_count]
-            grid = layout.grid.fill(some, waveform.pilot_table, row)
-            piece = np.empty((1, grid.shape[1] * layout.symbol_samples), np.complex64)
-            layout.grid.synthesise(grid, gain, piece, 0)
-            tail = self._fade_edges(piece, tail)
-            yield piece[0]
+        row, step = 0, max(BLOCK_ITEMS // layout.symbol_samples, 1) * layout.data_count
+        for cells in header, payload:
+            for first in range(0, cells.size, step):
+                some = cells[:, first : first + step]
+                rows = layout.rows_for(some.size)
+                piece = np.empty((1, rows * layout.symbol_samples), np.complex64)
+                self._synthesise(kind, some, row, piece, 0)
+                tail, row = self._fade_edges(piece, tail), row + rows
+                yield piece[0]
         yield tail[0]
         yield from silence(self._gap)
 
-    def _gain(self, batch: FrameBatch) -> float:
-        return self._waveform.symbol_power(batch.kind.scheme) ** -0.5
+    def _synthesise(
+        self, kind: FrameKind, cells: Samples, first_row: int, bursts: Samples, offset: int
+    ) -> int:
+        """Rows of the header or of the payload, counted from the header's first."""
+        waveform, spare = self._waveform, -kind.payload_symbols % self._layout.data_count
+        is_payload = first_row >= waveform.header_rows(kind)
+        return self._layout.grid.synthesise(
+            cells,
+            self._pilots,
+            bursts,
+            offset,
+            gain=self._gain(kind),
+            data_gain=waveform.payload_gain(kind.scheme) if is_payload else 1,
+            first_pilots=first_row,
+            filler=_filler(kind.scheme, spare, waveform.fills_last_row),
+        )
+
+    def _gain(self, kind: FrameKind) -> float:
+        return self._waveform.symbol_power(kind.scheme) ** -0.5
 
     def _preamble(self, gain: float) -> Samples:
         if gain not in self._preambles:
             self._preambles[gain] = preamble_samples(self._waveform, gain)
         return self._preambles[gain]
-
-    def _data_cells(self, batch: FrameBatch) -> Samples:
-        """Those of the header's rows and then the payload's."""
-        waveform, kind = self._waveform, batch.kind
-        spare = -kind.payload_symbols % self._layout.data_count
-        filler = _filler(kind.scheme, spare) * np.float32(waveform.fills_last_row)
-        header = waveform.header_cells(kind, batch.headers)
-        parts = header, batch.symbols, np.broadcast_to(filler, (len(batch), spare))
-        cells = np.concatenate(parts, axis=1)
-        if (gain := waveform.payload_gain(kind.scheme)) != 1:
-            cells[:, header.shape[1] :] *= np.complex64(gain)
-        return cells
 
     def _fade_edges(self, samples: Samples, tail: Samples | float) -> Samples:
         """In place, fade each symbol in over the cyclic continuation of the one before, which for

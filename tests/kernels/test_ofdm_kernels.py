@@ -23,8 +23,9 @@ LAYOUTS = [make_layout(), make_layout(100, 7), make_layout(8, 0)]
 
 
 @pytest.mark.parametrize("step", [1, 2, 4, 8, 16, 64])
-def test_repeat_coherence(step):
-    x, lag, length = noise(300 * step) + 5, 8 * step + 3, 8 * step
+@pytest.mark.parametrize("odd_samples", [0, 3])
+def test_repeat_coherence(step, odd_samples):
+    x, lag, length = noise(300 * step) + 5, 8 * step + odd_samples, 8 * step
     found = RepeatPattern(lag, [0, 9 * step], length, [1, -1], step).coherence(x)
     assert found.size > 250
     for m in 0, 17, found.size - 1:
@@ -74,13 +75,16 @@ def test_fill_synthesise_transform_and_equalise(layout):
     grid, n, symbol = layout.grid, layout.fft_size, layout.symbol_samples
     data = noise(2 * 19 * layout.data_count).reshape(2, -1)
     table = grid.padded(noise(5 * grid.count, seed=2).reshape(5, -1))
-    cells = grid.fill(data, table, 3)
-    expected = np.tile(table[(3 + np.arange(19)) % 5], (2, 1, 1))
+    cells = grid.fill(data, table)
+    expected = np.tile(table[np.arange(19) % 5], (2, 1, 1))
     expected[:, :, grid.data_columns] = data.reshape(2, 19, -1)
     np.testing.assert_array_equal(cells, expected)
 
     bursts = np.zeros((2, 19 * symbol + 10), np.complex64)
-    grid.synthesise(cells, 0.5, bursts, 4)
+    pilots = np.roll(table.take(grid.pilot_columns, axis=1), 3, axis=0)
+    data[1, -2:] = cells[1, -1, grid.data_columns[-2:]] = data[0, -2:]
+    options = {"gain": 0.5, "data_gain": 1j, "first_pilots": 3, "filler": data[0, -2:] / 1j}
+    assert grid.synthesise(data[:, :-2] / 1j, pilots, bursts, 4, **options) == 19 * symbol + 4
     spectra = np.zeros((2, 19, n), complex)
     spectra[:, :, layout.carriers] = cells[:, :, : grid.count]
     bodies = np.fft.ifft(spectra)[:, :, np.arange(-layout.prefix, n)] * n / 2
