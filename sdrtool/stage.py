@@ -50,6 +50,10 @@ class Stage:
         """Take a contiguous, non-empty block of `input_dtype`, and yield what is now complete."""
         raise NotImplementedError
 
+    def intake(self) -> Array | None:
+        """Its own memory for the next block, if reading into that saves it a copy."""
+        return None
+
     def drain(self) -> Iterator[Array]:
         """Yield what is left at the end of the input."""
         yield from ()

@@ -77,7 +77,7 @@ def read_blocks(
             return f"{source.bytes_read / source.total_bytes:.0%} of the input"
         return f"{format_number(source.bytes_read, 'B')} read"
 
-    for block in source.blocks(stage.input_dtype or np.uint8, stage.block_items):
+    for block in source.blocks(stage.input_dtype or np.uint8, stage.block_items, stage.intake):
         yield block
         sink.require_reader()
         # The stage that reads the file knows how far the work is; the others would overwrite it.

@@ -26,7 +26,7 @@ class SampleBuffer:
 
     @property
     def samples(self) -> Samples:
-        """All that is held. Like every view, it is valid until the next `append`."""
+        """All that is held. Like every view, it is valid until the next `append` or `room`."""
         return self.view(self.start, self.end)
 
     def view(self, start: int, end: int) -> Samples:
@@ -39,19 +39,21 @@ class SampleBuffer:
         """A copy of `width` samples from each start."""
         return cut_rows(self.samples, starts - self.start, width)
 
-    def append(self, block: Samples) -> None:
-        if self._leader:
-            self.end += block.size
-            return
-        if self.end + block.size - self._origin > self._store.size:
+    def room(self, count: int) -> Samples:
+        """Where the next `count` samples will go. A block that lies there is appended in place."""
+        if self.end + count - self._origin > self._store.size:
             held = self.samples
             # Leaving as much room as is held keeps the copying linear in the stream's length.
-            needed = 2 * held.size + block.size
+            needed = 2 * held.size + count
             if needed > self._store.size:
-                self._store = np.empty(needed + block.size // 2, np.complex64)
+                self._store = np.empty(needed + count // 2, np.complex64)
             self._store[: held.size] = held
             self._origin = self.start
-        self.wild_samples += copy_finite(block, self._store[self.end - self._origin :])
+        return self._store[self.end - self._origin :][:count]
+
+    def append(self, block: Samples) -> None:
+        if not self._leader:
+            self.wild_samples += copy_finite(block, self.room(block.size))
         self.end += block.size
 
     def reserve(self, end: int) -> None:

@@ -37,6 +37,8 @@ class Listener(Stage):
 class FrameConsumer(Listener):
     """Reads a frame stream, and hands each run of frames to `consume`."""
 
+    block_items = 2 * Listener.block_items  # it needs little memory for each
+
     def __init__(self) -> None:
         self._reader = FrameReader()
 
@@ -45,6 +47,9 @@ class FrameConsumer(Listener):
 
     def feed(self, block: Array) -> Iterator[Array]:
         yield from self._consume_all(self._reader.read(block))
+
+    def intake(self) -> Array:
+        return self._reader.buffer.room(self.block_items)
 
     def drain(self) -> Iterator[Array]:
         yield from self._consume_all(self._reader.finish())

@@ -88,7 +88,7 @@ class _OffsetReader(FrameReader):
 
     def _lock(self, starts: Indices, width: int, sent: Samples, scheme: Scheme) -> _Locked:
         """Fit offset, gain and DC to each frame's known start, and follow the phase from there."""
-        buffer, (count, length) = self._buffer, sent.shape
+        buffer, (count, length) = self.buffer, sent.shape
         heard = buffer.rows(starts, length)
         level = heard.mean(axis=1)
         heard -= level[:, None]

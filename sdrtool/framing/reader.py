@@ -34,13 +34,13 @@ class FrameReader:
     def __init__(self) -> None:
         self.frames_found = 0
         self.unknown_frames = 0
-        self.buffer = self._buffer = SampleBuffer()
+        self.buffer = SampleBuffer()
         self._searched = 0
         self._waiting = np.empty(0, np.int64)  # sync words whose header may still come
         self._found = np.empty(0, _FOUND)  # headers whose frame is still to be yielded
 
     def read(self, block: Samples) -> Iterator[FrameBatch]:
-        self._buffer.append(block)
+        self.buffer.append(block)
         self._find_headers()
         yield from self._complete_frames(at_end=False)
         self._forget()
@@ -50,7 +50,7 @@ class FrameReader:
 
     def first_header(self, block: Samples) -> tuple[int, FrameKind, Samples] | None:
         """In place of `read`: the first frame's start, kind and sync word as heard, once known."""
-        self._buffer.append(block)
+        self.buffer.append(block)
         self._find_headers()
         self._forget()
         if not self._found.size:
@@ -60,10 +60,10 @@ class FrameReader:
 
     def _forget(self) -> None:
         needed = [self._searched, *self._waiting[:1], *self._found["start"][:1]]
-        self._buffer.discard_before(int(min(needed)))
+        self.buffer.discard_before(int(min(needed)))
 
     def _sync_word_at(self, start: int) -> Samples:
-        return self._buffer.view(start, start + SYNC_WORD.size)
+        return self.buffer.view(start, start + SYNC_WORD.size)
 
     def _sync_words(self, samples: Samples) -> Indices:
         return find_golay(samples, SYNC_THRESHOLD)
@@ -73,7 +73,7 @@ class FrameReader:
         raise NotImplementedError
 
     def _find_headers(self) -> None:
-        buffer = self._buffer
+        buffer = self.buffer
         fresh = self._sync_words(buffer.view(self._searched, buffer.end))
         starts = np.concatenate([self._waiting, fresh + self._searched])
         self._searched = max(self._searched, buffer.end - SYNC_WORD.size + 1)
@@ -120,7 +120,7 @@ class FrameReader:
         # A later header counts against a frame only if it ends within it. So a frame never has
         # to wait for anything that comes after it.
         later_ends = np.append(_header_ends(self._found[1 : run.size + 1]), _NEVER)[: run.size]
-        arrived, alone = ends <= self._buffer.end, later_ends > ends
+        arrived, alone = ends <= self.buffer.end, later_ends > ends
         count = leading_true(arrived & alone & (trailer_lengths == trailer_lengths[0]))
         if count:
             return self._extract(run[:count], kind, int(trailer_lengths[0]))
@@ -140,8 +140,8 @@ class FrameReader:
         """The least that each trailer can still turn out to be; 0 where it is missing."""
         lengths = np.zeros(payload_ends.size, np.int64)
         if kind.has(Flag.TRAILER):
-            known = payload_ends + trailer.PREFIX_SAMPLES <= self._buffer.end
-            prefixes = self._buffer.rows(payload_ends[known], trailer.PREFIX_SAMPLES)
+            known = payload_ends + trailer.PREFIX_SAMPLES <= self.buffer.end
+            prefixes = self.buffer.rows(payload_ends[known], trailer.PREFIX_SAMPLES)
             lengths[known] = trailer.trailer_lengths(prefixes, kind.payload_symbols)
             lengths[~known] = 0 if at_end else trailer.PREFIX_SAMPLES
         return lengths
@@ -159,12 +159,12 @@ class FrameReader:
         """The first frame, and as many of the others as have a trailer of its layout."""
         payload_starts, measured = frames["start"] + payload_offset(kind), None
         if trailer_length:
-            trailers = self._buffer.rows(payload_starts + kind.payload_symbols, trailer_length)
+            trailers = self.buffer.rows(payload_starts + kind.payload_symbols, trailer_length)
             layouts = trailer.trailer_layouts(trailers)
             count = leading_true((layouts == layouts[0]).all(axis=1))
             frames, payload_starts = frames[:count], payload_starts[:count]
             measured = trailer.unpack_trailers(trailers[:count])
-        symbols = self._buffer.rows(payload_starts, kind.payload_symbols)
+        symbols = self.buffer.rows(payload_starts, kind.payload_symbols)
         batch = FrameBatch(kind, frames["header"]["id"], frames["header"]["seq"], symbols)
         if measured:
             return replace(batch, reception=measured[0], reliability=measured[1])
@@ -174,9 +174,9 @@ class FrameReader:
         """Stand in for a trailer: take gain and noise from the sync word and header."""
         length, starts = payload_offset(batch.kind), np.ascontiguousarray(frames["start"])
         gains, noise = np.ones(frames.size, complex), np.zeros(frames.size)
-        is_exact = (self._buffer.rows(starts, SYNC_WORD.size) == SYNC_WORD).all(axis=1)
+        is_exact = (self.buffer.rows(starts, SYNC_WORD.size) == SYNC_WORD).all(axis=1)
         if (noisy := np.flatnonzero(~is_exact)).size:
-            heard = self._buffer.rows(starts[noisy], length)
+            heard = self.buffer.rows(starts[noisy], length)
             sums, energies = match_rows(heard, known_symbols(frames["header"][noisy], length))
             gains[noisy] = sums.astype(complex) / length
             noise[noisy] = (energies - length * np.abs(gains[noisy]) ** 2) / (length - 1)

@@ -5,6 +5,7 @@ import os
 import select
 
 PIPE_BYTES = 1 << 20
+_FULL_PIPE_BYTES = PIPE_BYTES * 7 // 8  # it counts in pages, of which some are part full
 
 
 def enlarge_pipe(descriptor: int) -> None:
@@ -26,7 +27,9 @@ def read_some(descriptor: int, target: memoryview) -> int:
     # A full pipe has a writer waiting on it, with more that is ready.
     came = count
     while (
-        came == PIPE_BYTES and count < len(target) and select.select([descriptor], [], [], 2e-4)[0]
+        came >= _FULL_PIPE_BYTES
+        and count < len(target)
+        and select.select([descriptor], [], [], 2e-4)[0]
     ):
         came = os.readv(descriptor, [target[count:]])
         count += came

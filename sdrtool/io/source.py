@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -26,6 +26,7 @@ from sdrtool.io.npy import is_npy, read_npy
 from sdrtool.io.pipes import PIPE_BYTES
 from sdrtool.io.wav import is_wav, read_wav
 
+Intake = Callable[[], Array | None]
 _SNIFF_BYTES = 256  # shorter than any frame, so holding this much back delays none
 _GUESS_BYTES = (1 << 20, 1 << 24)  # the second, if the first are silent
 
@@ -103,11 +104,17 @@ class Source:
             _refuse_other_files(head[:_SNIFF_BYTES])
         return likeliest_format(rows, capture.form)
 
-    def blocks(self, dtype: type[np.generic], most_items: int = PIPE_BYTES // 8) -> Iterator[Array]:
-        """Whatever has arrived, without waiting for more. A block is valid until the next."""
+    def blocks(
+        self,
+        dtype: type[np.generic],
+        most_items: int = PIPE_BYTES // 8,
+        intake: Intake = lambda: None,
+    ) -> Iterator[Array]:
+        """Whatever has arrived, without waiting for more. A block is valid until the next.
+        Samples that need no conversion are read to where `intake` says, if it names a place."""
         if dtype is np.uint8:
             return self._whole_items(Capture("raw", self._open_plain(), CF32), 1, PIPE_BYTES)
-        return self._samples(most_items)
+        return self._samples(most_items, intake)
 
     def _open_plain(self) -> ByteStream:
         if not self._stream:
@@ -141,7 +148,7 @@ class Source:
             return Capture("raw", stream, self._form or format_of_path(path) or CF32)
         return replace(capture, form=self._form, channels=1) if self._form else capture
 
-    def _samples(self, most_items: int) -> Iterator[Samples]:
+    def _samples(self, most_items: int, intake: Intake) -> Iterator[Samples]:
         capture = self.capture
         if self._is_terminal:
             raise SdrtoolError("the input is a terminal: pipe a stream in, or give -i FILE")
@@ -155,34 +162,43 @@ class Source:
         width = capture.form.sample_bytes
         frame_bytes = width * capture.channels
         store_bytes = most_items * min(frame_bytes, 8)
-        for stored in self._whole_items(capture, frame_bytes, store_bytes):
+        is_plain = capture.form == CF32 and capture.channels == 1
+        for stored in self._whole_items(
+            capture, frame_bytes, store_bytes, intake if is_plain else None
+        ):
             if capture.channels > 1:
                 column = stored.reshape(-1, capture.channels, width)[:, self._channel or 0]
                 stored = column.flatten()
             yield decode(stored, capture.form)
 
-    def _whole_items(self, capture: Capture, item_bytes: int, store_bytes: int) -> Iterator[Bytes]:
-        store, held = np.empty(store_bytes, np.uint8), 0
+    def _whole_items(
+        self, capture: Capture, item_bytes: int, store_bytes: int, intake: Intake | None = None
+    ) -> Iterator[Bytes]:
+        own_store, begun = np.empty(store_bytes, np.uint8), b""  # the start of the next item
         digest = None
         if self._verify and capture.sha512:
             from hashlib import sha512
 
             digest = sha512()
         for left in capture.runs:
-            while left != 0 and (count := capture.stream.read_some(store[held:][:left].data)):
+            while left != 0:
+                offered, held = intake and intake(), len(begun)
+                store = own_store if offered is None else offered.view(np.uint8)
+                store.data[:held] = begun
+                if not (count := capture.stream.read_some(store[held:][:left].data)):
+                    break
                 if digest:
                     digest.update(store[held : held + count].data)
                 left, held = None if left is None else left - count, held + count
                 whole = held - held % item_bytes
+                begun = store[whole:held].tobytes()
                 if whole:
                     yield store[:whole]
-                store[: held - whole] = store[whole:held]
-                held -= whole
             if left:
                 self._warn(f"the input is cut off: {counted(left, 'byte')} of samples are missing")
                 break
-        if held:
-            self._warn(f"the input ends inside a sample: {counted(held, 'byte')} left over")
+        if begun:
+            self._warn(f"the input ends inside a sample: {counted(len(begun), 'byte')} left over")
         if digest and digest.hexdigest() != str(capture.sha512).lower():
             self._warn("the data does not match the metadata's core:sha512: it is cut or changed")
 

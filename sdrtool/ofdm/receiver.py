@@ -63,6 +63,9 @@ class OfdmReceiver(Receiver):
             keep_from = int(self._bursts["lock"]["window"][0])
         self._finder.keep_from(keep_from)
 
+    def intake(self) -> Array:
+        return self._finder.buffer.room(self.block_items)
+
     def drain(self) -> Iterator[Array]:
         # The last window may reach a little past the input, and the detector further.
         end = self._finder.buffer.end + self._layout.fft_size // 8 + 2

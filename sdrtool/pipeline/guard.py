@@ -43,6 +43,9 @@ class Guarded(Stage):
                 self._evidence.add(block)
             yield from self._run(self.inner.feed(block))
 
+    def intake(self) -> Array | None:
+        return self.inner.intake()
+
     def drain(self) -> Iterator[Array]:
         if not self._is_judged:
             self._refuse_other_streams()
