@@ -1,4 +1,5 @@
 enum { STREAMS = 4 }; /* Threefry is one long chain of dependent steps, so several run abreast */
+enum { TILE_VECTORS = 8 * STREAMS };
 
 INLINE void threefry(vu low[STREAMS], vu high[STREAMS], uint64_t key)
 {
@@ -26,6 +27,17 @@ INLINE void threefry(vu low[STREAMS], vu high[STREAMS], uint64_t key)
     }
 }
 
+/* The random words of STREAMS * LANES counters. */
+INLINE void draw(uint64_t key, uint64_t counter, vu low[STREAMS], vu high[STREAMS])
+{
+    UNROLL
+    for (int s = 0; s < STREAMS; s++) {
+        low[s] = (vu)(LANE_INDEX + s * LANES) + (uint32_t)counter;
+        high[s] = (uint32_t)(counter >> 32) - (vu)(low[s] < (uint32_t)counter);
+    }
+    threefry(low, high, key);
+}
+
 /* -ln(u) for 0 < u <= 1. With u = m 2^e and m near 1, ln(m) = 2 atanh((m - 1) / (m + 1)). */
 INLINE vf minus_log(vf u)
 {
@@ -35,29 +47,26 @@ INLINE vf minus_log(vf u)
     return s * series - to_float(exponent) * (float)M_LN2;
 }
 
-INLINE vc box_muller(vu low, vu high, float rms)
+/* Box-Muller's radius, squared, from all of `low` and the lowest byte of `high`. */
+INLINE vf noise_power(vu low, vu high)
 {
     vf fine = to_float((vi)((low & 0xff) << 8 | (high & 0xff))) + 0.5f;
-    vf uniform = to_float((vi)(low >> 8)) * 0x1p-24f + fine * 0x1p-40f;
-    return cscale(phasor(high & ~0xffu), vsqrt(minus_log(uniform)) * rms);
+    return minus_log(to_float((vi)(low >> 8)) * 0x1p-24f + fine * 0x1p-40f);
 }
 
+/* Each step is a long chain too. In a short loop of its own, the CPU overlaps several. */
 void sdr_add_noise(const float *x, size_t n, float rms, uint64_t key, uint64_t first, float *y)
 {
     for (size_t k = 0; k < n;) {
-        vu low[STREAMS], high[STREAMS];
-        uint64_t counter = first + k;
-        UNROLL
-        for (int s = 0; s < STREAMS; s++) {
-            low[s] = (vu)(LANE_INDEX + s * LANES) + (uint32_t)counter;
-            high[s] = (uint32_t)(counter >> 32) - (vu)(low[s] < (uint32_t)counter);
-        }
-        threefry(low, high, key);
-        UNROLL
-        for (int s = 0; s < STREAMS; s++, k += LANES) {
-            if (k >= n)
-                return;
-            vc sum = box_muller(low[s], high[s], rms);
+        size_t vectors = min_size(TILE_VECTORS, (n - k + LANES - 1) / LANES);
+        vu low[TILE_VECTORS], high[TILE_VECTORS];
+        vf powers[TILE_VECTORS];
+        for (size_t v = 0; v < vectors; v += STREAMS)
+            draw(key, first + k + v * LANES, low + v, high + v);
+        for (size_t v = 0; v < vectors; v++)
+            powers[v] = noise_power(low[v], high[v]);
+        for (size_t v = 0; v < vectors; v++, k += LANES) {
+            vc sum = cscale(phasor(high[v] & ~0xffu), vsqrt(powers[v]) * rms);
             if (x)
                 sum = cadd(sum, load_some_complex(x + 2 * k, n - k));
             store_some_complex(y + 2 * k, sum, n - k);

@@ -45,29 +45,57 @@ void sdr_resample(const float *x, const float *bank, size_t n_taps, int phase_bi
         resample(x, bank, n_taps, phase_bits, fraction, whole_step, fraction_step, y, n_out);
 }
 
-enum { GROUP_VECTORS = 16 / COMPLEX_LANES, MAX_GROUP_TAPS = 64, CHAINS = 2 };
+enum { GROUP_VECTORS = 16 / COMPLEX_LANES, MAX_GROUP_TAPS = 64, TILE_GROUPS = 8 };
+enum { APART = MAX_LANES / 2 }; /* taps so far apart share most of their loads, at every level */
+
+INLINE void filter_group(const float *x, const float *paired_taps, size_t n_taps, float *y)
+{
+    vf sums[GROUP_VECTORS] = {{0}};
+    UNROLL
+    for (size_t first = 0; first < APART; first++) {
+        UNROLL
+        for (size_t v = 0; v < GROUP_VECTORS; v++) {
+            const float *window = x + 2 * first + v * LANES, *taps = paired_taps + 2 * first;
+            vf part = load(window) * taps[0];
+            for (size_t k = APART; k < n_taps; k += APART)
+                part += load(window + 2 * k) * taps[2 * k];
+            sums[v] = first ? sums[v] + part : part;
+        }
+    }
+    UNROLL
+    for (size_t v = 0; v < GROUP_VECTORS; v++)
+        store(y + v * LANES, sums[v]);
+}
+
+/* Several groups' taps are made first, as a tap that has only just been stored is slow to load. */
+INLINE void resample_groups(const float *x, const float *bank, size_t n_taps, int phase_bits,
+                            uint64_t fraction, uint64_t whole_step, uint64_t fraction_step,
+                            float *y, size_t n_groups)
+{
+    float taps[TILE_GROUPS * 2 * MAX_GROUP_TAPS] __attribute__((aligned(64)));
+    const float *windows[TILE_GROUPS];
+    for (size_t first = 0, whole = 0; first < n_groups; first += TILE_GROUPS) {
+        size_t count = min_size(TILE_GROUPS, n_groups - first);
+        for (size_t g = 0; g < count; g++) {
+            const float *row = bank + (fraction >> (64 - phase_bits)) * 4 * n_taps;
+            float rest = within_row(fraction, phase_bits);
+            for (size_t k = 0; k < 2 * n_taps; k += LANES)
+                store(taps + 2 * n_taps * g + k, load(row + k) + rest * load(row + 2 * n_taps + k));
+            windows[g] = x + 2 * whole;
+            fraction += fraction_step;
+            whole += whole_step + (fraction < fraction_step);
+        }
+        for (size_t g = 0; g < count; g++, y += GROUP_VECTORS * LANES)
+            filter_group(windows[g], taps + 2 * n_taps * g, n_taps, y);
+    }
+}
 
 void sdr_resample_groups(const float *x, const float *bank, size_t n_taps, int phase_bits,
                          uint64_t fraction, uint64_t whole_step, uint64_t fraction_step, float *y,
                          size_t n_groups)
 {
-    for (size_t group = 0; group < n_groups; group++, y += GROUP_VECTORS * LANES) {
-        const float *row = bank + (fraction >> (64 - phase_bits)) * 4 * n_taps;
-        float rest = within_row(fraction, phase_bits), taps[2 * MAX_GROUP_TAPS];
-        for (size_t k = 0; k < 2 * n_taps; k += LANES)
-            store(taps + k, load(row + k) + rest * load(row + 2 * n_taps + k));
-        vf sums[CHAINS][GROUP_VECTORS] = {{{0}}};
-        for (size_t k = 0; k < 2 * n_taps; k += 2 * CHAINS) {
-            UNROLL
-            for (size_t i = 0; i < CHAINS * GROUP_VECTORS; i++) {
-                size_t chain = i / GROUP_VECTORS, v = i % GROUP_VECTORS;
-                sums[chain][v] += load(x + k + 2 * chain + v * LANES) * taps[k + 2 * chain];
-            }
-        }
-        UNROLL
-        for (size_t v = 0; v < GROUP_VECTORS; v++)
-            store(y + v * LANES, sums[0][v] + sums[1][v]);
-        fraction += fraction_step;
-        x += 2 * (whole_step + (fraction < fraction_step));
-    }
+    if (n_taps == 24)
+        resample_groups(x, bank, 24, phase_bits, fraction, whole_step, fraction_step, y, n_groups);
+    else
+        resample_groups(x, bank, n_taps, phase_bits, fraction, whole_step, fraction_step, y, n_groups);
 }
