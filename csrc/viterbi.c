@@ -133,11 +133,11 @@ void sdr_viterbi(const int8_t *soft, size_t n_rows, size_t n, int16_t *paths, ui
             1 - 2 * __builtin_parity(2 * state & SECOND_TAPS);
     }
     size_t steps = n + MEMORY;
-    for (size_t row = 0, rows; row < n_rows; row += rows) {
+    for (size_t row = 0, rows; row < n_rows; row += rows, soft += 2 * rows * steps) {
         if (n_rows - row >= TOGETHER)
-            run_trellises(soft + 2 * row * steps, rows = TOGETHER, steps, first_sign, second_sign, paths);
+            run_trellises(soft, rows = TOGETHER, steps, first_sign, second_sign, paths);
         else
-            run_trellises(soft + 2 * row * steps, rows = 1, steps, first_sign, second_sign, paths);
+            run_trellises(soft, rows = 1, steps, first_sign, second_sign, paths);
         for (size_t r = 0; r < rows; r++)
             trace_back(paths + r * path_items(steps), steps, bits + (row + r) * n);
     }
