@@ -103,7 +103,7 @@ STAGES = [
     ("fm-mod", {"rate": "240k"}, "audio"),
     ("fm-demod", {"rate": "240k"}, "noise"),
 ]
-# These read no stream, or need a radio: tests/radio and tests/view cover them.
+# These read no stream, or need a radio: test_every_command.py runs them at a shell.
 OTHER_STAGES = {"codes", "tone", "usrp-duplex", "usrp-rx", "usrp-tx", "plot", "scope"}
 STAGE_IDS = ["-".join([name, *options, kind]) for name, options, kind in STAGES]
 

@@ -1,9 +1,13 @@
 """What the tests share: running stages and commands, seeded signals, and outside resources."""
 
+import fcntl
 import math
 import os
+import struct
 import subprocess
 import sys
+import termios
+import time
 from pathlib import Path
 
 import numpy as np
@@ -38,15 +42,34 @@ def through(name, data=b"", **options):
     return feed(build_stage(name, **options), data)
 
 
+def _environment():
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return {**os.environ, "PATH": path, "SDRTOOL_TRACEBACK": "1"}
+
+
+def start_shell(command, **streams):
+    """One command, in bash's own process so that signals reach it. Write to its stdin."""
+    pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, **streams}
+    return subprocess.Popen(
+        ["bash", "-c", f"exec {command}"], env=_environment(), bufsize=0, **pipes
+    )
+
+
+def wait_until_read(child):
+    while struct.unpack("i", fcntl.ioctl(child.stdin, termios.FIONREAD, bytes(4)))[0]:
+        if child.poll() is not None:
+            return
+        time.sleep(1e-5)
+
+
 def shell(line, stdin=b"", cwd=None, env=None, timeout=120):
     """Run a bash line under pipefail, with this environment's sdrtool. stderr comes as text."""
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     result = subprocess.run(
         ["bash", "-o", "pipefail", "-c", line],
         input=stdin,
         capture_output=True,
         cwd=cwd,
-        env={**os.environ, "PATH": path, "SDRTOOL_TRACEBACK": "1", **(env or {})},
+        env={**_environment(), **(env or {})},
         timeout=timeout,
     )
     result.stderr = result.stderr.decode()

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import io
+import os
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError, suggest
+from sdrtool.io.pipes import write_all
 from sdrtool.pipeline.spec import StageSpec
 from sdrtool.stage import Stage
 
@@ -18,17 +21,15 @@ def attach_side_files(
     stage: Stage, spec: StageSpec, values: dict[str, Any], stack: ExitStack
 ) -> None:
     """Open the files that the options name. They are logs: written as they go, to be followed."""
-
-    def opened(path: str) -> IO[bytes]:
-        return stack.enter_context(open(path, "wb"))
-
-    requests = dict(_parse_trace(text, spec) for text in values.get("trace", ()))
-    stage.traces = {name: _TraceFile(opened(path)) for name, path in requests.items()}
-    if values.get("report"):
+    traces = dict(_parse_trace(text, spec) for text in values.get("trace", ()))
+    report = values.get("report")
+    _refuse_clashes([*traces.values(), *filter(None, [report])], _files_in_use(values))
+    stage.traces = {name: _Log(path, stack).write_rows for name, path in traces.items()}
+    if report:
         import json
 
-        file = opened(values["report"])
-        stage.on_report = lambda report: _write(file, f"{json.dumps(report)}\n".encode())
+        log = _Log(report, stack)
+        stage.on_report = lambda facts: log.write(f"{json.dumps(facts)}\n".encode())
 
 
 def _parse_trace(text: str, spec: StageSpec) -> tuple[str, str]:
@@ -40,26 +41,47 @@ def _parse_trace(text: str, spec: StageSpec) -> tuple[str, str]:
     return name, path
 
 
-def _write(file: IO[bytes], data: bytes) -> None:
-    file.write(data)
-    file.flush()
+def _files_in_use(values: dict[str, Any]) -> list[str]:
+    named = [values.get(key) for key in ("input", "output", "reference", "link")]
+    return ["/dev/stdin", *filter(None, named)]
 
 
-class _TraceFile:
-    """Samples are written raw, and records as CSV under one heading."""
+def _refuse_clashes(paths: Sequence[str], in_use: Iterable[str]) -> None:
+    """Opening a log empties it, so it must be no other file of the command's."""
+    taken = set(map(os.path.realpath, in_use))
+    for path in paths:
+        if path == "-":
+            raise SdrtoolError("stdout is for data: write reports and traces to /dev/stderr")
+        real = os.path.realpath(path)
+        if real in taken and (os.path.isfile(path) or not os.path.exists(path)):
+            raise SdrtoolError(f"{path} is already in use: give each report and trace its own file")
+        taken.add(real)
 
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
+
+class _Log:
+    def __init__(self, path: str, stack: ExitStack) -> None:
+        self._path = path
+        self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
+        stack.callback(os.close, self._descriptor)
         self._has_heading = False
 
-    def __call__(self, rows: Array) -> None:
+    def write(self, data: bytes) -> None:
+        try:
+            write_all(self._descriptor, memoryview(data))
+        except BrokenPipeError:
+            pass  # its reader has seen enough, but the data must go on
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, self._path) from None
+
+    def write_rows(self, rows: Array) -> None:
+        """Samples are written raw, and records as CSV under one heading."""
         names = rows.dtype.names
         if names is None:
-            _write(self._file, rows.tobytes())
+            self.write(rows.tobytes())
             return
         text = io.StringIO()
         formats = ["%.7g" if rows.dtype[name] == np.float32 else "%.15g" for name in names]
         heading = "" if self._has_heading else ",".join(names)
         np.savetxt(text, rows.ravel(), formats, ",", header=heading, comments="")
         self._has_heading = True
-        _write(self._file, text.getvalue().encode())
+        self.write(text.getvalue().encode())
