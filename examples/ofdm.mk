@@ -28,11 +28,11 @@ $(OUT)/prefix-gains.png: PLOT = channel --truth $(OUT)/prefix-truth.json --title
 
 # The same by radio: the transmit power is swept, and the receiver measures Eb/N0. This is the
 # simulated air, which has no echo. For a USRP with a cable and an attenuator, choose gains at which
-# errors appear: make prefix RADIO='--freq 2.45G --tx-gain 10 --rx-gain 20' POWERS=-45:-15:3
+# errors appear: make -B prefix RADIO='--freq 2.45G --tx-gain 10 --rx-gain 20' POWERS=-45:-15:3
 RADIO = --args sim=$(OUT)/air --freq 2.45G
-POWERS = -59:-51:2
+POWERS = -58:-52:3
 $(OUT)/prefix-radio.csv: ofdm.mk | $(OUT)
-	$(COMB) sdrtool sweep --jobs 1 --max-bits 200k --min-frame-errors 1 \
+	$(COMB) sdrtool sweep --jobs 1 --max-bits 100k --min-frame-errors 1 \
 	  --over power=$(POWERS) --over cp=16,32,64,128 -o $@ \
 	  'frame --test {frames} | ofdm-tx --cp {cp} | usrp-duplex $(RADIO) --power {power} | sync --cp {cp} | ofdm-rx --cp {cp} --estimator auto | ber'
 

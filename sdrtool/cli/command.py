@@ -21,7 +21,10 @@ TOOLS = "Captures and signal tools"
 JOBS = (FRAMING, WAVEFORMS, MEASURING, RADIO, TOOLS)
 
 INPUT_CHANNEL = Option(
-    "channel", integer(0, 1023), None, "Read one channel of several, or of a stereo WAV file."
+    "channel",
+    integer(0, 1023),
+    None,
+    "Read one channel of several, or of a stereo WAV file. Default: the first, or I and Q.",
 )
 
 

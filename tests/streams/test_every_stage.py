@@ -9,6 +9,7 @@ from all_links import OTHER_STAGES, STAGE_IDS, STAGES, example_input
 from support import feed, noise
 
 from sdrtool import build_stage
+from sdrtool.measure.survey import BURST_SEARCH_SAMPLES
 from sdrtool.pipeline.catalogue import stage_names
 
 every_stage = pytest.mark.parametrize(("name", "options", "kind"), STAGES, ids=STAGE_IDS)
@@ -46,7 +47,6 @@ def idle_signal(name):
 @every_stage
 @pytest.mark.parametrize("signal", ["its own", "noise", "dc", "tone"])
 def test_memory_is_flat(name, options, kind, signal):
-    """Between 6 and 18 million items, in and out: `sync` may hold 4 million, to find a header."""
     stage, block = build_stage(name, **options), example_input(kind)
     if signal != "its own":
         if kind in ("bytes", "frames"):
@@ -54,18 +54,23 @@ def test_memory_is_flat(name, options, kind, signal):
         block = idle_signal(signal)
     elif kind != "frames":
         block = np.tile(block, -(-(1 << 16) // block.size))
+    span = (
+        1e6 if signal == "its own" else 5e6
+    )  # `sync` may hold 4 million samples, to find a header
+    for _ in range(BURST_SEARCH_SAMPLES // block.size if name == "info" else 0):
+        stage.process(block)  # so far, it keeps the levels in which it looks for bursts
     tracemalloc.start()
     try:
         peaks = []
         for _ in range(3):
             tracemalloc.reset_peak()
             items = 0
-            while items < 6e6:
+            while items < span:
                 items += max(block.size, stage.process(block).size)
             peaks.append(tracemalloc.get_traced_memory()[1])
     finally:
         tracemalloc.stop()
-    assert peaks[2] < 1.1 * max(peaks[:2]) + 1e6
+    assert peaks[2] < 1.1 * max(peaks[:2]) + 2e5
 
 
 @every_stage
