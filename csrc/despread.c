@@ -111,3 +111,37 @@ void sdr_respread(float *x, int64_t first, size_t n_samples, const float *bank, 
         }
     }
 }
+
+size_t sdr_best_line(const float *energy, size_t n_dwells, size_t cells, const int64_t *lags,
+                     size_t n_lines, float *work)
+{
+    size_t best = 0;
+    float highest = 0;
+    for (size_t line = 0; line < n_lines; line++) {
+        memset(work, 0, cells * sizeof *work);
+        for (const float *row = energy; row < energy + n_dwells * cells; row += cells) {
+            size_t lag = (size_t)(*lags++ + (int64_t)cells) % cells;
+            for (size_t c = 0; c < cells - lag; c++)
+                work[c] += row[c + lag];
+            for (size_t c = 0; c < lag; c++)
+                work[cells - lag + c] += row[c];
+        }
+        for (size_t c = 0; c < cells; c++)
+            if (work[c] > highest)
+                highest = work[c], best = line * cells + c;
+    }
+    return best;
+}
+
+void sdr_add_rows(const float *x, const int64_t *starts, const float *weights, size_t n_rows,
+                  size_t width, float *y)
+{
+    for (size_t k = 0; k < width; k += LANES) {
+        vc sum = {splat(0), splat(0)};
+        for (size_t row = 0; row < n_rows; row++) {
+            vc heard = load_some_complex(x + 2 * ((size_t)starts[row] + k), width - k);
+            sum = cadd(sum, cmul(heard, csplat(weights + 2 * row)));
+        }
+        store_some_complex(y + 2 * k, sum, width - k);
+    }
+}

@@ -23,3 +23,13 @@ size_t sdr_despread(const float *x, int64_t first, size_t n_samples, const float
 void sdr_respread(float *x, int64_t first, size_t n_samples, const float *bank, size_t phases,
                   size_t width, uint64_t step, double position, double period,
                   const float *symbols, size_t n_symbols);
+
+/* energy holds n_dwells rows of `cells` floats. Line i through cell c sums energy[k][c + lags[i][k]]
+ * over the rows k, with indices that wrap; lags >= -cells. Returns i * cells + c of the first line
+ * with the highest sum. work holds `cells` floats. */
+size_t sdr_best_line(const float *energy, size_t n_dwells, size_t cells, const int64_t *lags,
+                     size_t n_lines, float *work);
+
+/* y[k] = the sum over r < n_rows of x[starts[r] + k] * weights[r], for k < width; all complex. */
+void sdr_add_rows(const float *x, const int64_t *starts, const float *weights, size_t n_rows,
+                  size_t width, float *y);

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from sdrtool.arrays import Floats, Indices, Samples
+from sdrtool.arrays import Array, Floats, Samples
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.dsp.design import root_raised_cosine
 from sdrtool.dsp.sequences import random_bits
@@ -26,6 +26,7 @@ _SEQUENCES = {
     "zadoff-chu": np.exp(-5j * np.pi * np.arange(13) * np.arange(1, 14) / 13),
 }
 _PILOT_SEED = 7
+_LAYOUT_SYMBOLS = 1 << 14  # bursts whose lengths round up to the same multiple share a layout
 
 # Carrier offsets, in symbol rates. Beyond the widest, the matched filter misses too much.
 DEFAULT_OFFSET, WIDEST_OFFSET = 0.125, 0.4
@@ -76,22 +77,45 @@ class CarrierConfig:
     def burst_samples(self, kind: FrameKind) -> int:
         return (self.burst_symbols(data_symbols(kind)) - 1 + pulse_span(self.rolloff)) * self.sps
 
-    def layout(self, data_symbols: int) -> tuple[Samples, Indices]:
-        """A burst with 0 for each symbol of header and payload, and the places of those."""
-        return _layout(self, data_symbols)
+    def layout(self, data_symbols: int) -> Samples:
+        """A burst with 0 for each symbol of header and payload."""
+        count = self.burst_symbols(data_symbols)
+        longer = -(-count // _LAYOUT_SYMBOLS) * _LAYOUT_SYMBOLS
+        return _layout(self.preamble_name, self.pilot_period, longer)[:count]
 
     def assemble(self, data: Samples, silence: int = 0) -> Samples:
         """The symbols of a burst for each row of header and payload, and then so many zeros."""
-        known, (count, length) = self.layout(data.shape[1])[0], data.shape
-        bursts = np.empty((count, known.size + silence), np.complex64)
+        known = self.layout(data.shape[1])
+        bursts = np.empty((len(data), known.size + silence), np.complex64)
         bursts[:, : known.size], bursts[:, known.size :] = known, 0
-        first, period = self.preamble.size, self.pilot_period or length + 1
-        runs, rest = divmod(length, period - 1)
-        stride = bursts.strides[0], period * bursts.itemsize, bursts.itemsize
-        between_pilots = as_strided(bursts[:, first:], (count, runs, period - 1), stride)
-        between_pilots[:] = data[:, : length - rest].reshape(between_pilots.shape)
-        bursts[:, known.size - rest : known.size] = data[:, length - rest :]
+        for in_burst, in_data in self._between_pilots(bursts, data, 0):
+            in_burst[:] = in_data
         return bursts
+
+    def extract(self, bursts: Array, first: int, end: int) -> Array:
+        """From a row for each burst, what belongs to these symbols of header and payload."""
+        data = np.empty((len(bursts), end - first), bursts.dtype)
+        for in_burst, in_data in self._between_pilots(bursts, data, first):
+            in_data[:] = in_burst
+        return data
+
+    def _between_pilots(self, bursts: Array, data: Array, first: int) -> list[tuple[Array, Array]]:
+        """Matching views of both: up to the first pilot, the whole runs, and the rest."""
+        count, length = data.shape
+        run = self.pilot_period - 1 if self.pilot_period else first + length + 1
+        head = min(-first % run, length)
+        runs, tail = divmod(length - head, run)
+        start, middle, last = (
+            self.preamble.size + it + it // run
+            for it in (first, first + head, first + length - tail)
+        )
+        strides = bursts.strides[0], (run + 1) * bursts.itemsize, bursts.itemsize
+        whole = as_strided(bursts[:, middle:], (count, runs, run), strides)
+        return [
+            (bursts[:, start : start + head], data[:, :head]),
+            (whole, data[:, head : length - tail].reshape(whole.shape)),
+            (bursts[:, last : last + tail], data[:, length - tail :]),
+        ]
 
     def header_finder(self) -> HeaderFinder:
         from sdrtool.carrier.finder import FirstHeader
@@ -109,12 +133,11 @@ def _preamble(name: str) -> Samples:
     return np.kron(BARKER_13, _SEQUENCES[name]).astype(np.complex64)
 
 
-@lru_cache(maxsize=6)
-def _layout(config: CarrierConfig, count: int) -> tuple[Samples, Indices]:
-    first, period = config.preamble.size, config.pilot_period
-    known = np.zeros(config.burst_symbols(count), np.complex64)
-    known[:first] = config.preamble
+@lru_cache(maxsize=3)
+def _layout(preamble_name: str, period: int, count: int) -> Samples:
+    first, known = _preamble(preamble_name).size, np.zeros(count, np.complex64)
+    known[:first] = _preamble(preamble_name)
     if period:
         pilots = known[first + period - 1 :: period]
         pilots[:] = QPSK.modulate(random_bits(_PILOT_SEED, 2 * pilots.size)[None])[0]
-    return known, np.flatnonzero(known == 0)
+    return known

@@ -10,9 +10,10 @@ from sdrtool.arrays import Array, Floats, Mask, Samples
 from sdrtool.carrier.config import CarrierConfig
 from sdrtool.carrier.loops import EqualiserConfig
 from sdrtool.carrier.matched_filter import pulse_bank, sample_bursts
-from sdrtool.carrier.sounding import LEAST_NOISE, fit_dc_and_timing, sound
+from sdrtool.carrier.sounding import fit_dc_and_timing, sound
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import Scheme
+from sdrtool.framing.reader import CLEAN_NOISE
 from sdrtool.kernels import burst as kernels
 from sdrtool.kernels.burst import CHANNEL_TAPS, DFE_BLOCK, FIT_SPAN, LEAD, TRAIL, Known
 from sdrtool.kernels.samples import match_rows
@@ -79,6 +80,11 @@ class BurstEqualiser:
         sounding = sound(self._config, symbols)
         result, misfit = self._lock(symbols, known, keep_unlocked)
         hard = (misfit & (not echoes_only)) | (sounding.echo > _HARMLESS)
+        if hard.all():  # one long burst would otherwise be held twice
+            del symbols, result
+            symbols, reliability = self._track(bursts, known)
+            unlocked = symbols if keep_unlocked else None
+            return Equalised(symbols, reliability, hard, np.zeros(hard.size), unlocked)
         if hard.any():
             result.symbols[hard], result.reliability[hard] = self._track(bursts[hard], known[hard])
             result.varies[hard], result.frequency[hard] = True, 0
@@ -113,7 +119,7 @@ class BurstEqualiser:
         signal = np.maximum(np.abs(sums) ** 2 / preamble.size, np.float32(1e-6))
         symbols *= (sums.conj() / signal)[:, None]
         noise = (energies - signal) / signal * (preamble.size / (preamble.size - 1))
-        return np.minimum(np.maximum(noise, np.float32(LEAST_NOISE)), np.float32(100))
+        return np.minimum(np.maximum(noise, np.float32(CLEAN_NOISE)), np.float32(100))
 
     def _lock(self, symbols: Samples, known: Known, keep_unlocked: bool) -> tuple[Equalised, Mask]:
         """Level and carrier tracking, in place. Also tells which rows are not just noisy."""
@@ -122,7 +128,7 @@ class BurstEqualiser:
         phases = kernels.track_phase(symbols, known, noise)
         fits = kernels.measure_fit(symbols, known, noise)
         length = symbols.shape[1]
-        left = np.maximum(fits["squares"].sum(axis=1) / length, np.float32(LEAST_NOISE))
+        left = np.maximum(fits["squares"].sum(axis=1) / length, np.float32(CLEAN_NOISE))
         turned = (phases[:, -1] - phases[:, 0]) / (2 * np.pi * kernels.PHASE_BLOCK)
         reliability = (1 / left)[:, None].repeat(-(-length // DFE_BLOCK), axis=1)
         varies, frequency = np.zeros(len(symbols), bool), turned / (phases.shape[1] - 1)

@@ -50,18 +50,13 @@ class BurstFinder:
             ratio = Fraction(self.sps, config.sps)
             self._decimator = Resampler(ratio, interpolator=Interpolator(0.28, 66, float(ratio)))
 
+    def room(self) -> Samples | None:
+        """Where the next block can be put, so that `take` need not copy it."""
+        self._make_room()
+        return None if self._decimator else self.buffer.room(RECEIVER_BLOCK_ITEMS)
+
     def take(self, block: Samples) -> None:
-        self._forget()
-        if self.found.size:
-            length = self._config.burst_samples(kind_of(self.found["header"]))
-            length = int(length * self.sps / self._config.sps * (1 + MAX_CLOCK_ERROR))
-            if length > RECEIVER_BLOCK_ITEMS:
-                self.buffer.reserve(
-                    int(self.found["burst"]["origin"][0])
-                    + length
-                    + RECEIVER_BLOCK_ITEMS
-                    + self._history
-                )
+        self._make_room()
         self.buffer.append(self._decimator.process(block) if self._decimator else block)
         self._read_headers(self.detector.detect())
 
@@ -82,11 +77,18 @@ class BurstFinder:
     def header_ends(self, bursts: Array, copies: Array) -> Array:
         return self.equaliser.ends(bursts, self._header_lengths[copies])
 
-    def _forget(self) -> None:
+    def _make_room(self) -> None:
+        """Forget what is no longer needed, and reserve all of a long burst at once."""
         origins = [*self._waiting["origin"][:1], *self.found["burst"]["origin"][:1]]
         oldest = int(min([self.detector.oldest_needed, *origins])) - self._history
         self.buffer.discard_before(oldest)
         self.detector.forget_before(oldest)
+        if self.found.size:
+            length = self._config.burst_samples(kind_of(self.found["header"]))
+            length = int(length * self.sps / self._config.sps * (1 + MAX_CLOCK_ERROR))
+            if length > RECEIVER_BLOCK_ITEMS:
+                end = int(self.found["burst"]["origin"][0]) + length + self._history
+                self.buffer.reserve(end + RECEIVER_BLOCK_ITEMS)
 
     def _copy_limits(self, bursts: Array) -> Array:
         """A header that would lie mostly under the next burst is not worth trying. That also drops
@@ -113,7 +115,8 @@ class BurstFinder:
         noise = np.empty(bursts.size)
 
         def soft_bits(which: Indices, copies: int) -> Floats:
-            pilots, places = self._config.layout(copies * COPY_SYMBOLS)
+            pilots = self._config.layout(copies * COPY_SYMBOLS)
+            places = np.flatnonzero(pilots == 0)
             symbols, noise[which] = self.equaliser.plain(bursts[which], pilots.size)
             reliability = np.ones((which.size, places.size), np.float32)
             hard = (noise[which] > _EASY_NOISE) | (copies > 1)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -45,8 +46,12 @@ class BurstReceiver(Receiver):
         self._finder.take(block)
         yield from self._complete_frames(None)
 
+    def intake(self) -> Array | None:
+        return self._finder.room()
+
     def drain(self) -> Iterator[Array]:
         yield from self._complete_frames(self._finder.finish())
+        self.warn_of_unknown(self._finder.unknown_headers)
 
     @property
     def frames_found(self) -> int:
@@ -117,13 +122,13 @@ class BurstReceiver(Receiver):
 
     def _demodulate(self, bursts: Array, headers: Array, kind: FrameKind) -> list[FrameBatch]:
         config, equaliser = self._config, self._finder.equaliser
-        pilots, places = config.layout(data_symbols(kind))
-        payload = places[kind.copies * COPY_SYMBOLS :]
+        pilots = config.layout(data_symbols(kind))
+        payload = partial(config.extract, first=kind.copies * COPY_SYMBOLS, end=data_symbols(kind))
         training = config.assemble(header_symbols(headers.copy(), kind.copies * COPY_SYMBOLS))
         bits = 0 if kind.bit_format is BARE_SYMBOLS else kind.scheme.bits_per_symbol
         known = Known(training, pilots, bits)
         heard = equaliser.as_told(bursts, known, kind.scheme, self._eq, "equalised" in self.traces)
-        symbols = heard.symbols.take(payload, axis=1)
+        symbols = payload(heard.symbols)
         if self.traces:
             self._trace(bursts, heard, payload)
 
@@ -132,8 +137,8 @@ class BurstReceiver(Receiver):
         batches = []
         for rows in runs_of(heard.varies):
             reliability = heard.reliability[rows, :1].copy()
-            if heard.varies[rows.start] and payload.size:
-                reliability = heard.reliability[rows].repeat(DFE_BLOCK, 1).take(payload, axis=1)
+            if heard.varies[rows.start] and symbols.size:
+                reliability = payload(heard.reliability[rows].repeat(DFE_BLOCK, 1))
             ids, seqs = headers["id"][rows], headers["seq"][rows]
             batches.append(FrameBatch(kind, ids, seqs, symbols[rows], reliability, reception[rows]))
         return batches
@@ -157,12 +162,12 @@ class BurstReceiver(Receiver):
         reception = self._place(frames["burst"])
         return FrameBatch.cut_off(kind.flagged(Flag.TRAILER), frames["header"], reception)
 
-    def _trace(self, bursts: Array, heard: Equalised, payload: Array) -> None:
+    def _trace(self, bursts: Array, heard: Equalised, payload: Callable[[Array], Array]) -> None:
         length = heard.symbols.shape[1]
 
         def write(name: str, rows: Samples | None) -> None:
             if name in self.traces and rows is not None:
-                self.traces[name](rows.take(payload, axis=1).ravel())
+                self.traces[name](payload(rows).ravel())
 
         if "matched" in self.traces:
             self.traces["matched"](self._finder.equaliser.sample(bursts, 0, length, 4).ravel())

@@ -7,11 +7,11 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Samples
 from sdrtool.carrier.config import CarrierConfig
+from sdrtool.framing.reader import CLEAN_NOISE
 from sdrtool.kernels.burst import CHANNEL_TAPS, CURSOR
 from sdrtool.kernels.samples import match_rows
 
 _TAPS, _AHEAD = CHANNEL_TAPS // 2, CURSOR // 2  # at one a symbol
-LEAST_NOISE = 1e-6  # variances below this are rounding
 _ECHO_THRESHOLD = 2.4  # times what noise alone puts into the echo taps: once in 5000 bursts
 _DETECTOR_TIMING_ERROR = 0.03  # symbols, at a high SNR
 _DC_THRESHOLD = 9  # likewise, for the power of the DC
@@ -52,7 +52,7 @@ def sound(config: CarrierConfig, symbols: Samples) -> Sounding:
     basis, to_taps, stray = _model(config)
     heard = np.ascontiguousarray(symbols[:, : len(basis)])
     coordinates = _times(heard, basis)
-    noise = np.maximum((_energy(heard) - _energy(coordinates)) / (len(basis) - _TAPS), LEAST_NOISE)
+    noise = np.maximum((_energy(heard) - _energy(coordinates)) / (len(basis) - _TAPS), CLEAN_NOISE)
     taps = _times(coordinates, to_taps)
     echo = _energy(taps) - np.abs(taps[:, _AHEAD]) ** 2
     by_chance = noise * stray
@@ -72,7 +72,7 @@ def fit_dc_and_timing(
     overlap = (whole - shared).astype(np.complex128)
     tone_energy = np.maximum(_energy(tone) - _energy(tone_part), 1e-3).astype(np.float64)
     left = heard_energy - heard_explained - np.abs(overlap) ** 2 / tone_energy
-    noise = np.maximum(left / (len(basis) - _TAPS - 1), LEAST_NOISE)
+    noise = np.maximum(left / (len(basis) - _TAPS - 1), CLEAN_NOISE)
     excess = overlap / tone_energy
     dc = known_dc + excess
     dc[np.abs(dc) ** 2 * tone_energy < _DC_THRESHOLD * noise] = 0

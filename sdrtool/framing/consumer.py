@@ -33,6 +33,11 @@ class Listener(Stage):
             for line in batch.reports(crc_ok):
                 self.on_report(line)
 
+    def warn_of_unknown(self, count: int) -> None:
+        """With no frame at all, `why_nothing` tells of them."""
+        if count and self.frames_found:
+            self.warn(f"skipped {describe_unknown(count)}")
+
 
 class FrameConsumer(Listener):
     """Reads a frame stream, and hands each run of frames to `consume`."""
@@ -53,8 +58,7 @@ class FrameConsumer(Listener):
 
     def drain(self) -> Iterator[Array]:
         yield from self._consume_all(self._reader.finish())
-        if self.frames_found and (unknown := self._reader.unknown_frames):
-            self.warn(f"skipped {describe_unknown(unknown)}")
+        self.warn_of_unknown(self._reader.unknown_frames)
 
     @property
     def frames_found(self) -> int:

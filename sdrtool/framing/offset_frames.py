@@ -12,7 +12,6 @@ from sdrtool.dsp.constellations import QPSK, Scheme
 from sdrtool.dsp.lines import strongest_lines
 from sdrtool.framing.batch import FrameBatch
 from sdrtool.framing.bit_formats import BARE_SYMBOLS
-from sdrtool.framing.consumer import describe_unknown
 from sdrtool.framing.header_code import COPY_SYMBOLS
 from sdrtool.framing.kind import Flag
 from sdrtool.framing.reader import CLEAN_NOISE, SYNC_THRESHOLD, FrameReader, known_symbols
@@ -165,10 +164,12 @@ class FrameSync(Receiver):
     def feed(self, block: Array) -> Iterator[Array]:
         yield from map(self.emit, self._reader.read(block))
 
+    def intake(self) -> Array:
+        return self._reader.buffer.room(self.block_items)
+
     def drain(self) -> Iterator[Array]:
         yield from map(self.emit, self._reader.finish())
-        if unknown := self._reader.unknown_frames:
-            self.warn(f"skipped {describe_unknown(unknown)}")
+        self.warn_of_unknown(self._reader.unknown_frames)
 
     def summary(self) -> str:
         return f"{super().summary()}; one sample a symbol"

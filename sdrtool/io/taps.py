@@ -10,7 +10,7 @@ from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.formats import container_of_path, format_of_path
 from sdrtool.io.source import Source
-from sdrtool.io.text import decode_text
+from sdrtool.io.text import read_text
 from sdrtool.units import parse_complex
 
 MAX_TAPS = 1 << 17
@@ -50,11 +50,8 @@ def _stored(path: str) -> Array:
 
 
 def _typed(path: str) -> Array:
-    with open(path, "rb") as file:
-        data = file.read(_MAX_TEXT_BYTES + 1)
-    if len(data) > _MAX_TEXT_BYTES:
-        raise SdrtoolError(f"it is too large for a list of at most {MAX_TAPS} taps")
-    text = re.sub(_COMMENT, "", decode_text(data)).replace("\N{MINUS SIGN}", "-")
+    text = read_text(path, _MAX_TEXT_BYTES, f"a list of at most {MAX_TAPS} taps")
+    text = re.sub(_COMMENT, "", text).replace("\N{MINUS SIGN}", "-")
     if "\0" in text:
         raise SdrtoolError("it is binary: name it for its format, such as .f32, .cf32 or .npy")
     text = re.sub(r"(?<=[\d.]) ?([+-]) (?=[\d.eE+-]{1,40}[ij])", r"\1", text)  # MATLAB's 1 + 2i

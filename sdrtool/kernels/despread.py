@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Samples
-from sdrtool.kernels.native import MAX_LANES, ffi, lib, pointer
+from sdrtool.arrays import Array, Floats, Indices, Samples
+from sdrtool.kernels.native import MAX_LANES, ffi, lib, pointer, require_within
 from sdrtool.kernels.samples import to_phase
 
 MAX_FINGERS = 8
@@ -74,6 +74,26 @@ def respread(
         *(*_bank(bank), to_phase(frequency), position, period),
         *(pointer(symbols, np.complex64), symbols.size),
     )
+
+
+def add_rows(samples: Samples, starts: Indices, weights: Samples, width: int) -> Samples:
+    """The weighted sum of `width` samples from each start."""
+    require_within(starts, width, samples.size)
+    total = np.empty(width, np.complex64)
+    lib.sdr_add_rows(
+        *(pointer(samples, np.complex64), pointer(starts, np.int64)),
+        *(pointer(weights, np.complex64, starts.size), starts.size, width),
+        pointer(total, np.complex64),
+    )
+    return total
+
+
+def best_line(energy: Floats, lags: Indices) -> tuple[int, int]:
+    """Which row of `lags`, one for each dwell, gathers the most energy; and from which cell."""
+    dwells, cells = energy.shape
+    source, work = pointer(energy, np.float32), pointer(np.empty(cells, np.float32), np.float32)
+    lines = pointer(lags, np.int64, dwells * len(lags)), len(lags)
+    return divmod(lib.sdr_best_line(source, dwells, cells, *lines, work), cells)
 
 
 class Combined(NamedTuple):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sdrtool.errors import SdrtoolError, suggest
-from sdrtool.io.text import decode_text
+from sdrtool.io.text import read_text
 from sdrtool.units import parse_number
 
 WAVEFORM_TABLES = ("ofdm", "carrier", "spread")
@@ -38,8 +38,7 @@ def read_link(name: str) -> Link:
     is_preset = name.lower() in preset_names()
     path = os.path.join(_PRESETS, f"{name.lower()}.toml") if is_preset else name
     try:
-        with open(path, "rb") as file:
-            return _parse(name, _decode(file.read(MAX_FILE_BYTES + 1)))
+        return _parse(name, read_text(path, MAX_FILE_BYTES, "a link"))
     except FileNotFoundError:
         hint = "" if "." in name or os.sep in name else f": {suggest(name, preset_names())}"
         raise SdrtoolError(f"link {name} is neither a file nor a preset{hint}") from None
@@ -47,12 +46,6 @@ def read_link(name: str) -> Link:
         raise SdrtoolError(f"link {name}: {error.strerror}") from None
     except SdrtoolError as error:
         raise SdrtoolError(f"link {name}: {error}") from None
-
-
-def _decode(data: bytes) -> str:
-    if len(data) > MAX_FILE_BYTES:
-        raise SdrtoolError(f"the file is over {MAX_FILE_BYTES} bytes, too large for a link")
-    return decode_text(data).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a page
 
 
 def _parse(name: str, text: str) -> Link:

@@ -9,14 +9,23 @@ from functools import cached_property
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
+from sdrtool.dsp.constellations import QPSK
+from sdrtool.fec.convolutional import Convolutional
 from sdrtool.framing.consumer import Listener
+from sdrtool.framing.kind import HEADER_COPIES, Flag, FrameKind
 from sdrtool.framing.waveform import Sighting, Waveform
 from sdrtool.kernels.samples import copy_finite
 from sdrtool.link.recognise import Recogniser
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 
 _PIECE = RECEIVER_BLOCK_ITEMS
-_HELD_SAMPLES = 8 * _PIECE  # longer than any header that is still to be recognised
+_HELD_SAMPLES = 8 * _PIECE
+
+
+def can_wait_for(waveform: Waveform) -> bool:
+    """Whether what is held back has room for its longest header, and as much again to find it."""
+    header_alone = FrameKind(QPSK, Convolutional(), 0, Flag.CUT.value, HEADER_COPIES[-1])
+    return 2 * waveform.burst_samples(header_alone) < _HELD_SAMPLES
 
 
 class AutoSync(Listener):
@@ -61,6 +70,9 @@ class AutoSync(Listener):
         if self._inner and block.size:
             yield from self._run(self._inner.feed(block))
 
+    def intake(self) -> Array | None:
+        return self._inner.intake() if self._inner else None
+
     def drain(self) -> Iterator[Array]:
         if not self._inner and self._seen and (sighting := self._recogniser.finish()):
             yield from self._hand_over(sighting)
@@ -79,6 +91,7 @@ class AutoSync(Listener):
     def _hand_over(self, sighting: Sighting) -> Iterator[Array]:
         inner = self._inner = self._builders[sighting.waveform]()
         self.adopt(inner)
+        del self._recogniser  # and its memory
         for name in sorted(set(self.traces) - set(self._trace_names.get(sighting.waveform, ()))):
             self.warn(f"--trace {name} stays empty: the input is {sighting.waveform.description}")
         # Zeros stand in for what was let go, so that it counts samples from the true start.

@@ -2,11 +2,13 @@
 
 import re
 
+from sdrtool.carrier.config import CarrierConfig
 from sdrtool.link.description import Link, preset_names, read_link
 from sdrtool.pipeline.frame_options import GAP
 from sdrtool.pipeline.spec import Settings
 from sdrtool.pipeline.stages.frame import frame_config
 from sdrtool.pipeline.waveforms import waveform_options
+from sdrtool.pipeline.waveforms.carrier import gap_samples
 from sdrtool.pipeline.waveforms.spread import checked_rate_hz
 from sdrtool.units import format_number
 
@@ -28,7 +30,12 @@ def figures(link: Link) -> dict[str, float]:
     settings, module = Settings({}, link), waveform_options(link.waveform)
     config, waveform = frame_config(settings), module.candidates(settings)[0]
     kind = config.kind(config.payload_bytes)
-    period = waveform.burst_samples(kind) + settings[GAP]
+    gap = (
+        gap_samples(settings, waveform.sps)
+        if isinstance(waveform, CarrierConfig)
+        else settings[GAP]
+    )
+    period = waveform.burst_samples(kind) + gap
     bandwidth_hz, max_cfo_hz = module.coverage(settings)
     bits, rate_hz = 8 * config.payload_bytes, settings.rate_hz
     if link.waveform == "spread":

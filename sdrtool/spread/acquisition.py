@@ -16,7 +16,6 @@ from sdrtool.spread.search import DWELL_SYMBOLS, CodeSearch, contrast, peak_cont
 
 STEP_DWELLS = 4  # a decision is taken after so many, which a preamble always fills
 LONG_STEPS = 4  # the weakest signals show only in a sum of so many steps
-_HISTORY = LONG_STEPS - 1
 STEP_SYMBOLS = STEP_DWELLS * DWELL_SYMBOLS
 _LOOK_BACK_SYMBOLS = (LONG_STEPS + 1) * STEP_SYMBOLS + PREAMBLE_SYMBOLS
 _SHORT_LOOK_BACK_SYMBOLS = STEP_SYMBOLS + PREAMBLE_SYMBOLS + 8  # what the last step could not see
@@ -36,17 +35,20 @@ class Acquisition:
         self.step_samples = STEP_DWELLS * self.search.dwell_samples
         held = max(_MOST_HELD_SAMPLES // self._config.period, _SHORT_LOOK_BACK_SYMBOLS)
         self.look_back_symbols = min(_LOOK_BACK_SYMBOLS, held)
+        # A burst that can still be found has not begun before the look-back.
+        self._long_steps = min(LONG_STEPS, self.look_back_symbols // STEP_SYMBOLS)
+        self._history = self._long_steps - 1
         # Each dwell, the step and the long sum get an equal share of the false alarms.
         self._thresholds = [
             self.search.threshold(dwells, false_alarm / (STEP_DWELLS + 2))
-            for dwells in (1, STEP_DWELLS, LONG_STEPS * STEP_DWELLS)
+            for dwells in (1, STEP_DWELLS, self._long_steps * STEP_DWELLS)
         ]
         # Told where some steps began, their contrasts, and whether the last found a preamble.
         self.on_steps: Callable[[int, Floats, bool], None] | None = None
         step_shape = STEP_DWELLS, self.search.frequencies.size, self.search.cells
         self._most_steps = _MAX_BATCH_CELLS // math.prod(step_shape) + 1
         # The steps that a long sum still needs, and then the batch.
-        self._energy = np.zeros((_HISTORY + self._most_steps, *step_shape), np.float32)
+        self._energy = np.zeros((self._history + self._most_steps, *step_shape), np.float32)
         self.restart(0, -self._config.period)
 
     @property
@@ -56,7 +58,7 @@ class Acquisition:
     def restart(self, position: int, earliest: float) -> None:
         """Search from `position` on, for bursts that start no sooner than `earliest`."""
         self.position, self.earliest = position, earliest
-        self._energy[:_HISTORY] = 0
+        self._energy[: self._history] = 0
         self._batch_steps = min(2, self._most_steps)  # the next burst usually follows at once
 
     def close(self) -> None:
@@ -82,19 +84,19 @@ class Acquisition:
         """Take the steps that the samples before `end` allow, until one finds a preamble."""
         found = None
         while not found and (steps := self._steps_before(end)):
-            start, energy = self.position, self._energy[: _HISTORY + steps]
+            start, energy = self.position, self._energy[: self._history + steps]
             samples = air.samples[start - air.first :]
-            self.search.energies(samples, steps * STEP_DWELLS, out=energy[_HISTORY:])
+            self.search.energies(samples, steps * STEP_DWELLS, out=energy[self._history :])
             contrasts, recent, long = self._alarms(energy)
             for step in np.flatnonzero(recent | long).tolist():
                 self.position = start + (step + 1) * self.step_samples
-                window = energy[step : step + LONG_STEPS]
+                window = energy[step : step + self._long_steps]
                 peak = float(contrasts[step].max())
                 if found := self._examine(air, window, peak, bool(recent[step]), bool(long[step])):
                     steps = step + 1
                     break
             self.position = start + steps * self.step_samples
-            for kept in range(_HISTORY):  # one by one, or numpy would copy them all twice
+            for kept in range(self._history):  # one by one, or numpy would copy them all twice
                 energy[kept] = energy[steps + kept]
             self._batch_steps = min(2 * self._batch_steps, self._most_steps)
             if self.on_steps:
@@ -108,8 +110,8 @@ class Acquisition:
     def _alarms(self, energy: Floats) -> tuple[Floats, Mask, Mask]:
         """Each new step's contrasts, whether it stands out, and whether the long sum does."""
         sums = energy.sum(axis=1)
-        steps = len(sums) - _HISTORY
-        long_sums = sum((sums[k : k + steps] for k in range(1, LONG_STEPS)), sums[:steps])
+        steps = len(sums) - self._history
+        long_sums = sum((sums[k : k + steps] for k in range(1, self._long_steps)), sums[:steps])
         dwell, step, long = (
             peak_contrast(it).reshape(steps, -1).max(axis=1) > threshold
             for it, threshold in zip(
@@ -130,7 +132,7 @@ class Acquisition:
             return None
         is_plain = peak > _PLAIN_MARGIN * self.step_threshold
         symbols = _SHORT_LOOK_BACK_SYMBOLS if is_plain else self.look_back_symbols
-        for steps in [1] * recent + [LONG_STEPS] * (long and not is_plain):
+        for steps in [1] * recent + [self._long_steps] * (long and not is_plain):
             dwells = energy[-steps:].reshape(-1, *energy.shape[2:])
             path = self.search.best_path(dwells, self.position - steps * self.step_samples)
             path = path.moved(symbols=steps * STEP_SYMBOLS)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from sdrtool.arrays import Array, Samples
-from sdrtool.framing.consumer import describe_unknown
 from sdrtool.framing.receiver import Receiver
 from sdrtool.spread import traces
 from sdrtool.spread.burst import Burst
@@ -29,8 +28,7 @@ class Despreader(SpreadListener, Receiver):
         for samples in self._canceller.drain() if self._canceller else []:
             yield from self._write(self._receiver.read(samples))
         yield from self._write(self._receiver.finish())
-        if self.frames_found and (unknown := self._receiver.unknown_headers):
-            self.warn(f"skipped {describe_unknown(unknown)}")
+        self.warn_of_unknown(self._receiver.unknown_headers)
 
     def _write(self, bursts: Iterable[tuple[Burst, bool]]) -> Iterator[Samples]:
         for burst, is_whole in bursts:

@@ -34,6 +34,9 @@ class Evidence:
             self._samples[:] = air.samples[start + step * size - air.first :][:size]
             self._contrast, self._cells = peak, contrasts[0].size
 
+    def forget(self) -> None:
+        self._samples = np.empty(0, np.complex64)
+
     def is_one_other_user(self) -> bool:
         users = self._users_heard()
         return len(users) == 1 and users[0] != self._config.user

@@ -9,6 +9,7 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError, counted, suggest
+from sdrtool.io.text import read_text
 from sdrtool.spread import sequences
 
 MIN_LENGTH, MAX_LENGTH = 3, 2048
@@ -92,12 +93,7 @@ def _require_length(name: str, length: int, lengths: Sequence[int]) -> int:
 
 def _read_file(path: str) -> Array:
     try:
-        with open(path, "rb") as file:
-            data = file.read(_MAX_FILE_BYTES + 1)
-        if len(data) > _MAX_FILE_BYTES:
-            raise SdrtoolError(f"the file is over {_MAX_FILE_BYTES} bytes")
-        encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        return parse_codes(data.decode(encoding, errors="replace"))
+        return parse_codes(read_text(path, _MAX_FILE_BYTES, "a list of codes"))
     except FileNotFoundError:
         hint = "" if re.search(r"[./]", path) else f": {suggest(path.lower(), FAMILY_NAMES)}"
         raise SdrtoolError(f"--code {path} is neither a family nor a file{hint}") from None

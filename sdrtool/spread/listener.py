@@ -15,6 +15,7 @@ class SpreadListener(Listener):
     def __init__(self, config: SpreadConfig, methods: ReceiverConfig) -> None:
         self._config, self._methods = config, methods
         self._receiver = BurstReceiver(config, methods)
+        self.block_items = self._receiver.block_items
         self._receiver.acquisition.on_steps = self._note_steps
         self._evidence = Evidence(config, methods.rate_hz)
 
@@ -37,7 +38,9 @@ class SpreadListener(Listener):
 
     def _note_steps(self, start: int, contrasts: Floats, found: bool) -> None:
         acquisition, rate_hz = self._receiver.acquisition, self._methods.rate_hz
-        if not (found or self._receiver.preambles):
+        if found:
+            self._evidence.forget()
+        elif not self._receiver.preambles:
             self._evidence.offer(self._receiver.air, start, contrasts)
         if trace := self.traces.get("search"):
             trace(traces.peaks(acquisition, start, contrasts, rate_hz))

@@ -9,6 +9,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Samples, power
 from sdrtool.dsp.peaks import vertex
+from sdrtool.framing.reader import CLEAN_NOISE
 from sdrtool.kernels.fft import fft
 from sdrtool.kernels.fft_correlate import FftCorrelator
 from sdrtool.spread.config import PREAMBLE_SYMBOLS
@@ -19,7 +20,6 @@ LEAST_SHARE = 0.18
 _STRONG_LIKENESS = 0.25  # at an Es/N0 of 0 dB a preamble scores 0.5, give or take 0.06
 _SHORTLIST = 32
 _STEADY_SIGMAS = 4
-_CLEAN_NOISE = 1e-6  # of the signal: variances below this are rounding
 
 
 def _steps(symbols: Samples) -> Samples:
@@ -89,7 +89,7 @@ class ChannelFit:
         is_steady = bool(scatter[0] <= quick[0] * (1 + _STEADY_SIGMAS / math.sqrt(2 * count)))
         noise = scatter if is_steady else np.minimum(quick, scatter)
         powers = power(gains) + (scatter - noise)
-        floor = _CLEAN_NOISE * powers.max() + 1e-60
+        floor = CLEAN_NOISE * powers.max() + 1e-60
         return cls(gains, np.maximum(noise, floor), rate, count, powers, is_steady)
 
     @property

@@ -16,10 +16,11 @@ from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
 from sdrtool.spread.correlator import Air, Correlator, Path
 from sdrtool.spread.fingers import REACH_CHIPS, FingerFinder
 from sdrtool.spread.repeats import PreambleRun
-from sdrtool.stage import RECEIVER_BLOCK_ITEMS
+from sdrtool.stage import BLOCK_ITEMS, RECEIVER_BLOCK_ITEMS
 
 # A preamble can begin this long before a burst is doubted or over, and not have been noticed.
 _RECHECK_SYMBOLS = 288
+_LONG_PERIOD = 2048  # samples; beyond it, large blocks save no time and memory is short
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,9 @@ class BurstReceiver:
         self.acquisition = Acquisition(self.correlator, methods.false_alarm)
         self.buffer = SampleBuffer(history=self._margin)
         # Growing to a long code's look-back would take twice the memory.
-        self.room = (
-            self.acquisition.most_held_samples + self._margin + RECEIVER_BLOCK_ITEMS * 5 // 4
-        )
+        is_long = config.period > _LONG_PERIOD
+        self.block_items = BLOCK_ITEMS if is_long else RECEIVER_BLOCK_ITEMS
+        self.room = self.acquisition.most_held_samples + self._margin + self.block_items * 5 // 4
         self.buffer.reserve(self.room)
         self.burst: Burst | None = None  # the one under way
         self._run: PreambleRun | None = None  # in place of a burst

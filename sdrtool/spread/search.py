@@ -6,8 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.errors import SdrtoolError
+from sdrtool.kernels.despread import best_line
 from sdrtool.kernels.fft_correlate import search_codes
 from sdrtool.spread.config import SpreadConfig
 from sdrtool.spread.correlator import Path
@@ -118,24 +119,18 @@ class CodeSearch:
         row = int(energy.max(axis=2).sum(axis=0).argmax())
         symbols = dwells * self.dwell_symbols
         most = int(MAX_CLOCK_ERROR * symbols * self.cells) if dwells > 1 else 0
-        cell, drift = _best_line(energy[:, row], most)
-        half_chip = config.sps / 2
+        drifts, lags = _drifting_lines(dwells, most)
+        line, cell = best_line(np.ascontiguousarray(energy[:, row]), lags)
+        drift, half_chip = drifts[line], config.sps / 2
         position = start + (cell - drift / 2) * half_chip - config.pulse.size // 2
         position += self.lead_samples
         period = config.period + drift * half_chip / symbols
         return Path(position, period, float(self.frequencies[row]))
 
 
-def _best_line(energy: Floats, most_drift: int) -> tuple[int, int]:
-    """Its cell halfway through the dwells, and how many cells it drifts from first to last."""
-    dwells, cells = energy.shape
-    if not most_drift:
-        return int(energy.sum(axis=0).argmax()), 0
-    drifts = np.array(sorted(range(-most_drift, most_drift + 1), key=abs))  # a tie goes to less
+@lru_cache(maxsize=8)
+def _drifting_lines(dwells: int, most_drift: int) -> tuple[list[int], Indices]:
+    """Drifts in cells from first to last, and each one's cells against that halfway through."""
+    drifts = sorted(range(-most_drift, most_drift + 1), key=abs)  # a tie goes to less
     times = (np.arange(dwells) + 0.5) / dwells - 0.5
-    lags = np.rint(drifts[:, None] * times).astype(np.int64) + most_drift
-    wrapped = energy.take(np.arange(-most_drift, cells + most_drift), axis=1, mode="wrap")
-    shifted = np.lib.stride_tricks.sliding_window_view(wrapped, cells, axis=1)
-    sums = sum((shifted[k, lags[:, k]] for k in range(1, dwells)), shifted[0, lags[:, 0]])
-    line, cell = divmod(int(sums.argmax()), cells)
-    return cell, int(drifts[line])
+    return drifts, np.rint(np.outer(drifts, times)).astype(np.int64)

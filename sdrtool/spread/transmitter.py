@@ -34,7 +34,7 @@ class ChipShaper(Stage):
 class Spreader(Transmitter):
     """Frames in, bursts out. Bursts and gaps last whole code periods, so users stay lined up."""
 
-    def __init__(self, config: SpreadConfig, gap_samples: int = 256) -> None:
+    def __init__(self, config: SpreadConfig, gap_samples: int) -> None:
         super().__init__()
         self._config, self._gap_samples = config, config.whole_periods(gap_samples)
         self._shaper = ChipShaper(config)

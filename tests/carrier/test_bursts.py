@@ -26,6 +26,12 @@ def test_bursts_have_unit_power_in_their_own_band(sps, rolloff):
     assert power_db(spectrum * outside) - power_db(spectrum) < -45
 
 
+@pytest.mark.parametrize("sps", [16, 23, 256])
+def test_the_default_gap_covers_the_look_ahead(sps):
+    air = through("mod", through("frame", b"now"), sps=sps)
+    assert through("deframe", build_stage("sync", sps=sps).process(air)).tobytes() == b"now"
+
+
 @pytest.mark.parametrize(
     "options",
     [

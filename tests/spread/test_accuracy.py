@@ -210,3 +210,16 @@ def test_noise_passes_the_threshold_about_as_often_as_asked(asked):
     )
     share = np.mean(peaks > search.threshold(STEP_DWELLS, asked))
     assert asked / 3 < share < asked  # neighbouring cells overlap, so it errs on the safe side
+
+
+@pytest.mark.parametrize("cfo", [14e3, -24e3, 70e3])
+@pytest.mark.parametrize("waveform", [{}, {"code": "barker", "max_cfo": 1e3}, {"sps": 2}])
+def test_a_signal_outside_the_search_is_reported_as_it_is(waveform, cfo):
+    sending = {name: value for name, value in waveform.items() if name != "max_cfo"}
+    clean = through("spread", through("frame", test=2, size=20), **sending)
+    stage, reports = build_stage("despread", **waveform), []
+    stage.on_report = reports.append
+    list(stage.stream([through("channel", clean, snr=10, cfo=cfo, delay=50, seed=1)]))
+    assert [it["cfo_hz"] for it in reports] == pytest.approx([cfo] * 2, abs=20)
+    assert [it["snr_db"] for it in reports] == pytest.approx([10] * 2, abs=1.5)
+    assert reports[0]["start"] == pytest.approx(50, abs=1)

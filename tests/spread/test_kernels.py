@@ -3,7 +3,7 @@ import pytest
 from support import noise
 
 from sdrtool.dsp.constellations import SCHEMES
-from sdrtool.kernels.despread import despread, rake, respread
+from sdrtool.kernels.despread import add_rows, best_line, despread, rake, respread
 from sdrtool.kernels.fft_correlate import FftCorrelator, search_codes
 
 
@@ -56,6 +56,19 @@ def test_despreading_and_respreading_are_plain_sums(level):
     respread(total, first, bank, frequency, 1010.3, 30.1, symbols)
     sent = sum(symbol * placed(1010.3 + 30.1 * k) for k, symbol in enumerate(symbols))
     np.testing.assert_allclose(total, x + sent, atol=1e-4)
+
+
+def test_add_rows(level):
+    x, starts, weights = noise(100), np.array([0, 63, 5]), noise(3, seed=2)
+    expected = weights @ x[starts[:, None] + np.arange(37)]
+    np.testing.assert_allclose(add_rows(x, starts, weights, 37), expected, atol=1e-5)
+
+
+def test_the_best_line_wraps_round_the_cells(level):
+    energy = np.abs(noise(4 * 37)).reshape(4, 37)
+    lags = np.random.default_rng(1).integers(-30, 30, (9, 4))
+    sums = [sum(map(np.roll, energy, -line)) for line in lags]
+    assert best_line(energy, lags) == divmod(np.argmax(sums), 37)
 
 
 @pytest.mark.parametrize("scheme", ["bpsk", "qpsk", "8psk", "16qam"])

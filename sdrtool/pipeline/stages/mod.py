@@ -20,7 +20,8 @@ SPS = replace(
     f"Default: 1; {carrier.USUAL_SPS[0]} with a [carrier] link.",
 )
 CONTINUOUS = Option("continuous", FLAG, False, "Take bare symbols, and only shape them.")
-_BURST_OPTIONS = (carrier.PREAMBLE, carrier.PILOT_PERIOD, GAP)
+_GAP = replace(GAP, help=f"{GAP.help} By default at least {carrier.GAP_SYMBOLS} symbols.")
+_BURST_OPTIONS = (carrier.PREAMBLE, carrier.PILOT_PERIOD, _GAP)
 
 
 def build(settings: Settings) -> Stage:
@@ -44,7 +45,7 @@ def build(settings: Settings) -> Stage:
     if settings[CONTINUOUS]:
         settings.refuse(SCHEME, *_BURST_OPTIONS, because="is for frames, and --continuous has none")
         return PulseShaper(config)
-    transmitter = BurstTransmitter(config, settings[GAP], scheme)
+    transmitter = BurstTransmitter(config, carrier.gap_samples(settings, config.sps), scheme)
     if settings[BARE_INPUT]:
         settings.refuse(SCHEME, because="is for frames, and --bare takes symbols as they are")
         return BareSender(transmitter)

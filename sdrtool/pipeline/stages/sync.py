@@ -48,7 +48,7 @@ def _is_told(settings: Settings, table: str) -> bool:
 def build(settings: Settings) -> Stage:
     from sdrtool.framing.offset_frames import DEFAULT_OFFSET, FrameSync, OffsetFrames
     from sdrtool.framing.waveform import BareFrames
-    from sdrtool.pipeline.auto_sync import AutoSync
+    from sdrtool.pipeline.auto_sync import AutoSync, can_wait_for
     from sdrtool.pipeline.guard import Guarded
 
     tables = _possible_tables(settings)
@@ -60,7 +60,8 @@ def build(settings: Settings) -> Stage:
     builders = {it: partial(module.build_sync, settings, it) for it, module in modules.items()}
     first = next(iter(builders))
     is_continuous = bool(settings.given.get("continuous"))
-    if len(tables) == 1 and _is_told(settings, tables[0]) and (len(builders) == 1 or is_continuous):
+    is_told = _is_told(settings, tables[0]) or not can_wait_for(first)
+    if len(tables) == 1 and is_told and (len(builders) == 1 or is_continuous):
         return Guarded(builders[first](), SPEC.name, settings, first)
     if len(tables) == 1:
         builders[first]()  # so that bad options are refused before any input is read

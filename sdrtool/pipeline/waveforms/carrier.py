@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.pipeline.frame_options import MAX_CFO, SCHEME
+from sdrtool.pipeline.frame_options import GAP, MAX_CFO, SCHEME
 from sdrtool.pipeline.spec import Option, Settings
 from sdrtool.pipeline.values import FLAG, choice, integer, number
 from sdrtool.units import format_number
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 _option = partial(Option, tables=("carrier",))
 MAX_BURST_SPS = 256
+GAP_SYMBOLS = 16
 USUAL_SPS = (4, 2, 8)
 _RADIO_OFFSET_HZ = 10e3  # two ordinary radios at 2.4 GHz
 _WIDEST_CONTINUOUS_OFFSET = 24  # symbol rates
@@ -103,6 +105,11 @@ def burst_config(settings: Settings, sps: float) -> CarrierConfig:
     return CarrierConfig(
         int(sps), settings[ROLLOFF], settings[PREAMBLE], settings[PILOT_PERIOD], offset
     )
+
+
+def gap_samples(settings: Settings, sps: int) -> int:
+    """The default grows where it would not cover the receiver's look-ahead."""
+    return settings[replace(GAP, default=max(settings[GAP], GAP_SYMBOLS * sps))]
 
 
 def candidates(settings: Settings) -> list[Waveform]:
