@@ -27,7 +27,7 @@ live: setup
 	@sdrtool scope "Fading, live" --simulate --open
 
 test: setup
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 verify: setup
 	$(BIN)/pytest -q -n auto -m verify

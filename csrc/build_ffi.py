@@ -15,6 +15,8 @@ SOURCE = Path("csrc")
 GENERATED = Path("build/kernels")
 IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 LEVELS = ("base", "avx2", "avx512") if IS_X86 else ("base",)
+if os.environ.get("SDRTOOL_BASE_ONLY"):  # a quick build, in which every level runs the base code
+    LEVELS = ("base",)
 # Without contraction, a result does not depend on where a block was cut or on the level.
 FLAGS = ["-O3", "-g0", "-std=gnu11", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
 if "-O0" in os.environ.get("CFLAGS", "").split():  # for a debugger, or a quick build

@@ -30,8 +30,9 @@ fi
 rm -rf "$copy"
 mkdir -p "$copy"
 ln -sfn ../../shared build/shared  # where the tests of the copy will look
-tar -c --exclude='*.so' --exclude=__pycache__ csrc sdrtool scripts tests setup.* pyproject.toml \
-    README.md LICENSE man | tar -x -C "$copy"
+# File by file, since tar fails on a folder in which tests are writing bytecode.
+find csrc sdrtool scripts tests setup.* pyproject.toml README.md LICENSE man \
+    -name __pycache__ -prune -o -type f ! -name '*.so' -print | tar -cT - | tar -x -C "$copy"
 cd "$copy"
 "${python[@]}" setup.py --quiet build_ext --inplace
 mapfile -t files < <(grep -rlE '^def test.*\blevel\b[,)]|^ +level,?$|usefixtures\("level"\)' tests)

@@ -1,7 +1,12 @@
+import gc
 import os
+import signal
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("SDRTOOL_LINK", None)
+# A suite that is run in the background ignores Ctrl-C, and the commands under test would too.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 import pytest
 
@@ -25,3 +30,8 @@ def pytest_collection_modifyitems(config, items):
     """Keeps the tests that run at each instruction level."""
     if config.getoption("--kernels-only"):
         items[:] = [it for it in items if "level" in it.fixturenames]
+
+
+def pytest_collection_finish():
+    """Scanning the collected tests for garbage would take a quarter of a second each time."""
+    gc.freeze()

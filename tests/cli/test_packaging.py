@@ -37,7 +37,7 @@ def test_an_installed_copy_runs(source, tmp_path):
         echo hello | sdrtool frame --fec ldpc | sdrtool ofdm-tx | sdrtool ofdm-rx | sdrtool deframe
         """,
         cwd=tmp_path,
-        env={"CFLAGS": "-O0 -w"},
+        env={"CFLAGS": "-O0 -w", "SDRTOOL_BASE_ONLY": "1" if source == "wheel" else ""},
         timeout=900,
     )
     assert result.returncode == 0, result.stderr[-3000:]
