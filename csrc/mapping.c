@@ -138,6 +138,19 @@ INLINE void demap_chunk(const float *symbols, size_t n, const float *weights,
     }
 }
 
+static void demap_any_chunk(const float *symbols, size_t n, const float *weights, const float *points,
+                            int bits, float *soft)
+{
+    switch (bits) {
+    case 1: demap_chunk(symbols, n, weights, points, 1, soft); break;
+    case 2: demap_chunk(symbols, n, weights, points, 2, soft); break;
+    case 3: demap_chunk(symbols, n, weights, points, 3, soft); break;
+    case 4: demap_chunk(symbols, n, weights, points, 4, soft); break;
+    case 6: demap_chunk(symbols, n, weights, points, 6, soft); break;
+    case 8: demap_chunk(symbols, n, weights, points, 8, soft); break;
+    }
+}
+
 /* weights[k] = cycle[(first + k) % period], for k < n. */
 static void unroll_cycle(const float *cycle, size_t period, size_t first, size_t n, float *weights)
 {
@@ -148,8 +161,8 @@ static void unroll_cycle(const float *cycle, size_t period, size_t first, size_t
         memcpy(weights + filled, weights, min_size(filled, n - filled) * sizeof *cycle);
 }
 
-void sdr_demap(const float *symbols, size_t n_rows, size_t n, const float *reliability,
-               size_t period, const float *points, int bits_per_symbol, float *soft)
+void sdr_demap(const float *symbols, size_t stride, size_t n_rows, size_t n,
+               const float *reliability, size_t period, const float *points, int bits_per_symbol, float *soft)
 {
     float weights[CHUNK];
     /* Chunks of whole periods can all use the same weights. */
@@ -157,17 +170,25 @@ void sdr_demap(const float *symbols, size_t n_rows, size_t n, const float *relia
     for (size_t row = 0; row < n_rows; row++)
         for (size_t first = 0; first < n; first += chunk) {
             size_t count = min_size(chunk, n - first), at = row * n + first;
-            const float *in = symbols + 2 * at;
+            const float *in = symbols + 2 * (row * stride + first);
             float *out = soft + at * (size_t)bits_per_symbol;
             if (!first || !whole)
                 unroll_cycle(reliability + row * period, period, first, count, weights);
-            switch (bits_per_symbol) {
-            case 1: demap_chunk(in, count, weights, points, 1, out); break;
-            case 2: demap_chunk(in, count, weights, points, 2, out); break;
-            case 3: demap_chunk(in, count, weights, points, 3, out); break;
-            case 4: demap_chunk(in, count, weights, points, 4, out); break;
-            case 6: demap_chunk(in, count, weights, points, 6, out); break;
-            case 8: demap_chunk(in, count, weights, points, 8, out); break;
-            }
+            demap_any_chunk(in, count, weights, points, bits_per_symbol, out);
+        }
+}
+
+void sdr_slice(const float *symbols, size_t stride, size_t n_rows, size_t n, const float *points,
+               int bits_per_symbol, uint8_t *restrict bits)
+{
+    float weights[CHUNK], soft[MAX_BITS * CHUNK];
+    for (size_t k = 0; k < CHUNK; k++)
+        weights[k] = 1;
+    for (size_t row = 0; row < n_rows; row++)
+        for (size_t first = 0; first < n; first += CHUNK) {
+            size_t count = min_size(CHUNK, n - first);
+            demap_any_chunk(symbols + 2 * (row * stride + first), count, weights, points, bits_per_symbol, soft);
+            for (size_t k = 0; k < count * (size_t)bits_per_symbol; k++)
+                *bits++ = soft[k] < 0;
         }
 }

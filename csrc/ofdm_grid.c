@@ -41,7 +41,7 @@ void sdr_ofdm_synthesise(const sdr_ofdm_layout *given, const sdr_ofdm_cells *sen
         float *prefixes[LANES], *bodies[LANES];
         for (size_t lane = 0; lane < LANES; lane++) { /* spare lanes repeat the last row */
             size_t left = sent->n_symbols - r * n_data;
-            data[lane] = sent->symbols + 2 * (b * sent->n_symbols + r * n_data);
+            data[lane] = sent->symbols + 2 * (b * sent->stride + r * n_data);
             if (left < n_data) {
                 float *whole = (float *)(lanes + 2 * n) + 2 * n_data * lane;
                 memcpy(whole + 2 * left, sent->filler, 2 * (n_data - left) * sizeof *whole);
@@ -230,13 +230,13 @@ INLINE size_t take_data(const sdr_ofdm_layout *layout, const float *row, float *
 
 void sdr_ofdm_equalise(const sdr_ofdm_layout *given, const float *grid, size_t n_bursts,
                        size_t n_rows, const float *gains, size_t gain_rows, const float *turns,
-                       float *work, float *symbols, size_t n_symbols)
+                       float *work, float *symbols, size_t stride, size_t n_symbols)
 {
     const sdr_ofdm_layout copy = *given, *layout = &copy;
     size_t width = layout->width;
     vc *inverses = aligned(work);
     float *rows = (float *)(inverses + width / LANES);
-    for (size_t b = 0; b < n_bursts; b++, symbols += 2 * n_symbols, gains += 2 * gain_rows * width) {
+    for (size_t b = 0; b < n_bursts; b++, symbols += 2 * stride, gains += 2 * gain_rows * width) {
         for (size_t c = 0; gain_rows == 1 && c < layout->n_carriers; c += LANES)
             inverses[c / LANES] = inverse_of_conjugate(gains + 2 * c);
         for (size_t r = 0, at = 0; r < n_rows && at < n_symbols; r += ABREAST) {

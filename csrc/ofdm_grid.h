@@ -11,10 +11,10 @@ typedef struct {
 
 /* What some rows of each burst carry. */
 typedef struct {
-    const float *symbols; /* n_symbols for each burst */
+    const float *symbols; /* n_symbols for each burst, `stride` apart */
     const float *filler;  /* completes the last row */
     const float *pilots;  /* row r takes row (first + r) % period of these */
-    size_t n_symbols, period, first;
+    size_t n_symbols, stride, period, first;
     float data_re, data_im, pilot_gain; /* what each kind of cell is multiplied by */
 } sdr_ofdm_cells;
 
@@ -48,7 +48,7 @@ void sdr_ofdm_transform(const sdr_ofdm_layout *layout, const float *x, int64_t o
 
 /* The first n_symbols data cells of each burst, each divided by its gain and turned back by its
  * row's phase + slope * frequency; `turns` holds those pairs. A burst has gain_rows rows of gains:
- * 1, or n_rows. work holds 10 * width + 48 floats. */
+ * 1, or n_rows. Bursts lie `stride` symbols apart. work holds 10 * width + 48 floats. */
 void sdr_ofdm_equalise(const sdr_ofdm_layout *layout, const float *grid, size_t n_bursts,
                        size_t n_rows, const float *gains, size_t gain_rows, const float *turns,
-                       float *work, float *symbols, size_t n_symbols);
+                       float *work, float *symbols, size_t stride, size_t n_symbols);

@@ -286,14 +286,16 @@ INLINE float chance_limit(float degrees) { return 1 + 4 / sqrtf(degrees) + 4 / d
 /* The mean of the errors, leaving out those far above it. */
 static float usual_error(const float *errors, size_t n, float limit)
 {
-    float mean = FLT_MAX / limit;
+    float mean = FLT_MAX / limit, kept_before = -1;
     for (int round = 0; round < 4; round++) {
         vf total = splat(0), count = splat(0);
         for (size_t c = 0; c < n; c += LANES) {
             vi kept = (load(errors + c) <= mean * limit) & (LANE_INDEX < (int)(n - c));
             total += (vf)((vi)load(errors + c) & kept), count -= to_float(kept);
         }
-        mean = lane_sum(total) / fmaxf(lane_sum(count), 1);
+        if (lane_sum(count) == kept_before)
+            break;
+        mean = lane_sum(total) / fmaxf(kept_before = lane_sum(count), 1);
     }
     return mean;
 }
@@ -350,7 +352,7 @@ void sdr_ofdm_smooth(float *gains, size_t n_bursts, size_t width, const float *b
                      const float *variances, float *envelopes)
 {
     for (size_t b = 0; b < n_bursts; b++)
-        for (size_t first = 0; first < width; first += TILE) {
+        for (size_t first = 0; variances[b] > 0 && first < width; first += TILE) {
             const float *functions = basis + first / TILE * TILE_FLOATS;
             size_t count = min_size(TILE, width - first), order = 1;
             float *at = gains + 2 * (b * width + first), merit = 0, best = 0;

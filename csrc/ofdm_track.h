@@ -43,7 +43,8 @@ void sdr_ofdm_refine(const float *sums, size_t n_bursts, size_t width, size_t n_
 
 /* Smooths gains over tiles of 64 columns, by keeping the first functions of an orthonormal basis:
  * as many as Akaike's criterion picks, for errors of variances[b]. `envelopes` gets a
- * falling bound on the power of each function's coefficient, which ends in zeros.
+ * falling bound on the power of each function's coefficient, which ends in zeros. A burst whose
+ * variance is 0 is left alone.
  * For each tile, basis holds 64 functions of 64 columns, and then that matrix transposed. */
 void sdr_ofdm_smooth(float *gains, size_t n_bursts, size_t width, const float *basis,
                      const float *variances, float *envelopes);

@@ -142,7 +142,11 @@ size_t sdr_find_peaks(const float *x, size_t n, size_t radius, float threshold, 
     size_t n_found = 0;
     for (size_t m = radius; m + radius < n; m += LANES) {
         size_t left = n - radius - m;
-        vi hit = cpower(load_some_complex(x + 2 * m, left)) > threshold;
+        vf power = cpower(load_some_complex(x + 2 * m, left));
+        vi hit = power > threshold;
+        if (any(hit) && radius)
+            hit &= (power > cpower(load_some_complex(x + 2 * (m - 1), left))) &
+                   (power >= cpower(load_some_complex(x + 2 * (m + 1), left)));
         if (any(hit))
             for (size_t lane = 0; lane < min_size(LANES, left); lane++)
                 if (hit[lane] && is_peak(x, m + lane, radius))
@@ -205,33 +209,36 @@ void sdr_fold_repeats(const float *x, const int64_t *starts, const double *cfos,
 
 void sdr_match_offsets(const float *rows, size_t n_rows, size_t n, const float *spectrum,
                        double spacing, int reach, const float *twiddles, float *work, int32_t *best,
-                       float *profiles)
+                       float *best_scores, float *profiles)
 {
-    vc *lanes = aligned(work);
-    for (size_t row = 0; row < n_rows; row++, rows += 2 * n, profiles += n) {
-        float best_score = -1;
-        for (int first = -reach; first <= reach; first += LANES) { /* an offset in each lane */
-            vu step = (vu)(LANE_INDEX + first) * to_turn(spacing);
+    vc *lanes = aligned(work), *turns = lanes + 2 * n;
+    for (size_t row = 0; row < n_rows; row++)
+        best_scores[row] = -1;
+    for (int first = -reach; first <= reach; first += LANES) { /* an offset in each lane */
+        vu step = (vu)(LANE_INDEX + first) * to_turn(spacing);
+        for (size_t k = 0; k < n; k++)
+            turns[k] = phasor(step * (uint32_t)k);
+        for (size_t row = 0; row < n_rows; row++) {
             for (size_t k = 0; k < n; k++)
-                lanes[k] = cmulc(csplat(rows + 2 * k), phasor(step * (uint32_t)k));
+                lanes[k] = fused_mulc(csplat(rows + 2 * (row * n + k)), turns[k]);
             vc *bins = lane_fft(lanes, lanes + n, n, twiddles);
             for (size_t k = 0; k < n; k++)
-                bins[k] = swap_parts(cmulc(bins[k], csplat(spectrum + 2 * k)));
+                bins[k] = swap_parts(fused_mulc(bins[k], csplat(spectrum + 2 * k)));
             vc *taps = lane_fft(bins, bins == lanes ? lanes + n : lanes, n, twiddles);
             vf score = splat(0);
             for (size_t k = 0; k < n; k++) {
-                taps[k].re = cpower(taps[k]);
+                taps[k].re = fused_power(taps[k]);
                 score += taps[k].re * taps[k].re;
             }
             int winner = -1;
             for (int lane = 0; lane < LANES && first + lane <= reach; lane++)
-                if (!(score[lane] <= best_score))
-                    best_score = score[winner = lane];
+                if (!(score[lane] <= best_scores[row]))
+                    best_scores[row] = score[winner = lane];
             if (winner < 0)
                 continue;
             best[row] = first + winner;
             for (size_t k = 0; k < n; k++)
-                profiles[k] = taps[k].re[winner];
+                profiles[row * n + k] = taps[k].re[winner];
         }
     }
 }

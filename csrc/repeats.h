@@ -28,11 +28,11 @@ void sdr_fold_repeats(const float *x, const int64_t *starts, const double *cfos,
 
 /* For each row of n samples, tries the offsets h * spacing (cycles a sample), |h| <= reach. Each
  * gives a power delay profile, by circular correlation with the symbol whose transform is
- * `spectrum`. Writes the h whose profile has the largest sum of squares, and that profile.
- * work holds 64 * n + 16 floats. */
+ * `spectrum`. Writes the h whose profile has the largest sum of squares, that sum, and
+ * that profile. work holds 96 * n + 16 floats. */
 void sdr_match_offsets(const float *rows, size_t n_rows, size_t n, const float *spectrum,
                        double spacing, int reach, const float *twiddles, float *work, int32_t *best,
-                       float *profiles);
+                       float *best_scores, float *profiles);
 
 /* For each circular power delay profile of n taps: delays = its peak, interpolated, within n / 2 of
  * `expected`; and shifts = the move of a transform window that best keeps the taps within `reach`

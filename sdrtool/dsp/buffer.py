@@ -39,6 +39,14 @@ class SampleBuffer:
         """A copy of `width` samples from each start."""
         return cut_rows(self.samples, starts - self.start, width)
 
+    def lent_rows(self, starts: Indices, width: int) -> Samples:
+        """The same, but a read-only view if the starts are evenly spaced."""
+        steps = np.diff(starts)
+        if not steps.size or not width or steps[0] <= 0 or (steps != steps[0]).any():
+            return self.rows(starts, width)
+        span = self.view(starts[0], starts[-1] + width).data.toreadonly()
+        return np.ndarray((starts.size, width), np.complex64, span, strides=(8 * steps[0], 8))
+
     def room(self, count: int) -> Samples:
         """Where the next `count` samples will go. A block that lies there is appended in place."""
         if self.end + count - self._origin > self._store.size:

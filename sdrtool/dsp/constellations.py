@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from sdrtool.arrays import Bits, Floats, Indices, Samples
-from sdrtool.kernels.mapping import demap, map_bits
+from sdrtool.kernels.mapping import demap, map_bits, slice_bits
 
 
 @dataclass(frozen=True)
@@ -48,20 +48,21 @@ class Scheme:
         """Log-likelihood ratios, positive for 0. `reliability` is 1 / noise variance, and each
         of its rows repeats along a row of symbols."""
         if self.differential:
-            symbols = symbols[:, 1:] * symbols[:, :-1].conj() * self.points[0]
+            symbols = self._steps(symbols)
             following = np.roll(reliability, -1, axis=1)  # a step has the noise of both its ends
             shares = following / (reliability + following + np.float32(1e-30))
             reliability = (reliability * shares).astype(np.float32)
         return demap(symbols, reliability, self.points)
 
     def hard_bits(self, symbols: Samples) -> Bits:
-        soft = self.soft_bits(symbols, np.ones((len(symbols), 1), np.float32))
-        return (soft < 0).view(np.uint8)
+        return slice_bits(self._steps(symbols) if self.differential else symbols, self.points)
 
     def nearest(self, symbols: Samples) -> Samples:
         """The nearest point to each symbol."""
-        soft = demap(symbols, np.ones((len(symbols), 1), np.float32), self.points)
-        return map_bits((soft < 0).view(np.uint8), self.points)
+        return map_bits(slice_bits(symbols, self.points), self.points)
+
+    def _steps(self, symbols: Samples) -> Samples:
+        return symbols[:, 1:] * symbols[:, :-1].conj() * self.points[0]
 
 
 def _gray_positions(bits: int) -> Indices:

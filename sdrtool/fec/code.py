@@ -13,6 +13,10 @@ class Code(Protocol):
     @property
     def name(self) -> str: ...
 
+    @property
+    def is_soft(self) -> bool:
+        """Whether it needs more of a soft bit than its sign. If not, it takes bits as well."""
+
     def coded_bits(self, data_bits: int) -> int:
         """The length of `encode`'s rows."""
 
@@ -31,6 +35,7 @@ def hard_bits(soft: Array) -> Bits:
 
 class Uncoded:
     name = "none"
+    is_soft = False
 
     def coded_bits(self, data_bits: int) -> int:
         return data_bits

@@ -49,6 +49,7 @@ def _strides(rate: str) -> list[tuple[slice, slice]]:
 @dataclass(frozen=True)
 class Convolutional:
     rate: str = "1/2"
+    is_soft = True
 
     @property
     def name(self) -> str:

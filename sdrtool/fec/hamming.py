@@ -16,6 +16,7 @@ class Hamming:
     """A row is its data, and then each word's parity. Unsent zeros complete the last word."""
 
     name = "hamming"
+    is_soft = False
 
     def coded_bits(self, data_bits: int) -> int:
         return data_bits + _PARITY_BITS * -(-data_bits // _DATA_BITS)

@@ -28,6 +28,7 @@ class Ldpc:
     words that hold it, of the shortest length that will do. Unsent zeros complete each word."""
 
     rate: str = "1/2"
+    is_soft = True
 
     @property
     def name(self) -> str:

@@ -20,7 +20,7 @@ from sdrtool.stage import Report
 RECEPTION = np.dtype(
     [(name, "f8") for name in ("start", "rate_hz", "snr_db", "esn0_db", "cfo_hz", "evm_db")]
 )
-_SOFT_BITS_IN_CACHE = 400_000  # decoded at once, in rows by twelves: kernels take threes or fours
+_CACHED_BYTES = 1_600_000  # decoded at once, in rows by twelves: kernels take threes or fours
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class FrameBatch:
     symbols: Samples  # the payload, at unit gain
     reliability: Floats | None = None  # 1 / noise variance; a row repeats along its symbols
     reception: Array | None = None
+    space: Samples | None = None  # from `payload_space`, if the symbols lie there
 
     @classmethod
     def encode(cls, kind: FrameKind, ids: Array, seqs: Array, bodies: Bytes) -> FrameBatch:
@@ -75,14 +76,17 @@ class FrameBatch:
         kind = self.kind
         if kind.has(Flag.CUT):
             return np.zeros((len(self), kind.body_bytes + 4), np.uint8), np.zeros(len(self), bool)
-        together = max(_SOFT_BITS_IN_CACHE // max(kind.coded_bits, 1) // 12 * 12, 12)
+        row_bytes = max(kind.coded_bits, 1) * (4 if kind.code.is_soft else 1)
+        together = max(_CACHED_BYTES // row_bytes // 12 * 12, 12)
         if soft is None and len(self) > together + together // 2:
             parts = [self[at : at + together].decode() for at in range(0, len(self), together)]
             checked, passed = map(np.concatenate, zip(*parts, strict=True))
             return checked, passed
-        soft = self.soft_bits() if soft is None else soft
+        heard: Array | None = soft
+        if heard is None:
+            heard = self.soft_bits() if kind.code.is_soft else kind.scheme.hard_bits(self.symbols)
         return kind.bit_format.decode(
-            soft, kind.body_bytes, self.ids, self.seqs, kind.code, kind.scheme
+            heard, kind.body_bytes, self.ids, self.seqs, kind.code, kind.scheme
         )
 
     def for_sending(self, scheme: Scheme | None = None) -> FrameBatch:

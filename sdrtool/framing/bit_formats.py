@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from sdrtool.arrays import Array, Bits, Bytes, Floats, Mask
+from sdrtool.arrays import Array, Bits, Bytes, Mask
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.dsp.sequences import random_bytes, splitmix64
 from sdrtool.errors import SdrtoolError
@@ -35,9 +35,10 @@ class BitFormat(Protocol):
         """The channel bits."""
 
     def decode(
-        self, soft: Floats, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
+        self, soft: Array, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
     ) -> tuple[Bytes, Mask]:
-        """From soft channel bits: each body followed by its four CRC bytes, and which pass."""
+        """From channel bits, soft if the code is: each body followed by its four CRC bytes, and
+        which pass."""
 
 
 class NativeFormat:
@@ -58,7 +59,7 @@ class NativeFormat:
         return pick(coded, interleaver(coded.shape[1]))
 
     def decode(
-        self, soft: Floats, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
+        self, soft: Array, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
     ) -> tuple[Bytes, Mask]:
         in_order = pick(
             code.condense(soft), deinterleaver(self.coded_bits(body_bytes, code, scheme))
@@ -78,7 +79,7 @@ class BareSymbols(NativeFormat):
         return body_bytes * scheme.bits_per_symbol
 
     def decode(
-        self, soft: Floats, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
+        self, soft: Array, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
     ) -> tuple[Bytes, Mask]:
         raise SdrtoolError(
             "these frames hold bare symbols, not bytes: give the receiver --bare, as its sender had"

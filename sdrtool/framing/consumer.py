@@ -43,9 +43,10 @@ class FrameConsumer(Listener):
     """Reads a frame stream, and hands each run of frames to `consume`."""
 
     block_items = 2 * Listener.block_items  # it needs little memory for each
+    keeps_symbols = True  # or is done with a batch's when `consume` ends, and needs no copy
 
     def __init__(self) -> None:
-        self._reader = FrameReader()
+        self._reader = FrameReader(lends=not self.keeps_symbols)
 
     def consume(self, batch: FrameBatch) -> Iterable[Array]:
         raise NotImplementedError

@@ -32,6 +32,7 @@ class Deframer(FrameConsumer):
     """
 
     output_dtype = np.uint8
+    keeps_symbols = False
 
     def __init__(self, config: DeframeConfig) -> None:
         super().__init__()

@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bits, Bytes, Floats, Mask
+from sdrtool.arrays import Array, Bits, Bytes, Mask
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.errors import SdrtoolError
-from sdrtool.fec.code import Code
+from sdrtool.fec.code import Code, hard_bits
 from sdrtool.framing.checksums import ends_in_crc32, with_crc32
 
 SCHEME_NAMES = ("bpsk", "qpsk", "8psk")
@@ -39,9 +39,9 @@ class GnuRadioFormat:
         return _relabelled(np.unpackbits(checked, axis=1, count=count, bitorder="little"), scheme)
 
     def decode(
-        self, soft: Floats, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
+        self, soft: Array, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
     ) -> tuple[Bytes, Mask]:
-        bits = _relabelled((soft < 0).view(np.uint8), scheme)
+        bits = _relabelled(hard_bits(soft), scheme)
         checked = np.packbits(bits[:, : 8 * (body_bytes + 4)], axis=1, bitorder="little")
         if self._scrambled:
             checked ^= _keystream(body_bytes + 4)

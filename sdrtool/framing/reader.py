@@ -27,11 +27,15 @@ _NEVER = np.iinfo(np.int64).max
 
 
 class FrameReader:
-    """Yields each frame once its last symbol has arrived, and a cut-off one as its header alone."""
+    """Yields each frame once its last symbol has arrived, and a cut-off one as its header alone.
+
+    If it `lends`, a batch's symbols may be a view of its buffer, valid until the next block.
+    """
 
     _has_second_opinion = False
 
-    def __init__(self) -> None:
+    def __init__(self, lends: bool = False) -> None:
+        self._lends = lends
         self.frames_found = 0
         self.unknown_frames = 0
         self.buffer = SampleBuffer()
@@ -164,7 +168,8 @@ class FrameReader:
             count = leading_true((layouts == layouts[0]).all(axis=1))
             frames, payload_starts = frames[:count], payload_starts[:count]
             measured = trailer.unpack_trailers(trailers[:count])
-        symbols = self.buffer.rows(payload_starts, kind.payload_symbols)
+        take = self.buffer.lent_rows if self._lends else self.buffer.rows
+        symbols = take(payload_starts, kind.payload_symbols)
         batch = FrameBatch(kind, frames["header"]["id"], frames["header"]["seq"], symbols)
         if measured:
             return replace(batch, reception=measured[0], reliability=measured[1])
@@ -185,6 +190,7 @@ class FrameReader:
         is_off = np.abs(gains - 1) ** 2 > _GAIN_SIGMAS**2 * noise / length
         symbols = batch.symbols
         if is_off.any():
+            symbols = symbols.copy()
             symbols[is_off] *= (gains.conj() / powers)[is_off, None].astype(np.complex64)
         reliability = np.where(is_off, powers, 1) / noise
         reception = np.zeros(frames.size, RECEPTION)

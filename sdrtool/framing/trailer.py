@@ -14,9 +14,13 @@ _MAX_FIXED_FLOATS = 1024  # later versions may add fields, up to this
 _START_SPLIT = 1 << 24  # the largest count that a float32 holds exactly
 
 
+def trailer_samples(period: int) -> int:
+    return (_FIXED_FLOATS + period + 1) // 2
+
+
 def pack_trailers(reception: Array, reliability: Floats) -> Samples:
     count, period = reliability.shape
-    length = (_FIXED_FLOATS + period + 1) // 2
+    length = trailer_samples(period)
     floats = np.zeros((count, 2 * length), np.float32)
     floats[:, :_START] = _MAGIC, _VERSION, length, _FIXED_FLOATS
     whole, floats[:, _START + 2] = np.divmod(reception["start"], 1)

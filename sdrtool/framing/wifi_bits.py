@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from sdrtool.arrays import Array, Bits, Bytes, Floats, Indices, Mask
+from sdrtool.arrays import Array, Bits, Bytes, Indices, Mask
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec.code import Code
@@ -73,7 +73,7 @@ class WifiFormat:
         return pick(rows, np.argsort(places).astype(np.int32)).reshape(coded.shape)
 
     def decode(
-        self, soft: Floats, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
+        self, soft: Array, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
     ) -> tuple[Bytes, Mask]:
         data_bits = 8 * (_SERVICE_BYTES + body_bytes + 4)
         places = _places_to_tail(code.coded_bits(data_bits), scheme.bits_per_symbol)

@@ -7,7 +7,7 @@ from sdrtool.dsp.sequences import golay_pair
 from sdrtool.framing.batch import FrameBatch
 from sdrtool.framing.header_code import COPY_SYMBOLS, header_symbols
 from sdrtool.framing.kind import Flag, FrameKind
-from sdrtool.framing.trailer import pack_trailers
+from sdrtool.framing.trailer import pack_trailers, trailer_samples
 from sdrtool.kernels.correlate import GOLAY_LENGTH
 
 # Turned off every constellation, so that no payload can hold an exact copy of it.
@@ -18,10 +18,26 @@ def payload_offset(kind: FrameKind) -> int:
     return SYNC_WORD.size + kind.copies * COPY_SYMBOLS
 
 
+def payload_space(kind: FrameKind, count: int, period: int) -> tuple[Samples, Samples]:
+    """Room for frames with trailers of `period` reliabilities, and the payloads' part of it."""
+    first, end = payload_offset(kind), payload_offset(kind) + kind.payload_symbols
+    frames = np.empty((count, end + trailer_samples(period)), np.complex64)
+    return frames, frames[:, first:end]
+
+
 def write_frames(batch: FrameBatch) -> Samples:
-    headers = header_symbols(batch.headers, batch.kind.copies * COPY_SYMBOLS)
-    parts = [np.broadcast_to(SYNC_WORD, (len(batch), SYNC_WORD.size)), headers, batch.symbols]
-    if batch.kind.has(Flag.TRAILER):
+    kind, first = batch.kind, payload_offset(batch.kind)
+    trailers = np.empty((len(batch), 0), np.complex64)
+    if kind.has(Flag.TRAILER):
         assert batch.reception is not None and batch.reliability is not None
-        parts.append(pack_trailers(batch.reception, batch.reliability))
-    return np.concatenate(parts, axis=1).ravel()
+        trailers = pack_trailers(batch.reception, batch.reliability)
+    end = first + batch.symbols.shape[1]
+    shape, space = (len(batch), end + trailers.shape[1]), batch.space
+    if space is not None and (space.shape, id(space)) == (shape, id(batch.symbols.base)):
+        frames = space
+    else:
+        frames = np.empty(shape, np.complex64)
+        frames[:, first:end] = batch.symbols
+    frames[:, : SYNC_WORD.size], frames[:, end:] = SYNC_WORD, trailers
+    frames[:, SYNC_WORD.size : first] = header_symbols(batch.headers, kind.copies * COPY_SYMBOLS)
+    return frames.ravel()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdrtool.arrays import Bits, Floats, Samples
-from sdrtool.kernels.native import lib, pointer
+from sdrtool.kernels.native import lib, pointer, rows_pointer
 
 _BITS_PER_SYMBOL = {2: 1, 4: 2, 8: 3, 16: 4, 64: 6, 256: 8}
 
@@ -24,7 +24,7 @@ def demap(symbols: Samples, reliability: Floats, points: Samples) -> Floats:
     width, period = _BITS_PER_SYMBOL[points.size], max(reliability.shape[1], 1)
     soft = np.empty((count, length * width), np.float32)
     lib.sdr_demap(
-        pointer(symbols, np.complex64),
+        *rows_pointer(symbols),
         count,
         length,
         pointer(reliability, np.float32, count * period),
@@ -34,3 +34,12 @@ def demap(symbols: Samples, reliability: Floats, points: Samples) -> Floats:
         pointer(soft, np.float32),
     )
     return soft
+
+
+def slice_bits(symbols: Samples, points: Samples) -> Bits:
+    """The label of each symbol's nearest point."""
+    (count, length), width = symbols.shape, _BITS_PER_SYMBOL[points.size]
+    bits = np.empty((count, length * width), np.uint8)
+    table, target = pointer(points, np.complex64), pointer(bits, np.uint8)
+    lib.sdr_slice(*rows_pointer(symbols), count, length, table, width, target)
+    return bits

@@ -42,6 +42,16 @@ def pointer(array: Array, dtype: type[np.generic], size: int = 0) -> Any:
     return ffi.from_buffer(c_type, array)
 
 
+def rows_pointer(rows: Samples) -> tuple[Any, int]:
+    """A pointer to rows that are each contiguous, and how many samples lie from one to the next."""
+    if rows.flags.c_contiguous:
+        return pointer(rows, np.complex64), rows.shape[1]
+    stride, odd_bytes = divmod(rows.strides[0], rows.itemsize)
+    if odd_bytes or stride < 0:
+        raise TypeError(f"rows cannot lie {rows.strides[0]} bytes apart")
+    return pointer(rows[0], np.complex64), stride
+
+
 def scratch(floats: int) -> Any:
     """Work space for one call, not cleared."""
     return _allocate(_FLOATS, floats)

@@ -13,6 +13,7 @@ from sdrtool.kernels.native import (
     lib,
     pointer,
     require_within,
+    rows_pointer,
     scratch,
     struct_pointer,
 )
@@ -92,15 +93,18 @@ class Grid:
         end = offset + -(-length // width) * (self.fft_size + self.prefix)
         if offset < 0 or end > bursts.shape[1] or not len(pilots):
             raise IndexError(f"samples {offset} to {end} are not within {bursts.shape[1]}")
+        source, stride = rows_pointer(symbols)
         arrays = (
-            pointer(symbols, np.complex64),
+            source,
             pointer(filler, np.complex64, -length % width),
             pointer(pilots, np.complex64, len(pilots) * self.pilot_columns.size),
         )
         gains = gain * data_gain.real, gain * data_gain.imag, gain
         lib.sdr_ofdm_synthesise(
             self._struct,
-            ffi.new("sdr_ofdm_cells *", (*arrays, length, len(pilots), first_pilots, *gains)),
+            ffi.new(
+                "sdr_ofdm_cells *", (*arrays, length, stride, len(pilots), first_pilots, *gains)
+            ),
             count,
             *transform_tables(self.fft_size, 3),
             pointer(bursts, np.complex64, count * bursts.shape[1]) + 2 * offset,
@@ -142,11 +146,21 @@ class Grid:
         )
         return grid
 
-    def equalise(self, grid: Samples, gains: Samples, turns: Floats, n_symbols: int) -> Samples:
+    def equalise(
+        self,
+        grid: Samples,
+        gains: Samples,
+        turns: Floats,
+        n_symbols: int,
+        out: Samples | None = None,
+    ) -> Samples:
         """Each burst's first data symbols. `gains` has one row a burst, or one for each row."""
         count, rows, _ = grid.shape
         gain_rows = rows if gains.shape[1] > 1 else 1
-        symbols = np.empty((count, min(n_symbols, rows * self.data_columns.size)), np.complex64)
+        shape = count, min(n_symbols, rows * self.data_columns.size)
+        symbols = np.empty(shape, np.complex64) if out is None else out
+        if symbols.shape != shape:
+            raise ValueError(f"expected room for {shape} symbols, got {symbols.shape}")
         lib.sdr_ofdm_equalise(
             self._struct,
             pointer(grid, np.complex64, count * rows * self.width),
@@ -156,7 +170,7 @@ class Grid:
             gain_rows,
             pointer(turns, np.float32, 2 * count * rows),
             scratch(10 * self.width + 3 * MAX_LANES),
-            pointer(symbols, np.complex64),
+            *rows_pointer(symbols),
             symbols.shape[1],
         )
         return symbols

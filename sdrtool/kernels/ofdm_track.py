@@ -112,15 +112,14 @@ def refine(
     return noise, floors
 
 
-def smooth(grid: Grid, gains: Samples, basis: Floats, variances: Floats) -> Floats:
-    """Smooth `gains` in place. Returns a bound on the power of each basis function."""
-    envelopes = np.empty((len(gains), grid.width), np.float32)
+def smooth(grid: Grid, gains: Samples, basis: Floats, variances: Floats, envelopes: Floats) -> None:
+    """Smooth `gains` in place, and set `envelopes` to a bound on the power of each basis function.
+    A burst whose variance is 0 is left alone."""
     lib.sdr_ofdm_smooth(
         pointer(gains, np.complex64, len(gains) * grid.width),
         len(gains),
         grid.width,
         pointer(basis, np.float32, 2 * tile_count(grid) * TILE**2),
         pointer(variances, np.float32, len(gains)),
-        pointer(envelopes, np.float32),
+        pointer(envelopes, np.float32, len(gains) * grid.width),
     )
-    return envelopes

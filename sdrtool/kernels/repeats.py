@@ -88,8 +88,9 @@ def match_offsets(
         pointer(spectrum, np.complex64, length),
         spacing,
         max(reach, 0),
-        *transform_tables(length),
+        *transform_tables(length, 3),
         pointer(best, np.int32),
+        scratch(count),
         pointer(profiles, np.float32),
     )
     return best, profiles

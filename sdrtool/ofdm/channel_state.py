@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.arrays import Array, Floats, Mask, Samples
 from sdrtool.kernels import ofdm_track
+from sdrtool.kernels.ofdm_measure import Survey, mean_rows, survey
 from sdrtool.kernels.ofdm_track import (
     ANGLE,
     ANGLE_VARIANCE,
@@ -32,9 +33,24 @@ _CLOCK_ERROR = 70e-6
 _PHASE_WANDER_RAD, _FREQUENCY_WANDER_RAD, _EDGE_WANDER_RAD = 0.012, 3e-4, 0.003
 # A moving channel's acceleration, (2 pi Doppler x symbol time)^2: slow, brisk and fast.
 PACES = (8e-4, 1e-2, 1e-1)
+ENOUGH_TRAINING = 3  # symbols, to judge the margin by
 _GUESS_DEGREES = 1e-4  # the weight of the detector's noise figure, against a row's
 _REMEMBERED_ROWS = 32  # of earlier segments
-_PER_BURST = ("gains", "noise", "loops", "totals", "envelopes", "trends", "degrees")
+_PER_BURST = ("gains", "noise", "loops", "totals", "envelopes", "trends", "degrees", "floors")
+
+
+def first_loops(waveform: OfdmWaveform, locks: Array) -> Array:
+    """What is known of each burst's phase and timing before its first row."""
+    layout, repeats = waveform.layout, waveform.preamble.repeats
+    loops = np.zeros((locks.size, 2, 5))
+    incoherence = np.minimum(locks["noise"] / layout.occupancy, 0.8)
+    lags = layout.symbol_samples / repeats.lag
+    turn_variance = incoherence / (1 - incoherence) ** 2 * (2 * lags**2 / repeats.samples) + 1e-3
+    drift_variance = (2 * np.pi * _CLOCK_ERROR * layout.symbol_samples / layout.fft_size) ** 2
+    loops[:, PHASE, RATE_VARIANCE] = turn_variance
+    loops[:, SLOPE, RATE_VARIANCE] = drift_variance
+    loops[:, :, ANGLE_VARIANCE] = loops[:, :, RATE_VARIANCE] * len(waveform.training_table) ** 2
+    return loops
 
 
 @dataclass
@@ -49,31 +65,31 @@ class ChannelState:
     envelopes: Floats  # how large the gains' coefficients in `smooth_basis` were found to be
     trends: Samples  # each coefficient's change from row to row
     degrees: Floats  # of freedom, behind a column's noise
+    floors: Floats  # the noise of a column with no interference
 
     @classmethod
-    def unknown(cls, waveform: OfdmWaveform, locks: Array, training: Samples) -> ChannelState:
-        """Before the first row, with rough gains for the loops to go by."""
-        layout, repeats = waveform.layout, waveform.preamble.repeats
-        count, rows, width = training.shape
-        loops = np.zeros((count, 2, 5))
-        incoherence = np.minimum(locks["noise"] / layout.occupancy, 0.8)
-        lags = layout.symbol_samples / repeats.lag
-        turn_variance = 2 * incoherence / (1 - incoherence) ** 2 * lags**2 / repeats.samples + 1e-3
-        drift_variance = (2 * np.pi * _CLOCK_ERROR * layout.symbol_samples / layout.fft_size) ** 2
-        loops[:, PHASE, RATE_VARIANCE] = turn_variance
-        loops[:, SLOPE, RATE_VARIANCE] = drift_variance
-        loops[:, :, ANGLE_VARIANCE] = loops[:, :, RATE_VARIANCE] * rows**2
-        totals = np.zeros((count, 4, width), np.float32)
-        noise = np.repeat(locks["noise"][:, None], width, axis=1)
-        totals[:, ERROR] = noise * np.float32(_GUESS_DEGREES)
-        gains = reduce(np.add, training.transpose(1, 0, 2)) * np.float32(1 / rows)
-        envelopes = np.zeros_like(noise)
-        degrees = np.full(count, _GUESS_DEGREES, np.float32)
-        return cls(layout, gains, noise, loops, totals, envelopes, np.zeros_like(gains), degrees)
+    def trained(cls, waveform: OfdmWaveform, locks: Array, training: Samples) -> ChannelState:
+        """After the training rows, unsmoothed. Their mean is the first guess of the gains."""
+        (count, _, width), floors = training.shape, locks["noise"]
+        noise, totals = (
+            floors.repeat(width).reshape(count, width),
+            np.zeros((count, 4, width), "f4"),
+        )
+        totals[:, ERROR] = floors[:, None] * np.float32(_GUESS_DEGREES)
+        envelopes, trends = np.zeros((count, width), "f4"), np.zeros((count, width), "c8")
+        loops, degrees = first_loops(waveform, locks), np.full(count, _GUESS_DEGREES, "f4")
+        state = mean_rows(training), noise, loops, totals, envelopes, trends, degrees, floors
+        channel = cls(waveform.layout, *state)
+        channel.learn(training, smoothed=False)
+        return channel
 
-    def __getitem__(self, which: Array) -> ChannelState:
-        """A copy, of some of the bursts."""
+    def __getitem__(self, which: Array | slice) -> ChannelState:
+        """Some of the bursts. As with arrays, only a slice shares its memory."""
         return ChannelState(self.layout, *(getattr(self, it)[which] for it in _PER_BURST))
+
+    def followed_by(self, other: ChannelState) -> ChannelState:
+        pairs = ((getattr(self, it), getattr(other, it)) for it in _PER_BURST)
+        return ChannelState(self.layout, *map(np.concatenate, pairs))
 
     def copy(self) -> ChannelState:
         return ChannelState(self.layout, *(getattr(self, it).copy() for it in _PER_BURST))
@@ -97,36 +113,41 @@ class ChannelState:
         """Estimate gains and noise anew, from these rows and all before."""
         grid, sums = self.layout.grid, rows.sums
         self.degrees += rows.rows - 1
-        self.noise, floors = ofdm_track.refine(grid, sums, self.degrees, self.totals, self.gains)
+        self.noise, self.floors = ofdm_track.refine(
+            grid, sums, self.degrees, self.totals, self.gains
+        )
         if smoothed:
-            variances = floors * grid.count / self.totals[:, ENERGY, : grid.count].sum(axis=1)
-            self.envelopes = ofdm_track.smooth(
-                grid, self.gains, smooth_basis(self.layout), variances
-            )
+            self.smooth()
+
+    def smooth(self, wanted: Mask | bool = True) -> None:
+        """Once after each `absorb`, at most."""
+        grid = self.layout.grid
+        if np.any(wanted):
+            variances = self.floors * grid.count / self.totals[:, ENERGY, : grid.count].sum(axis=1)
+            basis = smooth_basis(self.layout)
+            ofdm_track.smooth(grid, self.gains, basis, variances * wanted, self.envelopes)
 
     def learn(self, known: Samples, smoothed: bool = True) -> None:
         """From rows whose every cell is known."""
         self.absorb(self.follow(known, self.tracker(KNOWN)), smoothed)
 
-    def learn_training(self, training: Samples, header: Samples) -> None:
-        """Unsmoothed. One row of each is too few to show the noise in the usual way."""
-        self.learn(training, smoothed=False)
-        if training.shape[1] == header.shape[1] == 1:
-            self.guess_noise_from(header)
+    def survey(self) -> Survey:
+        return survey(self.layout.grid, self.gains, self.noise)
 
-    def least_snr(self) -> Floats:
-        """That of each burst's worst carrier."""
-        snrs = (self.gains.real**2 + self.gains.imag**2) / self.noise
-        return snrs[:, : self.layout.grid.count].min(axis=1)
+    def retune(self, cfo_changes: Array, rows_seen: int) -> None:
+        """From now on the cells come with these offsets, in cycles a sample, taken out as well."""
+        layout, turns = self.layout, 2 * np.pi * cfo_changes
+        elapsed = (rows_seen - 1) * layout.symbol_samples + (layout.fft_size - 1) / 2
+        self.loops[:, PHASE, ANGLE] -= turns * elapsed
+        self.loops[:, PHASE, RATE] -= turns * layout.symbol_samples
 
     def coast(self, rows: int) -> None:
-        """Pass over so many rows unseen. Going back leaves the doubt as it is."""
-        self.loops[:, :, ANGLE] += rows * self.loops[:, :, RATE]
-        if rows > 0:
-            wander = self.tracker(KNOWN).wander
-            growth = rows**2 * self.loops[:, :, RATE_VARIANCE] + rows * np.array(wander[::2])
-            self.loops[:, :, ANGLE_VARIANCE] += growth + 2 * rows * self.loops[:, :, COVARIANCE]
-            self.loops[:, :, COVARIANCE] += rows * self.loops[:, :, RATE_VARIANCE]
+        """Pass over so many rows unseen."""
+        loops, wander = self.loops, np.array(self.tracker(KNOWN).wander[::2])
+        widening = rows * loops[:, :, RATE_VARIANCE]
+        loops[:, :, ANGLE] += rows * loops[:, :, RATE]
+        loops[:, :, ANGLE_VARIANCE] += rows * (widening + wander + 2 * loops[:, :, COVARIANCE])
+        loops[:, :, COVARIANCE] += widening
 
     def guess_noise_from(self, known: Samples) -> None:
         """Improve on the detector's figure, which is all there is while each pass has one row.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, records
+from sdrtool.arrays import Array, Indices, Mask, records
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.kernels.repeats import find_peaks
 from sdrtool.ofdm.waveform import OfdmWaveform
@@ -38,6 +38,10 @@ class RepeatDetector:
         self.look_back = self._margin + waveform.layout.symbol_samples + 2 * self._pattern.step
         self.searched = -2 * self._pattern.step  # all earlier starts have been judged
         self.on_metric: Callable[[Array], None] | None = None
+
+    def is_sure_alone(self, coherence: Array) -> Mask:
+        """Which of its candidates are bursts even if they show no preamble."""
+        return np.zeros(coherence.shape, bool)
 
     def detect(self, buffer: SampleBuffer) -> Detections:
         step, first = self._pattern.step, self.searched

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +10,13 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
 from sdrtool.framing.kind import FrameKind
 from sdrtool.kernels.ofdm_track import ENERGY, ERROR, Pass, Tracker
-from sdrtool.ofdm.channel_state import PACES, ChannelState
+from sdrtool.ofdm.channel_state import ENOUGH_TRAINING, PACES, ChannelState, first_loops
+from sdrtool.ofdm.known_rows import KnownRows
 
 _HARMLESS_ERROR = 1.5e-3  # over 2^bits: far too small to cause a wrong decision
 _AMPLE_SNR = 40  # times 2^bits: 3 dB above where one uncoded symbol in 1e7 is wrong
-_CODED_SHARE = 1 / 6  # of that, which is as ample with any code but Hamming's
-_ENOUGH_TRAINING = 3  # symbols, to judge the margin by
+_CODED_SHARE = 1 / 6  # of that, which is as ample with a soft decoder
+_HARMLESS_LEAKAGE = 0.02  # between carriers, from an offset, over the noise
 
 
 class Estimate(NamedTuple):
@@ -30,35 +31,28 @@ class Estimate(NamedTuple):
 class Estimator:
     """Follows the channels of a batch of bursts, from their known rows through their payloads.
 
-    Effort goes where the margin is thin. `header(which)` gives those bursts' `header_rows`.
+    Effort goes where the margin is thin. Where it is ample, the channel that the header was read
+    with will do, and the header's rows are passed over.
     """
 
     def __init__(
-        self,
-        kind: FrameKind,
-        channel: ChannelState,
-        training: Samples,
-        header: Callable[[Indices], Samples],
-        header_rows: int,
+        self, kind: FrameKind, known: KnownRows, trained: ChannelState, cfo_changes: Array
     ) -> None:
-        self.channel = self.best_known = channel
-        self._training, self._header, self._first_loops = training, header, channel.loops.copy()
-        self._is_first = True
-        share = 1 if kind.code.name in ("none", "hamming") else _CODED_SHARE
+        self._known, self._is_first = known, True
+        share = _CODED_SHARE if kind.code.is_soft else 1
         self._ample_snr = _AMPLE_SNR * share * 2 ** max(kind.scheme.bits_per_symbol, 2)
-        channel.learn(training, smoothed=False)
-        self._is_thin = (channel.least_snr() < self._ample_snr) | (
-            training.shape[1] < _ENOUGH_TRAINING
-        )
-        thin = np.flatnonzero(self._is_thin)
-        if thin.size == len(training):
-            channel.learn(header(thin))
-            return
-        some = channel[thin]
-        channel.coast(header_rows)
-        if thin.size:
-            some.learn(header(thin))
-            channel[thin] = some
+        training_rows, (least_snr, snr, _) = len(known.waveform.training_table), trained.survey()
+        leakage = (np.pi * trained.layout.fft_size * cfo_changes) ** 2 / 3
+        self._is_thin = (least_snr < self._ample_snr) | (leakage * snr > _HARMLESS_LEAKAGE)
+        self._is_thin |= training_rows < ENOUGH_TRAINING
+        if self._is_thin.all():
+            trained = known.learnt()
+        else:
+            trained.retune(cfo_changes, training_rows)
+            trained.coast(known.header_rows)
+            if (thin := np.flatnonzero(self._is_thin)).size:
+                trained[thin] = known[thin].learnt()
+        self.channel = self.best_known = trained
 
     def estimate(self, cells: Samples, tracker: Tracker) -> Estimate:
         """For the next rows of the payloads. The channel is taken as still, and refined from
@@ -66,16 +60,18 @@ class Estimator:
         channel = self.channel
         if not self._is_first:
             channel.restart_from_here(cells.shape[1])
-        before = channel.copy()
+        loops_before = channel.loops.copy()
         still = channel.follow(cells, tracker._replace(ample_snr=self._ample_snr))
-        channel.absorb(still)
         used = channel.layout.grid.count
-        tolerated = before.noise + np.float32(_HARMLESS_ERROR / 2**tracker.bits)
+        tolerated = channel.noise + np.float32(_HARMLESS_ERROR / 2**tracker.bits)
         misfit = (still.sums[:, ERROR] / tolerated).sum(axis=1) / (still.rows * used)
-        fits_badly = misfit > 1.15 + 4 * np.sqrt((1 / before.degrees + 1 / still.rows) / used)
+        fits_badly = misfit > 1.15 + 4 * np.sqrt((1 / channel.degrees + 1 / still.rows) / used)
+        which = np.flatnonzero(fits_badly)
+        before = replace(channel, loops=loops_before)[which] if which.size else None
+        channel.absorb(still)
         estimate = Estimate(channel.gains[:, None], still.turns, channel.noise, fits_badly)
-        if fits_badly.any():
-            estimate = self._let_move(cells, tracker, before, still, tolerated, fits_badly)
+        if before:
+            estimate = self._let_move(cells[which], tracker, before, still, tolerated[which], which)
         self._is_first = False
         return estimate
 
@@ -86,40 +82,32 @@ class Estimator:
         before: ChannelState,
         still: Pass,
         tolerated: Floats,
-        fits_badly: Mask,
+        which: Indices,
     ) -> Estimate:
         """Try each pace on the bursts that fit badly, and keep what predicts their cells best."""
-        channel, (count, rows, _), which = self.channel, cells.shape, np.flatnonzero(fits_badly)
-        gains, turns, sums = (
-            np.repeat(channel.gains[:, None], rows, axis=1),
-            still.turns,
-            still.sums,
-        )
+        channel, rows, turns, sums = self.channel, cells.shape[1], still.turns, still.sums[which]
+        gains, varies = channel.gains[:, None], np.zeros(len(turns), bool)
         refitted = sums[:, ERROR] - (sums[:, 0] ** 2 + sums[:, 1] ** 2) / (sums[:, ENERGY] + 1e-20)
-        least, varies = (
-            (refitted / tolerated).sum(axis=1) * rows / still.rows,
-            np.zeros(count, bool),
-        )
+        least = (refitted / tolerated).sum(axis=1) * rows / still.rows[which]
         known = self._known_rows(before, which) if self._is_first else None
         for pace in PACES:
-            moving = before[which]
+            moving = before.copy()
             if known is not None:
-                moving.run_in(self._first_loops[which], known, pace)
-            moved = moving.follow(cells[which], moving.moving(tracker, pace))
-            error = (moved.sums[:, ERROR] / tolerated[which]).sum(axis=1)
-            moving.noise = moving.noise_in(moved)
-            better = error < least[which]
-            won = which[better]
-            least[won], varies[won], channel[won] = error[better], True, moving[better]
+                loops = first_loops(self._known.waveform, self._known.locks[which])
+                moving.run_in(loops, known, pace)
+            moved = moving.follow(cells, moving.moving(tracker, pace))
+            error = (moved.sums[:, ERROR] / tolerated).sum(axis=1)
+            if not (better := error < least).any():
+                continue
+            if not varies.any():
+                gains = np.repeat(gains, rows, axis=1)
+            won, moving.noise = which[better], moving.noise_in(moved)
+            least[better], varies[won], channel[won] = error[better], True, moving[better]
             gains[won], turns[won] = moved.gains[better], moved.turns[better]
         return Estimate(gains, turns, channel.noise, varies)
 
-    def _known_rows(self, before: ChannelState, which: Array) -> Samples:
-        """It also makes up for the header rows that were passed over."""
-        header = self._header(which)
+    def _known_rows(self, before: ChannelState, which: Indices) -> Samples:
+        """It also makes up for the rows that were passed over."""
         if (is_late := ~self._is_thin[which]).any():
-            some = before[which[is_late]]
-            some.coast(-header.shape[1])
-            some.learn(header[is_late])
-            before[which[is_late]] = some
-        return np.concatenate([self._training[which], header], axis=1)
+            before[is_late] = self._known[which[is_late]].learnt()
+        return self._known[which].all_rows()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples, power
+from sdrtool.arrays import Array, Mask, Samples, power
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.moving import moving_sum
 from sdrtool.dsp.peaks import vertex
@@ -157,7 +157,7 @@ class PrefixCorrelation(EnergyRise):
         is_level = power(samples[symbol : 2 * symbol]).mean() > power(samples).mean() / 2
         return first + peak - self._chips, cfo, coherence[peak] * is_level
 
-    def hears_prefixes(self, coherence: Array) -> Array:
+    def is_sure_alone(self, coherence: Array) -> Mask:
         """Whether that is more than the best of a symbol's starts would show by chance."""
         return coherence**2 * self._symbols * self._layout.prefix * self._layout.occupancy > 12
 

@@ -6,16 +6,18 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Samples, runs_of
+from sdrtool.arrays import Array, Floats, Samples, runs_of
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.framing.batch import RECEPTION, FrameBatch
 from sdrtool.framing.bit_formats import BARE_SYMBOLS
 from sdrtool.framing.kind import Flag, FrameKind, kind_of
+from sdrtool.framing.writer import payload_space
+from sdrtool.kernels.ofdm_measure import weigh
 from sdrtool.kernels.ofdm_track import ANGLE, PHASE, PILOTS_ONLY, RATE, SLOPE, Tracker
 from sdrtool.ofdm import traces
-from sdrtool.ofdm.channel_state import ChannelState
 from sdrtool.ofdm.estimator import Estimate, Estimator
-from sdrtool.ofdm.finder import burst_starts, training_cells
+from sdrtool.ofdm.finder import Found
+from sdrtool.ofdm.known_rows import KnownRows, burst_starts
 from sdrtool.ofdm.published import Methods, PublishedEstimator
 from sdrtool.ofdm.waveform import OfdmWaveform
 
@@ -48,20 +50,21 @@ class PayloadReader:
         waveform: OfdmWaveform,
         methods: Methods,
         buffer: SampleBuffer,
-        bursts: Array,
+        found: Found,
         trace: Mapping[str, Callable[[Array], None]],
     ) -> None:
         self._waveform, self._layout, self._buffer = waveform, waveform.layout, buffer
-        self._headers, self._locks = bursts["header"].copy(), bursts["lock"].copy()
+        self._headers, self._locks = found.bursts["header"].copy(), found.bursts["lock"].copy()
         self._kind, self._trace = kind_of(self._headers), trace
         self._amplitude = abs(waveform.payload_gain(self._kind.scheme))
         self._bounds, self._segment = segment_bounds(waveform, self._kind), 0
-        self._estimator = self._learn_known_rows(methods)
+        self._estimator = self._learn_known_rows(methods, found)
         self._starts = burst_starts(waveform, self._locks) + self._fine_delays()
         self._symbols: list[Samples] = []
+        self._frames: Samples | None = None
         self._reliability: list[Floats] = []
-        self._varies = np.full(bursts.size, len(self._bounds) > 2)
-        self._sums = np.zeros((3, bursts.size))  # over segments: signal, noise and error power
+        self._varies = np.full(self._locks.size, len(self._bounds) > 2)
+        self._sums = np.zeros((self._locks.size, 3))  # over segments: signal, noise, error power
 
     @property
     def done(self) -> bool:
@@ -91,9 +94,14 @@ class PayloadReader:
         estimate = self._estimator.estimate(cells, self._tracker(left, len(rows)))
         if self._trace:
             traces.write_segment(self._trace, self._layout, self._starts, rows, cells, estimate)
-        gains = estimate.gains * np.float32(self._amplitude)
-        self._symbols.append(grid.equalise(cells, gains, estimate.turns, left))
-        self._weigh(estimate._replace(gains=gains), len(rows))
+        estimate = estimate._replace(gains=self._of_data(estimate.gains))
+        self._weigh(estimate, len(rows))
+        # Where the frames' size is known by now, the symbols go straight to their places in them.
+        space = None
+        if not self._varies.any():
+            period = min(self._layout.data_count, kind.payload_symbols)
+            self._frames, space = payload_space(kind, len(cells), period)
+        self._symbols.append(grid.equalise(cells, estimate.gains, estimate.turns, left, space))
         self._segment += 1
         if not self.done:
             self._follow_clock()
@@ -112,36 +120,27 @@ class PayloadReader:
             period = kind.payload_symbols if self._varies[rows.start] else self._layout.data_count
             weights = reliability[rows, : min(period, kind.payload_symbols)]
             ids, seqs = headers["id"][rows], headers["seq"][rows]
-            yield FrameBatch(kind, ids, seqs, symbols[rows], weights, reception[rows])
+            yield FrameBatch(kind, ids, seqs, symbols[rows], weights, reception[rows], self._frames)
 
     def _window(self, burst: int, row: int) -> int:
         lock = self._locks[burst]
         return int(lock["window"] + lock["slip"]) + row * self._layout.symbol_samples
 
-    def _learn_known_rows(self, methods: Methods) -> Estimator | PublishedEstimator:
-        waveform, grid, buffer, kind = self._waveform, self._layout.grid, self._buffer, self._kind
-        training = training_cells(waveform, buffer, self._locks)
-        channel = ChannelState.unknown(waveform, self._locks, training)
-        rows = range(training.shape[1], self._bounds[0])
-        headers, locks = self._headers, self._locks  # through self, this would be a cycle
-
-        def header(which: Indices) -> Samples:
-            sent = grid.fill(waveform.header_cells(kind, headers[which]), waveform.pilot_table)
-            return grid.transform(buffer.samples, buffer.start, locks[which], rows, sent)
-
-        if methods.are_ours and kind.bit_format is not BARE_SYMBOLS:
-            return Estimator(kind, channel, training, header, len(rows))
-        return PublishedEstimator(methods, channel, training, header(np.arange(len(training))))
+    def _learn_known_rows(self, methods: Methods, found: Found) -> Estimator | PublishedEstimator:
+        rows = self._waveform.header_rows(self._kind)
+        known = KnownRows(self._waveform, self._buffer, self._locks, self._headers, rows)
+        if methods.are_ours and self._kind.bit_format is not BARE_SYMBOLS:
+            return Estimator(self._kind, known, found.channels, found.bursts["cfo_change"])
+        return PublishedEstimator(methods, known)
 
     def _fine_delays(self) -> Array:
         """What is left of the strongest path's delay, from the slope of the gains' phase."""
-        grid, gains = self._layout.grid, self._estimator.channel.gains
-        offsets = grid.frequencies[: grid.count] - grid.frequencies[: grid.count].mean()
-        mean = gains.sum(axis=1).astype(complex) / grid.count
-        moment = (gains[:, : grid.count] * offsets).sum(axis=1)
-        turn = moment.imag * mean.real - moment.real * mean.imag
-        slope = turn / (np.abs(mean) ** 2 * (offsets**2).sum() + 1e-12)
-        return np.clip(-slope * grid.fft_size / (2 * np.pi), -0.5, 0.5)
+        delays = self._estimator.channel.survey().slope_rad * (-self._layout.fft_size / (2 * np.pi))
+        return delays.clip(-0.5, 0.5)
+
+    def _of_data(self, gains: Samples) -> Samples:
+        """From the gains of cells of unit size."""
+        return gains if self._amplitude == 1 else gains * np.float32(self._amplitude)
 
     def _tracker(self, symbols_left: int, rows: int) -> Tracker:
         kind, columns = self._kind, self._layout.grid.data_columns
@@ -153,22 +152,15 @@ class PayloadReader:
 
     def _weigh(self, estimate: Estimate, rows: int) -> None:
         """Note each symbol's reliability, and the powers that the reception is told from."""
-        columns = self._layout.grid.data_columns
-        gains, noise = estimate.gains.take(columns, axis=2), estimate.noise.take(columns, axis=1)
-        powers = gains.real**2 + gains.imag**2
-        reliability = powers / noise[:, None]
+        grid, best = self._layout.grid, self._estimator.best_known
+        snrs, sums = weigh(grid, estimate.gains, estimate.noise)
         if len(self._bounds) > 2:
-            reliability = np.broadcast_to(reliability, (len(noise), rows, columns.size))
-        self._reliability.append(reliability.reshape(len(noise), -1))
+            snrs = np.broadcast_to(snrs, (len(snrs), rows, self._layout.data_count))
+        self._reliability.append(snrs.reshape(len(snrs), -1))
         self._varies |= estimate.varies
-        mean_powers = powers[:, 0]
-        if estimate.varies.any():
-            mean_powers = np.where(estimate.varies[:, None], powers.mean(axis=1), mean_powers)
-        errors = noise / (mean_powers + np.float32(1e-9))
-        if (best := self._estimator.best_known) is not self._estimator.channel:
-            gains, noise = best.gains.take(columns, axis=1), best.noise.take(columns, axis=1)
-            mean_powers = np.abs(gains) ** 2 * np.float32(self._amplitude**2)
-        self._sums += [mean_powers.sum(axis=1), noise.sum(axis=1), errors.mean(axis=1)]
+        if best is not self._estimator.channel:
+            sums[:, :2] = weigh(grid, self._of_data(best.gains[:, None]), best.noise)[1][:, :2]
+        self._sums += sums
 
     def _follow_clock(self) -> None:
         loops = self._estimator.channel.loops[:, SLOPE]
@@ -180,14 +172,14 @@ class PayloadReader:
         self._locks["slip"] = np.maximum(np.clip(np.rint(lateness), -most, most), back)
 
     def _reception(self, rate_hz: float) -> Array:
-        layout, (signal, noise, error) = self._layout, self._sums
+        layout, (signal, noise, error) = self._layout, self._sums.T
         reception = np.empty(signal.size, RECEPTION)
         reception["start"], reception["rate_hz"] = self._starts, rate_hz
         reception["esn0_db"] = 10 * np.log10(signal / noise + 1e-12)
         scheme = self._kind.scheme
         share = self._waveform.symbol_power(scheme) / self._amplitude**2
         reception["snr_db"] = reception["esn0_db"] + 10 * np.log10(share / layout.fft_size)
-        reception["evm_db"] = 10 * np.log10(error / self._segment)
+        reception["evm_db"] = 10 * np.log10(error / (self._segment * layout.data_count))
         turn = self._estimator.channel.loops[:, PHASE, RATE] / (2 * np.pi * layout.symbol_samples)
         reception["cfo_hz"] = (self._locks["cfo"] + turn) * rate_hz
         return reception

@@ -19,8 +19,8 @@ from sdrtool.kernels.ofdm_track import (
     SLOPE,
     Tracker,
 )
-from sdrtool.ofdm.channel_state import ChannelState
 from sdrtool.ofdm.estimator import Estimate
+from sdrtool.ofdm.known_rows import KnownRows
 from sdrtool.ofdm.layout import Layout
 
 # From [burst, training symbol, carrier] of heard / sent, and the carriers' bins, to the gains.
@@ -51,12 +51,10 @@ class Methods:
 class PublishedEstimator:
     """Follows the channels of a batch of bursts, from their known rows through their payloads."""
 
-    def __init__(
-        self, methods: Methods, channel: ChannelState, training: Samples, header: Samples
-    ) -> None:
-        self._methods, self.channel = methods, channel
-        is_auto = methods.estimator == "auto"
-        channel.learn_training(training, header)
+    def __init__(self, methods: Methods, known: KnownRows) -> None:
+        training, header = known.training(), known.header()
+        self._methods, is_auto = methods, methods.estimator == "auto"
+        self.channel = channel = known.trained(training, header)
         # A cruder method's own errors must not count against the measured SNR.
         self.best_known = channel if is_auto else channel.copy()
         self.best_known.learn(header)

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples, join_records
+from sdrtool.arrays import Array, Samples
 from sdrtool.framing.batch import RECEPTION, FrameBatch
 from sdrtool.framing.kind import Flag, kind_of, leading_run, leading_true
 from sdrtool.framing.receiver import Receiver
-from sdrtool.ofdm.finder import BURST, BurstFinder, burst_starts
+from sdrtool.ofdm.finder import BURST, BurstFinder, Found
+from sdrtool.ofdm.known_rows import burst_starts
 from sdrtool.ofdm.payload import PayloadReader, most_slip, segment_bounds
 from sdrtool.ofdm.published import Methods
 from sdrtool.ofdm.waveform import OfdmWaveform
@@ -39,7 +40,7 @@ class OfdmReceiver(Receiver):
         config.methods.check(self._layout)
         own_range = OWN_RANGE_CARRIERS / self._layout.fft_size
         self._finder = BurstFinder(self._waveform, config.max_cfo or own_range)
-        self._bursts = np.empty(0, BURST)  # whose payloads are still to come
+        self._found: Found | None = None  # whose payloads are still to come
         self._reader: PayloadReader | None = None  # of the first, while it arrives
 
     @property
@@ -77,14 +78,23 @@ class OfdmReceiver(Receiver):
 
     def _find(self, block: Samples) -> None:
         self._finder.detector.on_metric = self.traces.get("metric")
-        if (found := self._finder.find(block)).size:
-            self._bursts = join_records(self._bursts, found)
+        if found := self._finder.find(block):
+            self._found = self._found.followed_by(found) if self._found else found
+
+    @property
+    def _bursts(self) -> Array:
+        return self._found.bursts if self._found else np.empty(0, BURST)
+
+    def _drop(self, count: int) -> None:
+        assert self._found
+        self._found = self._found.part(slice(count, None)) if count < self._bursts.size else None
+        self._reader = None
 
     def _read_payloads(self, arrived: int) -> Iterator[Array]:
         while self._bursts.size:
             count, needs = (0, self._reader.needs) if self._reader else self._whole_bursts(arrived)
             if count:
-                reader = self._read(self._bursts[:count])
+                reader = self._read(count)
                 while not reader.done:
                     reader.advance()
             elif needs >= self._known_by(self._bursts[1:2]):
@@ -93,15 +103,16 @@ class OfdmReceiver(Receiver):
             elif needs > arrived:
                 return
             else:
-                reader = self._reader = self._reader or self._read(self._bursts[:1])
+                reader = self._reader = self._reader or self._read(1)
                 reader.advance()
             if reader.done:
-                self._bursts, self._reader = self._bursts[max(count, 1) :], None
+                self._drop(max(count, 1))
                 yield from map(self.emit, reader.frames(self._config.rate_hz))
 
-    def _read(self, bursts: Array) -> PayloadReader:
-        methods, buffer = self._config.methods, self._finder.buffer
-        return PayloadReader(self._waveform, methods, buffer, bursts, self.traces)
+    def _read(self, count: int) -> PayloadReader:
+        assert self._found
+        methods, found = self._config.methods, self._found.part(slice(count))
+        return PayloadReader(self._waveform, methods, self._finder.buffer, found, self.traces)
 
     def _whole_bursts(self, arrived: int) -> tuple[int, int]:
         """How many at the front are surely whole and of one kind; and where the first one's first
@@ -125,7 +136,8 @@ class OfdmReceiver(Receiver):
         return int(self._finder.known_by(burst, rows)[0])
 
     def _cut_off(self) -> Iterator[Array]:
-        burst, self._bursts, self._reader = self._bursts[:1], self._bursts[1:], None
+        burst = self._bursts[:1]
+        self._drop(1)
         reception, rate_hz = np.zeros(1, RECEPTION), self._config.rate_hz
         reception["start"] = burst_starts(self._waveform, burst["lock"])
         reception["rate_hz"], reception["cfo_hz"] = rate_hz, burst["lock"]["cfo"] * rate_hz

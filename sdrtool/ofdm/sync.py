@@ -8,19 +8,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import Array, Mask, Samples
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.design import hamming_low_pass
 from sdrtool.dsp.fir import FirFilter
 from sdrtool.framing.consumer import Listener
 from sdrtool.framing.corrector import Correction, Corrector
 from sdrtool.framing.header_code import HeaderSearch
-from sdrtool.framing.kind import kind_of, run_bounds
+from sdrtool.framing.kind import HEADER, kind_of, run_bounds
 from sdrtool.framing.receiver import summarise_bursts
 from sdrtool.ofdm import methods
-from sdrtool.ofdm.channel_state import ChannelState
-from sdrtool.ofdm.detect import Detections, RepeatDetector
-from sdrtool.ofdm.finder import BURST, BurstFinder, burst_starts, training_cells
+from sdrtool.ofdm.detect import RepeatDetector
+from sdrtool.ofdm.finder import BurstFinder
+from sdrtool.ofdm.known_rows import KnownRows, burst_starts
 from sdrtool.ofdm.waveform import OfdmWaveform
 from sdrtool.stage import Report
 
@@ -59,50 +59,34 @@ class SyncConfig:
 
 
 class _MethodFinder(BurstFinder):
-    """Keeps what a published method itself measured. The prefix method needs no preamble, so its
-    bursts are given even with no header, which is then all zeros, until one has a header."""
+    """Keeps to the offsets that a published method itself measured. One that needs no preamble
+    gives its bursts even with no header, which is then all zeros, until one has a header."""
 
     refines_offsets = False
 
     def __init__(self, config: SyncConfig) -> None:
         super().__init__(config.waveform, config.waveform.max_cfo, config.detector())
-        self.measured: dict[int, tuple[float, float, float]] = {}  # by the lock's window
         self._expects_headers = False
 
-    def _acquire(self, detections: Detections) -> tuple[Array, Array]:
-        locks, sharpness = self._acquirer.acquire(self.buffer, detections)
+    def _sift(self, coherence: Array, sharpness: Array) -> tuple[Mask, Mask]:
         is_sharp = sharpness >= self._acquirer.blurred
-        if isinstance(self.detector, methods.PrefixCorrelation):
-            is_sharp |= self.detector.hears_prefixes(detections.coherence)
-        for window, *measured in zip(
-            *(it[is_sharp].tolist() for it in (locks["window"], *detections)), strict=True
-        ):
-            self.measured[window] = tuple(measured)
-        return locks[is_sharp], locks[:0]
+        return is_sharp | self.detector.is_sure_alone(coherence), np.zeros_like(is_sharp)
 
-    def _bursts(self, locks: Array, search: HeaderSearch) -> Array:
-        unread, kept = ~search.found & ~search.waiting, search.found.copy()
-        for row in np.flatnonzero(unread).tolist():
-            window = int(locks["window"][row])
-            _, cfo, coherence = self.measured.get(window, (0, 0, 0))
-            is_expected = self._expects_headers or search.found[:row].any()
-            if isinstance(self.detector, methods.PrefixCorrelation) and not is_expected:
-                kept[row] = self.detector.hears_prefixes(np.array(coherence))
-            if kept[row]:
-                locks["cfo"][row], locks["dc"][row] = cfo, 0
-            else:
-                self.measured.pop(window, None)
-        self._expects_headers |= bool(search.found.any())
-        bursts = np.zeros(locks.size, BURST)
-        bursts["lock"], bursts["header"][search.found] = locks, search.headers[search.found]
-        self.headers_found += int(kept.sum())
-        return bursts[kept]
+    def _judge(self, candidates: Array, search: HeaderSearch) -> Mask:
+        expects_header = np.logical_or.accumulate(search.found) | self._expects_headers
+        self._expects_headers = bool(expects_header[-1])
+        is_bare = ~expects_header & ~search.waiting
+        is_bare &= self.detector.is_sure_alone(candidates["coherence"])
+        locks = candidates["lock"]
+        locks["cfo"][is_bare], locks["dc"][is_bare] = candidates["cfo"][is_bare], 0
+        candidates["header"][is_bare] = np.zeros(1, HEADER)
+        return search.found | is_bare
 
 
 class OfdmSync(Listener):
     def __init__(self, config: SyncConfig) -> None:
         self._config, self._waveform, layout = config, config.waveform, config.waveform.layout
-        is_own = config.method == "auto"
+        self._is_own = is_own = config.method == "auto"
         self._finder = (
             BurstFinder(config.waveform, config.waveform.max_cfo)
             if is_own
@@ -152,9 +136,9 @@ class OfdmSync(Listener):
 
     def _find(self, block: Samples) -> None:
         self._finder.detector.on_metric = self.traces.get("metric")
-        bursts = self._finder.find(block)
-        for first, end in pairwise(run_bounds(bursts["header"])):
-            self._note(bursts[first:end])
+        if found := self._finder.find(block):
+            for first, end in pairwise(run_bounds(found.bursts["header"])):
+                self._note(found.bursts[first:end])
 
     def _note(self, bursts: Array) -> None:
         """Schedule the corrections for a run of bursts of one kind, and report them."""
@@ -174,10 +158,9 @@ class OfdmSync(Listener):
             end = start + length if has_header else None
             self._corrector.add(start, end, int(known_by[row]), correction)
             self._cfo_sum_hz += correction.cfo * self._config.rate_hz
-            if isinstance(self._finder, _MethodFinder):
-                start = round(self._finder.measured.pop(int(locks["window"][row]), [start])[0])
             if self.on_report:
-                self.on_report(self._report(bursts[row : row + 1], start, has_header))
+                measured = start if self._is_own else round(bursts["start"][row])
+                self.on_report(self._report(bursts[row : row + 1], measured, has_header))
 
     def _snr(self, bursts: Array, has_header: bool) -> float:
         """Of one burst. The detector's figure depends on where it starts, so is a last resort."""
@@ -185,17 +168,10 @@ class OfdmSync(Listener):
         locks, headers = bursts["lock"].copy(), bursts["header"].copy()
         if not has_header:
             return layout.occupancy / float(locks["noise"][0]) - 1
-        training = training_cells(waveform, buffer, locks)
-        cells = waveform.header_cells(kind_of(headers), headers)
         # Only the header's first row is sure to have arrived.
-        sent = layout.grid.fill(cells, waveform.pilot_table)[:, :1]
-        rows = range(training.shape[1], training.shape[1] + 1)
-        header = layout.grid.transform(buffer.samples, buffer.start, locks, rows, sent)
-        channel, count = ChannelState.unknown(waveform, locks, training), len(layout.carriers)
-        channel.learn_training(training, header)
-        channel.learn(header)
-        signal = np.sum(np.abs(channel.gains[0, :count]) ** 2)
-        return layout.occupancy * float(signal / channel.noise[0, :count].sum())
+        channel = KnownRows(waveform, buffer, locks, headers, header_rows=1).learnt()
+        power = waveform.symbol_power(kind_of(headers).scheme)
+        return float(channel.survey().mean_snr[0]) * power / layout.fft_size
 
     def _report(self, bursts: Array, start: int, has_header: bool) -> Report:
         burst, snr_db = bursts[0], 10 * np.log10(max(self._snr(bursts, has_header), 1e-3))
@@ -205,5 +181,5 @@ class OfdmSync(Listener):
             "seq": int(burst["header"]["seq"]) if has_header else None,
             "snr_db": round(float(snr_db), 3),
             "cfo_hz": round(float(burst["lock"]["cfo"]) * self._config.rate_hz, 3),
-            "evm_db": round(float(10 * np.log10(self._waveform.layout.occupancy) - snr_db), 3),
+            "evm_db": round(float(-snr_db - 10 * np.log10(self._waveform.symbol_energy)), 3),
         }

@@ -7,7 +7,7 @@ import numpy as np
 from sdrtool.arrays import Array, Samples, records
 from sdrtool.ofdm.channel_state import ChannelState
 from sdrtool.ofdm.estimator import Estimate
-from sdrtool.ofdm.finder import burst_starts
+from sdrtool.ofdm.known_rows import burst_starts
 from sdrtool.ofdm.layout import Layout
 from sdrtool.ofdm.waveform import OfdmWaveform
 

@@ -36,6 +36,8 @@ def _filler(scheme: Scheme, count: int, is_sent: bool) -> Samples:
 
 
 class OfdmTransmitter(Transmitter):
+    keeps_symbols = False
+
     def __init__(self, waveform: OfdmWaveform, gap: int) -> None:
         super().__init__()
         self._waveform, self._layout, self._gap = waveform, waveform.layout, gap

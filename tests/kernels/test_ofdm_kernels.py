@@ -5,7 +5,7 @@ import pytest
 from support import noise
 
 from sdrtool.dsp.constellations import SCHEMES
-from sdrtool.kernels import ofdm_track
+from sdrtool.kernels import ofdm_measure, ofdm_track
 from sdrtool.kernels.ofdm_grid import LOCK
 from sdrtool.kernels.ofdm_track import ANGLE, ANGLE_VARIANCE, ENERGY, ERROR, RATE, Tracker
 from sdrtool.kernels.repeats import (
@@ -103,13 +103,19 @@ def test_fill_synthesise_transform_and_equalise(layout):
     gains = (3 + noise(2 * grid.width)).reshape(2, 1, -1)
     turned = cells / gains * np.exp(-1j * (turns[:, :, :1] + turns[:, :, 1:] * grid.frequencies))
     expected = turned[:, :, grid.data_columns].reshape(2, -1)[:, :-1]
+    framed = np.zeros((2, expected.shape[1] + 40), np.complex64)
+    grid.equalise(cells, gains, turns, expected.shape[1], framed[:, 3:-37])
+    np.testing.assert_allclose(framed, np.pad(expected, ((0, 0), (3, 37))), atol=1e-4)
+    each_row = gains.repeat(19, axis=1) * np.arange(1, 20, dtype=np.float32)[:, None]
+    scaled = expected / np.arange(1, 20).repeat(layout.data_count)[:-1]
     np.testing.assert_allclose(
-        grid.equalise(cells, gains, turns, expected.shape[1]), expected, atol=1e-4
+        grid.equalise(cells, each_row, turns, scaled.shape[1]), scaled, atol=1e-4
     )
 
 
 @pytest.mark.parametrize("name", ["bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam"])
-def test_tracking_finds_the_phase_slope_gains_and_noise(name):
+@pytest.mark.parametrize("rows_apart", [1, 4])
+def test_tracking_finds_the_phase_slope_gains_and_noise(name, rows_apart):
     grid, scheme, rows = LAYOUTS[0].grid, SCHEMES[name], 200
     sent = np.random.default_rng(1).choice(scheme.points, (rows, grid.width))
     sent = np.where(grid.is_data > 0, sent, 1)
@@ -121,17 +127,17 @@ def test_tracking_finds_the_phase_slope_gains_and_noise(name):
     loops, estimate = np.zeros((1, 2, 5)), gains[None] * np.float32(1.01)
     loops[0, :, ANGLE_VARIANCE:] = (1e-4, 0, 1e-3), (1e-6, 0, 1e-6)
     variances = np.full((1, grid.width), 1e-4, np.float32)
-    tracker = Tracker(scheme.bits_per_symbol, (1e-8, 0, 0, 0))
+    tracker = Tracker(scheme.bits_per_symbol, (1e-8, 0, 0, 0), ample_snr=100 * (rows_apart - 1))
     _, sums, weighed, _ = ofdm_track.track(
         grid, cells[None], tracker, variances, estimate, 0 * estimate, 0 * variances, loops
     )
     np.testing.assert_allclose(loops[0, :, RATE], [0.01, 2e-4], rtol=0.01)
     np.testing.assert_allclose(loops[0, :, ANGLE], [2, 0.04], rtol=0.01)
     np.testing.assert_allclose(
-        sums[0, ENERGY, :52], (abs(sent[:, :52]) ** 2).sum(axis=0), rtol=1e-3
+        sums[0, ENERGY, :52], (abs(sent[::rows_apart, :52]) ** 2).sum(axis=0), rtol=1e-3
     )
     _, floors = ofdm_track.refine(grid, sums, weighed - 1, np.zeros_like(sums), estimate)
-    np.testing.assert_allclose(estimate[0], gains, atol=3e-3)
+    np.testing.assert_allclose(estimate[0], gains, atol=3e-3 * rows_apart**0.5)
     assert floors[0] == pytest.approx(1e-4, rel=0.1)
 
 
@@ -150,5 +156,29 @@ def test_smoothing_is_a_polynomial_fit_of_the_right_order():
     k = np.array(layout.carriers) / 26
     rough = 1 + 1j * k - k**3 + noise(52, 1e-4)
     gains = layout.grid.padded(rough.astype(np.complex64))[None]
-    ofdm_track.smooth(layout.grid, gains, smooth_basis(layout), np.float32([4e-4]))
+    ofdm_track.smooth(
+        layout.grid, gains, smooth_basis(layout), np.float32([4e-4]), np.zeros(64, "f4")
+    )
     np.testing.assert_allclose(gains[0, :52], np.polyval(np.polyfit(k, rough, 3), k), atol=1e-5)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS, ids=lambda it: str(it.fft_size))
+def test_measures_of_a_channel(layout):
+    grid, used, data = layout.grid, layout.grid.count, layout.grid.data_columns
+    rows = grid.padded(3 + noise(2 * 5 * used).reshape(2, 5, used))
+    variances = 1 + np.random.default_rng(1).random((2, grid.width), np.float32)
+    np.testing.assert_allclose(ofdm_measure.mean_rows(rows), rows.mean(axis=1), atol=1e-5)
+
+    gains = grid.padded(np.exp(1j + 1e-3j * np.outer([1, -2], layout.carriers)).astype("c8"))
+    least, mean, slopes = ofdm_measure.survey(grid, gains, variances)
+    np.testing.assert_allclose(least, 1 / variances[:, :used].max(axis=1), rtol=1e-5)
+    np.testing.assert_allclose(mean, 1 / variances[:, :used].mean(axis=1), rtol=1e-5)
+    np.testing.assert_allclose(slopes, [1e-3, -2e-3], rtol=0.01)
+
+    powers, errors = abs(rows[:, :, data]) ** 2, variances[:, data]
+    snrs, sums = ofdm_measure.weigh(grid, rows, variances)
+    np.testing.assert_allclose(snrs, powers / errors[:, None], rtol=1e-5)
+    expected = np.sum([powers.mean(axis=1), errors, errors / powers.mean(axis=1)], axis=2)
+    np.testing.assert_allclose(sums, expected.T, rtol=1e-5)
+    one, many = (ofdm_measure.weigh(grid, rows[:, [0] * n].copy(), variances)[1] for n in (1, 7))
+    np.testing.assert_array_equal(one, many)
