@@ -60,6 +60,9 @@ def test_soft_bits_are_max_log_ratios(scheme):
     np.testing.assert_allclose(
         scheme.soft_bits(symbols, reliability), expected.reshape(3, -1), atol=1e-5
     )
+    spaced = np.pad(symbols, ((0, 0), (2, 3)))[:, 2:-3]
+    np.testing.assert_array_equal(scheme.hard_bits(spaced), expected.reshape(3, -1) < 0)
+    np.testing.assert_array_equal(*(scheme.soft_bits(it, reliability) for it in (spaced, symbols)))
 
 
 @pytest.mark.parametrize("scheme", COHERENT, ids=lambda it: it.name)
@@ -82,6 +85,11 @@ def test_crc32(length):
 def test_pick_and_quantise():
     soft, order = noise(150).view(np.float32).reshape(3, 100), np.int32([99, 0, 5, 5] * 9)
     np.testing.assert_array_equal(pick(soft, order), soft[:, order])
+    bytes_, shuffled = (
+        np.random.default_rng(1).integers(0, 256, (9, 100), np.uint8),
+        order.repeat(30),
+    )
+    np.testing.assert_array_equal(pick(bytes_, shuffled), bytes_[:, shuffled])
     scaled = soft * 60 / np.abs(soft).mean(axis=1, keepdims=True)
     np.testing.assert_allclose(quantise(soft, 60), scaled.clip(-127, 127), atol=0.501)
     with pytest.raises(IndexError):
@@ -105,6 +113,15 @@ def test_wild_samples_become_zeros():
     result = np.empty_like(x)
     assert copy_finite(x, result) == 15
     assert result.tolist() == [1, 0, 0, 0, 3j] * 5
+
+
+@pytest.mark.parametrize("part", [np.nan, -np.inf, 1.1e15, -9e-16, 1e-40, -0.0])
+def test_a_block_is_made_finite_in_place_as_by_copying(part):
+    x = noise(500)
+    x.view(np.float32)[[0, 301, 999]] = part
+    copied = np.empty_like(x)
+    assert copy_finite(x.copy(), copied) == copy_finite(x, x)
+    assert x.tobytes() == copied.tobytes()
 
 
 def test_splitmix64_has_its_published_values():

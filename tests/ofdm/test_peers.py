@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, message, require, shell, through
+from support import ROOT, feed, message, noise, require, shell, through
+
+from sdrtool import build_stage
 
 PEER = f"/usr/bin/python3 {ROOT}/scripts/peers/gr_peer.py"
 SCHEMES = {1: "bpsk", 2: "qpsk", 3: "8psk"}
@@ -56,3 +58,17 @@ def test_sensitivity_beside_the_peers():
     require(has_gnuradio(), "GNU Radio")
     result = shell(f"{sys.executable} -m scripts.sensitivity", cwd=ROOT, timeout=3000)
     assert result.returncode == 0, result.stdout.decode() + result.stderr
+
+
+@pytest.mark.parametrize("receiver", ["sync", "ofdm-rx"])
+@pytest.mark.parametrize("scheme", ["bpsk", "qpsk"])
+def test_the_snr_is_the_payloads_though_the_preamble_is_weaker(receiver, scheme):
+    frames = through("frame", message(100 * 100), link=LINK, scheme=scheme, size=100)
+    air = through("ofdm-tx", frames, link=LINK)
+    air += noise(air.size, 0.01)
+    stage, reports = build_stage(receiver, link=LINK, scheme=scheme), []
+    stage.on_report = reports.append
+    feed(stage, air)
+    assert len(reports) == 100
+    # Each is from 52 cells or more, so 0.6 dB apiece; a log's bias is a few hundredths.
+    assert np.mean([it["snr_db"] for it in reports]) == pytest.approx(20, abs=0.3)
