@@ -1,6 +1,6 @@
 #include "common/lane_fft.h"
 
-enum { REPEATS = 13, MAX_PERIOD = 16, MAX_REACH = 15, TURNS = 64 };
+enum { REPEATS = 13, LAGS = 3, MAX_PERIOD = 16, MAX_REACH = 15, TURNS = 64 };
 enum { PERIODS_AT_ONCE = 8, CHUNK = 608, ROOM = CHUNK + 24 * MAX_PERIOD };
 
 /* Constant, so that the sums over repeats unroll into plain additions and subtractions. */
@@ -88,7 +88,8 @@ typedef struct {
     window_sum re, im;
 } __attribute__((aligned(64))) metric_work;
 
-INLINE void add_lag(metric_work *w, size_t lag, size_t period, size_t count)
+/* Meanwhile it fetches the halves from `next` on. */
+INLINE void add_lag(metric_work *w, size_t lag, size_t period, size_t count, const float *next)
 {
     size_t length = REPEATS * period, later = lag * period;
     for (size_t k = 0; k + later < count + length - 1; k += LANES) {
@@ -96,7 +97,8 @@ INLINE void add_lag(metric_work *w, size_t lag, size_t period, size_t count)
         UNROLL
         for (int half = 0; half < 2; half++) {
             const float *re = w->parts[2 * half] + k, *im = w->parts[2 * half + 1] + k;
-            products[half] = cmulc((vc){load(re), load(im)}, (vc){load(re + later), load(im + later)});
+            vc now = {load(re), load(im)}, then = {load(re + later), load(im + later)};
+            products[half] = cmulc(now, then);
         }
         vc sum = cadd(products[0], products[1]);
         store(w->re.terms + k, sum.re), store(w->im.terms + k, sum.im);
@@ -104,6 +106,8 @@ INLINE void add_lag(metric_work *w, size_t lag, size_t period, size_t count)
     sum_windows(&w->re, lag, period, count), sum_windows(&w->im, lag, period, count);
     float weight = (float)(length * length) / (float)(length - later);
     for (size_t k = 0; k < count; k += LANES) {
+        if (lag == 1)
+            prefetch(next, 4 * k, 4 * LANES);
         vc sum = {sum_period(w->re.singles + k, w->re.terms + k, period),
                   sum_period(w->im.singles + k, w->im.terms + k, period)};
         vf share = cpower(cscale(sum, load(w->scale + k))) * weight;
@@ -124,9 +128,13 @@ INLINE void measure_repetition(const float *halves, size_t n_out, size_t period,
             store(w->re.terms + k, cpower(on) + cpower(mid));
         }
         sum_windows(&w->re, 0, period, count);
-        for (size_t k = 0; k < count; k += LANES)
-            store(w->scale + k, 1 / (sum_period(w->re.singles + k, w->re.terms + k, period) + 1e-30f));
-        add_lag(w, 1, period, count), add_lag(w, 2, period, count), add_lag(w, 3, period, count);
+        for (size_t k = 0; k < count; k += LANES) {
+            vf energy = sum_period(w->re.singles + k, w->re.terms + k, period);
+            store(w->scale + k, 1 / (energy + 1e-30f));
+        }
+        UNROLL
+        for (size_t lag = 1; lag <= LAGS; lag++)
+            add_lag(w, lag, period, count, halves + 4 * (first + span));
         memcpy(metric + first, w->metric, count * sizeof *metric);
     }
 }

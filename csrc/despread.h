@@ -24,9 +24,9 @@ void sdr_respread(float *x, int64_t first, size_t n_samples, const float *bank, 
                   size_t width, uint64_t step, double position, double period,
                   const float *symbols, size_t n_symbols);
 
-/* energy holds n_dwells rows of `cells` floats. Line i through cell c sums energy[k][c + lags[i][k]]
- * over the rows k, with indices that wrap; lags >= -cells. Returns i * cells + c of the first line
- * with the highest sum. work holds `cells` floats. */
+/* energy holds n_dwells rows of `cells` floats. Line i through cell c sums, over the rows k,
+ * energy[k][c + lags[i][k]], with indices that wrap; lags >= -cells. Returns i * cells + c of the
+ * first line with the highest sum. work holds `cells` floats. */
 size_t sdr_best_line(const float *energy, size_t n_dwells, size_t cells, const int64_t *lags,
                      size_t n_lines, float *work);
 

@@ -19,6 +19,7 @@ INLINE void correct(const float *x, int64_t n, const sdr_matched_plan *plan, int
             int64_t at = group + v * LANES;
             vc turn = cmul(lanes, (vc){splat(turns.re[v]), splat(turns.im[v])}), heard;
             if (at >= begin && at + LANES <= end) {
+                prefetch(x + 2 * at, 2 * CHUNK, 2 * LANES);
                 heard = csub(load_complex(x + 2 * at), dc);
             } else {
                 float parts[2 * LANES] = {0};
@@ -56,8 +57,10 @@ INLINE void filter_plainly(const float *taps, size_t n_taps, size_t step, const 
         }
         if (step == 4) {
             vf half[4];
-            split_pairs(in[0], in[1], half, half + 1), split_pairs(in[2], in[3], half + 2, half + 3);
-            split_pairs(half[0], half[2], in, in + 2), split_pairs(half[1], half[3], in + 1, in + 3);
+            split_pairs(in[0], in[1], half, half + 1);
+            split_pairs(in[2], in[3], half + 2, half + 3);
+            split_pairs(half[0], half[2], in, in + 2);
+            split_pairs(half[1], half[3], in + 1, in + 3);
         } else if (step == 2)
             split_pairs(in[0], in[1], in, in + 1);
         UNROLL
@@ -66,6 +69,8 @@ INLINE void filter_plainly(const float *taps, size_t n_taps, size_t step, const 
     }
     for (size_t m = 0; m < 2 * n_out; m += TILE * LANES) {
         vf sums[TILE] = {{0}};
+        prefetch(x + m * step, floats, TILE * LANES * step);
+        prefetch(y + m, 2 * n_out, TILE * LANES);
         for (size_t plane = 0; plane < step; plane++) {
             UNROLL
             for (size_t first = 0; first < COMPLEX_LANES; first++) {

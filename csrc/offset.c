@@ -71,6 +71,7 @@ size_t sdr_find_turning_golay(const float *x, size_t n_positions, const float *w
         for (size_t k = 0; k < count + GOLAY - 2 * PART; k += LANES) {
             vc a = {load(re.a + k), load(im.a + k)};
             vc b = {load(re.b + k + PART), load(im.b + k + PART)};
+            prefetch(x + 2 * first, 2 * (span + k), 2 * LANES);
             store(pairs + k, cpower(a) + cpower(b));
             store(energy + k, load(energy + k) + load(energy + k + PART));
         }

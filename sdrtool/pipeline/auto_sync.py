@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -59,9 +60,11 @@ class AutoSync(Listener):
     def feed(self, block: Array) -> Iterator[Array]:
         while block.size and not self._inner:
             # Cut at fixed places, so that what is let go does not depend on the reads.
-            piece, block = np.split(block, [_PIECE - self._seen % _PIECE])
-            self._held.append(np.empty_like(piece))
-            copy_finite(piece, self._held[-1])
+            filled = self._seen % _PIECE
+            piece, block = np.split(block, [_PIECE - filled])
+            if not filled:  # all of one size, or the heap would fragment
+                self._held.append(np.empty(_PIECE, np.complex64))
+            copy_finite(piece, self._held[-1][filled:])
             self._seen += piece.size
             if sighting := self._recogniser.look(piece):
                 yield from self._hand_over(sighting)
@@ -82,11 +85,15 @@ class AutoSync(Listener):
             yield from self._let_go_until(self._seen)
 
     def _let_go_until(self, end: int) -> Iterator[Samples]:
-        while self._let_go < end:
-            piece = self._held.popleft()
-            self._let_go += piece.size
+        for piece in self._take_until(end):
             if not self._trim:
                 yield piece
+
+    def _take_until(self, end: int) -> Iterator[Samples]:
+        while self._let_go < end:
+            piece = self._held.popleft()[: end - self._let_go]
+            self._let_go += piece.size
+            yield piece
 
     def _hand_over(self, sighting: Sighting) -> Iterator[Array]:
         inner = self._inner = self._builders[sighting.waveform]()
@@ -97,10 +104,9 @@ class AutoSync(Listener):
         # Zeros stand in for what was let go, so that it counts samples from the true start.
         keeps_places = sighting.waveform.receiver != "sync" and not self._trim
         self._to_skip = self._let_go if keeps_places else 0
-        for _ in range(self._let_go // _PIECE):
-            yield from self._run(inner.feed(np.zeros(_PIECE, np.complex64)))
-        while self._held:
-            yield from self._run(inner.feed(self._held.popleft()))
+        zeros = (np.zeros(_PIECE, np.complex64) for _ in range(self._let_go // _PIECE))
+        for piece in chain(zeros, self._take_until(self._seen)):
+            yield from self._run(inner.feed(piece))
 
     def _run(self, output: Iterator[Array]) -> Iterator[Array]:
         for block in output:

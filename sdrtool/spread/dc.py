@@ -1,5 +1,7 @@
 """Taking out a steady DC term before the search: a radio's can be far above a spread signal."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sdrtool.arrays import Samples
@@ -23,7 +25,8 @@ class DcBlocker:
         self._last_mean: Samples = np.empty(0, np.complex64)
         self.passed = 0
 
-    def take(self) -> Samples:
+    def take(self, room: Callable[[int], Samples]) -> Samples:
+        """If it changes any, it puts them where `room` says that so many can go."""
         first = self.passed
         count = (self._buffer.end - first) // self._block
         if count < 2:
@@ -35,7 +38,11 @@ class DcBlocker:
         is_dc = np.maximum(np.abs(before - own), np.abs(after - own)) < _AGREEMENT * np.abs(own)
         self._last_mean = own[-1:]
         self.passed += own.size * self._block
-        return (blocks[:-1] - (own * is_dc)[:, None] if is_dc.any() else blocks[:-1]).ravel()
+        blocks = blocks[:-1]
+        if is_dc.any():
+            target = room(blocks.size).reshape(blocks.shape)
+            blocks = np.subtract(blocks, (own * is_dc)[:, None], out=target)
+        return blocks.ravel()
 
     def rest(self) -> Samples:
         return self._buffer.view(self.passed, self._buffer.end)

@@ -29,7 +29,7 @@ class SpreadFinder:
         next_step_end = receiver.acquisition.samples_used + receiver.acquisition.step_samples
         if heard.end < next_step_end and not receiver.burst:  # small blocks are costly
             return None
-        ended = [burst for burst, _ in receiver.read(self._blocker.take())]
+        ended = [burst for burst, _ in receiver.read(self._blocker.take(receiver.room))]
         for burst in [*ended, receiver.burst]:
             if burst and burst.kind:
                 start = round(burst.lock.path.position)

@@ -48,8 +48,9 @@ class BurstReceiver:
         # Growing to a long code's look-back would take twice the memory.
         is_long = config.period > _LONG_PERIOD
         self.block_items = BLOCK_ITEMS if is_long else RECEIVER_BLOCK_ITEMS
-        self.room = self.acquisition.most_held_samples + self._margin + self.block_items * 5 // 4
-        self.buffer.reserve(self.room)
+        held = self.acquisition.most_held_samples + self._margin
+        self.capacity = held + self.block_items * 5 // 4
+        self.buffer.reserve(self.capacity)
         self.burst: Burst | None = None  # the one under way
         self._run: PreambleRun | None = None  # in place of a burst
         self.preambles = self.unknown_headers = self._ended = 0
@@ -71,10 +72,15 @@ class BurstReceiver:
             return math.floor(followed.tracker.position) - unchecked - self._margin
         return math.floor(self.acquisition.oldest_needed) - self._margin
 
+    def room(self, count: int) -> Samples:
+        """Where the next block can be put, so that `read` need not copy it."""
+        self.buffer.discard_before(self.settled)
+        self.buffer.reserve(self.buffer.end + count)
+        return self.buffer.room(count)
+
     def read(self, block: Samples) -> Iterator[tuple[Burst, bool]]:
         """Yields each burst with a header as it ends, and whether it is whole."""
-        self.buffer.discard_before(self.settled)
-        self.buffer.reserve(self.buffer.end + block.size)
+        self.room(block.size)
         self.buffer.append(block)
         while self._pass_run():
             burst, air = self.burst, self.air

@@ -29,7 +29,7 @@ class SpreadSync(SpreadListener):
         self._lead = REACH_CHIPS * config.sps
         self._input = SampleBuffer()
         self._blocker = DcBlocker(config.period, self._input)
-        self._input.reserve(self._receiver.room + _DELAY_SYMBOLS * config.period)
+        self._input.reserve(self._receiver.capacity + _DELAY_SYMBOLS * config.period)
         self._corrector = Corrector(self._input, self._lead, trim)
         self._last_noted: Burst | None = None
         self._cfo_sum_hz = 0.0
@@ -41,7 +41,7 @@ class SpreadSync(SpreadListener):
         self._input.reserve(self._input.end + block.size)
         self._input.append(block)
         receiver = self._receiver
-        self._note_all(receiver.read(self._blocker.take()))
+        self._note_all(receiver.read(self._blocker.take(receiver.room)))
         undecided_from = receiver.settled
         if (burst := receiver.burst) and burst.kind:
             self._note(burst)
