@@ -2,33 +2,47 @@
 
 enum { TILE_VECTORS = 8, TILE_SAMPLES = TILE_VECTORS * COMPLEX_LANES };
 
-/* Real taps treat both parts alike, so the samples stay interleaved. */
-INLINE void fir_tile(const float *x, const float *taps, size_t n_taps, float *y, int vectors,
-                     size_t floats_left)
+/* Real taps treat both parts alike, so the samples stay interleaved. A sample has `parts` floats. */
+INLINE void fir_tile(const float *x, size_t parts, const float *taps, size_t n_taps, float *y,
+                     int vectors, size_t floats_left)
 {
     vf sums[TILE_VECTORS] = {{0}};
     for (size_t k = 0; k < n_taps; k++) {
         UNROLL
         for (int v = 0; v < vectors; v++)
-            sums[v] += load_some(x + 2 * k + v * LANES, floats_left) * taps[k];
+            sums[v] += load_some(x + parts * k + v * LANES, floats_left) * taps[k];
     }
     UNROLL
-    for (int v = 0; v < vectors; v++)
-        store_some(y + v * LANES, sums[v], floats_left);
+    for (int v = 0; v < vectors; v++) {
+        if (parts == 2)
+            store_some(y + v * LANES, sums[v], floats_left);
+        else
+            store_some_complex(y + 2 * v * LANES, (vc){sums[v], splat(0)}, floats_left);
+    }
 }
 
-INLINE void fir_run(const float *x, const float *taps, size_t n_taps, float *y, size_t n_out)
+INLINE void fir_run(const float *x, size_t parts, const float *taps, size_t n_taps, float *y,
+                    size_t n_out)
 {
-    size_t at = 0;
-    for (; at + TILE_VECTORS * LANES <= 2 * n_out; at += TILE_VECTORS * LANES)
-        fir_tile(x + at, taps, n_taps, y + at, TILE_VECTORS, LANES);
-    for (; at < 2 * n_out; at += LANES)
-        fir_tile(x + at, taps, n_taps, y + at, 1, 2 * n_out - at);
+    size_t at = 0, floats = parts * n_out;
+    for (; at + TILE_VECTORS * LANES <= floats; at += TILE_VECTORS * LANES)
+        fir_tile(x + at, parts, taps, n_taps, y + 2 / parts * at, TILE_VECTORS, LANES);
+    for (; at < floats; at += LANES)
+        fir_tile(x + at, parts, taps, n_taps, y + 2 / parts * at, 1, floats - at);
 }
 
 void sdr_fir(const float *x, const float *taps, size_t n_taps, float *y, size_t n_out)
 {
-    fir_run(x, taps, n_taps, y, n_out);
+    fir_run(x, 2, taps, n_taps, y, n_out);
+}
+
+void sdr_fir_real(const float *x, const float *taps, size_t n_taps, float *work, float *y,
+                  size_t n_out)
+{
+    size_t n_in = n_out ? n_out + n_taps - 1 : 0;
+    for (size_t k = 0; k < n_in; k += LANES)
+        store_some(work + k, load_some_complex(x + 2 * k, n_in - k).re, n_in - k);
+    fir_run(work, 1, taps, n_taps, y, n_out);
 }
 
 void sdr_decimate(const float *x, const float *paired_taps, size_t n_taps, size_t step, float *y,
@@ -102,7 +116,7 @@ void sdr_interpolate(const float *x, const float *bank, size_t n_taps, size_t fa
     for (size_t first = done; first < n_positions; first += TILE_SAMPLES) {
         size_t count = min_size(TILE_SAMPLES, n_positions - first);
         for (size_t p = 0; p < factor; p++) {
-            fir_run(x + 2 * first, bank + p * n_taps, n_taps, branch, count);
+            fir_run(x + 2 * first, 2, bank + p * n_taps, n_taps, branch, count);
             float *out = y + 2 * (first * factor + p);
             UNROLL
             for (size_t m = 0; m < count; m++)

@@ -5,6 +5,11 @@
  * Reads n_out + n_taps - 1 samples of x. Gives the same bits at every level. */
 void sdr_fir(const float *x, const float *taps, size_t n_taps, float *y, size_t n_out);
 
+/* The same, at half the cost, with the imaginary parts taken as 0. work holds a float for each
+ * sample that is read. */
+void sdr_fir_real(const float *x, const float *taps, size_t n_taps, float *work, float *y,
+                  size_t n_out);
+
 /* y[m] = the sum over k < n_taps of x[m * step + k] * taps[k], for m < n_out.
  * `paired_taps` holds each tap twice, once for each part of a sample.
  * Reads (n_out - 1) * step + n_taps samples of x. Its rounding depends on the level. */

@@ -1,3 +1,4 @@
+#include "common/fused.h"
 #include "common/loose.h"
 
 float sdr_fm_modulate(const float *audio, size_t n, float sensitivity, uint32_t *phase, float *y)
@@ -20,15 +21,17 @@ float sdr_fm_modulate(const float *audio, size_t n, float sensitivity, uint32_t 
     return peak;
 }
 
-/* Folded to within 22.5 degrees of 0, where Taylor's series needs few terms. */
+/* Folded to within 45 degrees of 0, where this minimax series for the arctangent errs by 5e-8. */
 INLINE vf angle(vc z)
 {
-    vf re = vabs(z.re), im = vabs(z.im), large = vmax(re, im), small = vmin(re, im);
-    vi is_far = small > large * 0.41421356f;
-    vf run = vmax(choose(is_far, small + large, large), splat(FLT_MIN));
-    vf t = choose(is_far, small - large, small) / run, tt = t * t;
-    vf series = -1.f / 3 + tt * (1.f / 5 + tt * (-1.f / 7 + tt * (1.f / 9 + tt * (-1.f / 11))));
-    vf radians = t + t * tt * series + choose(is_far, splat((float)M_PI_4), splat(0));
+    static const float terms[] = {-0.00435539798f, 0.0230401089f, -0.057773553f, 0.0979423206f,
+                                  -0.139765812f,   0.199627038f,  -0.33331659f};
+    vf re = vabs(z.re), im = vabs(z.im);
+    vf t = vmin(re, im) / vmax(vmax(re, im), splat(FLT_MIN)), tt = t * t, series = splat(terms[0]);
+    UNROLL
+    for (size_t k = 1; k < sizeof terms / sizeof *terms; k++)
+        series = fused(series, tt, splat(terms[k]));
+    vf radians = fused(t * tt, series, t);
     radians = choose(im > re, (float)M_PI_2 - radians, radians);
     radians = choose(z.re < 0, (float)M_PI - radians, radians);
     return choose(z.im < 0, -radians, radians);
@@ -37,7 +40,8 @@ INLINE vf angle(vc z)
 void sdr_fm_discriminate(const float *x, size_t n, float gain, float *frequency)
 {
     for (size_t k = 0; k < n; k += LANES) {
-        vc turn = cmulc(load_some_loose(x + 2 * k + 2, n - k), load_some_loose(x + 2 * k, n - k));
+        vc next = load_some_loose(x + 2 * k + 2, n - k);
+        vc turn = cmulc(next, load_some_loose(x + 2 * k, n - k));
         store_some(frequency + k, in_order(angle(turn) * gain), n - k);
     }
 }
@@ -49,8 +53,10 @@ INLINE vf decimated(const float *frequency, const float *taps, size_t n_taps, si
     vf sums[LANES] = {{0}};
     for (size_t k = 0; k < n_taps; k += LANES) {
         UNROLL
-        for (size_t i = 0; i < LANES; i++)
-            sums[i] += load(frequency + min_size(i, left - 1) * step + k) * load(taps + k);
+        for (size_t i = 0; i < LANES; i++) {
+            const float *window = frequency + min_size(i, left - 1) * step;
+            sums[i] = fused(load(window + k), load(taps + k), sums[i]);
+        }
     }
     UNROLL
     for (size_t count = LANES / 2; count; count /= 2) {

@@ -6,7 +6,8 @@
 float sdr_fm_modulate(const float *audio, size_t n, float sensitivity, uint32_t *phase, float *y);
 
 /* frequency[k], which is real, = gain * the angle of x[k + 1] * conj(x[k]) in radians, within
- * 1e-6, for k < n. The angle of 0 is 0. Reads n + 1 samples, whose parts must be under 1e18. */
+ * 1e-6, for k < n. The angle of 0 is 0. Reads n + 1 samples, whose parts must be under 1e18.
+ * Rounding depends on the level. */
 void sdr_fm_discriminate(const float *x, size_t n, float gain, float *frequency);
 
 /* audio[m] = the sum over k < n_taps of frequency[m * step + k] * taps[k], for m < n_out.

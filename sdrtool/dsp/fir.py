@@ -14,7 +14,10 @@ class FirFilter:
     holds that many samples back until `flush`. Wild samples count as 0.
     """
 
-    def __init__(self, taps: Array, step: int = 1, advance: int = 0) -> None:
+    def __init__(
+        self, taps: Array, step: int = 1, advance: int = 0, only_real: bool = False
+    ) -> None:
+        self._only_real = only_real  # Q is taken as 0, which halves the work
         self._taps, self._step, self._advance = taps.astype(np.float32), step, advance
         self._next = advance - (taps.size - 1)  # where the next output's window starts
         self._input = SampleBuffer(history=max(-self._next, 0))
@@ -26,7 +29,7 @@ class FirFilter:
     def process(self, block: Samples) -> Samples:
         self._input.append(block)
         held = self._input.view(min(self._next, self._input.end), self._input.end)
-        result = fir(held, self._taps, self._step)
+        result = fir(held, self._taps, self._step, self._only_real)
         self._next += result.size * self._step
         self._input.discard_before(self._next)
         return result

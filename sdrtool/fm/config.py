@@ -40,7 +40,7 @@ def audio_filter(config: FmConfig, carrier_rate_hz: float, is_sender: bool) -> F
         np.minimum(hz, stop_hz) / carrier_rate_hz
     )
     taps = np.fft.irfft(np.fft.rfft(low_pass, size) * (emphasis if is_sender else 1 / emphasis))
-    return FirFilter(taps[: low_pass.size + tail], advance=low_pass.size // 2)
+    return FirFilter(taps[: low_pass.size + tail], advance=low_pass.size // 2, only_real=True)
 
 
 def audio_resampler(from_hz: float, to_hz: float, cutoff_hz: float) -> Resampler:

@@ -3,17 +3,20 @@
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
-from sdrtool.kernels.native import lib, pointer
+from sdrtool.kernels.native import lib, pointer, scratch
 
 
-def fir(samples: Samples, taps: Array, step: int = 1) -> Samples:
-    """numpy.convolve(samples, taps, "valid")[::step]."""
-    if step < 1:
-        raise ValueError(f"step must be 1 or more, got {step}")
+def fir(samples: Samples, taps: Array, step: int = 1, only_real: bool = False) -> Samples:
+    """numpy.convolve(samples, taps, "valid")[::step], or with `only_real` that of samples.real."""
+    if step < 1 or (only_real and step > 1):
+        raise ValueError(f"step must be 1 or, for complex samples, more; got {step}")
     result = np.empty(max((samples.size - taps.size) // step + 1, 0), np.complex64)
     source, target = pointer(samples, np.complex64), pointer(result, np.complex64)
     backwards = np.ascontiguousarray(taps[::-1], np.float32)
-    if step == 1:
+    if only_real:
+        weights, work = pointer(backwards, np.float32, 1), scratch(samples.size)
+        lib.sdr_fir_real(source, weights, taps.size, work, target, result.size)
+    elif step == 1:
         lib.sdr_fir(source, pointer(backwards, np.float32, 1), taps.size, target, result.size)
     else:
         paired = pointer(backwards.repeat(2), np.float32, 2)

@@ -22,6 +22,15 @@ def test_fir_is_numpys_convolution(level, step):
     assert fir(samples[:8], random_taps(9), step).size == 0
 
 
+def test_fir_can_filter_the_real_parts_alone(level):
+    samples = noise(701)
+    for count in 1, 18, 200, 701:
+        taps = random_taps(count)
+        expected = np.convolve(samples.real.astype(float), taps, "valid")
+        np.testing.assert_allclose(fir(samples, taps, only_real=True), expected, atol=1e-5)
+    assert fir(samples[:8], random_taps(9), only_real=True).size == 0
+
+
 @pytest.mark.parametrize(("count", "factor"), [(45, 4), (16, 2), (7, 7), (1, 1), (100, 33)])
 def test_pulse_shaping_is_scipys_upfirdn(level, count, factor):
     symbols, taps = noise(203), random_taps(count)
