@@ -231,6 +231,14 @@ def test_each_format_is_written_and_a_title_stays_text(plot, name, start):
     assert plot("time", noise(20), f"x.{name}", title=r"$\nonsense{$ <b>").startswith(start)
 
 
+@pytest.mark.parametrize("wild", ["inf", "-inf", "1e308"])
+def test_a_cell_that_no_axis_can_hold_counts_as_empty(plot, wild):
+    table = "snr,ber\n1,0.1\n2,{}\n3,0.01\n"
+    assert plot("ber", table.format(wild), "x.txt") == plot("ber", table.format(""), "x.txt")
+    with pytest.raises(SdrtoolError, match="not a grid"):
+        plot("trace", f"sample,code_phase_samples,cfo_hz,contrast\n0,0,0,1\n0,1,{wild},2\n")
+
+
 def test_a_tables_words_stay_text(plot):
     table = "snr,who,ber\n1,a\x1b[2J,0.1\n2,a\x1b[2J,0.01\n1,b,0.2\n2,b,0.1\n"
     assert b"\x1b" not in plot("ber", table, "x.txt")

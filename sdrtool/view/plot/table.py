@@ -21,6 +21,7 @@ from sdrtool.io.text import encoding_of
 _HEAD_LINES = 200
 _MAX_LINE_CHARACTERS = 1 << 19
 _CHUNK_ROWS = 8192
+_LARGEST = 1e100
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _UNIT = re.compile(r"\s*([(\[].*[)\]]|-|%|dB|k?Hz|)\s*")  # in a row under the heading
@@ -78,7 +79,11 @@ class Table:
             yield np.column_stack([self.numbers(chunk, place) for place in places])
 
     def numbers(self, rows: Sequence[Row], place: int) -> Array:
-        """NaN stands for an empty cell."""
+        """NaN stands for an empty cell, and for one that no axis could hold, such as -inf dB."""
+        numbers = self._parsed(rows, place)
+        return np.where(np.abs(numbers) < _LARGEST, numbers, np.nan)
+
+    def _parsed(self, rows: Sequence[Row], place: int) -> Array:
         if self._decimal == ".":
             try:
                 return np.array([float(cells[place]) for _, cells in rows])

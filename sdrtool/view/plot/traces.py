@@ -151,7 +151,8 @@ def _draw_search(figure: Figure, table: Table, ys: list[str], settings: Settings
     (phases, column), (offsets_hz, row) = (
         np.unique(it, return_inverse=True) for it in (phase, cfo_hz)
     )
-    if phases.size * offsets_hz.size > 4 * _MAX_FRAME_ROWS:
+    has_holes = np.isnan([phase, cfo_hz, contrast]).any()
+    if has_holes or phases.size * offsets_hz.size > 4 * _MAX_FRAME_ROWS:
         raise SdrtoolError(f"{table.name} is not a grid of code phases and offsets")
     grid = np.zeros((offsets_hz.size, phases.size))
     grid[row, column] = contrast
