@@ -38,7 +38,7 @@ def rows(bench: Bench) -> Iterator[Row]:
     line += " | sdrtool demod --bare --scheme dqpsk --bits"
     # GNU Radio's labels are ours with their two bits swapped.
     ours = Pipeline(line, signal, _holds_bits(sent.reshape(-1, 2)[:, ::-1].ravel()))
-    peer = Pipeline(bench.gnuradio("psk-rx", "--chain fll"), signal, _holds_bits(sent))
+    peer = Pipeline(bench.gnuradio("psk-rx"), signal, _holds_bits(sent))
     yield Ratio("`sync --continuous | demod --bare`", "GNU Radio, with FLL", 5, ours, peer)
 
 
