@@ -7,7 +7,7 @@ import numpy as np
 from sdrtool.arrays import Array, Samples
 from sdrtool.carrier.config import CarrierConfig, pulse_span
 from sdrtool.dsp.constellations import Scheme
-from sdrtool.dsp.fir import PulseShaper
+from sdrtool.dsp.fir import InterpolatingFir
 from sdrtool.framing.batch import FrameBatch
 from sdrtool.framing.consumer import Transmitter
 from sdrtool.framing.header_code import COPY_SYMBOLS, header_symbols
@@ -19,7 +19,7 @@ class PulseShaper(Stage):
     """Symbols to samples, with nothing added but the pulses' tails."""
 
     def __init__(self, config: CarrierConfig) -> None:
-        self._filter = PulseShaper(config.pulse, config.sps)
+        self._filter = InterpolatingFir(config.pulse, config.sps)
         self._step = BLOCK_ITEMS // config.sps
         self._started = False
 

@@ -39,7 +39,7 @@ class FirFilter:
         return self.process(np.zeros(self._advance, np.complex64))
 
 
-class PulseShaper:
+class InterpolatingFir:
     """y[n] = the sum of x[m] taps[n - m factor]: `factor` samples for each symbol, at once."""
 
     def __init__(self, taps: Array, factor: int) -> None:
@@ -61,5 +61,5 @@ class PulseShaper:
 
 def shape_pulses(symbols: Samples, taps: Array, factor: int) -> Samples:
     """A whole burst with its tails: (symbols.size - 1) * factor + taps.size samples."""
-    shaper = PulseShaper(taps, factor)
+    shaper = InterpolatingFir(taps, factor)
     return np.concatenate([shaper.process(symbols), shaper.flush()])

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
-from sdrtool.dsp.fir import PulseShaper
+from sdrtool.dsp.fir import InterpolatingFir
 from sdrtool.framing.batch import FrameBatch
 from sdrtool.framing.consumer import Transmitter
 from sdrtool.framing.header_code import COPY_SYMBOLS, header_symbols
@@ -18,7 +18,7 @@ class ChipShaper(Stage):
 
     def __init__(self, config: SpreadConfig) -> None:
         self._config = config
-        self._shaper = PulseShaper(config.pulse, config.sps)
+        self._shaper = InterpolatingFir(config.pulse, config.sps)
 
     def feed(self, block: Array) -> Iterator[Samples]:
         step = BLOCK_ITEMS // self._config.period

@@ -4,7 +4,7 @@ from scipy import signal
 from support import feed, noise
 
 from sdrtool.dsp import design
-from sdrtool.dsp.fir import FirFilter, PulseShaper, shape_pulses
+from sdrtool.dsp.fir import FirFilter, InterpolatingFir, shape_pulses
 from sdrtool.kernels.fir import fir
 
 
@@ -52,7 +52,7 @@ def test_cuts_change_nothing(level, block_size):
         lambda: FirFilter(taps),
         lambda: FirFilter(taps, 3, 22),
         lambda: FirFilter(taps, 70),
-        lambda: PulseShaper(taps, 4),
+        lambda: InterpolatingFir(taps, 4),
     ):
         assert feed(make(), samples, block_size).tobytes() == feed(make(), samples).tobytes()
 
