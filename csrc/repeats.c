@@ -5,7 +5,7 @@
  * are the early ones' further on, and their rows are not made. */
 enum { PRODUCT_RE, PRODUCT_IM, EARLY, LATE = EARLY + 3, SUMS = LATE + 3 };
 enum { MEAN_RE, MEAN_IM, ENERGY }; /* the moments */
-enum { FETCH_AHEAD = 1024 };
+enum { FETCH_AHEAD = 1024, FOLD_FACTS = 6 };
 
 INLINE void add_moments(vf *moments, vc x, int is_first)
 {
@@ -155,90 +155,110 @@ size_t sdr_find_peaks(const float *x, size_t n, size_t radius, float threshold, 
     return n_found;
 }
 
-INLINE vc turning(double cycles_a_sample, double first)
+/* exp(2 pi j cycles k) for k from `first` on, one in each lane. */
+INLINE vc turning(double cycles, size_t first)
 {
-    uint32_t step = to_turn(cycles_a_sample);
-    return phasor(to_turn(cycles_a_sample * first) + (vu)LANE_INDEX * step);
+    return phasor(to_turn(cycles * (double)first) + (vu)LANE_INDEX * to_turn(cycles));
 }
 
-/* Each window's mean is DC plus the symbol's own mean, which turns and changes sign. Where it does
- * neither the two can't be told apart, and the ridge gives all to DC. */
-static void fit_dc(const float *x, double cfo, const float *signs, size_t n_repeats, size_t stride,
-                   size_t n, float *dc)
+/* Each window's mean is DC plus the symbol's own mean, which is multiplied by the window's `turns`.
+ * Where those are all alike the two can't be told apart, and the ridge gives all to DC. */
+INLINE void fit_dc(const float *x, const float *turns, size_t n_repeats, size_t stride, size_t n, float *dc)
 {
-    double mean[2] = {0}, turned[2] = {0}, turns[2] = {0}, count = (double)n_repeats;
+    vc sums = {splat(0), splat(0)}, turned_sums = sums;
+    double turn[2] = {0}, count = (double)n_repeats;
     for (size_t r = 0; r < n_repeats; r++) {
-        vc sum = {splat(0), splat(0)}, turn = turning(cfo, (double)(r * stride));
+        vc sum = {splat(0), splat(0)};
         for (size_t k = 0; k < n; k += LANES)
             sum = cadd(sum, load_some_complex(x + 2 * (r * stride + k), n - k));
-        double re = lane_sum(sum.re) / (double)n, im = lane_sum(sum.im) / (double)n;
-        double c = signs[r] * turn.re[0], s = signs[r] * turn.im[0];
-        mean[0] += re, mean[1] += im, turns[0] += c, turns[1] += s;
-        turned[0] += re * c + im * s, turned[1] += im * c - re * s;
+        sums = cadd(sums, sum), turned_sums = cadd(turned_sums, fused_mulc(sum, csplat(turns + 2 * r)));
+        turn[0] += turns[2 * r], turn[1] += turns[2 * r + 1];
     }
-    double ridged = count * 1.001;
-    double determinant = count * ridged - turns[0] * turns[0] - turns[1] * turns[1];
-    dc[0] = (float)((ridged * mean[0] - turns[0] * turned[0] + turns[1] * turned[1]) / determinant);
-    dc[1] = (float)((ridged * mean[1] - turns[0] * turned[1] - turns[1] * turned[0]) / determinant);
+    double total[2] = {lane_sum(sums.re), lane_sum(sums.im)}, ridged = count * 1.001;
+    double turned[2] = {lane_sum(turned_sums.re), lane_sum(turned_sums.im)};
+    double scale = 1 / ((double)n * (count * ridged - turn[0] * turn[0] - turn[1] * turn[1]));
+    dc[0] = (float)((ridged * total[0] - turn[0] * turned[0] + turn[1] * turned[1]) * scale);
+    dc[1] = (float)((ridged * total[1] - turn[0] * turned[1] - turn[1] * turned[0]) * scale);
 }
 
 void sdr_fold_repeats(const float *x, const int64_t *starts, const double *cfos, size_t n_bursts,
-                      const float *signs, size_t n_repeats, size_t stride, size_t n, float *folded,
-                      float *facts)
+                      const float *signs, size_t n_repeats, size_t stride, size_t n, float *turns,
+                      float *folded, float *facts)
 {
-    for (size_t b = 0; b < n_bursts; b++, folded += 2 * n, facts += 4) {
-        const float *first = x + 2 * starts[b];
-        fit_dc(first, cfos[b], signs, n_repeats, stride, n, facts);
+    for (size_t b = 0; b < n_bursts; b++, folded += 2 * n, facts += FOLD_FACTS) {
+        const float *first = x + 2 * starts[b], *next = x + 2 * starts[min_size(b + 1, n_bursts - 1)];
+        for (size_t r = 0; r < n_repeats; r += LANES)
+            store_complex(turns + 2 * r, cscale(turning(cfos[b] * (double)stride, r), load_some(signs + r, n_repeats - r)));
+        fit_dc(first, turns, n_repeats, stride, n, facts);
         vf power = splat(0), folded_power = splat(0);
+        vc total = {splat(0), splat(0)};
         for (size_t k = 0; k < n; k += LANES) {
             vf inside = choose(LANE_INDEX < (int)(n - k), splat(1), splat(0));
             vc sum = {splat(0), splat(0)}, dc = cscale(csplat(facts), inside);
+            vc turn = cscale(turning(cfos[b], k), splat(1 / (float)n_repeats));
             for (size_t r = 0; r < n_repeats; r++) {
+                prefetch(next, 2 * (r * stride + k), 2 * LANES);
                 vc heard = csub(load_some_complex(first + 2 * (r * stride + k), n - k), dc);
-                vc turn = turning(cfos[b], (double)(r * stride + k));
-                sum = cadd(sum, cscale(cmulc(heard, turn), splat(signs[r] / (float)n_repeats)));
-                power += cpower(heard);
+                sum = cadd(sum, fused_mulc(heard, csplat(turns + 2 * r)));
+                power += fused_power(heard);
             }
-            folded_power += cpower(sum);
+            sum = fused_mulc(sum, turn);
+            total = cadd(total, sum), folded_power += fused_power(sum);
             store_some_complex(folded + 2 * k, sum, n - k);
         }
-        facts[2] = lane_sum(power) / (float)(n * n_repeats);
-        facts[3] = lane_sum(folded_power) / (float)n;
+        facts[2] = lane_sum(total.re) / (float)n, facts[3] = lane_sum(total.im) / (float)n;
+        facts[4] = lane_sum(power) / (float)(n * n_repeats);
+        facts[5] = lane_sum(folded_power) / (float)n;
     }
+}
+
+/* Correlates each lane with the symbol. Returns the sum of its profile's squares, and leaves the
+ * profile in the real parts of *taps. */
+INLINE vf profile_lanes(vc *lanes, size_t n, const float *spectrum, const float *twiddles, vc **taps)
+{
+    vc *bins = lane_fft(lanes, lanes + n, n, twiddles);
+    for (size_t k = 0; k < n; k++)
+        bins[k] = swap_parts(fused_mulc(bins[k], csplat(spectrum + 2 * k)));
+    *taps = lane_fft(bins, bins == lanes ? lanes + n : lanes, n, twiddles);
+    vf score = splat(0);
+    for (vc *tap = *taps; tap < *taps + n; tap++) {
+        tap->re = fused_power(*tap);
+        score += tap->re * tap->re;
+    }
+    return score;
 }
 
 void sdr_match_offsets(const float *rows, size_t n_rows, size_t n, const float *spectrum,
                        double spacing, int reach, const float *twiddles, float *work, int32_t *best,
                        float *best_scores, float *profiles)
 {
-    vc *lanes = aligned(work), *turns = lanes + 2 * n;
+    vc *lanes = aligned(work), *turns = lanes + 2 * n, *taps;
+    /* An offset in each lane, and if there are few offsets, a second row in the upper lanes. */
+    int offsets = 2 * reach < LANES / 2 ? LANES / 2 : LANES;
+    size_t together = LANES / (size_t)offsets;
+    vi is_upper = LANE_INDEX >= offsets;
     for (size_t row = 0; row < n_rows; row++)
         best_scores[row] = -1;
-    for (int first = -reach; first <= reach; first += LANES) { /* an offset in each lane */
-        vu step = (vu)(LANE_INDEX + first) * to_turn(spacing);
+    for (int first = -reach; first <= reach; first += offsets) {
+        vu step = (vu)((LANE_INDEX & (offsets - 1)) + first) * to_turn(spacing);
         for (size_t k = 0; k < n; k++)
             turns[k] = phasor(step * (uint32_t)k);
-        for (size_t row = 0; row < n_rows; row++) {
-            for (size_t k = 0; k < n; k++)
-                lanes[k] = fused_mulc(csplat(rows + 2 * (row * n + k)), turns[k]);
-            vc *bins = lane_fft(lanes, lanes + n, n, twiddles);
-            for (size_t k = 0; k < n; k++)
-                bins[k] = swap_parts(fused_mulc(bins[k], csplat(spectrum + 2 * k)));
-            vc *taps = lane_fft(bins, bins == lanes ? lanes + n : lanes, n, twiddles);
-            vf score = splat(0);
+        for (size_t lower = 0; lower < n_rows; lower += together) {
+            size_t upper = min_size(lower + together, n_rows) - 1;
             for (size_t k = 0; k < n; k++) {
-                taps[k].re = fused_power(taps[k]);
-                score += taps[k].re * taps[k].re;
+                vc low = csplat(rows + 2 * (lower * n + k)), high = csplat(rows + 2 * (upper * n + k));
+                vc both = {choose(is_upper, high.re, low.re), choose(is_upper, high.im, low.im)};
+                lanes[k] = fused_mulc(both, turns[k]);
             }
-            int winner = -1;
-            for (int lane = 0; lane < LANES && first + lane <= reach; lane++)
-                if (!(score[lane] <= best_scores[row]))
-                    best_scores[row] = score[winner = lane];
-            if (winner < 0)
-                continue;
-            best[row] = first + winner;
-            for (size_t k = 0; k < n; k++)
-                profiles[row * n + k] = taps[k].re[winner];
+            vf scores = profile_lanes(lanes, n, spectrum, twiddles, &taps);
+            for (size_t row = lower; row <= upper; row++) {
+                int winner = -1, lowest = (int)(row - lower) * offsets;
+                for (int h = 0; h < offsets && first + h <= reach; h++)
+                    if (!(scores[lowest + h] <= best_scores[row]))
+                        best_scores[row] = scores[winner = lowest + h], best[row] = first + h;
+                for (size_t k = 0; winner >= 0 && k < n; k++)
+                    profiles[row * n + k] = taps[k].re[winner];
+            }
         }
     }
 }
@@ -255,14 +275,19 @@ INLINE float tap(const float *profile, int n, int at)
 /* Some layouts give several equal peaks, so the one nearest to `expected` is favoured. */
 static int strongest_tap(const float *profile, int n, int expected)
 {
-    int peak = expected;
-    float highest = 0, falloff = 0.8f / ((float)n * (float)n);
-    for (int d = -n / 2; d < n - n / 2; d++) {
-        float weighed = tap(profile, n, expected + d) * (1 - falloff * (float)d * (float)d);
-        if (weighed > highest)
-            highest = weighed, peak = expected + d;
+    vf highest = splat(0), places = splat((float)expected);
+    float falloff = 0.8f / ((float)n * (float)n);
+    for (int k = 0; k < n; k += LANES) {
+        vi away = LANE_INDEX + (k - expected % n);
+        away += (n & (away < -n / 2)) - (n & (away >= n - n / 2));
+        vf weighed = load_some(profile + k, (size_t)(n - k)) * (1 - falloff * to_float(away) * to_float(away));
+        places = choose(weighed > highest, to_float(away + expected), places);
+        highest = vmax(weighed, highest);
     }
-    return peak;
+    int best = 0;
+    for (int lane = 1; lane < LANES; lane++)
+        best = highest[lane] > highest[best] ? lane : best;
+    return (int)places[best];
 }
 
 /* A tap outside the prefix leaks in proportion to its distance from it. The window moves on while

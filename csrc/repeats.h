@@ -21,10 +21,11 @@ size_t sdr_find_peaks(const float *x, size_t n, size_t radius, float threshold, 
 
 /* For each burst b, averages n_repeats windows of n samples, `stride` apart from starts[b] on, with
  * DC, signs and the offset cfos[b] (cycles a sample) taken out, into row b of `folded`.
- * facts[4 * b] on: the DC (re, im), the windows' mean power without it, and the fold's. */
+ * facts[6 * b] on: the DC (re, im), the fold's mean (re, im), the windows' mean power without DC, and
+ * the fold's. work holds 2 * n_repeats + 32 floats. */
 void sdr_fold_repeats(const float *x, const int64_t *starts, const double *cfos, size_t n_bursts,
-                      const float *signs, size_t n_repeats, size_t stride, size_t n, float *folded,
-                      float *facts);
+                      const float *signs, size_t n_repeats, size_t stride, size_t n, float *work,
+                      float *folded, float *facts);
 
 /* For each row of n samples, tries the offsets h * spacing (cycles a sample), |h| <= reach. Each
  * gives a power delay profile, by circular correlation with the symbol whose transform is

@@ -1,6 +1,7 @@
 """Finding a repeating preamble, its offset and its delay: csrc/repeats.h."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,13 +54,22 @@ def find_peaks(values: Samples, radius: int, least_power: float) -> Indices:
     return found[: lib.sdr_find_peaks(source, values.size, radius, least_power, target)]
 
 
+class Fold(NamedTuple):
+    """An item or a row for each burst."""
+
+    samples: Samples  # the mean repeat, without DC, signs and offset
+    dc: Samples
+    mean: Samples  # of `samples`
+    power: Floats  # of the repeats, without DC
+    folded_power: Floats  # of `samples`
+
+
 def fold_repeats(
     samples: Samples, starts: Indices, cfos: Array, signs: Floats, stride: int, length: int
-) -> tuple[Samples, Samples, Floats, Floats]:
-    """Each burst's mean repeat, its DC, the mean power of its repeats, and that of their mean."""
+) -> Fold:
     require_within(starts, (signs.size - 1) * stride + length, samples.size)
     folded = np.empty((starts.size, length), np.complex64)
-    facts = np.empty((starts.size, 4), np.float32)
+    facts = np.empty((starts.size, 6), np.float32)
     lib.sdr_fold_repeats(
         pointer(samples, np.complex64),
         pointer(starts, np.int64),
@@ -69,18 +79,22 @@ def fold_repeats(
         signs.size,
         stride,
         length,
+        scratch(2 * signs.size + 32),
         pointer(folded, np.complex64),
         pointer(facts, np.float32),
     )
-    return folded, facts.view(np.complex64)[:, 0], facts[:, 2], facts[:, 3]
+    dc, mean, _ = facts.view(np.complex64).T
+    return Fold(folded, dc, mean, facts[:, 4], facts[:, 5])
 
 
 def match_offsets(
     rows: Samples, spectrum: Samples, spacing: float, reach: int
-) -> tuple[NDArray[np.int32], Floats]:
-    """The multiple of `spacing` that gives each row its sharpest delay profile, and the profile."""
+) -> tuple[NDArray[np.int32], Floats, Floats]:
+    """The multiple of `spacing` that gives each row its sharpest delay profile, the profile, and
+    the sum of its squares."""
     count, length = rows.shape
     best, profiles = np.zeros(count, np.int32), np.empty((count, length), np.float32)
+    squares = np.empty(count, np.float32)
     lib.sdr_match_offsets(
         pointer(rows, np.complex64),
         count,
@@ -90,10 +104,10 @@ def match_offsets(
         max(reach, 0),
         *transform_tables(length, 3),
         pointer(best, np.int32),
-        scratch(count),
+        pointer(squares, np.float32),
         pointer(profiles, np.float32),
     )
-    return best, profiles
+    return best, profiles, squares
 
 
 def place_windows(

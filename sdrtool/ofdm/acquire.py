@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Samples
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.kernels.ofdm_grid import LOCK
 from sdrtool.kernels.repeats import fold_repeats, match_offsets, place_windows
+from sdrtool.kernels.samples import match_rows
 from sdrtool.ofdm.detect import Detections
 from sdrtool.ofdm.offset_guess import LEAST_CARRIERS, OffsetGuesser
 from sdrtool.ofdm.waveform import OfdmWaveform
@@ -16,6 +17,7 @@ _DC_EVIDENCE = 8  # a DC estimate must stand this far above its own variance
 # A delay profile's mean square over its squared mean: 2 for noise, K / 2 or more for one path.
 SHARP, _BLURRED = 5.5, 3.5
 _SHARPNESS_CARRIERS = 24
+_LEAD_COHERENCE = 0.85  # an echo can give a training symbol 0.5
 _MOST_TRIED_REACH, _GUESS_REACH = 64, 3  # whole turns each way: of all offsets, and around a guess
 
 
@@ -43,15 +45,23 @@ class Acquirer:
         period = layout.fft_size // math.gcd(layout.fft_size, *np.diff(carriers).tolist())
         self._echo_reach = min(layout.prefix + layout.fft_size // 8, (period - 1) // 2)
 
-    def acquire(self, buffer: SampleBuffer, detections: Detections) -> tuple[Array, Floats]:
-        """Each candidate's lock, and how sharply it matches the training symbol."""
+    def acquire(
+        self, buffer: SampleBuffer, detections: Detections
+    ) -> tuple[Detections, Array, Floats]:
+        """The candidates that are not the preamble's lead, each one's lock, and how sharply it
+        matches the training symbol."""
         starts, cfos, coherence = detections
         layout, lag, expected = self._layout, self._lag, self._clean_prefix // 2
         windows = starts.astype(np.int64) + (self._waveform.training_offset - expected)
         folded, dc, power = self._fold(buffer, windows, cfos)
+        if self._preamble.lead_period:
+            kept = np.flatnonzero(~self._is_lead(folded))
+            starts, cfos, coherence, windows, folded, dc, power = (
+                it.take(kept, axis=0) for it in (*detections, windows, folded, dc, power)
+            )
         gains = np.sqrt(len(layout.carriers) / np.maximum(power, 1e-30)) / layout.fft_size
-        folded *= gains[:, None]
-        turns, profiles = self._match(folded)
+        folded.view(np.float32)[:] *= gains[:, None]
+        turns, profiles, squares = self._match(folded)
         delays, shifts = place_windows(profiles, expected, self._clean_prefix, self._echo_reach)
         locks = np.zeros(starts.size, LOCK)
         locks["window"], locks["delay"] = windows + shifts, delays - shifts
@@ -62,25 +72,30 @@ class Acquirer:
         elif (has_dc := dc != 0).any():  # again, now that no window straddles two symbols
             again = self._fold(buffer, locks["window"][has_dc], cfos[has_dc])
             locks["dc"][has_dc] = again[1]
-        return locks, self._sharpness(profiles)
+        return Detections(starts, cfos, coherence), locks, self._sharpness(profiles, squares)
 
-    def _match(self, folded: Samples) -> tuple[Array, Floats]:
-        """Each candidate's offset in whole turns, and its delay profile."""
+    def _is_lead(self, folded: Samples) -> Mask:
+        """It repeats at the detector's lag too, but also much sooner, as a tone does."""
+        sums, energies = match_rows(folded, np.roll(folded, self._preamble.lead_period, axis=1))
+        return np.abs(sums) > _LEAD_COHERENCE * energies
+
+    def _match(self, folded: Samples) -> tuple[Array, Floats, Floats]:
+        """Each candidate's offset in whole turns, its delay profile, and that's sum of squares."""
         spacing = 1 / self._lag
         if not self._guesser:
             return match_offsets(folded, self._spectrum, spacing, self._reach)
         guesses = self._guesser.guess(folded, spacing, self._reach)
         turning = np.exp(-2j * np.pi * spacing * guesses[:, None] * np.arange(folded.shape[1]))
         turned = (folded * turning).astype(np.complex64)
-        turns, profiles = match_offsets(turned, self._spectrum, spacing, _GUESS_REACH)
-        return guesses + turns, profiles
+        turns, profiles, squares = match_offsets(turned, self._spectrum, spacing, _GUESS_REACH)
+        return guesses + turns, profiles, squares
 
     def _fold(
         self, buffer: SampleBuffer, windows: Indices, cfos: Array
     ) -> tuple[Samples, Samples, Floats]:
         """The mean training symbol, the DC if there plainly is some, and the power."""
         signs, lag, size = self._signs, self._lag, self._layout.fft_size
-        folded, dc, power, folded_power = fold_repeats(
+        folded, dc, _, power, folded_power = fold_repeats(
             buffer.samples, windows - buffer.start, cfos, signs, lag, size
         )
         if self._shows_dc:
@@ -97,14 +112,20 @@ class Acquirer:
         if 0 in layout.carriers:
             return fallback
         cfos, windows = locks["cfo"].copy(), locks["window"] - buffer.start
-        body, mean, _, _ = fold_repeats(buffer.samples, windows, cfos, self._signs[:1], size, size)
-        share = np.exp(-1j * np.pi * cfos * (size - 1)) * np.sinc(cfos * size) / np.sinc(cfos)
-        heard = body.mean(axis=1) + mean * share
+        body = fold_repeats(buffer.samples, windows, cfos, self._signs[:1], size, size)
+        turn = (np.pi * cfos).astype(np.float32)
+        spin = turn * (size - 1)
+        share = (np.cos(spin) - 1j * np.sin(spin)) * (_sinc(turn * size) / _sinc(turn))
+        heard = body.mean + body.dc * share
         is_plain = np.abs(heard) ** 2 > _DC_EVIDENCE * locks["noise"] * power / len(layout.carriers)
         is_near = np.abs(share) > 0.5
         return np.where(is_near, is_plain * heard / np.where(is_near, share, 1), fallback)
 
-    def _sharpness(self, profiles: Floats) -> Floats:
+    def _sharpness(self, profiles: Floats, squares: Floats) -> Floats:
         if len(self._layout.carriers) < _SHARPNESS_CARRIERS:  # too few to tell by
             return np.full(len(profiles), SHARP, np.float32)
-        return (profiles**2).sum(axis=1) * profiles.shape[1] / (profiles.sum(axis=1) ** 2 + 1e-30)
+        return squares * profiles.shape[1] / (profiles.sum(axis=1) ** 2 + 1e-30)
+
+
+def _sinc(radians: Floats) -> Floats:
+    return np.divide(np.sin(radians), radians, np.ones_like(radians), where=radians != 0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -33,7 +33,6 @@ _CLOCK_ERROR = 70e-6
 _PHASE_WANDER_RAD, _FREQUENCY_WANDER_RAD, _EDGE_WANDER_RAD = 0.012, 3e-4, 0.003
 # A moving channel's acceleration, (2 pi Doppler x symbol time)^2: slow, brisk and fast.
 PACES = (8e-4, 1e-2, 1e-1)
-ENOUGH_TRAINING = 3  # symbols, to judge the margin by
 _GUESS_DEGREES = 1e-4  # the weight of the detector's noise figure, against a row's
 _REMEMBERED_ROWS = 32  # of earlier segments
 _PER_BURST = ("gains", "noise", "loops", "totals", "envelopes", "trends", "degrees", "floors")
@@ -93,6 +92,11 @@ class ChannelState:
 
     def copy(self) -> ChannelState:
         return ChannelState(self.layout, *(getattr(self, it).copy() for it in _PER_BURST))
+
+    def draft(self) -> ChannelState:
+        """A copy of just what smoothing, and following a still channel, would change."""
+        envelopes = np.empty_like(self.envelopes)
+        return replace(self, gains=self.gains.copy(), loops=self.loops.copy(), envelopes=envelopes)
 
     def __setitem__(self, which: Array, other: ChannelState) -> None:
         for name in _PER_BURST:

@@ -10,12 +10,13 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
 from sdrtool.framing.kind import FrameKind
 from sdrtool.kernels.ofdm_track import ENERGY, ERROR, Pass, Tracker
-from sdrtool.ofdm.channel_state import ENOUGH_TRAINING, PACES, ChannelState, first_loops
+from sdrtool.ofdm.channel_state import PACES, ChannelState, first_loops
 from sdrtool.ofdm.known_rows import KnownRows
 
 _HARMLESS_ERROR = 1.5e-3  # over 2^bits: far too small to cause a wrong decision
 _AMPLE_SNR = 40  # times 2^bits: 3 dB above where one uncoded symbol in 1e7 is wrong
 _CODED_SHARE = 1 / 6  # of that, which is as ample with a soft decoder
+_ENOUGH_TRAINING = 3  # symbols, to judge the margin by
 _HARMLESS_LEAKAGE = 0.02  # between carriers, from an offset, over the noise
 
 
@@ -44,7 +45,7 @@ class Estimator:
         training_rows, (least_snr, snr, _) = len(known.waveform.training_table), trained.survey()
         leakage = (np.pi * trained.layout.fft_size * cfo_changes) ** 2 / 3
         self._is_thin = (least_snr < self._ample_snr) | (leakage * snr > _HARMLESS_LEAKAGE)
-        self._is_thin |= training_rows < ENOUGH_TRAINING
+        self._is_thin |= training_rows < _ENOUGH_TRAINING
         if self._is_thin.all():
             trained = known.learnt()
         else:

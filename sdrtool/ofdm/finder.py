@@ -31,6 +31,7 @@ BURST = np.dtype(
     align=True,
 )
 _RIVAL_COHERENCE = 0.7  # a preamble this clear drowns whatever else is there
+_RIVAL_SLACK_SAMPLES = 8  # for the errors of two starts
 
 
 class Found(NamedTuple):
@@ -68,9 +69,14 @@ class BurstFinder:
             candidates = join_records(candidates, fresh) if candidates.size else fresh
         if not candidates.size:
             return None
-        probe = Probe(self._waveform, self.buffer, candidates["lock"].copy(), rivals)
+        rows_clear = _rows_before(self._waveform, rivals, candidates["lock"])
+        has_room = rows_clear >= self._waveform.least_clear_rows
+        self._waiting = candidates = candidates.compress(has_room)
+        if not candidates.size:
+            return None
+        probe = Probe(self._waveform, self.buffer, candidates["lock"].copy(), rows_clear[has_room])
         search = self._waveform.read_headers(probe)
-        self._waiting = candidates[search.waiting]
+        self._waiting = candidates.compress(search.waiting)
         candidates["header"] = search.headers
         if self.refines_offsets:
             candidates["cfo_change"] = probe.cfo_errors
@@ -78,8 +84,10 @@ class BurstFinder:
         is_burst = self._judge(candidates, search)
         self.headers_found += (count := int(is_burst.sum()))
         self.headers_skipped += search.unknown
-        which = slice(count) if is_burst[:count].all() else is_burst
-        return Found(candidates[which], probe.trained[which]) if count else None
+        if not count:
+            return None
+        channels = probe.trained[slice(count) if is_burst[:count].all() else is_burst]
+        return Found(candidates.compress(is_burst), channels)
 
     @property
     def undecided_from(self) -> int:
@@ -117,12 +125,12 @@ class BurstFinder:
 
     def _acquire(self, detections: Detections) -> tuple[Array, Array]:
         """The candidates that are worth a try, and the locks of those that are beyond doubt."""
-        locks, sharpness = self._acquirer.acquire(self.buffer, detections)
+        detections, locks, sharpness = self._acquirer.acquire(self.buffer, detections)
         is_worth_a_try, is_rival = self._sift(detections.coherence, sharpness)
         candidates = np.zeros(locks.size, BURST)
         candidates["lock"] = locks
         candidates["start"], candidates["cfo"], candidates["coherence"] = detections
-        return candidates if is_worth_a_try.all() else candidates[is_worth_a_try], locks[is_rival]
+        return candidates.compress(is_worth_a_try), locks.compress(is_rival)
 
     def _sift(self, coherence: Array, sharpness: Array) -> tuple[Mask, Mask]:
         is_sharp = sharpness >= SHARP
@@ -137,6 +145,14 @@ class BurstFinder:
     def _judge(self, candidates: Array, search: HeaderSearch) -> Mask:
         """Which are bursts."""
         return search.found
+
+
+def _rows_before(waveform: OfdmWaveform, rivals: Array, locks: Array) -> Array:
+    """From the end of each lock's preamble to the start of the next rival's."""
+    ends = burst_starts(waveform, locks) + waveform.preamble_samples
+    starts = np.append(np.sort(burst_starts(waveform, rivals)), np.inf)
+    following = starts[np.searchsorted(starts, ends - _RIVAL_SLACK_SAMPLES)]
+    return (following - ends) / waveform.layout.symbol_samples
 
 
 class FirstHeaderFinder:

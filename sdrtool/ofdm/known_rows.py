@@ -35,7 +35,7 @@ class KnownRows:
     header_rows: int
 
     def __getitem__(self, which: Indices) -> KnownRows:
-        locks, headers = self.locks[which], self.headers[which]
+        locks, headers = self.locks.take(which), self.headers.take(which)
         return KnownRows(self.waveform, self.buffer, locks, headers, self.header_rows)
 
     def training(self) -> Samples:

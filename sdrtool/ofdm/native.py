@@ -59,6 +59,10 @@ class NativeOfdm(OfdmWaveform):
     def header_rows(self, kind: FrameKind) -> int:
         return self.layout.rows_for(kind.copies * COPY_SYMBOLS)
 
+    @property
+    def least_clear_rows(self) -> float:
+        return LEAST_CLEAR_SHARE * COPY_SYMBOLS / self.layout.data_count
+
     def header_cells(self, kind: FrameKind, headers: Array) -> Samples:
         return header_symbols(headers, self.header_rows(kind) * self.layout.data_count)
 

@@ -62,6 +62,7 @@ class Preamble:
     chips: Samples = field(default_factory=lambda: np.empty(0, np.complex64))
     # The first training symbol's body comes again at every lag, with these signs.
     fold_signs: Floats = field(default_factory=lambda: np.ones(1, np.float32))
+    lead_period: int = 0  # in samples, if the detector would take the lead for a preamble
 
     @property
     def symbols(self) -> Samples:

@@ -7,19 +7,18 @@ from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.kernels.ofdm_measure import weigh
 from sdrtool.kernels.ofdm_track import PHASE, PILOTS_ONLY, RATE
-from sdrtool.ofdm.channel_state import ENOUGH_TRAINING, PACES, ChannelState, first_loops
-from sdrtool.ofdm.known_rows import burst_starts, training_cells
+from sdrtool.ofdm.channel_state import PACES, ChannelState, first_loops
+from sdrtool.ofdm.known_rows import training_cells
 from sdrtool.ofdm.waveform import OfdmWaveform
 
-_RIVAL_SLACK_SAMPLES = 8  # for the errors of two starts
-_AMPLE_SNR = 100  # on every carrier: a header then needs no smoothed gains
+_AMPLE_SNR = 30  # on every carrier: a header then needs no smoothed gains
 
 
 class Probe:
     """Gives a standard the first cells of some candidates, to read their headers from."""
 
     def __init__(
-        self, waveform: OfdmWaveform, buffer: SampleBuffer, locks: Array, rivals: Array
+        self, waveform: OfdmWaveform, buffer: SampleBuffer, locks: Array, rows_clear: Array
     ) -> None:
         self._waveform, self._buffer, self._locks = waveform, buffer, locks
         layout, self._training = waveform.layout, training_cells(waveform, buffer, locks)
@@ -27,9 +26,9 @@ class Probe:
         self.trained = ChannelState.trained(waveform, locks, self._training)
         arrived = buffer.end + layout.prefix - locks["window"]
         self.rows_arrived: Indices = arrived // layout.symbol_samples - self._first_row
-        self.rows_clear = _rows_before(waveform, rivals, locks)
+        self.rows_clear = rows_clear
         least_snr, self.esn0, _ = self.trained.survey()
-        self._is_thin = (least_snr < _AMPLE_SNR) | (self._first_row < ENOUGH_TRAINING)
+        self._is_thin = (least_snr < _AMPLE_SNR) | (self._first_row < 2)  # one shows no noise
 
     @property
     def cfo_errors(self) -> Array:
@@ -41,7 +40,10 @@ class Probe:
         self, which: Indices, rows: int, scheme: Scheme | None, moving: bool = False
     ) -> tuple[Samples, Floats]:
         waveform, grid, buffer = self._waveform, self._waveform.layout.grid, self._buffer
-        channel, locks = self.trained[which], self._locks[which]
+        locks, is_prefix = self._locks.take(which), which[-1] == which.size - 1
+        channel = (
+            self.trained[: which.size].draft() if is_prefix and not moving else self.trained[which]
+        )
         channel.smooth(self._is_thin[which] | moving)
         wanted = range(self._first_row, self._first_row + rows)
         cells = grid.transform(buffer.samples, buffer.start, locks, wanted, waveform.pilot_table)
@@ -52,11 +54,3 @@ class Probe:
         turns, _, _, gains = channel.follow(cells, tracker)
         reliability = weigh(grid, gains, channel.noise)[0].reshape(which.size, -1)
         return grid.equalise(cells, gains, turns, cells.size), reliability
-
-
-def _rows_before(waveform: OfdmWaveform, rivals: Array, locks: Array) -> Array:
-    """From the end of each lock's preamble to the start of the next rival's."""
-    ends = burst_starts(waveform, locks) + waveform.preamble_samples
-    starts = np.append(np.sort(burst_starts(waveform, rivals)), np.inf)
-    following = starts[np.searchsorted(starts, ends - _RIVAL_SLACK_SAMPLES)]
-    return (following - ends) / waveform.layout.symbol_samples

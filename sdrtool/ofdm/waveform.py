@@ -71,6 +71,11 @@ class OfdmWaveform:
     def header_rows(self, kind: FrameKind) -> int:
         return 1
 
+    @property
+    def least_clear_rows(self) -> float:
+        """With fewer between it and a later preamble, a candidate's header has no chance."""
+        return -np.inf
+
     def header_cells(self, kind: FrameKind, headers: Array) -> Samples:
         """The data cells of each header's rows."""
         raise NotImplementedError

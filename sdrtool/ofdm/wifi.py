@@ -56,7 +56,8 @@ class Wifi(OfdmWaveform):
         # Found by the long field alone, since a radio's gain control often spoils the short one.
         # Prefixes give any payload a coherence of 0.2 at this lag.
         repeats = Repeats(64, (1,), 80, offset=168, least_coherence=0.42)
-        return Preamble(repeats, training, np.array([short, short]), fold_signs=np.ones(2, "f4"))
+        lead, signs = np.array([short, short]), np.ones(2, np.float32)
+        return Preamble(repeats, training, lead, fold_signs=signs, lead_period=16)
 
     def pilot_values(self) -> Samples:
         return wifi_pilots()
@@ -73,9 +74,9 @@ class Wifi(OfdmWaveform):
         is_slowest, which = found.copy(), np.flatnonzero(arrived >= 1)
         if which.size:
             cells, reliability = probe.equalised(which, 1, BPSK)
-            soft = pick(BPSK.soft_bits(-cells, reliability), interleaver(1))
             is_signal = ~self._is_short_field(cells, reliability)
-            which, soft = which[is_signal], soft[is_signal]
+            soft = pick(BPSK.soft_bits(-cells[is_signal], reliability[is_signal]), interleaver(1))
+            which = which[is_signal]
             words = CODES["conv"].decode(soft, _SIGNAL_BITS) @ (1 << np.arange(_SIGNAL_BITS))
             for row, word in zip(which.tolist(), words.tolist(), strict=True):
                 if parsed := _parse_signal(word):
@@ -96,7 +97,8 @@ class Wifi(OfdmWaveform):
         is_used = np.array(self.layout.carriers)[grid.data_columns] % 4 == 0
         heard = (cells.real**2 + cells.imag**2) * reliability
         used, unused = (
-            heard[:, it].sum(axis=1) / reliability[:, it].sum(axis=1) for it in (is_used, ~is_used)
+            heard.compress(it, axis=1).sum(axis=1) / reliability.compress(it, axis=1).sum(axis=1)
+            for it in (is_used, ~is_used)
         )
         return (unused < _EMPTY_POWER) & (unused < _EMPTY_POWER * used)
 

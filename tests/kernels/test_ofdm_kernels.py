@@ -47,22 +47,24 @@ def test_find_peaks():
 def test_fold_repeats_takes_out_dc_signs_and_offset():
     symbol, signs = noise(50), np.float32([1, 1, -1, 1, 1])
     x = np.outer(signs, symbol).ravel() * np.exp(2j * np.pi * 0.013 * np.arange(250)) + 2 - 1j
-    folded, dc, power, folded_power = fold_repeats(
+    folded, dc, mean, power, folded_power = fold_repeats(
         x.astype("c8"), np.array([0]), np.array([0.013]), signs, 50, 37
     )
     np.testing.assert_allclose(folded[0], symbol[:37], atol=1e-3)
-    assert dc[0] == pytest.approx(2 - 1j, abs=1e-3)
+    assert [dc[0], mean[0]] == pytest.approx([2 - 1j, symbol[:37].mean()], abs=1e-3)
     assert [power[0], folded_power[0]] == pytest.approx([np.mean(abs(symbol[:37]) ** 2)] * 2, 1e-3)
 
 
-@pytest.mark.parametrize("turns", [-11, 0, 9])
-def test_match_offsets_and_place_windows(turns):
+@pytest.mark.parametrize(("turns", "reach"), [(-11, 12), (0, 12), (9, 12), (-3, 3), (1, 1)])
+def test_match_offsets_and_place_windows(turns, reach):
     spectrum = np.exp(1j * np.angle(noise(64))).astype(np.complex64)
     body = np.fft.ifft(spectrum)
     heard = np.roll(body, 5) + 0.5 * np.roll(body, 21)
     row = (heard * np.exp(2j * np.pi * turns / 80 * np.arange(64))).astype(np.complex64)
-    best, profiles = match_offsets(row[None], spectrum, 1 / 80, 12)
-    assert best.tolist() == [turns]
+    rows = np.array([row, body, row], np.complex64)
+    best, profiles, squares = match_offsets(rows, spectrum, 1 / 80, reach)
+    assert best.tolist() == [turns, 0, turns]
+    np.testing.assert_allclose(squares, (profiles**2).sum(axis=1), rtol=1e-5)
     expected = np.abs(64 * np.fft.ifft(np.fft.fft(heard) * spectrum.conj())) ** 2
     np.testing.assert_allclose(profiles[0], expected, atol=0.05)
     for prefix, shift in (16, 5), (20, 1):  # both paths lie within the prefix
