@@ -186,7 +186,7 @@ void sdr_fold_repeats(const float *x, const int64_t *starts, const double *cfos,
                       float *folded, float *facts)
 {
     for (size_t b = 0; b < n_bursts; b++, folded += 2 * n, facts += FOLD_FACTS) {
-        const float *first = x + 2 * starts[b], *next = x + 2 * starts[min_size(b + 1, n_bursts - 1)];
+        const float *first = x + 2 * starts[b], *later = x + 2 * starts[min_size(b + 3, n_bursts - 1)];
         for (size_t r = 0; r < n_repeats; r += LANES)
             store_complex(turns + 2 * r, cscale(turning(cfos[b] * (double)stride, r), load_some(signs + r, n_repeats - r)));
         fit_dc(first, turns, n_repeats, stride, n, facts);
@@ -197,7 +197,7 @@ void sdr_fold_repeats(const float *x, const int64_t *starts, const double *cfos,
             vc sum = {splat(0), splat(0)}, dc = cscale(csplat(facts), inside);
             vc turn = cscale(turning(cfos[b], k), splat(1 / (float)n_repeats));
             for (size_t r = 0; r < n_repeats; r++) {
-                prefetch(next, 2 * (r * stride + k), 2 * LANES);
+                prefetch(later, 2 * (r * stride + k), 2 * LANES);
                 vc heard = csub(load_some_complex(first + 2 * (r * stride + k), n - k), dc);
                 sum = cadd(sum, fused_mulc(heard, csplat(turns + 2 * r)));
                 power += fused_power(heard);

@@ -25,10 +25,12 @@ from sdrtool.kernels.bits import pick
 
 COPY_SYMBOLS = 144
 LEAST_CLEAR_SHARE = 0.5  # of a header, for its rate 1/2 code to have a chance
+_AMPLE_ESN0 = 40  # copies that add up to more than this are not what a header lacks
 _COPY_BITS = 2 * COPY_SYMBOLS
 _PAD_BITS = 2  # zeros that bring a copy to a round number of symbols
 _COPY_SHIFT_BITS = 50  # moves a bit's copies onto different carriers
 _WHITENING_SEED = 3
+_COPIES_IN_CACHE = 720
 _CODE = Convolutional()
 
 
@@ -60,10 +62,18 @@ def decode_headers(soft: Floats) -> tuple[Array, Mask]:
     """Add up the whole copies in each row of soft bits. Returns the headers, and which pass."""
     count, copies = len(soft), soft.shape[1] // _COPY_BITS
     places, signs = _combining_plan(copies)
-    total = (pick(soft, places) * signs).reshape(count, copies, _COPY_BITS).sum(axis=1)
+    total = pick(soft, places)
+    total *= signs
+    if copies > 1:
+        total = total.reshape(count, copies, _COPY_BITS).sum(axis=1)
     bits = _CODE.decode(total, 8 * HEADER.itemsize + _PAD_BITS)
     headers = np.packbits(bits[:, :-_PAD_BITS], axis=1).view(HEADER).ravel()
     return headers, headers_pass(headers)
+
+
+def useful_copies(esn0: Array) -> Array:
+    """The most that are worth trying. A second is, in case interference hit the first."""
+    return np.maximum(2, _AMPLE_ESN0 / (esn0 + 1e-9))
 
 
 @dataclass(frozen=True)
@@ -81,15 +91,23 @@ def search_headers(
     soft_bits: Callable[[Indices, int], Floats],
     copy_limits: Array | int = HEADER_COPIES[-1],
     second_opinion: Callable[[Indices, int], Floats] | None = None,
+    is_doubtful: Mask | bool = True,
 ) -> HeaderSearch:
     """Try 1, 2, 4 and 8 copies on each candidate burst, until its header passes.
 
     `symbols_arrived` counts each candidate's symbols from the header's first. `soft_bits(which,
     copies)` gives the QPSK soft bits of at least that many copies, for the candidates `which`.
-    `second_opinion` is a dearer way to the same, for those that fail.
+    `second_opinion` is a dearer way to the same, for those that fail and are `is_doubtful`.
     """
     headers = np.zeros(symbols_arrived.size, HEADER)
     found, waiting = np.zeros(headers.size, bool), np.zeros(headers.size, bool)
+
+    def attempt(method: Callable[[Indices, int], Floats], which: Indices, copies: int) -> None:
+        together = _COPIES_IN_CACHE // copies
+        for some in (which[first : first + together] for first in range(0, which.size, together)):
+            heard, found[some] = decode_headers(method(some, copies))
+            headers.put(some, heard)
+
     for copies in HEADER_COPIES:
         undecided = ~found & (copy_limits >= copies)
         arrived = symbols_arrived >= copies * COPY_SYMBOLS
@@ -97,13 +115,13 @@ def search_headers(
         which = np.flatnonzero(undecided & arrived)
         if not which.size:
             break
-        headers[which], found[which] = decode_headers(soft_bits(which, copies))
-        if second_opinion and (which := which[~found[which]]).size:
-            headers[which], found[which] = decode_headers(second_opinion(which, copies))
+        attempt(soft_bits, which, copies)
+        if second_opinion:
+            attempt(second_opinion, which[(is_doubtful & ~found)[which]], copies)
     passed = np.flatnonzero(found)
     if passed.size:
         waiting[: passed[-1]] = False  # further copies would run into the later frame
-    return HeaderSearch(headers, found, waiting, _drop_unknown(headers[passed], passed, found))
+    return HeaderSearch(headers, found, waiting, _drop_unknown(headers.take(passed), passed, found))
 
 
 def _drop_unknown(headers: Array, places: Indices, found: Mask) -> int:

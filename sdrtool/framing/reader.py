@@ -10,7 +10,7 @@ from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.framing import trailer
 from sdrtool.framing.batch import RECEPTION, FrameBatch
-from sdrtool.framing.header_code import COPY_SYMBOLS, header_symbols, search_headers
+from sdrtool.framing.header_code import COPY_SYMBOLS, header_symbols, search_headers, useful_copies
 from sdrtool.framing.kind import HEADER, Flag, FrameKind, kind_of, leading_run, leading_true
 from sdrtool.framing.writer import SYNC_WORD, payload_offset
 from sdrtool.kernels.correlate import find_golay
@@ -84,13 +84,15 @@ class FrameReader:
         if not starts.size:
             return
         sums, energies = match_rows(buffer.rows(starts, SYNC_WORD.size), SYNC_WORD)
-        is_plain = np.abs(sums) ** 2 > _RIVAL_SHARE * SYNC_WORD.size * energies
-        limits = _copy_limits(starts, starts[is_plain])
+        shares = np.abs(sums / SYNC_WORD.size) ** 2 / (energies / SYNC_WORD.size)
+        limits = _copy_limits(starts, starts[shares > _RIVAL_SHARE])
+        limits = np.minimum(limits, useful_copies(shares / np.maximum(1 - shares, CLEAN_NOISE)))
         corrections = (sums.conj() / energies)[:, None]
 
         def soft_bits(which: Indices, copies: int) -> Floats:
             heard = buffer.rows(starts[which] + SYNC_WORD.size, copies * COPY_SYMBOLS)
-            return QPSK.soft_bits(heard * corrections[which], np.ones((which.size, 1), np.float32))
+            heard *= corrections[which]
+            return QPSK.soft_bits(heard, np.ones((which.size, 1), np.float32))
 
         def second_opinion(which: Indices, copies: int) -> Floats:
             return self._second_opinion(starts[which], copies)
@@ -100,7 +102,8 @@ class FrameReader:
             arrived, soft_bits, limits, second_opinion if self._has_second_opinion else None
         )
         found = np.empty(np.count_nonzero(search.found), _FOUND)
-        found["start"], found["header"] = starts[search.found], search.headers[search.found]
+        found["start"] = starts[search.found]
+        found["header"] = search.headers.compress(search.found)
         self._found = join_records(self._found, found)
         self._waiting = starts[search.waiting]
         self.frames_found += found.size

@@ -17,6 +17,8 @@ _DC_EVIDENCE = 8  # a DC estimate must stand this far above its own variance
 # A delay profile's mean square over its squared mean: 2 for noise, K / 2 or more for one path.
 SHARP, _BLURRED = 5.5, 3.5
 _SHARPNESS_CARRIERS = 24
+_STEADY_CARRIERS = 48  # with fewer, a symbol has quiet stretches of its own
+_QUIET_SHARE, _QUIET_NOISE = 0.2, 2  # of the preamble's power, and of its noise
 _LEAD_COHERENCE = 0.85  # an echo can give a training symbol 0.5
 _MOST_TRIED_REACH, _GUESS_REACH = 64, 3  # whole turns each way: of all offsets, and around a guess
 
@@ -48,7 +50,7 @@ class Acquirer:
     def acquire(
         self, buffer: SampleBuffer, detections: Detections
     ) -> tuple[Detections, Array, Floats]:
-        """The candidates that are not the preamble's lead, each one's lock, and how sharply it
+        """The candidates that are not a preamble's lead, each one's lock, and how sharply it
         matches the training symbol."""
         starts, cfos, coherence = detections
         layout, lag, expected = self._layout, self._lag, self._clean_prefix // 2
@@ -56,9 +58,8 @@ class Acquirer:
         folded, dc, power = self._fold(buffer, windows, cfos)
         if self._preamble.lead_period:
             kept = np.flatnonzero(~self._is_lead(folded))
-            starts, cfos, coherence, windows, folded, dc, power = (
-                it.take(kept, axis=0) for it in (*detections, windows, folded, dc, power)
-            )
+            starts, cfos, coherence = starts[kept], cfos[kept], coherence[kept]
+            windows, folded, dc, power = windows[kept], folded[kept], dc[kept], power[kept]
         gains = np.sqrt(len(layout.carriers) / np.maximum(power, 1e-30)) / layout.fft_size
         folded.view(np.float32)[:] *= gains[:, None]
         turns, profiles, squares = self._match(folded)
@@ -74,9 +75,25 @@ class Acquirer:
             locks["dc"][has_dc] = again[1]
         return Detections(starts, cfos, coherence), locks, self._sharpness(profiles, squares)
 
-    def _is_lead(self, folded: Samples) -> Mask:
+    def lacks_header(self, buffer: SampleBuffer, starts: Array, locks: Array) -> Mask:
+        """Whether only noise follows each preamble, or the next one's lead."""
+        layout, length = self._layout, self._layout.fft_size * 3 // 4
+        if len(layout.carriers) < _STEADY_CARRIERS:
+            return np.zeros(locks.size, bool)
+        # These samples have always arrived by the time that a start is judged.
+        first = self._waveform.preamble_samples + layout.fft_size - length
+        rows = buffer.rows(starts.astype(np.int64) + first, length)
+        rows -= locks["dc"][:, None]
+        scale = layout.fft_size**2 / (len(layout.carriers) * length)
+        share = match_rows(rows, rows)[1] * locks["gain"] ** 2 * scale  # of the preamble's power
+        is_quiet = share < np.minimum(
+            _QUIET_SHARE, _QUIET_NOISE * locks["noise"] / layout.occupancy
+        )
+        return is_quiet | self._is_lead(rows) if self._preamble.lead_period else is_quiet
+
+    def _is_lead(self, rows: Samples) -> Mask:
         """It repeats at the detector's lag too, but also much sooner, as a tone does."""
-        sums, energies = match_rows(folded, np.roll(folded, self._preamble.lead_period, axis=1))
+        sums, energies = match_rows(rows, np.roll(rows, self._preamble.lead_period, axis=1))
         return np.abs(sums) > _LEAD_COHERENCE * energies
 
     def _match(self, folded: Samples) -> tuple[Array, Floats, Floats]:

@@ -127,6 +127,7 @@ class BurstFinder:
         """The candidates that are worth a try, and the locks of those that are beyond doubt."""
         detections, locks, sharpness = self._acquirer.acquire(self.buffer, detections)
         is_worth_a_try, is_rival = self._sift(detections.coherence, sharpness)
+        is_worth_a_try &= ~self._acquirer.lacks_header(self.buffer, detections.starts, locks)
         candidates = np.zeros(locks.size, BURST)
         candidates["lock"] = locks
         candidates["start"], candidates["cfo"], candidates["coherence"] = detections

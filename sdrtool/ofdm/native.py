@@ -18,6 +18,7 @@ from sdrtool.framing.header_code import (
     HeaderSearch,
     header_symbols,
     search_headers,
+    useful_copies,
 )
 from sdrtool.framing.kind import FrameKind
 from sdrtool.ofdm.preamble import Preamble, make_preamble, random_qpsk
@@ -25,7 +26,7 @@ from sdrtool.ofdm.waveform import HeaderProbe, OfdmWaveform
 
 _PILOT_SEED, _PILOT_PERIOD = 7, 31
 _MOST_COPY_SAMPLES = 1 << 18  # a header is held whole, in up to eight copies
-_AMPLE_ESN0 = 40  # copies that add up to more than this are not what a header lacks
+_SAFE_ESN0 = 10  # for one copy, even with echoes
 
 
 @dataclass(frozen=True)
@@ -72,11 +73,22 @@ class NativeOfdm(OfdmWaveform):
             soft = QPSK.soft_bits(*probe.equalised(which, rows, QPSK, moving))
             return np.ascontiguousarray(soft[:, : 2 * copies * COPY_SYMBOLS])
 
-        copy_limits = np.maximum(2, _AMPLE_ESN0 / (probe.esn0 + 1e-9))
+        copy_limits = useful_copies(probe.esn0)
         clear_copies = probe.rows_clear * self.layout.data_count / COPY_SYMBOLS
         copy_limits = np.minimum(copy_limits, clear_copies / LEAST_CLEAR_SHARE)
         arrived = probe.rows_arrived * self.layout.data_count
-        return search_headers(arrived, soft_bits, copy_limits, partial(soft_bits, moving=True))
+        moving = partial(soft_bits, moving=True)
+        return search_headers(
+            arrived, soft_bits, copy_limits, moving, probe.esn0 < self._still_esn0
+        )
+
+    @property
+    def _still_esn0(self) -> float:
+        """A channel's drift shows as noise in the training rows. Above this Es/N0, that is too
+        little to have spoilt the header's first copy."""
+        training, header = len(self.preamble.training), self.layout.rows_for(COPY_SYMBOLS)
+        growth = 3 * (training + header) ** 2 / (training * (training + 1))
+        return _SAFE_ESN0 * growth if training > 2 else np.inf
 
     def describe_skipped(self, count: int) -> str:
         return describe_unknown(count)

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
+from sdrtool.arrays import Array, Bits, Floats, Indices, Mask, Samples
 from sdrtool.dsp.constellations import BPSK, SCHEMES, Scheme
 from sdrtool.errors import counted
 from sdrtool.fec import CODES
@@ -23,7 +23,7 @@ from sdrtool.ofdm.waveform import HeaderProbe, OfdmWaveform
 _SHORT = "+-+--+--++++"  # on every fourth carrier
 _LONG = "++--++-+-++++++--++-+-+++++--++-+-+-----++--+-+-++++"
 _SIGNAL_BITS, _LENGTH_SHIFT, _RESERVED = 18, 5, 1 << 4
-_EMPTY_POWER = 0.25  # of a cell of SIGNAL; noise and interference only add to it
+_MOST_ERROR, _MOST_NOISE = 0.5, 3  # times the power of a cell of SIGNAL, and of its noise
 _MBPS_BY_BITS = {bits: mbps for mbps, (_, _, bits) in RATES.items()}
 
 
@@ -74,10 +74,11 @@ class Wifi(OfdmWaveform):
         is_slowest, which = found.copy(), np.flatnonzero(arrived >= 1)
         if which.size:
             cells, reliability = probe.equalised(which, 1, BPSK)
-            is_signal = ~self._is_short_field(cells, reliability)
-            soft = pick(BPSK.soft_bits(-cells[is_signal], reliability[is_signal]), interleaver(1))
-            which = which[is_signal]
-            words = CODES["conv"].decode(soft, _SIGNAL_BITS) @ (1 << np.arange(_SIGNAL_BITS))
+            bits = CODES["conv"].decode(
+                pick(BPSK.soft_bits(-cells, reliability), interleaver(1)), _SIGNAL_BITS
+            )
+            fits = _fits(cells, reliability, _modulate_signal(bits))
+            which, words = which[fits], bits[fits] @ (1 << np.arange(_SIGNAL_BITS))
             for row, word in zip(which.tolist(), words.tolist(), strict=True):
                 if parsed := _parse_signal(word):
                     found[row], (is_slowest[row], headers[row]) = True, parsed
@@ -90,18 +91,6 @@ class Wifi(OfdmWaveform):
     def describe_skipped(self, count: int) -> str:
         return counted(count, "802.11n frame")
 
-    def _is_short_field(self, cells: Samples, reliability: Floats) -> Mask:
-        """A new preamble in SIGNAL's place would often pass its one parity bit. But it leaves
-        three carriers in four empty."""
-        grid = self.layout.grid
-        is_used = np.array(self.layout.carriers)[grid.data_columns] % 4 == 0
-        heard = (cells.real**2 + cells.imag**2) * reliability
-        used, unused = (
-            heard.compress(it, axis=1).sum(axis=1) / reliability.compress(it, axis=1).sum(axis=1)
-            for it in (is_used, ~is_used)
-        )
-        return (unused < _EMPTY_POWER) & (unused < _EMPTY_POWER * used)
-
     def _is_high_throughput(self, probe: HeaderProbe, which: Indices) -> Mask:
         """802.11n announces 6 Mb/s, and then sends its own header on the Q axis."""
         cells, reliability = probe.equalised(which, 1 + self.peek_rows, None)
@@ -110,12 +99,25 @@ class Wifi(OfdmWaveform):
         return balance.sum(axis=1) > 0
 
 
+def _fits(cells: Samples, reliability: Floats, sent: Samples) -> Mask:
+    """Junk, or a new preamble, would often pass SIGNAL's one parity bit. But its error is large
+    beside both the signal and the noise."""
+    errors = cells - sent
+    excess = errors.real**2 + errors.imag**2 - _MOST_ERROR
+    return np.einsum("bk,bk->b", excess, reliability) < _MOST_NOISE * cells.shape[1]
+
+
+def _modulate_signal(bits: Bits) -> Samples:
+    places = np.argsort(interleaver(1)).astype(np.int32)
+    return -BPSK.modulate(pick(CODES["conv"].encode(bits), places))
+
+
 @lru_cache(maxsize=256)
 def _signal_cells(kind: FrameKind) -> Samples:
     word = RATES[rate_mbps(kind.code, kind.scheme)][2] | kind.payload_bytes + 4 << _LENGTH_SHIFT
     word |= word.bit_count() % 2 << _SIGNAL_BITS - 1
     bits = (word >> np.arange(_SIGNAL_BITS) & 1).astype(np.uint8)
-    return -BPSK.modulate(CODES["conv"].encode(bits[None]).take(np.argsort(interleaver(1)), axis=1))
+    return _modulate_signal(bits[None])
 
 
 @lru_cache(maxsize=1024)

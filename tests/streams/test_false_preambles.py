@@ -52,9 +52,15 @@ def test_a_weak_frame_follows_a_long_run_through_a_drifting_clock():
     assert LINKS["spread"].receive(air) == b"at last"
 
 
-def test_wifi_takes_no_preamble_for_a_signal_field():
-    air = burst_after_false_preambles("wifi", b"", 300)[: 300 * PREAMBLE_SAMPLES["wifi"]]
-    assert not feed(build_stage("ofdm-rx", link="wifi"), air + noise(air.size, 0.01)).size
+@pytest.mark.parametrize("junk_power", [0, 1])
+@pytest.mark.parametrize("gap", [0, 24, 32, 40, 64, 200])
+def test_wifi_takes_no_preamble_or_junk_for_a_signal_field(gap, junk_power):
+    """One in eight would pass its parity, rate and reserved bits."""
+    bursts = noise(300 * (320 + gap), junk_power, seed=2).reshape(300, -1)
+    bursts[:, :320] = burst_after_false_preambles("wifi", b"x", 1)[:320]
+    receiver = build_stage("ofdm-rx", link="wifi")
+    assert not feed(receiver, bursts.ravel() + noise(bursts.size, 0.01)).size
+    assert "preambles found but no header" in receiver.summary()
 
 
 def test_an_echo_of_the_sync_word_is_no_rival():
