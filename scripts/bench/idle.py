@@ -38,8 +38,13 @@ class Air:
     def signal(self, **options: Any) -> Samples:
         return in_noise(self.bursts(1, **options))
 
-    def false_preambles(self) -> Samples:
-        return in_noise(self.bursts(1)[: self.preamble_samples])
+    def false_preambles(self, spacing: int = 1, junk_power: float = 0) -> Samples:
+        """One in every `spacing` lengths of a preamble."""
+        length = self.preamble_samples
+        count = max(LOOP_SAMPLES // (spacing * length), 1)
+        rows = noise(2 * count * spacing * length, junk_power).reshape(2 * count, -1)[count:]
+        rows[:, :length] = self.bursts(1)[:length]
+        return in_noise(rows.ravel())
 
 
 FRAMES = Air("mod", 128)
@@ -77,6 +82,8 @@ def idle_inputs(airs: list[Air]) -> Iterator[tuple[str, Samples]]:
     for air in airs:
         whose = f" of `{command(air.transmitter, air.options)}`" if len(airs) > 1 else ""
         yield f"false preambles{whose}", air.false_preambles()
+        yield f"spaced false preambles{whose}", air.false_preambles(spacing=2)
+        yield f"false preambles{whose} among junk", air.false_preambles(spacing=2, junk_power=1)
     if airs[0].transmitter == "spread":
         yield "another user", airs[0].signal(user=2)
 
