@@ -233,22 +233,24 @@ void sdr_match_offsets(const float *rows, size_t n_rows, size_t n, const float *
                        float *best_scores, float *profiles)
 {
     vc *lanes = aligned(work), *turns = lanes + 2 * n, *taps;
-    /* An offset in each lane, and if there are few offsets, a second row in the upper lanes. */
-    int offsets = 2 * reach < LANES / 2 ? LANES / 2 : LANES;
-    size_t together = LANES / (size_t)offsets;
-    vi is_upper = LANE_INDEX >= offsets;
     for (size_t row = 0; row < n_rows; row++)
         best_scores[row] = -1;
-    for (int first = -reach; first <= reach; first += offsets) {
+    for (int first = -reach; first <= reach; first += LANES) {
+        int offsets = 1; /* one in each lane; if few are left, several rows share the lanes */
+        while (offsets < LANES && first + offsets <= reach)
+            offsets *= 2;
         vu step = (vu)((LANE_INDEX & (offsets - 1)) + first) * to_turn(spacing);
         for (size_t k = 0; k < n; k++)
             turns[k] = phasor(step * (uint32_t)k);
-        for (size_t lower = 0; lower < n_rows; lower += together) {
+        for (size_t lower = 0, together = LANES / (size_t)offsets; lower < n_rows; lower += together) {
             size_t upper = min_size(lower + together, n_rows) - 1;
-            for (size_t k = 0; k < n; k++) {
-                vc low = csplat(rows + 2 * (lower * n + k)), high = csplat(rows + 2 * (upper * n + k));
-                vc both = {choose(is_upper, high.re, low.re), choose(is_upper, high.im, low.im)};
-                lanes[k] = fused_mulc(both, turns[k]);
+            for (size_t row = lower; row <= upper; row++) {
+                vi is_its = LANE_INDEX >= (int)(row - lower) * offsets;
+                for (size_t k = 0; k < n; k++) {
+                    vc turned = fused_mulc(csplat(rows + 2 * (row * n + k)), turns[k]);
+                    lanes[k] = row == lower ? turned : (vc){choose(is_its, turned.re, lanes[k].re),
+                                                            choose(is_its, turned.im, lanes[k].im)};
+                }
             }
             vf scores = profile_lanes(lanes, n, spectrum, twiddles, &taps);
             for (size_t row = lower; row <= upper; row++) {
