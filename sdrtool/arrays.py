@@ -14,6 +14,8 @@ Bits = NDArray[np.uint8]  # a byte each, 0 or 1
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+NEVER = np.iinfo(np.int64).max  # a position that no stream reaches
+
 
 def power(values: Array) -> Array:
     """Squared sizes, in float64, where no float32 overflows."""

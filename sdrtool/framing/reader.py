@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Samples, join_records
+from sdrtool.arrays import NEVER, Array, Floats, Indices, Samples, join_records
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.framing import trailer
@@ -23,7 +23,6 @@ _RIVAL_SHARE = 0.6  # a sync word that explains this much drowns whatever else i
 CLEAN_NOISE = 1e-6  # variances below this are rounding
 _GAIN_SIGMAS = 4.5  # a gain nearer to 1 than this is taken as 1, so curves stay on the textbook's
 _FOUND = np.dtype([("start", "i8"), ("header", HEADER)])
-_NEVER = np.iinfo(np.int64).max
 
 
 class FrameReader:
@@ -126,7 +125,7 @@ class FrameReader:
         ends = payload_ends + trailer_lengths
         # A later header counts against a frame only if it ends within it. So a frame never has
         # to wait for anything that comes after it.
-        later_ends = np.append(_header_ends(self._found[1 : run.size + 1]), _NEVER)[: run.size]
+        later_ends = np.append(_header_ends(self._found[1 : run.size + 1]), NEVER)[: run.size]
         arrived, alone = ends <= self.buffer.end, later_ends > ends
         count = leading_true(arrived & alone & (trailer_lengths == trailer_lengths[0]))
         if count:
@@ -218,7 +217,7 @@ def _copy_limits(starts: Indices, rivals: Indices) -> Indices:
 
     So a rival is always known by the time that the copies which it rules out have arrived.
     """
-    nearest = np.append(rivals, _NEVER)[np.searchsorted(rivals, starts + SYNC_WORD.size)]
+    nearest = np.append(rivals, NEVER)[np.searchsorted(rivals, starts + SYNC_WORD.size)]
     return (nearest - starts - 1) // COPY_SYMBOLS
 
 

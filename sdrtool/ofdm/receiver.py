@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import NEVER, Array, Samples
 from sdrtool.framing.batch import RECEPTION, FrameBatch
 from sdrtool.framing.kind import Flag, kind_of, leading_run, leading_true
 from sdrtool.framing.receiver import Receiver
@@ -16,7 +16,6 @@ from sdrtool.ofdm.published import Methods
 from sdrtool.ofdm.waveform import OfdmWaveform
 
 OWN_RANGE_CARRIERS = 2.5
-_NEVER = np.iinfo(np.int64).max
 
 
 @dataclass(frozen=True)
@@ -122,7 +121,7 @@ class OfdmReceiver(Receiver):
         bounds, symbol = segment_bounds(self._waveform, kind), self._layout.symbol_samples
         origins = run["lock"]["window"] - self._layout.prefix
         ends = origins + bounds[-1] * symbol + most_slip(self._waveform, bounds, len(bounds) - 2)
-        following = np.full(run.size, _NEVER)
+        following = np.full(run.size, NEVER)
         following[:-1] = self._finder.known_by(run[1:], self._waveform.header_rows(kind))
         following[-1] = self._known_by(self._bursts[run.size : run.size + 1])
         count = leading_true((ends <= arrived) & (ends < following))
@@ -131,7 +130,7 @@ class OfdmReceiver(Receiver):
     def _known_by(self, burst: Array) -> int:
         """For one burst or none."""
         if not burst.size:
-            return _NEVER
+            return NEVER
         rows = self._waveform.header_rows(kind_of(burst["header"]))
         return int(self._finder.known_by(burst, rows)[0])
 

@@ -57,7 +57,7 @@ class Survey(Stage):
         if self._buffer.start == 0 and not self.finished:
             self._survey_short_input()
         self.data_missing = not self._found
-        text = json.dumps(self._found) + "\n" if self._as_json else _table(self._found)
+        text = json.dumps({"users": self._found}) + "\n" if self._as_json else _table(self._found)
         yield np.frombuffer(text.encode(), np.uint8)
 
     def summary(self) -> str:

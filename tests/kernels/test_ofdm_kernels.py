@@ -55,7 +55,9 @@ def test_fold_repeats_takes_out_dc_signs_and_offset():
     assert [power[0], folded_power[0]] == pytest.approx([np.mean(abs(symbol[:37]) ** 2)] * 2, 1e-3)
 
 
-@pytest.mark.parametrize(("turns", "reach"), [(-11, 12), (0, 12), (9, 12), (8, 8), (-3, 3), (1, 1), (0, 0)])
+@pytest.mark.parametrize(
+    ("turns", "reach"), [(-11, 12), (0, 12), (9, 12), (8, 8), (-3, 3), (1, 1), (0, 0)]
+)
 def test_match_offsets_and_place_windows(turns, reach):
     spectrum = np.exp(1j * np.angle(noise(64))).astype(np.complex64)
     body = np.fft.ifft(spectrum)

@@ -10,7 +10,9 @@ from sdrtool import build_stage
 
 
 def users_in(air, **options):
-    return json.loads(through("despread", air, search=True, json=True, **options).tobytes())
+    return json.loads(through("despread", air, search=True, json=True, **options).tobytes())[
+        "users"
+    ]
 
 
 @pytest.mark.parametrize(
@@ -29,7 +31,7 @@ def test_gps_captures_give_their_satellites_and_no_other(name):
         f"--code gps --search --json --rate {rate} --max-cfo {expected['doppler_search_hz']}"
     )
     assert result.returncode == 0, result.stderr
-    found = {it["user"]: it for it in json.loads(result.stdout)}
+    found = {it["user"]: it for it in json.loads(result.stdout)["users"]}
     known = {it["prn"]: it for it in expected["satellites"] + expected["weak_satellites"]}
     assert {it["prn"] for it in expected["satellites"]} <= found.keys() <= known.keys()
     for prn, heard in found.items():
@@ -67,5 +69,5 @@ def test_a_weak_user_is_found_and_measured_under_a_strong_one_after_silence():
 @pytest.mark.parametrize("air", [noise(400_000), np.zeros(9000, np.complex64), noise(0)])
 def test_a_search_that_finds_nothing_says_that_data_is_missing(air):
     stage = build_stage("despread", search=True, json=True)
-    assert b"".join(it.tobytes() for it in stage.stream([air])) == b"[]\n"
+    assert b"".join(it.tobytes() for it in stage.stream([air])) == b'{"users": []}\n'
     assert stage.data_missing

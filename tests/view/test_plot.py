@@ -170,6 +170,13 @@ def test_time_keeps_a_single_spike_and_honours_start(plot):
     assert lines(axes)["Q"][0].tolist() == [pytest.approx(300), 9] and len(lines(axes)["Q"]) == 5
 
 
+def test_a_receivers_trailers_are_not_drawn_as_samples(plot):
+    frames = through("ofdm-rx", through("ofdm-tx", through("frame", test=2, size=20)))
+    assert np.abs(frames).max() > 1e5
+    drawn = [np.abs(it[:, 1]).max() for it in lines(plot("time", frames)[0]).values()]
+    assert max(drawn) == pytest.approx(math.cos(math.pi / 8), abs=0.1)  # the sync word's I
+
+
 def test_papr_of_noise_is_exponential_and_ignores_silence(plot):
     samples = np.concatenate([noise(200_000, 3), np.zeros(200_000, np.complex64)])
     excess_db, shares = plot("papr", samples)[0].lines[0].get_data()

@@ -15,7 +15,7 @@ CANCEL = Option(
 )
 BARE = Option("bare", FLAG, False, "Write each frame's payload symbols alone.")
 SEARCH = Option("search", FLAG, False, "Decode nothing, and list the users that are on the air.")
-JSON = Option("json", FLAG, False, "With --search, print the list as JSON.")
+JSON = Option("json", FLAG, False, "With --search, print one JSON object that lists the users.")
 DWELL = Option(
     "dwell", integer(1, 240), None, "Code periods that --search sums. Default: 30; 10 for gps."
 )

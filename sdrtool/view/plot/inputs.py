@@ -14,6 +14,7 @@ from sdrtool.dsp.wild import wild_warning, zero_wild
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Warn
 from sdrtool.io.source import Source
+from sdrtool.link.trailers import TrailerRemover
 from sdrtool.pipeline.spec import Settings
 from sdrtool.view.plot.options import SAMPLES, START
 from sdrtool.view.plot.table import Table
@@ -50,10 +51,12 @@ class Input:
     def centre_hz(self) -> float:
         return self._source.capture.labels.frequency_hz or 0
 
-    def blocks(self) -> Iterator[Samples]:
-        """The samples that --start and --samples choose, made finite. There is at least one."""
+    def blocks(self, with_trailers: bool = False) -> Iterator[Samples]:
+        """The samples that --start and --samples choose, made finite. There is at least one.
+        A receiver's trailers hold numbers such as the sample rate, which would swamp a figure."""
         skip, left, wild = self.start, self.settings[SAMPLES], 0
-        for read in self._source.blocks(np.complex64):
+        reads = self._source.blocks(np.complex64)
+        for read in reads if with_trailers else TrailerRemover().stream(reads):
             block, count = zero_wild(read[skip:][:left])
             skip, wild = max(skip - read.size, 0), wild + count
             if block.size:

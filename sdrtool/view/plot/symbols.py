@@ -35,7 +35,7 @@ class _Scatter:
         self.errors, self.frames = ErrorVectors(), 0
         self.schemes: dict[Scheme, None] = {}
         reader = FrameReader()
-        for block in source.blocks():
+        for block in source.blocks(with_trailers=True):
             if not self.frames:
                 self.samples.add(block)
             for batch in reader.read(block):
