@@ -24,6 +24,7 @@ _SHORT = "+-+--+--++++"  # on every fourth carrier
 _LONG = "++--++-+-++++++--++-+-+++++--++-+-+-----++--+-+-++++"
 _SIGNAL_BITS, _LENGTH_SHIFT, _RESERVED = 18, 5, 1 << 4
 _MOST_ERROR, _MOST_NOISE = 0.5, 3  # times the power of a cell of SIGNAL, and of its noise
+_MOST_WEIGHT = 2  # of a carrier, over the median
 _MBPS_BY_BITS = {bits: mbps for mbps, (_, _, bits) in RATES.items()}
 
 
@@ -104,7 +105,10 @@ def _fits(cells: Samples, reliability: Floats, sent: Samples) -> Mask:
     beside both the signal and the noise."""
     errors = cells - sent
     excess = errors.real**2 + errors.imag**2 - _MOST_ERROR
-    return np.einsum("bk,bk->b", excess, reliability) < _MOST_NOISE * cells.shape[1]
+    # A tone passes for a strong carrier, and must not outvote all the others.
+    median = np.sort(reliability, axis=1)[:, reliability.shape[1] // 2, None]
+    weights = np.minimum(reliability, _MOST_WEIGHT * median)
+    return np.einsum("bk,bk->b", excess, weights) < _MOST_NOISE * cells.shape[1]
 
 
 def _modulate_signal(bits: Bits) -> Samples:

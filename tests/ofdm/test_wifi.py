@@ -94,6 +94,14 @@ def test_back_to_back_frames_of_any_size(size, mbps):
     assert receive(transmit(sent, gap=0, mbps=mbps, size=size)) == sent
 
 
+@pytest.mark.parametrize("carrier", [3, 4])
+def test_a_tone_as_strong_as_the_signal_on_one_carrier(carrier):
+    sent = message(1050)
+    tone = {"tone": 0, "tone_freq": carrier * 20e6 / 64}
+    air = through("channel", transmit(sent, mbps=6, size=100), link="wifi", snr=20, seed=1, **tone)
+    assert receive(air) == sent
+
+
 def test_mod_changes_the_rate():
     frames = through("mod", through("frame", b"hello", link="wifi"), scheme="16qam")
     (record,) = records(receive(through("ofdm-tx", frames, link="wifi"), pcap=True))
