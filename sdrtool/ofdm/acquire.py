@@ -19,6 +19,7 @@ SHARP, _BLURRED = 5.5, 3.5
 _SHARPNESS_CARRIERS = 24
 _STEADY_CARRIERS = 48  # with fewer, a symbol has quiet stretches of its own
 _QUIET_SHARE, _QUIET_NOISE = 0.2, 2  # of the preamble's power, and of its noise
+_UNFADED_SHARE = 0.6  # of the preamble's power, at its end
 _LEAD_COHERENCE = 0.85  # an echo can give a training symbol 0.5
 _MOST_TRIED_REACH, _GUESS_REACH = 64, 3  # whole turns each way: of all offsets, and around a guess
 
@@ -77,19 +78,28 @@ class Acquirer:
 
     def lacks_header(self, buffer: SampleBuffer, starts: Array, locks: Array) -> Mask:
         """Whether only noise follows each preamble, or the next one's lead."""
-        layout, length = self._layout, self._layout.fft_size * 3 // 4
+        layout = self._layout
         if len(layout.carriers) < _STEADY_CARRIERS:
             return np.zeros(locks.size, bool)
         # These samples have always arrived by the time that a start is judged.
-        first = self._waveform.preamble_samples + layout.fft_size - length
-        rows = buffer.rows(starts.astype(np.int64) + first, length)
+        ends = starts.astype(np.int64) + self._waveform.preamble_samples
+        rows, shares = self._stretches(buffer, ends + layout.fft_size, locks)
+        noise_shares = _QUIET_NOISE * locks["noise"] / layout.occupancy
+        is_quiet = shares < np.minimum(_QUIET_SHARE, noise_shares)
+        if (quiet := np.flatnonzero(is_quiet)).size:  # a fade would have begun in the preamble
+            last_shares = self._stretches(buffer, ends[quiet], locks.take(quiet))[1]
+            is_quiet[quiet] = last_shares > _UNFADED_SHARE
+        return is_quiet | self._is_lead(rows) if self._preamble.lead_period else is_quiet
+
+    def _stretches(
+        self, buffer: SampleBuffer, ends: Indices, locks: Array
+    ) -> tuple[Samples, Floats]:
+        """Most of a symbol before each end, without DC, and its power over the preamble's."""
+        layout, length = self._layout, self._layout.fft_size * 3 // 4
+        rows = buffer.rows(ends - length, length)
         rows -= locks["dc"][:, None]
         scale = layout.fft_size**2 / (len(layout.carriers) * length)
-        share = match_rows(rows, rows)[1] * locks["gain"] ** 2 * scale  # of the preamble's power
-        is_quiet = share < np.minimum(
-            _QUIET_SHARE, _QUIET_NOISE * locks["noise"] / layout.occupancy
-        )
-        return is_quiet | self._is_lead(rows) if self._preamble.lead_period else is_quiet
+        return rows, match_rows(rows, rows)[1] * locks["gain"] ** 2 * scale
 
     def _is_lead(self, rows: Samples) -> Mask:
         """It repeats at the detector's lag too, but also much sooner, as a tone does."""

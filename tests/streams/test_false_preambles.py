@@ -63,6 +63,13 @@ def test_wifi_takes_no_preamble_or_junk_for_a_signal_field(gap, junk_power):
     assert "preambles found but no header" in receiver.summary()
 
 
+def test_a_header_in_the_null_of_a_fast_fade_is_not_silence():
+    burst = through("ofdm-tx", through("frame", b"through a null", scheme="bpsk"))
+    fade = np.sin(2 * np.pi * (np.arange(burst.size) - 440) / 4000).astype(np.float32)
+    air = burst * fade + noise(burst.size, 1e-4)
+    assert LINKS["ofdm"].receive(air) == b"through a null"
+
+
 def test_an_echo_of_the_sync_word_is_no_rival():
     frames = through("frame", b"heard twice", scheme="bpsk")
     assert LINKS["symbols"].receive(through("channel", frames, taps="1,0.5")) == b"heard twice"
