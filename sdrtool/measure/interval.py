@@ -15,7 +15,7 @@ from sdrtool.arrays import Array
 from sdrtool.measure.quantiles import Z_975, gamma_quantile, student_975
 
 # The errors that a decoder's next failure is taken to bring, before enough have been seen.
-_TYPICAL_BURSTS = {"hamming": 2, "conv": 8, "ldpc": 40}
+_TYPICAL_BURSTS = {"hamming": 2, "conv": 8, "ldpc": 75}
 _MIN_BLOCKS = 8
 # A variance with fewer degrees of freedom is widened manyfold, so it needs stronger evidence:
 # this much more chi-squared, which chance gives about once in 10^4 and not once in 40.
