@@ -6,6 +6,7 @@ from sdrtool.arrays import Array, Indices, Mask, Samples
 from sdrtool.carrier.clock import TONE_SYMBOLS
 from sdrtool.carrier.config import CarrierConfig
 from sdrtool.carrier.matched_filter import BURST, pulse_bank, sample_stream
+from sdrtool.carrier.sounding import repeat_gains
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.lines import strongest_lines
 from sdrtool.framing.header_code import COPY_SYMBOLS, LEAST_CLEAR_SHARE
@@ -132,20 +133,20 @@ class PreambleDetector:
         starts, gains, offsets = starts[likely], power[likely] ** -0.5, offsets[likely]
         best = rough[likely, 1:-1].argmax(axis=1) + 1
 
-        # The symbols times the preamble's conjugate are a tone, at what is left of the offset.
+        # From repeat to repeat, the gain turns by what is left of the offset.
         around = self._halves, firsts[likely] + best - 1, 2 * length + 1
         turned = turn_rows(*around, -offsets / 2, np.zeros(starts.size), gains)
         delayed = np.stack([turned[:, k : k + 2 * length - 1 : 2] for k in range(3)], axis=1)
-        lines = strongest_lines(delayed * self._preamble.conj(), 1 / length)
+        lines = strongest_lines(repeat_gains(delayed, self._preamble), 1 / REPEATS, oversampling=4)
         early, peak, late = np.sqrt(lines.power).T
         between = (late - early) / np.maximum(4 * peak - 2 * (early + late), 1e-9)
 
         bursts = np.empty(starts.size, BURST)
         bursts["origin"], bursts["symbol_samples"] = starts * sps, sps
         bursts["delay"] = (best - _DELAY_REACH + between.clip(-1, 1)) * (sps / 2)
-        bursts["frequency"] = (offsets + lines.frequency[:, 1]) / sps
+        bursts["frequency"] = (offsets + lines.frequency[:, 1] * (REPEATS / length)) / sps
         bursts["gain"], bursts["match"] = gains, peak**2
-        bursts = bursts[bursts["match"] > _MATCH_THRESHOLD]
+        bursts = bursts.compress(bursts["match"] > _MATCH_THRESHOLD)
         raw = self._buffer.rows(bursts["origin"], length * sps)
-        bursts["dc"] = raw.mean(axis=1, dtype=np.complex128)
+        bursts["dc"] = match_rows(raw, np.ones(length * sps, np.complex64))[0] / (length * sps)
         return bursts

@@ -56,8 +56,9 @@ class BurstEqualiser:
     def sample(self, bursts: Array, first: int, end: int, per_symbol: int = 1) -> Samples:
         return sample_bursts(self._buffer, self._bank, bursts, first, end, per_symbol)
 
-    def refine(self, bursts: Array) -> None:
-        """Replace each burst's rough DC and timing with those that fit its preamble."""
+    def refined(self, bursts: Array) -> Array:
+        """With the DC and timing that fit each preamble, in place of the detector's rough ones."""
+        bursts = bursts.copy()
         length, gains = self._config.preamble.size, bursts["gain"]
         both = bursts.take(np.arange(2 * bursts.size), mode="wrap")
         both["dc"][bursts.size :] -= 1 / gains
@@ -65,6 +66,7 @@ class BurstEqualiser:
         dc, late = fit_dc_and_timing(self._config, symbols, raised - symbols, bursts["dc"] * gains)
         bursts["dc"] = dc / gains
         bursts["delay"] -= late * self._sps
+        return bursts
 
     def plain(self, bursts: Array, length: int) -> tuple[Samples, Floats]:
         """The first `length` symbols at the preamble's level and phase, and its noise."""

@@ -6,25 +6,24 @@ from fractions import Fraction
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Samples, join_records
+from sdrtool.arrays import Array, Samples, join_records
 from sdrtool.carrier.clock import MAX_CLOCK_ERROR
 from sdrtool.carrier.config import CarrierConfig, pulse_span
 from sdrtool.carrier.detector import PreambleDetector
 from sdrtool.carrier.equalise import BurstEqualiser
+from sdrtool.carrier.headers import HeaderReader
 from sdrtool.carrier.matched_filter import BURST
 from sdrtool.dsp.buffer import SampleBuffer
-from sdrtool.dsp.constellations import QPSK
 from sdrtool.dsp.fir import shape_pulses
 from sdrtool.dsp.resampler import Interpolator, Resampler
-from sdrtool.framing.header_code import COPY_SYMBOLS, LEAST_CLEAR_SHARE, search_headers
+from sdrtool.framing.header_code import COPY_SYMBOLS, LEAST_CLEAR_SHARE
 from sdrtool.framing.kind import HEADER, HEADER_COPIES, kind_of
 from sdrtool.framing.waveform import PRISTINE_ERROR, Sighting
-from sdrtool.kernels.burst import DFE_BLOCK, LEAD, Known
+from sdrtool.kernels.burst import LEAD
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 
 _WORKING_SPS = 4  # a stream with more is brought down to this first, which bounds memory
 _MOST_RECOGNISED_SPS = 8  # a header alone is short, so resampling would only cost time
-_EASY_NOISE = 0.02  # after a preamble this clean, a header needs no tracking
 _CLOSING_SYMBOLS = 64  # silence after the end, for the filters' look-ahead
 
 FOUND = np.dtype([("burst", BURST), ("header", HEADER), ("noise", "f8")])
@@ -106,41 +105,22 @@ class BurstFinder:
             bursts = self._waiting = bursts[bursts["origin"] != self.detector.withdrawn]
         if fresh.size:
             bursts = join_records(bursts, fresh)
-            kept = self._copy_limits(bursts) >= 1
+            bursts = bursts.compress(self._copy_limits(bursts) >= 1)
             self.preambles += fresh.size + self.detector.overrun
-            bursts, old = bursts[kept], np.count_nonzero(kept[: -fresh.size])
-            self.equaliser.refine(bursts[old:])
         if not bursts.size:
             return
-        noise = np.empty(bursts.size)
-
-        def soft_bits(which: Indices, copies: int) -> Floats:
-            pilots = self._config.layout(copies * COPY_SYMBOLS)
-            places = np.flatnonzero(pilots == 0)
-            symbols, noise[which] = self.equaliser.plain(bursts[which], pilots.size)
-            reliability = np.ones((which.size, places.size), np.float32)
-            hard = (noise[which] > _EASY_NOISE) | (copies > 1)
-            if hard.any():
-                nothing = np.empty((np.count_nonzero(hard), 0), np.complex64)
-                known = Known(nothing, pilots, QPSK.bits_per_symbol)
-                heard = self.equaliser.best(bursts[which[hard]], known, echoes_only=copies > 2)
-                symbols[hard], noise[which[hard]] = (
-                    heard.symbols,
-                    1 / heard.reliability.mean(axis=1),
-                )
-                reliability[hard] = heard.reliability.take(places // DFE_BLOCK, axis=1)
-            return QPSK.soft_bits(symbols.take(places, axis=1), reliability)
-
         copies = np.array(HEADER_COPIES)
         arrived = self.header_ends(bursts[:, None], copies) <= self.buffer.end
         arrived_symbols = (arrived * copies).max(axis=1) * COPY_SYMBOLS
-        search = search_headers(arrived_symbols, soft_bits, self._copy_limits(bursts))
-        found = np.empty(np.count_nonzero(search.found), FOUND)
-        found["burst"], found["header"] = bursts[search.found], search.headers[search.found]
-        found["noise"] = noise[search.found]
-        self.found = join_records(self.found, found)
-        self._waiting = bursts[search.waiting]
-        self.headers += found.size
+        reader = HeaderReader(self._config, self.equaliser, bursts)
+        search = reader.search(arrived_symbols, self._copy_limits(bursts))
+        if (passed := np.flatnonzero(search.found)).size:
+            found = np.empty(passed.size, FOUND)
+            found["burst"], found["noise"] = reader.measured(passed)
+            found["header"] = search.headers.take(passed)
+            self.found = join_records(self.found, found)
+        self._waiting = bursts.compress(search.waiting)
+        self.headers += passed.size
         self.unknown_headers += search.unknown
 
 

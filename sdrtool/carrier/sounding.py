@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Samples
-from sdrtool.carrier.config import CarrierConfig
+from sdrtool.carrier.config import BARKER_13, CarrierConfig
 from sdrtool.framing.reader import CLEAN_NOISE
 from sdrtool.kernels.burst import CHANNEL_TAPS, CURSOR
 from sdrtool.kernels.samples import match_rows
@@ -45,6 +45,13 @@ def _times(rows: Samples, matrix: Samples) -> Samples:
 
 def _energy(rows: Samples) -> Floats:
     return np.square(rows.view(np.float32)).sum(axis=1)
+
+
+def repeat_gains(symbols: Samples, preamble: Samples) -> Samples:
+    """The gain of each of the preamble's repeats, for rows that are as long as it."""
+    period = preamble.size // BARKER_13.size
+    sums = match_rows(symbols.reshape(-1, period), preamble[:period])[0]
+    return sums.reshape(*symbols.shape[:-1], BARKER_13.size) * (BARKER_13 / np.float32(period))
 
 
 def sound(config: CarrierConfig, symbols: Samples) -> Sounding:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Samples
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
 from sdrtool.dsp.constellations import QPSK, Scheme
 from sdrtool.dsp.lines import strongest_lines
 from sdrtool.framing.batch import FrameBatch
 from sdrtool.framing.bit_formats import BARE_SYMBOLS
 from sdrtool.framing.header_code import COPY_SYMBOLS
+from sdrtool.framing.header_signs import SIGN_SYMBOLS, shows_header
 from sdrtool.framing.kind import Flag
 from sdrtool.framing.reader import CLEAN_NOISE, SYNC_THRESHOLD, FrameReader, known_symbols
 from sdrtool.framing.receiver import Receiver
@@ -27,6 +28,8 @@ _SPACING = 1 / 256
 _MOST_TRIES = 3  # each way in one pass: beyond, the sync word turns too much within a part
 DEFAULT_OFFSET = 0.013
 _PLAIN_SHARE, _SIDELOBE_SHARE = 0.7, 0.3  # of a window's energy
+_PLAIN_SYMBOLS = int(_PLAIN_SHARE * SYNC_WORD.size)  # cut off sooner, it would not be plain
+_CLEAN_SHARE = 0.95  # after such a sync word, a header is plain to see
 _LIMIT = 1e6  # times a frame's level: a false sync word may explain nothing
 # Tracking can slip, and always fits the noise a little. So it has to lower the squared error by
 # this many noise variances, for the frame and for each symbol, or the frame is left as it came.
@@ -52,8 +55,6 @@ def _squared_error(symbols: Samples, scheme: Scheme, noise: Floats) -> Array:
 class _OffsetReader(FrameReader):
     """Frames that show no offset or DC are read as by any other reader, and so lose nothing."""
 
-    _has_second_opinion = True
-
     def __init__(self, rate_hz: float, max_offset: float) -> None:
         super().__init__()
         self._rate_hz, self._reach = rate_hz, max_offset + _SPACING
@@ -77,10 +78,10 @@ class _OffsetReader(FrameReader):
         if not found.size:
             return found
         # At a wrong offset, a plain sync word has sidelobes that would each be tried as one.
-        # Just after it, all but the faintest may be a frame that has cut it off.
+        # Near its end, all but the faintest may be a frame that has cut it off.
         plain = np.append(self._last_plain - first, np.sort(found[shares > _PLAIN_SHARE]))
         self._last_plain = int(plain[-1]) + first
-        behind = np.where(shares > _SIDELOBE_SHARE, 0, SYNC_WORD.size - 1)
+        behind = np.where(shares > _SIDELOBE_SHARE, _PLAIN_SYMBOLS, SYNC_WORD.size - 1)
         near = np.searchsorted(plain, [found - behind, found + SYNC_WORD.size])
         found = found[(near[0] == near[1]) | (shares > _PLAIN_SHARE)]
         return np.unique(found) if len(passes) > 1 else found
@@ -107,6 +108,11 @@ class _OffsetReader(FrameReader):
         phases = track_phase(symbols, Known(sent, no_pilots, scheme.bits_per_symbol), noise)
         span = 2 * np.pi * PHASE_BLOCK * (phases.shape[1] - 1)
         return _Locked(symbols, noise, offset + (phases[:, -1] - phases[:, 0]) / span)
+
+    def _is_doubtful(self, starts: Indices, corrections: Samples, shares: Floats) -> Mask:
+        last = self.buffer.end - SIGN_SYMBOLS  # a header that has not arrived is not tried
+        after = self.buffer.rows(np.minimum(starts + SYNC_WORD.size, last), SIGN_SYMBOLS)
+        return (shares < _CLEAN_SHARE) | shows_header(after * corrections)
 
     def _second_opinion(self, starts: Indices, copies: int) -> Floats:
         width = SYNC_WORD.size + copies * COPY_SYMBOLS

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdrtool.arrays import NEVER, Array, Floats, Indices, Samples, join_records
+from sdrtool.arrays import NEVER, Array, Floats, Indices, Mask, Samples, join_records
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.framing import trailer
@@ -30,8 +30,6 @@ class FrameReader:
 
     If it `lends`, a batch's symbols may be a view of its buffer, valid until the next block.
     """
-
-    _has_second_opinion = False
 
     def __init__(self, lends: bool = False) -> None:
         self._lends = lends
@@ -71,6 +69,10 @@ class FrameReader:
     def _sync_words(self, samples: Samples) -> Indices:
         return find_golay(samples, SYNC_THRESHOLD)
 
+    def _is_doubtful(self, starts: Indices, corrections: Samples, shares: Floats) -> Mask:
+        """After which of these sync words a header that fails gets a second opinion."""
+        return np.zeros(shares.size, bool)
+
     def _second_opinion(self, starts: Indices, copies: int) -> Floats:
         """The soft bits of headers that failed, by a dearer method. This reader has none."""
         raise NotImplementedError
@@ -97,9 +99,8 @@ class FrameReader:
             return self._second_opinion(starts[which], copies)
 
         arrived = buffer.end - starts - SYNC_WORD.size
-        search = search_headers(
-            arrived, soft_bits, limits, second_opinion if self._has_second_opinion else None
-        )
+        is_doubtful = self._is_doubtful(starts, corrections, shares)
+        search = search_headers(arrived, soft_bits, limits, second_opinion, is_doubtful)
         found = np.empty(np.count_nonzero(search.found), _FOUND)
         found["start"] = starts[search.found]
         found["header"] = search.headers.compress(search.found)

@@ -84,3 +84,18 @@ def test_sync_takes_the_waveform_whose_header_is_known_first(size):
     stage = build_stage("sync")
     feed(stage, air + noise(air.size, 0.01), size)
     assert "OFDM" in stage.summary()
+
+
+@pytest.mark.parametrize("name", ["carrier", "symbols-sync-demod"])
+@pytest.mark.parametrize("junk_power", [0, 1])
+def test_sync_finds_frames_among_spaced_preambles_however_they_are_cut(name, junk_power):
+    link, length = LINKS[name], PREAMBLE_SAMPLES[name.split("-")[0]]
+    burst, pieces = link.transmit(link.frames(b"among")), []
+    for seed, share in enumerate([0.65, 1, 2, 4]):
+        pieces += 2 * [burst[:length], noise(int(share * length), junk_power, seed=seed)] + [burst]
+    air = np.concatenate(pieces)
+    air = through("channel", air, snr=20, signal_power=1, cfo=2000, seed=1)
+    stages = [build_stage("sync"), build_stage("sync")]
+    whole, cut = (feed(it, air, size) for it, size in zip(stages, (air.size, 97), strict=True))
+    assert stages[0].inner.frames_found == 4
+    assert whole.tobytes() == cut.tobytes()
