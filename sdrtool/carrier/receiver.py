@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples, runs_of
+from sdrtool.arrays import NEVER, Array, Samples, runs_of
 from sdrtool.carrier.clock import MAX_CLOCK_ERROR, recover_clock
 from sdrtool.carrier.config import CarrierConfig, data_symbols
 from sdrtool.carrier.equalise import Equalised
@@ -23,8 +23,6 @@ from sdrtool.framing.kind import Flag, FrameKind, kind_of, leading_run, leading_
 from sdrtool.framing.receiver import Receiver
 from sdrtool.kernels.burst import DFE_BLOCK, Known
 from sdrtool.units import format_number
-
-_NEVER = np.iinfo(np.int64).max
 
 
 class BurstReceiver(Receiver):
@@ -97,9 +95,7 @@ class BurstReceiver(Receiver):
         least_ends = finder.equaliser.ends(run["burst"], length * (1 - MAX_CLOCK_ERROR))
         later = found[1 : run.size + 1]
         later_ends = finder.header_ends(later["burst"], later["header"]["kind"][:, 3])
-        whole = np.append(later_ends, _NEVER)[: run.size] > np.minimum(
-            least_ends, finder.buffer.end
-        )
+        whole = np.append(later_ends, NEVER)[: run.size] > np.minimum(least_ends, finder.buffer.end)
         if input_end is None:
             arrived = finder.equaliser.ends(run["burst"], length) <= finder.buffer.end
             arrived[0] &= self._wait_for <= finder.buffer.end

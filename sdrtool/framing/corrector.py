@@ -4,12 +4,11 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sdrtool.arrays import Samples
+from sdrtool.arrays import NEVER, Samples
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.kernels.samples import TURN, rotate, to_phase
 from sdrtool.stage import BLOCK_ITEMS
 
-_NEVER = 1 << 62
 _MOST_GAIN = 1e15  # times the largest sample that a buffer keeps, this is still finite
 
 
@@ -39,7 +38,7 @@ class Corrector:
         position = max(start - self._lead, self._last_change)
         if known_by > self._last_end:
             position = max(position, self._last_end)
-        self._changes.append((position, end or _NEVER, correction))
+        self._changes.append((position, end or NEVER, correction))
         self._last_change, self._last_end = position, end or position
 
     def release(self, undecided_from: int) -> Iterator[Samples]:

@@ -49,12 +49,6 @@ class OfdmReceiver(Receiver):
     def why_nothing(self) -> str | None:
         return self._finder.why_nothing()
 
-    def summary(self) -> str:
-        line = super().summary()
-        if self.frames_found and (skipped := self._finder.headers_skipped):
-            line += f"; skipped {self._waveform.describe_skipped(skipped)}"
-        return line
-
     def feed(self, block: Array) -> Iterator[Array]:
         self._find(block)
         yield from self._read_payloads(self._finder.buffer.end)
@@ -74,6 +68,8 @@ class OfdmReceiver(Receiver):
         while self._bursts.size:
             yield from self._cut_off()
             yield from self._read_payloads(end)
+        if self.frames_found and (skipped := self._finder.headers_skipped):
+            self.warn(f"skipped {self._waveform.describe_skipped(skipped)}")
 
     def _find(self, block: Samples) -> None:
         self._finder.detector.on_metric = self.traces.get("metric")

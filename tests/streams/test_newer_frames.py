@@ -36,5 +36,4 @@ def test_every_receiver_tells_of_them(name, receiver, monkeypatch):
     stage, warnings = build_stage(receiver), []
     stage.on_warning = warnings.append
     feed(stage, np.concatenate([ours, newer, newer]))
-    told = stage.summary() if receiver == "ofdm-rx" else "\n".join(warnings)
-    assert "skipped 2 frames in a format that needs a newer sdrtool" in told
+    assert "skipped 2 frames in a format that needs a newer sdrtool" in warnings
