@@ -121,6 +121,8 @@ class OfdmReceiver(Receiver):
         following[:-1] = self._finder.known_by(run[1:], self._waveform.header_rows(kind))
         following[-1] = self._known_by(self._bursts[run.size : run.size + 1])
         count = leading_true((ends <= arrived) & (ends < following))
+        if self.traces and len(bounds) > 2:  # or the segments of several would be traced in turn
+            count = min(count, 1)
         return count, int(origins[0]) + bounds[1] * symbol
 
     def _known_by(self, burst: Array) -> int:

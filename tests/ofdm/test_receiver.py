@@ -121,6 +121,16 @@ def test_the_channel_trace_is_the_taps_transform():
     assert np.abs(ratio - ratio.mean()).max() < 0.03
 
 
+def test_the_phase_trace_of_long_bursts_is_in_order():
+    frames = through("frame", test=3, size=1500, scheme="bpsk")
+    receiver, records = build_stage("ofdm-rx"), []
+    receiver.traces = {"phase": records.append}
+    receiver.process(through("ofdm-tx", frames))
+    receiver.flush()
+    places = np.concatenate(records, axis=None)[["start", "symbol"]].tolist()
+    assert len(places) > 3 * 500 and places == sorted(places)
+
+
 @pytest.mark.parametrize("kept", [450, 900, 5000, 13_000])
 def test_a_cut_off_burst_is_lost_alone(kept):
     bursts = through("ofdm-tx", through("frame", test=3)).reshape(3, -1)
