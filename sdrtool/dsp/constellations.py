@@ -62,7 +62,8 @@ class Scheme:
         return map_bits(slice_bits(symbols, self.points), self.points)
 
     def _steps(self, symbols: Samples) -> Samples:
-        return symbols[:, 1:] * symbols[:, :-1].conj() * self.points[0]
+        # The temporary goes first, or numpy swaps the two in a large batch, and rounds otherwise.
+        return symbols[:, :-1].conj() * symbols[:, 1:] * self.points[0]
 
 
 def _gray_positions(bits: int) -> Indices:

@@ -94,7 +94,8 @@ class _OffsetReader(FrameReader):
         heard -= level[:, None]
         size = np.sqrt(match_rows(heard, heard)[1]) + np.float32(1e-18)
         heard *= 1 / size[:, None]
-        offset = strongest_lines(heard * sent.conj(), self._reach, oversampling=3).frequency
+        # The temporary goes first, or numpy swaps the two in a large batch, and rounds otherwise.
+        offset = strongest_lines(sent.conj() * heard, self._reach, oversampling=3).frequency
         firsts = length * np.arange(count)
         model = turn_rows(sent, firsts, length, offset, np.zeros(count), np.ones(count))
         model_level = model.mean(axis=1)

@@ -58,6 +58,15 @@ def test_any_split_gives_the_same_and_a_frame_waits_for_nothing():
         assert feed(build_stage("sync"), heard, size).tobytes() == whole.tobytes()
 
 
+@pytest.mark.parametrize(("name", "options"), [("sync", {}), ("demod", {"llr": True})])
+def test_a_large_batch_rounds_as_small_ones_do(name, options):
+    """From 256 KiB on, numpy works in a temporary operand's memory."""
+    frames = through("frame", test=200, size=50, scheme="dqpsk")
+    heard = through("channel", frames, snr=25, cfo=20, seed=3)
+    whole, cut = (feed(build_stage(name, **options), heard, it) for it in (heard.size, 20_000))
+    assert whole.size and whole.tobytes() == cut.tobytes()
+
+
 def test_damage_between_frames_costs_nothing():
     frames = through("frame", test=3, size=100).reshape(3, -1)
     wild = np.array([np.nan, 1e30, 1e14, 0] * 50, np.complex64)
