@@ -20,6 +20,7 @@ from sdrtool.kernels.samples import match_rows
 # one falls short once in 10 000 times; noise passes once in 1e9.
 SYNC_THRESHOLD = 0.15
 _RIVAL_SHARE = 0.6  # a sync word that explains this much drowns whatever else is there
+_JAMMED_ENERGY = 1.5 * COPY_SYMBOLS / SYNC_WORD.size  # of a header's copy, over the sync word's
 CLEAN_NOISE = 1e-6  # variances below this are rounding
 _GAIN_SIGMAS = 4.5  # a gain nearer to 1 than this is taken as 1, so curves stay on the textbook's
 _FOUND = np.dtype([("start", "i8"), ("header", HEADER)])
@@ -87,7 +88,7 @@ class FrameReader:
         sums, energies = match_rows(buffer.rows(starts, SYNC_WORD.size), SYNC_WORD)
         shares = np.abs(sums / SYNC_WORD.size) ** 2 / (energies / SYNC_WORD.size)
         limits = _copy_limits(starts, starts[shares > _RIVAL_SHARE])
-        limits = np.minimum(limits, useful_copies(shares / np.maximum(1 - shares, CLEAN_NOISE)))
+        useful = useful_copies(shares / np.maximum(1 - shares, CLEAN_NOISE))
         corrections = (sums.conj() / energies)[:, None]
 
         def soft_bits(which: Indices, copies: int) -> Floats:
@@ -99,8 +100,12 @@ class FrameReader:
             return self._second_opinion(starts[which], copies)
 
         arrived = buffer.end - starts - SYNC_WORD.size
-        is_doubtful = self._is_doubtful(starts, corrections, shares)
-        search = search_headers(arrived, soft_bits, limits, second_opinion, is_doubtful)
+        second = second_opinion, self._is_doubtful(starts, corrections, shares)
+        search = search_headers(arrived, soft_bits, np.minimum(limits, useful), *second)
+        failed = np.flatnonzero(~search.found & (useful < limits) & (arrived >= COPY_SYMBOLS))
+        if failed.size and (is_jammed := self._is_jammed(starts[failed], energies[failed])).any():
+            useful[failed[is_jammed]] = np.inf
+            search = search_headers(arrived, soft_bits, np.minimum(limits, useful), *second)
         found = np.empty(np.count_nonzero(search.found), _FOUND)
         found["start"] = starts[search.found]
         found["header"] = search.headers.compress(search.found)
@@ -108,6 +113,11 @@ class FrameReader:
         self._waiting = starts[search.waiting]
         self.frames_found += found.size
         self.unknown_frames += search.unknown
+
+    def _is_jammed(self, starts: Indices, sync_energies: Floats) -> Mask:
+        """Interference that spared the sync word shows as more power in the header's first copy."""
+        heard = self.buffer.rows(starts + SYNC_WORD.size, COPY_SYMBOLS)
+        return match_rows(heard, heard)[1] > _JAMMED_ENERGY * sync_energies
 
     def _complete_frames(self, at_end: bool) -> Iterator[FrameBatch]:
         while self._found.size:

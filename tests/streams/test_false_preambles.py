@@ -70,6 +70,13 @@ def test_a_header_in_the_null_of_a_fast_fade_is_not_silence():
     assert LINKS["ofdm"].receive(air) == b"through a null"
 
 
+@pytest.mark.parametrize("size", [50, 1 << 20])
+def test_later_copies_stand_in_for_those_that_interference_hit(size):
+    frames = through("frame", b"after the jam", scheme="bpsk")
+    frames[128:][: 2 * 144] += noise(2 * 144, 3)
+    assert feed(build_stage("deframe"), frames, size).tobytes() == b"after the jam"
+
+
 def test_an_echo_of_the_sync_word_is_no_rival():
     frames = through("frame", b"heard twice", scheme="bpsk")
     assert LINKS["symbols"].receive(through("channel", frames, taps="1,0.5")) == b"heard twice"
