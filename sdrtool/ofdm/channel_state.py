@@ -153,12 +153,13 @@ class ChannelState:
         loops[:, :, ANGLE_VARIANCE] += rows * (widening + wander + 2 * loops[:, :, COVARIANCE])
         loops[:, :, COVARIANCE] += widening
 
-    def guess_noise_from(self, known: Samples) -> None:
+    def guess_noise_from(self, known: Samples, most: Array | float) -> None:
         """Improve on the detector's figure, which is all there is while each pass has one row.
 
         The gains come from one row, so they hold as much noise as `known` does.
         """
-        self.noise = self.noise_in(self.copy().follow(known, self.tracker(KNOWN))) / np.float32(2)
+        twice = self.noise_in(self.copy().follow(known, self.tracker(KNOWN)))
+        self.noise = np.minimum(twice / np.float32(2), most)
         self.totals[:, ERROR] = self.noise * self.degrees[:, None]
 
     def run_in(self, loops: Array, known: Samples, pace: float) -> None:

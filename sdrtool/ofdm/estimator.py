@@ -29,6 +29,12 @@ class Estimate(NamedTuple):
     varies: Mask  # which bursts' gains differ from row to row
 
 
+def _learnt(known: KnownRows) -> ChannelState:
+    """A guess of the noise may only lower the detector's figure. A channel's change between the
+    rows adds to the guess, and would then pass for noise and not be followed."""
+    return known.learnt(most_noise=known.locks["noise"][:, None])
+
+
 class Estimator:
     """Follows the channels of a batch of bursts, from their known rows through their payloads.
 
@@ -47,12 +53,12 @@ class Estimator:
         self._is_thin = (least_snr < self._ample_snr) | (leakage * snr > _HARMLESS_LEAKAGE)
         self._is_thin |= training_rows < _ENOUGH_TRAINING
         if self._is_thin.all():
-            trained = known.learnt()
+            trained = _learnt(known)
         else:
             trained.retune(cfo_changes, training_rows)
             trained.coast(known.header_rows)
             if (thin := np.flatnonzero(self._is_thin)).size:
-                trained[thin] = known[thin].learnt()
+                trained[thin] = _learnt(known[thin])
         self.channel = self.best_known = trained
 
     def estimate(self, cells: Samples, tracker: Tracker) -> Estimate:
@@ -110,5 +116,5 @@ class Estimator:
     def _known_rows(self, before: ChannelState, which: Indices) -> Samples:
         """It also makes up for the rows that were passed over."""
         if (is_late := ~self._is_thin[which]).any():
-            before[is_late] = self._known[which[is_late]].learnt()
+            before[is_late] = _learnt(self._known[which[is_late]])
         return self._known[which].all_rows()

@@ -49,17 +49,19 @@ class KnownRows:
         rows = range(first, first + self.header_rows)
         return grid.transform(buffer.samples, buffer.start, self.locks, rows, sent)
 
-    def trained(self, training: Samples, header: Samples) -> ChannelState:
-        """The channels after the training rows, unsmoothed."""
+    def trained(
+        self, training: Samples, header: Samples, most_noise: Array | float = np.inf
+    ) -> ChannelState:
+        """The channels after the training rows, unsmoothed. `most_noise` limits a mere guess."""
         channel = ChannelState.trained(self.waveform, self.locks, training)
         if training.shape[1] == header.shape[1] == 1:
-            channel.guess_noise_from(header)
+            channel.guess_noise_from(header, most_noise)
         return channel
 
-    def learnt(self) -> ChannelState:
+    def learnt(self, most_noise: Array | float = np.inf) -> ChannelState:
         """The channels after all the known rows."""
         header = self.header()
-        channel = self.trained(self.training(), header)
+        channel = self.trained(self.training(), header, most_noise)
         channel.learn(header)
         return channel
 

@@ -121,6 +121,15 @@ def test_the_channel_trace_is_the_taps_transform():
     assert np.abs(ratio - ratio.mean()).max() < 0.03
 
 
+def test_phase_noise_is_followed_from_one_training_symbol():
+    """About 2 % are lost, and 9 % if the header's guess may raise the noise."""
+    link = {"link": "gnuradio-ofdm"}
+    samples = through("ofdm-tx", through("frame", test=400, size=100, **link), **link)
+    air = through("channel", samples, snr=30, phase_noise=300, seed=3, **link)
+    _, reports, _ = received(through("ofdm-rx", air, **link), "deframe")
+    assert sum(it["crc_ok"] for it in reports) >= 382
+
+
 def test_the_phase_trace_of_long_bursts_is_in_order():
     frames = through("frame", test=3, size=1500, scheme="bpsk")
     receiver, records = build_stage("ofdm-rx"), []
