@@ -61,9 +61,8 @@ class _OffsetReader(FrameReader):
         needed = math.ceil(min(max_offset, 0.5) / _SPACING - 0.5)
         tries = min(needed, _MOST_TRIES)
         turns = np.arange(tries + 1)[:, None] * (_SPACING * PART_LENGTH)
-        weights = np.exp(-2j * np.pi * turns * (np.arange(PARTS // 2) - (PARTS - 1) / 2)) / np.sinc(
-            turns
-        )
+        from_middle = np.arange(PARTS // 2) - (PARTS - 1) / 2
+        weights = np.exp(-2j * np.pi * turns * from_middle) / np.sinc(turns)
         self._weights = weights.astype(np.complex64)
         band = 2 * tries + 1
         passes = math.ceil((needed - tries) / band)

@@ -30,9 +30,8 @@ class RepeatPattern:
         self._struct = ffi.new(
             "sdr_repeat_pattern *", (step, lag, len(starts), length // step, *self._arrays)
         )
-        self.span = (
-            int(firsts[-1]) + length // step + 1
-        ) * step + lag  # samples read for one position
+        steps = int(firsts[-1]) + length // step
+        self.span = (steps + 1) * step + lag  # samples read for one position
 
     def coherence(self, samples: Samples) -> Samples:
         """How well the pattern fits, from 0 to 1 in size, at every `step` where it has room.

@@ -70,10 +70,8 @@ class ChannelState:
     def trained(cls, waveform: OfdmWaveform, locks: Array, training: Samples) -> ChannelState:
         """After the training rows, unsmoothed. Their mean is the first guess of the gains."""
         (count, _, width), floors = training.shape, locks["noise"]
-        noise, totals = (
-            floors.repeat(width).reshape(count, width),
-            np.zeros((count, 4, width), "f4"),
-        )
+        noise = floors.repeat(width).reshape(count, width)
+        totals = np.zeros((count, 4, width), "f4")
         totals[:, ERROR] = floors[:, None] * np.float32(_GUESS_DEGREES)
         envelopes, trends = np.zeros((count, width), "f4"), np.zeros((count, width), "c8")
         loops, degrees = first_loops(waveform, locks), np.full(count, _GUESS_DEGREES, "f4")
