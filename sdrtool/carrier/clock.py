@@ -60,7 +60,7 @@ def recover_clock(
     starts = bursts["delay"] / sps
     times = (first_blocks * TONE_SYMBOLS - origins)[:, None] + (blocks + 0.5) * TONE_SYMBOLS
     middle = config.preamble.size / 2
-    line = (tones * np.exp(-2j * np.pi * drift[:, None] * (times - middle))).sum(axis=1)
+    line = (np.exp(-2j * np.pi * drift[:, None] * (times - middle)) * tones).sum(axis=1)
     late = np.angle(line) / (2 * np.pi) + starts  # of the timing that the preamble gave
     late -= np.rint(late)  # the preamble has settled which symbol is which
     doubt = _PREAMBLE_TIMING_ERROR**2 + noise / (6 * middle)

@@ -97,7 +97,8 @@ def search_headers(
 
     `symbols_arrived` counts each candidate's symbols from the header's first. `soft_bits(which,
     copies)` gives the QPSK soft bits of at least that many copies, for the candidates `which`.
-    `second_opinion` is a dearer way to the same, for those that fail and are `is_doubtful`.
+    `second_opinion` is a dearer way to the same, for those that fail and are `is_doubtful`, which
+    `soft_bits` may add to.
     """
     headers = np.zeros(symbols_arrived.size, HEADER)
     found, waiting = np.zeros(headers.size, bool), np.zeros(headers.size, bool)

@@ -14,12 +14,16 @@ _QPSK_SCORE = 2.5  # noise scores 0 ± 0.7, and QPSK at an Es/N0 of 10 dB about 
 def shows_header(symbols: Samples) -> Mask:
     """Whether each row, at its preamble's gain, starts with QPSK at any phase and level, or with
     something loud enough to hide it. Silence, noise and a further preamble are neither."""
-    symbols = symbols[:, :SIGN_SYMBOLS]
+    symbols = np.ascontiguousarray(symbols[:, :SIGN_SYMBOLS])
     squares = symbols * symbols
-    powers = np.abs(squares)
-    squares *= 1 / (powers + np.float32(1e-12))
+    squares *= 1 / (np.abs(squares) + np.float32(1e-12))
     score = _coherence(squares * squares) - _coherence(squares)  # BPSK has both
-    return (score > _QPSK_SCORE) | (powers.sum(axis=1) > _LOUD * SIGN_SYMBOLS)
+    return (score > _QPSK_SCORE) | is_jammed(symbols)
+
+
+def is_jammed(symbols: Samples) -> Mask:
+    """Whether each row, at its preamble's gain, is loud enough to hide a header."""
+    return match_rows(symbols, symbols)[1] > _LOUD * symbols.shape[1]
 
 
 def _coherence(phasors: Samples) -> Floats:

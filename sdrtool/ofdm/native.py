@@ -20,6 +20,7 @@ from sdrtool.framing.header_code import (
     search_headers,
     useful_copies,
 )
+from sdrtool.framing.header_signs import is_jammed
 from sdrtool.framing.kind import FrameKind
 from sdrtool.ofdm.preamble import Preamble, make_preamble, random_qpsk
 from sdrtool.ofdm.waveform import HeaderProbe, OfdmWaveform
@@ -68,9 +69,13 @@ class NativeOfdm(OfdmWaveform):
         return header_symbols(headers, self.header_rows(kind) * self.layout.data_count)
 
     def read_headers(self, probe: HeaderProbe) -> HeaderSearch:
+        is_doubtful = probe.esn0 < self._still_esn0
+
         def soft_bits(which: Indices, copies: int, moving: bool = False) -> Floats:
             rows = self.layout.rows_for(copies * COPY_SYMBOLS)
-            soft = QPSK.soft_bits(*probe.equalised(which, rows, QPSK, moving))
+            cells, reliability = probe.equalised(which, rows, QPSK, moving)
+            is_doubtful[which] |= is_jammed(cells)
+            soft = QPSK.soft_bits(cells, reliability)
             return np.ascontiguousarray(soft[:, : 2 * copies * COPY_SYMBOLS])
 
         copy_limits = useful_copies(probe.esn0)
@@ -78,9 +83,7 @@ class NativeOfdm(OfdmWaveform):
         copy_limits = np.minimum(copy_limits, clear_copies / LEAST_CLEAR_SHARE)
         arrived = probe.rows_arrived * self.layout.data_count
         moving = partial(soft_bits, moving=True)
-        return search_headers(
-            arrived, soft_bits, copy_limits, moving, probe.esn0 < self._still_esn0
-        )
+        return search_headers(arrived, soft_bits, copy_limits, moving, is_doubtful)
 
     @property
     def _still_esn0(self) -> float:

@@ -35,4 +35,4 @@ class OffsetGuesser:
 
     @staticmethod
     def _steps(bins: Array, lag: int) -> Array:
-        return np.fft.fft(np.roll(bins, -lag, axis=-1) * bins.conj())
+        return np.fft.fft(np.multiply(np.roll(bins, -lag, axis=-1), bins.conj()))

@@ -31,7 +31,7 @@ def write_segment(
         trace["phase"](records(start=start, symbol=symbol, phase_deg=phase, timing_samples=timing))
     if "pilots" in trace:
         columns = layout.grid.pilot_columns
-        turned = cells[:, :, columns] * estimate.gains[:, :1, columns].conj()
+        turned = np.multiply(cells[:, :, columns], estimate.gains[:, :1, columns].conj())
         phases = records(
             start=start[:, None],
             symbol=symbol[:, None],

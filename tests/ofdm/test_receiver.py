@@ -204,3 +204,11 @@ def test_sync_after_more_dead_air_than_it_holds():
 def test_echoes_that_fill_the_prefix(prefix, rx, seed):
     channel = {"snr": 20, "taps": noise(prefix - 2, seed=seed).tolist()}
     assert is_perfect(measure(10, channel, waveform={"cp": prefix}, rx=rx))
+
+
+def test_a_header_that_an_impulse_hit_gets_a_second_opinion():
+    """Of 600, about 395 decode with the still channel alone, and 470 with a moving one too."""
+    air = through("ofdm-tx", through("frame", test=600, size=1)).reshape(600, -1)
+    air += noise(air.size, 0.01).reshape(600, -1)
+    air[:, 400:480] += noise(600 * 80, 10, seed=2).reshape(600, -1)
+    assert len(received(air.ravel())[1]) > 435
