@@ -24,7 +24,8 @@ static void pick_four_rows(const uint8_t *restrict x, size_t n_in, const int32_t
                            size_t n_out, uint32_t *restrict words, uint8_t *restrict y)
 {
     for (size_t k = 0; k < n_in; k++)
-        words[k] = x[k] | x[n_in + k] << 8 | x[2 * n_in + k] << 16 | (uint32_t)x[3 * n_in + k] << 24;
+        words[k] =
+            x[k] | x[n_in + k] << 8 | x[2 * n_in + k] << 16 | (uint32_t)x[3 * n_in + k] << 24;
     for (size_t first = 0; first < n_out; first += PICK_CHUNK) {
         size_t count = min_size(PICK_CHUNK, n_out - first);
         uint32_t picked[PICK_CHUNK];

@@ -43,9 +43,11 @@ typedef struct {
 } delays;
 
 /* early = the stream of which `now` is run number `tick`, 2^doubling samples earlier. */
-INLINE void delay(delays *state, int doubling, size_t tick, const vf now[TOGETHER], vf early[TOGETHER])
+INLINE void delay(delays *state, int doubling, size_t tick, const vf now[TOGETHER],
+                  vf early[TOGETHER])
 {
-    size_t vectors = ((size_t)1 << doubling) / LANES, back = min_size(vectors ? vectors : 1, TOGETHER);
+    size_t vectors = ((size_t)1 << doubling) / LANES;
+    size_t back = min_size(vectors ? vectors : 1, TOGETHER);
     vf *held = state->held[doubling] + (vectors > TOGETHER ? tick * TOGETHER % vectors : 0);
     UNROLL
     for (size_t i = 0; i < TOGETHER; i++) {
@@ -80,7 +82,8 @@ INLINE void sum_window(delays *state, size_t tick, int with_signs, vf a[TOGETHER
 }
 
 /* Adds the windows that end at the `count` samples from `first` on and have an excess. */
-static __attribute__((noinline)) size_t note_hits(const float *excess, size_t first, size_t count, int64_t *found)
+static __attribute__((noinline)) size_t note_hits(const float *excess, size_t first, size_t count,
+                                                  int64_t *found)
 {
     size_t n_found = 0;
     for (size_t k = 0; k < count; k++)

@@ -42,7 +42,8 @@ size_t sdr_despread(const float *x, int64_t first, size_t n_samples, const float
 {
     /* Every window is turned by the same piece of the carrier, and each sum by what is left. */
     size_t room = (width + reach + MAX_LANES) / MAX_LANES * MAX_LANES;
-    float *turn_re = aligned(work), *turn_im = turn_re + room, *re = turn_im + room, *im = re + room;
+    float *turn_re = aligned(work), *turn_im = turn_re + room, *re = turn_im + room;
+    float *im = re + room;
     for (size_t k = 0; k < room; k += LANES) {
         vc turn = carrier_from((int64_t)k, step);
         store(turn_re + k, turn.re), store(turn_im + k, turn.im);

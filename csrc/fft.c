@@ -27,7 +27,8 @@ INLINE void column_in_each_lane(const float *x, size_t n_rows, size_t n, int inv
 {
     size_t height = n / LANES, length = height / RUNS;
     vc *spare = lanes + height + RUNS, *turns = spare + height + RUNS;
-    float *column_twiddles = (float *)(turns + height), *run_twiddles = column_twiddles + 2 * height;
+    float *column_twiddles = (float *)(turns + height);
+    float *run_twiddles = column_twiddles + 2 * height;
     float row_twiddles[2 * LANES];
     for (size_t k = 0; k < height; k++)
         turns[k] = row_turns(twiddles, k);
@@ -38,7 +39,8 @@ INLINE void column_in_each_lane(const float *x, size_t n_rows, size_t n, int inv
         split_runs(x, RUNS * length * LANES, inverse, length, column_twiddles, lanes);
         const vc *runs = NULL;
         for (size_t j = RUNS; j--;)
-            runs = run_fft(lanes + j * (length + 1), spare + j * (length + 1), length, run_twiddles);
+            runs =
+                run_fft(lanes + j * (length + 1), spare + j * (length + 1), length, run_twiddles);
         for (size_t first = 0; first < height; first += LANES) {
             vc square[LANES];
             UNROLL
@@ -50,7 +52,8 @@ INLINE void column_in_each_lane(const float *x, size_t n_rows, size_t n, int inv
             short_fft(square, row_twiddles);
             UNROLL
             for (size_t i = 0; i < LANES; i++)
-                store_loose(y + 2 * (first + i * height), inverse ? swap_parts(square[i]) : square[i]);
+                store_loose(y + 2 * (first + i * height),
+                            inverse ? swap_parts(square[i]) : square[i]);
         }
     }
 }
@@ -82,7 +85,8 @@ INLINE void transpose_eights(vf x[8])
 }
 
 /* The same method for 64 points, as 8 by 8, which never leaves the registers. */
-INLINE void eight_by_eight(const float *x, size_t n_rows, int inverse, const float *twiddles, float *y)
+INLINE void eight_by_eight(const float *x, size_t n_rows, int inverse, const float *twiddles,
+                           float *y)
 {
     vc turns[8];
     for (size_t k = 1; k < 8; k++) {
@@ -92,7 +96,7 @@ INLINE void eight_by_eight(const float *x, size_t n_rows, int inverse, const flo
         turns[k] = load_loose(gathered);
     }
     for (size_t row = 0; row < n_rows; row += LANES / 8, x += 16 * LANES, y += 16 * LANES) {
-        /* A vector's upper half is the rest of the eight, or else the next row's, if there is one. */
+        /* A vector's upper half is the rest of the eight, or else the next row's, if any. */
         size_t upper = LANES == 8 ? 8 : row + 1 < n_rows ? 128 : 0;
         vc items[8], columns[8];
         UNROLL
@@ -121,7 +125,8 @@ INLINE void eight_by_eight(const float *x, size_t n_rows, int inverse, const flo
     }
 }
 #else
-INLINE void eight_by_eight(const float *x, size_t n_rows, int inverse, const float *twiddles, float *y)
+INLINE void eight_by_eight(const float *x, size_t n_rows, int inverse, const float *twiddles,
+                           float *y)
 {
     vc lanes[2 * 64];
     row_in_each_lane(x, n_rows, 64, inverse, twiddles, lanes, y);

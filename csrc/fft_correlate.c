@@ -79,8 +79,8 @@ void sdr_fft_correlate(const float *x, const float *spectrum, size_t n_taps, siz
                 size_t row = j * length + m;
                 prefetch_square(x, first + size + row * LANES, n_out);
                 prefetch_square(y, first + row * LANES, n_out);
-                filter_square(bins + m, turns + row, spectrum + 2 * (j * length * LANES + m), length,
-                              short_twiddles);
+                filter_square(bins + m, turns + row, spectrum + 2 * (j * length * LANES + m),
+                              length, short_twiddles);
             }
             /* As many passes again bring the result back to `run`. */
             run_fft(bins, bins == run ? spare : run, length, run_twiddles);

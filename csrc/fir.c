@@ -2,7 +2,8 @@
 
 enum { TILE_VECTORS = 8, TILE_SAMPLES = TILE_VECTORS * COMPLEX_LANES };
 
-/* Real taps treat both parts alike, so the samples stay interleaved. A sample has `parts` floats. */
+/* Real taps treat both parts alike, so the samples stay interleaved. A sample has `parts`
+ * floats. */
 INLINE void fir_tile(const float *x, size_t parts, const float *taps, size_t n_taps, float *y,
                      int vectors, size_t floats_left)
 {

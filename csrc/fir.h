@@ -17,6 +17,7 @@ void sdr_decimate(const float *x, const float *paired_taps, size_t n_taps, size_
                   size_t n_out);
 
 /* y[m * factor + p] = the sum over k < n_taps of x[m + k] * bank[p * n_taps + k], for p < factor
- * and m < n_positions. Reads n_positions + n_taps - 1 samples of x. The same bits at every level. */
+ * and m < n_positions. Reads n_positions + n_taps - 1 samples of x. The same bits at every
+ * level. */
 void sdr_interpolate(const float *x, const float *bank, size_t n_taps, size_t factor, float *y,
                      size_t n_positions);

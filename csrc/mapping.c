@@ -138,8 +138,8 @@ INLINE void demap_chunk(const float *symbols, size_t n, const float *weights,
     }
 }
 
-static void demap_any_chunk(const float *symbols, size_t n, const float *weights, const float *points,
-                            int bits, float *soft)
+static void demap_any_chunk(const float *symbols, size_t n, const float *weights,
+                            const float *points, int bits, float *soft)
 {
     switch (bits) {
     case 1: demap_chunk(symbols, n, weights, points, 1, soft); break;
@@ -162,7 +162,8 @@ static void unroll_cycle(const float *cycle, size_t period, size_t first, size_t
 }
 
 void sdr_demap(const float *symbols, size_t stride, size_t n_rows, size_t n,
-               const float *reliability, size_t period, const float *points, int bits_per_symbol, float *soft)
+               const float *reliability, size_t period, const float *points, int bits_per_symbol,
+               float *soft)
 {
     float weights[CHUNK];
     /* Chunks of whole periods can all use the same weights. */
@@ -187,7 +188,8 @@ void sdr_slice(const float *symbols, size_t stride, size_t n_rows, size_t n, con
     for (size_t row = 0; row < n_rows; row++)
         for (size_t first = 0; first < n; first += CHUNK) {
             size_t count = min_size(CHUNK, n - first);
-            demap_any_chunk(symbols + 2 * (row * stride + first), count, weights, points, bits_per_symbol, soft);
+            demap_any_chunk(symbols + 2 * (row * stride + first), count, weights, points,
+                            bits_per_symbol, soft);
             for (size_t k = 0; k < count * (size_t)bits_per_symbol; k++)
                 *bits++ = soft[k] < 0;
         }

@@ -10,7 +10,8 @@ void sdr_map(const uint8_t *bits, size_t n_rows, size_t n_bits, int bits_per_sym
  * first half of a label sets the real part, and the second half the imaginary part likewise.
  * Soft bits are limited to +-1e20. Gives the same bits at every level. */
 void sdr_demap(const float *symbols, size_t stride, size_t n_rows, size_t n,
-               const float *reliability, size_t period, const float *points, int bits_per_symbol, float *soft);
+               const float *reliability, size_t period, const float *points, int bits_per_symbol,
+               float *soft);
 
 /* The signs of those soft bits, a byte each: 1 where they are negative. */
 void sdr_slice(const float *symbols, size_t stride, size_t n_rows, size_t n, const float *points,

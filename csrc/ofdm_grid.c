@@ -9,17 +9,20 @@ void sdr_ofdm_fill(const sdr_ofdm_layout *layout, const float *symbols, size_t n
         for (size_t r = 0, place = 0; r < n_rows; r++, grid += 2 * width) {
             for (size_t k = 0; k < 2 * width; k += LANES)
                 store(grid + k, load(table + 2 * width * place + k));
-            for (const int32_t *run = layout->runs; run < layout->runs + 2 * layout->n_runs; run += 2) {
+            for (const int32_t *run = layout->runs; run < layout->runs + 2 * layout->n_runs;
+                 run += 2) {
                 size_t floats = 2 * (size_t)run[1];
                 for (size_t k = 0; k < floats; k += LANES)
-                    store_some(grid + 2 * run[0] + k, load_some(symbols + k, floats - k), floats - k);
+                    store_some(grid + 2 * run[0] + k, load_some(symbols + k, floats - k),
+                               floats - k);
                 symbols += floats;
             }
             place = place + 1 < period ? place + 1 : 0;
         }
 }
 
-/* A cell from each lane's row, times `gain`, goes to each of n bins: mirrored, which inverts the transform. */
+/* A cell from each lane's row, times `gain`, goes to each of n bins: mirrored, which inverts the
+ * transform. */
 INLINE void place_cells(const float *const rows[LANES], size_t n, const int32_t *bins, vc gain,
                         size_t fft_size, vc *cells, vc *spectra)
 {
@@ -84,7 +87,8 @@ INLINE void load_windows(const windows *now, const windows *next, size_t n, vc *
     load_rows(now->samples, n, lanes);
     vu phase, step;
     memcpy(&phase, now->phase, sizeof phase), memcpy(&step, now->step, sizeof step);
-    vc advance = phasor(step), leap = fused_mul(advance, advance), dc = {load(now->dc_re), load(now->dc_im)};
+    vc advance = phasor(step), leap = fused_mul(advance, advance);
+    vc dc = {load(now->dc_re), load(now->dc_im)};
     for (size_t first = 0; first < n; first += FRESH_PHASOR) {
         vc even = cscale(phasor(phase + step * (uint32_t)first), load(now->gain));
         vc odd = fused_mul(even, advance); /* two, as one would wait for each multiplication */
@@ -110,7 +114,8 @@ static void make_ramp(const sdr_ofdm_layout *layout, const sdr_ofdm_lock *lock, 
 }
 
 /* Columns c on of the lanes' spectra: a vector for each lane. */
-INLINE void take_columns(const sdr_ofdm_layout *layout, const vc *spectra, size_t c, int part, vf *square)
+INLINE void take_columns(const sdr_ofdm_layout *layout, const vc *spectra, size_t c, int part,
+                         vf *square)
 {
     UNROLL
     for (size_t i = 0; i < LANES; i++) {
@@ -138,8 +143,10 @@ void sdr_ofdm_transform(const sdr_ofdm_layout *given, const float *x, int64_t or
             int64_t elapsed = (int64_t)((first_row + r) * (n + layout->prefix)) + lock->slip;
             next->samples[lane] = x + 2 * (lock->window + elapsed - origin);
             next->sent[lane] = sent + 2 * width * (b * burst_stride + place);
-            next->phase[lane] = to_turn(lock->cfo * (double)elapsed), next->step[lane] = to_turn(lock->cfo);
-            next->dc_re[lane] = lock->dc_re, next->dc_im[lane] = lock->dc_im, next->gain[lane] = lock->gain;
+            next->phase[lane] = to_turn(lock->cfo * (double)elapsed);
+            next->step[lane] = to_turn(lock->cfo);
+            next->dc_re[lane] = lock->dc_re, next->dc_im[lane] = lock->dc_im;
+            next->gain[lane] = lock->gain;
             prefetch(next->samples[lane], 2 * n - 1, 1);
             if (first + lane + 1 >= total)
                 continue;
@@ -161,13 +168,15 @@ void sdr_ofdm_transform(const sdr_ofdm_layout *given, const float *x, int64_t or
                     *(part ? &cells[c + lane].im : &cells[c + lane].re) = square[lane];
             }
         }
-        for (size_t lane = 0; lane < min_size(LANES, total + LANES - first); lane++, grid += 2 * width) {
+        for (size_t lane = 0; lane < min_size(LANES, total + LANES - first);
+             lane++, grid += 2 * width) {
             if (now->locks[lane] != ramped)
                 make_ramp(layout, ramped = now->locks[lane], ramp);
             for (size_t c = 0; c < width; c += LANES) {
                 prefetch(grid + 2 * c, 2 * LANES * width, 2 * LANES);
                 vc cell = fused_mul(cells[c + lane], ramp[c / LANES]);
-                store_complex(grid + 2 * c, fused_mulc(cell, load_complex(now->sent[lane] + 2 * c)));
+                store_complex(grid + 2 * c,
+                              fused_mulc(cell, load_complex(now->sent[lane] + 2 * c)));
             }
         }
     }
@@ -205,7 +214,8 @@ INLINE void equalise_rows(const sdr_ofdm_layout *layout, const float *grid, size
                                      : inverses[c / LANES];
             cells[i] = fused_mulc(load_complex(grid + 2 * (rows[i] * width + c)), inverse);
         }
-        EACH_ABREAST(i) store_complex(y + 2 * ((size_t)i * width + c), fused_mulc(cells[i], turned[i]));
+        EACH_ABREAST(i)
+            store_complex(y + 2 * ((size_t)i * width + c), fused_mulc(cells[i], turned[i]));
     }
 }
 
@@ -221,7 +231,8 @@ INLINE size_t take_data(const sdr_ofdm_layout *layout, const float *row, float *
             memcpy(y + 2 * at, from, 2 * count * sizeof *y);
         for (size_t k = 0; is_roomy && k < 2 * count; k += 2 * LANES) {
             prefetch(y + 2 * at + k, FETCH_AHEAD, 2 * LANES);
-            store(y + 2 * at + k, load(from + k)), store(y + 2 * at + k + LANES, load(from + k + LANES));
+            store(y + 2 * at + k, load(from + k));
+            store(y + 2 * at + k + LANES, load(from + k + LANES));
         }
         at += count;
     }
@@ -240,11 +251,13 @@ void sdr_ofdm_equalise(const sdr_ofdm_layout *given, const float *grid, size_t n
         for (size_t c = 0; gain_rows == 1 && c < layout->n_carriers; c += LANES)
             inverses[c / LANES] = inverse_of_conjugate(gains + 2 * c);
         for (size_t r = 0, at = 0; r < n_rows && at < n_symbols; r += ABREAST) {
-            const float *cells = grid + 2 * (b * n_rows + r) * width, *angles = turns + 2 * (b * n_rows + r);
+            const float *cells = grid + 2 * (b * n_rows + r) * width;
+            const float *angles = turns + 2 * (b * n_rows + r);
             if (gain_rows == 1)
                 equalise_rows(layout, cells, n_rows - r, NULL, 0, inverses, angles, rows);
             else
-                equalise_rows(layout, cells, n_rows - r, gains + 2 * r * width, width, inverses, angles, rows);
+                equalise_rows(layout, cells, n_rows - r, gains + 2 * r * width, width, inverses,
+                              angles, rows);
             for (size_t i = 0; i < min_size(ABREAST, n_rows - r); i++)
                 at += take_data(layout, rows + 2 * i * width, symbols + 2 * at, n_symbols - at);
         }

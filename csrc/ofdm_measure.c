@@ -1,4 +1,5 @@
-void sdr_ofdm_mean_rows(const float *grid, size_t n_bursts, size_t n_rows, size_t width, float *gains)
+void sdr_ofdm_mean_rows(const float *grid, size_t n_bursts, size_t n_rows, size_t width,
+                        float *gains)
 {
     for (size_t b = 0; b < n_bursts; b++, grid += 2 * n_rows * width, gains += 2 * width)
         for (size_t k = 0; k < 2 * width; k += LANES) {
@@ -51,12 +52,15 @@ void sdr_ofdm_weigh(const float *gains, size_t gain_rows, const float *noise, si
                     float *work, float *snrs, float *sums)
 {
     float *row_snrs = work, *changes = work + width; /* of power, from the first row's */
-    for (size_t b = 0; b < n_bursts; b++, gains += 2 * gain_rows * width, noise += width, sums += 3) {
+    for (size_t b = 0; b < n_bursts;
+         b++, gains += 2 * gain_rows * width, noise += width, sums += 3) {
         for (size_t r = 0; r < gain_rows; r++) {
             for (size_t c = 0; c < width; c += LANES) {
                 vf power = cpower(load_complex(gains + 2 * (r * width + c)));
                 store(row_snrs + c, power / load(noise + c));
-                store(changes + c, r ? load(changes + c) + (power - cpower(load_complex(gains + 2 * c))) : splat(0));
+                store(changes + c,
+                      r ? load(changes + c) + (power - cpower(load_complex(gains + 2 * c)))
+                        : splat(0));
             }
             for (size_t k = 0; k < n_columns; k++)
                 *snrs++ = row_snrs[columns[k]];

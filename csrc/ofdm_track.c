@@ -54,7 +54,9 @@ typedef struct {
 /* What weighing needs of the gains and noise of LANES columns. */
 typedef struct {
     vc gain, inverse; /* a cell over its gain and size is the cell times conj(inverse) */
-    vf scale, power, weight, offset; /* size^2; of the gain, times that; over the noise; from the centre */
+    vf scale;         /* the square of a cell's size */
+    vf power, weight; /* of the gain, times that; and the same over the noise */
+    vf offset;        /* of the frequency, from the centre */
 } columns;
 
 INLINE void describe_columns(const sdr_ofdm_tracker *t, int bits, const float *gains,
@@ -66,7 +68,8 @@ INLINE void describe_columns(const sdr_ofdm_tracker *t, int bits, const float *g
         vf power = fused_power(gain), size = choose(is_data, splat(t->amplitude), splat(1));
         known->gain = gain, known->inverse = cscale(gain, 1 / (power * size + 1e-20f));
         known->scale = size * size, known->power = power * known->scale;
-        known->weight = known->power / load(noise + c), known->offset = load(t->frequencies + c) - centre;
+        known->weight = known->power / load(noise + c);
+        known->offset = load(t->frequencies + c) - centre;
     }
 }
 
@@ -75,7 +78,8 @@ INLINE void equalise_tile(const float *cells, size_t count, const columns *known
                           double slope, vc *heard)
 {
     size_t vectors = (count + LANES - 1) / LANES;
-    vf phase_cycles = splat((float)(phase * (0.5 / M_PI))), slope_cycles = splat((float)(slope * (0.5 / M_PI)));
+    vf phase_cycles = splat((float)(phase * (0.5 / M_PI)));
+    vf slope_cycles = splat((float)(slope * (0.5 / M_PI)));
     for (size_t first = 0; first < vectors; first += ABREAST) {
         size_t v[ABREAST];
         vf cycles[ABREAST];
@@ -102,10 +106,13 @@ INLINE vc weigh_cells(const sdr_ofdm_tracker *t, int bits, int is_sure, size_t c
         d = is_sure ? decide_hard(heard, bits) : decide(heard, weight, bits);
     vi empty = is_data & (bits < 0 ? ~(vi){0} : LANE_INDEX >= (int)n_filled - (int)c);
     vi unsure = is_data & ~empty;
-    vc sent = {choose(is_data, (vf)((vi)d.mean.re & unsure), splat(1)), (vf)((vi)d.mean.im & unsure)};
+    vc sent = {choose(is_data, (vf)((vi)d.mean.re & unsure), splat(1)),
+               (vf)((vi)d.mean.im & unsure)};
     vc match = bits ? fused_mulc(heard, sent) : heard;
-    vf energy = fused_power(sent), miss = fused_power(csub(heard, sent)), information = twice * energy;
-    if (bits > 0 && !is_sure) { /* doubt about a decision takes away from what it says of the phase */
+    vf energy = fused_power(sent), miss = fused_power(csub(heard, sent));
+    vf information = twice * energy;
+    if (bits > 0 && !is_sure) {
+        /* Doubt about a decision takes away from what it says of the phase. */
         vf doubt = (vf)((vi)(d.variance_re + d.variance_im) & unsure);
         vf lost = fused(heard.im * heard.im, d.variance_re, heard.re * heard.re * d.variance_im);
         energy += doubt, miss += doubt;
@@ -114,7 +121,8 @@ INLINE vc weigh_cells(const sdr_ofdm_tracker *t, int bits, int is_sure, size_t c
     vf score = twice * vclamp(match.im, 2);
     row->score += score, row->slope_score = fused(score, known->offset, row->slope_score);
     row->information += information;
-    row->slope_information = fused(information, known->offset * known->offset, row->slope_information);
+    row->slope_information =
+        fused(information, known->offset * known->offset, row->slope_information);
 
     vc error = fused_mul(known->gain, (vc){match.re - energy, match.im});
     vf adds[SUMS] = {error.re, error.im, energy, (vf)((vi)miss & ~empty)};
@@ -160,7 +168,8 @@ static void move_gains(const sdr_ofdm_tracker *t, size_t first, size_t count, co
     }
     for (size_t k = 0; k < count; k += LANES) {
         float *at = gains + 2 * (first + k);
-        vc move = cscale((vc){load(errors->re + k), load(errors->im + k)}, splat(t->basis ? 1 : t->pace));
+        vc move =
+            cscale((vc){load(errors->re + k), load(errors->im + k)}, splat(t->basis ? 1 : t->pace));
         vc gain = cadd(load_complex(at), move);
         store_complex(at, (vc){vclamp(gain.re, 1e4f), vclamp(gain.im, 1e4f)});
     }
@@ -191,7 +200,8 @@ INLINE void steer(const sdr_ofdm_tracker *t, sdr_angle_loop *phase, sdr_angle_lo
                   evidence *row)
 {
     float score = lane_sum(row->score), information = lane_sum(row->information);
-    float slope_score = lane_sum(row->slope_score), slope_information = lane_sum(row->slope_information);
+    float slope_score = lane_sum(row->slope_score);
+    float slope_information = lane_sum(row->slope_information);
     /* No row may claim an error of over a radian, however unlike the rest it is. */
     information = information > fabsf(score) ? information : fabsf(score) + 1e-20f;
     float least = fabsf(slope_score);
@@ -233,7 +243,8 @@ INLINE size_t track_burst(const sdr_ofdm_tracker *given, int bits, int is_sure, 
                 vc heard[TILE / LANES];
                 tile errors;
                 prefetch(grid + 2 * first, 4 * apart * t->width, 2 * TILE);
-                equalise_tile(grid + 2 * first, count, known + first / LANES, phase.angle, slope.angle, heard);
+                equalise_tile(grid + 2 * first, count, known + first / LANES, phase.angle,
+                              slope.angle, heard);
                 for (size_t k = 0, c = first; k < count; k += LANES, c += LANES) {
                     vc error = weigh_cells(t, bits, is_sure, c, heard[k / LANES], known + c / LANES,
                                            n_filled, sums, &row);
@@ -263,18 +274,18 @@ void sdr_ofdm_track(const sdr_ofdm_tracker *tracker, const float *grid, size_t n
     for (size_t b = 0; b < n_bursts; b++) {
         if (moving)
             choose_steps(tracker, envelopes + b * width, noise + b * width, work);
-        int is_sure = !moving && n_rows > 4 && has_ample_snr(tracker, gains + 2 * b * width, noise + b * width);
-#define TRACK(bits, is_sure)                                                                \
-    rows_weighed[b] = (float)track_burst(                                                   \
-        tracker, bits, is_sure, grid + 2 * b * n_rows * width, n_rows, noise + b * width,   \
-        gains + 2 * b * width, trends + 2 * b * width, work, known, loops + 2 * b,          \
-        turns + 2 * b * n_rows, sums + b * SUMS * width, gain_rows + 2 * moving * b * n_rows * width)
-        switch (is_sure ? 10 + tracker->bits : tracker->bits) { /* constants for the commonest */
-        case 0: TRACK(0, 0); break;
-        case 2: TRACK(2, 0); break;
-        case 6: TRACK(6, 0); break;
-        case 12: TRACK(2, 1); break;
-        case 16: TRACK(6, 1); break;
+        int is_sure = !moving && n_rows > 4 &&
+                      has_ample_snr(tracker, gains + 2 * b * width, noise + b * width);
+#define TRACK(bits, is_sure)                                                                       \
+    rows_weighed[b] =                                                                              \
+        (float)track_burst(tracker, bits, is_sure, grid + 2 * b * n_rows * width, n_rows,          \
+                           noise + b * width, gains + 2 * b * width, trends + 2 * b * width, work, \
+                           known, loops + 2 * b, turns + 2 * b * n_rows, sums + b * SUMS * width,  \
+                           gain_rows + 2 * moving * b * n_rows * width)
+        switch (tracker->bits) { /* constants for the commonest */
+        case 0: TRACK(0, is_sure); break;
+        case 2: is_sure ? (TRACK(2, 1)) : (TRACK(2, 0)); break;
+        case 6: is_sure ? (TRACK(6, 1)) : (TRACK(6, 0)); break;
         default: TRACK(tracker->bits, is_sure);
         }
     }
@@ -313,13 +324,15 @@ void sdr_ofdm_refine(const float *sums, size_t n_bursts, size_t width, size_t n_
             vf error = load(sums + SUM_ERROR * width + c) - cpower(change) / (energy + 1e-20f);
             total = cadd(total, cadd(change, cscale(load_complex(gains + 2 * c), energy)));
             energy += load(totals + SUM_ENERGY * width + c);
-            store(totals + SUM_RE * width + c, total.re), store(totals + SUM_IM * width + c, total.im);
+            store(totals + SUM_RE * width + c, total.re);
+            store(totals + SUM_IM * width + c, total.im);
             store(totals + SUM_ENERGY * width + c, energy);
             store(errors + c, load(errors + c) + vmax(error, splat(0)));
             store_complex(gains + 2 * c, cscale(total, 1 / (energy + 1e-20f)));
         }
         /* Bursts come at unit level, and below this their noise is rounding. */
-        float usual = fmaxf(usual_error(errors, n_carriers, chance_limit(degrees)), 1e-6f * degrees);
+        float usual =
+            fmaxf(usual_error(errors, n_carriers, chance_limit(degrees)), 1e-6f * degrees);
         float limit = usual * chance_limit(2.67f * degrees);
         floors[b] = usual / degrees;
         for (size_t c = 0; c < width; c++)
@@ -327,8 +340,10 @@ void sdr_ofdm_refine(const float *sums, size_t n_bursts, size_t width, size_t n_
         vi stands_out = {0};
         for (size_t c = 0; c < n_carriers; c += LANES)
             stands_out |= load(errors + c) > limit;
-        for (size_t c = 0; any(stands_out) && c < n_carriers; c++) { /* interference spills over its neighbours */
-            float around = (errors[c - (c > 0)] + 2 * errors[c] + errors[c + (c + 1 < n_carriers)]) / 4;
+        for (size_t c = 0; any(stands_out) && c < n_carriers; c++) {
+            /* Interference spills over its neighbours. */
+            float around =
+                (errors[c - (c > 0)] + 2 * errors[c] + errors[c + (c + 1 < n_carriers)]) / 4;
             if (around > limit)
                 noise[c] = fmaxf(around, errors[c]) / degrees;
         }
@@ -337,7 +352,8 @@ void sdr_ofdm_refine(const float *sums, size_t n_bursts, size_t width, size_t n_
 }
 
 /* A little is allowed beyond `order` too, for echoes that are faded just now. */
-static void bound_powers(const tile *weights, size_t order, size_t count, float variance, float *bounds)
+static void bound_powers(const tile *weights, size_t order, size_t count, float variance,
+                         float *bounds)
 {
     memset(bounds, 0, count * sizeof *bounds);
     for (size_t i = order; i < min_size(order + SPARE_ORDERS, count); i++)
@@ -363,7 +379,8 @@ void sdr_ofdm_smooth(float *gains, size_t n_bursts, size_t width, const float *b
             }
             project(&values, count, functions + TILE * TILE, count, &weights);
             for (size_t i = 1; i < count; i++) {
-                merit += weights.re[i] * weights.re[i] + weights.im[i] * weights.im[i] - 2 * variances[b];
+                merit += weights.re[i] * weights.re[i] + weights.im[i] * weights.im[i] -
+                         2 * variances[b];
                 order = merit > best ? i + 1 : order;
                 best = merit > best ? merit : best;
             }

@@ -39,7 +39,8 @@ void sdr_ofdm_track(const sdr_ofdm_tracker *tracker, const float *grid, size_t n
  * totals' least-squares estimate. degrees[b] counts the error's degrees of freedom in a column.
  * floors = each burst's usual noise, and noise = that, except where a column's is plainly more. */
 void sdr_ofdm_refine(const float *sums, size_t n_bursts, size_t width, size_t n_carriers,
-                     const float *degrees, float *totals, float *gains, float *noise, float *floors);
+                     const float *degrees, float *totals, float *gains, float *noise,
+                     float *floors);
 
 /* Smooths gains over tiles of 64 columns, by keeping the first functions of an orthonormal basis:
  * as many as Akaike's criterion picks, for errors of variances[b]. `envelopes` gets a

@@ -75,7 +75,8 @@ INLINE void sum_segments(float *sums, size_t stride, size_t rows, size_t count, 
 }
 
 /* In place: the first three rows become each segment's covariance and twice its variance. */
-static void remove_means(float *sums, const float *late, size_t stride, size_t count, size_t samples)
+static void remove_means(float *sums, const float *late, size_t stride, size_t count,
+                         size_t samples)
 {
     const float *early = sums + EARLY * stride;
     vf share = splat(1.f / (float)samples);
@@ -102,8 +103,10 @@ void sdr_repeat_coherence(const float *x, size_t n_positions, const sdr_repeat_p
     work = aligned(work);
     for (size_t m = 0; m < n_steps + LANES; m += LANES) {
         size_t done = min_size(m * step, n_samples), left = n_samples - done;
-        if (step == 8 && shared && left >= 8 * LANES + lag) /* the commonest, with constants */
-            sum_steps(x + 2 * done, SIZE_MAX, 8, lag & UINT32_MAX, LANES < 8 ? LANES : 8, LATE, work + m, stride);
+        /* The commonest case, with constants that let the compiler drop every test of `left`. */
+        if (step == 8 && shared && left >= 8 * LANES + lag)
+            sum_steps(x + 2 * done, SIZE_MAX, 8, lag & UINT32_MAX, LANES < 8 ? LANES : 8, LATE,
+                      work + m, stride);
         else
             sum_any_steps(x + 2 * done, left, step, lag, work + m, stride);
     }
@@ -118,15 +121,20 @@ void sdr_repeat_coherence(const float *x, size_t n_positions, const sdr_repeat_p
         vf variance = splat(1e-35f);
         for (size_t i = 0; i < pattern->n_segments; i++) {
             const float *at = work + m + pattern->segment_starts[i];
-            covariance.re = fused(load(at + PRODUCT_RE * stride), splat(pattern->signs[i]), covariance.re);
-            covariance.im = fused(load(at + PRODUCT_IM * stride), splat(pattern->signs[i]), covariance.im);
+            covariance.re =
+                fused(load(at + PRODUCT_RE * stride), splat(pattern->signs[i]), covariance.re);
+            covariance.im =
+                fused(load(at + PRODUCT_IM * stride), splat(pattern->signs[i]), covariance.im);
             variance += load(at + EARLY * stride);
         }
         store_some_complex(coherence + 2 * m, cscale(covariance, 2 / variance), n_positions - m);
     }
 }
 
-INLINE float power_at(const float *x, size_t m) { return x[2 * m] * x[2 * m] + x[2 * m + 1] * x[2 * m + 1]; }
+INLINE float power_at(const float *x, size_t m)
+{
+    return x[2 * m] * x[2 * m] + x[2 * m + 1] * x[2 * m + 1];
+}
 
 INLINE int is_peak(const float *x, size_t m, size_t radius)
 {
@@ -163,7 +171,8 @@ INLINE vc turning(double cycles, size_t first)
 
 /* Each window's mean is DC plus the symbol's own mean, which is multiplied by the window's `turns`.
  * Where those are all alike the two can't be told apart, and the ridge gives all to DC. */
-INLINE void fit_dc(const float *x, const float *turns, size_t n_repeats, size_t stride, size_t n, float *dc)
+INLINE void fit_dc(const float *x, const float *turns, size_t n_repeats, size_t stride, size_t n,
+                   float *dc)
 {
     vc sums = {splat(0), splat(0)}, turned_sums = sums;
     double turn[2] = {0}, count = (double)n_repeats;
@@ -171,7 +180,8 @@ INLINE void fit_dc(const float *x, const float *turns, size_t n_repeats, size_t 
         vc sum = {splat(0), splat(0)};
         for (size_t k = 0; k < n; k += LANES)
             sum = cadd(sum, load_some_complex(x + 2 * (r * stride + k), n - k));
-        sums = cadd(sums, sum), turned_sums = cadd(turned_sums, fused_mulc(sum, csplat(turns + 2 * r)));
+        sums = cadd(sums, sum);
+        turned_sums = cadd(turned_sums, fused_mulc(sum, csplat(turns + 2 * r)));
         turn[0] += turns[2 * r], turn[1] += turns[2 * r + 1];
     }
     double total[2] = {lane_sum(sums.re), lane_sum(sums.im)}, ridged = count * 1.001;
@@ -186,9 +196,11 @@ void sdr_fold_repeats(const float *x, const int64_t *starts, const double *cfos,
                       float *folded, float *facts)
 {
     for (size_t b = 0; b < n_bursts; b++, folded += 2 * n, facts += FOLD_FACTS) {
-        const float *first = x + 2 * starts[b], *later = x + 2 * starts[min_size(b + 3, n_bursts - 1)];
+        const float *first = x + 2 * starts[b];
+        const float *later = x + 2 * starts[min_size(b + 3, n_bursts - 1)];
         for (size_t r = 0; r < n_repeats; r += LANES)
-            store_complex(turns + 2 * r, cscale(turning(cfos[b] * (double)stride, r), load_some(signs + r, n_repeats - r)));
+            store_complex(turns + 2 * r, cscale(turning(cfos[b] * (double)stride, r),
+                                                load_some(signs + r, n_repeats - r)));
         fit_dc(first, turns, n_repeats, stride, n, facts);
         vf power = splat(0), folded_power = splat(0);
         vc total = {splat(0), splat(0)};
@@ -214,7 +226,8 @@ void sdr_fold_repeats(const float *x, const int64_t *starts, const double *cfos,
 
 /* Correlates each lane with the symbol. Returns the sum of its profile's squares, and leaves the
  * profile in the real parts of *taps. */
-INLINE vf profile_lanes(vc *lanes, size_t n, const float *spectrum, const float *twiddles, vc **taps)
+INLINE vf profile_lanes(vc *lanes, size_t n, const float *spectrum, const float *twiddles,
+                        vc **taps)
 {
     vc *bins = lane_fft(lanes, lanes + n, n, twiddles);
     for (size_t k = 0; k < n; k++)
@@ -242,7 +255,8 @@ void sdr_match_offsets(const float *rows, size_t n_rows, size_t n, const float *
         vu step = (vu)((LANE_INDEX & (offsets - 1)) + first) * to_turn(spacing);
         for (size_t k = 0; k < n; k++)
             turns[k] = phasor(step * (uint32_t)k);
-        for (size_t lower = 0, together = LANES / (size_t)offsets; lower < n_rows; lower += together) {
+        for (size_t lower = 0, together = LANES / (size_t)offsets; lower < n_rows;
+             lower += together) {
             size_t upper = min_size(lower + together, n_rows) - 1;
             for (size_t row = lower; row <= upper; row++) {
                 vi is_its = LANE_INDEX >= (int)(row - lower) * offsets;
@@ -282,7 +296,8 @@ static int strongest_tap(const float *profile, int n, int expected)
     for (int k = 0; k < n; k += LANES) {
         vi away = LANE_INDEX + (k - expected % n);
         away += (n & (away < -n / 2)) - (n & (away >= n - n / 2));
-        vf weighed = load_some(profile + k, (size_t)(n - k)) * (1 - falloff * to_float(away) * to_float(away));
+        vf weighed = load_some(profile + k, (size_t)(n - k)) *
+                     (1 - falloff * to_float(away) * to_float(away));
         places = choose(weighed > highest, to_float(away + expected), places);
         highest = vmax(weighed, highest);
     }

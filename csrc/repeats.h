@@ -1,6 +1,7 @@
 /* Finding a preamble by the way it repeats itself, and then its carrier offset and delay. */
 
-/* Where a preamble repeats. Positions and lengths are in steps of `step` samples, a power of two. */
+/* Where a preamble repeats. Positions and lengths are in steps of `step` samples: a power of
+ * two. */
 typedef struct {
     size_t step, lag_samples, n_segments, segment_steps;
     const int32_t *segment_starts; /* rising */
@@ -21,8 +22,8 @@ size_t sdr_find_peaks(const float *x, size_t n, size_t radius, float threshold, 
 
 /* For each burst b, averages n_repeats windows of n samples, `stride` apart from starts[b] on, with
  * DC, signs and the offset cfos[b] (cycles a sample) taken out, into row b of `folded`.
- * facts[6 * b] on: the DC (re, im), the fold's mean (re, im), the windows' mean power without DC, and
- * the fold's. work holds 2 * n_repeats + 32 floats. */
+ * facts[6 * b] on: the DC (re, im), the fold's mean (re, im), the windows' mean power without DC,
+ * and the fold's. work holds 2 * n_repeats + 32 floats. */
 void sdr_fold_repeats(const float *x, const int64_t *starts, const double *cfos, size_t n_bursts,
                       const float *signs, size_t n_repeats, size_t stride, size_t n, float *work,
                       float *folded, float *facts);

@@ -97,5 +97,6 @@ void sdr_resample_groups(const float *x, const float *bank, size_t n_taps, int p
     if (n_taps == 24)
         resample_groups(x, bank, 24, phase_bits, fraction, whole_step, fraction_step, y, n_groups);
     else
-        resample_groups(x, bank, n_taps, phase_bits, fraction, whole_step, fraction_step, y, n_groups);
+        resample_groups(x, bank, n_taps, phase_bits, fraction, whole_step, fraction_step, y,
+                        n_groups);
 }

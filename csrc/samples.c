@@ -2,7 +2,8 @@
 
 enum { RUN = 8 * LANES, FETCH_AHEAD = 1024 };
 
-/* Whether each of RUN parts is 0, or of a size from 1e-15 to 1e15. Sizes are ordered like their bits. */
+/* Whether each of RUN parts is 0, or of a size from 1e-15 to 1e15. Sizes are ordered like their
+ * bits. */
 INLINE int is_tame(const float *x)
 {
     vu least = (vu)splat(1e-15f), range = (vu)splat(1e15f) - least;

@@ -156,7 +156,8 @@ INLINE unsigned sign_byte(const int8_t *soft)
 }
 
 /* Writes MOST_BLOCK_BITS bits, of which the caller keeps the first block_bits. */
-INLINE uint64_t invert_block(const int8_t *soft, uint64_t state, const uint64_t *tables, uint8_t *bits)
+INLINE uint64_t invert_block(const int8_t *soft, uint64_t state, const uint64_t *tables,
+                             uint8_t *bits)
 {
     uint64_t block = 0;
     UNROLL

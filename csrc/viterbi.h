@@ -11,8 +11,8 @@ void sdr_viterbi(const int8_t *soft, size_t n_rows, size_t n, int16_t *paths, ui
 
 /* Undoes the encoder, punctured or not, on the signs of each row of n_sent soft bits. is_clean[row]
  * says whether they are a codeword; if not, the row's n bits are unspecified.
- * 48 signs stand for 6 <= block_bits <= 40 data bits, the first lowest. Those, and above them a 1 for
- * each check that fails, are the exclusive or of tables[256 * k + byte k of the signs], for k < 6,
- * and of tables[256 * 6 + the six data bits before]. */
+ * 48 signs stand for 6 <= block_bits <= 40 data bits, the first lowest. Those, and above them a 1
+ * for each check that fails, are the exclusive or of tables[256 * k + byte k of the signs], for
+ * k < 6, and of tables[256 * 6 + the six data bits before]. */
 void sdr_conv_invert(const int8_t *soft, size_t n_rows, size_t n_sent, size_t n,
                      const uint64_t *tables, size_t block_bits, uint8_t *bits, uint8_t *is_clean);

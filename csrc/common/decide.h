@@ -46,7 +46,8 @@ INLINE decision decide_8psk(vc heard, vf reliability)
     vu re_sign = (vu)heard.re & 0x80000000u, im_sign = (vu)heard.im & 0x80000000u;
     return (decision){{(vf)((vu)choose(wide, large, small) | re_sign),
                        (vf)((vu)choose(wide, small, large) | im_sign)},
-                      choose(wide, large_doubt, small_doubt), choose(wide, small_doubt, large_doubt)};
+                      choose(wide, large_doubt, small_doubt),
+                      choose(wide, small_doubt, large_doubt)};
 }
 
 /* `reliability` is 1 / noise variance. `bits` a symbol is 1, 2, 3, 4, 6 or 8: make it a constant
@@ -74,6 +75,6 @@ INLINE decision decide_hard(vc heard, int bits)
         return decide(heard, splat(1e9f), bits);
     int levels = 1 << bits / 2;
     float half_step = sqrtf(1.5f / (float)(levels * levels - 1));
-    return (decision){{nearest_level(heard.re, levels, half_step), nearest_level(heard.im, levels, half_step)},
-                      splat(0), splat(0)};
+    vf re = nearest_level(heard.re, levels, half_step);
+    return (decision){{re, nearest_level(heard.im, levels, half_step)}, splat(0), splat(0)};
 }

@@ -15,9 +15,15 @@ INLINE vf fused(vf a, vf b, vf c)
 }
 
 INLINE vf fused_power(vc a) { return fused(a.re, a.re, a.im * a.im); }
-INLINE vc fused_mul(vc a, vc b) { return (vc){fused(a.re, b.re, -(a.im * b.im)), fused(a.re, b.im, a.im * b.re)}; }
+INLINE vc fused_mul(vc a, vc b)
+{
+    return (vc){fused(a.re, b.re, -(a.im * b.im)), fused(a.re, b.im, a.im * b.re)};
+}
 /* a * conj(b) */
-INLINE vc fused_mulc(vc a, vc b) { return (vc){fused(a.re, b.re, a.im * b.im), fused(a.im, b.re, -(a.re * b.im))}; }
+INLINE vc fused_mulc(vc a, vc b)
+{
+    return (vc){fused(a.re, b.re, a.im * b.im), fused(a.im, b.re, -(a.re * b.im))};
+}
 
 /* A CPU looks only about a hundred operations ahead, so it overlaps long chains of them only if
  * they are written abreast, so many at a time. */
@@ -28,7 +34,8 @@ enum { ABREAST = LANES == 16 ? 4 : 2 };
 INLINE void quick_phasors(const vf cycles[ABREAST], vc phasors[ABREAST])
 {
     static const float sines[] = {32.7813938f, -74.4780012f, 81.3668148f, -41.3312143f, 6.2830558f};
-    static const float cosines[] = {-21.1625968f, 58.8525466f, -85.286852f, 64.9302791f, -19.7390496f};
+    static const float cosines[] = {-21.1625968f, 58.8525466f, -85.286852f, 64.9302791f,
+                                    -19.7390496f};
     vf x[ABREAST], xx[ABREAST];
     EACH_ABREAST(i) x[i] = cycles[i] - vround(cycles[i]);
     EACH_ABREAST(i) xx[i] = x[i] * x[i], phasors[i] = (vc){splat(cosines[0]), splat(sines[0])};

@@ -11,6 +11,7 @@ from sdrtool.dsp.constellations import QPSK
 from sdrtool.framing import trailer
 from sdrtool.framing.batch import RECEPTION, FrameBatch
 from sdrtool.framing.header_code import COPY_SYMBOLS, header_symbols, search_headers, useful_copies
+from sdrtool.framing.header_signs import is_jammed
 from sdrtool.framing.kind import HEADER, Flag, FrameKind, kind_of, leading_run, leading_true
 from sdrtool.framing.writer import SYNC_WORD, payload_offset
 from sdrtool.kernels.correlate import find_golay
@@ -20,7 +21,6 @@ from sdrtool.kernels.samples import match_rows
 # one falls short once in 10 000 times; noise passes once in 1e9.
 SYNC_THRESHOLD = 0.15
 _RIVAL_SHARE = 0.6  # a sync word that explains this much drowns whatever else is there
-_JAMMED_ENERGY = 1.5 * COPY_SYMBOLS / SYNC_WORD.size  # of a header's copy, over the sync word's
 CLEAN_NOISE = 1e-6  # variances below this are rounding
 _GAIN_SIGMAS = 4.5  # a gain nearer to 1 than this is taken as 1, so curves stay on the textbook's
 _FOUND = np.dtype([("start", "i8"), ("header", HEADER)])
@@ -91,10 +91,13 @@ class FrameReader:
         useful = useful_copies(shares / np.maximum(1 - shares, CLEAN_NOISE))
         corrections = (sums.conj() / energies)[:, None]
 
+        def heard(which: Indices, copies: int) -> Samples:
+            symbols = buffer.rows(starts[which] + SYNC_WORD.size, copies * COPY_SYMBOLS)
+            symbols *= corrections[which]
+            return symbols
+
         def soft_bits(which: Indices, copies: int) -> Floats:
-            heard = buffer.rows(starts[which] + SYNC_WORD.size, copies * COPY_SYMBOLS)
-            heard *= corrections[which]
-            return QPSK.soft_bits(heard, np.ones((which.size, 1), np.float32))
+            return QPSK.soft_bits(heard(which, copies), np.ones((which.size, 1), np.float32))
 
         def second_opinion(which: Indices, copies: int) -> Floats:
             return self._second_opinion(starts[which], copies)
@@ -103,8 +106,9 @@ class FrameReader:
         second = second_opinion, self._is_doubtful(starts, corrections, shares)
         search = search_headers(arrived, soft_bits, np.minimum(limits, useful), *second)
         failed = np.flatnonzero(~search.found & (useful < limits) & (arrived >= COPY_SYMBOLS))
-        if failed.size and (is_jammed := self._is_jammed(starts[failed], energies[failed])).any():
-            useful[failed[is_jammed]] = np.inf
+        # Interference that spared the sync word shows as more power in the header's first copy.
+        if failed.size and (jammed := failed[is_jammed(heard(failed, 1))]).size:
+            useful[jammed] = np.inf
             search = search_headers(arrived, soft_bits, np.minimum(limits, useful), *second)
         found = np.empty(np.count_nonzero(search.found), _FOUND)
         found["start"] = starts[search.found]
@@ -113,11 +117,6 @@ class FrameReader:
         self._waiting = starts[search.waiting]
         self.frames_found += found.size
         self.unknown_frames += search.unknown
-
-    def _is_jammed(self, starts: Indices, sync_energies: Floats) -> Mask:
-        """Interference that spared the sync word shows as more power in the header's first copy."""
-        heard = self.buffer.rows(starts + SYNC_WORD.size, COPY_SYMBOLS)
-        return match_rows(heard, heard)[1] > _JAMMED_ENERGY * sync_energies
 
     def _complete_frames(self, at_end: bool) -> Iterator[FrameBatch]:
         while self._found.size:
