@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Mask
+from sdrtool.spread.brief import BRIEF_SYMBOLS, are_brief
 from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
 from sdrtool.spread.correlator import Air, Correlator, Path
 from sdrtool.spread.preamble import PreambleDetector
@@ -19,13 +20,17 @@ LONG_STEPS = 4  # the weakest signals show only in a sum of so many steps
 STEP_SYMBOLS = STEP_DWELLS * DWELL_SYMBOLS
 _LOOK_BACK_SYMBOLS = (LONG_STEPS + 1) * STEP_SYMBOLS + PREAMBLE_SYMBOLS
 _SHORT_LOOK_BACK_SYMBOLS = STEP_SYMBOLS + PREAMBLE_SYMBOLS + 8  # what the last step could not see
+_LEAST_LOOK_BACK_SYMBOLS = STEP_SYMBOLS + BRIEF_SYMBOLS + 8
 _MOST_HELD_SAMPLES = 1_600_000  # long codes look back less far, to bound the memory
 _PLAIN_MARGIN = 1.4  # a peak this far over the threshold would have shown in earlier steps too
 _MAX_BATCH_CELLS = 1 << 18
 
 
 class Acquisition:
-    """Searches step by step, and looks behind each peak for the preamble that began it."""
+    """Searches step by step, and looks behind each peak for the preamble that began it.
+
+    A brief peak is passed over. If it lasts after all, a later step looks back that much further.
+    """
 
     def __init__(self, correlator: Correlator, false_alarm: float) -> None:
         self._correlator = correlator
@@ -33,32 +38,38 @@ class Acquisition:
         self.detector = PreambleDetector(self._config.preamble)
         self.search = CodeSearch(self._config, [self._config.user])
         self.step_samples = STEP_DWELLS * self.search.dwell_samples
-        held = max(_MOST_HELD_SAMPLES // self._config.period, _SHORT_LOOK_BACK_SYMBOLS)
+        held = max(_MOST_HELD_SAMPLES // self._config.period, _LEAST_LOOK_BACK_SYMBOLS)
         self.look_back_symbols = min(_LOOK_BACK_SYMBOLS, held)
         # A burst that can still be found has not begun before the look-back.
         self._long_steps = min(LONG_STEPS, self.look_back_symbols // STEP_SYMBOLS)
         self._history = self._long_steps - 1
         # Each dwell, the step and the long sum get an equal share of the false alarms.
-        self._thresholds = [
-            self.search.threshold(dwells, false_alarm / (STEP_DWELLS + 2))
-            for dwells in (1, STEP_DWELLS, self._long_steps * STEP_DWELLS)
-        ]
+        share = false_alarm / (STEP_DWELLS + 2)
+        self._dwell_threshold = self.search.threshold(1, share)
+        sums = (
+            self.search.threshold(STEP_DWELLS * (1 + k), share) for k in range(self._long_steps)
+        )
+        self._thresholds = np.array([np.inf, *sums])  # by the number of steps in a sum
         # Told where some steps began, their contrasts, and whether the last found a preamble.
         self.on_steps: Callable[[int, Floats, bool], None] | None = None
         step_shape = STEP_DWELLS, self.search.frequencies.size, self.search.cells
         self._most_steps = _MAX_BATCH_CELLS // math.prod(step_shape) + 1
         # The steps that a long sum still needs, and then the batch.
         self._energy = np.zeros((self._history + self._most_steps, *step_shape), np.float32)
+        self._is_brief = np.zeros(len(self._energy), bool)
         self.restart(0, -self._config.period)
 
     @property
     def step_threshold(self) -> float:
-        return self._thresholds[1]
+        return float(self._thresholds[1])
 
     def restart(self, position: int, earliest: float) -> None:
         """Search from `position` on, for bursts that start no sooner than `earliest`."""
         self.position, self.earliest = position, earliest
-        self._energy[: self._history] = 0
+        # A burst that began sooner would look brief in the first step, which must catch up.
+        is_late = earliest < position - self._config.period
+        self._caught_up_at = position + is_late * self.step_samples
+        self._energy[: self._history] = self._is_brief[: self._history] = 0
         self._batch_steps = min(2, self._most_steps)  # the next burst usually follows at once
 
     def close(self) -> None:
@@ -80,24 +91,25 @@ class Acquisition:
         """The earliest position at which a burst can still be found."""
         return max(self.earliest, self.position - self.look_back_symbols * self._config.period)
 
-    def next_preamble(self, air: Air, end: float) -> Path | None:
-        """Take the steps that the samples before `end` allow, until one finds a preamble."""
+    def next_preamble(self, air: Air, end: float, wary_from: float = math.inf) -> Path | None:
+        """Take the steps that the samples before `end` allow, until one finds a preamble.
+        Steps that reach `wary_from` pass over nothing."""
         found = None
         while not found and (steps := self._steps_before(end)):
             start, energy = self.position, self._energy[: self._history + steps]
             samples = air.samples[start - air.first :]
             self.search.energies(samples, steps * STEP_DWELLS, out=energy[self._history :])
-            contrasts, recent, long = self._alarms(energy)
+            contrasts, recent, long = self._alarms(energy, wary_from)
             for step in np.flatnonzero(recent | long).tolist():
                 self.position = start + (step + 1) * self.step_samples
-                window = energy[step : step + self._long_steps]
-                peak = float(contrasts[step].max())
+                window, peak = slice(step, step + self._long_steps), float(contrasts[step].max())
                 if found := self._examine(air, window, peak, bool(recent[step]), bool(long[step])):
                     steps = step + 1
                     break
             self.position = start + steps * self.step_samples
             for kept in range(self._history):  # one by one, or numpy would copy them all twice
                 energy[kept] = energy[steps + kept]
+            self._is_brief[: self._history] = self._is_brief[steps : steps + self._history]
             self._batch_steps = min(2 * self._batch_steps, self._most_steps)
             if self.on_steps:
                 self.on_steps(start, contrasts[:steps], bool(found))
@@ -107,38 +119,47 @@ class Acquisition:
         room = max(int(end) - self.search.overhang - self.position, 0)
         return min(room // self.step_samples, self._batch_steps)
 
-    def _alarms(self, energy: Floats) -> tuple[Floats, Mask, Mask]:
+    def _alarms(self, energy: Floats, wary_from: float) -> tuple[Floats, Mask, Mask]:
         """Each new step's contrasts, whether it stands out, and whether the long sum does."""
         sums = energy.sum(axis=1)
         steps = len(sums) - self._history
-        long_sums = sum((sums[k : k + steps] for k in range(1, self._long_steps)), sums[:steps])
-        dwell, step, long = (
-            peak_contrast(it).reshape(steps, -1).max(axis=1) > threshold
-            for it, threshold in zip(
-                (energy[-steps:], sums[-steps:], long_sums), self._thresholds, strict=True
-            )
-        )
         contrasts = contrast(sums[-steps:])
+        recent = contrasts.max(axis=(1, 2)) > self.step_threshold
+        recent |= peak_contrast(energy[-steps:]).max(axis=(1, 2)) > self._dwell_threshold
         if self._config.family.zone_chips:  # other users show as a trough: their common zone
             lowest = contrasts.min(axis=(1, 2))
-            step |= (lowest > 0) & (lowest < self.step_threshold**-2)
-        return contrasts, dwell | step, long
+            recent |= (lowest > 0) & (lowest < self.step_threshold**-2)
+        is_brief = self._is_brief[: len(sums)]
+        ends = self.position + self.step_samples * np.arange(1, steps + 1)
+        may_pass = recent & (ends > self._caught_up_at) & (ends + self.search.overhang < wary_from)
+        is_brief[-steps:] = may_pass.any() and may_pass & are_brief(energy, sums[-steps:])
+        sums[is_brief] = 0
+        long_sums = sum((sums[k : k + steps] for k in range(1, self._long_steps)), sums[:steps])
+        summed = np.convolve(~is_brief, np.ones(self._long_steps, int), "valid")
+        long = peak_contrast(long_sums).max(axis=1) > self._thresholds[summed]
+        return contrasts, recent & ~is_brief[-steps:], long & ~is_brief[-steps:]
 
     def _examine(
-        self, air: Air, energy: Floats, peak: float, recent: bool, long: bool
+        self, air: Air, window: slice, peak: float, recent: bool, long: bool
     ) -> Path | None:
         """Look behind the last step's peak, then the long sum's, then in a stronger user's zone."""
         if self.position - self.earliest < PREAMBLE_SYMBOLS * self._config.period:
             return None
+        energy, is_brief = self._energy[window], self._is_brief[window]
+        is_behind = is_brief[-2] or self.position == self._caught_up_at
+        unseen = self.look_back_symbols if is_behind else _SHORT_LOOK_BACK_SYMBOLS
         is_plain = peak > _PLAIN_MARGIN * self.step_threshold
-        symbols = _SHORT_LOOK_BACK_SYMBOLS if is_plain else self.look_back_symbols
+        symbols = unseen if is_plain else self.look_back_symbols
         for steps in [1] * recent + [self._long_steps] * (long and not is_plain):
-            dwells = energy[-steps:].reshape(-1, *energy.shape[2:])
+            summed = energy[-steps:]
+            if is_brief[-steps:].any():
+                summed = summed * ~is_brief[-steps:, None, None, None]
+            dwells = summed.reshape(-1, *energy.shape[2:])
             path = self.search.best_path(dwells, self.position - steps * self.step_samples)
             path = path.moved(symbols=steps * STEP_SYMBOLS)
             if found := self._look_back(air, path, symbols, np.zeros(1), is_plain):
                 return found
-        return self._search_zone(air, energy[-1]) if recent and self._rivals else None
+        return self._search_zone(air, energy[-1], unseen) if recent and self._rivals else None
 
     def _look_back(
         self, air: Air, path: Path, symbols: int, delays: Array, is_plain: bool = False
@@ -159,7 +180,7 @@ class Acquisition:
         symbol, column, cycles = found
         return path.moved(delays[column], symbol).retuned(cycles)
 
-    def _search_zone(self, air: Air, own: Floats) -> Path | None:
+    def _search_zone(self, air: Air, own: Floats, symbols: int) -> Path | None:
         """A strong user's sidelobes hide our peak, but within its zone it leaves us alone."""
         assert self._rivals
         search, correlators = self._rivals
@@ -176,7 +197,7 @@ class Acquisition:
         cells = 2 * self._config.family.zone_chips
         delays = np.arange(-cells, cells + 1) * (self._config.sps / 2)
         path = path.moved(symbols=STEP_SYMBOLS)
-        return self._look_back(air, path, _SHORT_LOOK_BACK_SYMBOLS, delays)
+        return self._look_back(air, path, symbols, delays)
 
     @cached_property
     def _rivals(self) -> tuple[CodeSearch, list[Correlator]] | None:

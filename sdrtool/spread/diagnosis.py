@@ -55,7 +55,9 @@ class Evidence:
             remedy = "" if cancels else ": try --cancel"
             return f"user {config.user} is on the air, but so is user {others}{doubt}{remedy}"
         if users:
-            return f"user {config.user} is on the air, but no burst begins in the input"
+            return (
+                f"user {config.user} is on the air, but no burst begins in the input with a header"
+            )
         offset = format_number(config.max_cfo * self._rate_hz, "Hz")
         return (
             f"no clear signal with {config.family} within {offset}: "

@@ -16,7 +16,7 @@ from sdrtool.spread.config import PREAMBLE_SYMBOLS
 
 # The share of a window's energy that the preamble must explain. At an Es/N0 of -2 dB it explains
 # 0.39; anything else reaches this once in 1e11 tries.
-LEAST_SHARE = 0.18
+_LEAST_SHARE = 0.18
 _STRONG_LIKENESS = 0.25  # at an Es/N0 of 0 dB a preamble scores 0.5, give or take 0.06
 _SHORTLIST = 32
 _STEADY_SIGMAS = 4
@@ -45,7 +45,8 @@ class PreambleDetector:
         likeness = self.likeness(symbols)
         if is_strong and likeness.max() < _STRONG_LIKENESS:
             return None
-        starts = np.flatnonzero(np.arange(likeness.size) % count <= count - PREAMBLE_SYMBOLS)
+        columns = np.arange(0, symbols.size, count)[:, None]
+        starts = (columns + np.arange(count - PREAMBLE_SYMBOLS + 1)).ravel()
         if starts.size > _SHORTLIST:
             starts = starts[np.argpartition(likeness[starts], -_SHORTLIST)[-_SHORTLIST:]]
         windows = symbols[starts[:, None] + np.arange(PREAMBLE_SYMBOLS)]
@@ -54,7 +55,7 @@ class PreambleDetector:
         tones[:, :PREAMBLE_SYMBOLS] = windows * self._conjugate * (1 / sizes).astype(np.float32)
         spectra = np.abs(fft(tones))
         best, tone = divmod(int(spectra.argmax()), spectra.shape[1])
-        if spectra[best, tone] ** 2 < LEAST_SHARE:
+        if spectra[best, tone] ** 2 < _LEAST_SHARE:
             return None
         column, row = divmod(int(starts[best]), count)
         return row, column, (tone / spectra.shape[1] + 0.5) % 1 - 0.5

@@ -88,7 +88,10 @@ class BurstReceiver:
             if burst and burst.run:
                 self.burst, self._run = None, burst.run
                 continue
-            preamble = self.acquisition.next_preamble(air, end) if self._is_searching else None
+            preamble = None
+            if self._is_searching:  # any preamble cuts a frame off, however brief
+                wary_from = burst.header_end if burst else math.inf
+                preamble = self.acquisition.next_preamble(air, end, wary_from)
             if preamble and burst and burst.carries(preamble):
                 self.acquisition.earliest = preamble.position + self._margin
             elif preamble:
@@ -96,7 +99,8 @@ class BurstReceiver:
                     yield from self._end(burst, is_whole=False)
                 self._begin(preamble, self.acquisition.samples_used)
             elif burst and burst.is_over:
-                self._search_from(burst, burst.tracker.position, burst.tracker.position)
+                if burst.kind:  # else the search is already under way
+                    self._search_from(burst, burst.tracker.position, burst.tracker.position)
                 yield from self._end(burst, is_whole=True)
             elif not (burst and burst.has_paused):
                 return
