@@ -81,7 +81,7 @@ class Burst:
         each_way = min(round(3 * math.sqrt(fit.rate_variance) / step), _MOST_OFFSETS)
         for offsets in np.zeros(1), step * np.r_[-each_way:0, 1 : each_way + 1]:
             if offsets.size:
-                turned = (symbols * np.exp(-1j * offsets[:, None] * times)).astype(np.complex64)
+                turned = (np.exp(-1j * offsets[:, None] * times) * symbols).astype(np.complex64)
                 yield QPSK.soft_bits(turned, np.ones((offsets.size, 1), np.float32))
         tries = Rake(fingers, self._config.preamble, fit, QPSK.bits_per_symbol).agile()
         tracked, reliability, _ = zip(*tries, strict=True)

@@ -25,7 +25,7 @@ _STEADY_SIGMAS = 4
 def _steps(symbols: Samples) -> Samples:
     """The change of phase from each symbol to the next, at unit size."""
     unit = symbols * (1 / np.maximum(np.abs(symbols), np.float32(1e-30)))
-    return unit[1:] * unit[:-1].conj()
+    return unit[:-1].conj() * unit[1:]
 
 
 class PreambleDetector:
