@@ -36,6 +36,8 @@ class PulseShaper(Stage):
 class BurstTransmitter(Transmitter):
     """A burst and then `gap` zeros for each frame, in `scheme` if one is given."""
 
+    keeps_symbols = False
+
     def __init__(self, config: CarrierConfig, gap: int, scheme: Scheme | None = None) -> None:
         super().__init__()
         self._config, self._gap, self._scheme = config, gap, scheme
@@ -44,19 +46,23 @@ class BurstTransmitter(Transmitter):
     def send(self, batch: FrameBatch) -> Iterator[Array]:
         batch = batch.for_sending(self._scheme)
         headers = header_symbols(batch.headers, batch.kind.copies * COPY_SYMBOLS)
-        data = np.concatenate([headers, batch.symbols], axis=1)
         stride = self._config.burst_samples(batch.kind) + self._gap
-        if together := BLOCK_ITEMS // stride:
-            for first in range(0, len(data), together):
-                yield self._shape_together(data[first : first + together], stride)
-            return
-        for burst in self._config.assemble(data):
-            yield from PulseShaper(self._config).stream([burst])
-            yield from silence(self._gap)
+        assembled = max(self._config.sps * BLOCK_ITEMS // stride, 1)  # a block of symbols
+        for first in range(0, len(batch), assembled):
+            rows = slice(first, first + assembled)
+            data = np.concatenate([headers[rows], batch.symbols[rows]], axis=1)
+            if stride <= BLOCK_ITEMS:
+                yield from self._shape_together(data, stride)
+                continue
+            for burst in self._config.assemble(data):
+                yield from PulseShaper(self._config).stream([burst])
+                yield from silence(self._gap)
 
-    def _shape_together(self, data: Samples, stride: int) -> Samples:
-        """Zeros between the bursts let one pass of the filter shape them all."""
-        sps, history = self._config.sps, self._span - 1
+    def _shape_together(self, data: Samples, stride: int) -> Iterator[Samples]:
+        """Zeros between the bursts let one pass of the filter shape several."""
+        sps, history, together = self._config.sps, self._span - 1, BLOCK_ITEMS // stride
         bursts = self._config.assemble(data, history + -(-self._gap // sps))
-        spaced = np.concatenate([np.zeros(history, np.complex64), bursts.ravel()])
-        return interpolate(spaced, self._pulse, sps).reshape(len(data), -1)[:, :stride].ravel()
+        spaced, length = np.append(np.zeros(history, np.complex64), bursts), bursts.shape[1]
+        for first in range(0, bursts.size, together * length):
+            samples = interpolate(spaced[first:][: history + together * length], self._pulse, sps)
+            yield samples.reshape(-1, sps * length)[:, :stride].ravel()

@@ -10,7 +10,7 @@ from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.kernels.fft import transform_tables
 from sdrtool.kernels.native import ffi, lib, pointer, require_within, scratch
 
-_CHUNK_POSITIONS = 4096  # keeps the sums in cache
+_CHUNK_POSITIONS = 8192  # keeps the sums in cache
 
 
 class RepeatPattern:

@@ -124,10 +124,9 @@ class ChannelState:
     def smooth(self, wanted: Mask | bool = True) -> None:
         """Once after each `absorb`, at most."""
         grid = self.layout.grid
-        if np.any(wanted):
-            variances = self.floors * grid.count / self.totals[:, ENERGY, : grid.count].sum(axis=1)
-            basis = smooth_basis(self.layout)
-            ofdm_track.smooth(grid, self.gains, basis, variances * wanted, self.envelopes)
+        variances = self.floors * grid.count / self.totals[:, ENERGY, : grid.count].sum(axis=1)
+        basis = smooth_basis(self.layout)
+        ofdm_track.smooth(grid, self.gains, basis, variances * wanted, self.envelopes)
 
     def learn(self, known: Samples, smoothed: bool = True) -> None:
         """From rows whose every cell is known."""

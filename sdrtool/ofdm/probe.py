@@ -44,7 +44,8 @@ class Probe:
         channel = (
             self.trained[: which.size].draft() if is_prefix and not moving else self.trained[which]
         )
-        channel.smooth(self._is_thin[which] | moving)
+        if (is_rough := self._is_thin[which] | moving).any():
+            channel.smooth(is_rough)
         wanted = range(self._first_row, self._first_row + rows)
         cells = grid.transform(buffer.samples, buffer.start, locks, wanted, waveform.pilot_table)
         tracker = channel.tracker(scheme.bits_per_symbol if scheme else PILOTS_ONLY)

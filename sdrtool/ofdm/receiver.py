@@ -113,8 +113,11 @@ class OfdmReceiver(Receiver):
         """How many at the front are surely whole and of one kind; and where the first one's first
         segment ends."""
         kind = kind_of(self._bursts["header"])
-        run = self._bursts[: leading_run(self._bursts["header"])]
         bounds, symbol = segment_bounds(self._waveform, kind), self._layout.symbol_samples
+        needs = int(self._bursts["lock"]["window"][0]) - self._layout.prefix + bounds[1] * symbol
+        if needs > arrived:  # as at the end of most blocks
+            return 0, needs
+        run = self._bursts[: leading_run(self._bursts["header"])]
         origins = run["lock"]["window"] - self._layout.prefix
         ends = origins + bounds[-1] * symbol + most_slip(self._waveform, bounds, len(bounds) - 2)
         following = np.full(run.size, NEVER)
@@ -123,7 +126,7 @@ class OfdmReceiver(Receiver):
         count = leading_true((ends <= arrived) & (ends < following))
         if self.traces and len(bounds) > 2:  # or the segments of several would be traced in turn
             count = min(count, 1)
-        return count, int(origins[0]) + bounds[1] * symbol
+        return count, needs
 
     def _known_by(self, burst: Array) -> int:
         """For one burst or none."""
