@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 EXCERPT_SAMPLES = 1 << 18
 _STEP = 1 << 13  # levels are compared in steps that do not depend on how the input is cut
-_STRIDE = 16
+_STRIDE, _RUN = 256, 16
 _LOUDER = 2.0
 _NARROW = 0.1  # cycles a sample
 _SHORT_SEARCH_SAMPLES = 1 << 14
@@ -109,7 +109,7 @@ class Evidence:
         return int(sounding.argmax()) if sounding.any() else block.size
 
     def _watch_level(self, block: Samples) -> None:
-        """It looks at one sample in _STRIDE, since it runs for as long as there is only noise."""
+        """It looks at _RUN samples in _STRIDE, as it runs for as long as there is only noise."""
         lead, rest = np.split(block, [-self._pending.size % _STEP])
         first = self.samples_seen + lead.size
         self._pending = np.concatenate([self._pending, lead])
@@ -123,7 +123,8 @@ class Evidence:
 
     def _compare(self, steps: Samples, first: int, following: Samples) -> None:
         with np.errstate(all="ignore"):
-            levels = np.abs(steps[::_STRIDE]).reshape(-1, _STEP // _STRIDE).mean(axis=1) ** 2
+            sizes = np.abs(steps.reshape(-1, _STRIDE)[:, :_RUN].copy())
+            levels = sizes.reshape(-1, _STEP // _STRIDE * _RUN).mean(axis=1) ** 2
         for index, level in enumerate(levels.tolist()):
             if _LOUDER * self._level < level < 1e30:
                 self._level, start = level, first + index * _STEP
