@@ -10,6 +10,7 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
 from sdrtool.dsp.constellations import QPSK, Scheme
 from sdrtool.dsp.lines import strongest_lines
+from sdrtool.dsp.wild import zero_wild
 from sdrtool.framing.batch import FrameBatch
 from sdrtool.framing.bit_formats import BARE_SYMBOLS
 from sdrtool.framing.header_code import COPY_SYMBOLS
@@ -21,7 +22,7 @@ from sdrtool.framing.waveform import BareFrames, FrameFinder, HeaderFinder
 from sdrtool.framing.writer import SYNC_WORD, payload_offset
 from sdrtool.kernels.burst import PHASE_BLOCK, Known, track_phase
 from sdrtool.kernels.offset import PART_LENGTH, PARTS, find_turning_golay, turn_rows
-from sdrtool.kernels.samples import copy_finite, match_rows, rotate, to_phase
+from sdrtool.kernels.samples import match_rows, rotate, to_phase
 
 # Offsets are in cycles a symbol. Midway between two tries, the sync word's peak is 0.9 dB down.
 _SPACING = 1 / 256
@@ -44,8 +45,7 @@ class _Locked(NamedTuple):
 
 def _squared_error(symbols: Samples, scheme: Scheme, noise: Floats) -> Array:
     """At one power for all, since in noise a gain that is a little off can fit better."""
-    errors = np.empty_like(symbols)
-    copy_finite(symbols, errors)
+    errors, _ = zero_wild(symbols)
     power = match_rows(errors, errors)[1] / symbols.shape[1]
     errors *= np.sqrt(1 + noise[:, None]) / np.sqrt(power[:, None] + np.float32(1e-30))
     errors -= scheme.nearest(errors)

@@ -108,7 +108,7 @@ class Source:
         self,
         dtype: type[np.generic],
         most_items: int = PIPE_BYTES // 8,
-        intake: Intake = lambda: None,
+        intake: Intake | None = None,
     ) -> Iterator[Array]:
         """Whatever has arrived, without waiting for more. A block is valid until the next.
         Samples that need no conversion are read to where `intake` says, if it names a place."""
@@ -148,7 +148,7 @@ class Source:
             return Capture("raw", stream, self._form or format_of_path(path) or CF32)
         return replace(capture, form=self._form, channels=1) if self._form else capture
 
-    def _samples(self, most_items: int, intake: Intake) -> Iterator[Samples]:
+    def _samples(self, most_items: int, intake: Intake | None) -> Iterator[Samples]:
         capture = self.capture
         if self._is_terminal:
             raise SdrtoolError("the input is a terminal: pipe a stream in, or give -i FILE")

@@ -12,11 +12,11 @@ from sdrtool.arrays import Array, Samples
 from sdrtool.channel.config import ChannelConfig, Levels
 from sdrtool.channel.model import Channel
 from sdrtool.dsp.constellations import SCHEMES
-from sdrtool.errors import SdrtoolError, counted
+from sdrtool.dsp.wild import wild_warning, zero_wild
+from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES
 from sdrtool.framing.kind import HEADER_COPIES, FrameKind
 from sdrtool.framing.waveform import Sighting, Waveform
-from sdrtool.kernels.samples import copy_finite
 from sdrtool.link.recognise import Recogniser
 from sdrtool.link.trailers import TrailerRemover
 from sdrtool.stage import Stage, silence
@@ -137,8 +137,8 @@ class CalibratedChannel(Stage):
         self._wild_samples = 0
 
     def feed(self, block: Array) -> Iterator[Array]:
-        finite = np.empty_like(block)
-        self._wild_samples += copy_finite(block, finite)
+        finite, wild = zero_wild(block)
+        self._wild_samples += wild
         self.adopt(self._trailers)
         for piece in self._trailers.feed(finite):
             yield from self._pass(piece)
@@ -151,8 +151,7 @@ class CalibratedChannel(Stage):
         if self._channel:
             yield from self._channel.drain()
         if self._wild_samples:
-            wild = counted(self._wild_samples, "sample")
-            self.warn(f"{wild} NaN, infinite or huge: taken as 0; is the --format right?")
+            self.warn(f"{wild_warning(self._wild_samples)}; is the --format right?")
 
     def summary(self) -> str | None:
         levels, config, facts = self._levels, self._config, []

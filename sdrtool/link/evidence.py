@@ -53,12 +53,14 @@ class Excerpt:
 
     def confirms(self, sighting: Sighting, swapped: bool) -> bool:
         """Wi-Fi's header has only a parity bit, so a foreign payload must pass its CRC too."""
+        if sighting.kind.bit_format is NATIVE:
+            return True
         from sdrtool.framing.deframer import DeframeConfig, Deframer
         from sdrtool.ofdm.receiver import OfdmReceiver, ReceiverConfig
         from sdrtool.ofdm.waveform import OfdmWaveform
 
         waveform = sighting.waveform
-        if sighting.kind.bit_format is NATIVE or not isinstance(waveform, OfdmWaveform):
+        if not isinstance(waveform, OfdmWaveform):
             return True
         receiver = OfdmReceiver(ReceiverConfig(waveform, 1, max_cfo=waveform.max_cfo))
         frames = receiver.stream([swap_iq(self.samples) if swapped else self.samples])

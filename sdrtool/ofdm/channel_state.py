@@ -135,6 +135,11 @@ class ChannelState:
     def survey(self) -> Survey:
         return survey(self.layout.grid, self.gains, self.noise)
 
+    @property
+    def cfo_errors(self) -> Array:
+        """What the rows so far show to be left of each offset, in cycles a sample."""
+        return self.loops[:, PHASE, RATE] / (2 * np.pi) / self.layout.symbol_samples
+
     def retune(self, cfo_changes: Array, rows_seen: int) -> None:
         """From now on the cells come with these offsets, in cycles a sample, taken out as well."""
         layout, turns = self.layout, 2 * np.pi * cfo_changes

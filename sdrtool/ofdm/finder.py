@@ -79,7 +79,7 @@ class BurstFinder:
         self._waiting = candidates.compress(search.waiting)
         candidates["header"] = search.headers
         if self.refines_offsets:
-            candidates["cfo_change"] = probe.cfo_errors
+            candidates["cfo_change"] = probe.trained.cfo_errors
             candidates["lock"]["cfo"] += candidates["cfo_change"]
         is_burst = self._judge(candidates, search)
         self.headers_found += (count := int(is_burst.sum()))

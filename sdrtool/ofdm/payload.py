@@ -13,7 +13,7 @@ from sdrtool.framing.bit_formats import BARE_SYMBOLS
 from sdrtool.framing.kind import Flag, FrameKind, kind_of
 from sdrtool.framing.writer import payload_space
 from sdrtool.kernels.ofdm_measure import weigh
-from sdrtool.kernels.ofdm_track import ANGLE, PHASE, PILOTS_ONLY, RATE, SLOPE, Tracker
+from sdrtool.kernels.ofdm_track import ANGLE, PILOTS_ONLY, RATE, SLOPE, Tracker
 from sdrtool.ofdm import traces
 from sdrtool.ofdm.estimator import Estimate, Estimator
 from sdrtool.ofdm.finder import Found
@@ -180,8 +180,7 @@ class PayloadReader:
         share = self._waveform.symbol_power(scheme) / self._amplitude**2
         reception["snr_db"] = reception["esn0_db"] + 10 * np.log10(share / layout.fft_size)
         reception["evm_db"] = 10 * np.log10(error / (self._segment * layout.data_count))
-        turn = self._estimator.channel.loops[:, PHASE, RATE] / (2 * np.pi * layout.symbol_samples)
-        reception["cfo_hz"] = (self._locks["cfo"] + turn) * rate_hz
+        reception["cfo_hz"] = (self._locks["cfo"] + self._estimator.channel.cfo_errors) * rate_hz
         return reception
 
 

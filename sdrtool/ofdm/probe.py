@@ -1,12 +1,10 @@
 """Step three: the channel of each candidate burst, and with it the cells of its header."""
 
-import numpy as np
-
 from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.kernels.ofdm_measure import weigh
-from sdrtool.kernels.ofdm_track import PHASE, PILOTS_ONLY, RATE
+from sdrtool.kernels.ofdm_track import PILOTS_ONLY
 from sdrtool.ofdm.channel_state import PACES, ChannelState, first_loops
 from sdrtool.ofdm.known_rows import training_cells
 from sdrtool.ofdm.waveform import OfdmWaveform
@@ -29,12 +27,6 @@ class Probe:
         self.rows_clear = rows_clear
         least_snr, self.esn0, _ = self.trained.survey()
         self._is_thin = (least_snr < _AMPLE_SNR) | (self._first_row < 2)  # one shows no noise
-
-    @property
-    def cfo_errors(self) -> Array:
-        """What the training symbols show to be left of each offset, in cycles a sample."""
-        turns = self.trained.loops[:, PHASE, RATE] / (2 * np.pi)
-        return turns / self._waveform.layout.symbol_samples
 
     def equalised(
         self, which: Indices, rows: int, scheme: Scheme | None, moving: bool = False
