@@ -8,8 +8,10 @@ from pathlib import Path
 import click
 
 from sdrtool import __version__
-from sdrtool.cli.command import Command
-from sdrtool.cli.group import DESCRIPTION, program
+from sdrtool.cli.parser import Parser
+from sdrtool.cli.program import DESCRIPTION, commands_by_heading
+from sdrtool.commands import REGISTRY
+from sdrtool.options.command import Command
 
 MAN = Path(__file__).resolve().parents[1] / "man"
 
@@ -81,18 +83,19 @@ def opening(title: str, headline: str, synopsis: str) -> list[str]:
 
 
 def command_page(command: Command) -> Iterator[str]:
-    context = click.Context(command)
-    usage = " ".join([f"sdrtool {command.name}", *command.collect_usage_pieces(context)])
-    yield from opening(f"sdrtool-{command.name}", command.headline, usage)
-    yield from paragraphs(command.help or "")
+    parser = Parser(command)
+    context = click.Context(parser)
+    usage = " ".join([f"sdrtool {command.name}", *parser.collect_usage_pieces(context)])
+    yield from opening(f"sdrtool-{command.name}", command.manual.headline, usage)
+    yield from paragraphs(command.manual.text)
     yield ".SH OPTIONS"
-    for option in command.listed_options:
+    for option in parser.listed_options:
         names = ", ".join([*option.opts, *option.secondary_opts])
         yield ".TP"
         yield f"\\fB{escaped(names)}\\fR {escaped(option.metavar or '')}".strip()
         yield escaped(option.help or "")
     yield ".SH EXAMPLES"
-    for purpose, line in command.examples:
+    for purpose, line in command.manual.examples:
         yield from (".PP", escaped(f"{purpose}:"), ".PP", ".RS", *verbatim(line), ".RE")
     yield from (".SH SEE ALSO", ".BR sdrtool (1)")
 
@@ -101,17 +104,17 @@ def overview_page() -> Iterator[str]:
     yield from opening("sdrtool", "Software radio as Unix filters", "sdrtool COMMAND [OPTIONS]")
     yield from paragraphs(DESCRIPTION)
     yield ".SH COMMANDS"
-    for job, members in program.by_job().items():
-        yield f".SS {job}"
+    for heading, members in commands_by_heading().items():
+        yield f".SS {heading}"
         for command in members:
             page = escaped(f"sdrtool-{command.name}")
-            yield from (".TP", f".BR {page} (1)", escaped(command.headline))
+            yield from (".TP", f".BR {page} (1)", escaped(command.manual.headline))
     for heading, text in OVERVIEW.items():
         yield from (f".SH {heading}", *paragraphs(text))
 
 
 def main() -> None:
-    pages = {f"sdrtool-{name}.1": command_page(program.load(name)) for name in program.names}
+    pages = {f"sdrtool-{name}.1": command_page(REGISTRY.command(name)) for name in REGISTRY.names}
     pages["sdrtool.1"] = overview_page()
     wanted = {name: "\n".join(lines) + "\n" for name, lines in pages.items()}
     present = {path.name: path.read_text() for path in MAN.glob("*.1")}

@@ -14,9 +14,8 @@ from sdrtool.arrays import Array, Floats, Samples
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.dsp.design import root_raised_cosine
 from sdrtool.dsp.sequences import random_bits
-from sdrtool.framing.header_code import COPY_SYMBOLS
-from sdrtool.framing.kind import FrameKind
-from sdrtool.framing.waveform import HeaderFinder
+from sdrtool.frames.header import HeaderFields
+from sdrtool.frames.header_code import COPY_SYMBOLS
 
 BARKER_13 = np.array([1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1], np.float32)
 _SEQUENCES = {
@@ -74,8 +73,8 @@ class CarrierConfig:
         pilots = max(data_symbols - 1, 0) // (self.pilot_period - 1) if self.pilot_period else 0
         return self.preamble.size + data_symbols + pilots
 
-    def burst_samples(self, kind: FrameKind) -> int:
-        return (self.burst_symbols(data_symbols(kind)) - 1 + pulse_span(self.rolloff)) * self.sps
+    def burst_samples(self, fields: HeaderFields) -> int:
+        return (self.burst_symbols(data_symbols(fields)) - 1 + pulse_span(self.rolloff)) * self.sps
 
     def layout(self, data_symbols: int) -> Samples:
         """A burst with 0 for each symbol of header and payload."""
@@ -117,14 +116,9 @@ class CarrierConfig:
             (bursts[:, last : last + tail], data[:, length - tail :]),
         ]
 
-    def header_finder(self) -> HeaderFinder:
-        from sdrtool.carrier.finder import FirstHeader
 
-        return FirstHeader(self)
-
-
-def data_symbols(kind: FrameKind) -> int:
-    return kind.copies * COPY_SYMBOLS + kind.payload_symbols
+def data_symbols(fields: HeaderFields) -> int:
+    return fields.copies * COPY_SYMBOLS + fields.payload_symbols
 
 
 @lru_cache

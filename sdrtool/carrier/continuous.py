@@ -15,7 +15,7 @@ from sdrtool.carrier.loops import ContinuousConfig
 from sdrtool.carrier.timing import CLEAR, TimingRecovery
 from sdrtool.dsp.resampler import Interpolator, Resampler
 from sdrtool.errors import counted
-from sdrtool.framing.consumer import Listener
+from sdrtool.frames.consumer import Listener
 from sdrtool.kernels.loops import BLOCK_SYMBOLS
 from sdrtool.stage import BLOCK_ITEMS
 from sdrtool.units import format_number

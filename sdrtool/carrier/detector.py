@@ -9,7 +9,7 @@ from sdrtool.carrier.matched_filter import BURST, pulse_bank, sample_stream
 from sdrtool.carrier.sounding import repeat_gains
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.lines import strongest_lines
-from sdrtool.framing.header_code import COPY_SYMBOLS, LEAST_CLEAR_SHARE
+from sdrtool.frames.header_code import COPY_SYMBOLS, LEAST_CLEAR_SHARE
 from sdrtool.kernels.acquire import (
     REPEATS,
     local_peaks,

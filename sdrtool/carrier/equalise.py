@@ -13,7 +13,7 @@ from sdrtool.carrier.matched_filter import pulse_bank, sample_bursts
 from sdrtool.carrier.sounding import fit_dc_and_timing, sound
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import Scheme
-from sdrtool.framing.reader import CLEAN_NOISE
+from sdrtool.frames.reader import CLEAN_NOISE
 from sdrtool.kernels import burst as kernels
 from sdrtool.kernels.burst import CHANNEL_TAPS, DFE_BLOCK, FIT_SPAN, LEAD, TRAIL, Known
 from sdrtool.kernels.samples import match_rows

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from sdrtool.arrays import Array, Samples, join_records
+from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Recognition
 from sdrtool.carrier.clock import MAX_CLOCK_ERROR
 from sdrtool.carrier.config import CarrierConfig, pulse_span
 from sdrtool.carrier.detector import PreambleDetector
@@ -16,9 +17,8 @@ from sdrtool.carrier.matched_filter import BURST
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.fir import shape_pulses
 from sdrtool.dsp.resampler import Interpolator, Resampler
-from sdrtool.framing.header_code import COPY_SYMBOLS, LEAST_CLEAR_SHARE
-from sdrtool.framing.kind import HEADER, HEADER_COPIES, kind_of
-from sdrtool.framing.waveform import PRISTINE_ERROR, Sighting
+from sdrtool.frames.header import HEADER, HEADER_COPIES, fields_of
+from sdrtool.frames.header_code import COPY_SYMBOLS, LEAST_CLEAR_SHARE
 from sdrtool.kernels.burst import LEAD
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 
@@ -83,7 +83,7 @@ class BurstFinder:
         self.buffer.discard_before(oldest)
         self.detector.forget_before(oldest)
         if self.found.size:
-            length = self._config.burst_samples(kind_of(self.found["header"]))
+            length = self._config.burst_samples(fields_of(self.found["header"]))
             length = int(length * self.sps / self._config.sps * (1 + MAX_CLOCK_ERROR))
             if length > RECEIVER_BLOCK_ITEMS:
                 end = int(self.found["burst"]["origin"][0]) + length + self._history
@@ -131,7 +131,7 @@ class FirstHeader:
         self._config, self._finder = config, BurstFinder(config, headers_only=True)
         self.buffer = self._finder.buffer if self._finder.sps == config.sps else SampleBuffer()
 
-    def find(self, block: Samples) -> Sighting | None:
+    def find(self, block: Samples) -> Recognition | None:
         finder = self._finder
         if self.buffer is not finder.buffer:
             self.buffer.discard_before((finder.buffer.start - 1) * self._config.sps // finder.sps)
@@ -142,8 +142,8 @@ class FirstHeader:
         start = float(finder.starts(finder.found["burst"])[0])
         near = range(round(start - self._config.sps / 8), round(start + self._config.sps / 8) + 1)
         exact = [at for at in near if self._is_pristine(at)]
-        kind = kind_of(finder.found["header"])
-        return Sighting(self._config, kind, exact[0] if exact else round(start), bool(exact))
+        fields = fields_of(finder.found["header"])
+        return Recognition(self._config, fields, exact[0] if exact else round(start), bool(exact))
 
     def _is_pristine(self, start: int) -> bool:
         config = self._config
@@ -151,4 +151,4 @@ class FirstHeader:
         if start < self.buffer.start:
             return False
         sent = shape_pulses(config.preamble, config.pulse, config.sps)[:length]
-        return bool(np.abs(self.buffer.view(start, start + length) - sent).max() < PRISTINE_ERROR)
+        return bool(np.abs(self.buffer.view(start, start + length) - sent).max() < UNIMPAIRED_ERROR)

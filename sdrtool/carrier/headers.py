@@ -7,8 +7,8 @@ from sdrtool.carrier.config import CarrierConfig
 from sdrtool.carrier.equalise import BurstEqualiser
 from sdrtool.carrier.sounding import repeat_gains
 from sdrtool.dsp.constellations import QPSK
-from sdrtool.framing.header_code import COPY_SYMBOLS, HeaderSearch, search_headers
-from sdrtool.framing.header_signs import shows_header
+from sdrtool.frames.header_code import COPY_SYMBOLS, HeaderSearch, search_headers
+from sdrtool.frames.header_signs import shows_header
 from sdrtool.kernels.acquire import REPEATS
 from sdrtool.kernels.burst import DFE_BLOCK, Known
 from sdrtool.kernels.samples import match_rows

@@ -9,18 +9,18 @@ from functools import partial
 import numpy as np
 
 from sdrtool.arrays import NEVER, Array, Samples, runs_of
+from sdrtool.burst.receiver import Receiver
 from sdrtool.carrier.clock import MAX_CLOCK_ERROR, recover_clock
 from sdrtool.carrier.config import CarrierConfig, data_symbols
 from sdrtool.carrier.equalise import Equalised
 from sdrtool.carrier.finder import BurstFinder
 from sdrtool.carrier.loops import EqualiserConfig
 from sdrtool.errors import counted
-from sdrtool.framing.batch import RECEPTION, FrameBatch
-from sdrtool.framing.bit_formats import BARE_SYMBOLS
-from sdrtool.framing.consumer import describe_unknown
-from sdrtool.framing.header_code import COPY_SYMBOLS, header_symbols
-from sdrtool.framing.kind import Flag, FrameKind, kind_of, leading_run, leading_true
-from sdrtool.framing.receiver import Receiver
+from sdrtool.frames.batch import RECEPTION, FrameBatch
+from sdrtool.frames.bit_formats import BARE_SYMBOLS
+from sdrtool.frames.consumer import describe_unknown
+from sdrtool.frames.header import Flag, HeaderFields, fields_of, leading_run, leading_true
+from sdrtool.frames.header_code import COPY_SYMBOLS, header_symbols
 from sdrtool.kernels.burst import DFE_BLOCK, Known
 from sdrtool.units import format_number
 
@@ -85,8 +85,8 @@ class BurstReceiver(Receiver):
     def _next_frames(self, input_end: int | None) -> list[FrameBatch]:
         """The longest run of whole frames at the front; else the first, if it is cut off."""
         finder, found = self._finder, self._finder.found
-        kind = kind_of(found["header"])
-        length = self._config.burst_symbols(data_symbols(kind))
+        fields = fields_of(found["header"])
+        length = self._config.burst_symbols(data_symbols(fields))
         has_to_come = finder.buffer.end - found["burst"]["origin"][0] < length * finder.sps
         if has_to_come and found.size == 1 and input_end is None:  # as after most reads
             return []
@@ -94,7 +94,7 @@ class BurstReceiver(Receiver):
         # A burst is taken as whole unless it misses more than a fast clock would explain.
         least_ends = finder.equaliser.ends(run["burst"], length * (1 - MAX_CLOCK_ERROR))
         later = found[1 : run.size + 1]
-        later_ends = finder.header_ends(later["burst"], later["header"]["kind"][:, 3])
+        later_ends = finder.header_ends(later["burst"], later["header"]["fields"][:, 3])
         whole = np.append(later_ends, NEVER)[: run.size] > np.minimum(least_ends, finder.buffer.end)
         if input_end is None:
             arrived = finder.equaliser.ends(run["burst"], length) <= finder.buffer.end
@@ -103,7 +103,7 @@ class BurstReceiver(Receiver):
             whole &= least_ends <= input_end + finder.equaliser.reach
             arrived = whole
         if not whole[0]:
-            return [self._cut_off(run[:1], kind)]
+            return [self._cut_off(run[:1], fields)]
         run = run[: leading_true(whole & arrived)]
         if not run.size:
             return []
@@ -114,29 +114,35 @@ class BurstReceiver(Receiver):
         if input_end is None:  # a slow clock makes a burst longer than its header said
             ends = finder.equaliser.ends(bursts, length)
             self._wait_for, bursts = int(ends[0]), bursts[: leading_true(ends <= finder.buffer.end)]
-        return self._demodulate(bursts, run["header"][: bursts.size], kind) if bursts.size else []
+        return self._demodulate(bursts, run["header"][: bursts.size], fields) if bursts.size else []
 
-    def _demodulate(self, bursts: Array, headers: Array, kind: FrameKind) -> list[FrameBatch]:
+    def _demodulate(self, bursts: Array, headers: Array, fields: HeaderFields) -> list[FrameBatch]:
         config, equaliser = self._config, self._finder.equaliser
-        pilots = config.layout(data_symbols(kind))
-        payload = partial(config.extract, first=kind.copies * COPY_SYMBOLS, end=data_symbols(kind))
-        training = config.assemble(header_symbols(headers.copy(), kind.copies * COPY_SYMBOLS))
-        bits = 0 if kind.bit_format is BARE_SYMBOLS else kind.scheme.bits_per_symbol
+        pilots = config.layout(data_symbols(fields))
+        payload = partial(
+            config.extract, first=fields.copies * COPY_SYMBOLS, end=data_symbols(fields)
+        )
+        training = config.assemble(header_symbols(headers.copy(), fields.copies * COPY_SYMBOLS))
+        bits = 0 if fields.bit_format is BARE_SYMBOLS else fields.scheme.bits_per_symbol
         known = Known(training, pilots, bits)
-        heard = equaliser.as_told(bursts, known, kind.scheme, self._eq, "equalised" in self.traces)
+        heard = equaliser.as_told(
+            bursts, known, fields.scheme, self._eq, "equalised" in self.traces
+        )
         symbols = payload(heard.symbols)
         if self.traces:
             self._trace(bursts, heard, payload)
 
         reception = self._measure(bursts, heard)
-        kind = kind.flagged(Flag.TRAILER)
+        fields = fields.flagged(Flag.TRAILER)
         batches = []
         for rows in runs_of(heard.varies):
             reliability = heard.reliability[rows, :1].copy()
             if heard.varies[rows.start] and symbols.size:
                 reliability = payload(heard.reliability[rows].repeat(DFE_BLOCK, 1))
             ids, seqs = headers["id"][rows], headers["seq"][rows]
-            batches.append(FrameBatch(kind, ids, seqs, symbols[rows], reliability, reception[rows]))
+            batches.append(
+                FrameBatch(fields, ids, seqs, symbols[rows], reliability, reception[rows])
+            )
         return batches
 
     def _measure(self, bursts: Array, heard: Equalised) -> Array:
@@ -154,9 +160,9 @@ class BurstReceiver(Receiver):
         reception["cfo_hz"] = bursts["frequency"] * working_rate_hz
         return reception
 
-    def _cut_off(self, frames: Array, kind: FrameKind) -> FrameBatch:
+    def _cut_off(self, frames: Array, fields: HeaderFields) -> FrameBatch:
         reception = self._place(frames["burst"])
-        return FrameBatch.cut_off(kind.flagged(Flag.TRAILER), frames["header"], reception)
+        return FrameBatch.cut_off(fields.flagged(Flag.TRAILER), frames["header"], reception)
 
     def _trace(self, bursts: Array, heard: Equalised, payload: Callable[[Array], Array]) -> None:
         length = heard.symbols.shape[1]

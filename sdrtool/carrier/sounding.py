@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Samples
 from sdrtool.carrier.config import BARKER_13, CarrierConfig
-from sdrtool.framing.reader import CLEAN_NOISE
+from sdrtool.frames.reader import CLEAN_NOISE
 from sdrtool.kernels.burst import CHANNEL_TAPS, CURSOR
 from sdrtool.kernels.samples import match_rows
 

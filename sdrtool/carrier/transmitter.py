@@ -8,9 +8,9 @@ from sdrtool.arrays import Array, Samples
 from sdrtool.carrier.config import CarrierConfig, pulse_span
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.dsp.fir import InterpolatingFir
-from sdrtool.framing.batch import FrameBatch
-from sdrtool.framing.consumer import Transmitter
-from sdrtool.framing.header_code import COPY_SYMBOLS, header_symbols
+from sdrtool.frames.batch import FrameBatch
+from sdrtool.frames.consumer import Transmitter
+from sdrtool.frames.header_code import COPY_SYMBOLS, header_symbols
 from sdrtool.kernels.fir import interpolate
 from sdrtool.stage import BLOCK_ITEMS, Stage, silence
 
@@ -45,8 +45,8 @@ class BurstTransmitter(Transmitter):
 
     def send(self, batch: FrameBatch) -> Iterator[Array]:
         batch = batch.for_sending(self._scheme)
-        headers = header_symbols(batch.headers, batch.kind.copies * COPY_SYMBOLS)
-        stride = self._config.burst_samples(batch.kind) + self._gap
+        headers = header_symbols(batch.headers, batch.fields.copies * COPY_SYMBOLS)
+        stride = self._config.burst_samples(batch.fields) + self._gap
         assembled = max(self._config.sps * BLOCK_ITEMS // stride, 1)  # a block of symbols
         for first in range(0, len(batch), assembled):
             rows = slice(first, first + assembled)

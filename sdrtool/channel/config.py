@@ -104,3 +104,15 @@ class Levels:
     signal_power: float = 1
     noise_power: float = 0
     first_burst: range | None = None  # its samples, if the stream was recognised
+
+
+@dataclass(frozen=True)
+class NoiseRequest:
+    """How the user set the noise. At most one of the first three fields is set."""
+
+    snr_db: float | None
+    ebn0_db: float | None
+    noise_power_db: float | None
+    signal_power_db: float | None
+    bits_per_sample: float | None
+    charge_overhead: bool

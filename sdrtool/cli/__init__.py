@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import gc
 import os
 import signal
 import sys
 from typing import NoReturn
 
+from sdrtool.cli import start_up
 from sdrtool.errors import SdrtoolError
 
-EXIT_DATA_MISSING = 1
 EXIT_BAD_INPUT = 2
-_USUAL_THRESHOLD = gc.get_threshold()[0]
-_START_UP_OBJECTS = 100_000  # more than importing makes; none of them is garbage
 
 
 class Signalled(BaseException):
@@ -24,26 +21,19 @@ class Signalled(BaseException):
 
 
 def main() -> NoReturn:
-    # Idle BLAS threads would cost each stage more CPU time than the rest of its start-up.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(_START_UP_OBJECTS)
+    start_up.begin()
     try:
         for number in signal.SIGINT, signal.SIGTERM:
             if signal.getsignal(number) != signal.SIG_IGN:
                 signal.signal(number, _raise_signalled)
         status = _run(sys.argv[1:])
     except Signalled as signalled:
+        # Dying of the signal itself is what makes a shell's loop, or Make, stop too.
         signal.signal(signalled.number, signal.SIG_DFL)
         signal.raise_signal(signalled.number)
         status = 128 + signalled.number
-    gc.freeze()  # collecting at exit would only cost time
+    start_up.prepare_exit()
     sys.exit(status)
-
-
-def end_start_up() -> None:
-    """What start-up made lives to the end, and need never be scanned for garbage."""
-    gc.freeze()
-    gc.set_threshold(_USUAL_THRESHOLD)
 
 
 def _raise_signalled(number: int, _: object) -> None:
@@ -51,19 +41,22 @@ def _raise_signalled(number: int, _: object) -> None:
 
 
 def _run(arguments: list[str]) -> int:
+    # These load only now, so that Ctrl-C during the imports leaves no traceback.
     import click
 
-    from sdrtool.cli.console import Console
-    from sdrtool.cli.group import program
+    from sdrtool.cli.console import StderrConsole
+    from sdrtool.cli.program import group
+    from sdrtool.commands import REGISTRY
 
-    is_command = arguments and arguments[0] in program.names
-    console = Console(arguments[0] if is_command else "")
+    is_command = arguments and arguments[0] in REGISTRY.names
+    console = StderrConsole(arguments[0] if is_command else "")
     try:
-        status = program.run(arguments)
+        status = group.run(arguments)
         sys.stdout.flush()
         return status
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python complains as it exits
+        # Python would complain of the closed pipe again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         return 0
     except click.ClickException as error:
         console.error(error.format_message())

@@ -7,13 +7,16 @@ import os
 import time
 from collections.abc import Callable
 
+from sdrtool.options.command import QUIET, Invocation
+from sdrtool.options.settings import Console
+
 _MAX_WARNINGS = 20
 _PROGRESS_DELAY_S = 2.0
 _PROGRESS_PERIOD_S = 0.5
 _CLEAR_LINE = "\r\x1b[K"
 
 
-class Console:
+class StderrConsole(Console):
     """Each line is one write, so the stages of a pipeline never mix theirs."""
 
     def __init__(self, command: str, quiet: bool = False) -> None:
@@ -40,7 +43,6 @@ class Console:
         self.clear_progress()
 
     def clear_progress(self) -> None:
-        """Call it before writing to stdout, which may be the same terminal."""
         if self._progress_shown:
             self._write(_CLEAR_LINE)
             self._progress_shown = False
@@ -59,5 +61,9 @@ class Console:
         self._progress_shown = False
 
     def _write(self, text: str) -> None:
-        with contextlib.suppress(OSError):  # a closed stderr must not stop the data
+        with contextlib.suppress(OSError):  # A closed stderr must not stop the data.
             os.write(2, text.encode(errors="backslashreplace"))
+
+
+def console_of(invocation: Invocation) -> StderrConsole:
+    return StderrConsole(invocation.command.name, bool(invocation.given.get(QUIET.name)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -13,17 +13,17 @@ import numpy as np
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.io.pipes import write_all
-from sdrtool.pipeline.spec import StageSpec
+from sdrtool.options.command import StageCommand
 from sdrtool.stage import Stage
 
 
 def attach_side_files(
-    stage: Stage, spec: StageSpec, values: dict[str, Any], stack: ExitStack
+    stage: Stage, command: StageCommand, given: Mapping[str, Any], stack: ExitStack
 ) -> None:
-    """Open the files that the options name. They are logs: written as they go, to be followed."""
-    traces = dict(_parse_trace(text, spec) for text in values.get("trace", ()))
-    report = values.get("report")
-    _refuse_clashes([*traces.values(), *filter(None, [report])], _files_in_use(values))
+    """Open the files that the options name, and send the stage's lines there."""
+    traces = dict(_parse_trace(text, command) for text in given.get("trace", ()))
+    report = given.get("report")
+    _refuse_clashes([*traces.values(), *filter(None, [report])], _files_in_use(given))
     stage.traces = {name: _Log(path, stack).write_rows for name, path in traces.items()}
     if report:
         import json
@@ -32,17 +32,17 @@ def attach_side_files(
         stage.on_report = lambda facts: log.write(f"{json.dumps(facts)}\n".encode())
 
 
-def _parse_trace(text: str, spec: StageSpec) -> tuple[str, str]:
+def _parse_trace(text: str, command: StageCommand) -> tuple[str, str]:
     name, _, path = text.partition("=")
-    if name not in spec.traces:
-        raise SdrtoolError(f"--trace: unknown name {name!r}: {suggest(name, spec.traces)}")
+    if name not in command.traces:
+        raise SdrtoolError(f"--trace: unknown name {name!r}: {suggest(name, command.traces)}")
     if not path:
         raise SdrtoolError(f"--trace: name the file too, as in {name}=FILE")
     return name, path
 
 
-def _files_in_use(values: dict[str, Any]) -> list[str]:
-    named = [values.get(key) for key in ("input", "output", "reference", "link")]
+def _files_in_use(given: Mapping[str, Any]) -> list[str]:
+    named = [given.get(key) for key in ("input", "output", "reference", "link")]
     return ["/dev/stdin", *filter(None, named)]
 
 
@@ -59,6 +59,8 @@ def _refuse_clashes(paths: Sequence[str], in_use: Iterable[str]) -> None:
 
 
 class _Log:
+    """A file that is written as the data goes by, so that it can be followed."""
+
     def __init__(self, path: str, stack: ExitStack) -> None:
         self._path = path
         self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
@@ -69,7 +71,7 @@ class _Log:
         try:
             write_all(self._descriptor, memoryview(data))
         except BrokenPipeError:
-            pass  # its reader has seen enough, but the data must go on
+            pass  # Its reader has seen enough, but the data must go on.
         except OSError as error:
             raise OSError(error.errno, error.strerror, self._path) from None
 

@@ -39,7 +39,7 @@ class SampleBuffer:
         """A copy of `width` samples from each start."""
         return cut_rows(self.samples, starts - self.start, width)
 
-    def lent_rows(self, starts: Indices, width: int) -> Samples:
+    def row_views(self, starts: Indices, width: int) -> Samples:
         """The same, but a read-only view if the starts are evenly spaced."""
         steps = np.diff(starts)
         if not steps.size or not width or steps[0] <= 0 or (steps != steps[0]).any():

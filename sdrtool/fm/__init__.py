@@ -1,1 +1,1 @@
-"""Analogue FM, and the test tones that go with it."""
+"""Analogue FM."""

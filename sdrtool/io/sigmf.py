@@ -9,10 +9,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from sdrtool import __version__
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import ByteStream, Capture, Labels, Warn
 from sdrtool.io.formats import SampleFormat, find_format
+from sdrtool.version import __version__
 
 MAX_META_BYTES = 1 << 26
 _VERSION = "1.2.0"

@@ -7,11 +7,11 @@ import numpy as np
 
 from sdrtool.arrays import Array, Bytes, Floats
 from sdrtool.errors import SdrtoolError, counted
-from sdrtool.framing.batch import FrameBatch
-from sdrtool.framing.bit_formats import BARE_SYMBOLS, NATIVE, WIFI, BitFormat
-from sdrtool.framing.consumer import FrameConsumer
-from sdrtool.framing.framer import pattern_payloads
-from sdrtool.framing.kind import Flag
+from sdrtool.frames.batch import FrameBatch
+from sdrtool.frames.bit_formats import BARE_SYMBOLS, NATIVE, WIFI, BitFormat
+from sdrtool.frames.consumer import FrameConsumer
+from sdrtool.frames.framer import pattern_payloads
+from sdrtool.frames.header import Flag
 from sdrtool.measure.reference import SentFile
 from sdrtool.measure.results import Result, common_name, complete
 from sdrtool.measure.table import as_json, as_table, one_line
@@ -52,10 +52,10 @@ class ErrorCounter(FrameConsumer):
         self._unchecked_format: BitFormat = NATIVE
 
     def consume(self, batch: FrameBatch) -> tuple[()]:
-        kind = batch.kind
-        if not (self._file or kind.has(Flag.TEST)):
+        fields = batch.fields
+        if not (self._file or fields.has(Flag.TEST)):
             self._unchecked += len(batch)
-            self._unchecked_format = kind.bit_format
+            self._unchecked_format = fields.bit_format
             return ()
         if self._id is None:
             self._id = int(batch.ids[0])
@@ -64,14 +64,14 @@ class ErrorCounter(FrameConsumer):
             batch = batch[wanted]
         if len(batch):
             assert batch.reception is not None
-            self._sent.add(batch.seqs, batch.reception["start"], kind.has(Flag.LAST))
-            self._scheme = common_name([self._scheme, kind.scheme.name])
-            self._fec = common_name([self._fec, kind.code.name])
-            if kind.has(Flag.CUT):
+            self._sent.add(batch.seqs, batch.reception["start"], fields.has(Flag.LAST))
+            self._scheme = common_name([self._scheme, fields.scheme.name])
+            self._fec = common_name([self._fec, fields.code.name])
+            if fields.has(Flag.CUT):
                 self.report(batch)
             else:
                 self._count_errors(batch)
-                self._note_snr(batch.reception, kind.data_bits_per_symbol)
+                self._note_snr(batch.reception, fields.data_bits_per_symbol)
         self.tell_progress()
         return ()
 
@@ -116,15 +116,15 @@ class ErrorCounter(FrameConsumer):
         return line
 
     def _count_errors(self, batch: FrameBatch) -> None:
-        kind, length = batch.kind, batch.kind.payload_bytes
+        fields, length = batch.fields, batch.fields.payload_bytes
         soft = batch.soft_bits()
         heard, passed = batch.decode(soft)
         self.report(batch, passed)
-        file = None if kind.has(Flag.TEST) else self._file
+        file = None if fields.has(Flag.TEST) else self._file
         sent = file.bodies(batch) if file else pattern_payloads(batch.ids, batch.seqs, length)
         errors = differing_bits(heard[:, :length], sent[:, :length])
         if file and errors[passed].any():
-            if kind.bit_format.is_foreign:
+            if fields.bit_format.is_foreign:
                 raise SdrtoolError(
                     f"--reference: a good frame differs from {file.path}; {_ONE_FRAME_ONLY}"
                 )
@@ -134,15 +134,15 @@ class ErrorCounter(FrameConsumer):
             )
         self._errors.add(8 * length, errors)
         self._frame_errors += int(np.count_nonzero((errors > 0) | ~passed))
-        if kind.code.name == "none":
+        if fields.code.name == "none":
             self._raw_bits += 8 * length * len(batch)
             self._raw_errors += int(errors.sum())
-        elif kind.bit_format is not WIFI or batch.ids.all():  # 0: the scrambler's state is lost
+        elif fields.bit_format is not WIFI or batch.ids.all():  # 0: the scrambler's state is lost
             self._count_raw_errors(batch, sent, soft)
 
     def _count_raw_errors(self, batch: FrameBatch, bodies: Bytes, soft: Floats) -> None:
-        kind = batch.kind
-        sent = kind.bit_format.encode(bodies, batch.ids, batch.seqs, kind.code, kind.scheme)
+        fields = batch.fields
+        sent = fields.bit_format.encode(bodies, batch.ids, batch.seqs, fields.code, fields.scheme)
         self._raw_bits += sent.size
         self._raw_errors += int(np.count_nonzero((soft[:, : sent.shape[1]] < 0) != sent.view(bool)))
 

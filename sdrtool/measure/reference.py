@@ -7,8 +7,8 @@ import numpy as np
 
 from sdrtool.arrays import Bytes
 from sdrtool.errors import SdrtoolError
-from sdrtool.framing.batch import FrameBatch
-from sdrtool.framing.kind import Flag
+from sdrtool.frames.batch import FrameBatch
+from sdrtool.frames.header import Flag
 
 
 class SentFile:
@@ -21,14 +21,16 @@ class SentFile:
 
     def bodies(self, batch: FrameBatch) -> Bytes:
         """What each frame carried under its CRC."""
-        kind, length = batch.kind, batch.kind.payload_bytes
-        ends = [self.size if kind.has(Flag.LAST) else (n + 1) * length for n in batch.seqs.tolist()]
+        fields, length = batch.fields, batch.fields.payload_bytes
+        ends = [
+            self.size if fields.has(Flag.LAST) else (n + 1) * length for n in batch.seqs.tolist()
+        ]
         if max(ends) > self.size or length > self.size:
             raise SdrtoolError(f"--reference: {self.path} is shorter than the message that came")
-        ending = self._crc().to_bytes(4, "little") if kind.checks_message else b""
+        ending = self._crc().to_bytes(4, "little") if fields.checks_message else b""
         with open(self.path, "rb") as file:
             rows = [os.pread(file.fileno(), length, end - length) + ending for end in ends]
-        return np.frombuffer(b"".join(rows), np.uint8).reshape(len(rows), kind.body_bytes)
+        return np.frombuffer(b"".join(rows), np.uint8).reshape(len(rows), fields.body_bytes)
 
     def _crc(self) -> int:
         crc = 0

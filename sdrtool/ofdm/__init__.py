@@ -1,1 +1,1 @@
-"""OFDM: our own waveform, 802.11a and GNU Radio's, all through one transmitter and receiver."""
+"""OFDM: one transmitter and one receiver, and our own layout and preamble."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
-from sdrtool.framing.kind import FrameKind
+from sdrtool.frames.header import HeaderFields
 from sdrtool.kernels.ofdm_track import ENERGY, ERROR, Pass, Tracker
 from sdrtool.ofdm.channel_state import PACES, ChannelState, first_loops
 from sdrtool.ofdm.known_rows import KnownRows
@@ -43,11 +43,11 @@ class Estimator:
     """
 
     def __init__(
-        self, kind: FrameKind, known: KnownRows, trained: ChannelState, cfo_changes: Array
+        self, fields: HeaderFields, known: KnownRows, trained: ChannelState, cfo_changes: Array
     ) -> None:
         self._known, self._is_first = known, True
-        share = _CODED_SHARE if kind.code.is_soft else 1
-        self._ample_snr = _AMPLE_SNR * share * 2 ** max(kind.scheme.bits_per_symbol, 2)
+        share = _CODED_SHARE if fields.code.is_soft else 1
+        self._ample_snr = _AMPLE_SNR * share * 2 ** max(fields.scheme.bits_per_symbol, 2)
         training_rows, (least_snr, snr, _) = len(known.waveform.training_table), trained.survey()
         leakage = (np.pi * trained.layout.fft_size * cfo_changes) ** 2 / 3
         self._is_thin = (least_snr < self._ample_snr) | (leakage * snr > _HARMLESS_LEAKAGE)

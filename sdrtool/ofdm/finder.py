@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrtool.arrays import Array, Indices, Mask, Samples, join_records
+from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Recognition
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.errors import counted
-from sdrtool.framing.header_code import HeaderSearch
-from sdrtool.framing.kind import HEADER, kind_of
-from sdrtool.framing.waveform import PRISTINE_ERROR, Sighting
+from sdrtool.frames.header import HEADER, fields_of
+from sdrtool.frames.header_code import HeaderSearch
 from sdrtool.kernels.ofdm_grid import LOCK
 from sdrtool.ofdm.acquire import SHARP, Acquirer
 from sdrtool.ofdm.channel_state import ChannelState
@@ -163,13 +163,16 @@ class FirstHeaderFinder:
         self._waveform, self._finder = waveform, BurstFinder(waveform, waveform.max_cfo)
         self.buffer = self._finder.buffer
 
-    def find(self, block: Samples) -> Sighting | None:
+    def find(self, block: Samples) -> Recognition | None:
         if not (found := self._finder.find(block)):
             self._finder.keep_from()
             return None
         waveform, bursts = self._waveform, found.bursts
-        start, kind = round(burst_starts(waveform, bursts["lock"])[0]), kind_of(bursts["header"])
+        start, fields = (
+            round(burst_starts(waveform, bursts["lock"])[0]),
+            fields_of(bursts["header"]),
+        )
         size, end = waveform.layout.fft_size, start + waveform.preamble_samples
         sent = preamble_samples(waveform, len(waveform.layout.carriers) ** -0.5)[-size:]
         error = np.abs(self._finder.buffer.view(end - size, end) - sent).max()
-        return Sighting(waveform, kind, start, bool(error < PRISTINE_ERROR))
+        return Recognition(waveform, fields, start, bool(error < UNIMPAIRED_ERROR))

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Indices, Samples
 from sdrtool.dsp.buffer import SampleBuffer
-from sdrtool.framing.kind import kind_of
+from sdrtool.frames.header import fields_of
 from sdrtool.ofdm.channel_state import ChannelState
 from sdrtool.ofdm.waveform import OfdmWaveform
 
@@ -43,7 +43,7 @@ class KnownRows:
 
     def header(self) -> Samples:
         waveform, grid, buffer = self.waveform, self.waveform.layout.grid, self.buffer
-        cells = waveform.header_cells(kind_of(self.headers), self.headers)
+        cells = waveform.header_cells(fields_of(self.headers), self.headers)
         cells = np.ascontiguousarray(cells[:, : self.header_rows * grid.data_columns.size])
         sent, first = grid.fill(cells, waveform.pilot_table), len(waveform.training_table)
         rows = range(first, first + self.header_rows)

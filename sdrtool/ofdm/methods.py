@@ -9,7 +9,7 @@ from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.moving import moving_sum
 from sdrtool.dsp.peaks import vertex
 from sdrtool.errors import SdrtoolError
-from sdrtool.framing.header_code import COPY_SYMBOLS
+from sdrtool.frames.header_code import COPY_SYMBOLS
 from sdrtool.kernels.fft import fft
 from sdrtool.kernels.repeats import find_peaks
 from sdrtool.ofdm.detect import Detections, RepeatDetector, metric_records

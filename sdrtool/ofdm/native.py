@@ -10,9 +10,10 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.errors import SdrtoolError
-from sdrtool.framing.bit_formats import BARE_SYMBOLS, NATIVE, BitFormat
-from sdrtool.framing.consumer import describe_unknown
-from sdrtool.framing.header_code import (
+from sdrtool.frames.bit_formats import BARE_SYMBOLS, NATIVE, BitFormat
+from sdrtool.frames.consumer import describe_unknown
+from sdrtool.frames.header import HeaderFields
+from sdrtool.frames.header_code import (
     COPY_SYMBOLS,
     LEAST_CLEAR_SHARE,
     HeaderSearch,
@@ -20,8 +21,7 @@ from sdrtool.framing.header_code import (
     search_headers,
     useful_copies,
 )
-from sdrtool.framing.header_signs import is_jammed
-from sdrtool.framing.kind import FrameKind
+from sdrtool.frames.header_signs import is_jammed
 from sdrtool.ofdm.preamble import Preamble, make_preamble, random_qpsk
 from sdrtool.ofdm.waveform import HeaderProbe, OfdmWaveform
 
@@ -58,15 +58,15 @@ class NativeOfdm(OfdmWaveform):
         count = len(self.layout.pilots)
         return random_qpsk(_PILOT_SEED, _PILOT_PERIOD * count).reshape(_PILOT_PERIOD, count)
 
-    def header_rows(self, kind: FrameKind) -> int:
-        return self.layout.rows_for(kind.copies * COPY_SYMBOLS)
+    def header_rows(self, fields: HeaderFields) -> int:
+        return self.layout.rows_for(fields.copies * COPY_SYMBOLS)
 
     @property
     def least_clear_rows(self) -> float:
         return LEAST_CLEAR_SHARE * COPY_SYMBOLS / self.layout.data_count
 
-    def header_cells(self, kind: FrameKind, headers: Array) -> Samples:
-        return header_symbols(headers, self.header_rows(kind) * self.layout.data_count)
+    def header_cells(self, fields: HeaderFields, headers: Array) -> Samples:
+        return header_symbols(headers, self.header_rows(fields) * self.layout.data_count)
 
     def read_headers(self, probe: HeaderProbe) -> HeaderSearch:
         is_doubtful = probe.esn0 < self._still_esn0

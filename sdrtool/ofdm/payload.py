@@ -8,10 +8,10 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Samples, runs_of
 from sdrtool.dsp.buffer import SampleBuffer
-from sdrtool.framing.batch import RECEPTION, FrameBatch
-from sdrtool.framing.bit_formats import BARE_SYMBOLS
-from sdrtool.framing.kind import Flag, FrameKind, kind_of
-from sdrtool.framing.writer import payload_space
+from sdrtool.frames.batch import RECEPTION, FrameBatch
+from sdrtool.frames.bit_formats import BARE_SYMBOLS
+from sdrtool.frames.header import Flag, HeaderFields, fields_of
+from sdrtool.frames.writer import payload_space
 from sdrtool.kernels.ofdm_measure import weigh
 from sdrtool.kernels.ofdm_track import ANGLE, PILOTS_ONLY, RATE, SLOPE, Tracker
 from sdrtool.ofdm import traces
@@ -26,11 +26,11 @@ _SEGMENT_SAMPLES, _LEAST_SEGMENT_ROWS = 20480, 40
 _MOST_CLOCK_ERROR = 400e-6
 
 
-def segment_bounds(waveform: OfdmWaveform, kind: FrameKind) -> list[int]:
+def segment_bounds(waveform: OfdmWaveform, fields: HeaderFields) -> list[int]:
     """The row on which each segment starts, and the number of rows; the first training row is 0."""
     first, rows = (
-        len(waveform.training_table) + waveform.header_rows(kind),
-        waveform.payload_rows(kind),
+        len(waveform.training_table) + waveform.header_rows(fields),
+        waveform.payload_rows(fields),
     )
     most = max(_SEGMENT_SAMPLES // waveform.layout.symbol_samples, _LEAST_SEGMENT_ROWS)
     count = max(-(-rows // most), 1)
@@ -55,7 +55,7 @@ class PayloadReader:
     ) -> None:
         self._waveform, self._layout, self._buffer = waveform, waveform.layout, buffer
         self._headers, self._locks = found.bursts["header"].copy(), found.bursts["lock"].copy()
-        self._kind, self._trace = kind_of(self._headers), trace
+        self._kind, self._trace = fields_of(self._headers), trace
         self._amplitude = abs(waveform.payload_gain(self._kind.scheme))
         self._bounds, self._segment = segment_bounds(waveform, self._kind), 0
         self._estimator = self._learn_known_rows(methods, found)
@@ -80,9 +80,9 @@ class PayloadReader:
         return self._window(0, self._bounds[self._segment])
 
     def advance(self) -> None:
-        grid, buffer, kind = self._layout.grid, self._buffer, self._kind
+        grid, buffer, fields = self._layout.grid, self._buffer, self._kind
         rows = range(*self._bounds[self._segment : self._segment + 2])
-        gain = self._waveform.payload_gain(kind.scheme)
+        gain = self._waveform.payload_gain(fields.scheme)
         sent = self._waveform.pilot_table
         if gain != 1:
             sent = np.where(grid.is_data > 0, np.complex64(gain / abs(gain)), sent)
@@ -90,7 +90,7 @@ class PayloadReader:
         cells = grid.transform(
             buffer.samples, buffer.start, self._locks, rows, sent, after_training
         )
-        left = kind.payload_symbols - (rows.start - self._bounds[0]) * self._layout.data_count
+        left = fields.payload_symbols - (rows.start - self._bounds[0]) * self._layout.data_count
         estimate = self._estimator.estimate(cells, self._tracker(left, len(rows)))
         if self._trace:
             traces.write_segment(self._trace, self._layout, self._starts, rows, cells, estimate)
@@ -99,8 +99,8 @@ class PayloadReader:
         # Where the frames' size is known by now, the symbols go straight to their places in them.
         space = None
         if not self._varies.any():
-            period = min(self._layout.data_count, kind.payload_symbols)
-            self._frames, space = payload_space(kind, len(cells), period)
+            period = min(self._layout.data_count, fields.payload_symbols)
+            self._frames, space = payload_space(fields, len(cells), period)
         self._symbols.append(grid.equalise(cells, estimate.gains, estimate.turns, left, space))
         self._segment += 1
         if not self.done:
@@ -108,7 +108,7 @@ class PayloadReader:
 
     def frames(self, rate_hz: float) -> Iterator[FrameBatch]:
         """Once it is done. A still channel needs a reliability only for each carrier."""
-        kind, headers = self._kind.flagged(Flag.TRAILER), self._headers
+        fields, headers = self._kind.flagged(Flag.TRAILER), self._headers
         symbols, reliability = _joined(self._symbols), _joined(self._reliability)
         reception = self._reception(rate_hz)
         if "channel" in self._trace:
@@ -117,10 +117,12 @@ class PayloadReader:
                 traces.channel_records(self._waveform, self._locks, channel, rate_hz)
             )
         for rows in runs_of(self._varies):
-            period = kind.payload_symbols if self._varies[rows.start] else self._layout.data_count
-            weights = reliability[rows, : min(period, kind.payload_symbols)]
+            period = fields.payload_symbols if self._varies[rows.start] else self._layout.data_count
+            weights = reliability[rows, : min(period, fields.payload_symbols)]
             ids, seqs = headers["id"][rows], headers["seq"][rows]
-            yield FrameBatch(kind, ids, seqs, symbols[rows], weights, reception[rows], self._frames)
+            yield FrameBatch(
+                fields, ids, seqs, symbols[rows], weights, reception[rows], self._frames
+            )
 
     def _window(self, burst: int, row: int) -> int:
         lock = self._locks[burst]
@@ -143,8 +145,8 @@ class PayloadReader:
         return gains if self._amplitude == 1 else gains * np.float32(self._amplitude)
 
     def _tracker(self, symbols_left: int, rows: int) -> Tracker:
-        kind, columns = self._kind, self._layout.grid.data_columns
-        bits = PILOTS_ONLY if kind.bit_format is BARE_SYMBOLS else kind.scheme.bits_per_symbol
+        fields, columns = self._kind, self._layout.grid.data_columns
+        bits = PILOTS_ONLY if fields.bit_format is BARE_SYMBOLS else fields.scheme.bits_per_symbol
         tracker = self._estimator.channel.tracker(bits)._replace(amplitude=self._amplitude)
         if not self._waveform.fills_last_row and symbols_left < rows * columns.size:
             return tracker._replace(last_columns=int(columns[symbols_left % columns.size]))

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sdrtool.arrays import NEVER, Array, Samples
-from sdrtool.framing.batch import RECEPTION, FrameBatch
-from sdrtool.framing.kind import Flag, kind_of, leading_run, leading_true
-from sdrtool.framing.receiver import Receiver
+from sdrtool.burst.receiver import Receiver
+from sdrtool.frames.batch import RECEPTION, FrameBatch
+from sdrtool.frames.header import Flag, fields_of, leading_run, leading_true
 from sdrtool.ofdm.finder import BURST, BurstFinder, Found
 from sdrtool.ofdm.known_rows import burst_starts
 from sdrtool.ofdm.payload import PayloadReader, most_slip, segment_bounds
@@ -112,8 +112,8 @@ class OfdmReceiver(Receiver):
     def _whole_bursts(self, arrived: int) -> tuple[int, int]:
         """How many at the front are surely whole and of one kind; and where the first one's first
         segment ends."""
-        kind = kind_of(self._bursts["header"])
-        bounds, symbol = segment_bounds(self._waveform, kind), self._layout.symbol_samples
+        fields = fields_of(self._bursts["header"])
+        bounds, symbol = segment_bounds(self._waveform, fields), self._layout.symbol_samples
         needs = int(self._bursts["lock"]["window"][0]) - self._layout.prefix + bounds[1] * symbol
         if needs > arrived:  # as at the end of most blocks
             return 0, needs
@@ -121,7 +121,7 @@ class OfdmReceiver(Receiver):
         origins = run["lock"]["window"] - self._layout.prefix
         ends = origins + bounds[-1] * symbol + most_slip(self._waveform, bounds, len(bounds) - 2)
         following = np.full(run.size, NEVER)
-        following[:-1] = self._finder.known_by(run[1:], self._waveform.header_rows(kind))
+        following[:-1] = self._finder.known_by(run[1:], self._waveform.header_rows(fields))
         following[-1] = self._known_by(self._bursts[run.size : run.size + 1])
         count = leading_true((ends <= arrived) & (ends < following))
         if self.traces and len(bounds) > 2:  # or the segments of several would be traced in turn
@@ -132,7 +132,7 @@ class OfdmReceiver(Receiver):
         """For one burst or none."""
         if not burst.size:
             return NEVER
-        rows = self._waveform.header_rows(kind_of(burst["header"]))
+        rows = self._waveform.header_rows(fields_of(burst["header"]))
         return int(self._finder.known_by(burst, rows)[0])
 
     def _cut_off(self) -> Iterator[Array]:
@@ -141,5 +141,5 @@ class OfdmReceiver(Receiver):
         reception, rate_hz = np.zeros(1, RECEPTION), self._config.rate_hz
         reception["start"] = burst_starts(self._waveform, burst["lock"])
         reception["rate_hz"], reception["cfo_hz"] = rate_hz, burst["lock"]["cfo"] * rate_hz
-        kind = kind_of(burst["header"]).flagged(Flag.TRAILER)
-        yield self.emit(FrameBatch.cut_off(kind, burst["header"], reception))
+        fields = fields_of(burst["header"]).flagged(Flag.TRAILER)
+        yield self.emit(FrameBatch.cut_off(fields, burst["header"], reception))

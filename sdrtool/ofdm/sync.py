@@ -9,14 +9,14 @@ from itertools import pairwise
 import numpy as np
 
 from sdrtool.arrays import Array, Mask, Samples
+from sdrtool.burst.corrector import Correction, Corrector
+from sdrtool.burst.receiver import summarise_bursts
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.design import hamming_low_pass
 from sdrtool.dsp.fir import FirFilter
-from sdrtool.framing.consumer import Listener
-from sdrtool.framing.corrector import Correction, Corrector
-from sdrtool.framing.header_code import HeaderSearch
-from sdrtool.framing.kind import HEADER, kind_of, run_bounds
-from sdrtool.framing.receiver import summarise_bursts
+from sdrtool.frames.consumer import Listener
+from sdrtool.frames.header import HEADER, fields_of, run_bounds
+from sdrtool.frames.header_code import HeaderSearch
 from sdrtool.ofdm import methods
 from sdrtool.ofdm.detect import RepeatDetector
 from sdrtool.ofdm.finder import BurstFinder
@@ -143,14 +143,16 @@ class OfdmSync(Listener):
     def _note(self, bursts: Array) -> None:
         """Schedule the corrections for a run of bursts of one kind, and report them."""
         waveform, layout, locks = self._waveform, self._waveform.layout, bursts["lock"]
-        has_header = bool(bursts["header"]["kind"].any())
+        has_header = bool(bursts["header"]["fields"].any())
         starts = np.floor(burst_starts(waveform, locks) + 0.5).astype(np.int64)
         length, known_by = 0, starts
         if has_header:
-            kind = kind_of(bursts["header"])
-            length = int(waveform.burst_samples(kind) * (1 + _CLOCK_SLACK)) + 4 + self._filter_delay
+            fields = fields_of(bursts["header"])
+            length = (
+                int(waveform.burst_samples(fields) * (1 + _CLOCK_SLACK)) + 4 + self._filter_delay
+            )
             known_by = (
-                self._finder.known_by(bursts, waveform.header_rows(kind)) + self._filter_delay
+                self._finder.known_by(bursts, waveform.header_rows(fields)) + self._filter_delay
             )
         levels = locks["gain"] * (layout.fft_size / len(layout.carriers) ** 0.5)
         corrections = map(Correction, locks["dc"].tolist(), levels.tolist(), locks["cfo"].tolist())
@@ -170,7 +172,7 @@ class OfdmSync(Listener):
             return layout.occupancy / float(locks["noise"][0]) - 1
         # Only the header's first row is sure to have arrived.
         channel = KnownRows(waveform, buffer, locks, headers, header_rows=1).learnt()
-        power = waveform.symbol_power(kind_of(headers).scheme)
+        power = waveform.symbol_power(fields_of(headers).scheme)
         return float(channel.survey().mean_snr[0]) * power / layout.fft_size
 
     def _report(self, bursts: Array, start: int, has_header: bool) -> Report:

@@ -9,9 +9,9 @@ from sdrtool.arrays import Array, Samples
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.dsp.sequences import random_bits
 from sdrtool.errors import SdrtoolError
-from sdrtool.framing.batch import FrameBatch
-from sdrtool.framing.consumer import Transmitter
-from sdrtool.framing.kind import FrameKind
+from sdrtool.frames.batch import FrameBatch
+from sdrtool.frames.consumer import Transmitter
+from sdrtool.frames.header import HeaderFields
 from sdrtool.ofdm.waveform import OfdmWaveform
 from sdrtool.stage import BLOCK_ITEMS, silence
 
@@ -46,35 +46,37 @@ class OfdmTransmitter(Transmitter):
 
     def send(self, batch: FrameBatch) -> Iterator[Array]:
         waveform = self._waveform
-        if batch.kind.bit_format not in waveform.bit_formats:
+        if batch.fields.bit_format not in waveform.bit_formats:
             raise SdrtoolError(
-                f"these are {batch.kind.bit_format.name} frames, which {waveform.description} "
+                f"these are {batch.fields.bit_format.name} frames, which {waveform.description} "
                 f"can't carry: give every stage the same --link, as in `{waveform.frame_command}`"
             )
-        headers = waveform.header_cells(batch.kind, batch.headers)
-        together = BLOCK_ITEMS // (waveform.burst_samples(batch.kind) + self._gap)
+        headers = waveform.header_cells(batch.fields, batch.headers)
+        together = BLOCK_ITEMS // (waveform.burst_samples(batch.fields) + self._gap)
         for first in range(0, len(batch), max(together, 1)):
             rows = slice(first, first + max(together, 1))
-            parts = batch.kind, headers[rows], batch.symbols[rows]
+            parts = batch.fields, headers[rows], batch.symbols[rows]
             yield from [self._whole_bursts(*parts)] if together else self._long_burst(*parts)
 
-    def _whole_bursts(self, kind: FrameKind, headers: Samples, payloads: Samples) -> Samples:
+    def _whole_bursts(self, fields: HeaderFields, headers: Samples, payloads: Samples) -> Samples:
         waveform, layout = self._waveform, self._layout
-        bursts = np.empty((len(headers), waveform.burst_samples(kind) + self._gap), np.complex64)
+        bursts = np.empty((len(headers), waveform.burst_samples(fields) + self._gap), np.complex64)
         end = waveform.preamble_samples
-        bursts[:, :end] = self._preamble(self._gain(kind))
-        end = self._synthesise(kind, headers, 0, bursts, end)
-        end = self._synthesise(kind, payloads, waveform.header_rows(kind), bursts, end)
+        bursts[:, :end] = self._preamble(self._gain(fields))
+        end = self._synthesise(fields, headers, 0, bursts, end)
+        end = self._synthesise(fields, payloads, waveform.header_rows(fields), bursts, end)
         bursts[:, end:] = 0
         if layout.window:
             symbols = bursts[:, waveform.preamble.chips.size : end]
             bursts[:, end : end + layout.window] = self._fade_edges(symbols, 0)
         return bursts.ravel()
 
-    def _long_burst(self, kind: FrameKind, header: Samples, payload: Samples) -> Iterator[Samples]:
+    def _long_burst(
+        self, fields: HeaderFields, header: Samples, payload: Samples
+    ) -> Iterator[Samples]:
         """The same samples, in pieces: a thin layout can make a burst of gigabytes."""
         waveform, layout = self._waveform, self._layout
-        piece = self._preamble(self._gain(kind))[None].copy()
+        piece = self._preamble(self._gain(fields))[None].copy()
         tail = self._fade_edges(piece[:, waveform.preamble.chips.size :], 0)
         yield piece[0]
         row, step = 0, max(BLOCK_ITEMS // layout.symbol_samples, 1) * layout.data_count
@@ -83,31 +85,31 @@ class OfdmTransmitter(Transmitter):
                 some = cells[:, first : first + step]
                 rows = layout.rows_for(some.size)
                 piece = np.empty((1, rows * layout.symbol_samples), np.complex64)
-                self._synthesise(kind, some, row, piece, 0)
+                self._synthesise(fields, some, row, piece, 0)
                 tail, row = self._fade_edges(piece, tail), row + rows
                 yield piece[0]
         yield tail[0]
         yield from silence(self._gap)
 
     def _synthesise(
-        self, kind: FrameKind, cells: Samples, first_row: int, bursts: Samples, offset: int
+        self, fields: HeaderFields, cells: Samples, first_row: int, bursts: Samples, offset: int
     ) -> int:
         """Rows of the header or of the payload, counted from the header's first."""
-        waveform, spare = self._waveform, -kind.payload_symbols % self._layout.data_count
-        is_payload = first_row >= waveform.header_rows(kind)
+        waveform, spare = self._waveform, -fields.payload_symbols % self._layout.data_count
+        is_payload = first_row >= waveform.header_rows(fields)
         return self._layout.grid.synthesise(
             cells,
             self._pilots,
             bursts,
             offset,
-            gain=self._gain(kind),
-            data_gain=waveform.payload_gain(kind.scheme) if is_payload else 1,
+            gain=self._gain(fields),
+            data_gain=waveform.payload_gain(fields.scheme) if is_payload else 1,
             first_pilots=first_row,
-            filler=_filler(kind.scheme, spare, waveform.fills_last_row),
+            filler=_filler(fields.scheme, spare, waveform.fills_last_row),
         )
 
-    def _gain(self, kind: FrameKind) -> float:
-        return self._waveform.symbol_power(kind.scheme) ** -0.5
+    def _gain(self, fields: HeaderFields) -> float:
+        return self._waveform.symbol_power(fields.scheme) ** -0.5
 
     def _preamble(self, gain: float) -> Samples:
         if gain not in self._preambles:

@@ -10,10 +10,9 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.dsp.constellations import Scheme
-from sdrtool.framing.bit_formats import BitFormat
-from sdrtool.framing.header_code import HeaderSearch
-from sdrtool.framing.kind import FrameKind
-from sdrtool.framing.waveform import HeaderFinder
+from sdrtool.frames.bit_formats import BitFormat
+from sdrtool.frames.header import HeaderFields
+from sdrtool.frames.header_code import HeaderSearch
 from sdrtool.ofdm.layout import Layout
 from sdrtool.ofdm.preamble import Preamble
 
@@ -68,7 +67,7 @@ class OfdmWaveform:
         """A row for each symbol from the header's first on, repeating; a column for each pilot."""
         raise NotImplementedError
 
-    def header_rows(self, kind: FrameKind) -> int:
+    def header_rows(self, fields: HeaderFields) -> int:
         return 1
 
     @property
@@ -76,7 +75,7 @@ class OfdmWaveform:
         """With fewer between it and a later preamble, a candidate's header has no chance."""
         return -np.inf
 
-    def header_cells(self, kind: FrameKind, headers: Array) -> Samples:
+    def header_cells(self, fields: HeaderFields, headers: Array) -> Samples:
         """The data cells of each header's rows."""
         raise NotImplementedError
 
@@ -113,8 +112,8 @@ class OfdmWaveform:
         training = len(self.preamble.training) * self.layout.symbol_samples
         return self.preamble_samples - training + self.layout.prefix
 
-    def payload_rows(self, kind: FrameKind) -> int:
-        return self.layout.rows_for(kind.payload_symbols)
+    def payload_rows(self, fields: HeaderFields) -> int:
+        return self.layout.rows_for(fields.payload_symbols)
 
     def symbol_power(self, scheme: Scheme) -> float:
         """The sum of the powers of a payload symbol's carriers, a pilot's being 1."""
@@ -125,11 +124,6 @@ class OfdmWaveform:
     def symbol_energy(self) -> float:
         return 1 / self.layout.occupancy
 
-    def burst_samples(self, kind: FrameKind) -> int:
-        rows = self.header_rows(kind) + self.payload_rows(kind)
+    def burst_samples(self, fields: HeaderFields) -> int:
+        rows = self.header_rows(fields) + self.payload_rows(fields)
         return self.preamble_samples + rows * self.layout.symbol_samples + self.layout.window
-
-    def header_finder(self) -> HeaderFinder:
-        from sdrtool.ofdm.finder import FirstHeaderFinder
-
-        return FirstHeaderFinder(self)

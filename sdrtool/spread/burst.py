@@ -10,10 +10,10 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Samples, power
 from sdrtool.dsp.constellations import QPSK
-from sdrtool.framing.batch import RECEPTION, FrameBatch
-from sdrtool.framing.bit_formats import BARE_SYMBOLS
-from sdrtool.framing.header_code import COPY_SYMBOLS, decode_headers, header_symbols
-from sdrtool.framing.kind import HEADER_COPIES, Flag, FrameKind, UnknownKindError, kind_of
+from sdrtool.frames.batch import RECEPTION, FrameBatch
+from sdrtool.frames.bit_formats import BARE_SYMBOLS
+from sdrtool.frames.header import HEADER_COPIES, Flag, HeaderFields, UnknownFieldsError, fields_of
+from sdrtool.frames.header_code import COPY_SYMBOLS, decode_headers, header_symbols
 from sdrtool.spread.config import PREAMBLE_SYMBOLS
 from sdrtool.spread.correlator import Air, Correlator, Path
 from sdrtool.spread.fingers import Lock
@@ -37,7 +37,7 @@ class Burst:
         self.fit = ChannelFit.measure(heard, self._config.preamble)
         self.tracker = CodeTracker(correlator, lock, self.fit, steers)
         self.found_at = air.first + air.samples.size
-        self.kind: FrameKind | None = None
+        self.fields: HeaderFields | None = None
         self.header: Array = np.empty(0)
         self.header_end = math.inf  # the position at which the header became known
         self.is_unknown = False  # its header needs a newer version
@@ -52,16 +52,16 @@ class Burst:
         """Take the symbols that have arrived, but pause after a header that fails: a later
         preamble may spare it the dearer tries."""
         self.has_paused = False
-        if not self.kind and self._copies_to_try:
+        if not self.fields and self._copies_to_try:
             copies = self._copies_to_try[0]
             if self.tracker.advance(air, PREAMBLE_SYMBOLS + copies * COPY_SYMBOLS):
                 if copies == 1 and self._begins_run():
                     return
                 del self._copies_to_try[0]
                 self._read_header()
-                self.has_paused = not self.kind
-        if self.kind:
-            self.is_over = self.tracker.advance(air, self._config.burst_symbols(self.kind))
+                self.has_paused = not self.fields
+        if self.fields:
+            self.is_over = self.tracker.advance(air, self._config.burst_symbols(self.fields))
         else:
             self.is_over = not self._copies_to_try
         if self.doubted_at is None:
@@ -93,9 +93,9 @@ class Burst:
             if passed.any():
                 self.header, self.header_end = headers[passed][:1], self.tracker.position
                 try:
-                    self.kind = kind_of(self.header)
+                    self.fields = fields_of(self.header)
                     return
-                except UnknownKindError:
+                except UnknownFieldsError:
                     self.is_unknown, self._copies_to_try = True, []
                     break
         self.doubted_at = self.doubted_at or self.tracker.count
@@ -116,7 +116,7 @@ class Burst:
 
     def carries(self, preamble: Path) -> bool:
         """Whether a preamble is only this payload: its constellation explains those symbols."""
-        if not self.kind or preamble.position < self.header_end:
+        if not self.fields or preamble.position < self.header_end:
             return False
         positions, half_chip = self.tracker.positions, self._config.sps / 2
         first = int(np.searchsorted(positions, preamble.position - half_chip))
@@ -124,14 +124,14 @@ class Burst:
         if first < self._payload_start or positions[first] > preamble.position + half_chip:
             return False
         symbols = self._combine(end)[0][None, -PREAMBLE_SYMBOLS:]
-        as_data = power(symbols - self.kind.scheme.nearest(symbols)).mean()
+        as_data = power(symbols - self.fields.scheme.nearest(symbols)).mean()
         as_preamble = ChannelFit.measure(self.tracker.fingers[first:end], self._config.preamble)
         return bool(as_data < 0.3 / as_preamble.snr)
 
     @property
     def _payload_start(self) -> int:
-        assert self.kind
-        return PREAMBLE_SYMBOLS + self.kind.copies * COPY_SYMBOLS
+        assert self.fields
+        return PREAMBLE_SYMBOLS + self.fields.copies * COPY_SYMBOLS
 
     @cached_property
     def _known(self) -> Samples:
@@ -145,30 +145,30 @@ class Burst:
 
     def _combine(self, end: int) -> tuple[Samples, Floats]:
         """The payload up to symbol `end`, and its reliability."""
-        assert self.kind
+        assert self.fields
         fit, fingers = self._header_fit, self.tracker.fingers[:end]
-        if self.kind.bit_format is BARE_SYMBOLS:  # there is no constellation to decide on
+        if self.fields.bit_format is BARE_SYMBOLS:  # there is no constellation to decide on
             symbols = fit.combine(fingers).astype(np.complex64)
             return symbols, np.full(symbols.size, fit.snr, np.float32)
-        return Rake(fingers, self._known, fit, self.kind.scheme.bits_per_symbol).best()
+        return Rake(fingers, self._known, fit, self.fields.scheme.bits_per_symbol).best()
 
     def frame(self, rate_hz: float) -> FrameBatch:
-        assert self.kind
-        payload, weights = self._combine(self._config.burst_symbols(self.kind))
+        assert self.fields
+        payload, weights = self._combine(self._config.burst_symbols(self.fields))
         symbols, reliability = payload[None], weights[None]
         reception = self._reception(self._header_fit, rate_hz)
         if symbols.size:
-            errors = power(symbols - self.kind.scheme.nearest(symbols)).mean()
+            errors = power(symbols - self.fields.scheme.nearest(symbols)).mean()
             reception["evm_db"] = 10 * math.log10(errors + 1e-12)
         ids, seqs = self.header["id"], self.header["seq"]
         return FrameBatch(
-            self.kind.flagged(Flag.TRAILER), ids, seqs, symbols, reliability, reception
+            self.fields.flagged(Flag.TRAILER), ids, seqs, symbols, reliability, reception
         )
 
     def cut_off(self, rate_hz: float) -> FrameBatch:
-        assert self.kind
-        kind = self.kind.flagged(Flag.TRAILER)
-        return FrameBatch.cut_off(kind, self.header, self._reception(self.fit, rate_hz))
+        assert self.fields
+        fields = self.fields.flagged(Flag.TRAILER)
+        return FrameBatch.cut_off(fields, self.header, self._reception(self.fit, rate_hz))
 
     def carrier(self, fit: ChannelFit) -> float:
         """In cycles a sample."""

@@ -13,9 +13,8 @@ from sdrtool.arrays import Floats, Samples
 from sdrtool.dsp.design import root_raised_cosine
 from sdrtool.dsp.sequences import random_bytes
 from sdrtool.errors import SdrtoolError
-from sdrtool.framing.header_code import COPY_SYMBOLS
-from sdrtool.framing.kind import FrameKind
-from sdrtool.framing.waveform import HeaderFinder
+from sdrtool.frames.header import HeaderFields
+from sdrtool.frames.header_code import COPY_SYMBOLS
 from sdrtool.spread.families import Family
 
 PREAMBLE_SYMBOLS = 128
@@ -92,14 +91,9 @@ class SpreadConfig:
         """`samples`, rounded up to whole code periods."""
         return -(-samples // self.period) * self.period
 
-    def burst_symbols(self, kind: FrameKind) -> int:
-        return PREAMBLE_SYMBOLS + kind.copies * COPY_SYMBOLS + kind.payload_symbols
+    def burst_symbols(self, fields: HeaderFields) -> int:
+        return PREAMBLE_SYMBOLS + fields.copies * COPY_SYMBOLS + fields.payload_symbols
 
-    def burst_samples(self, kind: FrameKind) -> int:
+    def burst_samples(self, fields: HeaderFields) -> int:
         tails = self.whole_periods(self.pulse.size - self.sps)
-        return self.burst_symbols(kind) * self.period + tails
-
-    def header_finder(self) -> HeaderFinder:
-        from sdrtool.spread.finder import SpreadFinder
-
-        return SpreadFinder(self)
+        return self.burst_symbols(fields) * self.period + tails

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from sdrtool.arrays import Array, Samples
-from sdrtool.framing.receiver import Receiver
+from sdrtool.burst.receiver import Receiver
 from sdrtool.spread import traces
 from sdrtool.spread.burst import Burst
 from sdrtool.spread.config import SpreadConfig

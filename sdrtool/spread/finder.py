@@ -3,9 +3,9 @@
 import numpy as np
 
 from sdrtool.arrays import Samples
+from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Recognition
 from sdrtool.dsp.buffer import SampleBuffer
-from sdrtool.framing.header_code import COPY_SYMBOLS
-from sdrtool.framing.waveform import PRISTINE_ERROR, Sighting
+from sdrtool.frames.header_code import COPY_SYMBOLS
 from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
 from sdrtool.spread.dc import DcBlocker
 from sdrtool.spread.receiver import BurstReceiver, ReceiverConfig
@@ -22,7 +22,7 @@ class SpreadFinder:
         self._blocker = DcBlocker(config.period, self.buffer)
         self._receiver = BurstReceiver(config, ReceiverConfig())
 
-    def find(self, block: Samples) -> Sighting | None:
+    def find(self, block: Samples) -> Recognition | None:
         heard, receiver = self.buffer, self._receiver
         heard.discard_before(self._blocker.passed - _KEPT_SYMBOLS * self._config.period)
         heard.append(block)
@@ -31,9 +31,9 @@ class SpreadFinder:
             return None
         ended = [burst for burst, _ in receiver.read(self._blocker.take(receiver.room))]
         for burst in [*ended, receiver.burst]:
-            if burst and burst.kind:
+            if burst and burst.fields:
                 start = round(burst.lock.path.position)
-                return Sighting(self._config, burst.kind, start, self._is_pristine(start))
+                return Recognition(self._config, burst.fields, start, self._is_pristine(start))
         return None
 
     def _is_pristine(self, start: int) -> bool:
@@ -41,5 +41,5 @@ class SpreadFinder:
             return False
         sent = ChipShaper(self._config).process(self._config.preamble[:_COMPARED_SYMBOLS])
         return bool(
-            np.abs(self.buffer.view(start, start + sent.size) - sent).max() < PRISTINE_ERROR
+            np.abs(self.buffer.view(start, start + sent.size) - sent).max() < UNIMPAIRED_ERROR
         )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sdrtool.arrays import Floats
 from sdrtool.errors import counted
-from sdrtool.framing.consumer import Listener, describe_unknown
+from sdrtool.frames.consumer import Listener, describe_unknown
 from sdrtool.spread import traces
 from sdrtool.spread.config import SpreadConfig
 from sdrtool.spread.diagnosis import Evidence

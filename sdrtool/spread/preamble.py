@@ -9,7 +9,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Samples, power
 from sdrtool.dsp.peaks import vertex
-from sdrtool.framing.reader import CLEAN_NOISE
+from sdrtool.frames.reader import CLEAN_NOISE
 from sdrtool.kernels.fft import fft
 from sdrtool.kernels.fft_correlate import FftCorrelator
 from sdrtool.spread.config import PREAMBLE_SYMBOLS

@@ -62,7 +62,7 @@ class BurstReceiver:
 
     @property
     def headers_found(self) -> int:
-        return self._ended + bool(self.burst and self.burst.kind)
+        return self._ended + bool(self.burst and self.burst.fields)
 
     @property
     def settled(self) -> int:
@@ -99,7 +99,7 @@ class BurstReceiver:
                     yield from self._end(burst, is_whole=False)
                 self._begin(preamble, self.acquisition.samples_used)
             elif burst and burst.is_over:
-                if burst.kind:  # else the search is already under way
+                if burst.fields:  # else the search is already under way
                     self._search_from(burst, burst.tracker.position, burst.tracker.position)
                 yield from self._end(burst, is_whole=True)
             elif not (burst and burst.has_paused):
@@ -118,7 +118,7 @@ class BurstReceiver:
     def _end(self, burst: Burst, is_whole: bool) -> Iterator[tuple[Burst, bool]]:
         self.burst = None
         self.unknown_headers += burst.is_unknown
-        if burst.kind:
+        if burst.fields:
             self._ended += 1
             yield burst, is_whole
 

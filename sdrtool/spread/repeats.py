@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from sdrtool.arrays import Mask, Samples, power
-from sdrtool.framing.header_code import COPY_SYMBOLS
+from sdrtool.frames.header_code import COPY_SYMBOLS
 from sdrtool.kernels.correlate import correlate
 from sdrtool.spread.config import PREAMBLE_SYMBOLS
 from sdrtool.spread.correlator import Air, Path

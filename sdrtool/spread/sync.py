@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
+from sdrtool.burst.corrector import Correction, Corrector
+from sdrtool.burst.receiver import summarise_bursts
 from sdrtool.dsp.buffer import SampleBuffer
-from sdrtool.framing.corrector import Correction, Corrector
-from sdrtool.framing.receiver import summarise_bursts
 from sdrtool.spread.burst import Burst
 from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
 from sdrtool.spread.correlator import Air
@@ -43,7 +43,7 @@ class SpreadSync(SpreadListener):
         receiver = self._receiver
         self._note_all(receiver.read(self._blocker.take(receiver.room)))
         undecided_from = receiver.settled
-        if (burst := receiver.burst) and burst.kind:
+        if (burst := receiver.burst) and burst.fields:
             self._note(burst)
         elif burst:
             undecided_from = min(undecided_from, math.floor(burst.lock.path.position))
@@ -65,9 +65,9 @@ class SpreadSync(SpreadListener):
     def _note(self, burst: Burst) -> None:
         if burst is self._last_noted:
             return
-        assert burst.kind
+        assert burst.fields
         self._last_noted, config, fit = burst, self._config, burst.fit
-        start, length = round(burst.lock.path.position), config.burst_samples(burst.kind)
+        start, length = round(burst.lock.path.position), config.burst_samples(burst.fields)
         end = start + length + math.ceil(MAX_CLOCK_ERROR * length + burst.lock.delays.max())
         known_by = max(burst.found_at, burst.header_end) + _DELAY_SYMBOLS * config.period
         gain, cfo = 1 / math.sqrt(fit.powers.sum()), burst.carrier(fit)

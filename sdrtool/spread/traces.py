@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, records
-from sdrtool.framing.batch import FrameBatch
+from sdrtool.frames.batch import FrameBatch
 from sdrtool.spread.acquisition import Acquisition
 from sdrtool.spread.burst import Burst
 from sdrtool.spread.config import SpreadConfig
@@ -46,7 +46,7 @@ def grid(acquisition: Acquisition, contrasts: Floats, rate_hz: float) -> Array:
 def tracking(burst: Burst, batch: FrameBatch, config: SpreadConfig) -> Array:
     """Each payload symbol's timing against the nominal clock, carrier phase and SNR."""
     assert batch.reliability is not None
-    end = config.burst_symbols(batch.kind)
+    end = config.burst_symbols(batch.fields)
     index = np.arange(end - batch.symbols.size, end)
     positions = burst.tracker.positions[index]
     return _records(

@@ -6,9 +6,9 @@ import numpy as np
 
 from sdrtool.arrays import Array, Samples
 from sdrtool.dsp.fir import InterpolatingFir
-from sdrtool.framing.batch import FrameBatch
-from sdrtool.framing.consumer import Transmitter
-from sdrtool.framing.header_code import COPY_SYMBOLS, header_symbols
+from sdrtool.frames.batch import FrameBatch
+from sdrtool.frames.consumer import Transmitter
+from sdrtool.frames.header_code import COPY_SYMBOLS, header_symbols
 from sdrtool.spread.config import SpreadConfig
 from sdrtool.stage import BLOCK_ITEMS, Stage, silence
 
@@ -40,7 +40,7 @@ class Spreader(Transmitter):
         self._shaper = ChipShaper(config)
 
     def send(self, batch: FrameBatch) -> Iterator[Samples]:
-        headers = header_symbols(batch.headers, batch.kind.copies * COPY_SYMBOLS)
+        headers = header_symbols(batch.headers, batch.fields.copies * COPY_SYMBOLS)
         for header, payload in zip(headers, batch.symbols, strict=True):
             yield from self._shaper.feed(np.concatenate([self._config.preamble, header, payload]))
             yield from self._shaper.drain()

@@ -7,19 +7,19 @@ import os
 import subprocess
 import tempfile
 from dataclasses import dataclass
-from functools import partial
 
-from sdrtool import __version__
+from sdrtool.chain.chain import Chain, Step, naming_errors
 from sdrtool.errors import SdrtoolError
 from sdrtool.measure.results import KEYS, Result
-from sdrtool.pipeline.catalogue import stage_spec
-from sdrtool.pipeline.chain import run_chain
-from sdrtool.pipeline.spec import Settings
-from sdrtool.stage import Stage
+from sdrtool.options.command import Invocation
+from sdrtool.options.links import Link
+from sdrtool.options.settings import Console
 from sdrtool.sweep.grid import Point
 from sdrtool.sweep.template import Template
+from sdrtool.version import __version__
 
 _MAX_MESSAGE_CHARACTERS = 400
+_MAX_WARNINGS = 10
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Batch:
         own = {"frames": self.frames, "seed": self.seed % 2**32, "id": self.seed >> 31}
         return {**self.point, **{name: str(value) for name, value in own.items()}}
 
-    def stages(self) -> list[tuple[str, Settings]]:
+    def stages(self) -> list[tuple[Invocation, Link | None]]:
         return self.template.stages(self.values, self.seed)
 
 
@@ -52,23 +52,27 @@ def run_batch(batch: Batch) -> tuple[Result, list[str]]:
         raise SdrtoolError("the template's output does not end with ber's result") from None
 
 
-def build(name: str, settings: Settings) -> Stage:
-    try:
-        return stage_spec(name).make(settings)
-    except SdrtoolError as error:
-        raise SdrtoolError(f"{name}: {error}") from None
+class _WarningList(Console):
+    """Keeps a stage's warnings, for the worker to send back."""
+
+    def __init__(self, name: str, warnings: list[str]) -> None:
+        self._name = name
+        self._warnings = warnings
+
+    def warn(self, message: str) -> None:
+        self._warnings.append(f"{self._name}: {message}")
 
 
 def _in_process(batch: Batch) -> tuple[bytes, list[str]]:
-    stages = [(name, build(name, settings)) for name, settings in batch.stages()]
     warnings: list[str] = []
-
-    def note(name: str, text: str) -> None:
-        warnings.append(f"{name}: {text}")
-
-    for name, stage in stages:
-        stage.on_warning = partial(note, name)
-    return b"".join(block.tobytes() for block in run_chain(stages)), warnings[:10]
+    steps = []
+    for invocation, link in batch.stages():
+        command = batch.template.registry.stage_command(invocation.command.name)
+        console = _WarningList(command.name, warnings)
+        with naming_errors(command.name):
+            steps.append(Step(command, invocation.settings(link, console)))
+    output = Chain(steps, names_errors=True).stream()
+    return b"".join(block.tobytes() for block in output), warnings[:_MAX_WARNINGS]
 
 
 def _under_bash(batch: Batch) -> tuple[bytes, list[str]]:
@@ -88,4 +92,4 @@ def _under_bash(batch: Batch) -> tuple[bytes, list[str]]:
         said = "; ".join(line.removeprefix("sdrtool ") for line in lines)[-_MAX_MESSAGE_CHARACTERS:]
         raise SdrtoolError(f"{said or 'the pipeline failed'} (exit status {ended.returncode})")
     warnings = [it.removeprefix("sdrtool ") for it in lines if ": warning: " in it]
-    return ended.stdout, [it.replace("warning: ", "", 1) for it in warnings[:10]]
+    return ended.stdout, [it.replace("warning: ", "", 1) for it in warnings[:_MAX_WARNINGS]]

@@ -11,12 +11,12 @@ import json
 from collections import Counter
 from dataclasses import dataclass
 
-from sdrtool import __version__
 from sdrtool.measure.results import COUNT_KEYS, Result, merge
 from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.grid import Point
-from sdrtool.sweep.survey import Survey
+from sdrtool.sweep.model import PointModel
 from sdrtool.sweep.template import Template
+from sdrtool.version import __version__
 
 _FIRST_BITS, _LARGEST_BITS = 1 << 17, 1 << 23
 _FROZEN_BITS = 1 << 15  # more of the same fade would tell nothing new, so these never grow
@@ -41,14 +41,14 @@ def batch_seed(sweep_seed: int, point: Point, index: int) -> int:
 
 class PointRun:
     def __init__(
-        self, template: Template, point: Point, survey: Survey, rule: Rule, seed: int
+        self, template: Template, point: Point, model: PointModel, rule: Rule, seed: int
     ) -> None:
-        self.point, self.survey = point, survey
+        self.point, self.model = point, model
         self._template, self._rule, self._seed = template, rule, seed
         self.result: Result | None = None  # set when it has ended
         self.totals: Counter[str] = Counter()
-        self._per_size = 1 if survey.is_steady else _BATCHES_PER_SIZE
-        self._frames_left = -(-rule.max_bits // survey.payload_bits)
+        self._per_size = 1 if model.is_steady else _BATCHES_PER_SIZE
+        self._frames_left = -(-rule.max_bits // model.payload_bits)
         self._planned = self._planned_frames = 0
         self._counted: list[Result] = []
         self._early: dict[int, Result] = {}  # those that came before an earlier batch
@@ -75,8 +75,8 @@ class PointRun:
         """The next batch, and its number."""
         index = self._planned
         bits = min(_FIRST_BITS << min(index // self._per_size, 32), _LARGEST_BITS)
-        bits = _FROZEN_BITS if self.survey.is_frozen else bits
-        frames = min(-(-bits // self.survey.payload_bits), self._frames_left)
+        bits = _FROZEN_BITS if self.model.is_frozen else bits
+        frames = min(-(-bits // self.model.payload_bits), self._frames_left)
         self._planned, self._planned_frames = index + 1, self._planned_frames + frames
         self._frames_left -= frames
         seed = batch_seed(self._seed, self.point, index)
@@ -99,7 +99,7 @@ class PointRun:
             return merge(self._counted)
         if totals["bit_errors"] < rule.min_errors or totals["frame_errors"] < rule.min_frame_errors:
             return None
-        if self.survey.is_steady:
+        if self.model.is_steady:
             return merge(self._counted)
         # Frames in one fade are not separate, so ask for as many batches with errors.
         with_errors = sum(bool(result["bit_errors"]) for result in self._counted)

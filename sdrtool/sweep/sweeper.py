@@ -4,36 +4,27 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import asdict, dataclass
-from typing import Protocol
 
 import numpy as np
 
-from sdrtool import __version__
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.io.sink import Sink
 from sdrtool.measure.results import Result
-from sdrtool.pipeline.stages.channel import fresh_seed
+from sdrtool.options.channel import fresh_seed
+from sdrtool.options.settings import Console
 from sdrtool.sweep.batch import Batch, run_batch
 from sdrtool.sweep.grid import Point, points_of
 from sdrtool.sweep.journal import Journal
+from sdrtool.sweep.model import PointModel, model_point
 from sdrtool.sweep.point import PointRun, Rule
-from sdrtool.sweep.survey import Survey, survey
 from sdrtool.sweep.table import as_csv
 from sdrtool.sweep.template import Template
 from sdrtool.sweep.workers import Workers, core_count, dask_workers, local_workers
+from sdrtool.version import __version__
 
 _POLL_S = 0.5
-
-
-class Display(Protocol):
-    def warn(self, message: str) -> None: ...
-
-    def progress(self, describe: Callable[[], str]) -> None: ...
-
-    def clear_progress(self) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -41,20 +32,20 @@ class SweepConfig:
     template: Template
     grid: dict[str, list[str]]
     rule: Rule
-    seed: int | None = None
-    jobs: int | None = None
-    scheduler: str | None = None
-    output: str | None = None
+    seed: int | None
+    jobs: int | None
+    scheduler: str | None
+    output: str | None
 
 
 class Sweep:
     """Making one checks every point, and starts no work."""
 
-    def __init__(self, config: SweepConfig, display: Display) -> None:
-        self._config, self._display = config, display
+    def __init__(self, config: SweepConfig, console: Console) -> None:
+        self._config, self._console = config, console
         config.template.check(config.grid)
         checked: set[str] = set()
-        self._surveys = [(point, self._survey(point, checked)) for point in points_of(config.grid)]
+        self._models = [(point, self._model(point, checked)) for point in points_of(config.grid)]
         self._runs: list[PointRun] = []
         self._open: list[PointRun] = []
         self._running: dict[Future[tuple[Result, list[str]]], tuple[PointRun, int, Batch]] = {}
@@ -74,26 +65,26 @@ class Sweep:
         what = {"template": template.text, "link": template.link and template.link.text}
         what["version"] = __version__
         drawn = fresh_seed() if config.seed is None else config.seed
-        seed = journal.begin(what, drawn, config.seed is None, self._display.warn)
-        self._runs = [PointRun(template, *it, config.rule, seed) for it in self._surveys]
+        seed = journal.begin(what, drawn, config.seed is None, self._console.warn)
+        self._runs = [PointRun(template, *it, config.rule, seed) for it in self._models]
         self._open = self._runs.copy()
         try:
             # Two batches cannot share one radio.
-            has_radio = any(it.name.startswith("usrp-") for it in template.commands)
+            has_radio = template.uses_radio
             jobs = config.jobs or (1 if has_radio else core_count())
             address = config.scheduler
             with dask_workers(address, config.jobs) if address else local_workers(jobs) as workers:
                 self._work(workers)
         finally:
-            self._display.clear_progress()
+            self._console.clear_progress()
             if any(run.result for run in self._runs):
                 self._write({**what, "seed": seed, "over": config.grid, **asdict(config.rule)})
             journal.close(remove=all(run.result for run in self._runs))
         return self._summary(seed)
 
-    def _survey(self, point: Point, checked: set[str]) -> Survey:
+    def _model(self, point: Point, checked: set[str]) -> PointModel:
         try:
-            return survey(Batch(self._config.template, point, 1, 0, __version__), checked)
+            return model_point(Batch(self._config.template, point, 1, 0, __version__), checked)
         except SdrtoolError as error:
             raise SdrtoolError(f"{_at(point)}{error}") from None
 
@@ -105,7 +96,7 @@ class Sweep:
             done, _ = wait(self._running, _POLL_S, FIRST_COMPLETED)
             for future in sorted(done, key=lambda it: it.cancelled() or bool(it.exception())):
                 self._collect(future)
-            self._display.progress(self._progress)
+            self._console.progress(self._progress)
 
     def _hand_out(self, workers: Workers) -> None:
         """Work that is surely needed goes first; a batch that may not be only fills a free slot."""
@@ -149,7 +140,7 @@ class Sweep:
     def _warn_once(self, message: str) -> None:
         if message not in self._warned:
             self._warned.add(message)
-            self._display.warn(message)
+            self._console.warn(message)
 
     def _progress(self) -> str:
         text = f"{len(self._runs) - len(self._open)} of {counted(len(self._runs), 'point')}"

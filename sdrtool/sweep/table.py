@@ -22,7 +22,7 @@ def as_csv(variables: Sequence[str], runs: Sequence[PointRun]) -> str:
     for run in runs:
         if run.result:
             values = {name: _cell(value) for name, value in run.point.items()}
-            writer.writerow({**run.result, THEORY_KEY: run.survey.theory_ber(run.result), **values})
+            writer.writerow({**run.result, THEORY_KEY: run.model.theory_ber(run.result), **values})
     return text.getvalue()
 
 

@@ -11,11 +11,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from sdrtool.chain.chain import naming_errors
+from sdrtool.chain.line import ShellCommand, parse_line
 from sdrtool.errors import SdrtoolError, suggest
-from sdrtool.link.description import Link
-from sdrtool.pipeline.catalogue import load_link, stage_names, stage_spec
-from sdrtool.pipeline.line import Command, parse_line, read_options
-from sdrtool.pipeline.spec import Settings
+from sdrtool.options.command import LINK, Invocation, Program
+from sdrtool.options.links import Link
+from sdrtool.options.registry import Registry
 from sdrtool.sweep.grid import BATCH_NAMES
 
 _FIELD = r"\{\{(?P<literal>[A-Za-z_][\w-]*)\}\}|(?<!\$)\{(?P<name>[A-Za-z_][\w-]*)\}"
@@ -31,25 +32,29 @@ Values = Mapping[str, str]
 
 @dataclass(frozen=True)
 class Template:
-    """`ours` names sdrtool's commands, which may be written without the word sdrtool."""
+    """The `registry` has sdrtool's commands, which may be written without the word sdrtool."""
 
     text: str
-    ours: frozenset[str]
-    link: Link | None = None
+    registry: Registry
+    program: Program
+    link: Link | None
 
     @property
-    def commands(self) -> list[Command]:
-        return [it for it in parse_line(self.text).commands if it.name in self.ours]
+    def commands(self) -> list[ShellCommand]:
+        return [it for it in parse_line(self.text).commands if it.name in self.registry.names]
 
     @property
     def runs_in_process(self) -> bool:
-        line, stages = parse_line(self.text), stage_names()
-        return line.is_plain and all(
-            command.name in stages
-            and not command.name.startswith("usrp-")
-            and not any(map(_FILE_OPTIONS.fullmatch, command.words))
-            for command in line.commands
-        )
+        """Whether a chain can run it: it has only our stages, with no radio and no file."""
+        line = parse_line(self.text)
+        are_stages = all(self.registry.is_stage(it.name) for it in line.commands)
+        has_files = any(_FILE_OPTIONS.fullmatch(word) for it in line.commands for word in it.words)
+        return line.is_plain and are_stages and not (has_files or self.uses_radio)
+
+    @property
+    def uses_radio(self) -> bool:
+        stages = filter(self.registry.is_stage, (it.name for it in self.commands))
+        return any(self.registry.stage_command(name).uses_radio for name in stages)
 
     def check(self, variables: Collection[str]) -> None:
         """Refuse what would fail, or mislead, whatever the values."""
@@ -65,7 +70,7 @@ class Template:
             raise SdrtoolError("the template has no {frames}: start with frame --test {frames}")
         line = parse_line(self.text)
         if not self.runs_in_process:
-            _check_with_bash(self.text, line.commands, self.ours)
+            _check_with_bash(self.text, line.commands, self.registry.names)
         if [it.name for it in line.commands[-1:]] != ["ber"]:
             raise SdrtoolError("the template must end with ber")
         for command in self.commands:
@@ -76,31 +81,33 @@ class Template:
                     "give --seed to sweep instead"
                 )
 
-    def stages(self, values: Values, seed: int) -> list[tuple[str, Settings]]:
-        """The settings of each of our stages whose options can be told without a shell."""
-        found, stages = [], stage_names()
+    def stages(self, values: Values, seed: int) -> list[tuple[Invocation, Link | None]]:
+        """Each of our stages whose options can be told without a shell, with its link."""
+        found = []
         for command, added in self._with_additions(values, seed):
-            if command.name in stages and command.is_literal:
-                arguments = [*added, *(_fill(word, values) for word in command.arguments)]
-                try:
-                    given = read_options(stage_spec(command.name), arguments)
-                    link = load_link(str(given["link"])) if "link" in given else self.link
-                except SdrtoolError as error:
-                    raise SdrtoolError(f"{command.name}: {error}") from None
-                found.append((command.name, Settings(given, link)))
+            if self.registry.is_stage(command.name) and command.is_literal:
+                words = [*added, *(_fill(word, values) for word in command.arguments)]
+                with naming_errors(command.name):
+                    invocation = self.program.parse(command.name, words, in_template=True)
+                    found.append((invocation, self._link_of(invocation)))
         return found
+
+    def _link_of(self, invocation: Invocation) -> Link | None:
+        if LINK.name in invocation.given:
+            return self.registry.load_link(invocation.given[LINK.name])
+        return self.link
 
     def script(self, values: Values, seed: int) -> tuple[str, dict[str, str]]:
         """The line for bash, and its variables. Values go by variable, so they stay text."""
         text = self.text
         for command, added in reversed(self._with_additions(values, seed)):
-            quiet = ["-q"] if command.name in stage_names() else []
+            quiet = ["-q"] if self.registry.is_stage(command.name) else []
             call = " ".join([_PROGRAM, command.name, *quiet, *added])
             text = text[: command.start] + call + text[command.name_end :]
         variables = {name: f"SDRTOOL_VALUE_{index}" for index, name in enumerate(values)}
         return _refer(text, variables), {variables[name]: values[name] for name in values}
 
-    def _with_additions(self, values: Values, seed: int) -> list[tuple[Command, list[str]]]:
+    def _with_additions(self, values: Values, seed: int) -> list[tuple[ShellCommand, list[str]]]:
         """Each of our commands, and the options that go before its own."""
         commands = self.commands
         framers = [it for it in commands if it.name == "frame"]
@@ -119,7 +126,7 @@ class Template:
         return result
 
 
-def _written(command: Command, option: str) -> str | None:
+def _written(command: ShellCommand, option: str) -> str | None:
     """An option's value, as it stands in the template."""
     for word, following in zip(command.words, [*command.words[1:], "$"], strict=True):
         if word.partition("=")[0] == option:
@@ -147,7 +154,7 @@ def _refer(text: str, variables: Values) -> str:
     return _FIELD_OR_QUOTE.sub(replace, text)
 
 
-def _check_with_bash(text: str, commands: list[Command], ours: Collection[str]) -> None:
+def _check_with_bash(text: str, commands: list[ShellCommand], ours: Collection[str]) -> None:
     def bash(*arguments: str) -> subprocess.CompletedProcess[str]:
         return subprocess.run(["bash", *arguments], capture_output=True, text=True)
 

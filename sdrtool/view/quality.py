@@ -6,19 +6,21 @@ import math
 from dataclasses import dataclass
 
 from sdrtool.arrays import Bytes, Samples, power
-from sdrtool.framing.batch import FrameBatch
-from sdrtool.framing.framer import pattern_payloads
-from sdrtool.framing.kind import Flag
+from sdrtool.frames.batch import FrameBatch
+from sdrtool.frames.framer import pattern_payloads
+from sdrtool.frames.header import Flag
 from sdrtool.measure.tally import differing_bits
 
 
 def _sent_payloads(batch: FrameBatch) -> Bytes:
-    return pattern_payloads(batch.ids, batch.seqs, batch.kind.payload_bytes)
+    return pattern_payloads(batch.ids, batch.seqs, batch.fields.payload_bytes)
 
 
 def bit_errors(batch: FrameBatch, decoded: Bytes) -> int:
     """In test frames."""
-    return int(differing_bits(decoded[:, : batch.kind.payload_bytes], _sent_payloads(batch)).sum())
+    return int(
+        differing_bits(decoded[:, : batch.fields.payload_bytes], _sent_payloads(batch)).sum()
+    )
 
 
 @dataclass
@@ -41,9 +43,9 @@ class ErrorVectors:
         return f"{100 * math.sqrt(ratio):.1f} % ({10 * math.log10(ratio):.1f} dB)"
 
     def _ideal(self, batch: FrameBatch) -> Samples:
-        kind = batch.kind
+        fields = batch.fields
         # A differential receiver may settle on any turn of the constellation.
-        if kind.has(Flag.TEST) and not kind.scheme.differential:
-            return FrameBatch.encode(kind, batch.ids, batch.seqs, _sent_payloads(batch)).symbols
+        if fields.has(Flag.TEST) and not fields.scheme.differential:
+            return FrameBatch.encode(fields, batch.ids, batch.seqs, _sent_payloads(batch)).symbols
         self.used_decisions = True
-        return kind.scheme.nearest(batch.symbols)
+        return fields.scheme.nearest(batch.symbols)

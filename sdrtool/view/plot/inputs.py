@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from sdrtool.arrays import Samples
-from sdrtool.dsp.wild import wild_warning, zero_wild
+from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.errors import SdrtoolError
+from sdrtool.frames.trailer_remover import TrailerRemover
 from sdrtool.io.capture import Warn
 from sdrtool.io.source import Source
-from sdrtool.link.trailers import TrailerRemover
-from sdrtool.pipeline.spec import Settings
+from sdrtool.options.settings import Settings
 from sdrtool.view.plot.options import SAMPLES, START
 from sdrtool.view.plot.table import Table
 
@@ -57,7 +57,7 @@ class Input:
         skip, left, wild = self.start, self.settings[SAMPLES], 0
         reads = self._source.blocks(np.complex64)
         for read in reads if with_trailers else TrailerRemover().stream(reads):
-            block, count = zero_wild(read[skip:][:left])
+            block, count = zero_non_finite(read[skip:][:left])
             skip, wild = max(skip - read.size, 0), wild + count
             if block.size:
                 self.samples_read += block.size
@@ -66,7 +66,7 @@ class Input:
             if left is not None and not (left := left - block.size):
                 break
         if wild:
-            self.warn(wild_warning(wild))
+            self.warn(non_finite_warning(wild))
         if not self.samples_read:
             start = self.start
             problem = f"ends before --start, at sample {start - skip}" if start else "is empty"

@@ -16,7 +16,7 @@ import numpy as np
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.io.capture import Warn
 from sdrtool.io.sink import Sink
-from sdrtool.pipeline.spec import Settings
+from sdrtool.options.settings import Settings
 from sdrtool.view.display import has_display
 from sdrtool.view.plot.inputs import Input
 from sdrtool.view.plot.options import COMMON, KINDS, OWN, SIZE, TITLE, XLIM, YLIM

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.pipeline.spec import Option
-from sdrtool.pipeline.stages import slice as slice_stage
-from sdrtool.pipeline.values import FLAG, PATH, TEXT, Value, integer, list_of, number
+from sdrtool.options.settings import Option
+from sdrtool.options.values import FLAG, PATH, POSITION, TEXT, Value, integer, list_of, number
 from sdrtool.units import parse_integer, parse_number
 
 
@@ -43,7 +42,7 @@ X = Option("x", Value("COLUMN", str), None, "ber, trace: the x axis. Default: wh
 Y = Option("y", _COLUMNS, None, "ber: ber, fer, good or any column. trace: which. Default: all.")
 GROUP = Option("group", _COLUMNS, None, "ber: what makes a curve. Default: the other variables.")
 NO_THEORY = Option("no-theory", FLAG, False, "ber: leave out the theory curves.")
-START = replace(slice_stage.START, help="Where a stream begins: a sample, or 1.5s or 20ms.")
+START = Option("start", POSITION, 0, "Where a stream begins: a sample, or 1.5s or 20ms.")
 SAMPLES = Option("samples", integer(1, 1e18), None, "Read at most so many. Default: all.")
 FFT = Option("fft", Value("N", _parse_fft), None, "Points. Default: spectrum 1024, waterfall 512.")
 SPS = Option("sps", integer(2, 256), 4, "eye: samples a symbol.", ("carrier",))

@@ -13,8 +13,8 @@ from sdrtool.arrays import Samples, power
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.dsp.resampler import Resampler
 from sdrtool.errors import SdrtoolError, counted
-from sdrtool.framing.batch import FrameBatch
-from sdrtool.framing.reader import FrameReader
+from sdrtool.frames.batch import FrameBatch
+from sdrtool.frames.reader import FrameReader
 from sdrtool.view.labels import axis_label, scaled_unit, scheme_label
 from sdrtool.view.plot.drawing import stacked
 from sdrtool.view.plot.inputs import Input
@@ -46,7 +46,7 @@ class _Scatter:
     def _add(self, batch: FrameBatch) -> None:
         if batch.symbols.size:
             self.frames += len(batch)
-            self.schemes[batch.kind.scheme] = None
+            self.schemes[batch.fields.scheme] = None
             self.symbols.add(batch.symbols.ravel())
             self.errors.add(batch)
 

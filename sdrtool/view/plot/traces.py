@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError, counted
-from sdrtool.pipeline.spec import Settings
+from sdrtool.options.settings import Settings
 from sdrtool.units import format_number
 from sdrtool.view.labels import axis_label, quantity, scaled_unit
 from sdrtool.view.plot.drawing import legend, mark_peak, plain, stacked, time_axis

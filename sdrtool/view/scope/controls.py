@@ -7,9 +7,9 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from sdrtool.dsp.constellations import SCHEMES
-from sdrtool.pipeline.frame_options import SCHEME
-from sdrtool.pipeline.spec import Settings
-from sdrtool.pipeline.waveforms.carrier import EQ
+from sdrtool.options.settings import Settings
+from sdrtool.options.shared import SCHEME
+from sdrtool.options.waveforms.carrier import EQ
 from sdrtool.view.labels import scheme_label
 
 # Each profile's options for `channel`.

@@ -8,9 +8,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from sdrtool.arrays import Samples
-from sdrtool.framing.batch import FrameBatch
-from sdrtool.framing.kind import Flag
-from sdrtool.framing.reader import FrameReader
+from sdrtool.frames.batch import FrameBatch
+from sdrtool.frames.header import Flag
+from sdrtool.frames.reader import FrameReader
 from sdrtool.units import format_number
 from sdrtool.view.labels import scheme_label
 from sdrtool.view.quality import ErrorVectors, bit_errors
@@ -77,14 +77,14 @@ class FrameMeter:
     def _count(self, batches: Iterable[FrameBatch]) -> None:
         vectors = ErrorVectors()
         for batch in batches:
-            kind = batch.kind
-            if kind.has(Flag.CUT):
+            fields = batch.fields
+            if fields.has(Flag.CUT):
                 continue  # the next frame's number shows it as lost
             self._note_sequence(batch)
             heard, passed = batch.decode()
             self._wrong += int(np.count_nonzero(~passed))
-            if kind.has(Flag.TEST):
-                errors, bits = bit_errors(batch, heard), 8 * kind.payload_bytes * len(batch)
+            if fields.has(Flag.TEST):
+                errors, bits = bit_errors(batch, heard), 8 * fields.payload_bytes * len(batch)
                 self._errors, self._bits = self._errors + errors, self._bits + bits
                 self._history.add(errors, bits)
             self.dots.add(batch.symbols.ravel())
@@ -101,9 +101,9 @@ class FrameMeter:
 
     def _describe(self, batch: FrameBatch, vectors: ErrorVectors) -> None:
         assert batch.reception is not None
-        code, heard = batch.kind.code.name, batch.reception
+        code, heard = batch.fields.code.name, batch.reception
         self._latest = {
-            "Sent as": scheme_label(batch.kind.scheme.name) + f", {code}" * (code != "none"),
+            "Sent as": scheme_label(batch.fields.scheme.name) + f", {code}" * (code != "none"),
             "Measured SNR": f"{np.median(heard['snr_db']):.1f} dB",
             "EVM": str(vectors),
         }

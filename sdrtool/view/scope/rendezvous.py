@@ -26,8 +26,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from sdrtool import __version__
 from sdrtool.errors import SdrtoolError
+from sdrtool.version import __version__
 from sdrtool.view.display import has_display
 
 _PORTS_TRIED = 50

@@ -7,10 +7,10 @@ from typing import Any
 
 from sdrtool.arrays import Array
 from sdrtool.channel.config import MAX_DOPPLER
-from sdrtool.pipeline.catalogue import stage_spec
-from sdrtool.pipeline.spec import Settings
-from sdrtool.pipeline.stages.channel import fresh_seed
-from sdrtool.pipeline.waveforms.carrier import SPS
+from sdrtool.options.channel import fresh_seed
+from sdrtool.options.registry import Registry
+from sdrtool.options.settings import Settings
+from sdrtool.options.waveforms.carrier import SPS
 from sdrtool.stage import Stage
 from sdrtool.view.scope.controls import PROFILES, Controls
 from sdrtool.view.scope.stage import Pacer
@@ -25,7 +25,10 @@ class Simulation(Stage):
     input_dtype = None
     output_is_text = True  # it writes nothing, which a terminal can take
 
-    def __init__(self, settings: Settings, controls: Controls, tap: Tap) -> None:
+    def __init__(
+        self, registry: Registry, settings: Settings, controls: Controls, tap: Tap
+    ) -> None:
+        self._registry = registry
         self._settings, self._controls, self._tap = settings, controls, tap
 
     def drain(self) -> Iterator[Array]:
@@ -33,19 +36,21 @@ class Simulation(Stage):
         while True:
             values = self._controls.values
             self._tap.restart()
-            air = simulated_air(self._settings, values, fresh_seed())
+            air = simulated_air(self._registry, self._settings, values, fresh_seed())
             for piece in (piece for block in air for piece in pacer.pieces(block)):
                 self._tap.offer(piece)
                 if values is not self._controls.values:
                     break
 
 
-def simulated_air(settings: Settings, values: Mapping[str, Any], seed: int) -> Iterator[Array]:
+def simulated_air(
+    registry: Registry, settings: Settings, values: Mapping[str, Any], seed: int
+) -> Iterator[Array]:
     link, rate_hz = settings.link, settings.rate_hz
 
     def stage(name: str, options: Mapping[str, object], is_linked: bool = True) -> Stage:
         given = {**options, "rate": rate_hz}
-        return stage_spec(name).make(Settings(given, link if is_linked else None))
+        return registry.stage_command(name).make(Settings(given, link if is_linked else None))
 
     framing = {"test": _FRAME["test"]} if link else _FRAME
     frames = stage("frame", {**framing, "scheme": values["scheme"]}).stream()

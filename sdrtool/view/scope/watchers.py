@@ -7,8 +7,8 @@ from typing import Protocol
 
 from sdrtool.arrays import Array, Samples
 from sdrtool.errors import SdrtoolError
-from sdrtool.pipeline.catalogue import stage_spec
-from sdrtool.pipeline.spec import Settings
+from sdrtool.options.registry import Registry
+from sdrtool.options.settings import Settings
 from sdrtool.stage import BLOCK_ITEMS, Stage
 from sdrtool.view.scope.charts import Dots, Picture
 from sdrtool.view.scope.controls import Controls
@@ -85,7 +85,10 @@ class ReceiverWatcher:
 
     core_share = 0.8
 
-    def __init__(self, settings: Settings, controls: Controls, full_scale: float | None) -> None:
+    def __init__(
+        self, registry: Registry, settings: Settings, controls: Controls, full_scale: float | None
+    ) -> None:
+        self._sync = registry.stage_command("sync")
         self._settings, self._controls = settings, controls
         self._samples, self._history = SampleMeter(settings.rate_hz, full_scale), BerHistory()
         self.restart()
@@ -117,7 +120,7 @@ class ReceiverWatcher:
     def _new_receiver(self) -> Stage:
         rate_hz, eq = self._settings.rate_hz, self._controls.values["eq"]
         given = {"waveform": "carrier", "eq": eq, "rate": rate_hz}
-        receiver = stage_spec("sync").make(Settings(given, self._settings.link))
+        receiver = self._sync.make(Settings(given, self._settings.link))
         receiver.traces = {name: dots.add for name, dots in self._steps.items()}
         return receiver
 

@@ -1,0 +1,1 @@
+"""What every burst receiver shares, whatever its waveform."""

@@ -1,0 +1,1 @@
+"""Several stages joined in one process, and the text of a pipeline."""

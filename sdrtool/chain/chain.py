@@ -1,0 +1,175 @@
+"""Stages in one process, joined as pipes would join them.
+
+A lone command, `run` and a sweep's batch all build and run their stages here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+
+import numpy as np
+
+from sdrtool.arrays import Array
+from sdrtool.errors import SdrtoolError, counted
+from sdrtool.options.command import StageCommand
+from sdrtool.options.settings import Settings
+from sdrtool.stage import Stage
+
+_BLOCKS_AHEAD = 4
+_PAUSE = np.empty(
+    0, np.uint8
+)  # In a stream of blocks, it says that the next may be long in coming.
+
+
+class StageError(SdrtoolError):
+    """Its message already starts with the name of the stage that failed."""
+
+
+@contextmanager
+def naming_errors(name: str | None) -> Iterator[None]:
+    """Put a stage's name before its errors, but not before those of the stages that it reads."""
+    try:
+        yield
+    except SdrtoolError as error:
+        if name is None or isinstance(error, StageError):
+            raise
+        raise StageError(f"{name}: {error}") from None
+
+
+class Step:
+    """One stage of a chain, built from its command. Its warnings go to the settings' console."""
+
+    def __init__(self, command: StageCommand, settings: Settings) -> None:
+        self.name = command.name
+        self.settings = settings
+        self.console = settings.console
+        self.stage = command.make(settings)
+        self.stage.on_warning = self.console.warn
+
+
+class Chain:
+    """With `names_errors`, an error starts with the name of the stage that raised it."""
+
+    def __init__(self, steps: Sequence[Step], names_errors: bool) -> None:
+        self.steps = steps
+        self._names_errors = names_errors
+
+    def stream(
+        self, blocks: Iterable[Array] = (), threaded: bool = False
+    ) -> Generator[Array, None, None]:
+        """The last stage's output. With `threaded`, each stage runs in a thread of its own.
+
+        All that one of `blocks` completes comes out without waiting for the next.
+        """
+        first, *others = self.steps
+        if not others:
+            with self._naming_errors(first):
+                yield from first.stage.stream(blocks)
+            return
+        # Blocks are copied, as a stage may pass one on to a reader that is a thread behind.
+        blocks = (item for block in blocks for item in (block.copy(), _PAUSE))
+        for step in self.steps:
+            blocks = _refilled(_retyped(blocks, step.stage), step.stage.block_items)
+            if threaded and step is not first:
+                blocks = _in_thread(blocks)
+            blocks = self._outputs(step, blocks)
+        yield from (block for block in blocks if block.size)
+
+    def ended_steps(self) -> Sequence[Step]:
+        """Those that ran to their end. A stage that wants no more cuts short the ones before it."""
+        stops = [index for index, step in enumerate(self.steps) if step.stage.finished]
+        return self.steps[max(stops, default=0) :]
+
+    def _outputs(self, step: Step, blocks: Iterable[Array]) -> Iterator[Array]:
+        stage = step.stage
+        with self._naming_errors(step):
+            for block in blocks if stage.input_dtype else ():
+                if block is _PAUSE:
+                    yield block
+                else:
+                    yield from stage.feed(block)
+                if stage.finished:
+                    break
+            yield from stage.drain()
+
+    def _naming_errors(self, step: Step) -> AbstractContextManager[None]:
+        return naming_errors(step.name if self._names_errors else None)
+
+
+def _retyped(blocks: Iterable[Array], reader: Stage) -> Iterator[Array]:
+    """A pipe carries bytes, so the reader takes them as its own type, whatever was written."""
+    dtype = np.dtype(reader.input_dtype)
+    spare = np.empty(0, np.uint8)
+    for block in blocks:
+        if block is _PAUSE:
+            yield block
+        elif block.dtype == dtype and not spare.size:
+            yield block.ravel()
+        else:
+            data = np.concatenate([spare, block.ravel().view(np.uint8)])
+            whole, spare = np.split(data, [data.size - data.size % dtype.itemsize])
+            yield whole.view(dtype)
+    if spare.size:
+        reader.warn(f"the input ends inside a sample: {counted(spare.size, 'byte')} left over")
+
+
+def _refilled(blocks: Iterable[Array], size: int) -> Iterator[Array]:
+    """Nearly full blocks, except at a pause: much of a receiver's cost is for each call."""
+    held: list[Array] = []
+    room = size
+    for block in blocks:
+        rest = block
+        while rest.size:
+            held.append(rest[:room])
+            rest = rest[room:]
+            room -= held[-1].size
+            if room < size // 4:
+                yield _joined(held)
+                held = []
+                room = size
+        if block is _PAUSE:
+            if held:
+                yield _joined(held)
+            yield block
+            held = []
+            room = size
+    if held:
+        yield _joined(held)
+
+
+def _joined(blocks: list[Array]) -> Array:
+    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+
+
+def _in_thread(blocks: Iterable[Array]) -> Iterator[Array]:
+    """Kernels release the interpreter's lock, so threads do run side by side."""
+    # A lone command needs no thread, and should not pay for these imports.
+    import threading
+    from queue import Queue, SimpleQueue
+
+    queue: Queue[Array | None] = Queue(_BLOCKS_AHEAD)
+    failures: SimpleQueue[BaseException] = SimpleQueue()
+    abandoned = threading.Event()
+
+    def produce() -> None:
+        try:
+            for block in blocks:
+                queue.put(block)
+                if abandoned.is_set():
+                    return
+        except BaseException as error:
+            failures.put(error)
+        queue.put(None)
+
+    # It is a daemon, since it may be waiting on an input that never ends.
+    threading.Thread(target=produce, daemon=True).start()
+    try:
+        while (block := queue.get()) is not None:
+            yield block
+    finally:
+        abandoned.set()
+        while not queue.empty():
+            queue.get()
+    if not failures.empty():
+        raise failures.get()

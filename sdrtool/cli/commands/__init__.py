@@ -1,1 +1,0 @@
-"""A module per command, loaded only when it runs. Each defines `command`."""

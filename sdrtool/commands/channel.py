@@ -1,0 +1,79 @@
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from sdrtool.options.channel import OPTIONS, read_channel, read_noise
+from sdrtool.options.command import MEASURING, Manual, StageCommand
+from sdrtool.options.links import WAVEFORM_TABLES
+from sdrtool.options.settings import Settings
+from sdrtool.options.waveforms import candidate_waveforms, waveform_options
+from sdrtool.options.waveforms.choice import merged_options, open_tables
+
+if TYPE_CHECKING:
+    from sdrtool.burst.waveform import Waveform
+    from sdrtool.stage import Stage
+
+_TEXT = """Add noise, offsets, fading and hardware faults.
+
+They apply in this order: amplifier compression; paths and fading; clock error and delay; carrier
+offset, drift, phase and phase noise; the tone; noise; gain; IQ imbalance; DC; clipping; the ADC.
+
+Paths have a mean gain of 1, so the SNR is the receiver's, averaged over fades. Silence does not
+count as signal, but does get noise. On a mixture of users --snr and --ebn0 are ambiguous: give
+--noise-power.
+
+--ebn0 reads the bits per sample from the first header. For a waveform other than the default, give
+channel the same --link and waveform options (--fft, --cp, --sps, --code and so on) as its receiver.
+"""
+
+_EXAMPLES = [
+    (
+        "A point on the QPSK curve",
+        "sdrtool frame --test 100 --fec none | sdrtool channel --ebn0 6 | sdrtool ber",
+    ),
+    (
+        "The same through OFDM with a longer prefix",
+        "sdrtool frame --test 100 --fec none | sdrtool ofdm-tx --cp 32 |\n"
+        "  sdrtool channel --cp 32 --ebn0 6 | sdrtool ofdm-rx --cp 32 | sdrtool ber",
+    ),
+    (
+        "A Rayleigh fade for each frame",
+        "sdrtool frame --test 100 | sdrtool channel --snr 15 --block-fading | sdrtool ber",
+    ),
+    (
+        "A city street, with the true taps on file",
+        "sdrtool frame --test 10 |\n"
+        "  sdrtool channel --profile etu --doppler 70 --report truth.jsonl -o faded.cf32",
+    ),
+]
+
+# It takes the transmitter's options too, so that it can read the headers.
+_BY_TABLE = {table: waveform_options(table).WAVEFORM_OPTIONS for table in WAVEFORM_TABLES}
+WAVEFORM_OPTIONS = merged_options(_BY_TABLE)
+
+
+def _waveforms(settings: Settings) -> Callable[[], list[Waveform]]:
+    """What the input may be. The usual candidates are slow to load, and often not needed."""
+    names = [option.name for option in WAVEFORM_OPTIONS if settings.is_given(option)]
+    if not names:
+        return partial(candidate_waveforms, settings)
+    tables = open_tables(_BY_TABLE, settings, names)
+    described = [it for table in tables for it in waveform_options(table).candidates(settings)]
+    return lambda: described
+
+
+def build(settings: Settings) -> Stage:
+    from sdrtool.diagnose.calibration import CalibratedChannel
+
+    return CalibratedChannel(read_channel(settings), read_noise(settings), _waveforms(settings))
+
+
+COMMAND = StageCommand(
+    name="channel",
+    manual=Manual(MEASURING, _TEXT, _EXAMPLES, unlisted=[it.name for it in WAVEFORM_OPTIONS]),
+    options=(*OPTIONS, *WAVEFORM_OPTIONS),
+    build=build,
+    report="the true delay, offset and taps",
+)

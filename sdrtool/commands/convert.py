@@ -1,0 +1,62 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from sdrtool.io.formats import parse_format
+from sdrtool.options.command import TOOLS, Manual, StageCommand
+from sdrtool.options.settings import Option, Settings
+from sdrtool.options.values import FLAG, Value, number
+
+if TYPE_CHECKING:
+    from sdrtool.stage import Stage
+
+_TEXT = """Write a capture in another format.
+
+A sample format is c (I and Q) or r (real), then f, i or u, then the bits of one part: cf32, cf64,
+ci16, ci8, cu8, ri16 and so on, with _be for big-endian. Names such as cs16, sc16 and cfile are
+understood too. The output's name chooses the kind of file: .sigmf-data, .wav, .npy, or else raw.
+
+Integers saturate at a level of 1, and a warning names the --gain that would fit. From SigMF to
+SigMF, the captures and annotations are kept.
+"""
+
+_EXAMPLES = [
+    (
+        "Save 16-bit SigMF, and read it back",
+        "echo hello | sdrtool frame |\n"
+        "  sdrtool convert --to ci16 --gain -6 --rate 2M --freq 2.45G -o x.sigmf-data\n"
+        "sdrtool deframe -i x.sigmf-data",
+    ),
+    (
+        "Read what rtl_sdr wrote into numpy's format",
+        "head -c 4096 /dev/urandom > rtl.bin\nsdrtool convert -i rtl.bin --format cu8 -o x.npy",
+    ),
+]
+
+
+TO = Option(
+    "to",
+    Value("FORMAT", parse_format),
+    None,
+    "Sample format to write, such as ci16, cu8 or ri16. Default: by the output's name, or cf32.",
+)
+GAIN = Option("gain", number("dB", -300, 300), 0, "Gain. Full scale in an integer format is 1.")
+SWAP_IQ = Option("swap-iq", FLAG, False, "Swap I and Q, which mirrors the spectrum.")
+FREQ = Option(
+    "freq", number("Hz", -1e12, 1e12), None, "Centre frequency for SigMF. Default: the input's."
+)
+
+
+def build(settings: Settings) -> Stage:
+    from sdrtool.tools.captures import ConvertConfig, Converter
+
+    return Converter(ConvertConfig(settings[TO], settings[GAIN], settings[SWAP_IQ], settings[FREQ]))
+
+
+COMMAND = StageCommand(
+    name="convert",
+    manual=Manual(TOOLS, _TEXT, _EXAMPLES),
+    options=(TO, GAIN, SWAP_IQ, FREQ),
+    build=build,
+    inspects_files=True,
+)

@@ -1,0 +1,51 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from sdrtool.options.command import FRAME_REPORT, FRAMING, Manual, StageCommand
+from sdrtool.options.settings import Option, Settings
+from sdrtool.options.shared import MESSAGE_IDS
+from sdrtool.options.values import FLAG
+
+if TYPE_CHECKING:
+    from sdrtool.stage import Stage
+
+_TEXT = """Turn frames back into bytes.
+
+It writes only payloads that pass their CRC, in order and once each, message after message. It
+reports a hole and goes on. A repeated message is spooled to disk until repeats have filled its
+holes. The exit status is 0 only if there was a message and every message was whole; else it is 1.
+"""
+
+_EXAMPLES = [
+    ("There and back", "echo hello | sdrtool frame | sdrtool deframe"),
+    (
+        "Stop a repeating sender once the message is whole",
+        "echo hello | sdrtool frame --repeat forever | sdrtool deframe --once",
+    ),
+]
+
+
+ID = Option("id", MESSAGE_IDS, None, "Take only this message ID. Default: all.", ("frame",))
+ONCE = Option("once", FLAG, False, "End after the first whole message.")
+PCAP = Option("pcap", FLAG, False, "Write Wi-Fi frames, with their FCS, as a radiotap capture.")
+KEEP_BAD = Option("keep-bad", FLAG, False, "With --pcap, keep frames that fail their FCS, flagged.")
+
+
+def build(settings: Settings) -> Stage:
+    from sdrtool.diagnose.guard import Guarded
+    from sdrtool.frames.deframer import DeframeConfig, Deframer
+
+    if not settings[PCAP]:
+        settings.refuse(KEEP_BAD, because="needs --pcap, where a bad frame can be flagged")
+    config = DeframeConfig(settings[ID], settings[ONCE], settings[PCAP], settings[KEEP_BAD])
+    return Guarded(Deframer(config), COMMAND.name, settings)
+
+
+COMMAND = StageCommand(
+    name="deframe",
+    manual=Manual(FRAMING, _TEXT, _EXAMPLES),
+    options=(ID, ONCE, PCAP, KEEP_BAD),
+    build=build,
+    report=FRAME_REPORT,
+)

@@ -1,0 +1,64 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from sdrtool.errors import SdrtoolError
+from sdrtool.options.command import FRAME_REPORT, FRAMING, Manual, StageCommand
+from sdrtool.options.settings import Option, Settings
+from sdrtool.options.shared import SCHEME
+from sdrtool.options.values import FLAG
+
+if TYPE_CHECKING:
+    from sdrtool.stage import Stage
+
+_TEXT = """Decide symbols: hard decisions, bits or soft bits.
+
+By default it writes frames whose payload symbols are moved to the nearest constellation point.
+With --bits or --llr it writes the payload's bits as they were sent: still scrambled, coded and
+interleaved. deframe does not need it, and decodes about 2 dB better without it.
+
+With --bare it takes unit-power symbols of --scheme that have no frame around them. For dbpsk and
+dqpsk the bits are those of each step in phase, no step being 0.
+"""
+
+_EXAMPLES = [
+    ("Decode from hard decisions", "echo hello | sdrtool frame | sdrtool demod | sdrtool deframe"),
+    ("Soft bits for numpy", "sdrtool frame --test 1 | sdrtool demod --llr -o soft.f32"),
+    (
+        "Bits from a signal with no preamble",
+        "sdrtool frame --test 1 --scheme dqpsk | sdrtool mod --sps 4 |\n"
+        "  sdrtool sync --continuous --scheme dqpsk --sps 4 |\n"
+        "  sdrtool demod --bare --scheme dqpsk --bits -o bits.u8",
+    ),
+]
+
+
+BITS = Option("bits", FLAG, False, "Write the payload's channel bits, a byte each.")
+LLR = Option("llr", FLAG, False, "Write their log-likelihood ratios: float32, positive for 0.")
+BARE = Option("bare", FLAG, False, "Take symbols alone, such as those of sync --continuous.")
+
+
+def build(settings: Settings) -> Stage:
+    from sdrtool.diagnose.guard import Guarded
+    from sdrtool.frames.symbols import Demodulator
+
+    if settings[BITS] and settings[LLR]:
+        raise SdrtoolError("give --bits or --llr, not both")
+    if settings[BARE]:
+        from sdrtool.carrier.slicer import Slicer
+        from sdrtool.dsp.constellations import SCHEMES
+
+        output = "bits" if settings[BITS] else "llr" if settings[LLR] else "symbols"
+        return Slicer(SCHEMES[settings[SCHEME]], output)
+    settings.refuse(SCHEME, because="needs --bare: frames name their own")
+    stage = Demodulator("bits" if settings[BITS] else "llr" if settings[LLR] else "frames")
+    return Guarded(stage, COMMAND.name, settings)
+
+
+COMMAND = StageCommand(
+    name="demod",
+    manual=Manual(FRAMING, _TEXT, _EXAMPLES),
+    options=(BITS, LLR, BARE, SCHEME),
+    build=build,
+    report=FRAME_REPORT,
+)

@@ -1,0 +1,109 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from sdrtool.errors import SdrtoolError
+from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
+from sdrtool.options.settings import Option, Settings
+from sdrtool.options.values import FLAG, integer
+from sdrtool.options.waveforms import spread
+
+if TYPE_CHECKING:
+    from sdrtool.stage import Stage
+
+_TEXT = """Receive one user's spread frames, or list the users.
+
+It searches code phase and carrier offset, finds the preamble behind each peak, and follows the
+chip clock and the carrier. A RAKE combines the echoes within 16 chips of the strongest path. Give
+it the same code options as spread. The search covers 10 kHz each way, and its cost grows with
+--max-cfo and the code's length. `sdrtool sync` in front removes a strong DC term.
+
+A much stronger user drowns a weak one, unless both lie within the zone of a zcz code, or --cancel
+subtracts it. That holds the output back by up to 240 symbols.
+
+--search tries every code of the family, prints each user that it finds, and exits with 1 if there
+is none. With --code gps it takes a capture at any --rate. The code phase is the sample at which a
+code period begins.
+"""
+
+_EXAMPLES = [
+    (
+        "Receive through an echo and a carrier offset",
+        "echo hello | sdrtool frame | sdrtool spread |\n"
+        "  sdrtool channel --taps 1,0.7j --tap-delays 0,12 --cfo 3k --snr -10 |\n"
+        "  sdrtool despread --trace tracking=tracking.csv | sdrtool deframe",
+    ),
+    (
+        "Find a GPS satellite",
+        "sdrtool frame --test 1 --size 1 | sdrtool spread --code gps --user 7 |\n"
+        "  sdrtool channel --rate 4.092M --cfo 1.7k --noise-power 20 -o sky.cf32\n"
+        "sdrtool despread --code gps --search --max-cfo 3k -i sky.cf32",
+    ),
+]
+
+
+CANCEL = Option(
+    "cancel", FLAG, False, "First subtract the stronger ones among --users.", ("spread",)
+)
+BARE = Option("bare", FLAG, False, "Write each frame's payload symbols alone.")
+SEARCH = Option("search", FLAG, False, "Decode nothing, and list the users that are on the air.")
+JSON = Option("json", FLAG, False, "With --search, print one JSON object that lists the users.")
+DWELL = Option(
+    "dwell", integer(1, 240), None, "Code periods that --search sums. Default: 30; 10 for gps."
+)
+_SURVEY_FALSE_ALARM = 1e-3
+_MAX_RATE_CHANGE = 100
+
+
+def _build_survey(settings: Settings) -> Stage:
+    from sdrtool.spread.user_search import UserSearch
+
+    for option in CANCEL, BARE:
+        if settings.is_given(option) and settings[option]:
+            raise SdrtoolError(f"give either --search or --{option.name}, not both")
+    rate_hz = spread.own_rate_hz(settings)
+    input_rate_hz = settings.rate_hz if spread.rate_is_stated(settings) else rate_hz
+    chip_rate_hz = rate_hz / settings[spread.SPS]
+    if not chip_rate_hz * 0.9 <= input_rate_hz <= _MAX_RATE_CHANGE * rate_hz:
+        raise SdrtoolError(
+            f"--rate: {input_rate_hz:.9g} S/s cannot be searched for {chip_rate_hz:.9g} chips a "
+            f"second: it must be from 0.9 to {_MAX_RATE_CHANGE * settings[spread.SPS]} times that"
+        )
+    false_alarm = settings[spread.FALSE_ALARM] or _SURVEY_FALSE_ALARM
+    config = spread.config_of(settings)
+    dwell = settings[DWELL] or (10 if config.family.name == "gps" else 30)
+    return UserSearch(config, rate_hz, input_rate_hz, dwell, false_alarm, settings[JSON])
+
+
+def build(settings: Settings) -> Stage:
+    from sdrtool.diagnose.guard import Guarded
+    from sdrtool.spread.despreader import Despreader
+
+    settings.require_waveform("spread", COMMAND.name)
+    if settings[SEARCH]:
+        return _build_survey(settings)
+    if settings[JSON]:
+        raise SdrtoolError("--json needs --search; --report FILE lists the frames as JSON")
+    if settings[DWELL]:
+        raise SdrtoolError("--dwell needs --search")
+    config, methods = spread.config_of(settings), spread.methods_of(settings, settings[CANCEL])
+    return Guarded(Despreader(config, methods, settings[BARE]), COMMAND.name, settings, config)
+
+
+COMMAND = StageCommand(
+    name="despread",
+    manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
+    options=(
+        *spread.SEARCH_OPTIONS,
+        spread.TRACK,
+        spread.FINGERS,
+        CANCEL,
+        BARE,
+        SEARCH,
+        DWELL,
+        JSON,
+    ),
+    build=build,
+    report=FRAME_REPORT,
+    traces={**spread.SYNC_TRACES, "tracking": "each payload symbol's timing, phase and SNR (CSV)"},
+)

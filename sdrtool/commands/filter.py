@@ -1,0 +1,113 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from sdrtool.errors import SdrtoolError
+from sdrtool.options.command import TOOLS, Manual, StageCommand
+from sdrtool.options.settings import Option, Settings
+from sdrtool.options.values import FLAG, PATH, Value, list_of, number
+from sdrtool.units import format_number
+
+if TYPE_CHECKING:
+    from sdrtool.arrays import Array
+    from sdrtool.stage import Stage
+
+_TEXT = """Low-pass, high-pass or band-pass, or apply your own taps.
+
+A designed filter is a Kaiser-windowed sinc, with half the amplitude at each edge. It adds no delay,
+and so looks half its length ahead. Taps from a file are applied causally: y[n] is the sum of
+taps[k] x[n-k]. Either way there is a sample out for each sample in. At most 131072 taps.
+"""
+
+_EXAMPLES = [
+    (
+        "Keep what lies from 50 to 150 kHz above the centre",
+        "sdrtool frame --test 5 | sdrtool filter --band-pass 50k,150k -o band.cf32",
+    ),
+    (
+        "Design a telephone band for audio, and use its taps",
+        "sdrtool filter --rate 48k --band-pass 300,3.4k --real --print-taps > taps.txt\n"
+        "sdrtool frame --test 1 | sdrtool filter --taps taps.txt -o voice.cf32",
+    ),
+]
+
+
+_WIDTH = number("Hz", 1e-9)
+
+
+def _parse_band(written: object) -> tuple[float, float]:
+    edges = list_of(number("Hz"), 2).parse(written)
+    if len(edges) != 2 or edges[0] >= edges[1]:
+        raise SdrtoolError("give the lower edge and then the upper one, as in 300,3k")
+    return edges
+
+
+LOW_PASS = Option("low-pass", _WIDTH, None, "Pass what lies within this distance of 0 Hz.")
+HIGH_PASS = Option("high-pass", _WIDTH, None, "Stop what lies within this distance of 0 Hz.")
+BAND_PASS = Option(
+    "band-pass", Value("HZ,HZ", _parse_band), None, "Pass what lies between two signed frequencies."
+)
+REAL = Option("real", FLAG, False, "Pass the band's mirror image too, so that audio stays real.")
+TAPS = Option("taps", PATH, None, "Use these taps: a list of numbers, .npy, .f32 or .cf32.")
+TRANSITION = Option(
+    "transition", _WIDTH, None, "Width of each slope. Default: a tenth of the band's width."
+)
+ATTENUATION = Option("attenuation", number("dB", 20, 120), 60, "Depth of the stop band.")
+PRINT_TAPS = Option("print-taps", FLAG, False, "Read nothing, and print the taps, one a line.")
+_KINDS = (LOW_PASS, HIGH_PASS, BAND_PASS, TAPS)
+
+
+def build(settings: Settings) -> Stage:
+    from sdrtool.io.taps import read_taps, taps_text
+    from sdrtool.tools.captures import Printing
+    from sdrtool.tools.tuning import Filtering, OneSidedFiltering
+
+    if sum(map(settings.is_given, _KINDS)) != 1:
+        raise SdrtoolError("give one of --low-pass, --high-pass, --band-pass and --taps")
+    if settings[TAPS] and settings.is_given(REAL, TRANSITION, ATTENUATION):
+        raise SdrtoolError("--real, --transition and --attenuation do not apply to --taps")
+    taps = read_taps(settings[TAPS]) if settings.is_given(TAPS) else _design(settings)
+    if settings[PRINT_TAPS]:
+        return Printing(taps_text(taps))
+    if settings.is_given(TAPS):
+        return Filtering(taps, 0)
+    return (OneSidedFiltering if taps.dtype.kind == "c" else Filtering)(taps, taps.size // 2)
+
+
+def _design(settings: Settings) -> Array:
+    from sdrtool.io.taps import MAX_TAPS
+    from sdrtool.tools.bands import band_length, band_pass, complement
+
+    rate_hz, cutoff_hz = settings.rate_hz, settings[LOW_PASS] or settings[HIGH_PASS]
+    low_hz, high_hz = settings[BAND_PASS] or (-cutoff_hz, cutoff_hz)
+    is_mirrored = settings[REAL] and not cutoff_hz
+    if is_mirrored and low_hz <= 0:
+        raise SdrtoolError("with --real, the band must lie above 0 Hz; or use --low-pass")
+    # Slopes may meet, but not overlap: across the band, round the spectrum's ends, or mirrored.
+    room_hz = min(high_hz - low_hz, rate_hz - (high_hz - low_hz))
+    if is_mirrored:
+        room_hz = min(room_hz, 2 * low_hz, rate_hz - 2 * high_hz)
+    if max(-low_hz, high_hz) > rate_hz / 2 or room_hz <= 0:
+        raise SdrtoolError(
+            f"the edges must lie within half the sample rate, {format_number(rate_hz / 2, 'Hz')}: "
+            "is --rate right?"
+        )
+    transition_hz = settings[TRANSITION] or min((high_hz - low_hz) / 10, room_hz / 2)
+    if transition_hz > room_hz:
+        raise SdrtoolError(f"--transition: at most {format_number(room_hz, 'Hz')} fits these edges")
+    shape = max(transition_hz / rate_hz, 1e-12), settings[ATTENUATION]
+    if (count := band_length(*shape)) > MAX_TAPS:
+        raise SdrtoolError(
+            f"the filter needs {count} taps, over the limit of {MAX_TAPS}: "
+            "widen --transition, or `sdrtool resample` to a lower rate first"
+        )
+    taps = band_pass(low_hz / rate_hz, high_hz / rate_hz, *shape)
+    return 2 * taps.real if is_mirrored else complement(taps) if settings[HIGH_PASS] else taps
+
+
+COMMAND = StageCommand(
+    name="filter",
+    manual=Manual(TOOLS, _TEXT, _EXAMPLES),
+    options=(*_KINDS, REAL, TRANSITION, ATTENUATION, PRINT_TAPS),
+    build=build,
+)

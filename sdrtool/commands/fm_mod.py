@@ -1,0 +1,49 @@
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from sdrtool.options.command import WAVEFORMS, Manual, StageCommand
+from sdrtool.options.fm import AUDIO_RATE, OPTIONS, fm_config
+from sdrtool.options.settings import Settings
+
+if TYPE_CHECKING:
+    from sdrtool.stage import Stage
+
+_TEXT = """Frequency-modulate a carrier with audio.
+
+--rate is the carrier's sample rate. The audio's is --audio-rate, or that of the file given with
+-i. Pre-emphasis raises high notes, so they swing further than --deviation at the same amplitude.
+It warns when the signal becomes wider than the rate.
+"""
+
+_EXAMPLES = [
+    (
+        "Broadcast FM from a WAV file",
+        "sdrtool tone --amplitude 0.5 --real --rate 44.1k -o a.wav\n"
+        "sdrtool fm-mod -i a.wav --rate 240k -o fm.sigmf-data",
+    ),
+    (
+        "Narrowband FM",
+        "sdrtool tone --real --rate 8k |\n"
+        "  sdrtool fm-mod --audio-rate 8k --rate 48k --deviation 5k --emphasis none -o nfm.cf32",
+    ),
+]
+
+
+def build(settings: Settings) -> Stage:
+    from sdrtool.fm.modulator import FmModulator
+
+    # The input is the audio, so its metadata gives the audio rate and not the carrier's.
+    labelled_hz = None if settings.is_given(AUDIO_RATE) else settings.input_rate_hz
+    rate_hz = replace(settings, input_rate_hz=None).rate_hz
+    return FmModulator(fm_config(settings, rate_hz, labelled_hz or settings[AUDIO_RATE]))
+
+
+COMMAND = StageCommand(
+    name="fm-mod",
+    manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
+    options=OPTIONS,
+    build=build,
+    inspects_files=True,
+)

@@ -1,0 +1,93 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from sdrtool.errors import SdrtoolError
+from sdrtool.options.command import FRAMING, Manual, StageCommand
+from sdrtool.options.settings import Option, Settings
+from sdrtool.options.shared import FEC, MESSAGE_IDS, SCHEME, SCRAMBLE, SIZE, STANDARD
+from sdrtool.options.values import FLAG, Value, choice, integer, or_word
+
+if TYPE_CHECKING:
+    from sdrtool.frames.framer import FrameConfig
+    from sdrtool.stage import Stage
+
+_TEXT = """Cut bytes into frames.
+
+Each frame is a sync word, a header and the coded payload, at one complex64 sample a symbol. It
+describes itself, so no later command needs these options. A full frame leaves at once; the last
+frame of the message is the short one, empty if need be.
+"""
+
+_EXAMPLES = [
+    ("There and back", "echo hello | sdrtool frame | sdrtool deframe"),
+    ("Uncoded test frames", "sdrtool frame --test 100 --fec none -o test.cf32"),
+]
+
+
+TEST = Option("test", integer(0, 2**32), None, "Read nothing, and send N test frames for ber.")
+ID = Option(
+    "id", MESSAGE_IDS, None, "Message ID. Default: a hash of the data; 0 with --test.", ("frame",)
+)
+_TIMES = Value("N|forever", or_word(integer(1, 1e15), "forever", "forever").parse)
+REPEAT = Option("repeat", _TIMES, 1, "Times to send the message.", ("frame",))
+LINES = Option("lines", FLAG, False, "Send each line at once, in a frame of its own.", ("frame",))
+MBPS = Option(
+    "mbps",
+    choice("6", "9", "12", "18", "24", "36", "48", "54"),
+    None,
+    "Wi-Fi rate in Mb/s, in place of --scheme and --fec.",
+    ("frame",),
+)
+SCRAMBLER_STATE = Option(
+    "scrambler-state",
+    integer(1, 127),
+    93,
+    "Wi-Fi scrambler for the first frame, x1 in the highest bit. It then counts up.",
+    ("frame",),
+)
+
+
+def frame_config(settings: Settings) -> FrameConfig:
+    from sdrtool.dsp.constellations import SCHEMES
+    from sdrtool.fec import CODES
+    from sdrtool.frames.bit_formats import GNURADIO, GNURADIO_SCRAMBLED, NATIVE, WIFI
+    from sdrtool.frames.framer import FOREVER, FrameConfig
+    from sdrtool.frames.wifi_bits import RATES
+
+    gnuradio = GNURADIO_SCRAMBLED if settings[SCRAMBLE] else GNURADIO
+    bit_format = {"sdrtool": NATIVE, "wifi": WIFI, "gnuradio": gnuradio}[settings[STANDARD]]
+    scheme, fec, repeats = settings[SCHEME], settings[FEC], settings[REPEAT]
+    if bit_format is not WIFI:
+        settings.refuse(MBPS, SCRAMBLER_STATE, because="is for --link wifi")
+    if bit_format is not gnuradio:
+        settings.refuse(SCRAMBLE, because="is for --link gnuradio-ofdm")
+    if settings.is_given(MBPS) and settings.is_given(SCHEME, FEC):
+        raise SdrtoolError("give --mbps, or --scheme and --fec, not both")
+    if bit_format is WIFI and settings[MBPS] and not settings.is_given(SCHEME, FEC):
+        scheme, fec = RATES[int(settings[MBPS])][:2]
+    return FrameConfig(
+        scheme=SCHEMES[scheme],
+        code=CODES[fec],
+        payload_bytes=settings[SIZE],
+        message_id=settings[SCRAMBLER_STATE if bit_format is WIFI else ID],
+        test_frames=settings[TEST],
+        repeats=FOREVER if repeats == "forever" else repeats,
+        lines=settings[LINES],
+        bit_format=bit_format,
+    )
+
+
+def build(settings: Settings) -> Stage:
+    from sdrtool.frames.framer import make_framer
+
+    return make_framer(frame_config(settings))
+
+
+COMMAND = StageCommand(
+    name="frame",
+    manual=Manual(FRAMING, _TEXT, _EXAMPLES),
+    options=(SIZE, FEC, SCHEME, TEST, ID, REPEAT, LINES, STANDARD, MBPS, SCRAMBLER_STATE, SCRAMBLE),
+    build=build,
+    reads_samples=False,
+)

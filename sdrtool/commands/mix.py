@@ -1,0 +1,128 @@
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from sdrtool.errors import SdrtoolError, counted
+from sdrtool.options.command import (
+    FORMAT,
+    LINK,
+    MEASURING,
+    OUTPUT,
+    QUIET,
+    Argument,
+    Command,
+    Invocation,
+    Manual,
+    Program,
+    StageCommand,
+)
+from sdrtool.options.settings import RATE, Option, Settings
+from sdrtool.options.values import Value, list_of, number
+from sdrtool.units import format_number
+
+if TYPE_CHECKING:
+    from sdrtool.channel.config import ChannelConfig
+    from sdrtool.io.source import Source
+    from sdrtool.stage import Stage
+
+_TEXT = """Add streams, each with its own delay, gain and offset.
+
+Each input is a capture, a pipe such as <(...), or - for stdin. Each option lists one value for
+each input. The sum lasts as long as the longest input, and is not normalised.
+
+`channel --snr` and `--ebn0` are ambiguous on a mixture: they go by the power of all the users
+together. Set the noise with `channel --noise-power`. Give each user its own `frame --id`, or
+decoding the wrong user would score perfectly.
+"""
+
+_EXAMPLES = [
+    (
+        "A weak user beside one that is 20 dB stronger and 10 chips late",
+        "sdrtool mix --gain 0,20 --delay 0,40 \\\n"
+        "  <(echo weak | sdrtool frame --id 1 | sdrtool spread --code zcz --user 1) \\\n"
+        "  <(echo loud | sdrtool frame --id 2 | sdrtool spread --code zcz --user 2) |\n"
+        "  sdrtool channel --noise-power 10 | sdrtool despread --code zcz | sdrtool deframe",
+    ),
+]
+
+MAX_INPUTS = 64
+
+
+def _each(name: str, value: Value, what: str) -> Option:
+    return Option(name, list_of(value, MAX_INPUTS), None, f"{what} of each input. Default: 0.")
+
+
+INPUTS = Argument("inputs", "INPUT...", is_repeated=True)
+OPTIONS = (
+    _each("delay", number("samples", 0, 1e9), "Delay, whole or not,"),
+    _each("gain", number("dB", -200, 200), "Gain"),
+    _each("cfo", number("Hz"), "Carrier offset"),
+    _each("phase", number("degrees"), "Carrier phase"),
+    _each("ppm", number("ppm", -5e4, 5e4), "Clock error"),
+)
+
+
+def run(invocation: Invocation, program: Program) -> int:
+    """To the driver it is a stage that reads nothing, since it opens its inputs for itself."""
+    paths = invocation.given[INPUTS.name]
+    stage = StageCommand(
+        name=COMMAND.name,
+        manual=COMMAND.manual,
+        options=(*OPTIONS, FORMAT),
+        build=lambda settings: _build(settings, paths),
+        reads_samples=False,
+    )
+    return program.drive([replace(invocation, command=stage)])
+
+
+def _build(settings: Settings, paths: tuple[str, ...]) -> Stage:
+    import numpy as np
+
+    from sdrtool.io.source import Source
+    from sdrtool.tools.mixer import Mixer
+
+    if len(paths) > MAX_INPUTS:
+        raise SdrtoolError(f"{len(paths)} inputs; the limit is {MAX_INPUTS}")
+    if paths.count("-") > 1:
+        raise SdrtoolError("stdin, -, can be only one of the inputs")
+    sources = [Source(path, settings.console.warn, settings[FORMAT]) for path in paths]
+    rate_hz = _common_rate_hz(settings, sources)
+    channels = _channels(settings, rate_hz, len(sources))
+    mixer = Mixer([source.blocks(np.complex64) for source in sources], channels)
+    mixer.output_rate_hz = rate_hz
+    return mixer
+
+
+def _common_rate_hz(settings: Settings, sources: list[Source]) -> float:
+    rates_hz = sorted({source.rate_hz for source in sources if source.rate_hz})
+    if len(rates_hz) > 1 and not settings.is_given(RATE):
+        rates = " and ".join(format_number(rate_hz, "S/s", 9) for rate_hz in rates_hz)
+        raise SdrtoolError(f"the inputs are at {rates}: use `sdrtool resample`, or --rate")
+    return replace(settings, input_rate_hz=rates_hz[0] if rates_hz else None).rate_hz
+
+
+def _channels(settings: Settings, rate_hz: float, inputs: int) -> list[ChannelConfig]:
+    """What each input passes through on its way to the sum."""
+    from sdrtool.channel.config import ChannelConfig
+
+    columns = [settings[option] or (0,) * inputs for option in OPTIONS]
+    for option, values in zip(OPTIONS, columns, strict=True):
+        if len(values) != inputs:
+            raise SdrtoolError(
+                f"--{option.name} lists {counted(len(values), 'value')} for "
+                f"{counted(inputs, 'input')}: give one for each, as in 0,20"
+            )
+    return [
+        ChannelConfig(rate_hz, delay=delay, gain_db=gain, cfo_hz=cfo, phase_deg=phase, ppm=ppm)
+        for delay, gain, cfo, phase, ppm in zip(*columns, strict=True)
+    ]
+
+
+COMMAND = Command(
+    name="mix",
+    manual=Manual(MEASURING, _TEXT, _EXAMPLES),
+    argument=INPUTS,
+    options=(*OPTIONS, LINK, RATE, FORMAT, OUTPUT, QUIET),
+    run=run,
+)

@@ -1,0 +1,68 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from sdrtool.errors import SdrtoolError
+from sdrtool.options.command import TOOLS, Manual, StageCommand
+from sdrtool.options.settings import RATE, Option, Settings
+from sdrtool.options.values import number
+from sdrtool.units import format_number
+
+if TYPE_CHECKING:
+    from sdrtool.stage import Stage
+
+_TEXT = """Change the sample rate, by any ratio.
+
+The old rate is --rate, or the input's metadata. Output sample m lies exactly at time m / the new
+rate: there is no delay and no drift. A pipe carries no rate, so give the next command the new one
+with --rate. The factor may be up to 10000 either way.
+"""
+
+_EXAMPLES = [
+    (
+        "Take frames to 2.4 MS/s and back",
+        "echo hello | sdrtool frame | sdrtool resample --to 2.4M -o x.sigmf-data\n"
+        "sdrtool resample -i x.sigmf-data --to 1M | sdrtool deframe",
+    ),
+]
+
+
+MAX_FACTOR = 10_000
+TO = Option("to", RATE.value, None, "The new sample rate. Default: the link's.")
+PASSBAND = Option("passband", number("", 0.1, 0.96), 0.84, "Share of the lower rate that is flat.")
+ATTENUATION = Option("attenuation", number("dB", 20, 110), 80, "Rejection of aliases and images.")
+_MARGIN_DB = 8  # for Kaiser's estimates, and for the errors of interpolating between filters
+
+
+def build(settings: Settings) -> Stage:
+    from fractions import Fraction
+
+    from sdrtool.stage import BLOCK_ITEMS
+    from sdrtool.tools.tuning import Tuning, rate_change
+
+    # Here a file's rate may differ from the link's: that is what the command is for.
+    link_hz = settings.link and settings.link.rate_hz
+    from_hz = ("rate" not in settings.given and settings.input_rate_hz) or settings.rate_hz
+    to_hz = settings[TO] or link_hz
+    if not to_hz:
+        raise SdrtoolError("give the new rate, as in --to 48k")
+    if to_hz == link_hz and not ("rate" in settings.given or settings.input_rate_hz):
+        raise SdrtoolError("the input has no metadata: give its rate with --rate")
+    ratio = Fraction(repr(to_hz)) / Fraction(repr(from_hz))
+    if max(ratio, 1 / ratio) > MAX_FACTOR:
+        raise SdrtoolError(
+            f"from {format_number(from_hz, 'S/s')} to {format_number(to_hz, 'S/s')} is a factor of "
+            f"over {MAX_FACTOR}: resample in two steps"
+        )
+    operation = rate_change(ratio, settings[PASSBAND] / 2, settings[ATTENUATION] + _MARGIN_DB)
+    stage = Tuning(operation, piece=int(BLOCK_ITEMS / max(float(ratio), 1)))
+    stage.output_rate_hz = to_hz
+    return stage
+
+
+COMMAND = StageCommand(
+    name="resample",
+    manual=Manual(TOOLS, _TEXT, _EXAMPLES),
+    options=(TO, PASSBAND, ATTENUATION),
+    build=build,
+)

@@ -1,0 +1,112 @@
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from sdrtool.commands import REGISTRY
+from sdrtool.options.command import (
+    LINK,
+    MEASURING,
+    OUTPUT,
+    QUIET,
+    Argument,
+    Command,
+    Invocation,
+    Manual,
+    Program,
+)
+from sdrtool.options.settings import Option, Settings
+from sdrtool.options.values import Value, integer
+
+_TEXT = """Measure BER curves into a CSV file.
+
+TEMPLATE is a pipeline that ends with ber, with a {name} for each --over. sweep runs it in batches
+until each point has enough errors. It fills in {frames}, gives each batch its own message ID and
+seeds, and fills in {seed} and {id} for programs that ask. With one --seed, the table is the same
+for any --jobs. A template may hold your own programs and any shell syntax; it then runs under bash.
+
+With -o FILE, the template, link, seed and version go to FILE.json. A sweep that was stopped
+resumes from FILE.journal when it is run again.
+"""
+
+_EXAMPLES = [
+    (
+        "Two uncoded curves, with theory beside them",
+        "sdrtool sweep --over ebn0=0:6:2 --over scheme=qpsk,16qam -o ber.csv \\\n"
+        "  'frame --test {frames} --fec none --scheme {scheme} | channel --ebn0 {ebn0} | ber'",
+    ),
+    (
+        "Two codes, on stdout",
+        "sdrtool sweep --over ebn0=1,1.25 --over fec=conv,ldpc --seed 1 \\\n"
+        "  'frame --test {frames} --fec {fec} | channel --ebn0 {ebn0} | ber'",
+    ),
+]
+
+TEMPLATE = Argument("template")
+OVER = Option(
+    "over",
+    Value("NAME=VALUES", tuple),
+    (),
+    "A list such as qpsk,16qam, or FIRST:LAST:STEP with both ends. May be repeated.",
+    is_repeated=True,
+    states_default=False,
+)
+MIN_ERRORS = Option("min-errors", integer(1, 1e15), 100, "Bit errors that a point needs.")
+MIN_FRAME_ERRORS = Option(
+    "min-frame-errors",
+    integer(1, 1e15),
+    None,
+    "Wrong frames that it needs. Default: a fifth as many.",
+)
+MAX_BITS = Option(
+    "max-bits", integer(1, 1e18), "200M", "Payload bits sent that end a point anyway."
+)
+SEED = Option("seed", integer(0, 2**64 - 1), None, "Default: a fresh one, reported.")
+JOBS = Option("jobs", integer(1, 1024), None, "Batches at once. Default: one for each core.")
+SCHEDULER = Option(
+    "scheduler", Value("ADDRESS", str), None, "Run on this Dask scheduler. Default: this machine."
+)
+
+
+def run(invocation: Invocation, program: Program) -> int:
+    from sdrtool.sweep.grid import parse_grid
+    from sdrtool.sweep.point import Rule
+    from sdrtool.sweep.sweeper import Sweep, SweepConfig
+    from sdrtool.sweep.template import Template
+
+    settings = Settings(invocation.given)
+    link = REGISTRY.load_link(settings[LINK])
+    min_errors = settings[MIN_ERRORS]
+    min_frame_errors = settings[MIN_FRAME_ERRORS] or math.ceil(min_errors / 5)
+    config = SweepConfig(
+        template=Template(invocation.given[TEMPLATE.name], REGISTRY, program, link),
+        grid=parse_grid(settings[OVER]),
+        rule=Rule(min_errors, min_frame_errors, settings[MAX_BITS]),
+        seed=settings[SEED],
+        jobs=settings[JOBS],
+        scheduler=settings[SCHEDULER],
+        output=settings[OUTPUT],
+    )
+    console = program.console(invocation)
+    console.summary(Sweep(config, console).run())
+    return 0
+
+
+COMMAND = Command(
+    name="sweep",
+    manual=Manual(MEASURING, _TEXT, _EXAMPLES),
+    argument=TEMPLATE,
+    options=(
+        OVER,
+        MIN_ERRORS,
+        MIN_FRAME_ERRORS,
+        MAX_BITS,
+        SEED,
+        JOBS,
+        SCHEDULER,
+        replace(LINK, help="For every stage. Default: $SDRTOOL_LINK."),
+        replace(OUTPUT, help="Write the CSV here. Default: stdout."),
+        replace(QUIET, help="No progress or summary line."),
+    ),
+    run=run,
+)

@@ -1,0 +1,1 @@
+"""Recognising a stream: `info`, and saying why a receiver decoded nothing."""

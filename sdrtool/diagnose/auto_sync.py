@@ -1,0 +1,117 @@
+"""`sync` on a stream of unknown kind: it waits for the first header, then hands over."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+
+from sdrtool.arrays import Array, Samples
+from sdrtool.burst.waveform import Recognition, Waveform
+from sdrtool.diagnose.recognise import Recogniser
+from sdrtool.dsp.constellations import QPSK
+from sdrtool.fec.convolutional import Convolutional
+from sdrtool.frames.consumer import Listener
+from sdrtool.frames.header import HEADER_COPIES, Flag, HeaderFields
+from sdrtool.kernels.samples import copy_finite
+from sdrtool.stage import RECEIVER_BLOCK_ITEMS
+
+_PIECE = RECEIVER_BLOCK_ITEMS
+_HELD_SAMPLES = 8 * _PIECE
+
+
+def can_wait_for(waveform: Waveform) -> bool:
+    """Whether what is held back has room for its longest header, and as much again to find it."""
+    header_alone = HeaderFields(QPSK, Convolutional(), 0, Flag.CUT.value, HEADER_COPIES[-1])
+    return 2 * waveform.burst_samples(header_alone) < _HELD_SAMPLES
+
+
+class AutoSync(Listener):
+    """Dead air from before what it can hold goes out unchanged, as it would from `sync` for OFDM.
+    A frame reader skips it."""
+
+    def __init__(
+        self,
+        builders: Mapping[Waveform, Callable[[], Listener]],
+        trace_names: Mapping[Waveform, Iterable[str]],
+        trim: bool,
+    ) -> None:
+        self._builders, self._trace_names = builders, trace_names
+        self._trim = trim
+        self._held: deque[Samples] = deque()
+        self._seen = self._let_go = self._to_skip = 0
+        self._inner: Listener | None = None
+
+    @cached_property
+    def _recogniser(self) -> Recogniser:
+        """Made with the first samples, since it loads every waveform's receiver."""
+        return Recogniser(list(self._builders))
+
+    @property
+    def frames_found(self) -> int:
+        return self._inner.frames_found if self._inner else 0
+
+    def summary(self) -> str | None:
+        return self._inner.summary() if self._inner else "0 bursts"
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        while block.size and not self._inner:
+            # Cut at fixed places, so that what is let go does not depend on the reads.
+            filled = self._seen % _PIECE
+            piece, block = np.split(block, [_PIECE - filled])
+            if not filled:  # all of one size, or the heap would fragment
+                self._held.append(np.empty(_PIECE, np.complex64))
+            copy_finite(piece, self._held[-1][filled:])
+            self._seen += piece.size
+            if recognition := self._recogniser.look(piece):
+                yield from self._hand_over(recognition)
+            elif self._seen % _PIECE == 0:
+                yield from self._let_go_until(self._seen - _HELD_SAMPLES)
+        if self._inner and block.size:
+            yield from self._run(self._inner.feed(block))
+
+    def intake(self) -> Array | None:
+        return self._inner.intake() if self._inner else None
+
+    def drain(self) -> Iterator[Array]:
+        if not self._inner and self._seen and (recognition := self._recogniser.finish()):
+            yield from self._hand_over(recognition)
+        if self._inner:
+            yield from self._run(self._inner.drain())
+        else:
+            yield from self._let_go_until(self._seen)
+
+    def _let_go_until(self, end: int) -> Iterator[Samples]:
+        for piece in self._take_until(end):
+            if not self._trim:
+                yield piece
+
+    def _take_until(self, end: int) -> Iterator[Samples]:
+        while self._let_go < end:
+            piece = self._held.popleft()[: end - self._let_go]
+            self._let_go += piece.size
+            yield piece
+
+    def _hand_over(self, recognition: Recognition) -> Iterator[Array]:
+        inner = self._inner = self._builders[recognition.waveform]()
+        self.adopt(inner)
+        del self._recogniser  # and its memory
+        for name in sorted(set(self.traces) - set(self._trace_names.get(recognition.waveform, ()))):
+            self.warn(
+                f"--trace {name} stays empty: the input is {recognition.waveform.description}"
+            )
+        # Zeros stand in for what was let go, so that it counts samples from the true start.
+        keeps_places = recognition.waveform.receiver != "sync" and not self._trim
+        self._to_skip = self._let_go if keeps_places else 0
+        zeros = (np.zeros(_PIECE, np.complex64) for _ in range(self._let_go // _PIECE))
+        for piece in chain(zeros, self._take_until(self._seen)):
+            yield from self._run(inner.feed(piece))
+
+    def _run(self, output: Iterator[Array]) -> Iterator[Array]:
+        for block in output:
+            skipped = min(self._to_skip, block.size)
+            self._to_skip -= skipped
+            yield block[skipped:]

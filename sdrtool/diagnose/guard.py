@@ -1,0 +1,102 @@
+"""Saying why a stage finds no frames: the wrong kind of stream, silence, or only noise."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdrtool.arrays import Array
+from sdrtool.burst.waveform import BareFrames, Recognition, Waveform
+from sdrtool.diagnose.evidence import Evidence
+from sdrtool.errors import SdrtoolError
+from sdrtool.frames.consumer import Listener
+from sdrtool.options.settings import Settings
+from sdrtool.options.waveforms import candidate_waveforms
+from sdrtool.stage import Stage
+
+
+class Guarded(Stage):
+    """Runs a listener, and keeps the start of its input as evidence until it finds a frame."""
+
+    def __init__(
+        self, inner: Listener, command: str, settings: Settings, *wanted: Waveform
+    ) -> None:
+        self.inner = inner
+        self.output_dtype, self.output_is_text = inner.output_dtype, inner.output_is_text
+        self._command, self._settings, self._wanted = command, settings, wanted or (BareFrames(),)
+        self._wants, self.block_items = self._wanted[0], inner.block_items
+        self._evidence = Evidence()
+        self._is_judged = False
+        self._other_layout: Recognition | None = None
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        if not (self.inner.frames_found or self._is_judged):
+            room = self._evidence.room(block)
+            head, block = np.split(block, [room])
+            self._evidence.add(head)
+            yield from self._run(self.inner.feed(head))
+            if head.size == room:
+                self._refuse_other_streams()
+        if block.size:
+            if not self.inner.frames_found:
+                self._evidence.add(block)
+            yield from self._run(self.inner.feed(block))
+
+    def intake(self) -> Array | None:
+        return self.inner.intake()
+
+    def drain(self) -> Iterator[Array]:
+        if not self._is_judged:
+            self._refuse_other_streams()
+        yield from self._run(self.inner.drain())
+
+    def summary(self) -> str | None:
+        line = self.inner.summary()
+        if line is None or self.inner.frames_found:
+            return line
+        return f"{line}: {self._likely_cause()}"
+
+    def _run(self, output: Iterator[Array]) -> Iterator[Array]:
+        self.adopt(self.inner)
+        yield from output
+        self.finished, self.data_missing = self.inner.finished, self.inner.data_missing
+
+    def _refuse_other_streams(self) -> None:
+        self._is_judged, opening = True, self._evidence.opening
+        if self.inner.frames_found or not opening:
+            return
+        # The defaults are tried too: a stream made without the link is a common slip.
+        known = [*candidate_waveforms(self._settings), *candidate_waveforms(Settings({}))]
+        recognition = opening.recognise(
+            [it for it in dict.fromkeys(known) if it not in self._wanted]
+        )
+        if recognition and recognition.waveform.receiver != self._wants.receiver:
+            raise SdrtoolError(self._wrong_stream(recognition))
+        self._other_layout = recognition
+
+    def _wrong_stream(self, recognition: Recognition) -> str:
+        got, wants = recognition.waveform, self._wants
+        if isinstance(wants, BareFrames):
+            remedy = f"`sdrtool {got.receiver}` is missing before {self._command}"
+        elif isinstance(got, BareFrames):
+            remedy = f"`sdrtool {wants.transmitter}` is missing before {self._command}"
+            if self._command == "sync" and self._settings.link:
+                remedy += "; for frames as they are, give --link none"
+        elif self._command == "sync":  # it takes them all, unless it is told which
+            remedy = "leave out the options or link that are for the latter"
+        else:
+            remedy = f"use `sdrtool {got.receiver}` in place of {self._command}"
+        return f"the input is {got.description}, not {wants.description}: {remedy}"
+
+    def _likely_cause(self) -> str:
+        if not self._evidence.opening:
+            return "the input is all zeros" if self._evidence.samples_seen else "the input is empty"
+        from sdrtool.diagnose.causes import likely_cause
+
+        if self._other_layout:
+            return (
+                self.inner.who_else()
+                or "the input is the default waveform; give both ends the same options or --link"
+            )
+        return likely_cause(self._evidence, self._wants, self._settings, self.inner.why_nothing())

@@ -1,0 +1,1 @@
+"""The types of options, link files and presets, and the registry of commands."""

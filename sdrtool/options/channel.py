@@ -1,0 +1,182 @@
+"""The options of [channel], which `channel`, sweeps and the scope all read."""
+
+from __future__ import annotations
+
+import os
+from functools import partial
+from typing import TYPE_CHECKING
+
+from sdrtool.channel.profiles import PROFILE_NAMES, SCALABLE_NAMES, profile_table
+from sdrtool.errors import SdrtoolError
+from sdrtool.options.settings import Option, Settings
+from sdrtool.options.values import COMPLEX, FLAG, choice, integer, list_of, number
+
+if TYPE_CHECKING:
+    from sdrtool.channel.config import ChannelConfig, NoiseRequest, Paths
+
+_option = partial(Option, tables=("channel",))
+_DB = number("dB", -200, 200)
+_MAX_TAPS, _MAX_PATHS = 4096, 256
+
+SNR = _option("snr", _DB, None, "Signal over noise in the whole sample band. Default: no noise.")
+EBN0 = _option("ebn0", _DB, None, "Set the noise by the energy per information bit.")
+NOISE_POWER = _option("noise-power", _DB, None, "Set the noise outright; 0 dB is a power of 1.")
+SIGNAL_POWER = _option(
+    "signal-power", _DB, None, "Default: 0 dB for our own transmitters, else it is measured."
+)
+EB = _option(
+    "eb", choice("data", "total"), "data", "total also charges prefix, pilots, preamble and header."
+)
+BITS_PER_SAMPLE = _option(
+    "bits-per-sample", number("", 1e-9, 1e3), None, "For --ebn0. Default: from the first header."
+)
+COMPRESSION = _option(
+    "compression", _DB, None, "The amplifier saturates this far above the signal. Default: never."
+)
+TAPS = _option("taps", list_of(COMPLEX, _MAX_TAPS), None, "Fixed path gains. Default: one path.")
+TAP_DELAYS = _option(
+    "tap-delays",
+    list_of(number("samples", 0), _MAX_PATHS),
+    None,
+    "The delay of each of --taps, whole or not. Default: 0,1,2,...",
+)
+PROFILE = _option("profile", choice(*PROFILE_NAMES), None, "Fading paths. Default: none.")
+DELAY_SPREAD = _option("delay-spread", number("s", 0), "300ns", "RMS spread of a tdl profile.")
+PATH_DELAYS = _option(
+    "path-delays", list_of(number("s", 0), _MAX_PATHS), None, "Your own profile, as in 0,1.5us."
+)
+PATH_POWERS = _option(
+    "path-powers", list_of(_DB, _MAX_PATHS), None, "Mean powers of --path-delays. Default: equal."
+)
+DOPPLER = _option(
+    "doppler", number("Hz", 0), None, "Maximum Doppler shift. Default: one fade that never changes."
+)
+BLOCK_FADING = _option("block-fading", FLAG, False, "Draw an independent fade for each burst.")
+RICE = _option("rice", _DB, None, "K factor of the first path. Default: Rayleigh fading.")
+PPM = _option("ppm", number("ppm", -5e4, 5e4), 0, "How fast the transmitter's sample clock runs.")
+DELAY = _option("delay", number("samples", 0, 1e9), 0, "Delay, whole or not.")
+CFO = _option("cfo", number("Hz"), 0, "Carrier offset.")
+DRIFT = _option("drift", number("Hz/s", -1e15, 1e15), 0, "Change of the carrier offset.")
+PHASE = _option("phase", number("degrees"), 0, "Carrier phase.")
+PHASE_NOISE = _option("phase-noise", number("Hz", 0), 0, "The carrier's 3 dB linewidth.")
+TONE = _option("tone", _DB, None, "An interfering tone's power over the signal's. Default: none.")
+TONE_FREQ = _option("tone-freq", number("Hz"), None, "Its frequency. Default: a tenth of the rate.")
+GAIN = _option("gain", _DB, 0, "Gain, after the noise.")
+IQ_GAIN = _option("iq-gain", number("dB", -40, 40), 0, "Q's gain over I's.")
+IQ_PHASE = _option("iq-phase", number("degrees", -90, 90), 0, "Q's error from a right angle.")
+DC = _option("dc", COMPLEX, 0, "A constant added to the output.")
+CLIP = _option("clip", number("", 1e-12, 1e12), None, "Limit I and Q to this. Default: no limit.")
+ADC_BITS = _option(
+    "adc-bits", integer(2, 24), None, "Round I and Q; full scale is --clip, or 1. Default: don't."
+)
+SEED = _option(
+    "seed",
+    integer(0, 2**64 - 1),
+    None,
+    "Makes the output repeatable. Default: a fresh one, reported.",
+)
+REPORT_EVERY = _option("report-every", integer(1, 1e15, "samples"), 4096, "Spacing of --report.")
+
+OPTIONS = (
+    *(SNR, EBN0, NOISE_POWER, SIGNAL_POWER, EB, BITS_PER_SAMPLE, COMPRESSION, TAPS, TAP_DELAYS),
+    *(PROFILE, DELAY_SPREAD, PATH_DELAYS, PATH_POWERS, DOPPLER, BLOCK_FADING, RICE, PPM, DELAY),
+    *(CFO, DRIFT, PHASE, PHASE_NOISE, TONE, TONE_FREQ, GAIN, IQ_GAIN, IQ_PHASE, DC, CLIP),
+    *(ADC_BITS, SEED, REPORT_EVERY),
+)
+
+
+def fresh_seed() -> int:
+    """Small enough to stay exact in any reader of JSON or CSV."""
+    return int.from_bytes(os.urandom(6), "little")
+
+
+def _one_of(settings: Settings, *rivals: Option) -> Option | None:
+    """The one that is set. One given as an option overrules the link's choice of another."""
+    chosen = [it for it in rivals if settings[it] is not None and settings[it] is not False]
+    chosen = [it for it in chosen if settings.is_given(it)] or chosen
+    if len(chosen) > 1:
+        raise SdrtoolError(f"give either --{chosen[0].name} or --{chosen[1].name}, not both")
+    return chosen[0] if chosen else None
+
+
+def _same_length(settings: Settings, first: Option, second: Option) -> None:
+    if settings[second] and len(settings[first]) != len(settings[second]):
+        counts = f"{len(settings[first])} and {len(settings[second])}"
+        raise SdrtoolError(f"--{first.name} and --{second.name} differ in length: {counts}")
+
+
+def read_noise(settings: Settings) -> NoiseRequest:
+    from sdrtool.channel.config import NoiseRequest
+
+    chosen = _one_of(settings, SNR, EBN0, NOISE_POWER)
+    if chosen is not EBN0:
+        settings.refuse(BITS_PER_SAMPLE, EB, because="needs --ebn0")
+    if settings[BITS_PER_SAMPLE]:
+        settings.refuse(EB, because="needs a header, not --bits-per-sample")
+    snr, ebn0, power = (settings[it] if it is chosen else None for it in (SNR, EBN0, NOISE_POWER))
+    return NoiseRequest(
+        snr, ebn0, power, settings[SIGNAL_POWER], settings[BITS_PER_SAMPLE], settings[EB] == "total"
+    )
+
+
+def read_paths(settings: Settings) -> Paths | None:
+    from sdrtool.channel.config import Paths
+
+    source = _one_of(settings, TAPS, PROFILE, PATH_DELAYS)
+    motion = _one_of(settings, DOPPLER, BLOCK_FADING)
+    for detail, owner in (TAP_DELAYS, TAPS), (PATH_POWERS, PATH_DELAYS):
+        if source is not owner:
+            settings.refuse(detail, because=f"needs --{owner.name}")
+    if settings[PROFILE] not in SCALABLE_NAMES:
+        settings.refuse(DELAY_SPREAD, because="needs a tdl --profile")
+    if source is TAPS:
+        reason = "needs --profile or --path-delays: --taps do not fade"
+        settings.refuse(DOPPLER, BLOCK_FADING, RICE, because=reason)
+        _same_length(settings, TAPS, TAP_DELAYS)
+        return Paths(settings[TAP_DELAYS] or tuple(range(len(settings[TAPS]))), settings[TAPS])
+    if source is PATH_DELAYS:
+        _same_length(settings, PATH_DELAYS, PATH_POWERS)
+        delays_s = settings[PATH_DELAYS]
+        powers_db = settings[PATH_POWERS] or (0,) * len(delays_s)
+    elif source or motion or settings[RICE] is not None:
+        delays_s, powers_db = profile_table(settings[PROFILE] or "flat", settings[DELAY_SPREAD])
+    else:
+        return None
+    return Paths(
+        delays=tuple(round(delay_s * settings.rate_hz, 9) for delay_s in delays_s),
+        gains=tuple(10 ** (power_db / 20) for power_db in powers_db),
+        fading=True,
+        doppler_hz=settings[DOPPLER] if motion is DOPPLER else 0,
+        rice_db=settings[RICE],
+        per_burst=motion is BLOCK_FADING,
+    )
+
+
+def read_channel(settings: Settings) -> ChannelConfig:
+    from sdrtool.channel.config import ChannelConfig
+
+    if settings[TONE] is None:
+        settings.refuse(TONE_FREQ, because="needs --tone")
+    if abs(settings[DC]) > 1e15:
+        raise SdrtoolError("--dc: must be at most 1e15 in size")
+    return ChannelConfig(
+        rate_hz=settings.rate_hz,
+        seed=fresh_seed() if settings[SEED] is None else settings[SEED],
+        compression_db=settings[COMPRESSION],
+        paths=read_paths(settings),
+        ppm=settings[PPM],
+        delay=settings[DELAY],
+        cfo_hz=settings[CFO],
+        drift_hz_per_s=settings[DRIFT],
+        phase_deg=settings[PHASE],
+        linewidth_hz=settings[PHASE_NOISE],
+        tone_db=settings[TONE],
+        tone_hz=settings.rate_hz / 10 if settings[TONE_FREQ] is None else settings[TONE_FREQ],
+        gain_db=settings[GAIN],
+        iq_gain_db=settings[IQ_GAIN],
+        iq_phase_deg=settings[IQ_PHASE],
+        dc=settings[DC],
+        clip=settings[CLIP],
+        adc_bits=settings[ADC_BITS],
+        report_every=settings[REPORT_EVERY],
+    )

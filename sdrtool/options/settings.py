@@ -1,0 +1,140 @@
+"""An option, and how its value is settled from the command line, the link and the default."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from sdrtool.errors import SdrtoolError
+from sdrtool.options.links import RATES, Link
+from sdrtool.options.values import Value
+from sdrtool.units import format_number
+
+if TYPE_CHECKING:
+    from sdrtool.io.source import Source
+
+
+@dataclass(frozen=True)
+class Option:
+    """`--name` on the command line, `name` in a link's `tables`, and in Python with _ for -."""
+
+    name: str
+    value: Value
+    default: object  # It is written as a user would write it. With None, `help` says what happens.
+    help: str
+    tables: tuple[str, ...] = ()
+    short: str = ""  # The letter of its short form, as "i" for -i.
+    is_repeated: bool = False  # Every use counts, and what is given is a tuple of them.
+    states_default: bool = True
+
+    @property
+    def is_flag(self) -> bool:
+        return not self.value.metavar
+
+    def described(self, with_choices: bool = True) -> str:
+        """The help, with the default unless the help names it already."""
+        text = self.help
+        if with_choices and "|" in self.value.metavar:
+            text += f" One of {self.value.metavar.replace('|', ', ')}."
+        if self.is_flag or not self.states_default or "Default" in text or "Required" in text:
+            return text
+        return f"{text} Default: {'none' if self.default is None else self.default}."
+
+    def parse(self, written: object, where: str = "") -> Any:
+        """The value of what was written. An error names the option, after `where` if given."""
+        try:
+            return self.value.parse(written)
+        except SdrtoolError as error:
+            raise SdrtoolError(f"{where or '--'}{self.name}: {error}") from None
+
+
+_DEFAULT_RATE = "1M"
+RATE = Option(
+    "rate",
+    RATES,
+    _DEFAULT_RATE,
+    f"Sample rate. Default: the input's, the link's, or {_DEFAULT_RATE}.",
+)
+
+
+class Console:
+    """Where a command speaks to its user. This one says nothing, as suits a stage in Python."""
+
+    def warn(self, message: str) -> None:
+        """Tell of something that the user would not expect, even under -q."""
+
+    def summary(self, message: str | None) -> None:
+        """Write a line on what was done, if there is one."""
+
+    def progress(self, describe: Callable[[], str]) -> None:
+        """Keep one line up to date. `describe` is called only when the line is due."""
+
+    def clear_progress(self) -> None:
+        """Call it before writing to stdout, which may be the same terminal."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a stage is built from. An option overrides the link, and the link the default."""
+
+    given: Mapping[str, object]  # The options by name, as they were written.
+    link: Link | None = None
+    input_rate_hz: float | None = None  # It comes from the input's metadata.
+    source: Source | None = None  # The file or pipe, for a stage that reads one directly.
+    console: Console = field(default_factory=Console)
+
+    def __getitem__(self, option: Option) -> Any:
+        if option.name in self.given:
+            return option.parse(self.given[option.name])
+        for table in option.tables:
+            if self.link and option.name in self.link.tables.get(table, ()):
+                return option.parse(self.link.tables[table][option.name])
+        return None if option.default is None else option.parse(option.default)
+
+    def is_given(self, *options: Option) -> bool:
+        """Whether any of these was given as an option, rather than by link or default."""
+        return any(option.name in self.given for option in options)
+
+    def is_default(self, option: Option) -> bool:
+        """Whether the option has its default value, however that came about."""
+        return self[option] == Settings({})[option]
+
+    def refuse(self, *options: Option, because: str) -> None:
+        """An option that would have no effect is a slip. A link's keys may go unused."""
+        for option in options:
+            if self.is_given(option) and self[option] is not False:
+                raise SdrtoolError(f"--{option.name} {because}")
+
+    def trusting_input(self) -> Settings:
+        """For a command that only looks at a capture, whose own rate overrules the link's."""
+        if self.link and self.input_rate_hz:
+            return replace(self, link=replace(self.link, rate_hz=None))
+        return self
+
+    @property
+    def link_rate_hz(self) -> float | None:
+        return self.link.rate_hz if self.link else None
+
+    @property
+    def rate_hz(self) -> float:
+        """The sample rate: --rate, or else the input's, the link's or the default."""
+        if self.is_given(RATE):
+            return self[RATE]
+        input_hz = self.input_rate_hz
+        link_hz = self.link_rate_hz
+        if link_hz and input_hz and abs(input_hz / link_hz - 1) > 1e-6:
+            raise SdrtoolError(
+                f"the input is at {format_number(input_hz, 'S/s', 9)} but the link at "
+                f"{format_number(link_hz, 'S/s', 9)}: use `sdrtool resample --to "
+                f"{link_hz:.12g}`, --rate to overrule them, or --link none"
+            )
+        return input_hz or link_hz or self[RATE]
+
+    def require_waveform(self, table: str, command: str) -> None:
+        """Refuse a link that describes another waveform than the one that `command` needs."""
+        if self.link and self.link.waveform != table:
+            raise SdrtoolError(
+                f"link {self.link.name} has [{self.link.waveform}], but {command} needs [{table}]; "
+                "--link none sets it aside"
+            )

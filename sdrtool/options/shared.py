@@ -1,0 +1,34 @@
+"""Options that several stages share."""
+
+from sdrtool.options.links import WAVEFORM_TABLES
+from sdrtool.options.settings import Option
+from sdrtool.options.values import FLAG, choice, integer, number
+
+SCHEME_NAMES = choice("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "dbpsk", "dqpsk")
+CODE_NAMES = choice(
+    "none", "hamming", "conv", "conv-2/3", "conv-3/4", "ldpc", "ldpc-2/3", "ldpc-3/4", "ldpc-5/6"
+)
+MESSAGE_IDS = integer(0, 2**32 - 1)
+
+SIZE = Option("size", integer(1, 65535, "bytes"), 1024, "Payload of a full frame.", ("frame",))
+FEC = Option("fec", CODE_NAMES, "conv", "Error-correcting code.", ("frame",))
+SCHEME = Option("scheme", SCHEME_NAMES, "qpsk", "Constellation of the payload.", ("frame",))
+GAP = Option("gap", integer(0, 1e9, "samples"), 256, "Zeros after each burst.", WAVEFORM_TABLES)
+STANDARD = Option(
+    "standard",
+    choice("sdrtool", "wifi", "gnuradio"),
+    "sdrtool",
+    "Whose OFDM frames. The links wifi and gnuradio-ofdm set it.",
+    ("ofdm",),
+)
+SCRAMBLE = Option("scramble", FLAG, False, "GNU Radio's scramble_bits.", ("ofdm",))
+TRIM = Option("trim", FLAG, False, "Drop the samples between bursts.", WAVEFORM_TABLES)
+MAX_CFO = Option(
+    "max-cfo",
+    number("Hz", 0, 1e12),
+    None,
+    "Largest carrier offset to search. Default: the waveform's own range.",
+    WAVEFORM_TABLES,
+)
+JSON = Option("json", FLAG, False, "Print one JSON object in place of the table.")
+BARE_INPUT = Option("bare", FLAG, False, "Take payload symbols alone, and send 4096 in each burst.")

@@ -1,0 +1,167 @@
+"""The options of [ofdm]."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from sdrtool.errors import SdrtoolError
+from sdrtool.options.settings import Option, Settings
+from sdrtool.options.shared import MAX_CFO, SCRAMBLE, STANDARD, TRIM
+from sdrtool.options.values import FLAG, choice, integer, integer_ranges, number
+
+if TYPE_CHECKING:
+    from sdrtool.burst.waveform import Waveform
+    from sdrtool.frames.consumer import Listener
+    from sdrtool.ofdm.waveform import OfdmWaveform
+
+_TABLE = ("ofdm",)
+_MOST_POINTS = 16384
+_BINS = integer_ranges(_MOST_POINTS)
+
+FFT = Option("fft", integer(4, _MOST_POINTS, "points"), 64, "Size of the transform.", _TABLE)
+CP = Option(
+    "cp",
+    integer(0, _MOST_POINTS, "samples"),
+    None,
+    "Cyclic prefix. Default: a quarter of --fft, so 16.",
+    _TABLE,
+)
+CARRIERS = Option(
+    "carriers",
+    _BINS,
+    None,
+    "The used signed bins, with or without the pilots. Default: -26..-1,1..26, scaled to --fft.",
+    _TABLE,
+)
+PILOTS = Option(
+    "pilots", _BINS, None, "The pilots' bins, or none. Default: every 14th from -7 and 7.", _TABLE
+)
+PILOT_SPACING = Option(
+    "pilot-spacing",
+    integer(2, _MOST_POINTS, "carriers"),
+    None,
+    "A comb of pilots, outwards from DC on each side. Default: --pilots.",
+    _TABLE,
+)
+PREAMBLE = Option(
+    "preamble",
+    choice("repeated", "halves", "pn"),
+    "repeated",
+    "Training symbols alone, or after Schmidl and Cox's symbol, or after PN chips.",
+    _TABLE,
+)
+TRAINING = Option(
+    "training",
+    integer(1, 33, "symbols"),
+    None,
+    "Training symbols. Default: 1; if repeated, 5, or 3 from --fft 128 on.",
+    _TABLE,
+)
+WINDOW = Option(
+    "window", integer(0, _MOST_POINTS, "samples"), 0, "Raised-cosine edge of each symbol.", _TABLE
+)
+GNURADIO_SCHEME = Option(
+    "scheme",
+    choice("bpsk", "qpsk", "8psk"),
+    None,
+    "For GNU Radio's frames, whose header doesn't name it. Default: the link's, or bpsk.",
+)
+_LAYOUT_OPTIONS = (FFT, CP, CARRIERS, PILOTS, PILOT_SPACING, PREAMBLE, TRAINING)
+WAVEFORM_OPTIONS = (*_LAYOUT_OPTIONS, WINDOW, STANDARD, SCRAMBLE, GNURADIO_SCHEME)
+
+METHOD = Option(
+    "method",
+    choice("auto", "schmidl-cox", "cp", "xcorr", "energy"),
+    "auto",
+    "How OFDM bursts are found.",
+    _TABLE,
+)
+THRESHOLD = Option(
+    "threshold", number("dB", 0.1, 60), 3, "Rise in power that --method energy and cp need.", _TABLE
+)
+MIN_LENGTH = Option(
+    "min-length", integer(8, 100_000, "samples"), 100, "How long that rise must last.", _TABLE
+)
+FILTER = Option("filter", FLAG, False, "Low-pass OFDM samples to their carriers' band.", _TABLE)
+
+SYNC_OPTIONS = (METHOD, MAX_CFO, TRIM, THRESHOLD, MIN_LENGTH, FILTER, *WAVEFORM_OPTIONS)
+SYNC_TRACES = {"metric": "the timing metric, raw and smoothed"}
+
+
+def build_waveform(settings: Settings) -> OfdmWaveform:
+    from sdrtool.ofdm.layout import make_layout
+
+    if settings[STANDARD] != "sdrtool":
+        return _foreign_waveform(settings)
+    from sdrtool.ofdm.native import NativeOfdm
+
+    pilots, spacing = settings[PILOTS], settings[PILOT_SPACING]
+    if pilots is not None and spacing is not None:
+        if settings.is_given(PILOTS) == settings.is_given(PILOT_SPACING):
+            raise SdrtoolError("give --pilots or --pilot-spacing, not both")
+        spacing = None if settings.is_given(PILOTS) else spacing
+    layout = make_layout(
+        settings[FFT], settings[CP], settings[CARRIERS], pilots, spacing, settings[WINDOW]
+    )
+    waveform = NativeOfdm(layout, settings[PREAMBLE], settings[TRAINING])
+    _ = waveform.preamble  # refuse a bad one now
+    return waveform
+
+
+def refuse_unused_options(settings: Settings) -> None:
+    if settings[STANDARD] != "gnuradio":
+        settings.refuse(SCRAMBLE, because="is for --link gnuradio-ofdm")
+        reason = "is for --link gnuradio-ofdm: other frames name their own, set by `sdrtool frame`"
+        settings.refuse(GNURADIO_SCHEME, because=reason)
+
+
+def _foreign_waveform(settings: Settings) -> OfdmWaveform:
+    from sdrtool.dsp.constellations import SCHEMES
+    from sdrtool.ofdm.layout import make_layout
+    from sdrtool.standards.gnuradio import GnuRadioOfdm
+    from sdrtool.standards.wifi import Wifi
+
+    for option in _LAYOUT_OPTIONS:
+        if settings[option] != Settings({})[option] and (option, settings[option]) != (CP, 16):
+            raise SdrtoolError(f"--{option.name} is fixed by the standard, {settings[STANDARD]}")
+    layout = make_layout(window=settings[WINDOW])
+    if settings[STANDARD] == "wifi":
+        return Wifi(layout)
+    scheme = settings[replace(GNURADIO_SCHEME, default="bpsk", tables=("frame",))]
+    return GnuRadioOfdm(layout, SCHEMES[scheme], settings[SCRAMBLE])
+
+
+def max_cfo(settings: Settings) -> float | None:
+    """In cycles a sample."""
+    given_hz = settings[MAX_CFO]
+    return None if given_hz is None else min(max(given_hz / settings.rate_hz, 1e-12), 0.5)
+
+
+def candidates(settings: Settings) -> list[Waveform]:
+    waveform, limit = build_waveform(settings), max_cfo(settings)
+    return [waveform if limit is None else replace(waveform, max_cfo=limit)]
+
+
+def coverage(settings: Settings) -> tuple[float, float]:
+    waveform = build_waveform(settings)
+    carriers, spacing_hz = waveform.layout.carriers, settings.rate_hz / waveform.layout.fft_size
+    offset = max_cfo(settings) or waveform.max_cfo
+    return (carriers[-1] - carriers[0] + 1) * spacing_hz, offset * settings.rate_hz
+
+
+def build_sync(settings: Settings, waveform: Waveform) -> Listener:
+    from sdrtool.ofdm.sync import OfdmSync, SyncConfig
+    from sdrtool.ofdm.waveform import OfdmWaveform
+
+    assert isinstance(waveform, OfdmWaveform)
+    config = SyncConfig(
+        waveform,
+        settings.rate_hz,
+        method=settings[METHOD],
+        threshold_db=settings[THRESHOLD],
+        min_samples=settings[MIN_LENGTH],
+        channel_filter=settings[FILTER],
+        trim=settings[TRIM],
+    )
+    return OfdmSync(config)

@@ -1,1 +1,0 @@
-"""Each stage's options, declared once, and the building of stages from them."""

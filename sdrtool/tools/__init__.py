@@ -1,0 +1,1 @@
+"""The small tools: convert, slice, shift, filter, resample, tone and mix."""
