@@ -12,6 +12,7 @@ from pathlib import Path
 from cffi import FFI
 
 SOURCE = Path("csrc")
+SHARED_HEADERS = [SOURCE / "common/runtime.h", SOURCE / "common/rows.h"]
 GENERATED = Path("build/kernels")
 IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 LEVELS = ("base", "avx2", "avx512") if IS_X86 else ("base",)
@@ -56,7 +57,7 @@ def dispatch(name: str) -> str:
 
 GENERATED.mkdir(parents=True, exist_ok=True)
 families = sorted(SOURCE.glob("*.h"))
-contracts = "\n".join(path.read_text() for path in [SOURCE / "common/runtime.h", *families])
+contracts = "\n".join(path.read_text() for path in [*SHARED_HEADERS, *families])
 dispatchers = [dispatch(name) for header in families for name in kernel_names(header)]
 
 ffibuilder = FFI()

@@ -36,16 +36,19 @@ static void encode_word(const int8_t *shifts, size_t n_layers, size_t z, const u
     }
 }
 
-void sdr_ldpc_encode(const int8_t *shifts, size_t n_layers, size_t z, const uint8_t *bits,
-                     size_t n_rows, size_t n, size_t share, uint8_t *coded)
+void sdr_ldpc_encode(const int8_t *shifts, size_t n_layers, size_t z, const sdr_rows *bits,
+                     const int64_t *shares, const sdr_rows *coded)
 {
-    for (size_t row = 0; row < n_rows; row++, bits += n) {
-        memcpy(coded, bits, n);
-        coded += n;
-        for (size_t first = 0; first < n; first += share, coded += n_layers * z) {
+    for (size_t r = 0; r < bits->count; r++) {
+        const uint8_t *x = row_at(bits, r);
+        uint8_t *y = row_at(coded, r);
+        size_t n = row_length(bits, r), share = (size_t)shares[r];
+        memcpy(y, x, n);
+        uint8_t *parity = y + n;
+        for (size_t first = 0; first < n; first += share, parity += n_layers * z) {
             uint8_t data[MAX_LENGTH] = {0};
-            memcpy(data, bits + first, min_size(share, n - first));
-            encode_word(shifts, n_layers, z, data, coded);
+            memcpy(data, x + first, min_size(share, n - first));
+            encode_word(shifts, n_layers, z, data, parity);
         }
     }
 }
@@ -255,19 +258,21 @@ static void decide(const Decoder *d, size_t n_data, uint8_t *bits)
     memcpy(bits, word, n_data);
 }
 
-void sdr_ldpc_decode(const int8_t *shifts, size_t n_layers, size_t z, const float *soft,
-                     size_t n_rows, size_t n, size_t share, int max_iterations, uint8_t *bits)
+void sdr_ldpc_decode(const int8_t *shifts, size_t n_layers, size_t z, const sdr_rows *soft,
+                     const int64_t *shares, int max_iterations, const sdr_rows *bits)
 {
     Decoder decoder;
     prepare(&decoder, shifts, n_layers, z);
-    for (size_t row = 0; row < n_rows; row++, bits += n) {
-        const float *parity = soft + n;
+    for (size_t r = 0; r < bits->count; r++) {
+        const float *x = row_at(soft, r);
+        uint8_t *y = row_at(bits, r);
+        size_t n = row_length(bits, r), share = (size_t)shares[r];
+        const float *parity = x + n;
         for (size_t first = 0; first < n; first += share, parity += n_layers * z) {
             size_t n_data = min_size(share, n - first);
-            load_word(&decoder, soft + first, n_data, parity);
+            load_word(&decoder, x + first, n_data, parity);
             iterate(&decoder, max_iterations);
-            decide(&decoder, n_data, bits + first);
+            decide(&decoder, n_data, y + first);
         }
-        soft = parity;
     }
 }

@@ -1,43 +1,122 @@
 enum { CHUNK = 256, MAX_BITS = 8, FETCH_AHEAD = 1024 };
 
-INLINE void map_rows(const uint8_t *bits, size_t n_rows, size_t n_bits, size_t width,
-                     const float *points, float *symbols)
+INLINE size_t label_bits(const sdr_rows *points, size_t r)
+{
+    return (size_t)__builtin_ctzll(row_length(points, r));
+}
+
+/* The label of symbol k, which the row of n_bits may end within. */
+INLINE size_t padded_label(const uint8_t *bits, size_t n_bits, size_t width, size_t k)
+{
+    size_t label = 0;
+    for (size_t i = k * width; i < (k + 1) * width; i++)
+        label = 2 * label + (i < n_bits && bits[i] & 1);
+    return label;
+}
+
+INLINE void map_row(const uint8_t *bits, size_t n_bits, size_t width, const float *points,
+                    float *symbols)
 {
     size_t whole = n_bits / width;
-    for (size_t row = 0; row < n_rows; row++, bits += n_bits) {
-        for (size_t first = 0; first < whole; first += CHUNK) {
-            size_t count = min_size(CHUNK, whole - first);
-            uint8_t labels[CHUNK]; /* a loop of their own can be vectorised */
-            for (size_t k = 0; k < count; k++) {
-                uint8_t label = 0;
-                UNROLL
-                for (size_t i = 0; i < width; i++)
-                    label = (uint8_t)(2 * label + (bits[(first + k) * width + i] & 1));
-                labels[k] = label;
-            }
+    for (size_t first = 0; first < whole; first += CHUNK) {
+        size_t count = min_size(CHUNK, whole - first);
+        uint8_t labels[CHUNK]; /* A loop of their own can be vectorised. */
+        for (size_t k = 0; k < count; k++) {
+            uint8_t label = 0;
             UNROLL
-            for (size_t k = 0; k < count; k++, symbols += 2)
-                memcpy(symbols, points + 2 * labels[k], 2 * sizeof *points);
+            for (size_t i = 0; i < width; i++)
+                label = (uint8_t)(2 * label + (bits[(first + k) * width + i] & 1));
+            labels[k] = label;
         }
-        if (whole * width < n_bits) {
-            size_t label = 0;
-            for (size_t k = whole * width; k < (whole + 1) * width; k++)
-                label = 2 * label + (k < n_bits && bits[k] & 1);
-            memcpy(symbols, points + 2 * label, 2 * sizeof *points);
-            symbols += 2;
+        UNROLL
+        for (size_t k = 0; k < count; k++, symbols += 2)
+            memcpy(symbols, points + 2 * labels[k], 2 * sizeof *points);
+    }
+    if (whole * width < n_bits)
+        memcpy(symbols, points + 2 * padded_label(bits, n_bits, width, whole), 2 * sizeof *points);
+}
+
+void sdr_map(const sdr_rows *bits, const sdr_rows *points, const sdr_rows *symbols)
+{
+    for (size_t r = 0; r < symbols->count; r++) {
+        size_t width = label_bits(points, r);
+        size_t n_bits = min_size(row_length(bits, r), row_length(symbols, r) * width);
+        const uint8_t *x = row_at(bits, r);
+        const float *table = row_at(points, r);
+        float *y = row_at(symbols, r);
+        switch (width) { /* A constant width unrolls the inner loop. */
+        case 1: map_row(x, n_bits, 1, table, y); break;
+        case 2: map_row(x, n_bits, 2, table, y); break;
+        case 3: map_row(x, n_bits, 3, table, y); break;
+        case 4: map_row(x, n_bits, 4, table, y); break;
+        case 6: map_row(x, n_bits, 6, table, y); break;
+        case 8: map_row(x, n_bits, 8, table, y); break;
         }
     }
 }
 
-void sdr_map(const uint8_t *bits, size_t n_rows, size_t n_bits, int bits_per_symbol,
-             const float *points, float *symbols)
+/* How many quarter turns lead from points[0] to points[label]. */
+static unsigned quarter_turns(const float *points, size_t label)
 {
-    switch (bits_per_symbol) { /* a constant width unrolls the inner loop */
-    case 1: map_rows(bits, n_rows, n_bits, 1, points, symbols); break;
-    case 2: map_rows(bits, n_rows, n_bits, 2, points, symbols); break;
-    case 4: map_rows(bits, n_rows, n_bits, 4, points, symbols); break;
-    case 6: map_rows(bits, n_rows, n_bits, 6, points, symbols); break;
-    default: map_rows(bits, n_rows, n_bits, (size_t)bits_per_symbol, points, symbols);
+    const float *point = points + 2 * label;
+    float re = point[0] * points[0] + point[1] * points[1];
+    float im = point[1] * points[0] - point[0] * points[1];
+    if (fabsf(re) > fabsf(im))
+        return re > 0 ? 0 : 2;
+    return im > 0 ? 1 : 3;
+}
+
+void sdr_map_differential(const sdr_rows *bits, const sdr_rows *points, const sdr_rows *symbols)
+{
+    for (size_t r = 0; r < symbols->count; r++) {
+        size_t width = label_bits(points, r), n_bits = row_length(bits, r);
+        size_t n = min_size(row_length(symbols, r), (n_bits + width - 1) / width + 1);
+        const uint8_t *x = row_at(bits, r);
+        const float *table = row_at(points, r);
+        float *y = row_at(symbols, r);
+        unsigned turns[4] = {0}, position = 0;
+        float circle[8] = {0};
+        for (size_t label = 0; label < min_size(row_length(points, r), 4); label++) {
+            turns[label] = quarter_turns(table, label);
+            memcpy(circle + 2 * turns[label], table + 2 * label, 2 * sizeof *table);
+        }
+        for (size_t k = 0; k < n; k++) {
+            memcpy(y + 2 * k, circle + 2 * (position & 3), 2 * sizeof *y);
+            if (width == 1)
+                position += turns[padded_label(x, n_bits, 1, k)];
+            else
+                position += turns[padded_label(x, n_bits, 2, k)];
+        }
+    }
+}
+
+void sdr_phase_steps(const sdr_rows *symbols, const sdr_rows *points, const sdr_rows *steps)
+{
+    for (size_t r = 0; r < steps->count; r++) {
+        size_t n = min_size(row_length(symbols, r), row_length(steps, r) + 1);
+        const float *x = row_at(symbols, r);
+        float *y = row_at(steps, r);
+        vc reference = csplat(row_at(points, r));
+        for (size_t k = 0; k + 1 < n; k += LANES) {
+            vc before = load_some_complex(x + 2 * k, n - 1 - k);
+            vc after = load_some_complex(x + 2 * k + 2, n - 1 - k);
+            store_some_complex(y + 2 * k, cmul(cmulc(after, before), reference), n - 1 - k);
+        }
+    }
+}
+
+INLINE float in_series(float a, float b) { return a * (b / (a + b + 1e-30f)); }
+
+void sdr_step_reliability(const sdr_rows *x, const sdr_rows *y)
+{
+    for (size_t r = 0; r < y->count; r++) {
+        size_t n = min_size(row_length(x, r), row_length(y, r));
+        const float *restrict ends = row_at(x, r);
+        float *restrict steps = row_at(y, r);
+        for (size_t k = 0; k + 1 < n; k++)
+            steps[k] = in_series(ends[k], ends[k + 1]);
+        if (n)
+            steps[n - 1] = in_series(ends[n - 1], ends[0]);
     }
 }
 
@@ -161,36 +240,47 @@ static void unroll_cycle(const float *cycle, size_t period, size_t first, size_t
         memcpy(weights + filled, weights, min_size(filled, n - filled) * sizeof *cycle);
 }
 
-void sdr_demap(const float *symbols, size_t stride, size_t n_rows, size_t n,
-               const float *reliability, size_t period, const float *points, int bits_per_symbol,
-               float *soft)
+void sdr_demap(const sdr_rows *symbols, const sdr_rows *reliability, const sdr_rows *points,
+               const sdr_rows *soft)
 {
+    static const float UNKNOWN = 0;
     float weights[CHUNK];
-    /* Chunks of whole periods can all use the same weights. */
-    size_t whole = period <= CHUNK ? CHUNK / period * period : 0, chunk = whole ? whole : CHUNK;
-    for (size_t row = 0; row < n_rows; row++)
+    for (size_t r = 0; r < soft->count; r++) {
+        size_t width = label_bits(points, r);
+        size_t n = min_size(row_length(symbols, r), row_length(soft, r) / width);
+        size_t period = row_length(reliability, r);
+        const float *cycle = period ? row_at(reliability, r) : &UNKNOWN;
+        period += !period;
+        const float *x = row_at(symbols, r);
+        float *y = row_at(soft, r);
+        /* Chunks of whole periods can all use the same weights. */
+        size_t whole = CHUNK / period * period;
+        size_t chunk = whole ? whole : CHUNK;
         for (size_t first = 0; first < n; first += chunk) {
-            size_t count = min_size(chunk, n - first), at = row * n + first;
-            const float *in = symbols + 2 * (row * stride + first);
-            float *out = soft + at * (size_t)bits_per_symbol;
+            size_t count = min_size(chunk, n - first);
             if (!first || !whole)
-                unroll_cycle(reliability + row * period, period, first, count, weights);
-            demap_any_chunk(in, count, weights, points, bits_per_symbol, out);
+                unroll_cycle(cycle, period, first, count, weights);
+            demap_any_chunk(x + 2 * first, count, weights, row_at(points, r), (int)width,
+                            y + first * width);
         }
+    }
 }
 
-void sdr_slice(const float *symbols, size_t stride, size_t n_rows, size_t n, const float *points,
-               int bits_per_symbol, uint8_t *restrict bits)
+void sdr_slice(const sdr_rows *symbols, const sdr_rows *points, const sdr_rows *bits)
 {
     float weights[CHUNK], soft[MAX_BITS * CHUNK];
     for (size_t k = 0; k < CHUNK; k++)
         weights[k] = 1;
-    for (size_t row = 0; row < n_rows; row++)
+    for (size_t r = 0; r < bits->count; r++) {
+        size_t width = label_bits(points, r);
+        size_t n = min_size(row_length(symbols, r), row_length(bits, r) / width);
+        const float *x = row_at(symbols, r);
+        uint8_t *restrict y = row_at(bits, r);
         for (size_t first = 0; first < n; first += CHUNK) {
             size_t count = min_size(CHUNK, n - first);
-            demap_any_chunk(symbols + 2 * (row * stride + first), count, weights, points,
-                            bits_per_symbol, soft);
-            for (size_t k = 0; k < count * (size_t)bits_per_symbol; k++)
-                *bits++ = soft[k] < 0;
+            demap_any_chunk(x + 2 * first, count, weights, row_at(points, r), (int)width, soft);
+            for (size_t k = 0; k < count * width; k++)
+                *y++ = soft[k] < 0;
         }
+    }
 }

@@ -18,16 +18,19 @@ static void encode_edge(const uint8_t *bits, size_t n, size_t from, size_t to, u
     }
 }
 
-void sdr_conv_encode(const uint8_t *restrict bits, size_t n_rows, size_t n, uint8_t *restrict coded)
+void sdr_conv_encode(const sdr_rows *bits, const sdr_rows *coded)
 {
-    for (size_t row = 0; row < n_rows; row++, bits += n, coded += 2 * (n + MEMORY)) {
-        encode_edge(bits, n, 0, MEMORY, coded);
+    for (size_t r = 0; r < bits->count; r++) {
+        const uint8_t *restrict x = row_at(bits, r);
+        uint8_t *restrict y = row_at(coded, r);
+        size_t n = row_length(bits, r);
+        encode_edge(x, n, 0, MEMORY, y);
         for (size_t k = MEMORY; k < n; k++) {
-            uint8_t shared = bits[k] ^ bits[k - 2] ^ bits[k - 3] ^ bits[k - 6];
-            coded[2 * k] = shared ^ bits[k - 5];
-            coded[2 * k + 1] = shared ^ bits[k - 1];
+            uint8_t shared = x[k] ^ x[k - 2] ^ x[k - 3] ^ x[k - 6];
+            y[2 * k] = shared ^ x[k - 5];
+            y[2 * k + 1] = shared ^ x[k - 1];
         }
-        encode_edge(bits, n, n, n + MEMORY, coded);
+        encode_edge(x, n, n, n + MEMORY, y);
     }
 }
 
@@ -69,38 +72,56 @@ INLINE void step_trellis(const int8_t *soft, int16_t mark, const vs *first_sign,
         score[v] = next_score[v], history[v] = next_history[v];
 }
 
-/* Rows side by side, since one step must wait for the last. */
-INLINE void run_trellises(const int8_t *soft, size_t rows, size_t steps, const vs *first_sign,
-                          const vs *second_sign, int16_t *paths)
+typedef struct {
+    const int8_t *soft;
+    size_t steps;
+    int16_t *paths;
+    vs score[VECTORS];
+} Trellis;
+
+/* Takes some trellises from step `from`, a multiple of WORD, to step `to`. They run side by side,
+ * since one step must wait for the last. */
+INLINE void run_trellises(Trellis *trellises, size_t count, size_t from, size_t to,
+                          const vs *first_sign, const vs *second_sign)
 {
     vs score[TOGETHER][VECTORS], history[TOGETHER][VECTORS];
+    const int8_t *soft[TOGETHER];
     UNROLL
-    for (size_t r = 0; r < rows; r++) {
-        for (int v = 0; v < VECTORS; v++)
-            score[r][v] = (vs){0} - 8000;
-        score[r][0] += (vs){8000};
-    }
-    for (size_t first = 0; first < steps; first += WORD, paths += STATES) {
+    for (size_t r = 0; r < count; r++) {
+        soft[r] = trellises[r].soft;
         UNROLL
-        for (size_t r = 0; r < rows; r++) {
+        for (int v = 0; v < VECTORS; v++)
+            score[r][v] = trellises[r].score[v];
+    }
+    for (size_t first = from; first < to; first += WORD) {
+        UNROLL
+        for (size_t r = 0; r < count; r++) {
             int16_t reference = score[r][0][0];
             UNROLL
-            for (int v = 0; v < VECTORS; v++)
-                score[r][v] -= reference, history[r][v] = (vs){0};
+            for (int v = 0; v < VECTORS; v++) {
+                score[r][v] -= reference;
+                history[r][v] = (vs){0};
+            }
         }
-        for (size_t step = first; step < min_size(first + WORD, steps); step++) {
+        for (size_t step = first; step < min_size(first + WORD, to); step++) {
             int16_t mark = (int16_t)(0x8000u >> (step - first));
             UNROLL
-            for (size_t r = 0; r < rows; r++)
-                step_trellis(soft + 2 * (r * steps + step), mark, first_sign, second_sign, score[r],
+            for (size_t r = 0; r < count; r++)
+                step_trellis(soft[r] + 2 * step, mark, first_sign, second_sign, score[r],
                              history[r]);
         }
         UNROLL
-        for (size_t r = 0; r < rows; r++) {
+        for (size_t r = 0; r < count; r++) {
             UNROLL
             for (int v = 0; v < VECTORS; v++)
-                store_shorts(paths + r * path_items(steps) + v * WIDTH, history[r][v]);
+                store_shorts(trellises[r].paths + first / WORD * STATES + v * WIDTH, history[r][v]);
         }
+    }
+    UNROLL
+    for (size_t r = 0; r < count; r++) {
+        UNROLL
+        for (int v = 0; v < VECTORS; v++)
+            trellises[r].score[v] = score[r][v];
     }
 }
 
@@ -124,7 +145,7 @@ static void trace_back(const int16_t *paths, size_t steps, uint8_t *bits)
     }
 }
 
-void sdr_viterbi(const int8_t *soft, size_t n_rows, size_t n, int16_t *paths, uint8_t *bits)
+void sdr_viterbi(const sdr_rows *soft, int16_t *paths, const sdr_rows *bits)
 {
     vs first_sign[VECTORS / 2], second_sign[VECTORS / 2];
     for (unsigned state = 0; state < STATES / 2; state++) {
@@ -132,14 +153,31 @@ void sdr_viterbi(const int8_t *soft, size_t n_rows, size_t n, int16_t *paths, ui
         second_sign[state / WIDTH][state % WIDTH] =
             1 - 2 * __builtin_parity(2 * state & SECOND_TAPS);
     }
-    size_t steps = n + MEMORY;
-    for (size_t row = 0, rows; row < n_rows; row += rows, soft += 2 * rows * steps) {
-        if (n_rows - row >= TOGETHER)
-            run_trellises(soft, rows = TOGETHER, steps, first_sign, second_sign, paths);
-        else
-            run_trellises(soft, rows = 1, steps, first_sign, second_sign, paths);
-        for (size_t r = 0; r < rows; r++)
-            trace_back(paths + r * path_items(steps), steps, bits + (row + r) * n);
+    for (size_t first = 0; first < bits->count; first += TOGETHER) {
+        Trellis trellises[TOGETHER];
+        size_t count = min_size(TOGETHER, bits->count - first), shortest = SIZE_MAX;
+        int16_t *free_paths = paths;
+        for (size_t r = 0; r < count; r++) {
+            Trellis *it = &trellises[r];
+            it->soft = row_at(soft, first + r);
+            it->steps = row_length(bits, first + r) + MEMORY;
+            it->paths = free_paths;
+            for (int v = 0; v < VECTORS; v++)
+                it->score[v] = (vs){0} - 8000;
+            it->score[0] += (vs){8000};
+            free_paths += path_items(it->steps);
+            shortest = min_size(shortest, it->steps);
+        }
+        /* They share the whole words that they all have, and each then finishes alone. */
+        size_t shared = 0;
+        if (TOGETHER > 1 && count == TOGETHER) {
+            shared = shortest - shortest % WORD;
+            run_trellises(trellises, TOGETHER, 0, shared, first_sign, second_sign);
+        }
+        for (size_t r = 0; r < count; r++) {
+            run_trellises(&trellises[r], 1, shared, trellises[r].steps, first_sign, second_sign);
+            trace_back(trellises[r].paths, trellises[r].steps, row_at(bits, first + r));
+        }
     }
 }
 
@@ -197,9 +235,10 @@ static int invert_row(const int8_t *soft, size_t n_sent, size_t n, const uint64_
     return 1;
 }
 
-void sdr_conv_invert(const int8_t *soft, size_t n_rows, size_t n_sent, size_t n,
-                     const uint64_t *tables, size_t block_bits, uint8_t *bits, uint8_t *is_clean)
+void sdr_conv_invert(const sdr_rows *soft, const uint64_t *tables, size_t block_bits,
+                     const sdr_rows *bits, uint8_t *is_clean)
 {
-    for (size_t row = 0; row < n_rows; row++, soft += n_sent, bits += n)
-        is_clean[row] = (uint8_t)invert_row(soft, n_sent, n, tables, block_bits, bits);
+    for (size_t r = 0; r < bits->count; r++)
+        is_clean[r] = (uint8_t)invert_row(row_at(soft, r), row_length(soft, r), row_length(bits, r),
+                                          tables, block_bits, row_at(bits, r));
 }

@@ -10,11 +10,50 @@ Array = NDArray[Any]
 Samples = NDArray[np.complex64]
 Floats = NDArray[np.float32]
 Bytes = NDArray[np.uint8]
-Bits = NDArray[np.uint8]  # a byte each, 0 or 1
+Bits = NDArray[np.uint8]  # Each is a byte, 0 or 1.
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
-NEVER = np.iinfo(np.int64).max  # a position that no stream reaches
+Selection = slice | Indices | Mask  # It picks some of the frames or bursts of a batch.
+
+EVERYTHING = slice(None)
+NEVER = np.iinfo(np.int64).max  # No stream reaches this position.
+
+
+def is_everything(which: Selection) -> bool:
+    return which is EVERYTHING
+
+
+def selection(mask: Mask) -> Selection:
+    """Where `mask` holds. Tables need not be copied for EVERYTHING, which is the usual answer."""
+    which = mask.nonzero()[0]
+    return EVERYTHING if which.size == mask.size else which
+
+
+def groups(keys: Indices) -> Iterator[tuple[int, Selection]]:
+    """Each value of `keys`, which are small and not negative, and where it stands."""
+    present = np.bincount(keys).nonzero()[0].tolist()
+    for key in present:
+        yield key, EVERYTHING if len(present) == 1 else (keys == key).nonzero()[0]
+
+
+def pieces(sizes: Indices, most: int) -> Iterator[Selection]:
+    """Runs of items whose sizes add up to about `most`. A larger item makes a run by itself."""
+    ends = np.add.accumulate(sizes)
+    if sizes.size and ends[-1] <= most:
+        yield EVERYTHING
+        return
+    first = 0
+    while first < sizes.size:
+        limit = ends[first] - sizes[first] + most
+        end = max(int(ends.searchsorted(limit, "right")), first + 1)
+        yield slice(first, end)
+        first = end
+
+
+def leading_true(mask: Mask) -> int:
+    """How many items come before the first false one."""
+    return mask.size if np.count_nonzero(mask) == mask.size else int(mask.argmin())
 
 
 def power(values: Array) -> Array:

@@ -26,3 +26,4 @@
 #endif
 
 #include "simd.h"
+#include "row_access.h"

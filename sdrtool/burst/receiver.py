@@ -1,53 +1,229 @@
-"""The base of the stages that turn a waveform into frames."""
+"""The burst receiver: samples in, batches of frames out, whatever the waveform.
 
-import math
+A burst is cut off if the input ends within it, or if a later burst's header is read within it. Its
+header then comes out alone, so that later stages can count the loss.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdrtool.arrays import Samples
-from sdrtool.errors import counted
-from sdrtool.frames.batch import FrameBatch
-from sdrtool.frames.consumer import Listener
-from sdrtool.frames.header import Flag
-from sdrtool.frames.writer import write_frames
-from sdrtool.units import format_number
+from sdrtool.arrays import NEVER, Indices, Mask, Samples, Selection, leading_true, selection
+from sdrtool.burst.finder import BurstFinder, Found
+from sdrtool.burst.waveform import AnyWaveform, Bursts, Equalised, Signal
+from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.frames.batch import Frames, Reception, in_order
+from sdrtool.frames.header import BARE_SYMBOLS, Headers
+from sdrtool.kernels.ragged import Ragged
+from sdrtool.stage import RECEIVER_BLOCK_ITEMS
+from sdrtool.table import Table
 
 
-class Receiver(Listener):
-    """Pass each run of frames through `emit`. With `bare`, only their payload symbols go out."""
+class Stream:
+    """The samples of a stream that are still needed, and the finder that searches them."""
 
-    def __init__(self, bare: bool = False) -> None:
-        self._bare = bare
-        self._whole_frames = self._cut_frames = 0
-        self._snr_sum = self._cfo_sum_hz = 0.0
+    def __init__(self, waveform: AnyWaveform, rate_hz: float) -> None:
+        self.waveform = waveform.for_stream(rate_hz)
+        self.finder = BurstFinder(self.waveform)
+        self.buffer = SampleBuffer(history=-self.finder.needs_from * waveform.antennas)
 
-    def emit(self, batch: FrameBatch) -> Samples:
-        assert batch.reception is not None
-        self.report(batch)
-        if batch.fields.has(Flag.CUT):
-            self._cut_frames += len(batch)
-        else:
-            self._whole_frames += len(batch)
-            self._snr_sum += float(np.sum(10 ** (batch.reception["snr_db"] / 10)))
-            self._cfo_sum_hz += float(batch.reception["cfo_hz"].sum())
-        return batch.symbols.ravel() if self._bare else write_frames(batch)
+    def add(self, block: Samples) -> Signal:
+        self.buffer.append(block)
+        return Signal.held_by(self.buffer, self.waveform.antennas)
 
-    def summary(self) -> str:
-        count = self._whole_frames
-        line = counted(count, "frame") + (
-            f", {self._cut_frames} cut off" if self._cut_frames else ""
+    def close(self) -> tuple[Signal, int]:
+        """Add the silence that the last bursts' steps may read. Also returns the true end."""
+        waveform = self.waveform
+        end = self.buffer.end // waveform.antennas
+        silence = max(waveform.look_ahead, waveform.end_slack) * waveform.antennas
+        return self.add(np.zeros(silence, np.complex64)), end
+
+    def keep_from(self, position: int) -> None:
+        """Discard the samples before this position, unless the finder needs them."""
+        self.buffer.discard_before(min(position, self.finder.needs_from) * self.waveform.antennas)
+
+
+@dataclass(frozen=True)
+class _Payloads(Table):
+    """Bursts that are due to be demodulated."""
+
+    number: Indices  # It counts the bursts of the stream.
+    cut_at: Indices  # It is cut off if it needs the stream to come this far.
+    bursts: Bursts
+    headers: Headers
+
+
+class BurstReceiver:
+    """Yields each frame as soon as its last sample has arrived. It is a `FrameReader`."""
+
+    # Much of a receiver's cost is for each call, so it takes large blocks if they are there.
+    block_items = 2 * RECEIVER_BLOCK_ITEMS
+
+    def __init__(self, waveform: AnyWaveform, rate_hz: float = 0) -> None:
+        self._stream = Stream(waveform, rate_hz)
+        self.waveform = self._stream.waveform
+        self._queue: Found | None = None  # These have a header, and no frame yet.
+        self._given = 0  # This is the number of the first of them.
+        self._dropped = 0
+        self._pieces: dict[int, list[tuple[Samples, Samples]]] = {}  # Symbols and reliabilities.
+        self._resumed: Bursts | None = None  # The first one's state, if it is partly demodulated.
+
+    @property
+    def frames_found(self) -> int:
+        return self._stream.finder.headers_found - self._dropped
+
+    def why_nothing(self) -> str | None:
+        return self._stream.finder.why_nothing()
+
+    def skipped(self) -> str | None:
+        return self._stream.finder.skipped()
+
+    def intake(self) -> Samples:
+        return self._stream.buffer.room(self.block_items)
+
+    def read(self, block: Samples) -> Iterator[Frames]:
+        y = self._stream.add(block)
+        yield from self._receive(y, input_end=NEVER)
+        needed = NEVER
+        if self._queue is not None:
+            first = self._queue.bursts if self._resumed is None else self._resumed
+            needed = int(first.position[0]) - self.waveform.look_back
+        self._stream.keep_from(needed)
+
+    def finish(self) -> Iterator[Frames]:
+        y, end = self._stream.close()
+        yield from self._receive(y, input_end=end + self.waveform.end_slack)
+
+    def _receive(self, y: Signal, input_end: int) -> Iterator[Frames]:
+        """Queue the bursts that have become known, and yield the frames that are now settled."""
+        if (found := self._stream.finder.find(y)) is not None:
+            self._queue = found if self._queue is None else Found.concatenate([self._queue, found])
+        while self._queue is not None:
+            frames = self._next_frames(y, self._queue, input_end)
+            if frames is None:
+                return
+            self._drop(len(frames))
+            yield frames
+
+    def _next_frames(self, y: Signal, queue: Found, input_end: int) -> Frames | None:
+        """Those of the bursts at the front of the queue whose fate is known."""
+        cut_at = np.full(len(queue), NEVER)
+        cut_at[:-1] = queue.known_at[1:]
+        payloads = _Payloads(self._given + np.arange(len(queue)), cut_at, queue.bursts, queue.headers)
+        if self._resumed is not None:
+            payloads = replace(payloads[:1], bursts=self._resumed)
+        elif self.waveform.traces:
+            # One at a time, or the order of the traces would depend on the blocks.
+            payloads = payloads[:1]
+        ends = self.waveform.end(y, payloads.bursts, payloads.headers)
+        overlapped = (ends >= payloads.cut_at).nonzero()[0]
+        if overlapped.size:
+            doubtful = overlapped[self.waveform.could_be_payload(y, queue.bursts[overlapped + 1])]
+            if doubtful.size and doubtful[0] == 0:
+                return self._settle_by_crc(y, payloads[:1], ends[:1], input_end)
+            if doubtful.size:
+                return self._demodulate(y, payloads[: doubtful[0]], ends[: doubtful[0]], input_end)
+        return self._demodulate(y, payloads, ends, input_end)
+
+    def _demodulate(
+        self, y: Signal, payloads: _Payloads, ends: Indices, input_end: int
+    ) -> Frames | None:
+        """Each round takes the next piece of every burst. Most bursts have only the one."""
+        parts: list[tuple[Indices, Frames]] = []
+        while True:
+            is_cut = (ends >= payloads.cut_at) | (ends > input_end)
+            if np.count_nonzero(is_cut):
+                parts.append(self._cut_off(payloads[selection(is_cut)]))
+            # Only the last can still be arriving: a later header would have cut off any other.
+            is_ready = ~is_cut & (ends <= y.end)
+            if not (is_cut[-1] or is_ready[-1]) and int(payloads.number[-1]) in self._pieces:
+                self._resumed = payloads.bursts[-1:]
+            if not np.count_nonzero(is_ready):
+                break
+            payloads = payloads[selection(is_ready)]
+            equalised = self.waveform.demodulate(y, payloads.bursts, payloads.headers)
+            if equalised.is_unfinished is None:
+                is_unfinished = np.zeros(len(payloads), bool)
+            else:
+                is_unfinished = equalised.is_unfinished
+            parts += self._collect(payloads, equalised, is_unfinished)
+            if not np.count_nonzero(is_unfinished):
+                break
+            payloads = replace(payloads, bursts=equalised.bursts)[selection(is_unfinished)]
+            ends = self.waveform.end(y, payloads.bursts, payloads.headers)
+        return in_order(parts) if parts else None
+
+    def _collect(
+        self, payloads: _Payloads, equalised: Equalised[Bursts], is_unfinished: Mask
+    ) -> list[tuple[Indices, Frames]]:
+        """The frames that this round has finished. The pieces of the others are put by."""
+        frames = Frames(payloads.headers, equalised.symbols, equalised.reliability, equalised.reception)
+        is_pieced = is_unfinished
+        if self._pieces:
+            is_pieced = is_pieced | np.isin(payloads.number, list(self._pieces))
+        if not np.count_nonzero(is_pieced):
+            return [(payloads.number, frames)]
+        symbols = equalised.symbols[is_pieced].copy()
+        reliability = equalised.reliability[is_pieced].tiled(symbols.lengths)
+        for row, number in enumerate(payloads.number[is_pieced].tolist()):
+            self._pieces.setdefault(number, []).append((symbols.row(row), reliability.row(row)))
+        parts = []
+        if (short := (~is_pieced).nonzero()[0]).size:
+            parts.append((payloads.number[short], frames[short]))
+        if (ended := (is_pieced & ~is_unfinished).nonzero()[0]).size:
+            parts.append((payloads.number[ended], self._joined(payloads.number[ended], frames[ended])))
+        return parts
+
+    def _joined(self, numbers: Indices, last_pieces: Frames) -> Frames:
+        """Whole frames, from all their pieces."""
+        pieces = [piece for number in numbers.tolist() for piece in self._pieces.pop(number)]
+        lengths = last_pieces.headers.payload_symbols
+        symbols, reliability = (
+            Ragged.of_flat(np.concatenate(column), lengths) for column in zip(*pieces, strict=True)
         )
-        if count:
-            snr_db = 10 * math.log10(self._snr_sum / count + 1e-12)
-            line += f"; SNR {snr_db:.1f} dB, {_mean_offset(self._cfo_sum_hz, count)}"
-        return line
+        return replace(last_pieces, symbols=symbols, reliability=reliability)
 
+    def _cut_off(self, payloads: _Payloads) -> tuple[Indices, Frames]:
+        for number in payloads.number.tolist():
+            self._pieces.pop(number, None)
+        unmeasured = np.zeros(len(payloads))
+        rate_hz = self.waveform.rate_hz
+        reception = Reception(
+            start=payloads.bursts.start,
+            rate_hz=unmeasured + rate_hz,
+            snr_db=unmeasured,
+            esn0_db=unmeasured,
+            cfo_hz=payloads.bursts.cfo_cycles * rate_hz,
+            evm_db=unmeasured,
+        )
+        return payloads.number, Frames.cut_off(payloads.headers, reception)
 
-def summarise_bursts(count: int, description: str, cfo_sum_hz: float) -> str:
-    """The summary of a `sync` that corrects samples in place."""
-    line = counted(count, "burst")
-    return f"{line} of {description}; {_mean_offset(cfo_sum_hz, count)}" if count else line
+    def _settle_by_crc(
+        self, y: Signal, first: _Payloads, end: Indices, input_end: int
+    ) -> Frames | None:
+        """A header lies within the first burst, and may be its data. If so, its CRC passes."""
+        assert self._queue is not None
+        if first.headers.bit_format[0] == BARE_SYMBOLS:  # These have no CRC.
+            return self._cut_off(first)[1]
+        frames = self._demodulate(y, replace(first, cut_at=np.array([NEVER])), end, input_end)
+        if frames is None:
+            return None
+        _, passed = frames.decode()
+        if not passed[0]:
+            return self._cut_off(first)[1]
+        is_real = self._queue.known_at > end[0]
+        is_real[0] = True
+        self._dropped += np.count_nonzero(~is_real)
+        self._queue = self._queue[is_real]
+        return frames
 
-
-def _mean_offset(cfo_sum_hz: float, count: int) -> str:
-    return f"carrier offset {format_number(round(cfo_sum_hz / count, 1) + 0.0, 'Hz')}"
+    def _drop(self, count: int) -> None:
+        """The frames of the first bursts of the queue have been made."""
+        assert self._queue is not None
+        self._queue = self._queue[count:] if count < len(self._queue) else None
+        self._given += count
+        if not self._pieces:
+            self._resumed = None

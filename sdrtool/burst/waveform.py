@@ -1,83 +1,231 @@
-"""What every way of carrying frames offers, so that one piece of code can recognise a stream."""
+"""What a waveform is: its steps of sending and of receiving, and the tables that pass between them.
+
+Positions count samples from the start of the stream. Each step works on a whole batch of bursts,
+which may differ in length, constellation and code. It returns new values, and changes none that it
+was given. What it makes of one burst depends neither on the others nor on how much more of the
+stream has arrived, so that how the input is cut never changes the output.
+"""
 
 from __future__ import annotations
 
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from types import MappingProxyType
+from typing import Any, Generic, TypeVar
 
-from sdrtool.arrays import Samples
+import numpy as np
+
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, selection
 from sdrtool.dsp.buffer import SampleBuffer
-from sdrtool.frames.header import HeaderFields
-from sdrtool.frames.reader import FrameReader
-from sdrtool.frames.writer import SYNC_WORD, payload_offset
+from sdrtool.errors import counted
+from sdrtool.frames.batch import Frames, Reception
+from sdrtool.frames.header import HEADER_COPIES, Headers, crcs_pass
+from sdrtool.frames.header_code import decode_headers
+from sdrtool.kernels.ragged import Ragged
+from sdrtool.kernels.samples import cut_rows
+from sdrtool.table import Table
 
-UNIMPAIRED_ERROR = 1e-4  # the largest error in a sample straight from one of our transmitters
+UNIMPAIRED_ERROR = 1e-4  # This is the largest error in a sample straight from our transmitters.
+
+Traces = Mapping[str, Callable[[Array], None]]
+
+
+class Signal:
+    """The part of the stream that a receiver holds, from position `first` up to `end`.
+
+    Its samples are finite, and are valid only during the step that is given them.
+    """
+
+    def __init__(self, samples: Samples, first: int) -> None:
+        self.samples = samples  # [antenna, sample]
+        self.first = first
+        self.end = first + samples.shape[1]
+
+    @classmethod
+    def held_by(cls, buffer: SampleBuffer, antennas: int = 1) -> Signal:
+        """From a buffer in which the antennas' samples are interleaved."""
+        held = buffer.samples
+        by_antenna = held[: held.size - held.size % antennas].reshape(-1, antennas).T
+        return cls(np.ascontiguousarray(by_antenna), buffer.start // antennas)
+
+    def between(self, start: int, end: int) -> Samples:
+        """A view, as [antenna, sample]."""
+        if start < self.first or end > self.end:
+            raise IndexError(f"samples {start} to {end} are not within {self.first} to {self.end}")
+        return self.samples[:, start - self.first : end - self.first]
+
+    def windows(self, starts: Indices, width: int, antenna: int = 0) -> Samples:
+        """A copy of `width` samples from each start, as [burst, sample]."""
+        return cut_rows(self.samples[antenna], starts - self.first, width)
+
+    def rows(self, starts: Indices, lengths: Indices, antenna: int = 0) -> Ragged:
+        """A view of so many samples from each start."""
+        return Ragged(self.samples[antenna], starts - self.first, lengths)
 
 
 @dataclass(frozen=True)
-class Recognition:
-    """The first valid header in a stream."""
+class Bursts(Table):
+    """What is known of each burst, in the order of the stream. A waveform adds its own columns."""
 
-    waveform: Waveform
-    fields: HeaderFields
-    start: int  # the burst's first sample
-    is_unimpaired: bool  # straight from one of our transmitters, so its nominal power is exactly 1
-
-
-class HeaderFinder(Protocol):
-    buffer: SampleBuffer  # to which `find` appends each block, as it is
-
-    def find(self, block: Samples) -> Recognition | None:
-        """Take the next block of the stream. Not called again once it has found a header."""
+    position: Indices  # Where it was detected. Samples are held from `look_back` before this.
+    start: Array  # Its first sample, which need not be a whole number.
+    cfo_cycles: Array  # Its carrier offset, in cycles a sample.
 
 
-class Waveform(Protocol):
-    """Implemented by each waveform's frozen configuration."""
-
-    @property
-    def description(self) -> str:
-        """What a stream of it is, for messages: "OFDM samples"."""
-
-    @property
-    def transmitter(self) -> str:
-        """The command that makes it."""
-
-    @property
-    def receiver(self) -> str:
-        """The command that takes it."""
-
-    @property
-    def symbol_energy(self) -> float:
-        """The energy of one payload symbol, in a burst of unit power."""
-
-    def burst_samples(self, fields: HeaderFields) -> int:
-        """A burst's length, with preamble and header but without the gap."""
+B = TypeVar("B", bound=Bursts)
+W = TypeVar("W", bound="Waveform[Any]")
 
 
 @dataclass(frozen=True)
-class BareFrames:
-    """The frame stream itself: one sample a symbol."""
+class HeaderTry(Generic[B]):
+    """What one attempt made of the headers of some candidates."""
 
-    description: str = "frames"
-    transmitter: str = "frame"
-    receiver: str = "deframe"
-    symbol_energy: float = 1.0
+    bursts: B  # All of them, with whatever was learnt on the way.
+    is_found: Mask
+    headers: Headers  # Just those that were found.
+    is_hopeless: Mask | None = None  # These get no further attempt.
+    unknown: int = 0  # So many were sound, but of a kind that this version cannot receive.
 
-    def burst_samples(self, fields: HeaderFields) -> int:
-        return payload_offset(fields) + fields.payload_symbols
+    @classmethod
+    def of_symbols(cls, bursts: B, symbols: Samples, reliability: Floats, copies: int) -> HeaderTry[B]:
+        """Decode our own header, from rows of equalised symbols that begin with its copies.
 
-    def header_finder(self) -> HeaderFinder:
-        return FrameFinder(FrameReader(), self)
+        `reliability` is 1 / noise variance, and each of its rows repeats along a row of symbols.
+        """
+        octets = decode_headers(symbols, reliability, copies)
+        is_sound = crcs_pass(octets)
+        sound = selection(is_sound)
+        headers, is_known = Headers.unpack(octets[sound])
+        is_found = np.zeros(is_sound.size, bool)
+        is_found[sound] = is_known
+        return cls(bursts, is_found, headers, is_sound, is_known.size - len(headers))
 
 
-class FrameFinder:
-    def __init__(self, reader: FrameReader, waveform: Waveform) -> None:
-        self._reader, self._waveform, self.buffer = reader, waveform, reader.buffer
+@dataclass(frozen=True)
+class Equalised(Generic[B]):
+    """The payload symbols of some bursts, at unit gain, with a row for each.
 
-    def find(self, block: Samples) -> Recognition | None:
-        first = self._reader.first_header(block)
-        if first is None:
-            return None
-        start, fields, sync_word = first
-        is_unimpaired = bool(abs(sync_word - SYNC_WORD).max() < UNIMPAIRED_ERROR)
-        return Recognition(self._waveform, fields, start, is_unimpaired)
+    A long burst comes in pieces, so that its samples need not all be held. It is then marked
+    unfinished, and its row of `bursts`, with `position` moved on, is given to `end` and
+    `demodulate` again. The last piece's `reception` stands for the burst.
+    """
+
+    symbols: Ragged
+    reliability: Ragged  # 1 / noise variance. A row repeats along its symbols.
+    reception: Reception
+    is_unfinished: Mask | None = None
+    bursts: B | None = None
+
+
+class Modulator(ABC):
+    """The sending half of a waveform."""
+
+    description = "samples of the given waveform"  # It is what messages call a stream of it.
+    transmitter = "mod"  # This is the command that makes it.
+    receiver = "sync"  # This is the command that takes it.
+
+    @abstractmethod
+    def modulate(self, frames: Frames, gap: int) -> Iterator[Samples]:
+        """A burst of mean power 1 for each frame, then `gap` zeros, in pieces of bounded size."""
+
+    @abstractmethod
+    def burst_samples(self, headers: Headers) -> Indices:
+        """Each burst's length, with preamble and header but without the gap."""
+
+    @abstractmethod
+    def symbol_energy(self, headers: Headers) -> Array:
+        """The energy of one payload symbol in each burst. It is what --ebn0 goes by."""
+
+
+class Waveform(Modulator, Generic[B]):
+    """A way to carry frames. The burst receiver calls its four steps, in the order below."""
+
+    antennas = 1
+    look_back = 0  # It reads no further back from a burst's position than this.
+    look_ahead = 0  # `detect` reads no further on from a position than this.
+    first_position = 0  # If it is below 0, so many zeros stand before the stream.
+    end_slack = 0  # At the input's end, a burst that lacks no more samples than this is whole.
+    header_attempts = len(HEADER_COPIES)
+
+    # These are set for each stream.
+    rate_hz = 0.0
+    traces: Traces = MappingProxyType({})
+
+    @abstractmethod
+    def detect(self, y: Signal, span: range) -> B:
+        """The candidate bursts whose positions lie in `span`. Spans follow one another."""
+
+    @abstractmethod
+    def header_end(self, bursts: B, attempt: int) -> Indices:
+        """How far the stream must have come for `read_headers`. It never falls with `attempt`."""
+
+    @abstractmethod
+    def read_headers(self, y: Signal, bursts: B, attempt: int) -> HeaderTry[B]:
+        """Try to read each candidate's header. Those that fail come again, with the next attempt.
+
+        With our own header, attempt i usually adds up HEADER_COPIES[i] copies.
+        """
+
+    @abstractmethod
+    def end(self, y: Signal, bursts: B, headers: Headers) -> Indices:
+        """How far the stream must have come for `demodulate`, as far as can be told yet."""
+
+    @abstractmethod
+    def demodulate(self, y: Signal, bursts: B, headers: Headers) -> Equalised[B]:
+        """The payloads, or the next piece of each."""
+
+    # The rest is optional.
+
+    def for_stream(self: W, rate_hz: float) -> W:
+        """The copy that receives one stream. One that keeps state between spans begins it here."""
+        own = copy.copy(self)
+        own.rate_hz = rate_hz
+        return own
+
+    def reception(self, bursts: B, headers: Headers, esn0: Array) -> Reception:
+        """The usual report of bursts whose payload symbols have this Es/N0, as a ratio."""
+        esn0_db = 10 * np.log10(esn0 + 1e-12)
+        return Reception(
+            start=bursts.start,
+            rate_hz=np.full(len(bursts), self.rate_hz),
+            snr_db=esn0_db - 10 * np.log10(self.symbol_energy(headers)),
+            esn0_db=esn0_db,
+            cfo_hz=bursts.cfo_cycles * self.rate_hz,
+            evm_db=-esn0_db,
+        )
+
+    def is_unimpaired(self, y: Signal, bursts: B) -> Mask:
+        """Which came straight from the transmitter, so that their power is known to be 1."""
+        return np.zeros(len(bursts), bool)
+
+    def could_be_payload(self, y: Signal, bursts: B) -> Mask:
+        """Which of these preambles and headers might be mere data within an earlier burst."""
+        return np.zeros(len(bursts), bool)
+
+    def describe_unknown(self, count: int) -> str:
+        """What the headers were that `read_headers` counted as unknown."""
+        return f"{counted(count, 'frame')} in a format that needs a newer sdrtool"
+
+    def why_nothing(self) -> str | None:
+        """The likely reason that its stream gave no header, if it has seen evidence of one."""
+        return None
+
+    def who_else(self) -> str | None:
+        """The sender that it received in place of its own, if it can name one beyond doubt."""
+        return None
+
+    @property
+    def signature(self) -> Hashable:
+        """What both ends must agree on. Waveforms that differ only in their methods are equal."""
+        return id(self)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Waveform) and self.signature == other.signature
+
+    def __hash__(self) -> int:
+        return hash(self.signature)
+
+
+AnyWaveform = Waveform[Any]

@@ -15,14 +15,9 @@ class SampleBuffer:
     def __init__(self, history: int = 0) -> None:
         self.start = -history
         self.end = 0
-        self.wild_samples = 0  # NaN, infinite or absurdly large: they were zeroed
+        self.wild_samples = 0  # These were NaN, infinite or absurdly large, and are zeroed.
         self._store = np.zeros(history, np.complex64)
-        self._origin = self.start  # the position of self._store[0]
-        self._leader: SampleBuffer | None = None
-
-    def follow(self, leader: "SampleBuffer") -> None:
-        """From the start, keep no copy: `leader` takes each block first, and holds it for this."""
-        self._leader = leader
+        self._origin = self.start  # This is the position of self._store[0].
 
     @property
     def samples(self) -> Samples:
@@ -32,20 +27,11 @@ class SampleBuffer:
     def view(self, start: int, end: int) -> Samples:
         if start < self.start or end > self.end:
             raise IndexError(f"samples {start} to {end} are not within {self.start} to {self.end}")
-        owner = self._leader or self
-        return owner._store[start - owner._origin : end - owner._origin]
+        return self._store[start - self._origin : end - self._origin]
 
     def rows(self, starts: Indices, width: int) -> Samples:
         """A copy of `width` samples from each start."""
         return cut_rows(self.samples, starts - self.start, width)
-
-    def row_views(self, starts: Indices, width: int) -> Samples:
-        """The same, but a read-only view if the starts are evenly spaced."""
-        steps = np.diff(starts)
-        if not steps.size or not width or steps[0] <= 0 or (steps != steps[0]).any():
-            return self.rows(starts, width)
-        span = self.view(starts[0], starts[-1] + width).data.toreadonly()
-        return np.ndarray((starts.size, width), np.complex64, span, strides=(8 * steps[0], 8))
 
     def room(self, count: int) -> Samples:
         """Where the next `count` samples will go. A block that lies there is appended in place."""
@@ -60,13 +46,12 @@ class SampleBuffer:
         return self._store[self.end - self._origin :][:count]
 
     def append(self, block: Samples) -> None:
-        if not self._leader:
-            self.wild_samples += copy_finite(block, self.room(block.size))
+        self.wild_samples += copy_finite(block, self.room(block.size))
         self.end += block.size
 
     def reserve(self, end: int) -> None:
         """Make room up to `end` at once, which takes far less memory than growing to it."""
-        if end - self._origin > self._store.size and not self._leader:
+        if end - self._origin > self._store.size:
             held = self.samples
             if end - self.start > self._store.size:
                 self._store = np.empty(end - self.start, np.complex64)

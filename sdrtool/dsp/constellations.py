@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
-from sdrtool.arrays import Bits, Floats, Indices, Samples
-from sdrtool.kernels.mapping import demap, map_bits, slice_bits
+from sdrtool.arrays import Bits, Floats, Indices, Samples, groups
+from sdrtool.kernels.mapping import demap, map_bits, phase_steps, slice_bits, step_reliability
+from sdrtool.kernels.ragged import Ragged
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """A constellation. A differential scheme sends phase steps, after one reference symbol."""
+    """A constellation. A differential scheme sends phase steps, after one reference symbol.
+
+    Its methods take 2-D arrays, with a row for each frame. For frames that differ in length or
+    in scheme, see the functions of the same names below.
+    """
 
     name: str
     bits_per_symbol: int
@@ -35,35 +40,38 @@ class Scheme:
 
     def modulate(self, bits: Bits) -> Samples:
         """A row of symbols for each row of bits; zeros complete the last symbol."""
-        symbols = map_bits(bits, self.points)
-        if not self.differential:
-            return symbols
-        order = self.points.size
-        turns = np.angle(symbols / self.points[0]) * (order / (2 * np.pi))
-        steps = np.pad(np.rint(turns).astype(np.int64), ((0, 0), (1, 0)))
-        circle = (self.points[0] * 1j ** (np.arange(order) * (4 // order))).astype(np.complex64)
-        return circle[np.cumsum(steps, axis=1) % order]
+        symbols = np.empty((len(bits), self.symbol_count(bits.shape[1])), np.complex64)
+        map_bits(Ragged.of_rows(bits), self._table, Ragged.of_rows(symbols), self.differential)
+        return symbols
 
     def soft_bits(self, symbols: Samples, reliability: Floats) -> Floats:
-        """Log-likelihood ratios, positive for 0. `reliability` is 1 / noise variance, and each
-        of its rows repeats along a row of symbols."""
-        if self.differential:
-            symbols = self._steps(symbols)
-            following = np.roll(reliability, -1, axis=1)  # a step has the noise of both its ends
-            shares = following / (reliability + following + np.float32(1e-30))
-            reliability = (reliability * shares).astype(np.float32)
-        return demap(symbols, reliability, self.points)
+        """Log-likelihood ratios, positive for 0.
+
+        `reliability` is 1 / noise variance, and each of its rows repeats along a row of symbols.
+        """
+        soft = np.empty(self._shape_of_bits(symbols), np.float32)
+        rows = Ragged.of_rows(symbols)
+        weights = Ragged.of_rows(reliability)
+        _demap(rows, weights, self._table, self.differential, Ragged.of_rows(soft))
+        return soft
 
     def hard_bits(self, symbols: Samples) -> Bits:
-        return slice_bits(self._steps(symbols) if self.differential else symbols, self.points)
+        bits = np.empty(self._shape_of_bits(symbols), np.uint8)
+        _slice(Ragged.of_rows(symbols), self._table, self.differential, Ragged.of_rows(bits))
+        return bits
 
     def nearest(self, symbols: Samples) -> Samples:
         """The nearest point to each symbol."""
-        return map_bits(slice_bits(symbols, self.points), self.points)
+        rows = _nearest(Ragged.of_rows(symbols), self._table, self.bits_per_symbol)
+        return rows.values.reshape(symbols.shape)
 
-    def _steps(self, symbols: Samples) -> Samples:
-        # The temporary goes first, or numpy swaps the two in a large batch, and rounds otherwise.
-        return symbols[:, :-1].conj() * symbols[:, 1:] * self.points[0]
+    @cached_property
+    def _table(self) -> Ragged:
+        return Ragged.single(self.points)
+
+    def _shape_of_bits(self, symbols: Samples) -> tuple[int, int]:
+        count, length = symbols.shape
+        return count, max(length - self.differential, 0) * self.bits_per_symbol
 
 
 def _gray_positions(bits: int) -> Indices:
@@ -86,4 +94,73 @@ SCHEMES = {
         Scheme("dqpsk", 2, differential=True),
     )
 }
-BPSK, QPSK = SCHEMES["bpsk"], SCHEMES["qpsk"]
+BPSK = SCHEMES["bpsk"]
+QPSK = SCHEMES["qpsk"]
+
+# These, and the `schemes` of the functions below, go by a scheme's number.
+SCHEMES_BY_NUMBER = tuple(SCHEMES.values())
+BITS_PER_SYMBOL = np.array([scheme.bits_per_symbol for scheme in SCHEMES_BY_NUMBER])
+IS_DIFFERENTIAL = np.array([int(scheme.differential) for scheme in SCHEMES_BY_NUMBER])
+
+
+def symbol_counts(bit_counts: Indices, schemes: Indices) -> Indices:
+    return IS_DIFFERENTIAL[schemes] - (-bit_counts // BITS_PER_SYMBOL[schemes])
+
+
+def modulate(bits: Ragged, schemes: Indices) -> Ragged:
+    """Each row of bits as symbols of its own scheme."""
+    symbols = Ragged.empty(symbol_counts(bits.lengths, schemes), np.complex64)
+    for is_differential, which in groups(IS_DIFFERENTIAL[schemes]):
+        map_bits(bits[which], _points()[schemes[which]], symbols[which], bool(is_differential))
+    return symbols
+
+
+def soft_bits(symbols: Ragged, reliability: Ragged, schemes: Indices) -> Ragged:
+    """Max-log likelihood ratios, positive for 0: (min |y - x1|^2 - min |y - x0|^2) / N0."""
+    soft = Ragged.empty(_bit_counts(symbols, schemes), np.float32)
+    for is_differential, which in groups(IS_DIFFERENTIAL[schemes]):
+        points = _points()[schemes[which]]
+        _demap(symbols[which], reliability[which], points, bool(is_differential), soft[which])
+    return soft
+
+
+def hard_bits(symbols: Ragged, schemes: Indices) -> Ragged:
+    bits = Ragged.empty(_bit_counts(symbols, schemes), np.uint8)
+    for is_differential, which in groups(IS_DIFFERENTIAL[schemes]):
+        _slice(symbols[which], _points()[schemes[which]], bool(is_differential), bits[which])
+    return bits
+
+
+def nearest(symbols: Ragged, schemes: Indices) -> Ragged:
+    """The nearest point of its row's scheme to each symbol."""
+    return _nearest(symbols, _points()[schemes], BITS_PER_SYMBOL[schemes])
+
+
+@cache
+def _points() -> Ragged:
+    return Ragged.concatenate([Ragged.single(scheme.points) for scheme in SCHEMES_BY_NUMBER])
+
+
+def _bit_counts(symbols: Ragged, schemes: Indices) -> Indices:
+    return np.maximum(symbols.lengths - IS_DIFFERENTIAL[schemes], 0) * BITS_PER_SYMBOL[schemes]
+
+
+def _demap(
+    symbols: Ragged, reliability: Ragged, points: Ragged, differential: bool, soft: Ragged
+) -> None:
+    if differential:
+        symbols = phase_steps(symbols, points)
+        reliability = step_reliability(reliability)
+    demap(symbols, reliability, points, soft)
+
+
+def _slice(symbols: Ragged, points: Ragged, differential: bool, bits: Ragged) -> None:
+    slice_bits(phase_steps(symbols, points) if differential else symbols, points, bits)
+
+
+def _nearest(symbols: Ragged, points: Ragged, bits_per_symbol: Indices | int) -> Ragged:
+    bits = Ragged.empty(symbols.lengths * bits_per_symbol, np.uint8)
+    slice_bits(symbols, points, bits)
+    decisions = symbols.empty_like(np.complex64)
+    map_bits(bits, points, decisions)
+    return decisions

@@ -2,49 +2,44 @@
 
 from typing import Protocol
 
-import numpy as np
-
-from sdrtool.arrays import Array, Bits, Floats
+from sdrtool.arrays import Indices
+from sdrtool.kernels.ragged import Ragged
 
 
 class Code(Protocol):
-    """Codes a whole frame. Arrays have a row per frame."""
+    """Codes whole frames, a row for each. Bits are a byte each."""
 
     @property
     def name(self) -> str: ...
 
     @property
     def is_soft(self) -> bool:
-        """Whether it needs more of a soft bit than its sign. If not, it takes bits as well."""
+        """Whether it decodes log-likelihood ratios, positive for 0. If not, it takes bits."""
 
-    def coded_bits(self, data_bits: int) -> int:
-        """The length of `encode`'s rows."""
+    def coded_bits(self, data_bits: Indices) -> Indices:
+        """The lengths of the rows that `encode` gives."""
 
-    def encode(self, bits: Bits) -> Bits: ...
+    def encode(self, bits: Ragged) -> Ragged: ...
 
-    def condense(self, soft: Floats) -> Array:
-        """Just what `decode` needs of each soft bit, in any order: bytes are quicker to reorder."""
+    def condense(self, received: Ragged) -> Ragged:
+        """Just what `decode` needs of each bit, in any order: bytes are quicker to reorder."""
 
-    def decode(self, soft: Array, data_bits: int) -> Bits:
-        """`soft` holds log-likelihood ratios, positive for 0, or what `condense` made of them."""
-
-
-def hard_bits(soft: Array) -> Bits:
-    return soft if soft.dtype == np.uint8 else (soft < 0).view(np.uint8)
+    def decode(self, condensed: Ragged, data_bits: Indices) -> Ragged:
+        """The data behind each row, from what `condense` made of it."""
 
 
 class Uncoded:
     name = "none"
     is_soft = False
 
-    def coded_bits(self, data_bits: int) -> int:
+    def coded_bits(self, data_bits: Indices) -> Indices:
         return data_bits
 
-    def encode(self, bits: Bits) -> Bits:
+    def encode(self, bits: Ragged) -> Ragged:
         return bits
 
-    def condense(self, soft: Floats) -> Array:
-        return hard_bits(soft)
+    def condense(self, received: Ragged) -> Ragged:
+        return received
 
-    def decode(self, soft: Array, data_bits: int) -> Bits:
-        return hard_bits(soft)
+    def decode(self, condensed: Ragged, data_bits: Indices) -> Ragged:
+        return condensed

@@ -4,12 +4,14 @@ from functools import cache
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bits, Bytes, Floats
-from sdrtool.fec.code import hard_bits
+from sdrtool.arrays import Bits, Bytes, Indices
+from sdrtool.kernels.ragged import Ragged
 
-_DATA_BITS, _PARITY_BITS = 26, 5
+_DATA_BITS = 26
+_PARITY_BITS = 5
 # Data bit i is checked by the parity bits that spell the i-th number that is no power of two.
-_COLUMNS = [number for number in range(1, 32) if number.bit_count() > 1]
+_DATA_COLUMNS = [number for number in range(1, 32) if number.bit_count() > 1]
+_PARITY_COLUMNS = [16, 8, 4, 2, 1]
 
 
 class Hamming:
@@ -18,45 +20,51 @@ class Hamming:
     name = "hamming"
     is_soft = False
 
-    def coded_bits(self, data_bits: int) -> int:
-        return data_bits + _PARITY_BITS * -(-data_bits // _DATA_BITS)
+    def coded_bits(self, data_bits: Indices) -> Indices:
+        return data_bits + _PARITY_BITS * _word_counts(data_bits)
 
-    def encode(self, bits: Bits) -> Bits:
-        parity = _bits_of_numbers().take(_checks(_words(bits)), axis=0)
-        return np.concatenate([bits, parity.reshape(len(bits), -1)], axis=1)
+    def encode(self, bits: Ragged) -> Ragged:
+        checks = _syndromes(_whole_words(bits).values, _DATA_COLUMNS)
+        parity = _parity_bits().take(checks, axis=0).ravel()
+        return Ragged.join(bits, Ragged.of_flat(parity, _PARITY_BITS * _word_counts(bits.lengths)))
 
-    def condense(self, soft: Floats) -> Array:
-        return hard_bits(soft)
+    def condense(self, received: Ragged) -> Ragged:
+        return received
 
-    def decode(self, soft: Array, data_bits: int) -> Bits:
-        hard = hard_bits(soft)
-        words = _words(hard[:, :data_bits])
-        syndromes = _checks(words)
-        for place in range(_PARITY_BITS):
-            syndromes ^= hard[:, data_bits + place :: _PARITY_BITS] << (_PARITY_BITS - 1 - place)
-        words ^= _corrections().take(syndromes, axis=0)
-        return np.ascontiguousarray(words.reshape(len(soft), -1)[:, :data_bits])
-
-
-def _words(bits: Bits) -> Bits:
-    padded = np.pad(bits, ((0, 0), (0, -bits.shape[1] % _DATA_BITS)))
-    return padded.reshape(len(bits), -1, _DATA_BITS)
+    def decode(self, condensed: Ragged, data_bits: Indices) -> Ragged:
+        words = _whole_words(condensed.part(0, data_bits))
+        parity = condensed.part(data_bits, _PARITY_BITS * _word_counts(data_bits)).flat()
+        syndromes = _syndromes(words.values, _DATA_COLUMNS) ^ _syndromes(parity, _PARITY_COLUMNS)
+        words.values ^= _corrections().take(syndromes, axis=0).ravel()
+        return words.part(0, data_bits)
 
 
-def _checks(words: Bits) -> Bytes:
-    """Each word's five parity bits, as a number."""
-    checks = np.zeros(words.shape[:2], np.uint8)
-    for place, column in enumerate(_COLUMNS):
-        checks ^= words[:, :, place] * np.uint8(column)
-    return checks
+def _word_counts(data_bits: Indices) -> Indices:
+    return -(-data_bits // _DATA_BITS)
+
+
+def _whole_words(bits: Ragged) -> Ragged:
+    words = Ragged.zeros(_DATA_BITS * _word_counts(bits.lengths), np.uint8)
+    words.part(0, bits.lengths).fill(bits)
+    return words
+
+
+def _syndromes(bits: Bits, columns: list[int]) -> Bytes:
+    """For each word, the XOR of the parity-check matrix's columns at which it has a 1."""
+    words = bits.reshape(-1, len(columns))
+    syndromes = np.zeros(len(words), np.uint8)
+    for place, column in enumerate(columns):
+        syndromes ^= words[:, place] * np.uint8(column)
+    return syndromes
 
 
 @cache
-def _bits_of_numbers() -> Array:
+def _parity_bits() -> Bits:
+    """For each syndrome, its five bits."""
     return np.unpackbits(np.arange(32, dtype=np.uint8)[:, None], axis=1)[:, -_PARITY_BITS:].copy()
 
 
 @cache
-def _corrections() -> Array:
+def _corrections() -> Bits:
     """For each syndrome, the data bit to turn over."""
-    return (np.arange(32)[:, None] == _COLUMNS).view(np.uint8)
+    return (np.arange(32)[:, None] == _DATA_COLUMNS).view(np.uint8)

@@ -2,14 +2,15 @@
 
 import os
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bits, Floats
+from sdrtool.arrays import Indices, groups
 from sdrtool.kernels.ldpc import Matrix, ldpc_decode, ldpc_encode
+from sdrtool.kernels.ragged import Ragged
 
-_LENGTHS = (648, 1296, 1944)
+_LENGTHS = np.array([648, 1296, 1944])
 MAX_ITERATIONS = 40
 
 
@@ -34,27 +35,39 @@ class Ldpc:
     def name(self) -> str:
         return "ldpc" if self.rate == "1/2" else f"ldpc-{self.rate}"
 
-    def coded_bits(self, data_bits: int) -> int:
-        words, _, length = self._plan(data_bits)
-        return data_bits + words * (length - self._capacity(length))
+    def coded_bits(self, data_bits: Indices) -> Indices:
+        words, _, sizes = self._plan(data_bits)
+        return data_bits + words * (_LENGTHS - self._capacities)[sizes]
 
-    def encode(self, bits: Bits) -> Bits:
-        _, share, length = self._plan(bits.shape[1])
-        return ldpc_encode(bits, matrix(self.rate, length), share)
+    def encode(self, bits: Ragged) -> Ragged:
+        _, shares, sizes = self._plan(bits.lengths)
+        coded = Ragged.empty(self.coded_bits(bits.lengths), np.uint8)
+        for size, which in groups(sizes):
+            ldpc_encode(bits[which], self._matrix(size), shares[which], coded[which])
+        return coded
 
-    def condense(self, soft: Floats) -> Array:
-        return soft
+    def condense(self, received: Ragged) -> Ragged:
+        return received
 
-    def decode(self, soft: Array, data_bits: int) -> Bits:
-        _, share, length = self._plan(data_bits)
-        return ldpc_decode(soft, matrix(self.rate, length), data_bits, share, MAX_ITERATIONS)
+    def decode(self, condensed: Ragged, data_bits: Indices) -> Ragged:
+        _, shares, sizes = self._plan(data_bits)
+        bits = Ragged.empty(data_bits, np.uint8)
+        for size, which in groups(sizes):
+            soft = condensed[which]
+            ldpc_decode(soft, self._matrix(size), shares[which], MAX_ITERATIONS, bits[which])
+        return bits
 
-    def _plan(self, data_bits: int) -> tuple[int, int, int]:
-        """The number of words, the data bits in each but the last, and the words' length."""
-        words = -(-data_bits // self._capacity(_LENGTHS[-1]))
-        share = -(-data_bits // words)
-        return words, share, next(n for n in _LENGTHS if self._capacity(n) >= share)
+    def _plan(self, data_bits: Indices) -> tuple[Indices, Indices, Indices]:
+        """The number of words, the data bits in each but the last, and which length they have."""
+        words = -(-data_bits // self._capacities[-1])
+        shares = -(-data_bits // words)
+        return words, shares, self._capacities.searchsorted(shares)
 
-    def _capacity(self, length: int) -> int:
+    def _matrix(self, size: int) -> Matrix:
+        return matrix(self.rate, int(_LENGTHS[size]))
+
+    @cached_property
+    def _capacities(self) -> Indices:
+        """The data bits that a word of each length holds."""
         data, whole = map(int, self.rate.split("/"))
-        return length * data // whole
+        return _LENGTHS * data // whole

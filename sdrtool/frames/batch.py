@@ -1,121 +1,157 @@
-"""Frames in memory: a run of one kind, as arrays with a row per frame."""
+"""Frames in memory: a batch of any lengths, constellations and codes."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bytes, Floats, Mask, Samples
+from sdrtool.arrays import Array, Indices, Mask, Selection, is_everything, pieces
+from sdrtool.dsp import constellations
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.errors import SdrtoolError
-from sdrtool.frames.bit_formats import BARE_SYMBOLS
-from sdrtool.frames.header import Flag, HeaderFields, make_headers
+from sdrtool.fec.code import Code
+from sdrtool.frames.bit_formats import CRC_BYTES, BitFormat, Coding
+from sdrtool.frames.header import BARE_SYMBOLS, BIT_FORMATS, Flag, Headers
+from sdrtool.kernels.ragged import Ragged
 from sdrtool.stage import Report
+from sdrtool.table import Table
 
-# What a receiver measured of a burst. `start` is in samples at its input, `snr_db` is over the
-# whole sample bandwidth, and `esn0_db` is that of the payload symbols.
-RECEPTION = np.dtype(
-    [(name, "f8") for name in ("start", "rate_hz", "snr_db", "esn0_db", "cfo_hz", "evm_db")]
-)
-_CACHED_BYTES = 1_600_000  # decoded at once, in rows by twelves: kernels take threes or fours
+_CACHED_BYTES = 1_600_000  # So many bytes of soft bits are decoded at once, to stay in the cache.
 
 
 @dataclass(frozen=True)
-class FrameBatch:
-    """Frames of one kind. Those that have been received also carry what was measured."""
+class Reception(Table):
+    """What a receiver measured of each burst."""
 
-    fields: HeaderFields
-    ids: Array
-    seqs: Array
-    symbols: Samples  # the payload, at unit gain
-    reliability: Floats | None = None  # 1 / noise variance; a row repeats along its symbols
-    reception: Array | None = None
-    space: Samples | None = None  # from `payload_space`, if the symbols lie there
+    start: Array  # It is in samples at the receiver's input, and need not be whole.
+    rate_hz: Array  # It is 0 if nobody knows it.
+    snr_db: Array  # It is over the whole sample bandwidth.
+    esn0_db: Array  # It is that of the payload symbols.
+    cfo_hz: Array
+    evm_db: Array
+
+
+@dataclass(frozen=True)
+class Frames(Table):
+    """A row for each frame. Those that have been received also carry what was measured."""
+
+    headers: Headers
+    symbols: Ragged  # The payload, at unit gain.
+    reliability: Ragged | None = None  # 1 / noise variance. A row repeats along its symbols.
+    reception: Reception | None = None
 
     @classmethod
-    def encode(cls, fields: HeaderFields, ids: Array, seqs: Array, bodies: Bytes) -> FrameBatch:
-        bits = fields.bit_format.encode(bodies, ids, seqs, fields.code, fields.scheme)
-        return cls(fields, ids, seqs, fields.scheme.modulate(bits))
+    def encode(cls, headers: Headers, bodies: Ragged) -> Frames:
+        return cls(headers, constellations.modulate(channel_bits(headers, bodies), headers.scheme))
 
     @classmethod
-    def cut_off(cls, fields: HeaderFields, headers: Array, reception: Array | None) -> FrameBatch:
+    def cut_off(cls, headers: Headers, reception: Reception) -> Frames:
         """Frames of which only the headers are left, so that later stages can count them lost."""
-        symbols = np.empty((len(headers), 0), np.complex64)
-        reliability = np.zeros((len(headers), 1), np.float32)
-        fields = fields.flagged(Flag.CUT)
-        return cls(fields, headers["id"], headers["seq"], symbols, reliability, reception)
+        symbols = Ragged.of_rows(np.empty((len(headers), 0), np.complex64))
+        reliability = Ragged.of_rows(np.zeros((len(headers), 1), np.float32))
+        return cls(headers.replace(flags=headers.flags | Flag.CUT), symbols, reliability, reception)
 
-    def __len__(self) -> int:
-        return len(self.seqs)
-
-    def __getitem__(self, which: slice | Array) -> FrameBatch:
-        return FrameBatch(
-            self.fields,
-            self.ids[which],
-            self.seqs[which],
-            self.symbols[which],
-            None if self.reliability is None else self.reliability[which],
-            None if self.reception is None else self.reception[which],
-        )
-
-    @property
-    def headers(self) -> Array:
-        return make_headers(self.fields, self.ids, self.seqs)
-
-    def soft_bits(self) -> Floats:
+    def soft_bits(self) -> Ragged:
         """Soft channel bits, in sent order. Those that pad the last symbol come last."""
-        unit = np.ones((len(self), 1), np.float32)
-        reliability = unit if self.reliability is None else self.reliability
-        return self.fields.scheme.soft_bits(self.symbols, reliability)
+        assert self.reliability is not None
+        return constellations.soft_bits(self.symbols, self.reliability, self.headers.scheme)
 
-    def decode(self, soft: Floats | None = None) -> tuple[Bytes, Mask]:
-        """Each frame's body followed by its four CRC bytes, and which frames pass the CRC."""
-        fields = self.fields
-        if fields.has(Flag.CUT):
-            return np.zeros((len(self), fields.body_bytes + 4), np.uint8), np.zeros(len(self), bool)
-        row_bytes = max(fields.coded_bits, 1) * (4 if fields.code.is_soft else 1)
-        together = max(_CACHED_BYTES // row_bytes // 12 * 12, 12)
-        if soft is None and len(self) > together + together // 2:
-            parts = [self[at : at + together].decode() for at in range(0, len(self), together)]
-            checked, passed = map(np.concatenate, zip(*parts, strict=True))
-            return checked, passed
-        heard: Array | None = soft
-        if heard is None:
-            heard = (
-                self.soft_bits() if fields.code.is_soft else fields.scheme.hard_bits(self.symbols)
-            )
-        return fields.bit_format.decode(
-            heard, fields.body_bytes, self.ids, self.seqs, fields.code, fields.scheme
-        )
+    def hard_bits(self) -> Ragged:
+        """The signs of those."""
+        return constellations.hard_bits(self.symbols, self.headers.scheme)
 
-    def for_sending(self, scheme: Scheme | None = None) -> FrameBatch:
-        """Without the trailer, and with the bits regrouped if `scheme` is another one."""
-        fields = self.fields.flagged(Flag.TRAILER, False)
-        if scheme and fields.bit_format is BARE_SYMBOLS:
+    def decode(self) -> tuple[Ragged, Mask]:
+        """Each frame's body followed by its CRC, and which pass. A cut-off one is zeros."""
+        headers = self.headers
+        checked = Ragged.zeros(headers.body_bytes + CRC_BYTES, np.uint8)
+        passed = np.zeros(len(self), bool)
+        is_whole = ~headers.has(Flag.CUT)
+        for bit_format, code, group in headers.by_code():
+            alike = np.arange(len(self))[group][is_whole[group]]
+            sizes = headers.coded_bits[alike] * (4 if code.is_soft else 1)
+            # Kernels are fastest on frames of like lengths.
+            by_length = np.argsort(sizes, kind="stable")
+            for piece in pieces(sizes[by_length], _CACHED_BYTES):
+                which = alike[by_length[piece]]
+                rows, passed[which] = self._decode_alike(which, bit_format, code)
+                checked[which].fill(rows)
+        return checked, passed
+
+    def _decode_alike(self, which: Indices, bit_format: BitFormat, code: Code) -> tuple[Ragged, Mask]:
+        reliability = None if self.reliability is None else self.reliability[which]
+        alike = Frames(self.headers[which], self.symbols[which], reliability)
+        received = alike.soft_bits() if code.is_soft else alike.hard_bits()
+        return bit_format.decode(received, alike.headers.body_bytes, _coding(alike.headers, code))
+
+    def in_scheme(self, scheme: Scheme) -> Frames:
+        """Whole frames, with their bits regrouped for another constellation.
+
+        Foreign frames are coded anew, so those that fail their CRC are left out.
+        """
+        if np.any(self.headers.bit_format == BARE_SYMBOLS):
             raise SdrtoolError("--scheme: these frames hold bare symbols, which have no bits")
-        if scheme is None or scheme == fields.scheme:
-            return replace(self, fields=fields)
-        if fields.bit_format.is_foreign:
-            fields.bit_format.check(fields.payload_bytes, fields.code, scheme)
-            checked, passed = self.decode()
-            ids, seqs, bodies = self.ids[passed], self.seqs[passed], checked[passed, :-4]
-            return FrameBatch.encode(fields.with_scheme(scheme), ids, seqs, bodies)
-        bits = np.ascontiguousarray(fields.scheme.hard_bits(self.symbols)[:, : fields.coded_bits])
-        return FrameBatch(fields.with_scheme(scheme), self.ids, self.seqs, scheme.modulate(bits))
+        changes = self.headers.scheme != constellations.SCHEMES_BY_NUMBER.index(scheme)
+        is_foreign = self.headers.is_foreign
+        kept, native, foreign = map(np.flatnonzero, (~changes, changes & ~is_foreign, changes & is_foreign))
+        parts = [(kept, Frames(self.headers[kept], self.symbols[kept]))]
+        if native.size:
+            parts.append((native, self[native]._regrouped(scheme)))
+        if foreign.size:
+            frames, passed = self[foreign]._recoded(scheme)
+            parts.append((foreign[passed], frames))
+        return in_order([(places, frames) for places, frames in parts if places.size] or parts[:1])
+
+    def _regrouped(self, scheme: Scheme) -> Frames:
+        headers = self.headers.with_scheme(scheme)
+        bits = self.hard_bits().part(0, headers.coded_bits)
+        return Frames(headers, constellations.modulate(bits, headers.scheme))
+
+    def _recoded(self, scheme: Scheme) -> tuple[Frames, Mask]:
+        for bit_format, code, _ in self.headers.by_code():
+            bit_format.check(code, scheme)
+        checked, passed = self.decode()
+        headers = self.headers[passed].with_scheme(scheme)
+        return Frames.encode(headers, checked[passed].part(0, headers.body_bytes)), passed
 
     def reports(self, crc_ok: Mask | None = None) -> Iterator[Report]:
         """A line of `--report` for each frame."""
-        assert self.reception is not None
-        for i, heard in enumerate(self.reception):
+        measured = self.reception
+        assert measured is not None
+        is_cut = self.headers.has(Flag.CUT)
+        for i in range(len(self)):
             report: Report = {
-                "start": math.floor(heard["start"] + 0.5),
-                "id": int(self.ids[i]),
-                "seq": int(self.seqs[i]),
-                **{key: round(float(heard[key]), 3) for key in ("snr_db", "cfo_hz", "evm_db")},
+                "start": int(np.floor(measured.start[i] + 0.5)),
+                "id": int(self.headers.id[i]),
+                "seq": int(self.headers.seq[i]),
+                "snr_db": round(float(measured.snr_db[i]), 3),
+                "cfo_hz": round(float(measured.cfo_hz[i]), 3),
+                "evm_db": round(float(measured.evm_db[i]), 3),
             }
-            if self.fields.has(Flag.CUT) or crc_ok is not None:
+            if is_cut[i] or crc_ok is not None:
                 report["crc_ok"] = crc_ok is not None and bool(crc_ok[i])
             yield report
+
+
+def channel_bits(headers: Headers, bodies: Ragged) -> Ragged:
+    """The bits that each frame's payload symbols carry, in sent order."""
+    bits = Ragged.empty(headers.coded_bits, np.uint8)
+    for bit_format, code, which in headers.by_code():
+        coded = bit_format.encode(bodies[which], _coding(headers[which], code))
+        if is_everything(which):
+            return coded
+        bits[which].fill(coded)
+    return bits
+
+
+def in_order(parts: list[tuple[Indices, Frames]]) -> Frames:
+    """One batch from several, each with the rising places of its frames among them all."""
+    if len(parts) == 1:
+        return parts[0][1]
+    places = np.concatenate([places for places, _ in parts])
+    return Frames.concatenate([frames for _, frames in parts])[np.argsort(places)]
+
+
+def _coding(headers: Headers, code: Code) -> Coding:
+    return Coding(code, headers.scheme, headers.id, headers.seq)

@@ -1,73 +1,82 @@
-"""How a frame's body becomes payload symbols. The header names the format."""
+"""How a frame's body becomes the bits of its payload symbols. The header names the format."""
+
+from __future__ import annotations
 
 from functools import lru_cache
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sdrtool.arrays import Array, Bits, Bytes, Mask
-from sdrtool.dsp.constellations import Scheme
+from sdrtool.arrays import Array, Indices, Mask
+from sdrtool.dsp.constellations import BITS_PER_SYMBOL, Scheme
 from sdrtool.dsp.sequences import random_bytes, splitmix64
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec.code import Code
-from sdrtool.frames.gnuradio_bits import GnuRadioFormat
-from sdrtool.frames.wifi_bits import WifiFormat
-from sdrtool.kernels.bits import crc32_rows, pick
+from sdrtool.kernels.bits import Crcs, Permutation, crc32, permute, xor_rows
+from sdrtool.kernels.ragged import Ragged
 
-_SCRAMBLER_SEED = 2**64 - 1  # the seed of a test frame would scramble that frame to zeros
+CRC_BYTES = 4
+_CRC_RESIDUE = 0x2144DF1C  # This is the CRC-32 of any bytes that are followed by their own.
+_SCRAMBLER_SEED = 2**64 - 1  # The seed of a test frame would scramble that frame to zeros.
 _INTERLEAVER_SEED = 2
-_TAG_BYTES = 8  # the ID and sequence number, which the CRC covers but the payload does not carry
 
 
-class BitFormat(Protocol):
-    """Arrays have a row per frame. Channel bits are those of `Scheme.modulate`, in sent order."""
+class Coding(NamedTuple):
+    """What a format is told of some frames that share a code. The arrays have an item for each."""
+
+    code: Code
+    schemes: Indices
+    ids: Indices
+    seqs: Indices
+
+
+class BitFormat:
+    """Rows are frames. Channel bits are those that the constellation maps, in sent order."""
 
     name: str
-    is_foreign: bool  # its frames are datagrams, and how they are coded depends on the scheme
+    is_foreign: bool  # Its frames are datagrams, and how they are coded depends on the scheme.
+    max_payload_bytes: int
 
-    def check(self, payload_bytes: int, code: Code, scheme: Scheme) -> None:
+    def check(self, code: Code, scheme: Scheme, payload_bytes: int = 0) -> None:
         """Refuse what the format can't express."""
 
-    def coded_bits(self, body_bytes: int, code: Code, scheme: Scheme) -> int: ...
+    def coded_bits(self, body_bytes: Indices, code: Code, schemes: Indices) -> Indices:
+        raise NotImplementedError
 
-    def encode(self, bodies: Bytes, ids: Array, seqs: Array, code: Code, scheme: Scheme) -> Bits:
+    def encode(self, bodies: Ragged, coding: Coding) -> Ragged:
         """The channel bits."""
+        raise NotImplementedError
 
-    def decode(
-        self, soft: Array, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
-    ) -> tuple[Bytes, Mask]:
-        """From channel bits, soft if the code is: each body followed by its four CRC bytes, and
-        which pass."""
+    def decode(self, received: Ragged, body_bytes: Indices, coding: Coding) -> tuple[Ragged, Mask]:
+        """Each body followed by its CRC, and which pass, from bits that are soft if the code is."""
+        raise NotImplementedError
 
 
-class NativeFormat:
-    """CRC, scrambler, code, and an interleaver over the whole frame."""
+class NativeFormat(BitFormat):
+    """CRC, scrambler, code, and an interleaver over the whole frame. docs/frames.md states it."""
 
     name = "sdrtool"
     is_foreign = False
+    max_payload_bytes = 65535
 
-    def check(self, payload_bytes: int, code: Code, scheme: Scheme) -> None:
-        return
+    def coded_bits(self, body_bytes: Indices, code: Code, schemes: Indices) -> Indices:
+        return code.coded_bits(8 * (body_bytes + CRC_BYTES))
 
-    def coded_bits(self, body_bytes: int, code: Code, scheme: Scheme) -> int:
-        return code.coded_bits(8 * (body_bytes + 4))
+    def encode(self, bodies: Ragged, coding: Coding) -> Ragged:
+        checked = with_crc32(bodies, _crcs_of_numbers(coding))
+        _scramble(checked)
+        coded = coding.code.encode(unpack_bits(checked))
+        return permute(coded, _interleaver_for(coded.lengths), coded.lengths)
 
-    def encode(self, bodies: Bytes, ids: Array, seqs: Array, code: Code, scheme: Scheme) -> Bits:
-        checked = with_crc(bodies, ids, seqs)
-        coded = code.encode(np.unpackbits(checked ^ _keystream(checked.shape[1]), axis=1))
-        return pick(coded, interleaver(coded.shape[1]))
-
-    def decode(
-        self, soft: Array, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
-    ) -> tuple[Bytes, Mask]:
-        in_order = pick(
-            code.condense(soft), deinterleaver(self.coded_bits(body_bytes, code, scheme))
-        )
-        checked = np.packbits(code.decode(in_order, 8 * (body_bytes + 4)), axis=1)
-        checked ^= _keystream(body_bytes + 4)
-        expected = with_crc(checked[:, :-4], ids, seqs)
-        return checked, (checked[:, -4:] == expected[:, -4:]).all(axis=1)
+    def decode(self, received: Ragged, body_bytes: Indices, coding: Coding) -> tuple[Ragged, Mask]:
+        code = coding.code
+        data_bits = 8 * (body_bytes + CRC_BYTES)
+        coded_bits = code.coded_bits(data_bits)
+        order = _interleaver_for(coded_bits)
+        in_order = permute(code.condense(received), order, coded_bits, inverse=True)
+        checked = pack_bits(code.decode(in_order, data_bits))
+        _scramble(checked)
+        return checked, ends_in_crc32(checked, _crcs_of_numbers(coding))
 
 
 class BareSymbols(NativeFormat):
@@ -75,58 +84,69 @@ class BareSymbols(NativeFormat):
 
     name = "bare-symbol"
 
-    def coded_bits(self, body_bytes: int, code: Code, scheme: Scheme) -> int:
-        return body_bytes * scheme.bits_per_symbol
+    def coded_bits(self, body_bytes: Indices, code: Code, schemes: Indices) -> Indices:
+        return body_bytes * BITS_PER_SYMBOL[schemes]
 
-    def decode(
-        self, soft: Array, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
-    ) -> tuple[Bytes, Mask]:
+    def decode(self, received: Ragged, body_bytes: Indices, coding: Coding) -> tuple[Ragged, Mask]:
         raise SdrtoolError(
             "these frames hold bare symbols, not bytes: give the receiver --bare, as its sender had"
         )
 
 
-def with_crc(bodies: Bytes, ids: Array, seqs: Array) -> Bytes:
-    """Each body, followed by the CRC-32 of its ID, its sequence number and itself."""
-    count, length = bodies.shape
-    rows = np.empty((count, _TAG_BYTES + length + 4), np.uint8)
-    tags = np.empty((count, 2), "<u4")
-    tags[:, 0], tags[:, 1] = ids, seqs
-    rows[:, :_TAG_BYTES] = tags.view(np.uint8)
-    rows[:, _TAG_BYTES:-4] = bodies
-    rows[:, -4:] = crc32_rows(rows, _TAG_BYTES + length).view(np.uint8).reshape(count, 4)
-    return rows[:, _TAG_BYTES:]
+def with_crc32(bodies: Ragged, start: Crcs | None = None) -> Ragged:
+    """Each body, followed by its CRC-32 with the low byte first."""
+    crcs = crc32(bodies, start).view(np.uint8).reshape(-1, CRC_BYTES)
+    return Ragged.join(bodies, Ragged.of_rows(crcs))
 
 
-@lru_cache(maxsize=4)
-def _keystream(length: int) -> Bytes:
-    return random_bytes(_SCRAMBLER_SEED, length)
+def ends_in_crc32(rows: Ragged, start: Crcs | None = None) -> Mask:
+    return crc32(rows, start) == _CRC_RESIDUE
 
 
-@lru_cache(maxsize=4)
-def interleaver(length: int) -> NDArray[np.int32]:
-    """The coded bit sent in each place. Being random, it lines up with no carrier layout."""
+def unpack_bits(rows: Ragged, lowest_first: bool = False) -> Ragged:
+    """Rows of bytes as rows of bits."""
+    bits = np.unpackbits(rows.flat(), bitorder="little" if lowest_first else "big")
+    return Ragged.of_flat(bits, 8 * rows.lengths)
+
+
+def pack_bits(rows: Ragged, lowest_first: bool = False) -> Ragged:
+    """The reverse, for rows that are whole bytes long."""
+    packed = np.packbits(rows.flat(), bitorder="little" if lowest_first else "big")
+    return Ragged.of_flat(packed, rows.lengths // 8)
+
+
+@lru_cache(maxsize=8)
+def interleaver(length: int) -> Permutation:
+    """The coded bit that is sent in each place. Being random, it lines up with no carrier layout.
+
+    That of fewer bits, n, is this one without its entries from n up.
+    """
     return np.argsort(splitmix64(_INTERLEAVER_SEED, length)).astype(np.int32)
 
 
-@lru_cache(maxsize=4)
-def deinterleaver(length: int) -> NDArray[np.int32]:
-    places = np.empty(length, np.int32)
-    places[interleaver(length)] = np.arange(length, dtype=np.int32)
-    return places
+def _interleaver_for(lengths: Indices) -> Permutation:
+    return interleaver(_table_size(lengths))
 
 
-NATIVE: BitFormat = NativeFormat()
-BARE_SYMBOLS: BitFormat = BareSymbols()
-WIFI: BitFormat = WifiFormat()
-GNURADIO: BitFormat = GnuRadioFormat(scrambled=False)
-GNURADIO_SCRAMBLED: BitFormat = GnuRadioFormat(scrambled=True)
+def _scramble(rows: Ragged) -> None:
+    xor_rows(rows, _keystream(_table_size(rows.lengths)))
 
-# The key is the format's number in the frame header, and never changes.
-FORMATS_BY_NUMBER: dict[int, BitFormat] = {
-    0: NATIVE,
-    1: WIFI,
-    2: GNURADIO,
-    3: GNURADIO_SCRAMBLED,
-    4: BARE_SYMBOLS,
-}
+
+@lru_cache(maxsize=8)
+def _keystream(length: int) -> Ragged:
+    return Ragged.single(random_bytes(_SCRAMBLER_SEED, length))
+
+
+def _table_size(lengths: Indices) -> int:
+    """The longest, rounded up to two binary digits, so that few tables serve all the batches."""
+    longest = int(lengths.max())
+    step = 1 << max(longest.bit_length() - 2, 0)
+    return -(-longest // step) * step
+
+
+def _crcs_of_numbers(coding: Coding) -> Crcs:
+    """The CRC covers the ID and the sequence number, though the payload does not carry them."""
+    numbers: Array = np.empty((coding.ids.size, 2), "<u4")
+    numbers[:, 0] = coding.ids
+    numbers[:, 1] = coding.seqs
+    return crc32(Ragged.of_rows(numbers.view(np.uint8)))

@@ -5,58 +5,61 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import Bytes
+from sdrtool.arrays import Bytes, runs_of, selection
 from sdrtool.errors import counted
-from sdrtool.frames.batch import FrameBatch
-from sdrtool.frames.consumer import FrameConsumer
+from sdrtool.frames.batch import Frames
+from sdrtool.frames.bit_formats import CRC_BYTES
+from sdrtool.frames.consumer import FrameConsumer, FrameReader
 from sdrtool.frames.datagrams import Datagrams
-from sdrtool.frames.header import Flag
+from sdrtool.frames.header import Flag, Headers
 from sdrtool.frames.messages import Message, Piece, Spool
 
-_MAX_REPEATED_MESSAGES = 16  # spooled at once, and remembered as written
+_MAX_REPEATED_MESSAGES = 16  # So many are spooled at once, and so many remembered as written.
+_BLOCK_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
 class DeframeConfig:
-    message_id: int | None = None
-    once: bool = False
-    pcap: bool = False
-    keep_bad: bool = False
+    message_id: int | None
+    once: bool
+    pcap: bool
+    keep_bad: bool
 
 
 class Deframer(FrameConsumer):
     """Writes the payloads that pass their CRC, in order and once each.
 
     A message sent once is written as it comes. A repeated one is written when all of it has been
-    heard, or else, with its holes, at the end of the input.
+    received, or else, with its holes, at the end of the input.
     """
 
     output_dtype = np.uint8
-    keeps_symbols = False
 
-    def __init__(self, config: DeframeConfig) -> None:
-        super().__init__()
+    def __init__(self, reader: FrameReader, config: DeframeConfig) -> None:
+        super().__init__(reader)
         self._config = config
         self._current: Message | None = None
         self._spooled: dict[int, tuple[Message, Spool]] = {}
-        self._written: dict[int, Message] = {}  # repeated messages, whose later repeats are ignored
-        self._messages = self._whole_messages = 0
-        self._good_frames = self._damaged_frames = self._lost_frames = self._bytes = 0
-        self._other_id: int | None = None
+        self._written: dict[int, Message] = {}  # Later repeats of these messages are ignored.
         self._datagrams = Datagrams(config.pcap, config.keep_bad)
+        self._other_id: int | None = None
+        self._messages = 0
+        self._whole_messages = 0
+        self._good_frames = 0
+        self._damaged_frames = 0
+        self._lost_frames = 0
+        self._bytes = 0
         self.data_missing = True
 
-    def consume(self, batch: FrameBatch) -> Iterator[Bytes]:
-        if batch.fields.bit_format.is_foreign or self._config.pcap:
-            yield self._take_datagrams(batch)
-            return
-        if self._config.message_id is not None:
-            wanted = batch.ids == self._config.message_id
-            if not wanted.all():
-                self._other_id = int(batch.ids[wanted.argmin()])
-                batch = batch[wanted]
-        if len(batch):
-            yield from self._in_blocks(self._sort(batch))
+    def consume(self, frames: Frames) -> Iterator[Bytes]:
+        is_foreign = frames.headers.is_foreign
+        for run in runs_of(is_foreign):
+            if self.finished:
+                return
+            if is_foreign[run.start] or self._config.pcap:
+                yield self._take_datagrams(frames[run])
+            elif len(wanted := self._with_wanted_id(frames[run])):
+                yield from self._in_blocks(self._sort(wanted))
 
     def drain(self) -> Iterator[Bytes]:
         yield from super().drain()
@@ -65,11 +68,11 @@ class Deframer(FrameConsumer):
             for message_id in list(self._spooled):
                 yield from self._in_blocks(self._unspool(message_id))
         yield self._datagrams.opening()
-        heard = self._messages or self._datagrams.good
-        self.data_missing = not heard or self._whole_messages < self._messages
+        received = self._messages or self._datagrams.good
+        self.data_missing = not received or self._whole_messages < self._messages
 
     def summary(self) -> str:
-        if self._datagrams.heard and not self._messages:
+        if self._datagrams.received and not self._messages:
             return self._datagrams.summary()
         if self._other_id is not None and not self._messages:
             return f"no frame has ID {self._config.message_id}; the last had {self._other_id}"
@@ -83,48 +86,61 @@ class Deframer(FrameConsumer):
             line += ": headers decode but no payload does; it needs more SNR or a stronger --fec"
         return line
 
-    def _take_datagrams(self, batch: FrameBatch) -> Bytes:
-        checked, passed = batch.decode()
-        if self._config.once and passed.any():
-            count, self.finished = int(passed.argmax()) + 1, True
-            batch, checked, passed = batch[:count], checked[:count], passed[:count]
-        self.report(batch, passed)
-        return self._datagrams.output(batch, checked, passed)
+    def _with_wanted_id(self, frames: Frames) -> Frames:
+        if self._config.message_id is None:
+            return frames
+        is_wanted = frames.headers.id == self._config.message_id
+        if not is_wanted.all():
+            self._other_id = int(frames.headers.id[~is_wanted][-1])
+        return frames[selection(is_wanted)]
 
-    def _sort(self, batch: FrameBatch) -> Iterator[bytes]:
+    def _take_datagrams(self, frames: Frames) -> Bytes:
+        checked, passed = frames.decode()
+        if self._config.once and passed.any():
+            self.finished = True
+            up_to_first = slice(passed.argmax() + 1)
+            frames = frames[up_to_first]
+            checked = checked[up_to_first]
+            passed = passed[up_to_first]
+        self.report(frames, passed)
+        return self._datagrams.output(frames, checked, passed)
+
+    def _sort(self, frames: Frames) -> Iterator[bytes]:
         """Hand each frame to its message, and yield the payloads that are now due."""
-        fields = batch.fields
-        checked, passed = batch.decode()
-        self.report(batch, passed)
-        size, crcs = fields.payload_bytes, np.ascontiguousarray(checked[:, -4:]).view("<u4").ravel()
-        take = self._take_repeated if fields.has(Flag.REPEATED) else self._take_single
-        follows = passed[1:] & passed[:-1] & (np.diff(batch.ids) == 0) & (np.diff(batch.seqs) == 1)
-        run_ends = np.append(np.flatnonzero(~follows) + 1, len(batch))
+        headers = frames.headers
+        checked, passed = frames.decode()
+        payloads = checked.part(0, headers.payload_bytes)
+        crc_bytes = checked.part(headers.body_bytes, np.full(len(frames), CRC_BYTES))
+        crcs = crc_bytes.flat().view("<u4").tolist()
+        # A run is good frames that simply follow one another in the middle of a single message.
+        is_plain = passed & ~headers.has(Flag.LAST | Flag.REPEATED)
+        follows = (np.diff(headers.id) == 0) & (np.diff(headers.seq) == 1)
+        run_ends = np.append(np.flatnonzero(~(follows & is_plain[1:] & is_plain[:-1])) + 1, len(frames))
         row = 0
-        while row < len(batch) and not self.finished:
-            message_id, seq, piece = int(batch.ids[row]), int(batch.seqs[row]), None
+        while row < len(frames) and not self.finished:
+            message_id = int(headers.id[row])
+            seq = int(headers.seq[row])
+            piece = None
             if passed[row]:
-                body = checked[row, :-4].tobytes()
-                message_crc = (
-                    int.from_bytes(body[size:], "little") if fields.checks_message else None
-                )
-                piece = Piece(seq, int(crcs[row]), body[:size], fields.has(Flag.LAST), message_crc)
-            self._damaged_frames += piece is None
+                piece = _piece(headers, row, checked.row(row).tobytes())
+            else:
+                self._damaged_frames += 1
+            take = self._take_repeated if headers.flags[row] & Flag.REPEATED else self._take_single
             yield from take(message_id, seq, piece)
-            rest, message = (
-                slice(row + 1, int(run_ends[run_ends.searchsorted(row + 1)])),
-                self._current,
-            )
             row += 1
-            # The good frames that simply follow one that was taken need no look each.
-            is_open = message and not message.ended and not fields.has(Flag.REPEATED)
-            if message and is_open and message.next_seq == seq + 1 and rest.stop > row:
-                payloads = checked[rest, :size].tobytes()
-                message.extend(crcs[rest].tolist(), payloads)
-                self._good_frames += rest.stop - row
-                self._bytes += len(payloads)
+            # Once a run's first frame has been taken, the rest of it needs no look each.
+            rest = slice(row, int(run_ends[run_ends.searchsorted(row)]))
+            message = self._current
+            if rest.stop > row and message and not message.ended and message.next_seq == seq + 1:
+                yield self._extend(message, crcs[rest], payloads[rest].flat().tobytes())
                 row = rest.stop
-                yield payloads
+        self.report(frames[:row], passed)
+
+    def _extend(self, message: Message, crcs: list[int], payloads: bytes) -> bytes:
+        message.extend(crcs, payloads)
+        self._good_frames += len(crcs)
+        self._bytes += len(payloads)
+        return payloads
 
     def _take_single(self, message_id: int, seq: int, piece: Piece | None) -> Iterator[bytes]:
         message = self._current
@@ -163,7 +179,7 @@ class Deframer(FrameConsumer):
                 del self._written[next(iter(self._written))]
 
     def _unspool(self, message_id: int) -> Iterator[bytes]:
-        self._abandon_current()  # or this would land in the middle of it
+        self._abandon_current()  # Else this message would land in the middle of that one.
         message, spool = self._spooled.pop(message_id)
         for piece in spool.take_all():
             yield self._append(message, piece)
@@ -197,10 +213,23 @@ class Deframer(FrameConsumer):
         block = bytearray()
         for payload in payloads:
             block += payload
-            if len(block) >= 1 << 20:
+            if len(block) >= _BLOCK_BYTES:
                 yield np.frombuffer(block, np.uint8)
                 block = bytearray()
         yield np.frombuffer(block, np.uint8)
+
+
+def _piece(headers: Headers, row: int, checked: bytes) -> Piece:
+    """A good frame, from its body and CRC."""
+    size = int(headers.payload_bytes[row])
+    message_crc = checked[size:-CRC_BYTES]
+    return Piece(
+        seq=int(headers.seq[row]),
+        crc=int.from_bytes(checked[-CRC_BYTES:], "little"),
+        payload=checked[:size],
+        is_last=bool(headers.flags[row] & Flag.LAST),
+        message_crc=int.from_bytes(message_crc, "little") if message_crc else None,
+    )
 
 
 def _starts_anew(message: Message, seq: int, piece: Piece | None) -> bool:

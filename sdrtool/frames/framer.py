@@ -4,47 +4,48 @@ from __future__ import annotations
 
 import itertools
 import zlib
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bytes, Samples
-from sdrtool.dsp.constellations import Scheme
-from sdrtool.dsp.sequences import random_bytes
+from sdrtool.arrays import Array, Bytes, Indices, Samples, pieces
 from sdrtool.errors import SdrtoolError
-from sdrtool.fec.code import Code
-from sdrtool.frames.batch import FrameBatch
-from sdrtool.frames.bit_formats import NATIVE, BitFormat
-from sdrtool.frames.header import Flag, HeaderFields, copies_needed
-from sdrtool.frames.writer import payload_offset, write_frames
-from sdrtool.stage import BLOCK_ITEMS, RECEIVER_BLOCK_ITEMS, Stage
+from sdrtool.frames.batch import Frames
+from sdrtool.frames.bit_formats import CRC_BYTES
+from sdrtool.frames.header import BIT_FORMATS, Flag, Headers, Mcs
+from sdrtool.frames.stream import payload_offsets, write_frames
+from sdrtool.kernels.bits import random_rows
+from sdrtool.kernels.ragged import Ragged
+from sdrtool.stage import BLOCK_ITEMS, Stage
 
 MAX_FRAMES = 1 << 32
 FOREVER = -1
+_BLOCK_SYMBOLS = 1 << 18
+_PATTERN_FRAMES = 4096  # So many test frames are planned at once.
 
 
 @dataclass(frozen=True)
 class FrameConfig:
-    scheme: Scheme
-    code: Code
+    mcs: Mcs
     payload_bytes: int
-    message_id: int | None = None
-    test_frames: int | None = None
-    repeats: int = 1  # or FOREVER
-    lines: bool = False
-    bit_format: BitFormat = NATIVE
+    message_id: int | None
+    test_frames: int | None
+    repeats: int  # It may be FOREVER.
+    lines: bool
 
     def __post_init__(self) -> None:
-        self.bit_format.check(self.payload_bytes, self.code, self.scheme)
+        mcs = self.mcs
+        BIT_FORMATS[mcs.bit_format].check(mcs.code, mcs.scheme, self.payload_bytes)
         if self.lines and (self.repeats != 1 or self.test_frames is not None):
             raise SdrtoolError("--lines sends as it reads, so it excludes --repeat and --test")
 
-    def fields(self, payload_bytes: int, flags: int = 0) -> HeaderFields:
-        flags |= Flag.REPEATED.value if self.repeats != 1 else 0
-        copies = copies_needed(self.scheme, self.code)
-        return HeaderFields(self.scheme, self.code, payload_bytes, flags, copies, self.bit_format)
+    def headers(
+        self, payload_bytes: Indices | int, message_id: int, seqs: Indices, flags: Indices | int
+    ) -> Headers:
+        repeated = Flag.REPEATED if self.repeats != 1 else 0
+        return self.mcs.headers(payload_bytes, id=message_id, seq=seqs, flags=flags | repeated)
 
     def passes(self) -> Iterator[int]:
         return itertools.count() if self.repeats == FOREVER else iter(range(self.repeats))
@@ -53,17 +54,18 @@ class FrameConfig:
 def make_framer(config: FrameConfig) -> Stage:
     if config.test_frames is not None:
         return PatternFramer(config)
-    return Framer(config) if config.repeats == 1 else RepeatingFramer(config)
+    return Framer(config, config.message_id) if config.repeats == 1 else RepeatingFramer(config)
 
 
-def pattern_payloads(ids: Array, seqs: Array, payload_bytes: int) -> Bytes:
+def pattern_payloads(headers: Headers) -> Ragged:
     """The payloads of test frames, which follow from ID and sequence number alone."""
-    seeds = ids.astype(np.uint64) << np.uint64(32) | seqs.astype(np.uint64)
-    return random_bytes(seeds, payload_bytes)
+    seeds = headers.id.astype(np.uint64) << np.uint64(32) | headers.seq.astype(np.uint64)
+    return random_rows(seeds, headers.payload_bytes)
 
 
-def _frames_per_block(fields: HeaderFields) -> int:
-    return max(1, RECEIVER_BLOCK_ITEMS // (payload_offset(fields) + fields.payload_symbols))
+def _blocks_of(headers: Headers) -> Iterator[slice | Array]:
+    """Runs of frames that are small enough to be made at once."""
+    return pieces(payload_offsets(headers) + headers.payload_symbols, _BLOCK_SYMBOLS)
 
 
 class Framer(Stage):
@@ -71,49 +73,54 @@ class Framer(Stage):
 
     input_dtype = np.uint8
 
-    def __init__(self, config: FrameConfig, message_id: int | None = None) -> None:
+    def __init__(self, config: FrameConfig, message_id: int | None) -> None:
         self._config = config
-        self._id = config.message_id if message_id is None else message_id
-        self._pending = b""
+        self._id = message_id
+        self._pending: Bytes = np.empty(0, np.uint8)
         self._next_seq = 0
         self._message_crc = 0
 
     def feed(self, block: Array) -> Iterator[Samples]:
-        data, size = self._pending + block.tobytes(), self._config.payload_bytes
-        if self._config.lines:
-            *lines, data = data.split(b"\n")
-            for line in lines:
-                rest = yield from self._send_full(line + b"\n", size)
-                yield from self._send_full(rest, max(len(rest), 1))
-        self._pending = yield from self._send_full(data, size)
+        data = np.concatenate([self._pending, block])
+        lengths = self._complete_payloads(data)
+        sent, self._pending = np.split(data, [lengths.sum()])
+        if lengths.size:
+            self._message_crc = zlib.crc32(sent.data, self._message_crc)
+            yield from self._send(Ragged.of_flat(sent, lengths), lengths, flags=0)
 
     def drain(self) -> Iterator[Samples]:
-        if self._config.bit_format.is_foreign:  # datagrams have no last frame
-            yield from self._send_full(self._pending, max(len(self._pending), 1))
-            return
-        crc = zlib.crc32(self._pending, self._message_crc)
-        fields = self._config.fields(len(self._pending), Flag.LAST.value)
-        yield self._encode(fields, self._pending + crc.to_bytes(4, "little"))
+        rest = self._pending
+        length = np.array([rest.size])
+        if not BIT_FORMATS[self._config.mcs.bit_format].is_foreign:
+            crc = zlib.crc32(rest.data, self._message_crc).to_bytes(CRC_BYTES, "little")
+            body = np.concatenate([rest, np.frombuffer(crc, np.uint8)])
+            yield from self._send(Ragged.single(body), length, Flag.LAST)
+        elif rest.size:  # Datagrams have no last frame, and none is empty.
+            yield from self._send(Ragged.single(rest), length, flags=0)
 
-    def _send_full(self, data: bytes, size: int) -> Generator[Samples, None, bytes]:
-        """Send all the payloads of `size` bytes in `data`, and return what is left."""
-        whole, fields = len(data) - len(data) % size, self._config.fields(size)
-        step = size * _frames_per_block(fields)
-        for first in range(0, whole, step):
-            payloads = data[first : min(first + step, whole)]
-            self._message_crc = zlib.crc32(payloads, self._message_crc)
-            yield self._encode(fields, payloads)
-        return data[whole:]
+    def _complete_payloads(self, data: Bytes) -> Indices:
+        """The lengths of those that `data` starts with: a payload ends when full, or with a line."""
+        size = self._config.payload_bytes
+        line_ends = np.flatnonzero(data == ord("\n")) + 1 if self._config.lines else np.empty(0, int)
+        lines = np.diff(line_ends, prepend=0, append=data.size)
+        full, rest = np.divmod(lines, size)
+        # The last line has not ended, so its rest must wait.
+        rest[-1] = 0
+        counts = full + (rest > 0)
+        lengths = np.full(counts.sum(), size)
+        lengths[np.cumsum(counts)[rest > 0] - 1] = rest[rest > 0]
+        return lengths
 
-    def _encode(self, fields: HeaderFields, bodies: bytes) -> Samples:
+    def _send(self, bodies: Ragged, payload_bytes: Indices, flags: int) -> Iterator[Samples]:
         if self._id is None:
-            self._id = zlib.crc32(bodies[: fields.payload_bytes])
-        rows = np.frombuffer(bodies, np.uint8).reshape(-1, fields.body_bytes)
-        seqs = np.arange(self._next_seq, self._next_seq + len(rows))
-        self._next_seq += len(rows)
+            self._id = zlib.crc32(bodies.row(0)[: payload_bytes[0]].data)
+        seqs = self._next_seq + np.arange(len(bodies))
+        self._next_seq += len(bodies)
         if self._next_seq > MAX_FRAMES:
             raise SdrtoolError(f"a message holds at most {MAX_FRAMES} frames: raise --size")
-        return write_frames(FrameBatch.encode(fields, np.full(len(rows), self._id), seqs, rows))
+        headers = self._config.headers(payload_bytes, self._id, seqs, flags)
+        for block in _blocks_of(headers):
+            yield write_frames(Frames.encode(headers[block], bodies[block]))
 
 
 class RepeatingFramer(Stage):
@@ -151,15 +158,13 @@ class PatternFramer(Stage):
         self._config = config
 
     def drain(self) -> Iterator[Samples]:
-        config, count = self._config, self._config.test_frames or 0
-        fields = config.fields(config.payload_bytes, Flag.TEST.value)
-        step = _frames_per_block(fields)
+        config = self._config
+        count = config.test_frames or 0
         for _ in config.passes() if count else ():
-            for first in range(0, count - 1, step):
-                yield self._encode(fields, np.arange(first, min(first + step, count - 1)))
-            yield self._encode(fields.flagged(Flag.LAST), np.array([count - 1]))
-
-    def _encode(self, fields: HeaderFields, seqs: Array) -> Samples:
-        ids = np.full(seqs.size, self._config.message_id or 0)
-        payloads = pattern_payloads(ids, seqs, fields.payload_bytes)
-        return write_frames(FrameBatch.encode(fields, ids, seqs, payloads))
+            for first in range(0, count, _PATTERN_FRAMES):
+                seqs = np.arange(first, min(first + _PATTERN_FRAMES, count))
+                flags = np.where(seqs == count - 1, Flag.TEST | Flag.LAST, Flag.TEST)
+                headers = config.headers(config.payload_bytes, config.message_id or 0, seqs, flags)
+                for block in _blocks_of(headers):
+                    some = headers[block]
+                    yield write_frames(Frames.encode(some, pattern_payloads(some)))

@@ -1,160 +1,274 @@
-"""A frame's header, and the shape that it gives the frame."""
+"""Frames' headers: their fields, their 17 bytes, and the size that they give the payload."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from enum import IntFlag
-from functools import cached_property, lru_cache
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from sdrtool.arrays import Array, Mask
-from sdrtool.dsp.constellations import SCHEMES, Scheme
+from sdrtool.arrays import Array, Bytes, Indices, Mask, Selection, groups, is_everything
+from sdrtool.dsp.constellations import BITS_PER_SYMBOL, SCHEMES_BY_NUMBER, Scheme, symbol_counts
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES_BY_NUMBER
 from sdrtool.fec.code import Code
-from sdrtool.frames.bit_formats import FORMATS_BY_NUMBER, NATIVE, BitFormat
-from sdrtool.kernels.bits import crc32_rows
+from sdrtool.frames.bit_formats import CRC_BYTES, BareSymbols, BitFormat, NativeFormat
+from sdrtool.frames.gnuradio_bits import GnuRadioFormat
+from sdrtool.frames.wifi_bits import WifiFormat
+from sdrtool.kernels.bits import crc32
+from sdrtool.kernels.ragged import Ragged
 
 VERSION = 1
-MAX_PAYLOAD_BYTES = 65535
+HEADER_BYTES = 17
 HEADER_COPIES = (1, 2, 4, 8)
 
-# `kind` is the six bytes that HeaderFields stands for.
-HEADER = np.dtype([("fields", "u1", 6), ("id", "<u4"), ("seq", "<u4"), ("crc", "u1", 3)])
+# The numbers of the bit formats. They stand in headers, and never change.
+NATIVE = 0
+WIFI = 1
+GNURADIO = 2
+GNURADIO_SCRAMBLED = 3
+BARE_SYMBOLS = 4
+BIT_FORMATS: dict[int, BitFormat] = {
+    NATIVE: NativeFormat(),
+    WIFI: WifiFormat(),
+    GNURADIO: GnuRadioFormat(scrambled=False),
+    GNURADIO_SCRAMBLED: GnuRadioFormat(scrambled=True),
+    BARE_SYMBOLS: BareSymbols(),
+}
 
 
-class Flag(IntFlag):
+class Flag:
     LAST = 1
     REPEATED = 2
     TEST = 4
     TRAILER = 8
-    CUT = 16  # the payload never arrived whole, and the header stands alone
+    CUT = 16  # The payload never arrived whole, and the header stands alone.
+
+
+# Each field's first bit and width, with the header read as one little-endian number.
+_FIELDS = {
+    "bit_format": (0, 4),
+    "version": (4, 4),
+    "code": (8, 4),
+    "scheme": (12, 4),
+    "flags": (16, 8),
+    "copies": (24, 8),
+    "payload_bytes": (32, 16),
+    "id": (48, 32),
+    "seq": (80, 32),
+}
+_FIELD_BYTES = 14  # The low 24 bits of their CRC-32 follow.
+_SIZES = ("body_bytes", "coded_bits", "payload_symbols")
+_COLUMNS = {name: index for index, name in enumerate([*_FIELDS, *_SIZES])}
 
 
 @dataclass(frozen=True)
-class HeaderFields:
-    """All of a header but the ID and sequence number. Frames of one kind are handled together."""
+class Mcs:
+    """A modulation and coding scheme: how a sender is told to make its frames."""
 
     scheme: Scheme
     code: Code
-    payload_bytes: int
-    flags: int = 0
-    copies: int = 1
-    bit_format: BitFormat = NATIVE
-
-    def has(self, flag: Flag) -> bool:
-        return bool(self.flags & flag.value)
-
-    @cached_property
-    def checks_message(self) -> bool:
-        """Whether the CRC of the whole message follows the payload."""
-        return self.bit_format is NATIVE and self.has(Flag.LAST) and not self.has(Flag.TEST)
-
-    @cached_property
-    def body_bytes(self) -> int:
-        """What the frame carries under its own CRC."""
-        return self.payload_bytes + 4 * self.checks_message
-
-    @cached_property
-    def data_bits(self) -> int:
-        """The information bits that Eb/N0 counts: the body and its CRC."""
-        return 8 * (self.body_bytes + 4)
-
-    @cached_property
-    def coded_bits(self) -> int:
-        return self.bit_format.coded_bits(self.body_bytes, self.code, self.scheme)
-
-    @cached_property
-    def payload_symbols(self) -> int:
-        return 0 if self.has(Flag.CUT) else self.scheme.symbol_count(self.coded_bits)
+    bit_format: int = NATIVE
 
     @property
-    def data_bits_per_symbol(self) -> float:
-        return self.data_bits * self.scheme.bits_per_symbol / self.coded_bits
+    def copies(self) -> int:
+        """Enough header copies to reach an Es/N0 of 5 dB, where one header in 10 000 is lost, at
+        the lowest SNR at which the payload is of any use."""
+        bits = self.scheme.bits_per_symbol
+        copies = {1: 4, 2: 2}.get(bits, 1)
+        return 2 * copies if self.code.name == "ldpc" and bits <= 3 else copies
 
-    def flagged(self, flag: Flag, on: bool = True) -> HeaderFields:
-        if self.has(flag) == on:
-            return self
-        return parse_fields(self.packed[:2] + bytes([self.flags ^ flag.value]) + self.packed[3:])
-
-    def with_scheme(self, scheme: Scheme) -> HeaderFields:
-        return replace(self, scheme=scheme, copies=copies_needed(scheme, self.code))
-
-    @cached_property
-    def packed(self) -> bytes:
-        format_number = next(n for n, it in FORMATS_BY_NUMBER.items() if it is self.bit_format)
-        code_number = next(n for n, it in CODES_BY_NUMBER.items() if it is self.code)
-        mode = list(SCHEMES).index(self.scheme.name) << 4 | code_number
-        octets = VERSION << 4 | format_number, mode, self.flags, self.copies
-        return bytes(octets) + self.payload_bytes.to_bytes(2, "little")
+    def headers(self, payload_bytes: Indices | int, **fields: Indices | int) -> Headers:
+        """Headers with this MCS. `fields` are any others of theirs, such as `seq`."""
+        own = {
+            "bit_format": self.bit_format,
+            "code": next(number for number, it in CODES_BY_NUMBER.items() if it is self.code),
+            "scheme": SCHEMES_BY_NUMBER.index(self.scheme),
+            "copies": self.copies,
+        }
+        return Headers.of(payload_bytes=payload_bytes, **(own | fields))
 
 
-class UnknownFieldsError(Exception):
-    """A header with a good CRC that this version cannot read."""
+class _Column:
+    """One field of all the headers, as an array."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._index = _COLUMNS[name]
+
+    def __get__(self, headers: Headers, owner: type) -> Indices:
+        return headers.table[self._index]
 
 
-@lru_cache(maxsize=1024)
-def parse_fields(packed: bytes) -> HeaderFields:
-    version_and_format, mode, flags, copies = packed[:4]
-    try:
-        fields = HeaderFields(
-            scheme=list(SCHEMES.values())[mode >> 4],
-            code=CODES_BY_NUMBER[mode & 15],
-            payload_bytes=int.from_bytes(packed[4:], "little"),
-            flags=flags,
-            copies=copies,
-            bit_format=FORMATS_BY_NUMBER[version_and_format & 15],
-        )
-        fields.bit_format.check(fields.payload_bytes, fields.code, fields.scheme)
-    except (LookupError, SdrtoolError):
-        raise UnknownFieldsError from None
-    if version_and_format >> 4 != VERSION or copies not in HEADER_COPIES:
-        raise UnknownFieldsError
-    return fields
+class Headers:
+    """The headers of a batch of frames, which may differ in every field. docs/frames.md has them.
+
+    Other people's headers, such as Wi-Fi's SIGNAL, are restated as these.
+    """
+
+    bit_format = _Column()
+    code = _Column()
+    scheme = _Column()
+    flags = _Column()
+    copies = _Column()
+    payload_bytes = _Column()
+    id = _Column()
+    seq = _Column()
+    # These follow from the fields.
+    body_bytes = _Column()  # The payload, and in a message's last frame the message's CRC.
+    coded_bits = _Column()
+    payload_symbols = _Column()  # It is 0 if the frame is cut off.
+
+    def __init__(self, table: Indices) -> None:
+        self.table = table  # [column, frame]
+
+    @classmethod
+    def of(cls, **fields: Indices | int) -> Headers:
+        """From arrays with an item for each frame, or numbers for all. Other fields are 0."""
+        table = np.zeros((len(_COLUMNS), np.broadcast(*fields.values()).size), np.int64)
+        return cls(table).replace(version=VERSION, **fields)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Headers]) -> Headers:
+        return cls(np.concatenate([part.table for part in parts], axis=1))
+
+    @classmethod
+    def unpack(cls, octets: Bytes) -> tuple[Headers, Mask]:
+        """The headers in rows of 17 bytes, and which of them this version can read.
+
+        One of another version, format, scheme or code is left out.
+        """
+        bits = np.unpackbits(octets, axis=1, count=8 * _FIELD_BYTES, bitorder="little")
+        table = (_bit_weights() @ bits.T).astype(np.int64)
+        is_known = cls(table)._are_known()
+        return cls(table.compress(is_known, axis=1))._sized(), is_known
+
+    def pack(self) -> Bytes:
+        """A row of 17 bytes for each."""
+        columns, shifts = _places_of_bits()
+        bits = (self.table.T.take(columns, axis=1) >> shifts) & 1
+        fields = np.packbits(bits.astype(np.uint8), axis=1, bitorder="little")
+        return np.concatenate([fields, _crc24(fields)], axis=1)
+
+    def __len__(self) -> int:
+        return self.table.shape[1]
+
+    def __getitem__(self, which: Selection) -> Headers:
+        return self if is_everything(which) else Headers(np.ascontiguousarray(self.table[:, which]))
+
+    def replace(self, **fields: Indices | int) -> Headers:
+        table = self.table.copy()
+        for name, values in fields.items():
+            table[_COLUMNS[name]] = values
+        return Headers(table)._sized()
+
+    def has(self, flag: int) -> Mask:
+        return self.flags & flag != 0
+
+    def with_trailers(self, present: bool) -> Headers:
+        """A quick `replace`, since this flag changes no size."""
+        table = self.table.copy()
+        flags = self.flags | Flag.TRAILER if present else self.flags & ~Flag.TRAILER
+        table[_COLUMNS["flags"]] = flags
+        return Headers(table)
+
+    def with_scheme(self, scheme: Scheme) -> Headers:
+        """In another constellation, with as many copies as that needs."""
+        copies = np.array([Mcs(scheme, code).copies for code in CODES_BY_NUMBER.values()])
+        return self.replace(scheme=SCHEMES_BY_NUMBER.index(scheme), copies=copies[self.code])
+
+    def mcs(self, index: int) -> Mcs:
+        scheme = SCHEMES_BY_NUMBER[self.scheme[index]]
+        return Mcs(scheme, CODES_BY_NUMBER[int(self.code[index])], int(self.bit_format[index]))
+
+    def by_code(self) -> Iterator[tuple[BitFormat, Code, Selection]]:
+        """The groups of frames that share a format and a code, and so go through one decoder."""
+        for key, which in groups(self.bit_format << 4 | self.code):
+            yield BIT_FORMATS[key >> 4], CODES_BY_NUMBER[key & 15], which
+
+    @property
+    def is_foreign(self) -> Mask:
+        """Which are other people's frames, each a datagram by itself."""
+        return _IS_FOREIGN[self.bit_format]
+
+    @property
+    def has_soft_code(self) -> Mask:
+        return _IS_SOFT[self.code]
+
+    @property
+    def bits_per_symbol(self) -> Indices:
+        return BITS_PER_SYMBOL[self.scheme]
+
+    @property
+    def data_bits(self) -> Indices:
+        """The information bits that Eb/N0 counts: the body and its CRC."""
+        return 8 * (self.body_bytes + CRC_BYTES)
+
+    @property
+    def data_bits_per_symbol(self) -> Array:
+        return self.data_bits * self.bits_per_symbol / self.coded_bits
+
+    def _sized(self) -> Headers:
+        """Fill in what follows from the fields."""
+        ends_message = self.flags & (Flag.LAST | Flag.TEST) == Flag.LAST
+        has_message_crc = ends_message & (self.bit_format == NATIVE)
+        self.body_bytes[:] = self.payload_bytes + CRC_BYTES * has_message_crc
+        for bit_format, code, which in self.by_code():
+            coded_bits = bit_format.coded_bits(self.body_bytes[which], code, self.scheme[which])
+            self.coded_bits[which] = coded_bits
+        self.payload_symbols[:] = symbol_counts(self.coded_bits, self.scheme)
+        self.payload_symbols[self.has(Flag.CUT)] = 0
+        return self
+
+    def _are_known(self) -> Mask:
+        is_known = (self.table[_COLUMNS["version"]] == VERSION) & _IS_COPY_COUNT[self.copies]
+        for key, which in groups(self.bit_format << 4 | self.code):
+            longest = _longest_payloads(key >> 4, key & 15)[self.scheme[which]]
+            is_known[which] &= self.payload_bytes[which] <= longest
+        return is_known
 
 
-def copies_needed(scheme: Scheme, code: Code) -> int:
-    """Enough copies to reach an Es/N0 of 5 dB, where one header in 10 000 is lost, at the lowest
-    SNR at which the payload is of any use."""
-    copies = {1: 4, 2: 2}.get(scheme.bits_per_symbol, 1)
-    return 2 * copies if code.name == "ldpc" and scheme.bits_per_symbol <= 3 else copies
+_IS_FOREIGN = np.array([bit_format.is_foreign for bit_format in BIT_FORMATS.values()])
+_IS_SOFT = np.array([code.is_soft for code in CODES_BY_NUMBER.values()])
+_IS_COPY_COUNT = np.array([count in HEADER_COPIES for count in range(256)])
 
 
-def make_headers(fields: HeaderFields, ids: Array, seqs: Array) -> Array:
-    headers = np.empty(len(seqs), HEADER)
-    headers["fields"] = np.frombuffer(fields.packed, np.uint8)
-    headers["id"], headers["seq"] = ids, seqs
-    headers["crc"] = _crc24(headers)
-    return headers
+def crcs_pass(octets: Bytes) -> Mask:
+    """Which rows of 17 bytes end in the right CRC."""
+    return (octets[:, _FIELD_BYTES:] == _crc24(octets[:, :_FIELD_BYTES])).all(axis=1)
 
 
-def headers_pass(headers: Array) -> Mask:
-    return (headers["crc"] == _crc24(headers)).all(axis=1)
+def _crc24(fields: Bytes) -> Bytes:
+    crcs = crc32(Ragged.of_rows(fields))
+    return crcs.view(np.uint8).reshape(-1, 4)[:, : HEADER_BYTES - _FIELD_BYTES]
 
 
-def _crc24(headers: Array) -> Array:
-    rows = headers.view(np.uint8).reshape(-1, HEADER.itemsize)
-    return crc32_rows(rows, HEADER.itemsize - 3).view(np.uint8).reshape(-1, 4)[:, :3]
+@cache
+def _places_of_bits() -> tuple[Indices, Indices]:
+    """For each bit of the header, its field's column, and its place in that field."""
+    widths = [width for _, width in _FIELDS.values()]
+    columns = np.repeat(np.arange(len(_FIELDS)), widths)
+    firsts = np.repeat([first for first, _ in _FIELDS.values()], widths)
+    return columns, np.arange(columns.size) - firsts
 
 
-def fields_of(headers: Array) -> HeaderFields:
-    """The kind of the first header."""
-    return parse_fields(headers["fields"][0].tobytes())
+@cache
+def _bit_weights() -> Array:
+    """What each bit adds to each column. They are floats, whose matrix product is the fast one."""
+    columns, shifts = _places_of_bits()
+    return (np.arange(len(_COLUMNS))[:, None] == columns) * 2.0**shifts
 
 
-def run_bounds(headers: Array) -> list[int]:
-    """Where each run of one kind starts, and then the number of headers."""
-    kinds = headers["fields"]
-    changes = np.flatnonzero((kinds[1:] != kinds[:-1]).any(axis=1)) + 1
-    return [0, *changes.tolist(), len(headers)] if len(headers) else [0]
-
-
-def leading_run(headers: Array, limit: int = 1024) -> int:
-    """How many headers, from the first on, are of its kind."""
-    kinds = headers["fields"][:limit]
-    return leading_true((kinds == kinds[0]).all(axis=1))
-
-
-def leading_true(mask: Mask) -> int:
-    return mask.size if mask.all() else int(mask.argmin())
+@cache
+def _longest_payloads(format_number: int, code_number: int) -> Indices:
+    """For each scheme's number, the most bytes that a header may state; -1 if it may state none."""
+    longest = np.full(16, -1)
+    if format_number in BIT_FORMATS and code_number in CODES_BY_NUMBER:
+        bit_format = BIT_FORMATS[format_number]
+        for number, scheme in enumerate(SCHEMES_BY_NUMBER):
+            try:
+                bit_format.check(CODES_BY_NUMBER[code_number], scheme)
+            except SdrtoolError:
+                continue
+            longest[number] = bit_format.max_payload_bytes
+    return longest

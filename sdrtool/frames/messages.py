@@ -7,7 +7,7 @@ from array import array
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-_REMEMBERED_FRAMES = 1 << 20  # their CRCs tell a duplicate from another message's frame
+_REMEMBERED_FRAMES = 1 << 20  # Their CRCs tell a duplicate from another message's frame.
 
 
 class Piece(NamedTuple):
@@ -17,7 +17,7 @@ class Piece(NamedTuple):
     crc: int
     payload: bytes
     is_last: bool
-    message_crc: int | None  # on the last frame, unless it is a test frame
+    message_crc: int | None  # The last frame has it, unless it is a test frame.
 
 
 class Message:
@@ -30,10 +30,10 @@ class Message:
         self.ended = False
         self.whole = False
         self._warn = warn
-        self._seen_until = 0  # one past the highest frame heard of, good or not
+        self._seen_until = 0  # This is one past the highest frame received, good or not.
         self._crc = 0
         self._first_seq = 0
-        self._frame_crcs = array("q")  # from _first_seq on; -1 in a hole
+        self._frame_crcs = array("q")  # They run from _first_seq on, with -1 in a hole.
 
     def contradicts(self, piece: Piece) -> bool:
         """Whether this frame must belong to another message with the same ID."""
@@ -91,7 +91,7 @@ class Spool:
     def __init__(self) -> None:
         import sqlite3
 
-        self._store = sqlite3.connect("", check_same_thread=False)  # a temporary file
+        self._store = sqlite3.connect("", check_same_thread=False)  # This is a temporary file.
         self._failure = sqlite3.Error
         self._run("CREATE TABLE frames (seq INTEGER PRIMARY KEY, crc, payload, last, message_crc)")
         self._count = 0

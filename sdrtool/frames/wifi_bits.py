@@ -1,19 +1,18 @@
 """The bits of IEEE 802.11a's DATA field: FCS, scrambler, code and interleaver."""
 
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-from sdrtool.arrays import Array, Bits, Bytes, Indices, Mask
-from sdrtool.dsp.constellations import Scheme
+from sdrtool.arrays import Bits, Bytes, Indices, Mask, groups
+from sdrtool.dsp.constellations import BITS_PER_SYMBOL, Scheme
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec.code import Code
-from sdrtool.fec.convolutional import puncture
-from sdrtool.frames.checksums import ends_in_crc32, with_crc32
-from sdrtool.kernels.bits import pick
-from sdrtool.kernels.viterbi import TAIL_BITS, conv_encode
+from sdrtool.frames.bit_formats import CRC_BYTES, BitFormat, Coding, ends_in_crc32, pack_bits, unpack_bits, with_crc32
+from sdrtool.kernels.bits import Permutation, pick, xor_rows
+from sdrtool.kernels.ragged import Ragged
+from sdrtool.kernels.viterbi import TAIL_BITS
 
 # By Mb/s: the scheme, the code, and SIGNAL's RATE bits with the first sent lowest.
 RATES = {
@@ -27,9 +26,10 @@ RATES = {
     54: ("64qam", "conv-3/4", 0b1100),
 }
 DATA_CARRIERS = 48
-MAX_PAYLOAD_BYTES = 4091
-_PERIOD = 127
+_MAX_PAYLOAD_BYTES = 4091
+_PERIOD = 127  # The scrambler repeats after so many bits, and so after so many bytes too.
 _SERVICE_BYTES = 2
+_DATA_BITS_IN_12 = {"conv": 6, "conv-2/3": 8, "conv-3/4": 9}
 _MBPS = {(scheme, code): mbps for mbps, (scheme, code, _) in RATES.items()}
 
 
@@ -42,70 +42,83 @@ def rate_mbps(code: Code, scheme: Scheme) -> int:
     return _MBPS[scheme.name, code.name]
 
 
-class WifiFormat:
+class WifiFormat(BitFormat):
     """A frame's ID is the first frame's scrambler state, and each later frame takes the next."""
 
     name = "Wi-Fi"
     is_foreign = True
+    max_payload_bytes = _MAX_PAYLOAD_BYTES
 
-    def check(self, payload_bytes: int, code: Code, scheme: Scheme) -> None:
+    def check(self, code: Code, scheme: Scheme, payload_bytes: int = 0) -> None:
         rate_mbps(code, scheme)
-        if payload_bytes > MAX_PAYLOAD_BYTES:
-            raise SdrtoolError(f"a Wi-Fi frame holds at most --size {MAX_PAYLOAD_BYTES}")
+        if payload_bytes > _MAX_PAYLOAD_BYTES:
+            raise SdrtoolError(f"a Wi-Fi frame holds at most --size {_MAX_PAYLOAD_BYTES}")
 
-    def coded_bits(self, body_bytes: int, code: Code, scheme: Scheme) -> int:
-        return _symbol_count(body_bytes, code, scheme) * DATA_CARRIERS * scheme.bits_per_symbol
+    def coded_bits(self, body_bytes: Indices, code: Code, schemes: Indices) -> Indices:
+        return _symbol_counts(body_bytes, code, schemes) * DATA_CARRIERS * BITS_PER_SYMBOL[schemes]
 
-    def encode(self, bodies: Bytes, ids: Array, seqs: Array, code: Code, scheme: Scheme) -> Bits:
-        count, length = bodies.shape
-        data_bits = _symbol_count(length, code, scheme) * 4 * rate_mbps(code, scheme)
-        field = np.zeros((count, -(-data_bits // 8)), np.uint8)
-        end = _SERVICE_BYTES + length + 4
-        field[:, _SERVICE_BYTES:end] = with_crc32(bodies)
-        states = (ids.astype(np.int64) + seqs - 1) % _PERIOD + 1
-        field ^= _keystreams(_phases_by_state()[states], field.shape[1])
-        bits = np.unpackbits(field, axis=1, count=data_bits, bitorder="little")
-        bits[:, 8 * end : 8 * end + TAIL_BITS] = 0
-        rate = code.name.partition("-")[2] or "1/2"
-        coded = puncture(conv_encode(bits)[:, : 2 * data_bits], rate)
-        places = interleaver(scheme.bits_per_symbol)
-        rows = np.ascontiguousarray(coded).reshape(-1, places.size)
-        return pick(rows, np.argsort(places).astype(np.int32)).reshape(coded.shape)
+    def encode(self, bodies: Ragged, coding: Coding) -> Ragged:
+        code = coding.code
+        symbols = _symbol_counts(bodies.lengths, code, coding.schemes)
+        field_bits = symbols * data_bits_per_symbol(code, coding.schemes)
+        checked = with_crc32(bodies)
+        field = Ragged.zeros(-(-field_bits // 8), np.uint8)
+        field.part(_SERVICE_BYTES, checked.lengths).fill(checked)
+        states = (coding.ids + coding.seqs - 1) % _PERIOD + 1
+        _scramble(field, _phases_by_state()[states])
+        bits = unpack_bits(field, lowest_first=True).part(0, field_bits)
+        # The tail is not scrambled, so that it brings the encoder back to state 0.
+        tail_starts = bits.starts + 8 * (_SERVICE_BYTES + checked.lengths)
+        bits.values[tail_starts[:, None] + np.arange(TAIL_BITS)] = 0
+        coded = code.encode(bits).part(0, self.coded_bits(bodies.lengths, code, coding.schemes))
+        return _reordered(coded, coding.schemes, to_sent_order=True)
 
-    def decode(
-        self, soft: Array, body_bytes: int, ids: Array, seqs: Array, code: Code, scheme: Scheme
-    ) -> tuple[Bytes, Mask]:
-        data_bits = 8 * (_SERVICE_BYTES + body_bytes + 4)
-        places = _places_to_tail(code.coded_bits(data_bits), scheme.bits_per_symbol)
-        bits = code.decode(pick(code.condense(soft), places), data_bits)
-        field = np.packbits(bits, axis=1, bitorder="little")
+    def decode(self, received: Ragged, body_bytes: Indices, coding: Coding) -> tuple[Ragged, Mask]:
+        code = coding.code
+        in_order = _reordered(code.condense(received), coding.schemes, to_sent_order=False)
+        # The pad that follows the tail says nothing of the data, and is left out.
+        data_bits = 8 * (_SERVICE_BYTES + body_bytes + CRC_BYTES)
+        bits = code.decode(in_order.part(0, code.coded_bits(data_bits)), data_bits)
+        field = pack_bits(bits, lowest_first=True)
         # SERVICE begins with seven zeros, so these bits are the scrambler's own.
-        field ^= _keystreams(_phases_by_output()[field[:, 0] & 127], field.shape[1])
-        checked = np.ascontiguousarray(field[:, _SERVICE_BYTES:])
+        _scramble(field, _phases_by_output()[field.values[field.starts] & 127])
+        checked = field.part(_SERVICE_BYTES, body_bytes + CRC_BYTES)
         return checked, ends_in_crc32(checked)
 
 
-def _symbol_count(body_bytes: int, code: Code, scheme: Scheme) -> int:
-    bits = 8 * (_SERVICE_BYTES + body_bytes + 4) + TAIL_BITS
-    return -(-bits // (4 * rate_mbps(code, scheme)))
+def data_bits_per_symbol(code: Code, schemes: Indices) -> Indices:
+    """N_DBPS. An OFDM symbol lasts 4 us, so this is also four times the rate in Mb/s."""
+    return BITS_PER_SYMBOL[schemes] * (DATA_CARRIERS // 12 * _DATA_BITS_IN_12[code.name])
+
+
+def _symbol_counts(body_bytes: Indices, code: Code, schemes: Indices) -> Indices:
+    bits = 8 * (_SERVICE_BYTES + body_bytes + CRC_BYTES) + TAIL_BITS
+    return -(-bits // data_bits_per_symbol(code, schemes))
+
+
+def _reordered(bits: Ragged, schemes: Indices, to_sent_order: bool) -> Ragged:
+    """Interleave or deinterleave rows of whole OFDM symbols."""
+    reordered = bits.empty_like(bits.values.dtype)
+    for bits_per_symbol, which in groups(BITS_PER_SYMBOL[schemes]):
+        places = interleaver(bits_per_symbol)
+        order = np.argsort(places).astype(np.int32) if to_sent_order else places
+        rows = bits[which]
+        reordered[which].fill(rows.like(pick(rows.flat().reshape(-1, order.size), order).ravel()))
+    return reordered
 
 
 @cache
-def interleaver(bits_per_symbol: int) -> NDArray[np.int32]:
-    """The place in an OFDM symbol of each of its coded bits."""
-    count, half = DATA_CARRIERS * bits_per_symbol, max(bits_per_symbol // 2, 1)
+def interleaver(bits_per_symbol: int) -> Permutation:
+    """The place in an OFDM symbol of each of its coded bits, by the standard's two permutations."""
+    count = DATA_CARRIERS * bits_per_symbol
+    half = max(bits_per_symbol // 2, 1)
     k = np.arange(count, dtype=np.int32)
     i = count // 16 * (k % 16) + k // 16
     return half * (i // half) + (i + count - 16 * i // count) % half
 
 
-@lru_cache(maxsize=8)
-def _places_to_tail(coded_bits: int, bits_per_symbol: int) -> NDArray[np.int32]:
-    """Where each coded bit was sent. The pad that follows the tail says nothing of the data, and
-    is left out."""
-    places = interleaver(bits_per_symbol)
-    starts = np.arange(0, coded_bits, places.size, dtype=np.int32)
-    return (starts[:, None] + places).ravel()[:coded_bits]
+def _scramble(fields: Ragged, phases: Indices) -> None:
+    xor_rows(fields, Ragged(_keystream_bytes(), phases, fields.lengths))
 
 
 @cache
@@ -135,9 +148,4 @@ def _phases_by_state() -> Indices:
 @cache
 def _keystream_bytes() -> Bytes:
     period = np.packbits(np.tile(scrambler_sequence(), 8), bitorder="little")
-    return np.tile(period, MAX_PAYLOAD_BYTES // _PERIOD + 3)
-
-
-def _keystreams(phases: Indices, length: int) -> Bytes:
-    stream = _keystream_bytes()
-    return np.ndarray((_PERIOD, length), np.uint8, stream.data, strides=(1, 1))[phases]
+    return np.tile(period, _MAX_PAYLOAD_BYTES // _PERIOD + 3)

@@ -1,16 +1,20 @@
-"""Checksums, reordering and quantisation of rows of bits: csrc/bits.h."""
+"""Checksums, scrambling, reordering and quantisation of rows of bits: csrc/bits.h."""
 
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sdrtool.arrays import Array, Bytes, Floats
-from sdrtool.kernels.native import lib, pointer, require_within
+from sdrtool.arrays import Array, Indices
+from sdrtool.kernels.native import ffi, lib, pointer, require_within
+from sdrtool.kernels.ragged import Ragged
+
+Crcs = NDArray[np.uint32]
+Permutation = NDArray[np.int32]
 
 
 @cache
-def _crc_tables() -> NDArray[np.uint32]:
+def _crc_tables() -> Crcs:
     remainders = np.arange(256, dtype=np.uint32)
     tables = np.empty((8, 256), np.uint32)
     for table in tables:
@@ -20,32 +24,114 @@ def _crc_tables() -> NDArray[np.uint32]:
     return tables
 
 
-def crc32_rows(rows: Bytes, length: int) -> NDArray[np.uint32]:
-    """zlib's CRC-32 of the first `length` bytes of each row."""
-    count, stride = rows.shape
-    crcs = np.empty(count, np.uint32)
-    source, tables = pointer(rows, np.uint8, count * length), pointer(_crc_tables(), np.uint32)
-    lib.sdr_crc32_rows(source, count, stride, length, tables, pointer(crcs, np.uint32))
+def crc32(rows: Ragged, start: Crcs | None = None) -> Crcs:
+    """zlib's CRC-32 of each row of bytes, continued from the CRCs `start` if they are given."""
+    crcs = np.zeros(len(rows), np.uint32) if start is None else start.copy()
+    tables = pointer(_crc_tables(), np.uint32)
+    lib.sdr_crc32(rows.pointer(np.uint8), tables, pointer(crcs, np.uint32, len(rows)))
     return crcs
 
 
-def pick(rows: Array, order: NDArray[np.int32]) -> Array:
-    """rows[:, order], for bits or soft bits."""
+def xor_rows(rows: Ragged, key: Ragged) -> None:
+    """In place, XOR each row of bytes with the start of its row of the key."""
+    lib.sdr_xor_rows(rows.pointer(np.uint8), key.pointer(np.uint8, len(rows)))
+
+
+def count_differences(first: Ragged, second: Ragged) -> Indices:
+    """For each pair of rows of bytes or of bits, how many bits differ, as far as both reach."""
+    counts = np.empty(len(first), np.int64)
+    lib.sdr_count_differences(
+        first.pointer(np.uint8), second.pointer(np.uint8, len(first)), pointer(counts, np.int64)
+    )
+    return counts
+
+
+def random_rows(seeds: NDArray[np.uint64], lengths: Indices) -> Ragged:
+    """For each seed, so many bytes of SplitMix64's output."""
+    rows = Ragged.empty(lengths, np.uint8)
+    lib.sdr_random_rows(pointer(seeds, np.uint64, len(rows)), rows.pointer(np.uint8))
+    return rows
+
+
+def pick(rows: Array, order: Permutation) -> Array:
+    """rows[:, order], for a 2-D array of bits or soft bits."""
     count, width = rows.shape
+    _require_small_items(rows)
     require_within(order, 1, width)
-    result = np.empty((count, order.size), rows.dtype)
-    shape = count, width, pointer(order, np.int32), order.size
-    if rows.dtype == np.float32:
-        lib.sdr_pick_floats(pointer(rows, np.float32), *shape, pointer(result, np.float32))
-    else:
-        source, target = (it.view(np.uint8) if it.dtype == np.int8 else it for it in (rows, result))
-        work = pointer(np.empty(width, np.uint32), np.uint32)
-        lib.sdr_pick_bytes(pointer(source, np.uint8), *shape, work, pointer(target, np.uint8))
-    return result
+    picked = np.empty((count, order.size), rows.dtype)
+    lib.sdr_pick(
+        ffi.from_buffer(rows),
+        rows.itemsize,
+        count,
+        width,
+        pointer(order, np.int32),
+        order.size,
+        ffi.from_buffer(picked),
+    )
+    return picked
 
 
-def quantise(soft: Floats, mean_size: float) -> NDArray[np.int8]:
+def permute(rows: Ragged, order: Permutation, lengths: Indices, inverse: bool = False) -> Ragged:
+    """Permute the first n = lengths[r] items of each row by `order`, less its entries from n up.
+
+    That is y[k] = x[p[k]], or y[p[k]] = x[k] if `inverse`. `order` must be a permutation.
+    """
+    dtype = rows.values.dtype
+    _require_small_items(rows.values)
+    if np.count_nonzero(lengths > np.minimum(rows.lengths, order.size)):
+        raise IndexError("a permutation would reach past the end of its row, or of the order")
+    permuted = Ragged.empty(lengths, dtype)
+    longest_first = np.argsort(-lengths)
+    sources = rows[longest_first]
+    targets = permuted[longest_first]
+    lib.sdr_permute_rows(
+        sources.pointer(dtype),
+        pointer(order, np.int32),
+        order.size,
+        inverse,
+        pointer(np.empty(3 * order.size + 4, np.uint32), np.uint32),
+        targets.pointer(dtype),
+    )
+    return permuted
+
+
+def punctured_length(length: Indices, mask: tuple[int, ...]) -> Indices:
+    """How many of so many bits a repeating mask keeps."""
+    periods, rest = np.divmod(length, len(mask))
+    return periods * sum(mask) + _kept_before(mask)[rest]
+
+
+@cache
+def _kept_before(mask: tuple[int, ...]) -> Indices:
+    return np.cumsum([0, *mask])
+
+
+def puncture(bits: Ragged, mask: tuple[int, ...]) -> Ragged:
+    """The bits of each row at which the repeating mask is 1."""
+    if all(mask):
+        return bits
+    kept = Ragged.empty(punctured_length(bits.lengths, mask), np.uint8)
+    lib.sdr_puncture(bits.pointer(np.uint8), mask, len(mask), False, kept.pointer(np.uint8))
+    return kept
+
+
+def depuncture(soft: Ragged, mask: tuple[int, ...], lengths: Indices) -> Ragged:
+    """Rows of int8 soft bits of these lengths, with 0 for those that the mask did not keep."""
+    if all(mask):
+        return soft
+    whole = Ragged.empty(lengths, np.int8)
+    kept = soft.pointer(np.int8, len(whole))
+    lib.sdr_puncture(whole.pointer(np.int8), mask, len(mask), True, kept)
+    return whole
+
+
+def quantise(soft: Ragged, mean_size: float) -> Ragged:
     """Soft bits as int8, each row scaled to a mean magnitude of `mean_size`."""
-    result = np.empty(soft.shape, np.int8)
-    lib.sdr_quantise(pointer(soft, np.float32), *soft.shape, mean_size, pointer(result, np.int8))
-    return result
+    rounded = soft.empty_like(np.int8)
+    lib.sdr_quantise(soft.pointer(np.float32), mean_size, rounded.pointer(np.int8))
+    return rounded
+
+
+def _require_small_items(values: Array) -> None:
+    if values.itemsize not in (1, 4):
+        raise TypeError(f"expected items of 1 or 4 bytes, got {values.dtype}")

@@ -1,14 +1,18 @@
 """Quasi-cyclic LDPC codes: csrc/ldpc.h."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bits, Floats
+from sdrtool.arrays import Array, Indices
 from sdrtool.kernels.native import lib, pointer
+from sdrtool.kernels.ragged import Ragged
 
-_COLUMNS, _MAX_LAYERS, _MAX_BLOCKS, _MIN_Z, _MAX_Z = 24, 12, 88, 27, 81
+# The limits that the kernel's arrays are sized for.
+_COLUMNS = 24
+_MAX_LAYERS = 12
+_MAX_BLOCKS = 88
+_BLOCK_SIZES = range(27, 82)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,32 +27,41 @@ class Matrix:
         fits = columns == _COLUMNS and layers <= _MAX_LAYERS and self.shifts.max() < self.z
         weights = np.count_nonzero(self.shifts >= 0, axis=0)
         fits &= weights.min() >= 2 and weights.sum() <= _MAX_BLOCKS
-        if not fits or not _MIN_Z <= self.z <= _MAX_Z:
+        if not fits or self.z not in _BLOCK_SIZES:
             raise ValueError("the matrix does not suit the kernel")
 
-    def coded_bits(self, data_bits: int, share: int) -> int:
-        if not 0 < share <= (_COLUMNS - len(self.shifts)) * self.z:
-            raise ValueError(f"a word cannot hold {share} bits")
-        return data_bits + -(-data_bits // share) * len(self.shifts) * self.z
-
-    def arguments(self) -> tuple[Any, int, int]:
-        return pointer(self.shifts, np.int8), len(self.shifts), self.z
-
-
-def ldpc_encode(bits: Bits, matrix: Matrix, share: int) -> Bits:
-    """Each row, followed by the parity of a word for each `share` of its bits."""
-    count, length = bits.shape
-    coded = np.empty((count, matrix.coded_bits(length, share)), np.uint8)
-    source, target = pointer(bits, np.uint8), pointer(coded, np.uint8)
-    lib.sdr_ldpc_encode(*matrix.arguments(), source, count, length, share, target)
-    return coded
+    def require_fit(self, bits: Ragged, shares: Indices, coded: Ragged) -> None:
+        """Refuse words that cannot hold their shares, and coded rows with no room for parity."""
+        parity_bits = len(self.shifts) * self.z
+        if np.count_nonzero((shares < 1) | (shares > _COLUMNS * self.z - parity_bits)):
+            raise ValueError("a word cannot hold its share of the bits")
+        words = -(-bits.lengths // shares)
+        if np.count_nonzero(coded.lengths < bits.lengths + words * parity_bits):
+            raise ValueError("a coded row is too short")
 
 
-def ldpc_decode(soft: Floats, matrix: Matrix, length: int, share: int, iterations: int) -> Bits:
-    """The `length` data bits behind each row of log-likelihood ratios."""
-    count = len(soft)
-    bits = np.empty((count, length), np.uint8)
-    source = pointer(soft, np.float32, count * matrix.coded_bits(length, share))
-    target = pointer(bits, np.uint8)
-    lib.sdr_ldpc_decode(*matrix.arguments(), source, count, length, share, iterations, target)
-    return bits
+def ldpc_encode(bits: Ragged, matrix: Matrix, shares: Indices, coded: Ragged) -> None:
+    """Fill `coded` with each row, and then the parity of a word for each share of its bits."""
+    matrix.require_fit(bits, shares, coded)
+    lib.sdr_ldpc_encode(
+        pointer(matrix.shifts, np.int8),
+        len(matrix.shifts),
+        matrix.z,
+        bits.pointer(np.uint8),
+        pointer(shares, np.int64, len(bits)),
+        coded.pointer(np.uint8, len(bits)),
+    )
+
+
+def ldpc_decode(soft: Ragged, matrix: Matrix, shares: Indices, iterations: int, bits: Ragged) -> None:
+    """Fill `bits` with the data behind each row of log-likelihood ratios."""
+    matrix.require_fit(bits, shares, soft)
+    lib.sdr_ldpc_decode(
+        pointer(matrix.shifts, np.int8),
+        len(matrix.shifts),
+        matrix.z,
+        soft.pointer(np.float32, len(bits)),
+        pointer(shares, np.int64, len(bits)),
+        iterations,
+        bits.pointer(np.uint8),
+    )

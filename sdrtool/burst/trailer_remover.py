@@ -7,11 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrtool.arrays import Array
+from sdrtool.burst.plain_frames import PlainFrames
+from sdrtool.burst.recogniser import Recogniser
+from sdrtool.burst.stages import Transmitter
 from sdrtool.frames.header import HEADER_COPIES, Flag
 from sdrtool.frames.header_code import COPY_SYMBOLS
-from sdrtool.frames.reader import FrameReader
-from sdrtool.frames.symbols import Remapper
-from sdrtool.frames.writer import SYNC_WORD
+from sdrtool.frames.stream import SYNC_WORD
 from sdrtool.stage import Stage
 
 _LONGEST_HEADER = SYNC_WORD.size + HEADER_COPIES[-1] * COPY_SYMBOLS
@@ -22,18 +23,18 @@ class TrailerRemover(Stage):
     first sample or two, and passes through without waiting."""
 
     def __init__(self) -> None:
-        self._head: Array | None = np.empty(0, np.complex64)  # None once the stream is known
-        self._rewriter: Remapper | None = None
+        self._head: Array | None = np.empty(0, np.complex64)  # It is None once the stream is known.
+        self._rewriter: Transmitter | None = None
 
     def feed(self, block: Array) -> Iterator[Array]:
         if self._head is not None:
             block = self._head = np.concatenate([self._head, block])
             if np.array_equal(block[: SYNC_WORD.size], SYNC_WORD[: block.size]):
-                first = FrameReader().first_header(block[:_LONGEST_HEADER])
+                first = Recogniser([PlainFrames()]).look(block[:_LONGEST_HEADER])
                 if first is None and block.size < _LONGEST_HEADER:
                     return
-                if first and (first[1].has(Flag.TRAILER) or first[1].has(Flag.CUT)):
-                    self._rewriter = Remapper()
+                if first and first.header.has(Flag.TRAILER | Flag.CUT)[0]:
+                    self._rewriter = Transmitter(PlainFrames(), gap=0)
                     self.adopt(self._rewriter)
             self._head = None
         yield from self._rewriter.feed(block) if self._rewriter else (block,)

@@ -1,0 +1,132 @@
+"""Finding bursts: the queue of candidates, their header attempts, and the budget for those."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdrtool.arrays import Indices, Mask, selection
+from sdrtool.burst.waveform import AnyWaveform, Bursts, Signal
+from sdrtool.frames.header import Headers
+from sdrtool.table import Table
+
+# The one rule for false preambles: a stretch of the stream is worth only so many header tries. A
+# candidate is given up once this many later ones have been detected before its header ends. So no
+# sample is read by more tries of one attempt than this, however densely preambles come; and the
+# last of them, which may open a good frame, always gets all its attempts.
+TRIES_PER_STRETCH = 3
+
+
+@dataclass(frozen=True)
+class Found(Table):
+    """Bursts whose headers have been read."""
+
+    known_at: Indices  # How far the stream had to come for that. It never falls.
+    bursts: Bursts
+    headers: Headers
+
+
+class BurstFinder:
+    """Gives each burst as soon as its header can be read. It holds no samples of its own."""
+
+    def __init__(self, waveform: AnyWaveform) -> None:
+        self.waveform = waveform
+        self.headers_found = 0
+        self.headers_unknown = 0
+        self._searched = waveform.first_position  # All earlier positions have been judged.
+        # The candidates that wait for samples, by the attempt that is next for them.
+        self._waiting: dict[int, Bursts] = {}
+        self._positions = np.empty(0, np.int64)  # Those of all candidates, from the first that waits.
+
+    def find(self, y: Signal) -> Found | None:
+        """The bursts that have become known, now that the stream has come to `y.end`."""
+        candidates = self._detect(y)
+        found: list[Found] = []
+        for attempt in range(self.waveform.header_attempts):
+            if (waiting := self._waiting.pop(attempt, None)) is not None:
+                candidates = waiting if candidates is None else waiting.concatenate([waiting, candidates])
+            if candidates is not None:
+                candidates = self._attempt(y, candidates, attempt, found)
+        if not found:
+            return None
+        bursts = _in_order(found)
+        self._give_up_before(int(bursts.bursts.position[-1]))
+        self.headers_found += len(bursts)
+        return bursts
+
+    @property
+    def undecided_from(self) -> int:
+        """No burst that is still to be given has an earlier position than this."""
+        return min([self._searched, *(int(it.position.min()) for it in self._waiting.values())])
+
+    @property
+    def needs_from(self) -> int:
+        """The first sample that it may still read."""
+        return self.undecided_from - self.waveform.look_back
+
+    def why_nothing(self) -> str | None:
+        skipped = self.skipped()
+        return f"the input holds {skipped}" if skipped else self.waveform.why_nothing()
+
+    def skipped(self) -> str | None:
+        """The sound headers that it could make nothing of, if there were any."""
+        return self.waveform.describe_unknown(self.headers_unknown) if self.headers_unknown else None
+
+    def _detect(self, y: Signal) -> Bursts | None:
+        span = range(self._searched, y.end - self.waveform.look_ahead + 1)
+        if not span:
+            return None
+        candidates: Bursts = self.waveform.detect(y, span)
+        recent = self._positions[self._positions.searchsorted(self.undecided_from) :]
+        self._positions = np.concatenate([recent, candidates.position])
+        self._searched = span.stop
+        return candidates if len(candidates) else None
+
+    def _attempt(self, y: Signal, candidates: Bursts, attempt: int, found: list[Found]) -> Bursts | None:
+        """Try the headers that have arrived, adding to `found`. Returns those to try again."""
+        waveform = self.waveform
+        detected_at = candidates.position + waveform.look_ahead
+        known_at = np.maximum(waveform.header_end(candidates, attempt), detected_at)
+        is_early = known_at > y.end
+        if np.count_nonzero(is_early):
+            self._waiting[attempt] = candidates[selection(is_early)]
+        is_tried = ~is_early & self._is_within_budget(candidates.position, known_at)
+        if not np.count_nonzero(is_tried):
+            return None
+        tried = selection(is_tried)
+        result = waveform.read_headers(y, candidates[tried], attempt)
+        self.headers_unknown += result.unknown
+        if len(result.headers):
+            passed = selection(result.is_found)
+            found.append(Found(known_at[tried][passed], result.bursts[passed], result.headers))
+        is_settled = result.is_found
+        if result.is_hopeless is not None:
+            is_settled = is_settled | result.is_hopeless
+        if np.count_nonzero(is_settled) == is_settled.size:
+            return None
+        return result.bursts[selection(~is_settled)]
+
+    def _is_within_budget(self, positions: Indices, known_at: Indices) -> Mask:
+        detected_by_then = self._positions.searchsorted(known_at - self.waveform.look_ahead, "right")
+        later = detected_by_then - self._positions.searchsorted(positions, "right")
+        return later < TRIES_PER_STRETCH
+
+    def _give_up_before(self, position: int) -> None:
+        """The further copies of an earlier header would run into the burst at this position."""
+        for attempt, waiting in list(self._waiting.items()):
+            self._waiting[attempt] = waiting[selection(waiting.position > position)]
+            if not len(self._waiting[attempt]):
+                del self._waiting[attempt]
+
+
+def _in_order(parts: list[Found]) -> Found:
+    """By position, less any that a stream in smaller blocks would have given up for a later one."""
+    found = Found.concatenate(parts)
+    if len(found) == 1:
+        return found
+    positions = found.bursts.position
+    if np.count_nonzero(positions[1:] < positions[:-1]):
+        found = found[np.argsort(positions)]
+    earliest_from_here = np.minimum.accumulate(found.known_at[::-1])[::-1]
+    return found[selection(found.known_at == earliest_from_here)]

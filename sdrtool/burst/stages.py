@@ -1,0 +1,135 @@
+"""The stages that send and receive any waveform."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sdrtool.arrays import Array, Samples, selection
+from sdrtool.burst.plain_frames import frame_reader
+from sdrtool.burst.receiver import BurstReceiver
+from sdrtool.burst.waveform import AnyWaveform, Modulator
+from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.dsp.constellations import QPSK, Scheme
+from sdrtool.errors import SdrtoolError
+from sdrtool.fec import CODES
+from sdrtool.frames.batch import Frames
+from sdrtool.frames.consumer import FrameConsumer, count_frames
+from sdrtool.frames.header import BARE_SYMBOLS, Flag, Mcs
+from sdrtool.frames.stream import write_frames
+from sdrtool.kernels.ragged import Ragged
+from sdrtool.stage import Stage
+from sdrtool.units import format_number
+
+
+class Transmitter(FrameConsumer):
+    """Frames in, a burst for each out. With a `scheme`, they are first changed to that."""
+
+    def __init__(self, modulator: Modulator, gap: int, scheme: Scheme | None = None) -> None:
+        super().__init__(frame_reader())
+        self._modulator = modulator
+        self._gap = gap
+        self._scheme = scheme
+        self._had_input = False
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        self._had_input = True
+        yield from super().feed(block)
+
+    def drain(self) -> Iterator[Array]:
+        yield from super().drain()
+        if self._had_input and not self.frames_found:
+            reason = self.why_nothing() or "`sdrtool frame` makes them from bytes"
+            raise SdrtoolError(f"no frames in the input: {reason}")
+
+    def consume(self, frames: Frames) -> Iterator[Samples]:
+        headers = frames.headers
+        is_cut = headers.has(Flag.CUT)
+        for message_id, seq in zip(headers.id[is_cut], headers.seq[is_cut], strict=True):
+            self.warn(f"frame {seq} of message {message_id} is cut off, and was not sent")
+        frames = replace(frames, headers=headers.with_trailers(False))[selection(~is_cut)]
+        if self._scheme and len(frames):
+            frames = frames.in_scheme(self._scheme)
+        if len(frames):
+            yield from self._modulator.modulate(frames, self._gap)
+
+
+class BareTransmitter(Stage):
+    """`--bare`: the user's own symbols in, as the payloads of bursts.
+
+    Each burst's header gives its number of symbols, so the receiver returns just those.
+    """
+
+    def __init__(self, modulator: Modulator, gap: int, burst_symbols: int) -> None:
+        self._modulator = modulator
+        self._gap = gap
+        self._burst_symbols = burst_symbols
+        self._buffer = SampleBuffer()
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        self._buffer.append(block)
+        yield from self._send(self._burst_symbols)
+
+    def drain(self) -> Iterator[Array]:
+        yield from self._send(max(self._buffer.samples.size, 1))
+
+    def _send(self, length: int) -> Iterator[Array]:
+        held = self._buffer.samples
+        if count := held.size // length:
+            seqs = self._buffer.start // self._burst_symbols + np.arange(count)
+            headers = Mcs(QPSK, CODES["none"], BARE_SYMBOLS).headers(length, seq=seqs)
+            symbols = Ragged.of_rows(held[: count * length].reshape(count, length))
+            yield from self._modulator.modulate(Frames(headers, symbols), self._gap)
+            self._buffer.discard_before(self._buffer.start + count * length)
+
+
+class Receiver(FrameConsumer):
+    """A waveform in, frames with trailers out. With `bare`, only their payload symbols go out."""
+
+    def __init__(self, waveform: AnyWaveform, rate_hz: float, bare: bool) -> None:
+        receiver = BurstReceiver(waveform, rate_hz)
+        super().__init__(receiver)
+        self._waveform = receiver.waveform
+        self._bare = bare
+        self._whole_frames = 0
+        self._cut_frames = 0
+        self._snr_sum = 0.0
+        self._cfo_sum_hz = 0.0
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        self._waveform.traces = self.traces
+        yield from super().feed(block)
+
+    def consume(self, frames: Frames) -> Iterator[Samples]:
+        self.report(frames)
+        self._count(frames)
+        if self._bare:
+            yield frames.symbols.copy().values
+        else:
+            yield write_frames(replace(frames, headers=frames.headers.with_trailers(True)))
+
+    def who_else(self) -> str | None:
+        return self._waveform.who_else()
+
+    def summary(self) -> str:
+        count = self._whole_frames
+        line = count_frames(count, self._cut_frames)
+        if count:
+            snr_db = 10 * math.log10(self._snr_sum / count + 1e-12)
+            line += f"; SNR {snr_db:.1f} dB, {describe_offset(self._cfo_sum_hz / count)}"
+        return line
+
+    def _count(self, frames: Frames) -> None:
+        assert frames.reception is not None
+        whole = selection(~frames.headers.has(Flag.CUT))
+        snrs_db = frames.reception.snr_db[whole]
+        self._whole_frames += snrs_db.size
+        self._cut_frames += len(frames) - snrs_db.size
+        self._snr_sum += float(np.add.reduce(10 ** (snrs_db / 10)))
+        self._cfo_sum_hz += float(np.add.reduce(frames.reception.cfo_hz[whole]))
+
+
+def describe_offset(cfo_hz: float) -> str:
+    # Adding 0.0 turns a negative zero into a plain one.
+    return f"carrier offset {format_number(round(cfo_hz, 1) + 0.0, 'Hz')}"

@@ -1,0 +1,45 @@
+"""Tables: records of arrays that each have an item, or a row, for every frame or burst."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sdrtool.arrays import Selection, is_everything
+
+T = TypeVar("T", bound="Table")
+
+
+class Table:
+    """The base of a dataclass whose fields are its columns.
+
+    A column is an array with the frames or bursts along its first axis, or None, or anything else
+    that can be indexed and has a `concatenate`: headers, ragged rows, or another table.
+    """
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def __getitem__(self: T, which: Selection) -> T:
+        if is_everything(which):
+            return self
+        columns = vars(self).items()
+        return type(self)(**{name: None if it is None else it[which] for name, it in columns})
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[T]) -> T:
+        """The items of the first, then those of the second, and so on."""
+        first = parts[0]
+        if len(parts) == 1:
+            return first
+        columns = {name: _joined([vars(part)[name] for part in parts]) for name in vars(first)}
+        return type(first)(**columns)
+
+
+def _joined(columns: list[Any]) -> Any:
+    first = columns[0]
+    if first is None:
+        return None
+    return np.concatenate(columns) if isinstance(first, np.ndarray) else first.concatenate(columns)
