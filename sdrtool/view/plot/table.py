@@ -16,7 +16,6 @@ import numpy as np
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.io.capture import Warn
-from sdrtool.io.text import encoding_of
 
 _HEAD_LINES = 200
 _MAX_LINE_CHARACTERS = 1 << 19
@@ -140,7 +139,7 @@ def read_lines(path: str, name: str) -> Iterator[str]:
     """With any byte-order mark and any line ending."""
     with open(path, "rb") as binary:
         data = binary.read(1 << 16)
-        encoding = encoding_of(data)
+        encoding = json.detect_encoding(data)
         if data.startswith(b"PK\x03\x04"):
             raise SdrtoolError(f"{name} is a workbook: save it as CSV")
         if b"\0" in data and encoding != "utf-16":
