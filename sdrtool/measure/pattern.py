@@ -9,6 +9,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Bits
 from sdrtool.errors import SdrtoolError, counted
+from sdrtool.io.text import decode_text
 from sdrtool.measure.results import Result, complete
 from sdrtool.measure.table import as_json, as_table, one_line
 from sdrtool.measure.tally import ErrorTally
@@ -26,7 +27,7 @@ def read_pattern(path: str) -> Bits:
     with open(path, "rb") as file:
         data = file.read(2 * MAX_PATTERN_BITS + 1)
         is_cut = bool(file.read(1))
-    digits = data.removeprefix(b"\xef\xbb\xbf").translate(None, b" \t\r\n,")
+    digits = decode_text(data).encode().translate(None, b" \t\r\n,")
     if not data.strip(b"\0\1") or (digits and not digits.strip(b"01")):
         bits: Bits = np.frombuffer(digits, np.uint8) & np.uint8(1)
     else:
