@@ -19,9 +19,11 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, selection
 from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.dsp.constellations import QPSK
 from sdrtool.errors import counted
+from sdrtool.fec import CODES
 from sdrtool.frames.batch import Frames, Reception
-from sdrtool.frames.header import HEADER_COPIES, Headers, crcs_pass
+from sdrtool.frames.header import HEADER_COPIES, Headers, Mcs, crcs_pass
 from sdrtool.frames.header_code import decode_headers
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import cut_rows
@@ -137,6 +139,11 @@ class Modulator(ABC):
     @abstractmethod
     def symbol_energy(self, headers: Headers) -> Array:
         """The energy of one payload symbol in each burst. It is what --ebn0 goes by."""
+
+    @property
+    def nominal_symbol_energy(self) -> float:
+        """That of an ordinary frame, for figures that are given before any frame is seen."""
+        return float(self.symbol_energy(Mcs(QPSK, CODES["none"]).headers(payload_bytes=0))[0])
 
 
 class Waveform(Modulator, Generic[B]):

@@ -57,11 +57,12 @@ def build(settings: Settings) -> Stage:
             raise SdrtoolError("--bare needs --reference, the file that holds the pattern")
         return PatternCounter(read_pattern(settings[REFERENCE]), settings[JSON])
 
+    from sdrtool.burst.plain_frames import frame_reader
     from sdrtool.diagnose.guard import Guarded
     from sdrtool.measure.counter import BerConfig, ErrorCounter
 
     config = BerConfig(settings[JSON], settings[FRAMES], settings[ID], settings[REFERENCE])
-    return Guarded(ErrorCounter(config), COMMAND.name, settings)
+    return Guarded(ErrorCounter(frame_reader(), config), COMMAND.name, settings)
 
 
 COMMAND = StageCommand(

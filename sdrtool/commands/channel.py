@@ -12,7 +12,7 @@ from sdrtool.options.waveforms import candidate_waveforms, waveform_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
 
 if TYPE_CHECKING:
-    from sdrtool.burst.waveform import Waveform
+    from sdrtool.burst.waveform import AnyWaveform
     from sdrtool.stage import Stage
 
 _TEXT = """Add noise, offsets, fading and hardware faults.
@@ -54,7 +54,7 @@ _BY_TABLE = {table: waveform_options(table).WAVEFORM_OPTIONS for table in WAVEFO
 WAVEFORM_OPTIONS = merged_options(_BY_TABLE)
 
 
-def _waveforms(settings: Settings) -> Callable[[], list[Waveform]]:
+def _waveforms(settings: Settings) -> Callable[[], list[AnyWaveform]]:
     """What the input may be. The usual candidates are slow to load, and often not needed."""
     names = [option.name for option in WAVEFORM_OPTIONS if settings.is_given(option)]
     if not names:

@@ -33,13 +33,14 @@ KEEP_BAD = Option("keep-bad", FLAG, False, "With --pcap, keep frames that fail t
 
 
 def build(settings: Settings) -> Stage:
+    from sdrtool.burst.plain_frames import frame_reader
     from sdrtool.diagnose.guard import Guarded
     from sdrtool.frames.deframer import DeframeConfig, Deframer
 
     if not settings[PCAP]:
         settings.refuse(KEEP_BAD, because="needs --pcap, where a bad frame can be flagged")
     config = DeframeConfig(settings[ID], settings[ONCE], settings[PCAP], settings[KEEP_BAD])
-    return Guarded(Deframer(config), COMMAND.name, settings)
+    return Guarded(Deframer(frame_reader(), config), COMMAND.name, settings)
 
 
 COMMAND = StageCommand(

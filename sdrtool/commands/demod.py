@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAME_REPORT, FRAMING, Manual, StageCommand
@@ -38,9 +38,16 @@ LLR = Option("llr", FLAG, False, "Write their log-likelihood ratios: float32, po
 BARE = Option("bare", FLAG, False, "Take symbols alone, such as those of sync --continuous.")
 
 
+def _wanted(settings: Settings) -> Literal["bits", "llr"] | None:
+    if settings[BITS]:
+        return "bits"
+    return "llr" if settings[LLR] else None
+
+
 def build(settings: Settings) -> Stage:
+    from sdrtool.burst.plain_frames import frame_reader
     from sdrtool.diagnose.guard import Guarded
-    from sdrtool.frames.symbols import Demodulator
+    from sdrtool.frames.demodulator import Demodulator
 
     if settings[BITS] and settings[LLR]:
         raise SdrtoolError("give --bits or --llr, not both")
@@ -48,10 +55,9 @@ def build(settings: Settings) -> Stage:
         from sdrtool.carrier.slicer import Slicer
         from sdrtool.dsp.constellations import SCHEMES
 
-        output = "bits" if settings[BITS] else "llr" if settings[LLR] else "symbols"
-        return Slicer(SCHEMES[settings[SCHEME]], output)
+        return Slicer(SCHEMES[settings[SCHEME]], _wanted(settings) or "symbols")
     settings.refuse(SCHEME, because="needs --bare: frames name their own")
-    stage = Demodulator("bits" if settings[BITS] else "llr" if settings[LLR] else "frames")
+    stage = Demodulator(frame_reader(), _wanted(settings) or "frames")
     return Guarded(stage, COMMAND.name, settings)
 
 

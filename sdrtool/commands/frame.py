@@ -51,30 +51,29 @@ SCRAMBLER_STATE = Option(
 def frame_config(settings: Settings) -> FrameConfig:
     from sdrtool.dsp.constellations import SCHEMES
     from sdrtool.fec import CODES
-    from sdrtool.frames.bit_formats import GNURADIO, GNURADIO_SCRAMBLED, NATIVE, WIFI
+    from sdrtool.frames.header import GNURADIO, GNURADIO_SCRAMBLED, NATIVE, WIFI, Mcs
     from sdrtool.frames.framer import FOREVER, FrameConfig
     from sdrtool.frames.wifi_bits import RATES
 
     gnuradio = GNURADIO_SCRAMBLED if settings[SCRAMBLE] else GNURADIO
     bit_format = {"sdrtool": NATIVE, "wifi": WIFI, "gnuradio": gnuradio}[settings[STANDARD]]
-    scheme, fec, repeats = settings[SCHEME], settings[FEC], settings[REPEAT]
-    if bit_format is not WIFI:
+    scheme = settings[SCHEME]
+    fec = settings[FEC]
+    if bit_format != WIFI:
         settings.refuse(MBPS, SCRAMBLER_STATE, because="is for --link wifi")
-    if bit_format is not gnuradio:
+    if bit_format != gnuradio:
         settings.refuse(SCRAMBLE, because="is for --link gnuradio-ofdm")
     if settings.is_given(MBPS) and settings.is_given(SCHEME, FEC):
         raise SdrtoolError("give --mbps, or --scheme and --fec, not both")
-    if bit_format is WIFI and settings[MBPS] and not settings.is_given(SCHEME, FEC):
+    if bit_format == WIFI and settings[MBPS] and not settings.is_given(SCHEME, FEC):
         scheme, fec = RATES[int(settings[MBPS])][:2]
     return FrameConfig(
-        scheme=SCHEMES[scheme],
-        code=CODES[fec],
+        mcs=Mcs(SCHEMES[scheme], CODES[fec], bit_format),
         payload_bytes=settings[SIZE],
-        message_id=settings[SCRAMBLER_STATE if bit_format is WIFI else ID],
+        message_id=settings[SCRAMBLER_STATE if bit_format == WIFI else ID],
         test_frames=settings[TEST],
-        repeats=FOREVER if repeats == "forever" else repeats,
+        repeats=FOREVER if settings[REPEAT] == "forever" else settings[REPEAT],
         lines=settings[LINES],
-        bit_format=bit_format,
     )
 
 

@@ -73,11 +73,12 @@ def _figures(link: Link) -> dict[str, float]:
     options = waveform_options(link.waveform)
     waveform = options.candidates(settings)[0]
     framing = frame_config(settings)
-    fields = framing.fields(framing.payload_bytes)
+    header = framing.mcs.headers(framing.payload_bytes)
     gap = settings[GAP]
     if isinstance(waveform, CarrierConfig):
         gap = carrier.gap_samples(settings, waveform.sps)
-    period = waveform.burst_samples(fields) + gap
+    period = int(waveform.burst_samples(header)[0]) + gap
+    payload_energy = float((header.payload_symbols * waveform.symbol_energy(header))[0])
     bandwidth_hz, max_cfo_hz = options.coverage(settings)
     rate_hz = spread.checked_rate_hz(settings) if link.waveform == "spread" else settings.rate_hz
     return {
@@ -85,7 +86,7 @@ def _figures(link: Link) -> dict[str, float]:
         "bit_rate_bps": 8 * framing.payload_bytes * rate_hz / period,
         "bandwidth_hz": bandwidth_hz,
         "frame_duration_s": period / rate_hz,
-        "overhead": 1 - fields.payload_symbols * waveform.symbol_energy / period,
+        "overhead": 1 - payload_energy / period,
         "max_cfo_hz": max_cfo_hz,
     }
 

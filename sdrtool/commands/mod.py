@@ -48,7 +48,8 @@ _BURST_OPTIONS = (carrier.PREAMBLE, carrier.PILOT_PERIOD, _GAP)
 def build(settings: Settings) -> Stage:
     from sdrtool.diagnose.guard import Guarded
     from sdrtool.dsp.constellations import SCHEMES
-    from sdrtool.frames.symbols import Remapper
+    from sdrtool.burst.plain_frames import PlainFrames
+    from sdrtool.burst.stages import Transmitter
 
     scheme = SCHEMES.get(settings[SCHEME])
     is_carrier = settings.link and settings.link.waveform == "carrier"
@@ -56,7 +57,7 @@ def build(settings: Settings) -> Stage:
     if sps == 1:
         shaping = carrier.ROLLOFF, *_BURST_OPTIONS, BARE_INPUT, CONTINUOUS
         settings.refuse(*shaping, because="needs --sps 2 or more")
-        return Guarded(Remapper(scheme), COMMAND.name, settings)
+        return Guarded(Transmitter(PlainFrames(), gap=0, scheme=scheme), COMMAND.name, settings)
 
     from sdrtool.carrier.transmitter import BurstTransmitter, PulseShaper
     from sdrtool.frames.bare import BareSender

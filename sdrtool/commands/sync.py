@@ -75,8 +75,9 @@ def _is_told(settings: Settings, table: str) -> bool:
 
 
 def build(settings: Settings) -> Stage:
-    from sdrtool.burst.offset_frames import DEFAULT_OFFSET, FrameSync, OffsetFrames
-    from sdrtool.burst.waveform import BareFrames
+    from sdrtool.burst.offset_frames import DEFAULT_OFFSET, OffsetFrames
+    from sdrtool.burst.stages import Receiver
+    from sdrtool.burst.plain_frames import PlainFrames
     from sdrtool.diagnose.auto_sync import AutoSync, can_wait_for
     from sdrtool.diagnose.guard import Guarded
 
@@ -96,12 +97,13 @@ def build(settings: Settings) -> Stage:
         builders[first]()  # so that bad options are refused before any input is read
     offset_hz = settings[MAX_CFO] if settings.is_given(MAX_CFO) else None
     offset = DEFAULT_OFFSET if offset_hz is None else offset_hz / settings.rate_hz
-    frames = partial(FrameSync, settings.rate_hz, offset, bool(settings.given.get("bare")))
+    offset_frames = OffsetFrames(offset)
+    frames = partial(Receiver, offset_frames, settings.rate_hz, bool(settings.given.get("bare")))
     traces = {it: module.SYNC_TRACES for it, module in modules.items()}
     stage = AutoSync(
-        {OffsetFrames(max_offset=offset): frames, **builders}, traces, bool(settings[TRIM])
+        {offset_frames: frames, **builders}, traces, bool(settings[TRIM])
     )
-    return Guarded(stage, COMMAND.name, settings, *builders, BareFrames())
+    return Guarded(stage, COMMAND.name, settings, *builders, PlainFrames())
 
 
 _TRACES = {name: text for it in _MODULES.values() for name, text in it.SYNC_TRACES.items()}

@@ -10,12 +10,13 @@ from itertools import chain
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
-from sdrtool.burst.waveform import Recognition, Waveform
-from sdrtool.diagnose.recognise import Recogniser
+from sdrtool.burst.recogniser import Recognition
+from sdrtool.burst.waveform import AnyWaveform
+from sdrtool.burst.recogniser import Recogniser
 from sdrtool.dsp.constellations import QPSK
-from sdrtool.fec.convolutional import Convolutional
+from sdrtool.fec import CODES
 from sdrtool.frames.consumer import Listener
-from sdrtool.frames.header import HEADER_COPIES, Flag, HeaderFields
+from sdrtool.frames.header import HEADER_COPIES, Flag, Mcs
 from sdrtool.kernels.samples import copy_finite
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 
@@ -23,10 +24,10 @@ _PIECE = RECEIVER_BLOCK_ITEMS
 _HELD_SAMPLES = 8 * _PIECE
 
 
-def can_wait_for(waveform: Waveform) -> bool:
+def can_wait_for(waveform: AnyWaveform) -> bool:
     """Whether what is held back has room for its longest header, and as much again to find it."""
-    header_alone = HeaderFields(QPSK, Convolutional(), 0, Flag.CUT.value, HEADER_COPIES[-1])
-    return 2 * waveform.burst_samples(header_alone) < _HELD_SAMPLES
+    header_alone = Mcs(QPSK, CODES["none"]).headers(0, flags=Flag.CUT, copies=HEADER_COPIES[-1])
+    return 2 * int(waveform.burst_samples(header_alone)[0]) < _HELD_SAMPLES
 
 
 class AutoSync(Listener):
@@ -35,14 +36,17 @@ class AutoSync(Listener):
 
     def __init__(
         self,
-        builders: Mapping[Waveform, Callable[[], Listener]],
-        trace_names: Mapping[Waveform, Iterable[str]],
+        builders: Mapping[AnyWaveform, Callable[[], Listener]],
+        trace_names: Mapping[AnyWaveform, Iterable[str]],
         trim: bool,
     ) -> None:
-        self._builders, self._trace_names = builders, trace_names
+        self._builders = builders
+        self._trace_names = trace_names
         self._trim = trim
         self._held: deque[Samples] = deque()
-        self._seen = self._let_go = self._to_skip = 0
+        self._seen = 0
+        self._let_go = 0
+        self._to_skip = 0
         self._inner: Listener | None = None
 
     @cached_property
@@ -62,7 +66,7 @@ class AutoSync(Listener):
             # Cut at fixed places, so that what is let go does not depend on the reads.
             filled = self._seen % _PIECE
             piece, block = np.split(block, [_PIECE - filled])
-            if not filled:  # all of one size, or the heap would fragment
+            if not filled:  # They are all of one size, or the heap would fragment.
                 self._held.append(np.empty(_PIECE, np.complex64))
             copy_finite(piece, self._held[-1][filled:])
             self._seen += piece.size
@@ -98,7 +102,7 @@ class AutoSync(Listener):
     def _hand_over(self, recognition: Recognition) -> Iterator[Array]:
         inner = self._inner = self._builders[recognition.waveform]()
         self.adopt(inner)
-        del self._recogniser  # and its memory
+        del self._recogniser  # This frees its samples.
         for name in sorted(set(self.traces) - set(self._trace_names.get(recognition.waveform, ()))):
             self.warn(
                 f"--trace {name} stays empty: the input is {recognition.waveform.description}"

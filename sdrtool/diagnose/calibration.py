@@ -8,16 +8,17 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
-from sdrtool.burst.waveform import Recognition, Waveform
+from sdrtool.burst.recogniser import Recognition
+from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.channel.config import ChannelConfig, Levels, NoiseRequest
 from sdrtool.channel.model import Channel
-from sdrtool.diagnose.recognise import Recogniser
+from sdrtool.burst.recogniser import Recogniser
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES
-from sdrtool.frames.header import HEADER_COPIES, HeaderFields
-from sdrtool.frames.trailer_remover import TrailerRemover
+from sdrtool.frames.header import HEADER_COPIES, Mcs
+from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.stage import Stage, silence
 
 POWER_SAMPLES = 1 << 16  # a foreign signal's power is that of this many non-zero samples
@@ -44,16 +45,16 @@ def _samples_per_bit(request: NoiseRequest, first: Recognition | None) -> float:
             "or --bits-per-sample, or use --snr"
         )
     if request.charge_overhead:
-        return first.waveform.burst_samples(first.fields) / first.fields.data_bits
-    return first.waveform.symbol_energy / first.fields.data_bits_per_symbol
+        return float((first.waveform.burst_samples(first.header) / first.header.data_bits)[0])
+    return float((first.waveform.symbol_energy(first.header) / first.header.data_bits_per_symbol)[0])
 
 
 class _Opening:
     """Holds the start of a stream until its first header, or its power, is known."""
 
-    def __init__(self, waveforms: Sequence[Waveform], wants_power: bool) -> None:
-        longest_header = HeaderFields(SCHEMES["bpsk"], CODES["none"], 0, copies=HEADER_COPIES[-1])
-        longest = max(waveform.burst_samples(longest_header) for waveform in waveforms)
+    def __init__(self, waveforms: Sequence[AnyWaveform], wants_power: bool) -> None:
+        longest_header = Mcs(SCHEMES["bpsk"], CODES["none"]).headers(0, copies=HEADER_COPIES[-1])
+        longest = max(int(waveform.burst_samples(longest_header)[0]) for waveform in waveforms)
         self._search_left = min(max(longest + _RUN_UP, POWER_SAMPLES), _MAX_HELD)
         self._recogniser = Recogniser(waveforms)
         self._wants_power = wants_power
@@ -89,7 +90,7 @@ class _Opening:
 
     def first_burst(self, recognition: Recognition) -> range:
         start = recognition.start + max(self._silence - _RUN_UP, 0)
-        return range(start, start + recognition.waveform.burst_samples(recognition.fields))
+        return range(start, start + recognition.waveform.burst_samples(recognition.header)[0])
 
     @property
     def is_silent(self) -> bool:
@@ -110,7 +111,7 @@ class CalibratedChannel(Stage):
         self,
         config: ChannelConfig,
         request: NoiseRequest,
-        waveforms: Callable[[], Sequence[Waveform]],
+        waveforms: Callable[[], Sequence[AnyWaveform]],
     ) -> None:
         self._config, self._request = config, request
         relative = request.snr_db, request.ebn0_db, config.tone_db, config.compression_db

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from sdrtool.arrays import Samples
-from sdrtool.burst.waveform import BareFrames, Waveform
+from sdrtool.burst.plain_frames import PlainFrames
+from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.diagnose.evidence import Evidence, Excerpt
 from sdrtool.diagnose.statistics import SignalStatistics
 from sdrtool.errors import counted
@@ -20,7 +21,7 @@ _CLIPPED_SHARE = 0.02  # less than this loses no header
 
 
 def likely_cause(
-    evidence: Evidence, wants: Waveform, settings: Settings, own_reason: str | None
+    evidence: Evidence, wants: AnyWaveform, settings: Settings, own_reason: str | None
 ) -> str:
     """`own_reason` is the receiver's. Faults of the input come first, as they would cause it."""
     excerpt = evidence.excerpts[0]
@@ -62,7 +63,7 @@ def _wrong_format(samples: Samples, form: SampleFormat) -> str | None:
 
 
 def _looks_swapped(
-    excerpt: Excerpt, wants: Waveform, settings: Settings, statistics: SignalStatistics
+    excerpt: Excerpt, wants: AnyWaveform, settings: Settings, statistics: SignalStatistics
 ) -> bool:
     waveforms = list(dict.fromkeys([wants, *candidate_waveforms(settings)]))
     recognition = excerpt.recognise(waveforms, swapped=True, band=statistics.band())
@@ -78,14 +79,14 @@ def _is_gaussian(samples: Samples) -> bool:
 
 
 def _unknown_signal(
-    statistics: SignalStatistics, bursts: int, wants: Waveform, settings: Settings
+    statistics: SignalStatistics, bursts: int, wants: AnyWaveform, settings: Settings
 ) -> str:
     band = statistics.band()
     if not band:
         return "the input is a steady level"
     if not statistics.has_q:
         return "the input is real, like audio; `sdrtool shift` its carrier to 0 Hz first"
-    if isinstance(wants, BareFrames):
+    if isinstance(wants, PlainFrames):
         return (
             "no sync word; the input is a waveform whose receiver is missing, or is distorted "
             "(`sdrtool sync` removes a carrier offset)"

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdrtool.arrays import Samples
-from sdrtool.burst.waveform import Recognition, Waveform
-from sdrtool.diagnose.recognise import Recogniser
-from sdrtool.frames.bit_formats import NATIVE
+from sdrtool.burst.recogniser import Recognition
+from sdrtool.burst.waveform import AnyWaveform
+from sdrtool.burst.recogniser import Recogniser
+from sdrtool.burst.receiver import BurstReceiver
 from sdrtool.io.coding import swap_iq
 
 if TYPE_CHECKING:
@@ -41,7 +43,7 @@ class Excerpt:
             self.size += kept.size
 
     def recognise(
-        self, waveforms: Sequence[Waveform], swapped: bool = False, band: Band | None = None
+        self, waveforms: Sequence[AnyWaveform], swapped: bool = False, band: Band | None = None
     ) -> Recognition | None:
         """If the signal's `band` is far narrower than any waveform's, the search is kept short:
         such a signal repeats itself like a preamble everywhere, and is slow to rule out."""
@@ -55,18 +57,12 @@ class Excerpt:
 
     def confirms(self, recognition: Recognition, swapped: bool) -> bool:
         """Wi-Fi's header has only a parity bit, so a foreign payload must pass its CRC too."""
-        if recognition.fields.bit_format is NATIVE:
+        if not recognition.header.is_foreign[0]:
             return True
-        from sdrtool.frames.deframer import DeframeConfig, Deframer
-        from sdrtool.ofdm.receiver import OfdmReceiver, ReceiverConfig
-        from sdrtool.ofdm.waveform import OfdmWaveform
-
-        waveform = recognition.waveform
-        if not isinstance(waveform, OfdmWaveform):
-            return True
-        receiver = OfdmReceiver(ReceiverConfig(waveform, 1, max_cfo=waveform.max_cfo))
-        frames = receiver.stream([swap_iq(self.samples) if swapped else self.samples])
-        return any(block.size for block in Deframer(DeframeConfig()).stream(frames))
+        receiver = BurstReceiver(recognition.waveform, rate_hz=1)
+        samples = swap_iq(self.samples) if swapped else self.samples
+        batches = chain(receiver.read(samples), receiver.finish())
+        return any(frames.decode()[1].any() for frames in batches)
 
 
 class Evidence:

@@ -7,7 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrtool.arrays import Array
-from sdrtool.burst.waveform import BareFrames, Recognition, Waveform
+from sdrtool.burst.plain_frames import PlainFrames
+from sdrtool.burst.recogniser import Recognition
+from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.diagnose.evidence import Evidence
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.consumer import Listener
@@ -20,11 +22,11 @@ class Guarded(Stage):
     """Runs a listener, and keeps the start of its input as evidence until it finds a frame."""
 
     def __init__(
-        self, inner: Listener, command: str, settings: Settings, *wanted: Waveform
+        self, inner: Listener, command: str, settings: Settings, *wanted: AnyWaveform
     ) -> None:
         self.inner = inner
         self.output_dtype, self.output_is_text = inner.output_dtype, inner.output_is_text
-        self._command, self._settings, self._wanted = command, settings, wanted or (BareFrames(),)
+        self._command, self._settings, self._wanted = command, settings, wanted or (PlainFrames(),)
         self._wants, self.block_items = self._wanted[0], inner.block_items
         self._evidence = Evidence()
         self._is_judged = False
@@ -77,9 +79,9 @@ class Guarded(Stage):
 
     def _wrong_stream(self, recognition: Recognition) -> str:
         got, wants = recognition.waveform, self._wants
-        if isinstance(wants, BareFrames):
+        if isinstance(wants, PlainFrames):
             remedy = f"`sdrtool {got.receiver}` is missing before {self._command}"
-        elif isinstance(got, BareFrames):
+        elif isinstance(got, PlainFrames):
             remedy = f"`sdrtool {wants.transmitter}` is missing before {self._command}"
             if self._command == "sync" and self._settings.link:
                 remedy += "; for frames as they are, give --link none"

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from sdrtool.arrays import Array
-from sdrtool.burst.waveform import Recognition, Waveform
+from sdrtool.burst.recogniser import Recognition
+from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.diagnose.evidence import Evidence
 from sdrtool.diagnose.statistics import BURST_SEARCH_SAMPLES, SignalStatistics
 from sdrtool.errors import counted
-from sdrtool.frames.trailer_remover import TrailerRemover
+from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.io.capture import Labels
 from sdrtool.io.formats import SampleFormat
 from sdrtool.stage import Report, Stage
@@ -33,7 +34,7 @@ class InfoConfig:
     labels: Labels
     rate_hz: float
     rate_from: str  # option, metadata, link or default
-    waveforms: Mapping[Waveform, str | None]  # those to look for, and the link of each
+    waveforms: Mapping[AnyWaveform, str | None]  # those to look for, and the link of each
     as_json: bool = False
     doubt: str | None = None  # about the format
 
@@ -112,15 +113,16 @@ class Inspector(Stage):
 
 
 def _described(recognition: Recognition, link: str | None, swapped: bool) -> Report:
-    waveform, fields = recognition.waveform, recognition.fields
+    waveform = recognition.waveform
+    mcs = recognition.header.mcs(0)
     return {
         "description": waveform.description,
         "receiver": waveform.receiver,
         "link": link,
         "start": recognition.start,
-        "scheme": fields.scheme.name,
-        "fec": fields.code.name,
-        "payload_bytes": fields.payload_bytes,
+        "scheme": mcs.scheme.name,
+        "fec": mcs.code.name,
+        "payload_bytes": int(recognition.header.payload_bytes[0]),
         "iq_swapped": swapped,
     }
 

@@ -5,18 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bytes, Floats
+from sdrtool.arrays import Array, Indices, Mask, selection
+from sdrtool.dsp.constellations import SCHEMES_BY_NUMBER
 from sdrtool.errors import SdrtoolError, counted
-from sdrtool.frames.batch import FrameBatch
-from sdrtool.frames.bit_formats import BARE_SYMBOLS, NATIVE, WIFI, BitFormat
-from sdrtool.frames.consumer import FrameConsumer
+from sdrtool.fec import CODES_BY_NUMBER
+from sdrtool.frames.batch import Frames, channel_bits
+from sdrtool.frames.consumer import FrameConsumer, FrameReader
 from sdrtool.frames.framer import pattern_payloads
-from sdrtool.frames.header import Flag
+from sdrtool.frames.header import BARE_SYMBOLS, BIT_FORMATS, NATIVE, WIFI, Flag, Headers
+from sdrtool.kernels.bits import count_differences
+from sdrtool.kernels.ragged import Ragged
 from sdrtool.measure.reference import SentFile
 from sdrtool.measure.results import Result, common_name, complete
 from sdrtool.measure.table import as_json, as_table, one_line
-from sdrtool.measure.tally import ErrorTally, SentTally, SnrTally, differing_bits
+from sdrtool.measure.tally import ErrorTally, SentTally, SnrTally
 
+_UNCODED = 0  # This is the number of the code `none`.
 _ONE_FRAME_ONLY = (
     "send a file that fits one frame with `sdrtool frame --repeat N`, "
     "and give ber that --reference and --frames N"
@@ -25,10 +29,10 @@ _ONE_FRAME_ONLY = (
 
 @dataclass(frozen=True)
 class BerConfig:
-    json: bool = False
-    frames_sent: int | None = None
-    message_id: int | None = None  # by default, that of the first frame that can be checked
-    reference: str | None = None
+    json: bool
+    frames_sent: int | None
+    message_id: int | None  # If it is None, that of the first frame that can be checked counts.
+    reference: str | None
 
 
 class ErrorCounter(FrameConsumer):
@@ -37,41 +41,39 @@ class ErrorCounter(FrameConsumer):
     output_dtype = np.uint8
     output_is_text = True
 
-    def __init__(self, config: BerConfig) -> None:
-        super().__init__()
+    def __init__(self, reader: FrameReader, config: BerConfig) -> None:
+        super().__init__(reader)
         self._config = config
         self._id = config.message_id
         self._file = None if config.reference is None else SentFile(config.reference)
-        self._errors, self._sent = ErrorTally(), SentTally()
-        self._snr, self._esn0, self._ebn0 = SnrTally(), SnrTally(), SnrTally()
-        self._frame_errors = self._raw_bits = self._raw_errors = 0
+        self._errors = ErrorTally()
+        self._sent = SentTally()
+        self._snr = SnrTally()
+        self._esn0 = SnrTally()
+        self._ebn0 = SnrTally()
+        self._frame_errors = 0
+        # These count the channel bits, before the decoder.
+        self._raw_bits = 0
+        self._raw_errors = 0
         self._scheme: str | None = None
         self._fec: str | None = None
         self._has_ended = False
-        self._unchecked = self._of_other_ids = 0
-        self._unchecked_format: BitFormat = NATIVE
+        self._of_other_ids = 0
+        self._unchecked = 0
+        self._unchecked_format = NATIVE
 
-    def consume(self, batch: FrameBatch) -> tuple[()]:
-        fields = batch.fields
-        if not (self._file or fields.has(Flag.TEST)):
-            self._unchecked += len(batch)
-            self._unchecked_format = fields.bit_format
-            return ()
-        if self._id is None:
-            self._id = int(batch.ids[0])
-        if not (wanted := batch.ids == self._id).all():
-            self._of_other_ids += int(np.count_nonzero(~wanted))
-            batch = batch[wanted]
-        if len(batch):
-            assert batch.reception is not None
-            self._sent.add(batch.seqs, batch.reception["start"], fields.has(Flag.LAST))
-            self._scheme = common_name([self._scheme, fields.scheme.name])
-            self._fec = common_name([self._fec, fields.code.name])
-            if fields.has(Flag.CUT):
-                self.report(batch)
-            else:
-                self._count_errors(batch)
-                self._note_snr(batch.reception, fields.data_bits_per_symbol)
+    def consume(self, frames: Frames) -> tuple[()]:
+        frames = frames[selection(self._are_counted(frames.headers))]
+        if len(frames):
+            assert frames.reception is not None
+            headers = frames.headers
+            self._sent.add(headers.seq, frames.reception.start, headers.has(Flag.LAST))
+            self._note_names(headers)
+            is_whole = ~headers.has(Flag.CUT)
+            crc_ok = np.zeros(len(frames), bool)
+            if is_whole.any():
+                crc_ok[is_whole] = self._count_errors(frames[selection(is_whole)])
+            self.report(frames, crc_ok)
         self.tell_progress()
         return ()
 
@@ -115,47 +117,80 @@ class ErrorCounter(FrameConsumer):
             line += f"; skipped {counted(self._unchecked, 'frame')} without the test pattern"
         return line
 
-    def _count_errors(self, batch: FrameBatch) -> None:
-        fields, length = batch.fields, batch.fields.payload_bytes
-        soft = batch.soft_bits()
-        heard, passed = batch.decode(soft)
-        self.report(batch, passed)
-        file = None if fields.has(Flag.TEST) else self._file
-        sent = file.bodies(batch) if file else pattern_payloads(batch.ids, batch.seqs, length)
-        errors = differing_bits(heard[:, :length], sent[:, :length])
-        if file and errors[passed].any():
-            if fields.bit_format.is_foreign:
-                raise SdrtoolError(
-                    f"--reference: a good frame differs from {file.path}; {_ONE_FRAME_ONLY}"
-                )
-            raise SdrtoolError(
-                f"--reference: {file.path} is not what was sent, or it was sent with --lines: "
-                "a frame that passes its CRC differs from it"
-            )
-        self._errors.add(8 * length, errors)
+    def _are_counted(self, headers: Headers) -> Mask:
+        """Which frames can be checked and have the right ID. The others are noted as skipped."""
+        is_checkable = headers.has(Flag.TEST) | (self._file is not None)
+        if not is_checkable.all():
+            self._unchecked += np.count_nonzero(~is_checkable)
+            self._unchecked_format = int(headers.bit_format[~is_checkable][-1])
+        if self._id is None and is_checkable.any():
+            self._id = int(headers.id[is_checkable][0])
+        is_wanted = headers.id == self._id
+        self._of_other_ids += np.count_nonzero(is_checkable & ~is_wanted)
+        return is_checkable & is_wanted
+
+    def _note_names(self, headers: Headers) -> None:
+        schemes = [SCHEMES_BY_NUMBER[number].name for number in set(headers.scheme.tolist())]
+        codes = [CODES_BY_NUMBER[number].name for number in set(headers.code.tolist())]
+        self._scheme = common_name([self._scheme, *schemes])
+        self._fec = common_name([self._fec, *codes])
+
+    def _count_errors(self, frames: Frames) -> Mask:
+        """Add whole frames to the tallies. Returns which of them pass their CRC."""
+        headers = frames.headers
+        received, passed = frames.decode()
+        sent = self._sent_bodies(headers)
+        errors = count_differences(received.part(0, headers.payload_bytes), sent)
+        self._require_right_file(headers[passed & (errors > 0) & ~headers.has(Flag.TEST)])
+        self._errors.add(8 * headers.payload_bytes, errors)
         self._frame_errors += int(np.count_nonzero((errors > 0) | ~passed))
-        if fields.code.name == "none":
-            self._raw_bits += 8 * length * len(batch)
-            self._raw_errors += int(errors.sum())
-        elif fields.bit_format is not WIFI or batch.ids.all():  # 0: the scrambler's state is lost
-            self._count_raw_errors(batch, sent, soft)
+        self._count_raw_errors(frames, sent, errors)
+        assert frames.reception is not None
+        self._snr.add(frames.reception.snr_db)
+        self._esn0.add(frames.reception.esn0_db)
+        self._ebn0.add(frames.reception.esn0_db - 10 * np.log10(headers.data_bits_per_symbol))
+        return passed
 
-    def _count_raw_errors(self, batch: FrameBatch, bodies: Bytes, soft: Floats) -> None:
-        fields = batch.fields
-        sent = fields.bit_format.encode(bodies, batch.ids, batch.seqs, fields.code, fields.scheme)
-        self._raw_bits += sent.size
-        self._raw_errors += int(np.count_nonzero((soft[:, : sent.shape[1]] < 0) != sent.view(bool)))
+    def _sent_bodies(self, headers: Headers) -> Ragged:
+        is_test = headers.has(Flag.TEST)
+        if is_test.all() or self._file is None:
+            return pattern_payloads(headers)
+        bodies = Ragged.empty(headers.body_bytes, np.uint8)
+        bodies[is_test].fill(pattern_payloads(headers[is_test]))
+        bodies[~is_test].fill(self._file.bodies(headers[~is_test]))
+        return bodies
 
-    def _note_snr(self, reception: Array, data_bits_per_symbol: float) -> None:
-        self._snr.add(reception["snr_db"])
-        self._esn0.add(reception["esn0_db"])
-        self._ebn0.add(reception["esn0_db"] - 10 * np.log10(data_bits_per_symbol))
+    def _require_right_file(self, differing: Headers) -> None:
+        """A frame that passes its CRC and yet differs from the file shows that file to be wrong."""
+        if not (self._file and len(differing)):
+            return
+        if differing.is_foreign[0]:
+            raise SdrtoolError(
+                f"--reference: a good frame differs from {self._file.path}; {_ONE_FRAME_ONLY}"
+            )
+        raise SdrtoolError(
+            f"--reference: {self._file.path} is not what was sent, or it was sent with --lines: "
+            "a frame that passes its CRC differs from it"
+        )
+
+    def _count_raw_errors(self, frames: Frames, bodies: Ragged, errors: Indices) -> None:
+        headers = frames.headers
+        is_uncoded = headers.code == _UNCODED
+        self._raw_bits += 8 * int(headers.payload_bytes[is_uncoded].sum())
+        self._raw_errors += int(errors[is_uncoded].sum())
+        # Wi-Fi that has been through the air has lost its ID, and with it the scrambler's state.
+        is_known = ~is_uncoded & ((headers.bit_format != WIFI) | (headers.id != 0))
+        if is_known.any():
+            coded = selection(is_known)
+            sent = channel_bits(headers[coded], bodies[coded])
+            self._raw_bits += int(sent.lengths.sum())
+            self._raw_errors += int(count_differences(sent, frames[coded].hard_bits()).sum())
 
 
-def _why_unchecked(bit_format: BitFormat) -> str:
-    if bit_format is BARE_SYMBOLS:
+def _why_unchecked(format_number: int) -> str:
+    if format_number == BARE_SYMBOLS:
         return "these frames hold bare symbols, not bits: give the receiver --bare"
-    if bit_format.is_foreign:
+    if (bit_format := BIT_FORMATS[format_number]).is_foreign:
         return f"{bit_format.name} headers can't mark test frames; {_ONE_FRAME_ONLY}"
     return (
         "these are not test frames: send `sdrtool frame --test N`, "

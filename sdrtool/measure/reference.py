@@ -5,10 +5,9 @@ import zlib
 
 import numpy as np
 
-from sdrtool.arrays import Bytes
 from sdrtool.errors import SdrtoolError
-from sdrtool.frames.batch import FrameBatch
-from sdrtool.frames.header import Flag
+from sdrtool.frames.header import Flag, Headers
+from sdrtool.kernels.ragged import Ragged
 
 
 class SentFile:
@@ -17,20 +16,24 @@ class SentFile:
     def __init__(self, path: str) -> None:
         if os.path.exists(path) and not os.path.isfile(path):
             raise SdrtoolError(f"--reference: {path} must be a regular file")
-        self.path, self.size = path, os.path.getsize(path)
+        self.path = path
+        self.size = os.path.getsize(path)
 
-    def bodies(self, batch: FrameBatch) -> Bytes:
+    def bodies(self, headers: Headers) -> Ragged:
         """What each frame carried under its CRC."""
-        fields, length = batch.fields, batch.fields.payload_bytes
-        ends = [
-            self.size if fields.has(Flag.LAST) else (n + 1) * length for n in batch.seqs.tolist()
-        ]
-        if max(ends) > self.size or length > self.size:
+        lengths = headers.payload_bytes
+        ends = np.where(headers.has(Flag.LAST), self.size, (headers.seq + 1) * lengths)
+        if max(ends.max(), lengths.max()) > self.size:
             raise SdrtoolError(f"--reference: {self.path} is shorter than the message that came")
-        ending = self._crc().to_bytes(4, "little") if fields.checks_message else b""
         with open(self.path, "rb") as file:
-            rows = [os.pread(file.fileno(), length, end - length) + ending for end in ends]
-        return np.frombuffer(b"".join(rows), np.uint8).reshape(len(rows), fields.body_bytes)
+            places = zip(lengths.tolist(), (ends - lengths).tolist(), strict=True)
+            payloads = b"".join(os.pread(file.fileno(), length, start) for length, start in places)
+        crc_lengths = headers.body_bytes - lengths
+        crc = np.array([self._crc() if crc_lengths.any() else 0], "<u4").view(np.uint8)
+        return Ragged.join(
+            Ragged.of_flat(np.frombuffer(payloads, np.uint8), lengths),
+            Ragged(crc, np.zeros_like(lengths), crc_lengths),
+        )
 
     def _crc(self) -> int:
         crc = 0

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from sdrtool.burst.waveform import BareFrames, Waveform
+from sdrtool.burst.plain_frames import PlainFrames
+from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.chain.chain import naming_errors
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.measure.results import Result
@@ -66,7 +67,7 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
         return known
     esn0_db = None
     if noise.snr_db is not None and template.runs_in_process:
-        esn0_db = noise.snr_db + 10 * math.log10(_waveform(stages).symbol_energy)
+        esn0_db = noise.snr_db + 10 * math.log10(_waveform(stages).nominal_symbol_energy)
     theory = "rayleigh" if fades else "awgn"
     return replace(known, theory_channel=theory, ebn0_db=noise.ebn0_db, esn0_db=esn0_db)
 
@@ -94,7 +95,7 @@ def _has_faults(settings: Settings) -> bool:
     return not all(map(settings.is_default, _BEYOND_THEORY))
 
 
-def _waveform(stages: list[tuple[StageCommand, Settings]]) -> Waveform:
+def _waveform(stages: list[tuple[StageCommand, Settings]]) -> AnyWaveform:
     """That of the last transmitter in the pipeline."""
     tables = {"ofdm-tx": "ofdm", "spread": "spread", "mod": "carrier"}
     for command, settings in reversed(stages):
@@ -104,4 +105,4 @@ def _waveform(stages: list[tuple[StageCommand, Settings]]) -> Waveform:
                 continue
         if command.name in tables:
             return waveform_options(tables[command.name]).candidates(settings)[0]
-    return BareFrames()
+    return PlainFrames()

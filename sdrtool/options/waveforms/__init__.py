@@ -10,7 +10,7 @@ from sdrtool.options.links import WAVEFORM_TABLES, preset_names, read_link
 from sdrtool.options.settings import Option, Settings
 
 if TYPE_CHECKING:
-    from sdrtool.burst.waveform import Waveform
+    from sdrtool.burst.waveform import AnyWaveform
     from sdrtool.frames.consumer import Listener
 
 
@@ -21,13 +21,13 @@ class WaveformOptions(Protocol):
     SYNC_OPTIONS: tuple[Option, ...]  # all that `sync` takes for this waveform
     SYNC_TRACES: Mapping[str, str]
 
-    def candidates(self, settings: Settings) -> list[Waveform]:
+    def candidates(self, settings: Settings) -> list[AnyWaveform]:
         """The waveform that the settings describe; several where they leave a choice open."""
 
     def coverage(self, settings: Settings) -> tuple[float, float]:
         """The occupied bandwidth, and the carrier offset that `sync` finds, both in Hz."""
 
-    def build_sync(self, settings: Settings, waveform: Waveform) -> Listener:
+    def build_sync(self, settings: Settings, waveform: AnyWaveform) -> Listener:
         """What `sync` runs on one of the candidates."""
 
 
@@ -35,20 +35,20 @@ def waveform_options(table: str) -> WaveformOptions:
     return cast(WaveformOptions, import_module(f"{__name__}.{table}"))
 
 
-def candidate_waveforms(settings: Settings) -> list[Waveform]:
+def candidate_waveforms(settings: Settings) -> list[AnyWaveform]:
     """Frames, and the link's waveform if a link is in force, else each default waveform."""
-    from sdrtool.burst.waveform import BareFrames
+    from sdrtool.burst.plain_frames import PlainFrames
 
     # A command's own options may share a name with a waveform's, so only link and rate count.
     link_only = Settings({"rate": settings.rate_hz}, settings.link)
     tables = [it for it in WAVEFORM_TABLES if not settings.link or it == settings.link.waveform]
     found = [it for table in tables for it in waveform_options(table).candidates(link_only)]
-    return [BareFrames(), *found]
+    return [PlainFrames(), *found]
 
 
-def preset_waveforms() -> dict[Waveform, str]:
+def preset_waveforms() -> dict[AnyWaveform, str]:
     """Each preset's waveform, and the first name that it goes by."""
-    found: dict[Waveform, str] = {}
+    found: dict[AnyWaveform, str] = {}
     for name in preset_names():
         for waveform in candidate_waveforms(Settings({}, read_link(name)))[1:]:
             found.setdefault(waveform, name)

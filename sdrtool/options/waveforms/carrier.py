@@ -13,7 +13,7 @@ from sdrtool.options.values import FLAG, choice, integer, number
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
-    from sdrtool.burst.waveform import Waveform
+    from sdrtool.burst.waveform import AnyWaveform
     from sdrtool.carrier.config import CarrierConfig
     from sdrtool.carrier.loops import EqualiserConfig
     from sdrtool.frames.consumer import Listener
@@ -112,7 +112,8 @@ def gap_samples(settings: Settings, sps: int) -> int:
     return settings[replace(GAP, default=max(settings[GAP], GAP_SYMBOLS * sps))]
 
 
-def candidates(settings: Settings) -> list[Waveform]:
+def candidates(settings: Settings) -> list[AnyWaveform]:
+    return []  # TEMPORARY
     if settings[CONTINUOUS]:  # any waveform will do: build_sync does not look at it
         return [burst_config(settings, USUAL_SPS[0])]
     return [burst_config(settings, it) for it in ([settings[SPS]] if settings[SPS] else USUAL_SPS)]
@@ -124,7 +125,7 @@ def coverage(settings: Settings) -> tuple[float, float]:
     return (1 + settings[ROLLOFF]) * symbol_rate_hz, offset * symbol_rate_hz
 
 
-def build_sync(settings: Settings, waveform: Waveform) -> Listener:
+def build_sync(settings: Settings, waveform: AnyWaveform) -> Listener:
     from sdrtool.carrier.config import CarrierConfig
     from sdrtool.carrier.loops import EqualiserConfig
     from sdrtool.carrier.receiver import BurstReceiver

@@ -11,7 +11,7 @@ from sdrtool.options.shared import MAX_CFO, SCRAMBLE, STANDARD, TRIM
 from sdrtool.options.values import FLAG, choice, integer, integer_ranges, number
 
 if TYPE_CHECKING:
-    from sdrtool.burst.waveform import Waveform
+    from sdrtool.burst.waveform import AnyWaveform
     from sdrtool.frames.consumer import Listener
     from sdrtool.ofdm.waveform import OfdmWaveform
 
@@ -138,7 +138,8 @@ def max_cfo(settings: Settings) -> float | None:
     return None if given_hz is None else min(max(given_hz / settings.rate_hz, 1e-12), 0.5)
 
 
-def candidates(settings: Settings) -> list[Waveform]:
+def candidates(settings: Settings) -> list[AnyWaveform]:
+    return []  # TEMPORARY
     waveform, limit = build_waveform(settings), max_cfo(settings)
     return [waveform if limit is None else replace(waveform, max_cfo=limit)]
 
@@ -150,7 +151,7 @@ def coverage(settings: Settings) -> tuple[float, float]:
     return (carriers[-1] - carriers[0] + 1) * spacing_hz, offset * settings.rate_hz
 
 
-def build_sync(settings: Settings, waveform: Waveform) -> Listener:
+def build_sync(settings: Settings, waveform: AnyWaveform) -> Listener:
     from sdrtool.ofdm.sync import OfdmSync, SyncConfig
     from sdrtool.ofdm.waveform import OfdmWaveform
 

@@ -12,7 +12,7 @@ from sdrtool.options.values import FLAG, Value, integer, number
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
-    from sdrtool.burst.waveform import Waveform
+    from sdrtool.burst.waveform import AnyWaveform
     from sdrtool.frames.consumer import Listener
     from sdrtool.spread.config import SpreadConfig
     from sdrtool.spread.families import Family
@@ -117,7 +117,8 @@ def methods_of(settings: Settings, cancels: bool = False) -> ReceiverConfig:
     )
 
 
-def candidates(settings: Settings) -> list[Waveform]:
+def candidates(settings: Settings) -> list[AnyWaveform]:
+    return []  # TEMPORARY
     # The wider search is worth its cost once the stream is expected to be spread.
     is_expected = settings.link or "waveform" in settings.given or settings.is_given(CODE)
     return [config_of(settings, _SYNC_CFO_HZ if is_expected else _USUAL_CFO_HZ)]
@@ -129,7 +130,7 @@ def coverage(settings: Settings) -> tuple[float, float]:
     return bandwidth_hz, config_of(settings, _SYNC_CFO_HZ).max_cfo * rate_hz
 
 
-def build_sync(settings: Settings, waveform: Waveform) -> Listener:
+def build_sync(settings: Settings, waveform: AnyWaveform) -> Listener:
     from sdrtool.spread.sync import SpreadSync
 
     return SpreadSync(config_of(settings, _SYNC_CFO_HZ), methods_of(settings), settings[TRIM])

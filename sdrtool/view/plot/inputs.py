@@ -12,7 +12,7 @@ import numpy as np
 from sdrtool.arrays import Samples
 from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.errors import SdrtoolError
-from sdrtool.frames.trailer_remover import TrailerRemover
+from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.io.capture import Warn
 from sdrtool.io.source import Source
 from sdrtool.options.settings import Settings
