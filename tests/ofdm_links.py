@@ -2,10 +2,10 @@
 
 import json
 
+from accuracy.theory import theory_ber
 from scipy.optimize import brentq
 
 from sdrtool import build_stage
-from sdrtool.measure.theory import theory_ber
 
 CARRIER_HZ = 1e6 / 64
 OFFSETS = {"cfo": 0.2 * CARRIER_HZ, "ppm": 20, "delay": 0.4}
@@ -28,8 +28,8 @@ def measure(frames, channel, frame=None, waveform=None, rx=None, sync=None, gap=
     return json.loads(b"".join(block.tobytes() for block in blocks))
 
 
-def ebn0_for(scheme, ber, channel="awgn"):
-    return brentq(lambda ebn0_db: theory_ber(scheme, ebn0_db, channel) - ber, -10, 45)
+def ebn0_for(scheme, ber):
+    return brentq(lambda ebn0_db: theory_ber(scheme, ebn0_db) - ber, -10, 45)
 
 
 def is_perfect(result):

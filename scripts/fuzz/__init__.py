@@ -14,7 +14,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from scripts.fuzz import captures, frames, links
-from sdrtool.errors import SdrtoolError
+from sdrtool import SdrtoolError
 
 TARGETS: dict[str, Callable[[random.Random, Path], None]] = {
     "wav": captures.wav,

@@ -1,11 +1,14 @@
-"""Damaged captures are read as `info` reads them, and written again as `convert` would."""
+"""Damaged captures are read by `info`, and written again as SigMF by `convert`."""
 
 from __future__ import annotations
 
+import errno
 import io
 import json
+import os
 import shutil
 import struct
+import warnings
 from pathlib import Path
 from random import Random
 from typing import Any
@@ -13,17 +16,15 @@ from typing import Any
 import numpy as np
 
 from scripts.fuzz.damage import damage_bytes, damage_tree
-from sdrtool import build_stage
-from sdrtool.io.formats import CF32, parse_format
-from sdrtool.io.sigmf import metadata_text
-from sdrtool.io.source import Source
-from sdrtool.io.wav import wav_header
-from sdrtool.measure.survey import Survey
+from sdrtool import SdrtoolError, build_stage
+from tests import program
+
+# WAV's codec (1 is PCM, and 3 is float), the channels, and the bits of each.
+_WAV_FORMATS = ((1, 2, 8), (1, 1, 16), (1, 2, 16), (1, 2, 24), (3, 2, 32), (3, 1, 64))
 
 
 def wav(rng: Random, folder: Path) -> None:
-    form = parse_format(rng.choice(("cu8", "ri16", "ci16", "ci24", "cf32", "rf64")))
-    header = wav_header(form, 48000, rng.choice((480, 480, 2**33)))
+    header = _wav_header(*rng.choice(_WAV_FORMATS), rng.choice((480, 480, 2**33)))
     chunks = [struct.pack("<4sI", it, 48) + rng.randbytes(48) for it in (b"auxi", b"data", b"LIST")]
     data = header[:12] + chunks[0] * rng.randrange(2) + header[12:] + rng.randbytes(480)
     _read(folder / "x.wav", damage_bytes(rng, data + b"".join(chunks), head=150))
@@ -61,6 +62,20 @@ def taps(rng: Random, folder: Path) -> None:
     assert np.isfinite(output).all()
 
 
+def _wav_header(codec: int, channels: int, bits: int, data_bytes: int) -> bytes:
+    """RIFF, or RF64 for a length that does not fit in 32 bits."""
+    sample_bytes = channels * bits // 8
+    fields = codec, channels, 48000, 48000 * sample_bytes, sample_bytes, bits
+    fmt = struct.pack("<4sIHHIIHH", b"fmt ", 16, *fields)
+    riff_bytes = 72 + data_bytes
+    if riff_bytes < 2**32:
+        start = struct.pack("<4sI4s4sI28x", b"RIFF", riff_bytes, b"WAVE", b"JUNK", 28)
+    else:
+        sizes = riff_bytes, data_bytes, data_bytes // sample_bytes
+        start = struct.pack("<4sI4s4sI3Q4x", b"RF64", 2**32 - 1, b"WAVE", b"ds64", 28, *sizes)
+    return start + fmt + struct.pack("<4sI", b"data", min(data_bytes, 2**32 - 1))
+
+
 def _metadata(rng: Random) -> dict[str, Any]:
     def core(**fields: object) -> dict[str, object]:
         return {f"core:{key}": value for key, value in fields.items()}
@@ -74,13 +89,22 @@ def _metadata(rng: Random) -> dict[str, Any]:
 
 def _read(path: Path, data: bytes) -> None:
     path.write_bytes(data)
-    source = Source(str(path), lambda _: None, verify=True)
-    source.guess_format()
-    survey = Survey(source.capture.form.top)
-    for block in source.blocks(np.complex64):
-        survey.add(block)
-    survey.finish()
-    survey.bursts()
-    assert survey.samples <= sum(it.stat().st_size for it in path.parent.rglob("*"))
-    assert 1 / (source.rate_hz or 1) < 1e9
-    json.dumps(json.loads(metadata_text(CF32, source.capture.labels)), allow_nan=False)
+    stored_bytes = sum(it.stat().st_size for it in path.parent.rglob("*"))
+    # A known fault, which tests/io/test_info.py holds as an expected failure: signalling NaNs.
+    warnings.filterwarnings("ignore", "invalid value encountered in (equal|reduce)", module="numpy")
+    facts = json.loads(_output_of("info", input=path, json=True))
+    assert facts["samples"] <= stored_bytes
+    assert 1 / facts["rate_hz"] < 1e9
+    copy = path.with_name("copy.sigmf-meta")
+    _output_of("convert", input=path, output=copy)
+    json.dumps(json.loads(copy.read_text()), allow_nan=False)
+
+
+def _output_of(command: str, **options: object) -> bytes:
+    """The program gives these failures one line too, but they are findings and not refusals."""
+    try:
+        return program.run(command, **options).stdout
+    except SdrtoolError as error:
+        cause = str(error).partition(": ")[2]
+        assert cause not in ("out of memory", *map(os.strerror, errno.errorcode)), cause
+        raise

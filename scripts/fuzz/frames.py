@@ -10,15 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from sdrtool import build_stage
-from sdrtool.arrays import Array, Samples
-from sdrtool.dsp.constellations import SCHEMES
-from sdrtool.errors import SdrtoolError
-from sdrtool.fec import CODES
-from sdrtool.framing.header_code import COPY_SYMBOLS, header_symbols
-from sdrtool.framing.kind import HEADER, HEADER_COPIES
-from sdrtool.framing.writer import SYNC_WORD
-from sdrtool.kernels.bits import crc32_rows
+from sdrtool import SdrtoolError, build_stage
+from tests.frame_format import (
+    CODES,
+    SCHEMES,
+    SYNC_WORD,
+    TRAILER_MARK,
+    Array,
+    Header,
+    header_symbols,
+)
 
 _PAYLOAD_BYTES = 40
 _ODD_FLOATS = (0, -1, 0.5, 1, 13, 14, 500, 1e-40, 1e9, 9e14, -9e14, 1e30, np.inf, np.nan)
@@ -26,7 +27,7 @@ _ODD_FLOATS = (0, -1, 0.5, 1, 13, 14, 500, 1e-40, 1e9, 9e14, -9e14, 1e30, np.inf
 
 def frame(rng: Random, folder: Path) -> None:
     message = rng.randbytes(rng.randrange(1, 4 * _PAYLOAD_BYTES))
-    options = {"scheme": rng.choice(list(SCHEMES)), "fec": rng.choice(list(CODES))}
+    options = {"scheme": rng.choice(list(SCHEMES)), "fec": rng.choice(CODES)}
     stream = _through("frame", message, size=_PAYLOAD_BYTES, repeat=rng.choice((1, 2)), **options)
     if rng.random() < 0.6:  # a receiver's frames have trailers
         stream = _through("ofdm-rx", _through("ofdm-tx", stream))
@@ -61,7 +62,7 @@ def _through(name: str, data: Array | bytes, **options: Any) -> Array:
     return np.concatenate([stage.process(data), stage.flush()])
 
 
-def _damaged(rng: Random, stream: Samples) -> Samples:
+def _damaged(rng: Random, stream: Array) -> Array:
     result, at = stream.copy(), rng.randrange(stream.size + 1)
     length = rng.choice((1, 3, 40, 700))
     words = np.flatnonzero(stream[: max(stream.size - 1, 0)] == SYNC_WORD[0]).tolist()
@@ -77,21 +78,20 @@ def _damaged(rng: Random, stream: Samples) -> Samples:
             return np.insert(stream, rng.choice((at, *starts)), _forged_header(rng))
         case _:  # a trailer's fields, which lie just before a sync word
             floats = result[: rng.choice((*starts[1:], stream.size))].view(np.float32)
-            magic = np.flatnonzero(floats == 0.578125)
+            magic = np.flatnonzero(floats == TRAILER_MARK)
             first = magic[-1] if magic.size else 2 * at
             floats[first + rng.randrange(16) :][:1] = rng.choice(_ODD_FLOATS)
     return result
 
 
-def _forged_header(rng: Random) -> Samples:
+def _forged_header(rng: Random) -> Array:
     """Its CRC is good, whatever its fields say."""
-    header, copies = np.zeros(1, HEADER), rng.choice(HEADER_COPIES)
+    copies = rng.choice((1, 2, 4, 8))
     size = rng.choice((0, 1, _PAYLOAD_BYTES, 4095, 65535))
     version = rng.choice((16, 16, 16, 17, 18, rng.randrange(256)))
-    mode, flags = rng.randrange(8) << 4 | rng.randrange(10), rng.randrange(rng.choice((32, 256)))
+    mcs = rng.randrange(8) << 4 | rng.randrange(10)
+    flags = rng.randrange(rng.choice((32, 256)))
     claimed_copies = rng.choice((copies, copies, 0, 255))
-    header["kind"] = version, mode, flags, claimed_copies, size & 255, size >> 8
-    header["id"], header["seq"] = (rng.choice((0, 1, 2**31, 2**32 - 1)) for _ in range(2))
-    crc = crc32_rows(header.view(np.uint8)[None], HEADER.itemsize - 3)
-    header["crc"] = crc.view(np.uint8)[:3]
-    return np.concatenate([SYNC_WORD, header_symbols(header, copies * COPY_SYMBOLS)[0]])
+    message_id, seq = (rng.choice((0, 1, 2**31, 2**32 - 1)) for _ in range(2))
+    header = Header(version, mcs, flags, claimed_copies, size, message_id, seq)
+    return np.concatenate([SYNC_WORD, header_symbols(header, copies)])

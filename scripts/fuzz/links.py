@@ -4,47 +4,60 @@ from __future__ import annotations
 
 import json
 import math
-from contextlib import suppress
+import re
+import tempfile
+from functools import cache
 from pathlib import Path
 from random import Random
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scripts.fuzz.damage import ODD_VALUES, damage_bytes
-from sdrtool import build_stage
-from sdrtool.errors import SdrtoolError
-from sdrtool.link.description import preset_names, read_link
-from sdrtool.pipeline.catalogue import link_options
-from sdrtool.pipeline.spec import Option
+from sdrtool import SdrtoolError, build_stage
+from tests import program
 
 _PIPELINES = {
     "ofdm": ("frame", "ofdm-tx", "channel", "sync", "ofdm-rx", "deframe"),
     "carrier": ("frame", "mod", "channel", "sync", "deframe"),
     "spread": ("frame", "spread", "channel", "despread", "deframe"),
 }
+# The commands that read each waveform's table. Any other table is named after its command.
+_TABLE_COMMANDS = {
+    "ofdm": ("ofdm-tx", "sync", "ofdm-rx"),
+    "carrier": ("mod", "sync"),
+    "spread": ("spread", "sync", "despread"),
+}
 _MOST_SAMPLES = 200_000  # a legal link may be very slow, or endless
 
 
 def link(rng: Random, folder: Path) -> None:
-    preset, path = read_link(rng.choice(preset_names())), folder / "link.toml"
+    preset = rng.choice(program.preset_names())
+    tables = program.preset(preset)
+    waveform = program.waveform_of(tables)
+    path = folder / "link.toml"
     if rng.random() < 0.25:
-        path.write_bytes(damage_bytes(rng, preset.text.encode()))
+        # The figures in the closing comment are left out, as damage there would test nothing.
+        text = program.preset_text(preset).partition("\n# What follows")[0]
+        path.write_bytes(damage_bytes(rng, text.encode()))
     else:
-        tables = {name: dict(table) for name, table in preset.tables.items()}
+        rate = tables.pop("rate", 1e6)
         for _ in range(rng.choice((1, 1, 2))):
-            name = rng.choice(("frame", preset.waveform, preset.waveform, "channel", "usrp-tx"))
-            key = rng.choice(list(link_options(name)))
-            tables.setdefault(name, {})[key] = _value_for(rng, link_options(name)[key])
-        rate = rng.choice(ODD_VALUES) if rng.random() < 0.1 else preset.rate_hz or 1e6
+            name = rng.choice(("frame", waveform, waveform, "channel", "usrp-tx"))
+            key = rng.choice(list(_keys_of(name)))
+            tables.setdefault(name, {})[key] = _value_for(rng, name, key, path)
+        if rng.random() < 0.1:
+            rate = rng.choice(ODD_VALUES)
         lines = [f"rate = {_toml(rate)}"]
         for name, table in tables.items():
             lines += [f"[{name}]", *(f"{key} = {_toml(value)}" for key, value in table.items())]
         path.write_text("\n".join(lines))
     message = b"fuzz"
-    data = np.frombuffer(message, np.uint8)
-    for name in _PIPELINES[read_link(str(path)).waveform]:
+    data: NDArray[Any] = np.frombuffer(message, np.uint8)
+    for name in _PIPELINES[waveform]:
         stage = build_stage(name, link=path, **({"seed": 1} if name == "channel" else {}))
-        output = np.empty(0, stage.output_dtype)
+        output = np.empty(0, np.uint8 if name == "deframe" else np.complex64)
         for block in stage.stream([data]):
             output = np.concatenate([output, block.ravel()[:_MOST_SAMPLES]])
             if output.size >= _MOST_SAMPLES:
@@ -55,12 +68,37 @@ def link(rng: Random, folder: Path) -> None:
     assert data.tobytes() in message or not data.tobytes().replace(message, b"")
 
 
-def _value_for(rng: Random, option: Option) -> object:
+def _refusal(table: str, key: str, value: object, path: Path) -> str:
+    """Why a link with only this key is refused, if it is. Any stage checks the whole link."""
+    waveform = "" if table in _PIPELINES else "[ofdm]\n"
+    path.write_text(f"{waveform}[{table}]\n{key} = {_toml(value)}\n")
+    try:
+        build_stage("convert", link=path)
+    except SdrtoolError as error:
+        return str(error)
+    return ""
+
+
+@cache
+def _keys_of(table: str) -> dict[str, list[str]]:
+    """The options in `--help` that a link's table takes, each with the choices that it lists."""
+    keys = {}
+    with tempfile.TemporaryDirectory() as folder:
+        for command in _TABLE_COMMANDS.get(table, (table,)):
+            for key, (metavar, text) in program.options_of(command).items():
+                refusal = _refusal(table, key, 1, Path(folder, "link.toml"))
+                if key != "rate" and "unknown key" not in refusal:
+                    listed = re.search(r"One of (.*?)\.(?: |$)", text)
+                    keys[key] = listed[1].split(", ") if listed else metavar.split("|")
+    return keys
+
+
+def _value_for(rng: Random, table: str, key: str, path: Path) -> object:
     """Mostly one that the option itself takes, so that the checks behind it are reached."""
-    values = (*ODD_VALUES, *option.value.metavar.split("|") * 5)
+    values = (*ODD_VALUES, *_keys_of(table)[key] * 5)
     for _ in range(rng.choice((0, 30, 30, 30))):
-        with suppress(SdrtoolError):
-            option.parse(value := rng.choice(values))
+        value = rng.choice(values)
+        if not _refusal(table, key, value, path):
             return value
     return rng.choice(values)
 

@@ -4,10 +4,9 @@ import json
 from functools import lru_cache
 
 import numpy as np
+from accuracy.theory import theory_ber
+from frame_format import points
 from support import through
-
-from sdrtool.dsp.constellations import SCHEMES
-from sdrtool.measure.theory import theory_ber
 
 # A direct path and four echoes, in samples at 4 a symbol.
 ECHOES = {"taps": [1, 0.2, 0.08, 0.5, 0.4], "tap_delays": [0, 0.25, 3.25, 4, 6.3]}
@@ -37,7 +36,7 @@ def ebn0_for(scheme, ber):
 
 
 def random_symbols(scheme, count, seed=1):
-    return np.random.default_rng(seed).choice(SCHEMES[scheme].points, count)
+    return np.random.default_rng(seed).choice(points(scheme), count)
 
 
 def correlation(long, short):

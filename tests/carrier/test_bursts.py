@@ -1,13 +1,13 @@
+import json
+
 import numpy as np
 import pytest
-from carrier.links import ECHOES, bursts, failed, power_db, random_symbols
+from carrier.links import ECHOES, aligned, bursts, failed, power_db, random_symbols
+from frame_format import SCRAMBLER_SEED, stream
 from support import feed, message, noise, shell, through
+from waveforms import CARRIER_PULSE
 
-from sdrtool import build_stage
-from sdrtool.carrier.config import CarrierConfig
-from sdrtool.errors import SdrtoolError
-from sdrtool.framing.bit_formats import _keystream
-from sdrtool.link.recognise import Recogniser
+from sdrtool import SdrtoolError, build_stage
 
 
 def reports_of(air, **options):
@@ -52,7 +52,7 @@ def test_any_layout_carries_256qam_back_to_back(options, length):
 @pytest.mark.parametrize("scheme", ["bpsk", "qpsk", "64qam"])
 @pytest.mark.parametrize("paths", [{}, ECHOES], ids=["flat", "echoes"])
 def test_a_payload_that_undoes_the_scrambler_is_carried(scheme, paths):
-    data = _keystream(1000).tobytes()
+    data = stream(SCRAMBLER_SEED, 1000)
     frames = through("frame", data, scheme=scheme, fec="none")
     air = through("channel", through("mod", frames, sps=4), snr=35, ppm=20, seed=1, **paths)
     assert through("deframe", through("sync", air)).tobytes() == data
@@ -126,11 +126,16 @@ def test_junk_within_a_frame_leaves_the_output_finite(junk, eq):
 
 
 @pytest.mark.parametrize("sps", [2, 4, 8])
-def test_recognition_knows_a_pristine_stream_from_a_scaled_one(sps):
+def test_recognition_knows_a_transmitters_own_stream_from_a_scaled_one(sps):
     clean = np.concatenate([np.zeros(9001, np.complex64), bursts(2, sps=sps)])
     for gain in 1, 0.99:
-        sighting = Recogniser([CarrierConfig(n) for n in (2, 4, 8)]).look(clean * gain)
-        assert (sighting.waveform.sps, sighting.start, sighting.pristine) == (sps, 9001, gain == 1)
+        found = json.loads(through("info", clean * gain, json=True).tobytes())["waveform"]
+        assert f"{sps} a symbol" in found["description"]
+        _, reports = reports_of(clean * gain)
+        assert reports[0]["start"] == 9001
+        channel = build_stage("channel", snr=10, seed=1)
+        feed(channel, clean * gain)
+        assert ("(nominal)" in channel.summary()) == (gain == 1)
 
 
 @pytest.mark.parametrize("paths", [{}, ECHOES], ids=["flat", "echoes"])
@@ -183,10 +188,26 @@ def test_bad_options_are_refused(command, options, words):
 def test_shaping_alone_has_no_interference_at_the_symbols():
     sent = random_symbols("16qam", 2000)
     shaped = through("mod", sent, sps=4, continuous=True)
-    pulse = CarrierConfig().pulse
-    assert power_db(np.correlate(shaped, pulse)[::4] / 4 - sent) < -48
+    assert power_db(np.correlate(shaped, CARRIER_PULSE)[::4] / 4 - sent) < -48
 
 
 def test_the_pipeline_needs_no_other_option():
     line = "sdrtool frame | sdrtool mod --sps 4 | sdrtool sync | sdrtool deframe"
     assert shell(line, message(3000)).stdout == message(3000)
+
+
+def test_the_dfe_nears_its_bound_where_a_linear_equaliser_cannot(level):
+    # Paths 1 and 0.9, a symbol apart: ideal feedback keeps the first's energy, 1 / 1.81 of all,
+    # and a linear filter 10 dB less than all.
+    air = through("channel", bursts(10, "16qam"), taps=[1, 0, 0, 0, 0.9], snr=24, seed=1)
+    sent = through("sync", bursts(10, "16qam"), bare=True)
+    assert power_db(through("sync", air, bare=True) - sent) < -30 + 10 * np.log10(1.81) + 1.5
+
+
+def test_both_receivers_work_whole(level):
+    air = through("channel", bursts(3, "64qam"), snr=30, cfo=9e3, ppm=50, seed=1, **ECHOES)
+    assert failed(through("sync", air), 3) == 0
+    sent = random_symbols("qpsk", 3000)
+    air = through("channel", through("mod", sent, sps=4, continuous=True), cfo=3e4, ppm=4000)
+    received = feed(build_stage("sync", continuous=True, sps=4), air)
+    assert power_db(aligned(received, sent[500:-300], "qpsk") - sent[500:-300]) < -27

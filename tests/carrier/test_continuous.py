@@ -3,10 +3,10 @@ import json
 import numpy as np
 import pytest
 from carrier.links import ECHOES, aligned, correlation, power_db, random_symbols
+from frame_format import SCHEMES, modulate, nearest_points
 from support import feed, noise, shared_path, shell, through
 
 from sdrtool import build_stage
-from sdrtool.dsp.constellations import SCHEMES
 
 
 def on_air(sent, sps=4, lead=0, **faults):
@@ -22,10 +22,10 @@ def receiver(scheme, sps=4, **options):
     return build_stage("sync", continuous=True, scheme=scheme, sps=sps, rate=1000 * sps, **options)
 
 
-def error_db(heard, sent, scheme):
+def error_db(received, sent, scheme):
     """At unit gain: the AGC counts noise as signal, and a shrunken constellation would flatter."""
-    heard = aligned(heard, sent, scheme)
-    return power_db(heard / abs(np.vdot(sent, heard) / np.vdot(sent, sent)) - sent)
+    received = aligned(received, sent, scheme)
+    return power_db(received / abs(np.vdot(sent, received) / np.vdot(sent, sent)) - sent)
 
 
 def bit_errors(bits, reference):
@@ -84,8 +84,8 @@ def test_a_burst_is_locked_within_its_first_symbols(scheme, cfo, max_cfo, ppm):
     for lead in 1000, 1237.3, 1500.6:
         sent = random_symbols(scheme, 600, round(lead))
         air = on_air(sent, 10, lead, snr=4, cfo=cfo, ppm=ppm)
-        heard = aligned(feed(receiver(scheme, 10, max_cfo=max_cfo), air), sent[32:], scheme)
-        assert (SCHEMES[scheme].nearest(heard[None])[0] == sent[32:]).all()
+        received = aligned(feed(receiver(scheme, 10, max_cfo=max_cfo), air), sent[32:], scheme)
+        assert (nearest_points(received, scheme) == sent[32:]).all()
 
 
 @pytest.mark.parametrize(("scheme", "hz_per_s"), [("bpsk", 150), ("bpsk", -150), ("qpsk", 15)])
@@ -98,8 +98,8 @@ def test_follows_a_doppler_sweep_at_1000_baud(scheme, hz_per_s):
 @pytest.mark.parametrize("eq", ["none", "cma", "auto"])
 def test_the_equaliser_opens_a_closed_eye_blind(eq):
     sent = random_symbols("16qam", 30000)
-    heard = feed(receiver("16qam", eq=eq), on_air(sent, snr=25, cfo=10, **ECHOES))
-    assert (error_db(heard, sent[20000:-1000], "16qam") < -15) == (eq != "none")
+    received = feed(receiver("16qam", eq=eq), on_air(sent, snr=25, cfo=10, **ECHOES))
+    assert (error_db(received, sent[20000:-1000], "16qam") < -15) == (eq != "none")
 
 
 @pytest.mark.parametrize("junk", [0, np.nan, 1e30, 1e14])
@@ -108,15 +108,15 @@ def test_junk_poisons_no_loop(junk, length):
     sent = random_symbols("qpsk", 8000)
     air = on_air(sent, snr=15, cfo=100, gain=-80)
     air[8000 : 8000 + length] = junk
-    heard = feed(receiver("qpsk"), air)
-    assert np.abs(heard).max() < 100
-    assert error_db(heard, sent[2300 + length // 4 :], "qpsk") < -19
+    received = feed(receiver("qpsk"), air)
+    assert np.abs(received).max() < 100
+    assert error_db(received, sent[2300 + length // 4 :], "qpsk") < -19
 
 
 def test_dc_is_removed():
     sent = random_symbols("qpsk", 8000)
-    heard = feed(receiver("qpsk"), on_air(sent, snr=10, cfo=100, dc=2 + 1j))
-    assert error_db(heard, sent[1000:], "qpsk") < -15
+    received = feed(receiver("qpsk"), on_air(sent, snr=10, cfo=100, dc=2 + 1j))
+    assert error_db(received, sent[1000:], "qpsk") < -15
 
 
 @pytest.mark.parametrize("block_size", [3, 130, 4097])
@@ -141,11 +141,11 @@ def test_with_no_lock_it_says_so(scheme, power):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_demod_bare_undoes_the_mapping(scheme):
     bits = np.random.default_rng(1).integers(0, 2, 2400, np.uint8)
-    symbols = SCHEMES[scheme].modulate(bits[None])[0]
-    heard = symbols + noise(symbols.size, 1e-4)
+    symbols = modulate(bits, scheme)
+    received = symbols + noise(symbols.size, 1e-4)
     for block_size in 1, 300:
         hard, soft, points = (
-            feed(build_stage("demod", bare=True, scheme=scheme, **output), heard, block_size)
+            feed(build_stage("demod", bare=True, scheme=scheme, **output), received, block_size)
             for output in ({"bits": True}, {"llr": True}, {})
         )
         assert (hard == bits).all() and ((soft < 0) == bits).all()
@@ -153,9 +153,9 @@ def test_demod_bare_undoes_the_mapping(scheme):
 
 
 def test_bare_soft_bits_are_log_likelihood_ratios():
-    heard = random_symbols("bpsk", 25600) + noise(25600, 0.1)
-    soft = through("demod", heard, bare=True, scheme="bpsk", llr=True)
-    assert np.mean(soft / heard.real) == pytest.approx(4 / 0.1, rel=0.03)
+    received = random_symbols("bpsk", 25600) + noise(25600, 0.1)
+    soft = through("demod", received, bare=True, scheme="bpsk", llr=True)
+    assert np.mean(soft / received.real) == pytest.approx(4 / 0.1, rel=0.03)
 
 
 @pytest.mark.parametrize("sps", [3.7, 4.1, 5, 8])

@@ -2,18 +2,15 @@
 
 import json
 import re
-from dataclasses import replace
 
 import numpy as np
 import pytest
+from frame_format import TRAILER_FLAG, build_trailer, read_header, with_header
 from support import feed, noise, shell, through
 
-from sdrtool import build_stage
-from sdrtool.errors import SdrtoolError
-from sdrtool.framing.kind import Flag
-from sdrtool.framing.reader import FrameReader
-from sdrtool.framing.writer import write_frames
-from sdrtool.link.calibrate import POWER_SAMPLES
+from sdrtool import SdrtoolError, build_stage
+
+POWER_SAMPLES = 65536  # docs/channel.md: a foreign signal's power is the mean of so many
 
 
 def noise_added(x, block_size=None, **options):
@@ -67,9 +64,11 @@ def test_it_waits_only_for_what_it_needs():
 @pytest.mark.parametrize("block_size", [None, 7])
 def test_frames_lose_their_trailers(block_size):
     frames = through("frame", test=3, size=30)
-    batches = list(FrameReader().read(frames))
-    received = [write_frames(replace(it, kind=it.kind.flagged(Flag.TRAILER))) for it in batches]
-    with_trailers = np.concatenate(received, axis=None)
+    parts = []
+    for frame in frames.reshape(3, -1):
+        parts.append(with_header(frame, flags=read_header(frame).flags | TRAILER_FLAG))
+        parts.append(build_trailer([100]))
+    with_trailers = np.concatenate(parts)
     assert with_trailers.size > frames.size
     assert np.array_equal(feed(build_stage("channel"), with_trailers, block_size), frames)
 

@@ -4,12 +4,25 @@ import re
 
 import numpy as np
 import pytest
+from program import options_of
 from scipy import special, stats
 from support import shared_path, through
 
-from sdrtool.channel.profiles import PROFILE_NAMES, profile_table
-
 PERIOD = 128  # of the sounding signal
+PROFILE_NAMES = ("flat", "epa", "eva", "etu", "tdl-a", "tdl-b", "tdl-c")
+
+
+def reference_profile(name):
+    """The delays in seconds and the powers in dB of 3GPP's table, at the default delay spread."""
+    if name == "flat":
+        return np.zeros(1), np.zeros(1)
+    text = shared_path("reference/channel-profiles.md").read_text()
+    table = re.search(rf"^\| Tap .* {name.upper()} dB .*\n(\|.*\n)+", text, re.MULTILINE)[0]
+    headings, _, *rows = ([it.strip() for it in row.split("|")] for row in table.splitlines())
+    column = headings.index(f"{name.upper()} dB")
+    taps = [row[column - 1 : column + 1] for row in rows if row[column]]
+    delays, powers_db = np.array(taps, float).T
+    return delays * (300e-9 if name.startswith("tdl") else 1e-9), powers_db
 
 
 def responses(count, **options):
@@ -20,16 +33,8 @@ def responses(count, **options):
     return np.fft.fft(np.roll(y, -16, axis=1))[:, np.abs(f) < 0.42], f[np.abs(f) < 0.42]
 
 
-def test_the_tables_have_the_reference_sums_and_spreads():
-    text = shared_path("reference/channel-profiles.md").read_text()
-    for name in PROFILE_NAMES[1:]:
-        row = re.search(rf"^\| {name.upper()} \|(.*)\|$", text, re.MULTILINE)[1]
-        delays, powers_db = map(np.array, profile_table(name, 1e-9))
-        delays, powers = delays * 1e9, 10 ** (powers_db / 10)
-        mean = np.average(delays, weights=powers)
-        spread = np.sqrt(np.average((delays - mean) ** 2, weights=powers))
-        figures = delays.size, powers.sum(), mean, spread, delays.max()
-        assert figures == pytest.approx([float(cell) for cell in row.split("|")], rel=1e-3)
+def test_no_profile_is_left_out():
+    assert f"One of {', '.join(PROFILE_NAMES)}." in options_of("channel")["profile"].text
 
 
 @pytest.mark.parametrize("name", PROFILE_NAMES)
@@ -39,7 +44,7 @@ def test_the_tables_have_the_reference_sums_and_spreads():
 def test_mean_gain_and_frequency_correlation(name, rate, motion):
     gains, f = responses(12_000, profile=name, rate=rate, **motion)
     gain_db = 10 * np.log10(np.mean(np.abs(gains) ** 2))
-    delays, powers_db = map(np.array, profile_table(name, 300e-9))
+    delays, powers_db = reference_profile(name)
     powers = 10 ** (powers_db / 10) / np.sum(10 ** (powers_db / 10))
     expected = np.exp(-2j * np.pi * np.outer(f * rate, delays)) @ powers
     error = np.abs(gains.T @ gains[:, 0].conj() / len(gains) - expected).max()

@@ -7,10 +7,7 @@ import numpy as np
 import pytest
 from support import feed, noise, shell, through
 
-from sdrtool import build_stage
-from sdrtool.channel.config import ChannelConfig
-from sdrtool.channel.faults import Oscillator
-from sdrtool.errors import SdrtoolError
+from sdrtool import SdrtoolError, build_stage
 
 ONES = np.ones(4000, np.complex64)
 TIMES = np.arange(4000)
@@ -36,22 +33,13 @@ def test_offset_drift_phase_gain_and_dc():
     assert np.abs(y - expected).max() < 2e-6
 
 
-@pytest.mark.parametrize("drift", [0, 3])
-def test_phase_and_amplitude_hold_after_2_to_the_32_samples(drift):
-    first = 2**32 - 2000
-    y = Oscillator(ChannelConfig(cfo_hz=123457, drift_hz_per_s=drift))(ONES, first)
-    n = range(first, first + ONES.size)
-    turns = np.array([(2_000_000 * 123457 * k + drift * k * k) % (2 * 10**12) for k in n]) / 2e12
-    assert np.abs(y - tone(turns, 1)).max() < 1e-6
-
-
 @pytest.mark.verify
 def test_nothing_drifts_over_2_to_the_32_samples_of_output():
     stage, count = build_stage("channel", cfo=123457, ppm=25), 0
     block = tone(1 / 8, np.arange(1 << 17) % 8).astype(np.complex64)
     for _ in range(2**15 + 2):
-        for y in stage.feed(block):
-            count += y.size
+        y = stage.process(block)
+        count += y.size
     m = np.arange(count - y.size, count)
     expected = tone(m * 123457 % 10**6 / 1e6 + m * 1_000_025 % (8 * 10**6) / 8e6, 1)
     gain = np.vdot(expected, y) / y.size

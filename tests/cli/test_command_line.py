@@ -7,9 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from support import ROOT, message, shell
-
-from sdrtool.units import parse_complex, parse_number
+from support import ROOT, message, shell, through
 
 FIRST_LINK = """
 sdrtool frame < F | sdrtool ofdm-tx > tx.cf32
@@ -112,5 +110,9 @@ def test_binary_never_goes_to_a_terminal():
 
 
 def test_numbers_as_people_write_them():
-    assert {parse_number(it, "Hz") for it in ("2.4e9", "2.4G", "2.4GHz", "2400 MHz")} == {2.4e9}
-    assert (parse_number("500k"), parse_complex("1-0.5i")) == (5e5, 1 - 0.5j)
+    def rate_hz(written):
+        return json.loads(through("info", [1], rate=written, json=True).tobytes())["rate_hz"]
+
+    assert {rate_hz(it) for it in ("2.4e9", "2.4G", "2.4GHz", "2400 MHz")} == {2.4e9}
+    assert rate_hz("500k") == 5e5
+    assert through("channel", [0], dc="1-0.5i").tolist() == [1 - 0.5j]

@@ -5,9 +5,7 @@ import numpy as np
 import pytest
 from support import feed, noise, require, shared_path, shell, through
 
-from sdrtool import build_stage
-from sdrtool.errors import SdrtoolError
-from sdrtool.kernels.fm import decimate, discriminate, modulate
+from sdrtool import SdrtoolError, build_stage
 
 
 def tone(hz, amplitude, rate=48e3, duration=0.5):
@@ -162,20 +160,6 @@ def test_tone_shapes(shape, of_cosine):
 
 def test_a_square_wave_is_high_for_exactly_half_its_samples():
     assert through("tone", shape="square", rate="48k").sum() == 0
-
-
-def test_kernels(level):
-    x = noise(1003)
-    x[500] = 0
-    expected = np.angle(x[1:].astype(complex) * x[:-1].conj())
-    expected[499:501] = 0
-    assert np.allclose(discriminate(x, 2), 2 * expected, rtol=0, atol=3e-6)
-    real, taps = x.view(np.float32), noise(24, seed=2).view(np.float32)
-    assert np.allclose(decimate(real, taps, 5), np.correlate(real, taps)[::5], atol=1e-5)
-    carrier, _, peak = modulate(x, 0.05, 1 << 30)
-    phases = 0.25 + np.cumsum(0.05 * x.real.astype(float))
-    assert np.allclose(carrier, np.exp(2j * np.pi * phases), atol=1e-5)
-    assert peak == np.abs(x.real).max()
 
 
 @pytest.mark.parametrize(("line_hz", "is_spur"), [(2400, False), (7300, True)])

@@ -1,16 +1,21 @@
-import numpy as np
-import pytest
+import json
 
-from sdrtool.io.source import Source
+import numpy as np
+import program
+import pytest
 
 
 class Reading:
+    """A capture's samples and warnings, as `convert` gives them."""
+
     def __init__(self, path, **options):
-        self.warnings = []
-        source = Source(str(path), self.warnings.append, verify=True, **options)
-        blocks = [block.copy() for block in source.blocks(np.complex64)]
-        self.samples = np.concatenate([np.empty(0, np.complex64), *blocks])
-        self.labels = source.capture.labels
+        self._path = path
+        data, self.warnings = program.run("convert", input=path, **options)
+        self.samples = np.frombuffer(data, np.complex64)
+
+    @property
+    def info(self):
+        return json.loads(program.run("info", input=self._path, json=True).stdout)
 
 
 @pytest.fixture

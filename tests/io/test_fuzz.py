@@ -3,8 +3,7 @@
 import pytest
 
 from scripts.fuzz import TARGETS, run_case
-from sdrtool import build_stage
-from sdrtool.errors import SdrtoolError
+from sdrtool import SdrtoolError, build_stage
 
 
 @pytest.mark.parametrize("cases", [40, pytest.param(1500, marks=pytest.mark.verify)])

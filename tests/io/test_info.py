@@ -4,11 +4,9 @@ import json
 
 import numpy as np
 import pytest
-from support import feed, message, noise, shared_path, shell, through
+from support import feed, message, noise, shell, through
 
 from sdrtool import build_stage
-from sdrtool.io.formats import CF32, parse_format
-from sdrtool.io.sniff import likeliest_format, telling_rows
 
 FRAMES = through("frame", message(3000), size=500)
 BURSTS = through("ofdm-tx", FRAMES)
@@ -30,34 +28,6 @@ def test_one_burst_named_x_iq_is_told_apart(tmp_path, form):
     facts = json.loads(shell("sdrtool info -i x.iq --json", cwd=tmp_path).stdout)
     assert (facts["format"], facts["samples"], facts["bursts"]) == (form, burst.size, 1)
     assert facts["waveform"]["receiver"] == "ofdm-rx"
-
-
-SIGNALS = {
-    "bursts": BURSTS,
-    "noisy": NOISY,
-    "noise": noise(9000),
-    "tone": TONE,
-    "dc": NOISY + 2 + 1j,
-}
-
-
-@pytest.mark.parametrize("gain_db", [-35, -20, -10, -3, 0])
-@pytest.mark.parametrize("name", SIGNALS)
-def test_the_content_gives_the_format_whatever_the_name(name, gain_db):
-    forms = [parse_format(it) for it in (*FORMATS, "cf64", "ci16_be")]
-    for form in forms if (name, gain_db) not in (("dc", -3), ("dc", 0)) else forms[:1]:
-        rows = telling_rows(through("convert", SIGNALS[name][:9000], to=form.name, gain=gain_db))
-        assert [likeliest_format(rows, named) for named in forms] == [form] * len(forms)
-
-
-def test_the_content_gives_the_format_of_every_raw_public_capture():
-    for entry in json.loads(shared_path("captures/expected.json").read_text())["captures"]:
-        if entry["file"].endswith(".wav"):
-            continue
-        stored = np.fromfile(shared_path(f"captures/{entry['file']}"), np.uint8)
-        form = parse_format(entry["sample_format"])
-        guess = likeliest_format(telling_rows(stored), CF32)
-        assert guess.part_type == form.part_type, entry["file"]
 
 
 def test_a_wrong_name_is_overruled_but_an_option_is_not(tmp_path):
@@ -115,6 +85,14 @@ def test_odd_inputs_give_finite_facts(samples):
     samples = np.array(samples, np.complex64)
     json.dumps(info(samples), allow_nan=False)
     assert b"duration" in through("info", samples).tobytes()
+
+
+@pytest.mark.xfail(raises=RuntimeWarning, strict=True, reason="numpy warns in the sync word's test")
+def test_a_signalling_nan_is_counted_without_a_warning_from_numpy():
+    """Once this passes, scripts/fuzz/captures.py need no longer ignore that warning."""
+    samples = np.ones(1000, np.complex64)
+    samples.view(np.uint32)[0] = 0x7F800001
+    assert info(samples)["wild_samples"] == 1
 
 
 def swapped(samples):

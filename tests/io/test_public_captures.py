@@ -4,10 +4,9 @@ import hashlib
 import json
 
 import numpy as np
+import program
 import pytest
 from support import shared_path, shell
-
-from sdrtool.io.source import Source
 
 FILES = [
     "formats/sigmf_logo.sigmf-data",
@@ -25,9 +24,10 @@ def entries():
     return {entry["file"]: entry for entry in listed}
 
 
-def read(path, channel=None):
-    source = Source(str(path), pytest.fail, channel=channel, verify=True)
-    return source, np.concatenate([block.copy() for block in source.blocks(np.complex64)])
+def read(path, **options):
+    data, warnings = program.run("convert", input=path, **options)
+    assert not warnings
+    return np.frombuffer(data, np.complex64)
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -35,21 +35,24 @@ def test_the_stored_numbers_come_back_exactly(name):
     entry, path = entries()[name], shared_path(f"captures/{name}")
     expected = entry["expected"].get("container", entry["expected"])
     if expected.get("num_channels") == 2:
-        parts = np.column_stack([read(path, channel)[1].real for channel in (0, 1)])
+        parts = np.column_stack([read(path, channel=channel).real for channel in (0, 1)])
     else:
-        parts = read(path)[1].view(np.float32)
+        parts = read(path).view(np.float32)
     (stored,) = (np.dtype(STORED[it]) for it in entry["sample_format"].split("_") if it in STORED)
     if stored.kind != "f":
         parts = (parts + (stored.kind == "u")) * 2 ** (8 * stored.itemsize - 1)
     assert hashlib.sha256(parts.astype(stored)).hexdigest() == expected["sample_bytes_sha256"]
 
 
-def test_every_capture_has_its_length_and_rate():
+def test_every_capture_has_its_length_and_rate(tmp_path):
     for name, entry in entries().items():
-        source, samples = read(shared_path(f"captures/{name}"), 0 if "logo" in name else None)
-        assert samples.size == entry["samples"], name
+        path = shared_path(f"captures/{name}")
+        options = {"channel": 0} if "logo" in name else {}
+        assert read(path, **options).size == entry["samples"], name
+        program.run("slice", input=path, samples=1, output=tmp_path / "x.sigmf-data")
+        written = json.loads((tmp_path / "x.sigmf-meta").read_text())["global"]
         has_metadata = name.endswith((".wav", ".sigmf-data"))
-        assert source.rate_hz == (entry["sample_rate"] if has_metadata else None), name
+        assert written["core:sample_rate"] == (entry["sample_rate"] if has_metadata else 1e6), name
 
 
 def test_two_real_channels_are_not_taken_for_iq():

@@ -1,14 +1,14 @@
 """Raw formats, .npy, and what every output file promises."""
 
+import json
 import re
 
 import numpy as np
+import program
 import pytest
 from support import feed, noise, shell, through
 
-from sdrtool import build_stage
-from sdrtool.errors import SdrtoolError
-from sdrtool.io.formats import parse_format
+from sdrtool import SdrtoolError, build_stage
 
 SAMPLES = noise(1000, 0.01)
 
@@ -24,18 +24,17 @@ SAMPLES = noise(1000, 0.01)
     ],
 )
 def test_the_names_that_people_use(name, spellings):
-    assert {parse_format(it).name for it in spellings.split()} == {name}
+    for spelling in spellings.split():
+        assert json.loads(program.run("info", format=spelling, json=True).stdout)["format"] == name
 
 
 @pytest.mark.parametrize(
     "name", ["cf64", "cf16", "ci32", "ci24", "ci24_be", "cu16_be", "ci8", "cu8"]
 )
 def test_a_round_trip_errs_by_half_a_step(read, name):
-    form = parse_format(name)
+    steps = 4096 if name[1] == "f" else 2 ** (int(name[2:4]) - 1)
     error = read(f"x.{name}", through("convert", SAMPLES, to=name).tobytes()).samples - SAMPLES
-    assert abs(error.view(np.float32)).max() <= 0.5 / (
-        4096 if form.kind == "f" else form.full_scale
-    )
+    assert abs(error.view(np.float32)).max() <= 0.5 / steps
 
 
 @pytest.mark.parametrize(("name", "dtype"), [("ci8", "i1"), ("cu8", "u1"), ("ci32", "<i4")])

@@ -7,7 +7,7 @@ import pytest
 import sigmf
 from support import noise, shell
 
-from sdrtool.errors import SdrtoolError
+from sdrtool import SdrtoolError
 
 LEVELS = np.array([-1, -0.5, 0, 0.25, 0.75, 0.5])
 SAMPLES = noise(5000, 0.01)
@@ -52,7 +52,7 @@ def test_captures_with_headers_in_a_foreign_dataset(record, read, tmp_path):
     for name in "x.sigmf-meta", "x":
         reading = read(name)
         assert np.array_equal(reading.samples, SAMPLES) and not reading.warnings
-        assert reading.labels.frequency_hz is None and len(reading.labels.captures) == 2
+        assert reading.info["frequency_hz"] is None and reading.info["captures"] == 2
 
 
 def test_an_archive_made_by_the_sigmf_package(record, read, tmp_path):
@@ -60,7 +60,7 @@ def test_an_archive_made_by_the_sigmf_package(record, read, tmp_path):
     sigmf.sigmffile.fromfile(str(tmp_path / "x")).archive(str(tmp_path / "a.sigmf"))
     reading = read("a.sigmf")
     assert np.array_equal(reading.samples, SAMPLES) and not reading.warnings
-    assert reading.labels.rate_hz == 2e6
+    assert reading.info["rate_hz"] == 2e6
 
 
 @pytest.mark.parametrize(("packing", "ending"), [("gztar", "gz"), ("xztar", "xz"), ("zip", "zip")])
@@ -113,7 +113,7 @@ def test_faults_are_named(record, read, fields, message):
 def test_data_without_metadata_needs_a_format(read):
     with pytest.raises(SdrtoolError, match="sigmf-meta is missing"):
         read("x.sigmf-data", SAMPLES.tobytes())
-    assert np.array_equal(read("x.sigmf-data", form="cf32").samples, SAMPLES)
+    assert np.array_equal(read("x.sigmf-data", format="cf32").samples, SAMPLES)
 
 
 @pytest.mark.parametrize("form", ["cf32", "ci16", "cu8", "ci16_be"])
@@ -135,8 +135,8 @@ def test_rate_and_frequency_follow_the_signal(record, read, tmp_path):
     record(captures=[{"sample_start": 0, "frequency": 98e6}])
     line = "sdrtool shift --by -100k -i x -o y.sigmf-data"
     shell(f"{line}; sdrtool resample --to 48k -i y -o z.sigmf-meta", cwd=tmp_path)
-    labels = read("z").labels
-    assert (labels.rate_hz, labels.frequency_hz) == (48e3, 98.1e6)
+    info = read("z").info
+    assert (info["rate_hz"], info["frequency_hz"]) == (48e3, 98.1e6)
 
 
 @pytest.mark.parametrize("name", ["9\N{NARROW NO-BREAK SPACE}AM", "caf\udce9"], ids=ascii)

@@ -6,10 +6,7 @@ import pytest
 from scipy.io import wavfile
 from support import noise, shell
 
-from sdrtool.errors import SdrtoolError
-from sdrtool.io.formats import CF32
-from sdrtool.io.source import Source
-from sdrtool.io.wav import wav_header
+from sdrtool import SdrtoolError
 
 PARTS = np.random.default_rng(1).integers(-32768, 32768, 2000).astype("<i2")
 DATA, SAMPLES = PARTS.tobytes(), (PARTS / np.float32(32768)).view(np.complex64)
@@ -55,7 +52,7 @@ SOUND = {
 def test_sound_files_read_exactly(read, kind):
     reading = read("x.WAV", SOUND[kind])
     assert np.array_equal(reading.samples, SAMPLES) and not reading.warnings
-    assert reading.labels.rate_hz == 48000
+    assert reading.info["rate_hz"] == 48000
 
 
 @pytest.mark.parametrize(
@@ -68,16 +65,14 @@ def test_a_wrong_length_gives_every_sample_and_a_warning(read, size, warning):
 
 @pytest.mark.verify
 def test_a_length_that_wrapped_at_4_gib(tmp_path):
-    path, warnings = tmp_path / "x.wav", []
+    path = tmp_path / "x.wav"
     with path.open("wb") as file:
         file.write(riff(fmt(3, bits=32), chunk(b"data", b"", 8000)))
         file.seek(2**32, os.SEEK_CUR)
         file.write(SAMPLES.tobytes() + NOTES)
-    count = 0
-    for block in Source(str(path), warnings.append).blocks(np.complex64):
-        count += block.size
-    assert count == 2**29 + 1000 and np.array_equal(block[-1000:], SAMPLES)
-    assert "wrapped" in warnings[0]
+    result = shell(f"sdrtool slice -i {path} --start {2**29}")
+    assert result.stdout == SAMPLES.tobytes()
+    assert "wrapped" in result.stderr
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "i4", "f4", "f8"])
@@ -92,7 +87,7 @@ def test_scipys_mono_files(read, tmp_path, dtype):
 def test_a_stereo_file_can_give_one_channel_and_a_recorder_its_frequency(read):
     auxi = chunk(b"auxi", struct.pack("<H30xI", 2021, 7_100_000) + bytes(128))
     reading = read("x.bin", riff(fmt(), auxi, chunk(b"data", DATA)), channel=1)
-    assert np.array_equal(reading.samples, SAMPLES.imag) and reading.labels.frequency_hz == 7.1e6
+    assert np.array_equal(reading.samples, SAMPLES.imag) and reading.info["frequency_hz"] == 7.1e6
 
 
 @pytest.mark.parametrize(
@@ -139,12 +134,6 @@ def test_an_odd_length_is_padded(read, tmp_path):
     shell("sdrtool convert --to ru8 -o x.wav", np.complex64([0, 0.5, -1]).tobytes(), tmp_path)
     assert wavfile.read(tmp_path / "x.wav")[1].tolist() == [128, 192, 0]
     assert (tmp_path / "x.wav").stat().st_size % 2 == 0 and not read("x.wav").warnings
-
-
-def test_a_long_file_gets_an_rf64_header(read):
-    header = wav_header(CF32, 1e6, 2**33)
-    assert header[:4] == b"RF64" and len(header) == len(wav_header(CF32, 1e6, 0))
-    assert f"{2**33 - 8} bytes" in read("x.wav", header + bytes(8)).warnings[0]
 
 
 def test_frame_sends_a_capture_as_plain_bytes(tmp_path):

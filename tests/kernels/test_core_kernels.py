@@ -4,18 +4,19 @@ import zlib
 
 import numpy as np
 import pytest
+from frame_format import DIFFERENTIAL, GOLAY, SCHEMES, SYNC_WORD, points
 from support import noise
 
-from sdrtool.dsp.constellations import SCHEMES
-from sdrtool.dsp.moving import moving_sum
-from sdrtool.dsp.sequences import golay_pair, splitmix64
 from sdrtool.kernels.bits import crc32_rows, pick, quantise
 from sdrtool.kernels.correlate import correlate, find_golay
+from sdrtool.kernels.dac import fit_to_dac
 from sdrtool.kernels.fft import fft
+from sdrtool.kernels.mapping import demap, map_bits, slice_bits
+from sdrtool.kernels.offset import find_turning_golay, turn_rows
 from sdrtool.kernels.samples import TURN, copy_finite, cut_rows, match_rows, rotate
 
 pytestmark = pytest.mark.usefixtures("level")
-COHERENT = [it for it in SCHEMES.values() if not it.differential]
+COHERENT = [it for it in SCHEMES if it not in DIFFERENTIAL]
 
 
 @pytest.mark.parametrize(
@@ -37,43 +38,42 @@ def test_correlate(length, taps):
 
 
 def test_find_golay():
-    x, sequence = noise(5000), golay_pair(128)[0]
-    x[1000:1128] += sequence
-    x[-128:] += 1j * sequence
-    share = np.abs(np.correlate(x, sequence)) ** 2 / 128 / moving_sum(np.abs(x) ** 2, 128)
+    x = noise(5000)
+    x[1000:1128] += GOLAY
+    x[-128:] += 1j * GOLAY
+    energy = np.convolve(np.abs(x) ** 2, np.ones(128), "valid")
+    share = np.abs(np.correlate(x, GOLAY)) ** 2 / 128 / energy
     for threshold in 0.04, 0.3:
         np.testing.assert_array_equal(find_golay(x, threshold), np.flatnonzero(share > threshold))
     assert find_golay(x, 0.3).tolist() == [1000, 4872]
 
 
-@pytest.mark.parametrize("scheme", COHERENT, ids=lambda it: it.name)
+@pytest.mark.parametrize("scheme", COHERENT)
 def test_soft_bits_are_max_log_ratios(scheme):
     symbols = noise(3 * 301).reshape(3, 301)
     reliability = np.random.default_rng(1).random((3, 7), np.float32)
-    costs = np.abs(symbols[:, :, None] - scheme.points) ** 2
-    labels, width = np.arange(scheme.points.size), scheme.bits_per_symbol
+    table = points(scheme)
+    costs = np.abs(symbols[:, :, None] - table) ** 2
+    labels = np.arange(table.size)
     ratios = [
         costs[:, :, labels >> bit & 1 == 1].min(axis=2) - costs[:, :, labels >> bit & 1 == 0].min(2)
-        for bit in reversed(range(width))
+        for bit in reversed(range(SCHEMES[scheme]))
     ]
     expected = np.stack(ratios, axis=2) * np.tile(reliability, 43)[:, :, None]
     np.testing.assert_allclose(
-        scheme.soft_bits(symbols, reliability), expected.reshape(3, -1), atol=1e-5
+        demap(symbols, reliability, table), expected.reshape(3, -1), atol=1e-5
     )
     spaced = np.pad(symbols, ((0, 0), (2, 3)))[:, 2:-3]
-    np.testing.assert_array_equal(scheme.hard_bits(spaced), expected.reshape(3, -1) < 0)
-    np.testing.assert_array_equal(*(scheme.soft_bits(it, reliability) for it in (spaced, symbols)))
+    np.testing.assert_array_equal(slice_bits(spaced, table), expected.reshape(3, -1) < 0)
+    np.testing.assert_array_equal(*(demap(it, reliability, table) for it in (spaced, symbols)))
 
 
-@pytest.mark.parametrize("scheme", COHERENT, ids=lambda it: it.name)
-def test_constellations_have_unit_power_and_gray_labels(scheme):
-    distances = np.abs(scheme.points[:, None] - scheme.points) + 9 * np.eye(scheme.points.size)
-    for a, b in np.argwhere(distances < 1.01 * distances.min()).tolist():
-        assert (a ^ b).bit_count() == 1
-    assert np.mean(np.abs(scheme.points) ** 2) == pytest.approx(1)
-    labels = np.arange(scheme.points.size, dtype=np.uint8)[:, None]
-    bits = np.unpackbits(labels, axis=1)[:, -scheme.bits_per_symbol :].reshape(1, -1)
-    np.testing.assert_array_equal(scheme.modulate(np.ascontiguousarray(bits))[0], scheme.points)
+@pytest.mark.parametrize("scheme", COHERENT)
+def test_each_label_maps_to_its_point(scheme):
+    labels = np.arange(2 ** SCHEMES[scheme], dtype=np.uint8)[:, None]
+    bits = np.unpackbits(labels, axis=1)[:, -SCHEMES[scheme] :].reshape(1, -1)
+    mapped = map_bits(np.ascontiguousarray(bits), points(scheme))
+    np.testing.assert_array_equal(mapped[0], points(scheme))
 
 
 @pytest.mark.parametrize("length", [0, 1, 8, 17, 63, 64, 65, 200, 1031])
@@ -124,12 +124,34 @@ def test_a_block_is_made_finite_in_place_as_by_copying(part):
     assert x.tobytes() == copied.tobytes()
 
 
-def test_splitmix64_has_its_published_values():
-    assert splitmix64(1234567, 2).tolist() == [6457827717110365317, 3203168211198807973]
+def test_the_search_kernel_is_the_weighted_sum_of_parts():
+    x, half = noise(2500), noise(12, seed=2).reshape(3, 4)
+    weights = np.hstack([half, half[:, ::-1].conj()]).repeat(16, axis=1) * SYNC_WORD
+    windows = np.lib.stride_tricks.sliding_window_view(x, 128)
+    best = (np.abs(windows @ np.vstack([weights, weights.conj()]).T) ** 2).max(axis=1)
+    expected = best / (128 * (np.abs(windows) ** 2).sum(axis=1))
+    threshold = np.sort(expected)[-41:-39].mean()
+    found, shares = find_turning_golay(x, half, threshold)
+    assert found.tolist() == np.flatnonzero(expected > threshold).tolist()
+    assert np.allclose(shares, expected[found], rtol=1e-4)
 
 
-@pytest.mark.parametrize("length", [1, 2, 7, 96, 200, 201])
-def test_moving_sum(length):
-    x = noise(200).real.astype(float)
-    expected = np.convolve(x, np.ones(length), "valid") if length <= x.size else []
-    np.testing.assert_allclose(moving_sum(x, length), expected, atol=1e-12)
+def test_turn_rows():
+    x, starts, cycles = noise(400), np.array([0, 299]), np.array([-0.0123, 0.6])
+    dc, gains = np.array([1j, 0]), np.array([2, -1j])
+    rows = x[starts[:, None] + np.arange(101)] - dc[:, None]
+    rows *= gains[:, None] * np.exp(2j * np.pi * cycles[:, None] * np.arange(101))
+    result = turn_rows(x, starts, 101, cycles, dc, gains, limit=3)
+    assert np.allclose(result.view(np.float32), rows.view(np.float64).clip(-3, 3), atol=1e-5)
+
+
+@pytest.mark.parametrize("count", [0, 1, 7, 1001])
+def test_the_dac_kernel_matches_numpy(count):
+    x = noise(count)
+    x[3::10], x[5::10], x[6::10] = complex(0.5, np.nan), 2e15, complex(-0.0, -1e-20)
+    wild = ~(abs(x) < 1e15)
+    parts = np.where(wild | (abs(x) < 1e-15), 0, x).view(np.float32) * np.float32(0.9)
+    clipped = np.count_nonzero((abs(parts) > 1).reshape(-1, 2).any(axis=1))
+    samples, *counts = fit_to_dac(x, 0.9)
+    assert samples.tobytes() == parts.clip(-1, 1).tobytes()
+    assert counts == [clipped, wild.sum(), abs(parts).max(initial=0)]

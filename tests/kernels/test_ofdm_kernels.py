@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from frame_format import SCHEMES, points
 from support import noise
 
-from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.kernels import ofdm_measure, ofdm_track
-from sdrtool.kernels.ofdm_grid import LOCK
+from sdrtool.kernels.ofdm_grid import LOCK, Grid
 from sdrtool.kernels.ofdm_track import ANGLE, ANGLE_VARIANCE, ENERGY, ERROR, RATE, Tracker
 from sdrtool.kernels.repeats import (
     RepeatPattern,
@@ -15,11 +15,27 @@ from sdrtool.kernels.repeats import (
     match_offsets,
     place_windows,
 )
-from sdrtool.ofdm.channel_state import smooth_basis
-from sdrtool.ofdm.layout import make_layout
 
 pytestmark = pytest.mark.usefixtures("level")
-LAYOUTS = [make_layout(), make_layout(100, 7), make_layout(8, 0)]
+
+
+class Layout:
+    """Subcarriers from -edge to edge, without DC."""
+
+    def __init__(self, fft_size, prefix, edge, pilots):
+        self.fft_size = fft_size
+        self.prefix = prefix
+        self.symbol_samples = fft_size + prefix
+        self.carriers = [k for k in range(-edge, edge + 1) if k]
+        self.data_count = len(self.carriers) - len(pilots)
+        self.grid = Grid(fft_size, prefix, self.carriers, pilots)
+
+
+LAYOUTS = [
+    Layout(64, 16, edge=26, pilots=[-21, -7, 7, 21]),
+    Layout(100, 7, edge=40, pilots=[-35, -21, -7, 7, 21, 35]),
+    Layout(8, 0, edge=3, pilots=[-2, 2]),
+]
 
 
 @pytest.mark.parametrize("step", [1, 2, 4, 8, 16, 64])
@@ -120,8 +136,9 @@ def test_fill_synthesise_transform_and_equalise(layout):
 @pytest.mark.parametrize("name", ["bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam"])
 @pytest.mark.parametrize("rows_apart", [1, 4])
 def test_tracking_finds_the_phase_slope_gains_and_noise(name, rows_apart):
-    grid, scheme, rows = LAYOUTS[0].grid, SCHEMES[name], 200
-    sent = np.random.default_rng(1).choice(scheme.points, (rows, grid.width))
+    grid = LAYOUTS[0].grid
+    rows = 200
+    sent = np.random.default_rng(1).choice(points(name), (rows, grid.width))
     sent = np.where(grid.is_data > 0, sent, 1)
     gains = grid.padded(1 + 0.3 * np.exp(0.2j * np.arange(grid.count))).astype(np.complex64)
     angles = np.arange(1, rows + 1)[:, None] * (0.01 + 2e-4 * grid.frequencies)
@@ -131,7 +148,7 @@ def test_tracking_finds_the_phase_slope_gains_and_noise(name, rows_apart):
     loops, estimate = np.zeros((1, 2, 5)), gains[None] * np.float32(1.01)
     loops[0, :, ANGLE_VARIANCE:] = (1e-4, 0, 1e-3), (1e-6, 0, 1e-6)
     variances = np.full((1, grid.width), 1e-4, np.float32)
-    tracker = Tracker(scheme.bits_per_symbol, (1e-8, 0, 0, 0), ample_snr=100 * (rows_apart - 1))
+    tracker = Tracker(SCHEMES[name], (1e-8, 0, 0, 0), ample_snr=100 * (rows_apart - 1))
     _, sums, weighed, _ = ofdm_track.track(
         grid, cells[None], tracker, variances, estimate, 0 * estimate, 0 * variances, loops
     )
@@ -160,9 +177,10 @@ def test_smoothing_is_a_polynomial_fit_of_the_right_order():
     k = np.array(layout.carriers) / 26
     rough = 1 + 1j * k - k**3 + noise(52, 1e-4)
     gains = layout.grid.padded(rough.astype(np.complex64))[None]
-    ofdm_track.smooth(
-        layout.grid, gains, smooth_basis(layout), np.float32([4e-4]), np.zeros(64, "f4")
-    )
+    polynomials, _ = np.linalg.qr(np.polynomial.legendre.legvander(k, k.size - 1))
+    basis = np.zeros((1, 2, ofdm_track.TILE, ofdm_track.TILE), np.float32)
+    basis[0, :, :52, :52] = polynomials.T, polynomials
+    ofdm_track.smooth(layout.grid, gains, basis, np.float32([4e-4]), np.zeros(64, "f4"))
     np.testing.assert_allclose(gains[0, :52], np.polyval(np.polyfit(k, rough, 3), k), atol=1e-5)
 
 

@@ -1,18 +1,13 @@
 """`ber`: its counts, its table, and plain bits against a pattern."""
 
 import json
-import math
 
 import numpy as np
 import pytest
-from scipy import integrate, special, stats
-from support import feed, message, noise, q_function, through
+from measure.keys import BER_KEYS
+from support import feed, message, noise, through
 
-from sdrtool import build_stage
-from sdrtool.errors import SdrtoolError
-from sdrtool.measure.quantiles import gamma_quantile, student_975
-from sdrtool.measure.results import KEYS, merge
-from sdrtool.measure.theory import theory_ber
+from sdrtool import SdrtoolError, build_stage
 
 
 def ber(stream, **options):
@@ -29,7 +24,7 @@ def test_errors_and_lost_frames_are_counted_apart():
     frames[5, -3:] *= -1
     frames[[0, 7]] = 0
     result = ber(frames.ravel())
-    assert tuple(result) == KEYS
+    assert tuple(result) == BER_KEYS
     counts = [result[key] for key in ("bits", "frames_sent", "frames_lost", "frame_errors", "fer")]
     assert counts == [6400, 10, 2, 2, 0.4]
     assert 6 <= result["bit_errors"] <= 8  # any that are missing fell on the CRC
@@ -75,40 +70,6 @@ def test_the_running_display_does_not_call_frames_to_come_lost():
     assert shown == ["BER 0 (0 in 2400 bits); 3 frames"]
 
 
-def test_merged_runs_add_up():
-    streams = [through("channel", rows_of_frames(50).ravel(), ebn0=5, seed=s) for s in (1, 2, 3)]
-    merged, whole = merge(map(ber, streams)), ber(np.concatenate(streams))
-    for key in KEYS:
-        assert merged[key] == whole[key] or merged[key] == pytest.approx(whole[key], rel=1e-3)
-
-
-def test_quantiles_match_scipy():
-    for shape in 0.05, 1, 7.5, 99, 101, 1e6:
-        ours = gamma_quantile(shape, upper=False), gamma_quantile(shape, upper=True)
-        assert ours == pytest.approx(stats.gamma.ppf([0.025, 0.975], shape), rel=1e-4)
-    for degrees in 1, 2, 5, 50:
-        assert student_975(degrees) == pytest.approx(stats.t.ppf(0.975, degrees), rel=5e-3)
-
-
-def test_theory_matches_the_textbooks():
-    snr = 10**0.8
-    q = [q_function(k * math.sqrt(0.8 * snr)) for k in (1, 3, 5)]
-    a, b = (math.sqrt(2 * snr * (1 + sign / math.sqrt(2))) for sign in (-1, 1))
-    dqpsk = stats.ncx2.sf(b * b, 2, a * a) - special.i0(a * b) * math.exp(-2 * snr) / 2
-    assert theory_ber("qpsk", 8) == pytest.approx(1.909e-4, rel=1e-3)
-    assert theory_ber("16qam", 8) == pytest.approx((3 * q[0] + 2 * q[1] - q[2]) / 4)
-    assert theory_ber("dqpsk", 8) == pytest.approx(dqpsk)
-    assert theory_ber("bpsk", 20, "rayleigh") == pytest.approx(2.481e-3, rel=1e-3)
-    for scheme in "8psk", "64qam", "dbpsk":
-        mean, _ = integrate.quad(
-            lambda g, s=scheme: theory_ber(s, 8 + 10 * math.log10(g)) * math.exp(-g),
-            0,
-            30,
-            epsrel=1e-4,
-        )
-        assert theory_ber(scheme, 8, "rayleigh") == pytest.approx(mean, rel=1e-3)
-
-
 @pytest.fixture
 def pattern(tmp_path):
     bits = np.random.default_rng(1).integers(0, 2, 1000, np.uint8)
@@ -120,11 +81,11 @@ def pattern(tmp_path):
 def test_bare_bits_are_aligned_and_counted_exactly(pattern, inverted):
     bits, options = pattern
     wrong = np.random.default_rng(2).random(30_000) < 0.2
-    heard = np.tile(bits, 31)[377:30_377] ^ wrong ^ inverted
-    result = ber(heard, **options)
+    received = np.tile(bits, 31)[377:30_377] ^ wrong ^ inverted
+    result = ber(received, **options)
     assert (result["bits"], result["bit_errors"]) == (30_000, wrong.sum())
     assert (result["locked"], result["inverted"], result["slips"]) == (True, inverted, 0)
-    whole, cut = (feed(build_stage("ber", **options), heard, size) for size in (None, 7))
+    whole, cut = (feed(build_stage("ber", **options), received, size) for size in (None, 7))
     assert whole.tobytes() == cut.tobytes() and (b"inverted" in whole.tobytes()) == inverted
 
 

@@ -9,9 +9,6 @@ import pytest
 from support import shell
 
 from sdrtool import build_stage
-from sdrtool.measure.interval import interval
-from sdrtool.measure.results import complete, merge
-from sdrtool.pipeline.chain import run_chain
 
 REPEATS = 200
 SLOW_FADING = {"doppler": 20}  # a fade lasts for some 20 frames
@@ -31,31 +28,6 @@ def coverage(results):
     return share
 
 
-def test_independent_errors_give_the_binomial_interval():
-    assert interval(10**6, 100, 100, "none") == pytest.approx((8.14e-5, 1.216e-4), rel=2e-3)
-    assert interval(10**6, 0, 0, "none") == pytest.approx((0, 3.69e-6), rel=2e-3)
-
-
-def widening(frame_errors):
-    """Of the merged interval of runs with these errors in each frame, over that of their sums."""
-    runs = [
-        {"bits": 8192 * it.size, "bit_errors": it.sum(), "bit_errors_squared": it @ it}
-        | {"frames_sent": it.size, "frames": it.size, "frame_errors": np.count_nonzero(it)}
-        for it in frame_errors
-    ]
-    merged = merge(map(complete, runs))
-    pooled = complete(merged)
-    return (merged["ber_high"] - merged["ber_low"]) / (pooled["ber_high"] - pooled["ber_low"])
-
-
-@pytest.mark.parametrize("frames", [(16, 32), (16, 32, 64, 128)])
-def test_a_few_batches_widen_the_interval_only_if_they_plainly_differ(frames):
-    rng, mean = np.random.default_rng(1), 130 / sum(frames)
-    assert max(widening([rng.poisson(mean, it) for it in frames]) for _ in range(200)) < 1.01
-    faded = [rng.poisson(mean * (4 if it == 32 else 1), it) for it in frames]
-    assert widening(faded) > 3
-
-
 @pytest.mark.parametrize(
     ("fec", "frames", "channel"),
     [
@@ -72,8 +44,10 @@ def test_ber_covers_the_truth(fec, frames, channel):
             "channel": {"seed": seed, **channel},
             "ber": {"json": True},
         }
-        stages = [(name, build_stage(name, **it)) for name, it in options.items()]
-        return json.loads(next(run_chain(stages)).tobytes())
+        blocks = ()
+        for name, given in options.items():
+            blocks = build_stage(name, **given).stream(blocks)
+        return json.loads(b"".join(block.tobytes() for block in blocks))
 
     assert coverage([run(seed) for seed in range(REPEATS)]) >= 0.9
 

@@ -22,12 +22,14 @@ OURS = {"rx": {"estimator": "auto", "tracking": "auto"}, "sync": {"method": "aut
 
 @pytest.mark.parametrize("link", PRESETS)
 def test_presets_have_the_published_carriers(link):
-    from sdrtool.pipeline.catalogue import load_link
-    from sdrtool.pipeline.spec import Settings
-    from sdrtool.pipeline.waveforms.ofdm import build_waveform
-
-    layout = build_waveform(Settings({}, load_link(link))).layout
-    assert (layout.data_count, len(layout.pilots)) == PRESETS[link][2:]
+    gains = []
+    phases = []
+    receiver = build_stage("ofdm-rx", link=link)
+    receiver.traces = {"channel": gains.append, "pilots": phases.append}
+    feed(receiver, through("ofdm-tx", through("frame", test=1, link=link), link=link))
+    used = {k for trace in gains for k in trace["carrier"].ravel().tolist()}
+    pilots = {k for trace in phases for k in trace["carrier"].ravel().tolist()}
+    assert (len(used - pilots), len(pilots)) == PRESETS[link][2:]
 
 
 @pytest.mark.parametrize("link", PRESETS)

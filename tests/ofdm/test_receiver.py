@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from frame_format import SCRAMBLER_SEED, stream
 from ofdm_links import CARRIER_HZ, OFFSETS, is_perfect, measure
 from support import feed, message, noise, through
 
 from sdrtool import build_stage
-from sdrtool.dsp.sequences import random_bytes
 
-KEYSTREAM = random_bytes(2**64 - 1, 333).tobytes()  # scrambled, it puts one point on every carrier
+KEYSTREAM = stream(SCRAMBLER_SEED, 333)  # scrambled, it puts one point on every carrier
 
 
 def received(samples, name="ofdm-rx", **options):

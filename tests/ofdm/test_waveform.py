@@ -2,18 +2,15 @@
 
 import numpy as np
 import pytest
+from frame_format import modulate, stream_bits
 from support import feed, message, through
+from waveforms import OFDM_CARRIERS, OFDM_IS_PILOT
 
 from sdrtool import SdrtoolError, build_stage
-from sdrtool.dsp.sequences import random_bits
-
-CARRIERS = np.array([k for k in range(-26, 27) if k])
-IS_PILOT = np.isin(CARRIERS, [-21, -7, 7, 21])
 
 
 def qpsk(seed, count):
-    signs = 1 - 2.0 * random_bits(seed, 2 * count)
-    return (signs[::2] + 1j * signs[1::2]) / 2**0.5
+    return modulate(stream_bits(seed, 2 * count), "qpsk")
 
 
 def test_a_burst_is_as_documented(level):
@@ -23,11 +20,11 @@ def test_a_burst_is_as_documented(level):
     symbols = burst[:-256].reshape(5 + 6 + 9, 80)
     np.testing.assert_allclose(symbols[:, :16], symbols[:, -16:], atol=1e-6)
     spectra = np.fft.fft(symbols[:, 16:]) * 52**0.5 / 64
-    cells = spectra[:, CARRIERS]
+    cells = spectra[:, OFDM_CARRIERS]
     assert np.sum(np.abs(spectra) ** 2) == pytest.approx(cells.size, rel=1e-5)
     np.testing.assert_allclose(cells[:5], np.outer([1, 1, -1, 1, 1], qpsk(4, 52)), atol=1e-5)
-    np.testing.assert_allclose(cells[5:, IS_PILOT].ravel(), qpsk(7, 4 * 15), atol=1e-5)
-    data = cells[5:, ~IS_PILOT].ravel()
+    np.testing.assert_allclose(cells[5:, OFDM_IS_PILOT].ravel(), qpsk(7, 4 * 15), atol=1e-5)
+    data = cells[5:, ~OFDM_IS_PILOT].ravel()
     np.testing.assert_allclose(data[: 288 + 416], frames[128:], atol=1e-5)
     np.testing.assert_allclose(data[288 + 416 :], qpsk(8, 16), atol=1e-5)
 

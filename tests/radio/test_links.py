@@ -2,17 +2,15 @@
 
 import csv
 import os
+import re
+from fractions import Fraction
 
 import numpy as np
 import pytest
+from program import options_of, preset, preset_names, waveform_of
 from support import feed, message, noise, q_function, shell, through
 
 from sdrtool import build_stage
-from sdrtool.kernels.dac import fit_to_dac
-from sdrtool.link.description import preset_names, read_link
-from sdrtool.pipeline.radio_options import POWER, START
-from sdrtool.pipeline.spec import Settings
-from sdrtool.radio.backlog import Backlog
 
 MESSAGE = message(20_000)
 SEND = "sdrtool frame < msg | sdrtool ofdm-tx"
@@ -66,41 +64,22 @@ def test_any_recording_that_holds_each_frame_once_gives_the_message_once(seed):
 
 @pytest.mark.parametrize("name", preset_names())
 def test_no_preset_clips_at_the_default_power(name):
-    transmitter = {"ofdm": "ofdm-tx", "carrier": "mod", "spread": "spread"}[
-        read_link(name).waveform
-    ]
+    link = preset(name)
+    transmitter = {"ofdm": "ofdm-tx", "carrier": "mod", "spread": "spread"}[waveform_of(link)]
+    default_db = float(re.search(r"Default: (\S+)\.$", options_of("usrp-tx")["power"].text)[1])
+    power_db = link.get("usrp-tx", {}).get("power", default_db)
     size = 50 if transmitter == "spread" else 20_000
     for data in MESSAGE[:size], bytes(size), b"x":
         samples = through(transmitter, through("frame", data, link=name), link=name)
-        assert (
-            abs(samples.view(np.float32)).max() * 10 ** (Settings({}, read_link(name))[POWER] / 20)
-            < 1
-        )
+        assert abs(samples.view(np.float32)).max() * 10 ** (power_db / 20) < 1
 
 
-@pytest.mark.parametrize("count", [0, 1, 7, 1001])
-def test_the_dac_kernel_matches_numpy(level, count):
-    x = noise(count)
-    x[3::10], x[5::10], x[6::10] = complex(0.5, np.nan), 2e15, complex(-0.0, -1e-20)
-    wild = ~(abs(x) < 1e15)
-    parts = np.where(wild | (abs(x) < 1e-15), 0, x).view(np.float32) * np.float32(0.9)
-    clipped = np.count_nonzero((abs(parts) > 1).reshape(-1, 2).any(axis=1))
-    samples, *counts = fit_to_dac(x, 0.9)
-    assert samples.tobytes() == parts.clip(-1, 1).tobytes()
-    assert counts == [clipped, wild.sum(), abs(parts).max(initial=0)]
-
-
-def test_a_burst_does_not_open_with_a_crumb_that_the_radio_would_run_out_of():
-    backlog = Backlog(prebuffer_samples=5000, piece_samples=2000, split_bursts=False)
-    for count in 32, 1, 500, 4000:
-        assert not backlog.can_flow()
-        backlog.put(noise(count))
-    assert backlog.take().samples.size == 2533
-
-
-def test_times_are_exact_to_the_nanosecond():
-    unix, iso = "1700000000.000000001", "2023-11-14T23:13:20.000000001+01:00"
-    assert START.parse(unix) * 10**9 == START.parse(iso) * 10**9 == 1700000000000000001
+@pytest.mark.parametrize("epoch", ["1700000000.000000001", "2023-11-14T23:13:20.000000001+01:00"])
+def test_times_are_exact_to_the_nanosecond(usrp, epoch):
+    """The period does not divide an hour, so a wrong time zone would show too."""
+    assert usrp.send(noise(100), f"--period 0.007 --epoch {epoch}").returncode == 0
+    began = Fraction(usrp.logged("timed_burst")[0].split()[0])
+    assert (began - Fraction("1700000000.000000001")) % Fraction("0.007") == 0
 
 
 def test_two_terminals_on_a_simulated_air(tmp_path):

@@ -3,10 +3,9 @@ import json
 import numpy as np
 import pytest
 from support import shell, through
+from waveforms import spreading_codes
 
-from sdrtool.errors import SdrtoolError
-from sdrtool.spread.families import load_family, parse_codes
-from sdrtool.spread.properties import measure
+from sdrtool import SdrtoolError
 
 # IS-GPS-200: the first ten chips of PRN 1 to 32, in octal.
 GPS_OCTAL = (
@@ -28,7 +27,7 @@ def test_zcz_64_is_the_published_pair():
     b = [1, 1, -1, -1, 1, 1, 1, 1, -1, 1, -1, 1, -1, 1, 1, -1]
     gap = [0] * 16
     published = [a + gap + b + gap, b[::-1] + gap + [-chip for chip in a[::-1]] + gap]
-    assert load_family("zcz", 64).codes.tolist() == published
+    assert spreading_codes(code="zcz", length=64).tolist() == published
 
 
 @pytest.mark.parametrize(
@@ -36,10 +35,13 @@ def test_zcz_64_is_the_published_pair():
     [(64, 2, 16), (128, 3, 16), (256, 8, 16), (512, 16, 16), (64, 4, 8), (2048, 2, 512)],
 )
 def test_zcz_has_its_stated_zone_whatever_the_data(length, users, zone):
-    family = load_family("zcz", length, users)
-    assert family.zone_chips == measure(family.codes).zone_chips == zone
-    for i, a in enumerate(family.codes):
-        for j, b in enumerate(family.codes):
+    family = json.loads(
+        through("codes", code="zcz", length=length, users=users, json=True).tobytes()
+    )
+    assert family["zone_chips"] == zone
+    codes = np.array(family["chips"])
+    for i, a in enumerate(codes):
+        for j, b in enumerate(codes):
             lags = aperiodic(a, b)
             lags[length - 1] -= (i == j) * length // 2
             assert not lags[length - 1 - zone : length + zone].any()
@@ -51,7 +53,7 @@ def test_zcz_has_its_stated_zone_whatever_the_data(length, users, zone):
     [(3, 2), (4, 2), (5, 6), (6, 6), (7, 18), (8, 16), (9, 48), (10, 60), (11, 176)],
 )
 def test_every_m_sequence_is_there_and_has_two_valued_autocorrelation(degree, count):
-    codes = load_family("mseq", 2**degree - 1).codes
+    codes = spreading_codes(code="mseq", length=2**degree - 1)
     assert len(codes) == count  # Euler's totient of the length, over the degree
     assert all(set(periodic(code, code)[1:]) == {-1} for code in codes)
     assert all(periodic(codes[0], code).max() < codes.shape[1] for code in codes[1:])
@@ -59,26 +61,27 @@ def test_every_m_sequence_is_there_and_has_two_valued_autocorrelation(degree, co
 
 @pytest.mark.parametrize("degree", [3, 5, 6, 7, 9, 10, 11])
 def test_gold_cross_correlation_takes_golds_three_values(degree):
-    codes, t = load_family("gold", 2**degree - 1).codes, 2 ** (degree // 2 + 1) + 1
+    codes = spreading_codes(code="gold", length=2**degree - 1)
+    t = 2 ** (degree // 2 + 1) + 1
     assert len(codes) == 2**degree + 1
     assert set(periodic(codes[0], codes[1:]).ravel()) == {-t, -1, t - 2}
 
 
 def test_gps_codes_begin_as_the_standard_says():
-    bits = load_family("gps").codes[:, :10] < 0
+    bits = spreading_codes(code="gps")[:, :10] < 0
     assert [f"{word:o}" for word in bits @ (1 << np.arange(9, -1, -1))] == GPS_OCTAL.split()
 
 
 @pytest.mark.parametrize("length", [3, 4, 5, 7, 11, 13])
 def test_barker_sidelobes_are_at_most_one(length):
-    (code,) = load_family("barker", length).codes
+    (code,) = spreading_codes(code="barker", length=length)
     assert np.abs(aperiodic(code, code)[: length - 1]).max() == 1
 
 
 def test_golay_is_complementary_and_walsh_is_orthogonal():
-    a, b = load_family("golay", 64).codes
+    a, b = spreading_codes(code="golay", length=64)
     assert np.flatnonzero(aperiodic(a, a) + aperiodic(b, b)).tolist() == [63]
-    walsh = load_family("walsh", 16).codes.astype(int)
+    walsh = spreading_codes(code="walsh", length=16).astype(int)
     assert (walsh @ walsh.T == 16 * np.eye(16)).all()
 
 
@@ -139,8 +142,9 @@ def test_codes_prints_measured_peaks_and_a_file_that_reads_back(tmp_path):
         "1.0e+00 1.0e+00 -1.0e+00 1.0e+00",
     ],
 )
-def test_chips_may_be_written_in_many_ways(text):
-    assert parse_codes(text).tolist() == [[1, 1, -1, 1]]
+def test_chips_may_be_written_in_many_ways(text, tmp_path):
+    (tmp_path / "chips").write_bytes(text.encode())
+    assert spreading_codes(code=tmp_path / "chips").tolist() == [[1, 1, -1, 1]]
 
 
 @pytest.mark.parametrize(
@@ -154,6 +158,7 @@ def test_chips_may_be_written_in_many_ways(text):
         ("+" * 3000, "not 3000"),
     ],
 )
-def test_a_bad_code_file_is_explained(text, words):
+def test_a_bad_code_file_is_explained(text, words, tmp_path):
+    (tmp_path / "chips").write_bytes(text.encode())
     with pytest.raises(SdrtoolError, match=words):
-        parse_codes(text)
+        spreading_codes(code=tmp_path / "chips")

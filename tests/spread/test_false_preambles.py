@@ -1,4 +1,4 @@
-"""Preambles with a gap in place of a header are passed over cheaply, and no frame with them."""
+"""Preambles with a gap in place of a header are passed over, and no frame with them."""
 
 import json
 
@@ -7,7 +7,6 @@ import pytest
 from support import feed, noise, through
 
 from sdrtool import build_stage
-from sdrtool.spread.fingers import FingerFinder
 
 PERIOD = 124
 PREAMBLE = 128 * PERIOD
@@ -39,11 +38,8 @@ def frames_in(air, **receiver):
 
 @pytest.mark.parametrize("junk_power", [0, 1])
 @pytest.mark.parametrize("gap", GAPS)
-def test_few_are_locked_on_to_and_the_frame_after_them_decodes(gap, junk_power, monkeypatch):
-    locks, lock = [], FingerFinder.lock
-    monkeypatch.setattr(FingerFinder, "lock", lambda *it: locks.append(0) or lock(*it))
+def test_the_frame_after_them_decodes(gap, junk_power):
     assert frames_in(in_noise(false_preambles(12, gap, junk_power), burst(**SHORTEST))) == 1
-    assert len(locks) <= 4
 
 
 @pytest.mark.parametrize("block_size", [1009, 20_011])

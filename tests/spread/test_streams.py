@@ -4,14 +4,11 @@ import json
 
 import numpy as np
 import pytest
+from frame_format import COPY_SYMBOLS, SCHEMES, SYNC_SYMBOLS, nearest_points
 from support import feed, message, noise, shell, through
+from waveforms import CHIP_PULSE, shaped, spread_preamble, spreading_codes
 
 from sdrtool import build_stage
-from sdrtool.dsp.constellations import SCHEMES
-from sdrtool.framing.reader import FrameReader
-from sdrtool.framing.writer import write_frames
-from sdrtool.spread.config import SpreadConfig
-from sdrtool.spread.families import load_family
 
 PERIOD = 124
 
@@ -88,10 +85,10 @@ def test_a_frame_comes_out_with_the_input_still_open(waveform):
     assert frames.size and frames.tobytes() == through("despread", air, **waveform).tobytes()
 
 
-@pytest.mark.parametrize("level", [0, np.nan, np.inf, 1e30, 1e3, 1e-42])
-def test_junk_between_frames_costs_nothing(level):
+@pytest.mark.parametrize("junk", [0, np.nan, np.inf, 1e30, 1e3, 1e-42])
+def test_junk_between_frames_costs_nothing(junk):
     first, second = np.split(bursts(2), 2)
-    assert good_frames(joined(first, np.full(40_001, level), second)) == 2
+    assert good_frames(joined(first, np.full(40_001, junk), second)) == 2
 
 
 def test_the_largest_samples_that_count_leave_no_trace():
@@ -136,22 +133,27 @@ def test_a_fade_within_a_frame_is_left_to_the_code():
 
 
 def test_a_payload_that_imitates_the_preamble_is_only_data():
-    (batch,) = FrameReader().read(through("frame", test=1, size=400, scheme="16qam"))
-    preamble = SpreadConfig(load_family("gold")).preamble
-    batch.symbols[:, 200:328] = batch.kind.scheme.nearest(preamble[None])
-    heard = through("despread", through("spread", write_frames(batch)), bare=True)
-    np.testing.assert_allclose(heard, batch.symbols[0], atol=0.02)
+    frame = through("frame", test=1, size=400, scheme="16qam")
+    payload = frame[SYNC_SYMBOLS + COPY_SYMBOLS :]
+    payload[200:328] = nearest_points(spread_preamble(spreading_codes()[0]), "16qam")
+    received = through("despread", through("spread", frame), bare=True)
+    np.testing.assert_allclose(received, payload, atol=0.02)
+
+
+def test_the_preamble_is_as_documented():
+    chips = spreading_codes()[0]
+    expected = shaped(np.kron(spread_preamble(chips), chips), CHIP_PULSE)[: 128 * PERIOD]
+    np.testing.assert_allclose(bursts()[: expected.size], expected, atol=1e-5)
 
 
 def test_bare_symbols_are_sent_as_textbook_chips_and_come_back():
-    symbols, config = noise(700), SpreadConfig(load_family("gold"))
+    symbols = noise(700)
     air = through("spread", symbols, bare=True)
-    chips = np.kron(np.kron(symbols[:512], config.chips), [1, 0, 0, 0])
-    payload = air[416 * PERIOD :][: chips.size]
-    expected = np.convolve(chips, config.pulse)[: chips.size]
+    payload = air[416 * PERIOD :][: 512 * PERIOD]
+    expected = shaped(np.kron(symbols[:512], spreading_codes()[0]), CHIP_PULSE)[: payload.size]
     np.testing.assert_allclose(payload[48:], expected[48:], atol=1e-5)
-    heard = through("despread", through("channel", air, cfo=3000, ppm=20), bare=True)
-    np.testing.assert_allclose(heard, symbols, atol=0.03)
+    received = through("despread", through("channel", air, cfo=3000, ppm=20), bare=True)
+    np.testing.assert_allclose(received, symbols, atol=0.03)
 
 
 def test_reports_give_the_true_start_offset_and_snr():

@@ -7,9 +7,8 @@ import sys
 
 import pytest
 from all_links import STAGE_IDS, STAGES, command_line, example_input
+from program import COMMAND_NAMES
 from support import shell, start_shell, wait_until_read
-
-from sdrtool.cli.group import program
 
 SIM = "--args sim=air"
 SWEEP = "sweep --jobs 1 --over e=0 'frame --test {frames} | channel --ebn0 {e} | ber'"
@@ -58,7 +57,7 @@ def input_bytes(kind):
 
 
 def test_no_command_is_left_out():
-    assert {words.split()[0] for words, _ in COMMANDS.values()} == set(program.names)
+    assert {words.split()[0] for words, _ in COMMANDS.values()} == set(COMMAND_NAMES)
 
 
 @every_reader

@@ -3,14 +3,13 @@
 import numpy as np
 import pytest
 from all_links import LINKS
+from frame_format import CODES, SCHEMES, SCRAMBLER_SEED, hard_bits, interleaver, stream_bits
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from program import preset_names
 from support import ROOT, feed, message, noise, through
 
 from sdrtool import build_stage
-from sdrtool.dsp.constellations import SCHEMES
-from sdrtool.fec import CODES
-from sdrtool.link.description import preset_names
 
 every_link = pytest.mark.parametrize("link", LINKS.values(), ids=LINKS)
 seeded = settings(
@@ -92,20 +91,18 @@ def test_a_payload_that_holds_our_own_frame_is_only_data(link):
 
 
 def test_symbols_that_spell_a_sync_word_and_header_are_only_data():
-    from sdrtool.dsp.sequences import random_bytes
-    from sdrtool.framing.bit_formats import interleaver
 
     inner = through("frame", b"x" * 5, id=5)[: 128 + 288]
     inner[:128] *= np.exp(1j * np.pi / 8)  # onto the constellation
     inner[128:] *= np.exp(1j * np.pi / 8)
-    spelled = SCHEMES["256qam"].hard_bits(inner[None])[0]
+    spelled = hard_bits(inner, "256qam")
     places = interleaver(8 * 60_004)
     start = next(
         it for it in range(0, places.size, 8) if places[it:][: spelled.size].max() < 480_000
     )
     bits = np.zeros(places.size, np.uint8)
     bits[places[start:][: spelled.size]] = spelled
-    sent = (np.packbits(bits) ^ random_bytes(2**64 - 1, 60_004))[:-4].tobytes()
+    sent = np.packbits(bits ^ stream_bits(SCRAMBLER_SEED, bits.size))[:-4].tobytes()
     frames = through("frame", sent, size=60_000, scheme="256qam", fec="none")
     assert np.abs(frames[272 + start // 8 :][: inner.size] - inner).max() < 0.12
     deframer = build_stage("deframe")

@@ -6,17 +6,18 @@ import tracemalloc
 import numpy as np
 import pytest
 from all_links import OTHER_STAGES, STAGE_IDS, STAGES, example_input
+from program import COMMAND_NAMES
 from support import feed, noise
 
 from sdrtool import build_stage
-from sdrtool.measure.survey import BURST_SEARCH_SAMPLES
-from sdrtool.pipeline.catalogue import stage_names
 
+BURST_SEARCH_SAMPLES = 2**26  # docs/captures.md: `info` counts bursts in so many
+NOT_STAGES = {"link", "mix", "run", "sweep"}
 every_stage = pytest.mark.parametrize(("name", "options", "kind"), STAGES, ids=STAGE_IDS)
 
 
 def test_no_stage_is_left_out():
-    assert {name for name, _, _ in STAGES} == set(stage_names()) - OTHER_STAGES
+    assert {name for name, _, _ in STAGES} == set(COMMAND_NAMES) - NOT_STAGES - OTHER_STAGES
 
 
 @every_stage

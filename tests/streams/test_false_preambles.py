@@ -103,6 +103,8 @@ def test_sync_finds_frames_among_spaced_preambles_however_they_are_cut(name, jun
     air = np.concatenate(pieces)
     air = through("channel", air, snr=20, signal_power=1, cfo=2000, seed=1)
     stages = [build_stage("sync"), build_stage("sync")]
+    reports = []
+    stages[0].on_report = reports.append
     whole, cut = (feed(it, air, size) for it, size in zip(stages, (air.size, 97), strict=True))
-    assert stages[0].inner.frames_found == 4
+    assert len(reports) == 4
     assert whole.tobytes() == cut.tobytes()

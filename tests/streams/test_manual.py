@@ -4,9 +4,8 @@ import re
 import sys
 
 import pytest
+from program import COMMAND_NAMES, examples_of, options_of
 from support import ROOT, shell
-
-from sdrtool.cli.group import program
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # These need a radio, a sound card, a person or an installation, or they never end.
@@ -14,8 +13,8 @@ CANNOT_RUN = re.compile(r"usrp-(?!.*sim=)|aplay|\b(make|pipx?|apt|apt-get|dask|c
 
 
 def examples():
-    for name in program.names:
-        for purpose, line in program.load(name).examples:
+    for name in COMMAND_NAMES:
+        for purpose, line in examples_of(name):
             yield pytest.param("sh", line, id=f"{name}: {purpose}")
     for page in PAGES:
         blocks = re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.M | re.S)
@@ -50,20 +49,16 @@ def test_links_lead_somewhere(page):
 def test_help_fits_on_a_screen_and_names_every_command():
     lines = shell("sdrtool --help").stdout.decode().splitlines()
     assert len(lines) <= 48 and max(map(len, lines)) <= 80
-    assert set(program.names) <= {line.split()[0] for line in lines if line}
+    assert sorted(line.split()[0] for line in lines if re.match(r"  [a-z]", line)) == COMMAND_NAMES
 
 
-@pytest.mark.parametrize("name", program.names)
+@pytest.mark.parametrize("name", COMMAND_NAMES)
 def test_every_option_with_a_value_shows_its_default(name):
-    command = program.load(name)
-    assert command.examples
-    valued = [it for it in command.params if it.param_type_name == "option" and not it.is_flag]
+    assert examples_of(name)
     repeated_or_logs = ("trace", "report", "over")
-    assert [
-        it.name
-        for it in valued
-        if not re.search("Default|Required", it.help) and it.name not in repeated_or_logs
-    ] == []
+    for option, (metavar, text) in options_of(name).items():
+        if metavar and option not in repeated_or_logs:
+            assert re.search("Default|Required", text), option
 
 
 def test_shell_completion():

@@ -3,17 +3,27 @@
 import numpy as np
 import pytest
 from all_links import LINKS
+from frame_format import SYNC_SYMBOLS, header_symbols, read_header
 from support import feed
+from waveforms import carrier_header, ofdm_header, spread_header
 
 from sdrtool import build_stage
-from sdrtool.framing import batch, kind
+
+HEADER_ON_AIR = {
+    "symbols": lambda symbols: np.pad(symbols, (SYNC_SYMBOLS, 0)),
+    "carrier": carrier_header,
+    "ofdm": ofdm_header,
+    "spread": spread_header,
+}
 
 
-def newer_headers(*arguments):
-    headers = kind.make_headers(*arguments)
-    headers["kind"][:, 0] += 1 << 4
-    headers["crc"] = kind._crc24(headers)
-    return headers
+def with_newer_version(burst, header, name):
+    """Our transmitters would refuse it. But each waveform is linear, so add the difference."""
+    newer = header._replace(version=header.version + 16)
+    difference = HEADER_ON_AIR[name](header_symbols(newer) - header_symbols(header))
+    changed = burst.copy()
+    changed[: difference.size] += difference
+    return changed
 
 
 @pytest.mark.parametrize(
@@ -26,13 +36,11 @@ def newer_headers(*arguments):
         ("spread", "despread"),
     ],
 )
-def test_every_receiver_tells_of_them(name, receiver, monkeypatch):
+def test_every_receiver_tells_of_them(name, receiver):
     link = LINKS[name]
     frames = link.frames(b"hello")
     ours = link.transmit(frames)
-    with monkeypatch.context() as patch:
-        patch.setattr(batch, "make_headers", newer_headers)
-        newer = link.transmit(frames)
+    newer = with_newer_version(ours, read_header(frames), name)
     stage, warnings = build_stage(receiver), []
     stage.on_warning = warnings.append
     feed(stage, np.concatenate([ours, newer, newer]))

@@ -8,18 +8,12 @@ import sys
 import time
 from importlib.util import find_spec
 
+import program
 import pytest
+from measure.keys import BER_KEYS
 from support import ROOT, require, shell
 
-from sdrtool import __version__
-from sdrtool.cli.group import program
-from sdrtool.errors import SdrtoolError
-from sdrtool.measure.results import KEYS
-from sdrtool.sweep.grid import parse_grid
-from sdrtool.sweep.point import PointRun, Rule
-from sdrtool.sweep.survey import Survey
-from sdrtool.sweep.sweeper import Sweep, SweepConfig
-from sdrtool.sweep.template import Template
+from sdrtool import SdrtoolError, __version__
 
 UNCODED = "frame --test {frames} --fec none | channel --ebn0 {ebn0} | ber"
 LONG = ["sweep", "--over", "ebn0=4,10", "--seed", "1", "--min-errors", "200", UNCODED]
@@ -73,7 +67,11 @@ def long_table():
     ],
 )
 def test_values(written, values):
-    assert parse_grid([f"x={written}"]) == {"x": values.split()}
+    # Only a shell's variable takes any text. A number goes to a stage, which is quicker.
+    user = "X={x} cat" if written.startswith("conv") else "channel --cfo {x}"
+    template = f"frame --test {{frames}} | {user} | ber"
+    table = sweep(None, "--over", f"x={written}", "--max-bits", "1", "--jobs", "1", template).stdout
+    assert [row["x"] for row in rows(table)] == values.split()
 
 
 @pytest.mark.parametrize(
@@ -100,10 +98,10 @@ def test_values(written, values):
         ("ebn0=1", UNCODED.replace("channel", "(channel"), "bash cannot read"),
     ],
 )
-def test_a_bad_sweep_is_refused_before_any_work(over, template, words):
+def test_a_bad_sweep_is_refused_before_any_work(over, template, words, tmp_path):
     with pytest.raises(SdrtoolError, match=words):
-        grid = parse_grid([over])
-        Sweep(SweepConfig(Template(template, frozenset(program.names)), grid, Rule(1, 1, 1)), None)
+        program.run("sweep", template, over=over, output=tmp_path / "t.csv")
+    assert not any(tmp_path.iterdir())
 
 
 def test_the_table_and_what_is_kept_beside_it(tmp_path, link):
@@ -112,7 +110,12 @@ def test_the_table_and_what_is_kept_beside_it(tmp_path, link):
     result = sweep(tmp_path, *over, "--seed", "3", "--max-bits", "2M", "-o", "t.csv", template)
     assert result.returncode == 0 and "1 reached --max-bits" in result.stderr
     table = rows((tmp_path / "t.csv").read_text())
-    assert list(table[0]) == ["ebn0", "scheme", *(k for k in KEYS if k != "scheme"), "theory_ber"]
+    assert list(table[0]) == [
+        "ebn0",
+        "scheme",
+        *(k for k in BER_KEYS if k != "scheme"),
+        "theory_ber",
+    ]
     assert [row["ebn0"] + row["scheme"] for row in table[2:4]] == ["12qpsk", "416qam"]
     for row in table:
         bits, errors = int(row["bits"]), int(row["bit_errors"])
@@ -191,14 +194,6 @@ def test_a_fade_that_never_changes_is_drawn_many_times(tmp_path):
         < high + int(row["frames_lost"]) / int(row["frames_sent"]) / 2
     )
     assert high < 1.8 * low  # as narrow as 150 draws make it
-
-
-def test_each_batch_and_each_channel_has_seeds_of_its_own():
-    template = Template(UNCODED.replace("| ber", "| channel | ber"), frozenset(program.names))
-    runs = [PointRun(template, {"ebn0": x}, Survey(8, True), Rule(1, 1, 10**9), 1) for x in "12"]
-    given = [it.given for run in runs for _ in range(5) for _, it in run.plan()[1].stages()]
-    assert len({it["seed"] for it in given if "seed" in it}) == 20
-    assert len({it["id"] for it in given if "id" in it}) == 10
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from support import feed, noise, shell, through
 
-from sdrtool import build_stage
-from sdrtool.errors import SdrtoolError
+from sdrtool import SdrtoolError, build_stage
 
 
 def tone(cycles_per_sample, count):

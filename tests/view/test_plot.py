@@ -5,16 +5,16 @@ import io
 import math
 import re
 import tracemalloc
+from unittest import mock
 from xml.etree import ElementTree
 
 import numpy as np
+import program
 import pytest
 from matplotlib.figure import Figure
 from support import noise, q_function, shell, through
 
 from sdrtool import SdrtoolError
-from sdrtool.pipeline.spec import Settings
-from sdrtool.view.plot.make import draw_figure, make_plot, open_inputs
 
 SWEEP = """sdrtool sweep -q --seed 1 --jobs 1 --max-bits 100k --over ebn0=1.5,4.5,7.5,14 \
   --over scheme=qpsk,16qam 'frame --test {frames} --fec none --scheme {scheme} --size 100 |
@@ -28,16 +28,25 @@ def sweep():
     return result.stdout.decode()
 
 
+def figure_of(kind, path, **options):
+    """The figure that `plot` hands to matplotlib to be saved, and the command's warnings."""
+    with mock.patch.object(Figure, "savefig", autospec=True) as save:
+        output = program.run("plot", kind, input=path, output=path.with_suffix(".png"), **options)
+    return save.call_args.args[0], output.warnings
+
+
 @pytest.fixture
 def plot(tmp_path):
     def draw(kind, data, output=None, **options):
         path = tmp_path / "input"
         path.write_bytes(data.encode() if isinstance(data, str) else bytes(data))
-        inputs = open_inputs([str(path)], [], Settings(options), draw.warnings.append, None)
         if output:
-            make_plot(kind, inputs, str(tmp_path / output))
+            draw.warnings += program.run(
+                "plot", kind, input=path, output=tmp_path / output, **options
+            ).warnings
             return (tmp_path / output).read_bytes()
-        draw_figure(kind, figure := Figure(), inputs)
+        figure, warnings = figure_of(kind, path, **options)
+        draw.warnings += warnings
         return figure.axes
 
     draw.warnings = []
@@ -260,7 +269,7 @@ def test_each_input_has_a_label_of_its_own_as_it_was_written(tmp_path, monkeypat
     paths = ["x.csv", "x.txt", "5$.csv"]
     for path in paths:
         (tmp_path / path).write_text("snr,ber\n1,0.1\n2,0.01\n")
-    make_plot("ber", open_inputs(paths, [], Settings({}), print, None), "out.txt")
+    program.run("plot", "ber", *(f"--input={path}" for path in paths), output="out.txt")
     assert [it.split()[-1] for it in (tmp_path / "out.txt").read_text().splitlines()[-3:]] == paths
 
 
@@ -329,7 +338,7 @@ def test_memory_does_not_grow_with_the_capture(tmp_path, kind):
         with path.open("ab") as file:
             file.writelines([block] * blocks)
         tracemalloc.start()
-        draw_figure(kind, Figure(), open_inputs([str(path)], [], Settings({}), print, None))
+        figure_of(kind, path)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     path.unlink()

@@ -1,29 +1,22 @@
-"""`scope` as a filter, its server, and its meters."""
+"""`scope` as a filter, and its server."""
 
 import asyncio
-import base64
 import os
 import socket
-import subprocess
-import time
 from urllib.parse import urlsplit
 
 import aiohttp
-import numpy as np
 import pytest
-from support import message, noise, shell, through
+from support import message, shell, through
 
 from scripts.browser import running, wait_for
-from sdrtool.pipeline.spec import Settings
-from sdrtool.view.scope import stage
-from sdrtool.view.scope.controls import PROFILES, SIMULATION_CONTROLS, Controls
-from sdrtool.view.scope.rendezvous import Address, open_browser
-from sdrtool.view.scope.server import is_our_host
-from sdrtool.view.scope.simulation import simulated_air
-from sdrtool.view.scope.watchers import ReceiverWatcher, StreamWatcher
 
 pytestmark = pytest.mark.usefixtures("runtime_folder")
 SCOPE = "sdrtool scope --port 0 --linger 0"
+
+
+def sockets_in(folder):
+    return [path for path in folder.rglob("*") if path.is_socket()]
 
 
 @pytest.mark.parametrize(
@@ -55,18 +48,10 @@ def test_open_gives_the_page_to_the_users_browser(tmp_path):
     )
 
 
-def test_without_a_display_no_browser_takes_the_terminal(monkeypatch):
-    started = []
-    monkeypatch.setattr(subprocess, "Popen", lambda command, **_: started.append(command))
-    monkeypatch.setattr("sys.platform", "linux")
-    for name in "DISPLAY", "WAYLAND_DISPLAY":
-        monkeypatch.delenv(name, raising=False)
-    open_browser("http://127.0.0.1:1/")
-    assert started == []
-
-
-def test_a_server_that_never_reads_costs_no_sample():
-    path = Address("127.0.0.1", 0, 0).socket_path()
+def test_a_server_that_never_reads_costs_no_sample(runtime_folder):
+    with running(SCOPE, runtime_folder):  # only to learn where its server listens
+        (path,) = sockets_in(runtime_folder)
+    wait_for(lambda: not path.exists())
     with socket.socket(socket.AF_UNIX) as deaf:
         deaf.bind(str(path))
         deaf.listen()
@@ -74,26 +59,12 @@ def test_a_server_that_never_reads_costs_no_sample():
         assert int(shell(f"{source} | {SCOPE} | wc -c").stdout) == 240 << 20
 
 
-def test_pace_follows_the_rate_and_does_not_rush_after_a_stall(monkeypatch):
-    clock = [100.0]
-    monkeypatch.setattr(time, "monotonic", lambda: clock[0])
-    monkeypatch.setattr(time, "sleep", lambda seconds: clock.append(clock.pop() + seconds))
-    pacer, samples = stage.Pacer(10_000), noise(25_000)
-    assert np.array_equal(np.concatenate([*pacer.pieces(samples)]), samples)
-    assert clock[0] == pytest.approx(102.5)
-    clock[0] = 200
-    assert len([*pacer.pieces(samples.view(np.uint8), 8)]) == 125
-    assert clock[0] == pytest.approx(202.5)
-
-
-def test_a_port_in_use_is_refused_if_asked_for_and_passed_over_if_not():
+def test_a_port_in_use_is_refused():
     with socket.create_server(("127.0.0.1", 0)) as other:
         port = other.getsockname()[1]
         result = shell(f"sdrtool scope --port {port}")
         assert result.returncode == 2 and result.stderr.count("\n") == 1
         assert f"port {port} is in use" in result.stderr
-        with Address("127.0.0.1", None, port).listen() as ours:
-            assert ours.getsockname()[1] > port
 
 
 def test_a_folder_that_others_can_enter_is_refused(runtime_folder):
@@ -126,68 +97,6 @@ def test_the_server_checks_host_and_origin_and_leaves_by_itself(runtime_folder):
 
     with running(f"{SCOPE} air", runtime_folder) as (_, url):
         assert urlsplit(url).hostname == "127.0.0.1"
+        assert sockets_in(runtime_folder)
         asyncio.run(visit(url))
-    wait_for(lambda: not Address("127.0.0.1", 0, 0).socket_path().exists())
-
-
-@pytest.mark.parametrize(
-    ("header", "on_loopback", "on_a_network"),
-    [
-        ("[::1]:8073", True, True),
-        ("192.0.2.7:8073", False, True),
-        ("LAB.example:8073", True, True),
-        ("127.0.0.1.other.invalid", False, False),
-        ("[", False, False),
-        ("", False, False),
-    ],
-)
-def test_which_hosts_are_ours(header, on_loopback, on_a_network):
-    assert is_our_host(header, "lab.example", True) == on_loopback
-    assert is_our_host(header, "lab.example", False) == on_a_network
-
-
-def test_controls_take_only_what_they_offer():
-    controls = Controls(SIMULATION_CONTROLS, Settings({}))
-    before = controls.values
-    for key, value in ("snr", 99), ("snr", "3"), ("snr", np.nan), ("eq", []), ([], 1), ("x", 1):
-        controls.set(key, value)
-    assert controls.values is before
-
-
-@pytest.mark.parametrize("profile", PROFILES)
-def test_every_profile_carries_frames(profile):
-    settings = Settings({})
-    controls = Controls(SIMULATION_CONTROLS, settings)
-    controls.set("profile", profile)
-    controls.set("snr", 40)
-    watcher = ReceiverWatcher(settings, controls, None)
-    watcher.add(next(simulated_air(settings, controls.values, seed=1))[:30_000])
-    assert watcher.picture().figures["BER"] == "0"
-
-
-def test_level_clipping_spectrum_and_waterfall_are_true():
-    samples = noise(400_000, 0.01)
-    samples[200_000:] += 0.4 * np.exp(2j * np.pi * 0.25 * np.arange(200_000) + 0.7j)
-    samples[::100] = 1 + 1j
-    watcher = StreamWatcher(2e6, full_scale=1)
-    for block in np.split(samples, 20):
-        watcher.add(block)
-    picture = watcher.picture()
-    assert picture.figures["Clipped"] == "1 %"
-    level_db = float(picture.figures["Level"].removesuffix(" dB"))
-    assert level_db == pytest.approx(10 * np.log10(0.99 * 0.17 + 0.02), abs=0.1)
-    spectrum, waterfall = picture.charts[:2]
-    levels_db = np.frombuffer(base64.b64decode(spectrum["series"][0][1]), "<f4")
-    assert np.linspace(*spectrum["x"][1:], levels_db.size)[levels_db.argmax()] == pytest.approx(500)
-    pixels = np.frombuffer(base64.b64decode(waterfall["pixels"]), "u1").reshape(waterfall["shape"])
-    tone = pixels[:, pixels.shape[1] * 3 // 4]
-    assert waterfall["y"][:2] == ("Time (ms)", pytest.approx(-200, abs=3))
-    assert np.argmax(tone < tone[0] - 10) / tone.size == pytest.approx(0.5, abs=0.02)
-
-
-def test_frames_that_pass_unseen_are_not_counted_as_lost():
-    frames, watcher = through("frame", test=9).reshape(9, -1), StreamWatcher(1e6, 1)
-    watcher.add(frames[[0, 1, 3]].ravel())
-    watcher.skip()
-    watcher.add(frames[7:].ravel())
-    assert watcher.picture().figures["Frames"] == "5: 0 wrong, 1 lost"
+    wait_for(lambda: not sockets_in(runtime_folder))

@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 import pytest
+from frame_format import CODES, SCHEMES
 from support import feed, message, noise, through
 
 from sdrtool import build_stage
-from sdrtool.dsp.constellations import SCHEMES
 
 
 def deframe(frames, **options):
@@ -57,8 +57,8 @@ def test_a_damaged_frame_is_reported_and_its_neighbours_come_out(damage):
     sent = message(350)
     frames = frames_of(sent)
     frames[1] = damage(frames[1])
-    heard, whole, warnings = deframe(frames)
-    assert (heard, whole) == (sent[:100] + sent[200:], False)
+    received, whole, warnings = deframe(frames)
+    assert (received, whole) == (sent[:100] + sent[200:], False)
     assert len(warnings) == 1 and "lost frame 1" in warnings[0]
 
 
@@ -121,3 +121,9 @@ def test_the_header_never_limits_a_curve(scheme, fec, ebn0_db):
 
 def test_noise_gives_no_frame():
     assert deframe([noise(5_000_000)])[:2] == (b"", False)
+
+
+@pytest.mark.parametrize("fec", CODES)
+def test_a_message_crosses_a_noisy_channel(fec):
+    frames = through("frame", message(3000), fec=fec, scheme="16qam")
+    assert through("deframe", through("channel", frames, snr=22, seed=1)).tobytes() == message(3000)

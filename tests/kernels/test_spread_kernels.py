@@ -1,8 +1,10 @@
+"""The spread-spectrum kernels, each against a few lines of numpy."""
+
 import numpy as np
 import pytest
+from frame_format import SCHEMES, points
 from support import noise
 
-from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.kernels.despread import add_rows, best_line, despread, rake, respread
 from sdrtool.kernels.fft_correlate import FftCorrelator, search_codes
 
@@ -73,14 +75,15 @@ def test_the_best_line_wraps_round_the_cells(level):
 
 @pytest.mark.parametrize("scheme", ["bpsk", "qpsk", "8psk", "16qam"])
 def test_the_rake_reaches_the_sum_of_its_fingers_snrs_on_a_turning_carrier(level, scheme):
-    count, points, gains = 20_000, SCHEMES[scheme].points, np.array([8, 6j])
-    sent = np.random.default_rng(1).choice(points, count)
+    count = 20_000
+    gains = np.array([8, 6j])
+    sent = np.random.default_rng(1).choice(points(scheme), count)
     turned = sent * np.exp(0.003j * np.arange(count))
     fingers = ((turned[:, None] * gains + noise(2 * count).reshape(-1, 2)) * [1, 5]).astype(
         np.complex64
     )
     carrier = np.array([0, 0, 1e-3, 0, 1e-5])
-    bits = SCHEMES[scheme].bits_per_symbol
+    bits = SCHEMES[scheme]
     known, scales = sent[:0], np.array([1, 0.2])
     loops = carrier, 1e-4, 5e-4, 0
     symbols, reliability, unexplained = rake(fingers, known, bits, scales, gains, *loops)

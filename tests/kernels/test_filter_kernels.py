@@ -1,10 +1,15 @@
+"""The FIR and resampling kernels, and the filters that carry their state between blocks."""
+
+import math
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from scipy import signal
 from support import feed, noise
 
-from sdrtool.dsp import design
 from sdrtool.dsp.fir import FirFilter, InterpolatingFir, shape_pulses
+from sdrtool.dsp.resampler import Resampler
 from sdrtool.kernels.fir import fir
 
 
@@ -57,23 +62,18 @@ def test_cuts_change_nothing(level, block_size):
         assert feed(make(), samples, block_size).tobytes() == feed(make(), samples).tobytes()
 
 
-@pytest.mark.parametrize("rolloff", [0.1, 0.25, 0.35, 1])
-@pytest.mark.parametrize("sps", [2.5, 4])
-def test_root_raised_cosine_has_the_textbook_spectrum(sps, rolloff):
-    taps = design.root_raised_cosine(sps, rolloff, 400)
-    cycles_per_symbol = np.fft.rfftfreq(4096) * sps
-    skirt = np.clip((cycles_per_symbol - (1 - rolloff) / 2) / rolloff, 0, 1)
-    power = np.abs(np.fft.rfft(taps, 4096)) ** 2 / sps
-    np.testing.assert_allclose(power, np.cos(np.pi / 2 * skirt) ** 2, atol=2e-3)
-    assert np.sum(taps**2) == pytest.approx(1)
-    assert taps.argmax() == taps.size // 2
+@pytest.mark.parametrize("ratio", [1, 1.0001, Fraction(160, 147), math.pi, Fraction(3, 40)])
+@pytest.mark.parametrize("frequency", [0, 0.13, -0.42])
+def test_the_resampler_is_flat_and_adds_no_delay(level, ratio, frequency):
+    cycles = frequency * min(float(ratio), 1)
+    x = np.exp(2j * np.pi * cycles * np.arange(4000)).astype(np.complex64)
+    y = feed(Resampler(ratio, delay=0.3), x)
+    assert y.size == math.ceil(4000 * ratio + 0.3)
+    expected = np.exp(2j * np.pi * cycles * (np.arange(y.size) - 0.3) / float(ratio))
+    assert np.abs(y - expected)[50:-50].max() < 10 ** (-51 / 20)
+    assert feed(Resampler(ratio, delay=0.3), x, 37).tobytes() == y.tobytes()
 
 
-def test_low_pass_designs_are_scipys():
-    for attenuation_db in (30, 80):
-        count, beta = signal.kaiserord(attenuation_db, 2 * 0.02)
-        expected = signal.firwin(count | 1, 0.1, window=("kaiser", beta), fs=1)
-        taps = design.kaiser_low_pass(0.1, 0.02, attenuation_db)
-        np.testing.assert_allclose(taps, expected, atol=1e-7)
-    expected = signal.firwin(32, 0.2, fs=1)
-    np.testing.assert_allclose(design.hamming_low_pass(0.2, 32), expected, atol=1e-7)
+def test_the_resampler_stops_what_would_alias():
+    x = np.exp(2j * np.pi * 0.058 * np.arange(9000)).astype(np.complex64)
+    assert np.abs(feed(Resampler(Fraction(1, 10)), x))[20:-20].max() < 10 ** (-55 / 20)

@@ -1,13 +1,11 @@
-"""The channel's kernels and the resampler, against numpy and closed forms."""
+"""The channel's kernels, against numpy and closed forms."""
 
 import math
-from fractions import Fraction
 
 import numpy as np
 import pytest
-from support import feed, noise, q_function
+from support import noise, q_function
 
-from sdrtool.dsp.resampler import Resampler
 from sdrtool.kernels.channel import add_noise, gaussian, turn, varying_fir
 
 
@@ -83,20 +81,3 @@ def test_varying_fir(level, n_taps):
     assert np.allclose(varying_fir(x, taps, starts), (windows * taps[span]).sum(1), atol=1e-4)
     moving = (windows * (taps[span] + ages * slopes[span])).sum(1)
     assert np.allclose(varying_fir(x, taps, starts, slopes), moving, atol=1e-4)
-
-
-@pytest.mark.parametrize("ratio", [1, 1.0001, Fraction(160, 147), math.pi, Fraction(3, 40)])
-@pytest.mark.parametrize("frequency", [0, 0.13, -0.42])
-def test_the_resampler_is_flat_and_adds_no_delay(level, ratio, frequency):
-    cycles = frequency * min(float(ratio), 1)
-    x = np.exp(2j * np.pi * cycles * np.arange(4000)).astype(np.complex64)
-    y = feed(Resampler(ratio, delay=0.3), x)
-    assert y.size == math.ceil(4000 * ratio + 0.3)
-    expected = np.exp(2j * np.pi * cycles * (np.arange(y.size) - 0.3) / float(ratio))
-    assert np.abs(y - expected)[50:-50].max() < 10 ** (-51 / 20)
-    assert feed(Resampler(ratio, delay=0.3), x, 37).tobytes() == y.tobytes()
-
-
-def test_the_resampler_stops_what_would_alias():
-    x = np.exp(2j * np.pi * 0.058 * np.arange(9000)).astype(np.complex64)
-    assert np.abs(feed(Resampler(Fraction(1, 10)), x))[20:-20].max() < 10 ** (-55 / 20)

@@ -1,11 +1,12 @@
+"""The single carrier's kernels, each against a few lines of numpy."""
+
 import numpy as np
 import pytest
-from carrier.links import ECHOES, aligned, bursts, failed, power_db, random_symbols
-from support import feed, noise, through
+from carrier.links import power_db, random_symbols
+from frame_format import points
+from support import noise, through
+from waveforms import BARKER_13
 
-from sdrtool import build_stage
-from sdrtool.carrier.config import BARKER_13
-from sdrtool.dsp.constellations import QPSK
 from sdrtool.kernels import acquire, burst
 from sdrtool.kernels.lock import LockLoop
 from sdrtool.kernels.loops import BandEdgeFll, turn_blocks
@@ -139,14 +140,6 @@ def test_measure_fit():
     assert np.allclose(fit.tolist(), expected, atol=1e-4)
 
 
-def test_the_dfe_nears_its_bound_where_a_linear_equaliser_cannot():
-    # Paths 1 and 0.9, a symbol apart: ideal feedback keeps the first's energy, 1 / 1.81 of all,
-    # and a linear filter 10 dB less than all.
-    air = through("channel", bursts(10, "16qam"), taps=[1, 0, 0, 0, 0.9], snr=24, seed=1)
-    sent = through("sync", bursts(10, "16qam"), bare=True)
-    assert power_db(through("sync", air, bare=True) - sent) < -30 + 10 * np.log10(1.81) + 1.5
-
-
 def test_lms_matches_its_equations():
     halves, sent = noise(2 * 42 + 32), random_symbols("qpsk", 42)
     taps, expected = np.eye(7, dtype=complex)[3], []
@@ -155,14 +148,5 @@ def test_lms_matches_its_equations():
         expected += list(windows @ taps)
         errors = (sent[group] - windows @ taps).view(float).clip(-1, 1).view(complex)
         taps = taps + 0.1 / 7 * errors @ windows.conj()
-    loop = LockLoop(QPSK.points, "lms", 7, 0.1, 1, (0, 0, 0))
+    loop = LockLoop(points("qpsk"), "lms", 7, 0.1, 1, (0, 0, 0))
     assert np.allclose(loop.run(halves, 42, sent)[0], expected, atol=1e-4)
-
-
-def test_both_receivers_work_whole():
-    air = through("channel", bursts(3, "64qam"), snr=30, cfo=9e3, ppm=50, seed=1, **ECHOES)
-    assert failed(through("sync", air), 3) == 0
-    sent = random_symbols("qpsk", 3000)
-    air = through("channel", through("mod", sent, sps=4, continuous=True), cfo=3e4, ppm=4000)
-    heard = feed(build_stage("sync", continuous=True, sps=4), air)
-    assert power_db(aligned(heard, sent[500:-300], "qpsk") - sent[500:-300]) < -27

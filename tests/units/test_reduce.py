@@ -1,3 +1,5 @@
+"""The reducers that let a plot take a capture of any size."""
+
 import numpy as np
 import pytest
 from scipy.signal import welch

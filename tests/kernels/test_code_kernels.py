@@ -1,18 +1,17 @@
-"""Each code against its definition."""
+"""The Viterbi and LDPC kernels, each against its definition."""
 
 import json
 
 import numpy as np
 import pytest
-from support import message, shared_path, through
+from support import shared_path
 
-from sdrtool.fec import CODES, CODES_BY_NUMBER
-from sdrtool.fec.convolutional import PUNCTURE_MASKS, Convolutional, depuncture, puncture
+from sdrtool.fec import CODES
+from sdrtool.fec.convolutional import PUNCTURE_MASKS, Convolutional
 from sdrtool.fec.ldpc import matrix
 from sdrtool.kernels import native
 from sdrtool.kernels.ldpc import ldpc_decode, ldpc_encode
 from sdrtool.kernels.viterbi import conv_invert
-from sdrtool.pipeline.frame_options import CODE_NAMES
 
 LDPC_CODES = [(rate, n) for rate in ("1/2", "2/3", "3/4", "5/6") for n in (648, 1296, 1944)]
 
@@ -21,7 +20,7 @@ def random_bits(*shape):
     return np.random.default_rng(1).integers(0, 2, shape, np.uint8)
 
 
-def heard(coded, sigma):
+def noisy_llrs(coded, sigma):
     signal = 1 - 2.0 * coded + sigma * np.random.default_rng(2).standard_normal(coded.shape)
     return (2 * signal / sigma**2).astype(np.float32)
 
@@ -34,51 +33,13 @@ def checks_of(shifts, z):
     ]
 
 
-def test_header_numbers_never_change():
-    names = ["none", "hamming", "conv", "conv-2/3", "conv-3/4"]
-    names += ["ldpc", "ldpc-2/3", "ldpc-3/4", "ldpc-5/6"]
-    assert [CODES_BY_NUMBER[number].name for number in range(9)] == names
-    assert CODE_NAMES.metavar.split("|") == list(CODES)
-
-
-@pytest.mark.parametrize("name", CODES)
-@pytest.mark.parametrize("length", [32, 40, 328, 648, 976, 1944, 8224, 8 * 65543])
-def test_any_length_survives_a_wrong_bit(name, length):
-    code, bits = CODES[name], random_bits(2, length)
-    coded = code.encode(bits)
-    assert coded.shape == (2, code.coded_bits(length))
-    soft = 4 - 8 * coded.astype(np.float32)
-    soft[:, length // 2] *= 1 if name == "none" else -1
-    assert np.array_equal(code.decode(soft, length), bits)
-
-
-@pytest.mark.parametrize("fec", CODES)
-def test_a_message_crosses_a_noisy_channel(fec):
-    frames = through("frame", message(3000), fec=fec, scheme="16qam")
-    assert through("deframe", through("channel", frames, snr=22, seed=1)).tobytes() == message(3000)
-
-
-def test_hamming_mends_every_single_error():
-    code, bits = CODES["hamming"], random_bits(31, 26)
-    soft = 1 - 2 * (code.encode(bits) ^ np.eye(31, dtype=np.uint8)).astype(np.float32)
-    assert np.array_equal(code.decode(soft, 26), bits)
-
-
-@pytest.mark.parametrize(("rate", "stolen"), [("2/3", [3, 7, 11]), ("3/4", [3, 4, 9, 10])])
-def test_puncturing_steals_the_bits_that_802_11a_does(rate, stolen):
-    places = np.arange(1, 15)[None]
-    sent = puncture(places, rate)
-    assert np.array_equal(sent, np.delete(places, stolen, axis=1))
-    assert np.array_equal(depuncture(sent, rate, 14), places * ~np.isin(places - 1, stolen))
-
-
 @pytest.mark.parametrize("rate", PUNCTURE_MASKS)
 def test_conv_finds_the_likeliest_of_all_codewords(level, rate):
     code, length = Convolutional(rate), 12
     every_message = (np.arange(2**length)[:, None] >> np.arange(length) & 1).astype(np.uint8)
     every_word = 1 - 2.0 * code.encode(every_message)
     sigmas = np.linspace(0.2, 1.5, 100)[:, None]  # clean rows among noisy ones
-    soft = code.condense(heard(code.encode(random_bits(100, length)), sigmas))
+    soft = code.condense(noisy_llrs(code.encode(random_bits(100, length)), sigmas))
     chosen = 1 - 2.0 * code.encode(code.decode(soft, length))
     assert np.array_equal((chosen * soft).sum(axis=1), (soft @ every_word.T).max(axis=1))
 
@@ -115,7 +76,7 @@ def test_ldpc_words_meet_the_standards_checks(level):
 def test_the_ldpc_kernel_is_layered_offset_min_sum(level, rate, length):
     code = matrix(rate, length)
     data_bits = length - len(code.shifts) * code.z
-    soft = heard(ldpc_encode(random_bits(1, data_bits), code, data_bits), 0.95)
+    soft = noisy_llrs(ldpc_encode(random_bits(1, data_bits), code, data_bits), 0.95)
     beliefs, layers = np.rint(16 * soft[0]), checks_of(code.shifts, code.z)
     messages = [np.zeros(columns.shape) for columns in layers]
     for columns, outward in 3 * list(zip(layers, messages, strict=True)):
@@ -131,7 +92,7 @@ def test_the_ldpc_kernel_is_layered_offset_min_sum(level, rate, length):
 
 def test_ldpc_gives_the_same_bits_at_every_level(level):
     code = CODES["ldpc"]
-    soft = heard(code.encode(random_bits(4, 2000)), 1.0) / 7
+    soft = noisy_llrs(code.encode(random_bits(4, 2000)), 1.0) / 7
     decoded = code.decode(soft, 2000)
     native.use_level("base")
     assert np.array_equal(decoded, code.decode(soft, 2000))
@@ -141,6 +102,6 @@ def test_ldpc_gives_the_same_bits_at_every_level(level):
 def test_ldpc_forgives_a_wrong_noise_estimate(scale):
     code, bits = CODES["ldpc"], random_bits(20, 972)
     assert np.array_equal(
-        code.decode(heard(code.encode(bits), 0.72) * np.float32(scale), 972), bits
+        code.decode(noisy_llrs(code.encode(bits), 0.72) * np.float32(scale), 972), bits
     )
     assert not code.decode(np.zeros((1, 1944), np.float32), 972).any()

@@ -4,11 +4,9 @@ import json
 
 import numpy as np
 import pytest
+from support import feed, message, noise, q_function, through
 
 from sdrtool import build_stage
-from sdrtool.framing.writer import SYNC_WORD
-from sdrtool.kernels.offset import find_turning_golay, turn_rows
-from tests.support import feed, message, noise, q_function, through
 
 SENT = message(2500)
 
@@ -21,10 +19,10 @@ def counted_errors(frames):
 @pytest.mark.parametrize("cfo", [-10e3, 40, 2.6e3])
 def test_offset_level_and_dc_are_removed(scheme, cfo):
     frames = through("frame", SENT, scheme=scheme)
-    heard = through("channel", frames, snr=22, cfo=cfo, phase=70, gain=-20, dc=0.05j, seed=1)
+    received = through("channel", frames, snr=22, cfo=cfo, phase=70, gain=-20, dc=0.05j, seed=1)
     stage, reports = build_stage("sync"), []
     stage.on_report = reports.append
-    assert through("deframe", feed(stage, heard)).tobytes() == SENT
+    assert through("deframe", feed(stage, received)).tobytes() == SENT
     assert [report["cfo_hz"] for report in reports] == pytest.approx([cfo] * 3, abs=10)
     assert [report["snr_db"] for report in reports] == pytest.approx([22] * 3, abs=1)
 
@@ -34,10 +32,10 @@ def test_offset_level_and_dc_are_removed(scheme, cfo):
     [(40e3, None, 0), (40e3, 40e3, 3), (-350e3, 400e3, 3), (10e3, 1e3, 0), (1e3, 1e3, 3)],
 )
 def test_max_cfo_sets_the_search(cfo, max_cfo, frames):
-    heard = through("channel", through("frame", test=3, size=100), snr=15, cfo=cfo, seed=1)
+    received = through("channel", through("frame", test=3, size=100), snr=15, cfo=cfo, seed=1)
     stage, reports = build_stage("sync", max_cfo=max_cfo), []
     stage.on_report = reports.append
-    feed(stage, heard)
+    feed(stage, received)
     assert [report["cfo_hz"] for report in reports] == pytest.approx([cfo] * frames, abs=50)
 
 
@@ -51,19 +49,21 @@ def test_it_stays_on_the_textbook_curve(cfo):
 
 
 def test_any_split_gives_the_same_and_a_frame_waits_for_nothing():
-    heard = through("channel", through("frame", SENT, size=300), snr=12, cfo=4e3, seed=3)
-    whole = build_stage("sync").process(heard)
+    received = through("channel", through("frame", SENT, size=300), snr=12, cfo=4e3, seed=3)
+    whole = build_stage("sync").process(received)
     assert through("deframe", whole).tobytes() == SENT
     for size in 97, 4097:
-        assert feed(build_stage("sync"), heard, size).tobytes() == whole.tobytes()
+        assert feed(build_stage("sync"), received, size).tobytes() == whole.tobytes()
 
 
 @pytest.mark.parametrize(("name", "options"), [("sync", {}), ("demod", {"llr": True})])
 def test_a_large_batch_rounds_as_small_ones_do(name, options):
     """From 256 KiB on, numpy works in a temporary operand's memory."""
     frames = through("frame", test=200, size=50, scheme="dqpsk")
-    heard = through("channel", frames, snr=25, cfo=20, seed=3)
-    whole, cut = (feed(build_stage(name, **options), heard, it) for it in (heard.size, 20_000))
+    received = through("channel", frames, snr=25, cfo=20, seed=3)
+    whole, cut = (
+        feed(build_stage(name, **options), received, it) for it in (received.size, 20_000)
+    )
     assert whole.size and whole.tobytes() == cut.tobytes()
 
 
@@ -71,9 +71,9 @@ def test_damage_between_frames_costs_nothing():
     frames = through("frame", test=3, size=100).reshape(3, -1)
     wild = np.array([np.nan, 1e30, 1e14, 0] * 50, np.complex64)
     parts = [frames[0], frames[1, :500], wild, noise(300), frames[1], frames[2, :128], frames[2]]
-    heard = through("sync", through("shift", np.concatenate(parts).astype(np.complex64), by=5e3))
-    assert np.isfinite(heard).all()
-    assert len(through("deframe", heard)) == 300
+    received = through("sync", through("shift", np.concatenate(parts).astype(np.complex64), by=5e3))
+    assert np.isfinite(received).all()
+    assert len(through("deframe", received)) == 300
 
 
 def test_a_receivers_frames_go_on_unchanged():
@@ -85,24 +85,3 @@ def test_a_receivers_frames_go_on_unchanged():
 def test_bare_gives_the_payload_symbols():
     frames = through("frame", test=1, size=100, fec="none")
     assert np.allclose(through("sync", frames, bare=True), frames[-416:], atol=1e-5)
-
-
-def test_the_search_kernel_is_the_weighted_sum_of_parts(level):
-    x, half = noise(2500), noise(12, seed=2).reshape(3, 4)
-    weights = np.hstack([half, half[:, ::-1].conj()]).repeat(16, axis=1) * SYNC_WORD
-    windows = np.lib.stride_tricks.sliding_window_view(x, 128)
-    best = (np.abs(windows @ np.vstack([weights, weights.conj()]).T) ** 2).max(axis=1)
-    expected = best / (128 * (np.abs(windows) ** 2).sum(axis=1))
-    threshold = np.sort(expected)[-41:-39].mean()
-    found, shares = find_turning_golay(x, half, threshold)
-    assert found.tolist() == np.flatnonzero(expected > threshold).tolist()
-    assert np.allclose(shares, expected[found], rtol=1e-4)
-
-
-def test_turn_rows(level):
-    x, starts, cycles = noise(400), np.array([0, 299]), np.array([-0.0123, 0.6])
-    dc, gains = np.array([1j, 0]), np.array([2, -1j])
-    rows = x[starts[:, None] + np.arange(101)] - dc[:, None]
-    rows *= gains[:, None] * np.exp(2j * np.pi * cycles[:, None] * np.arange(101))
-    result = turn_rows(x, starts, 101, cycles, dc, gains, limit=3)
-    assert np.allclose(result.view(np.float32), rows.view(np.float64).clip(-3, 3), atol=1e-5)

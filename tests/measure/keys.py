@@ -1,0 +1,20 @@
+"""The keys of `ber --json`, in the order in which the first release prints them."""
+
+BER_KEYS = (
+    "bits",
+    "bit_errors",
+    "bit_errors_squared",
+    "ber",
+    "ber_low",
+    "ber_high",
+    "raw_ber",
+    "frames_sent",
+    "frames",
+    "frames_lost",
+    "frame_errors",
+    "fer",
+    "scheme",
+    "fec",
+    "measured_snr_db",
+    "measured_ebn0_db",
+)

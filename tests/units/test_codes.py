@@ -1,0 +1,36 @@
+"""The codes at lengths and error patterns that no frame can be made to have."""
+
+import numpy as np
+import pytest
+
+from sdrtool.fec import CODES
+from sdrtool.fec.convolutional import depuncture, puncture
+
+
+def random_bits(*shape):
+    return np.random.default_rng(1).integers(0, 2, shape, np.uint8)
+
+
+@pytest.mark.parametrize("name", CODES)
+@pytest.mark.parametrize("length", [32, 40, 328, 648, 976, 1944, 8224, 8 * 65543])
+def test_any_length_survives_a_wrong_bit(name, length):
+    code, bits = CODES[name], random_bits(2, length)
+    coded = code.encode(bits)
+    assert coded.shape == (2, code.coded_bits(length))
+    soft = 4 - 8 * coded.astype(np.float32)
+    soft[:, length // 2] *= 1 if name == "none" else -1
+    assert np.array_equal(code.decode(soft, length), bits)
+
+
+def test_hamming_mends_every_single_error():
+    code, bits = CODES["hamming"], random_bits(31, 26)
+    soft = 1 - 2 * (code.encode(bits) ^ np.eye(31, dtype=np.uint8)).astype(np.float32)
+    assert np.array_equal(code.decode(soft, 26), bits)
+
+
+@pytest.mark.parametrize(("rate", "stolen"), [("2/3", [3, 7, 11]), ("3/4", [3, 4, 9, 10])])
+def test_puncturing_steals_the_bits_that_802_11a_does(rate, stolen):
+    places = np.arange(1, 15)[None]
+    sent = puncture(places, rate)
+    assert np.array_equal(sent, np.delete(places, stolen, axis=1))
+    assert np.array_equal(depuncture(sent, rate, 14), places * ~np.isin(places - 1, stolen))
