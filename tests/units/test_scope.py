@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support import noise, through
 
-from sdrtool.pipeline.spec import Settings
+from sdrtool.options.settings import Settings
 from sdrtool.view.scope import stage
 from sdrtool.view.scope.controls import PROFILES, SIMULATION_CONTROLS, Controls
 from sdrtool.view.scope.rendezvous import Address, open_browser
