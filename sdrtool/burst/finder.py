@@ -37,7 +37,9 @@ class BurstFinder:
         self._searched = waveform.first_position  # All earlier positions have been judged.
         # The candidates that wait for samples, by the attempt that is next for them.
         self._waiting: dict[int, Bursts] = {}
-        self._positions = np.empty(0, np.int64)  # Those of all candidates, from the first that waits.
+        self._positions = np.empty(
+            0, np.int64
+        )  # Those of all candidates, from the first that waits.
 
     def find(self, y: Signal) -> Found | None:
         """The bursts that have become known, now that the stream has come to `y.end`."""
@@ -45,7 +47,9 @@ class BurstFinder:
         found: list[Found] = []
         for attempt in range(self.waveform.header_attempts):
             if (waiting := self._waiting.pop(attempt, None)) is not None:
-                candidates = waiting if candidates is None else waiting.concatenate([waiting, candidates])
+                candidates = (
+                    waiting if candidates is None else waiting.concatenate([waiting, candidates])
+                )
             if candidates is not None:
                 candidates = self._attempt(y, candidates, attempt, found)
         if not found:
@@ -71,7 +75,9 @@ class BurstFinder:
 
     def skipped(self) -> str | None:
         """The sound headers that it could make nothing of, if there were any."""
-        return self.waveform.describe_unknown(self.headers_unknown) if self.headers_unknown else None
+        return (
+            self.waveform.describe_unknown(self.headers_unknown) if self.headers_unknown else None
+        )
 
     def _detect(self, y: Signal) -> Bursts | None:
         span = range(self._searched, y.end - self.waveform.look_ahead + 1)
@@ -83,7 +89,9 @@ class BurstFinder:
         self._searched = span.stop
         return candidates if len(candidates) else None
 
-    def _attempt(self, y: Signal, candidates: Bursts, attempt: int, found: list[Found]) -> Bursts | None:
+    def _attempt(
+        self, y: Signal, candidates: Bursts, attempt: int, found: list[Found]
+    ) -> Bursts | None:
         """Try the headers that have arrived, adding to `found`. Returns those to try again."""
         waveform = self.waveform
         detected_at = candidates.position + waveform.look_ahead
@@ -108,7 +116,9 @@ class BurstFinder:
         return result.bursts[selection(~is_settled)]
 
     def _is_within_budget(self, positions: Indices, known_at: Indices) -> Mask:
-        detected_by_then = self._positions.searchsorted(known_at - self.waveform.look_ahead, "right")
+        detected_by_then = self._positions.searchsorted(
+            known_at - self.waveform.look_ahead, "right"
+        )
         later = detected_by_then - self._positions.searchsorted(positions, "right")
         return later < TRIES_PER_STRETCH
 

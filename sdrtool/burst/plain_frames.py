@@ -6,7 +6,6 @@ The stream may be noisy, damaged or joined midway. Only a frame's gain and phase
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +15,14 @@ from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Bursts, Equalised, HeaderTr
 from sdrtool.frames.batch import Frames, Reception
 from sdrtool.frames.header import HEADER_COPIES, Flag, Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS, header_symbols
-from sdrtool.frames.stream import SYNC_WORD, TRAILER_PREFIX_SAMPLES, payload_offsets, read_trailers, trailer_lengths, write_frames
+from sdrtool.frames.stream import (
+    SYNC_WORD,
+    TRAILER_PREFIX_SAMPLES,
+    payload_offsets,
+    read_trailers,
+    trailer_lengths,
+    write_frames,
+)
 from sdrtool.kernels.correlate import find_golay
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import match_rows
@@ -154,7 +160,9 @@ def _trailer_lengths(y: Signal, payload_ends: Indices, headers: Headers) -> Indi
     return lengths
 
 
-def _amended(whole: Equalised[Bursts], which: Indices, some: Equalised[Bursts]) -> Equalised[Bursts]:
+def _amended(
+    whole: Equalised[Bursts], which: Indices, some: Equalised[Bursts]
+) -> Equalised[Bursts]:
     """`whole`, with its rows `which` taken from `some`."""
     rows = np.arange(len(whole.symbols))
     rows[which] = len(whole.symbols) + np.arange(which.size)

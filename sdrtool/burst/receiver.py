@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdrtool.arrays import NEVER, Indices, Mask, Samples, Selection, leading_true, selection
+from sdrtool.arrays import NEVER, Indices, Mask, Samples, selection
 from sdrtool.burst.finder import BurstFinder, Found
 from sdrtool.burst.waveform import AnyWaveform, Bursts, Equalised, Signal
 from sdrtool.dsp.buffer import SampleBuffer
@@ -112,7 +112,9 @@ class BurstReceiver:
         """Those of the bursts at the front of the queue whose fate is known."""
         cut_at = np.full(len(queue), NEVER)
         cut_at[:-1] = queue.known_at[1:]
-        payloads = _Payloads(self._given + np.arange(len(queue)), cut_at, queue.bursts, queue.headers)
+        payloads = _Payloads(
+            self._given + np.arange(len(queue)), cut_at, queue.bursts, queue.headers
+        )
         if self._resumed is not None:
             payloads = replace(payloads[:1], bursts=self._resumed)
         elif self.waveform.traces:
@@ -160,7 +162,9 @@ class BurstReceiver:
         self, payloads: _Payloads, equalised: Equalised[Bursts], is_unfinished: Mask
     ) -> list[tuple[Indices, Frames]]:
         """The frames that this round has finished. The pieces of the others are put by."""
-        frames = Frames(payloads.headers, equalised.symbols, equalised.reliability, equalised.reception)
+        frames = Frames(
+            payloads.headers, equalised.symbols, equalised.reliability, equalised.reception
+        )
         is_pieced = is_unfinished
         if self._pieces:
             is_pieced = is_pieced | np.isin(payloads.number, list(self._pieces))
@@ -174,7 +178,9 @@ class BurstReceiver:
         if (short := (~is_pieced).nonzero()[0]).size:
             parts.append((payloads.number[short], frames[short]))
         if (ended := (is_pieced & ~is_unfinished).nonzero()[0]).size:
-            parts.append((payloads.number[ended], self._joined(payloads.number[ended], frames[ended])))
+            parts.append(
+                (payloads.number[ended], self._joined(payloads.number[ended], frames[ended]))
+            )
         return parts
 
     def _joined(self, numbers: Indices, last_pieces: Frames) -> Frames:

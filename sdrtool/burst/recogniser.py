@@ -39,7 +39,9 @@ class Recogniser:
     def look(self, block: Samples) -> Recognition | None:
         """Take the next block. Returns the first header so far, which never changes once found."""
         while block.size and not self.recognition:
-            size = min(max(self._buffer.end // _STEP_SHARE, _LEAST_STEP_SAMPLES), RECEIVER_BLOCK_ITEMS)
+            size = min(
+                max(self._buffer.end // _STEP_SHARE, _LEAST_STEP_SAMPLES), RECEIVER_BLOCK_ITEMS
+            )
             self._buffer.discard_before(self._needs_from(default=self._buffer.end))
             self._buffer.append(block[:size])
             self.recognition = self._first_known(Signal.held_by(self._buffer))
@@ -61,7 +63,9 @@ class Recogniser:
         waveform = min(firsts, key=lambda it: firsts[it].known_at[0])
         burst = firsts[waveform].bursts
         is_unimpaired = self._finders[waveform].waveform.is_unimpaired(y, burst)[0]
-        return Recognition(waveform, firsts[waveform].headers, round(burst.start[0]), bool(is_unimpaired))
+        return Recognition(
+            waveform, firsts[waveform].headers, round(burst.start[0]), bool(is_unimpaired)
+        )
 
     def _needs_from(self, default: int) -> int:
         return min((finder.needs_from for finder in self._finders.values()), default=default)

@@ -38,7 +38,9 @@ class Synchroniser(Listener):
     A correction begins `lead_samples` before its burst. With `trim`, only bursts go out.
     """
 
-    def __init__(self, waveform: AnyWaveform, rate_hz: float, lead_samples: int, trim: bool) -> None:
+    def __init__(
+        self, waveform: AnyWaveform, rate_hz: float, lead_samples: int, trim: bool
+    ) -> None:
         self._stream = Stream(waveform, rate_hz)
         self.waveform = self._stream.waveform
         self._corrector = Corrector(lead_samples, trim)
@@ -92,7 +94,9 @@ class Synchroniser(Listener):
             correction = Correction(
                 complex(measured.dc[i]), float(measured.gain[i]), float(measured.cfo_cycles[i])
             )
-            self._corrector.add(int(starts[i]), int(measured.end[i]), int(found.known_at[i]), correction)
+            self._corrector.add(
+                int(starts[i]), int(measured.end[i]), int(found.known_at[i]), correction
+            )
             self._cfo_sum_hz += correction.cfo_cycles * self.waveform.rate_hz
         if self.on_report:
             for line in self.reports(y, found):

@@ -91,7 +91,9 @@ class HeaderTry(Generic[B]):
     unknown: int = 0  # So many were sound, but of a kind that this version cannot receive.
 
     @classmethod
-    def of_symbols(cls, bursts: B, symbols: Samples, reliability: Floats, copies: int) -> HeaderTry[B]:
+    def of_symbols(
+        cls, bursts: B, symbols: Samples, reliability: Floats, copies: int
+    ) -> HeaderTry[B]:
         """Decode our own header, from rows of equalised symbols that begin with its copies.
 
         `reliability` is 1 / noise variance, and each of its rows repeats along a row of symbols.

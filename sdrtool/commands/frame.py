@@ -51,8 +51,8 @@ SCRAMBLER_STATE = Option(
 def frame_config(settings: Settings) -> FrameConfig:
     from sdrtool.dsp.constellations import SCHEMES
     from sdrtool.fec import CODES
-    from sdrtool.frames.header import GNURADIO, GNURADIO_SCRAMBLED, NATIVE, WIFI, Mcs
     from sdrtool.frames.framer import FOREVER, FrameConfig
+    from sdrtool.frames.header import GNURADIO, GNURADIO_SCRAMBLED, NATIVE, WIFI, Mcs
     from sdrtool.frames.wifi_bits import RATES
 
     gnuradio = GNURADIO_SCRAMBLED if settings[SCRAMBLE] else GNURADIO

@@ -46,10 +46,10 @@ _BURST_OPTIONS = (carrier.PREAMBLE, carrier.PILOT_PERIOD, _GAP)
 
 
 def build(settings: Settings) -> Stage:
-    from sdrtool.diagnose.guard import Guarded
-    from sdrtool.dsp.constellations import SCHEMES
     from sdrtool.burst.plain_frames import PlainFrames
     from sdrtool.burst.stages import Transmitter
+    from sdrtool.diagnose.guard import Guarded
+    from sdrtool.dsp.constellations import SCHEMES
 
     scheme = SCHEMES.get(settings[SCHEME])
     is_carrier = settings.link and settings.link.waveform == "carrier"

@@ -10,9 +10,8 @@ from itertools import chain
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
-from sdrtool.burst.recogniser import Recognition
+from sdrtool.burst.recogniser import Recogniser, Recognition
 from sdrtool.burst.waveform import AnyWaveform
-from sdrtool.burst.recogniser import Recogniser
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.fec import CODES
 from sdrtool.frames.consumer import Listener

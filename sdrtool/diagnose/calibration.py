@@ -8,17 +8,16 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
-from sdrtool.burst.recogniser import Recognition
+from sdrtool.burst.recogniser import Recogniser, Recognition
+from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.channel.config import ChannelConfig, Levels, NoiseRequest
 from sdrtool.channel.model import Channel
-from sdrtool.burst.recogniser import Recogniser
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES
 from sdrtool.frames.header import HEADER_COPIES, Mcs
-from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.stage import Stage, silence
 
 POWER_SAMPLES = 1 << 16  # a foreign signal's power is that of this many non-zero samples
@@ -46,7 +45,9 @@ def _samples_per_bit(request: NoiseRequest, first: Recognition | None) -> float:
         )
     if request.charge_overhead:
         return float((first.waveform.burst_samples(first.header) / first.header.data_bits)[0])
-    return float((first.waveform.symbol_energy(first.header) / first.header.data_bits_per_symbol)[0])
+    return float(
+        (first.waveform.symbol_energy(first.header) / first.header.data_bits_per_symbol)[0]
+    )
 
 
 class _Opening:

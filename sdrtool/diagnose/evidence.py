@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sdrtool.arrays import Samples
-from sdrtool.burst.recogniser import Recognition
-from sdrtool.burst.waveform import AnyWaveform
-from sdrtool.burst.recogniser import Recogniser
 from sdrtool.burst.receiver import BurstReceiver
+from sdrtool.burst.recogniser import Recogniser, Recognition
+from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.io.coding import swap_iq
 
 if TYPE_CHECKING:

@@ -12,11 +12,11 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.burst.recogniser import Recognition
+from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.diagnose.evidence import Evidence
 from sdrtool.diagnose.statistics import BURST_SEARCH_SAMPLES, SignalStatistics
 from sdrtool.errors import counted
-from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.io.capture import Labels
 from sdrtool.io.formats import SampleFormat
 from sdrtool.stage import Report, Stage

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, Mask, Selection, is_everything, pieces
+from sdrtool.arrays import Array, Indices, Mask, is_everything, pieces
 from sdrtool.dsp import constellations
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec.code import Code
 from sdrtool.frames.bit_formats import CRC_BYTES, BitFormat, Coding
-from sdrtool.frames.header import BARE_SYMBOLS, BIT_FORMATS, Flag, Headers
+from sdrtool.frames.header import BARE_SYMBOLS, Flag, Headers
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.stage import Report
 from sdrtool.table import Table
@@ -79,7 +79,9 @@ class Frames(Table):
                 checked[which].fill(rows)
         return checked, passed
 
-    def _decode_alike(self, which: Indices, bit_format: BitFormat, code: Code) -> tuple[Ragged, Mask]:
+    def _decode_alike(
+        self, which: Indices, bit_format: BitFormat, code: Code
+    ) -> tuple[Ragged, Mask]:
         reliability = None if self.reliability is None else self.reliability[which]
         alike = Frames(self.headers[which], self.symbols[which], reliability)
         received = alike.soft_bits() if code.is_soft else alike.hard_bits()
@@ -94,7 +96,9 @@ class Frames(Table):
             raise SdrtoolError("--scheme: these frames hold bare symbols, which have no bits")
         changes = self.headers.scheme != constellations.SCHEMES_BY_NUMBER.index(scheme)
         is_foreign = self.headers.is_foreign
-        kept, native, foreign = map(np.flatnonzero, (~changes, changes & ~is_foreign, changes & is_foreign))
+        kept, native, foreign = map(
+            np.flatnonzero, (~changes, changes & ~is_foreign, changes & is_foreign)
+        )
         parts = [(kept, Frames(self.headers[kept], self.symbols[kept]))]
         if native.size:
             parts.append((native, self[native]._regrouped(scheme)))

@@ -115,7 +115,9 @@ class Deframer(FrameConsumer):
         # A run is good frames that simply follow one another in the middle of a single message.
         is_plain = passed & ~headers.has(Flag.LAST | Flag.REPEATED)
         follows = (np.diff(headers.id) == 0) & (np.diff(headers.seq) == 1)
-        run_ends = np.append(np.flatnonzero(~(follows & is_plain[1:] & is_plain[:-1])) + 1, len(frames))
+        run_ends = np.append(
+            np.flatnonzero(~(follows & is_plain[1:] & is_plain[:-1])) + 1, len(frames)
+        )
         row = 0
         while row < len(frames) and not self.finished:
             message_id = int(headers.id[row])

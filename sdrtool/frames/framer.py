@@ -101,7 +101,9 @@ class Framer(Stage):
     def _complete_payloads(self, data: Bytes) -> Indices:
         """The lengths of those that `data` starts with: a payload ends when full, or with a line."""
         size = self._config.payload_bytes
-        line_ends = np.flatnonzero(data == ord("\n")) + 1 if self._config.lines else np.empty(0, int)
+        line_ends = (
+            np.flatnonzero(data == ord("\n")) + 1 if self._config.lines else np.empty(0, int)
+        )
         lines = np.diff(line_ends, prepend=0, append=data.size)
         full, rest = np.divmod(lines, size)
         # The last line has not ended, so its rest must wait.

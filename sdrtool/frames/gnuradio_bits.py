@@ -8,7 +8,15 @@ from sdrtool.arrays import Indices, Mask, selection
 from sdrtool.dsp.constellations import BITS_PER_SYMBOL, Scheme, symbol_counts
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec.code import Code
-from sdrtool.frames.bit_formats import CRC_BYTES, BitFormat, Coding, ends_in_crc32, pack_bits, unpack_bits, with_crc32
+from sdrtool.frames.bit_formats import (
+    CRC_BYTES,
+    BitFormat,
+    Coding,
+    ends_in_crc32,
+    pack_bits,
+    unpack_bits,
+    with_crc32,
+)
 from sdrtool.kernels.bits import xor_rows
 from sdrtool.kernels.ragged import Ragged
 

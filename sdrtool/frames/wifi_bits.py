@@ -9,7 +9,15 @@ from sdrtool.arrays import Bits, Bytes, Indices, Mask, groups
 from sdrtool.dsp.constellations import BITS_PER_SYMBOL, Scheme
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec.code import Code
-from sdrtool.frames.bit_formats import CRC_BYTES, BitFormat, Coding, ends_in_crc32, pack_bits, unpack_bits, with_crc32
+from sdrtool.frames.bit_formats import (
+    CRC_BYTES,
+    BitFormat,
+    Coding,
+    ends_in_crc32,
+    pack_bits,
+    unpack_bits,
+    with_crc32,
+)
 from sdrtool.kernels.bits import Permutation, pick, xor_rows
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.viterbi import TAIL_BITS

@@ -53,7 +53,9 @@ def ldpc_encode(bits: Ragged, matrix: Matrix, shares: Indices, coded: Ragged) ->
     )
 
 
-def ldpc_decode(soft: Ragged, matrix: Matrix, shares: Indices, iterations: int, bits: Ragged) -> None:
+def ldpc_decode(
+    soft: Ragged, matrix: Matrix, shares: Indices, iterations: int, bits: Ragged
+) -> None:
     """Fill `bits` with the data behind each row of log-likelihood ratios."""
     matrix.require_fit(bits, shares, soft)
     lib.sdr_ldpc_decode(

@@ -24,16 +24,16 @@ class ErrorTally:
         self._frames_per_block = 1
         self._blocks = np.zeros((2, _MAX_BLOCKS))  # bits, errors
 
-    def add(self, bits_per_frame: int, errors: Indices) -> None:
+    def add(self, bits: Indices, errors: Indices) -> None:
         while self.frames + errors.size > _MAX_BLOCKS * self._frames_per_block:
             halved = self._blocks.reshape(2, -1, 2).sum(axis=2)
             self._blocks = np.concatenate([halved, np.zeros_like(halved)], axis=1)
             self._frames_per_block *= 2
         places = np.arange(self.frames, self.frames + errors.size) // self._frames_per_block
-        self._blocks[0] += np.bincount(places, minlength=_MAX_BLOCKS) * bits_per_frame
+        self._blocks[0] += np.bincount(places, bits, _MAX_BLOCKS)
         self._blocks[1] += np.bincount(places, errors, _MAX_BLOCKS)
         self.frames += errors.size
-        self.bits += bits_per_frame * errors.size
+        self.bits += int(bits.sum())
         self.errors += int(errors.sum())
         self.errors_squared += int((errors * errors).sum())
 
@@ -86,10 +86,10 @@ class SentTally:
         self._last_seq = -1
         self._pass_ended = False
 
-    def add(self, seqs: Array, starts: Array, is_last: bool) -> None:
+    def add(self, seqs: Array, starts: Array, are_last: Array) -> None:
         wanted = 2 - len(self._first)
         self._first += zip(seqs[:wanted].tolist(), starts[:wanted].tolist(), strict=True)
-        for seq in seqs.tolist():
+        for seq, is_last in zip(seqs.tolist(), are_last.tolist(), strict=True):
             if seq <= self._last_seq:
                 self._longest_pass = max(self._longest_pass, self._last_seq + 1)
                 length = self._last_seq + 1 if self._pass_ended else self._longest_pass
