@@ -1,28 +1,11 @@
 #include "common/fused.h"
 #include "common/lane_fft.h"
 
-void sdr_ofdm_fill(const sdr_ofdm_layout *layout, const float *symbols, size_t n_bursts,
-                   size_t n_rows, const float *table, size_t period, float *grid)
-{
-    size_t width = layout->width;
-    for (size_t b = 0; b < n_bursts; b++)
-        for (size_t r = 0, place = 0; r < n_rows; r++, grid += 2 * width) {
-            for (size_t k = 0; k < 2 * width; k += LANES)
-                store(grid + k, load(table + 2 * width * place + k));
-            for (const int32_t *run = layout->runs; run < layout->runs + 2 * layout->n_runs;
-                 run += 2) {
-                size_t floats = 2 * (size_t)run[1];
-                for (size_t k = 0; k < floats; k += LANES)
-                    store_some(grid + 2 * run[0] + k, load_some(symbols + k, floats - k),
-                               floats - k);
-                symbols += floats;
-            }
-            place = place + 1 < period ? place + 1 : 0;
-        }
-}
+/* Both directions transform LANES OFDM symbols at once, one in each lane, whichever bursts they
+ * belong to. Lanes that are left over at the end repeat the last symbol. */
 
-/* A cell from each lane's row, times `gain`, goes to each of n bins: mirrored, which inverts the
- * transform. */
+/* A cell from each lane's row, times that lane's gain, goes to each of n bins. The bins are
+ * mirrored, which inverts the transform. */
 INLINE void place_cells(const float *const rows[LANES], size_t n, const int32_t *bins, vc gain,
                         size_t fft_size, vc *cells, vc *spectra)
 {
@@ -31,235 +14,279 @@ INLINE void place_cells(const float *const rows[LANES], size_t n, const int32_t 
         spectra[bins[c] ? fft_size - (size_t)bins[c] : 0] = fused_mul(cells[c], gain);
 }
 
-void sdr_ofdm_synthesise(const sdr_ofdm_layout *given, const sdr_ofdm_cells *sent, size_t n_bursts,
-                         const float *twiddles, float *work, float *y, size_t burst_stride)
+/* The OFDM symbols that are about to be made, one in each lane. */
+typedef struct {
+    const float *data[LANES], *pilots[LANES];
+    float *prefixes[LANES], *bodies[LANES];
+    float data_re[LANES], data_im[LANES], pilot_gain[LANES];
+} outgoing;
+
+static void synthesise_lanes(const struct sdr_ofdm_layout *layout, outgoing *symbols, size_t count,
+                             const float *twiddles, vc *lanes)
 {
-    const sdr_ofdm_layout copy = *given, *layout = &copy; /* so that no store can alias it */
-    size_t n = layout->fft_size, prefix = layout->prefix, n_data = layout->n_data;
-    size_t n_pilots = layout->n_carriers - n_data, n_rows = (sent->n_symbols + n_data - 1) / n_data;
-    size_t total = n_bursts * n_rows, b = 0, r = 0, place = sent->first % sent->period;
-    vc *lanes = aligned(work), data_gain = {splat(sent->data_re), splat(sent->data_im)};
-    for (size_t first = 0; first < total; first += LANES) {
-        const float *data[LANES], *pilots[LANES];
-        float *prefixes[LANES], *bodies[LANES];
-        for (size_t lane = 0; lane < LANES; lane++) { /* spare lanes repeat the last row */
-            size_t left = sent->n_symbols - r * n_data;
-            data[lane] = sent->symbols + 2 * (b * sent->stride + r * n_data);
-            if (left < n_data) {
-                float *whole = (float *)(lanes + 2 * n) + 2 * n_data * lane;
-                memcpy(whole + 2 * left, sent->filler, 2 * (n_data - left) * sizeof *whole);
-                data[lane] = memcpy(whole, data[lane], 2 * left * sizeof *whole);
-            }
-            pilots[lane] = sent->pilots + 2 * n_pilots * place;
-            prefixes[lane] = y + 2 * (b * burst_stride + r * (n + prefix));
-            bodies[lane] = prefixes[lane] + 2 * prefix;
-            for (size_t k = 0; k < 2 * n_data; k += MAX_LANES)
-                prefetch(data[lane], 2 * n_data * LANES + k, 1);
-            if (first + lane + 1 >= total)
-                continue;
-            place = place + 1 < sent->period ? place + 1 : 0;
-            if (++r == n_rows)
-                b++, r = 0, place = sent->first % sent->period;
-        }
-        memset(lanes, 0, n * sizeof *lanes);
-        place_cells(data, n_data, layout->data_then_pilot_bins, data_gain, n, lanes + n, lanes);
-        place_cells(pilots, n_pilots, layout->data_then_pilot_bins + n_data,
-                    (vc){splat(sent->pilot_gain), splat(0)}, n, lanes + n, lanes);
-        vc *samples = lane_fft(lanes, lanes + n, n, twiddles);
-        store_rows(samples + n - prefix, NULL, prefix, prefixes);
-        store_rows(samples, NULL, n, bodies);
+    for (size_t lane = count; lane < LANES; lane++) {
+        symbols->data[lane] = symbols->data[count - 1];
+        symbols->pilots[lane] = symbols->pilots[count - 1];
+        symbols->prefixes[lane] = symbols->prefixes[count - 1];
+        symbols->bodies[lane] = symbols->bodies[count - 1];
+        symbols->data_re[lane] = symbols->data_re[count - 1];
+        symbols->data_im[lane] = symbols->data_im[count - 1];
+        symbols->pilot_gain[lane] = symbols->pilot_gain[count - 1];
     }
+    size_t n = layout->fft_size;
+    size_t n_data = layout->n_data;
+    size_t prefix = layout->prefix;
+    const int32_t *bins = layout->data_then_pilot_bins;
+    vc data_gain = {load(symbols->data_re), load(symbols->data_im)};
+    vc pilot_gain = {load(symbols->pilot_gain), splat(0)};
+    memset(lanes, 0, n * sizeof *lanes);
+    place_cells(symbols->data, n_data, bins, data_gain, n, lanes + n, lanes);
+    place_cells(symbols->pilots, layout->n_carriers - n_data, bins + n_data, pilot_gain, n,
+                lanes + n, lanes);
+    vc *samples = lane_fft(lanes, lanes + n, n, twiddles);
+    store_rows(samples + n - prefix, NULL, prefix, symbols->prefixes);
+    store_rows(samples, NULL, n, symbols->bodies);
 }
 
-enum { FRESH_PHASOR = 32 }; /* samples that a phasor is turned through before it is made anew */
+void sdr_ofdm_synthesise(const struct sdr_ofdm_layout *layout, const sdr_rows *data,
+                         const sdr_rows *filler, const float *pilots, size_t period,
+                         const int64_t *first_pilots, const float *gains, const float *twiddles,
+                         float *work, const sdr_rows *samples)
+{
+    size_t n_data = layout->n_data;
+    size_t n_pilots = layout->n_carriers - n_data;
+    size_t symbol_samples = layout->fft_size + layout->prefix;
+    vc *lanes = aligned(work);
+    float *completed = (float *)(lanes + 2 * layout->fft_size);
+    outgoing symbols;
+    size_t lane = 0;
+    for (size_t b = 0; b < samples->count; b++) {
+        size_t n_symbols = row_length(samples, b) / symbol_samples;
+        size_t place = (size_t)first_pilots[b] % period;
+        size_t left = row_length(data, b);
+        const float *cells = row_at(data, b);
+        float *y = row_at(samples, b);
+        for (size_t r = 0; r < n_symbols; r++) {
+            size_t taken = min_size(left, n_data);
+            symbols.data[lane] = cells;
+            if (taken < n_data) {
+                float *whole = completed + 2 * n_data * lane;
+                memcpy(whole, cells, 2 * taken * sizeof *whole);
+                memcpy(whole + 2 * taken, row_at(filler, b), 2 * (n_data - taken) * sizeof *whole);
+                symbols.data[lane] = whole;
+            }
+            for (size_t k = 0; k < 2 * n_data; k += MAX_LANES)
+                prefetch(cells, 2 * n_data * LANES + k, 1);
+            symbols.pilots[lane] = pilots + 2 * n_pilots * place;
+            symbols.prefixes[lane] = y;
+            symbols.bodies[lane] = y + 2 * layout->prefix;
+            symbols.data_re[lane] = gains[3 * b];
+            symbols.data_im[lane] = gains[3 * b + 1];
+            symbols.pilot_gain[lane] = gains[3 * b + 2];
+            cells += 2 * taken;
+            left -= taken;
+            y += 2 * symbol_samples;
+            place = place + 1 < period ? place + 1 : 0;
+            if (++lane == LANES) {
+                synthesise_lanes(layout, &symbols, LANES, twiddles, lanes);
+                lane = 0;
+            }
+        }
+    }
+    if (lane)
+        synthesise_lanes(layout, &symbols, lane, twiddles, lanes);
+}
 
-/* The rows of one group, one in each lane. */
+/* A phasor is advanced through so many samples before it is made anew. */
+enum { FRESH_PHASOR = 32 };
+
+/* The FFT windows that are about to be transformed, one in each lane. */
 typedef struct {
-    const float *samples[LANES], *sent[LANES];
-    const sdr_ofdm_lock *locks[LANES];
+    const float *samples[LANES], *reference[LANES];
+    size_t bursts[LANES];
     uint32_t phase[LANES], step[LANES];
     float dc_re[LANES], dc_im[LANES], gain[LANES];
 } windows;
 
-/* To baseband and unit level. Meanwhile the samples of the next group are fetched. */
+/* Takes out DC, level and carrier offset. Meanwhile the next windows' samples are fetched. */
 INLINE void load_windows(const windows *now, const windows *next, size_t n, vc *lanes)
 {
     load_rows(now->samples, n, lanes);
     vu phase, step;
-    memcpy(&phase, now->phase, sizeof phase), memcpy(&step, now->step, sizeof step);
-    vc advance = phasor(step), leap = fused_mul(advance, advance);
+    memcpy(&phase, now->phase, sizeof phase);
+    memcpy(&step, now->step, sizeof step);
+    vc advance = phasor(step);
+    vc leap = fused_mul(advance, advance);
     vc dc = {load(now->dc_re), load(now->dc_im)};
     for (size_t first = 0; first < n; first += FRESH_PHASOR) {
+        /* There are two phasors, since one would wait for each multiplication. */
         vc even = cscale(phasor(phase + step * (uint32_t)first), load(now->gain));
-        vc odd = fused_mul(even, advance); /* two, as one would wait for each multiplication */
+        vc odd = fused_mul(even, advance);
         for (size_t k = first; k < min_size(first + FRESH_PHASOR, n); k += 2) {
             UNROLL
             for (size_t i = 0; i < LANES / 4; i++)
                 prefetch(next->samples[k / 2 % 4 * (LANES / 4) + i], k / 8 * MAX_LANES, 1);
-            lanes[k] = fused_mulc(csub(lanes[k], dc), even), even = fused_mul(even, leap);
-            if (k + 1 < n)
-                lanes[k + 1] = fused_mulc(csub(lanes[k + 1], dc), odd), odd = fused_mul(odd, leap);
+            lanes[k] = fused_mulc(csub(lanes[k], dc), even);
+            even = fused_mul(even, leap);
+            if (k + 1 < n) {
+                lanes[k + 1] = fused_mulc(csub(lanes[k + 1], dc), odd);
+                odd = fused_mul(odd, leap);
+            }
         }
     }
 }
 
-/* What takes a burst's delay out of each column. Spare columns get 0. */
-static void make_ramp(const sdr_ofdm_layout *layout, const sdr_ofdm_lock *lock, vc *ramp)
+/* The phase ramp that takes a burst's delay and rotation out of each column. Spare ones get 0. */
+static void make_ramp(const struct sdr_ofdm_layout *layout, const struct sdr_ofdm_sync *sync,
+                      float rotation_rad, vc *ramp)
 {
-    float slope = (float)(2 * M_PI * (lock->delay - (double)lock->slip) / (double)layout->fft_size);
+    float slope = (float)(2 * M_PI * (sync->delay - (double)sync->slip) / (double)layout->fft_size);
     for (size_t c = 0; c < layout->width; c += LANES) {
         vf used = choose(LANE_INDEX < (int)layout->n_carriers - (int)c, splat(1), splat(0));
-        *ramp++ = cscale(phasor_of_radians(load(layout->frequencies + c) * slope), used);
+        vf radians = load(layout->frequencies + c) * slope - load(layout->is_data + c) * rotation_rad;
+        *ramp++ = cscale(phasor_of_radians(radians), used);
     }
 }
 
-/* Columns c on of the lanes' spectra: a vector for each lane. */
-INLINE void take_columns(const sdr_ofdm_layout *layout, const vc *spectra, size_t c, int part,
-                         vf *square)
+/* From a vector for each bin to vectors of columns: cells[c + lane] is that lane's from c on. */
+INLINE void take_columns(const struct sdr_ofdm_layout *layout, const vc *spectra, vc *cells)
 {
-    UNROLL
-    for (size_t i = 0; i < LANES; i++) {
-        const vc *bin = spectra + layout->bins[c + i];
-        square[i] = vclamp(part ? bin->im : bin->re, 1e4f);
+    for (size_t c = 0; c < layout->width; c += LANES) {
+        UNROLL
+        for (int part = 0; part < 2; part++) {
+            vf square[LANES];
+            UNROLL
+            for (size_t i = 0; i < LANES; i++) {
+                const vc *bin = spectra + layout->bins[c + i];
+                square[i] = vclamp(part ? bin->im : bin->re, 1e4f);
+            }
+            transpose(square);
+            UNROLL
+            for (size_t lane = 0; lane < LANES; lane++)
+                *(part ? &cells[c + lane].im : &cells[c + lane].re) = square[lane];
+        }
     }
-    transpose(square);
 }
 
-void sdr_ofdm_transform(const sdr_ofdm_layout *given, const float *x, int64_t origin,
-                        const sdr_ofdm_lock *locks, size_t n_bursts, size_t first_row,
-                        size_t n_rows, const float *sent, size_t burst_stride, size_t period,
-                        size_t first_sent, const float *twiddles, float *work, float *grid)
+/* Returns the number of OFDM symbols in the segments, or -1 if a window lies outside the samples. */
+static int64_t count_symbols(const struct sdr_ofdm_layout *layout, int64_t origin, size_t n_samples,
+                             const struct sdr_ofdm_sync *syncs,
+                             const struct sdr_ofdm_segment *segments, size_t n_bursts)
 {
-    const sdr_ofdm_layout copy = *given, *layout = &copy; /* so that no store can alias it */
-    size_t n = layout->fft_size, width = layout->width, total = n_bursts * n_rows;
-    size_t b = 0, r = 0, place = first_sent % period;
-    vc *lanes = aligned(work), *cells = lanes + 2 * n, *ramp = cells + width;
-    const sdr_ofdm_lock *ramped = NULL;
+    int64_t symbol_samples = (int64_t)(layout->fft_size + layout->prefix);
+    int64_t total = 0;
+    for (size_t b = 0; b < n_bursts; b++) {
+        int64_t n_symbols = segments[b].n_symbols;
+        int64_t first = syncs[b].window + syncs[b].slip - origin;
+        first += segments[b].first_symbol * symbol_samples;
+        int64_t end = first + n_symbols * symbol_samples - (int64_t)layout->prefix;
+        if (n_symbols < 0 || segments[b].first_symbol < 0)
+            return -1;
+        if (n_symbols && (first < 0 || end > (int64_t)n_samples))
+            return -1;
+        total += n_symbols;
+    }
+    return total;
+}
+
+int sdr_ofdm_transform(const struct sdr_ofdm_layout *given, const float *x, int64_t origin,
+                       size_t n_samples, const struct sdr_ofdm_sync *syncs,
+                       const struct sdr_ofdm_segment *segments, size_t n_bursts,
+                       const float *reference, size_t n_training, size_t period,
+                       const float *twiddles, float *work, float *grid)
+{
+    const struct sdr_ofdm_layout copy = *given; /* No store can alias a copy. */
+    const struct sdr_ofdm_layout *layout = &copy;
+    int64_t counted = count_symbols(layout, origin, n_samples, syncs, segments, n_bursts);
+    if (counted <= 0)
+        return counted == 0;
+    size_t total = (size_t)counted;
+    size_t n = layout->fft_size;
+    size_t width = layout->width;
+    vc *lanes = aligned(work);
+    vc *cells = lanes + 2 * n;
+    vc *ramp = cells + width;
+    size_t ramp_burst = SIZE_MAX;
+    size_t b = SIZE_MAX; /* These four follow the symbol that was last put into a lane. */
+    size_t symbol = 0;
+    size_t end_symbol = 0;
+    size_t place = 0;
     windows groups[2];
-    for (size_t first = 0; total && first < total + LANES; first += LANES) {
-        windows *next = groups + first / LANES % 2, *now = groups + (first / LANES + 1) % 2;
-        for (size_t lane = 0; lane < LANES; lane++) { /* spare lanes repeat the last row */
-            const sdr_ofdm_lock *lock = next->locks[lane] = locks + b;
-            int64_t elapsed = (int64_t)((first_row + r) * (n + layout->prefix)) + lock->slip;
-            next->samples[lane] = x + 2 * (lock->window + elapsed - origin);
-            next->sent[lane] = sent + 2 * width * (b * burst_stride + place);
-            next->phase[lane] = to_turn(lock->cfo * (double)elapsed);
-            next->step[lane] = to_turn(lock->cfo);
-            next->dc_re[lane] = lock->dc_re, next->dc_im[lane] = lock->dc_im;
-            next->gain[lane] = lock->gain;
+    /* Each round lists the windows of one group, and transforms those of the group before. */
+    for (size_t first = 0; first < total + LANES; first += LANES) {
+        windows *next = groups + first / LANES % 2;
+        windows *now = groups + (first / LANES + 1) % 2;
+        for (size_t lane = 0; lane < LANES; lane++) {
+            if (first + lane < total) {
+                symbol++;
+                place = place + 1 < n_training + period ? place + 1 : n_training;
+                while (symbol >= end_symbol) {
+                    symbol = (size_t)segments[++b].first_symbol;
+                    end_symbol = symbol + (size_t)segments[b].n_symbols;
+                    place = symbol < n_training + period
+                                ? symbol
+                                : n_training + (symbol - n_training) % period;
+                }
+            }
+            const struct sdr_ofdm_sync *sync = syncs + b;
+            int64_t elapsed = (int64_t)(symbol * (n + layout->prefix)) + sync->slip;
+            next->bursts[lane] = b;
+            next->samples[lane] = x + 2 * (sync->window + elapsed - origin);
+            next->reference[lane] = reference + 2 * width * place;
+            next->phase[lane] = to_turn(sync->cfo_cycles * (double)elapsed);
+            next->step[lane] = to_turn(sync->cfo_cycles);
+            next->dc_re[lane] = sync->dc[0];
+            next->dc_im[lane] = sync->dc[1];
+            next->gain[lane] = sync->gain;
             prefetch(next->samples[lane], 2 * n - 1, 1);
-            if (first + lane + 1 >= total)
-                continue;
-            place = place + 1 < period ? place + 1 : 0;
-            if (++r == n_rows)
-                b++, r = 0, place = first_sent % period;
         }
         if (!first)
             continue;
         load_windows(now, next, n, lanes);
-        const vc *spectra = lane_fft(lanes, lanes + n, n, twiddles);
-        for (size_t c = 0; c < width; c += LANES) {
-            UNROLL
-            for (int part = 0; part < 2; part++) {
-                vf square[LANES];
-                take_columns(layout, spectra, c, part, square);
-                UNROLL
-                for (size_t lane = 0; lane < LANES; lane++)
-                    *(part ? &cells[c + lane].im : &cells[c + lane].re) = square[lane];
+        take_columns(layout, lane_fft(lanes, lanes + n, n, twiddles), cells);
+        for (size_t lane = 0; lane < min_size(LANES, total + LANES - first); lane++) {
+            if (now->bursts[lane] != ramp_burst) {
+                ramp_burst = now->bursts[lane];
+                make_ramp(layout, syncs + ramp_burst, segments[ramp_burst].rotation_rad, ramp);
             }
-        }
-        for (size_t lane = 0; lane < min_size(LANES, total + LANES - first);
-             lane++, grid += 2 * width) {
-            if (now->locks[lane] != ramped)
-                make_ramp(layout, ramped = now->locks[lane], ramp);
             for (size_t c = 0; c < width; c += LANES) {
                 prefetch(grid + 2 * c, 2 * LANES * width, 2 * LANES);
                 vc cell = fused_mul(cells[c + lane], ramp[c / LANES]);
-                store_complex(grid + 2 * c,
-                              fused_mulc(cell, load_complex(now->sent[lane] + 2 * c)));
+                vc sent = load_complex(now->reference[lane] + 2 * c);
+                store_complex(grid + 2 * c, fused_mulc(cell, sent));
             }
+            grid += 2 * width;
         }
     }
+    return 1;
 }
 
-enum { FETCH_AHEAD = 1024 };
-
-INLINE vc inverse_of_conjugate(const float *gains)
+int sdr_ofdm_remove_modulation(const struct sdr_ofdm_layout *layout, const float *grid,
+                               const struct sdr_ofdm_segment *segments, size_t n_bursts,
+                               const sdr_rows *sent, float *result)
 {
-    vc gain = load_complex(gains);
-    return cscale(gain, 1 / (fused_power(gain) + 1e-12f));
-}
-
-/* Every column of ABREAST rows, of which any from n_rows on repeat the last. Their gains lie
- * gain_stride apart; if that is 0 they are the ones that `inverses` were made from. */
-INLINE void equalise_rows(const sdr_ofdm_layout *layout, const float *grid, size_t n_rows,
-                          const float *gains, size_t gain_stride, const vc *inverses,
-                          const float *turns, float *y)
-{
-    size_t width = layout->width, rows[ABREAST];
-    vf phases[ABREAST], slopes[ABREAST];
-    EACH_ABREAST(i) {
-        rows[i] = min_size((size_t)i, n_rows - 1);
-        phases[i] = splat(turns[2 * rows[i]]) * (float)(0.5 / M_PI);
-        slopes[i] = splat(turns[2 * rows[i] + 1]) * (float)(0.5 / M_PI);
-    }
-    for (size_t c = 0; c < layout->n_carriers; c += LANES) {
-        vf cycles[ABREAST];
-        vc turned[ABREAST], cells[ABREAST];
-        prefetch(grid + 2 * ABREAST * c, FETCH_AHEAD, 2 * ABREAST * LANES);
-        EACH_ABREAST(i) cycles[i] = fused(load(layout->frequencies + c), slopes[i], phases[i]);
-        quick_phasors(cycles, turned);
-        EACH_ABREAST(i) {
-            vc inverse = gain_stride ? inverse_of_conjugate(gains + 2 * (rows[i] * gain_stride + c))
-                                     : inverses[c / LANES];
-            cells[i] = fused_mulc(load_complex(grid + 2 * (rows[i] * width + c)), inverse);
-        }
-        EACH_ABREAST(i)
-            store_complex(y + 2 * ((size_t)i * width + c), fused_mulc(cells[i], turned[i]));
-    }
-}
-
-/* Copies a row's data cells while there is `room`, and returns their number. Whole vectors are
- * quicker, and what they spill is written over later. */
-INLINE size_t take_data(const sdr_ofdm_layout *layout, const float *row, float *y, size_t room)
-{
-    size_t at = 0, is_roomy = room >= layout->width + LANES;
-    for (const int32_t *run = layout->runs; run < layout->runs + 2 * layout->n_runs; run += 2) {
-        const float *from = row + 2 * run[0];
-        size_t count = is_roomy ? (size_t)run[1] : min_size((size_t)run[1], room - at);
-        if (!is_roomy)
-            memcpy(y + 2 * at, from, 2 * count * sizeof *y);
-        for (size_t k = 0; is_roomy && k < 2 * count; k += 2 * LANES) {
-            prefetch(y + 2 * at + k, FETCH_AHEAD, 2 * LANES);
-            store(y + 2 * at + k, load(from + k));
-            store(y + 2 * at + k + LANES, load(from + k + LANES));
-        }
-        at += count;
-    }
-    return at;
-}
-
-void sdr_ofdm_equalise(const sdr_ofdm_layout *given, const float *grid, size_t n_bursts,
-                       size_t n_rows, const float *gains, size_t gain_rows, const float *turns,
-                       float *work, float *symbols, size_t stride, size_t n_symbols)
-{
-    const sdr_ofdm_layout copy = *given, *layout = &copy;
     size_t width = layout->width;
-    vc *inverses = aligned(work);
-    float *rows = (float *)(inverses + width / LANES);
-    for (size_t b = 0; b < n_bursts; b++, symbols += 2 * stride, gains += 2 * gain_rows * width) {
-        for (size_t c = 0; gain_rows == 1 && c < layout->n_carriers; c += LANES)
-            inverses[c / LANES] = inverse_of_conjugate(gains + 2 * c);
-        for (size_t r = 0, at = 0; r < n_rows && at < n_symbols; r += ABREAST) {
-            const float *cells = grid + 2 * (b * n_rows + r) * width;
-            const float *angles = turns + 2 * (b * n_rows + r);
-            if (gain_rows == 1)
-                equalise_rows(layout, cells, n_rows - r, NULL, 0, inverses, angles, rows);
-            else
-                equalise_rows(layout, cells, n_rows - r, gains + 2 * r * width, width, inverses,
-                              angles, rows);
-            for (size_t i = 0; i < min_size(ABREAST, n_rows - r); i++)
-                at += take_data(layout, rows + 2 * i * width, symbols + 2 * at, n_symbols - at);
+    const int32_t *last_run = layout->runs + 2 * layout->n_runs;
+    for (size_t b = 0; b < n_bursts; b++) {
+        const float *symbols = row_at(sent, b);
+        if (row_length(sent, b) < (size_t)segments[b].n_symbols * layout->n_data)
+            return 0;
+        for (int64_t r = 0; r < segments[b].n_symbols; r++) {
+            for (size_t k = 0; k < 2 * width; k += LANES)
+                store(result + k, load(grid + k));
+            for (const int32_t *run = layout->runs; run < last_run; run += 2) {
+                size_t length = (size_t)run[1];
+                for (size_t k = 0; k < length; k += LANES) {
+                    size_t at = 2 * ((size_t)run[0] + k);
+                    vc cell = load_some_complex(grid + at, length - k);
+                    vc symbol = load_some_complex(symbols + 2 * k, length - k);
+                    store_some_complex(result + at, fused_mulc(cell, symbol), length - k);
+                }
+                symbols += 2 * length;
+            }
+            grid += 2 * width;
+            result += 2 * width;
         }
     }
+    return 1;
 }

@@ -1,54 +1,61 @@
-/* Between OFDM samples and the grid: a row per symbol and a column per used carrier, complex.
- * `width` is the number of columns, rounded up to a multiple of 16; spare columns hold 0. */
+/* Between OFDM samples and the resource grid.
+ *
+ * A grid is complex, with a row for each OFDM symbol and `width` columns: the used subcarriers in
+ * rising order, and then zeros up to a multiple of 16. Each burst has its own number of rows, and
+ * the rows of one burst follow those of the one before. No kernel keeps state or allocates, no
+ * output may overlap an input, and no burst's result depends on the others. */
 
-typedef struct {
+struct sdr_ofdm_layout {
     size_t fft_size, prefix, width, n_carriers, n_data, n_runs;
-    const int32_t *bins; /* each of `width` columns' transform bin, from 0 to fft_size - 1 */
-    const int32_t *data_then_pilot_bins;
-    const int32_t *runs;      /* of data columns: the first of each, and its length */
-    const float *frequencies; /* each column's signed bin */
-} sdr_ofdm_layout;
+    const int32_t *bins;                 /* Each column's FFT bin, from 0 to fft_size - 1. */
+    const int32_t *data_then_pilot_bins; /* The same, with the data subcarriers first. */
+    const int32_t *data_columns;
+    const int32_t *runs;      /* Each run of data columns: its first column, and its length. */
+    const float *frequencies; /* Each column's signed bin. */
+    const float *is_data;     /* It is 1 in the data columns, and 0 in the others. */
+    double mean_frequency, frequency_variance;
+};
 
-/* What some rows of each burst carry. */
-typedef struct {
-    const float *symbols; /* n_symbols for each burst, `stride` apart */
-    const float *filler;  /* completes the last row */
-    const float *pilots;  /* row r takes row (first + r) % period of these */
-    size_t n_symbols, stride, period, first;
-    float data_re, data_im, pilot_gain; /* what each kind of cell is multiplied by */
-} sdr_ofdm_cells;
+/* The sync estimate of one burst. kernels/ofdm_records.py describes its fields. */
+struct sdr_ofdm_sync {
+    double rough_start, rough_cfo_cycles, coherence;
+    int64_t window, slip;
+    double delay, cfo_cycles;
+    float dc[2], gain, sharpness, fitted_dc[2], dc_significance;
+};
 
-/* How to bring one burst to baseband and to unit level. */
-typedef struct {
-    int64_t window; /* where the first row's transform window starts */
-    int64_t slip;   /* added to every window; the result is as if it were not */
-    double delay;   /* of the strongest path, from the window's start, in samples */
-    double cfo;     /* in cycles a sample */
-    float dc_re, dc_im, gain, noise;
-} sdr_ofdm_lock;
+/* Which OFDM symbols of a burst a grid holds, and what they carry. Its fields are there too. */
+struct sdr_ofdm_segment {
+    int64_t first_symbol, n_symbols, n_data, n_decided, bits, stride;
+    float amplitude, rotation_rad;
+};
 
-/* Row r of each burst = row r % period of `table`, with the data columns taken in order
- * from `symbols`. */
-void sdr_ofdm_fill(const sdr_ofdm_layout *layout, const float *symbols, size_t n_bursts,
-                   size_t n_rows, const float *table, size_t period, float *grid);
+/* Row b of `samples` gets as many whole OFDM symbols as fit in it, each with its cyclic prefix:
+ * x[n] = the sum over k of X[k] exp(2 pi j k n / fft_size), for n from -prefix to fft_size - 1.
+ * The data subcarriers take row b of `data` in order, and then that of `filler`, which must hold
+ * n_data items; the two must fill the symbols. They are multiplied by the complex number at
+ * gains[3 * b]. Symbol r has row (first_pilots[b] + r) % period of `pilots`, times
+ * gains[3 * b + 2]. work holds 96 * fft_size + 16 floats. */
+void sdr_ofdm_synthesise(const struct sdr_ofdm_layout *layout, const sdr_rows *data,
+                         const sdr_rows *filler, const float *pilots, size_t period,
+                         const int64_t *first_pilots, const float *gains, const float *twiddles,
+                         float *work, const sdr_rows *samples);
 
-/* Each row becomes a symbol with its prefix. Bursts start burst_stride samples apart in y.
- * work holds 96 * fft_size + 16 floats. */
-void sdr_ofdm_synthesise(const sdr_ofdm_layout *layout, const sdr_ofdm_cells *sent, size_t n_bursts,
-                         const float *twiddles, float *work, float *y, size_t burst_stride);
+/* The grid of each burst's segment. x holds n_samples, from sample `origin` of the stream on.
+ * Symbol s is the FFT of (x[window + t] - dc) gain exp(-2 pi j cfo_cycles t), for fft_size values
+ * of t from s (fft_size + prefix) + slip on, with its parts limited to +-1e4. Bin k is then
+ * multiplied by exp(2 pi j k (delay - slip) / fft_size), by exp(-j rotation_rad) if it holds data,
+ * and by the conjugate of a row of `reference`: row s of its first n_training, after which its
+ * other `period` rows repeat. work holds 100 * (fft_size + 16) floats.
+ * Returns 0, having written nothing, if a window lies outside x. */
+int sdr_ofdm_transform(const struct sdr_ofdm_layout *layout, const float *x, int64_t origin,
+                       size_t n_samples, const struct sdr_ofdm_sync *syncs,
+                       const struct sdr_ofdm_segment *segments, size_t n_bursts,
+                       const float *reference, size_t n_training, size_t period,
+                       const float *twiddles, float *work, float *grid);
 
-/* Transforms rows first_row to first_row + n_rows - 1 of each burst; x[0] is sample `origin`. Row r
- * of burst b is then multiplied by the conjugate of row b * burst_stride + (first_sent + r) %
- * period of `sent`. A transform's parts are limited to +-1e4.
- * work holds 100 * (fft_size + 16) floats. */
-void sdr_ofdm_transform(const sdr_ofdm_layout *layout, const float *x, int64_t origin,
-                        const sdr_ofdm_lock *locks, size_t n_bursts, size_t first_row,
-                        size_t n_rows, const float *sent, size_t burst_stride, size_t period,
-                        size_t first_sent, const float *twiddles, float *work, float *grid);
-
-/* The first n_symbols data cells of each burst, each divided by its gain and turned back by its
- * row's phase + slope * frequency; `turns` holds those pairs. A burst has gain_rows rows of gains:
- * 1, or n_rows. Bursts lie `stride` symbols apart. work holds 10 * width + 48 floats. */
-void sdr_ofdm_equalise(const sdr_ofdm_layout *layout, const float *grid, size_t n_bursts,
-                       size_t n_rows, const float *gains, size_t gain_rows, const float *turns,
-                       float *work, float *symbols, size_t stride, size_t n_symbols);
+/* Copies a grid, with each burst's data cells multiplied by the conjugates of its row of `sent`.
+ * Returns 0 if such a row is too short. */
+int sdr_ofdm_remove_modulation(const struct sdr_ofdm_layout *layout, const float *grid,
+                               const struct sdr_ofdm_segment *segments, size_t n_bursts,
+                               const sdr_rows *sent, float *result);

@@ -1,81 +1,68 @@
+#include "ofdm_estimate.h"
+#include "ofdm_grid.h"
+
 #include "common/decide.h"
 #include "common/fused.h"
+#include "common/ofdm_channel.h"
 
-enum { TILE = 64, TILE_FLOATS = 2 * TILE * TILE, SPARE_ORDERS = 3 };
-enum { SUM_RE, SUM_IM, SUM_ENERGY, SUM_ERROR, SUMS };
+/* These stand in place of a segment's bits for each symbol. */
+enum { KNOWN = 0, PILOTS_ONLY = -1 };
 
-typedef struct {
-    float re[TILE], im[TILE];
-} __attribute__((aligned(64))) tile;
-
-INLINE vc term(const tile *x, size_t i, const float *matrix)
-{
-    return cscale((vc){splat(x->re[i]), splat(x->im[i])}, load(matrix + i * TILE));
-}
-
-/* y[j] = the sum over i < n_in of x[i] * matrix[i][j], for j < n_out and up to a whole vector. */
-INLINE void project(const tile *x, size_t n_in, const float *matrix, size_t n_out, tile *y)
-{
-    for (size_t j = 0; j < n_out; j += LANES) {
-        vc even = {splat(0), splat(0)}, odd = even; /* two, as one would wait for each addition */
-        size_t i = 0;
-        for (; i + 1 < n_in; i += 2) {
-            even = cadd(even, term(x, i, matrix + j));
-            odd = cadd(odd, term(x, i + 1, matrix + j));
-        }
-        even = cadd(even, i < n_in ? cadd(odd, term(x, i, matrix + j)) : odd);
-        store(y->re + j, even.re), store(y->im + j, even.im);
-    }
-}
-
-INLINE void predict(sdr_angle_loop *loop, const double *wander)
+/* The Kalman filter's time update. */
+INLINE void predict(sdr_angle_loop *loop, const double *process_noise)
 {
     loop->angle += loop->rate;
-    loop->angle_variance += 2 * loop->covariance + loop->rate_variance + wander[0];
+    loop->angle_variance += 2 * loop->covariance + loop->rate_variance + process_noise[0];
     loop->covariance += loop->rate_variance;
-    loop->rate_variance += wander[1];
+    loop->rate_variance += process_noise[1];
 }
 
-/* `score` is the log-likelihood's slope, and `information` its curvature. */
+/* Its measurement update. `score` is the log-likelihood's slope, and `information` its curvature. */
 INLINE void correct(sdr_angle_loop *loop, double score, double information)
 {
     double shrink = 1 / (1 + information * loop->angle_variance);
     loop->rate_variance -= information * loop->covariance * loop->covariance * shrink;
-    loop->covariance *= shrink, loop->angle_variance *= shrink;
+    loop->covariance *= shrink;
+    loop->angle_variance *= shrink;
     loop->angle += loop->angle_variance * score;
     loop->rate += loop->covariance * score;
 }
 
-/* What a row says of the phase, and of its slope about `centre`. */
+/* What one OFDM symbol says of the phase, and of its slope about the centre frequency. */
 typedef struct {
     vf score, slope_score, information, slope_information;
 } evidence;
 
-/* What weighing needs of the gains and noise of LANES columns. */
+/* What follows from h and the noise, for LANES subcarriers. `a` is each one's amplitude. */
 typedef struct {
-    vc gain, inverse; /* a cell over its gain and size is the cell times conj(inverse) */
-    vf scale;         /* the square of a cell's size */
-    vf power, weight; /* of the gain, times that; and the same over the noise */
-    vf offset;        /* of the frequency, from the centre */
-} columns;
+    vc h;
+    vc inverse; /* It is 1 / conj(a h). */
+    vf scale;   /* It is a^2. */
+    vf power;   /* It is |a h|^2. */
+    vf snr;
+    vf offset; /* It is the frequency, from the centre. */
+} subcarriers;
 
-INLINE void describe_columns(const sdr_ofdm_tracker *t, int bits, const float *gains,
-                             const float *noise, float centre, columns *known)
+INLINE void describe_subcarriers(const ofdm_layout *layout, int bits, float amplitude,
+                                 const ofdm_channel *channel, float centre, subcarriers *some)
 {
-    for (size_t c = 0; c < t->n_carriers; c += LANES, known++) {
-        vi is_data = bits ? load(t->is_data + c) > 0 : (vi){0};
-        vc gain = load_complex(gains + 2 * c);
-        vf power = fused_power(gain), size = choose(is_data, splat(t->amplitude), splat(1));
-        known->gain = gain, known->inverse = cscale(gain, 1 / (power * size + 1e-20f));
-        known->scale = size * size, known->power = power * known->scale;
-        known->weight = known->power / load(noise + c);
-        known->offset = load(t->frequencies + c) - centre;
+    for (size_t c = 0; c < layout->n_carriers; c += LANES, some++) {
+        vi is_data = bits != KNOWN ? load(layout->is_data + c) > 0 : (vi){0};
+        vc h = load_complex(part_of(channel, H, layout->width) + 2 * c);
+        vf power = fused_power(h);
+        vf size = choose(is_data, splat(amplitude), splat(1));
+        some->h = h;
+        some->inverse = cscale(h, 1 / (power * size + 1e-20f));
+        some->scale = size * size;
+        some->power = power * some->scale;
+        some->snr = some->power / load(part_of(channel, NOISE, layout->width) + c);
+        some->offset = load(layout->frequencies + c) - centre;
     }
 }
 
-/* heard = `count` cells, turned back and divided by their gains. */
-INLINE void equalise_tile(const float *cells, size_t count, const columns *known, double phase,
-                          double slope, vc *heard)
+/* Equalises `count` cells with the predicted phase and slope. */
+INLINE void equalise_tile(const float *cells, size_t count, const subcarriers *some, double phase,
+                          double slope, vc *equalised)
 {
     size_t vectors = (count + LANES - 1) / LANES;
     vf phase_cycles = splat((float)(phase * (0.5 / M_PI)));
@@ -83,310 +70,388 @@ INLINE void equalise_tile(const float *cells, size_t count, const columns *known
     for (size_t first = 0; first < vectors; first += ABREAST) {
         size_t v[ABREAST];
         vf cycles[ABREAST];
-        vc turns[ABREAST], still[ABREAST];
+        vc phasors[ABREAST], divided[ABREAST];
         EACH_ABREAST(i) {
             v[i] = min_size(first + (size_t)i, vectors - 1);
-            cycles[i] = fused(known[v[i]].offset, slope_cycles, phase_cycles);
-            still[i] = fused_mulc(load_complex(cells + 2 * v[i] * LANES), known[v[i]].inverse);
+            cycles[i] = fused(some[v[i]].offset, slope_cycles, phase_cycles);
+            divided[i] = fused_mulc(load_complex(cells + 2 * v[i] * LANES), some[v[i]].inverse);
         }
-        quick_phasors(cycles, turns);
-        EACH_ABREAST(i) heard[first + (size_t)i] = fused_mulc(still[i], turns[i]);
+        quick_phasors(cycles, phasors);
+        EACH_ABREAST(i) equalised[first + (size_t)i] = fused_mulc(divided[i], phasors[i]);
     }
 }
 
-/* Weighs the cells of columns c on, of which data cells from n_filled on are empty, and adds to
- * their sums. Returns the gains' error. */
-INLINE vc weigh_cells(const sdr_ofdm_tracker *t, int bits, int is_sure, size_t c, vc heard,
-                      const columns *known, size_t n_filled, float *sums, evidence *row)
+/* Decides the cells of columns c on, and adds to their sums and to the symbol's evidence. Data
+ * cells from column `undecided` on are left out. Returns the error in h that they show. */
+INLINE vc decide_cells(const ofdm_layout *layout, int bits, int is_hard, size_t c, vc y,
+                       const subcarriers *some, size_t undecided, float *sums, evidence *symbol)
 {
-    vi is_data = bits ? load(t->is_data + c) > 0 : (vi){0};
-    vf weight = known->weight, twice = weight + weight;
+    vi is_data = bits != KNOWN ? load(layout->is_data + c) > 0 : (vi){0};
+    vf twice = some->snr + some->snr;
     decision d = {{splat(0), splat(0)}, splat(0), splat(0)};
     if (bits > 0)
-        d = is_sure ? decide_hard(heard, bits) : decide(heard, weight, bits);
-    vi empty = is_data & (bits < 0 ? ~(vi){0} : LANE_INDEX >= (int)n_filled - (int)c);
-    vi unsure = is_data & ~empty;
-    vc sent = {choose(is_data, (vf)((vi)d.mean.re & unsure), splat(1)),
-               (vf)((vi)d.mean.im & unsure)};
-    vc match = bits ? fused_mulc(heard, sent) : heard;
-    vf energy = fused_power(sent), miss = fused_power(csub(heard, sent));
+        d = is_hard ? decide_hard(y, bits) : decide(y, some->snr, bits);
+    vi left_out = is_data & (bits == PILOTS_ONLY ? ~(vi){0} : LANE_INDEX >= (int)undecided - (int)c);
+    vi decided = is_data & ~left_out;
+    vc x = {choose(is_data, only(decided, d.mean.re), splat(1)), only(decided, d.mean.im)};
+    vc match = bits != KNOWN ? fused_mulc(y, x) : y;
+    vf energy = fused_power(x);
+    vf squared_error = fused_power(csub(y, x));
     vf information = twice * energy;
-    if (bits > 0 && !is_sure) {
+    if (bits > 0 && !is_hard) {
         /* Doubt about a decision takes away from what it says of the phase. */
-        vf doubt = (vf)((vi)(d.variance_re + d.variance_im) & unsure);
-        vf lost = fused(heard.im * heard.im, d.variance_re, heard.re * heard.re * d.variance_im);
-        energy += doubt, miss += doubt;
-        information = vmax(twice * fused(-twice, (vf)((vi)lost & unsure), energy), -twice);
+        vf doubt = only(decided, d.variance_re + d.variance_im);
+        vf lost = fused(y.im * y.im, d.variance_re, y.re * y.re * d.variance_im);
+        energy += doubt;
+        squared_error += doubt;
+        information = vmax(twice * fused(-twice, only(decided, lost), energy), -twice);
     }
     vf score = twice * vclamp(match.im, 2);
-    row->score += score, row->slope_score = fused(score, known->offset, row->slope_score);
-    row->information += information;
-    row->slope_information =
-        fused(information, known->offset * known->offset, row->slope_information);
+    symbol->score += score;
+    symbol->slope_score = fused(score, some->offset, symbol->slope_score);
+    symbol->information += information;
+    symbol->slope_information =
+        fused(information, some->offset * some->offset, symbol->slope_information);
 
-    vc error = fused_mul(known->gain, (vc){match.re - energy, match.im});
-    vf adds[SUMS] = {error.re, error.im, energy, (vf)((vi)miss & ~empty)};
+    vc error = fused_mul(some->h, (vc){match.re - energy, match.im});
+    vf terms[SUMS] = {error.re, error.im, energy, only(~left_out, squared_error)};
     UNROLL
     for (size_t s = 0; s < SUMS; s++) {
-        float *sum = sums + s * t->width + c;
-        store(sum, fused(adds[s], s == SUM_ERROR ? known->power : known->scale, load(sum)));
+        float *sum = sums + s * layout->width + c;
+        store(sum, fused(terms[s], s == SUM_ERROR ? some->power : some->scale, load(sum)));
     }
     return error;
 }
 
-/* Each coefficient's alpha: the Kalman filter's, nearly, for its acceleration over the noise. */
-static void choose_steps(const sdr_ofdm_tracker *t, const float *envelope, const float *noise,
-                         float *steps)
+/* Each coefficient's alpha: nearly the Kalman filter's, for its acceleration over the noise. */
+static void choose_alphas(size_t width, float agility, const ofdm_channel *channel, float *alphas)
 {
-    for (size_t c = 0; c < t->width; c += LANES) {
-        vf root = vsqrt(2 * t->pace * vsqrt(load(envelope + c) / load(noise + c)));
-        store(steps + c, vmin(root / (1 + root * (0.5f + 0.1f * root)), splat(0.8f)));
+    const float *envelope = part_of(channel, ENVELOPE, width);
+    const float *noise = part_of(channel, NOISE, width);
+    for (size_t c = 0; c < width; c += LANES) {
+        vf root = vsqrt(2 * agility * vsqrt(load(envelope + c) / load(noise + c)));
+        store(alphas + c, vmin(root / (1 + root * (0.5f + 0.1f * root)), splat(0.8f)));
     }
 }
 
-/* Moves one tile's gains by their errors, and on to the next row. */
-static void move_gains(const sdr_ofdm_tracker *t, size_t first, size_t count, const float *steps,
-                       tile *errors, float *gains, float *trends)
+/* Corrects one tile of h by its errors, and predicts it for the next symbol. */
+static void move_h(const sdr_ofdm_loops *loops, size_t first, size_t count, const float *alphas,
+                   tile *errors, float *h, float *trends)
 {
-    if (t->basis) {
-        const float *basis = t->basis + first / TILE * TILE_FLOATS;
+    if (loops->basis) {
+        const float *basis = loops->basis + first / TILE * TILE_FLOATS;
         size_t order = 0;
-        while (order < count && steps[first + order] > 0)
+        while (order < count && alphas[first + order] > 0)
             order++;
         tile moves;
         project(errors, count, basis + TILE * TILE, order, &moves);
         for (size_t i = 0; i < order; i += LANES) {
             vc error = {load(moves.re + i), load(moves.im + i)};
-            vf alpha = load(steps + first + i);
+            vf alpha = load(alphas + first + i);
+            vf beta = alpha * alpha / (2 - alpha); /* This is Benedict and Bordner's choice. */
             float *at = trends + 2 * (first + i);
-            vc trend = cadd(load_complex(at), cscale(error, alpha * alpha / (2 - alpha)));
+            vc trend = cadd(load_complex(at), cscale(error, beta));
             store_complex(at, trend);
             vc move = cadd(trend, cscale(error, alpha));
-            store(moves.re + i, move.re), store(moves.im + i, move.im);
+            store(moves.re + i, move.re);
+            store(moves.im + i, move.im);
         }
         project(&moves, order, basis, count, errors);
     }
+    vf share = splat(loops->basis ? 1 : loops->agility);
     for (size_t k = 0; k < count; k += LANES) {
-        float *at = gains + 2 * (first + k);
-        vc move =
-            cscale((vc){load(errors->re + k), load(errors->im + k)}, splat(t->basis ? 1 : t->pace));
-        vc gain = cadd(load_complex(at), move);
-        store_complex(at, (vc){vclamp(gain.re, 1e4f), vclamp(gain.im, 1e4f)});
+        float *at = h + 2 * (first + k);
+        vc move = cscale((vc){load(errors->re + k), load(errors->im + k)}, share);
+        vc moved = cadd(load_complex(at), move);
+        store_complex(at, (vc){vclamp(moved.re, 1e4f), vclamp(moved.im, 1e4f)});
     }
 }
 
 /* The frequency about which the errors of phase and slope are independent. */
-static float weighted_centre(const sdr_ofdm_tracker *t, const float *gains, const float *noise)
+static float weighted_centre(const ofdm_layout *layout, int bits, const ofdm_channel *channel)
 {
-    vf total = splat(1e-20f), moment = splat(0);
-    for (size_t c = 0; c < t->n_carriers; c += LANES) {
-        vf weight = cpower(load_complex(gains + 2 * c)) / load(noise + c);
-        weight *= t->bits < 0 ? 1 - load(t->is_data + c) : splat(1);
-        total += weight, moment += weight * load(t->frequencies + c);
+    vf total = splat(1e-20f);
+    vf moment = splat(0);
+    for (size_t c = 0; c < layout->n_carriers; c += LANES) {
+        vf snr = cpower(load_complex(part_of(channel, H, layout->width) + 2 * c)) /
+                 load(part_of(channel, NOISE, layout->width) + c);
+        snr *= bits == PILOTS_ONLY ? 1 - load(layout->is_data + c) : splat(1);
+        total += snr;
+        moment += snr * load(layout->frequencies + c);
     }
     return lane_sum(moment) / lane_sum(total);
 }
 
-static int has_ample_snr(const sdr_ofdm_tracker *t, const float *gains, const float *noise)
+INLINE void correct_loops(const sdr_ofdm_loops *loops, const evidence *symbol,
+                          sdr_angle_loop *phase, sdr_angle_loop *slope)
 {
-    vi short_of_it = {0};
-    for (size_t c = 0; c < t->n_carriers; c += LANES)
-        short_of_it |= (cpower(load_complex(gains + 2 * c)) < t->ample_snr * load(noise + c)) &
-                       (LANE_INDEX < (int)(t->n_carriers - c));
-    return t->ample_snr && !any(short_of_it);
-}
-
-INLINE void steer(const sdr_ofdm_tracker *t, sdr_angle_loop *phase, sdr_angle_loop *slope,
-                  evidence *row)
-{
-    float score = lane_sum(row->score), information = lane_sum(row->information);
-    float slope_score = lane_sum(row->slope_score);
-    float slope_information = lane_sum(row->slope_information);
-    /* No row may claim an error of over a radian, however unlike the rest it is. */
+    float score = lane_sum(symbol->score);
+    float information = lane_sum(symbol->information);
+    float slope_score = lane_sum(symbol->slope_score);
+    float slope_information = lane_sum(symbol->slope_information);
+    /* No symbol may claim an error of over a radian, however unlike the rest it is. */
     information = information > fabsf(score) ? information : fabsf(score) + 1e-20f;
     float least = fabsf(slope_score);
     correct(slope, slope_score, slope_information > least ? slope_information : least);
-    if (t->phase_gain) {
-        phase->angle += t->phase_gain * score / information;
-        phase->rate += t->frequency_gain * score / information;
+    if (loops->phase_gain) {
+        phase->angle += loops->phase_gain * score / information;
+        phase->rate += loops->frequency_gain * score / information;
     } else {
         correct(phase, score, information);
     }
 }
 
-/* Returns the number of rows that it weighed. If it `is_sure`, that is one in four. */
-INLINE size_t track_burst(const sdr_ofdm_tracker *given, int bits, int is_sure, const float *grid,
-                          size_t n_rows, const float *noise, float *gains, float *trends,
-                          const float *steps, columns *known, sdr_angle_loop *loops, float *turns,
-                          float *sums, float *gain_rows)
+/* The first column of a symbol whose data is not decided, if so many cells are left to decide. */
+INLINE size_t first_undecided(const ofdm_layout *layout, int64_t cells_left)
 {
-    const sdr_ofdm_tracker settings = *given, *t = &settings; /* so that no store can alias it */
-    float centre = weighted_centre(t, gains, noise);
-    sdr_angle_loop phase = loops[0], slope = loops[1];
-    phase.angle += slope.angle * centre, phase.rate += slope.rate * centre;
-    size_t weighed = 0, apart = is_sure ? 4 : 1, is_moving = !is_sure && t->pace;
-    memset(sums, 0, SUMS * t->width * sizeof *sums);
-    for (size_t r = 0; r < n_rows; r++, grid += 2 * t->width) {
-        predict(&phase, t->wander), predict(&slope, t->wander + 2);
+    if (cells_left >= (int64_t)layout->n_data)
+        return layout->width;
+    return cells_left > 0 ? (size_t)layout->data_columns[cells_left] : 0;
+}
+
+/* Returns the number of symbols that it used. */
+INLINE size_t track_burst(ofdm_layout layout, sdr_ofdm_loops loops, ofdm_segment segment, int bits,
+                          int is_sparse, const float *grid, const float *alphas, subcarriers *some,
+                          ofdm_channel *channel, float *sums, float *rotations, float *h_rows)
+{
+    size_t width = layout.width;
+    float *h = part_of(channel, H, width);
+    int is_fading = !is_sparse && loops.agility;
+    size_t stride = is_sparse ? (size_t)segment.stride : 1;
+    sdr_angle_loop phase = channel->phase;
+    sdr_angle_loop slope = channel->slope;
+    for (int64_t unseen = channel->next_symbol; unseen < segment.first_symbol; unseen++) {
+        predict(&phase, loops.process_noise);
+        predict(&slope, loops.process_noise + 2);
+    }
+    float centre = weighted_centre(&layout, bits, channel);
+    phase.angle += slope.angle * centre;
+    phase.rate += slope.rate * centre;
+    size_t used = 0;
+    for (size_t r = 0; r < (size_t)segment.n_symbols; r++, grid += 2 * width) {
+        predict(&phase, loops.process_noise);
+        predict(&slope, loops.process_noise + 2);
         if (fabs(phase.angle) > M_PI)
             phase.angle = remainder(phase.angle, 2 * M_PI);
-        if (r % apart == 0) {
-            weighed++;
-            size_t n_filled = r + 1 < n_rows ? t->width : t->last_columns;
-            evidence row = {splat(0), splat(0), splat(0), splat(0)};
-            if (!r || is_moving)
-                describe_columns(t, bits, gains, noise, centre, known);
-            if (is_moving)
-                memcpy(gain_rows + 2 * r * t->width, gains, 2 * t->width * sizeof *gains);
-            for (size_t first = 0; first < t->n_carriers; first += TILE) {
-                size_t count = min_size(TILE, t->n_carriers - first);
-                vc heard[TILE / LANES];
+        if (r == used * stride) {
+            used++;
+            size_t undecided =
+                first_undecided(&layout, segment.n_decided - (int64_t)(r * layout.n_data));
+            evidence symbol = {splat(0), splat(0), splat(0), splat(0)};
+            if (!r || is_fading)
+                describe_subcarriers(&layout, bits, segment.amplitude, channel, centre, some);
+            if (is_fading)
+                memcpy(h_rows + 2 * r * width, h, 2 * width * sizeof *h);
+            for (size_t first = 0; first < layout.n_carriers; first += TILE) {
+                size_t count = min_size(TILE, layout.n_carriers - first);
+                vc equalised[TILE / LANES];
                 tile errors;
-                prefetch(grid + 2 * first, 4 * apart * t->width, 2 * TILE);
-                equalise_tile(grid + 2 * first, count, known + first / LANES, phase.angle,
-                              slope.angle, heard);
-                for (size_t k = 0, c = first; k < count; k += LANES, c += LANES) {
-                    vc error = weigh_cells(t, bits, is_sure, c, heard[k / LANES], known + c / LANES,
-                                           n_filled, sums, &row);
-                    if (is_moving)
-                        store(errors.re + k, error.re), store(errors.im + k, error.im);
+                prefetch(grid + 2 * first, 4 * stride * width, 2 * TILE);
+                equalise_tile(grid + 2 * first, count, some + first / LANES, phase.angle,
+                              slope.angle, equalised);
+                for (size_t k = 0; k < count; k += LANES) {
+                    size_t c = first + k;
+                    vc error = decide_cells(&layout, bits, is_sparse, c, equalised[k / LANES],
+                                            some + c / LANES, undecided, sums, &symbol);
+                    if (is_fading) {
+                        store(errors.re + k, error.re);
+                        store(errors.im + k, error.im);
+                    }
                 }
-                if (is_moving)
-                    move_gains(t, first, count, steps, &errors, gains, trends);
+                if (is_fading)
+                    move_h(&loops, first, count, alphas, &errors, h, part_of(channel, TREND, width));
             }
-            steer(t, &phase, &slope, &row);
+            correct_loops(&loops, &symbol, &phase, &slope);
         }
-        turns[2 * r] = (float)(phase.angle - slope.angle * centre);
-        turns[2 * r + 1] = (float)slope.angle;
+        rotations[2 * r] = (float)(phase.angle - slope.angle * centre);
+        rotations[2 * r + 1] = (float)slope.angle;
     }
-    phase.angle -= slope.angle * centre, phase.rate -= slope.rate * centre;
-    loops[0] = phase, loops[1] = slope;
-    return weighed;
+    phase.angle -= slope.angle * centre;
+    phase.rate -= slope.rate * centre;
+    channel->phase = phase;
+    channel->slope = slope;
+    channel->next_symbol = segment.first_symbol + segment.n_symbols;
+    channel->is_fading = is_fading;
+    return used;
 }
 
-void sdr_ofdm_track(const sdr_ofdm_tracker *tracker, const float *grid, size_t n_bursts,
-                    size_t n_rows, const float *noise, float *gains, float *trends,
-                    const float *envelopes, sdr_angle_loop *loops, float *turns, float *sums,
-                    float *rows_weighed, float *gain_rows, float *work)
+static void judge_residuals(const ofdm_layout *layout, const ofdm_channel *channel, float harmless,
+                            ofdm_residuals *residuals)
 {
-    size_t width = tracker->width, moving = tracker->pace != 0;
-    columns *known = aligned(work + width);
-    for (size_t b = 0; b < n_bursts; b++) {
-        if (moving)
-            choose_steps(tracker, envelopes + b * width, noise + b * width, work);
-        int is_sure = !moving && n_rows > 4 &&
-                      has_ample_snr(tracker, gains + 2 * b * width, noise + b * width);
-#define TRACK(bits, is_sure)                                                                       \
-    rows_weighed[b] =                                                                              \
-        (float)track_burst(tracker, bits, is_sure, grid + 2 * b * n_rows * width, n_rows,          \
-                           noise + b * width, gains + 2 * b * width, trends + 2 * b * width, work, \
-                           known, loops + 2 * b, turns + 2 * b * n_rows, sums + b * SUMS * width,  \
-                           gain_rows + 2 * moving * b * n_rows * width)
-        switch (tracker->bits) { /* constants for the commonest */
-        case 0: TRACK(0, is_sure); break;
-        case 2: is_sure ? (TRACK(2, 1)) : (TRACK(2, 0)); break;
-        case 6: is_sure ? (TRACK(6, 1)) : (TRACK(6, 0)); break;
-        default: TRACK(tracker->bits, is_sure);
+    size_t width = layout->width;
+    const float *sums = sums_of(residuals);
+    vf predicted = splat(0);
+    vf explained = splat(0);
+    for (size_t c = 0; c < layout->n_carriers; c += LANES) {
+        vf weight = 1 / (load(part_of(channel, NOISE, width) + c) + harmless);
+        vc change = {load(sums + SUM_RE * width + c), load(sums + SUM_IM * width + c)};
+        predicted += weight * load(sums + SUM_ERROR * width + c);
+        explained += weight * cpower(change) / (load(sums + SUM_ENERGY * width + c) + 1e-20f);
+    }
+    float cells = fmaxf(residuals->n_symbols, 1) * (float)layout->n_carriers;
+    residuals->prediction_error = lane_sum(predicted) / cells;
+    residuals->fitted_error = lane_sum(predicted - explained) / cells;
+}
+
+void sdr_ofdm_track(const ofdm_layout *layout, const sdr_ofdm_loops *loops, const float *grid,
+                    const ofdm_segment *segments, const ofdm_channel *channels, size_t n_bursts,
+                    float *work, ofdm_channel *result, ofdm_residuals *all_residuals,
+                    float *rotations, float *h_rows)
+{
+    size_t width = layout->width;
+    float *alphas = work;
+    subcarriers *some = aligned(work + width);
+    for (size_t b = 0, row = 0; b < n_bursts; row += (size_t)segments[b++].n_symbols) {
+        ofdm_channel *channel = copy_channel(channels, b, width, result);
+        ofdm_residuals *residuals = residuals_at(all_residuals, b, width);
+        float *sums = memset(sums_of(residuals), 0, SUMS * width * sizeof(float));
+        int bits = (int)segments[b].bits;
+        int is_sparse = !loops->agility && segments[b].stride > 1;
+        if (loops->agility)
+            choose_alphas(width, loops->agility, channel, alphas);
+#define TRACK(bits, is_sparse)                                                                     \
+    track_burst(*layout, *loops, segments[b], bits, is_sparse, grid + 2 * row * width, alphas,     \
+                some, channel, sums, rotations + 2 * row, h_rows ? h_rows + 2 * row * width : NULL)
+        size_t used;
+        switch (bits) { /* The commonest are compiled with constants. */
+        case KNOWN: used = TRACK(KNOWN, is_sparse); break;
+        case 2: used = is_sparse ? TRACK(2, 1) : TRACK(2, 0); break;
+        case 6: used = is_sparse ? TRACK(6, 1) : TRACK(6, 0); break;
+        default: used = TRACK(bits, is_sparse);
         }
+        residuals->n_symbols = (float)used;
+        float harmless = loops->harmless_error / (float)(1 << (bits > 0 ? bits : 0));
+        judge_residuals(layout, channel, harmless, residuals);
     }
 }
 
-/* The most that a mean of `degrees` squared errors exceeds the true one by chance. */
-INLINE float chance_limit(float degrees) { return 1 + 4 / sqrtf(degrees) + 4 / degrees; }
+enum { FETCH_AHEAD = 1024 };
 
-/* The mean of the errors, leaving out those far above it. */
-static float usual_error(const float *errors, size_t n, float limit)
+/* Returns 1 / conj(amplitude h). */
+INLINE vc inverse_of_conjugate(const float *h, float amplitude)
 {
-    float mean = FLT_MAX / limit, kept_before = -1;
-    for (int round = 0; round < 4; round++) {
-        vf total = splat(0), count = splat(0);
-        for (size_t c = 0; c < n; c += LANES) {
-            vi kept = (load(errors + c) <= mean * limit) & (LANE_INDEX < (int)(n - c));
-            total += (vf)((vi)load(errors + c) & kept), count -= to_float(kept);
-        }
-        if (lane_sum(count) == kept_before)
-            break;
-        mean = lane_sum(total) / fmaxf(kept_before = lane_sum(count), 1);
-    }
-    return mean;
+    vc gain = cscale(load_complex(h), splat(amplitude));
+    return cscale(gain, 1 / (fused_power(gain) + 1e-12f));
 }
 
-void sdr_ofdm_refine(const float *sums, size_t n_bursts, size_t width, size_t n_carriers,
-                     const float *all_degrees, float *totals, float *gains, float *noise,
-                     float *floors)
+/* Equalises every column of ABREAST rows, of which any from n_rows on repeat the last. They have
+ * each their own row of h_rows, or if that is NULL they share `inverses`. */
+INLINE void equalise_rows(const ofdm_layout *layout, const float *grid, size_t n_rows,
+                          const float *h_rows, float amplitude, const vc *inverses,
+                          const float *rotations, float *x)
 {
-    for (size_t b = 0; b < n_bursts; b++) {
-        float *errors = totals + SUM_ERROR * width, degrees = all_degrees[b];
+    size_t width = layout->width;
+    size_t rows[ABREAST];
+    vf phases[ABREAST], slopes[ABREAST];
+    EACH_ABREAST(i) {
+        rows[i] = min_size((size_t)i, n_rows - 1);
+        phases[i] = splat(rotations[2 * rows[i]]) * (float)(0.5 / M_PI);
+        slopes[i] = splat(rotations[2 * rows[i] + 1]) * (float)(0.5 / M_PI);
+    }
+    for (size_t c = 0; c < layout->n_carriers; c += LANES) {
+        vf cycles[ABREAST];
+        vc phasors[ABREAST], cells[ABREAST];
+        prefetch(grid + 2 * ABREAST * c, FETCH_AHEAD, 2 * ABREAST * LANES);
+        EACH_ABREAST(i) cycles[i] = fused(load(layout->frequencies + c), slopes[i], phases[i]);
+        quick_phasors(cycles, phasors);
+        EACH_ABREAST(i) {
+            size_t at = 2 * (rows[i] * width + c);
+            vc inverse = h_rows ? inverse_of_conjugate(h_rows + at, amplitude) : inverses[c / LANES];
+            cells[i] = fused_mulc(load_complex(grid + at), inverse);
+        }
+        EACH_ABREAST(i)
+            store_complex(x + 2 * ((size_t)i * width + c), fused_mulc(cells[i], phasors[i]));
+    }
+}
+
+/* Copies a row's data cells while there is `room`, and returns their number. Whole vectors are
+ * quicker, and what they spill is written over later. */
+INLINE size_t take_data(const ofdm_layout *layout, const float *row, float *x, size_t room)
+{
+    size_t at = 0;
+    int is_roomy = room >= layout->width + LANES;
+    for (const int32_t *run = layout->runs; run < layout->runs + 2 * layout->n_runs; run += 2) {
+        const float *from = row + 2 * run[0];
+        size_t count = is_roomy ? (size_t)run[1] : min_size((size_t)run[1], room - at);
+        if (!is_roomy)
+            memcpy(x + 2 * at, from, 2 * count * sizeof *x);
+        for (size_t k = 0; is_roomy && k < 2 * count; k += 2 * LANES) {
+            prefetch(x + 2 * at + k, FETCH_AHEAD, 2 * LANES);
+            store(x + 2 * at + k, load(from + k));
+            store(x + 2 * at + k + LANES, load(from + k + LANES));
+        }
+        at += count;
+    }
+    return at;
+}
+
+/* Writes a burst's levels, and the reliabilities of the first `wanted` data cells in its n_rows
+ * rows of h. `work` holds 2 * width floats. */
+static void weigh_cells(const ofdm_layout *layout, const float *h, size_t n_rows, float amplitude,
+                        const float *noise, size_t wanted, float *work, float *reliability,
+                        double *levels)
+{
+    size_t width = layout->width;
+    float *snrs = work;
+    float *powers = work + width;
+    for (size_t r = 0; r < n_rows; r++, h += 2 * width) {
         for (size_t c = 0; c < width; c += LANES) {
-            vc change = {load(sums + SUM_RE * width + c), load(sums + SUM_IM * width + c)};
-            vc total = {load(totals + SUM_RE * width + c), load(totals + SUM_IM * width + c)};
-            vf energy = load(sums + SUM_ENERGY * width + c);
-            vf error = load(sums + SUM_ERROR * width + c) - cpower(change) / (energy + 1e-20f);
-            total = cadd(total, cadd(change, cscale(load_complex(gains + 2 * c), energy)));
-            energy += load(totals + SUM_ENERGY * width + c);
-            store(totals + SUM_RE * width + c, total.re);
-            store(totals + SUM_IM * width + c, total.im);
-            store(totals + SUM_ENERGY * width + c, energy);
-            store(errors + c, load(errors + c) + vmax(error, splat(0)));
-            store_complex(gains + 2 * c, cscale(total, 1 / (energy + 1e-20f)));
+            vf power = cpower(load_complex(h + 2 * c)) * (amplitude * amplitude);
+            store(snrs + c, power / load(noise + c));
+            store(powers + c, r ? load(powers + c) + power : power);
         }
-        /* Bursts come at unit level, and below this their noise is rounding. */
-        float usual =
-            fmaxf(usual_error(errors, n_carriers, chance_limit(degrees)), 1e-6f * degrees);
-        float limit = usual * chance_limit(2.67f * degrees);
-        floors[b] = usual / degrees;
-        for (size_t c = 0; c < width; c++)
-            noise[c] = floors[b];
-        vi stands_out = {0};
-        for (size_t c = 0; c < n_carriers; c += LANES)
-            stands_out |= load(errors + c) > limit;
-        for (size_t c = 0; any(stands_out) && c < n_carriers; c++) {
-            /* Interference spills over its neighbours. */
-            float around =
-                (errors[c - (c > 0)] + 2 * errors[c] + errors[c + (c + 1 < n_carriers)]) / 4;
-            if (around > limit)
-                noise[c] = fmaxf(around, errors[c]) / degrees;
-        }
-        sums += SUMS * width, totals += SUMS * width, gains += 2 * width, noise += width;
+        size_t count = min_size(wanted, layout->n_data);
+        for (size_t k = 0; k < count; k++)
+            *reliability++ = snrs[layout->data_columns[k]];
+        wanted -= count;
     }
+    vf sums[3] = {splat(0), splat(0), splat(0)};
+    for (size_t c = 0; c < width; c += LANES) {
+        vi is_data = load(layout->is_data + c) > 0;
+        vf power = load(powers + c) / (float)n_rows;
+        sums[0] += only(is_data, power);
+        sums[1] += only(is_data, load(noise + c));
+        sums[2] += only(is_data, load(noise + c) / (power + 1e-9f));
+    }
+    for (int i = 0; i < 3; i++)
+        levels[i] = lane_sum(sums[i]) / (double)layout->n_data;
 }
 
-/* A little is allowed beyond `order` too, for echoes that are faded just now. */
-static void bound_powers(const tile *weights, size_t order, size_t count, float variance,
-                         float *bounds)
+void sdr_ofdm_equalise(const ofdm_layout *given, const float *grid, const ofdm_segment *segments,
+                       const ofdm_channel *channels, size_t n_bursts, const float *rotations,
+                       const float *h_rows, float *work, float *symbols, float *reliability,
+                       double *levels)
 {
-    memset(bounds, 0, count * sizeof *bounds);
-    for (size_t i = order; i < min_size(order + SPARE_ORDERS, count); i++)
-        bounds[i] = variance / (float)(1 << 2 * (i - order));
-    for (size_t i = order; i--;) {
-        float power = weights->re[i] * weights->re[i] + weights->im[i] * weights->im[i];
-        bounds[i] = variance = power > variance ? power : variance;
-    }
-}
-
-void sdr_ofdm_smooth(float *gains, size_t n_bursts, size_t width, const float *basis,
-                     const float *variances, float *envelopes)
-{
-    for (size_t b = 0; b < n_bursts; b++)
-        for (size_t first = 0; variances[b] > 0 && first < width; first += TILE) {
-            const float *functions = basis + first / TILE * TILE_FLOATS;
-            size_t count = min_size(TILE, width - first), order = 1;
-            float *at = gains + 2 * (b * width + first), merit = 0, best = 0;
-            tile values, weights;
-            for (size_t k = 0; k < count; k += LANES) {
-                vc gain = load_complex(at + 2 * k);
-                store(values.re + k, gain.re), store(values.im + k, gain.im);
-            }
-            project(&values, count, functions + TILE * TILE, count, &weights);
-            for (size_t i = 1; i < count; i++) {
-                merit += weights.re[i] * weights.re[i] + weights.im[i] * weights.im[i] -
-                         2 * variances[b];
-                order = merit > best ? i + 1 : order;
-                best = merit > best ? merit : best;
-            }
-            project(&weights, order, functions, count, &values);
-            for (size_t k = 0; k < count; k += LANES)
-                store_complex(at + 2 * k, (vc){load(values.re + k), load(values.im + k)});
-            bound_powers(&weights, order, count, variances[b], envelopes + b * width + first);
+    const ofdm_layout copy = *given; /* No store can alias a copy. */
+    const ofdm_layout *layout = &copy;
+    size_t width = layout->width;
+    vc *inverses = aligned(work);
+    float *equalised = (float *)(inverses + width / LANES);
+    for (size_t b = 0, row = 0; b < n_bursts; row += (size_t)segments[b++].n_symbols) {
+        const ofdm_channel *channel = channel_at(channels, b, width);
+        size_t n_rows = (size_t)segments[b].n_symbols;
+        size_t n_data = (size_t)segments[b].n_data;
+        float amplitude = segments[b].amplitude;
+        int is_fading = channel->is_fading && h_rows && n_rows;
+        const float *h = is_fading ? h_rows + 2 * row * width : part_of(channel, H, width);
+        for (size_t c = 0; !is_fading && c < layout->n_carriers; c += LANES)
+            inverses[c / LANES] = inverse_of_conjugate(h + 2 * c, amplitude);
+        for (size_t r = 0, done = 0; r < n_rows && done < n_data; r += ABREAST) {
+            const float *cells = grid + 2 * (row + r) * width;
+            const float *angles = rotations + 2 * (row + r);
+            if (is_fading)
+                equalise_rows(layout, cells, n_rows - r, h + 2 * r * width, amplitude, NULL, angles,
+                              equalised);
+            else
+                equalise_rows(layout, cells, n_rows - r, NULL, 0, inverses, angles, equalised);
+            for (size_t i = 0; i < min_size(ABREAST, n_rows - r); i++)
+                done += take_data(layout, equalised + 2 * i * width, symbols + 2 * done,
+                                  n_data - done);
         }
+        size_t n_weights = is_fading ? n_data : min_size(n_data, layout->n_data);
+        weigh_cells(layout, h, is_fading ? n_rows : 1, amplitude, part_of(channel, NOISE, width),
+                    n_weights, equalised, reliability, levels + 3 * b);
+        symbols += 2 * n_data;
+        reliability += n_weights;
+    }
 }

@@ -1,3 +1,5 @@
+#include "ofdm_grid.h"
+
 #include "common/fused.h"
 #include "common/lane_fft.h"
 
@@ -5,7 +7,7 @@
  * are the early ones' further on, and their rows are not made. */
 enum { PRODUCT_RE, PRODUCT_IM, EARLY, LATE = EARLY + 3, SUMS = LATE + 3 };
 enum { MEAN_RE, MEAN_IM, ENERGY }; /* the moments */
-enum { FETCH_AHEAD = 1024, FOLD_FACTS = 6 };
+enum { FETCH_AHEAD = 1024 };
 
 INLINE void add_moments(vf *moments, vc x, int is_first)
 {
@@ -20,18 +22,21 @@ INLINE void sum_steps(const float *x, size_t left, size_t step, size_t lag, int 
                       float *sums, size_t sums_stride)
 {
     vf waiting[5][SUMS], parts[SUMS] = {{0}};
-    size_t depth = step / (size_t)vectors, at = 0;
+    size_t depth = step / (size_t)vectors;
+    size_t at = 0;
     UNROLL
     for (int v = 0; v < vectors; v++) {
         for (size_t k = 0; k < depth; k++, at += LANES) {
-            size_t early_at = min_size(at, left), late_at = min_size(at + lag, left);
+            size_t early_at = min_size(at, left);
+            size_t late_at = min_size(at + lag, left);
             prefetch(x + 2 * late_at, FETCH_AHEAD, 2 * LANES);
             vc early = load_some_complex(x + 2 * early_at, left - early_at);
             vc late = load_some_complex(x + 2 * late_at, left - late_at);
             vc product = fused_mulc(late, early);
             parts[PRODUCT_RE] = k ? parts[PRODUCT_RE] + product.re : product.re;
             parts[PRODUCT_IM] = k ? parts[PRODUCT_IM] + product.im : product.im;
-            add_moments(parts + EARLY, early, !k), add_moments(parts + LATE, late, !k);
+            add_moments(parts + EARLY, early, !k);
+            add_moments(parts + LATE, late, !k);
         }
         int folds = __builtin_ctz(~(unsigned)v);
         UNROLL
@@ -96,13 +101,18 @@ static void remove_means(float *sums, const float *late, size_t stride, size_t c
 void sdr_repeat_coherence(const float *x, size_t n_positions, const sdr_repeat_pattern *pattern,
                           float *work, float *coherence)
 {
-    size_t step = pattern->step, lag = pattern->lag_samples, length = pattern->segment_steps;
+    size_t step = pattern->step;
+    size_t lag = pattern->lag_samples;
+    size_t length = pattern->segment_steps;
     size_t n_starts = n_positions + (size_t)pattern->segment_starts[pattern->n_segments - 1];
-    size_t n_samples = (n_starts + length) * step + lag, shared = lag % step ? 0 : lag / step;
-    size_t n_steps = n_starts + length + shared, stride = (n_steps / MAX_LANES + 3) * MAX_LANES;
+    size_t n_samples = (n_starts + length) * step + lag;
+    size_t shared = lag % step ? 0 : lag / step;
+    size_t n_steps = n_starts + length + shared;
+    size_t stride = (n_steps / MAX_LANES + 3) * MAX_LANES;
     work = aligned(work);
     for (size_t m = 0; m < n_steps + LANES; m += LANES) {
-        size_t done = min_size(m * step, n_samples), left = n_samples - done;
+        size_t done = min_size(m * step, n_samples);
+        size_t left = n_samples - done;
         /* The commonest case, with constants that let the compiler drop every test of `left`. */
         if (step == 8 && shared && left >= 8 * LANES + lag)
             sum_steps(x + 2 * done, SIZE_MAX, 8, lag & UINT32_MAX, LANES < 8 ? LANES : 8, LATE,
@@ -164,64 +174,81 @@ size_t sdr_find_peaks(const float *x, size_t n, size_t radius, float threshold, 
 }
 
 /* exp(2 pi j cycles k) for k from `first` on, one in each lane. */
-INLINE vc turning(double cycles, size_t first)
+INLINE vc carrier(double cycles, size_t first)
 {
     return phasor(to_turn(cycles * (double)first) + (vu)LANE_INDEX * to_turn(cycles));
 }
 
-/* Each window's mean is DC plus the symbol's own mean, which is multiplied by the window's `turns`.
- * Where those are all alike the two can't be told apart, and the ridge gives all to DC. */
-INLINE void fit_dc(const float *x, const float *turns, size_t n_repeats, size_t stride, size_t n,
+/* The least-squares DC. Each window's mean is DC plus the symbol's own mean times that window's
+ * phasor. Where the phasors are all alike the two can't be told apart, and a ridge gives all to
+ * DC. */
+INLINE void fit_dc(const float *x, const float *phasors, size_t n_repeats, size_t stride, size_t n,
                    float *dc)
 {
-    vc sums = {splat(0), splat(0)}, turned_sums = sums;
-    double turn[2] = {0}, count = (double)n_repeats;
+    vc sums = {splat(0), splat(0)};
+    vc derotated_sums = sums;
+    double p[2] = {0}; /* This is the sum of the phasors. */
     for (size_t r = 0; r < n_repeats; r++) {
         vc sum = {splat(0), splat(0)};
         for (size_t k = 0; k < n; k += LANES)
             sum = cadd(sum, load_some_complex(x + 2 * (r * stride + k), n - k));
         sums = cadd(sums, sum);
-        turned_sums = cadd(turned_sums, fused_mulc(sum, csplat(turns + 2 * r)));
-        turn[0] += turns[2 * r], turn[1] += turns[2 * r + 1];
+        derotated_sums = cadd(derotated_sums, fused_mulc(sum, csplat(phasors + 2 * r)));
+        p[0] += phasors[2 * r];
+        p[1] += phasors[2 * r + 1];
     }
-    double total[2] = {lane_sum(sums.re), lane_sum(sums.im)}, ridged = count * 1.001;
-    double turned[2] = {lane_sum(turned_sums.re), lane_sum(turned_sums.im)};
-    double scale = 1 / ((double)n * (count * ridged - turn[0] * turn[0] - turn[1] * turn[1]));
-    dc[0] = (float)((ridged * total[0] - turn[0] * turned[0] + turn[1] * turned[1]) * scale);
-    dc[1] = (float)((ridged * total[1] - turn[0] * turned[1] - turn[1] * turned[0]) * scale);
+    double total[2] = {lane_sum(sums.re), lane_sum(sums.im)};
+    double derotated[2] = {lane_sum(derotated_sums.re), lane_sum(derotated_sums.im)};
+    double count = (double)n_repeats;
+    double ridged = count * 1.001;
+    double scale = 1 / ((double)n * (count * ridged - p[0] * p[0] - p[1] * p[1]));
+    dc[0] = (float)((ridged * total[0] - p[0] * derotated[0] + p[1] * derotated[1]) * scale);
+    dc[1] = (float)((ridged * total[1] - p[0] * derotated[1] - p[1] * derotated[0]) * scale);
 }
 
-void sdr_fold_repeats(const float *x, const int64_t *starts, const double *cfos, size_t n_bursts,
-                      const float *signs, size_t n_repeats, size_t stride, size_t n, float *turns,
-                      float *folded, float *facts)
+int sdr_average_repeats(const float *x, int64_t origin, size_t n_samples,
+                        const struct sdr_ofdm_sync *syncs, size_t n_bursts, const float *signs,
+                        size_t n_repeats, size_t stride, size_t n, float wanted_power,
+                        float *phasors, float *symbols, struct sdr_ofdm_sync *result)
 {
-    for (size_t b = 0; b < n_bursts; b++, folded += 2 * n, facts += FOLD_FACTS) {
-        const float *first = x + 2 * starts[b];
-        const float *later = x + 2 * starts[min_size(b + 3, n_bursts - 1)];
-        for (size_t r = 0; r < n_repeats; r += LANES)
-            store_complex(turns + 2 * r, cscale(turning(cfos[b] * (double)stride, r),
-                                                load_some(signs + r, n_repeats - r)));
-        fit_dc(first, turns, n_repeats, stride, n, facts);
-        vf power = splat(0), folded_power = splat(0);
-        vc total = {splat(0), splat(0)};
+    int64_t last_start = (int64_t)n_samples - (int64_t)((n_repeats - 1) * stride + n);
+    for (size_t b = 0; b < n_bursts; b++)
+        if (syncs[b].window < origin || syncs[b].window - origin > last_start)
+            return 0;
+    for (size_t b = 0; b < n_bursts; b++, symbols += 2 * n) {
+        struct sdr_ofdm_sync *sync = memcpy(result + b, syncs + b, sizeof *sync);
+        const float *first = x + 2 * (sync->window - origin);
+        const float *later = x + 2 * (syncs[min_size(b + 3, n_bursts - 1)].window - origin);
+        for (size_t r = 0; r < n_repeats; r += LANES) {
+            vc advance = carrier(sync->cfo_cycles * (double)stride, r);
+            store_complex(phasors + 2 * r, cscale(advance, load_some(signs + r, n_repeats - r)));
+        }
+        fit_dc(first, phasors, n_repeats, stride, n, sync->fitted_dc);
+        vf energy = splat(0);
+        vf average_energy = splat(0);
         for (size_t k = 0; k < n; k += LANES) {
             vf inside = choose(LANE_INDEX < (int)(n - k), splat(1), splat(0));
-            vc sum = {splat(0), splat(0)}, dc = cscale(csplat(facts), inside);
-            vc turn = cscale(turning(cfos[b], k), splat(1 / (float)n_repeats));
+            vc dc = cscale(csplat(sync->fitted_dc), inside);
+            vc sum = {splat(0), splat(0)};
             for (size_t r = 0; r < n_repeats; r++) {
                 prefetch(later, 2 * (r * stride + k), 2 * LANES);
-                vc heard = csub(load_some_complex(first + 2 * (r * stride + k), n - k), dc);
-                sum = cadd(sum, fused_mulc(heard, csplat(turns + 2 * r)));
-                power += fused_power(heard);
+                vc received = csub(load_some_complex(first + 2 * (r * stride + k), n - k), dc);
+                sum = cadd(sum, fused_mulc(received, csplat(phasors + 2 * r)));
+                energy += fused_power(received);
             }
-            sum = fused_mulc(sum, turn);
-            total = cadd(total, sum), folded_power += fused_power(sum);
-            store_some_complex(folded + 2 * k, sum, n - k);
+            sum = fused_mulc(sum, cscale(carrier(sync->cfo_cycles, k), splat(1 / (float)n_repeats)));
+            average_energy += fused_power(sum);
+            store_some_complex(symbols + 2 * k, sum, n - k);
         }
-        facts[2] = lane_sum(total.re) / (float)n, facts[3] = lane_sum(total.im) / (float)n;
-        facts[4] = lane_sum(power) / (float)(n * n_repeats);
-        facts[5] = lane_sum(folded_power) / (float)n;
+        float power = lane_sum(energy) / (float)(n * n_repeats);
+        sync->gain = sqrtf(wanted_power / fmaxf(power, 1e-30f));
+        for (size_t k = 0; k < 2 * n; k += LANES)
+            store_some(symbols + k, load_some(symbols + k, 2 * n - k) * sync->gain, 2 * n - k);
+        double unrepeated = fmax(power - lane_sum(average_energy) / (float)n, 1e-60);
+        double significance = power_at(sync->fitted_dc, 0) * (double)(n * (n_repeats - 1));
+        sync->dc_significance = (float)fmin(significance / (2 * unrepeated), FLT_MAX);
     }
+    return 1;
 }
 
 /* Correlates each lane with the symbol. Returns the sum of its profile's squares, and leaves the
@@ -241,41 +268,64 @@ INLINE vf profile_lanes(vc *lanes, size_t n, const float *spectrum, const float 
     return score;
 }
 
-void sdr_match_offsets(const float *rows, size_t n_rows, size_t n, const float *spectrum,
-                       double spacing, int reach, const float *twiddles, float *work, int32_t *best,
-                       float *best_scores, float *profiles)
+/* Puts one row into some lanes, from `lowest` up, with each lane's trial offset taken out. */
+INLINE void load_trials(const float *row, size_t n, const vc *carriers, int lowest, vc *lanes)
 {
-    vc *lanes = aligned(work), *turns = lanes + 2 * n, *taps;
-    for (size_t row = 0; row < n_rows; row++)
-        best_scores[row] = -1;
+    vi is_its = LANE_INDEX >= lowest;
+    for (size_t k = 0; k < n; k++) {
+        vc trial = fused_mulc(csplat(row + 2 * k), carriers[k]);
+        lanes[k] = lowest ? (vc){choose(is_its, trial.re, lanes[k].re),
+                                 choose(is_its, trial.im, lanes[k].im)}
+                          : trial;
+    }
+}
+
+void sdr_search_offsets(const float *symbols, const struct sdr_ofdm_sync *syncs, size_t n_bursts,
+                        size_t n, const float *spectrum, double spacing, int reach,
+                        const float *twiddles, float *work, float *profiles,
+                        struct sdr_ofdm_sync *result)
+{
+    vc *lanes = aligned(work);
+    vc *carriers = lanes + 2 * n;
+    for (size_t b = 0; b < n_bursts; b++) {
+        result[b] = syncs[b];
+        result[b].sharpness = -1; /* Until the end, this holds the best sum of squares. */
+    }
     for (int first = -reach; first <= reach; first += LANES) {
-        int offsets = 1; /* one in each lane; if few are left, several rows share the lanes */
+        /* Each lane tries one offset. If few are left, several bursts share the lanes. */
+        int offsets = 1;
         while (offsets < LANES && first + offsets <= reach)
             offsets *= 2;
+        size_t together = LANES / (size_t)offsets;
         vu step = (vu)((LANE_INDEX & (offsets - 1)) + first) * to_turn(spacing);
         for (size_t k = 0; k < n; k++)
-            turns[k] = phasor(step * (uint32_t)k);
-        for (size_t lower = 0, together = LANES / (size_t)offsets; lower < n_rows;
-             lower += together) {
-            size_t upper = min_size(lower + together, n_rows) - 1;
-            for (size_t row = lower; row <= upper; row++) {
-                vi is_its = LANE_INDEX >= (int)(row - lower) * offsets;
-                for (size_t k = 0; k < n; k++) {
-                    vc turned = fused_mulc(csplat(rows + 2 * (row * n + k)), turns[k]);
-                    lanes[k] = row == lower ? turned : (vc){choose(is_its, turned.re, lanes[k].re),
-                                                            choose(is_its, turned.im, lanes[k].im)};
-                }
-            }
+            carriers[k] = phasor(step * (uint32_t)k);
+        for (size_t lower = 0; lower < n_bursts; lower += together) {
+            size_t upper = min_size(lower + together, n_bursts);
+            for (size_t b = lower; b < upper; b++)
+                load_trials(symbols + 2 * b * n, n, carriers, (int)(b - lower) * offsets, lanes);
+            vc *taps;
             vf scores = profile_lanes(lanes, n, spectrum, twiddles, &taps);
-            for (size_t row = lower; row <= upper; row++) {
-                int winner = -1, lowest = (int)(row - lower) * offsets;
-                for (int h = 0; h < offsets && first + h <= reach; h++)
-                    if (!(scores[lowest + h] <= best_scores[row]))
-                        best_scores[row] = scores[winner = lowest + h], best[row] = first + h;
+            for (size_t b = lower; b < upper; b++) {
+                int lowest = (int)(b - lower) * offsets;
+                int winner = -1;
+                for (int i = 0; i < offsets && first + i <= reach; i++)
+                    if (!(scores[lowest + i] <= result[b].sharpness)) {
+                        winner = lowest + i;
+                        result[b].sharpness = scores[winner];
+                        result[b].cfo_cycles = syncs[b].cfo_cycles + (first + i) * spacing;
+                    }
                 for (size_t k = 0; winner >= 0 && k < n; k++)
-                    profiles[row * n + k] = taps[k].re[winner];
+                    profiles[b * n + k] = taps[k].re[winner];
             }
         }
+    }
+    for (size_t b = 0; b < n_bursts; b++) {
+        vf sums = splat(0);
+        for (size_t k = 0; k < n; k += LANES)
+            sums += load_some(profiles + b * n + k, n - k);
+        double sum = lane_sum(sums);
+        result[b].sharpness = (float)(result[b].sharpness * (double)n / (sum * sum + 1e-30));
     }
 }
 
@@ -291,7 +341,8 @@ INLINE float tap(const float *profile, int n, int at)
 /* Some layouts give several equal peaks, so the one nearest to `expected` is favoured. */
 static int strongest_tap(const float *profile, int n, int expected)
 {
-    vf highest = splat(0), places = splat((float)expected);
+    vf highest = splat(0);
+    vf places = splat((float)expected);
     float falloff = 0.8f / ((float)n * (float)n);
     for (int k = 0; k < n; k += LANES) {
         vi away = LANE_INDEX + (k - expected % n);
@@ -312,7 +363,9 @@ static int strongest_tap(const float *profile, int n, int expected)
 static int best_shift(const float *profile, int n, int peak, int prefix, int reach)
 {
     int shift = peak - prefix;
-    float early = 0, late = 0, pull = 0.004f * tap(profile, n, peak) / (float)(prefix + 1);
+    float early = 0;
+    float late = 0;
+    float pull = 0.004f * tap(profile, n, peak) / (float)(prefix + 1);
     for (int at = peak - reach; at <= shift; at++)
         early += tap(profile, n, at);
     for (int at = peak + 1; at <= peak + reach; at++)
@@ -327,15 +380,18 @@ static int best_shift(const float *profile, int n, int peak, int prefix, int rea
     return shift;
 }
 
-void sdr_place_windows(const float *profiles, size_t n_rows, int n, int expected, int prefix,
-                       int reach, double *delays, int64_t *shifts)
+void sdr_place_windows(const float *profiles, const struct sdr_ofdm_sync *syncs, size_t n_bursts,
+                       int n, int expected, int prefix, int reach, struct sdr_ofdm_sync *result)
 {
-    for (size_t row = 0; row < n_rows; row++, profiles += n) {
+    for (size_t b = 0; b < n_bursts; b++, profiles += n) {
         int peak = strongest_tap(profiles, n, expected);
-        float before = sqrtf(tap(profiles, n, peak - 1)), after = sqrtf(tap(profiles, n, peak + 1));
+        float before = sqrtf(tap(profiles, n, peak - 1));
+        float after = sqrtf(tap(profiles, n, peak + 1));
         float bend = 2 * sqrtf(tap(profiles, n, peak)) - before - after;
         float offset = bend > 0 ? (after - before) / (2 * bend) : 0;
-        delays[row] = peak + (double)fmaxf(fminf(offset, 1), -1);
-        shifts[row] = best_shift(profiles, n, peak, prefix, reach);
+        int shift = best_shift(profiles, n, peak, prefix, reach);
+        result[b] = syncs[b];
+        result[b].window += shift;
+        result[b].delay = peak - shift + (double)fmaxf(fminf(offset, 1), -1);
     }
 }

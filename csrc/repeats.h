@@ -1,11 +1,13 @@
 /* Finding a preamble by the way it repeats itself, and then its carrier offset and delay. */
 
+struct sdr_ofdm_sync;
+
 /* Where a preamble repeats. Positions and lengths are in steps of `step` samples: a power of
  * two. */
 typedef struct {
     size_t step, lag_samples, n_segments, segment_steps;
-    const int32_t *segment_starts; /* rising */
-    const float *signs;            /* of each segment, against what follows it by the lag */
+    const int32_t *segment_starts; /* They rise. */
+    const float *signs;            /* Each is that of a segment against its lagged self. */
 } sdr_repeat_pattern;
 
 /* For m < n_positions, the pattern's signed sum of covariances between x from m * step on and its
@@ -20,24 +22,31 @@ void sdr_repeat_coherence(const float *x, size_t n_positions, const sdr_repeat_p
  * `threshold` and is the first maximum within `radius`. x is complex. Returns their number. */
 size_t sdr_find_peaks(const float *x, size_t n, size_t radius, float threshold, int64_t *found);
 
-/* For each burst b, averages n_repeats windows of n samples, `stride` apart from starts[b] on, with
- * DC, signs and the offset cfos[b] (cycles a sample) taken out, into row b of `folded`.
- * facts[6 * b] on: the DC (re, im), the fold's mean (re, im), the windows' mean power without DC,
- * and the fold's. work holds 2 * n_repeats + 32 floats. */
-void sdr_fold_repeats(const float *x, const int64_t *starts, const double *cfos, size_t n_bursts,
-                      const float *signs, size_t n_repeats, size_t stride, size_t n, float *work,
-                      float *folded, float *facts);
+/* The next three each improve the sync estimates (ofdm_grid.h) of n_bursts bursts. `result` gets a
+ * copy of each with the fields that are named here changed, and must not overlap `syncs`. */
 
-/* For each row of n samples, tries the offsets h * spacing (cycles a sample), |h| <= reach. Each
- * gives a power delay profile, by circular correlation with the symbol whose transform is
- * `spectrum`. Writes the h whose profile has the largest sum of squares, that sum, and
- * that profile. work holds 96 * n + 16 floats. */
-void sdr_match_offsets(const float *rows, size_t n_rows, size_t n, const float *spectrum,
-                       double spacing, int reach, const float *twiddles, float *work, int32_t *best,
-                       float *best_scores, float *profiles);
+/* Averages n_repeats windows of n samples, `stride` apart from each burst's `window` on, with their
+ * signs, the carrier offset and their least-squares DC taken out. x holds n_samples, from sample
+ * `origin` of the stream on. `gain` brings the windows' power without DC to `power`, and row b of
+ * `symbols` is their average times that. fitted_dc is the DC, and dc_significance its power over
+ * its variance, which the differences between the repeats show; with one repeat that is 0.
+ * work holds 2 * n_repeats + 32 floats. Returns 0 if a window lies outside x. */
+int sdr_average_repeats(const float *x, int64_t origin, size_t n_samples,
+                        const struct sdr_ofdm_sync *syncs, size_t n_bursts, const float *signs,
+                        size_t n_repeats, size_t stride, size_t n, float power, float *work,
+                        float *symbols, struct sdr_ofdm_sync *result);
 
-/* For each circular power delay profile of n taps: delays = its peak, interpolated, within n / 2 of
- * `expected`; and shifts = the move of a transform window that best keeps the taps within `reach`
- * of the peak at delays from 0 to `prefix`. */
-void sdr_place_windows(const float *profiles, size_t n_rows, int n, int expected, int prefix,
-                       int reach, double *delays, int64_t *shifts);
+/* For each row of n samples, tries the offsets i * spacing (cycles a sample), |i| <= reach. Each
+ * gives a power delay profile p, by circular correlation with the symbol whose FFT is `spectrum`.
+ * The offset with the largest sum of p^2 is added to cfo_cycles, and its profile is written.
+ * sharpness = n sum p^2 / (sum p)^2. work holds 96 * n + 16 floats. */
+void sdr_search_offsets(const float *symbols, const struct sdr_ofdm_sync *syncs, size_t n_bursts,
+                        size_t n, const float *spectrum, double spacing, int reach,
+                        const float *twiddles, float *work, float *profiles,
+                        struct sdr_ofdm_sync *result);
+
+/* Finds the peak of each circular power delay profile of n taps, within n / 2 of `expected`.
+ * `window` is moved so that it best keeps the taps within `reach` of the peak at delays from 0 to
+ * `prefix`, and `delay` is then the peak's, interpolated by a parabola. */
+void sdr_place_windows(const float *profiles, const struct sdr_ofdm_sync *syncs, size_t n_bursts,
+                       int n, int expected, int prefix, int reach, struct sdr_ofdm_sync *result);
