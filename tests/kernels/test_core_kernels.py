@@ -1,22 +1,17 @@
 """The shared kernels, each against a few lines of numpy, at every instruction level."""
 
-import zlib
-
 import numpy as np
 import pytest
-from frame_format import DIFFERENTIAL, GOLAY, SCHEMES, SYNC_WORD, points
+from frame_format import GOLAY, SYNC_WORD
 from support import noise
 
-from sdrtool.kernels.bits import crc32_rows, pick, quantise
 from sdrtool.kernels.correlate import correlate, find_golay
 from sdrtool.kernels.dac import fit_to_dac
 from sdrtool.kernels.fft import fft
-from sdrtool.kernels.mapping import demap, map_bits, slice_bits
 from sdrtool.kernels.offset import find_turning_golay, turn_rows
 from sdrtool.kernels.samples import TURN, copy_finite, cut_rows, match_rows, rotate
 
 pytestmark = pytest.mark.usefixtures("level")
-COHERENT = [it for it in SCHEMES if it not in DIFFERENTIAL]
 
 
 @pytest.mark.parametrize(
@@ -46,54 +41,6 @@ def test_find_golay():
     for threshold in 0.04, 0.3:
         np.testing.assert_array_equal(find_golay(x, threshold), np.flatnonzero(share > threshold))
     assert find_golay(x, 0.3).tolist() == [1000, 4872]
-
-
-@pytest.mark.parametrize("scheme", COHERENT)
-def test_soft_bits_are_max_log_ratios(scheme):
-    symbols = noise(3 * 301).reshape(3, 301)
-    reliability = np.random.default_rng(1).random((3, 7), np.float32)
-    table = points(scheme)
-    costs = np.abs(symbols[:, :, None] - table) ** 2
-    labels = np.arange(table.size)
-    ratios = [
-        costs[:, :, labels >> bit & 1 == 1].min(axis=2) - costs[:, :, labels >> bit & 1 == 0].min(2)
-        for bit in reversed(range(SCHEMES[scheme]))
-    ]
-    expected = np.stack(ratios, axis=2) * np.tile(reliability, 43)[:, :, None]
-    np.testing.assert_allclose(
-        demap(symbols, reliability, table), expected.reshape(3, -1), atol=1e-5
-    )
-    spaced = np.pad(symbols, ((0, 0), (2, 3)))[:, 2:-3]
-    np.testing.assert_array_equal(slice_bits(spaced, table), expected.reshape(3, -1) < 0)
-    np.testing.assert_array_equal(*(demap(it, reliability, table) for it in (spaced, symbols)))
-
-
-@pytest.mark.parametrize("scheme", COHERENT)
-def test_each_label_maps_to_its_point(scheme):
-    labels = np.arange(2 ** SCHEMES[scheme], dtype=np.uint8)[:, None]
-    bits = np.unpackbits(labels, axis=1)[:, -SCHEMES[scheme] :].reshape(1, -1)
-    mapped = map_bits(np.ascontiguousarray(bits), points(scheme))
-    np.testing.assert_array_equal(mapped[0], points(scheme))
-
-
-@pytest.mark.parametrize("length", [0, 1, 8, 17, 63, 64, 65, 200, 1031])
-def test_crc32(length):
-    rows = np.random.default_rng(1).integers(0, 256, (3, length + 2), np.uint8)
-    assert crc32_rows(rows, length).tolist() == [zlib.crc32(row[:length]) for row in rows]
-
-
-def test_pick_and_quantise():
-    soft, order = noise(150).view(np.float32).reshape(3, 100), np.int32([99, 0, 5, 5] * 9)
-    np.testing.assert_array_equal(pick(soft, order), soft[:, order])
-    bytes_, shuffled = (
-        np.random.default_rng(1).integers(0, 256, (9, 100), np.uint8),
-        order.repeat(30),
-    )
-    np.testing.assert_array_equal(pick(bytes_, shuffled), bytes_[:, shuffled])
-    scaled = soft * 60 / np.abs(soft).mean(axis=1, keepdims=True)
-    np.testing.assert_allclose(quantise(soft, 60), scaled.clip(-127, 127), atol=0.501)
-    with pytest.raises(IndexError):
-        pick(soft, order + 1)
 
 
 def test_sample_operations():

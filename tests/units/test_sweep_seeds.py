@@ -1,7 +1,7 @@
 """The seeds that a sweep gives its stages, which no output shows."""
 
-from sdrtool.sweep.point import PointRun, Rule
 from sdrtool.sweep.model import Survey
+from sdrtool.sweep.point import PointRun, Rule
 from sdrtool.sweep.template import Template
 
 
