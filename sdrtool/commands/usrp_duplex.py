@@ -20,16 +20,25 @@ _EXAMPLES = [
 ]
 
 
-_ONE_WAY = [radio.one_way(option, way) for option in radio.PORT_OPTIONS for way in ("tx", "rx")]
+_DIRECTIONS = ("tx", "rx")
+_ONE_DIRECTION_OPTIONS = [
+    radio.for_direction(option, direction)
+    for option in radio.PORT_OPTIONS
+    for direction in _DIRECTIONS
+]
 
 COMMAND = StageCommand(
     name="usrp-duplex",
     manual=Manual(RADIO, _TEXT, _EXAMPLES),
     options=(
-        *(radio.ARGS, *radio.PORT_OPTIONS, *_ONE_WAY),
-        *(*radio.SEND_OPTIONS, *radio.LISTEN_OPTIONS, *radio.DEVICE_OPTIONS),
+        radio.ARGS,
+        *radio.PORT_OPTIONS,
+        *_ONE_DIRECTION_OPTIONS,
+        *radio.SEND_OPTIONS,
+        *radio.LISTEN_OPTIONS,
+        *radio.DEVICE_OPTIONS,
     ),
-    build=lambda settings: radio.build_radio(settings, "tx", "rx"),
+    build=lambda settings: radio.build_radio(settings, _DIRECTIONS),
     report="each fault",
     uses_radio=True,
 )

@@ -24,7 +24,7 @@ COMMAND = StageCommand(
     name="usrp-rx",
     manual=Manual(RADIO, _TEXT, _EXAMPLES, unlisted=["input"]),
     options=(radio.ARGS, *radio.PORT_OPTIONS, *radio.LISTEN_OPTIONS, *radio.DEVICE_OPTIONS),
-    build=lambda settings: radio.build_radio(settings, "rx"),
+    build=lambda settings: radio.build_radio(settings, directions=["rx"]),
     report="each fault",
     reads_samples=False,
     uses_radio=True,

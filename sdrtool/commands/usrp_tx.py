@@ -25,7 +25,7 @@ COMMAND = StageCommand(
     name="usrp-tx",
     manual=Manual(RADIO, _TEXT, _EXAMPLES),
     options=(radio.ARGS, *radio.PORT_OPTIONS, *radio.SEND_OPTIONS, *radio.DEVICE_OPTIONS),
-    build=lambda settings: radio.build_radio(settings, "tx"),
+    build=lambda settings: radio.build_radio(settings, directions=["tx"]),
     report="each fault",
     uses_radio=True,
 )

@@ -13,108 +13,151 @@ import numpy as np
 from sdrtool.arrays import Samples
 from sdrtool.radio.device import POLL_S
 
-GAP_SAMPLES = 128  # this many zeros part two bursts; the transmitters' default gap is 256
-_STALE_S = 1.0  # a burst without a gap after it waits this long for more
+GAP_SAMPLES = 128  # So many zeros part two bursts. It is half of the transmitters' default --gap.
+_STALE_S = 1.0  # A burst without a gap after it waits this long for more samples.
 
 
 @dataclass(frozen=True)
 class Piece:
+    """Samples for one call to the radio."""
+
     samples: Samples
-    opens_burst: bool  # its first sample is the first of a burst
-    ends_in_gap: bool
+    opens_burst: bool  # Its first sample is the first of a burst.
+    ends_in_gap: bool  # The radio may pause after it, and no burst suffers.
 
 
 class Backlog:
-    """One thread puts, and another takes. The start of a burst is held back until the burst is
-    whole or the prebuffer is full, so a producer that is too slow only widens the gaps."""
+    """A bounded queue of samples: one thread puts, and another takes.
+
+    The start of a burst is held back until the burst is whole or the prebuffer is full, so a
+    producer that is too slow only widens the gaps. With `split_bursts`, every burst begins a piece
+    of its own, so that it can be given its own time.
+    """
 
     def __init__(self, prebuffer_samples: int, piece_samples: int, split_bursts: bool) -> None:
-        self._prebuffer, self._piece_samples = prebuffer_samples, piece_samples
-        self._capacity = 2 * prebuffer_samples + 4 * piece_samples
+        self._prebuffer_samples = prebuffer_samples
+        self._piece_samples = piece_samples
+        self._capacity_samples = 2 * prebuffer_samples + 4 * piece_samples
         self._split_bursts = split_bursts
         self._changed = threading.Condition()
         self._pieces: deque[Piece] = deque()
-        self._put = self._taken = 0
-        self._quiet_to = 0  # the latest position that lies in a gap, or at its end
-        self._zeros = GAP_SAMPLES  # at the end of what was put
+        self._samples_put = 0
+        self._samples_taken = 0
+        self._last_gap_position = 0  # Every burst before this position is whole.
+        self._trailing_zeros = GAP_SAMPLES  # The stream begins as if after a gap.
         self._last_put_s = 0.0
         self.ended = False
 
     def put(self, samples: Samples) -> None:
-        """Keeps `samples`, whose zeros must all be positive. Waits while there is no room."""
+        """Queue `samples` without a copy, and wait while there is no room.
+
+        Zeros are told by their bits, so there must be no -0.0 in a gap.
+        """
         for piece in self._cut(samples):
             with self._changed:
-                while self._put - self._taken > self._capacity and not self.ended:
+                while self._samples_held > self._capacity_samples and not self.ended:
                     self._changed.wait(POLL_S)
                 if self.ended:
                     return
                 self._pieces.append(piece)
-                self._put += piece.samples.size
-                self._quiet_to = self._put if piece.ends_in_gap else self._quiet_to
+                self._samples_put += piece.samples.size
+                if piece.ends_in_gap:
+                    self._last_gap_position = self._samples_put
                 self._last_put_s = time.monotonic()
                 self._changed.notify()
 
     def end(self) -> None:
+        """Accept no more samples. Those that are held can still be taken."""
         with self._changed:
             self.ended = True
             self._changed.notify_all()
 
     @property
     def is_empty(self) -> bool:
-        return self._put == self._taken
+        return self._samples_held == 0
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether the input has ended, and all of it has been taken."""
+        return self.ended and self.is_empty
 
     @property
     def is_primed(self) -> bool:
-        return self.ended or self._put - self._taken >= self._prebuffer
+        """Whether the prebuffer is as full as it will get."""
+        return self.ended or self._samples_held >= self._prebuffer_samples
 
     def can_flow(self) -> bool:
         """Whether enough is here to begin a burst, or to take one up again after an underflow."""
         with self._changed:
+            if self.is_empty:
+                return False
+            holds_whole_burst = self._last_gap_position > self._samples_taken
             is_stale = time.monotonic() - self._last_put_s > _STALE_S
-            return not self.is_empty and (
-                self._quiet_to > self._taken or self.is_primed or is_stale
-            )
+            return holds_whole_burst or self.is_primed or is_stale
 
     def take(self) -> Piece:
-        """Small pieces are joined: the radio would run dry between two calls that send them."""
+        """The next piece. Small ones are joined, or the radio would run dry between two calls."""
         with self._changed:
-            first, pieces = self._taken, [self._pop()]
-            while self._taken - first < self._piece_samples // 2 and self._may_follow(pieces[-1]):
+            enough = self._samples_taken + self._piece_samples // 2
+            pieces = [self._pop()]
+            while self._samples_taken < enough and self._next_may_join(pieces[-1]):
                 pieces.append(self._pop())
             self._changed.notify()
         if len(pieces) == 1:
             return pieces[0]
-        samples = np.concatenate([piece.samples for piece in pieces])
-        return Piece(samples, pieces[0].opens_burst, pieces[-1].ends_in_gap)
+        return Piece(
+            np.concatenate([piece.samples for piece in pieces]),
+            opens_burst=pieces[0].opens_burst,
+            ends_in_gap=pieces[-1].ends_in_gap,
+        )
 
-    def wait(self, timeout_s: float, unless_held: bool = False) -> None:
+    def wait_for_change(self, timeout_s: float) -> None:
+        """Wait until samples are put, or the input ends."""
         with self._changed:
-            if self.is_empty or not unless_held:
+            self._changed.wait(timeout_s)
+
+    def wait_while_empty(self, timeout_s: float) -> None:
+        with self._changed:
+            if self.is_empty:
                 self._changed.wait(timeout_s)
+
+    @property
+    def _samples_held(self) -> int:
+        return self._samples_put - self._samples_taken
 
     def _pop(self) -> Piece:
         piece = self._pieces.popleft()
-        self._taken += piece.samples.size
+        self._samples_taken += piece.samples.size
         return piece
 
-    def _may_follow(self, piece: Piece) -> bool:
-        if self.is_empty or (self._split_bursts and self._pieces[0].opens_burst):
+    def _next_may_join(self, previous: Piece) -> bool:
+        if self.is_empty:
             return False
-        return not piece.ends_in_gap or self.can_flow()
+        if self._split_bursts and self._pieces[0].opens_burst:
+            return False
+        return not previous.ends_in_gap or self.can_flow()
 
     def _cut(self, samples: Samples) -> list[Piece]:
         """Cut before the last burst's start, or each one's, and to a size that is soon sent."""
-        sounding = np.concatenate([[False], samples.view(np.uint64) != 0, [False]])
-        edges = np.flatnonzero(sounding[1:] != sounding[:-1])
-        # Each run of zeros, the empty ones at the two ends included.
-        run_starts = np.concatenate([[-self._zeros], edges[1::2]])
-        run_ends = np.concatenate([edges[0::2], [samples.size]])
-        self._zeros = int(run_ends[-1] - run_starts[-1])
-        is_gap = run_ends - run_starts >= GAP_SAMPLES
-        gap_ends = run_ends[is_gap] if self._split_bursts else run_ends[is_gap][-1:]
-        quiet = set(gap_ends.tolist())
-        cuts = sorted({*quiet, *range(0, samples.size, self._piece_samples), samples.size})
+        gap_ends = self._find_gap_ends(samples)
+        burst_cuts = set(gap_ends if self._split_bursts else gap_ends[-1:])
+        size_cuts = range(0, samples.size, self._piece_samples)
+        cuts = sorted({*burst_cuts, *size_cuts, samples.size})
         return [
-            Piece(samples[first:last], first in quiet, last in quiet)
-            for first, last in pairwise(cuts)
+            Piece(
+                samples[start:end], opens_burst=start in burst_cuts, ends_in_gap=end in burst_cuts
+            )
+            for start, end in pairwise(cuts)
         ]
+
+    def _find_gap_ends(self, samples: Samples) -> list[int]:
+        """Where each gap ends in the next block. The block's end counts, if it lies in a gap."""
+        is_nonzero = np.concatenate([[False], samples.view(np.uint64) != 0, [False]])
+        edges = np.flatnonzero(is_nonzero[1:] != is_nonzero[:-1])
+        # These are the runs of zeros. There is one at each end of the block, which may be empty.
+        run_starts = np.concatenate([[-self._trailing_zeros], edges[1::2]])
+        run_ends = np.concatenate([edges[0::2], [samples.size]])
+        run_lengths = run_ends - run_starts
+        self._trailing_zeros = int(run_lengths[-1])
+        gap_ends: list[int] = run_ends[run_lengths >= GAP_SAMPLES].tolist()
+        return gap_ends

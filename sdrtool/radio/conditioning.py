@@ -14,51 +14,67 @@ from sdrtool.io.capture import Warn
 from sdrtool.kernels.dac import fit_to_dac
 from sdrtool.stage import BLOCK_ITEMS
 
+_SAMPLE_BYTES = np.dtype(np.complex64).itemsize
+
 
 class Conditioner:
-    """UHD turns NaN and huge values into negative full scale, so it must never see them."""
+    """Scales the input by `power_db`, clips it to full scale, and zeroes what is not finite.
 
-    def __init__(self, power_db: float, warn: Warn) -> None:
-        self._power_db, self._warn = power_db, warn
-        self.clipped = self.wild = 0
-        self._peak = 0.0
+    UHD turns NaN and huge values into negative full scale, so it must never see them. With `loop`,
+    the input is also kept on disk, to be played again.
+    """
 
-    @property
-    def fitting_power_db(self) -> float:
-        return math.floor(10 * (self._power_db - 20 * math.log10(self._peak))) / 10
+    def __init__(self, power_db: float, loop: bool, warn: Warn) -> None:
+        self._power_db = power_db
+        self._warn = warn
+        self._clipped_samples = 0
+        self._non_finite_samples = 0
+        self._peak = 0.0  # It is the largest I or Q after scaling, and before clipping.
+        self._spool = None
+        if loop:
+            self._spool = tempfile.TemporaryFile()  # noqa: SIM115 - It lives as long as the run.
 
     def process(self, block: Samples) -> Samples:
-        samples, clipped, wild, peak = fit_to_dac(block, 10 ** (self._power_db / 20))
-        self._peak = max(self._peak, peak)
-        # At once, since a transmitter often runs until Ctrl-C, and then prints no summary.
-        if clipped and not self.clipped:
-            self._warn(f"samples are being clipped: try --power {self.fitting_power_db:g} or less")
-        if wild and not self.wild:
-            self._warn("the input holds NaN, infinity or values over 1e15, which are sent as 0")
-        self.clipped += clipped
-        self.wild += wild
-        return samples
+        """The next block of the input, as the radio may take it."""
+        if self._spool:
+            self._spool.write(block.data)
+        return self._fit(block)
 
-    def facts(self) -> Iterator[str]:
-        if self.clipped:
-            yield f"{self.clipped} clipped (--power {self.fitting_power_db:g} would fit)"
-        if self.wild:
-            yield f"{counted(self.wild, 'wild sample')} sent as 0"
-
-
-class Loop:
-    """Keeps the input on disk, to play it again and again."""
-
-    def __init__(self) -> None:
-        self._spool = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the run
-
-    def record(self, block: Samples) -> None:
-        self._spool.write(block.data)
-
-    def replay(self) -> Iterator[Samples]:
-        count = self._spool.tell() // 8
-        while count:
+    def repeats(self) -> Iterator[Samples]:
+        """What follows the input: with `loop` the same again for ever, and otherwise nothing."""
+        if not self._spool:
+            return
+        input_samples = self._spool.tell() // _SAMPLE_BYTES
+        if not input_samples:
+            return
+        # A short input is repeated within a block, since each block has a cost of its own.
+        copies = BLOCK_ITEMS // input_samples
+        while True:
             self._spool.seek(0)
-            while data := self._spool.read(8 * BLOCK_ITEMS):
+            while data := self._spool.read(_SAMPLE_BYTES * BLOCK_ITEMS):
                 block = np.frombuffer(data, np.complex64)
-                yield block if count > BLOCK_ITEMS else np.tile(block, BLOCK_ITEMS // count)
+                yield self._fit(np.tile(block, copies) if copies else block)
+
+    def summary_parts(self) -> Iterator[str]:
+        """What the summary line says of samples that were changed."""
+        if self._clipped_samples:
+            yield f"{self._clipped_samples} clipped (--power {self._fitting_power_db:g} would fit)"
+        if self._non_finite_samples:
+            yield f"{counted(self._non_finite_samples, 'wild sample')} sent as 0"
+
+    @property
+    def _fitting_power_db(self) -> float:
+        """The highest --power, in tenths of a dB, at which nothing so far would have clipped."""
+        return math.floor(10 * (self._power_db - 20 * math.log10(self._peak))) / 10
+
+    def _fit(self, block: Samples) -> Samples:
+        samples, clipped, non_finite, peak = fit_to_dac(block, 10 ** (self._power_db / 20))
+        self._peak = max(self._peak, peak)
+        # It warns at once, since a transmitter often runs until Ctrl-C, and then prints no summary.
+        if clipped and not self._clipped_samples:
+            self._warn(f"samples are being clipped: try --power {self._fitting_power_db:g} or less")
+        if non_finite and not self._non_finite_samples:
+            self._warn("the input holds NaN, infinity or values over 1e15, which are sent as 0")
+        self._clipped_samples += clipped
+        self._non_finite_samples += non_finite
+        return samples

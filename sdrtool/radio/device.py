@@ -1,95 +1,135 @@
-"""What the streaming code needs of a radio. Times are Unix seconds, as exact fractions."""
+"""What the streaming code needs of a radio: the protocols that each driver implements.
+
+Times are Unix seconds, as exact fractions, since a float holds them only to 240 ns. A driver turns
+its library's errors into `SdrtoolError`.
+"""
 
 from __future__ import annotations
 
+import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
 from fractions import Fraction
 from typing import Protocol
 
+import numpy as np
+
 from sdrtool.arrays import Samples
 
-SILENT_LIMIT_S = 3.0  # a radio that moves no sample for this long has failed
-POLL_S = 0.1  # no call waits longer, so a request to stop is seen soon
+SILENT_LIMIT_S = 3.0  # A radio that moves no sample for this long has failed.
+POLL_S = 0.1  # No call waits longer, so a request to stop is seen soon.
+_PIECES_PER_SECOND = 50
+_MAX_PIECE_SAMPLES = 1 << 16  # More would not fit the processor's cache.
+
+
+def host_time() -> Fraction:
+    """The Unix time by this computer's clock."""
+    return Fraction(time.time_ns(), 10**9)
 
 
 @dataclass(frozen=True)
 class DeviceConfig:
-    args: str = ""
-    clock_source: str | None = None
-    time_source: str | None = None
-    lock_timeout_s: float = 30.0
-    wire_format: str = "sc16"
+    """Which radio to open, and what its two directions share. None leaves a source to the radio."""
+
+    args: str
+    clock_source: str | None
+    time_source: str | None
+    lock_timeout_s: float
+    wire_format: str
 
 
 @dataclass(frozen=True)
 class PortConfig:
-    """One direction's settings, as asked for or as read back. None leaves one to the radio."""
+    """One direction's settings, as asked for or as read back. None leaves one to the driver."""
 
     rate_hz: float
-    frequency_hz: float | None = None
-    gain_db: float | None = None
-    antenna: str | None = None
-    bandwidth_hz: float | None = None
-    subdevice: str | None = None
-    channel: int = 0
-    lo_offset_hz: float = 0.0
+    frequency_hz: float | None
+    gain_db: float | None
+    antenna: str | None
+    bandwidth_hz: float | None
+    subdevice: str | None
+    channel: int
+    lo_offset_hz: float
 
     @property
     def piece_samples(self) -> int:
-        """How many to move in one call: 20 ms, or what fits the cache."""
-        return max(1, min(round(self.rate_hz / 50), 1 << 16))
+        """How many samples to move in one call: 20 ms of them, or what fits the cache."""
+        return max(1, min(round(self.rate_hz / _PIECES_PER_SECOND), _MAX_PIECE_SAMPLES))
+
+    def silence(self, count: int) -> Iterator[Samples]:
+        """So many zero samples, in pieces."""
+        zeros = np.zeros(self.piece_samples, np.complex64)
+        for done in range(0, count, zeros.size):
+            yield zeros[: count - done]
 
 
 class Event(Enum):
-    BURST_LEFT = "burst left"
+    """What a radio tells of its stream. The values are the words of messages and of --report."""
+
+    BURST_LEFT = "burst left"  # The last sample of a burst is on the air.
     UNDERFLOW = "underflow"
     OVERFLOW = "overflow"
-    LINK_LOSS = "packet loss"
+    PACKET_LOSS = "packet loss"  # It happened on the cable between the computer and the radio.
     LATE = "late start"
     BROKEN = "broken stream"
 
 
 @dataclass(frozen=True)
 class Received:
+    """The result of one call to `RxPort.receive`."""
+
     count: int
-    time: Fraction | None = None  # of the first sample
+    time: Fraction | None = None  # It is the first sample's, if the radio stamps its samples.
     event: Event | None = None
 
 
 class RxPort(Protocol):
+    """A radio's receiving side. `actual` holds the settings that the radio really took."""
+
     actual: PortConfig
 
-    def start(self, at: Fraction | None) -> None: ...
+    def start(self, at: Fraction | None) -> None:
+        """Begin to stream at that time, or at once."""
 
     def receive(self, target: Samples) -> Received:
-        """Fill some of `target`: none of it after a timeout, or with an event."""
+        """Fill the start of `target`. After a timeout, or with an event, the count is 0."""
 
-    def stop(self) -> None: ...
+    def stop(self) -> None:
+        """End the stream, and discard what is still on its way."""
 
 
 class TxPort(Protocol):
+    """A radio's transmitting side. `actual` holds the settings that the radio really took."""
+
     actual: PortConfig
 
     def send(self, samples: Samples, first: bool, at: Fraction | None, last: bool) -> int:
-        """Queue some of one or more samples, and return how many. `first` opens a burst, at a time
-        or at once, if any are taken; `last` ends it if all are."""
+        """Queue the start of `samples`, which is never empty, and return how many were taken.
 
-    def next_event(self, timeout_s: float) -> Event | None: ...
+        If any are taken, `first` opens a burst, at the time `at` or else at once. If all are taken,
+        `last` ends the burst.
+        """
+
+    def next_event(self, timeout_s: float) -> Event | None:
+        """The oldest event that has not been told yet, if one comes in time."""
 
 
 class Radio(Protocol):
+    """An open device. `name` is its model, for a recording's metadata."""
+
     name: str
 
     def set_up(
         self, tx: PortConfig | None, rx: PortConfig | None
     ) -> tuple[TxPort | None, RxPort | None]:
-        """Tune, wait for lock, and set the clock."""
+        """Tune, wait for lock and set the clock. Returns a port for each direction asked for."""
 
-    def now(self) -> Fraction: ...
+    def now(self) -> Fraction:
+        """The time by the radio's own clock."""
 
     def describe(self) -> list[tuple[str, str]]:
-        """Its ranges, antennas and lock state, under headings."""
+        """The rows of --probe, each a heading and a text: ranges, antennas and lock state."""
 
     def close(self) -> None:
         """Release the device. No thread may still be using its ports."""

@@ -12,74 +12,100 @@ from fractions import Fraction
 import numpy as np
 
 from sdrtool.arrays import Samples
-from sdrtool.radio.device import SILENT_LIMIT_S, Event, Radio, RxPort
-from sdrtool.radio.trouble import StreamFailed, Trouble
+from sdrtool.radio.device import SILENT_LIMIT_S, Event, PortConfig, Radio, RxPort
+from sdrtool.radio.faults import Fault, StreamFailed
 
-_BUFFER_S = 4.0
-_BUFFER_SAMPLES = 1 << 27  # 1 GiB
-_LONGEST_GAP_S = 600  # more is a jump of the clock, not a loss
-_STALL_S = 0.5
+# Without --buffer, the queue holds this long a signal, or 1 GiB if that is less.
+_USUAL_BUFFER_S = 4.0
+_MAX_USUAL_BUFFER_SAMPLES = 1 << 27
+_LONGEST_GAP_S = 600  # A longer step in the timestamps is a jump of the clock, and not a loss.
+_STALL_S = 0.5  # A gap is called a timeout if the radio was silent for this long before it.
+# A timed start is given to the radio between these two times ahead.
+_LEAST_LEAD_S = Fraction(1, 20)
+_LONGEST_LEAD_S = 1
+
 _CAUSES = {
     Event.OVERFLOW: "this computer did not keep up with the radio",
-    Event.LINK_LOSS: "packets were lost on the way from the radio",
+    Event.PACKET_LOSS: "packets were lost on the way from the radio",
     Event.LATE: "the start time had passed when the radio got it",
     Event.BROKEN: "the radio sent a corrupt or misplaced packet",
 }
-_FULL = "the next command did not keep up, and --buffer was full"
+_BUFFER_FULL = "the next command did not keep up, and --buffer was full"
 
 
 @dataclass(frozen=True)
 class ListenConfig:
-    samples: int | None = None
-    duration_s: float | None = None
-    settle_s: float = 0.05
-    buffer_s: float | None = None
+    """How to receive. With neither `samples` nor `duration_s`, there is no limit."""
+
+    port: PortConfig
+    samples: int | None
+    duration_s: float | None
+    settle_s: float  # So much of the radio's stream is dropped before the output's first sample.
+    buffer_s: float | None
 
 
 class Listener:
-    """`run` fills a queue that `deliver` empties. It takes memory only while the reader lags."""
+    """Receives so that output sample n was on the air at `start_time` + n / rate.
+
+    `run`, in a thread of its own, fills a queue that `deliver` empties. The queue takes memory only
+    while the reader lags. Lost samples stand in it as a `Fault`, and become zeros on delivery.
+    """
 
     def __init__(
         self,
         radio: Radio,
         port: RxPort,
         config: ListenConfig,
-        start: Fraction | None,
+        start_time: Fraction | None,
         stopping: threading.Event,
-        tell: Callable[[Trouble], None],
+        on_fault: Callable[[Fault], None],
     ) -> None:
-        self._radio, self._port, self._stopping, self._tell = radio, port, stopping, tell
-        self.actual, self._rate = port.actual, Fraction(port.actual.rate_hz)
-        self.origin = start  # the time of the output's first sample
-        self.settled = threading.Event()
+        self._radio = radio
+        self._port = port
+        self._stopping = stopping
+        self._on_fault = on_fault
+        self.actual = port.actual
+        self.start_time = start_time  # If none is given, the first timestamp settles it.
+        self.settled = threading.Event()  # It is set once the start-up transient has passed.
         self.samples_delivered = 0
-        self.limit = config.samples
-        if config.duration_s is not None:
-            self.limit = round(config.duration_s * self.actual.rate_hz)
-        self._settle = round(config.settle_s * self.actual.rate_hz)
-        self._capacity = round((config.buffer_s or _BUFFER_S) * self.actual.rate_hz)
-        if config.buffer_s is None:
-            self._capacity = min(self._capacity, _BUFFER_SAMPLES)
-        self._queue: queue.SimpleQueue[Samples | Trouble] = queue.SimpleQueue()
-        self._position = 0  # in the output, of the next sample to queue
-        self._queued = self._unqueued = 0  # samples; each thread writes one of these
-        self._gap: Trouble | None = None  # still growing
 
-    def stop_at(self, when: Fraction) -> None:
-        self.limit = max(round((when - (self.origin or when)) * self._rate), 0)
+        rate_hz = port.actual.rate_hz
+        self._rate_hz = Fraction(rate_hz)
+        self.limit_samples = config.samples
+        if config.duration_s is not None:
+            self.limit_samples = round(config.duration_s * rate_hz)
+        # The transient lasts a whole number of samples, so that the output begins on one.
+        self._settle_s = round(config.settle_s * rate_hz) / self._rate_hz
+        self._capacity_samples = _capacity_samples(config.buffer_s, rate_hz)
+
+        self._queue: queue.SimpleQueue[Samples | Fault] = queue.SimpleQueue()
+        self._position = 0  # The next sample to be queued has this place in the output.
+        # Each thread writes only one of these two counts, so they need no lock.
+        self._samples_queued = 0
+        self._samples_dequeued = 0
+        self._open_gap: Fault | None = None  # It grows until samples are kept again.
+
+    def stop_at(self, end_time: Fraction) -> None:
+        """End the output with the samples of that time."""
+        duration_s = end_time - (self.start_time or end_time)
+        self.limit_samples = max(round(duration_s * self._rate_hz), 0)
 
     def run(self) -> None:
-        at = None if self.origin is None else self.origin - self._settle / self._rate
-        wait_s = 0.0
-        if at is not None:
+        """Receive until the limit is reached, or until told to stop."""
+        stream_start = None
+        lead_s = 0.0
+        if self.start_time is not None:
             now = self._radio.now()
-            at = max(at, min(now + Fraction(1, 20), self.origin or at))  # rather settle for less
-            if self._stopping.wait(max(float(at - now) - 1, 0)):
+            # If the time is near, it is better to settle for less than to start late.
+            earliest = min(now + _LEAST_LEAD_S, self.start_time)
+            stream_start = max(self.start_time - self._settle_s, earliest)
+            wait_s = float(stream_start - now)
+            if self._stopping.wait(max(wait_s - _LONGEST_LEAD_S, 0)):
                 return
-            wait_s = min(float(at - now), 1)
-        self._port.start(at)
+            lead_s = min(wait_s, _LONGEST_LEAD_S)
+        self._port.start(stream_start)
         try:
-            self._listen(time.monotonic() + wait_s)
+            self._listen(first_due_s=time.monotonic() + lead_s)
         finally:
             self._close_gap()
             self._port.stop()
@@ -90,13 +116,13 @@ class Listener:
             item = self._queue.get(timeout=timeout_s)
         except queue.Empty:
             return
-        if isinstance(item, Trouble):
-            self._tell(item)
-            count, zeros = item.samples or 0, np.zeros(self.actual.piece_samples, np.complex64)
-            yield from (zeros[: count - first] for first in range(0, count, zeros.size))
+        if isinstance(item, Fault):
+            self._on_fault(item)
+            count = item.samples_lost or 0
+            yield from self.actual.silence(count)
             self.samples_delivered += count
         else:
-            self._unqueued += item.size
+            self._samples_dequeued += item.size
             self.samples_delivered += item.size
             yield item
 
@@ -104,74 +130,108 @@ class Listener:
     def is_drained(self) -> bool:
         return self._queue.empty()
 
-    def _listen(self, heard_s: float) -> None:
-        event = None
-        index: int | None = None  # in the output, of the next sample; below 0 while settling
-        expected: Fraction | None = None  # its time
-        while not self._stopping.is_set() and (self.limit is None or self._position < self.limit):
+    @property
+    def _is_at_limit(self) -> bool:
+        return self.limit_samples is not None and self._position >= self.limit_samples
+
+    def _listen(self, first_due_s: float) -> None:
+        """Place block after block by its timestamp. `first_due_s` is by the computer's clock."""
+        last_received_s = first_due_s
+        event = None  # An event comes without samples. The next block shows what it cost.
+        block_start = 0  # It is the block's place in the output, and is negative while settling.
+        expected_time: Fraction | None = None  # The next block has this time, if nothing is lost.
+        while not (self._stopping.is_set() or self._is_at_limit):
             block = np.empty(self.actual.piece_samples, np.complex64)
-            asked_s = time.monotonic()
+            silent_s = time.monotonic() - last_received_s
             received = self._port.receive(block)
             if received.event in (Event.LATE, Event.BROKEN):
                 raise StreamFailed(received.event.value, self._position, _CAUSES[received.event])
             event = received.event or event
             if not received.count:
-                if asked_s - heard_s > SILENT_LIMIT_S:
+                if silent_s > SILENT_LIMIT_S:
                     raise StreamFailed("timeout", self._position, "the radio sends no more samples")
                 continue
-            silent_s, heard_s = asked_s - heard_s, time.monotonic()
-            when = received.time or expected or self.origin or self._radio.now()
-            if index is None or expected is None:
-                self.origin = self.origin or when + self._settle / self._rate
-                index = round((when - self.origin) * self._rate)
+            last_received_s = time.monotonic()
+
+            if expected_time is None:
+                block_time = received.time or self.start_time or self._radio.now()
+                self.start_time = self.start_time or block_time + self._settle_s
+                block_start = round((block_time - self.start_time) * self._rate_hz)
             else:
-                index += self._samples_missed(when - expected, event, index)
-            if index > self._position:
-                name = event.value if event else "timeout" if silent_s > _STALL_S else "gap"
-                cause = _CAUSES[event] if event else "the radio sent nothing for that time"
-                self._lose(name, cause, index - self._position)
-            self._keep(block[min(self._position - index, received.count) : received.count], block)
-            index += received.count
-            expected, event = when + received.count / self._rate, None
-            if index >= 0:
+                block_time = received.time or expected_time
+                block_start += self._samples_missed(block_time - expected_time, event, block_start)
+            if block_start > self._position:
+                name, cause = _explain_gap(event, silent_s)
+                self._lose(name, cause, block_start - self._position)
+            unsettled = min(self._position - block_start, received.count)
+            self._keep(block[unsettled : received.count])
+
+            block_start += received.count
+            expected_time = block_time + received.count / self._rate_hz
+            event = None
+            if block_start >= 0:
                 self.settled.set()
 
-    def _samples_missed(self, jump: Fraction, event: Event | None, index: int) -> int:
-        missed = round(jump * self._rate)
-        if missed < 0 or jump > _LONGEST_GAP_S:
-            cause = f"the radio's time moved by {float(jump):+.6g} s, and nothing is filled in"
-            self._note(Trouble("time jump", self._position, cause))
+    def _samples_missed(self, step_s: Fraction, event: Event | None, block_start: int) -> int:
+        """How many samples were lost before a block whose time is `step_s` later than expected."""
+        missed = round(step_s * self._rate_hz)
+        if missed < 0 or step_s > _LONGEST_GAP_S:
+            cause = f"the radio's time moved by {float(step_s):+.6g} s, and nothing is filled in"
+            self._queue_fault(Fault("time jump", self._position, cause))
             return 0
-        if event and not missed and index > 0:
-            self._note(Trouble(event.value, self._position, "its size is unknown"))
+        if event and not missed and block_start > 0:
+            self._queue_fault(Fault(event.value, self._position, "its size is unknown"))
         return missed
 
-    def _keep(self, samples: Samples, block: Samples) -> None:
-        samples = samples[: self._wanted(samples.size)]
-        # Once full it waits for half the buffer to clear: one long gap is better than many.
-        room = self._capacity // 2 if self._gap and self._gap.cause == _FULL else self._capacity
-        if self._queued - self._unqueued > room:
-            self._lose("overflow", _FULL, samples.size)
+    def _keep(self, samples: Samples) -> None:
+        """Queue these samples, or count them as lost if the queue is full."""
+        samples = samples[: self._within_limit(samples.size)]
+        capacity = self._capacity_samples
+        if self._open_gap and self._open_gap.cause == _BUFFER_FULL:
+            capacity //= 2  # Half of the queue must clear first: one long gap is better than many.
+        if self._samples_queued - self._samples_dequeued > capacity:
+            self._lose("overflow", _BUFFER_FULL, samples.size)
         elif samples.size:
             self._close_gap()
-            self._queue.put(samples if 2 * samples.size > block.size else samples.copy())
-            self._queued += samples.size
+            if 2 * samples.size <= self.actual.piece_samples:
+                samples = samples.copy()  # A small view would keep its whole block in memory.
+            self._queue.put(samples)
+            self._samples_queued += samples.size
             self._position += samples.size
 
-    def _wanted(self, count: int) -> int:
-        return count if self.limit is None else max(min(count, self.limit - self._position), 0)
-
     def _lose(self, event: str, cause: str, count: int) -> None:
-        if count := self._wanted(count):
-            gap = self._gap or Trouble(event, self._position, cause)
-            self._gap = replace(gap, samples=(gap.samples or 0) + count)
+        """Open a gap of so many samples, or widen the one that is open."""
+        count = self._within_limit(count)
+        if count:
+            gap = self._open_gap or Fault(event, self._position, cause)
+            self._open_gap = replace(gap, samples_lost=(gap.samples_lost or 0) + count)
             self._position += count
 
-    def _note(self, trouble: Trouble) -> None:
+    def _within_limit(self, count: int) -> int:
+        """How many of the next `count` samples the output still wants."""
+        if self.limit_samples is None:
+            return count
+        return max(min(count, self.limit_samples - self._position), 0)
+
+    def _queue_fault(self, fault: Fault) -> None:
         self._close_gap()
-        self._queue.put(trouble)
+        self._queue.put(fault)
 
     def _close_gap(self) -> None:
-        if self._gap:
-            self._queue.put(self._gap)
-            self._gap = None
+        if self._open_gap:
+            self._queue.put(self._open_gap)
+            self._open_gap = None
+
+
+def _capacity_samples(buffer_s: float | None, rate_hz: float) -> int:
+    if buffer_s is None:
+        return min(round(_USUAL_BUFFER_S * rate_hz), _MAX_USUAL_BUFFER_SAMPLES)
+    return round(buffer_s * rate_hz)
+
+
+def _explain_gap(event: Event | None, silent_s: float) -> tuple[str, str]:
+    """The name and the cause of a gap in the timestamps."""
+    if event:
+        return event.value, _CAUSES[event]
+    name = "timeout" if silent_s > _STALL_S else "gap"
+    return name, "the radio sent nothing for that time"

@@ -1,11 +1,14 @@
-"""The transmit thread: it turns the backlog into the radio's bursts, and heeds its events."""
+"""The transmit thread: it turns the backlog into the radio's bursts, and heeds its events.
+
+A burst of the radio lasts from a `first` to a `last` in `TxPort.send`. While the input keeps up, it
+spans many bursts of the input, with the gaps between them sent as zeros.
+"""
 
 from __future__ import annotations
 
 import math
 import threading
 import time
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,53 +17,78 @@ import numpy as np
 
 from sdrtool.arrays import Samples
 from sdrtool.radio.backlog import Backlog, Piece
-from sdrtool.radio.device import POLL_S, SILENT_LIMIT_S, Event, Radio, TxPort
-from sdrtool.radio.trouble import StreamFailed, Trouble
+from sdrtool.radio.device import POLL_S, SILENT_LIMIT_S, Event, PortConfig, Radio, TxPort
+from sdrtool.radio.faults import Fault, StreamFailed
 
-_LEAD = Fraction(1, 10)  # a timed burst is queued at least this long before it is due
-_LONGEST_LEAD_S = 0.3  # and at most this, so that little is left in the radio if we are stopped
-_PARTING_S = 0.3
+# A timed burst is queued between these two times before it is due: early enough to reach the radio,
+# and late enough that little is left in the radio if the command is stopped.
+_LEAST_LEAD_S = Fraction(1, 10)
+_LONGEST_LEAD_S = 0.3
+_LONGEST_PADDING_S = 2 * _LEAST_LEAD_S  # A longer wait leaves time to begin a new timed burst.
+_GRACE_S = 0.3  # After a request to stop, the radio gets this long to end its burst.
+_IDLE_POLL_S = 0.02  # While the backlog is held back, it is looked at this often.
+_MAX_PREBUFFER_SAMPLES = 1 << 26  # They take 512 MiB.
+
 _CAUSES = {
     Event.UNDERFLOW: "the samples came too slowly, or paused inside a burst",
-    Event.LINK_LOSS: "packets were lost on the way to the radio",
+    Event.PACKET_LOSS: "packets were lost on the way to the radio",
     Event.LATE: "a burst reached the radio after its time",
 }
 
 
 @dataclass(frozen=True)
 class SendConfig:
-    power_db: float = -15.0
-    prebuffer_s: float = 0.1
-    loop: bool = False
-    period: Fraction | None = None  # bursts begin at epoch + k period
-    epoch: Fraction = Fraction(0)
+    """How to transmit. With a period, bursts begin on the time grid epoch + k period."""
+
+    port: PortConfig
+    power_db: float
+    prebuffer_s: float
+    loop: bool
+    period_s: Fraction | None
+    epoch: Fraction
 
 
 class Sender:
+    """Sends what is put into `backlog`. `run` needs a thread of its own."""
+
     def __init__(
         self,
         radio: Radio,
         port: TxPort,
         config: SendConfig,
-        start: Fraction | None,
+        start_time: Fraction | None,
         stopping: threading.Event,
-        tell: Callable[[Trouble], None],
+        on_fault: Callable[[Fault], None],
     ) -> None:
-        self._radio, self._port, self._config = radio, port, config
-        self._stopping, self._tell = stopping, tell
-        self.actual, self._rate = port.actual, Fraction(port.actual.rate_hz)
-        prebuffer = min(round(config.prebuffer_s * self._rate), 1 << 26)
-        self.backlog = Backlog(prebuffer, self.actual.piece_samples, config.period is not None)
-        self.samples_sent = 0  # of the input
+        self._radio = radio
+        self._port = port
+        self._config = config
+        self._start_time = start_time  # Only the first burst uses it.
+        self._stopping = stopping
+        self._on_fault = on_fault
+        self.actual = port.actual
+        self._rate_hz = Fraction(port.actual.rate_hz)
+
+        prebuffer_samples = round(config.prebuffer_s * self._rate_hz)
+        self.backlog = Backlog(
+            prebuffer_samples=min(prebuffer_samples, _MAX_PREBUFFER_SAMPLES),
+            piece_samples=port.actual.piece_samples,
+            split_bursts=config.period_s is not None,
+        )
+        self.samples_sent = 0  # Only the input's samples count, and no padding.
         self.was_cut_short = False
-        self.events: Counter[Event] = Counter()
-        self._start = start
-        self._in_burst = self._in_gap = self._off_grid = self._starved = False
+
+        self._in_burst = False  # The radio has a burst open, and underflows if it is not fed.
+        self._in_gap = False  # The last piece ended between two bursts of the input.
+        self._is_starved = False  # After an underflow, the prebuffer has to fill again.
+        self._is_off_grid = False  # After a fault, `_next_time` can no longer be trusted.
         self._bursts_ended = 0
-        self._next_time: Fraction | None = None  # of the next sample, after a timed start
-        self._empty_at_s = 0.0  # about when the radio will have sent all it has, by our clock
+        self._bursts_confirmed = 0
+        self._next_time: Fraction | None = None  # After a timed start, it is the next sample's.
+        self._empty_at_s = 0.0  # By the computer's clock, the radio runs out at about this time.
 
     def run(self) -> None:
+        """Send until the input's last sample has left the radio, or until told to stop."""
         try:
             while piece := self._next_piece():
                 self._send_piece(piece)
@@ -71,109 +99,140 @@ class Sender:
         self.was_cut_short = self._stopping.is_set()
 
     def _next_piece(self) -> Piece | None:
-        backlog, ready_s = self.backlog, math.inf
+        """Wait until a piece should go to the radio. Returns None when there will be no more."""
+        backlog = self.backlog
+        patience_ends_s = math.inf
         while not self._stopping.is_set():
-            self._heed_events(0)
-            if backlog.ended and backlog.is_empty:
+            self._heed_events(timeout_s=0)
+            if backlog.is_exhausted:
                 break
-            if self._in_burst and not (self._in_gap or self._starved):
+            if self._in_burst and not (self._in_gap or self._is_starved):
+                # In the middle of a burst, whatever comes is sent at once.
                 if not backlog.is_empty:
                     return backlog.take()
-                backlog.wait(POLL_S, unless_held=True)
+                backlog.wait_while_empty(POLL_S)
                 continue
             if backlog.can_flow():
                 # Waiting a moment for the prebuffer keeps a fast producer's stream in one piece.
-                ready_s = min(ready_s, time.monotonic() + min(self._config.prebuffer_s, POLL_S))
-                if self._in_burst or backlog.is_primed or time.monotonic() >= ready_s:
-                    self._starved = False
+                patience_s = min(self._config.prebuffer_s, POLL_S)
+                patience_ends_s = min(patience_ends_s, time.monotonic() + patience_s)
+                if self._in_burst or backlog.is_primed or time.monotonic() >= patience_ends_s:
+                    self._is_starved = False
                     return backlog.take()
             elif self._in_burst and self._in_gap:
                 self._end_burst()
-            backlog.wait(0.02)
+            backlog.wait_for_change(_IDLE_POLL_S)
         return None
 
     def _send_piece(self, piece: Piece) -> None:
-        if self._config.period and piece.opens_burst and self._in_burst:
+        if self._config.period_s and piece.opens_burst and self._in_burst:
             self._pad_to_grid()
-        at = None if self._in_burst else self._start_time(piece)
-        ends_input = self.backlog.ended and self.backlog.is_empty
-        is_last = ends_input or (piece.ends_in_gap and not self.backlog.can_flow())
+        at = None if self._in_burst else self._schedule_burst(piece)
+        is_last = self.backlog.is_exhausted or (piece.ends_in_gap and not self.backlog.can_flow())
         self._in_gap = piece.ends_in_gap
-        self.samples_sent += self._send(piece.samples, at, is_last)
+        self.samples_sent += self._send(piece.samples, at=at, last=is_last)
 
-    def _on_grid(self, earliest: Fraction) -> Fraction:
-        period, epoch = self._config.period, self._config.epoch
-        if not period:
+    def _next_grid_time(self, earliest: Fraction) -> Fraction:
+        """The first time of the grid from `earliest` on, to the nearest sample."""
+        period_s = self._config.period_s
+        if not period_s:
             return earliest
-        return epoch + period * math.ceil((earliest - epoch - 1 / (2 * self._rate)) / period)
+        epoch = self._config.epoch
+        half_sample_s = 1 / (2 * self._rate_hz)
+        return epoch + period_s * math.ceil((earliest - epoch - half_sample_s) / period_s)
 
     def _pad_to_grid(self) -> None:
-        """Zeros lead to a grid time that is near. One that is far off gets a burst of its own."""
-        if self._next_time is None or self._off_grid:
-            return self._end_burst()
-        wait = self._on_grid(self._next_time) - self._next_time
-        if wait > 2 * _LEAD:
-            return self._end_burst()
-        count, zeros = round(wait * self._rate), np.zeros(self.actual.piece_samples, np.complex64)
-        for first in range(0, count, zeros.size):
-            self._send(zeros[: count - first], None, False)
+        """Send zeros up to the grid's next time if that is near, and otherwise end the burst."""
+        if self._next_time is None or self._is_off_grid:
+            self._end_burst()
+            return
+        wait_s = self._next_grid_time(self._next_time) - self._next_time
+        if wait_s > _LONGEST_PADDING_S:
+            self._end_burst()
+            return
+        for zeros in self.actual.silence(round(wait_s * self._rate_hz)):
+            self._send(zeros, at=None, last=False)
 
-    def _start_time(self, piece: Piece) -> Fraction | None:
-        start, self._start = self._start, None
-        if start is None and not self._config.period:
+    def _schedule_burst(self, piece: Piece) -> Fraction | None:
+        """Choose the time of a new burst, and wait until it is near. None means at once."""
+        at = self._start_time
+        self._start_time = None
+        if at is None and not self._config.period_s:
             self._next_time = None
             return None
         now = self._radio.now()
-        queued_s = max(self._empty_at_s - time.monotonic(), 0) if self._off_grid else 0
-        at = start or max(now + _LEAD + Fraction(queued_s), self._next_time or now)
-        at = self._on_grid(at) if piece.opens_burst else at
+        if at is None:
+            at = self._earliest_start(now)
+        if piece.opens_burst:
+            at = self._next_grid_time(at)
         due_s = time.monotonic() + float(at - now)
         self._stopping.wait(max(due_s - time.monotonic() - _LONGEST_LEAD_S, 0))
-        self._empty_at_s, self._next_time, self._off_grid = due_s, at, False
+        self._empty_at_s = due_s
+        self._next_time = at
+        self._is_off_grid = False
         return at
 
-    def _send(
-        self, samples: Samples, at: Fraction | None, last: bool, parting: bool = False
-    ) -> int:
-        sent, waiting_since_s = 0, time.monotonic()
+    def _earliest_start(self, now: Fraction) -> Fraction:
+        """The first time at which the radio can have a new burst, and has sent the one before."""
+        earliest = now + _LEAST_LEAD_S
+        if self._is_off_grid:
+            earliest += Fraction(max(self._empty_at_s - time.monotonic(), 0))
+        return max(earliest, self._next_time or now)
+
+    def _send(self, samples: Samples, at: Fraction | None, last: bool, grace_s: float = 0) -> int:
+        """Give the radio all of `samples`, and return how many it took.
+
+        That is fewer only after a request to stop, once the radio has taken none for `grace_s`.
+        """
+        sent = 0
+        last_taken_s = time.monotonic()
         while sent < samples.size:
-            waited_s = time.monotonic() - waiting_since_s
-            if self._stopping.is_set() and not (parting and waited_s < _PARTING_S):
+            waited_s = time.monotonic() - last_taken_s
+            if self._stopping.is_set() and waited_s >= grace_s:
                 break
             if waited_s > SILENT_LIMIT_S:
-                self._in_burst = False
+                self._in_burst = False  # An attempt to end the burst would only wait as long again.
                 cause = "the radio takes no more samples"
                 raise StreamFailed("timeout", self.samples_sent + sent, cause)
-            if count := self._port.send(samples[sent:], not self._in_burst, at, last):
-                sent, waiting_since_s = sent + count, time.monotonic()
-                self._in_burst = not (last and sent == samples.size)
-                self._bursts_ended += not self._in_burst
+            count = self._port.send(samples[sent:], first=not self._in_burst, at=at, last=last)
+            if count:
+                sent += count
+                last_taken_s = time.monotonic()
+                self._in_burst = True
+                if last and sent == samples.size:
+                    self._in_burst = False
+                    self._bursts_ended += 1
         self._empty_at_s = max(self._empty_at_s, time.monotonic()) + sent / self.actual.rate_hz
         if self._next_time is not None:
-            self._next_time += sent / self._rate
+            self._next_time += sent / self._rate_hz
         return sent
 
     def _end_burst(self) -> None:
-        """With a sample, since an empty send does not say whether it was taken."""
-        self._send(np.zeros(1, np.complex64), None, last=True, parting=True)
+        """End the burst with one zero, since an empty send does not say whether it was taken."""
+        self._send(np.zeros(1, np.complex64), at=None, last=True, grace_s=_GRACE_S)
         self._in_burst = False
 
     def _heed_events(self, timeout_s: float) -> None:
+        """Take every event that the radio has. Only the first is waited for."""
         while event := self._port.next_event(timeout_s):
-            self.events[event] += 1
             timeout_s = 0
-            if event is not Event.BURST_LEFT:
-                self._off_grid = True
-                self._starved |= event is Event.UNDERFLOW  # so the prebuffer fills again
-                self._tell(Trouble(event.value, self.samples_sent, _CAUSES[event], exact=False))
+            if event is Event.BURST_LEFT:
+                self._bursts_confirmed += 1
+                continue
+            self._is_off_grid = True
+            if event is Event.UNDERFLOW:
+                self._is_starved = True
+            self._on_fault(Fault(event.value, self.samples_sent, _CAUSES[event], is_exact=False))
 
     def _await_last_sample(self) -> None:
+        """Wait until the radio has confirmed every burst, so that closing it cuts none off."""
         deadline_s = max(self._empty_at_s, time.monotonic()) + SILENT_LIMIT_S
-        while self.events[Event.BURST_LEFT] < self._bursts_ended:
+        while self._bursts_confirmed < self._bursts_ended:
             if self._stopping.is_set():
-                deadline_s = min(deadline_s, time.monotonic() + _PARTING_S)
+                deadline_s = min(deadline_s, time.monotonic() + _GRACE_S)
             if time.monotonic() > deadline_s:
-                if self._stopping.is_set() or self._off_grid:  # a damaged burst may get no answer
+                # A burst that a fault has damaged may never be confirmed.
+                if self._stopping.is_set() or self._is_off_grid:
                     return
                 cause = "the radio did not confirm that the last burst left"
                 raise StreamFailed("timeout", self.samples_sent, cause)

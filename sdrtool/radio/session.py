@@ -5,55 +5,46 @@ from __future__ import annotations
 import atexit
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Warn
-from sdrtool.radio.device import POLL_S, DeviceConfig, PortConfig, Radio
+from sdrtool.radio.device import POLL_S, DeviceConfig
+from sdrtool.radio.drivers import open_radio
+from sdrtool.radio.faults import Fault, StreamFailed
 from sdrtool.radio.listener import ListenConfig, Listener
 from sdrtool.radio.sender import SendConfig, Sender
-from sdrtool.radio.simulated import SimulatedRadio
-from sdrtool.radio.trouble import StreamFailed, Trouble
-from sdrtool.radio.usrp import Usrp, driver_errors
 
-_LONGEST_DELAY_S = 10**8  # a smaller start time counts from now
-_ECHO_S = Fraction(1, 10)  # the receiver stays on this long after the last sample has left
+_LONGEST_DELAY_S = 10**8  # As a Unix time this is in 1973, so a smaller --start counts from now.
+_ECHO_S = Fraction(1, 10)  # The receiver stays on this long after the last sample has left.
 
 
 @dataclass(frozen=True)
 class RadioConfig:
+    """All that a radio command is told. A direction that it does not use is None."""
+
     device: DeviceConfig
-    tx: PortConfig | None = None
-    rx: PortConfig | None = None
-    start: Fraction | None = None
-    send: SendConfig = field(default_factory=SendConfig)
-    listen: ListenConfig = field(default_factory=ListenConfig)
-
-
-def simulation_args(args: str) -> dict[str, str] | None:
-    pairs = (item.partition("=") for item in args.split(",") if item.strip())
-    parsed = {key.strip().lower(): value.strip() for key, _, value in pairs}
-    return parsed if "sim" in parsed else None
-
-
-def open_radio(config: DeviceConfig, warn: Warn) -> Radio:
-    args = simulation_args(config.args)
-    return SimulatedRadio(args, warn) if args else Usrp(config, warn)
+    send: SendConfig | None
+    listen: ListenConfig | None
+    start: Fraction | None  # It is a Unix time or a delay in seconds. None means at once.
 
 
 class Session:
-    def __init__(self, config: RadioConfig, warn: Warn, tell: Callable[[Trouble], None]) -> None:
+    """Opens the radio, and starts a thread for each direction. Setting `stopping` ends them."""
+
+    def __init__(self, config: RadioConfig, warn: Warn, on_fault: Callable[[Fault], None]) -> None:
         self.stopping = threading.Event()
         self.sender: Sender | None = None
         self.listener: Listener | None = None
-        self._tell = tell
+        self._config = config
+        self._on_fault = on_fault
         self._threads: list[threading.Thread] = []
         self._failures: list[BaseException] = []
         self.radio = open_radio(config.device, warn)
-        atexit.register(self.close)  # a thread that is inside UHD at exit aborts the process
+        atexit.register(self.close)  # A thread that is inside UHD at exit aborts the process.
         try:
-            self._begin(config)
+            self._begin()
         except BaseException:
             self.close()
             raise
@@ -63,20 +54,23 @@ class Session:
         return any(thread.is_alive() for thread in self._threads)
 
     def wait(self) -> None:
-        """For the end, or for one poll."""
+        """Wait for the session to end, but for no longer than one poll."""
         self._threads[0].join(POLL_S)
 
     def fail(self, error: BaseException) -> None:
+        """Stop, and keep another thread's error for `raise_failures`."""
         self._failures.append(error)
         self.stopping.set()
 
-    def tell_failures(self) -> None:
+    def raise_failures(self) -> None:
+        """Raise the threads' errors in the caller's thread. A failed stream is told as a fault."""
         for failure in self._failures:
             if not isinstance(failure, StreamFailed):
                 raise failure
-            self._tell(failure.trouble)
+            self._on_fault(failure.fault)
 
     def close(self) -> None:
+        """Stop the threads, and then release the radio."""
         self.stopping.set()
         if self.sender:
             self.sender.backlog.end()
@@ -86,30 +80,56 @@ class Session:
         self.radio.close()
         atexit.unregister(self.close)
 
-    def _begin(self, config: RadioConfig) -> None:
-        radio, start = self.radio, config.start
-        tx, rx = radio.set_up(config.tx, config.rx)
-        if start is not None:
-            now = radio.now()
-            start += now if start < _LONGEST_DELAY_S else 0
-            if start < now:
-                raise SdrtoolError(f"--start: that time passed {float(now - start):.3g} s ago")
-        if rx:
-            self.listener = Listener(radio, rx, config.listen, start, self.stopping, self._tell)
+    def _begin(self) -> None:
+        send = self._config.send
+        listen = self._config.listen
+        tx_port, rx_port = self.radio.set_up(
+            tx=send.port if send else None,
+            rx=listen.port if listen else None,
+        )
+        start_time = self._start_time()
+        if listen and rx_port:
+            self.listener = Listener(
+                self.radio,
+                rx_port,
+                listen,
+                start_time=start_time,
+                stopping=self.stopping,
+                on_fault=self._on_fault,
+            )
             self._add_thread(self._listen)
-        if tx:
-            self.sender = Sender(radio, tx, config.send, start, self.stopping, self._tell)
-            self._add_thread(lambda: self._send(is_timed=start is not None))
+        if send and tx_port:
+            self.sender = Sender(
+                self.radio,
+                tx_port,
+                send,
+                start_time=start_time,
+                stopping=self.stopping,
+                on_fault=self._on_fault,
+            )
+            self._add_thread(self._send)
         for thread in self._threads:
             thread.start()
+
+    def _start_time(self) -> Fraction | None:
+        """--start as a Unix time. A delay counts from when the radio is ready."""
+        start = self._config.start
+        if start is None:
+            return None
+        now = self.radio.now()
+        if start < _LONGEST_DELAY_S:
+            start += now
+        if start < now:
+            raise SdrtoolError(f"--start: that time passed {float(now - start):.3g} s ago")
+        return start
 
     def _add_thread(self, work: Callable[[], None]) -> None:
         def run() -> None:
             try:
-                with driver_errors("while streaming"):
-                    work()
+                work()
             except Exception as error:
-                self.fail(error.with_traceback(None))  # its frames would keep the device open
+                # The traceback's frames would keep the device open.
+                self.fail(error.with_traceback(None))
 
         self._threads.append(threading.Thread(target=run, daemon=True))
 
@@ -118,15 +138,17 @@ class Session:
         self.listener.run()
         self.stopping.set()
 
-    def _send(self, is_timed: bool) -> None:
-        sender, listener = self.sender, self.listener
-        assert sender
+    def _send(self) -> None:
+        """Send. If the radio receives too, that begins before the first sample and outlasts all."""
+        assert self.sender
+        listener = self.listener
         try:
-            while listener and not (is_timed or listener.settled.wait(POLL_S)):
-                if self.stopping.is_set():
-                    return
-            sender.run()
+            if listener and self._config.start is None:
+                while not listener.settled.wait(POLL_S):
+                    if self.stopping.is_set():
+                        return
+            self.sender.run()
         finally:
-            sender.backlog.end()
-        if listener and listener.limit is None:
+            self.sender.backlog.end()
+        if listener and listener.limit_samples is None:
             listener.stop_at(self.radio.now() + _ECHO_S)

@@ -1,4 +1,4 @@
-"""The stages behind usrp-tx, usrp-rx and usrp-duplex."""
+"""The stages behind the radio commands: one that streams, and one for --probe."""
 
 from __future__ import annotations
 
@@ -15,51 +15,59 @@ from sdrtool.arrays import Array
 from sdrtool.errors import counted
 from sdrtool.io.capture import Labels
 from sdrtool.io.output import CaptureStage
-from sdrtool.radio.conditioning import Conditioner, Loop
+from sdrtool.radio.conditioning import Conditioner
 from sdrtool.radio.device import POLL_S, DeviceConfig, PortConfig
-from sdrtool.radio.session import RadioConfig, Session, open_radio
-from sdrtool.radio.trouble import Trouble
+from sdrtool.radio.drivers import open_radio
+from sdrtool.radio.faults import Fault
+from sdrtool.radio.session import RadioConfig, Session
 from sdrtool.units import format_number
 
-_MAX_ANNOTATIONS = 10_000
+_MAX_GAP_ANNOTATIONS = 10_000  # It bounds the memory, and the metadata, of a long and lossy run.
 
 
 class RadioStage(CaptureStage):
-    """It opens the radio when it first runs. Empty blocks show that it is waiting."""
+    """Sends its input, puts out what it receives, or both. It opens the radio when it first runs.
+
+    While it has nothing to put out it yields empty blocks, so that its caller can act meanwhile.
+    """
 
     is_recording = True
 
     def __init__(self, config: RadioConfig) -> None:
         self._config = config
-        if not config.tx:
-            self.input_dtype = None
-        if config.rx:
-            self.output_rate_hz = config.rx.rate_hz
+        self._conditioner: Conditioner | None = None
+        if config.send:
+            self._conditioner = Conditioner(config.send.power_db, config.send.loop, self.warn)
         else:
-            self.output_dtype, self.output_is_text = np.uint8, True
+            self.input_dtype = None
+        if config.listen:
+            self.output_rate_hz = config.listen.port.rate_hz
+        else:
+            # It writes nothing. As text, that may go to a terminal.
+            self.output_dtype = np.uint8
+            self.output_is_text = True
         self._session: Session | None = None
-        self._conditioner = Conditioner(config.send.power_db, self.warn)
-        self._loop = Loop() if config.send.loop else None
-        self._troubles: Counter[str] = Counter()
-        self._gaps: list[dict[str, Any]] = []
+        self._fault_counts: Counter[str] = Counter()
+        self._gap_annotations: list[dict[str, Any]] = []
         self._samples_lost = 0
 
     def stream(self, blocks: Iterable[Array | bytes] = ()) -> Generator[Array, None, None]:
         """The input is read by a thread, so neither direction ever waits for the other."""
-        session = self._opened()
+        session = self._open_session()
         try:
             if session.sender:
-                threading.Thread(target=self._read, args=(blocks,), daemon=True).start()
-            yield from self._until_done(session)
+                threading.Thread(target=self._read_input, args=(blocks,), daemon=True).start()
+            yield from self._output_until_done(session)
         finally:
             session.close()
 
     def feed(self, block: Array) -> Iterator[Array]:
-        session = self._opened()
-        self._queue(session, block, self._loop)
+        session = self._open_session()
+        assert session.sender and self._conditioner
+        session.sender.backlog.put(self._conditioner.process(block))
         self.finished = session.stopping.is_set()
         while session.listener and not session.listener.is_drained:
-            yield from session.listener.deliver(0)
+            yield from session.listener.deliver(timeout_s=0)
 
     def drain(self) -> Iterator[Array]:
         return self.stream()
@@ -67,97 +75,110 @@ class RadioStage(CaptureStage):
     def summary(self) -> str | None:
         if not self._session:
             return None
-        sender, listener, parts = self._session.sender, self._session.listener, []
-        if sender:
-            parts += [
-                f"sent {_moved(sender.samples_sent, sender.actual)}",
-                *self._conditioner.facts(),
-            ]
+        sender = self._session.sender
+        listener = self._session.listener
+        parts = []
+        if sender and self._conditioner:
+            parts.append(f"sent {_describe_stream(sender.samples_sent, sender.actual)}")
+            parts += self._conditioner.summary_parts()
         if listener:
-            parts.append(f"received {_moved(listener.samples_delivered, listener.actual)}")
-        parts += [counted(count, event) for event, count in self._troubles.items()]
+            received = _describe_stream(listener.samples_delivered, listener.actual)
+            parts.append(f"received {received}")
+        parts += [counted(count, event) for event, count in self._fault_counts.items()]
         if self._samples_lost:
             parts.append(f"{counted(self._samples_lost, 'sample')} lost")
         return "; ".join(parts)
 
     def relabel(self, labels: Labels) -> Labels:
-        if not (self._session and (listener := self._session.listener)):
+        """A recording's SigMF metadata comes from the radio, and none of it from the input."""
+        if not (self._session and self._session.listener):
             return Labels()
-        actual = listener.actual
+        listener = self._session.listener
         settings = {
-            "sdrtool:gain_db": actual.gain_db,
-            "sdrtool:antenna": actual.antenna,
-            "sdrtool:bandwidth_hz": actual.bandwidth_hz,
+            "sdrtool:gain_db": listener.actual.gain_db,
+            "sdrtool:antenna": listener.actual.antenna,
+            "sdrtool:bandwidth_hz": listener.actual.bandwidth_hz,
         }
         fields = {
             "core:hw": self._session.radio.name,
             "core:extensions": [{"name": "sdrtool", "version": "1.0.0", "optional": True}],
             **{key: value for key, value in settings.items() if value is not None},
         }
-        captures = [{"core:datetime": _iso_time(listener.origin)}] if listener.origin else []
-        return Labels(None, actual.frequency_hz, fields, captures, self._gaps)
+        captures = []
+        if listener.start_time:
+            captures.append({"core:datetime": _iso_time(listener.start_time)})
+        return Labels(
+            frequency_hz=listener.actual.frequency_hz,
+            fields=fields,
+            captures=captures,
+            annotations=self._gap_annotations,
+        )
 
-    def _opened(self) -> Session:
+    def _open_session(self) -> Session:
+        """The session, which the first call opens."""
         if not self._session:
-            self._session = Session(self._config, self.warn, self._tell)
+            self._session = Session(self._config, self.warn, self._record_fault)
             if self._session.listener:
                 self.output_rate_hz = self._session.listener.actual.rate_hz
         return self._session
 
-    def _queue(self, session: Session, block: Array, loop: Loop | None) -> None:
-        assert session.sender
-        if loop:
-            loop.record(block)
-        session.sender.backlog.put(self._conditioner.process(block))
-
-    def _read(self, blocks: Iterable[Array | bytes]) -> None:
-        session = self._opened()
-        assert session.sender
+    def _read_input(self, blocks: Iterable[Array | bytes]) -> None:
+        """Put the input, and then any repeats of it, into the sender's backlog."""
+        session = self._open_session()
+        assert session.sender and self._conditioner
+        backlog = session.sender.backlog
         try:
             for block in blocks:
                 for piece in self._pieces(block):
-                    self._queue(session, piece, self._loop)
+                    backlog.put(self._conditioner.process(piece))
                 if session.stopping.is_set():
                     return
-            for piece in self._loop.replay() if self._loop else ():
-                self._queue(session, piece, None)
+            for samples in self._conditioner.repeats():
+                backlog.put(samples)
                 if session.stopping.is_set():
                     return
         except Exception as error:
             session.fail(error)
         finally:
-            session.sender.backlog.end()
+            backlog.end()
 
-    def _until_done(self, session: Session) -> Iterator[Array]:
+    def _output_until_done(self, session: Session) -> Iterator[Array]:
         listener = session.listener
-        while session.is_running or (listener and not listener.is_drained):
-            if listener:
+        idle = np.empty(0, self.output_dtype)
+        if listener:
+            while session.is_running or not listener.is_drained:
                 yield from listener.deliver(POLL_S)
-            else:
+                if listener.is_drained:
+                    yield idle
+        else:
+            while session.is_running:
                 session.wait()
-            if not listener or listener.is_drained:
-                yield np.empty(0, self.output_dtype)
-        session.tell_failures()
-        if session.sender and session.sender.was_cut_short and not self._loop:
+                yield idle
+        session.raise_failures()
+        is_endless = self._config.send and self._config.send.loop
+        if session.sender and session.sender.was_cut_short and not is_endless:
             self.warn("the receiver ended before all the input was sent")
 
-    def _tell(self, trouble: Trouble) -> None:
+    def _record_fault(self, fault: Fault) -> None:
+        """Warn of it, and keep it for the exit status, the report, the summary and the metadata."""
         self.data_missing = True
-        self._troubles[trouble.event] += 1
-        self.warn(str(trouble))
+        self._fault_counts[fault.event] += 1
+        self.warn(str(fault))
         if self.on_report:
-            self.on_report(trouble.report())
-        if trouble.samples:
-            self._samples_lost += trouble.samples
-            if len(self._gaps) < _MAX_ANNOTATIONS:
-                span = {"core:sample_start": trouble.start, "core:sample_count": trouble.samples}
-                self._gaps.append({**span, "core:label": "gap", "core:comment": trouble.event})
+            self.on_report(fault.report())
+        if fault.samples_lost:
+            self._samples_lost += fault.samples_lost
+            if len(self._gap_annotations) < _MAX_GAP_ANNOTATIONS:
+                self._gap_annotations.append(_gap_annotation(fault))
 
 
-class Probe(CaptureStage):
+class RadioProbe(CaptureStage):
     """Lists what a radio can do."""
 
-    input_dtype, output_dtype, output_is_text, is_recording = None, np.uint8, True, True
+    input_dtype = None
+    output_dtype = np.uint8
+    output_is_text = True
+    is_recording = True
 
     def __init__(self, config: DeviceConfig) -> None:
         self._config = config
@@ -171,13 +192,23 @@ class Probe(CaptureStage):
         yield np.frombuffer(text.encode(), np.uint8)
 
 
-def _moved(count: int, port: PortConfig) -> str:
+def _describe_stream(samples: int, port: PortConfig) -> str:
     return (
-        f"{counted(count, 'sample')} at {format_number(port.rate_hz, 'S/s', 7)}, "
+        f"{counted(samples, 'sample')} at {format_number(port.rate_hz, 'S/s', 7)}, "
         f"{format_number(port.frequency_hz or 0, 'Hz', 7)}, gain {port.gain_db:g} dB"
     )
 
 
-def _iso_time(when: Fraction) -> str:
-    seconds, nanoseconds = divmod(round(when * 10**9), 10**9)
+def _gap_annotation(fault: Fault) -> dict[str, Any]:
+    return {
+        "core:sample_start": fault.start,
+        "core:sample_count": fault.samples_lost,
+        "core:label": "gap",
+        "core:comment": fault.event,
+    }
+
+
+def _iso_time(unix_time: Fraction) -> str:
+    """The time in UTC, to the nanosecond, which is finer than a datetime holds."""
+    seconds, nanoseconds = divmod(round(unix_time * 10**9), 10**9)
     return f"{datetime.fromtimestamp(seconds, timezone.utc):%Y-%m-%dT%H:%M:%S}.{nanoseconds:09}Z"

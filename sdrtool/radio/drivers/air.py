@@ -1,0 +1,157 @@
+"""The simulated air: a folder in which each transmitter keeps the last seconds of its signal.
+
+Sample n of a track is on the air at Unix time n / rate, so processes need no other agreement.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import fcntl
+import mmap
+import os
+import tempfile
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdrtool.arrays import Samples
+from sdrtool.errors import SdrtoolError
+
+_MAGIC = b"sdrair01"
+_SUFFIX = ".sdrtrack"
+_HEADER = np.dtype([("magic", "S8"), ("rate_hz", "f8"), ("frequency_hz", "f8"), ("end", "i8")])
+_TRACK_S = 4
+_MIN_TRACK_SAMPLES = 1024
+_MAX_TRACK_SAMPLES = 1 << 23  # They take 64 MiB.
+
+
+def track_samples(rate_hz: float) -> int:
+    """The length of a track's ring at this rate."""
+    return min(max(round(_TRACK_S * rate_hz), _MIN_TRACK_SAMPLES), _MAX_TRACK_SAMPLES)
+
+
+class Track:
+    """One transmitter's signal: a shared file with a header, and a ring of the latest samples."""
+
+    def __init__(self, descriptor: int, writable: bool) -> None:
+        protection = mmap.PROT_READ
+        if writable:
+            protection |= mmap.PROT_WRITE
+        memory = mmap.mmap(descriptor, 0, prot=protection)
+        self._header = np.frombuffer(memory, _HEADER, count=1)
+        self._ring = np.frombuffer(memory, np.complex64, offset=_HEADER.itemsize)
+        self.rate_hz = float(self._header["rate_hz"][0])
+        self.frequency_hz = float(self._header["frequency_hz"][0])
+
+    @property
+    def end(self) -> int:
+        """The position after the last sample. From there on, the track reads as silence."""
+        return int(self._header["end"][0])
+
+    @end.setter
+    def end(self, position: int) -> None:
+        self._header["end"] = position
+
+    def keep_silent(self, until: int) -> None:
+        """Extend the track with zeros."""
+        if self.end:  # A new ring holds zeros already.
+            oldest = max(self.end, until - self._ring.size)
+            for _, part in self._ring_parts(oldest, until):
+                part[:] = 0
+        self.end = max(self.end, until)
+
+    def write(self, start: int, samples: Samples) -> None:
+        self.keep_silent(until=start)
+        for offset, part in self._ring_parts(start, start + samples.size):
+            part[:] = samples[offset : offset + part.size]
+        self.end = start + samples.size
+
+    def read(self, start: int, count: int) -> Samples:
+        """A copy of these samples, with zeros for those that the ring does not hold."""
+        samples = np.zeros(count, np.complex64)
+        end = self.end  # It is read once, since the transmitter may move it meanwhile.
+        first_held = max(start, end - self._ring.size)
+        held = samples[first_held - start :]
+        for offset, part in self._ring_parts(first_held, min(start + count, end)):
+            held[offset : offset + part.size] = part
+        return samples
+
+    def _ring_parts(self, start: int, stop: int) -> Iterator[tuple[int, Samples]]:
+        """Views of these positions, cut where the ring wraps, each with its offset from `start`."""
+        position = start
+        while position < stop:
+            part = self._ring[position % self._ring.size :][: stop - position]
+            yield position - start, part
+            position += part.size
+
+
+class Air:
+    """One process's hold on the folder of tracks.
+
+    The air's users share a lock on the folder, and each transmitter holds one on its track. So what
+    a killed process leaves behind is known to be abandoned.
+    """
+
+    def __init__(self, path: str) -> None:
+        if os.path.exists(path) and not os.path.isdir(path):
+            raise SdrtoolError(f"--args sim={path}: that is a file, and the air needs a folder")
+        os.makedirs(path, exist_ok=True)
+        self._path = path
+        self._locked_descriptors = [os.open(path, os.O_RDONLY)]  # The folder's is the first.
+        self._tracks: dict[str, Track] = {}
+        fcntl.flock(self._locked_descriptors[0], fcntl.LOCK_SH)
+
+    def new_track(self, rate_hz: float, frequency_hz: float) -> Track:
+        """A silent track for a transmitter. Receivers see it only once its file is complete."""
+        descriptor, path = tempfile.mkstemp(dir=self._path)
+        self._locked_descriptors.append(descriptor)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            os.fchmod(descriptor, 0o644)
+            # The zeros are written out, since a full disk under a mapped hole kills the process.
+            with open(descriptor, "wb", closefd=False) as file:
+                file.write(np.array((_MAGIC, rate_hz, frequency_hz, 0), _HEADER).tobytes())
+                file.write(np.zeros(track_samples(rate_hz), np.complex64).data)
+            os.rename(path, path + _SUFFIX)
+        except BaseException:
+            os.unlink(path)
+            raise
+        return Track(descriptor, writable=True)
+
+    def tracks(self) -> dict[str, Track]:
+        """The tracks that are in the folder now, by file name. Each is mapped only once."""
+        mapped = self._tracks
+        self._tracks = {}
+        for name in os.listdir(self._path):
+            if not name.endswith(_SUFFIX):
+                continue
+            track = mapped.get(name) or self._open_track(name)
+            if track:
+                self._tracks[name] = track
+        return self._tracks
+
+    def remove_if_abandoned(self, name: str) -> None:
+        """Delete a track, unless its transmitter still holds the lock on it."""
+        path = os.path.join(self._path, name)
+        with contextlib.suppress(OSError), open(path, "rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            os.unlink(path)
+
+    def close(self) -> None:
+        """Leave the air. The last to leave can lock the folder alone, and clears the tracks."""
+        with contextlib.suppress(OSError):
+            fcntl.flock(self._locked_descriptors[0], fcntl.LOCK_EX | fcntl.LOCK_NB)
+            for name in self.tracks():
+                os.unlink(os.path.join(self._path, name))
+        while self._locked_descriptors:
+            descriptor = self._locked_descriptors.pop()
+            fcntl.flock(descriptor, fcntl.LOCK_UN)  # A mapping would keep the lock alive.
+            os.close(descriptor)
+
+    def _open_track(self, name: str) -> Track | None:
+        """None if the file has gone meanwhile, or is not a track."""
+        path = os.path.join(self._path, name)
+        with contextlib.suppress(OSError, ValueError), open(path, "rb") as file:
+            if file.read(len(_MAGIC)) == _MAGIC:
+                return Track(file.fileno(), writable=False)
+        return None
