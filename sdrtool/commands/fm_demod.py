@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 from sdrtool.errors import SdrtoolError
 from sdrtool.options import fm
 from sdrtool.options.command import WAVEFORMS, Manual, StageCommand
-from sdrtool.options.fm import AUDIO_RATE, MAX_RATIO, fm_config, or_none, usual_cutoff_hz
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.values import number
 
 if TYPE_CHECKING:
+    from sdrtool.fm.config import FmConfig
     from sdrtool.stage import Stage
 
 _TEXT = """Turn an FM signal into audio.
@@ -29,28 +29,37 @@ _EXAMPLES = [
 
 BANDWIDTH = Option(
     "bandwidth",
-    or_none(number("Hz", 10, 1e12)),
+    fm.or_none(number("Hz", 10, 1e12)),
     None,
     "Flat width of the channel filter, or none. Default: by the deviation; 190k for broadcast.",
 )
 
 
 def build(settings: Settings) -> Stage:
-    from sdrtool.fm.demodulator import FmDemodulator
-    from sdrtool.fm.spur import SpurAvoider
+    from sdrtool.fm.demodulator import FmDemodulator, SpurAvoidingDemodulator
 
-    config = fm_config(settings, settings.rate_hz, settings[AUDIO_RATE])
-    bandwidth_hz = settings[BANDWIDTH]
-    if bandwidth_hz is None:  # Carson's rule, with a little to spare
-        audio_hz = max(usual_cutoff_hz(settings) * 4 / 3, config.cutoff_hz)
-        bandwidth_hz = 2 * (config.deviation_hz + audio_hz)
-    if bandwidth_hz and config.rate_hz > MAX_RATIO * bandwidth_hz:
+    config = fm.fm_config(settings, settings.rate_hz, settings[fm.AUDIO_RATE])
+    bandwidth_hz = _bandwidth_hz(settings, config)
+    if config.rate_hz > fm.MAX_RATIO * bandwidth_hz:
         raise SdrtoolError(
-            f"the rate is over {MAX_RATIO} times the bandwidth: use `sdrtool resample` first"
+            f"the rate is over {fm.MAX_RATIO} times the bandwidth: use `sdrtool resample` first"
         )
+    # Only the default may be narrowed. A bandwidth that the user gave stands.
     if settings[BANDWIDTH] is None:
-        return SpurAvoider(config, bandwidth_hz)
-    return FmDemodulator(config, bandwidth_hz or config.rate_hz)
+        return SpurAvoidingDemodulator(config, bandwidth_hz)
+    return FmDemodulator(config, bandwidth_hz)
+
+
+def _bandwidth_hz(settings: Settings, config: FmConfig) -> float:
+    """The channel's width: by default Carson's rule, 2 (deviation + highest audio frequency)."""
+    given_hz: float | None = settings[BANDWIDTH]
+    if given_hz is None:
+        # A third more than the usual audio keeps the distortion low.
+        audio_hz = max(fm.usual_cutoff_hz(settings) * 4 / 3, config.cutoff_hz)
+        return 2 * (config.deviation_hz + audio_hz)
+    if given_hz == 0:  # The user wrote "none".
+        return config.rate_hz
+    return given_hz
 
 
 COMMAND = StageCommand(

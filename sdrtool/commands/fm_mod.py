@@ -3,8 +3,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from sdrtool.options import fm
 from sdrtool.options.command import WAVEFORMS, Manual, StageCommand
-from sdrtool.options.fm import AUDIO_RATE, OPTIONS, fm_config
 from sdrtool.options.settings import Settings
 
 if TYPE_CHECKING:
@@ -35,15 +35,17 @@ def build(settings: Settings) -> Stage:
     from sdrtool.fm.modulator import FmModulator
 
     # The input is the audio, so its metadata gives the audio rate and not the carrier's.
-    labelled_hz = None if settings.is_given(AUDIO_RATE) else settings.input_rate_hz
-    rate_hz = replace(settings, input_rate_hz=None).rate_hz
-    return FmModulator(fm_config(settings, rate_hz, labelled_hz or settings[AUDIO_RATE]))
+    audio_rate_hz = settings[fm.AUDIO_RATE]
+    if settings.input_rate_hz and not settings.is_given(fm.AUDIO_RATE):
+        audio_rate_hz = settings.input_rate_hz
+    carrier_rate_hz = replace(settings, input_rate_hz=None).rate_hz
+    return FmModulator(fm.fm_config(settings, carrier_rate_hz, audio_rate_hz))
 
 
 COMMAND = StageCommand(
     name="fm-mod",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=OPTIONS,
+    options=fm.OPTIONS,
     build=build,
     inspects_files=True,
 )

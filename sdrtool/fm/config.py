@@ -10,42 +10,60 @@ from sdrtool.dsp.design import kaiser_low_pass
 from sdrtool.dsp.fir import FirFilter
 from sdrtool.dsp.resampler import Interpolator, Resampler
 
-ATTENUATION_DB = 72
-WIDEST_AUDIO = 0.45  # of the lower of the two rates
-STOP_EDGE = 1.25  # times the cutoff, which puts a 19 kHz pilot into the stop band of 15 kHz
-_TAIL_TIME_CONSTANTS = 9
+AUDIO_ATTENUATION_DB = 72  # The manual promises 70 dB, and Kaiser's formula is only an estimate.
+MAX_CUTOFF_CYCLES = 0.45  # At the lower of the two rates, this leaves room for a transition band.
+_STOP_EDGE_RATIO = 1.25  # With a cutoff of 15 kHz, it puts the 19 kHz pilot into the stop band.
+_TAIL_TIME_CONSTANTS = 9  # After so many, the de-emphasis has died away by 78 dB.
 
 
 @dataclass(frozen=True)
 class FmConfig:
-    rate_hz: float
+    rate_hz: float  # It is the carrier's sample rate.
     audio_rate_hz: float
-    deviation_hz: float  # for audio of amplitude 1, at frequencies too low for emphasis
-    emphasis_s: float
-    cutoff_hz: float  # the audio is flat up to here
+    deviation_hz: float  # Audio of amplitude 1 swings this far, at notes too low for emphasis.
+    emphasis_s: float  # It is the time constant tau, and 0 means no emphasis.
+    cutoff_hz: float  # The audio is flat up to here.
+
+    @property
+    def stop_hz(self) -> float:
+        """Where the audio's stop band begins."""
+        return min(_STOP_EDGE_RATIO * self.cutoff_hz, self.audio_rate_hz / 2)
 
 
 def audio_filter(config: FmConfig, carrier_rate_hz: float, is_sender: bool) -> FirFilter:
-    """A low-pass at the audio rate, with the analogue emphasis network's own response. It also
-    undoes what a sum, or a difference, of phases at the carrier's rate does to high notes."""
-    rate_hz, cutoff_hz = config.audio_rate_hz, config.cutoff_hz
-    stop_hz = min(STOP_EDGE * cutoff_hz, rate_hz / 2, carrier_rate_hz / 2)
+    """A low-pass at the audio rate, times the emphasis for a sender, or over it for a receiver.
+
+    The emphasis is the analogue network's own response, 1 + 2 pi j f tau. It is multiplied by
+    sinc(f / carrier rate), the factor by which a running sum of phases differs from an integral,
+    and a difference of phases from a derivative. The taps come from frequency sampling.
+    """
+    rate_hz = config.audio_rate_hz
+    stop_hz = min(config.stop_hz, carrier_rate_hz / 2)
     low_pass = kaiser_low_pass(
-        (cutoff_hz + stop_hz) / 2 / rate_hz, (stop_hz - cutoff_hz) / rate_hz, ATTENUATION_DB
+        cutoff=(config.cutoff_hz + stop_hz) / 2 / rate_hz,
+        transition=(stop_hz - config.cutoff_hz) / rate_hz,
+        attenuation_db=AUDIO_ATTENUATION_DB,
     )
-    tail = 0 if is_sender else math.ceil(_TAIL_TIME_CONSTANTS * config.emphasis_s * rate_hz)
-    size = 2 << (low_pass.size + tail).bit_length()
-    hz = np.fft.rfftfreq(size, 1 / rate_hz)
-    emphasis = (1 + 2j * np.pi * hz * config.emphasis_s) * np.sinc(
-        np.minimum(hz, stop_hz) / carrier_rate_hz
-    )
-    taps = np.fft.irfft(np.fft.rfft(low_pass, size) * (emphasis if is_sender else 1 / emphasis))
-    return FirFilter(taps[: low_pass.size + tail], advance=low_pass.size // 2, only_real=True)
+    n_taps = low_pass.size
+    if not is_sender:
+        n_taps += math.ceil(_TAIL_TIME_CONSTANTS * config.emphasis_s * rate_hz)
+    fft_size = 2 << n_taps.bit_length()  # It is over twice the taps, so little wraps around.
+    frequencies_hz = np.fft.rfftfreq(fft_size, 1 / rate_hz)
+    network = 1 + 2j * np.pi * frequencies_hz * config.emphasis_s
+    droop = np.sinc(np.minimum(frequencies_hz, stop_hz) / carrier_rate_hz)
+    emphasis = network * droop
+    response = np.fft.rfft(low_pass, fft_size) * (emphasis if is_sender else 1 / emphasis)
+    taps = np.fft.irfft(response)[:n_taps]
+    return FirFilter(taps, advance=low_pass.size // 2, only_real=True)
 
 
 def audio_resampler(from_hz: float, to_hz: float, cutoff_hz: float) -> Resampler:
-    """Only what lies under the audio filter's stop edge has to be kept clean."""
+    """A resampler that is flat only as far as the audio filter passes, which keeps it short."""
     ratio = Fraction(to_hz) / Fraction(from_hz)
-    passband = min(cutoff_hz * (1 + STOP_EDGE) / 2 / min(from_hz, to_hz), WIDEST_AUDIO)
-    design = Interpolator(passband, ATTENUATION_DB, min(float(ratio), 1))
-    return Resampler(ratio, interpolator=design)
+    mid_transition_hz = cutoff_hz * (1 + _STOP_EDGE_RATIO) / 2
+    interpolator = Interpolator(
+        passband=min(mid_transition_hz / min(from_hz, to_hz), MAX_CUTOFF_CYCLES),
+        attenuation_db=AUDIO_ATTENUATION_DB,
+        bandwidth=min(float(ratio), 1),
+    )
+    return Resampler(ratio, interpolator=interpolator)

@@ -10,18 +10,24 @@ from sdrtool.units import format_number
 
 
 class FmModulator(Stage):
-    """Filters and pre-emphasises the audio, brings it to the carrier's rate, and integrates it."""
+    """Filters and pre-emphasises the audio, brings it to the carrier's rate, and integrates it.
+
+    For that audio m, y[n] = exp(2 pi j (deviation / rate) (m[0] + ... + m[n])).
+    """
 
     def __init__(self, config: FmConfig) -> None:
-        self._config, self.output_rate_hz = config, config.rate_hz
+        self.output_rate_hz = config.rate_hz
+        self._config = config
         self._filter = audio_filter(config, config.rate_hz, is_sender=True)
         self._resampler = audio_resampler(config.audio_rate_hz, config.rate_hz, config.cutoff_hz)
-        self._phase, self._peak_hz = 0, 0.0
-        self._had_q = self._aliased = False
+        self._phase = 0  # It counts 2^-32 cycles, and so wraps around exactly.
+        self._peak_deviation_hz = 0.0
+        self._has_warned_of_q = False
+        self._has_warned_of_aliasing = False
 
     def feed(self, block: Array) -> Iterator[Array]:
-        if not self._had_q and (block.imag != 0).any():
-            self._had_q = True
+        if not self._has_warned_of_q and (block.imag != 0).any():
+            self._has_warned_of_q = True
             self.warn("the audio is complex or stereo: only I, the left channel, is sent")
         yield from self._modulate(self._resampler.feed(self._filter.process(block)))
 
@@ -29,20 +35,25 @@ class FmModulator(Stage):
         yield from self._modulate(self._resampler.stream([self._filter.flush()]))
 
     def summary(self) -> str:
-        return f"peak deviation {format_number(self._peak_hz, 'Hz', 3)}"
+        return f"peak deviation {format_number(self._peak_deviation_hz, 'Hz', 3)}"
 
     def _modulate(self, pieces: Iterable[Samples]) -> Iterator[Array]:
-        config = self._config
+        deviation_hz = self._config.deviation_hz
+        deviation_cycles = deviation_hz / self._config.rate_hz
         for audio in pieces:
-            sensitivity = config.deviation_hz / config.rate_hz
-            carrier, self._phase, peak = modulate(audio, sensitivity, self._phase)
-            self._peak_hz = max(self._peak_hz, peak * config.deviation_hz)
-            width_hz = 2 * (self._peak_hz + config.cutoff_hz)  # Carson's rule
-            if width_hz > config.rate_hz and not self._aliased:
-                self._aliased = True
-                self.warn(
-                    f"the signal aliases: it is {format_number(width_hz, 'Hz', 3)} wide at "
-                    f"{format_number(config.rate_hz, 'S/s')}; raise --rate, or lower --deviation "
-                    "or the audio's level"
-                )
+            carrier, self._phase, audio_peak = modulate(audio, deviation_cycles, self._phase)
+            self._peak_deviation_hz = max(self._peak_deviation_hz, audio_peak * deviation_hz)
+            self._warn_of_aliasing()
             yield carrier
+
+    def _warn_of_aliasing(self) -> None:
+        """Warn once if the bandwidth by Carson's rule, 2 (deviation + cutoff), exceeds the rate."""
+        rate_hz = self._config.rate_hz
+        bandwidth_hz = 2 * (self._peak_deviation_hz + self._config.cutoff_hz)
+        if bandwidth_hz > rate_hz and not self._has_warned_of_aliasing:
+            self._has_warned_of_aliasing = True
+            self.warn(
+                f"the signal aliases: it is {format_number(bandwidth_hz, 'Hz', 3)} wide at "
+                f"{format_number(rate_hz, 'S/s')}; raise --rate, or lower --deviation "
+                "or the audio's level"
+            )

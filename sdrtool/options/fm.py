@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.values import number, or_word
+from sdrtool.options.values import Value, number, or_word
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
     from sdrtool.fm.config import FmConfig
 
-MAX_RATIO = 10_000  # of any rate to a width or another rate, which bounds the filters' lengths
-_NARROWBAND_HZ = 15e3  # a deviation below this is for speech
+MAX_RATIO = 10_000  # No rate may be more times a filter's width, which bounds the filter's length.
+_NARROWBAND_DEVIATION_HZ = 15e3  # A deviation below this is for speech.
+_SPEECH_CUTOFF_HZ = 3.4e3
+_BROADCAST_CUTOFF_HZ = 15e3
+_CUTOFF_ROUNDING = 1e-9  # A cutoff that is typed as the limit must not fail by rounding.
 
 
-or_none = partial(or_word, word="none", meaning=0)
+def or_none(value: Value) -> Value:
+    """Such a value, or the word "none", which gives 0."""
+    return or_word(value, "none", meaning=0)
+
 
 AUDIO_RATE = Option("audio-rate", number("Hz", 100, 1e8), "48k", "Sample rate of the audio.")
 DEVIATION = Option("deviation", number("Hz", 1, 1e10), "75k", "Swing for audio of amplitude 1.")
@@ -35,23 +40,42 @@ OPTIONS = (AUDIO_RATE, DEVIATION, EMPHASIS, AUDIO_CUTOFF)
 
 
 def usual_cutoff_hz(settings: Settings) -> float:
-    return 3.4e3 if settings[DEVIATION] < _NARROWBAND_HZ else 15e3
+    """The audio cutoff that goes with the deviation, if the rates allow it."""
+    if settings[DEVIATION] < _NARROWBAND_DEVIATION_HZ:
+        return _SPEECH_CUTOFF_HZ
+    return _BROADCAST_CUTOFF_HZ
 
 
 def fm_config(settings: Settings, rate_hz: float, audio_rate_hz: float) -> FmConfig:
-    from sdrtool.fm.config import WIDEST_AUDIO, FmConfig
+    """The link's parameters at these two rates. Filters that would be too long are refused."""
+    from sdrtool.fm.config import FmConfig
 
-    widest_hz, cutoff_hz = WIDEST_AUDIO * min(rate_hz, audio_rate_hz), settings[AUDIO_CUTOFF]
-    if cutoff_hz is None:
-        cutoff_hz = min(usual_cutoff_hz(settings), widest_hz)
-    if cutoff_hz > widest_hz * (1 + 1e-9):
-        limit = format_number(widest_hz, "Hz")
-        raise SdrtoolError(f"--audio-cutoff: these rates carry {limit} at most")
-    cutoff_hz = cutoff_hz or widest_hz
+    cutoff_hz = _cutoff_hz(settings, lower_rate_hz=min(rate_hz, audio_rate_hz))
     if max(rate_hz, audio_rate_hz) > MAX_RATIO * cutoff_hz:
         raise SdrtoolError(
             f"a rate is over {MAX_RATIO} times the audio's cutoff: use `sdrtool resample` as well"
         )
     if settings[EMPHASIS] * audio_rate_hz > MAX_RATIO:
         raise SdrtoolError(f"--emphasis lasts over {MAX_RATIO} samples: lower --audio-rate")
-    return FmConfig(rate_hz, audio_rate_hz, settings[DEVIATION], settings[EMPHASIS], cutoff_hz)
+    return FmConfig(
+        rate_hz=rate_hz,
+        audio_rate_hz=audio_rate_hz,
+        deviation_hz=settings[DEVIATION],
+        emphasis_s=settings[EMPHASIS],
+        cutoff_hz=cutoff_hz,
+    )
+
+
+def _cutoff_hz(settings: Settings, lower_rate_hz: float) -> float:
+    from sdrtool.fm.config import MAX_CUTOFF_CYCLES
+
+    widest_hz = MAX_CUTOFF_CYCLES * lower_rate_hz
+    cutoff_hz: float | None = settings[AUDIO_CUTOFF]
+    if cutoff_hz is None:
+        return min(usual_cutoff_hz(settings), widest_hz)
+    if cutoff_hz == 0:  # The user wrote "none".
+        return widest_hz
+    if cutoff_hz > widest_hz * (1 + _CUTOFF_ROUNDING):
+        limit = format_number(widest_hz, "Hz")
+        raise SdrtoolError(f"--audio-cutoff: these rates carry {limit} at most")
+    return cutoff_hz
