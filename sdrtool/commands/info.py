@@ -3,10 +3,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from sdrtool.options.command import TOOLS, Manual, StageCommand
-from sdrtool.options.settings import Settings
+from sdrtool.options.settings import RATE, Settings
 from sdrtool.options.shared import JSON
 
 if TYPE_CHECKING:
+    from sdrtool.burst.waveform import Waveform
+    from sdrtool.diagnose.info import Storage
     from sdrtool.io.source import Source
     from sdrtool.stage import Stage
 
@@ -28,31 +30,69 @@ _EXAMPLES = [
 
 def build(settings: Settings) -> Stage:
     from sdrtool.diagnose.info import InfoConfig, Inspector
-    from sdrtool.io.capture import Labels
-    from sdrtool.io.formats import CF32
-    from sdrtool.options.waveforms import candidate_waveforms, preset_waveforms
 
     settings = settings.trusting_input()
-    link, source = settings.link, settings.source
-    rate_from = "link" if link and link.rate_hz else "default"
-    if "rate" in settings.given or settings.input_rate_hz:
-        rate_from = "option" if "rate" in settings.given else "metadata"
-    waveforms = dict.fromkeys(candidate_waveforms(settings), link.name if link else None)
-    waveforms |= {it: name for it, name in preset_waveforms().items() if it not in waveforms}
-    rest = settings.rate_hz, rate_from, waveforms, settings[JSON]
-    if not source:
-        return Inspector(InfoConfig(CF32, "default", "raw", 1, Labels(), *rest))
-    format_from, doubt = _settle_format(source)
-    it = source.capture
-    config = InfoConfig(it.form, format_from, it.container, it.channels, it.labels, *rest, doubt)
+    config = InfoConfig(
+        waveforms=_waveforms_with_links(settings),
+        rate_hz=settings.rate_hz,
+        rate_from=_rate_origin(settings),
+        storage=_storage(settings.source),
+        as_json=settings[JSON],
+    )
     return Inspector(config)
 
 
+def _waveforms_with_links(settings: Settings) -> dict[Waveform, str | None]:
+    """The waveforms to look for, the user's first, each with the --link that would receive it."""
+    from sdrtool.options.waveforms import candidate_waveforms, preset_waveforms
+
+    own_link = settings.link.name if settings.link else None
+    waveforms: dict[Waveform, str | None] = dict.fromkeys(candidate_waveforms(settings), own_link)
+    for waveform, preset in preset_waveforms().items():
+        waveforms.setdefault(waveform, preset)
+    return waveforms
+
+
+def _rate_origin(settings: Settings) -> str:
+    if settings.is_given(RATE):
+        return "option"
+    if settings.input_rate_hz:
+        return "metadata"
+    if settings.link_rate_hz:
+        return "link"
+    return "default"
+
+
+def _storage(source: Source | None) -> Storage:
+    """How the input is stored. In Python there is no source, and the samples come as they are."""
+    from sdrtool.diagnose.info import Storage
+    from sdrtool.io.capture import Labels
+    from sdrtool.io.formats import CF32
+
+    if not source:
+        return Storage(CF32, format_from="default", container="raw", channels=1, labels=Labels())
+    format_from, warning = _settle_format(source)
+    capture = source.capture
+    return Storage(
+        capture.form,
+        format_from=format_from,
+        container=capture.container,
+        channels=capture.channels,
+        labels=capture.labels,
+        format_warning=warning,
+    )
+
+
 def _settle_format(source: Source) -> tuple[str, str | None]:
-    """Content overrules a file's name, but not --format or metadata. Returns which decided."""
-    presumed, origin = source.capture.form, source.format_from
-    # A container's other chunks would pass for samples.
-    guess = presumed if source.capture.container in ("wav", "npy") else source.guess_format()
+    """Set the source's format by its content, unless --format or metadata has given one.
+
+    Returns what decided the format, and a warning if anything speaks against it.
+    """
+    presumed = source.capture.form
+    origin = source.format_from
+    if source.capture.container in ("wav", "npy"):
+        return origin, None  # A guess would take the container's other chunks for samples.
+    guess = source.guess_format()
     if guess is None:
         return origin, "the content looks like random bytes, not like samples in any format"
     if guess == presumed:
@@ -60,11 +100,13 @@ def _settle_format(source: Source) -> tuple[str, str | None]:
     if origin in ("option", "metadata"):
         return origin, f"the content looks like {guess.name}, not {presumed.name}"
     source.capture.form = guess
-    doubt = f"the name says {presumed.name}, but the content looks like {guess.name}: "
-    return (
-        "content",
-        f"{doubt}give other commands --format {guess.name}" if origin == "name" else None,
+    if origin != "name":
+        return "content", None
+    warning = (
+        f"the name says {presumed.name}, but the content looks like {guess.name}: "
+        f"give other commands --format {guess.name}"
     )
+    return "content", warning
 
 
 COMMAND = StageCommand(

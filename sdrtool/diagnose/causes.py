@@ -6,7 +6,7 @@ import numpy as np
 
 from sdrtool.arrays import Samples
 from sdrtool.burst.waveform import BareFrames, Waveform
-from sdrtool.diagnose.evidence import Evidence, Excerpt
+from sdrtool.diagnose.evidence import NON_FINITE_MAGNITUDE, Evidence, Excerpt
 from sdrtool.diagnose.statistics import SignalStatistics
 from sdrtool.errors import counted
 from sdrtool.io.coding import Encoder
@@ -16,47 +16,68 @@ from sdrtool.options.settings import Settings
 from sdrtool.options.waveforms import candidate_waveforms, preset_waveforms
 from sdrtool.units import format_number
 
-_CLIPPED_SHARE = 0.02  # less than this loses no header
+_HARMFUL_CLIPPED_SHARE = 0.02  # Less clipping than this loses no header.
+# The power of Gaussian noise has a standard deviation of 1 times its mean if the noise is complex,
+# and of root 2 times if it is real. These bounds take in both.
+_LEAST_NOISE_VARIATION = 0.9
+_MOST_NOISE_VARIATION = 1.6
 
 
 def likely_cause(
     evidence: Evidence, wants: Waveform, settings: Settings, own_reason: str | None
 ) -> str:
-    """`own_reason` is the receiver's. Faults of the input come first, as they would cause it."""
+    """Why a receiver of `wants` found no frame: the first cause in this list that fits.
+
+    `own_reason` is the receiver's own. Faults of the input come before it, as they would cause it.
+    """
     excerpt = evidence.excerpts[0]
     samples = excerpt.samples
-    form = settings.source.capture.form if settings.source else CF32
-    is_labelled = settings.source and settings.source.format_from == "metadata"
-    if not is_labelled and (cause := _wrong_format(samples, form)):
-        return cause
-    statistics = SignalStatistics(form.top)
+    source = settings.source
+    sample_format = source.capture.form if source else CF32
+
+    if not (source and source.format_from == "metadata"):
+        wrong_format = _wrong_format(samples, sample_format)
+        if wrong_format:
+            return wrong_format
+
+    statistics = SignalStatistics(sample_format.top)
     statistics.add(samples)
     statistics.finish()
     if _looks_swapped(excerpt, wants, settings, statistics):
         return "I and Q look swapped; put `sdrtool convert --swap-iq` first"
-    bursts = statistics.bursts()
-    is_noise = not bursts and statistics.is_white() and _is_gaussian(samples)
+
+    burst_count = len(statistics.bursts())
+    is_noise = burst_count == 0 and statistics.is_white() and _is_gaussian(samples)
     if not is_noise:
-        presets = {it: name for it, name in preset_waveforms().items() if it != wants}
-        if recognition := excerpt.recognise(list(presets), band=statistics.band()):
-            waveform = recognition.waveform
-            return f"the input fits `sdrtool {waveform.receiver} --link {presets[waveform]}`"
-    if statistics.clipped > _CLIPPED_SHARE * statistics.samples:
-        share = statistics.clipped / statistics.samples
+        other_preset = _other_preset(excerpt, wants, statistics)
+        if other_preset:
+            return other_preset
+
+    if statistics.clipped_samples > _HARMFUL_CLIPPED_SHARE * statistics.samples:
+        share = statistics.clipped_samples / statistics.samples
         return f"the input is clipped, in {share:.0%} of its samples; lower the gain"
+
     if is_noise:
-        return "the input looks like only noise" + (f"; {own_reason}" if own_reason else "")
-    return own_reason or _unknown_signal(statistics, len(bursts), wants, settings)
+        cause = "the input looks like only noise"
+        return f"{cause}; {own_reason}" if own_reason else cause
+
+    return own_reason or _unknown_signal(statistics, burst_count, wants, settings)
 
 
-def _wrong_format(samples: Samples, form: SampleFormat) -> str | None:
-    if form.kind == "f" and form.bits != 32:  # rounding to complex64 has lost the bytes
-        is_sane = np.mean(np.isfinite(samples) & (samples != 0)) > 0.5
-        return None if is_sane else f"the input may not be {form.name}; ask `sdrtool info`"
-    guess = likeliest_format(telling_rows(Encoder(form).encode(samples)), form)
-    if guess is None and form.kind == "f":
+def _wrong_format(samples: Samples, sample_format: SampleFormat) -> str | None:
+    """The cause, if the input's bytes, got back from its samples, look like another format."""
+    is_float = sample_format.kind == "f"
+    if is_float and sample_format.bits != 32:
+        # Rounding to complex64 has lost the bytes, so only the values can be judged.
+        usable_share = np.mean(np.isfinite(samples) & (samples != 0))
+        if usable_share > 0.5:
+            return None
+        return f"the input may not be {sample_format.name}; ask `sdrtool info`"
+    stored = Encoder(sample_format).encode(samples)
+    guess = likeliest_format(telling_rows(stored), sample_format)
+    if guess is None and is_float:
         return "the input does not look like complex64; `sdrtool frame` takes plain bytes"
-    if guess and guess != form:
+    if guess and guess != sample_format:
         return f"the input looks like {guess.name}; try --format {guess.name}"
     return None
 
@@ -64,22 +85,38 @@ def _wrong_format(samples: Samples, form: SampleFormat) -> str | None:
 def _looks_swapped(
     excerpt: Excerpt, wants: Waveform, settings: Settings, statistics: SignalStatistics
 ) -> bool:
+    """Whether a header is found, and confirmed, once I and Q are exchanged."""
     waveforms = list(dict.fromkeys([wants, *candidate_waveforms(settings)]))
     recognition = excerpt.recognise(waveforms, swapped=True, band=statistics.band())
-    return bool(recognition and excerpt.confirms(recognition, swapped=True))
+    return recognition is not None and excerpt.confirms(recognition, swapped=True)
+
+
+def _other_preset(excerpt: Excerpt, wants: Waveform, statistics: SignalStatistics) -> str | None:
+    """The cause, if the input holds a header of some other preset."""
+    presets = {waveform: name for waveform, name in preset_waveforms().items() if waveform != wants}
+    recognition = excerpt.recognise(list(presets), band=statistics.band())
+    if not recognition:
+        return None
+    found = recognition.waveform
+    return f"the input fits `sdrtool {found.receiver} --link {presets[found]}`"
 
 
 def _is_gaussian(samples: Samples) -> bool:
-    """The power of complex noise has a deviation equal to its mean; real noise, root 2 times it."""
+    """Whether the power varies as Gaussian noise's does. DC and silence are left out."""
     with np.errstate(all="ignore"):
-        usable = samples[(abs(samples) < 1e15) & (samples != 0)].astype(np.complex128)
-        powers = abs(usable - usable.mean()) ** 2 if usable.size else np.zeros(1)
-        return bool(0.9 < powers.std() / powers.mean() < 1.6)
+        is_usable = (abs(samples) < NON_FINITE_MAGNITUDE) & (samples != 0)
+        usable = samples[is_usable].astype(np.complex128)
+        if not usable.size:
+            return False
+        powers = abs(usable - usable.mean()) ** 2
+        variation = powers.std() / powers.mean()
+    return bool(_LEAST_NOISE_VARIATION < variation < _MOST_NOISE_VARIATION)
 
 
 def _unknown_signal(
-    statistics: SignalStatistics, bursts: int, wants: Waveform, settings: Settings
+    statistics: SignalStatistics, burst_count: int, wants: Waveform, settings: Settings
 ) -> str:
+    """What can be said of a signal that is neither noise nor any waveform that was looked for."""
     band = statistics.band()
     if not band:
         return "the input is a steady level"
@@ -90,9 +127,12 @@ def _unknown_signal(
             "no sync word; the input is a waveform whose receiver is missing, or is distorted "
             "(`sdrtool sync` removes a carrier offset)"
         )
-    low, high = (format_number(it * settings.rate_hz, "Hz", 3) for it in (band.low, band.high))
-    heard = counted(bursts, "burst") if bursts else "a steady signal, or filtered noise,"
+    low = format_number(band.low_cycles * settings.rate_hz, "Hz", 3)
+    high = format_number(band.high_cycles * settings.rate_hz, "Hz", 3)
+    signal = "a steady signal, or filtered noise,"
+    if burst_count:
+        signal = counted(burst_count, "burst")
     return (
-        f"{heard} from {low} to {high}, but no preamble that fits; "
+        f"{signal} from {low} to {high}, but no preamble that fits; "
         "check the link, the rate and the frequency"
     )

@@ -15,18 +15,28 @@ from sdrtool.frames.bit_formats import NATIVE
 from sdrtool.io.coding import swap_iq
 
 if TYPE_CHECKING:
-    from sdrtool.diagnose.statistics import Band
+    from sdrtool.diagnose.statistics import OccupiedBand
 
-EXCERPT_SAMPLES = 1 << 18
-_STEP = 1 << 13  # levels are compared in steps that do not depend on how the input is cut
-_STRIDE, _RUN = 256, 16
-_LOUDER = 2.0
-_NARROW = 0.1  # cycles a sample
-_SHORT_SEARCH_SAMPLES = 1 << 14
+# A sample of this size or more counts as non-finite, as it does in the kernels.
+NON_FINITE_MAGNITUDE = 1e15
+
+_EXCERPT_SAMPLES = 1 << 18
+_ALIGNMENT_SAMPLES = 8  # From a multiple of this, an excerpt's bytes are in step in any format.
+_NARROW_BAND_CYCLES = 0.1  # Every waveform that is looked for is far wider than this.
+_NARROW_SEARCH_SAMPLES = 1 << 14
+
+# The level is measured in fixed steps, so that how the input is cut changes nothing. It is watched
+# for as long as there is only noise, so to be cheap it reads only a short run in each stride.
+_STEP_SAMPLES = 1 << 13
+_STRIDE_SAMPLES = 256
+_RUN_SAMPLES = 16
+_RISE_RATIO = 2.0  # A step with so many times the power of the last rise is a new rise.
 
 
 @dataclass
 class Excerpt:
+    """A copy of a bounded stretch of the stream, from sample `start` on."""
+
     start: int
     pieces: list[Samples] = field(default_factory=list)
     size: int = 0
@@ -36,27 +46,39 @@ class Excerpt:
         return np.concatenate(self.pieces)
 
     def add(self, block: Samples) -> None:
-        if (kept := block[: EXCERPT_SAMPLES - self.size]).size:
+        """Keep as much of the next block as there is room for."""
+        kept = block[: _EXCERPT_SAMPLES - self.size]
+        if kept.size:
             self.pieces.append(kept.copy())
             self.size += kept.size
 
     def recognise(
-        self, waveforms: Sequence[Waveform], swapped: bool = False, band: Band | None = None
+        self, waveforms: Sequence[Waveform], swapped: bool = False, band: OccupiedBand | None = None
     ) -> Recognition | None:
-        """If the signal's `band` is far narrower than any waveform's, the search is kept short:
-        such a signal repeats itself like a preamble everywhere, and is slow to rule out."""
-        is_narrow = band is not None and band.high - band.low < _NARROW
-        samples = self.samples[: _SHORT_SEARCH_SAMPLES if is_narrow else None]
+        """The first header of any of these waveforms. With `swapped`, I and Q are exchanged first.
+
+        If the signal's `band` is far narrower than any waveform's, the search is kept short: such a
+        signal repeats itself like a preamble everywhere, and is slow to rule out.
+        """
+        samples = self.samples
+        if band and band.width_cycles < _NARROW_BAND_CYCLES:
+            samples = samples[:_NARROW_SEARCH_SAMPLES]
+        if swapped:
+            samples = swap_iq(samples)
         recogniser = Recogniser(waveforms)
-        recognition = (
-            recogniser.look(swap_iq(samples) if swapped else samples) or recogniser.finish()
-        )
-        return recognition and replace(recognition, start=recognition.start + self.start)
+        recognition = recogniser.look(samples) or recogniser.finish()
+        if not recognition:
+            return None
+        return replace(recognition, start=self.start + recognition.start)
 
     def confirms(self, recognition: Recognition, swapped: bool) -> bool:
-        """Wi-Fi's header has only a parity bit, so a foreign payload must pass its CRC too."""
+        """Whether that header is beyond chance.
+
+        Wi-Fi's header has only a parity bit, so a foreign payload must pass its CRC too.
+        """
         if recognition.fields.bit_format is NATIVE:
             return True
+        # Every receiver loads this file, and few need these.
         from sdrtool.frames.deframer import DeframeConfig, Deframer
         from sdrtool.ofdm.receiver import OfdmReceiver, ReceiverConfig
         from sdrtool.ofdm.waveform import OfdmWaveform
@@ -70,69 +92,95 @@ class Excerpt:
 
 
 class Evidence:
-    """The stream from where its silence ends, and from where it last grew much louder: a radio's
-    output begins with noise."""
+    """Two excerpts of a stream: its opening, and the stretch from where its level last rose.
+
+    The opening begins where the leading zeros end. The other is needed because a radio's output
+    begins with noise, and the signal may come long after.
+    """
 
     def __init__(self) -> None:
         self.samples_seen = 0
         self.opening: Excerpt | None = None
-        self._loudest: Excerpt | None = None
-        self._level = 0.0
-        self._pending = np.empty(0, np.complex64)  # the step that is not yet whole
+        self._strongest: Excerpt | None = None
+        self._last_rise_power = 0.0
+        self._partial_step = np.empty(0, np.complex64)
 
     @property
     def excerpts(self) -> list[Excerpt]:
-        """The more telling one first."""
-        return [excerpt for excerpt in (self._loudest, self.opening) if excerpt]
+        """Those that there are, with the stronger and later one first."""
+        return [excerpt for excerpt in (self._strongest, self.opening) if excerpt]
 
     def room(self, block: Samples) -> int:
-        """How far into this block the opening is complete. 0 if it is already."""
+        """How many samples, from this block's start on, complete the opening: 0 if it is whole."""
         if self.opening:
-            return EXCERPT_SAMPLES - self.opening.size
-        silence = self._silence(block)
-        return silence + EXCERPT_SAMPLES - (self.samples_seen + silence) % 8
+            return _EXCERPT_SAMPLES - self.opening.size
+        zeros = _leading_zeros(block)
+        alignment = (self.samples_seen + zeros) % _ALIGNMENT_SAMPLES
+        return zeros + _EXCERPT_SAMPLES - alignment
 
     def add(self, block: Samples) -> None:
-        silence = 0 if self.opening else self._silence(block)
-        if not self.opening and silence < block.size:
-            # Whole multiples of 8 samples keep the bytes aligned for any other format.
-            start = self.samples_seen + silence
-            self.opening = Excerpt(start - start % 8)
-            self.opening.add(np.zeros(start % 8, np.complex64))
         if self.opening:
-            self.opening.add(block[silence:])
-        if self._loudest:
-            self._loudest.add(block)
+            self.opening.add(block)
+        else:
+            self._begin_opening(block)
+        if self._strongest:
+            self._strongest.add(block)
         self._watch_level(block)
         self.samples_seen += block.size
 
-    def _silence(self, block: Samples) -> int:
-        if block[:1].any():
-            return 0
-        sounding = block.view(np.uint64) != 0
-        return int(sounding.argmax()) if sounding.any() else block.size
+    def _begin_opening(self, block: Samples) -> None:
+        """Begin the opening at this block's first sample that is not zero, if it has one."""
+        zeros = _leading_zeros(block)
+        if zeros == block.size:
+            return
+        first = self.samples_seen + zeros
+        alignment = first % _ALIGNMENT_SAMPLES
+        self.opening = Excerpt(start=first - alignment)
+        self.opening.add(np.zeros(alignment, np.complex64))
+        self.opening.add(block[zeros:])
 
     def _watch_level(self, block: Samples) -> None:
-        """It looks at _RUN samples in _STRIDE, as it runs for as long as there is only noise."""
-        lead, rest = np.split(block, [-self._pending.size % _STEP])
-        first = self.samples_seen + lead.size
-        self._pending = np.concatenate([self._pending, lead])
-        if self._pending.size == _STEP:
-            self._compare(self._pending, first - _STEP, rest)
-        elif self._pending.size:
-            return
-        whole = rest.size - rest.size % _STEP
-        self._compare(rest[:whole], first, rest[whole:])
-        self._pending = rest[whole:].copy()
+        """Cut the stream into whole steps, and look for a rise in each."""
+        rest = block
+        rest_start = self.samples_seen
+        if self._partial_step.size:
+            missing = _STEP_SAMPLES - self._partial_step.size
+            self._partial_step = np.concatenate([self._partial_step, block[:missing]])
+            if block.size < missing:
+                return
+            rest = block[missing:]
+            rest_start += missing
+            self._find_rises(self._partial_step, start=rest_start - _STEP_SAMPLES, following=rest)
+        whole = rest.size - rest.size % _STEP_SAMPLES
+        self._find_rises(rest[:whole], start=rest_start, following=rest[whole:])
+        self._partial_step = rest[whole:].copy()
 
-    def _compare(self, steps: Samples, first: int, following: Samples) -> None:
-        with np.errstate(all="ignore"):
-            sizes = np.abs(steps.reshape(-1, _STRIDE)[:, :_RUN].copy())
-            levels = sizes.reshape(-1, _STEP // _STRIDE * _RUN).mean(axis=1) ** 2
-        for index, level in enumerate(levels.tolist()):
-            if _LOUDER * self._level < level < 1e30:
-                self._level, start = level, first + index * _STEP
-                if self.opening and start + _STEP > self.opening.start + EXCERPT_SAMPLES:
-                    self._loudest = Excerpt(start)
-                    self._loudest.add(steps[index * _STEP :])
-                    self._loudest.add(following)
+    def _find_rises(self, steps: Samples, start: int, following: Samples) -> None:
+        """Begin a new excerpt at each rise. `following` is what has arrived after these steps."""
+        for index, power in enumerate(_step_powers(steps)):
+            if not _RISE_RATIO * self._last_rise_power < power < NON_FINITE_MAGNITUDE**2:
+                continue
+            self._last_rise_power = power
+            offset = index * _STEP_SAMPLES
+            step_end = start + offset + _STEP_SAMPLES
+            # A step that the opening holds already needs no second excerpt.
+            if self.opening and step_end > self.opening.start + _EXCERPT_SAMPLES:
+                self._strongest = Excerpt(start + offset)
+                self._strongest.add(steps[offset:])
+                self._strongest.add(following)
+
+
+def _leading_zeros(block: Samples) -> int:
+    if block[:1].any():
+        return 0  # This usual case is spared a pass over the block.
+    is_nonzero = block.view(np.uint64) != 0
+    return int(is_nonzero.argmax()) if is_nonzero.any() else block.size
+
+
+def _step_powers(steps: Samples) -> list[float]:
+    """The squared mean magnitude of each whole step, from a run of samples in each stride."""
+    runs = steps.reshape(-1, _STRIDE_SAMPLES)[:, :_RUN_SAMPLES].copy()
+    samples_per_step = _STEP_SAMPLES // _STRIDE_SAMPLES * _RUN_SAMPLES
+    with np.errstate(all="ignore"):  # The samples are as they came, and may not be finite.
+        powers = np.abs(runs).reshape(-1, samples_per_step).mean(axis=1) ** 2
+    return powers.tolist()

@@ -1,4 +1,4 @@
-"""The stage behind `info`."""
+"""The stage behind `info`. It gathers facts by their JSON keys, and makes the table of them."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -21,127 +20,147 @@ from sdrtool.io.formats import SampleFormat
 from sdrtool.stage import Report, Stage
 from sdrtool.units import format_number
 
-_LISTED_BURSTS = 1000
+_MAX_LISTED_BURSTS = 1000  # The JSON counts every burst, but gives the spans of only so many.
+
+
+@dataclass(frozen=True)
+class Storage:
+    """How a capture is stored, and what its file says of it."""
+
+    sample_format: SampleFormat
+    format_from: str  # It is "option", "metadata", "name", "content" or "default".
+    container: str
+    channels: int
+    labels: Labels
+    format_warning: str | None = None
 
 
 @dataclass(frozen=True)
 class InfoConfig:
-    form: SampleFormat
-    format_from: str  # option, metadata, name, content or default
-    container: str
-    channels: int
-    labels: Labels
+    storage: Storage
     rate_hz: float
-    rate_from: str  # option, metadata, link or default
-    waveforms: Mapping[Waveform, str | None]  # those to look for, and the link of each
-    as_json: bool = False
-    doubt: str | None = None  # about the format
+    rate_from: str  # It is "option", "metadata", "link" or "default".
+    waveforms: Mapping[Waveform, str | None]  # Each is looked for, and has the name of its link.
+    as_json: bool
 
 
 class Inspector(Stage):
-    output_dtype, output_is_text = np.uint8, True
+    """Measures the whole stream, and at its end prints what it holds."""
+
+    output_dtype = np.uint8
+    output_is_text = True
 
     def __init__(self, config: InfoConfig) -> None:
         self._config = config
-        self._statistics, self._evidence = SignalStatistics(config.form.top), Evidence()
-        self._trailers = TrailerRemover()  # their numbers would swamp the levels
+        self._statistics = SignalStatistics(config.storage.sample_format.top)
+        self._evidence = Evidence()
+        self._trailer_remover = TrailerRemover()  # The numbers in trailers would swamp the levels.
 
     def feed(self, block: Array) -> Iterator[Array]:
-        for signal in self._trailers.feed(block):
+        for signal in self._trailer_remover.feed(block):
             self._statistics.add(signal)
         self._evidence.add(block)
         yield from ()
 
     def drain(self) -> Iterator[Array]:
-        if self._config.doubt:
-            self.warn(self._config.doubt)
-        for signal in self._trailers.drain():
+        if self._config.storage.format_warning:
+            self.warn(self._config.storage.format_warning)
+        for signal in self._trailer_remover.drain():
             self._statistics.add(signal)
         self._statistics.finish()
-        facts = self._of_file() | self._of_signal() | self._of_waveform()
-        rows = "".join(f"{name:12}{value}\n" for name, value in _rows(facts))
-        text = f"{json.dumps(facts)}\n" if self._config.as_json else rows
+        facts = {**self._file_facts(), **self._signal_facts(), "waveform": self._find_waveform()}
+        text = f"{json.dumps(facts)}\n" if self._config.as_json else _table(facts)
         yield np.frombuffer(text.encode(), np.uint8)
 
-    def _of_file(self) -> Report:
-        config, samples = self._config, self._evidence.samples_seen
+    def _file_facts(self) -> Report:
+        config = self._config
+        storage = config.storage
+        samples = self._evidence.samples_seen
         return {
-            "format": config.form.name,
-            "format_from": config.format_from,
-            "container": config.container,
-            "channels": config.channels,
+            "format": storage.sample_format.name,
+            "format_from": storage.format_from,
+            "container": storage.container,
+            "channels": storage.channels,
             "rate_hz": config.rate_hz,
             "rate_from": config.rate_from,
-            "frequency_hz": config.labels.frequency_hz,
-            "captures": len(config.labels.captures),
-            "annotations": len(config.labels.annotations),
+            "frequency_hz": storage.labels.frequency_hz,
+            "captures": len(storage.labels.captures),
+            "annotations": len(storage.labels.annotations),
             "samples": samples,
             "duration_s": samples / config.rate_hz,
         }
 
-    def _of_signal(self) -> Report:
-        statistics, rate_hz = self._statistics, self._config.rate_hz
-        band, bursts = statistics.band(), statistics.bursts()
+    def _signal_facts(self) -> Report:
+        statistics = self._statistics
+        rate_hz = self._config.rate_hz
+        band = statistics.band()
+        bursts = statistics.bursts()
         return {
             "level_db": _decibels(statistics.power),
             "peak_db": _decibels(statistics.peak_power),
             "papr_db": _decibels(statistics.peak_power / (statistics.power or 1)),
             "dc": [statistics.dc.real, statistics.dc.imag],
             "dc_db": _decibels(abs(statistics.dc) ** 2),
-            "clipped_samples": statistics.clipped,
-            "wild_samples": statistics.wild_samples,
-            "bandwidth_hz": band and (band.high - band.low) * rate_hz,
-            "centre_offset_hz": band and (band.high + band.low) / 2 * rate_hz,
-            "strongest_hz": band and band.strongest * rate_hz,
+            "clipped_samples": statistics.clipped_samples,
+            "wild_samples": statistics.non_finite_samples,
+            "bandwidth_hz": band.width_cycles * rate_hz if band else None,
+            "centre_offset_hz": band.centre_cycles * rate_hz if band else None,
+            "strongest_hz": band.strongest_cycles * rate_hz if band else None,
             "bursts": len(bursts),
-            "burst_spans": bursts[:_LISTED_BURSTS],
+            "burst_spans": bursts[:_MAX_LISTED_BURSTS],
         }
 
-    def _of_waveform(self) -> Report:
-        """The first header that is sure, or else the first."""
-        waveforms, band = self._config.waveforms, self._statistics.band()
-        unsure = None
+    def _find_waveform(self) -> Report | None:
+        """The facts of the first header that is confirmed, or else of the first that is found."""
+        waveforms = self._config.waveforms
+        band = self._statistics.band()
+        unconfirmed = None
         for swapped in False, True:
             for excerpt in reversed(self._evidence.excerpts):
-                if recognition := excerpt.recognise(list(waveforms), swapped, band):
-                    found = _described(recognition, waveforms.get(recognition.waveform), swapped)
-                    if excerpt.confirms(recognition, swapped):
-                        return {"waveform": found}
-                    unsure = unsure or found
-        return {"waveform": unsure}
+                recognition = excerpt.recognise(list(waveforms), swapped, band)
+                if not recognition:
+                    continue
+                facts = _header_facts(recognition, waveforms.get(recognition.waveform), swapped)
+                if excerpt.confirms(recognition, swapped):
+                    return facts
+                unconfirmed = unconfirmed or facts
+        return unconfirmed
 
 
-def _described(recognition: Recognition, link: str | None, swapped: bool) -> Report:
-    waveform, fields = recognition.waveform, recognition.fields
+def _header_facts(recognition: Recognition, link: str | None, swapped: bool) -> Report:
     return {
-        "description": waveform.description,
-        "receiver": waveform.receiver,
+        "description": recognition.waveform.description,
+        "receiver": recognition.waveform.receiver,
         "link": link,
         "start": recognition.start,
-        "scheme": fields.scheme.name,
-        "fec": fields.code.name,
-        "payload_bytes": fields.payload_bytes,
+        "scheme": recognition.fields.scheme.name,
+        "fec": recognition.fields.code.name,
+        "payload_bytes": recognition.fields.payload_bytes,
         "iq_swapped": swapped,
     }
 
 
 def _decibels(power: float) -> float | None:
-    return round(10 * math.log10(power), 2) + 0.0 if power else None
+    """The power in dB, to two decimals, or None for no power at all."""
+    if not power:
+        return None
+    return round(10 * math.log10(power), 2) + 0.0  # The sum turns -0.0 into 0.0.
 
 
-def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    def hertz(key: str, digits: int = 4) -> str:
-        return format_number(facts[key], "Hz", digits)
+def _table(facts: Report) -> str:
+    rows = [*_file_rows(facts), *_signal_rows(facts)]
+    return "".join(f"{heading:12}{text}\n" for heading, text in rows)
 
-    samples = facts["samples"]
-    extras = [counted(facts[f"{it}s"], it) for it in ("channel", "capture") if facts[f"{it}s"] > 1]
-    extras += [counted(facts["annotations"], "annotation")] if facts["annotations"] else []
-    stored = f"{facts['format']} (by {facts['format_from']})"
-    yield "format", ", ".join([stored, facts["container"], *extras])
+
+def _file_rows(facts: Report) -> Iterator[tuple[str, str]]:
+    yield "format", _format_text(facts)
     yield "rate", f"{format_number(facts['rate_hz'], 'S/s', 9)} (by {facts['rate_from']})"
     if facts["frequency_hz"] is not None:
-        yield "frequency", hertz("frequency_hz", 10)
-    yield "duration", f"{facts['duration_s']:.6g} s, {counted(samples, 'sample')}"
+        yield "frequency", format_number(facts["frequency_hz"], "Hz", 10)
+    yield "duration", f"{facts['duration_s']:.6g} s, {counted(facts['samples'], 'sample')}"
+
+
+def _signal_rows(facts: Report) -> Iterator[tuple[str, str]]:
     if facts["wild_samples"]:
         yield "wild", f"{counted(facts['wild_samples'], 'sample')} of NaN, infinity or over 1e15"
     if facts["level_db"] is None:
@@ -149,37 +168,67 @@ def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
         return
     yield "level", f"{facts['level_db']:.1f} dB of full scale; peak {facts['peak_db']:.1f} dB"
     yield "PAPR", f"{facts['papr_db']:.1f} dB"
-    dc_db = facts["dc_db"]
-    yield "DC", "none" if dc_db is None else f"{complex(*facts['dc']):.3g}, {dc_db:.1f} dB"
-    clipped = facts["clipped_samples"]
-    yield (
-        "clipping",
-        f"{counted(clipped, 'sample')}, {clipped / samples:.2%}" if clipped else "none",
-    )
+    yield "DC", _dc_text(facts)
+    yield "clipping", _clipping_text(facts)
     if facts["bandwidth_hz"]:
-        around = f"around {hertz('centre_offset_hz')}; strongest at {hertz('strongest_hz')}"
-        yield "bandwidth", f"{hertz('bandwidth_hz')} holds 99 %, {around}"
+        yield "bandwidth", _bandwidth_text(facts)
     yield "bursts", _bursts_text(facts)
     yield "waveform", _waveform_text(facts["waveform"])
 
 
-def _bursts_text(facts: dict[str, Any]) -> str:
+def _format_text(facts: Report) -> str:
+    parts = [f"{facts['format']} (by {facts['format_from']})", facts["container"]]
+    if facts["channels"] > 1:
+        parts.append(counted(facts["channels"], "channel"))
+    if facts["captures"] > 1:
+        parts.append(counted(facts["captures"], "capture"))
+    if facts["annotations"]:
+        parts.append(counted(facts["annotations"], "annotation"))
+    return ", ".join(parts)
+
+
+def _dc_text(facts: Report) -> str:
+    if facts["dc_db"] is None:
+        return "none"
+    return f"{complex(*facts['dc']):.3g}, {facts['dc_db']:.1f} dB"
+
+
+def _clipping_text(facts: Report) -> str:
+    clipped = facts["clipped_samples"]
+    if not clipped:
+        return "none"
+    return f"{counted(clipped, 'sample')}, {clipped / facts['samples']:.2%}"
+
+
+def _bandwidth_text(facts: Report) -> str:
+    width = format_number(facts["bandwidth_hz"], "Hz")
+    centre = format_number(facts["centre_offset_hz"], "Hz")
+    strongest = format_number(facts["strongest_hz"], "Hz")
+    return f"{width} holds 99 %, around {centre}; strongest at {strongest}"
+
+
+def _bursts_text(facts: Report) -> str:
     text = "none: the level is steady"
     if facts["bursts"]:
         start, length = facts["burst_spans"][0]
         text = f"{facts['bursts']}; the first at sample {start}, for {length}"
-    is_partial = facts["samples"] > BURST_SEARCH_SAMPLES
-    return text + (f" (in the first {BURST_SEARCH_SAMPLES} samples)" if is_partial else "")
+    if facts["samples"] > BURST_SEARCH_SAMPLES:
+        text += f" (in the first {BURST_SEARCH_SAMPLES} samples)"
+    return text
 
 
-def _waveform_text(found: dict[str, Any] | None) -> str:
-    if not found:
+def _waveform_text(header: Report | None) -> str:
+    if not header:
         return "none of ours was found"
-    command = f"sdrtool {found['receiver']}" + (f" --link {found['link']}" if found["link"] else "")
-    if found["iq_swapped"]:
+    description = header["description"]
+    command = f"sdrtool {header['receiver']}"
+    if header["link"]:
+        command += f" --link {header['link']}"
+    if header["iq_swapped"]:
+        description += ", with I and Q swapped"
         command = f"sdrtool convert --swap-iq | {command}"
+    payload = counted(header["payload_bytes"], "byte")
     return (
-        f"{found['description']}{', with I and Q swapped' * found['iq_swapped']}: "
-        f"{found['scheme']}, fec {found['fec']}, {counted(found['payload_bytes'], 'byte')} at "
-        f"sample {found['start']}; use `{command}`"
+        f"{description}: {header['scheme']}, fec {header['fec']}, {payload} at "
+        f"sample {header['start']}; use `{command}`"
     )
