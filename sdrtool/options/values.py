@@ -11,14 +11,21 @@ from typing import Any
 from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.units import parse_complex, parse_integer, parse_number
 
+_TRUE_WORDS = ("true", "yes", "on", "1")
+_FALSE_WORDS = ("false", "no", "off", "0")
+_RANGE = r"(?P<first>.+?)(?:\.\.|:)(?P<last>.+?)(?::(?P<step>.+))?"
+
 
 @dataclass(frozen=True)
 class Value:
-    metavar: str  # shown in --help; empty for a flag
+    """A kind of value. `parse` takes what the user wrote, and raises `SdrtoolError` if it's bad."""
+
+    metavar: str  # It stands for the value in --help, and is empty for a flag.
     parse: Callable[[Any], Any]
 
 
 def _within(number: float, low: float, high: float) -> Any:
+    """The same number, after a check of its range."""
     if not low <= number <= high:
         limit = f"at least {low:.12g}" if high == math.inf else f"from {low:.12g} to {high:.12g}"
         raise SdrtoolError(f"must be {limit}, got {number:.12g}")
@@ -26,14 +33,18 @@ def _within(number: float, low: float, high: float) -> Any:
 
 
 def number(unit: str = "", low: float = -math.inf, high: float = math.inf) -> Value:
+    """A real number from `low` to `high`, which may have an SI prefix and its unit, as in 20kHz."""
     return Value(unit.upper() or "X", lambda text: _within(parse_number(text, unit), low, high))
 
 
 def integer(low: float, high: float, unit: str = "") -> Value:
+    """A whole number from `low` to `high`, which may have an SI prefix and its unit."""
     return Value(unit.upper() or "N", lambda text: _within(parse_integer(text, unit), low, high))
 
 
 def choice(*names: str) -> Value:
+    """One of these names, in any case, and with _ for - if the user likes."""
+
     def parse(text: object) -> str:
         name = str(text).strip().lower().replace("_", "-")
         if name not in names:
@@ -52,8 +63,8 @@ def or_word(value: Value, word: str, meaning: object) -> Value:
     return Value(value.metavar, parse)
 
 
-def split_list(written: object) -> list[Any]:
-    """The items of "a,b,c" or of a sequence."""
+def _split_list(written: object) -> list[Any]:
+    """The items of "a,b,c", of "[a,b,c]" or of a sequence. Anything else is one item."""
     if isinstance(written, str):
         inner = written.strip().removeprefix("[").removesuffix("]").strip()
         return inner.split(",") if inner else []
@@ -61,8 +72,10 @@ def split_list(written: object) -> list[Any]:
 
 
 def list_of(item: Value, longest: int) -> Value:
+    """A tuple of from 1 to `longest` such items."""
+
     def parse(written: object) -> tuple[Any, ...]:
-        items = split_list(written)
+        items = _split_list(written)
         if not 1 <= len(items) <= longest:
             raise SdrtoolError(f"needs from 1 to {longest} values, got {len(items)}")
         return tuple(map(item.parse, items))
@@ -74,14 +87,11 @@ def integer_ranges(limit: int) -> Value:
     """Whole numbers within +-limit, as in -26..-1,1..26; a range may step, as in 1..76:5."""
 
     def parse(written: object) -> tuple[int, ...]:
+        if str(written).lower() == "none":
+            return ()
         numbers: list[int] = []
-        for item in [] if str(written).lower() == "none" else split_list(written):
-            span = re.fullmatch(r"(.+?)(?:\.\.|:)(.+?)(?::(.+))?", str(item))
-            parts = span.groups("1") if span else (item, item, 1)
-            first, last, step = (_within(parse_integer(part), -limit, limit) for part in parts)
-            if step < 1 or last < first:
-                raise SdrtoolError(f"the range {item} must rise: write FIRST..LAST[:STEP]")
-            numbers += range(first, last + 1, step)
+        for item in _split_list(written):
+            numbers += _parse_range(item, limit)
             if len(numbers) > 2 * limit:
                 raise SdrtoolError(f"lists more than {2 * limit} values")
         return tuple(numbers)
@@ -89,11 +99,29 @@ def integer_ranges(limit: int) -> Value:
     return Value("A..B,C,...", parse)
 
 
+def _parse_range(written: object, limit: int) -> range:
+    """The numbers of FIRST..LAST or FIRST..LAST:STEP, with both ends, or one number alone."""
+
+    def bounded(part: object) -> int:
+        return _within(parse_integer(part), -limit, limit)
+
+    parts = re.fullmatch(_RANGE, str(written))
+    if not parts:
+        only = bounded(written)
+        return range(only, only + 1)
+    first = bounded(parts["first"])
+    last = bounded(parts["last"])
+    step = bounded(parts["step"] or 1)
+    if step < 1 or last < first:
+        raise SdrtoolError(f"the range {written} must rise: write FIRST..LAST[:STEP]")
+    return range(first, last + 1, step)
+
+
 def _parse_flag(written: object) -> bool:
     word = str(written).strip().lower()
-    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+    if word not in _TRUE_WORDS + _FALSE_WORDS:
         raise SdrtoolError(f"must be true or false, got {written!r}")
-    return word in ("true", "yes", "on", "1")
+    return word in _TRUE_WORDS
 
 
 FLAG = Value("", _parse_flag)
@@ -106,7 +134,7 @@ SECONDS = number("s", 0, 1e9)
 
 
 def _parse_position(written: object) -> tuple[float, bool]:
-    """The number, and whether it is in seconds."""
+    """A place or a length in a stream: the number, and whether it is in seconds or samples."""
     if str(written).strip().endswith("s"):
         return SECONDS.parse(written), True
     try:
