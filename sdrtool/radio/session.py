@@ -40,6 +40,7 @@ class Session:
         self._config = config
         self._on_fault = on_fault
         self._threads: list[threading.Thread] = []
+        self._work_done: list[threading.Event] = []  # Each thread sets its own as it ends.
         self._failures: list[BaseException] = []
         self.radio = open_radio(config.device, warn)
         atexit.register(self.close)  # A thread that is inside UHD at exit aborts the process.
@@ -51,11 +52,13 @@ class Session:
 
     @property
     def is_running(self) -> bool:
-        return any(thread.is_alive() for thread in self._threads)
+        return not all(done.is_set() for done in self._work_done)
 
     def wait(self) -> None:
         """Wait for the session to end, but for no longer than one poll."""
-        self._threads[0].join(POLL_S)
+        # If a signal interrupts Thread.join, Python marks the thread as ended while it still runs.
+        # `close` would then release the radio in mid-burst.
+        self._work_done[0].wait(POLL_S)
 
     def fail(self, error: BaseException) -> None:
         """Stop, and keep another thread's error for `raise_failures`."""
@@ -124,13 +127,18 @@ class Session:
         return start
 
     def _add_thread(self, work: Callable[[], None]) -> None:
+        done = threading.Event()
+
         def run() -> None:
             try:
                 work()
             except Exception as error:
                 # The traceback's frames would keep the device open.
                 self.fail(error.with_traceback(None))
+            finally:
+                done.set()
 
+        self._work_done.append(done)
         self._threads.append(threading.Thread(target=run, daemon=True))
 
     def _listen(self) -> None:
