@@ -42,6 +42,8 @@ _EXAMPLES = [
     ),
 ]
 
+_BIT_ERRORS_PER_WRONG_FRAME = 5  # It sets --min-frame-errors where that is not given.
+
 TEMPLATE = Argument("template")
 OVER = Option(
     "over",
@@ -70,25 +72,29 @@ SCHEDULER = Option(
 
 def run(invocation: Invocation, program: Program) -> int:
     from sdrtool.sweep.grid import parse_grid
-    from sdrtool.sweep.point import Rule
-    from sdrtool.sweep.sweeper import Sweep, SweepConfig
+    from sdrtool.sweep.point import StoppingRule
+    from sdrtool.sweep.sweeper import SweepConfig, run_sweep
     from sdrtool.sweep.template import Template
 
     settings = Settings(invocation.given)
     link = REGISTRY.load_link(settings[LINK])
     min_errors = settings[MIN_ERRORS]
-    min_frame_errors = settings[MIN_FRAME_ERRORS] or math.ceil(min_errors / 5)
+    min_frame_errors = settings[MIN_FRAME_ERRORS]
+    if min_frame_errors is None:
+        min_frame_errors = math.ceil(min_errors / _BIT_ERRORS_PER_WRONG_FRAME)
+    text = invocation.given[TEMPLATE.name]
+    grid = parse_grid(settings[OVER])
     config = SweepConfig(
-        template=Template(invocation.given[TEMPLATE.name], REGISTRY, program, link),
-        grid=parse_grid(settings[OVER]),
-        rule=Rule(min_errors, min_frame_errors, settings[MAX_BITS]),
+        grid=grid,
+        rule=StoppingRule(min_errors, min_frame_errors, max_bits=settings[MAX_BITS]),
         seed=settings[SEED],
         jobs=settings[JOBS],
         scheduler=settings[SCHEDULER],
         output=settings[OUTPUT],
+        template=Template(text, variables=grid, link=link, registry=REGISTRY, program=program),
     )
     console = program.console(invocation)
-    console.summary(Sweep(config, console).run())
+    console.summary(run_sweep(config, console))
     return 0
 
 

@@ -21,33 +21,43 @@ from sdrtool.version import __version__
 _MAX_MESSAGE_CHARACTERS = 400
 _MAX_WARNINGS = 10
 
+Outcome = tuple[Result, list[str]]  # It has what `ber` counted, and the stages' warnings.
+
 
 @dataclass(frozen=True)
 class Batch:
+    """So many frames at one point. The same batch always gives the same result."""
+
     template: Template
     point: Point
     frames: int
-    seed: int
-    version: str  # of the sdrtool that planned it
+    seed: int  # It has 63 bits.
+    version: str  # This version of sdrtool planned it.
 
     @property
     def values(self) -> dict[str, str]:
-        # The user's programs get a seed that fits the 32 bits that most generators take.
-        own = {"frames": self.frames, "seed": self.seed % 2**32, "id": self.seed >> 31}
-        return {**self.point, **{name: str(value) for name, value in own.items()}}
+        """The text for each field of the template."""
+        return {
+            **self.point,
+            "frames": str(self.frames),
+            # The user's programs get the low 32 bits, which most generators take.
+            "seed": str(self.seed % 2**32),
+            # The top 32 bits are the message ID.
+            "id": str(self.seed >> 31),
+        }
 
     def stages(self) -> list[tuple[Invocation, Link | None]]:
         return self.template.stages(self.values, self.seed)
 
 
-def run_batch(batch: Batch) -> tuple[Result, list[str]]:
-    """What `ber` counted, and the stages' warnings."""
+def run_batch(batch: Batch) -> Outcome:
     if batch.version != __version__:
         raise SdrtoolError(f"a worker has sdrtool {__version__}, not {batch.version}")
-    output, warnings = (_in_process if batch.template.runs_in_process else _under_bash)(batch)
+    run = _run_in_process if batch.template.runs_in_process else _run_under_bash
+    output, warnings = run(batch)
     try:
         result = json.loads(output.splitlines()[-1])
-        return {key: result[key] for key in KEYS}, warnings
+        return {key: result[key] for key in KEYS}, warnings[:_MAX_WARNINGS]
     except (ValueError, LookupError, TypeError):
         raise SdrtoolError("the template's output does not end with ber's result") from None
 
@@ -63,7 +73,8 @@ class _WarningList(Console):
         self._warnings.append(f"{self._name}: {message}")
 
 
-def _in_process(batch: Batch) -> tuple[bytes, list[str]]:
+def _run_in_process(batch: Batch) -> tuple[bytes, list[str]]:
+    """The output and the warnings of the pipeline, run as a chain."""
     warnings: list[str] = []
     steps = []
     for invocation, link in batch.stages():
@@ -72,14 +83,15 @@ def _in_process(batch: Batch) -> tuple[bytes, list[str]]:
         with naming_errors(command.name):
             steps.append(Step(command, invocation.settings(link, console)))
     output = Chain(steps, names_errors=True).stream()
-    return b"".join(block.tobytes() for block in output), warnings[:_MAX_WARNINGS]
+    return b"".join(block.tobytes() for block in output), warnings
 
 
-def _under_bash(batch: Batch) -> tuple[bytes, list[str]]:
+def _run_under_bash(batch: Batch) -> tuple[bytes, list[str]]:
+    """The output and the warnings of the pipeline, run as a script."""
     script, variables = batch.template.script(batch.values, batch.seed)
+    link = batch.template.link
     # The link travels as text, since a worker elsewhere may not have its file.
     with tempfile.NamedTemporaryFile("w", encoding="utf-8", suffix=".toml") as link_file:
-        link = batch.template.link
         print(link.text if link else "", file=link_file, flush=True)
         ended = subprocess.run(
             ["bash", "-o", "pipefail", "-c", script],
@@ -88,8 +100,9 @@ def _under_bash(batch: Batch) -> tuple[bytes, list[str]]:
             env={**os.environ, **variables, "SDRTOOL_LINK": link_file.name if link else ""},
         )
     lines = ended.stderr.decode(errors="replace").splitlines()
+    messages = [line.removeprefix("sdrtool ") for line in lines]
     if ended.returncode:
-        said = "; ".join(line.removeprefix("sdrtool ") for line in lines)[-_MAX_MESSAGE_CHARACTERS:]
-        raise SdrtoolError(f"{said or 'the pipeline failed'} (exit status {ended.returncode})")
-    warnings = [it.removeprefix("sdrtool ") for it in lines if ": warning: " in it]
-    return ended.stdout, [it.replace("warning: ", "", 1) for it in warnings[:_MAX_WARNINGS]]
+        cause = "; ".join(messages)[-_MAX_MESSAGE_CHARACTERS:] or "the pipeline failed"
+        raise SdrtoolError(f"{cause} (exit status {ended.returncode})")
+    warnings = [it.replace("warning: ", "", 1) for it in messages if ": warning: " in it]
+    return ended.stdout, warnings

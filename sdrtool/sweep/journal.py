@@ -10,15 +10,20 @@ from typing import Any
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.measure.results import KEYS, Result
+from sdrtool.options.channel import fresh_seed
 from sdrtool.sweep.batch import Batch
 
 
 class Journal:
-    """JSON lines: the sweep's description, then a line for each batch. A batch is known by its
-    seed and size, so a sweep with more points or a stricter rule reuses all that it can."""
+    """JSON lines: the sweep's description, then a line for each batch.
+
+    A batch is known by its seed and size, so a sweep with more points or a stricter rule reuses
+    all that it can. With no `path`, nothing is kept.
+    """
 
     def __init__(self, path: str | None) -> None:
         self._path = path
+        # The file stays open until `close`, since its lock keeps other sweeps out.
         self._file = open(path, "a+b", buffering=0) if path else None  # noqa: SIM115
         self._results: dict[tuple[int, int], Result] = {}
         if self._file:
@@ -27,32 +32,36 @@ class Journal:
             except (BlockingIOError, PermissionError):
                 raise SdrtoolError(f"another sweep is writing {path}") from None
 
-    def begin(
-        self, sweep: dict[str, Any], seed: int, any_seed: bool, warn: Callable[[str], None]
-    ) -> int:
-        """Take up the earlier work if it was on the same `sweep`. Returns the seed to use."""
-        lines = self._read()
-        earlier = next(lines, None)
-        if earlier and earlier.get("sweep") == sweep and (any_seed or earlier.get("seed") == seed):
-            for line in lines:
-                if {"batch", "size", *KEYS} <= line.keys():
-                    self._results[line.pop("batch"), line.pop("size")] = line
-            self._write(b"\n")  # a kill may have cut the last line short
-            return earlier["seed"]
-        if next(lines, None):
+    def begin(self, sweep: dict[str, Any], seed: int | None, warn: Callable[[str], None]) -> int:
+        """Take up the earlier work if it was on the same `sweep` and `seed`, or start afresh.
+
+        Returns the seed to use: where none was asked for, the earlier work's or a fresh one.
+        """
+        entries = self._entries()
+        heading = next(entries, {})
+        if heading.get("sweep") == sweep and seed in (None, heading.get("seed")):
+            for entry in entries:
+                if {"batch", "size", *KEYS} <= entry.keys():
+                    key = entry.pop("batch"), entry.pop("size")
+                    self._results[key] = entry
+            # A kill may have cut the last line short.
+            self._write_line("")
+            return heading["seed"]
+        if next(entries, None):
             warn(f"{self._path} is from another template, link, seed or version: starting afresh")
+        if seed is None:
+            seed = fresh_seed()
         if self._file:
             self._file.truncate(0)
-        self._write(json.dumps({"sweep": sweep, "seed": seed}).encode() + b"\n")
+        self._write_line(json.dumps({"sweep": sweep, "seed": seed}))
         return seed
 
     def find(self, batch: Batch) -> Result | None:
+        """The batch's result, if an earlier run finished it."""
         return self._results.get((batch.seed, batch.frames))
 
     def record(self, batch: Batch, result: Result) -> None:
-        self._write(
-            json.dumps({"batch": batch.seed, "size": batch.frames, **result}).encode() + b"\n"
-        )
+        self._write_line(json.dumps({"batch": batch.seed, "size": batch.frames, **result}))
 
     def close(self, remove: bool) -> None:
         if self._file and self._path:
@@ -60,17 +69,19 @@ class Journal:
                 os.unlink(self._path)
             self._file.close()
 
-    def _write(self, data: bytes) -> None:
+    def _write_line(self, line: str) -> None:
         if self._file:
-            self._file.write(data)
+            self._file.write(f"{line}\n".encode())
 
-    def _read(self) -> Iterator[dict[str, Any]]:
-        if self._file:
-            self._file.seek(0)
-            for line in self._file.read().splitlines():
-                try:
-                    entry = json.loads(line)
-                except ValueError:
-                    continue
-                if isinstance(entry, dict):
-                    yield entry
+    def _entries(self) -> Iterator[dict[str, Any]]:
+        """The lines that are whole JSON objects."""
+        if not self._file:
+            return
+        self._file.seek(0)
+        for line in self._file.read().splitlines():
+            try:
+                entry = json.loads(line)
+            except ValueError:
+                continue
+            if isinstance(entry, dict):
+                yield entry

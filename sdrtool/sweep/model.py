@@ -18,60 +18,90 @@ from sdrtool.options.waveforms import carrier, waveform_options
 from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.grid import BATCH_NAMES
 
-# An ideal receiver undoes offsets, gain and delay. It cannot undo these.
+# An ideal receiver undoes offsets, gain and delay. With any of these, no closed form applies.
 _BEYOND_THEORY = (
-    *(channel.TAPS, channel.RICE, channel.COMPRESSION, channel.PHASE_NOISE, channel.TONE),
-    *(channel.IQ_GAIN, channel.IQ_PHASE, channel.CLIP, channel.ADC_BITS),
-    *(channel.SIGNAL_POWER, channel.BITS_PER_SAMPLE),
+    channel.TAPS,
+    channel.RICE,
+    channel.COMPRESSION,
+    channel.PHASE_NOISE,
+    channel.TONE,
+    channel.IQ_GAIN,
+    channel.IQ_PHASE,
+    channel.CLIP,
+    channel.ADC_BITS,
+    channel.SIGNAL_POWER,
+    channel.BITS_PER_SAMPLE,
 )
+_WAVEFORM_OF_TRANSMITTER = {"ofdm-tx": "ofdm", "spread": "spread", "mod": "carrier"}
+
+Stages = list[tuple[StageCommand, Settings]]
 
 
 @dataclass(frozen=True)
 class PointModel:
-    payload_bits: int
-    is_steady: bool  # nothing in the pipeline makes one frame's errors depend on another's
-    is_frozen: bool = False  # a whole batch sees one fade
-    theory_channel: str | None = None
-    ebn0_db: float | None = None
+    """What a point's batches are planned by, and what its theory is worked out from."""
+
+    payload_bits: int  # One frame carries this many.
+    has_independent_frames: bool  # Nothing makes one frame's errors depend on another's.
+    has_static_fade: bool  # A whole batch sees one fade.
+    theory_channel: str | None = None  # It is "awgn" or "rayleigh" where a closed form applies.
+    ebn0_db: float | None = None  # The noise is known by one of these two.
     esn0_db: float | None = None
 
     def theory_ber(self, result: Result) -> float | None:
+        """An ideal receiver's rate, if the result is for uncoded frames of one constellation."""
         scheme = SCHEMES.get(result["scheme"])
         if not (self.theory_channel and scheme and result["fec"] == "none"):
             return None
         ebn0_db = self.ebn0_db
         if self.esn0_db is not None:
             ebn0_db = self.esn0_db - 10 * math.log10(scheme.bits_per_symbol)
-        return None if ebn0_db is None else theory_ber(scheme.name, ebn0_db, self.theory_channel)
+        if ebn0_db is None:
+            return None
+        return theory_ber(scheme.name, ebn0_db, self.theory_channel)
 
 
 def model_point(batch: Batch, checked: set[str]) -> PointModel:
-    """Raises what a stage would. `checked` remembers the settings that have already passed."""
+    """The model of a batch's point. It raises any error that building the stages would.
+
+    `checked` remembers the stages that have passed, so that other points need not build them.
+    """
     template = batch.template
     stages = _checked_stages(batch, checked)
-    sizes = [settings[SIZE] for command, settings in stages if command.name == "frame"]
-    payload_bits = 8 * (sizes[0] if sizes else Settings({}, template.link)[SIZE])
+    framers = [settings for command, settings in stages if command.name == "frame"]
+    framer = framers[0] if framers else Settings({}, template.link)
     channels = [settings for command, settings in stages if command.name == "channel"]
     paths = [channel.read_paths(settings) for settings in channels]
-    fades = any(it and it.fading for it in paths)
-    is_frozen = any(it and it.fading and not (it.doppler_hz or it.per_burst) for it in paths)
-    known = PointModel(payload_bits, template.runs_in_process and not fades, is_frozen)
+    fading = [it for it in paths if it and it.fading]
+    model = PointModel(
+        payload_bits=8 * framer[SIZE],
+        # A script may hold anything, so its frames are not known to be independent.
+        has_independent_frames=template.runs_in_process and not fading,
+        has_static_fade=any(not (it.doppler_hz or it.per_burst) for it in fading),
+    )
+
+    # Theory needs one channel whose options are known, with flat fading or none, and no fault.
     names = [command.name for command in template.commands]
     if names.count("channel") != 1 or not channels or "mix" in names:
-        return known
-    # Each carrier of OFDM sees flat fading, however many paths there are.
+        return model
+    # Each subcarrier of OFDM sees flat fading, however many paths there are.
     is_flat = not paths[0] or len(paths[0].delays) == 1 or "ofdm-tx" in names
     noise = channel.read_noise(channels[0])
-    if not is_flat or noise.charge_overhead or _has_faults(channels[0]):
-        return known
+    has_faults = not all(map(channels[0].is_default, _BEYOND_THEORY))
+    if not is_flat or noise.charge_overhead or has_faults:
+        return model
     esn0_db = None
     if noise.snr_db is not None and template.runs_in_process:
-        esn0_db = noise.snr_db + 10 * math.log10(_waveform(stages).symbol_energy)
-    theory = "rayleigh" if fades else "awgn"
-    return replace(known, theory_channel=theory, ebn0_db=noise.ebn0_db, esn0_db=esn0_db)
+        esn0_db = noise.snr_db + 10 * math.log10(_last_waveform(stages).symbol_energy)
+    return replace(
+        model,
+        theory_channel="rayleigh" if fading else "awgn",
+        ebn0_db=noise.ebn0_db,
+        esn0_db=esn0_db,
+    )
 
 
-def _checked_stages(batch: Batch, checked: set[str]) -> list[tuple[StageCommand, Settings]]:
+def _checked_stages(batch: Batch, checked: set[str]) -> Stages:
     stages = []
     for invocation, link in batch.stages():
         command = batch.template.registry.stage_command(invocation.command.name)
@@ -90,18 +120,15 @@ def _checked_stages(batch: Batch, checked: set[str]) -> list[tuple[StageCommand,
     return stages
 
 
-def _has_faults(settings: Settings) -> bool:
-    return not all(map(settings.is_default, _BEYOND_THEORY))
-
-
-def _waveform(stages: list[tuple[StageCommand, Settings]]) -> Waveform:
-    """That of the last transmitter in the pipeline."""
-    tables = {"ofdm-tx": "ofdm", "spread": "spread", "mod": "carrier"}
+def _last_waveform(stages: Stages) -> Waveform:
+    """The waveform of the last transmitter in the pipeline."""
     for command, settings in reversed(stages):
         if command.name == "mod":
+            # At one sample a symbol, `mod` writes frames and is no transmitter.
             sps = next(it for it in command.options if it.name == carrier.SPS.name)
             if settings[sps] in (None, 1):
                 continue
-        if command.name in tables:
-            return waveform_options(tables[command.name]).candidates(settings)[0]
+        if command.name in _WAVEFORM_OF_TRANSMITTER:
+            options = waveform_options(_WAVEFORM_OF_TRANSMITTER[command.name])
+            return options.candidates(settings)[0]
     return BareFrames()

@@ -23,19 +23,26 @@ _CONNECT_TIMEOUT_S = 10
 @dataclass(frozen=True)
 class Workers:
     executor: Executor
-    slots: Callable[[], int]  # how many batches can run at once
+    slots: Callable[[], int]  # It tells how many batches can run at once just now.
 
 
 def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many cores this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @contextmanager
 def local_workers(jobs: int) -> Iterator[Workers]:
-    """Forked, so that they start with everything imported."""
+    """The workers are forked, so that they start with everything imported."""
     watched, held = multiprocessing.Pipe(duplex=False)
-    context = multiprocessing.get_context("fork")
-    executor = ProcessPoolExecutor(jobs, context, _start_worker, (watched, held))
+    executor = ProcessPoolExecutor(
+        max_workers=jobs,
+        mp_context=multiprocessing.get_context("fork"),
+        initializer=_start_worker,
+        initargs=(watched, held),
+    )
     try:
         yield Workers(executor, lambda: jobs)
     finally:
@@ -44,7 +51,10 @@ def local_workers(jobs: int) -> Iterator[Workers]:
 
 
 def _start_worker(watched: Connection, held: Connection) -> None:
-    """A worker, and any pipeline that it started, ends when the sweep does, even by SIGKILL."""
+    """A worker, and any pipeline that it started, ends when the sweep does, even by SIGKILL.
+
+    Only the sweep keeps the `held` end of a pipe open, so the `watched` end wakes when it goes.
+    """
     held.close()
     os.setpgid(0, 0)
     for number in signal.SIGINT, signal.SIGTERM:
