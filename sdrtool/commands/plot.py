@@ -1,9 +1,12 @@
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sdrtool.commands import REGISTRY
-from sdrtool.errors import SdrtoolError, suggest
+from sdrtool.errors import SdrtoolError, counted, suggest
 from sdrtool.options.command import (
     FORMAT,
     INPUT,
@@ -17,9 +20,12 @@ from sdrtool.options.command import (
     Manual,
     Program,
 )
-from sdrtool.options.settings import RATE, Option
-from sdrtool.options.values import TEXT
-from sdrtool.view.plot.options import COMMON, KINDS, OWN
+from sdrtool.options.settings import RATE, Option, Settings
+from sdrtool.options.values import FLAG, PATH, POSITION, TEXT, Value, integer, list_of, number
+from sdrtool.units import parse_integer, parse_number
+
+if TYPE_CHECKING:
+    from sdrtool.view.plot.inputs import PlotConfig
 
 _TEXT = """Draw a stream or a table.
 
@@ -58,6 +64,42 @@ _EXAMPLES = [
     ),
 ]
 
+_MAX_INPUTS = 16
+_SUFFIXES = (".png", ".svg", ".pdf", ".txt")
+_SPECTRUM_FFT = 1024
+_WATERFALL_FFT = 512
+_SMALLEST_FFT = 16
+_LARGEST_FFT = 65536
+
+
+def _parse_range(written: object) -> tuple[float, float]:
+    ends = [parse_number(end) for end in str(written).split(":")]
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise SdrtoolError(f"write LOW:HIGH, as in 0:10, not {written!r}")
+    return ends[0], ends[1]
+
+
+def _parse_size(written: object) -> tuple[float, float]:
+    inches = number(low=2, high=30)
+    sides = [inches.parse(side) for side in str(written).lower().split("x")]
+    if len(sides) != 2:
+        raise SdrtoolError(f"write WIDTHxHEIGHT in inches, as in 6x4, not {written!r}")
+    return sides[0], sides[1]
+
+
+def _parse_fft(written: object) -> int:
+    size = parse_integer(written)
+    if not _SMALLEST_FFT <= size <= _LARGEST_FFT or size.bit_count() != 1:
+        raise SdrtoolError(
+            f"must be a power of two from {_SMALLEST_FFT} to {_LARGEST_FFT}, got {size}"
+        )
+    return size
+
+
+_RANGE = Value("LOW:HIGH", _parse_range)
+_COLUMN = Value("COLUMN", str)
+_COLUMNS = list_of(_COLUMN, longest=16)
+
 KIND = Argument("kind")
 INPUTS = replace(
     INPUT, help="Read this. Repeat it to compare several. Default: stdin.", is_repeated=True
@@ -65,28 +107,156 @@ INPUTS = replace(
 LABELS = Option("label", TEXT, None, "One for each input. Default: its name.", is_repeated=True)
 PICTURE = replace(OUTPUT, help="The picture; - is text on stdout. Default: a window, or else -.")
 
+TITLE = Option("title", TEXT, None, "A heading. Default: none.")
+SIZE = Option("size", Value("WxH", _parse_size), None, "In inches. Default: about 6.4x4.2.")
+XLIM = Option("xlim", _RANGE, None, "The x axis, in the units that it shows. Default: all.")
+YLIM = Option("ylim", _RANGE, None, "Likewise, the first y axis.")
+_FOR_EVERY_KIND = (TITLE, SIZE, XLIM, YLIM)
+
+X = Option("x", _COLUMN, None, "ber, trace: the x axis. Default: what changes most.")
+Y = Option("y", _COLUMNS, None, "ber: ber, fer, good or any column. trace: which. Default: all.")
+GROUP = Option("group", _COLUMNS, None, "ber: what makes a curve. Default: the other variables.")
+NO_THEORY = Option("no-theory", FLAG, False, "ber: leave out the theory curves.")
+START = Option("start", POSITION, 0, "Where a stream begins: a sample, or 1.5s or 20ms.")
+SAMPLES = Option("samples", integer(1, 1e18), None, "Read at most so many. Default: all.")
+FFT = Option(
+    "fft",
+    Value("N", _parse_fft),
+    None,
+    f"Points. Default: spectrum {_SPECTRUM_FFT}, waterfall {_WATERFALL_FFT}.",
+)
+SPS = Option("sps", integer(2, 256), 4, "eye: samples a symbol.", tables=("carrier",))
+FRAME = Option("frame", integer(0, 1e15), 0, "channel, trace: which frame, counted from 0.")
+TRUTH = Option("truth", PATH, None, "channel: the --report of `channel`, to draw underneath.")
+REFERENCE = Option("reference", PATH, None, "correlation: what to look for. Default: the input.")
+LAGS = Option("lags", integer(1, 1 << 16, "samples"), 256, "correlation: its reach, on itself.")
+_FOR_SOME_KINDS = (X, Y, GROUP, NO_THEORY, START, SAMPLES, FFT, SPS, FRAME, TRUTH, REFERENCE, LAGS)
+
+
+@dataclass(frozen=True)
+class _Kind:
+    """What one kind of figure takes. view/plot/picture.py has the function that draws it."""
+
+    options: tuple[Option, ...]
+    max_inputs: int = _MAX_INPUTS
+
+
+_KINDS = {
+    "ber": _Kind((X, Y, GROUP, NO_THEORY)),
+    "constellation": _Kind((START, SAMPLES)),
+    "eye": _Kind((START, SAMPLES, SPS), max_inputs=1),
+    "spectrum": _Kind((START, SAMPLES, FFT)),
+    "waterfall": _Kind((START, SAMPLES, FFT), max_inputs=1),
+    "time": _Kind((START, SAMPLES), max_inputs=1),
+    "papr": _Kind((START, SAMPLES)),
+    "channel": _Kind((FRAME, TRUTH), max_inputs=1),
+    "taps": _Kind(()),
+    "correlation": _Kind((START, SAMPLES, REFERENCE, LAGS)),
+    "trace": _Kind((X, Y, FRAME), max_inputs=1),
+}
+
 
 def run(invocation: Invocation, program: Program) -> int:
-    from sdrtool.view.plot.make import make_plot, open_inputs
-
     given = invocation.given
     kind = given[KIND.name].lower()
-    if kind not in KINDS:
-        raise SdrtoolError(f"unknown kind {given[KIND.name]!r}: {suggest(kind, KINDS)}")
+    if kind not in _KINDS:
+        raise SdrtoolError(f"unknown kind {given[KIND.name]!r}: {suggest(kind, _KINDS)}")
     console = program.console(invocation)
     settings = invocation.settings(REGISTRY.load_link(given.get(LINK.name)), console)
-    paths = given.get(INPUTS.name, ())
-    inputs = open_inputs(
-        paths, given.get(LABELS.name, ()), settings, console.warn, settings[FORMAT]
-    )
-    console.summary(make_plot(kind, inputs, settings[PICTURE]))
+    paths = ["" if path == "-" else path for path in given.get(INPUTS.name, ["-"])]
+    labels = given.get(LABELS.name) or _usual_labels(paths)
+    if len(labels) != len(paths):
+        raise SdrtoolError(f"{counted(len(labels), '--label')} for {counted(len(paths), 'input')}")
+    _check(kind, settings, input_count=len(paths))
+    if not find_spec("matplotlib"):
+        raise SdrtoolError("matplotlib is missing: pip install matplotlib")
+
+    # These load matplotlib, for which neither another command nor a slip should wait.
+    from sdrtool.view.plot.inputs import Input
+    from sdrtool.view.plot.picture import make_picture
+
+    def choose_rate_hz(input_rate_hz: float | None) -> float:
+        return replace(settings, input_rate_hz=input_rate_hz).trusting_input().rate_hz
+
+    config = _config(kind, settings)
+    inputs = [
+        Input(path, label, config, choose_rate_hz=choose_rate_hz, warn=console.warn)
+        for path, label in zip(paths, labels, strict=True)
+    ]
+    console.summary(make_picture(inputs, config, output=settings[PICTURE]))
     return 0
+
+
+def _usual_labels(paths: list[str]) -> list[str]:
+    """A lone input needs no label. Several go by their stems, unless two would be alike."""
+    if len(paths) == 1:
+        return [""]
+    stems = [Path(path).stem or "stdin" for path in paths]
+    return stems if len(set(stems)) == len(stems) else paths
+
+
+def _check(kind: str, settings: Settings, input_count: int) -> None:
+    """Refuse a bad value, and whatever this kind of figure does not take."""
+    takes = _KINDS[kind]
+    for option in filter(settings.is_given, (*_FOR_EVERY_KIND, *_FOR_SOME_KINDS)):
+        option.parse(settings.given[option.name])
+        if option not in (*_FOR_EVERY_KIND, *takes.options):
+            takers = ", ".join(name for name, it in _KINDS.items() if option in it.options)
+            raise SdrtoolError(f"--{option.name} is not for {kind}, but for {takers}")
+    if input_count > takes.max_inputs:
+        raise SdrtoolError(f"{kind} takes at most {counted(takes.max_inputs, 'input')}")
+    output = settings[PICTURE]
+    if output not in (None, "-") and Path(output).suffix.lower() not in _SUFFIXES:
+        raise SdrtoolError(f"-o {output}: name it .png, .svg, .pdf or .txt")
+    if settings[REFERENCE]:
+        settings.refuse(LAGS, because="is for a stream against itself; try --start and --samples")
+
+
+def _config(kind: str, settings: Settings) -> PlotConfig:
+    from sdrtool.view.plot.inputs import PlotConfig
+
+    start, start_is_in_seconds = settings[START]
+    usual_fft = _WATERFALL_FFT if kind == "waterfall" else _SPECTRUM_FFT
+    # A link's sps need not be whole, and that must not stop a figure that has no use for it.
+    sps = settings[SPS] if SPS in _KINDS[kind].options else SPS.parse(SPS.default)
+    return PlotConfig(
+        kind=kind,
+        title=settings[TITLE],
+        size_inches=settings[SIZE],
+        xlim=settings[XLIM],
+        ylim=settings[YLIM],
+        x_column=settings[X],
+        y_columns=settings[Y],
+        group_columns=settings[GROUP],
+        shows_theory=not settings[NO_THEORY],
+        frame=settings[FRAME],
+        truth_path=settings[TRUTH],
+        sample_format=settings[FORMAT],
+        rate_is_stated=bool(settings.link) or settings.is_given(RATE),
+        start=start,
+        start_is_in_seconds=start_is_in_seconds,
+        max_samples=settings[SAMPLES],
+        fft_size=settings[FFT] or usual_fft,
+        sps=sps,
+        reference_path=settings[REFERENCE],
+        max_lag=settings[LAGS],
+    )
 
 
 COMMAND = Command(
     name="plot",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES),
     argument=KIND,
-    options=(INPUTS, LABELS, PICTURE, *COMMON, *OWN, LINK, RATE, FORMAT, QUIET),
+    options=(
+        INPUTS,
+        LABELS,
+        PICTURE,
+        *_FOR_EVERY_KIND,
+        *_FOR_SOME_KINDS,
+        LINK,
+        RATE,
+        FORMAT,
+        QUIET,
+    ),
     run=run,
 )

@@ -47,14 +47,14 @@ _EXAMPLES = [
     ),
 ]
 
-DEFAULT_PORT = 8073
+_USUAL_PORT = 8073
 _MAX_NAME_CHARACTERS = 200
 
 NAME = Argument("name", is_required=False)
 PACE = Option("pace", FLAG, False, "Pass the stream in real time, at --rate.")
 HOST = Option("host", Value("ADDRESS", str), "127.0.0.1", "Serve here. There is no password.")
 PORT = Option(
-    "port", integer(0, 65535), None, f"0 for any. Default: the first free from {DEFAULT_PORT} on."
+    "port", integer(0, 65535), None, f"0 for any. Default: the first free from {_USUAL_PORT} on."
 )
 OPEN = Option("open", FLAG, False, "Open the page in a browser.")
 LINGER = Option(
@@ -68,7 +68,6 @@ RECEIVE = Option("receive", FLAG, False, "Show each step of the single-carrier r
 SIMULATE = Option(
     "simulate", FLAG, False, "Read and write nothing: --receive a link that the page controls."
 )
-OPTIONS = (PACE, HOST, PORT, OPEN, LINGER, FULL_SCALE, RECEIVE, SIMULATE)
 
 
 def run(invocation: Invocation, program: Program) -> int:
@@ -87,8 +86,7 @@ def build(settings: Settings, as_bytes: bool = False) -> Stage:
     """With `as_bytes` it passes anything at all, even the end of a cut sample."""
     from sdrtool.view.scope.controls import RECEIVER_CONTROLS, SIMULATION_CONTROLS, Controls
     from sdrtool.view.scope.rendezvous import Address, Uplink, open_browser
-    from sdrtool.view.scope.stage import Pacer, Scope
-    from sdrtool.view.scope.tap import Tap
+    from sdrtool.view.scope.stage import Pacer, Scope, Tap
     from sdrtool.view.scope.watchers import ReceiverWatcher, StreamWatcher, Watcher
 
     name = str(settings.given.get(NAME.name, COMMAND.name))
@@ -101,30 +99,34 @@ def build(settings: Settings, as_bytes: bool = False) -> Stage:
     if simulates or settings[RECEIVE]:
         settings.require_waveform("carrier", "scope --simulate" if simulates else "scope --receive")
         controls = Controls(SIMULATION_CONTROLS if simulates else RECEIVER_CONTROLS, settings)
-        watcher = ReceiverWatcher(
-            REGISTRY, settings, controls, None if simulates else settings[FULL_SCALE]
-        )
+        # Simulated samples have passed no converter, and so cannot have been clipped.
+        full_scale = None if simulates else settings[FULL_SCALE]
+        watcher = ReceiverWatcher(REGISTRY, settings, controls, full_scale)
     else:
         controls = Controls((), settings)
         watcher = StreamWatcher(settings.rate_hz, settings[FULL_SCALE])
-    address = Address(settings[HOST], settings[PORT], DEFAULT_PORT)
+
+    address = Address(settings[HOST], settings[PORT], usual_port=_USUAL_PORT)
     uplink = Uplink(address, name, settings[LINGER])
     settings.console.summary(f"{name} is at {uplink.url}")
     if settings[OPEN]:
         open_browser(uplink.url)
+
     tap = Tap(watcher, controls, uplink)
     if simulates:
+        # It loads the channel's code, for which a plain scope should not wait.
         from sdrtool.view.scope.simulation import Simulation
 
         return Simulation(REGISTRY, settings, controls, tap)
-    return Scope(tap, controls, Pacer(settings.rate_hz) if settings[PACE] else None, as_bytes)
+    pacer = Pacer(settings.rate_hz) if settings[PACE] else None
+    return Scope(tap, controls, pacer, as_bytes=as_bytes)
 
 
 COMMAND = StageCommand(
     name="scope",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES),
     argument=NAME,
-    options=OPTIONS,
+    options=(PACE, HOST, PORT, OPEN, LINGER, FULL_SCALE, RECEIVE, SIMULATE),
     build=build,
     run=run,
     is_interactive=True,

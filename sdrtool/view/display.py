@@ -1,3 +1,5 @@
+"""Finding out whether there is a screen."""
+
 import os
 import sys
 

@@ -8,44 +8,56 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sdrtool.arrays import Array, Samples, power
 from sdrtool.kernels.fft import fft
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+LOWEST_DB = -400
+_LOWEST_POWER = 10.0 ** (LOWEST_DB // 10)
+_GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)  # It is 2^64 over the golden ratio.
 
 
 def decibels(powers: Array | float) -> Array:
-    return 10 * np.log10(np.maximum(powers, 1e-40))
+    """Silence gives `LOWEST_DB`, since no axis can hold minus infinity."""
+    return 10 * np.log10(np.maximum(powers, _LOWEST_POWER))
 
 
 def densities(segments: Samples, rate_hz: float) -> Array:
-    """Each row's power in a hertz, under a Hann window, from -rate / 2 upwards."""
+    """Each row's periodogram under a Hann window: its power in a hertz, from -rate / 2 upwards."""
     window = np.hanning(segments.shape[1] + 1)[:-1]
     spectra = fft(segments * (window / window.sum()).astype(np.float32))
-    bandwidth_hz = rate_hz * np.sum(window**2) / window.sum() ** 2
-    return np.fft.fftshift(power(spectra), axes=1) / bandwidth_hz
+    noise_bandwidth_hz = rate_hz * np.sum(window**2) / window.sum() ** 2
+    return np.fft.fftshift(power(spectra), axes=1) / noise_bandwidth_hz
 
 
 class Periodograms:
     """Cuts a stream into segments that overlap by half, and gives the `densities` of each."""
 
     def __init__(self, size: int, rate_hz: float) -> None:
-        self.size, self.hop, self._rate_hz = size, size // 2, rate_hz
-        self.pending: Samples = np.empty(0, np.complex64)
+        self.hop = size // 2
+        self._size = size
+        self._rate_hz = rate_hz
+        self._pending: Samples = np.empty(0, np.complex64)
 
     def add(self, block: Samples) -> Array:
-        samples = np.concatenate([self.pending, block])
-        count = max((samples.size - self.size) // self.hop + 1, 0)
-        self.pending = samples[count * self.hop :]
+        """A row for each segment that this block completes."""
+        samples = np.concatenate([self._pending, block])
+        count = max((samples.size - self._size) // self.hop + 1, 0)
+        self._pending = samples[count * self.hop :]
         if not count:
-            return np.empty((0, self.size))
-        return densities(sliding_window_view(samples, self.size)[:: self.hop], self._rate_hz)
+            return np.empty((0, self._size))
+        return densities(sliding_window_view(samples, self._size)[:: self.hop], self._rate_hz)
 
 
 class Buckets:
-    """Each column's least, greatest and mean value over runs of `width` rows. The width doubles
-    whenever there would be more than `most` runs, so no peak is ever lost."""
+    """Each column's least, greatest and mean value in buckets of `width` consecutive rows.
+
+    The width doubles whenever there would be more than `most` buckets, so no peak is ever lost.
+    """
 
     def __init__(self, columns: int, most: int = 4096) -> None:
-        self.rows, self.width, self._most = 0, 1, most
-        self.lows = self.highs = self._sums = np.empty((0, columns))
+        self.rows = 0
+        self.width = 1
+        self.lows = np.empty((0, columns))
+        self.highs = np.empty((0, columns))
+        self._sums = np.empty((0, columns))
+        self._most = most
 
     def add(self, rows: Array) -> None:
         if not len(rows):
@@ -53,18 +65,20 @@ class Buckets:
         while self.rows + len(rows) > self._most * self.width:
             self._merge(np.arange(0, len(self.lows), 2))
             self.width *= 2
-        unfinished = -self.rows % self.width
-        starts = np.union1d([0], np.arange(unfinished, len(rows), self.width))
-        before = len(self.lows)
+        # The first rows top up the last bucket. They start as one of their own, and then join it.
+        room_in_last = -self.rows % self.width
+        starts = np.union1d([0], np.arange(room_in_last, len(rows), self.width))
+        first_new = len(self.lows)
         self.lows = np.concatenate([self.lows, np.fmin.reduceat(rows, starts)])
         self.highs = np.concatenate([self.highs, np.fmax.reduceat(rows, starts)])
         self._sums = np.concatenate([self._sums, np.add.reduceat(rows, starts, dtype=float)])
-        if unfinished:
-            self._merge(np.delete(np.arange(len(self.lows)), before))
+        if room_in_last:
+            self._merge(np.delete(np.arange(len(self.lows)), first_new))
         self.rows += len(rows)
 
     @property
     def starts(self) -> Array:
+        """The number of each bucket's first row."""
         return np.arange(0, self.rows, self.width)
 
     @property
@@ -72,31 +86,42 @@ class Buckets:
         return self._sums / np.minimum(self.rows - self.starts, self.width)[:, None]
 
     def outline(self, column: int) -> Array:
-        """Each run's least and then its greatest value: a line that looks like the whole."""
+        """Each bucket's least and then its greatest value: a line that looks like the whole."""
         return np.column_stack([self.lows[:, column], self.highs[:, column]]).ravel()
 
-    def _merge(self, starts: Array) -> None:
-        self.lows = np.fmin.reduceat(self.lows, starts)
-        self.highs = np.fmax.reduceat(self.highs, starts)
-        self._sums = np.add.reduceat(self._sums, starts)
+    def _merge(self, kept: Array) -> None:
+        """Join each bucket that is not among `kept` to the one before it."""
+        self.lows = np.fmin.reduceat(self.lows, kept)
+        self.highs = np.fmax.reduceat(self.highs, kept)
+        self._sums = np.add.reduceat(self._sums, kept)
 
 
 class Thinned:
-    """At most `most` samples, from all over a stream. They are picked by the golden ratio, as any
-    fixed step could fall in with the symbol clock."""
+    """At most `most` samples from all over a stream, with their places in it.
+
+    Any fixed step could fall in with the symbol clock. So sample n is kept if the fractional part
+    of n over the golden ratio is under a limit, which halves whenever there are too many.
+    """
 
     def __init__(self, most: int) -> None:
-        self.seen, self._most, self._limit = 0, most, np.iinfo(np.uint64).max
+        self.seen = 0
         self.places = np.empty(0, np.uint64)
         self.values: Samples = np.empty(0, np.complex64)
+        self._most = most
+        self._limit = np.iinfo(np.uint64).max
 
     def add(self, block: Samples) -> None:
         places = np.arange(self.seen, self.seen + block.size, dtype=np.uint64)
         self.seen += block.size
-        kept = places * _GOLDEN <= np.uint64(self._limit)
+        kept = self._is_kept(places)
         self.places = np.concatenate([self.places, places[kept]])
         self.values = np.concatenate([self.values, block[kept]])
         while self.places.size > self._most:
             self._limit //= 2
-            kept = self.places * _GOLDEN <= np.uint64(self._limit)
-            self.places, self.values = self.places[kept], self.values[kept]
+            kept = self._is_kept(self.places)
+            self.places = self.places[kept]
+            self.values = self.values[kept]
+
+    def _is_kept(self, places: Array) -> Array:
+        # The product wraps around at 2^64, which leaves its fractional part.
+        return places * _GOLDEN_STEP <= np.uint64(self._limit)

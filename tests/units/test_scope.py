@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from support import noise, through
 
+from sdrtool.commands import REGISTRY
 from sdrtool.options.settings import Settings
 from sdrtool.view.scope import stage
 from sdrtool.view.scope.controls import PROFILES, SIMULATION_CONTROLS, Controls
@@ -70,8 +71,8 @@ def test_every_profile_carries_frames(profile):
     controls = Controls(SIMULATION_CONTROLS, settings)
     controls.set("profile", profile)
     controls.set("snr", 40)
-    watcher = ReceiverWatcher(settings, controls, None)
-    watcher.add(next(simulated_air(settings, controls.values, seed=1))[:30_000])
+    watcher = ReceiverWatcher(REGISTRY, settings, controls, None)
+    watcher.add(next(simulated_air(REGISTRY, settings, controls.values, seed=1))[:30_000])
     assert watcher.picture().figures["BER"] == "0"
 
 

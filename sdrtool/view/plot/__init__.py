@@ -1,1 +1,1 @@
-"""`plot`: a module for each family of figures. Only those that draw import matplotlib."""
+"""`plot`: picture.py chooses the figure and writes it, and a module draws each family of them."""

@@ -1,10 +1,10 @@
-"""What a figure is drawn from."""
+"""What a figure is drawn from: the user's choices, and the streams or tables."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,71 +15,129 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.frames.trailer_remover import TrailerRemover
 from sdrtool.io.capture import Warn
 from sdrtool.io.source import Source
-from sdrtool.options.settings import Settings
-from sdrtool.view.plot.options import SAMPLES, START
+from sdrtool.view.plot.drawing import plain
 from sdrtool.view.plot.table import Table
 
 
-@dataclass
-class Input:
-    path: str  # empty for stdin
-    label: str  # empty if it needs none
-    settings: Settings
-    warn: Warn
-    form: str | None = None
-    samples_read: int = 0
-    is_real: bool = True  # Q has been 0 so far
+@dataclass(frozen=True, kw_only=True)
+class PlotConfig:
+    """The user's choices. None leaves a choice to the figure, or means that there is none."""
 
-    @property
-    def name(self) -> str:
-        return self.path or "the input"
+    kind: str
+    title: str | None
+    size_inches: tuple[float, float] | None
+    xlim: tuple[float, float] | None
+    ylim: tuple[float, float] | None
+
+    # These are for the figures that read a table.
+    x_column: str | None
+    y_columns: tuple[str, ...] | None
+    group_columns: tuple[str, ...] | None
+    shows_theory: bool
+    frame: int
+    truth_path: str | None
+
+    # These are for the figures that read a stream.
+    sample_format: str | None
+    rate_is_stated: bool  # An option or a link was given, so the rate is more than a guess.
+    start: float
+    start_is_in_seconds: bool  # If not, it counts samples.
+    max_samples: int | None
+    fft_size: int
+    sps: int
+    reference_path: str | None
+    max_lag: int
+
+
+class Input:
+    """A file, or stdin if the `path` is empty. It can be read once, as samples or as a table.
+
+    `choose_rate_hz` settles the sample rate, given the one in the input's metadata or None.
+    """
+
+    def __init__(
+        self,
+        path: str,
+        label: str,
+        config: PlotConfig,
+        *,
+        choose_rate_hz: Callable[[float | None], float],
+        warn: Warn,
+    ) -> None:
+        self.name = path or "the input"
+        self.label = plain(label)
+        self.warn = warn
+        self.samples_read = 0
+        self.is_real = True  # Q has been 0 so far.
+        self._path = path
+        self._config = config
+        self._choose_rate_hz = choose_rate_hz
 
     @cached_property
     def rate_hz(self) -> float:
-        return replace(self.settings, input_rate_hz=self._source.rate_hz).trusting_input().rate_hz
+        """The sample rate of a stream."""
+        return self._choose_rate_hz(self._source.rate_hz)
+
+    @property
+    def table_rate_hz(self) -> float:
+        """The sample rate behind a table or taps, which have no metadata to say it."""
+        return self._choose_rate_hz(None)
 
     @property
     def rate_is_stated(self) -> bool:
-        return bool(self._source.rate_hz or self.settings.link or "rate" in self.settings.given)
+        return bool(self._source.rate_hz) or self._config.rate_is_stated
 
     @property
-    def start(self) -> int:
-        position, in_seconds = self.settings[START]
-        return round(position * self.rate_hz if in_seconds else position)
+    def first_sample(self) -> int:
+        """The place in the stream at which `blocks` starts."""
+        start = self._config.start
+        return round(start * self.rate_hz if self._config.start_is_in_seconds else start)
 
     @property
     def centre_hz(self) -> float:
+        """A capture's centre frequency, or 0 if it has none."""
         return self._source.capture.labels.frequency_hz or 0
 
     def blocks(self, with_trailers: bool = False) -> Iterator[Samples]:
         """The samples that --start and --samples choose, made finite. There is at least one.
-        A receiver's trailers hold numbers such as the sample rate, which would swamp a figure."""
-        skip, left, wild = self.start, self.settings[SAMPLES], 0
+
+        A receiver's trailers hold numbers such as the sample rate, which would swamp a figure.
+        """
+        to_skip = self.first_sample
+        left = self._config.max_samples
+        non_finite = 0
         reads = self._source.blocks(np.complex64)
-        for read in reads if with_trailers else TrailerRemover().stream(reads):
-            block, count = zero_non_finite(read[skip:][:left])
-            skip, wild = max(skip - read.size, 0), wild + count
+        if not with_trailers:
+            reads = TrailerRemover().stream(reads)
+        for read in reads:
+            block, zeroed = zero_non_finite(read[to_skip:][:left])
+            to_skip = max(to_skip - read.size, 0)
+            non_finite += zeroed
             if block.size:
                 self.samples_read += block.size
                 self.is_real = self.is_real and not block.imag.any()
                 yield block
-            if left is not None and not (left := left - block.size):
-                break
-        if wild:
-            self.warn(non_finite_warning(wild))
+            if left is not None:
+                left -= block.size
+                if not left:
+                    break
+        if non_finite:
+            self.warn(non_finite_warning(non_finite))
         if not self.samples_read:
-            start = self.start
-            problem = f"ends before --start, at sample {start - skip}" if start else "is empty"
-            raise SdrtoolError(f"{self.name} {problem}")
+            if not self.first_sample:
+                raise SdrtoolError(f"{self.name} is empty")
+            end = self.first_sample - to_skip
+            raise SdrtoolError(f"{self.name} ends before --start, at sample {end}")
 
     def table(self) -> Table:
         return Table(self.text_path(), self.name, self.warn)
 
     def text_path(self) -> str:
-        if not self.path and os.isatty(0):
+        """A path by which the input can be opened as text."""
+        if not self._path and os.isatty(0):
             raise SdrtoolError("the input is a terminal: pipe a file in, or give -i FILE")
-        return self.path or "/dev/stdin"
+        return self._path or "/dev/stdin"
 
     @cached_property
     def _source(self) -> Source:
-        return Source(self.path or None, self.warn, self.form)
+        return Source(self._path or None, self.warn, self._config.sample_format)

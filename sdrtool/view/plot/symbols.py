@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sdrtool.arrays import Samples, power
+from sdrtool.arrays import Array, Samples, power
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.dsp.resampler import Resampler
 from sdrtool.errors import SdrtoolError, counted
@@ -17,23 +17,29 @@ from sdrtool.frames.batch import FrameBatch
 from sdrtool.frames.reader import FrameReader
 from sdrtool.view.labels import axis_label, scaled_unit, scheme_label
 from sdrtool.view.plot.drawing import stacked
-from sdrtool.view.plot.inputs import Input
-from sdrtool.view.plot.options import SPS
+from sdrtool.view.plot.inputs import Input, PlotConfig
 from sdrtool.view.quality import ErrorVectors
 from sdrtool.view.reduce import Thinned
 
-_MOST_POINTS = 20_000
+_MAX_POINTS = 20_000
+_MAX_PANELS_IN_A_ROW = 3  # More than this are laid out as a square.
+_SYMBOL_LIMIT = 1.4  # Axes that reach this far hold every constellation of unit power.
 _EYE_SYMBOLS = 600
-_EYE_SPS = 16  # at least: it is interpolated to this
+_MIN_EYE_SYMBOLS = 40
+_MIN_EYE_SPS = 16  # The signal is interpolated to at least this, for smooth traces.
+_RINGING_SYMBOLS = 16  # The interpolator rings for this long at each cut end.
+_EYE_LAYERS = 50  # Where separate lines overlap they darken, but one line never darkens itself.
 
 
 class _Scatter:
     """The payload symbols of a stream's frames, and its bare samples until a frame is found."""
 
     def __init__(self, source: Input) -> None:
-        self.samples, self.symbols = Thinned(_MOST_POINTS), Thinned(_MOST_POINTS)
-        self.errors, self.frames = ErrorVectors(), 0
-        self.schemes: dict[Scheme, None] = {}
+        self.samples = Thinned(_MAX_POINTS)
+        self.symbols = Thinned(_MAX_POINTS)
+        self.errors = ErrorVectors()
+        self.frames = 0
+        self.schemes: list[Scheme] = []
         reader = FrameReader()
         for block in source.blocks(with_trailers=True):
             if not self.frames:
@@ -44,39 +50,53 @@ class _Scatter:
             self._add(batch)
 
     def _add(self, batch: FrameBatch) -> None:
-        if batch.symbols.size:
-            self.frames += len(batch)
-            self.schemes[batch.fields.scheme] = None
-            self.symbols.add(batch.symbols.ravel())
-            self.errors.add(batch)
+        if not batch.symbols.size:
+            return
+        self.frames += len(batch)
+        if batch.fields.scheme not in self.schemes:
+            self.schemes.append(batch.fields.scheme)
+        self.symbols.add(batch.symbols.ravel())
+        self.errors.add(batch)
 
 
-def constellation(figure: Figure, inputs: list[Input]) -> None:
-    columns = len(inputs) if len(inputs) <= 3 else math.ceil(math.sqrt(len(inputs)))
-    rows = math.ceil(len(inputs) / columns)
-    figure.set_size_inches((5.2, 4.8) if len(inputs) == 1 else (4.2 * columns, 3.4 * rows))
+def draw_constellation(figure: Figure, inputs: list[Input], config: PlotConfig) -> None:
+    """A panel for each input: its payload symbols if it has frames, and otherwise its samples."""
+    count = len(inputs)
+    columns = count if count <= _MAX_PANELS_IN_A_ROW else math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
+    figure.set_size_inches((5.2, 4.8) if count == 1 else (4.2 * columns, 3.4 * rows))
     for index, source in enumerate(inputs, 1):
-        axes, scatter = figure.add_subplot(rows, columns, index), _Scatter(source)
+        axes = figure.add_subplot(rows, columns, index)
+        scatter = _Scatter(source)
         if scatter.frames:
-            points, facts = scatter.symbols.values, _draw_symbols(axes, scatter)
+            caption = _draw_symbols(axes, scatter)
+            limit = max(_axis_limit(scatter.symbols.values), _SYMBOL_LIMIT)
         else:
-            points, facts = scatter.samples.values, _draw_samples(axes, scatter.samples, source)
-        parts = np.abs(points.view(np.float32))
-        reach = 1.15 * float(np.percentile(parts, 99.9)) or 1.15 * float(parts.max()) or 1
-        reach = max(reach, 1.4) if scatter.frames else reach
-        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect=1)
-        axes.set(xlabel="In-phase", ylabel="Quadrature", title=f"{source.label}\n{facts}".strip())
+            caption = _draw_samples(axes, scatter.samples, source)
+            limit = _axis_limit(scatter.samples.values)
+        axes.set(xlim=(-limit, limit), ylim=(-limit, limit), aspect=1)
+        title = f"{source.label}\n{caption}".strip()
+        axes.set(xlabel="In-phase", ylabel="Quadrature", title=title)
         axes.locator_params(nbins=6)
 
 
-def _dot_size(count: int) -> float:
+def _axis_limit(points: Samples) -> float:
+    """Room for all but the rarest outliers, unless those are all that is not zero."""
+    parts = np.abs(points.view(np.float32))
+    largest = float(np.percentile(parts, 99.9)) or float(parts.max())
+    return 1.15 * largest or 1
+
+
+def _dot_area(count: int) -> float:
+    """In square points. The more dots there are, the smaller each is."""
     return float(np.clip(15_000 / count, 1.5, 16))
 
 
 def _draw_symbols(axes: Axes, scatter: _Scatter) -> str:
+    """Draw the symbols and the ideal points, and return a caption."""
     points = scatter.symbols.values
-    size = _dot_size(points.size)
-    axes.scatter(points.real, points.imag, size, alpha=0.5, linewidths=0, rasterized=True)
+    area = _dot_area(points.size)
+    axes.scatter(points.real, points.imag, s=area, alpha=0.5, linewidths=0, rasterized=True)
     ideal = np.concatenate([scheme.points for scheme in scatter.schemes])
     axes.plot(ideal.real, ideal.imag, "+", color="black", markersize=7 if ideal.size < 64 else 3)
     names = ", ".join(scheme_label(scheme.name) for scheme in scatter.schemes)
@@ -85,14 +105,22 @@ def _draw_symbols(axes: Axes, scatter: _Scatter) -> str:
 
 
 def _draw_samples(axes: Axes, samples: Thinned, source: Input) -> str:
-    times, label = samples.places + float(source.start), "Sample"
-    if source.rate_is_stated:  # else these may be symbols, at some part of the usual rate
+    """Draw the samples coloured by time, and return a caption."""
+    times = samples.places + float(source.first_sample)
+    label = "Sample"
+    # Where no rate is stated these may be symbols, which come at some part of the usual rate.
+    if source.rate_is_stated:
         scale, unit = scaled_unit(times[-1] / source.rate_hz, "s")
-        times, label = times * scale / source.rate_hz, axis_label("time", unit)
-    order = np.random.default_rng(0).permutation(times.size)  # or the last would hide the first
+        times = times * scale / source.rate_hz
+        label = axis_label("time", unit)
+    # Drawn in order, the last would hide the first.
+    order = np.random.default_rng(0).permutation(times.size)
     points = samples.values[order]
     dots = axes.scatter(
-        *(points.real, points.imag, _dot_size(points.size), times[order]),
+        points.real,
+        points.imag,
+        s=_dot_area(points.size),
+        c=times[order],
         linewidths=0,
         rasterized=True,
     )
@@ -101,37 +129,55 @@ def _draw_samples(axes: Axes, samples: Thinned, source: Input) -> str:
     return "" if source.label else counted(samples.seen, "sample")
 
 
-def eye(figure: Figure, inputs: list[Input]) -> None:
-    """The first symbols after any silence, centred where their power is greatest."""
+def draw_eye(figure: Figure, inputs: list[Input], config: PlotConfig) -> None:
+    """The first symbols after any silence, laid over each other two symbols at a time."""
     (source,) = inputs
-    sps = source.settings[SPS]
-    factor = math.ceil(_EYE_SPS / sps)
-    period = sps * factor
-    fine = np.concatenate([*Resampler(factor).stream([_first_sound(source, sps)])])
-    fine = fine[16 * period : -16 * period]  # the cut ends ring
-    clock = np.sum(power(fine) * np.exp(2j * np.pi * np.arange(fine.size) / period))
-    centre = round(np.angle(clock) / (2 * np.pi) * period) % period
-    sweeps = sliding_window_view(fine[centre:], 2 * period + 1)[::period]
-    times = np.tile(np.append(np.linspace(-1, 1, 2 * period + 1), np.nan), len(sweeps))
-    has_q = np.abs(sweeps.imag).max() > 1e-3 * np.abs(sweeps.real).max()
-    parts = [("In-phase", sweeps.real), ("Quadrature", sweeps.imag)][: 1 + has_q]
-    for index, axes in enumerate(stacked(figure, len(parts))):
-        name, part = parts[index]
-        for some in np.array_split(np.arange(len(part)), min(len(part), 50)):  # overlaps darken
-            line = np.pad(part[some], ((0, 0), (0, 1)), constant_values=np.nan).ravel()
-            axes.plot(times[: line.size], line, color=f"C{index}", linewidth=0.5, alpha=0.25)
-        axes.set_ylabel(name)
-    scale, unit = scaled_unit(2 * sps / source.rate_hz, "s")
-    axes.set_xlabel(f"Time (symbols of {sps / source.rate_hz * scale:.4g} {unit})")
+    traces = _eye_traces(_first_symbols(source, config.sps), config.sps)
+    parts = {"In-phase": traces.real}
+    if np.abs(traces.imag).max() > 1e-3 * np.abs(traces.real).max():
+        parts["Quadrature"] = traces.imag
+    panels = stacked(figure, len(parts))
+    for index, (name, part) in enumerate(parts.items()):
+        _draw_traces(panels[index], part, colour=f"C{index}")
+        panels[index].set_ylabel(name)
+    symbol_s = config.sps / source.rate_hz
+    scale, unit = scaled_unit(2 * symbol_s, "s")
+    panels[-1].set_xlabel(f"Time (symbols of {symbol_s * scale:.4g} {unit})")
 
 
-def _first_sound(source: Input, sps: int) -> Samples:
+def _first_symbols(source: Input, sps: int) -> Samples:
+    """The samples of the eye's symbols, without the zeros before and after them."""
+    wanted = _EYE_SYMBOLS * sps
     held: Samples = np.empty(0, np.complex64)
     for block in source.blocks():
         held = np.concatenate([held, block if held.size else np.trim_zeros(block, "f")])
-        if held.size >= _EYE_SYMBOLS * sps:
+        if held.size >= wanted:
             break
-    held = np.trim_zeros(held[: _EYE_SYMBOLS * sps], "b")
-    if held.size < 40 * sps:
-        raise SdrtoolError(f"an eye needs 40 symbols, but {source.name} has {held.size // sps}")
+    held = np.trim_zeros(held[:wanted], "b")
+    if held.size < _MIN_EYE_SYMBOLS * sps:
+        raise SdrtoolError(
+            f"an eye needs {_MIN_EYE_SYMBOLS} symbols, but {source.name} has {held.size // sps}"
+        )
     return held
+
+
+def _eye_traces(samples: Samples, sps: int) -> Array:
+    """A row for each symbol, from the one before it to the one after.
+
+    The timing is Oerder and Meyr's: the phase of the spectral line of |x|^2 at the symbol rate.
+    """
+    factor = math.ceil(_MIN_EYE_SPS / sps)
+    period = sps * factor
+    fine = np.concatenate(list(Resampler(factor).stream([samples])))
+    fine = fine[_RINGING_SYMBOLS * period : -_RINGING_SYMBOLS * period]
+    spectral_line = np.sum(power(fine) * np.exp(2j * np.pi * np.arange(fine.size) / period))
+    centre = round(np.angle(spectral_line) / (2 * np.pi) * period) % period
+    return sliding_window_view(fine[centre:], 2 * period + 1)[::period]
+
+
+def _draw_traces(axes: Axes, traces: Array, colour: str) -> None:
+    """Many traces are drawn as one line, which a NaN breaks after each."""
+    times = np.append(np.linspace(-1, 1, traces.shape[1]), np.nan)
+    for layer in np.array_split(traces, min(len(traces), _EYE_LAYERS)):
+        line = np.pad(layer, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
+        axes.plot(np.tile(times, len(layer)), line, color=colour, linewidth=0.5, alpha=0.25)

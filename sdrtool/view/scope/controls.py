@@ -12,7 +12,7 @@ from sdrtool.options.shared import SCHEME
 from sdrtool.options.waveforms.carrier import EQ
 from sdrtool.view.labels import scheme_label
 
-# Each profile's options for `channel`.
+# Each entry of the page's menu of profiles stands for these options of `channel`.
 PROFILES: dict[str, dict[str, str]] = {
     "One path": {},
     "Echo, 1/4 sample late": {"taps": "1,0.5", "tap-delays": "0,0.25"},
@@ -47,25 +47,32 @@ class Control:
         return isinstance(value, int | float) and self.low <= value <= self.high
 
 
-_EQUALISERS = ("auto", "Automatic"), ("lms", "LMS"), ("cma", "CMA"), ("none", "None")
-RECEIVER_CONTROLS = (Control("eq", "Equaliser", "auto", _EQUALISERS),)
+_EQUALISER_MENU = [("auto", "Automatic"), ("lms", "LMS"), ("cma", "CMA"), ("none", "None")]
+_PROFILE_MENU = [(name, name) for name in PROFILES]
+_SCHEME_MENU = [(name, scheme_label(name)) for name in SCHEMES]
+
+RECEIVER_CONTROLS = (Control("eq", "Equaliser", EQ.default, choices=_EQUALISER_MENU),)
 SIMULATION_CONTROLS = (
     Control("snr", "SNR", 20, low=-5, high=40, unit="dB"),
     Control("cfo", "Offset", 500, low=-10_000, high=10_000, step=100, unit="Hz"),
     Control("doppler", "Doppler, if fading", 5, low=0, high=200, unit="Hz"),
-    Control("profile", "Profile", "Direct path and 4 echoes", [(it, it) for it in PROFILES]),
-    Control("scheme", "Constellation", "qpsk", [(it, scheme_label(it)) for it in SCHEMES]),
+    Control("profile", "Profile", "Direct path and 4 echoes", choices=_PROFILE_MENU),
+    Control("scheme", "Constellation", SCHEME.default, choices=_SCHEME_MENU),
     *RECEIVER_CONTROLS,
 )
 
 
 class Controls:
-    """`values` is replaced, never changed, so another thread can tell by identity that it moved."""
+    """One panel's controls, and their present values.
+
+    `values` is replaced, never changed, so another thread can tell by identity that one moved.
+    """
 
     def __init__(self, controls: Sequence[Control], settings: Settings) -> None:
         self._controls = {control.key: control for control in controls}
         self.values = {control.key: control.value for control in controls}
-        for option in SCHEME, EQ:  # the link's choices come first
+        # The menus start at the link's choices.
+        for option in SCHEME, EQ:
             self.set(option.name, settings[option])
 
     def set(self, key: object, value: object) -> None:
@@ -74,4 +81,5 @@ class Controls:
             self.values = {**self.values, key: value}
 
     def described(self) -> list[dict[str, Any]]:
+        """The controls with their present values, as static/panel.js takes them."""
         return [asdict(replace(it, value=self.values[key])) for key, it in self._controls.items()]

@@ -1,4 +1,4 @@
-"""Constellation, EVM, SNR and the running bit error rate."""
+"""What a panel shows of frames: constellation, EVM, SNR and the running bit error rate."""
 
 from __future__ import annotations
 
@@ -14,98 +14,134 @@ from sdrtool.frames.reader import FrameReader
 from sdrtool.units import format_number
 from sdrtool.view.labels import scheme_label
 from sdrtool.view.quality import ErrorVectors, bit_errors
-from sdrtool.view.scope.charts import Chart, Dots, lines
+from sdrtool.view.scope.charts import Axis, Chart, Constellation, line_chart
 
 _HISTORY_S = 30
 _SLOTS_PER_S = 8
+_SLOTS = (_HISTORY_S + 1) * _SLOTS_PER_S  # The oldest point needs the second before it too.
 _LOWEST_EXPONENT = -6
-_STALE_S = 1.5
-_EVM_FRAMES = 32  # of a batch: enough for a steady figure
+_STALE_S = 1.5  # After this long with no frame, the panel says how old its figures are.
+_EVM_FRAMES = 32  # So many frames of a batch are enough for a steady figure.
+_NO_FRAME = (-1, 0)  # No frame has this ID.
 
 
 class BerHistory:
-    """The rate over each second of the last half minute."""
+    """The bit error rate in a window of one second, as it slid over the last half minute."""
 
     def __init__(self) -> None:
-        self._counts = np.zeros((2, (_HISTORY_S + 1) * _SLOTS_PER_S))  # errors, bits
-        self._slot = 0
+        self._errors = np.zeros(_SLOTS)
+        self._bits = np.zeros(_SLOTS)
+        self._newest_slot = 0
 
     def add(self, errors: int, bits: int) -> None:
-        slot = int(time.monotonic() * _SLOTS_PER_S)
-        passed, self._slot = min(slot - self._slot, self._counts.shape[1]), slot
-        self._counts = np.pad(self._counts[:, passed:], ((0, 0), (0, passed)))
-        self._counts[:, -1] += errors, bits
+        self._scroll()
+        self._errors[-1] += errors
+        self._bits[-1] += bits
 
     def chart(self) -> Chart:
-        self.add(0, 0)
-        errors, bits = (np.convolve(it, np.ones(_SLOTS_PER_S), "valid") for it in self._counts)
+        self._scroll()
+        second = np.ones(_SLOTS_PER_S)
+        errors = np.convolve(self._errors, second, "valid")
+        bits = np.convolve(self._bits, second, "valid")
         exponents = np.log10(np.maximum(errors / np.maximum(bits, 1), 10.0**_LOWEST_EXPONENT))
-        x, y = ("Time (s)", -_HISTORY_S, 0), ("Rate in 1 s", _LOWEST_EXPONENT, 0)
-        return lines("Bit errors", x, y, {"": np.where(bits, exponents, np.nan)}, is_log=True)
+        x = Axis("Time (s)", -_HISTORY_S, 0)
+        y = Axis("Rate in 1 s", _LOWEST_EXPONENT, 0)
+        return line_chart("Bit errors", x, y, {"": np.where(bits, exponents, np.nan)}, is_log=True)
+
+    def _scroll(self) -> None:
+        """Make the last slot the present one."""
+        slot = int(time.monotonic() * _SLOTS_PER_S)
+        passed = min(slot - self._newest_slot, _SLOTS)
+        self._errors = np.pad(self._errors[passed:], (0, passed))
+        self._bits = np.pad(self._bits[passed:], (0, passed))
+        self._newest_slot = slot
 
 
 class FrameMeter:
+    """Reads the frames in a stream, and counts those that are wrong or lost."""
+
     def __init__(self, history: BerHistory) -> None:
-        self.dots = Dots("Constellation", is_scaled=True)
+        self.constellation = Constellation("Constellation", has_unit_power=True)
         self.frames = 0
-        self._history, self._reader = history, FrameReader()
-        self._latest: dict[str, str] = {}
-        self._heard_s = 0.0
-        self._last: tuple[int, int] | None = None  # the ID and number of the frame before
-        self._lost = self._wrong = self._bits = self._errors = 0
+        self._history = history
+        self._reader = FrameReader()
+        self._latest_figures: dict[str, str] = {}
+        self._received_s = 0.0
+        self._last_frame = _NO_FRAME  # It is that frame's ID and sequence number.
+        self._lost_frames = 0
+        self._wrong_frames = 0
+        self._bits = 0
+        self._errors = 0
 
     def add(self, symbols: Samples) -> None:
         self._count(self._reader.read(symbols))
 
     def skip(self) -> None:
-        """Frames that pass unseen are not lost."""
-        self._reader, self._last = FrameReader(), None
+        """Some of the stream passed unseen. Its frames are not counted as lost."""
+        self._reader = FrameReader()
+        self._last_frame = _NO_FRAME
 
     def finish(self) -> None:
         self._count(self._reader.finish())
 
     def figures(self) -> dict[str, str]:
-        figures = dict(self._latest)
+        figures = dict(self._latest_figures)
         if self._bits:
             figures["BER"] = f"{self._errors / self._bits:.2e}" if self._errors else "0"
             figures["Bits"] = format_number(self._bits, "b", 3)
-        figures["Frames"] = f"{self.frames}: {self._wrong} wrong, {self._lost} lost"
-        if self.frames and (age_s := time.monotonic() - self._heard_s) > _STALE_S:
+        figures["Frames"] = f"{self.frames}: {self._wrong_frames} wrong, {self._lost_frames} lost"
+        age_s = time.monotonic() - self._received_s
+        if self.frames and age_s > _STALE_S:
             figures["Last frame"] = f"{age_s:.0f} s ago"
         return figures
 
     def _count(self, batches: Iterable[FrameBatch]) -> None:
         vectors = ErrorVectors()
         for batch in batches:
-            fields = batch.fields
-            if fields.has(Flag.CUT):
-                continue  # the next frame's number shows it as lost
-            self._note_sequence(batch)
-            heard, passed = batch.decode()
-            self._wrong += int(np.count_nonzero(~passed))
-            if fields.has(Flag.TEST):
-                errors, bits = bit_errors(batch, heard), 8 * fields.payload_bytes * len(batch)
-                self._errors, self._bits = self._errors + errors, self._bits + bits
-                self._history.add(errors, bits)
-            self.dots.add(batch.symbols.ravel())
+            # The next frame's number will show a cut one as lost.
+            if batch.fields.has(Flag.CUT):
+                continue
+            self.frames += len(batch)
+            self._received_s = time.monotonic()
+            self._count_lost(batch)
+            self._count_errors(batch)
+            self.constellation.add(batch.symbols.ravel())
             vectors.add(batch[-_EVM_FRAMES:])
-            self._describe(batch, vectors)
+            self._latest_figures = _figures_of(batch, vectors)
 
-    def _note_sequence(self, batch: FrameBatch) -> None:
-        last_id, last_seq = self._last or (-1, 0)
+    def _count_lost(self, batch: FrameBatch) -> None:
+        """Frames are lost where the sequence numbers of one message jump forward."""
+        last_id, last_seq = self._last_frame
         ids = np.concatenate([[last_id], batch.ids])
+        is_same_message = ids[1:] == ids[:-1]
         steps = np.diff(batch.seqs.astype(np.int64), prepend=last_seq)
-        self._lost += int((steps[(ids[1:] == ids[:-1]) & (steps > 0)] - 1).sum())
-        self._last = int(batch.ids[-1]), int(batch.seqs[-1])
-        self.frames, self._heard_s = self.frames + len(batch), time.monotonic()
+        self._lost_frames += int((steps[is_same_message & (steps > 0)] - 1).sum())
+        self._last_frame = (int(batch.ids[-1]), int(batch.seqs[-1]))
 
-    def _describe(self, batch: FrameBatch, vectors: ErrorVectors) -> None:
-        assert batch.reception is not None
-        code, heard = batch.fields.code.name, batch.reception
-        self._latest = {
-            "Sent as": scheme_label(batch.fields.scheme.name) + f", {code}" * (code != "none"),
-            "Measured SNR": f"{np.median(heard['snr_db']):.1f} dB",
-            "EVM": str(vectors),
-        }
-        if heard["rate_hz"][-1]:  # a receiver measured it
-            self._latest["Offset"] = format_number(round(heard["cfo_hz"][-1], 0) + 0, "Hz", 3)
+    def _count_errors(self, batch: FrameBatch) -> None:
+        decoded, crc_ok = batch.decode()
+        self._wrong_frames += int(np.count_nonzero(~crc_ok))
+        if batch.fields.has(Flag.TEST):
+            errors = bit_errors(batch, decoded)
+            bits = 8 * batch.fields.payload_bytes * len(batch)
+            self._errors += errors
+            self._bits += bits
+            self._history.add(errors, bits)
+
+
+def _figures_of(batch: FrameBatch, vectors: ErrorVectors) -> dict[str, str]:
+    """How the latest frames were sent, and how well they came."""
+    reception = batch.reception
+    assert reception is not None
+    scheme = scheme_label(batch.fields.scheme.name)
+    code = batch.fields.code.name
+    figures = {
+        "Sent as": scheme if code == "none" else f"{scheme}, {code}",
+        "Measured SNR": f"{np.median(reception['snr_db']):.1f} dB",
+        "EVM": str(vectors),
+    }
+    # Only frames that a receiver wrote have a sample rate, and with it an offset in hertz.
+    if reception["rate_hz"][-1]:
+        # Adding 0 turns -0.0 into 0.0.
+        figures["Offset"] = format_number(round(reception["cfo_hz"][-1], 0) + 0, "Hz", 3)
+    return figures

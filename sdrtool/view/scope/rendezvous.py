@@ -24,7 +24,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.version import __version__
@@ -32,49 +32,60 @@ from sdrtool.view.display import has_display
 
 _PORTS_TRIED = 50
 _REJOIN_PERIOD_S = 1.0
+_READ_BYTES = 1 << 16
 _NO_STREAMS: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-_numbers = itertools.count()
+_scope_numbers = itertools.count()  # Under `run`, several scopes share one process.
 
 
 @dataclass(frozen=True)
 class Address:
+    """Where a page is served. Scopes with the same address share it."""
+
     host: str
-    port: int | None  # with None, the first that is free from `usual_port` on
+    port: int | None  # With None, it is the first that is free from `usual_port` on.
     usual_port: int
 
     def socket_path(self) -> Path:
-        base = os.environ.get("XDG_RUNTIME_DIR") or ""
-        base = base if os.access(base, os.W_OK) else tempfile.gettempdir()
-        folder = Path(base, f"sdrtool-{os.getuid()}")
-        folder.mkdir(0o700, exist_ok=True)
-        status = folder.lstat()
-        if (
-            status.st_uid != os.getuid()
-            or status.st_mode & 0o077
-            or not stat.S_ISDIR(status.st_mode)
-        ):
-            raise SdrtoolError(f"{folder} must be a folder for this user alone: remove it")
+        """The Unix socket of this address's server. Each version of sdrtool has its own."""
+        digest = zlib.crc32(f"{__version__} {self.host}".encode())
         port = self.usual_port if self.port is None else self.port
-        return folder / f"scope-{zlib.crc32(f'{__version__} {self.host}'.encode()):08x}-{port}"
+        return _private_folder() / f"scope-{digest:08x}-{port}"
 
     def listen(self) -> socket.socket:
-        usual = range(self.usual_port, self.usual_port + _PORTS_TRIED)
-        for port in usual if self.port is None else [self.port]:
+        """Open the web port."""
+        family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
+        usual_ports = range(self.usual_port, self.usual_port + _PORTS_TRIED)
+        ports = usual_ports if self.port is None else [self.port]
+        for port in ports:
             try:
-                family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
                 return socket.create_server((self.host, port), family=family)
             except (OSError, TypeError) as error:
-                if getattr(error, "errno", None) != errno.EADDRINUSE:
-                    cause = str(getattr(error, "strerror", error)).split(" (")[0]
-                    raise SdrtoolError(
-                        f"cannot serve on {self.host} port {port}: {cause}"
-                    ) from None
+                # A host name that cannot be encoded raises the TypeError.
+                if getattr(error, "errno", None) == errno.EADDRINUSE:
+                    continue
+                # Python repeats the address in brackets after the cause.
+                cause = str(getattr(error, "strerror", error)).split(" (")[0]
+                raise SdrtoolError(f"cannot serve on {self.host} port {port}: {cause}") from None
         raise SdrtoolError(f"port {port} is in use: give another --port, or 0 for any that is free")
 
 
+def _private_folder() -> Path:
+    """This user's folder for sockets, which is made if it is not there."""
+    runtime = os.environ.get("XDG_RUNTIME_DIR", "")
+    parent = runtime if os.access(runtime, os.W_OK) else tempfile.gettempdir()
+    folder = Path(parent, f"sdrtool-{os.getuid()}")
+    folder.mkdir(0o700, exist_ok=True)
+    status = folder.lstat()
+    is_our_folder = stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid()
+    is_open_to_others = status.st_mode & (stat.S_IRWXG | stat.S_IRWXO)
+    if is_open_to_others or not is_our_folder:
+        raise SdrtoolError(f"{folder} must be a folder for this user alone: remove it")
+    return folder
+
+
 @contextmanager
-def locked(socket_path: Path) -> Iterator[Any]:
-    """Held while a server is started or stopped. The file holds the page's address."""
+def locked(socket_path: Path) -> Iterator[TextIO]:
+    """The lock under which a server is started or stopped. Its file holds the page's URL."""
     with socket_path.with_suffix(".lock").open("a+") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
         file.seek(0)
@@ -82,28 +93,31 @@ def locked(socket_path: Path) -> Iterator[Any]:
 
 
 class Uplink:
-    """One panel's connection: pictures go up as JSON lines, and settings come down."""
+    """One panel's connection: pictures go up as JSON lines, and moved controls come down."""
 
     def __init__(self, address: Address, name: str, linger_s: float) -> None:
         # A shell starts a pipeline's commands in order, so their process IDs give that order.
-        hello = {"name": name, "order": [os.getpid(), next(_numbers)], "linger_s": linger_s}
-        self._address, self._hello = address, _line(hello)
-        self._picture = self._unread = b""
+        order = [os.getpid(), next(_scope_numbers)]
+        self._hello = _json_line({"name": name, "order": order, "linger_s": linger_s})
+        self._address = address
+        self._picture = b""  # The latest is kept, to be sent again to a new server.
+        self._unread = b""
         self._join()
 
     def send(self, picture: object) -> None:
-        self._picture = _line(picture)
+        self._picture = _json_line(picture)
         try:
             self._socket.sendall(self._picture)
         except OSError:
             self._rejoin()
 
-    def settings(self) -> list[tuple[object, object]]:
-        """The keys and values that have come, without waiting."""
+    def moved_controls(self) -> list[tuple[object, object]]:
+        """The keys and values that have come from the page, without waiting."""
         with suppress(OSError):
-            if not select.select([self._socket], [], [], 0)[0]:
+            readable, _, _ = select.select([self._socket], [], [], 0)
+            if not readable:
                 return []
-            if data := self._socket.recv(1 << 16):
+            if data := self._socket.recv(_READ_BYTES):
                 *lines, self._unread = (self._unread + data).split(b"\n")
                 return [(it["key"], it["value"]) for it in map(json.loads, lines)]
         self._rejoin()
@@ -119,10 +133,13 @@ class Uplink:
                 self._join()
 
     def _join(self) -> None:
-        self._joined_s, self._unread = time.monotonic(), b""
-        path, connection = self._address.socket_path(), socket.socket(socket.AF_UNIX)
+        """Connect to the server, after starting it if none answers."""
+        self._joined_s = time.monotonic()
+        self._unread = b""
+        path = self._address.socket_path()
+        connection = socket.socket(socket.AF_UNIX)
         with locked(path) as file:
-            if connection.connect_ex(str(path)):
+            if connection.connect_ex(str(path)) != 0:
                 url = _start_server(self._address, path)
                 file.truncate(0)
                 print(url, file=file, flush=True)
@@ -133,33 +150,42 @@ class Uplink:
         connection.sendall(self._hello + self._picture)
 
 
-def _line(message: object) -> bytes:
+def _json_line(message: object) -> bytes:
     return json.dumps(message, separators=(",", ":")).encode() + b"\n"
 
 
 def _start_server(address: Address, path: Path) -> str:
-    """Both sockets are opened here, so a fault shows at once and nobody waits for the start-up."""
+    """Start server.py in a process of its own, and return the page's URL.
+
+    Both sockets are opened here, so a fault shows at once and nobody waits for the start-up.
+    """
     if not find_spec("aiohttp"):
         raise SdrtoolError("aiohttp is missing: pip install aiohttp")
     with address.listen() as web, socket.socket(socket.AF_UNIX) as panels:
         path.unlink(missing_ok=True)
         panels.bind(str(path))
         panels.listen()
-        descriptors = web.fileno(), panels.fileno()
+        descriptors = (web.fileno(), panels.fileno())
+        arguments = [address.host, *map(str, descriptors)]
         subprocess.Popen(
-            [sys.executable, "-m", f"{__package__}.server", address.host, *map(str, descriptors)],
+            [sys.executable, "-m", "sdrtool.view.scope.server", *arguments],
             pass_fds=descriptors,
-            cwd=Path(__file__).parents[3],  # so that it is this sdrtool, and holds no user's folder
-            start_new_session=True,  # it outlives Ctrl-C, to show that the streams have stopped
+            # From there it finds this very sdrtool, and keeps no folder of the user's busy.
+            cwd=Path(__file__).parents[3],
+            # It outlives Ctrl-C, to show that the streams have stopped.
+            start_new_session=True,
             **_NO_STREAMS,
         )
         host, port = web.getsockname()[:2]
-    host = socket.gethostname() if host in ("0.0.0.0", "::") else host
-    return f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+    if host in ("0.0.0.0", "::"):
+        host = socket.gethostname()
+    if ":" in host:
+        host = f"[{host}]"
+    return f"http://{host}:{port}/"
 
 
 def open_browser(url: str) -> None:
-    """Not without a display, where a text browser would take over the terminal."""
+    """Open the page if there is a display. With none, a text browser would take the terminal."""
     if has_display():
         command = [sys.executable, "-I", "-m", "webbrowser", "-t", url]
         subprocess.Popen(command, start_new_session=True, **_NO_STREAMS)

@@ -2,7 +2,7 @@
 
 const MARGIN = { left: 52, right: 10, top: 8, bottom: 36 };
 const SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹";
-// Points along matplotlib's viridis, so that waterfalls look as they do in `plot`.
+// These colours lie along matplotlib's viridis, so that waterfalls look as they do in `plot`.
 const STOPS = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
 const PALETTE = Array.from({ length: 256 }, (_, level) => {
   const place = (level / 256) * (STOPS.length - 1);
@@ -16,17 +16,20 @@ const floats = (text) => new Float32Array(bytes(text).buffer);
 const plainNumber = (value) => String(Number(value.toPrecision(6))).replace("-", "−");
 const powerOfTen = (exponent) => (exponent ? `10⁻${SUPERSCRIPTS[-exponent]}` : "1");
 
+// The multiples of a round step that lie on an axis, about `most` of them or fewer.
 function ticks([, from, to], most) {
-  const [low, high] = [Math.min(from, to), Math.max(from, to)];
+  const low = Math.min(from, to);
+  const high = Math.max(from, to);
   const rough = (high - low) / Math.max(most, 2);
   const decade = 10 ** Math.floor(Math.log10(rough));
   const step = decade * [1, 2, 5, 10].find((factor) => decade * factor >= rough);
+  // The slack keeps rounding from dropping a tick at either end.
   const first = Math.ceil(low / step - 1e-9);
   const length = Math.floor(high / step + 1e-9) - first + 1;
   return Array.from({ length }, (_, i) => (first + i) * step);
 }
 
-// The plotting area, and the way from data to pixels.
+// Returns the plotting area, whose x() and y() turn data into pixels.
 function layOut(chart, width, height) {
   const box = { left: MARGIN.left, top: MARGIN.top };
   box.width = width - MARGIN.left - MARGIN.right;
@@ -44,11 +47,13 @@ function layOut(chart, width, height) {
 
 function drawAxes(pen, chart, box, colour) {
   const bottom = box.top + box.height;
+  // It draws a grid line, and leaves the pen ready for that line's number.
   const rule = (...area) => {
     pen.fillStyle = colour("grid");
     pen.fillRect(...area);
     pen.fillStyle = colour("faint");
   };
+  // The low end of a logarithmic axis stands for no errors at all.
   const rate = (exponent) => (exponent === chart.y[1] ? "0" : powerOfTen(exponent));
   pen.font = "11px system-ui, sans-serif";
   pen.textBaseline = "middle";
@@ -72,6 +77,7 @@ function drawAxes(pen, chart, box, colour) {
   pen.strokeRect(box.left + 0.5, box.top + 0.5, box.width, box.height);
 }
 
+// Each kind of chart has a function that draws its data.
 const PAINTERS = {
   dots(pen, chart, box, colour) {
     const parts = floats(chart.points);
@@ -92,9 +98,11 @@ const PAINTERS = {
       pen.beginPath();
       values.forEach((value, i) => {
         if (Number.isNaN(value)) return;
-        const point = [box.left + (box.width * i) / (values.length - 1), box.y(value)];
-        if (!i || Number.isNaN(values[i - 1])) pen.moveTo(point[0] - 1, point[1]);
-        pen.lineTo(...point);
+        const x = box.left + (box.width * i) / (values.length - 1);
+        const y = box.y(value);
+        // A line starts one pixel early, so that a lone point shows too.
+        if (i === 0 || Number.isNaN(values[i - 1])) pen.moveTo(x - 1, y);
+        pen.lineTo(x, y);
       });
       pen.stroke();
       pen.fillText(name, box.left + box.width - 28 + 15 * index, box.top + 10);

@@ -11,28 +11,32 @@ function element(tag, properties = {}, ...children) {
   return made;
 }
 
+// Text that has not changed is left alone, so that it stays selected.
 function setText(target, text) {
   if (target.textContent !== text) target.textContent = text;
 }
 
+// A menu if it has choices, and otherwise a slider.
 class Control {
   #movedAt = -Infinity;
 
   constructor({ key, label, choices, low, high, step, unit }, onMove) {
     this.unit = unit;
     this.output = element("output");
-    this.input = choices.length
+    const isMenu = choices.length > 0;
+    this.input = isMenu
       ? element("select", { name: key }, ...choices.map(([value, text]) => new Option(text, value)))
       : element("input", { name: key, type: "range", min: low, max: high, step });
     const caption = element("span", {}, `${label} `, this.output);
     this.root = element("label", {}, caption, this.input);
-    this.input.addEventListener(choices.length ? "change" : "input", () => {
+    this.input.addEventListener(isMenu ? "change" : "input", () => {
       this.#movedAt = performance.now();
       this.#showValue();
-      onMove(key, choices.length ? this.input.value : Number(this.input.value));
+      onMove(key, isMenu ? this.input.value : Number(this.input.value));
     });
   }
 
+  // Shows the scope's value, which another browser may have set.
   follow(value) {
     if (performance.now() < this.#movedAt + SETTLING_MS) return;
     if (this.input.value !== String(value)) this.input.value = value;
@@ -55,6 +59,7 @@ export class Panel {
     this.#part("h2").textContent = name;
   }
 
+  // With a null picture, the last one stays.
   update(isLive, picture) {
     this.#picture = picture ?? this.#picture;
     const ending = this.#picture?.is_last ? "end of stream" : "stopped";

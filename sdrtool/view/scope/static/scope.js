@@ -15,14 +15,19 @@ function send(text) {
   if (socket.readyState === WebSocket.OPEN) socket.send(text);
 }
 
+function askForNext() {
+  if (!isHeld()) send("next");
+}
+
+// The news has a pair for each panel: what it is, and its picture if that has changed.
 function show(news) {
   const newPanel = ({ id, name }) =>
     new Panel(name, (key, value) => send(JSON.stringify([id, key, value])));
   panels = new Map(news.map(([about]) => [about.id, panels.get(about.id) ?? newPanel(about)]));
   const roots = [...panels.values()].map((panel) => panel.root);
-  if (roots.length !== main.children.length || roots.some((root, i) => root !== main.children[i])) {
-    main.replaceChildren(...roots);
-  }
+  const areInPlace =
+    roots.length === main.children.length && roots.every((root, i) => root === main.children[i]);
+  if (!areInPlace) main.replaceChildren(...roots);
   for (const [about, picture] of news) panels.get(about.id).update(about.live, picture);
 }
 
@@ -30,12 +35,13 @@ function connect() {
   socket = new WebSocket(`ws://${location.host}/pictures`);
   socket.onopen = () => {
     status.textContent = "connected";
-    panels = new Map(); // this may be another server, with numbers of its own
+    // This may be another server, with numbers of its own.
+    panels = new Map();
     send("next");
   };
   socket.onmessage = ({ data }) => {
     show(JSON.parse(data));
-    requestAnimationFrame(() => isHeld() || send("next"));
+    requestAnimationFrame(askForNext);
   };
   socket.onclose = () => {
     status.textContent = "no connection; trying again";
@@ -46,7 +52,7 @@ function connect() {
 
 hold.addEventListener("click", () => {
   hold.ariaPressed = String(!isHeld());
-  if (!isHeld()) send("next");
+  askForNext();
 });
 addEventListener("resize", () => panels.forEach((panel) => panel.draw()));
 connect();

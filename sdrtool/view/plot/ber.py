@@ -1,0 +1,200 @@
+"""`plot ber`: error rates with their intervals, and theory."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sdrtool.dsp.constellations import SCHEMES
+from sdrtool.errors import SdrtoolError
+from sdrtool.measure.theory import CHANNELS, theory_ber
+from sdrtool.view.labels import axis_label, quantity, scaled_unit, scheme_label
+from sdrtool.view.plot.drawing import COLOURS, MARKERS, legend, plain
+from sdrtool.view.plot.inputs import Input, PlotConfig
+from sdrtool.view.plot.sweep_table import Curve, SweepTable
+
+_MAX_CURVES = 64
+_RATES = ("ber", "raw_ber", "fer")  # These get a logarithmic axis.
+_HEADROOM = 1.3  # No point stands closer than about this factor to an end of that axis.
+_DASHES = ("--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)))
+_CHANNEL_NAMES = {"awgn": "AWGN", "rayleigh": "Rayleigh"}
+_THEORY_POINTS = 100
+# Outside these rates a formula is too flat, or too near underflow, to be solved for Eb/N0.
+_LOWEST_SOLVABLE_BER = 1e-200
+_HIGHEST_SOLVABLE_BER = 0.499
+_EBN0_BRACKET_DB = (-80, 120)
+_MEASURING_ERROR_DB = 1  # A measured Eb/N0 is never quite the one that was set.
+_SAME_OFFSET_DB = 0.01
+
+
+@dataclass(frozen=True)
+class _Formula:
+    """A curve of theory, as a function of x."""
+
+    scheme: str
+    channel: str
+    offset_db: float  # It is Eb/N0 minus x.
+
+
+def draw_ber(figure: Figure, inputs: list[Input], config: PlotConfig) -> None:
+    axes = figure.subplots()
+    tables = [SweepTable(source.table(), source.label) for source in inputs]
+    x, y = _choose_columns(tables[0], config)
+    x_words: list[str] = []
+    curves = []
+    for table in tables:
+        curves += table.curves(x, y, config.group_columns, x_words)
+    if len(curves) > _MAX_CURVES:
+        raise SdrtoolError(f"that is {len(curves)} curves, over {_MAX_CURVES}: see --x and --group")
+    if not any(np.isfinite(curve.y).any() for curve in curves):
+        raise SdrtoolError(f"{y} is empty in every row: no frame was received")
+    if not x.startswith("measured") and any((np.diff(it.x) == 0).any() for it in curves):
+        inputs[0].warn(f"a curve has several rows for one {x}: --group can tell them apart")
+
+    name, unit = quantity(x)
+    if unit == "Hz" and not x_words:
+        scale, unit = scaled_unit(max(np.abs(it.x).max(initial=0) for it in curves), unit)
+        curves = [replace(it, x=it.x * scale) for it in curves]
+    is_rate = y in _RATES
+    for index, curve in enumerate(curves):
+        _draw_curve(axes, curve, index, is_rate)
+    axes.margins(x=0.04)
+    axes.set(xlabel=plain(axis_label(name, unit)), ylabel=plain(axis_label(*quantity(y))))
+    if x_words:
+        axes.set_xticks(range(len(x_words)), [plain(word) for word in x_words])
+    if is_rate:
+        _scale_for_rates(axes, curves)
+        # The user's limits are set already here, as the marks and the legend depend on them.
+        if config.ylim:
+            axes.set_ylim(config.ylim)
+        if y == "ber" and config.shows_theory and not x_words:
+            _draw_theory(axes, curves, x_is_ebn0="ebn0" in x)
+        _mark_gaps(axes, curves)
+    legend(axes)
+
+
+def _choose_columns(table: SweepTable, config: PlotConfig) -> tuple[str, str]:
+    """The columns for x and y. No table has "good", which is worked out from fer."""
+    y, *others = config.y_columns or ["ber"]
+    if others:
+        raise SdrtoolError("--y: ber draws one column at a time")
+    x = table.column(config.x_column)
+    return x, y if y == "good" else table.column(y)
+
+
+def _colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def _draw_curve(axes: Axes, curve: Curve, index: int, is_rate: bool) -> None:
+    colour = _colour(index)
+    marker = MARKERS[index % len(MARKERS)]
+    # A logarithmic axis has no place for 0, so `_mark_gaps` shows those points.
+    y = np.where(curve.y == 0, np.nan, curve.y) if is_rate else curve.y
+    axes.plot(curve.x, y, marker=marker, color=colour, label=plain(curve.label) or "measured")
+    bars = np.maximum([y - curve.low, curve.high - y], 0)
+    has_bar = np.isfinite(bars).all(axis=0)
+    if has_bar.any():
+        axes.errorbar(
+            curve.x[has_bar],
+            y[has_bar],
+            yerr=bars[:, has_bar],
+            fmt="none",
+            color=colour,
+            elinewidth=0.8,
+            capsize=2,
+        )
+
+
+def _scale_for_rates(axes: Axes, curves: list[Curve]) -> None:
+    """Make y logarithmic, over the whole decades that hold every point and upper bound."""
+    shown = np.concatenate([np.where(it.y == 0, it.high, it.y) for it in curves])
+    shown = shown[shown > 0] if (shown > 0).any() else np.ones(1)
+    top_exponent = min(math.ceil(math.log10(shown.max())), 0)
+    bottom_exponent = min(math.floor(math.log10(shown.min() / _HEADROOM)), top_exponent - 1)
+    top = 10.0**top_exponent
+    if shown.max() > 0.8 * top:
+        top *= _HEADROOM
+    axes.set_ylim(10.0**bottom_exponent, top)
+    axes.set_yscale("log")
+    axes.grid(which="minor", color="#f1f1f1")
+
+
+def _mark_gaps(axes: Axes, curves: list[Curve]) -> None:
+    """A point with no errors stands at its upper bound, and one with no frames at the top."""
+    bottom, top = axes.get_ylim()
+    notes = {}
+    for index, curve in enumerate(curves):
+        colour = _colour(index)
+        is_bound = (curve.y == 0) & (curve.high > bottom)
+        if is_bound.any():
+            # A dotted line joins each bound to the points on both sides of it.
+            is_joined = np.convolve(is_bound, np.ones(3))[1:-1] > 0
+            heights = np.where(is_bound, curve.high, curve.y)
+            heights[~is_joined] = np.nan
+            axes.plot(curve.x, heights, ":", color=colour, linewidth=0.8, zorder=1.9)
+            axes.plot(curve.x[is_bound], curve.high[is_bound], "v", color=colour, mfc="white")
+            notes["v"] = "no errors (upper bound)"
+        lost = curve.x[np.isnan(curve.y)]
+        if lost.size:
+            axes.plot(lost, np.full(lost.size, top), "x", color=colour, markersize=7, clip_on=False)
+            notes["x"] = "no frame received"
+    for marker, note in notes.items():
+        axes.plot([], [], marker, color="#555555", mfc="white", label=note)
+
+
+def _draw_theory(axes: Axes, curves: list[Curve], x_is_ebn0: bool) -> None:
+    """Draw each distinct curve once: from its formula where that is known, else from the table."""
+    formulas: list[_Formula] = []
+    for curve in curves:
+        formula = _find_formula(curve, x_is_ebn0)
+        if formula:
+            formulas.append(formula)
+        elif (curve.theory > 0).any():
+            _, labels = axes.get_legend_handles_labels()
+            label = None if "theory" in labels else "theory"
+            axes.plot(curve.x, curve.theory, "k--", lw=0.9, label=label)
+    # Fixing the limits keeps the formulas from widening them.
+    left, right = axes.set_xlim(axes.get_xlim())
+    grid = np.linspace(left, right, _THEORY_POINTS)
+    for index, formula in enumerate(dict.fromkeys(formulas)):
+        rates = [theory_ber(formula.scheme, x + formula.offset_db, formula.channel) for x in grid]
+        label = f"{scheme_label(formula.scheme)} theory, {_CHANNEL_NAMES[formula.channel]}"
+        dashes = _DASHES[index % len(_DASHES)]
+        axes.plot(grid, rates, color="black", linestyle=dashes, lw=0.9, label=label)
+
+
+def _find_formula(curve: Curve, x_is_ebn0: bool) -> _Formula | None:
+    """The formula that gives the table's own theory at both ends of a curve.
+
+    A curve against Eb/N0 that no formula fits gets uncoded AWGN to be judged by.
+    """
+    if curve.scheme not in SCHEMES:
+        return None
+    is_solvable = (curve.theory > _LOWEST_SOLVABLE_BER) & (curve.theory < _HIGHEST_SOLVABLE_BER)
+    xs = curve.x[is_solvable]
+    rates = curve.theory[is_solvable]
+    if xs.size > 1:
+        for channel in CHANNELS:
+            try:
+                first_offset_db = _ebn0_db_for(rates[0], curve.scheme, channel) - xs[0]
+                last_offset_db = _ebn0_db_for(rates[-1], curve.scheme, channel) - xs[-1]
+            except ValueError:
+                continue
+            if x_is_ebn0 and max(abs(first_offset_db), abs(last_offset_db)) < _MEASURING_ERROR_DB:
+                return _Formula(curve.scheme, channel, offset_db=0)
+            if abs(first_offset_db - last_offset_db) < _SAME_OFFSET_DB:
+                return _Formula(curve.scheme, channel, offset_db=round(first_offset_db, 2))
+    return _Formula(curve.scheme, "awgn", offset_db=0) if x_is_ebn0 else None
+
+
+def _ebn0_db_for(rate: float, scheme: str, channel: str) -> float:
+    """Solve the formula by Brent's method. A rate that it never reaches raises ValueError."""
+    # SciPy is slow to load, and most figures do without it.
+    from scipy.optimize import brentq
+
+    return brentq(lambda ebn0_db: theory_ber(scheme, ebn0_db, channel) - rate, *_EBN0_BRACKET_DB)

@@ -1,0 +1,101 @@
+"""Drawing the chosen kind of figure into a file, a window or the terminal."""
+
+from __future__ import annotations
+
+import io
+import os
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from sdrtool.io.sink import Sink
+from sdrtool.view.display import has_display
+from sdrtool.view.plot.ber import draw_ber
+from sdrtool.view.plot.correlation import draw_correlation
+from sdrtool.view.plot.drawing import STYLE, plain
+from sdrtool.view.plot.inputs import Input, PlotConfig
+from sdrtool.view.plot.levels import draw_papr, draw_time
+from sdrtool.view.plot.responses import draw_channel, draw_taps
+from sdrtool.view.plot.spectra import draw_spectrum, draw_waterfall
+from sdrtool.view.plot.symbols import draw_constellation, draw_eye
+from sdrtool.view.plot.terminal import as_text
+from sdrtool.view.plot.traces import draw_trace
+
+_DRAW: dict[str, Callable[[Figure, list[Input], PlotConfig], None]] = {
+    "ber": draw_ber,
+    "constellation": draw_constellation,
+    "eye": draw_eye,
+    "spectrum": draw_spectrum,
+    "waterfall": draw_waterfall,
+    "time": draw_time,
+    "papr": draw_papr,
+    "channel": draw_channel,
+    "taps": draw_taps,
+    "correlation": draw_correlation,
+    "trace": draw_trace,
+}
+# With no date in it, the same data gives the same file.
+_IMAGE_METADATA: dict[str, dict[str, Any]] = {
+    "png": {},
+    "svg": {"Date": None},
+    "pdf": {"CreationDate": None},
+}
+
+
+def make_picture(inputs: list[Input], config: PlotConfig, output: str | None) -> str | None:
+    """With no `output`, try a window. Returns a line for the user, if there is anything to say."""
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        # A library's warning becomes one line, like our own.
+        warnings.showwarning = lambda message, *_, **__: inputs[0].warn(str(message))
+        if not output and has_display() and _show_in_window(inputs, config):
+            return None
+        with Sink(output, binary=False) as sink:
+            figure = Figure()
+            draw_figure(figure, inputs, config)
+            sink.write(np.frombuffer(_encoded(figure, output, sink.is_terminal), np.uint8))
+    return None if output else "no window can be opened, so this is text; -o FILE.png saves it"
+
+
+def draw_figure(figure: Figure, inputs: list[Input], config: PlotConfig) -> None:
+    """Draw the kind of figure that `config` names, and apply the choices that all kinds share."""
+    _DRAW[config.kind](figure, inputs, config)
+    if config.title:
+        figure.suptitle(plain(config.title))
+    if config.size_inches:
+        figure.set_size_inches(config.size_inches)
+    if config.xlim:
+        figure.axes[0].set_xlim(config.xlim)
+    if config.ylim:
+        figure.axes[0].set_ylim(config.ylim)
+
+
+def _show_in_window(inputs: list[Input], config: PlotConfig) -> bool:
+    """Returns when the window is closed, or False at once if none can be opened."""
+    # pyplot looks for a toolkit, which a figure in a file should not wait for.
+    from matplotlib import pyplot
+
+    try:
+        figure = pyplot.figure("sdrtool plot")
+    except ImportError:
+        # The user's matplotlib settings name a toolkit that is not there.
+        return False
+    if not figure.canvas.required_interactive_framework:
+        return False
+    draw_figure(figure, inputs, config)
+    pyplot.show()
+    return True
+
+
+def _encoded(figure: Figure, output: str | None, is_terminal: bool) -> bytes:
+    """An image if the output is named as one, and otherwise text."""
+    image_format = Path(output or "").suffix.lower().removeprefix(".")
+    if image_format not in _IMAGE_METADATA:
+        return as_text(figure, in_colour=is_terminal and not os.environ.get("NO_COLOR")).encode()
+    image = io.BytesIO()
+    figure.savefig(image, format=image_format, metadata=_IMAGE_METADATA[image_format])
+    return image.getvalue()

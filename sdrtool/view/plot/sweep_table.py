@@ -1,0 +1,204 @@
+"""Finding the curves in a sweep's table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice, takewhile
+
+import numpy as np
+
+from sdrtool.arrays import Array
+from sdrtool.dsp.constellations import SCHEMES
+from sdrtool.errors import SdrtoolError
+from sdrtool.measure.results import MEASURED_KEYS, THEORY_KEY
+from sdrtool.view.labels import quantity, scheme_label
+from sdrtool.view.plot.table import Table
+
+_MAX_ROWS = 100_000
+# These are among a sweep's results, but they tell curves apart as its variables do.
+_HEADER_COLUMNS = ("scheme", "fec")
+_MAX_ROUNDING = 0.06  # A rate that is rounded to two digits is off by less than this share.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Curve:
+    """The points of one curve, in the order of x. What is unknown is NaN."""
+
+    label: str
+    scheme: str  # It is empty unless all the points have the same.
+    x: Array
+    y: Array
+    low: Array  # This and `high` are the ends of the 95 % interval.
+    high: Array
+    theory: Array
+
+
+class SweepTable:
+    """A whole table in memory. The `label` goes before those of its curves."""
+
+    def __init__(self, table: Table, label: str) -> None:
+        self._table = table
+        self._label = label
+        self._rows = list(islice(table.rows(), _MAX_ROWS + 1))
+        if len(self._rows) > _MAX_ROWS:
+            raise SdrtoolError(f"{table.name} has over {_MAX_ROWS} rows: is it for `plot trace`?")
+        self._variables = _variables_among(table.columns)
+
+    def column(self, written: str | None) -> str:
+        """The column of that name, or by default the numeric variable with the most values."""
+        if written is not None:
+            return self._table.column(written)
+        counts = {it: len(set(self._texts(it))) for it in self._variables}
+        changing = [it for it in self._variables if counts[it] > 1]
+        if numeric := [it for it in changing if self._is_numeric(it)]:
+            return max(numeric, key=lambda it: counts[it])
+        return (changing or self._variables or self._table.columns)[0]
+
+    def curves(
+        self, x: str, y: str, group: Sequence[str] | None, x_words: list[str]
+    ) -> list[Curve]:
+        """A curve for each combination of the `group` columns, or by default of the variables.
+
+        If x holds words, new ones are added to `x_words`, and their places there stand for them.
+        """
+        if self._is_numeric(x):
+            xs = self._numbers(x)
+        else:
+            words = self._texts(x)
+            x_words += [it for it in dict.fromkeys(words) if it not in x_words]
+            xs = np.array([x_words.index(it) for it in words], float)
+        ys, lows, highs = self._with_interval(y)
+        theory = self._numbers_if_there(THEORY_KEY)
+        schemes = self._texts("scheme") if "scheme" in self._table.columns else [""] * xs.size
+        curves = []
+        for label, members in self._groups(x, group).items():
+            rows = np.array(members)[np.argsort(xs[members], kind="stable")]
+            rows = rows[np.isfinite(xs[rows])]
+            used = {schemes[row].lower() for row in rows} - {""}
+            curve = Curve(
+                label=label,
+                scheme=used.pop() if len(used) == 1 else "",
+                x=xs[rows],
+                y=ys[rows],
+                low=lows[rows],
+                high=highs[rows],
+                theory=theory[rows],
+            )
+            curves.append(curve)
+        return curves
+
+    def _groups(self, x: str, asked: Sequence[str] | None) -> dict[str, list[int]]:
+        """The rows of each curve, by its label."""
+        if asked:
+            columns = [self.column(it) for it in asked]
+        else:
+            # If x is a measurement, it stands in for the variable that was swept.
+            swept = x if x in self._variables else self.column(None)
+            columns = [it for it in self._variables if it != swept and self._divides(it, swept)]
+        texts = [(column, self._texts(column)) for column in columns]
+        groups: dict[str, list[int]] = {}
+        for row in range(len(self._rows)):
+            parts = [self._label] + [_describe(column, values[row]) for column, values in texts]
+            groups.setdefault(", ".join(filter(None, parts)), []).append(row)
+        return groups
+
+    def _divides(self, column: str, swept: str) -> bool:
+        """Whether a column makes separate curves, and does not just follow the swept one."""
+        rows = zip(self._texts(swept), self._texts(column), strict=True)
+        # Where no frame came, scheme and fec are empty.
+        pairs = {(x, value) for x, value in rows if value}
+        changes = len({value for _, value in pairs}) > 1
+        changes_at_one_x = len(pairs) > len({x for x, _ in pairs})
+        return changes and (changes_at_one_x or column in _HEADER_COLUMNS)
+
+    def _with_interval(self, y: str) -> tuple[Array, Array, Array]:
+        """A column's values, and the low and high ends of their intervals."""
+        if y == "good":
+            fer, low, high = self._with_interval("fer")
+            return 1 - fer, 1 - high, 1 - low
+        values = self._numbers(y)
+        if y == "ber":
+            self._refuse_rounded(values)
+            return values, self._numbers_if_there("ber_low"), self._numbers_if_there("ber_high")
+        if y == "fer":
+            low, high = _clopper_pearson(values, trials=self._numbers_if_there("frames_sent"))
+            return values, low, high
+        unknown = np.full(values.size, np.nan)
+        return values, unknown, unknown
+
+    def _refuse_rounded(self, rates: Array) -> None:
+        bits_in_error = self._numbers_if_there("bit_errors")
+        exact = bits_in_error / np.maximum(self._numbers_if_there("bits"), 1)
+        is_wrong = np.abs(rates - exact) > _MAX_ROUNDING * exact
+        if is_wrong.any():
+            row = int(is_wrong.argmax())
+            line, _ = self._rows[row]
+            raise SdrtoolError(
+                f"{self._table.name}, line {line}: ber is {rates[row]:g}, but "
+                f"bit_errors over bits is {exact[row]:.3g}; did a spreadsheet round it?"
+            )
+
+    def _numbers(self, column: str) -> Array:
+        return self._table.numbers(self._rows, self._table.index(column))
+
+    def _numbers_if_there(self, column: str) -> Array:
+        is_there = column in self._table.columns
+        return self._numbers(column) if is_there else np.full(len(self._rows), np.nan)
+
+    def _cells(self, column: str) -> list[str]:
+        place = self._table.index(column)
+        return [cells[place].strip() for _, cells in self._rows]
+
+    def _texts(self, column: str) -> list[str]:
+        """A column's cells, with every number spelt in one way."""
+        texts = []
+        for cell in self._cells(column):
+            # A leading quote marks a cell as text for a spreadsheet.
+            text = cell.removeprefix("'")
+            number = self._number_in_digits(text)
+            texts.append(text if number is None else f"{number:.12g}")
+        return texts
+
+    def _is_numeric(self, column: str) -> bool:
+        """Most cells decide, so that one bad cell is reported and doesn't make them all words."""
+        filled = [cell for cell in self._cells(column) if cell]
+        numeric = [cell for cell in filled if self._number_in_digits(cell) is not None]
+        return len(numeric) > len(filled) / 2
+
+    def _number_in_digits(self, cell: str) -> float | None:
+        """A table can read "none" or "true" as a number, but as a variable's value it is a word."""
+        return self._table.number(cell) if any(map(str.isdigit, cell)) else None
+
+
+def _variables_among(columns: list[str]) -> list[str]:
+    """A sweep's variables stand before its results. What comes after was added by someone."""
+    named = [it for it in columns if it]
+    unmeasured = [it for it in named if it not in MEASURED_KEYS]
+    leading = list(takewhile(lambda it: it not in MEASURED_KEYS, named))
+    if not leading:
+        return unmeasured
+    return [it for it in unmeasured if it in leading or it in _HEADER_COLUMNS]
+
+
+def _clopper_pearson(rates: Array, trials: Array) -> tuple[Array, Array]:
+    """Clopper and Pearson's exact 95 % interval of a binomial rate, from beta quantiles."""
+    # SciPy is slow to load, and most figures do without it.
+    from scipy.special import betaincinv
+
+    failures = np.rint(rates * trials)
+    low = np.where(failures == 0, 0, betaincinv(failures, trials - failures + 1, 0.025))
+    high = np.where(failures == trials, 1, betaincinv(failures + 1, trials - failures, 0.975))
+    return low, high
+
+
+def _describe(column: str, value: str) -> str:
+    """One variable's part of a curve's label, such as "SNR 6 dB" or "16-QAM"."""
+    if value.lower() in SCHEMES:
+        return scheme_label(value)
+    if column == "fec":
+        return "uncoded" if value == "none" else value
+    name, unit = quantity(column)
+    if not value or name in value:
+        return value
+    return f"{name} {value} {unit}".strip()
