@@ -9,14 +9,18 @@ class SdrtoolError(ValueError):
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or else all of them."""
-    from difflib import get_close_matches
+    from difflib import get_close_matches  # Only a run that fails needs it.
 
     names = sorted(known)
     # The same letters in another order are nearest of all: qam16 is 16qam, not 64qam.
-    nearest = [name for name in names if sorted(name) == sorted(word)]
-    nearest = get_close_matches(word, nearest, 1, 0) or get_close_matches(word, names, 1, 0.5)
+    anagrams = [name for name in names if sorted(name) == sorted(word)]
+    if anagrams:
+        nearest = get_close_matches(word, anagrams, n=1, cutoff=0)
+    else:
+        nearest = get_close_matches(word, names, n=1, cutoff=0.5)
     return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(names)}"
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+    """Put a count before a noun, as in "1 frame" and "2 frames"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -20,7 +20,7 @@ Report = dict[str, Any]
 
 
 def silence(count: int) -> Iterator[Array]:
-    """So many zero samples, in blocks."""
+    """Yield `count` zero samples, in blocks."""
     for done in range(0, count, BLOCK_ITEMS):
         yield np.zeros(min(BLOCK_ITEMS, count - done), np.complex64)
 
@@ -33,17 +33,18 @@ class Stage:
     one that it has yielded.
     """
 
-    input_dtype: type[np.generic] | None = np.complex64  # None: a source, which reads nothing
+    input_dtype: type[np.generic] | None = np.complex64  # A source, which reads nothing, has None.
     output_dtype: type[np.generic] = np.complex64
-    block_items = BLOCK_ITEMS  # the most that `feed` is given
+    block_items = BLOCK_ITEMS  # `feed` is given no more than this at once.
     output_is_text = False
-    output_rate_hz: float | None = None  # set by a stage that changes the sample rate
-    finished = False  # it wants no more input
-    data_missing = False  # the command's exit status is 1
+    output_rate_hz: float | None = None  # A stage that changes the sample rate sets this.
+    finished = False  # A stage sets this once it wants no more input.
+    data_missing = False  # If this is set, the command's exit status is 1.
     on_warning: Callable[[str], None] | None = None
     on_report: Callable[[Report], None] | None = None
-    on_progress: Callable[[], None] | None = None  # may show `summary`, as a running display
-    # Who wants which inner signal, by name: complex64 samples, or records with units in the names.
+    on_progress: Callable[[], None] | None = None  # It may show `summary` as a running display.
+    # Each inner signal that is wanted has a listener here, under its name. A signal is complex64
+    # samples, or records whose fields have units in their names.
     traces: Mapping[str, Callable[[Array], None]] = MappingProxyType({})
 
     def feed(self, block: Array) -> Iterator[Array]:
@@ -51,7 +52,7 @@ class Stage:
         raise NotImplementedError
 
     def intake(self) -> Array | None:
-        """Its own memory for the next block, if reading into that saves it a copy."""
+        """Offer the stage's own memory for the next block, if reading into that saves a copy."""
         return None
 
     def drain(self) -> Iterator[Array]:
@@ -72,8 +73,10 @@ class Stage:
 
     def adopt(self, inner: Stage) -> None:
         """Send the warnings, reports and traces of a stage that this one runs where its own go."""
-        inner.on_warning, inner.on_report = self.on_warning, self.on_report
-        inner.traces, inner.on_progress = self.traces, self.on_progress
+        inner.on_warning = self.on_warning
+        inner.on_report = self.on_report
+        inner.on_progress = self.on_progress
+        inner.traces = self.traces
 
     def process(self, block: Array | bytes) -> Array:
         """Take the next block of the input, and return the output that it completes."""
@@ -98,11 +101,13 @@ class Stage:
                 yield from self.feed(piece)
 
     def _pieces(self, block: Array | bytes) -> Iterator[Array]:
+        """Check a caller's block, and cut it into pieces such as `feed` takes."""
         if self.input_dtype is None:
             return
         items = np.frombuffer(block, np.uint8) if isinstance(block, bytes) else np.asarray(block)
         wants_bytes = self.input_dtype is np.uint8
-        if items.ndim != 1 or (items.size and wants_bytes != (items.dtype == np.uint8)):
+        has_bytes = items.dtype == np.uint8
+        if items.ndim != 1 or (items.size and has_bytes != wants_bytes):
             raise SdrtoolError(
                 f"expected a 1-D array of {np.dtype(self.input_dtype)}, "
                 f"got a {items.ndim}-D array of {items.dtype}"

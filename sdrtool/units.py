@@ -5,34 +5,52 @@ import re
 
 from sdrtool.errors import SdrtoolError
 
-_EXPONENTS = {"T": 12, "G": 9, "M": 6, "k": 3, "K": 3, "": 0, "m": -3, "u": -6, "µ": -6, "n": -9}
+_EXPONENTS = {
+    "T": 12,
+    "G": 9,
+    "g": 9,
+    "M": 6,
+    "k": 3,
+    "K": 3,
+    "": 0,
+    "m": -3,
+    "u": -6,
+    "\N{MICRO SIGN}": -6,
+    "\N{GREEK SMALL LETTER MU}": -6,
+    "n": -9,
+}
 _SPELLINGS = {"Hz": ("hz", "s/s", "sps", "bd"), "degrees": ("degrees", "deg", "°")}
+# The groups are the digits, the exponent, and whatever follows them.
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eE]([+-]?\d{1,4}))?\s*(.*)")
 
 
 def parse_number(value: object, unit: str = "") -> float:
-    """A finite number, with an optional decimal prefix and an optional `unit` after it."""
+    """Parse a finite number, with an optional decimal prefix and an optional `unit` after it."""
     match = _NUMBER.fullmatch(str(value).strip().replace("\N{MINUS SIGN}", "-"))
     if match:
-        digits, exponent, written = match.groups()
-        prefix = written
-        for spelling in _SPELLINGS.get(unit, (unit.lower(),)):
-            if spelling and written.lower().endswith(spelling):
-                prefix = written[: -len(spelling)]
-                break
+        digits, exponent, suffix = match.groups()
+        prefix = _without_unit(suffix, unit)
         if prefix == "m" and unit == "Hz":
             raise SdrtoolError(f"{value!r} is ambiguous: write M for mega, or use e-3 for milli")
-        prefix = {"g": "G", "\N{GREEK SMALL LETTER MU}": "u"}.get(prefix, prefix)
         if prefix in _EXPONENTS:
             # Scaling in the text keeps 2.45G exact.
             number = float(f"{digits}e{int(exponent or 0) + _EXPONENTS[prefix]}")
             if math.isfinite(number):
                 return number
-    raise SdrtoolError(f"{value!r} is not a number" + (f" in {unit}" if unit else ""))
+    in_unit = f" in {unit}" if unit else ""
+    raise SdrtoolError(f"{value!r} is not a number{in_unit}")
+
+
+def _without_unit(suffix: str, unit: str) -> str:
+    """Take any spelling of `unit` off the end of `suffix`, which leaves the k of kHz."""
+    for spelling in _SPELLINGS.get(unit, (unit.lower(),)):
+        if spelling and suffix.lower().endswith(spelling):
+            return suffix[: -len(spelling)]
+    return suffix
 
 
 def parse_integer(value: object, unit: str = "") -> int:
-    """A whole number, also as 10k, 1e6 or 0x1f."""
+    """Parse a whole number, which may also be written as 10k, 1e6 or 0x1f."""
     text = str(value).strip()
     if re.fullmatch(r"[+-]?\d{1,30}", text):
         return int(text)
@@ -45,9 +63,10 @@ def parse_integer(value: object, unit: str = "") -> int:
 
 
 def parse_complex(value: object) -> complex:
-    """A finite complex number such as 0.4j or 1-0.5i."""
+    """Parse a finite complex number such as 0.4j or 1-0.5i, or a real one such as 2k."""
+    text = str(value).replace(" ", "")
     try:
-        number = complex(re.sub(r"[iI](?=\)?$)", "j", str(value).replace(" ", "")))
+        number = complex(re.sub(r"[iI](?=\)?$)", "j", text))
     except ValueError:
         return complex(parse_number(value))
     if not (math.isfinite(number.real) and math.isfinite(number.imag)):
@@ -56,8 +75,9 @@ def parse_complex(value: object) -> complex:
 
 
 def format_number(number: float, unit: str, digits: int = 4) -> str:
-    """The reverse of parse_number: 20 kHz."""
+    """Write a number with a decimal prefix, as in 20 kHz, to `digits` significant digits."""
     for prefix in "TGMk":
-        if abs(number) >= 10 ** _EXPONENTS[prefix]:
-            return f"{number / 10 ** _EXPONENTS[prefix]:.{digits}g} {prefix}{unit}"
+        scale = 10 ** _EXPONENTS[prefix]
+        if abs(number) >= scale:
+            return f"{number / scale:.{digits}g} {prefix}{unit}"
     return f"{number:.{digits}g} {unit}"

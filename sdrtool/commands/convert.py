@@ -2,12 +2,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from sdrtool.io.formats import parse_format
 from sdrtool.options.command import TOOLS, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.values import FLAG, Value, number
 
 if TYPE_CHECKING:
+    from sdrtool.io.formats import SampleFormat
     from sdrtool.stage import Stage
 
 _TEXT = """Write a capture in another format.
@@ -34,9 +34,15 @@ _EXAMPLES = [
 ]
 
 
+def _parse_format(written: object) -> SampleFormat:
+    from sdrtool.io.containers import parse_sample_format  # It loads numpy, which --help does not.
+
+    return parse_sample_format(written)
+
+
 TO = Option(
     "to",
-    Value("FORMAT", parse_format),
+    Value("FORMAT", _parse_format),
     None,
     "Sample format to write, such as ci16, cu8 or ri16. Default: by the output's name, or cf32.",
 )
@@ -48,9 +54,15 @@ FREQ = Option(
 
 
 def build(settings: Settings) -> Stage:
-    from sdrtool.tools.captures import ConvertConfig, Converter
+    from sdrtool.tools.convert import ConvertConfig, Converter
 
-    return Converter(ConvertConfig(settings[TO], settings[GAIN], settings[SWAP_IQ], settings[FREQ]))
+    config = ConvertConfig(
+        stored_as=settings[TO],
+        gain_db=settings[GAIN],
+        swap_iq=settings[SWAP_IQ],
+        frequency_hz=settings[FREQ],
+    )
+    return Converter(config)
 
 
 COMMAND = StageCommand(

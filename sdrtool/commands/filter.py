@@ -33,6 +33,7 @@ _EXAMPLES = [
 
 
 _WIDTH = number("Hz", 1e-9)
+_NARROWEST_TRANSITION_CYCLES = 1e-12  # This keeps the count of taps finite, for its message.
 
 
 def _parse_band(written: object) -> tuple[float, float]:
@@ -58,33 +59,62 @@ _KINDS = (LOW_PASS, HIGH_PASS, BAND_PASS, TAPS)
 
 
 def build(settings: Settings) -> Stage:
-    from sdrtool.io.taps import read_taps, taps_text
-    from sdrtool.tools.captures import Printing
-    from sdrtool.tools.tuning import Filtering, OneSidedFiltering
+    from sdrtool.io.taps import read_taps
+    from sdrtool.tools.filter import Filtering, OneSidedFiltering, TapsPrinter
 
-    if sum(map(settings.is_given, _KINDS)) != 1:
+    kinds_given = [option for option in _KINDS if settings.is_given(option)]
+    if len(kinds_given) != 1:
         raise SdrtoolError("give one of --low-pass, --high-pass, --band-pass and --taps")
     if settings[TAPS] and settings.is_given(REAL, TRANSITION, ATTENUATION):
         raise SdrtoolError("--real, --transition and --attenuation do not apply to --taps")
     taps = read_taps(settings[TAPS]) if settings.is_given(TAPS) else _design(settings)
     if settings[PRINT_TAPS]:
-        return Printing(taps_text(taps))
+        return TapsPrinter(taps)
     if settings.is_given(TAPS):
-        return Filtering(taps, 0)
-    return (OneSidedFiltering if taps.dtype.kind == "c" else Filtering)(taps, taps.size // 2)
+        return Filtering(taps, advance=0)
+    # A designed filter delays by half its length, and that is taken out.
+    if taps.dtype.kind == "c":
+        return OneSidedFiltering(taps, advance=taps.size // 2)
+    return Filtering(taps, advance=taps.size // 2)
 
 
 def _design(settings: Settings) -> Array:
+    """Design the taps. A low-pass is a band about 0 Hz, and a high-pass is its complement."""
     from sdrtool.io.taps import MAX_TAPS
-    from sdrtool.tools.bands import band_length, band_pass, complement
+    from sdrtool.tools.filter import band_pass, complement, taps_needed
 
-    rate_hz, cutoff_hz = settings.rate_hz, settings[LOW_PASS] or settings[HIGH_PASS]
+    rate_hz = settings.rate_hz
+    cutoff_hz = settings[LOW_PASS] or settings[HIGH_PASS]
     low_hz, high_hz = settings[BAND_PASS] or (-cutoff_hz, cutoff_hz)
     is_mirrored = settings[REAL] and not cutoff_hz
+    room_hz = _room_for_slopes_hz(low_hz, high_hz, rate_hz, is_mirrored)
+    transition_hz = settings[TRANSITION] or min((high_hz - low_hz) / 10, room_hz / 2)
+    if transition_hz > room_hz:
+        raise SdrtoolError(f"--transition: at most {format_number(room_hz, 'Hz')} fits these edges")
+
+    attenuation_db = settings[ATTENUATION]
+    transition_cycles = max(transition_hz / rate_hz, _NARROWEST_TRANSITION_CYCLES)
+    n_taps = taps_needed(transition_cycles, attenuation_db)
+    if n_taps > MAX_TAPS:
+        raise SdrtoolError(
+            f"the filter needs {n_taps} taps, over the limit of {MAX_TAPS}: "
+            "widen --transition, or `sdrtool resample` to a lower rate first"
+        )
+    taps = band_pass(low_hz / rate_hz, high_hz / rate_hz, n_taps, attenuation_db)
+    if is_mirrored:
+        return 2 * taps.real  # The mirror image has the conjugate taps, and this is their sum.
+    return complement(taps) if settings[HIGH_PASS] else taps
+
+
+def _room_for_slopes_hz(low_hz: float, high_hz: float, rate_hz: float, is_mirrored: bool) -> float:
+    """The widest transition that fits these edges. Edges that leave no room are refused.
+
+    Slopes may meet but not overlap: across the band, round the spectrum's ends, or when mirrored.
+    """
     if is_mirrored and low_hz <= 0:
         raise SdrtoolError("with --real, the band must lie above 0 Hz; or use --low-pass")
-    # Slopes may meet, but not overlap: across the band, round the spectrum's ends, or mirrored.
-    room_hz = min(high_hz - low_hz, rate_hz - (high_hz - low_hz))
+    width_hz = high_hz - low_hz
+    room_hz = min(width_hz, rate_hz - width_hz)
     if is_mirrored:
         room_hz = min(room_hz, 2 * low_hz, rate_hz - 2 * high_hz)
     if max(-low_hz, high_hz) > rate_hz / 2 or room_hz <= 0:
@@ -92,17 +122,7 @@ def _design(settings: Settings) -> Array:
             f"the edges must lie within half the sample rate, {format_number(rate_hz / 2, 'Hz')}: "
             "is --rate right?"
         )
-    transition_hz = settings[TRANSITION] or min((high_hz - low_hz) / 10, room_hz / 2)
-    if transition_hz > room_hz:
-        raise SdrtoolError(f"--transition: at most {format_number(room_hz, 'Hz')} fits these edges")
-    shape = max(transition_hz / rate_hz, 1e-12), settings[ATTENUATION]
-    if (count := band_length(*shape)) > MAX_TAPS:
-        raise SdrtoolError(
-            f"the filter needs {count} taps, over the limit of {MAX_TAPS}: "
-            "widen --transition, or `sdrtool resample` to a lower rate first"
-        )
-    taps = band_pass(low_hz / rate_hz, high_hz / rate_hz, *shape)
-    return 2 * taps.real if is_mirrored else complement(taps) if settings[HIGH_PASS] else taps
+    return room_hz
 
 
 COMMAND = StageCommand(

@@ -50,6 +50,7 @@ MAX_INPUTS = 64
 
 
 def _each(name: str, value: Value, what: str) -> Option:
+    """An option that lists one value for each input."""
     return Option(name, list_of(value, MAX_INPUTS), None, f"{what} of each input. Default: 0.")
 
 
@@ -64,7 +65,7 @@ OPTIONS = (
 
 
 def run(invocation: Invocation, program: Program) -> int:
-    """To the driver it is a stage that reads nothing, since it opens its inputs for itself."""
+    """Drive the mixer as a stage that reads nothing, since it opens its inputs for itself."""
     paths = invocation.given[INPUTS.name]
     stage = StageCommand(
         name=COMMAND.name,
@@ -80,13 +81,13 @@ def _build(settings: Settings, paths: tuple[str, ...]) -> Stage:
     import numpy as np
 
     from sdrtool.io.source import Source
-    from sdrtool.tools.mixer import Mixer
+    from sdrtool.tools.mix import Mixer
 
     if len(paths) > MAX_INPUTS:
         raise SdrtoolError(f"{len(paths)} inputs; the limit is {MAX_INPUTS}")
     if paths.count("-") > 1:
         raise SdrtoolError("stdin, -, can be only one of the inputs")
-    sources = [Source(path, settings.console.warn, settings[FORMAT]) for path in paths]
+    sources = [Source(path, settings.console.warn, form=settings[FORMAT]) for path in paths]
     rate_hz = _common_rate_hz(settings, sources)
     channels = _channels(settings, rate_hz, len(sources))
     mixer = Mixer([source.blocks(np.complex64) for source in sources], channels)
@@ -95,11 +96,13 @@ def _build(settings: Settings, paths: tuple[str, ...]) -> Stage:
 
 
 def _common_rate_hz(settings: Settings, sources: list[Source]) -> float:
+    """The rate of the sum. Inputs whose metadata disagree are refused, unless --rate is given."""
     rates_hz = sorted({source.rate_hz for source in sources if source.rate_hz})
     if len(rates_hz) > 1 and not settings.is_given(RATE):
         rates = " and ".join(format_number(rate_hz, "S/s", 9) for rate_hz in rates_hz)
         raise SdrtoolError(f"the inputs are at {rates}: use `sdrtool resample`, or --rate")
-    return replace(settings, input_rate_hz=rates_hz[0] if rates_hz else None).rate_hz
+    input_rate_hz = rates_hz[0] if rates_hz else None
+    return replace(settings, input_rate_hz=input_rate_hz).rate_hz
 
 
 def _channels(settings: Settings, rate_hz: float, inputs: int) -> list[ChannelConfig]:

@@ -31,33 +31,43 @@ MAX_FACTOR = 10_000
 TO = Option("to", RATE.value, None, "The new sample rate. Default: the link's.")
 PASSBAND = Option("passband", number("", 0.1, 0.96), 0.84, "Share of the lower rate that is flat.")
 ATTENUATION = Option("attenuation", number("dB", 20, 110), 80, "Rejection of aliases and images.")
-_MARGIN_DB = 8  # for Kaiser's estimates, and for the errors of interpolating between filters
 
 
 def build(settings: Settings) -> Stage:
     from fractions import Fraction
 
-    from sdrtool.stage import BLOCK_ITEMS
-    from sdrtool.tools.tuning import Tuning, rate_change
+    from sdrtool.tools.tuning import Resampling
 
-    # Here a file's rate may differ from the link's: that is what the command is for.
-    link_hz = settings.link and settings.link.rate_hz
-    from_hz = ("rate" not in settings.given and settings.input_rate_hz) or settings.rate_hz
-    to_hz = settings[TO] or link_hz
-    if not to_hz:
-        raise SdrtoolError("give the new rate, as in --to 48k")
-    if to_hz == link_hz and not ("rate" in settings.given or settings.input_rate_hz):
-        raise SdrtoolError("the input has no metadata: give its rate with --rate")
+    from_hz, to_hz = _rates_hz(settings)
+    # Going through the decimal digits keeps a ratio such as 0.1 / 0.3 exact.
     ratio = Fraction(repr(to_hz)) / Fraction(repr(from_hz))
     if max(ratio, 1 / ratio) > MAX_FACTOR:
         raise SdrtoolError(
             f"from {format_number(from_hz, 'S/s')} to {format_number(to_hz, 'S/s')} is a factor of "
             f"over {MAX_FACTOR}: resample in two steps"
         )
-    operation = rate_change(ratio, settings[PASSBAND] / 2, settings[ATTENUATION] + _MARGIN_DB)
-    stage = Tuning(operation, piece=int(BLOCK_ITEMS / max(float(ratio), 1)))
+    stage = Resampling(
+        ratio, passband_cycles=settings[PASSBAND] / 2, attenuation_db=settings[ATTENUATION]
+    )
     stage.output_rate_hz = to_hz
     return stage
+
+
+def _rates_hz(settings: Settings) -> tuple[float, float]:
+    """The old rate and the new one."""
+    rate_is_given = settings.is_given(RATE)
+    # Here a file's rate may differ from the link's: that is what the command is for.
+    if settings.input_rate_hz and not rate_is_given:
+        from_hz = settings.input_rate_hz
+    else:
+        from_hz = settings.rate_hz
+    link_hz = settings.link_rate_hz
+    to_hz = settings[TO] or link_hz
+    if not to_hz:
+        raise SdrtoolError("give the new rate, as in --to 48k")
+    if to_hz == link_hz and not (rate_is_given or settings.input_rate_hz):
+        raise SdrtoolError("the input has no metadata: give its rate with --rate")
+    return from_hz, to_hz
 
 
 COMMAND = StageCommand(

@@ -30,9 +30,10 @@ BY = Option("by", number("Hz"), None, "What to add to every frequency. Required.
 
 
 def build(settings: Settings) -> Stage:
-    from sdrtool.tools.tuning import Rotator, Tuning
+    from sdrtool.tools.tuning import Shifting
 
-    by_hz, rate_hz = settings[BY], settings.rate_hz
+    by_hz = settings[BY]
+    rate_hz = settings.rate_hz
     if by_hz is None:
         raise SdrtoolError("give the shift, as in --by -100k")
     if abs(by_hz) > rate_hz:
@@ -40,7 +41,7 @@ def build(settings: Settings) -> Stage:
             f"--by: {format_number(by_hz, 'Hz')} is more than the sample rate, "
             f"{format_number(rate_hz, 'S/s')}: is --rate right?"
         )
-    return Tuning(Rotator(by_hz / rate_hz), by_hz)
+    return Shifting(by_hz, rate_hz)
 
 
 COMMAND = StageCommand(

@@ -31,23 +31,35 @@ DURATION = Option("duration", SECONDS, None, "How long to pass, in place of --st
 
 
 def build(settings: Settings) -> Stage:
-    from sdrtool.tools.captures import Slicer
+    from sdrtool.tools.slice import Slicer
 
-    def index(value: float, in_seconds: bool) -> int:
-        return round(value * settings.rate_hz if in_seconds else value)
-
-    if sum(settings.is_given(option) for option in (STOP, SAMPLES, DURATION)) > 1:
+    ends_given = [option for option in (STOP, SAMPLES, DURATION) if settings.is_given(option)]
+    if len(ends_given) > 1:
         raise SdrtoolError("give only one of --stop, --samples and --duration")
-    start, stop = index(*settings[START]), None
+    start = _sample_at(settings, START)
+    return Slicer(start, _stop_sample(settings, start))
+
+
+def _stop_sample(settings: Settings, start: int) -> int | None:
+    """The first sample that is not passed, or None to pass all the rest."""
     if settings.is_given(STOP):
-        stop = index(*settings[STOP])
+        stop = _sample_at(settings, STOP)
         if stop < start:
             raise SdrtoolError(f"--stop is sample {stop}, which is before --start, sample {start}")
-    elif settings.is_given(SAMPLES):
-        stop = start + settings[SAMPLES]
-    elif settings.is_given(DURATION):
-        stop = start + index(settings[DURATION], True)
-    return Slicer(start, stop)
+        return stop
+    if settings.is_given(SAMPLES):
+        return start + int(settings[SAMPLES])
+    if settings.is_given(DURATION):
+        duration_s: float = settings[DURATION]
+        return start + round(duration_s * settings.rate_hz)
+    return None
+
+
+def _sample_at(settings: Settings, position: Option) -> int:
+    """The sample that --start or --stop names, by its count or by its time."""
+    value: float
+    value, in_seconds = settings[position]
+    return round(value * settings.rate_hz if in_seconds else value)
 
 
 COMMAND = StageCommand(

@@ -37,7 +37,8 @@ SAMPLES = Option("samples", integer(0, 1e18), None, "Length in samples. Default:
 def build(settings: Settings) -> Stage:
     from sdrtool.tools.tone import Tone, ToneConfig
 
-    rate_hz, samples = settings.rate_hz, settings[SAMPLES]
+    rate_hz = settings.rate_hz
+    samples = settings[SAMPLES]
     if settings.is_given(SAMPLES) and settings.is_given(DURATION):
         raise SdrtoolError("give --samples or --duration, not both")
     if abs(settings[FREQ]) > rate_hz / 2:
@@ -45,22 +46,24 @@ def build(settings: Settings) -> Stage:
             f"--freq: {format_number(settings[FREQ], 'Hz')} is more than half the sample rate, "
             f"{format_number(rate_hz, 'S/s')}: is --rate right?"
         )
+    if samples is None:
+        # With ndigits the result is a float, so that forever stays infinite.
+        samples = round(settings[DURATION] * rate_hz, ndigits=0)
     config = ToneConfig(
-        frequency=settings[FREQ] / rate_hz,
+        cycles_per_sample=settings[FREQ] / rate_hz,
         amplitude=settings[AMPLITUDE],
-        phase=settings[PHASE] / 360,
+        phase_cycles=settings[PHASE] / 360,
         shape=settings[SHAPE],
         is_real=settings[REAL],
-        samples=round(settings[DURATION] * rate_hz, 0) if samples is None else samples,
+        samples=samples,
     )
     return Tone(config)
 
 
-OPTIONS = (FREQ, AMPLITUDE, PHASE, SHAPE, REAL, DURATION, SAMPLES)
 COMMAND = StageCommand(
     name="tone",
     manual=Manual(TOOLS, _TEXT, _EXAMPLES, unlisted=["input"]),
-    options=OPTIONS,
+    options=(FREQ, AMPLITUDE, PHASE, SHAPE, REAL, DURATION, SAMPLES),
     build=build,
     reads_samples=False,
 )

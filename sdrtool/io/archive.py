@@ -15,31 +15,34 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import ByteStream, Capture, Warn
 from sdrtool.io.formats import SampleFormat
 from sdrtool.io.pipes import PIPE_BYTES
-from sdrtool.io.sigmf import describe, load_metadata, pair_paths
+from sdrtool.io.sigmf import capture_of, load_metadata, pair_paths
 
 _DAMAGE = (tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError)
-# What the standard library also raises on a damaged header, or on encryption.
+# The standard library also raises these on a damaged header, or on encryption.
 _ODDITIES = (OSError, ValueError, RuntimeError, OverflowError)
-Members = dict[str, Callable[[], ByteStream]]
+Members = dict[str, Callable[[], ByteStream]]  # Each file's name leads to a way to open it.
 
 
 def read_archive(path: str, form: SampleFormat | None, warn: Warn) -> Capture:
-    file = open(path, "rb")  # noqa: SIM115 - the capture reads it to the end of the run
+    """Open the archive's first recording. `form`, if given, overrules its metadata."""
+    file = open(path, "rb")  # noqa: SIM115 - The capture reads it to the end of the run.
     with _damage_named():
         is_zip = file.peek(4)[:4] == b"PK\3\4"
         members = _zip_members(file) if is_zip else _tar_members(file, warn)
-        metas = [name for name in members if name.endswith(".sigmf-meta")]
-        recordings = [name for name in metas if pair_paths(name)[0] in members]
+        meta_names = [name for name in members if name.endswith(".sigmf-meta")]
+        recordings = [name for name in meta_names if pair_paths(name)[0] in members]
         if not recordings:
             raise SdrtoolError("the archive holds no pair of .sigmf-meta and .sigmf-data files")
         if len(recordings) > 1:
             warn(f"the archive holds {len(recordings)} recordings: only {recordings[0]} is read")
-        document = load_metadata(members[recordings[0]]())
-        return describe(document, members[pair_paths(recordings[0])[0]](), form, warn)
+        data_name, meta_name = pair_paths(recordings[0])
+        document = load_metadata(members[meta_name]())
+        return capture_of(document, members[data_name](), form, warn)
 
 
 @contextmanager
 def _damage_named() -> Iterator[None]:
+    """Turn whatever the standard library raises on a bad archive into one line."""
     try:
         yield
     except SdrtoolError:
@@ -50,6 +53,7 @@ def _damage_named() -> Iterator[None]:
 
 
 def _stream(file: Any, size: int) -> ByteStream:
+    """The next `size` bytes of `file`."""
     left = size
 
     def read_into(target: memoryview) -> int:
@@ -72,20 +76,22 @@ def _zip_members(file: Any) -> Members:
 
 
 def _tar_members(file: Any, warn: Warn) -> Members:
-    archive = tarfile.open(fileobj=file)  # noqa: SIM115 - as above
+    archive = tarfile.open(fileobj=file)  # noqa: SIM115 - The capture goes on reading from it.
     members: Members = {}
 
     def opener(member: tarfile.TarInfo) -> Callable[[], ByteStream]:
         def open_member() -> ByteStream:
             if member.issparse() or archive.fileobj is not file:
                 return _stream(archive.extractfile(member), member.size)
-            file.seek(member.offset_data)  # read directly, a cut-off file gives all that it has
+            # tarfile would refuse a member that is cut off. Read directly, it gives all it has.
+            file.seek(member.offset_data)
             return _stream(file, member.size)
 
         return open_member
 
     try:
         while member := archive.next():
+            # macOS adds a file of attributes beside each true one.
             from_macos = os.path.basename(member.name).startswith("._")
             if member.isfile() and member.size >= 0 and not from_macos:
                 members[member.name] = opener(member)

@@ -20,13 +20,18 @@ class ByteStream:
     """Bytes in order, with a look ahead. It never seeks, so pipes and archives work like files."""
 
     def __init__(self, read_into: Callable[[memoryview], int], size: int | None) -> None:
-        self.size = size
+        self.size = size  # It is None for a pipe.
         self.position = 0
         self._read_into = read_into
         self._ahead = b""
 
     @classmethod
+    def of_path(cls, path: str) -> ByteStream:
+        return cls.of_descriptor(os.open(path, os.O_RDONLY), path)
+
+    @classmethod
     def of_descriptor(cls, descriptor: int, name: str) -> ByteStream:
+        """Read on from where an open file stands. Errors call it `name`."""
         status = os.fstat(descriptor)
         if stat.S_ISDIR(status.st_mode):
             raise SdrtoolError(f"{name} is a directory")
@@ -38,23 +43,26 @@ class ByteStream:
 
     @property
     def left(self) -> int | None:
+        """The bytes that are still to be read, if that is known."""
         return None if self.size is None else max(self.size - self.position, 0)
 
     def read_some(self, target: memoryview) -> int:
         """Wait for some bytes, and return how many came: 0 at the end."""
         if self._ahead:
             count = min(len(target), len(self._ahead))
-            target[:count], self._ahead = self._ahead[:count], self._ahead[count:]
+            target[:count] = self._ahead[:count]
+            self._ahead = self._ahead[count:]
         else:
             count = self._read_into(target)
         self.position += count
         return count
 
     def peek(self, count: int) -> bytes:
-        """The next `count` bytes, or all that are left."""
+        """Wait for the next `count` bytes, or all that are left, and leave them to be read."""
         while len(self._ahead) < count:
             more = memoryview(bytearray(min(count - len(self._ahead), PIPE_BYTES)))
-            if not (came := self._read_into(more)):
+            came = self._read_into(more)
+            if not came:
                 break
             self._ahead += more[:came]
         return self._ahead[:count]
@@ -66,7 +74,10 @@ class ByteStream:
         return data
 
     def skip(self, count: int) -> None:
-        while count > 0 and (data := self.read(min(count, PIPE_BYTES))):
+        while count > 0:
+            data = self.read(min(count, PIPE_BYTES))
+            if not data:
+                break
             count -= len(data)
 
 
@@ -75,8 +86,8 @@ class Labels:
     """What a file says about its samples."""
 
     rate_hz: float | None = None
-    frequency_hz: float | None = None  # the centre, if the whole file has one
-    # SigMF's three sections, for the rest.
+    frequency_hz: float | None = None  # This is the centre, if the whole file has one.
+    # All else is kept in the form of SigMF's three sections.
     fields: Mapping[str, Any] = field(default_factory=dict)
     captures: list[dict[str, Any]] = field(default_factory=list)
     annotations: list[dict[str, Any]] = field(default_factory=list)
@@ -84,14 +95,17 @@ class Labels:
 
 @dataclass
 class Capture:
-    container: str
+    """An opened file of samples, as the reader of each kind of file returns it."""
+
+    container: str  # This is the kind of file, or "raw".
     stream: ByteStream
     form: SampleFormat
-    # Each item leaves `stream` at a run of samples, and is its length in bytes: None for the rest.
+    # Each item leaves `stream` at a run of samples, and is its length in bytes.
+    # None stands for all the rest of the stream.
     runs: Iterable[int | None] = (None,)
-    channels: int = 1  # interleaved, each of `form`
+    channels: int = 1  # They are interleaved, and each is of `form`.
     labels: Labels = field(default_factory=Labels)
-    sha512: str | None = None  # of all the runs
+    sha512: str | None = None  # The checksum covers all the runs.
 
     def __post_init__(self) -> None:
         if not 1 <= self.channels <= MAX_CHANNELS:

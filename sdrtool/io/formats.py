@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 from sdrtool.errors import SdrtoolError, suggest
 
-CONTAINERS = ("wav", "sigmf", "npy")
 _COMMON = ("cf32", "cf64", "ci32", "ci16", "ci8", "cu8", "rf32", "rf64", "ri16", "ri8", "ru8")
 _BITS = {"f": (16, 32, 64), "i": (8, 16, 24, 32), "u": (8, 16, 32)}
 _NAME = re.compile(r"(c|r|)([fisu])(8|16|24|32|64)(?:[_-]?(le|be))?")
-# GNU Radio's, UHD's, numpy's and Universal Radio Hacker's names. The last counts both parts' bits.
+# These are the names of GNU Radio, UHD, numpy and Universal Radio Hacker. The last two count the
+# bits of both parts.
 _ALIASES = {
     "cf32": "fc32 cfile complex complex64",
     "cf64": "fc64 complex128",
@@ -32,9 +32,11 @@ _CANONICAL = {alias: name for name, aliases in _ALIASES.items() for alias in ali
 
 @dataclass(frozen=True)
 class SampleFormat:
+    """How one sample is stored: as two parts, I and then Q, or as one real part."""
+
     is_complex: bool
-    kind: str  # of each part: f, i or u, as in numpy
-    bits: int
+    kind: str  # A part is f, i or u, as in numpy.
+    bits: int  # They are counted for one part.
     big_endian: bool = False
 
     def __post_init__(self) -> None:
@@ -44,7 +46,8 @@ class SampleFormat:
     @property
     def name(self) -> str:
         order = "_be" if self.big_endian and self.bits > 8 else ""
-        return f"{'c' if self.is_complex else 'r'}{self.kind}{self.bits}{order}"
+        field = "c" if self.is_complex else "r"
+        return f"{field}{self.kind}{self.bits}{order}"
 
     @property
     def parts(self) -> int:
@@ -55,10 +58,15 @@ class SampleFormat:
         return self.parts * self.bits // 8
 
     @property
+    def byte_order(self) -> str:
+        """numpy's sign for the byte order."""
+        return ">" if self.big_endian else "<"
+
+    @property
     def part_type(self) -> str:
         """numpy's name for one part. 24-bit parts are widened to 32."""
         size = 4 if self.bits == 24 else self.bits // 8
-        return f"{'>' if self.big_endian else '<'}{self.kind}{size}"
+        return f"{self.byte_order}{self.kind}{size}"
 
     @property
     def full_scale(self) -> int:
@@ -71,11 +79,12 @@ class SampleFormat:
         return None if self.kind == "f" else 1 - 1 / self.full_scale
 
 
-CF32 = SampleFormat(True, "f", 32)
-RI16 = SampleFormat(False, "i", 16)
+CF32 = SampleFormat(is_complex=True, kind="f", bits=32)
+RI16 = SampleFormat(is_complex=False, kind="i", bits=16)
 
 
 def find_format(written: str) -> SampleFormat | None:
+    """The format that goes by this name or extension, if there is one."""
     name = written.strip().lower().removeprefix(".")
     match = _NAME.fullmatch(_CANONICAL.get(name, name))
     if not match:
@@ -84,23 +93,23 @@ def find_format(written: str) -> SampleFormat | None:
     kind = kind.replace("s", "i")
     if int(bits) not in _BITS[kind]:
         return None
-    return SampleFormat(field == "c", kind, int(bits), order == "be" and bits != "8")
+    return SampleFormat(
+        is_complex=field == "c",
+        kind=kind,
+        bits=int(bits),
+        big_endian=order == "be" and bits != "8",
+    )
 
 
 def parse_format(written: object) -> SampleFormat:
+    """The format that goes by this name, or else an error that suggests one."""
     found = find_format(str(written))
     if not found:
-        name = str(written).lower()
-        if name.strip(" .") in CONTAINERS:
-            raise SdrtoolError(f"{name} is a kind of file, chosen by its name: give -o FILE.{name}")
-        raise SdrtoolError(f"unknown sample format {written!r}: {suggest(name, _COMMON)}")
+        advice = suggest(str(written).lower(), _COMMON)
+        raise SdrtoolError(f"unknown sample format {written!r}: {advice}")
     return found
 
 
 def format_of_path(path: str) -> SampleFormat | None:
+    """The format that a file's extension names, as in x.cu8."""
     return find_format(os.path.splitext(path)[1])
-
-
-def container_of_path(path: str) -> str | None:
-    match = re.search(r"\.(wav|npy|sigmf)(-data|-meta|\.gz|\.xz|\.zip)?$", path.lower())
-    return match[1] if match and (match[1] == "sigmf" or not match[2]) else None

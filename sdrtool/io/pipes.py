@@ -4,8 +4,9 @@ import contextlib
 import os
 import select
 
-PIPE_BYTES = 1 << 20
-_FULL_PIPE_BYTES = PIPE_BYTES * 7 // 8  # it counts in pages, of which some are part full
+PIPE_BYTES = 1 << 20  # This is the largest pipe that Linux gives a user by default.
+_FULL_PIPE_BYTES = PIPE_BYTES * 7 // 8  # A pipe counts in pages, and some are part full.
+_REFILL_WAIT_S = 2e-4  # This is time enough for a writer that was blocked to wake.
 
 
 def enlarge_pipe(descriptor: int) -> None:
@@ -26,11 +27,10 @@ def read_some(descriptor: int, target: memoryview) -> int:
             select.select([descriptor], [], [])
     # A full pipe has a writer waiting on it, with more that is ready.
     came = count
-    while (
-        came >= _FULL_PIPE_BYTES
-        and count < len(target)
-        and select.select([descriptor], [], [], 2e-4)[0]
-    ):
+    while came >= _FULL_PIPE_BYTES and count < len(target):
+        readable, _, _ = select.select([descriptor], [], [], _REFILL_WAIT_S)
+        if not readable:
+            break
         came = os.readv(descriptor, [target[count:]])
         count += came
     return count
@@ -39,12 +39,14 @@ def read_some(descriptor: int, target: memoryview) -> int:
 def write_all(descriptor: int, data: memoryview) -> None:
     while data:
         try:
-            data = data[os.write(descriptor, data) :]
+            written = os.write(descriptor, data)
+            data = data[written:]
         except BlockingIOError:
             select.select([], [descriptor], [])
 
 
 def reader_is_gone(descriptor: int) -> bool:
+    """Whether the other end of a pipe that we write to has been closed."""
     poll = select.poll()
     poll.register(descriptor, 0)
     return any(events & (select.POLLERR | select.POLLHUP) for _, events in poll.poll(0))

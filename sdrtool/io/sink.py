@@ -17,15 +17,18 @@ _CREATE = os.O_RDWR | os.O_CREAT | os.O_TRUNC
 
 
 class Sink:
-    """`path` None or "-" is stdout. A file takes its name only once it is complete, so a failed
-    run neither leaves half a file for make to trust nor destroys an earlier one.
+    """An output, which is stdout if `path` is None or "-".
+
+    A file takes its name only once it is complete, so a failed run neither leaves half a file for
+    make to trust nor destroys an earlier one.
 
     A `recording` cannot be made again, so its file takes the name with the first samples, and is
     always kept. It also takes stdout for itself: what a radio's driver prints goes to stderr.
     """
 
     def __init__(self, path: str | None, binary: bool = True, recording: bool = False) -> None:
-        self._path = self._partial_path = ""
+        self._path = ""  # It stays empty for stdout, a device or a pipe.
+        self._partial_path = ""  # The file has this name until it is published.
         self._is_recording = recording
         if path is None or path == "-":
             self.descriptor = os.dup(1) if recording else 1
@@ -51,11 +54,13 @@ class Sink:
 
     @property
     def is_published(self) -> bool:
+        """Whether the output stands under the name that the user gave."""
         return not self._partial_path
 
     def write(self, block: Array) -> None:
         if not block.size:
-            return self.require_reader()
+            self.require_reader()
+            return
         write_all(self.descriptor, np.ascontiguousarray(block).view(np.uint8).data)
         if self._is_recording:
             self._publish()
@@ -76,7 +81,7 @@ class Sink:
         if error is None:
             self._publish()
         elif self._partial_path:
-            with suppress(FileNotFoundError):  # a signal may have come just as it was renamed
+            with suppress(FileNotFoundError):  # A signal may have come just as it was renamed.
                 os.unlink(self._partial_path)
 
     def _publish(self) -> None:
@@ -85,11 +90,13 @@ class Sink:
             self._partial_path = ""
 
     def _open_partial(self, path: str) -> int:
+        """Create the file under a temporary name, with the permissions of any that it replaces."""
         self._path = os.path.realpath(path)
         self._partial_path = f"{self._path}.{os.getpid()}.part"
         try:
             descriptor = os.open(self._partial_path, _CREATE, 0o666)
         except OSError as error:
+            # The message must name the user's file, and not the temporary one.
             raise OSError(error.errno, error.strerror, path) from None
         if os.path.exists(path):
             os.fchmod(descriptor, stat.S_IMODE(os.stat(path).st_mode))
@@ -97,5 +104,5 @@ class Sink:
 
 
 def _is_plain_file(path: str) -> bool:
-    """Not a device or pipe, nor a name for an open descriptor, which renaming would bypass."""
+    """Whether it is no device, pipe or name of an open descriptor, which renaming would bypass."""
     return os.path.isfile(path) and not path.startswith(("/dev/std", "/dev/fd/", "/proc/"))

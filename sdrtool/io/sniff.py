@@ -1,4 +1,8 @@
-"""Telling the sample format from the bytes. They cannot show whether samples are real or IQ."""
+"""Telling the sample format from the bytes. They cannot show whether samples are real or IQ.
+
+Floats are known by their exponents. Integers are told apart by minimum description length: the
+right reading is the one under which the data can be described in the fewest bits.
+"""
 
 from __future__ import annotations
 
@@ -7,24 +11,34 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bytes
+from sdrtool.arrays import Array, Bytes, Mask
 from sdrtool.io.coding import decode
 from sdrtool.io.formats import SampleFormat, parse_format
 
-_ROW_BYTES = 256  # the level is taken as steady within a row
+_ROW_BYTES = 256  # The level is taken as steady within a row.
+_WIDEST_SAMPLE_BYTES = 16  # A row is a multiple of this, so it holds whole samples in any format.
 _MOST_ROWS = 512
+_CF64 = parse_format("cf64")
 _FLOATS = tuple(map(parse_format, ("cf32", "cf64", "cf32_be", "cf64_be")))
 _INTEGERS = tuple(map(parse_format, ("ci16", "ci8", "cu8", "ci16_be")))
-_RANDOM_BITS = 7.97  # a byte: the data is no easier to describe than random bytes are
-_CLEARLY_BETTER = 0.98
+# The floats of a real signal lie between these sizes.
+_SMALLEST_LIKELY = np.float32(1e-18)
+_LARGEST_LIKELY = np.float32(1e10)
+_LIKELY_SHARE = 0.9  # More than this share of the non-zero floats must be of a likely size.
+_MISREAD_SHARE = 0.8  # True doubles have random low words, of which under half are likely floats.
+_RANDOM_BITS_PER_BYTE = 7.97  # From here on, data is no easier to describe than random bytes are.
+_CLEARLY_BETTER = 0.98  # To overrule the presumed format, another must cost this share or less.
+_NOISELESS_RATIO = 20  # Without noise, a level is this much commoner than its two neighbours.
 
 
 def telling_rows(stored: Bytes) -> Bytes:
     """Rows from all over the data, without those that silence fills."""
-    width = min(_ROW_BYTES, max(stored.size // 16 * 16, 16))
+    usable_bytes = stored.size // _WIDEST_SAMPLE_BYTES * _WIDEST_SAMPLE_BYTES
+    width = min(_ROW_BYTES, max(usable_bytes, _WIDEST_SAMPLE_BYTES))
     rows = stored[: stored.size // width * width].reshape(-1, width)
     rows = rows[(rows != rows[:, :1]).any(axis=1)]
-    return rows[:: -(-len(rows) // _MOST_ROWS) or 1].copy()
+    stride = max(math.ceil(len(rows) / _MOST_ROWS), 1)
+    return rows[::stride].copy()
 
 
 def likeliest_format(rows: Bytes, presumed: SampleFormat) -> SampleFormat | None:
@@ -32,74 +46,99 @@ def likeliest_format(rows: Bytes, presumed: SampleFormat) -> SampleFormat | None
     if not rows.size or presumed.bits == 24:
         return presumed
     found = _float_format(rows, presumed) or _integer_format(rows, presumed)
-    return found and replace(found, is_complex=presumed.is_complex)
+    return replace(found, is_complex=presumed.is_complex) if found else None
 
 
 def _float_format(rows: Bytes, presumed: SampleFormat) -> SampleFormat | None:
-    """Integers make absurd floats: their top bytes are mostly near 0, 128 or 255."""
+    """The first float format that gives likely numbers.
+
+    Integers make absurd floats: their top bytes are mostly near 0, 128 or 255.
+    """
+    candidates = [presumed] if presumed.kind == "f" else []
     # A double that holds a short number reads as two floats: 0, and a likely one.
-    are_doubles = not rows.view("<u4")[:, ::2].any()
-    for form in (presumed, *(_FLOATS[1:2] if are_doubles else ()), *_FLOATS):
-        if form.kind == "f":
-            with np.errstate(invalid="ignore"):
-                values = np.abs(rows.view(form.part_type))
-                sane = np.count_nonzero((values > np.float32(1e-18)) & (values < np.float32(1e10)))
-                if sane > 0.9 * np.count_nonzero(values) and not _is_misread_single(rows, form):
-                    return form
+    if not rows.view("<u4")[:, ::2].any():
+        candidates.append(_CF64)
+    for form in (*candidates, *_FLOATS):
+        with np.errstate(invalid="ignore"):
+            sizes = np.abs(rows.view(form.part_type))
+            likely = np.count_nonzero(_is_likely(sizes))
+            if likely > _LIKELY_SHARE * np.count_nonzero(sizes) and not _are_singles(rows, form):
+                return form
     return None
 
 
-def _is_misread_single(rows: Bytes, form: SampleFormat) -> bool:
-    """Two likely floats also make a likely double."""
+def _is_likely(sizes: Array) -> Mask:
+    return (sizes > _SMALLEST_LIKELY) & (sizes < _LARGEST_LIKELY)
+
+
+def _are_singles(rows: Bytes, form: SampleFormat) -> bool:
+    """Whether what `form` reads as doubles is pairs of floats, which make likely doubles too."""
     if form.bits != 64 or form.big_endian:
         return False
     low_words = np.abs(rows.view("<f4")[:, ::2])
-    return bool(np.mean((low_words > 1e-18) & (low_words < 1e10)) > 0.8)
+    return bool(np.mean(_is_likely(low_words)) > _MISREAD_SHARE)
 
 
 def _integer_format(rows: Bytes, presumed: SampleFormat) -> SampleFormat | None:
-    """The right reading is the one under which the data can be described in the fewest bits."""
-    costs = {form: _bits_a_byte(rows, form) for form in _INTEGERS}
+    """The integer format with the shortest description, or `presumed` if that is nearly as good."""
+    costs = {form: _bits_per_byte(rows, form) for form in _INTEGERS}
     best = min(costs, key=lambda form: costs[form])
     if presumed.kind != "f":
         # A few noiseless levels, such as bare QPSK, make as much sense signed as unsigned.
         is_doubtful = presumed.bits == best.bits and _is_noiseless(rows)
-        cost = _bits_a_byte(rows, replace(presumed, is_complex=True))
-        if costs[best] > _CLEARLY_BETTER * cost or is_doubtful:
-            return presumed if cost < _RANDOM_BITS else None
-    return best if costs[best] < _RANDOM_BITS else None
+        presumed_cost = _bits_per_byte(rows, replace(presumed, is_complex=True))
+        if costs[best] > _CLEARLY_BETTER * presumed_cost or is_doubtful:
+            return presumed if presumed_cost < _RANDOM_BITS_PER_BYTE else None
+    return best if costs[best] < _RANDOM_BITS_PER_BYTE else None
 
 
 def _is_noiseless(rows: Bytes) -> bool:
-    """Noise would make neighbours of the commonest value common too."""
+    """Whether the commonest byte stands alone. Noise would make its neighbours common too."""
     counts = np.bincount(rows.ravel(), minlength=256)
     commonest = int(counts.argmax())
-    return bool(counts[commonest - 1] + counts[(commonest + 1) % 256] < counts[commonest] / 20)
+    neighbours = counts[commonest - 1] + counts[(commonest + 1) % 256]
+    return bool(neighbours < counts[commonest] / _NOISELESS_RATIO)
 
 
-def _bits_a_byte(rows: Bytes, form: SampleFormat) -> float:
-    """Under the best of four models, row by row: noise, clipped noise, a slow signal, a ring."""
+def _bits_per_byte(rows: Bytes, form: SampleFormat) -> float:
+    """The cost of describing the rows as `form`, each under the best of four models."""
     samples = decode(rows.ravel(), form).reshape(len(rows), -1).astype(np.complex128)
     samples *= form.full_scale
     parts = samples.view(np.float64)
-    at_rails = (parts <= -form.full_scale) | (parts >= form.full_scale - 1)
-    samples /= max(np.gcd.reduce(parts.astype(np.int64).ravel()), 1)  # 12 bits, left-justified
-    count = 2 if samples.imag.any() else 1  # audio's Q costs nothing
+    is_clipped = (parts <= -form.full_scale) | (parts >= form.full_scale - 1)
+    # Low bits that are always 0, as with 12 bits stored in 16, cost nothing. Nor does audio's Q.
+    samples /= max(np.gcd.reduce(parts.astype(np.int64).ravel()), 1)
+    used_parts = 2 if samples.imag.any() else 1
 
-    def spread_bits(deviations: Array) -> Array:
-        return count * _gaussian_bits(np.mean(abs(deviations) ** 2, axis=1) / count)
+    as_noise = _noise_bits(samples - samples.mean(axis=1, keepdims=True), used_parts)
+    as_clipped_noise = _clipped_noise_bits(parts, is_clipped)
+    as_slow_signal = _noise_bits(np.diff(samples), used_parts)
+    as_constant_envelope = _constant_envelope_bits(samples)
+    bits = np.min([as_noise, as_clipped_noise, as_slow_signal, as_constant_envelope], axis=0)
+    return float(bits.mean()) / form.sample_bytes
 
-    as_noise = spread_bits(samples - samples.mean(axis=1, keepdims=True))
-    railed = at_rails.mean(axis=1).clip(1e-9, 1 - 1e-9)  # naming a rail takes one bit
-    flag_bits = -railed * np.log2(railed) - (1 - railed) * np.log2(1 - railed)
-    free_bits = _gaussian_bits(np.mean(parts**2 * ~at_rails, axis=1) / (1 - railed))
-    as_clipped = 2 * ((1 - railed) * free_bits + flag_bits + railed)
+
+def _noise_bits(deviations: Array, used_parts: int) -> Array:
+    """Each row's bits for a sample of Gaussian noise."""
+    return used_parts * _gaussian_bits(np.mean(abs(deviations) ** 2, axis=1) / used_parts)
+
+
+def _clipped_noise_bits(parts: Array, is_clipped: Mask) -> Array:
+    """Each row's bits for a sample: whether each part is clipped, and then its sign or value."""
+    share = is_clipped.mean(axis=1).clip(1e-9, 1 - 1e-9)  # The logarithms must stay finite.
+    flag_bits = -share * np.log2(share) - (1 - share) * np.log2(1 - share)
+    value_bits = _gaussian_bits(np.mean(parts**2 * ~is_clipped, axis=1) / (1 - share))
+    bits: Array = 2 * ((1 - share) * value_bits + flag_bits + share)
+    return bits
+
+
+def _constant_envelope_bits(samples: Array) -> Array:
+    """Each row's bits for a sample on a ring: a Gaussian radius, and a uniform angle."""
     radii = abs(samples)
-    as_ring = _gaussian_bits(radii.var(axis=1)) + np.log2(1 + 2 * math.pi * radii.mean(axis=1))
-    models = [as_noise, as_clipped, spread_bits(np.diff(samples)), as_ring]
-    return float(np.min(models, axis=0).mean()) / form.sample_bytes
+    bits: Array = _gaussian_bits(radii.var(axis=1)) + np.log2(1 + 2 * math.pi * radii.mean(axis=1))
+    return bits
 
 
 def _gaussian_bits(variances: Array) -> Array:
-    """The entropy of rounded Gaussian numbers."""
+    """The entropy of rounded Gaussian numbers: log2(1 + 2 pi e variance) / 2."""
     return np.log2(1 + 2 * math.pi * math.e * variances) / 2

@@ -1,24 +1,48 @@
-"""WAV as recorders write it. Their lengths are often wrong, so what follows a chunk decides."""
+"""WAV as recorders write it. Their lengths are often wrong, so what follows a chunk decides.
+
+A file is a list of chunks. Each has a name of four letters, a 32-bit length, and a body that is
+padded to an even length. RF64 and BW64 put longer lengths in a ds64 chunk, and RIFX is big-endian.
+"""
 
 from __future__ import annotations
 
+import math
+import os
 import re
 import struct
 from collections.abc import Iterator
 
+import numpy as np
+
+from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import ByteStream, Capture, Labels, Warn
-from sdrtool.io.formats import SampleFormat
+from sdrtool.io.coding import Encoder
+from sdrtool.io.formats import RI16, SampleFormat
+from sdrtool.io.pipes import PIPE_BYTES
+from sdrtool.io.sample_file import SampleFile
+from sdrtool.units import format_number
 
-_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_CODECS = {2: "ADPCM", 6: "A-law", 7: "mu-law", 0x11: "ADPCM", 0x31: "GSM", 0x55: "MP3"}
-_WRAP = 1 << 32
+_PCM = 1
+_FLOAT = 3
+_EXTENSIBLE = 0xFFFE  # The true codec then stands later in the fmt chunk.
+_CODEC_NAMES = {2: "ADPCM", 6: "A-law", 7: "mu-law", 0x11: "ADPCM", 0x31: "GSM", 0x55: "MP3"}
+_STORABLE_BITS = {"u": (8,), "i": (16, 24, 32), "f": (32, 64)}
+
+_WRAP = 1 << 32  # A length of 32 bits starts again from 0 here.
 _UNKNOWN_LENGTH = _WRAP - 1
-# What programs that write to a pipe put for a length: sox, arecord and ffmpeg among them.
-_PLACEHOLDERS = (0, 0x7FFFF000, 0x7FFFFFFF, 0x80000000, _UNKNOWN_LENGTH)
+# Programs that write to a pipe put these for a length: sox, arecord and ffmpeg among them.
+_PLACEHOLDERS = (0x7FFFF000, 0x7FFFFFFF, 0x80000000, _UNKNOWN_LENGTH)
 _KNOWN_CHUNKS = (b"data", b"LIST", b"JUNK", b"auxi", b"kiwi", b"id3 ", b"cue ", b"bext")
-_MAX_PIPED_CHUNK = 1 << 24
-_LONG_HEADER_BYTES = 36  # RF64's ds64 chunk
+_MAX_UNKNOWN_CHUNK_BYTES = 1 << 24  # What claims more is samples that happen to spell a name.
+
+_RIFF_HEADER_BYTES = 12
+_CHUNK_HEADER_BYTES = 8
+_USED_BODY_BYTES = 64  # Every field that we read lies this near the start of its chunk.
+_FMT_FIELDS = "HHIIHH"  # They are codec, channels, rate, bytes a second, bytes a frame and bits.
+_DS64_BODY_BYTES = 28
+_ID3V1_TAG_BYTES = 128
+_HIGHEST_AUDIO_RATE_HZ = 768e3  # No sound card is faster.
 
 
 def is_wav(head: bytes) -> bool:
@@ -26,74 +50,105 @@ def is_wav(head: bytes) -> bool:
 
 
 def read_wav(stream: ByteStream, warn: Warn) -> Capture:
-    head = stream.read(12)
+    head = stream.read(_RIFF_HEADER_BYTES)
     if not is_wav(head):
         raise SdrtoolError("it has no WAV header: for raw samples give --format, such as ci16")
     order = ">" if head[:4] == b"RIFX" else "<"
+    chunks, data_bytes = _read_to_data(stream, order)
+    fmt = chunks.get(b"fmt ", b"")
+    if len(fmt) < struct.calcsize(order + _FMT_FIELDS):
+        raise SdrtoolError("the WAV file has no whole fmt chunk before its data")
+    ds64 = chunks.get(b"ds64", b"")
+    if data_bytes == _UNKNOWN_LENGTH and len(ds64) >= 16:
+        _riff_bytes, data_bytes = struct.unpack_from("<QQ", ds64)
+    form, channels, rate_hz = _parse_fmt(fmt, order, warn)
+    frequency_hz = _centre_frequency_hz(chunks.get(b"auxi", b""))
+    return Capture(
+        "wav",
+        stream,
+        form,
+        runs=_runs(stream, data_bytes, order, warn),
+        channels=channels,
+        labels=Labels(rate_hz=rate_hz or None, frequency_hz=frequency_hz),
+    )
+
+
+def _read_to_data(stream: ByteStream, order: str) -> tuple[dict[bytes, bytes], int]:
+    """Read up to the first sample. Return the chunks of use, and the length that data claims."""
     chunks: dict[bytes, bytes] = {}
     while True:
-        name, size = _chunk_header(stream.read(8), order)
+        name, size = _chunk_header(stream.read(_CHUNK_HEADER_BYTES), order)
         if name == b"data":
-            break
+            return chunks, size
         if not name:
             raise SdrtoolError("the WAV file ends before its data chunk")
-        body = stream.read(min(size, 64))
+        body = stream.read(min(size, _USED_BODY_BYTES))
         if name in (b"fmt ", b"ds64", b"auxi"):
             chunks[name] = body
         stream.skip(size - len(body))
-        if size % 2 and not stream.peek(1).isalpha():  # some writers forget the padding
-            stream.skip(1)
-    if len(chunks.get(b"fmt ", b"")) < 16:
-        raise SdrtoolError("the WAV file has no whole fmt chunk before its data")
-    if size == _UNKNOWN_LENGTH and len(chunks.get(b"ds64", b"")) >= 16:
-        (size,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
-    form, channels, rate_hz = _parse_fmt(chunks[b"fmt "], order, warn)
-    labels = Labels(rate_hz or None, _centre_frequency(chunks.get(b"auxi", b"")))
-    return Capture("wav", stream, form, _runs(stream, size, order, warn), channels, labels)
+        _skip_padding(stream, size)
 
 
 def _chunk_header(head: bytes, order: str) -> tuple[bytes, int]:
-    return struct.unpack(f"{order}4sI", head) if len(head) == 8 else (b"", 0)
+    """A chunk's name and length. The name is empty at the end of the file."""
+    if len(head) != _CHUNK_HEADER_BYTES:
+        return b"", 0
+    return struct.unpack(f"{order}4sI", head)
+
+
+def _skip_padding(stream: ByteStream, chunk_bytes: int) -> None:
+    # Some writers forget the padding, and then the next chunk's name follows at once.
+    if chunk_bytes % 2 and not stream.peek(1).isalpha():
+        stream.skip(1)
 
 
 def _parse_fmt(body: bytes, order: str, warn: Warn) -> tuple[SampleFormat, int, float]:
-    codec, channels, rate_hz, _, frame_bytes, bits = struct.unpack_from(f"{order}HHIIHH", body)
+    """The sample format, the number of channels, and the rate. Stereo is one channel of I and Q."""
+    codec, channels, rate_hz, _, frame_bytes, bits = struct.unpack_from(order + _FMT_FIELDS, body)
     if codec == _EXTENSIBLE and len(body) >= 28:
-        (codec,) = struct.unpack_from(f"{order}I", body, 24)
+        (codec,) = struct.unpack_from(f"{order}I", body, offset=24)
     if codec not in (_PCM, _FLOAT):
-        name = _CODECS.get(codec, f"codec {codec:#x}")
+        name = _CODEC_NAMES.get(codec, f"codec {codec:#x}")
         raise SdrtoolError(f"the WAV file is compressed ({name}); only PCM and float can be read")
-    width = -(-bits // 8)
-    if (width, frame_bytes) == (3, 4 * channels):
-        width = 4
-    elif channels and frame_bytes != width * channels:
+    part_bytes = math.ceil(bits / 8)
+    if part_bytes == 3 and frame_bytes == 4 * channels:
+        part_bytes = 4  # Each part of 24 bits is stored in 32.
+    elif channels and frame_bytes != part_bytes * channels:
         warn(
             f"the WAV header gives {frame_bytes} bytes for {channels} x {bits} bits: bits are used"
         )
     if not rate_hz:
         warn("the WAV header gives no sample rate")
-    kind = "f" if codec == _FLOAT else "u" if width == 1 else "i"
-    form = SampleFormat(channels == 2, kind, 8 * width, order == ">" and width > 1)
+    pcm_kind = "u" if part_bytes == 1 else "i"
+    form = SampleFormat(
+        is_complex=channels == 2,
+        kind="f" if codec == _FLOAT else pcm_kind,
+        bits=8 * part_bytes,
+        big_endian=order == ">" and part_bytes > 1,
+    )
     return form, channels // form.parts, float(rate_hz)
 
 
-def _centre_frequency(auxi: bytes) -> float | None:
-    """SpectraVue's chunk: two times of 16 bytes, then the frequency. Others put XML there."""
-    if len(auxi) < 36:
+def _centre_frequency_hz(auxi: bytes) -> float | None:
+    """Read SpectraVue's chunk: two times of 16 bytes that begin with a year, then the frequency."""
+    fields = struct.Struct("<H30xI")
+    if len(auxi) < fields.size:
         return None
-    year, frequency_hz = struct.unpack_from("<H30xI", auxi)
-    return float(frequency_hz) if frequency_hz and year < 3000 else None
+    year, frequency_hz = fields.unpack_from(auxi)
+    is_xml = year >= 3000  # Other programs put XML there, whose first letters make no likely year.
+    return float(frequency_hz) if frequency_hz and not is_xml else None
 
 
 def _runs(stream: ByteStream, size: int, order: str, warn: Warn) -> Iterator[int | None]:
-    """The stream stands in a data chunk that claims `size` bytes."""
+    """The runs of every data chunk. The stream stands in the first, which claims `size` bytes."""
     while True:
-        if size and size in _PLACEHOLDERS and (stream.left is None or stream.left < size):
+        if size in _PLACEHOLDERS and (stream.left is None or stream.left < size):
             yield None
             return
         yield size
-        while not _data_ends_here(stream, size % 2, order):
+        while not _data_ends_here(stream, padding=size % 2, order=order):
             if stream.left is None or stream.left < _WRAP:
+                # In a pipe, a length of 0 is one more placeholder, and no fault.
                 if size or stream.size is not None:
                     warn(
                         f"the WAV header gives {size} bytes of data, but more follow: all are read"
@@ -103,9 +158,8 @@ def _runs(stream: ByteStream, size: int, order: str, warn: Warn) -> Iterator[int
             warn("the WAV header's length has wrapped at 4 GiB: all the samples are read")
             yield _WRAP
         while True:
-            if size % 2 and not stream.peek(1).isalpha():
-                stream.skip(1)
-            name, size = _chunk_header(stream.read(8), order)
+            _skip_padding(stream, size)
+            name, size = _chunk_header(stream.read(_CHUNK_HEADER_BYTES), order)
             if name == b"data":
                 break
             if not name:
@@ -114,42 +168,112 @@ def _runs(stream: ByteStream, size: int, order: str, warn: Warn) -> Iterator[int
 
 
 def _data_ends_here(stream: ByteStream, padding: int, order: str) -> bool:
-    ahead = stream.peek(8 + padding)
+    """Whether the end of the file, a chunk or a tag comes next, and not more samples."""
+    ahead = stream.peek(_CHUNK_HEADER_BYTES + padding)
     if len(ahead) <= padding:
         return True
-    for head in ahead[padding:], ahead[:8]:
-        name, size = _chunk_header(head, order)
-        if name in _KNOWN_CHUNKS or any(it.startswith(head) for it in _KNOWN_CHUNKS):
-            return True
-        if head[:4] in (b"ID3\3", b"ID3\4") or (head[:3] == b"TAG" and stream.left == 128):
-            return True
-        room = _MAX_PIPED_CHUNK if stream.left is None else stream.left - 8
-        if re.fullmatch(rb"[A-Za-z_][\w ]{3}", name) and size <= min(room, _MAX_PIPED_CHUNK):
-            return True
-    return False
+    padded = ahead[padding:]
+    unpadded = ahead[:_CHUNK_HEADER_BYTES]
+    return any(_begins_chunk_or_tag(head, stream.left, order) for head in (padded, unpadded))
+
+
+def _begins_chunk_or_tag(head: bytes, bytes_left: int | None, order: str) -> bool:
+    name, size = _chunk_header(head, order)
+    is_cut_off_name = any(known.startswith(head) for known in _KNOWN_CHUNKS)
+    if name in _KNOWN_CHUNKS or is_cut_off_name:
+        return True
+    is_id3v1 = head[:3] == b"TAG" and bytes_left == _ID3V1_TAG_BYTES
+    is_id3v2 = head[:4] in (b"ID3\3", b"ID3\4")
+    if is_id3v1 or is_id3v2:
+        return True
+    fits = bytes_left is None or size <= bytes_left - _CHUNK_HEADER_BYTES
+    is_word = re.fullmatch(rb"[A-Za-z_][\w ]{3}", name) is not None
+    return is_word and fits and size <= _MAX_UNKNOWN_CHUNK_BYTES
 
 
 def wav_header(form: SampleFormat, rate_hz: float, data_bytes: int | None) -> bytes:
-    """Always of one length, so that it can be rewritten; as RF64 from 4 GiB on."""
-    stored_as_is = {"u": (8,), "i": (16, 24, 32), "f": (32, 64)}
-    if form.big_endian or form.bits not in stored_as_is[form.kind]:
+    """All that stands before the samples. From 4 GiB on it is RF64's header.
+
+    A JUNK chunk holds the place of RF64's ds64 chunk, so that the header's length never changes.
+    """
+    fmt_chunk = _fmt_chunk(form, rate_hz)
+    size = data_bytes or 0
+    # The RIFF length counts all that follows it.
+    riff_size = len(b"WAVE") + _CHUNK_HEADER_BYTES + _DS64_BODY_BYTES + len(fmt_chunk)
+    riff_size += _CHUNK_HEADER_BYTES + size + size % 2
+    is_rf64 = riff_size >= _UNKNOWN_LENGTH
+    if is_rf64:
+        samples = size // form.sample_bytes
+        first_chunk = _chunk(b"ds64", struct.pack("<3Q4x", riff_size, size, samples))
+    else:
+        first_chunk = _chunk(b"JUNK", bytes(_DS64_BODY_BYTES))
+    if is_rf64 or data_bytes is None:
+        riff_size = size = _UNKNOWN_LENGTH
+    riff_header = struct.pack("<4sI4s", b"RF64" if is_rf64 else b"RIFF", riff_size, b"WAVE")
+    return riff_header + first_chunk + fmt_chunk + struct.pack("<4sI", b"data", size)
+
+
+def _fmt_chunk(form: SampleFormat, rate_hz: float) -> bytes:
+    if form.big_endian or form.bits not in _STORABLE_BITS[form.kind]:
         raise SdrtoolError(
             f"WAV cannot hold {form.name}: its types are u8, i16 to i32, f32 and f64"
         )
-    rate = round(rate_hz)
-    if not 1 <= rate < _WRAP:
+    whole_rate_hz = round(rate_hz)
+    if not 1 <= whole_rate_hz < _WRAP:
         raise SdrtoolError(f"WAV cannot hold a rate of {rate_hz:g} S/s")
     codec = _FLOAT if form.kind == "f" else _PCM
-    byte_rate = min(rate * form.sample_bytes, _WRAP - 1)
-    fmt = struct.pack("<HHIIHH", codec, form.parts, rate, byte_rate, form.sample_bytes, form.bits)
-    fmt += b"\0\0" if codec == _FLOAT else b""
-    size = data_bytes or 0
-    riff_size = 4 + _LONG_HEADER_BYTES + 8 + len(fmt) + 8 + size + size % 2
-    magic, long_header = b"RIFF", struct.pack("<4sI28x", b"JUNK", 28)
-    if riff_size >= _UNKNOWN_LENGTH:
-        sizes = riff_size, size, size // form.sample_bytes
-        magic, long_header = b"RF64", struct.pack("<4sI3Q4x", b"ds64", 28, *sizes)
-    if data_bytes is None or magic == b"RF64":
-        riff_size = size = _UNKNOWN_LENGTH
-    riff = struct.pack("<4sI4s", magic, riff_size, b"WAVE") + long_header
-    return riff + struct.pack("<4sI", b"fmt ", len(fmt)) + fmt + struct.pack("<4sI", b"data", size)
+    byte_rate = min(whole_rate_hz * form.sample_bytes, _WRAP - 1)
+    body = struct.pack(
+        f"<{_FMT_FIELDS}", codec, form.parts, whole_rate_hz, byte_rate, form.sample_bytes, form.bits
+    )
+    if codec != _PCM:
+        body += bytes(2)  # Other codecs must give the length of their extension, even if it is 0.
+    return _chunk(b"fmt ", body)
+
+
+def _chunk(name: bytes, body: bytes) -> bytes:
+    return struct.pack("<4sI", name, len(body)) + body
+
+
+class WavFile(SampleFile):
+    """With no format given it is float IQ, which loses nothing, or 16-bit mono if it is audio."""
+
+    _has_q = False
+
+    def header(self, data_bytes: int | None) -> bytes:
+        return wav_header(self.encoder.form, self._rate_hz(), data_bytes)
+
+    def write(self, block: Array) -> None:
+        if self._may_be_audio():
+            self._has_q = bool((block.imag != 0).any())
+        super().write(block)
+
+    def finish(self) -> None:
+        if self._may_be_audio() and self.sink.is_file and not self.destination.is_recording:
+            self._shrink_to_audio()
+        super().finish()
+        if self.sink.is_file and self.data_bytes() % 2:
+            self.sink.write(np.zeros(1, np.uint8))
+
+    def doubts(self) -> list[str]:
+        if self.encoder.form.is_complex or self._rate_hz() <= _HIGHEST_AUDIO_RATE_HZ:
+            return []
+        rate = format_number(self._rate_hz(), "S/s")
+        return [f"{self.destination.path} is audio at {rate}: if that is wrong, give --rate"]
+
+    def _rate_hz(self) -> float:
+        return self.destination.labels().rate_hz or 0
+
+    def _may_be_audio(self) -> bool:
+        return self.destination.form is None and not self._has_q
+
+    def _shrink_to_audio(self) -> None:
+        """Rewrite the file in place. Samples shrink, so the writing stays behind the reading."""
+        descriptor = self.sink.descriptor
+        read_position = len(self.header(0))
+        self.encoder = Encoder(RI16)
+        os.lseek(descriptor, len(self.header(0)), os.SEEK_SET)
+        while data := os.pread(descriptor, PIPE_BYTES, read_position):
+            read_position += len(data)
+            super().write(np.frombuffer(data, np.complex64))
+        os.ftruncate(descriptor, os.lseek(descriptor, 0, os.SEEK_CUR))

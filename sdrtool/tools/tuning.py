@@ -1,4 +1,4 @@
-"""The stages that pick a signal out of a capture: `shift`, `filter` and `resample`."""
+"""Picking a signal out of a capture: `shift`, `resample`, and the stage that `filter` shares."""
 
 from __future__ import annotations
 
@@ -9,18 +9,24 @@ from typing import Protocol
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
-from sdrtool.dsp.fir import FirFilter
 from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.dsp.resampler import Interpolator, Resampler
 from sdrtool.io.capture import Labels
 from sdrtool.io.output import CaptureStage
 from sdrtool.kernels.samples import rotate, to_phase
+from sdrtool.stage import BLOCK_ITEMS
 
-_STEEPEST_SINGLE_FALL = 256  # in rate; a sharp filter's length grows with it
-_LAST_STEP = Fraction(1, 8)
+_PIECE_SAMPLES = 1 << 15
+# Kaiser's estimates fall a little short, and interpolating between filters adds its own error.
+_RESAMPLING_MARGIN_DB = 8
+# A sharp filter's length grows with the fall in rate, so a steeper fall than this takes two steps.
+_STEEPEST_SINGLE_FALL = 256
+_LAST_STEP_RATIO = Fraction(1, 8)
 
 
 class Operation(Protocol):
+    """A linear operation on a stream. It takes non-finite samples as 0, and counts them."""
+
     @property
     def wild_samples(self) -> int: ...
 
@@ -29,46 +35,92 @@ class Operation(Protocol):
     def flush(self) -> Samples: ...
 
 
+class Tuning(CaptureStage):
+    """Runs one operation. It is fed `piece_samples` at a time, which bounds its output."""
+
+    def __init__(self, operation: Operation, piece_samples: int = _PIECE_SAMPLES) -> None:
+        self._operation = operation
+        self._piece_samples = piece_samples
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        for first in range(0, block.size, self._piece_samples):
+            yield self._operation.process(block[first : first + self._piece_samples])
+
+    def drain(self) -> Iterator[Array]:
+        yield self._operation.flush()
+        if self._operation.wild_samples:
+            self.warn(non_finite_warning(self._operation.wild_samples))
+
+
+class Shifting(Tuning):
+    """Adds `shift_hz` to every frequency."""
+
+    def __init__(self, shift_hz: float, rate_hz: float) -> None:
+        super().__init__(Rotator(shift_hz / rate_hz))
+        self._shift_hz = shift_hz
+
+    def relabel(self, labels: Labels) -> Labels:
+        """A signal that moves up now lies over a centre frequency that is lower by as much."""
+        if labels.frequency_hz is None:
+            return Labels()
+        return Labels(frequency_hz=labels.frequency_hz - self._shift_hz)
+
+
+class Resampling(Tuning):
+    """Multiplies the sample rate by `ratio`, and is flat up to `passband_cycles`.
+
+    That frequency is in cycles for each sample of the lower rate.
+    """
+
+    def __init__(self, ratio: Fraction, passband_cycles: float, attenuation_db: float) -> None:
+        operation = _rate_change(ratio, passband_cycles, attenuation_db + _RESAMPLING_MARGIN_DB)
+        super().__init__(operation, piece_samples=int(BLOCK_ITEMS / max(float(ratio), 1)))
+
+
+def _rate_change(ratio: Fraction, passband_cycles: float, attenuation_db: float) -> Operation:
+    def resampler(step_ratio: Fraction, flat_to_cycles: float) -> Resampler:
+        interpolator = Interpolator(
+            passband=flat_to_cycles,
+            attenuation_db=attenuation_db,
+            bandwidth=min(float(step_ratio), 1),
+        )
+        return Resampler(step_ratio, interpolator=interpolator)
+
+    if ratio == 1:
+        return Rotator(0)  # Nothing is left to do but to zero the non-finite samples.
+    if ratio * _STEEPEST_SINGLE_FALL >= 1:
+        return resampler(ratio, passband_cycles)
+    # A gentle filter goes down to a few times the new rate, and the sharp one goes on from there.
+    gentle = resampler(ratio / _LAST_STEP_RATIO, flat_to_cycles=float(_LAST_STEP_RATIO))
+    sharp = resampler(_LAST_STEP_RATIO, passband_cycles)
+    return Cascade(gentle, sharp)
+
+
 class Rotator:
-    """y[n] = x[n] exp(2 pi j n cycles_per_sample)."""
+    """Computes y[n] = x[n] exp(2 pi j n cycles_per_sample)."""
 
     def __init__(self, cycles_per_sample: float) -> None:
-        self._step, self._position = to_phase(cycles_per_sample), 0
+        self._phase_step = to_phase(cycles_per_sample)
+        self._position = 0
         self.wild_samples = 0
 
     def process(self, block: Samples) -> Samples:
-        finite, wild = zero_non_finite(block)
-        self.wild_samples += wild
-        phase = self._position * self._step
+        finite, non_finite_samples = zero_non_finite(block)
+        self.wild_samples += non_finite_samples
+        phase = self._position * self._phase_step
         self._position += block.size
-        return rotate(finite, phase, self._step)
+        return rotate(finite, phase, self._phase_step)
 
     def flush(self) -> Samples:
         return np.empty(0, np.complex64)
 
 
-class ComplexFirFilter:
-    """A filter for each part of the taps."""
-
-    def __init__(self, taps: Array, advance: int) -> None:
-        self._real, self._imaginary = (FirFilter(it, 1, advance) for it in (taps.real, taps.imag))
-
-    @property
-    def wild_samples(self) -> int:
-        return self._real.wild_samples
-
-    def process(self, block: Samples) -> Samples:
-        return self._real.process(block) + np.complex64(1j) * self._imaginary.process(block)
-
-    def flush(self) -> Samples:
-        return self._real.flush() + np.complex64(1j) * self._imaginary.flush()
-
-
-class Series:
-    """One operation, and then another."""
+class Cascade:
+    """Runs one operation, and then another."""
 
     def __init__(self, first: Operation, second: Operation) -> None:
-        self._first, self._second = first, second
+        self._first = first
+        self._second = second
 
     @property
     def wild_samples(self) -> int:
@@ -79,62 +131,3 @@ class Series:
 
     def flush(self) -> Samples:
         return np.concatenate([self._second.process(self._first.flush()), self._second.flush()])
-
-
-def rate_change(ratio: Fraction, passband: float, attenuation_db: float) -> Operation:
-    """Flat up to `passband` cycles a sample of the lower rate. A steep fall takes two steps: a
-    gentle filter down to a few times the new rate, and the sharp one from there."""
-
-    def step(by: Fraction, flat_to: float) -> Resampler:
-        return Resampler(by, interpolator=Interpolator(flat_to, attenuation_db, min(float(by), 1)))
-
-    if ratio * _STEEPEST_SINGLE_FALL < 1:
-        return Series(step(ratio / _LAST_STEP, float(_LAST_STEP)), step(_LAST_STEP, passband))
-    return Rotator(0) if ratio == 1 else step(ratio, passband)
-
-
-class Tuning(CaptureStage):
-    """Runs one operation. It is fed `piece` samples at a time, which bounds its output."""
-
-    def __init__(self, operation: Operation, shift_hz: float = 0, piece: int = 1 << 15) -> None:
-        self._operation, self._shift_hz, self._piece = operation, shift_hz, piece
-
-    def feed(self, block: Array) -> Iterator[Array]:
-        for first in range(0, block.size, self._piece):
-            yield self._operation.process(block[first : first + self._piece])
-
-    def drain(self) -> Iterator[Array]:
-        yield self._operation.flush()
-        if wild := self._operation.wild_samples:
-            self.warn(non_finite_warning(wild))
-
-    def relabel(self, labels: Labels) -> Labels:
-        centre_hz = labels.frequency_hz
-        return Labels(frequency_hz=None if centre_hz is None else centre_hz - self._shift_hz)
-
-
-class Filtering(Tuning):
-    """`advance` samples of the taps' delay are taken out, by looking that far ahead."""
-
-    def __init__(self, taps: Array, advance: int) -> None:
-        is_complex = np.iscomplexobj(taps)
-        super().__init__(
-            ComplexFirFilter(taps, advance) if is_complex else FirFilter(taps, 1, advance)
-        )
-
-
-class OneSidedFiltering(Filtering):
-    """A band-pass that someone may have meant for audio."""
-
-    _heard_i = _heard_q = False
-
-    def feed(self, block: Array) -> Iterator[Array]:
-        if not self._heard_q:
-            self._heard_i |= bool((block.real != 0).any())
-            self._heard_q = bool((block.imag != 0).any())
-        return super().feed(block)
-
-    def drain(self) -> Iterator[Array]:
-        yield from super().drain()
-        if self._heard_i and not self._heard_q:
-            self.warn("the input was real, and the output is complex: for audio, add --real")

@@ -1,4 +1,4 @@
-"""Several transmitters on one air."""
+"""`mix`: several transmitters on one air."""
 
 from __future__ import annotations
 
@@ -25,27 +25,31 @@ class Mixer(Stage):
         ]
 
     def drain(self) -> Iterator[Samples]:
-        held = {stream: np.empty(0, np.complex64) for stream in self._streams}
+        # Each stream that has not ended stands here, with its samples that are not yet added.
+        pending = {stream: np.empty(0, np.complex64) for stream in self._streams}
         while True:
             for stream in self._streams:
-                while stream in held and not held[stream].size:
-                    if (block := next(stream, None)) is None:
-                        del held[stream]
+                while stream in pending and not pending[stream].size:
+                    block = next(stream, None)
+                    if block is None:
+                        del pending[stream]
                     else:
-                        held[stream] = block
-            if not held:
+                        pending[stream] = block
+            if not pending:
                 return
-            total = np.zeros(min(block.size for block in held.values()), np.complex64)
-            for stream, block in held.items():
-                total += block[: total.size]
-                held[stream] = block[total.size :]
+            count = min(block.size for block in pending.values())
+            total = np.zeros(count, np.complex64)
+            for stream, block in pending.items():
+                total += block[:count]
+                pending[stream] = block[count:]
             yield total
 
     def _finite(self, number: int, blocks: Iterable[Array]) -> Iterator[Samples]:
-        wild = 0
+        """Yield input `number` with 0 for each non-finite sample, and warn of those at its end."""
+        non_finite_samples = 0
         for block in blocks:
             finite, count = zero_non_finite(block)
-            wild += count
+            non_finite_samples += count
             yield finite
-        if wild:
-            self.warn(f"input {number}: {non_finite_warning(wild)}")
+        if non_finite_samples:
+            self.warn(f"input {number}: {non_finite_warning(non_finite_samples)}")

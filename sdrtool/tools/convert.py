@@ -1,0 +1,51 @@
+"""`convert`: the same samples in another format."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdrtool.arrays import Array
+from sdrtool.io.capture import Labels
+from sdrtool.io.coding import Encoder, swap_iq
+from sdrtool.io.formats import SampleFormat
+from sdrtool.io.output import CaptureStage
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConvertConfig:
+    stored_as: SampleFormat | None  # With None it yields complex64, and the output's name decides.
+    gain_db: float
+    swap_iq: bool
+    frequency_hz: float | None  # It goes only into the output's metadata.
+
+
+class Converter(CaptureStage):
+    """Swaps I and Q, scales and encodes, each if it is asked to. It keeps all the labels."""
+
+    def __init__(self, config: ConvertConfig) -> None:
+        self._config = config
+        self.stored_as = config.stored_as
+        self.gain_db = config.gain_db
+        self._encoder = Encoder(config.stored_as) if config.stored_as else None
+        if self._encoder:
+            self.output_dtype = np.uint8
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        samples = swap_iq(block) if self._config.swap_iq else block.copy()
+        if self.gain_db:
+            with np.errstate(over="ignore", invalid="ignore"):
+                samples.view(np.float32)[:] *= np.float32(10 ** (self.gain_db / 20))
+        yield self._encoder.encode(samples) if self._encoder else samples
+
+    def drain(self) -> Iterator[Array]:
+        if self._encoder:
+            for loss in self._encoder.losses(self.gain_db):
+                self.warn(loss)
+        yield from ()
+
+    def relabel(self, labels: Labels) -> Labels:
+        given_hz = self._config.frequency_hz
+        return labels if given_hz is None else replace(labels, frequency_hz=given_hz)
