@@ -10,66 +10,77 @@ import numpy as np
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
 
-MAX_PATH_DELAY = 4096  # samples
-MAX_DOPPLER = 0.25  # cycles a sample
+MAX_PATH_DELAY_SAMPLES = 4096
+MAX_DOPPLER = 0.25  # In cycles a sample. The fading filter needs four samples a Doppler period.
+_NYQUIST_CYCLES = 0.5
+_MIN_PATH_ENERGY = 1e-9  # Below this share of the strongest path's energy, the paths cancel.
+_KEY_SPACING = 0x9E3779B97F4A7C15  # 2^64 over the golden ratio keeps nearby seeds' keys apart.
 
 
-class Draw(IntEnum):
+class RandomStream(IntEnum):
     """The uses of a seed. Each has a generator of its own, so adding one changes no other."""
 
     NOISE = 0
     PHASE_NOISE = 1
-    FADING = 2  # and on, one for each path
+    FADING = 2  # Path n uses FADING + n.
 
 
 @dataclass(frozen=True)
 class Paths:
-    """Multipath. The gains are normalised later, so only their ratios count."""
+    """The paths of a multipath channel. The gains are normalised later, so only ratios count."""
 
-    delays: tuple[float, ...]  # samples
-    gains: tuple[complex, ...]  # amplitudes; RMS amplitudes if they fade
+    delays: tuple[float, ...]  # They are in samples, whole or not.
+    gains: tuple[complex, ...]  # They are amplitudes, or RMS amplitudes if the paths fade.
     fading: bool = False
     doppler_hz: float = 0
-    rice_db: float | None = None  # the first path's steady power over its scattered power
-    per_burst: bool = False
+    rice_db: float | None = None  # The K factor: the first path's steady over its scattered power.
+    per_burst: bool = False  # Block fading draws new gains for each burst.
 
     def __post_init__(self) -> None:
-        if max(self.delays) > MAX_PATH_DELAY:
+        longest = max(self.delays)
+        if longest > MAX_PATH_DELAY_SAMPLES:
             raise SdrtoolError(
-                f"a path is delayed by {max(self.delays):.6g} samples; the limit is "
-                f"{MAX_PATH_DELAY} (--path-delays and --delay-spread are in seconds, as in 1.5us)"
+                f"a path is delayed by {longest:.6g} samples; "
+                f"the limit is {MAX_PATH_DELAY_SAMPLES} "
+                "(--path-delays and --delay-spread are in seconds, as in 1.5us)"
             )
         if not self.fading:
-            self.unit_gains()
+            self.unit_gains()  # This refuses gains that cancel, before any input is read.
 
     def unit_gains(self) -> Array:
-        """Fixed gains, scaled so that white noise keeps its power."""
-        gains, delays = np.array(self.gains, np.complex128), np.array(self.delays)
+        """Return the fixed gains, scaled so that white noise keeps its power."""
+        gains = np.array(self.gains, np.complex128)
         gains /= np.abs(gains).max() or 1
-        whole = np.array_equal(delays, np.arange(delays.size))
-        # Paths that are not a whole number of samples apart overlap, and add as amplitudes.
-        overlapped = gains if whole else np.sinc(delays - delays[:, None]) @ gains
+        delays = np.array(self.delays)
+        if np.array_equal(delays, np.arange(delays.size)):
+            overlapped = gains
+        else:
+            # Paths that are not a whole number of samples apart overlap, and add as amplitudes.
+            overlapped = np.sinc(delays - delays[:, None]) @ gains
         energy = np.vdot(gains, overlapped).real
-        if not energy > 1e-9:
+        if not energy > _MIN_PATH_ENERGY:
             raise SdrtoolError("--taps are all zero, or cancel, so they cannot be given unit gain")
         return gains / np.sqrt(energy)
 
 
 @dataclass(frozen=True)
 class ChannelConfig:
-    """The fields are in the order in which they apply. The noise's power is given apart."""
+    """The impairments, in the order in which they apply. Each is absent unless it is given.
 
-    rate_hz: float = 1e6
+    The noise's power depends on the input, so it stands in `Levels`.
+    """
+
+    rate_hz: float
     seed: int = 0
-    compression_db: float | None = None  # saturation power over the signal's
+    compression_db: float | None = None  # The amplifier saturates this far above the signal.
     paths: Paths | None = None
     ppm: float = 0
-    delay: float = 0  # samples
+    delay: float = 0  # It is in samples, whole or not.
     cfo_hz: float = 0
     drift_hz_per_s: float = 0
     phase_deg: float = 0
     linewidth_hz: float = 0
-    tone_db: float | None = None  # over the signal's power
+    tone_db: float | None = None  # An interfering tone lies this far above the signal.
     tone_hz: float = 0
     gain_db: float = 0
     iq_gain_db: float = 0
@@ -77,33 +88,34 @@ class ChannelConfig:
     dc: complex = 0
     clip: float | None = None
     adc_bits: int | None = None
-    report_every: int = 4096  # samples
+    report_every_samples: int | None = None  # None asks for no periodic reports.
 
     def __post_init__(self) -> None:
-        doppler_hz = self.paths.doppler_hz if self.paths else 0
-        for name, hz, share in (
-            ("cfo", self.cfo_hz, 0.5),
-            ("tone-freq", self.tone_hz, 0.5),
-            ("phase-noise", self.linewidth_hz, 0.5),
-            ("doppler", doppler_hz, MAX_DOPPLER),
-        ):
-            if abs(hz) > share * self.rate_hz:
-                raise SdrtoolError(
-                    f"--{name} of {hz:.9g} Hz is beyond {share} of the sample rate, "
-                    f"{self.rate_hz:.9g} S/s: give the true --rate"
-                )
+        self._check_frequency("cfo", self.cfo_hz, _NYQUIST_CYCLES)
+        self._check_frequency("tone-freq", self.tone_hz, _NYQUIST_CYCLES)
+        self._check_frequency("phase-noise", self.linewidth_hz, _NYQUIST_CYCLES)
+        if self.paths:
+            self._check_frequency("doppler", self.paths.doppler_hz, MAX_DOPPLER)
 
-    def key(self, draw: int) -> int:
-        return (self.seed + draw * 0x9E3779B97F4A7C15) % (1 << 64)
+    def key(self, stream: int) -> int:
+        """Return the key of the noise generator for one `RandomStream` of this seed."""
+        return (self.seed + stream * _KEY_SPACING) % (1 << 64)
+
+    def _check_frequency(self, option: str, frequency_hz: float, limit_cycles: float) -> None:
+        if abs(frequency_hz) > limit_cycles * self.rate_hz:
+            raise SdrtoolError(
+                f"--{option} of {frequency_hz:.9g} Hz is beyond {limit_cycles} of the sample rate, "
+                f"{self.rate_hz:.9g} S/s: give the true --rate"
+            )
 
 
 @dataclass(frozen=True)
 class Levels:
-    """What has been learned of the input."""
+    """What calibration has learned from the start of the input. Powers are linear."""
 
     signal_power: float = 1
     noise_power: float = 0
-    first_burst: range | None = None  # its samples, if the stream was recognised
+    first_burst: range | None = None  # Its samples are known only if the stream was recognised.
 
 
 @dataclass(frozen=True)
@@ -115,4 +127,4 @@ class NoiseRequest:
     noise_power_db: float | None
     signal_power_db: float | None
     bits_per_sample: float | None
-    charge_overhead: bool
+    charge_overhead: bool  # Eb then includes the prefix, pilots, preamble and header.

@@ -1,4 +1,4 @@
-"""Each path's gain over time."""
+"""The gains of fading paths: Rayleigh or Rician, and independent or correlated by Doppler."""
 
 from __future__ import annotations
 
@@ -7,83 +7,107 @@ import math
 import numpy as np
 
 from sdrtool.arrays import Floats, Samples
-from sdrtool.channel.config import ChannelConfig, Draw, Paths
+from sdrtool.channel.config import ChannelConfig, Paths, RandomStream
 from sdrtool.dsp.resampler import Interpolator
 from sdrtool.kernels.channel import gaussian
 from sdrtool.kernels.fir import fir, interpolate
 
+# These count samples of the Doppler filter, which runs far below the channel's sample rate.
 _FILTER_TAPS = 2048
-_MEMORY = 256  # the standard deviation of the Gaussian window on J0, in the filter's samples
-_CHUNK = 256  # filtered samples made at a time
-_OVERSAMPLING = 4  # the filter runs at 4 to 8 times the Doppler shift
-_KNOTS_PER_SAMPLE = 16  # so that straight lines between knots err by under -58 dB
+_WINDOW_SIGMA = 256  # A Gaussian window this wide makes J0 die out within the filter.
+_CHUNK_SAMPLES = 256  # So many are filtered at a time.
+
+_MIN_OVERSAMPLING = 4  # The filter runs at 4 to 8 times the Doppler shift.
+# With so many draws for each filtered sample, straight lines between them err by under -58 dB.
+_MAX_UPSAMPLING = 16
 
 
 class PathGains:
-    """Numbered draws of every path's gain. Each is independent of the others, with a mean total
-    power of 1. No single draw is normalised, as that would remove the fades."""
+    """Numbered draws of every path's gain, each independent and with a mean total power of 1.
+
+    No single draw is normalised, as that would remove the fades.
+    """
 
     def __init__(self, config: ChannelConfig, paths: Paths) -> None:
         amplitudes = np.abs(paths.gains) / np.linalg.norm(paths.gains)
-        self._steady = np.zeros(amplitudes.size, np.float32)
+        self._line_of_sight = np.zeros(amplitudes.size, np.float32)
         if paths.rice_db is not None:
-            first, k_factor = np.argmin(paths.delays), 10 ** (paths.rice_db / 10)
-            self._steady[first] = amplitudes[first] * math.sqrt(k_factor / (k_factor + 1))
-            amplitudes[first] /= math.sqrt(k_factor + 1)
-        self._scattered = amplitudes.astype(np.float32)
-        self._keys = [config.key(Draw.FADING + path) for path in range(amplitudes.size)]
+            earliest = np.argmin(paths.delays)
+            k_factor = 10 ** (paths.rice_db / 10)
+            steady_share = k_factor / (k_factor + 1)
+            self._line_of_sight[earliest] = amplitudes[earliest] * math.sqrt(steady_share)
+            amplitudes[earliest] /= math.sqrt(k_factor + 1)
+        self._scattered_rms = amplitudes.astype(np.float32)
+        self._keys = [config.key(RandomStream.FADING + path) for path in range(amplitudes.size)]
 
-    def rows(self, first: int, count: int) -> Samples:
-        """A row for each draw, with a column for each path."""
+    def draws(self, first: int, count: int) -> Samples:
+        """Return `count` draws from number `first` on, as gains[draw, path]."""
         scatter = np.stack([self._scatter(key, first, count) for key in self._keys], axis=1)
-        return (scatter * self._scattered + self._steady).astype(np.complex64)
+        return (scatter * self._scattered_rms + self._line_of_sight).astype(np.complex64)
 
     def _scatter(self, key: int, first: int, count: int) -> Samples:
+        """Return draws of one path's complex Gaussian process, which has unit power."""
         return gaussian(count, key, first)
 
 
 class DopplerGains(PathGains):
-    """Draws `spacing` samples apart, correlated as J0(2 pi doppler t): Clarke's model.
+    """Draws `spacing_samples` apart, correlated as J0(2 pi doppler t): Clarke's model.
 
-    White noise goes through a filter with the Doppler spectrum. Unlike a sum of sinusoids, the
-    result is exactly Gaussian, and one long run has the same statistics as many short ones.
+    White noise goes through a filter with the Doppler spectrum, and is then upsampled. Unlike a
+    sum of sinusoids, the result is exactly Gaussian, and one long run has the same statistics as
+    many short ones.
     """
 
     def __init__(self, config: ChannelConfig, paths: Paths) -> None:
         super().__init__(config, paths)
-        doppler = paths.doppler_hz / config.rate_hz
-        longest_step = math.floor(1 / (_OVERSAMPLING * doppler))
-        self._factor = min(_KNOTS_PER_SAMPLE, longest_step)
-        self.spacing = longest_step // self._factor
-        self._filter = doppler_filter(doppler * self.spacing * self._factor)
+        doppler_cycles = paths.doppler_hz / config.rate_hz
+        longest_filter_step = math.floor(1 / (_MIN_OVERSAMPLING * doppler_cycles))
+        self._upsampling = min(_MAX_UPSAMPLING, longest_filter_step)
+        self.spacing_samples = longest_filter_step // self._upsampling
+        self._filter = doppler_filter(doppler_cycles * self.spacing_samples * self._upsampling)
+
         interpolator = Interpolator()
-        self._run_in = interpolator.n_taps + self._filter.size - 2
-        times = np.arange(interpolator.n_taps * self._factor) / self._factor
-        self._pulse = interpolator.pulse(times - interpolator.n_taps / 2)
-        self._chunks: dict[int, tuple[int, Samples]] = {}  # the latest for each key
+        times = np.arange(interpolator.n_taps * self._upsampling) / self._upsampling
+        self._upsampling_pulse = interpolator.pulse(times - interpolator.n_taps / 2)
+        # Each of the two filters needs its length, less one, in samples of history.
+        self._history = interpolator.n_taps + self._filter.size - 2
+        self._latest_chunks: dict[int, tuple[int, Samples]] = {}  # By key: its number and draws.
 
     def _scatter(self, key: int, first: int, count: int) -> Samples:
-        size = _CHUNK * self._factor
-        numbers = range(first // size, (first + count - 1) // size + 1)
-        chunks = [self._chunk(key, number) for number in numbers]
+        chunk_draws = _CHUNK_SAMPLES * self._upsampling
+        first_chunk, offset = divmod(first, chunk_draws)
+        last_chunk = (first + count - 1) // chunk_draws
+        chunks = [self._chunk(key, number) for number in range(first_chunk, last_chunk + 1)]
         joined = chunks[0] if len(chunks) == 1 else np.concatenate(chunks)
-        return joined[first % size :][:count]
+        return joined[offset : offset + count]
 
     def _chunk(self, key: int, number: int) -> Samples:
-        if key not in self._chunks or self._chunks[key][0] != number:
-            shaped = fir(gaussian(_CHUNK + self._run_in, key, number * _CHUNK), self._filter)
-            self._chunks[key] = number, interpolate(shaped, self._pulse, self._factor)
-        return self._chunks[key][1]
+        """Return one chunk of a path's draws. The noise is addressed by index, so chunks join."""
+        latest = self._latest_chunks.get(key)
+        if latest and latest[0] == number:
+            return latest[1]
+        white = gaussian(_CHUNK_SAMPLES + self._history, key, number * _CHUNK_SAMPLES)
+        shaped = fir(white, self._filter)
+        draws = interpolate(shaped, self._upsampling_pulse, self._upsampling)
+        self._latest_chunks[key] = (number, draws)
+        return draws
 
 
-def doppler_filter(doppler: float) -> Floats:
-    """Taps of unit energy whose autocorrelation is J0(2 pi doppler n), under a wide window."""
+def doppler_filter(doppler_cycles: float) -> Floats:
+    """Return taps of unit energy whose autocorrelation is J0(2 pi doppler n), under a wide window.
+
+    J0 is the transform of Clarke's spectrum, 1 / sqrt(1 - (f / doppler)^2). The filter's gain is
+    the square root of that spectrum, once the window has smoothed it.
+    """
     bins = 4 * _FILTER_TAPS
     centres = np.fft.fftfreq(bins)
-    below, above = (np.clip((centres + side / bins) / doppler, -1, 1) for side in (-0.5, 0.5))
-    # Integrating 1 / sqrt(1 - f^2) over each bin avoids its poles.
-    bessel = np.fft.ifft(np.arcsin(above) - np.arcsin(below)).real
-    spectrum = np.fft.fft(bessel * np.exp(-0.5 * (centres * bins / _MEMORY) ** 2)).real
+    lower_edges = np.clip((centres - 0.5 / bins) / doppler_cycles, -1, 1)
+    upper_edges = np.clip((centres + 0.5 / bins) / doppler_cycles, -1, 1)
+    # The spectrum's integral over each bin is an arcsine, which avoids its poles.
+    bessel = np.fft.ifft(np.arcsin(upper_edges) - np.arcsin(lower_edges)).real
+    lags = centres * bins
+    window = np.exp(-0.5 * (lags / _WINDOW_SIGMA) ** 2)
+    spectrum = np.fft.fft(bessel * window).real
     response = np.fft.ifft(np.sqrt(np.maximum(spectrum, 0))).real
     taps = np.roll(response, _FILTER_TAPS // 2)[:_FILTER_TAPS]
     return (taps / np.linalg.norm(taps)).astype(np.float32)

@@ -12,13 +12,17 @@ from fractions import Fraction
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
-from sdrtool.channel.config import ChannelConfig, Draw, Levels
+from sdrtool.arrays import Array, Samples, power
+from sdrtool.channel.config import ChannelConfig, Levels, RandomStream
 from sdrtool.kernels.channel import add_noise, gaussian, turn
 from sdrtool.kernels.samples import TURN, rotate, to_phase
 from sdrtool.stage import Stage
 
-Fault = Callable[[Samples, int], Samples]  # takes a block, and the index of its first sample
+# A fault takes a block, and the index in the stream of the block's first sample.
+Fault = Callable[[Samples, int], Samples]
+
+_COARSE_TURN = 2**32  # The kernel `turn` takes phases in which this is one cycle.
+_ADC_FULL_SCALE = 1  # It holds where no clipping level is given.
 
 
 class Faults(Stage):
@@ -35,97 +39,136 @@ class Faults(Stage):
         yield block
 
 
+def receiver_faults(config: ChannelConfig, levels: Levels) -> list[Fault]:
+    """Return the faults that follow the paths and the delay, in the order in which they apply."""
+    faults: list[Fault] = []
+    if config.cfo_hz or config.phase_deg or config.drift_hz_per_s or config.linewidth_hz:
+        faults.append(Oscillator(config))
+    if config.tone_db is not None:
+        tone_power = levels.signal_power * 10 ** (config.tone_db / 10)
+        faults.append(interfering_tone(tone_power, config.tone_hz / config.rate_hz))
+    if levels.noise_power:
+        faults.append(white_noise(levels.noise_power, config.key(RandomStream.NOISE)))
+    if config.gain_db:
+        faults.append(receiver_gain(config.gain_db))
+    if config.iq_gain_db or config.iq_phase_deg:
+        faults.append(iq_imbalance(config.iq_gain_db, config.iq_phase_deg))
+    if config.dc:
+        faults.append(dc_offset(config.dc))
+    if config.clip or config.adc_bits:
+        faults.append(adc(config.clip or _ADC_FULL_SCALE, config.adc_bits))
+    return faults
+
+
 def amplifier(saturation_power: float) -> Fault:
     """Rapp's model with a smoothness of 2: y = x / (1 + (|x|^2 / saturation)^2)^(1/4)."""
 
     def compress(block: Samples, _: int) -> Samples:
-        drive = (block.real.astype(float) ** 2 + block.imag.astype(float) ** 2) / saturation_power
-        return block * (1 / np.sqrt(np.sqrt(1 + drive**2))).astype(np.float32)
+        drive = power(block) / saturation_power
+        gain = 1 / np.sqrt(np.sqrt(1 + drive**2))
+        return block * gain.astype(np.float32)
 
     return compress
 
 
 class Oscillator:
-    """The carrier's error: phase + cfo t + drift t^2 / 2, and a random walk for phase noise."""
+    """The carrier's error: phase + cfo t + drift t^2 / 2, and a Wiener process for phase noise.
+
+    Phases are whole numbers, with TURN to a cycle. They wrap exactly, so they lose no precision
+    however long the stream runs.
+    """
 
     def __init__(self, config: ChannelConfig) -> None:
-        rate = Fraction(config.rate_hz)
-        self._phase = to_phase(config.phase_deg / 360)
-        self._step = round(Fraction(config.cfo_hz) / rate * TURN) % TURN
-        curve = Fraction(config.drift_hz_per_s) / (2 * rate**2) * TURN
-        self._curve, self._curve_rest = math.floor(curve) % TURN, float(curve % 1)
-        # A Lorentzian line of full width B has steps of variance 2 pi B / rate, in radians.
-        self._walk_turns = math.sqrt(2 * config.linewidth_hz / config.rate_hz / (2 * math.pi))
-        self._key = config.key(Draw.PHASE_NOISE)
-        self._walked = 0
+        rate_hz = Fraction(config.rate_hz)
+        # At sample n the phase is start + step n + curvature n^2.
+        self._start = to_phase(config.phase_deg / 360)
+        self._step = round(Fraction(config.cfo_hz) / rate_hz * TURN) % TURN
+        curvature = Fraction(config.drift_hz_per_s) / (2 * rate_hz**2) * TURN
+        self._curvature = math.floor(curvature) % TURN
+        self._curvature_fraction = float(curvature % 1)
+        # A Lorentzian line of full width B has steps of variance 2 pi B / rate, in radians. The
+        # factor of 2 makes up for taking only the real part of complex noise.
+        self._walk_step_cycles = math.sqrt(2 * config.linewidth_hz / config.rate_hz / (2 * math.pi))
+        self._key = config.key(RandomStream.PHASE_NOISE)
+        self._walk_phase = 0
 
     def __call__(self, block: Samples, first: int) -> Samples:
-        if not (self._curve or self._curve_rest or self._walk_turns):
-            return rotate(block, self._phase + first * self._step, self._step)
-        index = np.arange(first, first + block.size, dtype=np.uint64)
-        phases = (index * np.uint64(self._curve) + np.uint64(self._step)) * index
-        coarse = ((phases + np.uint64(self._phase)) >> np.uint64(32)).astype(np.uint32)
+        if not (self._curvature or self._curvature_fraction or self._walk_step_cycles):
+            return rotate(block, self._start + first * self._step, self._step)
+        phases = self._steady_phases(first, block.size)
+        if self._walk_step_cycles:
+            phases += self._phase_noise(first, block.size)
+        return turn(block, phases)
+
+    def _steady_phases(self, first: int, count: int) -> Array:
+        """Return the phase without its noise, with _COARSE_TURN to a cycle."""
+        n = np.arange(first, first + count, dtype=np.uint64)
+        fine = (n * np.uint64(self._curvature) + np.uint64(self._step)) * n + np.uint64(self._start)
+        coarse = (fine >> np.uint64(32)).astype(np.uint32)
         # Times the square of a large index, even a fraction of the phase's unit adds up.
-        rest = index.astype(np.float64) ** 2 * (self._curve_rest / 2**32)
-        coarse += rest.astype(np.int64).astype(np.uint32)
-        if self._walk_turns:
-            steps = gaussian(block.size, self._key, first).real * (self._walk_turns * 2**32)
-            walk = np.cumsum(np.rint(steps).astype(np.int64)) + self._walked
-            self._walked = int(walk[-1]) % 2**32
-            coarse += walk.astype(np.uint32)
-        return turn(block, coarse)
+        from_fraction = n.astype(np.float64) ** 2 * (self._curvature_fraction / 2**32)
+        coarse += from_fraction.astype(np.int64).astype(np.uint32)
+        return coarse
+
+    def _phase_noise(self, first: int, count: int) -> Array:
+        """Carry the random walk on, and return it with _COARSE_TURN to a cycle."""
+        steps = gaussian(count, self._key, first).real * (self._walk_step_cycles * _COARSE_TURN)
+        walk = np.cumsum(np.rint(steps).astype(np.int64)) + self._walk_phase
+        self._walk_phase = int(walk[-1]) % _COARSE_TURN
+        return walk.astype(np.uint32)
 
 
-def interferer(power: float, cycles_per_sample: float) -> Fault:
-    step = to_phase(cycles_per_sample)
-    return lambda block, first: (
-        block + rotate(np.ones(block.size, np.complex64), first * step, step, math.sqrt(power))
-    )
+def interfering_tone(tone_power: float, frequency_cycles: float) -> Fault:
+    step = to_phase(frequency_cycles)
+    amplitude = math.sqrt(tone_power)
+
+    def add_tone(block: Samples, first: int) -> Samples:
+        ones = np.ones(block.size, np.complex64)
+        return block + rotate(ones, first * step, step, amplitude)
+
+    return add_tone
+
+
+def white_noise(noise_power: float, key: int) -> Fault:
+    rms = math.sqrt(noise_power)
+    return lambda block, first: add_noise(block, rms, key, first)
+
+
+def receiver_gain(gain_db: float) -> Fault:
+    gain = np.float32(10 ** (gain_db / 20))
+    return lambda block, _: (block.view(np.float32) * gain).view(np.complex64)
 
 
 def iq_imbalance(gain_db: float, phase_deg: float) -> Fault:
     """Q's gain is `gain_db` above I's, and its axis is turned: Q' = g (Q cos p - I sin p)."""
-    gain, angle = 10 ** (gain_db / 20), math.radians(phase_deg)
+    gain = 10 ** (gain_db / 20)
+    phase_rad = math.radians(phase_deg)
+    from_q = gain * math.cos(phase_rad)
+    from_i = gain * math.sin(phase_rad)
 
     def skew(block: Samples, _: int) -> Samples:
         result = block.copy()
-        result.imag = gain * math.cos(angle) * block.imag - gain * math.sin(angle) * block.real
+        result.imag = from_q * block.imag - from_i * block.real
         return result
 
     return skew
 
 
-def converter(full_scale: float, bits: int | None) -> Fault:
-    """Limits I and Q to +-full_scale and, given `bits`, rounds them as a two's complement ADC."""
+def dc_offset(dc: complex) -> Fault:
+    return lambda block, _: block + np.complex64(dc)
+
+
+def adc(full_scale: float, bits: int | None) -> Fault:
+    """I and Q are limited to +-full_scale and, given `bits`, rounded to two's complement."""
 
     def convert(block: Samples, _: int) -> Samples:
         parts = np.clip(block.view(np.float32), -full_scale, full_scale)
         if bits:
-            half = 2 ** (bits - 1)
-            parts = np.minimum(np.rint(parts * (half / full_scale)), half - 1) * (full_scale / half)
+            full_scale_code = 2 ** (bits - 1)
+            codes = np.rint(parts * (full_scale_code / full_scale))
+            # Two's complement has no code for the positive full scale.
+            codes = np.minimum(codes, full_scale_code - 1)
+            parts = codes * (full_scale / full_scale_code)
         return parts.astype(np.float32, copy=False).view(np.complex64)
 
     return convert
-
-
-def receiver_faults(config: ChannelConfig, levels: Levels) -> list[Fault]:
-    """All that follows the delay, in order."""
-    faults: list[Fault] = []
-    if config.cfo_hz or config.phase_deg or config.drift_hz_per_s or config.linewidth_hz:
-        faults.append(Oscillator(config))
-    if config.tone_db is not None:
-        power = levels.signal_power * 10 ** (config.tone_db / 10)
-        faults.append(interferer(power, config.tone_hz / config.rate_hz))
-    if levels.noise_power:
-        rms, key = math.sqrt(levels.noise_power), config.key(Draw.NOISE)
-        faults.append(lambda block, first: add_noise(block, rms, key, first))
-    if config.gain_db:
-        gain = np.float32(10 ** (config.gain_db / 20))
-        faults.append(lambda block, _: (block.view(np.float32) * gain).view(np.complex64))
-    if config.iq_gain_db or config.iq_phase_deg:
-        faults.append(iq_imbalance(config.iq_gain_db, config.iq_phase_deg))
-    if config.dc:
-        faults.append(lambda block, _: block + np.complex64(config.dc))
-    if config.clip or config.adc_bits:
-        faults.append(converter(config.clip or 1, config.adc_bits))
-    return faults

@@ -1,4 +1,4 @@
-"""The whole channel: its parts in order, and the report of what it did."""
+"""The whole channel: its stages in order, and the report of what it did."""
 
 from __future__ import annotations
 
@@ -6,50 +6,60 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 
 from sdrtool.arrays import Array, Samples
-from sdrtool.channel.clock import clock_parts
+from sdrtool.channel.clock import clock_stages
 from sdrtool.channel.config import ChannelConfig, Levels, Paths
 from sdrtool.channel.faults import Faults, amplifier, receiver_faults
 from sdrtool.channel.multipath import make_multipath
 from sdrtool.stage import Report, Stage
 
-_DIRECT = Paths(delays=(0,), gains=(1,))
+_ONE_DIRECT_PATH = Paths(delays=(0,), gains=(1,))
 
 
 class Channel(Stage):
-    """Amplifier, paths, clock, carrier, interferer, noise and receiver. Its input is finite."""
+    """Applies the amplifier, the paths, the clock and the receiver's faults, in that order.
+
+    Its input must be finite.
+    """
 
     def __init__(self, config: ChannelConfig, levels: Levels, reports: bool = False) -> None:
-        self._config, self._levels = config, levels
-        self._parts: list[Stage] = []
+        self._config = config
+        self._levels = levels
+        self._stages: list[Stage] = []
         if config.compression_db is not None:
-            saturation = levels.signal_power * 10 ** (config.compression_db / 10)
-            self._parts.append(Faults([amplifier(saturation)]))
+            saturation_power = levels.signal_power * 10 ** (config.compression_db / 10)
+            self._stages.append(Faults([amplifier(saturation_power)]))
+        # The multipath stage sets the times of the reports, so a channel that reports has one.
         if config.paths or reports:
-            multipath = make_multipath(config, config.paths or _DIRECT, levels.first_burst)
+            paths = config.paths or _ONE_DIRECT_PATH
+            multipath = make_multipath(config, paths, levels.first_burst)
             if reports:
-                multipath.on_taps = partial(self._report, -multipath.look_ahead)
-            self._parts.append(multipath)
-        self._parts += clock_parts(config.ppm, config.delay)
-        self._parts.append(Faults(receiver_faults(config, levels)))
+                first_tap_lag = -multipath.look_ahead
+                multipath.on_taps = partial(self._report, first_tap_lag)
+            self._stages.append(multipath)
+        self._stages += clock_stages(config.ppm, config.delay)
+        self._stages.append(Faults(receiver_faults(config, levels)))
 
     def feed(self, block: Array) -> Iterator[Array]:
-        yield from _through(self._parts, [block])
+        yield from _through(self._stages, [block])
 
     def drain(self) -> Iterator[Array]:
-        for index, part in enumerate(self._parts):
-            yield from _through(self._parts[index + 1 :], part.drain())
+        for index, stage in enumerate(self._stages):
+            yield from _through(self._stages[index + 1 :], stage.drain())
 
-    def _report(self, first_tap: int, sent: int, taps: Samples) -> None:
+    def _report(self, first_tap_lag: int, input_index: int, taps: Samples) -> None:
+        """Report the delay, carrier error and taps that one input sample meets."""
         config = self._config
-        arrival = sent / (1 + config.ppm * 1e-6) + config.delay
-        time_s = arrival / config.rate_hz
-        turns = (config.cfo_hz + config.drift_hz_per_s * time_s / 2) * time_s
+        output_index = input_index / (1 + config.ppm * 1e-6) + config.delay
+        time_s = output_index / config.rate_hz
+        cfo_hz = config.cfo_hz + config.drift_hz_per_s * time_s
+        phase_cycles = (config.cfo_hz + config.drift_hz_per_s * time_s / 2) * time_s
+        phase_deg = (config.phase_deg + 360 * phase_cycles + 180) % 360 - 180
         report: Report = {
-            "sample": sent,
-            "delay": round(arrival - sent, 6),
-            "cfo_hz": round(config.cfo_hz + config.drift_hz_per_s * time_s, 6),
-            "phase_deg": round((config.phase_deg + 360 * turns + 180) % 360 - 180, 4),
-            "first_tap": first_tap,
+            "sample": input_index,
+            "delay": round(output_index - input_index, 6),
+            "cfo_hz": round(cfo_hz, 6),
+            "phase_deg": round(phase_deg, 4),
+            "first_tap": first_tap_lag,
             "taps": [[round(tap.real, 6), round(tap.imag, 6)] for tap in taps.tolist()],
             "signal_power": self._levels.signal_power,
             "noise_power": self._levels.noise_power,
@@ -59,6 +69,10 @@ class Channel(Stage):
             self.on_report(report)
 
 
-def _through(parts: list[Stage], blocks: Iterable[Array]) -> Iterator[Array]:
+def _through(stages: list[Stage], blocks: Iterable[Array]) -> Iterator[Array]:
+    """Feed the blocks through all of the stages in turn, without holding any back."""
+    if not stages:
+        yield from blocks
+        return
     for block in blocks:
-        yield from _through(parts[1:], parts[0].feed(block)) if parts else (block,)
+        yield from _through(stages[1:], stages[0].feed(block))

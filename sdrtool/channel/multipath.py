@@ -1,4 +1,4 @@
-"""Paths as a filter at the sample rate: fixed, drifting with Doppler, or new for each burst."""
+"""Paths as a tapped delay line: fixed, drifting with Doppler, or new for each burst."""
 
 from __future__ import annotations
 
@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, Samples
-from sdrtool.channel.bursts import BurstStarts
+from sdrtool.arrays import Array, Indices, Mask, Samples
 from sdrtool.channel.config import ChannelConfig, Paths
 from sdrtool.channel.fading import DopplerGains, PathGains
 from sdrtool.dsp.buffer import SampleBuffer
@@ -17,135 +16,237 @@ from sdrtool.dsp.resampler import Interpolator
 from sdrtool.kernels.channel import varying_fir
 from sdrtool.stage import Stage
 
-_ROWS = 256  # rows of taps made at a time: always the same ones, so that rounding is too
-_SLOWEST_DOPPLER = 2e-11  # cycles a sample; anything slower stands still
+_DRAWS_PER_GROUP = 256
+_MIN_DOPPLER_CYCLES = 2e-11  # A slower fade is taken to stand still.
+_MIN_GAP_SAMPLES = 16  # So many zeros in a row part two bursts.
+
+
+def make_multipath(config: ChannelConfig, paths: Paths, first_burst: range | None) -> Multipath:
+    """Choose the stage by how the paths' gains change."""
+    if paths.per_burst:
+        return BlockFadingMultipath(config, paths, first_burst)
+    if paths.doppler_hz > _MIN_DOPPLER_CYCLES * config.rate_hz:
+        return DopplerMultipath(config, paths)
+    return StaticMultipath(config, paths)
 
 
 class Spans(NamedTuple):
-    """The filter for the outputs up to `end`: a row of taps from each start on, last tap first."""
+    """The filter for the outputs up to `end`. Each span has its own taps, from its start on."""
 
     end: int
     starts: Indices
-    taps: Samples
-    slopes: Samples | None = None  # their change per sample
+    taps: Samples  # They are taps[span, k], with the longest lag first.
+    slopes: Samples | None = None  # Each tap changes by so much a sample.
 
 
 class Multipath(Stage):
-    """y[n] = sum over paths of gain[n] x(n - delay), with fixed gains of unit total energy.
+    """y[n] = the sum over paths of gain[n] x(n - delay). A subclass says what the gains are.
 
     A delay that is not whole is interpolated. That takes `look_ahead` samples, and adds no delay.
     """
 
-    on_taps: Callable[[int, Samples], None] | None = None  # hears the taps now and then
+    # It is called with a sample's index and the impulse response there, when a report is due.
+    on_taps: Callable[[int, Samples], None] | None = None
 
     def __init__(self, config: ChannelConfig, paths: Paths) -> None:
-        interpolator, delays = Interpolator(), np.array(paths.delays, np.float64)
+        interpolator = Interpolator()
         reach = interpolator.n_taps // 2
+        delays = np.array(paths.delays, np.float64)
         lags = np.arange(math.ceil(delays.max()) + reach, -reach, -1)
         pulses = interpolator.pulse(lags - delays[:, None])
+        # A whole delay needs only one tap, so the unused lags at both ends are cut off.
         used = np.flatnonzero(pulses.any(axis=0) | (lags == 0))
+        # A row of gains times this matrix, pulses[path, k], is a row of taps.
         self._pulses = pulses[:, used[0] : used[-1] + 1].astype(np.complex64)
-        self._tail, self.look_ahead = int(lags[used[0]]), -int(lags[used[-1]])
-        self._buffer = SampleBuffer(history=self._tail)
-        self._done = 0
-        self._report_every = config.report_every
-        self._prepare(config, paths)
+        self._longest_lag = int(lags[used[0]])
+        self.look_ahead = -int(lags[used[-1]])
+        self._buffer = SampleBuffer(history=self._longest_lag)
+        self._next_output = 0
+        self._report_every = config.report_every_samples
 
     def feed(self, block: Array) -> Iterator[Array]:
         buffer = self._buffer
         buffer.append(block)
-        while self._done < (end := buffer.end - self.look_ahead):
+        end = buffer.end - self.look_ahead
+        while self._next_output < end:
             spans = self._spans(end)
             if self.on_taps:
-                self._tell(spans, self.on_taps)
-            window = buffer.view(self._done - self._tail, spans.end + self.look_ahead)
-            yield varying_fir(window, spans.taps, spans.starts - self._done, spans.slopes)
-            self._done = spans.end
-        buffer.discard_before(self._done - self._tail)
+                for index in self._report_indices(spans):
+                    self.on_taps(int(index), _impulse_response(spans, index))
+            window = buffer.view(self._next_output - self._longest_lag, spans.end + self.look_ahead)
+            yield varying_fir(window, spans.taps, spans.starts - self._next_output, spans.slopes)
+            self._next_output = spans.end
+        buffer.discard_before(self._next_output - self._longest_lag)
 
     def drain(self) -> Iterator[Array]:
-        if self._buffer.end and (ringing := self._tail + self.look_ahead):
-            yield from self.feed(np.zeros(ringing, np.complex64))
+        ringing_samples = self._longest_lag + self.look_ahead
+        if self._buffer.end and ringing_samples:
+            yield from self.feed(np.zeros(ringing_samples, np.complex64))
 
-    def _prepare(self, config: ChannelConfig, paths: Paths) -> None:
-        gains = PathGains(config, paths).rows(0, 1) if paths.fading else paths.unit_gains()[None]
+    def _spans(self, end: int) -> Spans:
+        """Return the filter from the next output on. It may stop short of `end`."""
+        raise NotImplementedError
+
+    def _report_indices(self, spans: Spans) -> Indices:
+        """Return the samples, from the next output to the spans' end, that get a report."""
+        if self._report_every is None:
+            return np.empty(0, np.int64)
+        to_next_multiple = -self._next_output % self._report_every
+        return np.arange(self._next_output + to_next_multiple, spans.end, self._report_every)
+
+
+def _impulse_response(spans: Spans, index: int) -> Samples:
+    """Return the taps at one sample, with the shortest lag first."""
+    span = np.searchsorted(spans.starts, index, side="right") - 1
+    change = 0 if spans.slopes is None else spans.slopes[span] * (index - spans.starts[span])
+    return (spans.taps[span] + change)[::-1]
+
+
+class StaticMultipath(Multipath):
+    """The gains never change: they are those given, or else one draw of the fading."""
+
+    def __init__(self, config: ChannelConfig, paths: Paths) -> None:
+        super().__init__(config, paths)
+        if paths.fading:
+            gains = PathGains(config, paths).draws(first=0, count=1)
+        else:
+            gains = paths.unit_gains()[None]
         self._taps = (gains @ self._pulses).astype(np.complex64)
 
     def _spans(self, end: int) -> Spans:
-        return Spans(end, np.array([self._done]), self._taps)
-
-    def _times_to_tell(self, spans: Spans) -> Indices:
-        first = self._done + -self._done % self._report_every
-        return np.arange(first, spans.end, self._report_every)
-
-    def _tell(self, spans: Spans, listener: Callable[[int, Samples], None]) -> None:
-        for time in self._times_to_tell(spans):
-            row = np.searchsorted(spans.starts, time, side="right") - 1
-            change = 0 if spans.slopes is None else spans.slopes[row] * (time - spans.starts[row])
-            listener(int(time), (spans.taps[row] + change)[::-1])
+        return Spans(end, starts=np.array([self._next_output]), taps=self._taps)
 
 
-class _ChangingMultipath(Multipath):
-    _gains: PathGains
-    _made: tuple[int, Samples] | None = None
+class _TapDraws:
+    """Turns numbered draws of the paths' gains into rows of taps.
 
-    def _rows(self, first: int) -> Samples:
-        """The taps of draw `first`, and of at least one more."""
-        group, offset = divmod(first, _ROWS)
-        if self._made is None or self._made[0] != group:
-            self._made = group, self._gains.rows(group * _ROWS, _ROWS + 1) @ self._pulses
-        return self._made[1][offset:]
+    A matrix product's rounding depends on its shape. The draws are therefore always taken in the
+    same groups, however the stream is cut.
+    """
+
+    def __init__(self, gains: PathGains, pulses: Samples) -> None:
+        self._gains = gains
+        self._pulses = pulses
+        self._group: int | None = None
+        self._taps = np.empty(0, np.complex64)
+
+    def starting_at(self, draw: int) -> Samples:
+        """Return the taps from `draw` to the end of its group, and the next group's first."""
+        group, offset = divmod(draw, _DRAWS_PER_GROUP)
+        if group != self._group:
+            gains = self._gains.draws(group * _DRAWS_PER_GROUP, _DRAWS_PER_GROUP + 1)
+            self._taps = gains @ self._pulses
+            self._group = group
+        return self._taps[offset:]
 
 
-class DopplerMultipath(_ChangingMultipath):
+class DopplerMultipath(Multipath):
     """The taps move in straight lines from draw to draw."""
 
-    def _prepare(self, config: ChannelConfig, paths: Paths) -> None:
-        self._gains = gains = DopplerGains(config, paths)
-        self._spacing = gains.spacing
+    def __init__(self, config: ChannelConfig, paths: Paths) -> None:
+        super().__init__(config, paths)
+        gains = DopplerGains(config, paths)
+        self._spacing_samples = gains.spacing_samples
+        self._draws = _TapDraws(gains, self._pulses)
 
     def _spans(self, end: int) -> Spans:
-        spacing = self._spacing
-        first = self._done // spacing
-        knots = self._rows(first)[: (end - 1) // spacing - first + 2]
-        starts = (first + np.arange(len(knots))) * spacing
-        slopes = (np.diff(knots, axis=0).view(np.float32) / np.float32(spacing)).view(np.complex64)
-        return Spans(min(end, int(starts[-1])), starts[:-1], knots[:-1], slopes)
+        spacing = self._spacing_samples
+        first_draw = self._next_output // spacing
+        last_draw = (end - 1) // spacing + 1  # The last line needs a draw at its far end too.
+        taps = self._draws.starting_at(first_draw)[: last_draw - first_draw + 1]
+        starts = (first_draw + np.arange(len(taps))) * spacing
+        # Dividing I and Q as real numbers rounds alike wherever the array ends.
+        changes = np.diff(taps, axis=0).view(np.float32)
+        slopes = (changes / np.float32(spacing)).view(np.complex64)
+        return Spans(min(end, int(starts[-1])), starts=starts[:-1], taps=taps[:-1], slopes=slopes)
 
 
-class BurstMultipath(_ChangingMultipath):
-    """Block fading: each burst has a draw of its own."""
+class BlockFadingMultipath(Multipath):
+    """Each burst has a draw of its own, and a report of its own."""
 
     def __init__(self, config: ChannelConfig, paths: Paths, first_burst: range | None) -> None:
         super().__init__(config, paths)
-        self._finder = BurstStarts(first_burst)
-        self._burst = 0
-        self._starts = np.zeros(1, np.int64)  # where this burst's draw, and those to come, begin
+        self._draws = _TapDraws(PathGains(config, paths), self._pulses)
+        self._bursts = BurstStarts(first_burst)
+        self._draw = 0  # It is the number of the draw in force.
+        self._draw_starts = np.zeros(1, np.int64)  # That draw, and those to come, begin here.
 
     def feed(self, block: Array) -> Iterator[Array]:
-        found = self._finder.find(block)
+        burst_starts = self._bursts.find(block)
         # Interpolation rings ahead of a burst. Where there is silence, that ringing fades with it.
-        lead = 0 if self._finder.period else self.look_ahead
-        self._starts = np.append(self._starts, found - lead)
+        lead = 0 if self._bursts.period else self.look_ahead
+        self._draw_starts = np.append(self._draw_starts, burst_starts - lead)
         yield from super().feed(block)
 
-    def _prepare(self, config: ChannelConfig, paths: Paths) -> None:
-        self._gains = PathGains(config, paths)
-
     def _spans(self, end: int) -> Spans:
-        over = int(np.searchsorted(self._starts, self._done, side="right")) - 1
-        self._starts, self._burst = self._starts[over:], self._burst + over
-        taps = self._rows(self._burst)[:-1][: np.searchsorted(self._starts, end)]
-        starts, later = np.split(self._starts, [len(taps)])
-        return Spans(int(min([end, *later[:1]])), starts, taps)
+        finished = int(np.searchsorted(self._draw_starts, self._next_output, side="right")) - 1
+        self._draw_starts = self._draw_starts[finished:]
+        self._draw += finished
 
-    def _times_to_tell(self, spans: Spans) -> Indices:
-        fresh = spans.starts[spans.starts >= self._done]
-        return fresh if self._finder.period else np.where(fresh, fresh + self.look_ahead, 0)
+        wanted = np.searchsorted(self._draw_starts, end)
+        rest_of_group = self._draws.starting_at(self._draw)[:-1]
+        taps = rest_of_group[:wanted]
+        starts, later_starts = np.split(self._draw_starts, [len(taps)])
+        if later_starts.size:
+            end = min(end, int(later_starts[0]))
+        return Spans(end, starts=starts, taps=taps)
+
+    def _report_indices(self, spans: Spans) -> Indices:
+        new_starts = spans.starts[spans.starts >= self._next_output]
+        if self._bursts.period:
+            return new_starts
+        # A report names the burst's own start. Every draw but the first began ahead of that.
+        return np.where(new_starts == 0, 0, new_starts + self.look_ahead)
 
 
-def make_multipath(config: ChannelConfig, paths: Paths, first_burst: range | None) -> Multipath:
-    if paths.per_burst:
-        return BurstMultipath(config, paths, first_burst)
-    moves = paths.doppler_hz > _SLOWEST_DOPPLER * config.rate_hz
-    return (DopplerMultipath if moves else Multipath)(config, paths)
+class BurstStarts:
+    """Finds where bursts start, which is where silence ends.
+
+    If no silence follows the first burst, as in a stream of frames, then all bursts are taken to
+    be as long as that one.
+    """
+
+    def __init__(self, first_burst: range | None) -> None:
+        self.period: int | None = None  # It is set, in samples, once bursts are known to touch.
+        self._first_burst = first_burst
+        self._next_periodic_start = 0
+        self._position = 0
+        self._signal_end: int | None = None  # The latest run of non-zero samples ended here.
+
+    def find(self, block: Samples) -> Indices:
+        """Return the starts in the next block as places in the stream, but not the very first."""
+        block_start = self._position
+        self._position += block.size
+        if self.period is None:
+            is_signal = block != 0
+            self._look_for_period(is_signal, block_start)
+        if self.period is None:
+            return self._starts_after_gaps(is_signal, block_start)
+        starts = np.arange(self._next_periodic_start, self._position, self.period)
+        self._next_periodic_start += starts.size * self.period
+        return starts
+
+    def _look_for_period(self, is_signal: Mask, block_start: int) -> None:
+        """Set the period if there is signal where the gap after the first burst would be."""
+        if not self._first_burst:
+            return
+        gap_start = max(self._first_burst.stop - block_start, 0)
+        gap_end = max(self._first_burst.stop + _MIN_GAP_SAMPLES - block_start, 0)
+        signal_in_gap = is_signal[gap_start:gap_end]
+        if signal_in_gap.any():
+            self._next_periodic_start = block_start + gap_start + int(signal_in_gap.argmax())
+            self.period = self._next_periodic_start - self._first_burst.start
+
+    def _starts_after_gaps(self, is_signal: Mask, block_start: int) -> Indices:
+        edges = np.flatnonzero(np.diff(is_signal, prepend=False, append=False)) + block_start
+        if not edges.size:
+            return edges
+        rises = edges[::2]
+        falls = edges[1::2]
+        earlier_fall = rises[0] if self._signal_end is None else self._signal_end
+        self._signal_end = int(falls[-1])
+        gaps = rises - np.append(earlier_fall, falls[:-1])
+        starts = rises[gaps >= _MIN_GAP_SAMPLES]
+        if self._first_burst:
+            return starts[starts >= self._first_burst.stop]
+        return starts

@@ -1,10 +1,10 @@
 """The standard power-delay profiles, each as its delays and its powers in dB."""
 
-Table = tuple[tuple[float, ...], tuple[float, ...]]
+Profile = tuple[tuple[float, ...], tuple[float, ...]]
 
 # fmt: off
-# 3GPP TS 36.104, annex B.2, with delays in nanoseconds.
-_FIXED: dict[str, Table] = {
+# These delays are in nanoseconds. EPA, EVA and ETU are from 3GPP TS 36.104, annex B.2.
+_FIXED: dict[str, Profile] = {
     "flat": ((0,), (0.0,)),
     "epa": (
         (0, 30, 70, 90, 110, 190, 410),
@@ -19,8 +19,8 @@ _FIXED: dict[str, Table] = {
         (-1.0, -1.0, -1.0, 0.0, 0.0, 0.0, -3.0, -5.0, -7.0),
     ),
 }
-# 3GPP TR 38.901, section 7.7.2, with delays in units of the RMS delay spread.
-_SCALABLE: dict[str, Table] = {
+# These delays are in units of the RMS delay spread. They are from 3GPP TR 38.901, section 7.7.2.
+_SCALABLE: dict[str, Profile] = {
     "tdl-a": (
         (0.0000, 0.3819, 0.4025, 0.5868, 0.4610, 0.5375, 0.6708, 0.5750, 0.7618, 1.5375, 1.8978,
          2.2242, 2.1718, 2.4942, 2.5119, 3.0582, 4.0810, 4.4579, 4.5695, 4.7966, 5.0066, 5.3043,
@@ -49,8 +49,12 @@ PROFILE_NAMES = (*_FIXED, *_SCALABLE)
 SCALABLE_NAMES = tuple(_SCALABLE)
 
 
-def profile_table(name: str, delay_spread_s: float) -> Table:
-    """Delays in seconds and powers in dB. Only the TDL profiles use `delay_spread_s`."""
-    delays, powers_db = _FIXED.get(name) or _SCALABLE[name]
-    unit_s = 1e-9 if name in _FIXED else delay_spread_s
+def profile_table(name: str, delay_spread_s: float) -> Profile:
+    """Return the delays in seconds and the powers in dB. Only TDL profiles use the spread."""
+    if name in _FIXED:
+        delays, powers_db = _FIXED[name]
+        unit_s = 1e-9
+    else:
+        delays, powers_db = _SCALABLE[name]
+        unit_s = delay_spread_s
     return tuple(delay * unit_s for delay in delays), powers_db

@@ -1,4 +1,4 @@
-"""Wild samples: NaN, infinite, or too large to be squared and summed."""
+"""Non-finite samples: NaN and infinite ones, and those too large to be squared and summed."""
 
 import numpy as np
 
@@ -8,9 +8,10 @@ from sdrtool.kernels.samples import copy_finite
 
 
 def zero_non_finite(block: Samples) -> tuple[Samples, int]:
-    """A copy with the wild samples zeroed, and how many those were."""
+    """Return a copy with the non-finite samples zeroed, and how many those were."""
     copy = np.empty_like(block)
-    return copy, copy_finite(block, copy)
+    count = copy_finite(block, copy)
+    return copy, count
 
 
 def non_finite_warning(count: int) -> str:

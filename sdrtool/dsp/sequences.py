@@ -5,29 +5,38 @@ from numpy.typing import NDArray
 
 from sdrtool.arrays import Bits, Bytes, Floats
 
+_SPLITMIX_INCREMENT = 0x9E3779B97F4A7C15
+_SPLITMIX_MULTIPLIERS = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
+
 
 def splitmix64(seeds: int | NDArray[np.uint64], count: int) -> NDArray[np.uint64]:
-    """The first `count` outputs of the SplitMix64 generator, along a new last axis."""
-    steps = np.arange(1, count + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    """Return the first `count` outputs of the SplitMix64 generator, along a new last axis."""
+    steps = np.arange(1, count + 1, dtype=np.uint64) * np.uint64(_SPLITMIX_INCREMENT)
     words = np.asarray(seeds, np.uint64)[..., None] + steps
-    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
-        words ^= words >> np.uint64(shift)
-        words *= np.uint64(factor)
-    return words ^ words >> np.uint64(31)
+    words ^= words >> np.uint64(30)
+    words *= np.uint64(_SPLITMIX_MULTIPLIERS[0])
+    words ^= words >> np.uint64(27)
+    words *= np.uint64(_SPLITMIX_MULTIPLIERS[1])
+    return words ^ (words >> np.uint64(31))
 
 
 def random_bytes(seeds: int | NDArray[np.uint64], count: int) -> Bytes:
-    """SplitMix64's output as little-endian bytes."""
-    return splitmix64(seeds, -(-count // 8)).view(np.uint8)[..., :count]
+    """Return SplitMix64's output as little-endian bytes."""
+    n_words = (count + 7) // 8
+    return splitmix64(seeds, n_words).view(np.uint8)[..., :count]
 
 
 def random_bits(seed: int, count: int) -> Bits:
-    """The bits of random_bytes, the highest of each byte first."""
-    return np.unpackbits(random_bytes(seed, -(-count // 8)))[:count]
+    """Return the bits of random_bytes, the highest of each byte first."""
+    n_bytes = (count + 7) // 8
+    return np.unpackbits(random_bytes(seed, n_bytes))[:count]
 
 
 def golay_pair(length: int) -> tuple[Floats, Floats]:
-    """The complementary pair of +-1 sequences grown by a, b = a|b, a|-b to a power of two."""
+    """Return a Golay complementary pair of +-1 sequences, whose length is a power of two.
+
+    Each round doubles the pair (a, b) to (a then b, a then -b), until it reaches `length`.
+    """
     a = b = np.ones(1, np.float32)
     while a.size < length:
         a, b = np.concatenate([a, b]), np.concatenate([a, -b])

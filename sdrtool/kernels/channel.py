@@ -5,37 +5,55 @@ import numpy as np
 from sdrtool.arrays import Array, Indices, Samples
 from sdrtool.kernels.native import ffi, lib, pointer
 
-_WORD = 1 << 64
+_COUNTER_PERIOD = 1 << 64  # The noise generator's counter wraps here.
+_FIR_TILE_SAMPLES = 1024  # csrc/channel.h sizes the filter's work space by it.
 
 
 def gaussian(count: int, key: int, first: int = 0) -> Samples:
-    """Items `first` on of the endless unit-power noise that `key` stands for."""
+    """Return `count` samples, from index `first` on, of the unit-power noise that `key` names."""
     result = np.empty(count, np.complex64)
-    lib.sdr_add_noise(ffi.NULL, count, 1, key, first % _WORD, pointer(result, np.complex64))
+    rms = 1
+    counter = first % _COUNTER_PERIOD
+    lib.sdr_add_noise(ffi.NULL, count, rms, key, counter, pointer(result, np.complex64))
     return result
 
 
 def add_noise(samples: Samples, rms: float, key: int, first: int) -> Samples:
+    """Return samples + rms * gaussian(samples.size, key, first)."""
     result = np.empty(samples.size, np.complex64)
-    source, target = pointer(samples, np.complex64), pointer(result, np.complex64)
-    lib.sdr_add_noise(source, samples.size, rms, key, first % _WORD, target)
+    lib.sdr_add_noise(
+        pointer(samples, np.complex64),
+        samples.size,
+        rms,
+        key,
+        first % _COUNTER_PERIOD,
+        pointer(result, np.complex64),
+    )
     return result
 
 
 def turn(samples: Samples, phases: Array) -> Samples:
-    """Each sample times exp(2 pi j phase / 2^32)."""
+    """Return each sample times exp(2 pi j phase / 2^32)."""
     result = np.empty(samples.size, np.complex64)
-    source, target = pointer(samples, np.complex64), pointer(result, np.complex64)
-    lib.sdr_turn(source, pointer(phases, np.uint32, samples.size), samples.size, target)
+    lib.sdr_turn(
+        pointer(samples, np.complex64),
+        pointer(phases, np.uint32, samples.size),
+        samples.size,
+        pointer(result, np.complex64),
+    )
     return result
 
 
 def varying_fir(
     samples: Samples, taps: Samples, starts: Indices, slopes: Samples | None = None
 ) -> Samples:
-    """Every whole window of `samples`, weighted by the row of `taps` for the span that it is in."""
+    """Weight every whole window of `samples` by the row of `taps` for the span that it is in.
+
+    Span s begins at output starts[s]. From there its taps change by slopes[s] with each output.
+    """
     n_spans, n_taps = taps.shape
     result = np.empty(samples.size - n_taps + 1, np.complex64)
+    work = np.empty(2 * (n_taps + _FIR_TILE_SAMPLES), np.float32)
     lib.sdr_varying_fir(
         pointer(samples, np.complex64),
         pointer(taps, np.complex64, 1),
@@ -45,6 +63,6 @@ def varying_fir(
         n_spans,
         pointer(result, np.complex64),
         result.size,
-        pointer(np.empty(2 * (n_taps + 1024), np.float32), np.float32),
+        pointer(work, np.float32),
     )
     return result

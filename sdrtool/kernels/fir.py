@@ -7,17 +7,21 @@ from sdrtool.kernels.native import lib, pointer, scratch
 
 
 def fir(samples: Samples, taps: Array, step: int = 1, only_real: bool = False) -> Samples:
-    """numpy.convolve(samples, taps, "valid")[::step], or with `only_real` that of samples.real."""
+    """Return numpy.convolve(samples, taps, "valid")[::step]. With `only_real`, Q is taken as 0."""
     if step < 1 or (only_real and step > 1):
         raise ValueError(f"step must be 1 or, for complex samples, more; got {step}")
     result = np.empty(max((samples.size - taps.size) // step + 1, 0), np.complex64)
-    source, target = pointer(samples, np.complex64), pointer(result, np.complex64)
+    source = pointer(samples, np.complex64)
+    target = pointer(result, np.complex64)
+    # The kernels correlate, so they take the taps backwards.
     backwards = np.ascontiguousarray(taps[::-1], np.float32)
     if only_real:
-        weights, work = pointer(backwards, np.float32, 1), scratch(samples.size)
+        weights = pointer(backwards, np.float32, 1)
+        work = scratch(samples.size)
         lib.sdr_fir_real(source, weights, taps.size, work, target, result.size)
     elif step == 1:
-        lib.sdr_fir(source, pointer(backwards, np.float32, 1), taps.size, target, result.size)
+        weights = pointer(backwards, np.float32, 1)
+        lib.sdr_fir(source, weights, taps.size, target, result.size)
     else:
         paired = pointer(backwards.repeat(2), np.float32, 2)
         lib.sdr_decimate(source, paired, taps.size, step, target, result.size)
@@ -25,12 +29,12 @@ def fir(samples: Samples, taps: Array, step: int = 1, only_real: bool = False) -
 
 
 def branch_length(n_taps: int, factor: int) -> int:
-    """How many symbols each output of `interpolate` depends on."""
-    return -(-n_taps // factor)
+    """Return the length of a polyphase branch: how many symbols each output depends on."""
+    return (n_taps + factor - 1) // factor
 
 
 def interpolate(symbols: Samples, taps: Array, factor: int) -> Samples:
-    """The sum of a pulse `taps` for each symbol, `factor` samples apart: the valid part.
+    """Return the valid part of the sum of a pulse `taps` for each symbol, `factor` samples apart.
 
     The first branch_length - 1 symbols are only history. Each later one gives `factor` samples,
     from the start of its own pulse on. dsp.fir.shape_pulses gives the whole of every pulse.
@@ -38,6 +42,7 @@ def interpolate(symbols: Samples, taps: Array, factor: int) -> Samples:
     length = branch_length(taps.size, factor)
     padded = np.zeros(length * factor, np.float32)
     padded[: taps.size] = taps
+    # Row p is the polyphase branch taps[p::factor], backwards.
     bank = np.ascontiguousarray(padded.reshape(length, factor)[::-1].T)
     positions = max(symbols.size - length + 1, 0)
     result = np.empty(positions * factor, np.complex64)

@@ -14,8 +14,9 @@ _native = import_module("sdrtool._native")
 ffi: Any = _native.ffi
 lib: Any = _native.lib
 
-LEVELS = ("base", "avx2", "avx512")[: lib.sdr_best_level() + 1]  # those that this CPU runs
-MAX_LANES = 16
+LEVELS = ("base", "avx2", "avx512")[: lib.sdr_best_level() + 1]  # This CPU runs these.
+MAX_LANES = 16  # The widest vector holds so many floats, and fills one cache line.
+_CACHE_LINE_BYTES = 4 * MAX_LANES
 
 _C_TYPES = {
     np.complex64: "float[]",
@@ -29,13 +30,15 @@ _C_TYPES = {
     np.int64: "int64_t[]",
     np.uint64: "uint64_t[]",
 }
+# Every kernel call makes several pointers, so the types are looked up only once.
 _POINTER_TYPES = {dtype: (np.dtype(dtype), ffi.typeof(name)) for dtype, name in _C_TYPES.items()}
-_FLOATS, _ADDRESS = ffi.typeof("float[]"), ffi.typeof("uintptr_t")
+_FLOATS = ffi.typeof("float[]")
+_ADDRESS = ffi.typeof("uintptr_t")
 _allocate = ffi.new_allocator(should_clear_after_alloc=False)
 
 
 def pointer(array: Array, dtype: type[np.generic], size: int = 0) -> Any:
-    """A pointer to a contiguous array of `dtype` that holds at least `size` items."""
+    """Return a pointer to a contiguous array of `dtype` that holds at least `size` items."""
     expected, c_type = _POINTER_TYPES[dtype]
     if array.dtype != expected or array.size < size:
         raise TypeError(f"expected {size} or more {expected}, got {array.size} {array.dtype}")
@@ -43,7 +46,7 @@ def pointer(array: Array, dtype: type[np.generic], size: int = 0) -> Any:
 
 
 def rows_pointer(rows: Samples) -> tuple[Any, int]:
-    """A pointer to rows that are each contiguous, and how many samples lie from one to the next."""
+    """Return a pointer to rows that are each contiguous, and their stride in samples."""
     if rows.flags.c_contiguous:
         return pointer(rows, np.complex64), rows.shape[1]
     stride, odd_bytes = divmod(rows.strides[0], rows.itemsize)
@@ -53,19 +56,19 @@ def rows_pointer(rows: Samples) -> tuple[Any, int]:
 
 
 def scratch(floats: int) -> Any:
-    """Work space for one call, not cleared."""
+    """Return work space for a kernel. It is not cleared."""
     return _allocate(_FLOATS, floats)
 
 
 def aligned_empty(shape: tuple[int, ...]) -> Samples:
-    """Starts on a cache line, so that no vector stored in it lies across two."""
+    """Return an array that starts on a cache line, so that no vector in it lies across two."""
     memory = _allocate(_FLOATS, 2 * (math.prod(shape) + MAX_LANES))
-    skipped = -int(ffi.cast(_ADDRESS, memory)) % (4 * MAX_LANES)
-    return np.ndarray(shape, np.complex64, ffi.buffer(memory), skipped)
+    skipped_bytes = -int(ffi.cast(_ADDRESS, memory)) % _CACHE_LINE_BYTES
+    return np.ndarray(shape, np.complex64, ffi.buffer(memory), skipped_bytes)
 
 
 def struct_pointer(array: Array, struct: str, size: int = 0) -> Any:
-    """A pointer to a contiguous array of records that mirror the C type `struct`."""
+    """Return a pointer to a contiguous array of records that mirror the C type `struct`."""
     if array.itemsize != ffi.sizeof(struct) or array.size < size:
         raise TypeError(f"expected {size} or more {struct}, got {array.size} {array.dtype}")
     return ffi.from_buffer(f"{struct}[]", array)
@@ -73,11 +76,13 @@ def struct_pointer(array: Array, struct: str, size: int = 0) -> Any:
 
 def require_within(starts: Array, width: int, size: int) -> None:
     """Refuse windows of `width` items that would reach outside an array of `size` items."""
+    # The ufuncs' own reductions cost less to call than the methods min and max.
     if starts.size and (np.minimum.reduce(starts) < 0 or np.maximum.reduce(starts) + width > size):
         raise IndexError(f"a window of {width} items lies outside the {size} given")
 
 
 def use_level(name: str) -> None:
+    """Run every kernel, from now on, at one of the instruction LEVELS."""
     if name not in LEVELS:
         raise SdrtoolError(f"SDRTOOL_ISA is {name!r}, but this CPU runs {', '.join(LEVELS)}")
     lib.sdr_level = LEVELS.index(name)

@@ -14,15 +14,23 @@ import numpy as np
 from sdrtool.arrays import Array
 from sdrtool.measure.quantiles import Z_975, gamma_quantile, student_975
 
-# The errors that a decoder's next failure is taken to bring, before enough have been seen.
-_TYPICAL_BURSTS = {"hamming": 2, "conv": 8, "ldpc": 75}
-_MIN_BLOCKS = 8
-# A variance with fewer degrees of freedom is widened manyfold, so it needs stronger evidence:
+# Before enough failures have been seen, a decoder's next one is taken to bring so many errors.
+_TYPICAL_BURST_ERRORS = {"hamming": 2, "conv": 8, "ldpc": 75}
+
+_MIN_BLOCKS = 8  # Fewer blocks can show no correlation.
+_CORRELATION_SIGMAS = 2.5  # Independent blocks seem this correlated less than once in 100.
+
+# A variance with few degrees of freedom is widened manyfold, so it needs stronger evidence:
 # this much more chi-squared, which chance gives about once in 10^4 and not once in 40.
-_FEW_DEGREES, _STRONGER_EVIDENCE = 4, 12
+_FEW_DEGREES = 4
+_EXTRA_CHI_SQUARED = 12
+
+# So many bisections narrow this range of bursts to one part in 10^8.
+_BURSTS_RANGE = (1e-3, 1e15)
+_BISECTIONS = 32
 
 
-class Spread(NamedTuple):
+class VarianceEstimate(NamedTuple):
     """An estimate of the error count's variance, and its degrees of freedom."""
 
     variance: float
@@ -30,71 +38,94 @@ class Spread(NamedTuple):
 
     @property
     def widened(self) -> float:
-        """The variance that allows for its own uncertainty."""
+        """The variance that allows for its own uncertainty, as Student's t does."""
         return self.variance * (student_975(self.degrees) / Z_975) ** 2
 
 
 def interval(bits: int, errors: int, variance: float, fec: str | None) -> tuple[float, float]:
-    """The ends of the interval, as rates. `variance` is that of the count `errors`."""
-    variance = max(variance, errors * (1 - errors / bits), min(errors, 1))
-    burst = variance / errors if errors else 1.0
-    low = burst * gamma_quantile(errors / burst, upper=False) if errors else 0.0
+    """Return the ends of the interval, as rates. `variance` is that of the count `errors`."""
+    # No count is taken to vary less than one of independent bits, or less than by one error.
+    binomial_variance = errors * (1 - errors / bits)
+    variance = max(variance, binomial_variance, min(errors, 1))
+    if errors:
+        burst_errors = variance / errors
+        low = burst_errors * gamma_quantile(errors / burst_errors, upper=False)
+    else:
+        burst_errors = 1.0
+        low = 0.0
+
     # The upper end is that of the count with one more burst in it.
-    typical = min(_TYPICAL_BURSTS.get((fec or "").split("-")[0], 1), bits / 2)
-    unseen = max(burst, typical)
-    mean, variance = errors + unseen, variance + unseen**2
-    high = variance / mean * gamma_quantile(mean**2 / variance, upper=True)
+    code_family = (fec or "").split("-")[0]
+    typical_burst_errors = min(_TYPICAL_BURST_ERRORS.get(code_family, 1), bits / 2)
+    next_burst_errors = max(burst_errors, typical_burst_errors)
+    high_mean = errors + next_burst_errors
+    high_variance = variance + next_burst_errors**2
+    high = high_variance / high_mean * gamma_quantile(high_mean**2 / high_variance, upper=True)
     return low / bits, min(high / bits, 1.0)
 
 
-def spread_of_frames(frames: int, errors: int, errors_squared: int) -> Spread:
-    """For frames that are independent of each other."""
-    if frames < 2:  # one frame is one burst, for all that can be told
-        return Spread(float(errors_squared), np.inf)
-    return Spread((frames * errors_squared - errors**2) / (frames - 1), frames - 1)
+def variance_from_frames(frames: int, errors: int, errors_squared: int) -> VarianceEstimate:
+    """Estimate it from the sample variance of frames that are independent of each other."""
+    if frames < 2:  # For all that can be told, one frame's errors are one burst.
+        return VarianceEstimate(float(errors_squared), degrees=np.inf)
+    variance = (frames * errors_squared - errors**2) / (frames - 1)
+    return VarianceEstimate(variance, degrees=frames - 1)
 
 
-def spread_of_series(bits: Array, errors: Array) -> Spread | None:
-    """For successive blocks of frames; None unless neighbours are plainly dependent.
+def variance_from_series(bits: Array, errors: Array) -> VarianceEstimate | None:
+    """Estimate it from successive blocks of frames, or return None if they seem independent.
 
-    It adds up the autocovariance while pairs of lags stay positive (Geyer's estimator).
+    It adds up the autocovariance while the sums of pairs of lags stay positive: Geyer's initial
+    positive sequence estimator.
     """
-    count = bits.size
-    if count < _MIN_BLOCKS or not errors.any():
+    blocks = bits.size
+    if blocks < _MIN_BLOCKS or not errors.any():
         return None
     residuals = errors - bits * (errors.sum() / bits.sum())
-    covariances = np.correlate(residuals, residuals, "full")[count - 1 :]
-    if covariances[1] <= 2.5 * covariances[0] / np.sqrt(count):
+    covariances = np.correlate(residuals, residuals, "full")[blocks - 1 :]
+    if covariances[1] <= _CORRELATION_SIGMAS * covariances[0] / np.sqrt(blocks):
         return None
-    pairs = covariances[: count // 4 * 2].reshape(-1, 2).sum(axis=1)
-    kept = int(np.append(pairs > 0, False).argmin())
-    variance = float(2 * pairs[:kept].sum() - covariances[0])
-    independent = max(count * covariances[0] / variance, 2)
-    return Spread(variance * independent / (independent - 1), independent - 1)
+    n_pairs = blocks // 4  # Lags beyond half of the series rest on too few products.
+    pair_sums = covariances[: 2 * n_pairs].reshape(-1, 2).sum(axis=1)
+    positive_pairs = int(np.append(pair_sums > 0, False).argmin())
+    variance = float(2 * pair_sums[:positive_pairs].sum() - covariances[0])
+    effective_blocks = max(blocks * covariances[0] / variance, 2)
+    degrees = effective_blocks - 1
+    return VarianceEstimate(variance * effective_blocks / degrees, degrees)
 
 
-def spread_of_runs(bits: Sequence[int], errors: Sequence[int], expected: float) -> Spread | None:
-    """For independent runs; None unless they differ more than a variance of `expected` explains."""
-    if len(bits) < 2 or not expected:
+def variance_from_runs(
+    bits: Sequence[int], errors: Sequence[int], expected_variance: float
+) -> VarianceEstimate | None:
+    """Estimate it from how much independent runs differ.
+
+    Returns None if a chi-squared test finds that `expected_variance` explains their differences.
+    """
+    runs = len(bits)
+    if runs < 2 or not expected_variance:
         return None
     shares = np.array(bits, float) / sum(bits)
-    squares = (np.array(errors, float) - shares * sum(errors)) ** 2
-    chi_squared = (squares / shares).sum() / expected
-    degrees = 1 / float((shares**2).sum()) - 1
-    by_chance = 2 * gamma_quantile((len(bits) - 1) / 2, upper=True)
-    if chi_squared <= by_chance + (_STRONGER_EVIDENCE if degrees < _FEW_DEGREES else 0):
+    squared_residuals = (np.array(errors, float) - shares * sum(errors)) ** 2
+    chi_squared = (squared_residuals / shares).sum() / expected_variance
+    effective_runs = 1 / float((shares**2).sum())
+    degrees = effective_runs - 1
+    threshold = 2 * gamma_quantile((runs - 1) / 2, upper=True)
+    if degrees < _FEW_DEGREES:
+        threshold += _EXTRA_CHI_SQUARED
+    if chi_squared <= threshold:
         return None
-    return Spread(max(float((squares / (1 - shares)).sum()), expected), degrees)
+    variance = float((squared_residuals / (1 - shares)).sum())
+    return VarianceEstimate(max(variance, expected_variance), degrees)
 
 
-@lru_cache(maxsize=4096)  # a sweep merges the same runs again as each new one comes
-def variance_behind(bits: int, errors: int, low: float) -> float:
-    """The variance from which `interval` gives the lower end `low`."""
-    fewest, most = 1e-3, 1e15  # bursts
-    for _ in range(32):
-        bursts = (fewest * most) ** 0.5
+@lru_cache(maxsize=4096)  # A sweep merges the same runs again as each new one comes.
+def variance_from_lower_end(bits: int, errors: int, low: float) -> float:
+    """Return the variance from which `interval` gives the lower end `low`, by bisection."""
+    fewest_bursts, most_bursts = _BURSTS_RANGE
+    for _ in range(_BISECTIONS):
+        bursts = (fewest_bursts * most_bursts) ** 0.5
         if gamma_quantile(bursts, upper=False) / bursts <= low * bits / errors:
-            fewest = bursts
+            fewest_bursts = bursts
         else:
-            most = bursts
-    return errors**2 / fewest
+            most_bursts = bursts
+    return errors**2 / fewest_bursts

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,18 +18,31 @@ from sdrtool.stage import Stage
 
 MAX_PATTERN_BITS = 1 << 21
 BLOCK_BITS = 1024
-_LOCK_SIGMAS = 7.5  # chance passes once in 1e7 searches of the longest pattern
+
+# A block's correlation with the pattern must be so many standard deviations to gain a lock, and
+# to keep one. Chance gains one once in 1e7 searches of the longest pattern.
+_ACQUIRE_SIGMAS = 7.5
 _HOLD_SIGMAS = 4.5
-_SEARCH_BITS_PER_BLOCK = 1 << 13  # a long pattern is searched for less often
+_MIN_BITS_TO_JUDGE = BLOCK_BITS // 8  # A shorter last block keeps the lock, whatever its errors.
+
+# A search costs more for a longer pattern, so the next one waits a block for so many of its bits.
+_SEARCH_BITS_PER_BLOCK = 1 << 13
+# Some patterns are their own inverse at another place, and such a tie must not count as inverted.
+_INVERSION_MARGIN = 1.001
+
+_DIGIT_SEPARATORS = b" \t\r\n,"
 
 
 def read_pattern(path: str) -> Bits:
-    """A byte for each bit, or the digits 0 and 1 as text, or else packed with the top bit first."""
+    """Read a byte for each bit, or 0 and 1 as text, or else packed bytes with the top bit first."""
     with open(path, "rb") as file:
-        data = file.read(2 * MAX_PATTERN_BITS + 1)
+        data = file.read(2 * MAX_PATTERN_BITS + 1)  # Text may have a separator after each digit.
         is_cut = bool(file.read(1))
-    digits = decode_text(data).encode().translate(None, b" \t\r\n,")
-    if not data.strip(b"\0\1") or (digits and not digits.strip(b"01")):
+    digits = decode_text(data).encode().translate(None, _DIGIT_SEPARATORS)
+    is_byte_per_bit = not data.strip(b"\0\1")
+    is_text = bool(digits) and not digits.strip(b"01")
+    if is_byte_per_bit or is_text:
+        # The lowest bit of the characters 0 and 1 is their value too.
         bits: Bits = np.frombuffer(digits, np.uint8) & np.uint8(1)
     else:
         bits = np.unpackbits(np.frombuffer(data, np.uint8))
@@ -39,85 +53,143 @@ def read_pattern(path: str) -> Bits:
     return bits
 
 
+class _Alignment(NamedTuple):
+    """How the input lies against the pattern."""
+
+    offset_bits: int  # The input's bit 0 is this bit of the pattern.
+    inverted: bool
+
+
 class PatternCounter(Stage):
-    """Compares a block at a time. One that has lost the pattern starts a new search, and counts
-    as lost if that fails. So blocks stand where frames do in the result."""
+    """Compares the input with the pattern, a block at a time.
+
+    A block that has lost the pattern starts a new search, and counts as lost if that fails. So
+    blocks stand where frames do in the result.
+    """
 
     input_dtype = np.uint8
     output_dtype = np.uint8
     output_is_text = True
 
-    def __init__(self, pattern: Bits, json: bool = False) -> None:
-        self._period, self._json = pattern.size, json
+    def __init__(self, pattern: Bits, json: bool) -> None:
+        self._json = json
+        self._period = pattern.size
+        # The pattern runs on for a block, so that a block at any place in it is one slice.
         self._pattern = np.resize(pattern, pattern.size + BLOCK_BITS)
         self._fft_size = 1 << (self._pattern.size - 1).bit_length()
         self._spectrum = np.fft.rfft(self._pattern - np.float32(pattern.mean()), self._fft_size)
         self._pending = np.empty(0, np.uint8)
         self._errors = ErrorTally()
-        self._lock: tuple[int, int] | None = None  # the place of the input's bit 0, and inversion
-        self._position = self._blocks = self._wrong_blocks = self._slips = self._next_search = 0
+        self._alignment: _Alignment | None = None
+        self._position = 0
+        self._blocks = 0
+        self._wrong_blocks = 0
+        self._slips = 0
+        self._next_search_block = 0
 
     def feed(self, block: Array) -> Iterator[Array]:
         if block.max() > 1:
             raise SdrtoolError("--bare takes a byte for each bit, 0 or 1, as from `demod --bits`")
         bits = np.concatenate([self._pending, block])
         whole, self._pending = np.split(bits, [bits.size - bits.size % BLOCK_BITS])
-        counts = [self._compare(row) for row in whole.reshape(-1, BLOCK_BITS)]
-        self._errors.add(BLOCK_BITS, np.array([it for it in counts if it is not None], np.int64))
+        outcomes = [self._compare(row) for row in whole.reshape(-1, BLOCK_BITS)]
+        errors = [outcome for outcome in outcomes if outcome is not None]
+        self._errors.add(BLOCK_BITS, np.array(errors, np.int64))
         self.tell_progress()
         yield from ()
 
     def drain(self) -> Iterator[Array]:
-        if self._pending.size and (count := self._compare(self._pending)) is not None:
-            self._errors.add(self._pending.size, np.array([count]))
+        if self._pending.size:
+            errors = self._compare(self._pending)
+            if errors is not None:
+                self._errors.add(self._pending.size, np.array([errors]))
         result = self._result()
-        text = as_json(result) if self._json else as_table(result, pattern=self._state())
+        text = as_json(result) if self._json else as_table(result, pattern=self._lock_state())
         yield np.frombuffer(text.encode(), np.uint8)
 
     def summary(self) -> str:
-        return f"{one_line(self._result(), 'block')}; {self._state()}"
+        return f"{one_line(self._result(), 'block')}; {self._lock_state()}"
 
     def _result(self) -> Result:
-        counts = {"frames_sent": self._blocks, "frame_errors": self._wrong_blocks}
-        result = complete({**self._errors.counts(), **counts}, self._errors.dependent_spread())
-        inverted = bool(self._lock[1]) if self._lock else None
-        return {**result, "locked": bool(self._lock), "inverted": inverted, "slips": self._slips}
+        counts = {
+            **self._errors.counts(),
+            "frames_sent": self._blocks,
+            "frame_errors": self._wrong_blocks,
+        }
+        return {
+            **complete(counts, self._errors.dependent_spread()),
+            "locked": self._alignment is not None,
+            "inverted": self._alignment.inverted if self._alignment else None,
+            "slips": self._slips,
+        }
 
-    def _state(self) -> str:
-        if not self._lock:
+    def _lock_state(self) -> str:
+        if not self._alignment:
             return "no lock: the bits are not the pattern" if self._position else "no bits came"
-        text = "locked, inverted" if self._lock[1] else "locked"
-        return text + (f", {counted(self._slips, 'slip')}" if self._slips else "")
+        text = "locked, inverted" if self._alignment.inverted else "locked"
+        if self._slips:
+            text += f", {counted(self._slips, 'slip')}"
+        return text
 
     def _compare(self, bits: Bits) -> int | None:
-        """The errors in the next block, or None if it does not follow the pattern."""
-        errors = self._errors_at(self._lock, bits, is_held=True) if self._lock else None
-        if errors is None and self._blocks >= self._next_search:
-            self._next_search = self._blocks + self._period // _SEARCH_BITS_PER_BLOCK
-            found = self._search(bits)
-            if (errors := self._errors_at(found, bits, is_held=False)) is not None:
-                self._slips += self._lock is not None
-                self._lock = found
+        """Return the errors in the next block, or None if it does not follow the pattern."""
+        errors = self._hold_lock(bits)
+        if errors is None and self._blocks >= self._next_search_block:
+            self._next_search_block = self._blocks + self._period // _SEARCH_BITS_PER_BLOCK
+            errors = self._acquire_lock(bits)
         self._position += bits.size
         self._blocks += 1
-        self._wrong_blocks += bool(errors)
+        if errors:
+            self._wrong_blocks += 1
         return errors
 
-    def _errors_at(self, lock: tuple[int, int], bits: Bits, is_held: bool) -> int | None:
-        place = (lock[0] + self._position) % self._period
-        sent = self._pattern[place : place + bits.size] ^ np.uint8(lock[1])
-        size, errors = bits.size, int(np.count_nonzero(sent != bits))
-        # Judged by correlation, as a stuck input agrees with most of a lopsided pattern.
-        ones, sent_ones = np.count_nonzero(bits), np.count_nonzero(sent)
-        covariance = size * (ones + sent_ones - errors) / 2 - ones * sent_ones
-        spread = math.sqrt(ones * (size - ones) / size * sent_ones * (size - sent_ones))
-        if is_held and (not errors or size < BLOCK_BITS // 8):  # exact, or too short to judge
+    def _hold_lock(self, bits: Bits) -> int | None:
+        """Return the block's errors if the alignment in force still fits, and else None."""
+        if not self._alignment:
+            return None
+        sent = self._sent_bits(self._alignment, bits.size)
+        errors = int(np.count_nonzero(sent != bits))
+        if not errors or bits.size < _MIN_BITS_TO_JUDGE:
             return errors
-        return errors if covariance > (_HOLD_SIGMAS if is_held else _LOCK_SIGMAS) * spread else None
+        return errors if _correlates(bits, sent, errors, _HOLD_SIGMAS) else None
 
-    def _search(self, bits: Bits) -> tuple[int, int]:
-        heard = np.fft.rfft(bits - np.float32(bits.mean()), self._fft_size)
-        matches = np.fft.irfft(self._spectrum * heard.conj(), self._fft_size)[: self._period]
-        inverted = -matches.min() > 1.001 * matches.max()
-        place = matches.argmin() if inverted else matches.argmax()
-        return (int(place) - self._position) % self._period, int(inverted)
+    def _acquire_lock(self, bits: Bits) -> int | None:
+        """Lock on to the best alignment and return the block's errors, or None if none fits."""
+        alignment = self._best_alignment(bits)
+        sent = self._sent_bits(alignment, bits.size)
+        errors = int(np.count_nonzero(sent != bits))
+        if not _correlates(bits, sent, errors, _ACQUIRE_SIGMAS):
+            return None
+        if self._alignment:
+            self._slips += 1
+        self._alignment = alignment
+        return errors
+
+    def _sent_bits(self, alignment: _Alignment, count: int) -> Bits:
+        """Return what the next `count` bits should be."""
+        start = (alignment.offset_bits + self._position) % self._period
+        return self._pattern[start : start + count] ^ np.uint8(alignment.inverted)
+
+    def _best_alignment(self, bits: Bits) -> _Alignment:
+        """Find the peak, of either sign, of the block's cross-correlation with the pattern."""
+        spectrum = np.fft.rfft(bits - np.float32(bits.mean()), self._fft_size)
+        correlation = np.fft.irfft(self._spectrum * spectrum.conj(), self._fft_size)[: self._period]
+        inverted = bool(-correlation.min() > _INVERSION_MARGIN * correlation.max())
+        peak = correlation.argmin() if inverted else correlation.argmax()
+        return _Alignment((int(peak) - self._position) % self._period, inverted)
+
+
+def _correlates(received: Bits, sent: Bits, errors: int, sigmas: float) -> bool:
+    """Whether the covariance of two blocks is `sigmas` standard deviations above that of chance.
+
+    The errors alone would not do, as a stuck input agrees with most of a lopsided pattern.
+    """
+    size = received.size
+    received_ones = np.count_nonzero(received)
+    sent_ones = np.count_nonzero(sent)
+    shared_ones = (received_ones + sent_ones - errors) / 2
+    # The covariance and its standard deviation are both scaled by size^2.
+    covariance = size * shared_ones - received_ones * sent_ones
+    received_variance = received_ones * (size - received_ones) / size
+    deviation = math.sqrt(received_variance * sent_ones * (size - sent_ones))
+    return bool(covariance > sigmas * deviation)

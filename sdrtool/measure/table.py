@@ -7,16 +7,20 @@ from sdrtool.errors import counted
 from sdrtool.measure.results import Result
 from sdrtool.measure.theory import theory_ber
 
+_NAME_COLUMNS = 17
+
 
 def as_json(result: Result) -> str:
-    import json
+    import json  # It is imported late, to keep it off the start-up path.
 
     return json.dumps(result, allow_nan=False) + "\n"
 
 
 def one_line(result: Result, unit: str = "frame") -> str:
+    """Return the summary for stderr. `unit` is the word for what the result counts as frames."""
     frames = counted(result["frames"], unit)
-    frames += f", {result['frames_lost']} lost" if result["frames_lost"] else ""
+    if result["frames_lost"]:
+        frames += f", {result['frames_lost']} lost"
     if result["ber"] is None:
         return frames
     return f"BER {_rate(result['ber'])} ({_errors_in_bits(result)}); {frames}"
@@ -25,11 +29,15 @@ def one_line(result: Result, unit: str = "frame") -> str:
 def as_table(
     result: Result, esn0_db: float | None = None, fading: bool = False, **more_rows: str
 ) -> str:
-    """With the payload symbols' measured Es/N0, theory stands beside the uncoded error rate."""
+    """Return the table, with `more_rows` at its end.
+
+    Given the payload symbols' measured Es/N0, theory stands beside the uncoded error rate.
+    """
     theory = _theory(result["scheme"], esn0_db, fading)
     is_coded = result["fec"] not in (None, "none")
-    rows = [("BER", "unknown: no bits were compared")]
-    if result["ber"] is not None:
+    if result["ber"] is None:
+        rows = [("BER", "unknown: no bits were compared")]
+    else:
         rows = [
             ("BER", _rate(result["ber"]) + ("" if is_coded else theory)),
             ("95 % interval", f"{_rate(result['ber_low'])} to {_rate(result['ber_high'])}"),
@@ -46,10 +54,12 @@ def as_table(
     for name, key in ("SNR", "measured_snr_db"), ("Eb/N0", "measured_ebn0_db"):
         if result[key] is not None:
             rows.append((f"measured {name}", f"{result[key]:.2f} dB"))
-    return "".join(f"{name:<17}{text}\n" for name, text in [*rows, *more_rows.items()])
+    rows.extend(more_rows.items())
+    return "".join(f"{name:<{_NAME_COLUMNS}}{text}\n" for name, text in rows)
 
 
 def _theory(scheme: str | None, esn0_db: float | None, fading: bool) -> str:
+    """Return the words that follow an uncoded error rate, or none if theory has no value."""
     if scheme is None or scheme not in SCHEMES or esn0_db is None:
         return ""
     symbol_ebn0_db = esn0_db - 10 * math.log10(SCHEMES[scheme].bits_per_symbol)

@@ -3,41 +3,52 @@
 import numpy as np
 
 from sdrtool.arrays import Array, Bytes, Indices
-from sdrtool.measure.interval import Spread, spread_of_series
+from sdrtool.measure.interval import VarianceEstimate, variance_from_series
 from sdrtool.measure.results import is_fading, mean_snr_db
 
-_MAX_BLOCKS = 512
-_SNR_LIMIT_DB = 200
-_ONES = np.array([byte.bit_count() for byte in range(256)], np.uint8)
+_MAX_BLOCKS = 512  # So many show how errors are correlated in time, and cost little.
+_SNR_LIMIT_DB = 200  # An SNR beyond it, either way, is no measurement.
+_START_TOLERANCE_FRAMES = 0.01  # A frame's start is only an estimate, so this much is forgiven.
+_ONES_IN_BYTE = np.array([byte.bit_count() for byte in range(256)], np.uint8)
 
 
-def differing_bits(heard: Bytes, sent: Bytes) -> Indices:
-    """For each row."""
-    return _ONES.take(heard ^ sent).sum(axis=1, dtype=np.int64)
+def differing_bits(received: Bytes, sent: Bytes) -> Indices:
+    """Return the Hamming distance between each pair of rows."""
+    return _ONES_IN_BYTE.take(received ^ sent).sum(axis=1, dtype=np.int64)
 
 
 class ErrorTally:
-    """Errors per frame. It keeps their course in time too, in blocks that double as it grows."""
+    """Sums each frame's errors, and their squares.
+
+    It keeps their course in time too, as a fixed number of blocks of frames. Whenever those are
+    full, neighbours are joined, so that each block holds twice as many frames.
+    """
 
     def __init__(self) -> None:
-        self.frames = self.bits = self.errors = self.errors_squared = 0
+        self.frames = 0
+        self.bits = 0
+        self.errors = 0
+        self.errors_squared = 0
         self._frames_per_block = 1
-        self._blocks = np.zeros((2, _MAX_BLOCKS))  # bits, errors
+        self._block_bits = np.zeros(_MAX_BLOCKS)
+        self._block_errors = np.zeros(_MAX_BLOCKS)
 
     def add(self, bits_per_frame: int, errors: Indices) -> None:
+        """Add frames of one length, given the errors in each."""
         while self.frames + errors.size > _MAX_BLOCKS * self._frames_per_block:
-            halved = self._blocks.reshape(2, -1, 2).sum(axis=2)
-            self._blocks = np.concatenate([halved, np.zeros_like(halved)], axis=1)
+            self._block_bits = _join_neighbours(self._block_bits)
+            self._block_errors = _join_neighbours(self._block_errors)
             self._frames_per_block *= 2
-        places = np.arange(self.frames, self.frames + errors.size) // self._frames_per_block
-        self._blocks[0] += np.bincount(places, minlength=_MAX_BLOCKS) * bits_per_frame
-        self._blocks[1] += np.bincount(places, errors, _MAX_BLOCKS)
+        blocks = np.arange(self.frames, self.frames + errors.size) // self._frames_per_block
+        self._block_bits += np.bincount(blocks, minlength=_MAX_BLOCKS) * bits_per_frame
+        self._block_errors += np.bincount(blocks, weights=errors, minlength=_MAX_BLOCKS)
         self.frames += errors.size
         self.bits += bits_per_frame * errors.size
         self.errors += int(errors.sum())
         self.errors_squared += int((errors * errors).sum())
 
     def counts(self) -> dict[str, int]:
+        """Return the totals under their keys in a result."""
         return {
             "bits": self.bits,
             "bit_errors": self.errors,
@@ -45,67 +56,88 @@ class ErrorTally:
             "frames": self.frames,
         }
 
-    def dependent_spread(self) -> Spread | None:
-        bits, errors = self._blocks[:, : -(-self.frames // self._frames_per_block)]
-        return spread_of_series(bits, errors)
+    def dependent_spread(self) -> VarianceEstimate | None:
+        """Return the error count's variance if errors are correlated in time, and else None."""
+        used = (self.frames + self._frames_per_block - 1) // self._frames_per_block
+        return variance_from_series(self._block_bits[:used], self._block_errors[:used])
+
+
+def _join_neighbours(blocks: Array) -> Array:
+    """Sum the blocks in pairs, which leaves the second half empty."""
+    sums = blocks.reshape(-1, 2).sum(axis=1)
+    return np.concatenate([sums, np.zeros_like(sums)])
 
 
 class SnrTally:
-    """The mean of each frame's measured SNR."""
+    """Averages the frames' measured SNRs."""
 
     def __init__(self) -> None:
         self._count = 0
-        self._sums = np.zeros(2)  # of the linear SNRs, and of their inverses
+        self._snr_sum = 0.0
+        self._inverse_sum = 0.0
 
     def add(self, snr_db: Array) -> None:
         snrs = 10 ** (snr_db[np.abs(snr_db) < _SNR_LIMIT_DB] / 10)
         self._count += snrs.size
-        # Added one after another, so that the rounding does not depend on the batches.
-        terms = np.concatenate([self._sums[:, None], [snrs, 1 / snrs]], axis=1)
-        self._sums = terms.cumsum(axis=1)[:, -1]
+        self._snr_sum = _add_in_order(self._snr_sum, snrs)
+        self._inverse_sum = _add_in_order(self._inverse_sum, 1 / snrs)
 
     @property
     def mean_db(self) -> float | None:
-        return mean_snr_db(self._count, *self._sums.tolist())
+        return mean_snr_db(self._count, self._snr_sum, self._inverse_sum)
 
     @property
     def is_fading(self) -> bool:
-        return is_fading(self._count, *self._sums.tolist())
+        return is_fading(self._count, self._snr_sum, self._inverse_sum)
+
+
+def _add_in_order(total: float, terms: Array) -> float:
+    """Add one term after another, so that the rounding does not depend on the batches."""
+    return float(np.concatenate([[total], terms]).cumsum()[-1])
 
 
 class SentTally:
-    """How many frames were sent while the input ran, judged from the headers that were heard.
+    """Judges from the received headers how many frames were sent while the input ran.
 
     A sequence number that does not rise begins another pass of the message.
     """
 
     def __init__(self) -> None:
-        self._first: list[tuple[int, float]] = []  # the first two frames' numbers and starts
-        self._earlier_passes = 0  # frames in them
+        self._first_two: list[tuple[int, float]] = []  # Each is a sequence number and a start.
+        self._frames_in_earlier_passes = 0
         self._longest_pass = 0
         self._last_seq = -1
         self._pass_ended = False
 
     def add(self, seqs: Array, starts: Array, is_last: bool) -> None:
-        wanted = 2 - len(self._first)
-        self._first += zip(seqs[:wanted].tolist(), starts[:wanted].tolist(), strict=True)
+        """Note received frames. `is_last` says that they are flagged as their message's last."""
+        wanted = 2 - len(self._first_two)
+        self._first_two += zip(seqs[:wanted].tolist(), starts[:wanted].tolist(), strict=True)
         for seq in seqs.tolist():
             if seq <= self._last_seq:
-                self._longest_pass = max(self._longest_pass, self._last_seq + 1)
-                length = self._last_seq + 1 if self._pass_ended else self._longest_pass
-                self._earlier_passes += length
-            self._last_seq, self._pass_ended = seq, is_last
+                self._close_pass()
+            self._last_seq = seq
+            self._pass_ended = is_last
 
     @property
     def frames_sent(self) -> int:
-        if not self._first:
+        if not self._first_two:
             return 0
-        return self._earlier_passes + self._last_seq + 1 - self._sent_before_input()
+        frames_in_this_pass = self._last_seq + 1
+        return self._frames_in_earlier_passes + frames_in_this_pass - self._sent_before_input()
+
+    def _close_pass(self) -> None:
+        """A pass whose last frame was lost is taken to be as long as the longest so far."""
+        frames_seen = self._last_seq + 1
+        self._longest_pass = max(self._longest_pass, frames_seen)
+        self._frames_in_earlier_passes += frames_seen if self._pass_ended else self._longest_pass
 
     def _sent_before_input(self) -> int:
-        """Frames before the first one heard are lost only if the input had room for them."""
-        (seq, start), (next_seq, next_start) = self._first[0], self._first[-1]
+        """Frames before the first one received are lost only if the input had room for them."""
+        seq, start = self._first_two[0]
+        next_seq, next_start = self._first_two[-1]
         if next_seq <= seq or not next_start > start >= 0:
             return seq
-        spacing = (next_start - start) / (next_seq - seq)
-        return max(seq - int(start / spacing + 0.01), 0)
+        spacing_samples = (next_start - start) / (next_seq - seq)
+        room_frames = int(start / spacing_samples + _START_TOLERANCE_FRAMES)
+        return max(seq - room_frames, 0)

@@ -11,7 +11,8 @@ from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import SdrtoolError, suggest
 
 CHANNELS = ("awgn", "rayleigh")
-_STEPS = 2000  # of the midpoint rule; the integrands are smooth
+_INTEGRAL_STEPS = 2000  # The integrands are smooth, so the midpoint rule needs no more.
+_MAX_EBN0_DB = 300  # The limit keeps the linear ratio from overflowing.
 
 
 def theory_ber(scheme: str, ebn0_db: float, channel: str = "awgn") -> float:
@@ -23,63 +24,92 @@ def theory_ber(scheme: str, ebn0_db: float, channel: str = "awgn") -> float:
     for word, known in (scheme, SCHEMES), (channel, CHANNELS):
         if word not in known:
             raise SdrtoolError(f"no theory for {word!r}: {suggest(word, known)}")
-    bits, fading = SCHEMES[scheme].bits_per_symbol, channel == "rayleigh"
-    esn0 = bits * 10 ** (min(ebn0_db, 300) / 10)
+    bits_per_symbol = SCHEMES[scheme].bits_per_symbol
+    fading = channel == "rayleigh"
+    esn0 = bits_per_symbol * 10 ** (min(ebn0_db, _MAX_EBN0_DB) / 10)
 
-    def decay(g: float) -> float:
+    def exp_term(g: float) -> float:
+        """Return exp(-g Es/N0), or its mean over fades."""
         return 1 / (1 + g * esn0) if fading else math.exp(-g * esn0)
 
-    def tail(g: float) -> float:
-        """Q(sqrt(2 g Es/N0)), or its mean over fades."""
+    def q_term(g: float) -> float:
+        """Return Q(sqrt(2 g Es/N0)), or its mean over fades."""
         snr = g * esn0
         if fading:
+            # This is (1 - sqrt(snr / (1 + snr))) / 2, in a form that does not cancel at high SNR.
             return 0.5 / ((1 + snr) * (1 + math.sqrt(snr / (1 + snr))))
         return math.erfc(math.sqrt(snr)) / 2
 
     if scheme == "bpsk":
-        return tail(1)
+        return q_term(1)
     if scheme == "dbpsk":
-        return decay(1) / 2
+        return exp_term(1) / 2
     if scheme == "dqpsk":
-        return _dqpsk(decay)
-    if scheme == "8psk":  # the first two boundaries on each side cost a bit each, on average
-        return 2 * (_phase_beyond(math.pi / 8, decay) + _phase_beyond(3 * math.pi / 8, decay)) / 3
-    return _square_qam(bits // 2, tail)
+        return _dqpsk(exp_term)
+    if scheme == "8psk":
+        return _8psk(exp_term)
+    return _square_qam(bits_per_symbol // 2, q_term)
 
 
-def _square_qam(axis_bits: int, tail: Callable[[float], float]) -> float:
-    """Crossing a boundary, away from the level sent, mends or spoils one bit of its Gray label."""
-    levels = 1 << axis_bits
-    half_step_squared = 1.5 / (levels**2 - 1)
+def _square_qam(bits_per_axis: int, q_term: Callable[[float], float]) -> float:
+    """Return the rate of Gray-coded square QAM, which is that of PAM on one axis.
 
-    def wrong_bits(sent: int, heard: int) -> int:
-        return (sent ^ sent >> 1 ^ heard ^ heard >> 1).bit_count()
+    Each boundary that the noise crosses, away from the level sent, mends or spoils one bit.
+    """
+    levels = 1 << bits_per_axis
+    half_step_squared = 1.5 / (levels**2 - 1)  # The symbols have unit mean energy.
+
+    def errors_from_boundary_below(decided: int, sent: int) -> float:
+        added_errors = _gray_distance(sent, decided) - _gray_distance(sent, decided - 1)
+        half_steps = 2 * (decided - sent) - 1
+        return added_errors * q_term(half_steps**2 * half_step_squared)
 
     upwards = sum(
-        (wrong_bits(sent, heard) - wrong_bits(sent, heard - 1))
-        * tail((2 * (heard - sent) - 1) ** 2 * half_step_squared)
+        errors_from_boundary_below(decided, sent)
         for sent in range(levels)
-        for heard in range(sent + 1, levels)
+        for decided in range(sent + 1, levels)
     )
-    return 2 * upwards / (levels * axis_bits)
+    # By symmetry, noise that points downwards makes as many errors.
+    return 2 * upwards / (levels * bits_per_axis)
 
 
-def _phase_beyond(angle: float, decay: Callable[[float], float]) -> float:
-    """The chance that the phase error lies between `angle` and pi, in Craig's form."""
-    g = math.sin(angle) ** 2
-    return _integral(lambda t: decay(g / math.sin(t) ** 2), math.pi - angle) / (2 * math.pi)
+def _gray_distance(level: int, other: int) -> int:
+    """Return the number of bits in which the Gray labels of two levels differ."""
+    label = level ^ (level >> 1)
+    other_label = other ^ (other >> 1)
+    return (label ^ other_label).bit_count()
 
 
-def _dqpsk(decay: Callable[[float], float]) -> float:
-    """Marcum's Q(a, b) - I0(ab) exp(-(a^2 + b^2) / 2) / 2, as a single integral."""
+def _8psk(exp_term: Callable[[float], float]) -> float:
+    """On average, the first two boundaries on each side cost one of the three bits each."""
+    beyond_first = _phase_beyond(math.pi / 8, exp_term)
+    beyond_second = _phase_beyond(3 * math.pi / 8, exp_term)
+    return 2 * (beyond_first + beyond_second) / 3
 
-    def term(angle: float) -> float:
-        g = 1 - math.cos(angle) / math.sqrt(2)
-        return decay(g) / g
 
-    return _integral(term, math.pi) / (2 * math.pi * math.sqrt(2))
+def _phase_beyond(angle_rad: float, exp_term: Callable[[float], float]) -> float:
+    """Return the chance that the phase error lies between `angle_rad` and pi, in Craig's form.
+
+    That is the integral of exp(-Es/N0 sin^2(angle) / sin^2(t)) / (2 pi), for t up to pi - angle.
+    """
+    g = math.sin(angle_rad) ** 2
+    return _integral(lambda t: exp_term(g / math.sin(t) ** 2), math.pi - angle_rad) / (2 * math.pi)
+
+
+def _dqpsk(exp_term: Callable[[float], float]) -> float:
+    """Return Marcum's Q(a, b) - I0(ab) exp(-(a^2 + b^2) / 2) / 2, as a single integral.
+
+    Here a^2 and b^2 are Es/N0 times 1 - 1 / sqrt(2) and 1 + 1 / sqrt(2).
+    """
+
+    def integrand(angle_rad: float) -> float:
+        g = 1 - math.cos(angle_rad) / math.sqrt(2)
+        return exp_term(g) / g
+
+    return _integral(integrand, math.pi) / (2 * math.pi * math.sqrt(2))
 
 
 def _integral(function: Callable[[float], float], end: float) -> float:
-    step = end / _STEPS
-    return step * sum(function((i + 0.5) * step) for i in range(_STEPS))
+    """Integrate from 0 to `end` by the midpoint rule."""
+    step = end / _INTEGRAL_STEPS
+    return step * sum(function((i + 0.5) * step) for i in range(_INTEGRAL_STEPS))

@@ -1,4 +1,7 @@
-"""The options of [channel], which `channel`, sweeps and the scope all read."""
+"""The options of [channel], which `channel`, sweeps and the scope all read.
+
+The channel's configuration is imported late, because it loads numpy and --help does without.
+"""
 
 from __future__ import annotations
 
@@ -16,8 +19,11 @@ if TYPE_CHECKING:
 
 _option = partial(Option, tables=("channel",))
 _DB = number("dB", -200, 200)
-_MAX_TAPS, _MAX_PATHS = 4096, 256
+_MAX_TAPS = 4096
+_MAX_PATHS = 256
+_MAX_DC = 1e15  # The next stage would take a larger sample for a non-finite one.
 
+# These set the noise.
 SNR = _option("snr", _DB, None, "Signal over noise in the whole sample band. Default: no noise.")
 EBN0 = _option("ebn0", _DB, None, "Set the noise by the energy per information bit.")
 NOISE_POWER = _option("noise-power", _DB, None, "Set the noise outright; 0 dB is a power of 1.")
@@ -30,6 +36,8 @@ EB = _option(
 BITS_PER_SAMPLE = _option(
     "bits-per-sample", number("", 1e-9, 1e3), None, "For --ebn0. Default: from the first header."
 )
+
+# These describe the transmitter's amplifier, and the paths.
 COMPRESSION = _option(
     "compression", _DB, None, "The amplifier saturates this far above the signal. Default: never."
 )
@@ -53,12 +61,16 @@ DOPPLER = _option(
 )
 BLOCK_FADING = _option("block-fading", FLAG, False, "Draw an independent fade for each burst.")
 RICE = _option("rice", _DB, None, "K factor of the first path. Default: Rayleigh fading.")
+
+# These describe the sample clock and the carrier.
 PPM = _option("ppm", number("ppm", -5e4, 5e4), 0, "How fast the transmitter's sample clock runs.")
 DELAY = _option("delay", number("samples", 0, 1e9), 0, "Delay, whole or not.")
 CFO = _option("cfo", number("Hz"), 0, "Carrier offset.")
 DRIFT = _option("drift", number("Hz/s", -1e15, 1e15), 0, "Change of the carrier offset.")
 PHASE = _option("phase", number("degrees"), 0, "Carrier phase.")
 PHASE_NOISE = _option("phase-noise", number("Hz", 0), 0, "The carrier's 3 dB linewidth.")
+
+# These describe an interferer, and the receiver's hardware.
 TONE = _option("tone", _DB, None, "An interfering tone's power over the signal's. Default: none.")
 TONE_FREQ = _option("tone-freq", number("Hz"), None, "Its frequency. Default: a tenth of the rate.")
 GAIN = _option("gain", _DB, 0, "Gain, after the noise.")
@@ -69,6 +81,7 @@ CLIP = _option("clip", number("", 1e-12, 1e12), None, "Limit I and Q to this. De
 ADC_BITS = _option(
     "adc-bits", integer(2, 24), None, "Round I and Q; full scale is --clip, or 1. Default: don't."
 )
+
 SEED = _option(
     "seed",
     integer(0, 2**64 - 1),
@@ -78,86 +91,53 @@ SEED = _option(
 REPORT_EVERY = _option("report-every", integer(1, 1e15, "samples"), 4096, "Spacing of --report.")
 
 OPTIONS = (
-    *(SNR, EBN0, NOISE_POWER, SIGNAL_POWER, EB, BITS_PER_SAMPLE, COMPRESSION, TAPS, TAP_DELAYS),
-    *(PROFILE, DELAY_SPREAD, PATH_DELAYS, PATH_POWERS, DOPPLER, BLOCK_FADING, RICE, PPM, DELAY),
-    *(CFO, DRIFT, PHASE, PHASE_NOISE, TONE, TONE_FREQ, GAIN, IQ_GAIN, IQ_PHASE, DC, CLIP),
-    *(ADC_BITS, SEED, REPORT_EVERY),
+    SNR,
+    EBN0,
+    NOISE_POWER,
+    SIGNAL_POWER,
+    EB,
+    BITS_PER_SAMPLE,
+    COMPRESSION,
+    TAPS,
+    TAP_DELAYS,
+    PROFILE,
+    DELAY_SPREAD,
+    PATH_DELAYS,
+    PATH_POWERS,
+    DOPPLER,
+    BLOCK_FADING,
+    RICE,
+    PPM,
+    DELAY,
+    CFO,
+    DRIFT,
+    PHASE,
+    PHASE_NOISE,
+    TONE,
+    TONE_FREQ,
+    GAIN,
+    IQ_GAIN,
+    IQ_PHASE,
+    DC,
+    CLIP,
+    ADC_BITS,
+    SEED,
+    REPORT_EVERY,
 )
 
 
 def fresh_seed() -> int:
-    """Small enough to stay exact in any reader of JSON or CSV."""
+    """Return a random seed that is small enough to stay exact in any reader of JSON or CSV."""
     return int.from_bytes(os.urandom(6), "little")
 
 
-def _one_of(settings: Settings, *rivals: Option) -> Option | None:
-    """The one that is set. One given as an option overrules the link's choice of another."""
-    chosen = [it for it in rivals if settings[it] is not None and settings[it] is not False]
-    chosen = [it for it in chosen if settings.is_given(it)] or chosen
-    if len(chosen) > 1:
-        raise SdrtoolError(f"give either --{chosen[0].name} or --{chosen[1].name}, not both")
-    return chosen[0] if chosen else None
-
-
-def _same_length(settings: Settings, first: Option, second: Option) -> None:
-    if settings[second] and len(settings[first]) != len(settings[second]):
-        counts = f"{len(settings[first])} and {len(settings[second])}"
-        raise SdrtoolError(f"--{first.name} and --{second.name} differ in length: {counts}")
-
-
-def read_noise(settings: Settings) -> NoiseRequest:
-    from sdrtool.channel.config import NoiseRequest
-
-    chosen = _one_of(settings, SNR, EBN0, NOISE_POWER)
-    if chosen is not EBN0:
-        settings.refuse(BITS_PER_SAMPLE, EB, because="needs --ebn0")
-    if settings[BITS_PER_SAMPLE]:
-        settings.refuse(EB, because="needs a header, not --bits-per-sample")
-    snr, ebn0, power = (settings[it] if it is chosen else None for it in (SNR, EBN0, NOISE_POWER))
-    return NoiseRequest(
-        snr, ebn0, power, settings[SIGNAL_POWER], settings[BITS_PER_SAMPLE], settings[EB] == "total"
-    )
-
-
-def read_paths(settings: Settings) -> Paths | None:
-    from sdrtool.channel.config import Paths
-
-    source = _one_of(settings, TAPS, PROFILE, PATH_DELAYS)
-    motion = _one_of(settings, DOPPLER, BLOCK_FADING)
-    for detail, owner in (TAP_DELAYS, TAPS), (PATH_POWERS, PATH_DELAYS):
-        if source is not owner:
-            settings.refuse(detail, because=f"needs --{owner.name}")
-    if settings[PROFILE] not in SCALABLE_NAMES:
-        settings.refuse(DELAY_SPREAD, because="needs a tdl --profile")
-    if source is TAPS:
-        reason = "needs --profile or --path-delays: --taps do not fade"
-        settings.refuse(DOPPLER, BLOCK_FADING, RICE, because=reason)
-        _same_length(settings, TAPS, TAP_DELAYS)
-        return Paths(settings[TAP_DELAYS] or tuple(range(len(settings[TAPS]))), settings[TAPS])
-    if source is PATH_DELAYS:
-        _same_length(settings, PATH_DELAYS, PATH_POWERS)
-        delays_s = settings[PATH_DELAYS]
-        powers_db = settings[PATH_POWERS] or (0,) * len(delays_s)
-    elif source or motion or settings[RICE] is not None:
-        delays_s, powers_db = profile_table(settings[PROFILE] or "flat", settings[DELAY_SPREAD])
-    else:
-        return None
-    return Paths(
-        delays=tuple(round(delay_s * settings.rate_hz, 9) for delay_s in delays_s),
-        gains=tuple(10 ** (power_db / 20) for power_db in powers_db),
-        fading=True,
-        doppler_hz=settings[DOPPLER] if motion is DOPPLER else 0,
-        rice_db=settings[RICE],
-        per_burst=motion is BLOCK_FADING,
-    )
-
-
 def read_channel(settings: Settings) -> ChannelConfig:
+    """Read all but the noise, whose power depends on the input."""
     from sdrtool.channel.config import ChannelConfig
 
     if settings[TONE] is None:
         settings.refuse(TONE_FREQ, because="needs --tone")
-    if abs(settings[DC]) > 1e15:
+    if abs(settings[DC]) > _MAX_DC:
         raise SdrtoolError("--dc: must be at most 1e15 in size")
     return ChannelConfig(
         rate_hz=settings.rate_hz,
@@ -178,5 +158,85 @@ def read_channel(settings: Settings) -> ChannelConfig:
         dc=settings[DC],
         clip=settings[CLIP],
         adc_bits=settings[ADC_BITS],
-        report_every=settings[REPORT_EVERY],
+        report_every_samples=settings[REPORT_EVERY],
     )
+
+
+def read_noise(settings: Settings) -> NoiseRequest:
+    from sdrtool.channel.config import NoiseRequest
+
+    chosen = _one_of(settings, SNR, EBN0, NOISE_POWER)
+    if chosen is not EBN0:
+        settings.refuse(BITS_PER_SAMPLE, EB, because="needs --ebn0")
+    if settings[BITS_PER_SAMPLE]:
+        settings.refuse(EB, because="needs a header, not --bits-per-sample")
+    return NoiseRequest(
+        snr_db=settings[SNR] if chosen is SNR else None,
+        ebn0_db=settings[EBN0] if chosen is EBN0 else None,
+        noise_power_db=settings[NOISE_POWER] if chosen is NOISE_POWER else None,
+        signal_power_db=settings[SIGNAL_POWER],
+        bits_per_sample=settings[BITS_PER_SAMPLE],
+        charge_overhead=settings[EB] == "total",
+    )
+
+
+def read_paths(settings: Settings) -> Paths | None:
+    """Read the fixed or fading paths. None stands for a channel without any."""
+    from sdrtool.channel.config import Paths
+
+    source = _one_of(settings, TAPS, PROFILE, PATH_DELAYS)
+    variation = _one_of(settings, DOPPLER, BLOCK_FADING)
+    if source is not TAPS:
+        settings.refuse(TAP_DELAYS, because="needs --taps")
+    if source is not PATH_DELAYS:
+        settings.refuse(PATH_POWERS, because="needs --path-delays")
+    if settings[PROFILE] not in SCALABLE_NAMES:
+        settings.refuse(DELAY_SPREAD, because="needs a tdl --profile")
+
+    if source is TAPS:
+        reason = "needs --profile or --path-delays: --taps do not fade"
+        settings.refuse(DOPPLER, BLOCK_FADING, RICE, because=reason)
+        _require_same_length(settings, TAPS, TAP_DELAYS)
+        gains = settings[TAPS]
+        return Paths(delays=settings[TAP_DELAYS] or tuple(range(len(gains))), gains=gains)
+
+    if source is PATH_DELAYS:
+        _require_same_length(settings, PATH_DELAYS, PATH_POWERS)
+        delays_s = settings[PATH_DELAYS]
+        powers_db = settings[PATH_POWERS] or (0,) * len(delays_s)
+    elif source is PROFILE or variation or settings[RICE] is not None:
+        # An option that only says how paths fade implies a single path.
+        profile = settings[PROFILE] or "flat"
+        delays_s, powers_db = profile_table(profile, settings[DELAY_SPREAD])
+    else:
+        return None
+    return Paths(
+        # The rounding keeps a delay that is meant to be whole from being interpolated.
+        delays=tuple(round(delay_s * settings.rate_hz, 9) for delay_s in delays_s),
+        gains=tuple(10 ** (power_db / 20) for power_db in powers_db),
+        fading=True,
+        doppler_hz=settings[DOPPLER] if variation is DOPPLER else 0,
+        rice_db=settings[RICE],
+        per_burst=variation is BLOCK_FADING,
+    )
+
+
+def _one_of(settings: Settings, *alternatives: Option) -> Option | None:
+    """Return the one that is set. One given as an option overrules the link's choice of another."""
+    in_force = [option for option in alternatives if _is_set(settings[option])]
+    given = [option for option in in_force if settings.is_given(option)]
+    chosen = given or in_force
+    if len(chosen) > 1:
+        raise SdrtoolError(f"give either --{chosen[0].name} or --{chosen[1].name}, not both")
+    return chosen[0] if chosen else None
+
+
+def _is_set(value: object) -> bool:
+    """A value of 0 is set, as in --snr 0, but a flag that is off is not."""
+    return value is not None and value is not False
+
+
+def _require_same_length(settings: Settings, first: Option, second: Option) -> None:
+    if settings[second] and len(settings[first]) != len(settings[second]):
+        counts = f"{len(settings[first])} and {len(settings[second])}"
+        raise SdrtoolError(f"--{first.name} and --{second.name} differ in length: {counts}")

@@ -26,7 +26,7 @@ def test_the_tables_have_the_reference_sums_and_spreads():
 @pytest.mark.parametrize("drift", [0, 3])
 def test_phase_and_amplitude_hold_after_2_to_the_32_samples(drift):
     first = 2**32 - 2000
-    y = Oscillator(ChannelConfig(cfo_hz=123457, drift_hz_per_s=drift))(
+    y = Oscillator(ChannelConfig(rate_hz=1e6, cfo_hz=123457, drift_hz_per_s=drift))(
         np.ones(4000, np.complex64), first
     )
     n = range(first, first + y.size)
