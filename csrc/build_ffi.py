@@ -15,19 +15,22 @@ SOURCE = Path("csrc")
 GENERATED = Path("build/kernels")
 IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 LEVELS = ("base", "avx2", "avx512") if IS_X86 else ("base",)
-if os.environ.get("SDRTOOL_BASE_ONLY"):  # a quick build, in which every level runs the base code
+if os.environ.get("SDRTOOL_BASE_ONLY"):  # In this quick build, every level runs the base code.
     LEVELS = ("base",)
 # Without contraction, a result does not depend on where a block was cut or on the level.
 FLAGS = ["-O3", "-g0", "-std=gnu11", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
-if "-O0" in os.environ.get("CFLAGS", "").split():  # for a debugger, or a quick build
+if "-O0" in os.environ.get("CFLAGS", "").split():  # This suits a debugger, or a quick build.
     FLAGS.remove("-O3")
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 if os.environ.get("SDRTOOL_SANITIZE"):
     FLAGS += ["-O1", "-fno-inline-functions-called-once", *SANITIZERS]
-WARNINGS = ["-Wall", "-Wextra", *(["-Werror"] if os.environ.get("SDRTOOL_WERROR") else [])]
+WARNINGS = ["-Wall", "-Wextra"]
+if os.environ.get("SDRTOOL_WERROR"):
+    WARNINGS.append("-Werror")
 
 
 def kernel_names(header: Path) -> list[str]:
+    """Return the names of the functions that a family's header declares."""
     code = re.sub(r"/\*.*?\*/", "", header.read_text(), flags=re.DOTALL)
     return re.findall(r"\b(sdr_\w+)\s*\(", code)
 
@@ -48,7 +51,7 @@ def write_variant(header: Path, level: int) -> str:
 
 
 def dispatch(name: str) -> str:
-    """C that makes `name` stand for its variant at the level in force."""
+    """Return C that declares a kernel's variants, and makes `name` pick by the level in force."""
     variants = [f"{name}_{level}" for level in LEVELS]
     tests = "".join(f"sdr_level == {i} ? {variant} : " for i, variant in enumerate(variants[:-1]))
     return f"__typeof__({name}) {', '.join(variants)};\n#define {name} ({tests}{variants[-1]})"

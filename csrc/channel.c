@@ -1,6 +1,10 @@
-enum { STREAMS = 4 }; /* Threefry is one long chain of dependent steps, so several run abreast */
+/* Threefry is one long chain of dependent steps, so several streams of it run abreast. */
+enum { STREAMS = 4 };
 enum { TILE_VECTORS = 8 * STREAMS };
 
+/* Threefry-2x32-20, the counter-based generator of Salmon and others: 20 rounds of add, rotate and
+ * xor, with the key added before every four and after the last. It turns counters into random
+ * words in place. */
 INLINE void threefry(vu low[STREAMS], vu high[STREAMS], uint64_t key)
 {
     static const int rotations[8] = {13, 15, 26, 6, 17, 29, 16, 24};
@@ -27,12 +31,13 @@ INLINE void threefry(vu low[STREAMS], vu high[STREAMS], uint64_t key)
     }
 }
 
-/* The random words of STREAMS * LANES counters. */
+/* Makes the random words of STREAMS * LANES counters, from `counter` on. */
 INLINE void draw(uint64_t key, uint64_t counter, vu low[STREAMS], vu high[STREAMS])
 {
     UNROLL
     for (int s = 0; s < STREAMS; s++) {
         low[s] = (vu)(LANE_INDEX + s * LANES) + (uint32_t)counter;
+        /* A true comparison is -1, so this carries where the low word has wrapped. */
         high[s] = (uint32_t)(counter >> 32) - (vu)(low[s] < (uint32_t)counter);
     }
     threefry(low, high, key);
@@ -41,13 +46,15 @@ INLINE void draw(uint64_t key, uint64_t counter, vu low[STREAMS], vu high[STREAM
 /* -ln(u) for 0 < u <= 1. With u = m 2^e and m near 1, ln(m) = 2 atanh((m - 1) / (m + 1)). */
 INLINE vf minus_log(vf u)
 {
-    vi exponent = ((vi)u - 0x3f3504f3) >> 23;
-    vf m = (vf)((vu)u - ((vu)exponent << 23)), s = (1 - m) / (1 + m), ss = s * s;
+    vi exponent = ((vi)u - 0x3f3504f3) >> 23; /* Those are the bits of sqrt(1/2), the least m. */
+    vf m = (vf)((vu)u - ((vu)exponent << 23));
+    vf s = (1 - m) / (1 + m);
+    vf ss = s * s;
     vf series = 2 + ss * (2.f / 3 + ss * (2.f / 5 + ss * (2.f / 7)));
     return s * series - to_float(exponent) * (float)M_LN2;
 }
 
-/* Box-Muller's radius, squared, from all of `low` and the lowest byte of `high`. */
+/* Returns Box-Muller's radius, squared, from all of `low` and the lowest byte of `high`. */
 INLINE vf noise_power(vu low, vu high)
 {
     vf fine = to_float((vi)((low & 0xff) << 8 | (high & 0xff))) + 0.5f;
@@ -82,12 +89,15 @@ void sdr_turn(const float *x, const uint32_t *phases, size_t n, float *y)
     }
 }
 
-enum { PLANE = 1024 - 2 * MAX_LANES }; /* outputs for which the input is split into I and Q */
+/* The input is split into planes of I and Q, for so many outputs at a time. */
+enum { PLANE_OUTPUTS = 1024 - 2 * MAX_LANES };
 
+/* Returns LANES outputs, of which the first lies `age` samples after the start of its span. */
 INLINE vc filtered(const float *re, const float *im, const float *taps, const float *slopes,
                    size_t n_taps, int32_t age)
 {
-    vc level = {splat(0), splat(0)}, slope = level;
+    vc level = {splat(0), splat(0)};
+    vc slope = level;
     for (size_t k = 0; k < n_taps; k++) {
         vc window = {load(re + k), load(im + k)};
         level = cadd(level, cmul(window, csplat(taps + 2 * k)));
@@ -100,10 +110,12 @@ INLINE vc filtered(const float *re, const float *im, const float *taps, const fl
 void sdr_varying_fir(const float *x, const float *taps, const float *slopes, size_t n_taps,
                      const int64_t *starts, size_t n_spans, float *y, size_t n_out, float *work)
 {
-    float *re = work, *im = work + n_taps + 1024;
+    float *re = work;
+    float *im = work + n_taps + 1024;
     size_t span = 0;
-    for (size_t first = 0; first < n_out; first += PLANE) {
-        size_t last = min_size(first + PLANE, n_out), n_in = last - first + n_taps - 1;
+    for (size_t first = 0; first < n_out; first += PLANE_OUTPUTS) {
+        size_t last = min_size(first + PLANE_OUTPUTS, n_out);
+        size_t n_in = last - first + n_taps - 1;
         for (size_t k = 0; k < n_in + LANES; k += LANES) {
             vc part = k < n_in ? load_some_complex(x + 2 * (first + k), n_in - k)
                                : (vc){splat(0), splat(0)};
@@ -114,7 +126,8 @@ void sdr_varying_fir(const float *x, const float *taps, const float *slopes, siz
             while (span + 1 < n_spans && starts[span + 1] <= (int64_t)m)
                 span++;
             size_t end = span + 1 < n_spans ? min_size((size_t)starts[span + 1], last) : last;
-            size_t row = 2 * n_taps * span, at = m - first;
+            size_t row = 2 * n_taps * span;
+            size_t at = m - first;
             int32_t age = (int32_t)((int64_t)m - starts[span]);
             vc sum = slopes ? filtered(re + at, im + at, taps + row, slopes + row, n_taps, age)
                             : filtered(re + at, im + at, taps + row, NULL, n_taps, 0);

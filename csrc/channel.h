@@ -1,5 +1,6 @@
-/* What a radio channel does to complex samples. No output depends on its place in the call or on
- * the level, so a stream may be cut anywhere. */
+/* What a radio channel does to complex samples. Counts are complex samples. No output depends on
+ * its place in the call or on the level, so a stream may be cut anywhere.
+ * The kernels keep no state and allocate nothing. */
 
 /* y[k] = x[k] + rms * w(key, first + k) for k < n, where w is complex Gaussian of unit power:
  * Threefry-2x32-20 of the counter, then Box-Muller with 40 bits of radius and 24 of phase, which
@@ -12,6 +13,7 @@ void sdr_turn(const float *x, const uint32_t *phases, size_t n, float *y);
 /* A complex FIR filter that changes from span to span. Span s runs from starts[s] up to the next
  * start, or n_out; starts rise, and -2^30 < starts[0] <= 0. For 0 <= m < n_out within span s,
  * y[m] = the sum over k < n_taps of x[m + k] * (taps[s][k] + (m - starts[s]) * slopes[s][k]).
+ * taps and slopes hold n_spans rows of n_taps complex values; needs n_spans >= 1 and n_taps >= 1.
  * Null slopes read as zeros. Reads n_out + n_taps - 1 samples of x, which y must not overlap.
  * `work` holds 2 * (n_taps + 1024) floats. */
 void sdr_varying_fir(const float *x, const float *taps, const float *slopes, size_t n_taps,

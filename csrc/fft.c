@@ -1,18 +1,19 @@
 #include "common/long_fft.h"
 
+/* The general method transforms LANES rows at once. */
 INLINE void row_in_each_lane(const float *x, size_t n_rows, size_t n, int inverse,
                              const float *twiddles, vc *lanes, float *y)
 {
     for (size_t first = 0; first < n_rows; first += LANES) {
         const float *in[LANES];
         float *out[LANES];
-        for (size_t lane = 0; lane < LANES; lane++) { /* spare lanes repeat the last row */
+        for (size_t lane = 0; lane < LANES; lane++) { /* Spare lanes repeat the last row. */
             size_t at = 2 * n * min_size(first + lane, n_rows - 1);
             in[lane] = x + at;
             out[lane] = y + at;
         }
         load_rows(in, n, lanes);
-        for (size_t k = 1; inverse && k < n - k; k++) { /* reversing time flips the exponent */
+        for (size_t k = 1; inverse && k < n - k; k++) { /* Reversing time flips the exponent. */
             vc late = lanes[n - k];
             lanes[n - k] = lanes[k];
             lanes[k] = late;
@@ -21,17 +22,20 @@ INLINE void row_in_each_lane(const float *x, size_t n_rows, size_t n, int invers
     }
 }
 
-/* One long row at a time stays in the first cache, as LANES of them would not. */
+/* The four-step FFT of long_fft.h. One long row at a time stays in the first cache, as LANES of
+ * them would not. */
 INLINE void column_in_each_lane(const float *x, size_t n_rows, size_t n, int inverse,
                                 const float *twiddles, vc *lanes, float *y)
 {
-    size_t height = n / LANES, length = height / RUNS;
-    vc *spare = lanes + height + RUNS, *turns = spare + height + RUNS;
-    float *column_twiddles = (float *)(turns + height);
+    size_t height = n / LANES;
+    size_t length = height / RUNS;
+    vc *spare = lanes + height + RUNS;
+    vc *rotations = spare + height + RUNS;
+    float *column_twiddles = (float *)(rotations + height);
     float *run_twiddles = column_twiddles + 2 * height;
     float row_twiddles[2 * LANES];
     for (size_t k = 0; k < height; k++)
-        turns[k] = row_turns(twiddles, k);
+        rotations[k] = row_rotations(twiddles, k);
     pick_twiddles(twiddles, LANES, height, column_twiddles);
     pick_twiddles(twiddles, LANES * RUNS, length, run_twiddles);
     pick_twiddles(twiddles, height, LANES, row_twiddles);
@@ -46,7 +50,7 @@ INLINE void column_in_each_lane(const float *x, size_t n_rows, size_t n, int inv
             UNROLL
             for (size_t i = 0; i < LANES; i++) {
                 size_t k = first + i;
-                square[i] = cmul(runs[k % RUNS * (length + 1) + k / RUNS], turns[k]);
+                square[i] = cmul(runs[k % RUNS * (length + 1) + k / RUNS], rotations[k]);
             }
             transpose_loose(square);
             short_fft(square, row_twiddles);
@@ -84,20 +88,21 @@ INLINE void transpose_eights(vf x[8])
 #endif
 }
 
-/* The same method for 64 points, as 8 by 8, which never leaves the registers. */
+/* The four-step FFT of 64 points, as 8 by 8, never leaves the registers. */
 INLINE void eight_by_eight(const float *x, size_t n_rows, int inverse, const float *twiddles,
                            float *y)
 {
-    vc turns[8];
+    vc rotations[8];
     for (size_t k = 1; k < 8; k++) {
         float gathered[2 * LANES];
         for (size_t lane = 0; lane < LANES; lane++)
             memcpy(gathered + 2 * lane, twiddles + 2 * k * (lane % 8), 2 * sizeof *x);
-        turns[k] = load_loose(gathered);
+        rotations[k] = load_loose(gathered);
     }
     for (size_t row = 0; row < n_rows; row += LANES / 8, x += 16 * LANES, y += 16 * LANES) {
         /* A vector's upper half is the rest of the eight, or else the next row's, if any. */
-        size_t upper = LANES == 8 ? 8 : row + 1 < n_rows ? 128 : 0;
+        size_t next_row = row + 1 < n_rows ? 128 : 0;
+        size_t upper = LANES == 8 ? 8 : next_row;
         vc items[8], columns[8];
         UNROLL
         for (size_t k = 0; k < 8; k++) {
@@ -108,10 +113,12 @@ INLINE void eight_by_eight(const float *x, size_t n_rows, int inverse, const flo
         vf re[8], im[8];
         UNROLL
         for (size_t k = 0; k < 8; k++) {
-            vc turned = k ? cmul(columns[k], turns[k]) : columns[k];
-            re[LOOSE(k)] = turned.re, im[LOOSE(k)] = turned.im;
+            vc rotated = k ? cmul(columns[k], rotations[k]) : columns[k];
+            re[LOOSE(k)] = rotated.re;
+            im[LOOSE(k)] = rotated.im;
         }
-        transpose_eights(re), transpose_eights(im);
+        transpose_eights(re);
+        transpose_eights(im);
         UNROLL
         for (size_t k = 0; k < 8; k++)
             columns[LOOSE(k)] = (vc){re[k], im[k]};
@@ -133,14 +140,14 @@ INLINE void eight_by_eight(const float *x, size_t n_rows, int inverse, const flo
 }
 #endif
 
-/* Then a column needs no chirp tables. */
+/* Whether no prime factor of n is over MAX_DIRECT_RADIX, so that a column needs no chirp tables. */
 INLINE int has_small_factors(size_t n)
 {
     n >>= __builtin_ctzll(n);
-    for (size_t factor = 3; n > MOST_DIRECT_RADIX && factor <= MOST_DIRECT_RADIX; factor += 2)
+    for (size_t factor = 3; n > MAX_DIRECT_RADIX && factor <= MAX_DIRECT_RADIX; factor += 2)
         while (n % factor == 0)
             n /= factor;
-    return n <= MOST_DIRECT_RADIX;
+    return n <= MAX_DIRECT_RADIX;
 }
 
 void sdr_fft(const float *x, size_t n_rows, size_t n, int inverse, const float *twiddles,

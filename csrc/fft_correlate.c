@@ -2,15 +2,15 @@
 
 /* Both kernels invert by transforming the conjugate, which yields the result's conjugate. */
 
-/* Given LANES bins of each lane's transform: finish the whole transform across the lanes, multiply
- * by the spectrum, and undo as much again. The bins never need to be put in order. */
-INLINE void filter_square(vc *bins, const vc *turns, const float *spectrum, size_t length,
+/* Given LANES bins of each lane's transform, this finishes the whole transform across the lanes,
+ * multiplies by the spectrum, and undoes as much again. The bins never need to be put in order. */
+INLINE void filter_square(vc *bins, const vc *rotations, const float *spectrum, size_t length,
                           const float *short_twiddles)
 {
     vc square[LANES];
     UNROLL
     for (int i = 0; i < LANES; i++)
-        square[i] = cmul(bins[i], turns[i]);
+        square[i] = cmul(bins[i], rotations[i]);
     transpose_loose(square);
     short_fft(square, short_twiddles);
     UNROLL
@@ -20,10 +20,10 @@ INLINE void filter_square(vc *bins, const vc *turns, const float *spectrum, size
     transpose_loose(square);
     UNROLL
     for (int i = 0; i < LANES; i++)
-        bins[i] = cmul(square[i], turns[i]);
+        bins[i] = cmul(square[i], rotations[i]);
 }
 
-/* split_runs on the way back, which writes the conjugates of the first `count` results. */
+/* Undoes split_runs, and writes the conjugates of the first `count` results. */
 INLINE void join_runs(const vc *runs, size_t length, const float *twiddles, float *y, size_t count)
 {
     for (size_t m = 0; m < length; m++) {
@@ -54,18 +54,23 @@ INLINE void prefetch_square(const float *samples, size_t first, size_t n)
         __builtin_prefetch(samples + 2 * first + k, 0, 2);
 }
 
-/* One segment at a time, sample n in column n % LANES: a segment in each lane would not fit the
- * cache. */
+/* It takes one segment at a time, with sample n in column n % LANES. A segment in each lane would
+ * not fit the cache. */
 void sdr_fft_correlate(const float *x, const float *spectrum, size_t n_taps, size_t size,
                        const float *twiddles, float *work, float *y, size_t n_out)
 {
-    size_t rows = size / LANES, length = rows / RUNS, hop = size - n_taps + 1;
-    vc *turns = aligned(work), *runs = turns + rows, *spare = runs + rows + RUNS;
-    float *column_twiddles = (float *)(spare + length), *run_twiddles = column_twiddles + 2 * rows;
+    size_t rows = size / LANES;
+    size_t length = rows / RUNS;
+    size_t hop = size - n_taps + 1;
+    vc *rotations = aligned(work);
+    vc *runs = rotations + rows;
+    vc *spare = runs + rows + RUNS;
+    float *column_twiddles = (float *)(spare + length);
+    float *run_twiddles = column_twiddles + 2 * rows;
     float short_twiddles[2 * LANES];
     for (size_t j = 0; j < RUNS; j++)
         for (size_t m = 0; m < length; m++)
-            turns[j * length + m] = row_turns(twiddles, j + RUNS * m);
+            rotations[j * length + m] = row_rotations(twiddles, j + RUNS * m);
     pick_twiddles(twiddles, LANES, rows, column_twiddles);
     pick_twiddles(twiddles, LANES * RUNS, length, run_twiddles);
     pick_twiddles(twiddles, rows, LANES, short_twiddles);
@@ -74,12 +79,13 @@ void sdr_fft_correlate(const float *x, const float *spectrum, size_t n_taps, siz
         size_t count = min_size(hop, n_out - first);
         split_runs(x + 2 * first, count + n_taps - 1, 0, length, column_twiddles, runs);
         for (size_t j = 0; j < RUNS; j++) {
-            vc *run = runs + j * (length + 1), *bins = run_fft(run, spare, length, run_twiddles);
+            vc *run = runs + j * (length + 1);
+            vc *bins = run_fft(run, spare, length, run_twiddles);
             for (size_t m = 0; m < length; m += LANES) {
                 size_t row = j * length + m;
                 prefetch_square(x, first + size + row * LANES, n_out);
                 prefetch_square(y, first + row * LANES, n_out);
-                filter_square(bins + m, turns + row, spectrum + 2 * (j * length * LANES + m),
+                filter_square(bins + m, rotations + row, spectrum + 2 * (j * length * LANES + m),
                               length, short_twiddles);
             }
             /* As many passes again bring the result back to `run`. */
@@ -104,8 +110,10 @@ INLINE void add_energies(const vc *r, size_t cells, size_t periods, float *const
         }
         transpose(square);
         for (size_t lane = 0; lane < n_rows;) {
-            float *row = rows[lane], *sums = row + offset + cell;
+            float *row = rows[lane];
+            float *sums = row + offset + cell;
             vf sum = load_some(sums, cells - cell);
+            /* Segments of one dwell share a row, and are added in their order. */
             for (; lane < n_rows && rows[lane] == row; lane++)
                 sum += square[lane];
             store_some(sums, sum, cells - cell);
@@ -113,12 +121,14 @@ INLINE void add_energies(const vc *r, size_t cells, size_t periods, float *const
     }
 }
 
+/* Each lane takes one segment. Its transform serves every code and every frequency shift. */
 void sdr_search_codes(const float *x, size_t n_dwells, size_t segments, size_t hop, size_t size,
                       const float *twiddles, const float *spectra, size_t n_codes, size_t band,
                       const float *band_twiddles, const int64_t *shifts, size_t n_shifts,
                       size_t cells, size_t periods, float *work, float *energy)
 {
-    vc *lanes = aligned(work), *product = lanes + 2 * size;
+    vc *lanes = aligned(work);
+    vc *product = lanes + 2 * size;
     size_t total = n_dwells * segments;
     for (size_t first = 0; first < total; first += LANES) {
         const float *in[LANES];

@@ -2,8 +2,8 @@
 
 enum { TILE_VECTORS = 8, TILE_SAMPLES = TILE_VECTORS * COMPLEX_LANES };
 
-/* Real taps treat both parts alike, so the samples stay interleaved. A sample has `parts`
- * floats. */
+/* Real taps treat both parts alike, so the samples stay interleaved. A sample of x has `parts`
+ * floats: 2 if it is complex, and 1 if it is real. The output is complex either way. */
 INLINE void fir_tile(const float *x, size_t parts, const float *taps, size_t n_taps, float *y,
                      int vectors, size_t floats_left)
 {
@@ -22,10 +22,12 @@ INLINE void fir_tile(const float *x, size_t parts, const float *taps, size_t n_t
     }
 }
 
+/* Filters in whole tiles, whose sums stay in registers, and then one vector at a time. */
 INLINE void fir_run(const float *x, size_t parts, const float *taps, size_t n_taps, float *y,
                     size_t n_out)
 {
-    size_t at = 0, floats = parts * n_out;
+    size_t at = 0;
+    size_t floats = parts * n_out;
     for (; at + TILE_VECTORS * LANES <= floats; at += TILE_VECTORS * LANES)
         fir_tile(x + at, parts, taps, n_taps, y + 2 / parts * at, TILE_VECTORS, LANES);
     for (; at < floats; at += LANES)
@@ -50,7 +52,8 @@ void sdr_decimate(const float *x, const float *paired_taps, size_t n_taps, size_
                   size_t n_out)
 {
     /* The last vector ends where the window ends, and the taps that it would repeat are zeroed. */
-    size_t width = 2 * n_taps, whole = (width - 1) / LANES * LANES;
+    size_t width = 2 * n_taps;
+    size_t whole = (width - 1) / LANES * LANES;
     size_t last = width - min_size(width, LANES);
     vf last_taps = choose(LANE_INDEX >= (int)(whole - last), load_some(paired_taps + last, width),
                           splat(0));
@@ -72,14 +75,16 @@ void sdr_decimate(const float *x, const float *paired_taps, size_t n_taps, size_
     }
 }
 
+/* This shuffle takes complex samples from two vectors in turn. */
 #define ZIP_PAIR(i) ((i) / 4 * 2 + (i) % 2 + (i) / 2 % 2 * LANES)
 
-/* For a factor of 2 or 4: each load serves every branch, and the outputs are put in order while
+/* With a factor of 2 or 4, each load serves every branch, and the outputs are put in order while
  * they are still in registers. Returns how many positions it has done. */
 INLINE size_t interpolate_whole_tiles(const float *x, const float *bank, size_t n_taps, int factor,
                                       float *y, size_t n_positions)
 {
-    size_t first = 0, tile = (size_t)(TILE_SAMPLES / factor);
+    size_t first = 0;
+    size_t tile = (size_t)(TILE_SAMPLES / factor);
     for (; first + tile <= n_positions; first += tile) {
         vf sums[TILE_VECTORS] = {{0}};
         for (size_t k = 0; k < n_taps; k++) {
@@ -94,7 +99,8 @@ INLINE size_t interpolate_whole_tiles(const float *x, const float *bank, size_t 
             UNROLL
             for (int i = 0; i < TILE_VECTORS; i += 2) {
                 int from = i / factor * factor + i % factor / 2;
-                vf a = sums[from], b = sums[from + factor / 2];
+                vf a = sums[from];
+                vf b = sums[from + factor / 2];
                 zipped[i] = SHUFFLE(vi, a, b, EACH_LANE(ZIP_PAIR, 0));
                 zipped[i + 1] = SHUFFLE(vi, a, b, EACH_LANE(ZIP_PAIR, LANES));
             }
@@ -111,9 +117,14 @@ void sdr_interpolate(const float *x, const float *bank, size_t n_taps, size_t fa
                      size_t n_positions)
 {
     float branch[2 * TILE_SAMPLES] __attribute__((aligned(64)));
-    size_t done = factor == 4   ? interpolate_whole_tiles(x, bank, n_taps, 4, y, n_positions)
-                  : factor == 2 ? interpolate_whole_tiles(x, bank, n_taps, 2, y, n_positions)
-                                : 0;
+    size_t done;
+    if (factor == 4)
+        done = interpolate_whole_tiles(x, bank, n_taps, 4, y, n_positions);
+    else if (factor == 2)
+        done = interpolate_whole_tiles(x, bank, n_taps, 2, y, n_positions);
+    else
+        done = 0;
+    /* The rest is filtered one branch at a time, and interleaved through memory. */
     for (size_t first = done; first < n_positions; first += TILE_SAMPLES) {
         size_t count = min_size(TILE_SAMPLES, n_positions - first);
         for (size_t p = 0; p < factor; p++) {

@@ -4,30 +4,37 @@
 float sdr_fm_modulate(const float *audio, size_t n, float sensitivity, uint32_t *phase, float *y)
 {
     vf peaks = {0};
-    uint32_t now = *phase;
+    uint32_t running_phase = *phase;
     for (size_t k = 0; k < n; k += LANES) {
-        vf heard = load_some_complex(audio + 2 * k, n - k).re;
-        vu phases = (vu)truncated(vclamp(heard * sensitivity, 0.499999f) * 0x1p32f);
+        vf level = load_some_complex(audio + 2 * k, n - k).re;
+        /* A step of just under half a cycle is the most that fits a signed word. */
+        vu phases = (vu)truncated(vclamp(level * sensitivity, 0.499999f) * 0x1p32f);
         UNROLL
-        for (int lane = 0; lane < LANES; lane++)
-            phases[lane] = now += phases[lane];
+        for (int lane = 0; lane < LANES; lane++) {
+            running_phase += phases[lane];
+            phases[lane] = running_phase;
+        }
         store_some_complex(y + 2 * k, phasor(phases), n - k);
-        peaks = vmax(peaks, vabs(heard));
+        peaks = vmax(peaks, vabs(level));
     }
     float peak = 0;
     for (int lane = 0; lane < LANES; lane++)
         peak = peaks[lane] > peak ? peaks[lane] : peak;
-    *phase = now;
+    *phase = running_phase;
     return peak;
 }
 
-/* Folded to within 45 degrees of 0, where this minimax series for the arctangent errs by 5e-8. */
+/* Returns atan2(z.im, z.re). z is folded to within 45 degrees of 0, where this minimax series for
+ * the arctangent errs by 5e-8, and the angle is then unfolded. */
 INLINE vf angle(vc z)
 {
     static const float terms[] = {-0.00435539798f, 0.0230401089f, -0.057773553f, 0.0979423206f,
                                   -0.139765812f,   0.199627038f,  -0.33331659f};
-    vf re = vabs(z.re), im = vabs(z.im);
-    vf t = vmin(re, im) / vmax(vmax(re, im), splat(FLT_MIN)), tt = t * t, series = splat(terms[0]);
+    vf re = vabs(z.re);
+    vf im = vabs(z.im);
+    vf t = vmin(re, im) / vmax(vmax(re, im), splat(FLT_MIN));
+    vf tt = t * t;
+    vf series = splat(terms[0]);
     UNROLL
     for (size_t k = 1; k < sizeof terms / sizeof *terms; k++)
         series = fused(series, tt, splat(terms[k]));
@@ -41,12 +48,12 @@ void sdr_fm_discriminate(const float *x, size_t n, float gain, float *frequency)
 {
     for (size_t k = 0; k < n; k += LANES) {
         vc next = load_some_loose(x + 2 * k + 2, n - k);
-        vc turn = cmulc(next, load_some_loose(x + 2 * k, n - k));
-        store_some(frequency + k, in_order(angle(turn) * gain), n - k);
+        vc phase_step = cmulc(next, load_some_loose(x + 2 * k, n - k));
+        store_some(frequency + k, in_order(angle(phase_step) * gain), n - k);
     }
 }
 
-/* LANES outputs. With fewer left, the spare ones repeat the last. */
+/* Returns LANES outputs. With fewer left, the spare ones repeat the last. */
 INLINE vf decimated(const float *frequency, const float *taps, size_t n_taps, size_t step,
                     size_t left)
 {
@@ -58,6 +65,7 @@ INLINE vf decimated(const float *frequency, const float *taps, size_t n_taps, si
             sums[i] = fused(load(window + k), load(taps + k), sums[i]);
         }
     }
+    /* Adding neighbouring lanes, round after round, leaves the total of sums[i] in lane i. */
     UNROLL
     for (size_t count = LANES / 2; count; count /= 2) {
         UNROLL

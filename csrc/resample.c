@@ -1,10 +1,13 @@
 #include "common/fold.h"
 
+/* Returns how far, from 0 to 1, a position's fraction lies between its row and the next. */
 INLINE float within_row(uint64_t fraction, int phase_bits)
 {
     return (float)(int32_t)(fraction << phase_bits >> 40) * 0x1p-24f;
 }
 
+/* Returns partial sums of the window times the taps, which lie `rest` of the way to the next row.
+ * fold_complex adds them up. */
 INLINE vf weighted_window(const float *x, const float *row, size_t n_floats, float rest)
 {
     vf sum = load(x) * (load(row) + rest * load(row + n_floats));
@@ -29,7 +32,7 @@ INLINE void resample(const float *x, const float *bank, size_t n_taps, int phase
             float rest = within_row(fraction, phase_bits);
             sums[i] = weighted_window(x + 2 * whole, row, 2 * n_taps, rest);
             fraction += fraction_step;
-            whole += whole_step + (fraction < fraction_step);
+            whole += whole_step + (fraction < fraction_step); /* A fraction that wraps carries. */
         }
         store_some(y + 2 * m, fold_complex(sums), 2 * (n_out - m));
     }
@@ -39,25 +42,31 @@ void sdr_resample(const float *x, const float *bank, size_t n_taps, int phase_bi
                   uint64_t fraction, uint64_t whole_step, uint64_t fraction_step, float *y,
                   size_t n_out)
 {
-    if (n_taps == 24) /* the usual length, unrolled */
+    if (n_taps == 24) /* The usual length is a constant here, so that its loops unroll. */
         resample(x, bank, 24, phase_bits, fraction, whole_step, fraction_step, y, n_out);
     else
         resample(x, bank, n_taps, phase_bits, fraction, whole_step, fraction_step, y, n_out);
 }
 
-enum { GROUP_VECTORS = 16 / COMPLEX_LANES, MAX_GROUP_TAPS = 64, TILE_GROUPS = 8 };
-enum { APART = MAX_LANES / 2 }; /* taps so far apart share most of their loads, at every level */
+enum {
+    GROUP_VECTORS = 16 / COMPLEX_LANES,
+    MAX_GROUP_TAPS = 64,
+    TILE_GROUPS = 8,
+    TAP_STRIDE = MAX_LANES / 2, /* Taps so far apart share most of their loads, at every level. */
+};
 
+/* Writes the 16 outputs of one group, which all use the same taps. */
 INLINE void filter_group(const float *x, const float *paired_taps, size_t n_taps, float *y)
 {
     vf sums[GROUP_VECTORS] = {{0}};
     UNROLL
-    for (size_t first = 0; first < APART; first++) {
+    for (size_t first = 0; first < TAP_STRIDE; first++) {
         UNROLL
         for (size_t v = 0; v < GROUP_VECTORS; v++) {
-            const float *window = x + 2 * first + v * LANES, *taps = paired_taps + 2 * first;
+            const float *window = x + 2 * first + v * LANES;
+            const float *taps = paired_taps + 2 * first;
             vf part = load(window) * taps[0];
-            for (size_t k = APART; k < n_taps; k += APART)
+            for (size_t k = TAP_STRIDE; k < n_taps; k += TAP_STRIDE)
                 part += load(window + 2 * k) * taps[2 * k];
             sums[v] = first ? sums[v] + part : part;
         }
@@ -83,7 +92,7 @@ INLINE void resample_groups(const float *x, const float *bank, size_t n_taps, in
                 store(taps + 2 * n_taps * g + k, load(row + k) + rest * load(row + 2 * n_taps + k));
             windows[g] = x + 2 * whole;
             fraction += fraction_step;
-            whole += whole_step + (fraction < fraction_step);
+            whole += whole_step + (fraction < fraction_step); /* A fraction that wraps carries. */
         }
         for (size_t g = 0; g < count; g++, y += GROUP_VECTORS * LANES)
             filter_group(windows[g], taps + 2 * n_taps * g, n_taps, y);

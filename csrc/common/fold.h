@@ -13,7 +13,8 @@ INLINE vf fold_complex(vf sums[COMPLEX_LANES])
     for (int count = COMPLEX_LANES / 2; count; count /= 2) {
         UNROLL
         for (int i = 0; i < count; i++) {
-            vf a = sums[2 * i], b = sums[2 * i + 1];
+            vf a = sums[2 * i];
+            vf b = sums[2 * i + 1];
             sums[i] = SHUFFLE(vi, a, b, EACH_LANE(EVEN_PAIR, 0)) +
                       SHUFFLE(vi, a, b, EACH_LANE(ODD_PAIR, 0));
         }

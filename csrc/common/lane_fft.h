@@ -36,15 +36,20 @@ INLINE void store_rows(const vc *x, const int32_t *order, size_t n, float *const
     }
 }
 
+/* y = the 4-point transform of (a, b, c, d). */
 INLINE void butterfly4(vc a, vc b, vc c, vc d, vc y[4])
 {
-    vc even_sum = cadd(a, c), even_gap = csub(a, c), odd_sum = cadd(b, d), odd_gap = csub(b, d);
+    vc even_sum = cadd(a, c);
+    vc even_gap = csub(a, c);
+    vc odd_sum = cadd(b, d);
+    vc odd_gap = csub(b, d);
     y[0] = cadd(even_sum, odd_sum);
     y[1] = (vc){even_gap.re + odd_gap.im, even_gap.im - odd_gap.re};
     y[2] = csub(even_sum, odd_sum);
     y[3] = (vc){even_gap.re - odd_gap.im, even_gap.im + odd_gap.re};
 }
 
+/* y = the 8-point transform of x[0], x[step], ..., x[7 * step]. */
 INLINE void butterfly8(const vc *x, size_t step, vc y[8])
 {
     vc even[4], odd[4];
@@ -61,7 +66,7 @@ INLINE void butterfly8(const vc *x, size_t step, vc y[8])
     }
 }
 
-/* One Stockham pass of radix 2, 4 or 8. `done` is the product of the radices before it. */
+/* Does one Stockham pass of radix 2, 4 or 8. `done` is the product of the radices before it. */
 INLINE void fft_pass(const vc *x, vc *y, size_t n, size_t done, size_t radix, const float *twiddles)
 {
     size_t step = n / radix;
@@ -69,12 +74,14 @@ INLINE void fft_pass(const vc *x, vc *y, size_t n, size_t done, size_t radix, co
         for (size_t t = 0; t < done; t++) {
             const vc *in = x + group + t;
             vc out[8];
-            if (radix == 8)
+            if (radix == 8) {
                 butterfly8(in, step, out);
-            else if (radix == 4)
+            } else if (radix == 4) {
                 butterfly4(in[0], in[step], in[2 * step], in[3 * step], out);
-            else
-                out[0] = cadd(in[0], in[step]), out[1] = csub(in[0], in[step]);
+            } else {
+                out[0] = cadd(in[0], in[step]);
+                out[1] = csub(in[0], in[step]);
+            }
             UNROLL
             for (size_t k = 0; k < radix; k++)
                 y[radix * group + k * done + t] =
@@ -83,7 +90,7 @@ INLINE void fft_pass(const vc *x, vc *y, size_t n, size_t done, size_t radix, co
     }
 }
 
-/* The same for any radix, by direct summation. */
+/* Does the same for any radix, by direct summation. */
 INLINE void fft_odd_pass(const vc *x, vc *y, size_t n, size_t done, size_t radix,
                          const float *twiddles)
 {
@@ -92,31 +99,35 @@ INLINE void fft_odd_pass(const vc *x, vc *y, size_t n, size_t done, size_t radix
         for (size_t t = 0; t < done; t++)
             for (size_t k = 0; k < radix; k++) {
                 vc sum = x[group + t];
-                for (size_t j = 1, turn = 0; j < radix; j++) {
-                    turn += turn + k < radix ? k : k - radix;
-                    vc root = csplat(twiddles + 2 * turn * step);
+                for (size_t j = 1, power = 0; j < radix; j++) {
+                    power += power + k < radix ? k : k - radix; /* It is j * k modulo radix. */
+                    vc root = csplat(twiddles + 2 * power * step);
                     sum = cadd(sum, cmul(x[group + t + j * step], root));
                 }
                 y[radix * group + k * done + t] = cmul(sum, csplat(twiddles + 2 * k * group));
             }
 }
 
-enum { MOST_DIRECT_RADIX = 64 };
+/* A larger prime factor takes Bluestein's algorithm. kernels/fft.py has the same limit. */
+enum { MAX_DIRECT_RADIX = 64 };
 
 static vc *lane_fft(vc *x, vc *spare, size_t n, const float *twiddles);
 
-/* The last pass, of a large prime radix, as a convolution with a chirp (Bluestein). With `size`
- * the least power of two over 2 * radix, `tables` holds chirp[k] = exp(-pi j k^2 / radix), the
- * transform of its two-sided conjugate over size, the twiddles of size, and 64 * size + 16 floats
- * of work space. */
+/* Does the last pass, of a large prime radix, as a convolution with a chirp (Bluestein).
+ * With `size` the least power of two over 2 * radix, `tables` holds, in this order:
+ * chirp[k] = exp(-pi j k^2 / radix) for k < radix, the transform of its two-sided conjugate divided
+ * by size, the twiddles of size, and 64 * size + 16 floats of work space. */
 static __attribute__((noinline, unused)) void fft_chirp_pass(const vc *x, vc *y, size_t done,
                                                              size_t radix, float *tables)
 {
     size_t size = 1;
     while (size < 2 * radix)
         size *= 2;
-    float *chirp = tables, *spectrum = chirp + 2 * radix, *twiddles = spectrum + 2 * size;
-    vc *one = aligned(twiddles + 2 * size), *other = one + size;
+    float *chirp = tables;
+    float *spectrum = chirp + 2 * radix;
+    float *twiddles = spectrum + 2 * size;
+    vc *one = aligned(twiddles + 2 * size);
+    vc *other = one + size;
     for (size_t t = 0; t < done; t++) {
         for (size_t k = 0; k < radix; k++)
             one[k] = cmul(x[t + k * done], csplat(chirp + 2 * k));
@@ -124,6 +135,7 @@ static __attribute__((noinline, unused)) void fft_chirp_pass(const vc *x, vc *y,
         vc *bins = lane_fft(one, other, size, twiddles);
         for (size_t k = 0; k < size; k++)
             bins[k] = cmul(bins[k], csplat(spectrum + 2 * k));
+        /* A forward transform, read backwards, is the inverse one. */
         const vc *reversed = lane_fft(bins, bins == one ? other : one, size, twiddles);
         for (size_t k = 0; k < radix; k++)
             y[t + k * done] = cmul(reversed[(size - k) & (size - 1)], csplat(chirp + 2 * k));
@@ -131,28 +143,32 @@ static __attribute__((noinline, unused)) void fft_chirp_pass(const vc *x, vc *y,
 }
 
 /* The unscaled forward transform of x[0..n), with twiddles[k] = exp(-2 pi j k / n). If n has a
- * prime factor over MOST_DIRECT_RADIX, the chirp tables of its largest follow those. Overwrites
+ * prime factor over MAX_DIRECT_RADIX, the chirp tables of its largest follow those. Overwrites
  * both x and spare, and returns the one that holds the result. The inverse transform is the same
  * with the real and imaginary parts swapped before and after. */
 static __attribute__((unused)) vc *lane_fft(vc *x, vc *spare, size_t n, const float *twiddles)
 {
-    if (n == 64) { /* the commonest size, with every stride a constant */
+    if (n == 64) { /* The commonest size has every stride as a constant. */
         fft_pass(x, spare, 64, 1, 8, twiddles);
         fft_pass(spare, x, 64, 8, 8, twiddles);
         return x;
     }
     for (size_t done = 1, radix; done < n; done *= radix) {
         size_t left = n / done;
-        if (left % 8 == 0 && left != 16)
-            fft_pass(x, spare, n, done, radix = 8, twiddles);
-        else if (left % 4 == 0)
-            fft_pass(x, spare, n, done, radix = 4, twiddles);
-        else if (left % 2 == 0)
-            fft_pass(x, spare, n, done, radix = 2, twiddles);
-        else {
-            for (radix = 3; left % radix; radix += 2)
-                ;
-            if (radix == left && radix > MOST_DIRECT_RADIX)
+        if (left % 8 == 0 && left != 16) { /* 16 is done as 4 by 4, rather than as 8 by 2. */
+            radix = 8;
+            fft_pass(x, spare, n, done, 8, twiddles);
+        } else if (left % 4 == 0) {
+            radix = 4;
+            fft_pass(x, spare, n, done, 4, twiddles);
+        } else if (left % 2 == 0) {
+            radix = 2;
+            fft_pass(x, spare, n, done, 2, twiddles);
+        } else {
+            radix = 3;
+            while (left % radix)
+                radix += 2;
+            if (radix == left && radix > MAX_DIRECT_RADIX)
                 fft_chirp_pass(x, spare, done, radix, (float *)twiddles + 2 * n);
             else
                 fft_odd_pass(x, spare, n, done, radix, twiddles);

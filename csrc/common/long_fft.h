@@ -1,5 +1,6 @@
-/* The parts of one long transform, seen as a matrix of LANES columns: transform those with
- * lane_fft, turn each item, and transform the matrix's rows. Vectors are in loose order. */
+/* The parts of the four-step FFT, which sees one long transform as a matrix of LANES columns. It
+ * transforms those with lane_fft, rotates each item by a twiddle, transposes, and transforms the
+ * matrix's rows. Vectors are in loose order. */
 #include "lane_fft.h"
 #include "loose.h"
 
@@ -10,27 +11,31 @@ INLINE void pick_twiddles(const float *twiddles, size_t step, size_t n, float *p
         memcpy(picked + 2 * k, twiddles + 2 * k * step, 2 * sizeof *picked);
 }
 
-/* What turns row k of the matrix. */
-INLINE vc row_turns(const float *twiddles, size_t k)
+/* Returns the twiddles that rotate row k of the matrix. */
+INLINE vc row_rotations(const float *twiddles, size_t k)
 {
     float picked[2 * LANES];
     pick_twiddles(twiddles, k, LANES, picked);
     return load_loose(picked);
 }
 
+/* Transposes a complex square in place. Its vectors are in loose order before and after. */
 INLINE void transpose_loose(vc x[LANES])
 {
     vf re[LANES], im[LANES];
     UNROLL
-    for (int i = 0; i < LANES; i++)
-        re[i] = x[LOOSE(i)].re, im[i] = x[LOOSE(i)].im;
-    transpose(re), transpose(im);
+    for (int i = 0; i < LANES; i++) {
+        re[i] = x[LOOSE(i)].re;
+        im[i] = x[LOOSE(i)].im;
+    }
+    transpose(re);
+    transpose(im);
     UNROLL
     for (int i = 0; i < LANES; i++)
         x[LOOSE(i)] = (vc){re[i], im[i]};
 }
 
-/* lane_fft of LANES vectors, in place and with no loop left. */
+/* Does lane_fft of LANES vectors, in place and with no loop left. */
 INLINE void short_fft(vc x[LANES], const float *twiddles)
 {
     vc spare[LANES];
@@ -43,9 +48,10 @@ INLINE void short_fft(vc x[LANES], const float *twiddles)
 
 enum { RUNS = 8 };
 
-/* The columns' first pass, straight from the `left` samples of x and then zeros. It leaves RUNS
- * shorter transforms, which fit the first cache: bin m of run j is bin j + RUNS * m. Runs lie
- * length + 1 vectors apart, which keeps them out of each other's cache sets. */
+/* Does the columns' first pass, straight from the `left` samples of x and then zeros. It leaves
+ * RUNS shorter transforms, which fit the first cache: bin m of run j is bin j + RUNS * m. Runs lie
+ * length + 1 vectors apart, which keeps them out of each other's cache sets. With `swapped`, I and
+ * Q change places as they are read, for an inverse transform. */
 INLINE void split_runs(const float *x, size_t left, int swapped, size_t length,
                        const float *twiddles, vc *runs)
 {
@@ -67,13 +73,19 @@ INLINE void split_runs(const float *x, size_t left, int swapped, size_t length,
     }
 }
 
-/* lane_fft, with every stride a constant at the usual lengths. */
+/* Does lane_fft, with every stride a constant at the usual lengths. */
 static vc *run_fft(vc *x, vc *spare, size_t n, const float *twiddles)
 {
     switch (n) {
-    case 2: fft_pass(x, spare, 2, 1, 2, twiddles); return spare;
-    case 4: fft_pass(x, spare, 4, 1, 4, twiddles); return spare;
-    case 8: fft_pass(x, spare, 8, 1, 8, twiddles); return spare;
+    case 2:
+        fft_pass(x, spare, 2, 1, 2, twiddles);
+        return spare;
+    case 4:
+        fft_pass(x, spare, 4, 1, 4, twiddles);
+        return spare;
+    case 8:
+        fft_pass(x, spare, 8, 1, 8, twiddles);
+        return spare;
     case 16:
         fft_pass(x, spare, 16, 1, 4, twiddles);
         fft_pass(spare, x, 16, 4, 4, twiddles);

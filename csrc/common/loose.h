@@ -1,6 +1,6 @@
 /* Complex vectors in the order that is cheapest to load: lane i holds item LOOSE(i), and item i is
  * in lane LOOSE(i). That spares AVX2 its shuffles across halves; elsewhere it is the plain
- * order. */
+ * order. The loads and stores mirror those of simd.h, and `in_order` gives the plain order back. */
 
 #if SDR_LEVEL == 1
 #define LOOSE(i) (((i) & 1) | ((i) & 2) << 1 | ((i) & 4) >> 1)

@@ -1,7 +1,8 @@
 /* What the trackers of a single-carrier burst share: its known symbols, and mending cycle slips. */
 #include "decide.h"
 
-/* Symbols first to first + count of a row: its training, then pilots, with 0 for unknown ones. */
+/* Returns `count` symbols of a row from `first` on: its training, then pilots, with 0 for unknown
+ * ones. `room` holds `count` symbols, and is used where the two have to be joined. */
 INLINE const float *known_symbols(const float *training, size_t n_training, const float *pilots,
                                   size_t first, size_t count, float *room)
 {
@@ -12,10 +13,12 @@ INLINE const float *known_symbols(const float *training, size_t n_training, cons
     return room;
 }
 
-/* How many turns map a constellation onto itself. */
+/* Returns how many rotations map a constellation of `bits` a symbol onto itself: 2 for BPSK,
+ * 8 for 8PSK, and 4 for QPSK and QAM. */
 INLINE int symmetry(int bits) { return bits == 1 ? 2 : bits == 3 ? 8 : 4; }
 
-/* For each such turn, the log-likelihood that the latest pilots were heard turned so. */
+/* Page's CUSUM test for a cycle slip. For each rotation, in eighths of a cycle, it holds the
+ * log-likelihood ratio that the latest pilots were received so rotated, rather than as sent. */
 typedef struct {
     float evidence[8];
 } slip_watch;
@@ -24,20 +27,25 @@ static const float EIGHTH_COSINES[8] = {1,  (float)M_SQRT1_2,  0, -(float)M_SQRT
                                         -1, -(float)M_SQRT1_2, 0, (float)M_SQRT1_2};
 INLINE float eighth_sine(int eighths) { return EIGHTH_COSINES[(eighths + 6) % 8]; }
 
-/* Weighs one pilot, given as heard * conj(sent). Returns how many eighths of a cycle the carrier
- * has slipped by; no fewer than three pilots can prove a slip. */
+/* Weighs one pilot, given as received * conj(sent). Returns by how many eighths of a cycle the
+ * carrier has slipped; no fewer than three pilots can prove a slip. */
 INLINE int watch_pilot(slip_watch *watch, float re, float im, float reliability, int bits)
 {
-    const float proof = 18, most = 7;
-    int slipped = 0, stride = 8 / symmetry(bits);
-    float size = 2 * reliability, best = proof;
-    for (int turn = stride; turn < 8; turn += stride) {
-        float gain = (re * EIGHTH_COSINES[turn] + im * eighth_sine(turn) - re) * size;
-        /* Softly limited, so that the best turn still gains most. */
-        float evidence = watch->evidence[turn] + (gain > most ? most + 1 - most / gain : gain);
-        watch->evidence[turn] = evidence > 0 ? evidence : 0;
-        if (evidence > best)
-            best = evidence, slipped = turn;
+    const float threshold = 18;
+    const float knee = 7; /* One pilot adds less than knee + 1, so two stay under the threshold. */
+    int slipped = 0;
+    int stride = 8 / symmetry(bits);
+    float scale = 2 * reliability;
+    float best = threshold;
+    for (int eighths = stride; eighths < 8; eighths += stride) {
+        float llr = (re * EIGHTH_COSINES[eighths] + im * eighth_sine(eighths) - re) * scale;
+        /* The limit is soft, so that the best rotation still gains most. */
+        float evidence = watch->evidence[eighths] + (llr > knee ? knee + 1 - knee / llr : llr);
+        watch->evidence[eighths] = evidence > 0 ? evidence : 0;
+        if (evidence > best) {
+            best = evidence;
+            slipped = eighths;
+        }
     }
     if (slipped)
         *watch = (slip_watch){{0}};

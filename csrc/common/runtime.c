@@ -22,6 +22,7 @@ int sdr_best_level(void)
 void sdr_keep_freed_memory(void)
 {
 #ifdef __GLIBC__
+    /* Arrays of up to 8 MiB come from the heap, which keeps up to 32 MiB that has been freed. */
     mallopt(M_MMAP_THRESHOLD, 8 << 20);
     mallopt(M_TRIM_THRESHOLD, 32 << 20);
 #endif

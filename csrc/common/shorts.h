@@ -1,6 +1,6 @@
 /* Vectors of 16-bit whole numbers, for the decoders. */
 
-enum { WIDTH = 2 * LANES };
+enum { WIDTH = 2 * LANES }; /* A vector holds so many. */
 
 INLINE vs load_shorts(const int16_t *p)
 {
@@ -17,7 +17,8 @@ INLINE vs choose_shorts(vs mask, vs yes, vs no) { return vbslq_s16((uint16x8_t)m
 INLINE vs choose_shorts(vs mask, vs yes, vs no) { return (mask & yes) | (~mask & no); }
 #endif
 
-/* `excess` is most(a - b, 0), for a and b that are not negative. */
+/* `least` and `most` are each lane's minimum and maximum. `excess` is most(a - b, 0), for a and b
+ * that are not negative. */
 #ifdef X86
 INLINE vs least(vs a, vs b) { return (vs)X86(min_epi16)((x86_int)a, (x86_int)b); }
 INLINE vs most(vs a, vs b) { return (vs)X86(max_epi16)((x86_int)a, (x86_int)b); }
@@ -32,6 +33,7 @@ INLINE vs most(vs a, vs b) { return choose_shorts(a > b, a, b); }
 INLINE vs excess(vs a, vs b) { return most(a, b) - b; }
 #endif
 
+/* Returns each lane's absolute value. */
 #if SDR_LEVEL > 0
 INLINE vs size_of(vs a) { return (vs)X86(abs_epi16)((x86_int)a); }
 #elif defined(__aarch64__)
@@ -40,7 +42,7 @@ INLINE vs size_of(vs a) { return vabsq_s16(a); }
 INLINE vs size_of(vs a) { return most(a, -a); }
 #endif
 
-/* -size where `sign` is negative, and else size. */
+/* Returns -size where `sign` is negative, and else size. */
 INLINE vs signed_as(vs size, vs sign)
 {
 #if SDR_LEVEL == 2

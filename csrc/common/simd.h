@@ -1,7 +1,7 @@
 /* Vectors as wide as the level's registers, and the few operations that C lacks for them.
  * Complex arrays in memory are (re, im) pairs of floats, with no alignment beyond a float's. */
 
-#ifdef __SANITIZE_ADDRESS__ /* checked code is large, and would take minutes to compile unrolled */
+#ifdef __SANITIZE_ADDRESS__ /* Checked code is large, and would take minutes to compile unrolled. */
 #define INLINE static inline __attribute__((unused))
 #define UNROLL
 #else
@@ -10,6 +10,8 @@
 #endif
 #define MAX_LANES 16
 
+/* EACH_LANE(f, i) lists f(i), f(i + 1), ... for every lane, as the indices of a shuffle.
+ * X86(name) is the intrinsic of that name at the level's width. */
 #define EACH_4(f, i) f(i), f(i + 1), f(i + 2), f(i + 3)
 #define EACH_8(f, i) EACH_4(f, i), EACH_4(f, i + 4)
 #define EACH_16(f, i) EACH_8(f, i), EACH_8(f, i + 8)
@@ -32,15 +34,17 @@ typedef __m128i x86_int;
 #endif
 #endif
 
+/* The vectors hold floats (vf), signed and unsigned words (vi, vu), 16-bit words (vs), and complex
+ * numbers (vc). A comparison gives a vi: -1 in the lanes where it holds, and 0 elsewhere. */
 typedef float vf __attribute__((vector_size(4 * LANES)));
 typedef int32_t vi __attribute__((vector_size(4 * LANES)));
 typedef uint32_t vu __attribute__((vector_size(4 * LANES)));
-typedef int16_t vs __attribute__((vector_size(4 * LANES))); /* 2 * LANES of them */
+typedef int16_t vs __attribute__((vector_size(4 * LANES))); /* It has 2 * LANES lanes. */
 typedef struct {
     vf re, im;
 } vc;
 
-/* Lanes of a, then of b, picked by constant indices. */
+/* Picks lanes by constant indices, which count the lanes of a and then those of b. */
 #ifdef __clang__
 #define SHUFFLE(index_type, a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
 #else
@@ -54,12 +58,15 @@ typedef struct {
 #define LANE_INDEX ((vi){EACH_LANE(SAME, 0)})
 
 INLINE size_t min_size(size_t a, size_t b) { return a < b ? a : b; }
-INLINE vf splat(float x) { return x - (vf){0}; }
+INLINE vf splat(float x) { return x - (vf){0}; } /* Every lane gets x, even if that is -0. */
 INLINE vf to_float(vi x) { return __builtin_convertvector(x, vf); }
 INLINE vi truncated(vf x) { return __builtin_convertvector(x, vi); }
 INLINE vf choose(vi mask, vf yes, vf no) { return (vf)((mask & (vi)yes) | (~mask & (vi)no)); }
 INLINE vf vabs(vf x) { return (vf)((vu)x & 0x7fffffffu); }
-#if SDR_LEVEL == 1 /* GCC would take three instructions, two of them slow */
+
+/* `evens` and `odds` take every other lane of a and then of b. `zip_low` and `zip_high` undo that:
+ * they take lanes from a and b in turn. */
+#if SDR_LEVEL == 1 /* GCC would take three instructions, two of them slow. */
 INLINE vf swap_middle_pairs(vf x) { return (vf)_mm256_permute4x64_pd((__m256d)x, 0xd8); }
 INLINE vf evens(vf a, vf b) { return swap_middle_pairs(_mm256_shuffle_ps(a, b, 0x88)); }
 INLINE vf odds(vf a, vf b) { return swap_middle_pairs(_mm256_shuffle_ps(a, b, 0xdd)); }
@@ -70,7 +77,7 @@ INLINE vf odds(vf a, vf b) { return SHUFFLE(vi, a, b, EACH_LANE(ODD, 0)); }
 INLINE vf zip_low(vf a, vf b) { return SHUFFLE(vi, a, b, EACH_LANE(ZIP, 0)); }
 INLINE vf zip_high(vf a, vf b) { return SHUFFLE(vi, a, b, EACH_LANE(ZIP, LANES)); }
 
-/* To the nearest whole number, for |x| < 2^22. */
+/* Rounds to the nearest whole number, for |x| < 2^22: the sum has no bits left for a fraction. */
 INLINE vf vround(vf x) { return (x + 0x1.8p23f) - 0x1.8p23f; }
 
 #ifdef X86
@@ -88,7 +95,7 @@ INLINE vf vmax(vf a, vf b) { return choose(a > b, a, b); }
 #endif
 INLINE vf vclamp(vf x, float limit) { return vmax(vmin(x, splat(limit)), splat(-limit)); }
 
-/* The sum of the lanes. Its rounding depends on the level. */
+/* Returns the sum of the lanes. Its rounding depends on the level. */
 #define ACROSS(i) ((i) ^ LANES / 2)
 #define ACROSS_4(i) ((i) ^ 4)
 #define ACROSS_2(i) ((i) ^ 2)
@@ -127,7 +134,8 @@ INLINE void store(float *p, vf x) { memcpy(p, &x, sizeof x); }
 
 INLINE vc load_complex(const float *p)
 {
-    vf low = load(p), high = load(p + LANES);
+    vf low = load(p);
+    vf high = load(p + LANES);
     return (vc){evens(low, high), odds(low, high)};
 }
 
@@ -137,7 +145,8 @@ INLINE void store_complex(float *p, vc x)
     store(p + LANES, zip_high(x.re, x.im));
 }
 
-/* The same for an array with `left` items left, which may be fewer than LANES; the rest read 0. */
+/* The `some` forms are for an array with `left` items left, which may be fewer than LANES. They
+ * touch no memory beyond those items, and the other lanes load as 0. */
 INLINE vf load_some(const float *p, size_t left)
 {
     if (__builtin_expect(left >= LANES, 1))
@@ -185,20 +194,23 @@ INLINE void store_some_complex(float *p, vc x, size_t left)
         store_some(p + LANES, zip_high(x.re, x.im), 2 * left - LANES);
 }
 
+/* Complex arithmetic works lane by lane. `csplat` puts the number at p in every lane. */
 INLINE vc csplat(const float *p) { return (vc){splat(p[0]), splat(p[1])}; }
 INLINE vc cadd(vc a, vc b) { return (vc){a.re + b.re, a.im + b.im}; }
 INLINE vc csub(vc a, vc b) { return (vc){a.re - b.re, a.im - b.im}; }
 INLINE vc cscale(vc a, vf gain) { return (vc){a.re * gain, a.im * gain}; }
 INLINE vf cpower(vc a) { return a.re * a.re + a.im * a.im; }
 INLINE vc cmul(vc a, vc b) { return (vc){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
-/* a * conj(b) */
+/* Returns a * conj(b). */
 INLINE vc cmulc(vc a, vc b) { return (vc){a.re * b.re + a.im * b.im, a.im * b.re - a.re * b.im}; }
 
-/* exp(2 pi j phase / 2^32), to about 1e-7. */
+/* Returns exp(2 pi j phase / 2^32), to about 1e-7. Taylor series serve within 45 degrees of the
+ * nearest axis, and the quadrant then swaps their results and sets the signs. */
 INLINE vc phasor(vu phase)
 {
     vu quadrant = (phase + 0x20000000u) >> 30;
-    vf x = to_float((vi)(phase - (quadrant << 30))) * (float)(2 * M_PI / 0x1p32), xx = x * x;
+    vf x = to_float((vi)(phase - (quadrant << 30))) * (float)(2 * M_PI / 0x1p32);
+    vf xx = x * x;
     vf sine = x + x * xx * (-1.f / 6 + xx * (1.f / 120 + xx * (-1.f / 5040 + xx * (1.f / 362880))));
     vf cosine = 1 + xx * (-.5f + xx * (1.f / 24 + xx * (-1.f / 720 + xx * (1.f / 40320))));
     vi swapped = (vi)(quadrant << 31) >> 31;
@@ -206,19 +218,19 @@ INLINE vc phasor(vu phase)
                 (vf)((vu)choose(swapped, cosine, sine) ^ (quadrant >> 1 << 31))};
 }
 
-/* A phase in cycles, |cycles| < 2^31, as `phasor` takes it. */
+/* Returns a phase in cycles, |cycles| < 2^31, as `phasor` takes it. */
 INLINE uint32_t to_turn(double cycles) { return (uint32_t)(int64_t)(cycles * 0x1p32); }
 
-/* exp(j radians), for |radians| < 2^22. */
+/* Returns exp(j radians), for |radians| < 2^22. */
 INLINE vc phasor_of_radians(vf radians)
 {
-    vf turns = radians * (float)(0.5 / M_PI);
-    return phasor((vu)truncated((turns - vround(turns)) * 0x1p31f) << 1);
+    vf cycles = radians * (float)(0.5 / M_PI);
+    return phasor((vu)truncated((cycles - vround(cycles)) * 0x1p31f) << 1);
 }
 
-/* Transpose a square of LANES vectors in place. */
+/* Transposes a square of LANES vectors in place. */
 #if SDR_LEVEL == 1
-INLINE void transpose(vf rows[LANES]) /* AVX2 shuffles are cheap only within each half */
+INLINE void transpose(vf rows[LANES]) /* AVX2 shuffles are cheap only within each half. */
 {
     vf pairs[8], fours[8];
     UNROLL
@@ -256,7 +268,7 @@ INLINE void transpose(vf rows[LANES])
 }
 #endif
 
-/* The first vector-aligned address in a work area, which must have 64 bytes to spare. */
+/* Returns the first vector-aligned address in a work area, which must have 64 bytes to spare. */
 INLINE void *aligned(void *work) { return (void *)(((uintptr_t)work + 63) & ~(uintptr_t)63); }
 
 /* Starts to fetch the cache lines of so many floats. The CPU's own prefetching stops at each page,
