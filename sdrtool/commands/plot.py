@@ -1,8 +1,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from importlib.util import find_spec
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sdrtool.commands import REGISTRY
@@ -168,8 +166,6 @@ def run(invocation: Invocation, program: Program) -> int:
     if len(labels) != len(paths):
         raise SdrtoolError(f"{counted(len(labels), '--label')} for {counted(len(paths), 'input')}")
     _check(kind, settings, input_count=len(paths))
-    if not find_spec("matplotlib"):
-        raise SdrtoolError("matplotlib is missing: pip install matplotlib")
 
     # These load matplotlib, for which neither another command nor a slip should wait.
     from sdrtool.view.plot.inputs import Input
@@ -189,6 +185,9 @@ def run(invocation: Invocation, program: Program) -> int:
 
 def _usual_labels(paths: list[str]) -> list[str]:
     """A lone input needs no label. Several go by their stems, unless two would be alike."""
+    # Checking a link loads this file, and should not wait for pathlib.
+    from pathlib import Path
+
     if len(paths) == 1:
         return [""]
     stems = [Path(path).stem or "stdin" for path in paths]
@@ -196,7 +195,10 @@ def _usual_labels(paths: list[str]) -> list[str]:
 
 
 def _check(kind: str, settings: Settings, input_count: int) -> None:
-    """Refuse a bad value, and whatever this kind of figure does not take."""
+    """Refuse a bad value, what this kind of figure does not take, and a missing matplotlib."""
+    from importlib.util import find_spec
+    from pathlib import Path
+
     takes = _KINDS[kind]
     for option in filter(settings.is_given, (*_FOR_EVERY_KIND, *_FOR_SOME_KINDS)):
         option.parse(settings.given[option.name])
@@ -210,6 +212,8 @@ def _check(kind: str, settings: Settings, input_count: int) -> None:
         raise SdrtoolError(f"-o {output}: name it .png, .svg, .pdf or .txt")
     if settings[REFERENCE]:
         settings.refuse(LAGS, because="is for a stream against itself; try --start and --samples")
+    if not find_spec("matplotlib"):
+        raise SdrtoolError("matplotlib is missing: pip install matplotlib")
 
 
 def _config(kind: str, settings: Settings) -> PlotConfig:
