@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import ByteStream, Capture, Warn
@@ -20,8 +20,7 @@ from sdrtool.io.wav import WavFile, is_wav, read_wav
 MAGIC_BYTES = 12  # Every `has_magic` can decide from this much of a file's start.
 
 
-@dataclass(frozen=True, kw_only=True)
-class StreamContainer:
+class StreamContainer(NamedTuple):
     """A kind of file that is read in order from its first byte, and so can come through a pipe."""
 
     name: str  # --format takes this name.
@@ -31,8 +30,7 @@ class StreamContainer:
     create: Callable[[Destination], SampleFile]
 
 
-@dataclass(frozen=True, kw_only=True)
-class PathContainer:
+class PathContainer(NamedTuple):
     """A kind whose reader opens the input for itself, since it must seek or needs several files.
 
     `read` is given the path, which is empty for stdin, and the sample format of --format.

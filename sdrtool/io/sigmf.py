@@ -9,7 +9,6 @@ import re
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -247,7 +246,7 @@ class SigmfFile(SampleFile):
             raise SdrtoolError(f"{path}: SigMF is written as a pair of files: name it .sigmf-data")
         data_path, self._meta_path = pair_paths(path)
         self._next_update_s = 0.0
-        super().__init__(replace(destination, path=data_path))
+        super().__init__(destination._replace(path=data_path))
 
     def start(self) -> None:
         self._metadata()  # This refuses a format that SigMF lacks before any work is done.

@@ -1,27 +1,33 @@
 """Text files as editors save them."""
 
+import codecs
 import io
-import math
 
 from sdrtool.errors import SdrtoolError
 
+_MARK_BYTES = 3  # UTF-8's byte-order mark is this long, and UTF-16's is shorter.
+
+
+def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+# Old editors on Windows write µ, ° and no-break spaces as single bytes, which are not UTF-8.
+codecs.register_error("sdrtool.latin-1", _as_latin_1)
+
 
 def decode_text(data: bytes) -> str:
-    """Decode UTF-8, UTF-16 or Latin-1, drop any byte-order mark, and end each line with \\n."""
-    import charset_normalizer  # It is slow to load, and most runs read no text.
+    """Decode UTF-8, UTF-16 or Latin-1, drop any byte-order mark, and end each line with \\n.
 
-    # The library's statistics are made for prose, and take a short list of numbers in UTF-8 for
-    # Latin-1. A sample of one character and no threshold leave the first valid encoding to win.
-    # Any bytes are valid Latin-1, so there is always a match.
-    match = charset_normalizer.from_bytes(
-        data,
-        cp_isolation=["utf_8", "utf_16", "latin_1"],
-        steps=1,
-        chunk_size=1,
-        threshold=math.inf,
-        preemptive_behaviour=False,
-    ).best()
-    return io.StringIO(str(match), newline=None).read()
+    Libraries that tell encodings by statistics add a tenth to start-up, and misread short lists.
+    """
+    import json  # Most runs read no text, and need not load it.
+
+    # It is shown only the mark, or it would take a binary file's zero bytes for UTF-16.
+    encoding = json.detect_encoding(data[:_MARK_BYTES].ljust(_MARK_BYTES))
+    text = data.decode(encoding, errors="sdrtool.latin-1")
+    return io.StringIO(text, newline=None).read()
 
 
 def read_text(path: str, most_bytes: int, what: str) -> str:

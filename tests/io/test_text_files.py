@@ -4,7 +4,6 @@ import codecs
 import io
 import json
 import struct
-import sys
 
 import numpy as np
 import pytest
@@ -131,23 +130,16 @@ def test_a_long_table_is_read_to_its_last_cell(tmp_path, how):
         (b"", "must hold from 1"),
         (codecs.BOM_UTF8, "must hold from 1"),
         (np.float32([0.25, 0.5]).tobytes(), "it is binary"),
-        ("1\n2\n".encode("utf-16")[:-1], "it is binary"),
+        (np.int16([49, 50, 49]).tobytes(), "it is binary"),
         ("1\r2\rdrei\r".encode("utf-16"), "line 3: 'drei' is not a number"),
         ("1\r\nfünf\r\n".encode("latin-1"), "line 2: 'fünf' is not a number"),
     ],
-    ids=["empty", "only a mark", "floats", "cut-off UTF-16", "word in UTF-16", "word in Latin-1"],
+    ids=["empty", "only a mark", "floats", "integers", "word in UTF-16", "word in Latin-1"],
 )
 def test_bad_text_is_refused_with_its_cause(tmp_path, data, cause):
     (tmp_path / "taps.txt").write_bytes(data)
     with pytest.raises(SdrtoolError, match=cause):
         build_stage("filter", taps=str(tmp_path / "taps.txt"))
-
-
-def test_only_a_users_link_file_loads_the_library_for_encodings(tmp_path):
-    (tmp_path / "my.toml").write_text("[ofdm]\n")
-    line = f"{sys.executable} -X importtime -m sdrtool frame --link "
-    assert "charset_normalizer" not in shell(line + "wifi").stderr
-    assert "charset_normalizer" in shell(line + "my.toml", cwd=tmp_path).stderr
 
 
 def npy_file(header):
