@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: setup demo live test verify sanitize aarch64 lint man images bench clean
+.PHONY: setup demo live test verify compatibility compare sanitize aarch64 lint man images bench clean
 
 # Compiled here because PYTHONDONTWRITEBYTECODE would otherwise double every stage's start-up.
 setup: $(VENV)/.built
@@ -31,6 +31,13 @@ test: setup
 
 verify: setup
 	$(BIN)/pytest -q -n auto -m verify
+
+compatibility: setup
+	$(BIN)/python -m scripts.release check
+
+# For some of the cases: make compare CASES="send 'channel/*/uniform'"
+compare: setup
+	$(BIN)/python -m scripts.release compare $(CASES)
 
 sanitize: setup
 	@bash scripts/check_kernels.sh sanitizers
