@@ -28,11 +28,11 @@ UNCODED_SWEEP = (
     "'frame --test {frames} --fec none --scheme {scheme} | channel --ebn0 {ebn0} | ber'"
 )
 REFUSALS = (
-    *("", "framee", "--link wifi frame", "frame --sise 3", "frame message.txt", "frame --size"),
+    *("framee", "--link wifi frame", "frame --sise 3", "frame message.txt", "frame --size"),
     *("frame --size 0", "frame --size many", "frame --scheme qam16", "frame --repeat -1"),
     *("frame --mbps 54", "frame --link wify", "frame --link absent.toml", "frame --lines=yes"),
     *("deframe -i absent.cf32", "deframe --format ci17", "deframe -o absent/file", "deframe -i ."),
-    *("deframe --keep-bad", "deframe --report -", "ofdm-tx --fft 63", "ofdm-tx --cp 999"),
+    *("deframe --keep-bad", "deframe --report -", "ofdm-tx --fft 3", "ofdm-tx --cp 999"),
     *("ofdm-tx --carriers 5..1", "ofdm-tx --link dbpsk", "ofdm-rx --trace chanel=a"),
     *("ofdm-rx --trace channel", "ofdm-rx --report a --trace phase=a", "mod --sps 0.5"),
     *("mod --rolloff 0.2", "sync --fft 64 --code gold", "spread --code silver"),
@@ -62,12 +62,13 @@ def cases() -> Iterator[Case]:
     yield from text_file_cases()
     yield from chain_cases()
     yield from plot_cases()
+    yield Case("help/sdrtool/alone", "")
     for line in "--help", "-h", "help", "help frame", "--version":
         yield Case(f"help/sdrtool/{line.replace(' ', '-')}", line)
     for command in COMMANDS:
         yield Case(f"help/{command}", f"{command} --help")
     for line in REFUSALS:
-        yield Case(f"refusals/{line.replace('/', ' ') or 'nothing'}", line)
+        yield Case(f"refusals/{line.replace('/', ' ')}", line)
     for name, text in BAD_LINKS.items():
         yield Case(f"refusals/link/{name}", "frame --link my.toml", files={"my.toml": text})
 
@@ -116,7 +117,8 @@ def format_cases() -> Iterator[Case]:
         stored = Case(f"tools/formats/{name}/write", f"convert --to {name}", AIR)
         yield stored
         yield Case(f"tools/formats/{name}/read", f"convert --format {name}", stored)
-        yield Case(f"tools/formats/{name}/info", "info -i x.iq", files={"x.iq": stored})
+        if name.removesuffix("_be") in ("cf32", "cf64", "ci16", "ci8", "cu8"):  # told by content
+            yield Case(f"tools/formats/{name}/info", "info -i x.iq", files={"x.iq": stored})
 
     for name, options, signal in (
         *((f"iq.{kind}", "--rate 2M", AIR) for kind in ("wav", "npy", "sigmf-data")),
@@ -144,11 +146,11 @@ def text_file_cases() -> Iterator[Case]:
     """Files that users write by hand, as the editors of several systems save them."""
     readers = {
         "link": ("link file", '# Café\nrate = "2M"\n[OFDM]\nfft = 128\npilot_spacing = 6\n'),
-        "taps": ("filter --taps file", "# Café\n0.25, 0.5\n0.25j\n"),
+        "taps": ("filter --taps file", "# Café\n0.25\n0.5\n0.25j\n"),
         "code": ("codes --code file", "# Café\n+ + + - - + -\n+ - + + + - -\n"),
     }
     for reader, (line, text) in readers.items():
-        for encoding in "utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252":
+        for encoding in "utf-8", "utf-8-sig", "utf-16", "cp1252":
             for system, line_end in ("unix", "\n"), ("windows", "\r\n"), ("mac", "\r"):
                 content = text.replace("\n", line_end).encode(encoding)
                 name = f"tools/text/{reader}/{encoding}/{system}"

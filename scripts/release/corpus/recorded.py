@@ -76,16 +76,16 @@ def wifi_cases(name: str, samples: Source) -> Iterator[Case]:
 def tuned_cases(name: str, samples: Source, entry: dict[str, Any]) -> Iterator[Case]:
     """A capture that is shifted to the centre and then given to one receiver."""
     rate = f"--rate {entry['sample_rate']}"
-    expected = entry["expected"]
     if entry["kind"] == "gps-l1ca":
-        receiver = f"despread --code gps --search --json --max-cfo {expected['doppler_search_hz']}"
+        # Each capture holds some of these satellites, and the whole search takes seconds.
+        receiver = "despread --code gps --search --json --users 12 --dwell 3 --max-cfo 8k"
         limit_snr_db = 3
     elif entry["kind"] == "wbfm":
         receiver = "fm-demod --audio-cutoff none"
         limit_snr_db = 3
     else:
         scheme = "qpsk" if entry["kind"] == "qpsk" else "dbpsk"
-        sps = entry["sample_rate"] / expected["nominal_symbol_rate"]
+        sps = entry["sample_rate"] / entry["expected"]["nominal_symbol_rate"]
         receiver = f"sync --continuous --scheme {scheme} --sps {sps} --trace loops=loops.csv"
         limit_snr_db = 8 if sps < 10 else -3
     centred = Case(f"{name}/shift", f"shift {rate} --by {-entry['if_offset_hz']}", samples)

@@ -40,12 +40,13 @@ CHANNELS = {
 # Each receiver's other methods, by the transmitter whose signal they are given.
 METHODS = {
     "ofdm-tx": (
-        *(f"ofdm-rx --estimator {name}" for name in ("ls", "linear")),
+        "ofdm-rx --estimator ls",
         *(f"ofdm-rx --tracking {name}" for name in ("pilots", "decisions", "none")),
         *(f"sync --method {name}" for name in ("cp", "xcorr", "energy")),
         *("ofdm-rx --bare", "ofdm-rx --max-cfo 1k", "sync --trim --filter", "sync"),
     ),
     "ofdm-tx --preamble halves": ("sync --preamble halves --method schmidl-cox",),
+    "ofdm-tx --pilot-spacing 5": ("ofdm-rx --pilot-spacing 5 --estimator linear",),
     "ofdm-tx --bare": ("ofdm-rx --bare",),
     "mod --sps 4": (
         *(f"sync --eq {name}" for name in ("none", "cma", "lms")),
@@ -139,7 +140,9 @@ def reception_cases(link: Link, name: str, signal: Source, traced: bool = False)
         signal = Case(f"receive/{name}/{receiver}", line, signal)
         yield signal
     if not traced:
-        decoder = "ber --json" if "/uniform/" in name else "deframe"
+        # Only our own header can mark a frame as a test frame.
+        is_counted = "/uniform/" in name and link.name not in ("wifi", "gnuradio-ofdm")
+        decoder = "ber --json" if is_counted else "deframe"
         yield Case(f"decode/{name}", f"{decoder} {REPORT}", signal)
 
 
