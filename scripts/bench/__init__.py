@@ -12,4 +12,6 @@ yielded, and the group's files are removed when it ends:
 
 Either side is a `Pipeline`, a `Call` in this process, a `SelfTimed` program or `RealTime`.
 A `Ceiling` is a row for a figure that must stay low. See harness/.
+
+With --release, our side of each row is measured beside the latest release instead. See release/.
 """

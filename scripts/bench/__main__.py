@@ -14,6 +14,7 @@ from collections.abc import Iterable, Iterator
 from importlib import import_module
 from pathlib import Path
 
+from scripts.bench import release
 from scripts.bench.harness import Bench, BenchError, Row
 from scripts.bench.harness.rows import Outcome
 from sdrtool.kernels import native
@@ -27,6 +28,9 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m scripts.bench", description=__doc__)
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"of {', '.join(groups)} (all)")
     parser.add_argument("--runs", type=int, default=3, help="keep the best of so many (3)")
+    parser.add_argument(
+        "--release", action="store_true", help="measure beside the latest release, with no peers"
+    )
     parser.add_argument("--match", default="", help="only the rows whose work holds this text")
     parser.add_argument(
         "--isa",
@@ -35,6 +39,8 @@ def parse_arguments() -> argparse.Namespace:
         help="our instruction level ($SDRTOOL_ISA, or the CPU's best); the peers keep their best",
     )
     arguments = parser.parse_args()
+    if arguments.release:
+        groups = list(release.GROUPS)
     for name in set(arguments.groups) - set(groups):
         parser.error(f"no group {name!r}: choose from {', '.join(groups)}")
     if arguments.runs < 1:
@@ -43,13 +49,16 @@ def parse_arguments() -> argparse.Namespace:
     return arguments
 
 
-def measure_group(name: str, runs: int, match: str) -> Iterator[tuple[Row, Outcome] | str]:
+def measure_group(
+    name: str, runs: int, match: str, beside_release: bool
+) -> Iterator[tuple[Row | release.Cost, Outcome] | str]:
     """Each row with its outcome, or else what went wrong."""
     in_memory = os.path.isdir("/dev/shm") and shutil.disk_usage("/dev/shm").free > _SCRATCH_BYTES
     with tempfile.TemporaryDirectory(dir="/dev/shm" if in_memory else None) as folder:
         bench = Bench(Path(folder), runs)
         try:
-            for row in import_module(f"scripts.bench.{name}").rows(bench):
+            own_rows = import_module(f"scripts.bench.{name}").rows
+            for row in release.rows(name, bench) if beside_release else own_rows(bench):
                 try:
                     if match in row.work:
                         yield row, row.measure(bench)
@@ -77,7 +86,7 @@ def main() -> int:
     tables: dict[tuple[str, ...], list[str]] = {}
     failures, all_hold = [], True
     for name in arguments.groups:
-        for result in measure_group(name, arguments.runs, arguments.match):
+        for result in measure_group(name, arguments.runs, arguments.match, arguments.release):
             if isinstance(result, str):
                 failures.append(line := f"- FAILED {result}")
             else:
@@ -88,7 +97,10 @@ def main() -> int:
             if sys.stderr.isatty():
                 print(line, file=sys.stderr)
     print(f"{cpu_name()}, {os.cpu_count()} cores, level {arguments.isa}, best of {arguments.runs}.")
-    print("M/s is millions of samples or bits per CPU second, less start-up.")
+    if arguments.release:
+        print("The times are CPU times. A pipeline's is less its start-up.")
+    else:
+        print("M/s is millions of samples or bits per CPU second, less start-up.")
     for headings, lines in tables.items():
         print("", table_line(headings), "|" + "---|" * len(headings), *lines, sep="\n")
     if failures:

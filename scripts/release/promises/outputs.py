@@ -33,7 +33,8 @@ def verdicts(reference: Reference, tree: Side) -> Iterator[Verdict]:
                 raise ReleaseError(f"`{case.line}` was meant to end with {status} in the release")
             new = tree.run(reference.job(case))
             faults = [*status_faults(old, new)] or [*output_faults(case.line, old, new)]
-            yield Verdict(f"`sdrtool {case.line}`, {case.name}", faults)
+            without_traces = case.line.partition(" --trace")[0]
+            yield Verdict(f"`sdrtool {without_traces}`, {case.name}", faults)
 
 
 def output_faults(line: str, release: Outcome, tree: Outcome) -> Iterator[str]:
