@@ -10,19 +10,31 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from scripts.bench.harness import Bench
 from scripts.bench.harness.workbench import PEERS
 
-PACKETS, LOSSES, HIGHEST_DB = 3000, (0.1, 0.01), 60
+PACKETS = 3000
+LOSSES = (0.1, 0.01)
+HIGHEST_DB = 60
 
 
 class Modem(NamedTuple):
     transmit: str
     receive: str  # prints the number of good packets last
+
+
+class Contest(NamedTuple):
+    name: str
+    fading: bool
+    ours: Modem
+    theirs: Modem | None  # None if the peer is not here
+    our_start_db: float  # where the search for each one's SNR starts
+    their_start_db: float
+    margin_db: float = 0  # by which ours must need less, for the first of LOSSES
 
 
 def ours(options: str, link: str = "ofdm-64") -> Modem:
@@ -37,11 +49,18 @@ def ours(options: str, link: str = "ofdm-64") -> Modem:
     )
 
 
-def loss_at(modem: Modem, snr_db: float, fading: bool) -> float:
+def lost_packets(modem: Modem, snrs_db: Sequence[float], fading: bool, seed: int = 1) -> list[int]:
+    """How many of PACKETS are lost at each SNR."""
     words = [sys.executable, str(PEERS / "per_sweep.py"), "--packets", str(PACKETS)]
-    words += ["--tx", modem.transmit, "--rx", modem.receive, "--snr", str(snr_db)]
-    _, lost, sent = subprocess.check_output(words + ["--rayleigh"] * fading, text=True).split()
-    return max(int(lost), 0.5) / int(sent)
+    words += ["--tx", modem.transmit, "--rx", modem.receive, "--seed", str(seed)]
+    words += ["--rayleigh"] * fading + ["--snr", *map(str, snrs_db)]
+    lines = subprocess.check_output(words, text=True).splitlines()
+    return [int(line.split()[1]) for line in lines]
+
+
+def loss_at(modem: Modem, snr_db: float, fading: bool) -> float:
+    [lost] = lost_packets(modem, [snr_db], fading)
+    return max(lost, 0.5) / PACKETS
 
 
 def needed_snrs_db(modem: Modem, fading: bool, start_db: float) -> list[float]:
@@ -62,27 +81,29 @@ def needed_snrs_db(modem: Modem, fading: bool, start_db: float) -> list[float]:
     return found
 
 
-def contests(bench: Bench) -> Iterator[tuple[str, Modem, Modem, bool, float, float, float]]:
-    """The name, both modems, whether it fades, where each one's search starts, and our margin."""
-
+def contests(bench: Bench) -> Iterator[Contest]:
     def liquid(program: str, coding: str = "", soft: str = "") -> Modem:
         return Modem(
             f"{program} ofdm tx {coding} <{{input}} >{{output}}",
             f"{program} ofdm rx {soft} <{{input}}",
         )
 
+    uncoded = liquid(bench.liquid)
     for fading, start_db in (False, 10.0), (True, 24.0):
-        peer = liquid(bench.liquid)
-        yield "liquid-dsp, uncoded", ours("--fec none"), peer, fading, start_db, start_db, 0
-    for fading, start_db in ((False, 1.5), (True, 7)) if "LIQUID_FEC" in os.environ else ():
-        peer = liquid(os.environ["LIQUID_FEC"], "-g v27", "-s")
-        yield "liquid-dsp, K = 7", ours("--fec conv"), peer, fading, start_db, start_db + 1, 0
-    send, hear = (
+        yield Contest(
+            "liquid-dsp, uncoded", fading, ours("--fec none"), uncoded, start_db, start_db
+        )
+    coded = liquid(os.environ["LIQUID_FEC"], "-g v27", "-s") if "LIQUID_FEC" in os.environ else None
+    for fading, start_db in (False, 1.5), (True, 7.0):
+        yield Contest(
+            "liquid-dsp, K = 7", fading, ours("--fec conv"), coded, start_db, start_db + 1
+        )
+    send, receive = (
         f"/usr/bin/python3 {PEERS}/gr_peer.py ofdm-{end} {{input}} {{output}} --bps 2"
         for end in ("tx", "rx")
     )
-    our_ear = ours("", "gnuradio-ofdm").receive
-    yield "GNU Radio, its own frames", Modem(send, our_ear), Modem(send, hear), False, 9, 17, 5
+    our_modem = Modem(send, ours("", "gnuradio-ofdm").receive)
+    yield Contest("GNU Radio, its own frames", False, our_modem, Modem(send, receive), 9, 17, 5)
 
 
 def main() -> int:
@@ -90,12 +111,15 @@ def main() -> int:
     print("|---|---|---|---|")
     holds = True
     with tempfile.TemporaryDirectory() as folder:
-        for name, us, them, fading, our_start, their_start, margin in contests(Bench(Path(folder))):
-            ours_db = needed_snrs_db(us, fading, our_start)
-            pairs = list(zip(ours_db, needed_snrs_db(them, fading, their_start), strict=True))
-            holds &= pairs[0][0] + margin < pairs[0][1] and pairs[1][0] < pairs[1][1]
+        for contest in contests(Bench(Path(folder))):
+            if contest.theirs is None:
+                continue
+            ours_db = needed_snrs_db(contest.ours, contest.fading, contest.our_start_db)
+            theirs_db = needed_snrs_db(contest.theirs, contest.fading, contest.their_start_db)
+            holds &= ours_db[0] + contest.margin_db < theirs_db[0] and ours_db[1] < theirs_db[1]
+            pairs = zip(ours_db, theirs_db, strict=True)
             cells = [f"{a:.1f} / {b:.1f} dB".replace("inf dB", "never") for a, b in pairs]
-            row = [name, "multipath" if fading else "AWGN", *cells]
+            row = [contest.name, "multipath" if contest.fading else "AWGN", *cells]
             print(f"| {' | '.join(row)} |", flush=True)
     return 0 if holds else 1
 

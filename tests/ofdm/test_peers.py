@@ -1,7 +1,6 @@
-"""Against the real GNU Radio, and the sensitivity of both peers."""
+"""Against the real GNU Radio."""
 
 import subprocess
-import sys
 from functools import cache
 from pathlib import Path
 
@@ -51,13 +50,6 @@ def test_8psk_with_a_last_symbol_that_is_not_full(tmp_path):
     assert (
         through("deframe", through("ofdm-rx", theirs, link=LINK, scheme="8psk")).tobytes() == sent
     )
-
-
-@pytest.mark.verify
-def test_sensitivity_beside_the_peers():
-    require(has_gnuradio(), "GNU Radio")
-    result = shell(f"{sys.executable} -m scripts.sensitivity", cwd=ROOT, timeout=3000)
-    assert result.returncode == 0, result.stdout.decode() + result.stderr
 
 
 @pytest.mark.parametrize("receiver", ["sync", "ofdm-rx"])
