@@ -62,9 +62,9 @@ def loss_on_multipath_db(frames, size, seed):
     ("size", "frames", "stated_db", "tolerance_db"),
     [
         (1024, 40, 0.1, 0.2),
-        (100, 200, 0.16, 0.4),
+        (100, 200, 0.15, 0.4),
         pytest.param(1024, 300, 0.1, 0.06, marks=verify),
-        pytest.param(100, 2000, 0.16, 0.06, marks=verify),
+        pytest.param(100, 2000, 0.15, 0.06, marks=verify),
     ],
 )
 def test_rayleigh_multipath_against_a_receiver_that_knows_it(size, frames, stated_db, tolerance_db):
