@@ -49,12 +49,8 @@ INLINE void set_taps(tap_set *set, int k, vc x)
     store(set->im + k, x.im);
 }
 
-INLINE float limited(float x, float low, float high)
-{
-    if (x > low)
-        return x < high ? x : high;
-    return low; /* NaN ends here too. */
-}
+/* Limits x to the range. NaN gives `low`. */
+INLINE float limited(float x, float low, float high) { return x > low ? x < high ? x : high : low; }
 
 /* Returns the sum of TAPS values. */
 INLINE float total(const float *x)

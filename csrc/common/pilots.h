@@ -13,13 +13,9 @@ INLINE const float *known_symbols(const float *training, size_t n_training, cons
     return room;
 }
 
-/* Returns how many rotations map a constellation of `bits` a symbol onto itself. */
-INLINE int symmetry(int bits)
-{
-    if (bits == 1)
-        return 2;
-    return bits == 3 ? 8 : 4;
-}
+/* Returns how many rotations map a constellation of `bits` a symbol onto itself: 2 for BPSK,
+ * 8 for 8PSK, and 4 for QPSK and QAM. */
+INLINE int symmetry(int bits) { return bits == 1 ? 2 : bits == 3 ? 8 : 4; }
 
 /* Page's CUSUM test for a cycle slip. For each rotation, in eighths of a cycle, it holds the
  * log-likelihood ratio that the latest pilots were received so rotated, rather than as sent. */
