@@ -3,13 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from sdrtool.arrays import Selection, is_everything
 
 T = TypeVar("T", bound="Table")
+R = TypeVar("R", bound="Rows")
+
+
+class Rows(Protocol):
+    """A table, or a column that is not an array."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self: R, which: Selection) -> R: ...
+
+    @classmethod
+    def concatenate(cls: type[R], parts: Sequence[R]) -> R: ...
 
 
 class Table:
@@ -36,6 +48,17 @@ class Table:
             return first
         columns = {name: _joined([vars(part)[name] for part in parts]) for name in vars(first)}
         return type(first)(**columns)
+
+
+def amended(whole: R, which: Selection, some: R) -> R:
+    """`whole`, with its rows `which` taken from `some`."""
+    if is_everything(which):
+        return some
+    if not len(some):
+        return whole
+    rows = np.arange(len(whole))
+    rows[which] = len(whole) + np.arange(len(some))
+    return whole.concatenate([whole, some])[rows]
 
 
 def _joined(columns: list[Any]) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 from sdrtool.arrays import Array, Indices, Mask, Samples, groups, pieces, selection
 from sdrtool.burst.receiver import BurstReceiver
 from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Bursts, Equalised, HeaderTry, Signal, Waveform
-from sdrtool.frames.batch import Frames, Reception
+from sdrtool.frames.batch import Frames
 from sdrtool.frames.header import HEADER_COPIES, Flag, Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS, header_symbols
 from sdrtool.frames.stream import (
@@ -27,6 +27,7 @@ from sdrtool.kernels.correlate import find_golay
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import match_rows
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
+from sdrtool.table import amended
 
 # The share of a window's energy that the sync word must explain. At an Es/N0 of -3 dB the real
 # one falls short once in 10 000 times; noise passes once in 1e9.
@@ -92,7 +93,7 @@ class PlainFrames(Waveform[Bursts]):
         if np.count_nonzero(has_trailer) == len(bursts):
             return stated
         bare = np.flatnonzero(~has_trailer)
-        return _amended(stated, bare, self.measure(y, bursts[bare], headers[bare], symbols[bare]))
+        return amended(stated, bare, self.measure(y, bursts[bare], headers[bare], symbols[bare]))
 
     def measure(
         self, y: Signal, bursts: Bursts, headers: Headers, symbols: Ragged
@@ -158,16 +159,3 @@ def _trailer_lengths(y: Signal, payload_ends: Indices, headers: Headers) -> Indi
         prefixes = y.windows(payload_ends[known], TRAILER_PREFIX_SAMPLES)
         lengths[known] = trailer_lengths(prefixes, headers.payload_symbols[known])
     return lengths
-
-
-def _amended(
-    whole: Equalised[Bursts], which: Indices, some: Equalised[Bursts]
-) -> Equalised[Bursts]:
-    """`whole`, with its rows `which` taken from `some`."""
-    rows = np.arange(len(whole.symbols))
-    rows[which] = len(whole.symbols) + np.arange(which.size)
-    return Equalised(
-        Ragged.concatenate([whole.symbols, some.symbols])[rows],
-        Ragged.concatenate([whole.reliability, some.reliability])[rows],
-        Reception.concatenate([whole.reception, some.reception])[rows],
-    )

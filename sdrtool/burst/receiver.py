@@ -120,6 +120,9 @@ class BurstReceiver:
         elif self.waveform.traces:
             # One at a time, or the order of the traces would depend on the blocks.
             payloads = payloads[:1]
+        if self._resumed is None:
+            timed = self.waveform.measure_clock(y, payloads.bursts, payloads.headers)
+            payloads = replace(payloads, bursts=timed)
         ends = self.waveform.end(y, payloads.bursts, payloads.headers)
         overlapped = (ends >= payloads.cut_at).nonzero()[0]
         if overlapped.size:

@@ -108,7 +108,7 @@ class HeaderTry(Generic[B]):
 
 
 @dataclass(frozen=True)
-class Equalised(Generic[B]):
+class Equalised(Table, Generic[B]):
     """The payload symbols of some bursts, at unit gain, with a row for each.
 
     A long burst comes in pieces, so that its samples need not all be held. It is then marked
@@ -192,6 +192,13 @@ class Waveform(Modulator, Generic[B]):
         own = copy.copy(self)
         own.rate_hz = rate_hz
         return own
+
+    def measure_clock(self, y: Signal, bursts: B, headers: Headers) -> B:
+        """The bursts as `end` and `demodulate` get them, if a burst's clock decides where it ends.
+
+        Each time, it is given them as `read_headers` left them.
+        """
+        return bursts
 
     def reception(self, bursts: B, headers: Headers, esn0: Array) -> Reception:
         """The usual report of bursts whose payload symbols have this Es/N0, as a ratio."""
