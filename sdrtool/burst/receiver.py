@@ -198,14 +198,17 @@ class BurstReceiver:
     def _cut_off(self, payloads: _Payloads) -> tuple[Indices, Frames]:
         for number in payloads.number.tolist():
             self._pieces.pop(number, None)
+        # What was learnt after the header depends on how much had arrived, so it is left out.
+        assert self._queue is not None
+        bursts = self._queue.bursts[payloads.number - self._given]
         unmeasured = np.zeros(len(payloads))
         rate_hz = self.waveform.rate_hz
         reception = Reception(
-            start=payloads.bursts.start,
+            start=bursts.start,
             rate_hz=unmeasured + rate_hz,
             snr_db=unmeasured,
             esn0_db=unmeasured,
-            cfo_hz=payloads.bursts.cfo_cycles * rate_hz,
+            cfo_hz=bursts.cfo_cycles * rate_hz,
             evm_db=unmeasured,
         )
         return payloads.number, Frames.cut_off(payloads.headers, reception)
