@@ -22,11 +22,12 @@ void sdr_remove_means(float *x, size_t n_blocks, size_t width)
 }
 
 /* The on-time and the midway samples of LANES symbols, of which `left` exist. */
-INLINE void load_halves(const float *halves, size_t left, vc *on, vc *mid)
+INLINE void load_t2(const float *t2, size_t left, vc *on, vc *mid)
 {
-    vc low = load_some_complex(halves, 2 * left), high = {splat(0), splat(0)};
+    vc low = load_some_complex(t2, 2 * left);
+    vc high = {splat(0), splat(0)};
     if (2 * left > LANES)
-        high = load_some_complex(halves + 2 * LANES, 2 * left - LANES);
+        high = load_some_complex(t2 + 2 * LANES, 2 * left - LANES);
     *on = (vc){evens(low.re, high.re), evens(low.im, high.im)};
     *mid = (vc){odds(low.re, high.re), odds(low.im, high.im)};
 }
@@ -88,22 +89,26 @@ typedef struct {
     window_sum re, im;
 } __attribute__((aligned(64))) metric_work;
 
-/* Meanwhile it fetches the halves from `next` on. */
+/* Meanwhile it fetches the samples from `next` on. */
 INLINE void add_lag(metric_work *w, size_t lag, size_t period, size_t count, const float *next)
 {
-    size_t length = REPEATS * period, later = lag * period;
+    size_t length = REPEATS * period;
+    size_t later = lag * period;
     for (size_t k = 0; k + later < count + length - 1; k += LANES) {
         vc products[2];
         UNROLL
         for (int half = 0; half < 2; half++) {
             const float *re = w->parts[2 * half] + k, *im = w->parts[2 * half + 1] + k;
-            vc now = {load(re), load(im)}, then = {load(re + later), load(im + later)};
+            vc now = {load(re), load(im)};
+            vc then = {load(re + later), load(im + later)};
             products[half] = cmulc(now, then);
         }
         vc sum = cadd(products[0], products[1]);
-        store(w->re.terms + k, sum.re), store(w->im.terms + k, sum.im);
+        store(w->re.terms + k, sum.re);
+        store(w->im.terms + k, sum.im);
     }
-    sum_windows(&w->re, lag, period, count), sum_windows(&w->im, lag, period, count);
+    sum_windows(&w->re, lag, period, count);
+    sum_windows(&w->im, lag, period, count);
     float weight = (float)(length * length) / (float)(length - later);
     for (size_t k = 0; k < count; k += LANES) {
         if (lag == 1)
@@ -115,16 +120,19 @@ INLINE void add_lag(metric_work *w, size_t lag, size_t period, size_t count, con
     }
 }
 
-INLINE void measure_repetition(const float *halves, size_t n_out, size_t period, metric_work *w,
+INLINE void measure_repetition(const float *t2, size_t n_out, size_t period, metric_work *w,
                                float *metric)
 {
     for (size_t first = 0; first < n_out; first += CHUNK) {
-        size_t count = min_size(CHUNK, n_out - first), span = count + REPEATS * period - 1;
+        size_t count = min_size(CHUNK, n_out - first);
+        size_t span = count + REPEATS * period - 1;
         for (size_t k = 0; k < span; k += LANES) {
             vc on, mid;
-            load_halves(halves + 4 * (first + k), span - k, &on, &mid);
-            store(w->parts[0] + k, on.re), store(w->parts[1] + k, on.im);
-            store(w->parts[2] + k, mid.re), store(w->parts[3] + k, mid.im);
+            load_t2(t2 + 4 * (first + k), span - k, &on, &mid);
+            store(w->parts[0] + k, on.re);
+            store(w->parts[1] + k, on.im);
+            store(w->parts[2] + k, mid.re);
+            store(w->parts[3] + k, mid.im);
             store(w->re.terms + k, cpower(on) + cpower(mid));
         }
         sum_windows(&w->re, 0, period, count);
@@ -134,27 +142,28 @@ INLINE void measure_repetition(const float *halves, size_t n_out, size_t period,
         }
         UNROLL
         for (size_t lag = 1; lag <= LAGS; lag++)
-            add_lag(w, lag, period, count, halves + 4 * (first + span));
+            add_lag(w, lag, period, count, t2 + 4 * (first + span));
         memcpy(metric + first, w->metric, count * sizeof *metric);
     }
 }
 
-void sdr_repetition_metric(const float *halves, size_t n_out, size_t period, float *metric)
+void sdr_repetition_metric(const float *t2, size_t n_out, size_t period, float *metric)
 {
     metric_work work = {0};
     if (period == 13) /* the usual one, with every stride a constant */
-        measure_repetition(halves, n_out, 13, &work, metric);
+        measure_repetition(t2, n_out, 13, &work, metric);
     else
-        measure_repetition(halves, n_out, period, &work, metric);
+        measure_repetition(t2, n_out, period, &work, metric);
 }
 
 /* By how many 1 / TURNS of a cycle, at most `most` either way, the repeats turn from each to the
- * next: the turn at which they add up to the most energy, over the 32 halves from x on. */
+ * next: the turn at which they add up to the most energy, over the 32 samples from x on. */
 INLINE int best_turn(const float *x, size_t period, int most, const float *twiddles)
 {
     vf energies[TURNS] = {{0}};
     for (size_t k = 0; k < 32; k += LANES) {
-        vc repeats[TURNS] = {0}, spare[TURNS];
+        vc repeats[TURNS] = {0};
+        vc spare[TURNS];
         for (size_t r = 0; r < REPEATS; r++)
             repeats[r] = cscale(load_complex(x + 2 * (k + 2 * period * r)), splat(SIGNS[r]));
         const vc *sums = lane_fft(repeats, spare, TURNS, twiddles);
@@ -165,20 +174,23 @@ INLINE int best_turn(const float *x, size_t period, int most, const float *twidd
     float most_energy = 0;
     for (int turn = -most; turn <= most; turn++) {
         float energy = lane_sum(energies[turn & (TURNS - 1)]);
-        if (energy > most_energy)
-            most_energy = energy, best = turn;
+        if (energy > most_energy) {
+            most_energy = energy;
+            best = turn;
+        }
     }
     return best;
 }
 
-void sdr_match_repeats(const float *halves, size_t n_rows, const float *sequence, size_t period,
+void sdr_match_repeats(const float *t2, size_t n_rows, const float *sequence, size_t period,
                        size_t reach, double max_offset, const float *twiddles, float *powers,
                        double *offsets)
 {
-    size_t width = 2 * (REPEATS * period + reach), delays = 2 * reach + 1;
+    size_t width = 2 * (REPEATS * period + reach);
+    size_t delays = 2 * reach + 1;
     int most = (int)(max_offset * (double)(period * TURNS)) + 1;
-    for (size_t row = 0; row < n_rows; row++, halves += 2 * width, powers += delays) {
-        int turn = best_turn(halves + 2 * (reach + period - 16), period,
+    for (size_t row = 0; row < n_rows; row++, t2 += 2 * width, powers += delays) {
+        int turn = best_turn(t2 + 2 * (reach + period - 16), period,
                              most < TURNS / 2 ? most : TURNS / 2, twiddles);
         float re[2 * (MAX_REACH + MAX_PERIOD + MAX_LANES)] = {0}, im[sizeof re / sizeof *re] = {0};
         for (size_t k = 0; k < 2 * (reach + period); k += LANES) {
@@ -186,15 +198,17 @@ void sdr_match_repeats(const float *halves, size_t n_rows, const float *sequence
             for (int r = 0; r < REPEATS; r++) {
                 size_t at = k + 2 * period * (size_t)r;
                 vc back = cscale(csplat(twiddles + 2 * (turn * r & (TURNS - 1))), splat(SIGNS[r]));
-                sum = cadd(sum, cmul(load_some_complex(halves + 2 * at, width - at), back));
+                sum = cadd(sum, cmul(load_some_complex(t2 + 2 * at, width - at), back));
             }
-            store(re + k, sum.re), store(im + k, sum.im);
+            store(re + k, sum.re);
+            store(im + k, sum.im);
         }
         /* The turn tells the offset but for whole cycles in a period. A wrong number of those
          * smears each path over the delays, and with echoes can still peak higher. */
         double best = -1;
         for (int alias = turn - (turn + most) / TURNS * TURNS; alias <= most; alias += TURNS) {
-            double offset = alias / (double)(period * TURNS), squares = 0;
+            double offset = alias / (double)(period * TURNS);
+            double squares = 0;
             uint32_t step = to_turn(offset);
             float taps[2 * MAX_PERIOD], tried[2 * MAX_REACH + 2];
             for (size_t j = 0; j < period; j += LANES) {
@@ -205,15 +219,16 @@ void sdr_match_repeats(const float *halves, size_t n_rows, const float *sequence
             for (size_t k = 0; k < delays; k += LANES) {
                 vc sum = {splat(0), splat(0)};
                 for (size_t j = 0; j < period; j++) {
-                    vc heard = {load(re + k + 2 * j), load(im + k + 2 * j)};
-                    sum = cadd(sum, cmulc(heard, csplat(taps + 2 * j)));
+                    vc received = {load(re + k + 2 * j), load(im + k + 2 * j)};
+                    sum = cadd(sum, cmulc(received, csplat(taps + 2 * j)));
                 }
                 store(tried + k, cpower(sum));
             }
             for (size_t k = 0; k < delays; k++)
                 squares += (double)tried[k] * tried[k];
             if (!(squares <= best)) {
-                best = squares, offsets[row] = offset;
+                best = squares;
+                offsets[row] = offset;
                 memcpy(powers, tried, delays * sizeof *powers);
             }
         }
@@ -231,7 +246,8 @@ size_t sdr_local_peaks(const float *x, size_t n, size_t before, size_t after, fl
         }
         if (!(x[k] > threshold))
             continue;
-        size_t later = 1, earlier = 1;
+        size_t later = 1;
+        size_t earlier = 1;
         while (later + LANES <= after && !any(load(x + k + later) > x[k]))
             later += LANES;
         while (later <= after && x[k + later] <= x[k])
@@ -250,22 +266,22 @@ size_t sdr_local_peaks(const float *x, size_t n, size_t before, size_t after, fl
     return n_found;
 }
 
-void sdr_symbol_tone(const float *halves, size_t n_rows, size_t width, size_t n_blocks,
-                     size_t block_symbols, float *powers, float *tones)
+void sdr_symbol_rate_line(const float *t2, size_t n_rows, size_t width, size_t n_blocks,
+                     size_t block_symbols, float *powers, float *lines)
 {
     vf alternate = to_float(1 - (LANE_INDEX & 2));
     float scale = 1 / (float)block_symbols;
     for (size_t row = 0; row < n_rows; row++)
-        for (size_t block = 0; block < n_blocks; block++, tones += 2) {
-            const float *x = halves + 2 * (row * width + 2 * block * block_symbols);
+        for (size_t block = 0; block < n_blocks; block++, lines += 2) {
+            const float *x = t2 + 2 * (row * width + 2 * block * block_symbols);
             vf squares = {0}, products = {0};
             for (size_t k = 0; k < 4 * block_symbols; k += LANES) {
                 squares += load(x + k) * load(x + k);
                 products += load(x + k) * load(x + k + 2);
             }
             *powers++ = lane_sum(squares) * scale / 2;
-            tones[0] = lane_sum(squares * alternate) * scale;
-            tones[1] = -lane_sum(products * alternate) * scale;
+            lines[0] = lane_sum(squares * alternate) * scale;
+            lines[1] = -lane_sum(products * alternate) * scale;
         }
 }
 
@@ -273,6 +289,14 @@ INLINE float magnitude(const float *spectrum, size_t bin)
 {
     return sqrtf(spectrum[2 * bin] * spectrum[2 * bin] +
                  spectrum[2 * bin + 1] * spectrum[2 * bin + 1]);
+}
+
+/* How far from the middle one of three magnitudes their parabola peaks, up to half a step. */
+INLINE float parabola_peak(float below, float peak, float above)
+{
+    float bend = 2 * peak - below - above;
+    float shift = bend > 0 ? (above - below) / (2 * bend) : 0;
+    return shift > 0.5f ? 0.5f : shift < -0.5f ? -0.5f : shift;
 }
 
 INLINE void keep_strongest(const float *spectrum, size_t first, size_t end, vf *best, vi *where)
@@ -296,11 +320,55 @@ void sdr_strongest_bins(const float *spectra, size_t n_rows, size_t size, size_t
         for (int i = 1; i < LANES; i++)
             lane = best[i] > best[lane] ? i : lane;
         size_t bin = (size_t)where[lane];
-        float below = magnitude(spectra, bin ? bin - 1 : size - 1), peak = magnitude(spectra, bin);
+        float below = magnitude(spectra, bin ? bin - 1 : size - 1);
+        float peak = magnitude(spectra, bin);
         float above = magnitude(spectra, bin + 1 < size ? bin + 1 : 0);
-        float bend = 2 * peak - below - above, shift = bend > 0 ? (above - below) / (2 * bend) : 0;
         bins[row] = (double)bin - (2 * bin > size ? (double)size : 0);
-        bins[row] += shift > 0.5f ? 0.5f : shift < -0.5f ? -0.5f : shift;
+        bins[row] += parabola_peak(below, peak, above);
         memcpy(values + 2 * row, spectra + 2 * bin, 2 * sizeof *values);
+    }
+}
+
+enum { OVERSAMPLING = 4, VECTORS_AT_ONCE = 4, BINS_AT_ONCE = VECTORS_AT_ONCE * LANES };
+
+/* The periodogram's magnitudes at BINS_AT_ONCE bins from `first` on, by Horner's rule. */
+INLINE void periodogram(const float *x, size_t n, int64_t first, double bin_cycles,
+                        float *magnitudes)
+{
+    vc rotations[VECTORS_AT_ONCE];
+    vc sums[VECTORS_AT_ONCE] = {0};
+    for (int v = 0; v < VECTORS_AT_ONCE; v++) {
+        uint32_t lowest = to_turn((double)(first + v * LANES) * bin_cycles);
+        rotations[v] = phasor(lowest + (vu)LANE_INDEX * to_turn(bin_cycles));
+    }
+    for (size_t k = 0; k < n; k++) {
+        UNROLL
+        for (int v = 0; v < VECTORS_AT_ONCE; v++)
+            sums[v] = cadd(cmul(sums[v], rotations[v]), csplat(x + 2 * k));
+    }
+    for (int v = 0; v < VECTORS_AT_ONCE; v++)
+        store(magnitudes + v * LANES, vsqrt(cpower(sums[v])));
+}
+
+void sdr_periodogram_peaks(const sdr_rows *rows, double reach, double *frequencies,
+                           float *magnitudes)
+{
+    for (size_t r = 0; r < rows->count; r++) {
+        size_t n = row_length(rows, r);
+        double bin_cycles = 1 / (double)(OVERSAMPLING * n);
+        int64_t last = (int64_t)(reach / bin_cycles) + 1;
+        frequencies[r] = 0;
+        magnitudes[r] = 0;
+        /* The first and the last bin of each pass are only neighbours, for the parabola. */
+        for (int64_t first = -last - 1; first < last; first += BINS_AT_ONCE - 2) {
+            float bins[BINS_AT_ONCE];
+            periodogram(row_at(rows, r), n, first, bin_cycles, bins);
+            for (int i = 1; i < BINS_AT_ONCE - 1 && first + i <= last; i++)
+                if (bins[i] > magnitudes[r]) {
+                    double shift = parabola_peak(bins[i - 1], bins[i], bins[i + 1]);
+                    frequencies[r] = ((double)(first + i) + shift) * bin_cycles;
+                    magnitudes[r] = bins[i];
+                }
+        }
     }
 }

@@ -1,7 +1,10 @@
 #include "common/channel_tracker.h"
-#include "common/pilots.h"
+#include "common/known_symbols.h"
 
-enum { LEAD = 8, TRAIL = 24, WINDOW = 2 * BLOCK };
+enum {
+    LEAD = 8,           /* A row of samples starts so many symbols before its first symbol. */
+    WINDOW = 2 * BLOCK, /* The filters reach over so many symbols for one block. */
+};
 
 typedef struct {
     tap_set forward;   /* conjugated, and scaled for unit gain */
@@ -61,7 +64,8 @@ INLINE void solve(tap_set *matrix, tap_set *right, float least_pivot)
  * decided, whose covariance grows along each diagonal by one product of taps. */
 static void design(equaliser *eq, const tap_set *channel, float noise, const float *colour)
 {
-    tap_set matrix[TAPS], solution = *channel;
+    tap_set matrix[TAPS];
+    tap_set solution = *channel;
     /* The band is oversampled, so the matrix needs white noise too to be well conditioned. */
     float loading = 0.25f * noise + 4e-6f * energy(channel) + 1e-12f;
     for (int i = 0; i < TAPS; i++) {
@@ -83,8 +87,10 @@ static void design(equaliser *eq, const tap_set *channel, float noise, const flo
 
     /* response[k] = what a symbol adds to the output k symbols later. */
     float pulse_re[2][WINDOW] = {{0}}, pulse_im[2][WINDOW] = {{0}};
-    for (int k = 0; k < TAPS; k++)
-        pulse_re[k % 2][k / 2] = channel->re[k], pulse_im[k % 2][k / 2] = channel->im[k];
+    for (int k = 0; k < TAPS; k++) {
+        pulse_re[k % 2][k / 2] = channel->re[k];
+        pulse_im[k % 2][k / 2] = channel->im[k];
+    }
     tap_set response = {{0}, {0}};
     for (int k = 0; k < SYMBOL_TAPS; k += LANES) {
         vc sum = {splat(0), splat(0)};
@@ -101,7 +107,8 @@ static void design(equaliser *eq, const tap_set *channel, float noise, const flo
         set_taps(&eq->forward, k, (vc){weight.re, -weight.im});
         set_taps(&eq->feedback, k, cscale(taps_at(&response, k), splat(1 / gain)));
     }
-    eq->channel = *channel, eq->noise = noise;
+    eq->channel = *channel;
+    eq->noise = noise;
     float variance = (1 - gain) / gain; /* less what the loading stands for, which is not there */
     eq->variance = limited(variance - loading * energy(&eq->forward), variance / 2, variance);
     eq->feedback_energy = energy(&eq->feedback);
@@ -128,13 +135,15 @@ typedef struct {
     float re[WINDOW], im[WINDOW];
 } decided;
 
-/* heard[] starts LAG symbols before the block. Returns the sum of the decisions' variances, and
+/* received[] starts LAG symbols before the block. Returns the sum of the decisions' variances, and
  * in `squares` that of their squared errors. */
-INLINE float equalise(const equaliser *eq, const float *const heard[4], const float *known,
+INLINE float equalise(const equaliser *eq, const float *const received[4], const float *known,
                       size_t count, float reliability, int bits, decided *sent, float *symbols,
                       float *squares)
 {
-    float re[WINDOW] = {0}, im[WINDOW] = {0}, doubt = 0;
+    float re[WINDOW] = {0};
+    float im[WINDOW] = {0};
+    float doubt = 0;
     memcpy(sent->re, sent->re + BLOCK, BLOCK * sizeof(float));
     memcpy(sent->im, sent->im + BLOCK, BLOCK * sizeof(float));
     memset(sent->re + BLOCK, 0, BLOCK * sizeof(float));
@@ -143,7 +152,8 @@ INLINE float equalise(const equaliser *eq, const float *const heard[4], const fl
     for (int m = 0; m < BLOCK; m += LANES) {
         vc sum = {splat(0), splat(0)};
         for (int i = 0; i < TAPS; i++) {
-            vc x = {load(heard[i % 2 * 2] + m + i / 2), load(heard[i % 2 * 2 + 1] + m + i / 2)};
+            const float *const *planes = received + i % 2 * 2;
+            vc x = {load(planes[0] + m + i / 2), load(planes[1] + m + i / 2)};
             sum = cadd(sum, cmul(x, tap_at(&eq->forward, i)));
         }
         for (int k = 1; k < SYMBOL_TAPS; k++) {
@@ -160,19 +170,23 @@ INLINE float equalise(const equaliser *eq, const float *const heard[4], const fl
         vc mean = csplat(known + 2 * m);
         if (!known[2 * m] && !known[2 * m + 1]) {
             decision d = decide(symbol, splat(reliability), bits);
-            mean = d.mean, doubt += (d.variance_re + d.variance_im)[0];
+            mean = d.mean;
+            doubt += (d.variance_re + d.variance_im)[0];
         }
         for (int k = 0; k < BLOCK; k += LANES) {
             vc added = cmul(mean, (vc){load(re + BLOCK + k - m), load(im + BLOCK + k - m)});
             pending[k / LANES] = csub(pending[k / LANES], added);
         }
-        sent->re[BLOCK + m] = mean.re[0], sent->im[BLOCK + m] = mean.im[0];
-        symbols[2 * m] = symbol.re[0], symbols[2 * m + 1] = symbol.im[0];
+        sent->re[BLOCK + m] = mean.re[0];
+        sent->im[BLOCK + m] = mean.im[0];
+        symbols[2 * m] = symbol.re[0];
+        symbols[2 * m + 1] = symbol.im[0];
         *squares += cpower(csub(symbol, mean))[0];
     }
     return doubt;
 }
 
+/* If the block's pilots prove a cycle slip, the channel and the decisions are rotated to match. */
 INLINE void mend_slip(channel_tracker *tracker, slip_watch *watch, decided *sent,
                       const float *symbols, const float *known, size_t count, float reliability,
                       int bits)
@@ -186,48 +200,68 @@ INLINE void mend_slip(channel_tracker *tracker, slip_watch *watch, decided *sent
     if (!slip)
         return;
     vc turn = {splat(EIGHTH_COSINES[slip]), splat(eighth_sine(slip))};
-    turn_tracker(tracker, turn.re[0], turn.im[0]);
+    rotate_tracker(tracker, turn.re[0], turn.im[0]);
     for (int k = 0; k < WINDOW; k += LANES) {
         vc turned = cmulc((vc){load(sent->re + k), load(sent->im + k)}, turn);
-        store(sent->re + k, turned.re), store(sent->im + k, turned.im);
+        store(sent->re + k, turned.re);
+        store(sent->im + k, turned.im);
     }
 }
 
-void sdr_track_and_equalise(const float *halves, size_t n_rows, size_t n, const float *taps,
-                            const float *noise, const float *colour, const float *training,
-                            size_t n_training, const float *pilots, int bits, float *symbols,
-                            float *reliability)
+/* Deals WINDOW symbols' samples into four planes: I and Q on time, then I and Q midway. */
+INLINE void split_window(const float *t2, size_t symbols_left, float planes[4][WINDOW])
 {
-    float planes[4][WINDOW], room[2 * BLOCK];
-    const float *const heard[4] = {planes[0], planes[1], planes[2], planes[3]};
-    size_t width = 4 * (n + LEAD + TRAIL);
-    for (size_t r = 0; r < n_rows; r++, halves += width, training += 2 * n_training) {
-        channel_tracker tracker;
-        equaliser eq = {.noise = 0};
-        decided sent = {{0}, {0}};
-        slip_watch watch = {{0}};
-        float doubt = 0;
-        start_tracker(&tracker, taps + 2 * TAPS * r, noise[r]);
-        for (size_t first = 0; first < n; first += BLOCK) {
-            size_t count = min_size(BLOCK, n - first), from = first + LEAD - LAG;
-            size_t held = min_size(WINDOW, n + LEAD + TRAIL - from);
-            for (size_t k = 0; k < WINDOW; k++)
-                for (int part = 0; part < 4; part++)
-                    planes[part][k] = k < held ? halves[4 * (from + k) + part] : 0;
-            const float *known = known_symbols(training, n_training, pilots, first, count, room);
-            predict(&tracker);
-            keep_designed(&eq, &tracker, colour);
-            float variance = eq.variance + doubt * eq.feedback_energy, squares = 0;
-            float *out = symbols + 2 * (r * n + first), last_doubt = doubt;
-            doubt = equalise(&eq, heard, known, count, 1 / variance, bits, &sent, out, &squares);
-            doubt /= BLOCK;
-            float seen = squares / (float)count + doubt;
-            /* A block is too short to measure its noise well, so only a clear excess counts. */
-            *reliability++ = 1 / (seen > 1.5f * variance ? seen : variance);
-            if (count < BLOCK)
-                break;
-            correct(&tracker, heard, sent.re + 1, sent.im + 1, (doubt * 10 + last_doubt * 6) / 16);
-            mend_slip(&tracker, &watch, &sent, out, known, count, reliability[-1], bits);
-        }
+    for (size_t k = 0; k < WINDOW; k++)
+        for (int part = 0; part < 4; part++)
+            planes[part][k] = k < symbols_left ? t2[4 * k + part] : 0;
+}
+
+static void equalise_row(const float *t2, size_t t2_symbols, const float *taps, float noise,
+                         const float *colour, known_row row, int bits, float *symbols,
+                         float *reliabilities)
+{
+    float planes[4][WINDOW];
+    const float *const received[4] = {planes[0], planes[1], planes[2], planes[3]};
+    float room[2 * BLOCK];
+    channel_tracker tracker;
+    equaliser eq = {.noise = 0};
+    decided sent = {{0}, {0}};
+    slip_watch watch = {{0}};
+    float doubt = 0; /* It is the mean variance of a block's decisions. */
+    start_tracker(&tracker, taps, noise);
+    for (size_t first = 0; first < row.n; first += BLOCK) {
+        size_t count = min_size(BLOCK, row.n - first);
+        size_t from = first + LEAD - LAG;
+        const float *known = known_symbols(row, first, count, room);
+        float *out = symbols + 2 * first;
+        split_window(t2 + 4 * from, t2_symbols - from, planes);
+        predict(&tracker);
+        keep_designed(&eq, &tracker, colour);
+        float variance = eq.variance + doubt * eq.feedback_energy;
+        float last_doubt = doubt;
+        float squares = 0;
+        doubt = equalise(&eq, received, known, count, 1 / variance, bits, &sent, out, &squares);
+        doubt /= BLOCK;
+        float seen = squares / (float)count + doubt;
+        /* A block is too short to measure its noise well, so only a clear excess counts. */
+        float reliability = 1 / (seen > 1.5f * variance ? seen : variance);
+        for (size_t k = 0; k < count; k++)
+            reliabilities[first + k] = reliability;
+        if (count < BLOCK)
+            break;
+        float sent_variance = (doubt * (BLOCK - LAG) + last_doubt * LAG) / BLOCK;
+        correct(&tracker, received, sent.re + 1, sent.im + 1, sent_variance);
+        mend_slip(&tracker, &watch, &sent, out, known, count, reliability, bits);
     }
+}
+
+void sdr_track_and_equalise(const sdr_rows *t2, const float *taps, const float *noise,
+                            const float *colour, const sdr_rows *training, const float *pilots,
+                            const int64_t *bits, const sdr_rows *symbols,
+                            const sdr_rows *reliability)
+{
+    for (size_t r = 0; r < symbols->count; r++)
+        equalise_row(row_at(t2, r), row_length(t2, r) / 2, taps + 2 * TAPS * r, noise[r], colour,
+                     known_of(training, pilots, r, row_length(symbols, r)), (int)bits[r],
+                     row_at(symbols, r), row_at(reliability, r));
 }

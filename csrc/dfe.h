@@ -1,17 +1,17 @@
 /* A decision-feedback equaliser, computed from a channel whose taps and slopes are tracked. */
 
-/* Each row of `halves` is a matched filter's output at two samples a symbol, from 8 symbols before
- * the first of n symbols to 24 after the last: 2 * (n + 32) complex samples, of a power near 1.
- * taps[r] is the channel at the start: 32 complex taps at the same spacing, with the cursor at 12.
- * noise[r] is the noise variance, and `colour` its autocorrelation at lags 0 to 31 (real).
- * Rows start with n_training symbols of their own; `pilots` holds n symbols for all rows, 0 where
- * they are unknown.
+/* Row r of `t2` is a matched filter's T/2-spaced output, of a power near 1, from 8 symbols before
+ * the first of those in row r of `symbols`. It reaches at least to the last, and zeros are taken
+ * to follow it. Row r of `taps` is the channel at the start: 32 complex taps at the same spacing,
+ * with the cursor at 12. noise[r] is the noise variance, and `colour` its autocorrelation at lags
+ * 0 to 31 (real). `training`, `pilots` and `bits` are as in phase.h, with bits[r] > 0.
  *
  * For each block of 16 symbols it predicts the channel, solves for the least-mean-square-error
  * filters if the channel has moved, equalises with soft decisions fed back, and corrects each tap
  * and slope by a Kalman filter of its own.
- * Writes n unit-gain symbols a row, and each block's 1 / noise variance. */
-void sdr_track_and_equalise(const float *halves, size_t n_rows, size_t n, const float *taps,
-                            const float *noise, const float *colour, const float *training,
-                            size_t n_training, const float *pilots, int bits, float *symbols,
-                            float *reliability);
+ * Fills `symbols` at unit gain, and `reliability` with 1 / noise variance for each of them.
+ * It keeps no state and allocates nothing. Rounding depends on the level. */
+void sdr_track_and_equalise(const sdr_rows *t2, const float *taps, const float *noise,
+                            const float *colour, const sdr_rows *training, const float *pilots,
+                            const int64_t *bits, const sdr_rows *symbols,
+                            const sdr_rows *reliability);

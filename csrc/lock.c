@@ -1,4 +1,4 @@
-#include "common/pilots.h"
+#include "common/known_symbols.h"
 
 /* The loops are corrected once for each GROUP symbols, which are decided together. */
 enum { MAX_TAPS = 32, TAP_FLOATS = 2 * MAX_TAPS, GROUP = 4, PATIENCE_HOPS = 32 };
@@ -11,13 +11,14 @@ INLINE float group_sum(vf x) { return (x[0] + x[1]) + (x[2] + x[3]); }
 INLINE double wrapped(double cycles) { return cycles - ((cycles + 0x1.8p52) - 0x1.8p52); }
 INLINE uint32_t to_phase(double cycles) { return to_turn(wrapped(cycles)); }
 
-/* Lane i < GROUP is the output for the window that starts i symbols into `halves`. */
-INLINE vc filter(const float *halves, size_t count, const float *taps, size_t width)
+/* Lane i < GROUP is the output for the window that starts i symbols into `t2`. */
+INLINE vc filter(const float *t2, size_t count, const float *taps, size_t width)
 {
-    vf sign = to_float(2 * (LANE_INDEX & 1) - 1), sums[GROUP];
+    vf sign = to_float(2 * (LANE_INDEX & 1) - 1);
+    vf sums[GROUP];
     UNROLL
     for (size_t i = 0; i < GROUP; i++) {
-        const float *x = halves + 4 * min_size(i, count - 1);
+        const float *x = t2 + 4 * min_size(i, count - 1);
         vf by_re = {0}, by_im = {0};
         for (size_t k = 0; k < width; k += LANES) {
             by_re += load(x + k) * load(taps + k);
@@ -26,8 +27,10 @@ INLINE vc filter(const float *halves, size_t count, const float *taps, size_t wi
         sums[i] = by_re + sign * SWAP_PARTS(by_im);
     }
     /* Each round halves the lanes that a sum is spread over, and keeps the sums in order. */
-    vf re_low = evens(sums[0], sums[1]), re_high = evens(sums[2], sums[3]);
-    vf im_low = odds(sums[0], sums[1]), im_high = odds(sums[2], sums[3]);
+    vf re_low = evens(sums[0], sums[1]);
+    vf re_high = evens(sums[2], sums[3]);
+    vf im_low = odds(sums[0], sums[1]);
+    vf im_high = odds(sums[2], sums[3]);
     vc y = {evens(re_low, re_high) + odds(re_low, re_high),
             evens(im_low, im_high) + odds(im_low, im_high)};
     UNROLL
@@ -37,19 +40,21 @@ INLINE vc filter(const float *halves, size_t count, const float *taps, size_t wi
 }
 
 /* taps += the sum over the group of error * conj(window). */
-INLINE void adapt(const float *halves, size_t count, vc error, float *taps, size_t n_taps)
+INLINE void adapt(const float *t2, size_t count, vc error, float *taps, size_t n_taps)
 {
     vf sign = to_float(1 - 2 * (LANE_INDEX & 1));
     for (size_t k = 0; k < 2 * n_taps; k += LANES) {
         vf by_re = {0}, by_im = {0};
         UNROLL
         for (size_t i = 0; i < GROUP; i++) {
-            vf x = load(halves + 4 * min_size(i, count - 1) + k);
-            by_re += x * error.re[i], by_im += x * error.im[i];
+            vf x = load(t2 + 4 * min_size(i, count - 1) + k);
+            by_re += x * error.re[i];
+            by_im += x * error.im[i];
         }
         vf in_use = choose(LANE_INDEX + (int)k < (int)(2 * n_taps), splat(1), splat(0));
         vf re = by_re + SWAP_PARTS(by_im), im = by_im - SWAP_PARTS(by_re);
-        re = choose(sign > 0, re, SWAP_PARTS(re)), im = choose(sign > 0, im, SWAP_PARTS(im));
+        re = choose(sign > 0, re, SWAP_PARTS(re));
+        im = choose(sign > 0, im, SWAP_PARTS(im));
         store(taps + k, vclamp(load(taps + k) + re * in_use, 8));
         store(taps + TAP_FLOATS + k, vclamp(load(taps + TAP_FLOATS + k) + im * in_use, 8));
     }
@@ -85,18 +90,19 @@ INLINE void relax(sdr_lock_state *s, float *taps, size_t n_taps)
     s->gain += (1 - s->gain) / 4;
 }
 
-INLINE void run(const float *halves, size_t n, const float *known, const sdr_lock_settings *set,
+INLINE void run(const float *t2, size_t n, const float *known, const sdr_lock_settings *set,
                 int bits, sdr_lock_state *state, float *taps, size_t n_taps, float *equalised,
                 float *locked)
 {
     sdr_lock_state s = *state;
     size_t width = (2 * n_taps + LANES - 1) / LANES * LANES;
     float step = set->step / (float)n_taps;
-    for (size_t k = 0; k < n; k += GROUP, halves += 4 * GROUP) {
+    for (size_t k = 0; k < n; k += GROUP, t2 += 4 * GROUP) {
         size_t count = min_size(GROUP, n - k);
         vf counts = choose(LANE_INDEX < (int)count, splat(1), splat(0));
         vc turn = phasor(to_phase(s.phase) + (vu)LANE_INDEX * to_phase(s.frequency));
-        vc y = cscale(filter(halves, count, taps, width), counts * s.gain), z = cmulc(y, turn);
+        vc y = cscale(filter(t2, count, taps, width), counts * s.gain);
+        vc z = cmulc(y, turn);
         vc sent = known ? load_some_complex(known + 2 * k, count)
                         : decide(z, splat(1e9f), bits).mean;
         sent = cscale(sent, counts);
@@ -108,8 +114,10 @@ INLINE void run(const float *halves, size_t n, const float *known, const sdr_loc
         s.frequency += set->frequency_gain * phase_error + (double)count * s.sweep;
         s.phase = wrapped(s.phase + (double)count * s.frequency + set->phase_gain * phase_error);
         if (bits > 3) {
-            vc squared = cmul(z, z), raised = cmul(squared, squared);
-            s.raised_re += group_sum(raised.re), s.raised_im += group_sum(raised.im);
+            vc squared = cmul(z, z);
+            vc raised = cmul(squared, squared);
+            s.raised_re += group_sum(raised.re);
+            s.raised_im += group_sum(raised.im);
         }
         vc error = csub(sent, z);
         s.error += (group_sum(vmin(cpower(error), splat(1))) - (float)count * s.error) / 128;
@@ -125,12 +133,12 @@ INLINE void run(const float *halves, size_t n, const float *known, const sdr_loc
         else
             error = cmul(error, turn);
         error = (vc){vclamp(error.re, 1) * step, vclamp(error.im, 1) * step};
-        adapt(halves, count, error, taps, n_taps);
+        adapt(t2, count, error, taps, n_taps);
     }
     *state = s;
 }
 
-void sdr_lock(const float *halves, size_t n, const float *known, size_t n_known,
+void sdr_lock(const float *t2, size_t n, const float *known, size_t n_known,
               const sdr_lock_hint *hints, size_t hop, double tolerance,
               const sdr_lock_settings *settings, sdr_lock_state *state, float *taps, size_t n_taps,
               float *equalised, float *locked, double *frequencies)
@@ -142,9 +150,19 @@ void sdr_lock(const float *halves, size_t n, const float *known, size_t n_known,
             if (!state->adapting)
                 relax(state, taps, n_taps);
         }
-        run(halves + 4 * k, count, k < n_known ? known + 2 * k : NULL, settings, settings->bits,
+        run(t2 + 4 * k, count, k < n_known ? known + 2 * k : NULL, settings, settings->bits,
             state, taps, n_taps, equalised + 2 * k, locked + 2 * k);
         if (hints)
             *frequencies++ = state->frequency;
     }
+}
+
+void sdr_lock_rows(const sdr_rows *t2, const sdr_rows *known, const sdr_lock_settings *settings,
+                   sdr_lock_state *states, float *taps, size_t n_taps, const sdr_rows *equalised,
+                   const sdr_rows *locked)
+{
+    for (size_t r = 0; r < equalised->count; r++)
+        sdr_lock(row_at(t2, r), row_length(equalised, r), row_at(known, r), row_length(known, r),
+                 NULL, 0, 0, settings + r, states + r, taps + 2 * TAP_FLOATS * r, n_taps,
+                 row_at(equalised, r), row_at(locked, r), NULL);
 }

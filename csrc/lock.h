@@ -1,4 +1,5 @@
-/* An adaptive equaliser at two taps a symbol, inside a Costas loop. */
+/* An adaptive equaliser at two taps a symbol, inside a Costas loop. `t2` are complex T/2-spaced
+ * samples. */
 
 typedef struct {
     int bits;                         /* a symbol: 1, 2, 3, 4, 6 or 8 */
@@ -26,16 +27,23 @@ typedef struct {
     int32_t present, found;  /* whether there is a signal, and whether its carrier was found */
 } sdr_lock_hint;
 
-/* Symbol k < n is the sum over i < n_taps of halves[2 k + i] * taps[i] (`equalised`), turned back
+/* Symbol k < n is the sum over i < n_taps of t2[2 k + i] * taps[i] (`equalised`), derotated
  * by the loop's phase (`locked`). `taps` are 2 * 64 floats: real parts, each twice, then imaginary
- * parts likewise, with zeros from n_taps <= 32 on. Reads 2 * (n - 1) + 32 halves.
+ * parts likewise, with zeros from n_taps <= 32 on. Reads 2 * (n - 1) + 32 samples.
  * The first n_known symbols are `known`, and are adapted to by LMS whatever the rule.
  * With `hints`, one for each `hop` symbols, a loop that is further than `tolerance` cycles a symbol
  * from a carrier that was found is put onto it, and so is QAM whose decisions are unsound onto
  * the phase of its fourth power. The taps then adapt only while a signal is present, and the
  * frequency after each hop goes to `frequencies`.
  * Rounding depends on the level. */
-void sdr_lock(const float *halves, size_t n, const float *known, size_t n_known,
+void sdr_lock(const float *t2, size_t n, const float *known, size_t n_known,
               const sdr_lock_hint *hints, size_t hop, double tolerance,
               const sdr_lock_settings *settings, sdr_lock_state *state, float *taps, size_t n_taps,
               float *equalised, float *locked, double *frequencies);
+
+/* sdr_lock with no hints on each row of `t2`, for as many symbols as that row of `equalised` and of
+ * `locked` holds. The first are that row of `known`. Each row has its own settings, state and
+ * 2 * 64 floats of taps. The last two are updated. */
+void sdr_lock_rows(const sdr_rows *t2, const sdr_rows *known, const sdr_lock_settings *settings,
+                   sdr_lock_state *states, float *taps, size_t n_taps, const sdr_rows *equalised,
+                   const sdr_rows *locked);

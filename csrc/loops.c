@@ -5,7 +5,8 @@ enum { BLOCK = 32, FLL_STEP = 16, MAX_SPS = 64, MAX_TAPS = 1024, GROUP = 4, DC_B
 INLINE double within(double x, double limit) { return x > limit ? limit : x < -limit ? -limit : x; }
 INLINE void turn(const float *x, size_t n, vc dc, uint32_t phase, uint32_t step, float *y)
 {
-    vc rotation = phasor(phase + (vu)LANE_INDEX * step), stride = phasor((vu){0} + LANES * step);
+    vc rotation = phasor(phase + (vu)LANE_INDEX * step);
+    vc stride = phasor((vu){0} + LANES * step);
     for (size_t k = 0; k < n; k += LANES) {
         store_complex(y + 2 * k, cmulc(csub(load_some_complex(x + 2 * k, n - k), dc), rotation));
         rotation = cmul(rotation, stride);
@@ -18,8 +19,9 @@ INLINE void follow_dc(const float *x, size_t n, sdr_fll_state *s, sdr_fll_block 
     vc sum = {splat(0), splat(0)};
     vf squares = {0};
     for (size_t k = 0; k < n; k += LANES) {
-        vc heard = load_complex(x + 2 * k);
-        sum = cadd(sum, heard), squares += cpower(heard);
+        vc received = load_complex(x + 2 * k);
+        sum = cadd(sum, received);
+        squares += cpower(received);
     }
     float power = lane_sum(squares) / (float)n;
     if (s->dc_re * s->dc_re + s->dc_im * s->dc_im > 4 * power)
@@ -32,7 +34,8 @@ INLINE void follow_dc(const float *x, size_t n, sdr_fll_state *s, sdr_fll_block 
     }
     s->last_power = power;
     int is_real = (s->dc_re * s->dc_re + s->dc_im * s->dc_im) * s->dc_blocks * BLOCK > 12 * power;
-    block->dc_re = is_real ? s->dc_re : 0, block->dc_im = is_real ? s->dc_im : 0;
+    block->dc_re = is_real ? s->dc_re : 0;
+    block->dc_im = is_real ? s->dc_im : 0;
 }
 
 void sdr_band_edge_fll(const float *x, size_t n_blocks, size_t sps, const float *cosine,
@@ -41,7 +44,8 @@ void sdr_band_edge_fll(const float *x, size_t n_blocks, size_t sps, const float 
 {
     float turned[2 * (FLL_STEP * MAX_SPS + MAX_TAPS + MAX_LANES)] __attribute__((aligned(64)));
     float even[2 * FLL_STEP], odd[2 * FLL_STEP];
-    filter_bank cosines = {cosine, n_taps, 1}, sines = {sine, n_taps, 1};
+    filter_bank cosines = {cosine, n_taps, 1};
+    filter_bank sines = {sine, n_taps, 1};
     for (sdr_fll_block *block = blocks; block < blocks + n_blocks; block++, hints++) {
         follow_dc(x, BLOCK * sps, state, block);
         if (fabs(*hints - state->frequency) > 0.4)
@@ -54,11 +58,13 @@ void sdr_band_edge_fll(const float *x, size_t n_blocks, size_t sps, const float 
             filter_at(sines, turned, 0, (int64_t)sps << 32, 1e18f, odd, FLL_STEP);
             vf uppers = {0}, lowers = {0};
             for (int k = 0; k < FLL_STEP; k += LANES) {
-                vc c = load_complex(even + 2 * k), s = load_complex(odd + 2 * k);
+                vc c = load_complex(even + 2 * k);
+                vc s = load_complex(odd + 2 * k);
                 uppers += cpower((vc){c.re + s.im, c.im - s.re});
                 lowers += cpower((vc){c.re - s.im, c.im + s.re});
             }
-            float upper = lane_sum(uppers), lower = lane_sum(lowers);
+            float upper = lane_sum(uppers);
+            float lower = lane_sum(lowers);
             float floor = 0.02f * (upper + lower) + 1e-36f;
             double error = logf((upper + floor) / (lower + floor));
             state->frequency = within(state->frequency + gain * error, limit);
@@ -68,7 +74,7 @@ void sdr_band_edge_fll(const float *x, size_t n_blocks, size_t sps, const float 
     }
 }
 
-uint32_t sdr_turn_blocks(const float *x, size_t n_blocks, size_t width, const float *dcs,
+uint32_t sdr_derotate_blocks(const float *x, size_t n_blocks, size_t width, const float *dcs,
                          const uint32_t *steps, uint32_t phase, float *y)
 {
     for (size_t b = 0; b < n_blocks; phase += (uint32_t)width * steps[b++])
@@ -82,8 +88,10 @@ INLINE void take_hint(sdr_timing_state *s, const sdr_timing_block *block, int64_
     if (block->found) {
         double late = block->late + (double)(s->position - start) / symbol * (1 + block->drift);
         late -= (late + 0x1.8p52) - 0x1.8p52;
-        if (!s->found || fabs(late) > 0.2 || fabs(s->drift - block->drift) > set->tolerance)
-            s->position -= (int64_t)(late * symbol), s->drift = block->drift;
+        if (!s->found || fabs(late) > 0.2 || fabs(s->drift - block->drift) > set->tolerance) {
+            s->position -= (int64_t)(late * symbol);
+            s->drift = block->drift;
+        }
     }
     s->found = block->found ? set->patience : s->found - (s->found > 0);
 }
@@ -91,25 +99,26 @@ INLINE void take_hint(sdr_timing_state *s, const sdr_timing_block *block, int64_
 size_t sdr_recover_timing(const float *x, size_t n_blocks, size_t sps, const float *bank,
                           size_t n_taps, int arm_bits, const sdr_timing_block *blocks,
                           const sdr_timing_settings *settings, sdr_timing_state *state,
-                          float *halves, double *positions)
+                          float *t2, double *positions)
 {
     filter_bank filter = {bank, n_taps, arm_bits};
     sdr_timing_state s = *state;
     double symbol = (double)sps * 0x1p32;
-    int64_t block_length = (int64_t)(BLOCK * sps) << 32, start = 0;
+    int64_t block_length = (int64_t)(BLOCK * sps) << 32;
+    int64_t start = 0;
     size_t n = 0;
     for (const sdr_timing_block *block = blocks; block < blocks + n_blocks; block++) {
-        float heard[4 * (48 + 1) + 2 * MAX_LANES] = {0};
+        float received[4 * (48 + 1) + 2 * MAX_LANES] = {0};
         uint32_t phases[2 * 48 + MAX_LANES] = {0};
         uint32_t steps[2] = {to_turn(block->frequency / 2), to_turn(block[1].frequency / 2)};
         take_hint(&s, block, start, symbol, settings);
         int64_t end = start + block_length;
         size_t count = 0;
-        memcpy(heard, s.last, sizeof s.last);
+        memcpy(received, s.last, sizeof s.last);
         for (; s.position < end && count < 48; count += GROUP) {
             s.drift = within(s.drift, settings->most_drift);
             int64_t half = (int64_t)(symbol / 2 * (1 - s.drift * (1 - s.drift)));
-            float *y = heard + 4 + 4 * count;
+            float *y = received + 4 + 4 * count;
             filter_at(filter, x, window_position(filter, s.position), half, 1e18f, y, 2 * GROUP);
             for (int k = 0; k < 4 * GROUP; k += LANES)
                 store(y + k, vclamp(load(y + k) * block->gain, 4));
@@ -127,14 +136,15 @@ size_t sdr_recover_timing(const float *x, size_t n_blocks, size_t sps, const flo
             s.position += 2 * GROUP * half;
             s.position -= (int64_t)(within(settings->timing_gain * error, 0.4) * symbol);
         }
-        memcpy(s.last, heard + 4 * count, sizeof s.last);
+        memcpy(s.last, received + 4 * count, sizeof s.last);
         for (size_t k = 0; k < 2 * count; k += LANES) {
             vu phase;
             memcpy(&phase, phases + k, sizeof phase);
-            store_some_complex(halves + 4 * n + 2 * k,
-                               cmul(load_complex(heard + 4 + 2 * k), phasor(phase)), 2 * count - k);
+            vc rotated = cmul(load_complex(received + 4 + 2 * k), phasor(phase));
+            store_some_complex(t2 + 4 * n + 2 * k, rotated, 2 * count - k);
         }
-        n += count, start = end;
+        n += count;
+        start = end;
     }
     s.position -= start;
     *state = s;

@@ -23,7 +23,7 @@ void sdr_band_edge_fll(const float *x, size_t n_blocks, size_t sps, const float 
 
 /* y = (x - dc) * exp(-j phase) on blocks of `width` samples, a multiple of 16, each with its own
  * complex dc and step of phase. Phases are in 2^-32 cycles. Returns the phase that comes next. */
-uint32_t sdr_turn_blocks(const float *x, size_t n_blocks, size_t width, const float *dcs,
+uint32_t sdr_derotate_blocks(const float *x, size_t n_blocks, size_t width, const float *dcs,
                          const uint32_t *steps, uint32_t phase, float *y);
 
 typedef struct {
@@ -37,7 +37,7 @@ typedef struct {
     int64_t position; /* of the next symbol from the first block's start, in 2^-32 samples */
     double drift;
     uint32_t phase;
-    float last[4]; /* the two halves before it */
+    float last[4]; /* the two T/2-spaced samples before it */
     int32_t found; /* counts down from the last block that found a signal */
 } sdr_timing_state;
 
@@ -56,4 +56,4 @@ typedef struct {
 size_t sdr_recover_timing(const float *x, size_t n_blocks, size_t sps, const float *bank,
                           size_t n_taps, int arm_bits, const sdr_timing_block *blocks,
                           const sdr_timing_settings *settings, sdr_timing_state *state,
-                          float *halves, double *positions);
+                          float *t2, double *positions);

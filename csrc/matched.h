@@ -7,9 +7,8 @@ typedef struct {
     float gain, dc_re, dc_im;
 } sdr_matched_plan;
 
-/* Row r of y = n_out outputs of the filter on (x - dc) * gain * exp(-j carrier phase), as
+/* Fills row r of y with outputs of the filter on (x - dc) * gain * exp(-j carrier phase), as
  * plans[r] says, with both parts limited to +-limit. Outside its n samples x - dc counts as 0.
- * Needs n_taps <= 1024 and step > 0. Rounding depends on the level. */
-void sdr_match_filter(const float *x, size_t n, const sdr_matched_plan *plans, size_t n_rows,
-                      const float *bank, size_t n_taps, int arm_bits, float limit, float *y,
-                      size_t n_out);
+ * Needs n_taps <= 16384 and step > 0. Rounding depends on the level. */
+void sdr_match_filter(const float *x, size_t n, const sdr_matched_plan *plans, const float *bank,
+                      size_t n_taps, int arm_bits, float limit, const sdr_rows *y);

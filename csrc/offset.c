@@ -13,7 +13,8 @@ INLINE void quadruple(golay_pair *pair, const float *b, size_t k, size_t length)
 {
     vf first = load(pair->a + k) + load(b + k + length);
     vf second = load(pair->a + k + 2 * length) - load(b + k + 3 * length);
-    store(pair->a + k, first + second), store(pair->b + k, first - second);
+    store(pair->a + k, first + second);
+    store(pair->b + k, first - second);
 }
 
 INLINE vf sum_of_four(const float *x, size_t step)
@@ -26,7 +27,8 @@ INLINE vf best_row(const vc parts[PARTS], const float *weights, size_t n_rows)
 {
     vf best = {0};
     for (size_t row = 0; row < n_rows; row++) {
-        vc even = {splat(0), splat(0)}, odd = even;
+        vc even = {splat(0), splat(0)};
+        vc odd = even;
         UNROLL
         for (size_t s = 0; s < PARTS / 2; s++, weights += 2) {
             vc early = cscale(parts[s], splat(PART_SIGNS[s]));
@@ -39,7 +41,7 @@ INLINE vf best_row(const vc parts[PARTS], const float *weights, size_t n_rows)
     return best;
 }
 
-size_t sdr_find_turning_golay(const float *x, size_t n_positions, const float *weights,
+size_t sdr_find_offset_golay(const float *x, size_t n_positions, const float *weights,
                               size_t n_rows, float threshold, int64_t *found, float *shares)
 {
     /* No row's sum exceeds the parts' energy times its own, which rules out most positions. */
@@ -54,18 +56,23 @@ size_t sdr_find_turning_golay(const float *x, size_t n_positions, const float *w
     float energy[ROOM] __attribute__((aligned(64))), pairs[ROOM] __attribute__((aligned(64)));
     size_t n_found = 0;
     for (size_t first = 0; first < n_positions; first += CHUNK) {
-        size_t count = min_size(CHUNK, n_positions - first), span = count + GOLAY - 1;
+        size_t count = min_size(CHUNK, n_positions - first);
+        size_t span = count + GOLAY - 1;
         for (size_t k = 0; k < span + 2 * LANES; k += LANES) {
             size_t at = min_size(k, span);
-            vc heard = load_some_complex(x + 2 * (first + at), span - at);
-            store(re.a + k, heard.re), store(im.a + k, heard.im), store(energy + k, cpower(heard));
+            vc received = load_some_complex(x + 2 * (first + at), span - at);
+            store(re.a + k, received.re);
+            store(im.a + k, received.im);
+            store(energy + k, cpower(received));
         }
         for (size_t k = 0; k < span + LANES - 3; k += LANES) {
-            quadruple(&re, re.a, k, 1), quadruple(&im, im.a, k, 1);
+            quadruple(&re, re.a, k, 1);
+            quadruple(&im, im.a, k, 1);
             store(energy + k, sum_of_four(energy + k, 1));
         }
         for (size_t k = 0; k < count + GOLAY - PART; k += LANES) {
-            quadruple(&re, re.b, k, 4), quadruple(&im, im.b, k, 4);
+            quadruple(&re, re.b, k, 4);
+            quadruple(&im, im.b, k, 4);
             store(energy + k, sum_of_four(energy + k, 4));
         }
         for (size_t k = 0; k < count + GOLAY - 2 * PART; k += LANES) {
@@ -95,19 +102,21 @@ size_t sdr_find_turning_golay(const float *x, size_t n_positions, const float *w
     return n_found;
 }
 
-void sdr_turn_rows(const float *x, const int64_t *starts, size_t n_rows, size_t width,
-                   const float *dc, const float *gains, const int64_t *steps, float limit,
-                   float *y)
+void sdr_rotate_rows(const sdr_rows *x, const float *dc, const float *gains, const int64_t *steps,
+                     float limit, const sdr_rows *y)
 {
-    for (size_t row = 0; row < n_rows; row++, y += 2 * width) {
-        uint64_t step = (uint64_t)steps[row];
+    for (size_t r = 0; r < y->count; r++) {
+        const float *in = row_at(x, r);
+        float *out = row_at(y, r);
+        size_t n = row_length(y, r);
+        uint64_t step = (uint64_t)steps[r];
         vu lanes = (vu)LANE_INDEX * (uint32_t)(step >> 32);
-        for (size_t k = 0; k < width; k += LANES) {
-            vc heard = load_some_complex(x + 2 * ((size_t)starts[row] + k), width - k);
-            vc turn = cmul(csplat(gains + 2 * row), phasor(lanes + (uint32_t)(k * step >> 32)));
-            vc out = cmul(csub(heard, csplat(dc + 2 * row)), turn);
-            store_some_complex(y + 2 * k, (vc){vclamp(out.re, limit), vclamp(out.im, limit)},
-                               width - k);
+        for (size_t k = 0; k < n; k += LANES) {
+            vc received = load_some_complex(in + 2 * k, n - k);
+            vc rotation = cmul(csplat(gains + 2 * r), phasor(lanes + (uint32_t)(k * step >> 32)));
+            vc rotated = cmul(csub(received, csplat(dc + 2 * r)), rotation);
+            vc limited = {vclamp(rotated.re, limit), vclamp(rotated.im, limit)};
+            store_some_complex(out + 2 * k, limited, n - k);
         }
     }
 }

@@ -1,20 +1,35 @@
-/* Carrier tracking through a single-carrier burst whose channel is flat. */
+/* Carrier tracking through a burst whose channel is flat, and how well the result fits.
+ *
+ * Rows hold complex symbols. Row r starts with the symbols of row r of `training`, which is no
+ * longer than it. `pilots` serves all rows and is as long as the longest: it is 0 wherever a symbol
+ * is unknown. Those have bits[r] bits each: 1, 2, 3, 4, 6 or 8, or 0 if they belong to no
+ * constellation. noise[r] is the noise variance at unit gain, above 0.
+ * The kernels keep no state and allocate nothing. Rounding depends on the level. */
 
-/* For each row of n unit-gain symbols, a Kalman filter follows phase and frequency in blocks of 32
- * symbols, from soft decisions and known symbols; a backward pass then smooths the phase, and the
- * row is turned back by it in place. A row starts with n_training symbols of its own, and at a
- * phase near 0. `pilots` holds n symbols for all rows, 0 where they are unknown.
- * `bits` is that of the unknown symbols, or 0 if they belong to no constellation.
- * noise[r] is the row's noise variance, above 0. `phases` gets the radians at each block's centre.
- * work holds 8 doubles for each block of a row. Rounding depends on the level. */
-void sdr_track_phase(float *symbols, size_t n_rows, size_t n, const float *training,
-                     size_t n_training, const float *pilots, int bits, const float *noise,
-                     double *work, double *phases);
+/* Row r of `locked` = gains[r] * row r of `symbols` * exp(-j phase). The complex gain must bring
+ * the row's start to unit gain and a phase near 0. A Kalman filter follows phase and frequency in
+ * blocks of 32 symbols, from soft decisions and known symbols, and a backward pass smooths them.
+ * frequencies[r] gets the mean frequency, in cycles a symbol. `work` holds 5 doubles for each block
+ * of the longest row. */
+void sdr_track_phase(const sdr_rows *symbols, const float *gains, const sdr_rows *training,
+                     const float *pilots, const int64_t *bits, const float *noise, double *work,
+                     const sdr_rows *locked, double *frequencies);
 
-/* How well each row of n locked symbols fits the constellation. With d the soft decision, or the
- * known symbol, v its variance and e = symbol - d, row r of `fits` gets 6 floats for each span of
- * 128 symbols: the sums of |e|^2 + v and of Re(e conj(d)) - v, and those of e conj(d) with the d
- * one before and the d one after (complex; neighbours are taken within the span). */
-void sdr_measure_fit(const float *symbols, size_t n_rows, size_t n, const float *training,
-                     size_t n_training, const float *pilots, int bits, const float *noise,
-                     float *fits);
+/* With d the soft decision, or the known symbol, v its variance, and e = symbol - d. */
+typedef struct {
+    double squared_error; /* It is the sum of |e|^2 + v. */
+    /* It is |sum e[k] conj(d[k - 1])|^2 + |sum e[k] conj(d[k + 1])|^2, with neighbours taken within
+     * each span of 128 symbols. */
+    double leakage;
+    /* Each span has a sum of Re(e conj(d)) - v. This is their sum of squares about their mean. */
+    double level_change;
+} sdr_fit;
+
+/* Measures each row of unit-gain symbols against its constellation. */
+void sdr_measure_fit(const sdr_rows *symbols, const sdr_rows *training, const float *pilots,
+                     const int64_t *bits, const float *noise, sdr_fit *fits);
+
+/* errors[r] = the sum of |x - the point nearest to x|^2, where x is row r scaled to a mean power of
+ * 1 + noise[r]. Parts beyond +-1e12 count as that. Needs bits[r] > 0. */
+void sdr_decision_errors(const sdr_rows *symbols, const int64_t *bits, const float *noise,
+                         double *errors);

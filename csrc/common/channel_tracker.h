@@ -200,7 +200,7 @@ INLINE void correct(channel_tracker *c, const float *const received[4], const fl
 }
 
 /* Rotates the whole channel, to mend a cycle slip. */
-INLINE void turn_tracker(channel_tracker *c, float cosine, float sine)
+INLINE void rotate_tracker(channel_tracker *c, float cosine, float sine)
 {
     vc turn = {splat(cosine), splat(sine)};
     for (int k = 0; k < TAPS; k += LANES) {

@@ -1,14 +1,242 @@
-"""`sync` on frames at one sample a symbol: it takes out their DC, level and carrier offset."""
+"""`sync` on frames at one sample a symbol: it takes out their DC, level and carrier offset.
 
-from sdrtool.burst.plain_frames import PlainFrames
+Frames that show no offset or DC are read as by any other reader, and so lose nothing. One that has
+a trailer has been through a receiver, and goes on as it is. Offsets are in cycles a symbol.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, groups, power, selection
+from sdrtool.burst.plain_frames import CLEAN_NOISE, SYNC_THRESHOLD, PlainFrames, known_symbols
+from sdrtool.burst.stages import Receiver
+from sdrtool.burst.waveform import Bursts, Equalised, HeaderTry, Signal
+from sdrtool.dsp.constellations import QPSK
+from sdrtool.dsp.lines import strongest_lines
+from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, Headers
+from sdrtool.frames.header_code import COPY_SYMBOLS
+from sdrtool.frames.stream import SYNC_WORD, payload_offsets
+from sdrtool.kernels.offset import PART_LENGTH, PARTS, find_offset_golay, rotate_rows
+from sdrtool.kernels.ragged import Ragged
+from sdrtool.kernels.samples import cut_rows, match_rows, rotate, to_phase
+from sdrtool.kernels.tracking import KnownSymbols, decision_errors, track_phase
+from sdrtool.table import Table, amended
 
 DEFAULT_OFFSET = 0.013
+_OFFSET_SPACING = 1 / 256  # Midway between two trial offsets, the sync word's peak is 0.9 dB down.
+# One pass tries so many offsets each way. Beyond them, the sync word rotates too much in a part.
+_MOST_TRIALS = 3
+_SIDELOBE_SYMBOLS = SYNC_WORD.size - 1  # A peak's sidelobes lie this near it.
+_SIDELOBE_RATIO = 0.5  # Those that follow it are at most this high.
+_LIMIT = 1e6  # Symbols stay within so many times a frame's level, however false its sync word.
+# Tracking can slip, and always fits the noise a little. So it has to lower the squared error by
+# this many noise variances, for the frame and for each symbol, or the frame is left as it came.
+_LEAST_GAIN = 12
+_LEAST_GAIN_A_SYMBOL = 0.005
+
+
+@dataclass(frozen=True)
+class _SyncEstimate(Table):
+    """y[k] = gain x[k] exp(2 pi j offset k) + dc, and noise whose variance is at unit gain."""
+
+    offset: Array
+    gain: Array
+    dc: Array
+    noise: Floats
 
 
 class OffsetFrames(PlainFrames):
-    """TEMPORARY: this stub corrects no offset."""
+    """Frames that are up to `max_offset` of the rate off in frequency."""
 
     receiver = "sync"
+    look_back = _SIDELOBE_SYMBOLS
+    look_ahead = SYNC_WORD.size + _SIDELOBE_SYMBOLS
+    # Each number of copies is tried as it came, and then with offset and DC taken out.
+    header_attempts = 2 * len(HEADER_COPIES)
 
     def __init__(self, max_offset: float) -> None:
-        self._max_offset = max_offset
+        self._reach = max_offset + _OFFSET_SPACING
+        needed = math.ceil(min(max_offset, 0.5) / _OFFSET_SPACING - 0.5)
+        trials = min(needed, _MOST_TRIALS)
+        self._weights = _part_weights(trials)
+        band = 2 * trials + 1
+        passes = math.ceil((needed - trials) / band)
+        self._shifts = [to_phase(k * band * _OFFSET_SPACING) for k in range(-passes, passes + 1)]
+
+    def detect(self, y: Signal, span: range) -> Bursts:
+        """Normalised correlation with the sync word, at each of a bank of trial offsets.
+
+        The correlations of its parts are added up with the phases that an offset gives them. For
+        a wider search, further passes shift the samples first.
+        """
+        first = span.start - _SIDELOBE_SYMBOLS
+        samples = y.between(first, span.stop - 1 + self.look_ahead)[0]
+        shifted = (rotate(samples, first * it, it) if it else samples for it in self._shifts)
+        passes = [find_offset_golay(it, self._weights, SYNC_THRESHOLD) for it in shifted]
+        found, shares = (np.concatenate(column) for column in zip(*passes, strict=True))
+        positions = first + _main_peaks(found, shares)
+        positions = positions[(span.start <= positions) & (positions < span.stop)]
+        return Bursts(positions, positions.astype(float), np.zeros(positions.size))
+
+    def header_end(self, bursts: Bursts, attempt: int) -> Indices:
+        return super().header_end(bursts, attempt // 2)
+
+    def read_headers(self, y: Signal, bursts: Bursts, attempt: int) -> HeaderTry[Bursts]:
+        if attempt % 2 == 0:
+            return super().read_headers(y, bursts, attempt // 2)
+        copies = HEADER_COPIES[attempt // 2]
+        count = len(bursts)
+        width = copies * COPY_SYMBOLS
+        sync_words = np.tile(SYNC_WORD, (count, 1))
+        estimate = _estimate_sync(
+            y.windows(bursts.position, SYNC_WORD.size), sync_words, self._reach
+        )
+        received = y.rows(bursts.position, np.full(count, SYNC_WORD.size + width))
+        bits = np.full(count, QPSK.bits_per_symbol)
+        locked, _ = _track_carrier(received, estimate, Ragged.of_rows(sync_words), bits)
+        header = cut_rows(locked.values, locked.starts + SYNC_WORD.size, width)
+        return HeaderTry.of_symbols(bursts, header, np.ones((count, 1), np.float32), copies)
+
+    def measure(
+        self, y: Signal, bursts: Bursts, headers: Headers, symbols: Ragged
+    ) -> Equalised[Bursts]:
+        """Estimate offset, gain and DC, track the phase, and keep the result if it fits better."""
+        plain = super().measure(y, bursts, headers, symbols)
+        is_decidable = (headers.bit_format != BARE_SYMBOLS) & (headers.payload_symbols > 0)
+        if not np.count_nonzero(is_decidable):
+            return plain
+        which = selection(is_decidable)
+        tracked = self._tracked(y, bursts[which], headers[which])
+        is_better = _fits_better(tracked, plain[which], headers[which])
+        is_replaced = np.zeros(len(bursts), bool)
+        is_replaced[which] = is_better
+        return amended(plain, selection(is_replaced), tracked[selection(is_better)])
+
+    def _tracked(self, y: Signal, bursts: Bursts, headers: Headers) -> Equalised[Bursts]:
+        known_lengths = payload_offsets(headers)
+        sent = known_symbols(headers, int(headers.copies.max()))
+        estimate = self._estimate_from_headers(y, bursts, headers, sent)
+        received = y.rows(bursts.position, known_lengths + headers.payload_symbols)
+        training = Ragged.of_rows(sent).part(0, known_lengths)
+        locked, offsets = _track_carrier(received, estimate, training, headers.bits_per_symbol)
+        esn0 = 1 / estimate.noise
+        return Equalised(
+            locked.part(known_lengths, headers.payload_symbols),
+            Ragged.of_rows(esn0[:, None]),
+            self.reception(replace(bursts, cfo_cycles=offsets), headers, esn0.astype(float)),
+        )
+
+    def _estimate_from_headers(
+        self, y: Signal, bursts: Bursts, headers: Headers, sent: Samples
+    ) -> _SyncEstimate:
+        """From each frame's sync word and all the copies of its header."""
+        order = []
+        parts = []
+        for copies, alike in groups(headers.copies):
+            length = SYNC_WORD.size + copies * COPY_SYMBOLS
+            received = y.windows(bursts.position[alike], length)
+            known = np.ascontiguousarray(sent[alike, :length])
+            parts.append(_estimate_sync(received, known, self._reach))
+            order.append(np.arange(len(bursts))[alike])
+        return _SyncEstimate.concatenate(parts)[np.argsort(np.concatenate(order))]
+
+
+class FrameSync(Receiver):
+    """The stage that receives them."""
+
+    def summary(self) -> str:
+        return f"{super().summary()}; one sample a symbol"
+
+
+def _part_weights(trials: int) -> Samples:
+    """For each trial offset from 0 up, what undoes it on the first half of the parts."""
+    cycles_a_part = np.arange(trials + 1)[:, None] * (_OFFSET_SPACING * PART_LENGTH)
+    from_middle = np.arange(PARTS // 2) - (PARTS - 1) / 2
+    weights = np.exp(-2j * np.pi * cycles_a_part * from_middle) / np.sinc(cycles_a_part)
+    return weights.astype(np.complex64)
+
+
+def _main_peaks(positions: Indices, shares: Floats) -> Indices:
+    """In order, those that are not the sidelobes which a sync word has at a wrong offset.
+
+    One that follows a higher peak closely may also be a frame that has cut the other off. So it is
+    kept unless it is much lower.
+    """
+    if positions.size < 2:
+        return positions
+    order = np.argsort(positions, kind="stable")
+    positions = positions[order]
+    shares = shares[order]
+    own = np.arange(positions.size)
+    first_near = positions.searchsorted(positions - _SIDELOBE_SYMBOLS)
+    end_near = positions.searchsorted(positions + _SIDELOBE_SYMBOLS, "right")
+    is_peak = shares >= _maxima(shares, own, end_near)
+    is_peak &= shares > _SIDELOBE_RATIO * _maxima(shares, first_near, own + 1)
+    return np.unique(positions[is_peak])
+
+
+def _maxima(values: Floats, firsts: Indices, ends: Indices) -> Floats:
+    """The largest of each values[first:end], none of which is empty."""
+    bounds = np.stack([firsts, ends], axis=1).ravel()
+    return np.maximum.reduceat(np.append(values, np.float32(0)), bounds)[::2]
+
+
+def _estimate_sync(received: Samples, sent: Samples, max_offset: float) -> _SyncEstimate:
+    """The offset is the peak of the periodogram of y conj(x) (Rife and Boorstyn).
+
+    Gain and DC then follow by least squares.
+    """
+    length = sent.shape[1]
+    mean = received.mean(axis=1)
+    centred = received - mean[:, None]
+    # At unit energy, no level overflows the periodogram.
+    norm = np.sqrt(match_rows(centred, centred)[1]) + np.float32(1e-18)
+    centred *= 1 / norm[:, None]
+    # The temporary goes first, or numpy swaps the two in a large batch, and rounds otherwise.
+    offset = strongest_lines(sent.conj() * centred, max_offset, oversampling=3).frequency
+
+    model = rotate_rows(Ragged.of_rows(sent), offset).values.reshape(sent.shape)
+    model_mean = model.mean(axis=1)
+    sums = match_rows(centred, model)[0].astype(complex)
+    gain = (sums + 1e-12) * norm / (length * (1 - power(model_mean)))
+    dc = mean - gain * model_mean
+
+    corrected = rotate_rows(Ragged.of_rows(received), -offset, 1 / gain, dc, _LIMIT)
+    errors = corrected.values.reshape(sent.shape) - sent
+    # The fit has used up about three of the errors' degrees of freedom.
+    noise = np.maximum(match_rows(errors, errors)[1] / (length - 3), np.float32(CLEAN_NOISE))
+    return _SyncEstimate(offset, gain, dc, noise)
+
+
+def _track_carrier(
+    received: Ragged, estimate: _SyncEstimate, training: Ragged, bits_per_symbol: Indices
+) -> tuple[Ragged, Array]:
+    """Undo the estimate, and follow the phase by a Kalman smoother on soft decisions.
+
+    Also returns each frame's mean offset.
+    """
+    corrected = rotate_rows(received, -estimate.offset, 1 / estimate.gain, estimate.dc, _LIMIT)
+    no_pilots = np.zeros(int(received.lengths.max()), np.complex64)
+    known = KnownSymbols(training, no_pilots, received.lengths, bits_per_symbol)
+    unit_gains = np.ones(len(received), np.complex64)
+    locked, offsets_left = track_phase(corrected, unit_gains, known, estimate.noise)
+    return locked, estimate.offset + offsets_left
+
+
+def _fits_better(tracked: Equalised[Bursts], plain: Equalised[Bursts], headers: Headers) -> Mask:
+    """Whether tracking lowers the squared error by more than it would in noise alone.
+
+    Payloads are compared at one power, since in noise a gain that is a little off can fit better.
+    """
+    noise = 1 / tracked.reliability.flat()
+    bits = headers.bits_per_symbol
+    gained = decision_errors(plain.symbols, bits, noise) - decision_errors(
+        tracked.symbols, bits, noise
+    )
+    # An offset that rotates the known symbols shows first as noise among them.
+    gained += payload_offsets(headers) * (1 / plain.reliability.flat() - noise)
+    return gained > (_LEAST_GAIN + _LEAST_GAIN_A_SYMBOL * headers.payload_symbols) * noise

@@ -3,32 +3,30 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import ClassVar
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
-from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.arrays import Floats, Indices, Samples
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.dsp.design import root_raised_cosine
 from sdrtool.dsp.sequences import random_bits
-from sdrtool.frames.header import HeaderFields
+from sdrtool.frames.header import Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS
+from sdrtool.kernels import pilots
+from sdrtool.kernels.ragged import Ragged
 
 BARKER_13 = np.array([1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1], np.float32)
 _SEQUENCES = {
     "barker": BARKER_13,
     "pn": np.array([1, 1, 1, -1, 1, 1, -1, -1, 1, -1, 1, -1, -1, -1, -1]),  # x^4 + x + 1
-    # Root 5, as then no small delay looks like a small carrier offset.
+    # With root 5, no small delay looks like a small carrier offset.
     "zadoff-chu": np.exp(-5j * np.pi * np.arange(13) * np.arange(1, 14) / 13),
 }
 _PILOT_SEED = 7
-_LAYOUT_SYMBOLS = 1 << 14  # bursts whose lengths round up to the same multiple share a layout
-
-# Carrier offsets, in symbol rates. Beyond the widest, the matched filter misses too much.
-DEFAULT_OFFSET, WIDEST_OFFSET = 0.125, 0.4
+_ENDLESS_RUN = 1 << 40  # No burst has so many symbols.
+_CACHED_SYMBOLS = 1 << 14  # The known symbols are made, and kept, in multiples of so many.
 
 
 def pulse_span(rolloff: float) -> int:
@@ -36,89 +34,61 @@ def pulse_span(rolloff: float) -> int:
     return max(2 * math.ceil(2.8 / rolloff - 1e-9), 12)
 
 
+def header_lengths(headers: Headers) -> Indices:
+    """The symbols of each header's copies."""
+    return headers.copies * COPY_SYMBOLS
+
+
 @dataclass(frozen=True)
 class CarrierConfig:
-    sps: int = 4
-    rolloff: float = 0.35
-    preamble_name: str = "barker"
-    pilot_period: int = 32  # a pilot ends each run of so many symbols; 0 for no pilots
-    max_offset: float = field(default=DEFAULT_OFFSET, compare=False)  # what a receiver searches
+    """What both ends must agree on. A burst's data symbols are those of its header and payload."""
 
-    receiver: ClassVar[str] = "sync"
+    sps: int
+    rolloff: float
+    preamble_name: str
+    pilot_period: int  # A pilot ends each run of so many symbols. With 0 there are none.
 
-    @property
-    def description(self) -> str:
-        return f"single-carrier samples, {self.sps} a symbol"
-
-    @property
-    def transmitter(self) -> str:
-        return f"mod --sps {self.sps}"
-
-    @property
-    def symbol_energy(self) -> float:
-        return self.sps
-
-    @property
+    @cached_property
     def pulse(self) -> Floats:
         """A whole number of symbols long. Symbols of unit power give samples of unit power."""
         taps = root_raised_cosine(self.sps, self.rolloff, pulse_span(self.rolloff))
         return taps[:-1] * np.float32(math.sqrt(self.sps))
 
-    @property
+    @cached_property
+    def peak_delay_samples(self) -> int:
+        """From a pulse's first sample to its peak."""
+        return pulse_span(self.rolloff) // 2 * self.sps
+
+    @cached_property
     def preamble(self) -> Samples:
         return _preamble(self.preamble_name)
 
-    def burst_symbols(self, data_symbols: int) -> int:
-        """With the preamble, and the pilots among so many symbols of header and payload."""
-        pilots = max(data_symbols - 1, 0) // (self.pilot_period - 1) if self.pilot_period else 0
-        return self.preamble.size + data_symbols + pilots
+    def burst_symbols(self, headers: Headers) -> Indices:
+        return self.with_known(header_lengths(headers) + headers.payload_symbols)
 
-    def burst_samples(self, fields: HeaderFields) -> int:
-        return (self.burst_symbols(data_symbols(fields)) - 1 + pulse_span(self.rolloff)) * self.sps
+    def with_known(self, data_symbols: Indices) -> Indices:
+        """The length of bursts of so many data symbols, with their preambles and pilots."""
+        return pilots.burst_lengths(data_symbols, self.preamble.size, self._data_run)
 
-    def layout(self, data_symbols: int) -> Samples:
-        """A burst with 0 for each symbol of header and payload."""
-        count = self.burst_symbols(data_symbols)
-        longer = -(-count // _LAYOUT_SYMBOLS) * _LAYOUT_SYMBOLS
-        return _layout(self.preamble_name, self.pilot_period, longer)[:count]
+    def known_symbols(self, lengths: Indices) -> Samples:
+        """A burst as long as the longest of these, with 0 for each data symbol."""
+        longest = int(lengths.max())
+        made = -(-longest // _CACHED_SYMBOLS) * _CACHED_SYMBOLS
+        return _known_symbols(self.preamble_name, self.pilot_period, made)[:longest]
 
-    def assemble(self, data: Samples, silence: int = 0) -> Samples:
-        """The symbols of a burst for each row of header and payload, and then so many zeros."""
-        known = self.layout(data.shape[1])
-        bursts = np.empty((len(data), known.size + silence), np.complex64)
-        bursts[:, : known.size], bursts[:, known.size :] = known, 0
-        for in_burst, in_data in self._between_pilots(bursts, data, 0):
-            in_burst[:] = in_data
-        return bursts
+    def insert_pilots(self, data: Ragged) -> Ragged:
+        """A burst for each row of data symbols."""
+        known = self.known_symbols(self.with_known(data.lengths))
+        return pilots.insert_pilots(data, known, self.preamble.size, self._data_run)
 
-    def extract(self, bursts: Array, first: int, end: int) -> Array:
-        """From a row for each burst, what belongs to these symbols of header and payload."""
-        data = np.empty((len(bursts), end - first), bursts.dtype)
-        for in_burst, in_data in self._between_pilots(bursts, data, first):
-            in_data[:] = in_burst
-        return data
+    def remove_pilots(self, bursts: Ragged, firsts: Indices, lengths: Indices) -> Ragged:
+        """Of each burst, what belongs to so many data symbols from number `firsts` on."""
+        return pilots.remove_pilots(bursts, firsts, lengths, self.preamble.size, self._data_run)
 
-    def _between_pilots(self, bursts: Array, data: Array, first: int) -> list[tuple[Array, Array]]:
-        """Matching views of both: up to the first pilot, the whole runs, and the rest."""
-        count, length = data.shape
-        run = self.pilot_period - 1 if self.pilot_period else first + length + 1
-        head = min(-first % run, length)
-        runs, tail = divmod(length - head, run)
-        start, middle, last = (
-            self.preamble.size + it + it // run
-            for it in (first, first + head, first + length - tail)
-        )
-        strides = bursts.strides[0], (run + 1) * bursts.itemsize, bursts.itemsize
-        whole = as_strided(bursts[:, middle:], (count, runs, run), strides)
-        return [
-            (bursts[:, start : start + head], data[:, :head]),
-            (whole, data[:, head : length - tail].reshape(whole.shape)),
-            (bursts[:, last : last + tail], data[:, length - tail :]),
-        ]
-
-
-def data_symbols(fields: HeaderFields) -> int:
-    return fields.copies * COPY_SYMBOLS + fields.payload_symbols
+    @property
+    def _data_run(self) -> int:
+        """How many data symbols lie between two pilots."""
+        return self.pilot_period - 1 if self.pilot_period else _ENDLESS_RUN
 
 
 @lru_cache
@@ -128,10 +98,11 @@ def _preamble(name: str) -> Samples:
 
 
 @lru_cache(maxsize=3)
-def _layout(preamble_name: str, period: int, count: int) -> Samples:
-    first, known = _preamble(preamble_name).size, np.zeros(count, np.complex64)
-    known[:first] = _preamble(preamble_name)
-    if period:
-        pilots = known[first + period - 1 :: period]
-        pilots[:] = QPSK.modulate(random_bits(_PILOT_SEED, 2 * pilots.size)[None])[0]
+def _known_symbols(preamble_name: str, pilot_period: int, count: int) -> Samples:
+    preamble = _preamble(preamble_name)
+    known = np.zeros(count, np.complex64)
+    known[: preamble.size] = preamble
+    if pilot_period:
+        places = known[preamble.size + pilot_period - 1 :: pilot_period]
+        places[:] = QPSK.modulate(random_bits(_PILOT_SEED, 2 * places.size)[None])[0]
     return known

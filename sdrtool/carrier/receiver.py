@@ -1,179 +1,274 @@
-"""`sync` on single-carrier bursts: samples in, frames out."""
+"""The receiver of single-carrier bursts: its steps, in order."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 
-from sdrtool.arrays import NEVER, Array, Samples, runs_of
-from sdrtool.burst.receiver import Receiver
-from sdrtool.carrier.clock import MAX_CLOCK_ERROR, recover_clock
-from sdrtool.carrier.config import CarrierConfig, data_symbols
-from sdrtool.carrier.equalise import Equalised
-from sdrtool.carrier.finder import BurstFinder
-from sdrtool.carrier.loops import EqualiserConfig
+from sdrtool.arrays import Indices, Mask, selection
+from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Equalised, HeaderTry, Signal, Waveform
+from sdrtool.carrier.adaptive import EqualiserConfig
+from sdrtool.carrier.channel_estimation import (
+    estimate_flat_gain,
+    refine_dc_and_timing,
+    shows_echoes,
+)
+from sdrtool.carrier.config import CarrierConfig, header_lengths
+from sdrtool.carrier.detection import PreambleDetector
+from sdrtool.carrier.equalisers import (
+    LOOK_AHEAD_SYMBOLS,
+    equalise_linearly,
+    equalise_with_feedback,
+)
+from sdrtool.carrier.matched_filter import CarrierBursts, MatchedFilter
+from sdrtool.carrier.timing import MAX_CLOCK_ERROR, SymbolRateLine, recover_clock
+from sdrtool.carrier.tracking import Locked, track_carrier
+from sdrtool.carrier.transmitter import CarrierModulator
+from sdrtool.dsp.constellations import QPSK
+from sdrtool.dsp.fir import shape_pulses
 from sdrtool.errors import counted
-from sdrtool.frames.batch import RECEPTION, FrameBatch
-from sdrtool.frames.bit_formats import BARE_SYMBOLS
-from sdrtool.frames.consumer import describe_unknown
-from sdrtool.frames.header import Flag, HeaderFields, fields_of, leading_run, leading_true
-from sdrtool.frames.header_code import COPY_SYMBOLS, header_symbols
-from sdrtool.kernels.burst import DFE_BLOCK, Known
-from sdrtool.units import format_number
+from sdrtool.frames.batch import Reception
+from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, Headers
+from sdrtool.frames.header_code import COPY_SYMBOLS, header_rows
+from sdrtool.kernels.offset import rotate_rows
+from sdrtool.kernels.ragged import Ragged
+from sdrtool.kernels.tracking import KnownSymbols
+from sdrtool.table import amended
+
+_TRACED_SPS = 4  # The trace `matched` has so many samples a symbol.
+_CLEAN_TIMING_ERROR = 1 / 32  # With no noise, a start is right to within so many symbols.
 
 
-class BurstReceiver(Receiver):
-    """Detects each preamble, reads the header, recovers the clock, equalises and locks.
-
-    A frame comes out once the input reaches 11 symbols past its burst. With `bare`, only
-    its payload symbols do.
-    """
+class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
+    """Receives bursts whose carrier is up to `max_offset` of the symbol rate off."""
 
     def __init__(
-        self, config: CarrierConfig, equaliser: EqualiserConfig, rate_hz: float, bare: bool = False
+        self, config: CarrierConfig, max_offset: float, equaliser: EqualiserConfig
     ) -> None:
-        super().__init__(bare)
-        self._config, self._eq, self._rate_hz = config, equaliser, rate_hz
-        self._finder = BurstFinder(config)
-        self._wait_for = 0  # the first frame needs the input up to here
+        super().__init__(config)
+        self.max_offset = max_offset
+        self.equaliser = equaliser
+        self._detector = PreambleDetector(config, max_offset)
+        self._matched = MatchedFilter(config)
+        self.look_back = self._detector.look_back
+        self.look_ahead = self._detector.look_ahead
+        # A burst is whole if its last symbol peaks within the input, give or take two.
+        self.end_slack = (LOOK_AHEAD_SYMBOLS + 3) * config.sps + self._matched.reach_samples
+        self._line = SymbolRateLine()
+        self._preambles = 0
 
-    def feed(self, block: Array) -> Iterator[Array]:
-        self._finder.take(block)
-        yield from self._complete_frames(None)
+    def for_stream(self, rate_hz: float) -> SingleCarrier:
+        own = super().for_stream(rate_hz)
+        own._line = SymbolRateLine()
+        own._preambles = 0
+        return own
 
-    def intake(self) -> Array | None:
-        return self._finder.room()
+    def detect(self, y: Signal, span: range) -> CarrierBursts:
+        """Detection, and the first estimates of carrier offset, timing, level and DC."""
+        sps = self.config.sps
+        symbols = range(-(-span.start // sps), -(-span.stop // sps))
+        if not symbols:
+            return CarrierBursts.none()
+        filtered = self._detector.filter(y, symbols)
+        self._line.extend(filtered, keep_from_symbol=y.first // sps)
+        peaks = self._detector.find_repetitions(filtered, symbols)
+        if not peaks.size:
+            return CarrierBursts.none()
+        coarse = self._detector.search_delay_and_offset(filtered, peaks)
+        if not len(coarse):
+            return CarrierBursts.none()
+        bursts = self._detector.refine_delay_and_offset(y, filtered, coarse)
+        self._preambles += len(bursts)
+        return bursts
 
-    def drain(self) -> Iterator[Array]:
-        yield from self._complete_frames(self._finder.finish())
-        self.warn_of_unknown(self._finder.unknown_headers)
+    def header_end(self, bursts: CarrierBursts, attempt: int) -> Indices:
+        lengths = self.config.with_known(_tried_symbols(bursts, attempt))
+        return self._matched.end(bursts, lengths + LOOK_AHEAD_SYMBOLS)
+
+    def read_headers(
+        self, y: Signal, bursts: CarrierBursts, attempt: int
+    ) -> HeaderTry[CarrierBursts]:
+        """A header is always read as with `--eq auto`, so that a poor equaliser loses no frame."""
+        config = self.config
+        if attempt == 0:
+            bursts = refine_dc_and_timing(config, self._matched, y, bursts)
+        tried = _tried_symbols(bursts, attempt)
+        known = self._known_before_header(tried)
+        symbols = self._matched.sample(y, bursts, known.lengths)
+        has_echoes = shows_echoes(config, symbols)
+        locked, is_misfit = track_carrier(config, symbols, known)
+        needs_feedback = has_echoes | (is_misfit & (HEADER_COPIES[attempt] <= 2))
+        locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
+        header, reliability = self._data(locked, np.zeros_like(tried), tried)
+        return HeaderTry.of_symbols(
+            replace(bursts, noise=1 / locked.esn0),
+            header.values.reshape(len(bursts), -1),
+            reliability.tiled(tried).values.reshape(len(bursts), -1),
+            HEADER_COPIES[attempt],
+        )
+
+    def measure_clock(self, y: Signal, bursts: CarrierBursts, headers: Headers) -> CarrierBursts:
+        """Timing recovery, for each burst that may have arrived whole."""
+        lengths = self.config.burst_symbols(headers)
+        shortest = lengths * (1 - MAX_CLOCK_ERROR) + LOOK_AHEAD_SYMBOLS - 1
+        has_arrived = self._matched.end(bursts, shortest) <= y.end
+        if not np.count_nonzero(has_arrived):
+            return bursts
+        arrived = selection(has_arrived)
+        timed = recover_clock(self.config, self._line, bursts[arrived], lengths[arrived])
+        return amended(bursts, arrived, timed)
+
+    def end(self, y: Signal, bursts: CarrierBursts, headers: Headers) -> Indices:
+        return self._matched.end(bursts, self.config.burst_symbols(headers) + LOOK_AHEAD_SYMBOLS)
+
+    def demodulate(
+        self, y: Signal, bursts: CarrierBursts, headers: Headers
+    ) -> Equalised[CarrierBursts]:
+        """The matched filter, equalisation and carrier tracking, with the header as training."""
+        config = self.config
+        known = self._known_from_header(headers)
+        symbols = self._matched.sample(y, bursts, known.lengths)
+        has_echoes = shows_echoes(config, symbols)
+        needs_linear, may_feed_back = self._choose_equalisers(known, has_echoes)
+        symbols = self._with_linear(y, bursts, headers, known, symbols, needs_linear)
+        locked, is_misfit = track_carrier(config, symbols, known)
+        needs_feedback = may_feed_back & (has_echoes | is_misfit)
+        locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
+        if self.traces:
+            self._trace(y, bursts, headers, symbols, locked, needs_feedback)
+        payload, reliability = self._data(locked, header_lengths(headers), headers.payload_symbols)
+        return Equalised(payload, reliability, self._reception(bursts, headers, locked))
+
+    # What is known of the symbols.
+
+    def _known_before_header(self, data_symbols: Indices) -> KnownSymbols:
+        """Just the preamble and the pilots. The rest is QPSK."""
+        lengths = self.config.with_known(data_symbols)
+        no_training = Ragged.of_rows(np.empty((lengths.size, 0), np.complex64))
+        bits = np.full(lengths.size, QPSK.bits_per_symbol)
+        return KnownSymbols(no_training, self.config.known_symbols(lengths), lengths, bits)
+
+    def _known_from_header(self, headers: Headers) -> KnownSymbols:
+        """The header's own symbols too, and the payload's constellation if it has one."""
+        lengths = self.config.burst_symbols(headers)
+        training = self.config.insert_pilots(header_rows(headers, header_lengths(headers)))
+        bits = headers.bits_per_symbol * (headers.bit_format != BARE_SYMBOLS)
+        return KnownSymbols(training, self.config.known_symbols(lengths), lengths, bits)
+
+    # Which bursts get an equaliser.
+
+    def _choose_equalisers(self, known: KnownSymbols, has_echoes: Mask) -> tuple[Mask, Mask]:
+        """Which get the linear equaliser, and which may get decision feedback."""
+        rule = self.equaliser.rule
+        is_decidable = known.bits_per_symbol > 0
+        # The user's own symbols cannot be fed back, so only a trained filter can undo their echoes.
+        needs_linear = np.where(is_decidable, rule in ("lms", "cma"), has_echoes & (rule != "none"))
+        return needs_linear, is_decidable & (rule == "auto")
+
+    def _with_linear(
+        self,
+        y: Signal,
+        bursts: CarrierBursts,
+        headers: Headers,
+        known: KnownSymbols,
+        symbols: Ragged,
+        is_chosen: Mask,
+    ) -> Ragged:
+        if not np.count_nonzero(is_chosen):
+            return symbols
+        chosen = selection(is_chosen)
+        equalised = equalise_linearly(
+            self.equaliser, self._matched, y, bursts[chosen], known[chosen], headers.scheme[chosen]
+        )
+        return amended(symbols, chosen, equalised)
+
+    def _with_feedback(
+        self, y: Signal, bursts: CarrierBursts, known: KnownSymbols, locked: Locked, is_chosen: Mask
+    ) -> Locked:
+        if not np.count_nonzero(is_chosen):
+            return locked
+        chosen = selection(is_chosen)
+        equalised = equalise_with_feedback(
+            self.config, self._matched, y, bursts[chosen], known[chosen]
+        )
+        return amended(locked, chosen, equalised)
+
+    # What comes out.
+
+    def _data(self, locked: Locked, firsts: Indices, lengths: Indices) -> tuple[Ragged, Ragged]:
+        """So many data symbols of each burst, from number `firsts` on, and their reliabilities."""
+        symbols = self.config.remove_pilots(locked.symbols, firsts, lengths)
+        reliability = locked.reliability.part(0, np.ones_like(lengths))
+        varies = (locked.reliability.lengths > 1) & (lengths > 0)
+        if np.count_nonzero(varies):
+            which = selection(varies)
+            each = self.config.remove_pilots(
+                locked.reliability[which], firsts[which], lengths[which]
+            )
+            reliability = amended(reliability, which, each)
+        return symbols, reliability
+
+    def _reception(self, bursts: CarrierBursts, headers: Headers, locked: Locked) -> Reception:
+        cfo_cycles = bursts.cfo_cycles + locked.offset / self.config.sps
+        reception = self.reception(replace(bursts, cfo_cycles=cfo_cycles), headers, locked.esn0)
+        return replace(reception, evm_db=10 * np.log10(locked.noise))
+
+    def _trace(
+        self,
+        y: Signal,
+        bursts: CarrierBursts,
+        headers: Headers,
+        unlocked: Ragged,
+        locked: Locked,
+        had_feedback: Mask,
+    ) -> None:
+        def write_payloads(name: str, symbols: Ragged) -> None:
+            firsts = header_lengths(headers)
+            payloads = self.config.remove_pilots(symbols, firsts, headers.payload_symbols)
+            self.traces[name](payloads.values)
+
+        lengths = unlocked.lengths
+        if "matched" in self.traces:
+            samples = self._matched.sample(y, bursts, _TRACED_SPS * lengths, _TRACED_SPS)
+            self.traces["matched"](samples.values)
+        if "timed" in self.traces:
+            write_payloads("timed", self._matched.sample(y, bursts, lengths))
+        if "equalised" in self.traces:
+            corrections, _ = estimate_flat_gain(self.config, unlocked)
+            levelled = rotate_rows(unlocked, np.zeros(len(bursts)), corrections)
+            write_payloads(
+                "equalised", amended(levelled, had_feedback, locked.symbols[had_feedback])
+            )
+        if "locked" in self.traces:
+            write_payloads("locked", locked.symbols)
+
+    # What it tells of a stream.
 
     @property
-    def frames_found(self) -> int:
-        return self._finder.headers
+    def signature(self) -> Hashable:
+        return self.config
 
-    def summary(self) -> str:
-        return super().summary() + ("" if self.frames_found else ", no lock")
+    def is_unimpaired(self, y: Signal, bursts: CarrierBursts) -> Mask:
+        config = self.config
+        sent = shape_pulses(config.preamble, config.pulse, config.sps)
+        sent = sent[: config.preamble.size * config.sps]
+        starts = np.rint(bursts.start).astype(np.int64)
+        reach = int(_CLEAN_TIMING_ERROR * config.sps)
+        is_exact = np.zeros(len(bursts), bool)
+        for shift in range(-reach, reach + 1):
+            errors = y.windows(starts + shift, sent.size) - sent
+            is_exact |= np.abs(errors).max(axis=1) < UNIMPAIRED_ERROR
+        return is_exact
 
-    def why_nothing(self) -> str:
-        finder, config = self._finder, self._config
-        if finder.unknown_headers:
-            return f"the input holds {describe_unknown(finder.unknown_headers)}"
-        if finder.preambles:
-            heard = counted(finder.preambles, "preamble")
-            return f"{heard} but no header: the signal is too weak, or --pilot-period differs"
-        reach = format_number(config.max_offset * self._rate_hz / config.sps, "Hz")
-        return (
-            f"no {config.preamble_name} preamble at {config.sps} samples a symbol within {reach}; "
-            "check --sps, --preamble and --max-cfo, or use --continuous for another's signal"
-        )
+    def why_nothing(self) -> str | None:
+        if not self._preambles:
+            return None
+        found = counted(self._preambles, "preamble")
+        return f"{found} but no header: the signal is too weak, or --pilot-period differs"
 
-    def _complete_frames(self, input_end: int | None) -> Iterator[Array]:
-        finder = self._finder
-        while finder.found.size:
-            batches = self._next_frames(input_end)
-            if not batches:
-                return
-            self._wait_for = 0
-            for batch in batches:
-                finder.found = finder.found[len(batch) :]
-                yield self.emit(batch)
 
-    def _next_frames(self, input_end: int | None) -> list[FrameBatch]:
-        """The longest run of whole frames at the front; else the first, if it is cut off."""
-        finder, found = self._finder, self._finder.found
-        fields = fields_of(found["header"])
-        length = self._config.burst_symbols(data_symbols(fields))
-        has_to_come = finder.buffer.end - found["burst"]["origin"][0] < length * finder.sps
-        if has_to_come and found.size == 1 and input_end is None:  # as after most reads
-            return []
-        run = found[: leading_run(found["header"])]
-        # A burst is taken as whole unless it misses more than a fast clock would explain.
-        least_ends = finder.equaliser.ends(run["burst"], length * (1 - MAX_CLOCK_ERROR))
-        later = found[1 : run.size + 1]
-        later_ends = finder.header_ends(later["burst"], later["header"]["fields"][:, 3])
-        whole = np.append(later_ends, NEVER)[: run.size] > np.minimum(least_ends, finder.buffer.end)
-        if input_end is None:
-            arrived = finder.equaliser.ends(run["burst"], length) <= finder.buffer.end
-            arrived[0] &= self._wait_for <= finder.buffer.end
-        else:
-            whole &= least_ends <= input_end + finder.equaliser.reach
-            arrived = whole
-        if not whole[0]:
-            return [self._cut_off(run[:1], fields)]
-        run = run[: leading_true(whole & arrived)]
-        if not run.size:
-            return []
-
-        bursts = recover_clock(
-            self._config, run["burst"], length, run["noise"], finder.detector.tones
-        )
-        if input_end is None:  # a slow clock makes a burst longer than its header said
-            ends = finder.equaliser.ends(bursts, length)
-            self._wait_for, bursts = int(ends[0]), bursts[: leading_true(ends <= finder.buffer.end)]
-        return self._demodulate(bursts, run["header"][: bursts.size], fields) if bursts.size else []
-
-    def _demodulate(self, bursts: Array, headers: Array, fields: HeaderFields) -> list[FrameBatch]:
-        config, equaliser = self._config, self._finder.equaliser
-        pilots = config.layout(data_symbols(fields))
-        payload = partial(
-            config.extract, first=fields.copies * COPY_SYMBOLS, end=data_symbols(fields)
-        )
-        training = config.assemble(header_symbols(headers.copy(), fields.copies * COPY_SYMBOLS))
-        bits = 0 if fields.bit_format is BARE_SYMBOLS else fields.scheme.bits_per_symbol
-        known = Known(training, pilots, bits)
-        heard = equaliser.as_told(
-            bursts, known, fields.scheme, self._eq, "equalised" in self.traces
-        )
-        symbols = payload(heard.symbols)
-        if self.traces:
-            self._trace(bursts, heard, payload)
-
-        reception = self._measure(bursts, heard)
-        fields = fields.flagged(Flag.TRAILER)
-        batches = []
-        for rows in runs_of(heard.varies):
-            reliability = heard.reliability[rows, :1].copy()
-            if heard.varies[rows.start] and symbols.size:
-                reliability = payload(heard.reliability[rows].repeat(DFE_BLOCK, 1))
-            ids, seqs = headers["id"][rows], headers["seq"][rows]
-            batches.append(
-                FrameBatch(fields, ids, seqs, symbols[rows], reliability, reception[rows])
-            )
-        return batches
-
-    def _measure(self, bursts: Array, heard: Equalised) -> Array:
-        reception = self._place(bursts)
-        reception["cfo_hz"] += heard.frequency * self._rate_hz / self._config.sps
-        reception["esn0_db"] = 10 * np.log10(heard.reliability.mean(axis=1, dtype=np.float64))
-        reception["snr_db"] = reception["esn0_db"] - 10 * math.log10(self._config.sps)
-        reception["evm_db"] = 10 * np.log10((1 / heard.reliability).mean(axis=1, dtype=np.float64))
-        return reception
-
-    def _place(self, bursts: Array) -> Array:
-        reception = np.zeros(bursts.size, RECEPTION)
-        reception["start"], reception["rate_hz"] = self._finder.starts(bursts), self._rate_hz
-        working_rate_hz = self._rate_hz * self._finder.sps / self._config.sps
-        reception["cfo_hz"] = bursts["frequency"] * working_rate_hz
-        return reception
-
-    def _cut_off(self, frames: Array, fields: HeaderFields) -> FrameBatch:
-        reception = self._place(frames["burst"])
-        return FrameBatch.cut_off(fields.flagged(Flag.TRAILER), frames["header"], reception)
-
-    def _trace(self, bursts: Array, heard: Equalised, payload: Callable[[Array], Array]) -> None:
-        length = heard.symbols.shape[1]
-
-        def write(name: str, rows: Samples | None) -> None:
-            if name in self.traces and rows is not None:
-                self.traces[name](payload(rows).ravel())
-
-        if "matched" in self.traces:
-            self.traces["matched"](self._finder.equaliser.sample(bursts, 0, length, 4).ravel())
-        if "timed" in self.traces:
-            write("timed", self._finder.equaliser.sample(bursts, 0, length))
-        write("equalised", heard.unlocked)
-        write("locked", heard.symbols)
+def _tried_symbols(bursts: CarrierBursts, attempt: int) -> Indices:
+    """For each burst, the symbols of the header copies that this attempt adds up."""
+    return np.full(len(bursts), HEADER_COPIES[attempt] * COPY_SYMBOLS)

@@ -10,7 +10,7 @@ from sdrtool.dsp.constellations import Scheme
 from sdrtool.errors import counted
 from sdrtool.stage import Stage
 
-_NOISE_SYMBOLS = 256  # soft bits are scaled by the noise in each run of so many
+_NOISE_SYMBOLS = 256  # Soft bits are scaled by the noise in each run of so many.
 _LEAST_NOISE = 1e-6
 
 
@@ -18,7 +18,8 @@ class Slicer(Stage):
     """Writes "symbols" moved to their nearest points, "bits" or "llr"."""
 
     def __init__(self, scheme: Scheme, output: str) -> None:
-        self._scheme, self._output = scheme, output
+        self._scheme = scheme
+        self._output = output
         self._overlap = int(scheme.differential and output != "symbols")
         self._buffer = SampleBuffer()
         if output != "symbols":

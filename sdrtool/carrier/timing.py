@@ -1,109 +1,123 @@
-"""Level and symbol timing of a signal with no preamble."""
+"""A burst's symbol clock, from the spectral line that its power has at the symbol rate.
 
-import math
+This is Oerder and Meyr's estimator, which needs neither decisions nor the carrier's phase. The
+line's frequency is the clock's error and its phase the timing. One straight line is fitted through
+the whole burst, so the timing cannot slip. Times here are in symbols.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
-from sdrtool.carrier.config import pulse_span
-from sdrtool.carrier.loops import ContinuousConfig, loop_gains
-from sdrtool.carrier.matched_filter import pulse_bank, sample_stream
-from sdrtool.carrier.windows import Windows, row_sums
-from sdrtool.dsp.buffer import SampleBuffer
-from sdrtool.dsp.lines import strongest_lines
-from sdrtool.kernels.acquire import symbol_tone
-from sdrtool.kernels.loops import BLOCK_SYMBOLS, TIMING_BLOCK, TimingLoop
+from sdrtool.arrays import Array, Indices
+from sdrtool.carrier.config import CarrierConfig
+from sdrtool.carrier.detection import Filtered
+from sdrtool.carrier.matched_filter import CarrierBursts
+from sdrtool.kernels.acquire import periodogram_peaks, symbol_rate_line
+from sdrtool.kernels.offset import rotate_rows
+from sdrtool.kernels.ragged import Ragged
 
-MAX_RATE_ERROR = 0.0075
-# Times the power that noise gives the tone: worth following, and hardly chance. A wrong guess
-# costs nothing in noise, and under a signal the strongest line is nearly always the right one.
-_LIKELY_TONE, _CLEAR_TONE = 3.5, 6.0
-CLEAR = 2
-_METER = np.dtype([("power", "f8"), ("tone", "c16")])
-
-# `position` is in samples from the stream's start, `frequency` is what centring took out, and
-# `present` is 0 if nothing has this symbol rate there, else 1 or CLEAR.
-TIMED = np.dtype([("position", "f8"), ("frequency", "f8"), ("present", "i8")])
+MAX_CLOCK_ERROR = 1e-3
+_USUAL_CLOCK_ERROR = 1e-4  # This is the prior's standard deviation.
+_BLOCK_SYMBOLS = 32  # The line is measured once for so many.
+_UNMEASURED_SYMBOLS = 96  # The detector may not have reached so many at a burst's end.
+_TAPER_BLOCKS = 3
+_PREAMBLE_TIMING_ERROR = 0.005  # This is what the preamble leaves at a high SNR.
 
 
-class TimingRecovery:
-    """A meter runs ahead of the timing loop. The median power around each block sets its gain, so
-    that no loud sample can; and the symbol-rate tone there puts the loop onto a new burst."""
+class SymbolRateLine:
+    """The line, block by block, over the samples that the receiver holds.
 
-    def __init__(self, config: ContinuousConfig, sps: int) -> None:
-        self._sps, self._rolloff, self._search = sps, config.rolloff, config.search_blocks
-        default_agc = 1024 * (config.scheme.bits_per_symbol // 2 - 1) if config.is_qam else 96
-        self._agc = (config.agc_symbols or default_agc) // (2 * BLOCK_SYMBOLS)
-        self._reach = max(self._agc, self._search)
-        self._around = Windows(_METER, self._reach, self._reach)
-        span = min(pulse_span(config.rolloff), 1024 // sps)
-        self._meter_bank = pulse_bank(sps, config.rolloff, span // 2, arms=2)
+    It is taken from the detector's filter as the stream passes, which spares filtering it twice.
+    """
 
-        window = (2 * self._search + 1) * BLOCK_SYMBOLS
-        slope = math.pi * config.rolloff  # of Gardner's error, against the timing
-        proportional, integral = loop_gains(config.timing_bandwidth or 1.2 / window)
-        gains = proportional / slope, integral / slope
-        bank = pulse_bank(sps, config.rolloff, span)
-        self._loop = TimingLoop(sps, bank, gains, MAX_RATE_ERROR, 0.4 / window, 4 * self._search)
-        self._input = SampleBuffer(self._loop.margin)
-        self._frequencies, self._blocks = np.empty(0), np.empty(0, TIMING_BLOCK)
-        self._metered = self._timed = 0  # blocks
-        self._symbols = self.real_symbols = 0
-        self.look_ahead_blocks = self._reach + 4
+    def __init__(self) -> None:
+        self._blocks = np.empty(0, np.complex64)
+        self._first = 0  # This is the number, in the stream, of the first block that is held.
 
-    def process(
-        self, samples: Samples, frequencies: Array, input_end: int
-    ) -> tuple[Samples, Array]:
-        """From centred blocks: two samples a symbol, and a TIMED record every BLOCK_SYMBOLS.
+    def extend(self, filtered: Filtered, keep_from_symbol: int) -> None:
+        end = self._first + self._blocks.size
+        unmeasured = filtered.t2[2 * (end * _BLOCK_SYMBOLS - filtered.first_symbol) :]
+        _, fresh = symbol_rate_line(unmeasured, _BLOCK_SYMBOLS)
+        first = max(keep_from_symbol // _BLOCK_SYMBOLS, self._first)
+        self._blocks = np.concatenate([self._blocks, fresh])[first - self._first :]
+        self._first = first
 
-        The samples have their carrier offset again, so that the carrier loop does not see the
-        centring jitter. `real_symbols` counts those before `input_end`, where padding starts.
-        """
-        self._input.append(samples)
-        self._frequencies = np.concatenate([self._frequencies, frequencies])
-        blocks = np.concatenate([self._blocks, self._describe(self._around.push(self._meter()))])
-        if blocks.size < 2:
-            self._blocks = blocks
-            return np.empty(0, np.complex64), np.empty(0, TIMED)
-        width, margin = BLOCK_SYMBOLS * self._sps, self._loop.margin
-        start = self._timed * width
-        halves, positions = self._loop.run(
-            self._input.view(start - margin, self._input.end), blocks
-        )
-        marked = positions[-self._symbols % BLOCK_SYMBOLS :: BLOCK_SYMBOLS]
-        timed, within = np.empty(marked.size, TIMED), (marked / width).astype(np.int64)
-        timed["position"] = np.floor(marked * 256) / 256 + start  # exact, whatever the start
-        timed["frequency"], timed["present"] = blocks["frequency"][within], blocks["found"][within]
-        self._symbols += positions.size
-        self.real_symbols += int(np.searchsorted(positions, input_end - start))
-        self._blocks, self._timed = blocks[-1:], self._timed + blocks.size - 1
-        self._input.discard_before(self._timed * width - margin)
-        return halves, timed
+    def rows(self, first_blocks: Indices, counts: Indices) -> Ragged:
+        return Ragged(self._blocks, first_blocks - self._first, counts)
 
-    def _meter(self) -> Array:
-        first = self._metered
-        end = max(first, (self._input.end - self._loop.margin) // (BLOCK_SYMBOLS * self._sps))
-        span = first * BLOCK_SYMBOLS, end * BLOCK_SYMBOLS + 1
-        halves = sample_stream(self._input, self._meter_bank, self._sps, *span)
-        meter = np.empty(end - first, _METER)
-        meter["power"], meter["tone"] = (it[0] for it in symbol_tone(halves[None], BLOCK_SYMBOLS))
-        self._metered = end
-        return meter
 
-    def _describe(self, around: Array) -> Array:
-        def middle(reach: int) -> Array:
-            return around[:, self._reach - reach : self._reach + reach + 1]
+@dataclass(frozen=True)
+class _Line:
+    """The line over each burst, at unit gain and tapered."""
 
-        count, near = len(around), middle(self._search)
-        blocks = np.empty(count, TIMING_BLOCK)
-        blocks["frequency"], self._frequencies = np.split(self._frequencies, [count])
-        power = np.sort(middle(self._agc)["power"], axis=1)[:, self._agc] / (1 - self._rolloff / 4)
-        blocks["gain"] = (power + 1e-32) ** -0.5
+    blocks: Ragged
+    first_time: Array  # It is that of the first block's centre, from the burst's position.
+    weight: Array  # It is the sum of the taper.
 
-        by_chance = row_sums(near["power"] ** 2) * (2 * self._rolloff / BLOCK_SYMBOLS) + 1e-80
-        tones = near["tone"] * (near.shape[1] / np.sqrt(by_chance))[:, None]
-        lines = strongest_lines(tones.astype(np.complex64), MAX_RATE_ERROR * BLOCK_SYMBOLS, 3)
-        blocks["drift"] = lines.frequency / BLOCK_SYMBOLS
-        blocks["late"] = lines.phase - lines.frequency / 2
-        blocks["found"] = np.digitize(lines.power, [_LIKELY_TONE, _CLEAR_TONE])
-        return blocks
+
+def recover_clock(
+    config: CarrierConfig, stream_line: SymbolRateLine, bursts: CarrierBursts, lengths: Indices
+) -> CarrierBursts:
+    """The bursts, of so many symbols, with the symbol period and start that their lines show.
+
+    The samples are late by tau(t) = late + drift (t - middle), about the preamble's middle. The
+    drift is the peak of the line's periodogram, and `late` its phase there over 2 pi. Each is
+    weighed against what was known before by their variances, as in a MAP estimate.
+    """
+    line = _line_over(config, stream_line, bursts, lengths)
+    span = line.blocks.lengths * _BLOCK_SYMBOLS
+    frequencies, magnitudes = periodogram_peaks(line.blocks, MAX_CLOCK_ERROR * _BLOCK_SYMBOLS)
+    variance = _timing_variance(config.rolloff, bursts.noise, span, magnitudes / line.weight)
+
+    # The slope of a straight line fitted over that span has a variance of 12 variance / span^2.
+    trust = 1 / (1 + 12 * variance / (span * _USUAL_CLOCK_ERROR) ** 2)
+    drift = trust * frequencies / _BLOCK_SYMBOLS
+
+    middle = config.preamble.size / 2
+    sums = rotate_rows(line.blocks, -drift * _BLOCK_SYMBOLS).sums().astype(complex)
+    grid_late = np.angle(sums) / (2 * np.pi) - drift * (line.first_time - middle)
+    late = grid_late + (bursts.start - bursts.position + config.peak_delay_samples) / config.sps
+    late -= np.rint(late)  # The preamble has settled which symbol is which.
+    preamble_variance = _PREAMBLE_TIMING_ERROR**2 + bursts.noise / (3 * config.preamble.size)
+    late *= preamble_variance / (variance + preamble_variance)
+
+    periods = config.sps / (1 + drift)
+    starts = bursts.start + (drift * middle - late) * periods
+    return replace(bursts, start=starts, symbol_samples=periods)
+
+
+def _line_over(
+    config: CarrierConfig, stream_line: SymbolRateLine, bursts: CarrierBursts, lengths: Indices
+) -> _Line:
+    origins = bursts.position // config.sps
+    first_blocks = -(-origins // _BLOCK_SYMBOLS)
+    shortest = (lengths * (1 - MAX_CLOCK_ERROR)).astype(np.int64)
+    counts = (shortest - _UNMEASURED_SYMBOLS) // _BLOCK_SYMBOLS
+    blocks = stream_line.rows(first_blocks, counts).copy()
+
+    # Random symbols disturb the line only where its sum starts and ends, so both are tapered.
+    index = np.arange(blocks.values.size) - blocks.starts.repeat(counts)
+    from_end = np.minimum(index + 1, counts.repeat(counts) - index)
+    taper = np.minimum(from_end / _TAPER_BLOCKS, 1)
+    scale = taper * (bursts.gain**2).repeat(counts)
+
+    # The imaginary part comes from neighbouring samples, which agree less off the band's centre.
+    rolloff = config.rolloff
+    off_centre = np.cos(np.pi * bursts.cfo_cycles * config.sps)
+    agreement = np.sinc(rolloff / 2) / (1 - rolloff**2 / 4) * off_centre
+    blocks.values.real *= scale
+    blocks.values.imag *= scale / agreement.repeat(counts)
+
+    first_time = (first_blocks + 0.5) * _BLOCK_SYMBOLS - origins
+    return _Line(blocks, first_time, blocks.like(taper).sums())
+
+
+def _timing_variance(rolloff: float, noise: Array, span: Indices, mean_size: Array) -> Array:
+    """That of the timing which a line of this mean size gives, over a span of symbols."""
+    mismatch = max(0.35 / rolloff, 1)  # The detector's filter has wider skirts than such a pulse.
+    from_noise = noise * (1 + noise) * mismatch / (np.pi**2 * rolloff * span)
+    self_noise = (0.7 / rolloff / span) ** 2
+    # Echoes, or symbols that are not random, can leave less than the usual line of rolloff / 2.
+    strength = np.minimum(mean_size * (1 + noise) * (2 / rolloff), 1) ** 2 + 1e-9
+    return (from_noise + self_noise) / strength

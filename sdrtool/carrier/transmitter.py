@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
-from sdrtool.carrier.config import CarrierConfig, pulse_span
-from sdrtool.dsp.constellations import Scheme
+from sdrtool.arrays import Array, Indices, Samples, pieces
+from sdrtool.burst.waveform import Modulator
+from sdrtool.carrier.config import CarrierConfig, header_lengths, pulse_span
 from sdrtool.dsp.fir import InterpolatingFir
-from sdrtool.frames.batch import FrameBatch
-from sdrtool.frames.consumer import Transmitter
-from sdrtool.frames.header_code import COPY_SYMBOLS, header_symbols
+from sdrtool.frames.batch import Frames
+from sdrtool.frames.header import Headers
+from sdrtool.frames.header_code import header_rows
 from sdrtool.kernels.fir import interpolate
+from sdrtool.kernels.ragged import Ragged, join_rows
 from sdrtool.stage import BLOCK_ITEMS, Stage, silence
 
 
@@ -33,36 +34,49 @@ class PulseShaper(Stage):
             yield self._filter.flush()
 
 
-class BurstTransmitter(Transmitter):
-    """A burst and then `gap` zeros for each frame, in `scheme` if one is given."""
+class CarrierModulator(Modulator):
+    """Sends s[n] = sum a[k] p[n - k sps]: a pulse p for each symbol a of a burst."""
 
-    keeps_symbols = False
+    def __init__(self, config: CarrierConfig) -> None:
+        self.config = config
+        self.description = f"single-carrier samples, {config.sps} a symbol"
+        self.transmitter = f"mod --sps {config.sps}"
+        self._tail_symbols = pulse_span(config.rolloff) - 1  # A pulse outlasts its own so long.
 
-    def __init__(self, config: CarrierConfig, gap: int, scheme: Scheme | None = None) -> None:
-        super().__init__()
-        self._config, self._gap, self._scheme = config, gap, scheme
-        self._pulse, self._span = config.pulse, pulse_span(config.rolloff)
+    def modulate(self, frames: Frames, gap: int) -> Iterator[Samples]:
+        headers = frames.headers
+        for some in pieces(self.config.burst_symbols(headers), BLOCK_ITEMS):
+            copies = header_rows(headers[some], header_lengths(headers)[some])
+            bursts = self.config.insert_pilots(Ragged.join(copies, frames.symbols[some]))
+            yield from self._shape(bursts, gap)
 
-    def send(self, batch: FrameBatch) -> Iterator[Array]:
-        batch = batch.for_sending(self._scheme)
-        headers = header_symbols(batch.headers, batch.fields.copies * COPY_SYMBOLS)
-        stride = self._config.burst_samples(batch.fields) + self._gap
-        assembled = max(self._config.sps * BLOCK_ITEMS // stride, 1)  # a block of symbols
-        for first in range(0, len(batch), assembled):
-            rows = slice(first, first + assembled)
-            data = np.concatenate([headers[rows], batch.symbols[rows]], axis=1)
-            if stride <= BLOCK_ITEMS:
-                yield from self._shape_together(data, stride)
-                continue
-            for burst in self._config.assemble(data):
-                yield from PulseShaper(self._config).stream([burst])
-                yield from silence(self._gap)
+    def burst_samples(self, headers: Headers) -> Indices:
+        return (self.config.burst_symbols(headers) + self._tail_symbols) * self.config.sps
 
-    def _shape_together(self, data: Samples, stride: int) -> Iterator[Samples]:
-        """Zeros between the bursts let one pass of the filter shape several."""
-        sps, history, together = self._config.sps, self._span - 1, BLOCK_ITEMS // stride
-        bursts = self._config.assemble(data, history + -(-self._gap // sps))
-        spaced, length = np.append(np.zeros(history, np.complex64), bursts), bursts.shape[1]
-        for first in range(0, bursts.size, together * length):
-            samples = interpolate(spaced[first:][: history + together * length], self._pulse, sps)
-            yield samples.reshape(-1, sps * length)[:, :stride].ravel()
+    def symbol_energy(self, headers: Headers) -> Array:
+        return np.full(len(headers), float(self.config.sps))
+
+    def _shape(self, bursts: Ragged, gap: int) -> Iterator[Samples]:
+        """Their samples and gaps, about a block at a time."""
+        periods = (bursts.lengths + self._tail_symbols) * self.config.sps + gap
+        for some in pieces(periods, BLOCK_ITEMS):
+            if periods[some][0] <= BLOCK_ITEMS:
+                yield self._shape_together(bursts[some], periods[some], gap)
+            else:
+                yield from PulseShaper(self.config).stream([bursts[some].row(0)])
+                yield from silence(gap)
+
+    def _shape_together(self, bursts: Ragged, periods: Indices, gap: int) -> Samples:
+        """Zeros between the bursts let one pass of the filter shape them all."""
+        sps = self.config.sps
+        spacing = self._tail_symbols + -(-gap // sps)
+        zeros = Ragged.single(np.zeros(spacing, np.complex64))
+        # The filter's history is zeros too, which only the first burst has to be given.
+        history = np.zeros(len(bursts), np.int64)
+        history[0] = self._tail_symbols
+        before = Ragged(zeros.values, np.zeros_like(history), history)
+        spaced = join_rows([before, bursts, zeros], len(bursts), np.complex64)
+        samples = interpolate(spaced, self.config.pulse, sps)
+        if gap % sps == 0:
+            return samples
+        return Ragged.of_flat(samples, (bursts.lengths + spacing) * sps).part(0, periods).flat()

@@ -67,7 +67,7 @@ def _list_of_presets() -> str:
 
 def _figures(link: Link) -> dict[str, float]:
     """What follows from a link, for full frames that are sent one after another."""
-    from sdrtool.carrier.config import CarrierConfig
+    from sdrtool.carrier.transmitter import CarrierModulator
 
     settings = Settings({}, link)
     options = waveform_options(link.waveform)
@@ -75,8 +75,8 @@ def _figures(link: Link) -> dict[str, float]:
     framing = frame_config(settings)
     header = framing.mcs.headers(framing.payload_bytes)
     gap = settings[GAP]
-    if isinstance(waveform, CarrierConfig):
-        gap = carrier.gap_samples(settings, waveform.sps)
+    if isinstance(waveform, CarrierModulator):
+        gap = carrier.gap_samples(settings, waveform.config.sps)
     period = int(waveform.burst_samples(header)[0]) + gap
     payload_energy = float((header.payload_symbols * waveform.symbol_energy(header))[0])
     bandwidth_hz, max_cfo_hz = options.coverage(settings)

@@ -43,11 +43,12 @@ SPS = replace(
 CONTINUOUS = Option("continuous", FLAG, False, "Take bare symbols, and only shape them.")
 _GAP = replace(GAP, help=f"{GAP.help} By default at least {carrier.GAP_SYMBOLS} symbols.")
 _BURST_OPTIONS = (carrier.PREAMBLE, carrier.PILOT_PERIOD, _GAP)
+_BARE_BURST_SYMBOLS = 4096
 
 
 def build(settings: Settings) -> Stage:
     from sdrtool.burst.plain_frames import PlainFrames
-    from sdrtool.burst.stages import Transmitter
+    from sdrtool.burst.stages import BareTransmitter, Transmitter
     from sdrtool.diagnose.guard import Guarded
     from sdrtool.dsp.constellations import SCHEMES
 
@@ -59,19 +60,19 @@ def build(settings: Settings) -> Stage:
         settings.refuse(*shaping, because="needs --sps 2 or more")
         return Guarded(Transmitter(PlainFrames(), gap=0, scheme=scheme), COMMAND.name, settings)
 
-    from sdrtool.carrier.transmitter import BurstTransmitter, PulseShaper
-    from sdrtool.frames.bare import BareSender
+    from sdrtool.carrier.transmitter import CarrierModulator, PulseShaper
 
     settings.require_waveform("carrier", "mod --sps")
     config = carrier.burst_config(settings, sps)
     if settings[CONTINUOUS]:
         settings.refuse(SCHEME, *_BURST_OPTIONS, because="is for frames, and --continuous has none")
         return PulseShaper(config)
-    transmitter = BurstTransmitter(config, carrier.gap_samples(settings, config.sps), scheme)
+    modulator = CarrierModulator(config)
+    gap = carrier.gap_samples(settings, config.sps)
     if settings[BARE_INPUT]:
         settings.refuse(SCHEME, because="is for frames, and --bare takes symbols as they are")
-        return BareSender(transmitter)
-    return Guarded(transmitter, COMMAND.name, settings)
+        return BareTransmitter(modulator, gap, _BARE_BURST_SYMBOLS)
+    return Guarded(Transmitter(modulator, gap, scheme), COMMAND.name, settings)
 
 
 COMMAND = StageCommand(

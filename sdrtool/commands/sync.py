@@ -75,9 +75,8 @@ def _is_told(settings: Settings, table: str) -> bool:
 
 
 def build(settings: Settings) -> Stage:
-    from sdrtool.burst.offset_frames import DEFAULT_OFFSET, OffsetFrames
+    from sdrtool.burst.offset_frames import DEFAULT_OFFSET, FrameSync, OffsetFrames
     from sdrtool.burst.plain_frames import PlainFrames
-    from sdrtool.burst.stages import Receiver
     from sdrtool.diagnose.auto_sync import AutoSync, can_wait_for
     from sdrtool.diagnose.guard import Guarded
 
@@ -98,7 +97,7 @@ def build(settings: Settings) -> Stage:
     offset_hz = settings[MAX_CFO] if settings.is_given(MAX_CFO) else None
     offset = DEFAULT_OFFSET if offset_hz is None else offset_hz / settings.rate_hz
     offset_frames = OffsetFrames(offset)
-    frames = partial(Receiver, offset_frames, settings.rate_hz, bool(settings.given.get("bare")))
+    frames = partial(FrameSync, offset_frames, settings.rate_hz, bool(settings.given.get("bare")))
     traces = {it: module.SYNC_TRACES for it, module in modules.items()}
     stage = AutoSync({offset_frames: frames, **builders}, traces, bool(settings[TRIM]))
     return Guarded(stage, COMMAND.name, settings, *builders, PlainFrames())

@@ -2,16 +2,21 @@
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import Array, Indices, Samples
 from sdrtool.kernels.native import MAX_LANES, lib, pointer, struct_pointer
+from sdrtool.kernels.ragged import Ragged
 
-ONE = 1 << 32  # a sample in the units of a position, and a cycle in those of a phase
-_MAX_TAPS = 1024
+ONE = 1 << 32  # This is a sample in the units of a position, and a cycle in those of a phase.
+_MAX_TAPS = 16384
 
 PLAN = np.dtype(
     [
-        *((name, "i8") for name in ("position", "step", "origin")),
-        *(("frequency", "i4"), ("gain", "f4"), ("dc", "c8")),
+        ("position", "i8"),
+        ("step", "i8"),
+        ("origin", "i8"),
+        ("frequency", "i4"),
+        ("gain", "f4"),
+        ("dc", "c8"),
     ]
 )
 
@@ -23,33 +28,26 @@ class FilterBank:
         arms, self.n_taps = taps.shape
         if arms < 2 or arms.bit_count() != 1 or self.n_taps % 8 or self.n_taps > _MAX_TAPS:
             raise ValueError(f"a bank of shape {taps.shape} does not suit the kernels")
+        # The kernel takes each tap twice, and is faster if they start on a cache line.
         room = np.empty(2 * taps.size + MAX_LANES, np.float32)
-        paired = room[-room.ctypes.data // 4 % MAX_LANES :][: 2 * taps.size]  # aligned, for speed
+        paired = room[-room.ctypes.data // 4 % MAX_LANES :][: 2 * taps.size]
         paired[:] = taps.repeat(2)
         self.arguments = pointer(paired, np.float32), self.n_taps, arms.bit_length() - 1
 
 
 def match_filter(
-    samples: Samples,
-    plans: Array,
-    bank: FilterBank,
-    count: int,
-    limit: float = 1e18,
-    out: Samples | None = None,
-) -> Samples:
-    """A row of `count` outputs for each plan."""
+    samples: Samples, plans: Array, bank: FilterBank, lengths: Indices, limit: float = 1e18
+) -> Ragged:
+    """A row of so many outputs for each plan."""
     if plans.size and plans["step"].min() <= 0:
         raise ValueError("steps must be above 0")
-    shape = plans.size, count
-    rows = np.empty(shape, np.complex64) if out is None else out.reshape(shape)
+    rows = Ragged.empty(lengths, np.complex64)
     lib.sdr_match_filter(
         pointer(samples, np.complex64),
         samples.size,
-        struct_pointer(plans, "sdr_matched_plan"),
-        plans.size,
+        struct_pointer(plans, "sdr_matched_plan", len(rows)),
         *bank.arguments,
         limit,
-        pointer(rows, np.complex64),
-        count,
+        rows.pointer(np.complex64),
     )
     return rows

@@ -7,12 +7,17 @@ from frame_format import points
 from support import noise, through
 from waveforms import BARKER_13
 
-from sdrtool.kernels import acquire, burst
-from sdrtool.kernels.lock import LockLoop
-from sdrtool.kernels.loops import BandEdgeFll, turn_blocks
+from sdrtool.kernels import acquire, pilots, tracking
+from sdrtool.kernels.lock import RULES, SETTINGS, AdaptiveFilters, adapt_rows
+from sdrtool.kernels.loops import BandEdgeFll, derotate_blocks
 from sdrtool.kernels.matched import ONE, PLAN, FilterBank, match_filter
+from sdrtool.kernels.ragged import Ragged
 
 pytestmark = pytest.mark.usefixtures("level")
+
+
+def ragged(rows):
+    return Ragged.concatenate([Ragged.single(np.asarray(row, np.complex64)) for row in rows])
 
 
 @pytest.mark.parametrize(("frequency", "gain", "dc"), [(0, 1, 0), (-0.0371, 0.5, 1 - 2j)])
@@ -23,7 +28,7 @@ def test_match_filter(frequency, gain, dc, count):
     corrected = (x - dc) * gain * np.exp(-2j * np.pi * frequency * (np.arange(x.size) - 11))
     quarters = (plan["position"] + np.arange(count) * plan["step"] + ONE // 8) // (ONE // 4)
     windows = np.pad(corrected, 200)[200 - 7 + quarters[:, None] // 4 + np.arange(16)]
-    result = match_filter(x, plan, FilterBank(taps), count)[0]
+    result = match_filter(x, plan.repeat(2), FilterBank(taps), np.array([5, count])).row(1)
     assert np.allclose(result, (windows * taps[quarters % 4]).sum(axis=1), atol=1e-4)
 
 
@@ -32,7 +37,8 @@ def test_match_filter_at_whole_samples(n_taps, step):
     x, taps = noise(3001), noise(n_taps, seed=2).view(np.float32).reshape(2, n_taps)
     expected = np.correlate(np.pad(x, n_taps // 2 - 1), taps[1], "valid")[::step]
     plan = np.array([(ONE // 2, step * ONE, 0, 0, 1, 0)], PLAN)
-    assert np.allclose(match_filter(x, plan, FilterBank(taps), expected.size), expected, atol=1e-4)
+    result = match_filter(x, plan, FilterBank(taps), np.array([expected.size])).values
+    assert np.allclose(result, expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("period", [13, 15])
@@ -79,13 +85,43 @@ def test_remove_means():
     assert np.allclose(rows, expected, atol=1e-5)
 
 
-def test_symbol_tone():
-    halves = noise(2 * 200).reshape(2, 200)
-    on, mid, following = halves[:, 0:192:2], halves[:, 1:192:2], halves[:, 2:194:2]
-    tones = np.abs(on) ** 2 - np.abs(mid) ** 2 + 1j * (mid.conj() * (following - on)).real
+def test_symbol_rate_line():
+    t2 = noise(200)
+    on, mid, following = t2[0:192:2], t2[1:192:2], t2[2:194:2]
+    lines = np.abs(on) ** 2 - np.abs(mid) ** 2 + 1j * (mid.conj() * (following - on)).real
     powers = (np.abs(on) ** 2 + np.abs(mid) ** 2) / 2
-    for result, terms in zip(acquire.symbol_tone(halves, 32), (powers, tones), strict=True):
-        assert np.allclose(result, terms.reshape(2, 3, 32).mean(axis=2), atol=1e-5)
+    for result, terms in zip(acquire.symbol_rate_line(t2, 32), (powers, lines), strict=True):
+        assert np.allclose(result, terms.reshape(3, 32).mean(axis=1), atol=1e-5)
+
+
+def test_periodogram_peaks():
+    lengths, sent = [6, 50, 700, 3001], [0.02, -0.031, 0.0007, 0.0299]
+    rows = [np.exp(2j * np.pi * f * np.arange(n)) for n, f in zip(lengths, sent, strict=True)]
+    frequencies, magnitudes = acquire.periodogram_peaks(ragged(rows), 0.032)
+    # A parabola through bins a quarter of the resolution apart errs by well under 1 % of that.
+    assert (np.abs(frequencies - sent) * lengths < 0.005).all()
+    expected = [np.abs(np.fft.fft(row, 4 * row.size)).max() for row in rows]
+    assert magnitudes == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("run", [1, 6, 31, 1 << 40])
+def test_pilots_go_in_and_come_out(run):
+    data = ragged([noise(n, seed=n) for n in (1, 31, 62, 100)])
+    known = noise(300, seed=2)
+    bursts = pilots.insert_pilots(data, known, 9, run)
+    for r, length in enumerate(data.lengths):
+        places = 9 + np.arange(length) + np.arange(length) // run
+        expected = known[: places[-1] + 1].copy()
+        expected[places] = data.row(r)
+        assert np.array_equal(bursts.row(r), expected)
+    firsts = np.array([1, 30, 0, 37])
+    rest = data.part(firsts, data.lengths - firsts)
+    removed = pilots.remove_pilots(bursts, firsts, rest.lengths, 9, run)
+    assert np.array_equal(removed.values, rest.flat())
+    reals = pilots.remove_pilots(
+        bursts.like(bursts.values.real.copy()), firsts, rest.lengths, 9, run
+    )
+    assert np.array_equal(reals.values, rest.flat().real)
 
 
 @pytest.mark.parametrize("reach", [0, 5, 63])
@@ -97,11 +133,11 @@ def test_strongest_bins(reach):
     assert (values == spectra[np.arange(20), expected]).all()
 
 
-def test_turn_blocks():
+def test_derotate_blocks():
     blocks, dcs = noise(384).reshape(3, 128), noise(3, seed=2)
     steps = np.array([5e7, 4e9, 123], np.uint32)
     phases = 77e6 + np.concatenate([[0], steps.astype(float).repeat(128).cumsum()])
-    result, phase = turn_blocks(blocks, dcs, steps, 77_000_000)
+    result, phase = derotate_blocks(blocks, dcs, steps, 77_000_000)
     expected = (blocks - dcs[:, None]).ravel() * np.exp(-2j * np.pi * phases[:-1] / ONE)
     assert np.allclose(result, expected, atol=3e-5) and phase == phases[-1] % ONE
 
@@ -115,38 +151,95 @@ def test_the_fll_settles_where_its_edges_balance():
     assert blocks["frequency"][20:].mean() == pytest.approx(0.2, abs=0.01)
 
 
-def known_qpsk(sent):
-    pilots = np.zeros_like(sent)
-    pilots[31::32] = sent[31::32]
-    return burst.Known(sent[None, :100].copy(), pilots, 2)
+def known_of(rows, bits, trained=0, pilot_symbols=None):
+    lengths = np.array([row.size for row in rows])
+    if pilot_symbols is None:
+        pilot_symbols = np.zeros(lengths.max(), np.complex64)
+    training = ragged([row[:trained] for row in rows])
+    return tracking.KnownSymbols(training, pilot_symbols, lengths, np.array(bits))
 
 
 def test_track_phase_follows_a_curve_and_mends_a_slip():
     sent, k = random_symbols("qpsk", 3001), np.arange(3001)
     phases = 1e-3 * k + 2e-7 * k**2 + np.pi / 2 * (k > 1500)
-    heard = (sent * np.exp(1j * phases) + noise(k.size, 0.01)).astype("c8")[None]
-    burst.track_phase(heard, known_qpsk(sent), np.float32([0.01]))
-    assert power_db((heard[0] - sent)[(k < 1400) | (k > 1800)]) < -19.5
+    received = sent * np.exp(1j * phases) + noise(k.size, 0.01)
+    known = known_of([sent], [2], 100, np.where(k % 32 == 31, sent, 0))
+    locked, _ = tracking.track_phase(
+        ragged([received]), np.ones(1, "c8"), known, np.float32([0.01])
+    )
+    assert power_db((locked.values - sent)[(k < 1400) | (k > 1800)]) < -19.5
+
+
+def test_track_phase_gives_each_row_its_gain_and_frequency():
+    sent = [random_symbols("16qam", 1001), random_symbols("8psk", 450)]
+    gains, cycles = np.complex64([2j, -0.5]), [1e-4, -2e-4]
+    received = ragged(
+        row / gain * np.exp(2j * np.pi * f * np.arange(row.size))
+        for row, gain, f in zip(sent, gains, cycles, strict=True)
+    )
+    before = received.values.copy()
+    known = known_of(sent, [4, 3], 100)
+    locked, frequencies = tracking.track_phase(received, gains, known, np.float32([1e-4, 1e-4]))
+    assert power_db(locked.values - np.concatenate(sent)) < -45
+    assert frequencies == pytest.approx(cycles, rel=0.02)
+    assert np.array_equal(received.values, before)
 
 
 def test_measure_fit():
-    sent = random_symbols("qpsk", 100)
-    heard = sent + np.float32(0.1) * np.roll(sent, 1) + noise(100, 1e-3)
-    errors = heard - sent
-    known = burst.Known(sent[None, :0], np.zeros_like(sent), 2)
-    [[fit]] = burst.measure_fit(heard[None], known, np.float32([0.01]))
-    lagged = np.vdot(sent[:-1], errors[1:]), np.vdot(sent[1:], errors[:-1])
-    expected = np.vdot(errors, errors), np.vdot(sent, errors).real, *lagged
-    assert np.allclose(fit.tolist(), expected, atol=1e-4)
+    sent = [random_symbols("qpsk", 100), random_symbols("bpsk", 300)]
+    received = [row + 0.1 * np.roll(row, 1) + noise(row.size, 1e-3) for row in sent]
+    fits = tracking.measure_fit(ragged(received), known_of(sent, [2, 1]), np.float32([0.01, 0.01]))
+    for fit, d, z in zip(fits, sent, received, strict=True):
+        e = z - d
+        within = np.arange(1, d.size) % 128 > 0
+        before, after = np.vdot(d[:-1] * within, e[1:]), np.vdot(d[1:] * within, e[:-1])
+        levels = np.add.reduceat((e * d.conj()).real, np.arange(0, d.size, 128))
+        expected = (
+            np.vdot(e, e).real,
+            abs(before) ** 2 + abs(after) ** 2,
+            levels.var() * levels.size,
+        )
+        assert np.allclose(fit.tolist(), expected, rtol=1e-3, atol=1e-4)
+
+
+def test_decision_errors():
+    schemes, noises = {"8psk": 3, "64qam": 6, "bpsk": 1}, np.float32([0.1, 0.01, 1])
+    rows = [7 * noise(n, seed=n) for n in (33, 100, 5)]
+    errors = tracking.decision_errors(ragged(rows), np.array(list(schemes.values())), noises)
+    for error, row, scheme, variance in zip(errors, rows, schemes, noises, strict=True):
+        scaled = row * np.sqrt((1 + variance) / np.mean(np.abs(row) ** 2))
+        expected = (np.abs(scaled[:, None] - points(scheme)) ** 2).min(axis=1).sum()
+        assert error == pytest.approx(expected, rel=1e-4)
+
+
+def test_decision_feedback_cancels_an_echo():
+    sent = [random_symbols("16qam", 500), random_symbols("qpsk", 333)]
+    taps = np.zeros(tracking.CHANNEL_TAPS, np.complex64)
+    taps[tracking.CURSOR_TAP], taps[tracking.CURSOR_TAP + 4] = 1, 0.5j
+    lead = 2 * tracking.LEAD_SYMBOLS - tracking.CURSOR_TAP
+    t2 = [np.pad(np.convolve(np.kron(row, [1, 0]), taps), (lead, 0)) for row in sent]
+    t2 = ragged(row + noise(row.size, 1e-3) for row in t2)
+    white = np.eye(tracking.CHANNEL_TAPS, dtype=np.float32)[0]
+    symbols, reliability = tracking.track_and_equalise(
+        t2, np.tile(taps, 2), np.float32([1e-3, 1e-3]), white, known_of(sent, [4, 2], 50)
+    )
+    # Ideal feedback leaves the noise of the first path alone. Tracking the taps adds a little.
+    assert power_db(symbols.values - np.concatenate(sent)) == pytest.approx(-29.5, abs=1)
+    assert 10 * np.log10(reliability.values.mean()) == pytest.approx(29.5, abs=1)
 
 
 def test_lms_matches_its_equations():
-    halves, sent = noise(2 * 42 + 32), random_symbols("qpsk", 42)
-    taps, expected = np.eye(7, dtype=complex)[3], []
-    for group in np.split(np.arange(42), range(4, 42, 4)):
-        windows = halves[2 * group[:, None] + np.arange(7)]
-        expected += list(windows @ taps)
-        errors = (sent[group] - windows @ taps).view(float).clip(-1, 1).view(complex)
-        taps = taps + 0.1 / 7 * errors @ windows.conj()
-    loop = LockLoop(points("qpsk"), "lms", 7, 0.1, 1, (0, 0, 0))
-    assert np.allclose(loop.run(halves, 42, sent)[0], expected, atol=1e-4)
+    sent = [random_symbols("qpsk", 42), random_symbols("qpsk", 9)]
+    t2 = [noise(2 * row.size + 32, seed=row.size) for row in sent]
+    settings = np.zeros(2, SETTINGS)
+    settings["bits"], settings["rule"], settings["step"] = 2, RULES.index("lms"), 0.1
+    filters = AdaptiveFilters.untrained(2, 7)
+    result, _ = adapt_rows(filters, ragged(t2), ragged(sent), np.array([42, 9]), settings)
+    for r, row in enumerate(sent):
+        taps, expected = np.eye(7, dtype=complex)[3], []
+        for group in np.split(np.arange(row.size), range(4, row.size, 4)):
+            windows = t2[r][2 * group[:, None] + np.arange(7)]
+            expected += list(windows @ taps)
+            errors = (row[group] - windows @ taps).view(float).clip(-1, 1).view(complex)
+            taps = taps + 0.1 / 7 * errors @ windows.conj()
+        assert np.allclose(result.row(r), expected, atol=1e-4)

@@ -12,7 +12,8 @@ from sdrtool.kernels.correlate import correlate, find_golay
 from sdrtool.kernels.dac import fit_to_dac
 from sdrtool.kernels.fft import fft
 from sdrtool.kernels.mapping import demap, map_bits, slice_bits
-from sdrtool.kernels.offset import find_turning_golay, turn_rows
+from sdrtool.kernels.offset import find_offset_golay, rotate_rows
+from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import TURN, copy_finite, cut_rows, match_rows, rotate
 
 pytestmark = pytest.mark.usefixtures("level")
@@ -131,18 +132,18 @@ def test_the_search_kernel_is_the_weighted_sum_of_parts():
     best = (np.abs(windows @ np.vstack([weights, weights.conj()]).T) ** 2).max(axis=1)
     expected = best / (128 * (np.abs(windows) ** 2).sum(axis=1))
     threshold = np.sort(expected)[-41:-39].mean()
-    found, shares = find_turning_golay(x, half, threshold)
+    found, shares = find_offset_golay(x, half, threshold)
     assert found.tolist() == np.flatnonzero(expected > threshold).tolist()
     assert np.allclose(shares, expected[found], rtol=1e-4)
 
 
-def test_turn_rows():
-    x, starts, cycles = noise(400), np.array([0, 299]), np.array([-0.0123, 0.6])
-    dc, gains = np.array([1j, 0]), np.array([2, -1j])
-    rows = x[starts[:, None] + np.arange(101)] - dc[:, None]
-    rows *= gains[:, None] * np.exp(2j * np.pi * cycles[:, None] * np.arange(101))
-    result = turn_rows(x, starts, 101, cycles, dc, gains, limit=3)
-    assert np.allclose(result.view(np.float32), rows.view(np.float64).clip(-3, 3), atol=1e-5)
+def test_rotate_rows():
+    rows = Ragged(noise(400), np.array([0, 299, 7]), np.array([37, 101, 0]))
+    cycles, dc, gains = np.array([-0.0123, 0.6, 0]), np.array([1j, 0, 0]), np.array([2, -1j, 1])
+    result = rotate_rows(rows, cycles, gains, dc, limit=3)
+    for r, length in enumerate(rows.lengths):
+        row = (rows.row(r) - dc[r]) * gains[r] * np.exp(2j * np.pi * cycles[r] * np.arange(length))
+        assert np.allclose(result.row(r).view(np.float32), row.view(float).clip(-3, 3), atol=1e-5)
 
 
 @pytest.mark.parametrize("count", [0, 1, 7, 1001])

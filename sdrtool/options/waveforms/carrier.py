@@ -14,16 +14,20 @@ from sdrtool.units import format_number
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
+    from sdrtool.carrier.adaptive import EqualiserConfig
     from sdrtool.carrier.config import CarrierConfig
-    from sdrtool.carrier.loops import EqualiserConfig
     from sdrtool.frames.consumer import Listener
 
 _option = partial(Option, tables=("carrier",))
 MAX_BURST_SPS = 256
 GAP_SYMBOLS = 16
 USUAL_SPS = (4, 2, 8)
-_RADIO_OFFSET_HZ = 10e3  # two ordinary radios at 2.4 GHz
-_WIDEST_CONTINUOUS_OFFSET = 24  # symbol rates
+_RADIO_OFFSET_HZ = 10.5e3  # Two ordinary radios at 2.4 GHz are 10 kHz apart, at most.
+# These carrier offsets are in symbol rates.
+_BURST_OFFSET = 0.125
+_WIDEST_BURST_OFFSET = 0.4  # Beyond it, the matched filter misses too much.
+_CONTINUOUS_OFFSET = 0.35
+_WIDEST_CONTINUOUS_OFFSET = 24
 _BANDWIDTH = number("", 1e-5, 0.05)
 
 SPS = _option(
@@ -88,7 +92,7 @@ SYNC_TRACES = {
 
 
 def burst_config(settings: Settings, sps: float) -> CarrierConfig:
-    from sdrtool.carrier.config import DEFAULT_OFFSET, WIDEST_OFFSET, CarrierConfig
+    from sdrtool.carrier.config import CarrierConfig
 
     if sps % 1 or sps > MAX_BURST_SPS:
         raise SdrtoolError(
@@ -97,14 +101,7 @@ def burst_config(settings: Settings, sps: float) -> CarrierConfig:
         )
     if settings[PILOT_PERIOD] == 1:
         raise SdrtoolError("--pilot-period: 1 would leave no room for data")
-    symbol_rate_hz = settings.rate_hz / sps
-    offset_hz = settings[MAX_CFO]
-    if offset_hz is None:
-        offset_hz = max(DEFAULT_OFFSET * symbol_rate_hz, 1.05 * _RADIO_OFFSET_HZ)
-    offset = min(offset_hz / symbol_rate_hz, WIDEST_OFFSET)
-    return CarrierConfig(
-        int(sps), settings[ROLLOFF], settings[PREAMBLE], settings[PILOT_PERIOD], offset
-    )
+    return CarrierConfig(int(sps), settings[ROLLOFF], settings[PREAMBLE], settings[PILOT_PERIOD])
 
 
 def gap_samples(settings: Settings, sps: int) -> int:
@@ -113,24 +110,31 @@ def gap_samples(settings: Settings, sps: int) -> int:
 
 
 def candidates(settings: Settings) -> list[AnyWaveform]:
-    return []  # TEMPORARY
-    if settings[CONTINUOUS]:  # any waveform will do: build_sync does not look at it
-        return [burst_config(settings, USUAL_SPS[0])]
-    return [burst_config(settings, it) for it in ([settings[SPS]] if settings[SPS] else USUAL_SPS)]
+    from sdrtool.carrier.receiver import SingleCarrier
+
+    if settings[CONTINUOUS]:  # Any waveform will do, since build_sync does not look at it.
+        rates = [USUAL_SPS[0]]
+    else:
+        rates = [settings[SPS]] if settings[SPS] else list(USUAL_SPS)
+    equaliser = _equaliser(settings)
+    return [
+        SingleCarrier(burst_config(settings, sps), _burst_offset(settings, sps), equaliser)
+        for sps in rates
+    ]
 
 
 def coverage(settings: Settings) -> tuple[float, float]:
+    """The bandwidth, and the carrier offset that `sync` searches, in Hz."""
     sps = settings[SPS] or USUAL_SPS[0]
-    symbol_rate_hz, offset = settings.rate_hz / sps, burst_config(settings, sps).max_offset
-    return (1 + settings[ROLLOFF]) * symbol_rate_hz, offset * symbol_rate_hz
+    symbol_rate_hz = settings.rate_hz / sps
+    return (1 + settings[ROLLOFF]) * symbol_rate_hz, _burst_offset(settings, sps) * symbol_rate_hz
 
 
 def build_sync(settings: Settings, waveform: AnyWaveform) -> Listener:
-    from sdrtool.carrier.config import CarrierConfig
-    from sdrtool.carrier.loops import EqualiserConfig
-    from sdrtool.carrier.receiver import BurstReceiver
+    from sdrtool.carrier.receiver import SingleCarrier
+    from sdrtool.carrier.stage import CarrierReceiver
 
-    equaliser = EqualiserConfig(settings[EQ], settings[EQ_TAPS], settings[EQ_STEP])
+    equaliser = _equaliser(settings)
     if settings[CONTINUOUS]:
         return _build_continuous(settings, equaliser)
     for option in SCHEME, *_LOOP_OPTIONS:
@@ -139,26 +143,42 @@ def build_sync(settings: Settings, waveform: AnyWaveform) -> Listener:
     for option in EQ_TAPS, EQ_STEP:
         if settings.is_given(option) and equaliser.rule not in ("cma", "lms"):
             raise SdrtoolError(f"--{option.name} needs --eq cma, --eq lms or --continuous")
-    assert isinstance(waveform, CarrierConfig)
-    _require_reach(settings, waveform.max_offset * settings.rate_hz / waveform.sps)
-    return BurstReceiver(waveform, equaliser, settings.rate_hz, settings[BARE])
+    assert isinstance(waveform, SingleCarrier)
+    _require_reach(settings, waveform.max_offset * settings.rate_hz / waveform.config.sps)
+    return CarrierReceiver(waveform, settings.rate_hz, settings[BARE])
+
+
+def _equaliser(settings: Settings) -> EqualiserConfig:
+    from sdrtool.carrier.adaptive import EqualiserConfig
+
+    return EqualiserConfig(settings[EQ], settings[EQ_TAPS], settings[EQ_STEP])
+
+
+def _burst_offset(settings: Settings, sps: float) -> float:
+    """How far each way the receiver of bursts searches, in symbol rates."""
+    symbol_rate_hz = settings.rate_hz / sps
+    offset_hz = settings[MAX_CFO]
+    if offset_hz is None:
+        offset_hz = max(_BURST_OFFSET * symbol_rate_hz, _RADIO_OFFSET_HZ)
+    return float(min(offset_hz / symbol_rate_hz, _WIDEST_BURST_OFFSET))
 
 
 def _build_continuous(settings: Settings, equaliser: EqualiserConfig) -> Listener:
-    from sdrtool.carrier.continuous import ContinuousReceiver
-    from sdrtool.carrier.loops import ContinuousConfig
+    from sdrtool.carrier.continuous.config import ContinuousConfig
+    from sdrtool.carrier.continuous.receiver import ContinuousReceiver
     from sdrtool.dsp.constellations import SCHEMES
 
     sps = settings[SPS]
     if sps is None:
         raise SdrtoolError("--continuous needs --sps: the sample rate over the symbol rate")
-    symbol_rate_hz, offset_hz = settings.rate_hz / sps, settings[MAX_CFO]
+    symbol_rate_hz = settings.rate_hz / sps
+    offset_hz = settings[MAX_CFO]
     _require_reach(settings, min(sps / 2, _WIDEST_CONTINUOUS_OFFSET) * symbol_rate_hz)
     config = ContinuousConfig(
         scheme=SCHEMES[settings[SCHEME]],
         sps=sps,
         rolloff=settings[ROLLOFF],
-        max_offset=ContinuousConfig.max_offset if offset_hz is None else offset_hz / symbol_rate_hz,
+        max_offset=_CONTINUOUS_OFFSET if offset_hz is None else offset_hz / symbol_rate_hz,
         equaliser=equaliser,
         agc_symbols=settings[AGC_WINDOW],
         fll_bandwidth=settings[FLL_BANDWIDTH],

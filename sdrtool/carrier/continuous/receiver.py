@@ -9,10 +9,10 @@ from fractions import Fraction
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
-from sdrtool.carrier.costas import CarrierRecovery, Locked
-from sdrtool.carrier.frequency import FrequencyCentring
-from sdrtool.carrier.loops import ContinuousConfig
-from sdrtool.carrier.timing import CLEAR, TimingRecovery
+from sdrtool.carrier.continuous.config import ContinuousConfig
+from sdrtool.carrier.continuous.costas import CarrierRecovery, Locked
+from sdrtool.carrier.continuous.frequency import FrequencyCentring
+from sdrtool.carrier.continuous.timing import CLEAR, TimingRecovery
 from sdrtool.dsp.resampler import Interpolator, Resampler
 from sdrtool.errors import counted
 from sdrtool.frames.consumer import Listener
@@ -20,24 +20,25 @@ from sdrtool.kernels.loops import BLOCK_SYMBOLS
 from sdrtool.stage import BLOCK_ITEMS
 from sdrtool.units import format_number
 
-_CLOCKED_SHARE = 0.3
+_CLOCKED_SHARE = 0.3  # A lock needs a clear symbol clock in this share of the carrier's hops.
 LOOPS = np.dtype(
-    [("sample", "f8"), *((it, "f4") for it in ("cfo_hz", "fll_hz", "carrier", "clock"))]
+    [("sample", "f8"), ("cfo_hz", "f4"), ("fll_hz", "f4"), ("carrier", "f4"), ("clock", "f4")]
 )
 
 
 class ContinuousReceiver(Listener):
     """Centres the signal, recovers level and timing, and then equalises and locks the carrier.
 
-    A symbol comes out for every symbol period, signal or not. Their phase is right but for a turn
-    that maps the constellation onto itself.
+    A symbol comes out for every symbol period, signal or not. Their phase is right but for a
+    rotation that maps the constellation onto itself.
     """
 
     def __init__(self, config: ContinuousConfig, rate_hz: float) -> None:
-        self._config, self._symbol_rate_hz = config, rate_hz / config.sps
+        self._config = config
+        self._symbol_rate_hz = rate_hz / config.sps
         self.output_rate_hz = self._symbol_rate_hz
         edge = (1 + config.rolloff) / 2 + config.max_offset
-        self._sps = 2 * max(2, math.ceil(edge / 0.8))  # what the loops work at
+        self._sps = 2 * max(2, math.ceil(edge / 0.8))  # The loops work at this rate.
         self._resampler = None
         if config.sps != self._sps:
             ratio = Fraction(self._sps) / Fraction(config.sps)
@@ -47,13 +48,16 @@ class ContinuousReceiver(Listener):
         self._centring = FrequencyCentring(config, self._sps)
         self._timing = TimingRecovery(config, self._sps)
         self._carrier = CarrierRecovery(config)
-        self._samples = self._symbols = self._carrier_hops = self._clocked_hops = 0
+        self._samples = 0
+        self._symbols = 0
+        self._carrier_hops = 0
+        self._clocked_hops = 0
         self._frequency_sum = 0.0
 
     def feed(self, block: Array) -> Iterator[Array]:
         for samples in self._resampler.feed(block) if self._resampler else [block]:
             self._samples += samples.size
-            for first in range(0, samples.size, BLOCK_ITEMS):  # so that each step works in cache
+            for first in range(0, samples.size, BLOCK_ITEMS):  # Each step then works in cache.
                 yield from self._receive(samples[first : first + BLOCK_ITEMS])
 
     def drain(self) -> Iterator[Array]:
@@ -66,8 +70,10 @@ class ContinuousReceiver(Listener):
 
     @property
     def frames_found(self) -> int:
-        """It knows no frames, so each hop in lock counts as one. An unmodulated carrier, or one
-        at another symbol rate, is no lock."""
+        """It knows no frames, so each hop in lock counts as one.
+
+        An unmodulated carrier, or one at another symbol rate, is no lock.
+        """
         return self._carrier_hops * (self._clocked_hops > _CLOCKED_SHARE * self._carrier_hops)
 
     def summary(self) -> str:
@@ -80,7 +86,8 @@ class ContinuousReceiver(Listener):
         return f"{line}, {share:.0%} of them in lock, carrier offset {offset}"
 
     def why_nothing(self) -> str:
-        config, rate_hz = self._config, self._symbol_rate_hz
+        config = self._config
+        rate_hz = self._symbol_rate_hz
         if self._carrier_hops:
             rate = format_number(rate_hz, "Bd", 6)
             return f"there is a carrier, but no symbol clock near {rate}; check --sps"
@@ -91,11 +98,12 @@ class ContinuousReceiver(Listener):
 
     def _receive(self, samples: Samples) -> Iterator[Array]:
         before = self._timing.real_symbols
-        halves, timed = self._timing.process(*self._centring.process(samples), self._samples)
+        centred, frequencies = self._centring.process(samples)
+        t2, timed = self._timing.process(centred, frequencies, self._samples)
         real = self._timing.real_symbols - before
-        self._trace("matched", halves[: 2 * real])
-        self._trace("timed", halves[: 2 * real : 2])
-        if locked := self._carrier.process(halves, timed):
+        self._trace("matched", t2[: 2 * real])
+        self._trace("timed", t2[: 2 * real : 2])
+        if locked := self._carrier.process(t2, timed):
             count = min(locked.symbols.size, self._timing.real_symbols - self._symbols)
             self._symbols += count
             self._account(locked, hops=-(-count // self._carrier.hop))
@@ -104,7 +112,9 @@ class ContinuousReceiver(Listener):
             yield locked.symbols[:count]
 
     def _account(self, locked: Locked, hops: int) -> None:
-        found, frequencies, timed = locked.found[:hops], locked.frequencies[:hops], locked.timed
+        found = locked.found[:hops]
+        frequencies = locked.frequencies[:hops]
+        timed = locked.timed
         clocked = timed["present"][:hops] == CLEAR
         self._carrier_hops += int(found.sum())
         self._clocked_hops += int((found & clocked).sum())
@@ -112,7 +122,8 @@ class ContinuousReceiver(Listener):
         if "loops" in self.traces:
             rows = np.empty(hops, LOOPS)
             rows["sample"] = (timed["position"][:hops] * (self._config.sps / self._sps)).round(2)
-            rows["carrier"], rows["clock"] = found, clocked
+            rows["carrier"] = found
+            rows["clock"] = clocked
             rows["cfo_hz"] = frequencies * self._symbol_rate_hz
             rows["fll_hz"] = timed["frequency"][:hops] * self._symbol_rate_hz
             self._trace("loops", rows)

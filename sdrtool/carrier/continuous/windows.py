@@ -12,7 +12,8 @@ class Windows:
 
     def __init__(self, dtype: DTypeLike, before: int, after: int, hop: int = 1) -> None:
         self._held = np.zeros(before, dtype)
-        self._width, self._hop = before + hop + after, hop
+        self._width = before + hop + after
+        self._hop = hop
 
     def push(self, items: Array) -> Array:
         """The rows that these items complete, as a view that must not be changed."""
@@ -23,5 +24,5 @@ class Windows:
 
 
 def row_sums(rows: Array) -> Array:
-    """In one order of addition, however many rows there are."""
+    """Each row's sum, in one order of addition, however many rows there are."""
     return np.ascontiguousarray(rows).sum(axis=1)

@@ -1,15 +1,28 @@
 /* What the trackers of a single-carrier burst share: its known symbols, and mending cycle slips. */
 #include "decide.h"
 
-/* Returns `count` symbols of a row from `first` on: its training, then pilots, with 0 for unknown
- * ones. `room` holds `count` symbols, and is used where the two have to be joined. */
-INLINE const float *known_symbols(const float *training, size_t n_training, const float *pilots,
-                                  size_t first, size_t count, float *room)
+/* What is known of one row of n symbols: the first n_training, and then the pilots. */
+typedef struct {
+    const float *training;
+    const float *pilots;
+    size_t n_training;
+    size_t n;
+} known_row;
+
+INLINE known_row known_of(const sdr_rows *training, const float *pilots, size_t r, size_t n)
 {
-    if (first >= n_training)
-        return pilots + 2 * first;
-    memcpy(room, pilots + 2 * first, 2 * count * sizeof *room);
-    memcpy(room, training + 2 * first, 2 * min_size(count, n_training - first) * sizeof *room);
+    return (known_row){row_at(training, r), pilots, row_length(training, r), n};
+}
+
+/* Returns `count` symbols of a row from `first` on, with 0 for unknown ones. `room` holds `count`
+ * symbols, and is used where training and pilots have to be joined. */
+INLINE const float *known_symbols(known_row row, size_t first, size_t count, float *room)
+{
+    if (first >= row.n_training)
+        return row.pilots + 2 * first;
+    size_t trained = min_size(count, row.n_training - first);
+    memcpy(room, row.pilots + 2 * first, 2 * count * sizeof *room);
+    memcpy(room, row.training + 2 * first, 2 * trained * sizeof *room);
     return room;
 }
 

@@ -1,0 +1,1 @@
+"""`sync --continuous`: tracking loops for a signal that has no preamble of ours."""

@@ -1,0 +1,30 @@
+"""The settings of the continuous receiver."""
+
+from dataclasses import dataclass
+
+from sdrtool.carrier.adaptive import EqualiserConfig
+from sdrtool.dsp.constellations import Scheme
+
+
+@dataclass(frozen=True)
+class ContinuousConfig:
+    """Bandwidths and offsets are in symbol rates. With None, the constellation decides."""
+
+    scheme: Scheme
+    sps: float
+    rolloff: float
+    max_offset: float
+    equaliser: EqualiserConfig
+    agc_symbols: int | None
+    fll_bandwidth: float
+    timing_bandwidth: float | None
+    carrier_bandwidth: float | None
+
+    @property
+    def is_qam(self) -> bool:
+        return self.scheme.bits_per_symbol > 3
+
+    @property
+    def search_blocks(self) -> int:
+        """How many blocks each way a measurement of offset or timing weighs."""
+        return max(16 if self.is_qam else 4, round(1.4 / self.rolloff))

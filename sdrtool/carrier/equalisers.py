@@ -1,0 +1,96 @@
+"""The equalisers of bursts: decision feedback from a tracked channel, and LMS or CMA."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from sdrtool.arrays import Array, Floats, Indices
+from sdrtool.burst.waveform import Signal
+from sdrtool.carrier.adaptive import EqualiserConfig, lock_settings
+from sdrtool.carrier.channel_estimation import estimate_t2_channel
+from sdrtool.carrier.config import CarrierConfig
+from sdrtool.carrier.matched_filter import CarrierBursts, MatchedFilter
+from sdrtool.carrier.tracking import Locked
+from sdrtool.dsp.constellations import SCHEMES_BY_NUMBER
+from sdrtool.kernels.lock import MAX_TAPS, RULES, AdaptiveFilters, adapt_rows
+from sdrtool.kernels.ragged import Ragged
+from sdrtool.kernels.tracking import CHANNEL_TAPS, LEAD_SYMBOLS, KnownSymbols, track_and_equalise
+
+LOOK_AHEAD_SYMBOLS = 10  # An equaliser weighs so many after a burst's last.
+
+# The default step is this over the bits a symbol, since a denser constellation bears less jitter.
+_STEPS = {"cma": 0.025, "lms": 0.25}
+# The training symbols are too few for one pass. The step falls in the last, for a finer result.
+_TRAINING_STEPS = (0.5,) * 8 + (0.3, 0.2, 0.1)
+_CARRIER_BANDWIDTH = 0.01  # It is that of the Costas loop behind the decisions, in symbol rates.
+
+
+def equalise_with_feedback(
+    config: CarrierConfig,
+    matched: MatchedFilter,
+    y: Signal,
+    bursts: CarrierBursts,
+    known: KnownSymbols,
+) -> Locked:
+    """A fractionally spaced MMSE decision-feedback equaliser, computed from a tracked channel.
+
+    x[k] = w^H z[k] - sum b[i] d[k - i], with w = (H H^H + N0 C)^-1 h. H holds the pulses of the
+    symbols not yet decided, C is the noise's colour, and d are soft decisions. Each channel tap
+    starts from the preamble's estimate, and has a Kalman filter of its value and slope. That
+    follows the carrier too.
+    """
+    counts = 2 * (LEAD_SYMBOLS + known.lengths + LOOK_AHEAD_SYMBOLS)
+    t2 = matched.sample(y, bursts, counts, per_symbol=2, first_symbol=-LEAD_SYMBOLS)
+    channel = estimate_t2_channel(config, t2)
+    colour = _noise_colour(config.rolloff)
+    symbols, reliability = track_and_equalise(t2, channel.taps, channel.noise, colour, known)
+    return Locked(
+        symbols,
+        reliability,
+        esn0=reliability.sums() / known.lengths,
+        noise=reliability.like(1 / reliability.values).sums() / known.lengths,
+        offset=np.zeros(len(bursts)),
+    )
+
+
+def equalise_linearly(
+    equaliser: EqualiserConfig,
+    matched: MatchedFilter,
+    y: Signal,
+    bursts: CarrierBursts,
+    known: KnownSymbols,
+    schemes: Indices,
+) -> Ragged:
+    """A T/2-spaced adaptive filter: x = w^T z, and then w += step e conj(z).
+
+    It is trained on the preamble and header. After those, e = d - x for LMS (Widrow and Hoff), or
+    x (R - |x|^2) for CMA (Godard). Where symbols cannot be decided, the taps stay as trained.
+    """
+    counts = 2 * known.lengths + MAX_TAPS
+    t2 = matched.sample(y, bursts, counts, per_symbol=2, first_symbol=-(equaliser.taps // 2) / 2)
+    settings = _settings_by_scheme(equaliser)[schemes]
+    settings["rule"][known.bits_per_symbol == 0] = RULES.index("none")
+    filters = AdaptiveFilters.untrained(len(bursts), equaliser.taps)
+    training = settings.copy()
+    for step in _TRAINING_STEPS:
+        training["step"] = step
+        _, filters = adapt_rows(filters, t2, known.training, known.training.lengths, training)
+    symbols, _ = adapt_rows(filters, t2, known.training, known.lengths, settings)
+    return symbols
+
+
+@lru_cache
+def _settings_by_scheme(equaliser: EqualiserConfig) -> Array:
+    settings = []
+    for scheme in SCHEMES_BY_NUMBER:
+        step = equaliser.step or _STEPS.get(equaliser.rule, 0) / scheme.bits_per_symbol
+        settings.append(lock_settings(scheme, equaliser.rule, step, _CARRIER_BANDWIDTH))
+    return np.concatenate(settings)
+
+
+@lru_cache
+def _noise_colour(rolloff: float) -> Floats:
+    """The autocorrelation of white noise after the matched filter: a raised cosine, at T/2."""
+    lags = np.arange(CHANNEL_TAPS) / 2
+    skirts = np.sinc(rolloff * lags + 0.5) + np.sinc(rolloff * lags - 0.5)
+    return (np.sinc(lags) * skirts * np.pi / 4).astype(np.float32)

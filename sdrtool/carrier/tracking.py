@@ -1,0 +1,64 @@
+"""Carrier tracking through bursts whose channel is flat, and the test of whether it is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdrtool.arrays import Array, Floats, Indices, Mask
+from sdrtool.burst.plain_frames import CLEAN_NOISE
+from sdrtool.carrier.channel_estimation import HARMLESS_POWER, estimate_flat_gain
+from sdrtool.carrier.config import CarrierConfig
+from sdrtool.kernels.ragged import Ragged
+from sdrtool.kernels.tracking import FIT_SPAN_SYMBOLS, KnownSymbols, measure_fit, track_phase
+from sdrtool.table import Table
+
+# A flat channel passes each of these tests nearly always.
+_MOST_NOISE_GROWTH = 1.5  # This is the whole burst's noise over the preamble's.
+_LEAKAGE_THRESHOLD = 12  # It is in noise variances. Chance gives 2.
+_LEAKAGE_NOISE_SHARE = 0.02  # Interference below this share of the noise is left alone.
+_LEVEL_MARGIN = 1.2  # Wrong decisions make the level seem to move this much more than noise does.
+_LEVEL_SIGMAS = 4.5
+
+
+@dataclass(frozen=True)
+class Locked(Table):
+    """Each burst's symbols at unit gain and zero phase, with its preamble and pilots."""
+
+    symbols: Ragged
+    reliability: Ragged  # It is 1 / noise variance: one for a burst, or one for each symbol.
+    esn0: Array  # It is the mean reliability.
+    noise: Array  # It is the mean noise variance.
+    offset: Array  # This carrier offset was still left, in cycles a symbol.
+
+
+def track_carrier(
+    config: CarrierConfig, symbols: Ragged, known: KnownSymbols
+) -> tuple[Locked, Mask]:
+    """A Kalman filter of phase and frequency, with Rauch, Tung and Striebel's smoother.
+
+    It starts from the preamble's gain. Its error is Im(z conj(d)), with d the pilot or the soft
+    decision, and Page's CUSUM test on the pilots mends a cycle slip. Also returns which bursts do
+    not fit a flat channel.
+    """
+    corrections, preamble_noise = estimate_flat_gain(config, symbols)
+    locked, offsets = track_phase(symbols, corrections, known, preamble_noise)
+    fits = measure_fit(locked, known, preamble_noise)
+    noise = np.maximum(fits["squared_error"] / known.lengths, CLEAN_NOISE)
+    reliability = Ragged.of_rows((1 / noise).astype(np.float32)[:, None])
+    is_misfit = _is_misfit(fits, known.lengths, preamble_noise, noise)
+    return Locked(locked, reliability, 1 / noise, noise, offsets), is_misfit
+
+
+def _is_misfit(fits: Array, lengths: Indices, preamble_noise: Floats, noise: Array) -> Mask:
+    """Whether the errors grow, symbols leak into their neighbours, or the level moves."""
+    grows = noise > _MOST_NOISE_GROWTH * preamble_noise + HARMLESS_POWER
+
+    allowed_leakage = _LEAKAGE_NOISE_SHARE * noise + HARMLESS_POWER
+    leaks = fits["leakage"] / lengths > _LEAKAGE_THRESHOLD * noise + allowed_leakage * lengths
+
+    # By chance, the change of level is chi-squared, with a degree of freedom for each span.
+    spans = -(-lengths // FIT_SPAN_SYMBOLS)
+    chi_squared = _LEVEL_MARGIN * spans + _LEVEL_SIGMAS * np.sqrt(2 * spans)
+    allowed_change = noise / 2 * chi_squared + HARMLESS_POWER * lengths
+    moves = fits["level_change"] > FIT_SPAN_SYMBOLS * allowed_change
+    return grows | leaks | moves
