@@ -82,12 +82,13 @@ def estimate_t2_channel(config: CarrierConfig, t2: Ragged) -> ChannelEstimate:
     return ChannelEstimate(taps * shrinkage.astype(np.float32), noise)
 
 
-def refine_dc_and_timing(
+def refine_from_preamble(
     config: CarrierConfig, matched: MatchedFilter, y: Signal, bursts: CarrierBursts
 ) -> CarrierBursts:
     """Fit the DC together with the channel, z = A h + dc u, and read the timing from h.
 
     u is what a DC of 1 becomes in the matched filter. A DC that noise explains is taken as 0.
+    The bursts' `noise` becomes all that the cursor tap does not explain, echoes included.
     """
     model = _model(config)
     counts = np.full(len(bursts), model.length)
@@ -108,8 +109,16 @@ def refine_dc_and_timing(
     dc[power(dc) * u_energy < _DC_THRESHOLD * noise] = 0
 
     without_dc = z_coordinates - dc_error.astype(np.complex64)[:, None] * u_coordinates
-    late = _early_late_error(config, _times(without_dc, model.to_taps), noise)
-    return replace(bursts, dc=dc / bursts.gain, start=bursts.start - late * config.sps)
+    taps = _times(without_dc, model.to_taps)
+    late = _early_late_error(config, taps, noise)
+    cursor_power = power(taps[:, _CURSOR]) + 1e-12
+    echo_power = np.maximum(_energy(taps) - cursor_power - noise * model.echo_noise_gain, 0)
+    return replace(
+        bursts,
+        start=bursts.start - late * config.sps,
+        dc=dc / bursts.gain,
+        noise=(noise + echo_power) / cursor_power,
+    )
 
 
 def _early_late_error(config: CarrierConfig, taps: Samples, noise: Array) -> Array:

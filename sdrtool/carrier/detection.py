@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, Samples
+from sdrtool.arrays import Array, Indices, Samples, power
 from sdrtool.burst.waveform import Signal
 from sdrtool.carrier.config import BARKER_13, CarrierConfig
 from sdrtool.carrier.matched_filter import CarrierBursts, pulse_bank, sample_stream
@@ -31,6 +31,10 @@ _DC_SYMBOLS = 48  # Each block of so many has its mean removed.
 _REPETITION_THRESHOLD = 16
 _MATCH_THRESHOLD = 0.13
 _COARSE_THRESHOLD = 0.75 * _MATCH_THRESHOLD  # It leaves room for an offset that is not yet exact.
+# After a gap, a preamble's first five repeats pass those tests as its last five, at an offset that
+# alternates their signs. But their line holds only about 5 / 13 of the power of the repeats' gains,
+# where a whole preamble's holds nearly all.
+_COHERENCE_THRESHOLD = 0.52
 # A peak must top the metric so far ahead. With _DC_SYMBOLS, that still lies within the header.
 _PEAK_AHEAD_SYMBOLS = 72
 # Behind, it must do so for a preamble's length less this, so that one may follow another at once.
@@ -117,7 +121,7 @@ class PreambleDetector:
         """The offset is the peak of the periodogram of the repeats' gains (Rife and Boorstyn).
 
         The delay is the top of a parabola through that peak's size at three delays. A preamble is
-        accepted if it then explains enough of the energy.
+        accepted if it then explains enough of the energy, and does so along its whole length.
         """
         sps = self._config.sps
         gains = self._repeat_gains(filtered, coarse)
@@ -137,7 +141,8 @@ class PreambleDetector:
             dc=sums.astype(complex) / samples.shape[1],
             noise=np.zeros(len(coarse)),
         )
-        return bursts[peak**2 > _MATCH_THRESHOLD]
+        is_coherent = peak**2 > _COHERENCE_THRESHOLD * power(gains[:, 1]).mean(axis=1)
+        return bursts[is_coherent & (peak**2 > _MATCH_THRESHOLD)]
 
     def _repeat_gains(self, filtered: Filtered, coarse: CoarseSync) -> Samples:
         """The gain of each repeat, less the coarse offset, as [burst, delay, repeat].

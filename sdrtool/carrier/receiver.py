@@ -12,7 +12,7 @@ from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Equalised, HeaderTry, Signa
 from sdrtool.carrier.adaptive import EqualiserConfig
 from sdrtool.carrier.channel_estimation import (
     estimate_flat_gain,
-    refine_dc_and_timing,
+    refine_from_preamble,
     shows_echoes,
 )
 from sdrtool.carrier.config import CarrierConfig, header_lengths
@@ -37,12 +37,18 @@ from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.tracking import KnownSymbols
 from sdrtool.table import amended
 
+_CLEAN_PREAMBLE_NOISE = 0.05  # Its noise, echoes and fading together are then 13 dB down.
+# Most headers have no more copies. Beyond them lies payload, whose misfit says nothing of the channel.
+_SURE_COPIES = 2
+_NO_HEADERS = Headers.of(seq=np.empty(0, np.int64))
 _TRACED_SPS = 4  # The trace `matched` has so many samples a symbol.
 _CLEAN_TIMING_ERROR = 1 / 32  # With no noise, a start is right to within so many symbols.
 
 
 class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
     """Receives bursts whose carrier is up to `max_offset` of the symbol rate off."""
+
+    header_attempts = 2 * len(HEADER_COPIES)
 
     def __init__(
         self, config: CarrierConfig, max_offset: float, equaliser: EqualiserConfig
@@ -84,29 +90,58 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         return bursts
 
     def header_end(self, bursts: CarrierBursts, attempt: int) -> Indices:
-        lengths = self.config.with_known(_tried_symbols(bursts, attempt))
-        return self._matched.end(bursts, lengths + LOOK_AHEAD_SYMBOLS)
+        data_symbols = np.full(len(bursts), HEADER_COPIES[attempt // 2] * COPY_SYMBOLS)
+        return self._matched.end(bursts, self.config.with_known(data_symbols) + LOOK_AHEAD_SYMBOLS)
 
     def read_headers(
         self, y: Signal, bursts: CarrierBursts, attempt: int
     ) -> HeaderTry[CarrierBursts]:
-        """A header is always read as with `--eq auto`, so that a poor equaliser loses no frame."""
-        config = self.config
+        """Each number of copies is tried in two ways: as the preamble leaves it, then tracked."""
         if attempt == 0:
-            bursts = refine_dc_and_timing(config, self._matched, y, bursts)
-        tried = _tried_symbols(bursts, attempt)
-        known = self._known_before_header(tried)
+            bursts = refine_from_preamble(self.config, self._matched, y, bursts)
+        read = self._read_tracked if attempt % 2 else self._read_untracked
+        return read(y, bursts, HEADER_COPIES[attempt // 2])
+
+    def _read_untracked(
+        self, y: Signal, bursts: CarrierBursts, copies: int
+    ) -> HeaderTry[CarrierBursts]:
+        """After a clean preamble, its gain and phase serve. No dropout can lead those astray."""
+        is_found = np.zeros(len(bursts), bool)
+        is_clean = bursts.noise < _CLEAN_PREAMBLE_NOISE
+        if not np.count_nonzero(is_clean):
+            return HeaderTry(bursts, is_found, _NO_HEADERS)
+        clean = selection(is_clean)
+        lengths = np.full(np.count_nonzero(is_clean), copies * COPY_SYMBOLS)
+        symbols = self._matched.sample(y, bursts[clean], self.config.with_known(lengths))
+        corrections, _ = estimate_flat_gain(self.config, symbols)
+        header = self.config.remove_pilots(symbols, np.zeros_like(lengths), lengths)
+        header = rotate_rows(header, np.zeros(lengths.size), corrections)
+        reliability = np.ones((lengths.size, 1), np.float32)
+        result = HeaderTry.of_symbols(
+            bursts, header.values.reshape(lengths.size, -1), reliability, copies
+        )
+        is_found[clean] = result.is_found
+        is_hopeless = np.zeros_like(is_found)
+        is_hopeless[clean] = result.is_hopeless
+        return replace(result, is_found=is_found, is_hopeless=is_hopeless)
+
+    def _read_tracked(
+        self, y: Signal, bursts: CarrierBursts, copies: int
+    ) -> HeaderTry[CarrierBursts]:
+        """This is always as with `--eq auto`, so that a poor equaliser loses no frame."""
+        lengths = np.full(len(bursts), copies * COPY_SYMBOLS)
+        known = self._known_before_header(lengths)
         symbols = self._matched.sample(y, bursts, known.lengths)
-        has_echoes = shows_echoes(config, symbols)
-        locked, is_misfit = track_carrier(config, symbols, known)
-        needs_feedback = has_echoes | (is_misfit & (HEADER_COPIES[attempt] <= 2))
+        has_echoes = shows_echoes(self.config, symbols)
+        locked, is_misfit = track_carrier(self.config, symbols, known)
+        needs_feedback = has_echoes | (is_misfit & (copies <= _SURE_COPIES))
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
-        header, reliability = self._data(locked, np.zeros_like(tried), tried)
+        header, reliability = self._data(locked, np.zeros_like(lengths), lengths)
         return HeaderTry.of_symbols(
             replace(bursts, noise=1 / locked.esn0),
             header.values.reshape(len(bursts), -1),
-            reliability.tiled(tried).values.reshape(len(bursts), -1),
-            HEADER_COPIES[attempt],
+            reliability.tiled(lengths).values.reshape(len(bursts), -1),
+            copies,
         )
 
     def measure_clock(self, y: Signal, bursts: CarrierBursts, headers: Headers) -> CarrierBursts:
@@ -267,8 +302,3 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
             return None
         found = counted(self._preambles, "preamble")
         return f"{found} but no header: the signal is too weak, or --pilot-period differs"
-
-
-def _tried_symbols(bursts: CarrierBursts, attempt: int) -> Indices:
-    """For each burst, the symbols of the header copies that this attempt adds up."""
-    return np.full(len(bursts), HEADER_COPIES[attempt] * COPY_SYMBOLS)
