@@ -28,6 +28,7 @@ INLINE void ramp_step(ramp_filter *f, double score, double information, double b
     f->rate_variance += squared * squared / information;
 }
 
+/* Limits x to the range. NaN gives `low`. */
 INLINE double clamp(double x, double low, double high)
 {
     if (x > high)

@@ -120,6 +120,9 @@ class BurstReceiver:
         elif self.waveform.traces:
             # One at a time, or the order of the traces would depend on the blocks.
             payloads = payloads[:1]
+        if self._resumed is None:
+            timed = self.waveform.measure_clock(y, payloads.bursts, payloads.headers)
+            payloads = replace(payloads, bursts=timed)
         ends = self.waveform.end(y, payloads.bursts, payloads.headers)
         overlapped = (ends >= payloads.cut_at).nonzero()[0]
         if overlapped.size:
@@ -195,14 +198,17 @@ class BurstReceiver:
     def _cut_off(self, payloads: _Payloads) -> tuple[Indices, Frames]:
         for number in payloads.number.tolist():
             self._pieces.pop(number, None)
+        # What was learnt after the header depends on how much had arrived, so it is left out.
+        assert self._queue is not None
+        bursts = self._queue.bursts[payloads.number - self._given]
         unmeasured = np.zeros(len(payloads))
         rate_hz = self.waveform.rate_hz
         reception = Reception(
-            start=payloads.bursts.start,
+            start=bursts.start,
             rate_hz=unmeasured + rate_hz,
             snr_db=unmeasured,
             esn0_db=unmeasured,
-            cfo_hz=payloads.bursts.cfo_cycles * rate_hz,
+            cfo_hz=bursts.cfo_cycles * rate_hz,
             evm_db=unmeasured,
         )
         return payloads.number, Frames.cut_off(payloads.headers, reception)
