@@ -120,7 +120,7 @@ class BurstFinder:
             known_at - self.waveform.look_ahead, "right"
         )
         later = detected_by_then - self._positions.searchsorted(positions, "right")
-        return later < TRIES_PER_STRETCH
+        return later < TRIES_PER_STRETCH + self.waveform.false_candidates
 
     def _give_up_before(self, position: int) -> None:
         """The further copies of an earlier header would run into the burst at this position."""

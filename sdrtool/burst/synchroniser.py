@@ -85,17 +85,19 @@ class Synchroniser(Listener):
         self._note_bursts(y)
         yield from self._corrector.release_to(y, end)
 
-    def _note_bursts(self, y: Signal) -> None:
+    def _note_bursts(self, y: Signal, delay: int = 0) -> None:
+        """`y` lags the input by `delay` samples if it has been filtered, and lasts that longer."""
         if (found := self._stream.finder.find(y)) is None:
             return
         measured = self.corrections(y, found)
         starts = np.floor(found.bursts.start + 0.5).astype(np.int64)
+        ends = np.minimum(measured.end, NEVER - delay) + delay
         for i in range(len(found)):
             correction = Correction(
                 complex(measured.dc[i]), float(measured.gain[i]), float(measured.cfo_cycles[i])
             )
             self._corrector.add(
-                int(starts[i]), int(measured.end[i]), int(found.known_at[i]), correction
+                int(starts[i]), int(ends[i]), int(found.known_at[i]) + delay, correction
             )
             self._cfo_sum_hz += correction.cfo_cycles * self.waveform.rate_hz
         if self.on_report:

@@ -157,6 +157,7 @@ class Waveform(Modulator, Generic[B]):
     first_position = 0  # If it is below 0, so many zeros stand before the stream.
     end_slack = 0  # At the input's end, a burst that lacks no more samples than this is whole.
     header_attempts = len(HEADER_COPIES)
+    false_candidates = 0  # A sound header may itself set off so many. The budget allows for them.
 
     # These are set for each stream.
     rate_hz = 0.0
