@@ -41,7 +41,7 @@ static void summarise(const ofdm_layout *layout, ofdm_channel *channel)
                    ((re * re + im * im) * layout->frequency_variance + 1e-12);
     channel->least_snr = lane_min(least);
     channel->mean_snr = lane_sum(power) / lane_sum(all_noise);
-    channel->delay = (float)(-slope * (double)layout->fft_size / (2 * M_PI));
+    channel->delay = (float)fmax(fmin(-slope * (double)layout->fft_size / (2 * M_PI), 0.5), -0.5);
 }
 
 INLINE sdr_angle_loop first_loop(double rate_variance, size_t n_symbols)

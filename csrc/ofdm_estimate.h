@@ -23,7 +23,7 @@ struct sdr_ofdm_channel {
  * over the symbols, with x the decision: the real and the imaginary part of (y - h x) conj(x);
  * |x|^2; and |y - h x|^2. */
 struct sdr_ofdm_residuals {
-    float n_symbols, prediction_error, fitted_error;
+    float n_symbols, prediction_error, fitted_error, deviation;
 };
 
 /* The first estimate, from n_symbols rows of each burst: h is their mean. With v = 1 - coherence,
@@ -45,7 +45,8 @@ void sdr_ofdm_least_squares(const struct sdr_ofdm_layout *layout,
                             const struct sdr_ofdm_residuals *residuals, size_t n_bursts,
                             struct sdr_ofdm_channel *result);
 
-/* Sets the noise in that way from these residuals alone, about the h that they were made with. */
+/* Sets the noise in that way from these residuals alone, about the h that they were made with.
+ * Residuals of no symbols change nothing. */
 void sdr_ofdm_measure_noise(const struct sdr_ofdm_layout *layout,
                             const struct sdr_ofdm_channel *channels,
                             const struct sdr_ofdm_residuals *residuals, size_t n_bursts,

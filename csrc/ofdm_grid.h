@@ -26,8 +26,8 @@ struct sdr_ofdm_sync {
 
 /* Which OFDM symbols of a burst a grid holds, and what they carry. Its fields are there too. */
 struct sdr_ofdm_segment {
-    int64_t first_symbol, n_symbols, n_data, n_decided, bits, stride;
-    float amplitude, rotation_rad;
+    int64_t first_symbol, n_symbols, n_data, n_decided, data_left, bits;
+    float amplitude, rotation_rad, ample_snr;
 };
 
 /* Row b of `samples` gets as many whole OFDM symbols as fit in it, each with its cyclic prefix:

@@ -7,6 +7,8 @@
 
 /* These stand in place of a segment's bits for each symbol. */
 enum { KNOWN = 0, PILOTS_ONLY = -1 };
+/* Sparse tracking uses one OFDM symbol in so many. */
+enum { SPARSE_STRIDE = 4 };
 
 /* The Kalman filter's time update. */
 INLINE void predict(sdr_angle_loop *loop, const double *process_noise)
@@ -217,7 +219,7 @@ INLINE size_t track_burst(ofdm_layout layout, sdr_ofdm_loops loops, ofdm_segment
     size_t width = layout.width;
     float *h = part_of(channel, H, width);
     int is_fading = !is_sparse && loops.agility;
-    size_t stride = is_sparse ? (size_t)segment.stride : 1;
+    size_t stride = is_sparse ? SPARSE_STRIDE : 1;
     sdr_angle_loop phase = channel->phase;
     sdr_angle_loop slope = channel->slope;
     for (int64_t unseen = channel->next_symbol; unseen < segment.first_symbol; unseen++) {
@@ -288,15 +290,18 @@ static void judge_residuals(const ofdm_layout *layout, const ofdm_channel *chann
         predicted += weight * load(sums + SUM_ERROR * width + c);
         explained += weight * cpower(change) / (load(sums + SUM_ENERGY * width + c) + 1e-20f);
     }
-    float cells = fmaxf(residuals->n_symbols, 1) * (float)layout->n_carriers;
+    float n_symbols = fmaxf(residuals->n_symbols, 1);
+    float n_carriers = (float)layout->n_carriers;
+    float cells = n_symbols * n_carriers;
+    residuals->deviation = sqrtf((1 / channel->degrees + 1 / n_symbols) / n_carriers);
     residuals->prediction_error = lane_sum(predicted) / cells;
     residuals->fitted_error = lane_sum(predicted - explained) / cells;
 }
 
 void sdr_ofdm_track(const ofdm_layout *layout, const sdr_ofdm_loops *loops, const float *grid,
-                    const ofdm_segment *segments, const ofdm_channel *channels, size_t n_bursts,
-                    float *work, ofdm_channel *result, ofdm_residuals *all_residuals,
-                    float *rotations, float *h_rows)
+                    const ofdm_segment *segments, const ofdm_channel *channels,
+                    const uint8_t *are_sparse, size_t n_bursts, float *work, ofdm_channel *result,
+                    ofdm_residuals *all_residuals, float *rotations, float *h_rows)
 {
     size_t width = layout->width;
     float *alphas = work;
@@ -306,7 +311,8 @@ void sdr_ofdm_track(const ofdm_layout *layout, const sdr_ofdm_loops *loops, cons
         ofdm_residuals *residuals = residuals_at(all_residuals, b, width);
         float *sums = memset(sums_of(residuals), 0, SUMS * width * sizeof(float));
         int bits = (int)segments[b].bits;
-        int is_sparse = !loops->agility && segments[b].stride > 1;
+        int is_sparse = are_sparse && are_sparse[b] && !loops->agility &&
+                        segments[b].n_symbols > SPARSE_STRIDE;
         if (loops->agility)
             choose_alphas(width, loops->agility, channel, alphas);
 #define TRACK(bits, is_sparse)                                                                     \
@@ -319,7 +325,9 @@ void sdr_ofdm_track(const ofdm_layout *layout, const sdr_ofdm_loops *loops, cons
         case 6: used = is_sparse ? TRACK(6, 1) : TRACK(6, 0); break;
         default: used = TRACK(bits, is_sparse);
         }
-        residuals->n_symbols = (float)used;
+        if (bits == PILOTS_ONLY)
+            memset(sums, 0, SUMS * width * sizeof *sums);
+        residuals->n_symbols = bits == PILOTS_ONLY ? 0 : (float)used;
         float harmless = loops->harmless_error / (float)(1 << (bits > 0 ? bits : 0));
         judge_residuals(layout, channel, harmless, residuals);
     }

@@ -23,16 +23,19 @@ typedef struct {
 
 /* Advances each channel's loops from its next_symbol to the end of its segment. In each row they
  * are corrected by the pilots, and by the soft decisions on the segment's first n_decided data
- * cells; but if h is not tracked and the stride is over 1, by hard decisions in one row of so many.
- * The residuals are of the rows that were used. Their prediction_error is the mean over the cells
- * of |y - h x|^2 / noise, and fitted_error the same for the h that fits those rows best.
+ * cells. If is_sparse is not NULL and is_sparse[b] is set, h is not tracked, and there are over four
+ * rows, they are corrected by hard decisions in every fourth row instead.
+ * The residuals are of the rows that were used, and are empty if only pilots were. Their
+ * prediction_error is the mean over the cells of |y - h x|^2 / noise, and fitted_error the same for
+ * the h that fits those rows best. `deviation` is how far either would stray from 1 by chance:
+ * sqrt((1 / degrees + 1 / n_symbols) / n_carriers).
  * If h is tracked, is_fading is set, and each row of h_rows gets the h that was predicted for it;
  * otherwise h_rows may be NULL. work holds 9 * width + 16 floats. */
 void sdr_ofdm_track(const struct sdr_ofdm_layout *layout, const sdr_ofdm_loops *loops,
                     const float *grid, const struct sdr_ofdm_segment *segments,
-                    const struct sdr_ofdm_channel *channels, size_t n_bursts, float *work,
-                    struct sdr_ofdm_channel *result, struct sdr_ofdm_residuals *residuals,
-                    float *rotations, float *h_rows);
+                    const struct sdr_ofdm_channel *channels, const uint8_t *is_sparse,
+                    size_t n_bursts, float *work, struct sdr_ofdm_channel *result,
+                    struct sdr_ofdm_residuals *residuals, float *rotations, float *h_rows);
 
 /* x = y exp(-j (phase + slope k)) / (amplitude h), for each segment's first n_data data cells,
  * which its rows must hold. h is from h_rows if the channel is_fading, and else the channel's own.

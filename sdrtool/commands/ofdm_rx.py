@@ -8,8 +8,8 @@ from sdrtool.options.shared import MAX_CFO
 from sdrtool.options.values import FLAG, Value, choice, number
 from sdrtool.options.waveforms.ofdm import (
     WAVEFORM_OPTIONS,
-    build_waveform,
-    max_cfo,
+    build_standard,
+    max_cfo_cycles,
     refuse_unused_options,
 )
 
@@ -44,6 +44,7 @@ _EXAMPLES = [
 ]
 
 
+_OWN_RANGE_CARRIERS = 2.5  # Without `sync`, it searches so many subcarrier spacings each way.
 _TABLE = ("ofdm",)
 _NAMES = choice("auto", "ls", "linear")
 _GAIN = number("", 0, 1)
@@ -78,18 +79,24 @@ _TRACES = {
 
 
 def build(settings: Settings) -> Stage:
+    from sdrtool.burst.stages import Receiver
     from sdrtool.diagnose.guard import Guarded
-    from sdrtool.ofdm.published import Methods
-    from sdrtool.ofdm.receiver import OfdmReceiver, ReceiverConfig
+    from sdrtool.ofdm.published import Methods, PublishedOfdm
+    from sdrtool.ofdm.receiver import Ofdm
 
     settings.require_waveform("ofdm", COMMAND.name)
     refuse_unused_options(settings)
-    waveform = build_waveform(settings)
+    standard = build_standard(settings)
     if settings[TRACKING] != "decisions":
         settings.refuse(PHASE_GAIN, FREQUENCY_GAIN, EQ_GAIN, because="needs --tracking decisions")
     methods = Methods(*(settings[option] for option in _METHOD_OPTIONS))
-    config = ReceiverConfig(waveform, settings.rate_hz, methods, max_cfo(settings), settings[BARE])
-    return Guarded(OfdmReceiver(config), COMMAND.name, settings, waveform)
+    reach = max_cfo_cycles(settings, default=_OWN_RANGE_CARRIERS / standard.layout.fft_size)
+    waveform = (
+        Ofdm(standard, reach) if methods.are_ours else PublishedOfdm(standard, reach, methods)
+    )
+    receiver = Receiver(waveform, settings.rate_hz, settings[BARE])
+    # If it finds nothing, the diagnosis searches as widely as `sync` would.
+    return Guarded(receiver, COMMAND.name, settings, Ofdm(standard, max_cfo_cycles(settings)))
 
 
 _METHOD_OPTIONS = (ESTIMATOR, TRACKING, PHASE_GAIN, FREQUENCY_GAIN, EQ_GAIN)

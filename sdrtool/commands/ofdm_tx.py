@@ -6,7 +6,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import WAVEFORMS, Manual, StageCommand
 from sdrtool.options.settings import Settings
 from sdrtool.options.shared import BARE_INPUT, GAP
-from sdrtool.options.waveforms.ofdm import WAVEFORM_OPTIONS, build_waveform, refuse_unused_options
+from sdrtool.options.waveforms.ofdm import WAVEFORM_OPTIONS, build_standard, refuse_unused_options
 
 if TYPE_CHECKING:
     from sdrtool.stage import Stage
@@ -31,21 +31,24 @@ _EXAMPLES = [
 ]
 
 
+_BARE_BURST_SYMBOLS = 4096
+
+
 def build(settings: Settings) -> Stage:
+    from sdrtool.burst.stages import BareTransmitter, Transmitter
     from sdrtool.diagnose.guard import Guarded
-    from sdrtool.frames.bare import BareSender
-    from sdrtool.frames.bit_formats import BARE_SYMBOLS
-    from sdrtool.ofdm.transmitter import OfdmTransmitter
+    from sdrtool.frames.header import BARE_SYMBOLS
+    from sdrtool.ofdm.transmitter import OfdmModulator
 
     settings.require_waveform("ofdm", COMMAND.name)
     refuse_unused_options(settings)
-    waveform = build_waveform(settings)
-    transmitter = OfdmTransmitter(waveform, settings[GAP])
-    if settings[BARE_INPUT]:
-        if BARE_SYMBOLS not in waveform.bit_formats:
-            raise SdrtoolError(f"--bare: {waveform.description} carry only their own frames")
-        return BareSender(transmitter)
-    return Guarded(transmitter, COMMAND.name, settings)
+    standard = build_standard(settings)
+    modulator = OfdmModulator(standard)
+    if not settings[BARE_INPUT]:
+        return Guarded(Transmitter(modulator, settings[GAP]), COMMAND.name, settings)
+    if BARE_SYMBOLS not in standard.bit_formats:
+        raise SdrtoolError(f"--bare: {standard.description} carry only their own frames")
+    return BareTransmitter(modulator, settings[GAP], _BARE_BURST_SYMBOLS)
 
 
 COMMAND = StageCommand(

@@ -22,6 +22,7 @@ _C_TYPES = {
     np.complex64: "float[]",
     np.float32: "float[]",
     np.float64: "double[]",
+    np.bool_: "uint8_t[]",
     np.int8: "int8_t[]",
     np.uint8: "uint8_t[]",
     np.int16: "int16_t[]",

@@ -1,176 +1,199 @@
-"""Between OFDM samples and grids of [burst, row, column]: csrc/ofdm_grid.h."""
+"""Between OFDM samples and the resource grid: csrc/ofdm_grid.h."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.arrays import Array, Floats, Indices, Samples, Selection, is_everything
 from sdrtool.kernels.fft import transform_tables
-from sdrtool.kernels.native import (
-    MAX_LANES,
-    aligned_empty,
-    ffi,
-    lib,
-    pointer,
-    require_within,
-    rows_pointer,
-    scratch,
-    struct_pointer,
-)
+from sdrtool.kernels.native import MAX_LANES, aligned_empty, ffi, lib, pointer
+from sdrtool.kernels.ofdm_records import Channels, Residuals, Segments, SyncEstimates
+from sdrtool.kernels.ragged import Ragged
 
-LOCK = np.dtype(
-    [
-        *(("window", "i8"), ("slip", "i8"), ("delay", "f8"), ("cfo", "f8")),
-        *(("dc", "c8"), ("gain", "f4"), ("noise", "f4")),
-    ]
-)
-_NO_FILLER = np.empty(0, np.complex64)
+_WORK_VECTORS = 4  # No kernel needs more complex vectors of work space than this for each bin.
 
 
-class Grid:
-    """The columns of one layout: its carriers in rising order, padded with zeros to `width`."""
+class Columns:
+    """The columns of a grid: the used subcarriers in rising order, then zeros up to `width`.
+
+    It also holds the kernels' tables and work space, so two threads must not share one.
+    """
 
     def __init__(
         self, fft_size: int, prefix: int, carriers: Sequence[int], pilots: Sequence[int]
     ) -> None:
         if not 0 <= prefix <= fft_size or not 0 < len(carriers) <= fft_size:
             raise ValueError(f"a prefix of {prefix} or {len(carriers)} carriers in {fft_size}")
-        self.fft_size, self.prefix, self.count = fft_size, prefix, len(carriers)
+        self.fft_size = fft_size
+        self.prefix = prefix
+        self.count = len(carriers)
         self.width = -(-self.count // MAX_LANES) * MAX_LANES
-        self.frequencies = self.padded(np.array(carriers, np.float32))
         is_pilot = np.isin(carriers, pilots)
+        self.data = np.flatnonzero(~is_pilot).astype(np.int32)
+        self.pilots = np.flatnonzero(is_pilot)
+        self.frequencies = self.padded(np.array(carriers, np.float32))
         self.is_data = self.padded((~is_pilot).astype(np.float32))
-        self.data_columns = np.flatnonzero(~is_pilot).astype(np.int32)
-        self.pilot_columns = np.flatnonzero(is_pilot)
+        self.channel_dtype = Channels.dtype(self.width)
+        self.residual_dtype = Residuals.dtype(self.width)
+        self.twiddles = transform_tables(fft_size, 0)[0]
+        self.work = pointer(
+            np.empty(2 * MAX_LANES * _WORK_VECTORS * (fft_size + MAX_LANES), np.float32), np.float32
+        )
+
         runs = np.flatnonzero(np.diff(~is_pilot, prepend=False, append=False)).astype(np.int32)
         runs[1::2] -= runs[::2]
         bins = np.array(carriers, np.int32) % fft_size
+        sizes = fft_size, prefix, self.width, self.count, self.data.size, runs.size // 2
         self._arrays = (
             pointer(self.padded(bins), np.int32),
             pointer(np.append(bins[~is_pilot], bins[is_pilot]), np.int32),
+            pointer(self.data, np.int32),
             pointer(runs, np.int32),
             pointer(self.frequencies, np.float32),
+            pointer(self.is_data, np.float32),
         )
-        sizes = fft_size, prefix, self.width, self.count, self.data_columns.size, runs.size // 2
-        self._struct = ffi.new("sdr_ofdm_layout *", (*sizes, *self._arrays))
+        moments = np.mean(carriers), np.var(carriers)
+        self.pointer = ffi.new("struct sdr_ofdm_layout *", (*sizes, *self._arrays, *moments))
 
     def padded(self, values: Array) -> Array:
-        """From a value per carrier to a value per column, along the last axis."""
+        """From a value for each subcarrier to one for each column, along the last axis."""
         result = np.zeros((*values.shape[:-1], self.width), values.dtype)
         result[..., : self.count] = values
         return result
 
-    def fill(self, symbols: Samples, table: Samples) -> Samples:
-        """Whole rows of data symbols, among the pilots of `table`, whose rows repeat."""
-        rows = symbols.shape[1] // self.data_columns.size
-        grid = aligned_empty((len(symbols), rows, self.width))
-        lib.sdr_ofdm_fill(
-            self._struct,
-            pointer(symbols, np.complex64),
-            len(symbols),
-            rows,
-            pointer(table, np.complex64, max(len(table), 1) * self.width),
-            len(table),
-            pointer(grid, np.complex64),
-        )
-        return grid
 
-    def synthesise(
-        self,
-        symbols: Samples,
-        pilots: Samples,
-        bursts: Samples,
-        offset: int = 0,
-        *,
-        gain: float,
-        data_gain: complex = 1,
-        first_pilots: int = 0,
-        filler: Samples = _NO_FILLER,
-    ) -> int:
-        """Write each row of data `symbols` as OFDM symbols, into its row of `bursts` from `offset`
-        on, and return where they end. The rows of `pilots` repeat. `filler` completes the last."""
-        (count, length), width = symbols.shape, self.data_columns.size
-        end = offset + -(-length // width) * (self.fft_size + self.prefix)
-        if offset < 0 or end > bursts.shape[1] or not len(pilots):
-            raise IndexError(f"samples {offset} to {end} are not within {bursts.shape[1]}")
-        source, stride = rows_pointer(symbols)
-        arrays = (
-            source,
-            pointer(filler, np.complex64, -length % width),
-            pointer(pilots, np.complex64, len(pilots) * self.pilot_columns.size),
-        )
-        gains = gain * data_gain.real, gain * data_gain.imag, gain
-        lib.sdr_ofdm_synthesise(
-            self._struct,
-            ffi.new(
-                "sdr_ofdm_cells *", (*arrays, length, stride, len(pilots), first_pilots, *gains)
-            ),
-            count,
-            *transform_tables(self.fft_size, 3),
-            pointer(bursts, np.complex64, count * bursts.shape[1]) + 2 * offset,
-            bursts.shape[1],
-        )
-        return end
+class Reference:
+    """What is known of each OFDM symbol: the training symbols, then pilots that repeat.
 
-    def transform(
-        self,
-        samples: Samples,
-        origin: int,
-        locks: Array,
-        rows: range,
-        sent: Samples,
-        first: int = 0,
-    ) -> Samples:
-        """The grid of `rows`, over what is known to have been `sent`: one table whose rows repeat
-        from `first` on, or one for each burst. samples[0] is sample `origin` of the stream."""
-        period, symbol = sent.shape[-2], self.fft_size + self.prefix
-        starts = locks["window"] + locks["slip"] + (rows.start * symbol - origin)
-        require_within(starts, len(rows) * symbol - self.prefix, samples.size)
-        tables = locks.size if sent.ndim == 3 else 1
-        grid = aligned_empty((locks.size, len(rows), self.width))
-        lib.sdr_ofdm_transform(
-            self._struct,
-            pointer(samples, np.complex64),
-            origin,
-            struct_pointer(locks, "sdr_ofdm_lock"),
-            locks.size,
-            rows.start,
-            len(rows),
-            pointer(sent, np.complex64, tables * max(period, 1) * self.width),
-            period if sent.ndim == 3 else 0,
-            period,
-            first,
-            transform_tables(self.fft_size, 0)[0],
-            scratch(100 * (self.fft_size + MAX_LANES)),
-            pointer(grid, np.complex64),
-        )
-        return grid
+    Both are [symbol, subcarrier], with cells of unit size. An unknown cell is given as 1.
+    """
 
-    def equalise(
-        self,
-        grid: Samples,
-        gains: Samples,
-        turns: Floats,
-        n_symbols: int,
-        out: Samples | None = None,
-    ) -> Samples:
-        """Each burst's first data symbols. `gains` has one row a burst, or one for each row."""
-        count, rows, _ = grid.shape
-        gain_rows = rows if gains.shape[1] > 1 else 1
-        shape = count, min(n_symbols, rows * self.data_columns.size)
-        symbols = np.empty(shape, np.complex64) if out is None else out
-        if symbols.shape != shape:
-            raise ValueError(f"expected room for {shape} symbols, got {symbols.shape}")
-        lib.sdr_ofdm_equalise(
-            self._struct,
-            pointer(grid, np.complex64, count * rows * self.width),
-            count,
-            rows,
-            pointer(gains, np.complex64, count * gain_rows * self.width),
-            gain_rows,
-            pointer(turns, np.float32, 2 * count * rows),
-            scratch(10 * self.width + 3 * MAX_LANES),
-            *rows_pointer(symbols),
-            symbols.shape[1],
-        )
-        return symbols
+    def __init__(self, columns: Columns, training: Samples, repeating: Samples) -> None:
+        if not len(repeating):
+            raise ValueError("at least one symbol must repeat")
+        rows = columns.padded(np.concatenate([training, repeating]).astype(np.complex64))
+        self.columns = columns
+        self.arguments = pointer(rows, np.complex64), len(training), len(repeating)
+
+
+class Grid:
+    """The cells of a segment of each burst, as [symbol, column], one burst after another."""
+
+    __slots__ = ("cells", "columns", "pointer", "segments")
+
+    def __init__(self, columns: Columns, segments: Segments, cells: Samples | None = None) -> None:
+        """If no cells are given, they are left for a kernel to fill."""
+        shape = sum(segments.n_symbols.tolist()), columns.width
+        if cells is not None and cells.shape != shape:
+            raise ValueError(f"expected {shape} cells, got {cells.shape}")
+        self.columns = columns
+        self.segments = segments
+        self.cells = aligned_empty(shape) if cells is None else cells
+        self.pointer = pointer(self.cells, np.complex64)
+
+    def __len__(self) -> int:
+        return len(self.segments)
+
+    def __getitem__(self, which: Selection) -> Grid:
+        """Some of the bursts, in their order."""
+        if is_everything(which):
+            return self
+        return Grid(self.columns, self.segments[which], self.cells[self.rows_of(which)])
+
+    def rows_of(self, which: Selection) -> Indices:
+        """The rows of `cells` that belong to these bursts."""
+        is_chosen = np.zeros(len(self), bool)
+        is_chosen[which] = True
+        return is_chosen.repeat(self.segments.n_symbols).nonzero()[0]
+
+    def arguments_with(self, channels: Channels) -> tuple[Any, Any, Any]:
+        """The checked pointers to the cells, the segments, and a channel for each."""
+        array = channels.array
+        if array.size != self.segments.array.size or array.dtype is not self.columns.channel_dtype:
+            raise ValueError(f"expected {len(self)} channels of this grid's width")
+        return self.pointer, self.segments.pointer, channels.pointer
+
+
+def synthesise(
+    columns: Columns,
+    data: Ragged,
+    filler: Ragged,
+    pilots: Samples,
+    first_pilots: Indices,
+    gains: Floats,
+    samples: Ragged,
+) -> None:
+    """Fill each row of `samples` with OFDM symbols that carry its row of `data`, then of `filler`.
+
+    The rows of `pilots` repeat, from each burst's `first_pilots` on. A row of `gains` holds the
+    real and the imaginary part of what the data is multiplied by, and then the pilots' gain.
+    """
+    count = len(samples)
+    n_data = columns.data.size
+    n_symbols = samples.lengths // (columns.fft_size + columns.prefix)
+    if np.count_nonzero(filler.lengths < n_data) or not len(pilots):
+        raise ValueError("a symbol of filler and one of pilots are needed")
+    if np.count_nonzero(data.lengths < (n_symbols - 1) * n_data):
+        raise ValueError("the data and the filler must fill the symbols")
+    lib.sdr_ofdm_synthesise(
+        columns.pointer,
+        data.pointer(np.complex64, count),
+        filler.pointer(np.complex64, count),
+        pointer(pilots, np.complex64, len(pilots) * columns.pilots.size),
+        len(pilots),
+        pointer(first_pilots, np.int64, count),
+        pointer(gains, np.float32, 3 * count),
+        columns.twiddles,
+        columns.work,
+        samples.pointer(np.complex64),
+    )
+
+
+def transform(
+    reference: Reference, samples: Samples, origin: int, sync: SyncEstimates, segments: Segments
+) -> Grid:
+    """Each segment's FFTs, without offset and delay, over what is known to have been sent.
+
+    samples[0] is sample `origin` of the stream.
+    """
+    columns = reference.columns
+    count = sync.array.size
+    if segments.array.size != count:
+        raise ValueError(f"{len(segments)} segments for {count} bursts")
+    grid = Grid(columns, segments)
+    fits = lib.sdr_ofdm_transform(
+        columns.pointer,
+        pointer(samples, np.complex64),
+        origin,
+        samples.size,
+        sync.pointer,
+        segments.pointer,
+        count,
+        *reference.arguments,
+        columns.twiddles,
+        columns.work,
+        grid.pointer,
+    )
+    if not fits:
+        raise IndexError(f"an FFT window lies outside the {samples.size} samples given")
+    return grid
+
+
+def remove_modulation(grid: Grid, sent: Ragged) -> Grid:
+    """Each burst's data cells over its row of `sent`, whose symbols have unit size."""
+    result = Grid(grid.columns, grid.segments)
+    count = len(grid)
+    fits = lib.sdr_ofdm_remove_modulation(
+        grid.columns.pointer,
+        grid.pointer,
+        grid.segments.pointer,
+        count,
+        sent.pointer(np.complex64, count),
+        result.pointer,
+    )
+    if not fits:
+        raise IndexError("too few symbols were given for a segment")
+    return result

@@ -1,125 +1,97 @@
-"""Following and smoothing an OFDM channel: csrc/ofdm_track.h."""
+"""Tracking an OFDM channel through a grid, and equalising the grid: csrc/ofdm_track.h."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Samples
-from sdrtool.kernels.native import MAX_LANES, ffi, lib, pointer, scratch
+from sdrtool.arrays import Array, Floats, Mask, Samples
+from sdrtool.kernels.native import ffi, lib, pointer
+from sdrtool.kernels.ofdm_estimate import Basis
 from sdrtool.kernels.ofdm_grid import Grid
-
-TILE = 64
-ANGLE, RATE, ANGLE_VARIANCE, COVARIANCE, RATE_VARIANCE = range(5)  # a loop's state
-PHASE, SLOPE = range(2)  # a burst's loops
-ENERGY, ERROR = 2, 3  # rows of the sums
-KNOWN, PILOTS_ONLY = 0, -1  # in place of the bits a cell
+from sdrtool.kernels.ofdm_records import Channels, Residuals
+from sdrtool.kernels.ragged import Ragged
 
 
-class Tracker(NamedTuple):
-    """The settings of one pass: see sdr_ofdm_tracker."""
+class Loops:
+    """The settings of a tracker. See sdr_ofdm_loops."""
 
-    bits: int
-    wander: tuple[float, float, float, float]
-    last_columns: int = 1 << 30
-    ample_snr: float = 0
-    amplitude: float = 1
-    phase_gain: float = 0
-    frequency_gain: float = 0
-    pace: float = 0
-    basis: Floats | None = None
-
-
-class Pass(NamedTuple):
-    """What tracking through some rows gave."""
-
-    turns: Floats  # [burst, row, phase and slope]
-    sums: Floats  # [burst, kind of sum, column]
-    rows: Floats  # in each burst's sums
-    gains: Samples  # [burst, each row if they moved or else one, column]
-
-
-def tile_count(grid: Grid) -> int:
-    return -(-grid.width // TILE)
+    def __init__(
+        self,
+        process_noise: tuple[float, float, float, float],
+        *,
+        phase_gain: float = 0,
+        frequency_gain: float = 0,
+        agility: float = 0,
+        basis: Basis | None = None,
+        harmless_error: float = 0,
+    ) -> None:
+        self.agility = agility
+        self.basis = basis
+        functions = ffi.NULL if basis is None else basis.pointer
+        self.pointer = ffi.new(
+            "sdr_ofdm_loops *",
+            (process_noise, phase_gain, frequency_gain, agility, functions, harmless_error),
+        )
 
 
-def track(
-    grid: Grid,
-    cells: Samples,
-    tracker: Tracker,
-    noise: Floats,
-    gains: Samples,
-    trends: Samples,
-    envelopes: Floats,
-    loops: Array,
-) -> Pass:
-    """Advance `loops`, and if the tracker moves them `gains` and `trends`, through `cells`."""
-    count, rows, _ = cells.shape
-    if tracker.bits not in (PILOTS_ONLY, KNOWN, 1, 2, 3, 4, 6, 8):
-        raise ValueError(f"no constellation has {tracker.bits} bits")
-    size, tiles = count * grid.width, tile_count(grid)
-    turns = np.empty((count, rows, 2), np.float32)
-    sums = np.empty((count, 4, grid.width), np.float32)
-    weighed = np.empty(count, np.float32)
-    gain_rows = np.empty((count, rows if tracker.pace else 0, grid.width), np.complex64)
-    settings = tracker._asdict() | {
-        "width": grid.width,
-        "n_carriers": grid.count,
-        "frequencies": pointer(grid.frequencies, np.float32),
-        "is_data": pointer(grid.is_data, np.float32),
-        "basis": ffi.NULL
-        if tracker.basis is None
-        else pointer(tracker.basis, np.float32, 2 * tiles * TILE**2),
-    }
+class Track(NamedTuple):
+    """A channel's course through a grid."""
+
+    channels: Channels  # They stand after the last symbol.
+    residuals: Residuals
+    rotations: Floats  # For each row of the grid, its phase and its slope.
+    h_rows: Samples | None  # For each row of the grid, its h. Only fading channels' rows count.
+
+
+def track(grid: Grid, channels: Channels, loops: Loops, is_sparse: Mask | None = None) -> Track:
+    """Where `is_sparse`, only every fourth symbol is examined, and with hard decisions."""
+    columns = grid.columns
+    count = channels.array.size
+    if loops.basis is not None and loops.basis.columns is not columns:
+        raise ValueError("the basis is for another layout")
+    result = channels.empty_like()
+    residuals = Residuals(np.empty(count, columns.residual_dtype))
+    rotations = np.empty((len(grid.cells), 2), np.float32)
+    h_rows = np.empty_like(grid.cells) if loops.agility else None
     lib.sdr_ofdm_track(
-        ffi.new("sdr_ofdm_tracker *", settings),
-        pointer(cells, np.complex64, rows * size),
+        columns.pointer,
+        loops.pointer,
+        *grid.arguments_with(channels),
+        ffi.NULL if is_sparse is None else pointer(is_sparse, np.bool_, count),
         count,
-        rows,
-        pointer(noise, np.float32, size),
-        pointer(gains, np.complex64, size),
-        pointer(trends, np.complex64, size),
-        pointer(envelopes, np.float32, size),
-        ffi.cast("sdr_angle_loop *", pointer(loops, np.float64, 10 * count)),
-        pointer(turns, np.float32),
-        pointer(sums, np.float32),
-        pointer(weighed, np.float32),
-        pointer(gain_rows, np.complex64),
-        scratch(9 * grid.width + MAX_LANES),
+        columns.work,
+        result.pointer,
+        residuals.pointer,
+        pointer(rotations, np.float32),
+        ffi.NULL if h_rows is None else pointer(h_rows, np.complex64),
     )
-    return Pass(turns, sums, weighed, gain_rows if tracker.pace else gains[:, None])
+    return Track(result, residuals, rotations, h_rows)
 
 
-def refine(
-    grid: Grid, sums: Floats, degrees: Floats, totals: Floats, gains: Samples
-) -> tuple[Floats, Floats]:
-    """Add a pass's sums to `totals`, and set `gains` to their least-squares estimate.
+def equalise(grid: Grid, course: Track) -> tuple[Ragged, Ragged, Array]:
+    """x = y exp(-j (phase + slope k)) / h, and its reliability |h|^2 / noise, for the data cells.
 
-    Returns the noise of each column, and each burst's usual noise.
+    A static channel's reliabilities are those of one OFDM symbol. Each burst also gets three means
+    over the data subcarriers: of |h|^2, of the noise, and of the noise over |h|^2.
     """
-    count = len(sums)
-    noise, floors = np.empty((count, grid.width), np.float32), np.empty(count, np.float32)
-    lib.sdr_ofdm_refine(
-        pointer(sums, np.float32, 4 * noise.size),
-        count,
-        grid.width,
-        grid.count,
-        pointer(degrees, np.float32, count),
-        pointer(totals, np.float32, 4 * noise.size),
-        pointer(gains, np.complex64, noise.size),
-        pointer(noise, np.float32),
-        pointer(floors, np.float32),
+    columns = grid.columns
+    channels, _, rotations, h_rows = course
+    n_data = grid.segments.n_data
+    n_weights = np.minimum(n_data, columns.data.size)
+    if h_rows is not None:
+        n_weights = np.where(channels.is_fading, n_data, n_weights)
+    symbols = Ragged.empty(n_data, np.complex64)
+    reliability = Ragged.empty(n_weights, np.float32)
+    levels = np.empty((n_data.size, 3))
+    lib.sdr_ofdm_equalise(
+        columns.pointer,
+        *grid.arguments_with(channels),
+        n_data.size,
+        pointer(rotations, np.float32, 2 * len(grid.cells)),
+        ffi.NULL if h_rows is None else pointer(h_rows, np.complex64, grid.cells.size),
+        columns.work,
+        pointer(symbols.values, np.complex64),
+        pointer(reliability.values, np.float32),
+        pointer(levels, np.float64),
     )
-    return noise, floors
-
-
-def smooth(grid: Grid, gains: Samples, basis: Floats, variances: Floats, envelopes: Floats) -> None:
-    """Smooth `gains` in place, and set `envelopes` to a bound on the power of each basis function.
-    A burst whose variance is 0 is left alone."""
-    lib.sdr_ofdm_smooth(
-        pointer(gains, np.complex64, len(gains) * grid.width),
-        len(gains),
-        grid.width,
-        pointer(basis, np.float32, 2 * tile_count(grid) * TILE**2),
-        pointer(variances, np.float32, len(gains)),
-        pointer(envelopes, np.float32, len(gains) * grid.width),
-    )
+    return symbols, reliability, levels

@@ -1,16 +1,15 @@
 """Finding a repeating preamble, its offset and its delay: csrc/repeats.h."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sdrtool.arrays import Array, Floats, Indices, Samples
-from sdrtool.kernels.fft import transform_tables
-from sdrtool.kernels.native import ffi, lib, pointer, require_within, scratch
+from sdrtool.arrays import Floats, Indices, Samples
+from sdrtool.kernels.native import MAX_LANES, ffi, lib, pointer, scratch
+from sdrtool.kernels.ofdm_grid import Columns
+from sdrtool.kernels.ofdm_records import SyncEstimates
 
-_CHUNK_POSITIONS = 8192  # keeps the sums in cache
+_CHUNK_POSITIONS = 8192  # The sums for so many stay in the cache.
 
 
 class RepeatPattern:
@@ -31,13 +30,16 @@ class RepeatPattern:
             "sdr_repeat_pattern *", (step, lag, len(starts), length // step, *self._arrays)
         )
         steps = int(firsts[-1]) + length // step
-        self.span = (steps + 1) * step + lag  # samples read for one position
+        self.span = (steps + 1) * step + lag  # It reads so many samples for one position.
 
     def coherence(self, samples: Samples) -> Samples:
         """How well the pattern fits, from 0 to 1 in size, at every `step` where it has room.
-        The angle is what the carrier offset turns through in one lag."""
+
+        Its angle is the phase that the carrier offset adds in one lag.
+        """
         result = np.empty(max((samples.size - self.span) // self.step + 1, 0), np.complex64)
-        source, target = pointer(samples, np.complex64), pointer(result, np.complex64)
+        source = pointer(samples, np.complex64)
+        target = pointer(result, np.complex64)
         work = scratch(8 * (_CHUNK_POSITIONS + self.span // self.step + 64))
         for first in range(0, result.size, _CHUNK_POSITIONS):
             count = min(_CHUNK_POSITIONS, result.size - first)
@@ -49,73 +51,88 @@ class RepeatPattern:
 def find_peaks(values: Samples, radius: int, least_power: float) -> Indices:
     """Where the size of `values` is greatest within `radius` on both sides."""
     found = np.empty(values.size // (radius + 1) + 1, np.int64)
-    source, target = pointer(values, np.complex64), pointer(found, np.int64)
+    source = pointer(values, np.complex64)
+    target = pointer(found, np.int64)
     return found[: lib.sdr_find_peaks(source, values.size, radius, least_power, target)]
 
 
-class Fold(NamedTuple):
-    """An item or a row for each burst."""
+def average_repeats(
+    samples: Samples,
+    origin: int,
+    sync: SyncEstimates,
+    signs: Floats,
+    stride: int,
+    length: int,
+    power: float,
+) -> tuple[Samples, SyncEstimates]:
+    """Each burst's mean repeat, without DC, signs and offset, and at a gain that gives `power`.
 
-    samples: Samples  # the mean repeat, without DC, signs and offset
-    dc: Samples
-    mean: Samples  # of `samples`
-    power: Floats  # of the repeats, without DC
-    folded_power: Floats  # of `samples`
-
-
-def fold_repeats(
-    samples: Samples, starts: Indices, cfos: Array, signs: Floats, stride: int, length: int
-) -> Fold:
-    require_within(starts, (signs.size - 1) * stride + length, samples.size)
-    folded = np.empty((starts.size, length), np.complex64)
-    facts = np.empty((starts.size, 6), np.float32)
-    lib.sdr_fold_repeats(
+    It sets `gain`, `fitted_dc` and `dc_significance`. samples[0] is sample `origin` of the stream.
+    """
+    count = sync.array.size
+    symbols = np.empty((count, length), np.complex64)
+    result = sync.empty_like()
+    fits = lib.sdr_average_repeats(
         pointer(samples, np.complex64),
-        pointer(starts, np.int64),
-        pointer(cfos, np.float64, starts.size),
-        starts.size,
+        origin,
+        samples.size,
+        sync.pointer,
+        count,
         pointer(signs, np.float32, 1),
         signs.size,
         stride,
         length,
-        scratch(2 * signs.size + 32),
-        pointer(folded, np.complex64),
-        pointer(facts, np.float32),
+        power,
+        scratch(2 * (signs.size + MAX_LANES)),
+        pointer(symbols, np.complex64),
+        result.pointer,
     )
-    dc, mean, _ = facts.view(np.complex64).T
-    return Fold(folded, dc, mean, facts[:, 4], facts[:, 5])
+    if not fits:
+        raise IndexError(f"a repeat lies outside the {samples.size} samples given")
+    return symbols, result
 
 
-def match_offsets(
-    rows: Samples, spectrum: Samples, spacing: float, reach: int
-) -> tuple[NDArray[np.int32], Floats, Floats]:
-    """The multiple of `spacing` that gives each row its sharpest delay profile, the profile, and
-    the sum of its squares."""
-    count, length = rows.shape
-    best, profiles = np.zeros(count, np.int32), np.empty((count, length), np.float32)
-    squares = np.empty(count, np.float32)
-    lib.sdr_match_offsets(
-        pointer(rows, np.complex64),
+def search_offsets(
+    columns: Columns,
+    symbols: Samples,
+    sync: SyncEstimates,
+    spectrum: Samples,
+    spacing_cycles: float,
+    reach: int,
+) -> tuple[Floats, SyncEstimates]:
+    """Each symbol's sharpest power delay profile, among up to `reach` offsets each way.
+
+    It adds that offset to `cfo_cycles`, and sets `sharpness`.
+    """
+    count = sync.array.size
+    size = columns.fft_size
+    profiles = np.empty((count, size), np.float32)
+    result = sync.empty_like()
+    lib.sdr_search_offsets(
+        pointer(symbols, np.complex64, count * size),
+        sync.pointer,
         count,
-        length,
-        pointer(spectrum, np.complex64, length),
-        spacing,
+        size,
+        pointer(spectrum, np.complex64, size),
+        spacing_cycles,
         max(reach, 0),
-        *transform_tables(length, 3),
-        pointer(best, np.int32),
-        pointer(squares, np.float32),
+        columns.twiddles,
+        columns.work,
         pointer(profiles, np.float32),
+        result.pointer,
     )
-    return best, profiles, squares
+    return profiles, result
 
 
 def place_windows(
-    profiles: Floats, expected: int, prefix: int, reach: int
-) -> tuple[Array, Indices]:
-    """Each profile's strongest delay, and the move of the window that least mixes symbols."""
-    count, length = profiles.shape
-    delays, shifts = np.empty(count), np.empty(count, np.int64)
-    results = pointer(delays, np.float64), pointer(shifts, np.int64)
-    source = pointer(profiles, np.float32)
-    lib.sdr_place_windows(source, count, length, expected, prefix, reach, *results)
-    return delays, shifts
+    profiles: Floats, sync: SyncEstimates, expected: int, prefix: int, reach: int
+) -> SyncEstimates:
+    """It moves `window` to where symbols mix least, and sets `delay`."""
+    count = sync.array.size
+    size = profiles.shape[1]
+    result = sync.empty_like()
+    source = pointer(profiles, np.float32, count * size)
+    lib.sdr_place_windows(
+        source, sync.pointer, count, size, expected, prefix, reach, result.pointer
+    )
+    return result

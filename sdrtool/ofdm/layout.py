@@ -1,4 +1,4 @@
-"""Which carriers an OFDM symbol uses, and for what."""
+"""Which subcarriers an OFDM symbol uses, and for what."""
 
 from __future__ import annotations
 
@@ -6,9 +6,13 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
+from sdrtool.arrays import Indices
 from sdrtool.errors import SdrtoolError
-from sdrtool.kernels.ofdm_grid import Grid
+from sdrtool.kernels.ofdm_grid import Columns
+
+Count = TypeVar("Count", int, Indices)
 
 _DEFAULT_PILOT_SPACING = 14
 
@@ -21,7 +25,7 @@ class Layout:
     prefix: int
     carriers: tuple[int, ...]
     pilots: tuple[int, ...]
-    window: int = 0  # samples of the prefix over which one symbol fades into the next
+    window: int = 0  # Over so many samples of the prefix, one symbol fades into the next.
 
     def __post_init__(self) -> None:
         if self.prefix > self.fft_size:
@@ -33,11 +37,11 @@ class Layout:
         if not self.data_count:
             raise SdrtoolError("no carrier is left for data")
 
-    @property
+    @cached_property
     def symbol_samples(self) -> int:
         return self.fft_size + self.prefix
 
-    @property
+    @cached_property
     def data_count(self) -> int:
         return len(self.carriers) - len(self.pilots)
 
@@ -47,11 +51,12 @@ class Layout:
         return len(self.carriers) / self.fft_size
 
     @cached_property
-    def grid(self) -> Grid:
-        return Grid(self.fft_size, self.prefix, self.carriers, self.pilots)
+    def columns(self) -> Columns:
+        return Columns(self.fft_size, self.prefix, self.carriers, self.pilots)
 
-    def rows_for(self, symbol_count: int) -> int:
-        return -(-symbol_count // self.data_count)
+    def symbols_for(self, data_cells: Count) -> Count:
+        """How many OFDM symbols hold so many data cells."""
+        return (data_cells + (self.data_count - 1)) // self.data_count
 
 
 def make_layout(

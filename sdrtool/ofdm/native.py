@@ -3,35 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Samples
+from sdrtool.arrays import Floats, Indices, Samples
+from sdrtool.burst.waveform import B, HeaderTry
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.errors import SdrtoolError
-from sdrtool.frames.bit_formats import BARE_SYMBOLS, NATIVE, BitFormat
-from sdrtool.frames.consumer import describe_unknown
-from sdrtool.frames.header import HeaderFields
-from sdrtool.frames.header_code import (
-    COPY_SYMBOLS,
-    LEAST_CLEAR_SHARE,
-    HeaderSearch,
-    header_symbols,
-    search_headers,
-    useful_copies,
-)
-from sdrtool.frames.header_signs import is_jammed
+from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, NATIVE, Headers
+from sdrtool.frames.header_code import COPY_SYMBOLS, header_rows
+from sdrtool.kernels.ragged import Ragged
 from sdrtool.ofdm.preamble import Preamble, make_preamble, random_qpsk
-from sdrtool.ofdm.waveform import HeaderProbe, OfdmWaveform
+from sdrtool.ofdm.standard import HeaderAttempt, Standard
 
-_PILOT_SEED, _PILOT_PERIOD = 7, 31
-_MOST_COPY_SAMPLES = 1 << 18  # a header is held whole, in up to eight copies
-_SAFE_ESN0 = 10  # for one copy, even with echoes
+_PILOT_SEED = 7
+_PILOT_PERIOD = 31  # The pilots repeat after so many OFDM symbols.
+_MOST_COPY_SAMPLES = 1 << 18  # A header is held whole, in up to eight copies.
 
 
 @dataclass(frozen=True)
-class NativeOfdm(OfdmWaveform):
+class NativeOfdm(Standard):
     preamble_style: str = "repeated"
     training_symbols: int | None = None
 
@@ -39,18 +31,18 @@ class NativeOfdm(OfdmWaveform):
 
     def __post_init__(self) -> None:
         layout = self.layout
-        if layout.rows_for(COPY_SYMBOLS) * layout.symbol_samples > _MOST_COPY_SAMPLES:
+        if layout.symbols_for(COPY_SYMBOLS) * layout.symbol_samples > _MOST_COPY_SAMPLES:
             raise SdrtoolError(
                 f"too few data carriers for --fft {layout.fft_size}: a header would last over "
                 f"{_MOST_COPY_SAMPLES} samples"
             )
+        _ = self.preamble  # A bad one is refused now.
 
     @property
-    def bit_formats(self) -> tuple[BitFormat, ...]:
+    def bit_formats(self) -> tuple[int, ...]:
         return (NATIVE, BARE_SYMBOLS)
 
-    @cached_property
-    def preamble(self) -> Preamble:
+    def make_preamble(self) -> Preamble:
         return make_preamble(self.layout, self.preamble_style, self.training_symbols)
 
     def pilot_values(self) -> Samples:
@@ -58,40 +50,26 @@ class NativeOfdm(OfdmWaveform):
         count = len(self.layout.pilots)
         return random_qpsk(_PILOT_SEED, _PILOT_PERIOD * count).reshape(_PILOT_PERIOD, count)
 
-    def header_rows(self, fields: HeaderFields) -> int:
-        return self.layout.rows_for(fields.copies * COPY_SYMBOLS)
+    def header_symbols(self, headers: Headers) -> Indices:
+        return self._symbols_by_copies[headers.copies]
 
-    @property
-    def least_clear_rows(self) -> float:
-        return LEAST_CLEAR_SHARE * COPY_SYMBOLS / self.layout.data_count
+    def header_cells(self, headers: Headers) -> Ragged:
+        return header_rows(headers, self.header_symbols(headers) * self.layout.data_count)
 
-    def header_cells(self, fields: HeaderFields, headers: Array) -> Samples:
-        return header_symbols(headers, self.header_rows(fields) * self.layout.data_count)
+    @cached_property
+    def header_attempts(self) -> tuple[HeaderAttempt, ...]:
+        """Each number of copies is tried with a static channel, and then with a fading one."""
+        return tuple(
+            HeaderAttempt(int(self._symbols_by_copies[copies]), QPSK, is_fading=is_fading)
+            for copies in HEADER_COPIES
+            for is_fading in (False, True)
+        )
 
-    def read_headers(self, probe: HeaderProbe) -> HeaderSearch:
-        is_doubtful = probe.esn0 < self._still_esn0
+    def decode_headers(
+        self, bursts: B, cells: Samples, reliability: Floats, attempt: int
+    ) -> HeaderTry[B]:
+        return HeaderTry.of_symbols(bursts, cells, reliability, HEADER_COPIES[attempt // 2])
 
-        def soft_bits(which: Indices, copies: int, moving: bool = False) -> Floats:
-            rows = self.layout.rows_for(copies * COPY_SYMBOLS)
-            cells, reliability = probe.equalised(which, rows, QPSK, moving)
-            is_doubtful[which] |= is_jammed(cells)
-            soft = QPSK.soft_bits(cells, reliability)
-            return np.ascontiguousarray(soft[:, : 2 * copies * COPY_SYMBOLS])
-
-        copy_limits = useful_copies(probe.esn0)
-        clear_copies = probe.rows_clear * self.layout.data_count / COPY_SYMBOLS
-        copy_limits = np.minimum(copy_limits, clear_copies / LEAST_CLEAR_SHARE)
-        arrived = probe.rows_arrived * self.layout.data_count
-        moving = partial(soft_bits, moving=True)
-        return search_headers(arrived, soft_bits, copy_limits, moving, is_doubtful)
-
-    @property
-    def _still_esn0(self) -> float:
-        """A channel's drift shows as noise in the training rows. Above this Es/N0, that is too
-        little to have spoilt the header's first copy."""
-        training, header = len(self.preamble.training), self.layout.rows_for(COPY_SYMBOLS)
-        growth = 3 * (training + header) ** 2 / (training * (training + 1))
-        return _SAFE_ESN0 * growth if training > 2 else np.inf
-
-    def describe_skipped(self, count: int) -> str:
-        return describe_unknown(count)
+    @cached_property
+    def _symbols_by_copies(self) -> Indices:
+        return self.layout.symbols_for(np.arange(HEADER_COPIES[-1] + 1) * COPY_SYMBOLS)

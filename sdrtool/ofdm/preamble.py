@@ -15,21 +15,29 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.kernels.repeats import RepeatPattern
 from sdrtool.ofdm.layout import Layout
 
-_TRAINING_SEED, _HALVES_SEED, _CHIP_SEED = 4, 5, 6
-_EVIDENCE = 10  # noise reaches this, as samples times coherence squared, once in e^10 tries
-_LEAST_SAMPLES, _LEAST_CELLS, _MOST_REPEATS = 320, 200, 32
-_PN_REPEATS, _LEAST_CHIPS = 4, 80
+_TRAINING_SEED = 4
+_HALVES_SEED = 5
+_CHIP_SEED = 6
+_EVIDENCE = 10  # Noise reaches this, as samples times coherence squared, once in e^10 tries.
+_MOST_SQUARED_THRESHOLD = 0.6  # A very short preamble could never reach that.
+_STEPS_PER_SEGMENT = 8  # The detector tests at least so many positions in a segment's length.
+# By default, a training symbol is repeated until the repeats hold so many samples and cells.
+_LEAST_SAMPLES = 320
+_LEAST_CELLS = 200
+_MOST_REPEATS = 32
+_PN_REPEATS = 4
+_LEAST_CHIPS = 80
 
 
 @dataclass(frozen=True)
 class Repeats:
-    """From `offset` on, each segment is heard again `lag` samples later, times its sign."""
+    """From `offset` on, each segment comes again `lag` samples later, times its sign."""
 
     lag: int
     signs: tuple[int, ...]
-    segment_samples: int  # several segments lie a lag apart
+    segment_samples: int  # Several segments lie a lag apart.
     offset: int = 0
-    least_coherence: float = 0  # where the payload itself is partly coherent at this lag
+    least_coherence: float = 0  # It is for a payload that is itself partly coherent at this lag.
 
     @property
     def samples(self) -> int:
@@ -38,11 +46,12 @@ class Repeats:
     @property
     def threshold(self) -> float:
         """The coherence that makes a candidate."""
-        return max(math.sqrt(min(_EVIDENCE / self.samples, 0.6)), self.least_coherence)
+        squared = min(_EVIDENCE / self.samples, _MOST_SQUARED_THRESHOLD)
+        return max(math.sqrt(squared), self.least_coherence)
 
     @cached_property
     def pattern(self) -> RepeatPattern:
-        step = 1 << max(self.segment_samples // 8, 1).bit_length() - 1
+        step = 1 << max(self.segment_samples // _STEPS_PER_SEGMENT, 1).bit_length() - 1
         starts = [self.offset + i * self.lag for i in range(len(self.signs))]
         return RepeatPattern(self.lag, starts, self.segment_samples, self.signs, step)
 
@@ -54,15 +63,15 @@ class Repeats:
 
 @dataclass(frozen=True, eq=False)
 class Preamble:
-    """Chips, then OFDM symbols: `lead`, then `training`. Those have a column per carrier."""
+    """Chips, then OFDM symbols: `lead`, then `training`. Those are [symbol, subcarrier]."""
 
     repeats: Repeats
-    training: Samples  # of unit size
+    training: Samples  # Its cells have unit size.
     lead: Samples | None = None
     chips: Samples = field(default_factory=lambda: np.empty(0, np.complex64))
     # The first training symbol's body comes again at every lag, with these signs.
-    fold_signs: Floats = field(default_factory=lambda: np.ones(1, np.float32))
-    lead_period: int = 0  # in samples, if the detector would take the lead for a preamble
+    training_signs: Floats = field(default_factory=lambda: np.ones(1, np.float32))
+    lead_period: int = 0  # It is given if the detector would take the lead for a preamble.
 
     @property
     def symbols(self) -> Samples:
@@ -103,7 +112,8 @@ def _repeated(layout: Layout, symbol: Samples, count: int | None) -> Preamble:
         raise SdrtoolError("a repeated preamble needs --training 2 or more; pn and halves take 1")
     changes = _thue_morse(count - 1)
     signs = _running_signs(changes)
-    return Preamble(Repeats(length, changes, length), signs[:, None] * symbol, fold_signs=signs)
+    repeats = Repeats(length, changes, length)
+    return Preamble(repeats, signs[:, None] * symbol, training_signs=signs)
 
 
 def _halves(layout: Layout, training: Samples) -> Preamble:

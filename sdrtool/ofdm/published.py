@@ -1,4 +1,4 @@
-"""The published ways of estimating the gains and following the phase, and the choice of one."""
+"""The published ways of estimating the channel and tracking the phase, to compare with ours."""
 
 from __future__ import annotations
 
@@ -7,132 +7,191 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.arrays import Array, Floats, Indices, Samples, power
+from sdrtool.burst.waveform import Equalised, Signal
 from sdrtool.errors import SdrtoolError
-from sdrtool.kernels.ofdm_track import (
-    ANGLE,
-    ANGLE_VARIANCE,
-    KNOWN,
-    PHASE,
-    PILOTS_ONLY,
-    RATE,
-    SLOPE,
-    Tracker,
-)
-from sdrtool.ofdm.estimator import Estimate
-from sdrtool.ofdm.known_rows import KnownRows
+from sdrtool.frames.header import Headers
+from sdrtool.kernels.ofdm_grid import Grid
+from sdrtool.kernels.ofdm_records import PILOTS_ONLY, Channels
+from sdrtool.kernels.ofdm_track import Loops, Track, equalise, track
 from sdrtool.ofdm.layout import Layout
+from sdrtool.ofdm.receiver import Ofdm, OfdmBursts
+from sdrtool.ofdm.standard import Standard
+from sdrtool.ofdm.tracking import process_noise
 
-# From [burst, training symbol, carrier] of heard / sent, and the carriers' bins, to the gains.
+# It takes received / sent as [burst, training symbol, subcarrier], and the subcarriers' bins.
+# It gives h as [burst, subcarrier].
 CustomEstimator = Callable[[Samples, Array], Array]
 
 _MOST_COMB_SPACING = 12
+# The slope's variance is raised by that of so many symbols' wander, to forget where it stood.
+_FORGETTING_SYMBOLS = 1e4
+_NO_WANDER = (0.0, 0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
 class Methods:
-    estimator: str | CustomEstimator = "auto"  # or ls, linear
-    tracking: str = "auto"  # or pilots, decisions, none
-    phase_gain: float = 0.25  # these three are for tracking by decisions
-    frequency_gain: float | None = None
-    equaliser_gain: float = 0
+    estimator: str | CustomEstimator  # auto, ls or linear
+    tracking: str  # auto, pilots, decisions or none
+    # These three are for tracking by decisions.
+    phase_gain: float
+    frequency_gain: float | None
+    equaliser_gain: float
 
     @property
     def are_ours(self) -> bool:
         return self.estimator == "auto" and self.tracking == "auto"
 
-    def check(self, layout: Layout) -> None:
-        if self.tracking == "pilots" and not layout.pilots:
+
+class PublishedOfdm(Ofdm):
+    """Bursts are found, and headers read, as ever. Payloads go by the chosen methods."""
+
+    harmless_interference = 0  # Some of them would not follow what is left of the offset.
+
+    def __init__(self, standard: Standard, max_cfo_cycles: float, methods: Methods) -> None:
+        super().__init__(standard, max_cfo_cycles)
+        self.methods = methods
+        if methods.tracking == "pilots" and not self.layout.pilots:
             raise SdrtoolError("--tracking pilots needs some --pilots")
-        if self.estimator == "linear":
-            comb_weights(layout)
-
-
-class PublishedEstimator:
-    """Follows the channels of a batch of bursts, from their known rows through their payloads."""
-
-    def __init__(self, methods: Methods, known: KnownRows) -> None:
-        training, header = known.training(), known.header()
-        self._methods, is_auto = methods, methods.estimator == "auto"
-        self.channel = channel = known.trained(training, header)
-        # A cruder method's own errors must not count against the measured SNR.
-        self.best_known = channel if is_auto else channel.copy()
-        self.best_known.learn(header)
-        if is_auto:
-            return
-        if callable(methods.estimator):
-            channel.gains = _custom_gains(methods.estimator, training, channel.layout)
-        channel.noise = channel.noise_in(channel.follow(header, channel.tracker(KNOWN)))
-
-    def estimate(self, cells: Samples, tracker: Tracker) -> Estimate:
-        """For the next rows of the payloads."""
-        methods, channel, rows = self._methods, self.channel, cells.shape[1]
         if methods.estimator == "linear":
-            return self._between_pilots(cells, tracker)
-        tracker = self._published_loop(tracker)
-        first_slopes = channel.loops[:, SLOPE, ANGLE, None].copy()
-        turns, _, _, gains = followed = channel.follow(cells, tracker)
-        if methods.tracking == "pilots":  # the filter's last rate is the fit over all the rows
-            line = first_slopes + channel.loops[:, SLOPE, RATE, None] * np.arange(1, rows + 1)
-            turns[:, :, PHASE] += (turns[:, :, SLOPE] - line) * np.mean(channel.layout.pilots)
-            turns[:, :, SLOPE], channel.loops[:, SLOPE, ANGLE] = line, line[:, -1]
-        if tracker.bits != PILOTS_ONLY:
-            channel.noise = channel.noise_in(followed)
-        return Estimate(gains, turns, channel.noise, np.full(len(cells), bool(tracker.pace)))
+            self._comb = comb_weights(self.layout)
 
-    def _published_loop(self, tracker: Tracker) -> Tracker:
-        methods, loops = self._methods, self.channel.loops
-        if methods.tracking == "pilots":
-            # The pilots' own gains are noisy, so only the change of their slope is trusted.
-            loops[:, SLOPE, ANGLE_VARIANCE] += tracker.wander[2] * 1e4
-            return tracker._replace(bits=PILOTS_ONLY, phase_gain=1)
-        if methods.tracking == "auto":
-            return tracker
-        loops[:, SLOPE, 1:] = 0  # no timing loop
-        tracker = tracker._replace(wander=(0, 0, 0, 0))
-        if methods.tracking == "none":
-            loops[:, :, 1:] = 0
-            return tracker
+    def demodulate(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> Equalised[OfdmBursts]:
+        """Transform, estimate, track and detect. Nothing is refined."""
+        grid = self._transform(y, bursts.sync, bursts.segments)
+        if bursts.levels is None:
+            channels, signal_and_noise = self._estimate_once(y, bursts, headers)
+        else:
+            channels, signal_and_noise = bursts.channels, bursts.levels[:, :2]
+        course = self._track(grid, channels)
+        symbols, reliability, levels = equalise(grid, course)
+        if self.methods.estimator != "auto":
+            # A cruder method's own errors must not count against the measured SNR.
+            levels = np.column_stack([signal_and_noise, levels[:, 2]])
+        measured = self._measured(bursts, channels, course, levels)
+        return self._equalised(measured, headers, grid, course, symbols, reliability)
+
+    def _estimate_once(
+        self, y: Signal, bursts: OfdmBursts, headers: Headers
+    ) -> tuple[Channels, Array]:
+        """The channel before the payload; and the signal and noise, by our own estimate of it.
+
+        Least squares on the training symbols is what the bursts already have.
+        """
+        estimator = self.methods.estimator
+        header = self._header(y, bursts.sync, headers)
+        ours = self.estimator.with_header(header, bursts.channels, may_raise_noise=True)
+        data = self.layout.columns.data
+        signal = power(ours.h[:, 0].take(data, axis=1)).mean(axis=1) * bursts.segments.amplitude**2
+        levels = np.column_stack([signal, ours.noise[:, 0].take(data, axis=1).mean(axis=1)])
+        if estimator == "auto":
+            return ours, levels
+        channels = bursts.channels
+        if self.standard.n_training == 1:
+            channels = self.estimator.guess_noise(header, channels, may_raise=True)
+        if callable(estimator):
+            h = _custom_estimate(estimator, self._training(y, bursts.sync), self.layout)
+            channels = channels.replace(h=h[:, None])
+        return self.estimator.with_noise_of(self.tracker.track_phase(header, channels)), levels
+
+    def _track(self, grid: Grid, channels: Channels) -> Track:
+        if self.methods.estimator == "linear":
+            return self._interpolate_between_pilots(grid, channels)
+        if self.methods.tracking == "pilots":
+            return self._track_pilots(grid, channels)
+        if self.methods.tracking == "auto":
+            course = self.tracker.track_phase(grid, channels)
+        elif self.methods.tracking == "decisions":
+            course = self._track_decisions(grid, channels)
+        else:
+            frozen = _without_timing_loop(channels).replace(phase_rate=0, phase_covariances=0)
+            course = track(grid, frozen, Loops(_NO_WANDER))
+        return course._replace(channels=self.estimator.with_noise_of(course))
+
+    def _track_decisions(self, grid: Grid, channels: Channels) -> Track:
+        """A second-order decision-directed loop, and an LMS equaliser tap on each subcarrier.
+
+        With e the phase error: phase += rate + phase_gain e, and rate += frequency_gain e.
+        """
+        methods = self.methods
+        critically_damped = methods.phase_gain**2 / 4
         given = methods.frequency_gain
-        return tracker._replace(
+        loops = Loops(
+            _NO_WANDER,
             phase_gain=methods.phase_gain,
-            frequency_gain=methods.phase_gain**2 / 4 if given is None else given,
-            pace=methods.equaliser_gain,
+            frequency_gain=critically_damped if given is None else given,
+            agility=methods.equaliser_gain,
+        )
+        return track(grid, _without_timing_loop(channels), loops)
+
+    def _track_pilots(self, grid: Grid, channels: Channels) -> Track:
+        """Each symbol's phase is its pilots'. The clock error is a line through their slopes."""
+        wander = process_noise(self.layout)
+        # The pilots' own h is noisy, so only the change of their slope is trusted.
+        covariances = channels.slope_covariances + np.array([_FORGETTING_SYMBOLS * wander[2], 0, 0])
+        unsure = channels.replace(slope_covariances=covariances)
+        course = track(_pilots_of(grid), unsure, Loops(wander, phase_gain=1))
+        # The filter's last rate is the fit over all the symbols.
+        n_symbols = grid.segments.n_symbols
+        rates = course.channels.slope_rate
+        elapsed = (
+            1 + np.arange(len(grid.cells)) - (n_symbols.cumsum() - n_symbols).repeat(n_symbols)
+        )
+        line = channels.slope.repeat(n_symbols) + rates.repeat(n_symbols) * elapsed
+        phases, slopes = course.rotations.T
+        phases = phases + (slopes - line) * np.mean(self.layout.pilots)
+        return course._replace(
+            channels=course.channels.replace(slope=channels.slope + rates * n_symbols),
+            rotations=np.column_stack([phases, line]).astype(np.float32),
         )
 
-    def _between_pilots(self, cells: Samples, tracker: Tracker) -> Estimate:
-        channel = self.channel
-        turns = channel.follow(cells, tracker._replace(bits=PILOTS_ONLY)).turns  # for the timing
-        left, right, share = comb_weights(channel.layout)
-        gains = cells.take(left, axis=2) * (1 - share) + cells.take(right, axis=2) * share
-        return Estimate(gains, np.zeros_like(turns), channel.noise, np.ones(len(cells), bool))
+    def _interpolate_between_pilots(self, grid: Grid, channels: Channels) -> Track:
+        """Each symbol's h is the line between its own two nearest pilots."""
+        course = self.tracker.track_phase(_pilots_of(grid), channels)  # The window needs its clock.
+        left, right, share = self._comb
+        cells = grid.cells
+        h_rows = cells.take(left, axis=1) * (1 - share) + cells.take(right, axis=1) * share
+        channels = course.channels.replace(is_fading=True)
+        return Track(channels, course.residuals, np.zeros_like(course.rotations), h_rows)
 
 
-def _custom_gains(estimator: CustomEstimator, training: Samples, layout: Layout) -> Samples:
-    heard = training[:, :, : len(layout.carriers)].copy()
-    gains = np.asarray(estimator(heard, np.array(layout.carriers)), np.complex64)
-    if gains.shape != heard[:, 0].shape or not np.isfinite(gains).all():
-        raise SdrtoolError(
-            f"the estimator must give finite gains of shape {heard[:, 0].shape}, got {gains.shape}"
-        )
-    return layout.grid.padded(gains)
+def _pilots_of(grid: Grid) -> Grid:
+    """The same grid, with its data cells marked as not to be decided."""
+    return Grid(grid.columns, grid.segments.replace(bits=PILOTS_ONLY), grid.cells)
 
 
-def comb_weights(layout: Layout) -> tuple[Array, Array, Floats]:
-    """For each column, the two pilot columns on its side of DC to draw a line through, and the
-    second one's share."""
-    grid = layout.grid
-    left, right = np.full((2, grid.width), grid.width - 1)
-    share = np.zeros(grid.width, np.float32)
-    bins = grid.frequencies[: grid.count]
+def _without_timing_loop(channels: Channels) -> Channels:
+    return channels.replace(slope_rate=0, slope_covariances=0)
+
+
+def _custom_estimate(estimator: CustomEstimator, training: Grid, layout: Layout) -> Samples:
+    cells = training.cells.reshape(len(training), -1, layout.columns.width)
+    received = cells[:, :, : len(layout.carriers)].copy()
+    h = np.asarray(estimator(received, np.array(layout.carriers)), np.complex64)
+    shape = len(training), len(layout.carriers)
+    if h.shape != shape or not np.isfinite(h).all():
+        raise SdrtoolError(f"the estimator must give finite gains of shape {shape}, got {h.shape}")
+    return layout.columns.padded(h)
+
+
+def comb_weights(layout: Layout) -> tuple[Indices, Indices, Floats]:
+    """For each column, the two pilots on its side of DC to draw a line through.
+
+    Also returns the second one's share.
+    """
+    columns = layout.columns
+    left, right = np.full((2, columns.width), columns.width - 1)
+    share = np.zeros(columns.width, np.float32)
+    bins = columns.frequencies[: columns.count]
     for side in filter(len, (np.flatnonzero(bins < 0), np.flatnonzero(bins >= 0))):
-        pilots = np.intersect1d(side, grid.pilot_columns)
+        pilots = np.intersect1d(side, columns.pilots)
         if pilots.size < 2 or np.diff([side[0], *pilots, side[-1]]).max() > _MOST_COMB_SPACING:
             raise SdrtoolError(
                 "--estimator linear needs a comb: two or more pilots on each side of DC, at most "
                 f"{_MOST_COMB_SPACING} carriers apart; give both ends --pilot-spacing"
             )
         after = np.clip(np.searchsorted(pilots, side), 1, pilots.size - 1)
-        left[side], right[side] = pilots[after - 1], pilots[after]
+        left[side] = pilots[after - 1]
+        right[side] = pilots[after]
         share[side] = (bins[side] - bins[left[side]]) / (bins[right[side]] - bins[left[side]])
     return left, right, share

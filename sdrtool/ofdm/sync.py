@@ -2,186 +2,186 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from sdrtool.arrays import Array, Mask, Samples
-from sdrtool.burst.corrector import Correction, Corrector
-from sdrtool.burst.receiver import summarise_bursts
+from sdrtool.arrays import NEVER, Array, Mask, selection
+from sdrtool.burst.finder import Found
+from sdrtool.burst.synchroniser import Corrections, Synchroniser
+from sdrtool.burst.waveform import HeaderTry, Signal
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.design import hamming_low_pass
 from sdrtool.dsp.fir import FirFilter
-from sdrtool.frames.consumer import Listener
-from sdrtool.frames.header import HEADER, fields_of, run_bounds
-from sdrtool.frames.header_code import HeaderSearch
-from sdrtool.ofdm import methods
-from sdrtool.ofdm.detect import RepeatDetector
-from sdrtool.ofdm.finder import BurstFinder
-from sdrtool.ofdm.known_rows import KnownRows, burst_starts
-from sdrtool.ofdm.waveform import OfdmWaveform
+from sdrtool.frames.header import Flag, Headers
+from sdrtool.kernels.ofdm_records import SyncEstimates
+from sdrtool.ofdm import published_detectors
+from sdrtool.ofdm.detection import RepeatDetector
+from sdrtool.ofdm.layout import Layout
+from sdrtool.ofdm.receiver import Ofdm, OfdmBursts
+from sdrtool.ofdm.standard import Standard
 from sdrtool.stage import Report
 
-_CLOCK_SLACK = 1e-4  # a burst may last this much longer than it was sent
-_FILTER_CUTOFF, _FILTER_TRANSITION = 1.08, 0.08  # times half the occupied bandwidth
-_MOST_FILTER_TAPS = 401  # half of them must fit in the default gap
+# A burst may last longer than it was sent by this share, and by so many samples of echoes.
+_CLOCK_SLACK = 1e-4
+_ECHO_SLACK_SAMPLES = 4
+# The channel filter's cutoff and transition, over half the occupied bandwidth.
+_FILTER_CUTOFF = 1.08
+_FILTER_TRANSITION = 0.08
+_HAMMING_TRANSITION = 3.3  # This is its window's, in cycles a sample, times the number of taps.
+_MOST_FILTER_TAPS = 401  # Half of them must fit in the default gap.
+_LEAST_SNR = 1e-3  # No lower one is reported.
 
 
-@dataclass(frozen=True)
-class SyncConfig:
-    waveform: OfdmWaveform  # which has the offset's range
-    rate_hz: float
-    method: str = "auto"
-    threshold_db: float = 3
-    min_samples: int = 100
-    channel_filter: bool = False
-    trim: bool = False
-
-    def detector(self) -> RepeatDetector:
-        waveform, energy = self.waveform, (self.threshold_db, self.min_samples)
-        if self.method == "schmidl-cox":
-            return methods.SchmidlCox(waveform)
-        if self.method == "xcorr":
-            return methods.JointCorrelation(waveform, waveform.max_cfo)
-        if self.method == "energy":
-            return methods.EnergyRise(waveform, *energy)
-        if self.method == "cp":
-            return methods.PrefixCorrelation(waveform, *energy)
-        return RepeatDetector(waveform)
-
-    def filter_taps(self) -> Array:
-        layout = self.waveform.layout
-        edge = (max(map(abs, layout.carriers)) + 0.5) / layout.fft_size
-        count = min(round(3.3 / (_FILTER_TRANSITION * edge)) | 1, _MOST_FILTER_TAPS)
-        return hamming_low_pass(min(_FILTER_CUTOFF * edge, 0.5), count)
+def published_detector(
+    method: str, standard: Standard, max_cfo_cycles: float, threshold_db: float, min_samples: int
+) -> RepeatDetector:
+    if method == "schmidl-cox":
+        return published_detectors.SchmidlCox(standard)
+    if method == "xcorr":
+        return published_detectors.JointCorrelation(standard, max_cfo_cycles)
+    if method == "energy":
+        return published_detectors.EnergyRise(standard, threshold_db, min_samples)
+    return published_detectors.PrefixCorrelation(standard, threshold_db, min_samples)
 
 
-class _MethodFinder(BurstFinder):
-    """Keeps to the offsets that a published method itself measured. One that needs no preamble
-    gives its bursts even with no header, which is then all zeros, until one has a header."""
+class PublishedSearch(Ofdm):
+    """Finds bursts with a published detector, and keeps to the offset that it measured.
 
-    refines_offsets = False
+    The prefix method needs no preamble. Until a header has been read, it gives its bursts even
+    without one. They get a header of no copies.
+    """
 
-    def __init__(self, config: SyncConfig) -> None:
-        super().__init__(config.waveform, config.waveform.max_cfo, config.detector())
-        self._expects_headers = False
+    harmless_interference = np.inf
+    _first_header = NEVER  # This is the position of the first burst that had one.
 
-    def _sift(self, coherence: Array, sharpness: Array) -> tuple[Mask, Mask]:
-        is_sharp = sharpness >= self._acquirer.blurred
-        return is_sharp | self.detector.is_sure_alone(coherence), np.zeros_like(is_sharp)
+    def detect(self, y: Signal, span: range) -> OfdmBursts:
+        bursts = super().detect(y, span)
+        return replace(bursts, cfo_cycles=bursts.sync.cfo_cycles)
 
-    def _judge(self, candidates: Array, search: HeaderSearch) -> Mask:
-        expects_header = np.logical_or.accumulate(search.found) | self._expects_headers
-        self._expects_headers = bool(expects_header[-1])
-        is_bare = ~expects_header & ~search.waiting
-        is_bare &= self.detector.is_sure_alone(candidates["coherence"])
-        locks = candidates["lock"]
-        locks["cfo"][is_bare], locks["dc"][is_bare] = candidates["cfo"][is_bare], 0
-        candidates["header"][is_bare] = np.zeros(1, HEADER)
-        return search.found | is_bare
-
-
-class OfdmSync(Listener):
-    def __init__(self, config: SyncConfig) -> None:
-        self._config, self._waveform, layout = config, config.waveform, config.waveform.layout
-        self._is_own = is_own = config.method == "auto"
-        self._finder = (
-            BurstFinder(config.waveform, config.waveform.max_cfo)
-            if is_own
-            else _MethodFinder(config)
+    def read_headers(self, y: Signal, bursts: OfdmBursts, attempt: int) -> HeaderTry[OfdmBursts]:
+        result = super().read_headers(y, bursts, attempt)
+        is_found = result.is_found
+        self._first_header = int(bursts.position[is_found].min(initial=self._first_header))
+        is_foreign = ~is_found & self._is_last_attempt(result, attempt)
+        is_foreign &= self._is_sure_alone(bursts.sync) & (bursts.position < self._first_header)
+        if not np.count_nonzero(is_foreign):
+            return result
+        # All of these come before any that has a header.
+        blanks = Headers.of(flags=np.full(np.count_nonzero(is_foreign), Flag.CUT))
+        # Their training symbols were not ours, so nothing that was measured on those holds.
+        cfo_cycles = np.where(is_foreign, bursts.sync.rough_cfo_cycles, bursts.cfo_cycles)
+        sync = bursts.sync.replace(dc=bursts.sync.dc * ~is_foreign)
+        return replace(
+            result,
+            bursts=replace(bursts, cfo_cycles=cfo_cycles, sync=sync),
+            is_found=is_found | is_foreign,
+            headers=Headers.concatenate([blanks, result.headers]),
         )
-        self._input, self._filters, self._filter_delay = self._finder.buffer, [], 0
-        if config.channel_filter:
-            # The output is filtered after its offset is out, so that no edge carrier is lost.
-            taps = config.filter_taps()
-            self._input, self._filter_delay = SampleBuffer(), taps.size // 2
-            self._filters = [FirFilter(taps, advance=self._filter_delay) for _ in range(2)]
-        lead = layout.prefix + self._waveform.preamble.repeats.pattern.step
-        self._corrector = Corrector(self._input, lead, config.trim)
-        self._cfo_sum_hz = 0.0
 
-    @property
-    def frames_found(self) -> int:
-        return self._finder.headers_found
+    def _is_last_attempt(self, result: HeaderTry[OfdmBursts], attempt: int) -> Mask:
+        is_last = np.full(len(result.bursts), attempt == self.header_attempts - 1)
+        return is_last if result.is_hopeless is None else is_last | result.is_hopeless
 
-    def why_nothing(self) -> str | None:
-        return self._finder.why_nothing()
+    def _is_preamble(self, sync: SyncEstimates) -> Mask:
+        return (sync.sharpness >= self._blurred_sharpness) | self._is_sure_alone(sync)
 
-    def summary(self) -> str:
-        return summarise_bursts(self.frames_found, self._waveform.description, self._cfo_sum_hz)
+    def _is_sure_alone(self, sync: SyncEstimates) -> Mask:
+        if isinstance(self.detector, published_detectors.PrefixCorrelation):
+            return self.detector.is_sure_alone(sync.coherence)
+        return np.zeros(len(sync), bool)
+
+
+class OfdmSync(Synchroniser):
+    waveform: Ofdm
+
+    def __init__(self, waveform: Ofdm, rate_hz: float, trim: bool) -> None:
+        lead_samples = waveform.layout.prefix + waveform.standard.preamble.repeats.pattern.step
+        super().__init__(waveform, rate_hz, lead_samples, trim)
+
+    def corrections(self, y: Signal, found: Found) -> Corrections:
+        bursts = _ofdm_bursts(found)
+        layout = self.waveform.layout
+        lengths = self.waveform.burst_samples(found.headers) * (1 + _CLOCK_SLACK)
+        starts = np.floor(bursts.start + 0.5).astype(np.int64)
+        ends = starts + lengths.astype(np.int64) + _ECHO_SLACK_SAMPLES
+        return Corrections(
+            dc=bursts.sync.dc,
+            gain=bursts.sync.gain * (layout.fft_size / len(layout.carriers) ** 0.5),
+            cfo_cycles=bursts.cfo_cycles,
+            end=np.where(found.headers.copies > 0, ends, NEVER),
+        )
+
+    def reports(self, y: Signal, found: Found) -> Iterator[Report]:
+        waveform = self.waveform
+        bursts = _ofdm_bursts(found)
+        headers = found.headers
+        has_header = headers.copies > 0
+        starts = np.floor(bursts.start + 0.5)
+        if isinstance(waveform, PublishedSearch):
+            starts = np.rint(bursts.sync.rough_start)
+        # The detector's figure depends on where it starts, so it is a last resort.
+        snrs = 1 / np.maximum(1 - bursts.sync.coherence, 1e-4) - 1
+        if np.count_nonzero(has_header):
+            known = selection(has_header)
+            snrs[known] = waveform.early_snr(y, bursts[known], headers[known])
+        snrs_db = 10 * np.log10(np.maximum(snrs, _LEAST_SNR))
+        evms_db = -snrs_db - 10 * np.log10(waveform.nominal_symbol_energy)
+        for i in range(len(found)):
+            yield {
+                "start": int(starts[i]),
+                "id": int(headers.id[i]) if has_header[i] else None,
+                "seq": int(headers.seq[i]) if has_header[i] else None,
+                "snr_db": round(float(snrs_db[i]), 3),
+                "cfo_hz": round(float(bursts.cfo_cycles[i]) * waveform.rate_hz, 3),
+                "evm_db": round(float(evms_db[i]), 3),
+            }
+
+
+class FilteredOfdmSync(OfdmSync):
+    """`--filter`: bursts are sought in a low-passed copy of the input.
+
+    The output is filtered only after its offset is out, so that no edge subcarrier is lost.
+    """
+
+    def __init__(self, waveform: Ofdm, rate_hz: float, trim: bool) -> None:
+        super().__init__(waveform, rate_hz, trim)
+        taps = _channel_filter(waveform.layout)
+        self._delay = taps.size // 2
+        self._search_filter = FirFilter(taps, advance=self._delay)
+        self._output_filter = FirFilter(taps, advance=self._delay)
+        self._input = SampleBuffer()
+
+    def intake(self) -> Array:
+        return self._input.room(self.block_items)
 
     def feed(self, block: Array) -> Iterator[Array]:
-        if self._filters:
-            self._input.append(block)
-            block = self._filters[0].process(block)
-        self._find(block)
-        yield from self._filtered(self._corrector.release(self._finder.undecided_from))
-        self._finder.keep_from(self._corrector.released)
-        if self._filters:
-            self._input.discard_before(self._corrector.released)
+        self.waveform.traces = self.traces
+        first = self._input.end
+        self._input.append(block)
+        filtered = self._search_filter.process(self._input.view(first, self._input.end))
+        self._note_bursts(self._stream.add(filtered), self._delay)
+        needed = self._stream.finder.needs_from
+        corrected = self._corrector.release(Signal.held_by(self._input), needed)
+        yield from map(self._output_filter.process, corrected)
+        self._stream.keep_from(NEVER)
+        self._input.discard_before(self._corrector.released)
 
     def drain(self) -> Iterator[Array]:
-        end = self._input.end
-        if self._filters:
-            self._find(self._filters[0].flush())
-        self._find(np.zeros(self._finder.detector.look_ahead, np.complex64))
-        yield from self._filtered(self._corrector.finish(end))
-        if self._filters:
-            yield self._filters[1].flush()
+        self._stream.add(self._search_filter.flush())
+        self._note_bursts(self._stream.close()[0], self._delay)
+        corrected = self._corrector.release_to(Signal.held_by(self._input), self._input.end)
+        yield from map(self._output_filter.process, corrected)
+        yield self._output_filter.flush()
 
-    def _filtered(self, blocks: Iterable[Samples]) -> Iterable[Samples]:
-        return map(self._filters[1].process, blocks) if self._filters else blocks
 
-    def _find(self, block: Samples) -> None:
-        self._finder.detector.on_metric = self.traces.get("metric")
-        if found := self._finder.find(block):
-            for first, end in pairwise(run_bounds(found.bursts["header"])):
-                self._note(found.bursts[first:end])
+def _channel_filter(layout: Layout) -> Array:
+    edge = (max(map(abs, layout.carriers)) + 0.5) / layout.fft_size
+    count = min(round(_HAMMING_TRANSITION / (_FILTER_TRANSITION * edge)) | 1, _MOST_FILTER_TAPS)
+    return hamming_low_pass(min(_FILTER_CUTOFF * edge, 0.5), count)
 
-    def _note(self, bursts: Array) -> None:
-        """Schedule the corrections for a run of bursts of one kind, and report them."""
-        waveform, layout, locks = self._waveform, self._waveform.layout, bursts["lock"]
-        has_header = bool(bursts["header"]["fields"].any())
-        starts = np.floor(burst_starts(waveform, locks) + 0.5).astype(np.int64)
-        length, known_by = 0, starts
-        if has_header:
-            fields = fields_of(bursts["header"])
-            length = (
-                int(waveform.burst_samples(fields) * (1 + _CLOCK_SLACK)) + 4 + self._filter_delay
-            )
-            known_by = (
-                self._finder.known_by(bursts, waveform.header_rows(fields)) + self._filter_delay
-            )
-        levels = locks["gain"] * (layout.fft_size / len(layout.carriers) ** 0.5)
-        corrections = map(Correction, locks["dc"].tolist(), levels.tolist(), locks["cfo"].tolist())
-        for row, (start, correction) in enumerate(zip(starts.tolist(), corrections, strict=True)):
-            end = start + length if has_header else None
-            self._corrector.add(start, end, int(known_by[row]), correction)
-            self._cfo_sum_hz += correction.cfo * self._config.rate_hz
-            if self.on_report:
-                measured = start if self._is_own else round(bursts["start"][row])
-                self.on_report(self._report(bursts[row : row + 1], measured, has_header))
 
-    def _snr(self, bursts: Array, has_header: bool) -> float:
-        """Of one burst. The detector's figure depends on where it starts, so is a last resort."""
-        waveform, layout, buffer = self._waveform, self._waveform.layout, self._finder.buffer
-        locks, headers = bursts["lock"].copy(), bursts["header"].copy()
-        if not has_header:
-            return layout.occupancy / float(locks["noise"][0]) - 1
-        # Only the header's first row is sure to have arrived.
-        channel = KnownRows(waveform, buffer, locks, headers, header_rows=1).learnt()
-        power = waveform.symbol_power(fields_of(headers).scheme)
-        return float(channel.survey().mean_snr[0]) * power / layout.fft_size
-
-    def _report(self, bursts: Array, start: int, has_header: bool) -> Report:
-        burst, snr_db = bursts[0], 10 * np.log10(max(self._snr(bursts, has_header), 1e-3))
-        return {
-            "start": start,
-            "id": int(burst["header"]["id"]) if has_header else None,
-            "seq": int(burst["header"]["seq"]) if has_header else None,
-            "snr_db": round(float(snr_db), 3),
-            "cfo_hz": round(float(burst["lock"]["cfo"]) * self._config.rate_hz, 3),
-            "evm_db": round(float(-snr_db - 10 * np.log10(self._waveform.symbol_energy)), 3),
-        }
+def _ofdm_bursts(found: Found) -> OfdmBursts:
+    assert isinstance(found.bursts, OfdmBursts)
+    return found.bursts

@@ -1,61 +1,71 @@
 """The receiver's inner signals, as records for `--trace`."""
 
-from collections.abc import Callable, Mapping
-
 import numpy as np
 
-from sdrtool.arrays import Array, Samples, records
-from sdrtool.ofdm.channel_state import ChannelState
-from sdrtool.ofdm.estimator import Estimate
-from sdrtool.ofdm.known_rows import burst_starts
-from sdrtool.ofdm.layout import Layout
-from sdrtool.ofdm.waveform import OfdmWaveform
+from sdrtool.arrays import Array, Indices, records
+from sdrtool.burst.waveform import Traces
+from sdrtool.kernels.ofdm_grid import Grid
+from sdrtool.kernels.ofdm_records import SyncEstimates
+from sdrtool.kernels.ofdm_track import Track
+from sdrtool.ofdm.standard import Standard
+from sdrtool.ofdm.synchronisation import burst_starts
 
 
-def _whole(starts: Array) -> Array:
-    return np.floor(starts + 0.5).astype(np.int64)
-
-
-def write_segment(
-    trace: Mapping[str, Callable[[Array], None]],
-    layout: Layout,
-    starts: Array,
-    rows: range,
-    cells: Samples,
-    estimate: Estimate,
+def write_traces(
+    traces: Traces,
+    standard: Standard,
+    rate_hz: float,
+    start: float,
+    sync: SyncEstimates,
+    grid: Grid,
+    course: Track,
 ) -> None:
-    start, symbol = _whole(starts)[:, None], np.array(rows)
-    if "phase" in trace:
-        phase, slope = np.degrees(estimate.turns[:, :, 0]), estimate.turns[:, :, 1]
-        timing = slope * np.float32(-layout.fft_size / (2 * np.pi))
-        trace["phase"](records(start=start, symbol=symbol, phase_deg=phase, timing_samples=timing))
-    if "pilots" in trace:
-        columns = layout.grid.pilot_columns
-        turned = np.multiply(cells[:, :, columns], estimate.gains[:, :1, columns].conj())
-        phases = records(
-            start=start[:, None],
-            symbol=symbol[:, None],
-            carrier=np.array(layout.pilots, np.int64),
-            phase_deg=np.angle(turned, deg=True),
+    """Those of one piece of one burst: a receiver that is traced takes them singly."""
+    layout = standard.layout
+    symbols = grid.segments.first_symbol[0] + np.arange(len(grid.cells))
+    if "phase" in traces:
+        phases, slopes = course.rotations.T
+        rows = records(
+            start=_whole(start),
+            symbol=symbols,
+            phase_deg=np.degrees(phases),
+            timing_samples=slopes * np.float32(-layout.fft_size / (2 * np.pi)),
         )
-        trace["pilots"](phases)
+        traces["phase"](rows)
+    if "pilots" in traces:
+        pilots = layout.columns.pilots
+        h = course.channels.h[0] if course.h_rows is None else course.h_rows[:1]
+        rows = records(
+            start=_whole(start),
+            symbol=symbols[:, None],
+            carrier=np.array(layout.pilots, np.int64),
+            phase_deg=np.angle(np.multiply(grid.cells[:, pilots], h[:, pilots].conj()), deg=True),
+        )
+        traces["pilots"](rows)
+    if "channel" in traces and not grid.segments.data_left[0]:
+        traces["channel"](_channel_records(standard, rate_hz, sync, course))
 
 
-def channel_records(
-    waveform: OfdmWaveform, locks: Array, channel: ChannelState, rate_hz: float
+def _channel_records(
+    standard: Standard, rate_hz: float, sync: SyncEstimates, course: Track
 ) -> Array:
-    """The gains at the input's level, with delays counted from the whole sample `start`."""
-    layout, starts = waveform.layout, burst_starts(waveform, locks)
-    carriers = np.array(layout.carriers)
-    fractions = (starts - _whole(starts))[:, None]
-    scale = carriers.size**0.5 / (layout.fft_size * locks["gain"][:, None].astype(float))
-    ramp = np.exp(-2j * np.pi * carriers * fractions / layout.fft_size)
-    gains = (channel.gains[:, : carriers.size] * scale * ramp).astype(np.complex64)
+    """h at the input's level, with delays counted from the whole sample `start`."""
+    size = standard.layout.fft_size
+    carriers = np.array(standard.layout.carriers)
+    start = burst_starts(standard, sync)[0]
+    scale = carriers.size**0.5 / (size * float(sync.gain[0]))
+    ramp = np.exp(-2j * np.pi * carriers * (start - _whole(start)) / size)
+    h = (course.channels.h[0, 0, : carriers.size] * scale * ramp).astype(np.complex64)
+    noise = course.channels.noise[0, 0, : carriers.size].astype(float) * scale**2
     return records(
-        start=_whole(starts)[:, None],
+        start=_whole(start),
         carrier=carriers,
-        frequency_hz=carriers * rate_hz / layout.fft_size,
-        gain_re=gains.real,
-        gain_im=gains.imag,
-        noise_db=(10 * np.log10(channel.noise[:, : carriers.size] * scale**2)).astype(np.float32),
+        frequency_hz=carriers * rate_hz / size,
+        gain_re=h.real,
+        gain_im=h.imag,
+        noise_db=(10 * np.log10(noise)).astype(np.float32),
     )
+
+
+def _whole(start: float) -> Indices:
+    return np.floor(start + 0.5).astype(np.int64)

@@ -1,98 +1,96 @@
-"""GNU Radio's stock OFDM frame: its sync words and header. Its payload is in framing/."""
+"""GNU Radio's stock OFDM frame: its sync words and header. frames/gnuradio_bits.py has its bits."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bits, Bytes, Samples
-from sdrtool.dsp.constellations import BPSK, Scheme
+from sdrtool.arrays import Bits, Bytes, Floats, Indices, Samples
+from sdrtool.burst.waveform import B, HeaderTry
+from sdrtool.dsp.constellations import BPSK, SCHEMES_BY_NUMBER, Scheme
 from sdrtool.fec import CODES
-from sdrtool.frames.bit_formats import GNURADIO, GNURADIO_SCRAMBLED, BitFormat
-from sdrtool.frames.header import HEADER, HeaderFields, make_headers
-from sdrtool.frames.header_code import HeaderSearch
-from sdrtool.ofdm.layout import Layout, make_layout
+from sdrtool.frames.bit_formats import CRC_BYTES
+from sdrtool.frames.header import GNURADIO, GNURADIO_SCRAMBLED, Headers, Mcs
+from sdrtool.kernels.ragged import Ragged
 from sdrtool.ofdm.preamble import Preamble, Repeats, signs_of
-from sdrtool.ofdm.waveform import HeaderProbe, OfdmWaveform
+from sdrtool.ofdm.standard import HeaderAttempt, Standard
 from sdrtool.standards.wifi import wifi_pilots
 
-_FIRST_WORD = "+-+---+-+----+-+++-+++-+++"  # on odd carriers
+_FIRST_WORD = "+-+---+-+----+-+++-+++-+++"  # It is on the odd subcarriers.
 _SECOND_WORD = "----++---+-+++++-----+--+-+-+++-+++-++++-+---+-+----"
-_HEADER_MASK = "111101100110101011111100000100001100010100111101"
-_FIELD_BITS, _NUMBER_BITS = 32, 12
+# A header is the length and the frame's number, their CRC-8, and 16 zeros.
+_NUMBER_BITS = 12
+_FIELD_BITS = 32
+_HEADER_MASK = "111101100110101011111100000100001100010100111101"  # It scrambles them.
+_MOST_WRONG_ZEROS = 3
 _PAYLOAD_GAINS = {"bpsk": -1, "qpsk": -2, "8psk": complex(np.exp(1j * np.pi / 8))}
-_MOST_WRONG_ZEROS = 3  # of the 16 that end a header
 
 
 @dataclass(frozen=True)
-class GnuRadioOfdm(OfdmWaveform):
+class GnuRadioOfdm(Standard):
     """Its header names neither the scheme nor the scrambling, so the receiver is told."""
 
-    layout: Layout = field(default_factory=make_layout)
-    scheme: Scheme = BPSK
-    scrambled: bool = False
+    scheme: Scheme
+    scrambled: bool
 
     description = "GNU Radio OFDM samples"
     frame_command = "sdrtool frame --link gnuradio-ofdm"
-    fills_last_row = False
+    fills_last_symbol = False
 
     @property
-    def bit_formats(self) -> tuple[BitFormat, ...]:
+    def bit_formats(self) -> tuple[int, ...]:
         return (GNURADIO_SCRAMBLED if self.scrambled else GNURADIO,)
 
-    @cached_property
-    def preamble(self) -> Preamble:
+    def make_preamble(self) -> Preamble:
+        """With odd subcarriers alone, the first word's second half is minus its first."""
         first = np.zeros((1, len(self.layout.carriers)), np.complex64)
         first[0, np.array(self.layout.carriers) % 2 == 1] = signs_of(_FIRST_WORD) * 2**0.5
-        return Preamble(Repeats(32, (-1,), 48), signs_of(_SECOND_WORD)[None], first)
+        repeats = Repeats(lag=32, signs=(-1,), segment_samples=48)
+        return Preamble(repeats, training=signs_of(_SECOND_WORD)[None], lead=first)
 
     def pilot_values(self) -> Samples:
         return wifi_pilots()
 
     def payload_gain(self, scheme: Scheme) -> complex:
-        return _PAYLOAD_GAINS[scheme.name]
+        return _PAYLOAD_GAINS.get(scheme.name, 1)
 
     @property
-    def symbol_energy(self) -> float:
-        power = abs(self.payload_gain(self.scheme)) ** 2
-        return power * self.layout.fft_size / self.symbol_power(self.scheme)
+    def nominal_symbol_energy(self) -> float:
+        return float(self.symbol_energies[SCHEMES_BY_NUMBER.index(self.scheme)])
 
-    def header_cells(self, fields: HeaderFields, headers: Array) -> Samples:
-        lengths = np.full(len(headers), fields.payload_bytes + 4)
-        return -BPSK.modulate(_header_bits(lengths, headers["seq"] % 4096) ^ self._mask)
+    def header_cells(self, headers: Headers) -> Ragged:
+        bits = _header_bits(headers.payload_bytes + CRC_BYTES, headers.seq % (1 << _NUMBER_BITS))
+        return Ragged.of_rows(-BPSK.modulate(bits ^ self._mask))
 
-    def read_headers(self, probe: HeaderProbe) -> HeaderSearch:
-        waiting = probe.rows_arrived < 1
-        headers, found = np.zeros(waiting.size, HEADER), np.zeros(waiting.size, bool)
-        if (which := np.flatnonzero(~waiting)).size:
-            bits = BPSK.hard_bits(-probe.equalised(which, 1, BPSK)[0]) ^ self._mask
-            words = bits[:, : 2 * _NUMBER_BITS].reshape(-1, 2, _NUMBER_BITS)
-            lengths, numbers = (words @ (1 << np.arange(_NUMBER_BITS))).T
-            wrong = bits ^ _header_bits(lengths, numbers)
-            is_sound = ~wrong[:, :_FIELD_BITS].any(axis=1) & (
-                wrong.sum(axis=1) <= _MOST_WRONG_ZEROS
-            )
-            found[which] = is_sound = is_sound & (lengths >= 4)
-            for length in set(lengths[is_sound].tolist()):
-                fields = HeaderFields(
-                    self.scheme, CODES["none"], length - 4, 0, 1, *self.bit_formats
-                )
-                alike = is_sound & (lengths == length)
-                headers[which[alike]] = make_headers(fields, np.zeros(1, int), numbers[alike])
-        return HeaderSearch(headers, found, waiting, 0)
+    @property
+    def header_attempts(self) -> tuple[HeaderAttempt, ...]:
+        return (HeaderAttempt(1, BPSK),)
+
+    def decode_headers(
+        self, bursts: B, cells: Samples, reliability: Floats, attempt: int
+    ) -> HeaderTry[B]:
+        bits = BPSK.hard_bits(-cells) ^ self._mask
+        fields = bits[:, : 2 * _NUMBER_BITS].reshape(-1, 2, _NUMBER_BITS)
+        lengths, numbers = (fields @ (1 << np.arange(_NUMBER_BITS))).T
+        is_wrong = bits ^ _header_bits(lengths, numbers)
+        is_found = ~is_wrong[:, :_FIELD_BITS].any(axis=1) & (lengths >= CRC_BYTES)
+        is_found &= is_wrong.sum(axis=1) <= _MOST_WRONG_ZEROS
+        mcs = Mcs(self.scheme, CODES["none"], *self.bit_formats)
+        headers = mcs.headers(lengths[is_found] - CRC_BYTES, seq=numbers[is_found], copies=1)
+        return HeaderTry(bursts, is_found, headers)
 
     @cached_property
     def _mask(self) -> Bits:
         return np.array([self.scrambled and bit == "1" for bit in _HEADER_MASK], np.uint8)
 
 
-def _header_bits(lengths: Array, numbers: Array) -> Bits:
+def _header_bits(lengths: Indices, numbers: Indices) -> Bits:
     crcs = np.full(lengths.size, 0xFF)
     for byte in lengths & 255, lengths >> 8, numbers & 255, numbers >> 8:
         crcs = _crc8_table()[crcs ^ byte]
-    words = lengths | numbers.astype(np.int64) << _NUMBER_BITS | crcs.astype(np.int64) << 24
+    words = lengths | numbers << _NUMBER_BITS | crcs.astype(np.int64) << 2 * _NUMBER_BITS
     return (words[:, None] >> np.arange(len(_HEADER_MASK)) & 1).astype(np.uint8)
 
 

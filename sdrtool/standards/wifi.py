@@ -1,31 +1,45 @@
-"""IEEE 802.11a/g: its preamble, pilots and SIGNAL field. framing/wifi_bits.py has its DATA."""
+"""IEEE 802.11a/g: its preamble, pilots and SIGNAL field. frames/wifi_bits.py has its DATA."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bits, Floats, Indices, Mask, Samples
-from sdrtool.dsp.constellations import BPSK, SCHEMES, Scheme
+from sdrtool.arrays import Bits, Floats, Indices, Mask, Samples
+from sdrtool.burst.waveform import B, HeaderTry
+from sdrtool.dsp.constellations import BPSK, SCHEMES, SCHEMES_BY_NUMBER, Scheme
 from sdrtool.errors import counted
-from sdrtool.fec import CODES
-from sdrtool.frames.bit_formats import WIFI, BitFormat
-from sdrtool.frames.header import HEADER, HeaderFields, make_headers
-from sdrtool.frames.header_code import HeaderSearch
-from sdrtool.frames.wifi_bits import RATES, interleaver, rate_mbps, scrambler_sequence
-from sdrtool.kernels.bits import pick
-from sdrtool.ofdm.layout import Layout, make_layout
+from sdrtool.fec import CODES, CODES_BY_NUMBER
+from sdrtool.frames.bit_formats import CRC_BYTES
+from sdrtool.frames.header import WIFI, Headers
+from sdrtool.frames.wifi_bits import DATA_CARRIERS, RATES, interleaver, scrambler_sequence
+from sdrtool.kernels.bits import Permutation, pick
+from sdrtool.kernels.ragged import Ragged
 from sdrtool.ofdm.preamble import Preamble, Repeats, signs_of
-from sdrtool.ofdm.waveform import HeaderProbe, OfdmWaveform
+from sdrtool.ofdm.standard import HeaderAttempt, Standard
 
-_SHORT = "+-+--+--++++"  # on every fourth carrier
+_SHORT = "+-+--+--++++"  # It is on every fourth subcarrier.
 _LONG = "++--++-+-++++++--++-+-+++++--++-+-+-----++--+-+-++++"
-_SIGNAL_BITS, _LENGTH_SHIFT, _RESERVED = 18, 5, 1 << 4
-_MOST_ERROR, _MOST_NOISE = 0.5, 3  # times the power of a cell of SIGNAL, and of its noise
-_MOST_WEIGHT = 2  # of a carrier, over the median
-_MBPS_BY_BITS = {bits: mbps for mbps, (_, _, bits) in RATES.items()}
+
+# SIGNAL is RATE in 4 bits, a reserved bit, LENGTH in 12, and even parity; the first sent is lowest.
+_SIGNAL_BITS = 18
+_RATE_MASK = 15
+_RESERVED = 1 << 4
+_LENGTH_SHIFT = 5
+_LENGTH_MASK = 4095
+_BIT_PLACES = np.arange(_SIGNAL_BITS)
+_SLOWEST_RATE = RATES[6][2]
+_HT_SIGNAL_SYMBOLS = 2  # In 802.11n, so many follow SIGNAL.
+
+# SIGNAL's squared error may be this share of a cell's power, and so many times its noise.
+_MOST_ERROR = 0.5
+_MOST_NOISE = 3
+_MOST_WEIGHT = 2  # No subcarrier counts for more in that than so many times the median one.
+
+# The second attempt is only for bursts that announce 6 Mb/s, and may be 802.11n.
+_ATTEMPTS = HeaderAttempt(1, BPSK), HeaderAttempt(1 + _HT_SIGNAL_SYMBOLS, BPSK, n_decided=1)
 
 
 def wifi_pilots() -> Samples:
@@ -34,31 +48,30 @@ def wifi_pilots() -> Samples:
 
 
 @dataclass(frozen=True)
-class Wifi(OfdmWaveform):
-    layout: Layout = field(default_factory=make_layout)
-
+class Wifi(Standard):
     description = "Wi-Fi samples"
     frame_command = "sdrtool frame --link wifi"
     header_is_checked = False
-    peek_rows = 2
 
     @property
-    def bit_formats(self) -> tuple[BitFormat, ...]:
+    def bit_formats(self) -> tuple[int, ...]:
         return (WIFI,)
 
-    @cached_property
-    def preamble(self) -> Preamble:
+    def make_preamble(self) -> Preamble:
         """Each training field is two symbols of 80 samples that happen to join without a seam."""
         carriers = np.array(self.layout.carriers)
         short = np.zeros(carriers.size, np.complex64)
         short[carriers % 4 == 0] = signs_of(_SHORT) * (13 / 6) ** 0.5 * (1 + 1j)
         long = signs_of(_LONG)
-        training = np.array([long * (-1j) ** carriers, long], np.complex64)
-        # Found by the long field alone, since a radio's gain control often spoils the short one.
-        # Prefixes give any payload a coherence of 0.2 at this lag.
-        repeats = Repeats(64, (1,), 80, offset=168, least_coherence=0.42)
-        lead, signs = np.array([short, short]), np.ones(2, np.float32)
-        return Preamble(repeats, training, lead, fold_signs=signs, lead_period=16)
+        # It is found by the long field alone, since a radio's gain control often spoils the short
+        # one. Prefixes give any payload a coherence of 0.2 at this lag.
+        return Preamble(
+            Repeats(lag=64, signs=(1,), segment_samples=80, offset=168, least_coherence=0.42),
+            training=np.array([long * (-1j) ** carriers, long], np.complex64),
+            lead=np.array([short, short]),
+            training_signs=np.ones(2, np.float32),
+            lead_period=16,
+        )
 
     def pilot_values(self) -> Samples:
         return wifi_pilots()
@@ -66,72 +79,99 @@ class Wifi(OfdmWaveform):
     def payload_gain(self, scheme: Scheme) -> complex:
         return -1
 
-    def header_cells(self, fields: HeaderFields, headers: Array) -> Samples:
-        return np.tile(_signal_cells(fields), (len(headers), 1))
+    def header_cells(self, headers: Headers) -> Ragged:
+        lengths = headers.payload_bytes + CRC_BYTES
+        words = _rate_fields()[headers.scheme, headers.code] | lengths << _LENGTH_SHIFT
+        bits = (words[:, None] >> _BIT_PLACES & 1).astype(np.uint8)
+        bits[:, -1] = bits.sum(axis=1) % 2
+        return Ragged.of_rows(_modulate_signal(bits))
 
-    def read_headers(self, probe: HeaderProbe) -> HeaderSearch:
-        arrived = probe.rows_arrived
-        headers, found = np.zeros(arrived.size, HEADER), np.zeros(arrived.size, bool)
-        is_slowest, which = found.copy(), np.flatnonzero(arrived >= 1)
-        if which.size:
-            cells, reliability = probe.equalised(which, 1, BPSK)
-            bits = CODES["conv"].decode(
-                pick(BPSK.soft_bits(-cells, reliability), interleaver(1)), _SIGNAL_BITS
-            )
-            fits = _fits(cells, reliability, _modulate_signal(bits))
-            which, words = which[fits], bits[fits] @ (1 << np.arange(_SIGNAL_BITS))
-            for row, word in zip(which.tolist(), words.tolist(), strict=True):
-                if parsed := _parse_signal(word):
-                    found[row], (is_slowest[row], headers[row]) = True, parsed
-        waiting = (arrived < 1) | (is_slowest & (arrived <= self.peek_rows))
-        is_ht = np.zeros_like(found)
-        if (which := np.flatnonzero(is_slowest & ~waiting)).size:
-            is_ht[which] = self._is_high_throughput(probe, which)
-        return HeaderSearch(headers, found & ~waiting & ~is_ht, waiting, int(is_ht.sum()))
+    @property
+    def header_attempts(self) -> tuple[HeaderAttempt, ...]:
+        return _ATTEMPTS
 
-    def describe_skipped(self, count: int) -> str:
+    def decode_headers(
+        self, bursts: B, cells: Samples, reliability: Floats, attempt: int
+    ) -> HeaderTry[B]:
+        signal = cells[:, :DATA_CARRIERS]
+        bits = _decode_signal(signal, reliability)
+        words = bits @ (1 << _BIT_PLACES)
+        rates = words & _RATE_MASK
+        lengths = words >> _LENGTH_SHIFT & _LENGTH_MASK
+        schemes, codes = _schemes_and_codes()[:, rates]
+        is_sound = (schemes >= 0) & (words & _RESERVED == 0) & (lengths >= CRC_BYTES)
+        is_sound &= (bits.sum(axis=1) % 2 == 0) & _fits(signal, reliability, _modulate_signal(bits))
+        if attempt == 0:
+            is_doubtful = is_sound & (rates == _SLOWEST_RATE)
+            unknown = 0
+        else:
+            is_doubtful = is_sound & _is_high_throughput(cells[:, DATA_CARRIERS:], reliability)
+            unknown = np.count_nonzero(is_doubtful)
+        is_found = is_sound & ~is_doubtful
+        headers = Headers.of(
+            bit_format=WIFI,
+            scheme=schemes[is_found],
+            code=codes[is_found],
+            copies=1,
+            payload_bytes=lengths[is_found] - CRC_BYTES,
+        )
+        return HeaderTry(bursts, is_found, headers, is_hopeless=~is_sound, unknown=unknown)
+
+    def describe_unknown(self, count: int) -> str:
         return counted(count, "802.11n frame")
 
-    def _is_high_throughput(self, probe: HeaderProbe, which: Indices) -> Mask:
-        """802.11n announces 6 Mb/s, and then sends its own header on the Q axis."""
-        cells, reliability = probe.equalised(which, 1 + self.peek_rows, None)
-        following = cells.reshape(which.size, 1 + self.peek_rows, -1)[:, 1:]
-        balance = (following.imag**2 - following.real**2).sum(axis=1) * reliability
-        return balance.sum(axis=1) > 0
 
-
-def _fits(cells: Samples, reliability: Floats, sent: Samples) -> Mask:
-    """Junk, or a new preamble, would often pass SIGNAL's one parity bit. But its error is large
-    beside both the signal and the noise."""
-    errors = cells - sent
-    excess = errors.real**2 + errors.imag**2 - _MOST_ERROR
-    # A tone passes for a strong carrier, and must not outvote all the others.
-    median = np.sort(reliability, axis=1)[:, reliability.shape[1] // 2, None]
-    weights = np.minimum(reliability, _MOST_WEIGHT * median)
-    return np.einsum("bk,bk->b", excess, weights) < _MOST_NOISE * cells.shape[1]
+def _decode_signal(cells: Samples, reliability: Floats) -> Bits:
+    code = CODES["conv"]
+    soft = Ragged.of_rows(pick(BPSK.soft_bits(-cells, reliability), interleaver(1)))
+    bits = code.decode(code.condense(soft), np.full(len(cells), _SIGNAL_BITS))
+    return bits.flat().reshape(-1, _SIGNAL_BITS)
 
 
 def _modulate_signal(bits: Bits) -> Samples:
-    places = np.argsort(interleaver(1)).astype(np.int32)
-    return -BPSK.modulate(pick(CODES["conv"].encode(bits), places))
+    coded = CODES["conv"].encode(Ragged.of_rows(bits)).flat().reshape(-1, DATA_CARRIERS)
+    return -BPSK.modulate(pick(coded, _sent_order()))
 
 
-@lru_cache(maxsize=256)
-def _signal_cells(fields: HeaderFields) -> Samples:
-    word = (
-        RATES[rate_mbps(fields.code, fields.scheme)][2] | fields.payload_bytes + 4 << _LENGTH_SHIFT
-    )
-    word |= word.bit_count() % 2 << _SIGNAL_BITS - 1
-    bits = (word >> np.arange(_SIGNAL_BITS) & 1).astype(np.uint8)
-    return _modulate_signal(bits[None])
+def _fits(cells: Samples, reliability: Floats, sent: Samples) -> Mask:
+    """Junk, or a new preamble, would often pass SIGNAL's one parity bit.
+
+    But its error is large beside both the signal and the noise.
+    """
+    errors = cells - sent
+    excess = errors.real**2 + errors.imag**2 - _MOST_ERROR
+    # A tone passes for a strong subcarrier, and must not outvote all the others.
+    median = np.sort(reliability, axis=1)[:, DATA_CARRIERS // 2, None]
+    weights = np.minimum(reliability, _MOST_WEIGHT * median)
+    return np.einsum("bk,bk->b", excess, weights) < _MOST_NOISE * DATA_CARRIERS
 
 
-@lru_cache(maxsize=1024)
-def _parse_signal(word: int) -> tuple[bool, Array] | None:
-    """Whether it announces 6 Mb/s, and the frame's header; or None if it is no SIGNAL."""
-    mbps, length = _MBPS_BY_BITS.get(word & 15), word >> _LENGTH_SHIFT & 4095
-    if mbps is None or word.bit_count() % 2 or word & _RESERVED or length < 4:
-        return None
-    scheme, code, _ = RATES[mbps]
-    fields = HeaderFields(SCHEMES[scheme], CODES[code], length - 4, bit_format=WIFI)
-    return mbps == 6, make_headers(fields, np.zeros(1, int), np.zeros(1, int))[0]
+def _is_high_throughput(following: Samples, reliability: Floats) -> Mask:
+    """802.11n announces 6 Mb/s, and then sends its own header on the Q axis."""
+    cells = following.reshape(-1, _HT_SIGNAL_SYMBOLS, DATA_CARRIERS)
+    balance = (cells.imag**2 - cells.real**2).sum(axis=1) * reliability
+    return balance.sum(axis=1) > 0
+
+
+@cache
+def _sent_order() -> Permutation:
+    return np.argsort(interleaver(1)).astype(np.int32)
+
+
+@cache
+def _schemes_and_codes() -> Indices:
+    """For each value of RATE, the numbers of its scheme and of its code; -1 if it has none."""
+    numbers = np.full((2, _RATE_MASK + 1), -1)
+    code_numbers = {code.name: number for number, code in CODES_BY_NUMBER.items()}
+    for scheme, code, rate in RATES.values():
+        numbers[:, rate] = SCHEMES_BY_NUMBER.index(SCHEMES[scheme]), code_numbers[code]
+    return numbers
+
+
+@cache
+def _rate_fields() -> Indices:
+    """The reverse: RATE, by [scheme, code]."""
+    fields = np.zeros((len(SCHEMES), len(CODES)), np.int64)
+    for _, _, rate in RATES.values():
+        fields[tuple(_schemes_and_codes()[:, rate])] = rate
+    return fields

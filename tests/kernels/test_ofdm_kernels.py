@@ -5,37 +5,64 @@ import pytest
 from frame_format import SCHEMES, points
 from support import noise
 
-from sdrtool.kernels import ofdm_measure, ofdm_track
-from sdrtool.kernels.ofdm_grid import LOCK, Grid
-from sdrtool.kernels.ofdm_track import ANGLE, ANGLE_VARIANCE, ENERGY, ERROR, RATE, Tracker
+from sdrtool.kernels.ofdm_estimate import (
+    TILE,
+    Basis,
+    Priors,
+    first_estimate,
+    least_squares,
+    measure_noise,
+    smooth,
+)
+from sdrtool.kernels.ofdm_grid import (
+    Columns,
+    Grid,
+    Reference,
+    remove_modulation,
+    synthesise,
+    transform,
+)
+from sdrtool.kernels.ofdm_records import PILOTS_ONLY, Channels, Residuals, Segments, SyncEstimates
+from sdrtool.kernels.ofdm_track import Loops, Track, equalise, track
+from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.repeats import (
     RepeatPattern,
+    average_repeats,
     find_peaks,
-    fold_repeats,
-    match_offsets,
     place_windows,
+    search_offsets,
 )
 
 pytestmark = pytest.mark.usefixtures("level")
 
 
-class Layout:
+def columns_of(fft_size, prefix, edge, pilots):
     """Subcarriers from -edge to edge, without DC."""
-
-    def __init__(self, fft_size, prefix, edge, pilots):
-        self.fft_size = fft_size
-        self.prefix = prefix
-        self.symbol_samples = fft_size + prefix
-        self.carriers = [k for k in range(-edge, edge + 1) if k]
-        self.data_count = len(self.carriers) - len(pilots)
-        self.grid = Grid(fft_size, prefix, self.carriers, pilots)
+    return Columns(fft_size, prefix, [k for k in range(-edge, edge + 1) if k], pilots)
 
 
+USUAL = columns_of(64, 16, edge=26, pilots=[-21, -7, 7, 21])
 LAYOUTS = [
-    Layout(64, 16, edge=26, pilots=[-21, -7, 7, 21]),
-    Layout(100, 7, edge=40, pilots=[-35, -21, -7, 7, 21, 35]),
-    Layout(8, 0, edge=3, pilots=[-2, 2]),
+    USUAL,
+    columns_of(100, 7, edge=40, pilots=[-35, -21, -7, 7, 21, 35]),
+    columns_of(8, 0, edge=3, pilots=[-2, 2]),
 ]
+every_layout = pytest.mark.parametrize("columns", LAYOUTS, ids=lambda it: str(it.fft_size))
+N_SYMBOLS = np.array([19, 0, 1, 7])  # These bursts share vectors at every level.
+
+
+def carriers(columns):
+    return columns.frequencies[: columns.count].astype(int)
+
+
+def random_grid(columns, mean=0, **fields):
+    segments = Segments.of(N_SYMBOLS.size, n_symbols=N_SYMBOLS, **fields)
+    cells = mean + noise(N_SYMBOLS.sum() * columns.count).reshape(-1, columns.count)
+    return Grid(columns, segments, columns.padded(cells))
+
+
+def channels_of(columns, count=1, **fields):
+    return Channels(np.zeros(count, columns.channel_dtype)).replace(**fields)
 
 
 @pytest.mark.parametrize("step", [1, 2, 4, 8, 16, 64])
@@ -60,147 +87,255 @@ def test_find_peaks():
     assert find_peaks(x, 9, 3).tolist() == expected
 
 
-def test_fold_repeats_takes_out_dc_signs_and_offset():
-    symbol, signs = noise(50), np.float32([1, 1, -1, 1, 1])
+def test_average_repeats_takes_out_dc_signs_offset_and_level():
+    symbol = noise(50)
+    signs = np.float32([1, 1, -1, 1, 1])
     x = np.outer(signs, symbol).ravel() * np.exp(2j * np.pi * 0.013 * np.arange(250)) + 2 - 1j
-    folded, dc, mean, power, folded_power = fold_repeats(
-        x.astype("c8"), np.array([0]), np.array([0.013]), signs, 50, 37
-    )
-    np.testing.assert_allclose(folded[0], symbol[:37], atol=1e-3)
-    assert [dc[0], mean[0]] == pytest.approx([2 - 1j, symbol[:37].mean()], abs=1e-3)
-    assert [power[0], folded_power[0]] == pytest.approx([np.mean(abs(symbol[:37]) ** 2)] * 2, 1e-3)
+    x = (x + noise(250, 1e-6, seed=2)).astype("c8")
+    given = SyncEstimates.of(1, window=1000, cfo_cycles=0.013)
+    symbols, sync = average_repeats(x, 1000, given, signs, 50, 37, power=4)
+    gain = 2 / np.mean(abs(symbol[:37]) ** 2) ** 0.5
+    np.testing.assert_allclose(symbols[0], gain * symbol[:37], atol=5e-3)
+    assert sync.gain[0] == pytest.approx(gain, rel=1e-3)
+    assert sync.fitted_dc[0] == pytest.approx(2 - 1j, abs=1e-3)
+    assert sync.dc_significance[0] > 1e6
+    assert not given.gain[0]
+    for origin in 1001, 986:
+        with pytest.raises(IndexError):
+            average_repeats(x, origin, given, signs, 50, 37, power=4)
 
 
 @pytest.mark.parametrize(
-    ("turns", "reach"), [(-11, 12), (0, 12), (9, 12), (8, 8), (-3, 3), (1, 1), (0, 0)]
+    ("offset", "reach"), [(-11, 12), (0, 12), (9, 12), (8, 8), (-3, 3), (1, 1), (0, 0)]
 )
-def test_match_offsets_and_place_windows(turns, reach):
+def test_search_offsets_and_place_windows(offset, reach):
     spectrum = np.exp(1j * np.angle(noise(64))).astype(np.complex64)
     body = np.fft.ifft(spectrum)
-    heard = np.roll(body, 5) + 0.5 * np.roll(body, 21)
-    row = (heard * np.exp(2j * np.pi * turns / 80 * np.arange(64))).astype(np.complex64)
+    echoed = np.roll(body, 5) + 0.5 * np.roll(body, 21)
+    row = echoed * np.exp(2j * np.pi * offset / 80 * np.arange(64))
     rows = np.array([row, body, row], np.complex64)
-    best, profiles, squares = match_offsets(rows, spectrum, 1 / 80, reach)
-    assert best.tolist() == [turns, 0, turns]
-    np.testing.assert_allclose(squares, (profiles**2).sum(axis=1), rtol=1e-5)
-    expected = np.abs(64 * np.fft.ifft(np.fft.fft(heard) * spectrum.conj())) ** 2
+    given = SyncEstimates.of(3, window=100, cfo_cycles=0.001)
+    profiles, sync = search_offsets(USUAL, rows, given, spectrum, 1 / 80, reach)
+    np.testing.assert_allclose(sync.cfo_cycles, 0.001 + np.array([offset, 0, offset]) / 80)
+    sharpness = np.mean(profiles**2, axis=1) / profiles.mean(axis=1) ** 2
+    np.testing.assert_allclose(sync.sharpness, sharpness, rtol=1e-5)
+    expected = np.abs(64 * np.fft.ifft(np.fft.fft(echoed) * spectrum.conj())) ** 2
     np.testing.assert_allclose(profiles[0], expected, atol=0.05)
-    for prefix, shift in (16, 5), (20, 1):  # both paths lie within the prefix
-        delays, shifts = place_windows(profiles, 8, prefix, 24)
-        assert (delays[0], shifts[0]) == (pytest.approx(5, abs=0.01), shift)
+    for prefix, shift in (16, 5), (20, 1):  # Both paths lie within the prefix.
+        placed = place_windows(profiles, sync, 8, prefix, 24)
+        assert placed.window[0] == 100 + shift
+        assert placed.delay[0] == pytest.approx(5 - shift, abs=0.01)
 
 
-@pytest.mark.parametrize("layout", LAYOUTS, ids=lambda it: str(it.fft_size))
-def test_fill_synthesise_transform_and_equalise(layout):
-    grid, n, symbol = layout.grid, layout.fft_size, layout.symbol_samples
-    data = noise(2 * 19 * layout.data_count).reshape(2, -1)
-    table = grid.padded(noise(5 * grid.count, seed=2).reshape(5, -1))
-    cells = grid.fill(data, table)
-    expected = np.tile(table[np.arange(19) % 5], (2, 1, 1))
-    expected[:, :, grid.data_columns] = data.reshape(2, 19, -1)
-    np.testing.assert_array_equal(cells, expected)
+@every_layout
+def test_synthesise(columns):
+    n = columns.fft_size
+    width = columns.data.size
+    lengths = np.maximum(N_SYMBOLS * width - np.array([2, 0, 0, 1]), 0)
+    data = Ragged.of_flat(noise(lengths.sum()), lengths)
+    filler = Ragged.of_rows(noise(4 * width, seed=2).reshape(4, -1))
+    pilots = noise(5 * columns.pilots.size, seed=3).reshape(5, -1)
+    firsts = np.array([3, 0, 1, 9])
+    gains = noise(6, seed=4).view(np.float32).reshape(4, 3)
+    sizes = N_SYMBOLS * (n + columns.prefix)
+    bursts = Ragged.zeros(sizes + 10, np.complex64)
+    synthesise(columns, data, filler, pilots, firsts, gains, bursts.part(4, sizes))
+    for b, count in enumerate(N_SYMBOLS):
+        cells = np.append(data.row(b), filler.row(b))[: count * width].reshape(count, width)
+        spectra = np.zeros((count, n), complex)
+        spectra[:, carriers(columns)[columns.data]] = cells * complex(*gains[b, :2])
+        sent_pilots = pilots[(firsts[b] + np.arange(count)) % 5] * gains[b, 2]
+        spectra[:, carriers(columns)[columns.pilots]] = sent_pilots
+        symbols = n * np.fft.ifft(spectra)[:, np.arange(-columns.prefix, n)]
+        np.testing.assert_allclose(bursts.row(b), np.pad(symbols.ravel(), (4, 6)), atol=1e-4)
 
-    bursts = np.zeros((2, 19 * symbol + 10), np.complex64)
-    pilots = np.roll(table.take(grid.pilot_columns, axis=1), 3, axis=0)
-    data[1, -2:] = cells[1, -1, grid.data_columns[-2:]] = data[0, -2:]
-    options = {"gain": 0.5, "data_gain": 1j, "first_pilots": 3, "filler": data[0, -2:] / 1j}
-    assert grid.synthesise(data[:, :-2] / 1j, pilots, bursts, 4, **options) == 19 * symbol + 4
-    spectra = np.zeros((2, 19, n), complex)
-    spectra[:, :, layout.carriers] = cells[:, :, : grid.count]
-    bodies = np.fft.ifft(spectra)[:, :, np.arange(-layout.prefix, n)] * n / 2
-    np.testing.assert_allclose(bursts[:, 4:-6], bodies.reshape(2, -1), atol=2e-5)
 
-    x, locks = noise(25 * symbol), np.array([(107, 2, 1.5, 0.01, 1j, 0.3, 0)], LOCK)
-    elapsed = (np.arange(2, 21) * symbol + 2)[:, None] + np.arange(n)
-    windows = (x[7 + elapsed] - 1j) * 0.3 * np.exp(-2j * np.pi * 0.01 * elapsed)
-    ramp = np.exp(2j * np.pi * np.array(layout.carriers) * -0.5 / n)
-    known = table[(1 + np.arange(19)) % 5, : grid.count]
-    heard = grid.transform(x, 100, locks, range(2, 21), table, 1)
-    expected = np.fft.fft(windows)[:, layout.carriers] * ramp * known.conj()
-    np.testing.assert_allclose(heard[0], grid.padded(expected), atol=1e-4)
-
-    turns = noise(2 * 19).view(np.float32).reshape(2, 19, 2)
-    gains = (3 + noise(2 * grid.width)).reshape(2, 1, -1)
-    turned = cells / gains * np.exp(-1j * (turns[:, :, :1] + turns[:, :, 1:] * grid.frequencies))
-    expected = turned[:, :, grid.data_columns].reshape(2, -1)[:, :-1]
-    framed = np.zeros((2, expected.shape[1] + 40), np.complex64)
-    grid.equalise(cells, gains, turns, expected.shape[1], framed[:, 3:-37])
-    np.testing.assert_allclose(framed, np.pad(expected, ((0, 0), (3, 37))), atol=1e-4)
-    each_row = gains.repeat(19, axis=1) * np.arange(1, 20, dtype=np.float32)[:, None]
-    scaled = expected / np.arange(1, 20).repeat(layout.data_count)[:-1]
-    np.testing.assert_allclose(
-        grid.equalise(cells, each_row, turns, scaled.shape[1]), scaled, atol=1e-4
+@every_layout
+def test_transform(columns):
+    n = columns.fft_size
+    symbol_samples = n + columns.prefix
+    x = noise(25 * symbol_samples)
+    known = noise(8 * columns.count, seed=2).reshape(8, -1)
+    reference = Reference(columns, known[:3], known[3:])
+    sync = SyncEstimates.of(
+        4,
+        window=[107, 100, 100, 131],
+        slip=[2, 0, 0, -1],
+        delay=[1.5, 0, 0, 3],
+        cfo_cycles=[0.01, 0, -0.2, 0.003],
+        dc=[1j, 0, 0, 2],
+        gain=[0.3, 1, 1, 2],
     )
+    segments = Segments.of(
+        4, first_symbol=[2, 0, 0, 11], n_symbols=N_SYMBOLS, rotation_rad=[0, 0, np.pi, 0.4]
+    )
+    grid = transform(reference, x, 100, sync, segments)
+    for b, count in enumerate(N_SYMBOLS):
+        numbers = segments.first_symbol[b] + np.arange(count)
+        t = (numbers * symbol_samples + sync.slip[b])[:, None] + np.arange(n)
+        windows = (x[sync.window[b] - 100 + t] - sync.dc[b]) * sync.gain[b]
+        spectra = np.fft.fft(windows * np.exp(-2j * np.pi * sync.cfo_cycles[b] * t))
+        angles = 2 * np.pi * carriers(columns) * (sync.delay[b] - sync.slip[b]) / n
+        angles -= columns.is_data[: columns.count] * segments.rotation_rad[b]
+        sent = known[np.where(numbers < 3, numbers, 3 + (numbers - 3) % 5)]
+        expected = spectra[:, carriers(columns)] * np.exp(1j * angles) * sent.conj()
+        np.testing.assert_allclose(grid[np.array([b])].cells, columns.padded(expected), atol=1e-3)
+    for origin, size in (101, x.size), (100, 20 * symbol_samples):
+        with pytest.raises(IndexError):
+            transform(reference, x[:size], origin, sync, segments)
+
+
+@every_layout
+def test_remove_modulation(columns):
+    grid = random_grid(columns)
+    lengths = N_SYMBOLS * columns.data.size
+    sent = Ragged.of_flat(noise(lengths.sum(), seed=2), lengths)
+    expected = grid.cells.copy()
+    expected[:, columns.data] *= sent.values.reshape(-1, columns.data.size).conj()
+    np.testing.assert_allclose(remove_modulation(grid, sent).cells, expected, atol=1e-5)
+    with pytest.raises(IndexError):
+        remove_modulation(grid, sent.part(0, lengths // 2))
+
+
+@every_layout
+@pytest.mark.parametrize("is_fading", [[0, 0, 0, 0], [1, 0, 0, 1]])
+def test_equalise(columns, is_fading):
+    data = columns.data
+    n_data = np.maximum(N_SYMBOLS * data.size - np.array([1, 0, 2, 0]), 0)
+    grid = random_grid(columns, n_data=n_data, amplitude=2)
+    rotations = noise(len(grid.cells), seed=2).view(np.float32).reshape(-1, 2)
+    h_rows = 3 + noise(grid.cells.size, seed=3).reshape(grid.cells.shape)
+    h = 3 + noise(4 * columns.width, seed=4).reshape(4, 1, -1)
+    variances = 1 + np.random.default_rng(1).random(h.shape)
+    channels = channels_of(columns, 4, h=h, noise=variances, is_fading=is_fading)
+    course = Track(channels, None, rotations, h_rows if any(is_fading) else None)
+    symbols, reliability, levels = equalise(grid, course)
+    for b in np.flatnonzero(N_SYMBOLS):
+        rows = grid.rows_of(np.array([b]))
+        gains = 2 * (h_rows[rows] if is_fading[b] else h[b])[:, data]
+        angles = rotations[rows, :1] + rotations[rows, 1:] * columns.frequencies[data]
+        expected = grid.cells[rows][:, data] * np.exp(-1j * angles) / gains
+        np.testing.assert_allclose(symbols.row(b), expected.ravel()[: n_data[b]], atol=1e-4)
+        powers = abs(gains) ** 2
+        errors = variances[b, 0, data]
+        snrs = (powers / errors).ravel()[: n_data[b]]
+        np.testing.assert_allclose(reliability.row(b), snrs, rtol=1e-5)
+        means = powers.mean(), errors.mean(), np.mean(errors / powers.mean(axis=0))
+        np.testing.assert_allclose(levels[b], means, rtol=1e-5)
+
+
+@every_layout
+def test_first_estimate(columns):
+    delays = np.array([0.01, -0.02])
+    h = 2 * np.exp(1j - 2j * np.pi * np.outer(delays, carriers(columns)) / columns.fft_size)
+    cells = (h[:, None] * np.array([[0.5], [1], [1.5]])).reshape(6, -1).astype("c8")
+    grid = Grid(columns, Segments.of(2, n_symbols=3), columns.padded(cells))
+    sync = SyncEstimates.of(2, coherence=[0.5, 0.9])
+    channels = first_estimate(grid, sync, Priors(0.1, 2, 0.003, 1e-4))
+    np.testing.assert_allclose(channels.h[:, 0], columns.padded(h), atol=1e-5)
+    shares = np.array([0.5, 0.1])
+    variances = shares * columns.count / columns.fft_size
+    np.testing.assert_allclose(channels.noise[:, 0, 0], variances, rtol=1e-5)
+    np.testing.assert_allclose([channels.least_snr, channels.mean_snr], [4 / variances] * 2, 1e-5)
+    np.testing.assert_allclose(channels.delay, delays, rtol=0.01)
+    rates = 2 * shares / (1 - shares) ** 2 + 0.003
+    np.testing.assert_allclose(channels.phase_covariances, np.outer(rates, [9, 0, 1]))
+    np.testing.assert_allclose(channels.slope_covariances, [[9e-4, 0, 1e-4]] * 2)
+
+
+def turning_grid(name, h, n_symbols=200, **fields):
+    """Its phase turns by 0.01 a symbol, and its slope by 2e-4. Also returns what was sent."""
+    sent = np.random.default_rng(1).choice(points(name), (n_symbols, USUAL.width))
+    sent = np.where(USUAL.is_data > 0, sent, 1)
+    angles = np.arange(1, n_symbols + 1)[:, None] * (0.01 + 2e-4 * USUAL.frequencies)
+    cells = sent * h * np.exp(1j * angles) + noise(sent.size, 1e-4).reshape(sent.shape)
+    fields = {"bits": SCHEMES[name], "n_decided": sent.size, "amplitude": 1} | fields
+    return Grid(USUAL, Segments.of(1, n_symbols=n_symbols, **fields), cells.astype("c8")), sent
+
+
+H = USUAL.padded(1 + 0.3 * np.exp(0.2j * np.arange(USUAL.count)))
+UNSURE = {"phase_covariances": (1e-4, 0, 1e-3), "slope_covariances": (1e-6, 0, 1e-6)}
 
 
 @pytest.mark.parametrize("name", ["bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam"])
-@pytest.mark.parametrize("rows_apart", [1, 4])
-def test_tracking_finds_the_phase_slope_gains_and_noise(name, rows_apart):
-    grid = LAYOUTS[0].grid
-    rows = 200
-    sent = np.random.default_rng(1).choice(points(name), (rows, grid.width))
-    sent = np.where(grid.is_data > 0, sent, 1)
-    gains = grid.padded(1 + 0.3 * np.exp(0.2j * np.arange(grid.count))).astype(np.complex64)
-    angles = np.arange(1, rows + 1)[:, None] * (0.01 + 2e-4 * grid.frequencies)
-    cells = (sent * gains * np.exp(1j * angles) + noise(sent.size, 1e-4).reshape(rows, -1)).astype(
-        "c8"
+@pytest.mark.parametrize("stride", [1, 4])
+def test_tracking_finds_the_phase_slope_h_and_noise(name, stride):
+    grid, sent = turning_grid(name, H)
+    given = channels_of(USUAL, h=1.01 * H, noise=1e-4, **UNSURE)
+    tracked, residuals, rotations, _ = track(
+        grid, given, Loops((1e-8, 0, 0, 0)), np.array([stride > 1])
     )
-    loops, estimate = np.zeros((1, 2, 5)), gains[None] * np.float32(1.01)
-    loops[0, :, ANGLE_VARIANCE:] = (1e-4, 0, 1e-3), (1e-6, 0, 1e-6)
-    variances = np.full((1, grid.width), 1e-4, np.float32)
-    tracker = Tracker(SCHEMES[name], (1e-8, 0, 0, 0), ample_snr=100 * (rows_apart - 1))
-    _, sums, weighed, _ = ofdm_track.track(
-        grid, cells[None], tracker, variances, estimate, 0 * estimate, 0 * variances, loops
-    )
-    np.testing.assert_allclose(loops[0, :, RATE], [0.01, 2e-4], rtol=0.01)
-    np.testing.assert_allclose(loops[0, :, ANGLE], [2, 0.04], rtol=0.01)
-    np.testing.assert_allclose(
-        sums[0, ENERGY, :52], (abs(sent[::rows_apart, :52]) ** 2).sum(axis=0), rtol=1e-3
-    )
-    _, floors = ofdm_track.refine(grid, sums, weighed - 1, np.zeros_like(sums), estimate)
-    np.testing.assert_allclose(estimate[0], gains, atol=3e-3 * rows_apart**0.5)
-    assert floors[0] == pytest.approx(1e-4, rel=0.1)
+    np.testing.assert_allclose([tracked.phase_rate, tracked.slope_rate], [[0.01], [2e-4]], 0.01)
+    np.testing.assert_allclose([tracked.phase, tracked.slope], [[2], [0.04]], rtol=0.01)
+    np.testing.assert_allclose(rotations[99], [1, 0.02], rtol=0.01)
+    energies = (abs(sent[::stride, :52]) ** 2).sum(axis=0)
+    np.testing.assert_allclose(residuals.energy[0, 0, :52], energies, rtol=1e-3)
+    # An error of 1 % in h adds about as much as the noise.
+    assert residuals.fitted_error[0] == pytest.approx(1, abs=0.1)
+    assert residuals.prediction_error[0] == pytest.approx(1 + np.mean(abs(H[:52]) ** 2), rel=0.1)
+    refined = least_squares(USUAL, tracked, residuals)
+    np.testing.assert_allclose(refined.h[0, 0], H, atol=3e-3 * stride**0.5)
+    assert refined.noise_floor[0] == pytest.approx(1e-4, rel=0.1)
+    measured = measure_noise(USUAL, tracked, residuals)
+    # The mean is trimmed of the strongest subcarriers' errors.
+    assert 0.85 < measured.noise_floor[0] / (1e-4 * residuals.prediction_error[0]) < 1.001
+    assert not given.phase[0]
 
 
-def test_refine_sets_a_noisy_column_apart():
-    grid, sums = LAYOUTS[0].grid, np.zeros((1, 4, 64), np.float32)
-    sums[0, ENERGY], sums[0, ERROR], sums[0, ERROR, 20] = 10, 1, 41
-    variances, floors = ofdm_track.refine(
-        grid, sums, np.float32([10]), 0 * sums, np.ones((1, 64), np.complex64)
-    )
-    assert floors[0] == pytest.approx(0.1)
-    np.testing.assert_allclose(variances[0, 18:23], [0.1, 1.1, 4.1, 1.1, 0.1], rtol=1e-6)
+def test_tracking_by_pilots_alone_leaves_no_residuals():
+    grid, _ = turning_grid("256qam", H, bits=PILOTS_ONLY)
+    given = channels_of(USUAL, h=H, noise=1e-4, **UNSURE)
+    tracked, residuals, _, _ = track(grid, given, Loops((1e-8, 0, 0, 0)))
+    np.testing.assert_allclose([tracked.phase, tracked.slope], [[2], [0.04]], rtol=0.01)
+    assert not residuals.n_symbols[0] and not residuals.energy.any()
+
+
+def test_the_loops_coast_over_symbols_that_are_passed_over():
+    grid = Grid(USUAL, Segments.of(1, first_symbol=12))
+    given = channels_of(USUAL, noise=1, next_symbol=2, phase_rate=0.1, phase_covariances=(1, 0, 2))
+    tracked = track(grid, given, Loops((0.5, 0, 0, 0))).channels
+    assert (tracked.phase[0], tracked.next_symbol[0]) == (pytest.approx(1), 12)
+    np.testing.assert_allclose(tracked.phase_covariances[0], [1 + 2 * 100 + 0.5 * 10, 20, 2])
+
+
+def test_lms_moves_h_by_a_share_of_its_error():
+    grid = Grid(USUAL, Segments.of(1, n_symbols=20), np.tile(H.astype("c8"), (20, 1)))
+    course = track(grid, channels_of(USUAL, h=1.5 * H, noise=1), Loops((0, 0, 0, 0), agility=0.1))
+    expected = H * (1 + 0.5 * 0.9 ** np.arange(20)[:, None])
+    np.testing.assert_allclose(course.h_rows, expected, atol=1e-4)
+    assert course.channels.is_fading[0]
+
+
+def polynomials():
+    """They are orthonormal on the usual subcarriers."""
+    vectors, _ = np.linalg.qr(np.polynomial.legendre.legvander(carriers(USUAL) / 26, 51))
+    functions = np.zeros((1, TILE, TILE), np.float32)
+    functions[0, :52, :52] = vectors.T
+    return Basis(USUAL, functions)
+
+
+def test_alpha_beta_filters_follow_a_steady_change_with_no_lag():
+    change = USUAL.padded(0.01j * (1 + carriers(USUAL) / 26))
+    h = USUAL.padded(np.ones(52)) + np.arange(60)[:, None] * change
+    grid = Grid(USUAL, Segments.of(1, n_symbols=60), h.astype("c8"))
+    given = channels_of(USUAL, h=h[0], noise=1e-2, envelope=np.arange(64) < 2)
+    course = track(grid, given, Loops((0, 0, 0, 0), agility=0.01, basis=polynomials()))
+    np.testing.assert_allclose(course.h_rows[-1], h[-1], atol=1e-4)
+
+
+def test_least_squares_sets_a_noisy_column_apart():
+    errors = np.where(np.arange(64) == 20, 41, 1)
+    residuals = Residuals(np.zeros(1, USUAL.residual_dtype))
+    residuals = residuals.replace(n_symbols=11, energy=11, squared_error=errors)
+    channels = least_squares(USUAL, channels_of(USUAL, h=1), residuals)
+    assert channels.noise_floor[0] == pytest.approx(0.1)
+    np.testing.assert_allclose(channels.noise[0, 0, 18:23], [0.1, 1.1, 4.1, 1.1, 0.1], rtol=1e-6)
+    assert channels.least_snr[0] == pytest.approx(1 / 4.1)
 
 
 def test_smoothing_is_a_polynomial_fit_of_the_right_order():
-    layout = LAYOUTS[0]
-    k = np.array(layout.carriers) / 26
+    k = carriers(USUAL) / 26
     rough = 1 + 1j * k - k**3 + noise(52, 1e-4)
-    gains = layout.grid.padded(rough.astype(np.complex64))[None]
-    polynomials, _ = np.linalg.qr(np.polynomial.legendre.legvander(k, k.size - 1))
-    basis = np.zeros((1, 2, ofdm_track.TILE, ofdm_track.TILE), np.float32)
-    basis[0, :, :52, :52] = polynomials.T, polynomials
-    ofdm_track.smooth(layout.grid, gains, basis, np.float32([4e-4]), np.zeros(64, "f4"))
-    np.testing.assert_allclose(gains[0, :52], np.polyval(np.polyfit(k, rough, 3), k), atol=1e-5)
-
-
-@pytest.mark.parametrize("layout", LAYOUTS, ids=lambda it: str(it.fft_size))
-def test_measures_of_a_channel(layout):
-    grid, used, data = layout.grid, layout.grid.count, layout.grid.data_columns
-    rows = grid.padded(3 + noise(2 * 5 * used).reshape(2, 5, used))
-    variances = 1 + np.random.default_rng(1).random((2, grid.width), np.float32)
-    np.testing.assert_allclose(ofdm_measure.mean_rows(rows), rows.mean(axis=1), atol=1e-5)
-
-    gains = grid.padded(np.exp(1j + 1e-3j * np.outer([1, -2], layout.carriers)).astype("c8"))
-    least, mean, slopes = ofdm_measure.survey(grid, gains, variances)
-    np.testing.assert_allclose(least, 1 / variances[:, :used].max(axis=1), rtol=1e-5)
-    np.testing.assert_allclose(mean, 1 / variances[:, :used].mean(axis=1), rtol=1e-5)
-    np.testing.assert_allclose(slopes, [1e-3, -2e-3], rtol=0.01)
-
-    powers, errors = abs(rows[:, :, data]) ** 2, variances[:, data]
-    snrs, sums = ofdm_measure.weigh(grid, rows, variances)
-    np.testing.assert_allclose(snrs, powers / errors[:, None], rtol=1e-5)
-    expected = np.sum([powers.mean(axis=1), errors, errors / powers.mean(axis=1)], axis=2)
-    np.testing.assert_allclose(sums, expected.T, rtol=1e-5)
-    one, many = (ofdm_measure.weigh(grid, rows[:, [0] * n].copy(), variances)[1] for n in (1, 7))
-    np.testing.assert_array_equal(one, many)
+    given = channels_of(USUAL, h=USUAL.padded(rough), noise=1, noise_floor=8e-4, energy=2)
+    h = smooth(polynomials(), given).h[0, 0]
+    np.testing.assert_allclose(h, USUAL.padded(np.polyval(np.polyfit(k, rough, 3), k)), atol=1e-5)

@@ -13,8 +13,9 @@ from sdrtool.options.values import FLAG, choice, integer, integer_ranges, number
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
     from sdrtool.frames.consumer import Listener
-    from sdrtool.ofdm.waveform import OfdmWaveform
+    from sdrtool.ofdm.standard import Standard
 
+_WIDE_CFO_CYCLES = 0.1  # `sync` searches so far, and so does the recognition of a stream.
 _TABLE = ("ofdm",)
 _MOST_POINTS = 16384
 _BINS = integer_ranges(_MOST_POINTS)
@@ -89,11 +90,11 @@ SYNC_OPTIONS = (METHOD, MAX_CFO, TRIM, THRESHOLD, MIN_LENGTH, FILTER, *WAVEFORM_
 SYNC_TRACES = {"metric": "the timing metric, raw and smoothed"}
 
 
-def build_waveform(settings: Settings) -> OfdmWaveform:
+def build_standard(settings: Settings) -> Standard:
     from sdrtool.ofdm.layout import make_layout
 
     if settings[STANDARD] != "sdrtool":
-        return _foreign_waveform(settings)
+        return _foreign_standard(settings)
     from sdrtool.ofdm.native import NativeOfdm
 
     pilots, spacing = settings[PILOTS], settings[PILOT_SPACING]
@@ -104,9 +105,7 @@ def build_waveform(settings: Settings) -> OfdmWaveform:
     layout = make_layout(
         settings[FFT], settings[CP], settings[CARRIERS], pilots, spacing, settings[WINDOW]
     )
-    waveform = NativeOfdm(layout, settings[PREAMBLE], settings[TRAINING])
-    _ = waveform.preamble  # refuse a bad one now
-    return waveform
+    return NativeOfdm(layout, settings[PREAMBLE], settings[TRAINING])
 
 
 def refuse_unused_options(settings: Settings) -> None:
@@ -116,7 +115,7 @@ def refuse_unused_options(settings: Settings) -> None:
         settings.refuse(GNURADIO_SCHEME, because=reason)
 
 
-def _foreign_waveform(settings: Settings) -> OfdmWaveform:
+def _foreign_standard(settings: Settings) -> Standard:
     from sdrtool.dsp.constellations import SCHEMES
     from sdrtool.ofdm.layout import make_layout
     from sdrtool.standards.gnuradio import GnuRadioOfdm
@@ -132,37 +131,34 @@ def _foreign_waveform(settings: Settings) -> OfdmWaveform:
     return GnuRadioOfdm(layout, SCHEMES[scheme], settings[SCRAMBLE])
 
 
-def max_cfo(settings: Settings) -> float | None:
-    """In cycles a sample."""
+def max_cfo_cycles(settings: Settings, default: float = _WIDE_CFO_CYCLES) -> float:
+    """How far each way a receiver searches, in cycles a sample."""
     given_hz = settings[MAX_CFO]
-    return None if given_hz is None else min(max(given_hz / settings.rate_hz, 1e-12), 0.5)
+    return default if given_hz is None else min(max(given_hz / settings.rate_hz, 1e-12), 0.5)
 
 
 def candidates(settings: Settings) -> list[AnyWaveform]:
-    return []  # TEMPORARY
-    waveform, limit = build_waveform(settings), max_cfo(settings)
-    return [waveform if limit is None else replace(waveform, max_cfo=limit)]
+    from sdrtool.ofdm.receiver import Ofdm
+
+    return [Ofdm(build_standard(settings), max_cfo_cycles(settings))]
 
 
 def coverage(settings: Settings) -> tuple[float, float]:
-    waveform = build_waveform(settings)
-    carriers, spacing_hz = waveform.layout.carriers, settings.rate_hz / waveform.layout.fft_size
-    offset = max_cfo(settings) or waveform.max_cfo
-    return (carriers[-1] - carriers[0] + 1) * spacing_hz, offset * settings.rate_hz
+    """The bandwidth, and the carrier offset that `sync` searches, in Hz."""
+    layout = build_standard(settings).layout
+    spacing_hz = settings.rate_hz / layout.fft_size
+    bandwidth_hz = (layout.carriers[-1] - layout.carriers[0] + 1) * spacing_hz
+    return bandwidth_hz, max_cfo_cycles(settings) * settings.rate_hz
 
 
 def build_sync(settings: Settings, waveform: AnyWaveform) -> Listener:
-    from sdrtool.ofdm.sync import OfdmSync, SyncConfig
-    from sdrtool.ofdm.waveform import OfdmWaveform
+    from sdrtool.ofdm.receiver import Ofdm
+    from sdrtool.ofdm.sync import FilteredOfdmSync, OfdmSync, PublishedSearch, published_detector
 
-    assert isinstance(waveform, OfdmWaveform)
-    config = SyncConfig(
-        waveform,
-        settings.rate_hz,
-        method=settings[METHOD],
-        threshold_db=settings[THRESHOLD],
-        min_samples=settings[MIN_LENGTH],
-        channel_filter=settings[FILTER],
-        trim=settings[TRIM],
-    )
-    return OfdmSync(config)
+    assert isinstance(waveform, Ofdm)
+    if settings[METHOD] != "auto":
+        search = waveform.standard, waveform.max_cfo_cycles
+        energy = settings[THRESHOLD], settings[MIN_LENGTH]
+        waveform = PublishedSearch(*search, published_detector(settings[METHOD], *search, *energy))
+    stage = FilteredOfdmSync if settings[FILTER] else OfdmSync
+    return stage(waveform, settings.rate_hz, settings[TRIM])

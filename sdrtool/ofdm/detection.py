@@ -1,0 +1,76 @@
+"""Detection: where the stream repeats itself as a preamble does."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrtool.arrays import Array, Indices, records
+from sdrtool.burst.waveform import Signal
+from sdrtool.kernels.repeats import find_peaks
+from sdrtool.ofdm.standard import Standard
+
+MetricTrace = Callable[[Array], None]
+
+
+class Detections(NamedTuple):
+    """Candidate bursts."""
+
+    position: Indices  # Where the detector's metric peaks.
+    start: Array  # The burst's first sample, roughly.
+    cfo_cycles: Array  # It may be wrong by any multiple of 1 / the detector's `lag`.
+    coherence: Array  # It is about the share of the power that is signal.
+
+
+class RepeatDetector:
+    """Delay-and-correlate detection, after Schmidl and Cox, with Moose's estimate of the offset.
+
+    With s the signs of the preamble's repeats and L their lag, the coherence at position d is
+    rho = sum s[n] y[d + n + L] y*[d + n] / sum (|y[d + n + L]|^2 + |y[d + n]|^2) / 2, with each
+    repeat's mean taken out. A peak of |rho| is a candidate, whose offset is arg(rho) / (2 pi L).
+    That needs no level, offset or channel. It is tested every few samples, at fixed positions.
+    """
+
+    def __init__(self, standard: Standard) -> None:
+        self._repeats = standard.preamble.repeats
+        self._pattern = self._repeats.pattern
+        self._radius = self._repeats.radius_steps
+        self._threshold = self._repeats.threshold
+        self._margin = self._radius * self._pattern.step
+        self.lag: int | None = self._repeats.lag  # It is None if offsets are not ambiguous.
+        self.least_distance = self._margin  # No two candidates are closer.
+        # A burst at the very start of the stream can peak a step or two before it.
+        self.first_position = -2 * self._pattern.step
+        # These allow for synchronisation too, which may move the FFT windows by half a symbol.
+        layout = standard.layout
+        self.look_ahead = max(
+            self._pattern.span + self._margin, standard.preamble_samples + layout.fft_size
+        )
+        self.look_back = self._margin + layout.symbol_samples + layout.prefix - self.first_position
+
+    def detect(self, y: Signal, span: range, trace: MetricTrace | None) -> Detections | None:
+        """The candidates whose positions lie in `span`, if there are any."""
+        step = self._pattern.step
+        positions = range(-(-span.start // step) * step, span.stop, step)
+        if not positions:
+            return None
+        first = positions[0] - self._margin
+        samples = y.between(first, positions[-1] + self._margin + self._pattern.span)[0]
+        coherence = self._pattern.coherence(samples)
+        if trace:
+            sizes = np.abs(coherence[self._radius : self._radius + len(positions)])
+            trace(metric_records(np.array(positions), sizes, sizes))
+        peaks = find_peaks(coherence, self._radius, self._threshold**2)
+        if not peaks.size:
+            return None
+        at_peaks = coherence[peaks]
+        angles = np.arctan2(at_peaks.imag, at_peaks.real, dtype=float)
+        starts = first + step * peaks
+        return Detections(starts, starts, angles / (2 * np.pi * self._repeats.lag), abs(at_peaks))
+
+
+def metric_records(samples: Indices, raw: Array, smoothed: Array) -> Array:
+    """The rows of the `metric` trace."""
+    return records(sample=samples, raw=raw.astype(np.float32), smoothed=smoothed.astype(np.float32))

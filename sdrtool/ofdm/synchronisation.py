@@ -1,0 +1,179 @@
+"""Synchronisation: from a rough start to the level, the whole carrier offset, timing and DC."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, power, selection
+from sdrtool.burst.waveform import Signal
+from sdrtool.kernels.ofdm_records import SyncEstimates
+from sdrtool.kernels.repeats import average_repeats, place_windows, search_offsets
+from sdrtool.kernels.samples import match_rows
+from sdrtool.ofdm.detection import Detections
+from sdrtool.ofdm.standard import Standard
+
+_DC_EVIDENCE = 8  # The power of a DC estimate must be so many times its own variance.
+_SHORT_TRAINING_COHERENCE = 0.85  # An echo can give a training symbol 0.5.
+# Beyond so many integer offsets each way, they are guessed first, and only the nearest are tried.
+_MOST_TRIED_OFFSETS = 64
+_OFFSETS_AROUND_GUESS = 3
+_LEAST_CARRIERS_TO_GUESS = 600  # With fewer, the guess would fail before the header does.
+
+
+def burst_starts(standard: Standard, sync: SyncEstimates) -> Array:
+    """Where each burst's strongest path begins."""
+    return sync.window + sync.delay - standard.training_offset
+
+
+class TrainingCorrelator:
+    """Synchronises to the training symbol. Its methods are the steps, in order.
+
+    The detector's offset is wrong by an unknown multiple of 1 / `lag`: the integer offset. It is
+    searched up to `max_cfo_cycles`.
+    """
+
+    def __init__(self, standard: Standard, max_cfo_cycles: float, lag: int | None) -> None:
+        layout = standard.layout
+        preamble = standard.preamble
+        carriers = np.array(layout.carriers)
+        self._standard = standard
+        self._layout = layout
+        self._lag = lag or preamble.repeats.lag
+        self._reach = min(math.ceil(max_cfo_cycles * lag - 0.4), lag // 2) if lag else 0
+        # Repeats add up only if the offset is known at their own lag.
+        is_own_lag = self._lag == preamble.repeats.lag
+        self._signs = preamble.training_signs if is_own_lag else preamble.training_signs[:1]
+        self._signs_change = bool(self._signs.min() < 0)
+        self._power = carriers.size / layout.fft_size**2  # This gives each subcarrier 1.
+        self._spectrum = np.zeros(layout.fft_size, np.complex64)
+        self._spectrum[carriers] = preamble.training[0]
+        is_vast = self._reach > _MOST_TRIED_OFFSETS and carriers.size >= _LEAST_CARRIERS_TO_GUESS
+        self._guesser = OffsetGuesser(self._spectrum) if is_vast else None
+        self._clean_prefix = layout.prefix - layout.window
+        self._expected_delay = self._clean_prefix // 2
+        # Subcarriers on a coarser grid make the delay profile repeat.
+        period = layout.fft_size // math.gcd(layout.fft_size, *np.diff(carriers).tolist())
+        self._echo_reach = min(layout.prefix + layout.fft_size // 8, (period - 1) // 2)
+
+    def average_training(self, y: Signal, found: Detections) -> tuple[Samples, SyncEstimates]:
+        """The mean of the training symbol's repeats, at unit level and without DC.
+
+        r[n] = the mean over i of s[i] (y[i L + n] - dc) exp(-2 pi j cfo (i L + n)).
+        """
+        sync = SyncEstimates.of(
+            found.position.size,
+            rough_start=found.start,
+            rough_cfo_cycles=found.cfo_cycles,
+            coherence=found.coherence,
+            window=found.start + (self._standard.training_offset - self._expected_delay),
+            cfo_cycles=found.cfo_cycles,
+        )
+        return self._average(y, sync, self._signs)
+
+    def is_short_training(self, symbols: Samples) -> Mask:
+        """Wi-Fi's short training field repeats at the detector's lag, but also much sooner."""
+        shifted = np.roll(symbols, self._standard.preamble.lead_period, axis=1)
+        sums, energies = match_rows(symbols, shifted)
+        return np.abs(sums) > _SHORT_TRAINING_COHERENCE * energies
+
+    def find_integer_offset(
+        self, symbols: Samples, sync: SyncEstimates
+    ) -> tuple[Floats, SyncEstimates]:
+        """Correlate with the training symbol X at each integer offset, and keep the sharpest.
+
+        The power delay profile is p = |IFFT(FFT(r exp(-2 pi j i n / L)) X*)|^2, and the right i has
+        the largest sum of p^2. Returns that profile too.
+        """
+        spacing = 1 / self._lag
+        reach = self._reach
+        if self._guesser:
+            guesses = spacing * self._guesser.guess(symbols, spacing, reach)
+            phasors = np.exp(-2j * np.pi * guesses[:, None] * np.arange(symbols.shape[1]))
+            symbols = (symbols * phasors).astype(np.complex64)
+            sync = sync.replace(cfo_cycles=sync.cfo_cycles + guesses)
+            reach = _OFFSETS_AROUND_GUESS
+        return search_offsets(self._layout.columns, symbols, sync, self._spectrum, spacing, reach)
+
+    def find_timing(self, profiles: Floats, sync: SyncEstimates) -> SyncEstimates:
+        """Place the FFT window where the delay profile leaks least from outside the prefix."""
+        return place_windows(
+            profiles, sync, self._expected_delay, self._clean_prefix, self._echo_reach
+        )
+
+    def estimate_dc(self, y: Signal, sync: SyncEstimates) -> SyncEstimates:
+        """DC is taken out only where there plainly is some, since its estimate adds noise."""
+        if not self._signs_change:
+            return sync.replace(dc=self._dc_in_empty_subcarrier(y, sync))
+        # Repeats that change sign set the symbol apart from DC, which least squares then fits.
+        has_dc = sync.dc_significance > _DC_EVIDENCE
+        if not np.count_nonzero(has_dc):
+            return sync
+        # It is fitted again, now that no window straddles two symbols.
+        _, again = self._average(y, sync[selection(has_dc)], self._signs)
+        dc = np.zeros(len(sync), np.complex64)
+        dc[has_dc] = again.fitted_dc * (again.dc_significance > _DC_EVIDENCE)
+        return sync.replace(dc=dc)
+
+    def _average(
+        self, y: Signal, sync: SyncEstimates, signs: Floats
+    ) -> tuple[Samples, SyncEstimates]:
+        size = self._layout.fft_size
+        return average_repeats(y.samples[0], y.first, sync, signs, self._lag, size, self._power)
+
+    def _dc_in_empty_subcarrier(self, y: Signal, sync: SyncEstimates) -> Samples:
+        """While the offset is small, DC is all that bin 0 holds.
+
+        A larger one can put a subcarrier there, so the mean must then stand far above one.
+        """
+        layout = self._layout
+        size = layout.fft_size
+        subcarrier_power = (size * sync.gain.astype(float)) ** -2
+        mean = sync.fitted_dc * (power(sync.fitted_dc) > _DC_EVIDENCE / 2 * subcarrier_power)
+        if 0 in layout.carriers:
+            return mean
+        symbols, first = self._average(y, sync, self._signs[:1])
+        cfo = sync.cfo_cycles
+        # This is the share of DC that bin 0 gets, once the offset is out: a Dirichlet kernel.
+        share = np.exp(-1j * np.pi * (size - 1) * cfo) * (np.sinc(size * cfo) / np.sinc(cfo))
+        bin_zero = np.add.reduce(symbols, axis=1) / (size * first.gain) + first.fitted_dc * share
+        noise = np.maximum(1 - sync.coherence, 1e-4) * layout.occupancy * subcarrier_power
+        is_plain = power(bin_zero) > _DC_EVIDENCE * noise
+        is_near = np.abs(share) > 0.5
+        return np.where(is_near, is_plain * bin_zero / np.where(is_near, share, 1), mean)
+
+
+class OffsetGuesser:
+    """Differential correlation in frequency, for where trying each offset would cost N^2.
+
+    The phase steps Y[k + d] Y*[k] between nearby subcarriers depend little on the channel or the
+    timing. So one correlation with the training symbol's own steps scores every offset at once.
+    """
+
+    _DISTANCES = 4  # The scores of so many values of d are added up.
+    _BINS_PER_SUBCARRIER = 2
+
+    def __init__(self, spectrum: Samples) -> None:
+        self._bins = self._BINS_PER_SUBCARRIER * spectrum.size
+        gaps, counts = np.unique(np.diff(np.flatnonzero(spectrum)), return_counts=True)
+        usual_gap = self._BINS_PER_SUBCARRIER * gaps[counts.argmax()]
+        self._distances = usual_gap * np.arange(1, self._DISTANCES + 1)
+        sent = np.zeros(self._bins, np.complex128)
+        sent[:: self._BINS_PER_SUBCARRIER] = spectrum
+        self._sent = [self._steps(sent, distance).conj() for distance in self._distances]
+
+    def guess(self, symbols: Samples, spacing_cycles: float, reach: int) -> Indices:
+        """For each symbol, the likeliest multiple of the spacing, up to `reach` each way."""
+        received = np.fft.fft(symbols.astype(np.complex128), self._bins)
+        scores = sum(
+            np.abs(np.fft.ifft(self._steps(received, distance) * sent)) ** 2
+            for distance, sent in zip(self._distances, self._sent, strict=True)
+        )
+        multiples = np.arange(-reach, reach + 1)
+        bins = np.rint(multiples * spacing_cycles * self._bins).astype(np.int64)
+        return multiples[np.take(scores, bins, axis=1, mode="wrap").argmax(axis=1)]
+
+    @staticmethod
+    def _steps(bins: Array, distance: int) -> Array:
+        return np.fft.fft(np.multiply(np.roll(bins, -distance, axis=-1), bins.conj()))

@@ -1,0 +1,147 @@
+"""Tracking: each OFDM symbol's phase and timing, and h itself where the channel fades.
+
+The model is y[s, k] = h[k] x[s, k] exp(j (phase[s] + slope[s] k)) + noise, in symbol s and bin k.
+A carrier offset turns the phase, and a clock error the slope.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sdrtool.arrays import Array, Mask, Selection, is_everything, selection
+from sdrtool.kernels.ofdm_estimate import Basis, measure_noise
+from sdrtool.kernels.ofdm_grid import Grid
+from sdrtool.kernels.ofdm_records import Channels, Segments, SyncEstimates
+from sdrtool.kernels.ofdm_track import Loops, Track, track
+from sdrtool.ofdm.layout import Layout
+from sdrtool.table import amended
+
+# The oscillators are expected to wander by so much in one OFDM symbol, rms.
+_PHASE_WANDER_RAD = 0.012
+_FREQUENCY_WANDER_RAD = 3e-4
+_EDGE_WANDER_RAD = 0.003  # This is the timing's, as a phase at the edge of the band.
+_CLOCK_WANDER_SHARE = 1e-5  # The variance of the clock's wander, over that of the timing's.
+
+# The fading trackers' bandwidths, as (2 pi Doppler x symbol time)^2: slow, brisk and fast.
+DOPPLER_BANDWIDTHS = (8e-4, 1e-2, 1e-1)
+_HARMLESS_ERROR = 1.5e-3  # This, over 2^bits, is far too small to cause a wrong decision.
+# A static channel's prediction error exceeds the noise by no more than this, and by chance.
+_STATIC_ERROR = 1.15
+_CHANCE_DEVIATIONS = 4
+_MOST_CLOCK_ERROR = 400e-6
+
+
+def process_noise(layout: Layout) -> tuple[float, float, float, float]:
+    """The variances gained in one OFDM symbol by the phase, its rate, the slope, and its rate."""
+    edge = max((layout.carriers[-1] - layout.carriers[0]) / 2, 1)
+    slope = (_EDGE_WANDER_RAD / edge) ** 2
+    return _PHASE_WANDER_RAD**2, _FREQUENCY_WANDER_RAD**2, slope, slope * _CLOCK_WANDER_SHARE
+
+
+def kalman_loops(layout: Layout, bandwidth: float = 0, basis: Basis | None = None) -> Loops:
+    """With a Doppler `bandwidth`, h is tracked too, in this basis."""
+    return Loops(
+        process_noise(layout), agility=bandwidth, basis=basis, harmless_error=_HARMLESS_ERROR
+    )
+
+
+class Tracker:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._loops = kalman_loops(layout)
+
+    def track_phase(self, grid: Grid, channels: Channels, is_sparse: Mask | None = None) -> Track:
+        """Second-order Kalman filters on the phase and on the slope, with h static.
+
+        Their measurements are the likelihood's derivatives, 2 sum Im(y (h x)*) / N0 and the same
+        weighted by k, over the pilots and the soft decisions x. Where `is_sparse`, every fourth
+        symbol is enough, with hard decisions.
+        """
+        return track(grid, channels, self._loops, is_sparse)
+
+    @staticmethod
+    def shows_fading(static: Track) -> Mask:
+        """Which static channels predicted their symbols worse than the noise explains."""
+        residuals = static.residuals
+        return residuals.prediction_error > _STATIC_ERROR + _CHANCE_DEVIATIONS * residuals.deviation
+
+    def track_fading(
+        self, known: Sequence[Grid], grid: Grid, channels: Channels, basis: Basis, bandwidth: float
+    ) -> Track:
+        """The same filters, and an alpha-beta filter on each coefficient c of the smoothed h.
+
+        With e its error, c += trend + alpha e and trend += beta e. Each alpha follows from the
+        Doppler bandwidth and that coefficient's SNR. They settle on the `known` symbols first.
+        """
+        loops = kalman_loops(self._layout, bandwidth, basis)
+        for symbols in known:
+            channels = track(symbols, channels, loops).channels
+        return track(grid, channels, loops)
+
+    def best_track(
+        self, known: Sequence[Grid], grid: Grid, channels: Channels, basis: Basis, static: Track
+    ) -> Track:
+        """A bank of fading trackers, one for each Doppler bandwidth, beside the static one.
+
+        Each burst keeps the one that predicts its symbols best: the least sum of |y - h x|^2 / N0.
+        """
+        best = static
+        least_error = static.residuals.fitted_error
+        for bandwidth in DOPPLER_BANDWIDTHS:
+            fading = self.track_fading(known, grid, channels, basis, bandwidth)
+            error = fading.residuals.prediction_error
+            is_better = error < least_error
+            if np.count_nonzero(is_better):
+                measured = measure_noise(grid.columns, fading.channels, fading.residuals)
+                better = selection(is_better)
+                winners = part_of_track(grid, fading._replace(channels=measured), better)
+                best = amended_track(grid, best, better, winners)
+                least_error = np.minimum(error, least_error)
+        return best
+
+    def cfo_cycles(self, sync: SyncEstimates, channels: Channels) -> Array:
+        """The carrier offset: what was taken out, and what the phase shows to be left."""
+        return sync.cfo_cycles + channels.phase_rate / (2 * np.pi * self._layout.symbol_samples)
+
+    def follow_clock(
+        self, sync: SyncEstimates, channels: Channels, following: Segments
+    ) -> SyncEstimates:
+        """Move the FFT windows by the delay that the slope predicts for the next piece's middle."""
+        size = self._layout.fft_size
+        slope = channels.slope + channels.slope_rate * following.n_symbols / 2
+        delay = np.rint(np.nan_to_num(-slope * size / (2 * np.pi)))
+        most = np.floor(_MOST_CLOCK_ERROR * self._layout.symbol_samples * following.first_symbol)
+        slip = delay.clip(-most, most).clip(sync.slip - size, sync.slip + size)
+        return sync.replace(slip=slip)
+
+
+def rewound(channels: Channels, first: Channels) -> Channels:
+    """The channels, with their loops back as they stood before the training symbols."""
+    loops = "phase", "phase_rate", "phase_covariances", "slope", "slope_rate", "slope_covariances"
+    return channels.replace(next_symbol=0, **{name: getattr(first, name) for name in loops})
+
+
+def part_of_track(grid: Grid, course: Track, which: Selection) -> Track:
+    """The track of some of the grid's bursts."""
+    if is_everything(which):
+        return course
+    rows = grid.rows_of(which)
+    h_rows = None if course.h_rows is None else course.h_rows[rows]
+    return Track(course.channels[which], course.residuals[which], course.rotations[rows], h_rows)
+
+
+def amended_track(grid: Grid, whole: Track, which: Selection, some: Track) -> Track:
+    """`whole`, with its bursts `which` taken from `some`."""
+    if is_everything(which):
+        return some
+    rows = grid.rows_of(which)
+    rotations = whole.rotations.copy()
+    rotations[rows] = some.rotations
+    h_rows = whole.h_rows
+    if some.h_rows is not None:
+        h_rows = np.empty_like(grid.cells) if h_rows is None else h_rows.copy()
+        h_rows[rows] = some.h_rows
+    channels = amended(whole.channels, which, some.channels)
+    return Track(channels, amended(whole.residuals, which, some.residuals), rotations, h_rows)
