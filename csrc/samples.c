@@ -7,34 +7,34 @@ enum { RUN = 8 * LANES, FETCH_AHEAD = 1024 };
 INLINE int is_tame(const float *x)
 {
     vu least = (vu)splat(1e-15f), range = (vu)splat(1e15f) - least;
-    vi wild = {0};
+    vi non_finite = {0};
     UNROLL
     for (size_t k = 0; k < RUN; k += LANES) {
         vu bits = (vu)load(x + k);
-        wild |= ((bits & 0x7fffffffu) - least > range) & (bits != 0);
+        non_finite |= ((bits & 0x7fffffffu) - least > range) & (bits != 0);
     }
-    return !any(wild);
+    return !any(non_finite);
 }
 
 size_t sdr_copy_finite(const float *x, size_t n, float *y)
 {
-    size_t wild_parts = 0;
+    size_t non_finite_parts = 0;
     for (size_t first = 0; first < 2 * n; first += RUN) {
         prefetch(x + first, FETCH_AHEAD, RUN);
         if (x == y && first + RUN <= 2 * n && is_tame(x + first))
             continue;
         for (size_t k = first; k < min_size(first + RUN, 2 * n); k += LANES) {
             vf parts = load_some(x + k, 2 * n - k), size = vabs(parts);
-            vi wild = ~(size <= 1e15f), keep = size >= 1e-15f;
-            if (any(wild)) {
-                wild |= SHUFFLE(vi, wild, wild, EACH_LANE(PARTNER, 0));
-                wild_parts += (size_t)-lane_sum(to_float(wild));
-                keep &= ~wild;
+            vi non_finite = ~(size <= 1e15f), keep = size >= 1e-15f;
+            if (any(non_finite)) {
+                non_finite |= SHUFFLE(vi, non_finite, non_finite, EACH_LANE(PARTNER, 0));
+                non_finite_parts += (size_t)-lane_sum(to_float(non_finite));
+                keep &= ~non_finite;
             }
             store_some(y + k, (vf)((vi)parts & keep), 2 * n - k);
         }
     }
-    return wild_parts / 2;
+    return non_finite_parts / 2;
 }
 
 void sdr_rotate(const float *x, size_t n, float dc_re, float dc_im, float gain, uint64_t phase,

@@ -16,7 +16,7 @@ from scripts.bench.harness.stages import command, through
 from scripts.bench.memory import MOST_MB
 from sdrtool import build_stage
 from sdrtool.arrays import Samples
-from sdrtool.pipeline.guard import Guarded
+from sdrtool.diagnose.guard import Guarded
 
 MOST_TIMES = 2
 MOST_GROWTH_MB = 10

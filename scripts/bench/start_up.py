@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from scripts.bench.harness import Bench, Ceiling, Row
-from sdrtool.pipeline.catalogue import stage_names
+from sdrtool.commands import REGISTRY
 
 # With one BLAS thread, as sdrtool runs: idle threads would make the baseline easier to meet.
 BASELINE = "OPENBLAS_NUM_THREADS=1 python -c 'import click, numpy'"
@@ -17,7 +17,7 @@ NEEDED_OPTIONS = {
 
 
 def rows(bench: Bench) -> Iterator[Row]:
-    for name in stage_names():
+    for name in REGISTRY.stage_names:
         if name.startswith("usrp-"):  # they would open a radio
             continue
         lines = f"sdrtool {name} {NEEDED_OPTIONS.get(name, '')}", BASELINE

@@ -54,7 +54,7 @@ def frame(rng: Random, folder: Path) -> None:
     name, given = rng.choice(
         (("demod", {}), ("demod", {"llr": True}), ("mod", {"scheme": "8psk"}), ("ofdm-tx", {}))
     )
-    assert np.isfinite(_through(name, stream, **given)).all(), f"{name} wrote a wild sample"
+    assert np.isfinite(_through(name, stream, **given)).all(), f"{name} wrote a non-finite sample"
 
 
 def _through(name: str, data: Array | bytes, **options: Any) -> Array:

@@ -10,7 +10,7 @@ import click
 from click.core import ParameterSource
 
 from sdrtool.commands import REGISTRY
-from sdrtool.errors import SdrtoolError
+from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.options.command import INPUT, LINK, Argument, Command, Invocation
 from sdrtool.options.links import preset_names
 from sdrtool.options.settings import Option
@@ -78,6 +78,10 @@ def parse(name: str, words: Sequence[str], in_template: bool = False) -> Invocat
     try:
         return parser.invocation(parser.make_context(name, list(words)))
     except click.ClickException as error:
+        if in_template and isinstance(error, click.NoSuchOption):
+            known = [spelling for it in parser.params for spelling in it.opts if spelling[1] == "-"]
+            written = error.option_name
+            raise SdrtoolError(f"no option {written}: {suggest(written, known)}") from None
         raise SdrtoolError(error.format_message()) from None
 
 

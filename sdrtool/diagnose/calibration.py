@@ -124,11 +124,11 @@ class CalibratedChannel(Stage):
         self._channel: Channel | None = None
         self._levels: Levels | None = None
         self._power_source = "given"
-        self._wild_samples = 0
+        self._non_finite_samples = 0
 
     def feed(self, block: Array) -> Iterator[Array]:
-        finite, wild = zero_non_finite(block)
-        self._wild_samples += wild
+        finite, non_finite_samples = zero_non_finite(block)
+        self._non_finite_samples += non_finite_samples
         self.adopt(self._trailers)
         for piece in self._trailers.feed(finite):
             yield from self._pass(piece)
@@ -140,8 +140,8 @@ class CalibratedChannel(Stage):
             yield from self._start()
         if self._channel:
             yield from self._channel.drain()
-        if self._wild_samples:
-            self.warn(f"{non_finite_warning(self._wild_samples)}; is the --format right?")
+        if self._non_finite_samples:
+            self.warn(f"{non_finite_warning(self._non_finite_samples)}; is the --format right?")
 
     def summary(self) -> str | None:
         levels, config, facts = self._levels, self._config, []

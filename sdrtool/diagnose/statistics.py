@@ -87,7 +87,7 @@ class SignalStatistics:
     @property
     def non_finite_samples(self) -> int:
         """How many there were. Every other measure takes them as 0."""
-        return self._buffer.wild_samples
+        return self._buffer.non_finite_samples
 
     @property
     def power(self) -> float:

@@ -15,7 +15,7 @@ class SampleBuffer:
     def __init__(self, history: int = 0) -> None:
         self.start = -history
         self.end = 0
-        self.wild_samples = 0  # NaN, infinite or absurdly large: they were zeroed
+        self.non_finite_samples = 0  # These were NaN, infinite or absurdly large, and are now 0.
         self._store = np.zeros(history, np.complex64)
         self._origin = self.start  # the position of self._store[0]
         self._leader: SampleBuffer | None = None
@@ -61,7 +61,7 @@ class SampleBuffer:
 
     def append(self, block: Samples) -> None:
         if not self._leader:
-            self.wild_samples += copy_finite(block, self.room(block.size))
+            self.non_finite_samples += copy_finite(block, self.room(block.size))
         self.end += block.size
 
     def reserve(self, end: int) -> None:

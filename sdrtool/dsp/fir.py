@@ -26,9 +26,9 @@ class FirFilter:
         self._input = SampleBuffer(history=max(-self._window_start, 0))
 
     @property
-    def wild_samples(self) -> int:
+    def non_finite_samples(self) -> int:
         """How many input samples were non-finite, and so were taken as 0."""
-        return self._input.wild_samples
+        return self._input.non_finite_samples
 
     def process(self, block: Samples) -> Samples:
         self._input.append(block)

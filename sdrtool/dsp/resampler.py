@@ -101,9 +101,9 @@ class Resampler(Stage):
         self._buffer = SampleBuffer(history=max(-(self._window_start // ONE_SAMPLE), 0))
 
     @property
-    def wild_samples(self) -> int:
+    def non_finite_samples(self) -> int:
         """How many input samples were non-finite, and so were taken as 0."""
-        return self._buffer.wild_samples
+        return self._buffer.non_finite_samples
 
     def feed(self, block: Array) -> Iterator[Array]:
         self._buffer.append(block)

@@ -13,7 +13,7 @@ def to_phase(cycles: float) -> int:
 
 
 def copy_finite(source: Samples, target: Samples) -> int:
-    """Copy, with wild samples and denormals zeroed. Returns the number of wild samples."""
+    """Copy, with non-finite samples and denormals zeroed. Returns how many were non-finite."""
     out = pointer(target, np.complex64, source.size)
     return lib.sdr_copy_finite(pointer(source, np.complex64), source.size, out)
 

@@ -105,7 +105,7 @@ class ErrorCounter(FrameConsumer):
             "measured_snr_db": self._snr.mean_db,
             "measured_ebn0_db": self._ebn0.mean_db,
         }
-        return complete(known, self._errors.dependent_spread())
+        return complete(known, self._errors.dependent_variance())
 
     def summary(self) -> str:
         line = one_line(self.result())

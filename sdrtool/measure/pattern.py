@@ -117,7 +117,7 @@ class PatternCounter(Stage):
             "frame_errors": self._wrong_blocks,
         }
         return {
-            **complete(counts, self._errors.dependent_spread()),
+            **complete(counts, self._errors.dependent_variance()),
             "locked": self._alignment is not None,
             "inverted": self._alignment.inverted if self._alignment else None,
             "slips": self._slips,

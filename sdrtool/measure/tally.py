@@ -56,7 +56,7 @@ class ErrorTally:
             "frames": self.frames,
         }
 
-    def dependent_spread(self) -> VarianceEstimate | None:
+    def dependent_variance(self) -> VarianceEstimate | None:
         """Return the error count's variance if errors are correlated in time, and else None."""
         used = (self.frames + self._frames_per_block - 1) // self._frames_per_block
         return variance_from_series(self._block_bits[:used], self._block_errors[:used])

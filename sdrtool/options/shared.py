@@ -4,6 +4,7 @@ from sdrtool.options.links import WAVEFORM_TABLES
 from sdrtool.options.settings import Option
 from sdrtool.options.values import FLAG, choice, integer, number
 
+# These repeat the names in dsp/constellations.py and fec/, so that --help need not load numpy.
 SCHEME_NAMES = choice("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "dbpsk", "dqpsk")
 CODE_NAMES = choice(
     "none", "hamming", "conv", "conv-2/3", "conv-3/4", "ldpc", "ldpc-2/3", "ldpc-3/4", "ldpc-5/6"

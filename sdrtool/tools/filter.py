@@ -50,8 +50,8 @@ class ComplexFirFilter:
         self._imaginary = FirFilter(taps.imag, advance=advance)
 
     @property
-    def wild_samples(self) -> int:
-        return self._real.wild_samples
+    def non_finite_samples(self) -> int:
+        return self._real.non_finite_samples
 
     def process(self, block: Samples) -> Samples:
         return self._real.process(block) + np.complex64(1j) * self._imaginary.process(block)

@@ -28,7 +28,7 @@ class Operation(Protocol):
     """A linear operation on a stream. It takes non-finite samples as 0, and counts them."""
 
     @property
-    def wild_samples(self) -> int: ...
+    def non_finite_samples(self) -> int: ...
 
     def process(self, block: Samples) -> Samples: ...
 
@@ -48,8 +48,8 @@ class Tuning(CaptureStage):
 
     def drain(self) -> Iterator[Array]:
         yield self._operation.flush()
-        if self._operation.wild_samples:
-            self.warn(non_finite_warning(self._operation.wild_samples))
+        if self._operation.non_finite_samples:
+            self.warn(non_finite_warning(self._operation.non_finite_samples))
 
 
 class Shifting(Tuning):
@@ -102,11 +102,11 @@ class Rotator:
     def __init__(self, cycles_per_sample: float) -> None:
         self._phase_step = to_phase(cycles_per_sample)
         self._position = 0
-        self.wild_samples = 0
+        self.non_finite_samples = 0
 
     def process(self, block: Samples) -> Samples:
         finite, non_finite_samples = zero_non_finite(block)
-        self.wild_samples += non_finite_samples
+        self.non_finite_samples += non_finite_samples
         phase = self._position * self._phase_step
         self._position += block.size
         return rotate(finite, phase, self._phase_step)
@@ -123,8 +123,8 @@ class Cascade:
         self._second = second
 
     @property
-    def wild_samples(self) -> int:
-        return self._first.wild_samples
+    def non_finite_samples(self) -> int:
+        return self._first.non_finite_samples
 
     def process(self, block: Samples) -> Samples:
         return self._second.process(self._first.process(block))

@@ -153,7 +153,7 @@ def test_the_report_holds_the_truth(tmp_path):
     assert [report["sample"] for report in reports] == [0, 5000, 10000, 15000, 20000]
 
 
-def test_wild_samples_cost_only_themselves():
+def test_non_finite_samples_cost_only_themselves():
     x = noise(3000)
     x[[5, 900, 2000]] = np.nan, np.inf, 1e30
     y = through("channel", x, seed=1, taps="1,0.5", **EVERYTHING)

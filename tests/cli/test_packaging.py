@@ -46,8 +46,22 @@ def test_an_installed_copy_runs(source, tmp_path):
     assert greeting == "hello"
 
 
-def test_the_import_check_catches_an_upward_import(tmp_path):
-    (tmp_path / "sdrtool" / "dsp").mkdir(parents=True)
-    (tmp_path / "sdrtool" / "dsp" / "bad.py").write_text("from sdrtool.ofdm import layout\n")
+@pytest.mark.parametrize(
+    ("files", "complaint"),
+    [
+        ({"bad": "from sdrtool.ofdm import layout"}, "dsp imports ofdm"),
+        ({"bad": "def late():\n    import sdrtool.cli"}, "dsp imports cli"),
+        (
+            {"a": "from sdrtool.dsp import b", "b": "def late():\n    from sdrtool.dsp import a"},
+            "a circle of imports",
+        ),
+    ],
+    ids=["upward", "upward and late", "a circle behind a late import"],
+)
+def test_the_import_check_catches_each_fault(tmp_path, files, complaint):
+    folder = tmp_path / "sdrtool" / "dsp"
+    folder.mkdir(parents=True)
+    for name, text in files.items():
+        (folder / f"{name}.py").write_text(text)
     result = shell(f"{PYTHON} {ROOT}/scripts/check_imports.py sdrtool", cwd=tmp_path)
-    assert result.returncode == 1 and "dsp imports ofdm" in result.stderr
+    assert result.returncode == 1 and complaint in result.stderr

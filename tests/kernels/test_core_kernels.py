@@ -108,7 +108,7 @@ def test_sample_operations():
     np.testing.assert_allclose(energies, (np.abs(rows) ** 2).sum(axis=1), rtol=1e-5)
 
 
-def test_wild_samples_become_zeros():
+def test_non_finite_samples_become_zeros():
     x = np.array([1, complex(np.nan, 1), complex(2, np.inf), 1e30, 1e-40 + 3j] * 5, np.complex64)
     result = np.empty_like(x)
     assert copy_finite(x, result) == 15

@@ -122,7 +122,7 @@ def test_a_signal_or_closed_pipe_releases_the_radio_within_a_second(usrp, name, 
         assert not process.stderr.read()
     assert usrp.logged("released") and (usrp.folder / "log").stat().st_mtime - asked < 1
     assert len(usrp.logged("rx_stop")) == len(usrp.logged("rx_start"))
-    assert "in a burst" not in usrp.logged("tx_closed")
+    assert usrp.logged("tx_closed") == ([] if name == "rx" else ["cleanly"])
 
 
 @pytest.mark.parametrize("ending", ["TERM", "KILL"])

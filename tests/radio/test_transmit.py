@@ -30,7 +30,7 @@ def test_partial_sends_lose_nothing_and_the_last_sample_leaves(usrp):
     assert len(usrp.logged("burst")) == 1 and usrp.logged("tx_closed") == ["cleanly"]
 
 
-def test_clipping_is_counted_and_wild_samples_are_never_sent(usrp):
+def test_clipping_is_counted_and_non_finite_samples_are_never_sent(usrp):
     samples = np.array([0.5, 2, np.nan, complex(0.1, np.inf), 1e30, -1e5j, 0.25], np.complex64)
     result = usrp.send(samples, "--power 0")
     assert np.abs(usrp.air[:7] - [0.5, 1, 0, 0, 0, -1j, 0.25]).max() < STEP

@@ -30,7 +30,7 @@ def test_how_the_input_is_cut_changes_nothing(name, options, kind):
 
 
 @every_stage
-def test_wild_samples_never_reach_the_output(name, options, kind):
+def test_non_finite_samples_never_reach_the_output(name, options, kind):
     data = example_input(kind).copy()
     if data.dtype != np.complex64:
         return
