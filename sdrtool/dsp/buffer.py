@@ -15,7 +15,7 @@ class SampleBuffer:
     def __init__(self, history: int = 0) -> None:
         self.start = -history
         self.end = 0
-        self.wild_samples = 0  # These were NaN, infinite or absurdly large, and are zeroed.
+        self.non_finite_samples = 0  # These were NaN, infinite or absurdly large, and are zeroed.
         self._store = np.zeros(history, np.complex64)
         self._origin = self.start  # This is the position of self._store[0].
 
@@ -46,7 +46,7 @@ class SampleBuffer:
         return self._store[self.end - self._origin :][:count]
 
     def append(self, block: Samples) -> None:
-        self.wild_samples += copy_finite(block, self.room(block.size))
+        self.non_finite_samples += copy_finite(block, self.room(block.size))
         self.end += block.size
 
     def reserve(self, end: int) -> None:
