@@ -81,6 +81,17 @@ void sdr_add_noise(const float *x, size_t n, float rms, uint64_t key, uint64_t f
     }
 }
 
+void sdr_add_stepped_noise(const float *x, size_t n, const float *rms, const int64_t *steps,
+                           size_t n_steps, uint64_t key, uint64_t first, float *y)
+{
+    size_t start = 0;
+    for (size_t s = 0; s <= n_steps; s++) {
+        size_t end = s < n_steps ? (size_t)steps[s] : n;
+        sdr_add_noise(x + 2 * start, end - start, rms[s], key, first + start, y + 2 * start);
+        start = end;
+    }
+}
+
 void sdr_turn(const float *x, const uint32_t *phases, size_t n, float *y)
 {
     for (size_t k = 0; k < n; k += LANES) {

@@ -7,6 +7,11 @@
  * reaches 7.5 sigma. A null x reads as zeros. y may be x. */
 void sdr_add_noise(const float *x, size_t n, float rms, uint64_t key, uint64_t first, float *y);
 
+/* The same, with an rms that steps: it is rms[0] at first, and rms[s + 1] from sample steps[s] on,
+ * for s < n_steps. The steps never fall, and lie within 0 to n. x must not be null. */
+void sdr_add_stepped_noise(const float *x, size_t n, const float *rms, const int64_t *steps,
+                           size_t n_steps, uint64_t key, uint64_t first, float *y);
+
 /* y[k] = x[k] * exp(2 pi j phases[k] / 2^32), for k < n. y may be x. */
 void sdr_turn(const float *x, const uint32_t *phases, size_t n, float *y);
 

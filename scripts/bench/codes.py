@@ -16,6 +16,7 @@ from scripts.bench.harness import (
     same_as,
 )
 from sdrtool.fec import CODES
+from sdrtool.kernels.ragged import Ragged
 
 BATCH_BITS = 1 << 17
 PEER_FRAME_BITS = 2048
@@ -26,16 +27,18 @@ def decoder(name: str, frame_bits: int, ebn0_db: float, worst_ber: float) -> Cal
     so none can be read off without decoding."""
     code = CODES[name]
     bits = np.random.default_rng(1).integers(0, 2, (BATCH_BITS // frame_bits, frame_bits), np.uint8)
-    coded = code.encode(bits)
+    coded = code.encode(Ragged.of_rows(bits)).flat().reshape(len(bits), -1)
     variance = coded.size / bits.size / 2 / 10 ** (ebn0_db / 10)
-    heard = 1 - 2.0 * coded + noise(coded.size, 2 * variance).real.reshape(coded.shape)
-    soft = (2 * heard / variance).astype(np.float32)
+    received = 1 - 2.0 * coded + noise(coded.size, 2 * variance).real.reshape(coded.shape)
+    soft = (2 * received / variance).astype(np.float32)
     if not ((soft < 0) != coded).any(axis=1).all():
         raise BenchError(f"at {ebn0_db} dB some frames need no decoding")
+    soft_rows = Ragged.of_rows(soft)
+    data_bits = np.full(len(bits), frame_bits)
     return Call(
-        lambda: code.decode(soft, frame_bits),
+        lambda: code.decode(soft_rows, data_bits),
         bits.size,
-        lambda decoded: bool(np.mean(decoded != bits) <= worst_ber),
+        lambda decoded: bool(np.mean(decoded.flat() != bits.ravel()) <= worst_ber),
     )
 
 

@@ -228,7 +228,7 @@ class BurstReceiver:
             return self._cut_off(first)[1]
         is_real = self._queue.known_at > end[0]
         is_real[0] = True
-        self._dropped += np.count_nonzero(~is_real)
+        self._dropped += int(np.count_nonzero(~is_real))
         self._queue = self._queue[is_real]
         return frames
 

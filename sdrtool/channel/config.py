@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -97,6 +98,10 @@ class ChannelConfig:
         if self.paths:
             self._check_frequency("doppler", self.paths.doppler_hz, MAX_DOPPLER)
 
+    def output_index(self, input_index: Any) -> Any:
+        """Return where an input sample, or each of an array, leaves: clock error and delay."""
+        return input_index / (1 + self.ppm * 1e-6) + self.delay
+
     def key(self, stream: int) -> int:
         """Return the key of the noise generator for one `RandomStream` of this seed."""
         return (self.seed + stream * _KEY_SPACING) % (1 << 64)
@@ -114,8 +119,7 @@ class Levels:
     """What calibration has learned from the start of the input. Powers are linear."""
 
     signal_power: float = 1
-    noise_power: float = 0
-    first_burst: range | None = None  # Its samples are known only if the stream was recognised.
+    noise_power: float = 0  # This is the first level, if each burst has its own.
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Samples, power
 from sdrtool.channel.config import ChannelConfig, Levels, RandomStream
-from sdrtool.kernels.channel import add_noise, gaussian, turn
+from sdrtool.kernels.channel import gaussian, turn
 from sdrtool.kernels.samples import TURN, rotate, to_phase
 from sdrtool.stage import Stage
 
@@ -39,7 +39,7 @@ class Faults(Stage):
         yield block
 
 
-def receiver_faults(config: ChannelConfig, levels: Levels) -> list[Fault]:
+def receiver_faults(config: ChannelConfig, levels: Levels, noise: Fault) -> list[Fault]:
     """Return the faults that follow the paths and the delay, in the order in which they apply."""
     faults: list[Fault] = []
     if config.cfo_hz or config.phase_deg or config.drift_hz_per_s or config.linewidth_hz:
@@ -48,7 +48,7 @@ def receiver_faults(config: ChannelConfig, levels: Levels) -> list[Fault]:
         tone_power = levels.signal_power * 10 ** (config.tone_db / 10)
         faults.append(interfering_tone(tone_power, config.tone_hz / config.rate_hz))
     if levels.noise_power:
-        faults.append(white_noise(levels.noise_power, config.key(RandomStream.NOISE)))
+        faults.append(noise)
     if config.gain_db:
         faults.append(receiver_gain(config.gain_db))
     if config.iq_gain_db or config.iq_phase_deg:
@@ -127,11 +127,6 @@ def interfering_tone(tone_power: float, frequency_cycles: float) -> Fault:
         return block + rotate(ones, first * step, step, amplitude)
 
     return add_tone
-
-
-def white_noise(noise_power: float, key: int) -> Fault:
-    rms = math.sqrt(noise_power)
-    return lambda block, first: add_noise(block, rms, key, first)
 
 
 def receiver_gain(gain_db: float) -> Fault:

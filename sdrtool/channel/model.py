@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from functools import partial
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import Array, Indices, Samples
+from sdrtool.channel.bursts import BurstStarts, WhiteNoise
 from sdrtool.channel.clock import clock_stages
 from sdrtool.channel.config import ChannelConfig, Levels, Paths
 from sdrtool.channel.faults import Faults, amplifier, receiver_faults
@@ -24,6 +25,8 @@ class Channel(Stage):
     def __init__(self, config: ChannelConfig, levels: Levels, reports: bool = False) -> None:
         self._config = config
         self._levels = levels
+        self._bursts = BurstStarts()
+        self._noise = WhiteNoise(config, levels.noise_power)
         self._stages: list[Stage] = []
         if config.compression_db is not None:
             saturation_power = levels.signal_power * 10 ** (config.compression_db / 10)
@@ -31,13 +34,22 @@ class Channel(Stage):
         # The multipath stage sets the times of the reports, so a channel that reports has one.
         if config.paths or reports:
             paths = config.paths or _ONE_DIRECT_PATH
-            multipath = make_multipath(config, paths, levels.first_burst)
+            multipath = make_multipath(config, paths, self._bursts)
             if reports:
                 first_tap_lag = -multipath.look_ahead
                 multipath.on_taps = partial(self._report, first_tap_lag)
             self._stages.append(multipath)
         self._stages += clock_stages(config.ppm, config.delay)
-        self._stages.append(Faults(receiver_faults(config, levels)))
+        self._stages.append(Faults(receiver_faults(config, levels, self._noise)))
+
+    def expect_bursts(self, starts: Indices, ends: Indices) -> None:
+        """Note where bursts lie in the input, before it is fed. Each gets a fade of its own."""
+        if self._config.paths and self._config.paths.per_burst:
+            self._bursts.expect(starts, ends)
+
+    def expect_noise(self, starts: Indices, powers: Array) -> None:
+        """Note the noise's power from each of these input samples on, before they are fed."""
+        self._noise.expect(starts, powers)
 
     def feed(self, block: Array) -> Iterator[Array]:
         yield from _through(self._stages, [block])
@@ -49,7 +61,7 @@ class Channel(Stage):
     def _report(self, first_tap_lag: int, input_index: int, taps: Samples) -> None:
         """Report the delay, carrier error and taps that one input sample meets."""
         config = self._config
-        output_index = input_index / (1 + config.ppm * 1e-6) + config.delay
+        output_index = config.output_index(input_index)
         time_s = output_index / config.rate_hz
         cfo_hz = config.cfo_hz + config.drift_hz_per_s * time_s
         phase_cycles = (config.cfo_hz + config.drift_hz_per_s * time_s / 2) * time_s
@@ -62,7 +74,7 @@ class Channel(Stage):
             "first_tap": first_tap_lag,
             "taps": [[round(tap.real, 6), round(tap.imag, 6)] for tap in taps.tolist()],
             "signal_power": self._levels.signal_power,
-            "noise_power": self._levels.noise_power,
+            "noise_power": self._noise.power_at(input_index),
             "seed": config.seed,
         }
         if self.on_report:

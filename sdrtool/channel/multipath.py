@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, Mask, Samples
+from sdrtool.arrays import Array, Indices, Samples
+from sdrtool.channel.bursts import BurstStarts
 from sdrtool.channel.config import ChannelConfig, Paths
 from sdrtool.channel.fading import DopplerGains, PathGains
 from sdrtool.dsp.buffer import SampleBuffer
@@ -18,13 +19,12 @@ from sdrtool.stage import Stage
 
 _DRAWS_PER_GROUP = 256
 _MIN_DOPPLER_CYCLES = 2e-11  # A slower fade is taken to stand still.
-_MIN_GAP_SAMPLES = 16  # So many zeros in a row part two bursts.
 
 
-def make_multipath(config: ChannelConfig, paths: Paths, first_burst: range | None) -> Multipath:
+def make_multipath(config: ChannelConfig, paths: Paths, bursts: BurstStarts) -> Multipath:
     """Choose the stage by how the paths' gains change."""
     if paths.per_burst:
-        return BlockFadingMultipath(config, paths, first_burst)
+        return BlockFadingMultipath(config, paths, bursts)
     if paths.doppler_hz > _MIN_DOPPLER_CYCLES * config.rate_hz:
         return DopplerMultipath(config, paths)
     return StaticMultipath(config, paths)
@@ -164,23 +164,25 @@ class DopplerMultipath(Multipath):
 class BlockFadingMultipath(Multipath):
     """Each burst has a draw of its own, and a report of its own."""
 
-    def __init__(self, config: ChannelConfig, paths: Paths, first_burst: range | None) -> None:
+    def __init__(self, config: ChannelConfig, paths: Paths, bursts: BurstStarts) -> None:
         super().__init__(config, paths)
         self._draws = _TapDraws(PathGains(config, paths), self._pulses)
-        self._bursts = BurstStarts(first_burst)
+        self._bursts = bursts
         self._draw = 0  # It is the number of the draw in force.
         self._draw_starts = np.zeros(1, np.int64)  # That draw, and those to come, begin here.
+        self._burst_starts = np.zeros(1, np.int64)  # Their bursts begin here.
 
     def feed(self, block: Array) -> Iterator[Array]:
-        burst_starts = self._bursts.find(block)
+        starts, follows_silence = self._bursts.find(block)
+        self._burst_starts = np.append(self._burst_starts, starts)
         # Interpolation rings ahead of a burst. Where there is silence, that ringing fades with it.
-        lead = 0 if self._bursts.period else self.look_ahead
-        self._draw_starts = np.append(self._draw_starts, burst_starts - lead)
+        self._draw_starts = np.append(self._draw_starts, starts - self.look_ahead * follows_silence)
         yield from super().feed(block)
 
     def _spans(self, end: int) -> Spans:
         finished = int(np.searchsorted(self._draw_starts, self._next_output, side="right")) - 1
         self._draw_starts = self._draw_starts[finished:]
+        self._burst_starts = self._burst_starts[finished:]
         self._draw += finished
 
         wanted = np.searchsorted(self._draw_starts, end)
@@ -192,61 +194,4 @@ class BlockFadingMultipath(Multipath):
         return Spans(end, starts=starts, taps=taps)
 
     def _report_indices(self, spans: Spans) -> Indices:
-        new_starts = spans.starts[spans.starts >= self._next_output]
-        if self._bursts.period:
-            return new_starts
-        # A report names the burst's own start. Every draw but the first began ahead of that.
-        return np.where(new_starts == 0, 0, new_starts + self.look_ahead)
-
-
-class BurstStarts:
-    """Finds where bursts start, which is where silence ends.
-
-    If no silence follows the first burst, as in a stream of frames, then all bursts are taken to
-    be as long as that one.
-    """
-
-    def __init__(self, first_burst: range | None) -> None:
-        self.period: int | None = None  # It is set, in samples, once bursts are known to touch.
-        self._first_burst = first_burst
-        self._next_periodic_start = 0
-        self._position = 0
-        self._signal_end: int | None = None  # The latest run of non-zero samples ended here.
-
-    def find(self, block: Samples) -> Indices:
-        """Return the starts in the next block as places in the stream, but not the very first."""
-        block_start = self._position
-        self._position += block.size
-        if self.period is None:
-            is_signal = block != 0
-            self._look_for_period(is_signal, block_start)
-        if self.period is None:
-            return self._starts_after_gaps(is_signal, block_start)
-        starts = np.arange(self._next_periodic_start, self._position, self.period)
-        self._next_periodic_start += starts.size * self.period
-        return starts
-
-    def _look_for_period(self, is_signal: Mask, block_start: int) -> None:
-        """Set the period if there is signal where the gap after the first burst would be."""
-        if not self._first_burst:
-            return
-        gap_start = max(self._first_burst.stop - block_start, 0)
-        gap_end = max(self._first_burst.stop + _MIN_GAP_SAMPLES - block_start, 0)
-        signal_in_gap = is_signal[gap_start:gap_end]
-        if signal_in_gap.any():
-            self._next_periodic_start = block_start + gap_start + int(signal_in_gap.argmax())
-            self.period = self._next_periodic_start - self._first_burst.start
-
-    def _starts_after_gaps(self, is_signal: Mask, block_start: int) -> Indices:
-        edges = np.flatnonzero(np.diff(is_signal, prepend=False, append=False)) + block_start
-        if not edges.size:
-            return edges
-        rises = edges[::2]
-        falls = edges[1::2]
-        earlier_fall = rises[0] if self._signal_end is None else self._signal_end
-        self._signal_end = int(falls[-1])
-        gaps = rises - np.append(earlier_fall, falls[:-1])
-        starts = rises[gaps >= _MIN_GAP_SAMPLES]
-        if self._first_burst:
-            return starts[starts >= self._first_burst.stop]
-        return starts
+        return self._burst_starts[: spans.starts.size][spans.starts >= self._next_output]

@@ -24,8 +24,9 @@ Paths have a mean gain of 1, so the SNR is the receiver's, averaged over fades. 
 count as signal, but does get noise. On a mixture of users --snr and --ebn0 are ambiguous: give
 --noise-power.
 
---ebn0 reads the bits per sample from the first header. For a waveform other than the default, give
-channel the same --link and waveform options (--fft, --cp, --sps, --code and so on) as its receiver.
+--ebn0 reads the bits per sample from each frame's header. For a waveform other than the default,
+give channel the same --link and waveform options (--fft, --cp, --sps, --code and so on) as its
+receiver.
 """
 
 _EXAMPLES = [

@@ -7,7 +7,7 @@ from sdrtool.options.settings import RATE, Settings
 from sdrtool.options.shared import JSON
 
 if TYPE_CHECKING:
-    from sdrtool.burst.waveform import Waveform
+    from sdrtool.burst.waveform import AnyWaveform
     from sdrtool.diagnose.info import Storage
     from sdrtool.io.source import Source
     from sdrtool.stage import Stage
@@ -42,12 +42,14 @@ def build(settings: Settings) -> Stage:
     return Inspector(config)
 
 
-def _waveforms_with_links(settings: Settings) -> dict[Waveform, str | None]:
+def _waveforms_with_links(settings: Settings) -> dict[AnyWaveform, str | None]:
     """The waveforms to look for, the user's first, each with the --link that would receive it."""
     from sdrtool.options.waveforms import candidate_waveforms, preset_waveforms
 
     own_link = settings.link.name if settings.link else None
-    waveforms: dict[Waveform, str | None] = dict.fromkeys(candidate_waveforms(settings), own_link)
+    waveforms: dict[AnyWaveform, str | None] = dict.fromkeys(
+        candidate_waveforms(settings), own_link
+    )
     for waveform, preset in preset_waveforms().items():
         waveforms.setdefault(waveform, preset)
     return waveforms

@@ -19,8 +19,8 @@ from sdrtool.frames.header import HEADER_COPIES, Flag, Mcs
 from sdrtool.kernels.samples import copy_finite
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 
-_PIECE = RECEIVER_BLOCK_ITEMS
-_HELD_SAMPLES = 8 * _PIECE
+_PIECE_SAMPLES = RECEIVER_BLOCK_ITEMS
+_HELD_SAMPLES = 8 * _PIECE_SAMPLES
 
 
 def can_wait_for(waveform: AnyWaveform) -> bool:
@@ -30,8 +30,10 @@ def can_wait_for(waveform: AnyWaveform) -> bool:
 
 
 class AutoSync(Listener):
-    """Dead air from before what it can hold goes out unchanged, as it would from `sync` for OFDM.
-    A frame reader skips it."""
+    """Holds the latest samples until a header tells the waveform, and replays them to its stage.
+
+    Older samples go out unchanged, as they would from `sync` for OFDM. A frame reader skips them.
+    """
 
     def __init__(
         self,
@@ -44,13 +46,13 @@ class AutoSync(Listener):
         self._trim = trim
         self._held: deque[Samples] = deque()
         self._seen = 0
-        self._let_go = 0
-        self._to_skip = 0
+        self._released = 0
+        self._to_skip = 0  # So much of the inner stage's output has already gone out.
         self._inner: Listener | None = None
 
     @cached_property
     def _recogniser(self) -> Recogniser:
-        """Made with the first samples, since it loads every waveform's receiver."""
+        """It is made with the first samples, since it loads every waveform's receiver."""
         return Recogniser(list(self._builders))
 
     @property
@@ -62,17 +64,17 @@ class AutoSync(Listener):
 
     def feed(self, block: Array) -> Iterator[Array]:
         while block.size and not self._inner:
-            # Cut at fixed places, so that what is let go does not depend on the reads.
-            filled = self._seen % _PIECE
-            piece, block = np.split(block, [_PIECE - filled])
+            # Cut at fixed places, so that what is released does not depend on the reads.
+            filled = self._seen % _PIECE_SAMPLES
+            piece, block = np.split(block, [_PIECE_SAMPLES - filled])
             if not filled:  # They are all of one size, or the heap would fragment.
-                self._held.append(np.empty(_PIECE, np.complex64))
+                self._held.append(np.empty(_PIECE_SAMPLES, np.complex64))
             copy_finite(piece, self._held[-1][filled:])
             self._seen += piece.size
             if recognition := self._recogniser.look(piece):
                 yield from self._hand_over(recognition)
-            elif self._seen % _PIECE == 0:
-                yield from self._let_go_until(self._seen - _HELD_SAMPLES)
+            elif self._seen % _PIECE_SAMPLES == 0:
+                yield from self._release_until(self._seen - _HELD_SAMPLES)
         if self._inner and block.size:
             yield from self._run(self._inner.feed(block))
 
@@ -85,17 +87,17 @@ class AutoSync(Listener):
         if self._inner:
             yield from self._run(self._inner.drain())
         else:
-            yield from self._let_go_until(self._seen)
+            yield from self._release_until(self._seen)
 
-    def _let_go_until(self, end: int) -> Iterator[Samples]:
+    def _release_until(self, end: int) -> Iterator[Samples]:
         for piece in self._take_until(end):
             if not self._trim:
                 yield piece
 
     def _take_until(self, end: int) -> Iterator[Samples]:
-        while self._let_go < end:
-            piece = self._held.popleft()[: end - self._let_go]
-            self._let_go += piece.size
+        while self._released < end:
+            piece = self._held.popleft()[: end - self._released]
+            self._released += piece.size
             yield piece
 
     def _hand_over(self, recognition: Recognition) -> Iterator[Array]:
@@ -106,10 +108,12 @@ class AutoSync(Listener):
             self.warn(
                 f"--trace {name} stays empty: the input is {recognition.waveform.description}"
             )
-        # Zeros stand in for what was let go, so that it counts samples from the true start.
+        # Zeros stand in for what was released, so that it counts samples from the true start.
         keeps_places = recognition.waveform.receiver != "sync" and not self._trim
-        self._to_skip = self._let_go if keeps_places else 0
-        zeros = (np.zeros(_PIECE, np.complex64) for _ in range(self._let_go // _PIECE))
+        self._to_skip = self._released if keeps_places else 0
+        zeros = (
+            np.zeros(_PIECE_SAMPLES, np.complex64) for _ in range(self._released // _PIECE_SAMPLES)
+        )
         for piece in chain(zeros, self._take_until(self._seen)):
             yield from self._run(inner.feed(piece))
 

@@ -1,4 +1,4 @@
-"""Setting a channel's noise from the start of its input."""
+"""Setting a channel's levels from its input: the signal's power, and each frame's Eb."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
+from sdrtool.burst.follower import BurstFollower, Extents
 from sdrtool.burst.recogniser import Recogniser, Recognition
 from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.burst.waveform import AnyWaveform
@@ -17,92 +18,12 @@ from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES
-from sdrtool.frames.header import HEADER_COPIES, Mcs
+from sdrtool.frames.header import HEADER_COPIES, Headers, Mcs
 from sdrtool.stage import Stage, silence
 
-POWER_SAMPLES = 1 << 16  # a foreign signal's power is that of this many non-zero samples
-_MAX_HELD = 1 << 23
-_RUN_UP = 4096  # leading zeros that the header finders are shown
-
-
-def _noise_power(request: NoiseRequest, signal_power: float, first: Recognition | None) -> float:
-    if request.ebn0_db is not None:
-        return signal_power * _samples_per_bit(request, first) / 10 ** (request.ebn0_db / 10)
-    if request.snr_db is not None:
-        return signal_power / 10 ** (request.snr_db / 10)
-    return 0 if request.noise_power_db is None else 10 ** (request.noise_power_db / 10)
-
-
-def _samples_per_bit(request: NoiseRequest, first: Recognition | None) -> float:
-    """Eb over the signal's power."""
-    if request.bits_per_sample:
-        return 1 / request.bits_per_sample
-    if first is None:
-        raise SdrtoolError(
-            "--ebn0 needs the bits per sample, and no header at the start of the input "
-            "tells them: give channel the transmitter's --link and waveform options, "
-            "or --bits-per-sample, or use --snr"
-        )
-    if request.charge_overhead:
-        return float((first.waveform.burst_samples(first.header) / first.header.data_bits)[0])
-    return float(
-        (first.waveform.symbol_energy(first.header) / first.header.data_bits_per_symbol)[0]
-    )
-
-
-class _Opening:
-    """Holds the start of a stream until its first header, or its power, is known."""
-
-    def __init__(self, waveforms: Sequence[AnyWaveform], wants_power: bool) -> None:
-        longest_header = Mcs(SCHEMES["bpsk"], CODES["none"]).headers(0, copies=HEADER_COPIES[-1])
-        longest = max(int(waveform.burst_samples(longest_header)[0]) for waveform in waveforms)
-        self._search_left = min(max(longest + _RUN_UP, POWER_SAMPLES), _MAX_HELD)
-        self._recogniser = Recogniser(waveforms)
-        self._wants_power = wants_power
-        self._silence = 0  # leading zeros are counted, not held
-        self._held: list[Samples] = []
-        self._room = _MAX_HELD
-        self._sounds: list[Samples] = []
-        self._sounds_left = POWER_SAMPLES
-
-    def take(self, block: Samples) -> bool:
-        """Keep the block. Returns whether enough is now known."""
-        if not self._held:
-            sounding = block != 0
-            zeros = int(sounding.argmax()) if sounding.any() else block.size
-            self._silence, block = self._silence + zeros, block[zeros:]
-            if not block.size:
-                return False
-            self._recogniser.look(np.zeros(min(self._silence, _RUN_UP), np.complex64))
-        self._held.append(block)
-        recognition = self._recogniser.look(block[: self._search_left])
-        self._search_left = max(self._search_left - block.size, 0)
-        if recognition and (recognition.is_unimpaired or not self._wants_power):
-            return True
-        within = block[: self._room]
-        self._sounds.append(within[within != 0][: self._sounds_left])
-        self._room -= within.size
-        self._sounds_left -= self._sounds[-1].size
-        measured = not (self._wants_power and self._sounds_left and self._room)
-        return measured and bool(recognition or not self._search_left)
-
-    def recognition(self) -> Recognition | None:
-        return self._recogniser.finish() if self._search_left else self._recogniser.recognition
-
-    def first_burst(self, recognition: Recognition) -> range:
-        start = recognition.start + max(self._silence - _RUN_UP, 0)
-        return range(start, start + recognition.waveform.burst_samples(recognition.header)[0])
-
-    @property
-    def is_silent(self) -> bool:
-        return not self._held
-
-    def power(self) -> float:
-        return float(np.mean(np.abs(np.concatenate(self._sounds).astype(np.complex128)) ** 2))
-
-    def replay(self) -> Iterator[Samples]:
-        yield from silence(self._silence)
-        yield from self._held
+POWER_SAMPLES = 1 << 16  # A foreign signal's power is that of so many non-zero samples.
+_MAX_HELD_SAMPLES = 1 << 23
+_RUN_UP_SAMPLES = 4096  # The search for a header is shown no more leading zeros than this.
 
 
 class CalibratedChannel(Stage):
@@ -114,71 +35,110 @@ class CalibratedChannel(Stage):
         request: NoiseRequest,
         waveforms: Callable[[], Sequence[AnyWaveform]],
     ) -> None:
-        self._config, self._request = config, request
-        relative = request.snr_db, request.ebn0_db, config.tone_db, config.compression_db
-        self._uses_power = any(level is not None for level in relative)
+        self._config = config
+        self._request = request
+        relative_levels = request.snr_db, request.ebn0_db, config.tone_db, config.compression_db
+        self._uses_power = any(level is not None for level in relative_levels)
+        self._noise_is_per_burst = request.ebn0_db is not None and not request.bits_per_sample
+        self._uses_headers = self._noise_is_per_burst or bool(
+            config.paths and config.paths.per_burst
+        )
         wants_power = self._uses_power and request.signal_power_db is None
-        wants_bits = request.ebn0_db is not None and not request.bits_per_sample
-        wants_bursts = bool(config.paths and config.paths.per_burst)
-        needed = wants_power or wants_bits or wants_bursts
-        self._opening = _Opening(waveforms(), wants_power) if needed else None
+        self._opening: _Opening | None = None
+        if wants_power or self._uses_headers:
+            self._opening = _Opening(waveforms(), wants_power)
         self._trailers = TrailerRemover()
-        self._channel: Channel | None = None
-        self._levels: Levels | None = None
-        self._power_source = "given"
         self._non_finite_samples = 0
+        # These are set once the opening is over.
+        self._channel: Channel | None = None
+        self._follower: BurstFollower | None = None
+        self._waveform: AnyWaveform | None = None
+        self._signal_power = 1.0
+        self._power_source = "given"
+        self._least_noise_power = 0.0
+        self._most_noise_power = 0.0
 
     def feed(self, block: Array) -> Iterator[Array]:
         finite, non_finite_samples = zero_non_finite(block)
         self._non_finite_samples += non_finite_samples
         self.adopt(self._trailers)
         for piece in self._trailers.feed(finite):
-            yield from self._pass(piece)
+            yield from self._take(piece)
 
     def drain(self) -> Iterator[Array]:
         for piece in self._trailers.drain():
-            yield from self._pass(piece)
-        if self._opening and next(self._opening.replay(), None) is not None:
+            yield from self._take(piece)
+        if self._opening and not self._opening.is_empty:
             yield from self._start()
+        if self._follower:
+            yield from self._impair_bursts(*self._follower.finish())
         if self._channel:
             yield from self._channel.drain()
         if self._non_finite_samples:
             self.warn(f"{non_finite_warning(self._non_finite_samples)}; is the --format right?")
 
     def summary(self) -> str | None:
-        levels, config, facts = self._levels, self._config, []
-        if levels is None:
+        if self._channel is None:
             return None
+        config = self._config
+        facts = []
         if self._uses_power:
-            facts.append(f"signal {_decibels(levels.signal_power)} ({self._power_source})")
-        if levels.noise_power:
-            facts.append(f"noise {_decibels(levels.noise_power)}")
-        if levels.noise_power or config.linewidth_hz or (config.paths and config.paths.fading):
+            facts.append(f"signal {_decibels(self._signal_power)} dB ({self._power_source})")
+        if self._most_noise_power:
+            least = _decibels(self._least_noise_power)
+            most = _decibels(self._most_noise_power)
+            facts.append(f"noise {most} dB" if least == most else f"noise {least} to {most} dB")
+        if self._most_noise_power or config.linewidth_hz or (config.paths and config.paths.fading):
             facts.append(f"seed {config.seed}")
         return ", ".join(facts) or None
 
-    def _pass(self, block: Samples) -> Iterator[Array]:
+    def _take(self, block: Samples) -> Iterator[Array]:
         if self._opening:
             if self._opening.take(block):
                 yield from self._start()
             return
         if self._channel is None:
             yield from self._start()
-        assert self._channel
-        yield from self._channel.feed(block)
+        yield from self._impair(block)
 
     def _start(self) -> Iterator[Array]:
-        opening, self._opening = self._opening, None
+        """Set the levels, and put what was held back through the channel."""
+        opening = self._opening
+        self._opening = None
         recognition = opening.recognition() if opening else None
-        power = self._signal_power(opening, recognition)
-        first_burst = opening.first_burst(recognition) if opening and recognition else None
-        self._levels = Levels(power, _noise_power(self._request, power, recognition), first_burst)
-        self._channel = Channel(self._config, self._levels, reports=bool(self.on_report))
+        if recognition and self._uses_headers:
+            self._waveform = recognition.waveform
+            self._follower = BurstFollower(recognition.waveform)
+        self._signal_power = self._find_signal_power(opening, recognition)
+        noise_power = self._first_noise_power(recognition)
+        self._least_noise_power = self._most_noise_power = noise_power
+        levels = Levels(self._signal_power, noise_power)
+        self._channel = Channel(self._config, levels, reports=bool(self.on_report))
         self.adopt(self._channel)
         for block in opening.replay() if opening else ():
-            yield from self._channel.feed(block)
+            yield from self._impair(block)
 
-    def _signal_power(self, opening: _Opening | None, recognition: Recognition | None) -> float:
+    def _impair(self, block: Samples) -> Iterator[Array]:
+        if self._follower:
+            return self._impair_bursts(*self._follower.follow(block))
+        return self._impair_bursts(None, block)
+
+    def _impair_bursts(self, bursts: Extents | None, samples: Samples) -> Iterator[Array]:
+        """Tell the channel of the bursts that are to come, and then give it the samples."""
+        assert self._channel
+        if bursts:
+            self._channel.expect_bursts(bursts.starts, bursts.ends)
+        if bursts and self._noise_is_per_burst:
+            powers = self._noise_powers(bursts.headers)
+            self._channel.expect_noise(bursts.starts, powers)
+            self._least_noise_power = min(self._least_noise_power, float(powers.min()))
+            self._most_noise_power = max(self._most_noise_power, float(powers.max()))
+        if samples.size:
+            yield from self._channel.feed(samples)
+
+    def _find_signal_power(
+        self, opening: _Opening | None, recognition: Recognition | None
+    ) -> float:
         if self._request.signal_power_db is not None:
             return 10 ** (self._request.signal_power_db / 10)
         self._power_source = "nominal"
@@ -190,6 +150,97 @@ class CalibratedChannel(Stage):
         self._power_source = "measured"
         return opening.power()
 
+    def _first_noise_power(self, recognition: Recognition | None) -> float:
+        request = self._request
+        if request.noise_power_db is not None:
+            return 10 ** (request.noise_power_db / 10)
+        if request.snr_db is not None:
+            return self._signal_power / 10 ** (request.snr_db / 10)
+        if request.ebn0_db is None:
+            return 0
+        if request.bits_per_sample:
+            samples_per_bit = 1 / request.bits_per_sample
+            return self._signal_power * samples_per_bit / 10 ** (request.ebn0_db / 10)
+        if recognition is None:
+            raise SdrtoolError(
+                "--ebn0 needs the bits per sample, and no header at the start of the input "
+                "tells them: give channel the transmitter's --link and waveform options, "
+                "or --bits-per-sample, or use --snr"
+            )
+        return float(self._noise_powers(recognition.header)[0])
+
+    def _noise_powers(self, headers: Headers) -> Array:
+        """N0 = Eb / (Eb/N0) for each burst, where Eb = P times the samples spent on a data bit."""
+        assert self._waveform and self._request.ebn0_db is not None
+        if self._request.charge_overhead:
+            samples_per_bit = self._waveform.burst_samples(headers) / headers.data_bits
+        else:
+            samples_per_bit = self._waveform.symbol_energy(headers) / headers.data_bits_per_symbol
+        return self._signal_power * samples_per_bit / 10 ** (self._request.ebn0_db / 10)
+
+
+class _Opening:
+    """Holds the start of a stream until its first header, or its power, is known."""
+
+    def __init__(self, waveforms: Sequence[AnyWaveform], wants_power: bool) -> None:
+        longest_header = Mcs(SCHEMES["bpsk"], CODES["none"]).headers(0, copies=HEADER_COPIES[-1])
+        longest = max(int(waveform.burst_samples(longest_header)[0]) for waveform in waveforms)
+        self._search_left = min(max(longest + _RUN_UP_SAMPLES, POWER_SAMPLES), _MAX_HELD_SAMPLES)
+        self._recogniser = Recogniser(waveforms)
+        self._wants_power = wants_power
+        self._leading_zeros = 0  # They are counted, and not held.
+        self._held: list[Samples] = []
+        self._room = _MAX_HELD_SAMPLES
+        self._non_zero: list[Samples] = []  # The power is measured on these.
+        self._non_zero_left = POWER_SAMPLES
+
+    @property
+    def is_silent(self) -> bool:
+        return not self._held
+
+    @property
+    def is_empty(self) -> bool:
+        return self.is_silent and not self._leading_zeros
+
+    def take(self, block: Samples) -> bool:
+        """Keep the block. Returns whether enough is now known."""
+        if self.is_silent:
+            block = self._skip_leading_zeros(block)
+            if not block.size:
+                return False
+        self._held.append(block)
+        recognition = self._recogniser.look(block[: self._search_left])
+        self._search_left = max(self._search_left - block.size, 0)
+        if recognition and (recognition.is_unimpaired or not self._wants_power):
+            return True
+        within = block[: self._room]
+        self._room -= within.size
+        self._non_zero.append(within[within != 0][: self._non_zero_left])
+        self._non_zero_left -= self._non_zero[-1].size
+        is_measuring = self._wants_power and self._non_zero_left and self._room
+        is_searching = not recognition and self._search_left
+        return not (is_measuring or is_searching)
+
+    def recognition(self) -> Recognition | None:
+        return self._recogniser.finish() if self._search_left else self._recogniser.recognition
+
+    def power(self) -> float:
+        samples = np.concatenate(self._non_zero).astype(np.complex128)
+        return float(np.mean(np.abs(samples) ** 2))
+
+    def replay(self) -> Iterator[Samples]:
+        yield from silence(self._leading_zeros)
+        yield from self._held
+
+    def _skip_leading_zeros(self, block: Samples) -> Samples:
+        is_signal = block != 0
+        zeros = int(is_signal.argmax()) if is_signal.any() else block.size
+        self._leading_zeros += zeros
+        if zeros < block.size:
+            run_up = min(self._leading_zeros, _RUN_UP_SAMPLES)
+            self._recogniser.look(np.zeros(run_up, np.complex64))
+        return block[zeros:]
+
 
 def _decibels(power: float) -> str:
-    return f"{10 * math.log10(power):.2f} dB"
+    return f"{10 * math.log10(power):.2f}"

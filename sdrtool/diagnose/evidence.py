@@ -54,7 +54,10 @@ class Excerpt:
             self.size += kept.size
 
     def recognise(
-        self, waveforms: Sequence[AnyWaveform], swapped: bool = False, band: OccupiedBand | None = None
+        self,
+        waveforms: Sequence[AnyWaveform],
+        swapped: bool = False,
+        band: OccupiedBand | None = None,
     ) -> Recognition | None:
         """The first header of any of these waveforms. With `swapped`, I and Q are exchanged first.
 

@@ -25,15 +25,21 @@ class Guarded(Stage):
         self, inner: Listener, command: str, settings: Settings, *wanted: AnyWaveform
     ) -> None:
         self.inner = inner
-        self.output_dtype, self.output_is_text = inner.output_dtype, inner.output_is_text
-        self._command, self._settings, self._wanted = command, settings, wanted or (PlainFrames(),)
-        self._wants, self.block_items = self._wanted[0], inner.block_items
+        self.output_dtype = inner.output_dtype
+        self.output_is_text = inner.output_is_text
+        self.block_items = inner.block_items
+        self._command = command
+        self._settings = settings
+        self._wanted = wanted or (PlainFrames(),)
+        self._wants = self._wanted[0]  # Messages name this one.
         self._evidence = Evidence()
         self._is_judged = False
+        # This is set if the input is for the same receiver, but with other options.
         self._other_layout: Recognition | None = None
 
     def feed(self, block: Array) -> Iterator[Array]:
         if not (self.inner.frames_found or self._is_judged):
+            # The stream is judged at a fixed place, however it is cut into blocks.
             room = self._evidence.room(block)
             head, block = np.split(block, [room])
             self._evidence.add(head)
@@ -62,10 +68,13 @@ class Guarded(Stage):
     def _run(self, output: Iterator[Array]) -> Iterator[Array]:
         self.adopt(self.inner)
         yield from output
-        self.finished, self.data_missing = self.inner.finished, self.inner.data_missing
+        self.finished = self.inner.finished
+        self.data_missing = self.inner.data_missing
 
     def _refuse_other_streams(self) -> None:
-        self._is_judged, opening = True, self._evidence.opening
+        """Stop with an error if the stream opens with a header that is for another receiver."""
+        self._is_judged = True
+        opening = self._evidence.opening
         if self.inner.frames_found or not opening:
             return
         # The defaults are tried too: a stream made without the link is a common slip.
@@ -78,14 +87,15 @@ class Guarded(Stage):
         self._other_layout = recognition
 
     def _wrong_stream(self, recognition: Recognition) -> str:
-        got, wants = recognition.waveform, self._wants
+        got = recognition.waveform
+        wants = self._wants
         if isinstance(wants, PlainFrames):
             remedy = f"`sdrtool {got.receiver}` is missing before {self._command}"
         elif isinstance(got, PlainFrames):
             remedy = f"`sdrtool {wants.transmitter}` is missing before {self._command}"
             if self._command == "sync" and self._settings.link:
                 remedy += "; for frames as they are, give --link none"
-        elif self._command == "sync":  # it takes them all, unless it is told which
+        elif self._command == "sync":  # It takes them all, unless it is told which.
             remedy = "leave out the options or link that are for the latter"
         else:
             remedy = f"use `sdrtool {got.receiver}` in place of {self._command}"
@@ -94,11 +104,12 @@ class Guarded(Stage):
     def _likely_cause(self) -> str:
         if not self._evidence.opening:
             return "the input is all zeros" if self._evidence.samples_seen else "the input is empty"
-        from sdrtool.diagnose.causes import likely_cause
-
         if self._other_layout:
             return (
                 self.inner.who_else()
                 or "the input is the default waveform; give both ends the same options or --link"
             )
+        # Every receiver loads this file, and only one that has failed needs that.
+        from sdrtool.diagnose.causes import likely_cause
+
         return likely_cause(self._evidence, self._wants, self._settings, self.inner.why_nothing())

@@ -70,7 +70,7 @@ class FrameConsumer(Listener):
     def feed(self, block: Array) -> Iterator[Array]:
         yield from self._consume_all(self._reader.read(block))
 
-    def intake(self) -> Array:
+    def intake(self) -> Array | None:
         return self._reader.intake()
 
     def drain(self) -> Iterator[Array]:

@@ -53,7 +53,7 @@ class Datagrams:
             name = BIT_FORMATS[others[0]].name
             raise SdrtoolError(f"--pcap needs Wi-Fi frames, but these are {name}'s")
         self.received += len(frames)
-        self.good += np.count_nonzero(passed)
+        self.good += int(np.count_nonzero(passed))
         self._bytes += int(headers.payload_bytes[passed].sum())
         if not self._pcap:
             return checked.part(0, headers.payload_bytes)[passed].flat()

@@ -37,7 +37,7 @@ class Demodulator(FrameConsumer):
         self.report(frames)
         headers = frames.headers
         is_cut = headers.has(Flag.CUT)
-        self._cut_frames += np.count_nonzero(is_cut)
+        self._cut_frames += int(np.count_nonzero(is_cut))
         if self._output == "frames":
             return write_frames(replace(frames, symbols=nearest(frames.symbols, headers.scheme)))
         soft = frames.soft_bits().part(0, headers.coded_bits * ~is_cut).flat()

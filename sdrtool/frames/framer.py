@@ -99,7 +99,7 @@ class Framer(Stage):
             yield from self._send(Ragged.single(rest), length, flags=0)
 
     def _complete_payloads(self, data: Bytes) -> Indices:
-        """The lengths of those that `data` starts with: a payload ends when full, or with a line."""
+        """The lengths of those that `data` starts with. One ends when full, or with a line."""
         size = self._config.payload_bytes
         line_ends = (
             np.flatnonzero(data == ord("\n")) + 1 if self._config.lines else np.empty(0, int)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, Samples
+from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.kernels.native import ffi, lib, pointer
 
 _COUNTER_PERIOD = 1 << 64  # The noise generator's counter wraps here.
@@ -18,13 +18,19 @@ def gaussian(count: int, key: int, first: int = 0) -> Samples:
     return result
 
 
-def add_noise(samples: Samples, rms: float, key: int, first: int) -> Samples:
-    """Return samples + rms * gaussian(samples.size, key, first)."""
+def add_stepped_noise(
+    samples: Samples, rms: Floats, steps: Indices, key: int, first: int
+) -> Samples:
+    """Return samples + rms * gaussian(samples.size, key, first), with the next rms at each step."""
+    if np.count_nonzero(np.diff(steps, prepend=0, append=samples.size) < 0):
+        raise IndexError(f"the steps do not rise from 0 to {samples.size}")
     result = np.empty(samples.size, np.complex64)
-    lib.sdr_add_noise(
+    lib.sdr_add_stepped_noise(
         pointer(samples, np.complex64),
         samples.size,
-        rms,
+        pointer(rms, np.float32, steps.size + 1),
+        pointer(steps, np.int64),
+        steps.size,
         key,
         first % _COUNTER_PERIOD,
         pointer(result, np.complex64),

@@ -121,12 +121,12 @@ class ErrorCounter(FrameConsumer):
         """Which frames can be checked and have the right ID. The others are noted as skipped."""
         is_checkable = headers.has(Flag.TEST) | (self._file is not None)
         if not is_checkable.all():
-            self._unchecked += np.count_nonzero(~is_checkable)
+            self._unchecked += int(np.count_nonzero(~is_checkable))
             self._unchecked_format = int(headers.bit_format[~is_checkable][-1])
         if self._id is None and is_checkable.any():
             self._id = int(headers.id[is_checkable][0])
         is_wanted = headers.id == self._id
-        self._of_other_ids += np.count_nonzero(is_checkable & ~is_wanted)
+        self._of_other_ids += int(np.count_nonzero(is_checkable & ~is_wanted))
         return is_checkable & is_wanted
 
     def _note_names(self, headers: Headers) -> None:

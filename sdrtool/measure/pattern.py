@@ -94,7 +94,7 @@ class PatternCounter(Stage):
         whole, self._pending = np.split(bits, [bits.size - bits.size % BLOCK_BITS])
         outcomes = [self._compare(row) for row in whole.reshape(-1, BLOCK_BITS)]
         errors = [outcome for outcome in outcomes if outcome is not None]
-        self._errors.add(BLOCK_BITS, np.array(errors, np.int64))
+        self._errors.add(np.full(len(errors), BLOCK_BITS), np.array(errors, np.int64))
         self.tell_progress()
         yield from ()
 
@@ -102,7 +102,7 @@ class PatternCounter(Stage):
         if self._pending.size:
             errors = self._compare(self._pending)
             if errors is not None:
-                self._errors.add(self._pending.size, np.array([errors]))
+                self._errors.add(np.array([self._pending.size]), np.array([errors]))
         result = self._result()
         text = as_json(result) if self._json else as_table(result, pattern=self._lock_state())
         yield np.frombuffer(text.encode(), np.uint8)

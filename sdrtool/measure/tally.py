@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bytes, Indices
+from sdrtool.arrays import Array, Indices
 from sdrtool.measure.interval import VarianceEstimate, variance_from_series
 from sdrtool.measure.results import is_fading, mean_snr_db
 
@@ -10,11 +10,6 @@ _MAX_BLOCKS = 512  # So many show how errors are correlated in time, and cost li
 _SNR_LIMIT_DB = 200  # An SNR beyond it, either way, is no measurement.
 _START_TOLERANCE_FRAMES = 0.01  # A frame's start is only an estimate, so this much is forgiven.
 _ONES_IN_BYTE = np.array([byte.bit_count() for byte in range(256)], np.uint8)
-
-
-def differing_bits(received: Bytes, sent: Bytes) -> Indices:
-    """Return the Hamming distance between each pair of rows."""
-    return _ONES_IN_BYTE.take(received ^ sent).sum(axis=1, dtype=np.int64)
 
 
 class ErrorTally:

@@ -5,23 +5,24 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from sdrtool.arrays import Bytes, Samples, power
-from sdrtool.frames.batch import FrameBatch
+import numpy as np
+
+from sdrtool.arrays import power
+from sdrtool.dsp import constellations
+from sdrtool.frames.batch import Frames
 from sdrtool.frames.framer import pattern_payloads
-from sdrtool.frames.header import Flag
-from sdrtool.measure.tally import differing_bits
+from sdrtool.frames.header import Flag, Headers
+from sdrtool.kernels.bits import count_differences
+from sdrtool.kernels.ragged import Ragged
 
 _ROUNDING_POWER = 1e-10  # An error under this comes from single precision, not from the link.
+_IS_DIFFERENTIAL = np.array([it.differential for it in constellations.SCHEMES_BY_NUMBER])
 
 
-def _sent_payloads(batch: FrameBatch) -> Bytes:
-    return pattern_payloads(batch.ids, batch.seqs, batch.fields.payload_bytes)
-
-
-def bit_errors(batch: FrameBatch, decoded: Bytes) -> int:
-    """How many payload bits are wrong in a batch of test frames, given its decoded bytes."""
-    payloads = decoded[:, : batch.fields.payload_bytes]
-    return int(differing_bits(payloads, _sent_payloads(batch)).sum())
+def bit_errors(headers: Headers, decoded: Ragged) -> int:
+    """How many payload bits are wrong in some test frames, given their decoded bytes."""
+    payloads = decoded.part(0, headers.payload_bytes)
+    return int(count_differences(payloads, pattern_payloads(headers)).sum())
 
 
 @dataclass
@@ -36,9 +37,16 @@ class ErrorVectors:
     energy: float = 0
     used_decisions: bool = False
 
-    def add(self, batch: FrameBatch) -> None:
-        self.symbols += batch.symbols.size
-        self.energy += float(power(batch.symbols - self._ideal(batch)).sum())
+    def add(self, frames: Frames) -> None:
+        # A differential receiver may settle on any rotation of the constellation.
+        is_known = frames.headers.has(Flag.TEST) & ~_IS_DIFFERENTIAL[frames.headers.scheme]
+        if len(known := frames[is_known]):
+            sent = Frames.encode(known.headers, pattern_payloads(known.headers))
+            self._add(known.symbols, sent.symbols)
+        if len(unknown := frames[~is_known]):
+            self.used_decisions = True
+            decided = constellations.nearest(unknown.symbols, unknown.headers.scheme)
+            self._add(unknown.symbols, decided)
 
     def __str__(self) -> str:
         error_power = self.energy / self.symbols
@@ -46,10 +54,7 @@ class ErrorVectors:
             return "0 %"
         return f"{100 * math.sqrt(error_power):.1f} % ({10 * math.log10(error_power):.1f} dB)"
 
-    def _ideal(self, batch: FrameBatch) -> Samples:
-        fields = batch.fields
-        # A differential receiver may settle on any rotation of the constellation.
-        if fields.has(Flag.TEST) and not fields.scheme.differential:
-            return FrameBatch.encode(fields, batch.ids, batch.seqs, _sent_payloads(batch)).symbols
-        self.used_decisions = True
-        return fields.scheme.nearest(batch.symbols)
+    def _add(self, received: Ragged, ideal: Ragged) -> None:
+        errors = received.flat() - ideal.flat()
+        self.symbols += errors.size
+        self.energy += float(power(errors).sum())

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import noise, q_function
 
-from sdrtool.kernels.channel import add_noise, gaussian, turn, varying_fir
+from sdrtool.kernels.channel import add_stepped_noise, gaussian, turn, varying_fir
 
 
 def threefry(key, counters):
@@ -36,7 +36,9 @@ def test_noise_is_box_muller_of_threefry(level, first):
     expected = np.sqrt(-np.log(uniform)) * np.exp(2j * np.pi * (high >> 8) / 2**24)
     assert np.abs(gaussian(203, key, first) - expected).max() < 3e-6
     signal = noise(203)
-    assert np.abs(add_noise(signal, 0.5, key, first) - signal - expected / 2).max() < 3e-6
+    rms, steps = np.float32([0.5, 9, 0.25, 1]), np.array([37, 37, 150])
+    added = add_stepped_noise(signal, rms, steps, key, first) - signal
+    assert np.abs(added - expected * rms.repeat([37, 0, 113, 53])).max() < 3e-6
 
 
 def tail_counts(blocks, sigmas):

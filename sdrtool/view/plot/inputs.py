@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from sdrtool.arrays import Samples
+from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.errors import SdrtoolError
-from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.io.capture import Warn
 from sdrtool.io.source import Source
 from sdrtool.view.plot.drawing import plain

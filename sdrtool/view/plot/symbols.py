@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sdrtool.arrays import Array, Samples, power
-from sdrtool.dsp.constellations import Scheme
+from sdrtool.burst.plain_frames import frame_reader
+from sdrtool.dsp.constellations import SCHEMES_BY_NUMBER, Scheme
 from sdrtool.dsp.resampler import Resampler
 from sdrtool.errors import SdrtoolError, counted
-from sdrtool.frames.batch import FrameBatch
-from sdrtool.frames.reader import FrameReader
+from sdrtool.frames.batch import Frames
 from sdrtool.view.labels import axis_label, scaled_unit, scheme_label
 from sdrtool.view.plot.drawing import stacked
 from sdrtool.view.plot.inputs import Input, PlotConfig
@@ -40,23 +40,24 @@ class _Scatter:
         self.errors = ErrorVectors()
         self.frames = 0
         self.schemes: list[Scheme] = []
-        reader = FrameReader()
+        reader = frame_reader()
         for block in source.blocks(with_trailers=True):
             if not self.frames:
                 self.samples.add(block)
-            for batch in reader.read(block):
-                self._add(batch)
-        for batch in reader.finish():
-            self._add(batch)
+            for frames in reader.read(block):
+                self._add(frames)
+        for frames in reader.finish():
+            self._add(frames)
 
-    def _add(self, batch: FrameBatch) -> None:
-        if not batch.symbols.size:
+    def _add(self, frames: Frames) -> None:
+        frames = frames[frames.symbols.lengths > 0]
+        if not len(frames):
             return
-        self.frames += len(batch)
-        if batch.fields.scheme not in self.schemes:
-            self.schemes.append(batch.fields.scheme)
-        self.symbols.add(batch.symbols.ravel())
-        self.errors.add(batch)
+        self.frames += len(frames)
+        schemes = [SCHEMES_BY_NUMBER[number] for number in frames.headers.scheme]
+        self.schemes = list(dict.fromkeys([*self.schemes, *schemes]))
+        self.symbols.add(frames.symbols.flat())
+        self.errors.add(frames)
 
 
 def draw_constellation(figure: Figure, inputs: list[Input], config: PlotConfig) -> None:

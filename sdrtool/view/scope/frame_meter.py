@@ -8,9 +8,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from sdrtool.arrays import Samples
-from sdrtool.frames.batch import FrameBatch
-from sdrtool.frames.header import Flag
-from sdrtool.frames.reader import FrameReader
+from sdrtool.burst.plain_frames import frame_reader
+from sdrtool.frames.batch import Frames
+from sdrtool.frames.header import Flag, Headers
 from sdrtool.units import format_number
 from sdrtool.view.labels import scheme_label
 from sdrtool.view.quality import ErrorVectors, bit_errors
@@ -64,7 +64,7 @@ class FrameMeter:
         self.constellation = Constellation("Constellation", has_unit_power=True)
         self.frames = 0
         self._history = history
-        self._reader = FrameReader()
+        self._reader = frame_reader()
         self._latest_figures: dict[str, str] = {}
         self._received_s = 0.0
         self._last_frame = _NO_FRAME  # It is that frame's ID and sequence number.
@@ -78,7 +78,7 @@ class FrameMeter:
 
     def skip(self) -> None:
         """Some of the stream passed unseen. Its frames are not counted as lost."""
-        self._reader = FrameReader()
+        self._reader = frame_reader()
         self._last_frame = _NO_FRAME
 
     def finish(self) -> None:
@@ -95,53 +95,56 @@ class FrameMeter:
             figures["Last frame"] = f"{age_s:.0f} s ago"
         return figures
 
-    def _count(self, batches: Iterable[FrameBatch]) -> None:
+    def _count(self, batches: Iterable[Frames]) -> None:
         vectors = ErrorVectors()
         for batch in batches:
             # The next frame's number will show a cut one as lost.
-            if batch.fields.has(Flag.CUT):
+            frames = batch[~batch.headers.has(Flag.CUT)]
+            if not len(frames):
                 continue
-            self.frames += len(batch)
+            self.frames += len(frames)
             self._received_s = time.monotonic()
-            self._count_lost(batch)
-            self._count_errors(batch)
-            self.constellation.add(batch.symbols.ravel())
-            vectors.add(batch[-_EVM_FRAMES:])
-            self._latest_figures = _figures_of(batch, vectors)
+            self._count_lost(frames.headers)
+            self._count_errors(frames)
+            self.constellation.add(frames.symbols.flat())
+            vectors.add(frames[-_EVM_FRAMES:])
+            self._latest_figures = _figures_of(frames, vectors)
 
-    def _count_lost(self, batch: FrameBatch) -> None:
+    def _count_lost(self, headers: Headers) -> None:
         """Frames are lost where the sequence numbers of one message jump forward."""
         last_id, last_seq = self._last_frame
-        ids = np.concatenate([[last_id], batch.ids])
-        is_same_message = ids[1:] == ids[:-1]
-        steps = np.diff(batch.seqs.astype(np.int64), prepend=last_seq)
+        is_same_message = np.diff(headers.id, prepend=last_id) == 0
+        steps = np.diff(headers.seq, prepend=last_seq)
         self._lost_frames += int((steps[is_same_message & (steps > 0)] - 1).sum())
-        self._last_frame = (int(batch.ids[-1]), int(batch.seqs[-1]))
+        self._last_frame = (int(headers.id[-1]), int(headers.seq[-1]))
 
-    def _count_errors(self, batch: FrameBatch) -> None:
-        decoded, crc_ok = batch.decode()
+    def _count_errors(self, frames: Frames) -> None:
+        decoded, crc_ok = frames.decode()
         self._wrong_frames += int(np.count_nonzero(~crc_ok))
-        if batch.fields.has(Flag.TEST):
-            errors = bit_errors(batch, decoded)
-            bits = 8 * batch.fields.payload_bytes * len(batch)
+        is_test = frames.headers.has(Flag.TEST)
+        if is_test.any():
+            headers = frames.headers[is_test]
+            errors = bit_errors(headers, decoded[is_test])
+            bits = 8 * int(headers.payload_bytes.sum())
             self._errors += errors
             self._bits += bits
             self._history.add(errors, bits)
 
 
-def _figures_of(batch: FrameBatch, vectors: ErrorVectors) -> dict[str, str]:
-    """How the latest frames were sent, and how well they came."""
-    reception = batch.reception
+def _figures_of(frames: Frames, vectors: ErrorVectors) -> dict[str, str]:
+    """How the latest frame was sent, and how well the latest frames came."""
+    reception = frames.reception
     assert reception is not None
-    scheme = scheme_label(batch.fields.scheme.name)
-    code = batch.fields.code.name
+    mcs = frames.headers.mcs(-1)
+    scheme = scheme_label(mcs.scheme.name)
+    code = mcs.code.name
     figures = {
         "Sent as": scheme if code == "none" else f"{scheme}, {code}",
-        "Measured SNR": f"{np.median(reception['snr_db']):.1f} dB",
+        "Measured SNR": f"{np.median(reception.snr_db):.1f} dB",
         "EVM": str(vectors),
     }
     # Only frames that a receiver wrote have a sample rate, and with it an offset in hertz.
-    if reception["rate_hz"][-1]:
+    if reception.rate_hz[-1]:
         # Adding 0 turns -0.0 into 0.0.
-        figures["Offset"] = format_number(round(reception["cfo_hz"][-1], 0) + 0, "Hz", 3)
+        figures["Offset"] = format_number(round(reception.cfo_hz[-1], 0) + 0, "Hz", 3)
     return figures

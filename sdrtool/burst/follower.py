@@ -1,0 +1,87 @@
+"""Following the bursts of a stream that passes through, so that each can be treated by itself."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdrtool.arrays import Indices, Samples
+from sdrtool.burst.finder import Found
+from sdrtool.burst.receiver import Stream
+from sdrtool.burst.waveform import AnyWaveform, Signal
+from sdrtool.frames.header import Headers
+
+
+@dataclass(frozen=True)
+class Extents:
+    """Where some bursts lie in the stream, and what their headers say."""
+
+    starts: Indices  # They never fall.
+    ends: Indices
+    headers: Headers
+
+
+class BurstFollower:
+    """Gives the samples back unchanged, but tells of each burst before its first sample.
+
+    So it holds a burst's first samples until the header is read. A burst that has arrived whole
+    never waits, and nor does silence.
+    """
+
+    def __init__(self, waveform: AnyWaveform) -> None:
+        self._stream = Stream(waveform, rate_hz=1)
+        self._released = 0
+        self._last_start = 0
+        self._last_end = 0
+
+    def follow(self, block: Samples) -> tuple[Extents | None, Samples]:
+        """The bursts that have become known, and a view of the samples that may now go on."""
+        y = self._stream.add(block)
+        extents = self._find(y)
+        end = max(self._released, self._stream.finder.needs_from)
+        if self._last_end <= y.end:
+            end = max(end, self._last_end)
+        return extents, self._release(y, _end_of_silence(y, end))
+
+    def finish(self) -> tuple[Extents | None, Samples]:
+        y, end = self._stream.close()
+        return self._find(y), self._release(y, end)
+
+    def _find(self, y: Signal) -> Extents | None:
+        found = self._stream.finder.find(y)
+        return None if found is None else self._extents(y, found)
+
+    def _extents(self, y: Signal, found: Found) -> Extents:
+        starts = np.rint(found.bursts.start).astype(np.int64)
+        ends = starts + self._stream.waveform.burst_samples(found.headers)
+        # In smaller blocks, silence at the start would have left before the burst was known.
+        starts = np.maximum(starts, y.first)
+        for index in np.flatnonzero(y.samples[0, starts - y.first] == 0):
+            starts[index] = _end_of_silence(y, int(starts[index]))
+        # So would all of an earlier burst that ended before this one's header was read.
+        earlier_ends = np.append(self._last_end, ends[:-1])
+        starts = np.maximum(starts, earlier_ends * (found.known_at > earlier_ends))
+        starts = np.maximum.accumulate(np.maximum(starts, max(self._last_start, self._released)))
+        self._last_start = int(starts[-1])
+        self._last_end = int(ends[-1])
+        return Extents(starts, ends, found.headers)
+
+    def _release(self, y: Signal, end: int) -> Samples:
+        samples = y.between(self._released, end)[0]
+        self._released = end
+        self._stream.keep_from(end)
+        return samples
+
+
+def _end_of_silence(y: Signal, position: int) -> int:
+    """The first sample from `position` on that is not zero, or the end of what has come."""
+    width = 64  # Most silences are short, so the search starts small and doubles.
+    while position < y.end:
+        samples = y.between(position, min(position + width, y.end))[0]
+        sounding = samples.nonzero()[0]
+        if sounding.size:
+            return position + int(sounding[0])
+        position += samples.size
+        width *= 2
+    return position
