@@ -22,7 +22,7 @@ def build_stage(
     """
     command = REGISTRY.stage_command(name)
     given = {key.replace("_", "-"): value for key, value in options.items() if value is not None}
-    known = {option.name for option in (RATE, *command.options)}
+    known = {option.name for option in (RATE, *command.options, *command.python_options)}
     for key in given:
         if key not in known:
             raise SdrtoolError(f"{name} has no option {key!r}: {suggest(key, known)}")

@@ -10,6 +10,7 @@ from sdrtool.options.links import WAVEFORM_TABLES
 from sdrtool.options.settings import Settings
 from sdrtool.options.waveforms import candidate_waveforms, waveform_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
+from sdrtool.options.waveforms.own import OWN_WAVEFORM, own_waveform
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
@@ -57,6 +58,8 @@ WAVEFORM_OPTIONS = merged_options(_BY_TABLE)
 
 def _waveforms(settings: Settings) -> Callable[[], list[AnyWaveform]]:
     """What the input may be. The usual candidates are slow to load, and often not needed."""
+    if own := own_waveform(settings, WAVEFORM_OPTIONS):
+        return lambda: [own]
     names = [option.name for option in WAVEFORM_OPTIONS if settings.is_given(option)]
     if not names:
         return partial(candidate_waveforms, settings)
@@ -75,6 +78,7 @@ COMMAND = StageCommand(
     name="channel",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES, unlisted=[it.name for it in WAVEFORM_OPTIONS]),
     options=(*OPTIONS, *WAVEFORM_OPTIONS),
+    python_options=(OWN_WAVEFORM,),
     build=build,
     report="the true delay, offset and taps",
 )

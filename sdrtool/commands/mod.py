@@ -8,6 +8,7 @@ from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import BARE_INPUT, GAP, SCHEME_NAMES
 from sdrtool.options.values import FLAG, number
 from sdrtool.options.waveforms import carrier
+from sdrtool.options.waveforms.own import OWN_WAVEFORM, own_waveform
 
 if TYPE_CHECKING:
     from sdrtool.stage import Stage
@@ -53,6 +54,10 @@ def build(settings: Settings) -> Stage:
     from sdrtool.dsp.constellations import SCHEMES
 
     scheme = SCHEMES.get(settings[SCHEME])
+    unused = SPS, carrier.ROLLOFF, carrier.PREAMBLE, carrier.PILOT_PERIOD, BARE_INPUT, CONTINUOUS
+    if own := own_waveform(settings, unused):
+        return Guarded(Transmitter(own, settings[GAP], scheme), COMMAND.name, settings)
+
     is_carrier = settings.link and settings.link.waveform == "carrier"
     sps = settings[SPS] or (carrier.USUAL_SPS[0] if is_carrier else 1)
     if sps == 1:
@@ -79,5 +84,6 @@ COMMAND = StageCommand(
     name="mod",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
     options=(SCHEME, SPS, carrier.ROLLOFF, *_BURST_OPTIONS, BARE_INPUT, CONTINUOUS),
+    python_options=(OWN_WAVEFORM,),
     build=build,
 )

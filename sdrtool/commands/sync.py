@@ -10,6 +10,7 @@ from sdrtool.options.shared import MAX_CFO, TRIM
 from sdrtool.options.values import choice
 from sdrtool.options.waveforms import waveform_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
+from sdrtool.options.waveforms.own import or_own, own_waveform
 
 if TYPE_CHECKING:
     from sdrtool.stage import Stage
@@ -47,7 +48,7 @@ _OPTIONS = {table: module.SYNC_OPTIONS for table, module in _MODULES.items()}
 
 WAVEFORM = Option(
     "waveform",
-    choice("auto", *WAVEFORM_TABLES),
+    or_own(choice("auto", *WAVEFORM_TABLES)),
     "auto",
     "The kind of signal; auto goes by the link, the options given, or the first valid header.",
 )
@@ -77,8 +78,12 @@ def _is_told(settings: Settings, table: str) -> bool:
 def build(settings: Settings) -> Stage:
     from sdrtool.burst.offset_frames import DEFAULT_OFFSET, FrameSync, OffsetFrames
     from sdrtool.burst.plain_frames import PlainFrames
+    from sdrtool.burst.stages import Receiver
     from sdrtool.diagnose.auto_sync import AutoSync, can_wait_for
     from sdrtool.diagnose.guard import Guarded
+
+    if own := own_waveform(settings, merged_options(_OPTIONS)):
+        return Guarded(Receiver(own, settings.rate_hz, bare=False), COMMAND.name, settings, own)
 
     tables = _possible_tables(settings)
     modules = {

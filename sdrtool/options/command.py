@@ -115,6 +115,7 @@ class StageCommand(Command):
     run: Callable[[Invocation, Program], int] = _drive_alone
     report: str | None = None  # What --report holds, if it takes one.
     traces: Mapping[str, str] = field(default_factory=dict)  # --trace's names, and what they hold.
+    python_options: tuple[Option, ...] = ()  # These take objects, so no command line has them.
     reads_samples: bool = True  # If not, -i is never opened as a capture, and there is no --format.
     inspects_files: bool = False  # It takes --channel, and tests a capture's checksum.
     # A radio keeps a process of its own, which stops it however the pipeline ends.
@@ -139,7 +140,7 @@ class StageCommand(Command):
 
     def check(self, settings: Settings) -> None:
         """Parse every option, even one that the stage turns out not to use."""
-        for option in self.options:
+        for option in *self.options, *self.python_options:
             settings[option]
 
     def make(self, settings: Settings) -> Stage:
