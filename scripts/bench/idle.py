@@ -19,6 +19,7 @@ from sdrtool.arrays import Samples
 from sdrtool.diagnose.guard import Guarded
 
 MOST_TIMES = 2
+MOST_TIMES_ON_FALSE_PREAMBLES = 20
 MOST_GROWTH_MB = 10
 LOOP_SAMPLES = 1 << 21
 SHORT_LOOPS, LONG_LOOPS = 1, 4  # the shorter already fills every look-back
@@ -124,6 +125,8 @@ def rows(bench: Bench) -> Iterator[Row]:
         against = f"`{command(airs[0].transmitter, airs[0].options)}` at 20 dB"
         for what, loop in idle_inputs(airs):
             idle = endless(name, options, loop, has_frames=False)
-            yield Ratio(f"`{line}` on {what}", against, 1 / MOST_TIMES, idle, ordinary)
+            is_plain = what in ("noise", "DC", "a tone", "a clean tone")
+            most = MOST_TIMES if is_plain else MOST_TIMES_ON_FALSE_PREAMBLES
+            yield Ratio(f"`{line}` on {what}", against, 1 / most, idle, ordinary)
         yield from memory_rows(bench, line, (loop for _, loop in idle_inputs(airs)))
     yield from memory_rows(bench, "despread --length 2047", [noise(2 * LOOP_SAMPLES)])

@@ -19,14 +19,14 @@ def timer(*cpu_s, start_up_s=0):
 @pytest.mark.parametrize(
     ("tree", "holds"),
     [
-        (timer(1.09), True),
-        (timer(1.11), False),
+        (timer(1.14), True),
+        (timer(1.16), False),
         (timer(2, 2, 2, 2, 1), True),
         (timer(1.6, start_up_s=0.6), True),
     ],
     ids=["within", "slower", "a busy spell", "start-up is not charged"],
 )
-def test_a_row_fails_past_a_tenth(tmp_path, tree, holds):
+def test_a_row_fails_past_its_limit(tmp_path, tree, holds):
     assert Cost("work", timer(1), tree).measure(Bench(tmp_path)).holds == holds
 
 

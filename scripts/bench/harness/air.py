@@ -11,7 +11,7 @@ from sdrtool.arrays import Samples
 
 GAP_SAMPLES = 80
 _TAIL_SAMPLES = 20_000  # lets every receiver finish the last frame
-_NOISE_POWER = 1e-3
+_SNR_DB = 30
 
 
 def our_receiver(
@@ -36,18 +36,34 @@ def liquid_receiver(bench: Bench, framer: str, payload_bytes: int, frames: int) 
 def our_transmitter(bench: Bench, transmitter: str, receiver: str, message_bytes: int) -> Pipeline:
     """`transmitter`, whose output `receiver` must decode."""
     data = bench.file(random_bytes(message_bytes))
-    return Pipeline(transmitter, data, _heard(bench, receiver, same_as(data)), "samples out")
+    return Pipeline(transmitter, data, decodes(bench, receiver, same_as(data)), "samples out")
 
 
 def liquid_transmitter(bench: Bench, framer: str, payload_bytes: int, frames: int) -> Pipeline:
     data = bench.file(random_bytes(frames * payload_bytes))
     padded = f"cat - <(head -c {8 * _TAIL_SAMPLES} /dev/zero) | {bench.liquid} {framer} rx"
     line = f"{bench.liquid} {framer} tx -l {payload_bytes}"
-    return Pipeline(line, data, _heard(bench, padded, prints(frames)), "samples out")
+    return Pipeline(line, data, decodes(bench, padded, prints(frames)), "samples out")
 
 
-def _heard(bench: Bench, receiver: str, check: Check) -> Check:
-    return lambda output: check(bench.make(receiver, output))
+def decodes(bench: Bench, receiver: str, check: Check) -> Check:
+    """A check of a transmitter's output, by what `receiver` makes of it."""
+
+    def check_decoded(output: Path) -> bool:
+        decoded = bench.make(receiver, output)
+        is_right = check(decoded)
+        decoded.unlink()
+        return is_right
+
+    return check_decoded
+
+
+def with_noise(bench: Bench, clean: Path, snr_db: float = _SNR_DB) -> Path:
+    """A file in place of `clean`, with its bursts brought to unit power, and noise added."""
+    signal = _taken(clean)
+    energy = np.square(signal.view(np.float32)).sum(dtype=np.float64)
+    signal /= np.float32(np.sqrt(energy / np.count_nonzero(signal)))
+    return _on_air(bench, signal, snr_db)
 
 
 def _taken(path: Path) -> Samples:
@@ -56,7 +72,7 @@ def _taken(path: Path) -> Samples:
     return samples
 
 
-def _on_air(bench: Bench, signal: Samples) -> Path:
-    air = noise(signal.size + _TAIL_SAMPLES, _NOISE_POWER)
+def _on_air(bench: Bench, signal: Samples, snr_db: float = _SNR_DB) -> Path:
+    air = noise(signal.size + _TAIL_SAMPLES, 10 ** (-snr_db / 10))
     air[: signal.size] += signal
     return bench.file(air)

@@ -40,7 +40,7 @@ class Ratio:
         start_ups = [f"{it.start_up_s * 1e3:.0f}" if it.start_up_s else "-" for it in (ours, peer)]
         cells = (
             *(self.work, self.against, _figure(_rate(ours) / 1e6), _figure(_rate(peer) / 1e6)),
-            *(_figure(ratio), f"{self.target:g}"),
+            *(_figure(ratio), f"{self.target:.3g}"),
             _figure(ours.items / limit_s / 1e6) if limit_s > 0 else "-",
             " / ".join(start_ups),
             f"{ours.peak_mb:.0f}" if ours.peak_mb else "-",

@@ -15,6 +15,7 @@ from sdrtool.arrays import Array
 
 ROOT = Path(__file__).resolve().parents[3]
 PEERS = ROOT / "scripts" / "peers"
+_FORGE_LIQUID = ROOT / "build" / "liquid"
 NOTHING = Path(os.devnull)
 PIPE = " | "  # lines are split into stages here; write a pipe inside a stage without the spaces
 
@@ -45,6 +46,15 @@ class Bench:
     def liquid(self) -> str:
         """The command of liquid_peer.c."""
         return _built("liquid_peer", "-lliquid")
+
+    @property
+    def forge_liquid(self) -> str:
+        """The same, built on conda-forge's liquid-dsp, which is faster than Debian's."""
+        if not _FORGE_LIQUID.exists():
+            raise BenchError("conda-forge's liquid-dsp is missing: see scripts/peers/README.md")
+        libraries = _FORGE_LIQUID / "lib"
+        flags = f"-I{_FORGE_LIQUID}/include", f"-L{libraries}", f"-Wl,-rpath,{libraries}"
+        return _built("liquid_peer", *flags, "-lliquid", suffix="_forge")
 
     @property
     def kernel_peer(self) -> str:
@@ -102,8 +112,9 @@ class Bench:
         return usage
 
 
-def _built(name: str, *libraries: str) -> str:
-    source, program = PEERS / f"{name}.c", ROOT / "build" / "peers" / name
+def _built(name: str, *libraries: str, suffix: str = "") -> str:
+    source = PEERS / f"{name}.c"
+    program = ROOT / "build" / "peers" / f"{name}{suffix}"
     if not program.exists() or program.stat().st_mtime < source.stat().st_mtime:
         program.parent.mkdir(parents=True, exist_ok=True)
         compiler = shlex.split(os.environ.get("CC", "cc"))

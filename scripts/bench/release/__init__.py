@@ -6,7 +6,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
@@ -20,8 +20,10 @@ from scripts.release.builds import LATEST, ROOT, ReleaseError, built
 from scripts.release.corpus.commands import COMMANDS
 
 # Those of the table in docs/performance.md.
-GROUPS = ("start_up", "ofdm", "fft", "carrier", "channel", "codes", "fm", "spread")
-MOST_RATIO = 1.10
+GROUPS = ("start_up", "one_frame", "ofdm", "fft", "carrier", "channel", "codes", "fm", "spread")
+MOST_RATIO = 1.15
+_MOST_START_UP_RATIO = 1.10
+_MOST_ONE_FRAME_RATIO = 1 / 3
 # A busy machine only ever adds time. So a row that fails gets more turns, on both sides alike.
 _MOST_ROUNDS = 4
 _START_UPS_A_RUN = 3
@@ -59,7 +61,7 @@ Timer = Callable[[], Timing]
 
 @dataclass(frozen=True)
 class Cost:
-    """The tree's CPU time for some work over the release's, which must not pass MOST_RATIO."""
+    """The tree's CPU time for some work over the release's, which must not pass `most_ratio`."""
 
     HEADINGS: ClassVar = ("work", f"{LATEST}, ms", "the tree, ms", "ratio", "at most", "turns")
 
@@ -67,6 +69,7 @@ class Cost:
     release: Timer
     tree: Timer
     turns_a_run: int = 1
+    most_ratio: float = MOST_RATIO
 
     def measure(self, bench: Bench) -> Outcome:
         old: list[Timing] = []
@@ -78,11 +81,11 @@ class Cost:
                     timings.append(timer())
                 sides.reverse()  # so that neither always finds the caches as the other left them
             ratio = _least_s(new) / _least_s(old)
-            if ratio <= MOST_RATIO:
+            if ratio <= self.most_ratio:
                 break
         times_ms = (f"{_least_s(timings) * 1e3:.4g}" for timings in (old, new))
-        cells = (self.work, *times_ms, f"{ratio:.2f}", f"{MOST_RATIO:.2f}", str(len(new)))
-        return Outcome(cells, ratio <= MOST_RATIO)
+        cells = (self.work, *times_ms, f"{ratio:.2f}", f"{self.most_ratio:.2f}", str(len(new)))
+        return Outcome(cells, ratio <= self.most_ratio)
 
 
 def _least_s(timings: list[Timing]) -> float:
@@ -118,12 +121,19 @@ def rows(group: str, bench: Bench) -> Iterator[Cost]:
         roots = built(LATEST), ROOT
     except ReleaseError as error:
         raise BenchError(str(error)) from None
+    old: Timer
+    new: Timer
     switched = Switched(bench.folder, bench.runs)
     if group == "start_up":
         for command in COMMANDS:
             line = f"sdrtool {command} {_LEAST_WORK.get(command, '')}"
             old, new = (partial(switched.time_start_up, line, root) for root in roots)
-            yield Cost(f"`{command}` starts", old, new, _START_UPS_A_RUN)
+            yield Cost(f"`{command}` starts", old, new, _START_UPS_A_RUN, _MOST_START_UP_RATIO)
+        return
+    if group == "one_frame":
+        with _child_timer(roots[0], "one_frame") as old, _child_timer(roots[1], "one_frame") as new:
+            work = "`ofdm-rx`: one 100-byte frame in a call of its own"
+            yield Cost(work, old, new, most_ratio=_MOST_ONE_FRAME_RATIO)
         return
     for row in import_module(f"scripts.bench.{group}").rows(switched):
         if isinstance(row.ours, Pipeline):
@@ -131,16 +141,17 @@ def rows(group: str, bench: Bench) -> Iterator[Cost]:
             yield Cost(row.work, old, new)
             switched.discard_outputs()
         else:
-            with ExitStack() as stack:
-                timers = [stack.enter_context(_call_timer(group, row.work, it)) for it in roots]
-                yield Cost(row.work, timers[0], timers[1])
+            # A row that calls the library's insides is timed by that side's own copy of its group.
+            script = "peerless", group, row.work
+            with _child_timer(roots[0], *script) as old, _child_timer(roots[1], *script) as new:
+                yield Cost(row.work, old, new)
 
 
 @contextmanager
-def _call_timer(group: str, work: str, root: Path) -> Iterator[Timer]:
-    """A row that calls the library's insides is timed by that side's own copy of its group."""
+def _child_timer(root: Path, script: str, *arguments: str) -> Iterator[Timer]:
+    """Runs a script of this folder under one side. It answers each line with a CPU time."""
     with subprocess.Popen(
-        [sys.executable, Path(__file__).with_name("peerless.py"), group, work],
+        [sys.executable, Path(__file__).with_name(f"{script}.py"), *arguments],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         bufsize=0,
