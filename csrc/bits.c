@@ -1,3 +1,5 @@
+#include "common/quantise.h"
+
 enum { PERMUTED_TOGETHER = 4 };
 
 void sdr_crc32(const sdr_rows *bytes, const uint32_t *tables, uint32_t *crcs)
@@ -214,18 +216,7 @@ void sdr_puncture(const sdr_rows *whole, const uint8_t *mask, size_t period, int
 void sdr_quantise(const sdr_rows *soft, float mean_size, const sdr_rows *y)
 {
     for (size_t r = 0; r < y->count; r++) {
-        const float *restrict row = row_at(soft, r);
-        int8_t *restrict rounded = row_at(y, r);
         size_t n = min_size(row_length(soft, r), row_length(y, r));
-        vf total = splat(0);
-        for (size_t k = 0; k < n; k += LANES)
-            total += vabs(load_some(row + k, n - k));
-        float scale = mean_size * (float)n / fmaxf(lane_sum(total), 1e-25f);
-        for (size_t k = 0; k < n; k++) {
-            float scaled = row[k] * scale;
-            scaled = scaled < 127 ? scaled : 127;
-            scaled = scaled > -127 ? scaled : -127;
-            rounded[k] = (int8_t)(int32_t)(scaled + copysignf(0.5f, scaled));
-        }
+        quantise_row(row_at(soft, r), n, mean_size, row_at(y, r));
     }
 }

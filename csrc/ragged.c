@@ -25,15 +25,20 @@ void sdr_fill_rows(const sdr_rows *x, const sdr_rows *y)
     }
 }
 
-size_t sdr_join_rows(const sdr_rows **parts, size_t n_parts, size_t n_rows, uint8_t *y)
+size_t sdr_join_rows(const sdr_rows **parts, size_t n_parts, size_t n_rows, size_t item_bytes,
+                     uint8_t *y)
 {
     size_t total = 0;
-    for (size_t r = 0; r < n_rows; r++)
+    for (size_t r = 0; r < n_rows; r++) {
         for (size_t part = 0; part < n_parts; part++) {
             size_t bytes = row_length(parts[part], r) * parts[part]->item_bytes;
             if (y && bytes)
                 memcpy(y + total, row_at(parts[part], r), bytes);
             total += bytes;
         }
+        for (; total & (item_bytes - 1); total++)
+            if (y)
+                y[total] = 0;
+    }
     return total;
 }

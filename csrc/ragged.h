@@ -8,5 +8,7 @@ int sdr_rows_fit(const sdr_rows *rows, size_t n_items);
 void sdr_fill_rows(const sdr_rows *x, const sdr_rows *y);
 
 /* Writes row 0 of each of the parts to y, then row 1 of each, and so on for n_rows, with nothing
- * between them. Returns the number of bytes. If y is NULL it only counts them. */
-size_t sdr_join_rows(const sdr_rows **parts, size_t n_parts, size_t n_rows, uint8_t *y);
+ * between them. Zero bytes bring each row of the last part to an end on a multiple of item_bytes,
+ * a power of two. Returns the number of bytes. If y is NULL it only counts them. */
+size_t sdr_join_rows(const sdr_rows **parts, size_t n_parts, size_t n_rows, size_t item_bytes,
+                     uint8_t *y);

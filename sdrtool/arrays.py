@@ -30,6 +30,14 @@ def selection(mask: Mask) -> Selection:
     return EVERYTHING if which.size == mask.size else which
 
 
+def selection_if_any(mask: Mask) -> Selection | None:
+    """The same, or None if it holds nowhere."""
+    which = mask.nonzero()[0]
+    if not which.size:
+        return None
+    return EVERYTHING if which.size == mask.size else which
+
+
 def groups(keys: Indices) -> Iterator[tuple[int, Selection]]:
     """Each value of `keys`, which are small and not negative, and where it stands."""
     present = np.bincount(keys).nonzero()[0].tolist()

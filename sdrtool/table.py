@@ -32,13 +32,22 @@ class Table:
     """
 
     def __len__(self) -> int:
-        return len(next(iter(vars(self).values())))
+        return len(next(iter(self.__dict__.values())))
 
     def __getitem__(self: T, which: Selection) -> T:
         if is_everything(which):
             return self
         columns = vars(self).items()
-        return type(self)(**{name: None if it is None else it[which] for name, it in columns})
+        return self.replace(**{name: it[which] for name, it in columns if it is not None})
+
+    def replace(self: T, **columns: Any) -> T:
+        """The same table with these columns in place of its own: a quick `dataclasses.replace`."""
+        table = object.__new__(type(self))
+        own = table.__dict__
+        own.update(self.__dict__, **columns)
+        if len(own) != len(self.__dict__):
+            raise TypeError(f"{type(self).__name__} lacks one of the columns {', '.join(columns)}")
+        return table
 
     @classmethod
     def concatenate(cls, parts: Sequence[T]) -> T:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import Indices, Mask, selection
+from sdrtool.arrays import Indices, Mask, is_everything, selection
 from sdrtool.burst.waveform import AnyWaveform, Bursts, Signal
 from sdrtool.frames.header import Headers
 from sdrtool.table import Table
@@ -37,9 +37,8 @@ class BurstFinder:
         self._searched = waveform.first_position  # All earlier positions have been judged.
         # The candidates that wait for samples, by the attempt that is next for them.
         self._waiting: dict[int, Bursts] = {}
-        self._positions = np.empty(
-            0, np.int64
-        )  # Those of all candidates, from the first that waits.
+        # These are the positions of all the candidates, from the first that waits.
+        self._positions = np.empty(0, np.int64)
 
     def find(self, y: Signal) -> Found | None:
         """The bursts that have become known, now that the stream has come to `y.end`."""
@@ -52,16 +51,21 @@ class BurstFinder:
                 )
             if candidates is not None:
                 candidates = self._attempt(y, candidates, attempt, found)
+            elif not self._waiting:
+                break
         if not found:
             return None
         bursts = _in_order(found)
-        self._give_up_before(int(bursts.bursts.position[-1]))
-        self.headers_found += len(bursts)
+        if self._waiting:
+            self._give_up_before(int(bursts.bursts.position[-1]))
+        self.headers_found += bursts.known_at.size
         return bursts
 
     @property
     def undecided_from(self) -> int:
         """No burst that is still to be given has an earlier position than this."""
+        if not self._waiting:
+            return self._searched
         return min([self._searched, *(int(it.position.min()) for it in self._waiting.values())])
 
     @property
@@ -84,10 +88,14 @@ class BurstFinder:
         if not span:
             return None
         candidates: Bursts = self.waveform.detect(y, span)
-        recent = self._positions[self._positions.searchsorted(self.undecided_from) :]
-        self._positions = np.concatenate([recent, candidates.position])
+        positions = candidates.position
+        if self._waiting:
+            recent = self._positions[self._positions.searchsorted(self.undecided_from) :]
+            self._positions = np.concatenate([recent, positions])
+        else:
+            self._positions = positions
         self._searched = span.stop
-        return candidates if len(candidates) else None
+        return candidates if positions.size else None
 
     def _attempt(
         self, y: Signal, candidates: Bursts, attempt: int, found: list[Found]
@@ -96,18 +104,23 @@ class BurstFinder:
         waveform = self.waveform
         detected_at = candidates.position + waveform.look_ahead
         known_at = np.maximum(waveform.header_end(candidates, attempt), detected_at)
-        is_early = known_at > y.end
-        if np.count_nonzero(is_early):
-            self._waiting[attempt] = candidates[selection(is_early)]
-        is_tried = ~is_early & self._is_within_budget(candidates.position, known_at)
-        if not np.count_nonzero(is_tried):
-            return None
+        is_tried = known_at <= y.end
         tried = selection(is_tried)
+        if not is_everything(tried):
+            self._waiting[attempt] = candidates[selection(~is_tried)]
+        if self._positions.size > TRIES_PER_STRETCH:
+            tried = selection(is_tried & self._is_within_budget(candidates.position, known_at))
+        known_at = known_at[tried]
+        if not known_at.size:
+            return None
         result = waveform.read_headers(y, candidates[tried], attempt)
         self.headers_unknown += result.unknown
+        if len(result.headers) == known_at.size:
+            found.append(Found(known_at, result.bursts, result.headers))
+            return None
         if len(result.headers):
             passed = selection(result.is_found)
-            found.append(Found(known_at[tried][passed], result.bursts[passed], result.headers))
+            found.append(Found(known_at[passed], result.bursts[passed], result.headers))
         is_settled = result.is_found
         if result.is_hopeless is not None:
             is_settled = is_settled | result.is_hopeless
@@ -133,7 +146,7 @@ class BurstFinder:
 def _in_order(parts: list[Found]) -> Found:
     """By position, less any that a stream in smaller blocks would have given up for a later one."""
     found = Found.concatenate(parts)
-    if len(found) == 1:
+    if found.known_at.size == 1:
         return found
     positions = found.bursts.position
     if np.count_nonzero(positions[1:] < positions[:-1]):

@@ -7,11 +7,11 @@ header then comes out alone, so that later stages can count the loss.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import NEVER, Indices, Mask, Samples, selection
+from sdrtool.arrays import NEVER, Indices, Samples, is_everything, selection
 from sdrtool.burst.finder import BurstFinder, Found
 from sdrtool.burst.waveform import AnyWaveform, Bursts, Equalised, Signal
 from sdrtool.dsp.buffer import SampleBuffer
@@ -20,6 +20,8 @@ from sdrtool.frames.header import BARE_SYMBOLS, Headers
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 from sdrtool.table import Table
+
+_NEVER = np.array([NEVER])  # The last burst of the queue is cut off by no other.
 
 
 class Stream:
@@ -105,25 +107,26 @@ class BurstReceiver:
             frames = self._next_frames(y, self._queue, input_end)
             if frames is None:
                 return
-            self._drop(len(frames))
+            self._drop(len(frames.headers))
             yield frames
 
     def _next_frames(self, y: Signal, queue: Found, input_end: int) -> Frames | None:
         """Those of the bursts at the front of the queue whose fate is known."""
-        cut_at = np.full(len(queue), NEVER)
-        cut_at[:-1] = queue.known_at[1:]
-        payloads = _Payloads(
-            self._given + np.arange(len(queue)), cut_at, queue.bursts, queue.headers
-        )
+        count = queue.known_at.size
+        numbers = np.arange(self._given, self._given + count)
+        cut_at = np.concatenate([queue.known_at[1:], _NEVER]) if count > 1 else _NEVER
+        payloads = _Payloads(numbers, cut_at, queue.bursts, queue.headers)
         if self._resumed is not None:
-            payloads = replace(payloads[:1], bursts=self._resumed)
-        elif self.waveform.traces:
-            # One at a time, or the order of the traces would depend on the blocks.
-            payloads = payloads[:1]
-        if self._resumed is None:
+            payloads = payloads[:1].replace(bursts=self._resumed)
+        else:
+            if self.waveform.traces:
+                # One at a time, or the order of the traces would depend on the blocks.
+                payloads = payloads[:1]
             timed = self.waveform.measure_clock(y, payloads.bursts, payloads.headers)
-            payloads = replace(payloads, bursts=timed)
+            payloads = payloads.replace(bursts=timed)
         ends = self.waveform.end(y, payloads.bursts, payloads.headers)
+        if count == 1:
+            return self._demodulate(y, payloads, ends, input_end)
         overlapped = (ends >= payloads.cut_at).nonzero()[0]
         if overlapped.size:
             doubtful = overlapped[self.waveform.could_be_payload(y, queue.bursts[overlapped + 1])]
@@ -139,35 +142,39 @@ class BurstReceiver:
         """Each round takes the next piece of every burst. Most bursts have only the one."""
         parts: list[tuple[Indices, Frames]] = []
         while True:
-            is_cut = (ends >= payloads.cut_at) | (ends > input_end)
-            if np.count_nonzero(is_cut):
-                parts.append(self._cut_off(payloads[selection(is_cut)]))
-            # Only the last can still be arriving: a later header would have cut off any other.
-            is_ready = ~is_cut & (ends <= y.end)
-            if not (is_cut[-1] or is_ready[-1]) and int(payloads.number[-1]) in self._pieces:
-                self._resumed = payloads.bursts[-1:]
-            if not np.count_nonzero(is_ready):
-                break
-            payloads = payloads[selection(is_ready)]
+            is_ready = (ends < payloads.cut_at) & (ends <= min(y.end, input_end))
+            ready = selection(is_ready)
+            if not is_everything(ready):
+                is_cut = (ends >= payloads.cut_at) | (ends > input_end)
+                if np.count_nonzero(is_cut):
+                    parts.append(self._cut_off(payloads[selection(is_cut)]))
+                # Only the last can still be arriving: a later header has cut off any other.
+                if not (is_cut[-1] or is_ready[-1]) and int(payloads.number[-1]) in self._pieces:
+                    self._resumed = payloads.bursts[-1:]
+                if not np.count_nonzero(is_ready):
+                    break
+                payloads = payloads[ready]
             equalised = self.waveform.demodulate(y, payloads.bursts, payloads.headers)
-            if equalised.is_unfinished is None:
-                is_unfinished = np.zeros(len(payloads), bool)
-            else:
-                is_unfinished = equalised.is_unfinished
-            parts += self._collect(payloads, equalised, is_unfinished)
-            if not np.count_nonzero(is_unfinished):
+            parts += self._collect(payloads, equalised)
+            is_unfinished = equalised.is_unfinished
+            if is_unfinished is None or not np.count_nonzero(is_unfinished):
                 break
-            payloads = replace(payloads, bursts=equalised.bursts)[selection(is_unfinished)]
+            payloads = payloads.replace(bursts=equalised.bursts)[selection(is_unfinished)]
             ends = self.waveform.end(y, payloads.bursts, payloads.headers)
         return in_order(parts) if parts else None
 
     def _collect(
-        self, payloads: _Payloads, equalised: Equalised[Bursts], is_unfinished: Mask
+        self, payloads: _Payloads, equalised: Equalised[Bursts]
     ) -> list[tuple[Indices, Frames]]:
         """The frames that this round has finished. The pieces of the others are put by."""
         frames = Frames(
             payloads.headers, equalised.symbols, equalised.reliability, equalised.reception
         )
+        is_unfinished = equalised.is_unfinished
+        if is_unfinished is None:
+            if not self._pieces:
+                return [(payloads.number, frames)]
+            is_unfinished = np.zeros(len(payloads), bool)
         is_pieced = is_unfinished
         if self._pieces:
             is_pieced = is_pieced | np.isin(payloads.number, list(self._pieces))
@@ -193,7 +200,7 @@ class BurstReceiver:
         symbols, reliability = (
             Ragged.of_flat(np.concatenate(column), lengths) for column in zip(*pieces, strict=True)
         )
-        return replace(last_pieces, symbols=symbols, reliability=reliability)
+        return last_pieces.replace(symbols=symbols, reliability=reliability)
 
     def _cut_off(self, payloads: _Payloads) -> tuple[Indices, Frames]:
         for number in payloads.number.tolist():
@@ -220,7 +227,7 @@ class BurstReceiver:
         assert self._queue is not None
         if first.headers.bit_format[0] == BARE_SYMBOLS:  # These have no CRC.
             return self._cut_off(first)[1]
-        frames = self._demodulate(y, replace(first, cut_at=np.array([NEVER])), end, input_end)
+        frames = self._demodulate(y, first.replace(cut_at=_NEVER), end, input_end)
         if frames is None:
             return None
         _, passed = frames.decode()
@@ -235,7 +242,7 @@ class BurstReceiver:
     def _drop(self, count: int) -> None:
         """The frames of the first bursts of the queue have been made."""
         assert self._queue is not None
-        self._queue = self._queue[count:] if count < len(self._queue) else None
+        self._queue = self._queue[count:] if count < self._queue.known_at.size else None
         self._given += count
         if not self._pieces:
             self._resumed = None

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -48,7 +47,7 @@ class Transmitter(FrameConsumer):
         is_cut = headers.has(Flag.CUT)
         for message_id, seq in zip(headers.id[is_cut], headers.seq[is_cut], strict=True):
             self.warn(f"frame {seq} of message {message_id} is cut off, and was not sent")
-        frames = replace(frames, headers=headers.with_trailers(False))[selection(~is_cut)]
+        frames = frames.replace(headers=headers.with_trailers(False))[selection(~is_cut)]
         if self._scheme and len(frames):
             frames = frames.in_scheme(self._scheme)
         if len(frames):
@@ -107,7 +106,7 @@ class Receiver(FrameConsumer):
         if self._bare:
             yield frames.symbols.copy().values
         else:
-            yield write_frames(replace(frames, headers=frames.headers.with_trailers(True)))
+            yield write_frames(frames.replace(headers=frames.headers.with_trailers(True)))
 
     def who_else(self) -> str | None:
         return self._waveform.who_else()
@@ -122,12 +121,15 @@ class Receiver(FrameConsumer):
 
     def _count(self, frames: Frames) -> None:
         assert frames.reception is not None
-        whole = selection(~frames.headers.has(Flag.CUT))
-        snrs_db = frames.reception.snr_db[whole]
-        self._whole_frames += snrs_db.size
-        self._cut_frames += len(frames) - snrs_db.size
-        self._snr_sum += float(np.add.reduce(10 ** (snrs_db / 10)))
-        self._cfo_sum_hz += float(np.add.reduce(frames.reception.cfo_hz[whole]))
+        measured = frames.reception
+        columns = frames.headers.flags.tolist(), measured.snr_db.tolist(), measured.cfo_hz.tolist()
+        for flags, snr_db, cfo_hz in zip(*columns, strict=True):
+            if flags & Flag.CUT:
+                self._cut_frames += 1
+            else:
+                self._whole_frames += 1
+                self._snr_sum += 10 ** (snr_db / 10)
+                self._cfo_sum_hz += cfo_hz
 
 
 def describe_offset(cfo_hz: float) -> str:

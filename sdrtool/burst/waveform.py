@@ -49,6 +49,8 @@ class Signal:
     def held_by(cls, buffer: SampleBuffer, antennas: int = 1) -> Signal:
         """From a buffer in which the antennas' samples are interleaved."""
         held = buffer.samples
+        if antennas == 1:
+            return cls(held[None], buffer.start)
         by_antenna = held[: held.size - held.size % antennas].reshape(-1, antennas).T
         return cls(np.ascontiguousarray(by_antenna), buffer.start // antennas)
 
@@ -102,7 +104,7 @@ class HeaderTry(Generic[B]):
         is_sound = crcs_pass(octets)
         sound = selection(is_sound)
         headers, is_known = Headers.unpack(octets[sound])
-        is_found = np.zeros(is_sound.size, bool)
+        is_found = is_sound.copy()
         is_found[sound] = is_known
         return cls(bursts, is_found, headers, is_sound, is_known.size - len(headers))
 

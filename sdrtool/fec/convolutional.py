@@ -13,7 +13,7 @@ from sdrtool.kernels.viterbi import TAIL_BITS, conv_encode, conv_invert, viterbi
 PUNCTURE_MASKS = {"1/2": (1, 1), "2/3": (1, 1, 1, 0), "3/4": (1, 1, 1, 0, 0, 1)}
 
 # This is fine enough for the weak bits of 256-QAM, with room for bits four times the mean.
-_MEAN_SOFT_SIZE = 32
+MEAN_SOFT_SIZE = 32
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Convolutional:
         return puncture(conv_encode(bits), PUNCTURE_MASKS[self.rate])
 
     def condense(self, received: Ragged) -> Ragged:
-        return quantise(received, _MEAN_SOFT_SIZE)
+        return quantise(received, MEAN_SOFT_SIZE)
 
     def decode(self, condensed: Ragged, data_bits: Indices) -> Ragged:
         """No path beats one that agrees with every sign, so only other rows need the trellis."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from sdrtool.frames.bit_formats import CRC_BYTES, BareSymbols, BitFormat, Native
 from sdrtool.frames.gnuradio_bits import GnuRadioFormat
 from sdrtool.frames.wifi_bits import WifiFormat
 from sdrtool.kernels.bits import crc32
+from sdrtool.kernels.header_code import check_short_crcs
 from sdrtool.kernels.ragged import Ragged
 
 VERSION = 1
@@ -58,7 +60,10 @@ _FIELDS = {
     "id": (48, 32),
     "seq": (80, 32),
 }
+FIELD_BITS = tuple(width for _, width in _FIELDS.values())
 _FIELD_BYTES = 14  # The low 24 bits of their CRC-32 follow.
+_KIND_BYTES = 6  # So many come before the ID and the sequence number.
+_NUMBERS = struct.Struct("<II")
 _SIZES = ("body_bytes", "coded_bits", "payload_symbols")
 _COLUMNS = {name: index for index, name in enumerate([*_FIELDS, *_SIZES])}
 
@@ -138,17 +143,21 @@ class Headers:
 
         One of another version, format, scheme or code is left out.
         """
+        if len(octets) == 1:
+            # A lone header, as in a two-way link, is mostly of a kind that has been seen before.
+            own = octets.tobytes()
+            kind, is_known = _unpack_kind(own[:_KIND_BYTES])
+            table = kind.table.copy()
+            table[_COLUMNS["id"]], table[_COLUMNS["seq"]] = _NUMBERS.unpack_from(own, _KIND_BYTES)
+            return cls(table), is_known
+        return cls._unpack(octets)
+
+    @classmethod
+    def _unpack(cls, octets: Bytes) -> tuple[Headers, Mask]:
         bits = np.unpackbits(octets, axis=1, count=8 * _FIELD_BYTES, bitorder="little")
         table = (_bit_weights() @ bits.T).astype(np.int64)
         is_known = cls(table)._are_known()
         return cls(table.compress(is_known, axis=1))._sized(), is_known
-
-    def pack(self) -> Bytes:
-        """A row of 17 bytes for each."""
-        columns, shifts = _places_of_bits()
-        bits = (self.table.T.take(columns, axis=1) >> shifts) & 1
-        fields = np.packbits(bits.astype(np.uint8), axis=1, bitorder="little")
-        return np.concatenate([fields, _crc24(fields)], axis=1)
 
     def __len__(self) -> int:
         return self.table.shape[1]
@@ -162,14 +171,21 @@ class Headers:
             table[_COLUMNS[name]] = values
         return Headers(table)._sized()
 
+    def kinds(self) -> bytes:
+        """A key that is the same for all headers that differ only in ID and sequence number."""
+        return self.table[: _COLUMNS["id"]].tobytes()
+
     def has(self, flag: int) -> Mask:
-        return self.flags & flag != 0
+        return (self.flags & flag).astype(bool)
 
     def with_trailers(self, present: bool) -> Headers:
         """A quick `replace`, since this flag changes no size."""
         table = self.table.copy()
-        flags = self.flags | Flag.TRAILER if present else self.flags & ~Flag.TRAILER
-        table[_COLUMNS["flags"]] = flags
+        flags = table[_COLUMNS["flags"]]
+        if present:
+            flags |= Flag.TRAILER
+        else:
+            flags &= ~Flag.TRAILER
         return Headers(table)
 
     def with_scheme(self, scheme: Scheme) -> Headers:
@@ -235,28 +251,30 @@ _IS_COPY_COUNT = np.array([count in HEADER_COPIES for count in range(256)])
 
 def crcs_pass(octets: Bytes) -> Mask:
     """Which rows of 17 bytes end in the right CRC."""
-    return (octets[:, _FIELD_BYTES:] == _crc24(octets[:, :_FIELD_BYTES])).all(axis=1)
+    return check_short_crcs(octets, HEADER_BYTES - _FIELD_BYTES)
 
 
-def _crc24(fields: Bytes) -> Bytes:
-    crcs = crc32(Ragged.of_rows(fields))
-    return crcs.view(np.uint8).reshape(-1, 4)[:, : HEADER_BYTES - _FIELD_BYTES]
+def with_crcs(fields: Bytes) -> Bytes:
+    """Whole headers, from rows of their fields' 14 bytes."""
+    crcs = crc32(Ragged.of_rows(fields)).view(np.uint8).reshape(-1, CRC_BYTES)
+    return np.concatenate([fields, crcs[:, : HEADER_BYTES - _FIELD_BYTES]], axis=1)
 
 
-@cache
-def _places_of_bits() -> tuple[Indices, Indices]:
-    """For each bit of the header, its field's column, and its place in that field."""
-    widths = [width for _, width in _FIELDS.values()]
-    columns = np.repeat(np.arange(len(_FIELDS)), widths)
-    firsts = np.repeat([first for first, _ in _FIELDS.values()], widths)
-    return columns, np.arange(columns.size) - firsts
+@lru_cache(maxsize=4096)
+def _unpack_kind(first_bytes: bytes) -> tuple[Headers, Mask]:
+    """The header that begins so and has zeros for the rest. It is shared, and must not change."""
+    headers, is_known = Headers._unpack(np.frombuffer(first_bytes, np.uint8)[None])
+    is_known.flags.writeable = False
+    return headers, is_known
 
 
 @cache
 def _bit_weights() -> Array:
     """What each bit adds to each column. They are floats, whose matrix product is the fast one."""
-    columns, shifts = _places_of_bits()
-    return (np.arange(len(_COLUMNS))[:, None] == columns) * 2.0**shifts
+    weights = np.zeros((len(_COLUMNS), 8 * _FIELD_BYTES))
+    for name, (first, width) in _FIELDS.items():
+        weights[_COLUMNS[name], first : first + width] = 2.0 ** np.arange(width)
+    return weights
 
 
 @cache

@@ -1,16 +1,17 @@
 """Headers as QPSK symbols: convolutionally coded, and sent in copies that a receiver adds up."""
 
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 
 from sdrtool.arrays import Bits, Bytes, Floats, Indices, Samples
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.dsp.sequences import random_bits
-from sdrtool.fec.convolutional import Convolutional
+from sdrtool.fec.convolutional import MEAN_SOFT_SIZE, Convolutional
 from sdrtool.frames.bit_formats import interleaver
-from sdrtool.frames.header import HEADER_BYTES, Headers
+from sdrtool.frames.header import FIELD_BITS, HEADER_BYTES, Headers, with_crcs
 from sdrtool.kernels.bits import Permutation, pick
+from sdrtool.kernels.header_code import BlockEncoder, CopyCombiner
 from sdrtool.kernels.ragged import Ragged
 
 COPY_SYMBOLS = 144
@@ -23,16 +24,17 @@ _CODE = Convolutional()
 
 def header_symbols(headers: Headers, symbol_count: int) -> Samples:
     """The first `symbol_count` symbols of each header's endless run of copies, a row for each."""
-    bits = np.unpackbits(headers.pack(), axis=1, count=_DATA_BITS)
-    coded = _CODE.encode(Ragged.of_rows(bits)).flat().reshape(-1, _COPY_BITS)
-    order, whitening = _copy_plan(symbol_count)
-    return QPSK.modulate(pick(coded, order) ^ whitening)
+    symbols = np.empty((len(headers), symbol_count), np.complex64)
+    _encoder(symbol_count.bit_length()).encode(headers.table, Ragged.of_rows(symbols))
+    return symbols
 
 
 def header_rows(headers: Headers, symbol_counts: Indices) -> Ragged:
     """The same, with a number of symbols for each header."""
-    longest = int(symbol_counts.max())
-    return Ragged.of_rows(header_symbols(headers, longest)).part(0, symbol_counts)
+    symbols = Ragged.empty(symbol_counts, np.complex64)
+    longest = max(symbol_counts.tolist(), default=0)
+    _encoder(longest.bit_length()).encode(headers.table, symbols)
+    return symbols
 
 
 def decode_headers(symbols: Samples, reliability: Floats, copies: int) -> Bytes:
@@ -40,27 +42,37 @@ def decode_headers(symbols: Samples, reliability: Floats, copies: int) -> Bytes:
 
     `reliability` is 1 / noise variance, and each of its rows repeats along a row of symbols.
     """
-    places, signs = _combining_plan(copies)
-    soft = pick(QPSK.soft_bits(symbols, reliability), places)
-    soft *= signs
-    if copies > 1:
-        soft = soft.reshape(-1, copies, _COPY_BITS).sum(axis=1)
-    bits = _CODE.decode(_CODE.condense(Ragged.of_rows(soft)), np.full(len(soft), _DATA_BITS))
-    return np.packbits(bits.flat().reshape(-1, _DATA_BITS)[:, : 8 * HEADER_BYTES], axis=1)
+    soft = Ragged.of_rows(_combiner(copies).combine(symbols, reliability))
+    bits = _CODE.decode(soft, soft.lengths - (_COPY_BITS - _DATA_BITS))
+    return np.packbits(bits.values.reshape(-1, _DATA_BITS)[:, : 8 * HEADER_BYTES], axis=1)
 
 
-@lru_cache(maxsize=16)
+def _channel_bits(fields: Bytes, symbol_count: int) -> Bits:
+    """For each row of a header's fields: the CRC, the code, the interleaver, and whitening."""
+    bits = np.unpackbits(with_crcs(fields), axis=1, count=_DATA_BITS)
+    coded = _CODE.encode(Ragged.of_rows(bits)).flat().reshape(-1, _COPY_BITS)
+    order, whitening = _copy_plan(symbol_count)
+    return pick(coded, order) ^ whitening
+
+
+@cache
+def _encoder(log2_symbols: int) -> BlockEncoder:
+    """All of those steps are linear, so what they make of each bit alone is enough to encode by."""
+    size = sum(FIELD_BITS)
+    units = np.packbits(np.eye(size + 1, size, -1, np.uint8), axis=1, bitorder="little")
+    return BlockEncoder(FIELD_BITS, _channel_bits(units, 1 << log2_symbols), QPSK.points)
+
+
+@cache
+def _combiner(copies: int) -> CopyCombiner:
+    order, whitening = _copy_plan(copies * COPY_SYMBOLS)
+    firsts = _COPY_BITS * np.arange(copies)[:, None]
+    places = (np.argsort(order.reshape(copies, -1), axis=1) + firsts).astype(np.int32)
+    return CopyCombiner(places, 1 - 2 * whitening.astype(np.float32), MEAN_SOFT_SIZE)
+
+
 def _copy_plan(symbol_count: int) -> tuple[Permutation, Bits]:
     """For each channel bit, the coded bit that it carries and the bit that whitens it."""
     copy, place = np.divmod(np.arange(2 * symbol_count), _COPY_BITS)
     order = interleaver(_COPY_BITS)[(place + copy * _COPY_SHIFT_BITS) % _COPY_BITS]
     return order, random_bits(_WHITENING_SEED, order.size)
-
-
-@cache
-def _combining_plan(copies: int) -> tuple[Permutation, Floats]:
-    """Where each copy has each coded bit, and the sign that undoes its whitening."""
-    order, whitening = _copy_plan(copies * COPY_SYMBOLS)
-    firsts = _COPY_BITS * np.arange(copies)[:, None]
-    places = (np.argsort(order.reshape(copies, -1), axis=1) + firsts).ravel().astype(np.int32)
-    return places, 1 - 2 * whitening[places].astype(np.float32)

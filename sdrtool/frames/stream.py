@@ -5,7 +5,7 @@ The trailer holds a receiver's measurements, as finite floats. docs/frames.md st
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, Mask, Samples
+from sdrtool.arrays import Indices, Mask, Samples
 from sdrtool.dsp.sequences import golay_pair
 from sdrtool.frames.batch import Frames, Reception
 from sdrtool.frames.header import Flag, Headers
@@ -23,6 +23,9 @@ _TRAILER_VERSION = 1
 _FIXED_FLOATS = 13  # These come before the reliabilities.
 _MAX_FIXED_FLOATS = 1024  # Later versions may add fields, up to this.
 _START_SPLIT = 1 << 24  # This is the largest count that a float32 holds exactly.
+# The third float is the trailer's length in samples, and the measurements follow the fourth.
+_TRAILER_TEMPLATE = np.zeros((1, _FIXED_FLOATS), np.float32)
+_TRAILER_TEMPLATE[0, :4] = _TRAILER_MAGIC, _TRAILER_VERSION, 0, _FIXED_FLOATS
 
 
 def payload_offsets(headers: Headers) -> Indices:
@@ -37,41 +40,33 @@ def write_frames(frames: Frames) -> Samples:
         return np.empty(0, np.complex64)
     parts = [SYNC_WORDS, header_rows(headers, headers.copies * COPY_SYMBOLS), frames.symbols]
     has_trailer = headers.has(Flag.TRAILER)
-    if np.count_nonzero(has_trailer):
-        parts += _trailers(frames, has_trailer)
-    return join_rows(parts, len(headers), np.complex64)
+    if count := np.count_nonzero(has_trailer):
+        trailers = _trailers(frames)
+        if count < has_trailer.size:
+            trailers = [it.part(0, it.lengths * has_trailer) for it in trailers]
+        parts += trailers
+    return join_rows(parts, has_trailer.size, np.complex64)
 
 
-def _trailers(frames: Frames, is_wanted: Mask) -> list[Ragged]:
-    """Their fixed fields, their reliabilities, and the zero that may complete the last sample."""
+def _trailers(frames: Frames) -> list[Ragged]:
+    """Their fixed fields and reliabilities, as floats. A zero may complete the last sample."""
     measured = frames.reception
     assert measured is not None and frames.reliability is not None
     periods = frames.reliability.lengths
-    whole_start, fraction = np.divmod(measured.start, 1)
-    fields: list[Array | float] = [
-        _TRAILER_MAGIC,
-        _TRAILER_VERSION,
-        (_FIXED_FLOATS + 1 + periods) // 2,
-        _FIXED_FLOATS,
+    whole_start = np.floor(measured.start)
+    fixed = _TRAILER_TEMPLATE.repeat(whole_start.size, axis=0)
+    fixed[:, 2] = (periods + (_FIXED_FLOATS + 1)) >> 1
+    fixed.T[4:] = (
         *np.divmod(whole_start, _START_SPLIT),
-        fraction,
+        measured.start - whole_start,
         measured.rate_hz,
         measured.snr_db,
         measured.esn0_db,
         measured.cfo_hz,
         measured.evm_db,
         periods,
-    ]
-    # The spare float at the end of each row is that zero.
-    floats = np.zeros((len(frames), _FIXED_FLOATS + 1), np.float32)
-    for column, values in enumerate(fields):
-        floats[:, column] = values
-    fixed = Ragged.of_rows(floats)
-    return [
-        fixed.part(0, _FIXED_FLOATS * is_wanted),
-        frames.reliability.part(0, periods * is_wanted),
-        fixed.part(_FIXED_FLOATS, (_FIXED_FLOATS + periods) % 2 * is_wanted),
-    ]
+    )
+    return [Ragged.of_rows(fixed), frames.reliability]
 
 
 def trailer_lengths(prefixes: Samples, payload_symbols: Indices) -> Indices:

@@ -14,7 +14,7 @@ Permutation = NDArray[np.int32]
 
 
 @cache
-def _crc_tables() -> Crcs:
+def crc_tables() -> Crcs:
     remainders = np.arange(256, dtype=np.uint32)
     tables = np.empty((8, 256), np.uint32)
     for table in tables:
@@ -27,7 +27,7 @@ def _crc_tables() -> Crcs:
 def crc32(rows: Ragged, start: Crcs | None = None) -> Crcs:
     """zlib's CRC-32 of each row of bytes, continued from the CRCs `start` if they are given."""
     crcs = np.zeros(len(rows), np.uint32) if start is None else start.copy()
-    tables = pointer(_crc_tables(), np.uint32)
+    tables = pointer(crc_tables(), np.uint32)
     lib.sdr_crc32(rows.pointer(np.uint8), tables, pointer(crcs, np.uint32, len(rows)))
     return crcs
 

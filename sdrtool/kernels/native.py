@@ -13,10 +13,12 @@ from sdrtool.errors import SdrtoolError
 _native = import_module("sdrtool._native")
 ffi: Any = _native.ffi
 lib: Any = _native.lib
+from_buffer: Any = ffi.from_buffer
 
 LEVELS = ("base", "avx2", "avx512")[: lib.sdr_best_level() + 1]  # This CPU runs these.
 MAX_LANES = 16  # The widest vector holds so many floats, and fills one cache line.
 _CACHE_LINE_BYTES = 4 * MAX_LANES
+_LEAST_ALIGNED_SAMPLES = 4096  # Aligning a smaller array takes longer than it saves.
 
 _C_TYPES = {
     np.complex64: "float[]",
@@ -41,9 +43,9 @@ _allocate = ffi.new_allocator(should_clear_after_alloc=False)
 def pointer(array: Array, dtype: type[np.generic], size: int = 0) -> Any:
     """Return a pointer to a contiguous array of `dtype` that holds at least `size` items."""
     expected, c_type = _POINTER_TYPES[dtype]
-    if array.dtype != expected or array.size < size:
+    if (array.dtype is not expected and array.dtype != expected) or array.size < size:
         raise TypeError(f"expected {size} or more {expected}, got {array.size} {array.dtype}")
-    return ffi.from_buffer(c_type, array)
+    return from_buffer(c_type, array)
 
 
 def rows_pointer(rows: Samples) -> tuple[Any, int]:
@@ -63,7 +65,10 @@ def scratch(floats: int) -> Any:
 
 def aligned_empty(shape: tuple[int, ...]) -> Samples:
     """Return an array that starts on a cache line, so that no vector in it lies across two."""
-    memory = _allocate(_FLOATS, 2 * (math.prod(shape) + MAX_LANES))
+    size = math.prod(shape)
+    if size < _LEAST_ALIGNED_SAMPLES:
+        return np.empty(shape, np.complex64)
+    memory = _allocate(_FLOATS, 2 * (size + MAX_LANES))
     skipped_bytes = -int(ffi.cast(_ADDRESS, memory)) % _CACHE_LINE_BYTES
     return np.ndarray(shape, np.complex64, ffi.buffer(memory), skipped_bytes)
 

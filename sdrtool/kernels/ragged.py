@@ -14,12 +14,13 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from sdrtool.arrays import Array, Indices, Selection, is_everything
-from sdrtool.kernels.native import ffi, lib
+from sdrtool.kernels.native import ffi, from_buffer, lib
 
 _ROWS = ffi.typeof("sdr_rows *")
 _BYTES = ffi.typeof("uint8_t[]")
 _INDICES = ffi.typeof("int64_t[]")
 _INT64 = np.dtype(np.int64)
+_contiguous = np.ascontiguousarray
 
 
 class Ragged:
@@ -29,35 +30,40 @@ class Ragged:
     with a single row as that row for every frame.
     """
 
-    __slots__ = ("_is_packed", "_pointer", "lengths", "starts", "values")
+    __slots__ = ("_is_packed", "_members", "_pointer", "lengths", "starts", "values")
 
-    def __init__(self, values: Array, starts: Indices, lengths: Indices) -> None:
+    def __init__(
+        self, values: Array, starts: Indices, lengths: Indices, is_packed: bool = False
+    ) -> None:
         self.values = values
         self.starts = starts
         self.lengths = lengths
-        self._is_packed = False  # The rows lie in order, and are all of `values`.
-        self._pointer: tuple[Any, ...] | None = None
+        self._is_packed = is_packed  # The rows lie in order, and are all of `values`.
+        self._pointer: Any = None
 
     @classmethod
     def of_flat(cls, values: Array, lengths: Indices) -> Ragged:
         """All of `values`, cut into rows of these lengths."""
-        return cls._packed(values, np.add.accumulate(lengths) - lengths, lengths)
+        return cls(values, np.add.accumulate(lengths) - lengths, lengths, True)
 
     @classmethod
     def of_rows(cls, rows: Array) -> Ragged:
         """The rows of a 2-D array."""
-        return cls._packed(rows.ravel(), *_even_rows(*rows.shape))
+        starts, lengths = _even_rows(*rows.shape)
+        return cls(rows.ravel(), starts, lengths, True)
 
     @classmethod
     def single(cls, values: Array) -> Ragged:
         """One row."""
-        return cls._packed(values, *_even_rows(1, values.size))
+        return cls(values, _ONE_START, np.array([values.size]), True)
 
     @classmethod
     def empty(cls, lengths: Indices, dtype: DTypeLike) -> Ragged:
         """New rows, not cleared."""
+        if lengths.size == 1:
+            return cls(np.empty(lengths.item(), dtype), _ONE_START, lengths, True)
         ends = np.add.accumulate(lengths)
-        return cls._packed(np.empty(ends[-1] if ends.size else 0, dtype), ends - lengths, lengths)
+        return cls(np.empty(ends[-1] if ends.size else 0, dtype), ends - lengths, lengths, True)
 
     @classmethod
     def zeros(cls, lengths: Indices, dtype: DTypeLike) -> Ragged:
@@ -78,12 +84,6 @@ class Ragged:
         for part in parts[1:]:
             lengths = lengths + part.lengths
         return cls.of_flat(join_rows(parts, lengths.size, parts[0].values.dtype), lengths)
-
-    @classmethod
-    def _packed(cls, values: Array, starts: Indices, lengths: Indices) -> Ragged:
-        rows = cls(values, starts, lengths)
-        rows._is_packed = True
-        return rows
 
     def __len__(self) -> int:
         return self.starts.size
@@ -114,7 +114,7 @@ class Ragged:
     def like(self, values: Array) -> Ragged:
         """Rows of the same lengths, cut from `values` as these would be from `flat`."""
         if self._is_packed:
-            return Ragged._packed(values, self.starts, self.lengths)
+            return Ragged(values, self.starts, self.lengths, True)
         return Ragged.of_flat(values, self.lengths)
 
     def empty_like(self, dtype: DTypeLike) -> Ragged:
@@ -144,42 +144,43 @@ class Ragged:
         sums[is_filled] = np.add.reduceat(packed.values, packed.starts[is_filled])
         return sums
 
-    def pointer(self, dtype: DTypeLike, count: int | None = None) -> Any:
+    def pointer(self, dtype: DTypeLike | None, count: int | None = None) -> Any:
         """The checked sdr_rows for a kernel. With a `count`, it has so many rows or just one."""
-        if self.values.dtype != dtype:
-            raise TypeError(f"expected rows of {np.dtype(dtype)}, got {self.values.dtype}")
-        if count is not None and self.starts.size not in (count, 1):
-            raise ValueError(f"expected {count} rows, got {self.starts.size}")
-        if self._pointer is None:
-            self._pointer = self._checked_pointer()
-        return self._pointer[0]
-
-    def _checked_pointer(self) -> tuple[Any, ...]:
-        """The struct, and then the arrays that must live as long as it does."""
         values = self.values
-        starts = np.ascontiguousarray(self.starts, _INT64)
-        lengths = np.ascontiguousarray(self.lengths, _INT64)
-        if starts.size != lengths.size:
-            raise ValueError(f"{starts.size} starts for {lengths.size} lengths")
-        members = (
-            ffi.from_buffer(values),
-            ffi.from_buffer(_INDICES, starts),
-            ffi.from_buffer(_INDICES, lengths),
-            starts.size,
-            values.itemsize,
-        )
-        rows = ffi.new(_ROWS, members)
-        if not lib.sdr_rows_fit(rows, values.size):
-            raise IndexError(f"a row lies outside the {values.size} items given")
-        return rows, members
+        if dtype is not None and values.dtype.type is not dtype and values.dtype != dtype:
+            raise TypeError(f"expected rows of {np.dtype(dtype)}, got {values.dtype}")
+        size = self.starts.size
+        if count is not None and size != count and size != 1:
+            raise ValueError(f"expected {count} rows, got {size}")
+        if self._pointer is None:
+            if self.lengths.size != size:
+                raise ValueError(f"{size} starts for {self.lengths.size} lengths")
+            # These must live as long as the struct does.
+            self._members = (
+                from_buffer(_BYTES, values),
+                from_buffer(_INDICES, _contiguous(self.starts, _INT64)),
+                from_buffer(_INDICES, _contiguous(self.lengths, _INT64)),
+                size,
+                values.itemsize,
+            )
+            rows = ffi.new(_ROWS, self._members)
+            if not lib.sdr_rows_fit(rows, values.size):
+                raise IndexError(f"a row lies outside the {values.size} items given")
+            self._pointer = rows
+        return self._pointer
 
 
 def join_rows(parts: Sequence[Ragged], count: int, dtype: DTypeLike) -> Array:
-    """Row 0 of each part, then row 1 of each, and so on for `count` rows, as a flat `dtype`."""
-    pointers = [part.pointer(part.values.dtype, count) for part in parts]
-    joined = np.empty(lib.sdr_join_rows(pointers, len(parts), count, ffi.NULL), np.uint8)
-    lib.sdr_join_rows(pointers, len(parts), count, ffi.from_buffer(_BYTES, joined))
-    return joined.view(dtype)
+    """Row 0 of each part, then row 1 of each, and so on for `count` rows, as a flat `dtype`.
+
+    If the parts' items are smaller than that, zeros complete the last one of each joined row.
+    """
+    pointers = [part.pointer(None, count) for part in parts]
+    item_bytes = np.dtype(dtype).itemsize
+    size = lib.sdr_join_rows(pointers, len(parts), count, item_bytes, ffi.NULL) // item_bytes
+    joined = np.empty(size, dtype)
+    lib.sdr_join_rows(pointers, len(parts), count, item_bytes, from_buffer(_BYTES, joined))
+    return joined
 
 
 @lru_cache(maxsize=64)
@@ -189,3 +190,6 @@ def _even_rows(count: int, width: int) -> tuple[Indices, Indices]:
     # They are shared by all rows of this shape.
     starts.flags.writeable = lengths.flags.writeable = False
     return starts, lengths
+
+
+_ONE_START = _even_rows(1, 0)[0]

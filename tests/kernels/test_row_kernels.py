@@ -19,7 +19,7 @@ from sdrtool.kernels.bits import (
     xor_rows,
 )
 from sdrtool.kernels.mapping import demap, map_bits, phase_steps, slice_bits, step_reliability
-from sdrtool.kernels.ragged import Ragged
+from sdrtool.kernels.ragged import Ragged, join_rows
 
 pytestmark = pytest.mark.usefixtures("level")
 COHERENT = [it for it in SCHEMES if it not in DIFFERENTIAL]
@@ -45,6 +45,11 @@ def test_rows_are_joined_tiled_and_summed():
     assert_rows(Ragged.concatenate([ragged(first), ragged(second)]), first + second)
     assert_rows(ragged(first).tiled(LENGTHS[::-1]), map(np.resize, first, LENGTHS[::-1]))
     np.testing.assert_allclose(ragged(first).sums(), [row.sum() for row in first], atol=1e-4)
+
+
+def test_zeros_complete_each_joined_row():
+    floats = Ragged.of_flat(np.float32([1, 2, 3, 4, 5, 6]), np.array([1, 2, 3]))
+    assert join_rows([floats], 3, np.complex64).tolist() == [1, 2 + 3j, 4 + 5j, 6]
 
 
 @pytest.mark.parametrize(("start", "length"), [(-1, 2), (8, 3), (0, -1), (11, 0)])
