@@ -48,14 +48,19 @@ static void synthesise_lanes(const struct sdr_ofdm_layout *layout, outgoing *sym
     store_rows(samples, NULL, n, symbols->bodies);
 }
 
-void sdr_ofdm_synthesise(const struct sdr_ofdm_layout *layout, const sdr_rows *data,
-                         const sdr_rows *filler, const float *pilots, size_t period,
-                         const int64_t *first_pilots, const float *gains, const float *twiddles,
-                         float *work, const sdr_rows *samples)
+int sdr_ofdm_synthesise(const struct sdr_ofdm_layout *layout, const sdr_rows *data,
+                        const sdr_rows *filler, const float *pilots, size_t period,
+                        const int64_t *first_pilots, const float *gains, const float *twiddles,
+                        float *work, const sdr_rows *samples)
 {
     size_t n_data = layout->n_data;
     size_t n_pilots = layout->n_carriers - n_data;
     size_t symbol_samples = layout->fft_size + layout->prefix;
+    for (size_t b = 0; b < samples->count; b++) {
+        size_t cells = row_length(samples, b) / symbol_samples * n_data;
+        if (row_length(data, b) + n_data < cells || row_length(filler, b) < n_data)
+            return 0;
+    }
     vc *lanes = aligned(work);
     float *completed = (float *)(lanes + 2 * layout->fft_size);
     outgoing symbols;
@@ -95,6 +100,7 @@ void sdr_ofdm_synthesise(const struct sdr_ofdm_layout *layout, const sdr_rows *d
     }
     if (lane)
         synthesise_lanes(layout, &symbols, lane, twiddles, lanes);
+    return 1;
 }
 
 /* A phasor is advanced through so many samples before it is made anew. */

@@ -26,20 +26,21 @@ struct sdr_ofdm_sync {
 
 /* Which OFDM symbols of a burst a grid holds, and what they carry. Its fields are there too. */
 struct sdr_ofdm_segment {
-    int64_t first_symbol, n_symbols, n_data, n_decided, data_left, bits;
+    int64_t first_symbol, n_symbols, n_data, n_decided, end_samples, data_left, bits;
     float amplitude, rotation_rad, ample_snr;
 };
 
 /* Row b of `samples` gets as many whole OFDM symbols as fit in it, each with its cyclic prefix:
  * x[n] = the sum over k of X[k] exp(2 pi j k n / fft_size), for n from -prefix to fft_size - 1.
- * The data subcarriers take row b of `data` in order, and then that of `filler`, which must hold
- * n_data items; the two must fill the symbols. They are multiplied by the complex number at
- * gains[3 * b]. Symbol r has row (first_pilots[b] + r) % period of `pilots`, times
- * gains[3 * b + 2]. work holds 96 * fft_size + 16 floats. */
-void sdr_ofdm_synthesise(const struct sdr_ofdm_layout *layout, const sdr_rows *data,
-                         const sdr_rows *filler, const float *pilots, size_t period,
-                         const int64_t *first_pilots, const float *gains, const float *twiddles,
-                         float *work, const sdr_rows *samples);
+ * The data subcarriers take row b of `data` in order, and that of `filler` completes the last
+ * symbol. They are multiplied by the complex number at gains[3 * b]. Symbol r has row
+ * (first_pilots[b] + r) % period of `pilots`, times gains[3 * b + 2].
+ * work holds 96 * fft_size + 16 floats. Returns 0, having written nothing, if a row of `data` is
+ * more than a symbol short, or one of `filler` holds less than a symbol. */
+int sdr_ofdm_synthesise(const struct sdr_ofdm_layout *layout, const sdr_rows *data,
+                        const sdr_rows *filler, const float *pilots, size_t period,
+                        const int64_t *first_pilots, const float *gains, const float *twiddles,
+                        float *work, const sdr_rows *samples);
 
 /* The grid of each burst's segment. x holds n_samples, from sample `origin` of the stream on.
  * Symbol s is the FFT of (x[window + t] - dc) gain exp(-2 pi j cfo_cycles t), for fft_size values

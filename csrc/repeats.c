@@ -173,6 +173,26 @@ size_t sdr_find_peaks(const float *x, size_t n, size_t radius, float threshold, 
     return n_found;
 }
 
+int sdr_estimate_at_peaks(const float *coherence, size_t n, const int64_t *peaks, size_t n_peaks,
+                          int64_t first, int64_t step, size_t lag, int64_t to_window,
+                          int64_t *positions, struct sdr_ofdm_sync *result)
+{
+    for (size_t i = 0; i < n_peaks; i++) {
+        size_t m = (size_t)peaks[i];
+        if (m >= n)
+            return 0;
+        double angle = atan2f(coherence[2 * m + 1], coherence[2 * m]);
+        double cfo_cycles = angle / (2 * M_PI * (double)lag);
+        positions[i] = first + step * peaks[i];
+        result[i] = (struct sdr_ofdm_sync){.rough_start = (double)positions[i],
+                                           .rough_cfo_cycles = cfo_cycles,
+                                           .coherence = sqrtf(power_at(coherence, m)),
+                                           .window = positions[i] + to_window,
+                                           .cfo_cycles = cfo_cycles};
+    }
+    return 1;
+}
+
 /* exp(2 pi j cycles k) for k from `first` on, one in each lane. */
 INLINE vc carrier(double cycles, size_t first)
 {

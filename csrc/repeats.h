@@ -22,7 +22,15 @@ void sdr_repeat_coherence(const float *x, size_t n_positions, const sdr_repeat_p
  * `threshold` and is the first maximum within `radius`. x is complex. Returns their number. */
 size_t sdr_find_peaks(const float *x, size_t n, size_t radius, float threshold, int64_t *found);
 
-/* The next three each improve the sync estimates (ofdm_grid.h) of n_bursts bursts. `result` gets a
+/* The first sync estimate (ofdm_grid.h) at each peak m, from c = coherence[m], of n. positions[i]
+ * and rough_start are first + step * m, and `window` is to_window later. Both offsets are
+ * arg(c) / (2 pi lag), the field `coherence` is |c|, and the others are 0. Returns 0 if a peak is
+ * not below n. */
+int sdr_estimate_at_peaks(const float *coherence, size_t n, const int64_t *peaks, size_t n_peaks,
+                          int64_t first, int64_t step, size_t lag, int64_t to_window,
+                          int64_t *positions, struct sdr_ofdm_sync *result);
+
+/* The next three each improve the sync estimates of n_bursts bursts. `result` gets a
  * copy of each with the fields that are named here changed, and must not overlap `syncs`. */
 
 /* Averages n_repeats windows of n samples, `stride` apart from each burst's `window` on, with their

@@ -86,7 +86,7 @@ class Grid:
 
     def __init__(self, columns: Columns, segments: Segments, cells: Samples | None = None) -> None:
         """If no cells are given, they are left for a kernel to fill."""
-        shape = sum(segments.n_symbols.tolist()), columns.width
+        shape = segments.total_symbols, columns.width
         if cells is not None and cells.shape != shape:
             raise ValueError(f"expected {shape} cells, got {cells.shape}")
         self.columns = columns
@@ -132,13 +132,9 @@ def synthesise(
     real and the imaginary part of what the data is multiplied by, and then the pilots' gain.
     """
     count = len(samples)
-    n_data = columns.data.size
-    n_symbols = samples.lengths // (columns.fft_size + columns.prefix)
-    if np.count_nonzero(filler.lengths < n_data) or not len(pilots):
-        raise ValueError("a symbol of filler and one of pilots are needed")
-    if np.count_nonzero(data.lengths < (n_symbols - 1) * n_data):
-        raise ValueError("the data and the filler must fill the symbols")
-    lib.sdr_ofdm_synthesise(
+    if not len(pilots):
+        raise ValueError("a symbol of pilots is needed, even if it is empty")
+    is_filled = lib.sdr_ofdm_synthesise(
         columns.pointer,
         data.pointer(np.complex64, count),
         filler.pointer(np.complex64, count),
@@ -150,6 +146,8 @@ def synthesise(
         columns.work,
         samples.pointer(np.complex64),
     )
+    if not is_filled:
+        raise IndexError("the data and the filler are too short for the symbols")
 
 
 def transform(

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from sdrtool.arrays import Array, Selection, is_everything
-from sdrtool.kernels.native import ffi
+from sdrtool.kernels.native import ffi, from_buffer
 
 R = TypeVar("R", bound="Records")
 
@@ -35,18 +35,19 @@ class Field:
         self._name = name
 
     def __get__(self, records: Records, owner: type) -> Array:
-        return records.array[self._name]
+        # The view is kept, and then hides this descriptor.
+        view = records.__dict__[self._name] = records.array[self._name]
+        return view
 
 
 class Records:
     """A record for each burst. A subclass lists its struct's fields, in order."""
 
-    __slots__ = ("array", "pointer")
     _C_TYPE: ClassVar[Any]
 
     def __init__(self, array: Array) -> None:
         self.array = array
-        self.pointer = ffi.from_buffer(self._C_TYPE, array)
+        self.pointer = from_buffer(self._C_TYPE, array)
 
     @classmethod
     @cache
@@ -104,7 +105,6 @@ class Records:
 class SyncEstimates(Records):
     """How to bring each burst to baseband and to unit level. Positions count stream samples."""
 
-    __slots__ = ()
     _C_TYPE = ffi.typeof("struct sdr_ofdm_sync[]")
 
     # The detector gives these three.
@@ -126,19 +126,23 @@ class SyncEstimates(Records):
 class Segments(Records):
     """A run of each burst's OFDM symbols, and what they carry. The first training symbol is 0."""
 
-    __slots__ = ()
     _C_TYPE = ffi.typeof("struct sdr_ofdm_segment[]")
 
     first_symbol = Field("i8")
     n_symbols = Field("i8")
     n_data = Field("i8")  # So many data cells are equalised.
     n_decided = Field("i8")  # So many hold points of the constellation, or more than there are.
+    end_samples = Field("i8")  # Its last FFT window ends so long after that of symbol 0 starts.
     data_left = Field("i8")  # So many are left for later segments.
     bits = Field("i8")  # Those of a data cell; or KNOWN, or PILOTS_ONLY.
     # A data cell was sent as a point of the constellation, times amplitude exp(j rotation).
     amplitude = Field("f4")
     rotation_rad = Field("f4")
     ample_snr = Field("f4")  # If every subcarrier has this SNR, errors are far too rare to matter.
+
+    def __init__(self, array: Array) -> None:
+        super().__init__(array)
+        self.total_symbols = sum(self.n_symbols.tolist())
 
 
 class Channels(Records):
@@ -147,7 +151,6 @@ class Channels(Records):
     The estimates for each subcarrier are [burst, antenna, column], and there is one antenna.
     """
 
-    __slots__ = ()
     _C_TYPE = ffi.typeof("struct sdr_ofdm_channel[]")
 
     # These are two Kalman filters, in radians. A rate is the change in one OFDM symbol. The
@@ -181,7 +184,6 @@ class Channels(Records):
 class Residuals(Records):
     """What tracking through a segment left unexplained."""
 
-    __slots__ = ()
     _C_TYPE = ffi.typeof("struct sdr_ofdm_residuals[]")
 
     n_symbols = Field("f4")  # So many were used.

@@ -10,6 +10,7 @@ from sdrtool.kernels.ofdm_grid import Columns
 from sdrtool.kernels.ofdm_records import SyncEstimates
 
 _CHUNK_POSITIONS = 8192  # The sums for so many stay in the cache.
+_SYNC = SyncEstimates.dtype()
 
 
 class RepeatPattern:
@@ -40,7 +41,7 @@ class RepeatPattern:
         result = np.empty(max((samples.size - self.span) // self.step + 1, 0), np.complex64)
         source = pointer(samples, np.complex64)
         target = pointer(result, np.complex64)
-        work = scratch(8 * (_CHUNK_POSITIONS + self.span // self.step + 64))
+        work = scratch(8 * (min(result.size, _CHUNK_POSITIONS) + self.span // self.step + 64))
         for first in range(0, result.size, _CHUNK_POSITIONS):
             count = min(_CHUNK_POSITIONS, result.size - first)
             at = source + 2 * first * self.step
@@ -54,6 +55,29 @@ def find_peaks(values: Samples, radius: int, least_power: float) -> Indices:
     source = pointer(values, np.complex64)
     target = pointer(found, np.int64)
     return found[: lib.sdr_find_peaks(source, values.size, radius, least_power, target)]
+
+
+def estimate_at_peaks(
+    coherence: Samples, peaks: Indices, first: int, step: int, lag: int, to_window: int
+) -> tuple[Indices, SyncEstimates]:
+    """Each peak's position, first + step * peak, and the sync estimate that its coherence gives."""
+    positions = np.empty(peaks.size, np.int64)
+    sync = SyncEstimates(np.empty(peaks.size, _SYNC))
+    fits = lib.sdr_estimate_at_peaks(
+        pointer(coherence, np.complex64),
+        coherence.size,
+        pointer(peaks, np.int64),
+        peaks.size,
+        first,
+        step,
+        lag,
+        to_window,
+        pointer(positions, np.int64),
+        sync.pointer,
+    )
+    if not fits:
+        raise IndexError(f"a peak lies outside the {coherence.size} values given")
+    return positions, sync
 
 
 def average_repeats(

@@ -9,19 +9,22 @@ import numpy as np
 
 from sdrtool.arrays import Array, Indices, records
 from sdrtool.burst.waveform import Signal
-from sdrtool.kernels.repeats import find_peaks
+from sdrtool.kernels.ofdm_records import SyncEstimates
+from sdrtool.kernels.repeats import estimate_at_peaks, find_peaks
 from sdrtool.ofdm.standard import Standard
+
+# A detection is beyond chance at so many times the threshold, or at this coherence if that is less.
+_STRONG_OVER_THRESHOLD = 1.7
+_STRONG_COHERENCE = 0.9
 
 MetricTrace = Callable[[Array], None]
 
 
 class Detections(NamedTuple):
-    """Candidate bursts."""
+    """Candidate bursts. Their offsets may be wrong by any multiple of 1 / the detector's `lag`."""
 
-    position: Indices  # Where the detector's metric peaks.
-    start: Array  # The burst's first sample, roughly.
-    cfo_cycles: Array  # It may be wrong by any multiple of 1 / the detector's `lag`.
-    coherence: Array  # It is about the share of the power that is signal.
+    positions: Indices  # Where the detector's metric peaks.
+    sync: SyncEstimates
 
 
 class RepeatDetector:
@@ -40,6 +43,9 @@ class RepeatDetector:
         self._threshold = self._repeats.threshold
         self._margin = self._radius * self._pattern.step
         self.lag: int | None = self._repeats.lag  # It is None if offsets are not ambiguous.
+        # The first FFT window starts in the middle of the prefix, until the timing is known.
+        self._to_window = standard.training_offset - standard.layout.clean_prefix // 2
+        self.strong_coherence = min(_STRONG_OVER_THRESHOLD * self._threshold, _STRONG_COHERENCE)
         self.least_distance = self._margin  # No two candidates are closer.
         # A burst at the very start of the stream can peak a step or two before it.
         self.first_position = -2 * self._pattern.step
@@ -65,10 +71,22 @@ class RepeatDetector:
         peaks = find_peaks(coherence, self._radius, self._threshold**2)
         if not peaks.size:
             return None
-        at_peaks = coherence[peaks]
-        angles = np.arctan2(at_peaks.imag, at_peaks.real, dtype=float)
-        starts = first + step * peaks
-        return Detections(starts, starts, angles / (2 * np.pi * self._repeats.lag), abs(at_peaks))
+        lag = self._repeats.lag
+        return Detections(*estimate_at_peaks(coherence, peaks, first, step, lag, self._to_window))
+
+    def _detections(
+        self, positions: Indices, starts: Array, cfo_cycles: Array, coherence: Array
+    ) -> Detections:
+        """For a subclass that measures its candidates in another way."""
+        sync = SyncEstimates.of(
+            positions.size,
+            rough_start=starts,
+            rough_cfo_cycles=cfo_cycles,
+            coherence=coherence,
+            window=starts.astype(np.int64) + self._to_window,
+            cfo_cycles=cfo_cycles,
+        )
+        return Detections(positions, sync)
 
 
 def metric_records(samples: Indices, raw: Array, smoothed: Array) -> Array:

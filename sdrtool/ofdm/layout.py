@@ -42,6 +42,11 @@ class Layout:
         return self.fft_size + self.prefix
 
     @cached_property
+    def clean_prefix(self) -> int:
+        """So many samples of the prefix are left for echoes."""
+        return self.prefix - self.window
+
+    @cached_property
     def data_count(self) -> int:
         return len(self.carriers) - len(self.pilots)
 

@@ -68,8 +68,8 @@ class PublishedOfdm(Ofdm):
         if self.methods.estimator != "auto":
             # A cruder method's own errors must not count against the measured SNR.
             levels = np.column_stack([signal_and_noise, levels[:, 2]])
-        measured = self._measured(bursts, channels, course, levels)
-        return self._equalised(measured, headers, grid, course, symbols, reliability)
+        measured = self._measured(bursts, headers, grid, channels, course, levels)
+        return self._equalised(measured, headers, symbols, reliability)
 
     def _estimate_once(
         self, y: Signal, bursts: OfdmBursts, headers: Headers

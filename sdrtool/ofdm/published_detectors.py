@@ -50,7 +50,8 @@ class _PeakScanner(RepeatDetector, ABC):
         peaks = first + find_peaks(smoothed.astype(np.complex64), radius, self._threshold**2)
         if not peaks.size:
             return None
-        return Detections(peaks, *np.array([self._measure(y, peak) for peak in peaks.tolist()]).T)
+        measured = np.array([self._measure(y, peak) for peak in peaks.tolist()])
+        return self._detections(peaks, *measured.T)
 
     @abstractmethod
     def _metrics(self, samples: Samples) -> tuple[Array, Array]:
@@ -185,9 +186,9 @@ class JointCorrelation(RepeatDetector):
         rough = super().detect(y, span, None)
         if rough is None:
             return None
-        found = [self._search(y, position, trace) for position in rough.position.tolist()]
+        found = [self._search(y, position, trace) for position in rough.positions.tolist()]
         starts, cfo_cycles = np.array(found).T
-        return rough._replace(start=starts, cfo_cycles=cfo_cycles)
+        return self._detections(rough.positions, starts, cfo_cycles, rough.sync.coherence)
 
     def _search(self, y: Signal, position: int, trace: MetricTrace | None) -> tuple[float, float]:
         starts = position + np.arange(-self._delays, self._delays + 1)

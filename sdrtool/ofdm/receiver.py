@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, Mask, selection
+from sdrtool.arrays import Array, Indices, Mask, selection, selection_if_any
 from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Bursts, Equalised, HeaderTry, Signal, Waveform
 from sdrtool.errors import counted
 from sdrtool.frames.batch import Reception
@@ -33,13 +33,7 @@ from sdrtool.ofdm.tracking import (
 from sdrtool.ofdm.transmitter import OfdmModulator, preamble_samples
 from sdrtool.table import amended
 
-# A delay profile's sharpness is 2 for noise, and at least half the subcarriers for a single path.
-_SHARP = 5.5
-_BLURRED = 3.5  # This is enough after a strong detection.
-_LEAST_CARRIERS_FOR_SHARPNESS = 24
-# A detection is strong at so many times the threshold, or at this coherence if that is less.
-_STRONG_OVER_THRESHOLD = 1.7
-_STRONG_COHERENCE = 0.9
+_LEAST_LEVEL = 1e-18  # It keeps the logarithm of silence finite.
 _AMPLE_HEADER_SNR = 30  # With this on every subcarrier, a header needs no smoothed estimate.
 _ENOUGH_TRAINING = 3  # Fewer symbols than this say too little of the noise to trust the SNR.
 
@@ -49,9 +43,13 @@ class OfdmBursts(Bursts):
     sync: SyncEstimates
     channels: Channels  # They are from the training symbols, or from the last piece.
     segments: Segments  # These were read last, or once the header is known, are read next.
-    # These are None until a first piece of the payload has been read.
-    pieces: Indices | None = None
-    levels: Array | None = None  # Their mean signal power, noise, and squared error of a symbol.
+    # Once some of the payload has been read: its mean signal power, noise, and squared error.
+    levels: Array | None = None
+
+    @property
+    def is_resumed(self) -> bool:
+        """Whether these are long bursts, of which earlier pieces have been read."""
+        return self.levels is not None
 
 
 class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
@@ -76,14 +74,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         self.first_position = self.detector.first_position
         self.end_slack = self.layout.fft_size // 8 + 2  # Echoes can put the last window this late.
         self.header_attempts = len(standard.header_attempts)
-        threshold = standard.preamble.repeats.threshold
-        self._strong_coherence = min(_STRONG_OVER_THRESHOLD * threshold, _STRONG_COHERENCE)
-        shows_sharpness = len(self.layout.carriers) >= _LEAST_CARRIERS_FOR_SHARPNESS
-        self._sharp_sharpness = _SHARP * shows_sharpness
-        # Echoes that fill the prefix evenly give twice this.
-        blurred = min(_BLURRED, self.layout.fft_size / (self.layout.prefix + 1))
-        self._blurred_sharpness = blurred * shows_sharpness
-        if not shows_sharpness:  # Then data, which by chance repeats, passes for preambles too.
+        if not self.correlator.sharp:  # Then data that repeats by chance passes for a preamble.
             longest = standard.header_attempts[-1].n_symbols * self.layout.symbol_samples
             self.false_candidates = longest // self.detector.least_distance + 1
         self._strong_detections = 0
@@ -94,18 +85,17 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         found = self.detector.detect(y, span, self.traces.get("metric"))
         if found is None:
             return self._no_bursts
-        positions = found.position
-        symbols, sync = self.correlator.average_training(y, found)
+        positions, sync = found
+        symbols, sync = self.correlator.average_training(y, sync)
         if self.standard.preamble.lead_period:
             kept = selection(~self.correlator.is_short_training(symbols))
             positions, symbols, sync = positions[kept], symbols[kept], sync[kept]
         profiles, sync = self.correlator.find_integer_offset(symbols, sync)
         sync = self.correlator.find_timing(profiles, sync)
-        kept = selection(self._is_preamble(sync))
-        positions, sync = positions[kept], sync[kept]
-        if not positions.size:
+        if (preambles := selection_if_any(self._is_preamble(sync))) is None:
             return self._no_bursts
-        sync = self.correlator.estimate_dc(y, sync)
+        positions = positions[preambles]
+        sync = self.correlator.estimate_dc(y, sync[preambles])
         training = self._training(y, sync)
         channels = self.estimator.from_training(training, sync)
         sync, channels = self._correct_fine_offset(y, sync, channels)
@@ -135,11 +125,13 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         )
         payloads = self.segmenter.first_piece(result.headers)
         segments = amended(grid.segments, selection(result.is_found), payloads)
-        return replace(result, bursts=replace(bursts, segments=segments))
+        bursts = bursts.replace(segments=segments)
+        return HeaderTry(
+            bursts, result.is_found, result.headers, result.is_hopeless, result.unknown
+        )
 
     def end(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> Indices:
-        end_symbols = bursts.segments.first_symbol + bursts.segments.n_symbols
-        return self._windows(bursts.sync, end_symbols) - self.layout.prefix
+        return bursts.sync.window + bursts.sync.slip + bursts.segments.end_samples
 
     def demodulate(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> Equalised[OfdmBursts]:
         """Transform, estimate, track, refine and detect. A strong signal is spared some work."""
@@ -151,8 +143,8 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         course = self.estimator.refine(course)
         course = self._with_fading(y, bursts, headers, grid, channels, course, is_fading)
         symbols, reliability, levels = equalise(grid, course)
-        measured = self._measured(bursts, channels, course, levels)
-        return self._equalised(measured, headers, grid, course, symbols, reliability)
+        measured = self._measured(bursts, headers, grid, channels, course, levels)
+        return self._equalised(measured, headers, symbols, reliability)
 
     # The symbols of a burst, after the FFT and over what is known to have been sent in them.
 
@@ -172,21 +164,19 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         grid = self._transform(y, sync, self.segmenter.known_header(n_symbols))
         return remove_modulation(grid, self.standard.header_cells(headers))
 
-    def _windows(self, sync: SyncEstimates, symbols: Indices) -> Indices:
-        """Where the FFT window of one symbol of each burst starts."""
-        return sync.window + sync.slip + symbols * self.layout.symbol_samples
-
     # Which bursts get which steps.
 
     def _is_preamble(self, sync: SyncEstimates) -> Mask:
         """Which candidates match the training symbol sharply enough to be worth a header's try."""
-        is_strong = sync.coherence > self._strong_coherence
-        is_sharp = sync.sharpness >= self._sharp_sharpness
-        self._strong_detections += np.count_nonzero(is_strong)
-        self._preambles += np.count_nonzero(is_strong & is_sharp)
-        if not self.standard.header_is_checked:
+        is_strong = sync.coherence > self.detector.strong_coherence
+        is_sharp = sync.sharpness >= self.correlator.sharp
+        strong = np.count_nonzero(is_strong)
+        plain = np.count_nonzero(is_strong & is_sharp)
+        self._strong_detections += strong
+        self._preambles += plain
+        if plain == strong or not self.standard.header_is_checked:
             return is_sharp
-        return is_sharp | is_strong & (sync.sharpness >= self._blurred_sharpness)
+        return is_sharp | is_strong & (sync.sharpness >= self.correlator.blurred)
 
     def _correct_fine_offset(
         self, y: Signal, sync: SyncEstimates, channels: Channels
@@ -199,9 +189,8 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         leakage = (self.layout.fft_size / self.layout.symbol_samples) ** 2 / 12
         rates = channels.phase_rate
         is_harmful = rates * rates * channels.mean_snr > self.harmless_interference / leakage
-        if not np.count_nonzero(is_harmful):
+        if (which := selection_if_any(is_harmful)) is None:
             return sync, channels
-        which = selection(is_harmful)
         better = sync.replace(cfo_cycles=self.tracker.cfo_cycles(sync, channels))[which]
         retrained = self.estimator.from_training(self._training(y, better), better)
         return amended(sync, which, better), amended(channels, which, retrained)
@@ -210,20 +199,18 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         if self.standard.n_training == 1:  # One symbol shows no noise, and so no SNR.
             return self.estimator.smooth(channels)
         is_weak = channels.least_snr < _AMPLE_HEADER_SNR
-        if not np.count_nonzero(is_weak):
+        if (weak := selection_if_any(is_weak)) is None:
             return channels
-        weak = selection(is_weak)
         return amended(channels, weak, self.estimator.smooth(channels[weak]))
 
     def _estimate(self, y: Signal, bursts: OfdmBursts, headers: Headers, is_weak: Mask) -> Channels:
         """The channel before the payload. Weak bursts add their header to the training."""
-        if bursts.pieces is not None:
+        if bursts.is_resumed:
             return self.estimator.forget(bursts.channels, bursts.segments.n_symbols)
         if self.standard.n_training < _ENOUGH_TRAINING:
             is_weak = np.ones_like(is_weak)
-        if not np.count_nonzero(is_weak):
+        if (weak := selection_if_any(is_weak)) is None:
             return bursts.channels
-        weak = selection(is_weak)
         header = self._header(y, bursts.sync[weak], headers[weak])
         improved = self.estimator.with_header(header, bursts.channels[weak])
         return amended(bursts.channels, weak, improved)
@@ -239,12 +226,11 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         is_fading: Mask,
     ) -> Track:
         """The chosen bursts are tracked again, from the same `channels`, with h free to change."""
-        if not np.count_nonzero(is_fading):
+        if (which := selection_if_any(is_fading)) is None:
             return static
-        which = selection(is_fading)
         channels = channels[which]
         known = []
-        if bursts.pieces is None:
+        if not bursts.is_resumed:
             sync = bursts.sync[which]
             known = [self._training(y, sync), self._header(y, sync, headers[which])]
             channels = self._before_fading(known[0], sync, channels)
@@ -260,63 +246,55 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     # What comes out.
 
     def _measured(
-        self, bursts: OfdmBursts, before: Channels, course: Track, levels: Array
-    ) -> OfdmBursts:
-        """The bursts, with what a piece has shown. It was tracked from the channels `before`."""
-        starts = bursts.start
-        pieces = 1 if bursts.pieces is None else bursts.pieces + 1
-        if bursts.levels is None:
-            starts = starts + before.delay
-        else:
-            levels = bursts.levels + (levels - bursts.levels) / np.reshape(pieces, (-1, 1))
-        return OfdmBursts(
-            bursts.position,
-            starts,
-            self.tracker.cfo_cycles(bursts.sync, course.channels),
-            bursts.sync,
-            course.channels,
-            bursts.segments,
-            bursts.pieces,
-            levels,
-        )
-
-    def _equalised(
         self,
         bursts: OfdmBursts,
         headers: Headers,
         grid: Grid,
+        before: Channels,
         course: Track,
-        symbols: Ragged,
-        reliability: Ragged,
-    ) -> Equalised[OfdmBursts]:
+        levels: Array,
+    ) -> OfdmBursts:
+        """The bursts, with what this grid has shown. It was tracked from the channels `before`."""
+        starts = bursts.start
+        if bursts.levels is None:
+            starts = starts + before.delay
+        else:
+            share = bursts.segments.n_data / (headers.payload_symbols - bursts.segments.data_left)
+            levels = bursts.levels + (levels - bursts.levels) * share[:, None]
         if self.traces:
-            start = bursts.start[0]
-            write_traces(self.traces, self.standard, self.rate_hz, start, bursts.sync, grid, course)
+            write_traces(
+                self.traces, self.standard, self.rate_hz, starts, bursts.sync, grid, course
+            )
+        cfo_cycles = self.tracker.cfo_cycles(bursts.sync, course.channels)
+        return bursts.replace(
+            start=starts, cfo_cycles=cfo_cycles, channels=course.channels, levels=levels
+        )
+
+    def _equalised(
+        self, bursts: OfdmBursts, headers: Headers, symbols: Ragged, reliability: Ragged
+    ) -> Equalised[OfdmBursts]:
+        """A long burst is left unfinished, and its FFT windows are moved on with its clock."""
         reception = self._reception(bursts, headers)
         data_left = bursts.segments.data_left
         if not np.count_nonzero(data_left):
             return Equalised(symbols, reliability, reception)
-        following = self._next_piece(bursts, headers)
-        return Equalised(symbols, reliability, reception, data_left > 0, following)
-
-    def _next_piece(self, bursts: OfdmBursts, headers: Headers) -> OfdmBursts:
         segments = self.segmenter.next_piece(headers, bursts.segments)
         sync = self.tracker.follow_clock(bursts.sync, bursts.channels, segments)
-        pieces = np.ones(len(bursts), np.int64) if bursts.pieces is None else bursts.pieces + 1
-        positions = self._windows(sync, segments.first_symbol)
-        return replace(bursts, position=positions, sync=sync, segments=segments, pieces=pieces)
+        positions = sync.window + sync.slip + segments.first_symbol * self.layout.symbol_samples
+        following = bursts.replace(position=positions, sync=sync, segments=segments)
+        return Equalised(symbols, reliability, reception, data_left > 0, following)
 
     def _reception(self, bursts: OfdmBursts, headers: Headers) -> Reception:
         assert bursts.levels is not None
-        signal_db, noise_db, error_db = 10 * np.log10(bursts.levels.T + 1e-18)
-        esn0_db = signal_db - noise_db
+        levels_db = 10 * np.log10(bursts.levels + _LEAST_LEVEL)
+        esn0_db = levels_db[:, 0] - levels_db[:, 1]
         return Reception(
             start=bursts.start,
-            rate_hz=np.full(esn0_db.size, self.rate_hz),
+            rate_hz=np.zeros(esn0_db.size) + self.rate_hz,
             snr_db=esn0_db - self._symbol_energies_db[headers.scheme],
             esn0_db=esn0_db,
             cfo_hz=bursts.cfo_cycles * self.rate_hz,
-            evm_db=error_db,
+            evm_db=levels_db[:, 2],
         )
 
     @cached_property

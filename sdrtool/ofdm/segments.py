@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sdrtool.arrays import NEVER, Indices
+from sdrtool.arrays import NEVER, Array, Indices
 from sdrtool.dsp.constellations import BITS_PER_SYMBOL
 from sdrtool.fec import CODES_BY_NUMBER
 from sdrtool.frames.header import BARE_SYMBOLS, BIT_FORMATS, Headers
@@ -19,6 +19,7 @@ _LEAST_PIECE_SYMBOLS = 40
 # This Es/N0, times 2^bits, is 3 dB above that at which one uncoded symbol in 1e7 is wrong.
 _AMPLE_SNR = 40
 _CODED_SHARE = 1 / 6  # With a soft decoder, this share of it is as ample.
+_MOST_KINDS = 4096  # The segments of so many kinds of frame are remembered.
 
 
 class Segmenter:
@@ -30,7 +31,9 @@ class Segmenter:
         self._most_symbols = max(
             _PIECE_SAMPLES // self._layout.symbol_samples, _LEAST_PIECE_SYMBOLS
         )
-        self._by_mcs = _payload_templates(standard)
+        self._lone_pieces: dict[bytes, Segments] = {}
+        self._templates = _payload_templates(standard)
+        self._places = np.arange(self._templates.size).reshape(self._templates.shape)
 
     def training(self, count: int) -> Segments:
         return _alike(count, 0, self._standard.n_training, 0, 0, KNOWN)
@@ -49,6 +52,17 @@ class Segmenter:
 
     def first_piece(self, headers: Headers) -> Segments:
         """The payload, or the first piece of a long one."""
+        if len(headers) > 1:
+            return self._first_piece(headers)
+        # A lone frame, as in a two-way link, is mostly of a kind that has been seen before.
+        kind = headers.kinds()
+        if kind not in self._lone_pieces:
+            if len(self._lone_pieces) == _MOST_KINDS:
+                self._lone_pieces.clear()
+            self._lone_pieces[kind] = self._first_piece(headers)
+        return self._lone_pieces[kind]
+
+    def _first_piece(self, headers: Headers) -> Segments:
         first = self._standard.header_symbols(headers) + self._standard.n_training
         return self._piece(headers, first, headers.payload_symbols)
 
@@ -60,10 +74,14 @@ class Segmenter:
         symbols_left = self._layout.symbols_for(data_left)
         n_symbols = symbols_left // (symbols_left // (self._most_symbols + 1) + 1)
         n_data = np.minimum(data_left, n_symbols * self._layout.data_count)
-        pieces = self._by_mcs[headers.bit_format, headers.code, headers.scheme]
+        pieces = self._templates.take(
+            self._places[headers.bit_format, headers.code, headers.scheme]
+        )
         pieces["first_symbol"] = first_symbols
         pieces["n_symbols"] = n_symbols
         pieces["n_data"] = n_data
+        end_symbols = first_symbols + n_symbols
+        pieces["end_samples"] = end_symbols * self._layout.symbol_samples - self._layout.prefix
         pieces["data_left"] = data_left - n_data
         if not self._standard.fills_last_symbol:
             pieces["n_decided"] = n_data
@@ -85,7 +103,7 @@ def _alike(
     )
 
 
-def _payload_templates(standard: Standard) -> np.ndarray:
+def _payload_templates(standard: Standard) -> Array:
     """What a payload's segment has from its [bit format, code, scheme] alone."""
     shape = len(BIT_FORMATS), len(CODES_BY_NUMBER), BITS_PER_SYMBOL.size
     templates = np.zeros(shape, Segments.dtype())

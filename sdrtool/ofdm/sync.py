@@ -85,7 +85,7 @@ class PublishedSearch(Ofdm):
         return is_last if result.is_hopeless is None else is_last | result.is_hopeless
 
     def _is_preamble(self, sync: SyncEstimates) -> Mask:
-        return (sync.sharpness >= self._blurred_sharpness) | self._is_sure_alone(sync)
+        return (sync.sharpness >= self.correlator.blurred) | self._is_sure_alone(sync)
 
     def _is_sure_alone(self, sync: SyncEstimates) -> Mask:
         if isinstance(self.detector, published_detectors.PrefixCorrelation):

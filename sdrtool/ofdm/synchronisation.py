@@ -6,12 +6,11 @@ import math
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, power, selection
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, power, selection_if_any
 from sdrtool.burst.waveform import Signal
 from sdrtool.kernels.ofdm_records import SyncEstimates
 from sdrtool.kernels.repeats import average_repeats, place_windows, search_offsets
 from sdrtool.kernels.samples import match_rows
-from sdrtool.ofdm.detection import Detections
 from sdrtool.ofdm.standard import Standard
 
 _DC_EVIDENCE = 8  # The power of a DC estimate must be so many times its own variance.
@@ -20,6 +19,10 @@ _SHORT_TRAINING_COHERENCE = 0.85  # An echo can give a training symbol 0.5.
 _MOST_TRIED_OFFSETS = 64
 _OFFSETS_AROUND_GUESS = 3
 _LEAST_CARRIERS_TO_GUESS = 600  # With fewer, the guess would fail before the header does.
+# A delay profile's sharpness is 2 for noise, and at least half the subcarriers for a single path.
+_SHARP = 5.5
+_BLURRED = 3.5
+_LEAST_CARRIERS_FOR_SHARPNESS = 24
 
 
 def burst_starts(standard: Standard, sync: SyncEstimates) -> Array:
@@ -51,25 +54,21 @@ class TrainingCorrelator:
         self._spectrum[carriers] = preamble.training[0]
         is_vast = self._reach > _MOST_TRIED_OFFSETS and carriers.size >= _LEAST_CARRIERS_TO_GUESS
         self._guesser = OffsetGuesser(self._spectrum) if is_vast else None
-        self._clean_prefix = layout.prefix - layout.window
-        self._expected_delay = self._clean_prefix // 2
         # Subcarriers on a coarser grid make the delay profile repeat.
         period = layout.fft_size // math.gcd(layout.fft_size, *np.diff(carriers).tolist())
         self._echo_reach = min(layout.prefix + layout.fft_size // 8, (period - 1) // 2)
+        # A preamble's profile is `sharp` unless it has many echoes, and noise's is not even
+        # `blurred`. Echoes that fill the prefix evenly give twice that. Both are 0 if there are too
+        # few subcarriers to tell by.
+        can_tell = carriers.size >= _LEAST_CARRIERS_FOR_SHARPNESS
+        self.sharp = _SHARP * can_tell
+        self.blurred = min(_BLURRED, layout.fft_size / (layout.prefix + 1)) * can_tell
 
-    def average_training(self, y: Signal, found: Detections) -> tuple[Samples, SyncEstimates]:
+    def average_training(self, y: Signal, sync: SyncEstimates) -> tuple[Samples, SyncEstimates]:
         """The mean of the training symbol's repeats, at unit level and without DC.
 
         r[n] = the mean over i of s[i] (y[i L + n] - dc) exp(-2 pi j cfo (i L + n)).
         """
-        sync = SyncEstimates.of(
-            found.position.size,
-            rough_start=found.start,
-            rough_cfo_cycles=found.cfo_cycles,
-            coherence=found.coherence,
-            window=found.start + (self._standard.training_offset - self._expected_delay),
-            cfo_cycles=found.cfo_cycles,
-        )
         return self._average(y, sync, self._signs)
 
     def is_short_training(self, symbols: Samples) -> Mask:
@@ -98,9 +97,8 @@ class TrainingCorrelator:
 
     def find_timing(self, profiles: Floats, sync: SyncEstimates) -> SyncEstimates:
         """Place the FFT window where the delay profile leaks least from outside the prefix."""
-        return place_windows(
-            profiles, sync, self._expected_delay, self._clean_prefix, self._echo_reach
-        )
+        prefix = self._layout.clean_prefix
+        return place_windows(profiles, sync, prefix // 2, prefix, self._echo_reach)
 
     def estimate_dc(self, y: Signal, sync: SyncEstimates) -> SyncEstimates:
         """DC is taken out only where there plainly is some, since its estimate adds noise."""
@@ -108,12 +106,12 @@ class TrainingCorrelator:
             return sync.replace(dc=self._dc_in_empty_subcarrier(y, sync))
         # Repeats that change sign set the symbol apart from DC, which least squares then fits.
         has_dc = sync.dc_significance > _DC_EVIDENCE
-        if not np.count_nonzero(has_dc):
+        if (which := selection_if_any(has_dc)) is None:
             return sync
         # It is fitted again, now that no window straddles two symbols.
-        _, again = self._average(y, sync[selection(has_dc)], self._signs)
+        _, again = self._average(y, sync[which], self._signs)
         dc = np.zeros(len(sync), np.complex64)
-        dc[has_dc] = again.fitted_dc * (again.dc_significance > _DC_EVIDENCE)
+        dc[which] = again.fitted_dc * (again.dc_significance > _DC_EVIDENCE)
         return sync.replace(dc=dc)
 
     def _average(

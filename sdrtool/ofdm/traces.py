@@ -15,13 +15,14 @@ def write_traces(
     traces: Traces,
     standard: Standard,
     rate_hz: float,
-    start: float,
+    starts: Array,
     sync: SyncEstimates,
     grid: Grid,
     course: Track,
 ) -> None:
     """Those of one piece of one burst: a receiver that is traced takes them singly."""
     layout = standard.layout
+    (start,) = starts
     symbols = grid.segments.first_symbol[0] + np.arange(len(grid.cells))
     if "phase" in traces:
         phases, slopes = course.rotations.T

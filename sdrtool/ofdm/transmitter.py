@@ -17,6 +17,7 @@ from sdrtool.kernels.ragged import Ragged
 from sdrtool.ofdm.standard import Standard
 from sdrtool.stage import BLOCK_ITEMS, silence
 
+_PIECE_SAMPLES = 2 * BLOCK_ITEMS  # Each piece has a fixed cost, which this makes small.
 _FILLER_SEED = 8
 _ZEROS = Ragged.single(np.empty(0, np.complex64))  # Filling from an empty row gives zeros.
 
@@ -49,8 +50,8 @@ class OfdmModulator(Modulator):
     def modulate(self, frames: Frames, gap: int) -> Iterator[Samples]:
         self._refuse_other_formats(frames.headers)
         periods = self.burst_samples(frames.headers) + gap
-        for some in pieces(periods, BLOCK_ITEMS):
-            if periods[some][0] <= BLOCK_ITEMS:
+        for some in pieces(periods, _PIECE_SAMPLES):
+            if periods[some][0] <= _PIECE_SAMPLES:
                 yield self._whole_bursts(frames[some], periods[some])
             else:
                 yield from self._long_burst(frames[some])

@@ -28,6 +28,7 @@ from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.repeats import (
     RepeatPattern,
     average_repeats,
+    estimate_at_peaks,
     find_peaks,
     place_windows,
     search_offsets,
@@ -85,6 +86,19 @@ def test_find_peaks():
     power = np.abs(x) ** 2
     expected = [m for m in range(9, 990) if 3 < power[m] == power[m - 9 : m + 10].max()]
     assert find_peaks(x, 9, 3).tolist() == expected
+
+
+def test_estimate_at_peaks():
+    x = noise(50)
+    peaks = np.array([0, 17, 49])
+    positions, sync = estimate_at_peaks(x, peaks, -16, 8, 80, to_window=5)
+    assert positions.tolist() == sync.rough_start.tolist() == [-16, 120, 376]
+    assert sync.window.tolist() == [-11, 125, 381]
+    cfo_cycles = np.angle(x[peaks]) / (2 * np.pi * 80)
+    np.testing.assert_allclose([sync.cfo_cycles, sync.rough_cfo_cycles], [cfo_cycles] * 2, 1e-6)
+    np.testing.assert_allclose(sync.coherence, abs(x[peaks]), 1e-6)
+    with pytest.raises(IndexError):
+        estimate_at_peaks(x, peaks + 1, 0, 8, 80, 5)
 
 
 def test_average_repeats_takes_out_dc_signs_offset_and_level():
