@@ -17,7 +17,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, selection
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, Selection, selection
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.errors import counted
@@ -27,7 +27,7 @@ from sdrtool.frames.header import HEADER_COPIES, Headers, Mcs, crcs_pass
 from sdrtool.frames.header_code import decode_headers
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import cut_rows
-from sdrtool.table import Table
+from sdrtool.table import Table, amended
 
 UNIMPAIRED_ERROR = 1e-4  # This is the largest error in a sample straight from our transmitters.
 
@@ -107,6 +107,15 @@ class HeaderTry(Generic[B]):
         is_found = is_sound.copy()
         is_found[sound] = is_known
         return cls(bursts, is_found, headers, is_sound, is_known.size - len(headers))
+
+    def among(self, candidates: B, tried: Selection) -> HeaderTry[B]:
+        """This attempt, which was made on just those of `candidates` that were `tried`."""
+        is_found, is_hopeless = np.zeros((2, len(candidates)), bool)
+        is_found[tried] = self.is_found
+        if self.is_hopeless is not None:
+            is_hopeless[tried] = self.is_hopeless
+        bursts = amended(candidates, tried, self.bursts)
+        return HeaderTry(bursts, is_found, self.headers, is_hopeless, self.unknown)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,10 @@ from sdrtool.ofdm.standard import HeaderAttempt, Standard
 _PILOT_SEED = 7
 _PILOT_PERIOD = 31  # The pilots repeat after so many OFDM symbols.
 _MOST_COPY_SAMPLES = 1 << 18  # A header is held whole, in up to eight copies.
+_SAFE_ESN0 = 10  # One copy is safe at this, even with echoes.
+# More than a few copies that add up to an ample Es/N0 have not been spoilt by fading.
+_FEW_COPIES = 2
+_AMPLE_ESN0 = 40
 
 
 @dataclass(frozen=True)
@@ -59,11 +63,23 @@ class NativeOfdm(Standard):
     @cached_property
     def header_attempts(self) -> tuple[HeaderAttempt, ...]:
         """Each number of copies is tried with a static channel, and then with a fading one."""
-        return tuple(
-            HeaderAttempt(int(self._symbols_by_copies[copies]), QPSK, is_fading=is_fading)
-            for copies in HEADER_COPIES
-            for is_fading in (False, True)
-        )
+        attempts = []
+        for copies in HEADER_COPIES:
+            static = HeaderAttempt(int(self._symbols_by_copies[copies]), QPSK)
+            snr = self._static_esn0 if copies <= _FEW_COPIES else _AMPLE_ESN0 / copies
+            attempts += [static, static._replace(fading_below_snr=snr)]
+        return tuple(attempts)
+
+    @property
+    def _static_esn0(self) -> float:
+        """A drift that leaves this Es/N0 in the training still leaves one copy a safe one.
+
+        Its error grows with the square of the time, and two symbols are too few to show it.
+        """
+        training = self.n_training
+        symbols = training + self.layout.symbols_for(COPY_SYMBOLS)
+        growth = 3 * symbols**2 / (training * (training + 1))
+        return _SAFE_ESN0 * growth if training > 2 else np.inf
 
     def decode_headers(
         self, bursts: B, cells: Samples, reliability: Floats, attempt: int

@@ -8,7 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, Mask, selection, selection_if_any
+from sdrtool.arrays import (
+    Array,
+    Indices,
+    Mask,
+    selection,
+    selection_if_any,
+)
 from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Bursts, Equalised, HeaderTry, Signal, Waveform
 from sdrtool.errors import counted
 from sdrtool.frames.batch import Reception
@@ -17,6 +23,7 @@ from sdrtool.kernels.ofdm_grid import Grid, remove_modulation, transform
 from sdrtool.kernels.ofdm_records import Channels, Segments, SyncEstimates
 from sdrtool.kernels.ofdm_track import Track, equalise
 from sdrtool.kernels.ragged import Ragged
+from sdrtool.kernels.samples import match_rows
 from sdrtool.ofdm.channel_estimation import ChannelEstimator
 from sdrtool.ofdm.detection import RepeatDetector
 from sdrtool.ofdm.segments import Segmenter
@@ -36,13 +43,15 @@ from sdrtool.table import amended
 _LEAST_LEVEL = 1e-18  # It keeps the logarithm of silence finite.
 _AMPLE_HEADER_SNR = 30  # With this on every subcarrier, a header needs no smoothed estimate.
 _ENOUGH_TRAINING = 3  # Fewer symbols than this say too little of the noise to trust the SNR.
+_JAMMED_POWER = 1.5  # Interference that adds less to a header's power does not spoil it.
+_NO_HEADERS = Headers.of(seq=np.empty(0, np.int64))
 
 
 @dataclass(frozen=True)
 class OfdmBursts(Bursts):
     sync: SyncEstimates
     channels: Channels  # They are from the training symbols, or from the last piece.
-    segments: Segments  # These were read last, or once the header is known, are read next.
+    segments: Segments  # Once the header is known, these are the OFDM symbols to be read next.
     # Once some of the payload has been read: its mean signal power, noise, and squared error.
     levels: Array | None = None
 
@@ -109,26 +118,23 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
 
     def read_headers(self, y: Signal, bursts: OfdmBursts, attempt: int) -> HeaderTry[OfdmBursts]:
         """Transform, track and equalise the header's symbols, for the standard to decode."""
-        count = bursts.position.size
-        grid = self._transform(y, bursts.sync, self.segmenter.unknown_header(count, attempt))
-        if self.standard.header_attempts[attempt].is_fading:
-            training = self._training(y, bursts.sync)
-            channels = self._before_fading(training, bursts.sync, bursts.channels)
-            basis = self.estimator.basis
-            fastest = DOPPLER_BANDWIDTHS[-1]
-            course = self.tracker.track_fading([training], grid, channels, basis, fastest)
-        else:
+        method = self.standard.header_attempts[attempt]
+        grid = self._transform(y, bursts.sync, self.segmenter.unknown_header(len(bursts), method))
+        if method.fading_below_snr is None:
             course = self.tracker.track_phase(grid, self._smoothed_if_weak(bursts.channels))
-        cells, reliability, _ = equalise(grid, course)
-        result = self.standard.decode_headers(
-            bursts, cells.values.reshape(count, -1), reliability.values.reshape(count, -1), attempt
+            return self._decode_headers(bursts, grid, course, attempt)
+        # A fading tracker also takes the weight off symbols that an impulse has hit.
+        is_tried = (bursts.channels.mean_snr < method.fading_below_snr) | self._is_jammed(grid)
+        if (tried := selection_if_any(is_tried)) is None:
+            return HeaderTry(bursts, is_tried, _NO_HEADERS)
+        some, grid = bursts[tried], grid[tried]
+        training = self._training(y, some.sync)
+        channels = self._before_fading(training, some.sync, some.channels)
+        fastest = DOPPLER_BANDWIDTHS[-1]
+        course = self.tracker.track_fading(
+            [training], grid, channels, self.estimator.basis, fastest
         )
-        payloads = self.segmenter.first_piece(result.headers)
-        segments = amended(grid.segments, selection(result.is_found), payloads)
-        bursts = bursts.replace(segments=segments)
-        return HeaderTry(
-            bursts, result.is_found, result.headers, result.is_hopeless, result.unknown
-        )
+        return self._decode_headers(some, grid, course, attempt).among(bursts, tried)
 
     def end(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> Indices:
         return bursts.sync.window + bursts.sync.slip + bursts.segments.end_samples
@@ -195,6 +201,12 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         retrained = self.estimator.from_training(self._training(y, better), better)
         return amended(sync, which, better), amended(channels, which, retrained)
 
+    def _is_jammed(self, header: Grid) -> Mask:
+        """Which headers are much louder than their preambles, whose cells have a power of 1."""
+        cells = header.cells.reshape(len(header), -1)
+        count = cells.shape[1] * self.layout.columns.count / self.layout.columns.width
+        return match_rows(cells, cells)[1] > _JAMMED_POWER * count
+
     def _smoothed_if_weak(self, channels: Channels) -> Channels:
         if self.standard.n_training == 1:  # One symbol shows no noise, and so no SNR.
             return self.estimator.smooth(channels)
@@ -244,6 +256,22 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         return rewound(self.estimator.smooth(channels), first)
 
     # What comes out.
+
+    def _decode_headers(
+        self, bursts: OfdmBursts, grid: Grid, course: Track, attempt: int
+    ) -> HeaderTry[OfdmBursts]:
+        """The bursts whose headers pass also learn which symbols their payloads begin with."""
+        cells, reliability, _ = equalise(grid, course)
+        count = bursts.position.size
+        result = self.standard.decode_headers(
+            bursts, cells.values.reshape(count, -1), reliability.values.reshape(count, -1), attempt
+        )
+        payloads = self.segmenter.first_piece(result.headers)
+        segments = amended(bursts.segments, selection(result.is_found), payloads)
+        bursts = bursts.replace(segments=segments)
+        return HeaderTry(
+            bursts, result.is_found, result.headers, result.is_hopeless, result.unknown
+        )
 
     def _measured(
         self,

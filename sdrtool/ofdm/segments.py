@@ -11,7 +11,7 @@ from sdrtool.dsp.constellations import BITS_PER_SYMBOL
 from sdrtool.fec import CODES_BY_NUMBER
 from sdrtool.frames.header import BARE_SYMBOLS, BIT_FORMATS, Headers
 from sdrtool.kernels.ofdm_records import KNOWN, PILOTS_ONLY, Segments
-from sdrtool.ofdm.standard import Standard
+from sdrtool.ofdm.standard import HeaderAttempt, Standard
 
 # A long payload is read in pieces of about this size. Between them the window follows the clock.
 _PIECE_SAMPLES = 20480
@@ -38,13 +38,13 @@ class Segmenter:
     def training(self, count: int) -> Segments:
         return _alike(count, 0, self._standard.n_training, 0, 0, KNOWN)
 
-    def unknown_header(self, count: int, attempt: int) -> Segments:
+    def unknown_header(self, count: int, attempt: HeaderAttempt) -> Segments:
         """The symbols that an attempt at a header reads."""
-        n_symbols, scheme, n_decided, _ = self._standard.header_attempts[attempt]
-        width = self._layout.data_count
-        decided = (n_decided or n_symbols) * width
+        n_symbols = attempt.n_symbols
+        n_data = n_symbols * self._layout.data_count
+        decided = (attempt.n_decided or n_symbols) * self._layout.data_count
         first = self._standard.n_training
-        return _alike(count, first, n_symbols, n_symbols * width, decided, scheme.bits_per_symbol)
+        return _alike(count, first, n_symbols, n_data, decided, attempt.scheme.bits_per_symbol)
 
     def known_header(self, n_symbols: Indices) -> Segments:
         first = self._standard.n_training
