@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, Samples, power
+from sdrtool.arrays import Array, Indices, Samples
 from sdrtool.burst.waveform import Signal
 from sdrtool.carrier.config import BARKER_13, CarrierConfig
 from sdrtool.carrier.matched_filter import CarrierBursts, pulse_bank, sample_stream
@@ -31,12 +31,9 @@ _DC_SYMBOLS = 48  # Each block of so many has its mean removed.
 _REPETITION_THRESHOLD = 16
 _MATCH_THRESHOLD = 0.13
 _COARSE_THRESHOLD = 0.75 * _MATCH_THRESHOLD  # It leaves room for an offset that is not yet exact.
-# After a gap, a preamble's first five repeats pass those tests as its last five, at an offset that
-# alternates their signs. But their line holds only about 5 / 13 of the power of the repeats' gains,
-# where a whole preamble's holds nearly all.
-_COHERENCE_THRESHOLD = 0.52
-# A peak must top the metric so far ahead. With _DC_SYMBOLS, that still lies within the header.
-_PEAK_AHEAD_SYMBOLS = 72
+# After a gap, a preamble's first five repeats look like its last five, eight repeats early. So a
+# peak must top the metric that far ahead. With _DC_SYMBOLS, that stays within the shortest burst.
+_SIDELOBE_REPEATS = 8
 # Behind, it must do so for a preamble's length less this, so that one may follow another at once.
 _ABUTTING_SYMBOLS = 4
 _DELAY_REACH = 10  # T/2 steps are tried each way: less than half the preamble's period.
@@ -73,7 +70,8 @@ class PreambleDetector:
         self._bank = pulse_bank(config.sps, rolloff, _FILTER_SYMBOLS, arms=2)
         # To judge a symbol, it needs so many before it, and so many from it on.
         self._behind = self._length - _ABUTTING_SYMBOLS
-        self._ahead = self._length + _PEAK_AHEAD_SYMBOLS
+        self._peak_ahead = _SIDELOBE_REPEATS * self._period
+        self._ahead = self._length + self._peak_ahead
         filter_reach = self._bank.n_taps // 2 + 1
         self.look_back = (self._behind + _DC_SYMBOLS) * config.sps + filter_reach
         self.look_ahead = (self._ahead + _DC_SYMBOLS - 1) * config.sps + filter_reach
@@ -96,8 +94,8 @@ class PreambleDetector:
         first = symbols.start - self._behind
         t2 = filtered.t2[2 * (first - filtered.first_symbol) :]
         metric = repetition_metric(t2, self._period)
-        metric = metric[: self._behind + len(symbols) + _PEAK_AHEAD_SYMBOLS]
-        return first + local_peaks(metric, self._behind, _PEAK_AHEAD_SYMBOLS, _REPETITION_THRESHOLD)
+        metric = metric[: self._behind + len(symbols) + self._peak_ahead]
+        return first + local_peaks(metric, self._behind, self._peak_ahead, _REPETITION_THRESHOLD)
 
     def search_delay_and_offset(self, filtered: Filtered, peaks: Indices) -> CoarseSync:
         """Cross-correlation with the preamble a, near each peak, over a grid of d and f:
@@ -121,7 +119,7 @@ class PreambleDetector:
         """The offset is the peak of the periodogram of the repeats' gains (Rife and Boorstyn).
 
         The delay is the top of a parabola through that peak's size at three delays. A preamble is
-        accepted if it then explains enough of the energy, and does so along its whole length.
+        accepted if it then explains enough of the energy.
         """
         sps = self._config.sps
         gains = self._repeat_gains(filtered, coarse)
@@ -141,8 +139,7 @@ class PreambleDetector:
             dc=sums.astype(complex) / samples.shape[1],
             noise=np.zeros(len(coarse)),
         )
-        is_coherent = peak**2 > _COHERENCE_THRESHOLD * power(gains[:, 1]).mean(axis=1)
-        return bursts[is_coherent & (peak**2 > _MATCH_THRESHOLD)]
+        return bursts[peak**2 > _MATCH_THRESHOLD]
 
     def _repeat_gains(self, filtered: Filtered, coarse: CoarseSync) -> Samples:
         """The gain of each repeat, less the coarse offset, as [burst, delay, repeat].

@@ -38,8 +38,6 @@ from sdrtool.kernels.tracking import KnownSymbols
 from sdrtool.table import amended
 
 _CLEAN_PREAMBLE_NOISE = 0.05  # Its noise, echoes and fading together are then 13 dB down.
-# Most headers have no more copies. Beyond them lies payload, whose misfit says nothing of the channel.
-_SURE_COPIES = 2
 _NO_HEADERS = Headers.of(seq=np.empty(0, np.int64))
 _TRACED_SPS = 4  # The trace `matched` has so many samples a symbol.
 _CLEAN_TIMING_ERROR = 1 / 32  # With no noise, a start is right to within so many symbols.
@@ -128,13 +126,17 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
     def _read_tracked(
         self, y: Signal, bursts: CarrierBursts, copies: int
     ) -> HeaderTry[CarrierBursts]:
-        """This is always as with `--eq auto`, so that a poor equaliser loses no frame."""
+        """Whatever `--eq` says, so that a poor equaliser loses no frame.
+
+        A channel that only moves gets decision feedback for the first copy alone. That can lose
+        the channel in a deep fade, so the later tries are left to the carrier tracker.
+        """
         lengths = np.full(len(bursts), copies * COPY_SYMBOLS)
         known = self._known_before_header(lengths)
         symbols = self._matched.sample(y, bursts, known.lengths)
         has_echoes = shows_echoes(self.config, symbols)
         locked, is_misfit = track_carrier(self.config, symbols, known)
-        needs_feedback = has_echoes | (is_misfit & (copies <= _SURE_COPIES))
+        needs_feedback = has_echoes | (is_misfit & (copies == 1))
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
         header, reliability = self._data(locked, np.zeros_like(lengths), lengths)
         return HeaderTry.of_symbols(

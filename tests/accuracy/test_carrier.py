@@ -74,6 +74,12 @@ def test_equal_echoes_are_not_taken_for_another_offset():
     assert result["frames_lost"] < 85  # about 57, give or take 7
 
 
+def test_headers_are_read_through_fades_as_short_as_they_are():
+    faults = {"snr": 10, "doppler": 1000}
+    result = bursts().count_errors(2000, faults, size=20, scheme="bpsk", fec="conv")
+    assert result["frames_lost"] < 780  # about 700, give or take 21; release 0.1.0 loses 830
+
+
 @pytest.mark.parametrize("preset", ["dbpsk", "qpsk-rrc", "16qam-rrc"])
 @pytest.mark.parametrize("cfo_hz", [-10e3, 10e3])
 def test_presets_acquire_ten_kilohertz(preset, cfo_hz):

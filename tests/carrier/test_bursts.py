@@ -32,6 +32,13 @@ def test_the_default_gap_covers_the_look_ahead(sps):
     assert through("deframe", build_stage("sync", sps=sps).process(air)).tobytes() == b"now"
 
 
+def test_the_shortest_burst_covers_the_detectors_look_ahead():
+    options = {"sps": 16, "rolloff": 1, "preamble": "pn", "pilot_period": 0}
+    air = through("mod", through("frame", b"", scheme="256qam", fec="none"), **options)
+    for lead in range(0, 48 * 16, 81):
+        assert build_stage("sync", **options).process(np.pad(air, (lead, 0))).size
+
+
 @pytest.mark.parametrize(
     "options",
     [
