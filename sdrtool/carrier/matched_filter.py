@@ -27,7 +27,7 @@ class CarrierBursts(Bursts):
     symbol_samples: Array  # This is its symbol period.
     gain: Array  # It brings the burst to a power of 1.
     dc: Array
-    noise: Array  # It is the variance at unit gain, as last measured on its preamble or header.
+    noise: Array  # It is the variance at unit gain, of its preamble or its tracked header.
 
     @classmethod
     def none(cls) -> CarrierBursts:

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdrtool.arrays import Indices, Mask, selection
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, selection
+from sdrtool.burst.plain_frames import CLEAN_NOISE
 from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Equalised, HeaderTry, Signal, Waveform
 from sdrtool.carrier.adaptive import EqualiserConfig
 from sdrtool.carrier.channel_estimation import (
@@ -34,7 +35,7 @@ from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS, header_rows
 from sdrtool.kernels.offset import rotate_rows
 from sdrtool.kernels.ragged import Ragged
-from sdrtool.kernels.tracking import KnownSymbols
+from sdrtool.kernels.tracking import KnownSymbols, decision_errors
 from sdrtool.table import amended
 
 _CLEAN_PREAMBLE_NOISE = 0.05  # Its noise, echoes and fading together are then 13 dB down.
@@ -113,11 +114,8 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         symbols = self._matched.sample(y, bursts[clean], self.config.with_known(lengths))
         corrections, _ = estimate_flat_gain(self.config, symbols)
         header = self.config.remove_pilots(symbols, np.zeros_like(lengths), lengths)
-        header = rotate_rows(header, np.zeros(lengths.size), corrections)
-        reliability = np.ones((lengths.size, 1), np.float32)
-        result = HeaderTry.of_symbols(
-            bursts, header.values.reshape(lengths.size, -1), reliability, copies
-        )
+        levelled = _as_matrix(rotate_rows(header, np.zeros(lengths.size), corrections))
+        result = HeaderTry.of_symbols(bursts, levelled, _weigh_copies(levelled, copies), copies)
         is_found[clean] = result.is_found
         is_hopeless = np.zeros_like(is_found)
         is_hopeless[clean] = result.is_hopeless
@@ -139,12 +137,12 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         needs_feedback = has_echoes | (is_misfit & (copies == 1))
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
         header, reliability = self._data(locked, np.zeros_like(lengths), lengths)
-        return HeaderTry.of_symbols(
-            replace(bursts, noise=1 / locked.esn0),
-            header.values.reshape(len(bursts), -1),
-            reliability.tiled(lengths).values.reshape(len(bursts), -1),
-            copies,
+        result = HeaderTry.of_symbols(
+            bursts, _as_matrix(header), _as_matrix(reliability.tiled(lengths)), copies
         )
+        # A try that failed may have been led astray, so the next starts from the preamble again.
+        noise = np.where(result.is_found, 1 / locked.esn0, bursts.noise)
+        return replace(result, bursts=replace(bursts, noise=noise))
 
     def measure_clock(self, y: Signal, bursts: CarrierBursts, headers: Headers) -> CarrierBursts:
         """Timing recovery, for each burst that may have arrived whole."""
@@ -304,3 +302,19 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
             return None
         found = counted(self._preambles, "preamble")
         return f"{found} but no header: the signal is too weak, or --pilot-period differs"
+
+
+def _weigh_copies(header: Samples, copies: int) -> Floats:
+    """Maximal-ratio combining: each copy counts by 1 / sum |z - d|^2, with d its hard decisions."""
+    if copies == 1:
+        return np.ones((len(header), 1), np.float32)
+    rows = Ragged.of_rows(header.reshape(-1, COPY_SYMBOLS))
+    bits = np.full(len(rows), QPSK.bits_per_symbol)
+    noise = decision_errors(rows, bits, np.zeros(len(rows), np.float32)) / COPY_SYMBOLS
+    weights = 1 / np.maximum(noise, CLEAN_NOISE).astype(np.float32)
+    return weights.reshape(-1, copies).repeat(COPY_SYMBOLS, axis=1)
+
+
+def _as_matrix(rows: Ragged) -> Array:
+    """Rows that are all of one length, and follow one another."""
+    return rows.values.reshape(len(rows), -1)

@@ -31,7 +31,7 @@ def test_false_preambles_give_no_header(junk_power):
     assert headers_found(rows) == 0
 
 
-@pytest.mark.parametrize(("copies", "gain", "power"), [(1, 0, 0), (2, 1, 8)])
+@pytest.mark.parametrize(("copies", "gain", "power"), [(1, 0, 0), (2, 0, 0), (2, 1, 8), (2, 1, 30)])
 def test_later_copies_make_up_for_a_dropout_or_interference(copies, gain, power):
     rows = burst_rows()
     hit = rows[:, PREAMBLE_END : PREAMBLE_END + copies * 148 * 4]
