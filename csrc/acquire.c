@@ -1,9 +1,18 @@
 #include "common/lane_fft.h"
 
-enum { REPEATS = 13, LAGS = 3, MAX_PERIOD = 16, MAX_REACH = 15, TURNS = 64 };
-enum { PERIODS_AT_ONCE = 8, CHUNK = 608, ROOM = CHUNK + 24 * MAX_PERIOD };
+enum {
+    REPEATS = 13,
+    LAGS = 3,            /* The metric compares repeats that are up to so many apart. */
+    MAX_PERIOD = 16,
+    MAX_REACH = 15,
+    ROTATIONS = 64,      /* So many rotations from one repeat to the next are tried. */
+    PROBED_SAMPLES = 32, /* They are judged by so many samples of each repeat. */
+    PERIODS_AT_ONCE = 8,
+    CHUNK = 608,         /* The metric is made for so many symbols at a time, to stay in cache. */
+    ROOM = CHUNK + 24 * MAX_PERIOD,
+};
 
-/* Constant, so that the sums over repeats unroll into plain additions and subtractions. */
+/* This is Barker-13. As a constant, it unrolls the sums into plain additions and subtractions. */
 static const float SIGNS[REPEATS] = {1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1};
 
 void sdr_remove_means(float *x, size_t n_blocks, size_t width)
@@ -89,7 +98,7 @@ typedef struct {
     window_sum re, im;
 } __attribute__((aligned(64))) metric_work;
 
-/* Meanwhile it fetches the samples from `next` on. */
+/* Adds one lag's term to the metric. Meanwhile it fetches the samples from `next` on. */
 INLINE void add_lag(metric_work *w, size_t lag, size_t period, size_t count, const float *next)
 {
     size_t length = REPEATS * period;
@@ -150,33 +159,33 @@ INLINE void measure_repetition(const float *t2, size_t n_out, size_t period, met
 void sdr_repetition_metric(const float *t2, size_t n_out, size_t period, float *metric)
 {
     metric_work work = {0};
-    if (period == 13) /* the usual one, with every stride a constant */
+    if (period == 13) /* This is the usual one, and a constant makes every stride one too. */
         measure_repetition(t2, n_out, 13, &work, metric);
     else
         measure_repetition(t2, n_out, period, &work, metric);
 }
 
-/* By how many 1 / TURNS of a cycle, at most `most` either way, the repeats turn from each to the
- * next: the turn at which they add up to the most energy, over the 32 samples from x on. */
-INLINE int best_turn(const float *x, size_t period, int most, const float *twiddles)
+/* By how many 1 / ROTATIONS of a cycle, at most `most` either way, the repeats rotate from each to
+ * the next: the rotation at which they add up to the most energy, over the samples from x on. */
+INLINE int best_rotation(const float *x, size_t period, int most, const float *twiddles)
 {
-    vf energies[TURNS] = {{0}};
-    for (size_t k = 0; k < 32; k += LANES) {
-        vc repeats[TURNS] = {0};
-        vc spare[TURNS];
+    vf energies[ROTATIONS] = {{0}};
+    for (size_t k = 0; k < PROBED_SAMPLES; k += LANES) {
+        vc repeats[ROTATIONS] = {0};
+        vc spare[ROTATIONS];
         for (size_t r = 0; r < REPEATS; r++)
             repeats[r] = cscale(load_complex(x + 2 * (k + 2 * period * r)), splat(SIGNS[r]));
-        const vc *sums = lane_fft(repeats, spare, TURNS, twiddles);
-        for (size_t turn = 0; turn < TURNS; turn++)
-            energies[turn] += cpower(sums[turn]);
+        const vc *sums = lane_fft(repeats, spare, ROTATIONS, twiddles);
+        for (size_t rotation = 0; rotation < ROTATIONS; rotation++)
+            energies[rotation] += cpower(sums[rotation]);
     }
     int best = 0;
     float most_energy = 0;
-    for (int turn = -most; turn <= most; turn++) {
-        float energy = lane_sum(energies[turn & (TURNS - 1)]);
+    for (int rotation = -most; rotation <= most; rotation++) {
+        float energy = lane_sum(energies[rotation & (ROTATIONS - 1)]);
         if (energy > most_energy) {
             most_energy = energy;
-            best = turn;
+            best = rotation;
         }
     }
     return best;
@@ -188,33 +197,37 @@ void sdr_match_repeats(const float *t2, size_t n_rows, const float *sequence, si
 {
     size_t width = 2 * (REPEATS * period + reach);
     size_t delays = 2 * reach + 1;
-    int most = (int)(max_offset * (double)(period * TURNS)) + 1;
+    int most = (int)(max_offset * (double)(period * ROTATIONS)) + 1;
     for (size_t row = 0; row < n_rows; row++, t2 += 2 * width, powers += delays) {
-        int turn = best_turn(t2 + 2 * (reach + period - 16), period,
-                             most < TURNS / 2 ? most : TURNS / 2, twiddles);
-        float re[2 * (MAX_REACH + MAX_PERIOD + MAX_LANES)] = {0}, im[sizeof re / sizeof *re] = {0};
+        int rotation = best_rotation(t2 + 2 * (reach + period - PROBED_SAMPLES / 2), period,
+                                     most < ROTATIONS / 2 ? most : ROTATIONS / 2, twiddles);
+        /* The repeats are folded into one, with that rotation and their signs undone. */
+        float re[2 * (MAX_REACH + MAX_PERIOD + MAX_LANES)] = {0};
+        float im[2 * (MAX_REACH + MAX_PERIOD + MAX_LANES)] = {0};
         for (size_t k = 0; k < 2 * (reach + period); k += LANES) {
             vc sum = {splat(0), splat(0)};
             for (int r = 0; r < REPEATS; r++) {
                 size_t at = k + 2 * period * (size_t)r;
-                vc back = cscale(csplat(twiddles + 2 * (turn * r & (TURNS - 1))), splat(SIGNS[r]));
+                vc twiddle = csplat(twiddles + 2 * (rotation * r & (ROTATIONS - 1)));
+                vc back = cscale(twiddle, splat(SIGNS[r]));
                 sum = cadd(sum, cmul(load_some_complex(t2 + 2 * at, width - at), back));
             }
             store(re + k, sum.re);
             store(im + k, sum.im);
         }
-        /* The turn tells the offset but for whole cycles in a period. A wrong number of those
+        /* The rotation tells the offset but for whole cycles in a period. A wrong number of those
          * smears each path over the delays, and with echoes can still peak higher. */
         double best = -1;
-        for (int alias = turn - (turn + most) / TURNS * TURNS; alias <= most; alias += TURNS) {
-            double offset = alias / (double)(period * TURNS);
+        int lowest = rotation - (rotation + most) / ROTATIONS * ROTATIONS;
+        for (int alias = lowest; alias <= most; alias += ROTATIONS) {
+            double offset = alias / (double)(period * ROTATIONS);
             double squares = 0;
             uint32_t step = to_turn(offset);
             float taps[2 * MAX_PERIOD], tried[2 * MAX_REACH + 2];
             for (size_t j = 0; j < period; j += LANES) {
-                vc turning = phasor(((vu)LANE_INDEX + (uint32_t)j) * step);
+                vc ramp = phasor(((vu)LANE_INDEX + (uint32_t)j) * step);
                 vc sent = load_some_complex(sequence + 2 * j, period - j);
-                store_complex(taps + 2 * j, cmul(sent, turning));
+                store_complex(taps + 2 * j, cmul(sent, ramp));
             }
             for (size_t k = 0; k < delays; k += LANES) {
                 vc sum = {splat(0), splat(0)};
@@ -260,14 +273,14 @@ size_t sdr_local_peaks(const float *x, size_t n, size_t before, size_t after, fl
             if (earlier > before)
                 found[n_found++] = (int64_t)k;
         }
-        if (before >= after) /* what lies between cannot be over x[k] */
+        if (before >= after) /* What lies between cannot top x[k]. */
             k += later - 1;
     }
     return n_found;
 }
 
 void sdr_symbol_rate_line(const float *t2, size_t n_rows, size_t width, size_t n_blocks,
-                     size_t block_symbols, float *powers, float *lines)
+                          size_t block_symbols, float *powers, float *lines)
 {
     vf alternate = to_float(1 - (LANE_INDEX & 2));
     float scale = 1 / (float)block_symbols;

@@ -35,7 +35,7 @@ size_t sdr_local_peaks(const float *x, size_t n, size_t before, size_t after, fl
  * The line's phase is 2 pi times how many symbols the even samples are late.
  * Needs width > 2 * n_blocks * block_symbols + 1. Rounding depends on the level. */
 void sdr_symbol_rate_line(const float *t2, size_t n_rows, size_t width, size_t n_blocks,
-                     size_t block_symbols, float *powers, float *lines);
+                          size_t block_symbols, float *powers, float *lines);
 
 /* For each row of `size` bins, the strongest from -reach to reach (< size / 2): its signed number,
  * refined by a parabola through three magnitudes, and the value of the bin itself. */

@@ -6,12 +6,28 @@ enum {
     WINDOW = 2 * BLOCK, /* The filters reach over so many symbols for one block. */
 };
 
+/* The band is oversampled, so the filters' equations need white noise too, to be well conditioned.
+ * This diagonal loading is these shares of the noise and of the channel's energy. */
+#define NOISE_LOADING 0.25f
+#define ENERGY_LOADING 4e-6f
+/* The output's gain is kept between these, so that its variance is finite and above 0. */
+#define LEAST_GAIN 1e-4f
+#define MOST_GAIN (1 - 1e-6f)
+/* The filters are designed anew once the channel's squared change is this share of the noise, or
+ * that of its own energy; or once the noise that they assume is off by one of these ratios. */
+#define STALE_NOISE_SHARE 0.4f
+#define STALE_ENERGY_SHARE 0.002f
+#define LEAST_NOISE_RATIO 0.75f
+#define MOST_NOISE_RATIO 1.33f
+/* A block is too short to measure its noise well. It counts only at so many times the expected. */
+#define CLEAR_EXCESS 1.5f
+
 typedef struct {
-    tap_set forward;   /* conjugated, and scaled for unit gain */
-    tap_set feedback;  /* what a symbol adds to the output k symbols on, for k < SYMBOL_TAPS */
-    tap_set channel;   /* what the filters were made for */
-    float noise;       /* likewise */
-    float variance;    /* of the output, if the symbols fed back are right */
+    tap_set forward;  /* It is conjugated, and scaled for unit gain. */
+    tap_set feedback; /* Tap k < SYMBOL_TAPS is what a symbol adds to the output k symbols on. */
+    tap_set channel;  /* The filters were designed for this channel and this noise. */
+    float noise;
+    float variance; /* It is that of the output, if the symbols fed back are right. */
     float feedback_energy;
 } equaliser;
 
@@ -60,14 +76,14 @@ INLINE void solve(tap_set *matrix, tap_set *right, float least_pivot)
         set_taps(right, k, solved[k / LANES]);
 }
 
-/* The forward filter spans the cursor symbol's whole pulse. It sees noise and the symbols not yet
- * decided, whose covariance grows along each diagonal by one product of taps. */
+/* The MMSE filters: forward = (H H^H + noise * colour)^-1 h, with h the cursor symbol's pulse.
+ * The forward filter spans the cursor symbol's whole pulse. It sees noise and the symbols not yet
+ * decided, whose covariance H H^H grows along each diagonal by one product of taps. */
 static void design(equaliser *eq, const tap_set *channel, float noise, const float *colour)
 {
     tap_set matrix[TAPS];
     tap_set solution = *channel;
-    /* The band is oversampled, so the matrix needs white noise too to be well conditioned. */
-    float loading = 0.25f * noise + 4e-6f * energy(channel) + 1e-12f;
+    float loading = NOISE_LOADING * noise + ENERGY_LOADING * energy(channel) + 1e-12f;
     for (int i = 0; i < TAPS; i++) {
         vc tap = tap_at(channel, i);
         for (int k = 0; k < TAPS; k += LANES)
@@ -100,7 +116,7 @@ static void design(equaliser *eq, const tap_set *channel, float noise, const flo
         }
         set_taps(&response, k, sum);
     }
-    float gain = limited(response.re[0], 1e-4f, 1 - 1e-6f);
+    float gain = limited(response.re[0], LEAST_GAIN, MOST_GAIN);
     response.re[0] = response.im[0] = 0;
     for (int k = 0; k < TAPS; k += LANES) {
         vc weight = cscale(taps_at(&solution, k), splat(1 / gain));
@@ -109,7 +125,8 @@ static void design(equaliser *eq, const tap_set *channel, float noise, const flo
     }
     eq->channel = *channel;
     eq->noise = noise;
-    float variance = (1 - gain) / gain; /* less what the loading stands for, which is not there */
+    /* The MMSE counts the loading as noise, which is not there. */
+    float variance = (1 - gain) / gain;
     eq->variance = limited(variance - loading * energy(&eq->forward), variance / 2, variance);
     eq->feedback_energy = energy(&eq->feedback);
 }
@@ -119,14 +136,16 @@ INLINE void keep_designed(equaliser *eq, const channel_tracker *tracker, const f
 {
     tap_set channel;
     vf moved = {0};
-    for (int k = 0; k < TAPS; k += LANES) { /* the taps stand LAG symbols before this block */
+    for (int k = 0; k < TAPS; k += LANES) {
+        /* The tracker's taps are those of LAG symbols before this block. */
         vc ahead = cscale(taps_at(&tracker->slopes, k), splat((float)LAG / BLOCK));
         set_taps(&channel, k, cadd(taps_at(&tracker->taps, k), ahead));
         moved += cpower(csub(taps_at(&channel, k), taps_at(&eq->channel, k)));
     }
     float ratio = eq->noise / tracker->noise;
-    float allowed = limited(0.4f * tracker->noise, 0, 0.002f * energy(&channel));
-    if (lane_sum(moved) > allowed || ratio < 0.75f || ratio > 1.33f)
+    float allowed =
+        limited(STALE_NOISE_SHARE * tracker->noise, 0, STALE_ENERGY_SHARE * energy(&channel));
+    if (lane_sum(moved) > allowed || ratio < LEAST_NOISE_RATIO || ratio > MOST_NOISE_RATIO)
         design(eq, &channel, tracker->noise, colour);
 }
 
@@ -191,7 +210,8 @@ INLINE void mend_slip(channel_tracker *tracker, slip_watch *watch, decided *sent
                       const float *symbols, const float *known, size_t count, float reliability,
                       int bits)
 {
-    float re = 0, im = 0;
+    float re = 0;
+    float im = 0;
     for (size_t k = 0; k < 2 * count; k += 2) {
         re += symbols[k] * known[k] + symbols[k + 1] * known[k + 1];
         im += symbols[k + 1] * known[k] - symbols[k] * known[k + 1];
@@ -199,12 +219,12 @@ INLINE void mend_slip(channel_tracker *tracker, slip_watch *watch, decided *sent
     int slip = re || im ? watch_pilot(watch, re, im, reliability, bits) : 0;
     if (!slip)
         return;
-    vc turn = {splat(EIGHTH_COSINES[slip]), splat(eighth_sine(slip))};
-    rotate_tracker(tracker, turn.re[0], turn.im[0]);
+    vc rotation = {splat(EIGHTH_COSINES[slip]), splat(eighth_sine(slip))};
+    rotate_tracker(tracker, rotation.re[0], rotation.im[0]);
     for (int k = 0; k < WINDOW; k += LANES) {
-        vc turned = cmulc((vc){load(sent->re + k), load(sent->im + k)}, turn);
-        store(sent->re + k, turned.re);
-        store(sent->im + k, turned.im);
+        vc rotated = cmulc((vc){load(sent->re + k), load(sent->im + k)}, rotation);
+        store(sent->re + k, rotated.re);
+        store(sent->im + k, rotated.im);
     }
 }
 
@@ -243,8 +263,7 @@ static void equalise_row(const float *t2, size_t t2_symbols, const float *taps, 
         doubt = equalise(&eq, received, known, count, 1 / variance, bits, &sent, out, &squares);
         doubt /= BLOCK;
         float seen = squares / (float)count + doubt;
-        /* A block is too short to measure its noise well, so only a clear excess counts. */
-        float reliability = 1 / (seen > 1.5f * variance ? seen : variance);
+        float reliability = 1 / (seen > CLEAR_EXCESS * variance ? seen : variance);
         for (size_t k = 0; k < count; k++)
             reliabilities[first + k] = reliability;
         if (count < BLOCK)

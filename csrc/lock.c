@@ -1,8 +1,25 @@
 #include "common/known_symbols.h"
 
-/* The loops are corrected once for each GROUP symbols, which are decided together. */
-enum { MAX_TAPS = 32, TAP_FLOATS = 2 * MAX_TAPS, GROUP = 4, PATIENCE_HOPS = 32 };
+enum {
+    MAX_TAPS = 32,
+    TAP_FLOATS = 2 * MAX_TAPS,
+    GROUP = 4,           /* The loops are corrected once for so many symbols, decided together. */
+    PATIENCE_HOPS = 32,  /* A blind equaliser goes on so long after the last sign of a signal. */
+    RELAXING_HOPS = 4,   /* These three are time constants: of taps that have no signal, */
+    ERROR_SYMBOLS = 128, /* of the mean square decision error, */
+    GAIN_SYMBOLS = 256,  /* and of the gain's trim. */
+    MOST_PSK_BITS = 3,   /* A constellation of more bits is QAM. */
+};
+
+/* These are the values of sdr_lock_settings.rule. */
 enum { FIXED, CMA, LMS, AUTO };
+
+/* These limits keep an impulse from throwing the loops far off. */
+#define MOST_TAP 8.f
+#define MOST_PHASE_ERROR 1.5f
+#define MOST_GAIN_TRIM 0.3f
+/* At this reliability, a soft decision is the nearest point. */
+#define CERTAIN 1e9f
 
 #define PARTNER(i) ((i) ^ 1)
 #define SWAP_PARTS(x) SHUFFLE(vi, x, x, EACH_LANE(PARTNER, 0))
@@ -55,11 +72,12 @@ INLINE void adapt(const float *t2, size_t count, vc error, float *taps, size_t n
         vf re = by_re + SWAP_PARTS(by_im), im = by_im - SWAP_PARTS(by_re);
         re = choose(sign > 0, re, SWAP_PARTS(re));
         im = choose(sign > 0, im, SWAP_PARTS(im));
-        store(taps + k, vclamp(load(taps + k) + re * in_use, 8));
-        store(taps + TAP_FLOATS + k, vclamp(load(taps + TAP_FLOATS + k) + im * in_use, 8));
+        store(taps + k, vclamp(load(taps + k) + re * in_use, MOST_TAP));
+        store(taps + TAP_FLOATS + k, vclamp(load(taps + TAP_FLOATS + k) + im * in_use, MOST_TAP));
     }
 }
 
+/* Puts a loop that is off onto the carrier that was found, and decides whether the taps adapt. */
 INLINE void take_hint(sdr_lock_state *s, sdr_lock_hint hint, double tolerance,
                       const sdr_lock_settings *set)
 {
@@ -67,7 +85,8 @@ INLINE void take_hint(sdr_lock_state *s, sdr_lock_hint hint, double tolerance,
     if (!s->found)
         s->sweep = 0;
     if (hint.found && is_off) {
-        int order = symmetry(set->bits); /* of the phases that look alike, take the nearest */
+        /* Of the phases that look alike, it takes the nearest. */
+        int order = symmetry(set->bits);
         s->phase += wrapped((hint.phase - s->phase) * order) / order;
         s->frequency = hint.frequency;
     } else if (hint.found && s->error > set->open_error) {
@@ -75,7 +94,8 @@ INLINE void take_hint(sdr_lock_state *s, sdr_lock_hint hint, double tolerance,
     }
     s->raised_re = s->raised_im = 0;
     /* Echoes weaken the signs of a signal too, and a blind equaliser needs time. */
-    int is_blind = !hint.found && (set->rule == CMA || (set->rule == AUTO && set->bits > 3));
+    int is_blind =
+        !hint.found && (set->rule == CMA || (set->rule == AUTO && set->bits > MOST_PSK_BITS));
     s->adapting = hint.present ? (is_blind ? PATIENCE_HOPS : 1) : s->adapting - (s->adapting > 0);
     s->found = hint.found;
 }
@@ -84,12 +104,13 @@ INLINE void take_hint(sdr_lock_state *s, sdr_lock_hint hint, double tolerance,
 INLINE void relax(sdr_lock_state *s, float *taps, size_t n_taps)
 {
     for (size_t k = 0; k < 2 * TAP_FLOATS; k++)
-        taps[k] += ((k / 2 == n_taps / 2) - taps[k]) / 4;
+        taps[k] += ((k / 2 == n_taps / 2) - taps[k]) / RELAXING_HOPS;
     for (size_t k = 0; k < 2 * TAP_FLOATS; k++)
         taps[k] = fabsf(taps[k]) > 1e-9f ? taps[k] : 0;
-    s->gain += (1 - s->gain) / 4;
+    s->gain += (1 - s->gain) / RELAXING_HOPS;
 }
 
+/* Equalises, derotates and decides n symbols, and corrects the loop and the taps by each group. */
 INLINE void run(const float *t2, size_t n, const float *known, const sdr_lock_settings *set,
                 int bits, sdr_lock_state *state, float *taps, size_t n_taps, float *equalised,
                 float *locked)
@@ -100,38 +121,43 @@ INLINE void run(const float *t2, size_t n, const float *known, const sdr_lock_se
     for (size_t k = 0; k < n; k += GROUP, t2 += 4 * GROUP) {
         size_t count = min_size(GROUP, n - k);
         vf counts = choose(LANE_INDEX < (int)count, splat(1), splat(0));
-        vc turn = phasor(to_phase(s.phase) + (vu)LANE_INDEX * to_phase(s.frequency));
+        vc rotation = phasor(to_phase(s.phase) + (vu)LANE_INDEX * to_phase(s.frequency));
         vc y = cscale(filter(t2, count, taps, width), counts * s.gain);
-        vc z = cmulc(y, turn);
+        vc z = cmulc(y, rotation);
         vc sent = known ? load_some_complex(known + 2 * k, count)
-                        : decide(z, splat(1e9f), bits).mean;
+                        : decide(z, splat(CERTAIN), bits).mean;
         sent = cscale(sent, counts);
         store_some_complex(equalised + 2 * k, y, count);
         store_some_complex(locked + 2 * k, z, count);
 
-        float phase_error = group_sum(vclamp(cmulc(z, sent).im, 1.5f)) * (float)(0.5 / M_PI);
+        /* The Costas loop's error is Im(z conj(sent)), in cycles. */
+        float phase_error =
+            group_sum(vclamp(cmulc(z, sent).im, MOST_PHASE_ERROR)) * (float)(0.5 / M_PI);
         s.sweep += set->sweep_gain * phase_error;
         s.frequency += set->frequency_gain * phase_error + (double)count * s.sweep;
         s.phase = wrapped(s.phase + (double)count * s.frequency + set->phase_gain * phase_error);
-        if (bits > 3) {
+        if (bits > MOST_PSK_BITS) {
             vc squared = cmul(z, z);
             vc raised = cmul(squared, squared);
             s.raised_re += group_sum(raised.re);
             s.raised_im += group_sum(raised.im);
         }
         vc error = csub(sent, z);
-        s.error += (group_sum(vmin(cpower(error), splat(1))) - (float)count * s.error) / 128;
+        float squares = group_sum(vmin(cpower(error), splat(1)));
+        s.error += (squares - (float)count * s.error) / ERROR_SYMBOLS;
         if (!s.adapting)
             continue;
         if (set->rule == FIXED && !known) {
-            float shortfall = bits > 3 ? group_sum(vclamp(cmulc(error, sent).re, 1)) : 0;
-            s.gain = 1 + vclamp(splat(s.gain - 1 + shortfall / 256), 0.3f)[0];
+            float shortfall =
+                bits > MOST_PSK_BITS ? group_sum(vclamp(cmulc(error, sent).re, 1)) : 0;
+            s.gain = 1 + vclamp(splat(s.gain - 1 + shortfall / GAIN_SYMBOLS), MOST_GAIN_TRIM)[0];
             continue;
         }
+        /* CMA's error is y (modulus - |y|^2), and that of LMS is (sent - z) before derotation. */
         if (!known && (set->rule == CMA || (set->rule == AUTO && s.error > set->open_error)))
             error = cscale(y, set->modulus - cpower(y));
         else
-            error = cmul(error, turn);
+            error = cmul(error, rotation);
         error = (vc){vclamp(error.re, 1) * step, vclamp(error.im, 1) * step};
         adapt(t2, count, error, taps, n_taps);
     }

@@ -2,29 +2,29 @@
  * samples. */
 
 typedef struct {
-    int bits;                         /* a symbol: 1, 2, 3, 4, 6 or 8 */
-    int rule;                         /* 0 no adaptation; 1 CMA; 2 LMS; 3 CMA until LMS can work */
-    float step;                       /* of the taps, for input of unit power */
-    float modulus;                    /* mean |point|^4, which CMA aims at */
-    float open_error;                 /* the mean square error below which decisions are sound */
-    float phase_gain, frequency_gain; /* of the Costas loop */
-    float sweep_gain;                 /* its third order, which follows a Doppler sweep */
+    int bits;         /* A symbol has 1, 2, 3, 4, 6 or 8. */
+    int rule;         /* 0 is no adaptation, 1 CMA, 2 LMS, and 3 CMA until LMS can work. */
+    float step;       /* It is that of the taps, for input of unit power. */
+    float modulus;    /* It is the mean of |point|^4, which CMA aims at. */
+    float open_error; /* Decisions are sound below this mean square error. */
+    /* These are the Costas loop's gains. The third follows a Doppler sweep. */
+    float phase_gain, frequency_gain, sweep_gain;
 } sdr_lock_settings;
 
 typedef struct {
-    double phase, frequency; /* in cycles, and cycles a symbol */
-    double sweep;            /* the change of frequency in a symbol */
-    float gain;              /* trims the level for QAM while no equaliser does */
-    float error;             /* recent mean square decision error */
-    float raised_re, raised_im; /* the sum of the fourth powers of this hop's QAM symbols */
-    int32_t adapting;           /* for so many more hops */
-    int32_t found;
+    double phase, frequency;    /* They are in cycles, and in cycles a symbol. */
+    double sweep;               /* The frequency changes by so much in a symbol. */
+    float gain;                 /* It trims the level for QAM while no equaliser does. */
+    float error;                /* It is the recent mean square decision error. */
+    float raised_re, raised_im; /* This is the sum of the fourth powers of the hop's QAM symbols. */
+    int32_t adapting;           /* The taps adapt for so many more hops. */
+    int32_t found;              /* It is that of the last hint. */
 } sdr_lock_state;
 
 /* What a look at the symbols around a hop found. */
 typedef struct {
-    double phase, frequency; /* of the carrier at the hop's first symbol */
-    int32_t present, found;  /* whether there is a signal, and whether its carrier was found */
+    double phase, frequency; /* They are the carrier's, at the hop's first symbol. */
+    int32_t present, found;  /* They say if there is a signal, and if its carrier was found. */
 } sdr_lock_hint;
 
 /* Symbol k < n is the sum over i < n_taps of t2[2 k + i] * taps[i] (`equalised`), derotated

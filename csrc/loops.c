@@ -1,9 +1,31 @@
 #include "common/polyphase.h"
 
-enum { BLOCK = 32, FLL_STEP = 16, MAX_SPS = 64, MAX_TAPS = 1024, GROUP = 4, DC_BLOCKS = 1024 };
+enum {
+    BLOCK = 32,
+    FLL_STEP = 16,     /* The frequency loop is corrected once for so many symbols, */
+    GROUP = 4,         /* and the timing loop once for so many. */
+    MOST_SYMBOLS = 48, /* A block gives no more, however the timing loop jumps. */
+    MAX_SPS = 64,
+    MAX_TAPS = 1024,
+    DC_BLOCKS = 1024,  /* The DC is a running mean over up to so many blocks. */
+    DC_THRESHOLD = 12, /* It counts at so many times the power that chance gives it. */
+};
+
+/* A loop jumps to its hint from further than these, in cycles a symbol and in symbols. */
+#define FLL_JUMP 0.4
+#define TIMING_JUMP 0.2
+/* Each band edge is given this share of the two's power, which limits the error of their ratio. */
+#define EDGE_FLOOR 0.02f
+/* One correction moves the timing by at most so many symbols, so that it never runs backwards. */
+#define MOST_TIMING_STEP 0.4
+/* The parts of a sample are limited to the first before the gain, and to the second after it. */
+#define MOST_RAW 1e18f
+#define MOST_LEVELLED 4.f
 
 INLINE double within(double x, double limit) { return x > limit ? limit : x < -limit ? -limit : x; }
-INLINE void turn(const float *x, size_t n, vc dc, uint32_t phase, uint32_t step, float *y)
+
+/* y[k] = (x[k] - dc) * exp(-j (phase + k step)), in whole vectors. */
+INLINE void derotate(const float *x, size_t n, vc dc, uint32_t phase, uint32_t step, float *y)
 {
     vc rotation = phasor(phase + (vu)LANE_INDEX * step);
     vc stride = phasor((vu){0} + LANES * step);
@@ -33,7 +55,8 @@ INLINE void follow_dc(const float *x, size_t n, sdr_fll_state *s, sdr_fll_block 
         s->dc_im += (float)within(lane_sum(sum.im) / (float)n - s->dc_im, most) / s->dc_blocks;
     }
     s->last_power = power;
-    int is_real = (s->dc_re * s->dc_re + s->dc_im * s->dc_im) * s->dc_blocks * BLOCK > 12 * power;
+    int is_real =
+        (s->dc_re * s->dc_re + s->dc_im * s->dc_im) * s->dc_blocks * BLOCK > DC_THRESHOLD * power;
     block->dc_re = is_real ? s->dc_re : 0;
     block->dc_im = is_real ? s->dc_im : 0;
 }
@@ -42,20 +65,20 @@ void sdr_band_edge_fll(const float *x, size_t n_blocks, size_t sps, const float 
                        const float *sine, size_t n_taps, double gain, double limit,
                        const double *hints, sdr_fll_state *state, sdr_fll_block *blocks)
 {
-    float turned[2 * (FLL_STEP * MAX_SPS + MAX_TAPS + MAX_LANES)] __attribute__((aligned(64)));
+    float centred[2 * (FLL_STEP * MAX_SPS + MAX_TAPS + MAX_LANES)] __attribute__((aligned(64)));
     float even[2 * FLL_STEP], odd[2 * FLL_STEP];
     filter_bank cosines = {cosine, n_taps, 1};
     filter_bank sines = {sine, n_taps, 1};
     for (sdr_fll_block *block = blocks; block < blocks + n_blocks; block++, hints++) {
         follow_dc(x, BLOCK * sps, state, block);
-        if (fabs(*hints - state->frequency) > 0.4)
+        if (fabs(*hints - state->frequency) > FLL_JUMP)
             state->frequency = within(*hints, limit);
         block->frequency = block->power = 0;
         for (int step = 0; step < BLOCK / FLL_STEP; step++, x += 2 * FLL_STEP * sps) {
-            turn(x - 2 * n_taps, FLL_STEP * sps + n_taps, csplat(&block->dc_re), 0,
-                 to_turn(state->frequency / (double)sps), turned);
-            filter_at(cosines, turned, 0, (int64_t)sps << 32, 1e18f, even, FLL_STEP);
-            filter_at(sines, turned, 0, (int64_t)sps << 32, 1e18f, odd, FLL_STEP);
+            derotate(x - 2 * n_taps, FLL_STEP * sps + n_taps, csplat(&block->dc_re), 0,
+                     to_turn(state->frequency / (double)sps), centred);
+            filter_at(cosines, centred, 0, (int64_t)sps << 32, MOST_RAW, even, FLL_STEP);
+            filter_at(sines, centred, 0, (int64_t)sps << 32, MOST_RAW, odd, FLL_STEP);
             vf uppers = {0}, lowers = {0};
             for (int k = 0; k < FLL_STEP; k += LANES) {
                 vc c = load_complex(even + 2 * k);
@@ -65,7 +88,7 @@ void sdr_band_edge_fll(const float *x, size_t n_blocks, size_t sps, const float 
             }
             float upper = lane_sum(uppers);
             float lower = lane_sum(lowers);
-            float floor = 0.02f * (upper + lower) + 1e-36f;
+            float floor = EDGE_FLOOR * (upper + lower) + 1e-36f;
             double error = logf((upper + floor) / (lower + floor));
             state->frequency = within(state->frequency + gain * error, limit);
             block->frequency += state->frequency * FLL_STEP / BLOCK;
@@ -75,20 +98,22 @@ void sdr_band_edge_fll(const float *x, size_t n_blocks, size_t sps, const float 
 }
 
 uint32_t sdr_derotate_blocks(const float *x, size_t n_blocks, size_t width, const float *dcs,
-                         const uint32_t *steps, uint32_t phase, float *y)
+                             const uint32_t *steps, uint32_t phase, float *y)
 {
     for (size_t b = 0; b < n_blocks; phase += (uint32_t)width * steps[b++])
-        turn(x + 2 * b * width, width, csplat(dcs + 2 * b), phase, steps[b], y + 2 * b * width);
+        derotate(x + 2 * b * width, width, csplat(dcs + 2 * b), phase, steps[b], y + 2 * b * width);
     return phase;
 }
 
+/* Puts a loop that is off, or that had no signal, onto the timing that a block found. */
 INLINE void take_hint(sdr_timing_state *s, const sdr_timing_block *block, int64_t start,
                       double symbol, const sdr_timing_settings *set)
 {
     if (block->found) {
         double late = block->late + (double)(s->position - start) / symbol * (1 + block->drift);
         late -= (late + 0x1.8p52) - 0x1.8p52;
-        if (!s->found || fabs(late) > 0.2 || fabs(s->drift - block->drift) > set->tolerance) {
+        if (!s->found || fabs(late) > TIMING_JUMP ||
+            fabs(s->drift - block->drift) > set->tolerance) {
             s->position -= (int64_t)(late * symbol);
             s->drift = block->drift;
         }
@@ -108,20 +133,22 @@ size_t sdr_recover_timing(const float *x, size_t n_blocks, size_t sps, const flo
     int64_t start = 0;
     size_t n = 0;
     for (const sdr_timing_block *block = blocks; block < blocks + n_blocks; block++) {
-        float received[4 * (48 + 1) + 2 * MAX_LANES] = {0};
-        uint32_t phases[2 * 48 + MAX_LANES] = {0};
+        float received[4 * (MOST_SYMBOLS + 1) + 2 * MAX_LANES] = {0};
+        uint32_t phases[2 * MOST_SYMBOLS + MAX_LANES] = {0};
         uint32_t steps[2] = {to_turn(block->frequency / 2), to_turn(block[1].frequency / 2)};
         take_hint(&s, block, start, symbol, settings);
         int64_t end = start + block_length;
         size_t count = 0;
         memcpy(received, s.last, sizeof s.last);
-        for (; s.position < end && count < 48; count += GROUP) {
+        for (; s.position < end && count < MOST_SYMBOLS; count += GROUP) {
             s.drift = within(s.drift, settings->most_drift);
             int64_t half = (int64_t)(symbol / 2 * (1 - s.drift * (1 - s.drift)));
             float *y = received + 4 + 4 * count;
-            filter_at(filter, x, window_position(filter, s.position), half, 1e18f, y, 2 * GROUP);
+            filter_at(filter, x, window_position(filter, s.position), half, MOST_RAW, y,
+                      2 * GROUP);
             for (int k = 0; k < 4 * GROUP; k += LANES)
-                store(y + k, vclamp(load(y + k) * block->gain, 4));
+                store(y + k, vclamp(load(y + k) * block->gain, MOST_LEVELLED));
+            /* Gardner's error is Re(conj(midway) * (this symbol - the last)). */
             float error = 0;
             for (int k = 0; k < GROUP; k++, y += 4) {
                 error += y[-2] * (y[0] - y[-4]) + y[-1] * (y[1] - y[-3]);
@@ -134,7 +161,8 @@ size_t sdr_recover_timing(const float *x, size_t n_blocks, size_t sps, const flo
             error = (float)within(error, GROUP);
             s.drift += settings->drift_gain * error;
             s.position += 2 * GROUP * half;
-            s.position -= (int64_t)(within(settings->timing_gain * error, 0.4) * symbol);
+            double late = within(settings->timing_gain * error, MOST_TIMING_STEP);
+            s.position -= (int64_t)(late * symbol);
         }
         memcpy(s.last, received + 4 * count, sizeof s.last);
         for (size_t k = 0; k < 2 * count; k += LANES) {

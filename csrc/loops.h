@@ -3,13 +3,13 @@
  * Rounding depends on the level, but never on how the blocks are shared among calls. */
 
 typedef struct {
-    double frequency; /* cycles a symbol */
+    double frequency; /* It is in cycles a symbol. */
     float dc_re, dc_im, dc_blocks, last_power;
 } sdr_fll_state;
 
 typedef struct {
-    double frequency, power; /* the loop's mean frequency, and the power that it saw */
-    float dc_re, dc_im;      /* the running mean, or 0 while it may be chance */
+    double frequency, power; /* These are the loop's mean frequency, and the power that it saw. */
+    float dc_re, dc_im;      /* This is the running mean, or 0 while it may be chance. */
 } sdr_fll_block;
 
 /* A band-edge frequency-locked loop. Twice a block it adds `gain` times the logarithm of the
@@ -24,27 +24,27 @@ void sdr_band_edge_fll(const float *x, size_t n_blocks, size_t sps, const float 
 /* y = (x - dc) * exp(-j phase) on blocks of `width` samples, a multiple of 16, each with its own
  * complex dc and step of phase. Phases are in 2^-32 cycles. Returns the phase that comes next. */
 uint32_t sdr_derotate_blocks(const float *x, size_t n_blocks, size_t width, const float *dcs,
-                         const uint32_t *steps, uint32_t phase, float *y);
+                             const uint32_t *steps, uint32_t phase, float *y);
 
 typedef struct {
-    double frequency;   /* what was taken out of the block, in cycles a symbol */
-    double late, drift; /* symbols by which its first sample is late, and that grows a symbol */
+    double frequency;   /* This was taken out of the block, in cycles a symbol. */
+    double late, drift; /* Its symbol k is sampled late + k drift symbols late. */
     float gain;
-    int32_t found; /* whether late and drift were measured */
+    int32_t found; /* It says whether late and drift were measured. */
 } sdr_timing_block;
 
 typedef struct {
-    int64_t position; /* of the next symbol from the first block's start, in 2^-32 samples */
+    int64_t position; /* The next symbol lies so many 2^-32 samples into the first block. */
     double drift;
     uint32_t phase;
-    float last[4]; /* the two T/2-spaced samples before it */
-    int32_t found; /* counts down from the last block that found a signal */
+    float last[4]; /* These are the two T/2-spaced samples before it. */
+    int32_t found; /* It counts down from the last block that found a signal. */
 } sdr_timing_state;
 
 typedef struct {
-    double timing_gain, drift_gain; /* for Gardner's error */
+    double timing_gain, drift_gain; /* They are for Gardner's error. */
     double most_drift, tolerance;
-    int32_t patience; /* after so many blocks that found nothing, the next signal is a new one */
+    int32_t patience; /* After so many blocks that found nothing, a signal is a new one. */
 } sdr_timing_settings;
 
 /* A polyphase matched filter steered by Gardner's detector, corrected every 4 symbols. A loop that

@@ -13,12 +13,12 @@ INLINE void correct(const float *x, int64_t n, const sdr_matched_plan *plan, int
     uint32_t step = -(uint32_t)plan->frequency;
     vc lanes = cscale(phasor((vu)LANE_INDEX * step), splat(plan->gain));
     vc dc = {splat(plan->dc_re), splat(plan->dc_im)};
-    /* One phasor call serves LANES vectors: each vector's turn is a lane of it. */
+    /* One phasor call serves LANES vectors: each vector's rotation is a lane of it. */
     for (int64_t group = first; group < end; group += LANES * LANES) {
-        vc turns = phasor(((vu)LANE_INDEX * LANES + (uint32_t)(group - plan->origin)) * step);
+        vc rotations = phasor(((vu)LANE_INDEX * LANES + (uint32_t)(group - plan->origin)) * step);
         for (int v = 0; v < LANES && group + v * LANES < end; v++) {
             int64_t at = group + v * LANES;
-            vc turn = cmul(lanes, (vc){splat(turns.re[v]), splat(turns.im[v])});
+            vc rotation = cmul(lanes, (vc){splat(rotations.re[v]), splat(rotations.im[v])});
             vc received;
             if (at >= begin && at + LANES <= end) {
                 prefetch(x + 2 * at, 2 * CHUNK, 2 * LANES);
@@ -31,7 +31,7 @@ INLINE void correct(const float *x, int64_t n, const sdr_matched_plan *plan, int
                 }
                 received = load_complex(parts);
             }
-            store_complex(y + 2 * (at - first), cmul(received, turn));
+            store_complex(y + 2 * (at - first), cmul(received, rotation));
         }
     }
 }
@@ -99,7 +99,7 @@ static void filter_chunk(filter_bank bank, const float *x, uint32_t window, int6
 {
     const float *arm = bank.taps + (window >> (32 - bank.arm_bits)) * 2 * bank.n_taps;
 #define IS_PLAIN(taps, samples) (bank.n_taps == taps && step == (int64_t)samples << 32)
-    if (IS_PLAIN(16, 1)) /* those that run over a whole stream */
+    if (IS_PLAIN(16, 1)) /* These are the filters that run over a whole stream. */
         filter_plainly(arm, 16, 1, x, limit, y, n_out);
     else if (IS_PLAIN(24, 2))
         filter_plainly(arm, 24, 2, x, limit, y, n_out);

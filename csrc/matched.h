@@ -1,9 +1,9 @@
 /* The polyphase matched filter of a single carrier. See common/polyphase.h for the bank. */
 
 typedef struct {
-    int64_t position, step; /* of the first output and between outputs, in 2^-32 samples */
-    int64_t origin;         /* the sample at which the carrier's phase counts as 0 */
-    int32_t frequency;      /* in 2^-32 cycles a sample */
+    int64_t position, step; /* The first output, and their spacing, are in 2^-32 samples. */
+    int64_t origin;         /* The carrier's phase counts as 0 at this sample. */
+    int32_t frequency;      /* It is in 2^-32 cycles a sample. */
     float gain, dc_re, dc_im;
 } sdr_matched_plan;
 

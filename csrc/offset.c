@@ -42,7 +42,7 @@ INLINE vf best_row(const vc parts[PARTS], const float *weights, size_t n_rows)
 }
 
 size_t sdr_find_offset_golay(const float *x, size_t n_positions, const float *weights,
-                              size_t n_rows, float threshold, int64_t *found, float *shares)
+                             size_t n_rows, float threshold, int64_t *found, float *shares)
 {
     /* No row's sum exceeds the parts' energy times its own, which rules out most positions. */
     float most_gain = 0;

@@ -7,7 +7,7 @@
  * `weights` holds w[0] to w[3], with w[7 - s] = conj(w[s]), and stands for its conjugate too.
  * The same bits at every level, wherever x starts. */
 size_t sdr_find_offset_golay(const float *x, size_t n_positions, const float *weights,
-                              size_t n_rows, float threshold, int64_t *found, float *shares);
+                             size_t n_rows, float threshold, int64_t *found, float *shares);
 
 /* y[r][k] = (x[r][k] - dc[r]) * gains[r] * exp(2 pi j k steps[r] / 2^64), with both parts limited
  * to +-limit. The rows of x and y are of the same lengths. */

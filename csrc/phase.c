@@ -5,9 +5,22 @@ enum {
     SPAN = 128, /* The level is measured over so many. */
 };
 
-/* Radians squared a symbol: what ordinary oscillators wander by, with room to spare. */
+/* In a symbol, the variances of an ordinary oscillator's phase (radians) and frequency (radians a
+ * symbol) grow by these, with room to spare. */
 #define PHASE_WANDER 3e-6
 #define FREQUENCY_WANDER 1e-11
+/* A clean signal can afford a wider loop, and so follows more than oscillators do. The frequency's
+ * wander doubles at the first of these noise variances, and stops growing near the second. */
+#define WIDENING_NOISE 0.1
+#define WIDEST_NOISE 1e-4
+
+/* The variances at the start are a floor and a share of the noise. They are far above what the
+ * preamble leaves, since its symbols are weighed again here. */
+#define FIRST_PHASE_VARIANCE(noise) (0.05 + 0.1 * (noise))
+#define FIRST_FREQUENCY_VARIANCE(noise) (1e-6 + 1e-5 * (noise))
+
+/* What a decision is worth is a running mean over about so many blocks. */
+#define WORTH_BLOCKS 16
 
 /* The Kalman filter's state is the phase in radians, and its change in a block. Their covariance
  * matrix is [pp pc; pc cc]. */
@@ -15,13 +28,15 @@ typedef struct {
     double phase, change, pp, pc, cc;
 } estimate;
 
+/* The time update moves the state on by one block. */
 INLINE estimate predicted(estimate e, double phase_wander, double change_wander)
 {
     return (estimate){e.phase + e.change, e.change, e.pp + 2 * e.pc + e.cc + phase_wander,
                       e.pc + e.cc, e.cc + change_wander};
 }
 
-/* `score` is the log-likelihood's slope in phase, and `information` its curvature. */
+/* The measurement update. `score` is the log-likelihood's slope in phase, and `information` its
+ * curvature. */
 INLINE estimate corrected(estimate e, double score, double information)
 {
     double keep = 1 / (1 + e.pp * information);
@@ -29,6 +44,7 @@ INLINE estimate corrected(estimate e, double score, double information)
                       e.pc * keep, e.cc - e.pc * e.pc * information * keep};
 }
 
+/* Undoes the phase of a block's symbols from k on. `phase` is that at the block's middle. */
 INLINE vc derotated(vc received, double phase, double change, size_t k)
 {
     vf blocks = (to_float(LANE_INDEX + (int)k) - (BLOCK - 1) / 2.f) * (1.f / BLOCK);
@@ -40,7 +56,8 @@ INLINE vc derotated(vc received, double phase, double change, size_t k)
 /* The soft decision, or the known symbol. Lanes from `left` on get 0. */
 INLINE vc expected(vc received, vc known, size_t left, vf reliability, int bits, vf *variance)
 {
-    vf half_doubt = 0.5f / (1 + reliability); /* with no constellation, as for a Gaussian symbol */
+    /* A symbol of no constellation is taken to be Gaussian. */
+    vf half_doubt = 0.5f / (1 + reliability);
     decision d = bits ? decide(received, reliability, bits)
                       : (decision){cscale(received, 1 - 2 * half_doubt), half_doubt, half_doubt};
     vi unknown = (cpower(known) == 0) & (LANE_INDEX < (int)min_size(left, LANES));
@@ -48,13 +65,14 @@ INLINE vc expected(vc received, vc known, size_t left, vf reliability, int bits,
     return (vc){choose(unknown, d.mean.re, known.re), choose(unknown, d.mean.im, known.im)};
 }
 
+/* The Kalman filter's pass through a row, which writes an estimate for each block. */
 INLINE void filter_forward(const float *symbols, known_row row, int bits, float noise,
                            double phase_wander, double change_wander, estimate *filtered)
 {
     float reliability = 1 / noise;
     float room[2 * BLOCK];
-    /* The preamble gave the start: vague here, as its symbols are weighed again. */
-    estimate e = {0, 0, 0.05 + 0.1 * noise, 0, (1e-6 + 1e-5 * noise) * BLOCK * BLOCK};
+    estimate e = {.pp = FIRST_PHASE_VARIANCE(noise),
+                  .cc = FIRST_FREQUENCY_VARIANCE(noise) * BLOCK * BLOCK};
     /* A decided symbol tells less of the phase than a known one, by the ratio of these two. */
     double squared_scores = 1e-9;
     double squared_errors = 1e-9;
@@ -80,13 +98,14 @@ INLINE void filter_forward(const float *symbols, known_row row, int bits, float 
             known_power += cpower(sent);
             pilot_sum = cadd(pilot_sum, cmulc(received, sent));
         }
-        squared_scores += 2 * lane_sum(squares) - squared_scores / 16;
-        squared_errors += lane_sum(errors) - squared_errors / 16;
+        squared_scores += 2 * lane_sum(squares) - squared_scores / WORTH_BLOCKS;
+        squared_errors += lane_sum(errors) - squared_errors / WORTH_BLOCKS;
         double worth = squared_scores < squared_errors ? squared_scores / squared_errors : 1;
         double n_known = lane_sum(known_power);
         double weight = 2 * reliability;
-        float pilot_re = lane_sum(pilot_sum.re), pilot_im = lane_sum(pilot_sum.im);
-        /* While the phase is in doubt, decisions may well be pulling to the wrong turn. */
+        float pilot_re = lane_sum(pilot_sum.re);
+        float pilot_im = lane_sum(pilot_sum.im);
+        /* While the phase is in doubt, decisions may well be pulling to another rotation. */
         double doubt = 4 * symmetry(bits) * symmetry(bits) * e.pp;
         double trust = 1 / (1 + doubt + doubt * doubt / 2);
         e = corrected(e, weight * (pilot_im + trust * lane_sum(scores)),
@@ -146,8 +165,7 @@ void sdr_track_phase(const sdr_rows *symbols, const float *gains, const sdr_rows
             continue;
         float *y = row_at(locked, r);
         known_row row = known_of(training, pilots, r, n);
-        /* A clean signal can afford a wider loop, and so follows more than oscillators do. */
-        double widening = 1 + 0.1 / (noise[r] + 1e-4);
+        double widening = 1 + WIDENING_NOISE / (noise[r] + WIDEST_NOISE);
         double phase_wander = PHASE_WANDER * BLOCK;
         double change_wander = FREQUENCY_WANDER * widening * BLOCK * BLOCK * BLOCK;
         scale_row(row_at(symbols, r), n, csplat(gains + 2 * r), y);

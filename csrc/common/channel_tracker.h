@@ -30,14 +30,43 @@ typedef struct {
 #define LEAST_DOPPLER (3e-4f * BLOCK)
 #define MOST_DOPPLER (1e-2f * BLOCK)
 
-/* Phase noise adds this share of a tap's power to its variance in a block. */
-#define TAP_WANDER (1e-6f * BLOCK)
-/* A tap lags if its mean error has so many times the power that chance gives it. */
-#define LAG_THRESHOLD 2.5f
+/* The Doppler shift and the noise are running means over about so many blocks. */
+#define MEAN_BLOCKS 8
 /* The noise has a floor, so that a clean signal leaves the gains finite. */
 #define LEAST_NOISE 2e-6f
+
+/* Least squares on the preamble leaves each tap the noise variance over about this. */
+#define PREAMBLE_GAIN 128
+/* That estimate stands for the preamble's middle, so many blocks into the burst. */
+#define PREAMBLE_MIDDLE_BLOCKS 5
+
+/* A tap may be in a fade at the start, so its mean power begins as a weighted mean of its own,
+ * that of the taps beside it, and that of the two beyond. */
+#define OWN_WEIGHT 0.6f
+#define NEAR_WEIGHT 0.15f
+#define FAR_WEIGHT 0.05f
+/* It then moves by these shares of its error in a block. It falls slowly, to outlast a fade. */
+#define POWER_RISE 0.1f
+#define POWER_FALL 0.01f
 /* A path may appear at any tap, so each is allowed this share of the total power. */
 #define POWER_FLOOR 2e-5f
+
+/* Phase noise adds this share of a tap's power to its variance in a block. */
+#define TAP_WANDER (1e-6f * BLOCK)
+/* A slope changes by about doppler^2 in a block. It keeps changing the same way for so many
+ * blocks, which the filter, whose model is a random walk, takes as so many times the variance. */
+#define SLOPE_COHERENCE_BLOCKS 40
+/* The other taps' errors disturb each tap's measurement, by their summed variance over this. */
+#define CROSSTALK_DIVISOR 4
+
+/* A tap's mean error is a running mean over so many blocks. By chance alone, it has
+ * 1 / (2 ERROR_BLOCKS - 1) of the variance of one block's. */
+#define ERROR_BLOCKS 6
+/* A tap lags if its mean error has so many times the power that chance gives it. */
+#define LAG_THRESHOLD 2.5f
+/* These shares of the excess are added to its variances, so that it catches up. */
+#define TAP_CATCH_UP 0.05f
+#define SLOPE_CATCH_UP 0.03f
 
 /* `taps_at` loads LANES taps from k on, and `tap_at` puts tap k in every lane. */
 INLINE vc taps_at(const tap_set *set, int k) { return (vc){load(set->re + k), load(set->im + k)}; }
@@ -76,18 +105,18 @@ INLINE void start_tracker(channel_tracker *c, const float *taps, float noise)
                            .doppler_squared = FIRST_DOPPLER * FIRST_DOPPLER};
     for (int k = 0; k < TAPS; k += LANES)
         set_taps(&c->taps, k, load_complex(taps + 2 * k));
-    float power[TAPS + 4] = {0};
+    float power[TAPS + 4] = {0}; /* Two zeros stand at each end. */
     float floor = POWER_FLOOR * energy(&c->taps);
     for (int k = 0; k < TAPS; k += LANES)
         store(power + 2 + k, cpower(taps_at(&c->taps, k)));
     for (int k = 0; k < TAPS; k++) {
-        /* A tap may be in a fade just now, so its neighbours count towards its mean power. */
-        c->mean_power[k] = 0.6f * power[k + 2] + 0.15f * (power[k + 1] + power[k + 3]) +
-                           0.05f * (power[k] + power[k + 4]);
+        c->mean_power[k] = OWN_WEIGHT * power[k + 2] + NEAR_WEIGHT * (power[k + 1] + power[k + 3]) +
+                           FAR_WEIGHT * (power[k] + power[k + 4]);
         c->slope_variance[k] = c->doppler_squared * (c->mean_power[k] + floor);
-        /* The taps are a mean over the preamble, so a slope's error adds to theirs. */
-        c->tap_variance[k] = noise / 128 + 25 * c->slope_variance[k];
-        c->covariance[k] = -5 * c->slope_variance[k];
+        /* Back at the burst's start, a slope's error has added to its tap's. */
+        c->tap_variance[k] = noise / PREAMBLE_GAIN +
+                             PREAMBLE_MIDDLE_BLOCKS * PREAMBLE_MIDDLE_BLOCKS * c->slope_variance[k];
+        c->covariance[k] = -PREAMBLE_MIDDLE_BLOCKS * c->slope_variance[k];
     }
 }
 
@@ -98,18 +127,17 @@ INLINE void predict(channel_tracker *c)
     float mean_power = total(c->mean_power) + 1e-9f;
     float floor = POWER_FLOOR * mean_power;
     float seen = energy(&c->slopes) / mean_power;
-    c->doppler_squared = limited(c->doppler_squared + (seen - c->doppler_squared) / 8,
+    c->doppler_squared = limited(c->doppler_squared + (seen - c->doppler_squared) / MEAN_BLOCKS,
                                  LEAST_DOPPLER * LEAST_DOPPLER, MOST_DOPPLER * MOST_DOPPLER);
-    /* A slope changes by about doppler^2 in a block, and keeps doing so for some blocks. */
-    float slope_wander = 40 * c->doppler_squared * c->doppler_squared;
+    float slope_wander = SLOPE_COHERENCE_BLOCKS * c->doppler_squared * c->doppler_squared;
     for (int k = 0; k < TAPS; k += LANES) {
         vc taps = cadd(taps_at(&c->taps, k), taps_at(&c->slopes, k));
         vf power = load(c->mean_power + k);
         vf covariance = load(c->covariance + k);
         vf slope_variance = load(c->slope_variance + k);
         set_taps(&c->taps, k, taps);
-        /* The mean power rises quickly and falls slowly, so that it outlasts a fade. */
-        power += (cpower(taps) - power) * choose(cpower(taps) > power, splat(0.1f), splat(0.01f));
+        vf rate = choose(cpower(taps) > power, splat(POWER_RISE), splat(POWER_FALL));
+        power += (cpower(taps) - power) * rate;
         store(c->mean_power + k, power);
         store(c->tap_variance + k, load(c->tap_variance + k) + 2 * covariance + slope_variance +
                                        TAP_WANDER * cpower(taps));
@@ -118,15 +146,13 @@ INLINE void predict(channel_tracker *c)
     }
 }
 
-/* The Kalman filters' measurement update. A tap's innovation is the correlation of the symbols with
- * the error that the predicted channel leaves.
+/* With e the error that the predicted channel leaves in a block, `gradient` gets the mean of
+ * e conj(sent) at each tap's delay. Returns the sum of |e|^2.
  * `received` holds BLOCK symbols' samples in four planes: I and Q on time, then I and Q midway.
- * `sent` holds the symbols from SYMBOL_TAPS - 1 - LAG before them to LAG after. They are soft
- * decisions, with a mean variance of `sent_variance`. */
-INLINE void correct(channel_tracker *c, const float *const received[4], const float *sent_re,
-                     const float *sent_im, float sent_variance)
+ * `sent` holds the symbols from SYMBOL_TAPS - 1 - LAG before them to LAG after. */
+INLINE float correlate_error(const channel_tracker *c, const float *const received[4],
+                             const float *sent_re, const float *sent_im, tap_set *gradient)
 {
-    tap_set gradient;
     vf squares = {0};
     vf products[TAPS][2];
     memset(products, 0, sizeof products);
@@ -164,24 +190,34 @@ INLINE void correct(channel_tracker *c, const float *const received[4], const fl
                 for (int i = 0; i < 2 * count; i += 2)
                     sums[i / 2] = evens(sums[i], sums[i + 1]) + odds(sums[i], sums[i + 1]);
             }
-            store((part ? gradient.im : gradient.re) + k, sums[0] * (1.f / BLOCK));
+            store((part ? gradient->im : gradient->re) + k, sums[0] * (1.f / BLOCK));
         }
-    float unexplained = lane_sum(squares) / (2 * BLOCK) + sent_variance * energy(&c->taps) / 2;
-    c->noise += (unexplained + LEAST_NOISE - c->noise) / 8;
+    return lane_sum(squares);
+}
+
+/* The Kalman filters' measurement update, in which a tap's innovation is its gradient. The symbols
+ * are soft decisions, with a mean variance of `sent_variance`. */
+INLINE void correct(channel_tracker *c, const float *const received[4], const float *sent_re,
+                    const float *sent_im, float sent_variance)
+{
+    tap_set gradient;
+    float squares = correlate_error(c, received, sent_re, sent_im, &gradient);
+    float unexplained = squares / (2 * BLOCK) + sent_variance * energy(&c->taps) / 2;
+    c->noise += (unexplained + LEAST_NOISE - c->noise) / MEAN_BLOCKS;
     float noise = unexplained > c->noise ? unexplained : c->noise;
-    float variance = (noise + total(c->tap_variance) / 4) / BLOCK;
+    float variance = (noise + total(c->tap_variance) / CROSSTALK_DIVISOR) / BLOCK;
     /* In a run of equal symbols all the taps see one error, and must share its correction. */
-    float share = limited(2 * lane_sum(squares) / BLOCK / (energy(&gradient) + 1e-20f), 0, 1);
+    float share = limited(2 * squares / BLOCK / (energy(&gradient) + 1e-20f), 0, 1);
     for (int k = 0; k < TAPS; k += LANES) {
         vc taps = taps_at(&c->taps, k);
         vc error =
             cscale(csub(taps_at(&gradient, k), cscale(taps, splat(sent_variance))), splat(share));
         /* Errors that keep their direction show a tap that moves faster than was thought. */
-        vc mean_error = cadd(cscale(taps_at(&c->mean_error, k), splat(5.f / 6)),
-                             cscale(error, splat(1.f / 6)));
-        /* By chance alone, a running mean with those weights has 1 / 11 of the variance. */
-        vf behind = vmax(cpower(mean_error) - variance * (LAG_THRESHOLD / 11), splat(0));
-        vf tap_variance = load(c->tap_variance + k) + behind * 0.05f;
+        vc older = cscale(taps_at(&c->mean_error, k), splat((ERROR_BLOCKS - 1.f) / ERROR_BLOCKS));
+        vc mean_error = cadd(older, cscale(error, splat(1.f / ERROR_BLOCKS)));
+        vf behind = vmax(cpower(mean_error) - variance * (LAG_THRESHOLD / (2 * ERROR_BLOCKS - 1)),
+                         splat(0));
+        vf tap_variance = load(c->tap_variance + k) + behind * TAP_CATCH_UP;
         vf covariance = load(c->covariance + k);
         vf scale = 1 / (tap_variance + variance);
         set_taps(&c->mean_error, k, mean_error);
@@ -189,7 +225,7 @@ INLINE void correct(channel_tracker *c, const float *const received[4], const fl
         set_taps(&c->slopes, k, cadd(taps_at(&c->slopes, k), cscale(error, covariance * scale)));
         store(c->slope_variance + k,
               vmax(load(c->slope_variance + k) - covariance * covariance * scale, splat(0)) +
-                  behind * 0.03f);
+                  behind * SLOPE_CATCH_UP);
         store(c->covariance + k, covariance * variance * scale);
         store(c->tap_variance + k, tap_variance * variance * scale);
     }
@@ -198,9 +234,9 @@ INLINE void correct(channel_tracker *c, const float *const received[4], const fl
 /* Rotates the whole channel, to mend a cycle slip. */
 INLINE void rotate_tracker(channel_tracker *c, float cosine, float sine)
 {
-    vc turn = {splat(cosine), splat(sine)};
+    vc rotation = {splat(cosine), splat(sine)};
     for (int k = 0; k < TAPS; k += LANES) {
-        set_taps(&c->taps, k, cmul(taps_at(&c->taps, k), turn));
-        set_taps(&c->slopes, k, cmul(taps_at(&c->slopes, k), turn));
+        set_taps(&c->taps, k, cmul(taps_at(&c->taps, k), rotation));
+        set_taps(&c->slopes, k, cmul(taps_at(&c->slopes, k), rotation));
     }
 }
