@@ -26,7 +26,7 @@ from sdrtool.kernels.samples import cut_rows, match_rows, rotate, to_phase
 from sdrtool.kernels.tracking import KnownSymbols, decision_errors, track_phase
 from sdrtool.table import Table, amended
 
-DEFAULT_OFFSET = 0.013
+DEFAULT_OFFSET = 0.013  # It is about as far as one pass of the detector reaches.
 _OFFSET_SPACING = 1 / 256  # Midway between two trial offsets, the sync word's peak is 0.9 dB down.
 # One pass tries so many offsets each way. Beyond them, the sync word rotates too much in a part.
 _MOST_TRIALS = 3
@@ -60,6 +60,7 @@ class OffsetFrames(PlainFrames):
 
     def __init__(self, max_offset: float) -> None:
         self._reach = max_offset + _OFFSET_SPACING
+        # So many trial offsets are needed each way. Each pass takes a band of them.
         needed = math.ceil(min(max_offset, 0.5) / _OFFSET_SPACING - 0.5)
         trials = min(needed, _MOST_TRIALS)
         self._weights = _part_weights(trials)
@@ -232,11 +233,10 @@ def _fits_better(tracked: Equalised[Bursts], plain: Equalised[Bursts], headers: 
 
     Payloads are compared at one power, since in noise a gain that is a little off can fit better.
     """
-    noise = 1 / tracked.reliability.flat()
+    noise = np.reciprocal(tracked.reliability.flat())
     bits = headers.bits_per_symbol
-    gained = decision_errors(plain.symbols, bits, noise) - decision_errors(
-        tracked.symbols, bits, noise
-    )
+    gained = decision_errors(plain.symbols, bits, noise)
+    gained -= decision_errors(tracked.symbols, bits, noise)
     # An offset that rotates the known symbols shows first as noise among them.
     gained += payload_offsets(headers) * (1 / plain.reliability.flat() - noise)
     return gained > (_LEAST_GAIN + _LEAST_GAIN_A_SYMBOL * headers.payload_symbols) * noise

@@ -19,7 +19,8 @@ from sdrtool.kernels.samples import match_rows
 from sdrtool.kernels.tracking import CHANNEL_TAPS, CURSOR_TAP, LEAD_SYMBOLS
 
 HARMLESS_POWER = 1e-4  # Distortion this far below the signal is left alone.
-_TAPS = CHANNEL_TAPS // 2
+_MOST_NOISE = 100  # A preamble that explains next to nothing counts as having this variance.
+_TAPS = CHANNEL_TAPS // 2  # These are a symbol apart.
 _CURSOR = CURSOR_TAP // 2
 # These are times the power that noise alone gives the estimate. It passes them once in some 5000.
 _ECHO_THRESHOLD = 2.4
@@ -54,7 +55,7 @@ def estimate_flat_gain(config: CarrierConfig, symbols: Ragged) -> tuple[Samples,
     explained = np.maximum(power(sums) / length, 1e-6)
     noise = (energies - explained) / explained * (length / (length - 1))
     corrections = (sums.conj() / explained).astype(np.complex64)
-    return corrections, np.minimum(np.maximum(noise, CLEAN_NOISE), 100).astype(np.float32)
+    return corrections, np.minimum(np.maximum(noise, CLEAN_NOISE), _MOST_NOISE).astype(np.float32)
 
 
 def shows_echoes(config: CarrierConfig, symbols: Ragged) -> Mask:

@@ -25,6 +25,9 @@ from sdrtool.kernels.samples import cut_rows, match_rows
 from sdrtool.table import Table
 
 _FILTER_SYMBOLS = 6  # So short a filter loses next to nothing here.
+_LEAST_ROLLOFF = 0.3  # A sharper pulse would not die away within that.
+# The filter's skirts must hold the signal's band edges, wherever the offset has moved them.
+_ROLLOFF_PER_OFFSET = 2.5
 _DC_SYMBOLS = 48  # Each block of so many has its mean removed.
 # Noise passes the first test once in some 1e5 symbols, and then the second once in 1e6 times. At
 # an Es/N0 of -2 dB a preamble scores about 60, and explains a third of the energy.
@@ -65,8 +68,7 @@ class PreambleDetector:
         self._max_offset = max_offset
         self._length = config.preamble.size
         self._period = self._length // REPEATS
-        # The filter's skirts must hold the signal's band edges, wherever the offset has moved them.
-        rolloff = max(config.rolloff, 2.5 * max_offset, 0.3)
+        rolloff = max(config.rolloff, _ROLLOFF_PER_OFFSET * max_offset, _LEAST_ROLLOFF)
         self._bank = pulse_bank(config.sps, rolloff, _FILTER_SYMBOLS, arms=2)
         # To judge a symbol, it needs so many before it, and so many from it on.
         self._behind = self._length - _ABUTTING_SYMBOLS

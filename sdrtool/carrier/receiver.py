@@ -311,7 +311,7 @@ def _weigh_copies(header: Samples, copies: int) -> Floats:
     rows = Ragged.of_rows(header.reshape(-1, COPY_SYMBOLS))
     bits = np.full(len(rows), QPSK.bits_per_symbol)
     noise = decision_errors(rows, bits, np.zeros(len(rows), np.float32)) / COPY_SYMBOLS
-    weights = 1 / np.maximum(noise, CLEAN_NOISE).astype(np.float32)
+    weights = (1 / np.maximum(noise, CLEAN_NOISE)).astype(np.float32)
     return weights.reshape(-1, copies).repeat(COPY_SYMBOLS, axis=1)
 
 

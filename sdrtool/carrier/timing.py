@@ -21,8 +21,12 @@ MAX_CLOCK_ERROR = 1e-3
 _USUAL_CLOCK_ERROR = 1e-4  # This is the prior's standard deviation.
 _BLOCK_SYMBOLS = 32  # The line is measured once for so many.
 _UNMEASURED_SYMBOLS = 96  # The detector may not have reached so many at a burst's end.
-_TAPER_BLOCKS = 3
+_TAPER_BLOCKS = 3  # The line is faded in, and out, over so many.
 _PREAMBLE_TIMING_ERROR = 0.005  # This is what the preamble leaves at a high SNR.
+# The detector's filter has about this roll-off at least, and so lets in more noise than a sharper
+# pulse's own would.
+_DETECTOR_ROLLOFF = 0.35
+_SELF_NOISE = 0.7  # With no noise, random symbols leave a timing error of this / (rolloff span).
 
 
 class SymbolRateLine:
@@ -115,9 +119,9 @@ def _line_over(
 
 def _timing_variance(rolloff: float, noise: Array, span: Indices, mean_size: Array) -> Array:
     """That of the timing which a line of this mean size gives, over a span of symbols."""
-    mismatch = max(0.35 / rolloff, 1)  # The detector's filter has wider skirts than such a pulse.
+    mismatch = max(_DETECTOR_ROLLOFF / rolloff, 1)
     from_noise = noise * (1 + noise) * mismatch / (np.pi**2 * rolloff * span)
-    self_noise = (0.7 / rolloff / span) ** 2
+    self_noise = (_SELF_NOISE / rolloff / span) ** 2
     # Echoes, or symbols that are not random, can leave less than the usual line of rolloff / 2.
     strength = np.minimum(mean_size * (1 + noise) * (2 / rolloff), 1) ** 2 + 1e-9
     return (from_noise + self_noise) / strength

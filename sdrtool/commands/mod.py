@@ -11,6 +11,7 @@ from sdrtool.options.waveforms import carrier
 from sdrtool.options.waveforms.own import OWN_WAVEFORM, own_waveform
 
 if TYPE_CHECKING:
+    from sdrtool.burst.waveform import Modulator
     from sdrtool.stage import Stage
 
 _TEXT = """Change frames' constellation, or send them on a single carrier.
@@ -33,38 +34,39 @@ _EXAMPLES = [
 ]
 
 
-# Not read from the link: the frames already come in the link's scheme, or in one that overrode it.
+# It is not read from the link. Frames already come in that scheme, or in one that overrode it.
 SCHEME = Option("scheme", SCHEME_NAMES, None, "Constellation. Default: as the frames came.")
 SPS = replace(
     carrier.SPS,
     value=number("", 1, 1e4),
     help=f"Samples a symbol, up to {carrier.MAX_BURST_SPS}; above 1 it writes samples. "
-    f"Default: 1; {carrier.USUAL_SPS[0]} with a [carrier] link.",
+    f"Default: 1; {carrier.DEFAULT_SPS} with a [carrier] link.",
 )
 CONTINUOUS = Option("continuous", FLAG, False, "Take bare symbols, and only shape them.")
 _GAP = replace(GAP, help=f"{GAP.help} By default at least {carrier.GAP_SYMBOLS} symbols.")
 _BURST_OPTIONS = (carrier.PREAMBLE, carrier.PILOT_PERIOD, _GAP)
-_BARE_BURST_SYMBOLS = 4096
+_SHAPING_OPTIONS = (carrier.ROLLOFF, *_BURST_OPTIONS, BARE_INPUT, CONTINUOUS)
+_BARE_BURST_SYMBOLS = 4096  # With --bare, each burst carries so many of the user's symbols.
 
 
 def build(settings: Settings) -> Stage:
     from sdrtool.burst.plain_frames import PlainFrames
-    from sdrtool.burst.stages import BareTransmitter, Transmitter
-    from sdrtool.diagnose.guard import Guarded
-    from sdrtool.dsp.constellations import SCHEMES
 
-    scheme = SCHEMES.get(settings[SCHEME])
     unused = SPS, carrier.ROLLOFF, carrier.PREAMBLE, carrier.PILOT_PERIOD, BARE_INPUT, CONTINUOUS
     if own := own_waveform(settings, unused):
-        return Guarded(Transmitter(own, settings[GAP], scheme), COMMAND.name, settings)
+        return _frame_transmitter(settings, own, settings[GAP])
 
-    is_carrier = settings.link and settings.link.waveform == "carrier"
-    sps = settings[SPS] or (carrier.USUAL_SPS[0] if is_carrier else 1)
+    has_carrier_link = settings.link and settings.link.waveform == "carrier"
+    sps = settings[SPS] or (carrier.DEFAULT_SPS if has_carrier_link else 1)
     if sps == 1:
-        shaping = carrier.ROLLOFF, *_BURST_OPTIONS, BARE_INPUT, CONTINUOUS
-        settings.refuse(*shaping, because="needs --sps 2 or more")
-        return Guarded(Transmitter(PlainFrames(), gap=0, scheme=scheme), COMMAND.name, settings)
+        settings.refuse(*_SHAPING_OPTIONS, because="needs --sps 2 or more")
+        return _frame_transmitter(settings, PlainFrames(), gap=0)
+    return _carrier_transmitter(settings, sps)
 
+
+def _carrier_transmitter(settings: Settings, sps: float) -> Stage:
+    """It sends an endless signal, bursts of bare symbols, or bursts of frames."""
+    from sdrtool.burst.stages import BareTransmitter
     from sdrtool.carrier.transmitter import CarrierModulator, PulseShaper
 
     settings.require_waveform("carrier", "mod --sps")
@@ -72,18 +74,28 @@ def build(settings: Settings) -> Stage:
     if settings[CONTINUOUS]:
         settings.refuse(SCHEME, *_BURST_OPTIONS, because="is for frames, and --continuous has none")
         return PulseShaper(config)
+
     modulator = CarrierModulator(config)
     gap = carrier.gap_samples(settings, config.sps)
     if settings[BARE_INPUT]:
         settings.refuse(SCHEME, because="is for frames, and --bare takes symbols as they are")
         return BareTransmitter(modulator, gap, _BARE_BURST_SYMBOLS)
-    return Guarded(Transmitter(modulator, gap, scheme), COMMAND.name, settings)
+    return _frame_transmitter(settings, modulator, gap)
+
+
+def _frame_transmitter(settings: Settings, modulator: Modulator, gap: int) -> Stage:
+    from sdrtool.burst.stages import Transmitter
+    from sdrtool.diagnose.guard import Guarded
+    from sdrtool.dsp.constellations import SCHEMES
+
+    transmitter = Transmitter(modulator, gap, SCHEMES.get(settings[SCHEME]))
+    return Guarded(transmitter, COMMAND.name, settings)
 
 
 COMMAND = StageCommand(
     name="mod",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=(SCHEME, SPS, carrier.ROLLOFF, *_BURST_OPTIONS, BARE_INPUT, CONTINUOUS),
+    options=(SCHEME, SPS, *_SHAPING_OPTIONS),
     python_options=(OWN_WAVEFORM,),
     build=build,
 )

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -8,11 +9,13 @@ from sdrtool.options.links import WAVEFORM_TABLES
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import MAX_CFO, TRIM
 from sdrtool.options.values import choice
-from sdrtool.options.waveforms import waveform_options
+from sdrtool.options.waveforms import WaveformOptions, carrier, waveform_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
 from sdrtool.options.waveforms.own import or_own, own_waveform
 
 if TYPE_CHECKING:
+    from sdrtool.burst.waveform import AnyWaveform
+    from sdrtool.frames.consumer import Listener
     from sdrtool.stage import Stage
 
 _TEXT = """Find bursts, and remove DC, level and carrier offset.
@@ -45,6 +48,7 @@ _EXAMPLES = [
 
 _MODULES = {table: waveform_options(table) for table in WAVEFORM_TABLES}
 _OPTIONS = {table: module.SYNC_OPTIONS for table, module in _MODULES.items()}
+_TRACES = {name: text for it in _MODULES.values() for name, text in it.SYNC_TRACES.items()}
 
 WAVEFORM = Option(
     "waveform",
@@ -52,6 +56,30 @@ WAVEFORM = Option(
     "auto",
     "The kind of signal; auto goes by the link, the options given, or the first valid header.",
 )
+
+
+def build(settings: Settings) -> Stage:
+    from sdrtool.burst.plain_frames import PlainFrames
+    from sdrtool.burst.stages import Receiver
+    from sdrtool.diagnose.guard import Guarded
+
+    if own := own_waveform(settings, merged_options(_OPTIONS)):
+        return Guarded(Receiver(own, settings.rate_hz, bare=False), COMMAND.name, settings, own)
+
+    tables = _possible_tables(settings)
+    candidates = {
+        waveform: _MODULES[table]
+        for table in tables
+        for waveform in _MODULES[table].candidates(settings)
+    }
+    if len(tables) == 1:
+        # It is built even if it may not run, so that bad options are refused before any input.
+        first = next(iter(candidates))
+        stage = candidates[first].build_sync(settings, first)
+        if len(candidates) == 1 and _starts_at_once(settings, tables[0], first):
+            return Guarded(stage, COMMAND.name, settings, first)
+    stage = _by_first_header(settings, candidates)
+    return Guarded(stage, COMMAND.name, settings, *candidates, PlainFrames())
 
 
 def _possible_tables(settings: Settings) -> list[str]:
@@ -65,50 +93,38 @@ def _possible_tables(settings: Settings) -> list[str]:
     return open_tables(by_table, settings, names)
 
 
-def _is_told(settings: Settings, table: str) -> bool:
-    """Whether a method was chosen that must run even where no header can be read."""
-    options = {option.name: option for option in _MODULES[table].SYNC_OPTIONS}
-    chosen = [settings[options[name]] for name in ("method", "continuous") if name in options]
+def _starts_at_once(settings: Settings, table: str, waveform: AnyWaveform) -> bool:
+    """Whether the only candidate runs from the first sample, without waiting for a header."""
+    from sdrtool.diagnose.auto_sync import can_wait_for
+
     # A single carrier's `sync` is its receiver, which must never pass samples on as they are.
-    return table in ("carrier", settings[WAVEFORM]) or any(
-        it not in (None, False, "auto") for it in chosen
-    )
+    if table in ("carrier", settings[WAVEFORM]):
+        return True
+    # A method that was chosen must run even where no header can be read.
+    methods = [settings[option] for option in _OPTIONS[table] if option.name == "method"]
+    is_method_chosen = any(method not in (None, "auto") for method in methods)
+    return is_method_chosen or not can_wait_for(waveform)
 
 
-def build(settings: Settings) -> Stage:
+def _by_first_header(
+    settings: Settings, candidates: Mapping[AnyWaveform, WaveformOptions]
+) -> Listener:
+    """Runs the `sync` of whichever gives a header first: a candidate, or plain frames."""
     from sdrtool.burst.offset_frames import DEFAULT_OFFSET, FrameSync, OffsetFrames
-    from sdrtool.burst.plain_frames import PlainFrames
-    from sdrtool.burst.stages import Receiver
-    from sdrtool.diagnose.auto_sync import AutoSync, can_wait_for
-    from sdrtool.diagnose.guard import Guarded
+    from sdrtool.diagnose.auto_sync import AutoSync
 
-    if own := own_waveform(settings, merged_options(_OPTIONS)):
-        return Guarded(Receiver(own, settings.rate_hz, bare=False), COMMAND.name, settings, own)
-
-    tables = _possible_tables(settings)
-    modules = {
-        waveform: _MODULES[table]
-        for table in tables
-        for waveform in _MODULES[table].candidates(settings)
-    }
-    builders = {it: partial(module.build_sync, settings, it) for it, module in modules.items()}
-    first = next(iter(builders))
-    is_continuous = bool(settings.given.get("continuous"))
-    is_told = _is_told(settings, tables[0]) or not can_wait_for(first)
-    if len(tables) == 1 and is_told and (len(builders) == 1 or is_continuous):
-        return Guarded(builders[first](), COMMAND.name, settings, first)
-    if len(tables) == 1:
-        builders[first]()  # so that bad options are refused before any input is read
     offset_hz = settings[MAX_CFO] if settings.is_given(MAX_CFO) else None
-    offset = DEFAULT_OFFSET if offset_hz is None else offset_hz / settings.rate_hz
-    offset_frames = OffsetFrames(offset)
-    frames = partial(FrameSync, offset_frames, settings.rate_hz, bool(settings.given.get("bare")))
-    traces = {it: module.SYNC_TRACES for it, module in modules.items()}
-    stage = AutoSync({offset_frames: frames, **builders}, traces, bool(settings[TRIM]))
-    return Guarded(stage, COMMAND.name, settings, *builders, PlainFrames())
+    frames = OffsetFrames(DEFAULT_OFFSET if offset_hz is None else offset_hz / settings.rate_hz)
+    builders: dict[AnyWaveform, Callable[[], Listener]] = {
+        frames: partial(FrameSync, frames, settings.rate_hz, settings[carrier.BARE])
+    }
+    trace_names = {}
+    for waveform, module in candidates.items():
+        builders[waveform] = partial(module.build_sync, settings, waveform)
+        trace_names[waveform] = module.SYNC_TRACES
+    return AutoSync(builders, trace_names, bool(settings[TRIM]))
 
 
-_TRACES = {name: text for it in _MODULES.values() for name, text in it.SYNC_TRACES.items()}
 COMMAND = StageCommand(
     name="sync",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),

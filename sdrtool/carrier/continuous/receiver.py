@@ -21,6 +21,11 @@ from sdrtool.stage import BLOCK_ITEMS
 from sdrtool.units import format_number
 
 _CLOCKED_SHARE = 0.3  # A lock needs a clear symbol clock in this share of the carrier's hops.
+# The signal, at its widest offset, takes up no more than this share of the loops' band.
+_BAND_SHARE = 0.8
+# These are the resampler's: its widest passband in cycles a sample, and its attenuation.
+_WIDEST_PASSBAND = 0.42
+_ATTENUATION_DB = 60
 LOOPS = np.dtype(
     [("sample", "f8"), ("cfo_hz", "f4"), ("fll_hz", "f4"), ("carrier", "f4"), ("clock", "f4")]
 )
@@ -38,12 +43,12 @@ class ContinuousReceiver(Listener):
         self._symbol_rate_hz = rate_hz / config.sps
         self.output_rate_hz = self._symbol_rate_hz
         edge = (1 + config.rolloff) / 2 + config.max_offset
-        self._sps = 2 * max(2, math.ceil(edge / 0.8))  # The loops work at this rate.
+        self._sps = 2 * max(2, math.ceil(edge / _BAND_SHARE))  # The loops work at this rate.
         self._resampler = None
         if config.sps != self._sps:
             ratio = Fraction(self._sps) / Fraction(config.sps)
-            passband = min(edge / min(self._sps, config.sps), 0.42)
-            interpolator = Interpolator(passband, 60, min(float(ratio), 1))
+            passband = min(edge / min(self._sps, config.sps), _WIDEST_PASSBAND)
+            interpolator = Interpolator(passband, _ATTENUATION_DB, min(float(ratio), 1))
             self._resampler = Resampler(ratio, interpolator=interpolator)
         self._centring = FrequencyCentring(config, self._sps)
         self._timing = TimingRecovery(config, self._sps)

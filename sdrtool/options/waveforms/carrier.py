@@ -19,16 +19,20 @@ if TYPE_CHECKING:
     from sdrtool.frames.consumer import Listener
 
 _option = partial(Option, tables=("carrier",))
+
 MAX_BURST_SPS = 256
-GAP_SYMBOLS = 16
-USUAL_SPS = (4, 2, 8)
+GAP_SYMBOLS = 16  # The default gap is never shorter, so that it covers the receiver's look-ahead.
+DEFAULT_SPS = 4
+_RECOGNISED_SPS = (DEFAULT_SPS, 2, 8)  # `sync` tries these when it is given no --sps.
+
 _RADIO_OFFSET_HZ = 10.5e3  # Two ordinary radios at 2.4 GHz are 10 kHz apart, at most.
-# These carrier offsets are in symbol rates.
+# These carrier offsets are in symbol rates: the default searches, and the most that --max-cfo gets.
 _BURST_OFFSET = 0.125
 _WIDEST_BURST_OFFSET = 0.4  # Beyond it, the matched filter misses too much.
 _CONTINUOUS_OFFSET = 0.35
-_WIDEST_CONTINUOUS_OFFSET = 24
-_BANDWIDTH = number("", 1e-5, 0.05)
+_WIDEST_CONTINUOUS_OFFSET = 24  # The loops then run at the most samples a symbol that they can.
+
+_LOOP_BANDWIDTH = number("", 1e-5, 0.05)
 
 SPS = _option(
     "sps", number("", 2, 1e4), None, "Samples a symbol. Default: whichever of 2, 4 and 8 is heard."
@@ -70,18 +74,22 @@ FLL_BANDWIDTH = _option(
     "With --continuous: the frequency loop's noise bandwidth, over the symbol rate.",
 )
 TIMING_BANDWIDTH = _option(
-    "timing-bandwidth", _BANDWIDTH, None, "The timing loop's. Default: 0.004, or 0.001 for QAM."
+    "timing-bandwidth",
+    _LOOP_BANDWIDTH,
+    None,
+    "The timing loop's. Default: 0.004, or 0.001 for QAM.",
 )
 CARRIER_BANDWIDTH = _option(
-    "carrier-bandwidth", _BANDWIDTH, None, "The Costas loop's. Default: 0.025 for BPSK, or less."
+    "carrier-bandwidth",
+    _LOOP_BANDWIDTH,
+    None,
+    "The Costas loop's. Default: 0.025 for BPSK, or less.",
 )
 
-_LOOP_OPTIONS = (AGC_WINDOW, FLL_BANDWIDTH, TIMING_BANDWIDTH, CARRIER_BANDWIDTH)
+_CONTINUOUS_OPTIONS = (SCHEME, AGC_WINDOW, FLL_BANDWIDTH, TIMING_BANDWIDTH, CARRIER_BANDWIDTH)
 WAVEFORM_OPTIONS = (SPS, ROLLOFF, PREAMBLE, PILOT_PERIOD)
-SYNC_OPTIONS = (
-    *(*WAVEFORM_OPTIONS, MAX_CFO, EQ, EQ_TAPS, EQ_STEP, BARE),
-    *(CONTINUOUS, SCHEME, *_LOOP_OPTIONS),
-)
+_RECEIVER_OPTIONS = (MAX_CFO, EQ, EQ_TAPS, EQ_STEP, BARE)
+SYNC_OPTIONS = (*WAVEFORM_OPTIONS, *_RECEIVER_OPTIONS, CONTINUOUS, *_CONTINUOUS_OPTIONS)
 SYNC_TRACES = {
     "matched": "a single carrier after its matched filter, 4 samples a symbol (2 if --continuous)",
     "timed": "its symbols after timing recovery",
@@ -92,6 +100,7 @@ SYNC_TRACES = {
 
 
 def burst_config(settings: Settings, sps: float) -> CarrierConfig:
+    """The layout of the bursts, which `mod` and `sync` share."""
     from sdrtool.carrier.config import CarrierConfig
 
     if sps % 1 or sps > MAX_BURST_SPS:
@@ -105,44 +114,49 @@ def burst_config(settings: Settings, sps: float) -> CarrierConfig:
 
 
 def gap_samples(settings: Settings, sps: int) -> int:
-    """The default grows where it would not cover the receiver's look-ahead."""
-    return settings[replace(GAP, default=max(settings[GAP], GAP_SYMBOLS * sps))]
+    """What the options or the link ask for, or else a default that grows with the symbols."""
+    default = max(settings[GAP], GAP_SYMBOLS * sps)
+    return int(settings[replace(GAP, default=default)])
 
 
 def candidates(settings: Settings) -> list[AnyWaveform]:
+    """A waveform for each number of samples a symbol that the settings leave open."""
     from sdrtool.carrier.receiver import SingleCarrier
 
-    if settings[CONTINUOUS]:  # Any waveform will do, since build_sync does not look at it.
-        rates = [USUAL_SPS[0]]
+    sps_choices: tuple[float, ...]
+    if settings[CONTINUOUS]:
+        sps_choices = (DEFAULT_SPS,)  # Any will do, since build_sync does not look at it.
+    elif settings[SPS]:
+        sps_choices = (settings[SPS],)
     else:
-        rates = [settings[SPS]] if settings[SPS] else list(USUAL_SPS)
+        sps_choices = _RECOGNISED_SPS
     equaliser = _equaliser(settings)
     return [
         SingleCarrier(burst_config(settings, sps), _burst_offset(settings, sps), equaliser)
-        for sps in rates
+        for sps in sps_choices
     ]
 
 
 def coverage(settings: Settings) -> tuple[float, float]:
     """The bandwidth, and the carrier offset that `sync` searches, in Hz."""
-    sps = settings[SPS] or USUAL_SPS[0]
+    sps = settings[SPS] or DEFAULT_SPS
     symbol_rate_hz = settings.rate_hz / sps
-    return (1 + settings[ROLLOFF]) * symbol_rate_hz, _burst_offset(settings, sps) * symbol_rate_hz
+    bandwidth_hz = (1 + settings[ROLLOFF]) * symbol_rate_hz
+    return bandwidth_hz, _burst_offset(settings, sps) * symbol_rate_hz
 
 
 def build_sync(settings: Settings, waveform: AnyWaveform) -> Listener:
+    """The whole receiver: of bursts, or with --continuous of an endless signal."""
     from sdrtool.carrier.receiver import SingleCarrier
     from sdrtool.carrier.stage import CarrierReceiver
 
     equaliser = _equaliser(settings)
     if settings[CONTINUOUS]:
         return _build_continuous(settings, equaliser)
-    for option in SCHEME, *_LOOP_OPTIONS:
-        if settings.is_given(option):
-            raise SdrtoolError(f"--{option.name} needs --continuous: bursts describe themselves")
-    for option in EQ_TAPS, EQ_STEP:
-        if settings.is_given(option) and equaliser.rule not in ("cma", "lms"):
-            raise SdrtoolError(f"--{option.name} needs --eq cma, --eq lms or --continuous")
+
+    settings.refuse(*_CONTINUOUS_OPTIONS, because="needs --continuous: bursts describe themselves")
+    if equaliser.rule not in ("cma", "lms"):
+        settings.refuse(EQ_TAPS, EQ_STEP, because="needs --eq cma, --eq lms or --continuous")
     assert isinstance(waveform, SingleCarrier)
     _require_reach(settings, waveform.max_offset * settings.rate_hz / waveform.config.sps)
     return CarrierReceiver(waveform, settings.rate_hz, settings[BARE])
@@ -189,6 +203,7 @@ def _build_continuous(settings: Settings, equaliser: EqualiserConfig) -> Listene
 
 
 def _require_reach(settings: Settings, reach_hz: float) -> None:
+    """Refuse a --max-cfo that is further than this, by more than rounding."""
     if (settings[MAX_CFO] or 0) > reach_hz * (1 + 1e-9):
         raise SdrtoolError(
             f"--max-cfo: at this symbol rate it reaches {format_number(reach_hz, 'Hz')} at most; "

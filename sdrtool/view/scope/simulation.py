@@ -12,7 +12,7 @@ from sdrtool.options.channel import fresh_seed
 from sdrtool.options.links import Link
 from sdrtool.options.registry import Registry
 from sdrtool.options.settings import Settings
-from sdrtool.options.waveforms.carrier import SPS, USUAL_SPS
+from sdrtool.options.waveforms.carrier import DEFAULT_SPS, SPS
 from sdrtool.stage import Stage
 from sdrtool.view.scope.controls import PROFILES, Controls
 from sdrtool.view.scope.stage import Pacer, Tap
@@ -61,7 +61,7 @@ def simulated_air(
     if not settings.link:
         framing.update(_FRAMES_WITHOUT_LINK)
     frames = stage("frame", framing, settings.link).stream()
-    samples = stage("mod", {"sps": settings[SPS] or USUAL_SPS[0]}, settings.link).stream(frames)
+    samples = stage("mod", {"sps": settings[SPS] or DEFAULT_SPS}, settings.link).stream(frames)
     # At a low sample rate, the sliders reach further than the channel can.
     channel = {
         **PROFILES[values["profile"]],
