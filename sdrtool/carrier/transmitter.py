@@ -45,10 +45,15 @@ class CarrierModulator(Modulator):
 
     def modulate(self, frames: Frames, gap: int) -> Iterator[Samples]:
         headers = frames.headers
-        for some in pieces(self.config.burst_symbols(headers), BLOCK_ITEMS):
-            copies = header_rows(headers[some], header_lengths(headers)[some])
-            bursts = self.config.insert_pilots(Ragged.join(copies, frames.symbols[some]))
-            yield from self._shape(bursts, gap)
+        copies = header_rows(headers, header_lengths(headers))
+        periods = self.burst_samples(headers) + gap
+        # About a block of symbols is assembled at a time.
+        for some in pieces(periods, self.config.sps * BLOCK_ITEMS):
+            bursts = self.config.insert_pilots(Ragged.join(copies[some], frames.symbols[some]))
+            if periods[some].max() <= BLOCK_ITEMS:
+                yield from self._shape_together(bursts, periods[some], gap)
+            else:
+                yield from self._shape_each(bursts, gap)
 
     def burst_samples(self, headers: Headers) -> Indices:
         return (self.config.burst_symbols(headers) + self._tail_symbols) * self.config.sps
@@ -56,27 +61,33 @@ class CarrierModulator(Modulator):
     def symbol_energy(self, headers: Headers) -> Array:
         return np.full(len(headers), float(self.config.sps))
 
-    def _shape(self, bursts: Ragged, gap: int) -> Iterator[Samples]:
-        """Their samples and gaps, about a block at a time."""
-        periods = (bursts.lengths + self._tail_symbols) * self.config.sps + gap
-        for some in pieces(periods, BLOCK_ITEMS):
-            if periods[some][0] <= BLOCK_ITEMS:
-                yield self._shape_together(bursts[some], periods[some], gap)
-            else:
-                yield from PulseShaper(self.config).stream([bursts[some].row(0)])
-                yield from silence(gap)
+    def _shape_each(self, bursts: Ragged, gap: int) -> Iterator[Samples]:
+        """A long burst, or a long gap, goes out in several blocks."""
+        for row in range(len(bursts)):
+            yield from PulseShaper(self.config).stream([bursts.row(row)])
+            yield from silence(gap)
 
-    def _shape_together(self, bursts: Ragged, periods: Indices, gap: int) -> Samples:
-        """Zeros between the bursts let one pass of the filter shape them all."""
+    def _shape_together(self, bursts: Ragged, periods: Indices, gap: int) -> Iterator[Samples]:
+        """Zeros between the bursts let one pass of the filter shape a block of them."""
         sps = self.config.sps
-        spacing = self._tail_symbols + -(-gap // sps)
-        zeros = Ragged.single(np.zeros(spacing, np.complex64))
-        # The filter's history is zeros too, which only the first burst has to be given.
-        history = np.zeros(len(bursts), np.int64)
-        history[0] = self._tail_symbols
-        before = Ragged(zeros.values, np.zeros_like(history), history)
-        spaced = join_rows([before, bursts, zeros], len(bursts), np.complex64)
-        samples = interpolate(spaced, self.config.pulse, sps)
-        if gap % sps == 0:
-            return samples
-        return Ragged.of_flat(samples, (bursts.lengths + spacing) * sps).part(0, periods).flat()
+        history = self._tail_symbols
+        spacing = history + -(-gap // sps)
+        spaced = _with_zeros(bursts, before=history, after_each=spacing)
+        lengths = bursts.lengths + spacing
+        first = 0
+        for some in pieces(periods, BLOCK_ITEMS):
+            end = first + int(lengths[some].sum())
+            samples = interpolate(spaced[first : end + history], self.config.pulse, sps)
+            if gap % sps:  # The gap was rounded up to whole symbols.
+                samples = Ragged.of_flat(samples, lengths[some] * sps).part(0, periods[some]).flat()
+            yield samples
+            first = end
+
+
+def _with_zeros(bursts: Ragged, before: int, after_each: int) -> Samples:
+    """The bursts one after another, with so many zeros before the first and after each."""
+    zeros = np.zeros(max(before, after_each), np.complex64)
+    lead_lengths = np.zeros(len(bursts), np.int64)
+    lead_lengths[0] = before
+    leads = Ragged(zeros, np.zeros_like(lead_lengths), lead_lengths)
+    return join_rows([leads, bursts, Ragged.single(zeros[:after_each])], len(bursts), np.complex64)
