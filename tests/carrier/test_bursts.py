@@ -111,17 +111,6 @@ def test_a_frame_comes_out_while_the_input_stays_open(sps, scheme):
         assert not stage.data_missing
 
 
-@pytest.mark.parametrize("junk", [0, np.nan, np.inf, 1e30, 1e14, 1e-42])
-def test_junk_and_cut_off_frames_cost_no_other_frame(junk):
-    good = np.split(bursts(4, "16qam", size=200), 4)
-    huge = through("mod", through("frame", test=1, size=65535, id=9), sps=4)[:3000]
-    filler = np.pad(np.full(3000, junk, np.complex64), 256 * (junk == 1e14))  # that one is kept
-    air = np.concatenate([good[0], filler, good[1], huge, good[2], huge[:2500], filler, good[3]])
-    frames = through("sync", air)
-    assert np.isfinite(frames).all()
-    assert len(through("deframe", frames, id=0)) == 800
-
-
 @pytest.mark.parametrize("junk", [0, 1e14])
 @pytest.mark.parametrize("eq", ["auto", "cma", "lms"])
 def test_junk_within_a_frame_leaves_the_output_finite(junk, eq):

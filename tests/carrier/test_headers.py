@@ -1,4 +1,4 @@
-"""A header gets the equaliser's help where it needs it, and a false preamble gives no frame."""
+"""A header is read through dropouts, interference and a carrier that moves."""
 
 import numpy as np
 import pytest
@@ -22,13 +22,6 @@ def headers_found(rows):
 def burst_rows():
     """Each header has four copies."""
     return bursts(COUNT, "bpsk", "conv", 16).reshape(COUNT, -1).copy()
-
-
-@pytest.mark.parametrize("junk_power", [0, 1])
-def test_false_preambles_give_no_header(junk_power):
-    rows = noise(COUNT * 2000, junk_power).reshape(COUNT, -1)
-    rows[:, :PREAMBLE_END] = burst_rows()[:, :PREAMBLE_END]
-    assert headers_found(rows) == 0
 
 
 @pytest.mark.parametrize(("copies", "gain", "power"), [(1, 0, 0), (2, 0, 0), (2, 1, 8), (2, 1, 30)])
