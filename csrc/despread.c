@@ -1,6 +1,7 @@
 #include "common/ramp_filter.h"
 
-enum { POWER_MEMORY = 32 }; /* symbols */
+enum { POWER_MEMORY = 32 }; /* The fingers' mean power is over about so many symbols. */
+enum { GAIN, VARIANCE, BANDWIDTH, LIMIT }; /* These are the items of `tuning`. */
 
 typedef struct {
     int64_t sample;
@@ -35,24 +36,30 @@ INLINE scalar dot(const float *re, const float *im, const float *waveform, size_
 }
 
 size_t sdr_despread(const float *x, int64_t first, size_t n_samples, const float *bank,
-                    const float *slopes, size_t phases, size_t width, uint64_t step,
-                    const double *delays, const double *weights, size_t n_fingers, size_t reach,
-                    double *loop, double variance, double bandwidth, double limit, float *work,
-                    float *y, double *positions, size_t n_symbols)
+                    size_t phases, size_t width, uint64_t step, const double *delays,
+                    size_t n_fingers, size_t reach, const float *slopes, const double *weights,
+                    const double *tuning, double *state, float *work, float *y, double *positions,
+                    size_t n_symbols)
 {
     /* Every window is turned by the same piece of the carrier, and each sum by what is left. */
     size_t room = (width + reach + MAX_LANES) / MAX_LANES * MAX_LANES;
-    float *turn_re = aligned(work), *turn_im = turn_re + room, *re = turn_im + room;
+    float *turn_re = aligned(work);
+    float *turn_im = turn_re + room;
+    float *re = turn_im + room;
     float *im = re + room;
     for (size_t k = 0; k < room; k += LANES) {
         vc turn = carrier_from((int64_t)k, step);
-        store(turn_re + k, turn.re), store(turn_im + k, turn.im);
+        store(turn_re + k, turn.re);
+        store(turn_im + k, turn.im);
     }
-    double earliest = delays[0], latest = delays[0], power = loop[5];
-    for (size_t f = 1; f < n_fingers; f++)
-        earliest = fmin(earliest, delays[f]), latest = fmax(latest, delays[f]);
+    double earliest = delays[0], latest = delays[0];
+    for (size_t f = 1; f < n_fingers; f++) {
+        earliest = fmin(earliest, delays[f]);
+        latest = fmax(latest, delays[f]);
+    }
 
-    ramp_filter timing = {loop[0], loop[1], loop[2], loop[3], loop[4]};
+    double power = state[5];
+    ramp_filter timing = {state[0], state[1], state[2], state[3], state[4]};
     size_t made = 0;
     for (; made < n_symbols; made++, y += 2 * n_fingers) {
         int64_t start = place(timing.value + earliest, phases).sample;
@@ -66,9 +73,10 @@ size_t sdr_despread(const float *x, int64_t first, size_t n_samples, const float
             continue;
         }
         for (size_t k = 0; k < span; k += LANES) {
-            vc heard = load_some_complex(x + 2 * ((size_t)(start - first) + k), span - k);
-            heard = cmulc(heard, (vc){load(turn_re + k), load(turn_im + k)});
-            store(re + k, heard.re), store(im + k, heard.im);
+            vc received = load_some_complex(x + 2 * ((size_t)(start - first) + k), span - k);
+            received = cmulc(received, (vc){load(turn_re + k), load(turn_im + k)});
+            store(re + k, received.re);
+            store(im + k, received.im);
         }
         vc rest = carrier_from(start, step);
         double error = 0, energy = 0;
@@ -78,7 +86,7 @@ size_t sdr_despread(const float *x, int64_t first, size_t n_samples, const float
             scalar prompt = dot(re + offset, im + offset, bank + row, width);
             y[2 * f] = prompt.re * rest.re[0] + prompt.im * rest.im[0];
             y[2 * f + 1] = prompt.im * rest.re[0] - prompt.re * rest.im[0];
-            if (!slopes)
+            if (!slopes || weights[f] == 0)
                 continue;
             scalar slope = dot(re + offset, im + offset, slopes + row, width);
             error += weights[f] * ((double)slope.re * prompt.re + (double)slope.im * prompt.im);
@@ -86,13 +94,14 @@ size_t sdr_despread(const float *x, int64_t first, size_t n_samples, const float
         }
         if (slopes) {
             power += (energy - power) / POWER_MEMORY + 1e-30;
-            error = clamp(error / power, -limit, limit);
-            ramp_step(&timing, error * (1 / variance), 1 / variance, bandwidth);
+            error = clamp(tuning[GAIN] * error / power, -tuning[LIMIT], tuning[LIMIT]);
+            double information = 1 / tuning[VARIANCE];
+            ramp_step(&timing, error * information, information, tuning[BANDWIDTH]);
         } else
             timing.value += timing.rate;
     }
-    memcpy(loop, &timing, sizeof timing);
-    loop[5] = power;
+    memcpy(state, &timing, sizeof timing);
+    state[5] = power;
     return made;
 }
 
@@ -128,8 +137,10 @@ size_t sdr_best_line(const float *energy, size_t n_dwells, size_t cells, const i
                 work[cells - lag + c] += row[c];
         }
         for (size_t c = 0; c < cells; c++)
-            if (work[c] > highest)
-                highest = work[c], best = line * cells + c;
+            if (work[c] > highest) {
+                highest = work[c];
+                best = line * cells + c;
+            }
     }
     return best;
 }
@@ -140,8 +151,8 @@ void sdr_add_rows(const float *x, const int64_t *starts, const float *weights, s
     for (size_t k = 0; k < width; k += LANES) {
         vc sum = {splat(0), splat(0)};
         for (size_t row = 0; row < n_rows; row++) {
-            vc heard = load_some_complex(x + 2 * ((size_t)starts[row] + k), width - k);
-            sum = cadd(sum, cmul(heard, csplat(weights + 2 * row)));
+            vc received = load_some_complex(x + 2 * ((size_t)starts[row] + k), width - k);
+            sum = cadd(sum, cmul(received, csplat(weights + 2 * row)));
         }
         store_some_complex(y + 2 * k, sum, width - k);
     }

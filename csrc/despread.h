@@ -4,19 +4,20 @@
  * of a sample; width is a multiple of 16. The carrier at sample n is exp(2 pi j n step / 2^64). */
 
 /* y[k][f] = the sum of x * conj(carrier) * the waveform placed at positions[k] + delays[f].
- * `loop` holds the next position, the period, the three terms of their covariance, and the
- * fingers' mean power. Without `slopes`, the position just moves on by the period.
- * With it, an early-late loop steers: `slopes` is a bank of late minus early waveforms, the timing
- * error is the weighted sum of Re(slope * conj(y)) over the mean of the weighted sum of |y|^2,
- * and the loop takes it, up to `limit`, as a measurement of that `variance`.
+ * `state` holds the next position, the period, the three terms of their covariance, and the
+ * fingers' mean power. It is updated. If `slopes` is NULL, the position moves on by the period.
+ * Otherwise a delay-locked loop steers. `slopes` is then a bank of late minus early waveforms, and
+ * `tuning` holds the detector's gain, its variance, the loop's bandwidth and the largest error.
+ * The timing error is that gain times the sum of weights[f] Re(slope * conj(y)), over the mean of
+ * the sum of weights[f] |y|^2.
  * Stops at the first symbol that needs samples past the end, and returns how many it made. One
  * that needs samples before `first` is 0. Its bits do not depend on how the stream is cut.
  * No two delays differ by more than `reach`, and work holds 4 * (width + reach + 32) floats. */
 size_t sdr_despread(const float *x, int64_t first, size_t n_samples, const float *bank,
-                    const float *slopes, size_t phases, size_t width, uint64_t step,
-                    const double *delays, const double *weights, size_t n_fingers, size_t reach,
-                    double *loop, double variance, double bandwidth, double limit, float *work,
-                    float *y, double *positions, size_t n_symbols);
+                    size_t phases, size_t width, uint64_t step, const double *delays,
+                    size_t n_fingers, size_t reach, const float *slopes, const double *weights,
+                    const double *tuning, double *state, float *work, float *y, double *positions,
+                    size_t n_symbols);
 
 /* x += symbols[k] * carrier * the waveform placed at position + k * period, for each symbol that
  * lies wholly within x. */

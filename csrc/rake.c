@@ -7,11 +7,11 @@ enum { MAX_FINGERS = 8, NOISE_MEMORY = 256, INFORMATION_MEMORY = 128 };
 
 double sdr_rake(const float *fingers, size_t n_symbols, size_t n_fingers, const float *known,
                 size_t n_known, int bits, const double *scales, const double *gains,
-                double *carrier, double jitter, double narrowest, double agility, float *symbols,
+                double *carrier, double jitter, double narrowest, double gain_step, float *symbols,
                 float *reliability)
 {
-    double gain[2 * MAX_FINGERS], heard[2 * MAX_FINGERS];
-    double noise = 1, efficiency = 1, unexplained = 0;
+    double gain[2 * MAX_FINGERS], received[2 * MAX_FINGERS];
+    double noise = 1, efficiency = 1, prediction_error = 0;
     memcpy(gain, gains, 2 * n_fingers * sizeof *gain);
     ramp_filter phase = {carrier[0], carrier[1], carrier[2], carrier[3], carrier[4]};
     for (size_t k = 0; k < n_symbols; k++, fingers += 2 * n_fingers) {
@@ -19,12 +19,12 @@ double sdr_rake(const float *fingers, size_t n_symbols, size_t n_fingers, const 
         double re = 0, im = 0, strength = 1e-6, energy = 0;
         for (size_t f = 0; f < 2 * n_fingers; f += 2) {
             double scale = scales[f / 2];
-            heard[f] = scale * (fingers[f] * turn.re[0] + fingers[f + 1] * turn.im[0]);
-            heard[f + 1] = scale * (fingers[f + 1] * turn.re[0] - fingers[f] * turn.im[0]);
-            re += heard[f] * gain[f] + heard[f + 1] * gain[f + 1];
-            im += heard[f + 1] * gain[f] - heard[f] * gain[f + 1];
+            received[f] = scale * (fingers[f] * turn.re[0] + fingers[f + 1] * turn.im[0]);
+            received[f + 1] = scale * (fingers[f + 1] * turn.re[0] - fingers[f] * turn.im[0]);
+            re += received[f] * gain[f] + received[f + 1] * gain[f + 1];
+            im += received[f + 1] * gain[f] - received[f] * gain[f + 1];
             strength += gain[f] * gain[f] + gain[f + 1] * gain[f + 1];
-            energy += heard[f] * heard[f] + heard[f + 1] * heard[f + 1];
+            energy += received[f] * received[f] + received[f + 1] * received[f + 1];
         }
         re = clamp(re / strength, -1e3, 1e3), im = clamp(im / strength, -1e3, 1e3);
         double snr = clamp(strength / noise, 1e-3, 1e7);
@@ -39,7 +39,7 @@ double sdr_rake(const float *fingers, size_t n_symbols, size_t n_fingers, const 
             guess = decide(csplat(symbols + 2 * k), trust, bits);
             double along = re * guess.mean.re[1] + im * guess.mean.im[1];
             double explained = strength * (2 * along - cpower(guess.mean)[1]);
-            unexplained += clamp(energy - explained, 0, 10 * CLICK + strength);
+            prediction_error += clamp(energy - explained, 0, 10 * CLICK + strength);
         }
         double sent_re = guess.mean.re[0], sent_im = guess.mean.im[0];
         double sent_power = (cpower(guess.mean) + guess.variance_re + guess.variance_im)[0];
@@ -58,13 +58,13 @@ double sdr_rake(const float *fingers, size_t n_symbols, size_t n_fingers, const 
             continue;
         }
         noise = clamp(noise + (miss * strength - noise) * (1. / NOISE_MEMORY), 0.25, 1e30);
-        double pace = agility > bandwidth / 2 ? agility : bandwidth / 2;
+        double step = gain_step > bandwidth / 2 ? gain_step : bandwidth / 2;
         for (size_t f = 0; f < 2 * n_fingers; f += 2) {
-            gain[f] += pace * (heard[f] * sent_re + heard[f + 1] * sent_im - gain[f] * sent_power);
+            gain[f] += step * (received[f] * sent_re + received[f + 1] * sent_im - gain[f] * sent_power);
             gain[f + 1] +=
-                pace * (heard[f + 1] * sent_re - heard[f] * sent_im - gain[f + 1] * sent_power);
+                step * (received[f + 1] * sent_re - received[f] * sent_im - gain[f + 1] * sent_power);
         }
     }
     memcpy(carrier, &phase, sizeof phase);
-    return unexplained;
+    return prediction_error;
 }

@@ -5,10 +5,10 @@
  * scale at the first symbol. `carrier` holds the phase (0 at the first symbol), its rate in radians
  * a symbol, and the three terms of their covariance; it ends as the state after the last symbol.
  * The carrier loop is as wide as a phase variance of `jitter` allows, and at least `narrowest`
- * radians a symbol. Each symbol moves the gains by at least the share `agility` of their error.
+ * radians a symbol. Each symbol moves the gains by at least the share `gain_step` of their error.
  * Writes each symbol at unit gain and its reliability, 1 / noise variance: all finite. Returns the
  * energy in the unknown symbols' fingers that the gains and the nearest points did not predict. */
 double sdr_rake(const float *fingers, size_t n_symbols, size_t n_fingers, const float *known,
                 size_t n_known, int bits, const double *scales, const double *gains,
-                double *carrier, double jitter, double narrowest, double agility, float *symbols,
+                double *carrier, double jitter, double narrowest, double gain_step, float *symbols,
                 float *reliability);

@@ -48,14 +48,43 @@ CANCEL = Option(
 BARE = Option("bare", FLAG, False, "Write each frame's payload symbols alone.")
 SEARCH = Option("search", FLAG, False, "Decode nothing, and list the users that are on the air.")
 JSON = Option("json", FLAG, False, "With --search, print one JSON object that lists the users.")
+_DWELL_SYMBOLS = 30
+_GPS_DWELL_SYMBOLS = 10  # Its captures are often only a few milliseconds long.
 DWELL = Option(
-    "dwell", integer(1, 240), None, "Code periods that --search sums. Default: 30; 10 for gps."
+    "dwell",
+    integer(1, 240),
+    None,
+    f"Code periods that --search sums. Default: {_DWELL_SYMBOLS}; {_GPS_DWELL_SYMBOLS} for gps.",
 )
-_SURVEY_FALSE_ALARM = 1e-3
-_MAX_RATE_CHANGE = 100
+# --search takes an input with at least so many samples a chip, and this many times --sps at most.
+_LEAST_SPS = 0.9
+_MOST_DECIMATION = 100
 
 
-def _build_survey(settings: Settings) -> Stage:
+def build(settings: Settings) -> Stage:
+    settings.require_waveform("spread", COMMAND.name)
+    return _build_user_search(settings) if settings[SEARCH] else _build_receiver(settings)
+
+
+def _build_receiver(settings: Settings) -> Stage:
+    from sdrtool.burst.stages import Receiver
+    from sdrtool.diagnose.guard import Guarded
+    from sdrtool.spread.receiver import SpreadSpectrum
+    from sdrtool.spread.stages import CancellingReceiver
+
+    if settings[JSON]:
+        raise SdrtoolError("--json needs --search; --report FILE lists the frames as JSON")
+    if settings[DWELL]:
+        raise SdrtoolError("--dwell needs --search")
+    config = spread.config_of(settings)
+    methods = spread.methods_of(settings, config, follows_cancellation=settings[CANCEL])
+    waveform = SpreadSpectrum(config, methods)
+    make_receiver = CancellingReceiver if settings[CANCEL] else Receiver
+    receiver = make_receiver(waveform, spread.checked_rate_hz(settings), settings[BARE])
+    return Guarded(receiver, COMMAND.name, settings, waveform)
+
+
+def _build_user_search(settings: Settings) -> Stage:
     from sdrtool.spread.user_search import UserSearch
 
     for option in CANCEL, BARE:
@@ -64,30 +93,23 @@ def _build_survey(settings: Settings) -> Stage:
     rate_hz = spread.own_rate_hz(settings)
     input_rate_hz = settings.rate_hz if spread.rate_is_stated(settings) else rate_hz
     chip_rate_hz = rate_hz / settings[spread.SPS]
-    if not chip_rate_hz * 0.9 <= input_rate_hz <= _MAX_RATE_CHANGE * rate_hz:
+    most_sps = _MOST_DECIMATION * settings[spread.SPS]
+    if not _LEAST_SPS * chip_rate_hz <= input_rate_hz <= _MOST_DECIMATION * rate_hz:
         raise SdrtoolError(
             f"--rate: {input_rate_hz:.9g} S/s cannot be searched for {chip_rate_hz:.9g} chips a "
-            f"second: it must be from 0.9 to {_MAX_RATE_CHANGE * settings[spread.SPS]} times that"
+            f"second: it must be from {_LEAST_SPS} to {most_sps} times that"
         )
-    false_alarm = settings[spread.FALSE_ALARM] or _SURVEY_FALSE_ALARM
     config = spread.config_of(settings)
-    dwell = settings[DWELL] or (10 if config.family.name == "gps" else 30)
-    return UserSearch(config, rate_hz, input_rate_hz, dwell, false_alarm, settings[JSON])
-
-
-def build(settings: Settings) -> Stage:
-    from sdrtool.diagnose.guard import Guarded
-    from sdrtool.spread.despreader import Despreader
-
-    settings.require_waveform("spread", COMMAND.name)
-    if settings[SEARCH]:
-        return _build_survey(settings)
-    if settings[JSON]:
-        raise SdrtoolError("--json needs --search; --report FILE lists the frames as JSON")
-    if settings[DWELL]:
-        raise SdrtoolError("--dwell needs --search")
-    config, methods = spread.config_of(settings), spread.methods_of(settings, settings[CANCEL])
-    return Guarded(Despreader(config, methods, settings[BARE]), COMMAND.name, settings, config)
+    usual_dwell = _GPS_DWELL_SYMBOLS if config.family.name == "gps" else _DWELL_SYMBOLS
+    return UserSearch(
+        config,
+        max_cfo_cycles=spread.max_cfo_cycles(settings, config),
+        rate_hz=rate_hz,
+        input_rate_hz=input_rate_hz,
+        dwell_symbols=settings[DWELL] or usual_dwell,
+        false_alarm=spread.search_false_alarm(settings),
+        as_json=settings[JSON],
+    )
 
 
 COMMAND = StageCommand(

@@ -32,21 +32,24 @@ _EXAMPLES = [
 ]
 
 
-_BARE_BURST_SYMBOLS = 512  # the receiver can't track the carrier on symbols of unknown kind
+# The receiver cannot track the carrier on symbols of an unknown kind, so their bursts are short.
+_BARE_BURST_SYMBOLS = 512
 
 BARE = Option("bare", FLAG, False, "Take payload symbols alone, and send 512 in each burst.")
 
 
 def build(settings: Settings) -> Stage:
+    from sdrtool.burst.stages import BareTransmitter, Transmitter
     from sdrtool.diagnose.guard import Guarded
-    from sdrtool.frames.bare import BareSender
-    from sdrtool.spread.transmitter import Spreader
+    from sdrtool.spread.transmitter import SpreadModulator
 
     settings.require_waveform("spread", COMMAND.name)
-    spreader = Spreader(config_of(settings), settings[GAP])
-    stage: Stage = BareSender(spreader, _BARE_BURST_SYMBOLS)
-    if not settings[BARE]:
-        stage = Guarded(spreader, COMMAND.name, settings)
+    modulator = SpreadModulator(config_of(settings))
+    stage: Stage
+    if settings[BARE]:
+        stage = BareTransmitter(modulator, settings[GAP], _BARE_BURST_SYMBOLS)
+    else:
+        stage = Guarded(Transmitter(modulator, settings[GAP]), COMMAND.name, settings)
     stage.output_rate_hz = checked_rate_hz(settings)
     return stage
 

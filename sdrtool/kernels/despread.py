@@ -1,79 +1,120 @@
 """Correlating with a pulse-shaped code, and combining the fingers: csrc/despread.h, csrc/rake.h."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Samples
-from sdrtool.kernels.native import MAX_LANES, ffi, lib, pointer, require_within
+from sdrtool.kernels.native import MAX_LANES, ffi, lib, pointer, require_within, scratch
 from sdrtool.kernels.samples import to_phase
 
 MAX_FINGERS = 8
 
 
-@dataclass(frozen=True)
-class EarlyLate:
-    """The fixed part of a timing loop. Times are in samples."""
+class CodePhase(NamedTuple):
+    """Where the next symbol lies, in samples. The rest is the state of a loop that steers."""
 
-    slopes: Floats  # late minus early waveforms, laid out like the bank
-    weights: Array  # of the fingers
-    variance: float
-    bandwidth: float
-    limit: float
+    position: float
+    period: float
+    position_variance: float = 0
+    covariance: float = 0
+    period_variance: float = 0
+    mean_power: float = 0  # This is the running mean of the fingers' weighted power.
 
 
-def _bank(bank: Floats) -> tuple[int, int]:
-    phases, width = bank.shape
-    if not phases or width % MAX_LANES:
-        raise ValueError(f"a bank needs rows of a multiple of {MAX_LANES} floats")
-    return phases, width
+class EarlyLate(NamedTuple):
+    """The fixed part of a delay-locked loop. Times are in samples."""
+
+    slopes: Floats  # These are the late minus the early waveforms, laid out like the bank.
+    gain: float  # It scales the detector's output.
+    weights: Array  # There is one for each finger.
+    variance: float  # This is that of one symbol's timing error.
+    bandwidth_rad: float
+    limit: float  # No error counts for more than this.
+
+
+class Despread(NamedTuple):
+    fingers: Samples  # [symbol, finger]
+    positions: Array  # Each symbol lay here.
+    phase: CodePhase  # This is the state after the last.
 
 
 def despread(
     samples: Samples,
     first: int,
     bank: Floats,
-    frequency: float,
+    cfo_cycles: float,
     delays: Array,
-    loop: Array,
-    fingers: Samples,
-    positions: Array,
+    phase: CodePhase,
+    count: int,
     steering: EarlyLate | None = None,
-) -> int:
-    """Fill rows of `fingers`, and `positions`, as far as the samples go. Returns how many."""
-    phases, width = _bank(bank)
-    reach = math.ceil(delays.max() - delays.min()) + 1
-    work = np.empty(4 * (width + reach + 2 * MAX_LANES), np.float32)
-    return lib.sdr_despread(
-        *(pointer(samples, np.complex64), first, samples.size, pointer(bank, np.float32)),
-        pointer(steering.slopes, np.float32, bank.size) if steering else ffi.NULL,
-        *(phases, width, to_phase(frequency), pointer(delays, np.float64)),
-        pointer(steering.weights, np.float64, delays.size) if steering else ffi.NULL,
-        *(delays.size, reach, pointer(loop, np.float64, 6)),
-        *((steering.variance, steering.bandwidth, steering.limit) if steering else (1, 0, 0)),
-        pointer(work, np.float32),
-        pointer(fingers, np.complex64, positions.size * delays.size),
-        *(pointer(positions, np.float64), positions.size),
+) -> Despread:
+    """The next `count` symbols, or as many as the samples hold. Those begin at position `first`."""
+    phases, width = _bank_shape(bank)
+    listed = delays.tolist()
+    reach = math.ceil(max(listed) - min(listed)) + 1
+    fingers = np.empty((count, delays.size), np.complex64)
+    positions = np.empty(count)
+    state = ffi.new("double[]", phase)
+    slopes = weights = tuning = ffi.NULL
+    if steering:
+        slopes = pointer(steering.slopes, np.float32, bank.size)
+        weights = pointer(steering.weights, np.float64, delays.size)
+        tuning = [steering.gain, steering.variance, steering.bandwidth_rad, steering.limit]
+    made = lib.sdr_despread(
+        pointer(samples, np.complex64),
+        first,
+        samples.size,
+        pointer(bank, np.float32),
+        phases,
+        width,
+        to_phase(cfo_cycles),
+        pointer(delays, np.float64),
+        delays.size,
+        reach,
+        slopes,
+        weights,
+        tuning,
+        state,
+        scratch(4 * (width + reach + 2 * MAX_LANES)),
+        pointer(fingers, np.complex64),
+        pointer(positions, np.float64),
+        count,
     )
+    return Despread(fingers[:made], positions[:made], CodePhase(*state))
 
 
 def respread(
     samples: Samples,
     first: int,
     bank: Floats,
-    frequency: float,
-    position: float,
-    period: float,
+    cfo_cycles: float,
+    phase: CodePhase,
     symbols: Samples,
 ) -> None:
     """Add the symbols' waveforms to the samples."""
+    phases, width = _bank_shape(bank)
     lib.sdr_respread(
-        *(pointer(samples, np.complex64), first, samples.size, pointer(bank, np.float32)),
-        *(*_bank(bank), to_phase(frequency), position, period),
-        *(pointer(symbols, np.complex64), symbols.size),
+        pointer(samples, np.complex64),
+        first,
+        samples.size,
+        pointer(bank, np.float32),
+        phases,
+        width,
+        to_phase(cfo_cycles),
+        phase.position,
+        phase.period,
+        pointer(symbols, np.complex64),
+        symbols.size,
     )
+
+
+def _bank_shape(bank: Floats) -> tuple[int, int]:
+    phases, width = bank.shape
+    if not phases or width % MAX_LANES:
+        raise ValueError(f"a bank needs rows of a multiple of {MAX_LANES} floats")
+    return phases, width
 
 
 def add_rows(samples: Samples, starts: Indices, weights: Samples, width: int) -> Samples:
@@ -81,48 +122,85 @@ def add_rows(samples: Samples, starts: Indices, weights: Samples, width: int) ->
     require_within(starts, width, samples.size)
     total = np.empty(width, np.complex64)
     lib.sdr_add_rows(
-        *(pointer(samples, np.complex64), pointer(starts, np.int64)),
-        *(pointer(weights, np.complex64, starts.size), starts.size, width),
+        pointer(samples, np.complex64),
+        pointer(starts, np.int64),
+        pointer(weights, np.complex64, starts.size),
+        starts.size,
+        width,
         pointer(total, np.complex64),
     )
     return total
 
 
 def best_line(energy: Floats, lags: Indices) -> tuple[int, int]:
-    """Which row of `lags`, one for each dwell, gathers the most energy; and from which cell."""
+    """The row of `lags`, with one for each dwell, that gathers the most energy, and its cell."""
     dwells, cells = energy.shape
-    source, work = pointer(energy, np.float32), pointer(np.empty(cells, np.float32), np.float32)
-    lines = pointer(lags, np.int64, dwells * len(lags)), len(lags)
-    return divmod(lib.sdr_best_line(source, dwells, cells, *lines, work), cells)
+    best = lib.sdr_best_line(
+        pointer(energy, np.float32),
+        dwells,
+        cells,
+        pointer(lags, np.int64, dwells * len(lags)),
+        len(lags),
+        scratch(cells),
+    )
+    return divmod(best, cells)
+
+
+class CarrierPhase(NamedTuple):
+    """The state of the RAKE's carrier loop, in radians and symbols."""
+
+    phase_rad: float = 0
+    rate_rad: float = 0
+    phase_variance: float = 0
+    covariance: float = 0
+    rate_variance: float = 0
+
+
+class RakeLoops(NamedTuple):
+    jitter_rad2: float  # The carrier loop is as wide as this phase variance allows.
+    narrowest_rad: float  # Its natural frequency is at least so much a symbol.
+    gain_step: float  # Each symbol moves the gains by at least this share of their error.
 
 
 class Combined(NamedTuple):
     symbols: Samples
     reliability: Floats
-    unexplained: float
+    prediction_error: float  # It is summed over the fingers and symbols, in noise variances.
+    carrier: CarrierPhase  # This is the state after the last symbol.
 
 
 def rake(
     fingers: Samples,
     known: Samples,
-    bits: int,
-    scales: Array,
+    bits_per_symbol: int,
+    noise: Array,
     gains: Array,
-    carrier: Array,
-    jitter: float,
-    narrowest: float,
-    agility: float,
+    carrier: CarrierPhase,
+    loops: RakeLoops,
 ) -> Combined:
-    """What follows the known symbols."""
+    """The symbols that follow the known ones. Each finger has a noise variance and a first gain."""
     count, n_fingers = fingers.shape
     if n_fingers > MAX_FINGERS:
         raise ValueError(f"takes up to {MAX_FINGERS} fingers, got {n_fingers}")
-    symbols, reliability = np.empty(count, np.complex64), np.empty(count, np.float32)
-    unexplained = lib.sdr_rake(
-        *(pointer(fingers, np.complex64), count, n_fingers),
-        *(pointer(known, np.complex64), known.size, bits, pointer(scales, np.float64, n_fingers)),
-        pointer(gains.astype(np.complex128).view(np.float64), np.float64, 2 * n_fingers),
-        *(pointer(carrier, np.float64, 5), jitter, narrowest, agility),
-        *(pointer(symbols, np.complex64), pointer(reliability, np.float32)),
+    scales = 1 / np.sqrt(noise)
+    scaled_gains = (gains * scales).astype(np.complex128)
+    state = ffi.new("double[]", carrier)
+    symbols = np.empty(count, np.complex64)
+    reliability = np.empty(count, np.float32)
+    error = lib.sdr_rake(
+        pointer(fingers, np.complex64),
+        count,
+        n_fingers,
+        pointer(known, np.complex64),
+        known.size,
+        bits_per_symbol,
+        pointer(scales, np.float64, n_fingers),
+        pointer(scaled_gains.view(np.float64), np.float64, 2 * n_fingers),
+        state,
+        loops.jitter_rad2,
+        loops.narrowest_rad,
+        loops.gain_step,
+        pointer(symbols, np.complex64),
+        pointer(reliability, np.float32),
     )
-    return Combined(symbols[known.size :], reliability[known.size :], unexplained)
+    return Combined(symbols[known.size :], reliability[known.size :], error, CarrierPhase(*state))

@@ -1,69 +1,77 @@
-"""One code's matched filter, run along a path: despreading, fitting the path, and respreading."""
+"""One code's matched filter, run along a path: despreading, respreading, and fitting the path."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Samples, power
+from sdrtool.burst.waveform import Signal
 from sdrtool.dsp.design import root_raised_cosine_at
 from sdrtool.dsp.peaks import vertex
-from sdrtool.kernels.despread import despread, respread
+from sdrtool.kernels.despread import CodePhase, despread, respread
 from sdrtool.kernels.native import MAX_LANES
 from sdrtool.spread.config import SpreadConfig
 
-CLOCK_SIGMA = 60e-6  # how far apart two radios' clocks are expected to be
-_STEPS_PER_CHIP = 32  # of the timing
-_PROMPT = np.zeros(1)
+CLOCK_SIGMA = 60e-6  # Two radios' clocks are expected to differ by about this share.
+PROMPT = np.zeros(1)  # These are the delays of a single finger, on the path itself.
+_STEPS_PER_CHIP = 32  # Timing is rounded to these, which leaves an error 35 dB down.
+_CFO_STEP_CYCLES = 0.25  # The offset is fitted to energies this far apart, in cycles a symbol.
 
 
 @dataclass(frozen=True)
 class Path:
-    """Symbol k lies at position + k period, in samples, on a carrier of `frequency` cycles each."""
+    """Symbol k lies at sample position + k period, on a carrier of `cfo_cycles` a sample."""
 
     position: float
     period: float
-    frequency: float
+    cfo_cycles: float
 
     def moved(self, samples: float = 0, symbols: int = 0) -> Path:
-        return Path(self.position + samples + symbols * self.period, self.period, self.frequency)
+        return Path(self.position + samples + symbols * self.period, self.period, self.cfo_cycles)
 
-    def retuned(self, cycles_per_symbol: float) -> Path:
-        return Path(self.position, self.period, self.frequency + cycles_per_symbol / self.period)
+    def retuned(self, cycles_a_symbol: float) -> Path:
+        return Path(self.position, self.period, self.cfo_cycles + cycles_a_symbol / self.period)
 
 
-@dataclass(frozen=True)
-class Air:
-    """A stretch of the stream, and the position of its first sample."""
-
-    samples: Samples
-    first: int
-
-    def until(self, end: int) -> Air:
-        """Leaving out what may not have arrived keeps a result the same for any split."""
-        return Air(self.samples[: end - self.first], self.first)
+def until(y: Signal, end: int) -> Signal:
+    """The stream as it was on coming to `end`. What is made of that is the same for any cut."""
+    return Signal(y.between(y.first, end), y.first)
 
 
 class Correlator:
+    """z[k] = sum y[n] exp(-2 pi j cfo n) w(n - t[k]) / period, where w is the code's waveform."""
+
     def __init__(self, config: SpreadConfig) -> None:
         self.config = config
 
     @cached_property
     def bank(self) -> Floats:
         """The code's waveform at each fraction of a sample, scaled to despread at unit gain."""
-        return self._waveforms(0).astype(np.float32)
+        return self._waveforms(delay=0).astype(np.float32)
+
+    @property
+    def reach_samples(self) -> int:
+        """It reads no further than this past a symbol's position."""
+        return self.bank.shape[1] + 1
 
     @cached_property
     def slopes(self) -> Floats:
         """Late minus early, half a chip each way, scaled to read a small error in samples."""
-        half_chip, nudge = self.config.sps / 2, self.config.sps / 16
+        half_chip = self.config.sps / 2
         slopes = self._waveforms(half_chip) - self._waveforms(-half_chip)
-        change = self._waveforms(nudge)[0] - self._waveforms(-nudge)[0]
-        reading = self.config.period * np.sum(slopes[0] * change) / (2 * nudge)
+        nudge = self.config.sps / 16
+        derivative = (self._waveforms(nudge)[0] - self._waveforms(-nudge)[0]) / (2 * nudge)
+        reading = self.config.period * np.sum(slopes[0] * derivative)
         return (slopes / reading).astype(np.float32)
+
+    @cached_property
+    def slope_noise_gain(self) -> float:
+        """The noise that `slopes` lets through, over that which `bank` does."""
+        return float(np.sum(self.slopes[0] ** 2) / np.sum(self.bank[0] ** 2))
 
     def _waveforms(self, delay: float) -> Array:
         config = self.config
@@ -75,51 +83,56 @@ class Correlator:
         rows = np.array([np.convolve(impulses, pulse) for pulse in pulses])
         return np.pad(rows, ((0, 0), (0, -rows.shape[1] % MAX_LANES)))
 
-    def despread(self, air: Air, path: Path, count: int, delays: Array = _PROMPT) -> Samples:
-        """A row for each symbol and a column for each delay; zeros where the air runs out."""
-        fingers = np.zeros((count, delays.size), np.complex64)
-        loop = np.array([path.position, path.period, 0, 0, 0, 0], np.float64)
-        source = air.samples, air.first
-        despread(*source, self.bank, path.frequency, delays, loop, fingers, np.empty(count))
-        return fingers
+    def despread(self, y: Signal, path: Path, count: int, delays: Array = PROMPT) -> Samples:
+        """So many symbols, as [symbol, delay]. Those that lie outside `y` are zeros."""
+        phase = CodePhase(path.position, path.period)
+        made = despread(y.samples[0], y.first, self.bank, path.cfo_cycles, delays, phase, count)
+        return padded(made.fingers, count)
 
-    def add(self, air: Air, path: Path, symbols: Samples) -> None:
-        """Spread the symbols along the path, into the air."""
+    def add_to(self, y: Signal, path: Path, symbols: Samples) -> None:
+        """Spread the symbols along the path, and add them to the samples of `y`."""
         scaled = symbols.ravel() * np.float32(self.config.period)
-        source = air.samples, air.first
-        respread(*source, self.bank, path.frequency, path.position, path.period, scaled)
+        phase = CodePhase(path.position, path.period)
+        respread(y.samples[0], y.first, self.bank, path.cfo_cycles, phase, scaled)
 
-    def fit_timing(self, air: Air, path: Path, count: int) -> Path:
-        """One Newton step towards the position and period with the most energy. Needs no data."""
+    def fit_timing(self, y: Signal, path: Path, count: int) -> Path:
+        """One Newton step towards the position and period with the most energy. It needs no data.
+
+        Each symbol's error is |late|^2 - |early|^2, and a weighted line is fitted through those.
+        """
         half_chip = self.config.sps / 2
         delays = np.array([-half_chip, 0, half_chip])
-        early, prompt, late = power(self.despread(air, path, count, delays)).T
-        total = prompt.sum()
-        curvature = (2 * total - early.sum() - late.sum()) * 2 / half_chip
+        early, prompt, late = power(self.despread(y, path, count, delays)).T
+        total = float(prompt.sum())
+        curvature = (2 * total - float((early + late).sum())) * 2 / half_chip
         if curvature <= 0:
             return path
-        # Each symbol's error, already weighted by its share of the energy.
-        errors, shares = (late - early) / curvature, prompt / total
-        centre = np.sum(shares * np.arange(count))
-        times = np.arange(count) - centre
-        offset = np.clip(errors.sum(), -half_chip, half_chip)
-        # A short code drifts too little to measure, so the slope is drawn towards none.
-        prior = np.sum((errors - shares * offset) ** 2) / (CLOCK_SIGMA * self.config.period) ** 2
+        shares = prompt / total
+        errors = (late - early) / curvature  # Each is already weighted by its symbol's share.
+        times = np.arange(count, dtype=np.float64)
+        centre = float(shares @ times)
+        times -= centre
+        offset = _limited(float(errors.sum()), half_chip)
+        # A short code drifts too little to measure, so a prior draws the period to the nominal one.
+        residuals = errors - shares * offset
+        prior = float(residuals @ residuals) / (CLOCK_SIGMA * self.config.period) ** 2
         pull = prior * (self.config.period - path.period)
-        slope = (np.sum(errors * times) + pull) / (np.sum(shares * times**2) + prior + 1)
-        slope = np.clip(slope, -2 * half_chip / count, 2 * half_chip / count)
-        return replace(
-            path, position=path.position + offset - slope * centre, period=path.period + slope
-        )
+        slope = (float(errors @ times) + pull) / (float(shares @ times**2) + prior + 1)
+        slope = _limited(slope, 2 * half_chip / count)
+        return Path(path.position + offset - slope * centre, path.period + slope, path.cfo_cycles)
 
-    def fit_frequency(self, air: Air, path: Path, count: int) -> Path:
-        """The same for the carrier."""
-        step = 0.25  # cycles a symbol
-        tunings = (path.retuned(offset) for offset in (-step, 0, step))
-        energies = (float(power(self.despread(air, it, count)).sum()) for it in tunings)
-        return path.retuned(step * vertex(*energies))
+    def fit_cfo(self, y: Signal, path: Path, count: int) -> Path:
+        """The same for the carrier offset: the top of a parabola through three energies."""
+        tunings = [path.retuned(step * _CFO_STEP_CYCLES) for step in (-1, 0, 1)]
+        energies = [float(power(self.despread(y, it, count)).sum()) for it in tunings]
+        return path.retuned(_CFO_STEP_CYCLES * vertex(*energies))
 
-    def fit(self, air: Air, path: Path, count: int, rounds: int = 2) -> Path:
-        for _ in range(rounds):
-            path = self.fit_timing(air, self.fit_frequency(air, path, count), count)
-        return path
+
+def padded(fingers: Samples, count: int) -> Samples:
+    """With rows of zeros for the symbols that are missing from so many."""
+    missing = count - len(fingers)
+    return np.pad(fingers, ((0, missing), (0, 0))) if missing else fingers
+
+
+def _limited(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,21 +13,33 @@ from sdrtool.errors import SdrtoolError, counted, suggest
 from sdrtool.io.text import read_text
 from sdrtool.spread import sequences
 
-MIN_LENGTH, MAX_LENGTH = 3, 2048
+MIN_LENGTH = 3
+MAX_LENGTH = 2048
 MAX_ZCZ_USERS = 16
-_USUAL_ZONE_CHIPS = 16
+_USUAL_ZONE_CHIPS = 16  # A zcz family has this zone unless it is told its length and its users.
 _MAX_FILE_BYTES = 1 << 24
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # a spreadsheet's error is no comment
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # A spreadsheet's error is no comment.
+_WORD = re.compile(r"[^\s,;\[\]\"]+")
+_ONE_CHIP = re.compile(r"[+-]?[01](\.0*)?([eE][+-]?0+)?")
+_RUN_OF_CHIPS = re.compile(r"[-+0]+|[01]+")
+_CHIP_OF_SIGN = {"-": -1, "0": 0, "+": 1, "1": 1}
 _POWERS_OF_TWO = [2**k for k in range(2, 12)]
 
-# How each is made, its lengths, and its default length.
-_FAMILIES: dict[str, tuple[Callable[[int], Array], Sequence[int], int]] = {
-    "barker": (sequences.barker, list(sequences.BARKER), 13),
-    "mseq": (sequences.m_sequences, [2**n - 1 for n in sequences.RECURRENCES], 31),
-    "gold": (sequences.gold, [2**n - 1 for n in sequences.RECURRENCES if n % 4], 31),
-    "golay": (sequences.golay, _POWERS_OF_TWO, 32),
-    "walsh": (sequences.walsh, _POWERS_OF_TWO, 32),
-    "gps": (sequences.gps, [1023], 1023),
+
+class _Construction(NamedTuple):
+    make: Callable[[int], Array]
+    lengths: Sequence[int]
+    default_length: int
+
+
+_FAMILIES = {
+    "barker": _Construction(sequences.barker, list(sequences.BARKER), 13),
+    "mseq": _Construction(sequences.m_sequences, [2**n - 1 for n in sequences.RECURRENCES], 31),
+    # No preferred pair has a degree that is a multiple of 4.
+    "gold": _Construction(sequences.gold, [2**n - 1 for n in sequences.RECURRENCES if n % 4], 31),
+    "golay": _Construction(sequences.golay, _POWERS_OF_TWO, 32),
+    "walsh": _Construction(sequences.walsh, _POWERS_OF_TWO, 32),
+    "gps": _Construction(sequences.gps, [1023], 1023),
 }
 FAMILY_NAMES = (*_FAMILIES, "zcz")
 
@@ -36,8 +49,8 @@ class Family:
     name: str
     length: int
     size: int
-    codes: Array = field(compare=False, repr=False)  # int8, a row for each user from user 1 on
-    zone_chips: int = 0  # within this shift, no member disturbs another
+    codes: Array = field(compare=False, repr=False)  # It is int8, as [user - 1, chip].
+    zone_chips: int = 0  # Within this shift, no member disturbs another.
 
     def __str__(self) -> str:
         return f"{self.name} of length {self.length}"
@@ -49,14 +62,16 @@ class Family:
 
 
 def load_family(code: str, length: int | None = None, users: int | None = None) -> Family:
-    """The family of that name, or else the one in that file; with `users`, its first members."""
-    name, zone_chips = code.strip().lower(), 0
+    """The family of that name, or else the one in that file. `users` keeps only so many."""
+    name = code.strip().lower()
+    zone_chips = 0
     if name == "zcz":
         codes, zone_chips = _zcz(length, users)
     elif name in _FAMILIES:
         codes = _named(name, length)
     else:
-        name, codes = code, _read_file(code)
+        name = code
+        codes = _read_file(code)
         _require_length(name, length or codes.shape[1], [codes.shape[1]])
     if users and users > len(codes):
         has = counted(len(codes), "user")
@@ -72,6 +87,7 @@ def _named(name: str, length: int | None) -> Array:
 
 
 def _zcz(length: int | None, users: int | None) -> tuple[Array, int]:
+    """The codes and their zone. Their number is a power of two, from 2 up."""
     if users and users > MAX_ZCZ_USERS:
         raise SdrtoolError(f"--users {users}: zcz has at most {MAX_ZCZ_USERS} users")
     members = max(2, 1 << (users - 1).bit_length()) if users else 2
@@ -105,17 +121,22 @@ def _read_file(path: str) -> Array:
 
 def parse_codes(text: str) -> Array:
     """A code on each line, or one code with a chip on each line. With no minus, they are bits."""
-    text = _COMMENT.sub("", "\n".join(text.replace("\N{MINUS SIGN}", "-").splitlines()))
-    rows = [row for it in enumerate(text.splitlines(), 1) if (row := _parse_line(*it))]
+    # A spreadsheet may write its own minus sign, and any kind of line ending.
+    text = "\n".join(text.replace("\N{MINUS SIGN}", "-").splitlines())
+    text = _COMMENT.sub("", text)
+    lines = [_parse_line(number, line) for number, line in enumerate(text.splitlines(), 1)]
+    rows = [chips for chips in lines if chips]
     if not rows:
         raise SdrtoolError("the file holds no chips")
     if len({len(row) for row in rows}) > 1:
         raise SdrtoolError("its codes must all have the same length")
     codes = np.array(rows, np.int8)
-    codes = codes.T if codes.shape[1] == 1 else codes
+    if codes.shape[1] == 1:
+        codes = codes.T
     if not MIN_LENGTH <= codes.shape[1] <= MAX_LENGTH:
         raise SdrtoolError(f"a code has {MIN_LENGTH} to {MAX_LENGTH} chips, not {codes.shape[1]}")
-    if codes.min() == 0 and "+" not in re.sub(r"[eE]\+", "", text):
+    has_plus_signs = "+" in re.sub(r"[eE]\+", "", text)  # That of an exponent does not count.
+    if codes.min() == 0 and not has_plus_signs:
         codes = 1 - 2 * codes
     if not codes.any(axis=1).all():
         raise SdrtoolError("one of its codes is all zeros")
@@ -124,11 +145,11 @@ def parse_codes(text: str) -> Array:
 
 def _parse_line(number: int, line: str) -> list[int]:
     chips = []
-    for word in re.findall(r"[^\s,;\[\]\"]+", line):
-        if re.fullmatch(r"[+-]?[01](\.0*)?([eE][+-]?0+)?", word):
+    for word in _WORD.findall(line):
+        if _ONE_CHIP.fullmatch(word):
             chips.append(int(float(word)))
-        elif re.fullmatch(r"[-+0]+|[01]+", word):
-            chips += ["-0+".find(sign) - 1 if sign != "1" else 1 for sign in word]
+        elif _RUN_OF_CHIPS.fullmatch(word):
+            chips += [_CHIP_OF_SIGN[sign] for sign in word]
         else:
             raise SdrtoolError(f"line {number}: {word[:20]!r} is not a chip: write +1, -1 or 0")
     return chips

@@ -11,7 +11,7 @@ from sdrtool.errors import counted
 from sdrtool.spread.families import Family
 from sdrtool.stage import Stage
 
-MEASURED_USERS = 64  # the work grows with the square of their number
+MEASURED_USERS = 64  # The work grows with the square of their number.
 
 
 @dataclass(frozen=True)
@@ -25,27 +25,39 @@ class Correlations:
     sidelobe_aperiodic: int
     cross: int
     cross_odd: int
-    zone_chips: int | None  # all of these are 0 up to this shift; None: not even at no shift
+    zone_chips: int | None  # They are all 0 up to this shift. It is None if not even unshifted.
 
 
 def measure(codes: Array) -> Correlations:
+    """At a shift, a code overlaps two symbols of another. Their two aperiodic correlations add up
+    if the symbols are equal, and are subtracted if the data flips.
+    """
     codes = codes[:MEASURED_USERS]
     count, length = codes.shape
     spectra = np.fft.rfft(codes, 2 * length)
-    own, others = np.zeros((2, 3, length))  # by periodic, odd and aperiodic, and by shift
+    # These are the largest sizes so far, as [periodic or odd or aperiodic, shift].
+    auto = np.zeros((3, length))
+    cross = np.zeros((3, length))
     for user in range(count):
-        lags = np.rint(np.fft.irfft(spectra * spectra[user].conj(), 2 * length))
-        late, early = lags[:, :length], lags[:, length:]
+        aperiodic = np.rint(np.fft.irfft(spectra * spectra[user].conj(), 2 * length))
+        late = aperiodic[:, :length]
+        early = aperiodic[:, length:]
         sizes = np.abs([late + early, late - early, late])
-        own = np.maximum(own, sizes[:, user])
-        others = np.maximum(others, np.delete(sizes, user, axis=1).max(axis=1, initial=0))
-    peak, own[:, 0] = int(own[0, 0]), 0
-    disturbed = np.flatnonzero(own.any(axis=0) | others.any(axis=0))
+        auto = np.maximum(auto, sizes[:, user])
+        cross = np.maximum(cross, np.delete(sizes, user, axis=1).max(axis=1, initial=0))
+    peak = int(auto[0, 0])
+    auto[:, 0] = 0
+    disturbed = np.flatnonzero(auto.any(axis=0) | cross.any(axis=0))
     zone = int(disturbed[0]) - 1 if disturbed.size else length - 1
-    sidelobe, odd, aperiodic = map(int, own.max(axis=1))
-    cross, cross_odd, _ = map(int, others.max(axis=1))
     return Correlations(
-        count, peak, sidelobe, odd, aperiodic, cross, cross_odd, zone if zone >= 0 else None
+        users_measured=count,
+        peak=peak,
+        sidelobe=int(auto[0].max()),
+        sidelobe_odd=int(auto[1].max()),
+        sidelobe_aperiodic=int(auto[2].max()),
+        cross=int(cross[0].max()),
+        cross_odd=int(cross[1].max()),
+        zone_chips=zone if zone >= 0 else None,
     )
 
 
@@ -57,10 +69,12 @@ class CodeTable(Stage):
     output_is_text = True
 
     def __init__(self, family: Family, as_json: bool = False) -> None:
-        self._family, self._as_json = family, as_json
+        self._family = family
+        self._as_json = as_json
 
     def drain(self) -> Iterator[Array]:
-        family, found = self._family, measure(self._family.codes)
+        family = self._family
+        found = measure(family.codes)
         if self._as_json:
             facts = {"code": family.name, "length": family.length, "users": family.size}
             lines = [json.dumps({**facts, **asdict(found), "chips": family.codes.tolist()})]
@@ -72,7 +86,7 @@ class CodeTable(Stage):
 
 
 def _facts(family: Family, found: Correlations) -> Iterator[str]:
-    some = f"; measured on the first {found.users_measured}" * (family.size > MEASURED_USERS)
+    some = f"; measured on the first {MEASURED_USERS}" if family.size > MEASURED_USERS else ""
     yield f"{family}, {counted(family.size, 'user')}{some}"
     yield f"autocorrelation peak: {found.peak}"
     yield (
@@ -86,6 +100,7 @@ def _facts(family: Family, found: Correlations) -> Iterator[str]:
         )
     if found.zone_chips:
         yield f"zero-correlation zone: {counted(found.zone_chips, 'chip')} each way"
+    elif found.zone_chips == 0 and family.size > 1:
+        yield "zero-correlation zone: none; orthogonal when exactly lined up"
     else:
-        is_orthogonal = found.zone_chips == 0 and family.size > 1
-        yield "zero-correlation zone: none" + "; orthogonal when exactly lined up" * is_orthogonal
+        yield "zero-correlation zone: none"

@@ -1,61 +1,109 @@
-"""The RAKE: the fingers combined into symbols, while carrier and gains are tracked."""
+"""The RAKE: maximal-ratio combining of the fingers, while the carrier and the gains are tracked.
+
+    x[k] = (sum conj(h[f]) z[k, f] / N[f]) / (sum |h[f]|^2 / N[f])
+
+Soft decisions steer a phase-locked loop of the second order, and move each gain h by LMS.
+Each function takes [symbol, finger] from the burst's start, and gives what follows the known
+symbols on which the channel was estimated.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from sdrtool.arrays import Floats, Samples
-from sdrtool.kernels.despread import Combined, rake
-from sdrtool.spread.preamble import ChannelFit
+from sdrtool.kernels.despread import CarrierPhase, Combined, RakeLoops, rake
+from sdrtool.kernels.offset import rotate_rows
+from sdrtool.kernels.ragged import Ragged
+from sdrtool.spread.channel_estimation import ChannelEstimate
 
-# The carrier loop's phase variance, by bits a symbol: each costs about 0.1 dB.
-_JITTER = {1: 4e-3, 2: 1.5e-3, 3: 4e-4, 4: 3e-4, 6: 7e-5, 8: 2e-5}
-_NARROWEST = 5e-4  # radians a symbol
-# For channels that change: the carrier loop's least bandwidth, and the gains' least step size.
-_AGILE_LOOPS = (_NARROWEST, 0.04), (_NARROWEST, 0.12), (_NARROWEST, 0.3), (0.045, 0.04)
-# A faster tracker must leave this much less unexplained. Among many points it fits noise too.
-_WORTH_IT = {1: 0.985, 2: 0.985, 3: 0.95, 4: 0.9, 6: 0.9, 8: 0.9}
-_FIRST_GAIN_SYMBOLS = 8
+# The carrier loop is as wide as this phase variance allows, by bits a symbol. Each costs 0.1 dB.
+_JITTER_RAD2 = {1: 4e-3, 2: 1.5e-3, 3: 4e-4, 4: 3e-4, 6: 7e-5, 8: 2e-5}
+_NARROWEST_RAD = 5e-4  # The carrier loop's natural frequency is at least so much a symbol.
+# The trackers for a time-varying channel have these least bandwidths and LMS steps. The first three
+# are for ever faster fading, and the last is for phase noise.
+_FAST_TRACKERS = (
+    (_NARROWEST_RAD, 0.04),
+    (_NARROWEST_RAD, 0.12),
+    (_NARROWEST_RAD, 0.3),
+    (0.045, 0.04),
+)
+# A faster tracker must have this share of the prediction error at most, by bits a symbol. Among
+# many points it would fit the noise too.
+_WORTHWHILE_SHARE = {1: 0.985, 2: 0.985, 3: 0.95, 4: 0.9, 6: 0.9, 8: 0.9}
+_FIRST_GAIN_SYMBOLS = 8  # A fast tracker starts from the mean gain of so many.
+# Two trial offsets are this far apart at the last symbol, where the nearer one loses 0.3 dB.
+_OFFSET_STEP_RAD = 0.5
+_MOST_OFFSETS = 24  # So many are tried each way.
 
 
-class Rake:
-    """For the symbols that follow the `known` ones, on which `fit` was measured."""
+def combine_untracked(fingers: Samples, channel: ChannelEstimate) -> Samples:
+    """With the gains and the offset as they were estimated. It takes no decisions."""
+    times = np.arange(channel.known_symbols, len(fingers)) - channel.centre
+    weights = channel.gains.conj() / channel.noise / channel.esn0
+    combined = (fingers[channel.known_symbols :] * weights).sum(axis=1)
+    return (combined * np.exp(-1j * channel.cfo_rad * times)).astype(np.complex64)
 
-    def __init__(self, fingers: Samples, known: Samples, fit: ChannelFit, bits: int) -> None:
-        self._fingers, self._known, self._fit, self._bits = fingers, known, fit, bits
-        self._scales = 1 / np.sqrt(fit.noise)
 
-    def best(self) -> tuple[Samples, Floats]:
-        """The symbols and reliabilities from the tracker that predicts the fingers best."""
-        tries, margin = self.agile(), _WORTH_IT[self._bits]
-        best = next(tries)
-        if (
-            self._fit.is_steady
-            and margin * (steady := self._steady()).unexplained <= best.unexplained
-        ):
-            return steady.symbols, steady.reliability
-        for tried in tries:
-            if tried.unexplained < margin * best.unexplained:
-                best = tried
-        return best.symbols, best.reliability
+def combine_at_other_offsets(fingers: Samples, channel: ChannelEstimate) -> Samples:
+    """The same, with a row for each other carrier offset within three sigma of the estimate."""
+    step_rad = _OFFSET_STEP_RAD / (len(fingers) - 1 - channel.centre)
+    each_way = min(round(3 * math.sqrt(channel.cfo_variance) / step_rad), _MOST_OFFSETS)
+    count = len(fingers) - channel.known_symbols
+    if not each_way:
+        return np.empty((0, count), np.complex64)
+    offsets_rad = step_rad * np.r_[-each_way:0, 1 : each_way + 1]
+    copies = Ragged.single(combine_untracked(fingers, channel))[np.zeros(2 * each_way, np.int64)]
+    at_first_symbol = np.exp(-1j * offsets_rad * (channel.known_symbols - channel.centre))
+    return rotate_rows(copies, -offsets_rad / (2 * np.pi), at_first_symbol).values.reshape(
+        -1, count
+    )
 
-    def agile(self) -> Iterator[Combined]:
-        """Faster trackers, each of which settles on the known symbols first."""
-        fit, known, first = self._fit, self._known, slice(_FIRST_GAIN_SYMBOLS)
-        gains = (self._fingers[first] * known[first, None].conj()).mean(axis=0) * self._scales
-        for narrowest, agility in _AGILE_LOOPS:
-            carrier = np.array([0, fit.rate, 0, 0, fit.rate_variance])
-            loops = carrier, _JITTER[self._bits], narrowest, agility
-            yield rake(self._fingers, known, self._bits, self._scales, gains, *loops)
 
-    def _steady(self) -> Combined:
-        """Carries on from the fit, which is the best start while the channel stays as it is."""
-        fit = self._fit
-        ahead = fit.count - fit.centre
-        gains = fit.gains * self._scales * np.exp(1j * fit.rate * ahead)
-        covariance = fit.rate_variance * np.array([ahead**2 * 4 / 3, ahead, 1])
-        loops = np.array([0, fit.rate, *covariance]), _JITTER[self._bits], _NARROWEST, 0
-        unknown = self._fingers[fit.count :]
-        return rake(unknown, self._known[:0], self._bits, self._scales, gains, *loops)
+def combine_tracked(
+    fingers: Samples, known: Samples, channel: ChannelEstimate, bits_per_symbol: int
+) -> tuple[Samples, Floats]:
+    """The symbols and their reliabilities, from the tracker that predicts the fingers best."""
+    share = _WORTHWHILE_SHARE[bits_per_symbol]
+    faster = track_time_varying(fingers, known, channel, bits_per_symbol)
+    best = next(faster)
+    if channel.is_static:
+        static = _track_static(fingers, channel, bits_per_symbol)
+        if share * static.prediction_error <= best.prediction_error:
+            return static.symbols, static.reliability
+    for other in faster:
+        if other.prediction_error < share * best.prediction_error:
+            best = other
+    return best.symbols, best.reliability
+
+
+def track_time_varying(
+    fingers: Samples, known: Samples, channel: ChannelEstimate, bits_per_symbol: int
+) -> Iterator[Combined]:
+    """Each of the fast trackers in turn. They settle on the known symbols first."""
+    first = slice(_FIRST_GAIN_SYMBOLS)
+    gains = (fingers[first] * known[first, None].conj()).mean(axis=0)
+    carrier = CarrierPhase(rate_rad=channel.cfo_rad, rate_variance=channel.cfo_variance)
+    for narrowest_rad, gain_step in _FAST_TRACKERS:
+        loops = RakeLoops(_JITTER_RAD2[bits_per_symbol], narrowest_rad, gain_step)
+        yield rake(fingers, known, bits_per_symbol, channel.noise, gains, carrier, loops)
+
+
+def _track_static(fingers: Samples, channel: ChannelEstimate, bits_per_symbol: int) -> Combined:
+    """It carries on from the estimate, which is the best start while the channel stays as it is."""
+    ahead = channel.known_symbols - channel.centre
+    gains = channel.gains * np.exp(1j * channel.cfo_rad * ahead)
+    carrier = CarrierPhase(
+        rate_rad=channel.cfo_rad,
+        # The gain's own error adds a third to that which the offset's has built up.
+        phase_variance=channel.cfo_variance * ahead**2 * 4 / 3,
+        covariance=channel.cfo_variance * ahead,
+        rate_variance=channel.cfo_variance,
+    )
+    loops = RakeLoops(_JITTER_RAD2[bits_per_symbol], _NARROWEST_RAD, gain_step=0)
+    unknown = fingers[channel.known_symbols :]
+    no_known = np.empty(0, np.complex64)
+    return rake(unknown, no_known, bits_per_symbol, channel.noise, gains, carrier, loops)

@@ -1,153 +1,336 @@
-"""Acquire, track, and acquire again: the bursts of one user, in order."""
+"""The receiver of one user's spread bursts: its steps, in order.
+
+The loops run from symbol to symbol, and a burst is thousands of samples at least. So each step
+takes the bursts of a batch one by one.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdrtool.arrays import Samples
-from sdrtool.dsp.buffer import SampleBuffer
-from sdrtool.spread.acquisition import Acquisition
-from sdrtool.spread.burst import WATCH_SYMBOLS, Burst
-from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
-from sdrtool.spread.correlator import Air, Correlator, Path
-from sdrtool.spread.fingers import REACH_CHIPS, FingerFinder
-from sdrtool.spread.repeats import PreambleRun
-from sdrtool.stage import BLOCK_ITEMS, RECEIVER_BLOCK_ITEMS
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, power
+from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Bursts, Equalised, HeaderTry, Signal, Waveform
+from sdrtool.dsp.constellations import QPSK, SCHEMES_BY_NUMBER
+from sdrtool.errors import counted
+from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, Headers, crcs_pass
+from sdrtool.frames.header_code import COPY_SYMBOLS, decode_headers
+from sdrtool.kernels.despread import Despread
+from sdrtool.kernels.ragged import Ragged
+from sdrtool.spread import rake, traces
+from sdrtool.spread.acquisition import Acquired, Acquisition, Steps, look_back_symbols
+from sdrtool.spread.channel_estimation import (
+    REACH_CHIPS,
+    ChannelEstimate,
+    Fingers,
+    PathSearcher,
+    estimate_channel,
+)
+from sdrtool.spread.code_tracking import CodeLoop, LockDetector
+from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig, burst_symbols
+from sdrtool.spread.correlator import Correlator, padded, until
+from sdrtool.spread.diagnosis import Diagnosis
+from sdrtool.spread.transmitter import SpreadModulator
 
-# A preamble can begin this long before a burst is doubted or over, and not have been noticed.
-_RECHECK_SYMBOLS = 288
-_LONG_PERIOD = 2048  # samples; beyond it, large blocks save no time and memory is short
+_PIECE_SAMPLES = 1 << 19  # A longer burst is despread in pieces, and only its fingers are kept.
+_UNNOTICED_SYMBOLS = 288  # A new burst may begin this long before the last one's lock is lost.
+_COMPARED_SYMBOLS = 16  # So many show whether a burst came straight from the transmitter.
 
 
 @dataclass(frozen=True)
 class ReceiverConfig:
-    rate_hz: float = 1e6
-    fingers: int = 4
-    tracks_code: bool = True
-    false_alarm: float = 0.01  # in each step of the search
-    cancels: bool = False
+    """The receiver's own choices, which the transmitter need not know."""
+
+    max_cfo_cycles: float  # It searches this far either way.
+    false_alarm: float  # Noise passes a step of the search with this probability at most.
+    fingers: int
+    tracks_code: bool
+    follows_cancellation: bool  # The stronger users have been subtracted from its input.
 
 
-class BurstReceiver:
-    """The search rests while a burst is plainly there, and resumes as soon as that is in doubt.
+@dataclass(frozen=True)
+class Track:
+    """One burst, as far as it has been despread."""
 
-    Only a later preamble cuts a burst off, so a fade never does.
-    """
+    fingers: Fingers
+    channel: ChannelEstimate  # It is that of the preamble.
+    loop: CodeLoop  # It stands at the next symbol.
+    pieces: tuple[Despread, ...] = ()
+    count: int = 0  # The pieces hold so many symbols, from the preamble's first on.
+
+    def extended(self, y: Signal, count: int) -> Track:
+        """Despread up to the first `count` symbols, as far as `y` goes."""
+        if count <= self.count:
+            return self
+        piece, loop = self.loop.run(y, count - self.count)
+        pieces = (*self.pieces, piece)
+        return Track(self.fingers, self.channel, loop, pieces, self.count + piece.positions.size)
+
+    def symbols(self, count: int) -> Samples:
+        """The first `count`, as [symbol, finger]. Any that have not been despread are zeros."""
+        return padded(np.concatenate([piece.fingers for piece in self.pieces])[:count], count)
+
+    def cfo_cycles(self, channel: ChannelEstimate) -> float:
+        """The path's carrier offset, with the rest that an estimate found in its symbols."""
+        return self.fingers.path.retuned(channel.cfo_rad / (2 * math.pi)).cfo_cycles
+
+
+@dataclass(frozen=True)
+class SpreadBursts(Bursts):
+    tracks: Array  # Each item is a Track.
+
+    @classmethod
+    def of(cls, positions: list[int], tracks: list[Track]) -> SpreadBursts:
+        return cls(
+            position=np.array(positions, np.int64),
+            start=np.array([track.fingers.path.position for track in tracks]),
+            cfo_cycles=np.array([track.cfo_cycles(track.channel) for track in tracks]),
+            tracks=np.array(tracks, object),
+        )
+
+    def with_tracks(self, tracks: list[Track]) -> SpreadBursts:
+        return replace(self, tracks=np.array(tracks, object))
+
+
+@dataclass(frozen=True)
+class _Payload:
+    symbols: Samples
+    reliability: Floats
+    cfo_cycles: float = 0
+    esn0: float = 1
+    evm: float = 1  # This is the mean squared distance to the nearest point.
+
+
+_UNFINISHED = _Payload(np.empty(0, np.complex64), np.empty(0, np.float32))
+
+
+class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
+    """A burst's `position` is how far the stream had to come for it to be acquired."""
+
+    header_attempts = 2 * len(HEADER_COPIES)
 
     def __init__(self, config: SpreadConfig, methods: ReceiverConfig) -> None:
-        self._config, self._methods = config, methods
+        super().__init__(config)
+        self.methods = methods
         self.correlator = Correlator(config)
-        self._finger_finder = FingerFinder(self.correlator, methods.fingers)
-        self._margin = 4 * config.period + 4 * REACH_CHIPS * config.sps
-        self.acquisition = Acquisition(self.correlator, methods.false_alarm)
-        self.buffer = SampleBuffer(history=self._margin)
-        # Growing to a long code's look-back would take twice the memory.
-        is_long = config.period > _LONG_PERIOD
-        self.block_items = BLOCK_ITEMS if is_long else RECEIVER_BLOCK_ITEMS
-        held = self.acquisition.most_held_samples + self._margin
-        self.capacity = held + self.block_items * 5 // 4
-        self.buffer.reserve(self.capacity)
-        self.burst: Burst | None = None  # the one under way
-        self._run: PreambleRun | None = None  # in place of a burst
-        self.preambles = self.unknown_headers = self._ended = 0
-        self._is_searching = True
+        # A preamble that begins this soon after another is only its echo.
+        self._echo_samples = 4 * config.period + 4 * REACH_CHIPS * config.sps
+        # The search reads on for up to 5 periods or 64 chips after a step. The path searcher
+        # reaches back for up to 3 periods, and twice the pulse and the echoes.
+        self.look_back = (look_back_symbols(config) + 10) * config.period + 256 * config.sps
+        # The fingers of late echoes may reach a little past the end of a whole burst.
+        self.end_slack = (REACH_CHIPS + 10) * config.sps
+
+    def for_stream(self, rate_hz: float) -> SpreadSpectrum:
+        own = super().for_stream(rate_hz)
+        own._begin_stream()
+        return own
+
+    def _begin_stream(self) -> None:
+        methods = self.methods
+        self._acquisition = Acquisition(
+            self.correlator, methods.max_cfo_cycles, methods.false_alarm, self._note_steps
+        )
+        self._path_searcher = PathSearcher(self.correlator, methods.fingers)
+        self._lock: LockDetector | None = None  # The search rests while there is one.
+        self._earliest_start = -math.inf  # This is the earliest that the next burst can have.
+        self._last_position = -1
+        self._preambles = 0
+        self._diagnosis = Diagnosis(self.config, methods.max_cfo_cycles, self.rate_hz)
+
+    # Detection.
+
+    def detect(self, y: Signal, span: range) -> SpreadBursts:
+        """Acquisition, and then the fingers, the channel and the code loop from each preamble."""
+        y = until(y, span.stop - 1)
+        self._diagnosis.input_samples = y.end
+        positions = []
+        tracks = []
+        while self._last_position < y.end and (preamble := self._acquire(y)):
+            received = until(y, preamble.known_at)
+            fingers = self._path_searcher.place_fingers(received, preamble.path)
+            symbols = self.correlator.despread(
+                received, fingers.path, PREAMBLE_SYMBOLS, fingers.delays
+            )
+            channel = estimate_channel(symbols, self.config.preamble)
+            tracks.append(Track(fingers, channel, self._code_loop(fingers, channel)))
+            self._rest_search(fingers, channel)
+            # A search that is catching up finds a burst no sooner than it found the last.
+            self._last_position = max(preamble.known_at, self._last_position + 1)
+            positions.append(self._last_position)
+        self._preambles += len(tracks)
+        return SpreadBursts.of(positions, tracks)
+
+    def _acquire(self, y: Signal) -> Acquired | None:
+        """The next preamble. After a burst, the search starts again where its lock is lost."""
+        if self._lock:
+            lost_from = self._lock.lost_from(y)
+            if lost_from is None:
+                return None
+            self._lock = None
+            unnoticed_from = lost_from - _UNNOTICED_SYMBOLS * self.config.period
+            earliest = max(unnoticed_from, self._earliest_start)
+            self._acquisition.restart(math.floor(lost_from), earliest)
+        return self._acquisition.next_preamble(y)
+
+    def _rest_search(self, fingers: Fingers, channel: ChannelEstimate) -> None:
+        """A lock detector takes over from the search, unless the burst is too weak for that."""
+        self._earliest_start = fingers.path.position + self._echo_samples
+        if LockDetector.can_follow(channel):
+            self._lock = LockDetector(self.correlator, self._acquisition.detector, fingers, channel)
+        else:
+            self._acquisition.resume(self._earliest_start)
+
+    def _code_loop(self, fingers: Fingers, channel: ChannelEstimate) -> CodeLoop:
+        if not self.methods.tracks_code:
+            return CodeLoop.free_running(self.correlator, fingers)
+        return CodeLoop.steered(self.correlator, fingers, channel.finger_snrs, channel.noise)
+
+    # The header.
+
+    def header_end(self, bursts: SpreadBursts, attempt: int) -> Indices:
+        return self._header_end(bursts, HEADER_COPIES[attempt // 2])
+
+    def read_headers(
+        self, y: Signal, bursts: SpreadBursts, attempt: int
+    ) -> HeaderTry[SpreadBursts]:
+        """Each number of copies is tried as the preamble leaves it, and then in all other ways."""
+        copies = HEADER_COPIES[attempt // 2]
+        count = PREAMBLE_SYMBOLS + copies * COPY_SYMBOLS
+        tracks = list(bursts.tracks)
+        symbols = np.empty((len(tracks), copies * COPY_SYMBOLS), np.complex64)
+        reliability = np.ones(symbols.shape, np.float32)
+        if attempt % 2 == 0:
+            for row, end in enumerate(self._header_end(bursts, copies).tolist()):
+                track = tracks[row] = tracks[row].extended(until(y, end), count)
+                symbols[row] = rake.combine_untracked(track.symbols(count), track.channel)
+        else:
+            for row, track in enumerate(tracks):
+                symbols[row], reliability[row] = self._header_by_trial(track, copies)
+        return HeaderTry.of_symbols(bursts.with_tracks(tracks), symbols, reliability, copies)
+
+    def _header_end(self, bursts: SpreadBursts, copies: int) -> Indices:
+        """Half a symbol more than is expected covers any drift of the clock."""
+        count = PREAMBLE_SYMBOLS + copies * COPY_SYMBOLS
+        ends = [track.loop.expected_end(count - track.count) for track in bursts.tracks]
+        return np.ceil(np.array(ends) + self.config.period / 2).astype(np.int64)
+
+    def _header_by_trial(self, track: Track, copies: int) -> tuple[Samples, Floats]:
+        """Of the other likely carrier offsets and the fast trackers, one whose CRC passes."""
+        fingers = track.symbols(PREAMBLE_SYMBOLS + copies * COPY_SYMBOLS)
+        retuned = rake.combine_at_other_offsets(fingers, track.channel)
+        bits = QPSK.bits_per_symbol
+        tracked = list(rake.track_time_varying(fingers, self.config.preamble, track.channel, bits))
+        symbols = np.vstack([retuned, *(it.symbols for it in tracked)])
+        weights = np.vstack(
+            [np.ones(retuned.shape, np.float32), *(it.reliability for it in tracked)]
+        )
+        chosen = crcs_pass(decode_headers(symbols, weights, copies)).argmax()
+        return symbols[chosen], weights[chosen]
+
+    # The payload.
+
+    def end(self, y: Signal, bursts: SpreadBursts, headers: Headers) -> Indices:
+        return self._piece_end(bursts, headers)
+
+    def demodulate(
+        self, y: Signal, bursts: SpreadBursts, headers: Headers
+    ) -> Equalised[SpreadBursts]:
+        """Code tracking over the next piece, and the RAKE once a burst's fingers are all there."""
+        counts = self._piece_counts(bursts, headers)
+        ends = self._piece_end(bursts, headers).tolist()
+        tracks = [
+            track.extended(until(y, end), count)
+            for track, end, count in zip(bursts.tracks, ends, counts, strict=True)
+        ]
+        is_unfinished = np.array([track.count for track in tracks]) < burst_symbols(headers)
+        payloads = [_UNFINISHED] * len(tracks)
+        if (whole := np.flatnonzero(~is_unfinished)).size:
+            known = self.known_symbols(headers[whole])
+            for index, row in enumerate(whole.tolist()):
+                payloads[row] = self._combine(tracks[row], known.row(index), headers[row : row + 1])
+        return self._equalised(bursts.with_tracks(tracks), headers, payloads, is_unfinished)
+
+    def _piece_counts(self, bursts: SpreadBursts, headers: Headers) -> list[int]:
+        """How many symbols each burst should have after its next piece."""
+        counts = np.array([track.count for track in bursts.tracks])
+        most = counts + _PIECE_SAMPLES // self.config.period
+        return np.minimum(most, burst_symbols(headers)).tolist()
+
+    def _piece_end(self, bursts: SpreadBursts, headers: Headers) -> Indices:
+        """If a slow clock takes a burst more than a chip past this, it gets one more piece."""
+        ends = [
+            track.loop.expected_end(count - track.count)
+            for track, count in zip(bursts.tracks, self._piece_counts(bursts, headers), strict=True)
+        ]
+        return np.ceil(np.array(ends) + self.config.sps).astype(np.int64)
+
+    def _combine(self, track: Track, known: Samples, header: Headers) -> _Payload:
+        """The header is a second preamble now, so the channel is estimated again on both."""
+        scheme = SCHEMES_BY_NUMBER[header.scheme[0]]
+        fingers = track.symbols(known.size + int(header.payload_symbols[0]))
+        channel = estimate_channel(fingers, known)
+        if header.bit_format[0] == BARE_SYMBOLS:  # These have no constellation to decide on.
+            symbols = rake.combine_untracked(fingers, channel)
+            reliability = np.full(symbols.size, channel.esn0, np.float32)
+        else:
+            symbols, reliability = rake.combine_tracked(
+                fingers, known, channel, scheme.bits_per_symbol
+            )
+        if write := self.traces.get("tracking"):
+            positions = np.concatenate([piece.positions for piece in track.pieces])[: len(fingers)]
+            drifts = positions - track.fingers.path.position
+            drifts -= np.arange(positions.size) * self.config.period
+            write(traces.tracking(positions, drifts, fingers[:, 0], symbols, reliability))
+        evm = 1 / channel.esn0
+        if symbols.size:
+            evm = float(power(symbols - scheme.nearest(symbols[None])[0]).mean())
+        return _Payload(symbols, reliability, track.cfo_cycles(channel), channel.esn0, evm)
+
+    def _equalised(
+        self, bursts: SpreadBursts, headers: Headers, payloads: list[_Payload], is_unfinished: Mask
+    ) -> Equalised[SpreadBursts]:
+        lengths = np.array([it.symbols.size for it in payloads])
+        symbols = Ragged.of_flat(np.concatenate([it.symbols for it in payloads]), lengths)
+        reliability = symbols.like(np.concatenate([it.reliability for it in payloads]))
+        measured = replace(bursts, cfo_cycles=np.array([it.cfo_cycles for it in payloads]))
+        reception = self.reception(measured, headers, np.array([it.esn0 for it in payloads]))
+        evm_db = 10 * np.log10(np.array([it.evm for it in payloads]) + 1e-12)
+        # The samples that have been despread are needed no longer.
+        next_symbols = [math.floor(track.loop.phase.position) for track in bursts.tracks]
+        moved_on = replace(bursts, position=np.array(next_symbols))
+        return Equalised(
+            symbols, reliability, replace(reception, evm_db=evm_db), is_unfinished, moved_on
+        )
+
+    # What it tells of a stream.
 
     @property
-    def air(self) -> Air:
-        return Air(self.buffer.samples, self.buffer.start)
+    def signature(self) -> Hashable:
+        return self.config
 
-    @property
-    def headers_found(self) -> int:
-        return self._ended + bool(self.burst and self.burst.fields)
+    def is_unimpaired(self, y: Signal, bursts: SpreadBursts) -> Mask:
+        sent = next(self.spread(self.config.preamble[:_COMPARED_SYMBOLS]))
+        errors = y.windows(np.rint(bursts.start).astype(np.int64), sent.size) - sent
+        return np.abs(errors).max(axis=1) < UNIMPAIRED_ERROR
 
-    @property
-    def settled(self) -> int:
-        """No burst that is still to be found starts before this sample."""
-        if (followed := self.burst or self._run) and not self._is_searching:
-            unchecked = (_RECHECK_SYMBOLS + WATCH_SYMBOLS) * self._config.period
-            return math.floor(followed.tracker.position) - unchecked - self._margin
-        return math.floor(self.acquisition.oldest_needed) - self._margin
+    def why_nothing(self) -> str:
+        if self._preambles:
+            return f"{counted(self._preambles, 'preamble')} but no header: too weak, or cut short"
+        return self._diagnosis.explain(self.methods.follows_cancellation)
 
-    def room(self, count: int) -> Samples:
-        """Where the next block can be put, so that `read` need not copy it."""
-        self.buffer.discard_before(self.settled)
-        self.buffer.reserve(self.buffer.end + count)
-        return self.buffer.room(count)
+    def who_else(self) -> str | None:
+        if self._preambles or not self._diagnosis.is_one_other_user():
+            return None
+        return self.why_nothing()
 
-    def read(self, block: Samples) -> Iterator[tuple[Burst, bool]]:
-        """Yields each burst with a header as it ends, and whether it is whole."""
-        self.room(block.size)
-        self.buffer.append(block)
-        while self._pass_run():
-            burst, air = self.burst, self.air
-            end = self._follow(burst, air) if burst else self.buffer.end
-            if burst and burst.run:
-                self.burst, self._run = None, burst.run
-                continue
-            preamble = None
-            if self._is_searching:  # any preamble cuts a frame off, however brief
-                wary_from = burst.header_end if burst else math.inf
-                preamble = self.acquisition.next_preamble(air, end, wary_from)
-            if preamble and burst and burst.carries(preamble):
-                self.acquisition.earliest = preamble.position + self._margin
-            elif preamble:
-                if burst and burst.header_end <= self.acquisition.samples_used:
-                    yield from self._end(burst, is_whole=False)
-                self._begin(preamble, self.acquisition.samples_used)
-            elif burst and burst.is_over:
-                if burst.fields:  # else the search is already under way
-                    self._search_from(burst, burst.tracker.position, burst.tracker.position)
-                yield from self._end(burst, is_whole=True)
-            elif not (burst and burst.has_paused):
-                return
-
-    def finish(self) -> Iterator[tuple[Burst, bool]]:
-        """Late fingers may reach a little past the end of a whole burst."""
-        yield from self.read(np.zeros((REACH_CHIPS + 8) * self._config.sps, np.complex64))
-        self.preambles += self._run.passed if self._run else 0
-        if self.burst:
-            yield from self._end(self.burst, is_whole=False)
-        # Asking why nothing was found takes as much memory again.
-        self.buffer.clear()
-        self.acquisition.close()
-
-    def _end(self, burst: Burst, is_whole: bool) -> Iterator[tuple[Burst, bool]]:
-        self.burst = None
-        self.unknown_headers += burst.is_unknown
-        if burst.fields:
-            self._ended += 1
-            yield burst, is_whole
-
-    def _pass_run(self) -> bool:
-        """Returns whether any run of preambles is over."""
-        if self._run and (last := self._run.last(self.air)):
-            self.preambles += self._run.passed - 1
-            self._run = None
-            self._begin(last, math.floor(last.position + (2 * PREAMBLE_SYMBOLS - 8) * last.period))
-        return not self._run
-
-    def _begin(self, preamble: Path, heard_until: int) -> None:
-        air = self.air.until(heard_until)
-        lock = self._finger_finder.lock(air, preamble)
-        steers = self._methods.tracks_code
-        self.burst = Burst(self.correlator, self.acquisition.detector, air, lock, steers)
-        self.preambles += 1
-        self._is_searching = False
-
-    def _follow(self, burst: Burst, air: Air) -> float:
-        """Returns how far the search may go: past the burst's end, it starts afresh."""
-        burst.advance(air)
-        if burst.doubted_at and not self._is_searching:
-            position = burst.tracker.positions[burst.doubted_at - 1]
-            self._search_from(burst, position, position - _RECHECK_SYMBOLS * self._config.period)
-        return min(burst.tracker.position, self.buffer.end)
-
-    def _search_from(self, burst: Burst, now: float, position: float) -> None:
-        recheck = now - _RECHECK_SYMBOLS * self._config.period
-        earliest = max(recheck, burst.lock.path.position + self._margin)
-        self.acquisition.restart(math.floor(max(position, earliest)), earliest)
-        self._is_searching = True
+    def _note_steps(self, y: Signal, steps: Steps) -> None:
+        if not (self._preambles or steps.found_preamble):
+            self._diagnosis.note(y, steps)
+        if write := self.traces.get("search"):
+            write(traces.strongest_cells(self._acquisition, steps, self.rate_hz))
+        if steps.found_preamble and (write := self.traces.get("acquisition")):
+            write(traces.last_grid(self._acquisition, steps, self.rate_hz))

@@ -1,4 +1,10 @@
-"""The search over code phase and carrier offset, with energies summed from symbol to symbol."""
+"""The parallel code phase search: the energy at every code phase and carrier offset, by FFT.
+
+    E[offset, phase] = the sum over a dwell's symbols of |correlation with the code|^2
+
+The sum is non-coherent, so it needs neither the data nor the carrier's phase. A cell is judged by
+cell-averaging CFAR: its energy over the mean of all the cells at its offset.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,103 +16,133 @@ from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.errors import SdrtoolError
 from sdrtool.kernels.despread import best_line
 from sdrtool.kernels.fft_correlate import search_codes
-from sdrtool.spread.config import SpreadConfig
+from sdrtool.spread.config import MAX_CLOCK_ERROR, SpreadConfig
 from sdrtool.spread.correlator import Path
 
 DWELL_SYMBOLS = 30
-MAX_CELLS = 1 << 23  # of all the users together
-MAX_CLOCK_ERROR = 100e-6
-_SEGMENT_SYMBOLS = 3, 2, 1  # a transform of four code periods yields up to three
+# These bound the memory. A cell is one code phase at one carrier offset.
+_MOST_CELLS_A_USER = 1 << 19
+_MOST_CELLS = 1 << 23
+_WIDEST_CFO_CYCLES = 0.4  # Further out, a signal wraps round the band's edge.
+_LEAST_TRANSFORM_CHIPS = 64
+_SEGMENT_SYMBOLS = (3, 2, 1)  # A transform of four code periods yields up to three symbols.
+_EDGE_REACH = 0.6  # The outermost offset is trusted for this share of a spacing beyond it.
+_SILENCE = np.float32(1e-36)  # No mean energy is taken to be less.
+
+
+def widest_cfo_cycles(length: int, sps: int) -> float:
+    """The largest carrier offset that can be searched either way, in cycles a sample."""
+    # There are two cells a chip, and two offsets in each symbol rate on either side.
+    symbol_rates = _MOST_CELLS_A_USER / (8 * length)
+    return min(symbol_rates / (length * sps), _WIDEST_CFO_CYCLES)
+
+
+def cfar_statistic(energy: Array) -> Array:
+    """Each cell over the mean of the cells at its offset, which noise and tones raise alike."""
+    return energy / np.maximum(energy.mean(axis=-1, keepdims=True), _SILENCE)
+
+
+def peak_cfar_statistic(energy: Array) -> Array:
+    """The highest of those at each offset."""
+    return energy.max(axis=-1) / np.maximum(energy.mean(axis=-1), _SILENCE)
 
 
 @lru_cache(maxsize=64)
-def energy_threshold(symbols: int, probability: float) -> float:
-    """How many times its mean the energy of so many symbols of noise exceeds, that rarely."""
+def _energy_threshold(symbols: int, probability: float) -> float:
+    """The multiple of its mean that the energy of so many symbols of noise exceeds that rarely.
+
+    The energy x has a gamma distribution, whose tail is exp(-x) sum x^k / k!, for k < symbols.
+    """
     orders = np.arange(symbols)
     log_factorials = np.cumsum(np.log(np.maximum(orders, 1)))
-    low, high = 1e-3, 100.0
+    low = 1e-3
+    high = 100.0
     for _ in range(24):
         middle = (low + high) / 2
         energy = middle * symbols
         tail = np.exp(orders * math.log(energy) - energy - log_factorials).sum()
-        low, high = (middle, high) if tail > probability else (low, middle)
+        if tail > probability:
+            low = middle
+        else:
+            high = middle
     return high
 
 
-def contrast(energy: Array) -> Array:
-    """Each cell over the mean of its frequency's cells, which noise and tones raise alike."""
-    return energy / np.maximum(energy.mean(axis=-1, keepdims=True), np.float32(1e-36))
-
-
-def peak_contrast(energy: Array) -> Array:
-    """The highest contrast at each frequency."""
-    return energy.max(axis=-1) / np.maximum(energy.mean(axis=-1), np.float32(1e-36))
-
-
 class CodeSearch:
-    """Cells are half a chip by about half the symbol rate: at worst each way costs 1 dB."""
+    """Cells are half a chip by about half the symbol rate. At worst, each of those costs 1 dB."""
 
     def __init__(
-        self, config: SpreadConfig, users: Sequence[int], dwell_symbols: int = DWELL_SYMBOLS
+        self,
+        config: SpreadConfig,
+        users: Sequence[int],
+        max_cfo_cycles: float,
+        dwell_symbols: int = DWELL_SYMBOLS,
     ) -> None:
-        self.config, self.users, self.dwell_symbols = config, list(users), dwell_symbols
+        self.config = config
+        self.users = users
+        self.dwell_symbols = dwell_symbols
+        self.dwell_samples = dwell_symbols * config.period
         length = config.family.length
-        chips = max(64, 4 << (length - 1).bit_length())
-        self._size, self.cells = chips * config.sps, 2 * length
-        self._periods = next(it for it in _SEGMENT_SYMBOLS if dwell_symbols % it == 0)
-        # Cell 0 puts a code's first peak this far into the transform. The less of a pulse wraps
-        # round, the less a strong tone there looks like a peak.
-        spare_chips = chips - (self._periods + 1) * length + 1
+        self.code_phases = 2 * length
+
+        transform_chips = max(_LEAST_TRANSFORM_CHIPS, 4 << (length - 1).bit_length())
+        self._transform_samples = transform_chips * config.sps
+        self._segment_symbols = next(it for it in _SEGMENT_SYMBOLS if dwell_symbols % it == 0)
+        # A search reads so many samples past its last dwell.
+        self.overhang = self._transform_samples - self._segment_symbols * config.period
+        # Code phase 0 puts a code's first peak this far into the transform. The less of a pulse
+        # wraps round, the less a strong tone looks like a peak there.
+        spare_chips = transform_chips - (self._segment_symbols + 1) * length + 1
         self.lead_samples = min(spare_chips, config.pulse_chips) // 2 * config.sps
-        spacing = round(chips / (2 * length))
-        # The outermost bin may be trusted a little past half the spacing.
-        each_way = max(math.ceil(config.max_cfo * self._size / spacing - 0.6), 0)
-        self._shifts = spacing * np.arange(-each_way, each_way + 1)
-        self.frequencies = self._shifts / self._size
-        if len(self.users) * self._shifts.size * self.cells > MAX_CELLS:
+
+        # An offset is a shift of the spectrum by whole bins.
+        spacing_bins = round(transform_chips / (2 * length))
+        spacings = max_cfo_cycles * self._transform_samples / spacing_bins
+        each_way = max(math.ceil(spacings - _EDGE_REACH), 0)
+        self._shifts = spacing_bins * np.arange(-each_way, each_way + 1)
+        self.offsets_cycles = self._shifts / self._transform_samples
+
+        self.cells = len(users) * self._shifts.size * self.code_phases
+        if self.cells > _MOST_CELLS:
             raise SdrtoolError(
-                f"{len(self.users)} codes at {self._shifts.size} carrier offsets are too many to "
+                f"{len(users)} codes at {self._shifts.size} carrier offsets are too many to "
                 "search: give fewer --users, or a narrower --max-cfo"
             )
-        self._spectra = self._code_spectra(chips)
+        self._spectra = self._code_spectra(transform_chips)
 
-    def _code_spectra(self, chips: int) -> Samples:
-        config, bins = self.config, np.r_[0:chips, -chips:0]
-        centred = np.zeros(self._size)
-        taps = np.arange(config.pulse.size) - config.pulse.size // 2 + self.lead_samples
-        np.add.at(centred, taps % self._size, config.pulse)
-        pulse = np.fft.fft(centred)[bins] / (self._size * config.period)
-        codes = (np.fft.fft(config.for_user(user).chips, chips) for user in self.users)
-        return np.array([(code[bins % chips] * pulse).astype(np.complex64) for code in codes])
-
-    @property
-    def dwell_samples(self) -> int:
-        return self.dwell_symbols * self.config.period
-
-    @property
-    def overhang(self) -> int:
-        """How many samples past its last dwell a search reads."""
-        return self._size - self._periods * self.config.period
+    def _code_spectra(self, transform_chips: int) -> Samples:
+        """Each user's shaped code, over a band of twice the chip rate."""
+        config = self.config
+        size = self._transform_samples
+        bins = np.r_[0:transform_chips, -transform_chips:0]
+        centred = np.zeros(size)
+        places = np.arange(config.pulse.size) - config.pulse.size // 2 + self.lead_samples
+        np.add.at(centred, places % size, config.pulse)
+        pulse = np.fft.fft(centred)[bins] / (size * config.period)
+        spectra = np.empty((len(self.users), bins.size), np.complex64)
+        for row, user in enumerate(self.users):
+            code = np.fft.fft(config.for_user(user).chips, transform_chips)
+            spectra[row] = code[bins % transform_chips] * pulse
+        return spectra
 
     def threshold(self, dwells: int, false_alarm: float) -> float:
-        """The contrast that noise reaches anywhere in a sum of dwells, with that probability."""
-        cells = len(self.users) * self._shifts.size * self.cells
-        return energy_threshold(dwells * self.dwell_symbols, false_alarm / cells)
+        """The CFAR statistic that noise reaches in any cell of a sum of dwells, that rarely."""
+        return _energy_threshold(dwells * self.dwell_symbols, false_alarm / self.cells)
 
     def energies(
-        self, samples: Samples, dwells: int, which: slice = slice(None), out: Floats | None = None
+        self, samples: Samples, dwells: int, users: slice = slice(None), out: Floats | None = None
     ) -> Floats:
-        """By dwell, user, frequency and code phase. A lone signal peaks at its symbols' energy."""
+        """As [dwell, user, offset, code phase]. A lone signal peaks at its symbols' energy."""
         return search_codes(
             samples,
-            self._spectra[which],
+            self._spectra[users],
             self._shifts,
-            size=self._size,
-            hop=self._periods * self.config.period,
+            size=self._transform_samples,
+            hop=self._segment_symbols * self.config.period,
             dwells=dwells,
-            segments=self.dwell_symbols // self._periods,
-            periods=self._periods,
-            cells=self.cells,
+            segments=self.dwell_symbols // self._segment_symbols,
+            periods=self._segment_symbols,
+            cells=self.code_phases,
             out=out,
         )
 
@@ -115,22 +151,25 @@ class CodeSearch:
 
         A clock error moves the peak from dwell to dwell, by whole chips when the code is long.
         """
-        config, dwells = self.config, len(energy)
-        row = int(energy.max(axis=2).sum(axis=0).argmax())
+        config = self.config
+        dwells = len(energy)
         symbols = dwells * self.dwell_symbols
-        most = int(MAX_CLOCK_ERROR * symbols * self.cells) if dwells > 1 else 0
-        drifts, lags = _drifting_lines(dwells, most)
-        line, cell = best_line(np.ascontiguousarray(energy[:, row]), lags)
-        drift, half_chip = drifts[line], config.sps / 2
-        position = start + (cell - drift / 2) * half_chip - config.pulse.size // 2
-        position += self.lead_samples
-        period = config.period + drift * half_chip / symbols
-        return Path(position, period, float(self.frequencies[row]))
+        offset = int(energy.max(axis=2).sum(axis=0).argmax())
+        most_drift = int(MAX_CLOCK_ERROR * symbols * self.code_phases) if dwells > 1 else 0
+        drifts, lags = _drifting_lines(dwells, most_drift)
+        line, middle_phase = best_line(np.ascontiguousarray(energy[:, offset]), lags)
+        half_chip = config.sps / 2
+        first_peak = start + self.lead_samples + (middle_phase - drifts[line] / 2) * half_chip
+        return Path(
+            position=first_peak - config.pulse.size // 2,
+            period=config.period + drifts[line] * half_chip / symbols,
+            cfo_cycles=float(self.offsets_cycles[offset]),
+        )
 
 
 @lru_cache(maxsize=8)
 def _drifting_lines(dwells: int, most_drift: int) -> tuple[list[int], Indices]:
-    """Drifts in cells from first to last, and each one's cells against that halfway through."""
-    drifts = sorted(range(-most_drift, most_drift + 1), key=abs)  # a tie goes to less
+    """Each line's drift in cells, and its cell in each dwell against that halfway through."""
+    drifts = sorted(range(-most_drift, most_drift + 1), key=abs)  # A tie goes to the least drift.
     times = (np.arange(dwells) + 0.5) / dwells - 0.5
     return drifts, np.rint(np.outer(drifts, times)).astype(np.int64)

@@ -16,7 +16,7 @@ BARKER = {
     11: "+++---+--+-",
     13: "+++++--++-+-+",
 }
-# By degree, the delays of a primitive recurrence: s[n] is the XOR of s[n - delay].
+# Each degree has a primitive recurrence, in which s[n] is the XOR of s[n - delay] for these delays.
 RECURRENCES = {
     3: (2, 3),
     4: (3, 4),
@@ -28,12 +28,16 @@ RECURRENCES = {
     10: (7, 10),
     11: (9, 11),
 }
-_GPS_G1, _GPS_G2 = (3, 10), (2, 3, 6, 8, 9, 10)
+# These are the recurrences of the GPS C/A code's two registers, and each PRN's delay of the second.
+_GPS_G1 = (3, 10)
+_GPS_G2 = (2, 3, 6, 8, 9, 10)
 _GPS_G2_DELAYS = (
     *(5, 6, 7, 8, 17, 18, 139, 140, 141, 251, 252, 254, 255, 256, 257, 258),
     *(469, 470, 471, 472, 473, 474, 509, 512, 513, 514, 515, 516, 859, 860, 861, 862),
 )
-_PUBLISHED_PAIR = "++-------+-++--+", "++--++++-+-+-++-"
+# This is the Golay pair in the codes of the zcz-cdma preset.
+_PUBLISHED_PAIR = ("++-------+-++--+", "++--++++-+-+-++-")
+_ORDER_STRIDE = 7  # Successive blocks take orders this far apart, so that their pairs differ more.
 
 
 def _signs(text: str) -> Array:
@@ -54,19 +58,21 @@ def _decimated(chips: Array, step: int) -> Array:
 
 
 def barker(length: int) -> Array:
+    """The one code of this length whose aperiodic sidelobes are at most 1."""
     return _signs(BARKER[length])[None]
 
 
 def m_sequences(length: int) -> Array:
-    """All of them: the decimations of one, but for those that only shift an earlier one."""
+    """All of them, as the decimations of one by each step that has no factor of the length."""
     degree = length.bit_length()
     first = _shift_register(RECURRENCES[degree])
-    steps = [
-        step
-        for step in range(1, length)
-        if math.gcd(step, length) == 1 and all(step <= (step << k) % length for k in range(degree))
-    ]
-    return np.array([_decimated(first, step) for step in steps])
+    rows = []
+    for step in range(1, length):
+        # Doubling a step only shifts its sequence, so the least of its doublings stands for all.
+        doublings = [(step << k) % length for k in range(degree)]
+        if math.gcd(step, length) == 1 and step == min(doublings):
+            rows.append(_decimated(first, step))
+    return np.array(rows)
 
 
 def gold(length: int) -> Array:
@@ -80,11 +86,13 @@ def gold(length: int) -> Array:
 
 def gps(length: int) -> Array:
     """The L1 C/A codes of PRN 1 to 32."""
-    g1, g2 = _shift_register(_GPS_G1), _shift_register(_GPS_G2)
+    g1 = _shift_register(_GPS_G1)
+    g2 = _shift_register(_GPS_G2)
     return np.array([g1 * np.roll(g2, delay) for delay in _GPS_G2_DELAYS])
 
 
 def golay(length: int) -> Array:
+    """A complementary pair, whose autocorrelations add up to 0 at every shift but none."""
     return np.array(golay_pair(length), np.int8)
 
 
@@ -97,30 +105,36 @@ def walsh(length: int) -> Array:
 
 
 def zero_correlation_zone(length: int, users: int) -> Array:
-    """Codes whose correlations vanish within length / (2 users) chips; users is a power of two.
+    """Codes whose correlations vanish within length / (2 users) chips.
 
-    A block is A, 0, B, 0 for a Golay pair, or the same for its mate. Within the zone only blocks in
-    the same place meet. There a pair cancels its own sidelobes and all of its mate, and Walsh signs
-    part the users who share a pair.
+    `users` is a power of two. A block is A, 0, B, 0 for a Golay pair, or the same for its mate.
+    Within the zone only blocks in the same place meet. There a pair cancels its own sidelobes and
+    all of its mate, and Walsh signs part the users who share a pair.
     """
     zone = length // (2 * users)
-    gap, places = np.zeros(zone, np.int8), []
+    gap = np.zeros(zone, np.int8)
+    blocks = np.empty((2, users // 2, 4 * zone), np.int8)  # [pair or mate, place, chip]
     for place in range(users // 2):
         a, b = _block_pair(zone, place)
-        places.append([np.hstack([a, gap, b, gap]), np.hstack([b[::-1], gap, -a[::-1], gap])])
-    blocks = np.array(places).transpose(1, 0, 2)  # by mate, place and chip
-    return (walsh(users // 2)[:, None, :, None] * blocks).reshape(users, length)
+        blocks[0, place] = np.hstack([a, gap, b, gap])
+        blocks[1, place] = np.hstack([b[::-1], gap, -a[::-1], gap])
+    signs = walsh(users // 2)[:, None, :, None]
+    return (signs * blocks).reshape(users, length)
 
 
 def _block_pair(length: int, place: int) -> tuple[Array, Array]:
     """A different Golay pair for each place, or a code would match itself a block later."""
     if length == len(_PUBLISHED_PAIR[0]) and place == 0:
         return _signs(_PUBLISHED_PAIR[0]), _signs(_PUBLISHED_PAIR[1])
-    # Golay's construction: the sum of products of neighbours, along any order of the index's bits.
+    # By Golay's construction, a chip's sign is the parity of the products of neighbouring bits of
+    # its index, taken in any order, plus that of any chosen bits.
     degree = length.bit_length() - 1
     orders = [it for it in itertools.permutations(range(degree)) if it[0] <= it[-1]]
-    lap, turn = divmod(place, len(orders))
-    bits = np.arange(length)[:, None] >> np.array(orders[turn * 7 % len(orders)]) & 1
-    parity = (bits[:, 1:] * bits[:, :-1]).sum(axis=1) + bits @ (lap >> np.arange(degree)[::-1] & 1)
-    a, b = (1 - 2 * (it % 2) for it in (parity, parity + bits[:, 0]))
+    choice, order_number = divmod(place, len(orders))
+    order = np.array(orders[order_number * _ORDER_STRIDE % len(orders)])
+    bits = (np.arange(length)[:, None] >> order) & 1
+    is_chosen = (choice >> np.arange(degree)[::-1]) & 1
+    parity = (bits[:, 1:] * bits[:, :-1]).sum(axis=1) + bits @ is_chosen
+    a = 1 - 2 * (parity % 2)
+    b = a * (1 - 2 * bits[:, 0])
     return a.astype(np.int8), b.astype(np.int8)

@@ -4,44 +4,59 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import Array, Indices, Samples, pieces
+from sdrtool.burst.waveform import Modulator
 from sdrtool.dsp.fir import InterpolatingFir
-from sdrtool.frames.batch import FrameBatch
-from sdrtool.frames.consumer import Transmitter
-from sdrtool.frames.header_code import COPY_SYMBOLS, header_symbols
-from sdrtool.spread.config import SpreadConfig
-from sdrtool.stage import BLOCK_ITEMS, Stage, silence
+from sdrtool.frames.batch import Frames
+from sdrtool.frames.header import Headers
+from sdrtool.frames.header_code import COPY_SYMBOLS, header_rows
+from sdrtool.kernels.ragged import Ragged
+from sdrtool.spread.config import SpreadConfig, burst_symbols
+from sdrtool.stage import BLOCK_ITEMS, silence
 
 
-class ChipShaper(Stage):
-    """Symbols in, one burst out, padded to whole periods. After `drain`, another may follow."""
+class SpreadModulator(Modulator):
+    """Sends s[n] = sum a[k] c[i] p[n - (k L + i) sps]: a pulse p for each of the L chips c of the
+    code, for each symbol a. Bursts and gaps last whole code periods, so users stay lined up.
+    """
+
+    description = "spread-spectrum samples"
+    transmitter = "spread"
+    receiver = "despread"
 
     def __init__(self, config: SpreadConfig) -> None:
-        self._config = config
-        self._shaper = InterpolatingFir(config.pulse, config.sps)
+        self.config = config
+        # The last pulse outlasts its chip by so many samples.
+        self._tail_samples = (config.pulse_chips - 1) * config.sps + 1
 
-    def feed(self, block: Array) -> Iterator[Samples]:
-        step = BLOCK_ITEMS // self._config.period
-        for first in range(0, block.size, step):
-            chips: Array = block[first : first + step, None] * self._config.chips
-            yield self._shaper.process(chips.ravel())
+    def modulate(self, frames: Frames, gap: int) -> Iterator[Samples]:
+        config = self.config
+        padding = config.whole_periods(self._tail_samples) - self._tail_samples
+        for some in pieces(burst_symbols(frames.headers), BLOCK_ITEMS):
+            bursts = Ragged.join(self.known_symbols(frames.headers[some]), frames.symbols[some])
+            for index in range(len(bursts)):
+                yield from self.spread(bursts.row(index))
+                yield from silence(padding + config.whole_periods(gap))
 
-    def drain(self) -> Iterator[Samples]:
-        tails = self._shaper.flush()
-        yield np.pad(tails, (0, self._config.whole_periods(tails.size) - tails.size))
+    def known_symbols(self, headers: Headers) -> Ragged:
+        """What comes before each payload: the preamble, and the copies of the header."""
+        copies = header_rows(headers, headers.copies * COPY_SYMBOLS)
+        preambles = Ragged.single(self.config.preamble)[np.zeros(len(headers), np.int64)]
+        return Ragged.join(preambles, copies)
 
+    def spread(self, symbols: Samples) -> Iterator[Samples]:
+        """The samples of these symbols, about a block at a time, and then the pulses' tails."""
+        config = self.config
+        shaper = InterpolatingFir(config.pulse, config.sps)
+        step = BLOCK_ITEMS // config.period
+        for first in range(0, symbols.size, step):
+            chips: Array = symbols[first : first + step, None] * config.chips
+            yield shaper.process(chips.ravel())
+        yield shaper.flush()
 
-class Spreader(Transmitter):
-    """Frames in, bursts out. Bursts and gaps last whole code periods, so users stay lined up."""
+    def burst_samples(self, headers: Headers) -> Indices:
+        tail = self.config.whole_periods(self._tail_samples)
+        return burst_symbols(headers) * self.config.period + tail
 
-    def __init__(self, config: SpreadConfig, gap_samples: int) -> None:
-        super().__init__()
-        self._config, self._gap_samples = config, config.whole_periods(gap_samples)
-        self._shaper = ChipShaper(config)
-
-    def send(self, batch: FrameBatch) -> Iterator[Samples]:
-        headers = header_symbols(batch.headers, batch.fields.copies * COPY_SYMBOLS)
-        for header, payload in zip(headers, batch.symbols, strict=True):
-            yield from self._shaper.feed(np.concatenate([self._config.preamble, header, payload]))
-            yield from self._shaper.drain()
-            yield from silence(self._gap_samples)
+    def symbol_energy(self, headers: Headers) -> Array:
+        return np.full(len(headers), float(self.config.period))

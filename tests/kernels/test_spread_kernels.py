@@ -5,7 +5,17 @@ import pytest
 from frame_format import SCHEMES, points
 from support import noise
 
-from sdrtool.kernels.despread import add_rows, best_line, despread, rake, respread
+from sdrtool.kernels.despread import (
+    CarrierPhase,
+    CodePhase,
+    EarlyLate,
+    RakeLoops,
+    add_rows,
+    best_line,
+    despread,
+    rake,
+    respread,
+)
 from sdrtool.kernels.fft_correlate import FftCorrelator, search_codes
 
 
@@ -48,16 +58,33 @@ def test_despreading_and_respreading_are_plain_sums(level):
         whole, phase = divmod(round(4 * position), 4)
         return np.pad(bank[phase], (whole - first, x.size - 32 - whole + first)) * carrier
 
-    fingers, positions = np.zeros((20, 3), np.complex64), np.zeros(20)
-    loop = np.array([1010.3, 30.1, 0, 0, 0, 0])
-    assert despread(x, first, bank, frequency, delays, loop, fingers, positions) == 9
+    phase = CodePhase(position=1010.3, period=30.1)
+    fingers, positions, after = despread(x, first, bank, frequency, delays, phase, 20)
+    np.testing.assert_allclose([*positions, after.position], 1010.3 + 30.1 * np.arange(10))
     expected = [[np.vdot(placed(1010.3 + 30.1 * k + d), x) for d in delays] for k in range(9)]
-    np.testing.assert_allclose(fingers[:9], expected, atol=1e-4)
+    np.testing.assert_allclose(fingers, expected, atol=1e-4)
 
     symbols, total = noise(9, seed=4), x.copy()
-    respread(total, first, bank, frequency, 1010.3, 30.1, symbols)
+    respread(total, first, bank, frequency, phase, symbols)
     sent = sum(symbol * placed(1010.3 + 30.1 * k) for k, symbol in enumerate(symbols))
     np.testing.assert_allclose(total, x + sent, atol=1e-4)
+
+
+def test_the_delay_locked_loop_takes_its_error_as_a_kalman_measurement(level):
+    bank, slopes = noise(32, seed=3).view(np.float32).reshape(2, 1, 32)
+    x = noise(100)
+    delays = np.array([0.0, 5.0])
+    weights = np.array([0.7, 0.2])
+    steering = EarlyLate(slopes, gain=1.5, weights=weights, variance=3, bandwidth_rad=0, limit=99)
+    phase = CodePhase(position=10, period=30, position_variance=1, mean_power=20)
+    after = despread(x, 0, bank, 0, delays, phase, 1, steering).phase
+
+    windows = np.array([x[10:42], x[15:47]], complex)
+    prompts = windows @ bank[0]
+    mean_power = 20 + (weights @ np.abs(prompts) ** 2 - 20) / 32
+    error = 1.5 * weights @ (windows @ slopes[0] * prompts.conj()).real / mean_power
+    assert after.mean_power == pytest.approx(mean_power, rel=1e-5)
+    assert after.position - 40 == pytest.approx(error * 1 / (1 + 3), rel=1e-4)
 
 
 def test_add_rows(level):
@@ -82,12 +109,13 @@ def test_the_rake_reaches_the_sum_of_its_fingers_snrs_on_a_turning_carrier(level
     fingers = ((turned[:, None] * gains + noise(2 * count).reshape(-1, 2)) * [1, 5]).astype(
         np.complex64
     )
-    carrier = np.array([0, 0, 1e-3, 0, 1e-5])
-    bits = SCHEMES[scheme]
-    known, scales = sent[:0], np.array([1, 0.2])
-    loops = carrier, 1e-4, 5e-4, 0
-    symbols, reliability, unexplained = rake(fingers, known, bits, scales, gains, *loops)
-    assert unexplained / count == pytest.approx(2, rel=0.05)  # the noise of both fingers
+    carrier = CarrierPhase(phase_variance=1e-3, rate_variance=1e-5)
+    loops = RakeLoops(jitter_rad2=1e-4, narrowest_rad=5e-4, gain_step=0)
+    variances = np.array([1.0, 25.0])
+    symbols, reliability, prediction_error, carrier = rake(
+        fingers, sent[:0], SCHEMES[scheme], variances, gains * [1, 5], carrier, loops
+    )
+    assert prediction_error / count == pytest.approx(2, rel=0.05)  # the noise of both fingers
     assert np.mean(np.abs(symbols - sent) ** 2) == pytest.approx(1 / 100, rel=0.05)
     assert reliability.mean() == pytest.approx(100, rel=0.05)
-    assert carrier[1] == pytest.approx(0.003, abs=5e-4)
+    assert carrier.rate_rad == pytest.approx(0.003, abs=5e-4)

@@ -1,4 +1,4 @@
-"""The options of [spread]."""
+"""The options of spread spectrum, and its receiver for `sync`."""
 
 from __future__ import annotations
 
@@ -16,10 +16,14 @@ if TYPE_CHECKING:
     from sdrtool.frames.consumer import Listener
     from sdrtool.spread.config import SpreadConfig
     from sdrtool.spread.families import Family
-    from sdrtool.spread.receiver import ReceiverConfig
+    from sdrtool.spread.receiver import ReceiverConfig, SpreadSpectrum
 
 _option = partial(Option, tables=("spread",))
-_USUAL_CFO_HZ, _SYNC_CFO_HZ = 10e3, 25e3
+_USUAL_CFO_HZ = 10e3  # Two ordinary radios at 2.4 GHz are so far apart, at most.
+_SYNC_CFO_HZ = 25e3  # `sync` is put in front for offsets that `despread` does not search.
+_WIDEST_DEFAULT_CFO = 1 / 8  # This is in chip rates.
+_RECEIVER_FALSE_ALARM = 0.01  # A false alarm only costs a verification.
+_SEARCH_FALSE_ALARM = 0.001  # With --search it would be listed as a user.
 _GPS_CHIP_RATE_HZ = 1.023e6
 
 CODE = _option(
@@ -44,7 +48,8 @@ FALSE_ALARM = _option(
     "false-alarm",
     number("", 1e-12, 1),
     None,
-    "How often noise may pass a step of the search. Default: 0.01; 0.001 with --search.",
+    "How often noise may pass a step of the search. "
+    f"Default: {_RECEIVER_FALSE_ALARM}; {_SEARCH_FALSE_ALARM} with --search.",
 )
 TRACK = _option("track", FLAG, True, "Follow the chip clock with an early-late loop.")
 FINGERS = _option("fingers", integer(1, 8), 4, "Most paths that the RAKE combines.")
@@ -64,8 +69,8 @@ def family_of(settings: Settings) -> Family:
 
     code = settings[CODE]
     # A link's length and users describe its own code, not one that overrules it.
-    linked = Settings({}, settings.link)[CODE]
-    own = settings if code.lower() == linked.lower() else Settings(settings.given)
+    linked_code = Settings({}, settings.link)[CODE]
+    own = settings if code.lower() == linked_code.lower() else Settings(settings.given)
     return load_family(code, own[LENGTH], own[USERS])
 
 
@@ -75,12 +80,13 @@ def rate_is_stated(settings: Settings) -> bool:
 
 
 def own_rate_hz(settings: Settings) -> float:
-    """The rate at which a chip lasts --sps samples: gps fixes the chip rate."""
+    """The rate at which a chip lasts --sps samples. Only gps fixes the chip rate."""
     is_gps = settings[CODE].strip().lower() == "gps"
     return _GPS_CHIP_RATE_HZ * settings[SPS] if is_gps else settings.rate_hz
 
 
 def checked_rate_hz(settings: Settings) -> float:
+    """The same, unless another rate has been stated."""
     rate_hz = own_rate_hz(settings)
     if rate_is_stated(settings) and abs(settings.rate_hz / rate_hz - 1) > 1e-6:
         raise SdrtoolError(
@@ -90,47 +96,75 @@ def checked_rate_hz(settings: Settings) -> float:
     return rate_hz
 
 
-def config_of(settings: Settings, usual_cfo_hz: float = _USUAL_CFO_HZ) -> SpreadConfig:
-    from sdrtool.spread.config import SpreadConfig, widest_search
+def config_of(settings: Settings) -> SpreadConfig:
+    from sdrtool.spread.config import SpreadConfig
 
-    family, sps, rate_hz = family_of(settings), settings[SPS], own_rate_hz(settings)
-    widest_hz, max_cfo_hz = widest_search(family.length, sps) * rate_hz, settings[MAX_CFO]
-    if max_cfo_hz is None:
-        max_cfo_hz = min(usual_cfo_hz, widest_hz, rate_hz / (8 * sps))
-    elif max_cfo_hz > widest_hz:
+    return SpreadConfig(family_of(settings), settings[USER], settings[SPS], settings[ROLLOFF])
+
+
+def max_cfo_cycles(
+    settings: Settings, config: SpreadConfig, usual_hz: float = _USUAL_CFO_HZ
+) -> float:
+    """How far each way the search goes, in cycles a sample."""
+    from sdrtool.spread.search import widest_cfo_cycles
+
+    rate_hz = own_rate_hz(settings)
+    widest_hz = widest_cfo_cycles(config.family.length, config.sps) * rate_hz
+    offset_hz: float | None = settings[MAX_CFO]
+    if offset_hz is None:
+        offset_hz = min(usual_hz, widest_hz, _WIDEST_DEFAULT_CFO * rate_hz / config.sps)
+    elif offset_hz > widest_hz:
         raise SdrtoolError(
             f"--max-cfo: at {format_number(rate_hz, 'S/s')} this code can be searched up to "
             f"{format_number(widest_hz, 'Hz')}; `sdrtool shift` removes a known offset"
         )
-    return SpreadConfig(family, settings[USER], sps, settings[ROLLOFF], max_cfo_hz / rate_hz)
+    return offset_hz / rate_hz
 
 
-def methods_of(settings: Settings, cancels: bool = False) -> ReceiverConfig:
+def search_false_alarm(settings: Settings) -> float:
+    """That of `despread --search`."""
+    return settings[FALSE_ALARM] or _SEARCH_FALSE_ALARM
+
+
+def methods_of(
+    settings: Settings,
+    config: SpreadConfig,
+    usual_cfo_hz: float = _USUAL_CFO_HZ,
+    follows_cancellation: bool = False,
+) -> ReceiverConfig:
     from sdrtool.spread.receiver import ReceiverConfig
 
     return ReceiverConfig(
-        rate_hz=checked_rate_hz(settings),
+        max_cfo_cycles=max_cfo_cycles(settings, config, usual_cfo_hz),
+        false_alarm=settings[FALSE_ALARM] or _RECEIVER_FALSE_ALARM,
         fingers=settings[FINGERS],
         tracks_code=settings[TRACK],
-        false_alarm=settings[FALSE_ALARM] or ReceiverConfig.false_alarm,
-        cancels=cancels,
+        follows_cancellation=follows_cancellation,
     )
 
 
 def candidates(settings: Settings) -> list[AnyWaveform]:
-    return []  # TEMPORARY
     # The wider search is worth its cost once the stream is expected to be spread.
     is_expected = settings.link or "waveform" in settings.given or settings.is_given(CODE)
-    return [config_of(settings, _SYNC_CFO_HZ if is_expected else _USUAL_CFO_HZ)]
+    return [_behind_dc_blocker(settings, _SYNC_CFO_HZ if is_expected else _USUAL_CFO_HZ)]
 
 
 def coverage(settings: Settings) -> tuple[float, float]:
+    """The bandwidth, and the carrier offset that `sync` searches, in Hz."""
     rate_hz = own_rate_hz(settings)
     bandwidth_hz = (1 + settings[ROLLOFF]) * rate_hz / settings[SPS]
-    return bandwidth_hz, config_of(settings, _SYNC_CFO_HZ).max_cfo * rate_hz
+    return bandwidth_hz, max_cfo_cycles(settings, config_of(settings), _SYNC_CFO_HZ) * rate_hz
 
 
 def build_sync(settings: Settings, waveform: AnyWaveform) -> Listener:
-    from sdrtool.spread.sync import SpreadSync
+    from sdrtool.spread.stages import SpreadSync
 
-    return SpreadSync(config_of(settings, _SYNC_CFO_HZ), methods_of(settings), settings[TRIM])
+    widest = _behind_dc_blocker(settings, _SYNC_CFO_HZ)
+    return SpreadSync(widest, checked_rate_hz(settings), settings[TRIM])
+
+
+def _behind_dc_blocker(settings: Settings, usual_cfo_hz: float) -> SpreadSpectrum:
+    from sdrtool.spread.dc import DcBlockedSpread
+
+    config = config_of(settings)
+    return DcBlockedSpread(config, methods_of(settings, config, usual_cfo_hz))
