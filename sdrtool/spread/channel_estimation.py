@@ -66,7 +66,7 @@ class PathSearcher:
 
     def _prompt_gain(self, y: Signal, path: Path) -> float:
         symbols = self._correlator.despread(y, path, PREAMBLE_SYMBOLS, PROMPT)
-        return abs(self._weights @ symbols[:, 0])
+        return abs(complex(self._weights @ symbols[:, 0]))
 
     def _delay_profile(self, y: Signal, path: Path) -> tuple[Array, Array]:
         """The gain at each delay, and the variance of that estimate."""

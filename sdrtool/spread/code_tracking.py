@@ -1,5 +1,5 @@
 """Code tracking: a delay-locked loop keeps the fingers on the chip clock, and a lock detector says
-when the signal that it follows has gone. Neither needs a header, nor knows of the data.
+when the signal that it follows has gone. Neither needs a header or takes decisions on the data.
 """
 
 from __future__ import annotations
@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples, power
+from sdrtool.arrays import Array, Mask, Samples, leading_true
 from sdrtool.burst.waveform import Signal
 from sdrtool.kernels.despread import CodePhase, Despread, EarlyLate, despread
+from sdrtool.kernels.samples import match_rows
 from sdrtool.spread.channel_estimation import ChannelEstimate, Fingers
 from sdrtool.spread.config import PREAMBLE_SYMBOLS
 from sdrtool.spread.correlator import CLOCK_SIGMA, Correlator
@@ -93,87 +94,147 @@ class CodeLoop:
         )
         return made, replace(self, phase=made.phase)
 
-    def expected_end(self, count: int) -> float:
-        """How far the stream must come for the next `count` symbols, if the clock holds."""
-        last = self.phase.position + (count - 1) * abs(self.phase.period)
-        return last + max(self.delays.tolist()) + self.correlator.reach_samples
+
+_NOISE_FINGER_CHIPS = -2  # Here the pulse has a null, and echoes mostly come later.
+
+
+class Track:
+    """The despread symbols of one burst, from its preamble on.
+
+    Each is worked out when it is first asked for. It depends on the stream alone, so the lock
+    detector and the later steps share them, and none of those is changed by what another has asked.
+    """
+
+    def __init__(
+        self, correlator: Correlator, fingers: Fingers, channel: ChannelEstimate, is_steered: bool
+    ) -> None:
+        self.fingers = fingers
+        self.channel = channel  # It is that of the preamble.
+        # One more finger, off the peak, shows the lock detector the noise. It does not steer.
+        delays = np.append(fingers.delays, _NOISE_FINGER_CHIPS * correlator.config.sps)
+        with_noise = Fingers(fingers.path, delays)
+        if is_steered:
+            snrs = np.append(channel.finger_snrs, 0)
+            self._loop = CodeLoop.steered(correlator, with_noise, snrs, np.append(channel.noise, 1))
+        else:
+            self._loop = CodeLoop.free_running(correlator, with_noise)
+        # A symbol needs the samples up to this far past its position.
+        self.reach_samples = float(delays.max()) + correlator.reach_samples
+        self._count = 0
+        self._symbols: Samples = np.empty((0, delays.size), np.complex64)
+        self._positions = np.array([self._loop.phase.position])  # The next symbol's comes last.
+
+    def despread(self, y: Signal, count: int) -> int:
+        """Make the first `count` symbols, as far as `y` goes. Returns how many there are."""
+        if count > self._count:
+            made, self._loop = self._loop.run(y, count - self._count)
+            first = self._count
+            self._count += made.positions.size
+            if self._count > len(self._symbols):
+                self._symbols = _grown(self._symbols[:first], 2 * self._count)
+                self._positions = _grown(self._positions[:first], 2 * self._count + 1)
+            self._symbols[first : self._count] = made.fingers
+            self._positions[first : self._count] = made.positions
+            self._positions[self._count] = made.phase.position
+        return min(count, self._count)
+
+    def despread_until(self, y: Signal, count: int, end: int, done: int) -> int:
+        """The same, but for a stream that stops at `end`. The first `done` lie before that."""
+        made = self.despread(y, count)
+        return done + leading_true(self._positions[done:made] + self.reach_samples <= end)
+
+    def expected_end(self, count: int, done: int) -> float:
+        """How far the stream must come for `count` symbols, if the first `done` show the clock."""
+        position = float(self._positions[done])
+        period = abs(position - self._positions[0]) / done if done else self.fingers.path.period
+        return position + (count - done - 1) * period + self.reach_samples
+
+    def rake_input(self, count: int) -> Samples:
+        """The first symbols, as [symbol, finger]."""
+        return np.ascontiguousarray(self._symbols[:count, :-1])
+
+    def lock_input(self, first: int, end: int) -> Samples:
+        """Some symbols of the strongest finger, and of that off the peak, as [finger, symbol]."""
+        return np.array([self._symbols[first:end, 0], self._symbols[first:end, -1]])
+
+    @property
+    def positions(self) -> Array:
+        return self._positions[: self._count + 1]
+
+    def cfo_cycles(self, channel: ChannelEstimate) -> float:
+        """The path's carrier offset, with the rest that an estimate has found in the symbols."""
+        return self.fingers.path.retuned(channel.cfo_rad / (2 * math.pi)).cfo_cycles
+
+
+def _grown(rows: Array, count: int) -> Array:
+    grown = np.empty((count, *rows.shape[1:]), rows.dtype)
+    grown[: len(rows)] = rows
+    return grown
 
 
 _WINDOW_SYMBOLS = 64  # The lock detector takes a decision after so many.
-_NOISE_FINGER_CHIPS = -2  # Here the pulse has a null, and echoes mostly come later.
 # At this SNR a preamble's differential correlation is 0.63, give or take 0.05. Random symbols reach
 # the threshold once in 6 million.
 _LEAST_LOCK_SNR = 1.5
 _PREAMBLE_CORRELATION = 0.35
-_BATCH_SAMPLES = 1 << 18  # Those that are despread beyond a loss of lock are wasted.
+# What is despread beyond a loss of lock is wasted, so batches start small and stay bounded.
+_FIRST_BATCH_SYMBOLS = 512
+_MOST_BATCH_SYMBOLS = 2048
+_LONGEST_LOCK_SYMBOLS = 1 << 20  # The longest frame has about so many. It bounds a track's memory.
 
 
 class LockDetector:
-    """Follows a burst's strongest path, so that the dear search can rest while it lasts.
+    """Watches a burst's strongest finger, so that the search, which costs far more, can rest.
 
     Lock is lost in the first window of symbols in which
     - the signal's power has halved, or the whole power has doubled; or
-    - the power's excess over that of a finger off the peak has halved, whatever the noise does; or
+    - its excess over the finger off the peak has halved, whatever the noise has done; or
     - a preamble ends, since a new burst may well have the same code phase.
     """
 
-    def __init__(
-        self,
-        correlator: Correlator,
-        detector: PreambleDetector,
-        fingers: Fingers,
-        channel: ChannelEstimate,
-    ) -> None:
+    def __init__(self, track: Track, detector: PreambleDetector) -> None:
+        self._track = track
         self._detector = detector
-        self._period = correlator.config.period
-        signal = channel.powers[0]
-        noise = channel.noise[0]
+        signal = track.channel.powers[0]
+        noise = track.channel.noise[0]
         self._least_power = noise + signal / 2
         self._most_power = 2 * (noise + signal)
         self._least_excess: float | None = None  # The preamble sets it.
-        pair = Fingers(fingers.path, np.array([0.0, _NOISE_FINGER_CHIPS * correlator.config.sps]))
-        snrs = np.array([signal / noise, 0])
-        self._loop = CodeLoop.steered(correlator, pair, snrs, np.full(2, noise))
-        # A preamble's length of the symbols held has been judged already.
-        self._symbols: Samples = np.empty((0, 2), np.complex64)
-        self._positions: Array = np.empty(0)
-        self._batch_symbols = 4 * PREAMBLE_SYMBOLS
+        self._judged = PREAMBLE_SYMBOLS
 
     @staticmethod
-    def can_follow(channel: ChannelEstimate) -> bool:
-        """Whether the strongest path is strong enough that no later preamble would be missed."""
-        return bool(channel.finger_snrs[0] >= _LEAST_LOCK_SNR)
+    def can_watch(track: Track) -> bool:
+        """Whether the finger is strong enough that no later preamble would be missed."""
+        return bool(track.channel.finger_snrs[0] >= _LEAST_LOCK_SNR)
 
     def lost_from(self, y: Signal) -> float | None:
         """The position of the window in which lock was lost, or None if it holds to `y.end`."""
-        while True:
-            made, self._loop = self._loop.run(y, self._batch_symbols)
-            self._symbols = np.concatenate([self._symbols, made.fingers])
-            self._positions = np.concatenate([self._positions, made.positions])
-            if (position := self._judge_windows()) is not None:
-                return position
-            if made.positions.size < self._batch_symbols:
+        while self._judged < _LONGEST_LOCK_SYMBOLS:
+            batch = min(max(self._judged, _FIRST_BATCH_SYMBOLS), _MOST_BATCH_SYMBOLS)
+            wanted = min(self._judged + batch, _LONGEST_LOCK_SYMBOLS)
+            count = self._track.despread(y, wanted)
+            windows = (count - self._judged) // _WINDOW_SYMBOLS
+            held = leading_true(self._is_locked(windows)) if windows > 0 else 0
+            self._judged += held * _WINDOW_SYMBOLS
+            if held < windows:
+                break
+            if count < wanted:
                 return None
-            if self._batch_symbols * self._period < _BATCH_SAMPLES:
-                self._batch_symbols *= 2
+        return float(self._track.positions[self._judged])
 
-    def _judge_windows(self) -> float | None:
-        windows = (len(self._symbols) - PREAMBLE_SYMBOLS) // _WINDOW_SYMBOLS
-        if windows <= 0:
-            return None
-        end = PREAMBLE_SYMBOLS + windows * _WINDOW_SYMBOLS
-        by_finger = self._symbols[:end].T.copy()
-        prompt, off_peak = power(by_finger).reshape(2, -1, _WINDOW_SYMBOLS).mean(axis=2)
+    def _is_locked(self, windows: int) -> Mask:
+        """For each of the next windows. A preamble's length of symbols before them is read too."""
+        end = self._judged + windows * _WINDOW_SYMBOLS
+        symbols = self._track.lock_input(self._judged - PREAMBLE_SYMBOLS, end)
+        rows = symbols.reshape(-1, _WINDOW_SYMBOLS)
+        prompt, off_peak = match_rows(rows, rows)[1].reshape(2, -1).astype(float) / _WINDOW_SYMBOLS
         excess = prompt - off_peak
         if self._least_excess is None:
             self._least_excess = float(excess[:-windows].mean()) / 2
-        correlation = self._detector.differential_correlation(by_finger[0, 1:])
-
-        is_lost = (prompt[-windows:] < self._least_power) | (prompt[-windows:] > self._most_power)
-        is_lost |= excess[-windows:] < self._least_excess
-        is_lost |= correlation.reshape(windows, -1).max(axis=1) > _PREAMBLE_CORRELATION
-        if is_lost.any():
-            return float(self._positions[PREAMBLE_SYMBOLS + is_lost.argmax() * _WINDOW_SYMBOLS])
-        self._symbols = self._symbols[end - PREAMBLE_SYMBOLS :]
-        self._positions = self._positions[end - PREAMBLE_SYMBOLS :]
-        return None
+        correlation = self._detector.differential_correlation(symbols[0, 1:])
+        return (
+            (prompt[-windows:] >= self._least_power)
+            & (prompt[-windows:] <= self._most_power)
+            & (excess[-windows:] >= self._least_excess)
+            & (correlation.reshape(windows, -1).max(axis=1) <= _PREAMBLE_CORRELATION)
+        )

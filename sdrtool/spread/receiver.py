@@ -18,18 +18,16 @@ from sdrtool.dsp.constellations import QPSK, SCHEMES_BY_NUMBER
 from sdrtool.errors import counted
 from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, Headers, crcs_pass
 from sdrtool.frames.header_code import COPY_SYMBOLS, decode_headers
-from sdrtool.kernels.despread import Despread
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.spread import rake, traces
 from sdrtool.spread.acquisition import Acquired, Acquisition, Steps, look_back_symbols
 from sdrtool.spread.channel_estimation import (
     REACH_CHIPS,
     ChannelEstimate,
-    Fingers,
     PathSearcher,
     estimate_channel,
 )
-from sdrtool.spread.code_tracking import CodeLoop, LockDetector
+from sdrtool.spread.code_tracking import LockDetector, Track
 from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig, burst_symbols
 from sdrtool.spread.correlator import Correlator, padded, until
 from sdrtool.spread.diagnosis import Diagnosis
@@ -52,35 +50,11 @@ class ReceiverConfig:
 
 
 @dataclass(frozen=True)
-class Track:
-    """One burst, as far as it has been despread."""
-
-    fingers: Fingers
-    channel: ChannelEstimate  # It is that of the preamble.
-    loop: CodeLoop  # It stands at the next symbol.
-    pieces: tuple[Despread, ...] = ()
-    count: int = 0  # The pieces hold so many symbols, from the preamble's first on.
-
-    def extended(self, y: Signal, count: int) -> Track:
-        """Despread up to the first `count` symbols, as far as `y` goes."""
-        if count <= self.count:
-            return self
-        piece, loop = self.loop.run(y, count - self.count)
-        pieces = (*self.pieces, piece)
-        return Track(self.fingers, self.channel, loop, pieces, self.count + piece.positions.size)
-
-    def symbols(self, count: int) -> Samples:
-        """The first `count`, as [symbol, finger]. Any that have not been despread are zeros."""
-        return padded(np.concatenate([piece.fingers for piece in self.pieces])[:count], count)
-
-    def cfo_cycles(self, channel: ChannelEstimate) -> float:
-        """The path's carrier offset, with the rest that an estimate found in its symbols."""
-        return self.fingers.path.retuned(channel.cfo_rad / (2 * math.pi)).cfo_cycles
-
-
-@dataclass(frozen=True)
 class SpreadBursts(Bursts):
+    """A burst's `position` is how far the stream had to come for it to be acquired."""
+
     tracks: Array  # Each item is a Track.
+    symbols_done: Indices  # The steps so far have despread so many.
 
     @classmethod
     def of(cls, positions: list[int], tracks: list[Track]) -> SpreadBursts:
@@ -89,10 +63,14 @@ class SpreadBursts(Bursts):
             start=np.array([track.fingers.path.position for track in tracks]),
             cfo_cycles=np.array([track.cfo_cycles(track.channel) for track in tracks]),
             tracks=np.array(tracks, object),
+            symbols_done=np.zeros(len(tracks), np.int64),
         )
 
-    def with_tracks(self, tracks: list[Track]) -> SpreadBursts:
-        return replace(self, tracks=np.array(tracks, object))
+    def despread(self, y: Signal, counts: Indices, ends: Indices) -> SpreadBursts:
+        """Code tracking, up to so many symbols of each, from the samples before its end."""
+        rows = zip(self.tracks, counts, ends, self.symbols_done, strict=True)
+        done = [track.despread_until(y, count, end, done) for track, count, end, done in rows]
+        return replace(self, symbols_done=np.array(done))
 
 
 @dataclass(frozen=True)
@@ -108,7 +86,7 @@ _UNFINISHED = _Payload(np.empty(0, np.complex64), np.empty(0, np.float32))
 
 
 class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
-    """A burst's `position` is how far the stream had to come for it to be acquired."""
+    """Receives the bursts of one user. The copy that receives a stream holds its search's state."""
 
     header_attempts = 2 * len(HEADER_COPIES)
 
@@ -144,7 +122,7 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
     # Detection.
 
     def detect(self, y: Signal, span: range) -> SpreadBursts:
-        """Acquisition, and then the fingers, the channel and the code loop from each preamble."""
+        """Acquisition, and then the fingers, the channel and a code loop from each preamble."""
         y = until(y, span.stop - 1)
         self._diagnosis.input_samples = y.end
         positions = []
@@ -156,8 +134,8 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
                 received, fingers.path, PREAMBLE_SYMBOLS, fingers.delays
             )
             channel = estimate_channel(symbols, self.config.preamble)
-            tracks.append(Track(fingers, channel, self._code_loop(fingers, channel)))
-            self._rest_search(fingers, channel)
+            tracks.append(Track(self.correlator, fingers, channel, self.methods.tracks_code))
+            self._rest_search(tracks[-1])
             # A search that is catching up finds a burst no sooner than it found the last.
             self._last_position = max(preamble.known_at, self._last_position + 1)
             positions.append(self._last_position)
@@ -176,18 +154,13 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
             self._acquisition.restart(math.floor(lost_from), earliest)
         return self._acquisition.next_preamble(y)
 
-    def _rest_search(self, fingers: Fingers, channel: ChannelEstimate) -> None:
+    def _rest_search(self, track: Track) -> None:
         """A lock detector takes over from the search, unless the burst is too weak for that."""
-        self._earliest_start = fingers.path.position + self._echo_samples
-        if LockDetector.can_follow(channel):
-            self._lock = LockDetector(self.correlator, self._acquisition.detector, fingers, channel)
+        self._earliest_start = track.fingers.path.position + self._echo_samples
+        if LockDetector.can_watch(track):
+            self._lock = LockDetector(track, self._acquisition.detector)
         else:
             self._acquisition.resume(self._earliest_start)
-
-    def _code_loop(self, fingers: Fingers, channel: ChannelEstimate) -> CodeLoop:
-        if not self.methods.tracks_code:
-            return CodeLoop.free_running(self.correlator, fingers)
-        return CodeLoop.steered(self.correlator, fingers, channel.finger_snrs, channel.noise)
 
     # The header.
 
@@ -200,30 +173,30 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         """Each number of copies is tried as the preamble leaves it, and then in all other ways."""
         copies = HEADER_COPIES[attempt // 2]
         count = PREAMBLE_SYMBOLS + copies * COPY_SYMBOLS
-        tracks = list(bursts.tracks)
-        symbols = np.empty((len(tracks), copies * COPY_SYMBOLS), np.complex64)
+        bursts = bursts.despread(y, np.full(len(bursts), count), self._header_end(bursts, copies))
+        symbols = np.empty((len(bursts), copies * COPY_SYMBOLS), np.complex64)
         reliability = np.ones(symbols.shape, np.float32)
-        if attempt % 2 == 0:
-            for row, end in enumerate(self._header_end(bursts, copies).tolist()):
-                track = tracks[row] = tracks[row].extended(until(y, end), count)
-                symbols[row] = rake.combine_untracked(track.symbols(count), track.channel)
-        else:
-            for row, track in enumerate(tracks):
-                symbols[row], reliability[row] = self._header_by_trial(track, copies)
-        return HeaderTry.of_symbols(bursts.with_tracks(tracks), symbols, reliability, copies)
+        for row, track in enumerate(bursts.tracks):
+            fingers = padded(track.rake_input(bursts.symbols_done[row]), count)
+            if attempt % 2 == 0:
+                symbols[row] = rake.combine_untracked(fingers, track.channel)
+            else:
+                symbols[row], reliability[row] = self._try_in_turn(fingers, track.channel, copies)
+        return HeaderTry.of_symbols(bursts, symbols, reliability, copies)
 
     def _header_end(self, bursts: SpreadBursts, copies: int) -> Indices:
         """Half a symbol more than is expected covers any drift of the clock."""
         count = PREAMBLE_SYMBOLS + copies * COPY_SYMBOLS
-        ends = [track.loop.expected_end(count - track.count) for track in bursts.tracks]
-        return np.ceil(np.array(ends) + self.config.period / 2).astype(np.int64)
+        ends = np.array([track.expected_end(count, done=0) for track in bursts.tracks])
+        return np.ceil(ends + self.config.period / 2).astype(np.int64)
 
-    def _header_by_trial(self, track: Track, copies: int) -> tuple[Samples, Floats]:
-        """Of the other likely carrier offsets and the fast trackers, one whose CRC passes."""
-        fingers = track.symbols(PREAMBLE_SYMBOLS + copies * COPY_SYMBOLS)
-        retuned = rake.combine_at_other_offsets(fingers, track.channel)
+    def _try_in_turn(
+        self, fingers: Samples, channel: ChannelEstimate, copies: int
+    ) -> tuple[Samples, Floats]:
+        """The header at the other likely offsets and by the fast trackers, until a CRC passes."""
+        retuned = rake.combine_at_other_offsets(fingers, channel)
         bits = QPSK.bits_per_symbol
-        tracked = list(rake.track_time_varying(fingers, self.config.preamble, track.channel, bits))
+        tracked = list(rake.track_time_varying(fingers, self.config.preamble, channel, bits))
         symbols = np.vstack([retuned, *(it.symbols for it in tracked)])
         weights = np.vstack(
             [np.ones(retuned.shape, np.float32), *(it.reliability for it in tracked)]
@@ -234,44 +207,38 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
     # The payload.
 
     def end(self, y: Signal, bursts: SpreadBursts, headers: Headers) -> Indices:
-        return self._piece_end(bursts, headers)
+        _, ends = self._next_piece(bursts, headers)
+        return ends
 
     def demodulate(
         self, y: Signal, bursts: SpreadBursts, headers: Headers
     ) -> Equalised[SpreadBursts]:
         """Code tracking over the next piece, and the RAKE once a burst's fingers are all there."""
-        counts = self._piece_counts(bursts, headers)
-        ends = self._piece_end(bursts, headers).tolist()
-        tracks = [
-            track.extended(until(y, end), count)
-            for track, end, count in zip(bursts.tracks, ends, counts, strict=True)
-        ]
-        is_unfinished = np.array([track.count for track in tracks]) < burst_symbols(headers)
-        payloads = [_UNFINISHED] * len(tracks)
+        bursts = bursts.despread(y, *self._next_piece(bursts, headers))
+        is_unfinished = bursts.symbols_done < burst_symbols(headers)
+        payloads = [_UNFINISHED] * len(bursts)
         if (whole := np.flatnonzero(~is_unfinished)).size:
             known = self.known_symbols(headers[whole])
             for index, row in enumerate(whole.tolist()):
-                payloads[row] = self._combine(tracks[row], known.row(index), headers[row : row + 1])
-        return self._equalised(bursts.with_tracks(tracks), headers, payloads, is_unfinished)
+                header = headers[row : row + 1]
+                payloads[row] = self._combine(bursts.tracks[row], known.row(index), header)
+        return self._equalised(bursts, headers, payloads, is_unfinished)
 
-    def _piece_counts(self, bursts: SpreadBursts, headers: Headers) -> list[int]:
-        """How many symbols each burst should have after its next piece."""
-        counts = np.array([track.count for track in bursts.tracks])
-        most = counts + _PIECE_SAMPLES // self.config.period
-        return np.minimum(most, burst_symbols(headers)).tolist()
+    def _next_piece(self, bursts: SpreadBursts, headers: Headers) -> tuple[Indices, Indices]:
+        """How many symbols each burst should have after it, and how far the stream must come.
 
-    def _piece_end(self, bursts: SpreadBursts, headers: Headers) -> Indices:
-        """If a slow clock takes a burst more than a chip past this, it gets one more piece."""
-        ends = [
-            track.loop.expected_end(count - track.count)
-            for track, count in zip(bursts.tracks, self._piece_counts(bursts, headers), strict=True)
-        ]
-        return np.ceil(np.array(ends) + self.config.sps).astype(np.int64)
+        If a slow clock takes a burst more than a chip past that, it gets one more piece.
+        """
+        most = bursts.symbols_done + _PIECE_SAMPLES // self.config.period
+        counts = np.minimum(most, burst_symbols(headers))
+        rows = zip(bursts.tracks, counts, bursts.symbols_done, strict=True)
+        ends = np.array([track.expected_end(count, done) for track, count, done in rows])
+        return counts, np.ceil(ends + self.config.sps).astype(np.int64)
 
     def _combine(self, track: Track, known: Samples, header: Headers) -> _Payload:
         """The header is a second preamble now, so the channel is estimated again on both."""
         scheme = SCHEMES_BY_NUMBER[header.scheme[0]]
-        fingers = track.symbols(known.size + int(header.payload_symbols[0]))
+        fingers = track.rake_input(known.size + int(header.payload_symbols[0]))
         channel = estimate_channel(fingers, known)
         if header.bit_format[0] == BARE_SYMBOLS:  # These have no constellation to decide on.
             symbols = rake.combine_untracked(fingers, channel)
@@ -281,7 +248,7 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
                 fingers, known, channel, scheme.bits_per_symbol
             )
         if write := self.traces.get("tracking"):
-            positions = np.concatenate([piece.positions for piece in track.pieces])[: len(fingers)]
+            positions = track.positions[: len(fingers)]
             drifts = positions - track.fingers.path.position
             drifts -= np.arange(positions.size) * self.config.period
             write(traces.tracking(positions, drifts, fingers[:, 0], symbols, reliability))
@@ -300,7 +267,8 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         reception = self.reception(measured, headers, np.array([it.esn0 for it in payloads]))
         evm_db = 10 * np.log10(np.array([it.evm for it in payloads]) + 1e-12)
         # The samples that have been despread are needed no longer.
-        next_symbols = [math.floor(track.loop.phase.position) for track in bursts.tracks]
+        rows = zip(bursts.tracks, bursts.symbols_done, strict=True)
+        next_symbols = [math.floor(track.positions[done]) for track, done in rows]
         moved_on = replace(bursts, position=np.array(next_symbols))
         return Equalised(
             symbols, reliability, replace(reception, evm_db=evm_db), is_unfinished, moved_on

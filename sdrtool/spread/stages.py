@@ -15,8 +15,9 @@ from sdrtool.burst.waveform import Signal
 from sdrtool.frames.batch import Frames
 from sdrtool.spread.cancellation import Canceller
 from sdrtool.spread.channel_estimation import REACH_CHIPS
+from sdrtool.spread.code_tracking import Track
 from sdrtool.spread.config import MAX_CLOCK_ERROR, PREAMBLE_SYMBOLS
-from sdrtool.spread.receiver import SpreadBursts, SpreadSpectrum, Track
+from sdrtool.spread.receiver import SpreadBursts, SpreadSpectrum
 from sdrtool.stage import Report
 
 
