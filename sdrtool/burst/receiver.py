@@ -90,7 +90,7 @@ class BurstReceiver:
         needed = NEVER
         if self._queue is not None:
             first = self._queue.bursts if self._resumed is None else self._resumed
-            needed = int(first.position[0]) - self.waveform.look_back
+            needed = self.waveform.needs_from(first)
         self._stream.keep_from(needed)
 
     def finish(self) -> Iterator[Frames]:

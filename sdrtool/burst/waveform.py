@@ -200,6 +200,10 @@ class Waveform(Modulator, Generic[B]):
         """
         return bursts
 
+    def needs_from(self, bursts: B) -> int:
+        """The first sample that these bursts, whose payloads are still arriving, will read."""
+        return int(bursts.position[0]) - self.look_back
+
     def reception(self, bursts: B, headers: Headers, esn0: Array) -> Reception:
         """The usual report of bursts whose payload symbols have this Es/N0, as a ratio."""
         esn0_db = 10 * np.log10(esn0 + 1e-12)
