@@ -1,6 +1,7 @@
 #include "common/ramp_filter.h"
 
 enum { POWER_MEMORY = 32 }; /* The fingers' mean power is over about so many symbols. */
+enum { FETCH_AHEAD = 1024 }; /* This counts floats. */
 enum { GAIN, VARIANCE, BANDWIDTH, LIMIT }; /* These are the items of `tuning`. */
 
 typedef struct {
@@ -72,8 +73,10 @@ size_t sdr_despread(const float *x, int64_t first, size_t n_samples, const float
             timing.value += timing.rate;
             continue;
         }
+        const float *window = x + 2 * (start - first);
         for (size_t k = 0; k < span; k += LANES) {
-            vc received = load_some_complex(x + 2 * ((size_t)(start - first) + k), span - k);
+            prefetch(window + 2 * k, FETCH_AHEAD, 2 * LANES);
+            vc received = load_some_complex(window + 2 * k, span - k);
             received = cmulc(received, (vc){load(turn_re + k), load(turn_im + k)});
             store(re + k, received.re);
             store(im + k, received.im);

@@ -5,11 +5,11 @@ when the signal that it follows has gone. Neither needs a header or takes decisi
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import Array, Mask, Samples, leading_true
+from sdrtool.arrays import NEVER, Array, Mask, Samples, leading_true
 from sdrtool.burst.waveform import Signal
 from sdrtool.kernels.despread import CodePhase, Despread, EarlyLate, despread
 from sdrtool.kernels.samples import match_rows
@@ -92,10 +92,12 @@ class CodeLoop:
             count,
             self.steering,
         )
-        return made, replace(self, phase=made.phase)
+        return made, CodeLoop(
+            self.correlator, self.cfo_cycles, self.delays, made.phase, self.steering
+        )
 
 
-_NOISE_FINGER_CHIPS = -2  # Here the pulse has a null, and echoes mostly come later.
+_OFF_PEAK_CHIPS = 2  # So far after the last echo, its pulse has a null.
 
 
 class Track:
@@ -111,7 +113,8 @@ class Track:
         self.fingers = fingers
         self.channel = channel  # It is that of the preamble.
         # One more finger, off the peak, shows the lock detector the noise. It does not steer.
-        delays = np.append(fingers.delays, _NOISE_FINGER_CHIPS * correlator.config.sps)
+        off_peak = float(fingers.delays.max()) + _OFF_PEAK_CHIPS * correlator.config.sps
+        delays = np.append(fingers.delays, off_peak)
         with_noise = Fingers(fingers.path, delays)
         if is_steered:
             snrs = np.append(channel.finger_snrs, 0)
@@ -119,7 +122,7 @@ class Track:
         else:
             self._loop = CodeLoop.free_running(correlator, with_noise)
         # A symbol needs the samples up to this far past its position.
-        self.reach_samples = float(delays.max()) + correlator.reach_samples
+        self._reach_samples = off_peak + correlator.reach_samples
         self._count = 0
         self._symbols: Samples = np.empty((0, delays.size), np.complex64)
         self._positions = np.array([self._loop.phase.position])  # The next symbol's comes last.
@@ -138,16 +141,24 @@ class Track:
             self._positions[self._count] = made.phase.position
         return min(count, self._count)
 
-    def despread_until(self, y: Signal, count: int, end: int, done: int) -> int:
-        """The same, but for a stream that stops at `end`. The first `done` lie before that."""
-        made = self.despread(y, count)
-        return done + leading_true(self._positions[done:made] + self.reach_samples <= end)
+    def end(self, count: int) -> int:
+        """How far the stream had to come for the first `count` symbols, or NEVER if it has not."""
+        if count > self._count:
+            return NEVER
+        return math.floor(self._positions[count - 1] + self._reach_samples)
 
-    def expected_end(self, count: int, done: int) -> float:
-        """How far the stream must come for `count` symbols, if the first `done` show the clock."""
-        position = float(self._positions[done])
-        period = abs(position - self._positions[0]) / done if done else self.fingers.path.period
-        return position + (count - done - 1) * period + self.reach_samples
+    def expected_end(self, count: int) -> float:
+        """The same, as the preamble's clock foretells it."""
+        return self.fingers.path.moved(symbols=count - 1).position + self._reach_samples
+
+    def count_before(self, end: int) -> int:
+        """How many of the symbols so far read no sample from `end` on."""
+        return leading_true(self.positions[:-1] + self._reach_samples <= end)
+
+    @property
+    def needs_from(self) -> int:
+        """The first sample of the next symbol, on the earliest finger."""
+        return math.floor(self._loop.phase.position + self._loop.delays.min())
 
     def rake_input(self, count: int) -> Samples:
         """The first symbols, as [symbol, finger]."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sdrtool.arrays import Indices, Samples
-from sdrtool.burst.waveform import Equalised, HeaderTry, Signal
+from sdrtool.burst.waveform import HeaderTry, Signal
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.frames.header import Headers
 from sdrtool.kernels.samples import match_rows
@@ -77,10 +77,8 @@ class DcBlockedSpread(SpreadSpectrum):
     ) -> HeaderTry[SpreadBursts]:
         return super().read_headers(self._blocker.filtered(y), bursts, attempt)
 
-    def end(self, y: Signal, bursts: SpreadBursts, headers: Headers) -> Indices:
-        return super().end(y, bursts, headers) + self._lag_samples
+    def measure_clock(self, y: Signal, bursts: SpreadBursts, headers: Headers) -> SpreadBursts:
+        return super().measure_clock(self._blocker.filtered(y), bursts, headers)
 
-    def demodulate(
-        self, y: Signal, bursts: SpreadBursts, headers: Headers
-    ) -> Equalised[SpreadBursts]:
-        return super().demodulate(self._blocker.filtered(y), bursts, headers)
+    def end(self, y: Signal, bursts: SpreadBursts, headers: Headers) -> Indices:
+        return super().end(self._blocker.filtered(y), bursts, headers) + self._lag_samples

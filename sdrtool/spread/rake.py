@@ -14,10 +14,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdrtool.arrays import Floats, Samples
+from sdrtool.arrays import Floats, Samples, power
+from sdrtool.dsp.constellations import Scheme
 from sdrtool.kernels.despread import CarrierPhase, Combined, RakeLoops, rake
 from sdrtool.kernels.offset import rotate_rows
 from sdrtool.kernels.ragged import Ragged
+from sdrtool.kernels.samples import match_rows
 from sdrtool.spread.channel_estimation import ChannelEstimate
 
 # The carrier loop is as wide as this phase variance allows, by bits a symbol. Each costs 0.1 dB.
@@ -35,6 +37,11 @@ _FAST_TRACKERS = (
 # many points it would fit the noise too.
 _WORTHWHILE_SHARE = {1: 0.985, 2: 0.985, 3: 0.95, 4: 0.9, 6: 0.9, 8: 0.9}
 _FIRST_GAIN_SYMBOLS = 8  # A fast tracker starts from the mean gain of so many.
+# A fast tracker begins to pay where errors summed over so many symbols have twice the power of
+# white ones. With so many blocks, it is then missed one time in twenty.
+_WHITENESS_SYMBOLS = 32
+_LEAST_BLOCKS = 16
+_NOISE_MARGIN = 1.25
 # Two trial offsets are this far apart at the last symbol, where the nearer one loses 0.3 dB.
 _OFFSET_STEP_RAD = 0.5
 _MOST_OFFSETS = 24  # So many are tried each way.
@@ -64,20 +71,39 @@ def combine_at_other_offsets(fingers: Samples, channel: ChannelEstimate) -> Samp
 
 
 def combine_tracked(
-    fingers: Samples, known: Samples, channel: ChannelEstimate, bits_per_symbol: int
+    fingers: Samples, known: Samples, channel: ChannelEstimate, scheme: Scheme
 ) -> tuple[Samples, Floats]:
     """The symbols and their reliabilities, from the tracker that predicts the fingers best."""
-    share = _WORTHWHILE_SHARE[bits_per_symbol]
-    faster = track_time_varying(fingers, known, channel, bits_per_symbol)
+    bits = scheme.bits_per_symbol
+    static = _track_static(fingers, channel, bits) if channel.is_static else None
+    if static and _leaves_only_noise(static, fingers.shape[1], scheme):
+        return static.symbols, static.reliability
+    share = _WORTHWHILE_SHARE[bits]
+    faster = track_time_varying(fingers, known, channel, bits)
     best = next(faster)
-    if channel.is_static:
-        static = _track_static(fingers, channel, bits_per_symbol)
-        if share * static.prediction_error <= best.prediction_error:
-            return static.symbols, static.reliability
+    if static and share * static.prediction_error <= best.prediction_error:
+        return static.symbols, static.reliability
     for other in faster:
         if other.prediction_error < share * best.prediction_error:
             best = other
     return best.symbols, best.reliability
+
+
+def _leaves_only_noise(tracked: Combined, fingers: int, scheme: Scheme) -> bool:
+    """Whether its errors are as small as the noise, and white. No tracker could then do better.
+
+    The errors are (x - d) conj(d), for the nearest points d. If they are white, the power of their
+    sum over a block is the sum of their powers. A gain that lags behind the channel adds to that.
+    """
+    blocks = tracked.symbols.size // _WHITENESS_SYMBOLS
+    noise_alone = fingers * tracked.symbols.size
+    if blocks < _LEAST_BLOCKS or tracked.prediction_error > _NOISE_MARGIN * noise_alone:
+        return False
+    symbols = tracked.symbols[-blocks * _WHITENESS_SYMBOLS :].reshape(blocks, -1)
+    decisions = scheme.nearest(symbols)
+    errors = symbols - decisions
+    sums, energies = match_rows(errors, decisions)
+    return bool(power(sums).sum() <= _NOISE_MARGIN * energies.sum())
 
 
 def track_time_varying(

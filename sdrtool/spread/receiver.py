@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,7 +34,6 @@ from sdrtool.spread.correlator import Correlator, padded, until
 from sdrtool.spread.diagnosis import Diagnosis
 from sdrtool.spread.transmitter import SpreadModulator
 
-_PIECE_SAMPLES = 1 << 19  # A longer burst is despread in pieces, and only its fingers are kept.
 _UNNOTICED_SYMBOLS = 288  # A new burst may begin this long before the last one's lock is lost.
 _COMPARED_SYMBOLS = 16  # So many show whether a burst came straight from the transmitter.
 
@@ -54,7 +54,6 @@ class SpreadBursts(Bursts):
     """A burst's `position` is how far the stream had to come for it to be acquired."""
 
     tracks: Array  # Each item is a Track.
-    symbols_done: Indices  # The steps so far have despread so many.
 
     @classmethod
     def of(cls, positions: list[int], tracks: list[Track]) -> SpreadBursts:
@@ -63,26 +62,15 @@ class SpreadBursts(Bursts):
             start=np.array([track.fingers.path.position for track in tracks]),
             cfo_cycles=np.array([track.cfo_cycles(track.channel) for track in tracks]),
             tracks=np.array(tracks, object),
-            symbols_done=np.zeros(len(tracks), np.int64),
         )
 
-    def despread(self, y: Signal, counts: Indices, ends: Indices) -> SpreadBursts:
-        """Code tracking, up to so many symbols of each, from the samples before its end."""
-        rows = zip(self.tracks, counts, ends, self.symbols_done, strict=True)
-        done = [track.despread_until(y, count, end, done) for track, count, end, done in rows]
-        return replace(self, symbols_done=np.array(done))
 
-
-@dataclass(frozen=True)
-class _Payload:
+class _Payload(NamedTuple):
     symbols: Samples
     reliability: Floats
-    cfo_cycles: float = 0
-    esn0: float = 1
-    evm: float = 1  # This is the mean squared distance to the nearest point.
-
-
-_UNFINISHED = _Payload(np.empty(0, np.complex64), np.empty(0, np.float32))
+    cfo_cycles: float
+    esn0: float
+    evm: float  # This is the mean squared distance to the nearest point.
 
 
 class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
@@ -100,7 +88,7 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         # reaches back for up to 3 periods, and twice the pulse and the echoes.
         self.look_back = (look_back_symbols(config) + 10) * config.period + 256 * config.sps
         # The fingers of late echoes may reach a little past the end of a whole burst.
-        self.end_slack = (REACH_CHIPS + 10) * config.sps
+        self.end_slack = (REACH_CHIPS + 12) * config.sps
 
     def for_stream(self, rate_hz: float) -> SpreadSpectrum:
         own = super().for_stream(rate_hz)
@@ -173,11 +161,12 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         """Each number of copies is tried as the preamble leaves it, and then in all other ways."""
         copies = HEADER_COPIES[attempt // 2]
         count = PREAMBLE_SYMBOLS + copies * COPY_SYMBOLS
-        bursts = bursts.despread(y, np.full(len(bursts), count), self._header_end(bursts, copies))
+        ends = self._header_end(bursts, copies)
         symbols = np.empty((len(bursts), copies * COPY_SYMBOLS), np.complex64)
         reliability = np.ones(symbols.shape, np.float32)
         for row, track in enumerate(bursts.tracks):
-            fingers = padded(track.rake_input(bursts.symbols_done[row]), count)
+            arrived = min(track.despread(y, count), track.count_before(ends[row]))
+            fingers = padded(track.rake_input(arrived), count)
             if attempt % 2 == 0:
                 symbols[row] = rake.combine_untracked(fingers, track.channel)
             else:
@@ -187,7 +176,7 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
     def _header_end(self, bursts: SpreadBursts, copies: int) -> Indices:
         """Half a symbol more than is expected covers any drift of the clock."""
         count = PREAMBLE_SYMBOLS + copies * COPY_SYMBOLS
-        ends = np.array([track.expected_end(count, done=0) for track in bursts.tracks])
+        ends = np.array([track.expected_end(count) for track in bursts.tracks])
         return np.ceil(ends + self.config.period / 2).astype(np.int64)
 
     def _try_in_turn(
@@ -206,37 +195,44 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
 
     # The payload.
 
+    def measure_clock(self, y: Signal, bursts: SpreadBursts, headers: Headers) -> SpreadBursts:
+        """Code tracking over what has arrived. So only a long burst's symbols are ever held."""
+        # A burst that outlasts the next one's longest header has been cut off by that.
+        limits = np.append(self.header_end(bursts, self.header_attempts - 1)[1:], y.end)
+        for track, count, limit in zip(bursts.tracks, burst_symbols(headers), limits, strict=True):
+            track.despread(until(y, min(int(limit), y.end)), int(count))
+        return bursts
+
+    def needs_from(self, bursts: SpreadBursts) -> int:
+        return min(track.needs_from for track in bursts.tracks)
+
     def end(self, y: Signal, bursts: SpreadBursts, headers: Headers) -> Indices:
-        _, ends = self._next_piece(bursts, headers)
-        return ends
+        """Of a burst that is still arriving, all that can be told is that it ends later."""
+        counts = burst_symbols(headers).tolist()
+        ends = [track.end(count) for track, count in zip(bursts.tracks, counts, strict=True)]
+        return np.minimum(ends, y.end + 1)
 
     def demodulate(
         self, y: Signal, bursts: SpreadBursts, headers: Headers
     ) -> Equalised[SpreadBursts]:
-        """Code tracking over the next piece, and the RAKE once a burst's fingers are all there."""
-        bursts = bursts.despread(y, *self._next_piece(bursts, headers))
-        is_unfinished = bursts.symbols_done < burst_symbols(headers)
-        payloads = [_UNFINISHED] * len(bursts)
-        if (whole := np.flatnonzero(~is_unfinished)).size:
-            known = self.known_symbols(headers[whole])
-            for index, row in enumerate(whole.tolist()):
-                header = headers[row : row + 1]
-                payloads[row] = self._combine(bursts.tracks[row], known.row(index), header)
-        return self._equalised(bursts, headers, payloads, is_unfinished)
+        known = self.known_symbols(headers)
+        payloads = [
+            self._demodulate_one(track, known.row(row), headers[row : row + 1])
+            for row, track in enumerate(bursts.tracks)
+        ]
+        symbols = np.concatenate([it.symbols for it in payloads])
+        reliability = np.concatenate([it.reliability for it in payloads])
+        measured = replace(bursts, cfo_cycles=np.array([it.cfo_cycles for it in payloads]))
+        reception = self.reception(measured, headers, np.array([it.esn0 for it in payloads]))
+        evm_db = 10 * np.log10(np.array([it.evm for it in payloads]) + 1e-12)
+        return Equalised(
+            Ragged.of_flat(symbols, headers.payload_symbols),
+            Ragged.of_flat(reliability, headers.payload_symbols),
+            replace(reception, evm_db=evm_db),
+        )
 
-    def _next_piece(self, bursts: SpreadBursts, headers: Headers) -> tuple[Indices, Indices]:
-        """How many symbols each burst should have after it, and how far the stream must come.
-
-        If a slow clock takes a burst more than a chip past that, it gets one more piece.
-        """
-        most = bursts.symbols_done + _PIECE_SAMPLES // self.config.period
-        counts = np.minimum(most, burst_symbols(headers))
-        rows = zip(bursts.tracks, counts, bursts.symbols_done, strict=True)
-        ends = np.array([track.expected_end(count, done) for track, count, done in rows])
-        return counts, np.ceil(ends + self.config.sps).astype(np.int64)
-
-    def _combine(self, track: Track, known: Samples, header: Headers) -> _Payload:
-        """The header is a second preamble now, so the channel is estimated again on both."""
+    def _demodulate_one(self, track: Track, known: Samples, header: Headers) -> _Payload:
+        """Channel estimation again, with the header as a second preamble, and then the RAKE."""
         scheme = SCHEMES_BY_NUMBER[header.scheme[0]]
         fingers = track.rake_input(known.size + int(header.payload_symbols[0]))
         channel = estimate_channel(fingers, known)
@@ -244,35 +240,13 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
             symbols = rake.combine_untracked(fingers, channel)
             reliability = np.full(symbols.size, channel.esn0, np.float32)
         else:
-            symbols, reliability = rake.combine_tracked(
-                fingers, known, channel, scheme.bits_per_symbol
-            )
+            symbols, reliability = rake.combine_tracked(fingers, known, channel, scheme)
         if write := self.traces.get("tracking"):
-            positions = track.positions[: len(fingers)]
-            drifts = positions - track.fingers.path.position
-            drifts -= np.arange(positions.size) * self.config.period
-            write(traces.tracking(positions, drifts, fingers[:, 0], symbols, reliability))
+            write(traces.tracking(track, self.config.period, fingers, symbols, reliability))
         evm = 1 / channel.esn0
         if symbols.size:
             evm = float(power(symbols - scheme.nearest(symbols[None])[0]).mean())
         return _Payload(symbols, reliability, track.cfo_cycles(channel), channel.esn0, evm)
-
-    def _equalised(
-        self, bursts: SpreadBursts, headers: Headers, payloads: list[_Payload], is_unfinished: Mask
-    ) -> Equalised[SpreadBursts]:
-        lengths = np.array([it.symbols.size for it in payloads])
-        symbols = Ragged.of_flat(np.concatenate([it.symbols for it in payloads]), lengths)
-        reliability = symbols.like(np.concatenate([it.reliability for it in payloads]))
-        measured = replace(bursts, cfo_cycles=np.array([it.cfo_cycles for it in payloads]))
-        reception = self.reception(measured, headers, np.array([it.esn0 for it in payloads]))
-        evm_db = 10 * np.log10(np.array([it.evm for it in payloads]) + 1e-12)
-        # The samples that have been despread are needed no longer.
-        rows = zip(bursts.tracks, bursts.symbols_done, strict=True)
-        next_symbols = [math.floor(track.positions[done]) for track, done in rows]
-        moved_on = replace(bursts, position=np.array(next_symbols))
-        return Equalised(
-            symbols, reliability, replace(reception, evm_db=evm_db), is_unfinished, moved_on
-        )
 
     # What it tells of a stream.
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Samples, records
 from sdrtool.spread.acquisition import Acquisition, Steps
+from sdrtool.spread.code_tracking import Track
 
 
 def strongest_cells(acquisition: Acquisition, steps: Steps, rate_hz: float) -> Array:
@@ -21,18 +22,14 @@ def last_grid(acquisition: Acquisition, steps: Steps, rate_hz: float) -> Array:
     return np.sort(cells, order=["cfo_hz", "code_phase_samples"])
 
 
-def tracking(
-    positions: Array, drifts: Array, strongest_finger: Samples, payload: Samples, snrs: Floats
-) -> Array:
-    """Each payload symbol's timing against the nominal clock, its carrier phase and its SNR.
-
-    The first three arrays begin at the start of the burst.
-    """
-    first = positions.size - payload.size
+def tracking(track: Track, period: int, fingers: Samples, payload: Samples, snrs: Floats) -> Array:
+    """Each payload symbol's timing against the nominal clock, its carrier phase and its SNR."""
+    index = np.arange(len(fingers) - payload.size, len(fingers))
+    positions = track.positions[index]
     return _records(
-        np.rint(positions[first:]),
-        timing_samples=drifts[first:],
-        phase_deg=np.angle(strongest_finger[first:] * payload.conj(), deg=True),
+        np.rint(positions),
+        timing_samples=positions - track.fingers.path.position - index * period,
+        phase_deg=np.angle(fingers[index, 0] * payload.conj(), deg=True),
         esn0_db=10 * np.log10(snrs),
     )
 
