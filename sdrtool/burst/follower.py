@@ -23,7 +23,7 @@ class Extents:
 
 
 class BurstFollower:
-    """Gives the samples back unchanged, but tells of each burst before its first sample.
+    """Gives the samples back, but tells of each burst before its first sample.
 
     So it holds a burst's first samples until the header is read. A burst that has arrived whole
     never waits, and nor does silence.
@@ -34,6 +34,11 @@ class BurstFollower:
         self._released = 0
         self._last_start = 0
         self._last_end = 0
+
+    @property
+    def non_finite_samples(self) -> int:
+        """How many it has given back as zeros."""
+        return self._stream.buffer.non_finite_samples
 
     def follow(self, block: Samples) -> tuple[Extents | None, Samples]:
         """The bursts that have become known, and a view of the samples that may now go on."""

@@ -19,7 +19,7 @@ from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES
 from sdrtool.frames.header import HEADER_COPIES, Headers, Mcs
-from sdrtool.stage import Stage, silence
+from sdrtool.stage import BLOCK_ITEMS, RECEIVER_BLOCK_ITEMS, Stage, silence
 
 POWER_SAMPLES = 1 << 16  # A foreign signal's power is that of so many non-zero samples.
 _MAX_HELD_SAMPLES = 1 << 23
@@ -43,6 +43,8 @@ class CalibratedChannel(Stage):
         self._uses_headers = self._noise_is_per_burst or bool(
             config.paths and config.paths.per_burst
         )
+        if self._uses_headers:
+            self.block_items = RECEIVER_BLOCK_ITEMS
         wants_power = self._uses_power and request.signal_power_db is None
         self._opening: _Opening | None = None
         if wants_power or self._uses_headers:
@@ -59,10 +61,8 @@ class CalibratedChannel(Stage):
         self._most_noise_power = 0.0
 
     def feed(self, block: Array) -> Iterator[Array]:
-        finite, non_finite_samples = zero_non_finite(block)
-        self._non_finite_samples += non_finite_samples
         self.adopt(self._trailers)
-        for piece in self._trailers.feed(finite):
+        for piece in self._trailers.feed(block):
             yield from self._take(piece)
 
     def drain(self) -> Iterator[Array]:
@@ -72,6 +72,7 @@ class CalibratedChannel(Stage):
             yield from self._start()
         if self._follower:
             yield from self._impair_bursts(*self._follower.finish())
+            self._non_finite_samples += self._follower.non_finite_samples
         if self._channel:
             yield from self._channel.drain()
         if self._non_finite_samples:
@@ -93,6 +94,9 @@ class CalibratedChannel(Stage):
         return ", ".join(facts) or None
 
     def _take(self, block: Samples) -> Iterator[Array]:
+        if not self._follower:  # That makes a finite copy of its own.
+            block, non_finite_samples = zero_non_finite(block)
+            self._non_finite_samples += non_finite_samples
         if self._opening:
             if self._opening.take(block):
                 yield from self._start()
@@ -133,8 +137,8 @@ class CalibratedChannel(Stage):
             self._channel.expect_noise(bursts.starts, powers)
             self._least_noise_power = min(self._least_noise_power, float(powers.min()))
             self._most_noise_power = max(self._most_noise_power, float(powers.max()))
-        if samples.size:
-            yield from self._channel.feed(samples)
+        for first in range(0, samples.size, BLOCK_ITEMS):
+            yield from self._channel.feed(samples[first : first + BLOCK_ITEMS])
 
     def _find_signal_power(
         self, opening: _Opening | None, recognition: Recognition | None
