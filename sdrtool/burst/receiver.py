@@ -67,6 +67,7 @@ class BurstReceiver:
         self.waveform = self._stream.waveform
         self._queue: Found | None = None  # These have a header, and no frame yet.
         self._given = 0  # This is the number of the first of them.
+        self._awaited_end = 0  # The stream must come this far for the last of them.
         self._dropped = 0
         self._pieces: dict[int, list[tuple[Samples, Samples]]] = {}  # Symbols and reliabilities.
         self._resumed: Bursts | None = None  # The first one's state, if it is partly demodulated.
@@ -92,6 +93,9 @@ class BurstReceiver:
             first = self._queue.bursts if self._resumed is None else self._resumed
             needed = int(first.position[0]) - self.waveform.look_back
         self._stream.keep_from(needed)
+        if self._awaited_end > y.end + self.block_items:  # Growing to it would take twice the room.
+            end = self._awaited_end + 2 * self.block_items
+            self._stream.buffer.reserve(end * self.waveform.antennas)
 
     def finish(self) -> Iterator[Frames]:
         y, end = self._stream.close()
@@ -124,6 +128,7 @@ class BurstReceiver:
             timed = self.waveform.measure_clock(y, payloads.bursts, payloads.headers)
             payloads = replace(payloads, bursts=timed)
         ends = self.waveform.end(y, payloads.bursts, payloads.headers)
+        self._awaited_end = int(ends[-1])
         overlapped = (ends >= payloads.cut_at).nonzero()[0]
         if overlapped.size:
             doubtful = overlapped[self.waveform.could_be_payload(y, queue.bursts[overlapped + 1])]
