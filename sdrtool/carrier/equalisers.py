@@ -44,6 +44,7 @@ def equalise_with_feedback(
     channel = estimate_t2_channel(config, t2)
     colour = _noise_colour(config.rolloff)
     symbols, reliability = track_and_equalise(t2, channel.taps, channel.noise, colour, known)
+    del t2  # That of the longest burst takes tens of megabytes.
     return Locked(
         symbols,
         reliability,

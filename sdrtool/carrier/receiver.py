@@ -170,9 +170,11 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         symbols = self._with_linear(y, bursts, headers, known, symbols, needs_linear)
         locked, is_misfit = track_carrier(config, symbols, known)
         needs_feedback = may_feed_back & (has_echoes | is_misfit)
+        traced = symbols if self.traces else None
+        del symbols  # In the longest bursts, the equaliser needs the room.
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
-        if self.traces:
-            self._trace(y, bursts, headers, symbols, locked, needs_feedback)
+        if traced is not None:
+            self._trace(y, bursts, headers, traced, locked, needs_feedback)
         payload, reliability = self._data(locked, header_lengths(headers), headers.payload_symbols)
         return Equalised(payload, reliability, self._reception(bursts, headers, locked))
 
