@@ -91,7 +91,7 @@ class BurstReceiver:
         needed = NEVER
         if self._queue is not None:
             first = self._queue.bursts if self._resumed is None else self._resumed
-            needed = int(first.position[0]) - self.waveform.look_back
+            needed = self.waveform.needs_from(first)
         self._stream.keep_from(needed)
         if self._awaited_end > y.end + self.block_items:  # Growing to it would take twice the room.
             end = self._awaited_end + 2 * self.block_items
