@@ -32,7 +32,7 @@ LAYERS = [
     "io",
     "dsp",
     "kernels",
-    "_native stage units",
+    "_native stage table units",
     "arrays errors version",
 ]
 DEPTHS = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
