@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdrtool.arrays import Indices, Mask, selection
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, selection
+from sdrtool.burst.plain_frames import CLEAN_NOISE
 from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Equalised, HeaderTry, Signal, Waveform
 from sdrtool.carrier.adaptive import EqualiserConfig
 from sdrtool.carrier.channel_estimation import (
@@ -34,12 +35,10 @@ from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS, header_rows
 from sdrtool.kernels.offset import rotate_rows
 from sdrtool.kernels.ragged import Ragged
-from sdrtool.kernels.tracking import KnownSymbols
+from sdrtool.kernels.tracking import KnownSymbols, decision_errors
 from sdrtool.table import amended
 
 _CLEAN_PREAMBLE_NOISE = 0.05  # Its noise, echoes and fading together are then 13 dB down.
-# Most headers have no more copies. Beyond them lies payload, whose misfit says nothing of the channel.
-_SURE_COPIES = 2
 _NO_HEADERS = Headers.of(seq=np.empty(0, np.int64))
 _TRACED_SPS = 4  # The trace `matched` has so many samples a symbol.
 _CLEAN_TIMING_ERROR = 1 / 32  # With no noise, a start is right to within so many symbols.
@@ -115,11 +114,8 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         symbols = self._matched.sample(y, bursts[clean], self.config.with_known(lengths))
         corrections, _ = estimate_flat_gain(self.config, symbols)
         header = self.config.remove_pilots(symbols, np.zeros_like(lengths), lengths)
-        header = rotate_rows(header, np.zeros(lengths.size), corrections)
-        reliability = np.ones((lengths.size, 1), np.float32)
-        result = HeaderTry.of_symbols(
-            bursts, header.values.reshape(lengths.size, -1), reliability, copies
-        )
+        levelled = _as_matrix(rotate_rows(header, np.zeros(lengths.size), corrections))
+        result = HeaderTry.of_symbols(bursts, levelled, _weigh_copies(levelled, copies), copies)
         is_found[clean] = result.is_found
         is_hopeless = np.zeros_like(is_found)
         is_hopeless[clean] = result.is_hopeless
@@ -128,21 +124,25 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
     def _read_tracked(
         self, y: Signal, bursts: CarrierBursts, copies: int
     ) -> HeaderTry[CarrierBursts]:
-        """This is always as with `--eq auto`, so that a poor equaliser loses no frame."""
+        """Whatever `--eq` says, so that a poor equaliser loses no frame.
+
+        A channel that only moves gets decision feedback for the first copy alone. That can lose
+        the channel in a deep fade, so the later tries are left to the carrier tracker.
+        """
         lengths = np.full(len(bursts), copies * COPY_SYMBOLS)
         known = self._known_before_header(lengths)
         symbols = self._matched.sample(y, bursts, known.lengths)
         has_echoes = shows_echoes(self.config, symbols)
         locked, is_misfit = track_carrier(self.config, symbols, known)
-        needs_feedback = has_echoes | (is_misfit & (copies <= _SURE_COPIES))
+        needs_feedback = has_echoes | (is_misfit & (copies == 1))
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
         header, reliability = self._data(locked, np.zeros_like(lengths), lengths)
-        return HeaderTry.of_symbols(
-            replace(bursts, noise=1 / locked.esn0),
-            header.values.reshape(len(bursts), -1),
-            reliability.tiled(lengths).values.reshape(len(bursts), -1),
-            copies,
+        result = HeaderTry.of_symbols(
+            bursts, _as_matrix(header), _as_matrix(reliability.tiled(lengths)), copies
         )
+        # A try that failed may have been led astray, so the next starts from the preamble again.
+        noise = np.where(result.is_found, 1 / locked.esn0, bursts.noise)
+        return replace(result, bursts=replace(bursts, noise=noise))
 
     def measure_clock(self, y: Signal, bursts: CarrierBursts, headers: Headers) -> CarrierBursts:
         """Timing recovery, for each burst that may have arrived whole."""
@@ -170,9 +170,11 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         symbols = self._with_linear(y, bursts, headers, known, symbols, needs_linear)
         locked, is_misfit = track_carrier(config, symbols, known)
         needs_feedback = may_feed_back & (has_echoes | is_misfit)
+        traced = symbols if self.traces else None
+        del symbols  # In the longest bursts, the equaliser needs the room.
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
-        if self.traces:
-            self._trace(y, bursts, headers, symbols, locked, needs_feedback)
+        if traced is not None:
+            self._trace(y, bursts, headers, traced, locked, needs_feedback)
         payload, reliability = self._data(locked, header_lengths(headers), headers.payload_symbols)
         return Equalised(payload, reliability, self._reception(bursts, headers, locked))
 
@@ -302,3 +304,19 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
             return None
         found = counted(self._preambles, "preamble")
         return f"{found} but no header: the signal is too weak, or --pilot-period differs"
+
+
+def _weigh_copies(header: Samples, copies: int) -> Floats:
+    """Maximal-ratio combining: each copy counts by 1 / sum |z - d|^2, with d its hard decisions."""
+    if copies == 1:
+        return np.ones((len(header), 1), np.float32)
+    rows = Ragged.of_rows(header.reshape(-1, COPY_SYMBOLS))
+    bits = np.full(len(rows), QPSK.bits_per_symbol)
+    noise = decision_errors(rows, bits, np.zeros(len(rows), np.float32)) / COPY_SYMBOLS
+    weights = (1 / np.maximum(noise, CLEAN_NOISE)).astype(np.float32)
+    return weights.reshape(-1, copies).repeat(COPY_SYMBOLS, axis=1)
+
+
+def _as_matrix(rows: Ragged) -> Array:
+    """Rows that are all of one length, and follow one another."""
+    return rows.values.reshape(len(rows), -1)
