@@ -68,14 +68,14 @@ def track(grid: Grid, channels: Channels, loops: Loops, is_sparse: Mask | None =
     return Track(result, residuals, rotations, h_rows)
 
 
-def equalise(grid: Grid, course: Track) -> tuple[Ragged, Ragged, Array]:
+def equalise(grid: Grid, tracked: Track) -> tuple[Ragged, Ragged, Array]:
     """x = y exp(-j (phase + slope k)) / h, and its reliability |h|^2 / noise, for the data cells.
 
     A static channel's reliabilities are those of one OFDM symbol. Each burst also gets three means
     over the data subcarriers: of |h|^2, of the noise, and of the noise over |h|^2.
     """
     columns = grid.columns
-    channels, _, rotations, h_rows = course
+    channels, _, rotations, h_rows = tracked
     n_data = grid.segments.n_data
     n_weights = np.minimum(n_data, columns.data.size)
     if h_rows is not None:

@@ -75,18 +75,18 @@ class ChannelEstimator:
             channels = self.guess_noise(header, channels, may_raise_noise)
         return self.refine(track(header, channels, self._loops)).channels
 
-    def refine(self, course: Track) -> Track:
+    def refine(self, tracked: Track) -> Track:
         """Least squares again, with a track's soft decisions as x, and then smoothing.
 
         This is one round of expectation-maximisation. It brings the loss to hundredths of a dB.
         """
-        channels, residuals, rotations, h_rows = course
+        channels, residuals, rotations, h_rows = tracked
         refined = smooth(self.basis, least_squares(self._columns, channels, residuals))
         return Track(refined, residuals, rotations, h_rows)
 
-    def with_noise_of(self, course: Track) -> Channels:
+    def with_noise_of(self, tracked: Track) -> Channels:
         """A track's channels, with the noise that it showed about its own h."""
-        return measure_noise(self._columns, course.channels, course.residuals)
+        return measure_noise(self._columns, tracked.channels, tracked.residuals)
 
     def guess_noise(self, header: Grid, channels: Channels, may_raise: bool) -> Channels:
         """A single known symbol shows no noise, but its difference from the next has twice it.

@@ -63,12 +63,12 @@ class PublishedOfdm(Ofdm):
             channels, signal_and_noise = self._estimate_once(y, bursts, headers)
         else:
             channels, signal_and_noise = bursts.channels, bursts.levels[:, :2]
-        course = self._track(grid, channels)
-        symbols, reliability, levels = equalise(grid, course)
+        tracked = self._track(grid, channels)
+        symbols, reliability, levels = equalise(grid, tracked)
         if self.methods.estimator != "auto":
             # A cruder method's own errors must not count against the measured SNR.
             levels = np.column_stack([signal_and_noise, levels[:, 2]])
-        measured = self._measured(bursts, headers, grid, channels, course, levels)
+        measured = self._measured(bursts, headers, grid, channels, tracked, levels)
         return self._equalised(measured, headers, symbols, reliability)
 
     def _estimate_once(
@@ -100,13 +100,13 @@ class PublishedOfdm(Ofdm):
         if self.methods.tracking == "pilots":
             return self._track_pilots(grid, channels)
         if self.methods.tracking == "auto":
-            course = self.tracker.track_phase(grid, channels)
+            tracked = self.tracker.track_phase(grid, channels)
         elif self.methods.tracking == "decisions":
-            course = self._track_decisions(grid, channels)
+            tracked = self._track_decisions(grid, channels)
         else:
             frozen = _without_timing_loop(channels).replace(phase_rate=0, phase_covariances=0)
-            course = track(grid, frozen, Loops(_NO_WANDER))
-        return course._replace(channels=self.estimator.with_noise_of(course))
+            tracked = track(grid, frozen, Loops(_NO_WANDER))
+        return tracked._replace(channels=self.estimator.with_noise_of(tracked))
 
     def _track_decisions(self, grid: Grid, channels: Channels) -> Track:
         """A second-order decision-directed loop, and an LMS equaliser tap on each subcarrier.
@@ -130,29 +130,31 @@ class PublishedOfdm(Ofdm):
         # The pilots' own h is noisy, so only the change of their slope is trusted.
         covariances = channels.slope_covariances + np.array([_FORGETTING_SYMBOLS * wander[2], 0, 0])
         unsure = channels.replace(slope_covariances=covariances)
-        course = track(_pilots_of(grid), unsure, Loops(wander, phase_gain=1))
+        tracked = track(_pilots_of(grid), unsure, Loops(wander, phase_gain=1))
         # The filter's last rate is the fit over all the symbols.
         n_symbols = grid.segments.n_symbols
-        rates = course.channels.slope_rate
+        rates = tracked.channels.slope_rate
         elapsed = (
             1 + np.arange(len(grid.cells)) - (n_symbols.cumsum() - n_symbols).repeat(n_symbols)
         )
         line = channels.slope.repeat(n_symbols) + rates.repeat(n_symbols) * elapsed
-        phases, slopes = course.rotations.T
+        phases, slopes = tracked.rotations.T
         phases = phases + (slopes - line) * np.mean(self.layout.pilots)
-        return course._replace(
-            channels=course.channels.replace(slope=channels.slope + rates * n_symbols),
+        return tracked._replace(
+            channels=tracked.channels.replace(slope=channels.slope + rates * n_symbols),
             rotations=np.column_stack([phases, line]).astype(np.float32),
         )
 
     def _interpolate_between_pilots(self, grid: Grid, channels: Channels) -> Track:
         """Each symbol's h is the line between its own two nearest pilots."""
-        course = self.tracker.track_phase(_pilots_of(grid), channels)  # The window needs its clock.
+        tracked = self.tracker.track_phase(
+            _pilots_of(grid), channels
+        )  # The window needs its clock.
         left, right, share = self._comb
         cells = grid.cells
         h_rows = cells.take(left, axis=1) * (1 - share) + cells.take(right, axis=1) * share
-        channels = course.channels.replace(is_fading=True)
-        return Track(channels, course.residuals, np.zeros_like(course.rotations), h_rows)
+        channels = tracked.channels.replace(is_fading=True)
+        return Track(channels, tracked.residuals, np.zeros_like(tracked.rotations), h_rows)
 
 
 def _pilots_of(grid: Grid) -> Grid:

@@ -34,7 +34,7 @@ class _PeakScanner(RepeatDetector, ABC):
         """The metric at a start depends on `before` samples before it and `after` from it on."""
         self._before = before
         self._after = after
-        self._radius = radius
+        self._radius = self.least_distance = radius
         self._threshold = threshold
         self.look_ahead = max(self.look_ahead, after + radius)
         self.look_back += before + radius

@@ -83,11 +83,11 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         self.first_position = self.detector.first_position
         self.end_slack = self.layout.fft_size // 8 + 2  # Echoes can put the last window this late.
         self.header_attempts = len(standard.header_attempts)
-        if not self.correlator.sharp:  # Then data that repeats by chance passes for a preamble.
+        if self._takes_data_for_preambles():
             longest = standard.header_attempts[-1].n_symbols * self.layout.symbol_samples
             self.false_candidates = longest // self.detector.least_distance + 1
-        self._strong_detections = 0
-        self._preambles = 0
+        self._strong_count = 0
+        self._preamble_count = 0
 
     def detect(self, y: Signal, span: range) -> OfdmBursts:
         """Detection, synchronisation, and the channel estimate from the preamble."""
@@ -121,8 +121,8 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         method = self.standard.header_attempts[attempt]
         grid = self._transform(y, bursts.sync, self.segmenter.unknown_header(len(bursts), method))
         if method.fading_below_snr is None:
-            course = self.tracker.track_phase(grid, self._smoothed_if_weak(bursts.channels))
-            return self._decode_headers(bursts, grid, course, attempt)
+            tracked = self.tracker.track_phase(grid, self._smoothed_if_weak(bursts.channels))
+            return self._decode_headers(bursts, grid, tracked, attempt)
         # A fading tracker also takes the weight off symbols that an impulse has hit.
         is_tried = (bursts.channels.mean_snr < method.fading_below_snr) | self._is_jammed(grid)
         if (tried := selection_if_any(is_tried)) is None:
@@ -131,10 +131,10 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         training = self._training(y, some.sync)
         channels = self._before_fading(training, some.sync, some.channels)
         fastest = DOPPLER_BANDWIDTHS[-1]
-        course = self.tracker.track_fading(
+        tracked = self.tracker.track_fading(
             [training], grid, channels, self.estimator.basis, fastest
         )
-        return self._decode_headers(some, grid, course, attempt).among(bursts, tried)
+        return self._decode_headers(some, grid, tracked, attempt).among(bursts, tried)
 
     def end(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> Indices:
         return bursts.sync.window + bursts.sync.slip + bursts.segments.end_samples
@@ -144,12 +144,14 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         ample_snr = bursts.segments.ample_snr
         grid = self._transform(y, bursts.sync, bursts.segments)
         channels = self._estimate(y, bursts, headers, is_weak=bursts.channels.least_snr < ample_snr)
-        course = self.tracker.track_phase(grid, channels, is_sparse=channels.least_snr >= ample_snr)
-        is_fading = self.tracker.shows_fading(course)
-        course = self.estimator.refine(course)
-        course = self._with_fading(y, bursts, headers, grid, channels, course, is_fading)
-        symbols, reliability, levels = equalise(grid, course)
-        measured = self._measured(bursts, headers, grid, channels, course, levels)
+        tracked = self.tracker.track_phase(
+            grid, channels, is_sparse=channels.least_snr >= ample_snr
+        )
+        is_fading = self.tracker.shows_fading(tracked)
+        tracked = self.estimator.refine(tracked)
+        tracked = self._with_fading(y, bursts, headers, grid, channels, tracked, is_fading)
+        symbols, reliability, levels = equalise(grid, tracked)
+        measured = self._measured(bursts, headers, grid, channels, tracked, levels)
         return self._equalised(measured, headers, symbols, reliability)
 
     # The symbols of a burst, after the FFT and over what is known to have been sent in them.
@@ -176,13 +178,17 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         """Which candidates match the training symbol sharply enough to be worth a header's try."""
         is_strong = sync.coherence > self.detector.strong_coherence
         is_sharp = sync.sharpness >= self.correlator.sharp
-        strong = np.count_nonzero(is_strong)
-        plain = np.count_nonzero(is_strong & is_sharp)
-        self._strong_detections += strong
-        self._preambles += plain
+        strong = int(np.count_nonzero(is_strong))
+        plain = int(np.count_nonzero(is_strong & is_sharp))
+        self._strong_count += strong
+        self._preamble_count += plain
         if plain == strong or not self.standard.header_is_checked:
             return is_sharp
         return is_sharp | is_strong & (sync.sharpness >= self.correlator.blurred)
+
+    def _takes_data_for_preambles(self) -> bool:
+        """With few subcarriers data often repeats by chance, and sharpness cannot tell it apart."""
+        return not self.correlator.sharp
 
     def _correct_fine_offset(
         self, y: Signal, sync: SyncEstimates, channels: Channels
@@ -258,10 +264,10 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     # What comes out.
 
     def _decode_headers(
-        self, bursts: OfdmBursts, grid: Grid, course: Track, attempt: int
+        self, bursts: OfdmBursts, grid: Grid, tracked: Track, attempt: int
     ) -> HeaderTry[OfdmBursts]:
         """The bursts whose headers pass also learn which symbols their payloads begin with."""
-        cells, reliability, _ = equalise(grid, course)
+        cells, reliability, _ = equalise(grid, tracked)
         count = bursts.position.size
         result = self.standard.decode_headers(
             bursts, cells.values.reshape(count, -1), reliability.values.reshape(count, -1), attempt
@@ -279,7 +285,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         headers: Headers,
         grid: Grid,
         before: Channels,
-        course: Track,
+        tracked: Track,
         levels: Array,
     ) -> OfdmBursts:
         """The bursts, with what this grid has shown. It was tracked from the channels `before`."""
@@ -291,11 +297,11 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
             levels = bursts.levels + (levels - bursts.levels) * share[:, None]
         if self.traces:
             write_traces(
-                self.traces, self.standard, self.rate_hz, starts, bursts.sync, grid, course
+                self.traces, self.standard, self.rate_hz, starts, bursts.sync, grid, tracked
             )
-        cfo_cycles = self.tracker.cfo_cycles(bursts.sync, course.channels)
+        cfo_cycles = self.tracker.cfo_cycles(bursts.sync, tracked.channels)
         return bursts.replace(
-            start=starts, cfo_cycles=cfo_cycles, channels=course.channels, levels=levels
+            start=starts, cfo_cycles=cfo_cycles, channels=tracked.channels, levels=levels
         )
 
     def _equalised(
@@ -365,12 +371,12 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         return self.standard.describe_unknown(count) or super().describe_unknown(count)
 
     def why_nothing(self) -> str | None:
-        if self._preambles:
+        if self._preamble_count:
             return (
-                f"{counted(self._preambles, 'preamble')} found but no header; the signal is too "
+                f"{counted(self._preamble_count, 'preamble')} found but no header; the signal is too "
                 "weak or distorted, or the two ends' carriers or pilots differ"
             )
-        if self._strong_detections:
+        if self._strong_count:
             return (
                 "preambles of the right length found, but they don't match; the offset may be "
                 "too large (put `sdrtool sync` first), or the two ends' carriers differ"

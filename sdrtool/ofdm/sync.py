@@ -16,9 +16,14 @@ from sdrtool.dsp.design import hamming_low_pass
 from sdrtool.dsp.fir import FirFilter
 from sdrtool.frames.header import Flag, Headers
 from sdrtool.kernels.ofdm_records import SyncEstimates
-from sdrtool.ofdm import published_detectors
 from sdrtool.ofdm.detection import RepeatDetector
 from sdrtool.ofdm.layout import Layout
+from sdrtool.ofdm.published_detectors import (
+    EnergyRise,
+    JointCorrelation,
+    PrefixCorrelation,
+    SchmidlCox,
+)
 from sdrtool.ofdm.receiver import Ofdm, OfdmBursts
 from sdrtool.ofdm.standard import Standard
 from sdrtool.stage import Report
@@ -38,12 +43,12 @@ def published_detector(
     method: str, standard: Standard, max_cfo_cycles: float, threshold_db: float, min_samples: int
 ) -> RepeatDetector:
     if method == "schmidl-cox":
-        return published_detectors.SchmidlCox(standard)
+        return SchmidlCox(standard)
     if method == "xcorr":
-        return published_detectors.JointCorrelation(standard, max_cfo_cycles)
+        return JointCorrelation(standard, max_cfo_cycles)
     if method == "energy":
-        return published_detectors.EnergyRise(standard, threshold_db, min_samples)
-    return published_detectors.PrefixCorrelation(standard, threshold_db, min_samples)
+        return EnergyRise(standard, threshold_db, min_samples)
+    return PrefixCorrelation(standard, threshold_db, min_samples)
 
 
 class PublishedSearch(Ofdm):
@@ -58,7 +63,7 @@ class PublishedSearch(Ofdm):
 
     def detect(self, y: Signal, span: range) -> OfdmBursts:
         bursts = super().detect(y, span)
-        return replace(bursts, cfo_cycles=bursts.sync.cfo_cycles)
+        return bursts.replace(cfo_cycles=bursts.sync.cfo_cycles)
 
     def read_headers(self, y: Signal, bursts: OfdmBursts, attempt: int) -> HeaderTry[OfdmBursts]:
         result = super().read_headers(y, bursts, attempt)
@@ -75,7 +80,7 @@ class PublishedSearch(Ofdm):
         sync = bursts.sync.replace(dc=bursts.sync.dc * ~is_foreign)
         return replace(
             result,
-            bursts=replace(bursts, cfo_cycles=cfo_cycles, sync=sync),
+            bursts=bursts.replace(cfo_cycles=cfo_cycles, sync=sync),
             is_found=is_found | is_foreign,
             headers=Headers.concatenate([blanks, result.headers]),
         )
@@ -87,8 +92,11 @@ class PublishedSearch(Ofdm):
     def _is_preamble(self, sync: SyncEstimates) -> Mask:
         return (sync.sharpness >= self.correlator.blurred) | self._is_sure_alone(sync)
 
+    def _takes_data_for_preambles(self) -> bool:
+        return super()._takes_data_for_preambles() or isinstance(self.detector, PrefixCorrelation)
+
     def _is_sure_alone(self, sync: SyncEstimates) -> Mask:
-        if isinstance(self.detector, published_detectors.PrefixCorrelation):
+        if isinstance(self.detector, PrefixCorrelation):
             return self.detector.is_sure_alone(sync.coherence)
         return np.zeros(len(sync), bool)
 

@@ -18,14 +18,14 @@ def write_traces(
     starts: Array,
     sync: SyncEstimates,
     grid: Grid,
-    course: Track,
+    tracked: Track,
 ) -> None:
     """Those of one piece of one burst: a receiver that is traced takes them singly."""
     layout = standard.layout
     (start,) = starts
     symbols = grid.segments.first_symbol[0] + np.arange(len(grid.cells))
     if "phase" in traces:
-        phases, slopes = course.rotations.T
+        phases, slopes = tracked.rotations.T
         rows = records(
             start=_whole(start),
             symbol=symbols,
@@ -35,7 +35,7 @@ def write_traces(
         traces["phase"](rows)
     if "pilots" in traces:
         pilots = layout.columns.pilots
-        h = course.channels.h[0] if course.h_rows is None else course.h_rows[:1]
+        h = tracked.channels.h[0] if tracked.h_rows is None else tracked.h_rows[:1]
         rows = records(
             start=_whole(start),
             symbol=symbols[:, None],
@@ -44,11 +44,11 @@ def write_traces(
         )
         traces["pilots"](rows)
     if "channel" in traces and not grid.segments.data_left[0]:
-        traces["channel"](_channel_records(standard, rate_hz, sync, course))
+        traces["channel"](_channel_records(standard, rate_hz, sync, tracked))
 
 
 def _channel_records(
-    standard: Standard, rate_hz: float, sync: SyncEstimates, course: Track
+    standard: Standard, rate_hz: float, sync: SyncEstimates, tracked: Track
 ) -> Array:
     """h at the input's level, with delays counted from the whole sample `start`."""
     size = standard.layout.fft_size
@@ -56,8 +56,8 @@ def _channel_records(
     start = burst_starts(standard, sync)[0]
     scale = carriers.size**0.5 / (size * float(sync.gain[0]))
     ramp = np.exp(-2j * np.pi * carriers * (start - _whole(start)) / size)
-    h = (course.channels.h[0, 0, : carriers.size] * scale * ramp).astype(np.complex64)
-    noise = course.channels.noise[0, 0, : carriers.size].astype(float) * scale**2
+    h = (tracked.channels.h[0, 0, : carriers.size] * scale * ramp).astype(np.complex64)
+    noise = tracked.channels.noise[0, 0, : carriers.size].astype(float) * scale**2
     return records(
         start=_whole(start),
         carrier=carriers,

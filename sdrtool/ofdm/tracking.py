@@ -123,13 +123,13 @@ def rewound(channels: Channels, first: Channels) -> Channels:
     return channels.replace(next_symbol=0, **{name: getattr(first, name) for name in loops})
 
 
-def part_of_track(grid: Grid, course: Track, which: Selection) -> Track:
+def part_of_track(grid: Grid, tracked: Track, which: Selection) -> Track:
     """The track of some of the grid's bursts."""
     if is_everything(which):
-        return course
+        return tracked
     rows = grid.rows_of(which)
-    h_rows = None if course.h_rows is None else course.h_rows[rows]
-    return Track(course.channels[which], course.residuals[which], course.rotations[rows], h_rows)
+    h_rows = None if tracked.h_rows is None else tracked.h_rows[rows]
+    return Track(tracked.channels[which], tracked.residuals[which], tracked.rotations[rows], h_rows)
 
 
 def amended_track(grid: Grid, whole: Track, which: Selection, some: Track) -> Track:

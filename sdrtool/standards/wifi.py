@@ -106,7 +106,7 @@ class Wifi(Standard):
             unknown = 0
         else:
             is_doubtful = is_sound & _is_high_throughput(cells[:, DATA_CARRIERS:], reliability)
-            unknown = np.count_nonzero(is_doubtful)
+            unknown = int(np.count_nonzero(is_doubtful))
         is_found = is_sound & ~is_doubtful
         headers = Headers.of(
             bit_format=WIFI,
