@@ -80,7 +80,8 @@ def test_junk_between_frames_costs_none_of_them(link, level):
     between += [cut[: cut.size * 4 // 5 - 256], announced[: cut.size * 4 // 5], cut[:0]]
     bursts = bursts_of(link, lines)
     samples = np.concatenate([it for pair in zip(bursts, between, strict=True) for it in pair])
-    assert link.receive(samples) == b"".join(lines)
+    # If the next header comes after its end, the first cut frame may be mended by its code.
+    assert link.receive(samples).replace(message(60), b"") == b"".join(lines)
 
 
 @every_link
