@@ -169,29 +169,29 @@ class Acquisition:
         step_alarm: bool,
         long_alarm: bool,
     ) -> Path | None:
-        """Look behind the peak of the step that ends at `end`, then behind that of the long sum,
-        and then within a stronger user's zone. `energy` holds the steps of that sum.
+        """Look behind the peaks that may have raised the alarms of the step that ends at `end`,
+        and then within a stronger user's zone. `energy` holds the steps of its long sum.
         """
         if end - self._earliest < PREAMBLE_SYMBOLS * self._config.period:
             return None
         is_first = end == self._first_step_end
         unseen_symbols = self._look_back_symbols if is_first else _STRONG_LOOK_BACK_SYMBOLS
         symbols = unseen_symbols if is_strong else self._look_back_symbols
-        path = None
-        if step_alarm:
-            peak = self._peak_path(energy[-1:], end)
-            path = self._preamble_before(y, end, peak, symbols, PROMPT, is_strong)
-        if not path and long_alarm and not is_strong:
-            peak = self._peak_path(energy, end)
-            path = self._preamble_before(y, end, peak, symbols, PROMPT, is_strong)
-        if not path and step_alarm and self._config.family.zone_chips:
-            path = self._preamble_in_zone(y, end, energy[-1], unseen_symbols)
-        return path
+        # The burst before may still be the peak of a long sum, so the shorter sums are tried too.
+        longest = self._long_steps if long_alarm and not is_strong else 1
+        peaks = [self._peak_path(energy[-steps:], end) for steps in range(1, longest + 1)]
+        for peak in dict.fromkeys(peaks):
+            if path := self._preamble_before(y, end, peak, symbols, PROMPT, is_strong):
+                return path
+        if step_alarm and self._config.family.zone_chips:
+            return self._preamble_in_zone(y, end, energy[-1], unseen_symbols)
+        return None
 
     def _peak_path(self, energy: Floats, end: int) -> Path:
-        """The strongest path through the steps that end at `end`."""
+        """The strongest path through the steps that end at `end`, from there on."""
         dwells = energy.reshape(-1, *energy.shape[2:])
-        return self.search.best_path(dwells, end - len(energy) * self.step_samples)
+        path = self.search.best_path(dwells, end - len(energy) * self.step_samples)
+        return path.moved(symbols=len(energy) * STEP_SYMBOLS)
 
     def _preamble_before(
         self, y: Signal, end: int, path: Path, symbols: int, delays: Array, is_strong: bool
