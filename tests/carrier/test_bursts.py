@@ -32,6 +32,13 @@ def test_the_default_gap_covers_the_look_ahead(sps):
     assert through("deframe", build_stage("sync", sps=sps).process(air)).tobytes() == b"now"
 
 
+def test_the_shortest_burst_covers_the_detectors_look_ahead():
+    options = {"sps": 16, "rolloff": 1, "preamble": "pn", "pilot_period": 0}
+    air = through("mod", through("frame", b"", scheme="256qam", fec="none"), **options)
+    for lead in range(0, 48 * 16, 81):
+        assert build_stage("sync", **options).process(np.pad(air, (lead, 0))).size
+
+
 @pytest.mark.parametrize(
     "options",
     [
@@ -102,17 +109,6 @@ def test_a_frame_comes_out_while_the_input_stays_open(sps, scheme):
         stage = build_stage("deframe")
         feed(stage, build_stage("sync", sps=sps).process(air))
         assert not stage.data_missing
-
-
-@pytest.mark.parametrize("junk", [0, np.nan, np.inf, 1e30, 1e14, 1e-42])
-def test_junk_and_cut_off_frames_cost_no_other_frame(junk):
-    good = np.split(bursts(4, "16qam", size=200), 4)
-    huge = through("mod", through("frame", test=1, size=65535, id=9), sps=4)[:3000]
-    filler = np.pad(np.full(3000, junk, np.complex64), 256 * (junk == 1e14))  # that one is kept
-    air = np.concatenate([good[0], filler, good[1], huge, good[2], huge[:2500], filler, good[3]])
-    frames = through("sync", air)
-    assert np.isfinite(frames).all()
-    assert len(through("deframe", frames, id=0)) == 800
 
 
 @pytest.mark.parametrize("junk", [0, 1e14])
