@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples, power
+from sdrtool.arrays import Array, Samples, leading_true, power
 from sdrtool.burst.plain_frames import CLEAN_NOISE
 from sdrtool.burst.waveform import Signal
 from sdrtool.dsp.peaks import vertex
 from sdrtool.kernels.despread import add_rows
+from sdrtool.kernels.samples import rotate, to_phase
 from sdrtool.spread.config import PREAMBLE_SYMBOLS
 from sdrtool.spread.correlator import PROMPT, Correlator, Path
 
@@ -34,80 +36,111 @@ class Fingers:
     delays: Array  # Each one lies so many samples after that. The strongest comes first.
 
 
+class _Shift(NamedTuple):
+    """From one path to an alias of it."""
+
+    cycles: int  # These are cycles a symbol.
+    samples: int
+
+
 class PathSearcher:
-    """Measures the preamble's delay profile, h(t) = mean of z(t)[k] conj(preamble[k]), at every
-    half chip, and puts a finger on each of its peaks.
+    """Puts a finger on each peak of the delay profile, which it measures at every half chip.
+
+    The profile is h(t) = mean of z(t)[k] conj(preamble[k]). Despreading is linear, so the samples
+    of the preamble's symbols are averaged first, and only that mean symbol is despread.
     """
 
     def __init__(self, correlator: Correlator, most_fingers: int) -> None:
+        config = correlator.config
+        self._config = config
         self._correlator = correlator
-        self._config = correlator.config
         self._most_fingers = most_fingers
-        self._delays = np.arange(-2 * REACH_CHIPS, 2 * REACH_CHIPS + 1) * (self._config.sps / 2)
-        self._weights = self._config.preamble.conj() / np.float32(PREAMBLE_SYMBOLS)
+        self._delays = np.arange(-2 * REACH_CHIPS, 2 * REACH_CHIPS + 1) * (config.sps / 2)
+        self._weights = config.preamble.conj() / np.float32(PREAMBLE_SYMBOLS)
+        # The mean symbol has this margin each way, for a path a period off and then its echoes.
+        self._margin = config.period + config.whole_periods(REACH_CHIPS * config.sps + 2)
 
     def place_fingers(self, y: Signal, path: Path) -> Fingers:
         """From the path on which a preamble was verified."""
-        # Symbols show the carrier offset only up to a multiple of their rate.
-        aliases = [path.retuned(cycles) for cycles in (0, -1, 1)]
-        path = max(aliases, key=lambda alias: self._prompt_gain(y, alias))
-        gains, variances = self._delay_profile(y, path)
-        if far_path := self._far_alias(y, path):
-            far_gains, far_variances = self._delay_profile(y, far_path)
-            if power(far_gains).max() > _CLEARLY_STRONGER * power(gains).max():
-                path = far_path
-                gains = far_gains
-                variances = far_variances
-        delays = self._pick_peaks(gains, variances)
+        path, gains = self._resolve_offset(y, path)
+        delays = self._pick_peaks(gains, self._noise_floor(y, path, gains))
         strongest = path.moved(delays[0])
         for _ in range(2):
             strongest = self._correlator.fit_timing(y, strongest, PREAMBLE_SYMBOLS)
         return Fingers(strongest, delays - delays[0])
 
-    def _prompt_gain(self, y: Signal, path: Path) -> float:
-        symbols = self._correlator.despread(y, path, PREAMBLE_SYMBOLS, PROMPT)
-        return abs(complex(self._weights @ symbols[:, 0]))
+    def _resolve_offset(self, y: Signal, path: Path) -> tuple[Path, Array]:
+        """The path at its true carrier offset, and its delay profile.
 
-    def _delay_profile(self, y: Signal, path: Path) -> tuple[Array, Array]:
-        """The gain at each delay, and the variance of that estimate."""
-        fingers = self._correlator.despread(y, path, PREAMBLE_SYMBOLS, self._delays)
-        gains = (fingers * self._weights[:, None]).sum(axis=0)
-        return gains, (power(fingers).mean(axis=0) - power(gains)) / PREAMBLE_SYMBOLS
+        Symbols show the offset only up to a multiple of their rate, so those aliases are compared.
+        """
+        symbol, origin = self._mean_symbol(y, path)
 
-    def _far_alias(self, y: Signal, path: Path) -> Path | None:
-        """The true path, if this one may be a sidelobe of a signal far outside the search.
+        def despread(shift: _Shift, delays: Array) -> Array:
+            shifted = origin.moved(shift.samples).retuned(shift.cycles)
+            return self._correlator.despread(symbol, shifted, 1, delays)[0]
+
+        aliases = [_Shift(cycles, samples=0) for cycles in (0, -1, 1)]
+        best = max(aliases, key=lambda shift: abs(despread(shift, PROMPT)[0]))
+        gains = despread(best, self._delays)
+        if far := self._far_alias(symbol.samples[0], best.cycles):
+            far_gains = despread(far, self._delays)
+            if power(far_gains).max() > _CLEARLY_STRONGER * power(gains).max():
+                best = far
+                gains = far_gains
+        return path.moved(best.samples).retuned(best.cycles), gains
+
+    def _mean_symbol(self, y: Signal, path: Path) -> tuple[Signal, Path]:
+        """The preamble's symbols, averaged in phase and without their carrier, and its path."""
+        width = self._config.whole_periods(self._correlator.bank.shape[1]) + 2 * self._margin
+        positions = path.position + path.period * np.arange(PREAMBLE_SYMBOLS)
+        starts = np.rint(positions).astype(np.int64) - self._margin
+        weights = self._weights * np.exp(-2j * np.pi * path.cfo_cycles * starts)
+        count = leading_true(starts + width <= y.end)
+        places = starts[:count] - y.first
+        mean = add_rows(y.samples[0], places, weights[:count].astype(np.complex64), width)
+        mean = rotate(mean, 0, to_phase(-path.cfo_cycles))
+        return Signal(mean[None], 0), Path(float((positions - starts).mean()), path.period, 0)
+
+    def _far_alias(self, symbol: Samples, near_cycles: int) -> _Shift | None:
+        """Where the true path lies, if this one may be a sidelobe of a signal outside the search.
 
         The chips are real, so their square is a tone at twice the error in the offset.
         """
         period = self._config.period
-        symbol = self._mean_symbol(y, path)
-        lines = np.abs(np.fft.fft((symbol * symbol).reshape(-1, period).sum(axis=0)))
+        squares = np.square(symbol, dtype=np.complex128).reshape(-1, period).sum(axis=0)
+        lines = np.abs(np.fft.fft(squares))
         widest = (period - 1) // 4
-        errors_cycles = np.arange(-widest, widest + 1)
-        cycles = int(errors_cycles[lines[2 * errors_cycles].argmax()])
-        if not cycles:
+        errors_cycles = near_cycles + np.arange(-widest, widest + 1)
+        cycles = int(errors_cycles[lines.take(2 * errors_cycles, mode="wrap").argmax()])
+        if cycles == near_cycles:
             return None
         # At another offset, the sidelobe lay at another delay.
-        symbol = symbol * np.exp(-2j * np.pi * cycles / period * np.arange(symbol.size))
+        retuned = symbol * np.exp(-2j * np.pi * cycles / period * np.arange(symbol.size))
         code = np.fft.fft(self._correlator.bank[0], symbol.size)
-        delay = np.abs(np.fft.ifft(np.fft.fft(symbol) * code.conj()))[: 2 * period].argmax()
-        return path.moved(int(delay) - period).retuned(cycles)
+        correlation = np.abs(np.fft.ifft(np.fft.fft(retuned) * code.conj()))
+        nearby = correlation[self._margin - period : self._margin + period]
+        return _Shift(cycles, int(nearby.argmax()) - period)
 
-    def _mean_symbol(self, y: Signal, path: Path) -> Array:
-        """The samples of the preamble's symbols, with a period each way, added up in phase."""
-        config = self._config
-        width = config.whole_periods(self._correlator.bank.shape[1]) + 2 * config.period
-        starts = np.rint(path.position + path.period * np.arange(-1, PREAMBLE_SYMBOLS - 1))
-        weights = self._weights * np.exp(-2j * np.pi * path.cfo_cycles * starts)
-        is_held = starts + width <= y.end
-        places = starts[is_held].astype(np.int64) - y.first
-        total = add_rows(y.samples[0], places, weights[is_held].astype(np.complex64), width)
-        return total * np.exp(-2j * np.pi * path.cfo_cycles * np.arange(width))
+    def _noise_floor(self, y: Signal, path: Path, gains: Array) -> Array:
+        """The power that a finger needs at each delay.
 
-    def _pick_peaks(self, gains: Array, variances: Array) -> Array:
+        Other users raise the noise at some delays only. So it is measured at each that might get a
+        finger, from the scatter of the symbols there.
+        """
+        powers = power(gains)
+        floor = np.full(powers.size, _WEAKEST_SHARE * powers.max())
+        likely = np.flatnonzero(powers >= floor)
+        fingers = self._correlator.despread(y, path, PREAMBLE_SYMBOLS, self._delays[likely])
+        means = (fingers * self._weights[:, None]).sum(axis=0)
+        variances = (power(fingers).mean(axis=0) - power(means)) / PREAMBLE_SYMBOLS
+        floor = np.maximum(floor, _SIGNIFICANCE * variances.min())
+        floor[likely] = np.maximum(floor[likely], _SIGNIFICANCE * variances)
+        return floor
+
+    def _pick_peaks(self, gains: Array, floor: Array) -> Array:
         """Their delays, by CLEAN: take the strongest, subtract the code's sidelobes, and repeat."""
         sps = self._config.sps
-        floor = np.maximum(_SIGNIFICANCE * variances, _WEAKEST_SHARE * power(gains).max())
         picked: list[float] = []
         while len(picked) < self._most_fingers:
             powers = power(gains)
@@ -121,7 +154,7 @@ class PathSearcher:
             distances = np.abs(self._delays - delay)
             shape = np.interp(distances, *self._autocorrelation)
             gains = gains - shape * (gains[best] / max(shape[best], 0.5))
-            floor[distances < _SEPARATION_CHIPS * sps] = np.inf
+            floor = np.where(distances < _SEPARATION_CHIPS * sps, np.inf, floor)
         return np.array(picked or [0.0])
 
     @cached_property

@@ -17,7 +17,9 @@ from sdrtool.spread.config import PREAMBLE_SYMBOLS
 _LEAST_SHARE = 0.18
 # At an Es/N0 of 0 dB, a preamble's differential correlation is 0.5, give or take 0.06.
 _LEAST_STRONG_CORRELATION = 0.25
-_SHORTLIST = 32  # So many starts get the coherent test, which is the dearer by far.
+# So many starts get the coherent test, which is the dearer by far. A strong preamble leads them all.
+_SHORTLIST = 32
+_STRONG_SHORTLIST = 4
 _OVERSAMPLING = 4  # An offset between two bins of the periodogram then loses 0.2 dB.
 
 
@@ -43,7 +45,8 @@ class PreambleDetector:
         """The best preamble in any column of [symbol, finger], if there is one.
 
         Differential correlation draws up a shortlist. The coherent test is then the peak of the
-        periodogram of z conj(preamble), as a share of the energy of z.
+        periodogram of z conj(preamble), as a share of the energy of z. `is_strong` says that the
+        Es/N0 is about 0 dB or more.
         """
         count = len(fingers)
         symbols = fingers.T.ravel()
@@ -52,8 +55,9 @@ class PreambleDetector:
             return None
         columns = np.arange(0, symbols.size, count)[:, None]
         starts = (columns + np.arange(count - PREAMBLE_SYMBOLS + 1)).ravel()
-        if starts.size > _SHORTLIST:
-            starts = starts[np.argpartition(correlation[starts], -_SHORTLIST)[-_SHORTLIST:]]
+        most = _STRONG_SHORTLIST if is_strong else _SHORTLIST
+        if starts.size > most:
+            starts = starts[np.argpartition(correlation[starts], -most)[-most:]]
 
         windows = cut_rows(symbols, starts, PREAMBLE_SYMBOLS)
         norms = np.sqrt(PREAMBLE_SYMBOLS * power(windows).sum(axis=1, keepdims=True)) + 1e-30

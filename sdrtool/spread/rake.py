@@ -15,7 +15,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrtool.arrays import Floats, Samples, power
-from sdrtool.dsp.constellations import Scheme
+from sdrtool.dsp.constellations import QPSK, Scheme
 from sdrtool.kernels.despread import CarrierPhase, Combined, RakeLoops, rake
 from sdrtool.kernels.offset import rotate_rows
 from sdrtool.kernels.ragged import Ragged
@@ -55,8 +55,20 @@ def combine_untracked(fingers: Samples, channel: ChannelEstimate) -> Samples:
     return (combined * np.exp(-1j * channel.cfo_rad * times)).astype(np.complex64)
 
 
-def combine_at_other_offsets(fingers: Samples, channel: ChannelEstimate) -> Samples:
-    """The same, with a row for each other carrier offset within three sigma of the estimate."""
+def header_trials(
+    fingers: Samples, preamble: Samples, channel: ChannelEstimate
+) -> tuple[Samples, Floats]:
+    """A header's symbols and reliabilities, with a row for each other way to combine them."""
+    retuned = _combine_at_other_offsets(fingers, channel)
+    tracked = list(_track_time_varying(fingers, preamble, channel, QPSK.bits_per_symbol))
+    symbols = np.vstack([retuned, *(it.symbols for it in tracked)])
+    reliability = np.ones(symbols.shape, np.float32)
+    reliability[len(retuned) :] = [it.reliability for it in tracked]
+    return symbols, reliability
+
+
+def _combine_at_other_offsets(fingers: Samples, channel: ChannelEstimate) -> Samples:
+    """Untracked, with a row for each other carrier offset within three sigma of the estimate."""
     step_rad = _OFFSET_STEP_RAD / (len(fingers) - 1 - channel.centre)
     each_way = min(round(3 * math.sqrt(channel.cfo_variance) / step_rad), _MOST_OFFSETS)
     count = len(fingers) - channel.known_symbols
@@ -79,7 +91,7 @@ def combine_tracked(
     if static and _leaves_only_noise(static, fingers.shape[1], scheme):
         return static.symbols, static.reliability
     share = _WORTHWHILE_SHARE[bits]
-    faster = track_time_varying(fingers, known, channel, bits)
+    faster = _track_time_varying(fingers, known, channel, bits)
     best = next(faster)
     if static and share * static.prediction_error <= best.prediction_error:
         return static.symbols, static.reliability
@@ -106,7 +118,7 @@ def _leaves_only_noise(tracked: Combined, fingers: int, scheme: Scheme) -> bool:
     return bool(power(sums).sum() <= _NOISE_MARGIN * energies.sum())
 
 
-def track_time_varying(
+def _track_time_varying(
     fingers: Samples, known: Samples, channel: ChannelEstimate, bits_per_symbol: int
 ) -> Iterator[Combined]:
     """Each of the fast trackers in turn. They settle on the known symbols first."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, power
 from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Bursts, Equalised, HeaderTry, Signal, Waveform
-from sdrtool.dsp.constellations import QPSK, SCHEMES_BY_NUMBER
+from sdrtool.dsp.constellations import SCHEMES_BY_NUMBER
 from sdrtool.errors import counted
 from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, Headers, crcs_pass
 from sdrtool.frames.header_code import COPY_SYMBOLS, decode_headers
@@ -35,6 +35,7 @@ from sdrtool.spread.diagnosis import Diagnosis
 from sdrtool.spread.transmitter import SpreadModulator
 
 _UNNOTICED_SYMBOLS = 288  # A new burst may begin this long before the last one's lock is lost.
+_TRIAL_BURSTS = 8  # The trials of so many headers are decoded at once, which bounds their memory.
 _COMPARED_SYMBOLS = 16  # So many show whether a burst came straight from the transmitter.
 
 
@@ -84,9 +85,9 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         self.correlator = Correlator(config)
         # A preamble that begins this soon after another is only its echo.
         self._echo_samples = 4 * config.period + 4 * REACH_CHIPS * config.sps
-        # The search reads on for up to 5 periods or 64 chips after a step. The path searcher
-        # reaches back for up to 3 periods, and twice the pulse and the echoes.
-        self.look_back = (look_back_symbols(config) + 10) * config.period + 256 * config.sps
+        # The search reads on for up to 5 periods or 64 chips after a step. Verification and the
+        # path searcher reach back for up to 5 periods more, and for the pulse and the echoes.
+        self.look_back = (look_back_symbols(config) + 12) * config.period + 256 * config.sps
         # The fingers of late echoes may reach a little past the end of a whole burst.
         self.end_slack = (REACH_CHIPS + 12) * config.sps
 
@@ -161,16 +162,16 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         """Each number of copies is tried as the preamble leaves it, and then in all other ways."""
         copies = HEADER_COPIES[attempt // 2]
         count = PREAMBLE_SYMBOLS + copies * COPY_SYMBOLS
-        ends = self._header_end(bursts, copies)
-        symbols = np.empty((len(bursts), copies * COPY_SYMBOLS), np.complex64)
-        reliability = np.ones(symbols.shape, np.float32)
-        for row, track in enumerate(bursts.tracks):
-            arrived = min(track.despread(y, count), track.count_before(ends[row]))
-            fingers = padded(track.rake_input(arrived), count)
-            if attempt % 2 == 0:
-                symbols[row] = rake.combine_untracked(fingers, track.channel)
-            else:
-                symbols[row], reliability[row] = self._try_in_turn(fingers, track.channel, copies)
+        fingers = []
+        for track, end in zip(bursts.tracks, self._header_end(bursts, copies), strict=True):
+            arrived = min(track.despread(y, count), track.count_before(end))
+            fingers.append(padded(track.rake_input(arrived), count))
+        channels = [track.channel for track in bursts.tracks]
+        if attempt % 2 == 0:
+            symbols = np.array(list(map(rake.combine_untracked, fingers, channels)))
+            reliability = np.ones((len(bursts), 1), np.float32)
+        else:
+            symbols, reliability = self._combine_by_trial(fingers, channels, copies)
         return HeaderTry.of_symbols(bursts, symbols, reliability, copies)
 
     def _header_end(self, bursts: SpreadBursts, copies: int) -> Indices:
@@ -179,19 +180,22 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         ends = np.array([track.expected_end(count) for track in bursts.tracks])
         return np.ceil(ends + self.config.period / 2).astype(np.int64)
 
-    def _try_in_turn(
-        self, fingers: Samples, channel: ChannelEstimate, copies: int
+    def _combine_by_trial(
+        self, fingers: list[Samples], channels: list[ChannelEstimate], copies: int
     ) -> tuple[Samples, Floats]:
-        """The header at the other likely offsets and by the fast trackers, until a CRC passes."""
-        retuned = rake.combine_at_other_offsets(fingers, channel)
-        bits = QPSK.bits_per_symbol
-        tracked = list(rake.track_time_varying(fingers, self.config.preamble, channel, bits))
-        symbols = np.vstack([retuned, *(it.symbols for it in tracked)])
-        weights = np.vstack(
-            [np.ones(retuned.shape, np.float32), *(it.reliability for it in tracked)]
-        )
-        chosen = crcs_pass(decode_headers(symbols, weights, copies)).argmax()
-        return symbols[chosen], weights[chosen]
+        """Each header as the first way of combining it whose CRC passes, if any does."""
+        symbols = []
+        reliability = []
+        for first in range(0, len(fingers), _TRIAL_BURSTS):
+            some = zip(fingers[first:][:_TRIAL_BURSTS], channels[first:], strict=False)
+            trials = [rake.header_trials(own, self.config.preamble, it) for own, it in some]
+            rows, weights = (np.concatenate(column) for column in zip(*trials, strict=True))
+            passes = crcs_pass(decode_headers(rows, weights, copies))
+            for own_symbols, own_reliability in trials:
+                own_passes, passes = np.split(passes, [len(own_symbols)])
+                symbols.append(own_symbols[own_passes.argmax()].copy())
+                reliability.append(own_reliability[own_passes.argmax()].copy())
+        return np.array(symbols), np.array(reliability)
 
     # The payload.
 

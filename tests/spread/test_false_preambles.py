@@ -72,7 +72,7 @@ def test_a_strong_one_does_not_hide_a_weak_frame():
 
 
 @pytest.mark.parametrize("length", [31, 63, 511])
-def test_a_peak_that_the_clock_moves_is_not_taken_for_a_brief_one(length):
+def test_the_shortest_frames_are_found_while_the_clock_moves_their_peak(length):
     air = through("spread", through("frame", test=6, **SHORTEST), length=length, gap=150 * length)
     assert frames_in(through("channel", air, snr=20, ppm=95, seed=1), length=length) == 6
 
