@@ -17,7 +17,7 @@ from sdrtool.spread.config import PREAMBLE_SYMBOLS
 _LEAST_SHARE = 0.18
 # At an Es/N0 of 0 dB, a preamble's differential correlation is 0.5, give or take 0.06.
 _LEAST_STRONG_CORRELATION = 0.25
-# So many starts get the coherent test, which is the dearer by far. A strong preamble leads them all.
+# So many starts get the coherent test, which is far dearer. A strong preamble leads them all.
 _SHORTLIST = 32
 _STRONG_SHORTLIST = 4
 _OVERSAMPLING = 4  # An offset between two bins of the periodogram then loses 0.2 dB.
