@@ -65,9 +65,10 @@ double sdr_rake(const float *fingers, size_t n_symbols, size_t n_fingers, const 
         noise = clamp(noise + (miss * strength - noise) * (1. / NOISE_MEMORY), 0.25, 1e30);
         double step = gain_step > bandwidth / 2 ? gain_step : bandwidth / 2;
         for (size_t f = 0; f < 2 * n_fingers; f += 2) {
-            gain[f] += step * (received[f] * sent_re + received[f + 1] * sent_im - gain[f] * sent_power);
-            gain[f + 1] +=
-                step * (received[f + 1] * sent_re - received[f] * sent_im - gain[f + 1] * sent_power);
+            double seen_re = received[f] * sent_re + received[f + 1] * sent_im;
+            double seen_im = received[f + 1] * sent_re - received[f] * sent_im;
+            gain[f] += step * (seen_re - gain[f] * sent_power);
+            gain[f + 1] += step * (seen_im - gain[f + 1] * sent_power);
         }
     }
     memcpy(carrier, &phase, sizeof phase);
