@@ -16,6 +16,7 @@ SHORTEST_BYTES = 20
 LONGEST_BYTES = 1500
 MODES = list(itertools.product(("bpsk", "qpsk", "16qam", "64qam"), ("none", "conv", "ldpc")))
 WEAK_SNR_DB = 13.5
+HEADER_SAMPLES = 1300  # A transmitter refuses input that holds no header.
 FRAMER = f"sdrtool frame --lines --size {LONGEST_BYTES}"
 
 # A transmitter, its receiver, and a number of frames that makes about 40 million samples.
@@ -72,7 +73,9 @@ def link_rows(bench: Bench, transmitter: str, receiver: str, count: int) -> Iter
         frames = bench.file(frames_of(text, modes))
         is_decoded = air.decodes(bench, decoder, same_as(message))
         framing.append(Pipeline(f"{FRAMER} | {sender}", message, is_decoded, "samples out"))
-        sending.append(Pipeline(sender, frames, is_decoded, "samples out"))
+        sending.append(
+            Pipeline(sender, frames, is_decoded, "samples out", start_up_samples=HEADER_SAMPLES)
+        )
         samples = air.with_noise(bench, bench.make(sender + gap, frames))
         receiving.append(Pipeline(decoder, samples, same_as(message)))
     for work, (mixed, uniform) in (

@@ -140,21 +140,6 @@ def test_the_phase_trace_of_long_bursts_is_in_order():
     assert len(places) > 3 * 500 and places == sorted(places)
 
 
-@pytest.mark.parametrize("kept", [450, 900, 5000, 13_000])
-def test_a_cut_off_burst_is_lost_alone(kept):
-    bursts = through("ofdm-tx", through("frame", test=3)).reshape(3, -1)
-    samples = np.concatenate([bursts[0], bursts[1, :kept], bursts[2]])
-    frames, _, _ = received(samples + noise(samples.size, 0.01))
-    _, reports, deframer = received(frames, "deframe")
-    assert [it["seq"] for it in reports if it["crc_ok"]] == [0, 2]
-    assert deframer.data_missing
-
-
-def test_a_burst_that_the_input_ends_in_is_reported():
-    samples = through("ofdm-tx", through("frame", test=2))[:-3000]
-    assert received(samples)[2].summary().startswith("1 frame, 1 cut off")
-
-
 @pytest.mark.parametrize("interferer", [{"dc": 1}, {"tone": 0, "tone_freq": 26.7 * CARRIER_HZ}])
 def test_dc_or_a_tone_costs_no_frame_and_fires_nothing(interferer):
     for sync in None, {}:

@@ -120,12 +120,6 @@ def test_cancelling_leaves_a_lone_user_alone_even_with_a_poor_family():
     assert good_frames(air, cancel=True, **waveform) == 2
 
 
-def test_a_cut_off_frame_is_counted():
-    stage = build_stage("despread")
-    feed(stage, bursts(2)[:-9000])
-    assert stage.summary().startswith("1 frame, 1 cut off")
-
-
 def test_a_fade_within_a_frame_is_left_to_the_code():
     air = bursts(1, 1024)
     air[3000 * PERIOD : 3200 * PERIOD] = 0

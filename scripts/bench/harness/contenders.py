@@ -11,7 +11,6 @@ from typing import Any, Literal, Protocol, runtime_checkable
 from scripts.bench.harness.checks import SAMPLE_BYTES, Check
 from scripts.bench.harness.workbench import NOTHING, PIPE, Bench, BenchError
 
-_START_UP_BYTES = 100 * SAMPLE_BYTES
 _CALL_FOR_S = 0.2
 
 
@@ -46,10 +45,11 @@ class Pipeline:
     items: float | Literal["samples in", "samples out"] = "samples in"
     worst_status: int = 0  # 1 for a `deframe` that is meant to find nothing
     start_up_line: str | None = None  # for a line that reads nothing: the same with little to do
+    start_up_samples: int = 100  # the head of the input on which start-up is measured
 
     def trial(self, bench: Bench) -> Trial:
         with self.source.open("rb") as file:
-            head = bench.file(file.read(_START_UP_BYTES))
+            head = bench.file(file.read(self.start_up_samples * SAMPLE_BYTES))
         start_up = bench.run(self.start_up_line or self.line, head, bench.file(), worst_status=1)
         output = bench.output(self.line)
         usage = bench.run(self.line, self.source, output, self.worst_status)
