@@ -49,6 +49,10 @@ def parse_arguments() -> argparse.Namespace:
     return arguments
 
 
+def _rows(group: str, bench: Bench) -> Iterator[Row]:
+    yield from import_module(f"scripts.bench.{group}").rows(bench)
+
+
 def measure_group(
     name: str, runs: int, match: str, beside_release: bool
 ) -> Iterator[tuple[Row | release.Cost, Outcome] | str]:
@@ -57,8 +61,7 @@ def measure_group(
     with tempfile.TemporaryDirectory(dir="/dev/shm" if in_memory else None) as folder:
         bench = Bench(Path(folder), runs)
         try:
-            own_rows = import_module(f"scripts.bench.{name}").rows
-            for row in release.rows(name, bench) if beside_release else own_rows(bench):
+            for row in release.rows(name, bench) if beside_release else _rows(name, bench):
                 try:
                     if match in row.work:
                         yield row, row.measure(bench)
