@@ -168,7 +168,8 @@ void sdr_ofdm_measure_noise(const ofdm_layout *layout, const ofdm_channel *chann
         ofdm_channel *channel = copy_channel(channels, b, width, result);
         const ofdm_residuals *residuals = residuals_at(all_residuals, b, width);
         if (residuals->n_symbols)
-            set_noise(layout, sums_of(residuals) + SUM_ERROR * width, residuals->n_symbols, channel);
+            set_noise(layout, sums_of(residuals) + SUM_ERROR * width, residuals->n_symbols,
+                      channel);
         summarise(layout, channel);
     }
 }

@@ -149,7 +149,8 @@ static void make_ramp(const struct sdr_ofdm_layout *layout, const struct sdr_ofd
     float slope = (float)(2 * M_PI * (sync->delay - (double)sync->slip) / (double)layout->fft_size);
     for (size_t c = 0; c < layout->width; c += LANES) {
         vf used = choose(LANE_INDEX < (int)layout->n_carriers - (int)c, splat(1), splat(0));
-        vf radians = load(layout->frequencies + c) * slope - load(layout->is_data + c) * rotation_rad;
+        vf radians =
+            load(layout->frequencies + c) * slope - load(layout->is_data + c) * rotation_rad;
         *ramp++ = cscale(phasor_of_radians(radians), used);
     }
 }
@@ -174,7 +175,7 @@ INLINE void take_columns(const struct sdr_ofdm_layout *layout, const vc *spectra
     }
 }
 
-/* Returns the number of OFDM symbols in the segments, or -1 if a window lies outside the samples. */
+/* Returns how many OFDM symbols the segments hold, or -1 if a window lies outside the samples. */
 static int64_t count_symbols(const struct sdr_ofdm_layout *layout, int64_t origin, size_t n_samples,
                              const struct sdr_ofdm_sync *syncs,
                              const struct sdr_ofdm_segment *segments, size_t n_bursts)

@@ -7,8 +7,8 @@
 
 /* These stand in place of a segment's bits for each symbol. */
 enum { KNOWN = 0, PILOTS_ONLY = -1 };
-/* Sparse tracking uses one OFDM symbol in so many. */
-enum { SPARSE_STRIDE = 4 };
+/* Decimated tracking uses one OFDM symbol in so many. */
+enum { DECIMATION = 4 };
 
 /* The Kalman filter's time update. */
 INLINE void predict(sdr_angle_loop *loop, const double *process_noise)
@@ -19,7 +19,7 @@ INLINE void predict(sdr_angle_loop *loop, const double *process_noise)
     loop->rate_variance += process_noise[1];
 }
 
-/* Its measurement update. `score` is the log-likelihood's slope, and `information` its curvature. */
+/* Its measurement update. `score` is the log-likelihood's slope and `information` its curvature. */
 INLINE void correct(sdr_angle_loop *loop, double score, double information)
 {
     double shrink = 1 / (1 + information * loop->angle_variance);
@@ -93,7 +93,8 @@ INLINE vc decide_cells(const ofdm_layout *layout, int bits, int is_hard, size_t 
     decision d = {{splat(0), splat(0)}, splat(0), splat(0)};
     if (bits > 0)
         d = is_hard ? decide_hard(y, bits) : decide(y, some->snr, bits);
-    vi left_out = is_data & (bits == PILOTS_ONLY ? ~(vi){0} : LANE_INDEX >= (int)undecided - (int)c);
+    vi left_out =
+        is_data & (bits == PILOTS_ONLY ? ~(vi){0} : LANE_INDEX >= (int)undecided - (int)c);
     vi decided = is_data & ~left_out;
     vc x = {choose(is_data, only(decided, d.mean.re), splat(1)), only(decided, d.mean.im)};
     vc match = bits != KNOWN ? fused_mulc(y, x) : y;
@@ -125,13 +126,21 @@ INLINE vc decide_cells(const ofdm_layout *layout, int bits, int is_hard, size_t 
     return error;
 }
 
-/* Each coefficient's alpha: nearly the Kalman filter's, for its acceleration over the noise. */
-static void choose_alphas(size_t width, float agility, const ofdm_channel *channel, float *alphas)
+INLINE int tracks_h(const sdr_ofdm_loops *loops)
+{
+    return loops->doppler_rad2 || loops->lms_step;
+}
+
+/* Kalata's tracking index L is a coefficient's acceleration over its noise, both rms. The Kalman
+ * filter settles at alpha = 1 - ((4 + L - sqrt(8 L + L^2)) / 4)^2, which is close to
+ * r / (1 + r / 2 + r^2 / 10) with r = sqrt(2 L). Above 0.8 it would filter next to nothing. */
+static void choose_alphas(size_t width, float doppler_rad2, const ofdm_channel *channel,
+                          float *alphas)
 {
     const float *envelope = part_of(channel, ENVELOPE, width);
     const float *noise = part_of(channel, NOISE, width);
     for (size_t c = 0; c < width; c += LANES) {
-        vf root = vsqrt(2 * agility * vsqrt(load(envelope + c) / load(noise + c)));
+        vf root = vsqrt(2 * doppler_rad2 * vsqrt(load(envelope + c) / load(noise + c)));
         store(alphas + c, vmin(root / (1 + root * (0.5f + 0.1f * root)), splat(0.8f)));
     }
 }
@@ -160,7 +169,7 @@ static void move_h(const sdr_ofdm_loops *loops, size_t first, size_t count, cons
         }
         project(&moves, order, basis, count, errors);
     }
-    vf share = splat(loops->basis ? 1 : loops->agility);
+    vf share = splat(loops->basis ? 1 : loops->lms_step);
     for (size_t k = 0; k < count; k += LANES) {
         float *at = h + 2 * (first + k);
         vc move = cscale((vc){load(errors->re + k), load(errors->im + k)}, share);
@@ -213,13 +222,14 @@ INLINE size_t first_undecided(const ofdm_layout *layout, int64_t cells_left)
 
 /* Returns the number of symbols that it used. */
 INLINE size_t track_burst(ofdm_layout layout, sdr_ofdm_loops loops, ofdm_segment segment, int bits,
-                          int is_sparse, const float *grid, const float *alphas, subcarriers *some,
-                          ofdm_channel *channel, float *sums, float *rotations, float *h_rows)
+                          int is_decimated, const float *grid, const float *alphas,
+                          subcarriers *some, ofdm_channel *channel, float *sums, float *rotations,
+                          float *h_rows)
 {
     size_t width = layout.width;
     float *h = part_of(channel, H, width);
-    int is_fading = !is_sparse && loops.agility;
-    size_t stride = is_sparse ? SPARSE_STRIDE : 1;
+    int is_fading = !is_decimated && tracks_h(&loops);
+    size_t stride = is_decimated ? DECIMATION : 1;
     sdr_angle_loop phase = channel->phase;
     sdr_angle_loop slope = channel->slope;
     for (int64_t unseen = channel->next_symbol; unseen < segment.first_symbol; unseen++) {
@@ -253,7 +263,7 @@ INLINE size_t track_burst(ofdm_layout layout, sdr_ofdm_loops loops, ofdm_segment
                               slope.angle, equalised);
                 for (size_t k = 0; k < count; k += LANES) {
                     size_t c = first + k;
-                    vc error = decide_cells(&layout, bits, is_sparse, c, equalised[k / LANES],
+                    vc error = decide_cells(&layout, bits, is_decimated, c, equalised[k / LANES],
                                             some + c / LANES, undecided, sums, &symbol);
                     if (is_fading) {
                         store(errors.re + k, error.re);
@@ -261,7 +271,8 @@ INLINE size_t track_burst(ofdm_layout layout, sdr_ofdm_loops loops, ofdm_segment
                     }
                 }
                 if (is_fading)
-                    move_h(&loops, first, count, alphas, &errors, h, part_of(channel, TREND, width));
+                    move_h(&loops, first, count, alphas, &errors, h,
+                           part_of(channel, TREND, width));
             }
             correct_loops(&loops, &symbol, &phase, &slope);
         }
@@ -300,8 +311,9 @@ static void judge_residuals(const ofdm_layout *layout, const ofdm_channel *chann
 
 void sdr_ofdm_track(const ofdm_layout *layout, const sdr_ofdm_loops *loops, const float *grid,
                     const ofdm_segment *segments, const ofdm_channel *channels,
-                    const uint8_t *are_sparse, size_t n_bursts, float *work, ofdm_channel *result,
-                    ofdm_residuals *all_residuals, float *rotations, float *h_rows)
+                    const uint8_t *are_decimated, size_t n_bursts, float *work,
+                    ofdm_channel *result, ofdm_residuals *all_residuals, float *rotations,
+                    float *h_rows)
 {
     size_t width = layout->width;
     float *alphas = work;
@@ -311,19 +323,19 @@ void sdr_ofdm_track(const ofdm_layout *layout, const sdr_ofdm_loops *loops, cons
         ofdm_residuals *residuals = residuals_at(all_residuals, b, width);
         float *sums = memset(sums_of(residuals), 0, SUMS * width * sizeof(float));
         int bits = (int)segments[b].bits;
-        int is_sparse = are_sparse && are_sparse[b] && !loops->agility &&
-                        segments[b].n_symbols > SPARSE_STRIDE;
-        if (loops->agility)
-            choose_alphas(width, loops->agility, channel, alphas);
-#define TRACK(bits, is_sparse)                                                                     \
-    track_burst(*layout, *loops, segments[b], bits, is_sparse, grid + 2 * row * width, alphas,     \
+        int is_decimated = are_decimated && are_decimated[b] && !tracks_h(loops) &&
+                           segments[b].n_symbols > DECIMATION;
+        if (loops->doppler_rad2)
+            choose_alphas(width, loops->doppler_rad2, channel, alphas);
+#define TRACK(bits, is_decimated)                                                                  \
+    track_burst(*layout, *loops, segments[b], bits, is_decimated, grid + 2 * row * width, alphas,  \
                 some, channel, sums, rotations + 2 * row, h_rows ? h_rows + 2 * row * width : NULL)
         size_t used;
         switch (bits) { /* The commonest are compiled with constants. */
-        case KNOWN: used = TRACK(KNOWN, is_sparse); break;
-        case 2: used = is_sparse ? TRACK(2, 1) : TRACK(2, 0); break;
-        case 6: used = is_sparse ? TRACK(6, 1) : TRACK(6, 0); break;
-        default: used = TRACK(bits, is_sparse);
+        case KNOWN: used = TRACK(KNOWN, is_decimated); break;
+        case 2: used = is_decimated ? TRACK(2, 1) : TRACK(2, 0); break;
+        case 6: used = is_decimated ? TRACK(6, 1) : TRACK(6, 0); break;
+        default: used = TRACK(bits, is_decimated);
         }
         if (bits == PILOTS_ONLY)
             memset(sums, 0, SUMS * width * sizeof *sums);
@@ -364,7 +376,8 @@ INLINE void equalise_rows(const ofdm_layout *layout, const float *grid, size_t n
         quick_phasors(cycles, phasors);
         EACH_ABREAST(i) {
             size_t at = 2 * (rows[i] * width + c);
-            vc inverse = h_rows ? inverse_of_conjugate(h_rows + at, amplitude) : inverses[c / LANES];
+            vc inverse =
+                h_rows ? inverse_of_conjugate(h_rows + at, amplitude) : inverses[c / LANES];
             cells[i] = fused_mulc(load_complex(grid + at), inverse);
         }
         EACH_ABREAST(i)

@@ -12,10 +12,11 @@ typedef struct {
     double process_noise[4];
     /* If the first is not 0, these fixed gains replace the phase's Kalman gains. */
     double phase_gain, frequency_gain;
-    /* If this is not 0, h is tracked too. With no basis, each subcarrier moves by this share of its
-     * error (LMS). With that of sdr_ofdm_smooth, each coefficient has an alpha-beta filter, made
-     * for an acceleration in one symbol of this share of the root of its envelope. */
-    float agility;
+    /* If this is not 0, h is tracked too: each subcarrier moves by this share of its error. */
+    float lms_step;
+    /* Or if this is not 0, each coefficient of h in the basis of sdr_ofdm_smooth has an alpha-beta
+     * filter, made for a Doppler shift whose angle in one symbol has this square. */
+    float doppler_rad2;
     const float *basis;
     /* This, over 2^bits, is added to the noise that the errors are judged against. */
     float harmless_error;
@@ -23,8 +24,8 @@ typedef struct {
 
 /* Advances each channel's loops from its next_symbol to the end of its segment. In each row they
  * are corrected by the pilots, and by the soft decisions on the segment's first n_decided data
- * cells. If is_sparse is not NULL and is_sparse[b] is set, h is not tracked, and there are over four
- * rows, they are corrected by hard decisions in every fourth row instead.
+ * cells. If is_decimated is not NULL and is_decimated[b] is set, h is not tracked, and there are
+ * over four rows, they are corrected by hard decisions in every fourth row instead.
  * The residuals are of the rows that were used, and are empty if only pilots were. Their
  * prediction_error is the mean over the cells of |y - h x|^2 / noise, and fitted_error the same for
  * the h that fits those rows best. `deviation` is how far either would stray from 1 by chance:
@@ -33,7 +34,7 @@ typedef struct {
  * otherwise h_rows may be NULL. work holds 9 * width + 16 floats. */
 void sdr_ofdm_track(const struct sdr_ofdm_layout *layout, const sdr_ofdm_loops *loops,
                     const float *grid, const struct sdr_ofdm_segment *segments,
-                    const struct sdr_ofdm_channel *channels, const uint8_t *is_sparse,
+                    const struct sdr_ofdm_channel *channels, const uint8_t *is_decimated,
                     size_t n_bursts, float *work, struct sdr_ofdm_channel *result,
                     struct sdr_ofdm_residuals *residuals, float *rotations, float *h_rows);
 

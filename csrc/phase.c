@@ -5,15 +5,6 @@ enum {
     SPAN = 128, /* The level is measured over so many. */
 };
 
-/* In a symbol, the variances of an ordinary oscillator's phase (radians) and frequency (radians a
- * symbol) grow by these, with room to spare. */
-#define PHASE_WANDER 3e-6
-#define FREQUENCY_WANDER 1e-11
-/* A clean signal can afford a wider loop, and so follows more than oscillators do. The frequency's
- * wander doubles at the first of these noise variances, and stops growing near the second. */
-#define WIDENING_NOISE 0.1
-#define WIDEST_NOISE 1e-4
-
 /* The variances at the start are a floor and a share of the noise. They are far above what the
  * preamble leaves, since its symbols are weighed again here. */
 #define FIRST_PHASE_VARIANCE(noise) (0.05 + 0.1 * (noise))
@@ -105,7 +96,8 @@ INLINE void filter_forward(const float *symbols, known_row row, int bits, float 
         double weight = 2 * reliability;
         float pilot_re = lane_sum(pilot_sum.re);
         float pilot_im = lane_sum(pilot_sum.im);
-        /* While the phase is in doubt, decisions may well be pulling to another rotation. */
+        /* While the phase is in doubt, decisions may well be pulling to another rotation. Their
+         * weight is exp(-doubt), from the first three terms of its reciprocal's series. */
         double doubt = 4 * symmetry(bits) * symmetry(bits) * e.pp;
         double trust = 1 / (1 + doubt + doubt * doubt / 2);
         e = corrected(e, weight * (pilot_im + trust * lane_sum(scores)),
@@ -152,9 +144,10 @@ INLINE void derotate_row(float *symbols, size_t n, const estimate *blocks)
     }
 }
 
-void sdr_track_phase(const sdr_rows *symbols, const float *gains, const sdr_rows *training,
-                     const float *pilots, const int64_t *bits, const float *noise, double *work,
-                     const sdr_rows *locked, double *frequencies)
+void sdr_track_phase(const sdr_rows *symbols, const float *inverse_gains, const sdr_rows *training,
+                     const float *pilots, const int64_t *bits, const float *noise,
+                     const double *wander, double *work, const sdr_rows *locked,
+                     double *frequencies)
 {
     estimate *blocks = (estimate *)work;
     for (size_t r = 0; r < locked->count; r++) {
@@ -165,10 +158,9 @@ void sdr_track_phase(const sdr_rows *symbols, const float *gains, const sdr_rows
             continue;
         float *y = row_at(locked, r);
         known_row row = known_of(training, pilots, r, n);
-        double widening = 1 + WIDENING_NOISE / (noise[r] + WIDEST_NOISE);
-        double phase_wander = PHASE_WANDER * BLOCK;
-        double change_wander = FREQUENCY_WANDER * widening * BLOCK * BLOCK * BLOCK;
-        scale_row(row_at(symbols, r), n, csplat(gains + 2 * r), y);
+        double phase_wander = wander[2 * r] * BLOCK;
+        double change_wander = wander[2 * r + 1] * BLOCK * BLOCK * BLOCK;
+        scale_row(row_at(symbols, r), n, csplat(inverse_gains + 2 * r), y);
         if (bits[r] == 2) /* A constant unrolls the decisions. */
             filter_forward(y, row, 2, noise[r], phase_wander, change_wander, blocks);
         else

@@ -6,14 +6,16 @@
  * constellation. noise[r] is the noise variance at unit gain, above 0.
  * The kernels keep no state and allocate nothing. Rounding depends on the level. */
 
-/* Row r of `locked` = gains[r] * row r of `symbols` * exp(-j phase). The complex gain must bring
- * the row's start to unit gain and a phase near 0. A Kalman filter follows phase and frequency in
- * blocks of 32 symbols, from soft decisions and known symbols, and a backward pass smooths them.
+/* Row r of `locked` = inverse_gains[r] * row r of `symbols` * exp(-j phase). That complex factor
+ * must bring the row's start to unit gain and a phase near 0. A Kalman filter follows phase and
+ * frequency in blocks of 32 symbols, from soft decisions and known symbols, and a backward pass
+ * smooths them. wander[2 r] and wander[2 r + 1] are the variances that they gain in one symbol.
  * frequencies[r] gets the mean frequency, in cycles a symbol. `work` holds 5 doubles for each block
  * of the longest row. */
-void sdr_track_phase(const sdr_rows *symbols, const float *gains, const sdr_rows *training,
-                     const float *pilots, const int64_t *bits, const float *noise, double *work,
-                     const sdr_rows *locked, double *frequencies);
+void sdr_track_phase(const sdr_rows *symbols, const float *inverse_gains, const sdr_rows *training,
+                     const float *pilots, const int64_t *bits, const float *noise,
+                     const double *wander, double *work, const sdr_rows *locked,
+                     double *frequencies);
 
 /* With d the soft decision, or the known symbol, v its variance, and e = symbol - d. */
 typedef struct {

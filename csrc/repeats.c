@@ -256,7 +256,8 @@ int sdr_average_repeats(const float *x, int64_t origin, size_t n_samples,
                 sum = cadd(sum, fused_mulc(received, csplat(phasors + 2 * r)));
                 energy += fused_power(received);
             }
-            sum = fused_mulc(sum, cscale(carrier(sync->cfo_cycles, k), splat(1 / (float)n_repeats)));
+            vf share = splat(1 / (float)n_repeats);
+            sum = fused_mulc(sum, cscale(carrier(sync->cfo_cycles, k), share));
             average_energy += fused_power(sum);
             store_some_complex(symbols + 2 * k, sum, n - k);
         }

@@ -78,7 +78,7 @@ class BurstFinder:
         return f"the input holds {skipped}" if skipped else self.waveform.why_nothing()
 
     def skipped(self) -> str | None:
-        """The sound headers that it could make nothing of, if there were any."""
+        """The headers with a good CRC that it could make nothing of, if there were any."""
         return (
             self.waveform.describe_unknown(self.headers_unknown) if self.headers_unknown else None
         )
@@ -122,8 +122,8 @@ class BurstFinder:
             passed = selection(result.is_found)
             found.append(Found(known_at[passed], result.bursts[passed], result.headers))
         is_settled = result.is_found
-        if result.is_hopeless is not None:
-            is_settled = is_settled | result.is_hopeless
+        if result.is_final is not None:
+            is_settled = is_settled | result.is_final
         if np.count_nonzero(is_settled) == is_settled.size:
             return None
         return result.bursts[selection(~is_settled)]
@@ -144,7 +144,11 @@ class BurstFinder:
 
 
 def _in_order(parts: list[Found]) -> Found:
-    """By position, less any that a stream in smaller blocks would have given up for a later one."""
+    """By position, less any whose header was read only after a later burst's.
+
+    Had the stream come in smaller blocks, those would have been given up, and the output must not
+    depend on the blocks.
+    """
     found = Found.concatenate(parts)
     if found.known_at.size == 1:
         return found

@@ -60,13 +60,14 @@ class BurstFollower:
     def _extents(self, y: Signal, found: Found) -> Extents:
         starts = np.rint(found.bursts.start).astype(np.int64)
         ends = starts + self._stream.waveform.burst_samples(found.headers)
-        # In smaller blocks, silence at the start would have left before the burst was known.
+        # The output must not depend on the blocks. In smaller ones, silence at a burst's start
+        # would have gone out before the burst was known, so it never counts as the burst's.
         starts = np.maximum(starts, y.first)
         for index in np.flatnonzero(y.samples[0, starts - y.first] == 0):
             starts[index] = _end_of_silence(y, int(starts[index]))
-        # So would all of an earlier burst that ended before this one's header was read.
+        # Nor does any part of an earlier burst that ended before this one's header was read.
         earlier_ends = np.append(self._last_end, ends[:-1])
-        starts = np.maximum(starts, earlier_ends * (found.known_at > earlier_ends))
+        starts = np.where(found.known_at > earlier_ends, np.maximum(starts, earlier_ends), starts)
         starts = np.maximum.accumulate(np.maximum(starts, max(self._last_start, self._released)))
         self._last_start = int(starts[-1])
         self._last_end = int(ends[-1])

@@ -14,16 +14,17 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, groups, power, selection
 from sdrtool.burst.plain_frames import CLEAN_NOISE, SYNC_THRESHOLD, PlainFrames, known_symbols
 from sdrtool.burst.stages import Receiver
-from sdrtool.burst.waveform import Bursts, Equalised, HeaderTry, Signal
+from sdrtool.burst.waveform import TWO_WAY_ATTEMPTS, Bursts, Equalised, HeaderTry, Signal
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.dsp.lines import strongest_lines
+from sdrtool.dsp.oscillators import expected_wander
 from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS
 from sdrtool.frames.stream import SYNC_WORD, payload_offsets
 from sdrtool.kernels.offset import PART_LENGTH, PARTS, find_offset_golay, rotate_rows
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import cut_rows, match_rows, rotate, to_phase
-from sdrtool.kernels.tracking import KnownSymbols, decision_errors, track_phase
+from sdrtool.kernels.tracking import KnownSymbols, normalised_decision_errors, track_phase
 from sdrtool.table import Table, amended
 
 DEFAULT_OFFSET = 0.013  # It is about as far as one pass of the detector reaches.
@@ -56,7 +57,7 @@ class OffsetFrames(PlainFrames):
     look_back = _SIDELOBE_SYMBOLS
     look_ahead = SYNC_WORD.size + _SIDELOBE_SYMBOLS
     # Each number of copies is tried as it came, and then with offset and DC taken out.
-    header_attempts = 2 * len(HEADER_COPIES)
+    header_attempts = len(TWO_WAY_ATTEMPTS)
 
     def __init__(self, max_offset: float) -> None:
         self._reach = max_offset + _OFFSET_SPACING
@@ -84,12 +85,12 @@ class OffsetFrames(PlainFrames):
         return Bursts(positions, positions.astype(float), np.zeros(positions.size))
 
     def header_end(self, bursts: Bursts, attempt: int) -> Indices:
-        return super().header_end(bursts, attempt // 2)
+        return super().header_end(bursts, HEADER_COPIES.index(TWO_WAY_ATTEMPTS[attempt].copies))
 
     def read_headers(self, y: Signal, bursts: Bursts, attempt: int) -> HeaderTry[Bursts]:
-        if attempt % 2 == 0:
-            return super().read_headers(y, bursts, attempt // 2)
-        copies = HEADER_COPIES[attempt // 2]
+        copies, is_tracked = TWO_WAY_ATTEMPTS[attempt]
+        if not is_tracked:
+            return super().read_headers(y, bursts, HEADER_COPIES.index(copies))
         count = len(bursts)
         width = copies * COPY_SYMBOLS
         sync_words = np.tile(SYNC_WORD, (count, 1))
@@ -224,7 +225,8 @@ def _track_carrier(
     no_pilots = np.zeros(int(received.lengths.max()), np.complex64)
     known = KnownSymbols(training, no_pilots, received.lengths, bits_per_symbol)
     unit_gains = np.ones(len(received), np.complex64)
-    locked, offsets_left = track_phase(corrected, unit_gains, known, estimate.noise)
+    wander = expected_wander(estimate.noise)
+    locked, offsets_left = track_phase(corrected, unit_gains, known, estimate.noise, wander)
     return locked, estimate.offset + offsets_left
 
 
@@ -235,8 +237,8 @@ def _fits_better(tracked: Equalised[Bursts], plain: Equalised[Bursts], headers: 
     """
     noise = np.reciprocal(tracked.reliability.flat())
     bits = headers.bits_per_symbol
-    gained = decision_errors(plain.symbols, bits, noise)
-    gained -= decision_errors(tracked.symbols, bits, noise)
+    gained = normalised_decision_errors(plain.symbols, bits, noise)
+    gained -= normalised_decision_errors(tracked.symbols, bits, noise)
     # An offset that rotates the known symbols shows first as noise among them.
     gained += payload_offsets(headers) * (1 / plain.reliability.flat() - noise)
     return gained > (_LEAST_GAIN + _LEAST_GAIN_A_SYMBOL * headers.payload_symbols) * noise

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import NEVER, Indices, Samples, is_everything, selection
+from sdrtool.arrays import NEVER, Indices, Mask, Samples, is_everything, selection
 from sdrtool.burst.finder import BurstFinder, Found
-from sdrtool.burst.waveform import AnyWaveform, Bursts, Equalised, Signal
+from sdrtool.burst.pieces import NumberedFrames, PartialFrames
+from sdrtool.burst.waveform import AnyWaveform, Bursts, Signal
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.frames.batch import Frames, Reception, in_order
 from sdrtool.frames.header import BARE_SYMBOLS, Headers
-from sdrtool.kernels.ragged import Ragged
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 from sdrtool.table import Table
 
@@ -70,8 +70,8 @@ class BurstReceiver:
         self._queue: Found | None = None  # These have a header, and no frame yet.
         self._given = 0  # This is the number of the first of them.
         self._awaited_end = 0  # The stream must come this far for the last of them.
-        self._dropped = 0
-        self._pieces: dict[int, list[tuple[Samples, Samples]]] = {}  # Symbols and reliabilities.
+        self._dropped = 0  # So many headers turned out to be mere data within a payload.
+        self._partial = PartialFrames()
         self._resumed: Bursts | None = None  # The first one's state, if it is partly demodulated.
 
     @property
@@ -116,100 +116,74 @@ class BurstReceiver:
 
     def _next_frames(self, y: Signal, queue: Found, input_end: int) -> Frames | None:
         """Those of the bursts at the front of the queue whose fate is known."""
-        count = queue.known_at.size
-        numbers = np.arange(self._given, self._given + count)
-        cut_at = np.concatenate([queue.known_at[1:], _NEVER]) if count > 1 else _NEVER
-        payloads = _Payloads(numbers, cut_at, queue.bursts, queue.headers)
-        if self._resumed is not None:
-            payloads = payloads[:1].replace(bursts=self._resumed)
-        else:
-            if self.waveform.traces:
-                # One at a time, or the order of the traces would depend on the blocks.
-                payloads = payloads[:1]
-            timed = self.waveform.measure_clock(y, payloads.bursts, payloads.headers)
-            payloads = payloads.replace(bursts=timed)
+        payloads = self._due(y, queue)
         ends = self.waveform.end(y, payloads.bursts, payloads.headers)
         self._awaited_end = int(ends[-1])
-        if count == 1:
+        doubtful = self._first_doubtful_overlap(y, queue, payloads, ends)
+        if doubtful is None:
             return self._demodulate(y, payloads, ends, input_end)
+        if doubtful > 0:
+            return self._demodulate(y, payloads[:doubtful], ends[:doubtful], input_end)
+        return self._settle_by_crc(y, payloads[:1], ends[:1], input_end)
+
+    def _due(self, y: Signal, queue: Found) -> _Payloads:
+        """The whole queue with its clocks measured, or just a first burst that is partly read."""
+        count = queue.known_at.size
+        numbers = np.arange(self._given, self._given + count)
+        cut_at = np.concatenate([queue.known_at[1:], _NEVER])
+        payloads = _Payloads(numbers, cut_at, queue.bursts, queue.headers)
+        if self._resumed is not None:
+            return payloads[:1].replace(bursts=self._resumed)
+        if self.waveform.traces:
+            # One at a time, or the order of the traces would depend on the blocks.
+            payloads = payloads[:1]
+        timed = self.waveform.measure_clock(y, payloads.bursts, payloads.headers)
+        return payloads if timed is payloads.bursts else payloads.replace(bursts=timed)
+
+    def _first_doubtful_overlap(
+        self, y: Signal, queue: Found, payloads: _Payloads, ends: Indices
+    ) -> int | None:
+        """The first burst that holds a later header which may be only its own data."""
         overlapped = (ends >= payloads.cut_at).nonzero()[0]
-        if overlapped.size:
-            doubtful = overlapped[self.waveform.could_be_payload(y, queue.bursts[overlapped + 1])]
-            if doubtful.size and doubtful[0] == 0:
-                return self._settle_by_crc(y, payloads[:1], ends[:1], input_end)
-            if doubtful.size:
-                return self._demodulate(y, payloads[: doubtful[0]], ends[: doubtful[0]], input_end)
-        return self._demodulate(y, payloads, ends, input_end)
+        if not overlapped.size:
+            return None
+        doubtful = overlapped[self.waveform.could_be_payload(y, queue.bursts[overlapped + 1])]
+        return int(doubtful[0]) if doubtful.size else None
 
     def _demodulate(
         self, y: Signal, payloads: _Payloads, ends: Indices, input_end: int
     ) -> Frames | None:
         """Each round takes the next piece of every burst. Most bursts have only the one."""
-        parts: list[tuple[Indices, Frames]] = []
+        done: list[NumberedFrames] = []
         while True:
             is_ready = (ends < payloads.cut_at) & (ends <= min(y.end, input_end))
-            ready = selection(is_ready)
-            if not is_everything(ready):
-                is_cut = (ends >= payloads.cut_at) | (ends > input_end)
-                if np.count_nonzero(is_cut):
-                    parts.append(self._cut_off(payloads[selection(is_cut)]))
-                # Only the last can still be arriving: a later header has cut off any other.
-                if not (is_cut[-1] or is_ready[-1]) and int(payloads.number[-1]) in self._pieces:
-                    self._resumed = payloads.bursts[-1:]
+            if not is_everything(ready := selection(is_ready)):
+                done += self._set_aside(payloads, ends, is_ready, input_end)
                 if not np.count_nonzero(is_ready):
                     break
                 payloads = payloads[ready]
-            equalised = self.waveform.demodulate(y, payloads.bursts, payloads.headers)
-            parts += self._collect(payloads, equalised)
-            is_unfinished = equalised.is_unfinished
-            if is_unfinished is None or not np.count_nonzero(is_unfinished):
+            piece = self.waveform.demodulate(y, payloads.bursts, payloads.headers)
+            frames = Frames(payloads.headers, piece.symbols, piece.reliability, piece.reception)
+            done += self._partial.add(payloads.number, frames, piece.is_unfinished)
+            if piece.is_unfinished is None or not np.count_nonzero(piece.is_unfinished):
                 break
-            payloads = payloads.replace(bursts=equalised.bursts)[selection(is_unfinished)]
+            payloads = payloads.replace(bursts=piece.bursts)[selection(piece.is_unfinished)]
             ends = self.waveform.end(y, payloads.bursts, payloads.headers)
-        return in_order(parts) if parts else None
+        return in_order(done) if done else None
 
-    def _collect(
-        self, payloads: _Payloads, equalised: Equalised[Bursts]
-    ) -> list[tuple[Indices, Frames]]:
-        """The frames that this round has finished. The pieces of the others are put by."""
-        frames = Frames(
-            payloads.headers, equalised.symbols, equalised.reliability, equalised.reception
-        )
-        is_unfinished = equalised.is_unfinished
-        if is_unfinished is None:
-            if not self._pieces:
-                return [(payloads.number, frames)]
-            is_unfinished = np.zeros(len(payloads), bool)
-        is_pieced = is_unfinished
-        if self._pieces:
-            is_pieced = is_pieced | np.isin(payloads.number, list(self._pieces))
-        if not np.count_nonzero(is_pieced):
-            return [(payloads.number, frames)]
-        symbols = equalised.symbols[is_pieced].copy()
-        reliability = equalised.reliability[is_pieced].tiled(symbols.lengths)
-        for row, number in enumerate(payloads.number[is_pieced].tolist()):
-            self._pieces.setdefault(number, []).append((symbols.row(row), reliability.row(row)))
-        parts = []
-        if (short := (~is_pieced).nonzero()[0]).size:
-            parts.append((payloads.number[short], frames[short]))
-        if (ended := (is_pieced & ~is_unfinished).nonzero()[0]).size:
-            parts.append(
-                (payloads.number[ended], self._joined(payloads.number[ended], frames[ended]))
-            )
-        return parts
+    def _set_aside(
+        self, payloads: _Payloads, ends: Indices, is_ready: Mask, input_end: int
+    ) -> list[NumberedFrames]:
+        """A burst that is not ready is either cut off, and then returned, or still arriving."""
+        is_cut = (ends >= payloads.cut_at) | (ends > input_end)
+        # Only the last can still be arriving: a later header has cut off any other.
+        is_arriving = not (is_cut[-1] or is_ready[-1])
+        if is_arriving and int(payloads.number[-1]) in self._partial:
+            self._resumed = payloads.bursts[-1:]
+        return [self._cut_off(payloads[selection(is_cut)])] if np.count_nonzero(is_cut) else []
 
-    def _joined(self, numbers: Indices, last_pieces: Frames) -> Frames:
-        """Whole frames, from all their pieces."""
-        pieces = [piece for number in numbers.tolist() for piece in self._pieces.pop(number)]
-        lengths = last_pieces.headers.payload_symbols
-        symbols, reliability = (
-            Ragged.of_flat(np.concatenate(column), lengths) for column in zip(*pieces, strict=True)
-        )
-        return last_pieces.replace(symbols=symbols, reliability=reliability)
-
-    def _cut_off(self, payloads: _Payloads) -> tuple[Indices, Frames]:
-        for number in payloads.number.tolist():
-            self._pieces.pop(number, None)
+    def _cut_off(self, payloads: _Payloads) -> NumberedFrames:
+        self._partial.discard(payloads.number)
         # What was learnt after the header depends on how much had arrived, so it is left out.
         assert self._queue is not None
         bursts = self._queue.bursts[payloads.number - self._given]
@@ -249,5 +223,5 @@ class BurstReceiver:
         assert self._queue is not None
         self._queue = self._queue[count:] if count < self._queue.known_at.size else None
         self._given += count
-        if not self._pieces:
+        if not self._partial:
             self._resumed = None

@@ -13,7 +13,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -30,6 +30,18 @@ from sdrtool.kernels.samples import cut_rows
 from sdrtool.table import Table, amended
 
 UNIMPAIRED_ERROR = 1e-4  # This is the largest error in a sample straight from our transmitters.
+
+
+class Attempt(NamedTuple):
+    """One try at a header of ours."""
+
+    copies: int
+    is_tracked: bool  # If not, the preamble's estimates are taken to hold through the header.
+
+
+TWO_WAY_ATTEMPTS = tuple(
+    Attempt(copies, is_tracked) for copies in HEADER_COPIES for is_tracked in (False, True)
+)
 
 Traces = Mapping[str, Callable[[Array], None]]
 
@@ -73,7 +85,7 @@ class Signal:
 class Bursts(Table):
     """What is known of each burst, in the order of the stream. A waveform adds its own columns."""
 
-    position: Indices  # Where it was detected. Samples are held from `look_back` before this.
+    position: Indices  # The sample from which `look_back` counts: at first, where it was detected.
     start: Array  # Its first sample, which need not be a whole number.
     cfo_cycles: Array  # Its carrier offset, in cycles a sample.
 
@@ -89,8 +101,8 @@ class HeaderTry(Generic[B]):
     bursts: B  # All of them, with whatever was learnt on the way.
     is_found: Mask
     headers: Headers  # Just those that were found.
-    is_hopeless: Mask | None = None  # These get no further attempt.
-    unknown: int = 0  # So many were sound, but of a kind that this version cannot receive.
+    is_final: Mask | None = None  # These get no further attempt, found or not.
+    unknown: int = 0  # So many have a good CRC, but are of a kind that this version cannot read.
 
     @classmethod
     def of_symbols(
@@ -101,21 +113,21 @@ class HeaderTry(Generic[B]):
         `reliability` is 1 / noise variance, and each of its rows repeats along a row of symbols.
         """
         octets = decode_headers(symbols, reliability, copies)
-        is_sound = crcs_pass(octets)
-        sound = selection(is_sound)
-        headers, is_known = Headers.unpack(octets[sound])
-        is_found = is_sound.copy()
-        is_found[sound] = is_known
-        return cls(bursts, is_found, headers, is_sound, is_known.size - len(headers))
+        crc_ok = crcs_pass(octets)
+        passed = selection(crc_ok)
+        headers, is_known = Headers.unpack(octets[passed])
+        is_found = crc_ok.copy()
+        is_found[passed] = is_known
+        return cls(bursts, is_found, headers, is_final=crc_ok, unknown=is_known.size - len(headers))
 
     def among(self, candidates: B, tried: Selection) -> HeaderTry[B]:
         """This attempt, which was made on just those of `candidates` that were `tried`."""
-        is_found, is_hopeless = np.zeros((2, len(candidates)), bool)
+        is_found, is_final = np.zeros((2, len(candidates)), bool)
         is_found[tried] = self.is_found
-        if self.is_hopeless is not None:
-            is_hopeless[tried] = self.is_hopeless
+        if self.is_final is not None:
+            is_final[tried] = self.is_final
         bursts = amended(candidates, tried, self.bursts)
-        return HeaderTry(bursts, is_found, self.headers, is_hopeless, self.unknown)
+        return HeaderTry(bursts, is_found, self.headers, is_final, self.unknown)
 
 
 @dataclass(frozen=True)
@@ -160,7 +172,11 @@ class Modulator(ABC):
 
 
 class Waveform(Modulator, Generic[B]):
-    """A way to carry frames. The burst receiver calls its four steps, in the order below."""
+    """A way to carry frames. The burst receiver calls the methods below, in their order.
+
+    `detect`, `read_headers`, `measure_clock` and `demodulate` do the work. `header_end` and `end`
+    say how many samples the next of those must wait for.
+    """
 
     antennas = 1
     look_back = 0  # It reads no further back from a burst's position than this.
@@ -168,7 +184,7 @@ class Waveform(Modulator, Generic[B]):
     first_position = 0  # If it is below 0, so many zeros stand before the stream.
     end_slack = 0  # At the input's end, a burst that lacks no more samples than this is whole.
     header_attempts = len(HEADER_COPIES)
-    false_candidates = 0  # A sound header may itself set off so many. The budget allows for them.
+    false_candidates = 0  # A good header may itself set off so many. The budget allows for them.
 
     # These are set for each stream.
     rate_hz = 0.0
@@ -186,8 +202,16 @@ class Waveform(Modulator, Generic[B]):
     def read_headers(self, y: Signal, bursts: B, attempt: int) -> HeaderTry[B]:
         """Try to read each candidate's header. Those that fail come again, with the next attempt.
 
-        With our own header, attempt i usually adds up HEADER_COPIES[i] copies.
+        With our own header, the plainest way is for attempt i to add up HEADER_COPIES[i] copies.
+        TWO_WAY_ATTEMPTS tries each number of copies twice.
         """
+
+    def measure_clock(self, y: Signal, bursts: B, headers: Headers) -> B:
+        """The bursts as `end` and `demodulate` get them, if a burst's clock decides where it ends.
+
+        This step is optional. Each time, it is given the bursts as `read_headers` left them.
+        """
+        return bursts
 
     @abstractmethod
     def end(self, y: Signal, bursts: B, headers: Headers) -> Indices:
@@ -204,13 +228,6 @@ class Waveform(Modulator, Generic[B]):
         own = copy.copy(self)
         own.rate_hz = rate_hz
         return own
-
-    def measure_clock(self, y: Signal, bursts: B, headers: Headers) -> B:
-        """The bursts as `end` and `demodulate` get them, if a burst's clock decides where it ends.
-
-        Each time, it is given them as `read_headers` left them.
-        """
-        return bursts
 
     def needs_from(self, bursts: B) -> int:
         """The first sample that these bursts, whose payloads are still arriving, will read."""

@@ -40,7 +40,8 @@ def lock_settings(scheme: Scheme, rule: str, step: float, carrier_bandwidth: flo
     settings["step"] = step
     settings["modulus"] = np.mean(np.abs(points) ** 4)
     # PSK decisions are sound enough from the start. QAM's errors, with the eye closed, are spread
-    # evenly over a square of this spacing, and so have a power of spacing^2 / 6.
+    # evenly over a square of this spacing, and so have a power of spacing^2 / 6. The eye counts as
+    # open below two thirds of that.
     settings["open_error"] = spacing**2 / 9 if scheme.bits_per_symbol > 3 else math.inf
     settings["phase_gain"] = proportional
     settings["frequency_gain"] = integral

@@ -48,14 +48,14 @@ class _Model:
         return len(self.to_coordinates)
 
 
-def estimate_flat_gain(config: CarrierConfig, symbols: Ragged) -> tuple[Samples, Floats]:
+def flat_equaliser(config: CarrierConfig, symbols: Ragged) -> tuple[Samples, Floats]:
     """1 / h for a channel of one tap, h = sum z conj(a) / n; and the noise variance after that."""
     length = config.preamble.size
     sums, energies = match_rows(leading(symbols, length), config.preamble)
     explained = np.maximum(power(sums) / length, 1e-6)
     noise = (energies - explained) / explained * (length / (length - 1))
-    corrections = (sums.conj() / explained).astype(np.complex64)
-    return corrections, np.minimum(np.maximum(noise, CLEAN_NOISE), _MOST_NOISE).astype(np.float32)
+    inverse_gains = (sums.conj() / explained).astype(np.complex64)
+    return inverse_gains, np.minimum(np.maximum(noise, CLEAN_NOISE), _MOST_NOISE).astype(np.float32)
 
 
 def shows_echoes(config: CarrierConfig, symbols: Ragged) -> Mask:
@@ -93,6 +93,7 @@ def refine_from_preamble(
     """
     model = _model(config)
     counts = np.full(len(bursts), model.length)
+    # Taking out one unit less of DC raises the filter's output by u.
     raised = replace(bursts, dc=bursts.dc - 1 / bursts.gain)
     z = matched.sample(y, bursts, counts).values.reshape(-1, model.length)
     u = matched.sample(y, raised, counts).values.reshape(z.shape) - z
@@ -111,7 +112,7 @@ def refine_from_preamble(
 
     without_dc = z_coordinates - dc_error.astype(np.complex64)[:, None] * u_coordinates
     taps = _times(without_dc, model.to_taps)
-    late = _early_late_error(config, taps, noise)
+    late = _mueller_mueller_error(config, taps, noise)
     cursor_power = power(taps[:, _CURSOR]) + 1e-12
     echo_power = np.maximum(_energy(taps) - cursor_power - noise * model.echo_noise_gain, 0)
     return replace(
@@ -122,7 +123,7 @@ def refine_from_preamble(
     )
 
 
-def _early_late_error(config: CarrierConfig, taps: Samples, noise: Array) -> Array:
+def _mueller_mueller_error(config: CarrierConfig, taps: Samples, noise: Array) -> Array:
     """By how many symbols the sampling is late: Re((h[-1] - h[1]) / h[0]) / (2 slope).
 
     This is Mueller and Mueller's timing function. `slope` is the pulse's, a symbol from its peak.

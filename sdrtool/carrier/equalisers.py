@@ -34,10 +34,11 @@ def equalise_with_feedback(
 ) -> Locked:
     """A fractionally spaced MMSE decision-feedback equaliser, computed from a tracked channel.
 
-    x[k] = w^H z[k] - sum b[i] d[k - i], with w = (H H^H + N0 C)^-1 h. H holds the pulses of the
-    symbols not yet decided, C is the noise's colour, and d are soft decisions. Each channel tap
-    starts from the preamble's estimate, and has a Kalman filter of its value and slope. That
-    follows the carrier too.
+    x[k] = w^H z[k] - sum b[i] d[k - i], with w = (H H^H + N0 C + delta I)^-1 h. H holds the pulses
+    of the symbols not yet decided, C is the noise's colour, delta is diagonal loading, and d are
+    soft decisions. Each channel tap starts from the preamble's estimate, and has a Kalman filter of
+    its value and slope. That follows the carrier too. Their settings are at the top of csrc/dfe.c
+    and csrc/common/channel_tracker.h.
     """
     counts = 2 * (LEAD_SYMBOLS + known.lengths + LOOK_AHEAD_SYMBOLS)
     t2 = matched.sample(y, bursts, counts, per_symbol=2, first_symbol=-LEAD_SYMBOLS)

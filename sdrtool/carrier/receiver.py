@@ -9,10 +9,17 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, selection
 from sdrtool.burst.plain_frames import CLEAN_NOISE
-from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Equalised, HeaderTry, Signal, Waveform
+from sdrtool.burst.waveform import (
+    TWO_WAY_ATTEMPTS,
+    UNIMPAIRED_ERROR,
+    Equalised,
+    HeaderTry,
+    Signal,
+    Waveform,
+)
 from sdrtool.carrier.adaptive import EqualiserConfig
 from sdrtool.carrier.channel_estimation import (
-    estimate_flat_gain,
+    flat_equaliser,
     refine_from_preamble,
     shows_echoes,
 )
@@ -31,11 +38,11 @@ from sdrtool.dsp.constellations import QPSK
 from sdrtool.dsp.fir import shape_pulses
 from sdrtool.errors import counted
 from sdrtool.frames.batch import Reception
-from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, Headers
+from sdrtool.frames.header import BARE_SYMBOLS, Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS, header_rows
 from sdrtool.kernels.offset import rotate_rows
 from sdrtool.kernels.ragged import Ragged
-from sdrtool.kernels.tracking import KnownSymbols, decision_errors
+from sdrtool.kernels.tracking import KnownSymbols, normalised_decision_errors
 from sdrtool.table import amended
 
 _CLEAN_PREAMBLE_NOISE = 0.05  # Its noise, echoes and fading together are then 13 dB down.
@@ -47,7 +54,7 @@ _CLEAN_TIMING_ERROR = 1 / 32  # With no noise, a start is right to within so man
 class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
     """Receives bursts whose carrier is up to `max_offset` of the symbol rate off."""
 
-    header_attempts = 2 * len(HEADER_COPIES)
+    header_attempts = len(TWO_WAY_ATTEMPTS)
 
     def __init__(
         self, config: CarrierConfig, max_offset: float, equaliser: EqualiserConfig
@@ -61,12 +68,12 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         self.look_ahead = self._detector.look_ahead
         # A burst is whole if its last symbol peaks within the input, give or take two.
         self.end_slack = (LOOK_AHEAD_SYMBOLS + 3) * config.sps + self._matched.reach_samples
-        self._line = SymbolRateLine()
+        self._symbol_rate_line = SymbolRateLine()
         self._preambles = 0
 
     def for_stream(self, rate_hz: float) -> SingleCarrier:
         own = super().for_stream(rate_hz)
-        own._line = SymbolRateLine()
+        own._symbol_rate_line = SymbolRateLine()
         own._preambles = 0
         return own
 
@@ -77,7 +84,8 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         if not symbols:
             return CarrierBursts.none()
         filtered = self._detector.filter(y, symbols)
-        self._line.extend(filtered, keep_from_symbol=y.first // sps)
+        # The filtered samples are at hand only now, so the line is kept for `measure_clock`.
+        self._symbol_rate_line.extend(filtered, keep_from_symbol=y.first // sps)
         peaks = self._detector.find_repetitions(filtered, symbols)
         if not peaks.size:
             return CarrierBursts.none()
@@ -89,17 +97,21 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         return bursts
 
     def header_end(self, bursts: CarrierBursts, attempt: int) -> Indices:
-        data_symbols = np.full(len(bursts), HEADER_COPIES[attempt // 2] * COPY_SYMBOLS)
+        data_symbols = np.full(len(bursts), TWO_WAY_ATTEMPTS[attempt].copies * COPY_SYMBOLS)
         return self._matched.end(bursts, self.config.with_known(data_symbols) + LOOK_AHEAD_SYMBOLS)
 
     def read_headers(
         self, y: Signal, bursts: CarrierBursts, attempt: int
     ) -> HeaderTry[CarrierBursts]:
-        """Each number of copies is tried in two ways: as the preamble leaves it, then tracked."""
+        """Each number of copies is tried in two ways: as the preamble leaves it, then tracked.
+
+        The first attempt also refines timing, DC and noise. The later ones inherit those.
+        """
         if attempt == 0:
             bursts = refine_from_preamble(self.config, self._matched, y, bursts)
-        read = self._read_tracked if attempt % 2 else self._read_untracked
-        return read(y, bursts, HEADER_COPIES[attempt // 2])
+        copies, is_tracked = TWO_WAY_ATTEMPTS[attempt]
+        read = self._read_tracked if is_tracked else self._read_untracked
+        return read(y, bursts, copies)
 
     def _read_untracked(
         self, y: Signal, bursts: CarrierBursts, copies: int
@@ -112,14 +124,14 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         clean = selection(is_clean)
         lengths = np.full(np.count_nonzero(is_clean), copies * COPY_SYMBOLS)
         symbols = self._matched.sample(y, bursts[clean], self.config.with_known(lengths))
-        corrections, _ = estimate_flat_gain(self.config, symbols)
+        inverse_gains, _ = flat_equaliser(self.config, symbols)
         header = self.config.remove_pilots(symbols, np.zeros_like(lengths), lengths)
-        levelled = _as_matrix(rotate_rows(header, np.zeros(lengths.size), corrections))
+        levelled = _as_matrix(rotate_rows(header, np.zeros(lengths.size), inverse_gains))
         result = HeaderTry.of_symbols(bursts, levelled, _weigh_copies(levelled, copies), copies)
         is_found[clean] = result.is_found
-        is_hopeless = np.zeros_like(is_found)
-        is_hopeless[clean] = result.is_hopeless
-        return replace(result, is_found=is_found, is_hopeless=is_hopeless)
+        is_final = np.zeros_like(is_found)
+        is_final[clean] = result.is_final
+        return replace(result, is_found=is_found, is_final=is_final)
 
     def _read_tracked(
         self, y: Signal, bursts: CarrierBursts, copies: int
@@ -152,7 +164,9 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         if not np.count_nonzero(has_arrived):
             return bursts
         arrived = selection(has_arrived)
-        timed = recover_clock(self.config, self._line, bursts[arrived], lengths[arrived])
+        timed = recover_clock(
+            self.config, self._symbol_rate_line, bursts[arrived], lengths[arrived]
+        )
         return amended(bursts, arrived, timed)
 
     def end(self, y: Signal, bursts: CarrierBursts, headers: Headers) -> Indices:
@@ -273,8 +287,8 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         if "timed" in self.traces:
             write_payloads("timed", self._matched.sample(y, bursts, lengths))
         if "equalised" in self.traces:
-            corrections, _ = estimate_flat_gain(self.config, unlocked)
-            levelled = rotate_rows(unlocked, np.zeros(len(bursts)), corrections)
+            inverse_gains, _ = flat_equaliser(self.config, unlocked)
+            levelled = rotate_rows(unlocked, np.zeros(len(bursts)), inverse_gains)
             write_payloads(
                 "equalised", amended(levelled, had_feedback, locked.symbols[had_feedback])
             )
@@ -307,12 +321,15 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
 
 
 def _weigh_copies(header: Samples, copies: int) -> Floats:
-    """Maximal-ratio combining: each copy counts by 1 / sum |z - d|^2, with d its hard decisions."""
+    """Maximal-ratio combining: each copy counts by 1 / sum |z - d|^2.
+
+    z is the copy at unit power, and d its hard decisions.
+    """
     if copies == 1:
         return np.ones((len(header), 1), np.float32)
     rows = Ragged.of_rows(header.reshape(-1, COPY_SYMBOLS))
     bits = np.full(len(rows), QPSK.bits_per_symbol)
-    noise = decision_errors(rows, bits, np.zeros(len(rows), np.float32)) / COPY_SYMBOLS
+    noise = normalised_decision_errors(rows, bits, np.zeros(len(rows), np.float32)) / COPY_SYMBOLS
     weights = (1 / np.maximum(noise, CLEAN_NOISE)).astype(np.float32)
     return weights.reshape(-1, copies).repeat(COPY_SYMBOLS, axis=1)
 

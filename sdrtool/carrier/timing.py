@@ -1,8 +1,13 @@
 """A burst's symbol clock, from the spectral line that its power has at the symbol rate.
 
-This is Oerder and Meyr's estimator, which needs neither decisions nor the carrier's phase. The
-line's frequency is the clock's error and its phase the timing. One straight line is fitted through
-the whole burst, so the timing cannot slip. Times here are in symbols.
+This is Oerder and Meyr's method, which needs neither decisions nor the carrier's phase. They take
+four samples a symbol. With two, on time (o) and midway (m), the line's imaginary part is Gardner's
+error instead:
+
+    line = |o[k]|^2 - |m[k]|^2 + j Re(conj(m[k]) (o[k + 1] - o[k]))
+
+The line's frequency is the clock's error and its phase the timing. One straight line is fitted
+through the whole burst, so the timing cannot slip. Times here are in symbols.
 """
 
 from dataclasses import dataclass, replace

@@ -6,8 +6,9 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Mask
 from sdrtool.burst.plain_frames import CLEAN_NOISE
-from sdrtool.carrier.channel_estimation import HARMLESS_POWER, estimate_flat_gain
+from sdrtool.carrier.channel_estimation import HARMLESS_POWER, flat_equaliser
 from sdrtool.carrier.config import CarrierConfig
+from sdrtool.dsp.oscillators import expected_wander
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.tracking import FIT_SPAN_SYMBOLS, KnownSymbols, measure_fit, track_phase
 from sdrtool.table import Table
@@ -40,8 +41,9 @@ def track_carrier(
     decision, and Page's CUSUM test on the pilots mends a cycle slip. Also returns which bursts do
     not fit a flat channel.
     """
-    corrections, preamble_noise = estimate_flat_gain(config, symbols)
-    locked, offsets = track_phase(symbols, corrections, known, preamble_noise)
+    inverse_gains, preamble_noise = flat_equaliser(config, symbols)
+    wander = expected_wander(preamble_noise)
+    locked, offsets = track_phase(symbols, inverse_gains, known, preamble_noise, wander)
     fits = measure_fit(locked, known, preamble_noise)
     noise = np.maximum(fits["squared_error"] / known.lengths, CLEAN_NOISE)
     reliability = Ragged.of_rows((1 / noise).astype(np.float32)[:, None])

@@ -5,7 +5,7 @@ from sdrtool.fec.convolutional import Convolutional
 from sdrtool.fec.hamming import Hamming
 from sdrtool.fec.ldpc import Ldpc
 
-# The key is the code's number in the frame header, and never changes.
+# The key is the code's number in the frame header, and never changes. The keys count up from 0.
 CODES_BY_NUMBER: dict[int, Code] = {
     0: Uncoded(),
     1: Hamming(),

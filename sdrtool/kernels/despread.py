@@ -159,7 +159,8 @@ class CarrierPhase(NamedTuple):
 class RakeLoops(NamedTuple):
     jitter_rad2: float  # The carrier loop is as wide as this phase variance allows.
     narrowest_rad: float  # Its natural frequency is at least so much a symbol.
-    gain_step: float  # Each symbol moves the gains by at least this share of their error.
+    widest_rad: float  # It is at most so much.
+    least_gain_step: float  # Each symbol moves the gains by at least this share of their error.
 
 
 class Combined(NamedTuple):
@@ -199,7 +200,8 @@ def rake(
         state,
         loops.jitter_rad2,
         loops.narrowest_rad,
-        loops.gain_step,
+        loops.widest_rad,
+        loops.least_gain_step,
         pointer(symbols, np.complex64),
         pointer(reliability, np.float32),
     )

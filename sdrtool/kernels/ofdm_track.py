@@ -11,6 +11,9 @@ from sdrtool.kernels.ofdm_grid import Grid
 from sdrtool.kernels.ofdm_records import Channels, Residuals
 from sdrtool.kernels.ragged import Ragged
 
+# These are the columns of the levels that `equalise` gives.
+SIGNAL, NOISE, NOISE_OVER_SIGNAL = range(3)
+
 
 class Loops:
     """The settings of a tracker. See sdr_ofdm_loops."""
@@ -21,16 +24,25 @@ class Loops:
         *,
         phase_gain: float = 0,
         frequency_gain: float = 0,
-        agility: float = 0,
+        lms_step: float = 0,
+        doppler_rad2: float = 0,
         basis: Basis | None = None,
         harmless_error: float = 0,
     ) -> None:
-        self.agility = agility
+        self.tracks_h = bool(lms_step or doppler_rad2)
         self.basis = basis
         functions = ffi.NULL if basis is None else basis.pointer
         self.pointer = ffi.new(
             "sdr_ofdm_loops *",
-            (process_noise, phase_gain, frequency_gain, agility, functions, harmless_error),
+            (
+                process_noise,
+                phase_gain,
+                frequency_gain,
+                lms_step,
+                doppler_rad2,
+                functions,
+                harmless_error,
+            ),
         )
 
 
@@ -43,8 +55,8 @@ class Track(NamedTuple):
     h_rows: Samples | None  # For each row of the grid, its h. Only fading channels' rows count.
 
 
-def track(grid: Grid, channels: Channels, loops: Loops, is_sparse: Mask | None = None) -> Track:
-    """Where `is_sparse`, only every fourth symbol is examined, and with hard decisions."""
+def track(grid: Grid, channels: Channels, loops: Loops, is_decimated: Mask | None = None) -> Track:
+    """Where `is_decimated`, only every fourth symbol is examined, and with hard decisions."""
     columns = grid.columns
     count = channels.array.size
     if loops.basis is not None and loops.basis.columns is not columns:
@@ -52,12 +64,12 @@ def track(grid: Grid, channels: Channels, loops: Loops, is_sparse: Mask | None =
     result = channels.empty_like()
     residuals = Residuals(np.empty(count, columns.residual_dtype))
     rotations = np.empty((len(grid.cells), 2), np.float32)
-    h_rows = np.empty_like(grid.cells) if loops.agility else None
+    h_rows = np.empty_like(grid.cells) if loops.tracks_h else None
     lib.sdr_ofdm_track(
         columns.pointer,
         loops.pointer,
         *grid.arguments_with(channels),
-        ffi.NULL if is_sparse is None else pointer(is_sparse, np.bool_, count),
+        ffi.NULL if is_decimated is None else pointer(is_decimated, np.bool_, count),
         count,
         columns.work,
         result.pointer,

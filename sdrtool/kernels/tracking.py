@@ -46,18 +46,19 @@ class KnownSymbols:
 
 
 def track_phase(
-    symbols: Ragged, gains: Samples, known: KnownSymbols, noise: Floats
+    symbols: Ragged, inverse_gains: Samples, known: KnownSymbols, noise: Floats, wander: Array
 ) -> tuple[Ragged, Array]:
-    """Each row times its gain, less its carrier phase; and its frequency, in cycles a symbol."""
+    """Each row at unit gain, less its carrier phase; and its frequency, in cycles a symbol."""
     count = len(symbols)
     locked = symbols.empty_like(np.complex64)
     frequencies = np.empty(count)
     work = np.empty(_STATE_DOUBLES * (known.pilots.size // _PHASE_BLOCK_SYMBOLS + 1))
     lib.sdr_track_phase(
         symbols.pointer(np.complex64),
-        pointer(gains, np.complex64, count),
+        pointer(inverse_gains, np.complex64, count),
         *known.arguments(symbols),
         pointer(noise, np.float32, count),
+        pointer(wander, np.float64, 2 * count),
         pointer(work, np.float64),
         locked.pointer(np.complex64),
         pointer(frequencies, np.float64),
@@ -77,7 +78,7 @@ def measure_fit(symbols: Ragged, known: KnownSymbols, noise: Floats) -> Array:
     return fits
 
 
-def decision_errors(symbols: Ragged, bits_per_symbol: Indices, noise: Floats) -> Array:
+def normalised_decision_errors(symbols: Ragged, bits_per_symbol: Indices, noise: Floats) -> Array:
     """Each row's squared distance from its hard decisions, at a mean power of 1 + noise."""
     errors = np.empty(len(symbols))
     lib.sdr_decision_errors(

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from sdrtool.arrays import Floats, Indices, Samples
-from sdrtool.burst.waveform import B, HeaderTry
+from sdrtool.burst.waveform import TWO_WAY_ATTEMPTS, B, HeaderTry
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, NATIVE, Headers
@@ -20,7 +20,7 @@ from sdrtool.ofdm.standard import HeaderAttempt, Standard
 _PILOT_SEED = 7
 _PILOT_PERIOD = 31  # The pilots repeat after so many OFDM symbols.
 _MOST_COPY_SAMPLES = 1 << 18  # A header is held whole, in up to eight copies.
-_SAFE_ESN0 = 10  # One copy is safe at this, even with echoes.
+_SAFE_ESN0 = 10  # One copy of a header is read at this Es/N0, even with echoes.
 # More than a few copies that add up to an ample Es/N0 have not been spoilt by fading.
 _FEW_COPIES = 2
 _AMPLE_ESN0 = 40
@@ -64,17 +64,20 @@ class NativeOfdm(Standard):
     def header_attempts(self) -> tuple[HeaderAttempt, ...]:
         """Each number of copies is tried with a static channel, and then with a fading one."""
         attempts = []
-        for copies in HEADER_COPIES:
-            static = HeaderAttempt(int(self._symbols_by_copies[copies]), QPSK)
+        for copies, is_tracked in TWO_WAY_ATTEMPTS:
+            n_symbols = int(self._symbols_by_copies[copies])
             snr = self._static_esn0 if copies <= _FEW_COPIES else _AMPLE_ESN0 / copies
-            attempts += [static, static._replace(fading_below_snr=snr)]
+            fading_below_snr = snr if is_tracked else None
+            attempts.append(HeaderAttempt(n_symbols, QPSK, fading_below_snr=fading_below_snr))
         return tuple(attempts)
 
     @property
     def _static_esn0(self) -> float:
-        """A drift that leaves this Es/N0 in the training still leaves one copy a safe one.
+        """Above this SNR in the training, no drift of the channel can spoil a header's first copy.
 
-        Its error grows with the square of the time, and two symbols are too few to show it.
+        A drift of d a symbol shows in T training symbols as a noise of d^2 T (T + 1) / 12. Over the
+        S symbols of training and header it is an error of about (d S / 2)^2. `growth` is the ratio
+        of the two. Two training symbols are too few to show a drift.
         """
         training = self.n_training
         symbols = training + self.layout.symbols_for(COPY_SYMBOLS)
@@ -84,7 +87,7 @@ class NativeOfdm(Standard):
     def decode_headers(
         self, bursts: B, cells: Samples, reliability: Floats, attempt: int
     ) -> HeaderTry[B]:
-        return HeaderTry.of_symbols(bursts, cells, reliability, HEADER_COPIES[attempt // 2])
+        return HeaderTry.of_symbols(bursts, cells, reliability, TWO_WAY_ATTEMPTS[attempt].copies)
 
     @cached_property
     def _symbols_by_copies(self) -> Indices:

@@ -13,7 +13,15 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.frames.header import Headers
 from sdrtool.kernels.ofdm_grid import Grid
 from sdrtool.kernels.ofdm_records import PILOTS_ONLY, Channels
-from sdrtool.kernels.ofdm_track import Loops, Track, equalise, track
+from sdrtool.kernels.ofdm_track import (
+    NOISE,
+    NOISE_OVER_SIGNAL,
+    SIGNAL,
+    Loops,
+    Track,
+    equalise,
+    track,
+)
 from sdrtool.ofdm.layout import Layout
 from sdrtool.ofdm.receiver import Ofdm, OfdmBursts
 from sdrtool.ofdm.standard import Standard
@@ -62,12 +70,12 @@ class PublishedOfdm(Ofdm):
         if bursts.levels is None:
             channels, signal_and_noise = self._estimate_once(y, bursts, headers)
         else:
-            channels, signal_and_noise = bursts.channels, bursts.levels[:, :2]
+            channels, signal_and_noise = bursts.channels, bursts.levels[:, [SIGNAL, NOISE]]
         tracked = self._track(grid, channels)
         symbols, reliability, levels = equalise(grid, tracked)
         if self.methods.estimator != "auto":
             # A cruder method's own errors must not count against the measured SNR.
-            levels = np.column_stack([signal_and_noise, levels[:, 2]])
+            levels = np.column_stack([signal_and_noise, levels[:, NOISE_OVER_SIGNAL]])
         measured = self._measured(bursts, headers, grid, channels, tracked, levels)
         return self._equalised(measured, headers, symbols, reliability)
 
@@ -120,7 +128,7 @@ class PublishedOfdm(Ofdm):
             _NO_WANDER,
             phase_gain=methods.phase_gain,
             frequency_gain=critically_damped if given is None else given,
-            agility=methods.equaliser_gain,
+            lms_step=methods.equaliser_gain,
         )
         return track(grid, _without_timing_loop(channels), loops)
 

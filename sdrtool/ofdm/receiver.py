@@ -21,7 +21,7 @@ from sdrtool.frames.batch import Reception
 from sdrtool.frames.header import Headers
 from sdrtool.kernels.ofdm_grid import Grid, remove_modulation, transform
 from sdrtool.kernels.ofdm_records import Channels, Segments, SyncEstimates
-from sdrtool.kernels.ofdm_track import Track, equalise
+from sdrtool.kernels.ofdm_track import NOISE, NOISE_OVER_SIGNAL, SIGNAL, Track, equalise
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import match_rows
 from sdrtool.ofdm.channel_estimation import ChannelEstimator
@@ -31,7 +31,7 @@ from sdrtool.ofdm.standard import Standard
 from sdrtool.ofdm.synchronisation import TrainingCorrelator, burst_starts
 from sdrtool.ofdm.traces import write_traces
 from sdrtool.ofdm.tracking import (
-    DOPPLER_BANDWIDTHS,
+    DOPPLERS_RAD2,
     Tracker,
     amended_track,
     part_of_track,
@@ -52,13 +52,38 @@ class OfdmBursts(Bursts):
     sync: SyncEstimates
     channels: Channels  # They are from the training symbols, or from the last piece.
     segments: Segments  # Once the header is known, these are the OFDM symbols to be read next.
-    # Once some of the payload has been read: its mean signal power, noise, and squared error.
+    # Once some of the payload has been read, these are the means of `equalise`'s levels.
     levels: Array | None = None
 
     @property
     def is_resumed(self) -> bool:
         """Whether these are long bursts, of which earlier pieces have been read."""
         return self.levels is not None
+
+
+@dataclass
+class _Evidence:
+    """What the detections of a stream say of why it gave no header."""
+
+    strong_detections: int = 0
+    preambles: int = 0  # These are the strong ones that also match the training symbol.
+
+    def note(self, is_strong: Mask, is_sharp: Mask) -> None:
+        self.strong_detections += int(np.count_nonzero(is_strong))
+        self.preambles += int(np.count_nonzero(is_strong & is_sharp))
+
+    def why_nothing(self) -> str | None:
+        if self.preambles:
+            return (
+                f"{counted(self.preambles, 'preamble')} found but no header; the signal is too "
+                "weak or distorted, or the two ends' carriers or pilots differ"
+            )
+        if self.strong_detections:
+            return (
+                "preambles of the right length found, but they don't match; the offset may be "
+                "too large (put `sdrtool sync` first), or the two ends' carriers differ"
+            )
+        return None
 
 
 class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
@@ -86,8 +111,12 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         if self._takes_data_for_preambles():
             longest = standard.header_attempts[-1].n_symbols * self.layout.symbol_samples
             self.false_candidates = longest // self.detector.least_distance + 1
-        self._strong_count = 0
-        self._preamble_count = 0
+        self._evidence = _Evidence()
+
+    def for_stream(self, rate_hz: float) -> Ofdm:
+        own = super().for_stream(rate_hz)
+        own._evidence = _Evidence()
+        return own
 
     def detect(self, y: Signal, span: range) -> OfdmBursts:
         """Detection, synchronisation, and the channel estimate from the preamble."""
@@ -130,7 +159,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         some, grid = bursts[tried], grid[tried]
         training = self._training(y, some.sync)
         channels = self._before_fading(training, some.sync, some.channels)
-        fastest = DOPPLER_BANDWIDTHS[-1]
+        fastest = DOPPLERS_RAD2[-1]
         tracked = self.tracker.track_fading(
             [training], grid, channels, self.estimator.basis, fastest
         )
@@ -140,13 +169,17 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         return bursts.sync.window + bursts.sync.slip + bursts.segments.end_samples
 
     def demodulate(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> Equalised[OfdmBursts]:
-        """Transform, estimate, track, refine and detect. A strong signal is spared some work."""
+        """Transform, estimate, track, refine and detect.
+
+        A burst whose every subcarrier is far above what its constellation needs is spared two
+        things: its header as further training, and tracking in every OFDM symbol.
+        """
         ample_snr = bursts.segments.ample_snr
         grid = self._transform(y, bursts.sync, bursts.segments)
-        channels = self._estimate(y, bursts, headers, is_weak=bursts.channels.least_snr < ample_snr)
-        tracked = self.tracker.track_phase(
-            grid, channels, is_sparse=channels.least_snr >= ample_snr
-        )
+        needs_header = bursts.channels.least_snr < ample_snr
+        channels = self._estimate(y, bursts, headers, needs_header)
+        is_decimated = channels.least_snr >= ample_snr  # This goes by the better estimate.
+        tracked = self.tracker.track_phase(grid, channels, is_decimated)
         is_fading = self.tracker.shows_fading(tracked)
         tracked = self.estimator.refine(tracked)
         tracked = self._with_fading(y, bursts, headers, grid, channels, tracked, is_fading)
@@ -175,20 +208,20 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     # Which bursts get which steps.
 
     def _is_preamble(self, sync: SyncEstimates) -> Mask:
-        """Which candidates match the training symbol sharply enough to be worth a header's try."""
+        """Which candidates match the training symbol sharply enough to be worth a header's try.
+
+        Many echoes blur the match. So a strong detection needs less, if a CRC will check it.
+        """
         is_strong = sync.coherence > self.detector.strong_coherence
-        is_sharp = sync.sharpness >= self.correlator.sharp
-        strong = int(np.count_nonzero(is_strong))
-        plain = int(np.count_nonzero(is_strong & is_sharp))
-        self._strong_count += strong
-        self._preamble_count += plain
-        if plain == strong or not self.standard.header_is_checked:
+        is_sharp = sync.sharpness >= self.correlator.sharp_threshold
+        self._evidence.note(is_strong, is_sharp)
+        if not self.standard.header_is_checked:
             return is_sharp
-        return is_sharp | is_strong & (sync.sharpness >= self.correlator.blurred)
+        return is_sharp | is_strong & (sync.sharpness >= self.correlator.blurred_threshold)
 
     def _takes_data_for_preambles(self) -> bool:
         """With few subcarriers data often repeats by chance, and sharpness cannot tell it apart."""
-        return not self.correlator.sharp
+        return not self.correlator.can_judge_sharpness
 
     def _correct_fine_offset(
         self, y: Signal, sync: SyncEstimates, channels: Channels
@@ -275,9 +308,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         payloads = self.segmenter.first_piece(result.headers)
         segments = amended(bursts.segments, selection(result.is_found), payloads)
         bursts = bursts.replace(segments=segments)
-        return HeaderTry(
-            bursts, result.is_found, result.headers, result.is_hopeless, result.unknown
-        )
+        return HeaderTry(bursts, result.is_found, result.headers, result.is_final, result.unknown)
 
     def _measured(
         self,
@@ -321,14 +352,14 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     def _reception(self, bursts: OfdmBursts, headers: Headers) -> Reception:
         assert bursts.levels is not None
         levels_db = 10 * np.log10(bursts.levels + _LEAST_LEVEL)
-        esn0_db = levels_db[:, 0] - levels_db[:, 1]
+        esn0_db = levels_db[:, SIGNAL] - levels_db[:, NOISE]
         return Reception(
             start=bursts.start,
             rate_hz=np.zeros(esn0_db.size) + self.rate_hz,
             snr_db=esn0_db - self._symbol_energies_db[headers.scheme],
             esn0_db=esn0_db,
             cfo_hz=bursts.cfo_cycles * self.rate_hz,
-            evm_db=levels_db[:, 2],
+            evm_db=levels_db[:, NOISE_OVER_SIGNAL],
         )
 
     @cached_property
@@ -371,14 +402,4 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         return self.standard.describe_unknown(count) or super().describe_unknown(count)
 
     def why_nothing(self) -> str | None:
-        if self._preamble_count:
-            return (
-                f"{counted(self._preamble_count, 'preamble')} found but no header; the signal is too "
-                "weak or distorted, or the two ends' carriers or pilots differ"
-            )
-        if self._strong_count:
-            return (
-                "preambles of the right length found, but they don't match; the offset may be "
-                "too large (put `sdrtool sync` first), or the two ends' carriers differ"
-            )
-        return None
+        return self._evidence.why_nothing()

@@ -87,10 +87,10 @@ class PublishedSearch(Ofdm):
 
     def _is_last_attempt(self, result: HeaderTry[OfdmBursts], attempt: int) -> Mask:
         is_last = np.full(len(result.bursts), attempt == self.header_attempts - 1)
-        return is_last if result.is_hopeless is None else is_last | result.is_hopeless
+        return is_last if result.is_final is None else is_last | result.is_final
 
     def _is_preamble(self, sync: SyncEstimates) -> Mask:
-        return (sync.sharpness >= self.correlator.blurred) | self._is_sure_alone(sync)
+        return (sync.sharpness >= self.correlator.blurred_threshold) | self._is_sure_alone(sync)
 
     def _takes_data_for_preambles(self) -> bool:
         return super()._takes_data_for_preambles() or isinstance(self.detector, PrefixCorrelation)

@@ -57,12 +57,14 @@ class TrainingCorrelator:
         # Subcarriers on a coarser grid make the delay profile repeat.
         period = layout.fft_size // math.gcd(layout.fft_size, *np.diff(carriers).tolist())
         self._echo_reach = min(layout.prefix + layout.fft_size // 8, (period - 1) // 2)
-        # A preamble's profile is `sharp` unless it has many echoes, and noise's is not even
-        # `blurred`. Echoes that fill the prefix evenly give twice that. Both are 0 if there are too
-        # few subcarriers to tell by.
-        can_tell = carriers.size >= _LEAST_CARRIERS_FOR_SHARPNESS
-        self.sharp = _SHARP * can_tell
-        self.blurred = min(_BLURRED, layout.fft_size / (layout.prefix + 1)) * can_tell
+        # With too few subcarriers, sharpness cannot tell a preamble from noise, and all pass.
+        self.can_judge_sharpness = carriers.size >= _LEAST_CARRIERS_FOR_SHARPNESS
+        self.sharp_threshold = 0.0
+        self.blurred_threshold = 0.0
+        if self.can_judge_sharpness:
+            self.sharp_threshold = _SHARP
+            # This is half the sharpness of echoes that fill the prefix evenly.
+            self.blurred_threshold = min(_BLURRED, layout.fft_size / (layout.prefix + 1))
 
     def average_training(self, y: Signal, sync: SyncEstimates) -> tuple[Samples, SyncEstimates]:
         """The mean of the training symbol's repeats, at unit level and without DC.
@@ -121,25 +123,28 @@ class TrainingCorrelator:
         return average_repeats(y.samples[0], y.first, sync, signs, self._lag, size, self._power)
 
     def _dc_in_empty_subcarrier(self, y: Signal, sync: SyncEstimates) -> Samples:
-        """While the offset is small, DC is all that bin 0 holds.
+        """With the offset taken out, Y[0] = dc D(cfo) + noise, where D is the Dirichlet kernel.
 
-        A larger one can put a subcarrier there, so the mean must then stand far above one.
+        A large offset moves the DC out of bin 0, and a subcarrier into the samples' mean. That mean
+        then counts as DC only if it stands far above one subcarrier.
         """
         layout = self._layout
         size = layout.fft_size
         subcarrier_power = (size * sync.gain.astype(float)) ** -2
-        mean = sync.fitted_dc * (power(sync.fitted_dc) > _DC_EVIDENCE / 2 * subcarrier_power)
+        mean_stands_out = power(sync.fitted_dc) > _DC_EVIDENCE / 2 * subcarrier_power
+        from_mean = np.where(mean_stands_out, sync.fitted_dc, 0)
         if 0 in layout.carriers:
-            return mean
+            return from_mean
+
         symbols, first = self._average(y, sync, self._signs[:1])
         cfo = sync.cfo_cycles
-        # This is the share of DC that bin 0 gets, once the offset is out: a Dirichlet kernel.
-        share = np.exp(-1j * np.pi * (size - 1) * cfo) * (np.sinc(size * cfo) / np.sinc(cfo))
-        bin_zero = np.add.reduce(symbols, axis=1) / (size * first.gain) + first.fitted_dc * share
+        dirichlet = np.exp(-1j * np.pi * (size - 1) * cfo) * (np.sinc(size * cfo) / np.sinc(cfo))
+        bin_zero = symbols.sum(axis=1) / (size * first.gain) + first.fitted_dc * dirichlet
         noise = np.maximum(1 - sync.coherence, 1e-4) * layout.occupancy * subcarrier_power
-        is_plain = power(bin_zero) > _DC_EVIDENCE * noise
-        is_near = np.abs(share) > 0.5
-        return np.where(is_near, is_plain * bin_zero / np.where(is_near, share, 1), mean)
+        bin_stands_out = power(bin_zero) > _DC_EVIDENCE * noise
+        is_near = np.abs(dirichlet) > 0.5
+        from_bin = np.where(bin_stands_out, bin_zero, 0) / np.where(is_near, dirichlet, 1)
+        return np.where(is_near, from_bin, from_mean)
 
 
 class OffsetGuesser:

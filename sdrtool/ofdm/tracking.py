@@ -24,8 +24,8 @@ _FREQUENCY_WANDER_RAD = 3e-4
 _EDGE_WANDER_RAD = 0.003  # This is the timing's, as a phase at the edge of the band.
 _CLOCK_WANDER_SHARE = 1e-5  # The variance of the clock's wander, over that of the timing's.
 
-# The fading trackers' bandwidths, as (2 pi Doppler x symbol time)^2: slow, brisk and fast.
-DOPPLER_BANDWIDTHS = (8e-4, 1e-2, 1e-1)
+# Each fading tracker is made for a value of (2 pi Doppler x symbol time)^2: slow, brisk and fast.
+DOPPLERS_RAD2 = (8e-4, 1e-2, 1e-1)
 _HARMLESS_ERROR = 1.5e-3  # This, over 2^bits, is far too small to cause a wrong decision.
 # A static channel's prediction error exceeds the noise by no more than this, and by chance.
 _STATIC_ERROR = 1.15
@@ -40,10 +40,13 @@ def process_noise(layout: Layout) -> tuple[float, float, float, float]:
     return _PHASE_WANDER_RAD**2, _FREQUENCY_WANDER_RAD**2, slope, slope * _CLOCK_WANDER_SHARE
 
 
-def kalman_loops(layout: Layout, bandwidth: float = 0, basis: Basis | None = None) -> Loops:
-    """With a Doppler `bandwidth`, h is tracked too, in this basis."""
+def kalman_loops(layout: Layout, doppler_rad2: float = 0, basis: Basis | None = None) -> Loops:
+    """With a Doppler shift, h is tracked too, in this basis."""
     return Loops(
-        process_noise(layout), agility=bandwidth, basis=basis, harmless_error=_HARMLESS_ERROR
+        process_noise(layout),
+        doppler_rad2=doppler_rad2,
+        basis=basis,
+        harmless_error=_HARMLESS_ERROR,
     )
 
 
@@ -52,14 +55,16 @@ class Tracker:
         self._layout = layout
         self._loops = kalman_loops(layout)
 
-    def track_phase(self, grid: Grid, channels: Channels, is_sparse: Mask | None = None) -> Track:
+    def track_phase(
+        self, grid: Grid, channels: Channels, is_decimated: Mask | None = None
+    ) -> Track:
         """Second-order Kalman filters on the phase and on the slope, with h static.
 
         Their measurements are the likelihood's derivatives, 2 sum Im(y (h x)*) / N0 and the same
-        weighted by k, over the pilots and the soft decisions x. Where `is_sparse`, every fourth
+        weighted by k, over the pilots and the soft decisions x. Where `is_decimated`, every fourth
         symbol is enough, with hard decisions.
         """
-        return track(grid, channels, self._loops, is_sparse)
+        return track(grid, channels, self._loops, is_decimated)
 
     @staticmethod
     def shows_fading(static: Track) -> Mask:
@@ -68,14 +73,19 @@ class Tracker:
         return residuals.prediction_error > _STATIC_ERROR + _CHANCE_DEVIATIONS * residuals.deviation
 
     def track_fading(
-        self, known: Sequence[Grid], grid: Grid, channels: Channels, basis: Basis, bandwidth: float
+        self,
+        known: Sequence[Grid],
+        grid: Grid,
+        channels: Channels,
+        basis: Basis,
+        doppler_rad2: float,
     ) -> Track:
         """The same filters, and an alpha-beta filter on each coefficient c of the smoothed h.
 
         With e its error, c += trend + alpha e and trend += beta e. Each alpha follows from the
         Doppler bandwidth and that coefficient's SNR. They settle on the `known` symbols first.
         """
-        loops = kalman_loops(self._layout, bandwidth, basis)
+        loops = kalman_loops(self._layout, doppler_rad2, basis)
         for symbols in known:
             channels = track(symbols, channels, loops).channels
         return track(grid, channels, loops)
@@ -86,11 +96,12 @@ class Tracker:
         """A bank of fading trackers, one for each Doppler bandwidth, beside the static one.
 
         Each burst keeps the one that predicts its symbols best: the least sum of |y - h x|^2 / N0.
+        The static one is judged by its best h in hindsight, since `refine` gives it just that.
         """
         best = static
         least_error = static.residuals.fitted_error
-        for bandwidth in DOPPLER_BANDWIDTHS:
-            fading = self.track_fading(known, grid, channels, basis, bandwidth)
+        for doppler_rad2 in DOPPLERS_RAD2:
+            fading = self.track_fading(known, grid, channels, basis, doppler_rad2)
             error = fading.residuals.prediction_error
             is_better = error < least_error
             if np.count_nonzero(is_better):

@@ -151,7 +151,8 @@ class Acquisition:
         step_alarms = statistics.max(axis=(1, 2)) > self.step_threshold
         step_alarms |= peak_cfar_statistic(energy[-count:]).max(axis=(1, 2)) > self._dwell_threshold
         if self._config.family.zone_chips:
-            # Stronger users show as a trough, which is their zero-correlation zone.
+            # Stronger users show as a trough, which is their zero-correlation zone. It counts if
+            # it is twice as many decibels below the mean as a peak must be above it.
             lowest = statistics.min(axis=(1, 2))
             step_alarms |= (lowest > 0) & (lowest < self.step_threshold**-2)
         long_sums = sums[:count].copy()
@@ -174,8 +175,8 @@ class Acquisition:
         """
         if end - self._earliest < PREAMBLE_SYMBOLS * self._config.period:
             return None
-        is_first = end == self._first_step_end
-        unseen_symbols = self._look_back_symbols if is_first else _STRONG_LOOK_BACK_SYMBOLS
+        unseen_symbols = self._unseen_symbols(end)
+        # A weak preamble may have passed unnoticed in earlier steps, and a strong one cannot have.
         symbols = unseen_symbols if is_strong else self._look_back_symbols
         # The burst before may still be the peak of a long sum, so the shorter sums are tried too.
         longest = self._long_steps if long_alarm and not is_strong else 1
@@ -186,6 +187,11 @@ class Acquisition:
         if step_alarm and self._config.family.zone_chips:
             return self._preamble_in_zone(y, end, energy[-1], unseen_symbols)
         return None
+
+    def _unseen_symbols(self, end: int) -> int:
+        """How far back a preamble may begin that no earlier step could have found."""
+        is_first_step = end == self._first_step_end
+        return self._look_back_symbols if is_first_step else _STRONG_LOOK_BACK_SYMBOLS
 
     def _peak_path(self, energy: Floats, end: int) -> Path:
         """The strongest path through the steps that end at `end`, from there on."""

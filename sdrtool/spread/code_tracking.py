@@ -100,7 +100,7 @@ class CodeLoop:
 _OFF_PEAK_CHIPS = 2  # So far after the last echo, its pulse has a null.
 
 
-class Track:
+class DespreadBurst:
     """The despread symbols of one burst, from its preamble on.
 
     Each is worked out when it is first asked for. It depends on the stream alone, so the lock
@@ -127,7 +127,7 @@ class Track:
         self._symbols: Samples = np.empty((0, delays.size), np.complex64)
         self._positions = np.array([self._loop.phase.position])  # The next symbol's comes last.
 
-    def despread(self, y: Signal, count: int) -> int:
+    def advance_to(self, y: Signal, count: int) -> int:
         """Make the first `count` symbols, as far as `y` goes. Returns how many there are."""
         if count > self._count:
             made, self._loop = self._loop.run(y, count - self._count)
@@ -203,7 +203,7 @@ class LockDetector:
     - a preamble ends, since a new burst may well have the same code phase.
     """
 
-    def __init__(self, track: Track, detector: PreambleDetector) -> None:
+    def __init__(self, track: DespreadBurst, detector: PreambleDetector) -> None:
         self._track = track
         self._detector = detector
         signal = track.channel.powers[0]
@@ -214,7 +214,7 @@ class LockDetector:
         self._judged = PREAMBLE_SYMBOLS
 
     @staticmethod
-    def can_watch(track: Track) -> bool:
+    def can_watch(track: DespreadBurst) -> bool:
         """Whether the finger is strong enough that no later preamble would be missed."""
         return bool(track.channel.finger_snrs[0] >= _LEAST_LOCK_SNR)
 
@@ -223,7 +223,7 @@ class LockDetector:
         while self._judged < _LONGEST_LOCK_SYMBOLS:
             batch = min(max(self._judged, _FIRST_BATCH_SYMBOLS), _MOST_BATCH_SYMBOLS)
             wanted = min(self._judged + batch, _LONGEST_LOCK_SYMBOLS)
-            count = self._track.despread(y, wanted)
+            count = self._track.advance_to(y, wanted)
             windows = (count - self._judged) // _WINDOW_SYMBOLS
             held = leading_true(self._is_locked(windows)) if windows > 0 else 0
             self._judged += held * _WINDOW_SYMBOLS

@@ -2,9 +2,10 @@
 
     x[k] = (sum conj(h[f]) z[k, f] / N[f]) / (sum |h[f]|^2 / N[f])
 
-Soft decisions steer a phase-locked loop of the second order, and move each gain h by LMS.
-Each function takes [symbol, finger] from the burst's start, and gives what follows the known
-symbols on which the channel was estimated.
+Soft decisions steer a phase-locked loop of the second order, and move each gain h by LMS,
+with a step of at least half that loop's bandwidth. Each function takes the fingers' outputs z, as
+[symbol, finger] from the burst's start, and gives what follows the known symbols on which the
+channel was estimated.
 """
 
 from __future__ import annotations
@@ -24,7 +25,9 @@ from sdrtool.spread.channel_estimation import ChannelEstimate
 
 # The carrier loop is as wide as this phase variance allows, by bits a symbol. Each costs 0.1 dB.
 _JITTER_RAD2 = {1: 4e-3, 2: 1.5e-3, 3: 4e-4, 4: 3e-4, 6: 7e-5, 8: 2e-5}
-_NARROWEST_RAD = 5e-4  # The carrier loop's natural frequency is at least so much a symbol.
+# The carrier loop's natural frequency lies between these, in radians a symbol.
+_NARROWEST_RAD = 5e-4
+_WIDEST_RAD = 0.05
 # The trackers for a time-varying channel have these least bandwidths and LMS steps. The first three
 # are for ever faster fading, and the last is for phase noise.
 _FAST_TRACKERS = (
@@ -75,11 +78,12 @@ def _combine_at_other_offsets(fingers: Samples, channel: ChannelEstimate) -> Sam
     if not each_way:
         return np.empty((0, count), np.complex64)
     offsets_rad = step_rad * np.r_[-each_way:0, 1 : each_way + 1]
-    copies = Ragged.single(combine_untracked(fingers, channel))[np.zeros(2 * each_way, np.int64)]
+    # Each row is the header times exp(-j offset t), with t counted from the estimate's centre.
+    header = combine_untracked(fingers, channel)
+    rows = Ragged.of_rows(np.tile(header, (offsets_rad.size, 1)))
     at_first_symbol = np.exp(-1j * offsets_rad * (channel.known_symbols - channel.centre))
-    return rotate_rows(copies, -offsets_rad / (2 * np.pi), at_first_symbol).values.reshape(
-        -1, count
-    )
+    retuned = rotate_rows(rows, -offsets_rad / (2 * np.pi), at_first_symbol)
+    return retuned.values.reshape(-1, count)
 
 
 def combine_tracked(
@@ -101,14 +105,14 @@ def combine_tracked(
     return best.symbols, best.reliability
 
 
-def _leaves_only_noise(tracked: Combined, fingers: int, scheme: Scheme) -> bool:
+def _leaves_only_noise(tracked: Combined, n_fingers: int, scheme: Scheme) -> bool:
     """Whether its errors are as small as the noise, and white. No tracker could then do better.
 
     The errors are (x - d) conj(d), for the nearest points d. If they are white, the power of their
     sum over a block is the sum of their powers. A gain that lags behind the channel adds to that.
     """
     blocks = tracked.symbols.size // _WHITENESS_SYMBOLS
-    noise_alone = fingers * tracked.symbols.size
+    noise_alone = n_fingers * tracked.symbols.size
     if blocks < _LEAST_BLOCKS or tracked.prediction_error > _NOISE_MARGIN * noise_alone:
         return False
     symbols = tracked.symbols[-blocks * _WHITENESS_SYMBOLS :].reshape(blocks, -1)
@@ -125,8 +129,10 @@ def _track_time_varying(
     first = slice(_FIRST_GAIN_SYMBOLS)
     gains = (fingers[first] * known[first, None].conj()).mean(axis=0)
     carrier = CarrierPhase(rate_rad=channel.cfo_rad, rate_variance=channel.cfo_variance)
-    for narrowest_rad, gain_step in _FAST_TRACKERS:
-        loops = RakeLoops(_JITTER_RAD2[bits_per_symbol], narrowest_rad, gain_step)
+    for narrowest_rad, least_gain_step in _FAST_TRACKERS:
+        loops = RakeLoops(
+            _JITTER_RAD2[bits_per_symbol], narrowest_rad, _WIDEST_RAD, least_gain_step
+        )
         yield rake(fingers, known, bits_per_symbol, channel.noise, gains, carrier, loops)
 
 
@@ -141,7 +147,7 @@ def _track_static(fingers: Samples, channel: ChannelEstimate, bits_per_symbol: i
         covariance=channel.cfo_variance * ahead,
         rate_variance=channel.cfo_variance,
     )
-    loops = RakeLoops(_JITTER_RAD2[bits_per_symbol], _NARROWEST_RAD, gain_step=0)
+    loops = RakeLoops(_JITTER_RAD2[bits_per_symbol], _NARROWEST_RAD, _WIDEST_RAD, least_gain_step=0)
     unknown = fingers[channel.known_symbols :]
     no_known = np.empty(0, np.complex64)
     return rake(unknown, no_known, bits_per_symbol, channel.noise, gains, carrier, loops)

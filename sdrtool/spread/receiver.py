@@ -1,7 +1,8 @@
 """The receiver of one user's spread bursts: its steps, in order.
 
 The loops run from symbol to symbol, and a burst is thousands of samples at least. So each step
-takes the bursts of a batch one by one.
+takes the bursts of a batch one by one. Each burst's symbols are despread only once, and are kept in
+its DespreadBurst, which every step shares and moves on as far as it needs.
 """
 
 from __future__ import annotations
@@ -14,10 +15,18 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, power
-from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Bursts, Equalised, HeaderTry, Signal, Waveform
+from sdrtool.burst.waveform import (
+    TWO_WAY_ATTEMPTS,
+    UNIMPAIRED_ERROR,
+    Bursts,
+    Equalised,
+    HeaderTry,
+    Signal,
+    Waveform,
+)
 from sdrtool.dsp.constellations import SCHEMES_BY_NUMBER
 from sdrtool.errors import counted
-from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, Headers, crcs_pass
+from sdrtool.frames.header import BARE_SYMBOLS, Headers, crcs_pass
 from sdrtool.frames.header_code import COPY_SYMBOLS, decode_headers
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.spread import rake, traces
@@ -28,7 +37,7 @@ from sdrtool.spread.channel_estimation import (
     PathSearcher,
     estimate_channel,
 )
-from sdrtool.spread.code_tracking import LockDetector, Track
+from sdrtool.spread.code_tracking import DespreadBurst, LockDetector
 from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig, burst_symbols
 from sdrtool.spread.correlator import Correlator, padded, until
 from sdrtool.spread.diagnosis import Diagnosis
@@ -52,12 +61,12 @@ class ReceiverConfig:
 
 @dataclass(frozen=True)
 class SpreadBursts(Bursts):
-    """A burst's `position` is how far the stream had to come for it to be acquired."""
+    """Acquisition looks back, so a burst's `position` lies past its preamble."""
 
-    tracks: Array  # Each item is a Track.
+    tracks: Array  # Each item is a DespreadBurst.
 
     @classmethod
-    def of(cls, positions: list[int], tracks: list[Track]) -> SpreadBursts:
+    def of(cls, positions: list[int], tracks: list[DespreadBurst]) -> SpreadBursts:
         return cls(
             position=np.array(positions, np.int64),
             start=np.array([track.fingers.path.position for track in tracks]),
@@ -77,7 +86,7 @@ class _Payload(NamedTuple):
 class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
     """Receives the bursts of one user. The copy that receives a stream holds its search's state."""
 
-    header_attempts = 2 * len(HEADER_COPIES)
+    header_attempts = len(TWO_WAY_ATTEMPTS)
 
     def __init__(self, config: SpreadConfig, methods: ReceiverConfig) -> None:
         super().__init__(config)
@@ -123,7 +132,9 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
                 received, fingers.path, PREAMBLE_SYMBOLS, fingers.delays
             )
             channel = estimate_channel(symbols, self.config.preamble)
-            tracks.append(Track(self.correlator, fingers, channel, self.methods.tracks_code))
+            tracks.append(
+                DespreadBurst(self.correlator, fingers, channel, self.methods.tracks_code)
+            )
             self._rest_search(tracks[-1])
             # A search that is catching up finds a burst no sooner than it found the last.
             self._last_position = max(preamble.known_at, self._last_position + 1)
@@ -143,7 +154,7 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
             self._acquisition.restart(math.floor(lost_from), earliest)
         return self._acquisition.next_preamble(y)
 
-    def _rest_search(self, track: Track) -> None:
+    def _rest_search(self, track: DespreadBurst) -> None:
         """A lock detector takes over from the search, unless the burst is too weak for that."""
         self._earliest_start = track.fingers.path.position + self._echo_samples
         if LockDetector.can_watch(track):
@@ -154,20 +165,23 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
     # The header.
 
     def header_end(self, bursts: SpreadBursts, attempt: int) -> Indices:
-        return self._header_end(bursts, HEADER_COPIES[attempt // 2])
+        return self._header_end(bursts, TWO_WAY_ATTEMPTS[attempt].copies)
 
     def read_headers(
         self, y: Signal, bursts: SpreadBursts, attempt: int
     ) -> HeaderTry[SpreadBursts]:
-        """Each number of copies is tried as the preamble leaves it, and then in all other ways."""
-        copies = HEADER_COPIES[attempt // 2]
+        """Each number of copies is tried as the preamble leaves it.
+
+        Then it is tried at nearby carrier offsets, and with each of the fast trackers.
+        """
+        copies, is_tracked = TWO_WAY_ATTEMPTS[attempt]
         count = PREAMBLE_SYMBOLS + copies * COPY_SYMBOLS
         fingers = []
         for track, end in zip(bursts.tracks, self._header_end(bursts, copies), strict=True):
-            arrived = min(track.despread(y, count), track.count_before(end))
+            arrived = min(track.advance_to(y, count), track.count_before(end))
             fingers.append(padded(track.rake_input(arrived), count))
         channels = [track.channel for track in bursts.tracks]
-        if attempt % 2 == 0:
+        if not is_tracked:
             symbols = np.array(list(map(rake.combine_untracked, fingers, channels)))
             reliability = np.ones((len(bursts), 1), np.float32)
         else:
@@ -184,27 +198,23 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         self, fingers: list[Samples], channels: list[ChannelEstimate], copies: int
     ) -> tuple[Samples, Floats]:
         """Each header as the first way of combining it whose CRC passes, if any does."""
-        symbols = []
-        reliability = []
+        chosen = []
         for first in range(0, len(fingers), _TRIAL_BURSTS):
-            some = zip(fingers[first:][:_TRIAL_BURSTS], channels[first:], strict=False)
-            trials = [rake.header_trials(own, self.config.preamble, it) for own, it in some]
-            rows, weights = (np.concatenate(column) for column in zip(*trials, strict=True))
-            passes = crcs_pass(decode_headers(rows, weights, copies))
-            for own_symbols, own_reliability in trials:
-                own_passes, passes = np.split(passes, [len(own_symbols)])
-                symbols.append(own_symbols[own_passes.argmax()].copy())
-                reliability.append(own_reliability[own_passes.argmax()].copy())
+            some = slice(first, first + _TRIAL_BURSTS)
+            bursts = zip(fingers[some], channels[some], strict=True)
+            trials = [rake.header_trials(own, self.config.preamble, it) for own, it in bursts]
+            chosen += _first_passing(trials, copies)
+        symbols, reliability = zip(*chosen, strict=True)
         return np.array(symbols), np.array(reliability)
 
     # The payload.
 
     def measure_clock(self, y: Signal, bursts: SpreadBursts, headers: Headers) -> SpreadBursts:
-        """Code tracking over what has arrived. So only a long burst's symbols are ever held."""
+        """Despread what has arrived, under the code loop. So a burst's samples are not held."""
         # A burst that outlasts the next one's longest header has been cut off by that.
         limits = np.append(self.header_end(bursts, self.header_attempts - 1)[1:], y.end)
         for track, count, limit in zip(bursts.tracks, burst_symbols(headers), limits, strict=True):
-            track.despread(until(y, min(int(limit), y.end)), int(count))
+            track.advance_to(until(y, min(int(limit), y.end)), int(count))
         return bursts
 
     def needs_from(self, bursts: SpreadBursts) -> int:
@@ -235,7 +245,7 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
             replace(reception, evm_db=evm_db),
         )
 
-    def _demodulate_one(self, track: Track, known: Samples, header: Headers) -> _Payload:
+    def _demodulate_one(self, track: DespreadBurst, known: Samples, header: Headers) -> _Payload:
         """Channel estimation again, with the header as a second preamble, and then the RAKE."""
         scheme = SCHEMES_BY_NUMBER[header.scheme[0]]
         fingers = track.rake_input(known.size + int(header.payload_symbols[0]))
@@ -280,3 +290,18 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
             write(traces.strongest_cells(self._acquisition, steps, self.rate_hz))
         if steps.found_preamble and (write := self.traces.get("acquisition")):
             write(traces.last_grid(self._acquisition, steps, self.rate_hz))
+
+
+def _first_passing(
+    trials: list[tuple[Samples, Floats]], copies: int
+) -> list[tuple[Samples, Floats]]:
+    """For each burst, the first row of its symbols and reliabilities whose CRC passes, or row 0."""
+    all_symbols = np.concatenate([symbols for symbols, _ in trials])
+    all_reliability = np.concatenate([reliability for _, reliability in trials])
+    passes = crcs_pass(decode_headers(all_symbols, all_reliability, copies))
+    ends = np.cumsum([len(symbols) for symbols, _ in trials])
+    rows = [own.argmax() for own in np.split(passes, ends[:-1])]
+    return [
+        (symbols[row].copy(), reliability[row].copy())
+        for (symbols, reliability), row in zip(trials, rows, strict=True)
+    ]

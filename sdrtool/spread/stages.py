@@ -15,7 +15,7 @@ from sdrtool.burst.waveform import Signal
 from sdrtool.frames.batch import Frames
 from sdrtool.spread.cancellation import Canceller
 from sdrtool.spread.channel_estimation import REACH_CHIPS
-from sdrtool.spread.code_tracking import Track
+from sdrtool.spread.code_tracking import DespreadBurst
 from sdrtool.spread.config import MAX_CLOCK_ERROR, PREAMBLE_SYMBOLS
 from sdrtool.spread.receiver import SpreadBursts, SpreadSpectrum
 from sdrtool.stage import Report
@@ -69,7 +69,7 @@ class SpreadSync(Synchroniser):
             del report["crc_ok"]  # It reads no payload.
             yield report
 
-    def _dc(self, y: Signal, track: Track) -> complex:
+    def _dc(self, y: Signal, track: DespreadBurst) -> complex:
         """The mean of the preamble's samples, once each of its paths has been subtracted."""
         config = self._config
         channel = track.channel
@@ -85,6 +85,6 @@ class SpreadSync(Synchroniser):
         return complex(residual.samples[0, margin:-margin].mean(dtype=np.complex128))
 
 
-def _tracks(found: Found) -> list[Track]:
+def _tracks(found: Found) -> list[DespreadBurst]:
     assert isinstance(found.bursts, SpreadBursts)
     return list(found.bursts.tracks)

@@ -4,7 +4,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Samples, records
 from sdrtool.spread.acquisition import Acquisition, Steps
-from sdrtool.spread.code_tracking import Track
+from sdrtool.spread.code_tracking import DespreadBurst
 
 
 def strongest_cells(acquisition: Acquisition, steps: Steps, rate_hz: float) -> Array:
@@ -22,7 +22,9 @@ def last_grid(acquisition: Acquisition, steps: Steps, rate_hz: float) -> Array:
     return np.sort(cells, order=["cfo_hz", "code_phase_samples"])
 
 
-def tracking(track: Track, period: int, fingers: Samples, payload: Samples, snrs: Floats) -> Array:
+def tracking(
+    track: DespreadBurst, period: int, fingers: Samples, payload: Samples, snrs: Floats
+) -> Array:
     """Each payload symbol's timing against the nominal clock, its carrier phase and its SNR."""
     index = np.arange(len(fingers) - payload.size, len(fingers))
     positions = track.positions[index]

@@ -115,7 +115,7 @@ class Wifi(Standard):
             copies=1,
             payload_bytes=lengths[is_found] - CRC_BYTES,
         )
-        return HeaderTry(bursts, is_found, headers, is_hopeless=~is_sound, unknown=unknown)
+        return HeaderTry(bursts, is_found, headers, is_final=~is_sound, unknown=unknown)
 
     def describe_unknown(self, count: int) -> str:
         return counted(count, "802.11n frame")

@@ -164,8 +164,9 @@ def test_track_phase_follows_a_curve_and_mends_a_slip():
     phases = 1e-3 * k + 2e-7 * k**2 + np.pi / 2 * (k > 1500)
     received = sent * np.exp(1j * phases) + noise(k.size, 0.01)
     known = known_of([sent], [2], 100, np.where(k % 32 == 31, sent, 0))
+    wander = np.array([[3e-6, 1e-10]])
     locked, _ = tracking.track_phase(
-        ragged([received]), np.ones(1, "c8"), known, np.float32([0.01])
+        ragged([received]), np.ones(1, "c8"), known, np.float32([0.01]), wander
     )
     assert power_db((locked.values - sent)[(k < 1400) | (k > 1800)]) < -19.5
 
@@ -179,7 +180,8 @@ def test_track_phase_gives_each_row_its_gain_and_frequency():
     )
     before = received.values.copy()
     known = known_of(sent, [4, 3], 100)
-    locked, frequencies = tracking.track_phase(received, gains, known, np.float32([1e-4, 1e-4]))
+    noises, wander = np.float32([1e-4, 1e-4]), np.array([[3e-6, 5e-9]] * 2)
+    locked, frequencies = tracking.track_phase(received, gains, known, noises, wander)
     assert power_db(locked.values - np.concatenate(sent)) < -45
     assert frequencies == pytest.approx(cycles, rel=0.02)
     assert np.array_equal(received.values, before)
@@ -205,7 +207,9 @@ def test_measure_fit():
 def test_decision_errors():
     schemes, noises = {"8psk": 3, "64qam": 6, "bpsk": 1}, np.float32([0.1, 0.01, 1])
     rows = [7 * noise(n, seed=n) for n in (33, 100, 5)]
-    errors = tracking.decision_errors(ragged(rows), np.array(list(schemes.values())), noises)
+    errors = tracking.normalised_decision_errors(
+        ragged(rows), np.array(list(schemes.values())), noises
+    )
     for error, row, scheme, variance in zip(errors, rows, schemes, noises, strict=True):
         scaled = row * np.sqrt((1 + variance) / np.mean(np.abs(row) ** 2))
         expected = (np.abs(scaled[:, None] - points(scheme)) ** 2).min(axis=1).sum()

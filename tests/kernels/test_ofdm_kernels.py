@@ -314,7 +314,7 @@ def test_the_loops_coast_over_symbols_that_are_passed_over():
 
 def test_lms_moves_h_by_a_share_of_its_error():
     grid = Grid(USUAL, Segments.of(1, n_symbols=20), np.tile(H.astype("c8"), (20, 1)))
-    course = track(grid, channels_of(USUAL, h=1.5 * H, noise=1), Loops((0, 0, 0, 0), agility=0.1))
+    course = track(grid, channels_of(USUAL, h=1.5 * H, noise=1), Loops((0, 0, 0, 0), lms_step=0.1))
     expected = H * (1 + 0.5 * 0.9 ** np.arange(20)[:, None])
     np.testing.assert_allclose(course.h_rows, expected, atol=1e-4)
     assert course.channels.is_fading[0]
@@ -333,7 +333,7 @@ def test_alpha_beta_filters_follow_a_steady_change_with_no_lag():
     h = USUAL.padded(np.ones(52)) + np.arange(60)[:, None] * change
     grid = Grid(USUAL, Segments.of(1, n_symbols=60), h.astype("c8"))
     given = channels_of(USUAL, h=h[0], noise=1e-2, envelope=np.arange(64) < 2)
-    course = track(grid, given, Loops((0, 0, 0, 0), agility=0.01, basis=polynomials()))
+    course = track(grid, given, Loops((0, 0, 0, 0), doppler_rad2=0.01, basis=polynomials()))
     np.testing.assert_allclose(course.h_rows[-1], h[-1], atol=1e-4)
 
 

@@ -110,7 +110,7 @@ def test_the_rake_reaches_the_sum_of_its_fingers_snrs_on_a_turning_carrier(level
         np.complex64
     )
     carrier = CarrierPhase(phase_variance=1e-3, rate_variance=1e-5)
-    loops = RakeLoops(jitter_rad2=1e-4, narrowest_rad=5e-4, gain_step=0)
+    loops = RakeLoops(jitter_rad2=1e-4, narrowest_rad=5e-4, widest_rad=0.05, least_gain_step=0)
     variances = np.array([1.0, 25.0])
     symbols, reliability, prediction_error, carrier = rake(
         fingers, sent[:0], SCHEMES[scheme], variances, gains * [1, 5], carrier, loops
