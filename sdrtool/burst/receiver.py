@@ -130,7 +130,7 @@ class BurstReceiver:
         """The whole queue with its clocks measured, or just a first burst that is partly read."""
         count = queue.known_at.size
         numbers = np.arange(self._given, self._given + count)
-        cut_at = np.concatenate([queue.known_at[1:], _NEVER])
+        cut_at = np.concatenate([queue.known_at[1:], _NEVER]) if count > 1 else _NEVER
         payloads = _Payloads(numbers, cut_at, queue.bursts, queue.headers)
         if self._resumed is not None:
             return payloads[:1].replace(bursts=self._resumed)
@@ -144,6 +144,8 @@ class BurstReceiver:
         self, y: Signal, queue: Found, payloads: _Payloads, ends: Indices
     ) -> int | None:
         """The first burst that holds a later header which may be only its own data."""
+        if queue.known_at.size == 1:
+            return None
         overlapped = (ends >= payloads.cut_at).nonzero()[0]
         if not overlapped.size:
             return None

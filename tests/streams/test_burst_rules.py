@@ -1,6 +1,7 @@
 """The rules for cut-off, colliding and jammed bursts. They are the same on every waveform."""
 
 import gc
+import sys
 import tracemalloc
 from functools import cache
 from typing import NamedTuple
@@ -213,6 +214,8 @@ def test_memory_stays_flat_through_endless_false_preambles(name):
         for _ in range(blocks):
             assert not receiver.process(block).size
         gc.collect()
+        # The interpreter keeps up to 4096 names that were looked up, and numpy makes new ones.
+        getattr(sys, "_clear_internal_caches", sys._clear_type_cache)()
         return tracemalloc.get_traced_memory()
 
     tracemalloc.start()
