@@ -36,7 +36,7 @@ def first_estimate(training: Grid, sync: SyncEstimates, priors: Priors) -> Chann
     """h is the mean of the training symbols, of which each burst has the same number."""
     columns = training.columns
     count = sync.array.size
-    result = Channels(np.empty(count, columns.channel_dtype))
+    result = Channels.empty(count, columns.channel_dtype)
     n_symbols = len(training.cells) // max(count, 1)
     lib.sdr_ofdm_first_estimate(
         columns.pointer, training.pointer, n_symbols, sync.pointer, count, *priors, result.pointer

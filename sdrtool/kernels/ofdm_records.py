@@ -75,6 +75,11 @@ class Records:
         return cls(array)
 
     @classmethod
+    def empty(cls: type[R], count: int, dtype: np.dtype[Any]) -> R:
+        """Given bytes to lie in, numpy does not look through every field as it makes the array."""
+        return cls(np.ndarray(count, dtype, np.empty(count * dtype.itemsize, np.uint8)))
+
+    @classmethod
     def concatenate(cls: type[R], parts: Sequence[R]) -> R:
         joined = np.concatenate([part.array.view(np.uint8) for part in parts])
         return cls(joined.view(parts[0].array.dtype))
@@ -99,7 +104,7 @@ class Records:
         return type(self)(array)
 
     def empty_like(self: R) -> R:
-        return type(self)(np.empty(self.array.size, self.array.dtype))
+        return self.empty(self.array.size, self.array.dtype)
 
 
 class SyncEstimates(Records):

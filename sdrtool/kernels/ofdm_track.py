@@ -62,7 +62,7 @@ def track(grid: Grid, channels: Channels, loops: Loops, is_decimated: Mask | Non
     if loops.basis is not None and loops.basis.columns is not columns:
         raise ValueError("the basis is for another layout")
     result = channels.empty_like()
-    residuals = Residuals(np.empty(count, columns.residual_dtype))
+    residuals = Residuals.empty(count, columns.residual_dtype)
     rotations = np.empty((len(grid.cells), 2), np.float32)
     h_rows = np.empty_like(grid.cells) if loops.tracks_h else None
     lib.sdr_ofdm_track(

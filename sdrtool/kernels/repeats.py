@@ -62,7 +62,7 @@ def estimate_at_peaks(
 ) -> tuple[Indices, SyncEstimates]:
     """Each peak's position, first + step * peak, and the sync estimate that its coherence gives."""
     positions = np.empty(peaks.size, np.int64)
-    sync = SyncEstimates(np.empty(peaks.size, _SYNC))
+    sync = SyncEstimates.empty(peaks.size, _SYNC)
     fits = lib.sdr_estimate_at_peaks(
         pointer(coherence, np.complex64),
         coherence.size,

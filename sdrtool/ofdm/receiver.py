@@ -368,7 +368,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
 
     @cached_property
     def _no_bursts(self) -> OfdmBursts:
-        channels = Channels(np.empty(0, self.layout.columns.channel_dtype))
+        channels = Channels.empty(0, self.layout.columns.channel_dtype)
         nothing = np.empty(0)
         return OfdmBursts(
             nothing.astype(np.int64),
