@@ -5,16 +5,17 @@ from typing import TYPE_CHECKING
 from sdrtool.options.command import FRAME_REPORT, FRAMING, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import MESSAGE_IDS
-from sdrtool.options.values import FLAG
+from sdrtool.options.values import FLAG, integer
 
 if TYPE_CHECKING:
     from sdrtool.stage import Stage
 
 _TEXT = """Turn frames back into bytes.
 
-It writes only payloads that pass their CRC, in order and once each, message after message. It
-reports a hole and goes on. A repeated message is spooled to disk until repeats have filled its
-holes. The exit status is 0 only if there was a message and every message was whole; else it is 1.
+It writes only payloads that pass their CRC, in order and once each, message after message, even if
+the frames of several senders alternate. It waits for a missing frame while --reorder others come,
+and then reports the hole and goes on. A repeated message is spooled to disk until repeats have
+filled its holes. The exit status is 0 only if there was a message and every message was whole.
 """
 
 _EXAMPLES = [
@@ -28,6 +29,9 @@ _EXAMPLES = [
 
 ID = Option("id", MESSAGE_IDS, None, "Take only this message ID. Default: all.", ("frame",))
 ONCE = Option("once", FLAG, False, "End after the first whole message.")
+REORDER = Option(
+    "reorder", integer(0, 1024), 64, "Frames that may overtake a missing one. 0 never waits."
+)
 PCAP = Option("pcap", FLAG, False, "Write Wi-Fi frames, with their FCS, as a radiotap capture.")
 KEEP_BAD = Option("keep-bad", FLAG, False, "With --pcap, keep frames that fail their FCS, flagged.")
 
@@ -39,14 +43,16 @@ def build(settings: Settings) -> Stage:
 
     if not settings[PCAP]:
         settings.refuse(KEEP_BAD, because="needs --pcap, where a bad frame can be flagged")
-    config = DeframeConfig(settings[ID], settings[ONCE], settings[PCAP], settings[KEEP_BAD])
+    config = DeframeConfig(
+        settings[ID], settings[ONCE], settings[PCAP], settings[KEEP_BAD], settings[REORDER]
+    )
     return Guarded(Deframer(frame_reader(), config), COMMAND.name, settings)
 
 
 COMMAND = StageCommand(
     name="deframe",
     manual=Manual(FRAMING, _TEXT, _EXAMPLES),
-    options=(ID, ONCE, PCAP, KEEP_BAD),
+    options=(ID, ONCE, REORDER, PCAP, KEEP_BAD),
     build=build,
     report=FRAME_REPORT,
 )

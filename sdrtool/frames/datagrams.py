@@ -36,6 +36,7 @@ class Datagrams:
         self._pcap = pcap
         self._keep_bad = keep_bad
         self._is_header_due = pcap
+        self.heading_bytes = _FILE_HEADER.size if pcap else 0
         self._bytes = 0
         self.received = 0
         self.good = 0

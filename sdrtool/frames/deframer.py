@@ -12,9 +12,9 @@ from sdrtool.frames.bit_formats import CRC_BYTES
 from sdrtool.frames.consumer import FrameConsumer, FrameReader
 from sdrtool.frames.datagrams import Datagrams
 from sdrtool.frames.header import Flag, Headers
-from sdrtool.frames.messages import Message, Piece, Spool
+from sdrtool.frames.messages import Piece
+from sdrtool.frames.sorter import Sorter
 
-_MAX_REPEATED_MESSAGES = 16  # So many are spooled at once, and so many remembered as written.
 _BLOCK_BYTES = 1 << 20
 
 
@@ -24,31 +24,22 @@ class DeframeConfig:
     once: bool
     pcap: bool
     keep_bad: bool
+    window_frames: int
 
 
 class Deframer(FrameConsumer):
-    """Writes the payloads that pass their CRC, in order and once each.
-
-    A message sent once is written as it comes. A repeated one is written when all of it has been
-    received, or else, with its holes, at the end of the input.
-    """
+    """Writes the payloads that pass their CRC: datagrams as they come, and messages sorted."""
 
     output_dtype = np.uint8
 
     def __init__(self, reader: FrameReader, config: DeframeConfig) -> None:
         super().__init__(reader)
         self._config = config
-        self._current: Message | None = None
-        self._spooled: dict[int, tuple[Message, Spool]] = {}
-        self._written: dict[int, Message] = {}  # Later repeats of these messages are ignored.
+        self._sorter = Sorter(config.window_frames, config.once, self.warn)
         self._datagrams = Datagrams(config.pcap, config.keep_bad)
         self._other_id: int | None = None
-        self._messages = 0
-        self._whole_messages = 0
-        self._good_frames = 0
         self._damaged_frames = 0
-        self._lost_frames = 0
-        self._bytes = 0
+        self.heading_bytes = self._datagrams.heading_bytes
         self.data_missing = True
 
     def consume(self, frames: Frames) -> Iterator[Bytes]:
@@ -63,26 +54,26 @@ class Deframer(FrameConsumer):
 
     def drain(self) -> Iterator[Bytes]:
         yield from super().drain()
-        if not self.finished:
-            self._abandon_current()
-            for message_id in list(self._spooled):
-                yield from self._in_blocks(self._unspool(message_id))
+        yield from self._in_blocks(self._sorter.finish())
         yield self._datagrams.opening()
-        received = self._messages or self._datagrams.good
-        self.data_missing = not received or self._whole_messages < self._messages
+        tally = self._sorter.tally
+        received = tally.messages or self._datagrams.good
+        self.data_missing = not received or tally.whole_messages < tally.messages
 
     def summary(self) -> str:
-        if self._datagrams.received and not self._messages:
+        tally = self._sorter.tally
+        if self._datagrams.received and not tally.messages:
             return self._datagrams.summary()
-        if self._other_id is not None and not self._messages:
+        if self._other_id is not None and not tally.messages:
             return f"no frame has ID {self._config.message_id}; the last had {self._other_id}"
-        if not self._messages:
+        if not tally.messages:
             return "0 frames"
-        line = f"{counted(self._bytes, 'byte')} in {counted(self._good_frames, 'frame')}"
-        line += f", {self._lost_frames} lost" if self._lost_frames else ""
+        line = f"{counted(tally.payload_bytes, 'byte')} in {counted(tally.frames, 'frame')}"
+        line += f", {tally.frames_lost} lost" if tally.frames_lost else ""
         line += f", {self._damaged_frames} heard damaged" if self._damaged_frames else ""
-        line += f"; {self._whole_messages} of {counted(self._messages, 'message')} whole"
-        if not self._good_frames:
+        line += f", {tally.repeats} more taken for repeats" if tally.repeats else ""
+        line += f"; {tally.whole_messages} of {counted(tally.messages, 'message')} whole"
+        if not tally.frames:
             line += ": headers decode but no payload does; it needs more SNR or a stronger --fec"
         return line
 
@@ -97,7 +88,7 @@ class Deframer(FrameConsumer):
     def _take_datagrams(self, frames: Frames) -> Bytes:
         checked, passed = frames.decode()
         if self._config.once and passed.any():
-            self.finished = True
+            self.finished = self._sorter.is_finished = True
             up_to_first = slice(passed.argmax() + 1)
             frames = frames[up_to_first]
             checked = checked[up_to_first]
@@ -118,97 +109,28 @@ class Deframer(FrameConsumer):
         run_ends = np.append(
             np.flatnonzero(~(follows & is_plain[1:] & is_plain[:-1])) + 1, len(frames)
         )
+        sorter = self._sorter
+        is_last = headers.has(Flag.LAST).tolist()
+        is_repeated = headers.has(Flag.REPEATED).tolist()
         row = 0
-        while row < len(frames) and not self.finished:
+        while row < len(frames) and not sorter.is_finished:
             message_id = int(headers.id[row])
             seq = int(headers.seq[row])
-            piece = None
             if passed[row]:
-                piece = _piece(headers, row, checked.row(row).tobytes())
+                piece = _piece(headers, row, checked.row(row).tobytes(), is_last[row])
+                take = sorter.take_repeated if is_repeated[row] else sorter.take_single
+                yield from take(message_id, piece)
             else:
                 self._damaged_frames += 1
-            take = self._take_repeated if headers.flags[row] & Flag.REPEATED else self._take_single
-            yield from take(message_id, seq, piece)
+                yield from sorter.take_damaged(message_id, seq, is_last[row], is_repeated[row])
             row += 1
             # Once a run's first frame has been taken, the rest of it needs no look each.
             rest = slice(row, int(run_ends[run_ends.searchsorted(row)]))
-            message = self._current
-            if rest.stop > row and message and not message.ended and message.next_seq == seq + 1:
-                yield self._extend(message, crcs[rest], payloads[rest].flat().tobytes())
+            if rest.stop > row and sorter.is_writing(message_id, seq + 1):
+                yield sorter.extend(message_id, crcs[rest], payloads[rest].flat().tobytes())
                 row = rest.stop
+        self.finished = sorter.is_finished
         self.report(frames[:row], passed)
-
-    def _extend(self, message: Message, crcs: list[int], payloads: bytes) -> bytes:
-        message.extend(crcs, payloads)
-        self._good_frames += len(crcs)
-        self._bytes += len(payloads)
-        return payloads
-
-    def _take_single(self, message_id: int, seq: int, piece: Piece | None) -> Iterator[bytes]:
-        message = self._current
-        if message is None or message.id != message_id or _starts_anew(message, seq, piece):
-            self._abandon_current()
-            message = self._current = Message(message_id, self.warn)
-        if piece is None:
-            message.note_damaged(seq)
-        elif seq >= message.next_seq:
-            yield self._append(message, piece)
-
-    def _take_repeated(self, message_id: int, seq: int, piece: Piece | None) -> Iterator[bytes]:
-        if written := self._written.get(message_id):
-            if piece is None or not written.contradicts(piece):
-                return
-            del self._written[message_id]
-        if (
-            piece
-            and message_id in self._spooled
-            and self._spooled[message_id][1].contradicts(piece)
-        ):
-            yield from self._unspool(message_id)
-        if message_id not in self._spooled:
-            if len(self._spooled) == _MAX_REPEATED_MESSAGES:
-                yield from self._unspool(next(iter(self._spooled)))
-            self._spooled[message_id] = Message(message_id, self.warn), Spool()
-        message, spool = self._spooled[message_id]
-        if piece is None:
-            message.note_damaged(seq)
-            return
-        spool.add(piece)
-        if spool.complete:
-            yield from self._unspool(message_id)
-            self._written[message_id] = message
-            if len(self._written) > _MAX_REPEATED_MESSAGES:
-                del self._written[next(iter(self._written))]
-
-    def _unspool(self, message_id: int) -> Iterator[bytes]:
-        self._abandon_current()  # Else this message would land in the middle of that one.
-        message, spool = self._spooled.pop(message_id)
-        for piece in spool.take_all():
-            yield self._append(message, piece)
-        self._abandon(message)
-
-    def _append(self, message: Message, piece: Piece) -> bytes:
-        message.append(piece)
-        self._good_frames += 1
-        self._bytes += len(piece.payload)
-        if message.ended:
-            self._count(message)
-        return piece.payload
-
-    def _abandon_current(self) -> None:
-        if self._current:
-            self._abandon(self._current)
-
-    def _abandon(self, message: Message) -> None:
-        if not message.ended:
-            message.abandon()
-            self._count(message)
-
-    def _count(self, message: Message) -> None:
-        self._messages += 1
-        self._whole_messages += message.whole
-        self._lost_frames += message.frames_lost
-        self.finished = self._config.once and message.whole
 
     @staticmethod
     def _in_blocks(payloads: Iterator[bytes]) -> Iterator[Bytes]:
@@ -221,7 +143,7 @@ class Deframer(FrameConsumer):
         yield np.frombuffer(block, np.uint8)
 
 
-def _piece(headers: Headers, row: int, checked: bytes) -> Piece:
+def _piece(headers: Headers, row: int, checked: bytes, is_last: bool) -> Piece:
     """A good frame, from its body and CRC."""
     size = int(headers.payload_bytes[row])
     message_crc = checked[size:-CRC_BYTES]
@@ -229,15 +151,6 @@ def _piece(headers: Headers, row: int, checked: bytes) -> Piece:
         seq=int(headers.seq[row]),
         crc=int.from_bytes(checked[-CRC_BYTES:], "little"),
         payload=checked[:size],
-        is_last=bool(headers.flags[row] & Flag.LAST),
+        is_last=is_last,
         message_crc=int.from_bytes(message_crc, "little") if message_crc else None,
     )
-
-
-def _starts_anew(message: Message, seq: int, piece: Piece | None) -> bool:
-    """Whether a frame with this message's ID opens another message, as a text sent twice does."""
-    if seq == 0 and (message.ended or message.next_seq > 1):
-        return True
-    if piece is None:
-        return message.ended and seq >= message.next_seq
-    return message.contradicts(piece)

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 import zlib
 from array import array
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
 
-_REMEMBERED_FRAMES = 1 << 20  # Their CRCs tell a duplicate from another message's frame.
+from sdrtool.errors import counted
+
+_REMEMBERED_FRAMES = 1024  # The CRCs of so many tell a duplicate from another message's frame.
+_REMEMBERED_REPEATED_FRAMES = 1 << 20  # A repeat may come at any time, so it needs them all.
+_MAX_HELD_BYTES = 1 << 20  # A message holds no more than this, however wide the window is.
+_MAX_STRAGGLERS = 64  # More old frames in a row than this are another message.
 
 
 class Piece(NamedTuple):
@@ -20,80 +26,313 @@ class Piece(NamedTuple):
     message_crc: int | None  # The last frame has it, unless it is a test frame.
 
 
+class Part(NamedTuple):
+    """What is due to be written of a message. Its final part carries the verdict."""
+
+    payload: bytes
+    frames: int
+    frames_lost: int = 0
+    is_whole: bool | None = None
+
+
 class Message:
     """Takes frames in order, and notes what is missing."""
 
-    def __init__(self, message_id: int, warn: Callable[[str], None]) -> None:
+    def __init__(self, message_id: int, warn: Callable[[str], None], begun_at: int) -> None:
         self.id = message_id
+        self.begun_at = begun_at  # So many frames of any message had come with its first.
         self.next_seq = 0
-        self.frames_lost = 0
         self.ended = False
-        self.whole = False
+        self.is_split = False  # Another message was written in the middle of it.
         self._warn = warn
+        self._frames_lost = 0
         self._seen_until = 0  # This is one past the highest frame received, good or not.
         self._crc = 0
-        self._first_seq = 0
-        self._frame_crcs = array("q")  # They run from _first_seq on, with -1 in a hole.
 
-    def contradicts(self, piece: Piece) -> bool:
-        """Whether this frame must belong to another message with the same ID."""
-        place = piece.seq - self._first_seq
-        if 0 <= place < len(self._frame_crcs):
-            return self._frame_crcs[place] not in (piece.crc, -1)
-        return piece.seq >= self.next_seq and self.ended
-
-    def note_damaged(self, seq: int) -> None:
+    def note_damaged(self, seq: int, is_last: bool) -> None:
         self._seen_until = max(self._seen_until, seq + 1)
 
-    def append(self, piece: Piece) -> None:
+    def append(self, piece: Piece) -> Part:
         """Take the frame `next_seq`, or a later one."""
-        self._remember(piece)
         self._note_hole(piece.seq)
         self.next_seq = piece.seq + 1
         self._crc = zlib.crc32(piece.payload, self._crc)
-        if piece.is_last:
-            self.ended = True
-            self.whole = not self.frames_lost and piece.message_crc in (None, self._crc)
-            if not self.whole and not self.frames_lost:
-                self._warn(f"message {self.id} fails its CRC: it joins two messages with one ID")
+        if not piece.is_last:
+            return Part(piece.payload, 1)
+        self.ended = True
+        is_whole = not self._frames_lost and piece.message_crc in (None, self._crc)
+        if not is_whole and not self._frames_lost:
+            self._warn(f"message {self.id} fails its CRC: it joins two messages with one ID")
+        return Part(piece.payload, 1, self._frames_lost, is_whole and not self.is_split)
 
-    def extend(self, crcs: list[int], payloads: bytes) -> None:
-        """Take the frames from `next_seq` on, of which none is the last."""
-        if self.next_seq - self._first_seq == len(self._frame_crcs):
-            self._frame_crcs.extend(crcs[: _REMEMBERED_FRAMES - len(self._frame_crcs)])
-        self.next_seq += len(crcs)
-        self._crc = zlib.crc32(payloads, self._crc)
-
-    def abandon(self) -> None:
+    def close(self) -> Iterator[Part]:
         """No more of it will come."""
         if not self.ended:
             self._note_hole(max(self._seen_until, self.next_seq + 1), ", and any after")
             self.ended = True
+            yield Part(b"", 0, self._frames_lost, is_whole=False)
 
     def _note_hole(self, end: int, beyond: str = "") -> None:
         if end > self.next_seq:
-            self.frames_lost += end - self.next_seq
+            self._frames_lost += end - self.next_seq
             span = f" {end - 1}" if end == self.next_seq + 1 else f"s {self.next_seq} to {end - 1}"
             self._warn(f"message {self.id}: lost frame{span}{beyond}")
 
-    def _remember(self, piece: Piece) -> None:
-        if not self._frame_crcs:
-            self._first_seq = piece.seq
-        place = piece.seq - self._first_seq
-        if place < _REMEMBERED_FRAMES:
-            self._frame_crcs.extend([-1] * (place - len(self._frame_crcs)))
-            self._frame_crcs.append(piece.crc)
+
+class SingleMessage(Message):
+    """A message that is sent once. It sorts its frames, and gives each out as soon as it is due.
+
+    A frame that comes early is held until the hole before it is filled, or `window` frames wait.
+    A straggler is a frame whose place is taken or past. It is kept until the next frames show
+    whether it was a duplicate, or the start of another message with this ID.
+    """
+
+    def __init__(
+        self, message_id: int, warn: Callable[[str], None], window: int, begun_at: int
+    ) -> None:
+        super().__init__(message_id, warn, begun_at)
+        self.turn: int | None = None  # This is its place in the output, while it has one.
+        self.heard_at = begun_at  # So many frames of any message had come with its latest.
+        self._window = window
+        self._held: dict[int, Piece] = {}  # They are in the order in which they came.
+        self._last_seq: int | None = None
+        self._stragglers: dict[int, Piece] = {}
+        self._crcs: dict[int, int] = {}  # These are of the latest frames that were given out.
+        self._damaged: set[int] = set()
+        self._damaged_last_seq: int | None = None
+
+    def expects(self, seq: int) -> bool:
+        """Whether this frame and those after it can go to `extend`."""
+        is_plain = not (self.ended or self._held or self._stragglers)
+        return is_plain and seq == self.next_seq and self._damaged_last_seq is None
+
+    @property
+    def has_lost_its_end(self) -> bool:
+        """Whether all its remaining frames have come, but damaged."""
+        return self._damaged_last_seq is not None and self._is_due(self._damaged_last_seq + 1)
+
+    def note_damaged(self, seq: int, is_last: bool) -> None:
+        super().note_damaged(seq, is_last)
+        if len(self._damaged) == _REMEMBERED_FRAMES:
+            self._damaged.clear()
+        self._damaged.add(seq)
+        if is_last:
+            self._damaged_last_seq = seq
+
+    def is_new(self, seq: int) -> bool:
+        return seq >= self.next_seq and seq not in self._held
+
+    def hand_over(self, piece: Piece) -> list[Piece] | None:
+        """If this frame is another message's, give up the frames that belong with it."""
+        if self._contradicts(piece):
+            if piece.seq and not self.ended and self._last_seq is None:
+                self._warn(
+                    f"two messages have ID {self.id}, and their frames cannot be told apart: "
+                    "give each sender its own --id"
+                )
+            return self._start_of(piece)
+        if not self._is_sent_again(piece):
+            return None
+        self._stragglers.pop(piece.seq, None)
+        return [self._stragglers.pop(it) for it in list(self._stragglers)]
+
+    def take(self, piece: Piece) -> Iterable[Part]:
+        """Take a frame that `hand_over` found to be this message's, and return what is now due."""
+        if not self.is_new(piece.seq):
+            self._stragglers[piece.seq] = piece
+            return ()
+        if piece.is_last:
+            self._last_seq = piece.seq
+        if self.expects(piece.seq):
+            return (self.append(piece),)
+        self._drop_stragglers()
+        self._held[piece.seq] = piece
+        return self._due_parts()
+
+    def append(self, piece: Piece) -> Part:
+        self._crcs[piece.seq] = piece.crc
+        self._forget_old_crcs()
+        return super().append(piece)
+
+    def extend(self, crcs: list[int], payloads: bytes) -> Part:
+        """Take the frames from `next_seq` on, of which none is the last."""
+        self.next_seq += len(crcs)
+        latest = crcs[-_REMEMBERED_FRAMES:]
+        self._crcs.update(enumerate(latest, self.next_seq - len(latest)))
+        self._forget_old_crcs()
+        self._crc = zlib.crc32(payloads, self._crc)
+        return Part(payloads, len(crcs))
+
+    def flush(self) -> Iterator[Part]:
+        """Stop waiting for the frames that are missing so far."""
+        for seq in sorted(self._held):
+            yield self.append(self._held.pop(seq))
+
+    def close(self) -> Iterator[Part]:
+        self._drop_stragglers()
+        yield from self.flush()
+        yield from super().close()
+
+    def _start_of(self, other: Piece) -> list[Piece]:
+        """Give up the frames that led up to one of another message."""
+        earlier = [it for it in self._stragglers.values() if it.seq < other.seq and not it.is_last]
+        for it in earlier:
+            del self._stragglers[it.seq]
+        if self._began_after_its_end():
+            arrivals = list(self._held)
+            since_start = arrivals[arrivals.index(0) :]
+            earlier += [self._held.pop(seq) for seq in since_start if seq < other.seq]
+        return earlier
+
+    def _due_parts(self) -> Iterator[Part]:
+        while self._held:
+            first = min(self._held)
+            is_doubtful = self._began_after_its_end() and len(self._held) <= (self._last_seq or 0)
+            must_wait = is_doubtful or not self._is_due(first)
+            if must_wait and not _is_overfull(self._held, self._window):
+                return
+            yield self.append(self._held.pop(first))
+
+    def _is_due(self, seq: int) -> bool:
+        """Whether every frame before this one has come. A damaged one is not waited for."""
+        return all(it in self._damaged for it in range(self.next_seq, seq))
+
+    def _began_after_its_end(self) -> bool:
+        """Whether frame 0 came after the last. Only the message's CRC shows that they are one."""
+        if 0 not in self._held or self._last_seq not in self._held:
+            return False
+        arrivals = list(self._held)
+        return arrivals.index(0) > arrivals.index(self._last_seq)
+
+    def _crc_at(self, seq: int) -> int | None:
+        if seq in self._held:
+            return self._held[seq].crc
+        return self._crcs.get(seq) if seq >= self.next_seq - _REMEMBERED_FRAMES else None
+
+    def _contradicts(self, piece: Piece) -> bool:
+        """Whether this frame cannot be of one message with those that have come."""
+        if (crc := self._crc_at(piece.seq)) is not None:
+            return crc != piece.crc
+        if self.ended:
+            return piece.is_last or piece.seq >= self.next_seq
+        if self._last_seq is not None:
+            return piece.is_last or piece.seq > self._last_seq or self._spoils_crc(piece)
+        return piece.is_last and piece.seq < max(self._held, default=self.next_seq)
+
+    def _spoils_crc(self, piece: Piece) -> bool:
+        """Whether this frame completes a message that is all held, and gives it the wrong CRC."""
+        if self.next_seq or len(self._held) != self._last_seq:
+            return False
+        pieces = sorted([*self._held.values(), piece])
+        crc = zlib.crc32(b"".join(it.payload for it in pieces))
+        return pieces[-1].message_crc not in (None, crc)
+
+    def _is_sent_again(self, piece: Piece) -> bool:
+        """Whether the stragglers and this frame are a fresh start, as of a text sent twice."""
+        if self.is_new(piece.seq):
+            return False
+        starts_over = piece.seq == 0 if self.ended else piece.seq == 1 and 0 in self._stragglers
+        return starts_over or _is_overfull(self._stragglers, _MAX_STRAGGLERS)
+
+    def _drop_stragglers(self) -> None:
+        if not self._stragglers:
+            return
+        late = [seq for seq in self._stragglers if self._crc_at(seq) is None]
+        if late:
+            more = f" and {len(late) - 1} more" if len(late) > 1 else ""
+            self._warn(f"message {self.id}: frame {late[0]}{more} came too late to be written")
+        elif self.ended or 0 in self._stragglers:
+            self._warn(
+                f"message {self.id}: {counted(len(self._stragglers), 'frame')} came twice; "
+                "taken for duplicates, though the message may have been sent again"
+            )
+        self._stragglers.clear()
+
+    def _forget_old_crcs(self) -> None:
+        if len(self._crcs) > 2 * _REMEMBERED_FRAMES:
+            self._crcs = dict(list(self._crcs.items())[-_REMEMBERED_FRAMES:])
 
 
-class Spool:
-    """The frames of one repeated message, kept on disk in any order until all are there."""
+def _is_overfull(pieces: dict[int, Piece], most: int) -> bool:
+    return len(pieces) > most or sum(len(it.payload) for it in pieces.values()) > _MAX_HELD_BYTES
 
-    def __init__(self) -> None:
+
+class WrittenMessage:
+    """A repeated message that has been written, and whose further repeats are left out."""
+
+    def __init__(self, crcs: array[int], frames: int, heard_at: int) -> None:
+        self.heard_at = heard_at  # So many frames of any message had come with its latest.
+        self.has_repeated = False
+        self.is_doubted = False  # The user has been told that a repeat may have been new.
+        self._crcs = crcs  # They run from frame 0 on.
+        self._frames = frames
+        self._latest: dict[int, Piece] = {}
+
+    def contradicts(self, piece: Piece) -> bool:
+        """Whether this frame must belong to another message with the same ID."""
+        if piece.seq < len(self._crcs):
+            return self._crcs[piece.seq] != piece.crc
+        return piece.seq >= self._frames
+
+    def note_repeat(self, piece: Piece, heard_at: int) -> None:
+        self.heard_at = heard_at
+        self.has_repeated = True
+        if piece.is_last or not piece.seq:
+            self._latest.clear()
+        room = min(_MAX_STRAGGLERS, _MAX_HELD_BYTES // (len(piece.payload) or 1))
+        if not piece.is_last and len(self._latest) < room:
+            self._latest[piece.seq] = piece
+
+    def frames_before(self, seq: int) -> list[Piece]:
+        """What seemed a repeat until this frame, and is the start of another message."""
+        return [it for it in self._latest.values() if it.seq < seq]
+
+
+class _TemporaryTable:
+    """A table in a temporary file that has no name, and so can never be left behind."""
+
+    def __init__(self, definition: str) -> None:
         import sqlite3
 
-        self._store = sqlite3.connect("", check_same_thread=False)  # This is a temporary file.
+        self._store = sqlite3.connect("", check_same_thread=False)
         self._failure = sqlite3.Error
-        self._run("CREATE TABLE frames (seq INTEGER PRIMARY KEY, crc, payload, last, message_crc)")
+        self._run(f"CREATE TABLE {definition}")
+
+    def _run(self, statement: str, *values: object) -> Iterator[Any]:
+        try:
+            return self._store.execute(statement, values)
+        except self._failure as error:
+            raise OSError(f"cannot spool the message to a temporary file: {error}") from error
+
+
+class Backlog(_TemporaryTable):
+    """The parts of messages that wait for their turn in the output."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "parts (turn, number, payload, frames, lost, whole, UNIQUE (turn, number))"
+        )
+        self.count = 0
+        self._numbers = itertools.count()
+
+    def add(self, turn: int, part: Part) -> None:
+        self._run("INSERT INTO parts VALUES (?, ?, ?, ?, ?, ?)", turn, next(self._numbers), *part)
+        self.count += 1
+
+    def take_until(self, turn: int) -> Iterator[Part]:
+        """The parts of this turn and of earlier ones, in order."""
+        for row in self._run("SELECT * FROM parts WHERE turn <= ? ORDER BY turn, number", turn):
+            self.count -= 1
+            yield Part._make(row[2:])
+        self._run("DELETE FROM parts WHERE turn <= ?", turn)
+
+
+class Spool(_TemporaryTable):
+    """The frames of one repeated message, kept on disk in any order until all are there."""
+
+    def __init__(self, message: Message) -> None:
+        super().__init__("frames (seq INTEGER PRIMARY KEY, crc, payload, last, message_crc)")
+        self.message = message
         self._count = 0
         self._highest_seq = -1
         self._last_seq: int | None = None
@@ -103,9 +342,8 @@ class Spool:
         return self._last_seq == self._count - 1
 
     def contradicts(self, piece: Piece) -> bool:
-        held = self._run("SELECT crc FROM frames WHERE seq = ?", piece.seq)
-        if held:
-            return held[0][0] != piece.crc
+        for (crc,) in self._run("SELECT crc FROM frames WHERE seq = ?", piece.seq):
+            return crc != piece.crc
         if self._last_seq is not None:
             return piece.is_last or piece.seq > self._last_seq
         return piece.is_last and piece.seq < self._highest_seq
@@ -118,13 +356,14 @@ class Spool:
         if piece.is_last:
             self._last_seq = piece.seq
 
-    def take_all(self) -> Iterator[Piece]:
-        """The frames in order. This uses the spool up."""
-        yield from map(Piece._make, self._store.execute("SELECT * FROM frames ORDER BY seq"))
-        self._store.close()
+    def as_written(self, heard_at: int) -> WrittenMessage:
+        """What is remembered of a complete message, to know its repeats by."""
+        rows = self._run("SELECT crc FROM frames ORDER BY seq LIMIT ?", _REMEMBERED_REPEATED_FRAMES)
+        return WrittenMessage(array("I", (crc for (crc,) in rows)), self._count, heard_at)
 
-    def _run(self, statement: str, *values: object) -> list[tuple[int]]:
-        try:
-            return self._store.execute(statement, values).fetchall()
-        except self._failure as error:
-            raise OSError(f"cannot spool the message to a temporary file: {error}") from error
+    def take_all(self) -> Iterator[Part]:
+        """The message in order, with any holes. This uses the spool up."""
+        for row in self._run("SELECT * FROM frames ORDER BY seq"):
+            yield self.message.append(Piece._make(row))
+        self._store.close()
+        yield from self.message.close()
