@@ -44,7 +44,14 @@ class Control:
     def accepts(self, value: object) -> bool:
         if self.choices:
             return any(value == known for known, _ in self.choices)
-        return isinstance(value, int | float) and self.low <= value <= self.high
+        # To Python a bool is an int, but no option takes one for a number.
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            return False
+        return self.low <= value <= self.high
+
+    def nearest(self, value: Any) -> Any:
+        """An accepted value, moved to a slider's nearest step. 1e-300 Hz is no Doppler spread."""
+        return value if self.choices else round(value / self.step) * self.step
 
 
 _EQUALISER_MENU = [("auto", "Automatic"), ("lms", "LMS"), ("cma", "CMA"), ("none", "None")]
@@ -74,11 +81,12 @@ class Controls:
         # The menus start at the link's choices.
         for option in SCHEME, EQ:
             self.set(option.name, settings[option])
+        self.first_values = self.values
 
     def set(self, key: object, value: object) -> None:
         """What no control offers is ignored."""
         if isinstance(key, str) and key in self._controls and self._controls[key].accepts(value):
-            self.values = {**self.values, key: value}
+            self.values = {**self.values, key: self._controls[key].nearest(value)}
 
     def described(self) -> list[dict[str, Any]]:
         """The controls with their present values, as static/panel.js takes them."""

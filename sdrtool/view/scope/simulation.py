@@ -8,6 +8,7 @@ from typing import Any
 
 from sdrtool.arrays import Array
 from sdrtool.channel.config import MAX_DOPPLER
+from sdrtool.errors import SdrtoolError
 from sdrtool.options.channel import fresh_seed
 from sdrtool.options.links import Link
 from sdrtool.options.registry import Registry
@@ -38,14 +39,24 @@ class Simulation(Stage):
 
     def drain(self) -> Iterator[Array]:
         pacer = Pacer(self._settings.rate_hz)
+        # The link starts from its own values, whatever the page has asked for meanwhile.
+        values = working_values = self._controls.first_values
         while True:
-            values = self._controls.values
             self._tap.restart()
-            air = simulated_air(self._registry, self._settings, values, fresh_seed())
-            for piece in chain.from_iterable(map(pacer.pieces, air)):
-                self._tap.offer(piece)
-                if values is not self._controls.values:
-                    break
+            try:
+                air = simulated_air(self._registry, self._settings, values, fresh_seed())
+                for piece in chain.from_iterable(map(pacer.pieces, air)):
+                    working_values = values
+                    self._tap.offer(piece)
+                    if values is not self._controls.values:
+                        break
+            except SdrtoolError as error:
+                # The page can ask for what this link or rate does not allow.
+                if working_values is values:
+                    raise
+                self.warn(f"the page's setting is undone: {error}")
+                self._controls.values = working_values
+            values = self._controls.values
 
 
 def simulated_air(
