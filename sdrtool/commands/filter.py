@@ -67,7 +67,8 @@ def build(settings: Settings) -> Stage:
         raise SdrtoolError("give one of --low-pass, --high-pass, --band-pass and --taps")
     if settings[TAPS] and settings.is_given(REAL, TRANSITION, ATTENUATION):
         raise SdrtoolError("--real, --transition and --attenuation do not apply to --taps")
-    taps = read_taps(settings[TAPS]) if settings.is_given(TAPS) else _design(settings)
+    warn = settings.console.warn
+    taps = read_taps(settings[TAPS], warn) if settings.is_given(TAPS) else _design(settings)
     if settings[PRINT_TAPS]:
         return TapsPrinter(taps)
     if settings.is_given(TAPS):

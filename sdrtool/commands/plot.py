@@ -199,7 +199,12 @@ def _check(kind: str, settings: Settings, input_count: int) -> None:
     from importlib.util import find_spec
     from pathlib import Path
 
+    from sdrtool.io.source import Source
+
     takes = _KINDS[kind]
+    # A figure of a table may never ask for these two. A Source opens nothing until it is read.
+    settings[RATE]
+    Source(None, settings.console.warn, settings[FORMAT])
     for option in filter(settings.is_given, (*_FOR_EVERY_KIND, *_FOR_SOME_KINDS)):
         option.parse(settings.given[option.name])
         if option not in (*_FOR_EVERY_KIND, *takes.options):

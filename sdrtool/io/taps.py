@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
+from sdrtool.io.capture import Warn
 from sdrtool.io.containers import container_of_path
 from sdrtool.io.formats import format_of_path
 from sdrtool.io.source import Source
@@ -18,19 +20,31 @@ MAX_TAPS = 1 << 17
 _MAX_TEXT_BYTES = 64 * MAX_TAPS
 _LARGEST_TAP = 1e15
 # A spreadsheet's #N/A or #DIV/0! is a tap that went wrong, and no comment.
-_COMMENT = r"[#%](?!N/A|[A-Z/0]+[!?]).*"
+_COMMENT = r"[#%](?!N/A|[A-Z/0]+[!?]).*|//.*"
+_PERCENTAGE = r"(?m)\d ?%(?=[,;\t\"]| ?$)"
 # MATLAB writes 1 + 2i, which must become one word.
 _SPACED_SIGN = r"(?<=[\d.]) ?([+-]) (?=[\d.eE+-]{1,40}[ij])"
 # A spreadsheet's accounting format writes -0.25 as (0.25).
 _BRACKETED_NUMBER = r"\n\([\d.]+\)|\([\d.]+\)\n+."
 _WORD = r"""[^\s,;\[\](){}"']+"""
+_EMPTY_CELL = r"\d *([,;]) *\1[ ,;]*[-+.\d]"
+# This is what stands before a list in a program, as in "h =" or "const float taps[5] =".
+_ASSIGNMENT = r"(?m)^[ \t]*(?:\w+[ \t]+){0,4}(\w+)(?:\[\w*\])? *="
+# Python wraps numbers in these, C ends one with f, and MATLAB and Python continue a line.
+_PROGRAM_WORDS = r"(?:np\.|numpy\.)?(?:array|float\d\d|complex\d+)(?=\()|dtype=[\w.]+|(?<=[\d.])f\b"
+_CONTINUATION = r"(?:\.\.\.|\\) *\n"
+# Python brackets each row of a matrix, and MATLAB parts them with semicolons.
+_MATRIX = r"\][\s,()]*\[|\[[^][;]*;\s*[-+.\d]"
+_IIR = "only an FIR filter can be applied: give its one list of taps"
+_INDEX_HEADINGS = ("n", "k", "index", "idx", "no", "sample", "delay", "tap")
+_COMPLEX_HEADINGS = (["re", "im"], ["real", "imag"], ["real", "imaginary"], ["i", "q"])
 
 
-def read_taps(path: str) -> Array:
+def read_taps(path: str, warn: Warn) -> Array:
     """Read a file's taps as float32, or as complex64 if any has an imaginary part."""
     is_capture = container_of_path(path) or format_of_path(path)
     try:
-        taps = _read_capture(path) if is_capture else _read_list(path)
+        taps = _read_capture(path) if is_capture else _read_list(path, warn)
         if not 1 <= taps.size <= MAX_TAPS:
             raise SdrtoolError(f"it must hold from 1 to {MAX_TAPS} taps")
         if not (abs(taps) <= _LARGEST_TAP).all():
@@ -60,33 +74,125 @@ def _read_capture(path: str) -> Array:
     return taps
 
 
-def _read_list(path: str) -> Array:
+def _read_list(path: str, warn: Warn) -> Array:
     """Read numbers that are parted by commas, spaces or lines. Refuse what has two readings."""
     text = read_text(path, _MAX_TEXT_BYTES, f"a list of at most {MAX_TAPS} taps")
-    text = re.sub(_COMMENT, "", text).replace("\N{MINUS SIGN}", "-")
     if "\0" in text:
         raise SdrtoolError("it is binary: name it for its format, such as .f32, .cf32 or .npy")
+    text = _bare_numbers(text)
+    lines = [(n, re.findall(_WORD, line)) for n, line in enumerate(text.split("\n"), 1)]
+    lines = [(number, words) for number, words in lines if words]
+    heading: list[str] = []
+    # A title may stand above the heading. A word that is a number, such as nan, is neither.
+    while len(lines) > 1 and not any(map(_is_like_number, lines[0][1])):
+        heading = [word.lower() for word in lines.pop(0)[1]]
+        if len(heading) > 1 and set(heading) <= {
+            "a",
+            "b",
+            "num",
+            "den",
+            "numerator",
+            "denominator",
+        }:
+            raise SdrtoolError(f"it holds an IIR filter's b and a, and {_IIR}")
+    if _has_decimal_commas(text):
+        raise SdrtoolError("it has decimal commas: write a tap a line, as in 0.25 or 0.25-0.5j")
+    rows = [_parse_line(number, words) for number, words in lines]
+    if (taps := _under_heading(heading, rows)) is not None:
+        return taps
+    if re.search(_MATRIX, text):
+        _refuse_matrix(text)
+    is_wrapped = "[" in text or "{" in text or bool(re.search(r"\d *, *\n", text))
+    if len(rows) > 1 and max(map(len, rows)) > 1 and not is_wrapped:
+        _refuse_table(rows)
+        if len(rows[-1]) >= len(rows[0]):
+            warn(f"{path} has {len(rows)} rows of taps, which are read as one list, row after row")
+    return np.array([tap for row in rows for tap in row], np.complex128)
+
+
+def _bare_numbers(text: str) -> str:
+    """The text without comments, and without what programs put around a list."""
+    if re.search(_PERCENTAGE, re.sub(r"(?m)^ *%.*|#.*", "", text)):
+        raise SdrtoolError("a tap is a percentage: write it as a plain number, as in 0.25")
+    text = re.sub(_COMMENT, "", text).replace("\N{MINUS SIGN}", "-")
+    # GNU Radio's filter designer saves a row for each parameter, and then the taps.
+    if design := re.search(r"(?mi)^\W?restype\W+(\w+)", text):
+        if design[1].lower() == "iir":
+            raise SdrtoolError(f"it holds an IIR filter's b and a, and {_IIR}")
+        text = _taps_row(text)
+    names = re.findall(_ASSIGNMENT, text := re.sub(_PROGRAM_WORDS, "", text))
+    if len(names) > 1:
+        raise SdrtoolError(f"it names {names[0]} and {names[1]}, as an IIR filter does, and {_IIR}")
+    text = re.sub(_CONTINUATION, ",\n", re.sub(_ASSIGNMENT, "", text))
     text = re.sub(_SPACED_SIGN, r"\1", text)
     if re.search(_BRACKETED_NUMBER, text):
         raise SdrtoolError("a number stands in round brackets: write a negative one with -")
-    rows = [re.findall(_WORD, line) for line in text.split("\n")]
-    if _has_two_columns(text, rows) or _has_decimal_commas(text):
+    if re.search(_EMPTY_CELL, text):
+        raise SdrtoolError("a cell between two taps is empty: write 0 for a tap that is zero")
+    return text
+
+
+def _taps_row(text: str) -> str:
+    """What follows "taps" in a saved design, on a line of the same number."""
+    row = re.search(r"(?mi)^\W?taps\b(.*)", text)
+    if not row:
+        raise SdrtoolError("it is a filter design with no row of taps")
+    return "\n" * text.count("\n", 0, row.start(1)) + row[1]
+
+
+def _is_like_number(word: str) -> bool:
+    return bool(re.match(r"(?i)[-+.\d#]|(nan|inf|infinity|na|n/a|null|none)$", word))
+
+
+def _parse_line(number: int, words: list[str]) -> list[complex]:
+    try:
+        return [parse_complex(word) for word in words]
+    except SdrtoolError as error:
+        raise SdrtoolError(f"line {number}: {error}; a comment begins with #") from None
+
+
+def _under_heading(heading: list[str], rows: list[list[complex]]) -> Array | None:
+    """The taps of a table whose heading names an index, or real and imaginary parts."""
+    if len(heading) < 2 or any(len(row) != len(heading) for row in rows):
+        return None
+    table = np.array(rows)
+    if heading[0] in _INDEX_HEADINGS and _counts_up(rows):
+        heading = heading[1:]
+        table = table[:, 1:]
+    if heading in _COMPLEX_HEADINGS:
+        return table[:, 0] + 1j * table[:, 1]
+    return table[:, 0] if len(heading) == 1 else None
+
+
+def _counts_up(rows: list[list[complex]]) -> bool:
+    return all(below[0] - above[0] == 1 for above, below in pairwise(rows))
+
+
+def _refuse_matrix(text: str) -> None:
+    """Refuse several bracketed rows, unless they are a column: one tap each."""
+    rows = [re.findall(_WORD, row) for row in re.split(r"[];]", text)]
+    if max(map(len, rows)) > 1:
+        raise SdrtoolError(f"it has several rows, as an IIR filter has, and {_IIR}")
+
+
+def _refuse_table(rows: list[list[complex]]) -> None:
+    """Refuse rows that are more likely a table than one list over several lines."""
+    widths = {len(row) for row in rows}
+    # An IIR filter's denominator begins with 1. A second-order section is b0 b1 b2 1 a1 a2.
+    is_b_and_a = (
+        len(rows) == 2 and widths != {2} and (len(widths) == 1 or 1 in (rows[0][0], rows[1][0]))
+    )
+    if is_b_and_a:
+        raise SdrtoolError(f"it has two rows, as an IIR filter's b and a, and {_IIR}")
+    if widths == {6} and all(row[3] == 1 for row in rows):
+        raise SdrtoolError(f"its rows are an IIR filter's second-order sections, and {_IIR}")
+    if max(widths) == 2:
         raise SdrtoolError(
-            "it has two columns, or decimal commas: write a tap a line, as in 0.25 or 0.25-0.5j"
+            "it has two columns, decimal commas or an IIR filter's rows: "
+            "write a tap a line, as in 0.25 or 0.25-0.5j"
         )
-    taps: list[complex] = []
-    for number, row in enumerate(rows, 1):
-        try:
-            taps += map(parse_complex, row)
-        except SdrtoolError as error:
-            raise SdrtoolError(f"line {number}: {error}; a comment begins with #") from None
-    return np.array(taps, np.complex128)
-
-
-def _has_two_columns(text: str, rows: list[list[str]]) -> bool:
-    """Whether the lines hold pairs. A list in square brackets may be wrapped at any width."""
-    widths = [len(row) for row in rows if row]
-    return len(widths) > 1 and max(widths) == 2 and "[" not in text
+    if _counts_up(rows):
+        raise SdrtoolError("its first column counts the rows: write a tap a line, and no more")
 
 
 def _has_decimal_commas(text: str) -> bool:

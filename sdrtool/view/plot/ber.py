@@ -51,7 +51,8 @@ def draw_ber(figure: Figure, inputs: list[Input], config: PlotConfig) -> None:
     if len(curves) > _MAX_CURVES:
         raise SdrtoolError(f"that is {len(curves)} curves, over {_MAX_CURVES}: see --x and --group")
     if not any(np.isfinite(curve.y).any() for curve in curves):
-        raise SdrtoolError(f"{y} is empty in every row: no frame was received")
+        cause = ": no frame was received" if all(it.is_lost.all() for it in curves) else ""
+        raise SdrtoolError(f"{y} is empty in every row{cause}")
     if not x.startswith("measured") and any((np.diff(it.x) == 0).any() for it in curves):
         inputs[0].warn(f"a curve has several rows for one {x}: --group can tell them apart")
 
@@ -139,7 +140,7 @@ def _mark_gaps(axes: Axes, curves: list[Curve]) -> None:
             axes.plot(curve.x, heights, ":", color=colour, linewidth=0.8, zorder=1.9)
             axes.plot(curve.x[is_bound], curve.high[is_bound], "v", color=colour, mfc="white")
             notes["v"] = "no errors (upper bound)"
-        lost = curve.x[np.isnan(curve.y)]
+        lost = curve.x[curve.is_lost]
         if lost.size:
             axes.plot(lost, np.full(lost.size, top), "x", color=colour, markersize=7, clip_on=False)
             notes["x"] = "no frame received"

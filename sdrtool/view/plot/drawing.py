@@ -20,6 +20,7 @@ STYLE: dict[Any, Any] = {
     "figure.figsize": (6.4, 4.2),
     "figure.constrained_layout.use": True,
     "savefig.dpi": 150,
+    "agg.path.chunksize": 2000,  # A noisy line that is drawn whole takes hundreds of megabytes.
     "font.size": 9.5,
     "axes.titlesize": 9.5,
     "figure.titlesize": 11,

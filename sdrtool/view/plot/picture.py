@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import io
+import math
 import os
 import warnings
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +41,8 @@ _DRAW: dict[str, Callable[[Figure, list[Input], PlotConfig], None]] = {
     "correlation": draw_correlation,
     "trace": draw_trace,
 }
+# Matplotlib takes some 40 bytes a pixel to draw an image, so a large figure gets coarser pixels.
+_MAX_PIXELS = 4e6
 # With no date in it, the same data gives the same file.
 _IMAGE_METADATA: dict[str, dict[str, Any]] = {
     "png": {},
@@ -49,9 +53,10 @@ _IMAGE_METADATA: dict[str, dict[str, Any]] = {
 
 def make_picture(inputs: list[Input], config: PlotConfig, output: str | None) -> str | None:
     """With no `output`, try a window. Returns a line for the user, if there is anything to say."""
+    warn_once = cache(inputs[0].warn)
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         # A library's warning becomes one line, like our own.
-        warnings.showwarning = lambda message, *_, **__: inputs[0].warn(str(message))
+        warnings.showwarning = lambda message, *_, **__: warn_once(_in_our_words(message))
         if not output and has_display() and _show_in_window(inputs, config):
             return None
         with Sink(output, binary=False) as sink:
@@ -61,6 +66,14 @@ def make_picture(inputs: list[Input], config: PlotConfig, output: str | None) ->
     return None if output else "no window can be opened, so this is text; -o FILE.png saves it"
 
 
+def _in_our_words(warning: Warning | str) -> str:
+    if "constrained_layout" in str(warning):
+        return "the labels leave no room for the figure: raise --size, or shorten them"
+    if "missing from" in str(warning):
+        return "the font lacks some letters of a label, which are drawn as boxes"
+    return str(warning)
+
+
 def draw_figure(figure: Figure, inputs: list[Input], config: PlotConfig) -> None:
     """Draw the kind of figure that `config` names, and apply the choices that all kinds share."""
     _DRAW[config.kind](figure, inputs, config)
@@ -68,10 +81,16 @@ def draw_figure(figure: Figure, inputs: list[Input], config: PlotConfig) -> None
         figure.suptitle(plain(config.title))
     if config.size_inches:
         figure.set_size_inches(config.size_inches)
+    figure.set_dpi(_affordable_dpi(figure, figure.dpi))
     if config.xlim:
         figure.axes[0].set_xlim(config.xlim)
     if config.ylim:
         figure.axes[0].set_ylim(config.ylim)
+
+
+def _affordable_dpi(figure: Figure, wanted_dpi: float) -> float:
+    square_inches = figure.get_figwidth() * figure.get_figheight()
+    return min(wanted_dpi, math.floor(math.sqrt(_MAX_PIXELS / square_inches)))
 
 
 def _show_in_window(inputs: list[Input], config: PlotConfig) -> bool:
@@ -97,5 +116,6 @@ def _encoded(figure: Figure, output: str | None, is_terminal: bool) -> bytes:
     if image_format not in _IMAGE_METADATA:
         return as_text(figure, in_colour=is_terminal and not os.environ.get("NO_COLOR")).encode()
     image = io.BytesIO()
-    figure.savefig(image, format=image_format, metadata=_IMAGE_METADATA[image_format])
+    dpi = _affordable_dpi(figure, STYLE["savefig.dpi"])
+    figure.savefig(image, format=image_format, dpi=dpi, metadata=_IMAGE_METADATA[image_format])
     return image.getvalue()

@@ -136,7 +136,7 @@ def draw_taps(figure: Figure, inputs: list[Input], config: PlotConfig) -> None:
     scale, unit = scaled_unit(rate_hz / 2, "Hz")
     top_db = -np.inf
     for source in inputs:
-        taps = read_taps(source.text_path())
+        taps = read_taps(source.text_path(), source.warn)
         is_complex = np.iscomplexobj(taps)
         size = max(_MIN_FILTER_FFT, 4 << taps.size.bit_length())
         frequencies = np.fft.fftshift(np.fft.fftfreq(size, 1 / rate_hz)) * scale

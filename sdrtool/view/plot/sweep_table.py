@@ -32,6 +32,7 @@ class Curve:
     low: Array  # This and `high` are the ends of the 95 % interval.
     high: Array
     theory: Array
+    is_lost: Array  # No frame was received at these points.
 
 
 class SweepTable:
@@ -69,6 +70,9 @@ class SweepTable:
             x_words += [it for it in dict.fromkeys(words) if it not in x_words]
             xs = np.array([x_words.index(it) for it in words], float)
         ys, lows, highs = self._with_interval(y)
+        is_lost = np.isnan(ys) & self._has_no_frame()
+        self._table.warn_of_blanks(self._rows, np.isnan(xs) & ~is_lost, x)
+        self._table.warn_of_blanks(self._rows, np.isnan(ys) & ~is_lost, y)
         theory = self._numbers_if_there(THEORY_KEY)
         schemes = self._texts("scheme") if "scheme" in self._table.columns else [""] * xs.size
         curves = []
@@ -84,6 +88,7 @@ class SweepTable:
                 low=lows[rows],
                 high=highs[rows],
                 theory=theory[rows],
+                is_lost=is_lost[rows],
             )
             curves.append(curve)
         return curves
@@ -120,6 +125,7 @@ class SweepTable:
         values = self._numbers(y)
         if y == "ber":
             self._refuse_rounded(values)
+            values = np.where(np.isnan(values), self._ber_of_counts(), values)
             return values, self._numbers_if_there("ber_low"), self._numbers_if_there("ber_high")
         if y == "fer":
             low, high = _clopper_pearson(values, trials=self._numbers_if_there("frames_sent"))
@@ -127,9 +133,16 @@ class SweepTable:
         unknown = np.full(values.size, np.nan)
         return values, unknown, unknown
 
+    def _has_no_frame(self) -> Array:
+        """Only a count of 0 shows it. A blank cell may just have been cleared."""
+        return (self._numbers_if_there("frames") == 0) | (self._numbers_if_there("bits") == 0)
+
+    def _ber_of_counts(self) -> Array:
+        bits = self._numbers_if_there("bits")
+        return self._numbers_if_there("bit_errors") / np.where(bits > 0, bits, np.nan)
+
     def _refuse_rounded(self, rates: Array) -> None:
-        bits_in_error = self._numbers_if_there("bit_errors")
-        exact = bits_in_error / np.maximum(self._numbers_if_there("bits"), 1)
+        exact = self._ber_of_counts()
         is_wrong = np.abs(rates - exact) > _MAX_ROUNDING * exact
         if is_wrong.any():
             row = int(is_wrong.argmax())

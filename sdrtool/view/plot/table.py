@@ -43,7 +43,7 @@ class Table:
 
     def __init__(self, path: str, name: str, warn: Warn) -> None:
         self.name = name
-        self._warn = warn
+        self.warn = warn
         self._decimal = "."
         lines = read_lines(path, name)
         head = list(islice(lines, _HEAD_LINES))
@@ -69,6 +69,22 @@ class Table:
     def index(self, written: str) -> int:
         return self.columns.index(self.column(written))
 
+    def numeric_columns(self) -> list[str]:
+        """The named columns whose first rows hold mostly numbers, as a user's remarks do not."""
+        first_rows = list(islice(self._rows, _HEAD_LINES))
+        self._rows = chain(first_rows, self._rows)
+        numeric = []
+        for place, column in enumerate(self.columns):
+            cells = (cell for _, row in first_rows for cell in row[place : place + 1])
+            numbers = [self.number(cell) for cell in cells if _column_name(cell) != column]
+            words = numbers.count(None)
+            values = sum(it is not None and not math.isnan(it) for it in numbers)
+            if column and values >= max(words, 1):
+                numeric.append(column)
+            elif column and not words:
+                self.warn(f"{self.name}: {column} starts empty, so it is drawn only with --y")
+        return numeric
+
     def rows(self) -> Iterator[Row]:
         """The rows of data, each with a cell for every column."""
         width = len(self.columns)
@@ -79,7 +95,7 @@ class Table:
                 if not filled:
                     continue
                 if len(filled) == 1 and not _has_number(cells[:1]):
-                    self._warn(f"{self.name}, line {line}: not a row of the table; left out")
+                    self.warn(f"{self.name}, line {line}: not a row of the table; left out")
                     continue
                 if "".join(cells[width:]).strip():
                     raise SdrtoolError(
@@ -92,11 +108,22 @@ class Table:
                 yield line, cells
 
     def chunks(self, columns: Sequence[str]) -> Iterator[Array]:
-        """The numbers in these columns, some rows at a time."""
+        """The numbers in these columns, some rows at a time. A row needs the first of them."""
         places = [self.index(column) for column in columns]
         rows = self.rows()
         while chunk := list(islice(rows, _CHUNK_ROWS)):
-            yield np.column_stack([self.numbers(chunk, place) for place in places])
+            numbers = np.column_stack([self.numbers(chunk, place) for place in places])
+            is_blank = np.isnan(numbers[:, 0])
+            self.warn_of_blanks(chunk, is_blank, columns[0])
+            if not is_blank.all():
+                yield numbers[~is_blank]
+
+    def warn_of_blanks(self, rows: Sequence[Row], is_blank: Array, column: str) -> None:
+        """Say that these rows are not drawn, for lack of a value in this column."""
+        if count := np.count_nonzero(is_blank):
+            line, _ = rows[int(is_blank.argmax())]
+            more = f" and {count - 1} more" if count > 1 else ""
+            self.warn(f"{self.name}, line {line}{more}: {column} has no value; left out")
 
     def numbers(self, rows: Sequence[Row], place: int) -> Array:
         """NaN stands for an empty cell, and for one that no axis could hold, such as -inf dB."""

@@ -25,7 +25,7 @@ _MAX_SEARCH_CELLS = 4 * _MAX_FRAME_ROWS
 _MAX_PANELS = 8
 _MAX_NAMED_PILOTS = 8  # More than this are told apart by a colour bar.
 # These columns say which row it is and measure nothing, so they are drawn only when asked for.
-_NOT_DRAWN = ("", "start", "carrier", "id", "seq", "seed", "user", "first_tap")
+_NOT_DRAWN = ("start", "carrier", "id", "seq", "seed", "user", "first_tap")
 # These are the columns of `despread`'s search. The contrast is its CFAR statistic.
 _SEARCH_COLUMNS = ("code_phase_samples", "cfo_hz", "contrast")
 # These columns have no unit to show which axis they belong on.
@@ -39,12 +39,12 @@ def draw_trace(figure: Figure, inputs: list[Input], config: PlotConfig) -> None:
     columns = set(table.columns)
     # Such a table has many rows for each frame, and its first column is the frame's start.
     is_by_frame = "start" in columns and ("symbol" in columns or "carrier" in columns)
-    usual_x = table.columns[1] if is_by_frame else table.columns[0]
-    x = table.column(config.x_column or usual_x)
+    numeric = [] if config.x_column and config.y_columns else table.numeric_columns()
+    x = table.column(config.x_column or _usual_x(table, numeric, is_by_frame))
     if config.y_columns:
         ys = [table.column(written) for written in config.y_columns]
     else:
-        ys = [it for it in table.columns if it != x and it not in _NOT_DRAWN]
+        ys = [it for it in numeric if it != x and it not in _NOT_DRAWN]
     if not ys:
         raise SdrtoolError(f"{table.name} has nothing to draw against {x}: see --y")
 
@@ -55,6 +55,15 @@ def draw_trace(figure: Figure, inputs: list[Input], config: PlotConfig) -> None:
         _draw_frame(figure, table, x, ys, config.frame)
     else:
         _draw_series(figure, source, table.chunks([x, *ys]), x=x, ys=ys, config=config)
+
+
+def _usual_x(table: Table, numeric: list[str], is_by_frame: bool) -> str:
+    """The first column of numbers. Inside a frame, it is the one that counts its rows."""
+    if is_by_frame:
+        return "symbol" if "symbol" in table.columns else "carrier"
+    if not numeric:
+        raise SdrtoolError(f"{table.name} has no column of numbers")
+    return numeric[0]
 
 
 def rows_of_frame(table: Table, columns: Sequence[str], frame: int) -> tuple[float, Array]:
@@ -185,7 +194,9 @@ def _draw_search(
 ) -> None:
     """`despread`'s two traces have the same columns: a row a step, or all the cells of a step."""
     chunks = table.chunks(["sample", *ys])
-    first = next(chunks)
+    first = next(chunks, None)
+    if first is None:
+        raise SdrtoolError(f"{table.name} has no row with a sample")
     chunks = chain([first], chunks)
     has_cells = len(first) > 1 and first[0, 0] == first[1, 0]
     if has_cells:
