@@ -40,6 +40,7 @@ class Stage:
     output_rate_hz: float | None = None  # A stage that changes the sample rate sets this.
     finished = False  # A stage sets this once it wants no more input.
     data_missing = False  # If this is set, the command's exit status is 1.
+    heading_bytes = 0  # It writes so much even when it has nothing to give.
     on_warning: Callable[[str], None] | None = None
     on_report: Callable[[Report], None] | None = None
     on_progress: Callable[[], None] | None = None  # It may show `summary` as a running display.

@@ -77,8 +77,7 @@ def _exit_status(arguments: list[str], stdout: IO[bytes], stderr: IO[bytes]) -> 
         # The program takes the process for its own, so undo what it would leave behind.
         stack.enter_context(mock.patch.object(gc, "freeze", lambda: None))
         stack.callback(gc.set_threshold, *gc.get_threshold())
-        for number in signal.SIGINT, signal.SIGTERM:
-            stack.callback(signal.signal, number, signal.getsignal(number))
+        stack.enter_context(mock.patch.object(signal, "signal"))
         try:
             runpy.run_module("sdrtool", run_name="__main__")
         except SystemExit as end:

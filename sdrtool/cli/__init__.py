@@ -9,12 +9,18 @@ from typing import NoReturn
 
 from sdrtool.cli import start_up
 from sdrtool.errors import SdrtoolError
+from sdrtool.io.overwriting import remove_partial_files
 
 EXIT_BAD_INPUT = 2
+# These end a process unless it catches them. After a fault, such as SIGSEGV, it cannot go on.
+_ENDING_SIGNALS = (
+    "SIGHUP SIGINT SIGQUIT SIGABRT SIGUSR1 SIGUSR2 SIGALRM SIGTERM "
+    "SIGSTKFLT SIGXCPU SIGVTALRM SIGPROF SIGPOLL SIGPWR"
+)
 
 
 class Signalled(BaseException):
-    """Unwinds the stack on SIGINT or SIGTERM, so that partial files are removed."""
+    """Unwinds the stack on a signal, so that radios stop and partial files are removed."""
 
     def __init__(self, number: int) -> None:
         self.number = number
@@ -22,18 +28,42 @@ class Signalled(BaseException):
 
 def main() -> NoReturn:
     start_up.begin()
+    _occupy_closed_streams()
     try:
-        for number in signal.SIGINT, signal.SIGTERM:
-            if signal.getsignal(number) != signal.SIG_IGN:
+        for number in _ending_signals():
+            if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
                 signal.signal(number, _raise_signalled)
         status = _run(sys.argv[1:])
+        remove_partial_files()
     except Signalled as signalled:
+        # A second signal must not cut the clearing up short.
+        signal.pthread_sigmask(signal.SIG_BLOCK, _ending_signals())
+        remove_partial_files()
         # Dying of the signal itself is what makes a shell's loop, or Make, stop too.
         signal.signal(signalled.number, signal.SIG_DFL)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signalled.number])
         signal.raise_signal(signalled.number)
         status = 128 + signalled.number
     start_up.prepare_exit()
     sys.exit(status)
+
+
+def _occupy_closed_streams() -> None:
+    """Keep a file from taking a closed stream's number, and with it the warnings or the data.
+
+    Reading a closed stdin and writing a closed stdout still fail, as each is opened the wrong way.
+    """
+    for descriptor, mode in enumerate((os.O_WRONLY, os.O_RDONLY, os.O_WRONLY)):
+        try:
+            os.fstat(descriptor)
+        except OSError:
+            os.set_inheritable(os.open(os.devnull, mode), True)
+
+
+def _ending_signals() -> list[int]:
+    named = [getattr(signal, name) for name in _ENDING_SIGNALS.split() if hasattr(signal, name)]
+    real_time = range(getattr(signal, "SIGRTMIN", 1), getattr(signal, "SIGRTMAX", 0) + 1)
+    return [*named, *real_time]
 
 
 def _raise_signalled(number: int, _: object) -> None:
@@ -52,7 +82,8 @@ def _run(arguments: list[str]) -> int:
     console = StderrConsole(arguments[0] if is_command else "")
     try:
         status = group.run(arguments)
-        sys.stdout.flush()
+        if sys.stdout:
+            sys.stdout.flush()
         return status
     except BrokenPipeError:
         # Python would complain of the closed pipe again as it exits.

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,11 +13,13 @@ from sdrtool.arrays import Array
 from sdrtool.chain.chain import Chain, Step, naming_errors
 from sdrtool.cli import start_up
 from sdrtool.cli.console import console_of
+from sdrtool.cli.named_files import check_files, paths_in_link
 from sdrtool.cli.side_files import attach_side_files
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Labels
 from sdrtool.io.output import SampleFile, open_output
+from sdrtool.io.overwriting import descriptor_named
 from sdrtool.io.sink import Sink
 from sdrtool.io.source import Source
 from sdrtool.kernels.native import keep_freed_memory
@@ -35,9 +38,15 @@ from sdrtool.units import format_number
 EXIT_DATA_MISSING = 1
 
 
+class _KeepOlderFile(Exception):
+    """It closes the output as an error would, so that the file does not take its name."""
+
+
 def drive(invocations: Sequence[Invocation], names_errors: bool) -> int:
     """Build the stages, run them to the end, and write their summaries. Returns the exit status."""
     source, labels, chain = _build(invocations, names_errors)
+    in_links = [path for step in chain.steps for path in paths_in_link(step.settings.link)]
+    check_files(invocations, also_read=[*source.paths, *in_links])
     first, last = chain.steps[0], chain.steps[-1]
     last.stage.on_progress = lambda: last.console.progress(lambda: last.stage.summary() or "")
     keep_freed_memory()
@@ -47,25 +56,47 @@ def drive(invocations: Sequence[Invocation], names_errors: bool) -> int:
         # As in the shell, metadata does not cross a pipe.
         return replace(labels if last is first else Labels(), rate_hz=last.settings.rate_hz)
 
-    with ExitStack() as stack:
+    def is_data_missing() -> bool:
+        return any(step.stage.data_missing for step in chain.ended_steps())
+
+    with suppress(_KeepOlderFile), ExitStack() as stack:
+        logs = []
         for step, invocation in zip(chain.steps, invocations, strict=True):
-            attach_side_files(step.stage, _stage_command(invocation), invocation.given, stack)
+            logs += attach_side_files(
+                step.stage, _stage_command(invocation), invocation.given, stack
+            )
         path = invocations[-1].given.get(OUTPUT.name)
         sink = stack.enter_context(
             open_output(path, last.stage, labels_into_last, last.console.warn)
         )
         output = chain.stream(_read_blocks(first, source, sink), threaded=True)
+        output_bytes = 0
+        has_reader = True
         try:
             for block in stack.enter_context(closing(output)):
                 if last.stage.output_is_text:
                     last.console.clear_progress()
                 sink.write(block)
+                output_bytes += block.nbytes
         except BrokenPipeError:
-            return 0
-    ended = chain.ended_steps()
-    for step in ended:
+            has_reader = False
+        if output_bytes > last.stage.heading_bytes or not is_data_missing():
+            for log in logs:
+                log.drop_older()
+        elif _is_older_file(path):
+            last.console.warn(f"there is nothing to write, so {path} is left as it was")
+            raise _KeepOlderFile
+    if not has_reader:
+        return 0
+    for step in chain.ended_steps():
         step.console.summary(step.stage.summary())
-    return EXIT_DATA_MISSING if any(step.stage.data_missing for step in ended) else 0
+    return EXIT_DATA_MISSING if is_data_missing() else 0
+
+
+def _is_older_file(path: str | None) -> bool:
+    if not path or path == "-" or descriptor_named(path) is not None:
+        return False
+    return os.path.isfile(path)
 
 
 def _build(invocations: Sequence[Invocation], names_errors: bool) -> tuple[Source, Labels, Chain]:

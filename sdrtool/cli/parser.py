@@ -9,9 +9,10 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from sdrtool.cli.console import StderrConsole
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError, suggest
-from sdrtool.options.command import INPUT, LINK, Argument, Command, Invocation
+from sdrtool.options.command import INPUT, LINK, OUTPUT, Argument, Command, Invocation
 from sdrtool.options.links import preset_names
 from sdrtool.options.settings import Option
 
@@ -35,6 +36,7 @@ class Parser(click.Command):
             add_help_option=not in_template,
         )
         self.command = command
+        self._in_template = in_template
 
     @property
     def listed_options(self) -> list[click.Option]:
@@ -48,6 +50,14 @@ class Parser(click.Command):
             if context.get_parameter_source(name) is ParameterSource.COMMANDLINE
             and value not in (None, ())
         }
+        for option in filter(_names_the_one_file, self.command.all_options):
+            if option.name in given:
+                *unused, given[option.name] = given[option.name]
+                if unused and not self._in_template:
+                    StderrConsole(self.command.name).warn(
+                        f"-{option.short} is given more than once, and only the last counts: "
+                        f"{', '.join(unused)} is not used"
+                    )
         return Invocation(self.command, given)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -85,6 +95,11 @@ def parse(name: str, words: Sequence[str], in_template: bool = False) -> Invocat
         raise SdrtoolError(error.format_message()) from None
 
 
+def _names_the_one_file(option: Option) -> bool:
+    """Whether it is -i or -o. A user who gives either twice may expect both to count."""
+    return option.name in (INPUT.name, OUTPUT.name) and not option.is_repeated
+
+
 def _click_argument(argument: Argument) -> click.Argument:
     return click.Argument(
         [argument.name],
@@ -110,7 +125,7 @@ def _click_option(option: Option, is_listed: bool, in_template: bool) -> click.O
     return click.Option(
         names,
         metavar="NAME" if is_long else option.value.metavar,
-        multiple=option.is_repeated,
+        multiple=option.is_repeated or _names_the_one_file(option),
         help=option.described(with_choices=is_long),
         hidden=not is_listed,
         shell_complete=_completer(option),

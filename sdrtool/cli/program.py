@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import click
 
 from sdrtool.cli.console import StderrConsole, console_of
+from sdrtool.cli.named_files import check_files
 from sdrtool.cli.parser import Parser, parse
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError, suggest
@@ -41,7 +42,9 @@ class Subcommand(Parser):
     """A command that the shell started."""
 
     def invoke(self, ctx: click.Context) -> int:
-        return self.command.run(self.invocation(ctx), CommandLine())
+        invocation = self.invocation(ctx)
+        check_files([invocation])
+        return self.command.run(invocation, CommandLine())
 
 
 def commands_by_heading() -> dict[str, list[Command]]:

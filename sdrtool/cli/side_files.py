@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Iterable, Mapping, Sequence
+import stat
+from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError, suggest
+from sdrtool.io.overwriting import descriptor_named
 from sdrtool.io.pipes import write_all
 from sdrtool.options.command import StageCommand
 from sdrtool.stage import Stage
@@ -19,17 +21,18 @@ from sdrtool.stage import Stage
 
 def attach_side_files(
     stage: Stage, command: StageCommand, given: Mapping[str, Any], stack: ExitStack
-) -> None:
+) -> list[Log]:
     """Open the files that the options name, and send the stage's lines there."""
-    traces = dict(_parse_trace(text, command) for text in given.get("trace", ()))
-    report = given.get("report")
-    _refuse_clashes([*traces.values(), *filter(None, [report])], _files_in_use(given))
-    stage.traces = {name: _Log(path, stack).write_rows for name, path in traces.items()}
-    if report:
-        import json
+    paths = dict(_parse_trace(text, command) for text in given.get("trace", ()))
+    traces = {name: Log(path, stack) for name, path in paths.items()}
+    stage.traces = {name: log.write_rows for name, log in traces.items()}
+    if not given.get("report"):
+        return list(traces.values())
+    import json
 
-        log = _Log(report, stack)
-        stage.on_report = lambda facts: log.write(f"{json.dumps(facts)}\n".encode())
+    report = Log(given["report"], stack)
+    stage.on_report = lambda facts: report.write(f"{json.dumps(facts)}\n".encode())
+    return [*traces.values(), report]
 
 
 def _parse_trace(text: str, command: StageCommand) -> tuple[str, str]:
@@ -41,33 +44,35 @@ def _parse_trace(text: str, command: StageCommand) -> tuple[str, str]:
     return name, path
 
 
-def _files_in_use(given: Mapping[str, Any]) -> list[str]:
-    named = [given.get(key) for key in ("input", "output", "reference", "link")]
-    return ["/dev/stdin", *filter(None, named)]
+class Log:
+    """A file that is written as the data goes by, so that it can be followed.
 
-
-def _refuse_clashes(paths: Sequence[str], in_use: Iterable[str]) -> None:
-    """Opening a log empties it, so it must be no other file of the command's."""
-    taken = set(map(os.path.realpath, in_use))
-    for path in paths:
-        if path == "-":
-            raise SdrtoolError("stdout is for data: write reports and traces to /dev/stderr")
-        real = os.path.realpath(path)
-        if real in taken and (os.path.isfile(path) or not os.path.exists(path)):
-            raise SdrtoolError(f"{path} is already in use: give each report and trace its own file")
-        taken.add(real)
-
-
-class _Log:
-    """A file that is written as the data goes by, so that it can be followed."""
+    An older file of its name is emptied only by the first line, or by `drop_older`.
+    """
 
     def __init__(self, path: str, stack: ExitStack) -> None:
+        if path == "-":
+            raise SdrtoolError("stdout is for data: write reports and traces to /dev/stderr")
         self._path = path
-        self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
-        stack.callback(os.close, self._descriptor)
         self._has_heading = False
+        shared = descriptor_named(path)
+        if shared is not None and os.path.isfile(path):
+            # Opened anew, it would write over what the shell's descriptor has written or will.
+            self._descriptor = os.dup(shared)
+            self._holds_older = False
+        else:
+            self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666)
+            self._holds_older = stat.S_ISREG(os.fstat(self._descriptor).st_mode)
+        stack.callback(os.close, self._descriptor)
+
+    def drop_older(self) -> None:
+        if self._holds_older:
+            self._holds_older = False
+            os.ftruncate(self._descriptor, 0)
 
     def write(self, data: bytes) -> None:
+        if data:
+            self.drop_older()
         try:
             write_all(self._descriptor, memoryview(data))
         except BrokenPipeError:

@@ -5,8 +5,9 @@ import re
 from sdrtool.commands import REGISTRY
 from sdrtool.commands.frame import frame_config
 from sdrtool.errors import SdrtoolError
+from sdrtool.io.overwriting import refuse_overwriting
 from sdrtool.options.command import OUTPUT, TOOLS, Argument, Command, Invocation, Manual, Program
-from sdrtool.options.links import Link, preset_names, read_link
+from sdrtool.options.links import Link, link_path, preset_names, read_link
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import GAP
 from sdrtool.options.values import FLAG
@@ -45,6 +46,8 @@ def run(invocation: Invocation, program: Program) -> int:
 
     settings = Settings(invocation.given)
     name = invocation.given.get(NAME.name)
+    if settings[OUTPUT] and name and (path := link_path(name)):
+        refuse_overwriting([settings[OUTPUT]], read=[path])
     if link := name and REGISTRY.load_link(name):
         text = json.dumps(_figures(link)) + "\n" if settings[JSON] else _as_file(link)
     elif settings[JSON]:

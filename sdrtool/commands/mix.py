@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError, counted
+from sdrtool.io.overwriting import STDOUT, refuse_overwriting
 from sdrtool.options.command import (
     FORMAT,
     LINK,
@@ -71,13 +72,13 @@ def run(invocation: Invocation, program: Program) -> int:
         name=COMMAND.name,
         manual=COMMAND.manual,
         options=(*OPTIONS, FORMAT),
-        build=lambda settings: _build(settings, paths),
+        build=lambda settings: _build(settings, paths, invocation.given.get(OUTPUT.name)),
         reads_samples=False,
     )
     return program.drive([replace(invocation, command=stage)])
 
 
-def _build(settings: Settings, paths: tuple[str, ...]) -> Stage:
+def _build(settings: Settings, paths: tuple[str, ...], output: str | None) -> Stage:
     import numpy as np
 
     from sdrtool.io.source import Source
@@ -89,6 +90,8 @@ def _build(settings: Settings, paths: tuple[str, ...]) -> Stage:
         raise SdrtoolError("stdin, -, can be only one of the inputs")
     sources = [Source(path, settings.console.warn, form=settings[FORMAT]) for path in paths]
     rate_hz = _common_rate_hz(settings, sources)
+    written = output if output and output != "-" else STDOUT
+    refuse_overwriting([written], read=[path for source in sources for path in source.paths])
     channels = _channels(settings, rate_hz, len(sources))
     mixer = Mixer([source.blocks(np.complex64) for source in sources], channels)
     mixer.output_rate_hz = rate_hz

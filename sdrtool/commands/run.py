@@ -55,6 +55,11 @@ def run(invocation: Invocation, program: Program) -> int:
             "for files, give -i and -o"
         )
     stages = [_parse_stage(written, program) for written in line.commands]
+    for option, stage in (INPUT, stages[0]), (OUTPUT, stages[-1]):
+        if option.name in stage.given and (unused := invocation.given.get(option.name)):
+            program.console(invocation).warn(
+                f"{stage.command.name} has its own -{option.short}, so {unused} is not used"
+            )
     return program.drive(_with_shared_options(stages, invocation), names_errors=True)
 
 

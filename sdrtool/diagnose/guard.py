@@ -27,6 +27,7 @@ class Guarded(Stage):
         self.inner = inner
         self.output_dtype = inner.output_dtype
         self.output_is_text = inner.output_is_text
+        self.heading_bytes = inner.heading_bytes
         self.block_items = inner.block_items
         self._command = command
         self._settings = settings

@@ -106,6 +106,7 @@ class Capture:
     channels: int = 1  # They are interleaved, and each is of `form`.
     labels: Labels = field(default_factory=Labels)
     sha512: str | None = None  # The checksum covers all the runs.
+    paths: tuple[str, ...] = ()  # A reader that opens files for itself lists them all here.
 
     def __post_init__(self) -> None:
         if not 1 <= self.channels <= MAX_CHANNELS:

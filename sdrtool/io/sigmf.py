@@ -76,7 +76,9 @@ def read_pair(path: str, form: SampleFormat | None, warn: Warn) -> Capture:
             data_path = dataset_path
     if document["global"].get("core:metadata_only") is True and not os.path.exists(data_path):
         raise SdrtoolError("the recording is metadata only, and has no samples")
-    return capture_of(document, ByteStream.of_path(data_path), form, warn)
+    capture = capture_of(document, ByteStream.of_path(data_path), form, warn)
+    capture.paths = (data_path, meta_path)
+    return capture
 
 
 def load_metadata(stream: ByteStream) -> JsonObject:

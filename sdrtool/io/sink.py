@@ -11,6 +11,7 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
+from sdrtool.io.overwriting import partial_paths, refuse_protected
 from sdrtool.io.pipes import enlarge_pipe, reader_is_gone, write_all
 
 _CREATE = os.O_RDWR | os.O_CREAT | os.O_TRUNC
@@ -83,16 +84,20 @@ class Sink:
         elif self._partial_path:
             with suppress(FileNotFoundError):  # A signal may have come just as it was renamed.
                 os.unlink(self._partial_path)
+            partial_paths.discard(self._partial_path)
 
     def _publish(self) -> None:
         if self._partial_path:
             os.replace(self._partial_path, self._path)
+            partial_paths.discard(self._partial_path)
             self._partial_path = ""
 
     def _open_partial(self, path: str) -> int:
         """Create the file under a temporary name, with the permissions of any that it replaces."""
+        refuse_protected(path)
         self._path = os.path.realpath(path)
         self._partial_path = f"{self._path}.{os.getpid()}.part"
+        partial_paths.add(self._partial_path)
         try:
             descriptor = os.open(self._partial_path, _CREATE, 0o666)
         except OSError as error:

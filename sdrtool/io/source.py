@@ -23,6 +23,7 @@ from sdrtool.io.containers import (
     parse_sample_format,
 )
 from sdrtool.io.formats import CF32, SampleFormat, format_of_path
+from sdrtool.io.overwriting import STDIN
 from sdrtool.io.pipes import PIPE_BYTES
 
 Intake = Callable[[], Array | None]
@@ -70,6 +71,12 @@ class Source:
     @property
     def bytes_read(self) -> int:
         return self._stream.position if self._stream else 0
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        """The files that it reads: the one that was named, and those of `capture` if it is open."""
+        capture = vars(self).get("capture")
+        return self._path or STDIN, *(capture.paths if capture else ())
 
     @property
     def rate_hz(self) -> float | None:

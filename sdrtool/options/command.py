@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
-from sdrtool.options.links import Link
+from sdrtool.options.links import Link, link_path
 from sdrtool.options.settings import RATE, Console, Option, Settings
-from sdrtool.options.values import FLAG, PATH, Value, integer
+from sdrtool.options.values import FLAG, OUTPUT_PATH, PATH, Value, integer
 
 if TYPE_CHECKING:
     from sdrtool.io.source import Source
@@ -23,7 +23,10 @@ TOOLS = "Captures and signal tools"
 HEADINGS = (FRAMING, WAVEFORMS, MEASURING, RADIO, TOOLS)
 
 LINK = Option(
-    "link", Value("NAME|FILE", str), None, "A preset, a link file, or none. Default: $SDRTOOL_LINK."
+    "link",
+    Value("NAME|FILE", str, reads=link_path),
+    None,
+    "A preset, a link file, or none. Default: $SDRTOOL_LINK.",
 )
 INPUT = Option("input", PATH, None, "Read this. Default: stdin.", short="i")
 FORMAT = Option(
@@ -38,7 +41,7 @@ INPUT_CHANNEL = Option(
     None,
     "Read one channel of several, or of a stereo WAV file. Default: the first, or I and Q.",
 )
-OUTPUT = Option("output", PATH, None, "Write this. Default: stdout.", short="o")
+OUTPUT = Option("output", OUTPUT_PATH, None, "Write this. Default: stdout.", short="o")
 QUIET = Option("quiet", FLAG, False, "No summary line.", short="q")
 
 FRAME_REPORT = "each frame's start, ID, SNR and offset"
@@ -151,13 +154,13 @@ class StageCommand(Command):
 
 def _report_option(contents: str) -> Option:
     text = f"Write {contents} here, as JSON lines."
-    return Option("report", PATH, None, text, states_default=False)
+    return Option("report", OUTPUT_PATH, None, text, states_default=False)
 
 
 def _trace_option(traces: Mapping[str, str]) -> Option:
     names = "; ".join(f"{name}, {contents}" for name, contents in traces.items())
     text = f"Write an inner signal to a file. May be repeated. NAME is: {names}."
-    value = Value("NAME=FILE", str)
+    value = Value("NAME=FILE", str, writes=lambda text: text.partition("=")[2])
     return Option("trace", value, None, text, is_repeated=True, states_default=False)
 
 

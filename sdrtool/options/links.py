@@ -42,6 +42,11 @@ def preset_names() -> list[str]:
     return sorted(name.removesuffix(_PRESET_SUFFIX) for name in files)
 
 
+def link_path(name: str) -> str | None:
+    """The file that a link's name stands for, unless it is a preset's."""
+    return None if name.lower() in (NO_LINK, *preset_names()) else name
+
+
 def read_link(name: str) -> Link:
     """The preset of that name, or else the file."""
     try:

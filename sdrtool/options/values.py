@@ -22,6 +22,9 @@ class Value:
 
     metavar: str  # It stands for the value in --help, and is empty for a flag.
     parse: Callable[[Any], Any]
+    # If a value can name a file that is read, or one that is written, this gives its path or None.
+    reads: Callable[[str], str | None] | None = None
+    writes: Callable[[str], str | None] | None = None
 
 
 def _within(number: float, low: float, high: float) -> Any:
@@ -126,7 +129,8 @@ def _parse_flag(written: object) -> bool:
 
 FLAG = Value("", _parse_flag)
 COMPLEX = Value("A+Bj", parse_complex)
-PATH = Value("FILE", str)
+PATH = Value("FILE", str, reads=str)
+OUTPUT_PATH = Value("FILE", str, writes=str)
 TEXT = Value("TEXT", str)
 
 SAMPLE_COUNT = integer(0, 1e18)

@@ -26,9 +26,16 @@ _RECEIVER_FALSE_ALARM = 0.01  # A false alarm only costs a verification.
 _SEARCH_FALSE_ALARM = 0.001  # With --search it would be listed as a user.
 _GPS_CHIP_RATE_HZ = 1.023e6
 
+
+def _code_path(name: str) -> str | None:
+    from sdrtool.spread.families import FAMILY_NAMES  # Only a given --code needs it.
+
+    return None if name.lower() in FAMILY_NAMES else name
+
+
 CODE = _option(
     "code",
-    Value("NAME|FILE", str),
+    Value("NAME|FILE", str, reads=_code_path),
     "gold",
     "Spreading code: barker, mseq, gold, golay, walsh, zcz, gps, or a text file of chips.",
 )

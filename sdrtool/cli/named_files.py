@@ -1,0 +1,49 @@
+"""The files that a command line names, and the check that it writes over none that it needs."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+
+from sdrtool.commands import REGISTRY
+from sdrtool.io.overwriting import STDIN, STDOUT, refuse_overwriting
+from sdrtool.options.command import INPUT, LINK, OUTPUT, Invocation
+from sdrtool.options.links import Link
+from sdrtool.options.values import Value
+
+
+def check_files(stages: Sequence[Invocation], also_read: Iterable[str] = ()) -> None:
+    """Check a command, or the stages of a pipeline, before any output is opened."""
+    read = list(also_read)
+    written = []
+    for stage in stages:
+        usual = {
+            INPUT.name: "-" if stage is stages[0] else None,
+            OUTPUT.name: "-" if stage is stages[-1] else None,
+            LINK.name: os.environ.get("SDRTOOL_LINK"),
+        }
+        for option in stage.command.all_options:
+            given = stage.given.get(option.name) or usual.get(option.name)
+            if option.value.reads:
+                read += [STDIN if it == "-" else it for it in _paths(option.value, given)]
+            elif option.name == OUTPUT.name and given == "-":
+                written.append(STDOUT)
+            else:
+                written += [it for it in _paths(option.value, given) if it != "-"]
+    refuse_overwriting(written, read)
+
+
+def paths_in_link(link: Link | None) -> Iterator[str]:
+    """The files that a link's keys name, such as a spreading code's."""
+    for table, values in link.tables.items() if link else ():
+        options = REGISTRY.link_options(table)
+        for key, given in values.items():
+            yield from _paths(options[key].value, given)
+
+
+def _paths(value: Value, given: object) -> list[str]:
+    path_of = value.reads or value.writes
+    if not (path_of and given):
+        return []
+    uses = given if isinstance(given, tuple) else (given,)
+    return [path for use in uses if (path := path_of(str(use)))]
