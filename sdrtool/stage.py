@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,28 @@ def silence(count: int) -> Iterator[Array]:
         yield np.zeros(min(BLOCK_ITEMS, count - done), np.complex64)
 
 
+class SignalMap(NamedTuple):
+    """Where a stage puts its input's signal, in time and frequency. Labels are moved by it.
+
+    Input sample n, from `start` to before `stop`, leaves as sample (n - start) scale + delay.
+    A frequency f from the centre leaves as f + shift + cfo, or as -f if it is mirrored.
+    """
+
+    start: int = 0
+    stop: int | None = None
+    scale: float = 1
+    delay: float = 0
+    shift_hz: float = 0  # This retunes: the centre moves, and a station's own frequency stays.
+    cfo_hz: float = 0  # This moves the station, and the centre stays.
+    is_mirrored: bool = False
+    centre_hz: float | None = None  # The user says that this is the centre frequency.
+    pass_bands_hz: tuple[tuple[float, float], ...] = ()  # They rise. With none, all passes.
+    # Each of these is cleared by a stage for which the equations above do not hold.
+    keeps_places: bool = True
+    keeps_bands: bool = True
+    keeps_centre: bool = True
+
+
 class Stage:
     """Turns a stream of numpy blocks into another. How the input is cut never changes the result.
 
@@ -38,6 +60,7 @@ class Stage:
     block_items = BLOCK_ITEMS  # `feed` is given no more than this at once.
     output_is_text = False
     output_rate_hz: float | None = None  # A stage that changes the sample rate sets this.
+    output_rate_is_assumed = False  # It follows from a default, and from no rate that was given.
     finished = False  # A stage sets this once it wants no more input.
     data_missing = False  # If this is set, the command's exit status is 1.
     on_warning: Callable[[str], None] | None = None
@@ -46,6 +69,11 @@ class Stage:
     # Each inner signal that is wanted has a listener here, under its name. A signal is complex64
     # samples, or records whose fields have units in their names.
     traces: Mapping[str, Callable[[Array], None]] = MappingProxyType({})
+
+    @property
+    def signal_map(self) -> SignalMap | None:
+        """Where the input's signal is in the output, or None if the output is something else."""
+        return None
 
     def feed(self, block: Array) -> Iterator[Array]:
         """Take a contiguous, non-empty block of `input_dtype`, and yield what is now complete."""

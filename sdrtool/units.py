@@ -81,3 +81,8 @@ def format_number(number: float, unit: str, digits: int = 4) -> str:
         if abs(number) >= scale:
             return f"{number / scale:.{digits}g} {prefix}{unit}"
     return f"{number:.{digits}g} {unit}"
+
+
+def rates_agree(first_hz: float, second_hz: float) -> bool:
+    """Whether two sample rates are the same to a part in a million, which allows for rounding."""
+    return abs(first_hz / second_hz - 1) <= 1e-6

@@ -17,7 +17,7 @@ from sdrtool.burst.waveform import AnyWaveform, Signal
 from sdrtool.errors import counted
 from sdrtool.frames.consumer import Listener
 from sdrtool.kernels.samples import TURN, rotate, to_phase
-from sdrtool.stage import BLOCK_ITEMS, Report
+from sdrtool.stage import BLOCK_ITEMS, Report, SignalMap
 
 _MOST_GAIN = 1e15  # Times the largest sample that a buffer keeps, this is still finite.
 
@@ -44,6 +44,7 @@ class Synchroniser(Listener):
         self._stream = Stream(waveform, rate_hz)
         self.waveform = self._stream.waveform
         self._corrector = Corrector(lead_samples, trim)
+        self._trim = trim
         self._cfo_sum_hz = 0.0
 
     def corrections(self, y: Signal, found: Found) -> Corrections:
@@ -56,6 +57,11 @@ class Synchroniser(Listener):
     @property
     def frames_found(self) -> int:
         return self._stream.finder.headers_found
+
+    @property
+    def signal_map(self) -> SignalMap:
+        """Each burst moves in frequency by an offset of its own."""
+        return SignalMap(keeps_places=not self._trim, keeps_bands=False)
 
     def why_nothing(self) -> str | None:
         return self._stream.finder.why_nothing()

@@ -7,14 +7,16 @@ from __future__ import annotations
 
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.options.command import StageCommand
-from sdrtool.options.settings import Settings
+from sdrtool.options.settings import Rate, Settings
 from sdrtool.stage import Stage
+from sdrtool.units import format_number, rates_agree
 
 _BLOCKS_AHEAD = 4
 _PAUSE = np.empty(
@@ -46,6 +48,38 @@ class Step:
         self.console = settings.console
         self.stage = command.make(settings)
         self.stage.on_warning = self.console.warn
+        self.input_rate = command.input_rate(settings)
+
+    @property
+    def output_rate(self) -> Rate:
+        stage = self.stage
+        if not stage.output_rate_hz:
+            return self.input_rate
+        return Rate(stage.output_rate_hz, "default" if stage.output_rate_is_assumed else "stage")
+
+    def followed_by(self, command: StageCommand, settings: Settings) -> Step:
+        """The next step, which is told the rate of this one's output.
+
+        That overrules the next one's link, unless it came from a link or a file's name itself.
+        """
+        rate = self.output_rate
+        # The --rate of `run`, and a link that both share, reach the next step anyway.
+        is_shared = rate.origin == "shared" or rate == (settings.link_rate_hz, "link")
+        if is_shared or not rate.stated_hz or command.takes_symbols or not command.reads_samples:
+            return Step(command, settings)
+        is_firm = rate.origin not in ("link", "name")
+        without = command.input_rate(settings)
+        if is_firm or not without.stated_hz:
+            origin = "stage" if is_firm else rate.origin
+            settings = replace(settings, input_rate_hz=rate.hz, input_rate_from=origin)
+        step = Step(command, settings)
+        if without.origin == "link" and not rates_agree(without.hz, rate.hz):
+            step.console.warn(
+                f"{self.name} gives {format_number(rate.hz, 'S/s', 9)}, but the link says "
+                f"{format_number(without.hz, 'S/s', 9)}: "
+                f"{format_number(step.input_rate.hz, 'S/s', 9)} is used"
+            )
+        return step
 
 
 class Chain:

@@ -10,6 +10,7 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
+from sdrtool.stage import SignalMap
 
 MAX_PATH_DELAY_SAMPLES = 4096
 MAX_DOPPLER = 0.25  # In cycles a sample. The fading filter needs four samples a Doppler period.
@@ -101,6 +102,16 @@ class ChannelConfig:
     def output_index(self, input_index: Any) -> Any:
         """Return where an input sample, or each of an array, leaves: clock error and delay."""
         return input_index / (1 + self.ppm * 1e-6) + self.delay
+
+    def signal_map(self) -> SignalMap:
+        """Where the signal leaves by the earliest path. A drift has no one place in frequency."""
+        scale = 1 / (1 + self.ppm * 1e-6)
+        return SignalMap(
+            scale=scale,
+            delay=self.output_index(min(self.paths.delays) if self.paths else 0),
+            cfo_hz=self.cfo_hz,
+            keeps_bands=not self.drift_hz_per_s,
+        )
 
     def key(self, stream: int) -> int:
         """Return the key of the noise generator for one `RandomStream` of this seed."""

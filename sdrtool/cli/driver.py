@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -29,8 +29,11 @@ from sdrtool.options.command import (
     Invocation,
     StageCommand,
 )
-from sdrtool.options.settings import Console
+from sdrtool.options.settings import Console, Settings
 from sdrtool.units import format_number
+
+if TYPE_CHECKING:
+    from sdrtool.chain.labels import LabelCarrier
 
 EXIT_DATA_MISSING = 1
 
@@ -43,17 +46,14 @@ def drive(invocations: Sequence[Invocation], names_errors: bool) -> int:
     keep_freed_memory()
     start_up.end()
 
-    def labels_into_last() -> Labels:
-        # As in the shell, metadata does not cross a pipe.
-        return replace(labels if last is first else Labels(), rate_hz=last.settings.rate_hz)
+    path = invocations[-1].given.get(OUTPUT.name)
+    carrier = _label_carrier(labels, chain) if path else None
+    output_labels = carrier.output_labels if carrier else Labels
 
     with ExitStack() as stack:
         for step, invocation in zip(chain.steps, invocations, strict=True):
             attach_side_files(step.stage, _stage_command(invocation), invocation.given, stack)
-        path = invocations[-1].given.get(OUTPUT.name)
-        sink = stack.enter_context(
-            open_output(path, last.stage, labels_into_last, last.console.warn)
-        )
+        sink = stack.enter_context(open_output(path, last.stage, output_labels, last.console.warn))
         output = chain.stream(_read_blocks(first, source, sink), threaded=True)
         try:
             for block in stack.enter_context(closing(output)):
@@ -62,40 +62,63 @@ def drive(invocations: Sequence[Invocation], names_errors: bool) -> int:
                 sink.write(block)
         except BrokenPipeError:
             return 0
+    _warn_of_lost_labels(carrier, chain, path, sink)
     ended = chain.ended_steps()
     for step in ended:
         step.console.summary(step.stage.summary())
     return EXIT_DATA_MISSING if any(step.stage.data_missing for step in ended) else 0
 
 
+def _label_carrier(labels: Labels, chain: Chain) -> LabelCarrier:
+    from sdrtool.chain.labels import LabelCarrier  # A command that writes to a pipe needs none.
+
+    return LabelCarrier(labels, chain.steps)
+
+
+def _warn_of_lost_labels(
+    carrier: LabelCarrier | None, chain: Chain, path: str | None, sink: Sink | SampleFile
+) -> None:
+    """A pipe is known to carry no labels, so there only one that an option gave is missed."""
+    held = sink.labels_held() if isinstance(sink, SampleFile) else frozenset()
+    is_file = (sink.sink if isinstance(sink, SampleFile) else sink).is_file
+    if carrier and path and (held or is_file):
+        carrier.warn_of_losses(path, held)
+        return
+    for step in chain.steps:
+        if (where := step.stage.signal_map) and where.centre_hz is not None:
+            step.console.warn(
+                "a stream cannot hold the frequency of --freq: give -o FILE.sigmf-data"
+            )
+
+
 def _build(invocations: Sequence[Invocation], names_errors: bool) -> tuple[Source, Labels, Chain]:
-    """The input, its metadata, and the stages. Only the first stage is told of the input."""
+    """The input, its labels, and the stages. Each stage is told the rate of the one before it."""
     first, *others = invocations
+    command = _stage_command(first)
     console = console_of(first)
     source = _open_source(first, console)
-    labels = source.capture.labels if _stage_command(first).reads_samples else Labels()
-    steps = [_step(first, console, names_errors, source, labels.rate_hz)]
-    if steps[0].stage.input_dtype is None and (path := first.given.get(INPUT.name)):
+    path = first.given.get(INPUT.name)
+    labels = source.capture.labels if command.reads_samples else Labels()
+    with naming_errors(command.name if names_errors else None):
+        settings = _settings(first, console, source)
+        if command.reads_samples:
+            settings, labels = settings.for_capture(path or "", labels, command.input_rate)
+            source.capture.labels = labels
+        steps = [Step(command, settings)]
+    if steps[0].stage.input_dtype is None and path:
         console.warn(f"with these options it reads nothing, so {path} is not used")
     for invocation in others:
-        step = _step(invocation, console_of(invocation), names_errors)
+        command = _stage_command(invocation)
+        with naming_errors(command.name if names_errors else None):
+            step = steps[-1].followed_by(command, _settings(invocation, console_of(invocation)))
         if step.stage.input_dtype is None:
             raise SdrtoolError(f"this {step.name} reads nothing, so it must come first")
         steps.append(step)
     return source, labels, Chain(steps, names_errors)
 
 
-def _step(
-    invocation: Invocation,
-    console: Console,
-    names_errors: bool,
-    source: Source | None = None,
-    input_rate_hz: float | None = None,
-) -> Step:
-    command = _stage_command(invocation)
-    with naming_errors(command.name if names_errors else None):
-        link = REGISTRY.load_link(invocation.given.get(LINK.name))
-        return Step(command, invocation.settings(link, console, source, input_rate_hz))
+def _settings(invocation: Invocation, console: Console, source: Source | None = None) -> Settings:
+    return invocation.settings(REGISTRY.load_link(invocation.given.get(LINK.name)), console, source)
 
 
 def _stage_command(invocation: Invocation) -> StageCommand:

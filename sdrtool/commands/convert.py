@@ -16,8 +16,9 @@ A sample format is c (I and Q) or r (real), then f, i or u, then the bits of one
 ci16, ci8, cu8, ri16 and so on, with _be for big-endian. Names such as cs16, sc16 and cfile are
 understood too. The output's name chooses the kind of file: .sigmf-data, .wav, .npy, or else raw.
 
-Integers saturate at a level of 1, and a warning names the --gain that would fit. From SigMF to
-SigMF, the captures and annotations are kept.
+Integers saturate at a level of 1, and a warning names the --gain that would fit. SigMF keeps
+all the input's metadata, and WAV the rate, frequency and time; a warning names what a file cannot
+hold. An annotation's band moves with --swap-iq and --freq.
 """
 
 _EXAMPLES = [
@@ -49,7 +50,10 @@ TO = Option(
 GAIN = Option("gain", number("dB", -300, 300), 0, "Gain. Full scale in an integer format is 1.")
 SWAP_IQ = Option("swap-iq", FLAG, False, "Swap I and Q, which mirrors the spectrum.")
 FREQ = Option(
-    "freq", number("Hz", -1e12, 1e12), None, "Centre frequency for SigMF. Default: the input's."
+    "freq",
+    number("Hz", -1e12, 1e12),
+    None,
+    "Centre frequency, for SigMF or WAV. Default: the input's.",
 )
 
 

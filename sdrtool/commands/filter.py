@@ -74,8 +74,18 @@ def build(settings: Settings) -> Stage:
         return Filtering(taps, advance=0)
     # A designed filter delays by half its length, and that is taken out.
     if taps.dtype.kind == "c":
-        return OneSidedFiltering(taps, advance=taps.size // 2)
-    return Filtering(taps, advance=taps.size // 2)
+        return OneSidedFiltering(taps, taps.size // 2, _pass_bands_hz(settings))
+    return Filtering(taps, taps.size // 2, _pass_bands_hz(settings))
+
+
+def _pass_bands_hz(settings: Settings) -> tuple[tuple[float, float], ...]:
+    """The bands that a designed filter passes, from the lowest up."""
+    if cutoff_hz := settings[LOW_PASS]:
+        return ((-cutoff_hz, cutoff_hz),)
+    low_hz, high_hz = settings[BAND_PASS] or (settings[HIGH_PASS], settings.rate_hz / 2)
+    if settings[REAL] or settings[HIGH_PASS]:
+        return (-high_hz, -low_hz), (low_hz, high_hz)
+    return ((low_hz, high_hz),)
 
 
 def _design(settings: Settings) -> Array:

@@ -21,7 +21,8 @@ other, with Q at 0. To listen, end with: sdrtool convert --to ri16 | aplay -f S1
 _EXAMPLES = [
     (
         "A tone through a noisy channel, to a WAV file",
-        "sdrtool tone --freq 10k --amplitude 0.2 --real --rate 48k | sdrtool fm-mod --rate 640k |\n"
+        "sdrtool tone --freq 10k --amplitude 0.2 --real --rate 48k |\n"
+        "  sdrtool fm-mod --audio-rate 48k --rate 640k |\n"
         "  sdrtool channel --snr 30 | sdrtool fm-demod --rate 640k -o heard.wav",
     ),
 ]
@@ -44,6 +45,8 @@ def build(settings: Settings) -> Stage:
         raise SdrtoolError(
             f"the rate is over {fm.MAX_RATIO} times the bandwidth: use `sdrtool resample` first"
         )
+    if assumption := settings.rate.assumption():
+        settings.console.warn(assumption)
     # Only the default may be narrowed. A bandwidth that the user gave stands.
     if settings[BANDWIDTH] is None:
         return SpurAvoidingDemodulator(config, bandwidth_hz)

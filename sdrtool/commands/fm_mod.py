@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from sdrtool.options import fm
 from sdrtool.options.command import WAVEFORMS, Manual, StageCommand
-from sdrtool.options.settings import Settings
+from sdrtool.options.settings import Rate, Settings
 
 if TYPE_CHECKING:
     from sdrtool.stage import Stage
@@ -31,15 +31,25 @@ _EXAMPLES = [
 ]
 
 
+def _audio_rate(settings: Settings) -> Rate:
+    """The input is the audio, so its metadata gives the audio rate and not the carrier's."""
+    if settings.is_given(fm.AUDIO_RATE):
+        return Rate(settings[fm.AUDIO_RATE], "option")
+    if settings.input_rate_hz:
+        return Rate(settings.input_rate_hz, settings.input_rate_from)
+    return Rate(settings[fm.AUDIO_RATE], "default")
+
+
 def build(settings: Settings) -> Stage:
     from sdrtool.fm.modulator import FmModulator
 
-    # The input is the audio, so its metadata gives the audio rate and not the carrier's.
-    audio_rate_hz = settings[fm.AUDIO_RATE]
-    if settings.input_rate_hz and not settings.is_given(fm.AUDIO_RATE):
-        audio_rate_hz = settings.input_rate_hz
-    carrier_rate_hz = replace(settings, input_rate_hz=None).rate_hz
-    return FmModulator(fm.fm_config(settings, carrier_rate_hz, audio_rate_hz))
+    audio_rate = _audio_rate(settings)
+    carrier_rate = replace(settings, input_rate_hz=None).rate
+    stage = FmModulator(fm.fm_config(settings, carrier_rate.hz, audio_rate.hz))
+    stage.output_rate_is_assumed = not carrier_rate.stated_hz
+    if assumption := audio_rate.assumption(fm.AUDIO_RATE):
+        settings.console.warn(assumption)
+    return stage
 
 
 COMMAND = StageCommand(
@@ -47,5 +57,6 @@ COMMAND = StageCommand(
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
     options=fm.OPTIONS,
     build=build,
+    input_rate=_audio_rate,
     inspects_files=True,
 )

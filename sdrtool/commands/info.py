@@ -3,7 +3,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from sdrtool.options.command import TOOLS, Manual, StageCommand
-from sdrtool.options.settings import RATE, Settings
+from sdrtool.options.settings import Settings
 from sdrtool.options.shared import JSON
 
 if TYPE_CHECKING:
@@ -56,13 +56,8 @@ def _waveforms_with_links(settings: Settings) -> dict[AnyWaveform, str | None]:
 
 
 def _rate_origin(settings: Settings) -> str:
-    if settings.is_given(RATE):
-        return "option"
-    if settings.input_rate_hz:
-        return "metadata"
-    if settings.link_rate_hz:
-        return "link"
-    return "default"
+    origin = settings.rate.origin
+    return "option" if origin == "shared" else origin
 
 
 def _storage(source: Source | None) -> Storage:

@@ -23,7 +23,7 @@ from sdrtool.units import format_number
 
 if TYPE_CHECKING:
     from sdrtool.channel.config import ChannelConfig
-    from sdrtool.io.source import Source
+    from sdrtool.io.capture import Labels
     from sdrtool.stage import Stage
 
 _TEXT = """Add streams, each with its own delay, gain and offset.
@@ -80,6 +80,7 @@ def run(invocation: Invocation, program: Program) -> int:
 def _build(settings: Settings, paths: tuple[str, ...]) -> Stage:
     import numpy as np
 
+    from sdrtool.io.names import complete_by_name
     from sdrtool.io.source import Source
     from sdrtool.tools.mix import Mixer
 
@@ -88,21 +89,28 @@ def _build(settings: Settings, paths: tuple[str, ...]) -> Stage:
     if paths.count("-") > 1:
         raise SdrtoolError("stdin, -, can be only one of the inputs")
     sources = [Source(path, settings.console.warn, form=settings[FORMAT]) for path in paths]
-    rate_hz = _common_rate_hz(settings, sources)
-    channels = _channels(settings, rate_hz, len(sources))
-    mixer = Mixer([source.blocks(np.complex64) for source in sources], channels)
-    mixer.output_rate_hz = rate_hz
+    labels = [source.capture.labels for source in sources]
+    settings = replace(settings, input_rate_hz=_metadata_rate_hz(settings, labels))
+    for index, path in enumerate(paths):
+        # The first name that gives a rate settles it, if nothing else has.
+        stated_hz = settings.rate.stated_hz
+        labels[index] = complete_by_name(labels[index], path, stated_hz, settings.console.warn)
+        if not stated_hz:
+            settings = replace(settings, input_rate_hz=labels[index].rate_hz)
+    channels = _channels(settings, settings.rate_hz, len(sources))
+    mixer = Mixer([source.blocks(np.complex64) for source in sources], channels, labels)
+    mixer.output_rate_hz = settings.rate_hz
+    mixer.output_rate_is_assumed = not settings.rate.stated_hz
     return mixer
 
 
-def _common_rate_hz(settings: Settings, sources: list[Source]) -> float:
-    """The rate of the sum. Inputs whose metadata disagree are refused, unless --rate is given."""
-    rates_hz = sorted({source.rate_hz for source in sources if source.rate_hz})
+def _metadata_rate_hz(settings: Settings, labels: list[Labels]) -> float | None:
+    """The rate in the inputs' metadata. Two that disagree are refused, unless --rate is given."""
+    rates_hz = sorted({it.rate_hz for it in labels if it.rate_hz})
     if len(rates_hz) > 1 and not settings.is_given(RATE):
         rates = " and ".join(format_number(rate_hz, "S/s", 9) for rate_hz in rates_hz)
         raise SdrtoolError(f"the inputs are at {rates}: use `sdrtool resample`, or --rate")
-    input_rate_hz = rates_hz[0] if rates_hz else None
-    return replace(settings, input_rate_hz=input_rate_hz).rate_hz
+    return rates_hz[0] if rates_hz else None
 
 
 def _channels(settings: Settings, rate_hz: float, inputs: int) -> list[ChannelConfig]:

@@ -98,4 +98,5 @@ COMMAND = StageCommand(
     options=(SCHEME, SPS, *_SHAPING_OPTIONS),
     python_options=(OWN_WAVEFORM,),
     build=build,
+    takes_symbols=True,
 )

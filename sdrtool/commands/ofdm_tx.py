@@ -56,4 +56,5 @@ COMMAND = StageCommand(
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
     options=(*WAVEFORM_OPTIONS, GAP, BARE_INPUT),
     build=build,
+    takes_symbols=True,
 )

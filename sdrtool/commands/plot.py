@@ -23,6 +23,7 @@ from sdrtool.options.values import FLAG, PATH, POSITION, TEXT, Value, integer, l
 from sdrtool.units import parse_integer, parse_number
 
 if TYPE_CHECKING:
+    from sdrtool.io.capture import Labels
     from sdrtool.view.plot.inputs import PlotConfig
 
 _TEXT = """Draw a stream or a table.
@@ -174,9 +175,19 @@ def run(invocation: Invocation, program: Program) -> int:
     def choose_rate_hz(input_rate_hz: float | None) -> float:
         return replace(settings, input_rate_hz=input_rate_hz).trusting_input().rate_hz
 
+    def complete_labels(path: str, found: Labels) -> Labels:
+        return settings.for_capture(path, found)[1]
+
     config = _config(kind, settings)
     inputs = [
-        Input(path, label, config, choose_rate_hz=choose_rate_hz, warn=console.warn)
+        Input(
+            path,
+            label,
+            config,
+            choose_rate_hz=choose_rate_hz,
+            complete_labels=complete_labels,
+            warn=console.warn,
+        )
         for path, label in zip(paths, labels, strict=True)
     ]
     console.summary(make_picture(inputs, config, output=settings[PICTURE]))

@@ -1,10 +1,11 @@
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import TOOLS, Manual, StageCommand
-from sdrtool.options.settings import RATE, Option, Settings
+from sdrtool.options.settings import RATE, Option, Rate, Settings
 from sdrtool.options.values import number
 from sdrtool.units import format_number
 
@@ -13,9 +14,10 @@ if TYPE_CHECKING:
 
 _TEXT = """Change the sample rate, by any ratio.
 
-The old rate is --rate, or the input's metadata. Output sample m lies exactly at time m / the new
-rate: there is no delay and no drift. A pipe carries no rate, so give the next command the new one
-with --rate. The factor may be up to 10000 either way.
+The old rate is --rate, or that of the input's metadata or name; it warns if it must assume one.
+Output sample m lies exactly at time m / the new rate: there is no delay and no drift. A pipe
+carries no rate, so give the next command the new one with --rate, or join them with `sdrtool run`.
+The factor may be up to 10000 either way.
 """
 
 _EXAMPLES = [
@@ -47,27 +49,30 @@ def build(settings: Settings) -> Stage:
             f"over {MAX_FACTOR}: resample in two steps"
         )
     stage = Resampling(
-        ratio, passband_cycles=settings[PASSBAND] / 2, attenuation_db=settings[ATTENUATION]
+        ratio, to_hz, passband_cycles=settings[PASSBAND] / 2, attenuation_db=settings[ATTENUATION]
     )
-    stage.output_rate_hz = to_hz
+    stage.caveat = _input_rate(settings).assumption()
     return stage
 
 
+def _input_rate(settings: Settings) -> Rate:
+    """A link that gives the new rate says nothing of the old one."""
+    link_hz = settings.link_rate_hz
+    if link_hz and settings[TO] in (None, link_hz):
+        return replace(settings, link=None).rate
+    return settings.rate
+
+
 def _rates_hz(settings: Settings) -> tuple[float, float]:
-    """The old rate and the new one."""
-    rate_is_given = settings.is_given(RATE)
-    # Here a file's rate may differ from the link's: that is what the command is for.
-    if settings.input_rate_hz and not rate_is_given:
-        from_hz = settings.input_rate_hz
-    else:
-        from_hz = settings.rate_hz
+    """The old rate and the new one. Here a file's may differ from the link's."""
+    old = _input_rate(settings)
     link_hz = settings.link_rate_hz
     to_hz = settings[TO] or link_hz
     if not to_hz:
         raise SdrtoolError("give the new rate, as in --to 48k")
-    if to_hz == link_hz and not (rate_is_given or settings.input_rate_hz):
+    if to_hz == link_hz and not old.stated_hz:
         raise SdrtoolError("the input has no metadata: give its rate with --rate")
-    return from_hz, to_hz
+    return old.hz, to_hz
 
 
 COMMAND = StageCommand(
@@ -75,4 +80,5 @@ COMMAND = StageCommand(
     manual=Manual(TOOLS, _TEXT, _EXAMPLES),
     options=(TO, PASSBAND, ATTENUATION),
     build=build,
+    input_rate=_input_rate,
 )

@@ -26,9 +26,12 @@ if TYPE_CHECKING:
 
 _TEXT = """Run a quoted pipeline in one process.
 
-The bytes out are those of the same pipeline in the shell, but it starts once, copies nothing
-through pipes, and spreads the stages over the cores. It takes sdrtool's filters joined by |, each
-with or without the word sdrtool. --link, --rate and -q apply to every stage that lacks its own.
+It does what the same pipeline does in the shell, but it starts once, copies nothing through pipes,
+and spreads the stages over the cores. It takes sdrtool's filters joined by |, each with or without
+the word sdrtool. --link, --rate and -q apply to every stage that lacks its own.
+
+Unlike a pipe, it passes the sample rate and a capture's metadata from stage to stage. So after
+`resample`, a stage with no --rate of its own works at the new rate.
 """
 
 _EXAMPLES = [
@@ -86,7 +89,10 @@ def _with_shared_options(stages: list[Invocation], shared: Invocation) -> list[I
         for given in taking:
             if shared.given.get(option.name) and not given.get(option.name):
                 given[option.name] = shared.given[option.name]
-    return [replace(stage, given=given) for stage, given in zip(stages, givens, strict=True)]
+    return [
+        replace(stage, given=given, rate_is_shared=not stage.given.get(RATE.name))
+        for stage, given in zip(stages, givens, strict=True)
+    ]
 
 
 COMMAND = Command(

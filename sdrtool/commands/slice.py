@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 _TEXT = """Cut out a stretch of samples.
 
 A position is a count of samples from 0, or a time if it ends in s. The samples pass unchanged. It
-stops reading once the stretch is complete, which ends an endless pipeline too.
+stops reading once the stretch is complete, which ends an endless pipeline too. The time of day,
+the captures and the annotations of the stretch go on into a SigMF output.
 """
 
 _EXAMPLES = [

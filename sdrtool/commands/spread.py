@@ -51,6 +51,7 @@ def build(settings: Settings) -> Stage:
     else:
         stage = Guarded(Transmitter(modulator, settings[GAP]), COMMAND.name, settings)
     stage.output_rate_hz = checked_rate_hz(settings)
+    stage.output_rate_is_assumed = settings.rate == (stage.output_rate_hz, "default")
     return stage
 
 
@@ -59,4 +60,5 @@ COMMAND = StageCommand(
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
     options=(*WAVEFORM_OPTIONS, GAP, BARE),
     build=build,
+    takes_symbols=True,
 )

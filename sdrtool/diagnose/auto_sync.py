@@ -17,7 +17,7 @@ from sdrtool.fec import CODES
 from sdrtool.frames.consumer import Listener
 from sdrtool.frames.header import HEADER_COPIES, Flag, Mcs
 from sdrtool.kernels.samples import copy_finite
-from sdrtool.stage import RECEIVER_BLOCK_ITEMS
+from sdrtool.stage import RECEIVER_BLOCK_ITEMS, SignalMap
 
 _PIECE_SAMPLES = RECEIVER_BLOCK_ITEMS
 _HELD_SAMPLES = 8 * _PIECE_SAMPLES
@@ -58,6 +58,10 @@ class AutoSync(Listener):
     @property
     def frames_found(self) -> int:
         return self._inner.frames_found if self._inner else 0
+
+    @property
+    def signal_map(self) -> SignalMap | None:
+        return self._inner.signal_map if self._inner else SignalMap(keeps_places=not self._trim)
 
     def summary(self) -> str | None:
         return self._inner.summary() if self._inner else "0 bursts"

@@ -19,7 +19,7 @@ from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES
 from sdrtool.frames.header import HEADER_COPIES, Headers, Mcs
-from sdrtool.stage import Stage, silence
+from sdrtool.stage import SignalMap, Stage, silence
 
 POWER_SAMPLES = 1 << 16  # A foreign signal's power is that of so many non-zero samples.
 _MAX_HELD_SAMPLES = 1 << 23
@@ -57,6 +57,10 @@ class CalibratedChannel(Stage):
         self._power_source = "given"
         self._least_noise_power = 0.0
         self._most_noise_power = 0.0
+
+    @property
+    def signal_map(self) -> SignalMap:
+        return self._config.signal_map()
 
     def feed(self, block: Array) -> Iterator[Array]:
         finite, non_finite_samples = zero_non_finite(block)

@@ -15,7 +15,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.frames.consumer import Listener
 from sdrtool.options.settings import Settings
 from sdrtool.options.waveforms import candidate_waveforms
-from sdrtool.stage import Stage
+from sdrtool.stage import SignalMap, Stage
 
 
 class Guarded(Stage):
@@ -27,6 +27,8 @@ class Guarded(Stage):
         self.inner = inner
         self.output_dtype = inner.output_dtype
         self.output_is_text = inner.output_is_text
+        self.output_rate_hz = inner.output_rate_hz
+        self.output_rate_is_assumed = inner.output_rate_is_assumed
         self.block_items = inner.block_items
         self._command = command
         self._settings = settings
@@ -36,6 +38,10 @@ class Guarded(Stage):
         self._is_judged = False
         # This is set if the input is for the same receiver, but with other options.
         self._other_layout: Recognition | None = None
+
+    @property
+    def signal_map(self) -> SignalMap | None:
+        return self.inner.signal_map
 
     def feed(self, block: Array) -> Iterator[Array]:
         if not (self.inner.frames_found or self._is_judged):

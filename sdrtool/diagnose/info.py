@@ -40,7 +40,7 @@ class Storage:
 class InfoConfig:
     storage: Storage
     rate_hz: float
-    rate_from: str  # It is "option", "metadata", "link" or "default".
+    rate_from: str  # It is "option", "metadata", "link", "name", "stage" or "default".
     waveforms: Mapping[AnyWaveform, str | None]  # Each is looked for, and has the name of its link.
     as_json: bool
 

@@ -20,7 +20,7 @@ from sdrtool.fm.config import (
 from sdrtool.kernels.fft import fft
 from sdrtool.kernels.fm import decimate, discriminate
 from sdrtool.kernels.native import MAX_LANES
-from sdrtool.stage import Stage
+from sdrtool.stage import SignalMap, Stage
 from sdrtool.units import format_number
 
 # The channel filter is this far down outside so many times its flat width.
@@ -41,6 +41,7 @@ class FmDemodulator(Stage):
 
     def __init__(self, config: FmConfig, bandwidth_hz: float) -> None:
         self.output_rate_hz = config.audio_rate_hz
+        self._rate_ratio = config.audio_rate_hz / config.rate_hz
         self._channel_filter, channel_rate_hz = _channel_filter(config, bandwidth_hz)
         self._discriminator = _Discriminator(config, channel_rate_hz)
         self._resampler = None
@@ -53,6 +54,10 @@ class FmDemodulator(Stage):
         self._input_samples = 0
         self._audio_samples = 0
         self._audio_peak = 0.0
+
+    @property
+    def signal_map(self) -> SignalMap:
+        return SignalMap(scale=self._rate_ratio, keeps_bands=False, keeps_centre=False)
 
     def feed(self, block: Array) -> Iterator[Array]:
         self._input_samples += block.size
@@ -161,6 +166,10 @@ class SpurAvoidingDemodulator(Stage):
         self._bandwidth_hz = bandwidth_hz
         self._demodulator = FmDemodulator(config, bandwidth_hz)
         self._opening: SampleBuffer | None = SampleBuffer()  # It is None once the search is done.
+
+    @property
+    def signal_map(self) -> SignalMap:
+        return self._demodulator.signal_map
 
     def feed(self, block: Array) -> Iterator[Array]:
         if self._opening is not None:

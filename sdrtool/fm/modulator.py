@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from sdrtool.arrays import Array, Samples
 from sdrtool.fm.config import FmConfig, audio_filter, audio_resampler
 from sdrtool.kernels.fm import modulate
-from sdrtool.stage import Stage
+from sdrtool.stage import SignalMap, Stage
 from sdrtool.units import format_number
 
 
@@ -24,6 +24,11 @@ class FmModulator(Stage):
         self._peak_deviation_hz = 0.0
         self._has_warned_of_q = False
         self._has_warned_of_aliasing = False
+
+    @property
+    def signal_map(self) -> SignalMap:
+        scale = self._config.rate_hz / self._config.audio_rate_hz
+        return SignalMap(scale=scale, keeps_bands=False, keeps_centre=False)
 
     def feed(self, block: Array) -> Iterator[Array]:
         if not self._has_warned_of_q and (block.imag != 0).any():

@@ -6,6 +6,7 @@ import os
 import stat
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Any
 
 from sdrtool.errors import SdrtoolError
@@ -14,6 +15,9 @@ from sdrtool.io.pipes import PIPE_BYTES, enlarge_pipe, read_some
 
 Warn = Callable[[str], None]
 MAX_CHANNELS = 1024
+START_KEY = "core:sample_start"
+FREQUENCY_KEY = "core:frequency"
+TIME_KEY = "core:datetime"
 
 
 class ByteStream:
@@ -81,6 +85,17 @@ class ByteStream:
             count -= len(data)
 
 
+class Label(Enum):
+    """The kinds of thing that a file may say about its samples, as messages name them."""
+
+    RATE = "the rate"
+    FREQUENCY = "the centre frequency"
+    TIME = "the time of day"
+    CAPTURES = "each capture's own frequency and time"
+    ANNOTATIONS = "the annotations"
+    FIELDS = "the other fields of the metadata"
+
+
 @dataclass
 class Labels:
     """What a file says about its samples."""
@@ -91,6 +106,26 @@ class Labels:
     fields: Mapping[str, Any] = field(default_factory=dict)
     captures: list[dict[str, Any]] = field(default_factory=list)
     annotations: list[dict[str, Any]] = field(default_factory=list)
+
+    def segments(self) -> list[dict[str, Any]]:
+        """SigMF's captures: at least one, and with `frequency_hz` unless they have their own."""
+        captures = self.captures or [{}]
+        common: dict[str, Any] = {START_KEY: 0}
+        if self.frequency_hz is not None and not any(FREQUENCY_KEY in it for it in captures):
+            common[FREQUENCY_KEY] = self.frequency_hz
+        return [{**common, **capture} for capture in captures]
+
+    def kinds(self) -> set[Label]:
+        """The kinds of label that it has."""
+        is_present = {
+            Label.RATE: self.rate_hz,
+            Label.FREQUENCY: self.frequency_hz,
+            Label.TIME: any(TIME_KEY in capture for capture in self.captures[:1]),
+            Label.CAPTURES: len(self.captures) > 1,
+            Label.ANNOTATIONS: self.annotations,
+            Label.FIELDS: self.fields.keys() - {"core:recorder", "core:offset"},
+        }
+        return {kind for kind, value in is_present.items() if value}
 
 
 @dataclass

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 
 import numpy as np
 
@@ -24,19 +23,20 @@ class CaptureStage(Stage):
     stored_as: SampleFormat | None = None  # If this is set, it yields bytes in this format.
     gain_db = 0.0  # Advice on clipping must allow for the gain that it applied.
     is_recording = False  # A recording is valid at every moment, and kept however the run ends.
+    has_labelled_rate = False  # It opens its inputs for itself, and their labels gave the rate.
 
     def relabel(self, labels: Labels) -> Labels:
-        """The output's labels, given the input's. By default the centre frequency still holds."""
-        return Labels(frequency_hz=labels.frequency_hz)
+        """The output's labels, given the input's as `signal_map` has moved them."""
+        return labels
 
 
 @contextmanager
 def open_output(
-    path: str | None, stage: Stage, input_labels: Callable[[], Labels], warn: Warn
+    path: str | None, stage: Stage, labels: Callable[[], Labels], warn: Warn
 ) -> Iterator[Sink | SampleFile]:
     """Open the place that `stage` writes to. It is a capture if its name asks for one.
 
-    `input_labels` must give a rate. It is called only for a file that holds labels.
+    `labels` gives the output's, with a rate. It is called only for a file that holds labels.
     """
     storage = stage if isinstance(stage, CaptureStage) else CaptureStage()
     container = container_of_path(path or "")
@@ -52,7 +52,7 @@ def open_output(
     destination = Destination(
         path=path,
         form=storage.stored_as or named_form,
-        labels=lambda: _output_labels(stage, input_labels()),
+        labels=labels,
         is_recording=storage.is_recording,
     )
     file = container.create(destination) if container else SampleFile(destination)
@@ -71,8 +71,3 @@ def open_output(
             warn(loss)
     for doubt in file.doubts():
         warn(doubt)
-
-
-def _output_labels(stage: Stage, input_labels: Labels) -> Labels:
-    kept = stage.relabel(input_labels) if isinstance(stage, CaptureStage) else Labels()
-    return replace(kept, rate_hz=stage.output_rate_hz or input_labels.rate_hz)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrtool.arrays import Array
-from sdrtool.io.capture import Labels
+from sdrtool.io.capture import Label, Labels
 from sdrtool.io.coding import Encoder
 from sdrtool.io.formats import CF32, SampleFormat
 from sdrtool.io.pipes import write_all
@@ -59,6 +59,10 @@ class SampleFile:
 
     def finish(self) -> None:
         self.update()
+
+    def labels_held(self) -> frozenset[Label]:
+        """The kinds of label that the finished file holds. The user is told of any others."""
+        return frozenset()
 
     def doubts(self) -> list[str]:
         """Warnings about the finished file."""

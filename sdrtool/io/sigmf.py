@@ -14,13 +14,16 @@ from typing import Any
 import numpy as np
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.capture import ByteStream, Capture, Labels, Warn
+from sdrtool.io.capture import ByteStream, Capture, Label, Labels, Warn
 from sdrtool.io.formats import SampleFormat, find_format
 from sdrtool.io.sample_file import Destination, SampleFile
 from sdrtool.io.sink import Sink
 from sdrtool.version import __version__
 
 MAX_META_BYTES = 1 << 26
+# An object takes some 200 bytes of memory however short its text is, so their number has a limit.
+_MAX_META_OBJECTS = 1 << 21
+_MAX_INDENTED_BYTES = 1 << 18  # Nobody reads longer metadata by eye, and indenting is slow.
 _SIGMF_VERSION = "1.2.0"
 _LOWEST_RATE_HZ = 1e-3
 _HIGHEST_RATE_HZ = 1e12
@@ -84,9 +87,12 @@ def load_metadata(stream: ByteStream) -> JsonObject:
     if (stream.size or 0) > MAX_META_BYTES:
         raise SdrtoolError(f"the metadata is over the limit of {MAX_META_BYTES} bytes")
     data = stream.read(MAX_META_BYTES)
+    if excess := _excess(data):
+        raise SdrtoolError(f"the metadata is {excess}")
     try:
         # json.loads would refuse the whole recording for one Latin-1 letter in a description.
         text = data.decode(json.detect_encoding(data), "replace")
+        del data
         document = json.loads(text, strict=False, parse_constant=_finite, parse_float=_finite)
     except (ValueError, RecursionError) as error:
         raise SdrtoolError(f"the metadata is not valid JSON: {error}") from None
@@ -98,6 +104,15 @@ def load_metadata(stream: ByteStream) -> JsonObject:
             raise SdrtoolError(f'the metadata\'s "{section}" is not a list of objects')
         document[section] = items
     return document
+
+
+def _excess(data: bytes) -> str | None:
+    """The limit that this metadata breaks, if any. What we write obeys the same ones."""
+    if len(data) > MAX_META_BYTES:
+        return f"over the limit of {MAX_META_BYTES} bytes"
+    if data.count(b"{") + data.count(b"[") > _MAX_META_OBJECTS:
+        return f"over the limit of {_MAX_META_OBJECTS} objects and lists"
+    return None
 
 
 def _finite(text: str) -> float | None:
@@ -116,6 +131,11 @@ def capture_of(
     if not form:
         fault = f"an unknown core:datatype, {datatype!r}" if datatype else "no core:datatype"
         raise SdrtoolError(f"the metadata has {fault}: give --format")
+    for name in _required_extensions(global_fields):
+        warn(
+            f"the recording needs the SigMF extension {name!r:.40}, which sdrtool does not know: "
+            "its samples may be misread"
+        )
     rate_hz = _rate_hz(global_fields)
     channels = int(_number(global_fields, "num_channels", low=1) or 1)
     labels = Labels(
@@ -141,6 +161,18 @@ def capture_of(
     sha512 = None if headers or trailing_bytes else _field(global_fields, "sha512", str)
     runs = _runs(stream, headers, trailing_bytes)
     return Capture("sigmf", stream, form, runs, channels=channels, labels=labels, sha512=sha512)
+
+
+def _required_extensions(global_fields: JsonObject) -> list[object]:
+    """The names of the extensions that the recording says it cannot be read without."""
+    extensions = global_fields.get("core:extensions")
+    if isinstance(extensions, dict):  # Before SigMF 1.0, each name had a version or "optional".
+        return [name for name, version in extensions.items() if version != "optional"]
+    if not isinstance(extensions, list):
+        return []
+    return [
+        it.get("name") for it in extensions if isinstance(it, dict) and it.get("optional") is False
+    ]
 
 
 def _rate_hz(global_fields: JsonObject) -> float | None:
@@ -213,6 +245,8 @@ def _count(section: JsonObject, name: str) -> int:
 
 
 def _without_storage(section: JsonObject) -> JsonObject:
+    if _STORAGE_FIELDS.isdisjoint(section):
+        return section  # There may be a million captures, and a copy of each would double them.
     return {key: value for key, value in section.items() if key not in _STORAGE_FIELDS}
 
 
@@ -229,12 +263,17 @@ def metadata_text(form: SampleFormat, labels: Labels) -> bytes:
     }
     if labels.rate_hz:
         global_fields["core:sample_rate"] = labels.rate_hz
-    captures = [{"core:sample_start": 0, **capture} for capture in labels.captures or [{}]]
-    if labels.frequency_hz is not None:
-        for capture in captures:
-            capture["core:frequency"] = labels.frequency_hz
+    captures = labels.segments()
     document = {"global": global_fields, "captures": captures, "annotations": labels.annotations}
-    return json.dumps(document, indent=2).encode() + b"\n"
+    # JSON reads the escape that stands in for a lone surrogate.
+    data = json.dumps(document, separators=(",", ":"), ensure_ascii=False).encode(
+        errors="backslashreplace"
+    )
+    if len(data) <= _MAX_INDENTED_BYTES:
+        data = json.dumps(document, indent=2).encode() + b"\n"
+    if excess := _excess(data):
+        raise SdrtoolError(f"the output's metadata would be {excess}: slice the recording first")
+    return data
 
 
 class SigmfFile(SampleFile):
@@ -249,7 +288,7 @@ class SigmfFile(SampleFile):
         super().__init__(destination._replace(path=data_path))
 
     def start(self) -> None:
-        self._metadata()  # This refuses a format that SigMF lacks before any work is done.
+        self._metadata()  # This refuses what SigMF cannot hold before any work is done.
 
     def update(self) -> None:
         if time.monotonic() >= self._next_update_s:
@@ -259,6 +298,9 @@ class SigmfFile(SampleFile):
     def finish(self) -> None:
         with Sink(self._meta_path) as sink:
             sink.write(np.frombuffer(self._metadata(), np.uint8))
+
+    def labels_held(self) -> frozenset[Label]:
+        return frozenset(Label)
 
     def _metadata(self) -> bytes:
         return metadata_text(self.encoder.form, self.destination.labels())

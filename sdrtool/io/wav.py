@@ -16,12 +16,12 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.capture import ByteStream, Capture, Labels, Warn
+from sdrtool.io.capture import TIME_KEY, ByteStream, Capture, Label, Labels, Warn
 from sdrtool.io.coding import Encoder
 from sdrtool.io.formats import RI16, SampleFormat
 from sdrtool.io.pipes import PIPE_BYTES
-from sdrtool.io.sample_file import SampleFile
-from sdrtool.units import format_number
+from sdrtool.io.sample_file import Destination, SampleFile
+from sdrtool.units import format_number, rates_agree
 
 _PCM = 1
 _FLOAT = 3
@@ -42,6 +42,12 @@ _USED_BODY_BYTES = 64  # Every field that we read lies this near the start of it
 _FMT_FIELDS = "HHIIHH"  # They are codec, channels, rate, bytes a second, bytes a frame and bits.
 _DS64_BODY_BYTES = 28
 _ID3V1_TAG_BYTES = 128
+# SpectraVue's auxi chunk begins with a start time, a stop time and the centre frequency.
+# A time is in UTC: year, month, day of the week, day, hour, minute, second and millisecond.
+_AUXI_TIME = "<8H"
+_AUXI_FIELDS = "<16s16sI"
+_AUXI_BODY_BYTES = 164
+_FIRST_XML_YEAR = 3000  # Other programs put XML there, whose first letters make a later year.
 _HIGHEST_AUDIO_RATE_HZ = 768e3  # No sound card is faster.
 
 
@@ -62,14 +68,13 @@ def read_wav(stream: ByteStream, warn: Warn) -> Capture:
     if data_bytes == _UNKNOWN_LENGTH and len(ds64) >= 16:
         _riff_bytes, data_bytes = struct.unpack_from("<QQ", ds64)
     form, channels, rate_hz = _parse_fmt(fmt, order, warn)
-    frequency_hz = _centre_frequency_hz(chunks.get(b"auxi", b""))
     return Capture(
         "wav",
         stream,
         form,
         runs=_runs(stream, data_bytes, order, warn),
         channels=channels,
-        labels=Labels(rate_hz=rate_hz or None, frequency_hz=frequency_hz),
+        labels=_labels(rate_hz, chunks.get(b"auxi", b"")),
     )
 
 
@@ -129,14 +134,21 @@ def _parse_fmt(body: bytes, order: str, warn: Warn) -> tuple[SampleFormat, int, 
     return form, channels // form.parts, float(rate_hz)
 
 
-def _centre_frequency_hz(auxi: bytes) -> float | None:
-    """Read SpectraVue's chunk: two times of 16 bytes that begin with a year, then the frequency."""
-    fields = struct.Struct("<H30xI")
-    if len(auxi) < fields.size:
-        return None
-    year, frequency_hz = fields.unpack_from(auxi)
-    is_xml = year >= 3000  # Other programs put XML there, whose first letters make no likely year.
-    return float(frequency_hz) if frequency_hz and not is_xml else None
+def _labels(rate_hz: float, auxi: bytes) -> Labels:
+    labels = Labels(rate_hz=rate_hz or None)
+    if len(auxi) < struct.calcsize(_AUXI_FIELDS):
+        return labels
+    start, _stop, frequency_hz = struct.unpack_from(_AUXI_FIELDS, auxi)
+    year, month, _weekday, day, hour, minute, second, ms = struct.unpack(_AUXI_TIME, start)
+    if year >= _FIRST_XML_YEAR:
+        return labels
+    from sdrtool.io.times import parse_time  # Few runs need datetime and fractions.
+
+    labels.frequency_hz = float(frequency_hz) or None
+    time = f"{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}.{ms:03}Z"
+    if ms < 1000 and parse_time(time) is not None:
+        labels.captures = [{TIME_KEY: time}]
+    return labels
 
 
 def _runs(stream: ByteStream, size: int, order: str, warn: Warn) -> Iterator[int | None]:
@@ -191,26 +203,32 @@ def _begins_chunk_or_tag(head: bytes, bytes_left: int | None, order: str) -> boo
     return is_word and fits and size <= _MAX_UNKNOWN_CHUNK_BYTES
 
 
-def wav_header(form: SampleFormat, rate_hz: float, data_bytes: int | None) -> bytes:
+def wav_header(
+    form: SampleFormat, rate_hz: float, data_bytes: int | None, last_chunk: bytes = b""
+) -> bytes:
     """All that stands before the samples. From 4 GiB on it is RF64's header.
 
     A JUNK chunk holds the place of RF64's ds64 chunk, so that the header's length never changes.
     """
-    fmt_chunk = _fmt_chunk(form, rate_hz)
     size = data_bytes or 0
+    samples = size // form.sample_bytes
+    chunks = _fmt_chunk(form, rate_hz)
+    if form.kind == "f":  # Every codec but PCM must give its number of samples.
+        count = _UNKNOWN_LENGTH if data_bytes is None else min(samples, _UNKNOWN_LENGTH)
+        chunks += _chunk(b"fact", struct.pack("<I", count))
+    chunks += last_chunk
     # The RIFF length counts all that follows it.
-    riff_size = len(b"WAVE") + _CHUNK_HEADER_BYTES + _DS64_BODY_BYTES + len(fmt_chunk)
+    riff_size = len(b"WAVE") + _CHUNK_HEADER_BYTES + _DS64_BODY_BYTES + len(chunks)
     riff_size += _CHUNK_HEADER_BYTES + size + size % 2
     is_rf64 = riff_size >= _UNKNOWN_LENGTH
     if is_rf64:
-        samples = size // form.sample_bytes
         first_chunk = _chunk(b"ds64", struct.pack("<3Q4x", riff_size, size, samples))
     else:
         first_chunk = _chunk(b"JUNK", bytes(_DS64_BODY_BYTES))
     if is_rf64 or data_bytes is None:
         riff_size = size = _UNKNOWN_LENGTH
     riff_header = struct.pack("<4sI4s", b"RF64" if is_rf64 else b"RIFF", riff_size, b"WAVE")
-    return riff_header + first_chunk + fmt_chunk + struct.pack("<4sI", b"data", size)
+    return riff_header + first_chunk + chunks + struct.pack("<4sI", b"data", size)
 
 
 def _fmt_chunk(form: SampleFormat, rate_hz: float) -> bytes:
@@ -235,13 +253,55 @@ def _chunk(name: bytes, body: bytes) -> bytes:
     return struct.pack("<4sI", name, len(body)) + body
 
 
+def _auxi_frequency_hz(labels: Labels) -> int:
+    """The centre frequency as auxi holds it, or 0 if there is none that fits."""
+    frequency_hz = round(labels.frequency_hz or 0)
+    return frequency_hz if 0 < frequency_hz < _WRAP else 0
+
+
+def _auxi_time(labels: Labels, later_s: float = 0) -> bytes:
+    """The time `later_s` after the first sample as auxi holds it, or nothing if there is none."""
+    if Label.TIME not in labels.kinds():
+        return b""
+    from fractions import Fraction  # Few runs need these two.
+
+    from sdrtool.io.times import parse_time, utc_moment
+
+    start = parse_time(labels.captures[0][TIME_KEY])
+    at = None if start is None else utc_moment(round(start + Fraction(later_s), 3))
+    if not at or at.year >= _FIRST_XML_YEAR:
+        return b""
+    date = at.year, at.month, at.isoweekday() % 7, at.day
+    return struct.pack(_AUXI_TIME, *date, at.hour, at.minute, at.second, at.microsecond // 1000)
+
+
+def _auxi_chunk(labels: Labels, duration_s: float) -> bytes:
+    """The frequency and the times. If there are none, a JUNK chunk holds their place."""
+    start = _auxi_time(labels)
+    frequency_hz = _auxi_frequency_hz(labels)
+    if not (start or frequency_hz):
+        return _chunk(b"JUNK", bytes(_AUXI_BODY_BYTES))
+    body = struct.pack(_AUXI_FIELDS, start, _auxi_time(labels, duration_s), frequency_hz)
+    return _chunk(b"auxi", body.ljust(_AUXI_BODY_BYTES, b"\0"))
+
+
 class WavFile(SampleFile):
     """With no format given it is float IQ, which loses nothing, or 16-bit mono if it is audio."""
 
-    _has_q = False
+    def __init__(self, destination: Destination) -> None:
+        self._has_q = False
+        # The header's length must not change, and a radio learns its labels only once it runs.
+        self._has_auxi = destination.is_recording or bool(
+            destination.labels().kinds() & {Label.FREQUENCY, Label.TIME}
+        )
+        super().__init__(destination)
 
     def header(self, data_bytes: int | None) -> bytes:
-        return wav_header(self.encoder.form, self._rate_hz(), data_bytes)
+        form = self.encoder.form
+        rate_hz = self._rate_hz()
+        duration_s = (data_bytes or 0) / form.sample_bytes / (rate_hz or 1)
+        auxi = _auxi_chunk(self.destination.labels(), duration_s) if self._has_auxi else b""
+        return wav_header(form, rate_hz, data_bytes, auxi)
 
     def write(self, block: Array) -> None:
         if self._may_be_audio():
@@ -255,11 +315,25 @@ class WavFile(SampleFile):
         if self.sink.is_file and self.data_bytes() % 2:
             self.sink.write(np.zeros(1, np.uint8))
 
+    def labels_held(self) -> frozenset[Label]:
+        labels = self.destination.labels()
+        is_held = {
+            Label.RATE: True,
+            Label.FREQUENCY: self._has_auxi and _auxi_frequency_hz(labels),
+            Label.TIME: self._has_auxi and _auxi_time(labels),
+        }
+        return frozenset(kind for kind, value in is_held.items() if value)
+
     def doubts(self) -> list[str]:
-        if self.encoder.form.is_complex or self._rate_hz() <= _HIGHEST_AUDIO_RATE_HZ:
-            return []
-        rate = format_number(self._rate_hz(), "S/s")
-        return [f"{self.destination.path} is audio at {rate}: if that is wrong, give --rate"]
+        path = self.destination.path
+        rate_hz = self._rate_hz()
+        doubts = []
+        if not rates_agree(rate_hz, round(rate_hz)):
+            doubts.append(f"{path} holds a whole rate: {rate_hz:.9g} S/s becomes {round(rate_hz)}")
+        if not self.encoder.form.is_complex and rate_hz > _HIGHEST_AUDIO_RATE_HZ:
+            rate = format_number(rate_hz, "S/s")
+            doubts.append(f"{path} is audio at {rate}: if that is wrong, give --rate")
+        return doubts
 
     def _rate_hz(self) -> float:
         return self.destination.labels().rate_hz or 0

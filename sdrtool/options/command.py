@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
 from sdrtool.options.links import Link
-from sdrtool.options.settings import RATE, Console, Option, Settings
+from sdrtool.options.settings import RATE, Console, Option, Rate, Settings
 from sdrtool.options.values import FLAG, PATH, Value, integer
 
 if TYPE_CHECKING:
@@ -118,6 +118,8 @@ class StageCommand(Command):
     python_options: tuple[Option, ...] = ()  # These take objects, so no command line has them.
     reads_samples: bool = True  # If not, -i is never opened as a capture, and there is no --format.
     inspects_files: bool = False  # It takes --channel, and tests a capture's checksum.
+    input_rate: Callable[[Settings], Rate] = lambda settings: settings.rate  # It reads at this.
+    takes_symbols: bool = False  # It sets the waveform's rate, so `run` hands it no earlier one.
     # A radio keeps a process of its own, which stops it however the pipeline ends.
     uses_radio: bool = False
     # It is for a person to watch, so neither Python nor a sweep's worker builds it.
@@ -167,13 +169,10 @@ class Invocation:
 
     command: Command
     given: Mapping[str, Any]
+    rate_is_shared: bool = False  # Its --rate was given to `run`, for all the stages.
 
     def settings(
-        self,
-        link: Link | None,
-        console: Console,
-        source: Source | None = None,
-        input_rate_hz: float | None = None,
+        self, link: Link | None, console: Console, source: Source | None = None
     ) -> Settings:
         """What the command's own code is told: its options and argument, and --rate."""
         command = self.command
@@ -181,4 +180,6 @@ class Invocation:
         if command.argument:
             own.add(command.argument.name)
         given = {name: written for name, written in self.given.items() if name in own}
-        return Settings(given, link, input_rate_hz, source, console)
+        return Settings(
+            given, link, source=source, console=console, rate_is_shared=self.rate_is_shared
+        )

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.links import RATES, Link
 from sdrtool.options.values import Value
-from sdrtool.units import format_number
+from sdrtool.units import format_number, rates_agree
 
 if TYPE_CHECKING:
+    from sdrtool.io.capture import Labels
     from sdrtool.io.source import Source
 
 
@@ -58,6 +59,29 @@ RATE = Option(
 )
 
 
+class Rate(NamedTuple):
+    """A sample rate, and what gave it."""
+
+    hz: float
+    # It is "option", "metadata", "link", "name" (the file's) or "default". In `run` it may also be
+    # "shared", for run's own --rate, or "stage", for an earlier stage.
+    origin: str
+
+    @property
+    def stated_hz(self) -> float | None:
+        """The rate, unless it is only a default."""
+        return None if self.origin == "default" else self.hz
+
+    def assumption(self, option: Option = RATE) -> str | None:
+        """The warning that is due before resampling from it, if nobody gave it."""
+        if self.stated_hz:
+            return None
+        return (
+            f"nothing gave the input's rate, so {format_number(self.hz, 'S/s')} is assumed: "
+            f"if that is wrong, give --{option.name}"
+        )
+
+
 class Console:
     """Where a command speaks to its user. This one says nothing, as suits a stage in Python."""
 
@@ -80,9 +104,11 @@ class Settings:
 
     given: Mapping[str, object]  # The options by name, as they were written.
     link: Link | None = None
-    input_rate_hz: float | None = None  # It comes from the input's metadata.
+    input_rate_hz: float | None = None  # The input brings it, in the way of `input_rate_from`.
     source: Source | None = None  # The file or pipe, for a stage that reads one directly.
     console: Console = field(default_factory=Console)
+    input_rate_from: str = "metadata"  # It is an origin of `Rate`.
+    rate_is_shared: bool = False  # --rate is that of `run`, which an earlier stage's overrules.
 
     def __getitem__(self, option: Option) -> Any:
         if option.name in self.given:
@@ -117,19 +143,48 @@ class Settings:
         return self.link.rate_hz if self.link else None
 
     @property
+    def rate(self) -> Rate:
+        """--rate, or else the input's rate, the link's or the default."""
+        is_overruled = (
+            self.rate_is_shared and self.input_rate_hz and self.input_rate_from == "stage"
+        )
+        if self.is_given(RATE) and not is_overruled:
+            return Rate(self[RATE], "shared" if self.rate_is_shared else "option")
+        if self.input_rate_hz:
+            return Rate(self.input_rate_hz, self.input_rate_from)
+        if self.link_rate_hz:
+            return Rate(self.link_rate_hz, "link")
+        return Rate(self[RATE], "default")
+
+    @property
     def rate_hz(self) -> float:
-        """The sample rate: --rate, or else the input's, the link's or the default."""
-        if self.is_given(RATE):
-            return self[RATE]
-        input_hz = self.input_rate_hz
+        """The sample rate, for a stage that works by it. Metadata and link must not disagree."""
+        rate_hz, origin = self.rate
         link_hz = self.link_rate_hz
-        if link_hz and input_hz and abs(input_hz / link_hz - 1) > 1e-6:
+        if origin == "metadata" and link_hz and not rates_agree(rate_hz, link_hz):
             raise SdrtoolError(
-                f"the input is at {format_number(input_hz, 'S/s', 9)} but the link at "
+                f"the input is at {format_number(rate_hz, 'S/s', 9)} but the link at "
                 f"{format_number(link_hz, 'S/s', 9)}: use `sdrtool resample --to "
                 f"{link_hz:.12g}`, --rate to overrule them, or --link none"
             )
-        return input_hz or link_hz or self[RATE]
+        return rate_hz
+
+    def for_capture(
+        self, path: str, labels: Labels, rate_of: Callable[[Settings], Rate] = lambda it: it.rate
+    ) -> tuple[Settings, Labels]:
+        """The settings for reading a file, and its labels with what its name adds to them.
+
+        `rate_of` tells the rate at which the command takes its input.
+        """
+        settings = replace(self, input_rate_hz=labels.rate_hz)
+        if not path:
+            return settings, labels
+        from sdrtool.io.names import complete_by_name  # --help loads nothing of io/.
+
+        named = complete_by_name(labels, path, rate_of(settings).stated_hz, self.console.warn)
+        if named.rate_hz != labels.rate_hz:
+            settings = replace(self, input_rate_hz=named.rate_hz, input_rate_from="name")
+        return settings, named
 
     def require_waveform(self, table: str, command: str) -> None:
         """Refuse a link that describes another waveform than the one that `command` needs."""

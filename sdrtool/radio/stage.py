@@ -5,8 +5,6 @@ from __future__ import annotations
 import threading
 from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
-from datetime import datetime, timezone
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -15,6 +13,7 @@ from sdrtool.arrays import Array
 from sdrtool.errors import counted
 from sdrtool.io.capture import Labels
 from sdrtool.io.output import CaptureStage
+from sdrtool.io.times import format_time
 from sdrtool.radio.conditioning import Conditioner
 from sdrtool.radio.device import POLL_S, DeviceConfig, PortConfig
 from sdrtool.radio.drivers import open_radio
@@ -106,7 +105,7 @@ class RadioStage(CaptureStage):
         }
         captures = []
         if listener.start_time:
-            captures.append({"core:datetime": _iso_time(listener.start_time)})
+            captures.append({"core:datetime": format_time(listener.start_time)})
         return Labels(
             frequency_hz=listener.actual.frequency_hz,
             fields=fields,
@@ -206,9 +205,3 @@ def _gap_annotation(fault: Fault) -> dict[str, Any]:
         "core:label": "gap",
         "core:comment": fault.event,
     }
-
-
-def _iso_time(unix_time: Fraction) -> str:
-    """The time in UTC, to the nanosecond, which is finer than a datetime holds."""
-    seconds, nanoseconds = divmod(round(unix_time * 10**9), 10**9)
-    return f"{datetime.fromtimestamp(seconds, timezone.utc):%Y-%m-%dT%H:%M:%S}.{nanoseconds:09}Z"

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from sdrtool.arrays import Array
-from sdrtool.io.capture import Labels
 from sdrtool.io.coding import Encoder, swap_iq
 from sdrtool.io.formats import SampleFormat
 from sdrtool.io.output import CaptureStage
+from sdrtool.stage import SignalMap
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +23,7 @@ class ConvertConfig:
 
 
 class Converter(CaptureStage):
-    """Swaps I and Q, scales and encodes, each if it is asked to. It keeps all the labels."""
+    """Swaps I and Q, scales and encodes, each if it is asked to."""
 
     def __init__(self, config: ConvertConfig) -> None:
         self._config = config
@@ -32,6 +32,10 @@ class Converter(CaptureStage):
         self._encoder = Encoder(config.stored_as) if config.stored_as else None
         if self._encoder:
             self.output_dtype = np.uint8
+
+    @property
+    def signal_map(self) -> SignalMap:
+        return SignalMap(is_mirrored=self._config.swap_iq, centre_hz=self._config.frequency_hz)
 
     def feed(self, block: Array) -> Iterator[Array]:
         samples = swap_iq(block) if self._config.swap_iq else block.copy()
@@ -45,7 +49,3 @@ class Converter(CaptureStage):
             for loss in self._encoder.losses(self.gain_db):
                 self.warn(loss)
         yield from ()
-
-    def relabel(self, labels: Labels) -> Labels:
-        given_hz = self._config.frequency_hz
-        return labels if given_hz is None else replace(labels, frequency_hz=given_hz)

@@ -10,7 +10,7 @@ from sdrtool.arrays import Array, Samples
 from sdrtool.dsp.design import kaiser_beta, kaiser_length, windowed_low_pass
 from sdrtool.dsp.fir import FirFilter
 from sdrtool.io.taps import taps_text
-from sdrtool.stage import Stage
+from sdrtool.stage import SignalMap, Stage
 from sdrtool.tools.tuning import Tuning
 
 # Kaiser's formulas fall up to 2 dB short, and the ripples of a band's edges can add.
@@ -63,11 +63,20 @@ class ComplexFirFilter:
 class Filtering(Tuning):
     """Applies real or complex taps. It takes out `advance` samples of delay by looking ahead."""
 
-    def __init__(self, taps: Array, advance: int) -> None:
+    def __init__(
+        self, taps: Array, advance: int, pass_bands_hz: tuple[tuple[float, float], ...] = ()
+    ) -> None:
+        where = SignalMap(delay=_delay(taps) - advance, pass_bands_hz=pass_bands_hz)
         if np.iscomplexobj(taps):
-            super().__init__(ComplexFirFilter(taps, advance))
+            super().__init__(ComplexFirFilter(taps, advance), where)
         else:
-            super().__init__(FirFilter(taps, advance=advance))
+            super().__init__(FirFilter(taps, advance=advance), where)
+
+
+def _delay(taps: Array) -> int:
+    """The centre of the taps' energy, which is their group delay if they are symmetric."""
+    energies = np.abs(taps.astype(np.complex128)) ** 2
+    return round(np.average(np.arange(taps.size), weights=energies)) if energies.any() else 0
 
 
 class OneSidedFiltering(Filtering):

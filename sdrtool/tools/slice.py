@@ -3,16 +3,20 @@
 from collections.abc import Iterator
 
 from sdrtool.arrays import Array
-from sdrtool.io.output import CaptureStage
+from sdrtool.stage import SignalMap, Stage
 
 
-class Slicer(CaptureStage):
+class Slicer(Stage):
     """Passes samples `start` to `stop` unchanged, and then wants no more input."""
 
     def __init__(self, start: int, stop: int | None) -> None:
         self._start = start
         self._stop = stop
         self._position = 0
+
+    @property
+    def signal_map(self) -> SignalMap:
+        return SignalMap(start=self._start, stop=self._stop)
 
     def feed(self, block: Array) -> Iterator[Array]:
         first = max(self._start - self._position, 0)

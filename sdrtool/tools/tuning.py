@@ -11,10 +11,8 @@ import numpy as np
 from sdrtool.arrays import Array, Samples
 from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.dsp.resampler import Interpolator, Resampler
-from sdrtool.io.capture import Labels
-from sdrtool.io.output import CaptureStage
 from sdrtool.kernels.samples import rotate, to_phase
-from sdrtool.stage import BLOCK_ITEMS
+from sdrtool.stage import BLOCK_ITEMS, SignalMap, Stage
 
 _PIECE_SAMPLES = 1 << 15
 # Kaiser's estimates fall a little short, and interpolating between filters adds its own error.
@@ -35,14 +33,26 @@ class Operation(Protocol):
     def flush(self) -> Samples: ...
 
 
-class Tuning(CaptureStage):
+class Tuning(Stage):
     """Runs one operation. It is fed `piece_samples` at a time, which bounds its output."""
 
-    def __init__(self, operation: Operation, piece_samples: int = _PIECE_SAMPLES) -> None:
+    caveat: str | None = None  # It is given as a warning with the first samples.
+
+    def __init__(
+        self, operation: Operation, where: SignalMap, piece_samples: int = _PIECE_SAMPLES
+    ) -> None:
         self._operation = operation
+        self._where = where
         self._piece_samples = piece_samples
 
+    @property
+    def signal_map(self) -> SignalMap:
+        return self._where
+
     def feed(self, block: Array) -> Iterator[Array]:
+        if self.caveat:
+            self.warn(self.caveat)
+            self.caveat = None
         for first in range(0, block.size, self._piece_samples):
             yield self._operation.process(block[first : first + self._piece_samples])
 
@@ -56,25 +66,23 @@ class Shifting(Tuning):
     """Adds `shift_hz` to every frequency."""
 
     def __init__(self, shift_hz: float, rate_hz: float) -> None:
-        super().__init__(Rotator(shift_hz / rate_hz))
-        self._shift_hz = shift_hz
-
-    def relabel(self, labels: Labels) -> Labels:
-        """A signal that moves up now lies over a centre frequency that is lower by as much."""
-        if labels.frequency_hz is None:
-            return Labels()
-        return Labels(frequency_hz=labels.frequency_hz - self._shift_hz)
+        super().__init__(Rotator(shift_hz / rate_hz), SignalMap(shift_hz=shift_hz))
 
 
 class Resampling(Tuning):
-    """Multiplies the sample rate by `ratio`, and is flat up to `passband_cycles`.
+    """Multiplies the sample rate by `ratio`, to `rate_hz`, and is flat up to `passband_cycles`.
 
     That frequency is in cycles for each sample of the lower rate.
     """
 
-    def __init__(self, ratio: Fraction, passband_cycles: float, attenuation_db: float) -> None:
+    def __init__(
+        self, ratio: Fraction, rate_hz: float, passband_cycles: float, attenuation_db: float
+    ) -> None:
         operation = _rate_change(ratio, passband_cycles, attenuation_db + _RESAMPLING_MARGIN_DB)
-        super().__init__(operation, piece_samples=int(BLOCK_ITEMS / max(float(ratio), 1)))
+        pass_bands_hz = ((-rate_hz / 2, rate_hz / 2),) if ratio < 1 else ()
+        where = SignalMap(scale=float(ratio), pass_bands_hz=pass_bands_hz)
+        super().__init__(operation, where, piece_samples=int(BLOCK_ITEMS / max(float(ratio), 1)))
+        self.output_rate_hz = rate_hz
 
 
 def _rate_change(ratio: Fraction, passband_cycles: float, attenuation_db: float) -> Operation:

@@ -199,7 +199,9 @@ def _build_continuous(settings: Settings, equaliser: EqualiserConfig) -> Listene
         timing_bandwidth=settings[TIMING_BANDWIDTH],
         carrier_bandwidth=settings[CARRIER_BANDWIDTH],
     )
-    return ContinuousReceiver(config, settings.rate_hz)
+    receiver = ContinuousReceiver(config, settings.rate_hz)
+    receiver.output_rate_is_assumed = not settings.rate.stated_hz
+    return receiver
 
 
 def _require_reach(settings: Settings, reach_hz: float) -> None:

@@ -89,10 +89,14 @@ def checked_rate_hz(settings: Settings) -> float:
     """The same, unless another rate has been stated."""
     rate_hz = own_rate_hz(settings)
     if rate_is_stated(settings) and abs(settings.rate_hz / rate_hz - 1) > 1e-6:
-        raise SdrtoolError(
+        conflict = (
             f"gps at {settings[SPS]} samples a chip is {format_number(rate_hz, 'S/s', 9)}, not "
             f"{format_number(settings.rate_hz, 'S/s', 9)}: change --sps, or use `sdrtool resample`"
         )
+        if settings.rate.origin in ("name", "stage"):  # The user did not state these here.
+            settings.console.warn(conflict)
+        else:
+            raise SdrtoolError(conflict)
     return rate_hz
 
 

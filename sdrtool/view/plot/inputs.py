@@ -13,7 +13,7 @@ from sdrtool.arrays import Samples
 from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.capture import Warn
+from sdrtool.io.capture import Labels, Warn
 from sdrtool.io.source import Source
 from sdrtool.view.plot.drawing import plain
 from sdrtool.view.plot.table import Table
@@ -53,6 +53,7 @@ class Input:
     """A file, or stdin if the `path` is empty. It can be read once, as samples or as a table.
 
     `choose_rate_hz` settles the sample rate, given the one in the input's metadata or None.
+    `complete_labels` adds to a file's labels what its name says.
     """
 
     def __init__(
@@ -62,6 +63,7 @@ class Input:
         config: PlotConfig,
         *,
         choose_rate_hz: Callable[[float | None], float],
+        complete_labels: Callable[[str, Labels], Labels],
         warn: Warn,
     ) -> None:
         self.name = path or "the input"
@@ -72,11 +74,12 @@ class Input:
         self._path = path
         self._config = config
         self._choose_rate_hz = choose_rate_hz
+        self._complete_labels = complete_labels
 
     @cached_property
     def rate_hz(self) -> float:
         """The sample rate of a stream."""
-        return self._choose_rate_hz(self._source.rate_hz)
+        return self._choose_rate_hz(self._labels.rate_hz)
 
     @property
     def table_rate_hz(self) -> float:
@@ -85,7 +88,7 @@ class Input:
 
     @property
     def rate_is_stated(self) -> bool:
-        return bool(self._source.rate_hz) or self._config.rate_is_stated
+        return bool(self._labels.rate_hz) or self._config.rate_is_stated
 
     @property
     def first_sample(self) -> int:
@@ -96,7 +99,11 @@ class Input:
     @property
     def centre_hz(self) -> float:
         """A capture's centre frequency, or 0 if it has none."""
-        return self._source.capture.labels.frequency_hz or 0
+        return self._labels.frequency_hz or 0
+
+    @cached_property
+    def _labels(self) -> Labels:
+        return self._complete_labels(self._path, self._source.capture.labels)
 
     def blocks(self, with_trailers: bool = False) -> Iterator[Samples]:
         """The samples that --start and --samples choose, made finite. There is at least one.
