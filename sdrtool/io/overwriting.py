@@ -51,7 +51,7 @@ def refuse_overwriting(written: Iterable[str], read: Iterable[str]) -> None:
     """Refuse an output that is protected, or is an input or another output under any name."""
     inputs = {_identity(file): file for path in read for file in files_named(path)}
     outputs: dict[object, str] = {}
-    for path in (file for path in written for file in files_named(path)):
+    for path in (file for name in written for file in files_named(name)):
         refuse_protected(path)
         identity = _identity(path)
         if identity is None:
@@ -69,7 +69,7 @@ def refuse_overwriting(written: Iterable[str], read: Iterable[str]) -> None:
 
 
 def _identity(path: str) -> object:
-    """What all the names of a plain file share. A pipe or a device has None, as it loses nothing."""
+    """What all the names of a plain file share. A pipe or a device has None."""
     descriptor = descriptor_named(path)
     try:
         status = os.stat(path if descriptor is None else descriptor)

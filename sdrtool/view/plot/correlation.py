@@ -21,7 +21,7 @@ def draw_correlation(figure: Figure, inputs: list[Input], config: PlotConfig) ->
     rate_hz = inputs[0].rate_hz
     if config.reference_path:
         name = "Correlation"
-        reference = read_taps(config.reference_path).astype(np.complex64)
+        reference = read_taps(config.reference_path, inputs[0].warn).astype(np.complex64)
         for source in inputs:
             lags, magnitudes, peak_lag = _cross_correlation(source, reference)
             axes.plot(lags, magnitudes, linewidth=0.9, label=source.label)
