@@ -220,11 +220,12 @@ class SingleMessage(Message):
         return piece.is_last and piece.seq < max(self._held, default=self.next_seq)
 
     def _spoils_crc(self, piece: Piece) -> bool:
-        """Whether this frame completes a message that is all held, and gives it the wrong CRC."""
-        if self.next_seq or len(self._held) != self._last_seq:
+        """Whether this frame fills the message's only hole, and gives it the wrong CRC."""
+        is_one_short = self.next_seq + len(self._held) == self._last_seq
+        if self._frames_lost or not (is_one_short and self.is_new(piece.seq)):
             return False
         pieces = sorted([*self._held.values(), piece])
-        crc = zlib.crc32(b"".join(it.payload for it in pieces))
+        crc = zlib.crc32(b"".join(it.payload for it in pieces), self._crc)
         return pieces[-1].message_crc not in (None, crc)
 
     def _is_sent_again(self, piece: Piece) -> bool:

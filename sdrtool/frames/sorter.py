@@ -129,10 +129,14 @@ class Sorter:
                 yield from self._unspool(message_id)
 
     def _make_room(self, message_id: int) -> Iterator[bytes]:
-        """Close the message that has this ID, or else the longest silent if there are too many."""
+        """Close the message that has this ID, or else, if there are too many, the longest silent.
+
+        One that has ended or broken off goes before any that is still being written.
+        """
         message = self._singles.pop(message_id, None)
         if not message and len(self._singles) == _MAX_SINGLE_MESSAGES:
-            message = self._singles.pop(next(iter(self._singles)))
+            idle = (it.id for it in self._singles.values() if it.turn is None)
+            message = self._singles.pop(next(idle, next(iter(self._singles))))
         if message:
             yield from self._put(message, message.close())
 

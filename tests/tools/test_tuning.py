@@ -68,7 +68,7 @@ def test_taps_from_a_file_are_convolved(tmp_path, text):
         ("0,25\n0,5\n", "decimal commas"),
         ("0,25;0,5;0,25", "decimal commas"),
         ("1 0\n0 1\n", "two columns"),
-        ("taps\n1\n", "line 1"),
+        ("1\ntaps\n1\n", "line 2"),
         ("1\nnan\n", "line 2"),
         ("1\n#DIV/0!\n", "line 2"),
         ("1\n(0.5)\n", "round brackets"),
