@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import Bytes, runs_of, selection
+from sdrtool.arrays import Array, Bytes, runs_of, selection
 from sdrtool.errors import counted
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.bit_formats import CRC_BYTES
@@ -103,29 +103,28 @@ class Deframer(FrameConsumer):
         payloads = checked.part(0, headers.payload_bytes)
         crc_bytes = checked.part(headers.body_bytes, np.full(len(frames), CRC_BYTES))
         crcs = crc_bytes.flat().view("<u4").tolist()
-        # A run is good frames that simply follow one another in the middle of a single message.
-        is_plain = passed & ~headers.has(Flag.LAST | Flag.REPEATED)
-        follows = (np.diff(headers.id) == 0) & (np.diff(headers.seq) == 1)
-        run_ends = np.append(
-            np.flatnonzero(~(follows & is_plain[1:] & is_plain[:-1])) + 1, len(frames)
-        )
-        sorter = self._sorter
+        # A list is much quicker than an array to read an item at a time.
+        ids = headers.id.tolist()
+        seqs = headers.seq.tolist()
+        sizes = headers.payload_bytes.tolist()
         is_last = headers.has(Flag.LAST).tolist()
         is_repeated = headers.has(Flag.REPEATED).tolist()
+        run_ends = _run_ends(headers, passed).tolist()
+        sorter = self._sorter
         row = 0
-        while row < len(frames) and not sorter.is_finished:
-            message_id = int(headers.id[row])
-            seq = int(headers.seq[row])
+        while row < len(ids) and not sorter.is_finished:
+            message_id = ids[row]
+            seq = seqs[row]
             if passed[row]:
-                piece = _piece(headers, row, checked.row(row).tobytes(), is_last[row])
+                piece = _piece(seq, checked.row(row).tobytes(), sizes[row], is_last[row])
                 take = sorter.take_repeated if is_repeated[row] else sorter.take_single
                 yield from take(message_id, piece)
             else:
                 self._damaged_frames += 1
                 yield from sorter.take_damaged(message_id, seq, is_last[row], is_repeated[row])
-            row += 1
             # Once a run's first frame has been taken, the rest of it needs no look each.
-            rest = slice(row, int(run_ends[run_ends.searchsorted(row)]))
+            rest = slice(row + 1, run_ends[row])
+            row += 1
             if rest.stop > row and sorter.is_writing(message_id, seq + 1):
                 yield sorter.extend(message_id, crcs[rest], payloads[rest].flat().tobytes())
                 row = rest.stop
@@ -143,14 +142,25 @@ class Deframer(FrameConsumer):
         yield np.frombuffer(block, np.uint8)
 
 
-def _piece(headers: Headers, row: int, checked: bytes, is_last: bool) -> Piece:
+def _run_ends(headers: Headers, passed: Array) -> Array:
+    """For each frame, the row at which its run ends.
+
+    A run is good frames that simply follow one another in the middle of a single message.
+    """
+    is_plain = passed & ~headers.has(Flag.LAST | Flag.REPEATED)
+    follows = (np.diff(headers.id) == 0) & (np.diff(headers.seq) == 1)
+    starts = np.flatnonzero(~(follows & is_plain[1:] & is_plain[:-1])) + 1
+    ends = np.append(starts, passed.size)
+    return np.repeat(ends, np.diff(ends, prepend=0))
+
+
+def _piece(seq: int, checked: bytes, payload_bytes: int, is_last: bool) -> Piece:
     """A good frame, from its body and CRC."""
-    size = int(headers.payload_bytes[row])
-    message_crc = checked[size:-CRC_BYTES]
+    message_crc = checked[payload_bytes:-CRC_BYTES]
     return Piece(
-        seq=int(headers.seq[row]),
+        seq=seq,
         crc=int.from_bytes(checked[-CRC_BYTES:], "little"),
-        payload=checked[:size],
+        payload=checked[:payload_bytes],
         is_last=is_last,
         message_crc=int.from_bytes(message_crc, "little") if message_crc else None,
     )

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import itertools
 import zlib
 from array import array
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sdrtool.errors import counted
 
 _REMEMBERED_FRAMES = 1024  # The CRCs of so many tell a duplicate from another message's frame.
-_REMEMBERED_REPEATED_FRAMES = 1 << 20  # A repeat may come at any time, so it needs them all.
 _MAX_HELD_BYTES = 1 << 20  # A message holds no more than this, however wide the window is.
 _MAX_STRAGGLERS = 64  # More old frames in a row than this are another message.
 
@@ -95,6 +93,7 @@ class SingleMessage(Message):
         self.heard_at = begun_at  # So many frames of any message had come with its latest.
         self._window = window
         self._held: dict[int, Piece] = {}  # They are in the order in which they came.
+        self._largest_bytes = 0  # This is the size of the largest payload so far.
         self._last_seq: int | None = None
         self._stragglers: dict[int, Piece] = {}
         self._crcs: dict[int, int] = {}  # These are of the latest frames that were given out.
@@ -138,6 +137,7 @@ class SingleMessage(Message):
 
     def take(self, piece: Piece) -> Iterable[Part]:
         """Take a frame that `hand_over` found to be this message's, and return what is now due."""
+        self._largest_bytes = max(self._largest_bytes, len(piece.payload))
         if not self.is_new(piece.seq):
             self._stragglers[piece.seq] = piece
             return ()
@@ -189,7 +189,7 @@ class SingleMessage(Message):
             first = min(self._held)
             is_doubtful = self._began_after_its_end() and len(self._held) <= (self._last_seq or 0)
             must_wait = is_doubtful or not self._is_due(first)
-            if must_wait and not _is_overfull(self._held, self._window):
+            if must_wait and not self._is_overfull(self._held, self._window):
                 return
             yield self.append(self._held.pop(first))
 
@@ -233,7 +233,10 @@ class SingleMessage(Message):
         if self.is_new(piece.seq):
             return False
         starts_over = piece.seq == 0 if self.ended else piece.seq == 1 and 0 in self._stragglers
-        return starts_over or _is_overfull(self._stragglers, _MAX_STRAGGLERS)
+        return starts_over or self._is_overfull(self._stragglers, _MAX_STRAGGLERS)
+
+    def _is_overfull(self, pieces: dict[int, Piece], most: int) -> bool:
+        return len(pieces) > most or len(pieces) * self._largest_bytes > _MAX_HELD_BYTES
 
     def _drop_stragglers(self) -> None:
         if not self._stragglers:
@@ -252,10 +255,6 @@ class SingleMessage(Message):
     def _forget_old_crcs(self) -> None:
         if len(self._crcs) > 2 * _REMEMBERED_FRAMES:
             self._crcs = dict(list(self._crcs.items())[-_REMEMBERED_FRAMES:])
-
-
-def _is_overfull(pieces: dict[int, Piece], most: int) -> bool:
-    return len(pieces) > most or sum(len(it.payload) for it in pieces.values()) > _MAX_HELD_BYTES
 
 
 class WrittenMessage:
@@ -287,84 +286,3 @@ class WrittenMessage:
     def frames_before(self, seq: int) -> list[Piece]:
         """What seemed a repeat until this frame, and is the start of another message."""
         return [it for it in self._latest.values() if it.seq < seq]
-
-
-class _TemporaryTable:
-    """A table in a temporary file that has no name, and so can never be left behind."""
-
-    def __init__(self, definition: str) -> None:
-        import sqlite3
-
-        self._store = sqlite3.connect("", check_same_thread=False)
-        self._failure = sqlite3.Error
-        self._run(f"CREATE TABLE {definition}")
-
-    def _run(self, statement: str, *values: object) -> Iterator[Any]:
-        try:
-            return self._store.execute(statement, values)
-        except self._failure as error:
-            raise OSError(f"cannot spool the message to a temporary file: {error}") from error
-
-
-class Backlog(_TemporaryTable):
-    """The parts of messages that wait for their turn in the output."""
-
-    def __init__(self) -> None:
-        super().__init__(
-            "parts (turn, number, payload, frames, lost, whole, UNIQUE (turn, number))"
-        )
-        self.count = 0
-        self._numbers = itertools.count()
-
-    def add(self, turn: int, part: Part) -> None:
-        self._run("INSERT INTO parts VALUES (?, ?, ?, ?, ?, ?)", turn, next(self._numbers), *part)
-        self.count += 1
-
-    def take_until(self, turn: int) -> Iterator[Part]:
-        """The parts of this turn and of earlier ones, in order."""
-        for row in self._run("SELECT * FROM parts WHERE turn <= ? ORDER BY turn, number", turn):
-            self.count -= 1
-            yield Part._make(row[2:])
-        self._run("DELETE FROM parts WHERE turn <= ?", turn)
-
-
-class Spool(_TemporaryTable):
-    """The frames of one repeated message, kept on disk in any order until all are there."""
-
-    def __init__(self, message: Message) -> None:
-        super().__init__("frames (seq INTEGER PRIMARY KEY, crc, payload, last, message_crc)")
-        self.message = message
-        self._count = 0
-        self._highest_seq = -1
-        self._last_seq: int | None = None
-
-    @property
-    def complete(self) -> bool:
-        return self._last_seq == self._count - 1
-
-    def contradicts(self, piece: Piece) -> bool:
-        for (crc,) in self._run("SELECT crc FROM frames WHERE seq = ?", piece.seq):
-            return crc != piece.crc
-        if self._last_seq is not None:
-            return piece.is_last or piece.seq > self._last_seq
-        return piece.is_last and piece.seq < self._highest_seq
-
-    def add(self, piece: Piece) -> None:
-        before = self._store.total_changes
-        self._run("INSERT OR IGNORE INTO frames VALUES (?, ?, ?, ?, ?)", *piece)
-        self._count += self._store.total_changes - before
-        self._highest_seq = max(self._highest_seq, piece.seq)
-        if piece.is_last:
-            self._last_seq = piece.seq
-
-    def as_written(self, heard_at: int) -> WrittenMessage:
-        """What is remembered of a complete message, to know its repeats by."""
-        rows = self._run("SELECT crc FROM frames ORDER BY seq LIMIT ?", _REMEMBERED_REPEATED_FRAMES)
-        return WrittenMessage(array("I", (crc for (crc,) in rows)), self._count, heard_at)
-
-    def take_all(self) -> Iterator[Part]:
-        """The message in order, with any holes. This uses the spool up."""
-        for row in self._run("SELECT * FROM frames ORDER BY seq"):
-            yield self.message.append(Piece._make(row))
-        self._store.close()
-        yield from self.message.close()

@@ -5,15 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from sdrtool.frames.messages import (
-    Backlog,
-    Message,
-    Part,
-    Piece,
-    SingleMessage,
-    Spool,
-    WrittenMessage,
-)
+from sdrtool.frames.messages import Message, Part, Piece, SingleMessage, WrittenMessage
+from sdrtool.frames.spools import Backlog, Spool
 
 _MAX_SINGLE_MESSAGES = 64  # So many are followed at once. The longest silent makes room.
 _MAX_REPEATED_MESSAGES = 16  # So many are spooled at once, and so many remembered as written.

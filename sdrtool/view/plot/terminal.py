@@ -109,7 +109,7 @@ def as_text(figure: Figure, in_colour: bool) -> str:
     # Four lines are left for the title and the prompt, and four for each panel's words.
     rows = int(np.clip((terminal.lines - 4) // len(panels) - 4, 8, 24))
     full_width = int(np.clip(terminal.columns, 40, 130)) - _MARGIN - 5
-    lines = [figure.get_suptitle()]
+    lines = [title.get_text() for title in figure.texts]
     for axes in panels:
         # A character is about twice as high as it is wide.
         columns = 2 * rows if axes.get_aspect() == 1 else full_width
