@@ -14,7 +14,8 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.io.overwriting import partial_paths, refuse_protected
 from sdrtool.io.pipes import enlarge_pipe, reader_is_gone, write_all
 
-_CREATE = os.O_RDWR | os.O_CREAT | os.O_TRUNC
+_CREATE = os.O_RDWR | os.O_CREAT | os.O_EXCL
+_STEM_LETTERS = 60  # With these, even of four bytes each, a temporary name fits in 255 bytes.
 
 
 class Sink:
@@ -94,13 +95,17 @@ class Sink:
 
     def _open_partial(self, path: str) -> int:
         """Create the file under a temporary name, with the permissions of any that it replaces."""
+        if not os.path.basename(path):
+            raise SdrtoolError(f"-o needs a file's name, and got '{path}'")
         refuse_protected(path)
         self._path = os.path.realpath(path)
-        self._partial_path = f"{self._path}.{os.getpid()}.part"
+        folder, name = os.path.split(self._path)
+        self._partial_path = os.path.join(folder, f"{name[:_STEM_LETTERS]}.{os.urandom(4).hex()}.part")
         partial_paths.add(self._partial_path)
         try:
             descriptor = os.open(self._partial_path, _CREATE, 0o666)
         except OSError as error:
+            partial_paths.discard(self._partial_path)
             # The message must name the user's file, and not the temporary one.
             raise OSError(error.errno, error.strerror, path) from None
         if os.path.exists(path):

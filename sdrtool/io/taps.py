@@ -25,7 +25,8 @@ _PERCENTAGE = r"(?m)\d ?%(?=[,;\t\"]| ?$)"
 # MATLAB writes 1 + 2i, which must become one word.
 _SPACED_SIGN = r"(?<=[\d.]) ?([+-]) (?=[\d.eE+-]{1,40}[ij])"
 # A spreadsheet's accounting format writes -0.25 as (0.25).
-_BRACKETED_NUMBER = r"\n\([\d.]+\)|\([\d.]+\)\n+."
+_BRACKETED_NUMBER = r'[\n,;\t][ "]*\([\d.]+\)|^"?\([\d.]+\)"?[\n,;\t]+.'
+_THOUSANDS = r'"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"'
 _WORD = r"""[^\s,;\[\](){}"']+"""
 _EMPTY_CELL = r"\d *([,;]) *\1[ ,;]*[-+.\d]"
 # This is what stands before a list in a program, as in "h =" or "const float taps[5] =".
@@ -36,6 +37,7 @@ _CONTINUATION = r"(?:\.\.\.|\\) *\n"
 # Python brackets each row of a matrix, and MATLAB parts them with semicolons.
 _MATRIX = r"\][\s,()]*\[|\[[^][;]*;\s*[-+.\d]"
 _IIR = "only an FIR filter can be applied: give its one list of taps"
+_IIR_HEADINGS = {"a", "b", "num", "den", "numerator", "denominator"}
 _INDEX_HEADINGS = ("n", "k", "index", "idx", "no", "sample", "delay", "tap")
 _COMPLEX_HEADINGS = (["re", "im"], ["real", "imag"], ["real", "imaginary"], ["i", "q"])
 
@@ -86,14 +88,7 @@ def _read_list(path: str, warn: Warn) -> Array:
     # A title may stand above the heading. A word that is a number, such as nan, is neither.
     while len(lines) > 1 and not any(map(_is_like_number, lines[0][1])):
         heading = [word.lower() for word in lines.pop(0)[1]]
-        if len(heading) > 1 and set(heading) <= {
-            "a",
-            "b",
-            "num",
-            "den",
-            "numerator",
-            "denominator",
-        }:
+        if len(heading) > 1 and set(heading) <= _IIR_HEADINGS:
             raise SdrtoolError(f"it holds an IIR filter's b and a, and {_IIR}")
     if _has_decimal_commas(text):
         raise SdrtoolError("it has decimal commas: write a tap a line, as in 0.25 or 0.25-0.5j")
@@ -102,8 +97,7 @@ def _read_list(path: str, warn: Warn) -> Array:
         return taps
     if re.search(_MATRIX, text):
         _refuse_matrix(text)
-    is_wrapped = "[" in text or "{" in text or bool(re.search(r"\d *, *\n", text))
-    if len(rows) > 1 and max(map(len, rows)) > 1 and not is_wrapped:
+    if len(rows) > 1 and max(map(len, rows)) > 1 and not _is_wrapped(text, rows):
         _refuse_table(rows)
         if len(rows[-1]) >= len(rows[0]):
             warn(f"{path} has {len(rows)} rows of taps, which are read as one list, row after row")
@@ -120,16 +114,23 @@ def _bare_numbers(text: str) -> str:
         if design[1].lower() == "iir":
             raise SdrtoolError(f"it holds an IIR filter's b and a, and {_IIR}")
         text = _taps_row(text)
-    names = re.findall(_ASSIGNMENT, text := re.sub(_PROGRAM_WORDS, "", text))
+    _refuse_spreadsheet_forms(text)
+    text = re.sub(_PROGRAM_WORDS, "", text)
+    names = re.findall(_ASSIGNMENT, text)
     if len(names) > 1:
         raise SdrtoolError(f"it names {names[0]} and {names[1]}, as an IIR filter does, and {_IIR}")
     text = re.sub(_CONTINUATION, ",\n", re.sub(_ASSIGNMENT, "", text))
-    text = re.sub(_SPACED_SIGN, r"\1", text)
+    return re.sub(_SPACED_SIGN, r"\1", text)
+
+
+def _refuse_spreadsheet_forms(text: str) -> None:
+    """Refuse the cells that would be read as other numbers than they show."""
     if re.search(_BRACKETED_NUMBER, text):
         raise SdrtoolError("a number stands in round brackets: write a negative one with -")
     if re.search(_EMPTY_CELL, text):
         raise SdrtoolError("a cell between two taps is empty: write 0 for a tap that is zero")
-    return text
+    if cell := re.search(_THOUSANDS, text):
+        raise SdrtoolError(f"{cell[0]} has a thousands separator or decimal commas: write 1200.5")
 
 
 def _taps_row(text: str) -> str:
@@ -141,7 +142,8 @@ def _taps_row(text: str) -> str:
 
 
 def _is_like_number(word: str) -> bool:
-    return bool(re.match(r"(?i)[-+.\d#]|(nan|inf|infinity|na|n/a|null|none)$", word))
+    """A first tap that is mistyped or missing must not pass for a heading."""
+    return bool(re.match(r"(?i)\W*\d|.*\.\d|[-+.#]|(nan|inf|infinity|na|n/a|null|none)$", word))
 
 
 def _parse_line(number: int, words: list[str]) -> list[complex]:
@@ -153,12 +155,19 @@ def _parse_line(number: int, words: list[str]) -> list[complex]:
 
 def _under_heading(heading: list[str], rows: list[list[complex]]) -> Array | None:
     """The taps of a table whose heading names an index, or real and imaginary parts."""
-    if len(heading) < 2 or any(len(row) != len(heading) for row in rows):
+    if len(heading) < 2:
+        return None
+    if any(len(row) != len(heading) for row in rows):
+        has_index = heading[0] in _INDEX_HEADINGS and len(rows) > 1 and _counts_up(rows)
+        if has_index or heading in _COMPLEX_HEADINGS:
+            raise SdrtoolError(f"a row does not have one number each for {', '.join(heading)}")
         return None
     table = np.array(rows)
-    if heading[0] in _INDEX_HEADINGS and _counts_up(rows):
-        heading = heading[1:]
-        table = table[:, 1:]
+    for place, name in enumerate(heading):
+        if name in _INDEX_HEADINGS and (np.diff(table[:, place]) == 1).all():
+            heading = heading[:place] + heading[place + 1 :]
+            table = np.delete(table, place, axis=1)
+            break
     if heading in _COMPLEX_HEADINGS:
         return table[:, 0] + 1j * table[:, 1]
     return table[:, 0] if len(heading) == 1 else None
@@ -166,6 +175,13 @@ def _under_heading(heading: list[str], rows: list[list[complex]]) -> Array | Non
 
 def _counts_up(rows: list[list[complex]]) -> bool:
     return all(below[0] - above[0] == 1 for above, below in pairwise(rows))
+
+
+def _is_wrapped(text: str, rows: list[list[complex]]) -> bool:
+    """Whether brackets, or commas at the ends of lines, show that the rows are one list."""
+    # A spreadsheet also ends a row with a comma, if another row is longer.
+    is_padded = len(rows) == 2 and len(rows[0]) < len(rows[1])
+    return "[" in text or "{" in text or (bool(re.search(r"\d *, *\n", text)) and not is_padded)
 
 
 def _refuse_matrix(text: str) -> None:

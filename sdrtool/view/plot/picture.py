@@ -114,6 +114,8 @@ def _encoded(figure: Figure, output: str | None, is_terminal: bool) -> bytes:
     """An image if the output is named as one, and otherwise text."""
     image_format = Path(output or "").suffix.lower().removeprefix(".")
     if image_format not in _IMAGE_METADATA:
+        # Text uses neither matplotlib's fonts nor its layout.
+        warnings.filterwarnings("ignore", ".*(missing from|constrained_layout)")
         return as_text(figure, in_colour=is_terminal and not os.environ.get("NO_COLOR")).encode()
     image = io.BytesIO()
     dpi = _affordable_dpi(figure, STYLE["savefig.dpi"])
