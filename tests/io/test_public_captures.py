@@ -26,7 +26,7 @@ def entries():
 
 def read(path, **options):
     data, warnings = program.run("convert", input=path, **options)
-    assert not warnings
+    assert all(it.startswith("taken from the name") for it in warnings)
     return np.frombuffer(data, np.complex64)
 
 
@@ -51,8 +51,8 @@ def test_every_capture_has_its_length_and_rate(tmp_path):
         assert read(path, **options).size == entry["samples"], name
         program.run("slice", input=path, samples=1, output=tmp_path / "x.sigmf-data")
         written = json.loads((tmp_path / "x.sigmf-meta").read_text())["global"]
-        has_metadata = name.endswith((".wav", ".sigmf-data"))
-        assert written["core:sample_rate"] == (entry["sample_rate"] if has_metadata else 1e6), name
+        has_rate = name.endswith((".wav", ".sigmf-data")) or "msps" in name
+        assert written["core:sample_rate"] == (entry["sample_rate"] if has_rate else 1e6), name
 
 
 def test_two_real_channels_are_not_taken_for_iq():
