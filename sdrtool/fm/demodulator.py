@@ -41,7 +41,6 @@ class FmDemodulator(Stage):
 
     def __init__(self, config: FmConfig, bandwidth_hz: float) -> None:
         self.output_rate_hz = config.audio_rate_hz
-        self._rate_ratio = config.audio_rate_hz / config.rate_hz
         self._channel_filter, channel_rate_hz = _channel_filter(config, bandwidth_hz)
         self._discriminator = _Discriminator(config, channel_rate_hz)
         self._resampler = None
@@ -57,7 +56,7 @@ class FmDemodulator(Stage):
 
     @property
     def signal_map(self) -> SignalMap:
-        return SignalMap(scale=self._rate_ratio, keeps_bands=False, keeps_centre=False)
+        return SignalMap(scale=float(self._rate_ratio), keeps_bands=False, keeps_centre=False)
 
     def feed(self, block: Array) -> Iterator[Array]:
         self._input_samples += block.size

@@ -373,8 +373,8 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     def why_nothing(self) -> str | None:
         if self._preamble_count:
             return (
-                f"{counted(self._preamble_count, 'preamble')} found but no header; the signal is too "
-                "weak or distorted, or the two ends' carriers or pilots differ"
+                f"{counted(self._preamble_count, 'preamble')} found but no header; the signal is "
+                "too weak or distorted, or the two ends' carriers or pilots differ"
             )
         if self._strong_count:
             return (
