@@ -100,7 +100,9 @@ class Sink:
         refuse_protected(path)
         self._path = os.path.realpath(path)
         folder, name = os.path.split(self._path)
-        self._partial_path = os.path.join(folder, f"{name[:_STEM_LETTERS]}.{os.urandom(4).hex()}.part")
+        self._partial_path = os.path.join(
+            folder, f"{name[:_STEM_LETTERS]}.{os.urandom(4).hex()}.part"
+        )
         partial_paths.add(self._partial_path)
         try:
             descriptor = os.open(self._partial_path, _CREATE, 0o666)

@@ -1,6 +1,7 @@
 """`frame`, `mod`, `demod` and `deframe`: messages whole, and messages damaged."""
 
 import json
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -81,6 +82,80 @@ def test_duplicates_are_written_once():
 def test_repeats_fill_each_others_holes():
     frames = frames_of(message(350), repeat=3)
     assert deframe([frames[i] for i in (2, 3, 5, 6, 8, 9, 10)])[:2] == (message(350), True)
+
+
+def alternating(*senders):
+    return [frame for turn in zip(*senders, strict=True) for frame in turn]
+
+
+def test_three_senders_who_alternate_are_kept_apart():
+    sent = [message(950, seed) for seed in (1, 2, 3)]
+    assert deframe(alternating(*map(frames_of, sent))) == (b"".join(sent), True, [])
+
+
+def test_frames_in_any_order_give_their_message():
+    sent = message(350)
+    for frames in permutations(frames_of(sent)):
+        assert deframe(frames) == (sent, True, [])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_only_real_losses_are_counted_among_shuffled_senders(seed):
+    first, second = message(950), message(950, seed=2)
+    frames = frames_of(first) + frames_of(second)
+    random = np.random.default_rng(seed)
+    lost = int(random.integers(9))
+    stage = build_stage("deframe")
+    order = random.permutation([it for it in range(20) if it != lost])
+    received = feed(stage, np.concatenate([frames[it] for it in order]), 777).tobytes()
+    rest = first[: 100 * lost] + first[100 * lost + 100 :]
+    assert received in (rest + second, second + rest)
+    assert "19 frames, 1 lost; 1 of 2 messages whole" in stage.summary()
+
+
+def test_frames_in_order_never_wait_and_others_only_for_the_window():
+    sent = message(750)
+    frames = frames_of(sent)
+    stage, warnings = build_stage("deframe", reorder=2), []
+    stage.on_warning = warnings.append
+    written = [stage.process(frames[it]).size // 100 for it in (0, 2, 1, 4, 5, 6, 3)]
+    assert written == [1, 0, 2, 0, 0, 3, 0]
+    assert feed(stage, frames[7]).tobytes() == sent[700:]
+    assert "lost frame 3" in warnings[0] and "frame 3 came too late" in warnings[1]
+
+
+def test_a_frame_that_came_damaged_is_not_waited_for():
+    frames = frames_of(message(350))
+    frames[1] = frames[1] + noise(frames[1].size, 3)
+    assert build_stage("deframe").process(np.concatenate(frames[:3])).size == 200
+
+
+def test_a_message_that_breaks_off_holds_up_the_next_only_for_the_window():
+    stage = build_stage("deframe", reorder=2)
+    frames = frames_of(message(350))[:1] + frames_of(message(450, seed=2))
+    assert [stage.process(it).size for it in frames] == [100, 0, 0, 300, 100, 50]
+
+
+def test_a_second_message_with_the_same_start_loses_no_frame():
+    first = message(350)
+    second = first[:200] + message(150, seed=2)
+    assert deframe(frames_of(first) + frames_of(second)) == (first + second, True, [])
+    assert deframe(frames_of(first) + frames_of(second)[1:])[0] == first + second[100:]
+
+
+def test_a_hole_is_not_filled_from_another_message_with_its_id():
+    first, second = message(350), message(350, seed=2)
+    frames = frames_of(first, id=5) + frames_of(second, id=5)
+    received, _, _ = deframe([frames[it] for it in (0, 2, 3, 5, 6, 7)])
+    assert received == first[:100] + first[200:] + second[100:]
+
+
+def test_a_repeated_message_that_is_sent_anew_is_written_or_doubted():
+    on, off = frames_of(b"ON ", repeat=3), frames_of(b"OFF ", repeat=3)
+    received, _, warnings = deframe(on + off + on)
+    assert received == b"ON OFF ON " and "may be only a repeat" in warnings[0]
+    received, _, warnings = deframe(alternating(on, off))
+    assert received == b"ON OFF " and "taken for a repeat" in warnings[0]
 
 
 def test_id_and_once_pick_one_message():

@@ -31,6 +31,24 @@ def taps_in(path):
     return [complex(word) for word in printed.tobytes().decode().split()]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "restype,fir\r\nfs,48000.0\r\nntaps,3\r\ntaps,0.25,-0.5,2\r\n",
+        "Low pass\n\nn,h\n0,0.25\n1,-0.5\n2,2\n",
+        "h;n\n0.25;0\n-0.5;1\n2;2\n",
+        "re\tim\n0.25\t0\n-0.5\t0\n2\t0\n",
+        "h = [0.25 -0.5 ...\n 2]; % from fir1\n",
+        "const float taps[3] = {\n0.25f, -0.5f,\n2.0f}; // Q0\n",
+        "array([0.25, -0.5,\n 2.], dtype=float32)",
+        "[np.float64(0.25),\n np.float64(-0.5),\n np.float64(2.0)]",
+    ],
+)
+def test_taps_are_read_as_programs_and_spreadsheets_save_them(tmp_path, text):
+    (tmp_path / "taps.csv").write_text(text)
+    assert taps_in(tmp_path / "taps.csv") == [0.25, -0.5, 2]
+
+
 @however_saved
 @with_either_space
 def test_a_link_file_gives_its_values(tmp_path, save, space):

@@ -4,14 +4,16 @@ import base64
 import socket
 import subprocess
 import time
+from unittest import mock
 
 import numpy as np
 import pytest
 from support import noise, through
 
+from sdrtool import SdrtoolError
 from sdrtool.commands import REGISTRY
 from sdrtool.options.settings import Settings
-from sdrtool.view.scope import stage
+from sdrtool.view.scope import simulation, stage
 from sdrtool.view.scope.controls import PROFILES, SIMULATION_CONTROLS, Controls
 from sdrtool.view.scope.rendezvous import Address, open_browser
 from sdrtool.view.scope.server import is_our_host
@@ -62,7 +64,49 @@ def test_controls_take_only_what_they_offer():
     before = controls.values
     for key, value in ("snr", 99), ("snr", "3"), ("snr", np.nan), ("eq", []), ([], 1), ("x", 1):
         controls.set(key, value)
+    controls.set("cfo", True)
     assert controls.values is before
+
+
+def test_every_setting_of_the_page_suits_a_link_with_its_own_equaliser(tmp_path):
+    (tmp_path / "link.toml").write_text('[carrier]\nsps = 4\neq = "lms"\neq-taps = 31\n')
+    settings = Settings({}, REGISTRY.load_link(str(tmp_path / "link.toml")))
+    for control in SIMULATION_CONTROLS:
+        ends = control.low, control.high, 1e-300
+        for value in [choice for choice, _ in control.choices] or ends:
+            controls = Controls(SIMULATION_CONTROLS, settings)
+            controls.set("profile", "Rayleigh fading")
+            controls.set(control.key, value)
+            watcher = ReceiverWatcher(REGISTRY, settings, controls, full_scale=None)
+            samples = next(
+                it for it in simulated_air(REGISTRY, settings, controls.values, 1) if it.size
+            )
+            watcher.add(samples[:4000])
+            assert np.isfinite(samples).all() and not watcher.picture().note
+
+
+def test_a_setting_that_the_link_refuses_is_undone(monkeypatch):
+    settings = Settings({})
+    controls = Controls(SIMULATION_CONTROLS, settings)
+    snrs_db = []
+
+    def air(registry, settings, values, seed):
+        snrs_db.append(values["snr"])
+        if values["snr"] == 7:
+            raise SdrtoolError("not with this link")
+        yield noise(10)
+        if len(snrs_db) > 1:
+            raise KeyboardInterrupt
+        controls.set("snr", 7)
+        yield noise(10)
+
+    monkeypatch.setattr(simulation, "simulated_air", air)
+    running, warnings = simulation.Simulation(REGISTRY, settings, controls, mock.Mock()), []
+    running.on_warning = warnings.append
+    with pytest.raises(KeyboardInterrupt):
+        running.flush()
+    assert snrs_db == [20, 7, 20]
+    assert warnings == ["the page's setting is undone: not with this link"]
 
 
 @pytest.mark.parametrize("profile", PROFILES)

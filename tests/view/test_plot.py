@@ -343,3 +343,37 @@ def test_memory_does_not_grow_with_the_capture(tmp_path, kind):
         tracemalloc.stop()
     path.unlink()
     assert peaks[1] < peaks[0] + 5e6
+
+
+COUNTS = "ebn0,bits,bit_errors,ber,frames_sent,frames\n"
+
+
+def test_a_blank_rate_is_taken_from_its_counts_and_not_for_a_loss(plot):
+    table = COUNTS + "0,1000,78,,9,9\n2,1000,37,0.037,9,9\n4,1000,,,9,9\n"
+    (axes,) = plot("ber", table, no_theory=True)
+    assert any(np.array_equal(it.get_ydata()[:2], [0.078, 0.037]) for it in axes.lines)
+    assert all(it.get_marker() != "x" for it in axes.lines)
+    assert len(plot.warnings) == 1 and "line 4: ber has no value" in plot.warnings[0]
+
+
+def test_remarks_are_not_drawn_and_damaged_numbers_are_named(plot):
+    table = "remarks,symbol,phase_deg,gain_db\nchecked,0,1.5,(0.5)\nchecked,1,1.1,(0.25)\n"
+    (axes,) = plot("trace", table)
+    assert axes.lines[0].get_xydata().tolist() == [[0, 1.5], [1, 1.1]]
+    assert len(plot.warnings) == 1 and "gain_db has text, such as '(0.5)'" in plot.warnings[0]
+
+
+@pytest.mark.parametrize("option", ["rate", "format"])
+def test_a_bad_value_is_refused_though_the_figure_does_not_need_it(plot, option):
+    with pytest.raises(SdrtoolError, match="junk"):
+        plot("ber", COUNTS + "2,1000,37,0.037,9,9\n", **{option: "junk"})
+
+
+def test_a_crowded_figure_gets_one_warning_in_our_words(plot):
+    plot("ber", COUNTS + "2,1000,37,0.037,9,9\n", output="a.png", size="2x2", title="a\n" * 30)
+    assert len(plot.warnings) == 1 and "raise --size" in plot.warnings[0]
+
+
+def test_the_largest_picture_has_at_most_four_million_pixels(plot):
+    png = plot("ber", COUNTS + "2,1000,37,0.037,9,9\n", output="a.png", size="30x30")
+    assert 3e6 < math.prod(np.frombuffer(png[16:24], ">u4").tolist()) <= 4e6

@@ -75,7 +75,7 @@ class Table:
         self._rows = chain(first_rows, self._rows)
         numeric = []
         for place, column in enumerate(self.columns):
-            cells = (cell for _, row in first_rows for cell in row[place : place + 1])
+            cells = [cell for _, row in first_rows for cell in row[place : place + 1]]
             numbers = [self.number(cell) for cell in cells if _column_name(cell) != column]
             words = numbers.count(None)
             values = sum(it is not None and not math.isnan(it) for it in numbers)
@@ -83,6 +83,8 @@ class Table:
                 numeric.append(column)
             elif column and not words:
                 self.warn(f"{self.name}: {column} starts empty, so it is drawn only with --y")
+            elif column and (cell := next(filter(_is_nearly_a_number, cells), None)):
+                self.warn(f"{self.name}: {column} has text, such as '{cell}', and is left out")
         return numeric
 
     def rows(self) -> Iterator[Row]:
@@ -233,6 +235,11 @@ def json_lines(lines: Iterable[str], name: str) -> Iterator[tuple[int, dict[str,
 
 def _column_name(cell: str) -> str:
     return re.sub(r"[\s-]+", "_", cell.strip().lstrip("#\ufeff").strip().lower())
+
+
+def _is_nearly_a_number(cell: str) -> bool:
+    """Whether it starts as a number does, as (0.5) and 3 dB do, and a remark does not."""
+    return bool(re.match(r"\W*\d", cell))
 
 
 def _has_number(cells: Sequence[str]) -> bool:
