@@ -93,7 +93,7 @@ class SingleMessage(Message):
         self.heard_at = begun_at  # So many frames of any message had come with its latest.
         self._window = window
         self._held: dict[int, Piece] = {}  # They are in the order in which they came.
-        self._largest_bytes = 0  # This is the size of the largest payload so far.
+        self._largest_bytes = 0  # This is the size of the largest payload that has had to wait.
         self._last_seq: int | None = None
         self._stragglers: dict[int, Piece] = {}
         self._crcs: dict[int, int] = {}  # These are of the latest frames that were given out.
@@ -137,16 +137,15 @@ class SingleMessage(Message):
 
     def take(self, piece: Piece) -> Iterable[Part]:
         """Take a frame that `hand_over` found to be this message's, and return what is now due."""
-        self._largest_bytes = max(self._largest_bytes, len(piece.payload))
         if not self.is_new(piece.seq):
-            self._stragglers[piece.seq] = piece
+            self._keep(self._stragglers, piece)
             return ()
         if piece.is_last:
             self._last_seq = piece.seq
         if self.expects(piece.seq):
             return (self.append(piece),)
         self._drop_stragglers()
-        self._held[piece.seq] = piece
+        self._keep(self._held, piece)
         return self._due_parts()
 
     def append(self, piece: Piece) -> Part:
@@ -234,6 +233,10 @@ class SingleMessage(Message):
             return False
         starts_over = piece.seq == 0 if self.ended else piece.seq == 1 and 0 in self._stragglers
         return starts_over or self._is_overfull(self._stragglers, _MAX_STRAGGLERS)
+
+    def _keep(self, pieces: dict[int, Piece], piece: Piece) -> None:
+        pieces[piece.seq] = piece
+        self._largest_bytes = max(self._largest_bytes, len(piece.payload))
 
     def _is_overfull(self, pieces: dict[int, Piece], most: int) -> bool:
         return len(pieces) > most or len(pieces) * self._largest_bytes > _MAX_HELD_BYTES

@@ -131,3 +131,14 @@ def test_of_an_option_given_twice_the_last_counts_and_files_get_a_warning():
     warnings = program.run(*line.split()).warnings
     assert len(warnings) == 2 and "older is not used" in warnings[0]
     assert "first" not in contents() and contents()["last"] == contents()["in.cf32"][:56]
+
+
+def test_a_stopped_sweep_leaves_no_temporary_file(monkeypatch):
+    os.mkdir("scratch")
+    os.mkfifo("started")
+    monkeypatch.setenv("TMPDIR", os.path.abspath("scratch"))
+    template = "frame --test {frames} | sh -c 'echo > started; sleep 60' | channel --snr {x} | ber"
+    with start_shell(f"sdrtool sweep --jobs 1 --over x=1 {shlex.quote(template)}") as child:
+        Path("started").read_bytes()
+        child.terminate()
+    assert not os.listdir("scratch")

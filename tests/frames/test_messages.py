@@ -126,7 +126,7 @@ def test_frames_in_order_never_wait_and_others_only_for_the_window():
 
 def test_a_frame_that_came_damaged_is_not_waited_for():
     frames = frames_of(message(350))
-    frames[1] = frames[1] + noise(frames[1].size, 3)
+    frames[1][-400:] = noise(400)
     assert build_stage("deframe").process(np.concatenate(frames[:3])).size == 200
 
 

@@ -92,7 +92,7 @@ def test_ber_draws_against_the_variable_with_most_values(plot):
 
 
 def test_a_point_at_which_no_frame_came_is_marked(plot):
-    (axes,) = plot("ber", "cfo,ber\n0,0.01\n20000,\n")
+    (axes,) = plot("ber", "cfo,ber,frames\n0,0.01,9\n20000,,0\n")
     assert axes.get_xlabel() == "Carrier offset (kHz)" and "no frame received" in lines(axes)
     assert [20] in [list(line.get_xdata()) for line in axes.lines if line.get_marker() == "x"]
 
@@ -131,7 +131,8 @@ def test_a_table_from_a_spreadsheet_plots_the_same(plot, sweep, change):
         ("ebn0,bits,bit_errors,ber\n1,100000,3,0.00\n", "did a spreadsheet round it"),
         ("ebn0,bre\n1,0.1\n", "no column 'ber': did you mean bre"),
         ("1,0.1\n2,0.01\n", "no row of column names"),
-        ("ebn0,ber\n1,\n", "no frame was received"),
+        ("ebn0,ber,frames\n1,,0\n", "no frame was received"),
+        ("ebn0,ber\n1,\n", "empty in every row$"),
         ("PK\x03\x04", "workbook"),
         ("\0\0\1", "binary"),
         ("", "is empty"),
@@ -359,7 +360,7 @@ def test_a_blank_rate_is_taken_from_its_counts_and_not_for_a_loss(plot):
 def test_remarks_are_not_drawn_and_damaged_numbers_are_named(plot):
     table = "remarks,symbol,phase_deg,gain_db\nchecked,0,1.5,(0.5)\nchecked,1,1.1,(0.25)\n"
     (axes,) = plot("trace", table)
-    assert axes.lines[0].get_xydata().tolist() == [[0, 1.5], [1, 1.1]]
+    assert set(map(tuple, axes.lines[0].get_xydata())) == {(0, 1.5), (1, 1.1)}
     assert len(plot.warnings) == 1 and "gain_db has text, such as '(0.5)'" in plot.warnings[0]
 
 
