@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from sdrtool.chain.chain import Chain, Step, naming_errors
 from sdrtool.errors import SdrtoolError
+from sdrtool.io.overwriting import partial_paths
 from sdrtool.measure.results import KEYS, Result
 from sdrtool.options.command import Invocation
 from sdrtool.options.links import Link
@@ -92,6 +93,7 @@ def _run_under_bash(batch: Batch) -> tuple[bytes, list[str]]:
     link = batch.template.link
     # The link travels as text, since a worker elsewhere may not have its file.
     with tempfile.NamedTemporaryFile("w", encoding="utf-8", suffix=".toml") as link_file:
+        partial_paths.add(link_file.name)  # A worker may be ended in the middle of a batch.
         print(link.text if link else "", file=link_file, flush=True)
         ended = subprocess.run(
             ["bash", "-o", "pipefail", "-c", script],
@@ -99,6 +101,7 @@ def _run_under_bash(batch: Batch) -> tuple[bytes, list[str]]:
             capture_output=True,
             env={**os.environ, **variables, "SDRTOOL_LINK": link_file.name if link else ""},
         )
+    partial_paths.discard(link_file.name)
     lines = ended.stderr.decode(errors="replace").splitlines()
     messages = [line.removeprefix("sdrtool ") for line in lines]
     if ended.returncode:

@@ -15,6 +15,7 @@ from importlib import import_module
 from multiprocessing.connection import Connection, wait
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.io.overwriting import remove_partial_files
 from sdrtool.kernels.native import keep_freed_memory
 
 _CONNECT_TIMEOUT_S = 10
@@ -63,6 +64,7 @@ def _start_worker(watched: Connection, held: Connection) -> None:
 
     def watch() -> None:
         wait([watched])
+        remove_partial_files()
         os.killpg(os.getpid(), signal.SIGTERM)
 
     threading.Thread(target=watch, daemon=True).start()
