@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
-from sdrtool.options.links import Link
-from sdrtool.options.settings import RATE, Console, Option, Settings
-from sdrtool.options.values import FLAG, PATH, Value, integer
+from sdrtool.options.links import Link, link_path
+from sdrtool.options.settings import RATE, Console, Option, Rate, Settings
+from sdrtool.options.values import FLAG, OUTPUT_PATH, PATH, Value, integer
 
 if TYPE_CHECKING:
     from sdrtool.io.source import Source
@@ -23,7 +23,10 @@ TOOLS = "Captures and signal tools"
 HEADINGS = (FRAMING, WAVEFORMS, MEASURING, RADIO, TOOLS)
 
 LINK = Option(
-    "link", Value("NAME|FILE", str), None, "A preset, a link file, or none. Default: $SDRTOOL_LINK."
+    "link",
+    Value("NAME|FILE", str, reads=link_path),
+    None,
+    "A preset, a link file, or none. Default: $SDRTOOL_LINK.",
 )
 INPUT = Option("input", PATH, None, "Read this. Default: stdin.", short="i")
 FORMAT = Option(
@@ -38,7 +41,7 @@ INPUT_CHANNEL = Option(
     None,
     "Read one channel of several, or of a stereo WAV file. Default: the first, or I and Q.",
 )
-OUTPUT = Option("output", PATH, None, "Write this. Default: stdout.", short="o")
+OUTPUT = Option("output", OUTPUT_PATH, None, "Write this. Default: stdout.", short="o")
 QUIET = Option("quiet", FLAG, False, "No summary line.", short="q")
 
 FRAME_REPORT = "each frame's start, ID, SNR and offset"
@@ -118,6 +121,8 @@ class StageCommand(Command):
     python_options: tuple[Option, ...] = ()  # These take objects, so no command line has them.
     reads_samples: bool = True  # If not, -i is never opened as a capture, and there is no --format.
     inspects_files: bool = False  # It takes --channel, and tests a capture's checksum.
+    input_rate: Callable[[Settings], Rate] = lambda settings: settings.rate  # It reads at this.
+    takes_symbols: bool = False  # It sets the waveform's rate, so `run` hands it no earlier one.
     # A radio keeps a process of its own, which stops it however the pipeline ends.
     uses_radio: bool = False
     # It is for a person to watch, so neither Python nor a sweep's worker builds it.
@@ -151,13 +156,13 @@ class StageCommand(Command):
 
 def _report_option(contents: str) -> Option:
     text = f"Write {contents} here, as JSON lines."
-    return Option("report", PATH, None, text, states_default=False)
+    return Option("report", OUTPUT_PATH, None, text, states_default=False)
 
 
 def _trace_option(traces: Mapping[str, str]) -> Option:
     names = "; ".join(f"{name}, {contents}" for name, contents in traces.items())
     text = f"Write an inner signal to a file. May be repeated. NAME is: {names}."
-    value = Value("NAME=FILE", str)
+    value = Value("NAME=FILE", str, writes=lambda text: text.partition("=")[2])
     return Option("trace", value, None, text, is_repeated=True, states_default=False)
 
 
@@ -167,13 +172,10 @@ class Invocation:
 
     command: Command
     given: Mapping[str, Any]
+    rate_is_shared: bool = False  # Its --rate was given to `run`, for all the stages.
 
     def settings(
-        self,
-        link: Link | None,
-        console: Console,
-        source: Source | None = None,
-        input_rate_hz: float | None = None,
+        self, link: Link | None, console: Console, source: Source | None = None
     ) -> Settings:
         """What the command's own code is told: its options and argument, and --rate."""
         command = self.command
@@ -181,4 +183,6 @@ class Invocation:
         if command.argument:
             own.add(command.argument.name)
         given = {name: written for name, written in self.given.items() if name in own}
-        return Settings(given, link, input_rate_hz, source, console)
+        return Settings(
+            given, link, source=source, console=console, rate_is_shared=self.rate_is_shared
+        )
