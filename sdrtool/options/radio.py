@@ -194,6 +194,7 @@ def _device_value(settings: Settings, option: Option, directions: Sequence[str])
 
 
 def _device_config(settings: Settings, directions: Sequence[str]) -> DeviceConfig:
+    from sdrtool.options.air import read_air
     from sdrtool.radio.device import DeviceConfig
 
     def value(option: Option) -> Any:
@@ -205,6 +206,7 @@ def _device_config(settings: Settings, directions: Sequence[str]) -> DeviceConfi
         time_source=value(TIME_SOURCE),
         lock_timeout_s=value(LOCK_TIMEOUT),
         wire_format=value(WIRE_FORMAT),
+        air=read_air(value(ARGS) or "", settings.rate_hz),
     )
 
 

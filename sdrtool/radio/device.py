@@ -16,6 +16,7 @@ from typing import Protocol
 import numpy as np
 
 from sdrtool.arrays import Samples
+from sdrtool.radio.air_config import AirConfig
 
 SILENT_LIMIT_S = 3.0  # A radio that moves no sample for this long has failed.
 POLL_S = 0.1  # No call waits longer, so a request to stop is seen soon.
@@ -37,6 +38,7 @@ class DeviceConfig:
     time_source: str | None
     lock_timeout_s: float
     wire_format: str
+    air: AirConfig | None  # It is set if `args` names the simulated air.
 
 
 @dataclass(frozen=True)

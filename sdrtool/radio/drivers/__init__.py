@@ -7,17 +7,17 @@ from __future__ import annotations
 
 from sdrtool.io.capture import Warn
 from sdrtool.radio.device import DeviceConfig, Radio
-from sdrtool.radio.drivers.simulated import SimulatedRadio, is_simulated
+from sdrtool.radio.drivers.simulated import SimulatedRadio
 from sdrtool.radio.drivers.usrp import Usrp
 
 
 def open_radio(config: DeviceConfig, warn: Warn) -> Radio:
     """Choose the driver, and open the device. No other code knows which kind of radio it has."""
-    if is_simulated(config.args):
-        return SimulatedRadio(config.args, warn)
+    if config.air:
+        return SimulatedRadio(config.air, warn)
     return Usrp(config, warn)
 
 
 def needs_frequency(config: DeviceConfig) -> bool:
     """Whether --freq is required. On the simulated air, only differences in frequency matter."""
-    return not is_simulated(config.args)
+    return not config.air

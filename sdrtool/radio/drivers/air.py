@@ -1,25 +1,42 @@
 """The simulated air: a folder in which each transmitter keeps the last seconds of its signal.
 
-Sample n of a track is on the air at Unix time n / rate, so processes need no other agreement.
+Sample n of a track is on the air at Unix time n / rate by its radio's own clock. The track says how
+that clock runs, so processes need no other agreement.
 """
 
 from __future__ import annotations
 
 import contextlib
 import fcntl
+import math
 import mmap
 import os
 import tempfile
 from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
 from sdrtool.arrays import Samples
 from sdrtool.errors import SdrtoolError
+from sdrtool.radio.air_config import AirConfig
 
-_MAGIC = b"sdrair01"
+_MAGIC = b"sdrair02"
 _SUFFIX = ".sdrtrack"
-_HEADER = np.dtype([("magic", "S8"), ("rate_hz", "f8"), ("frequency_hz", "f8"), ("end", "i8")])
+_HEADER = np.dtype(
+    [
+        ("magic", "S8"),
+        ("rate_hz", "f8"),
+        ("frequency_hz", "f8"),
+        ("crystal_ppm", "f8"),
+        ("crystal_set_at", "i8"),
+        ("loss_db", "f8"),  # It is NaN if none was given.
+        ("has_channel", "i8"),
+        ("gain_db", "f8"),
+        ("end", "i8"),
+    ]
+)
 _TRACK_S = 4
 _MIN_TRACK_SAMPLES = 1024
 _MAX_TRACK_SAMPLES = 1 << 23  # They take 64 MiB.
@@ -30,18 +47,49 @@ def track_samples(rate_hz: float) -> int:
     return min(max(round(_TRACK_S * rate_hz), _MIN_TRACK_SAMPLES), _MAX_TRACK_SAMPLES)
 
 
-class Track:
-    """One transmitter's signal: a shared file with a header, and a ring of the latest samples."""
+@dataclass(frozen=True)
+class Crystal:
+    """A radio's clock, which was right at the Unix time `set_at` and runs `ppm` fast."""
 
-    def __init__(self, descriptor: int, writable: bool) -> None:
+    ppm: float
+    set_at: int
+
+    @property
+    def speed(self) -> Fraction:
+        return 1 + Fraction(self.ppm) / 10**6
+
+    def own_time(self, true_time: Fraction) -> Fraction:
+        return self.set_at + (true_time - self.set_at) * self.speed
+
+    def true_time(self, own_time: Fraction) -> Fraction:
+        return self.set_at + (own_time - self.set_at) / self.speed
+
+
+class Track:
+    """One transmitter's signal: a shared file with a header, and a ring of what its DAC got."""
+
+    def __init__(self, name: str, descriptor: int, writable: bool) -> None:
+        self.name = name
         protection = mmap.PROT_READ
         if writable:
             protection |= mmap.PROT_WRITE
         memory = mmap.mmap(descriptor, 0, prot=protection)
         self._header = np.frombuffer(memory, _HEADER, count=1)
         self._ring = np.frombuffer(memory, np.complex64, offset=_HEADER.itemsize)
-        self.rate_hz = float(self._header["rate_hz"][0])
-        self.frequency_hz = float(self._header["frequency_hz"][0])
+        header = self._header[0]
+        self.rate_hz = float(header["rate_hz"])
+        self.frequency_hz = float(header["frequency_hz"])
+        self.crystal = Crystal(float(header["crystal_ppm"]), int(header["crystal_set_at"]))
+        self.loss_db = None if math.isnan(header["loss_db"]) else float(header["loss_db"])
+        self.has_channel = bool(header["has_channel"])
+
+    @property
+    def gain_db(self) -> float:
+        return float(self._header["gain_db"][0])
+
+    @gain_db.setter
+    def gain_db(self, gain_db: float) -> None:
+        self._header["gain_db"] = gain_db
 
     @property
     def end(self) -> int:
@@ -101,8 +149,18 @@ class Air:
         self._tracks: dict[str, Track] = {}
         fcntl.flock(self._locked_descriptors[0], fcntl.LOCK_SH)
 
-    def new_track(self, rate_hz: float, frequency_hz: float) -> Track:
+    def new_track(
+        self, rate_hz: float, frequency_hz: float, crystal: Crystal, config: AirConfig
+    ) -> Track:
         """A silent track for a transmitter. Receivers see it only once its file is complete."""
+        header = np.zeros(1, _HEADER)
+        header["magic"] = _MAGIC
+        header["rate_hz"] = rate_hz
+        header["frequency_hz"] = frequency_hz
+        header["crystal_ppm"] = crystal.ppm
+        header["crystal_set_at"] = crystal.set_at
+        header["loss_db"] = math.nan if config.loss_db is None else config.loss_db
+        header["has_channel"] = config.has_channel
         descriptor, path = tempfile.mkstemp(dir=self._path)
         self._locked_descriptors.append(descriptor)
         try:
@@ -110,13 +168,13 @@ class Air:
             os.fchmod(descriptor, 0o644)
             # The zeros are written out, since a full disk under a mapped hole kills the process.
             with open(descriptor, "wb", closefd=False) as file:
-                file.write(np.array((_MAGIC, rate_hz, frequency_hz, 0), _HEADER).tobytes())
+                file.write(header.tobytes())
                 file.write(np.zeros(track_samples(rate_hz), np.complex64).data)
             os.rename(path, path + _SUFFIX)
         except BaseException:
             os.unlink(path)
             raise
-        return Track(descriptor, writable=True)
+        return Track(os.path.basename(path) + _SUFFIX, descriptor, writable=True)
 
     def tracks(self) -> dict[str, Track]:
         """The tracks that are in the folder now, by file name. Each is mapped only once."""
@@ -153,5 +211,5 @@ class Air:
         path = os.path.join(self._path, name)
         with contextlib.suppress(OSError, ValueError), open(path, "rb") as file:
             if file.read(len(_MAGIC)) == _MAGIC:
-                return Track(file.fileno(), writable=False)
+                return Track(name, file.fileno(), writable=False)
         return None

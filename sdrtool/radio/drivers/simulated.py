@@ -5,7 +5,6 @@ A position is a count of samples since the Unix epoch, as on the tracks of `air.
 
 from __future__ import annotations
 
-import os
 import time
 from collections import deque
 from dataclasses import replace
@@ -14,16 +13,21 @@ from fractions import Fraction
 import numpy as np
 
 from sdrtool.arrays import Samples
-from sdrtool.errors import SdrtoolError, suggest
+from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Warn
-from sdrtool.kernels.channel import gaussian
-from sdrtool.kernels.samples import rotate, to_phase
+from sdrtool.radio.air_config import AirConfig
 from sdrtool.radio.device import POLL_S, Event, PortConfig, Received, RxPort, TxPort, host_time
-from sdrtool.radio.drivers.air import Air, Track, track_samples
-from sdrtool.units import format_number, parse_number
+from sdrtool.radio.drivers.air import Air, Crystal, Track, track_samples
+from sdrtool.radio.drivers.propagation import (
+    RX_GAINS_DB,
+    TX_GAINS_DB,
+    FrontEnd,
+    Path,
+    Tuning,
+    noise_floor_db,
+)
+from sdrtool.units import format_number
 
-_DEFAULT_NOISE_DB = -60.0  # It is relative to full scale.
-_NOISE_LIMIT_DB = 300  # Within this, a sample's power fits a float32.
 _MAX_RATE_HZ = 20e6
 _START_DELAY_S = 0.05  # A burst with no start time is on the air this long after it is queued.
 _RECEIVE_DELAY_S = 0.1  # Receivers run this far behind, which forgives a busy computer that much.
@@ -31,39 +35,15 @@ _EVENT_POLL_S = 0.01
 _TRACK_KEPT_S = 2  # A track outlives its last sample by this, so that slower receivers get it too.
 
 
-def is_simulated(args: str) -> bool:
-    """Whether --args names the simulated air."""
-    return "sim" in _parse_args(args)
-
-
-def _parse_args(args: str) -> dict[str, str]:
-    """The pairs of "key=value,key=value", with the keys in lower case."""
-    pairs = {}
-    for item in args.split(","):
-        if item.strip():
-            key, _, value = item.partition("=")
-            pairs[key.strip().lower()] = value.strip()
-    return pairs
-
-
 class SimulatedRadio:
-    """A `Radio` on the air that `args` names, as in "sim=/tmp/air,noise=-30"."""
+    """A `Radio` on the simulated air."""
 
     name = "simulated radio"
 
-    def __init__(self, args: str, warn: Warn) -> None:
-        pairs = _parse_args(args)
-        for key in pairs:
-            if key not in ("sim", "noise"):
-                raise SdrtoolError(f"--args: sim takes no {key!r}: {suggest(key, ['noise'])}")
-        if not pairs["sim"]:
-            raise SdrtoolError("--args: name the air's folder, as in sim=/tmp/air")
-        self._noise_db = parse_number(pairs.get("noise", _DEFAULT_NOISE_DB), "dB")
-        if abs(self._noise_db) > _NOISE_LIMIT_DB:
-            raise SdrtoolError(
-                f"--args: noise must be from -{_NOISE_LIMIT_DB} to {_NOISE_LIMIT_DB} dB"
-            )
-        self._air = Air(pairs["sim"])
+    def __init__(self, config: AirConfig, warn: Warn) -> None:
+        self._config = config
+        self._crystal = Crystal(config.crystal_ppm, set_at=round(host_time()))
+        self._air = Air(config.folder)
         self._warn = warn
         self._transmitter: _Transmitter | None = None
 
@@ -72,44 +52,75 @@ class SimulatedRadio:
     ) -> tuple[TxPort | None, RxPort | None]:
         if any(config and config.rate_hz > _MAX_RATE_HZ for config in (tx, rx)):
             raise SdrtoolError(f"--rate: at most {format_number(_MAX_RATE_HZ, 'S/s')} is simulated")
-        self._transmitter = _Transmitter(self._air, tx) if tx else None
-        receiver = _Receiver(self._air, rx, self._noise_db, self._warn) if rx else None
+        receiver = None
+        if tx:
+            actual = self._coerced("tx", tx)
+            self._transmitter = _Transmitter(self._air, actual, self._crystal, self._config)
+        if rx:
+            actual = self._coerced("rx", rx)
+            receiver = _Receiver(self._air, actual, self._crystal, self._config, self._warn)
+            receiver.own_transmitter = self._transmitter
         return self._transmitter, receiver
 
     def now(self) -> Fraction:
-        return host_time()
+        return self._crystal.own_time(host_time())
 
     def describe(self) -> list[tuple[str, str]]:
-        return [
+        config = self._config
+        rows = [
             ("radio", self.name),
             ("frequency", "any"),
             ("rate", f"up to {format_number(_MAX_RATE_HZ, 'S/s')}"),
-            ("gain", "any; the path loses nothing"),
-            ("noise floor", f"{self._noise_db:g} dB of full scale, at a gain of 0 dB"),
         ]
+        if config.loss_db is None:
+            rows.append(("gain", "any; the path loses nothing"))
+        else:
+            rows.append(("tx gain", "{:g} dB to {:g} dB".format(*TX_GAINS_DB)))
+            rows.append(("rx gain", "{:g} dB to {:g} dB".format(*RX_GAINS_DB)))
+            rows.append(("path loss", f"{config.loss_db:g} dB"))
+        noise_db = noise_floor_db(config)
+        rows.append(("noise floor", f"{noise_db:g} dB of full scale, at a gain of 0 dB"))
+        if config.crystal_ppm:
+            rows.append(("crystal", f"{config.crystal_ppm:+g} ppm"))
+        if config.is_half_duplex:
+            rows.append(("duplex", "half"))
+        return rows
 
     def close(self) -> None:
         if self._transmitter:
             self._transmitter.fall_silent()
         self._air.close()
 
+    def _coerced(self, direction: str, asked: PortConfig) -> PortConfig:
+        """The settings that the radio takes. With a path loss, its gains are a real radio's."""
+        gain_db = asked.gain_db or 0.0
+        if self._config.loss_db is not None:
+            lowest_db, highest_db = TX_GAINS_DB if direction == "tx" else RX_GAINS_DB
+            if asked.gain_db is None:
+                gain_db = lowest_db if direction == "tx" else (lowest_db + highest_db) / 2
+            elif not lowest_db <= gain_db <= highest_db:
+                gain_db = min(max(gain_db, lowest_db), highest_db)
+                self._warn(
+                    f"the radio set its {direction} gain to {gain_db:g} dB, "
+                    f"not {asked.gain_db:g} dB"
+                )
+        return replace(asked, frequency_hz=asked.frequency_hz or 0.0, gain_db=gain_db)
+
 
 class _Port:
     """What the two directions share: the settings, and a sample clock."""
 
-    def __init__(self, config: PortConfig) -> None:
-        gain_db = config.gain_db or 0.0
-        self._frequency_hz = config.frequency_hz or 0.0
-        self.actual = replace(config, frequency_hz=self._frequency_hz, gain_db=gain_db)
-        self._gain = np.float32(10 ** (gain_db / 20))
-        self._rate_hz = Fraction(config.rate_hz)
-        self._track_samples = track_samples(config.rate_hz)
+    def __init__(self, actual: PortConfig, crystal: Crystal) -> None:
+        self.actual = actual
+        self._crystal = crystal
+        self._rate_hz = Fraction(actual.rate_hz)
+        self._track_samples = track_samples(actual.rate_hz)
         self._receive_delay_samples = round(_RECEIVE_DELAY_S * self._rate_hz)
         self._position = 0  # It is that of the next sample to send or to receive.
 
     def _present(self) -> int:
         """The position that is on the air now."""
-        return int(host_time() * self._rate_hz)
+        return int(self._crystal.own_time(host_time()) * self._rate_hz)
 
     def _being_received(self) -> int:
         """The position that receivers have reached. Anything written before it comes too late."""
@@ -126,9 +137,11 @@ class _Port:
 class _Transmitter(_Port):
     """A `TxPort` that writes a track, a little ahead of the present."""
 
-    def __init__(self, air: Air, config: PortConfig) -> None:
-        super().__init__(config)
-        self._track = air.new_track(config.rate_hz, self._frequency_hz)
+    def __init__(self, air: Air, actual: PortConfig, crystal: Crystal, config: AirConfig) -> None:
+        super().__init__(actual, crystal)
+        self.track = air.new_track(actual.rate_hz, actual.frequency_hz or 0, crystal, config)
+        self.track.gain_db = actual.gain_db or 0
+        self._sent_spans: deque[tuple[int, int]] = deque()  # These are where it lately had a burst.
         self._is_flowing = False  # A burst is open, and has not run dry.
         self._events: deque[Event] = deque()
         self._burst_ends: deque[int] = deque()  # Each is confirmed when its time has come.
@@ -137,14 +150,15 @@ class _Transmitter(_Port):
         self._notice_underflow()
         if not self._is_flowing:
             # This comes before the start is chosen, since a long silence takes time to write.
-            self._track.keep_silent(until=self._present())
+            self.track.keep_silent(until=self._present())
         timed_start = round(at * self._rate_hz) if first and at is not None else None
         start, is_late = self._choose_start(timed_start)
         end = start + samples.size
         # It writes at most a quarter of the ring ahead, so the rest is left for the receivers.
         if not self._wait_for(end - self._track_samples // 4):
             return 0
-        self._track.write(start, samples * self._gain)
+        self.track.write(start, samples)
+        self._note_sent(start, end)
         self._position = end
         self._is_flowing = not last
         if is_late or start < self._being_received():
@@ -166,7 +180,17 @@ class _Transmitter(_Port):
 
     def fall_silent(self) -> None:
         """Take back what is not yet on the air, as a radio does that is switched off."""
-        self._track.end = min(self._track.end, self._present())
+        self.track.end = min(self.track.end, self._present())
+
+    def blank_while_sending(self, first: int, samples: Samples) -> None:
+        """Zero the samples, from position `first` on, that fall within one of its bursts."""
+        for start, end in self._sent_spans.copy():  # The other thread may add one meanwhile.
+            samples[max(start - first, 0) : max(end - first, 0)] = 0
+
+    def _note_sent(self, start: int, end: int) -> None:
+        self._sent_spans.append((start, end))
+        while self._sent_spans[0][1] < end - self._track_samples:
+            self._sent_spans.popleft()
 
     def _choose_start(self, timed_start: int | None) -> tuple[int, bool]:
         """Where the next samples go, and whether a timed start was missed."""
@@ -185,52 +209,84 @@ class _Transmitter(_Port):
 
 
 class _Receiver(_Port):
-    """An `RxPort` that adds every track in its band to white noise, amplifies, and clips."""
+    """An `RxPort` that adds up the tracks in its band, each over a path of its own."""
 
-    def __init__(self, air: Air, config: PortConfig, noise_db: float, warn: Warn) -> None:
-        super().__init__(config)
+    def __init__(
+        self, air: Air, actual: PortConfig, crystal: Crystal, config: AirConfig, warn: Warn
+    ) -> None:
+        super().__init__(actual, crystal)
+        self.own_transmitter: _Transmitter | None = None
         self._air = air
+        self._config = config
         self._warn = warn
-        self._noise_key = int.from_bytes(os.urandom(8), "little")
-        self._noise_rms = np.float32(10 ** (noise_db / 20))
-        self._tracks_warned_of: set[str] = set()
+        self._tuning = Tuning(actual.frequency_hz or 0, actual.rate_hz, crystal)
+        self._front_end = FrontEnd(config, self._sum_of_paths)
+        self._front_end.gain_db = actual.gain_db or 0
+        self._antenna_position = 0  # It leads `_position` by what the front end looks ahead.
+        self._paths: dict[str, Path | None] = {}  # By track. One that is not heard has None.
+        self._paths_made = 0
 
     def start(self, at: Fraction | None) -> None:
         self._position = self._present() if at is None else round(at * self._rate_hz)
+        self._antenna_position = self._position
+        self._paths = {name: None for name, path in self._paths.items() if not path}
 
     def receive(self, target: Samples) -> Received:
         start = self._position
         # Further behind than this, the transmitters may soon overwrite what is still to be read.
         if self._being_received() - start > self._track_samples // 2:
-            self._position = self._present()
+            self.start(at=None)
             return Received(0, event=Event.OVERFLOW)
         if not self._wait_for(start + target.size + self._receive_delay_samples):
             return Received(0)
-        np.multiply(gaussian(target.size, self._noise_key, start), self._noise_rms, out=target)
-        for name, track in self._air.tracks().items():
-            self._add_track(name, track, target)
-        components = target.view(np.float32)
-        components *= self._gain
-        np.clip(components, -1, 1, out=components)
+        self._front_end.fill(target)
         self._position += target.size
         return Received(target.size, time=start / self._rate_hz)
 
     def stop(self) -> None:
         """Nothing is on its way, so there is nothing to stop."""
 
-    def _add_track(self, name: str, track: Track, target: Samples) -> None:
-        """Add one transmitter's signal, with the difference in tuning as a carrier offset."""
-        cfo_cycles = (track.frequency_hz - self._frequency_hz) / self.actual.rate_hz
-        oldest_kept_time = self._position / self._rate_hz - _TRACK_KEPT_S
-        if track.end <= oldest_kept_time * track.rate_hz:
-            self._air.remove_if_abandoned(name)
-        elif track.rate_hz == self.actual.rate_hz and abs(cfo_cycles) < 0.5:
-            phase_step = to_phase(cfo_cycles)
-            samples = track.read(self._position, target.size)
-            target += rotate(samples, self._position * phase_step, phase_step)
-        elif name not in self._tracks_warned_of:
-            self._tracks_warned_of.add(name)
+    def _sum_of_paths(self, count: int) -> Samples:
+        """The next samples at the antenna."""
+        self._follow_tracks()
+        total = np.zeros(count, np.complex64)
+        for path in filter(None, self._paths.values()):
+            total += path.take(count)
+        if self._config.is_half_duplex and self.own_transmitter:
+            self.own_transmitter.blank_while_sending(self._antenna_position, total)
+        self._antenna_position += count
+        return total
+
+    def _follow_tracks(self) -> None:
+        """Give each new transmitter a path, and forget those that have gone."""
+        tracks = self._air.tracks()
+        self._paths = {name: path for name, path in self._paths.items() if name in tracks}
+        oldest_kept_time = self._crystal.true_time(self._position / self._rate_hz) - _TRACK_KEPT_S
+        for name, track in tracks.items():
+            if track.end <= track.crystal.own_time(oldest_kept_time) * track.rate_hz:
+                self._air.remove_if_abandoned(name)
+            elif name not in self._paths:
+                self._paths[name] = self._new_path(track)
+
+    def _new_path(self, track: Track) -> Path | None:
+        """None if this transmitter is not heard, which is a surprise only in another radio."""
+        config = self._config
+        is_own = self.own_transmitter and track.name == self.own_transmitter.track.name
+        if is_own and (config.is_half_duplex or not self._tuning.hears(track)):
+            return None
+        if not self._tuning.hears(track):
+            has_crystals = track.crystal.ppm != config.crystal_ppm
             self._warn(
                 f"a transmitter at {format_number(track.frequency_hz, 'Hz', 7)} and "
-                f"{format_number(track.rate_hz, 'S/s', 7)} is not heard: --freq or --rate differs"
+                f"{format_number(track.rate_hz, 'S/s', 7)} is not heard: "
+                f"--freq{', ppm' if has_crystals else ''} or --rate differs"
             )
+            return None
+        lacks_loss = track.loss_db is not None and config.loss_db is None
+        if lacks_loss or (track.has_channel and not config.has_channel):
+            self._warn(
+                "a transmitter's --args give a loss or faults: give them to its receiver too"
+            )
+        self._paths_made += 1
+        seed = config.channel.seed + self._paths_made  # Each path fades by itself.
+        return Path(track, self._tuning, self._antenna_position, config, seed)

@@ -1,0 +1,159 @@
+"""What a signal meets on the simulated air, from a transmitter's DAC to a receiver's ADC.
+
+Each transmitter has a `Path` of its own to the receiver, and their sum goes through one `FrontEnd`.
+Both are made of the `channel` command's model.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from sdrtool.arrays import Samples
+from sdrtool.channel.config import ChannelConfig, Levels, RandomStream
+from sdrtool.channel.model import Channel
+from sdrtool.kernels.channel import gaussian
+from sdrtool.kernels.samples import rotate, to_phase
+from sdrtool.radio.air_config import AirConfig
+from sdrtool.radio.drivers.air import Crystal, Track
+
+# With a path loss, the levels are round figures for a B200.
+TX_GAINS_DB = (0.0, 89.75)
+RX_GAINS_DB = (0.0, 76.0)
+_TX_FULL_SCALE_DBM = -73  # Both full scales hold at a gain of 0 dB.
+_RX_FULL_SCALE_DBM = 0
+_THERMAL_NOISE_DBM_PER_HZ = -174
+_NOISE_FIGURE_DB = 8
+_ADC_NOISE_DB_PER_HZ = -140  # It is relative to full scale, and no gain changes it.
+
+_IDEAL_NOISE_DB = -60.0
+
+
+def noise_floor_db(config: AirConfig) -> float:
+    """The noise at the receiver's input, relative to full scale at a gain of 0 dB."""
+    if config.noise_db is not None:
+        return config.noise_db
+    if config.loss_db is None:
+        return _IDEAL_NOISE_DB
+    thermal_dbm = _THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(config.channel.rate_hz)
+    return thermal_dbm + _NOISE_FIGURE_DB - _RX_FULL_SCALE_DBM
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Where a receiver listens, by its own crystal."""
+
+    frequency_hz: float
+    rate_hz: float
+    crystal: Crystal
+
+    def cfo_cycles(self, track: Track) -> float:
+        """A transmitter's carrier offset, from both radios' tuning and crystals."""
+        ratio = track.crystal.speed / self.crystal.speed
+        return float(Fraction(track.frequency_hz) * ratio - self.frequency_hz) / self.rate_hz
+
+    def hears(self, track: Track) -> bool:
+        return track.rate_hz == self.rate_hz and abs(self.cfo_cycles(track)) < 0.5
+
+
+class Path:
+    """One transmitter as a receiver gets it: its amplifier, fading, clock, offset and loss."""
+
+    def __init__(
+        self, track: Track, tuning: Tuning, position: int, config: AirConfig, seed: int
+    ) -> None:
+        """The first sample is the one that the receiver takes at `position`."""
+        self._track = track
+        self._position = position
+        self._phase_step = to_phase(tuning.cfo_cycles(track))
+        self._path_gain_db = _path_gain_db(config.loss_db, track.loss_db)
+
+        rate_hz = Fraction(tuning.rate_hz)
+        sent_at = tuning.crystal.true_time((position - Fraction(config.channel.delay)) / rate_hz)
+        first_sent = track.crystal.own_time(sent_at) * rate_hz
+        self._track_position = math.ceil(first_sent)
+        clock_ratio = track.crystal.speed / tuning.crystal.speed
+        own_faults = ChannelConfig(
+            rate_hz=tuning.rate_hz,
+            seed=seed,
+            compression_db=config.channel.compression_db,
+            paths=config.channel.paths,
+            ppm=float((clock_ratio - 1) * 10**6),
+            delay=float((self._track_position - first_sent) / clock_ratio),
+        )
+        self._channel = _PulledChannel(own_faults, config.signal_db, self._read_track)
+
+    def take(self, count: int) -> Samples:
+        """The next samples, at the receiver's input."""
+        gain = 10 ** ((self._track.gain_db + self._path_gain_db) / 20)
+        phase = self._position * self._phase_step
+        self._position += count
+        return rotate(self._channel.take(count), phase, self._phase_step, gain)
+
+    def _read_track(self, count: int) -> Samples:
+        samples = self._track.read(self._track_position, count)
+        self._track_position += count
+        return samples
+
+
+class FrontEnd:
+    """A receiver's noise and gain, all the faults of `channel` that no `Path` has, and clipping."""
+
+    def __init__(self, config: AirConfig, antenna: Callable[[int], Samples]) -> None:
+        """`antenna` gives the next samples of the sum of all paths."""
+        self.gain_db = 0.0
+        self._antenna = antenna
+        self._input_noise_power = 10 ** (noise_floor_db(config) / 10)
+        self._adc_noise_power = 0.0
+        if config.loss_db is not None:
+            self._adc_noise_power = 10 ** (_ADC_NOISE_DB_PER_HZ / 10) * config.channel.rate_hz
+        self._noise_key = config.channel.key(RandomStream.NOISE)
+        self._noise_position = 0
+        shared_faults = replace(config.channel, compression_db=None, paths=None, delay=0)
+        self._channel = _PulledChannel(shared_faults, config.signal_db, self._amplified)
+
+    def fill(self, target: Samples) -> None:
+        samples = self._channel.take(target.size)
+        np.clip(samples.view(np.float32), -1, 1, out=target.view(np.float32))
+
+    def _amplified(self, count: int) -> Samples:
+        gain = 10 ** (self.gain_db / 20)
+        noise_rms = math.sqrt(self._input_noise_power * gain**2 + self._adc_noise_power)
+        samples = gaussian(count, self._noise_key, self._noise_position)
+        self._noise_position += count
+        samples *= np.float32(noise_rms)
+        samples += self._antenna(count) * np.float32(gain)
+        return samples
+
+
+class _PulledChannel:
+    """A `Channel` that is asked for its output, and reads as much input as that takes."""
+
+    def __init__(
+        self, config: ChannelConfig, signal_db: float, read: Callable[[int], Samples]
+    ) -> None:
+        self._channel = Channel(config, Levels(signal_power=10 ** (signal_db / 10)))
+        self._read = read
+        self._spare = np.empty(0, np.complex64)
+
+    def take(self, count: int) -> Samples:
+        pieces = [self._spare] if self._spare.size else []
+        missing = count - self._spare.size
+        while missing > 0:
+            for piece in self._channel.feed(self._read(missing)):
+                pieces.append(piece)
+                missing -= piece.size
+        samples = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+        self._spare = samples[count:]
+        return samples[:count]
+
+
+def _path_gain_db(own_loss_db: float | None, their_loss_db: float | None) -> float:
+    """From one full scale to the other, at gains of 0 dB. The greater of the two losses holds."""
+    if own_loss_db is None:
+        return 0
+    return _TX_FULL_SCALE_DBM - max(own_loss_db, their_loss_db or 0) - _RX_FULL_SCALE_DBM
