@@ -205,6 +205,7 @@ def _device_config(settings: Settings, directions: Sequence[str]) -> DeviceConfi
         time_source=value(TIME_SOURCE),
         lock_timeout_s=value(LOCK_TIMEOUT),
         wire_format=value(WIRE_FORMAT),
+        rate_hz=settings.rate_hz,
     )
 
 

@@ -21,6 +21,12 @@ SILENT_LIMIT_S = 3.0  # A radio that moves no sample for this long has failed.
 POLL_S = 0.1  # No call waits longer, so a request to stop is seen soon.
 _PIECES_PER_SECOND = 50
 _MAX_PIECE_SAMPLES = 1 << 16  # More would not fit the processor's cache.
+# At the edge of a stream, an amplifier needs time to switch, and filters need samples to fill.
+_GUARD_S = 100e-6
+_LEAST_GUARD_SAMPLES = 64
+# A radio's full power is 10 to 20 dBm. This far below it, a signal crosses a room, and a receiver
+# survives even a cable with no attenuator.
+_FIRST_TRY_BACK_OFF_DB = 30
 
 
 def host_time() -> Fraction:
@@ -37,6 +43,24 @@ class DeviceConfig:
     time_source: str | None
     lock_timeout_s: float
     wire_format: str
+    rate_hz: float  # A driver may have to size its buffers before the ports are set up.
+
+
+@dataclass(frozen=True)
+class GainRange:
+    """The gains that one direction of a radio can take."""
+
+    lowest_db: float
+    highest_db: float
+
+    @property
+    def middle_db(self) -> float:
+        return (self.lowest_db + self.highest_db) / 2
+
+    @property
+    def first_try_db(self) -> int:
+        """A transmit gain that is likely to be heard, and unlikely to do harm."""
+        return round(max(self.highest_db - _FIRST_TRY_BACK_OFF_DB, self.middle_db))
 
 
 @dataclass(frozen=True)
@@ -51,6 +75,12 @@ class PortConfig:
     subdevice: str | None
     channel: int
     lo_offset_hz: float
+    gain_range: GainRange | None = None  # The driver fills it in, unless any gain is taken.
+
+    @property
+    def guard_samples(self) -> int:
+        """How many samples the radio may spoil or miss where a stream begins or ends."""
+        return max(round(_GUARD_S * self.rate_hz), _LEAST_GUARD_SAMPLES)
 
     @property
     def piece_samples(self) -> int:

@@ -14,6 +14,7 @@ import numpy as np
 from sdrtool.arrays import Samples
 from sdrtool.radio.device import SILENT_LIMIT_S, Event, PortConfig, Radio, RxPort
 from sdrtool.radio.faults import Fault, StreamFailed
+from sdrtool.radio.levels import LevelMeter
 
 # Without --buffer, the queue holds this long a signal, or 1 GiB if that is less.
 _USUAL_BUFFER_S = 4.0
@@ -59,11 +60,13 @@ class Listener:
         start_time: Fraction | None,
         stopping: threading.Event,
         on_fault: Callable[[Fault], None],
+        meter: LevelMeter,
     ) -> None:
         self._radio = radio
         self._port = port
         self._stopping = stopping
         self._on_fault = on_fault
+        self.meter = meter  # It sees what is delivered, apart from the zeros of a gap.
         self.actual = port.actual
         self.start_time = start_time  # If none is given, the first timestamp settles it.
         self.settled = threading.Event()  # It is set once the start-up transient has passed.
@@ -124,6 +127,7 @@ class Listener:
         else:
             self._samples_dequeued += item.size
             self.samples_delivered += item.size
+            self.meter.measure(item)
             yield item
 
     @property

@@ -13,6 +13,7 @@ from sdrtool.io.capture import Warn
 from sdrtool.radio.device import POLL_S, DeviceConfig
 from sdrtool.radio.drivers import open_radio
 from sdrtool.radio.faults import Fault, StreamFailed
+from sdrtool.radio.levels import LevelMeter, warn_of_default_gain
 from sdrtool.radio.listener import ListenConfig, Listener
 from sdrtool.radio.sender import SendConfig, Sender
 
@@ -29,6 +30,10 @@ class RadioConfig:
     listen: ListenConfig | None
     start: Fraction | None  # It is a Unix time or a delay in seconds. None means at once.
 
+    def gain_option(self, direction: str) -> str:
+        """The option that sets the gain of this direction alone, for advice."""
+        return f"--{direction}-gain" if self.send and self.listen else "--gain"
+
 
 class Session:
     """Opens the radio, and starts a thread for each direction. Setting `stopping` ends them."""
@@ -38,6 +43,7 @@ class Session:
         self.sender: Sender | None = None
         self.listener: Listener | None = None
         self._config = config
+        self._warn = warn
         self._on_fault = on_fault
         self._threads: list[threading.Thread] = []
         self._work_done: list[threading.Event] = []  # Each thread sets its own as it ends.
@@ -99,9 +105,12 @@ class Session:
                 start_time=start_time,
                 stopping=self.stopping,
                 on_fault=self._on_fault,
+                meter=LevelMeter(rx_port.actual, self._config.gain_option("rx"), self._warn),
             )
             self._add_thread(self._listen)
         if send and tx_port:
+            if send.port.gain_db is None:
+                warn_of_default_gain(tx_port.actual, self._config.gain_option("tx"), self._warn)
             self.sender = Sender(
                 self.radio,
                 tx_port,

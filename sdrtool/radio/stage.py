@@ -83,6 +83,8 @@ class RadioStage(CaptureStage):
             parts += self._conditioner.summary_parts()
         if listener:
             received = _describe_stream(listener.samples_delivered, listener.actual)
+            if listener.samples_delivered:
+                received += f", {listener.meter.peak_text()}"
             parts.append(f"received {received}")
         parts += [counted(count, event) for event, count in self._fault_counts.items()]
         if self._samples_lost:
@@ -150,6 +152,7 @@ class RadioStage(CaptureStage):
                 yield from listener.deliver(POLL_S)
                 if listener.is_drained:
                     yield idle
+            listener.meter.judge_level()
         else:
             while session.is_running:
                 session.wait()

@@ -16,7 +16,16 @@ import numpy as np
 from sdrtool.arrays import Samples
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.io.capture import Warn
-from sdrtool.radio.device import POLL_S, DeviceConfig, Event, PortConfig, Received, RxPort, TxPort
+from sdrtool.radio.device import (
+    POLL_S,
+    DeviceConfig,
+    Event,
+    GainRange,
+    PortConfig,
+    Received,
+    RxPort,
+    TxPort,
+)
 from sdrtool.radio.drivers.usrp_bindings import (
     MOTHERBOARD,
     from_time_spec,
@@ -147,13 +156,15 @@ class Usrp:
 
     def _set_front_end(self, direction: str, port: PortConfig) -> None:
         """Set the gain, the antenna and the analogue filter."""
-        gain_range = self._get(direction, "gain_range", port.channel)
+        gain_range = self._gain_range(direction, port.channel)
         if port.gain_db is not None:
             gain_db = port.gain_db
         elif direction == "tx":
-            gain_db = gain_range.start()  # The lowest gain is the safest for whatever is connected.
+            gain_db = (
+                gain_range.lowest_db
+            )  # The lowest gain is the safest for whatever is connected.
         else:
-            gain_db = (gain_range.start() + gain_range.stop()) / 2
+            gain_db = gain_range.middle_db
         self._set(direction, "gain", gain_db, port.channel)
         if port.antenna:
             known = self._get(direction, "antennas", port.channel)
@@ -161,6 +172,10 @@ class Usrp:
             self._set(direction, "antenna", antenna, port.channel)
         if port.bandwidth_hz:
             self._set(direction, "bandwidth", port.bandwidth_hz, port.channel)
+
+    def _gain_range(self, direction: str, channel: int) -> GainRange:
+        uhd_range = self._get(direction, "gain_range", channel)
+        return GainRange(uhd_range.start(), uhd_range.stop())
 
     def _wait_for_oscillator(self, direction: str, channel: int) -> None:
         if "lo_locked" in self._get(direction, "sensor_names", channel):
@@ -204,6 +219,7 @@ class Usrp:
             gain_db=read("gain", "dB", asked.gain_db, _GAIN_TOLERANCE_DB),
             bandwidth_hz=bandwidth_hz,
             antenna=self._get(direction, "antenna", asked.channel),
+            gain_range=self._gain_range(direction, asked.channel),
         )
 
     def _describe_motherboard(self) -> Iterator[tuple[str, str]]:
