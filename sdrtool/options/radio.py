@@ -207,6 +207,7 @@ def _device_config(settings: Settings, directions: Sequence[str]) -> DeviceConfi
         lock_timeout_s=value(LOCK_TIMEOUT),
         wire_format=value(WIRE_FORMAT),
         air=read_air(value(ARGS) or "", settings.rate_hz),
+        rate_hz=settings.rate_hz,
     )
 
 
