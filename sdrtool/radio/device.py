@@ -64,6 +64,12 @@ class GainRange:
         """A transmit gain that is likely to be heard, and unlikely to do harm."""
         return round(max(self.highest_db - _FIRST_TRY_BACK_OFF_DB, self.middle_db))
 
+    def choose(self, direction: str, asked_db: float | None) -> float:
+        """The nearest gain to the one asked for. By default a transmitter gets the safest."""
+        if asked_db is None:
+            return self.lowest_db if direction == "tx" else self.middle_db
+        return min(max(asked_db, self.lowest_db), self.highest_db)
+
 
 @dataclass(frozen=True)
 class PortConfig:

@@ -19,11 +19,11 @@ from sdrtool.channel.model import Channel
 from sdrtool.kernels.channel import gaussian
 from sdrtool.kernels.samples import rotate, to_phase
 from sdrtool.radio.air_config import AirConfig
+from sdrtool.radio.device import GainRange
 from sdrtool.radio.drivers.air import Crystal, Track
 
 # With a path loss, the levels are round figures for a B200.
-TX_GAINS_DB = (0.0, 89.75)
-RX_GAINS_DB = (0.0, 76.0)
+GAIN_RANGES = {"tx": GainRange(0.0, 89.75), "rx": GainRange(0.0, 76.0)}
 _TX_FULL_SCALE_DBM = -73  # Both full scales hold at a gain of 0 dB.
 _RX_FULL_SCALE_DBM = 0
 _THERMAL_NOISE_DBM_PER_HZ = -174

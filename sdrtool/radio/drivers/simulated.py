@@ -19,8 +19,7 @@ from sdrtool.radio.air_config import AirConfig
 from sdrtool.radio.device import POLL_S, Event, PortConfig, Received, RxPort, TxPort, host_time
 from sdrtool.radio.drivers.air import Air, Crystal, Track, track_samples
 from sdrtool.radio.drivers.propagation import (
-    RX_GAINS_DB,
-    TX_GAINS_DB,
+    GAIN_RANGES,
     FrontEnd,
     Path,
     Tuning,
@@ -75,8 +74,10 @@ class SimulatedRadio:
         if config.loss_db is None:
             rows.append(("gain", "any; the path loses nothing"))
         else:
-            rows.append(("tx gain", "{:g} dB to {:g} dB".format(*TX_GAINS_DB)))
-            rows.append(("rx gain", "{:g} dB to {:g} dB".format(*RX_GAINS_DB)))
+            for direction, gains in GAIN_RANGES.items():
+                rows.append(
+                    (f"{direction} gain", f"{gains.lowest_db:g} to {gains.highest_db:g} dB")
+                )
             rows.append(("path loss", f"{config.loss_db:g} dB"))
         noise_db = noise_floor_db(config)
         rows.append(("noise floor", f"{noise_db:g} dB of full scale, at a gain of 0 dB"))
@@ -93,18 +94,16 @@ class SimulatedRadio:
 
     def _coerced(self, direction: str, asked: PortConfig) -> PortConfig:
         """The settings that the radio takes. With a path loss, its gains are a real radio's."""
-        gain_db = asked.gain_db or 0.0
-        if self._config.loss_db is not None:
-            lowest_db, highest_db = TX_GAINS_DB if direction == "tx" else RX_GAINS_DB
-            if asked.gain_db is None:
-                gain_db = lowest_db if direction == "tx" else (lowest_db + highest_db) / 2
-            elif not lowest_db <= gain_db <= highest_db:
-                gain_db = min(max(gain_db, lowest_db), highest_db)
-                self._warn(
-                    f"the radio set its {direction} gain to {gain_db:g} dB, "
-                    f"not {asked.gain_db:g} dB"
-                )
-        return replace(asked, frequency_hz=asked.frequency_hz or 0.0, gain_db=gain_db)
+        actual = replace(asked, frequency_hz=asked.frequency_hz or 0.0)
+        if self._config.loss_db is None:
+            return replace(actual, gain_db=asked.gain_db or 0.0)
+        gains = GAIN_RANGES[direction]
+        gain_db = gains.choose(direction, asked.gain_db)
+        if asked.gain_db not in (None, gain_db):
+            self._warn(
+                f"the radio set its {direction} gain to {gain_db:g} dB, not {asked.gain_db:g} dB"
+            )
+        return replace(actual, gain_db=gain_db, gain_range=gains)
 
 
 class _Port:
