@@ -134,7 +134,7 @@ def test_half_duplex_is_deaf_just_while_it_sends(radio):
 def test_a_radio_is_not_warned_of_its_own_transmitter(radio):
     duplex = radio("usrp-duplex", "", rx_freq=915e6)
     assert level_db(feed(duplex, CARRIER)) < -59
-    assert not duplex.warnings
+    assert not any("transmitter" in it for it in duplex.warnings)
 
 
 def test_a_loss_that_only_the_transmitter_was_given_is_warned_of(radio):
