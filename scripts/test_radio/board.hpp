@@ -1,10 +1,13 @@
-// What the test device's two directions share: its arguments, clock, log and air.
+// What the test device's two directions share: its arguments, clock, gains, log and air.
 #pragma once
+
+#include "model.hpp"
 
 #include <uhd/exception.hpp>
 #include <uhd/types/device_addr.hpp>
 #include <uhd/types/time_spec.hpp>
 
+#include <atomic>
 #include <chrono>
 #include <cmath>
 #include <fcntl.h>
@@ -30,6 +33,8 @@ class board_t {
 public:
     const uhd::device_addr_t args;
     const bool paced;
+    const model_t model = model_named(args.get("model", "b200"));
+    std::atomic<double> tx_gain_db = 0, rx_gain_db = 0;
     int tx_air, rx_air;
 
     explicit board_t(const uhd::device_addr_t &given) : args(given), paced(number("paced", 1))

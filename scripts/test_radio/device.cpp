@@ -2,39 +2,52 @@
 // type=sdrtool-test, and every stock finder ignores that type, so nothing touches the network.
 //
 // Device arguments, all optional:
+//   model=NAME      b200 (the default), b200mini, n210 or x310: see model.hpp
 //   tx_air=PATH, rx_air=PATH   a file or FIFO of sc16 samples; loopback=1 joins the two directions
+//   loss=DB         with loopback=1, the gains, this path loss and the receiver's noise apply
 //   lead=N          samples of silence before rx_air begins
 //   log=PATH        a line for each thing that the host does
 //   paced=0         run as fast as the host, not in real time
 //   master=HZ       the clock that every rate divides (100e6)
-//   rx_buffer=S, tx_buffer=S   how much signal the radio holds (2, 0.25)
-//   slack=S         lateness that is not yet an underflow, for busy test machines (0.1)
+//   num_recv_frames=N, num_send_frames=N   the USB frames of the buffers, as on a B2xx (16)
+//   slack=S         lateness of the host that is forgiven, for busy test machines (0)
+//   fpga_load=S     opening takes this long, as when a B2xx loads its FPGA image
+//   ref_lock=S      an outside reference takes this long to lock (0)
 // Faults:
 //   overflow_at=N, drop_at=N   lose lose=N samples there, in the host or on the link
 //   stall_at=N      move no samples for stall=S seconds
-//   corrupt_at=N    a bad packet;  underflow_at=N   an underflow event
-//   late=1          every timed start is late;  no_ack=1   no burst is confirmed
+//   corrupt_at=N    a bad packet;  underflow_at=N   an underflow
+//   late=1          every timed start is late;  late_at=N   the first timed burst from there is
+//   no_ack=1        no burst is confirmed
 //   partial=N       a call moves at most N samples
 //   unlocked=ref|gps|lo   that sensor never locks;  no_pps=1;  chatter=1   prints on stdout
-#include "streamers.hpp"
+#include "receiver.hpp"
+#include "transmitter.hpp"
 
 #include <uhd/device.hpp>
 #include <uhd/types/ranges.hpp>
 #include <uhd/types/sensors.hpp>
 #include <uhd/usrp/mboard_eeprom.hpp>
 #include <uhd/usrp/subdev_spec.hpp>
+#include <uhd/utils/log.hpp>
 #include <uhd/utils/static.hpp>
 
 namespace {
 
 const char TYPE[] = "sdrtool-test";
 const int GPS_AHEAD_S = 1000; // of the host's clock, so that a test can tell the two apart
+const double REFERENCE_WAIT_S = 30;        // An X310 waits this long for a new clock source,
+const double REFERENCE_WAIT_AT_OPEN_S = 1; // and this long for one that its arguments name.
 using names = std::vector<std::string>;
 
 class test_device : public uhd::device {
 public:
     explicit test_device(const uhd::device_addr_t &args) : board(std::make_shared<board_t>(args))
     {
+        if (args.has_key("fpga_load")) {
+            UHD_LOG_INFO("B200", "Loading FPGA image: usrp_b200_fpga.bin...");
+            sleep_s(board->number("fpga_load", 0));
+        }
         _type = USRP;
         _tree = uhd::property_tree::make();
         _tree->create<std::string>("/name").set("Test device");
@@ -69,6 +82,8 @@ public:
 private:
     const uhd::fs_path ROOT = "/mboards/0";
     std::shared_ptr<board_t> board;
+    std::string clock_source = "internal", time_source = "none";
+    time_spec_t reference_locks_at = 0.0; // It is by the host's clock.
 
     // Returns the stream's rate.
     double open_stream(const std::string &way, const uhd::stream_args_t &args)
@@ -80,19 +95,20 @@ private:
         return _tree->access<double>(ROOT / (way + "_dsps") / channel / "rate/value").get();
     }
 
-    void add_choice(const uhd::fs_path &path, const std::string &label, const names &options)
+    uhd::property<std::string> &add_choice(const uhd::fs_path &path, const std::string &label,
+                                           const names &options, const std::string &value)
     {
         _tree->create<names>(path / "options").set(options);
-        _tree->create<std::string>(path / "value")
-            .set(options[0])
+        return _tree->create<std::string>(path / "value")
+            .set(value)
             .add_coerced_subscriber([this, label](const std::string &it) { board->log(label, it); });
     }
 
-    void add_range(const uhd::fs_path &path, const std::string &label, uhd::meta_range_t range,
-                   double value)
+    uhd::property<double> &add_range(const uhd::fs_path &path, const std::string &label,
+                                     uhd::meta_range_t range, double value)
     {
         _tree->create<uhd::meta_range_t>(path / "range").set(range);
-        _tree->create<double>(path / "value")
+        return _tree->create<double>(path / "value")
             .set_coercer([range](double it) { return range.clip(it, true); })
             .set(value)
             .add_coerced_subscriber([this, label](double it) { board->log(label, it); });
@@ -100,9 +116,56 @@ private:
 
     void add_lock(const uhd::fs_path &sensors, const std::string &name)
     {
-        bool locked = board->args.get("unlocked", "") != name;
         _tree->create<uhd::sensor_value_t>(sensors / (name + "_locked"))
-            .set(uhd::sensor_value_t(name, locked, "locked", "unlocked"));
+            .set_publisher([this, name] {
+                return uhd::sensor_value_t(name, is_locked(name), "locked", "unlocked");
+            });
+    }
+
+    bool is_locked(const std::string &name) const
+    {
+        bool is_locking = name == "ref" && host_time() < reference_locks_at;
+        return board->args.get("unlocked", "") != name && !is_locking;
+    }
+
+    // Returns whether the reference locks within `wait_s`.
+    bool switch_reference(const std::string &source, double wait_s)
+    {
+        clock_source = source;
+        if (source == "internal")
+            return true;
+        reference_locks_at = host_time() + board->number("ref_lock", 0);
+        for (time_spec_t end = host_time() + wait_s; !is_locked("ref"); sleep_s(0.01))
+            if (host_time() >= end)
+                return false;
+        return true;
+    }
+
+    void require_free_input(const std::string &source, const std::string &other_source) const
+    {
+        if (board->model.has_one_reference_input && source == "external" && other_source == source)
+            throw uhd::value_error(
+                "external reference cannot be both a time source and a clock source");
+    }
+
+    void add_sources()
+    {
+        bool waits = board->model.waits_for_reference;
+        if (waits)
+            switch_reference(board->args.get("clock_source", "internal"), REFERENCE_WAIT_AT_OPEN_S);
+        add_choice(ROOT / "clock_source", "clock_source", {"internal", "external", "gpsdo"},
+                   clock_source)
+            .add_coerced_subscriber([this, waits](const std::string &source) {
+                require_free_input(source, time_source);
+                if (!switch_reference(source, waits ? REFERENCE_WAIT_S : 0) && waits)
+                    throw uhd::runtime_error("Reference Clock PLL failed to lock to " + source);
+            });
+        add_choice(ROOT / "time_source", "time_source", {"none", "internal", "external", "gpsdo"},
+                   time_source)
+            .add_coerced_subscriber([this](const std::string &source) {
+                require_free_input(source, clock_source);
+                time_source = source;
+            });
     }
 
     void add_motherboard()
@@ -112,8 +175,7 @@ private:
         _tree->create<uhd::usrp::mboard_eeprom_t>(ROOT / "eeprom").set(eeprom);
         _tree->create<std::string>(ROOT / "name").set("Test radio");
         _tree->create<double>(ROOT / "tick_rate").set(board->number("master", 100e6));
-        add_choice(ROOT / "clock_source", "clock_source", {"internal", "external", "gpsdo"});
-        add_choice(ROOT / "time_source", "time_source", {"none", "internal", "external", "gpsdo"});
+        add_sources();
         add_lock(ROOT / "sensors", "ref");
         add_lock(ROOT / "sensors", "gps");
         _tree->create<uhd::sensor_value_t>(ROOT / "sensors/gps_time").set_publisher([] {
@@ -137,7 +199,7 @@ private:
         for (int divisor = 1024; divisor >= 1; divisor--)
             rates.push_back(uhd::range_t(master / divisor));
         add_range(dsp / "rate", way + "_rate", rates, master / 100);
-        add_range(dsp / "freq", way + "_dsp_freq", {-master / 2, master / 2}, 0);
+        add_range(dsp / "freq", way + "_dsp_freq", uhd::meta_range_t(-master / 2, master / 2), 0);
     }
 
     void add_front_end(const std::string &way, const std::string &name)
@@ -145,11 +207,18 @@ private:
         uhd::fs_path end = ROOT / "dboards/A" / (way + "_frontends") / name;
         std::string label = way + "_" + name;
         _tree->create<std::string>(end / "name").set("Test " + label);
-        add_range(end / "freq", label + "_freq", {50e6, 6e9}, 1e9);
-        add_range(end / "bandwidth", label + "_bandwidth", {200e3, 56e6}, 56e6);
-        add_range(end / "gains/PGA", label + "_gain", {0, 76, 1}, 0);
-        add_choice(end / "antenna", label + "_antenna",
-                   way == "rx" ? names{"RX2", "TX/RX"} : names{"TX/RX"});
+        add_range(end / "freq", label + "_freq", uhd::meta_range_t(50e6, 6e9), 1e9);
+        add_range(end / "bandwidth", label + "_bandwidth", uhd::meta_range_t(200e3, 56e6), 56e6);
+        const model_t &model = board->model;
+        bool is_tx = way == "tx";
+        uhd::meta_range_t gains(0, is_tx ? model.most_tx_gain_db : model.most_rx_gain_db,
+                                is_tx ? model.tx_gain_step_db : model.rx_gain_step_db);
+        add_range(end / "gains/PGA", label + "_gain", gains, 0)
+            .add_coerced_subscriber([this, is_tx](double gain_db) {
+                (is_tx ? board->tx_gain_db : board->rx_gain_db) = gain_db;
+            });
+        names antennas = is_tx ? names{"TX/RX"} : names{"RX2", "TX/RX"};
+        add_choice(end / "antenna", label + "_antenna", antennas, antennas[0]);
         add_lock(end / "sensors", "lo");
     }
 };

@@ -27,7 +27,8 @@ _LONGEST_LEAD_S = 1
 
 _CAUSES = {
     Event.OVERFLOW: "this computer did not keep up with the radio",
-    Event.PACKET_LOSS: "packets were lost on the way from the radio",
+    # Over Ethernet, a slow computer drops packets and the radio never overflows.
+    Event.PACKET_LOSS: "this computer did not keep up, or less often the link dropped packets",
     Event.LATE: "the start time had passed when the radio got it",
     Event.BROKEN: "the radio sent a corrupt or misplaced packet",
 }
@@ -99,9 +100,11 @@ class Listener:
         lead_s = 0.0
         if self.start_time is not None:
             now = self._radio.now()
+            # A radio's first sample comes a little after the time that it is given.
+            latest = self.start_time - self.actual.guard_samples / self._rate_hz
             # If the time is near, it is better to settle for less than to start late.
-            earliest = min(now + _LEAST_LEAD_S, self.start_time)
-            stream_start = max(self.start_time - self._settle_s, earliest)
+            earliest = now + _LEAST_LEAD_S
+            stream_start = min(max(self.start_time - self._settle_s, earliest), latest)
             wait_s = float(stream_start - now)
             if self._stopping.wait(max(wait_s - _LONGEST_LEAD_S, 0)):
                 return
@@ -161,6 +164,8 @@ class Listener:
                 block_time = received.time or self.start_time or self._radio.now()
                 self.start_time = self.start_time or block_time + self._settle_s
                 block_start = round((block_time - self.start_time) * self._rate_hz)
+                # The radio's samples may lie a fraction of one beside the time that was asked for.
+                self.start_time = block_time - block_start / self._rate_hz
             else:
                 block_time = received.time or expected_time
                 block_start += self._samples_missed(block_time - expected_time, event, block_start)

@@ -1,7 +1,8 @@
 """The transmit thread: it turns the backlog into the radio's bursts, and heeds its events.
 
 A burst of the radio lasts from a `first` to a `last` in `TxPort.send`. While the input keeps up, it
-spans many bursts of the input, with the gaps between them sent as zeros.
+spans many bursts of the input, with the gaps between them sent as zeros. It has a guard of
+zeros at each end, since a radio's amplifier comes on late and its filters keep the last samples.
 """
 
 from __future__ import annotations
@@ -25,14 +26,16 @@ from sdrtool.radio.faults import Fault, StreamFailed
 _LEAST_LEAD_S = Fraction(1, 10)
 _LONGEST_LEAD_S = 0.3
 _LONGEST_PADDING_S = 2 * _LEAST_LEAD_S  # A longer wait leaves time to begin a new timed burst.
-_GRACE_S = 0.3  # After a request to stop, the radio gets this long to end its burst.
+_GRACE_S = 0.3  # A radio gets this long to take a burst's end, or to confirm that it has left.
+_LONGEST_STOP_S = 0.8  # After a request to stop, the radio may send what it holds for this long.
 _IDLE_POLL_S = 0.02  # While the backlog is held back, it is looked at this often.
 _MAX_PREBUFFER_SAMPLES = 1 << 26  # They take 512 MiB.
+_NO_SAMPLES = np.empty(0, np.complex64)
 
 _CAUSES = {
     Event.UNDERFLOW: "the samples came too slowly, or paused inside a burst",
     Event.PACKET_LOSS: "packets were lost on the way to the radio",
-    Event.LATE: "a burst reached the radio after its time",
+    Event.LATE: "a burst reached the radio after its time, and some or all of it is lost",
 }
 
 
@@ -68,6 +71,8 @@ class Sender:
         self._on_fault = on_fault
         self.actual = port.actual
         self._rate_hz = Fraction(port.actual.rate_hz)
+        self._guard = np.zeros(port.actual.guard_samples, np.complex64)
+        self._guard_s = self._guard.size / self._rate_hz
 
         prebuffer_samples = round(config.prebuffer_s * self._rate_hz)
         self.backlog = Backlog(
@@ -84,6 +89,7 @@ class Sender:
         self._is_off_grid = False  # After a fault, `_next_time` can no longer be trusted.
         self._bursts_ended = 0
         self._bursts_confirmed = 0
+        self._last_fault: Fault | None = None
         self._next_time: Fraction | None = None  # After a timed start, it is the next sample's.
         self._empty_at_s = 0.0  # By the computer's clock, the radio runs out at about this time.
 
@@ -106,6 +112,9 @@ class Sender:
             self._heed_events(timeout_s=0)
             if backlog.is_exhausted:
                 break
+            if self._in_burst and self._is_starved and time.monotonic() >= self._empty_at_s:
+                # After an underflow a USRP discards the next packet, so let that be one of zeros.
+                self._end_burst()
             if self._in_burst and not (self._in_gap or self._is_starved):
                 # In the middle of a burst, whatever comes is sent at once.
                 if not backlog.is_empty:
@@ -130,7 +139,14 @@ class Sender:
         at = None if self._in_burst else self._schedule_burst(piece)
         is_last = self.backlog.is_exhausted or (piece.ends_in_gap and not self.backlog.can_flow())
         self._in_gap = piece.ends_in_gap
-        self.samples_sent += self._send(piece.samples, at=at, last=is_last)
+        # The guards go in the same call as the piece, or the radio would run dry between them.
+        before = _NO_SAMPLES if self._in_burst else self._guard
+        after = self._guard if is_last else _NO_SAMPLES
+        samples = piece.samples
+        if before.size or after.size:
+            samples = np.concatenate([before, samples, after])
+        sent = self._send(samples, at=at, last=is_last)
+        self.samples_sent += min(max(sent - before.size, 0), piece.samples.size)
 
     def _next_grid_time(self, earliest: Fraction) -> Fraction:
         """The first time of the grid from `earliest` on, to the nearest sample."""
@@ -154,7 +170,7 @@ class Sender:
             self._send(zeros, at=None, last=False)
 
     def _schedule_burst(self, piece: Piece) -> Fraction | None:
-        """Choose the time of a new burst, and wait until it is near. None means at once."""
+        """Choose the time of a new burst's guard, and wait until it is near. None means at once."""
         at = self._start_time
         self._start_time = None
         if at is None and not self._config.period_s:
@@ -162,9 +178,10 @@ class Sender:
             return None
         now = self._radio.now()
         if at is None:
-            at = self._earliest_start(now)
+            at = self._earliest_start(now) + self._guard_s
         if piece.opens_burst:
             at = self._next_grid_time(at)
+        at -= self._guard_s
         due_s = time.monotonic() + float(at - now)
         self._stopping.wait(max(due_s - time.monotonic() - _LONGEST_LEAD_S, 0))
         self._empty_at_s = due_s
@@ -208,8 +225,8 @@ class Sender:
         return sent
 
     def _end_burst(self) -> None:
-        """End the burst with one zero, since an empty send does not say whether it was taken."""
-        self._send(np.zeros(1, np.complex64), at=None, last=True, grace_s=_GRACE_S)
+        """End the burst with its guard."""
+        self._send(self._guard, at=None, last=True, grace_s=_GRACE_S)
         self._in_burst = False
 
     def _heed_events(self, timeout_s: float) -> None:
@@ -222,18 +239,25 @@ class Sender:
             self._is_off_grid = True
             if event is Event.UNDERFLOW:
                 self._is_starved = True
-            self._on_fault(Fault(event.value, self.samples_sent, _CAUSES[event], is_exact=False))
+            fault = Fault(event.value, self.samples_sent, _CAUSES[event], is_exact=False)
+            if fault != self._last_fault:  # A USRP tells of each packet of a late burst.
+                self._on_fault(fault)
+            self._last_fault = fault
 
     def _await_last_sample(self) -> None:
         """Wait until the radio has confirmed every burst, so that closing it cuts none off."""
-        deadline_s = max(self._empty_at_s, time.monotonic()) + SILENT_LIMIT_S
+        empty_at_s = max(self._empty_at_s, time.monotonic())
+        give_up_s = math.inf
         while self._bursts_confirmed < self._bursts_ended:
+            now_s = time.monotonic()
             if self._stopping.is_set():
-                deadline_s = min(deadline_s, time.monotonic() + _GRACE_S)
-            if time.monotonic() > deadline_s:
-                # A burst that a fault has damaged may never be confirmed.
-                if self._stopping.is_set() or self._is_off_grid:
-                    return
+                give_up_s = min(give_up_s, now_s + _LONGEST_STOP_S, empty_at_s + _GRACE_S)
+            if self._last_fault:
+                # A burst whose end was dropped is never confirmed, so only the clock can tell.
+                give_up_s = min(give_up_s, empty_at_s + _GRACE_S)
+            if now_s > give_up_s:
+                return
+            if now_s > empty_at_s + SILENT_LIMIT_S:
                 cause = "the radio did not confirm that the last burst left"
                 raise StreamFailed("timeout", self.samples_sent, cause)
             self._heed_events(POLL_S)

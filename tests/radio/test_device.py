@@ -154,7 +154,7 @@ def test_missing_bindings_say_what_to_install(tmp_path, package, message):
 def test_debians_bindings_under_numpy_2_are_refused(device_module, tmp_path):
     where = "import uhd, numpy, sys; print(uhd.__path__[0], numpy.__version__, sys.version_info[1])"
     path, their_numpy, minor = subprocess.check_output(
-        [test_radio.SYSTEM_PYTHON, "-c", where], text=True
+        [test_radio.PYTHON, "-c", where], text=True
     ).split()
     if (their_numpy[0], np.__version__[0], int(minor)) != ("1", "2", sys.version_info[1]):
         pytest.skip("needs numpy 2 here, and numpy 1 in a system Python of the same version")

@@ -1,4 +1,4 @@
-"""Ettus USRPs, through UHD: opening one, tuning it, and its two streams.
+"""Ettus USRPs, through UHD: tuning one, and its two streams.
 
 UHD coerces what a radio cannot do, so every setting is read back. A direction is "tx" or "rx".
 """
@@ -36,6 +36,7 @@ from sdrtool.radio.drivers.usrp_bindings import (
     wait_until,
 )
 from sdrtool.radio.drivers.usrp_clock import select_sources, set_time, wait_for_reference
+from sdrtool.radio.drivers.usrp_opening import open_usrp
 from sdrtool.units import format_number
 
 _LO_LOCK_TIMEOUT_S = 1.0
@@ -74,12 +75,7 @@ class Usrp:
         self._transmitter: _Transmitter | None = None
         self._receiver: _Receiver | None = None
         with uhd_errors("to open the radio"):
-            try:
-                self._usrp = self._uhd.usrp.MultiUSRP(config.args)
-            except (RuntimeError, LookupError) as error:
-                if "No devices found" not in str(error):
-                    raise
-                raise SdrtoolError(_not_found_message(config.args)) from None
+            self._usrp = open_usrp(self._uhd, config)
             self.name: str = self._usrp.get_mboard_name(MOTHERBOARD)
 
     @uhd_errors("to set the radio up")
@@ -329,12 +325,3 @@ def _choice_text(chosen: str, known: list[str]) -> str:
 
 def _yes_or_no(sensor: Any) -> str:
     return "yes" if sensor.to_bool() else "no"
-
-
-def _not_found_message(args: str) -> str:
-    for_args = f" for --args {args}" if args else ""
-    return (
-        f"no radio found{for_args}: check its cable and power, run "
-        "`uhd_images_downloader` once, and end any other program that holds it (usrp-duplex sends "
-        "and receives on one radio); with no radio, try --args sim=/tmp/air"
-    )

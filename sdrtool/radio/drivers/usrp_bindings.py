@@ -20,8 +20,8 @@ from sdrtool.errors import SdrtoolError
 MOTHERBOARD = 0  # UHD can join several into one device. Clocks and sensors are read on the first.
 
 _HOW_TO_INSTALL = (
-    "`apt install python3-uhd uhd-host` and a venv made by `/usr/bin/python3 -m venv "
-    "--system-site-packages`, or `conda install -c conda-forge uhd`"
+    "`sudo apt install python3-uhd uhd-host` (or `conda install -c conda-forge uhd`), then "
+    "`make radio` in sdrtool's source folder, and `. .venv-radio/bin/activate`"
 )
 _NUMPY_CLASH_SIGNS = ("_ARRAY_API", "compiled using NumPy 1", "numpy.core.multiarray")
 _QUOTED_CHARACTERS = 200  # An error shows this much of what broken bindings printed.
@@ -46,19 +46,17 @@ def import_uhd() -> Any:
         sys.modules.pop("uhd", None)  # The next import must print the notice again.
         raise SdrtoolError(
             f"UHD's bindings were built for numpy 1, and would crash with numpy {np.__version__}: "
-            "run `pip install 'numpy<2'`, or use conda-forge's uhd"
+            "use the environment that `make radio` sets up, or run `pip install 'numpy<2'`"
         )
     if isinstance(failure, ModuleNotFoundError) and failure.name == "uhd":
         raise SdrtoolError(
-            f"UHD is not installed for {sys.executable}: it needs {_HOW_TO_INSTALL}; "
+            f"UHD is not installed for {sys.executable}: run {_HOW_TO_INSTALL}; "
             "with no radio, try --args sim=/tmp/air"
         )
     if not hasattr(getattr(uhd, "usrp", None), "MultiUSRP"):
         last_printed = printed.getvalue().strip()[-_QUOTED_CHARACTERS:]
         reason = failure or last_printed or "uhd.usrp is missing"
-        raise SdrtoolError(
-            f"UHD's bindings do not load ({reason}): reinstall with {_HOW_TO_INSTALL}"
-        )
+        raise SdrtoolError(f"UHD's bindings do not load ({reason}): run {_HOW_TO_INSTALL}")
     return uhd
 
 

@@ -20,13 +20,33 @@ from sdrtool.radio.drivers.usrp_bindings import (
 _PULSE_WAIT_S = 1.5  # A pulse per second must come within this time.
 _NEW_TIME_WAIT_S = 2.5  # An N2xx shows a new time one pulse late.
 _PULSE_DECIMALS = 5  # A pulse is on a whole second if it is so to 10 microseconds.
+_ONE_INPUT_SIGN = "external reference cannot be both"  # These are UHD's words on a B200mini.
 
 
 def select_sources(usrp: Any, config: DeviceConfig) -> None:
     """Apply --clock-source and --time-source, where they are given."""
+    try:
+        _select_clock_source(usrp, config)
+        _select_time_source(usrp, config)
+    except RuntimeError as error:
+        if _ONE_INPUT_SIGN not in str(error):
+            raise
+        raise SdrtoolError(
+            "this radio has one input, for either 10 MHz or a pulse per second: "
+            "give --clock-source external or --time-source external, not both"
+        ) from None
+
+
+def _select_clock_source(usrp: Any, config: DeviceConfig) -> None:
     if config.clock_source:
         known = usrp.get_clock_sources(MOTHERBOARD)
-        usrp.set_clock_source(require_one_of("clock-source", config.clock_source, known))
+        name = require_one_of("clock-source", config.clock_source, known)
+        # An X3xx has it from its arguments already, and would block for up to 30 s to lock anew.
+        if name != usrp.get_clock_source(MOTHERBOARD):
+            usrp.set_clock_source(name)
+
+
+def _select_time_source(usrp: Any, config: DeviceConfig) -> None:
     if config.time_source:
         known = usrp.get_time_sources(MOTHERBOARD)
         name = config.time_source
