@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: setup demo live test verify compatibility compare sanitize aarch64 lint man images bench clean
+.PHONY: setup radio demo live test verify compatibility compare sanitize aarch64 lint man images bench clean
 
 # Compiled here because PYTHONDONTWRITEBYTECODE would otherwise double every stage's start-up.
 setup: $(VENV)/.built
@@ -19,6 +19,11 @@ $(VENV)/.built: $(VENV)/.installed $(wildcard csrc/*.c csrc/*.h csrc/*.py csrc/c
 	test ! -e $@ || test -z "$$(find csrc -type f -newer $@)" || \
 	    $(BIN)/python setup.py --quiet build_ext --inplace --force
 	touch $@
+
+# An environment of its own, since UHD's bindings choose the Python and numpy.
+radio:
+	@$(PYTHON) scripts/radio_environment.py .venv-radio \
+	    $(PYTHON) $(if $(CONDA_PREFIX),$(CONDA_PREFIX)/bin/python3) /usr/bin/python3
 
 demo: setup
 	@bash scripts/demo.sh
@@ -62,4 +67,4 @@ bench: setup
 	$(BIN)/python -m scripts.bench
 
 clean:
-	rm -rf $(VENV) build dist sdrtool.egg-info sdrtool/_native*.so
+	rm -rf $(VENV) .venv-radio build dist sdrtool.egg-info sdrtool/_native*.so

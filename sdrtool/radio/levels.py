@@ -72,7 +72,7 @@ class LevelMeter:
 
     def peak_text(self) -> str:
         """The highest value so far, in the words of a message."""
-        return f"peak {self._peak_db:.0f} dB of full scale" if self._peak else "only zeros"
+        return f"peak {round(self._peak_db)} dB of full scale" if self._peak else "only zeros"
 
     @property
     def _peak_db(self) -> float:

@@ -1,10 +1,15 @@
 import time
+from fractions import Fraction
 
 import numpy as np
 import pytest
 from support import require, shell
 
 from scripts import test_radio
+
+BACK_OFF = 10 ** (-15 / 20)
+STEP = 2**0.5 / 32767  # in both parts: UHD rounds most samples, but truncates some
+FILTER_SAMPLES = 17  # The device's interpolators delay the air by this many.
 
 
 class Bench:
@@ -16,7 +21,9 @@ class Bench:
         self.folder = folder
 
     def command(self, name, options="", **device):
-        return f"{test_radio.command(f'usrp-{name}', log='log', **device)} --freq 2.45G {options}"
+        """The device forgives a busy test machine 0.1 s, unless it is given another `slack`."""
+        device = {"log": "log", "slack": 0.1, **device}
+        return f"{test_radio.command(f'usrp-{name}', **device)} --freq 2.45G {options}"
 
     def shell(self, line, stdin=b""):
         return shell(line, stdin, cwd=self.folder)
@@ -26,6 +33,13 @@ class Bench:
 
     def send(self, samples, options="", **device):
         return self.run("tx", options, samples.tobytes(), tx_air="air", **device)
+
+    def send_with_pause(self, first, second, options=""):
+        """The pause begins once the radio has begun to send."""
+        first.tofile(self.folder / "a")
+        second.tofile(self.folder / "b")
+        producer = "(cat a; until [ -s air ]; do sleep 0.05; done; sleep 0.7; cat b)"
+        return self.shell(f"{producer} | {self.command('tx', options, tx_air='air')}")
 
     def receive(self, count, options="", **device):
         """From an air whose sample n, as a pair of 15-bit numbers, is n + 1."""
@@ -43,6 +57,25 @@ class Bench:
     @property
     def air(self):
         return (np.fromfile(self.folder / "air", "<i2") / np.float32(32767)).view(np.complex64)
+
+    def assert_on_air(self, *parts):
+        """The air holds each of these whole, at the default --power, and otherwise only zeros."""
+        air = self.air
+        for part in parts:
+            air = air[np.flatnonzero(air)[0] :]
+            assert air.size >= part.size
+            assert np.abs(air[: part.size] - part * BACK_OFF).max() < STEP
+            air = air[part.size :]
+        assert not air.any()
+
+    def time_on_air(self, position):
+        """When that sample of the air, in a timed burst at 1 MS/s, went into the interpolators."""
+        position -= FILTER_SAMPLES
+        bursts = [
+            (int(at), Fraction(time)) for time, at in map(str.split, self.logged("timed_burst"))
+        ]
+        first, time = max(it for it in bursts if it[0] <= position)
+        return time + Fraction(position - first, 10**6)
 
     def logged(self, what):
         """The rest of each line of the device's log that begins with that word."""

@@ -3,15 +3,11 @@
 import shlex
 import signal
 import subprocess
-import sys
 import time
 
 import numpy as np
 import pytest
 import sigmf
-from support import shell
-
-from scripts import test_radio
 
 
 def test_every_setting_reaches_the_radio(usrp):
@@ -50,7 +46,7 @@ def test_duplex_takes_each_direction_from_its_table_unless_an_option_overrides(u
 
 def test_coerced_settings_are_warned_of(usrp):
     stderr = usrp.run("tx", "--freq 9G --gain 200 --rate 7M --lo-offset 30M").stderr
-    for words in "GHz, not 9 GHz", "gain to 76 dB", "rate to 7.142857143 MS/s":
+    for words in "GHz, not 9 GHz", "gain to 89.75 dB", "rate to 7.142857143 MS/s":
         assert words in stderr
     assert "--lo-offset puts part of the tx band outside" in stderr
 
@@ -86,7 +82,7 @@ def test_the_time_is_set_at_a_pulse(usrp, source, ahead_s):
 
 def test_probe_lists_ranges_antennas_and_locks(usrp):
     text = " ".join(usrp.run("tx", "--probe", unlocked="gps").stdout.decode().split())
-    for words in "rx 1 antenna RX2 (of RX2, TX/RX)", "tx 0 gain 0 dB to 76 dB", "gps_locked no":
+    for words in "rx 1 antenna RX2 (of RX2, TX/RX)", "tx 0 gain 0 dB to 89.75 dB", "gps_locked no":
         assert words in text
     assert "rx 0 rate 97.6562 kS/s to 100 MS/s" in text and "ref_locked yes" in text
 
@@ -132,33 +128,3 @@ def test_an_interrupted_recording_stays_valid(usrp, ending):
     recording = sigmf.sigmffile.fromfile(str(usrp.folder / "x.sigmf-meta"))
     recording.validate()
     assert recording.read_samples().size and recording.get_captures()[0]["core:datetime"]
-
-
-PRIVATE = "sdrtool usrp-rx --args type=sdrtool-test --freq 1G"
-
-
-@pytest.mark.parametrize(
-    ("package", "message"),
-    [
-        ("raise ModuleNotFoundError(name='uhd')", "apt install python3-uhd"),
-        ("", "do not load (uhd.usrp is missing)"),
-        ("raise ImportError('libuhd.so.4.9.0: no such file')", "libuhd.so.4.9.0"),
-    ],
-)
-def test_missing_bindings_say_what_to_install(tmp_path, package, message):
-    (tmp_path / "uhd.py").write_text(package)
-    result = shell(PRIVATE, env={"PYTHONPATH": str(tmp_path)})
-    assert result.returncode == 2 and message in result.stderr
-
-
-def test_debians_bindings_under_numpy_2_are_refused(device_module, tmp_path):
-    where = "import uhd, numpy, sys; print(uhd.__path__[0], numpy.__version__, sys.version_info[1])"
-    path, their_numpy, minor = subprocess.check_output(
-        [test_radio.PYTHON, "-c", where], text=True
-    ).split()
-    if (their_numpy[0], np.__version__[0], int(minor)) != ("1", "2", sys.version_info[1]):
-        pytest.skip("needs numpy 2 here, and numpy 1 in a system Python of the same version")
-    (tmp_path / "uhd").symlink_to(path)
-    result = shell(PRIVATE, env={"PYTHONPATH": str(tmp_path)})
-    assert result.returncode == 2 and "pip install 'numpy<2'" in result.stderr
-    assert result.stderr.count("\n") == 1

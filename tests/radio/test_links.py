@@ -78,7 +78,7 @@ def test_no_preset_clips_at_the_default_power(name):
 def test_times_are_exact_to_the_nanosecond(usrp, epoch):
     """The period does not divide an hour, so a wrong time zone would show too."""
     assert usrp.send(noise(100), f"--period 0.007 --epoch {epoch}").returncode == 0
-    began = Fraction(usrp.logged("timed_burst")[0].split()[0])
+    began = usrp.time_on_air(int(np.flatnonzero(usrp.air)[0]))
     assert (began - Fraction("1700000000.000000001")) % Fraction("0.007") == 0
 
 

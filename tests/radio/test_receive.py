@@ -31,9 +31,9 @@ STALLING_READER = "| (dd bs=8 count=1 status=none; sleep {}; cat)"
 
 
 def test_a_reader_that_stalls_for_500_ms_loses_nothing(usrp):
-    """The radio holds 300 ms, and the pipe 26 ms."""
+    """The radio holds 110 ms, with 200 of slack, and the pipe 26 ms."""
     options = f"--rate 5M {STALLING_READER.format(0.5)}"
-    result = usrp.receive(4_000_000, options, rx_buffer=0.3, lead=250_000)
+    result = usrp.receive(4_000_000, options, slack=0.2, lead=250_000)
     assert result.returncode == 0, result.stderr
     assert np.array_equal(usrp.numbers(result.stdout), counting(4_000_000))
 

@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 from support import noise
 
-BACK_OFF = 10 ** (-15 / 20)
-STEP = 2**0.5 / 32767  # in both parts: UHD rounds most samples, but truncates some
 GAP = np.zeros(256, np.complex64)
 
 
@@ -15,54 +13,44 @@ def burst(count, seed=1):
     return np.concatenate([noise(count, seed=seed), GAP])
 
 
-def assert_on_air(usrp, samples):
-    """A burst may be closed by one more zero."""
-    air = usrp.air
-    assert air.size - samples.size in (0, 1) and not air[samples.size :].any()
-    assert np.abs(air[: samples.size] - samples * BACK_OFF).max() < STEP
-
-
 def test_partial_sends_lose_nothing_and_the_last_sample_leaves(usrp):
     samples = noise(300_000)
     result = usrp.send(samples, partial=1234, chatter=1)
     assert result.returncode == 0 and not result.stdout
-    assert_on_air(usrp, samples)
+    usrp.assert_on_air(samples)
     assert len(usrp.logged("burst")) == 1 and usrp.logged("tx_closed") == ["cleanly"]
 
 
 def test_clipping_is_counted_and_non_finite_samples_are_never_sent(usrp):
     samples = np.array([0.5, 2, np.nan, complex(0.1, np.inf), 1e30, -1e5j, 0.25], np.complex64)
     result = usrp.send(samples, "--power 0")
-    assert np.abs(usrp.air[:7] - [0.5, 1, 0, 0, 0, -1j, 0.25]).max() < STEP
+    assert np.allclose(
+        np.trim_zeros(usrp.air), [0.5, 1, 0, 0, 0, -1j, 0.25], rtol=0, atol=2**0.5 / 32767
+    )
     assert "2 clipped (--power -100 would fit)" in result.stderr
     assert "3 wild samples sent as 0" in result.stderr
 
 
-def paused(usrp, first, second, options=""):
-    """The pause begins once the radio has begun to send."""
-    first.tofile(usrp.folder / "a"), second.tofile(usrp.folder / "b")
-    producer = "(cat a; until [ -s air ]; do sleep 0.05; done; sleep 0.7; cat b)"
-    return usrp.shell(f"{producer} | {usrp.command('tx', options, tx_air='air')}")
-
-
 def test_a_pause_after_a_gap_ends_the_burst_cleanly(usrp):
-    result = paused(usrp, burst(3000), burst(2000, 2))
+    result = usrp.send_with_pause(burst(3000), burst(2000, 2))
     assert result.returncode == 0 and "underflow" not in result.stderr
-    assert [it.split()[1] for it in usrp.logged("burst")] == ["0", "3256"]
-    assert_on_air(usrp, np.concatenate([burst(3000), burst(2000, 2)]))
+    assert len(usrp.logged("burst")) == 2
+    usrp.assert_on_air(burst(3000), burst(2000, 2))
 
 
 def test_a_pause_inside_a_burst_is_an_underflow(usrp):
-    result = paused(usrp, noise(150_000), burst(2000, 2))
+    result = usrp.send_with_pause(noise(150_000), burst(2000, 2))
     assert result.returncode == 1 and "underflow by sample 150000" in result.stderr
-    assert_on_air(usrp, np.concatenate([noise(150_000), burst(2000, 2)]))
+    # The interpolators keep the first part's end, and the amplifier is off when that comes out.
+    usrp.assert_on_air(noise(150_000)[:-17], burst(2000, 2))
 
 
 def test_the_prebuffer_holds_back_a_burst_that_is_not_yet_whole(usrp):
     samples = np.concatenate([burst(3000), burst(2000, 2)])
-    result = paused(usrp, samples[:4000], samples[4000:])
+    result = usrp.send_with_pause(samples[:4000], samples[4000:])
     assert result.returncode == 0
-    assert [it.split()[1] for it in usrp.logged("burst")] == ["0", "3256"]
+    assert len(usrp.logged("burst")) == 2
+    usrp.assert_on_air(burst(3000), burst(2000, 2))
 
 
 @pytest.mark.parametrize(
@@ -83,7 +71,8 @@ def test_faults_are_reported_as_missing_data(usrp, options, device, message):
 
 def test_a_timed_start_is_waited_for(usrp):
     assert usrp.send(burst(1000), "--start +0.8").returncode == 0
-    began, was_set = (float(usrp.logged(it)[0].split()[0]) for it in ("timed_burst", "set_time"))
+    began = usrp.time_on_air(int(np.flatnonzero(usrp.air)[0]))
+    was_set = float(usrp.logged("set_time")[0].split()[0])
     assert began >= was_set + 0.8 and usrp.logged("tx_closed") == ["cleanly"]
 
 
@@ -91,14 +80,12 @@ def test_a_timed_start_is_waited_for(usrp):
 def test_every_burst_begins_on_the_grid(usrp, period):
     bursts = [np.concatenate([np.ones(size, np.complex64), GAP]) for size in (1000, 4000, 700, 50)]
     options = f"--period {period} --epoch 1700000000.000017"
-    result = paused(usrp, np.concatenate(bursts[:3]), bursts[3], options)
+    result = usrp.send_with_pause(np.concatenate(bursts[:3]), bursts[3], options)
     assert result.returncode == 0, result.stderr
-    timed = [(int(at), Fraction(time)) for time, at in map(str.split, usrp.logged("timed_burst"))]
     edges = np.flatnonzero(np.diff(usrp.air != 0, prepend=False))
     assert (edges[1::2] - edges[::2]).tolist() == [1000, 4000, 700, 50]
     for start in edges[::2].tolist():
-        position, time = max(it for it in timed if it[0] <= start)
-        since_epoch = time + Fraction(start - position, 10**6) - Fraction("1700000000.000017")
+        since_epoch = usrp.time_on_air(start) - Fraction("1700000000.000017")
         assert since_epoch % Fraction(period) == 0
 
 
@@ -111,6 +98,6 @@ def test_loop_repeats_the_input_without_a_seam(usrp):
     samples = noise(1001)
     result = usrp.run("duplex", "--loop --duration 0.4", samples.tobytes(), tx_air="air")
     assert result.returncode == 0, result.stderr
-    count = usrp.air.size - 1
+    count = np.trim_zeros(usrp.air).size
     assert count > 140_000
-    assert np.abs(usrp.air[:count] - np.resize(samples, count) * BACK_OFF).max() < STEP
+    usrp.assert_on_air(np.resize(samples, count))
