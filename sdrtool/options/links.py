@@ -15,7 +15,7 @@ from sdrtool.options.values import number
 from sdrtool.units import parse_number
 
 WAVEFORM_TABLES = ("ofdm", "carrier", "spread")
-TABLES = ("frame", *WAVEFORM_TABLES, "channel", "usrp-tx", "usrp-rx")
+TABLES = ("frame", *WAVEFORM_TABLES, "channel", "usrp-tx", "usrp-rx", "soapy-tx", "soapy-rx")
 NO_LINK = "none"  # This name sets $SDRTOOL_LINK aside.
 MAX_FILE_BYTES = 1 << 20  # A larger file is something else, such as a capture named by mistake.
 _LOWEST_RATE_HZ = 1e-3

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from sdrtool.radio.device import DeviceConfig, PortConfig
     from sdrtool.radio.listener import ListenConfig
     from sdrtool.radio.sender import SendConfig
+    from sdrtool.radio.session import RadioConfig
     from sdrtool.stage import Stage
 
 _LINK_TABLES = {"tx": ("usrp-tx",), "rx": ("usrp-rx",)}
@@ -158,25 +159,29 @@ def for_direction(option: Option, direction: str) -> Option:
     return Option(f"{direction}-{option.name}", option.value, None, text)
 
 
-def build_radio(settings: Settings, directions: Sequence[str]) -> Stage:
+def build_radio(settings: Settings, directions: Sequence[str], library: str = "usrp") -> Stage:
     """The stage of a radio command that works in one direction, or in both."""
-    from sdrtool.radio.drivers import needs_frequency
-    from sdrtool.radio.session import RadioConfig
     from sdrtool.radio.stage import RadioProbe, RadioStage
 
-    device = _device_config(settings, directions)
     if settings[PROBE]:
-        return RadioProbe(device)
+        return RadioProbe(_device_config(settings, directions, library))
+    return RadioStage(radio_config(settings, directions, library))
+
+
+def radio_config(settings: Settings, directions: Sequence[str], library: str) -> RadioConfig:
+    from sdrtool.radio.drivers import needs_frequency
+    from sdrtool.radio.session import RadioConfig
+
+    device = _device_config(settings, directions, library)
     ports = {direction: _port_config(settings, direction) for direction in directions}
     if needs_frequency(device) and any(port.frequency_hz is None for port in ports.values()):
         raise SdrtoolError("give the centre frequency, as in --freq 2.45G")
-    config = RadioConfig(
+    return RadioConfig(
         device=device,
         send=_send_config(settings, ports["tx"]) if "tx" in ports else None,
         listen=_listen_config(settings, ports["rx"]) if "rx" in ports else None,
         start=_device_value(settings, START, directions),
     )
-    return RadioStage(config)
 
 
 def _device_value(settings: Settings, option: Option, directions: Sequence[str]) -> Any:
@@ -188,19 +193,25 @@ def _device_value(settings: Settings, option: Option, directions: Sequence[str])
     values.discard(None)
     if len(values) > 1:
         raise SdrtoolError(
-            f"the link's [usrp-tx] and [usrp-rx] differ in {option.name}: give --{option.name}"
+            f"the link's tables for tx and rx differ in {option.name}: give --{option.name}"
         )
     return values.pop() if values else Settings({})[option]
 
 
-def _device_config(settings: Settings, directions: Sequence[str]) -> DeviceConfig:
+def _device_config(settings: Settings, directions: Sequence[str], library: str) -> DeviceConfig:
     from sdrtool.options.air import read_air
     from sdrtool.radio.device import DeviceConfig
 
     def value(option: Option) -> Any:
         return _device_value(settings, option, directions)
 
+    timed_option = None
+    if value(START) is not None:
+        timed_option = "--start"
+    elif "tx" in directions and settings[PERIOD]:
+        timed_option = "--period"
     return DeviceConfig(
+        library=library,
         args=value(ARGS) or "",
         clock_source=value(CLOCK_SOURCE),
         time_source=value(TIME_SOURCE),
@@ -208,6 +219,7 @@ def _device_config(settings: Settings, directions: Sequence[str]) -> DeviceConfi
         wire_format=value(WIRE_FORMAT),
         air=read_air(value(ARGS) or "", settings.rate_hz),
         rate_hz=settings.rate_hz,
+        timed_option=timed_option,
     )
 
 

@@ -39,6 +39,7 @@ def host_time() -> Fraction:
 class DeviceConfig:
     """Which radio to open, and what its two directions share. None leaves a source to the radio."""
 
+    library: str  # It is "usrp" for UHD, or "soapy" for SoapySDR.
     args: str
     clock_source: str | None
     time_source: str | None
@@ -46,6 +47,7 @@ class DeviceConfig:
     wire_format: str
     air: AirConfig | None  # It is set if `args` names the simulated air.
     rate_hz: float  # A driver may have to size its buffers before the ports are set up.
+    timed_option: str | None  # This option, if any, needs the radio to have a clock.
 
 
 @dataclass(frozen=True)
@@ -141,6 +143,7 @@ class TxPort(Protocol):
     """A radio's transmitting side. `actual` holds the settings that the radio really took."""
 
     actual: PortConfig
+    confirms_every_burst: bool  # It tells that a burst has left even if a fault has damaged it.
 
     def send(self, samples: Samples, first: bool, at: Fraction | None, last: bool) -> int:
         """Queue the start of `samples`, which is never empty, and return how many were taken.
@@ -157,14 +160,18 @@ class Radio(Protocol):
     """An open device. `name` is its model, for a recording's metadata."""
 
     name: str
+    has_clock: bool  # It stamps what it receives, and can send at a given time.
 
     def set_up(
         self, tx: PortConfig | None, rx: PortConfig | None
     ) -> tuple[TxPort | None, RxPort | None]:
         """Tune, wait for lock and set the clock. Returns a port for each direction asked for."""
 
+    def set_gain(self, direction: str, channel: int, gain_db: float) -> float:
+        """Change the gain of "tx" or "rx" while it streams. Returns the gain that it took."""
+
     def now(self) -> Fraction:
-        """The time by the radio's own clock."""
+        """The time by the radio's own clock, or by the computer's if it has none."""
 
     def describe(self) -> list[tuple[str, str]]:
         """The rows of --probe, each a heading and a text: ranges, antennas and lock state."""

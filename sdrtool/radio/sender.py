@@ -252,7 +252,7 @@ class Sender:
             now_s = time.monotonic()
             if self._stopping.is_set():
                 give_up_s = min(give_up_s, now_s + _LONGEST_STOP_S, empty_at_s + _GRACE_S)
-            if self._last_fault:
+            if self._last_fault and not self._port.confirms_every_burst:
                 # A burst whose end was dropped is never confirmed, so only the clock can tell.
                 give_up_s = min(give_up_s, empty_at_s + _GRACE_S)
             if now_s > give_up_s:

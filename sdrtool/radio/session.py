@@ -10,7 +10,7 @@ from fractions import Fraction
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Warn
-from sdrtool.radio.device import POLL_S, DeviceConfig
+from sdrtool.radio.device import POLL_S, DeviceConfig, Radio
 from sdrtool.radio.drivers import open_radio
 from sdrtool.radio.faults import Fault, StreamFailed
 from sdrtool.radio.levels import LevelMeter, warn_of_default_gain
@@ -38,7 +38,14 @@ class RadioConfig:
 class Session:
     """Opens the radio, and starts a thread for each direction. Setting `stopping` ends them."""
 
-    def __init__(self, config: RadioConfig, warn: Warn, on_fault: Callable[[Fault], None]) -> None:
+    def __init__(
+        self,
+        config: RadioConfig,
+        warn: Warn,
+        on_fault: Callable[[Fault], None],
+        radio: Radio | None = None,
+    ) -> None:
+        """A `radio` that is open already becomes the session's own."""
         self.stopping = threading.Event()
         self.sender: Sender | None = None
         self.listener: Listener | None = None
@@ -48,7 +55,7 @@ class Session:
         self._threads: list[threading.Thread] = []
         self._work_done: list[threading.Event] = []  # Each thread sets its own as it ends.
         self._failures: list[BaseException] = []
-        self.radio = open_radio(config.device, warn)
+        self.radio = radio or open_radio(config.device, warn)
         atexit.register(self.close)  # A thread that is inside UHD at exit aborts the process.
         try:
             self._begin()

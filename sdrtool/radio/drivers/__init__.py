@@ -15,6 +15,10 @@ def open_radio(config: DeviceConfig, warn: Warn) -> Radio:
     """Choose the driver, and open the device. No other code knows which kind of radio it has."""
     if config.air:
         return SimulatedRadio(config.air, warn)
+    if config.library == "soapy":
+        from sdrtool.radio.drivers.soapy import SoapyRadio  # Its declarations are slow to parse.
+
+        return SoapyRadio(config, warn)
     return Usrp(config, warn)
 
 

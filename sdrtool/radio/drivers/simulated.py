@@ -38,6 +38,7 @@ class SimulatedRadio:
     """A `Radio` on the simulated air."""
 
     name = "simulated radio"
+    has_clock = True
 
     def __init__(self, config: AirConfig, warn: Warn) -> None:
         self._config = config
@@ -45,21 +46,30 @@ class SimulatedRadio:
         self._air = Air(config.folder)
         self._warn = warn
         self._transmitter: _Transmitter | None = None
+        self._receiver: _Receiver | None = None
 
     def set_up(
         self, tx: PortConfig | None, rx: PortConfig | None
     ) -> tuple[TxPort | None, RxPort | None]:
         if any(config and config.rate_hz > _MAX_RATE_HZ for config in (tx, rx)):
             raise SdrtoolError(f"--rate: at most {format_number(_MAX_RATE_HZ, 'S/s')} is simulated")
-        receiver = None
         if tx:
             actual = self._coerced("tx", tx)
             self._transmitter = _Transmitter(self._air, actual, self._crystal, self._config)
         if rx:
             actual = self._coerced("rx", rx)
-            receiver = _Receiver(self._air, actual, self._crystal, self._config, self._warn)
-            receiver.own_transmitter = self._transmitter
-        return self._transmitter, receiver
+            self._receiver = _Receiver(self._air, actual, self._crystal, self._config, self._warn)
+            self._receiver.own_transmitter = self._transmitter
+        return self._transmitter, self._receiver
+
+    def set_gain(self, direction: str, channel: int, gain_db: float) -> float:
+        if self._config.loss_db is not None:
+            gain_db = GAIN_RANGES[direction].choose(direction, gain_db)
+        if direction == "tx" and self._transmitter:
+            self._transmitter.track.gain_db = gain_db
+        if direction == "rx" and self._receiver:
+            self._receiver.front_end.gain_db = gain_db
+        return gain_db
 
     def now(self) -> Fraction:
         return self._crystal.own_time(host_time())
@@ -135,6 +145,8 @@ class _Port:
 
 class _Transmitter(_Port):
     """A `TxPort` that writes a track, a little ahead of the present."""
+
+    confirms_every_burst = True
 
     def __init__(self, air: Air, actual: PortConfig, crystal: Crystal, config: AirConfig) -> None:
         super().__init__(actual, crystal)
@@ -219,8 +231,8 @@ class _Receiver(_Port):
         self._config = config
         self._warn = warn
         self._tuning = Tuning(actual.frequency_hz or 0, actual.rate_hz, crystal)
-        self._front_end = FrontEnd(config, self._sum_of_paths)
-        self._front_end.gain_db = actual.gain_db or 0
+        self.front_end = FrontEnd(config, self._sum_of_paths)
+        self.front_end.gain_db = actual.gain_db or 0
         self._antenna_position = 0  # It leads `_position` by what the front end looks ahead.
         self._paths: dict[str, Path | None] = {}  # By track. One that is not heard has None.
         self._paths_made = 0
@@ -238,7 +250,7 @@ class _Receiver(_Port):
             return Received(0, event=Event.OVERFLOW)
         if not self._wait_for(start + target.size + self._receive_delay_samples):
             return Received(0)
-        self._front_end.fill(target)
+        self.front_end.fill(target)
         self._position += target.size
         return Received(target.size, time=start / self._rate_hz)
 

@@ -26,14 +26,18 @@ from sdrtool.radio.device import (
     RxPort,
     TxPort,
 )
+from sdrtool.radio.drivers.settings import (
+    choice_text,
+    require_one_of,
+    wait_until,
+    warn_of_differences,
+)
 from sdrtool.radio.drivers.usrp_bindings import (
     MOTHERBOARD,
     from_time_spec,
     import_uhd,
-    require_one_of,
     to_time_spec,
     uhd_errors,
-    wait_until,
 )
 from sdrtool.radio.drivers.usrp_clock import select_sources, set_time, wait_for_reference
 from sdrtool.radio.drivers.usrp_opening import open_usrp
@@ -41,12 +45,6 @@ from sdrtool.units import format_number
 
 _LO_LOCK_TIMEOUT_S = 1.0
 _DRAIN_LIMIT_S = 0.3  # A stopped receiver is emptied for no longer than this.
-
-# A setting that is read back further than this from what was asked gets a warning.
-_RATE_TOLERANCE = 1e-7  # It is a share of the rate.
-_BANDWIDTH_TOLERANCE = 0.01  # It is a share of the bandwidth.
-_FREQUENCY_TOLERANCE_HZ = 1
-_GAIN_TOLERANCE_DB = 0.05
 
 # These are UHD's names for events. Any other is ignored in sending, and breaks a received stream.
 _TX_EVENTS = {
@@ -67,6 +65,8 @@ _RX_EVENTS = {
 
 class Usrp:
     """A `Radio` that is one of UHD's MultiUSRP objects."""
+
+    has_clock = True
 
     def __init__(self, config: DeviceConfig, warn: Warn) -> None:
         self._config = config
@@ -104,6 +104,11 @@ class Usrp:
             )
         set_time(self._uhd, self._usrp, self._config)
         return self._transmitter, self._receiver
+
+    @uhd_errors("to set the gain")
+    def set_gain(self, direction: str, channel: int, gain_db: float) -> float:
+        self._set(direction, "gain", gain_db, channel)
+        return self._get(direction, "gain", channel)
 
     @uhd_errors("to read the time")
     def now(self) -> Fraction:
@@ -190,41 +195,25 @@ class Usrp:
 
     def _read_back(self, direction: str, asked: PortConfig) -> PortConfig:
         """The settings that the radio took, with a warning for each that is not as asked."""
-
-        def read(name: str, unit: str, wanted: float | None, tolerance: float) -> float:
-            value: float = self._get(direction, name, asked.channel)
-            if wanted is not None and abs(value - wanted) > tolerance:
-                self._warn(
-                    f"the radio set its {direction} {name} to {format_number(value, unit, 10)}, "
-                    f"not {format_number(wanted, unit, 10)}"
-                )
-            return value
-
-        rate_hz = read("rate", "S/s", asked.rate_hz, _RATE_TOLERANCE * asked.rate_hz)
-        bandwidth_tolerance_hz = _BANDWIDTH_TOLERANCE * (asked.bandwidth_hz or 0)
-        bandwidth_hz = read("bandwidth", "Hz", asked.bandwidth_hz, bandwidth_tolerance_hz)
-        if asked.lo_offset_hz and abs(asked.lo_offset_hz) + rate_hz / 2 > bandwidth_hz / 2:
-            self._warn(
-                f"--lo-offset puts part of the {direction} band outside the radio's bandwidth of "
-                f"{format_number(bandwidth_hz, 'Hz')}"
-            )
-        return replace(
+        actual = replace(
             asked,
-            rate_hz=rate_hz,
-            frequency_hz=read("freq", "Hz", asked.frequency_hz, _FREQUENCY_TOLERANCE_HZ),
-            gain_db=read("gain", "dB", asked.gain_db, _GAIN_TOLERANCE_DB),
-            bandwidth_hz=bandwidth_hz,
+            rate_hz=self._get(direction, "rate", asked.channel),
+            frequency_hz=self._get(direction, "freq", asked.channel),
+            gain_db=self._get(direction, "gain", asked.channel),
+            bandwidth_hz=self._get(direction, "bandwidth", asked.channel),
             antenna=self._get(direction, "antenna", asked.channel),
             gain_range=self._gain_range(direction, asked.channel),
         )
+        warn_of_differences(direction, asked, actual, self._warn)
+        return actual
 
     def _describe_motherboard(self) -> Iterator[tuple[str, str]]:
         usrp = self._usrp
         yield "radio", self.name
         clock_source = usrp.get_clock_source(MOTHERBOARD)
-        yield "clock source", _choice_text(clock_source, usrp.get_clock_sources(MOTHERBOARD))
+        yield "clock source", choice_text(clock_source, usrp.get_clock_sources(MOTHERBOARD))
         time_source = usrp.get_time_source(MOTHERBOARD)
-        yield "time source", _choice_text(time_source, usrp.get_time_sources(MOTHERBOARD))
+        yield "time source", choice_text(time_source, usrp.get_time_sources(MOTHERBOARD))
         for sensor in usrp.get_mboard_sensor_names(MOTHERBOARD):
             if sensor.endswith("_locked"):
                 yield sensor, _yes_or_no(usrp.get_mboard_sensor(sensor, MOTHERBOARD))
@@ -238,13 +227,15 @@ class Usrp:
         yield "rate", _range_text(get("rates"), "S/s")
         yield "gain", _range_text(get("gain_range"), "dB")
         yield "bandwidth", _range_text(get("bandwidth_range"), "Hz")
-        yield "antenna", _choice_text(get("antenna"), get("antennas"))
+        yield "antenna", choice_text(get("antenna"), get("antennas"))
         if "lo_locked" in get("sensor_names"):
             yield "lo_locked", _yes_or_no(self._get(direction, "sensor", "lo_locked", channel))
 
 
 class _Transmitter:
     """A `TxPort` over one of UHD's streamers."""
+
+    confirms_every_burst = False
 
     def __init__(self, uhd: Any, streamer: Any, actual: PortConfig) -> None:
         self._uhd = uhd
@@ -317,10 +308,6 @@ def _range_text(uhd_range: Any, unit: str) -> str:
     low = format_number(uhd_range.start(), unit, 6)
     high = format_number(uhd_range.stop(), unit, 6)
     return f"{low} to {high}"
-
-
-def _choice_text(chosen: str, known: list[str]) -> str:
-    return f"{chosen} (of {', '.join(known)})"
 
 
 def _yes_or_no(sensor: Any) -> str:

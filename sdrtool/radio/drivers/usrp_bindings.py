@@ -6,8 +6,7 @@ import io
 import math
 import os
 import sys
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from fractions import Fraction
 from importlib import import_module
@@ -25,7 +24,6 @@ _HOW_TO_INSTALL = (
 )
 _NUMPY_CLASH_SIGNS = ("_ARRAY_API", "compiled using NumPy 1", "numpy.core.multiarray")
 _QUOTED_CHARACTERS = 200  # An error shows this much of what broken bindings printed.
-_SENSOR_POLL_S = 0.01
 
 
 def import_uhd() -> Any:
@@ -78,20 +76,3 @@ def to_time_spec(uhd: Any, unix_time: Fraction | int) -> Any:
 
 def from_time_spec(spec: Any) -> Fraction:
     return spec.get_full_secs() + Fraction(spec.get_frac_secs())
-
-
-def wait_until(condition: Callable[[], bool], timeout_s: float, failure: str) -> None:
-    """Poll the radio until `condition` holds, or raise an error with the message `failure`."""
-    deadline_s = time.monotonic() + timeout_s
-    while not condition():
-        if time.monotonic() > deadline_s:
-            raise SdrtoolError(failure)
-        time.sleep(_SENSOR_POLL_S)
-
-
-def require_one_of(option: str, name: str, known: list[str]) -> str:
-    """The radio's own spelling of `name`, which the user gave to `option` in any case."""
-    for known_name in known:
-        if known_name.lower() == name.lower():
-            return known_name
-    raise SdrtoolError(f"--{option}: this radio has no {name!r}, only {', '.join(known)}")

@@ -9,12 +9,11 @@ from typing import Any
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.radio.device import DeviceConfig, host_time
+from sdrtool.radio.drivers.settings import require_one_of, wait_until
 from sdrtool.radio.drivers.usrp_bindings import (
     MOTHERBOARD,
     from_time_spec,
-    require_one_of,
     to_time_spec,
-    wait_until,
 )
 
 _PULSE_WAIT_S = 1.5  # A pulse per second must come within this time.
