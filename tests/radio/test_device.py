@@ -101,7 +101,7 @@ def test_a_signal_or_closed_pipe_releases_the_radio_within_a_second(usrp, name, 
     """The input stays open in mid-burst, and nobody reads the output."""
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(
-        shlex.split(usrp.command(name, f"{options} --rate 100k")),
+        shlex.split(usrp.command(name, f"{options} --rate 100k --gain 50")),
         cwd=usrp.folder,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         **pipes,
