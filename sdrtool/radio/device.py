@@ -16,6 +16,7 @@ from typing import Protocol
 import numpy as np
 
 from sdrtool.arrays import Samples
+from sdrtool.radio.air_config import AirConfig
 
 SILENT_LIMIT_S = 3.0  # A radio that moves no sample for this long has failed.
 POLL_S = 0.1  # No call waits longer, so a request to stop is seen soon.
@@ -43,6 +44,7 @@ class DeviceConfig:
     time_source: str | None
     lock_timeout_s: float
     wire_format: str
+    air: AirConfig | None  # It is set if `args` names the simulated air.
     rate_hz: float  # A driver may have to size its buffers before the ports are set up.
 
 
@@ -61,6 +63,12 @@ class GainRange:
     def first_try_db(self) -> int:
         """A transmit gain that is likely to be heard, and unlikely to do harm."""
         return round(max(self.highest_db - _FIRST_TRY_BACK_OFF_DB, self.middle_db))
+
+    def choose(self, direction: str, asked_db: float | None) -> float:
+        """The nearest gain to the one asked for. By default a transmitter gets the safest."""
+        if asked_db is None:
+            return self.lowest_db if direction == "tx" else self.middle_db
+        return min(max(asked_db, self.lowest_db), self.highest_db)
 
 
 @dataclass(frozen=True)
