@@ -27,8 +27,8 @@ $(OUT)/prefix-ber.png: PLOT = ber --title 'An echo of 0.7, 50 samples late'
 $(OUT)/prefix-gains.png: PLOT = channel --truth $(OUT)/prefix-truth.json --title 'Channel gain'
 
 # The same by radio: the transmit power is swept, and the receiver measures Eb/N0. This is the
-# simulated air, which has no echo. For a USRP with a cable and an attenuator, choose gains at which
-# errors appear: make -B prefix RADIO='--freq 2.45G --tx-gain 10 --rx-gain 20' POWERS=-45:-15:3
+# simulated air, which has no echo. For a B200 with a cable and an attenuator, choose gains at which
+# errors appear: make -B prefix RADIO='--freq 2.45G --tx-gain 40 --rx-gain 20' POWERS=-45:-15:3
 RADIO = --args sim=$(OUT)/air --freq 2.45G
 POWERS = -58:-52:3
 $(OUT)/prefix-radio.csv: ofdm.mk | $(OUT)

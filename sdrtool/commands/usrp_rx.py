@@ -6,10 +6,10 @@ _TEXT = """Receive samples with a USRP.
 A buffer stands between the radio and the output, so a reader may stall for seconds. Samples that
 are lost all the same are reported and replaced by as many zeros, and the exit status is 1. With -o
 x.sigmf-data it records the frequency, rate, time, gain and gaps too. A recording is kept, and is
-valid, however the run ends.
+valid, however the run ends. If the level clips or is far too low, a warning gives a gain to try.
 
-It needs UHD's Python bindings. With --args sim=PATH it needs neither those nor a radio, and hears
-every usrp-tx on this computer that names the same PATH, over a noise floor.
+It needs UHD's Python bindings: see `make radio`. With --args sim=PATH it needs neither those nor a
+radio, and hears every usrp-tx on this computer that names the same PATH, over a noise floor.
 """
 
 _EXAMPLES = [

@@ -7,8 +7,11 @@ It scales the input by --power, limits it to the DAC's range, and ends once the 
 left. The input may pause after a gap of 128 or more zeros. A pause inside a burst is an underflow,
 and makes the exit status 1, as does a late start. Transmit only where you are allowed to.
 
-It needs UHD's Python bindings. With --args sim=PATH it needs neither those nor a radio, and sends
-in real time to any usrp-rx on this computer that names the same PATH.
+The default gain is the radio's lowest, which is safe and is seldom heard. A warning then gives a
+gain to try for that radio.
+
+It needs UHD's Python bindings: see `make radio`. With --args sim=PATH it needs neither those nor a
+radio, and sends in real time to any usrp-rx on this computer that names the same PATH.
 """
 
 _EXAMPLES = [

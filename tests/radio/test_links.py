@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from program import options_of, preset, preset_names, waveform_of
-from support import feed, message, noise, q_function, shell, through
+from support import ROOT, feed, message, noise, q_function, shell, through
 
 from sdrtool import build_stage
 
@@ -88,6 +88,22 @@ def test_two_terminals_on_a_simulated_air(tmp_path):
     result = shell(f"{sender} & {receiver}; status=$?; kill $!; wait; exit $status", cwd=tmp_path)
     assert (result.returncode, result.stdout) == (0, MESSAGE), result.stderr
     assert not any((tmp_path / "air").iterdir())
+
+
+def test_the_readmes_lines_carry_a_file_ten_metres(tmp_path):
+    """Free space loses 60 dB there, and a B200's crystal may be 2 ppm off."""
+    receiver, sender = re.findall(
+        r"^    (sdrtool .*usrp-.*)", (ROOT / "README.md").read_text(), re.M
+    )
+    receiver = receiver.replace("usrp-rx", "usrp-rx --args sim=air,loss=60,ppm=2")
+    sender = sender.replace("usrp-tx", "usrp-tx --args sim=air,loss=60,ppm=-2")
+    (tmp_path / "msg").write_bytes(MESSAGE[:3000])
+    # A receiver that hears nothing would wait for ever.
+    receiver = f"timeout 30 bash -o pipefail -c '{receiver}'"
+    listening = "until [ -d air ]; do sleep 0.05; done"
+    result = shell(f"{receiver} & {listening}; {sender}; wait $!", cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert (tmp_path / "copy").read_bytes() == MESSAGE[:3000]
 
 
 def test_transmitters_add_up_on_the_grid_over_the_noise_floor(tmp_path):
