@@ -104,7 +104,8 @@ STAGES = [
     ("fm-demod", {"rate": "240k"}, "noise"),
 ]
 # These read no stream, or need a radio: test_every_command.py runs them at a shell.
-OTHER_STAGES = {"codes", "tone", "usrp-duplex", "usrp-rx", "usrp-tx", "plot", "scope"}
+RADIOS = {f"{library}-{way}" for library in ("usrp", "soapy") for way in ("tx", "rx", "duplex")}
+OTHER_STAGES = {"codes", "tone", "plot", "scope", *RADIOS}
 STAGE_IDS = ["-".join([name, *options, kind]) for name, options, kind in STAGES]
 
 

@@ -18,7 +18,7 @@ NEEDED_OPTIONS = {
 
 def rows(bench: Bench) -> Iterator[Row]:
     for name in REGISTRY.stage_names:
-        if name.startswith("usrp-"):  # they would open a radio
+        if REGISTRY.stage_command(name).uses_radio:  # it would open a radio
             continue
         lines = f"sdrtool {name} {NEEDED_OPTIONS.get(name, '')}", BASELINE
         turns = [

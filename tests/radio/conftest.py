@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 import time
 from fractions import Fraction
 
@@ -5,7 +8,8 @@ import numpy as np
 import pytest
 from support import require, shell
 
-from scripts import test_radio
+from scripts import test_radio, test_soapy
+from sdrtool import build_stage
 
 BACK_OFF = 10 ** (-15 / 20)
 STEP = 2**0.5 / 32767  # in both parts: UHD rounds most samples, but truncates some
@@ -88,6 +92,53 @@ class Bench:
         while not any(map(self.logged, words)):
             assert time.monotonic() < deadline
             time.sleep(0.01)
+
+
+class SoapyBench(Bench):
+    """The SoapySDR test module, under the real library. Its air is a file of complex64."""
+
+    def args(self, model, **device):
+        """The device forgives a busy test machine 0.2 s, unless it is given another `slack`."""
+        return test_soapy.args(model, **{"log": self.folder / "log", "slack": 0.2, **device})
+
+    def command(self, name, options="", model="lime", **device):
+        return f"sdrtool soapy-{name} --args {self.args(model, **device)} --freq 915M {options}"
+
+    def stage(self, name, model, device=(), **options):
+        """The same in this process. It keeps its warnings."""
+        args = self.args(model, **dict(device))
+        stage = build_stage(f"soapy-{name}", **{"args": args, "freq": "915M", **options})
+        stage.warnings = []
+        stage.on_warning = stage.warnings.append
+        return stage
+
+    @property
+    def air(self):
+        return np.fromfile(self.folder / "air", np.complex64)
+
+
+_LIST_SOAPY_MODULES = """
+import ctypes
+list_modules = ctypes.CDLL("libSoapySDR.so.0.8").SoapySDR_listModules
+list_modules.restype = ctypes.POINTER(ctypes.c_char_p)
+count = ctypes.c_size_t()
+print(*map(bytes.decode, list_modules(ctypes.byref(count))[: count.value]))
+"""
+
+
+@pytest.fixture(scope="session")
+def soapy_module():
+    """From here on, SoapySDR loads no module but ours, in this process and in its children."""
+    require(test_soapy.is_available(), test_soapy.PACKAGES)
+    test_soapy.build()
+    os.environ.update(test_soapy.ENVIRONMENT)
+    modules = subprocess.check_output([sys.executable, "-c", _LIST_SOAPY_MODULES], text=True)
+    assert modules.strip() == str(test_soapy.MODULE)
+
+
+@pytest.fixture
+def soapy(soapy_module, tmp_path):
+    return SoapyBench(tmp_path)
 
 
 @pytest.fixture(scope="session")

@@ -25,6 +25,9 @@ COMMANDS = {
     "usrp-duplex": (f"usrp-duplex {SIM}", "noise"),
     "usrp-rx": (f"usrp-rx {SIM} --samples 1000", None),
     "usrp-tx": (f"usrp-tx {SIM} --probe", None),
+    "soapy-duplex": (f"soapy-duplex {SIM}", "noise"),
+    "soapy-rx": (f"soapy-rx {SIM} --samples 1000", None),
+    "soapy-tx": (f"soapy-tx {SIM} --probe", None),
     "tone": ("tone", None),
     "codes": ("codes", None),
     "link": ("link wifi", None),
@@ -63,7 +66,7 @@ def test_no_command_is_left_out():
 @every_reader
 @pytest.mark.parametrize("write_bytes", [1, 7, 4097, 65536])
 def test_writes_of_any_size_give_what_a_file_gives(words, kind, write_bytes, tmp_path):
-    if words.startswith("usrp-"):
+    if SIM in words:
         pytest.skip("what a radio hears depends on when it listens")
     data = input_bytes(kind)
     (tmp_path / "in").write_bytes(data)
@@ -113,7 +116,7 @@ def test_a_signal_ends_it_quietly_and_leaves_no_file(words, kind, number, tmp_pa
         wait_until_read(child)
         child.send_signal(number)
         assert (child.wait(), child.stderr.read()) == (-number, b"")
-    is_recording = words.startswith("usrp-")
+    is_recording = SIM in words
     assert is_recording or not list((tmp_path / "results").iterdir())
 
 

@@ -9,7 +9,9 @@ from support import ROOT, shell
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # These need a radio, a sound card, a person or an installation, or they never end.
-CANNOT_RUN = re.compile(r"usrp-(?!.*sim=)|aplay|\b(make|pipx?|apt|apt-get|dask|conda|git) ")
+CANNOT_RUN = re.compile(
+    r"(usrp-|soapy-)(?!.*sim=)|aplay|\b(make|pipx?|apt|apt-get|dask|conda|git) "
+)
 
 
 def examples():
