@@ -34,12 +34,13 @@ class Bench:
     def send(self, samples, options="", **device):
         return self.run("tx", options, samples.tobytes(), tx_air="air", **device)
 
-    def send_with_pause(self, first, second, options=""):
+    def send_with_pause(self, first, second, options="", **device):
         """The pause begins once the radio has begun to send."""
         first.tofile(self.folder / "a")
         second.tofile(self.folder / "b")
-        producer = "(cat a; until [ -s air ]; do sleep 0.05; done; sleep 0.7; cat b)"
-        return self.shell(f"{producer} | {self.command('tx', options, tx_air='air')}")
+        begun = "until grep -qsE 'burst|dropped_late' log; do sleep 0.05; done"
+        producer = f"(cat a; {begun}; sleep 0.7; cat b)"
+        return self.shell(f"{producer} | {self.command('tx', options, tx_air='air', **device)}")
 
     def receive(self, count, options="", **device):
         """From an air whose sample n, as a pair of 15-bit numbers, is n + 1."""

@@ -74,10 +74,10 @@ def test_a_low_level_is_told_before_an_endless_run_is_stopped(usrp):
 
 
 def test_the_buffers_outlast_a_pause_of_the_host(usrp):
-    """UHD's own hold 65 ms at 1 MS/s, and this pause takes 100 ms."""
-    result = usrp.receive(90_000, stall_at=70_000, stall=0.1, slack=0)
+    """UHD's own hold 65 ms at 1 MS/s, and this pause takes 150 ms."""
+    result = usrp.receive(200_000, stall_at=70_000, stall=0.15, slack=0)
     assert result.returncode == 0, result.stderr
-    assert np.array_equal(usrp.numbers(result.stdout), np.arange(1, 90_001))
+    assert np.array_equal(usrp.numbers(result.stdout), np.arange(1, 200_001))
 
 
 @pytest.mark.parametrize(
@@ -95,17 +95,17 @@ def test_the_buffers_suit_the_rate_unless_the_user_sizes_them(usrp, rate, device
 
 def test_a_dropped_late_burst_is_one_fault_and_no_timeout(usrp):
     bursts = [np.concatenate([noise(5000, seed=seed), GAP]) for seed in (1, 2)]
-    result = usrp.send(np.concatenate(bursts), "--period 0.25 --report r", late_at=0)
+    result = usrp.send_with_pause(*bursts, "--period 0.01 --report r", late_at=0)
     faults = [json.loads(it)["event"] for it in (usrp.folder / "r").read_text().splitlines()]
     assert result.returncode == 1 and faults == ["late start"]
-    assert len(usrp.logged("dropped_late")) >= 3 and usrp.logged("tx_closed") == ["cleanly"]
+    assert len(usrp.logged("dropped_late")) == 3 and usrp.logged("tx_closed") == ["cleanly"]
     usrp.assert_on_air(bursts[1])
 
 
 def test_a_short_burst_after_an_underflow_is_not_the_packet_that_is_lost(usrp):
     cut_off = noise(110_000)
     short = np.concatenate([noise(1000, seed=2), GAP])
-    result = usrp.send_with_pause(cut_off, np.concatenate([GAP, short]))
+    result = usrp.send_with_pause(np.concatenate([GAP, cut_off]), np.concatenate([GAP, short]))
     assert result.returncode == 1 and len(usrp.logged("discarded")) == 1
     usrp.assert_on_air(cut_off[:-17], short)  # The interpolators keep those 17.
 

@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import ROOT, shell
+from support import ROOT, require, shell
 
 from scripts import radio_environment, test_radio
 
@@ -84,3 +84,14 @@ def test_make_radio_gives_an_environment_that_sends(usrp):
     result = usrp.shell(f"{command} --freq 1G", samples.tobytes())
     assert result.returncode == 0, result.stderr
     usrp.assert_on_air(samples)
+
+
+@pytest.mark.verify
+def test_the_hardwares_tests_pass_on_conda_forges_newest_uhd(tmp_path):
+    conda = next(filter(shutil.which, ("micromamba", "mamba", "conda")), None)
+    require(conda, "micromamba, mamba or conda")
+    packages = "-c conda-forge uhd libboost-headers click cffi"
+    create = f"{conda} create -y -q -p {tmp_path}/uhd {packages}"
+    tests = f"UHD_PREFIX={tmp_path}/uhd CI=true pytest -q tests/radio/test_hardware.py"
+    result = shell(f"{create} && {tests}", cwd=ROOT, timeout=1800)
+    assert result.returncode == 0, result.stdout.decode() + result.stderr
