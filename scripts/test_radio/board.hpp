@@ -10,6 +10,7 @@
 #include <atomic>
 #include <chrono>
 #include <cmath>
+#include <deque>
 #include <fcntl.h>
 #include <mutex>
 #include <thread>
@@ -36,6 +37,10 @@ public:
     const model_t model = model_named(args.get("model", "b200"));
     std::atomic<double> tx_gain_db = 0, rx_gain_db = 0;
     int tx_air, rx_air;
+
+    // In a loopback, each timed burst's place in the air, and the time when it may be heard.
+    std::deque<std::pair<long long, time_spec_t>> timed_bursts;
+    std::mutex timed_bursts_mutex;
 
     explicit board_t(const uhd::device_addr_t &given) : args(given), paced(number("paced", 1))
     {

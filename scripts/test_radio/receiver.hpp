@@ -79,6 +79,7 @@ private:
     long long full_at = -1; // The buffer's good samples end here, and then some are lost.
     long long overflow_at = board->number("overflow_at", -1);
     long long corrupt_at = board->number("corrupt_at", -1), lead = board->number("lead", 0);
+    long long air_position = 0;
     std::mt19937 generator;
 
     long long samples_behind() { return (board->now() - time_of()).to_ticks(rate); }
@@ -133,13 +134,36 @@ private:
     {
         pollfd air = {board->rx_air, POLLIN, 0};
         for (size_t done = 0; done < count && poll(&air, 1, mid_burst ? 500 : 0) > 0;) {
-            ssize_t came = read(air.fd, &packet[done], (count - done) * sizeof(sc16));
+            long long wanted = count - done;
+            if (long long early = hold_back_timed_burst(time_of(done), wanted)) {
+                done += std::min(early, wanted);
+                continue;
+            }
+            ssize_t came = read(air.fd, &packet[done], wanted * sizeof(sc16));
             if (came <= 0)
                 break;
             done += came / sizeof(sc16);
+            air_position += came / sizeof(sc16);
             mid_burst = packet[done - 1] != sc16();
         }
         mid_burst = packet[count - 1] != sc16();
+    }
+
+    // Returns how many samples too early `time` is for the air's next sample. `wanted` is cut so
+    // that a read ends where the next timed burst begins.
+    long long hold_back_timed_burst(const time_spec_t &time, long long &wanted)
+    {
+        std::lock_guard<std::mutex> lock(board->timed_bursts_mutex);
+        for (auto &bursts = board->timed_bursts; !bursts.empty(); bursts.pop_front()) {
+            auto [place, due] = bursts.front();
+            if (place > air_position) {
+                wanted = std::min(wanted, place - air_position);
+                return 0;
+            }
+            if (long long early = (due - time).to_ticks(rate); early > 0)
+                return early;
+        }
+        return 0;
     }
 
     // The air holds what the DAC put out. This adds the gains, the path, the noise and clipping.

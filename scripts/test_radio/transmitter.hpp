@@ -93,6 +93,7 @@ private:
     bool in_burst = false; // The host has begun a burst, and not ended it.
     bool flowing = false;  // The radio is sending, and underflows if it runs out.
     bool discards_next = false;
+    long long air_position = 0;
     long long underflow_at = board->number("underflow_at", -1);
     long long late_at = board->number("late_at", -1);
     time_spec_t previous_end = 0.0; // The samples from before `origin` have all left by then.
@@ -115,6 +116,10 @@ private:
         previous_end = time_of();
         restart_at(is_timed ? stamp : earliest_start());
         flowing = true;
+        if (is_timed && board->args.has_key("loopback")) {
+            std::lock_guard<std::mutex> lock(board->timed_bursts_mutex);
+            board->timed_bursts.emplace_back(air_position, stamp);
+        }
         board->log(is_timed ? "timed_burst" : "burst", origin, position);
     }
 
@@ -156,6 +161,7 @@ private:
             std::fill_n(filter.begin(), std::clamp<long long>(still_off, 0, count), sc16());
             if (write(board->tx_air, filter.data(), count * sizeof(sc16)) < 0)
                 throw uhd::io_error("cannot write the air");
+            air_position += count;
             std::copy(filter.begin() + count, filter.begin() + count + FILTER_SAMPLES,
                       filter.begin());
         }

@@ -188,7 +188,7 @@ def _result_lines(trial: Trial, rate_hz: float) -> Iterator[str]:
         delay = "not known, as this radio has no clock"
     else:
         delay_us = 1e6 * trial.delay_samples / rate_hz
-        delay = f"{trial.delay_samples} samples, {delay_us:.3g} us"
+        delay = f"{trial.delay_samples} samples, {delay_us:.1f} us"
     rows = {
         "level": f"peak {trial.peak_db:.1f} dB of full scale",
         "SNR": f"{trial.snr_db:.1f} dB",

@@ -54,6 +54,7 @@ class Receiver:
         self._habits = habits
         self._clock = clock
         self._start_time: Fraction | None = None  # With no clock, the first block gets this.
+        self._expected_time: Fraction | None = None  # With one, the next block should have this.
         self._sampled_by_s: float | None = None  # The last sample read was taken by this time.
 
     def start(self, at: Fraction | None) -> None:
@@ -78,13 +79,20 @@ class Receiver:
         start_time = self._start_time
         self._start_time = None
         if self._clock and time_ns is not None:
-            return Received(count, time=self._clock.to_unix(time_ns))
+            return self._stamped(count, self._clock.to_unix(time_ns))
         return Received(count, time=start_time)
 
     def stop(self) -> None:
         # A transmitter that is still ending its burst may need the clock.
         if not self._habits.clock_needs_receiver:
             self._stream.deactivate()
+
+    def _stamped(self, count: int, first_time: Fraction) -> Received:
+        """A Lime's read shows an overflow only as a step in its timestamps."""
+        sample_s = 1 / Fraction(self.actual.rate_hz)
+        has_stepped = first_time - (self._expected_time or first_time) > sample_s / 2
+        self._expected_time = first_time + count * sample_s
+        return Received(count, time=first_time, event=Event.OVERFLOW if has_stepped else None)
 
     def _note_read(self, count: int) -> None:
         now_s = time.monotonic()
