@@ -25,8 +25,8 @@ Samples are a waveform. Bursts have a mean power of 1, and silence is exact zero
     "LINKS": """--link NAME or --link FILE.toml gives every stage the same parameters. An option
 overrides the link, and the link overrides the default. Numbers may be written 2.4e9, 2.4G or
 2.4GHz. sdrtool link lists the presets, and prints one as a file to edit.""",
-    "PIPELINES": """Between a transmitter and its receiver stands channel, a file, or usrp-tx and
-usrp-rx. ber can stand wherever deframe does. Stages in brackets are optional.
+    "PIPELINES": """Between a transmitter and its receiver stands channel, a file, or two radios,
+such as usrp-tx and soapy-rx. ber can stand wherever deframe does. Stages in brackets are optional.
 
 \b
 OFDM            frame | [mod |] ofdm-tx   [sync |] ofdm-rx | deframe
