@@ -104,7 +104,7 @@ class FrontEnd:
     """A receiver's noise and gain, all the faults of `channel` that no `Path` has, and clipping."""
 
     def __init__(self, config: AirConfig, antenna: Callable[[int], Samples]) -> None:
-        """`antenna` gives the next samples of the sum of all paths."""
+        """`antenna` gives the next samples of the sum of all paths, in an array of their own."""
         self.gain_db = 0.0
         self._antenna = antenna
         self._input_noise_power = 10 ** (noise_floor_db(config) / 10)
@@ -126,7 +126,9 @@ class FrontEnd:
         samples = gaussian(count, self._noise_key, self._noise_position)
         self._noise_position += count
         samples *= np.float32(noise_rms)
-        samples += self._antenna(count) * np.float32(gain)
+        signal = self._antenna(count)
+        signal *= np.float32(gain)
+        samples += signal
         return samples
 
 

@@ -260,9 +260,10 @@ class _Receiver(_Port):
     def _sum_of_paths(self, count: int) -> Samples:
         """The next samples at the antenna."""
         self._follow_tracks()
-        total = np.zeros(count, np.complex64)
-        for path in filter(None, self._paths.values()):
-            total += path.take(count)
+        signals = [path.take(count) for path in self._paths.values() if path]
+        total = signals.pop() if signals else np.zeros(count, np.complex64)
+        for signal in signals:
+            total += signal
         if self._config.is_half_duplex and self.own_transmitter:
             self.own_transmitter.blank_while_sending(self._antenna_position, total)
         self._antenna_position += count
