@@ -1,11 +1,12 @@
 """--check, on the simulated air and through both real libraries."""
 
 import re
-from concurrent.futures import ThreadPoolExecutor
+import signal
+import subprocess
 
 import numpy as np
 import pytest
-from support import feed, message, through
+from support import feed, message, start_shell, through
 
 from sdrtool import SdrtoolError, build_stage
 
@@ -43,73 +44,67 @@ def simulated(folder, args, **options):
     return stage
 
 
-CABLES = {
-    "loss=30": {},
-    "loss=50,delay=17,cfo=300": {},
-    "loss=70": {},
-    "loss=90": {},
-    "loss=200": {},
-    "loss=60": {"tx_gain": 15},
-    "loss=30,compression=3": {},
-    "noise=0": {},
-}
+def slow(*values):
+    """Each step of a check waits for the radio, so most cases are left to `make verify`."""
+    return pytest.param(*values, marks=pytest.mark.verify)
 
 
-@pytest.fixture(scope="module")
-def checks(tmp_path_factory):
-    """Each cable's report, and whether it failed. They mostly wait, so they run side by side."""
-
-    def check(args):
-        stage = simulated(folders[args], args, check=True, rate="500k", **CABLES[args])
-        return report_of(stage), stage.data_missing
-
-    folders = {args: tmp_path_factory.mktemp("air") for args in CABLES}
-    with ThreadPoolExecutor(len(CABLES)) as pool:
-        return dict(zip(CABLES, pool.map(check, CABLES), strict=True))
+def checked(folder, args, **options):
+    """The report, and whether it failed. The gain must have risen safely in either case."""
+    stage = simulated(folder, args, check=True, **options)
+    report = report_of(stage)
+    tried = tx_gains_tried(report)
+    assert tried[0] == 0 and max(np.diff(tried, prepend=0)) <= 10
+    assert max(tried) <= float(re.search(r"to at most (\S+) dB", report)[1]) <= 79
+    return report, stage.data_missing
 
 
-def test_it_finds_gains_that_work_or_says_what_is_wrong(checks, tmp_path):
-    """It is one test, so that parallel workers do not each run the checks."""
-    for args in "loss=30", "loss=50,delay=17,cfo=300", "loss=70":
-        report, failed = checks[args]
-        assert not failed, report
-        assert -25 <= figure(report, "level") <= -3
-        assert_carries_a_file(simulated(tmp_path, args, rate="500k", **gains_in(report)))
-
-    report, _ = checks["loss=50,delay=17,cfo=300"]
-    signal_dbm = -15 - 73 + gains_in(report)["tx_gain"] - 50
-    noise_dbm = -174 + 8 + 10 * np.log10(500e3)
+@pytest.mark.parametrize("loss_db", [*map(slow, (30, 40, 50, 60)), 70])
+def test_it_measures_the_path_and_finds_gains_that_work(tmp_path, loss_db):
+    args = f"loss={loss_db},delay=17,cfo=300"
+    report, failed = checked(tmp_path, args)
+    assert not failed, report
+    signal_dbm = -15 - 73 + gains_in(report)["tx_gain"] - loss_db
+    noise_dbm = -174 + 8 + 60
     assert figure(report, "SNR") == pytest.approx(signal_dbm - noise_dbm, abs=1)
     assert figure(report, "offset") == pytest.approx(300, abs=5)
     assert figure(report, "delay") == 17
-
-    for args, cause in {
-        "loss=200": "nothing arrives at the ceiling of 79 dB, so the cable is missing",
-        "loss=90": "only a trace arrives at the ceiling of 79 dB.* the cable is missing",
-        "loss=60": "nothing arrives at the ceiling of 15 dB",
-        "noise=0": "clips even at its lowest gain",
-    }.items():
-        report, failed = checks[args]
-        assert failed and re.search(f"failed: .*{cause}", report), report
-
-    for report, _ in checks.values():
-        tried = tx_gains_tried(report)
-        assert tried[0] == 0 and max(np.diff(tried, prepend=0)) <= 10
-        assert max(tried) <= float(re.search(r"to at most (\S+) dB", report)[1]) <= 79
-
-    # Once distortion is the limit, a higher gain would only be a risk.
-    assert max(tx_gains_tried(checks["loss=30,compression=3"][0])) <= 50
-
-
-def through_uhd(usrp, loss_db):
-    return usrp.run("duplex", "--check", loopback=1, loss=loss_db)
+    assert -25 <= figure(report, "level") <= -3
+    assert_carries_a_file(simulated(tmp_path, args, **gains_in(report)))
 
 
 @pytest.mark.parametrize(
-    "loss_db", [30, *(pytest.param(it, marks=pytest.mark.verify) for it in (40, 50, 60, 70))]
+    ("args", "options", "cause"),
+    [
+        ("loss=200", {"tx_gain": 5, "rx_gain": 76}, "ceiling of 5 dB, so the cable is missing"),
+        slow("loss=200", {}, "nothing arrives at the ceiling of 79 dB, so the cable is missing"),
+        slow("loss=90", {}, "only a trace arrives at the ceiling of 79 dB.* the cable is missing"),
+        slow("loss=30,cfo=200k", {}, "a signal arrives, but no frame is found in it"),
+        ("noise=0", {}, "clips even at its lowest gain"),
+    ],
 )
+def test_it_says_what_is_wrong(tmp_path, args, options, cause):
+    report, failed = checked(tmp_path, args, **options)
+    assert failed and re.search(f"failed: .*{cause}", report), report
+
+
+@pytest.mark.verify
+def test_it_goes_no_higher_once_distortion_is_the_limit(tmp_path):
+    report, failed = checked(tmp_path, "loss=30,compression=3")
+    assert not failed and gains_in(report)["tx_gain"] < max(tx_gains_tried(report)) <= 50
+
+
+def test_ctrl_c_releases_the_radio(soapy):
+    with start_shell(soapy.command("duplex", "--check"), stdout=subprocess.DEVNULL) as process:
+        soapy.await_log("burst")
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == -signal.SIGINT
+    assert soapy.logged("released")
+
+
+@pytest.mark.parametrize("loss_db", [30, *map(slow, (40, 50, 60, 70))])
 def test_through_uhd_the_gains_carry_a_file(usrp, loss_db):
-    result = through_uhd(usrp, loss_db)
+    result = usrp.run("duplex", "--check", loopback=1, loss=loss_db)
     report = result.stdout.decode()
     assert result.returncode == 0 and "gain" not in result.stderr, report + result.stderr
     assert figure(report, "delay") == 17  # That is the test device's filters.
@@ -122,21 +117,14 @@ def test_through_uhd_the_gains_carry_a_file(usrp, loss_db):
 
 @pytest.mark.verify
 def test_through_uhd_a_missing_cable_is_named(usrp):
-    result = through_uhd(usrp, 200)
+    result = usrp.run("duplex", "--check", loopback=1, loss=200)
     assert result.returncode == 1 and b"the cable is missing" in result.stdout
     assert usrp.logged("released")
 
 
 @pytest.mark.parametrize(
     ("model", "loss_db"),
-    [
-        ("plutosdr", 30),
-        *(
-            pytest.param(model, loss_db, marks=pytest.mark.verify)
-            for model in ("plutosdr", "lime", "bladerf")
-            for loss_db in (40, 70)
-        ),
-    ],
+    [slow(model, loss_db) for model in ("plutosdr", "lime", "bladerf") for loss_db in (30, 70)],
 )
 def test_through_soapy_the_gains_carry_a_file_and_only_a_clock_gives_a_delay(soapy, model, loss_db):
     cable = {"loopback": 1, "loss": loss_db, "delay": 9}
