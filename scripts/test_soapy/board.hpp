@@ -72,7 +72,8 @@ struct board_t {
     tick_t slack() const { return ticks(number("slack", 0)); }
     tick_t now() const
     {
-        return ticks(std::chrono::duration<double>(std::chrono::steady_clock::now() - opened).count());
+        std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - opened;
+        return ticks(elapsed.count());
     }
     long long to_ns(tick_t tick) const { return std::llround((tick - time_zero) * 1e9 / rate); }
     tick_t from_ns(long long ns) const { return time_zero + ticks(ns * 1e-9); }

@@ -10,7 +10,7 @@
 // Faults:
 //   overflow_at=N   lose lose=N samples there
 //   stall_at=N      move no more samples;  unplug_at=N   fail as that driver does
-//   corrupt_at=N    a bad packet
+//   corrupt_at=N    a bad packet;  stale=S   the first read gives samples that are so old
 //   late=1          every timed burst is late;  unlocked=1   the reference never locks
 //   chatter=1       prints on stdout, and in SoapySDR's log
 #include <SoapySDR/Logger.hpp>
@@ -45,11 +45,20 @@ public:
 
     string getDriverKey() const override { return board.model.driver_key; }
     string getHardwareKey() const override { return board.model.hardware_key; }
-    size_t getNumChannels(int way) const override { return way == SOAPY_SDR_RX || !board.is(RTLSDR); }
-    bool getFullDuplex(int, size_t) const override { return !board.is(RTLSDR) && !board.is(HACKRF); }
+    size_t getNumChannels(int way) const override
+    {
+        return way == SOAPY_SDR_RX || !board.is(RTLSDR);
+    }
+    bool getFullDuplex(int, size_t) const override
+    {
+        return !board.is(RTLSDR) && !board.is(HACKRF);
+    }
 
     // As the real drivers do, it reports any rate and frequency as set.
-    void setSampleRate(int way, size_t, double rate) override { board.rate = note(way, "rate", rate); }
+    void setSampleRate(int way, size_t, double rate) override
+    {
+        board.rate = note(way, "rate", rate);
+    }
     double getSampleRate(int, size_t) const override { return board.rate; }
     RangeList getSampleRateRange(int, size_t) const override
     {

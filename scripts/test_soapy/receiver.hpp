@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <random>
+#include <utility>
 
 class receiver_t {
 public:
@@ -34,6 +35,13 @@ public:
         flags = 0;
         if (!is_active)
             return SOAPY_SDR_TIMEOUT;
+        if (std::exchange(holds_stale_samples, false)) {
+            count = std::min(count, mtu);
+            std::fill_n(samples, count, 0.5f);
+            flags = SOAPY_SDR_HAS_TIME;
+            ns = board.to_ns(start - board.ticks(board.number("stale", 0)));
+            return count;
+        }
         if (position >= mark("unplug_at") && (board.is(LIME) || board.is(BLADERF)))
             return SOAPY_SDR_STREAM_ERROR;
         if (position >= mark("corrupt_at"))
@@ -70,6 +78,7 @@ private:
     board_t &board;
     const tick_t mtu, capacity;
     std::vector<sample_t> recording;
+    bool holds_stale_samples = board.has("stale");
     tick_t start = 0;
     tick_t position = 0; // It counts from `start`.
     std::mt19937 generator{1};

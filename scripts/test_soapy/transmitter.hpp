@@ -44,7 +44,8 @@ public:
         if (board.is(PLUTO))
             return SOAPY_SDR_NOT_SUPPORTED;
         // A HackRF and a Lime cannot tell idle time from an underflow.
-        bool underflowed = std::exchange(has_underflowed, false) || (is_dry() && !board.is(BLADERF));
+        bool underflowed = std::exchange(has_underflowed, false);
+        underflowed |= is_dry() && !board.is(BLADERF);
         if (std::exchange(was_late, false))
             return SOAPY_SDR_TIME_ERROR;
         if (underflowed)
@@ -103,7 +104,7 @@ private:
         return SOAPY_SDR_TIMEOUT;
     }
 
-    // Returns whether the write goes on. A bladeRF refuses a late one, and a Lime tells of it later.
+    // Returns whether the write goes on. A bladeRF refuses a late one, and a Lime reports it.
     bool schedule(long long ns)
     {
         bool is_late = board.has("late") || board.from_ns(ns) + board.slack() < board.now();

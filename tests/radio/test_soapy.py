@@ -115,6 +115,12 @@ def test_a_clock_counts_lost_samples_and_zeros_fill_in(soapy, model):
     assert "overflow at sample 30001: 12345 samples lost" in listener.warnings[0]
 
 
+def test_samples_from_before_the_start_open_no_gap(soapy):
+    put_count_on_air(soapy, 1000)
+    listener = receiver(soapy, "bladerf", {"stale": 0.5}, samples=1000)
+    assert np.array_equal(numbers(feed(listener)), np.arange(1, 1001)) and not listener.data_missing
+
+
 @pytest.mark.parametrize("model", ["rtlsdr", "hackrf"])
 def test_with_no_clock_an_overflow_is_told_and_its_size_is_not_made_up(soapy, model):
     np.full(90_000, 0.5, np.complex64).tofile(soapy.folder / "air")

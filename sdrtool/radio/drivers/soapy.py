@@ -83,6 +83,9 @@ class SoapyRadio:
         for direction, port in ports.items():
             channels[direction].tune(port, self._warn)
             channels[direction].set_front_end(port)
+        if needs_clock and not self._habits.clock_needs_receiver:
+            # It lines up the two directions' counters, before any sample can be stamped.
+            self._device.call("setHardwareTime", 0, "")
         actual = {}
         for direction, port in ports.items():
             actual[direction] = channels[direction].read_back(port)
@@ -202,8 +205,6 @@ class SoapyRadio:
                 _CLOCK_START_S,
                 "the radio's clock does not run",
             )
-        else:
-            device.call("setHardwareTime", 0, "")  # It lines up the two directions' counters.
         return Clock(device)
 
 

@@ -53,14 +53,14 @@ class Receiver:
         self._stream = stream
         self._habits = habits
         self._clock = clock
-        self._start_time: Fraction | None = None  # With no clock, the first block gets this.
-        self._expected_time: Fraction | None = None  # With one, the next block should have this.
+        self._start_time: Fraction | None = None  # It is kept until the first block has come.
+        self._expected_time: Fraction | None = None  # The next block should have this timestamp.
         self._sampled_by_s: float | None = None  # The last sample read was taken by this time.
 
     def start(self, at: Fraction | None) -> None:
         """It begins at once. The timestamps then show which samples come before `at`."""
         self._stream.activate()
-        self._start_time = host_time()
+        self._start_time = self._clock.now() if self._clock else host_time()
 
     def receive(self, target: Samples) -> Received:
         if self._has_overflowed_silently():
@@ -76,10 +76,10 @@ class Receiver:
         if count < 0:
             raise soapy.stream_error("readStream", count)
         self._note_read(count)
-        start_time = self._start_time
-        self._start_time = None
         if self._clock and time_ns is not None:
             return self._stamped(count, self._clock.to_unix(time_ns))
+        start_time = self._start_time
+        self._start_time = None
         return Received(count, time=start_time)
 
     def stop(self) -> None:
@@ -88,8 +88,11 @@ class Receiver:
             self._stream.deactivate()
 
     def _stamped(self, count: int, first_time: Fraction) -> Received:
-        """A Lime's read shows an overflow only as a step in its timestamps."""
         sample_s = 1 / Fraction(self.actual.rate_hz)
+        if self._start_time and first_time + count * sample_s < self._start_time:
+            return Received(0)  # These have lain in the radio since its stream was set up.
+        self._start_time = None
+        # A Lime's read shows an overflow only as a step in its timestamps.
         has_stepped = first_time - (self._expected_time or first_time) > sample_s / 2
         self._expected_time = first_time + count * sample_s
         return Received(count, time=first_time, event=Event.OVERFLOW if has_stepped else None)
