@@ -49,7 +49,7 @@ def build() -> None:
             draft.replace(module)
 
 
-def command(name: str, python: str = PYTHON, **device: object) -> str:
+def command(name: str, python: str = PYTHON, /, **device: object) -> str:
     """The start of a shell command. It always names the test device, so UHD never goes looking."""
     args = ",".join(["type=sdrtool-test", *(f"{key}={value}" for key, value in device.items())])
     environment = ["env", f"PYTHONPATH={_ROOT}", f"UHD_MODULE_PATH={_MODULES}"]

@@ -101,7 +101,7 @@ private:
         _tree->create<names>(path / "options").set(options);
         return _tree->create<std::string>(path / "value")
             .set(value)
-            .add_coerced_subscriber([this, label](const std::string &it) { board->log(label, it); });
+            .add_coerced_subscriber([this, label](const auto &it) { board->log(label, it); });
     }
 
     uhd::property<double> &add_range(const uhd::fs_path &path, const std::string &label,

@@ -98,4 +98,4 @@ class LevelMeter:
 
     def _within_range(self, gain_db: float) -> float:
         gains = self._actual.gain_range
-        return min(max(gain_db, gains.lowest_db), gains.highest_db) if gains else gain_db
+        return gains.choose("rx", gain_db) if gains else gain_db

@@ -157,15 +157,7 @@ class Usrp:
 
     def _set_front_end(self, direction: str, port: PortConfig) -> None:
         """Set the gain, the antenna and the analogue filter."""
-        gain_range = self._gain_range(direction, port.channel)
-        if port.gain_db is not None:
-            gain_db = port.gain_db
-        elif direction == "tx":
-            gain_db = (
-                gain_range.lowest_db
-            )  # The lowest gain is the safest for whatever is connected.
-        else:
-            gain_db = gain_range.middle_db
+        gain_db = self._gain_range(direction, port.channel).choose(direction, port.gain_db)
         self._set(direction, "gain", gain_db, port.channel)
         if port.antenna:
             known = self._get(direction, "antennas", port.channel)

@@ -12,7 +12,7 @@ from typing import Any
 from sdrtool.errors import SdrtoolError
 from sdrtool.radio.device import DeviceConfig
 
-# A B2xx's buffers are USB frames. UHD's 16 each way last 1.6 ms at 20 MS/s, which no Python keeps.
+# A B2xx's buffers are USB frames. With UHD's 16, a pause of 3 ms loses samples at 20 MS/s.
 _FRAME_SAMPLES = 2040
 _LEAST_FRAMES = 16
 _MOST_FRAMES = 256  # They take 2 MB, of the 16 MB that Linux allows all USB transfers.
