@@ -1,12 +1,16 @@
-// What the test device's two directions share: its arguments, clock, log and air.
+// What the test device's two directions share: its arguments, clock, gains, log and air.
 #pragma once
+
+#include "model.hpp"
 
 #include <uhd/exception.hpp>
 #include <uhd/types/device_addr.hpp>
 #include <uhd/types/time_spec.hpp>
 
+#include <atomic>
 #include <chrono>
 #include <cmath>
+#include <deque>
 #include <fcntl.h>
 #include <mutex>
 #include <thread>
@@ -30,7 +34,13 @@ class board_t {
 public:
     const uhd::device_addr_t args;
     const bool paced;
+    const model_t model = model_named(args.get("model", "b200"));
+    std::atomic<double> tx_gain_db = 0, rx_gain_db = 0;
     int tx_air, rx_air;
+
+    // In a loopback, each timed burst's place in the air, and the time when it may be heard.
+    std::deque<std::pair<long long, time_spec_t>> timed_bursts;
+    std::mutex timed_bursts_mutex;
 
     explicit board_t(const uhd::device_addr_t &given) : args(given), paced(number("paced", 1))
     {

@@ -16,11 +16,18 @@ from typing import Protocol
 import numpy as np
 
 from sdrtool.arrays import Samples
+from sdrtool.radio.air_config import AirConfig
 
 SILENT_LIMIT_S = 3.0  # A radio that moves no sample for this long has failed.
 POLL_S = 0.1  # No call waits longer, so a request to stop is seen soon.
 _PIECES_PER_SECOND = 50
 _MAX_PIECE_SAMPLES = 1 << 16  # More would not fit the processor's cache.
+# At the edge of a stream, an amplifier needs time to switch, and filters need samples to fill.
+_GUARD_S = 100e-6
+_LEAST_GUARD_SAMPLES = 64
+# A radio's full power is 10 to 20 dBm. This far below it, a signal crosses a room, and a receiver
+# survives even a cable with no attenuator.
+_FIRST_TRY_BACK_OFF_DB = 30
 
 
 def host_time() -> Fraction:
@@ -32,11 +39,38 @@ def host_time() -> Fraction:
 class DeviceConfig:
     """Which radio to open, and what its two directions share. None leaves a source to the radio."""
 
+    library: str  # It is "usrp" for UHD, or "soapy" for SoapySDR.
     args: str
     clock_source: str | None
     time_source: str | None
     lock_timeout_s: float
     wire_format: str
+    air: AirConfig | None  # It is set if `args` names the simulated air.
+    rate_hz: float  # A driver may have to size its buffers before the ports are set up.
+    timed_option: str | None  # This option, if any, needs the radio to have a clock.
+
+
+@dataclass(frozen=True)
+class GainRange:
+    """The gains that one direction of a radio can take."""
+
+    lowest_db: float
+    highest_db: float
+
+    @property
+    def middle_db(self) -> float:
+        return (self.lowest_db + self.highest_db) / 2
+
+    @property
+    def first_try_db(self) -> int:
+        """A transmit gain that is likely to be heard, and unlikely to do harm."""
+        return round(max(self.highest_db - _FIRST_TRY_BACK_OFF_DB, self.middle_db))
+
+    def choose(self, direction: str, asked_db: float | None) -> float:
+        """The nearest gain to the one asked for. By default a transmitter gets the safest."""
+        if asked_db is None:
+            return self.lowest_db if direction == "tx" else self.middle_db
+        return min(max(asked_db, self.lowest_db), self.highest_db)
 
 
 @dataclass(frozen=True)
@@ -51,6 +85,12 @@ class PortConfig:
     subdevice: str | None
     channel: int
     lo_offset_hz: float
+    gain_range: GainRange | None = None  # The driver fills it in, unless any gain is taken.
+
+    @property
+    def guard_samples(self) -> int:
+        """How many samples the radio may spoil or miss where a stream begins or ends."""
+        return max(round(_GUARD_S * self.rate_hz), _LEAST_GUARD_SAMPLES)
 
     @property
     def piece_samples(self) -> int:
@@ -103,6 +143,7 @@ class TxPort(Protocol):
     """A radio's transmitting side. `actual` holds the settings that the radio really took."""
 
     actual: PortConfig
+    confirms_every_burst: bool  # It tells that a burst has left even if a fault has damaged it.
 
     def send(self, samples: Samples, first: bool, at: Fraction | None, last: bool) -> int:
         """Queue the start of `samples`, which is never empty, and return how many were taken.
@@ -119,14 +160,18 @@ class Radio(Protocol):
     """An open device. `name` is its model, for a recording's metadata."""
 
     name: str
+    has_clock: bool  # It stamps what it receives, and can send at a given time.
 
     def set_up(
         self, tx: PortConfig | None, rx: PortConfig | None
     ) -> tuple[TxPort | None, RxPort | None]:
         """Tune, wait for lock and set the clock. Returns a port for each direction asked for."""
 
+    def set_gain(self, direction: str, channel: int, gain_db: float) -> float:
+        """Change the gain of "tx" or "rx" while it streams. Returns the gain that it took."""
+
     def now(self) -> Fraction:
-        """The time by the radio's own clock."""
+        """The time by the radio's own clock, or by the computer's if it has none."""
 
     def describe(self) -> list[tuple[str, str]]:
         """The rows of --probe, each a heading and a text: ranges, antennas and lock state."""

@@ -1,10 +1,19 @@
+import os
+import subprocess
+import sys
 import time
+from fractions import Fraction
 
 import numpy as np
 import pytest
 from support import require, shell
 
-from scripts import test_radio
+from scripts import test_radio, test_soapy
+from sdrtool import build_stage
+
+BACK_OFF = 10 ** (-15 / 20)
+STEP = 2**0.5 / 32767  # in both parts: UHD rounds most samples, but truncates some
+FILTER_SAMPLES = 17  # The device's interpolators delay the air by this many.
 
 
 class Bench:
@@ -16,7 +25,9 @@ class Bench:
         self.folder = folder
 
     def command(self, name, options="", **device):
-        return f"{test_radio.command(f'usrp-{name}', log='log', **device)} --freq 2.45G {options}"
+        """The device forgives a busy test machine 0.1 s, unless it is given another `slack`."""
+        device = {"log": "log", "slack": 0.1, **device}
+        return f"{test_radio.command(f'usrp-{name}', **device)} --freq 2.45G {options}"
 
     def shell(self, line, stdin=b""):
         return shell(line, stdin, cwd=self.folder)
@@ -26,6 +37,14 @@ class Bench:
 
     def send(self, samples, options="", **device):
         return self.run("tx", options, samples.tobytes(), tx_air="air", **device)
+
+    def send_with_pause(self, first, second, options="", **device):
+        """The pause begins once the radio has begun to send."""
+        first.tofile(self.folder / "a")
+        second.tofile(self.folder / "b")
+        begun = "until grep -qsE 'burst|dropped_late' log; do sleep 0.05; done"
+        producer = f"(cat a; {begun}; sleep 0.7; cat b)"
+        return self.shell(f"{producer} | {self.command('tx', options, tx_air='air', **device)}")
 
     def receive(self, count, options="", **device):
         """From an air whose sample n, as a pair of 15-bit numbers, is n + 1."""
@@ -44,6 +63,25 @@ class Bench:
     def air(self):
         return (np.fromfile(self.folder / "air", "<i2") / np.float32(32767)).view(np.complex64)
 
+    def assert_on_air(self, *parts):
+        """The air holds each of these whole, at the default --power, and otherwise only zeros."""
+        air = self.air
+        for part in parts:
+            air = air[np.flatnonzero(air)[0] :]
+            assert air.size >= part.size
+            assert np.abs(air[: part.size] - part * BACK_OFF).max() < STEP
+            air = air[part.size :]
+        assert not air.any()
+
+    def time_on_air(self, position):
+        """When that sample of the air, in a timed burst at 1 MS/s, went into the interpolators."""
+        position -= FILTER_SAMPLES
+        bursts = [
+            (int(at), Fraction(time)) for time, at in map(str.split, self.logged("timed_burst"))
+        ]
+        first, time = max(it for it in bursts if it[0] <= position)
+        return time + Fraction(position - first, 10**6)
+
     def logged(self, what):
         """The rest of each line of the device's log that begins with that word."""
         path = self.folder / "log"
@@ -55,6 +93,53 @@ class Bench:
         while not any(map(self.logged, words)):
             assert time.monotonic() < deadline
             time.sleep(0.01)
+
+
+class SoapyBench(Bench):
+    """The SoapySDR test module, under the real library. Its air is a file of complex64."""
+
+    def args(self, model, **device):
+        """The device forgives a busy test machine 0.2 s, unless it is given another `slack`."""
+        return test_soapy.args(model, **{"log": self.folder / "log", "slack": 0.2, **device})
+
+    def command(self, name, options="", model="lime", **device):
+        return f"sdrtool soapy-{name} --args {self.args(model, **device)} --freq 915M {options}"
+
+    def stage(self, name, model, device=(), **options):
+        """The same in this process. It keeps its warnings."""
+        args = self.args(model, **dict(device))
+        stage = build_stage(f"soapy-{name}", **{"args": args, "freq": "915M", **options})
+        stage.warnings = []
+        stage.on_warning = stage.warnings.append
+        return stage
+
+    @property
+    def air(self):
+        return np.fromfile(self.folder / "air", np.complex64)
+
+
+_LIST_SOAPY_MODULES = """
+import ctypes
+list_modules = ctypes.CDLL("libSoapySDR.so.0.8").SoapySDR_listModules
+list_modules.restype = ctypes.POINTER(ctypes.c_char_p)
+count = ctypes.c_size_t()
+print(*map(bytes.decode, list_modules(ctypes.byref(count))[: count.value]))
+"""
+
+
+@pytest.fixture(scope="session")
+def soapy_module():
+    """From here on, SoapySDR loads no module but ours, in this process and in its children."""
+    require(test_soapy.is_available(), test_soapy.PACKAGES)
+    test_soapy.build()
+    os.environ.update(test_soapy.ENVIRONMENT)
+    modules = subprocess.check_output([sys.executable, "-c", _LIST_SOAPY_MODULES], text=True)
+    assert modules.strip() == str(test_soapy.MODULE)
+
+
+@pytest.fixture
+def soapy(soapy_module, tmp_path):
+    return SoapyBench(tmp_path)
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""Ettus USRPs, through UHD: opening one, tuning it, and its two streams.
+"""Ettus USRPs, through UHD: tuning one, and its two streams.
 
 UHD coerces what a radio cannot do, so every setting is read back. A direction is "tx" or "rx".
 """
@@ -16,27 +16,35 @@ import numpy as np
 from sdrtool.arrays import Samples
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.io.capture import Warn
-from sdrtool.radio.device import POLL_S, DeviceConfig, Event, PortConfig, Received, RxPort, TxPort
+from sdrtool.radio.device import (
+    POLL_S,
+    DeviceConfig,
+    Event,
+    GainRange,
+    PortConfig,
+    Received,
+    RxPort,
+    TxPort,
+)
+from sdrtool.radio.drivers.settings import (
+    choice_text,
+    require_one_of,
+    wait_until,
+    warn_of_differences,
+)
 from sdrtool.radio.drivers.usrp_bindings import (
     MOTHERBOARD,
     from_time_spec,
     import_uhd,
-    require_one_of,
     to_time_spec,
     uhd_errors,
-    wait_until,
 )
 from sdrtool.radio.drivers.usrp_clock import select_sources, set_time, wait_for_reference
+from sdrtool.radio.drivers.usrp_opening import open_usrp
 from sdrtool.units import format_number
 
 _LO_LOCK_TIMEOUT_S = 1.0
 _DRAIN_LIMIT_S = 0.3  # A stopped receiver is emptied for no longer than this.
-
-# A setting that is read back further than this from what was asked gets a warning.
-_RATE_TOLERANCE = 1e-7  # It is a share of the rate.
-_BANDWIDTH_TOLERANCE = 0.01  # It is a share of the bandwidth.
-_FREQUENCY_TOLERANCE_HZ = 1
-_GAIN_TOLERANCE_DB = 0.05
 
 # These are UHD's names for events. Any other is ignored in sending, and breaks a received stream.
 _TX_EVENTS = {
@@ -58,6 +66,8 @@ _RX_EVENTS = {
 class Usrp:
     """A `Radio` that is one of UHD's MultiUSRP objects."""
 
+    has_clock = True
+
     def __init__(self, config: DeviceConfig, warn: Warn) -> None:
         self._config = config
         self._warn = warn
@@ -65,12 +75,7 @@ class Usrp:
         self._transmitter: _Transmitter | None = None
         self._receiver: _Receiver | None = None
         with uhd_errors("to open the radio"):
-            try:
-                self._usrp = self._uhd.usrp.MultiUSRP(config.args)
-            except (RuntimeError, LookupError) as error:
-                if "No devices found" not in str(error):
-                    raise
-                raise SdrtoolError(_not_found_message(config.args)) from None
+            self._usrp = open_usrp(self._uhd, config)
             self.name: str = self._usrp.get_mboard_name(MOTHERBOARD)
 
     @uhd_errors("to set the radio up")
@@ -99,6 +104,11 @@ class Usrp:
             )
         set_time(self._uhd, self._usrp, self._config)
         return self._transmitter, self._receiver
+
+    @uhd_errors("to set the gain")
+    def set_gain(self, direction: str, channel: int, gain_db: float) -> float:
+        self._set(direction, "gain", gain_db, channel)
+        return self._get(direction, "gain", channel)
 
     @uhd_errors("to read the time")
     def now(self) -> Fraction:
@@ -147,13 +157,7 @@ class Usrp:
 
     def _set_front_end(self, direction: str, port: PortConfig) -> None:
         """Set the gain, the antenna and the analogue filter."""
-        gain_range = self._get(direction, "gain_range", port.channel)
-        if port.gain_db is not None:
-            gain_db = port.gain_db
-        elif direction == "tx":
-            gain_db = gain_range.start()  # The lowest gain is the safest for whatever is connected.
-        else:
-            gain_db = (gain_range.start() + gain_range.stop()) / 2
+        gain_db = self._gain_range(direction, port.channel).choose(direction, port.gain_db)
         self._set(direction, "gain", gain_db, port.channel)
         if port.antenna:
             known = self._get(direction, "antennas", port.channel)
@@ -161,6 +165,10 @@ class Usrp:
             self._set(direction, "antenna", antenna, port.channel)
         if port.bandwidth_hz:
             self._set(direction, "bandwidth", port.bandwidth_hz, port.channel)
+
+    def _gain_range(self, direction: str, channel: int) -> GainRange:
+        uhd_range = self._get(direction, "gain_range", channel)
+        return GainRange(uhd_range.start(), uhd_range.stop())
 
     def _wait_for_oscillator(self, direction: str, channel: int) -> None:
         if "lo_locked" in self._get(direction, "sensor_names", channel):
@@ -179,40 +187,25 @@ class Usrp:
 
     def _read_back(self, direction: str, asked: PortConfig) -> PortConfig:
         """The settings that the radio took, with a warning for each that is not as asked."""
-
-        def read(name: str, unit: str, wanted: float | None, tolerance: float) -> float:
-            value: float = self._get(direction, name, asked.channel)
-            if wanted is not None and abs(value - wanted) > tolerance:
-                self._warn(
-                    f"the radio set its {direction} {name} to {format_number(value, unit, 10)}, "
-                    f"not {format_number(wanted, unit, 10)}"
-                )
-            return value
-
-        rate_hz = read("rate", "S/s", asked.rate_hz, _RATE_TOLERANCE * asked.rate_hz)
-        bandwidth_tolerance_hz = _BANDWIDTH_TOLERANCE * (asked.bandwidth_hz or 0)
-        bandwidth_hz = read("bandwidth", "Hz", asked.bandwidth_hz, bandwidth_tolerance_hz)
-        if asked.lo_offset_hz and abs(asked.lo_offset_hz) + rate_hz / 2 > bandwidth_hz / 2:
-            self._warn(
-                f"--lo-offset puts part of the {direction} band outside the radio's bandwidth of "
-                f"{format_number(bandwidth_hz, 'Hz')}"
-            )
-        return replace(
+        actual = replace(
             asked,
-            rate_hz=rate_hz,
-            frequency_hz=read("freq", "Hz", asked.frequency_hz, _FREQUENCY_TOLERANCE_HZ),
-            gain_db=read("gain", "dB", asked.gain_db, _GAIN_TOLERANCE_DB),
-            bandwidth_hz=bandwidth_hz,
+            rate_hz=self._get(direction, "rate", asked.channel),
+            frequency_hz=self._get(direction, "freq", asked.channel),
+            gain_db=self._get(direction, "gain", asked.channel),
+            bandwidth_hz=self._get(direction, "bandwidth", asked.channel),
             antenna=self._get(direction, "antenna", asked.channel),
+            gain_range=self._gain_range(direction, asked.channel),
         )
+        warn_of_differences(direction, asked, actual, self._warn)
+        return actual
 
     def _describe_motherboard(self) -> Iterator[tuple[str, str]]:
         usrp = self._usrp
         yield "radio", self.name
         clock_source = usrp.get_clock_source(MOTHERBOARD)
-        yield "clock source", _choice_text(clock_source, usrp.get_clock_sources(MOTHERBOARD))
+        yield "clock source", choice_text(clock_source, usrp.get_clock_sources(MOTHERBOARD))
         time_source = usrp.get_time_source(MOTHERBOARD)
-        yield "time source", _choice_text(time_source, usrp.get_time_sources(MOTHERBOARD))
+        yield "time source", choice_text(time_source, usrp.get_time_sources(MOTHERBOARD))
         for sensor in usrp.get_mboard_sensor_names(MOTHERBOARD):
             if sensor.endswith("_locked"):
                 yield sensor, _yes_or_no(usrp.get_mboard_sensor(sensor, MOTHERBOARD))
@@ -226,13 +219,15 @@ class Usrp:
         yield "rate", _range_text(get("rates"), "S/s")
         yield "gain", _range_text(get("gain_range"), "dB")
         yield "bandwidth", _range_text(get("bandwidth_range"), "Hz")
-        yield "antenna", _choice_text(get("antenna"), get("antennas"))
+        yield "antenna", choice_text(get("antenna"), get("antennas"))
         if "lo_locked" in get("sensor_names"):
             yield "lo_locked", _yes_or_no(self._get(direction, "sensor", "lo_locked", channel))
 
 
 class _Transmitter:
     """A `TxPort` over one of UHD's streamers."""
+
+    confirms_every_burst = False
 
     def __init__(self, uhd: Any, streamer: Any, actual: PortConfig) -> None:
         self._uhd = uhd
@@ -307,18 +302,5 @@ def _range_text(uhd_range: Any, unit: str) -> str:
     return f"{low} to {high}"
 
 
-def _choice_text(chosen: str, known: list[str]) -> str:
-    return f"{chosen} (of {', '.join(known)})"
-
-
 def _yes_or_no(sensor: Any) -> str:
     return "yes" if sensor.to_bool() else "no"
-
-
-def _not_found_message(args: str) -> str:
-    for_args = f" for --args {args}" if args else ""
-    return (
-        f"no radio found{for_args}: check its cable and power, run "
-        "`uhd_images_downloader` once, and end any other program that holds it (usrp-duplex sends "
-        "and receives on one radio); with no radio, try --args sim=/tmp/air"
-    )

@@ -6,8 +6,7 @@ import io
 import math
 import os
 import sys
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from fractions import Fraction
 from importlib import import_module
@@ -20,12 +19,11 @@ from sdrtool.errors import SdrtoolError
 MOTHERBOARD = 0  # UHD can join several into one device. Clocks and sensors are read on the first.
 
 _HOW_TO_INSTALL = (
-    "`apt install python3-uhd uhd-host` and a venv made by `/usr/bin/python3 -m venv "
-    "--system-site-packages`, or `conda install -c conda-forge uhd`"
+    "`sudo apt install python3-uhd uhd-host` (or `conda install -c conda-forge uhd`), then "
+    "`make radio` in sdrtool's source folder, and `. .venv-radio/bin/activate`"
 )
 _NUMPY_CLASH_SIGNS = ("_ARRAY_API", "compiled using NumPy 1", "numpy.core.multiarray")
 _QUOTED_CHARACTERS = 200  # An error shows this much of what broken bindings printed.
-_SENSOR_POLL_S = 0.01
 
 
 def import_uhd() -> Any:
@@ -46,19 +44,17 @@ def import_uhd() -> Any:
         sys.modules.pop("uhd", None)  # The next import must print the notice again.
         raise SdrtoolError(
             f"UHD's bindings were built for numpy 1, and would crash with numpy {np.__version__}: "
-            "run `pip install 'numpy<2'`, or use conda-forge's uhd"
+            "use the environment that `make radio` sets up, or run `pip install 'numpy<2'`"
         )
     if isinstance(failure, ModuleNotFoundError) and failure.name == "uhd":
         raise SdrtoolError(
-            f"UHD is not installed for {sys.executable}: it needs {_HOW_TO_INSTALL}; "
+            f"UHD is not installed for {sys.executable}: run {_HOW_TO_INSTALL}; "
             "with no radio, try --args sim=/tmp/air"
         )
     if not hasattr(getattr(uhd, "usrp", None), "MultiUSRP"):
         last_printed = printed.getvalue().strip()[-_QUOTED_CHARACTERS:]
         reason = failure or last_printed or "uhd.usrp is missing"
-        raise SdrtoolError(
-            f"UHD's bindings do not load ({reason}): reinstall with {_HOW_TO_INSTALL}"
-        )
+        raise SdrtoolError(f"UHD's bindings do not load ({reason}): run {_HOW_TO_INSTALL}")
     return uhd
 
 
@@ -80,20 +76,3 @@ def to_time_spec(uhd: Any, unix_time: Fraction | int) -> Any:
 
 def from_time_spec(spec: Any) -> Fraction:
     return spec.get_full_secs() + Fraction(spec.get_frac_secs())
-
-
-def wait_until(condition: Callable[[], bool], timeout_s: float, failure: str) -> None:
-    """Poll the radio until `condition` holds, or raise an error with the message `failure`."""
-    deadline_s = time.monotonic() + timeout_s
-    while not condition():
-        if time.monotonic() > deadline_s:
-            raise SdrtoolError(failure)
-        time.sleep(_SENSOR_POLL_S)
-
-
-def require_one_of(option: str, name: str, known: list[str]) -> str:
-    """The radio's own spelling of `name`, which the user gave to `option` in any case."""
-    for known_name in known:
-        if known_name.lower() == name.lower():
-            return known_name
-    raise SdrtoolError(f"--{option}: this radio has no {name!r}, only {', '.join(known)}")
