@@ -91,7 +91,7 @@ def run(invocation: Invocation, program: Program) -> int:
         jobs=settings[JOBS],
         scheduler=settings[SCHEDULER],
         output=settings[OUTPUT],
-        template=Template(text, variables=grid, link=link, registry=REGISTRY, program=program),
+        template=Template(text, grid, link=link, registry=REGISTRY, program=program),
     )
     console = program.console(invocation)
     console.summary(run_sweep(config, console))

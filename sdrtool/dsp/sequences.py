@@ -20,6 +20,17 @@ def splitmix64(seeds: int | NDArray[np.uint64], count: int) -> NDArray[np.uint64
     return words ^ (words >> np.uint64(31))
 
 
+def splitmix64_seeds(outputs: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Return the seed that each of the generator's first outputs implies, by undoing its steps."""
+
+    def unshifted(words: NDArray[np.uint64], shift: int) -> NDArray[np.uint64]:
+        return words ^ (words >> np.uint64(shift)) ^ (words >> np.uint64(2 * shift))
+
+    first, second = (np.uint64(pow(it, -1, 2**64)) for it in _SPLITMIX_MULTIPLIERS)
+    states = unshifted(unshifted(unshifted(outputs, 31) * second, 27) * first, 30)
+    return states - np.arange(1, outputs.size + 1, dtype=np.uint64) * np.uint64(_SPLITMIX_INCREMENT)
+
+
 def random_bytes(seeds: int | NDArray[np.uint64], count: int) -> Bytes:
     """Return SplitMix64's output as little-endian bytes."""
     n_words = (count + 7) // 8

@@ -18,7 +18,8 @@ from sdrtool.kernels.ragged import Ragged
 from sdrtool.measure.reference import SentFile
 from sdrtool.measure.results import Result, common_name, complete
 from sdrtool.measure.table import as_json, as_table, one_line
-from sdrtool.measure.tally import ErrorTally, SentTally, SnrTally
+from sdrtool.measure.tally import ErrorTally, FadeTally, FailureTally, SentTally, SnrTally
+from sdrtool.measure.unmarked import MIN_PAYLOAD_BYTES, PatternFinder
 
 _UNCODED = 0  # This is the number of the code `none`.
 _ONE_FRAME_ONLY = (
@@ -47,6 +48,9 @@ class ErrorCounter(FrameConsumer):
         self._id = config.message_id
         self._file = None if config.reference is None else SentFile(config.reference)
         self._errors = ErrorTally()
+        self._failures = FailureTally()
+        self._fades = FadeTally()
+        self._finder = PatternFinder()
         self._sent = SentTally()
         self._snr = SnrTally()
         self._esn0 = SnrTally()
@@ -63,17 +67,13 @@ class ErrorCounter(FrameConsumer):
         self._unchecked_format = NATIVE
 
     def consume(self, frames: Frames) -> tuple[()]:
-        frames = frames[selection(self._are_counted(frames.headers))]
+        frames = frames[selection(self._are_candidates(frames.headers))]
         if len(frames):
-            assert frames.reception is not None
-            headers = frames.headers
-            self._sent.add(headers.seq, frames.reception.start, headers.has(Flag.LAST))
-            self._note_names(headers)
-            is_whole = ~headers.has(Flag.CUT)
-            crc_ok = np.zeros(len(frames), bool)
-            if is_whole.any():
-                crc_ok[is_whole] = self._count_errors(frames[selection(is_whole)])
-            self.report(frames, crc_ok)
+            received, passed = frames.decode()
+            originals, is_known = self._originals(frames.headers, received, passed)
+            is_counted = selection(self._have_right_id(originals, is_known))
+            if len(frames := frames[is_counted]):
+                self._count(frames, originals[is_counted], received[is_counted], passed[is_counted])
         self.tell_progress()
         return ()
 
@@ -106,8 +106,10 @@ class ErrorCounter(FrameConsumer):
             "fec": self._fec,
             "measured_snr_db": self._snr.mean_db,
             "measured_ebn0_db": self._ebn0.mean_db,
+            "frames_per_fade": self._fades.frames_per_fade if self._snr.is_fading else None,
         }
-        return complete(known, self._errors.dependent_variance())
+        failure_variance = self._failures.dependent_variance(sent)
+        return complete(known, self._errors.dependent_variance(), failure_variance)
 
     def summary(self) -> str:
         line = one_line(self.result())
@@ -117,17 +119,62 @@ class ErrorCounter(FrameConsumer):
             line += f"; skipped {counted(self._unchecked, 'frame')} without the test pattern"
         return line
 
-    def _are_counted(self, headers: Headers) -> Mask:
-        """Which frames can be checked and have the right ID. The others are noted as skipped."""
-        is_checkable = headers.has(Flag.TEST) | (self._file is not None)
-        if not is_checkable.all():
-            self._unchecked += int(np.count_nonzero(~is_checkable))
-            self._unchecked_format = int(headers.bit_format[~is_checkable][-1])
-        if self._id is None and is_checkable.any():
-            self._id = int(headers.id[is_checkable][0])
-        is_wanted = headers.id == self._id
-        self._of_other_ids += int(np.count_nonzero(is_checkable & ~is_wanted))
-        return is_checkable & is_wanted
+    def _are_candidates(self, headers: Headers) -> Mask:
+        """Which frames may be checked, by their headers. The others are noted as skipped."""
+        may_be_test = headers.has(Flag.TEST) | headers.is_foreign
+        is_checkable = may_be_test | (self._file is not None)
+        self._note_unchecked(headers, ~is_checkable)
+        # Frames of another ID need not be decoded.
+        is_other = is_checkable & ~headers.is_foreign & (headers.id != self._id)
+        if self._id is None:
+            return is_checkable
+        self._of_other_ids += int(np.count_nonzero(is_other))
+        return is_checkable & ~is_other
+
+    def _originals(self, headers: Headers, received: Ragged, passed: Mask) -> tuple[Headers, Mask]:
+        """The headers as they were sent, and which frames' payloads can be told from them.
+
+        A foreign header loses the ID and the test flag, and its weak check lets garbled ones by.
+        """
+        is_unmarked = headers.is_foreign & ~headers.has(Flag.TEST)
+        if not is_unmarked.any():
+            return headers, ~is_unmarked
+        if self._file:
+            return headers, ~is_unmarked | passed | self._file.may_hold(headers)
+        payloads = received.part(0, headers.payload_bytes)[is_unmarked]
+        ids, seqs, is_known = headers.id.copy(), headers.seq.copy(), ~is_unmarked
+        ids[is_unmarked], seqs[is_unmarked], is_known[is_unmarked] = self._finder.identify(payloads)
+        self._note_unchecked(headers, ~is_known & passed)
+        return headers.replace(id=ids, seq=seqs, flags=headers.flags | Flag.TEST), is_known
+
+    def _have_right_id(self, originals: Headers, is_known: Mask) -> Mask:
+        """Which of the known frames have the right ID or none. The others are noted as skipped."""
+        # Wi-Fi keeps its scrambler's state in the place of an ID.
+        is_anonymous = originals.is_foreign & ~originals.has(Flag.TEST) & (originals.id == 0)
+        has_id = is_known & ~is_anonymous & (originals.bit_format != WIFI)
+        if self._id is None and has_id.any():
+            self._id = int(originals.id[has_id][0])
+        is_other = has_id & (originals.id != self._id)
+        self._of_other_ids += int(np.count_nonzero(is_other))
+        return is_known & ~is_other
+
+    def _note_unchecked(self, headers: Headers, is_unchecked: Mask) -> None:
+        if is_unchecked.any():
+            self._unchecked += int(np.count_nonzero(is_unchecked))
+            self._unchecked_format = int(headers.bit_format[is_unchecked][-1])
+
+    def _count(self, frames: Frames, originals: Headers, received: Ragged, passed: Mask) -> None:
+        assert frames.reception is not None
+        places = self._sent.add(originals.seq, frames.reception.start, originals.has(Flag.LAST))
+        self._note_names(originals)
+        is_whole = ~originals.has(Flag.CUT)
+        if is_whole.any():
+            whole = selection(is_whole)
+            is_good = self._count_errors(
+                frames[whole], originals[whole], received[whole], passed[whole]
+            )
+            self._failures.add_good(places[whole][is_good])
+        self.report(frames, passed)
 
     def _note_names(self, headers: Headers) -> None:
         schemes = [SCHEMES_BY_NUMBER[number].name for number in set(headers.scheme.tolist())]
@@ -135,21 +182,23 @@ class ErrorCounter(FrameConsumer):
         self._scheme = common_name([self._scheme, *schemes])
         self._fec = common_name([self._fec, *codes])
 
-    def _count_errors(self, frames: Frames) -> Mask:
-        """Add whole frames to the tallies. Returns which of them pass their CRC."""
-        headers = frames.headers
-        received, passed = frames.decode()
+    def _count_errors(
+        self, frames: Frames, headers: Headers, received: Ragged, passed: Mask
+    ) -> Mask:
+        """Add whole frames to the tallies, given their headers as sent. Returns which are good."""
         sent = self._sent_bodies(headers)
         errors = count_differences(received.part(0, headers.payload_bytes), sent)
         self._require_right_file(headers[passed & (errors > 0) & ~headers.has(Flag.TEST)])
         self._errors.add(8 * headers.payload_bytes, errors)
-        self._frame_errors += int(np.count_nonzero((errors > 0) | ~passed))
+        is_good = passed & (errors == 0)
+        self._frame_errors += int(np.count_nonzero(~is_good))
         self._count_raw_errors(frames, sent, errors)
         assert frames.reception is not None
         self._snr.add(frames.reception.snr_db)
+        self._fades.add(frames.reception.snr_db)
         self._esn0.add(frames.reception.esn0_db)
         self._ebn0.add(frames.reception.esn0_db - 10 * np.log10(headers.data_bits_per_symbol))
-        return passed
+        return is_good
 
     def _sent_bodies(self, headers: Headers) -> Ragged:
         is_test = headers.has(Flag.TEST)
@@ -191,7 +240,10 @@ def _why_unchecked(format_number: int) -> str:
     if format_number == BARE_SYMBOLS:
         return "these frames hold bare symbols, not bits: give the receiver --bare"
     if (bit_format := BIT_FORMATS[format_number]).is_foreign:
-        return f"{bit_format.name} headers can't mark test frames; {_ONE_FRAME_ONLY}"
+        return (
+            f"these {bit_format.name} frames do not hold the test pattern: send `sdrtool frame "
+            f"--test N` with a --size of {MIN_PAYLOAD_BYTES} or more, or {_ONE_FRAME_ONLY}"
+        )
     return (
         "these are not test frames: send `sdrtool frame --test N`, "
         "or name the file that was sent with --reference"

@@ -1,10 +1,13 @@
-"""The 95 % interval of a bit error rate, when errors come in bursts.
+"""The 95 % intervals of the bit and frame error rates, when errors come in bursts.
 
 A count of E errors with variance V is as telling as E^2 / V independent bursts of V / E errors
 each. The interval is the exact Poisson one for that many bursts. All that differs between
-independent bits, a decoder's bursts and slow fading is how V is estimated.
+independent bits, a decoder's bursts and slow fading is how V is estimated. Frames get
+the exact binomial interval in the same way, which is Korn and Graubard's method. An upper end is
+that of the count with one more burst in it, as in Fay and Feuer's.
 """
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,10 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrtool.arrays import Array
-from sdrtool.measure.quantiles import Z_975, gamma_quantile, student_975
+from sdrtool.measure.quantiles import Z_975, beta_quantile, gamma_quantile, student_975
 
 # Before enough failures have been seen, a decoder's next one is taken to bring so many errors.
 _TYPICAL_BURST_ERRORS = {"hamming": 2, "conv": 8, "ldpc": 75}
+_DEEP_FADE_BER = 0.25  # About this share of the bits is wrong in a fade that a header survives.
 
 _MIN_BLOCKS = 8  # Fewer blocks can show no correlation.
 _CORRELATION_SIGMAS = 2.5  # Independent blocks seem this correlated less than once in 100.
@@ -42,11 +46,15 @@ class VarianceEstimate(NamedTuple):
         return self.variance * (student_975(self.degrees) / Z_975) ** 2
 
 
-def interval(bits: int, errors: int, variance: float, fec: str | None) -> tuple[float, float]:
-    """Return the ends of the interval, as rates. `variance` is that of the count `errors`."""
+def interval(
+    bits: int, errors: int, variance: float, fec: str | None, fade_bits: float = 0
+) -> tuple[float, float]:
+    """Return the ends of the bit error rate's interval. `variance` is that of the count `errors`.
+
+    On a fading channel, `fade_bits` is how many bits one fade lasts for.
+    """
     # No count is taken to vary less than one of independent bits, or less than by one error.
-    binomial_variance = errors * (1 - errors / bits)
-    variance = max(variance, binomial_variance, min(errors, 1))
+    variance = max(variance, binomial_variance(bits, errors), min(errors, 1))
     if errors:
         burst_errors = variance / errors
         low = burst_errors * gamma_quantile(errors / burst_errors, upper=False)
@@ -54,14 +62,48 @@ def interval(bits: int, errors: int, variance: float, fec: str | None) -> tuple[
         burst_errors = 1.0
         low = 0.0
 
-    # The upper end is that of the count with one more burst in it.
     code_family = (fec or "").split("-")[0]
     typical_burst_errors = min(_TYPICAL_BURST_ERRORS.get(code_family, 1), bits / 2)
-    next_burst_errors = max(burst_errors, typical_burst_errors)
+    next_burst_errors = max(
+        _next_burst(errors, burst_errors, unseen=_DEEP_FADE_BER * fade_bits), typical_burst_errors
+    )
     high_mean = errors + next_burst_errors
     high_variance = variance + next_burst_errors**2
     high = high_variance / high_mean * gamma_quantile(high_mean**2 / high_variance, upper=True)
     return low / bits, min(high / bits, 1.0)
+
+
+def frame_interval(
+    sent: int, failed: int, variance: float, frames_per_fade: float
+) -> tuple[float, float]:
+    """Return the ends of the frame error rate's interval. `variance` is that of `failed`.
+
+    For independent frames it is Clopper and Pearson's.
+    """
+    variance_of_one = failed * (sent - failed) / sent**2
+    design_effect = variance / (sent * variance_of_one) if variance_of_one else 1
+    # A run may hold too few fades to show their length. By Rice's formula, the time spent below a
+    # level grows as the root of the chance of being below it.
+    expected_burst = frames_per_fade * math.sqrt(variance_of_one)
+    burst_frames = min(max(design_effect, expected_burst, 1), sent)
+
+    def upper_end(count: int) -> float:
+        if count == sent:
+            return 1.0
+        next_burst_frames = _next_burst(count, burst_frames, unseen=frames_per_fade)
+        mean = count + next_burst_frames
+        scale = (count * burst_frames + next_burst_frames**2) / mean
+        return beta_quantile(mean / scale, (sent - count) / scale, upper=True)
+
+    return 1 - upper_end(sent - failed), upper_end(failed)
+
+
+def _next_burst(count: int, burst: float, unseen: float) -> float:
+    """Return the size of one more burst, after `count` errors in bursts of the size `burst`.
+
+    The deepest fade may be yet to come, so one of the size `unseen` goes into their mean.
+    """
+    return max(burst, (count + unseen) / (count / burst + 1))
 
 
 def variance_from_frames(frames: int, errors: int, errors_squared: int) -> VarianceEstimate:
@@ -95,7 +137,7 @@ def variance_from_series(bits: Array, errors: Array) -> VarianceEstimate | None:
 
 
 def variance_from_runs(
-    bits: Sequence[int], errors: Sequence[int], expected_variance: float
+    bits: Sequence[int] | Array, errors: Sequence[int] | Array, expected_variance: float
 ) -> VarianceEstimate | None:
     """Estimate it from how much independent runs differ.
 
@@ -104,8 +146,8 @@ def variance_from_runs(
     runs = len(bits)
     if runs < 2 or not expected_variance:
         return None
-    shares = np.array(bits, float) / sum(bits)
-    squared_residuals = (np.array(errors, float) - shares * sum(errors)) ** 2
+    shares = np.array(bits, float) / np.sum(bits)
+    squared_residuals = (np.array(errors, float) - shares * np.sum(errors)) ** 2
     chi_squared = (squared_residuals / shares).sum() / expected_variance
     effective_runs = 1 / float((shares**2).sum())
     degrees = effective_runs - 1
@@ -116,6 +158,10 @@ def variance_from_runs(
         return None
     variance = float((squared_residuals / (1 - shares)).sum())
     return VarianceEstimate(max(variance, expected_variance), degrees)
+
+
+def binomial_variance(trials: int, failures: int) -> float:
+    return failures * (1 - failures / trials)
 
 
 @lru_cache(maxsize=4096)  # A sweep merges the same runs again as each new one comes.

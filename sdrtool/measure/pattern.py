@@ -13,7 +13,7 @@ from sdrtool.errors import SdrtoolError, counted
 from sdrtool.io.text import decode_text
 from sdrtool.measure.results import Result, complete
 from sdrtool.measure.table import as_json, as_table, one_line
-from sdrtool.measure.tally import ErrorTally
+from sdrtool.measure.tally import ErrorTally, FailureTally
 from sdrtool.stage import Stage
 
 MAX_PATTERN_BITS = 1 << 21
@@ -80,6 +80,7 @@ class PatternCounter(Stage):
         self._spectrum = np.fft.rfft(self._pattern - np.float32(pattern.mean()), self._fft_size)
         self._pending = np.empty(0, np.uint8)
         self._errors = ErrorTally()
+        self._failures = FailureTally()
         self._alignment: _Alignment | None = None
         self._position = 0
         self._blocks = 0
@@ -93,6 +94,8 @@ class PatternCounter(Stage):
         bits = np.concatenate([self._pending, block])
         whole, self._pending = np.split(bits, [bits.size - bits.size % BLOCK_BITS])
         outcomes = [self._compare(row) for row in whole.reshape(-1, BLOCK_BITS)]
+        is_good = np.array([outcome == 0 for outcome in outcomes], bool)
+        self._failures.add_good(self._blocks - len(outcomes) + np.flatnonzero(is_good))
         errors = [outcome for outcome in outcomes if outcome is not None]
         self._errors.add(np.full(len(errors), BLOCK_BITS), np.array(errors, np.int64))
         self.tell_progress()
@@ -103,6 +106,8 @@ class PatternCounter(Stage):
             errors = self._compare(self._pending)
             if errors is not None:
                 self._errors.add(np.array([self._pending.size]), np.array([errors]))
+            if errors == 0:
+                self._failures.add_good(np.array([self._blocks - 1]))
         result = self._result()
         text = as_json(result) if self._json else as_table(result, pattern=self._lock_state())
         yield np.frombuffer(text.encode(), np.uint8)
@@ -116,8 +121,9 @@ class PatternCounter(Stage):
             "frames_sent": self._blocks,
             "frame_errors": self._wrong_blocks,
         }
+        failure_variance = self._failures.dependent_variance(self._blocks)
         return {
-            **complete(counts, self._errors.dependent_variance()),
+            **complete(counts, self._errors.dependent_variance(), failure_variance),
             "locked": self._alignment is not None,
             "inverted": self._alignment.inverted if self._alignment else None,
             "slips": self._slips,

@@ -6,6 +6,8 @@ from typing import Any
 
 from sdrtool.measure.interval import (
     VarianceEstimate,
+    binomial_variance,
+    frame_interval,
     interval,
     variance_from_frames,
     variance_from_lower_end,
@@ -14,7 +16,8 @@ from sdrtool.measure.interval import (
 
 Result = dict[str, Any]
 
-KEYS = (
+# Every release has these, so a stored result does too.
+FIRST_KEYS = (
     "bits",
     "bit_errors",
     "bit_errors_squared",
@@ -32,6 +35,7 @@ KEYS = (
     "measured_snr_db",
     "measured_ebn0_db",
 )
+KEYS = (*FIRST_KEYS, "fer_low", "fer_high", "frames_per_fade")
 COUNT_KEYS = ("bits", "bit_errors", "bit_errors_squared", "frames_sent", "frames", "frame_errors")
 THEORY_KEY = "theory_ber"  # A sweep adds it.
 # A sweep's variable may be called scheme or fec, as it then says what that column would.
@@ -44,22 +48,35 @@ _FADING_RATIO = 1.25
 _INTERVAL_TOLERANCE = 1e-4  # Lower ends that differ by this share or less count as the same.
 
 
-def complete(known: Mapping[str, Any], dependent: VarianceEstimate | None = None) -> Result:
+def complete(
+    known: Mapping[str, Any],
+    dependent: VarianceEstimate | None = None,
+    dependent_failures: VarianceEstimate | None = None,
+) -> Result:
     """Return a whole result, from the COUNT_KEYS and whichever other measurements are known.
 
-    `dependent` is the error count's variance, where frames are known not to be independent.
+    Where frames are known not to be independent, `dependent` is the variance of the count of bit
+    errors, and `dependent_failures` is that of the count of lost and wrong frames.
     """
     result: Result = {key: known.get(key) for key in KEYS}
     sent = result["frames_sent"]
     result["frames_lost"] = sent - result["frames"]
-    result["fer"] = (result["frames_lost"] + result["frame_errors"]) / sent if sent else None
+    frames_per_fade = result["frames_per_fade"] or 0
+    if sent:
+        failed = _failed(result)
+        variance = dependent_failures.widened if dependent_failures else 0
+        result["fer"] = failed / sent
+        ends = frame_interval(sent, failed, variance, frames_per_fade)
+        result["fer_low"], result["fer_high"] = ends
     bits = result["bits"]
     if bits:
         errors = result["bit_errors"]
         variance = _variance_if_independent(result).widened
         variance = max(variance, dependent.widened if dependent else 0)
         result["ber"] = errors / bits
-        result["ber_low"], result["ber_high"] = interval(bits, errors, variance, result["fec"])
+        fade_bits = frames_per_fade * bits / result["frames"]
+        ends = interval(bits, errors, variance, result["fec"], fade_bits)
+        result["ber_low"], result["ber_high"] = ends
     return result
 
 
@@ -76,7 +93,14 @@ def merge(results: Iterable[Mapping[str, Any]]) -> Result:
     known["raw_ber"] = _merged_raw_ber(runs_with_bits)
     for key in "measured_snr_db", "measured_ebn0_db":
         known[key] = _merged_snr_db(runs, key)
-    return complete(known, _merged_variance(runs_with_bits, known))
+    known["frames_per_fade"] = _merged_frames_per_fade(runs_with_bits)
+    merged = complete(
+        known, _merged_variance(runs_with_bits, known), _failure_variance_between(runs, known)
+    )
+    if len(runs) == 1 and runs[0].get("fer_low") is not None:
+        # With no others to differ from, only the run itself knows how its failures fell.
+        merged.update({key: runs[0][key] for key in ("fer_low", "fer_high")})
+    return merged
 
 
 def common_name(names: Iterable[str | None]) -> str | None:
@@ -102,6 +126,33 @@ def mean_snr_db(count: int, snr_sum: float, inverse_sum: float) -> float | None:
         return None
     mean = snr_sum / count if is_fading(count, snr_sum, inverse_sum) else count / inverse_sum
     return round(10 * math.log10(mean), 3)
+
+
+def _failed(result: Mapping[str, Any]) -> int:
+    """Return how many frames were lost or wrong."""
+    return result["frames_sent"] - result["frames"] + result["frame_errors"]
+
+
+def _failure_variance_between(
+    runs: Sequence[Mapping[str, Any]], total: Result
+) -> VarianceEstimate | None:
+    runs = [run for run in runs if run["frames_sent"]]
+    if not runs:
+        return None
+    expected_variance = binomial_variance(total["frames_sent"], _failed(total))
+    sent = [run["frames_sent"] for run in runs]
+    return variance_from_runs(sent, [_failed(run) for run in runs], expected_variance)
+
+
+def _merged_frames_per_fade(runs: Sequence[Mapping[str, Any]]) -> float | None:
+    """Where the runs' SNRs differ, a run that saw no fading lay within one fade."""
+    snrs = [10 ** (snr_db / 10) for run in runs if (snr_db := run["measured_snr_db"]) is not None]
+    runs_differ = is_fading(len(snrs), sum(snrs), sum(1 / snr for snr in snrs))
+    faded = [run for run in runs if runs_differ or run.get("frames_per_fade")]
+    if not faded:
+        return None
+    weighted_sum = sum(it["frames"] * (it.get("frames_per_fade") or it["frames"]) for it in faded)
+    return round(weighted_sum / sum(run["frames"] for run in faded), 1)
 
 
 def _merged_raw_ber(runs: Sequence[Mapping[str, Any]]) -> float | None:

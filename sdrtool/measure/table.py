@@ -48,7 +48,8 @@ def as_table(
     frames = "{frames_sent} sent, {frames} received, {frames_lost} lost, {frame_errors} wrong"
     rows.append(("frames", frames.format_map(result)))
     if result["fer"] is not None:
-        rows.append(("FER", _rate(result["fer"])))
+        ends = f"{_rate(result['fer_low'])} to {_rate(result['fer_high'])}"
+        rows.append(("FER", f"{_rate(result['fer'])}   95 % interval {ends}"))
     if result["scheme"]:
         rows.append(("scheme, code", f"{result['scheme']}, {result['fec']}"))
     for name, key in ("SNR", "measured_snr_db"), ("Eb/N0", "measured_ebn0_db"):

@@ -1,42 +1,85 @@
 """Running totals of errors, frames and SNR, in bounded memory."""
 
+from copy import copy
+
 import numpy as np
 
 from sdrtool.arrays import Array, Indices
-from sdrtool.measure.interval import VarianceEstimate, variance_from_series
+from sdrtool.measure.interval import (
+    VarianceEstimate,
+    binomial_variance,
+    variance_from_frames,
+    variance_from_runs,
+    variance_from_series,
+)
 from sdrtool.measure.results import is_fading, mean_snr_db
 
 _MAX_BLOCKS = 512  # So many show how errors are correlated in time, and cost little.
 _SNR_LIMIT_DB = 200  # An SNR beyond it, either way, is no measurement.
 _START_TOLERANCE_FRAMES = 0.01  # A frame's start is only an estimate, so this much is forgiven.
-_ONES_IN_BYTE = np.array([byte.bit_count() for byte in range(256)], np.uint8)
+
+
+class _Course:
+    """How whole numbers ran in time, as their sums over a fixed number of blocks of frames.
+
+    Whenever the blocks are full, neighbours are joined, so that each holds twice as many frames.
+    """
+
+    def __init__(self) -> None:
+        self._frames_per_block = 1
+        self._sums = np.zeros(_MAX_BLOCKS)
+
+    def add(self, places: Indices, values: Indices) -> None:
+        """Add the values of the frames at these places in the stream."""
+        self._make_room(int(places.max(initial=0)) + 1)
+        blocks = places // self._frames_per_block
+        self._sums = self._sums + np.bincount(blocks, weights=values, minlength=_MAX_BLOCKS)
+
+    def blocks(self, frames: int) -> tuple[Array, Array]:
+        """Return how many of the first `frames` frames each block holds, and its sum."""
+        whole = copy(self)
+        whole._make_room(frames)
+        starts = np.arange(0, frames, whole._frames_per_block)
+        return np.diff(starts, append=frames), whole._sums[: starts.size]
+
+    def _make_room(self, frames: int) -> None:
+        while frames > _MAX_BLOCKS * self._frames_per_block:
+            pairs = self._sums.reshape(-1, 2).sum(axis=1)
+            self._sums = np.concatenate([pairs, np.zeros_like(pairs)])
+            self._frames_per_block *= 2
+
+
+def _dependent_variance(
+    trials: Array, counts: Array, independent_variance: float
+) -> VarianceEstimate | None:
+    """Return the variance of a count over blocks, or None if its frames seem independent.
+
+    A fade that outlasts a block correlates it with the next, and a shorter one makes blocks differ.
+    """
+    has_trials = trials > 0
+    trials = trials[has_trials]
+    counts = counts[has_trials]
+    return variance_from_series(trials, counts) or variance_from_runs(
+        trials, counts, independent_variance
+    )
 
 
 class ErrorTally:
-    """Sums each frame's errors, and their squares.
-
-    It keeps their course in time too, as a fixed number of blocks of frames. Whenever those are
-    full, neighbours are joined, so that each block holds twice as many frames.
-    """
+    """Sums each frame's errors and their squares, and keeps their course in time."""
 
     def __init__(self) -> None:
         self.frames = 0
         self.bits = 0
         self.errors = 0
         self.errors_squared = 0
-        self._frames_per_block = 1
-        self._block_bits = np.zeros(_MAX_BLOCKS)
-        self._block_errors = np.zeros(_MAX_BLOCKS)
+        self._bits_course = _Course()
+        self._errors_course = _Course()
 
     def add(self, bits: Indices, errors: Indices) -> None:
         """Add frames, given the bits and the errors of each."""
-        while self.frames + errors.size > _MAX_BLOCKS * self._frames_per_block:
-            self._block_bits = _join_neighbours(self._block_bits)
-            self._block_errors = _join_neighbours(self._block_errors)
-            self._frames_per_block *= 2
-        blocks = np.arange(self.frames, self.frames + errors.size) // self._frames_per_block
-        self._block_bits += np.bincount(blocks, weights=bits, minlength=_MAX_BLOCKS)
-        self._block_errors += np.bincount(blocks, weights=errors, minlength=_MAX_BLOCKS)
+        places = np.arange(self.frames, self.frames + errors.size)
+        self._bits_course.add(places, bits)
+        self._errors_course.add(places, errors)
         self.frames += errors.size
         self.bits += int(bits.sum())
         self.errors += int(errors.sum())
@@ -51,16 +94,55 @@ class ErrorTally:
             "frames": self.frames,
         }
 
+    @property
+    def independent_variance(self) -> float:
+        return variance_from_frames(self.frames, self.errors, self.errors_squared).variance
+
     def dependent_variance(self) -> VarianceEstimate | None:
         """Return the error count's variance if errors are correlated in time, and else None."""
-        used = (self.frames + self._frames_per_block - 1) // self._frames_per_block
-        return variance_from_series(self._block_bits[:used], self._block_errors[:used])
+        _, bits = self._bits_course.blocks(self.frames)
+        _, errors = self._errors_course.blocks(self.frames)
+        if self.frames <= _MAX_BLOCKS:  # Each block is one frame, so none can hide a fade.
+            return variance_from_series(bits, errors)
+        return _dependent_variance(bits, errors, self.independent_variance)
 
 
-def _join_neighbours(blocks: Array) -> Array:
-    """Sum the blocks in pairs, which leaves the second half empty."""
-    sums = blocks.reshape(-1, 2).sum(axis=1)
-    return np.concatenate([sums, np.zeros_like(sums)])
+class FailureTally:
+    """Keeps the places of the good frames among those sent. All the others are lost or wrong."""
+
+    def __init__(self) -> None:
+        self._good = _Course()
+
+    def add_good(self, places: Indices) -> None:
+        self._good.add(places, np.ones_like(places))
+
+    def dependent_variance(self, frames_sent: int) -> VarianceEstimate | None:
+        """Return the failure count's variance if frames fail together, and else None."""
+        sent, good = self._good.blocks(frames_sent)
+        if not 0 < good.sum() < frames_sent:
+            return None
+        independent_variance = binomial_variance(frames_sent, int(good.sum()))
+        return _dependent_variance(sent, sent - good, independent_variance)
+
+
+class FadeTally:
+    """Judges from the frames' SNRs how long a fade lasts."""
+
+    def __init__(self) -> None:
+        self._levels = ErrorTally()  # It sums whole decibels in the place of errors.
+
+    def add(self, snr_db: Array) -> None:
+        levels = np.rint(snr_db[np.abs(snr_db) < _SNR_LIMIT_DB]).astype(np.int64)
+        self._levels.add(np.ones_like(levels), levels)
+
+    @property
+    def frames_per_fade(self) -> float:
+        """The SNR's integrated autocorrelation time, which is 1 for independent frames."""
+        dependent = self._levels.dependent_variance()
+        if not dependent:
+            return 1.0
+        frames = dependent.variance / self._levels.independent_variance
+        return round(min(max(frames, 1.0), self._levels.frames), 1)
 
 
 class SnrTally:
@@ -104,8 +186,12 @@ class SentTally:
         self._last_seq = -1
         self._pass_ended = False
 
-    def add(self, seqs: Array, starts: Array, are_last: Array) -> None:
-        """Note received frames. `are_last` says which are flagged as their message's last."""
+    def add(self, seqs: Array, starts: Array, are_last: Array) -> Indices:
+        """Note received frames, and return their places among those sent since the first received.
+
+        `are_last` says which are flagged as their message's last.
+        """
+        places = []
         wanted = 2 - len(self._first_two)
         self._first_two += zip(seqs[:wanted].tolist(), starts[:wanted].tolist(), strict=True)
         for seq, is_last in zip(seqs.tolist(), are_last.tolist(), strict=True):
@@ -113,6 +199,8 @@ class SentTally:
                 self._close_pass()
             self._last_seq = seq
             self._pass_ended = is_last
+            places.append(self._frames_in_earlier_passes + seq - self._first_two[0][0])
+        return np.array(places, np.int64)
 
     @property
     def frames_sent(self) -> int:

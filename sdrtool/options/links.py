@@ -45,7 +45,7 @@ def preset_names() -> list[str]:
 def read_link(name: str) -> Link:
     """The preset of that name, or else the file."""
     try:
-        return _parse(name, _link_text(name))
+        return parse_link(name, _link_text(name))
     except FileNotFoundError:
         looks_like_path = "." in name or os.sep in name
         hint = "" if looks_like_path else f": {suggest(name, preset_names())}"
@@ -64,7 +64,7 @@ def _link_text(name: str) -> str:
         return file.read()
 
 
-def _parse(name: str, text: str) -> Link:
+def parse_link(name: str, text: str) -> Link:
     document = _with_plain_keys(_load_toml(text))
     rate_hz = _parse_rate_hz(document.pop("rate")) if "rate" in document else None
     _check_tables(document)

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import json
 import os
+import signal
 import subprocess
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
 
 from sdrtool.chain.chain import Chain, Step, naming_errors
 from sdrtool.errors import SdrtoolError
-from sdrtool.measure.results import KEYS, Result
-from sdrtool.options.command import Invocation
-from sdrtool.options.links import Link
+from sdrtool.measure.results import FIRST_KEYS, KEYS, Result
 from sdrtool.options.settings import Console
 from sdrtool.sweep.grid import Point
-from sdrtool.sweep.template import Template
-from sdrtool.version import __version__
+from sdrtool.sweep.template import Stage, Template
 
 _MAX_MESSAGE_CHARACTERS = 400
 _MAX_WARNINGS = 10
@@ -32,7 +31,6 @@ class Batch:
     point: Point
     frames: int
     seed: int  # It has 63 bits.
-    version: str  # This version of sdrtool planned it.
 
     @property
     def values(self) -> dict[str, str]:
@@ -46,20 +44,24 @@ class Batch:
             "id": str(self.seed >> 31),
         }
 
-    def stages(self) -> list[tuple[Invocation, Link | None]]:
+    def stages(self) -> list[Stage]:
         return self.template.stages(self.values, self.seed)
 
 
-def run_batch(batch: Batch) -> Outcome:
-    if batch.version != __version__:
-        raise SdrtoolError(f"a worker has sdrtool {__version__}, not {batch.version}")
-    run = _run_in_process if batch.template.runs_in_process else _run_under_bash
-    output, warnings = run(batch)
-    try:
-        result = json.loads(output.splitlines()[-1])
-        return {key: result[key] for key in KEYS}, warnings[:_MAX_WARNINGS]
-    except (ValueError, LookupError, TypeError):
-        raise SdrtoolError("the template's output does not end with ber's result") from None
+def run_batch(batch: Batch, leaves_terminal: bool = False) -> Outcome:
+    """With `leaves_terminal`, the user's programs get none, even if this process has one."""
+    if batch.template.runs_in_process:
+        output, warnings = _run_in_process(batch)
+    else:
+        output, warnings = _run_under_bash(batch, leaves_terminal)
+    for line in reversed(output.splitlines()):
+        with suppress(ValueError):
+            result = json.loads(line)
+            if isinstance(result, dict) and result.keys() >= set(FIRST_KEYS):
+                return {key: result.get(key) for key in KEYS}, warnings[:_MAX_WARNINGS]
+    raise SdrtoolError(
+        "the template must end with ber, or print what `sdrtool ber --json --frames {frames}` does"
+    )
 
 
 class _WarningList(Console):
@@ -77,7 +79,7 @@ def _run_in_process(batch: Batch) -> tuple[bytes, list[str]]:
     """The output and the warnings of the pipeline, run as a chain."""
     warnings: list[str] = []
     steps = []
-    for invocation, link in batch.stages():
+    for invocation, link, _ in batch.stages():
         command = batch.template.registry.stage_command(invocation.command.name)
         console = _WarningList(command.name, warnings)
         with naming_errors(command.name):
@@ -86,7 +88,7 @@ def _run_in_process(batch: Batch) -> tuple[bytes, list[str]]:
     return b"".join(block.tobytes() for block in output), warnings
 
 
-def _run_under_bash(batch: Batch) -> tuple[bytes, list[str]]:
+def _run_under_bash(batch: Batch, leaves_terminal: bool) -> tuple[bytes, list[str]]:
     """The output and the warnings of the pipeline, run as a script."""
     script, variables = batch.template.script(batch.values, batch.seed)
     link = batch.template.link
@@ -97,11 +99,13 @@ def _run_under_bash(batch: Batch) -> tuple[bytes, list[str]]:
             ["bash", "-o", "pipefail", "-c", script],
             stdin=subprocess.DEVNULL,
             capture_output=True,
+            start_new_session=leaves_terminal,
             env={**os.environ, **variables, "SDRTOOL_LINK": link_file.name if link else ""},
         )
     lines = ended.stderr.decode(errors="replace").splitlines()
     messages = [line.removeprefix("sdrtool ") for line in lines]
-    if ended.returncode:
+    # A writer whose reader has had enough, as in `yes | head`, has not failed.
+    if ended.returncode not in (0, 128 + signal.SIGPIPE):
         cause = "; ".join(messages)[-_MAX_MESSAGE_CHARACTERS:] or "the pipeline failed"
         raise SdrtoolError(f"{cause} (exit status {ended.returncode})")
     warnings = [it.replace("warning: ", "", 1) for it in messages if ": warning: " in it]

@@ -104,15 +104,15 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
 
 def _checked_stages(batch: Batch, checked: set[str]) -> Stages:
     stages = []
-    for invocation, link in batch.stages():
+    for invocation, link, is_prepared in batch.stages():
         command = batch.template.registry.stage_command(invocation.command.name)
         settings = invocation.settings(link, Console())
         lasting = {name: it for name, it in invocation.given.items() if name not in BATCH_NAMES}
         key = f"{command.name} {lasting}"
         if key not in checked:
             with naming_errors(command.name):
-                if command.uses_radio or INPUT.name in invocation.given:
-                    # Building it would open a radio, or need a file's metadata.
+                if command.uses_radio or is_prepared or INPUT.name in invocation.given:
+                    # Building it would open a radio, or need a file or its metadata.
                     command.check(settings)
                 else:
                     command.make(settings)

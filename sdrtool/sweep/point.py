@@ -18,7 +18,6 @@ from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.grid import Point
 from sdrtool.sweep.model import PointModel
 from sdrtool.sweep.template import Template
-from sdrtool.version import __version__
 
 # Batches double in size, so a noisy point ends soon and a clean one needs few of them.
 _FIRST_BATCH_BITS = 1 << 17
@@ -101,7 +100,7 @@ class PointRun:
         self._planned_frames += frames
         self._frames_left -= frames
         seed = _batch_seed(self._seed, self.point, index)
-        return index, Batch(self._template, self.point, frames, seed, version=__version__)
+        return index, Batch(self._template, self.point, frames, seed)
 
     def add(self, index: int, result: Result) -> None:
         """Take the result of the batch with this number. Results may come in any order."""

@@ -3,23 +3,30 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass
+from functools import cache
+from typing import Any
 
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.measure.results import Result
+from sdrtool.options.links import preset_names
 from sdrtool.options.settings import Console
-from sdrtool.sweep.batch import Batch, Outcome, run_batch
+from sdrtool.sweep.batch import Batch
+from sdrtool.sweep.cluster import dask_workers
 from sdrtool.sweep.grid import Grid, Point, points_of
 from sdrtool.sweep.journal import Journal
 from sdrtool.sweep.model import PointModel, model_point
 from sdrtool.sweep.point import PointRun, StoppingRule
+from sdrtool.sweep.sources import Source, SourceFinder
 from sdrtool.sweep.table import TableOutput
 from sdrtool.sweep.template import Template
-from sdrtool.sweep.workers import Workers, core_count, dask_workers, local_workers
+from sdrtool.sweep.workers import Workers, core_count, local_workers
 from sdrtool.version import __version__
 
+_INPUT_OPTIONS = ("input", "reference", "taps", "code")
 _POLL_S = 0.5  # The progress line and a cluster's count of workers are renewed this often.
 
 
@@ -42,15 +49,19 @@ def run_sweep(config: SweepConfig, console: Console) -> str:
     template = config.template
     models = _model_points(template, config.grid)
     output = TableOutput(config.output)
-    journal = Journal(output.journal_path)
+    output.refuse_to_replace(_files_read(template, config.grid))
+    warn_once = cache(console.warn)
+    journal = Journal(output.journal_path, warn_once)
     identity = {
         "template": template.text,
         "link": template.link.text if template.link else None,
         "version": __version__,
     }
-    seed = journal.begin(identity, config.seed, console.warn)
+    seed = journal.begin(identity, config.seed)
     runs = [PointRun(template, point, model, config.rule, seed) for point, model in models]
-    dispatcher = _Dispatcher(runs, journal, console)
+    finder = SourceFinder(template)
+    sources = {run: finder.of(run.point) if output.journal_path else [] for run in runs}
+    dispatcher = _Dispatcher(sources, journal, console, warn_once)
     try:
         with _open_workers(config) as workers:
             dispatcher.work(workers)
@@ -59,8 +70,23 @@ def run_sweep(config: SweepConfig, console: Console) -> str:
         if any(run.result for run in runs):
             description = {**identity, "seed": seed, "over": config.grid, **asdict(config.rule)}
             output.write(list(config.grid), runs, description)
-        journal.close(remove=all(run.result for run in runs))
-    return f"{_summary(runs, config.rule, dispatcher.resumed_batches)}; seed {seed}"
+        journal.close(is_complete=all(run.result for run in runs))
+    summary = _summary(runs, config.rule, dispatcher.resumed_batches)
+    if dispatcher.resumed_batches and journal.earlier_version != __version__:
+        summary += f", from a journal of version {journal.earlier_version}"
+    return f"{summary}; seed {seed}"
+
+
+def _files_read(template: Template, grid: Grid) -> Iterator[str]:
+    """The files that are known to be read: links, our own stages' inputs, and programs."""
+    if template.link and template.link.name.lower() not in preset_names():
+        yield template.link.name
+    finder = SourceFinder(template)
+    for point in points_of(grid):
+        yield from (it.name for it in finder.of(point) if it.is_code and it.modified_ns)
+        for stage in Batch(template, point, frames=1, seed=0).stages():
+            given = stage.invocation.given
+            yield from (given[name] for name in _INPUT_OPTIONS if name in given)
 
 
 def _model_points(template: Template, grid: Grid) -> list[tuple[Point, PointModel]]:
@@ -68,7 +94,7 @@ def _model_points(template: Template, grid: Grid) -> list[tuple[Point, PointMode
     checked: set[str] = set()
     models = []
     for point in points_of(grid):
-        trial = Batch(template, point, frames=1, seed=0, version=__version__)
+        trial = Batch(template, point, frames=1, seed=0)
         try:
             models.append((point, model_point(trial, checked)))
         except SdrtoolError as error:
@@ -87,14 +113,21 @@ def _open_workers(config: SweepConfig) -> AbstractContextManager[Workers]:
 class _Dispatcher:
     """Hands the points' batches to the workers, and their results back to the points."""
 
-    def __init__(self, runs: list[PointRun], journal: Journal, console: Console) -> None:
+    def __init__(
+        self,
+        sources: dict[PointRun, list[Source]],
+        journal: Journal,
+        console: Console,
+        warn_once: Callable[[str], None],
+    ) -> None:
         self.resumed_batches = 0
-        self._point_count = len(runs)
-        self._unfinished = runs.copy()
+        self._point_count = len(sources)
+        self._unfinished = list(sources)
+        self._sources = sources
         self._journal = journal
         self._console = console
-        self._running: dict[Future[Outcome], tuple[PointRun, int, Batch]] = {}
-        self._warned: set[str] = set()
+        self._warn_once = warn_once
+        self._running: dict[Future[Any], tuple[PointRun, int, Batch]] = {}
 
     def work(self, workers: Workers) -> None:
         """Go on until every point has ended."""
@@ -103,9 +136,10 @@ class _Dispatcher:
             done, _ = wait(self._running, _POLL_S, FIRST_COMPLETED)
             # A failure ends the sweep, so the good results go into the journal first.
             for future in sorted(done, key=_has_failed):
-                self._collect(future)
+                self._collect(workers, future)
             self._console.progress(self._progress)
-            self._hand_out(workers)
+            if self._unfinished:
+                self._hand_out(workers)
 
     def _hand_out(self, workers: Workers) -> None:
         """Fill the free slots. A batch that the journal has is counted without being run."""
@@ -117,11 +151,11 @@ class _Dispatcher:
             if run is None:
                 return
             index, batch = run.plan()
-            if known := self._journal.find(batch):
+            if known := self._journal.find(batch, self._sources[run]):
                 self.resumed_batches += 1
                 self._count(run, index, known)
             else:
-                future = workers.executor.submit(run_batch, batch)
+                future = workers.submit(batch)
                 self._running[future] = (run, index, batch)
 
     def _next_run(self) -> PointRun | None:
@@ -132,17 +166,17 @@ class _Dispatcher:
         candidates = [run for run in self._unfinished if run.can_plan]
         return min(candidates, key=lambda run: run.pending, default=None)
 
-    def _collect(self, future: Future[Outcome]) -> None:
+    def _collect(self, workers: Workers, future: Future[Any]) -> None:
         run, index, batch = self._running.pop(future)
         try:
-            result, warnings = future.result()
+            result, warnings = workers.outcome(future)
         except (SdrtoolError, OSError) as error:
             raise SdrtoolError(f"{_at(run.point)}{error}") from None
         except Exception as error:
             if os.environ.get("SDRTOOL_TRACEBACK"):
                 raise
             raise SdrtoolError(f"{_at(run.point)}a worker failed: {error!r}") from None
-        self._journal.record(batch, result)
+        self._journal.record(batch, self._sources[run], result)
         self._count(run, index, result)
         for warning in warnings:
             self._warn_once(warning)
@@ -154,11 +188,6 @@ class _Dispatcher:
             if run.result:
                 self._unfinished.remove(run)
 
-    def _warn_once(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            self._console.warn(message)
-
     def _progress(self) -> str:
         finished = self._point_count - len(self._unfinished)
         text = f"{finished} of {counted(self._point_count, 'point')}"
@@ -169,7 +198,7 @@ class _Dispatcher:
         return text
 
 
-def _has_failed(future: Future[Outcome]) -> bool:
+def _has_failed(future: Future[Any]) -> bool:
     return future.cancelled() or future.exception() is not None
 
 

@@ -7,13 +7,14 @@ import io
 import json
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.sink import Sink
-from sdrtool.measure.results import KEYS, THEORY_KEY
+from sdrtool.measure.results import FIRST_KEYS, KEYS, THEORY_KEY
 from sdrtool.sweep.point import PointRun
 from sdrtool.units import parse_number
 
@@ -33,13 +34,32 @@ class TableOutput:
         self._is_file = _is_plain_file(path)
         self.journal_path = f"{path}.journal" if self._is_file else None
 
+    def refuse_to_replace(self, paths: Iterable[str]) -> None:
+        """None of the files that the sweep writes may be one of these, under any name."""
+        if not self._is_file:
+            return
+        written = [f"{self._path}{suffix}" for suffix in ("", ".json", ".partial", ".journal")]
+        existing = list(filter(os.path.exists, written))
+        for path in filter(os.path.exists, paths if existing else ()):
+            if any(os.path.samefile(path, it) for it in existing):
+                raise SdrtoolError(f"-o would write over {path}, which the sweep reads")
+
     def write(
         self, variables: Sequence[str], runs: Sequence[PointRun], description: Mapping[str, object]
     ) -> None:
+        """A table that lacks points goes to FILE.partial, as Make would take FILE for finished."""
         table = _as_csv(variables, runs)
-        if self._is_file:
+        if not self._is_file:
+            _write_text(self._path, table)
+            return
+        is_complete = all(run.result for run in runs)
+        partial_path = f"{self._path}.partial"
+        # An older table keeps its own description until it is replaced.
+        if is_complete or not os.path.exists(f"{self._path}"):
             _write_text(f"{self._path}.json", json.dumps(description, indent=2) + "\n")
-        _write_text(self._path, table)
+        _write_text(self._path if is_complete else partial_path, table)
+        if is_complete:
+            Path(partial_path).unlink(missing_ok=True)
 
 
 def _is_plain_file(path: str | None) -> bool:
@@ -57,8 +77,9 @@ def _write_text(path: str | None, text: str) -> None:
 def _as_csv(variables: Sequence[str], runs: Sequence[PointRun]) -> str:
     """A row for each point that has ended. What is unknown is empty."""
     text = io.StringIO()
-    # A variable called scheme or fec takes the place of that column.
-    columns = list(dict.fromkeys([*variables, *KEYS, THEORY_KEY]))
+    # A variable called scheme or fec takes the place of that column. Newer columns go last, so
+    # that the others keep their numbers.
+    columns = list(dict.fromkeys([*variables, *FIRST_KEYS, THEORY_KEY, *KEYS]))
     writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
     for run in runs:

@@ -7,9 +7,9 @@ import shlex
 import shutil
 import subprocess
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sdrtool.chain.chain import naming_errors
 from sdrtool.chain.line import ShellCommand, parse_line
@@ -17,16 +17,15 @@ from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.options.command import LINK, Invocation, Program
 from sdrtool.options.links import Link
 from sdrtool.options.registry import Registry
-from sdrtool.sweep.grid import BATCH_NAMES
+from sdrtool.sweep.fields import Edit, Values, check_names, check_values, fill, references
 
-# A field is {name}. {{word}} stands for the text {word}, and ${name} is the shell's own.
-_FIELD = re.compile(r"\{\{(?P<literal>[A-Za-z_][\w-]*)\}\}|(?<!\$)\{(?P<name>[A-Za-z_][\w-]*)\}")
-_FIELD_OR_QUOTE = re.compile(rf"{_FIELD.pattern}|(?P<quote>['\"])|\\[^{{']")
-_FILE_OPTION = re.compile(r"-[io]|--(input|output|format|report|trace|channel)(=.*)?")
+_FILE_OPTION = re.compile(r"-q?[io](?!nf$).*|--(input|output|format|report|trace|channel)(=.*)?")
 # A value with one of these in it may differ from batch to batch.
 _VARYING = re.compile(r"\{(seed|id)\}|[$`]")
-# In a script with one of these, what a name means is settled only as it runs.
-_REDEFINES_NAMES = re.compile(r"\(\)|\(\(|\b(function|case|cd)\b|PATH=")
+# After one of these, a command may find other files, programs or links than there are now.
+_PREPARATION = re.compile(r"[;\n]|&&|\|\||\[\[|(PATH|SDRTOOL_LINK)=")
+_BRANCH = re.compile(r"\b(else|elif|case)\b|\|\|")
+_ENDINGS = ("ber", "run")  # Of our commands, only these can print a result.
 _MESSAGE_IDS = 2**32
 
 # This starts the very sdrtool that is running. Under `python -m sdrtool`, a signal.py in the
@@ -34,12 +33,17 @@ _MESSAGE_IDS = 2**32
 _MAIN = "import sys; sys.path = [*filter(None, sys.path), sys.argv.pop(1)]; import sdrtool.__main__"
 _SDRTOOL = shlex.join([sys.executable, "-c", _MAIN, str(Path(__file__).parents[2])])
 
-Values = Mapping[str, str]  # It has the text for each field.
 Given = dict[str, Any]  # It has options by name: as typed, or as True or False for a flag.
 
 
+class Stage(NamedTuple):
+    invocation: Invocation
+    link: Link | None
+    is_prepared: bool  # The script may make its files or choose its link, so it can't be built now.
+
+
 class Template:
-    """Making one refuses what would fail, or mislead, whatever the values of the `variables`.
+    """Making one refuses what would fail, or mislead, at any point of the `grid`.
 
     The text is parsed once, here. Every batch carries the template to its worker, so all that it
     holds must pickle. The commands of the `registry` may be written without the word sdrtool.
@@ -48,20 +52,24 @@ class Template:
     def __init__(
         self,
         text: str,
-        variables: Collection[str],
+        grid: Mapping[str, Sequence[str]],
         *,
         link: Link | None,
         registry: Registry,
         program: Program,
     ) -> None:
-        _check_fields(text, variables)
-        line = parse_line(text)
+        check_names(text, grid)
+        self.line = line = parse_line(text)
         self.text = text
         self.link = link
         self.registry = registry
         self._program = program
         # These are sdrtool's own commands, without the user's programs between them.
-        self.commands = [it for it in line.commands if it.name in registry.names]
+        self.commands = [
+            it
+            for it in line.commands
+            if it.name in registry.names and (it.has_prefix or it.name not in line.functions)
+        ]
         stages = [it for it in self.commands if registry.is_stage(it.name)]
         self.uses_radio = any(registry.stage_command(it.name).uses_radio for it in stages)
         has_files = any(_FILE_OPTION.fullmatch(word) for it in stages for word in it.words)
@@ -70,9 +78,9 @@ class Template:
         self.runs_in_process = has_only_stages and not (has_files or self.uses_radio)
 
         if not self.runs_in_process:
-            _check_with_bash(text, line.commands, registry.names)
-        if not line.commands or line.commands[-1].name != "ber":
-            raise SdrtoolError("the template must end with ber")
+            self._check_with_bash()
+            check_values(text, line, grid)
+        self._counters = self._find_counters()
         _refuse_fixed_seeds(self.commands)
         self._unfilled = {
             index: self._parse_unfilled(command)
@@ -80,37 +88,85 @@ class Template:
             if registry.is_stage(command.name) and command.is_literal
         }
 
-    def stages(self, values: Values, seed: int) -> list[tuple[Invocation, Link | None]]:
-        """Each of our stages whose options can be told without a shell, with its link."""
+    def stages(self, values: Values, seed: int) -> list[Stage]:
+        """Each of our stages whose options can be told without a shell."""
         additions = self._additions(values, seed)
         found = []
         for index, unfilled in self._unfilled.items():
             command = self.commands[index]
+            is_prepared = self._is_prepared(command)
             with naming_errors(command.name):
                 if unfilled is None:
-                    own = self._parse(command.name, [_fill(it, values) for it in command.arguments])
+                    own = self._parse(command.name, [fill(it, values) for it in command.arguments])
                 else:
                     own = {name: _fill_option(it, values) for name, it in unfilled.items()}
-                link = self.registry.load_link(own[LINK.name]) if LINK.name in own else self.link
-            given = {**additions[index], **own}
-            found.append((Invocation(self.registry.command(command.name), given), link))
+                link = self.link
+                try:
+                    link = self.registry.load_link(own[LINK.name]) if LINK.name in own else link
+                except SdrtoolError:
+                    if not is_prepared:
+                        raise
+            invocation = Invocation(self.registry.command(command.name), additions[index] | own)
+            found.append(Stage(invocation, link, is_prepared))
         return found
 
     def script(self, values: Values, seed: int) -> tuple[str, dict[str, str]]:
-        """The line for bash, and its environment. Values go by variable, so that they stay text."""
-        text = self.text
-        additions = list(zip(self.commands, self._additions(values, seed), strict=True))
-        # Working from the end keeps the earlier commands' offsets true.
-        for command, added in reversed(additions):
+        """The line for bash, and its environment."""
+        edits, environment = references(self.text, self.line, values)
+        for command, added in zip(self.commands, self._additions(values, seed), strict=True):
             words = [_SDRTOOL, command.name]
             if self.registry.is_stage(command.name):
                 words.append("-q")
             for name, value in added.items():
                 words.append(f"--{name}" if value is True else f"--{name} {value}")
-            text = text[: command.start] + " ".join(words) + text[command.name_end :]
-        variables = {name: f"SDRTOOL_VALUE_{index}" for index, name in enumerate(values)}
-        environment = {variables[name]: value for name, value in values.items()}
-        return _with_references(text, variables), environment
+            edits.append((command.start, command.name_end, " ".join(words)))
+        edits += self._edits_for_wrapped_counter(values)
+        text = self.text
+        # Working from the end keeps the earlier offsets true.
+        for start, end, replacement in sorted(edits, reverse=True):
+            text = text[:start] + replacement + text[end:]
+        return text, environment
+
+    def _find_counters(self) -> list[ShellCommand]:
+        """The `ber` commands that may give the result. With none, a user's program must."""
+        counters = [it for it in self.commands if it.name == "ber"]
+        commands = self.line.commands
+        if not commands or (commands[-1] in self.commands and commands[-1].name not in _ENDINGS):
+            raise SdrtoolError("the template must end with ber")
+        if commands[-1] in counters and not _BRANCH.search(self.text):
+            return counters[-1:]
+        return counters
+
+    def _edits_for_wrapped_counter(self, values: Values) -> list[Edit]:
+        """Give `ber` its options where another program starts it, as in `nice sdrtool ber`."""
+        last = self.line.commands[-1]
+        if self._counters or not re.search(r"sdrtool ber( |$)", " ".join(last.words)):
+            return []
+        frames = "" if _written_value(last, "--frames") else f" --frames {values['frames']}"
+        return [(last.end, last.end, f" --json{frames}")]
+
+    def _is_prepared(self, command: ShellCommand) -> bool:
+        """Whether the script may make or choose what the command needs, before it runs."""
+        return not self.runs_in_process and bool(_PREPARATION.search(self.text, 0, command.start))
+
+    def _check_with_bash(self) -> None:
+        """Have bash check the syntax, and make sure that each command exists."""
+        syntax = _bash("-nc", self.text)
+        if syntax.returncode:
+            # The first line reads "bash: -c: line 1: CAUSE".
+            cause = syntax.stderr.partition("\n")[0].split(": ", 3)[-1]
+            raise SdrtoolError(f"bash cannot read the template: {cause}")
+        ours = self.registry.names
+        shell_names = _bash("-c", "compgen -b -k -A function").stdout.split()
+        for command in self.line.commands:
+            name = command.name
+            needs_expanding = not re.fullmatch(r"[\w./][\w./-]*", name)
+            if name in ours or needs_expanding or self._is_prepared(command):
+                continue
+            if not command.has_prefix and (name in shell_names or shutil.which(name)):
+                continue
+            hint = "it is not an executable file" if "/" in name else suggest(name, ours)
+            raise SdrtoolError(f"the template's command {name!r} is unknown: {hint}")
 
     def _parse(self, name: str, words: list[str]) -> Given:
         return dict(self._program.parse(name, words, in_template=True).given)
@@ -138,7 +194,7 @@ class Template:
                 added["seed"] = str(seed + 1 + index)
             elif command.name == "frame":
                 added["id"] = str((int(values["id"]) + framers.index(command)) % _MESSAGE_IDS)
-            elif command is self.commands[-1]:
+            elif command in self._counters:
                 added["json"] = True
                 added["frames"] = values["frames"]
                 if len(framers) == 1 and _written_value(framers[0], "--id") is None:
@@ -147,43 +203,13 @@ class Template:
         return additions
 
 
-def _fill(word: str, values: Values) -> str:
-    def replacement(field: re.Match[str]) -> str:
-        return values[field["name"]] if field["name"] else f"{{{field['literal']}}}"
-
-    return _FIELD.sub(replacement, word)
-
-
 def _fill_option(written: str | bool | tuple[str, ...], values: Values) -> object:
     """Fill in what was given to an option: a word, a flag, or the words of a repeated option."""
     if isinstance(written, bool):
         return written
     if isinstance(written, tuple):
-        return tuple(_fill(word, values) for word in written)
-    return _fill(written, values)
-
-
-def _with_references(text: str, variables: Values) -> str:
-    """Put a reference to its variable in place of each field, quoted to suit where it stands."""
-    open_quote = ""
-
-    def replacement(match: re.Match[str]) -> str:
-        nonlocal open_quote
-        if match["name"]:
-            reference = "${" + variables[match["name"]] + "}"
-            if open_quote == '"':
-                return reference
-            # Nothing expands in single quotes, so they are closed around the reference.
-            return f'{open_quote}"{reference}"{open_quote}'
-        if match["literal"]:
-            return f"{{{match['literal']}}}"
-        if match["quote"] == open_quote:
-            open_quote = ""
-        elif match["quote"] and not open_quote:
-            open_quote = match["quote"]
-        return match[0]
-
-    return _FIELD_OR_QUOTE.sub(replacement, text)
+        return tuple(fill(word, values) for word in written)
+    return fill(written, values)
 
 
 def _written_value(command: ShellCommand, option: str) -> str | None:
@@ -197,23 +223,6 @@ def _written_value(command: ShellCommand, option: str) -> str | None:
     return None
 
 
-def _check_fields(text: str, variables: Collection[str]) -> None:
-    """Every field must have a value, and every variable a field."""
-    used = {field["name"] for field in _FIELD.finditer(text) if field["name"]}
-    known = [*variables, *BATCH_NAMES]
-    if unknown := used.difference(known):
-        name = min(unknown)
-        raise SdrtoolError(
-            f"no --over sets {{{name}}}: {suggest(name, known)} "
-            f"(for the braces themselves, write {{{{{name}}}}})"
-        )
-    if unused := set(variables) - used:
-        name = min(unused)
-        raise SdrtoolError(f"--over sets {name}, but the template has no {{{name}}}")
-    if "frames" not in used:
-        raise SdrtoolError("the template has no {frames}: start with frame --test {frames}")
-
-
 def _refuse_fixed_seeds(commands: list[ShellCommand]) -> None:
     for command in commands:
         seed = _written_value(command, "--seed")
@@ -224,26 +233,5 @@ def _refuse_fixed_seeds(commands: list[ShellCommand]) -> None:
             )
 
 
-def _check_with_bash(text: str, commands: list[ShellCommand], ours: Collection[str]) -> None:
-    """Have bash check the syntax, and make sure that each command exists."""
-    syntax = _bash("-nc", text)
-    if syntax.returncode:
-        # The first line reads "bash: -c: line 1: CAUSE".
-        cause = syntax.stderr.partition("\n")[0].split(": ", 3)[-1]
-        raise SdrtoolError(f"bash cannot read the template: {cause}")
-    if _REDEFINES_NAMES.search(text):
-        return
-    shell_names = _bash("-c", "compgen -b -k -A function").stdout.split()
-    for command in commands:
-        name = command.name
-        needs_expanding = not re.fullmatch(r"[\w./-]+", name)
-        if name in ours or needs_expanding:
-            continue
-        if not command.has_prefix and (name in shell_names or shutil.which(name)):
-            continue
-        hint = "it is not an executable file" if "/" in name else suggest(name, ours)
-        raise SdrtoolError(f"the template's command {name!r} is unknown: {hint}")
-
-
 def _bash(*arguments: str) -> subprocess.CompletedProcess[str]:
-    return subprocess.run(["bash", *arguments], capture_output=True, text=True)
+    return subprocess.run(["bash", *arguments], input="", capture_output=True, text=True)

@@ -1,29 +1,45 @@
-"""Where batches run: on this machine's cores, or on a Dask cluster."""
+"""Where batches run, and running them on this machine's cores."""
 
 from __future__ import annotations
 
-import logging
 import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib import import_module
 from multiprocessing.connection import Connection, wait
+from typing import Any, Protocol
 
-from sdrtool.errors import SdrtoolError
 from sdrtool.kernels.native import keep_freed_memory
+from sdrtool.sweep.batch import Batch, Outcome, run_batch
 
-_CONNECT_TIMEOUT_S = 10
+
+class Workers(Protocol):
+    def slots(self) -> int:
+        """How many batches can run at once just now."""
+
+    def submit(self, batch: Batch) -> Future[Any]: ...
+
+    def outcome(self, future: Future[Any]) -> Outcome:
+        """What a batch that has ended gave. If it failed, this raises its error."""
 
 
 @dataclass(frozen=True)
-class Workers:
+class _LocalWorkers:
     executor: Executor
-    slots: Callable[[], int]  # It tells how many batches can run at once just now.
+    jobs: int
+
+    def slots(self) -> int:
+        return self.jobs
+
+    def submit(self, batch: Batch) -> Future[Outcome]:
+        return self.executor.submit(run_batch, batch)
+
+    def outcome(self, future: Future[Outcome]) -> Outcome:
+        return future.result()
 
 
 def core_count() -> int:
@@ -44,7 +60,7 @@ def local_workers(jobs: int) -> Iterator[Workers]:
         initargs=(watched, held),
     )
     try:
-        yield Workers(executor, lambda: jobs)
+        yield _LocalWorkers(executor, jobs)
     finally:
         held.close()
         executor.shutdown()
@@ -56,7 +72,8 @@ def _start_worker(watched: Connection, held: Connection) -> None:
     Only the sweep keeps the `held` end of a pipe open, so the `watched` end wakes when it goes.
     """
     held.close()
-    os.setpgid(0, 0)
+    # A new session has no terminal, so a program that would ask for a password fails at once.
+    os.setsid()
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, signal.SIG_DFL)
     keep_freed_memory()
@@ -66,20 +83,3 @@ def _start_worker(watched: Connection, held: Connection) -> None:
         os.killpg(os.getpid(), signal.SIGTERM)
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def dask_workers(address: str, jobs: int | None) -> Iterator[Workers]:
-    """Dask runs a dead worker's batches again elsewhere, which their fixed seeds make harmless."""
-    try:
-        distributed = import_module("distributed")
-    except ImportError:
-        raise SdrtoolError("--scheduler needs Dask: pip install distributed") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise SdrtoolError(f"--scheduler: no Dask scheduler at {address}: {error}") from None
-    with client:
-        executor = client.get_executor(pure=False)
-        yield Workers(executor, lambda: jobs or sum(client.nthreads().values()))

@@ -122,7 +122,11 @@ class SweepTable:
             self._refuse_rounded(values)
             return values, self._numbers_if_there("ber_low"), self._numbers_if_there("ber_high")
         if y == "fer":
-            low, high = _clopper_pearson(values, trials=self._numbers_if_there("frames_sent"))
+            low, high = self._numbers_if_there("fer_low"), self._numbers_if_there("fer_high")
+            # An older table has no interval of its own, so its frames are taken to be independent.
+            if (is_old := np.isnan(high)).any():
+                sent = self._numbers_if_there("frames_sent")
+                low, high = np.where(is_old, _clopper_pearson(values, sent), (low, high))
             return values, low, high
         unknown = np.full(values.size, np.nan)
         return values, unknown, unknown
