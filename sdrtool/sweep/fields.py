@@ -17,7 +17,7 @@ from sdrtool.sweep.grid import BATCH_NAMES
 # A field is {name}. {{word}} stands for the text {word}, and ${name} is the shell's own.
 _FIELD = re.compile(r"\{\{(?P<literal>[A-Za-z_][\w-]*)\}\}|(?<!\$)\{(?P<name>[A-Za-z_][\w-]*)\}")
 
-_OPERAND = re.compile(r"[-+]?[\w.]+")
+_NUMBER = re.compile(r"[-+]?\.?\d[\w.]*")  # Arithmetic would take a word for a variable's name.
 _PLAIN_WORD = re.compile(r"[\w.,:+=/@%-]+")
 _SUBSTITUTION = re.compile(r"[$<>]\(|\$[{[]|`")
 # These can take a variable's text for arithmetic or for an array's item, and run what it holds.
@@ -73,7 +73,7 @@ def check_values(text: str, line: Line, grid: Mapping[str, Sequence[str]]) -> No
         if name and quoting is Quoting.ESCAPED:
             raise SdrtoolError(f"{field[0]} follows a backslash: for the braces, double them")
         if quoting is Quoting.ARITHMETIC:
-            require(_OPERAND, name, "in the shell's arithmetic")
+            require(_NUMBER, name, "in the shell's arithmetic")
         if quoting is Quoting.VERBATIM:
             require(_PLAIN_WORD, name, "in a here-document with a quoted marker")
     for command in line.commands:

@@ -79,6 +79,9 @@ class Journal:
         for entry in self._results.get((batch.seed, batch.frames), []):
             recorded = entry.get("sources")
             if not isinstance(recorded, dict):
+                # Release 0.1.0 took all Wi-Fi frames for lost, and such a batch is soon run again.
+                if not entry["bits"]:
+                    continue
                 self._warn_of_newer(sources)
                 return entry
             changed = [name for name, digest in recorded.items() if digests.get(name) != digest]

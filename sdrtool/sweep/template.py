@@ -26,6 +26,7 @@ _VARYING = re.compile(r"\{(seed|id)\}|[$`]")
 _PREPARATION = re.compile(r"[;\n]|&&|\|\||\[\[|(PATH|SDRTOOL_LINK)=")
 _BRANCH = re.compile(r"\b(else|elif|case)\b|\|\|")
 _ENDINGS = ("ber", "run")  # Of our commands, only these can print a result.
+_WRAPPED_COUNTER = re.compile(r"(sdrtool\s|\|)\s*ber(?![\w./-])")
 _MESSAGE_IDS = 2**32
 
 # This starts the very sdrtool that is running. Under `python -m sdrtool`, a signal.py in the
@@ -138,12 +139,11 @@ class Template:
         return counters
 
     def _edits_for_wrapped_counter(self, values: Values) -> list[Edit]:
-        """Give `ber` its options where another program starts it, as in `nice sdrtool ber`."""
-        last = self.line.commands[-1]
-        if self._counters or not re.search(r"sdrtool ber( |$)", " ".join(last.words)):
+        """Give `ber` its options where another program starts it: `nice`, `ssh` or `run`."""
+        if self._counters:
             return []
-        frames = "" if _written_value(last, "--frames") else f" --frames {values['frames']}"
-        return [(last.end, last.end, f" --json{frames}")]
+        ends = [match.end() for match in _WRAPPED_COUNTER.finditer(self.text)]
+        return [(end, end, f" --json --frames {values['frames']}") for end in ends[-1:]]
 
     def _is_prepared(self, command: ShellCommand) -> bool:
         """Whether the script may make or choose what the command needs, before it runs."""

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from measure.keys import BER_KEYS
+from measure.keys import BER_KEYS, LATER_BER_KEYS
 from support import feed, message, noise, through
 
 from sdrtool import SdrtoolError, build_stage
@@ -24,7 +24,7 @@ def test_errors_and_lost_frames_are_counted_apart():
     frames[5, -3:] *= -1
     frames[[0, 7]] = 0
     result = ber(frames.ravel())
-    assert tuple(result) == BER_KEYS
+    assert tuple(result) == BER_KEYS + LATER_BER_KEYS
     counts = [result[key] for key in ("bits", "frames_sent", "frames_lost", "frame_errors", "fer")]
     assert counts == [6400, 10, 2, 2, 0.4]
     assert 6 <= result["bit_errors"] <= 8  # any that are missing fell on the CRC

@@ -1,47 +1,15 @@
 """`sweep`, as a user runs it."""
 
-import csv
 import json
 import signal
-import subprocess
-import sys
-import time
-from importlib.util import find_spec
 
 import program
 import pytest
-from measure.keys import BER_KEYS
-from support import ROOT, require, shell
+from measure.keys import BER_KEYS, LATER_BER_KEYS
+from support import ROOT, shell
+from sweep.running import LONG, UNCODED, rows, start_long_sweep, sweep
 
 from sdrtool import SdrtoolError, __version__
-
-UNCODED = "frame --test {frames} --fec none | channel --ebn0 {ebn0} | ber"
-LONG = ["sweep", "--over", "ebn0=4,10", "--seed", "1", "--min-errors", "200", UNCODED]
-
-
-def sweep(folder, *arguments):
-    command = [sys.executable, "-m", "sdrtool", "sweep", *arguments]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
-
-
-def rows(text):
-    return list(csv.DictReader(text.splitlines()))
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.002)
-
-
-def start_long_sweep(folder, *more):
-    """Returns once some of its batches are done."""
-    command = [sys.executable, "-m", "sdrtool", *LONG, "-o", "out.csv", *more]
-    process = subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True)
-    journal = folder / "out.csv.journal"
-    wait_until(lambda: journal.exists() and journal.read_text().count("\n") > 6)
-    return process
 
 
 @pytest.fixture
@@ -115,6 +83,7 @@ def test_the_table_and_what_is_kept_beside_it(tmp_path, link):
         "scheme",
         *(k for k in BER_KEYS if k != "scheme"),
         "theory_ber",
+        *LATER_BER_KEYS,
     ]
     assert [row["ebn0"] + row["scheme"] for row in table[2:4]] == ["12qpsk", "416qam"]
     for row in table:
@@ -156,7 +125,8 @@ def test_ctrl_c_is_quiet_and_keeps_the_finished_points(tmp_path, long_table):
     process = start_long_sweep(tmp_path, "--jobs", "1")
     process.send_signal(signal.SIGINT)
     assert process.communicate(timeout=60)[1] == "" and process.returncode == -signal.SIGINT
-    assert [row["ebn0"] for row in rows((tmp_path / "out.csv").read_text())] == ["4"]
+    assert [row["ebn0"] for row in rows((tmp_path / "out.csv.partial").read_text())] == ["4"]
+    assert not (tmp_path / "out.csv").exists()
 
 
 def test_bash_gives_the_same_counts_and_values_stay_text(tmp_path, link):
@@ -207,7 +177,8 @@ def test_a_failing_stage_stops_it_and_finished_points_stay(tmp_path, middle, wor
     options = ["--over", "x=0,1", "--max-bits", "1", "--jobs", "1", "-o", "t.csv"]
     result = sweep(tmp_path, *options, "frame --test {frames} | " + middle + " | ber")
     assert result.returncode == 2 and words in result.stderr and result.stderr.count("\n") == 1
-    assert [row["x"] for row in rows((tmp_path / "t.csv").read_text())] == ["0"]
+    assert [row["x"] for row in rows((tmp_path / "t.csv.partial").read_text())] == ["0"]
+    assert not (tmp_path / "t.csv").exists()
 
 
 def test_a_point_that_hears_nothing_ends_with_no_ber(tmp_path):
@@ -215,34 +186,6 @@ def test_a_point_that_hears_nothing_ends_with_no_ber(tmp_path):
     (row,) = rows(result.stdout)
     assert (row["ber"], row["fer"]) == ("", "1.0") and int(row["frames_sent"]) < 1000
     assert "1 heard no frame" in result.stderr
-
-
-def test_dask_gives_the_same_table_although_a_worker_dies(tmp_path, long_table):
-    require(find_spec("distributed"), "Dask distributed")
-    from distributed import Client
-
-    def start(program, *arguments):
-        command = [sys.executable, "-m", f"distributed.cli.dask_{program}", *arguments]
-        loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        return subprocess.Popen([*command, *loopback], cwd=tmp_path, stderr=subprocess.DEVNULL)
-
-    contact = tmp_path / "scheduler.json"
-    cluster = [start("scheduler", "--port", "0", "--scheduler-file", contact)]
-    try:
-        wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        cluster += [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        with Client(address) as client:
-            client.wait_for_workers(2, timeout=60)
-        process = start_long_sweep(tmp_path, "--scheduler", address)
-        cluster[1].kill()
-        assert not (tmp_path / "out.csv").exists()
-        assert process.communicate(timeout=120)[1].count("\n") == 1 and process.returncode == 0
-    finally:
-        for member in cluster:
-            member.kill()
-            member.wait()
-    assert (tmp_path / "out.csv").read_text() == long_table
 
 
 @pytest.mark.verify

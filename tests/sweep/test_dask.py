@@ -1,0 +1,159 @@
+"""Sweeps on Dask clusters, which the tests start on the loopback interface."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import pytest
+from support import ROOT, require
+from sweep.running import LONG, UNCODED, rows, start_long_sweep, sweep, table_of, wait_until
+
+from sdrtool import SdrtoolError
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+SHORT = ["--over", "ebn0=4", "--max-bits", "1", UNCODED]
+NO_SDRTOOL = "raise ModuleNotFoundError(\"No module named 'sdrtool'\")"
+OTHER_DASK = "import distributed\ndistributed.__version__ = '2001.1.0'"
+OLD_SCHEDULER = """
+def dask_setup(scheduler):
+    def identity(**given):
+        raise TypeError("identity() got an unexpected keyword argument")
+    scheduler.handlers["identity"] = identity
+"""
+
+
+class Cluster:
+    """A member's `sdrtool` is the text of a module that hides the real package from it."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.members = []
+        self.address = None
+
+    def scheduler(self, **faults):
+        contact = self.folder / "scheduler.json"
+        member, _ = self._start(["scheduler", "--port=0", "--scheduler-file", contact], **faults)
+        wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+        self.address = json.loads(contact.read_text())["address"]
+        return member
+
+    def worker(self, options=("--nthreads=1", "--no-nanny"), **faults):
+        member, log = self._start(["worker", self.address, *options], **faults)
+        wait_until(lambda: "Registered to" in log.read_text())
+        return member
+
+    def sweep(self):
+        return sweep(self.folder, "--scheduler", self.address, *SHORT)
+
+    def _start(self, words, sdrtool=None, preload=None):
+        home = self.folder / f"member-{len(self.members)}"
+        home.mkdir()
+        if sdrtool:
+            (home / "sdrtool.py").write_text(sdrtool)
+        if preload:
+            (home / "fault.py").write_text(preload)
+            words = [*words, "--preload", home / "fault.py"]
+        with (home / "log").open("w") as log:
+            member = subprocess.Popen(
+                [sys.executable, "-m", "dask", *words, *LOOPBACK],
+                cwd=home,
+                stderr=log,
+                start_new_session=True,
+            )
+        self.members.append(member)
+        return member, home / "log"
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    require(find_spec("distributed"), "Dask distributed")
+    cluster = Cluster(tmp_path)
+    yield cluster
+    for member in cluster.members:
+        if member.poll() is None:
+            os.killpg(member.pid, signal.SIGKILL)
+        member.wait()
+
+
+def test_dask_gives_the_same_table_although_a_worker_dies(cluster, tmp_path):
+    cluster.scheduler(sdrtool=NO_SDRTOOL)
+    doomed, _ = cluster.worker(), cluster.worker()
+    process = start_long_sweep(tmp_path, "--scheduler", cluster.address)
+    doomed.kill()
+    assert not (tmp_path / "out.csv").exists()
+    assert process.communicate(timeout=120)[1].count("\n") == 1 and process.returncode == 0
+    assert (tmp_path / "out.csv").read_text() == sweep(None, *LONG[1:], "--jobs", "1").stdout
+
+
+@pytest.mark.verify
+def test_the_manuals_set_up_works(cluster):
+    manual = (ROOT / "docs/sweep.md").read_text()
+    cluster.scheduler()
+    cluster.worker(re.search(r"dask worker HOST:8786 ([^#\n]*)", manual)[1].split())
+    cluster.address = cluster.address.removeprefix("tcp://")
+    assert len(rows(cluster.sweep().stdout)) == 1
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ({"sdrtool": NO_SDRTOOL}, "No module named 'sdrtool'"),
+        ({"sdrtool": "import absent_library"}, "No module named 'absent_library'"),
+        ({"sdrtool": "__version__ = '0.0.1'"}, "version 0.0.1 of sdrtool"),
+        ({"preload": OTHER_DASK}, "version 2001.1.0 of Dask"),
+    ],
+)
+def test_an_unfit_worker_is_named_and_not_harmed(cluster, fault, words):
+    from distributed import Client
+
+    cluster.scheduler()
+    cluster.worker(**fault)
+    ended = cluster.sweep()
+    (line,) = ended.stderr.splitlines()
+    assert ended.returncode == 2 and words in line and "the worker at tcp://127.0.0.1" in line
+    with Client(cluster.address) as client:
+        assert client.submit(abs, -1).result(timeout=60) == 1
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("preload", [OTHER_DASK, OLD_SCHEDULER], ids=["named", "unable to answer"])
+def test_a_scheduler_of_another_version_is_named(cluster, preload):
+    cluster.scheduler(preload=preload)
+    ended = cluster.sweep()
+    (line,) = ended.stderr.splitlines()
+    assert ended.returncode == 2 and "scheduler" in line and "version" in line
+
+
+@pytest.mark.verify
+def test_with_no_workers_it_says_so_and_waits_for_one(cluster):
+    cluster.scheduler()
+    command = [sys.executable, "-m", "sdrtool", "sweep", "-q", "--scheduler", cluster.address]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    process = subprocess.Popen([*command, *SHORT], **pipes)
+    assert "no workers" in process.stderr.readline()
+    cluster.worker()
+    table, messages = process.communicate(timeout=60)
+    assert len(rows(table)) == 1 and not messages
+
+
+@pytest.mark.verify
+def test_a_lost_scheduler_is_named_and_the_work_is_kept(cluster, tmp_path):
+    scheduler = cluster.scheduler()
+    cluster.worker()
+    process = start_long_sweep(tmp_path, "--scheduler", cluster.address)
+    scheduler.kill()
+    (line,) = process.communicate(timeout=120)[1].splitlines()
+    assert process.returncode == 2 and f"lost the Dask scheduler at {cluster.address}" in line
+    assert [row["ebn0"] for row in rows((tmp_path / "out.csv.partial").read_text())] == ["4"]
+    assert "resumed" in sweep(tmp_path, *LONG[1:], "-o", "out.csv").stderr
+
+
+def test_without_dask_it_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(SdrtoolError, match="pip install distributed"):
+        table_of(UNCODED, over="ebn0=4", scheduler="127.0.0.1:1")
