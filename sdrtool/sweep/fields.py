@@ -22,7 +22,7 @@ _PLAIN_WORD = re.compile(r"[\w.,:+=/@%-]+")
 _SUBSTITUTION = re.compile(r"[$<>]\(|\$[{[]|`")
 # These can take a variable's text for arithmetic or for an array's item, and run what it holds.
 _EVALUATION = re.compile(
-    r"\(\(|[$[\w]\[|=\(|\$\{(!|\w+[:@])|\s-v\s|\b(RANDOM|OPTIND|PS4|BASH_ENV)="
+    r"\(\(|[$[\w]\[|=\(|\$\{(!|\w+@|\w+:[^-=+?])|\s-v\s|\b(RANDOM|OPTIND|PS4|BASH_ENV)="
     r"|\b(let|declare|typeset|local|readonly|export|read|mapfile|readarray|unset|wait)\b"
 )
 _JOINS_WORDS_INTO_CODE = ("eval", "trap", "alias", "run", "ssh", "watch", "parallel")

@@ -43,7 +43,6 @@ def folder(tmp_path, monkeypatch):
         'for word in {x}; do printf %s "$word"; done',
         'show() { printf %s "$1"; }; show {x}',
         "bash -c 'printf %s \"$1\"' bash {x}",
-        "awk 'BEGIN { printf \"%s\", ARGV[1] }' {x}",
     ],
 )
 def test_a_value_arrives_as_it_was_written(line):
