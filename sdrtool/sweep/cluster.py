@@ -85,16 +85,17 @@ class Cluster:
 
     def _check_versions(self) -> None:
         """Dask's own messages change between its versions, and a worker may die of one."""
-        with suppress(OSError):  # A worker has just left, or `slots` will find the scheduler lost.
-            found = self._client.get_versions()
-            members = {f"the worker at {address}": it for address, it in found["workers"].items()}
-            for member, it in {"the scheduler": found["scheduler"], **members}.items():
-                theirs = it.get("packages", {}).get("distributed", _dask_version())
-                if theirs != _dask_version():
-                    raise SdrtoolError(
-                        f"{member} has version {theirs} of Dask, and this machine "
-                        f"{_dask_version()}: install the same on all"
-                    )
+        with self._naming_loss():
+            found = self._client.sync(self._client.get_versions, callback_timeout=_ANSWER_TIMEOUT_S)
+        ours = found["client"]["packages"]["distributed"]
+        workers = {f"the worker at {address}": it for address, it in found["workers"].items()}
+        for member, versions in {"the scheduler": found["scheduler"], **workers}.items():
+            theirs = versions.get("packages", {}).get("distributed", ours)
+            if theirs != ours:
+                raise SdrtoolError(
+                    f"{member} has version {theirs} of Dask, and this machine {ours}: "
+                    "install the same on all"
+                )
 
     @contextmanager
     def _naming_loss(self) -> Iterator[None]:
@@ -124,19 +125,21 @@ def _connect(address: str) -> Any:
         distributed = import_module("distributed")
     except ImportError:
         raise SdrtoolError("--scheduler needs Dask: pip install distributed") from None
-    for library in "distributed", "tornado", "asyncio":
-        logging.getLogger(library).setLevel(logging.CRITICAL + 1)
-    warnings.filterwarnings("ignore", module="distributed")
+    _silence_dask()
     try:
         return distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SdrtoolError(f"--scheduler: no Dask scheduler at {address}: {error}") from None
     except Exception as error:
         raise SdrtoolError(
-            f"--scheduler: {address} does not answer as version {_dask_version()} of Dask does: "
-            f"install the same version on all ({error})"
+            f"--scheduler: {address} does not answer as version {distributed.__version__} of Dask "
+            f"does: install the same version on all ({error})"
         ) from None
 
 
-def _dask_version() -> str:
-    return import_module("distributed").__version__
+def _silence_dask() -> None:
+    """Dask logs a traceback for each fault that we name. Each of its loggers has a level."""
+    for name in list(logging.root.manager.loggerDict):
+        if name.partition(".")[0] in ("distributed", "tornado", "asyncio"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    warnings.filterwarnings("ignore", module="distributed")

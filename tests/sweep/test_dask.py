@@ -16,47 +16,47 @@ from sdrtool import SdrtoolError
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 SHORT = ["--over", "ebn0=4", "--max-bits", "1", UNCODED]
-NO_SDRTOOL = "raise ModuleNotFoundError(\"No module named 'sdrtool'\")"
-OTHER_DASK = "import distributed\ndistributed.__version__ = '2001.1.0'"
-OLD_SCHEDULER = """
-def dask_setup(scheduler):
-    def identity(**given):
-        raise TypeError("identity() got an unexpected keyword argument")
-    scheduler.handlers["identity"] = identity
-"""
+# Each fault is a file in a member's folder, where it hides the real package.
+NO_SDRTOOL = {"sdrtool.py": "raise ModuleNotFoundError(\"No module named 'sdrtool'\")"}
+OTHER_DASK = {
+    "distributed-2001.1.0.dist-info/METADATA": "Name: distributed\nVersion: 2001.1.0\n",
+    "distributed-2001.1.0.dist-info/entry_points.txt": "[dask_cli]\n"
+    "scheduler = distributed.cli.dask_scheduler:main\nworker = distributed.cli.dask_worker:main\n",
+}
+OLD_SCHEDULER = {
+    "preload.py": "def dask_setup(scheduler): scheduler.handlers['identity'] = lambda: None"
+}
 
 
 class Cluster:
-    """A member's `sdrtool` is the text of a module that hides the real package from it."""
-
     def __init__(self, folder):
         self.folder = folder
         self.members = []
         self.address = None
 
-    def scheduler(self, **faults):
+    def scheduler(self, files=None):
         contact = self.folder / "scheduler.json"
-        member, _ = self._start(["scheduler", "--port=0", "--scheduler-file", contact], **faults)
+        member, _ = self._start(["scheduler", "--port=0", "--scheduler-file", contact], files)
         wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
         self.address = json.loads(contact.read_text())["address"]
         return member
 
-    def worker(self, options=("--nthreads=1", "--no-nanny"), **faults):
-        member, log = self._start(["worker", self.address, *options], **faults)
+    def worker(self, files=None, options=("--nthreads=1", "--no-nanny")):
+        member, log = self._start(["worker", self.address, *options], files)
         wait_until(lambda: "Registered to" in log.read_text())
         return member
 
     def sweep(self):
         return sweep(self.folder, "--scheduler", self.address, *SHORT)
 
-    def _start(self, words, sdrtool=None, preload=None):
+    def _start(self, words, files):
         home = self.folder / f"member-{len(self.members)}"
         home.mkdir()
-        if sdrtool:
-            (home / "sdrtool.py").write_text(sdrtool)
-        if preload:
-            (home / "fault.py").write_text(preload)
-            words = [*words, "--preload", home / "fault.py"]
+        for name, text in (files or {}).items():
+            (home / name).parent.mkdir(exist_ok=True)
+            (home / name).write_text(text)
+        if (home / "preload.py").exists():
+            words = [*words, "--preload", home / "preload.py"]
         with (home / "log").open("w") as log:
             member = subprocess.Popen(
                 [sys.executable, "-m", "dask", *words, *LOOPBACK],
@@ -80,7 +80,7 @@ def cluster(tmp_path):
 
 
 def test_dask_gives_the_same_table_although_a_worker_dies(cluster, tmp_path):
-    cluster.scheduler(sdrtool=NO_SDRTOOL)
+    cluster.scheduler(NO_SDRTOOL)
     doomed, _ = cluster.worker(), cluster.worker()
     process = start_long_sweep(tmp_path, "--scheduler", cluster.address)
     doomed.kill()
@@ -93,7 +93,7 @@ def test_dask_gives_the_same_table_although_a_worker_dies(cluster, tmp_path):
 def test_the_manuals_set_up_works(cluster):
     manual = (ROOT / "docs/sweep.md").read_text()
     cluster.scheduler()
-    cluster.worker(re.search(r"dask worker HOST:8786 ([^#\n]*)", manual)[1].split())
+    cluster.worker(options=re.search(r"dask worker HOST:8786 ([^#\n]*)", manual)[1].split())
     cluster.address = cluster.address.removeprefix("tcp://")
     assert len(rows(cluster.sweep().stdout)) == 1
 
@@ -102,17 +102,17 @@ def test_the_manuals_set_up_works(cluster):
 @pytest.mark.parametrize(
     ("fault", "words"),
     [
-        ({"sdrtool": NO_SDRTOOL}, "No module named 'sdrtool'"),
-        ({"sdrtool": "import absent_library"}, "No module named 'absent_library'"),
-        ({"sdrtool": "__version__ = '0.0.1'"}, "version 0.0.1 of sdrtool"),
-        ({"preload": OTHER_DASK}, "version 2001.1.0 of Dask"),
+        (NO_SDRTOOL, "No module named 'sdrtool'"),
+        ({"sdrtool.py": "import absent_library"}, "No module named 'absent_library'"),
+        ({"sdrtool.py": "__version__ = '0.0.1'"}, "version 0.0.1 of sdrtool"),
+        (OTHER_DASK, "version 2001.1.0 of Dask"),
     ],
 )
 def test_an_unfit_worker_is_named_and_not_harmed(cluster, fault, words):
     from distributed import Client
 
     cluster.scheduler()
-    cluster.worker(**fault)
+    cluster.worker(fault)
     ended = cluster.sweep()
     (line,) = ended.stderr.splitlines()
     assert ended.returncode == 2 and words in line and "the worker at tcp://127.0.0.1" in line
@@ -121,9 +121,9 @@ def test_an_unfit_worker_is_named_and_not_harmed(cluster, fault, words):
 
 
 @pytest.mark.verify
-@pytest.mark.parametrize("preload", [OTHER_DASK, OLD_SCHEDULER], ids=["named", "unable to answer"])
-def test_a_scheduler_of_another_version_is_named(cluster, preload):
-    cluster.scheduler(preload=preload)
+@pytest.mark.parametrize("fault", [OTHER_DASK, OLD_SCHEDULER], ids=["named", "unable to answer"])
+def test_a_scheduler_of_another_version_is_named(cluster, fault):
+    cluster.scheduler(fault)
     ended = cluster.sweep()
     (line,) = ended.stderr.splitlines()
     assert ended.returncode == 2 and "scheduler" in line and "version" in line
