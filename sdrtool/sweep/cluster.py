@@ -56,10 +56,17 @@ class Cluster:
         self._jobs = jobs
         self._executor = client.get_executor(pure=False)
         self._checked_workers: set[str] | None = None
+        self._demand: object = None
 
     def slots(self) -> int:
         with self._naming_loss():
             threads = self._client.nthreads(callback_timeout=_ANSWER_TIMEOUT_S)
+            # No batch may wait for a worker that is not yet checked. But a cluster that grows on
+            # demand needs a task to wait, so it gets one that no worker can take.
+            if threads:
+                self._demand = None
+            elif self._demand is None:
+                self._demand = self._client.submit(int, resources={"sdrtool-demand": 1}, pure=False)
         if self._checked_workers is None or not self._checked_workers.issuperset(threads):
             self._check_versions()
             self._checked_workers = set(threads)

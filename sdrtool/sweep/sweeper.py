@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager
@@ -133,6 +134,8 @@ class _Dispatcher:
         """Go on until every point has ended."""
         self._hand_out(workers)
         while self._unfinished:
+            if not self._running:
+                time.sleep(_POLL_S)
             done, _ = wait(self._running, _POLL_S, FIRST_COMPLETED)
             # A failure ends the sweep, so the good results go into the journal first.
             for future in sorted(done, key=_has_failed):
@@ -146,7 +149,7 @@ class _Dispatcher:
         slots = workers.slots()
         if not slots:
             self._warn_once("the scheduler has no workers: waiting for one")
-        while len(self._running) < max(slots, 1):
+        while len(self._running) < slots:
             run = self._next_run()
             if run is None:
                 return

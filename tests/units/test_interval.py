@@ -4,15 +4,26 @@ import json
 
 import numpy as np
 import pytest
+from scipy.stats import beta
 from support import through
 
-from sdrtool.measure.interval import interval
+from sdrtool.measure.interval import frame_interval, interval
 from sdrtool.measure.results import complete, merge
 
 
 def test_independent_errors_give_the_binomial_interval():
     assert interval(10**6, 100, 100, "none") == pytest.approx((8.14e-5, 1.216e-4), rel=2e-3)
     assert interval(10**6, 0, 0, "none") == pytest.approx((0, 3.69e-6), rel=2e-3)
+
+
+@pytest.mark.parametrize("sent", [1, 2, 30, 1000, 10**6, 10**10])
+def test_independent_frames_give_clopper_and_pearsons_interval(sent):
+    for failed in {0, 1, min(7, sent), min(150, sent), sent // 3, sent - 1, sent}:
+        exact = (
+            beta.ppf(0.025, failed, sent - failed + 1) if failed else 0,
+            beta.ppf(0.975, failed + 1, sent - failed) if failed < sent else 1,
+        )
+        assert frame_interval(sent, failed, 0, 0) == pytest.approx(exact, rel=1e-3, abs=0)
 
 
 def widening(frame_errors):

@@ -12,7 +12,7 @@ import numpy as np
 import program
 import pytest
 from matplotlib.figure import Figure
-from support import noise, q_function, shell, through
+from support import ROOT, noise, q_function, shell, through
 
 from sdrtool import SdrtoolError
 
@@ -83,6 +83,15 @@ def test_ber_takes_any_column_as_x_and_frame_errors_as_y(plot, sweep):
     (axes,) = plot("ber", sweep, x="scheme", y="fer")
     assert [it.get_text() for it in axes.get_xticklabels()] == ["qpsk", "16qam"]
     assert "Eb/N0 4.5 dB" in lines(axes)
+
+
+def test_frames_have_the_tables_interval_or_else_the_binomial_one(plot):
+    table = "snr,fer,frames_sent,fer_low,fer_high\n1,0.5,100,0.2,0.7\n"
+    for y, ends in ("fer", [0.2, 0.7]), ("good", [0.3, 0.8]):
+        (axes,) = plot("ber", table, y=y)
+        assert axes.collections[0].get_segments()[0][:, 1] == pytest.approx(ends)
+    (axes,) = plot("ber", (ROOT / "tests/recordings/0.1.0/sweeps/ofdm.csv").read_text(), y="fer")
+    assert axes.collections[0].get_segments()[0][:, 1] == pytest.approx([0.025 ** (1 / 48), 1])
 
 
 def test_ber_draws_against_the_variable_with_most_values(plot):
