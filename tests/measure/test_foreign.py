@@ -25,7 +25,9 @@ def sent(link, data=b"", **options):
 def test_test_frames_are_known_by_their_payload(link):
     bursts = sent(link, test=10, size=50, id=7).reshape(10, -1)
     bursts[[3, 4]] = 0
-    air = np.concatenate([bursts.ravel(), sent(link, test=2, size=50, id=8)])
+    # Wi-Fi has no message ID, not even in its pattern.
+    others = [] if link == "wifi" else [sent(link, test=2, size=50, id=8)]
+    air = np.concatenate([*bursts, *others])
     result = count(through("channel", air, link=link, snr=30, seed=1), link)
     counts = [result[key] for key in ("frames_sent", "frames_lost", "bits", "bit_errors")]
     assert counts == [10, 2, 8 * 400, 0]
