@@ -25,8 +25,9 @@ until each point has enough errors. It fills in {frames}, gives each batch its o
 seeds, and fills in {seed} and {id} for programs that ask. With one --seed, the table is the same
 for any --jobs. A template may hold your own programs and any shell syntax; it then runs under bash.
 
-With -o FILE, the template, link, seed and version go to FILE.json. A sweep that was stopped
-resumes from FILE.journal when it is run again.
+With -o FILE, the template, link, seed and version go to FILE.json. A sweep that is stopped, or
+that fails, writes its finished points to FILE.partial. Run again, it resumes from FILE.journal, but
+repeats the batches whose link files or programs have changed.
 """
 
 _EXAMPLES = [

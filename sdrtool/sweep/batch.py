@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 from sdrtool.chain.chain import Chain, Step, naming_errors
 from sdrtool.errors import SdrtoolError
+from sdrtool.io.overwriting import partial_paths
 from sdrtool.measure.results import FIRST_KEYS, KEYS, Result
 from sdrtool.options.settings import Console
 from sdrtool.sweep.grid import Point
@@ -94,6 +95,7 @@ def _run_under_bash(batch: Batch, leaves_terminal: bool) -> tuple[bytes, list[st
     link = batch.template.link
     # The link travels as text, since a worker elsewhere may not have its file.
     with tempfile.NamedTemporaryFile("w", encoding="utf-8", suffix=".toml") as link_file:
+        partial_paths.add(link_file.name)  # A worker may be ended in the middle of a batch.
         print(link.text if link else "", file=link_file, flush=True)
         ended = subprocess.run(
             ["bash", "-o", "pipefail", "-c", script],
@@ -102,6 +104,7 @@ def _run_under_bash(batch: Batch, leaves_terminal: bool) -> tuple[bytes, list[st
             start_new_session=leaves_terminal,
             env={**os.environ, **variables, "SDRTOOL_LINK": link_file.name if link else ""},
         )
+    partial_paths.discard(link_file.name)
     lines = ended.stderr.decode(errors="replace").splitlines()
     messages = [line.removeprefix("sdrtool ") for line in lines]
     # A writer whose reader has had enough, as in `yes | head`, has not failed.

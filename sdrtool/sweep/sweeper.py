@@ -13,7 +13,8 @@ from typing import Any
 
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.measure.results import Result
-from sdrtool.options.links import preset_names
+from sdrtool.options.command import Invocation
+from sdrtool.options.links import link_path
 from sdrtool.options.settings import Console
 from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.cluster import dask_workers
@@ -27,7 +28,6 @@ from sdrtool.sweep.template import Template
 from sdrtool.sweep.workers import Workers, core_count, local_workers
 from sdrtool.version import __version__
 
-_INPUT_OPTIONS = ("input", "reference", "taps", "code")
 _POLL_S = 0.5  # The progress line and a cluster's count of workers are renewed this often.
 
 
@@ -61,7 +61,7 @@ def run_sweep(config: SweepConfig, console: Console) -> str:
     seed = journal.begin(identity, config.seed)
     runs = [PointRun(template, point, model, config.rule, seed) for point, model in models]
     finder = SourceFinder(template)
-    sources = {run: finder.of(run.point) if output.journal_path else [] for run in runs}
+    sources = {run: finder.of(run.point) for run in runs}
     dispatcher = _Dispatcher(sources, journal, console, warn_once)
     try:
         with _open_workers(config) as workers:
@@ -72,6 +72,8 @@ def run_sweep(config: SweepConfig, console: Console) -> str:
             description = {**identity, "seed": seed, "over": config.grid, **asdict(config.rule)}
             output.write(list(config.grid), runs, description)
         journal.close(is_complete=all(run.result for run in runs))
+    for name in _edited(template, sources):
+        console.warn(f"{name} changed while the sweep ran, so the rows may not belong together")
     summary = _summary(runs, config.rule, dispatcher.resumed_batches)
     if dispatcher.resumed_batches and journal.earlier_version != __version__:
         summary += f", from a journal of version {journal.earlier_version}"
@@ -80,14 +82,28 @@ def run_sweep(config: SweepConfig, console: Console) -> str:
 
 def _files_read(template: Template, grid: Grid) -> Iterator[str]:
     """The files that are known to be read: links, our own stages' inputs, and programs."""
-    if template.link and template.link.name.lower() not in preset_names():
+    if template.link and link_path(template.link.name):
         yield template.link.name
     finder = SourceFinder(template)
     for point in points_of(grid):
         yield from (it.name for it in finder.of(point) if it.is_code and it.modified_ns)
         for stage in Batch(template, point, frames=1, seed=0).stages():
-            given = stage.invocation.given
-            yield from (given[name] for name in _INPUT_OPTIONS if name in given)
+            yield from _inputs_of(stage.invocation)
+
+
+def _inputs_of(invocation: Invocation) -> Iterator[str]:
+    for option in invocation.command.all_options:
+        if option.value.reads and (given := invocation.given.get(option.name)):
+            uses = given if isinstance(given, tuple) else (given,)
+            yield from filter(None, map(option.value.reads, uses))
+
+
+def _edited(template: Template, sources: dict[PointRun, list[Source]]) -> list[str]:
+    """The links and programs that are no longer as they were when the sweep began."""
+    finder = SourceFinder(template)
+    before = {it.name: it.digest for found in sources.values() for it in found if it.is_code}
+    now = {it.name: it.digest for run in sources for it in finder.of(run.point)}
+    return [name for name, digest in before.items() if now.get(name, digest) != digest]
 
 
 def _model_points(template: Template, grid: Grid) -> list[tuple[Point, PointModel]]:

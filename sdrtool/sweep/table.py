@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.io.overwriting import refuse_overwriting
 from sdrtool.io.sink import Sink
 from sdrtool.measure.results import FIRST_KEYS, KEYS, THEORY_KEY
 from sdrtool.sweep.point import PointRun
@@ -35,14 +36,10 @@ class TableOutput:
         self.journal_path = f"{path}.journal" if self._is_file else None
 
     def refuse_to_replace(self, paths: Iterable[str]) -> None:
-        """None of the files that the sweep writes may be one of these, under any name."""
-        if not self._is_file:
-            return
-        written = [f"{self._path}{suffix}" for suffix in ("", ".json", ".partial", ".journal")]
-        existing = list(filter(os.path.exists, written))
-        for path in filter(os.path.exists, paths if existing else ()):
-            if any(os.path.samefile(path, it) for it in existing):
-                raise SdrtoolError(f"-o would write over {path}, which the sweep reads")
+        """None of the files that the sweep writes may be protected, or be one of these."""
+        if self._is_file:
+            suffixes = ("", ".json", ".partial", ".journal")
+            refuse_overwriting([f"{self._path}{suffix}" for suffix in suffixes], read=paths)
 
     def write(
         self, variables: Sequence[str], runs: Sequence[PointRun], description: Mapping[str, object]

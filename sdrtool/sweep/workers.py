@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from typing import Any, Protocol
 
+from sdrtool.io.overwriting import remove_partial_files
 from sdrtool.kernels.native import keep_freed_memory
 from sdrtool.sweep.batch import Batch, Outcome, run_batch
 
@@ -80,6 +81,7 @@ def _start_worker(watched: Connection, held: Connection) -> None:
 
     def watch() -> None:
         wait([watched])
+        remove_partial_files()
         os.killpg(os.getpid(), signal.SIGTERM)
 
     threading.Thread(target=watch, daemon=True).start()

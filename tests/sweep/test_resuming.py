@@ -88,6 +88,12 @@ def test_a_batch_runs_again_only_if_its_program_has_changed(path, command, is_ch
     assert [f"{modem.name} has changed" in it for it in warnings] == [True] * is_changed
 
 
+def test_a_program_that_is_edited_in_mid_sweep_is_named():
+    Path("modem.sh").write_text("cat result\n")
+    (warning,) = run("sh modem.sh {x} {frames}; sed -i s/cat/'tee <'/ mod*.sh", "0,2")
+    assert "modem.sh changed while the sweep ran" in warning
+
+
 def test_the_table_is_not_written_over_a_file_that_the_template_reads():
     with pytest.raises(SdrtoolError, match="my.toml"):
         run(LINKED, "0", output="my.toml")

@@ -101,7 +101,7 @@ def test_ber_draws_against_the_variable_with_most_values(plot):
 
 
 def test_a_point_at_which_no_frame_came_is_marked(plot):
-    (axes,) = plot("ber", "cfo,ber\n0,0.01\n20000,\n")
+    (axes,) = plot("ber", "cfo,ber,frames\n0,0.01,9\n20000,,0\n")
     assert axes.get_xlabel() == "Carrier offset (kHz)" and "no frame received" in lines(axes)
     assert [20] in [list(line.get_xdata()) for line in axes.lines if line.get_marker() == "x"]
 
@@ -140,7 +140,8 @@ def test_a_table_from_a_spreadsheet_plots_the_same(plot, sweep, change):
         ("ebn0,bits,bit_errors,ber\n1,100000,3,0.00\n", "did a spreadsheet round it"),
         ("ebn0,bre\n1,0.1\n", "no column 'ber': did you mean bre"),
         ("1,0.1\n2,0.01\n", "no row of column names"),
-        ("ebn0,ber\n1,\n", "no frame was received"),
+        ("ebn0,ber,frames\n1,,0\n", "no frame was received"),
+        ("ebn0,ber\n1,\n", "empty in every row$"),
         ("PK\x03\x04", "workbook"),
         ("\0\0\1", "binary"),
         ("", "is empty"),
@@ -352,3 +353,37 @@ def test_memory_does_not_grow_with_the_capture(tmp_path, kind):
         tracemalloc.stop()
     path.unlink()
     assert peaks[1] < peaks[0] + 5e6
+
+
+COUNTS = "ebn0,bits,bit_errors,ber,frames_sent,frames\n"
+
+
+def test_a_blank_rate_is_taken_from_its_counts_and_not_for_a_loss(plot):
+    table = COUNTS + "0,1000,78,,9,9\n2,1000,37,0.037,9,9\n4,1000,,,9,9\n"
+    (axes,) = plot("ber", table, no_theory=True)
+    assert any(np.array_equal(it.get_ydata()[:2], [0.078, 0.037]) for it in axes.lines)
+    assert all(it.get_marker() != "x" for it in axes.lines)
+    assert len(plot.warnings) == 1 and "line 4: ber has no value" in plot.warnings[0]
+
+
+def test_remarks_are_not_drawn_and_damaged_numbers_are_named(plot):
+    table = "remarks,symbol,phase_deg,gain_db\nchecked,0,1.5,(0.5)\nchecked,1,1.1,(0.25)\n"
+    (axes,) = plot("trace", table)
+    assert set(map(tuple, axes.lines[0].get_xydata())) == {(0, 1.5), (1, 1.1)}
+    assert len(plot.warnings) == 1 and "gain_db has text, such as '(0.5)'" in plot.warnings[0]
+
+
+@pytest.mark.parametrize("option", ["rate", "format"])
+def test_a_bad_value_is_refused_though_the_figure_does_not_need_it(plot, option):
+    with pytest.raises(SdrtoolError, match="junk"):
+        plot("ber", COUNTS + "2,1000,37,0.037,9,9\n", **{option: "junk"})
+
+
+def test_a_crowded_figure_gets_one_warning_in_our_words(plot):
+    plot("ber", COUNTS + "2,1000,37,0.037,9,9\n", output="a.png", size="2x2", title="a\n" * 30)
+    assert len(plot.warnings) == 1 and "raise --size" in plot.warnings[0]
+
+
+def test_the_largest_picture_has_at_most_four_million_pixels(plot):
+    png = plot("ber", COUNTS + "2,1000,37,0.037,9,9\n", output="a.png", size="30x30")
+    assert 3e6 < math.prod(np.frombuffer(png[16:24], ">u4").tolist()) <= 4e6

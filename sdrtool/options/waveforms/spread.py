@@ -26,9 +26,16 @@ _RECEIVER_FALSE_ALARM = 0.01  # A false alarm only costs a verification.
 _SEARCH_FALSE_ALARM = 0.001  # With --search it would be listed as a user.
 _GPS_CHIP_RATE_HZ = 1.023e6
 
+
+def _code_path(name: str) -> str | None:
+    from sdrtool.spread.families import FAMILY_NAMES  # Only a given --code needs it.
+
+    return None if name.lower() in FAMILY_NAMES else name
+
+
 CODE = _option(
     "code",
-    Value("NAME|FILE", str),
+    Value("NAME|FILE", str, reads=_code_path),
     "gold",
     "Spreading code: barker, mseq, gold, golay, walsh, zcz, gps, or a text file of chips.",
 )
@@ -89,10 +96,14 @@ def checked_rate_hz(settings: Settings) -> float:
     """The same, unless another rate has been stated."""
     rate_hz = own_rate_hz(settings)
     if rate_is_stated(settings) and abs(settings.rate_hz / rate_hz - 1) > 1e-6:
-        raise SdrtoolError(
+        conflict = (
             f"gps at {settings[SPS]} samples a chip is {format_number(rate_hz, 'S/s', 9)}, not "
             f"{format_number(settings.rate_hz, 'S/s', 9)}: change --sps, or use `sdrtool resample`"
         )
+        if settings.rate.origin in ("name", "stage"):  # The user did not state these here.
+            settings.console.warn(conflict)
+        else:
+            raise SdrtoolError(conflict)
     return rate_hz
 
 
