@@ -20,6 +20,9 @@ from sdrtool.sweep.template import Stage, Template
 
 _MAX_MESSAGE_CHARACTERS = 400
 _MAX_WARNINGS = 10
+_POLL_S = 0.1
+# A writer whose reader has had enough, as in `yes | head`, has not failed.
+_GOOD_STATUSES = (0, 128 + signal.SIGPIPE)
 
 Outcome = tuple[Result, list[str]]  # It has what `ber` counted, and the stages' warnings.
 
@@ -55,14 +58,21 @@ def run_batch(batch: Batch, leaves_terminal: bool = False) -> Outcome:
         output, warnings = _run_in_process(batch)
     else:
         output, warnings = _run_under_bash(batch, leaves_terminal)
+    if (result := _result_in(output)) is None:
+        raise SdrtoolError(
+            "the template must end with ber, "
+            "or print what `sdrtool ber --json --frames {frames}` does"
+        )
+    return result, warnings[:_MAX_WARNINGS]
+
+
+def _result_in(output: bytes) -> Result | None:
     for line in reversed(output.splitlines()):
         with suppress(ValueError):
             result = json.loads(line)
             if isinstance(result, dict) and result.keys() >= set(FIRST_KEYS):
-                return {key: result.get(key) for key in KEYS}, warnings[:_MAX_WARNINGS]
-    raise SdrtoolError(
-        "the template must end with ber, or print what `sdrtool ber --json --frames {frames}` does"
-    )
+                return {key: result.get(key) for key in KEYS}
+    return None
 
 
 class _WarningList(Console):
@@ -97,19 +107,32 @@ def _run_under_bash(batch: Batch, leaves_terminal: bool) -> tuple[bytes, list[st
     with tempfile.NamedTemporaryFile("w", encoding="utf-8", suffix=".toml") as link_file:
         partial_paths.add(link_file.name)  # A worker may be ended in the middle of a batch.
         print(link.text if link else "", file=link_file, flush=True)
-        ended = subprocess.run(
+        with subprocess.Popen(
             ["bash", "-o", "pipefail", "-c", script],
             stdin=subprocess.DEVNULL,
-            capture_output=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
             start_new_session=leaves_terminal,
             env={**os.environ, **variables, "SDRTOOL_LINK": link_file.name if link else ""},
-        )
+        ) as shell:
+            output, errors = _outputs_of(shell)
     partial_paths.discard(link_file.name)
-    lines = ended.stderr.decode(errors="replace").splitlines()
+    lines = errors.decode(errors="replace").splitlines()
     messages = [line.removeprefix("sdrtool ") for line in lines]
-    # A writer whose reader has had enough, as in `yes | head`, has not failed.
-    if ended.returncode not in (0, 128 + signal.SIGPIPE):
+    if shell.returncode not in _GOOD_STATUSES:
         cause = "; ".join(messages)[-_MAX_MESSAGE_CHARACTERS:] or "the pipeline failed"
-        raise SdrtoolError(f"{cause} (exit status {ended.returncode})")
+        raise SdrtoolError(f"{cause} (exit status {shell.returncode})")
     warnings = [it.replace("warning: ", "", 1) for it in messages if ": warning: " in it]
-    return ended.stdout, warnings
+    return output, warnings
+
+
+def _outputs_of(shell: subprocess.Popen[bytes]) -> tuple[bytes, bytes]:
+    """Its stdout and stderr. A job in the background holds them open, but need not be awaited."""
+    while True:
+        has_ended = shell.poll() is not None
+        try:
+            return shell.communicate(timeout=_POLL_S)
+        except subprocess.TimeoutExpired as so_far:
+            output = so_far.stdout or b""
+            if has_ended and (shell.returncode not in _GOOD_STATUSES or _result_in(output)):
+                return output, so_far.stderr or b""

@@ -26,6 +26,7 @@ _EVALUATION = re.compile(
     r"|\b(let|declare|typeset|local|readonly|export|read|mapfile|readarray|unset|wait)\b"
 )
 _JOINS_WORDS_INTO_CODE = ("eval", "trap", "alias", "run", "ssh", "watch", "parallel")
+_FEEDERS = frozenset(["xargs", "parallel"])  # They put their input into a command's words.
 _INTERPRETER = re.compile(r"(ba|da|z|k|c|tc|fi)?sh|su|flock|python[\d.]*|perl|ruby|node|octave")
 _CODE_OPTION = re.compile(r"-[A-Za-z]*[ce]|--(command|eval)")
 _TAKES_A_SCRIPT = re.compile(r"[gm]?awk|sed")
@@ -131,4 +132,5 @@ def _code_in(command: ShellCommand, template: str) -> Iterator[tuple[str, str]]:
         reads_stdin = all(it.startswith("-") for it in arguments) or "-s" in arguments[:1]
         is_indirect = any(re.search(r"[$`]", re.sub("'[^']*'", "", it)) for it in code)
         has_document = reader == "ssh" and "<<" in template
-        yield reader, template if reads_stdin or is_indirect or has_document else " ".join(code)
+        is_fed = reads_stdin or has_document or not _FEEDERS.isdisjoint(command.words)
+        yield reader, template if is_fed or is_indirect else " ".join(code)

@@ -68,6 +68,7 @@ def test_a_value_arrives_as_it_was_written(line):
         "sh -c 'echo {x}'",
         'y={x}; env bash -ec "echo $y"',
         "echo echo {x} | bash",
+        "echo {x} | xargs -I@ sh -c 'echo @'",
         "bash <<'END'\necho {x}\nEND",
         "python3 -c 'print({x})'",
         "awk 'BEGIN { print {x} }'",
@@ -108,6 +109,11 @@ def test_numbers_work_in_arithmetic_and_in_code():
 def test_what_the_shell_takes_is_taken(template):
     (row,) = table_of(template)
     assert (row["frames_sent"], row["fer"]) == ("1", "0.0")
+
+
+@pytest.mark.parametrize("line", ["sleep 1000 & cat result", "(sleep 0.3; cat result) &"])
+def test_a_job_in_the_background_is_awaited_only_for_the_result(line):
+    assert len(table_of(line + " # {frames}")) == 1
 
 
 def test_every_stage_may_name_the_link_that_is_swept():
