@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import pairwise
 
 from sdrtool.chain.line import Line, Quoting, ShellCommand
 from sdrtool.errors import SdrtoolError, suggest
@@ -122,7 +123,7 @@ def _code_in(command: ShellCommand, template: str) -> Iterator[tuple[str, str]]:
         elif _TAKES_A_SCRIPT.fullmatch(reader):
             code = [it for it in arguments if not _WHOLE_ARGUMENT.fullmatch(it)]
         elif _INTERPRETER.fullmatch(reader):
-            pairs = zip(arguments, arguments[1:], strict=False)
+            pairs = pairwise(arguments)
             code = [it for option, it in pairs if _CODE_OPTION.fullmatch(option)][:1]
         elif reader in ("source", ".") and not index:
             code = [it for it in arguments[:1] if it.startswith("<(")]

@@ -95,7 +95,7 @@ def test_a_program_that_is_edited_in_mid_sweep_is_named():
 
 
 def test_the_table_is_not_written_over_a_file_that_the_template_reads():
-    with pytest.raises(SdrtoolError, match="my.toml"):
+    with pytest.raises(SdrtoolError, match=r"my\.toml is already in use"):
         run(LINKED, "0", output="my.toml")
     assert Path("my.toml").read_text() == LINK
 
