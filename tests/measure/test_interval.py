@@ -74,14 +74,20 @@ def test_ber_covers_the_truth(fec, frames, channel):
 
 @pytest.mark.verify
 @pytest.mark.parametrize(
-    "channel",
-    ["--ebn0 3.5", "--ebn0 10 --doppler 20", "--ebn0 10 --doppler 1", "--ebn0 10 --profile flat"],
+    ("channel", "repeats"),
+    [
+        # With no fades to allow for, these intervals have no margin, so they get more repeats.
+        ("--ebn0 3.5", 4 * REPEATS),
+        ("--ebn0 10 --doppler 20", REPEATS),
+        ("--ebn0 10 --doppler 1", REPEATS),
+        ("--ebn0 10 --profile flat", REPEATS),
+    ],
 )
-def test_sweep_covers_the_truth_although_it_stops_on_errors(channel):
+def test_sweep_covers_the_truth_although_it_stops_on_errors(channel, repeats):
     template = "frame --test {frames} --size 100 | channel --phase {repeat} " + channel + " | ber"
-    line = f"sdrtool sweep --seed 1 --jobs 1 --over repeat=1e-6:{REPEATS}e-6:1e-6 '{template}'"
+    line = f"sdrtool sweep --seed 1 --jobs 1 --over repeat=1e-6:{repeats}e-6:1e-6 '{template}'"
     rows = list(csv.DictReader(io.StringIO(shell(line, timeout=900).stdout.decode())))
-    assert len(rows) == REPEATS
+    assert len(rows) == repeats
     assert_both_hold(rows)
 
 
