@@ -64,7 +64,7 @@ def test_ber_on_foreign_frames_names_a_way_that_works(link, tmp_path):
         return through("ofdm-rx", through("ofdm-tx", frames, link=link), link=link)
 
     with pytest.raises(SdrtoolError, match="--repeat N"):
-        through("ber", heard(through("frame", test=2, link=link)))
+        through("ber", heard(through("frame", message(100), link=link)))
     (sent := tmp_path / "sent").write_bytes(message(100))
     frames = heard(through("frame", message(100), repeat=3, link=link))
     result = json.loads(through("ber", frames, reference=str(sent), json=True).tobytes())
