@@ -1,100 +1,142 @@
-"""SigMF archives: a recording in a tar or zip file. Nothing is ever unpacked to disk."""
+"""Tar and zip files: SigMF archives, numpy's .npz, or one capture of any other kind."""
 
 from __future__ import annotations
 
-import lzma
 import os
+import re
+import shutil
 import tarfile
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import IO, Any
+
+import numpy as np
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import ByteStream, Capture, Warn
-from sdrtool.io.formats import SampleFormat
+from sdrtool.io.npy import npy_header, npy_variable
+from sdrtool.io.opening import Opening, damage_named, listed, require_part
 from sdrtool.io.pipes import PIPE_BYTES
 from sdrtool.io.sigmf import capture_of, load_metadata, pair_paths
+from sdrtool.io.sigmf_files import choose_recording
+from sdrtool.io.spooled import SpooledFile
+from sdrtool.io.variables import capture_of_variables, label_variables
 
-_DAMAGE = (tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError)
-# The standard library also raises these on a damaged header, or on encryption.
-_ODDITIES = (OSError, ValueError, RuntimeError, OverflowError)
+MAX_MEMBERS = 10_000
+_WHAT = "the archive"
+_NOTES = r"(?i)(^|/)(readme|licen[cs]e|copying|notes?)[^/]*$|\.(md|pdf|png|jpg|json|hdr|det)$"
+_OFFICE_MARKS = ("[Content_Types].xml", "mimetype")
 Members = dict[str, Callable[[], ByteStream]]  # Each file's name leads to a way to open it.
 
 
-def read_archive(path: str, form: SampleFormat | None, warn: Warn) -> Capture:
-    """Open the archive's first recording. `form`, if given, overrules its metadata."""
-    file = open(path, "rb")  # noqa: SIM115 - The capture reads it to the end of the run.
-    with _damage_named():
-        is_zip = file.peek(4)[:4] == b"PK\3\4"
-        members = _zip_members(file) if is_zip else _tar_members(file, warn)
-        meta_names = [name for name in members if name.endswith(".sigmf-meta")]
-        recordings = [name for name in meta_names if pair_paths(name)[0] in members]
-        if not recordings:
-            raise SdrtoolError("the archive holds no pair of .sigmf-meta and .sigmf-data files")
-        if len(recordings) > 1:
-            warn(f"the archive holds {len(recordings)} recordings: only {recordings[0]} is read")
-        data_name, meta_name = pair_paths(recordings[0])
+def read_zip(opening: Opening) -> Capture | Opening:
+    with damage_named("the zip archive"):
+        archive = opening.resources.enter_context(zipfile.ZipFile(opening.file()))
+
+    def open_member(member: zipfile.ZipInfo) -> ByteStream:
+        with damage_named(_WHAT):
+            return _stream(archive.open(member), member.file_size)
+
+    files = [it for it in archive.infolist() if _is_content(it.filename)]
+    return _read_members({it.filename: partial(open_member, it) for it in files}, opening)
+
+
+def read_tar(opening: Opening) -> Capture | Opening:
+    # tarfile can seek in a compressed file, which then need not be unpacked to the disk.
+    if opening.packed and opening.packed.is_file:
+        opening = opening._replace(stream=opening.packed)
+    with damage_named("the tar archive"):
+        members = _tar_members(opening.file(), opening.warn)
+    return _read_members(members, opening)
+
+
+def _read_members(members: Members, opening: Opening) -> Capture | Opening:
+    if any(mark in members for mark in _OFFICE_MARKS):
+        raise SdrtoolError("it is a spreadsheet or a document: save the samples as CSV")
+    stems = [name.removesuffix(".sigmf-meta") for name in members if name.endswith(".sigmf-meta")]
+    if recordings := [stem for stem in stems if pair_paths(stem)[0] in members]:
+        data_name, meta_name = pair_paths(choose_recording(recordings, "archive", opening))
         document = load_metadata(members[meta_name]())
-        return capture_of(document, members[data_name](), form, warn)
+        return capture_of(document, members[data_name](), opening.form, opening.warn)
+    if members and all(name.endswith(".npy") for name in members):
+        arrays = {name[:-4]: npy_variable(it, opening) for name, it in members.items()}
+        return capture_of_variables("npz", {name: it for name, it in arrays.items() if it}, opening)
+
+    names = [name for name in members if not re.search(_NOTES, name)]
+    if opening.variable is not None and len(names) != 1:
+        names = [require_part(opening.variable, list(members))]
+        opening = opening._replace(variable=None)
+    if not names:
+        raise SdrtoolError("the archive holds no capture")
+    if len(names) > 1:
+        raise SdrtoolError(f"the archive holds {listed(names)}: pick one with --variable")
+
+    def open_sibling(name: str) -> ByteStream | None:
+        return members[name]() if name in members else None
+
+    stream = members[names[0]]()
+    return opening._replace(stream=stream, path=names[0], open_sibling=open_sibling, packed=stream)
 
 
-@contextmanager
-def _damage_named() -> Iterator[None]:
-    """Turn whatever the standard library raises on a bad archive into one line."""
-    try:
-        yield
-    except SdrtoolError:
-        raise
-    except (*_DAMAGE, *_ODDITIES) as error:
-        reason = str(error).partition("\n")[0].rstrip(":")
-        raise SdrtoolError(f"the SigMF archive is cut off or damaged: {reason}") from None
+def _is_content(name: str) -> bool:
+    """Whether it is no folder, and none of the files of attributes that macOS adds."""
+    base = os.path.basename(name)
+    return bool(base) and not base.startswith("._") and base != ".DS_Store"
 
 
-def _stream(file: Any, size: int) -> ByteStream:
-    """The next `size` bytes of `file`."""
-    left = size
+def _stream(file: Any, size: int, offset: int = 0) -> ByteStream:
+    """`size` bytes of `file`, from `offset` on. Other streams may read the same file meanwhile."""
+    done = 0
 
     def read_into(target: memoryview) -> int:
-        nonlocal left
-        with _damage_named():
-            count = file.readinto(target[: min(left, PIPE_BYTES)]) if left else 0
-        left -= count
+        nonlocal done
+        with damage_named(_WHAT):
+            if offset:
+                file.seek(offset + done)
+            count = file.readinto(target[: min(size - done, PIPE_BYTES)]) if done < size else 0
+        done += count
         return count
 
     return ByteStream(read_into, size)
 
 
-def _zip_members(file: Any) -> Members:
-    archive = zipfile.ZipFile(file)
-
-    def opener(member: zipfile.ZipInfo) -> Callable[[], ByteStream]:
-        return lambda: _stream(archive.open(member), member.file_size)
-
-    return {member.filename: opener(member) for member in archive.infolist()}
-
-
-def _tar_members(file: Any, warn: Warn) -> Members:
+def _tar_members(file: IO[bytes], warn: Warn) -> Members:
     archive = tarfile.open(fileobj=file)  # noqa: SIM115 - The capture goes on reading from it.
     members: Members = {}
 
-    def opener(member: tarfile.TarInfo) -> Callable[[], ByteStream]:
-        def open_member() -> ByteStream:
-            if member.issparse() or archive.fileobj is not file:
-                return _stream(archive.extractfile(member), member.size)
-            # tarfile would refuse a member that is cut off. Read directly, it gives all it has.
-            file.seek(member.offset_data)
-            return _stream(file, member.size)
-
-        return open_member
+    def open_member(member: tarfile.TarInfo) -> ByteStream:
+        if member.issparse() or archive.fileobj is not file:
+            return _stream(archive.extractfile(member), member.size)
+        # tarfile would refuse a member that is cut off. Read directly, it gives all it has.
+        return _stream(file, member.size, member.offset_data)
 
     try:
-        while member := archive.next():
-            # macOS adds a file of attributes beside each true one.
-            from_macos = os.path.basename(member.name).startswith("._")
-            if member.isfile() and member.size >= 0 and not from_macos:
-                members[member.name] = opener(member)
-    except _DAMAGE:
+        with damage_named(_WHAT):
+            for _ in range(MAX_MEMBERS + 1):
+                if not (member := archive.next()):
+                    return members
+                if member.isfile() and member.size >= 0 and _is_content(member.name):
+                    members[member.name] = partial(open_member, member)
+    except SdrtoolError:
         warn("the archive is cut off or damaged: samples may be missing from its end")
+        return members
+    warn(f"only the first {MAX_MEMBERS} files of the archive are looked at")
     return members
+
+
+class NpzFile(SpooledFile):
+    """The samples as the array `iq`, their rate `fs`, and any frequency `fc`."""
+
+    def start(self) -> None:
+        npy_header(self.encoder.form, 0)  # This refuses a format that numpy lacks before any work.
+        super().start()
+
+    def pack(self, output: IO[bytes], stored_bytes: int) -> None:
+        with zipfile.ZipFile(output, "w") as archive:
+            with archive.open("iq.npy", "w", force_zip64=True) as member:
+                member.write(npy_header(self.encoder.form, stored_bytes))
+                shutil.copyfileobj(self.spool, member)
+            for name, value in label_variables(self.destination.labels()).items():
+                with archive.open(f"{name}.npy", "w") as member:
+                    np.save(member, value)
