@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError, counted
+from sdrtool.io.overwriting import STDOUT, refuse_overwriting
 from sdrtool.options.command import (
     FORMAT,
     LINK,
@@ -71,13 +72,13 @@ def run(invocation: Invocation, program: Program) -> int:
         name=COMMAND.name,
         manual=COMMAND.manual,
         options=(*OPTIONS, FORMAT),
-        build=lambda settings: _build(settings, paths),
+        build=lambda settings: _build(settings, paths, invocation.given.get(OUTPUT.name)),
         reads_samples=False,
     )
     return program.drive([replace(invocation, command=stage)])
 
 
-def _build(settings: Settings, paths: tuple[str, ...]) -> Stage:
+def _build(settings: Settings, paths: tuple[str, ...], output: str | None) -> Stage:
     import numpy as np
 
     from sdrtool.io.names import complete_by_name
@@ -90,6 +91,8 @@ def _build(settings: Settings, paths: tuple[str, ...]) -> Stage:
         raise SdrtoolError("stdin, -, can be only one of the inputs")
     sources = [Source(path, settings.console.warn, form=settings[FORMAT]) for path in paths]
     labels = [source.capture.labels for source in sources]
+    written = output if output and output != "-" else STDOUT
+    refuse_overwriting([written], read=[path for source in sources for path in source.paths])
     settings = replace(settings, input_rate_hz=_metadata_rate_hz(settings, labels))
     for index, path in enumerate(paths):
         # The first name that gives a rate settles it, if nothing else has.
