@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import stat
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from typing import TYPE_CHECKING
@@ -13,7 +14,7 @@ from sdrtool.arrays import Array
 from sdrtool.chain.chain import Chain, Step, naming_errors
 from sdrtool.cli import start_up
 from sdrtool.cli.console import console_of
-from sdrtool.cli.named_files import check_files, paths_in_link
+from sdrtool.cli.named_files import check_files, paths_in_link, written_paths
 from sdrtool.cli.side_files import attach_side_files
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
@@ -21,7 +22,7 @@ from sdrtool.io.capture import Labels
 from sdrtool.io.output import SampleFile, open_output
 from sdrtool.io.overwriting import descriptor_named
 from sdrtool.io.sink import Sink
-from sdrtool.io.source import Source
+from sdrtool.io.source import LateHeader, Source
 from sdrtool.kernels.native import keep_freed_memory
 from sdrtool.options.command import (
     FORMAT,
@@ -29,6 +30,7 @@ from sdrtool.options.command import (
     INPUT_CHANNEL,
     LINK,
     OUTPUT,
+    VARIABLE,
     Invocation,
     StageCommand,
 )
@@ -47,7 +49,30 @@ class _KeepOlderFile(Exception):
 
 def drive(invocations: Sequence[Invocation], names_errors: bool) -> int:
     """Build the stages, run them to the end, and write their summaries. Returns the exit status."""
-    source, labels, chain = _build(invocations, names_errors)
+    source = _open_source(invocations[0], console_of(invocations[0]))
+    try:
+        return _drive_from(source, invocations, names_errors)
+    except LateHeader:
+        if not all(map(_can_start_again, invocations)):
+            raise
+    # No sample has been taken yet, and the source now knows its labels.
+    return _drive_from(source, invocations, names_errors)
+
+
+def _can_start_again(invocation: Invocation) -> bool:
+    """A radio or a browser would notice a second start, and a FIFO's reader would have gone."""
+    command = _stage_command(invocation)
+    writes_fifo = any(map(_is_named_pipe, written_paths(invocation)))
+    return not (command.uses_radio or command.is_interactive or writes_fifo)
+
+
+def _is_named_pipe(path: str) -> bool:
+    is_named = descriptor_named(path) is None and os.path.exists(path)
+    return is_named and stat.S_ISFIFO(os.stat(path).st_mode)
+
+
+def _drive_from(source: Source, invocations: Sequence[Invocation], names_errors: bool) -> int:
+    labels, chain = _build(source, invocations, names_errors)
     in_links = [path for step in chain.steps for path in paths_in_link(step.settings.link)]
     check_files(invocations, also_read=[*source.paths, *in_links])
     first, last = chain.steps[0], chain.steps[-1]
@@ -122,19 +147,20 @@ def _warn_of_lost_labels(
             )
 
 
-def _build(invocations: Sequence[Invocation], names_errors: bool) -> tuple[Source, Labels, Chain]:
-    """The input, its labels, and the stages. Each stage is told the rate of the one before it."""
+def _build(
+    source: Source, invocations: Sequence[Invocation], names_errors: bool
+) -> tuple[Labels, Chain]:
+    """The input's labels, and the stages. Each stage is told the rate of the one before it."""
     first, *others = invocations
     command = _stage_command(first)
     console = console_of(first)
-    source = _open_source(first, console)
     path = first.given.get(INPUT.name)
-    labels = source.capture.labels if command.reads_samples else Labels()
+    labels = source.labels_without_waiting() if command.reads_samples else Labels()
     with naming_errors(command.name if names_errors else None):
         settings = _settings(first, console, source)
         if command.reads_samples:
             settings, labels = settings.for_capture(path or "", labels, command.input_rate)
-            source.capture.labels = labels
+            source.completed_labels = labels
         steps = [Step(command, settings)]
     if steps[0].stage.input_dtype is None and path:
         console.warn(f"with these options it reads nothing, so {path} is not used")
@@ -145,7 +171,7 @@ def _build(invocations: Sequence[Invocation], names_errors: bool) -> tuple[Sourc
         if step.stage.input_dtype is None:
             raise SdrtoolError(f"this {step.name} reads nothing, so it must come first")
         steps.append(step)
-    return source, labels, Chain(steps, names_errors)
+    return labels, Chain(steps, names_errors)
 
 
 def _settings(invocation: Invocation, console: Console, source: Source | None = None) -> Settings:
@@ -159,12 +185,20 @@ def _stage_command(invocation: Invocation) -> StageCommand:
 
 def _open_source(invocation: Invocation, console: Console) -> Source:
     given = invocation.given
-    inspects = _stage_command(invocation).inspects_files
+    command = _stage_command(invocation)
     channel = None
     # To a radio, --channel means something else.
-    if inspects and INPUT_CHANNEL.name in given:
+    if command.inspects_files and INPUT_CHANNEL.name in given:
         channel = INPUT_CHANNEL.parse(given[INPUT_CHANNEL.name])
-    return Source(given.get(INPUT.name), console.warn, given.get(FORMAT.name), channel, inspects)
+    return Source(
+        given.get(INPUT.name),
+        console.warn,
+        given.get(FORMAT.name),
+        given.get(VARIABLE.name),
+        channel=channel,
+        verify=command.inspects_files,
+        for_radio=command.uses_radio,
+    )
 
 
 def _read_blocks(reader: Step, source: Source, sink: Sink | SampleFile) -> Iterator[Array]:

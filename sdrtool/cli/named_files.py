@@ -33,6 +33,13 @@ def check_files(stages: Sequence[Invocation], also_read: Iterable[str] = ()) -> 
     refuse_overwriting(written, read)
 
 
+def written_paths(stage: Invocation) -> Iterator[str]:
+    """The files that a stage's options name as outputs."""
+    for option in stage.command.all_options:
+        if option.value.writes:
+            yield from _paths(option.value, stage.given.get(option.name))
+
+
 def paths_in_link(link: Link | None) -> Iterator[str]:
     """The files that a link's keys name, such as a spreading code's."""
     for table, values in link.tables.items() if link else ():

@@ -9,6 +9,7 @@ from sdrtool.options.shared import JSON
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
     from sdrtool.diagnose.info import Storage
+    from sdrtool.io.capture import Capture
     from sdrtool.io.source import Source
     from sdrtool.stage import Stage
 
@@ -68,42 +69,30 @@ def _storage(source: Source | None) -> Storage:
 
     if not source:
         return Storage(CF32, format_from="default", container="raw", channels=1, labels=Labels())
-    format_from, warning = _settle_format(source)
+    source.is_patient = True
     capture = source.capture
     return Storage(
         capture.form,
-        format_from=format_from,
+        format_from=capture.format_from,
         container=capture.container,
         channels=capture.channels,
-        labels=capture.labels,
-        format_warning=warning,
+        labels=source.completed_labels,
+        format_warning=_second_opinion(capture),
     )
 
 
-def _settle_format(source: Source) -> tuple[str, str | None]:
-    """Set the source's format by its content, unless --format or metadata has given one.
+def _second_opinion(capture: Capture) -> str | None:
+    """A warning if the content speaks against a format that was given, or was not plainly wrong."""
+    from sdrtool.io.sniff import format_of_content
 
-    Returns what decided the format, and a warning if anything speaks against it.
-    """
-    presumed = source.capture.form
-    origin = source.format_from
-    if source.capture.container in ("wav", "npy"):
-        return origin, None  # A guess would take the container's other chunks for samples.
-    guess = source.guess_format()
+    if capture.container not in ("raw", "sigmf") or capture.doubt:
+        return None  # A guess would take a container's other parts for samples.
+    guess = format_of_content(capture.stream, capture.form)
     if guess is None:
-        return origin, "the content looks like random bytes, not like samples in any format"
-    if guess == presumed:
-        return origin, None
-    if origin in ("option", "metadata"):
-        return origin, f"the content looks like {guess.name}, not {presumed.name}"
-    source.capture.form = guess
-    if origin != "name":
-        return "content", None
-    warning = (
-        f"the name says {presumed.name}, but the content looks like {guess.name}: "
-        f"give other commands --format {guess.name}"
-    )
-    return "content", warning
+        return "the content looks like random bytes, not like samples in any format"
+    if guess != capture.form:
+        return f"the content looks like {guess.name}, not {capture.form.name}"
+    return None
 
 
 COMMAND = StageCommand(

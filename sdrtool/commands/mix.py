@@ -11,6 +11,7 @@ from sdrtool.options.command import (
     MEASURING,
     OUTPUT,
     QUIET,
+    VARIABLE,
     Argument,
     Command,
     Invocation,
@@ -71,7 +72,7 @@ def run(invocation: Invocation, program: Program) -> int:
     stage = StageCommand(
         name=COMMAND.name,
         manual=COMMAND.manual,
-        options=(*OPTIONS, FORMAT),
+        options=(*OPTIONS, FORMAT, VARIABLE),
         build=lambda settings: _build(settings, paths, invocation.given.get(OUTPUT.name)),
         reads_samples=False,
     )
@@ -89,7 +90,11 @@ def _build(settings: Settings, paths: tuple[str, ...], output: str | None) -> St
         raise SdrtoolError(f"{len(paths)} inputs; the limit is {MAX_INPUTS}")
     if paths.count("-") > 1:
         raise SdrtoolError("stdin, -, can be only one of the inputs")
-    sources = [Source(path, settings.console.warn, form=settings[FORMAT]) for path in paths]
+    _channels(settings, settings.rate_hz, len(paths))  # Its errors must not wait for a pipe.
+    warn = settings.console.warn
+    sources = [Source(path, warn, settings[FORMAT], settings[VARIABLE]) for path in paths]
+    for source in sources:
+        source.open()  # One writer may open all the FIFOs before it fills any.
     labels = [source.capture.labels for source in sources]
     written = output if output and output != "-" else STDOUT
     refuse_overwriting([written], read=[path for source in sources for path in source.paths])
@@ -137,6 +142,6 @@ COMMAND = Command(
     name="mix",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES),
     argument=INPUTS,
-    options=(*OPTIONS, LINK, RATE, FORMAT, OUTPUT, QUIET),
+    options=(*OPTIONS, LINK, RATE, FORMAT, VARIABLE, OUTPUT, QUIET),
     run=run,
 )

@@ -12,6 +12,7 @@ from sdrtool.options.command import (
     MEASURING,
     OUTPUT,
     QUIET,
+    VARIABLE,
     Argument,
     Command,
     Invocation,
@@ -84,7 +85,8 @@ def _with_shared_options(stages: list[Invocation], shared: Invocation) -> list[I
     """Hand the options of `run` itself to the stages that they are for and that lack them."""
     givens = [dict(stage.given) for stage in stages]
     takers = dict.fromkeys((LINK, RATE, QUIET), givens)
-    for option, index, place in (INPUT, 0, "first"), (FORMAT, 0, "first"), (OUTPUT, -1, "last"):
+    for option in INPUT, FORMAT, VARIABLE, OUTPUT:
+        index, place = (-1, "last") if option is OUTPUT else (0, "first")
         takers[option] = [givens[index]]
         for stage, given in zip(stages, givens, strict=True):
             if given.get(option.name) and given is not givens[index]:
@@ -104,6 +106,6 @@ COMMAND = Command(
     name="run",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES),
     argument=PIPELINE,
-    options=(LINK, RATE, INPUT, FORMAT, OUTPUT, QUIET),
+    options=(LINK, RATE, INPUT, FORMAT, VARIABLE, OUTPUT, QUIET),
     run=run,
 )

@@ -11,6 +11,7 @@ from sdrtool.options.command import (
     INPUT,
     MEASURING,
     OUTPUT,
+    VARIABLE,
     Argument,
     Invocation,
     Manual,
@@ -73,7 +74,7 @@ SIMULATE = Option(
 def run(invocation: Invocation, program: Program) -> int:
     """Between two pipes it passes bytes, so that it can stand in any stream at all."""
     given = invocation.given
-    has_files = any(given.get(it.name, "-") != "-" for it in (INPUT, OUTPUT, FORMAT))
+    has_files = any(given.get(it.name, "-") != "-" for it in (INPUT, OUTPUT, FORMAT, VARIABLE))
     if has_files and given.get(SIMULATE.name):
         raise SdrtoolError("--simulate reads and writes nothing; --receive takes an input")
     if not has_files:

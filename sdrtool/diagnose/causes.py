@@ -36,7 +36,7 @@ def likely_cause(
     source = settings.source
     sample_format = source.capture.form if source else CF32
 
-    if not (source and source.format_from == "metadata"):
+    if not (source and source.capture.format_from == "metadata"):
         wrong_format = _wrong_format(samples, sample_format)
         if wrong_format:
             return wrong_format

@@ -14,14 +14,15 @@ from typing import IO, Any
 import numpy as np
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.capture import ByteStream, Capture, Warn
+from sdrtool.io.byte_stream import ByteStream
+from sdrtool.io.capture import Capture, Label, Warn
 from sdrtool.io.npy import npy_header, npy_variable
 from sdrtool.io.opening import Opening, damage_named, listed, require_part
 from sdrtool.io.pipes import PIPE_BYTES
 from sdrtool.io.sigmf import capture_of, load_metadata, pair_paths
 from sdrtool.io.sigmf_files import choose_recording
 from sdrtool.io.spooled import SpooledFile
-from sdrtool.io.variables import capture_of_variables, label_variables
+from sdrtool.io.variables import HELD_IN_VARIABLES, capture_of_variables, label_variables
 
 MAX_MEMBERS = 10_000
 _WHAT = "the archive"
@@ -131,6 +132,9 @@ class NpzFile(SpooledFile):
     def start(self) -> None:
         npy_header(self.encoder.form, 0)  # This refuses a format that numpy lacks before any work.
         super().start()
+
+    def labels_held(self) -> frozenset[Label]:
+        return HELD_IN_VARIABLES
 
     def pack(self, output: IO[bytes], stored_bytes: int) -> None:
         with zipfile.ZipFile(output, "w") as archive:

@@ -10,13 +10,14 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.capture import ByteStream, Capture, Warn
+from sdrtool.io.byte_stream import ByteStream
+from sdrtool.io.capture import Capture, Label, Warn
 from sdrtool.io.coding import Encoder, decode
 from sdrtool.io.containers import HEAD_BYTES
 from sdrtool.io.formats import SampleFormat
 from sdrtool.io.opening import Opening, damage_named, labels_of, require_extra
 from sdrtool.io.pipes import PIPE_BYTES
-from sdrtool.io.sample_file import Destination
+from sdrtool.io.sample_file import Destination, whole_rate_doubts
 from sdrtool.io.spooled import SpooledFile
 from sdrtool.io.wav import read_wav
 from sdrtool.units import format_number
@@ -90,7 +91,7 @@ class AudioFile(SpooledFile):
         form = destination.form
         types = [(form.kind, form.bits)] if form else [("f", 32), ("i", 24), ("i", 16)]
         held = [it for it in types if self._can_hold(self._codec or _SUBTYPES.get(it))]
-        if not held:
+        if not held or (form and form.fraction_bits):
             what = form.name if form else "samples"
             raise SdrtoolError(f"{destination.path}: libsndfile cannot write {what} in such a file")
         self._subtype = self._codec or _SUBTYPES[held[0]]
@@ -125,7 +126,13 @@ class AudioFile(SpooledFile):
             if self._codec and rate_hz > _HIGHEST_VORBIS_RATE_HZ:
                 raise ValueError
             return self._soundfile.SoundFile(
-                os.dup(output.fileno()), "w", round(rate_hz), channels, self._subtype, None, self._kind
+                os.dup(output.fileno()),
+                "w",
+                round(rate_hz),
+                channels,
+                self._subtype,
+                None,
+                self._kind,
             )
         except (RuntimeError, ValueError, OverflowError):
             what = f"{'I and Q' if channels == 2 else 'audio'} at {format_number(rate_hz, 'S/s')}"
@@ -134,7 +141,11 @@ class AudioFile(SpooledFile):
                 "or name it .wav"
             ) from None
 
+    def labels_held(self) -> frozenset[Label]:
+        return frozenset({Label.RATE})
+
     def doubts(self) -> list[str]:
+        doubts = whole_rate_doubts(self.destination)
         if self._codec and self._has_q:
-            return [f"{self.destination.path} has a lossy codec, which spoils I and Q"]
-        return []
+            doubts.append(f"{self.destination.path} has a lossy codec, which spoils I and Q")
+        return doubts

@@ -2,87 +2,20 @@
 
 from __future__ import annotations
 
-import os
-import stat
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.io.byte_stream import ByteStream
 from sdrtool.io.formats import SampleFormat
-from sdrtool.io.pipes import PIPE_BYTES, enlarge_pipe, read_some
 
 Warn = Callable[[str], None]
 MAX_CHANNELS = 1024
 START_KEY = "core:sample_start"
 FREQUENCY_KEY = "core:frequency"
 TIME_KEY = "core:datetime"
-
-
-class ByteStream:
-    """Bytes in order, with a look ahead. It never seeks, so pipes and archives work like files."""
-
-    def __init__(self, read_into: Callable[[memoryview], int], size: int | None) -> None:
-        self.size = size  # It is None for a pipe.
-        self.position = 0
-        self._read_into = read_into
-        self._ahead = b""
-
-    @classmethod
-    def of_path(cls, path: str) -> ByteStream:
-        return cls.of_descriptor(os.open(path, os.O_RDONLY), path)
-
-    @classmethod
-    def of_descriptor(cls, descriptor: int, name: str) -> ByteStream:
-        """Read on from where an open file stands. Errors call it `name`."""
-        status = os.fstat(descriptor)
-        if stat.S_ISDIR(status.st_mode):
-            raise SdrtoolError(f"{name} is a directory")
-        enlarge_pipe(descriptor)
-        size = None
-        if stat.S_ISREG(status.st_mode):
-            size = status.st_size - os.lseek(descriptor, 0, os.SEEK_CUR)
-        return cls(lambda target: read_some(descriptor, target), size)
-
-    @property
-    def left(self) -> int | None:
-        """The bytes that are still to be read, if that is known."""
-        return None if self.size is None else max(self.size - self.position, 0)
-
-    def read_some(self, target: memoryview) -> int:
-        """Wait for some bytes, and return how many came: 0 at the end."""
-        if self._ahead:
-            count = min(len(target), len(self._ahead))
-            target[:count] = self._ahead[:count]
-            self._ahead = self._ahead[count:]
-        else:
-            count = self._read_into(target)
-        self.position += count
-        return count
-
-    def peek(self, count: int) -> bytes:
-        """Wait for the next `count` bytes, or all that are left, and leave them to be read."""
-        while len(self._ahead) < count:
-            more = memoryview(bytearray(min(count - len(self._ahead), PIPE_BYTES)))
-            came = self._read_into(more)
-            if not came:
-                break
-            self._ahead += more[:came]
-        return self._ahead[:count]
-
-    def read(self, count: int) -> bytes:
-        data = self.peek(count)
-        self._ahead = self._ahead[len(data) :]
-        self.position += len(data)
-        return data
-
-    def skip(self, count: int) -> None:
-        while count > 0:
-            data = self.read(min(count, PIPE_BYTES))
-            if not data:
-                break
-            count -= len(data)
 
 
 class Label(Enum):
@@ -141,7 +74,8 @@ class Capture:
     channels: int = 1  # They are interleaved, and each is of `form`.
     labels: Labels = field(default_factory=Labels)
     sha512: str | None = None  # The checksum covers all the runs.
-    paths: tuple[str, ...] = ()  # A reader that opens files for itself lists them all here.
+    format_from: str = "metadata"  # Or it is "option", "name", "content" or "default".
+    doubt: str | None = None  # It says why `form` is a guess.
 
     def __post_init__(self) -> None:
         if not 1 <= self.channels <= MAX_CHANNELS:

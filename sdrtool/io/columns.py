@@ -5,9 +5,7 @@ The first lines settle the separator and what each column is. Every later line m
 
 from __future__ import annotations
 
-import codecs
 import csv
-import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
@@ -15,13 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bytes
+from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError, counted
-from sdrtool.io.capture import ByteStream, Capture
-from sdrtool.io.coding import decode
-from sdrtool.io.formats import CF32, SampleFormat
+from sdrtool.io.byte_stream import ByteStream
+from sdrtool.io.capture import Capture
+from sdrtool.io.containers import HEAD_BYTES
+from sdrtool.io.formats import CF32
 from sdrtool.io.opening import Opening, labels_of, listed
-from sdrtool.io.sample_file import SampleFile
+from sdrtool.io.text import text_decoder
 from sdrtool.io.variables import IQ_NAMES, MAX_ARRAY_CHANNELS, plain_name
 
 MAX_LINE_CHARACTERS = 1 << 20  # Only a file that is all one line may have a longer one.
@@ -140,9 +139,7 @@ def read_text(opening: Opening) -> Capture:
 
 def _decoded(stream: ByteStream) -> Iterator[str]:
     """The text as it arrives, with every line ending in \\n."""
-    is_utf_16 = stream.peek(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    decoder = codecs.getincrementaldecoder("utf-16" if is_utf_16 else "utf-8")("replace")
-    lines = io.IncrementalNewlineDecoder(decoder, translate=True)
+    lines = text_decoder(stream.peek(HEAD_BYTES))
     buffer = memoryview(bytearray(_READ_BYTES))
     while count := stream.read_some(buffer):
         yield lines.decode(bytes(buffer[:count])).translate(_TIDYING)
@@ -351,27 +348,3 @@ def _two_lists(table: _Table, opening: Opening) -> Iterator[Array]:
     opening.warn("the text is two lines of numbers, which are read as I and as Q")
     cells = chain.from_iterable(zip(*table.rows, strict=True))
     yield _samples(_numbers(cells, table.dialect), in_pairs=True)
-
-
-def _separator(path: str) -> str:
-    return {".csv": ",", ".tsv": "\t"}.get(path[-4:].lower(), " ")
-
-
-def text_rows(stored: Bytes, form: SampleFormat, path: str) -> bytes:
-    """A line for each sample: floats in enough digits to be read back exactly, or integers."""
-    if form.bits == 24:
-        parts = decode(stored, form).view(np.float32)[:: 3 - form.parts] * form.full_scale
-    else:
-        parts = stored.view(form.part_type)
-    number = "%.9g" if form.kind == "f" else "%d"
-    line = _separator(path).join([number] * form.parts) + "\n"
-    return (line * (parts.size // form.parts) % tuple(parts.tolist())).encode()
-
-
-class TextFile(SampleFile):
-    """I and Q in two columns with no header, which numpy, MATLAB and gnuplot all load as it is."""
-
-    def write(self, block: Array) -> None:
-        stored = block if block.dtype == np.uint8 else self.encoder.encode(block.ravel())
-        rows = text_rows(stored, self.encoder.form, self.destination.path)
-        self.sink.write(np.frombuffer(rows, np.uint8))

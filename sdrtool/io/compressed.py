@@ -13,15 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from sdrtool.arrays import Array
+from sdrtool.arrays import Bytes
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.capture import ByteStream
-from sdrtool.io.columns import text_header, text_rows
+from sdrtool.io.byte_stream import ByteStream
 from sdrtool.io.containers import TEXT, kind_of_path
 from sdrtool.io.formats import format_of_path
 from sdrtool.io.opening import Opening, damage_named
 from sdrtool.io.pipes import PIPE_BYTES
-from sdrtool.io.sample_file import Destination, SampleFile
+from sdrtool.io.sample_file import Destination, SampleFile, refuse_recording
+from sdrtool.io.text_output import text_rows
 
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS  # The 16 asks zlib for gzip's header.
 _FAST = 1  # Noise gains next to nothing from a higher level, which is several times slower.
@@ -56,14 +56,17 @@ class _RawFile(io.RawIOBase):
 def _unpacking(opening: Opening, name: str, open_packed: Callable[[Any], Any]) -> Opening:
     file = opening.resources.enter_context(open_packed(_RawFile(opening.stream)))
     is_cut_off = False
+    has_given = False
 
     def read_into(target: memoryview) -> int:
-        nonlocal is_cut_off
+        nonlocal is_cut_off, has_given
         with damage_named(f"the {name} file"):
             try:
-                return 0 if is_cut_off else file.readinto1(target[:PIPE_BYTES])
+                count = 0 if is_cut_off else file.readinto1(target[:PIPE_BYTES])
+                has_given = True
+                return count
             except EOFError:
-                if not inner.position and not inner.arrived:
+                if not has_given:
                     raise
         is_cut_off = True
         opening.warn(f"the {name} file is cut off: samples are missing from its end")
@@ -77,6 +80,7 @@ class _CompressedFile(SampleFile):
     """Raw samples or text, as the rest of the name says: x.ci16.gz, or x.csv.gz."""
 
     def __init__(self, destination: Destination) -> None:
+        refuse_recording(destination)
         self._inner_path = unpacked_path(destination.path)
         inner = kind_of_path(self._inner_path)
         if inner not in (None, TEXT):
@@ -92,12 +96,7 @@ class _CompressedFile(SampleFile):
     def packer(self) -> Any:
         raise NotImplementedError
 
-    def start(self) -> None:
-        if self._is_text:
-            self._put(self._packer.compress(text_header(self.encoder.form, self._inner_path)))
-
-    def write(self, block: Array) -> None:
-        stored = block if block.dtype == np.uint8 else self.encoder.encode(block.ravel())
+    def store(self, stored: Bytes) -> None:
         data = stored.tobytes()
         if self._is_text:
             data = text_rows(stored, self.encoder.form, self._inner_path)

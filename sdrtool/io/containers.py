@@ -53,7 +53,7 @@ def _has_no_magic(head: bytes) -> bool:
     return False
 
 
-def _is_wav(head: bytes) -> bool:
+def is_wav(head: bytes) -> bool:
     return head[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and head[8:12] == b"WAVE"
 
 
@@ -126,16 +126,19 @@ def _is_text(head: bytes) -> bool:
 
 # Text has no magic number, so it stands outside the table, and is tried after all of that.
 TEXT = Container(
-    "text", "text", (".csv", ".tsv", ".txt"), _is_text, "columns:read_text", "columns:TextFile"
+    "text", "text", (".csv", ".tsv", ".txt"), _is_text, "columns:read_text", "text_output:TextFile"
 )
 SIGMF = Container(
     "sigmf",
     "SigMF",
-    (".sigmf-data", ".sigmf-meta", ".sigmf-collection"),
+    (".sigmf-data", ".sigmf-meta"),
     _has_no_magic,
     "sigmf_files:read_sigmf",
     "sigmf:SigmfFile",
     wraps_raw=True,
+)
+SIGMF_COLLECTION = SIGMF._replace(
+    name="sigmf-collection", title="SigMF collection", endings=(".sigmf-collection",), writer=None
 )
 GNURADIO = Container(
     "gnuradio", "GNU Radio metadata", (), _is_gnuradio, "gnuradio:read_gnuradio", wraps_raw=True
@@ -145,11 +148,12 @@ _is_zip = _starts(b"PK\3\4", b"PK\5\6\0\0")
 
 # fmt: off
 CONTAINERS: tuple[Container, ...] = (
-    Container("wav", "WAV", (".wav", ".rf64"), _is_wav,
+    Container("wav", "WAV", (".wav", ".rf64"), is_wav,
               "audio:read_any_wav", "wav:WavFile", wraps_raw=True),
     Container("npy", "numpy", (".npy",), _starts(b"\x93NUMPY"),
               "npy:read_npy", "npy:NpyFile", wraps_raw=True),
     SIGMF,
+    SIGMF_COLLECTION,
     GNURADIO,
     Container("sdriq", "SDRangel", (".sdriq",), _is_sdriq,
               "sdriq:read_sdriq", "sdriq:SdriqFile", wraps_raw=True),
@@ -168,7 +172,9 @@ CONTAINERS: tuple[Container, ...] = (
     Container("zip", "zip", (".zip",), _is_zip, "archive:read_zip", wraps_raw=True),
     Container("npz", "numpy", (".npz",), _is_zip,
               "archive:read_zip", "archive:NpzFile", wraps_raw=True),
-    Container("tar", "tar", (".tar", ".sigmf"), _is_tar, "archive:read_tar", wraps_raw=True),
+    Container("tar", "tar", (".tar",), _is_tar, "archive:read_tar", wraps_raw=True),
+    Container("sigmf-archive", "SigMF archive", (".sigmf",), _is_tar,
+              "archive:read_tar", wraps_raw=True),
     # These are known only so that they are refused by name, and never taken for samples.
     Container("zstd", "Zstandard", (".zst",), _starts(b"\x28\xb5\x2f\xfd")),
     Container("lz4", "LZ4", (".lz4",), _starts(b"\x04\x22\x4d\x18")),
@@ -195,7 +201,7 @@ CONTAINERS: tuple[Container, ...] = (
 def container_called(name: str) -> Container | None:
     """The kind that goes by this name, or by this ending."""
     for container in *CONTAINERS, TEXT:
-        if (container.reader and name == container.name) or f".{name}" in container.endings:
+        if container.reader and (name == container.name or f".{name}" in container.endings):
             return container
     return None
 
@@ -214,6 +220,13 @@ def kind_of_path(path: str) -> Container | None:
 def container_of_content(head: bytes) -> Container | None:
     """The binary kind whose files begin with these bytes."""
     return next((container for container in CONTAINERS if container.has_magic(head)), None)
+
+
+def refuse_binary_name(path: str) -> None:
+    """Refuse to write a report, which is text, under a name such as x.mat or x.gz."""
+    container = container_of_path(path)
+    if container and container.name != "json":
+        raise SdrtoolError(f"{path} is named like a {container.title} file, but the output is text")
 
 
 def parse_sample_format(written: object) -> SampleFormat:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from sdrtool.errors import SdrtoolError, suggest
 
+WIDEST_SAMPLE_BYTES = 16  # Any multiple of this holds whole samples, unless they have 24 bits.
 _COMMON = ("cf32", "cf64", "ci32", "ci16", "ci8", "cu8", "rf32", "rf64", "ri16", "ri8", "ru8")
 _BITS = {"f": (16, 32, 64), "i": (8, 16, 24, 32), "u": (8, 16, 32)}
 _NAME = re.compile(r"(c|r|)([fisu])(8|16|24|32|64)(?:[_-]?(le|be))?")
@@ -18,7 +19,7 @@ _ALIASES = {
     "cf64": "fc64 complex128",
     "ci32": "sc32",
     "ci16": "sc16 c16 complex32s",
-    "ci8": "sc8 c8 complex16s",
+    "ci8": "sc8 c8 complex16s sc8q7",
     "cu8": "uc8 complex16u",
     "cu16": "complex32u",
     "rf32": "float32",
@@ -38,6 +39,7 @@ class SampleFormat:
     kind: str  # A part is f, i or u, as in numpy.
     bits: int  # They are counted for one part.
     big_endian: bool = False
+    fraction_bits: int | None = None  # With this, 1.0 is 2^fraction_bits, and not the whole range.
 
     def __post_init__(self) -> None:
         if self.bits not in _BITS.get(self.kind, ()):
@@ -47,7 +49,8 @@ class SampleFormat:
     def name(self) -> str:
         order = "_be" if self.big_endian and self.bits > 8 else ""
         field = "c" if self.is_complex else "r"
-        return f"{field}{self.kind}{self.bits}{order}"
+        fraction = f"q{self.fraction_bits}" if self.fraction_bits else ""
+        return f"{field}{self.kind}{self.bits}{fraction}{order}"
 
     @property
     def parts(self) -> int:
@@ -71,7 +74,7 @@ class SampleFormat:
     @property
     def full_scale(self) -> int:
         """The stored step count that stands for 1.0."""
-        return 1 if self.kind == "f" else 1 << (self.bits - 1)
+        return 1 if self.kind == "f" else 1 << (self.fraction_bits or self.bits - 1)
 
     @property
     def top(self) -> float | None:
@@ -81,6 +84,10 @@ class SampleFormat:
 
 CF32 = SampleFormat(is_complex=True, kind="f", bits=32)
 RI16 = SampleFormat(is_complex=False, kind="i", bits=16)
+# bladeRF's 12 bits lie at the low end of 16, and SDRangel's 24 at the low end of 32.
+CI16_Q11 = SampleFormat(is_complex=True, kind="i", bits=16, fraction_bits=11)
+CI32_Q23 = SampleFormat(is_complex=True, kind="i", bits=32, fraction_bits=23)
+_FIXED_POINT = {"sc16q11": CI16_Q11, "sc16_q11": CI16_Q11, "ci16q11": CI16_Q11, "ci32q23": CI32_Q23}
 
 
 def find_format(written: str) -> SampleFormat | None:
@@ -88,7 +95,7 @@ def find_format(written: str) -> SampleFormat | None:
     name = written.strip().lower().removeprefix(".")
     match = _NAME.fullmatch(_CANONICAL.get(name, name))
     if not match:
-        return None
+        return _FIXED_POINT.get(name)
     field, kind, bits, order = match.groups()
     kind = kind.replace("s", "i")
     if int(bits) not in _BITS[kind]:

@@ -13,7 +13,8 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.capture import ByteStream, Capture, Labels, Warn
+from sdrtool.io.byte_stream import ByteStream
+from sdrtool.io.capture import Capture, Labels, Warn
 from sdrtool.io.containers import GNURADIO, HEAD_BYTES
 from sdrtool.io.formats import SampleFormat
 from sdrtool.io.opening import Opening, labels_of, sigmf_capture

@@ -18,18 +18,23 @@ from sdrtool.io.containers import (
     GNURADIO,
     HEAD_BYTES,
     SIGMF,
+    SIGMF_COLLECTION,
     TEXT,
     Container,
     container_of_content,
     kind_of_path,
     load,
 )
-from sdrtool.io.formats import CF32, format_of_path
+from sdrtool.io.formats import CF32, WIDEST_SAMPLE_BYTES, SampleFormat, format_of_path
 from sdrtool.io.opening import Opening
 from sdrtool.io.plausible import is_plainly_not_cf32
 
 _MOST_LAYERS = 4  # A compressed tar of a compressed file has these; more would be a loop.
-_PAST_SILENCE_BYTES = (1 << 16, 1 << 20)  # A file that starts with zeros is looked at this far.
+# Each is looked at only if the one before it is silent.
+_SILENCE_BYTES = (HEAD_BYTES, 1 << 16, 1 << 20, 1 << 24)
+_QUICK_TEST_BYTES = 1 << 12
+# Release 0.1.0 wrote raw samples under the name of any other kind.
+_NEVER_RAW = ("wav", "npy", "sigmf", "sigmf-archive")
 
 
 def open_capture(opening: Opening, given: Container | None) -> Capture:
@@ -44,20 +49,11 @@ def open_capture(opening: Opening, given: Container | None) -> Capture:
         is_stated = container in (given, kind_of_path(opening.path))
         found: Capture | Opening = load(container.reader)(opening._replace(is_stated=is_stated))
         if isinstance(found, Capture):
-            if opening.form and found.container != "sigmf":
-                return replace(found, form=opening.form, channels=1)
-            return found
+            return _overruled(found, opening.form) if opening.form else found
         opening = found
         if given and given.reader == container.reader:
             given = None
     raise SdrtoolError(f"it is packed more than {_MOST_LAYERS - 1} times over: unpack it")
-
-
-def presumed_capture(opening: Opening) -> Capture:
-    """The file as raw samples, in the format that it is said to have. Nothing is read."""
-    named_form = format_of_path(opening.path)
-    form = opening.form or named_form or CF32
-    return Capture("raw", opening.stream, form, format_from="name" if named_form else "default")
 
 
 def is_sigmf_stem(path: str) -> bool:
@@ -65,71 +61,109 @@ def is_sigmf_stem(path: str) -> bool:
     return bool(path) and not os.path.exists(path) and os.path.exists(f"{path}.sigmf-meta")
 
 
-def has_detached_header(opening: Opening) -> bool:
-    """Whether GNU Radio's File Meta Sink has put this file's headers beside it."""
-    header = opening.open_sibling(f"{opening.path}.hdr") if opening.path else None
-    return header is not None and GNURADIO.has_magic(header.peek(HEAD_BYTES))
+def is_binary_capture(path: str) -> bool:
+    """Whether a file that may also be a list in text, such as a filter's taps, is a capture."""
+    named = kind_of_path(path)
+    if format_of_path(path) or (named and named.name in _NEVER_RAW):
+        return True
+    if not os.path.isfile(path):
+        return False  # To look at a pipe would use it up.
+    with open(path, "rb") as file:
+        head = file.read(HEAD_BYTES)
+    return container_of_content(head) is not None
 
 
-def misfit(head: bytes) -> str | None:
-    """What a stream looks like, if it is plainly not cf32, in words for a message."""
-    container = container_of_content(head[:HEAD_BYTES])
-    if container or TEXT.has_magic(head[:HEAD_BYTES]):
-        return (container or TEXT).title
-    if not is_plainly_not_cf32(head):
+def past_silence(data: bytes) -> bytes:
+    """The data from the first sample that is not 0, whatever the size of a sample."""
+    zeros = len(data) - len(data.lstrip(b"\0"))
+    return data[zeros - zeros % WIDEST_SAMPLE_BYTES :]
+
+
+def misfit(data: bytes) -> str | None:
+    """What data looks like, if it is plainly not cf32, in words for a message."""
+    if not is_plainly_not_cf32(data[:_QUICK_TEST_BYTES]):
         return None
     from sdrtool.io.sniff import likeliest_format, telling_rows  # Few runs need it.
 
-    guess = likeliest_format(telling_rows(np.frombuffer(head, np.uint8)), CF32)
+    guess = likeliest_format(telling_rows(np.frombuffer(data, np.uint8)), CF32)
     return None if guess == CF32 else guess.name if guess else "random bytes"
+
+
+def _overruled(capture: Capture, form: SampleFormat) -> Capture:
+    """The capture in the sample format of --format. Only SigMF states its channels apart."""
+    channels = capture.channels if capture.container == "sigmf" else 1
+    return replace(capture, form=form, channels=channels, format_from="option")
 
 
 def _container_of(opening: Opening, given: Container | None) -> Container | None:
     """The kind of file, or None for raw samples."""
     named = kind_of_path(opening.path)
-    if is_sigmf_stem(opening.path) or (named is SIGMF and given in (None, SIGMF)):
+    if is_sigmf_stem(opening.path) or named in (SIGMF, SIGMF_COLLECTION):
         return SIGMF
     head = opening.stream.peek(HEAD_BYTES)
     found = container_of_content(head)
-    if not found and not given and has_detached_header(opening):
+    if not (found or given) and _has_detached_header(opening):
         return GNURADIO
     if opening.form:
         if found and found.wraps_raw:
             return found
         if found or (named is TEXT and TEXT.has_magic(head)):
             title = (found or TEXT).title
-            opening.warn(f"the input looks like {title}, but --format has its bytes read as samples")
+            opening.warn(f"the input looks like {title}, but --format has it read as raw samples")
         return None
     if found or given:
         return found or given
-    if named and named.name in ("wav", "npy"):
-        return named  # Release 0.1.0 wrote raw samples under the names of all other kinds.
-    if TEXT.has_magic(head) and format_of_path(opening.path) in (None, CF32):
-        return TEXT
-    if not named or (opening.path.lower().endswith(".sigmf") and not head):
+    if named and named.name in _NEVER_RAW:
         return named
-    if is_plainly_not_cf32(head) or opening.path.lower().endswith(".sigmf"):
+    if TEXT.has_magic(head) and format_of_path(opening.path) in (None, CF32):
+        return named if named and named.name == "json" else TEXT
+    if not (named and head):
+        return None
+    if is_plainly_not_cf32(head) and not _looks_like_samples(opening, named):
         return named  # Its reader knows more than the magic does, or else names the fault.
     opening.warn(f"{opening.path} is no {named.title} file, and is read as raw samples")
     return None
 
 
-def _raw_capture(opening: Opening) -> Capture:
-    capture = presumed_capture(opening)
-    if opening.form:
-        return capture
-    stream = opening.stream
-    head = stream.peek(HEAD_BYTES)
-    is_all_there = (opening.packed or stream).size is not None
-    for count in _PAST_SILENCE_BYTES:
-        if is_all_there and len(head.lstrip(b"\0")) < HEAD_BYTES // 2:
-            head = stream.peek(count)
-    if capture.form == CF32 and not is_plainly_not_cf32(head):
-        # On a pipe, silence cannot be waited out. What follows it is judged when it comes.
-        capture.is_judged = len(head.lstrip(b"\0")) >= HEAD_BYTES // 2
-        return capture
-    if capture.form != CF32 and not is_all_there:
-        return capture
-    from sdrtool.io.sniff import reconsidered  # Few runs need it.
+def _looks_like_samples(opening: Opening, named: Container) -> bool:
+    """Whether a file that lacks the mark of its name's kind has raw samples in some format."""
+    from sdrtool.io.sniff import format_of_content  # Few runs need it.
 
-    return reconsidered(capture)
+    has_header_without_mark = named.name == "sdriq" or opening.path.lower().endswith(".htk")
+    return not has_header_without_mark and format_of_content(opening.stream, CF32) is not None
+
+
+def _has_detached_header(opening: Opening) -> bool:
+    """Whether GNU Radio's File Meta Sink has put this file's headers beside it."""
+    header = opening.open_sibling(f"{opening.path}.hdr") if opening.path else None
+    return header is not None and GNURADIO.has_magic(header.peek(HEAD_BYTES))
+
+
+def _raw_capture(opening: Opening) -> Capture:
+    if opening.form:
+        return Capture("raw", opening.stream, opening.form, format_from="option")
+    named = format_of_path(opening.path)
+    presumed = named or CF32
+    capture = Capture("raw", opening.stream, presumed, format_from="name" if named else "default")
+    if not _needs_closer_look(opening, presumed):
+        return capture
+    from sdrtool.io.sniff import format_of_content  # Few runs need it.
+
+    guess = format_of_content(opening.stream, presumed)
+    if guess in (None, presumed):
+        return capture
+    assert guess
+    said = f"the name says {presumed.name}, but " if named else ""
+    doubt = f"{said}the content looks like {guess.name}"
+    return replace(capture, form=guess, format_from="content", doubt=doubt)
+
+
+def _needs_closer_look(opening: Opening, presumed: SampleFormat) -> bool:
+    """A quick test, which on a live stream waits for no more than the head."""
+    if presumed != CF32:
+        return opening.may_look_ahead
+    for count in _SILENCE_BYTES:
+        signal = past_silence(opening.stream.peek(count))
+        if len(signal) >= HEAD_BYTES or not opening.may_look_ahead:
+            break
+    return is_plainly_not_cf32(signal[:_QUICK_TEST_BYTES])

@@ -13,13 +13,20 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.capture import ByteStream, Capture
+from sdrtool.io.byte_stream import ByteStream
+from sdrtool.io.capture import Capture, Label
 from sdrtool.io.hdf5 import read_hdf5
 from sdrtool.io.npy import array_type
 from sdrtool.io.opening import Opening, damage_named
 from sdrtool.io.pipes import PIPE_BYTES
 from sdrtool.io.spooled import SpooledFile
-from sdrtool.io.variables import Stored, Variable, capture_of_variables, label_variables
+from sdrtool.io.variables import (
+    HELD_IN_VARIABLES,
+    Stored,
+    Variable,
+    capture_of_variables,
+    label_variables,
+)
 
 # scipy holds a whole variable in memory, so it may have only so many numbers, real or complex.
 MAX_VALUES = 1 << 24
@@ -209,7 +216,7 @@ class MatFile(SpooledFile):
 
     def start(self) -> None:
         form = self.encoder.form
-        if form.bits == 24 or (form.kind, form.bits) == ("f", 16):
+        if form.bits == 24 or form.fraction_bits or (form.kind, form.bits) == ("f", 16):
             raise SdrtoolError(f"MATLAB cannot hold {form.name}")
         super().start()
 
@@ -218,6 +225,9 @@ class MatFile(SpooledFile):
         item_type, _ = array_type(self.encoder.form)
         if self.spool.tell() > MAX_VALUES * np.dtype(item_type).itemsize:
             raise SdrtoolError(f"the output has {_TOO_LARGE}: name it .npy or .sigmf-data")
+
+    def labels_held(self) -> frozenset[Label]:
+        return HELD_IN_VARIABLES
 
     def pack(self, output: IO[bytes], stored_bytes: int) -> None:
         from scipy.io import savemat

@@ -1,4 +1,4 @@
-"""numpy's .npy: a vector of complex or real numbers, or two columns for I and Q.
+"""numpy's .npy, alone or within an .npz file.
 
 numpy reads and writes only the header. The samples are streamed, as a whole array may not fit.
 """
@@ -9,16 +9,20 @@ import io
 import math
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy_format
 
+from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.capture import ByteStream, Capture, Warn
+from sdrtool.io.byte_stream import ByteStream
+from sdrtool.io.capture import Capture, Labels, Warn
 from sdrtool.io.formats import SampleFormat
+from sdrtool.io.opening import Opening
 from sdrtool.io.sample_file import SampleFile
+from sdrtool.io.variables import Stored, Variable, capture_of_array, holds_numbers, layout_of
 
 _MAX_HEADER_BYTES = 1 << 16
 _DAMAGED = "the .npy header is cut off or damaged"
@@ -28,30 +32,56 @@ def is_npy(head: bytes) -> bool:
     return head.startswith(npy_format.MAGIC_PREFIX)
 
 
-def read_npy(stream: ByteStream, warn: Warn) -> Capture:
+def read_npy(opening: Opening) -> Capture:
+    opening.refuse_variable("a .npy file")
+    stream = opening.stream
     if not is_npy(stream.peek(npy_format.MAGIC_LEN)):
         raise SdrtoolError("it has no .npy header: for raw samples give --format, such as cf32")
-    shape, fortran_order, dtype = _read_header(stream)
-    if dtype.kind not in "cfiu":
-        raise SdrtoolError("the array does not hold plain numbers: save it as complex64")
-    axes = [size for size in shape if size != 1]
-    if fortran_order:
-        axes.reverse()
-    is_complex = dtype.kind == "c"
-    in_columns = not is_complex and axes[1:] == [2]
-    if len(axes) > 1 and not in_columns:
-        raise SdrtoolError(
-            f"the array's shape is {shape}: save a vector, or rows of I and Q in C order"
-        )
-    item_bits = 8 * dtype.itemsize
-    form = SampleFormat(
-        is_complex=is_complex or in_columns,
-        kind="f" if is_complex else dtype.kind,
-        bits=item_bits // 2 if is_complex else item_bits,
-        big_endian=dtype.str.startswith(">"),
-    )
-    data_bytes = math.prod(shape) * dtype.itemsize
-    return Capture("npy", stream, form, runs=_runs(stream, data_bytes, warn))
+    shape, dtype = _read_header(stream)
+    layout = layout_of(shape, dtype)
+    if not layout.is_interleaved(dtype):
+        return capture_of_array("npy", _stored(opening, shape, dtype), Labels())
+    runs = _runs(stream, math.prod(shape) * dtype.itemsize, opening.warn)
+    return Capture("npy", stream, layout.form, runs=runs, channels=layout.channels)
+
+
+def npy_variable(open_member: Callable[[], ByteStream], opening: Opening) -> Variable | None:
+    """An array of an .npz file, or None if it does not hold numbers."""
+    shape, dtype = _read_header(open_member())
+    if not holds_numbers(dtype):
+        return None
+
+    def open_array() -> Stored:
+        stream = open_member()
+        _read_header(stream)
+        return _stored(opening._replace(stream=stream), shape, dtype)
+
+    return Variable(math.prod(shape), lambda: dtype.kind in "cV", open_array)
+
+
+def _stored(opening: Opening, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Stored:
+    """The array at which the stream stands. Its stretches must be asked for in order."""
+    rows: list[ByteStream] = []
+
+    def read(axis: int, start: int, stop: int) -> Array:
+        step_bytes = math.prod(shape[axis + 1 :]) * dtype.itemsize
+        if not rows:
+            rows.extend(_rows(opening, math.prod(shape[:axis]), shape[axis] * step_bytes))
+        row_bytes = (stop - start) * step_bytes
+        data = b"".join(row.read(row_bytes) for row in rows)
+        if len(data) < len(rows) * row_bytes:
+            raise SdrtoolError("the numpy array is cut off")
+        return np.frombuffer(data, dtype).reshape(*shape[:axis], stop - start, *shape[axis + 1 :])
+
+    return Stored(shape, dtype, read)
+
+
+def _rows(opening: Opening, count: int, row_bytes: int) -> list[ByteStream]:
+    """A stream for each of the rows that lie one after another, such as all of I and all of Q."""
+    if count == 1:
+        return [opening.stream]
+    file = opening.seekable()
+    return [file.at(file.position + row * row_bytes) for row in range(count)]
 
 
 class _HeaderFile:
@@ -64,8 +94,8 @@ class _HeaderFile:
         return self._stream.read(count) if 0 <= count <= _MAX_HEADER_BYTES else b""
 
 
-def _read_header(stream: ByteStream) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    """The array's shape, whether it is in Fortran order, and its type."""
+def _read_header(stream: ByteStream) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """The array's shape and type. One in Fortran order is taken as its transpose in C order."""
     file = _HeaderFile(stream)
     try:
         major_version, _ = npy_format.read_magic(file)
@@ -76,13 +106,13 @@ def _read_header(stream: ByteStream) -> tuple[tuple[int, ...], bool, np.dtype[An
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # numpy warns of the headers that Python 2 wrote.
             shape, fortran_order, dtype = read(file, max_header_size=_MAX_HEADER_BYTES)
-    except OSError:
+    except (OSError, SdrtoolError):
         raise
     except Exception:  # The header is Python text, and numpy passes on any error of the parser.
         raise SdrtoolError(_DAMAGED) from None
     if not all(0 <= size <= sys.maxsize for size in shape):
         raise SdrtoolError(_DAMAGED)
-    return shape, fortran_order, dtype
+    return (shape[::-1] if fortran_order else shape) or (1,), dtype
 
 
 def _runs(stream: ByteStream, data_bytes: int, warn: Warn) -> Iterator[int | None]:
@@ -94,21 +124,27 @@ def _runs(stream: ByteStream, data_bytes: int, warn: Warn) -> Iterator[int | Non
         yield None
 
 
+def array_type(form: SampleFormat) -> tuple[str, tuple[int, ...]]:
+    """numpy's type for a format, and the shape of a sample: (2,) if I and Q need a column each."""
+    if form.is_complex and form.kind == "f" and form.bits > 16:
+        return f"{form.byte_order}c{form.sample_bytes}", ()
+    return form.part_type, (2,) if form.is_complex else ()
+
+
+def npy_header(form: SampleFormat, data_bytes: int) -> bytes:
+    """numpy pads the header so that its length stays the same as the first axis grows."""
+    if form.bits == 24 or form.fraction_bits:
+        raise SdrtoolError(f".npy cannot hold {form.name}")
+    item_type, row = array_type(form)
+    shape = (data_bytes // form.sample_bytes, *row)
+    header = io.BytesIO()
+    fields = {"descr": item_type, "fortran_order": False, "shape": shape}
+    npy_format.write_array_header_1_0(header, fields)
+    return header.getvalue()
+
+
 class NpyFile(SampleFile):
     """A vector, or rows of I and Q if numpy has no complex type for the format."""
 
     def header(self, data_bytes: int | None) -> bytes:
-        form = self.encoder.form
-        if form.bits == 24:
-            raise SdrtoolError(f".npy cannot hold {form.name}")
-        item_type = form.part_type
-        shape = [(data_bytes or 0) // form.sample_bytes]
-        if form.is_complex and form.kind == "f" and form.bits > 16:
-            item_type = f"{form.byte_order}c{form.sample_bytes}"
-        elif form.is_complex:
-            shape.append(2)
-        # numpy pads the header so that its length stays the same as the first axis grows.
-        header = io.BytesIO()
-        fields = {"descr": item_type, "fortran_order": False, "shape": tuple(shape)}
-        npy_format.write_array_header_1_0(header, fields)
-        return header.getvalue()
+        return npy_header(self.encoder.form, data_bytes or 0)

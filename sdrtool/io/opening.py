@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
-from typing import IO, Any, NamedTuple
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.capture import ByteStream, Labels, Warn
+from sdrtool.io.byte_stream import ByteStream
+from sdrtool.io.capture import FREQUENCY_KEY, START_KEY, TIME_KEY, Labels, Warn
 from sdrtool.io.formats import SampleFormat
 from sdrtool.io.pipes import PIPE_BYTES
+
+if TYPE_CHECKING:
+    from fractions import Fraction
 
 MAX_SPOOLED_BYTES = 1 << 30
 _RATE_RANGE_HZ = (1e-3, 1e12)  # These are the limits of --rate, and of SigMF's metadata.
@@ -19,10 +22,6 @@ _HIGHEST_FREQUENCY_HZ = 1e12
 # A clock that shows a time before 1980 counts from power-up, or was never set.
 _UNIX_TIME_RANGE_S = (315_532_800, 1 << 33)
 _MOST_LISTED_NAMES = 8
-
-
-def open_if_there(path: str) -> ByteStream | None:
-    return ByteStream.of_path(path) if os.path.isfile(path) else None
 
 
 class Opening(NamedTuple):
@@ -34,7 +33,10 @@ class Opening(NamedTuple):
     variable: str | None  # This is --variable.
     warn: Warn
     resources: ExitStack  # It is closed when the reading ends.
-    open_sibling: Callable[[str], ByteStream | None] = open_if_there  # It takes a path.
+    open_file: Callable[[str], ByteStream]  # It takes the path of a file on the disk.
+    # It takes the path of a file beside this one, on the disk or in the same archive.
+    open_sibling: Callable[[str], ByteStream | None]
+    may_look_ahead: bool  # It is no live stream, so nothing is delayed by that.
     packed: ByteStream | None = None  # This is the compressed file that `stream` comes from.
     is_stated: bool = False  # The user has said what kind of file it is, by its name or --format.
 
@@ -101,12 +103,14 @@ def require_part(name: str, names: Sequence[str]) -> str:
     """The one of `names` that --variable means. A file's folder may be left out."""
     matches = [it for it in names if it == name] or [it for it in names if it.endswith(f"/{name}")]
     if len(matches) != 1:
-        raise SdrtoolError(f"--variable: the file has no {name!r}, but {listed(names) or 'nothing'}")
+        raise SdrtoolError(
+            f"--variable: the file has no {name!r}, but {listed(names) or 'nothing'}"
+        )
     return matches[0]
 
 
 def labels_of(
-    rate_hz: float | None, frequency_hz: float | None = None, unix_time_s: float | None = None
+    rate_hz: float | None, frequency_hz: float | None = None, unix_time_s: float | Fraction = 0
 ) -> Labels:
     """Labels from a header's numbers. Those that cannot be true, such as 0, were never set."""
     labels = Labels()
@@ -114,20 +118,23 @@ def labels_of(
         labels.rate_hz = float(f"{rate_hz:.14g}")  # A rate may be 1 over a rounded period.
     if frequency_hz and abs(frequency_hz) <= _HIGHEST_FREQUENCY_HZ:
         labels.frequency_hz = float(frequency_hz)
-    capture = sigmf_capture(0, labels.frequency_hz, unix_time_s or 0)
-    if "core:datetime" in capture:
+    capture = sigmf_capture(0, labels.frequency_hz, unix_time_s)
+    if TIME_KEY in capture:
         labels.captures.append(capture)
     return labels
 
 
-def sigmf_capture(start: int, frequency_hz: float | None, unix_time_s: float) -> dict[str, Any]:
+def sigmf_capture(
+    start: int, frequency_hz: float | None, unix_time_s: float | Fraction
+) -> dict[str, Any]:
     """An item of `Labels.captures`, with the time to the microsecond."""
-    from datetime import datetime, timezone
+    from fractions import Fraction  # Few runs need these two.
 
-    capture: dict[str, Any] = {"core:sample_start": start}
+    from sdrtool.io.times import format_time
+
+    capture: dict[str, Any] = {START_KEY: start}
     if frequency_hz and abs(frequency_hz) <= _HIGHEST_FREQUENCY_HZ:
-        capture["core:frequency"] = float(frequency_hz)
+        capture[FREQUENCY_KEY] = float(frequency_hz)
     if _UNIX_TIME_RANGE_S[0] <= unix_time_s <= _UNIX_TIME_RANGE_S[1]:
-        time = datetime.fromtimestamp(unix_time_s, timezone.utc)
-        capture["core:datetime"] = f"{time:%Y-%m-%dT%H:%M:%S.%f}Z"
+        capture[TIME_KEY] = format_time(round(Fraction(unix_time_s), 6))
     return capture

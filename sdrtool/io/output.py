@@ -7,8 +7,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Labels, Warn
-from sdrtool.io.containers import container_of_path
+from sdrtool.io.containers import kind_of_path, load, refuse_binary_name
 from sdrtool.io.formats import SampleFormat, format_of_path
 from sdrtool.io.sample_file import Destination, SampleFile
 from sdrtool.io.sink import Sink
@@ -39,14 +40,21 @@ def open_output(
     `labels` gives the output's, with a rate. It is called only for a file that holds labels.
     """
     storage = stage if isinstance(stage, CaptureStage) else CaptureStage()
-    container = container_of_path(path or "")
+    container = kind_of_path(path or "")
     named_form = format_of_path(path or "")
     holds_samples = stage.output_dtype is np.complex64 or storage.stored_as
+    if path and stage.output_is_text:
+        refuse_binary_name(path)
     if not (path and holds_samples and (container or named_form)):
         with Sink(path, binary=not stage.output_is_text, recording=storage.is_recording) as sink:
             yield sink
         return
 
+    if container and not container.writer:
+        raise SdrtoolError(
+            f"{path}: {container.title} files cannot be written: name it .sigmf-data, .wav, .npy, "
+            ".mat or .csv, or .cf32 for raw samples"
+        )
     if named_form and storage.stored_as and named_form != storage.stored_as:
         warn(f"{path} is named like {named_form.name}, but will hold {storage.stored_as.name}")
     destination = Destination(
@@ -55,7 +63,7 @@ def open_output(
         labels=labels,
         is_recording=storage.is_recording,
     )
-    file = container.create(destination) if container else SampleFile(destination)
+    file: SampleFile = (load(container.writer) if container else SampleFile)(destination)
     try:
         with file.sink:
             try:

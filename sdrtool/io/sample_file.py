@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array
+from sdrtool.arrays import Array, Bytes
+from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Label, Labels
 from sdrtool.io.coding import Encoder
 from sdrtool.io.formats import CF32, SampleFormat
 from sdrtool.io.pipes import write_all
 from sdrtool.io.sink import Sink
+from sdrtool.units import rates_agree
 
 
 class Destination(NamedTuple):
@@ -23,6 +25,23 @@ class Destination(NamedTuple):
     form: SampleFormat | None  # With None, the kind of file chooses.
     labels: Callable[[], Labels]  # It is called only by a kind of file that holds labels.
     is_recording: bool  # The file must be valid after every block.
+
+
+def refuse_recording(destination: Destination) -> None:
+    """For a kind of file that is not valid until it is finished."""
+    if destination.is_recording:
+        raise SdrtoolError(
+            f"{destination.path}: such a file is not valid until it ends, so a radio does not "
+            "write it: record to .sigmf-data, and `sdrtool convert` that"
+        )
+
+
+def whole_rate_doubts(destination: Destination) -> list[str]:
+    """A warning, if the rate is changed by a kind of file that holds only whole ones."""
+    rate_hz = destination.labels().rate_hz or 0
+    if rates_agree(rate_hz, round(rate_hz)):
+        return []
+    return [f"{destination.path} holds a whole rate: {rate_hz:.9g} S/s becomes {round(rate_hz)}"]
 
 
 class SampleFile:
@@ -48,9 +67,12 @@ class SampleFile:
     def write(self, block: Array) -> None:
         """Append complex64 samples, or bytes that are already in the file's format."""
         stored = block if block.dtype == np.uint8 else self.encoder.encode(block.ravel())
-        self.sink.write(stored)
+        self.store(stored)
         if self.destination.is_recording and stored.size:
             self.update()
+
+    def store(self, stored: Bytes) -> None:
+        self.sink.write(stored)
 
     def update(self) -> None:
         """Make the file valid for the samples that it holds so far."""

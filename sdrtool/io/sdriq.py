@@ -4,22 +4,19 @@ from __future__ import annotations
 
 import struct
 import zlib
-from contextlib import suppress
-from datetime import datetime, timezone
+from fractions import Fraction
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.capture import Capture, Labels
-from sdrtool.io.formats import SampleFormat
+from sdrtool.io.capture import TIME_KEY, Capture, Label, Labels
+from sdrtool.io.formats import CI32_Q23, SampleFormat
 from sdrtool.io.opening import Opening, labels_of
-from sdrtool.io.sample_file import Destination, SampleFile
+from sdrtool.io.sample_file import Destination, SampleFile, whole_rate_doubts
+from sdrtool.io.times import parse_time
 
 # The fields are the rate, the centre frequency, the start time, the sample size and a filler.
 _FIELDS = struct.Struct("<IQQI4x")
 _CRC_BYTES = 4
-_FORMATS = {
-    16: SampleFormat(is_complex=True, kind="i", bits=16),
-    24: SampleFormat(is_complex=True, kind="i", bits=32, fraction_bits=23),
-}
+_FORMATS = {16: SampleFormat(is_complex=True, kind="i", bits=16), 24: CI32_Q23}
 _LEAST_TIME_MS = 1e11  # Older versions count seconds, and stay far below this.
 
 
@@ -34,7 +31,9 @@ def read_sdriq(opening: Opening) -> Capture:
         raise SdrtoolError("it has no SDRangel header: for raw samples give --format, such as ci16")
     if crc != _crc(fields):
         opening.warn("the SDRangel header fails its CRC: its rate and frequency may be wrong")
-    labels = labels_of(rate_hz, frequency_hz, time / 1000 if time >= _LEAST_TIME_MS else time)
+    labels = labels_of(
+        rate_hz, frequency_hz, Fraction(time, 1000) if time >= _LEAST_TIME_MS else time
+    )
     return Capture("sdriq", opening.stream, _FORMATS[bits], labels=labels)
 
 
@@ -59,13 +58,15 @@ class SdriqFile(SampleFile):
         fields = _FIELDS.pack(rate_hz, frequency_hz, _start_time_ms(labels), 16)
         return fields + _crc(fields)
 
+    def labels_held(self) -> frozenset[Label]:
+        has_time = _start_time_ms(self.destination.labels()) > 0
+        return frozenset({Label.RATE, Label.FREQUENCY, *[Label.TIME] * has_time})
+
+    def doubts(self) -> list[str]:
+        return whole_rate_doubts(self.destination)
+
 
 def _start_time_ms(labels: Labels) -> int:
     """The time of the first sample, or 0 if it is not known."""
-    first = labels.captures[0] if labels.captures else {}
-    if not first.get("core:sample_start"):
-        with suppress(ValueError):
-            whole, _, fraction = str(first.get("core:datetime")).removesuffix("Z").partition(".")
-            time_s = datetime.fromisoformat(whole).replace(tzinfo=timezone.utc).timestamp()
-            return max(round(1000 * (time_s + float(f"0.{fraction}"))), 0)
-    return 0
+    time_s = parse_time(labels.segments()[0].get(TIME_KEY))
+    return max(round(1000 * (time_s or 0)), 0)

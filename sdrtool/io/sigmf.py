@@ -14,8 +14,10 @@ from typing import Any
 import numpy as np
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.capture import ByteStream, Capture, Label, Labels, Warn
+from sdrtool.io.byte_stream import ByteStream
+from sdrtool.io.capture import Capture, Label, Labels, Warn
 from sdrtool.io.formats import SampleFormat, find_format
+from sdrtool.io.opening import Opening
 from sdrtool.io.sample_file import Destination, SampleFile
 from sdrtool.io.sink import Sink
 from sdrtool.version import __version__
@@ -60,15 +62,16 @@ def pair_paths(path: str) -> tuple[str, str]:
     return f"{stem}.sigmf-data", path
 
 
-def read_pair(path: str, form: SampleFormat | None, warn: Warn) -> Capture:
-    """Open a recording by either of its files or by their stem. `form` is that of --format."""
+def read_pair(path: str, opening: Opening) -> Capture:
+    """Open a recording by either of its files or by their stem."""
+    form = opening.form
     data_path, meta_path = pair_paths(path)
     if path != meta_path and not os.path.exists(meta_path):
-        stream = ByteStream.of_path(data_path)
+        stream = opening.open_file(data_path)
         if not form:
             raise SdrtoolError(f"{meta_path} is missing: give --format and --rate in its place")
         return Capture("raw", stream, form)
-    document = load_metadata(ByteStream.of_path(meta_path))
+    document = load_metadata(opening.open_file(meta_path))
     dataset = _field(document["global"], "dataset", str)
     if dataset:
         # No file's name has control characters or lone surrogates.
@@ -79,9 +82,7 @@ def read_pair(path: str, form: SampleFormat | None, warn: Warn) -> Capture:
             data_path = dataset_path
     if document["global"].get("core:metadata_only") is True and not os.path.exists(data_path):
         raise SdrtoolError("the recording is metadata only, and has no samples")
-    capture = capture_of(document, ByteStream.of_path(data_path), form, warn)
-    capture.paths = (data_path, meta_path)
-    return capture
+    return capture_of(document, opening.open_file(data_path), form, opening.warn)
 
 
 def load_metadata(stream: ByteStream) -> JsonObject:
@@ -98,6 +99,8 @@ def load_metadata(stream: ByteStream) -> JsonObject:
         document = json.loads(text, strict=False, parse_constant=_finite, parse_float=_finite)
     except (ValueError, RecursionError) as error:
         raise SdrtoolError(f"the metadata is not valid JSON: {error}") from None
+    if isinstance(document, dict) and "global" not in document:
+        document = document.get("_metadata")  # Some programs save the sigmf package's whole object.
     if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
         raise SdrtoolError('the metadata has no "global" object')
     for section in "captures", "annotations":
@@ -254,7 +257,7 @@ def _without_storage(section: JsonObject) -> JsonObject:
 
 def metadata_text(form: SampleFormat, labels: Labels) -> bytes:
     """The content of a .sigmf-meta file."""
-    if form.bits == 24 or (form.kind == "f" and form.bits == 16):
+    if form.bits == 24 or form.fraction_bits or (form.kind == "f" and form.bits == 16):
         raise SdrtoolError(f"SigMF cannot hold {form.name}")
     order = "_le" if form.bits > 8 and not form.big_endian else ""
     global_fields = {
@@ -282,10 +285,7 @@ class SigmfFile(SampleFile):
     """Raw samples, with the metadata in a second file beside them."""
 
     def __init__(self, destination: Destination) -> None:
-        path = destination.path
-        if not path.lower().endswith(("-data", "-meta")):
-            raise SdrtoolError(f"{path}: SigMF is written as a pair of files: name it .sigmf-data")
-        data_path, self._meta_path = pair_paths(path)
+        data_path, self._meta_path = pair_paths(destination.path)
         self._next_update_s = 0.0
         super().__init__(destination._replace(path=data_path))
 

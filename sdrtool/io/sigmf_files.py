@@ -21,10 +21,10 @@ def read_sigmf(opening: Opening) -> Capture:
         meta_path = pair_paths(os.path.join(os.path.dirname(path), name))[1]
         if not os.path.isfile(meta_path):
             raise SdrtoolError(f"the SigMF collection's recording {meta_path!r} is missing")
-        return read_pair(meta_path, opening.form, opening.warn)
+        return read_pair(meta_path, opening)
     opening.refuse_variable("a SigMF recording")
     if not opening.packed:
-        return read_pair(path, opening.form, opening.warn)
+        return read_pair(path, opening)
     data_path, meta_path = pair_paths(path)
     metadata = opening.open_sibling(meta_path)
     if path == data_path and metadata:

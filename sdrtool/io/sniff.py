@@ -12,11 +12,13 @@ from dataclasses import replace
 import numpy as np
 
 from sdrtool.arrays import Array, Bytes, Mask
+from sdrtool.io.byte_stream import ByteStream
 from sdrtool.io.coding import decode
-from sdrtool.io.formats import SampleFormat, parse_format
+from sdrtool.io.formats import WIDEST_SAMPLE_BYTES, SampleFormat, parse_format
 
 _ROW_BYTES = 256  # The level is taken as steady within a row.
-_WIDEST_SAMPLE_BYTES = 16  # A row is a multiple of this, so it holds whole samples in any format.
+_GUESS_BYTES = (1 << 20, 1 << 24)  # The longer stretch is looked at if the shorter is silent.
+_ENOUGH_TELLING_ROWS = 16
 _MOST_ROWS = 512
 _CF64 = parse_format("cf64")
 _FLOATS = tuple(map(parse_format, ("cf32", "cf64", "cf32_be", "cf64_be")))
@@ -31,10 +33,19 @@ _CLEARLY_BETTER = 0.98  # To overrule the presumed format, another must cost thi
 _NOISELESS_RATIO = 20  # Without noise, a level is this much commoner than its two neighbours.
 
 
+def format_of_content(stream: ByteStream, presumed: SampleFormat) -> SampleFormat | None:
+    """The likeliest format of what comes next. On a pipe it may wait for megabytes."""
+    for count in _GUESS_BYTES:
+        rows = telling_rows(np.frombuffer(stream.peek(count), np.uint8))
+        if len(rows) >= _ENOUGH_TELLING_ROWS:
+            break
+    return likeliest_format(rows, presumed)
+
+
 def telling_rows(stored: Bytes) -> Bytes:
     """Rows from all over the data, without those that silence fills."""
-    usable_bytes = stored.size // _WIDEST_SAMPLE_BYTES * _WIDEST_SAMPLE_BYTES
-    width = min(_ROW_BYTES, max(usable_bytes, _WIDEST_SAMPLE_BYTES))
+    usable_bytes = stored.size // WIDEST_SAMPLE_BYTES * WIDEST_SAMPLE_BYTES
+    width = min(_ROW_BYTES, max(usable_bytes, WIDEST_SAMPLE_BYTES))
     rows = stored[: stored.size // width * width].reshape(-1, width)
     rows = rows[(rows != rows[:, :1]).any(axis=1)]
     stride = max(math.ceil(len(rows) / _MOST_ROWS), 1)

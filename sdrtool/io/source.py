@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import codecs
 import os
+import weakref
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,33 +13,37 @@ import numpy as np
 
 from sdrtool.arrays import Array, Bytes, Samples
 from sdrtool.errors import SdrtoolError, counted
-from sdrtool.io.capture import ByteStream, Capture, Warn
+from sdrtool.io.byte_stream import ByteStream
+from sdrtool.io.capture import Capture, Labels, Warn
 from sdrtool.io.coding import decode
 from sdrtool.io.containers import (
-    MAGIC_BYTES,
-    PathContainer,
+    HEAD_BYTES,
+    SIGMF,
     container_called,
-    container_of_content,
-    container_of_input,
+    kind_of_path,
     parse_sample_format,
 )
-from sdrtool.io.formats import CF32, SampleFormat, format_of_path
+from sdrtool.io.formats import CF32, SampleFormat, find_format
+from sdrtool.io.identify import is_sigmf_stem, misfit, open_capture, past_silence
+from sdrtool.io.opening import Opening
 from sdrtool.io.overwriting import STDIN
 from sdrtool.io.pipes import PIPE_BYTES
 
 Intake = Callable[[], Array | None]
-_SNIFF_BYTES = 256  # This is shorter than any frame, so holding it back delays none.
-_GUESS_BYTES = (1 << 20, 1 << 24)  # The longer stretch is looked at if the shorter is silent.
-_ENOUGH_TELLING_ROWS = 16
-_LIKELY_FLOAT_TOP_BYTES = range(0x3A, 0x48)  # They are those of float32 from 5e-4 to 1e5.
+_JUDGED_BYTES = 1 << 16
+
+
+class LateHeader(SdrtoolError):
+    """A pipe has turned out to carry labels, after the stages were built without them."""
 
 
 class Source:
-    """An input, which is stdin if `path` is None or "-".
+    """An input, which is stdin if `path` is None or "-". It is closed when its reading ends.
 
-    It is taken for a capture only once `capture`, `rate_hz` or samples are asked for, so a WAV file
-    can also be sent as plain bytes. `form` is --format, which names a sample format or a kind of
-    file. `channel` picks one of several. With `verify`, a checksum in the metadata is tested.
+    It is taken for a capture only once `capture` or samples are asked for, so a WAV file can also
+    be sent as plain bytes. `form` is --format, which names a sample format or a kind of file.
+    `variable` picks one of a file's parts, and `channel` one of its channels. With `verify`, a
+    checksum in the metadata is tested. With `for_radio`, a doubt of the format is an error.
     """
 
     def __init__(
@@ -46,13 +51,21 @@ class Source:
         path: str | None,
         warn: Warn,
         form: str | None = None,
+        variable: str | None = None,
+        *,
         channel: int | None = None,
         verify: bool = False,
+        for_radio: bool = False,
     ) -> None:
+        self.completed_labels = Labels()  # The driver puts here the labels that the run goes by.
+        self.is_patient = False  # With this, a pipe's format may be told from megabytes of it.
         self._path = "" if path is None or path == "-" else path
+        self.paths = [self._path or STDIN]  # They are all the files that it has been seen to read.
         self._warn = warn
+        self._variable = variable
         self._channel = channel
         self._verify = verify
+        self._for_radio = for_radio
         self._given_container = container_called((form or "").strip().lower().removeprefix("."))
         self._given_form: SampleFormat | None = None
         if form and not self._given_container:
@@ -62,6 +75,10 @@ class Source:
                 raise SdrtoolError(f"--format: {error}") from None
         self._stream: ByteStream | None = None
         self._is_terminal = False
+        self._labels_were_presumed = False
+        self._resources = ExitStack()
+        # It may be dropped unread. At exit nothing is closed, since a thread may still be reading.
+        weakref.finalize(self, self._resources.close).atexit = False
 
     @property
     def total_bytes(self) -> int | None:
@@ -72,55 +89,39 @@ class Source:
     def bytes_read(self) -> int:
         return self._stream.position if self._stream else 0
 
-    @property
-    def paths(self) -> tuple[str, ...]:
-        """The files that it reads: the one that was named, and those of `capture` if it is open."""
-        capture = vars(self).get("capture")
-        return self._path or STDIN, *(capture.paths if capture else ())
+    def open(self) -> None:
+        """Open the input, but wait for none of its bytes."""
+        if not self._is_sigmf_pair():
+            self._open_stream()
 
-    @property
-    def rate_hz(self) -> float | None:
-        """The sample rate that the file's metadata gives."""
-        return self.capture.labels.rate_hz
+    def labels_without_waiting(self) -> Labels:
+        """The input's labels. A pipe is presumed to have none, unless it is said to be a container.
 
-    @property
-    def format_from(self) -> str:
-        """What decided the sample format, in the words of `info --json`."""
-        if self._given_form:
-            return "option"
-        if self.capture.container != "raw":
-            return "metadata"
-        return "name" if format_of_path(self._path) else "default"
+        To wait for its first bytes would hold back the errors in the other options, and make the
+        stages of a pipeline start one after another. If it has labels after all, the first read
+        raises `LateHeader`.
+        """
+        is_said = self._given_container or kind_of_path(self._path) or is_sigmf_stem(self._path)
+        is_known = is_said or "capture" in vars(self)
+        self._labels_were_presumed = not is_known and self._open_stream().size is None
+        return Labels() if self._labels_were_presumed else self.capture.labels
 
     @cached_property
     def capture(self) -> Capture:
         """The input as a capture. The first use opens it and reads its header."""
-        try:
-            capture = self._open_capture()
-        except SdrtoolError as error:
-            needs_name = self._path and not str(error).startswith(self._path)
-            raise SdrtoolError(f"{self._path}: {error}" if needs_name else str(error)) from None
-        self._stream = capture.stream
-        if self._channel is not None and capture.container == "wav" and capture.form.is_complex:
+        with self._named_in_errors():
+            capture = open_capture(self._opening(), self._given_container)
+            if capture.doubt:
+                self._doubt(capture.doubt, capture.form.name, is_read_so=True)
+        if capture.stream.size is not None:
+            self._stream = capture.stream
+        is_stereo = capture.container in ("wav", "audio") and capture.form.is_complex
+        if self._channel is not None and is_stereo:
             # Whoever picks a channel of a stereo file means left or right, and not I and Q.
             capture = replace(capture, form=replace(capture.form, is_complex=False), channels=2)
         if (self._channel or 0) >= capture.channels:
             raise SdrtoolError(f"--channel: the input has {counted(capture.channels, 'channel')}")
         return capture
-
-    def guess_format(self) -> SampleFormat | None:
-        """What the first bytes look like, if like samples at all. It may wait for megabytes."""
-        from sdrtool.io.sniff import likeliest_format, telling_rows  # Few runs need it.
-
-        capture = self.capture
-        for count in _GUESS_BYTES:
-            head = b"" if self._is_terminal else capture.stream.peek(count)
-            rows = telling_rows(np.frombuffer(head, np.uint8))
-            if len(rows) >= _ENOUGH_TELLING_ROWS:
-                break
-        if self.format_from == "default":
-            _refuse_other_files(head[:_SNIFF_BYTES])
-        return likeliest_format(rows, capture.form)
 
     def blocks(
         self,
@@ -133,42 +134,75 @@ class Source:
         Samples that need no conversion are read to where `intake` says, if it names a place.
         """
         if dtype is np.uint8:
-            plain = Capture("raw", self._open_stream(), CF32)
-            return self._whole_items(plain, item_bytes=1, buffer_bytes=PIPE_BYTES)
+            return self._bytes(self._open_stream())
         return self._samples(most_items, intake)
 
     def _open_stream(self) -> ByteStream:
-        if not self._stream:
-            descriptor = os.open(self._path, os.O_RDONLY) if self._path else 0
-            self._stream = ByteStream.of_descriptor(descriptor, self._path or "the input")
-            self._is_terminal = os.isatty(descriptor)
+        if self._stream:
+            return self._stream
+        descriptor = self._open_descriptor(self._path) if self._path else 0
+        self._stream = ByteStream.of_descriptor(descriptor, self._path or "the input")
+        self._is_terminal = os.isatty(descriptor)
         return self._stream
 
-    def _open_capture(self) -> Capture:
-        """Decide the kind of file, and read its header."""
-        named = container_of_input(self._path, self._given_container)
-        if isinstance(named, PathContainer):
-            return named.read(self._path, self._given_form, self._warn)
-        stream = self._open_stream()
-        # Waiting on a pipe for its first bytes would hold back the errors in the other options.
-        head = stream.peek(MAGIC_BYTES) if stream.size is not None or named else b""
-        # The content overrules the name, and so does a sample format in --format.
-        container = container_of_content(head)
-        if not container and not self._given_form:
-            container = named
-        if not container:
-            return Capture("raw", stream, self._given_form or format_of_path(self._path) or CF32)
-        capture = container.read(stream, self._warn)
-        if self._given_form:
-            return replace(capture, form=self._given_form, channels=1)
-        return capture
+    def _open_descriptor(self, path: str) -> int:
+        descriptor = os.open(path, os.O_RDONLY)
+        self._resources.callback(os.close, descriptor)
+        self.paths.append(path)
+        return descriptor
+
+    def _open_file(self, path: str) -> ByteStream:
+        return ByteStream.of_descriptor(self._open_descriptor(path), path)
+
+    def _is_sigmf_pair(self) -> bool:
+        """Whether the reader opens the files for itself."""
+        return is_sigmf_stem(self._path) or kind_of_path(self._path) is SIGMF
+
+    def _opening(self) -> Opening:
+        nothing = ByteStream(lambda _: 0, 0)
+        stream = nothing if self._is_sigmf_pair() else self._open_stream()
+        return Opening(
+            stream=nothing if self._is_terminal else stream,
+            path=self._path,
+            form=self._given_form,
+            variable=self._variable,
+            warn=self._warn,
+            resources=self._resources,
+            open_file=self._open_file,
+            open_sibling=lambda path: self._open_file(path) if os.path.isfile(path) else None,
+            may_look_ahead=self.is_patient or stream.size is not None,
+        )
+
+    @contextmanager
+    def _named_in_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except SdrtoolError as error:
+            needs_name = self._path and not str(error).startswith(self._path)
+            raise SdrtoolError(f"{self._path}: {error}" if needs_name else str(error)) from None
+
+    def _doubt(self, doubt: str, likely: str, is_read_so: bool) -> None:
+        """Say that the sample format is not what it was taken for. A radio sends no guess."""
+        advice = f"--format {likely}" if find_format(likely) else "--format"
+        if self._for_radio:
+            raise SdrtoolError(f"{doubt}, and a radio sends no guess: give {advice}")
+        name = f"{self._path}: " if self._path else ""
+        outcome = "and is read as that" if is_read_so else "but is read as cf32"
+        self._warn(f"{name}{doubt}, {outcome}: give {advice} to be sure")
+
+    def _bytes(self, stream: ByteStream) -> Iterator[Bytes]:
+        with self._resources:
+            yield from self._whole_items(Capture("raw", stream, CF32), 1, PIPE_BYTES)
 
     def _samples(self, most_items: int, intake: Intake | None) -> Iterator[Samples]:
         capture = self.capture
         if self._is_terminal:
             raise SdrtoolError("the input is a terminal: pipe a stream in, or give -i FILE")
-        if self.format_from in ("name", "default") and capture.form == CF32:
-            _refuse_other_files(capture.stream.peek(_SNIFF_BYTES))
+        if self._labels_were_presumed and capture.labels.kinds():
+            raise LateHeader(
+                f"the input is a {capture.container} file: give it with -i, "
+                f"or add --format {capture.container}"
+            )
         if capture.channels > 1 and self._channel is None:
             self._warn(
                 f"the input has {capture.channels} channels, and channel 0 is read: "
@@ -180,11 +214,30 @@ class Source:
         buffer_bytes = most_items * min(item_bytes, CF32.sample_bytes)
         if capture.form != CF32 or capture.channels > 1:
             intake = None
-        for stored in self._whole_items(capture, item_bytes, buffer_bytes, intake):
-            if capture.channels > 1:
-                by_channel = stored.reshape(-1, capture.channels, sample_bytes)
-                stored = by_channel[:, self._channel or 0].flatten()
-            yield decode(stored, capture.form)
+        blocks = self._whole_items(capture, item_bytes, buffer_bytes, intake)
+        is_unchecked = capture.container in ("raw", "sigmf") and capture.format_from != "option"
+        if is_unchecked and capture.form == CF32:
+            blocks = self._judged(blocks)
+        with self._resources, self._named_in_errors():
+            for stored in blocks:
+                if capture.channels > 1:
+                    by_channel = stored.reshape(-1, capture.channels, sample_bytes)
+                    stored = by_channel[:, self._channel or 0].flatten()
+                yield decode(stored, capture.form)
+
+    def _judged(self, blocks: Iterator[Bytes]) -> Iterator[Bytes]:
+        """Pass on what is taken for cf32, and test the first of it that is not silence."""
+        signal = b""
+        for block in blocks:
+            if signal or block.any():
+                signal = past_silence(signal + block.tobytes())[:_JUDGED_BYTES]
+            likely = misfit(signal)
+            if likely:
+                self._doubt(f"the content looks like {likely}", likely, is_read_so=False)
+            yield block
+            if likely or len(signal) >= HEAD_BYTES:
+                break
+        yield from blocks
 
     def _whole_items(
         self, capture: Capture, item_bytes: int, buffer_bytes: int, intake: Intake | None = None
@@ -223,27 +276,3 @@ class Source:
             self._warn(f"the input ends inside a sample: {left_over} left over")
         if digest and digest.hexdigest() != str(capture.sha512).lower():
             self._warn("the data does not match the metadata's core:sha512: it is cut or changed")
-
-
-def _refuse_other_files(head: bytes) -> None:
-    """Refuse an input that was taken for raw complex64, but begins like a container or text."""
-    container = container_of_content(head)
-    if container:
-        name = container.name
-        raise SdrtoolError(f"the input is a .{name} file: give it with -i, or add --format {name}")
-    if _is_text(head):
-        raise SdrtoolError(
-            "the input is text, not complex64 samples: `sdrtool frame` turns bytes into frames"
-        )
-
-
-def _is_text(head: bytes) -> bool:
-    try:
-        # An incremental decoder allows the head to end inside a character.
-        text = codecs.getincrementaldecoder("utf-8-sig")().decode(head)
-    except UnicodeDecodeError:
-        return False
-    # A steady level such as 0.7 is printable too ("333?"), but every fourth byte is an exponent.
-    top_bytes = head[3::4]
-    like_floats = len(top_bytes) >= 2 and all(byte in _LIKELY_FLOAT_TOP_BYTES for byte in top_bytes)
-    return bool(text) and "".join(text.split()).isprintable() and not like_floats

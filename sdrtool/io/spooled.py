@@ -8,20 +8,15 @@ from typing import IO
 
 import numpy as np
 
-from sdrtool.arrays import Array
-from sdrtool.errors import SdrtoolError
-from sdrtool.io.sample_file import Destination, SampleFile
+from sdrtool.arrays import Bytes
+from sdrtool.io.sample_file import Destination, SampleFile, refuse_recording
 
 
 class SpooledFile(SampleFile):
     """The samples wait in a file with no name, on the output's own disk, until `pack` is called."""
 
     def __init__(self, destination: Destination) -> None:
-        if destination.is_recording:
-            raise SdrtoolError(
-                f"{destination.path}: such a file is not valid until it ends, so a radio does not "
-                "write it: record to .sigmf-data, and `sdrtool convert` that"
-            )
+        refuse_recording(destination)
         super().__init__(destination)
 
     def pack(self, output: IO[bytes], stored_bytes: int) -> None:
@@ -33,8 +28,7 @@ class SpooledFile(SampleFile):
         folder = os.path.dirname(path) if self.sink.is_file else None
         self.spool = TemporaryFile(dir=folder)  # noqa: SIM115 - `finish` closes it.
 
-    def write(self, block: Array) -> None:
-        stored = block if block.dtype == np.uint8 else self.encoder.encode(block.ravel())
+    def store(self, stored: Bytes) -> None:
         self.spool.write(np.ascontiguousarray(stored).data)
 
     def finish(self) -> None:

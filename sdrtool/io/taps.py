@@ -10,8 +10,7 @@ import numpy as np
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Warn
-from sdrtool.io.containers import container_of_path
-from sdrtool.io.formats import format_of_path
+from sdrtool.io.identify import is_binary_capture
 from sdrtool.io.source import Source
 from sdrtool.io.text import read_text
 from sdrtool.units import parse_complex
@@ -42,7 +41,7 @@ _COMPLEX_HEADINGS = (["re", "im"], ["real", "imag"], ["real", "imaginary"], ["i"
 
 def read_taps(path: str, warn: Warn) -> Array:
     """Read a file's taps as float32, or as complex64 if any has an imaginary part."""
-    is_capture = container_of_path(path) or format_of_path(path)
+    is_capture = is_binary_capture(path)
     try:
         taps = _read_capture(path) if is_capture else _read_list(path, warn)
         if not 1 <= taps.size <= MAX_TAPS:

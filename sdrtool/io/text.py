@@ -17,17 +17,21 @@ def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("sdrtool.latin-1", _as_latin_1)
 
 
-def decode_text(data: bytes) -> str:
-    """Decode UTF-8, UTF-16 or Latin-1, drop any byte-order mark, and end each line with \\n.
+def text_decoder(head: bytes) -> io.IncrementalNewlineDecoder:
+    """Decodes UTF-8, UTF-16 or Latin-1, drops any byte-order mark, and ends each line with \\n.
 
     Libraries that tell encodings by statistics add a tenth to start-up, and misread short lists.
     """
     import json  # Most runs read no text, and need not load it.
 
     # It is shown only the mark, or it would take a binary file's zero bytes for UTF-16.
-    encoding = json.detect_encoding(data[:_MARK_BYTES].ljust(_MARK_BYTES))
-    text = data.decode(encoding, errors="sdrtool.latin-1")
-    return io.StringIO(text, newline=None).read()
+    encoding = json.detect_encoding(head[:_MARK_BYTES].ljust(_MARK_BYTES))
+    decoder = codecs.getincrementaldecoder(encoding)("sdrtool.latin-1")
+    return io.IncrementalNewlineDecoder(decoder, translate=True)
+
+
+def decode_text(data: bytes) -> str:
+    return text_decoder(data).decode(data, final=True)
 
 
 def read_text(path: str, most_bytes: int, what: str) -> str:

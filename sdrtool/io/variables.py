@@ -14,13 +14,15 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.capture import ByteStream, Capture, Labels
+from sdrtool.io.byte_stream import ByteStream
+from sdrtool.io.capture import Capture, Label, Labels
 from sdrtool.io.formats import SampleFormat
 from sdrtool.io.opening import Opening, labels_of, listed, require_part
 from sdrtool.io.pipes import PIPE_BYTES
 
 # An array with more rows and more columns than this is a data set of many short signals.
 MAX_ARRAY_CHANNELS = 64
+HELD_IN_VARIABLES = frozenset({Label.RATE, Label.FREQUENCY})
 # The names of I, each with that of its Q. They are compared as `plain_name` leaves them.
 IQ_NAMES = {"i": "q", "re": "im", "real": "imag", "r": "i", "inphase": "quadrature"}
 _RATE_NAMES = ("fs", "samplerate", "samprate", "samplingrate", "samplingfrequency", "ratehz")

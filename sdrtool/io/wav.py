@@ -16,12 +16,14 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.capture import TIME_KEY, ByteStream, Capture, Label, Labels, Warn
+from sdrtool.io.byte_stream import ByteStream
+from sdrtool.io.capture import TIME_KEY, Capture, Label, Labels, Warn
 from sdrtool.io.coding import Encoder
+from sdrtool.io.containers import is_wav
 from sdrtool.io.formats import RI16, SampleFormat
 from sdrtool.io.pipes import PIPE_BYTES
-from sdrtool.io.sample_file import Destination, SampleFile
-from sdrtool.units import format_number, rates_agree
+from sdrtool.io.sample_file import Destination, SampleFile, whole_rate_doubts
+from sdrtool.units import format_number
 
 _PCM = 1
 _FLOAT = 3
@@ -49,10 +51,6 @@ _AUXI_FIELDS = "<16s16sI"
 _AUXI_BODY_BYTES = 164
 _FIRST_XML_YEAR = 3000  # Other programs put XML there, whose first letters make a later year.
 _HIGHEST_AUDIO_RATE_HZ = 768e3  # No sound card is faster.
-
-
-def is_wav(head: bytes) -> bool:
-    return head[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and head[8:12] == b"WAVE"
 
 
 def read_wav(stream: ByteStream, warn: Warn) -> Capture:
@@ -232,7 +230,7 @@ def wav_header(
 
 
 def _fmt_chunk(form: SampleFormat, rate_hz: float) -> bytes:
-    if form.big_endian or form.bits not in _STORABLE_BITS[form.kind]:
+    if form.big_endian or form.fraction_bits or form.bits not in _STORABLE_BITS[form.kind]:
         raise SdrtoolError(
             f"WAV cannot hold {form.name}: its types are u8, i16 to i32, f32 and f64"
         )
@@ -327,9 +325,7 @@ class WavFile(SampleFile):
     def doubts(self) -> list[str]:
         path = self.destination.path
         rate_hz = self._rate_hz()
-        doubts = []
-        if not rates_agree(rate_hz, round(rate_hz)):
-            doubts.append(f"{path} holds a whole rate: {rate_hz:.9g} S/s becomes {round(rate_hz)}")
+        doubts = whole_rate_doubts(self.destination)
         if not self.encoder.form.is_complex and rate_hz > _HIGHEST_AUDIO_RATE_HZ:
             rate = format_number(rate_hz, "S/s")
             doubts.append(f"{path} is audio at {rate}: if that is wrong, give --rate")

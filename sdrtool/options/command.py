@@ -33,7 +33,13 @@ FORMAT = Option(
     "format",
     Value("FORMAT", str),
     None,
-    "Input's format: ci16, cu8, wav and so on. Default: by metadata or name, or cf32.",
+    "Input's format: ci16, cu8, wav and so on. Default: by content or name, or cf32.",
+)
+VARIABLE = Option(
+    "variable",
+    Value("NAME", str),
+    None,
+    "Array, column or file to read from the input; or two, I,Q. Default: the only likely one.",
 )
 INPUT_CHANNEL = Option(
     "channel",
@@ -135,7 +141,7 @@ class StageCommand(Command):
             options.append(INPUT_CHANNEL)
         options += [LINK, RATE, INPUT]
         if self.reads_samples:
-            options.append(FORMAT)
+            options += [FORMAT, VARIABLE]
         options.append(OUTPUT)
         if self.report:
             options.append(_report_option(self.report))

@@ -39,6 +39,7 @@ class PlotConfig:
 
     # These are for the figures that read a stream.
     sample_format: str | None
+    variable: str | None
     rate_is_stated: bool  # An option or a link was given, so the rate is more than a guess.
     start: float
     start_is_in_seconds: bool  # If not, it counts samples.
@@ -147,4 +148,5 @@ class Input:
 
     @cached_property
     def _source(self) -> Source:
-        return Source(self._path or None, self.warn, self._config.sample_format)
+        config = self._config
+        return Source(self._path or None, self.warn, config.sample_format, config.variable)
