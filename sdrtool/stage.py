@@ -59,6 +59,7 @@ class Stage:
     output_dtype: type[np.generic] = np.complex64
     block_items = BLOCK_ITEMS  # `feed` is given no more than this at once.
     output_is_text = False
+    output_format: str | None = None  # Numbers that are not samples go into a file as this format.
     output_rate_hz: float | None = None  # A stage that changes the sample rate sets this.
     output_rate_is_assumed = False  # It follows from a default, and from no rate that was given.
     finished = False  # A stage sets this once it wants no more input.

@@ -90,8 +90,6 @@ def _metadata(rng: Random) -> dict[str, Any]:
 def _read(path: Path, data: bytes) -> None:
     path.write_bytes(data)
     stored_bytes = sum(it.stat().st_size for it in path.parent.rglob("*"))
-    # A known fault, which tests/io/test_info.py holds as an expected failure: signalling NaNs.
-    warnings.filterwarnings("ignore", "invalid value encountered in (equal|reduce)", module="numpy")
     facts = json.loads(_output_of("info", input=path, json=True))
     assert facts["samples"] <= stored_bytes
     assert 1 / facts["rate_hz"] < 1e9

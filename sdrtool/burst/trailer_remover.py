@@ -29,7 +29,9 @@ class TrailerRemover(Stage):
     def feed(self, block: Array) -> Iterator[Array]:
         if self._head is not None:
             block = self._head = np.concatenate([self._head, block])
-            if np.array_equal(block[: SYNC_WORD.size], SYNC_WORD[: block.size]):
+            with np.errstate(invalid="ignore"):  # To compare a signalling NaN is invalid.
+                starts_as_frames = np.array_equal(block[: SYNC_WORD.size], SYNC_WORD[: block.size])
+            if starts_as_frames:
                 first = Recogniser([PlainFrames()]).look(block[:_LONGEST_HEADER])
                 if first is None and block.size < _LONGEST_HEADER:
                     return

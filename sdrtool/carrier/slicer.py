@@ -24,6 +24,7 @@ class Slicer(Stage):
         self._buffer = SampleBuffer()
         if output != "symbols":
             self.output_dtype = np.uint8 if output == "bits" else np.float32
+            self.output_format = "ru8" if output == "bits" else "rf32"
 
     def feed(self, block: Array) -> Iterator[Array]:
         self._buffer.append(block)

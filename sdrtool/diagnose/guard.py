@@ -28,6 +28,7 @@ class Guarded(Stage):
         self.output_dtype = inner.output_dtype
         self.output_is_text = inner.output_is_text
         self.heading_bytes = inner.heading_bytes
+        self.output_format = inner.output_format
         self.output_rate_hz = inner.output_rate_hz
         self.output_rate_is_assumed = inner.output_rate_is_assumed
         self.block_items = inner.block_items

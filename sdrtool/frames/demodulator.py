@@ -23,6 +23,7 @@ class Demodulator(FrameConsumer):
         self._output = output
         self._cut_frames = 0
         self.output_dtype = {"frames": np.complex64, "bits": np.uint8, "llr": np.float32}[output]
+        self.output_format = {"bits": "ru8", "llr": "rf32"}.get(output)
 
     def consume(self, frames: Frames) -> Iterator[Array]:
         usable = leading_true(frames.headers.bit_format != BARE_SYMBOLS)

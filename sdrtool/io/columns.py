@@ -196,7 +196,7 @@ def _channels(table: _Table, opening: Opening) -> list[tuple[int, ...]]:
         return pairs
     if complexes := [(index,) for index in numeric if _is_complex(table.column(index))]:
         if len(complexes) <= MAX_ARRAY_CHANNELS:
-            return complexes
+            return list(complexes)
     elif len(numeric) > 1 and _is_axis(table, numeric[0]):
         opening.warn(f"column {numeric.pop(0) + 1} is taken for the time or an index, not samples")
     if len(numeric) == 2:
@@ -230,7 +230,7 @@ def _named_pairs(names: Sequence[str]) -> list[tuple[int, ...]]:
     pairs: list[tuple[int, ...]] = []
     for i_column, i_words in enumerate(words):
         for place, word in enumerate(i_words):
-            q_words = (*i_words[:place], IQ_NAMES.get(word), *i_words[place + 1 :])
+            q_words = (*i_words[:place], IQ_NAMES.get(word, "?"), *i_words[place + 1 :])
             if q_words in words:
                 pairs.append((i_column, words.index(q_words)))
     return pairs

@@ -148,7 +148,7 @@ _is_zip = _starts(b"PK\3\4", b"PK\5\6\0\0")
 
 # fmt: off
 CONTAINERS: tuple[Container, ...] = (
-    Container("wav", "WAV", (".wav", ".rf64"), is_wav,
+    Container("wav", "WAV", (".wav",), is_wav,
               "audio:read_any_wav", "wav:WavFile", wraps_raw=True),
     Container("npy", "numpy", (".npy",), _starts(b"\x93NUMPY"),
               "npy:read_npy", "npy:NpyFile", wraps_raw=True),

@@ -96,7 +96,7 @@ def _runs(
 
 
 def _segments_ahead(headers: ByteStream, first: _Segment, is_inline: bool) -> Iterator[_Segment]:
-    """The later segments, without moving `headers`. Any fault is named once the reading is there."""
+    """The later segments, without moving `headers`. A fault is named when it is reached."""
     segment = first
     offset = headers.position
     with suppress(SdrtoolError):

@@ -1,8 +1,8 @@
 """Deciding what a file is. Every command does so here, for files and pipes alike.
 
 The content decides the kind of file, and the name only if the content has no mark. The sample
-format of a raw file is that of --format, else that of its name, else cf32; but what is plainly not
-cf32 is read as what it looks like, with a doubt that the user is told of.
+format of a raw file is that of --format, else that of its name, else cf32; but what is plainly in
+another is read as what it looks like, and the user is told.
 """
 
 from __future__ import annotations
@@ -31,8 +31,8 @@ from sdrtool.io.plausible import is_plainly_not_cf32
 
 _MOST_LAYERS = 4  # A compressed tar of a compressed file has these; more would be a loop.
 # Each is looked at only if the one before it is silent.
-_SILENCE_BYTES = (HEAD_BYTES, 1 << 16, 1 << 20, 1 << 24)
-_QUICK_TEST_BYTES = 1 << 12
+_LOOK_AHEAD_BYTES = (1 << 16, 1 << 20, 1 << 24)
+_QUICK_TEST_BYTES = 1 << 14
 # Release 0.1.0 wrote raw samples under the name of any other kind.
 _NEVER_RAW = ("wav", "npy", "sigmf", "sigmf-archive")
 
@@ -145,25 +145,30 @@ def _raw_capture(opening: Opening) -> Capture:
     named = format_of_path(opening.path)
     presumed = named or CF32
     capture = Capture("raw", opening.stream, presumed, format_from="name" if named else "default")
-    if not _needs_closer_look(opening, presumed):
+    guess = _format_by_content(opening, presumed)
+    if guess == presumed:
         return capture
-    from sdrtool.io.sniff import format_of_content  # Few runs need it.
-
-    guess = format_of_content(opening.stream, presumed)
-    if guess in (None, presumed):
-        return capture
-    assert guess
     said = f"the name says {presumed.name}, but " if named else ""
     doubt = f"{said}the content looks like {guess.name}"
     return replace(capture, form=guess, format_from="content", doubt=doubt)
 
 
-def _needs_closer_look(opening: Opening, presumed: SampleFormat) -> bool:
+def _format_by_content(opening: Opening, presumed: SampleFormat) -> SampleFormat:
+    """`presumed`, unless the content plainly speaks against it."""
+    is_in_doubt = _fails_as_cf32(opening) if presumed == CF32 else opening.may_look_ahead
+    if not is_in_doubt:
+        return presumed
+    from sdrtool.io.sniff import format_against_name, format_of_content  # Few runs need it.
+
+    if presumed == CF32:
+        return format_of_content(opening.stream, CF32) or CF32
+    return format_against_name(opening.stream, presumed)
+
+
+def _fails_as_cf32(opening: Opening) -> bool:
     """A quick test, which on a live stream waits for no more than the head."""
-    if presumed != CF32:
-        return opening.may_look_ahead
-    for count in _SILENCE_BYTES:
+    for count in _LOOK_AHEAD_BYTES if opening.may_look_ahead else (HEAD_BYTES,):
         signal = past_silence(opening.stream.peek(count))
-        if len(signal) >= HEAD_BYTES or not opening.may_look_ahead:
+        if len(signal) >= _QUICK_TEST_BYTES:
             break
     return is_plainly_not_cf32(signal[:_QUICK_TEST_BYTES])

@@ -101,10 +101,9 @@ def _variables(
         if matlab_class in (*_INTEGER_CLASSES, *_FLOAT_CLASSES):
             size = math.prod(shape)
             yield name, Variable(size, partial(is_complex, index), partial(open_array, index))
-        elif matlab_class == "struct" and math.prod(shape) == 1:
-            if not asked or name in asked_structs:
-                # Only the second reading tells the classes, but it drops imaginary parts.
-                yield from _fields(name, load(index), load(index, as_class=True))
+        elif matlab_class == "struct" and shape == (1, 1) and (not asked or name in asked_structs):
+            # Only the second reading tells the classes, but it drops imaginary parts.
+            yield from _fields(name, load(index), load(index, as_class=True))
 
 
 def _fields(name: str, value: Any, as_class: Any) -> Iterator[tuple[str, Variable]]:

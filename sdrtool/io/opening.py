@@ -103,9 +103,8 @@ def require_part(name: str, names: Sequence[str]) -> str:
     """The one of `names` that --variable means. A file's folder may be left out."""
     matches = [it for it in names if it == name] or [it for it in names if it.endswith(f"/{name}")]
     if len(matches) != 1:
-        raise SdrtoolError(
-            f"--variable: the file has no {name!r}, but {listed(names) or 'nothing'}"
-        )
+        others = listed(names) or "nothing"
+        raise SdrtoolError(f"--variable: the file has no {name!r}, but {others}")
     return matches[0]
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Labels, Warn
-from sdrtool.io.containers import kind_of_path, load, refuse_binary_name
-from sdrtool.io.formats import SampleFormat, format_of_path
+from sdrtool.io.containers import Container, kind_of_path, load, refuse_binary_name
+from sdrtool.io.formats import SampleFormat, format_of_path, parse_format
 from sdrtool.io.sample_file import Destination, SampleFile
 from sdrtool.io.sink import Sink
 from sdrtool.stage import Stage
@@ -42,28 +42,21 @@ def open_output(
     storage = stage if isinstance(stage, CaptureStage) else CaptureStage()
     container = kind_of_path(path or "")
     named_form = format_of_path(path or "")
-    holds_samples = stage.output_dtype is np.complex64 or storage.stored_as
+    stored_as = storage.stored_as
+    if container and stage.output_format:
+        stored_as = parse_format(stage.output_format)
     if path and stage.output_is_text:
         refuse_binary_name(path)
+    holds_samples = stage.output_dtype is np.complex64 or stored_as
     if not (path and holds_samples and (container or named_form)):
         with Sink(path, binary=not stage.output_is_text, recording=storage.is_recording) as sink:
             yield sink
         return
 
-    if container and not container.writer:
-        raise SdrtoolError(
-            f"{path}: {container.title} files cannot be written: name it .sigmf-data, .wav, .npy, "
-            ".mat or .csv, or .cf32 for raw samples"
-        )
-    if named_form and storage.stored_as and named_form != storage.stored_as:
-        warn(f"{path} is named like {named_form.name}, but will hold {storage.stored_as.name}")
-    destination = Destination(
-        path=path,
-        form=storage.stored_as or named_form,
-        labels=labels,
-        is_recording=storage.is_recording,
-    )
-    file: SampleFile = (load(container.writer) if container else SampleFile)(destination)
+    if named_form and stored_as and named_form != stored_as:
+        warn(f"{path} is named like {named_form.name}, but will hold {stored_as.name}")
+    destination = Destination(path, stored_as or named_form, labels, storage.is_recording)
+    file = _create(container, destination) if container else SampleFile(destination)
     try:
         with file.sink:
             try:
@@ -79,3 +72,12 @@ def open_output(
             warn(loss)
     for doubt in file.doubts():
         warn(doubt)
+
+
+def _create(container: Container, destination: Destination) -> SampleFile:
+    if not container.writer:
+        raise SdrtoolError(
+            f"{destination.path}: {container.title} files cannot be written: name it .sigmf-data, "
+            ".wav, .npy, .mat or .csv, or .cf32 for raw samples"
+        )
+    return load(container.writer)(destination)

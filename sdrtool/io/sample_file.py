@@ -65,8 +65,9 @@ class SampleFile:
         write_all(self.sink.descriptor, memoryview(self.header(None)))
 
     def write(self, block: Array) -> None:
-        """Append complex64 samples, or bytes that are already in the file's format."""
-        stored = block if block.dtype == np.uint8 else self.encoder.encode(block.ravel())
+        """Append complex64 samples, or values that are already in the file's format."""
+        block = block.ravel()
+        stored = self.encoder.encode(block) if block.dtype == np.complex64 else block.view(np.uint8)
         self.store(stored)
         if self.destination.is_recording and stored.size:
             self.update()

@@ -31,9 +31,8 @@ def read_sdriq(opening: Opening) -> Capture:
         raise SdrtoolError("it has no SDRangel header: for raw samples give --format, such as ci16")
     if crc != _crc(fields):
         opening.warn("the SDRangel header fails its CRC: its rate and frequency may be wrong")
-    labels = labels_of(
-        rate_hz, frequency_hz, Fraction(time, 1000) if time >= _LEAST_TIME_MS else time
-    )
+    time_s = Fraction(time, 1000 if time >= _LEAST_TIME_MS else 1)
+    labels = labels_of(rate_hz, frequency_hz, time_s)
     return Capture("sdriq", opening.stream, _FORMATS[bits], labels=labels)
 
 

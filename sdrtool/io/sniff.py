@@ -30,16 +30,37 @@ _LIKELY_SHARE = 0.9  # More than this share of the non-zero floats must be of a 
 _MISREAD_SHARE = 0.8  # True doubles have random low words, of which under half are likely floats.
 _RANDOM_BITS_PER_BYTE = 7.97  # From here on, data is no easier to describe than random bytes are.
 _CLEARLY_BETTER = 0.98  # To overrule the presumed format, another must cost this share or less.
+_NOISY_SHARE = 0.5  # With noise, more than this share of the 8-byte words differ from all others.
 _NOISELESS_RATIO = 20  # Without noise, a level is this much commoner than its two neighbours.
 
 
 def format_of_content(stream: ByteStream, presumed: SampleFormat) -> SampleFormat | None:
     """The likeliest format of what comes next. On a pipe it may wait for megabytes."""
+    return likeliest_format(_rows_ahead(stream), presumed)
+
+
+def format_against_name(stream: ByteStream, named: SampleFormat) -> SampleFormat:
+    """The name's format, unless the content is a noisy signal that is clearly in another.
+
+    A short or noiseless signal, such as frames, makes sense in several formats.
+    """
+    rows = _rows_ahead(stream)
+    words = rows.ravel().view(np.uint64)
+    is_noisy = len(set(words.tolist())) > _NOISY_SHARE * words.size
+    if len(rows) < _ENOUGH_TELLING_ROWS or not is_noisy:
+        return named
+    guess = likeliest_format(rows, named) or named
+    if guess.kind == "f":
+        return guess if named.is_complex else named
+    return guess if named in _INTEGERS and not _is_noiseless(rows) else named
+
+
+def _rows_ahead(stream: ByteStream) -> Bytes:
     for count in _GUESS_BYTES:
         rows = telling_rows(np.frombuffer(stream.peek(count), np.uint8))
         if len(rows) >= _ENOUGH_TELLING_ROWS:
             break
-    return likeliest_format(rows, presumed)
+    return rows
 
 
 def telling_rows(stored: Bytes) -> Bytes:

@@ -87,9 +87,7 @@ def test_odd_inputs_give_finite_facts(samples):
     assert b"duration" in through("info", samples).tobytes()
 
 
-@pytest.mark.xfail(raises=RuntimeWarning, strict=True, reason="numpy warns in the sync word's test")
 def test_a_signalling_nan_is_counted_without_a_warning_from_numpy():
-    """Once this passes, scripts/fuzz/captures.py need no longer ignore that warning."""
     samples = np.ones(1000, np.complex64)
     samples.view(np.uint32)[0] = 0x7F800001
     assert info(samples)["wild_samples"] == 1
