@@ -5,15 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from sdrtool.frames.messages import (
-    Backlog,
-    Message,
-    Part,
-    Piece,
-    SingleMessage,
-    Spool,
-    WrittenMessage,
-)
+from sdrtool.frames.messages import Message, Part, Piece, SingleMessage, WrittenMessage
+from sdrtool.frames.spools import Backlog, Spool
 
 _MAX_SINGLE_MESSAGES = 64  # So many are followed at once. The longest silent makes room.
 _MAX_REPEATED_MESSAGES = 16  # So many are spooled at once, and so many remembered as written.
@@ -129,10 +122,14 @@ class Sorter:
                 yield from self._unspool(message_id)
 
     def _make_room(self, message_id: int) -> Iterator[bytes]:
-        """Close the message that has this ID, or else the longest silent if there are too many."""
+        """Close the message that has this ID, or else, if there are too many, the longest silent.
+
+        One that has ended or broken off goes before any that is still being written.
+        """
         message = self._singles.pop(message_id, None)
         if not message and len(self._singles) == _MAX_SINGLE_MESSAGES:
-            message = self._singles.pop(next(iter(self._singles)))
+            idle = (it.id for it in self._singles.values() if it.turn is None)
+            message = self._singles.pop(next(idle, next(iter(self._singles))))
         if message:
             yield from self._put(message, message.close())
 
