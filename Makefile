@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: setup demo live test verify compatibility compare sanitize aarch64 lint man images bench clean
+.PHONY: setup demo live test verify compatibility compare oldest sanitize aarch64 lint man images bench clean
 
 # Compiled here because PYTHONDONTWRITEBYTECODE would otherwise double every stage's start-up.
 setup: $(VENV)/.built
@@ -38,6 +38,9 @@ compatibility: setup
 # For some of the cases: make compare CASES="send 'channel/*/uniform'"
 compare: setup
 	$(BIN)/python -m scripts.release compare $(CASES)
+
+oldest: setup
+	$(BIN)/python scripts/check_oldest.py
 
 sanitize: setup
 	@bash scripts/check_kernels.sh sanitizers

@@ -31,6 +31,8 @@ _MISREAD_SHARE = 0.8  # True doubles have random low words, of which under half 
 _RANDOM_BITS_PER_BYTE = 7.97  # From here on, data is no easier to describe than random bytes are.
 _CLEARLY_BETTER = 0.98  # To overrule the presumed format, another must cost this share or less.
 _NOISY_SHARE = 0.5  # With noise, more than this share of the 8-byte words differ from all others.
+_COMMON_SHARE = 0.002
+_FEWEST_NOISY_LEVELS = 8  # With noise, so many values of a byte are common.
 _NOISELESS_RATIO = 20  # Without noise, a level is this much commoner than its two neighbours.
 
 
@@ -52,7 +54,9 @@ def format_against_name(stream: ByteStream, named: SampleFormat) -> SampleFormat
     guess = likeliest_format(rows, named) or named
     if guess.kind == "f":
         return guess if named.is_complex else named
-    return guess if named in _INTEGERS and not _is_noiseless(rows) else named
+    common_bytes = np.count_nonzero(np.bincount(rows.ravel()) > _COMMON_SHARE * rows.size)
+    has_few_levels = common_bytes < _FEWEST_NOISY_LEVELS or _is_noiseless(rows)
+    return guess if named in _INTEGERS and not has_few_levels else named
 
 
 def _rows_ahead(stream: ByteStream) -> Bytes:
