@@ -40,15 +40,18 @@ class OptionHelp(NamedTuple):
     text: str
 
 
+def words_of(options: dict[str, object]) -> list[str]:
+    names = ["--" + key.replace("_", "-") for key in options]
+    pairs = zip(names, options.values(), strict=True)
+    return [name if value is True else f"{name}={value}" for name, value in pairs]
+
+
 def run(*words: object, **options: object) -> Output:
     """Run a command on an empty stdin. If it ends with status 2, raise its line of error.
 
     Options are written as for `build_stage`.
     """
-    arguments = [str(word) for word in words]
-    for key, value in options.items():
-        name = "--" + key.replace("_", "-")
-        arguments.append(name if value is True else f"{name}={value}")
+    arguments = [*map(str, words), *words_of(options)]
     with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
         status = _exit_status(arguments, stdout, stderr)
         stdout.seek(0)

@@ -151,4 +151,7 @@ def test_mistuned_wifi_is_not_taken_for_swapped():
 
 def test_a_wrong_name_is_diagnosed_too(tmp_path):
     np.concatenate([np.zeros(3, np.complex64), NOISY]).tofile(tmp_path / "x.ci8")
-    assert "try --format cf32" in shell("sdrtool ofdm-rx -i x.ci8", cwd=tmp_path).stderr
+    result = shell("sdrtool ofdm-rx -i x.ci8", cwd=tmp_path)
+    assert result.stdout and "give --format cf32" in result.stderr
+    result = shell("sdrtool ofdm-rx -i x.ci8 --format ci8", cwd=tmp_path)
+    assert not result.stdout and "try --format cf32" in result.stderr

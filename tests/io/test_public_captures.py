@@ -60,3 +60,24 @@ def test_two_real_channels_are_not_taken_for_iq():
     samples = np.frombuffer(result.stdout, np.complex64)
     assert samples.size == 288000 and not samples.imag.any()
     assert "has 2 channels" in result.stderr and "--channel" in result.stderr
+
+
+def level_db(samples):
+    return 10 * np.log10(np.mean(abs(samples) ** 2))
+
+
+def test_a_blue_file_from_sigplot():
+    samples = read(shared_path("captures/formats/blue_pulse_cx.tmp"))
+    assert samples.size == 200 and level_db(samples[samples != 0]) == pytest.approx(3.01, abs=0.005)
+
+
+def test_two_channels_from_matlab():
+    path = shared_path("captures/formats/matlab_two_channels.mat")
+    channels = np.array([read(path, channel=channel) for channel in (0, 1)])
+    assert channels.shape == (2, 3500) and level_db(channels) == pytest.approx(-5.36, abs=0.005)
+
+
+def test_a_wifi_frame_as_text():
+    path = shared_path("captures/formats/wifi_as_text.infile")
+    assert read(path).size == 2878
+    assert len(program.run("run", "ofdm-rx | deframe", input=path, link="wifi").stdout) == 60

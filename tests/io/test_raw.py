@@ -96,10 +96,10 @@ def test_arrays_saved_by_numpy(read, tmp_path, array, expected):
 @pytest.mark.parametrize(
     ("array", "message"),
     [
-        (np.zeros((3, 4)), "shape"),
-        (np.zeros((2, 9)).T, "C order"),
+        (np.zeros((3, 4, 5)), "shape"),
+        (np.zeros((65, 99)), "64 channels"),
         (np.array([None]), "plain numbers"),
-        (np.zeros(3, [("i", "f4"), ("q", "f4")]), "plain numbers"),
+        (np.zeros(3, [("time", "f4"), ("level", "f4")]), "plain numbers"),
         (np.arange(3, dtype=np.int64), "i64"),
     ],
 )

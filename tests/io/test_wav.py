@@ -96,7 +96,7 @@ def test_a_stereo_file_can_give_one_channel_and_a_recorder_its_frequency(read):
         (DATA, "no WAV header"),
         (riff(fmt())[:30], "ends before its data"),
         (riff(chunk(b"data", DATA)), "no whole fmt"),
-        (riff(fmt(7), chunk(b"data", DATA)), "mu-law"),
+        (riff(fmt(0x99), chunk(b"data", DATA)), "compressed WAV"),
         (riff(fmt(channels=0), chunk(b"data", DATA)), "0 channels"),
     ],
     ids=range(5),
@@ -107,7 +107,7 @@ def test_faults_are_named(read, data, message):
 
 
 def test_through_a_pipe():
-    assert "--format wav" in shell("sdrtool convert", SOUND["RF64"]).stderr
+    assert shell("sdrtool convert", SOUND["RF64"]).stdout == SAMPLES.tobytes()
     assert shell("sdrtool convert --format wav", SOUND["RF64"]).stdout == SAMPLES.tobytes()
 
 
