@@ -69,7 +69,9 @@ def gnuradio_segments(samples: Samples) -> list[tuple[bytes, bytes]]:
 
     def dictionary(**items: bytes) -> bytes:
         keys = [b"\t\7\2" + struct.pack(">H", len(key)) + key.encode() for key in items]
-        return b"".join(key + value for key, value in zip(keys, items.values(), strict=True)) + b"\6"
+        return (
+            b"".join(key + value for key, value in zip(keys, items.values(), strict=True)) + b"\6"
+        )
 
     tags = dictionary(rx_freq=struct.pack(">Bd", 4, FREQUENCY_HZ))
     segments = []

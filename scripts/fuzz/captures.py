@@ -8,7 +8,7 @@ import json
 import os
 import shutil
 import struct
-import warnings
+from collections.abc import Callable
 from pathlib import Path
 from random import Random
 from typing import Any
@@ -17,7 +17,7 @@ import numpy as np
 
 from scripts.fuzz.damage import damage_bytes, damage_tree
 from sdrtool import SdrtoolError, build_stage
-from tests import program
+from tests import capture_files, program
 
 # WAV's codec (1 is PCM, and 3 is float), the channels, and the bits of each.
 _WAV_FORMATS = ((1, 2, 8), (1, 1, 16), (1, 2, 16), (1, 2, 24), (3, 2, 32), (3, 1, 64))
@@ -55,6 +55,23 @@ def archive(rng: Random, folder: Path) -> None:
     _read(folder / "x.sigmf", damage_bytes(rng, data, head=min(len(data), 6000)))
 
 
+def of_kind(*names: str) -> Callable[[Random, Path], None]:
+    """A target that makes one of these of `capture_files`, and damages one of its files."""
+
+    def target(rng: Random, folder: Path) -> None:
+        parts = np.array([rng.gauss(0, 1) for _ in range(2 * rng.choice((3, 100)))], np.float32)
+        samples = capture_files.on_grid(parts.view(np.complex64))
+        path = capture_files.write_file(folder, rng.choice(names), samples)
+        damaged = rng.choice(sorted(folder.iterdir()))
+        data = damaged.read_bytes()
+        damaged.write_bytes(
+            damage_bytes(rng, data, head=min(len(data), rng.choice((64, 300, 3000))))
+        )
+        _read(path, path.read_bytes(), may_expand=True)
+
+    return target
+
+
 def taps(rng: Random, folder: Path) -> None:
     text = rng.choice((b"0.25\n0.5\n-1e-3 # last\n", b"[1, 2+3j, 4e10];", b"1 - 2i\r\n(3+4j)\r\n"))
     (folder / "taps").write_bytes(damage_bytes(rng, text))
@@ -87,11 +104,11 @@ def _metadata(rng: Random) -> dict[str, Any]:
     return {"global": top, "captures": captures, "annotations": [core(sample_start=1, label="a")]}
 
 
-def _read(path: Path, data: bytes) -> None:
+def _read(path: Path, data: bytes, may_expand: bool = False) -> None:
     path.write_bytes(data)
     stored_bytes = sum(it.stat().st_size for it in path.parent.rglob("*"))
     facts = json.loads(_output_of("info", input=path, json=True))
-    assert facts["samples"] <= stored_bytes
+    assert may_expand or facts["samples"] <= stored_bytes
     assert 1 / facts["rate_hz"] < 1e9
     copy = path.with_name("copy.sigmf-meta")
     _output_of("convert", input=path, output=copy)

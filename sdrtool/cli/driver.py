@@ -22,7 +22,7 @@ from sdrtool.io.capture import Labels
 from sdrtool.io.output import SampleFile, open_output
 from sdrtool.io.overwriting import descriptor_named
 from sdrtool.io.sink import Sink
-from sdrtool.io.source import LateHeader, Source
+from sdrtool.io.source import Source
 from sdrtool.kernels.native import keep_freed_memory
 from sdrtool.options.command import (
     FORMAT,
@@ -52,10 +52,10 @@ def drive(invocations: Sequence[Invocation], names_errors: bool) -> int:
     source = _open_source(invocations[0], console_of(invocations[0]))
     try:
         return _drive_from(source, invocations, names_errors)
-    except LateHeader:
-        if not all(map(_can_start_again, invocations)):
+    except SdrtoolError:
+        if not (source.has_late_labels and all(map(_can_start_again, invocations))):
             raise
-    # No sample has been taken yet, and the source now knows its labels.
+    # A pipe has brought a header, and no sample has been taken yet. The stages need its rate.
     return _drive_from(source, invocations, names_errors)
 
 

@@ -168,7 +168,7 @@ class Evidence:
 
 
 def _leading_zeros(block: Samples) -> int:
-    if block[:1].any():
+    if block[:1].view(np.uint64).any():
         return 0  # This usual case is spared a pass over the block.
     is_nonzero = block.view(np.uint64) != 0
     return int(is_nonzero.argmax()) if is_nonzero.any() else block.size

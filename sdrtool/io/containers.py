@@ -126,7 +126,12 @@ def _is_text(head: bytes) -> bool:
 
 # Text has no magic number, so it stands outside the table, and is tried after all of that.
 TEXT = Container(
-    "text", "text", (".csv", ".tsv", ".txt"), _is_text, "columns:read_text", "text_output:TextFile"
+    "text",
+    "text",
+    (".csv", ".tsv", ".txt"),
+    _is_text,
+    "text_samples:read_text",
+    "text_output:TextFile",
 )
 SIGMF = Container(
     "sigmf",

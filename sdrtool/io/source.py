@@ -33,10 +33,6 @@ Intake = Callable[[], Array | None]
 _JUDGED_BYTES = 1 << 16
 
 
-class LateHeader(SdrtoolError):
-    """A pipe has turned out to carry labels, after the stages were built without them."""
-
-
 class Source:
     """An input, which is stdin if `path` is None or "-". It is closed when its reading ends.
 
@@ -58,6 +54,7 @@ class Source:
         for_radio: bool = False,
     ) -> None:
         self.completed_labels = Labels()  # The driver puts here the labels that the run goes by.
+        self.has_late_labels = False
         self.is_patient = False  # With this, a pipe's format may be told from megabytes of it.
         self._path = "" if path is None or path == "-" else path
         self.paths = [self._path or STDIN]  # They are all the files that it has been seen to read.
@@ -99,7 +96,7 @@ class Source:
 
         To wait for its first bytes would hold back the errors in the other options, and make the
         stages of a pipeline start one after another. If it has labels after all, the first read
-        raises `LateHeader`.
+        raises an error and sets `has_late_labels`, and then this may be asked again.
         """
         is_said = self._given_container or kind_of_path(self._path) or is_sigmf_stem(self._path)
         is_known = is_said or "capture" in vars(self)
@@ -199,7 +196,8 @@ class Source:
         if self._is_terminal:
             raise SdrtoolError("the input is a terminal: pipe a stream in, or give -i FILE")
         if self._labels_were_presumed and capture.labels.kinds():
-            raise LateHeader(
+            self.has_late_labels = True
+            raise SdrtoolError(
                 f"the input is a {capture.container} file: give it with -i, "
                 f"or add --format {capture.container}"
             )

@@ -115,7 +115,10 @@ def test_the_content_decides_whatever_the_name(read, tmp_path, kind):
 @pytest.mark.parametrize(
     ("kinds", "capture"),
     [
-        ("x.sdriq blue.tmp inline.dat detached.dat x.tar", {"frequency": FREQUENCY_HZ, "datetime": TIME}),
+        (
+            "x.sdriq blue.tmp inline.dat detached.dat x.tar",
+            {"frequency": FREQUENCY_HZ, "datetime": TIME},
+        ),
         ("x.mat v73.mat x.npz", {"frequency": FREQUENCY_HZ}),
         ("struct.mat x.h5 x.flac x.wav.xz", {}),
     ],

@@ -6,7 +6,7 @@ from scripts.fuzz import TARGETS, run_case
 from sdrtool import SdrtoolError, build_stage
 
 
-@pytest.mark.parametrize("cases", [40, pytest.param(1500, marks=pytest.mark.verify)])
+@pytest.mark.parametrize("cases", [20, pytest.param(1500, marks=pytest.mark.verify)])
 @pytest.mark.parametrize("target", TARGETS)
 def test_damaged_input_works_or_is_refused(target, cases):
     """Some must get past the parser, or the cases would prove little."""

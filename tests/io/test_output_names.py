@@ -41,6 +41,7 @@ def write(tmp_path):
     return write_as
 
 
+@pytest.mark.filterwarnings("ignore:Chunk")  # scipy does not know auxi.
 @pytest.mark.parametrize("name", READERS)
 def test_its_own_reader_and_ours_get_the_samples(write, read, name):
     assert np.array_equal(READERS[name](write(name)), SAMPLES)

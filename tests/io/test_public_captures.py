@@ -79,5 +79,6 @@ def test_two_channels_from_matlab():
 
 def test_a_wifi_frame_as_text():
     path = shared_path("captures/formats/wifi_as_text.infile")
-    assert read(path).size == 2878
+    data, (warning,) = program.run("convert", input=path)
+    assert len(data) == 8 * 2878 and "I and Q in turns" in warning
     assert len(program.run("run", "ofdm-rx | deframe", input=path, link="wifi").stdout) == 60

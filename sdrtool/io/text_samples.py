@@ -9,7 +9,6 @@ import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,91 +20,19 @@ from sdrtool.io.containers import HEAD_BYTES
 from sdrtool.io.formats import CF32
 from sdrtool.io.opening import Opening, labels_of, listed
 from sdrtool.io.text import text_decoder
-from sdrtool.io.variables import IQ_NAMES, MAX_ARRAY_CHANNELS, plain_name
+from sdrtool.io.text_table import Dialect, Table, find_table, named_pairs
+from sdrtool.io.variables import MAX_ARRAY_CHANNELS
 
 MAX_LINE_CHARACTERS = 1 << 20  # Only a file that is all one line may have a longer one.
 _FIRST_LINES = 256  # The layout is told from so many, and any title must end within them.
 _READ_BYTES = 1 << 16
 _LEAST_AXIS_ROWS = 8  # Fewer values may rise evenly by chance.
 _TIME_UNITS_S = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
-_AXIS_NAMES = r"|n|t|time|timestamp|index|idx|sample|samples|no|unnamed0"
+_AXIS_NAMES = r"n|t|time|timestamp|index|idx|sample|samples|no|unnamed0"
 _NOT_SAMPLES = "the input is text, not complex64 samples: `sdrtool frame` turns bytes into frames"
 _TIDYING = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\x1a": None, "\ufeff": None}
 )
-# C++ and Octave write a complex number as (1,2), and MATLAB as 1 + 2i.
-_BRACKETED_PAIR = re.compile(r"\(([^(),\s]+), ?([^(),\s]+)\)")
-_SPACED_SIGN = re.compile(r"(?<=[\d.]) ?([+-]) (?=[\d.eE+-]{1,40}[ij])")
-
-
-class _Dialect(NamedTuple):
-    separator: str | None  # With None, any spaces part the cells.
-    has_decimal_comma: bool = False
-
-    def cells(self, line: str) -> list[str]:
-        """A line's cells, without empty ones at its end. A comment or an empty row has none."""
-        line = line.partition("#")[0].strip(" []{}")
-        if line.startswith(("%", "//")):
-            return []
-        if "(" in line:
-            line = _BRACKETED_PAIR.sub(r"\1+\2j", line)
-        if "i" in line or "j" in line:
-            line = _SPACED_SIGN.sub(r"\1", line)
-        if '"' in line:
-            separator = self.separator or " "
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        else:
-            cells = line.split(self.separator)
-        while cells and not cells[-1].strip():
-            cells.pop()
-        return cells
-
-    def number(self, cell: str) -> complex:
-        """It is a float unless it is written as complex. Raises ValueError if it is neither."""
-        if self.has_decimal_comma:
-            if "." in cell:
-                raise ValueError
-            cell = cell.replace(",", ".")
-        try:
-            return float(cell)
-        except ValueError:
-            if not re.search(r"[\d.fnN][ij]\)?\s*$", cell):
-                raise
-            return complex(re.sub(r"i(?!n)", "j", cell).replace("+-", "-").replace("++", "+"))
-
-    def is_number(self, cell: str) -> bool:
-        try:
-            self.number(cell)
-        except ValueError:
-            return False
-        return True
-
-
-# Of those that read the first lines equally well, the earliest is taken. So 1,5 is two numbers.
-_DIALECTS = (
-    *(_Dialect(","), _Dialect(";"), _Dialect("\t"), _Dialect("|"), _Dialect(None)),
-    *(_Dialect(separator, has_decimal_comma=True) for separator in (";", "\t", "|", None, ",")),
-)
-
-
-class _Table(NamedTuple):
-    """What the first lines show."""
-
-    dialect: _Dialect
-    first_row: int  # It counts the lines before the numbers.
-    names: list[str]  # It is empty if there is no header.
-    rows: list[list[str]]
-
-    @property
-    def width(self) -> int:
-        return len(self.rows[0])
-
-    def column(self, index: int) -> list[complex] | None:
-        """A column's numbers so far, if it holds only numbers."""
-        try:
-            return [self.dialect.number(row[index]) for row in self.rows if len(row) == self.width]
-        except ValueError:
-            return None
 
 
 def read_text(opening: Opening) -> Capture:
@@ -121,9 +48,11 @@ def read_text(opening: Opening) -> Capture:
     if not is_whole and len(lines) < _FIRST_LINES:
         lines[-1] = lines[-1][: len(lines[-1].rstrip("0123456789.eEij+-"))]  # It may be cut.
     try:
-        table = _table_of(lines, opening.is_stated)
+        table = find_table(lines, opening.is_stated, opening.warn)
     except csv.Error as error:
         raise SdrtoolError(f"the text is no table of samples: {error}") from None
+    if not table:
+        raise SdrtoolError("the text holds no samples" if opening.is_stated else _NOT_SAMPLES)
     text = chain([start.split("\n", table.first_row)[-1]], pieces)
 
     is_one_list = len(table.rows) == 1 and table.width > 2 and not table.names
@@ -146,45 +75,11 @@ def _decoded(stream: ByteStream) -> Iterator[str]:
     yield lines.decode(b"", final=True)
 
 
-def _table_of(lines: Sequence[str], is_stated: bool) -> _Table:
-    """Take the dialect that makes numbers of the most lines, and find where those start."""
-
-    def share_of_numbers(dialect: _Dialect, line: str) -> float:
-        cells = [cell for cell in dialect.cells(line)[:MAX_ARRAY_CHANNELS] if cell.strip()]
-        return sum(map(dialect.is_number, cells)) / max(len(cells), 1)
-
-    filled = [line for line in lines if line.strip()]
-    last = filled[-16:]
-    dialect = max(_DIALECTS, key=lambda it: sum(share_of_numbers(it, line) for line in last))
-    cells = [dialect.cells(line) for line in lines]
-    # A row's pattern says which of its cells are numbers. The samples have the commonest pattern.
-    patterns = [tuple(map(dialect.is_number, row[:MAX_ARRAY_CHANNELS])) for row in cells]
-    numeric = [pattern for pattern in patterns if 2 * sum(pattern) >= len(pattern) > 0]
-    usual = max(reversed(numeric), key=numeric.count, default=None)
-    if usual is None or not (is_stated or sum(usual) > 1 or all(usual)):
-        raise SdrtoolError("the text holds no samples" if is_stated else _NOT_SAMPLES)
-    # A line of only numbers is never a title, so one that does not fit is refused, and not skipped.
-    first = next(n for n, it in enumerate(patterns) if it == usual or (it and all(it)))
-    above = next((n for n in reversed(range(first)) if lines[n].strip(' ,;\t"')), None)
-    names = [] if above is None else dialect.cells(lines[above].lstrip("#% "))
-    if len(names) != len(cells[first]) or any(map(dialect.is_number, names)):
-        if above is not None and cells[above] and 2 * sum(patterns[above]) >= len(usual) > 1:
-            # It is more like a first sample with a slip in it than like a title.
-            is_setting = not patterns[above][0] and cells[above][0].strip()[:1].isalpha()
-            first = first if is_setting else above
-        names = []
-    rows = [row for row in cells[first:] if row]
-    if len(rows) > 2:
-        rows.sort(key=lambda row: tuple(map(dialect.is_number, row[:MAX_ARRAY_CHANNELS])) != usual)
-        rows = rows[: patterns[first:].count(usual)]
-    return _Table(dialect, first, [name.strip() for name in names], rows)
-
-
 def _is_complex(column: list[complex] | None) -> bool:
     return any(isinstance(value, complex) for value in column or ())
 
 
-def _channels(table: _Table, opening: Opening) -> list[tuple[int, ...]]:
+def _channels(table: Table, opening: Opening) -> list[tuple[int, ...]]:
     """For each channel the columns of I and Q, or its one column."""
     if opening.variable is not None:
         asked = opening.variable.split(",")
@@ -192,7 +87,7 @@ def _channels(table: _Table, opening: Opening) -> list[tuple[int, ...]]:
             raise SdrtoolError("--variable takes one column, or those of I and Q, as in 2,3")
         return [tuple(_column_called(name.strip(), table) for name in asked)]
     numeric = [index for index in range(table.width) if table.column(index)]
-    if pairs := _named_pairs(table.names):
+    if pairs := named_pairs(table.names):
         return pairs
     if complexes := [(index,) for index in numeric if _is_complex(table.column(index))]:
         if len(complexes) <= MAX_ARRAY_CHANNELS:
@@ -200,7 +95,7 @@ def _channels(table: _Table, opening: Opening) -> list[tuple[int, ...]]:
     elif len(numeric) > 1 and _is_axis(table, numeric[0]):
         opening.warn(f"column {numeric.pop(0) + 1} is taken for the time or an index, not samples")
     if len(numeric) == 2:
-        if table.names:
+        if len(table.names) >= table.width:
             names = " and ".join(repr(table.names[index]) for index in numeric)
             opening.warn(f"the columns {names} are read as I and Q: --variable picks others")
         return [tuple(numeric)]
@@ -212,7 +107,7 @@ def _channels(table: _Table, opening: Opening) -> list[tuple[int, ...]]:
     return [(numeric[0],)]
 
 
-def _column_called(name: str, table: _Table) -> int:
+def _column_called(name: str, table: Table) -> int:
     if name in table.names:
         return table.names.index(name)
     if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= table.width:
@@ -221,26 +116,15 @@ def _column_called(name: str, table: _Table) -> int:
     raise SdrtoolError(f"--variable: no column is {name!r}: give {known}1 to {table.width}")
 
 
-def _named_pairs(names: Sequence[str]) -> list[tuple[int, ...]]:
-    """The columns that are headed I and Q, Re and Im, I0 and Q0, rx_real and rx_imag and so on."""
-    words = [
-        tuple(map(plain_name, re.findall(r"in-phase|[^\W\d_]+|\d+", name.lower())))
-        for name in names
-    ]
-    pairs: list[tuple[int, ...]] = []
-    for i_column, i_words in enumerate(words):
-        for place, word in enumerate(i_words):
-            q_words = (*i_words[:place], IQ_NAMES.get(word, "?"), *i_words[place + 1 :])
-            if q_words in words:
-                pairs.append((i_column, words.index(q_words)))
-    return pairs
-
-
-def _is_axis(table: _Table, index: int) -> bool:
+def _is_axis(table: Table, index: int) -> bool:
     """Whether a column is headed as a time or an index, or else rises evenly."""
-    if table.names and re.fullmatch(_AXIS_NAMES, _name_and_unit(table.names[index])[0]):
+    if index < len(table.names) and re.fullmatch(
+        _AXIS_NAMES, _name_and_unit(table.names[index])[0]
+    ):
         return True
-    return len(table.rows) >= _LEAST_AXIS_ROWS and _even_step(table.column(index)) is not None
+    is_unnamed = table.names[index : index + 1] == [""]  # pandas heads its index so.
+    is_long = len(table.rows) >= _LEAST_AXIS_ROWS
+    return (is_unnamed or is_long) and _even_step(table.column(index)) is not None
 
 
 def _name_and_unit(heading: str) -> tuple[str, str]:
@@ -259,9 +143,9 @@ def _even_step(column: list[complex] | None) -> float | None:
     return step if step > 0 and np.ptp(steps) < step / 100 else None
 
 
-def _rate_hz(table: _Table) -> float | None:
+def _rate_hz(table: Table) -> float | None:
     """The rate that a column of times gives, if its heading names their unit."""
-    for index, heading in enumerate(table.names):
+    for index, heading in enumerate(table.names[: table.width]):
         name, unit = _name_and_unit(heading)
         is_time = name in ("t", "time") and unit in _TIME_UNITS_S
         if is_time and (step := _even_step(table.column(index))):
@@ -270,7 +154,7 @@ def _rate_hz(table: _Table) -> float | None:
 
 
 def _rows(
-    text: Iterable[str], table: _Table, channels: Sequence[tuple[int, ...]]
+    text: Iterable[str], table: Table, channels: Sequence[tuple[int, ...]]
 ) -> Iterator[Array]:
     """The samples of each line, as soon as it is whole."""
     dialect = table.dialect
@@ -310,7 +194,7 @@ def _samples(values: Sequence[complex], in_pairs: bool) -> Array:
     return samples.real.copy()
 
 
-def _numbers(cells: Iterable[str], dialect: _Dialect) -> list[complex]:
+def _numbers(cells: Iterable[str], dialect: Dialect) -> list[complex]:
     values = []
     for cell in cells:
         try:
@@ -320,7 +204,7 @@ def _numbers(cells: Iterable[str], dialect: _Dialect) -> list[complex]:
     return values
 
 
-def _one_list(text: Iterable[str], table: _Table, opening: Opening) -> Iterator[Array]:
+def _one_list(text: Iterable[str], table: Table, opening: Opening) -> Iterator[Array]:
     """A single line of any length: complex numbers, or I and Q in turns."""
     dialect = table.dialect
     in_pairs = not _is_complex(_numbers(table.rows[0], dialect))
@@ -342,7 +226,7 @@ def _one_list(text: Iterable[str], table: _Table, opening: Opening) -> Iterator[
             raise SdrtoolError("the text has very long lines: save it with a sample on each line")
 
 
-def _two_lists(table: _Table, opening: Opening) -> Iterator[Array]:
+def _two_lists(table: Table, opening: Opening) -> Iterator[Array]:
     if len(table.rows[1]) != table.width:
         raise SdrtoolError("the text has two lines of numbers, which differ in length")
     opening.warn("the text is two lines of numbers, which are read as I and as Q")
