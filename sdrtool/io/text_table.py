@@ -93,7 +93,7 @@ class Table(NamedTuple):
 
 
 def find_table(lines: Sequence[str], is_stated: bool, warn: Warn) -> Table | None:
-    """The table that these first lines begin. Unless it `is_stated`, prose must not pass for one."""
+    """The table that these first lines begin. Unless it `is_stated`, prose must not pass."""
     dialect = _likeliest_dialect(lines)
     cells = [dialect.cells(line) for line in lines]
     patterns = [dialect.pattern(row) for row in cells]
