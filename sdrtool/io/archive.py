@@ -25,6 +25,7 @@ from sdrtool.io.spooled import SpooledFile
 from sdrtool.io.variables import HELD_IN_VARIABLES, capture_of_variables, label_variables
 
 MAX_MEMBERS = 10_000
+_MOST_ZIP_END_BYTES = 22 + 0xFFFF  # The last record may end in a comment.
 _WHAT = "the archive"
 _NOTES = r"(?i)(^|/)(readme|licen[cs]e|copying|notes?)[^/]*$|\.(md|pdf|png|jpg|json|hdr|det)$"
 _OFFICE_MARKS = ("[Content_Types].xml", "mimetype")
@@ -33,7 +34,12 @@ Members = dict[str, Callable[[], ByteStream]]  # Each file's name leads to a way
 
 def read_zip(opening: Opening) -> Capture | Opening:
     with damage_named("the zip archive"):
-        archive = opening.resources.enter_context(zipfile.ZipFile(opening.file()))
+        file = opening.file()
+        if _zip_member_count(file) > MAX_MEMBERS:
+            raise SdrtoolError(
+                f"the zip archive holds over {MAX_MEMBERS} files: unpack the capture"
+            )
+        archive = opening.resources.enter_context(zipfile.ZipFile(file))
 
     def open_member(member: zipfile.ZipInfo) -> ByteStream:
         with damage_named(_WHAT):
@@ -41,6 +47,13 @@ def read_zip(opening: Opening) -> Capture | Opening:
 
     files = [it for it in archive.infolist() if _is_content(it.filename)]
     return _read_members({it.filename: partial(open_member, it) for it in files}, opening)
+
+
+def _zip_member_count(file: IO[bytes]) -> int:
+    """The count in the last record, up to 65535. zipfile would load the whole list to tell it."""
+    file.seek(max(file.seek(0, os.SEEK_END) - _MOST_ZIP_END_BYTES, 0))
+    _, mark, record = file.read().rpartition(b"PK\5\6")
+    return int.from_bytes(record[6:8], "little") if mark else 0
 
 
 def read_tar(opening: Opening) -> Capture | Opening:
