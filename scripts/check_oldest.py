@@ -19,11 +19,11 @@ TEST_TOOLS = ("hypothesis", "pytest", "selenium", "sigmf")
 # Each extra has the arguments by which pytest picks its tests. "base" is what is always installed.
 TESTS = {
     "base": ["tests/io", "tests/tools"],
-    "audio": ["tests/io/test_containers.py", "tests/io/test_audio.py"],
-    "dask": ["tests/sweep", "-k", "dask"],
-    "hdf5": ["tests/io/test_containers.py", "tests/io/test_arrays.py"],
-    "plot": ["tests/view", "-k", "plot"],
-    "scope": ["tests/view", "-k", "scope"],
+    "audio": ["tests/io", "-k", "audio or flac or aiff"],
+    "dask": ["tests/sweep/test_dask.py"],
+    "hdf5": ["tests/io", "-k", "hdf5 or h5 or v73"],
+    "plot": ["tests/view/test_plot.py"],
+    "scope": ["tests/view/test_scope.py"],
 }
 _COMMAND = "#!{python}\nfrom sdrtool.cli import main\nmain()\n"
 
@@ -70,7 +70,15 @@ def main() -> int:
     failed = []
     for extra in extras:
         print(f"{extra}: {', '.join(pins[extra])}", flush=True)
-        pytest = [str(python), "-m", "pytest", "-q", "--tb=short", *TESTS[extra]]
+        pytest = [
+            str(python),
+            "-m",
+            "pytest",
+            "-q",
+            "--tb=short",
+            "--disable-warnings",
+            *TESTS[extra],
+        ]
         if subprocess.run(pytest, cwd=ROOT, env=environment).returncode:
             failed.append(extra)
     print(f"failed: {', '.join(failed)}" if failed else "all pass")

@@ -1,5 +1,4 @@
-"""Peak resident memory on capture files that are as large as the manual allows, or far larger
-than the memory if it sets no limit."""
+"""Peak resident memory on capture files at the manual's limits, and on long streamed ones."""
 
 import json
 import lzma
@@ -62,23 +61,23 @@ READ: dict[str, tuple[str, Callable[[Path], object], int]] = {
     ),
     "xz -9": ("x.xz", _xz, STREAMED_MB),
     "text in one line": ("x.txt", lambda path: path.write_text("1," * (1 << 23)), STREAMED_MB),
-    "HDF5 in the largest chunks": ("x.h5", _hdf5, 300),
-    "the largest MATLAB array": ("x.mat", lambda path: _matlab(path, in_struct=False), 900),
-    "the same in a struct": ("x.mat", lambda path: _matlab(path, in_struct=True), 900),
+    "HDF5 in the largest chunks": ("x.h5", _hdf5, 220),
+    "the largest MATLAB array": ("x.mat", lambda path: _matlab(path, in_struct=False), 750),
+    "the same in a struct": ("x.mat", lambda path: _matlab(path, in_struct=True), 750),
     "the longest SigMF metadata": (
         "x.sigmf-meta",
         lambda path: _sigmf(path, META_BYTES // 49, "abcd"),
-        700,
+        520,
     ),
     "the most SigMF objects": (
         "x.sigmf-meta",
         lambda path: _sigmf(path, META_OBJECTS - 3, ""),
-        700,
+        520,
     ),
 }
 # Each has the number of samples, and the figure.
 WRITTEN = {
-    "mat": (MATLAB_VALUES, 400),
+    "mat": (MATLAB_VALUES, 280),
     "npz": (LONG_SAMPLES, STREAMED_MB),
     "flac": (LONG_SAMPLES, STREAMED_MB),
     "csv.gz": (1 << 21, STREAMED_MB),

@@ -14,7 +14,8 @@ _TEXT = """Write a capture in another format.
 
 A sample format is c (I and Q) or r (real), then f, i or u, then the bits of one part: cf32, cf64,
 ci16, ci8, cu8, ri16 and so on, with _be for big-endian. Names such as cs16, sc16 and cfile are
-understood too. The output's name chooses the kind of file: .sigmf-data, .wav, .npy, or else raw.
+understood too. The output's name chooses the kind of file: .sigmf-data, .wav, .flac, .npy, .npz,
+.mat, .csv, .sdriq, .gz and so on, or else raw. The input's kind is known by its content.
 
 Integers saturate at a level of 1, and a warning names the --gain that would fit. SigMF keeps
 all the input's metadata, and WAV the rate, frequency and time; a warning names what a file cannot

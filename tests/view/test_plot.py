@@ -292,7 +292,7 @@ class Window(FigureManagerBase):
     def show(self):
         self.canvas.draw()
         figure = self.canvas.figure
-        print(self.get_window_title(), figure.get_suptitle(), len(figure.axes[0].lines), sep=";")
+        print(self.get_window_title(), figure.texts[0].get_text(), len(figure.axes[0].lines), sep=";")
 
 class FigureCanvas(FigureCanvasAgg):
     manager_class = Window

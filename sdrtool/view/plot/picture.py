@@ -57,6 +57,7 @@ def make_picture(inputs: list[Input], config: PlotConfig, output: str | None) ->
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         # A library's warning becomes one line, like our own.
         warnings.showwarning = lambda message, *_, **__: warn_once(_in_our_words(message))
+        warnings.simplefilter("ignore", DeprecationWarning)  # These are for matplotlib's makers.
         if not output and has_display() and _show_in_window(inputs, config):
             return None
         with Sink(output, binary=False) as sink:
