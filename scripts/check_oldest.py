@@ -20,7 +20,7 @@ TEST_TOOLS = ("hypothesis", "pytest", "selenium", "sigmf")
 TESTS = {
     "base": ["tests/io", "tests/tools"],
     "audio": ["tests/io", "-k", "audio or flac or aiff"],
-    "dask": ["tests/sweep/test_dask.py"],
+    "dask": ["tests/sweep/test_dask.py", "-m", "verify or not verify"],
     "hdf5": ["tests/io", "-k", "hdf5 or h5 or v73"],
     "plot": ["tests/view/test_plot.py"],
     "scope": ["tests/view/test_scope.py"],

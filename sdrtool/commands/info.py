@@ -83,10 +83,16 @@ def _storage(source: Source | None) -> Storage:
 
 def _second_opinion(capture: Capture) -> str | None:
     """A warning if the content speaks against a format that was given, or was not plainly wrong."""
+    from sdrtool.io.formats import CF32
+    from sdrtool.io.identify import misfit, past_silence
+    from sdrtool.io.pipes import PIPE_BYTES
     from sdrtool.io.sniff import format_of_content
 
     if capture.container not in ("raw", "sigmf") or capture.doubt:
         return None  # A guess would take a container's other parts for samples.
+    is_taken_for_cf32 = capture.form == CF32 and capture.format_from != "option"
+    if is_taken_for_cf32 and misfit(past_silence(capture.stream.peek(PIPE_BYTES))):
+        return None  # The source says this for every command.
     guess = format_of_content(capture.stream, capture.form)
     if guess is None:
         return "the content looks like random bytes, not like samples in any format"

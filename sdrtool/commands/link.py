@@ -42,10 +42,12 @@ def run(invocation: Invocation, program: Program) -> int:
 
     import numpy as np
 
+    from sdrtool.io.containers import refuse_binary_name
     from sdrtool.io.sink import Sink
 
     settings = Settings(invocation.given)
     name = invocation.given.get(NAME.name)
+    refuse_binary_name(settings[OUTPUT] or "")
     if settings[OUTPUT] and name and (path := link_path(name)):
         refuse_overwriting([settings[OUTPUT]], read=[path])
     if link := name and REGISTRY.load_link(name):

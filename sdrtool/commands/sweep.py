@@ -72,12 +72,14 @@ SCHEDULER = Option(
 
 
 def run(invocation: Invocation, program: Program) -> int:
+    from sdrtool.io.containers import refuse_binary_name
     from sdrtool.sweep.grid import parse_grid
     from sdrtool.sweep.point import StoppingRule
     from sdrtool.sweep.sweeper import SweepConfig, run_sweep
     from sdrtool.sweep.template import Template
 
     settings = Settings(invocation.given)
+    refuse_binary_name(settings[OUTPUT] or "")
     link = REGISTRY.load_link(settings[LINK])
     min_errors = settings[MIN_ERRORS]
     min_frame_errors = settings[MIN_FRAME_ERRORS]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.byte_stream import ByteStream
@@ -61,6 +61,13 @@ class Labels:
         return {kind for kind, value in is_present.items() if value}
 
 
+class Doubt(NamedTuple):
+    """What the content shows against the format that a file was taken for, and what to do."""
+
+    finding: str
+    advice: str
+
+
 @dataclass
 class Capture:
     """An opened file of samples, as the reader of each kind of file returns it."""
@@ -75,7 +82,7 @@ class Capture:
     labels: Labels = field(default_factory=Labels)
     sha512: str | None = None  # The checksum covers all the runs.
     format_from: str = "metadata"  # Or it is "option", "name", "content" or "default".
-    doubt: str | None = None  # It says why `form` is a guess.
+    doubt: Doubt | None = None  # It says why `form` is a guess.
 
     def __post_init__(self) -> None:
         if not 1 <= self.channels <= MAX_CHANNELS:

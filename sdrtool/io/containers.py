@@ -231,7 +231,7 @@ def refuse_binary_name(path: str) -> None:
     """Refuse to write a report, which is text, under a name such as x.mat or x.gz."""
     container = container_of_path(path)
     if container and container.name != "json":
-        raise SdrtoolError(f"{path} is named like a {container.title} file, but the output is text")
+        raise SdrtoolError(f"{path}: the output is text, and no {container.title} file")
 
 
 def parse_sample_format(written: object) -> SampleFormat:

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.capture import Capture
+from sdrtool.io.capture import Capture, Doubt
 from sdrtool.io.containers import (
     GNURADIO,
     HEAD_BYTES,
@@ -33,6 +33,7 @@ _MOST_LAYERS = 4  # A compressed tar of a compressed file has these; more would 
 # Each is looked at only if the one before it is silent.
 _LOOK_AHEAD_BYTES = (1 << 16, 1 << 20, 1 << 24)
 _QUICK_TEST_BYTES = 1 << 14
+_HTK_WAVEFORM = b"\0\2\0\0"  # It is too weak a mark to go by without the name.
 # Release 0.1.0 wrote raw samples under the name of any other kind.
 _NEVER_RAW = ("wav", "npy", "sigmf", "sigmf-archive")
 
@@ -79,14 +80,22 @@ def past_silence(data: bytes) -> bytes:
     return data[zeros - zeros % WIDEST_SAMPLE_BYTES :]
 
 
-def misfit(data: bytes) -> str | None:
-    """What data looks like, if it is plainly not cf32, in words for a message."""
+def misfit(data: bytes) -> Doubt | None:
+    """What speaks against data that is being read as cf32, if it is plainly not."""
     if not is_plainly_not_cf32(data[:_QUICK_TEST_BYTES]):
         return None
-    from sdrtool.io.sniff import likeliest_format, telling_rows  # Few runs need it.
+    from sdrtool.io import sniff  # Few runs need it.
 
-    guess = likeliest_format(telling_rows(np.frombuffer(data, np.uint8)), CF32)
-    return None if guess == CF32 else guess.name if guess else "random bytes"
+    rows = sniff.telling_rows(np.frombuffer(data, np.uint8))
+    guess = sniff.likeliest_format(rows, CF32)
+    if guess == CF32:
+        return None
+    if not (guess and guess.kind == "f") and sniff.are_shifted_floats(rows):
+        finding = "the content looks like cf32 that other bytes have put out of step"
+        return Doubt(finding, "remove any header or text that stands before the samples")
+    if not guess:
+        return Doubt("the content looks like random bytes", "give --format if it is samples")
+    return Doubt(f"the content looks like {guess.name}, not cf32", f"give --format {guess.name}")
 
 
 def _overruled(capture: Capture, form: SampleFormat) -> Capture:
@@ -113,7 +122,8 @@ def _container_of(opening: Opening, given: Container | None) -> Container | None
         return None
     if found or given:
         return found or given
-    if named and named.name in _NEVER_RAW:
+    is_htk = opening.path.lower().endswith(".htk") and head[8:12] == _HTK_WAVEFORM
+    if named and (named.name in _NEVER_RAW or is_htk):
         return named
     if TEXT.has_magic(head) and format_of_path(opening.path) in (None, CF32):
         return named if named and named.name == "json" else TEXT
@@ -129,8 +139,8 @@ def _looks_like_samples(opening: Opening, named: Container) -> bool:
     """Whether a file that lacks the mark of its name's kind has raw samples in some format."""
     from sdrtool.io.sniff import format_of_content  # Few runs need it.
 
-    has_header_without_mark = named.name == "sdriq" or opening.path.lower().endswith(".htk")
-    return not has_header_without_mark and format_of_content(opening.stream, CF32) is not None
+    # An SDRangel header that fails its CRC has no other mark, and samples follow it.
+    return named.name != "sdriq" and format_of_content(opening.stream, CF32) is not None
 
 
 def _has_detached_header(opening: Opening) -> bool:
@@ -149,7 +159,8 @@ def _raw_capture(opening: Opening) -> Capture:
     if guess == presumed:
         return capture
     said = f"the name says {presumed.name}, but " if named else ""
-    doubt = f"{said}the content looks like {guess.name}"
+    finding = f"{said}the content looks like {guess.name}, and is taken for that"
+    doubt = Doubt(finding, f"give --format {guess.name}")
     return replace(capture, form=guess, format_from="content", doubt=doubt)
 
 

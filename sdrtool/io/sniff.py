@@ -38,7 +38,10 @@ _NOISELESS_RATIO = 20  # Without noise, a level is this much commoner than its t
 
 def format_of_content(stream: ByteStream, presumed: SampleFormat) -> SampleFormat | None:
     """The likeliest format of what comes next. On a pipe it may wait for megabytes."""
-    return likeliest_format(_rows_ahead(stream), presumed)
+    rows = _rows_ahead(stream)
+    guess = likeliest_format(rows, presumed)
+    is_integer = guess is not None and guess.kind != "f"
+    return None if is_integer and presumed.kind == "f" and are_shifted_floats(rows) else guess
 
 
 def format_against_name(stream: ByteStream, named: SampleFormat) -> SampleFormat:
@@ -47,9 +50,7 @@ def format_against_name(stream: ByteStream, named: SampleFormat) -> SampleFormat
     A short or noiseless signal, such as frames, makes sense in several formats.
     """
     rows = _rows_ahead(stream)
-    words = rows.ravel().view(np.uint64)
-    is_noisy = len(set(words.tolist())) > _NOISY_SHARE * words.size
-    if len(rows) < _ENOUGH_TELLING_ROWS or not is_noisy:
+    if len(rows) < _ENOUGH_TELLING_ROWS or not _has_many_values(rows):
         return named
     guess = likeliest_format(rows, named) or named
     if guess.kind == "f":
@@ -101,6 +102,21 @@ def _float_format(rows: Bytes, presumed: SampleFormat) -> SampleFormat | None:
             if likely > _LIKELY_SHARE * np.count_nonzero(sizes) and not _are_singles(rows, form):
                 return form
     return None
+
+
+def are_shifted_floats(rows: Bytes) -> bool:
+    """Whether they are noisy floats that do not start at a multiple of 4 bytes, as after a text."""
+    with np.errstate(invalid="ignore"):
+        for shift in 1, 2, 3:
+            sizes = np.abs(rows[:, shift : shift - 4].copy().view("<f4"))
+            if np.count_nonzero(_is_likely(sizes)) > _LIKELY_SHARE * np.count_nonzero(sizes):
+                return _has_many_values(rows)
+    return False
+
+
+def _has_many_values(rows: Bytes) -> bool:
+    words = rows.ravel().view(np.uint64)
+    return len(set(words.tolist())) > _NOISY_SHARE * words.size
 
 
 def _is_likely(sizes: Array) -> Mask:

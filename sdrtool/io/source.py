@@ -14,7 +14,7 @@ import numpy as np
 from sdrtool.arrays import Array, Bytes, Samples
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.io.byte_stream import ByteStream
-from sdrtool.io.capture import Capture, Labels, Warn
+from sdrtool.io.capture import Capture, Doubt, Labels, Warn
 from sdrtool.io.coding import decode
 from sdrtool.io.containers import (
     HEAD_BYTES,
@@ -23,7 +23,7 @@ from sdrtool.io.containers import (
     kind_of_path,
     parse_sample_format,
 )
-from sdrtool.io.formats import CF32, SampleFormat, find_format
+from sdrtool.io.formats import CF32, SampleFormat
 from sdrtool.io.identify import is_sigmf_stem, misfit, open_capture, past_silence
 from sdrtool.io.opening import Opening
 from sdrtool.io.overwriting import STDIN
@@ -109,7 +109,7 @@ class Source:
         with self._named_in_errors():
             capture = open_capture(self._opening(), self._given_container)
             if capture.doubt:
-                self._doubt(capture.doubt, capture.form.name, is_read_so=True)
+                self._tell(capture.doubt)
         if capture.stream.size is not None:
             self._stream = capture.stream
         is_stereo = capture.container in ("wav", "audio") and capture.form.is_complex
@@ -178,14 +178,11 @@ class Source:
             needs_name = self._path and not str(error).startswith(self._path)
             raise SdrtoolError(f"{self._path}: {error}" if needs_name else str(error)) from None
 
-    def _doubt(self, doubt: str, likely: str, is_read_so: bool) -> None:
-        """Say that the sample format is not what it was taken for. A radio sends no guess."""
-        advice = f"--format {likely}" if find_format(likely) else "--format"
+    def _tell(self, doubt: Doubt) -> None:
         if self._for_radio:
-            raise SdrtoolError(f"{doubt}, and a radio sends no guess: give {advice}")
+            raise SdrtoolError(f"{doubt.finding}; a radio sends no guess: {doubt.advice}")
         name = f"{self._path}: " if self._path else ""
-        outcome = "and is read as that" if is_read_so else "but is read as cf32"
-        self._warn(f"{name}{doubt}, {outcome}: give {advice} to be sure")
+        self._warn(f"{name}{doubt.finding}: {doubt.advice}")
 
     def _bytes(self, stream: ByteStream) -> Iterator[Bytes]:
         with self._resources:
@@ -229,11 +226,11 @@ class Source:
         for block in blocks:
             if signal or block.any():
                 signal = past_silence(signal + block.tobytes())[:_JUDGED_BYTES]
-            likely = misfit(signal)
-            if likely:
-                self._doubt(f"the content looks like {likely}", likely, is_read_so=False)
+            doubt = misfit(signal)
+            if doubt:
+                self._tell(doubt)
             yield block
-            if likely or len(signal) >= HEAD_BYTES:
+            if doubt or len(signal) >= HEAD_BYTES:
                 break
         yield from blocks
 

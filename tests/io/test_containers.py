@@ -237,3 +237,8 @@ def test_signalling_nans_bring_no_warning_from_numpy(tmp_path, command):
     nans = np.full(4, 0x7F800001, np.uint32).view(np.complex64)
     np.concatenate([nans, samples, nans]).tofile(tmp_path / "x.cf32")
     assert outcome(command, tmp_path / "x.cf32")
+
+
+def test_floats_after_a_line_of_text_are_not_taken_for_integers(read):
+    reading = read("x.bin", b"[INFO] a driver's banner\n" + noise(3000).tobytes())
+    assert reading.samples.size == 3003 and "out of step" in reading.warnings[0]

@@ -78,5 +78,7 @@ def test_a_payload_keeps_its_bytes_but_a_report_is_no_container(tmp_path):
     (tmp_path / "sent.gz").write_bytes(packed)
     program.run("run", "frame | deframe", input=tmp_path / "sent.gz", output=tmp_path / "got.gz")
     assert (tmp_path / "got.gz").read_bytes() == packed
-    with pytest.raises(SdrtoolError, match="MATLAB file, but the output is text"):
-        program.run("info", output=tmp_path / "y.mat")
+    sweep = ["sweep", "--over=e=0", "frame --test {frames} | channel --ebn0 {e} | ber"]
+    for words in ["info"], ["link", "wifi"], sweep:
+        with pytest.raises(SdrtoolError, match="the output is text, and no MATLAB file"):
+            program.run(*words, output=tmp_path / "y.mat")

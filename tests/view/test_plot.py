@@ -289,10 +289,13 @@ from matplotlib.backend_bases import FigureManagerBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 class Window(FigureManagerBase):
+    def set_window_title(self, title):  # In an old matplotlib, only real windows keep it.
+        self.title = title
+
     def show(self):
         self.canvas.draw()
         figure = self.canvas.figure
-        print(self.get_window_title(), figure.texts[0].get_text(), len(figure.axes[0].lines), sep=";")
+        print(self.title, figure.texts[0].get_text(), len(figure.axes[0].lines), sep=";")
 
 class FigureCanvas(FigureCanvasAgg):
     manager_class = Window
