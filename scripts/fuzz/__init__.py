@@ -16,11 +16,7 @@ from pathlib import Path
 from scripts.fuzz import captures, frames, links
 from sdrtool import SdrtoolError
 
-TARGETS: dict[str, Callable[[random.Random, Path], None]] = {
-    "wav": captures.wav,
-    "npy": captures.npy,
-    "sigmf": captures.sigmf,
-    "archive": captures.archive,
+CONTAINER_TARGETS = {
     "arrays": captures.of_kind("rows.npy", "records.npy", "x.npz", "parts.npz"),
     "matlab": captures.of_kind("x.mat", "v4.mat", "v7.mat", "struct.mat"),
     "hdf5": captures.of_kind("v73.mat", "x.h5"),
@@ -31,6 +27,13 @@ TARGETS: dict[str, Callable[[random.Random, Path], None]] = {
     "collection": captures.of_kind("x.sigmf-collection"),
     "packed": captures.of_kind("x.ci16.gz", "x.wav.xz", "x.csv.bz2", "x.tar", "x.tar.gz", "x.zip"),
     "audio": captures.of_kind("x.flac", "x.aiff", "x.w64", "x.au", "x.caf"),
+}
+TARGETS: dict[str, Callable[[random.Random, Path], None]] = {
+    "wav": captures.wav,
+    "npy": captures.npy,
+    "sigmf": captures.sigmf,
+    "archive": captures.archive,
+    **CONTAINER_TARGETS,
     "taps": captures.taps,
     "link": links.link,
     "frame": frames.frame,

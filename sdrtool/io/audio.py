@@ -12,7 +12,7 @@ from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.byte_stream import ByteStream
 from sdrtool.io.capture import Capture, Label, Warn
-from sdrtool.io.coding import Encoder, decode
+from sdrtool.io.coding import Encoder, decode, has_q
 from sdrtool.io.containers import HEAD_BYTES
 from sdrtool.io.formats import SampleFormat
 from sdrtool.io.opening import Opening, damage_named, labels_of, require_extra
@@ -103,7 +103,7 @@ class AudioFile(SpooledFile):
 
     def write(self, block: Array) -> None:
         if not self.destination.form and not self._has_q:
-            self._has_q = bool((block.imag != 0).any())
+            self._has_q = has_q(block)
         super().write(block)
 
     def pack(self, output: IO[bytes], stored_bytes: int) -> None:

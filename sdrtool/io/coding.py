@@ -35,6 +35,11 @@ def decode(stored: Bytes, form: SampleFormat) -> Samples:
     return values.view(np.complex64) if form.is_complex else values.astype(np.complex64)
 
 
+def has_q(samples: Samples) -> bool:
+    with np.errstate(invalid="ignore"):  # To compare a signalling NaN is invalid.
+        return bool((samples.imag != 0).any())
+
+
 def swap_iq(samples: Samples) -> Samples:
     swapped = np.empty_like(samples)
     swapped.real = samples.imag
@@ -62,16 +67,20 @@ class Encoder:
         self._dropped_q = False
 
     def encode(self, samples: Samples) -> Bytes:
+        # A float too large for the format overflows, and any use of a signalling NaN is invalid.
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self._encoded(samples)
+
+    def _encoded(self, samples: Samples) -> Bytes:
         form = self.form
         self._samples += samples.size
         if form.is_complex:
             values = samples.view(np.float32)
         else:
             values = np.ascontiguousarray(samples.real)
-            self._dropped_q = self._dropped_q or bool((samples.imag != 0).any())
+            self._dropped_q = self._dropped_q or has_q(samples)
         if form.kind == "f":
-            with np.errstate(over="ignore", invalid="ignore"):
-                return values.astype(form.part_type, copy=False).view(np.uint8)
+            return values.astype(form.part_type, copy=False).view(np.uint8)
         # A NaN fails both comparisons, so it is dealt with too.
         if values.size and not (values.min() >= -1 and values.max() <= 1):
             values = self._saturated(values)

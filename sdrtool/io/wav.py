@@ -18,7 +18,7 @@ from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.byte_stream import ByteStream
 from sdrtool.io.capture import TIME_KEY, Capture, Label, Labels, Warn
-from sdrtool.io.coding import Encoder
+from sdrtool.io.coding import Encoder, has_q
 from sdrtool.io.containers import is_wav
 from sdrtool.io.formats import RI16, SampleFormat
 from sdrtool.io.pipes import PIPE_BYTES
@@ -303,7 +303,7 @@ class WavFile(SampleFile):
 
     def write(self, block: Array) -> None:
         if self._may_be_audio():
-            self._has_q = bool((block.imag != 0).any())
+            self._has_q = has_q(block)
         super().write(block)
 
     def finish(self) -> None:

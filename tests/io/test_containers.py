@@ -74,11 +74,11 @@ def expected(tmp_path_factory):
 
 
 def every_pair():
-    """`make test` takes each kind and each command at least once, and `make verify` all pairs."""
+    """`make test` takes each kind once, with the commands in turns. `make verify` takes all pairs."""
     kinds = [*WRITERS, *FOREIGN]
     fast = [it for it in COMMANDS if it not in SLOW_COMMANDS]
     quick = {(fast[n % len(fast)], kind) for n, kind in enumerate(kinds)}
-    quick |= {(command, "x.sdriq") for command in SLOW_COMMANDS}
+    quick |= {("scope", "x.sdriq"), ("usrp-tx", "x.sdriq")}
     return [
         pytest.param(command, kind, marks=() if (command, kind) in quick else pytest.mark.verify)
         for command in COMMANDS

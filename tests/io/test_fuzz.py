@@ -2,12 +2,17 @@
 
 import pytest
 
-from scripts.fuzz import TARGETS, run_case
+from scripts.fuzz import CONTAINER_TARGETS, TARGETS, run_case
 from sdrtool import SdrtoolError, build_stage
 
+# Each of the containers' cases builds a file with a library, so `make test` runs fewer of those.
+QUICK_CASES = dict.fromkeys(TARGETS, 40) | dict.fromkeys(CONTAINER_TARGETS, 8)
 
-@pytest.mark.parametrize("cases", [20, pytest.param(1500, marks=pytest.mark.verify)])
-@pytest.mark.parametrize("target", TARGETS)
+
+@pytest.mark.parametrize(
+    ("target", "cases"),
+    [*QUICK_CASES.items(), *(pytest.param(it, 1500, marks=pytest.mark.verify) for it in TARGETS)],
+)
 def test_damaged_input_works_or_is_refused(target, cases):
     """Some must get past the parser, or the cases would prove little."""
     assert sum(run_case(target, seed) for seed in range(cases)) > 0

@@ -82,3 +82,10 @@ def test_a_payload_keeps_its_bytes_but_a_report_is_no_container(tmp_path):
     for words in ["info"], ["link", "wifi"], sweep:
         with pytest.raises(SdrtoolError, match="the output is text, and no MATLAB file"):
             program.run(*words, output=tmp_path / "y.mat")
+
+
+@pytest.mark.parametrize("name", [*READERS, "y.flac", "y.aiff", "y.sdriq", "y.ri16"])
+def test_signalling_nans_are_written_without_a_warning_from_numpy(tmp_path, read, name):
+    np.full(8, 0x7F800001, np.uint32).tofile(tmp_path / "x.cf32")
+    program.run("convert", input=tmp_path / "x.cf32", rate="8k", output=tmp_path / name)
+    assert read(name).samples.size == 4
