@@ -90,7 +90,7 @@ def misfit(data: bytes) -> Doubt | None:
     guess = sniff.likeliest_format(rows, CF32)
     if guess == CF32:
         return None
-    if not (guess and guess.kind == "f") and sniff.are_shifted_floats(rows):
+    if sniff.are_shifted_floats(rows, guess):
         finding = "the content looks like cf32 that other bytes have put out of step"
         return Doubt(finding, "remove any header or text that stands before the samples")
     if not guess:

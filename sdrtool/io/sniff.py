@@ -40,8 +40,7 @@ def format_of_content(stream: ByteStream, presumed: SampleFormat) -> SampleForma
     """The likeliest format of what comes next. On a pipe it may wait for megabytes."""
     rows = _rows_ahead(stream)
     guess = likeliest_format(rows, presumed)
-    is_integer = guess is not None and guess.kind != "f"
-    return None if is_integer and presumed.kind == "f" and are_shifted_floats(rows) else guess
+    return None if presumed.kind == "f" and are_shifted_floats(rows, guess) else guess
 
 
 def format_against_name(stream: ByteStream, named: SampleFormat) -> SampleFormat:
@@ -104,14 +103,25 @@ def _float_format(rows: Bytes, presumed: SampleFormat) -> SampleFormat | None:
     return None
 
 
-def are_shifted_floats(rows: Bytes) -> bool:
-    """Whether they are noisy floats that do not start at a multiple of 4 bytes, as after a text."""
+def are_shifted_floats(rows: Bytes, guess: SampleFormat | None) -> bool:
+    """Whether what looks like `guess` is noisy floats that start at no multiple of 4 bytes."""
+    is_big_endian = guess is not None and guess.part_type == ">f4"
+    if (guess and guess.kind == "f" and not is_big_endian) or not _has_many_values(rows):
+        return False
+    shifted = [rows[:, shift : shift - 4].copy().view("<f4") for shift in (1, 2, 3)]
+    if is_big_endian:
+        # A shift of one byte puts the exponents first too, but then random bits follow them.
+        return _leading_entropy(shifted[0].view("<u4")) < _leading_entropy(rows.view(">u4")[:, :-1])
     with np.errstate(invalid="ignore"):
-        for shift in 1, 2, 3:
-            sizes = np.abs(rows[:, shift : shift - 4].copy().view("<f4"))
-            if np.count_nonzero(_is_likely(sizes)) > _LIKELY_SHARE * np.count_nonzero(sizes):
-                return _has_many_values(rows)
-    return False
+        counts = [(np.count_nonzero(_is_likely(abs(it))), np.count_nonzero(it)) for it in shifted]
+    return any(likely > _LIKELY_SHARE * nonzero for likely, nonzero in counts)
+
+
+def _leading_entropy(words: Array) -> float:
+    """The entropy, in bits, of floats' exponents with the two bits that follow them."""
+    counts = np.bincount((words >> 21 & 0x3FF).astype(np.intp).ravel())
+    shares = counts[counts > 0] / words.size
+    return float(-np.sum(shares * np.log2(shares)))
 
 
 def _has_many_values(rows: Bytes) -> bool:

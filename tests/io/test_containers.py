@@ -74,7 +74,7 @@ def expected(tmp_path_factory):
 
 
 def every_pair():
-    """`make test` takes each kind once, with the commands in turns. `make verify` takes all pairs."""
+    """`make test` takes each kind once, with the commands in turns. `make verify` takes all."""
     kinds = [*WRITERS, *FOREIGN]
     fast = [it for it in COMMANDS if it not in SLOW_COMMANDS]
     quick = {(fast[n % len(fast)], kind) for n, kind in enumerate(kinds)}
@@ -239,6 +239,7 @@ def test_signalling_nans_bring_no_warning_from_numpy(tmp_path, command):
     assert outcome(command, tmp_path / "x.cf32")
 
 
-def test_floats_after_a_line_of_text_are_not_taken_for_integers(read):
-    reading = read("x.bin", b"[INFO] a driver's banner\n" + noise(3000).tobytes())
+@pytest.mark.parametrize("extra", [1, 2, 3])
+def test_floats_after_a_line_of_text_are_not_taken_for_another_format(read, extra):
+    reading = read("x.bin", b"[INFO] a driver's banner" + b"\n" * extra + noise(3000).tobytes())
     assert reading.samples.size == 3003 and "out of step" in reading.warnings[0]
