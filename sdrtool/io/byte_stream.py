@@ -107,6 +107,13 @@ class ByteStream:
             self._ahead += more[:came]
         return self._ahead[:count]
 
+    def peek_some(self, count: int) -> bytes:
+        """As `peek`, but wait only until some have come."""
+        if not self._ahead:
+            more = memoryview(bytearray(count))
+            self._ahead = bytes(more[: self._read_into(more)])
+        return self._ahead[:count]
+
     def read(self, count: int) -> bytes:
         data = self.peek(count)
         self._ahead = self._ahead[len(data) :]

@@ -109,7 +109,7 @@ def _container_of(opening: Opening, given: Container | None) -> Container | None
     named = kind_of_path(opening.path)
     if is_sigmf_stem(opening.path) or named in (SIGMF, SIGMF_COLLECTION):
         return SIGMF
-    head = opening.stream.peek(HEAD_BYTES)
+    head = _head(opening, may_be_raw=not (given or named))
     found = container_of_content(head)
     if not (found or given) and _has_detached_header(opening):
         return GNURADIO
@@ -133,6 +133,14 @@ def _container_of(opening: Opening, given: Container | None) -> Container | None
         return named  # Its reader knows more than the magic does, or else names the fault.
     opening.warn(f"{opening.path} is no {named.title} file, and is read as raw samples")
     return None
+
+
+def _head(opening: Opening, may_be_raw: bool) -> bytes:
+    """The first bytes. A live stream whose sample format is given is not held back for them."""
+    has_format = opening.form or format_of_path(opening.path) not in (None, CF32)
+    if may_be_raw and has_format and not (opening.may_look_ahead or opening.packed):
+        return opening.stream.peek_some(HEAD_BYTES)
+    return opening.stream.peek(HEAD_BYTES)
 
 
 def _looks_like_samples(opening: Opening, named: Container) -> bool:

@@ -5,6 +5,7 @@ import json
 import os
 import zipfile
 from functools import cache
+from subprocess import PIPE
 
 import numpy as np
 import program
@@ -19,7 +20,7 @@ from capture_files import (
     on_grid,
     write_file,
 )
-from support import noise, shell, through
+from support import noise, shell, start_shell, through
 
 from sdrtool import SdrtoolError
 
@@ -140,6 +141,13 @@ def test_the_labels_are_read(tmp_path, kinds, capture):
 def test_a_pipe_is_read_as_a_file_is_and_gives_its_rate(tmp_path, kind, command):
     result = shell(f"sdrtool {command}", write_file(tmp_path, kind, SAMPLES).read_bytes())
     assert result.stdout == through("shift", SAMPLES, by="1k", rate=RATE_HZ).tobytes()
+
+
+def test_a_pipe_in_a_given_format_is_not_held_back():
+    with start_shell("timeout 60 sdrtool slice --format ci8", stdin=PIPE, stdout=PIPE) as child:
+        child.stdin.write(b"\x40\xc0")
+        child.stdin.flush()
+        assert child.stdout.read(8) == np.complex64(0.5 - 0.5j).tobytes()
 
 
 def test_a_radio_must_be_told_of_a_container_in_a_pipe(tmp_path):
