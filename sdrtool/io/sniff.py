@@ -12,11 +12,13 @@ from dataclasses import replace
 import numpy as np
 
 from sdrtool.arrays import Array, Bytes, Mask
+from sdrtool.io.byte_stream import ByteStream
 from sdrtool.io.coding import decode
-from sdrtool.io.formats import SampleFormat, parse_format
+from sdrtool.io.formats import WIDEST_SAMPLE_BYTES, SampleFormat, parse_format
 
 _ROW_BYTES = 256  # The level is taken as steady within a row.
-_WIDEST_SAMPLE_BYTES = 16  # A row is a multiple of this, so it holds whole samples in any format.
+_GUESS_BYTES = (1 << 20, 1 << 24)  # The longer stretch is looked at if the shorter is silent.
+_ENOUGH_TELLING_ROWS = 16
 _MOST_ROWS = 512
 _CF64 = parse_format("cf64")
 _FLOATS = tuple(map(parse_format, ("cf32", "cf64", "cf32_be", "cf64_be")))
@@ -28,13 +30,47 @@ _LIKELY_SHARE = 0.9  # More than this share of the non-zero floats must be of a 
 _MISREAD_SHARE = 0.8  # True doubles have random low words, of which under half are likely floats.
 _RANDOM_BITS_PER_BYTE = 7.97  # From here on, data is no easier to describe than random bytes are.
 _CLEARLY_BETTER = 0.98  # To overrule the presumed format, another must cost this share or less.
+_NOISY_SHARE = 0.5  # With noise, more than this share of the 8-byte words differ from all others.
+_COMMON_SHARE = 0.002
+_FEWEST_NOISY_LEVELS = 8  # With noise, so many values of a byte are common.
 _NOISELESS_RATIO = 20  # Without noise, a level is this much commoner than its two neighbours.
+
+
+def format_of_content(stream: ByteStream, presumed: SampleFormat) -> SampleFormat | None:
+    """The likeliest format of what comes next. On a pipe it may wait for megabytes."""
+    rows = _rows_ahead(stream)
+    guess = likeliest_format(rows, presumed)
+    return None if presumed.kind == "f" and are_shifted_floats(rows, guess) else guess
+
+
+def format_against_name(stream: ByteStream, named: SampleFormat) -> SampleFormat:
+    """The name's format, unless the content is a noisy signal that is clearly in another.
+
+    A short or noiseless signal, such as frames, makes sense in several formats.
+    """
+    rows = _rows_ahead(stream)
+    if len(rows) < _ENOUGH_TELLING_ROWS or not _has_many_values(rows):
+        return named
+    guess = likeliest_format(rows, named) or named
+    if guess.kind == "f":
+        return guess if named.is_complex else named
+    common_bytes = np.count_nonzero(np.bincount(rows.ravel()) > _COMMON_SHARE * rows.size)
+    has_few_levels = common_bytes < _FEWEST_NOISY_LEVELS or _is_noiseless(rows)
+    return guess if named in _INTEGERS and not has_few_levels else named
+
+
+def _rows_ahead(stream: ByteStream) -> Bytes:
+    for count in _GUESS_BYTES:
+        rows = telling_rows(np.frombuffer(stream.peek(count), np.uint8))
+        if len(rows) >= _ENOUGH_TELLING_ROWS:
+            break
+    return rows
 
 
 def telling_rows(stored: Bytes) -> Bytes:
     """Rows from all over the data, without those that silence fills."""
-    usable_bytes = stored.size // _WIDEST_SAMPLE_BYTES * _WIDEST_SAMPLE_BYTES
-    width = min(_ROW_BYTES, max(usable_bytes, _WIDEST_SAMPLE_BYTES))
+    usable_bytes = stored.size // WIDEST_SAMPLE_BYTES * WIDEST_SAMPLE_BYTES
+    width = min(_ROW_BYTES, max(usable_bytes, WIDEST_SAMPLE_BYTES))
     rows = stored[: stored.size // width * width].reshape(-1, width)
     rows = rows[(rows != rows[:, :1]).any(axis=1)]
     stride = max(math.ceil(len(rows) / _MOST_ROWS), 1)
@@ -65,6 +101,32 @@ def _float_format(rows: Bytes, presumed: SampleFormat) -> SampleFormat | None:
             if likely > _LIKELY_SHARE * np.count_nonzero(sizes) and not _are_singles(rows, form):
                 return form
     return None
+
+
+def are_shifted_floats(rows: Bytes, guess: SampleFormat | None) -> bool:
+    """Whether what looks like `guess` is noisy floats that start at no multiple of 4 bytes."""
+    is_big_endian = guess is not None and guess.part_type == ">f4"
+    if (guess and guess.kind == "f" and not is_big_endian) or not _has_many_values(rows):
+        return False
+    shifted = [rows[:, shift : shift - 4].copy().view("<f4") for shift in (1, 2, 3)]
+    if is_big_endian:
+        # A shift of one byte puts the exponents first too, but then random bits follow them.
+        return _leading_entropy(shifted[0].view("<u4")) < _leading_entropy(rows.view(">u4")[:, :-1])
+    with np.errstate(invalid="ignore"):
+        counts = [(np.count_nonzero(_is_likely(abs(it))), np.count_nonzero(it)) for it in shifted]
+    return any(likely > _LIKELY_SHARE * nonzero for likely, nonzero in counts)
+
+
+def _leading_entropy(words: Array) -> float:
+    """The entropy, in bits, of floats' exponents with the two bits that follow them."""
+    counts = np.bincount((words >> 21 & 0x3FF).astype(np.intp).ravel())
+    shares = counts[counts > 0] / words.size
+    return float(-np.sum(shares * np.log2(shares)))
+
+
+def _has_many_values(rows: Bytes) -> bool:
+    words = rows.ravel().view(np.uint64)
+    return len(set(words.tolist())) > _NOISY_SHARE * words.size
 
 
 def _is_likely(sizes: Array) -> Mask:

@@ -87,9 +87,7 @@ def test_odd_inputs_give_finite_facts(samples):
     assert b"duration" in through("info", samples).tobytes()
 
 
-@pytest.mark.xfail(raises=RuntimeWarning, strict=True, reason="numpy warns in the sync word's test")
 def test_a_signalling_nan_is_counted_without_a_warning_from_numpy():
-    """Once this passes, scripts/fuzz/captures.py need no longer ignore that warning."""
     samples = np.ones(1000, np.complex64)
     samples.view(np.uint32)[0] = 0x7F800001
     assert info(samples)["wild_samples"] == 1
@@ -153,4 +151,7 @@ def test_mistuned_wifi_is_not_taken_for_swapped():
 
 def test_a_wrong_name_is_diagnosed_too(tmp_path):
     np.concatenate([np.zeros(3, np.complex64), NOISY]).tofile(tmp_path / "x.ci8")
-    assert "try --format cf32" in shell("sdrtool ofdm-rx -i x.ci8", cwd=tmp_path).stderr
+    result = shell("sdrtool ofdm-rx -i x.ci8", cwd=tmp_path)
+    assert result.stdout and "give --format cf32" in result.stderr
+    result = shell("sdrtool ofdm-rx -i x.ci8 --format ci8", cwd=tmp_path)
+    assert not result.stdout and "try --format cf32" in result.stderr
