@@ -16,6 +16,9 @@ BLOCK_ITEMS = 1 << 17
 # Much of a receiver's cost is for each call, so it takes more at once if more is there.
 RECEIVER_BLOCK_ITEMS = 1 << 19
 
+# In a stream of blocks, this one says that the input has been quiet for the reader's `patience_s`.
+TIMED_OUT: Array = np.empty(0, np.uint8)
+
 Report = dict[str, Any]
 
 
@@ -89,6 +92,15 @@ class Stage:
         """Yield what is left at the end of the input."""
         yield from ()
 
+    @property
+    def patience_s(self) -> float | None:
+        """If it holds output back for input that may never come, how long a silence it bears."""
+        return None
+
+    def stop_waiting(self) -> Iterator[Array]:
+        """Yield what it was holding back. A command calls this once `patience_s` has run out."""
+        yield from ()
+
     def summary(self) -> str | None:
         """One line on what the stage has done so far, if it has anything to say."""
         return None
@@ -126,6 +138,9 @@ class Stage:
         yield from self.drain()
 
     def _feed_any(self, block: Array | bytes) -> Iterator[Array]:
+        if block is TIMED_OUT:
+            yield from self.stop_waiting()
+            return
         for piece in self._pieces(block):
             if not self.finished:
                 yield from self.feed(piece)

@@ -5,6 +5,7 @@ A lone command, `run` and a sweep's batch all build and run their stages here.
 
 from __future__ import annotations
 
+import time
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
@@ -15,13 +16,12 @@ from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.options.command import StageCommand
 from sdrtool.options.settings import Rate, Settings
-from sdrtool.stage import Stage
+from sdrtool.stage import TIMED_OUT, Stage
 from sdrtool.units import format_number, rates_agree
 
 _BLOCKS_AHEAD = 4
-_PAUSE = np.empty(
-    0, np.uint8
-)  # In a stream of blocks, it says that the next may be long in coming.
+# In a stream of blocks, this one says that the next may be long in coming.
+_PAUSE = np.empty(0, np.uint8)
 
 
 class StageError(SdrtoolError):
@@ -101,12 +101,11 @@ class Chain:
             with self._naming_errors(first):
                 yield from first.stage.stream(blocks)
             return
-        # Blocks are copied, as a stage may pass one on to a reader that is a thread behind.
-        blocks = (item for block in blocks for item in (block.copy(), _PAUSE))
+        blocks = _with_pauses(blocks)
         for step in self.steps:
             blocks = _refilled(_retyped(blocks, step.stage), step.stage.block_items)
             if threaded and step is not first:
-                blocks = _in_thread(blocks)
+                blocks = _in_thread(blocks, step.stage)
             blocks = self._outputs(step, blocks)
         yield from (block for block in blocks if block.size)
 
@@ -121,6 +120,9 @@ class Chain:
             for block in blocks if stage.input_dtype else ():
                 if block is _PAUSE:
                     yield block
+                elif block is TIMED_OUT:
+                    yield from stage.stop_waiting()
+                    yield _PAUSE
                 else:
                     yield from stage.feed(block)
                 if stage.finished:
@@ -131,12 +133,23 @@ class Chain:
         return naming_errors(step.name if self._names_errors else None)
 
 
+def _is_marker(block: Array) -> bool:
+    return block is _PAUSE or block is TIMED_OUT
+
+
+def _with_pauses(blocks: Iterable[Array]) -> Iterator[Array]:
+    for block in blocks:
+        # It is copied, as a stage may pass it on to a reader that is a thread behind.
+        yield block if block is TIMED_OUT else block.copy()
+        yield _PAUSE
+
+
 def _retyped(blocks: Iterable[Array], reader: Stage) -> Iterator[Array]:
     """A pipe carries bytes, so the reader takes them as its own type, whatever was written."""
     dtype = np.dtype(reader.input_dtype)
     spare = np.empty(0, np.uint8)
     for block in blocks:
-        if block is _PAUSE:
+        if _is_marker(block):
             yield block
         elif block.dtype == dtype and not spare.size:
             yield block.ravel()
@@ -162,7 +175,7 @@ def _refilled(blocks: Iterable[Array], size: int) -> Iterator[Array]:
                 yield _joined(held)
                 held = []
                 room = size
-        if block is _PAUSE:
+        if _is_marker(block):
             if held:
                 yield _joined(held)
             yield block
@@ -176,11 +189,11 @@ def _joined(blocks: list[Array]) -> Array:
     return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
 
 
-def _in_thread(blocks: Iterable[Array]) -> Iterator[Array]:
+def _in_thread(blocks: Iterable[Array], reader: Stage) -> Iterator[Array]:
     """Kernels release the interpreter's lock, so threads do run side by side."""
     # A lone command needs no thread, and should not pay for these imports.
     import threading
-    from queue import Queue, SimpleQueue
+    from queue import Empty, Queue, SimpleQueue
 
     queue: Queue[Array | None] = Queue(_BLOCKS_AHEAD)
     failures: SimpleQueue[BaseException] = SimpleQueue()
@@ -196,11 +209,25 @@ def _in_thread(blocks: Iterable[Array]) -> Iterator[Array]:
             failures.put(error)
         queue.put(None)
 
+    def next_block() -> Array | None:
+        if (patience_s := reader.patience_s) is None:
+            return queue.get()
+        try:
+            block = queue.get(timeout=patience_s)
+        except Empty:
+            return TIMED_OUT
+        # Noise that a receiver upstream is searching still brings pauses, which end no silence.
+        is_overdue = block is _PAUSE and time.monotonic() - fed_at_s > patience_s
+        return TIMED_OUT if is_overdue else block
+
+    fed_at_s = time.monotonic()
     # It is a daemon, since it may be waiting on an input that never ends.
     threading.Thread(target=produce, daemon=True).start()
     try:
-        while (block := queue.get()) is not None:
+        while (block := next_block()) is not None:
             yield block
+            if block.size:
+                fed_at_s = time.monotonic()
     finally:
         abandoned.set()
         while not queue.empty():

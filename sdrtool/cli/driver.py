@@ -35,6 +35,7 @@ from sdrtool.options.command import (
     StageCommand,
 )
 from sdrtool.options.settings import Console, Settings
+from sdrtool.stage import TIMED_OUT
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
@@ -212,6 +213,8 @@ def _read_blocks(reader: Step, source: Source, sink: Sink | SampleFile) -> Itera
     stage = reader.stage
     for block in source.blocks(stage.input_dtype or np.uint8, stage.block_items, stage.intake):
         yield block
+        if (patience_s := stage.patience_s) and source.capture.stream.stays_quiet(patience_s):
+            yield TIMED_OUT
         sink.require_reader()
         # The stage that reads the file knows how far the work is; the others would overwrite it.
         if source.total_bytes and not sink.is_terminal:

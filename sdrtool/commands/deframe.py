@@ -14,8 +14,9 @@ _TEXT = """Turn frames back into bytes.
 
 It writes only payloads that pass their CRC, in order and once each, message after message, even if
 the frames of several senders alternate. It waits for a missing frame while --reorder others come,
-and then reports the hole and goes on. A repeated message is spooled to disk until repeats have
-filled its holes. The exit status is 0 only if there was a message and every message was whole.
+or until none has come for a second, and then reports the hole and goes on. A repeated message is
+spooled to disk until repeats have filled its holes. The exit status is 0 only if there was a
+message and every message was whole.
 """
 
 _EXAMPLES = [

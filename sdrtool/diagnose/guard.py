@@ -62,6 +62,13 @@ class Guarded(Stage):
     def intake(self) -> Array | None:
         return self.inner.intake()
 
+    @property
+    def patience_s(self) -> float | None:
+        return self.inner.patience_s
+
+    def stop_waiting(self) -> Iterator[Array]:
+        yield from self._run(self.inner.stop_waiting())
+
     def drain(self) -> Iterator[Array]:
         if not self._is_judged:
             self._refuse_other_streams()

@@ -16,6 +16,7 @@ from sdrtool.frames.messages import Piece
 from sdrtool.frames.sorter import Sorter
 
 _BLOCK_BYTES = 1 << 20
+_PATIENCE_S = 1.0  # On a slow link, such as a chat, a missing frame holds up no other for longer.
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,14 @@ class Deframer(FrameConsumer):
                 yield self._take_datagrams(frames[run])
             elif len(wanted := self._with_wanted_id(frames[run])):
                 yield from self._in_blocks(self._sort(wanted))
+
+    @property
+    def patience_s(self) -> float | None:
+        return _PATIENCE_S if self._sorter.is_waiting else None
+
+    def stop_waiting(self) -> Iterator[Bytes]:
+        yield from self._in_blocks(self._sorter.stop_waiting())
+        self.finished = self._sorter.is_finished
 
     def drain(self) -> Iterator[Bytes]:
         yield from super().drain()

@@ -106,6 +106,10 @@ class SingleMessage(Message):
         return is_plain and seq == self.next_seq and self._damaged_last_seq is None
 
     @property
+    def holds_frames(self) -> bool:
+        return bool(self._held)
+
+    @property
     def has_lost_its_end(self) -> bool:
         """Whether all its remaining frames have come, but damaged."""
         return self._damaged_last_seq is not None and self._is_due(self._damaged_last_seq + 1)

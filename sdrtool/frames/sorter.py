@@ -109,6 +109,21 @@ class Sorter:
             self._spools[message_id].message.note_damaged(seq, is_last)
         yield from self._pass_over_stalled()
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether good frames are held up by a hole, or by an earlier message."""
+        message = self._open_turns.get(self._first_open_turn())
+        return message is not None and (message.holds_frames or self._others_wait())
+
+    def stop_waiting(self) -> Iterator[bytes]:
+        """Yield those frames now, as if the window had run out."""
+        while self.is_waiting and not self.is_finished:
+            message = self._open_turns[self._first_open_turn()]
+            if self._others_wait():
+                yield from self._pass_over(message)
+            else:
+                yield from self._put(message, message.flush())
+
     def finish(self) -> Iterator[bytes]:
         """Yield all that is still held, at the end of the input."""
         for message in self._singles.values():
@@ -200,19 +215,25 @@ class Sorter:
     def _first_open_turn(self) -> int:
         return next(iter(self._open_turns), self._next_turn)
 
+    def _others_wait(self) -> bool:
+        return self._first_open_turn() + 1 < self._next_turn
+
     def _pass_over_stalled(self) -> Iterator[bytes]:
         """Take the turn from a message that has gone silent while others wait."""
-        while (turn := self._first_open_turn()) + 1 < self._next_turn and not self.is_finished:
-            message = self._open_turns[turn]
+        while self._others_wait() and not self.is_finished:
+            message = self._open_turns[self._first_open_turn()]
             if message.has_lost_its_end:
                 yield from self._put(message, message.close())
             elif self._now - message.heard_at > self._window:
-                yield from self._put(message, message.flush())
-                if not (message.ended or message.is_split):
-                    self._warn(f"message {message.id} breaks off before frame {message.next_seq}")
-                yield from self._close_turn(message)
+                yield from self._pass_over(message)
             else:
                 return
+
+    def _pass_over(self, message: SingleMessage) -> Iterator[bytes]:
+        yield from self._put(message, message.flush())
+        if not (message.ended or message.is_split):
+            self._warn(f"message {message.id} breaks off before frame {message.next_seq}")
+        yield from self._close_turn(message)
 
     def _put(self, message: SingleMessage, parts: Iterable[Part]) -> Iterator[bytes]:
         """Place parts of a message in the output. With no turn, it has only a verdict to give."""

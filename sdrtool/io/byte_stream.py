@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import select
 import stat
 from collections.abc import Callable, Iterator
 from typing import IO
@@ -23,6 +24,7 @@ class ByteStream:
         self._read_into = read_into
         self._ahead = b""
         self._descriptor: int | None = None  # It is set if the stream is the whole of a plain file.
+        self._pipe: int | None = None  # This is set if it comes straight from any other.
 
     @classmethod
     def of_descriptor(cls, descriptor: int, name: str) -> ByteStream:
@@ -36,6 +38,8 @@ class ByteStream:
             start = os.lseek(descriptor, 0, os.SEEK_CUR)
             stream.size = status.st_size - start
             stream._descriptor = None if start else descriptor
+        else:
+            stream._pipe = descriptor
         return stream
 
     @classmethod
@@ -85,6 +89,13 @@ class ByteStream:
         assert self._descriptor is not None
         os.lseek(self._descriptor, 0, os.SEEK_SET)
         return open(self._descriptor, "rb", closefd=False)
+
+    def stays_quiet(self, duration_s: float) -> bool:
+        """Wait until a read would not have to, and say whether the time ran out first."""
+        if self._ahead or self._pipe is None:
+            return False
+        readable, _, _ = select.select([self._pipe], [], [], duration_s)
+        return not readable
 
     def read_some(self, target: memoryview) -> int:
         """Wait for some bytes, and return how many came: 0 at the end."""

@@ -1,12 +1,14 @@
 """`frame`, `mod`, `demod` and `deframe`: messages whole, and messages damaged."""
 
 import json
+from io import BufferedReader
 from itertools import permutations
+from subprocess import PIPE
 
 import numpy as np
 import pytest
 from frame_format import CODES, SCHEMES
-from support import feed, message, noise, through
+from support import feed, message, noise, start_shell, through
 
 from sdrtool import build_stage
 
@@ -122,6 +124,20 @@ def test_frames_in_order_never_wait_and_others_only_for_the_window():
     assert written == [1, 0, 2, 0, 0, 3, 0]
     assert feed(stage, frames[7]).tobytes() == sent[700:]
     assert "lost frame 3" in warnings[0] and "frame 3 came too late" in warnings[1]
+
+
+@pytest.mark.parametrize(
+    ("command", "is_another_message"),
+    [("deframe", True), ("run 'deframe | convert'", False), ("run 'mod | deframe'", False)],
+)
+def test_on_a_quiet_link_a_lost_frame_holds_up_no_other(command, is_another_message):
+    sent, other = message(450), message(250, seed=2)
+    later = frames_of(other)[:1] if is_another_message else frames_of(sent)[2:3]
+    expected = sent[:100] + (other[:100] if is_another_message else sent[200:300])
+    with start_shell(f"timeout 60 sdrtool {command}", stdin=PIPE, stdout=PIPE) as child:
+        child.stdin.write(np.concatenate(frames_of(sent)[:1] + later).tobytes())
+        assert BufferedReader(child.stdout).read(200) == expected
+        assert child.poll() is None
 
 
 def test_a_frame_that_came_damaged_is_not_waited_for():
