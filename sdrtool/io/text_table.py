@@ -14,6 +14,8 @@ Pattern = tuple[bool, ...]  # It says which of a row's cells are numbers.
 
 _DIALECT_LINES = 16
 _HEADING_LINES = 4  # Units, a rule or a bad first sample may stand between a heading and the rest.
+# A spreadsheet's #N/A or #DIV/0! is a sample that went wrong, and no comment.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")
 # C++ and Octave write a complex number as (1,2), and MATLAB as 1 + 2i.
 _BRACKETED_PAIR = re.compile(r"\(([^(),\s]+), ?([^(),\s]+)\)")
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) ?([+-]) (?=[\d.eE+-]{1,40}[ij])")
@@ -25,7 +27,9 @@ class Dialect(NamedTuple):
 
     def cells(self, line: str) -> list[str]:
         """A line's cells, without empty ones at its end. A comment or an empty row has none."""
-        line = line.partition("#")[0].strip(" []{}")
+        if "#" in line:
+            line = _COMMENT.sub("", line)
+        line = line.strip(" []{}")
         if line.startswith(("%", "//")):
             return []
         if "(" in line:

@@ -1,6 +1,7 @@
 """Files that GNU Radio's own File Meta Sink has written."""
 
 import json
+import shutil
 import subprocess
 
 import numpy as np
@@ -27,6 +28,7 @@ for name, is_detached in ("inline", False), ("detached", True):
 
 
 def test_segments_and_retuning_inline_and_detached(read, tmp_path):
+    require(shutil.which("/usr/bin/python3"), "the system's Python")
     samples = noise(3500)
     samples.tofile(tmp_path / "in")
     peer = subprocess.run(["/usr/bin/python3", "-c", SINKS], cwd=tmp_path, capture_output=True)

@@ -46,7 +46,7 @@ def test_columns_are_picked_by_name_or_number(read):
     assert read("x.csv", variable="b,3").samples.tolist() == SAMPLES
 
 
-@pytest.mark.parametrize("line", ["1,", "1,2,3", "1,n/a", "total,7"])
+@pytest.mark.parametrize("line", ["1,", "1,2,3", "1,n/a", "total,7", "#DIV/0!,2"])
 def test_a_line_that_does_not_fit_is_named(read, line):
     with pytest.raises(SdrtoolError, match="line 10 of the text"):
         read("x.csv", f"{PLAIN * 3}{line}\n{PLAIN}".encode())
