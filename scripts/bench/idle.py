@@ -104,8 +104,11 @@ def endless(name: str, options: dict[str, Any], loop: Samples, has_frames: bool)
 
 
 def peak_mb(bench: Bench, line: str, loop: Path, count: int) -> float:
-    source = f"for _ in $(seq {count}); do cat {loop}; done"
-    return bench.run(f"{source} | sdrtool {line}", worst_status=1).peaks_mb[-1]
+    """From a file, since a pipe's blocks, and so the peak, vary from run to run."""
+    source = bench.make("cat" + f" {loop}" * count, loop)
+    peak = bench.run(f"sdrtool {line}", source, worst_status=1).peaks_mb[-1]
+    source.unlink()
+    return peak
 
 
 def memory_rows(bench: Bench, line: str, inputs: Iterable[Samples]) -> Iterator[Row]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import Indices, Mask, is_everything, selection
+from sdrtool.arrays import Indices, Mask, is_everything, pieces, selection
 from sdrtool.burst.waveform import AnyWaveform, Bursts, Signal
 from sdrtool.frames.header import Headers
 from sdrtool.table import Table
@@ -16,6 +16,7 @@ from sdrtool.table import Table
 # sample is read by more tries of one attempt than this, however densely preambles come; and the
 # last of them, which may open a good frame, always gets all its attempts.
 TRIES_PER_STRETCH = 3
+_MOST_HEADER_SAMPLES = 1 << 19  # Headers that span so many are read at once, which bounds memory.
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,19 @@ class BurstFinder:
         known_at = known_at[tried]
         if not known_at.size:
             return None
-        result = waveform.read_headers(y, candidates[tried], attempt)
+        candidates = candidates[tried]
+        if known_at.size == 1:
+            return self._read(y, candidates, known_at, attempt, found)
+        runs = pieces(known_at - candidates.position, _MOST_HEADER_SAMPLES)
+        failed = [self._read(y, candidates[run], known_at[run], attempt, found) for run in runs]
+        again = [bursts for bursts in failed if bursts is not None]
+        return candidates.concatenate(again) if again else None
+
+    def _read(
+        self, y: Signal, candidates: Bursts, known_at: Indices, attempt: int, found: list[Found]
+    ) -> Bursts | None:
+        """One call of the waveform's `read_headers`. It adds and returns as `_attempt` does."""
+        result = self.waveform.read_headers(y, candidates, attempt)
         self.headers_unknown += result.unknown
         if len(result.headers) == known_at.size:
             found.append(Found(known_at, result.bursts, result.headers))

@@ -102,6 +102,7 @@ class BurstReceiver:
     def finish(self) -> Iterator[Frames]:
         y, end = self._stream.close()
         yield from self._receive(y, input_end=end + self.waveform.end_slack)
+        self._stream.buffer.clear()  # Finding out why nothing was received may need the room.
 
     def _receive(self, y: Signal, input_end: int) -> Iterator[Frames]:
         """Queue the bursts that have become known, and yield the frames that are now settled."""

@@ -37,8 +37,8 @@ class SampleBuffer:
         """Where the next `count` samples will go. A block that lies there is appended in place."""
         if self.end + count - self._origin > self._store.size:
             held = self.samples
-            # Leaving as much room as is held keeps the copying linear in the stream's length.
-            needed = 2 * held.size + count
+            # Leaving room in proportion to what is held keeps the copying linear in the stream.
+            needed = held.size + held.size // 2 + count
             if needed > self._store.size:
                 self._store = np.empty(needed + count // 2, np.complex64)
             self._store[: held.size] = held
