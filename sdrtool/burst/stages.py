@@ -16,6 +16,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.consumer import FrameConsumer, count_frames
+from sdrtool.frames.evm import with_evm
 from sdrtool.frames.header import BARE_SYMBOLS, Flag, Mcs
 from sdrtool.frames.stream import write_frames
 from sdrtool.kernels.ragged import Ragged
@@ -107,6 +108,7 @@ class Receiver(FrameConsumer):
         if self._bare:
             yield frames.symbols.copy().values
         else:
+            frames = with_evm(frames)
             yield write_frames(replace(frames, headers=frames.headers.with_trailers(True)))
 
     def who_else(self) -> str | None:

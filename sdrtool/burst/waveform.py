@@ -225,6 +225,10 @@ class Waveform(Modulator, Generic[B]):
         """Which of these preambles and headers might be mere data within an earlier burst."""
         return np.zeros(len(bursts), bool)
 
+    def other_schemes(self) -> list[Waveform[B]]:
+        """If its headers do not name the constellation, the same waveform with each other one."""
+        return []
+
     def describe_unknown(self, count: int) -> str:
         """What the headers were that `read_headers` counted as unknown."""
         return f"{counted(count, 'frame')} in a format that needs a newer sdrtool"

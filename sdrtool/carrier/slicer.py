@@ -5,13 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
+from sdrtool.carrier.blind_noise import RUN_SYMBOLS, BlindNoiseEstimator
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.errors import counted
 from sdrtool.stage import Stage
-
-_NOISE_SYMBOLS = 256  # Soft bits are scaled by the noise in each run of so many.
-_LEAST_NOISE = 1e-6
 
 
 class Slicer(Stage):
@@ -22,12 +20,13 @@ class Slicer(Stage):
         self._output = output
         self._overlap = int(scheme.differential and output != "symbols")
         self._buffer = SampleBuffer()
+        self._noise = BlindNoiseEstimator(scheme)
         if output != "symbols":
             self.output_dtype = np.uint8 if output == "bits" else np.float32
 
     def feed(self, block: Array) -> Iterator[Array]:
         self._buffer.append(block)
-        yield from self._decide(_NOISE_SYMBOLS if self._output == "llr" else None)
+        yield from self._decide(RUN_SYMBOLS if self._output == "llr" else None)
 
     def drain(self) -> Iterator[Array]:
         yield from self._decide(None)
@@ -48,8 +47,6 @@ class Slicer(Stage):
     def _decisions(self, rows: Samples) -> Array:
         if self._output == "bits":
             return self._scheme.hard_bits(rows)
-        nearest = self._scheme.nearest(rows)
         if self._output == "symbols":
-            return nearest
-        noise = np.mean(np.minimum(np.abs(rows - nearest), 2) ** 2, axis=1, keepdims=True)
-        return self._scheme.soft_bits(rows, 1 / np.maximum(noise, np.float32(_LEAST_NOISE)))
+            return self._scheme.nearest(rows)
+        return self._scheme.soft_bits(*self._noise.weighted(rows))

@@ -85,4 +85,8 @@ class WhiteNoise:
         self._powers = self._powers[past:]
         steps = steps[past : steps.searchsorted(block.size)]
         rms = np.sqrt(self._powers[: steps.size + 1]).astype(np.float32)
-        return add_stepped_noise(block, rms, steps, self._key, first)
+        if not self._config.real_noise:
+            return add_stepped_noise(block, rms, steps, self._key, first)
+        noisy = add_stepped_noise(block, rms * np.float32(2**0.5), steps, self._key, first)
+        noisy.imag = block.imag
+        return noisy

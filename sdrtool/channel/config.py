@@ -83,6 +83,7 @@ class ChannelConfig:
     linewidth_hz: float = 0
     tone_db: float | None = None  # An interfering tone lies this far above the signal.
     tone_hz: float = 0
+    real_noise: bool = False  # All of the noise's power then goes to I.
     gain_db: float = 0
     iq_gain_db: float = 0
     iq_phase_deg: float = 0
@@ -101,6 +102,14 @@ class ChannelConfig:
     def output_index(self, input_index: Any) -> Any:
         """Return where an input sample, or each of an array, leaves: clock error and delay."""
         return input_index / (1 + self.ppm * 1e-6) + self.delay
+
+    @property
+    def keeps_real(self) -> bool:
+        """Whether a real input is still real where the noise is added."""
+        paths = self.paths
+        rotates = self.cfo_hz or self.drift_hz_per_s or self.phase_deg % 180 or self.linewidth_hz
+        has_complex_paths = paths and (paths.fading or np.iscomplex(paths.gains).any())
+        return not (rotates or has_complex_paths or self.tone_db is not None)
 
     def key(self, stream: int) -> int:
         """Return the key of the noise generator for one `RandomStream` of this seed."""
@@ -131,4 +140,6 @@ class NoiseRequest:
     noise_power_db: float | None
     signal_power_db: float | None
     bits_per_sample: float | None
+    bits_per_symbol: float | None  # It is for bare symbols, whose headers do not tell.
     charge_overhead: bool  # Eb then includes the prefix, pilots, preamble and header.
+    is_kind_chosen: bool  # The user has said whether the noise is real or complex.

@@ -27,7 +27,7 @@ count as signal, but does get noise. On a mixture of users --snr and --ebn0 are 
 
 --ebn0 reads the bits per sample from each frame's header. For a waveform other than the default,
 give channel the same --link and waveform options (--fft, --cp, --sps, --code and so on) as its
-receiver.
+receiver. For bursts of --bare symbols, give --bits-per-symbol too.
 """
 
 _EXAMPLES = [
@@ -46,7 +46,7 @@ _EXAMPLES = [
     ),
     (
         "A city street, with the true taps on file",
-        "sdrtool frame --test 10 |\n"
+        "sdrtool frame --test 10 | sdrtool ofdm-tx |\n"
         "  sdrtool channel --profile etu --doppler 70 --report truth.jsonl -o faded.cf32",
     ),
 ]

@@ -14,14 +14,15 @@ from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.channel.config import ChannelConfig, Levels, NoiseRequest
 from sdrtool.channel.model import Channel
+from sdrtool.diagnose.signal_power import POWER_SAMPLES, PowerMeter, RiseWatch
+from sdrtool.diagnose.untracked import PlainFrameWatch
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES
-from sdrtool.frames.header import HEADER_COPIES, Headers, Mcs
+from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, Headers, Mcs
 from sdrtool.stage import BLOCK_ITEMS, RECEIVER_BLOCK_ITEMS, Stage, silence
 
-POWER_SAMPLES = 1 << 16  # A foreign signal's power is that of so many non-zero samples.
 _MAX_HELD_SAMPLES = 1 << 23
 _RUN_UP_SAMPLES = 4096  # The search for a header is shown no more leading zeros than this.
 
@@ -51,10 +52,12 @@ class CalibratedChannel(Stage):
             self._opening = _Opening(waveforms(), wants_power)
         self._trailers = TrailerRemover()
         self._non_finite_samples = 0
+        self._plain_frames = PlainFrameWatch(config)
         # These are set once the opening is over.
         self._channel: Channel | None = None
         self._follower: BurstFollower | None = None
         self._waveform: AnyWaveform | None = None
+        self._rise_watch: RiseWatch | None = None
         self._signal_power = 1.0
         self._power_source = "given"
         self._least_noise_power = 0.0
@@ -88,9 +91,12 @@ class CalibratedChannel(Stage):
         if self._most_noise_power:
             least = _decibels(self._least_noise_power)
             most = _decibels(self._most_noise_power)
-            facts.append(f"noise {most} dB" if least == most else f"noise {least} to {most} dB")
+            noise = "real noise" if config.real_noise else "noise"
+            facts.append(f"{noise} {most} dB" if least == most else f"{noise} {least} to {most} dB")
         if self._most_noise_power or config.linewidth_hz or (config.paths and config.paths.fading):
             facts.append(f"seed {config.seed}")
+        if self._plain_frames.needs_sync:
+            facts.append("the frames now need `sdrtool sync`")
         return ", ".join(facts) or None
 
     def _take(self, block: Samples) -> Iterator[Array]:
@@ -116,11 +122,23 @@ class CalibratedChannel(Stage):
         self._signal_power = self._find_signal_power(opening, recognition)
         noise_power = self._first_noise_power(recognition)
         self._least_noise_power = self._most_noise_power = noise_power
+        if self._power_source.startswith("measured") and opening and opening.meter.is_real:
+            self._warn_of_complex_noise()
         levels = Levels(self._signal_power, noise_power)
         self._channel = Channel(self._config, levels, reports=bool(self.on_report))
         self.adopt(self._channel)
         for block in opening.replay() if opening else ():
             yield from self._impair(block)
+
+    def _warn_of_complex_noise(self) -> None:
+        config = self._config
+        request = self._request
+        is_relative = request.snr_db is not None or request.ebn0_db is not None
+        if is_relative and config.keeps_real and not (config.real_noise or request.is_kind_chosen):
+            self.warn(
+                "the input is real, and half of the noise goes to Q, so I alone has 3 dB less: "
+                "give --noise-kind real for audio, or --noise-kind complex for a baseband signal"
+            )
 
     def _impair(self, block: Samples) -> Iterator[Array]:
         if self._follower:
@@ -137,8 +155,20 @@ class CalibratedChannel(Stage):
             self._channel.expect_noise(bursts.starts, powers)
             self._least_noise_power = min(self._least_noise_power, float(powers.min()))
             self._most_noise_power = max(self._most_noise_power, float(powers.max()))
+        self._watch(samples)
         for first in range(0, samples.size, BLOCK_ITEMS):
             yield from self._channel.feed(samples[first : first + BLOCK_ITEMS])
+
+    def _watch(self, samples: Samples) -> None:
+        """Warn where the result will not be what the options seem to ask for."""
+        if warning := self._plain_frames.warning(samples):
+            self.warn(warning)
+        if self._rise_watch and self._rise_watch.rises_in(samples):
+            self._rise_watch = None
+            self.warn(
+                f"the input grows far stronger than the {_decibels(self._signal_power)} dB of its "
+                "start, which set the levels and may be only noise: give --signal-power"
+            )
 
     def _find_signal_power(
         self, opening: _Opening | None, recognition: Recognition | None
@@ -151,8 +181,10 @@ class CalibratedChannel(Stage):
         if opening.is_silent:
             self.warn("the input is all zeros, so its power is taken as 1; see --noise-power")
             return 1
-        self._power_source = "measured"
-        return opening.power()
+        power, is_of_bursts = opening.meter.finish()
+        self._power_source = "measured in its bursts" if is_of_bursts else "measured"
+        self._rise_watch = opening.meter.watch(power)
+        return power
 
     def _first_noise_power(self, recognition: Recognition | None) -> float:
         request = self._request
@@ -171,16 +203,35 @@ class CalibratedChannel(Stage):
                 "tells them: give channel the transmitter's --link and waveform options, "
                 "or --bits-per-sample, or use --snr"
             )
+        if request.bits_per_symbol and recognition.header.bit_format[0] != BARE_SYMBOLS:
+            self.warn("--bits-per-symbol is only for bare symbols: these frames tell their own")
         return float(self._noise_powers(recognition.header)[0])
 
     def _noise_powers(self, headers: Headers) -> Array:
         """N0 = Eb / (Eb/N0) for each burst, where Eb = P times the samples spent on a data bit."""
         assert self._waveform and self._request.ebn0_db is not None
+        data_bits, bits_per_symbol = self._data_bits(headers)
         if self._request.charge_overhead:
-            samples_per_bit = self._waveform.burst_samples(headers) / headers.data_bits
+            samples_per_bit = self._waveform.burst_samples(headers) / data_bits
         else:
-            samples_per_bit = self._waveform.symbol_energy(headers) / headers.data_bits_per_symbol
+            samples_per_bit = self._waveform.symbol_energy(headers) / bits_per_symbol
         return self._signal_power * samples_per_bit / 10 ** (self._request.ebn0_db / 10)
+
+    def _data_bits(self, headers: Headers) -> tuple[Array, Array]:
+        """Those of each burst, and of each of its symbols. Only the user knows a bare symbol's."""
+        is_bare = headers.bit_format == BARE_SYMBOLS
+        if not np.count_nonzero(is_bare):
+            return headers.data_bits, headers.data_bits_per_symbol
+        stated = self._request.bits_per_symbol
+        if stated is None:
+            raise SdrtoolError(
+                "--ebn0: these bursts hold bare symbols, whose headers do not tell their bits: "
+                "give --bits-per-symbol, such as 1 for BPSK, or use --snr"
+            )
+        return (
+            np.where(is_bare, stated * np.maximum(headers.payload_symbols, 1), headers.data_bits),
+            np.where(is_bare, stated, headers.data_bits_per_symbol),
+        )
 
 
 class _Opening:
@@ -195,8 +246,7 @@ class _Opening:
         self._leading_zeros = 0  # They are counted, and not held.
         self._held: list[Samples] = []
         self._room = _MAX_HELD_SAMPLES
-        self._non_zero: list[Samples] = []  # The power is measured on these.
-        self._non_zero_left = POWER_SAMPLES
+        self.meter = PowerMeter()
 
     @property
     def is_silent(self) -> bool:
@@ -219,18 +269,14 @@ class _Opening:
             return True
         within = block[: self._room]
         self._room -= within.size
-        self._non_zero.append(within[within != 0][: self._non_zero_left])
-        self._non_zero_left -= self._non_zero[-1].size
-        is_measuring = self._wants_power and self._non_zero_left and self._room
+        if self._wants_power:
+            self.meter.add(within)
+        is_measuring = self._wants_power and not self.meter.is_done and self._room
         is_searching = not recognition and self._search_left
         return not (is_measuring or is_searching)
 
     def recognition(self) -> Recognition | None:
         return self._recogniser.finish() if self._search_left else self._recogniser.recognition
-
-    def power(self) -> float:
-        samples = np.concatenate(self._non_zero).astype(np.complex128)
-        return float(np.mean(np.abs(samples) ** 2))
 
     def replay(self) -> Iterator[Samples]:
         yield from silence(self._leading_zeros)

@@ -13,9 +13,10 @@ from sdrtool.arrays import Array
 from sdrtool.burst.recogniser import Recognition
 from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.burst.waveform import AnyWaveform
-from sdrtool.diagnose.evidence import Evidence
+from sdrtool.diagnose.evidence import Evidence, Excerpt
 from sdrtool.diagnose.statistics import BURST_SEARCH_SAMPLES, SignalStatistics
 from sdrtool.errors import counted
+from sdrtool.frames.header import BARE_SYMBOLS
 from sdrtool.io.capture import Labels
 from sdrtool.io.formats import SampleFormat
 from sdrtool.stage import Report, Stage
@@ -121,25 +122,49 @@ class Inspector(Stage):
                 recognition = excerpt.recognise(list(waveforms), swapped, band)
                 if not recognition:
                     continue
-                facts = _header_facts(recognition, waveforms.get(recognition.waveform), swapped)
-                if excerpt.confirms(recognition, swapped):
-                    return facts
-                unconfirmed = unconfirmed or facts
+                link = waveforms.get(recognition.waveform)
+                if confirmed := _confirmed(excerpt, recognition, swapped):
+                    return _header_facts(confirmed, link, swapped, is_confirmed=True)
+                unconfirmed = unconfirmed or _header_facts(recognition, link, swapped, False)
         return unconfirmed
 
 
-def _header_facts(recognition: Recognition, link: str | None, swapped: bool) -> Report:
-    mcs = recognition.header.mcs(0)
-    return {
+def _confirmed(excerpt: Excerpt, recognition: Recognition, swapped: bool) -> Recognition | None:
+    """If a header names no constellation, it is read again with the one that passes a CRC."""
+    if excerpt.confirms(recognition, swapped):
+        return recognition
+    for waveform in recognition.waveform.other_schemes():
+        other = excerpt.recognise([waveform], swapped)
+        if other and excerpt.confirms(other, swapped):
+            return other
+    return None
+
+
+def _header_facts(
+    recognition: Recognition, link: str | None, swapped: bool, is_confirmed: bool
+) -> Report:
+    """What the signal does not tell is None. `options` are those that its receiver needs."""
+    header = recognition.header
+    mcs = header.mcs(0)
+    facts: Report = {
         "description": recognition.waveform.description,
         "receiver": recognition.waveform.receiver,
         "link": link,
+        "options": [],
         "start": recognition.start,
         "scheme": mcs.scheme.name,
         "fec": mcs.code.name,
-        "payload_bytes": int(recognition.header.payload_bytes[0]),
+        "payload_bytes": int(header.payload_bytes[0]),
         "iq_swapped": swapped,
     }
+    if header.bit_format[0] == BARE_SYMBOLS:
+        facts.update(scheme=None, fec=None, payload_bytes=None)
+        facts["bare_symbols"] = int(header.payload_symbols[0])
+        facts["options"] = ["--bare"] if facts["receiver"] != "deframe" else []
+    elif recognition.waveform.other_schemes():
+        facts["scheme"] = mcs.scheme.name if is_confirmed else None
+        facts["options"] = ["--scheme", mcs.scheme.name] if is_confirmed else []
+    return facts
 
 
 def _decibels(power: float) -> float | None:
@@ -226,11 +251,15 @@ def _waveform_text(header: Report | None) -> str:
     command = f"sdrtool {header['receiver']}"
     if header["link"]:
         command += f" --link {header['link']}"
+    command = " ".join([command, *header["options"]])
     if header["iq_swapped"]:
         description += ", with I and Q swapped"
         command = f"sdrtool convert --swap-iq | {command}"
-    payload = counted(header["payload_bytes"], "byte")
-    return (
-        f"{description}: {header['scheme']}, fec {header['fec']}, {payload} at "
-        f"sample {header['start']}; use `{command}`"
-    )
+    return f"{description}: {_payload_text(header)} at sample {header['start']}; use `{command}`"
+
+
+def _payload_text(header: Report) -> str:
+    if "bare_symbols" in header:
+        return counted(header["bare_symbols"], "bare symbol")
+    scheme = header["scheme"] or "no --scheme passes a CRC"
+    return f"{scheme}, fec {header['fec']}, {counted(header['payload_bytes'], 'byte')}"

@@ -17,6 +17,7 @@ from sdrtool.fm.config import (
     audio_filter,
     audio_resampler,
 )
+from sdrtool.fm.tuning import TuningMeter
 from sdrtool.kernels.fft import fft
 from sdrtool.kernels.fm import decimate, discriminate
 from sdrtool.kernels.native import MAX_LANES
@@ -53,6 +54,7 @@ class FmDemodulator(Stage):
         self._input_samples = 0
         self._audio_samples = 0
         self._audio_peak = 0.0
+        self._tuning = TuningMeter(config)
 
     def feed(self, block: Array) -> Iterator[Array]:
         self._input_samples += block.size
@@ -68,6 +70,7 @@ class FmDemodulator(Stage):
             for audio in self._resampler.drain():
                 yield self._trim_and_count(self._audio_filter.process(audio))
         yield self._trim_and_count(self._audio_filter.flush())
+        self._warn_of_tuning(self._tuning.finish())
 
     def summary(self) -> str:
         assert self.output_rate_hz
@@ -87,7 +90,16 @@ class FmDemodulator(Stage):
         audio = audio[:samples_due]
         self._audio_samples += audio.size
         self._audio_peak = float(np.abs(audio.view(np.float32)).max(initial=self._audio_peak))
+        self._warn_of_tuning(self._tuning.add(audio))
         return audio
+
+    def _warn_of_tuning(self, offset_hz: float | None) -> None:
+        if offset_hz is not None:
+            offset = format_number(offset_hz, "Hz", 3)
+            self.warn(
+                f"the station is {offset} off tune, and that offset is DC in the audio: "
+                f"put `sdrtool shift --by {round(-offset_hz)}` first, with the same --rate"
+            )
 
 
 def _channel_filter(config: FmConfig, bandwidth_hz: float) -> tuple[FirFilter | None, float]:
@@ -170,9 +182,11 @@ class SpurAvoidingDemodulator(Stage):
             block = self._opening.samples
             self._opening = None
             self._avoid_spur(block[:_SPUR_SEARCH_SAMPLES])
+        self.adopt(self._demodulator)
         yield from self._demodulator.feed(block)
 
     def drain(self) -> Iterator[Array]:
+        self.adopt(self._demodulator)
         if self._opening is not None and self._opening.end:
             yield from self._demodulator.feed(self._opening.samples)
         yield from self._demodulator.drain()

@@ -30,7 +30,7 @@ class Reception(Table):
     snr_db: Array  # It is over the whole sample bandwidth.
     esn0_db: Array  # It is that of the payload symbols.
     cfo_hz: Array
-    evm_db: Array
+    evm_db: Array  # A waveform gives what its noise predicts, and frames/evm.py measures it.
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Protocol
 from sdrtool.arrays import Array, Mask, Samples
 from sdrtool.errors import counted
 from sdrtool.frames.batch import Frames
+from sdrtool.frames.evm import with_evm
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS, Stage
 
 
@@ -29,7 +30,7 @@ class Listener(Stage):
 
     def report(self, frames: Frames, crc_ok: Mask | None = None) -> None:
         if self.on_report:
-            for line in frames.reports(crc_ok):
+            for line in with_evm(frames).reports(crc_ok):
                 self.on_report(line)
 
 

@@ -29,6 +29,9 @@ _FLAGS_AND_RATE = 0b110
 _HAS_FCS = 0x10
 _BAD_FCS = 0x40
 _WIFI_RATE_HZ = 20e6
+# Quarter, half (802.11p) and double clocks scale the rates. At any other they keep their names.
+_CLOCK_SCALES = (0.25, 0.5, 2)
+_CLOCK_TOLERANCE = 0.01
 
 
 class Datagrams:
@@ -80,6 +83,10 @@ def _record_headers(frames: Frames, checked: Ragged, passed: Mask) -> Ragged:
     records["radiotap_bytes"] = _RADIOTAP_BYTES
     records["present"] = _FLAGS_AND_RATE
     records["flags"] = np.where(passed, _HAS_FCS, _HAS_FCS | _BAD_FCS)
+    clock_scales = np.ones(len(frames))
+    for scale in _CLOCK_SCALES:
+        clock_scales[np.abs(rate_hz / (scale * _WIFI_RATE_HZ) - 1) < _CLOCK_TOLERANCE] = scale
     for _, code, which in frames.headers.by_code():
-        records["half_mbps"][which] = data_bits_per_symbol(code, frames.headers.scheme[which]) // 2
+        half_mbps = data_bits_per_symbol(code, frames.headers.scheme[which]) / 2
+        records["half_mbps"][which] = np.ceil(half_mbps * clock_scales[which])
     return Ragged.of_rows(records.view(np.uint8).reshape(len(frames), -1))

@@ -6,6 +6,7 @@ The channel's configuration is imported late, because it loads numpy and --help 
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -34,7 +35,16 @@ EB = _option(
     "eb", choice("data", "total"), "data", "total also charges prefix, pilots, preamble and header."
 )
 BITS_PER_SAMPLE = _option(
-    "bits-per-sample", number("", 1e-9, 1e3), None, "For --ebn0. Default: from the first header."
+    "bits-per-sample", number("", 1e-9, 1e3), None, "For --ebn0. Default: from each header."
+)
+BITS_PER_SYMBOL = _option(
+    "bits-per-symbol", number("", 1e-9, 1e3), None, "For --ebn0 on bursts of --bare symbols."
+)
+NOISE_KIND = _option(
+    "noise-kind",
+    choice("auto", "complex", "real"),
+    "auto",
+    "real puts all the noise on I; auto does so for a file of real samples, such as mono audio.",
 )
 
 # These describe the transmitter's amplifier, and the paths.
@@ -97,6 +107,8 @@ OPTIONS = (
     SIGNAL_POWER,
     EB,
     BITS_PER_SAMPLE,
+    BITS_PER_SYMBOL,
+    NOISE_KIND,
     COMPRESSION,
     TAPS,
     TAP_DELAYS,
@@ -139,7 +151,7 @@ def read_channel(settings: Settings) -> ChannelConfig:
         settings.refuse(TONE_FREQ, because="needs --tone")
     if abs(settings[DC]) > _MAX_DC:
         raise SdrtoolError("--dc: must be at most 1e15 in size")
-    return ChannelConfig(
+    config = ChannelConfig(
         rate_hz=settings.rate_hz,
         seed=fresh_seed() if settings[SEED] is None else settings[SEED],
         compression_db=settings[COMPRESSION],
@@ -160,6 +172,10 @@ def read_channel(settings: Settings) -> ChannelConfig:
         adc_bits=settings[ADC_BITS],
         report_every_samples=settings[REPORT_EVERY],
     )
+    if settings[NOISE_KIND] != "auto":
+        return replace(config, real_noise=settings[NOISE_KIND] == "real")
+    is_real_file = settings.source is not None and not settings.source.capture.form.is_complex
+    return replace(config, real_noise=is_real_file and config.keeps_real)
 
 
 def read_noise(settings: Settings) -> NoiseRequest:
@@ -167,16 +183,18 @@ def read_noise(settings: Settings) -> NoiseRequest:
 
     chosen = _one_of(settings, SNR, EBN0, NOISE_POWER)
     if chosen is not EBN0:
-        settings.refuse(BITS_PER_SAMPLE, EB, because="needs --ebn0")
+        settings.refuse(BITS_PER_SAMPLE, BITS_PER_SYMBOL, EB, because="needs --ebn0")
     if settings[BITS_PER_SAMPLE]:
-        settings.refuse(EB, because="needs a header, not --bits-per-sample")
+        settings.refuse(EB, BITS_PER_SYMBOL, because="needs a header, not --bits-per-sample")
     return NoiseRequest(
         snr_db=settings[SNR] if chosen is SNR else None,
         ebn0_db=settings[EBN0] if chosen is EBN0 else None,
         noise_power_db=settings[NOISE_POWER] if chosen is NOISE_POWER else None,
         signal_power_db=settings[SIGNAL_POWER],
         bits_per_sample=settings[BITS_PER_SAMPLE],
+        bits_per_symbol=settings[BITS_PER_SYMBOL],
         charge_overhead=settings[EB] == "total",
+        is_kind_chosen=settings[NOISE_KIND] != "auto",
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import Array, Mask, Samples
 from sdrtool.carrier.adaptive import lock_settings
 from sdrtool.carrier.continuous.config import ContinuousConfig
 from sdrtool.carrier.continuous.timing import TIMED
@@ -25,6 +25,9 @@ _DEFAULTS = {
 }
 _FALSE_ALARMS = 1e-6  # This is their chance in each search of noise.
 _MARGIN = 0.02  # An estimate may err by so many symbol rates beyond the largest offset.
+# The carriers that give one line are 1 / M apart. These are shares of that, from the band's middle.
+_OFF_CENTRE = 0.35  # From here on, centring cannot be trusted to choose among them.
+_MOST_OFF_CENTRE = 0.75  # Up to here, the one that is being held is kept.
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Locked:
     timed: Array
     found: Array
     frequencies: Array
+    is_off_centre: Mask  # The middle of the spectrum lies about midway between two such carriers.
 
 
 class CarrierRecovery:
@@ -54,17 +58,18 @@ class CarrierRecovery:
         bandwidth = config.carrier_bandwidth or bandwidth
         step = equaliser.step or step
         self._config = config
-        self._order = {1: 2, 3: 8}.get(bits, 4)
+        self.order = {1: 2, 3: 8}.get(bits, 4)
         self.hop = self._window // (2 if bits == 2 else 4)  # QPSK is sent at the highest rates.
         self.look_ahead = (self._window - self.hop) // 2
         self._loop = LockLoop(
             lock_settings(scheme, equaliser.rule, step, bandwidth), equaliser.taps
         )
-        self._tolerance = max(0.4 * bandwidth, 1 / (self._order * self._window))
-        self._line_phase = np.angle(np.mean(scheme.points**self._order)) / (2 * np.pi)
+        self._tolerance = max(0.4 * bandwidth, 1 / (self.order * self._window))
+        self._line_phase = np.angle(np.mean(scheme.points**self.order)) / (2 * np.pi)
         self._raised = Windows(np.complex64, self.look_ahead, self.look_ahead, self.hop)
         self._t2 = np.zeros(equaliser.taps // 2, np.complex64)
         self._timed = np.empty(0, TIMED)
+        self._held_frequency = math.nan  # It is that of the last hop, if it found a carrier.
         # Echoes can hide the line, so the search then has a blind equaliser of its own.
         self._blind = None
         self._blind_symbols = 0  # It is so far ahead of the loop.
@@ -86,12 +91,29 @@ class CarrierRecovery:
         if missed.size:  # A sweeping carrier smears its line less in half the time.
             middle = around[missed, self._window // 4 : -self._window // 4]
             hints[missed] = self._search(middle, firsts["frequency"][missed])
+        is_off_centre = self._hold_one_carrier(hints, firsts["frequency"])
         hints["present"] = hints["found"] | (firsts["present"] if self._blind else 0)
         equalised, symbols, frequencies = self._loop.run(self._t2, count, hints, self._tolerance)
         self._t2 = self._t2[2 * count :]
         self._timed = self._timed[count // BLOCK_SYMBOLS :]
         self._blind_symbols -= count
-        return Locked(equalised, symbols, firsts, hints["found"].astype(bool), frequencies)
+        found = hints["found"].astype(bool)
+        return Locked(equalised, symbols, firsts, found, frequencies, is_off_centre)
+
+    def _hold_one_carrier(self, hints: Array, centred: Array) -> Mask:
+        """Where two carriers fit about equally, change the hint to the one of the hop before.
+
+        Returns where that was so. At a hop's first symbol, both have the same phase.
+        """
+        frequencies = np.where(hints["found"], hints["frequency"], np.nan)
+        is_off_centre = np.abs(frequencies - centred) * self.order > _OFF_CENTRE
+        for hop in np.flatnonzero(is_off_centre):
+            held = frequencies[hop - 1] if hop else self._held_frequency
+            same = frequencies[hop] + np.rint((held - frequencies[hop]) * self.order) / self.order
+            if abs(same - centred[hop]) * self.order < _MOST_OFF_CENTRE:
+                hints["frequency"][hop] = frequencies[hop] = same
+        self._held_frequency = frequencies[-1]
+        return is_off_centre
 
     def _equalise_blind(self, blind: LockLoop) -> Samples:
         """The whole hops that have newly arrived, through the constant-modulus equaliser."""
@@ -110,7 +132,7 @@ class CarrierRecovery:
     def _raise(self, symbols: Samples) -> Samples:
         """The symbols to the power M. PSK's amplitude says little, so it is only squared."""
         raised = symbols * symbols
-        for _ in range(self._order // 4):
+        for _ in range(self.order // 4):
             weights = None if self._config.is_qam else 1 / (np.abs(raised) + np.float32(1e-6))
             raised = raised * raised if weights is None else raised * (raised * weights)
         return raised
@@ -118,7 +140,7 @@ class CarrierRecovery:
     def _search(self, around: Samples, centred: Array) -> Array:
         """A HINT record for each row of raised symbols, from its strongest line."""
         lines = strongest_lines(around)
-        order = self._order
+        order = self.order
         length = around.shape[1]
         # The line tells the frequency but for a multiple of 1 / M, which centring has settled.
         frequency = (lines.frequency + np.rint(order * centred - lines.frequency)) / order

@@ -8,11 +8,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import Array, Mask, Samples, power
 from sdrtool.carrier.continuous.config import ContinuousConfig
 from sdrtool.carrier.continuous.costas import CarrierRecovery, Locked
 from sdrtool.carrier.continuous.frequency import FrequencyCentring
 from sdrtool.carrier.continuous.timing import CLEAR, TimingRecovery
+from sdrtool.carrier.continuous.windows import row_sums
+from sdrtool.dsp.constellations import Scheme
 from sdrtool.dsp.resampler import Interpolator, Resampler
 from sdrtool.errors import counted
 from sdrtool.frames.consumer import Listener
@@ -20,12 +22,24 @@ from sdrtool.kernels.loops import BLOCK_SYMBOLS
 from sdrtool.stage import BLOCK_ITEMS
 from sdrtool.units import format_number
 
+_DOUBTFUL_SHARE = 0.3  # A lock is doubtful if this share of its hops is off centre.
 _CLOCKED_SHARE = 0.3  # A lock needs a clear symbol clock in this share of the carrier's hops.
+# An open eye shows a clock too. Its mean square error is under this share of the squared spacing,
+_OPEN_EYE_SHARE = 0.08  # where symbols that fall anywhere have 1 / 6,
+_MOST_EYE_ERROR = 0.05  # and under this, where PSK at a wrong rate has 0.1 or more.
+_LEAST_STEP = 1.5  # The mean of |z[k] - z[k - 1]|^2 is 2 for data, and less for slower signals.
 # The signal, at its widest offset, takes up no more than this share of the loops' band.
 _BAND_SHARE = 0.8
 # These are the resampler's: its widest passband in cycles a sample, and its attenuation.
 _WIDEST_PASSBAND = 0.42
 _ATTENUATION_DB = 60
+_WIDEST_CROWDED_PASSBAND = 0.48  # Under two samples a symbol, the signal may fill the band.
+# These turn by half of a constellation's symmetry with each symbol. They go by its order.
+_TURNING_SIGNALS = {
+    2: "pi/2-BPSK or MSK, whose true carrier --scheme qpsk holds",
+    4: "pi/4-QPSK, whose true carrier --scheme 8psk holds",
+    8: "8-PSK that turns with each symbol, as EDGE's does",
+}
 LOOPS = np.dtype(
     [("sample", "f8"), ("cfo_hz", "f4"), ("fll_hz", "f4"), ("carrier", "f4"), ("clock", "f4")]
 )
@@ -47,7 +61,8 @@ class ContinuousReceiver(Listener):
         self._resampler = None
         if config.sps != self._sps:
             ratio = Fraction(self._sps) / Fraction(config.sps)
-            passband = min(edge / min(self._sps, config.sps), _WIDEST_PASSBAND)
+            widest = _WIDEST_PASSBAND if config.sps >= 2 else _WIDEST_CROWDED_PASSBAND
+            passband = min(edge / min(self._sps, config.sps), widest)
             interpolator = Interpolator(passband, _ATTENUATION_DB, min(float(ratio), 1))
             self._resampler = Resampler(ratio, interpolator=interpolator)
         self._centring = FrequencyCentring(config, self._sps)
@@ -57,6 +72,7 @@ class ContinuousReceiver(Listener):
         self._symbols = 0
         self._carrier_hops = 0
         self._clocked_hops = 0
+        self._off_centre_hops = 0
         self._frequency_sum = 0.0
 
     def feed(self, block: Array) -> Iterator[Array]:
@@ -72,6 +88,8 @@ class ContinuousReceiver(Listener):
         blocks = self._centring.look_ahead_blocks + self._timing.look_ahead_blocks + 2
         symbols = blocks * BLOCK_SYMBOLS + 2 * (self._carrier.look_ahead + self._carrier.hop)
         yield from self._receive(np.zeros(symbols * self._sps, np.complex64))
+        if self._is_doubtful:
+            self.warn(self._describe_doubt())
 
     @property
     def frames_found(self) -> int:
@@ -88,7 +106,21 @@ class ContinuousReceiver(Listener):
         share = min(self._carrier_hops * self._carrier.hop / self._symbols, 1)
         offset_hz = self._frequency_sum / self._carrier_hops * self._symbol_rate_hz
         offset = format_number(round(offset_hz, 1) + 0, "Hz")
-        return f"{line}, {share:.0%} of them in lock, carrier offset {offset}"
+        lock = "a lock that may be false" if self._is_doubtful else "lock"
+        return f"{line}, {share:.0%} of them in {lock}, carrier offset {offset}"
+
+    @property
+    def _is_doubtful(self) -> bool:
+        return 0 < _DOUBTFUL_SHARE * self.frames_found < self._off_centre_hops
+
+    def _describe_doubt(self) -> str:
+        """Symbols that turn by half their symmetry each time look just like such a carrier."""
+        order = self._carrier.order
+        distance = format_number(self._symbol_rate_hz / (2 * order), "Hz", 3)
+        return (
+            f"the carrier that it holds is about {distance} from the middle of the spectrum: "
+            f"the signal may be {_TURNING_SIGNALS[order]}"
+        )
 
     def why_nothing(self) -> str:
         config = self._config
@@ -121,6 +153,11 @@ class ContinuousReceiver(Listener):
         frequencies = locked.frequencies[:hops]
         timed = locked.timed
         clocked = timed["present"][:hops] == CLEAR
+        # Some pulses, such as a full raised cosine, leave only a faint symbol-rate line.
+        if (faint := np.flatnonzero(found & ~clocked)).size:
+            symbols = locked.symbols.reshape(-1, self._carrier.hop)[faint]
+            clocked[faint] = _has_open_eye(symbols, self._config.scheme)
+        self._off_centre_hops += int((found & locked.is_off_centre[:hops]).sum())
         self._carrier_hops += int(found.sum())
         self._clocked_hops += int((found & clocked).sum())
         self._frequency_sum += frequencies[found].sum()
@@ -136,3 +173,11 @@ class ContinuousReceiver(Listener):
     def _trace(self, name: str, rows: Array) -> None:
         if name in self.traces and rows.size:
             self.traces[name](np.ascontiguousarray(rows))
+
+
+def _has_open_eye(rows: Samples, scheme: Scheme) -> Mask:
+    """Which rows lie close to the constellation, and go from point to point as data does."""
+    spacing = np.abs(scheme.points[1:] - scheme.points[0]).min()
+    errors = row_sums(power(rows - scheme.nearest(rows))) / rows.shape[1]
+    steps = row_sums(power(np.diff(rows))) / rows.shape[1]
+    return (errors < min(_OPEN_EYE_SHARE * spacing**2, _MOST_EYE_ERROR)) & (steps > _LEAST_STEP)

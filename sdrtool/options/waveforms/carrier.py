@@ -35,7 +35,7 @@ _WIDEST_CONTINUOUS_OFFSET = 24  # The loops then run at the most samples a symbo
 _LOOP_BANDWIDTH = number("", 1e-5, 0.05)
 
 SPS = _option(
-    "sps", number("", 2, 1e4), None, "Samples a symbol. Default: whichever of 2, 4 and 8 is heard."
+    "sps", number("", 1, 1e4), None, "Samples a symbol. Default: whichever of 2, 4 and 8 is heard."
 )
 ROLLOFF = _option("rolloff", number("", 0.1, 1), 0.35, "Excess bandwidth of the pulse.")
 PREAMBLE = _option(
@@ -103,9 +103,9 @@ def burst_config(settings: Settings, sps: float) -> CarrierConfig:
     """The layout of the bursts, which `mod` and `sync` share."""
     from sdrtool.carrier.config import CarrierConfig
 
-    if sps % 1 or sps > MAX_BURST_SPS:
+    if sps % 1 or not 2 <= sps <= MAX_BURST_SPS:
         raise SdrtoolError(
-            f"--sps: bursts need a whole number up to {MAX_BURST_SPS}, got {sps:g}; "
+            f"--sps: bursts need a whole number from 2 to {MAX_BURST_SPS}, got {sps:g}; "
             "`sdrtool resample` changes the rate, and `sync --continuous` takes any"
         )
     if settings[PILOT_PERIOD] == 1:
@@ -185,6 +185,8 @@ def _build_continuous(settings: Settings, equaliser: EqualiserConfig) -> Listene
     sps = settings[SPS]
     if sps is None:
         raise SdrtoolError("--continuous needs --sps: the sample rate over the symbol rate")
+    if sps == 1:
+        raise SdrtoolError("--sps: 1 leaves no timing to recover; `demod --bare` takes symbols")
     symbol_rate_hz = settings.rate_hz / sps
     offset_hz = settings[MAX_CFO]
     _require_reach(settings, min(sps / 2, _WIDEST_CONTINUOUS_OFFSET) * symbol_rate_hz)
