@@ -10,6 +10,7 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
+from sdrtool.stage import SignalMap
 
 MAX_PATH_DELAY_SAMPLES = 4096
 MAX_DOPPLER = 0.25  # In cycles a sample. The fading filter needs four samples a Doppler period.
@@ -110,6 +111,16 @@ class ChannelConfig:
         rotates = self.cfo_hz or self.drift_hz_per_s or self.phase_deg % 180 or self.linewidth_hz
         has_complex_paths = paths and (paths.fading or np.iscomplex(paths.gains).any())
         return not (rotates or has_complex_paths or self.tone_db is not None)
+
+    def signal_map(self) -> SignalMap:
+        """Where the signal leaves by the earliest path. A drift has no one place in frequency."""
+        scale = 1 / (1 + self.ppm * 1e-6)
+        return SignalMap(
+            scale=scale,
+            delay=self.output_index(min(self.paths.delays) if self.paths else 0),
+            cfo_hz=self.cfo_hz,
+            keeps_bands=not self.drift_hz_per_s,
+        )
 
     def key(self, stream: int) -> int:
         """Return the key of the noise generator for one `RandomStream` of this seed."""
