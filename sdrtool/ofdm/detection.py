@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, records
+from sdrtool.arrays import Array, Indices, power, records
 from sdrtool.burst.waveform import Signal
 from sdrtool.kernels.ofdm_records import SyncEstimates
 from sdrtool.kernels.repeats import estimate_at_peaks, find_peaks
 from sdrtool.ofdm.standard import Standard
+from sdrtool.ofdm.transmitter import preamble_samples
 
 # A detection is beyond chance at so many times the threshold, or at this coherence if that is less.
 _STRONG_OVER_THRESHOLD = 1.7
 _STRONG_COHERENCE = 0.9
+# A training symbol with fewer subcarriers and samples than these cannot settle start and offset.
+_ENOUGH_CARRIERS = 24
+_ENOUGH_FFT_SIZE = 64
 
 MetricTrace = Callable[[Array], None]
 
@@ -87,6 +92,59 @@ class RepeatDetector:
             cfo_cycles=cfo_cycles,
         )
         return Detections(positions, sync)
+
+
+class MatchedDetector(RepeatDetector):
+    """For small layouts: each candidate is then matched against the whole preamble x.
+
+    Its start d and offset f are those with the largest |sum y[d + n] x*[n] exp(-2 pi j f n)|^2 over
+    the energy of y. A small training symbol alone fits many of them equally well.
+    """
+
+    def __init__(self, standard: Standard, max_cfo_cycles: float) -> None:
+        super().__init__(standard)
+        lag = self._repeats.lag
+        reach = integer_offset_reach(max_cfo_cycles, lag)
+        # A tie goes to the least offset and the least delay.
+        self._offsets_cycles = np.array(sorted(range(-reach, reach + 1), key=abs)) / lag
+        most_delay = 2 * self._pattern.step + standard.layout.symbol_samples
+        self._delays = np.array(sorted(range(-most_delay, most_delay + 1), key=abs))
+        sent = preamble_samples(standard)
+        self._times = np.arange(sent.size)
+        phasors = np.exp(2j * np.pi * np.outer(self._times, self._offsets_cycles))
+        self._templates = (sent[:, None] * phasors).conj().astype(np.complex64)
+        self.lag = None
+        self.look_ahead += most_delay
+        self.look_back += most_delay
+
+    def detect(self, y: Signal, span: range, trace: MetricTrace | None) -> Detections | None:
+        rough = super().detect(y, span, trace)
+        if rough is None:
+            return None
+        pairs = zip(rough.positions.tolist(), rough.sync.cfo_cycles.tolist(), strict=True)
+        starts, cfo_cycles = np.array([self._best_match(y, *pair) for pair in pairs]).T
+        return self._detections(rough.positions, starts, cfo_cycles, rough.sync.coherence)
+
+    def _best_match(self, y: Signal, position: int, cfo_cycles: float) -> tuple[int, float]:
+        received = y.windows(position + self._delays, self._times.size)
+        received = received - received.mean(axis=1, keepdims=True)
+        received *= np.exp(-2j * np.pi * cfo_cycles * self._times).astype(np.complex64)
+        energies = power(received).sum(axis=1, keepdims=True) + np.float32(1e-30)
+        matches = power(received @ self._templates) / energies
+        delay, offset = np.unravel_index(matches.argmax(), matches.shape)
+        return position + self._delays[delay], cfo_cycles + self._offsets_cycles[offset]
+
+
+def own_detector(standard: Standard, max_cfo_cycles: float) -> RepeatDetector:
+    layout = standard.layout
+    if len(layout.carriers) < _ENOUGH_CARRIERS and layout.fft_size < _ENOUGH_FFT_SIZE:
+        return MatchedDetector(standard, max_cfo_cycles)
+    return RepeatDetector(standard)
+
+
+def integer_offset_reach(max_cfo_cycles: float, lag: int) -> int:
+    """So many multiples of 1 / lag, each way, may lie between a measured offset and the true one."""
+    return min(math.ceil(max_cfo_cycles * lag - 0.4), lag // 2)
 
 
 def metric_records(samples: Indices, raw: Array, smoothed: Array) -> Array:

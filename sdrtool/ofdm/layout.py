@@ -36,6 +36,8 @@ class Layout:
             raise SdrtoolError(f"--window {self.window} must fit in the prefix, --cp {self.prefix}")
         if not self.data_count:
             raise SdrtoolError("no carrier is left for data")
+        if self.carriers == (0,):
+            raise SdrtoolError("carrier 0 alone cannot be told from a radio's DC: add another")
 
     @cached_property
     def symbol_samples(self) -> int:

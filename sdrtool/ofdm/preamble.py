@@ -118,9 +118,11 @@ def _repeated(layout: Layout, symbol: Samples, count: int | None) -> Preamble:
 
 def _halves(layout: Layout, training: Samples) -> Preamble:
     """Schmidl and Cox's symbol: with even carriers alone, its second half repeats its first."""
-    is_even = np.array(layout.carriers) % 2 == 0
-    if layout.fft_size % 2 or not is_even.any():
-        raise SdrtoolError("--preamble halves needs an even --fft, and some even carriers")
+    carriers = np.array(layout.carriers)
+    is_even = carriers % 2 == 0
+    # A lead of DC alone would be taken out with the radio's own.
+    if layout.fft_size % 2 or not carriers[is_even].any():
+        raise SdrtoolError("--preamble halves needs an even --fft, and an even carrier besides 0")
     lead = random_qpsk(_HALVES_SEED, is_even.size) * is_even / np.float32(is_even.mean() ** 0.5)
     half = layout.fft_size // 2
     return Preamble(Repeats(half, (1,), half + layout.prefix), training, lead[None])

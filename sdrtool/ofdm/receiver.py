@@ -25,7 +25,7 @@ from sdrtool.kernels.ofdm_track import Track, equalise
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import match_rows
 from sdrtool.ofdm.channel_estimation import ChannelEstimator
-from sdrtool.ofdm.detection import RepeatDetector
+from sdrtool.ofdm.detection import RepeatDetector, own_detector
 from sdrtool.ofdm.segments import Segmenter
 from sdrtool.ofdm.standard import Standard
 from sdrtool.ofdm.synchronisation import TrainingCorrelator, burst_starts
@@ -73,7 +73,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     ) -> None:
         super().__init__(standard)
         self.max_cfo_cycles = max_cfo_cycles
-        self.detector = detector or RepeatDetector(standard)
+        self.detector = detector or own_detector(standard, max_cfo_cycles)
         self.correlator = TrainingCorrelator(standard, max_cfo_cycles, self.detector.lag)
         self.estimator = ChannelEstimator(standard)
         self.tracker = Tracker(self.layout)

@@ -11,6 +11,7 @@ from sdrtool.burst.waveform import Signal
 from sdrtool.kernels.ofdm_records import SyncEstimates
 from sdrtool.kernels.repeats import average_repeats, place_windows, search_offsets
 from sdrtool.kernels.samples import match_rows
+from sdrtool.ofdm.detection import integer_offset_reach
 from sdrtool.ofdm.standard import Standard
 
 _DC_EVIDENCE = 8  # The power of a DC estimate must be so many times its own variance.
@@ -44,7 +45,7 @@ class TrainingCorrelator:
         self._standard = standard
         self._layout = layout
         self._lag = lag or preamble.repeats.lag
-        self._reach = min(math.ceil(max_cfo_cycles * lag - 0.4), lag // 2) if lag else 0
+        self._reach = integer_offset_reach(max_cfo_cycles, lag) if lag else 0
         # Repeats add up only if the offset is known at their own lag.
         is_own_lag = self._lag == preamble.repeats.lag
         self._signs = preamble.training_signs if is_own_lag else preamble.training_signs[:1]
