@@ -86,7 +86,7 @@ def build(settings: Settings) -> Stage:
 
     settings.require_waveform("ofdm", COMMAND.name)
     refuse_unused_options(settings)
-    standard = build_standard(settings)
+    standard = build_standard(settings).as_received()
     if settings[TRACKING] != "decisions":
         settings.refuse(PHASE_GAIN, FREQUENCY_GAIN, EQ_GAIN, because="needs --tracking decisions")
     methods = Methods(*(settings[option] for option in _METHOD_OPTIONS))

@@ -367,6 +367,12 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         errors = y.windows(ends - size, size) - preamble_samples(self.standard)[-size:]
         return np.abs(errors).max(axis=1) < UNIMPAIRED_ERROR
 
+    def could_be_payload(self, y: Signal, bursts: OfdmBursts) -> Mask:
+        return np.full(len(bursts), self.standard.header_can_be_data)
+
+    def other_schemes(self) -> list[Waveform[OfdmBursts]]:
+        return [Ofdm(other, self.max_cfo_cycles) for other in self.standard.other_schemes()]
+
     def describe_unknown(self, count: int) -> str:
         return self.standard.describe_unknown(count) or super().describe_unknown(count)
 

@@ -83,6 +83,24 @@ class Standard(ABC):
         """What turns a frame's payload symbols into the standard's constellation."""
         return 1
 
+    def as_received(self) -> Standard:
+        """The same, less whatever a receiver cannot know."""
+        return self
+
+    def other_schemes(self) -> list[Standard]:
+        """If its headers do not name the constellation, the same with each other one."""
+        return []
+
+    @property
+    def header_can_be_data(self) -> bool:
+        """Whether any bits pass for a header, so that only a payload's CRC confirms a burst."""
+        return False
+
+    @property
+    def pilot_power(self) -> int:
+        """That of all the pilots of a symbol."""
+        return len(self.layout.pilots)
+
     # What follows from those.
 
     @cached_property
@@ -116,7 +134,7 @@ class Standard(ABC):
     @cached_property
     def symbol_powers(self) -> Array:
         """By scheme, the sum of the powers of a payload symbol's subcarriers. A pilot's is 1."""
-        return np.abs(self.payload_gains) ** 2 * self.layout.data_count + len(self.layout.pilots)
+        return np.abs(self.payload_gains) ** 2 * self.layout.data_count + self.pilot_power
 
     @cached_property
     def symbol_energies(self) -> Array:

@@ -50,9 +50,10 @@ class SuccessiveCancellation:
         dwell_symbols: int,
         false_alarm: float,
         users: int,
+        most_groups: int = 1,
     ) -> None:
         members = range(1, users + 1)
-        self.search = CodeSearch(config, members, max_cfo_cycles, dwell_symbols)
+        self.search = CodeSearch(config, members, max_cfo_cycles, dwell_symbols, most_groups)
         self._correlators = {user: Correlator(config.for_user(user)) for user in members}
         self._threshold = self.search.threshold(1, false_alarm)
         # So many zeros on each side hold the rest of the symbols that are cut short.
@@ -70,7 +71,8 @@ class SuccessiveCancellation:
         found: list[UserPath] = []
         floor = 0.0
         for _ in range(_MOST_ROUNDS):
-            peaks = self._peaks(self.energies(residual))
+            groups = self.search.groups
+            peaks = np.concatenate([self._peaks(self._energies(residual, it)) for it in groups])
             if wanted_user:
                 floor = _INTERFERER_SHARE * peaks[wanted_user - 1]
                 peaks[wanted_user - 1] = 0
@@ -90,13 +92,13 @@ class SuccessiveCancellation:
                 found = [self._refit(padded, it) for it in found]
         return found, residual
 
-    def energies(self, samples: Samples, user: int | None = None) -> Floats:
-        """The search of all the users, or of one.
+    def energies(self, samples: Samples, user: int) -> Floats:
+        """The search of one user."""
+        return self._energies(samples, slice(user - 1, user))
 
-        The last symbols are completed with the first samples, so that every cell has equal noise.
-        """
+    def _energies(self, samples: Samples, users: slice) -> Floats:
+        """The first samples complete the last symbols, so that every cell has equal noise."""
         looped = np.resize(samples, samples.size + self.search.overhang)
-        users = slice(user - 1, user) if user else slice(None)
         return self.search.energies(looped, samples.size // self.search.dwell_samples, users)
 
     def _peaks(self, energy: Floats) -> Array:

@@ -77,7 +77,9 @@ class CodeSearch:
         users: Sequence[int],
         max_cfo_cycles: float,
         dwell_symbols: int = DWELL_SYMBOLS,
+        most_groups: int = 1,
     ) -> None:
+        """With several `most_groups` the users may be too many to search at once."""
         self.config = config
         self.users = users
         self.dwell_symbols = dwell_symbols
@@ -103,7 +105,9 @@ class CodeSearch:
         self.offsets_cycles = self._shifts / self._transform_samples
 
         self.cells = len(users) * self._shifts.size * self.code_phases
-        if self.cells > _MOST_CELLS:
+        group = _MOST_CELLS // (self._shifts.size * self.code_phases)
+        self.groups = [slice(first, first + group) for first in range(0, len(users), group)]
+        if len(self.groups) > most_groups:
             raise SdrtoolError(
                 f"{len(users)} codes at {self._shifts.size} carrier offsets are too many to "
                 "search: give fewer --users, or a narrower --max-cfo"

@@ -19,6 +19,7 @@ from sdrtool.stage import Stage
 from sdrtool.units import format_number
 
 _LEAST_ESN0 = 1e-3
+_MOST_GROUPS = 4  # It bounds the time. All of GPS at the widest offset takes three.
 
 
 class FoundUser(NamedTuple):
@@ -87,7 +88,12 @@ class UserSearch(Stage):
     def _cancellation_for(self, dwell_symbols: int) -> SuccessiveCancellation:
         config = self._config
         return SuccessiveCancellation(
-            config, self._max_cfo_cycles, dwell_symbols, self._false_alarm, config.family.size
+            config,
+            self._max_cfo_cycles,
+            dwell_symbols,
+            self._false_alarm,
+            config.family.size,
+            _MOST_GROUPS,
         )
 
     def _search_dwells(self, samples: Samples) -> None:

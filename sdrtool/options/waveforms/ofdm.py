@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import MAX_CFO, SCRAMBLE, STANDARD, TRIM
-from sdrtool.options.values import FLAG, choice, integer, integer_ranges, number
+from sdrtool.options.values import COMPLEX, FLAG, choice, integer, integer_ranges, list_of, number
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
@@ -68,8 +68,15 @@ GNURADIO_SCHEME = Option(
     None,
     "For GNU Radio's frames, whose header doesn't name it. Default: the link's, or bpsk.",
 )
+PILOT_SYMBOLS = Option(
+    "pilot-symbols",
+    list_of(COMPLEX, _MOST_POINTS),
+    None,
+    "GNU Radio's pilot_symbols, in one list. Default: the stock ones; other pilots go unread.",
+    _TABLE,
+)
 _LAYOUT_OPTIONS = (FFT, CP, CARRIERS, PILOTS, PILOT_SPACING, PREAMBLE, TRAINING)
-WAVEFORM_OPTIONS = (*_LAYOUT_OPTIONS, WINDOW, STANDARD, SCRAMBLE, GNURADIO_SCHEME)
+WAVEFORM_OPTIONS = (*_LAYOUT_OPTIONS, WINDOW, STANDARD, SCRAMBLE, PILOT_SYMBOLS, GNURADIO_SCHEME)
 
 METHOD = Option(
     "method",
@@ -93,8 +100,10 @@ SYNC_TRACES = {"metric": "the timing metric, raw and smoothed"}
 def build_standard(settings: Settings) -> Standard:
     from sdrtool.ofdm.layout import make_layout
 
-    if settings[STANDARD] != "sdrtool":
-        return _foreign_standard(settings)
+    if settings[STANDARD] == "wifi":
+        return _wifi(settings)
+    if settings[STANDARD] == "gnuradio":
+        return _gnuradio(settings)
     from sdrtool.ofdm.native import NativeOfdm
 
     pilots, spacing = settings[PILOTS], settings[PILOT_SPACING]
@@ -110,25 +119,35 @@ def build_standard(settings: Settings) -> Standard:
 
 def refuse_unused_options(settings: Settings) -> None:
     if settings[STANDARD] != "gnuradio":
-        settings.refuse(SCRAMBLE, because="is for --link gnuradio-ofdm")
+        settings.refuse(SCRAMBLE, PILOT_SYMBOLS, because="is for --link gnuradio-ofdm")
         reason = "is for --link gnuradio-ofdm: other frames name their own, set by `sdrtool frame`"
         settings.refuse(GNURADIO_SCHEME, because=reason)
 
 
-def _foreign_standard(settings: Settings) -> Standard:
-    from sdrtool.dsp.constellations import SCHEMES
+def _wifi(settings: Settings) -> Standard:
     from sdrtool.ofdm.layout import make_layout
-    from sdrtool.standards.gnuradio import GnuRadioOfdm
     from sdrtool.standards.wifi import Wifi
 
-    for option in _LAYOUT_OPTIONS:
+    _require_defaults(settings, *_LAYOUT_OPTIONS)
+    return Wifi(make_layout(window=settings[WINDOW]))
+
+
+def _gnuradio(settings: Settings) -> Standard:
+    from sdrtool.dsp.constellations import SCHEMES
+    from sdrtool.standards.gnuradio import GnuRadioOfdm, gnuradio_layout
+
+    _require_defaults(settings, PILOT_SPACING, PREAMBLE, TRAINING)
+    layout = gnuradio_layout(
+        settings[FFT], settings[CP], settings[CARRIERS], settings[PILOTS], settings[WINDOW]
+    )
+    scheme = settings[replace(GNURADIO_SCHEME, default="bpsk", tables=("frame",))]
+    return GnuRadioOfdm(layout, SCHEMES[scheme], settings[SCRAMBLE], settings[PILOT_SYMBOLS])
+
+
+def _require_defaults(settings: Settings, *options: Option) -> None:
+    for option in options:
         if settings[option] != Settings({})[option] and (option, settings[option]) != (CP, 16):
             raise SdrtoolError(f"--{option.name} is fixed by the standard, {settings[STANDARD]}")
-    layout = make_layout(window=settings[WINDOW])
-    if settings[STANDARD] == "wifi":
-        return Wifi(layout)
-    scheme = settings[replace(GNURADIO_SCHEME, default="bpsk", tables=("frame",))]
-    return GnuRadioOfdm(layout, SCHEMES[scheme], settings[SCRAMBLE])
 
 
 def max_cfo_cycles(settings: Settings, default: float = _WIDE_CFO_CYCLES) -> float:
@@ -140,7 +159,7 @@ def max_cfo_cycles(settings: Settings, default: float = _WIDE_CFO_CYCLES) -> flo
 def candidates(settings: Settings) -> list[AnyWaveform]:
     from sdrtool.ofdm.receiver import Ofdm
 
-    return [Ofdm(build_standard(settings), max_cfo_cycles(settings))]
+    return [Ofdm(build_standard(settings).as_received(), max_cfo_cycles(settings))]
 
 
 def coverage(settings: Settings) -> tuple[float, float]:
