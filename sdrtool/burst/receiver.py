@@ -94,6 +94,8 @@ class BurstReceiver:
         if self._queue is not None:
             first = self._queue.bursts if self._resumed is None else self._resumed
             needed = self.waveform.needs_from(first)
+            if self._resumed is not None and len(self._queue) > 1:  # They wait for its CRC.
+                needed = min(needed, self.waveform.needs_from(self._queue.bursts[1:]))
         self._stream.keep_from(needed)
         if self._awaited_end > y.end + self.block_items:  # Growing to it would take twice the room.
             end = self._awaited_end + 2 * self.block_items

@@ -46,6 +46,8 @@ class Synchroniser(Listener):
         self._corrector = Corrector(lead_samples, trim)
         self._trim = trim
         self._cfo_sum_hz = 0.0
+        self._bursts = 0
+        self._last_end = -np.inf  # The last burst that was taken ends here.
 
     def corrections(self, y: Signal, found: Found) -> Corrections:
         raise NotImplementedError
@@ -56,7 +58,7 @@ class Synchroniser(Listener):
 
     @property
     def frames_found(self) -> int:
-        return self._stream.finder.headers_found
+        return self._bursts
 
     @property
     def signal_map(self) -> SignalMap:
@@ -95,6 +97,9 @@ class Synchroniser(Listener):
         """`y` lags the input by `delay` samples if it has been filtered, and lasts that longer."""
         if (found := self._stream.finder.find(y)) is None:
             return
+        if not len(found := self._without_data(y, found)):
+            return
+        self._bursts += len(found)
         measured = self.corrections(y, found)
         starts = np.floor(found.bursts.start + 0.5).astype(np.int64)
         ends = np.minimum(measured.end, NEVER - delay) + delay
@@ -109,6 +114,20 @@ class Synchroniser(Listener):
         if self.on_report:
             for line in self.reports(y, found):
                 self.on_report(line)
+
+    def _without_data(self, y: Signal, found: Found) -> Found:
+        """What could be mere data is taken for that, if it begins well within an earlier burst."""
+        is_doubtful = self.waveform.could_be_payload(y, found.bursts)
+        if not np.count_nonzero(is_doubtful):
+            return found
+        starts = found.bursts.start
+        ends = starts + self.waveform.burst_samples(found.headers) - self.waveform.end_slack
+        is_burst = np.ones(len(found), bool)
+        for i in range(len(found)):
+            is_burst[i] = not is_doubtful[i] or starts[i] >= self._last_end
+            if is_burst[i]:
+                self._last_end = ends[i]
+        return found[is_burst]
 
 
 class Correction(NamedTuple):

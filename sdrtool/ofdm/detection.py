@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, power, records
+from sdrtool.arrays import Array, Indices, power, records, selection_if_any
 from sdrtool.burst.waveform import Signal
 from sdrtool.kernels.ofdm_records import SyncEstimates
 from sdrtool.kernels.repeats import estimate_at_peaks, find_peaks
@@ -114,16 +114,23 @@ class MatchedDetector(RepeatDetector):
         phasors = np.exp(2j * np.pi * np.outer(self._times, self._offsets_cycles))
         self._templates = (sent[:, None] * phasors).conj().astype(np.complex64)
         self.lag = None
-        self.look_ahead += most_delay
-        self.look_back += most_delay
+        self._neighbourhood = 2 * most_delay  # Candidates so close may match the same start.
+        self.look_ahead += self._neighbourhood
+        self.look_back += self._neighbourhood
 
     def detect(self, y: Signal, span: range, trace: MetricTrace | None) -> Detections | None:
-        rough = super().detect(y, span, trace)
-        if rough is None:
+        """Of the candidates that match one start, only the nearest to it is kept."""
+        if (rough := super().detect(y, span, trace)) is None:
             return None
         pairs = zip(rough.positions.tolist(), rough.sync.cfo_cycles.tolist(), strict=True)
         starts, cfo_cycles = np.array([self._best_match(y, *pair) for pair in pairs]).T
-        return self._detections(rough.positions, starts, cfo_cycles, rough.sync.coherence)
+        wider = range(span.start - self._neighbourhood, span.stop + self._neighbourhood)
+        others = (super().detect(y, wider, None) or rough).positions
+        nearest = others[np.searchsorted((others[:-1] + others[1:]) / 2, starts)]
+        if (kept := selection_if_any(nearest == rough.positions)) is None:
+            return None
+        coherence = rough.sync.coherence[kept]
+        return self._detections(rough.positions[kept], starts[kept], cfo_cycles[kept], coherence)
 
     def _best_match(self, y: Signal, position: int, cfo_cycles: float) -> tuple[int, float]:
         received = y.windows(position + self._delays, self._times.size)

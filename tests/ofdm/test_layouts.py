@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import through
+from support import feed, through
 
 from sdrtool import SdrtoolError, build_stage
 
@@ -48,6 +48,29 @@ def random_layout(rng):
     return layout
 
 
+def random_gnuradio_layout(rng):
+    fft = 2 * round(2 ** rng.uniform(2, 8))
+    carriers = random_carriers(rng, fft)
+    carriers = carriers[carriers != 0]
+    pilots = carriers[rng.random(carriers.size) < rng.random() / 3]
+    layout = {"link": "gnuradio-ofdm", "fft": fft, "cp": int(rng.choice([0, fft // 4, fft]))}
+    layout |= {"carriers": listed(carriers), "pilots": listed(pilots)}
+    layout |= {"scheme": str(rng.choice(["bpsk", "qpsk", "8psk"])), "scramble": rng.random() < 0.5}
+    if pilots.size and rng.random() < 0.5:
+        layout["pilot_symbols"] = listed(rng.choice([1, -1], pilots.size))
+    return layout
+
+
+def random_frames(layout, rng):
+    """Options for `frame`. GNU Radio's header counts only as far as its carriers let it."""
+    size = int(rng.choice([1, 20, 50, 200]))
+    if "link" not in layout:
+        return {"size": size, "scheme": str(rng.choice(["bpsk", "qpsk", "16qam", "256qam"]))}
+    data = set(layout["carriers"].split(",")) - set(layout["pilots"].split(","))
+    shared = {key: layout[key] for key in ("link", "scheme", "scramble")}
+    return {"size": min(size, 2 ** len(data) - 5), **shared}
+
+
 def is_accepted(layout):
     try:
         build_stage("ofdm-tx", **layout)
@@ -58,22 +81,24 @@ def is_accepted(layout):
 
 def faults(layout, rng):
     """The ways of receiving that do not give back just what was sent."""
-    size = int(rng.choice([1, 20, 50, 200]))
-    scheme = str(rng.choice(["bpsk", "qpsk", "16qam", "256qam"]))
+    framing = random_frames(layout, rng)
     gap = int(rng.choice([0, 256, rng.integers(1000)]))
-    sent = rng.bytes(FRAMES * size)
-    frames = through("frame", sent, size=size, scheme=scheme, fec="none")
+    sent = rng.bytes(FRAMES * framing["size"])
+    frames = through("frame", sent, fec="none", **framing)
     air = np.pad(through("ofdm-tx", frames, gap=gap, **layout), (rng.choice([0, 1, 1000]), 0))
+    count = FRAMES + ("link" not in layout)  # Our own messages end with an empty frame.
     inputs = {"ofdm-rx": air, "sync": through("sync", air, waveform="ofdm", **layout)}
     return [
-        f"{name} {layout} {size=} {scheme=} {gap=}"
+        f"{name} {layout} {framing} {gap=}"
         for name, samples in inputs.items()
-        if received(samples, layout) != sent
+        if received(samples, layout) != (sent, count)
     ]
 
 
 def received(samples, layout):
-    try:
-        return through("deframe", through("ofdm-rx", samples, **layout)).tobytes()
-    except SdrtoolError:
-        return None
+    """The payloads, and how many frames the receiver reports."""
+    receiver = build_stage("ofdm-rx", **layout)
+    reports = []
+    receiver.on_report = reports.append
+    frames = feed(receiver, samples, block_size=5003)
+    return through("deframe", frames).tobytes(), len(reports)
