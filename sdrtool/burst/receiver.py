@@ -13,6 +13,7 @@ import numpy as np
 
 from sdrtool.arrays import NEVER, Indices, Samples, is_everything, selection
 from sdrtool.burst.finder import BurstFinder, Found
+from sdrtool.burst.strays import StrayFilter
 from sdrtool.burst.waveform import AnyWaveform, Bursts, Equalised, Signal
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.frames.batch import Frames, Reception, in_order
@@ -71,12 +72,13 @@ class BurstReceiver:
         self._given = 0  # This is the number of the first of them.
         self._awaited_end = 0  # The stream must come this far for the last of them.
         self._dropped = 0
+        self._strays = StrayFilter(self.waveform)
         self._pieces: dict[int, list[tuple[Samples, Samples]]] = {}  # Symbols and reliabilities.
         self._resumed: Bursts | None = None  # The first one's state, if it is partly demodulated.
 
     @property
     def frames_found(self) -> int:
-        return self._stream.finder.headers_found - self._dropped
+        return self._stream.finder.headers_found - self._dropped - self._strays.dropped
 
     def why_nothing(self) -> str | None:
         return self._stream.finder.why_nothing()
@@ -114,7 +116,10 @@ class BurstReceiver:
             if frames is None:
                 return
             self._drop(len(frames.headers))
-            yield frames
+            if self.waveform.header_can_be_data:
+                frames = self._strays.without_strays(frames)
+            if len(frames.headers):
+                yield frames
 
     def _next_frames(self, y: Signal, queue: Found, input_end: int) -> Frames | None:
         """Those of the bursts at the front of the queue whose fate is known."""

@@ -97,7 +97,7 @@ class Synchroniser(Listener):
         """`y` lags the input by `delay` samples if it has been filtered, and lasts that longer."""
         if (found := self._stream.finder.find(y)) is None:
             return
-        if not len(found := self._without_data(y, found)):
+        if self.waveform.header_can_be_data and not len(found := self._without_data(found)):
             return
         self._bursts += len(found)
         measured = self.corrections(y, found)
@@ -115,17 +115,14 @@ class Synchroniser(Listener):
             for line in self.reports(y, found):
                 self.on_report(line)
 
-    def _without_data(self, y: Signal, found: Found) -> Found:
-        """What could be mere data is taken for that, if it begins well within an earlier burst."""
-        is_doubtful = self.waveform.could_be_payload(y, found.bursts)
-        if not np.count_nonzero(is_doubtful):
-            return found
+    def _without_data(self, found: Found) -> Found:
+        """A burst that begins well within an earlier one is taken for that one's data."""
         starts = found.bursts.start
         ends = starts + self.waveform.burst_samples(found.headers) - self.waveform.end_slack
-        is_burst = np.ones(len(found), bool)
+        is_burst = np.zeros(len(found), bool)
         for i in range(len(found)):
-            is_burst[i] = not is_doubtful[i] or starts[i] >= self._last_end
-            if is_burst[i]:
+            if starts[i] >= self._last_end:
+                is_burst[i] = True
                 self._last_end = ends[i]
         return found[is_burst]
 

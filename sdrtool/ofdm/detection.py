@@ -107,10 +107,13 @@ class MatchedDetector(RepeatDetector):
         reach = integer_offset_reach(max_cfo_cycles, lag)
         # A tie goes to the least offset and the least delay.
         self._offsets_cycles = np.array(sorted(range(-reach, reach + 1), key=abs)) / lag
-        most_delay = 2 * self._pattern.step + standard.layout.symbol_samples
+        most_delay = 2 * (self._pattern.step + standard.layout.symbol_samples)
         self._delays = np.array(sorted(range(-most_delay, most_delay + 1), key=abs))
         sent = preamble_samples(standard)
-        self._times = np.arange(sent.size)
+        self._times = np.arange(sent.size, dtype=np.float32)
+        self._signs = np.zeros(sent.size - lag, np.complex64)  # Each is a sample's with its repeat.
+        for i, sign in enumerate(self._repeats.signs):
+            self._signs[self._repeats.offset + i * lag :][: self._repeats.segment_samples] = sign
         phasors = np.exp(2j * np.pi * np.outer(self._times, self._offsets_cycles))
         self._templates = (sent[:, None] * phasors).conj().astype(np.complex64)
         self.lag = None
@@ -122,8 +125,7 @@ class MatchedDetector(RepeatDetector):
         """Of the candidates that match one start, only the nearest to it is kept."""
         if (rough := super().detect(y, span, trace)) is None:
             return None
-        pairs = zip(rough.positions.tolist(), rough.sync.cfo_cycles.tolist(), strict=True)
-        starts, cfo_cycles = np.array([self._best_match(y, *pair) for pair in pairs]).T
+        starts, cfo_cycles = np.array([self._best_match(y, it) for it in rough.positions]).T
         wider = range(span.start - self._neighbourhood, span.stop + self._neighbourhood)
         others = (super().detect(y, wider, None) or rough).positions
         nearest = others[np.searchsorted((others[:-1] + others[1:]) / 2, starts)]
@@ -132,14 +134,20 @@ class MatchedDetector(RepeatDetector):
         coherence = rough.sync.coherence[kept]
         return self._detections(rough.positions[kept], starts[kept], cfo_cycles[kept], coherence)
 
-    def _best_match(self, y: Signal, position: int, cfo_cycles: float) -> tuple[int, float]:
+    def _best_match(self, y: Signal, position: int) -> tuple[int, float]:
+        """The candidate's own offset may be that of nearby data, so each start gets its own."""
+        lag = self._repeats.lag
         received = y.windows(position + self._delays, self._times.size)
         received = received - received.mean(axis=1, keepdims=True)
-        received *= np.exp(-2j * np.pi * cfo_cycles * self._times).astype(np.complex64)
+        repeats = (received[:, :-lag].conj() * received[:, lag:]) @ self._signs
+        fractions_cycles = np.angle(repeats) / np.float32(2 * np.pi * lag)
+        phases = np.float32(2 * np.pi) * fractions_cycles[:, None] * self._times
+        received *= np.cos(phases) - 1j * np.sin(phases)
         energies = power(received).sum(axis=1, keepdims=True) + np.float32(1e-30)
         matches = power(received @ self._templates) / energies
         delay, offset = np.unravel_index(matches.argmax(), matches.shape)
-        return position + self._delays[delay], cfo_cycles + self._offsets_cycles[offset]
+        cfo_cycles = fractions_cycles[delay] + self._offsets_cycles[offset]
+        return position + self._delays[delay], cfo_cycles
 
 
 def own_detector(standard: Standard, max_cfo_cycles: float) -> RepeatDetector:

@@ -82,6 +82,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         self.look_ahead = self.detector.look_ahead
         self.first_position = self.detector.first_position
         self.end_slack = self.layout.fft_size // 8 + 2  # Echoes can put the last window this late.
+        self.header_can_be_data = standard.header_can_be_data
         self.header_attempts = len(standard.header_attempts)
         if self._takes_data_for_preambles():
             longest = standard.header_attempts[-1].n_symbols * self.layout.symbol_samples
@@ -368,7 +369,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         return np.abs(errors).max(axis=1) < UNIMPAIRED_ERROR
 
     def could_be_payload(self, y: Signal, bursts: OfdmBursts) -> Mask:
-        return np.full(len(bursts), self.standard.header_can_be_data)
+        return np.full(len(bursts), self.header_can_be_data)
 
     def other_schemes(self) -> list[Waveform[OfdmBursts]]:
         return [Ofdm(other, self.max_cfo_cycles) for other in self.standard.other_schemes()]
