@@ -9,6 +9,7 @@ import sys
 import termios
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -87,3 +88,15 @@ def message(length, seed=1):
 
 def q_function(x):
     return math.erfc(x / math.sqrt(2)) / 2
+
+
+def observe(name, data, **options):
+    """The output of the stage behind a command, and its reports, warnings and last line."""
+    stage = build_stage(name, **options)
+    reports, warnings = [], []
+    stage.on_report = reports.append
+    stage.on_warning = warnings.append
+    output = feed(stage, data)
+    return SimpleNamespace(
+        output=output, reports=reports, warnings="\n".join(warnings), summary=stage.summary()
+    )

@@ -12,6 +12,7 @@ from sdrtool.arrays import (
     Array,
     Indices,
     Mask,
+    power,
     selection,
     selection_if_any,
 )
@@ -355,12 +356,18 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     def signature(self) -> Hashable:
         return self.standard
 
-    def early_snr(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> Array:
-        """The payload's SNR, as a ratio, from the training and the header's first symbol alone."""
+    def early_quality(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> tuple[Array, Array]:
+        """The payload's SNR and squared EVM, foretold by the training and one header symbol."""
         header = self._header(y, bursts.sync, headers, np.ones(len(bursts), np.int64))
         channels = self.estimator.with_header(header, bursts.channels, may_raise_noise=True)
         powers = self.standard.symbol_powers[headers.scheme]
-        return channels.mean_snr * powers / self.layout.fft_size
+        data = self.layout.columns.data
+        # The equaliser divides each subcarrier's noise by |h|^2, so notches rule the EVM.
+        errors = channels.noise[:, 0].take(data, axis=1).astype(float)
+        errors /= power(channels.h[:, 0].take(data, axis=1)) + _LEAST_LEVEL
+        payload_powers = np.abs(self.standard.payload_gains[headers.scheme]) ** 2
+        snrs = channels.mean_snr * powers / self.layout.fft_size
+        return snrs, errors.mean(axis=1) / payload_powers + _LEAST_LEVEL
 
     def is_unimpaired(self, y: Signal, bursts: OfdmBursts) -> Mask:
         size = self.layout.fft_size

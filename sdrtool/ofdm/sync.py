@@ -131,11 +131,12 @@ class OfdmSync(Synchroniser):
             starts = np.rint(bursts.sync.rough_start)
         # The detector's figure depends on where it starts, so it is a last resort.
         snrs = 1 / np.maximum(1 - bursts.sync.coherence, 1e-4) - 1
+        errors = 1 / (np.maximum(snrs, _LEAST_SNR) * waveform.nominal_symbol_energy)
         if np.count_nonzero(has_header):
             known = selection(has_header)
-            snrs[known] = waveform.early_snr(y, bursts[known], headers[known])
+            snrs[known], errors[known] = waveform.early_quality(y, bursts[known], headers[known])
         snrs_db = 10 * np.log10(np.maximum(snrs, _LEAST_SNR))
-        evms_db = -snrs_db - 10 * np.log10(waveform.nominal_symbol_energy)
+        evms_db = 10 * np.log10(errors)
         for i in range(len(found)):
             yield {
                 "start": int(starts[i]),

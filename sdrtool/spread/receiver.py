@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, power
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
 from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Bursts, Equalised, HeaderTry, Signal, Waveform
 from sdrtool.dsp.constellations import SCHEMES_BY_NUMBER
 from sdrtool.errors import counted
@@ -71,7 +71,6 @@ class _Payload(NamedTuple):
     reliability: Floats
     cfo_cycles: float
     esn0: float
-    evm: float  # This is the mean squared distance to the nearest point.
 
 
 class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
@@ -228,11 +227,10 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         reliability = np.concatenate([it.reliability for it in payloads])
         measured = replace(bursts, cfo_cycles=np.array([it.cfo_cycles for it in payloads]))
         reception = self.reception(measured, headers, np.array([it.esn0 for it in payloads]))
-        evm_db = 10 * np.log10(np.array([it.evm for it in payloads]) + 1e-12)
         return Equalised(
             Ragged.of_flat(symbols, headers.payload_symbols),
             Ragged.of_flat(reliability, headers.payload_symbols),
-            replace(reception, evm_db=evm_db),
+            reception,
         )
 
     def _demodulate_one(self, track: Track, known: Samples, header: Headers) -> _Payload:
@@ -247,10 +245,7 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
             symbols, reliability = rake.combine_tracked(fingers, known, channel, scheme)
         if write := self.traces.get("tracking"):
             write(traces.tracking(track, self.config.period, fingers, symbols, reliability))
-        evm = 1 / channel.esn0
-        if symbols.size:
-            evm = float(power(symbols - scheme.nearest(symbols[None])[0]).mean())
-        return _Payload(symbols, reliability, track.cfo_cycles(channel), channel.esn0, evm)
+        return _Payload(symbols, reliability, track.cfo_cycles(channel), channel.esn0)
 
     # What it tells of a stream.
 

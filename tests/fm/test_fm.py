@@ -1,9 +1,10 @@
+import re
 import subprocess
 import wave
 
 import numpy as np
 import pytest
-from support import feed, noise, require, shared_path, shell, through
+from support import feed, noise, observe, require, shared_path, shell, through
 
 from sdrtool import SdrtoolError, build_stage
 
@@ -173,3 +174,12 @@ def test_a_line_is_a_spur_only_if_it_is_surely_beyond_the_swing(line_hz, is_spur
 def test_an_emphasis_filter_too_long_for_memory_is_refused():
     with pytest.raises(SdrtoolError, match="--emphasis"):
         build_stage("fm-demod", rate="100M", audio_rate="100M", emphasis="1ms")
+
+
+@pytest.mark.parametrize("offset_hz", [0, 2000, -600])
+def test_a_station_that_is_off_tune_gets_a_warning_with_the_shift(offset_hz):
+    options = {"rate": "96k", "deviation": "2.5k", "emphasis": "none", "audio_rate": "48k"}
+    audio = through("tone", freq=300, real=True, amplitude=0.8, rate="48k", duration=0.3)
+    air = through("shift", through("fm-mod", audio, **options), rate="96k", by=offset_hz)
+    advised = re.findall(r"shift --by (-?\d+)", observe("fm-demod", air, **options).warnings)
+    assert [float(it) for it in advised] == pytest.approx([-offset_hz] * bool(offset_hz), abs=20)

@@ -154,3 +154,19 @@ def test_mistuned_wifi_is_not_taken_for_swapped():
 def test_a_wrong_name_is_diagnosed_too(tmp_path):
     np.concatenate([np.zeros(3, np.complex64), NOISY]).tofile(tmp_path / "x.ci8")
     assert "try --format cf32" in shell("sdrtool ofdm-rx -i x.ci8", cwd=tmp_path).stderr
+
+
+@pytest.mark.parametrize("scheme", ["bpsk", "qpsk", "8psk"])
+def test_the_scheme_of_gnu_radios_frames_is_the_one_that_passes_a_crc(scheme):
+    frames = through("frame", bytes(range(200)), link="gnuradio-ofdm", scheme=scheme, size=50)
+    air = through("ofdm-tx", frames, link="gnuradio-ofdm")
+    found = json.loads(through("info", air, json=True).tobytes())["waveform"]
+    assert (found["scheme"], found["options"]) == (scheme, ["--scheme", scheme])
+
+
+@pytest.mark.parametrize("sps", [2, 4, 8])
+@pytest.mark.parametrize("scheme", ["dbpsk", "qpsk"])
+def test_the_command_that_it_names_receives_single_carrier_bursts(scheme, sps):
+    air = through("mod", through("frame", b"hello", scheme=scheme), sps=sps)
+    found = json.loads(through("info", air, json=True).tobytes())["waveform"]
+    assert (found["receiver"], found["scheme"], found["link"]) == ("sync", scheme, None)

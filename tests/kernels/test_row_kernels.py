@@ -18,6 +18,7 @@ from sdrtool.kernels.bits import (
     random_rows,
     xor_rows,
 )
+from sdrtool.kernels.evm import distances_from_nearest, distances_from_sent
 from sdrtool.kernels.mapping import demap, map_bits, phase_steps, slice_bits, step_reliability
 from sdrtool.kernels.ragged import Ragged, join_rows
 
@@ -155,3 +156,17 @@ def test_a_step_has_the_noise_of_both_its_ends():
     rows = [row.astype(np.float32) + 1 for row in random_bytes_of(LENGTHS)]
     expected = [1 / (1 / row + 1 / np.roll(row, -1)) for row in rows]
     assert_rows(step_reliability(ragged(rows)), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("scheme", COHERENT)
+def test_sums_of_error_vectors(scheme):
+    ideal = points(scheme)
+    rows = [noise(length, seed=length) for length in (0, 1, 37, 5000)]
+    bits = np.full(len(rows), len(ideal).bit_length() - 1)
+    errors = [np.abs(row[:, None] - ideal).min(axis=1) ** 2 for row in rows]
+    sums, largest = distances_from_nearest(ragged(rows), bits)
+    np.testing.assert_allclose(sums, [it.sum() for it in errors], rtol=1e-4)
+    np.testing.assert_allclose(largest, [it.max(initial=0) for it in errors], rtol=1e-4)
+    sent = [noise(row.size) for row in rows]
+    expected = [np.sum(np.abs(row - it) ** 2) for row, it in zip(rows, sent, strict=True)]
+    np.testing.assert_allclose(distances_from_sent(ragged(rows), ragged(sent)), expected, rtol=1e-4)

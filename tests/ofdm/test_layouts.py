@@ -27,9 +27,9 @@ def random_carriers(rng, fft):
     return kinds[rng.integers(len(kinds))]
 
 
-def random_layout(rng):
+def random_layout(rng, most_fft=1024):
     """Small transforms are drawn most often, since they leave a receiver the least to go by."""
-    size = rng.uniform(2, 10 if rng.random() < 0.3 else 6)
+    size = rng.uniform(2, np.log2(most_fft if rng.random() < 0.3 else min(most_fft, 64)))
     fft = 1 << round(size) if rng.random() < 0.5 else round(2**size)
     layout = {"fft": fft, "preamble": str(rng.choice(["repeated", "halves", "pn"]))}
     if rng.random() < 0.6:
@@ -102,3 +102,49 @@ def received(samples, layout):
     receiver.on_report = reports.append
     frames = feed(receiver, samples, block_size=5003)
     return through("deframe", frames).tobytes(), len(reports)
+
+
+def search(make_layout, seeds):
+    found = []
+    accepted = 0
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        if is_accepted(layout := make_layout(rng)):
+            accepted += 1
+            found += faults(layout, rng)
+    assert not found, "\n".join(found)
+    assert accepted > 0.7 * len(seeds)  # Refusing them is no way to pass.
+
+
+def test_a_quick_search():
+    search(lambda rng: random_layout(rng, most_fft=24), range(16))
+    search(random_gnuradio_layout, range(12))
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("first", range(0, 1000, 200))
+@pytest.mark.parametrize("make_layout", [random_layout, random_gnuradio_layout])
+def test_a_long_search(make_layout, first):
+    search(make_layout, range(first, first + 200))
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {"fft": 8, "preamble": "pn"},
+        {"fft": 4, "cp": 0},
+        {"fft": 4, "cp": 1, "carriers": "-2..1", "preamble": "halves"},
+    ],
+)
+def test_a_small_layout_takes_an_offset_and_noise_however_its_input_is_cut(layout):
+    sent = np.random.default_rng(1).bytes(200)
+    air = through("ofdm-tx", through("frame", sent, size=50), **layout)
+    air = through("channel", air, snr=30, cfo=0.7e6 / layout["fft"], delay=333, seed=1)
+    frames = through("ofdm-rx", air, **layout)
+    assert through("deframe", frames).tobytes() == sent
+    assert feed(build_stage("ofdm-rx", **layout), air, 97).tobytes() == frames.tobytes()
+
+
+@pytest.mark.parametrize("layout", [{"carriers": "0"}, {"carriers": "-1..1", "preamble": "halves"}])
+def test_a_preamble_of_dc_alone_is_refused(layout):
+    assert not is_accepted(layout)

@@ -124,6 +124,14 @@ def test_tshark_reads_the_capture(tmp_path):
     assert result.stdout.decode().splitlines() == rates
 
 
+@pytest.mark.parametrize(("rate", "mbps"), [("5M", 3), ("10M", 6), ("20M", 12), ("1M", 12)])
+def test_the_pcaps_rate_follows_the_channels_width(rate, mbps):
+    air = through("ofdm-tx", through("frame", b"x", link="wifi", mbps=12), link="wifi")
+    pcap = through("deframe", through("ofdm-rx", air, link="wifi", rate=rate), pcap=True)
+    # After the file's header and the record's come radiotap's 8 bytes, its flags, and its rate.
+    assert pcap[24 + 16 + 9] == 2 * mbps
+
+
 @pytest.mark.parametrize(
     ("run", "reason"),
     [

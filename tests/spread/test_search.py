@@ -71,3 +71,11 @@ def test_a_search_that_finds_nothing_says_that_data_is_missing(air):
     stage = build_stage("despread", search=True, json=True)
     assert b"".join(it.tobytes() for it in stage.stream([air])) == b'{"users": []}\n'
     assert stage.data_missing
+
+
+@pytest.mark.verify
+def test_all_of_gps_is_searched_at_the_widest_offset():
+    air = through("spread", np.ones(24, np.complex64), bare=True, code="gps", user=32, sps=2)
+    air = through("channel", air, rate="2.046M", snr=-15, cfo="-61k", seed=1)
+    (found,) = users_in(air, code="gps", rate="2.046M", max_cfo="64k")
+    assert found["user"] == 32 and found["cfo_hz"] == pytest.approx(-61e3, abs=250)

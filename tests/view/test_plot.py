@@ -12,7 +12,7 @@ import numpy as np
 import program
 import pytest
 from matplotlib.figure import Figure
-from support import noise, q_function, shell, through
+from support import noise, observe, q_function, shell, through
 
 from sdrtool import SdrtoolError
 
@@ -148,6 +148,16 @@ def test_evm_is_true_even_where_decisions_are_wrong(plot):
     title = plot("constellation", frames)[0].get_title()
     assert "16-QAM, 9 frames" in title
     assert float(re.search(r"\((.*) dB", title)[1]) == pytest.approx(-10, abs=0.15)
+
+
+@pytest.mark.parametrize("source", [{"test": 9}, {"data": bytes(9000)}], ids=["known", "decided"])
+def test_evm_is_that_of_the_receivers_reports(plot, source):
+    air = through("ofdm-tx", through("frame", scheme="16qam", size=1000, **source))
+    received = observe("ofdm-rx", through("channel", air, snr=12, taps="1,0.6j", seed=1))
+    reported = np.mean([10 ** (it["evm_db"] / 10) for it in received.reports[:9]])
+    title = plot("constellation", received.output)[0].get_title()
+    drawn_db = float(re.search(r"\((.*) dB", title)[1])
+    assert drawn_db == pytest.approx(10 * math.log10(reported), abs=0.06)
 
 
 def test_bare_samples_are_coloured_by_time(plot):
