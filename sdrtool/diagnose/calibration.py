@@ -49,7 +49,7 @@ class CalibratedChannel(Stage):
         wants_power = self._uses_power and request.signal_power_db is None
         self._opening: _Opening | None = None
         if wants_power or self._uses_headers:
-            self._opening = _Opening(waveforms(), wants_power)
+            self._opening = _Opening(waveforms(), wants_power, PowerMeter(config.real_noise))
         self._trailers = TrailerRemover()
         self._non_finite_samples = 0
         self._plain_frames = PlainFrameWatch(config)
@@ -241,7 +241,9 @@ class CalibratedChannel(Stage):
 class _Opening:
     """Holds the start of a stream until its first header, or its power, is known."""
 
-    def __init__(self, waveforms: Sequence[AnyWaveform], wants_power: bool) -> None:
+    def __init__(
+        self, waveforms: Sequence[AnyWaveform], wants_power: bool, meter: PowerMeter
+    ) -> None:
         longest_header = Mcs(SCHEMES["bpsk"], CODES["none"]).headers(0, copies=HEADER_COPIES[-1])
         longest = max(int(waveform.burst_samples(longest_header)[0]) for waveform in waveforms)
         self._search_left = min(max(longest + _RUN_UP_SAMPLES, POWER_SAMPLES), _MAX_HELD_SAMPLES)
@@ -250,7 +252,7 @@ class _Opening:
         self._leading_zeros = 0  # They are counted, and not held.
         self._held: list[Samples] = []
         self._room = _MAX_HELD_SAMPLES
-        self.meter = PowerMeter()
+        self.meter = meter
 
     @property
     def is_silent(self) -> bool:

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdrtool.arrays import Samples
+from sdrtool.arrays import Samples, power
 from sdrtool.burst.receiver import BurstReceiver
 from sdrtool.burst.recogniser import Recogniser, Recognition
 from sdrtool.burst.waveform import AnyWaveform
+from sdrtool.frames.header import Flag
 from sdrtool.io.coding import swap_iq
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ NON_FINITE_MAGNITUDE = 1e15
 
 _EXCERPT_SAMPLES = 1 << 18
 _ALIGNMENT_SAMPLES = 8  # From a multiple of this, an excerpt's bytes are in step in any format.
+_BURST_MARGIN_SAMPLES = 256
 _NARROW_BAND_CYCLES = 0.1  # Every waveform that is looked for is far wider than this.
 _NARROW_SEARCH_SAMPLES = 1 << 14
 
@@ -75,6 +77,25 @@ class Excerpt:
             return None
         return replace(recognition, start=self.start + recognition.start)
 
+    def best_fit(
+        self, recognition: Recognition, waveforms: Sequence[AnyWaveform], swapped: bool
+    ) -> Recognition:
+        """Waveforms that differ only in their pulse read each other's headers.
+
+        Of those, the one whose spectrum fits the burst best is taken to have sent it.
+        """
+        found = recognition.waveform
+        alike = [it for it in waveforms if it.description == found.description]
+        if len(alike) < 2:
+            return recognition
+        start = recognition.start - self.start
+        end = start + int(found.burst_samples(recognition.header)[0])
+        samples = self.samples[max(start - _BURST_MARGIN_SAMPLES, 0) : end + _BURST_MARGIN_SAMPLES]
+        samples = swap_iq(samples) if swapped else samples
+        fits = {it: _spectral_fit(it, samples) for it in (found, *alike)}
+        best = max(fits, key=lambda it: fits[it])
+        return recognition if best == found else self.recognise([best], swapped) or recognition
+
     def confirms(self, recognition: Recognition, swapped: bool) -> bool:
         """Whether that header is beyond chance.
 
@@ -86,6 +107,22 @@ class Excerpt:
         samples = swap_iq(self.samples) if swapped else self.samples
         batches = chain(receiver.read(samples), receiver.finish())
         return any(frames.decode()[1].any() for frames in batches)
+
+
+def _spectral_fit(waveform: AnyWaveform, samples: Samples) -> float:
+    """The correlation of the power spectra of a burst and of its symbols, modulated again.
+
+    That needs no timing or phase, and a floor of noise does not change it.
+    """
+    receiver = BurstReceiver(waveform, rate_hz=1)
+    frames = next(chain(receiver.read(samples), receiver.finish()), None)
+    if frames is None or frames.reception is None or frames.headers.has(Flag.CUT)[0]:
+        return -np.inf
+    sent = np.concatenate(list(waveform.modulate(frames[:1], gap=0)))
+    centred = samples * np.exp(-2j * np.pi * frames.reception.cfo_hz[0] * np.arange(samples.size))
+    size = 1 << samples.size.bit_length()
+    spectra = [power(np.fft.fft(it.astype(complex), size)) for it in (centred, sent)]
+    return float(np.corrcoef(spectra)[0, 1])
 
 
 class Evidence:

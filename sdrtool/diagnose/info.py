@@ -122,6 +122,7 @@ class Inspector(Stage):
                 recognition = excerpt.recognise(list(waveforms), swapped, band)
                 if not recognition:
                     continue
+                recognition = excerpt.best_fit(recognition, list(waveforms), swapped)
                 link = waveforms.get(recognition.waveform)
                 if confirmed := _confirmed(excerpt, recognition, swapped):
                     return _header_facts(confirmed, link, swapped, is_confirmed=True)

@@ -30,7 +30,10 @@ class PowerMeter:
     While there has been nothing but what looks like a receiver's noise, it takes further windows.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, counts_lone_zeros: bool) -> None:
+        """Audio passes through 0 exactly, and those samples are no silence."""
+        self._counts_lone_zeros = counts_lone_zeros
+        self._last_was_signal = False
         self.is_done = False
         self.is_real = False  # Whether Q is 0 throughout the first window.
         self._pending: list[Samples] = []
@@ -41,7 +44,14 @@ class PowerMeter:
         self._peak_power = 0.0
 
     def add(self, block: Samples) -> None:
-        samples = block[:0] if self.is_done else block[block != 0]
+        if self.is_done or not block.size:
+            return
+        is_signal = block != 0
+        if self._counts_lone_zeros:
+            follows_signal = np.append(self._last_was_signal, is_signal[:-1])
+            self._last_was_signal = bool(is_signal[-1])
+            is_signal |= follows_signal
+        samples = block[is_signal]
         while samples.size and not self.is_done:
             self._pending.append(samples[: self._missing])
             samples = samples[self._missing :]

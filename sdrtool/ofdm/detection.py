@@ -21,6 +21,7 @@ _STRONG_COHERENCE = 0.9
 # A training symbol with fewer subcarriers and samples than these cannot settle start and offset.
 _ENOUGH_CARRIERS = 24
 _ENOUGH_FFT_SIZE = 64
+_TIE_BREAK = 1e-3  # A tiny preamble may fit two offsets alike, and this favours the lesser.
 
 MetricTrace = Callable[[Array], None]
 
@@ -105,10 +106,9 @@ class MatchedDetector(RepeatDetector):
         super().__init__(standard)
         lag = self._repeats.lag
         reach = integer_offset_reach(max_cfo_cycles, lag)
-        # A tie goes to the least offset and the least delay.
-        self._offsets_cycles = np.array(sorted(range(-reach, reach + 1), key=abs)) / lag
+        self._offsets_cycles = np.arange(-reach, reach + 1) / lag
         most_delay = 2 * (self._pattern.step + standard.layout.symbol_samples)
-        self._delays = np.array(sorted(range(-most_delay, most_delay + 1), key=abs))
+        self._delays = np.arange(-most_delay, most_delay + 1)
         sent = preamble_samples(standard)
         self._times = np.arange(sent.size, dtype=np.float32)
         self._signs = np.zeros(sent.size - lag, np.complex64)  # Each is a sample's with its repeat.
@@ -145,9 +145,10 @@ class MatchedDetector(RepeatDetector):
         received *= np.cos(phases) - 1j * np.sin(phases)
         energies = power(received).sum(axis=1, keepdims=True) + np.float32(1e-30)
         matches = power(received @ self._templates) / energies
+        cfo_cycles = (fractions_cycles[:, None] + self._offsets_cycles + 0.5) % 1 - 0.5
+        matches *= 1 - _TIE_BREAK * np.abs(cfo_cycles)
         delay, offset = np.unravel_index(matches.argmax(), matches.shape)
-        cfo_cycles = fractions_cycles[delay] + self._offsets_cycles[offset]
-        return position + self._delays[delay], cfo_cycles
+        return position + self._delays[delay], cfo_cycles[delay, offset]
 
 
 def own_detector(standard: Standard, max_cfo_cycles: float) -> RepeatDetector:
@@ -158,7 +159,7 @@ def own_detector(standard: Standard, max_cfo_cycles: float) -> RepeatDetector:
 
 
 def integer_offset_reach(max_cfo_cycles: float, lag: int) -> int:
-    """So many multiples of 1 / lag, each way, may lie between a measured offset and the true one."""
+    """A measured offset may be wrong by so many multiples of 1 / lag, each way."""
     return min(math.ceil(max_cfo_cycles * lag - 0.4), lag // 2)
 
 

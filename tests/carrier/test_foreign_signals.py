@@ -20,7 +20,9 @@ def test_soft_bits_imply_the_true_error_rate(scheme, esn0_db):
     received = sent + noise(sent.size, 10 ** (-esn0_db / 10))
     llr = through("demod", received, bare=True, scheme=scheme, llr=True).astype(float)
     implied = np.mean(1 - np.tanh(np.abs(llr) / 2)) / 2
-    assert implied == pytest.approx(np.mean((llr < 0) != bits), rel=0.15)
+    # A phase step's noise is taken to be Gaussian, which errs on the safe side.
+    tolerance = 0.3 if scheme == "dqpsk" else 0.15
+    assert implied == pytest.approx(np.mean((llr < 0) != bits), rel=tolerance)
 
 
 @pytest.mark.parametrize(
@@ -36,14 +38,18 @@ def test_a_constellation_that_turns_is_not_reported_as_a_lock(scheme, step_rad, 
     assert "in lock" in true.summary and not true.warnings
 
 
-def test_full_raised_cosine_pulses_lock():
+@pytest.mark.parametrize("scheme", ["qpsk", "8psk"])
+@pytest.mark.parametrize("late", range(4))
+def test_full_raised_cosine_pulses_lock(scheme, late):
     times = np.arange(-32, 33) / 4 + 1e-6
     pulse = np.sinc(times) * np.cos(np.pi * times / 4) / (1 - times**2 / 4)
-    impulses = np.kron(random_symbols("8psk", 1400), [1, 0, 0, 0])
-    air = np.pad(np.convolve(impulses, pulse), 4800).astype(np.complex64)
+    impulses = np.kron(np.random.default_rng(late).choice(points(scheme), 1400), [1, 0, 0, 0])
+    air = np.pad(np.convolve(impulses, pulse), 4800 + late).astype(np.complex64)
     air += noise(air.size, 2e-5)
-    options = {"continuous": True, "scheme": "8psk", "rolloff": 0.25}
-    assert "in lock" in observe("sync", air, sps=4, **options).summary
+    options = {"continuous": True, "scheme": scheme, "rolloff": 0.25}
+    locked = observe("sync", air, sps=4, **options)
+    errors = np.abs(locked.output[1800:2500, None] - points(scheme)).min(axis=1)
+    assert "in lock" in locked.summary and np.mean(errors**2) < 0.02
     assert "in lock" not in observe("sync", air, sps=5, **options).summary
 
 

@@ -164,9 +164,12 @@ def test_the_scheme_of_gnu_radios_frames_is_the_one_that_passes_a_crc(scheme):
     assert (found["scheme"], found["options"]) == (scheme, ["--scheme", scheme])
 
 
-@pytest.mark.parametrize("sps", [2, 4, 8])
-@pytest.mark.parametrize("scheme", ["dbpsk", "qpsk"])
-def test_the_command_that_it_names_receives_single_carrier_bursts(scheme, sps):
-    air = through("mod", through("frame", b"hello", scheme=scheme), sps=sps)
+@pytest.mark.parametrize("noise_db", [None, -50, -12])
+@pytest.mark.parametrize("link", [None, "dbpsk"])
+def test_a_preset_is_told_from_the_default_that_differs_only_in_its_pulse(link, noise_db):
+    options = {"link": link} if link else {"sps": 2}
+    air = through("mod", through("frame", message(1000)), **options)
+    if noise_db:
+        air = through("channel", air, noise_power=noise_db, cfo="2k", seed=1)
     found = json.loads(through("info", air, json=True).tobytes())["waveform"]
-    assert (found["receiver"], found["scheme"], found["link"]) == ("sync", scheme, None)
+    assert (found["receiver"], found["link"]) == ("sync", link)

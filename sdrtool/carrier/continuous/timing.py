@@ -20,6 +20,7 @@ MAX_RATE_ERROR = 0.0075
 # in noise, and under a signal the strongest line is nearly always the right one.
 _LIKELY_LINE = 3.5  # Such a line is worth following.
 _CLEAR_LINE = 6.0  # Such a line is hardly chance.
+_STEADY_SHARE = 0.55  # A fainter one is followed too if it has this share of the meter's energy.
 CLEAR = 2
 _METER = np.dtype([("power", "f8"), ("line", "c16")])
 
@@ -122,5 +123,9 @@ class TimingRecovery:
         lines = strongest_lines(scaled.astype(np.complex64), MAX_RATE_ERROR * BLOCK_SYMBOLS, 3)
         blocks["drift"] = lines.frequency / BLOCK_SYMBOLS
         blocks["late"] = lines.phase - lines.frequency / 2
-        blocks["found"] = np.digitize(lines.power, [_LIKELY_LINE, _CLEAR_LINE])
+        # Pulses that are not ours may leave a faint line, but on a clean signal it is steady.
+        energies = row_sums(near["line"].real ** 2 + near["line"].imag ** 2) * near.shape[1]
+        is_steady = lines.power * by_chance > _STEADY_SHARE * energies
+        strengths = np.digitize(lines.power, [_LIKELY_LINE, _CLEAR_LINE])
+        blocks["found"] = np.maximum(strengths, is_steady)
         return blocks
