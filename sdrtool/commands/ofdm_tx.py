@@ -43,6 +43,11 @@ def build(settings: Settings) -> Stage:
     settings.require_waveform("ofdm", COMMAND.name)
     refuse_unused_options(settings)
     standard = build_standard(settings)
+    if settings[GAP] < standard.least_gap:
+        raise SdrtoolError(
+            "with so few carriers, data passes for this preamble: "
+            f"give --gap {standard.least_gap} or more, or more --training"
+        )
     modulator = OfdmModulator(standard)
     if not settings[BARE_INPUT]:
         return Guarded(Transmitter(modulator, settings[GAP]), COMMAND.name, settings)

@@ -13,7 +13,7 @@ from sdrtool.burst.waveform import Signal
 from sdrtool.kernels.ofdm_records import SyncEstimates
 from sdrtool.kernels.repeats import estimate_at_peaks, find_peaks
 from sdrtool.ofdm.standard import Standard
-from sdrtool.ofdm.transmitter import preamble_samples
+from sdrtool.ofdm.transmitter import OfdmModulator
 
 # A detection is beyond chance at so many times the threshold, or at this coherence if that is less.
 _STRONG_OVER_THRESHOLD = 1.7
@@ -109,7 +109,7 @@ class MatchedDetector(RepeatDetector):
         self._offsets_cycles = np.arange(-reach, reach + 1) / lag
         most_delay = 2 * (self._pattern.step + standard.layout.symbol_samples)
         self._delays = np.arange(-most_delay, most_delay + 1)
-        sent = preamble_samples(standard)
+        sent = OfdmModulator(standard).windowed_preamble()
         self._times = np.arange(sent.size, dtype=np.float32)
         self._signs = np.zeros(sent.size - lag, np.complex64)  # Each is a sample's with its repeat.
         for i, sign in enumerate(self._repeats.signs):

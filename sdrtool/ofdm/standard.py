@@ -18,6 +18,8 @@ from sdrtool.kernels.ragged import Ragged
 from sdrtool.ofdm.layout import Layout
 from sdrtool.ofdm.preamble import Preamble
 
+_MOST_IMITATED_CARRIERS = 5  # QPSK data on so many matches a given symbol once in 256 times.
+
 
 class HeaderAttempt(NamedTuple):
     """One way to read a header: which OFDM symbols after the preamble are equalised, and how."""
@@ -110,6 +112,13 @@ class Standard(ABC):
         known = np.ones((len(pilots), columns.count), np.complex64)
         known[:, columns.pilots] = pilots
         return Reference(columns, self.preamble.training, known)
+
+    @property
+    def least_gap(self) -> int:
+        """On very few carriers, the end of a burst passes for half of a two-symbol preamble."""
+        is_one_repeat = len(self.preamble.training_signs) == 2
+        is_imitated = is_one_repeat and len(self.layout.carriers) <= _MOST_IMITATED_CARRIERS
+        return self.layout.symbol_samples if is_imitated else 0
 
     @cached_property
     def n_training(self) -> int:

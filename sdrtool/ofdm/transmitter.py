@@ -71,6 +71,12 @@ class OfdmModulator(Modulator):
     def nominal_symbol_energy(self) -> float:
         return self.standard.nominal_symbol_energy
 
+    def windowed_preamble(self) -> Samples:
+        """As it is sent, at a power of 1."""
+        preamble = preamble_samples(self.standard)
+        self._window_edges(Ragged.single(preamble[self.standard.preamble.chips.size :]), 0)
+        return preamble
+
     def _whole_bursts(self, frames: Frames, periods: Indices) -> Samples:
         """Preamble, header, payload and gap, for each frame."""
         standard = self.standard

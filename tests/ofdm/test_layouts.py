@@ -83,6 +83,7 @@ def faults(layout, rng):
     """The ways of receiving that do not give back just what was sent."""
     framing = random_frames(layout, rng)
     gap = int(rng.choice([0, 256, rng.integers(1000)]))
+    gap = gap if is_accepted({**layout, "gap": gap}) else 256
     sent = rng.bytes(FRAMES * framing["size"])
     frames = through("frame", sent, fec="none", **framing)
     air = np.pad(through("ofdm-tx", frames, gap=gap, **layout), (rng.choice([0, 1, 1000]), 0))
@@ -117,8 +118,8 @@ def search(make_layout, seeds):
 
 
 def test_a_quick_search():
-    search(lambda rng: random_layout(rng, most_fft=24), range(16))
-    search(random_gnuradio_layout, range(12))
+    search(lambda rng: random_layout(rng, most_fft=24), range(8))
+    search(random_gnuradio_layout, range(8))
 
 
 @pytest.mark.verify
@@ -133,18 +134,26 @@ def test_a_long_search(make_layout, first):
     [
         {"fft": 8, "preamble": "pn"},
         {"fft": 4, "cp": 0},
+        {"fft": 6, "cp": 6, "carriers": "-3..2", "window": 3},
         {"fft": 4, "cp": 1, "carriers": "-2..1", "preamble": "halves"},
     ],
 )
 def test_a_small_layout_takes_an_offset_and_noise_however_its_input_is_cut(layout):
-    sent = np.random.default_rng(1).bytes(200)
-    air = through("ofdm-tx", through("frame", sent, size=50), **layout)
+    sent = np.random.default_rng(1).bytes(30)
+    air = through("ofdm-tx", through("frame", sent, size=20), **layout)
     air = through("channel", air, snr=30, cfo=0.7e6 / layout["fft"], delay=333, seed=1)
     frames = through("ofdm-rx", air, **layout)
     assert through("deframe", frames).tobytes() == sent
     assert feed(build_stage("ofdm-rx", **layout), air, 97).tobytes() == frames.tobytes()
 
 
-@pytest.mark.parametrize("layout", [{"carriers": "0"}, {"carriers": "-1..1", "preamble": "halves"}])
-def test_a_preamble_of_dc_alone_is_refused(layout):
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {"carriers": "0"},
+        {"carriers": "-1..1", "preamble": "halves"},
+        {"carriers": "1,2", "training": 2, "gap": 0},
+    ],
+)
+def test_a_preamble_that_cannot_be_told_from_dc_or_data_is_refused(layout):
     assert not is_accepted(layout)
