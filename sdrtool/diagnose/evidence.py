@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdrtool.arrays import Samples, power
+from sdrtool.arrays import Samples
 from sdrtool.burst.receiver import BurstReceiver
 from sdrtool.burst.recogniser import Recogniser, Recognition
 from sdrtool.burst.waveform import AnyWaveform
@@ -121,7 +121,7 @@ def _spectral_fit(waveform: AnyWaveform, samples: Samples) -> float:
     sent = np.concatenate(list(waveform.modulate(frames[:1], gap=0)))
     centred = samples * np.exp(-2j * np.pi * frames.reception.cfo_hz[0] * np.arange(samples.size))
     size = 1 << samples.size.bit_length()
-    spectra = [power(np.fft.fft(it.astype(complex), size)) for it in (centred, sent)]
+    spectra = [np.abs(np.fft.fft(it.astype(complex), size)) ** 2 for it in (centred, sent)]
     return float(np.corrcoef(spectra)[0, 1])
 
 

@@ -91,7 +91,7 @@ class PowerMeter:
         self._steps = np.append(self._steps, steps)
         self.is_done = (
             not self._has_noise_floor
-            or np.count_nonzero(self._burst_steps()) >= _LEAST_BURST_STEPS
+            or int(np.count_nonzero(self._burst_steps())) >= _LEAST_BURST_STEPS
             or self._steps.size * _STEP_SAMPLES >= _MOST_WINDOWS * POWER_SAMPLES
         )
 

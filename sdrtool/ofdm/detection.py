@@ -148,7 +148,7 @@ class MatchedDetector(RepeatDetector):
         cfo_cycles = (fractions_cycles[:, None] + self._offsets_cycles + 0.5) % 1 - 0.5
         matches *= 1 - _TIE_BREAK * np.abs(cfo_cycles)
         delay, offset = np.unravel_index(matches.argmax(), matches.shape)
-        return position + self._delays[delay], cfo_cycles[delay, offset]
+        return position + int(self._delays[delay]), cfo_cycles[delay, offset]
 
 
 def own_detector(standard: Standard, max_cfo_cycles: float) -> RepeatDetector:

@@ -28,7 +28,7 @@ _SYNC_WORD_SEED = 42
 # subcarrier, and what does not fit is left out.
 _NUMBER_BITS = 12
 _FIELD_BITS = 32
-_LEAST_HEADER_BITS = 3  # With fewer, no length is more than that of the payload's CRC.
+_LEAST_HEADER_BITS = 8  # On fewer carriers, data too often passes for sync words and a header.
 _MASK_START = (1, 1, 1, 1, 0, 1, 1)  # The bits that scramble it go on as h[n] = h[n-5] ^ h[n-6].
 _WRONG_ZEROS_SHARE = 3 / 16
 _UNCHECKED_COHERENCE = 0.8  # Without the header's CRC, only the preamble keeps data from passing.

@@ -88,13 +88,14 @@ def test_a_layout_of_the_users_own(name, tmp_path):
         ({"fft": 63}, "even --fft"),
         ({"pilot_symbols": "1,1,1"}, "whole symbols of 4"),
         ({"pilot_symbols": "1,1,1,2"}, "size of 1"),
-        ({"carriers": "1..6"}, "up to 59 bytes"),
+        ({"carriers": "1..6"}, "8 data carriers or more"),
+        ({"carriers": "8..15"}, "up to 251 bytes"),
         ({"training": 2}, "fixed by the standard"),
     ],
 )
 def test_a_layout_that_gnu_radio_cannot_have_is_refused(options, cause):
     with pytest.raises(SdrtoolError, match=cause):
-        through("ofdm-tx", through("frame", message(100), link=LINK), link=LINK, **options)
+        through("ofdm-tx", through("frame", message(300), link=LINK), link=LINK, **options)
 
 
 def test_8psk_with_a_last_symbol_that_is_not_full(tmp_path):
