@@ -123,6 +123,8 @@ def _halves(layout: Layout, training: Samples) -> Preamble:
     # A lead of DC alone would be taken out with the radio's own.
     if layout.fft_size % 2 or not carriers[is_even].any():
         raise SdrtoolError("--preamble halves needs an even --fft, and an even carrier besides 0")
+    if carriers.size == 1:
+        raise SdrtoolError("--preamble halves on one carrier is a tone like any of its symbols")
     lead = random_qpsk(_HALVES_SEED, is_even.size) * is_even / np.float32(is_even.mean() ** 0.5)
     half = layout.fft_size // 2
     return Preamble(Repeats(half, (1,), half + layout.prefix), training, lead[None])

@@ -167,7 +167,7 @@ def test_with_no_lock_sync_says_so():
     ("command", "options", "words"),
     [
         ("mod", {"sps": 2.5}, "whole number"),
-        ("mod", {"sps": 1000}, "up to 256"),
+        ("mod", {"sps": 1000}, "from 2 to 256"),
         ("mod", {"gap": 3}, "needs --sps"),
         ("mod", {"sps": 4, "pilot_period": 1}, "no room"),
         ("sync", {"continuous": True}, "needs --sps"),

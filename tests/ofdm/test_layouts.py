@@ -151,6 +151,7 @@ def test_a_small_layout_takes_an_offset_and_noise_however_its_input_is_cut(layou
     "layout",
     [
         {"carriers": "0"},
+        {"carriers": "2", "preamble": "halves"},
         {"carriers": "-1..1", "preamble": "halves"},
         {"carriers": "1,2", "training": 2, "gap": 0},
     ],
