@@ -46,7 +46,7 @@ def build(settings: Settings) -> Stage:
     if settings[GAP] < standard.least_gap:
         raise SdrtoolError(
             "with so few carriers, data passes for this preamble: "
-            f"give --gap {standard.least_gap} or more, or more --training"
+            f"give --gap {standard.least_gap} or more, or --preamble pn"
         )
     modulator = OfdmModulator(standard)
     if not settings[BARE_INPUT]:

@@ -7,8 +7,6 @@ otherwise the nearest point, which flatters a signal that has many errors.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from sdrtool.arrays import Array, Mask, selection
@@ -52,7 +50,8 @@ def squared_evms(frames: Frames) -> Array:
 
 
 def with_evm(frames: Frames) -> Frames:
-    """The received frames, with their EVM measured."""
+    """The received frames, with their EVM measured. What a trailer has recorded stands."""
     assert frames.reception is not None
     evm_db = 10 * np.log10(np.clip(squared_evms(frames), _LEAST_POWER, 1 / _LEAST_POWER))
-    return replace(frames, reception=replace(frames.reception, evm_db=evm_db))
+    evm_db = np.where(frames.headers.has(Flag.TRAILER), frames.reception.evm_db, evm_db)
+    return frames.replace(reception=frames.reception.replace(evm_db=evm_db))

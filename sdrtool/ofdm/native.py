@@ -20,6 +20,8 @@ from sdrtool.ofdm.standard import HeaderAttempt, Standard
 _PILOT_SEED = 7
 _PILOT_PERIOD = 31  # The pilots repeat after so many OFDM symbols.
 _MOST_COPY_SAMPLES = 1 << 18  # A header is held whole, in up to eight copies.
+_MOST_IMITATED_CARRIERS = 5  # QPSK data on so many matches a given symbol once in 256 times.
+_LEAST_FFT_SIZE = 4
 _SAFE_ESN0 = 10  # One copy of a header is read at this Es/N0, even with echoes.
 # More than a few copies that add up to an ample Es/N0 have not been spoilt by fading.
 _FEW_COPIES = 2
@@ -45,6 +47,19 @@ class NativeOfdm(Standard):
     @property
     def bit_formats(self) -> tuple[int, ...]:
         return (NATIVE, BARE_SYMBOLS)
+
+    @property
+    def least_gap(self) -> int:
+        """On very few carriers, data can repeat just as a short preamble does."""
+        layout = self.layout
+        if len(layout.carriers) > _MOST_IMITATED_CARRIERS or self.preamble_style == "pn":
+            return 0
+        if self.preamble_style == "repeated":
+            is_imitated = self.n_training == 2
+        else:
+            has_odd_carriers = any(k % 2 for k in layout.carriers)
+            is_imitated = layout.fft_size == _LEAST_FFT_SIZE or not has_odd_carriers
+        return layout.symbol_samples if is_imitated else 0
 
     def make_preamble(self) -> Preamble:
         return make_preamble(self.layout, self.preamble_style, self.training_symbols)

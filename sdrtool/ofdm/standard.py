@@ -18,8 +18,6 @@ from sdrtool.kernels.ragged import Ragged
 from sdrtool.ofdm.layout import Layout
 from sdrtool.ofdm.preamble import Preamble
 
-_MOST_IMITATED_CARRIERS = 5  # QPSK data on so many matches a given symbol once in 256 times.
-
 
 class HeaderAttempt(NamedTuple):
     """One way to read a header: which OFDM symbols after the preamble are equalised, and how."""
@@ -99,6 +97,11 @@ class Standard(ABC):
         return False
 
     @property
+    def least_gap(self) -> int:
+        """So many zeros must lie between bursts, or the end of one may hide the next's preamble."""
+        return 0
+
+    @property
     def pilot_power(self) -> int:
         """That of all the pilots of a symbol."""
         return len(self.layout.pilots)
@@ -112,13 +115,6 @@ class Standard(ABC):
         known = np.ones((len(pilots), columns.count), np.complex64)
         known[:, columns.pilots] = pilots
         return Reference(columns, self.preamble.training, known)
-
-    @property
-    def least_gap(self) -> int:
-        """On very few carriers, the end of a burst passes for half of a two-symbol preamble."""
-        is_one_repeat = len(self.preamble.training_signs) == 2
-        is_imitated = is_one_repeat and len(self.layout.carriers) <= _MOST_IMITATED_CARRIERS
-        return self.layout.symbol_samples if is_imitated else 0
 
     @cached_property
     def n_training(self) -> int:

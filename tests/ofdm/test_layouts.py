@@ -83,7 +83,7 @@ def faults(layout, rng):
     """The ways of receiving that do not give back just what was sent."""
     framing = random_frames(layout, rng)
     gap = int(rng.choice([0, 256, rng.integers(1000)]))
-    gap = gap if is_accepted({**layout, "gap": gap}) else 256
+    gap = gap if is_accepted({**layout, "gap": gap}) else 2048
     sent = rng.bytes(FRAMES * framing["size"])
     frames = through("frame", sent, fec="none", **framing)
     air = np.pad(through("ofdm-tx", frames, gap=gap, **layout), (rng.choice([0, 1, 1000]), 0))
@@ -151,6 +151,7 @@ def test_a_small_layout_takes_an_offset_and_noise_however_its_input_is_cut(layou
     "layout",
     [
         {"carriers": "0"},
+        {"carriers": "2,4", "preamble": "halves", "gap": 0},
         {"carriers": "2", "preamble": "halves"},
         {"carriers": "-1..1", "preamble": "halves"},
         {"carriers": "1,2", "training": 2, "gap": 0},
