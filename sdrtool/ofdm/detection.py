@@ -21,7 +21,7 @@ _STRONG_COHERENCE = 0.9
 # A training symbol with fewer subcarriers and samples than these cannot settle start and offset.
 _ENOUGH_CARRIERS = 24
 _ENOUGH_FFT_SIZE = 64
-_TIE_BREAK = 1e-3  # A tiny preamble may fit two offsets alike, and this favours the lesser.
+_TIE_BREAK = 1e-3  # A tiny preamble may fit two offsets or starts alike. The nearer then wins.
 
 MetricTrace = Callable[[Array], None]
 
@@ -116,6 +116,7 @@ class MatchedDetector(RepeatDetector):
             self._signs[self._repeats.offset + i * lag :][: self._repeats.segment_samples] = sign
         phasors = np.exp(2j * np.pi * np.outer(self._times, self._offsets_cycles))
         self._templates = (sent[:, None] * phasors).conj().astype(np.complex64)
+        self._removes_dc = 0 not in standard.layout.carriers
         self.lag = None
         self._neighbourhood = 2 * most_delay  # Candidates so close may match the same start.
         self.look_ahead += self._neighbourhood
@@ -138,15 +139,17 @@ class MatchedDetector(RepeatDetector):
         """The candidate's own offset may be that of nearby data, so each start gets its own."""
         lag = self._repeats.lag
         received = y.windows(position + self._delays, self._times.size)
-        received = received - received.mean(axis=1, keepdims=True)
+        if self._removes_dc:
+            received = received - received.mean(axis=1, keepdims=True)
         repeats = (received[:, :-lag].conj() * received[:, lag:]) @ self._signs
         fractions_cycles = np.angle(repeats) / np.float32(2 * np.pi * lag)
         phases = np.float32(2 * np.pi) * fractions_cycles[:, None] * self._times
-        received *= np.cos(phases) - 1j * np.sin(phases)
+        received = (np.cos(phases) - 1j * np.sin(phases)) * received
         energies = power(received).sum(axis=1, keepdims=True) + np.float32(1e-30)
         matches = power(received @ self._templates) / energies
         cfo_cycles = (fractions_cycles[:, None] + self._offsets_cycles + 0.5) % 1 - 0.5
-        matches *= 1 - _TIE_BREAK * np.abs(cfo_cycles)
+        distances = np.abs(cfo_cycles) + np.abs(self._delays[:, None]) / self._neighbourhood
+        matches *= 1 - _TIE_BREAK * distances
         delay, offset = np.unravel_index(matches.argmax(), matches.shape)
         return position + int(self._delays[delay]), cfo_cycles[delay, offset]
 
