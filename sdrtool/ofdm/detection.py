@@ -144,14 +144,14 @@ class MatchedDetector(RepeatDetector):
         repeats = (received[:, :-lag].conj() * received[:, lag:]) @ self._signs
         fractions_cycles = np.angle(repeats) / np.float32(2 * np.pi * lag)
         phases = np.float32(2 * np.pi) * fractions_cycles[:, None] * self._times
-        received = (np.cos(phases) - 1j * np.sin(phases)) * received
+        derotated = (np.cos(phases) - 1j * np.sin(phases)) * received
         energies = power(received).sum(axis=1, keepdims=True) + np.float32(1e-30)
-        matches = power(received @ self._templates) / energies
+        matches = power(derotated @ self._templates) / energies
         cfo_cycles = (fractions_cycles[:, None] + self._offsets_cycles + 0.5) % 1 - 0.5
         distances = np.abs(cfo_cycles) + np.abs(self._delays[:, None]) / self._neighbourhood
         matches *= 1 - _TIE_BREAK * distances
         delay, offset = np.unravel_index(matches.argmax(), matches.shape)
-        return position + int(self._delays[delay]), cfo_cycles[delay, offset]
+        return position + int(self._delays[delay]), float(cfo_cycles[delay, offset])
 
 
 def own_detector(standard: Standard, max_cfo_cycles: float) -> RepeatDetector:
