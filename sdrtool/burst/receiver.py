@@ -14,6 +14,7 @@ import numpy as np
 from sdrtool.arrays import NEVER, Indices, Mask, Samples, is_everything, selection
 from sdrtool.burst.finder import BurstFinder, Found
 from sdrtool.burst.pieces import NumberedFrames, PartialFrames
+from sdrtool.burst.strays import StrayFilter
 from sdrtool.burst.waveform import AnyWaveform, Bursts, Signal
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.frames.batch import Frames, Reception, in_order
@@ -72,11 +73,12 @@ class BurstReceiver:
         self._awaited_end = 0  # The stream must come this far for the last of them.
         self._dropped = 0  # So many headers turned out to be mere data within a payload.
         self._partial = PartialFrames()
+        self._strays = StrayFilter(self.waveform)
         self._resumed: Bursts | None = None  # The first one's state, if it is partly demodulated.
 
     @property
     def frames_found(self) -> int:
-        return self._stream.finder.headers_found - self._dropped
+        return self._stream.finder.headers_found - self._dropped - self._strays.dropped
 
     def why_nothing(self) -> str | None:
         return self._stream.finder.why_nothing()
@@ -94,6 +96,8 @@ class BurstReceiver:
         if self._queue is not None:
             first = self._queue.bursts if self._resumed is None else self._resumed
             needed = self.waveform.needs_from(first)
+            if self._resumed is not None and len(self._queue) > 1:  # They wait for its CRC.
+                needed = min(needed, self.waveform.needs_from(self._queue.bursts[1:]))
         self._stream.keep_from(needed)
         if self._awaited_end > y.end + self.block_items:  # Growing to it would take twice the room.
             end = self._awaited_end + 2 * self.block_items
@@ -113,7 +117,10 @@ class BurstReceiver:
             if frames is None:
                 return
             self._drop(len(frames.headers))
-            yield frames
+            if self.waveform.header_can_be_data:
+                frames = self._strays.without_strays(frames)
+            if len(frames.headers):
+                yield frames
 
     def _next_frames(self, y: Signal, queue: Found, input_end: int) -> Frames | None:
         """Those of the bursts at the front of the queue whose fate is known."""
