@@ -24,21 +24,21 @@ INLINE double from_nearest(const float *x, size_t n, int bits, float *largest)
         }
         sum += lane_sum(squares);
     }
-    *largest = 0;
+    *largest = n ? 0 : INFINITY;
     for (int lane = 0; lane < LANES; lane++)
         *largest = most[lane] > *largest ? most[lane] : *largest;
-    return sum;
+    return n ? sum / (double)n : 0;
 }
 
-void sdr_distances_from_nearest(const sdr_rows *symbols, const int64_t *bits, double *sums,
+void sdr_distances_from_nearest(const sdr_rows *symbols, const int64_t *bits, double *means,
                                 float *largest)
 {
     for (size_t r = 0; r < symbols->count; r++) {
         const float *x = row_at(symbols, r);
         size_t n = row_length(symbols, r);
         /* QPSK is sent at the highest rates, so it gets a loop of its own. */
-        sums[r] = bits[r] == 2 ? from_nearest(x, n, 2, largest + r)
-                               : from_nearest(x, n, (int)bits[r], largest + r);
+        means[r] = bits[r] == 2 ? from_nearest(x, n, 2, largest + r)
+                                : from_nearest(x, n, (int)bits[r], largest + r);
     }
 }
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 Samples = NDArray[np.complex64]
@@ -18,6 +18,20 @@ Selection = slice | Indices | Mask  # It picks some of the frames or bursts of a
 
 EVERYTHING = slice(None)
 NEVER = np.iinfo(np.int64).max  # No stream reaches this position.
+
+
+def constant(value: float, dtype: DTypeLike = np.float64) -> Array:
+    """A number for arrays of this type. With a few items, converting one doubles a ufunc's cost."""
+    array = np.array(value, dtype)
+    array.flags.writeable = False
+    return array
+
+
+_TEN = constant(10)
+
+
+def decibels(powers: Array) -> Array:
+    return _TEN * np.log10(powers)
 
 
 def is_everything(which: Selection) -> bool:

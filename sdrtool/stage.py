@@ -161,4 +161,7 @@ class Stage:
             yield np.ascontiguousarray(items[first : first + self.block_items], self.input_dtype)
 
     def _joined(self, pieces: Iterable[Array]) -> Array:
-        return np.concatenate([np.empty(0, self.output_dtype), *pieces])
+        listed = list(pieces)
+        if len(listed) == 1:
+            return listed[0].astype(self.output_dtype)
+        return np.concatenate([np.empty(0, self.output_dtype), *listed])

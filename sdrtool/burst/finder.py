@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrtool.arrays import Indices, Mask, is_everything, pieces, selection
+from sdrtool.arrays import Indices, Mask, constant, is_everything, pieces, selection
 from sdrtool.burst.waveform import AnyWaveform, Bursts, Signal
 from sdrtool.frames.header import Headers
 from sdrtool.table import Table
@@ -33,6 +33,7 @@ class BurstFinder:
 
     def __init__(self, waveform: AnyWaveform) -> None:
         self.waveform = waveform
+        self._look_ahead = constant(waveform.look_ahead, np.int64)
         self.headers_found = 0
         self.headers_unknown = 0
         self._searched = waveform.first_position  # All earlier positions have been judged.
@@ -103,7 +104,7 @@ class BurstFinder:
     ) -> Bursts | None:
         """Try the headers that have arrived, adding to `found`. Returns those to try again."""
         waveform = self.waveform
-        detected_at = candidates.position + waveform.look_ahead
+        detected_at = candidates.position + self._look_ahead
         known_at = np.maximum(waveform.header_end(candidates, attempt), detected_at)
         is_tried = known_at <= y.end
         tried = selection(is_tried)

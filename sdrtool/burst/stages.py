@@ -15,7 +15,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.consumer import FrameConsumer, count_frames
-from sdrtool.frames.evm import with_evm
+from sdrtool.frames.evm import measured_reception
 from sdrtool.frames.header import BARE_SYMBOLS, Flag, Mcs
 from sdrtool.frames.stream import write_frames
 from sdrtool.kernels.ragged import Ragged
@@ -99,7 +99,7 @@ class Receiver(FrameConsumer):
 
     def feed(self, block: Array) -> Iterator[Array]:
         self._waveform.traces = self.traces
-        yield from super().feed(block)
+        return super().feed(block)
 
     def consume(self, frames: Frames) -> Iterator[Samples]:
         self.report(frames)
@@ -107,8 +107,10 @@ class Receiver(FrameConsumer):
         if self._bare:
             yield frames.symbols.copy().values
         else:
-            frames = with_evm(frames)
-            yield write_frames(frames.replace(headers=frames.headers.with_trailers(True)))
+            headers = frames.headers.with_trailers(True)
+            yield write_frames(
+                frames.replace(headers=headers, reception=measured_reception(frames))
+            )
 
     def who_else(self) -> str | None:
         return self._waveform.who_else()

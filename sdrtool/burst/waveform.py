@@ -17,7 +17,16 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, Selection, selection
+from sdrtool.arrays import (
+    Array,
+    Floats,
+    Indices,
+    Mask,
+    Samples,
+    Selection,
+    is_everything,
+    selection,
+)
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.errors import counted
@@ -116,8 +125,10 @@ class HeaderTry(Generic[B]):
         crc_ok = crcs_pass(octets)
         passed = selection(crc_ok)
         headers, is_known = Headers.unpack(octets[passed])
-        is_found = crc_ok.copy()
-        is_found[passed] = is_known
+        is_found = is_known
+        if not is_everything(passed):
+            is_found = crc_ok.copy()
+            is_found[passed] = is_known
         return cls(bursts, is_found, headers, is_final=crc_ok, unknown=is_known.size - len(headers))
 
     def among(self, candidates: B, tried: Selection) -> HeaderTry[B]:

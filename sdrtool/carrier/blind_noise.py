@@ -65,8 +65,8 @@ class BlindNoiseEstimator:
         rows = Ragged.of_rows(runs)
         if scheme.differential:
             rows = phase_steps(rows, Ragged.single(scheme.points))
-        sums, _ = distances_from_nearest(rows, np.full(len(rows), scheme.bits_per_symbol))
-        return sums / rows.lengths + _LEAST_NOISE**2
+        means, _ = distances_from_nearest(rows, np.full(len(rows), scheme.bits_per_symbol))
+        return means + _LEAST_NOISE**2
 
     def _pooled(self, distances: Array, run_symbols: int) -> Array:
         """A mean of n squared errors has a standard error of about 1 / sqrt(n) of itself."""

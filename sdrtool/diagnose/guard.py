@@ -46,7 +46,12 @@ class Guarded(Stage):
         return self.inner.signal_map
 
     def feed(self, block: Array) -> Iterator[Array]:
-        if not (self.inner.frames_found or self._is_judged):
+        if self.inner.frames_found:
+            return self._run(self.inner.feed(block))
+        return self._feed_and_keep_evidence(block)
+
+    def _feed_and_keep_evidence(self, block: Array) -> Iterator[Array]:
+        if not self._is_judged:
             # The stream is judged at a fixed place, however it is cut into blocks.
             room = self._evidence.room(block)
             head, block = np.split(block, [room])

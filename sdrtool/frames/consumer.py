@@ -6,7 +6,7 @@ from typing import Protocol
 from sdrtool.arrays import Array, Mask, Samples
 from sdrtool.errors import counted
 from sdrtool.frames.batch import Frames
-from sdrtool.frames.evm import with_evm
+from sdrtool.frames.evm import measured_reception
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS, Stage
 
 
@@ -30,7 +30,7 @@ class Listener(Stage):
 
     def report(self, frames: Frames, crc_ok: Mask | None = None) -> None:
         if self.on_report:
-            for line in with_evm(frames).reports(crc_ok):
+            for line in frames.replace(reception=measured_reception(frames)).reports(crc_ok):
                 self.on_report(line)
 
 
@@ -69,7 +69,7 @@ class FrameConsumer(Listener):
         raise NotImplementedError
 
     def feed(self, block: Array) -> Iterator[Array]:
-        yield from self._consume_all(self._reader.read(block))
+        return self._consume_all(self._reader.read(block))
 
     def intake(self) -> Array | None:
         return self._reader.intake()

@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bytes, Indices, Mask, Selection, groups, is_everything
+from sdrtool.arrays import Array, Bytes, Indices, Mask, Selection, constant, groups, is_everything
 from sdrtool.dsp.constellations import BITS_PER_SYMBOL, SCHEMES_BY_NUMBER, Scheme, symbol_counts
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES_BY_NUMBER
@@ -47,6 +47,8 @@ class Flag:
     TRAILER = 8
     CUT = 16  # The payload never arrived whole, and the header stands alone.
 
+
+_TRAILER_FLAG = constant(Flag.TRAILER, np.int64)
 
 # Each field's first bit and width, with the header read as one little-endian number.
 _FIELDS = {
@@ -178,14 +180,14 @@ class Headers:
     def has(self, flag: int) -> Mask:
         return (self.flags & flag).astype(bool)
 
+    def count_with(self, flag: int) -> int:
+        return len([flags for flags in self.flags.tolist() if flags & flag])
+
     def with_trailers(self, present: bool) -> Headers:
         """A quick `replace`, since this flag changes no size."""
         table = self.table.copy()
-        flags = table[_COLUMNS["flags"]]
-        if present:
-            flags |= Flag.TRAILER
-        else:
-            flags &= ~Flag.TRAILER
+        flags = self.flags | _TRAILER_FLAG if present else self.flags & ~Flag.TRAILER
+        table[_COLUMNS["flags"]] = flags
         return Headers(table)
 
     def with_scheme(self, scheme: Scheme) -> Headers:

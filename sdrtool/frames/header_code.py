@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from sdrtool.arrays import Bits, Bytes, Floats, Indices, Samples
+from sdrtool.arrays import Bits, Bytes, Floats, Indices, Samples, constant
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.dsp.sequences import random_bits
 from sdrtool.fec.convolutional import MEAN_SOFT_SIZE, Convolutional
@@ -17,6 +17,7 @@ from sdrtool.kernels.ragged import Ragged
 COPY_SYMBOLS = 144
 _COPY_BITS = 2 * COPY_SYMBOLS
 _DATA_BITS = 8 * HEADER_BYTES + 2  # Two zeros bring a copy to a round number of symbols.
+_PARITY_BITS = constant(_COPY_BITS - _DATA_BITS, np.int64)
 _COPY_SHIFT_BITS = 50  # It moves a bit's copies onto different subcarriers.
 _WHITENING_SEED = 3
 _CODE = Convolutional()
@@ -43,7 +44,7 @@ def decode_headers(symbols: Samples, reliability: Floats, copies: int) -> Bytes:
     `reliability` is 1 / noise variance, and each of its rows repeats along a row of symbols.
     """
     soft = Ragged.of_rows(_combiner(copies).combine(symbols, reliability))
-    bits = _CODE.decode(soft, soft.lengths - (_COPY_BITS - _DATA_BITS))
+    bits = _CODE.decode(soft, soft.lengths - _PARITY_BITS)
     return np.packbits(bits.values.reshape(-1, _DATA_BITS)[:, : 8 * HEADER_BYTES], axis=1)
 
 

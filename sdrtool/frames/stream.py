@@ -12,6 +12,7 @@ from sdrtool.frames.header import Flag, Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS, header_rows
 from sdrtool.kernels.correlate import GOLAY_LENGTH
 from sdrtool.kernels.ragged import Ragged, join_rows
+from sdrtool.kernels.trailer import FIXED_FLOATS, trailer_fields
 
 # It is turned off every constellation, so that no payload can hold an exact copy of it.
 SYNC_WORD: Samples = (golay_pair(GOLAY_LENGTH)[0] * np.exp(1j * np.pi / 8)).astype(np.complex64)
@@ -20,12 +21,8 @@ SYNC_WORDS = Ragged.single(SYNC_WORD)
 TRAILER_PREFIX_SAMPLES = 2  # These tell its length.
 _TRAILER_MAGIC = 0.578125
 _TRAILER_VERSION = 1
-_FIXED_FLOATS = 13  # These come before the reliabilities.
 _MAX_FIXED_FLOATS = 1024  # Later versions may add fields, up to this.
 _START_SPLIT = 1 << 24  # This is the largest count that a float32 holds exactly.
-# The third float is the trailer's length in samples, and the measurements follow the fourth.
-_TRAILER_TEMPLATE = np.zeros((1, _FIXED_FLOATS), np.float32)
-_TRAILER_TEMPLATE[0, :4] = _TRAILER_MAGIC, _TRAILER_VERSION, 0, _FIXED_FLOATS
 
 
 def payload_offsets(headers: Headers) -> Indices:
@@ -39,33 +36,27 @@ def write_frames(frames: Frames) -> Samples:
     if not len(headers):
         return np.empty(0, np.complex64)
     parts = [SYNC_WORDS, header_rows(headers, headers.copies * COPY_SYMBOLS), frames.symbols]
-    has_trailer = headers.has(Flag.TRAILER)
-    if count := np.count_nonzero(has_trailer):
+    if count := headers.count_with(Flag.TRAILER):
         trailers = _trailers(frames)
-        if count < has_trailer.size:
-            trailers = [it.part(0, it.lengths * has_trailer) for it in trailers]
+        if count < len(headers):
+            trailers = [it.part(0, it.lengths * headers.has(Flag.TRAILER)) for it in trailers]
         parts += trailers
-    return join_rows(parts, has_trailer.size, np.complex64)
+    return join_rows(parts, len(headers), np.complex64)
 
 
 def _trailers(frames: Frames) -> list[Ragged]:
     """Their fixed fields and reliabilities, as floats. A zero may complete the last sample."""
     measured = frames.reception
     assert measured is not None and frames.reliability is not None
-    periods = frames.reliability.lengths
-    whole_start = np.floor(measured.start)
-    fixed = _TRAILER_TEMPLATE.repeat(whole_start.size, axis=0)
-    fixed[:, 2] = (periods + (_FIXED_FLOATS + 1)) >> 1
-    fixed.T[4:] = (
-        *np.divmod(whole_start, _START_SPLIT),
-        measured.start - whole_start,
+    columns = (
+        measured.start,
         measured.rate_hz,
         measured.snr_db,
         measured.esn0_db,
         measured.cfo_hz,
         measured.evm_db,
-        periods,
     )
+    fixed = trailer_fields(_TRAILER_MAGIC, _TRAILER_VERSION, columns, frames.reliability.lengths)
     return [Ragged.of_rows(fixed), frames.reliability]
 
 
@@ -73,7 +64,7 @@ def trailer_lengths(prefixes: Samples, payload_symbols: Indices) -> Indices:
     """The length in samples that each row of two samples announces, or 0 if it is no trailer's."""
     magic, _, length, _ = prefixes.view(np.float32).T
     longest = (_MAX_FIXED_FLOATS + payload_symbols) // 2 + 1
-    is_sound = (magic == _TRAILER_MAGIC) & (2 * length > _FIXED_FLOATS) & (length <= longest)
+    is_sound = (magic == _TRAILER_MAGIC) & (2 * length > FIXED_FLOATS) & (length <= longest)
     return np.where(is_sound, length, 0).astype(np.int64)
 
 
@@ -83,10 +74,10 @@ def read_trailers(trailers: Ragged) -> tuple[Reception, Ragged, Mask]:
     A row that is empty or damaged is not, and has no reliabilities.
     """
     floats = Ragged(trailers.values.view(np.float32), 2 * trailers.starts, 2 * trailers.lengths)
-    fixed = floats.tiled(np.full(len(floats), _FIXED_FLOATS)).values
-    fields = fixed.reshape(-1, _FIXED_FLOATS).T.astype(np.float64)
+    fixed = floats.tiled(np.full(len(floats), FIXED_FLOATS)).values
+    fields = fixed.reshape(-1, FIXED_FLOATS).T.astype(np.float64)
     fixed_floats, start_high, start_low, fraction, *measures, period = fields[3:]
-    is_sound = (fixed_floats >= _FIXED_FLOATS) & (period >= 1)
+    is_sound = (fixed_floats >= FIXED_FLOATS) & (period >= 1)
     is_sound &= fixed_floats + period <= floats.lengths
     firsts = (fixed_floats * is_sound).astype(np.int64)
     reliability = floats.part(firsts, (period * is_sound).astype(np.int64)).copy()

@@ -1,4 +1,4 @@
-"""Sums of squared error vectors: csrc/evm.h."""
+"""Squared error vectors: csrc/evm.h."""
 
 import numpy as np
 
@@ -8,16 +8,16 @@ from sdrtool.kernels.ragged import Ragged
 
 
 def distances_from_nearest(symbols: Ragged, bits_per_symbol: Indices) -> tuple[Array, Floats]:
-    """Each row's sum of squared distances from the nearest points, and the largest of them."""
-    sums = np.empty(len(symbols))
-    largest = np.empty(sums.size, np.float32)
+    """Each row's mean squared distance from the nearest points, and the largest."""
+    means = np.empty(len(symbols))
+    largest = np.empty(means.size, np.float32)
     lib.sdr_distances_from_nearest(
         symbols.pointer(np.complex64),
-        pointer(bits_per_symbol, np.int64, sums.size),
-        pointer(sums, np.float64),
+        pointer(bits_per_symbol, np.int64, means.size),
+        pointer(means, np.float64),
         pointer(largest, np.float32),
     )
-    return sums, largest
+    return means, largest
 
 
 def distances_from_sent(symbols: Ragged, sent: Ragged) -> Array:

@@ -37,7 +37,7 @@ _C_TYPES = {
 _POINTER_TYPES = {dtype: (np.dtype(dtype), ffi.typeof(name)) for dtype, name in _C_TYPES.items()}
 _FLOATS = ffi.typeof("float[]")
 _ADDRESS = ffi.typeof("uintptr_t")
-_allocate = ffi.new_allocator(should_clear_after_alloc=False)
+allocate: Any = ffi.new_allocator(should_clear_after_alloc=False)
 
 
 def pointer(array: Array, dtype: type[np.generic], size: int = 0) -> Any:
@@ -60,7 +60,7 @@ def rows_pointer(rows: Samples) -> tuple[Any, int]:
 
 def scratch(floats: int) -> Any:
     """Return work space for a kernel. It is not cleared."""
-    return _allocate(_FLOATS, floats)
+    return allocate(_FLOATS, floats)
 
 
 def aligned_empty(shape: tuple[int, ...]) -> Samples:
@@ -68,7 +68,7 @@ def aligned_empty(shape: tuple[int, ...]) -> Samples:
     size = math.prod(shape)
     if size < _LEAST_ALIGNED_SAMPLES:
         return np.empty(shape, np.complex64)
-    memory = _allocate(_FLOATS, 2 * (size + MAX_LANES))
+    memory = allocate(_FLOATS, 2 * (size + MAX_LANES))
     skipped_bytes = -int(ffi.cast(_ADDRESS, memory)) % _CACHE_LINE_BYTES
     return np.ndarray(shape, np.complex64, ffi.buffer(memory), skipped_bytes)
 

@@ -35,7 +35,7 @@ class Basis:
 def first_estimate(training: Grid, sync: SyncEstimates, priors: Priors) -> Channels:
     """h is the mean of the training symbols, of which each burst has the same number."""
     columns = training.columns
-    count = sync.array.size
+    count = sync.count
     result = Channels.empty(count, columns.channel_dtype)
     n_symbols = len(training.cells) // max(count, 1)
     lib.sdr_ofdm_first_estimate(
@@ -57,11 +57,11 @@ def measure_noise(columns: Columns, channels: Channels, residuals: Residuals) ->
 def smooth(basis: Basis, channels: Channels) -> Channels:
     """h projected onto as many of the first functions as Akaike's criterion picks."""
     columns = basis.columns
-    if channels.array.dtype is not columns.channel_dtype:
+    if channels.record_dtype is not columns.channel_dtype:
         raise ValueError("the channels are not of this basis's width")
     result = channels.empty_like()
     lib.sdr_ofdm_smooth(
-        columns.pointer, channels.pointer, channels.array.size, basis.pointer, result.pointer
+        columns.pointer, channels.pointer, channels.count, basis.pointer, result.pointer
     )
     return result
 
@@ -69,11 +69,11 @@ def smooth(basis: Basis, channels: Channels) -> Channels:
 def _from_residuals(
     kernel: Any, columns: Columns, channels: Channels, residuals: Residuals
 ) -> Channels:
-    count = channels.array.size
+    count = channels.count
     if (
-        channels.array.dtype is not columns.channel_dtype
-        or residuals.array.dtype is not columns.residual_dtype
-        or residuals.array.size != count
+        channels.record_dtype is not columns.channel_dtype
+        or residuals.record_dtype is not columns.residual_dtype
+        or residuals.count != count
     ):
         raise ValueError(f"expected {count} channels and residuals of width {columns.width}")
     result = channels.empty_like()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Samples, Selection, is_everything
+from sdrtool.arrays import Array, Floats, Indices, Samples, Selection, constant, is_everything
 from sdrtool.kernels.fft import transform_tables
 from sdrtool.kernels.native import MAX_LANES, aligned_empty, ffi, lib, pointer
 from sdrtool.kernels.ofdm_records import Channels, Residuals, Segments, SyncEstimates
@@ -33,6 +33,7 @@ class Columns:
         self.width = -(-self.count // MAX_LANES) * MAX_LANES
         is_pilot = np.isin(carriers, pilots)
         self.data = np.flatnonzero(~is_pilot).astype(np.int32)
+        self.data_count = constant(self.data.size, np.int64)
         self.pilots = np.flatnonzero(is_pilot)
         self.frequencies = self.padded(np.array(carriers, np.float32))
         self.is_data = self.padded((~is_pilot).astype(np.float32))
@@ -111,8 +112,8 @@ class Grid:
 
     def arguments_with(self, channels: Channels) -> tuple[Any, Any, Any]:
         """The checked pointers to the cells, the segments, and a channel for each."""
-        array = channels.array
-        if array.size != self.segments.array.size or array.dtype is not self.columns.channel_dtype:
+        is_as_wide = channels.record_dtype is self.columns.channel_dtype
+        if channels.count != self.segments.count or not is_as_wide:
             raise ValueError(f"expected {len(self)} channels of this grid's width")
         return self.pointer, self.segments.pointer, channels.pointer
 
@@ -158,8 +159,8 @@ def transform(
     samples[0] is sample `origin` of the stream.
     """
     columns = reference.columns
-    count = sync.array.size
-    if segments.array.size != count:
+    count = sync.count
+    if segments.count != count:
         raise ValueError(f"{len(segments)} segments for {count} bursts")
     grid = Grid(columns, segments)
     fits = lib.sdr_ofdm_transform(

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from sdrtool.arrays import Array, Selection, is_everything
-from sdrtool.kernels.native import ffi, from_buffer
+from sdrtool.kernels.native import allocate, ffi, from_buffer
 
 R = TypeVar("R", bound="Records")
 
@@ -40,13 +40,30 @@ class Field:
         return view
 
 
+class _ArrayOnDemand:
+    """Many tables only pass from one kernel to the next, and so never need an array."""
+
+    def __get__(self, records: Records, owner: type) -> Array:
+        memory = ffi.buffer(records.pointer)
+        array = np.frombuffer(memory, records.record_dtype, records.count)
+        records.__dict__["array"] = array
+        return array
+
+
 class Records:
     """A record for each burst. A subclass lists its struct's fields, in order."""
 
     _C_TYPE: ClassVar[Any]
+    _STRUCT_BYTES: ClassVar[int]
+    array = _ArrayOnDemand()
+
+    def __init_subclass__(cls) -> None:
+        cls._STRUCT_BYTES = ffi.sizeof(cls._C_TYPE.item)
 
     def __init__(self, array: Array) -> None:
-        self.array = array
+        self.__dict__["array"] = array
+        self.count: int = array.size
+        self.record_dtype = array.dtype
         self.pointer = from_buffer(self._C_TYPE, array)
 
     @classmethod
@@ -56,7 +73,7 @@ class Records:
         fields = {name: it for name, it in vars(cls).items() if isinstance(it, Field)}
         fixed = [(name, it.dtype, it.shape) for name, it in fields.items() if None not in it.shape]
         size = np.dtype(fixed, align=True).itemsize
-        if size != ffi.sizeof(cls._C_TYPE.item):
+        if size != cls._STRUCT_BYTES:
             raise TypeError(f"{cls.__name__} does not match its struct")
         padding = [("padding", "u1", (size - np.dtype(fixed).itemsize,))]
         wide = [
@@ -76,8 +93,12 @@ class Records:
 
     @classmethod
     def empty(cls: type[R], count: int, dtype: np.dtype[Any]) -> R:
-        """Given bytes to lie in, numpy does not look through every field as it makes the array."""
-        return cls(np.ndarray(count, dtype, np.empty(count * dtype.itemsize, np.uint8)))
+        """A table for a kernel to fill."""
+        records = cls.__new__(cls)
+        records.count = count
+        records.record_dtype = dtype
+        records.pointer = allocate(cls._C_TYPE, count * dtype.itemsize // cls._STRUCT_BYTES + 1)
+        return records
 
     @classmethod
     def concatenate(cls: type[R], parts: Sequence[R]) -> R:
@@ -85,7 +106,7 @@ class Records:
         return cls(joined.view(parts[0].array.dtype))
 
     def __len__(self) -> int:
-        return self.array.size
+        return self.count
 
     def __getitem__(self: R, which: Selection) -> R:
         if is_everything(which):
@@ -104,7 +125,7 @@ class Records:
         return type(self)(array)
 
     def empty_like(self: R) -> R:
-        return self.empty(self.array.size, self.array.dtype)
+        return self.empty(self.count, self.record_dtype)
 
 
 class SyncEstimates(Records):

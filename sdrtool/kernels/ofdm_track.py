@@ -89,7 +89,7 @@ def equalise(grid: Grid, tracked: Track) -> tuple[Ragged, Ragged, Array]:
     columns = grid.columns
     channels, _, rotations, h_rows = tracked
     n_data = grid.segments.n_data
-    n_weights = np.minimum(n_data, columns.data.size)
+    n_weights = np.minimum(n_data, columns.data_count)
     if h_rows is not None:
         n_weights = np.where(channels.is_fading, n_data, n_weights)
     symbols = Ragged.empty(n_data, np.complex64)

@@ -93,7 +93,7 @@ def average_repeats(
 
     It sets `gain`, `fitted_dc` and `dc_significance`. samples[0] is sample `origin` of the stream.
     """
-    count = sync.array.size
+    count = sync.count
     symbols = np.empty((count, length), np.complex64)
     result = sync.empty_like()
     fits = lib.sdr_average_repeats(
@@ -128,7 +128,7 @@ def search_offsets(
 
     It adds that offset to `cfo_cycles`, and sets `sharpness`.
     """
-    count = sync.array.size
+    count = sync.count
     size = columns.fft_size
     profiles = np.empty((count, size), np.float32)
     result = sync.empty_like()
@@ -152,7 +152,7 @@ def place_windows(
     profiles: Floats, sync: SyncEstimates, expected: int, prefix: int, reach: int
 ) -> SyncEstimates:
     """It moves `window` to where symbols mix least, and sets `delay`."""
-    count = sync.array.size
+    count = sync.count
     size = profiles.shape[1]
     result = sync.empty_like()
     source = pointer(profiles, np.float32, count * size)

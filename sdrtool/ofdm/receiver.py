@@ -12,6 +12,8 @@ from sdrtool.arrays import (
     Array,
     Indices,
     Mask,
+    constant,
+    decibels,
     power,
     selection,
     selection_if_any,
@@ -41,8 +43,9 @@ from sdrtool.ofdm.tracking import (
 from sdrtool.ofdm.transmitter import OfdmModulator, preamble_samples
 from sdrtool.table import amended
 
-_LEAST_LEVEL = 1e-18  # It keeps the logarithm of silence finite.
-_AMPLE_HEADER_SNR = 30  # With this on every subcarrier, a header needs no smoothed estimate.
+_LEAST_LEVEL = constant(1e-18)  # It keeps the logarithm of silence finite.
+# With this on every subcarrier, a header needs no smoothed estimate.
+_AMPLE_HEADER_SNR = constant(30, np.float32)
 _ENOUGH_TRAINING = 3  # Fewer symbols than this say too little of the noise to trust the SNR.
 _JAMMED_POWER = 1.5  # Interference that adds less to a header's power does not spoil it.
 _NO_HEADERS = Headers.of(seq=np.empty(0, np.int64))
@@ -68,6 +71,7 @@ class _Evidence:
 
     strong_detections: int = 0
     preambles: int = 0  # These are the strong ones that also match the training symbol.
+    is_needless: bool = False  # A header has been read.
 
     def note(self, is_strong: Mask, is_sharp: Mask) -> None:
         self.strong_detections += int(np.count_nonzero(is_strong))
@@ -144,8 +148,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         return OfdmBursts(positions, starts, cfo_cycles, sync, channels, training.segments)
 
     def header_end(self, bursts: OfdmBursts, attempt: int) -> Indices:
-        n_symbols = self.standard.n_training + self.standard.header_attempts[attempt].n_symbols
-        return bursts.sync.window + (n_symbols * self.layout.symbol_samples - self.layout.prefix)
+        return bursts.sync.window + self._header_end_samples[attempt]
 
     def read_headers(self, y: Signal, bursts: OfdmBursts, attempt: int) -> HeaderTry[OfdmBursts]:
         """Transform, track and equalise the header's symbols, for the standard to decode."""
@@ -214,8 +217,10 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
 
         Many echoes blur the match. So a strong detection needs less, if a CRC will check it.
         """
-        is_strong = sync.coherence > self.detector.strong_coherence
         is_sharp = sync.sharpness >= self.correlator.sharp_threshold
+        if self._evidence.is_needless and np.count_nonzero(is_sharp) == is_sharp.size:
+            return is_sharp
+        is_strong = sync.coherence > self.detector.strong_coherence
         self._evidence.note(is_strong, is_sharp)
         if not self.standard.header_is_checked:
             return is_sharp
@@ -233,9 +238,8 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         The tracker follows it, but it leaks (pi N cfo)^2 / 3 of each subcarrier's power into the
         others. Where that matters, it is taken out before the FFT, and the training is read again.
         """
-        leakage = (self.layout.fft_size / self.layout.symbol_samples) ** 2 / 12
         rates = channels.phase_rate
-        is_harmful = rates * rates * channels.mean_snr > self.harmless_interference / leakage
+        is_harmful = rates * rates * channels.mean_snr > self._harmless_phase_rate
         if (which := selection_if_any(is_harmful)) is None:
             return sync, channels
         better = sync.replace(cfo_cycles=self.tracker.cfo_cycles(sync, channels))[which]
@@ -307,6 +311,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         result = self.standard.decode_headers(
             bursts, cells.values.reshape(count, -1), reliability.values.reshape(count, -1), attempt
         )
+        self._evidence.is_needless |= len(result.headers) > 0
         payloads = self.segmenter.first_piece(result.headers)
         segments = amended(bursts.segments, selection(result.is_found), payloads)
         bursts = bursts.replace(segments=segments)
@@ -353,16 +358,31 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
 
     def _reception(self, bursts: OfdmBursts, headers: Headers) -> Reception:
         assert bursts.levels is not None
-        levels_db = 10 * np.log10(bursts.levels + _LEAST_LEVEL)
+        levels_db = decibels(bursts.levels + _LEAST_LEVEL)
         esn0_db = levels_db[:, SIGNAL] - levels_db[:, NOISE]
+        rates_hz = np.empty(esn0_db.size)
+        rates_hz.fill(self.rate_hz)
         return Reception(
             start=bursts.start,
-            rate_hz=np.zeros(esn0_db.size) + self.rate_hz,
+            rate_hz=rates_hz,
             snr_db=esn0_db - self._symbol_energies_db[headers.scheme],
             esn0_db=esn0_db,
-            cfo_hz=bursts.cfo_cycles * self.rate_hz,
+            cfo_hz=bursts.cfo_cycles * rates_hz,
             evm_db=levels_db[:, NOISE_OVER_SIGNAL],
         )
+
+    @cached_property
+    def _header_end_samples(self) -> list[Array]:
+        """For each attempt, from the start of the first FFT window to the end of its last."""
+        layout = self.layout
+        counts = [self.standard.n_training + it.n_symbols for it in self.standard.header_attempts]
+        return [constant(it * layout.symbol_samples - layout.prefix, np.int64) for it in counts]
+
+    @cached_property
+    def _harmless_phase_rate(self) -> Array:
+        """As its square, in radians a symbol, at an SNR of 1."""
+        leakage = (self.layout.fft_size / self.layout.symbol_samples) ** 2 / 12
+        return constant(self.harmless_interference / leakage)
 
     @cached_property
     def _symbol_energies_db(self) -> Array:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, power, selection_if_any
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, constant, power, selection_if_any
 from sdrtool.burst.waveform import Signal
 from sdrtool.kernels.ofdm_records import SyncEstimates
 from sdrtool.kernels.repeats import average_repeats, place_windows, search_offsets
@@ -14,7 +14,8 @@ from sdrtool.kernels.samples import match_rows
 from sdrtool.ofdm.detection import integer_offset_reach
 from sdrtool.ofdm.standard import Standard
 
-_DC_EVIDENCE = 8  # The power of a DC estimate must be so many times its own variance.
+# The power of a DC estimate must be so many times its own variance.
+_DC_EVIDENCE = constant(8, np.float32)
 _SHORT_TRAINING_COHERENCE = 0.85  # An echo can give a training symbol 0.5.
 # Beyond so many integer offsets each way, they are guessed first, and only the nearest are tried.
 _MOST_TRIED_OFFSETS = 64
@@ -60,12 +61,13 @@ class TrainingCorrelator:
         self._echo_reach = min(layout.prefix + layout.fft_size // 8, (period - 1) // 2)
         # With too few subcarriers, sharpness cannot tell a preamble from noise, and all pass.
         self.can_judge_sharpness = carriers.size >= _LEAST_CARRIERS_FOR_SHARPNESS
-        self.sharp_threshold = 0.0
-        self.blurred_threshold = 0.0
+        sharp = blurred = 0.0
         if self.can_judge_sharpness:
-            self.sharp_threshold = _SHARP
+            sharp = _SHARP
             # This is half the sharpness of echoes that fill the prefix evenly.
-            self.blurred_threshold = min(_BLURRED, layout.fft_size / (layout.prefix + 1))
+            blurred = min(_BLURRED, layout.fft_size / (layout.prefix + 1))
+        self.sharp_threshold = constant(sharp, np.float32)
+        self.blurred_threshold = constant(blurred, np.float32)
 
     def average_training(self, y: Signal, sync: SyncEstimates) -> tuple[Samples, SyncEstimates]:
         """The mean of the training symbol's repeats, at unit level and without DC.

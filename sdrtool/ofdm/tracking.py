@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sdrtool.arrays import Array, Mask, Selection, is_everything, selection
+from sdrtool.arrays import Array, Mask, Selection, constant, is_everything, selection
 from sdrtool.kernels.ofdm_estimate import Basis, measure_noise
 from sdrtool.kernels.ofdm_grid import Grid
 from sdrtool.kernels.ofdm_records import Channels, Segments, SyncEstimates
@@ -28,8 +28,8 @@ _CLOCK_WANDER_SHARE = 1e-5  # The variance of the clock's wander, over that of t
 DOPPLERS_RAD2 = (8e-4, 1e-2, 1e-1)
 _HARMLESS_ERROR = 1.5e-3  # This, over 2^bits, is far too small to cause a wrong decision.
 # A static channel's prediction error exceeds the noise by no more than this, and by chance.
-_STATIC_ERROR = 1.15
-_CHANCE_DEVIATIONS = 4
+_STATIC_ERROR = constant(1.15, np.float32)
+_CHANCE_DEVIATIONS = constant(4, np.float32)
 _MOST_CLOCK_ERROR = 400e-6
 
 
@@ -54,6 +54,7 @@ class Tracker:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._loops = kalman_loops(layout)
+        self._rad_per_cycle = constant(2 * np.pi * layout.symbol_samples)  # It is for one symbol.
 
     def track_phase(
         self, grid: Grid, channels: Channels, is_decimated: Mask | None = None
@@ -114,7 +115,7 @@ class Tracker:
 
     def cfo_cycles(self, sync: SyncEstimates, channels: Channels) -> Array:
         """The carrier offset: what was taken out, and what the phase shows to be left."""
-        return sync.cfo_cycles + channels.phase_rate / (2 * np.pi * self._layout.symbol_samples)
+        return sync.cfo_cycles + channels.phase_rate / self._rad_per_cycle
 
     def follow_clock(
         self, sync: SyncEstimates, channels: Channels, following: Segments

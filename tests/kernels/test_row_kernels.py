@@ -21,6 +21,7 @@ from sdrtool.kernels.bits import (
 from sdrtool.kernels.evm import distances_from_nearest, distances_from_sent
 from sdrtool.kernels.mapping import demap, map_bits, phase_steps, slice_bits, step_reliability
 from sdrtool.kernels.ragged import Ragged, join_rows
+from sdrtool.kernels.trailer import trailer_fields
 
 pytestmark = pytest.mark.usefixtures("level")
 COHERENT = [it for it in SCHEMES if it not in DIFFERENTIAL]
@@ -164,9 +165,18 @@ def test_sums_of_error_vectors(scheme):
     rows = [noise(length, seed=length) for length in (0, 1, 37, 5000)]
     bits = np.full(len(rows), len(ideal).bit_length() - 1)
     errors = [np.abs(row[:, None] - ideal).min(axis=1) ** 2 for row in rows]
-    sums, largest = distances_from_nearest(ragged(rows), bits)
-    np.testing.assert_allclose(sums, [it.sum() for it in errors], rtol=1e-4)
-    np.testing.assert_allclose(largest, [it.max(initial=0) for it in errors], rtol=1e-4)
+    means, largest = distances_from_nearest(ragged(rows), bits)
+    np.testing.assert_allclose(means, [0, *(it.mean() for it in errors[1:])], rtol=1e-4)
+    np.testing.assert_allclose(largest, [np.inf, *(it.max() for it in errors[1:])], rtol=1e-4)
     sent = [noise(row.size) for row in rows]
     expected = [np.sum(np.abs(row - it) ** 2) for row, it in zip(rows, sent, strict=True)]
     np.testing.assert_allclose(distances_from_sent(ragged(rows), ragged(sent)), expected, rtol=1e-4)
+
+
+def test_trailer_fields():
+    starts = np.array([-0.25, 5.5, 3 * 2**24 + 7.125])
+    others = np.arange(15.0).reshape(5, 3)
+    fields = trailer_fields(0.5, 1, (starts, *others), np.array([1, 2, 48]))
+    assert fields[:, :4].tolist() == [[0.5, 1, 7, 13], [0.5, 1, 8, 13], [0.5, 1, 31, 13]]
+    assert fields[:, 4:7].tolist() == [[-1, 2**24 - 1, 0.75], [0, 5, 0.5], [3, 7, 0.125]]
+    assert fields[:, 7:].tolist() == np.vstack([others, [1, 2, 48]]).T.tolist()
