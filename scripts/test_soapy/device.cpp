@@ -12,6 +12,9 @@
 //   stall_at=N      move no more samples;  unplug_at=N   fail as that driver does
 //   corrupt_at=N    a bad packet;  stale=S   the first read gives samples that are so old
 //   late=1          every timed burst is late;  unlocked=1   the reference never locks
+//   gain_error=DB   the transmit gain reads back so much too high
+//   no_tx_mtu=1     it gives 0 as the transmitter's MTU, as older drivers of the Pluto do
+//   slow_stop=S     the receiver takes so long to stop, and logs "rx_stopping" first
 //   chatter=1       prints on stdout, and in SoapySDR's log
 #include <SoapySDR/Logger.hpp>
 #include <SoapySDR/Registry.hpp>
@@ -88,10 +91,14 @@ public:
         return {{24e6, board.is(RTLSDR) ? 1764e6 : 3800e6}};
     }
 
-    // A Pluto has a filter to set, and the others stand for drivers that lack the call.
+    // A Pluto and a bladeRF have a filter, and the others stand for drivers that lack the call.
+    RangeList getBandwidthRange(int, size_t) const override
+    {
+        return board.is(BLADERF) ? RangeList{{1.5e6, 28e6}} : RangeList{};
+    }
     void setBandwidth(int way, size_t, double hz) override
     {
-        if (board.is(PLUTO))
+        if (board.is(PLUTO) || board.is(BLADERF))
             bandwidths_hz[way] = note(way, "bandwidth", hz);
     }
     double getBandwidth(int way, size_t) const override { return bandwidths_hz[way]; }
@@ -99,7 +106,10 @@ public:
     bool hasGainMode(int way, size_t) const override { return way == SOAPY_SDR_RX; }
     void setGainMode(int way, size_t, bool automatic) override { note(way, "agc", automatic); }
     SoapySDR::Range getGainRange(int way, size_t) const override { return board.model.gains[way]; }
-    double getGain(int way, size_t) const override { return board.gain_db[way]; }
+    double getGain(int way, size_t) const override
+    {
+        return board.gain_db[way] + (way == SOAPY_SDR_TX ? board.number("gain_error", 0) : 0);
+    }
     void setGain(int way, size_t, double gain_db) override
     {
         if (gain_db <= board.model.gains[way].maximum()) // A HackRF ignores a higher one.
@@ -156,7 +166,9 @@ public:
 
     size_t getStreamMTU(Stream *stream) const override
     {
-        return is_rx(stream) ? board.model.rx_mtu : board.model.tx_mtu;
+        if (is_rx(stream))
+            return board.model.rx_mtu;
+        return board.has("no_tx_mtu") ? 0 : board.model.tx_mtu;
     }
 
     int activateStream(Stream *stream, int flags, long long, size_t) override
@@ -171,6 +183,8 @@ public:
     int deactivateStream(Stream *stream, int, long long) override
     {
         if (is_rx(stream)) {
+            board.log("rx_stopping");
+            sleep_s(board.number("slow_stop", 0));
             receiver->is_active = false;
             board.log("rx_stop");
         } else {

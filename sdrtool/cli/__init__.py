@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import signal
 import sys
+import time
 from typing import NoReturn
 
 from sdrtool.cli import start_up
@@ -17,6 +18,7 @@ _ENDING_SIGNALS = (
     "SIGHUP SIGINT SIGQUIT SIGABRT SIGUSR1 SIGUSR2 SIGALRM SIGTERM "
     "SIGSTKFLT SIGXCPU SIGVTALRM SIGPROF SIGPOLL SIGPWR"
 )
+_CLEARING_UP_S = 5  # For this long after one signal, others are ignored.
 
 
 class Signalled(BaseException):
@@ -26,13 +28,31 @@ class Signalled(BaseException):
         self.number = number
 
 
+class _SignalHandler:
+    """Raises `Signalled`, but not into the clearing up that an earlier signal has begun.
+
+    Signals often come in pairs: `timeout` sends one to the process and one to its group. A much
+    later one does count, so that a user can still end a process that is stuck.
+    """
+
+    def __init__(self) -> None:
+        self._deaf_until_s = 0.0
+
+    def __call__(self, number: int, _: object) -> None:
+        now_s = time.monotonic()
+        if now_s >= self._deaf_until_s:
+            self._deaf_until_s = now_s + _CLEARING_UP_S
+            raise Signalled(number)
+
+
 def main() -> NoReturn:
     start_up.begin()
     _occupy_closed_streams()
+    handler = _SignalHandler()
     try:
         for number in _ending_signals():
             if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
-                signal.signal(number, _raise_signalled)
+                signal.signal(number, handler)
         status = _run(sys.argv[1:])
         remove_partial_files()
     except Signalled as signalled:
@@ -64,10 +84,6 @@ def _ending_signals() -> list[int]:
     named = [getattr(signal, name) for name in _ENDING_SIGNALS.split() if hasattr(signal, name)]
     real_time = range(getattr(signal, "SIGRTMIN", 1), getattr(signal, "SIGRTMAX", 0) + 1)
     return [*named, *real_time]
-
-
-def _raise_signalled(number: int, _: object) -> None:
-    raise Signalled(number)
 
 
 def _run(arguments: list[str]) -> int:

@@ -85,11 +85,14 @@ class RadioCheck(CaptureStage):
             yield from _result_lines(trials[-1], rate_hz)
 
     def _ceiling_db(self, gains: GainRange) -> float:
+        """It is in whole dB where it can be, since a radio may round a fraction up."""
         assert self._config.send
-        asked_db = self._config.send.port.gain_db
-        if asked_db is None:
-            return max(math.floor(gains.highest_db - _CEILING_BACK_OFF_DB), gains.lowest_db)
-        return asked_db if gains is _NO_GAINS else gains.choose("tx", asked_db)
+        wanted_db = self._config.send.port.gain_db
+        if wanted_db is None:
+            wanted_db = gains.highest_db - _CEILING_BACK_OFF_DB
+        elif gains is _NO_GAINS:
+            return wanted_db
+        return gains.choose("tx", math.floor(wanted_db))
 
     def _tell_fault(self, fault: Fault) -> None:
         self.warn(str(fault))
@@ -117,6 +120,8 @@ def _search(
 
 def _next_gains(last: Trial, limits: _Limits) -> tuple[float, float] | None:
     """The transmit and receive gains to try next, or None if no others would do better."""
+    if last.had_fault:
+        return None  # The level may have been missed, so a higher gain is not known to be safe.
     if last.peak_db > _HIGHEST_PEAK_DB:
         return last.tx_gain_db, max(last.rx_gain_db - _STEP_DB, limits.rx.lowest_db)
     wants_more = last.snr_db is None or last.snr_db < _WANTED_SNR_DB
@@ -124,7 +129,7 @@ def _next_gains(last: Trial, limits: _Limits) -> tuple[float, float] | None:
         last.tx_gain_db < limits.tx_ceiling_db and limits.input_db(last) < _STRONGEST_INPUT_DB
     )
     if wants_more and may_rise:
-        return min(last.tx_gain_db + _STEP_DB, limits.tx_ceiling_db), last.rx_gain_db
+        return min(math.floor(last.tx_gain_db + _STEP_DB), limits.tx_ceiling_db), last.rx_gain_db
     if last.peak_db < _LOWEST_PEAK_DB:
         rise_db = round(min(_WANTED_PEAK_DB - last.peak_db, 2 * _STEP_DB))
         return last.tx_gain_db, min(last.rx_gain_db + rise_db, limits.rx.highest_db)
@@ -136,6 +141,8 @@ def _was_in_vain(before: Trial, after: Trial) -> bool:
     rise_db = after.tx_gain_db - before.tx_gain_db
     if rise_db <= 0 or before.snr_db is None or before.frames_whole < TEST_FRAMES:
         return False
+    if after.had_fault or after.peak_db > _HIGHEST_PEAK_DB:
+        return False  # Neither is the transmitter's doing.
     if after.snr_db is None:
         return True
     return rise_db - (after.snr_db - before.snr_db) > _MOST_SHORTFALL_DB
@@ -144,7 +151,7 @@ def _was_in_vain(before: Trial, after: Trial) -> bool:
 def _problem(trials: list[Trial], limits: _Limits, rate_hz: float) -> str | None:
     """What is wrong, going by the last trial. None means that its gains work."""
     last = trials[-1]
-    at_ceiling = last.tx_gain_db > limits.tx_ceiling_db - 1  # The radio may have rounded it.
+    at_ceiling = last.tx_gain_db >= limits.tx_ceiling_db
     cable_advice = (
         "the cable is missing, or on the wrong connector: join the transmitter to the receiver "
         "through an attenuator of 30 to 70 dB"

@@ -177,4 +177,4 @@ class Radio(Protocol):
         """The rows of --probe, each a heading and a text: ranges, antennas and lock state."""
 
     def close(self) -> None:
-        """Release the device. No thread may still be using its ports."""
+        """Release the device. No thread may still use its ports. A second call does nothing."""

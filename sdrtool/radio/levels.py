@@ -35,6 +35,7 @@ class LevelMeter:
     """Follows the peak of I and Q in what is received, and warns once each of too high and too low.
 
     It warns during the run, since a receiver often runs until Ctrl-C, and then prints no summary.
+    A receiver may only be waiting for its sender, so "too low" is taken back once a signal comes.
     """
 
     def __init__(self, actual: PortConfig, option: str, warn: Warn) -> None:
@@ -45,6 +46,7 @@ class LevelMeter:
         self._samples = 0
         self._clipped_values = 0
         self._has_judged_level = False
+        self._has_called_it_low = False
 
     def measure(self, samples: Samples) -> None:
         """Take the next samples that the radio gave. There must be at least one."""
@@ -56,6 +58,11 @@ class LevelMeter:
             self._clipped_values += int(np.count_nonzero(abs(values) >= _CLIPPING_AMPLITUDE))
             if self._clipped_values >= _LEAST_CLIPPED_VALUES:
                 self._warn(f"the receiver clips: {self._how_to_lower()}")
+        if self._has_called_it_low and self._peak_db >= _LOW_PEAK_DB:
+            self._has_called_it_low = False
+            self._warn(
+                f"a stronger signal has now come, {self.peak_text()}: no more gain is needed"
+            )
         if self._samples >= _LOW_LEVEL_WAIT_S * self._actual.rate_hz:
             self.judge_level()
 
@@ -65,9 +72,10 @@ class LevelMeter:
             return
         self._has_judged_level = True
         if self._peak_db < _LOW_PEAK_DB:
+            self._has_called_it_low = True
             self._warn(
-                f"the received level is very low, {self.peak_text()}: "
-                f"if a signal should be there, {self._how_to_raise()}"
+                f"the received level is very low, {self.peak_text()}: that is normal while "
+                f"nothing is being sent; if a sender is on already, {self._how_to_raise()}"
             )
 
     def peak_text(self) -> str:

@@ -28,7 +28,8 @@ _FRAME_BYTES = 100
 # With a clock, each frame begins on a grid. A delay shows as far as half of this either way.
 _PERIOD_SAMPLES = 4096
 _ON_ITS_WAY_S = Fraction(1, 5)  # What the radio has taken is on the air within this, and a period.
-_TRIES = 3  # A trial that a busy computer has spoilt is made again.
+_TRIES = 5  # A trial that a busy computer has spoilt is made again.
+_GAIN_ROUNDING_DB = 1  # A radio may take a gain that is this far from the one that it is given.
 _SILENCE_DB = -150  # It stands for the level of exact zeros.
 
 
@@ -36,7 +37,7 @@ _SILENCE_DB = -150  # It stands for the level of exact zeros.
 class Trial:
     """What came back with one pair of gains. What no frame was found to measure is None."""
 
-    tx_gain_db: float
+    tx_gain_db: float  # It is as it was given, so no error of the radio's can add up over trials.
     rx_gain_db: float
     peak_db: float  # It is the largest I or Q, relative to full scale.
     frames_whole: int
@@ -87,7 +88,12 @@ class Loopback:
     def try_gains(self, tx_gain_db: float, rx_gain_db: float) -> Trial:
         radio = self._session.radio
         rx_gain_db = radio.set_gain("rx", self.rx.channel, rx_gain_db)
-        tx_gain_db = radio.set_gain("tx", self.tx.channel, tx_gain_db)
+        taken_db = radio.set_gain("tx", self.tx.channel, tx_gain_db)
+        if taken_db > tx_gain_db + _GAIN_ROUNDING_DB:
+            raise SdrtoolError(
+                f"the radio took a transmit gain of {taken_db:g} dB for {tx_gain_db:g} dB, "
+                "so --check cannot keep to its ceiling, and sends no more"
+            )
         for _ in range(_TRIES):
             trial = self._trial(tx_gain_db, rx_gain_db)
             if not trial.had_fault:
@@ -141,19 +147,23 @@ class Loopback:
         listener = self._listener
         while not listener.settled.is_set():
             self._receive()
-        first_position = self._position_at(self._session.radio.now())
-        all_sent = self._sender.samples_sent + signal.size
+        while not listener.is_drained:
+            self._receive()
         position = listener.samples_delivered
+        began = self._session.radio.now()
+        # With no clock, lost samples go uncounted, so a time tells nothing of a position.
+        first_position = max(self._position_at(began), position) if self._period_s else position
+        all_sent = self._sender.samples_sent + signal.size
         pieces = []
         self._sender.backlog.put(signal)
         while self._sender.samples_sent < all_sent:
             pieces += self._receive()
         air_samples = (TEST_FRAMES + 1) * _PERIOD_SAMPLES
-        end_position = self._position_at(self._session.radio.now() + _ON_ITS_WAY_S) + air_samples
+        span_s = self._session.radio.now() - began + _ON_ITS_WAY_S
+        end_position = first_position + round(span_s * self.rx.rate_hz) + air_samples
         while listener.samples_delivered < end_position:
             pieces += self._receive()
         # What came before the gains were set says nothing of them.
-        first_position = max(first_position, position)
         return first_position, np.concatenate(pieces)[first_position - position :]
 
     def _receive(self) -> list[Samples]:

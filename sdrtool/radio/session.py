@@ -47,6 +47,7 @@ class Session:
     ) -> None:
         """A `radio` that is open already becomes the session's own."""
         self.stopping = threading.Event()
+        self.is_closed = False
         self.sender: Sender | None = None
         self.listener: Listener | None = None
         self._config = config
@@ -86,14 +87,23 @@ class Session:
             self._on_fault(failure.fault)
 
     def close(self) -> None:
-        """Stop the threads, and then release the radio."""
+        """Stop the threads, and then release the radio. It may be called again."""
+        try:
+            self._release()
+        except BaseException:
+            self._release()  # A signal that comes just now must not leave a transmitter on.
+            raise
+
+    def _release(self) -> None:
         self.stopping.set()
         if self.sender:
             self.sender.backlog.end()
-        for thread in self._threads:
+        for thread, done in zip(self._threads, self._work_done, strict=True):
             if thread.is_alive():
+                done.wait()  # As in `wait`, a signal must not fall into the join.
                 thread.join()
         self.radio.close()
+        self.is_closed = True
         atexit.unregister(self.close)
 
     def _begin(self) -> None:

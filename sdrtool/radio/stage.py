@@ -53,6 +53,8 @@ class RadioStage(CaptureStage):
     def stream(self, blocks: Iterable[Array | bytes] = ()) -> Generator[Array, None, None]:
         """The input is read by a thread, so neither direction ever waits for the other."""
         session = self._open_session()
+        if session.is_closed:
+            return
         try:
             if session.sender:
                 threading.Thread(target=self._read_input, args=(blocks,), daemon=True).start()

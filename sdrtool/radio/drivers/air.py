@@ -197,6 +197,8 @@ class Air:
 
     def close(self) -> None:
         """Leave the air. The last to leave can lock the folder alone, and clears the tracks."""
+        if not self._locked_descriptors:
+            return
         with contextlib.suppress(OSError):
             fcntl.flock(self._locked_descriptors[0], fcntl.LOCK_EX | fcntl.LOCK_NB)
             for name in self.tracks():

@@ -1,11 +1,11 @@
-"""What the drivers of real radios share: choosing a setting, waiting for it, and checking it."""
+"""What the drivers share: choosing a setting, waiting for it, and checking it."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Callable
 
-from sdrtool.errors import SdrtoolError
+from sdrtool.errors import SdrtoolError, counted
 from sdrtool.io.capture import Warn
 from sdrtool.radio.device import PortConfig
 from sdrtool.units import format_number
@@ -17,6 +17,11 @@ _RATE_TOLERANCE = 1e-7  # It is a share of the rate.
 _BANDWIDTH_TOLERANCE = 0.01  # It is a share of the bandwidth.
 _FREQUENCY_TOLERANCE_HZ = 1
 _GAIN_TOLERANCE_DB = 0.05
+
+
+def by_direction(tx: PortConfig | None, rx: PortConfig | None) -> dict[str, PortConfig]:
+    """The ports that are in use, under "tx" and "rx"."""
+    return {direction: port for direction, port in (("tx", tx), ("rx", rx)) if port}
 
 
 def wait_until(condition: Callable[[], bool], timeout_s: float, failure: str) -> None:
@@ -34,6 +39,16 @@ def require_one_of(option: str, name: str, known: list[str]) -> str:
         if known_name.lower() == name.lower():
             return known_name
     raise SdrtoolError(f"--{option}: this radio has no {name!r}, only {', '.join(known)}")
+
+
+def require_channel(direction: str, channel: int, channel_count: int) -> None:
+    if channel >= channel_count:
+        has = counted(channel_count, f"{direction} channel")
+        raise SdrtoolError(f"--channel {channel}: this radio has {has}, counted from 0")
+
+
+def range_text(lowest: float, highest: float, unit: str) -> str:
+    return f"{format_number(lowest, unit, 6)} to {format_number(highest, unit, 6)}"
 
 
 def choice_text(chosen: str, known: list[str]) -> str:

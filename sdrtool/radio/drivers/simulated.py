@@ -25,6 +25,7 @@ from sdrtool.radio.drivers.propagation import (
     Tuning,
     noise_floor_db,
 )
+from sdrtool.radio.drivers.settings import warn_of_differences
 from sdrtool.units import format_number
 
 _MAX_RATE_HZ = 20e6
@@ -108,12 +109,9 @@ class SimulatedRadio:
         if self._config.loss_db is None:
             return replace(actual, gain_db=asked.gain_db or 0.0)
         gains = GAIN_RANGES[direction]
-        gain_db = gains.choose(direction, asked.gain_db)
-        if asked.gain_db not in (None, gain_db):
-            self._warn(
-                f"the radio set its {direction} gain to {gain_db:g} dB, not {asked.gain_db:g} dB"
-            )
-        return replace(actual, gain_db=gain_db, gain_range=gains)
+        actual = replace(actual, gain_db=gains.choose(direction, asked.gain_db), gain_range=gains)
+        warn_of_differences(direction, asked, actual, self._warn)
+        return actual
 
 
 class _Port:

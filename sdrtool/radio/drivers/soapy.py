@@ -11,11 +11,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from sdrtool.errors import SdrtoolError, counted
+from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Warn
 from sdrtool.radio.device import DeviceConfig, GainRange, PortConfig, RxPort, TxPort, host_time
 from sdrtool.radio.drivers.settings import (
+    by_direction,
     choice_text,
+    range_text,
+    require_channel,
     require_one_of,
     wait_until,
     warn_of_differences,
@@ -66,7 +69,7 @@ class SoapyRadio:
     def set_up(
         self, tx: PortConfig | None, rx: PortConfig | None
     ) -> tuple[TxPort | None, RxPort | None]:
-        ports = {direction: port for direction, port in (("tx", tx), ("rx", rx)) if port}
+        ports = by_direction(tx, rx)
         self._refuse_what_it_lacks(ports)
         needs_clock = self.has_clock and bool(rx or self._config.timed_option)
         if tx and not rx and needs_clock and self._habits.clock_needs_receiver:
@@ -80,6 +83,8 @@ class SoapyRadio:
         # Both rates come first, since one may move the other, and the tuning depends on them.
         for direction, port in ports.items():
             channels[direction].set_rate(port.rate_hz)
+            if self._habits.filter_ignores_rate and not port.bandwidth_hz:
+                channels[direction].narrow_filter_to(port.rate_hz)
         for direction, port in ports.items():
             channels[direction].tune(port, self._warn)
             channels[direction].set_front_end(port)
@@ -129,10 +134,9 @@ class SoapyRadio:
         return rows
 
     def close(self) -> None:
-        for stream in self._streams.values():
+        for direction in list(self._streams):
             with contextlib.suppress(DriverError):  # An unplugged radio must still be let go.
-                stream.close()
-        self._streams = {}
+                self._streams.pop(direction).close()
         self._device.close()
 
     def _channel_count(self, direction: str) -> int:
@@ -167,12 +171,7 @@ class SoapyRadio:
         for direction, port in ports.items():
             if port.subdevice:
                 raise SdrtoolError("--subdev is for USRPs: here, choose by --channel and --antenna")
-            channels = self._channel_count(direction)
-            if port.channel >= channels:
-                has = counted(channels, f"{direction} channel")
-                raise SdrtoolError(
-                    f"--channel {port.channel}: this radio has {has}, counted from 0"
-                )
+            require_channel(direction, port.channel, self._channel_count(direction))
 
     def _select_clock_source(self) -> None:
         if name := self._config.clock_source:
@@ -225,6 +224,12 @@ class _Channel:
                 f"not {format_number(rate_hz, 'S/s', 7)}"
             )
         self._device.call("setSampleRate", *self._which, rate_hz)
+
+    def narrow_filter_to(self, rate_hz: float) -> None:
+        """A wider analogue filter would let images out, and aliases in."""
+        if ranges := self._ranges("getBandwidthRange"):
+            bandwidth_hz = min(max(rate_hz, min(ranges).lowest), max(ranges).highest)
+            self._device.call("setBandwidth", *self._which, bandwidth_hz)
 
     def tune(self, port: PortConfig, warn: Warn) -> None:
         assert port.frequency_hz is not None
@@ -290,7 +295,7 @@ class _Channel:
         gains = self._gain_range()
         yield "frequency", _ranges_text(self._ranges("getFrequencyRange"), "Hz")
         yield "rate", _ranges_text(self._ranges("getSampleRateRange"), "S/s")
-        yield "gain", _ranges_text([Range(gains.lowest_db, gains.highest_db)], "dB")
+        yield "gain", range_text(gains.lowest_db, gains.highest_db, "dB")
         yield "bandwidth", _ranges_text(self._ranges("getBandwidthRange"), "Hz")
         if known := self._device.names("listAntennas", *self._which):
             yield "antenna", choice_text(self._device.text("getAntenna", *self._which), known)
@@ -313,8 +318,7 @@ def _is_within(value: float, ranges: list[Range]) -> bool:
 
 
 def _ranges_text(ranges: list[Range], unit: str) -> str:
-    texts = [" to ".join(format_number(end, unit, 6) for end in it) for it in ranges]
-    return ", or ".join(texts) or "not listed"
+    return ", or ".join(range_text(it.lowest, it.highest, unit) for it in ranges) or "not listed"
 
 
 def _driver_name(args: str) -> str:

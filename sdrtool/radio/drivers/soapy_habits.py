@@ -20,6 +20,8 @@ class Habits:
     has_clock: bool = False
     clock_needs_receiver: bool = False  # Its time stands still unless it is receiving.
 
+    filter_ignores_rate: bool = False  # Its analogue filter stays as it was when the rate is set.
+
     # It holds so many transfers and, when they are full, loses samples without a word.
     silent_overflow_mtus: int | None = None
 
@@ -54,7 +56,13 @@ HABITS = {
     "lime": Habits(
         has_clock=True, clock_needs_receiver=True, buffers_key="bufferLength", least_buffers=65536
     ),
-    "bladerf": Habits(has_clock=True, buffers_key="buffers", buffer_samples=4096, least_buffers=32),
+    "bladerf": Habits(
+        has_clock=True,
+        filter_ignores_rate=True,
+        buffers_key="buffers",
+        buffer_samples=4096,
+        least_buffers=32,
+    ),
 }
 
 

@@ -32,6 +32,7 @@ UNDERFLOW = -7
 
 _ABI_VERSION = "0.8"  # Those before and after it differ in their functions' signatures.
 _FILE_NAME = f"libSoapySDR.so.{_ABI_VERSION}"
+_USUAL_MTU_SAMPLES = 4096  # Older drivers of the Pluto give 0 for the transmitter's, which is this.
 _WARNING_LEVEL = 4  # Lower levels of the log are graver.
 
 # D is a device and S a stream. An int and a size_t after D are a direction and a channel.
@@ -204,7 +205,7 @@ class Stream:
         self._handle = device.call(
             "setupStream", DIRECTIONS[direction], "CF32", [channel], 1, kwargs
         )
-        self.mtu_samples: int = max(device.call("getStreamMTU", self._handle), 1)
+        self.mtu_samples: int = device.call("getStreamMTU", self._handle) or _USUAL_MTU_SAMPLES
         self._is_active = False
 
     def activate(self) -> None:

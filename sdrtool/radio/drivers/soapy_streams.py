@@ -181,7 +181,8 @@ class Transmitter:
             return self._write(transfer, None, last)
         if result == soapy.TIMEOUT:
             return 0
-        if result < 0 or result == self._habits.failed_write_result != transfer.size:
+        is_false_count = result == self._habits.failed_write_result and result != transfer.size
+        if result < 0 or is_false_count:
             raise soapy.stream_error("writeStream", result)
         return result
 

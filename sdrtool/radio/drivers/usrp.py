@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from sdrtool.arrays import Samples
-from sdrtool.errors import SdrtoolError, counted
 from sdrtool.io.capture import Warn
 from sdrtool.radio.device import (
     POLL_S,
@@ -27,7 +26,10 @@ from sdrtool.radio.device import (
     TxPort,
 )
 from sdrtool.radio.drivers.settings import (
+    by_direction,
     choice_text,
+    range_text,
+    require_channel,
     require_one_of,
     wait_until,
     warn_of_differences,
@@ -41,7 +43,6 @@ from sdrtool.radio.drivers.usrp_bindings import (
 )
 from sdrtool.radio.drivers.usrp_clock import select_sources, set_time, wait_for_reference
 from sdrtool.radio.drivers.usrp_opening import open_usrp
-from sdrtool.units import format_number
 
 _LO_LOCK_TIMEOUT_S = 1.0
 _DRAIN_LIMIT_S = 0.3  # A stopped receiver is emptied for no longer than this.
@@ -82,7 +83,7 @@ class Usrp:
     def set_up(
         self, tx: PortConfig | None, rx: PortConfig | None
     ) -> tuple[TxPort | None, RxPort | None]:
-        ports = {direction: port for direction, port in (("tx", tx), ("rx", rx)) if port}
+        ports = by_direction(tx, rx)
         # The order matters, since a rate can move the clock that tuning and the time depend on.
         for direction, port in ports.items():
             self._select_channel(direction, port)
@@ -142,10 +143,7 @@ class Usrp:
     def _select_channel(self, direction: str, port: PortConfig) -> None:
         if port.subdevice:
             self._set(direction, "subdev_spec", self._uhd.usrp.SubdevSpec(port.subdevice))
-        channels = self._get(direction, "num_channels")
-        if port.channel >= channels:
-            has = counted(channels, f"{direction} channel")
-            raise SdrtoolError(f"--channel {port.channel}: this radio has {has}, counted from 0")
+        require_channel(direction, port.channel, self._get(direction, "num_channels"))
 
     def _tune(self, direction: str, port: PortConfig) -> None:
         if port.lo_offset_hz:
@@ -297,9 +295,7 @@ class _Receiver:
 
 
 def _range_text(uhd_range: Any, unit: str) -> str:
-    low = format_number(uhd_range.start(), unit, 6)
-    high = format_number(uhd_range.stop(), unit, 6)
-    return f"{low} to {high}"
+    return range_text(uhd_range.start(), uhd_range.stop(), unit)
 
 
 def _yes_or_no(sensor: Any) -> str:
