@@ -25,6 +25,11 @@ def require(available, what):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
 
 
+def slow(*values):
+    """A case of a parametrized test that is left to `make verify`."""
+    return pytest.param(*values, marks=pytest.mark.verify)
+
+
 def shared_path(relative):
     require((SHARED / relative).exists(), f"../shared/{relative}")
     return SHARED / relative

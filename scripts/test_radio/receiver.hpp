@@ -34,7 +34,8 @@ public:
             return board->log("rx_stop");
         time_spec_t start = command.stream_now ? board->now() : command.time_spec;
         board->log("rx_start", start);
-        late = !command.stream_now && (start < board->now() || board->args.has_key("late"));
+        bool has_passed = start + slack_s < board->now();
+        late = !command.stream_now && (has_passed || board->args.has_key("late"));
         if (!command.stream_now) {
             skip(std::llround(START_LAG_S * rate));
             start += START_LAG_S;

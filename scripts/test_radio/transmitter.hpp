@@ -109,7 +109,13 @@ private:
     }
 
     time_spec_t earliest_start() { return std::max(time_of(), board->now()); }
-    bool is_past(const time_spec_t &stamp) { return stamp + 0.5 / rate < earliest_start(); }
+
+    // A loopback forgives nothing here, since its receiver has gone past that time.
+    bool is_past(const time_spec_t &stamp)
+    {
+        double forgiven_s = board->args.has_key("loopback") ? 0 : slack_s;
+        return stamp + 0.5 / rate < std::max(time_of(), board->now() - forgiven_s);
+    }
 
     void begin_flow(bool is_timed, const time_spec_t &stamp)
     {
@@ -126,6 +132,7 @@ private:
     void end_flow()
     {
         flowing = false;
+        board->log("burst_end", double(position));
         if (!board->args.has_key("no_ack"))
             burst_ends.push_back(board->paced ? time_of() : 0.0);
     }
@@ -135,6 +142,7 @@ private:
     {
         flowing = false;
         discards_next = true;
+        board->log("underflow", double(position));
         events.push_back(event_t::EVENT_CODE_UNDERFLOW);
     }
 

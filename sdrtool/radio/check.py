@@ -167,7 +167,10 @@ def _problem(trials: list[Trial], limits: _Limits, rate_hz: float) -> str | None
                 "a signal arrives, but no frame is found in it: look for another transmitter, "
                 "or try another --freq or --rate"
             )
-        return f"nothing arrives at the ceiling of {limits.tx_ceiling_db:g} dB, so {cable_advice}"
+        return (
+            f"nothing arrives at the ceiling of {limits.tx_ceiling_db:g} dB, so {cable_advice}; "
+            "if you lowered --tx-gain or --power, raise it"
+        )
     density_db_hz = last.snr_db + 10 * math.log10(rate_hz)
     if at_ceiling and last.snr_db < _LEAKAGE_SNR_DB and density_db_hz < _LEAKAGE_DB_HZ:
         return (

@@ -17,6 +17,7 @@ _LEAST_CLIPPED_VALUES = 16  # Fewer could be one spike, which says nothing of th
 _LOW_PEAK_DB = -40
 _LOW_LEVEL_WAIT_S = 2  # The level is judged after this long, or at the end of a shorter run.
 _LEAST_JUDGED_SAMPLES = 1000
+_SIGNAL_RISE_DB = 6  # The peak of noise does not rise so far above that of its first seconds.
 _WANTED_PEAK_DB = -20  # It leaves room for a sender that comes closer.
 _CLIPPING_STEP_DB = 10  # A clipped signal does not show how far over it is.
 
@@ -46,7 +47,7 @@ class LevelMeter:
         self._samples = 0
         self._clipped_values = 0
         self._has_judged_level = False
-        self._has_called_it_low = False
+        self._low_peak_db: float | None = None  # This level was called too low, and that stands.
 
     def measure(self, samples: Samples) -> None:
         """Take the next samples that the radio gave. There must be at least one."""
@@ -58,10 +59,11 @@ class LevelMeter:
             self._clipped_values += int(np.count_nonzero(abs(values) >= _CLIPPING_AMPLITUDE))
             if self._clipped_values >= _LEAST_CLIPPED_VALUES:
                 self._warn(f"the receiver clips: {self._how_to_lower()}")
-        if self._has_called_it_low and self._peak_db >= _LOW_PEAK_DB:
-            self._has_called_it_low = False
+        if self._low_peak_db is not None and self._peak_db > self._low_peak_db + _SIGNAL_RISE_DB:
+            self._low_peak_db = None
             self._warn(
-                f"a stronger signal has now come, {self.peak_text()}: no more gain is needed"
+                f"a signal has now come, {self.peak_text()}: "
+                "the low level was only the noise before it"
             )
         if self._samples >= _LOW_LEVEL_WAIT_S * self._actual.rate_hz:
             self.judge_level()
@@ -72,7 +74,7 @@ class LevelMeter:
             return
         self._has_judged_level = True
         if self._peak_db < _LOW_PEAK_DB:
-            self._has_called_it_low = True
+            self._low_peak_db = self._peak_db
             self._warn(
                 f"the received level is very low, {self.peak_text()}: that is normal while "
                 f"nothing is being sent; if a sender is on already, {self._how_to_raise()}"

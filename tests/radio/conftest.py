@@ -25,8 +25,8 @@ class Bench:
         self.folder = folder
 
     def command(self, name, options="", **device):
-        """The device forgives a busy test machine 0.1 s, unless it is given another `slack`."""
-        device = {"log": "log", "slack": 0.1, **device}
+        """The device forgives a busy test machine 2 s, unless it is given another `slack`."""
+        device = {"log": "log", "slack": 2, **device}
         return f"{test_radio.command(f'usrp-{name}', **device)} --freq 2.45G {options}"
 
     def shell(self, line, stdin=b""):
@@ -39,12 +39,13 @@ class Bench:
         return self.run("tx", options, samples.tobytes(), tx_air="air", **device)
 
     def send_with_pause(self, first, second, options="", **device):
-        """The pause begins once the radio has begun to send."""
+        """The pause lasts until the radio has ended the first part, in whatever way."""
         first.tofile(self.folder / "a")
         second.tofile(self.folder / "b")
-        begun = "until grep -qsE 'burst|dropped_late' log; do sleep 0.05; done"
-        producer = f"(cat a; {begun}; sleep 0.7; cat b)"
-        return self.shell(f"{producer} | {self.command('tx', options, tx_air='air', **device)}")
+        endings = "burst_end|underflow|dropped_late|released"
+        pause = f"until grep -qsE '{endings}' log; do sleep 0.02; done"
+        command = self.command("tx", options, tx_air="air", **{"slack": 0.5, **device})
+        return self.shell(f"(cat a; {pause}; cat b) | {command}")
 
     def receive(self, count, options="", **device):
         """From an air whose sample n, as a pair of 15-bit numbers, is n + 1."""
@@ -99,8 +100,9 @@ class SoapyBench(Bench):
     """The SoapySDR test module, under the real library. Its air is a file of complex64."""
 
     def args(self, model, **device):
-        """The device forgives a busy test machine 0.2 s, unless it is given another `slack`."""
-        return test_soapy.args(model, **{"log": self.folder / "log", "slack": 0.2, **device})
+        """The device forgives a busy test machine its `slack`. A loopback also lags by that."""
+        slack_s = 0.3 if "loopback" in device else 1
+        return test_soapy.args(model, **{"log": self.folder / "log", "slack": slack_s, **device})
 
     def command(self, name, options="", model="lime", **device):
         return f"sdrtool soapy-{name} --args {self.args(model, **device)} --freq 915M {options}"

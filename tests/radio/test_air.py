@@ -131,6 +131,11 @@ def test_half_duplex_is_deaf_just_while_it_sends(radio):
     assert abs(received.imag).max() < 0.02
 
 
+def test_a_second_flush_gives_nothing_more(radio):
+    duplex = radio("usrp-duplex", "")
+    assert feed(duplex, CARRIER[:100]).size and not duplex.flush().size
+
+
 def test_a_radio_is_not_warned_of_its_own_transmitter(radio):
     duplex = radio("usrp-duplex", "", rx_freq=915e6)
     assert level_db(feed(duplex, CARRIER)) < -59

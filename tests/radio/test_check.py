@@ -3,10 +3,11 @@
 import re
 import signal
 import subprocess
+import time
 
 import numpy as np
 import pytest
-from support import feed, message, start_shell, through
+from support import feed, message, slow, start_shell, through
 
 from sdrtool import SdrtoolError, build_stage
 
@@ -44,11 +45,6 @@ def simulated(folder, args, **options):
     return stage
 
 
-def slow(*values):
-    """Each step of a check waits for the radio, so most cases are left to `make verify`."""
-    return pytest.param(*values, marks=pytest.mark.verify)
-
-
 def checked(folder, args, **options):
     """The report, and whether it failed. The gain must have risen safely in either case."""
     stage = simulated(folder, args, check=True, **options)
@@ -59,7 +55,7 @@ def checked(folder, args, **options):
     return report, stage.data_missing
 
 
-@pytest.mark.parametrize("loss_db", [*map(slow, (30, 40, 50, 60)), 70])
+@pytest.mark.parametrize("loss_db", [30, *map(slow, (40, 50, 60, 70))])
 def test_it_measures_the_path_and_finds_gains_that_work(tmp_path, loss_db):
     args = f"loss={loss_db},delay=17,cfo=300"
     report, failed = checked(tmp_path, args)
@@ -76,7 +72,7 @@ def test_it_measures_the_path_and_finds_gains_that_work(tmp_path, loss_db):
 @pytest.mark.parametrize(
     ("args", "options", "cause"),
     [
-        ("loss=200", {"tx_gain": 5, "rx_gain": 76}, "ceiling of 5 dB, so the cable is missing"),
+        ("loss=200", {"tx_gain": 5.9, "rx_gain": 76}, "ceiling of 5 dB, so the cable is missing"),
         slow("loss=200", {}, "nothing arrives at the ceiling of 79 dB, so the cable is missing"),
         slow("loss=90", {}, "only a trace arrives at the ceiling of 79 dB.* the cable is missing"),
         slow("loss=30,cfo=200k", {}, "a signal arrives, but no frame is found in it"),
@@ -94,15 +90,43 @@ def test_it_goes_no_higher_once_distortion_is_the_limit(tmp_path):
     assert not failed and gains_in(report)["tx_gain"] < max(tx_gains_tried(report)) <= 50
 
 
-def test_ctrl_c_releases_the_radio(soapy):
-    with start_shell(soapy.command("duplex", "--check"), stdout=subprocess.DEVNULL) as process:
+def test_a_second_signal_does_not_keep_the_radio_from_being_released(soapy):
+    command = soapy.command("duplex", "--check", "bladerf", slow_stop=0.3)
+    with start_shell(command, stdout=subprocess.DEVNULL) as process:
         soapy.await_log("burst")
         process.send_signal(signal.SIGINT)
+        soapy.await_log("rx_stopping")
+        for _ in range(3):
+            process.send_signal(signal.SIGINT)
+            time.sleep(0.02)
         assert process.wait(30) == -signal.SIGINT
-    assert soapy.logged("released")
+    assert soapy.logged("tx_closed") and soapy.logged("released")
 
 
-@pytest.mark.parametrize("loss_db", [30, *map(slow, (40, 50, 60, 70))])
+def test_a_signal_during_the_normal_end_does_not_either(soapy):
+    command = soapy.command(
+        "duplex", "--check --tx-gain -23 --rx-gain 60", "bladerf", slow_stop=0.3
+    )
+    with start_shell(command, stdout=subprocess.DEVNULL) as process:
+        soapy.await_log("rx_stopping")
+        process.send_signal(signal.SIGINT)
+        process.wait(30)
+    assert soapy.logged("tx_closed") and soapy.logged("released")
+
+
+def test_nothing_is_sent_by_a_radio_that_takes_more_gain_than_it_is_given(soapy):
+    with pytest.raises(SdrtoolError, match="took a transmit gain of 0 dB for -12 dB"):
+        feed(soapy.stage("duplex", "lime", {"gain_error": 12}, check=True))
+    assert not soapy.logged("burst") and soapy.logged("released")
+
+
+def test_the_gain_does_not_rise_while_trials_are_spoilt(soapy):
+    report = report_of(soapy.stage("duplex", "bladerf", {"late": 1}, check=True))
+    assert tx_gains_tried(report) == [-23.75] and "does not keep up" in report
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("loss_db", [30, 40, 50, 60, 70])
 def test_through_uhd_the_gains_carry_a_file(usrp, loss_db):
     result = usrp.run("duplex", "--check", loopback=1, loss=loss_db)
     report = result.stdout.decode()

@@ -8,6 +8,7 @@ import time
 import numpy as np
 import pytest
 import sigmf
+from support import slow
 
 
 def test_every_setting_reaches_the_radio(usrp):
@@ -56,8 +57,8 @@ def test_coerced_settings_are_warned_of(usrp):
     [
         ("--clock-source external", {"unlocked": "ref"}, "no lock to the external reference"),
         ("--time-source gpsdo", {"unlocked": "gps"}, "no lock to GPS"),
-        ("", {"unlocked": "lo"}, "oscillator does not lock"),
-        ("--time-source external", {"no_pps": 1}, "no pulse per second"),
+        slow("", {"unlocked": "lo"}, "oscillator does not lock"),
+        slow("--time-source external", {"no_pps": 1}, "no pulse per second"),
         ("--antenna J9", {}, "no 'J9', only RX2, TX/RX"),
         ("--channel 2", {}, "this radio has 2 rx channels"),
         ("--wire-format sc12", {}, "--wire-format sc12"),
@@ -71,7 +72,7 @@ def test_a_radio_that_cannot_start_says_why_in_one_line(usrp, options, device, m
     assert usrp.logged("released") or "serial" in device
 
 
-@pytest.mark.parametrize(("source", "ahead_s"), [("external", 0), ("gpsdo", 1000)])
+@pytest.mark.parametrize(("source", "ahead_s"), [slow("external", 0), ("gpsdo", 1000)])
 def test_the_time_is_set_at_a_pulse(usrp, source, ahead_s):
     began = time.time()
     result = usrp.run("rx", f"--clock-source {source} --time-source {source} --samples 1")
@@ -96,9 +97,19 @@ ENDINGS = [
 ]
 
 
+@pytest.mark.parametrize(("name", "ending"), [("duplex", signal.SIGINT), ("rx", None)])
+def test_a_signal_or_closed_pipe_releases_the_radio(usrp, name, ending):
+    seconds_to_release(usrp, name, "", ending)
+
+
+@pytest.mark.verify
 @pytest.mark.parametrize(("name", "options", "ending"), ENDINGS)
-def test_a_signal_or_closed_pipe_releases_the_radio_within_a_second(usrp, name, options, ending):
-    """The input stays open in mid-burst, and nobody reads the output."""
+def test_every_ending_releases_the_radio_within_a_second(usrp, name, options, ending):
+    assert seconds_to_release(usrp, name, options, ending) < 1
+
+
+def seconds_to_release(usrp, name, options, ending):
+    """It must end cleanly, though its input stays open in mid-burst and nobody reads its output."""
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(
         shlex.split(usrp.command(name, f"{options} --rate 100k --gain 50")),
@@ -116,12 +127,13 @@ def test_a_signal_or_closed_pipe_releases_the_radio_within_a_second(usrp, name, 
         finally:
             process.kill()
         assert not process.stderr.read()
-    assert usrp.logged("released") and (usrp.folder / "log").stat().st_mtime - asked < 1
+    assert usrp.logged("released")
     assert len(usrp.logged("rx_stop")) == len(usrp.logged("rx_start"))
     assert usrp.logged("tx_closed") == ([] if name == "rx" else ["cleanly"])
+    return (usrp.folder / "log").stat().st_mtime - asked
 
 
-@pytest.mark.parametrize("ending", ["TERM", "KILL"])
+@pytest.mark.parametrize("ending", [slow("TERM"), "KILL"])
 def test_an_interrupted_recording_stays_valid(usrp, ending):
     wait = "until [ -s x.sigmf-meta ]; do sleep 0.05; done"
     usrp.shell(f"{usrp.command('rx', '-o x.sigmf-data')} & {wait}; kill -{ending} $!; wait")

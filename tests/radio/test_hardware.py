@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from support import message, noise, through
+from support import message, noise, slow, through
 
 MESSAGE = message(2000)
 GAP = np.zeros(256, np.complex64)
@@ -49,12 +49,12 @@ def test_a_lowest_gain_that_was_asked_for_gets_no_warning(usrp):
     ("level_db", "gain_db", "advice"),
     [
         (-60, 38, "very low, peak -60 dB of full scale: .* from 38 dB, as with --gain 76$"),
-        (-45, 10, "very low, .* --gain 35$"),
-        (-60, 76, "very low, .* raise the sender's gain .* this gain is at its highest$"),
+        slow(-45, 10, "very low, .* --gain 35$"),
+        slow(-60, 76, "very low, .* raise the sender's gain .* this gain is at its highest$"),
         (6, 38, "clips: lower its gain from 38 dB, as with --gain 28$"),
-        (6, 0, "clips: its gain is at its lowest, .* attenuator$"),
+        slow(6, 0, "clips: its gain is at its lowest, .* attenuator$"),
         (-35, 38, None),
-        (-1, 38, None),
+        slow(-1, 38, None),
     ],
 )
 def test_the_receiver_says_which_way_to_turn_the_gain(usrp, level_db, gain_db, advice):
@@ -71,6 +71,15 @@ def test_the_receiver_says_which_way_to_turn_the_gain(usrp, level_db, gain_db, a
 def test_a_low_level_is_told_before_an_endless_run_is_stopped(usrp):
     result = usrp.shell(f"{usrp.command('rx', '--rate 100k', paced=0)} | head -c 4M > /dev/null")
     assert "very low, only zeros" in result.stderr
+
+
+def test_a_receiver_that_waits_for_its_sender_is_not_misled(usrp):
+    """Its air is silent for 2.5 s, and then has a carrier at -20 dB."""
+    np.full(2000, 3277, "<i2").tofile(usrp.folder / "air")
+    result = usrp.run("rx", "--rate 100k --duration 3", rx_air="air", lead=250_000, paced=0)
+    waiting, arrived = warnings_of(result)
+    assert "normal while nothing is being sent" in waiting
+    assert "a signal has now come, peak -20 dB" in arrived
 
 
 def test_the_buffers_outlast_a_pause_of_the_host(usrp):
@@ -130,18 +139,26 @@ def test_a_b200mini_is_told_to_choose_one_reference(usrp):
 
 
 def test_lock_timeout_governs_an_x310(usrp):
-    """Left to itself, it would wait out these 3 s, and 27 more."""
-    options = "--clock-source external --samples 1 --lock-timeout"
-    result = usrp.run("rx", f"{options} 0.1", model="x310", ref_lock=3)
+    """Left to itself, it would wait out these 20 s, and succeed."""
+    options = "--clock-source external --samples 1 --lock-timeout 0.1"
+    result = usrp.run("rx", options, model="x310", ref_lock=20)
     assert result.returncode == 2 and "no lock to the external reference in 0.1 s" in result.stderr
-    assert usrp.run("rx", f"{options} 5", model="x310", ref_lock=1.2).returncode == 0
 
 
+@pytest.mark.verify
+def test_an_x310_that_locks_within_the_timeout_is_waited_for(usrp):
+    options = "--clock-source external --samples 1 --lock-timeout 20"
+    assert usrp.run("rx", options, model="x310", ref_lock=1.2).returncode == 0
+
+
+@pytest.mark.verify
 def test_the_wait_for_an_fpga_image_is_explained(usrp):
     result = usrp.run("rx", "--samples 1", fpga_load=4)
     assert result.returncode == 0 and "FPGA image" in result.stderr.splitlines()[0]
 
 
 def test_a_slow_host_is_blamed_first_for_an_n210s_lost_packets(usrp):
-    result = usrp.receive(200_000, model="n210", num_recv_frames=16, stall_at=60_000, stall=0.25)
+    result = usrp.receive(
+        200_000, model="n210", num_recv_frames=16, stall_at=60_000, stall=0.25, slack=0.1
+    )
     assert re.search(r"packet loss at sample \d+: .*; this computer did not keep up", result.stderr)

@@ -33,6 +33,7 @@ def test_a_file_crosses_from_usrp_tx_to_usrp_rx(usrp):
     assert (result.returncode, result.stdout) == (0, MESSAGE), result.stderr
 
 
+@pytest.mark.verify
 def test_a_file_crosses_usrp_duplex(usrp):
     result = usrp.shell(f"{SEND} | {usrp.command('duplex', loopback=1)} | {DECODE}")
     assert (result.returncode, result.stdout) == (0, MESSAGE), result.stderr
@@ -82,6 +83,7 @@ def test_times_are_exact_to_the_nanosecond(usrp, epoch):
     assert (began - Fraction("1700000000.000000001")) % Fraction("0.007") == 0
 
 
+@pytest.mark.verify
 def test_two_terminals_on_a_simulated_air(tmp_path):
     sender = f"sdrtool frame --repeat forever < msg | sdrtool ofdm-tx | sdrtool usrp-tx {SIM}"
     receiver = f"sdrtool usrp-rx {SIM} --freq 2450.002M | {DECODE} --once"
@@ -106,6 +108,7 @@ def test_the_readmes_lines_carry_a_file_ten_metres(tmp_path):
     assert (tmp_path / "copy").read_bytes() == MESSAGE[:3000]
 
 
+@pytest.mark.verify
 def test_transmitters_add_up_on_the_grid_over_the_noise_floor(tmp_path):
     pulse = np.concatenate([np.ones(100), np.zeros(256)]).astype(np.complex64)
     pulse.tofile(tmp_path / "pulse")
@@ -122,6 +125,7 @@ def test_transmitters_add_up_on_the_grid_over_the_noise_floor(tmp_path):
     assert np.mean(abs(heard[~is_pulse]) ** 2) == pytest.approx(1e-4, rel=4 / 27_000**0.5)
 
 
+@pytest.mark.verify
 def test_the_simulated_radio_underflows_too(tmp_path):
     noise(20_000).tofile(tmp_path / "half")
     producer = "(cat half; until [ -d air ]; do sleep 0.05; done; sleep 1; cat half)"

@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 import sigmf
+from support import slow
 
 
 def counting(count, lost=slice(0)):
@@ -30,6 +31,7 @@ def test_the_start_up_transient_is_what_settle_skips(usrp):
 STALLING_READER = "| (dd bs=8 count=1 status=none; sleep {}; cat)"
 
 
+@pytest.mark.verify
 def test_a_reader_that_stalls_for_500_ms_loses_nothing(usrp):
     """The radio holds 110 ms, with 200 of slack, and the pipe 26 ms."""
     options = f"--rate 5M {STALLING_READER.format(0.5)}"
@@ -48,7 +50,7 @@ def test_a_stall_beyond_the_buffer_is_a_gap_and_time_stays_true(usrp):
 
 
 @pytest.mark.parametrize(
-    ("fault", "name"), [("overflow_at", "overflow"), ("drop_at", "packet loss")]
+    ("fault", "name"), [("overflow_at", "overflow"), slow("drop_at", "packet loss")]
 )
 def test_lost_samples_are_placed_counted_and_filled(usrp, fault, name):
     result = usrp.receive(90_000, lose=12_345, paced=0, **{fault: usrp.lead + 30_001})
@@ -64,6 +66,7 @@ def test_a_loss_counts_only_where_it_touches_the_output(usrp):
     assert np.array_equal(usrp.numbers(result.stdout), counting(9000, slice(8000, None)))
 
 
+@pytest.mark.verify
 def test_a_passing_timeout_loses_nothing(usrp):
     result = usrp.receive(90_000, stall_at=70_000, stall=0.35)
     assert result.returncode == 0

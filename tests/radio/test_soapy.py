@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pytest
 import sigmf
-from support import feed, message, noise, start_shell, through
+from support import feed, message, noise, slow, start_shell, through
 
 from sdrtool import SdrtoolError
 
@@ -57,7 +57,7 @@ def test_a_file_crosses_soapy_tx_and_soapy_rx(soapy, tx_model, rx_model):
     assert not listener.data_missing and len(soapy.logged("released")) == 2
 
 
-@pytest.mark.parametrize("model", ["plutosdr", *WITH_CLOCK])
+@pytest.mark.parametrize("model", [slow("plutosdr"), slow("lime"), "bladerf"])
 def test_a_file_crosses_soapy_duplex(soapy, model):
     radio = soapy.stage("duplex", model, {"loopback": 1}, gain=30)
     assert data_of(feed(radio, signal_of(MESSAGE))) == MESSAGE and not radio.data_missing
@@ -72,6 +72,23 @@ def test_a_pipeline_keeps_the_drivers_chatter_out_of_its_data(soapy):
     assert "chatter" in result.stderr and "Using format" not in result.stderr
 
 
+def test_a_driver_that_names_no_transfer_size_still_gets_whole_transfers(soapy):
+    """One sample a call would take minutes, and underflow."""
+    transmitter = sender(soapy, "plutosdr", {"no_tx_mtu": 1}, rate="2M", gain=30)
+    feed(transmitter, signal_of(MESSAGE))
+    assert data_of(soapy.air) == MESSAGE and not transmitter.warnings
+
+
+@pytest.mark.parametrize(
+    ("options", "bandwidth_hz"),
+    [({"rate": "1M"}, 1.5e6), ({"rate": "5M"}, 5e6), ({"rate": "5M", "bandwidth": "9M"}, 9e6)],
+)
+def test_a_bladerfs_filter_follows_the_rate(soapy, options, bandwidth_hz):
+    transmitter = soapy.stage("tx", "bladerf", gain=30, **options)
+    feed(transmitter)
+    assert float(soapy.logged("tx_bandwidth")[-1]) == bandwidth_hz and not transmitter.warnings
+
+
 @pytest.mark.parametrize("model", ["plutosdr", "bladerf"])
 def test_full_scale_does_not_wrap_round(soapy, model):
     feed(sender(soapy, model, power=0), np.array([1, -1, 1j, 5 + 5j], np.complex64))
@@ -80,22 +97,22 @@ def test_full_scale_does_not_wrap_round(soapy, model):
 
 def send_with_pause(soapy, model, first, second):
     """The pause is longer than the first part lasts, and the test device forgives."""
-    transmitter = sender(soapy, model, {"slack": 0.1}, rate="10M", gain=30)
+    transmitter = sender(soapy, model, {"slack": 0.3}, rate="10M", gain=30)
     transmitter.process(first)
     soapy.await_log("burst")
-    time.sleep(0.5)
+    time.sleep(0.7)
     feed(transmitter, second)
     return transmitter
 
 
-@pytest.mark.parametrize("model", SENDERS)
+@pytest.mark.parametrize("model", ["hackrf", *map(slow, ("plutosdr", *WITH_CLOCK))])
 def test_idle_time_between_bursts_is_no_underflow(soapy, model):
     transmitter = send_with_pause(soapy, model, signal_of(MESSAGE), signal_of(b"more"))
     assert not transmitter.warnings and len(soapy.logged("burst")) == 2
     assert data_of(soapy.air) == MESSAGE + b"more"
 
 
-@pytest.mark.parametrize("model", SENDERS)
+@pytest.mark.parametrize("model", ["bladerf", *map(slow, ("hackrf", "plutosdr", "lime"))])
 def test_a_pause_inside_a_burst_is_an_underflow_and_the_rest_still_leaves(soapy, model):
     carrier = np.ones(1_100_000, np.complex64)
     transmitter = send_with_pause(soapy, model, carrier, 1j * carrier[:5000])
@@ -129,6 +146,7 @@ def test_with_no_clock_an_overflow_is_told_and_its_size_is_not_made_up(soapy, mo
     assert listener.warnings == ["overflow at sample 30001: its size is unknown"]
 
 
+@pytest.mark.verify
 def test_a_pluto_says_that_it_reports_no_loss_and_a_long_one_is_noticed(soapy):
     command = soapy.command("rx", "--duration 0.6 -o x.cf32", "plutosdr", slack=0)
     with start_shell(f"env -C {soapy.folder} {command}") as process:
@@ -147,9 +165,9 @@ def test_a_pluto_says_that_it_reports_no_loss_and_a_long_one_is_noticed(soapy):
     [
         ("lime", "corrupt_at", 1, "broken stream at sample 4321"),
         ("bladerf", "unplug_at", 2, "is the radio still plugged in?"),
-        ("plutosdr", "unplug_at", 1, "timeout at sample 4321"),
-        pytest.param("rtlsdr", "unplug_at", 1, "timeout at sample 4321", marks=pytest.mark.verify),
-        pytest.param("hackrf", "stall_at", 1, "timeout at sample 4321", marks=pytest.mark.verify),
+        slow("plutosdr", "unplug_at", 1, "timeout at sample 4321"),
+        slow("rtlsdr", "unplug_at", 1, "timeout at sample 4321"),
+        slow("hackrf", "stall_at", 1, "timeout at sample 4321"),
     ],
 )
 def test_a_dead_receiver_ends_the_run_and_keeps_what_came(soapy, model, fault, status, cause):
@@ -162,8 +180,8 @@ def test_a_dead_receiver_ends_the_run_and_keeps_what_came(soapy, model, fault, s
     ("model", "status", "cause"),
     [
         ("plutosdr", 2, "is the radio still plugged in?"),
-        ("lime", 2, "is the radio still plugged in?"),
-        pytest.param("hackrf", 1, "the radio takes no more samples", marks=pytest.mark.verify),
+        slow("lime", 2, "is the radio still plugged in?"),
+        slow("hackrf", 1, "the radio takes no more samples"),
     ],
 )
 def test_an_unplugged_transmitter_ends_the_run(soapy, model, status, cause):
@@ -174,11 +192,11 @@ def test_an_unplugged_transmitter_ends_the_run(soapy, model, status, cause):
 @pytest.mark.parametrize(
     ("name", "model", "ending"),
     [
-        ("rx", "rtlsdr", signal.SIGINT),
+        slow("rx", "rtlsdr", signal.SIGINT),
         ("rx", "hackrf", None),
         ("tx", "hackrf", signal.SIGINT),
-        ("duplex", "lime", signal.SIGTERM),
-        ("duplex", "bladerf", signal.SIGINT),
+        slow("duplex", "lime", signal.SIGTERM),
+        slow("duplex", "bladerf", signal.SIGINT),
     ],
 )
 def test_a_signal_or_closed_pipe_stops_the_streams_and_releases_the_radio(
@@ -200,14 +218,14 @@ def test_a_signal_or_closed_pipe_stops_the_streams_and_releases_the_radio(
     assert bool(soapy.logged("tx_closed")) == (name != "rx")
 
 
-@pytest.mark.parametrize("model", WITH_CLOCK)
+@pytest.mark.parametrize("model", ["lime", slow("bladerf")])
 def test_a_clock_starts_both_directions_on_the_same_sample(soapy, model):
-    radio = soapy.stage("duplex", model, {"loopback": 1, "delay": 7}, start="+0.3", gain=30)
+    radio = soapy.stage("duplex", model, {"loopback": 1, "delay": 7}, start="+0.5", gain=30)
     received = feed(radio, np.ones(100, np.complex64))
     assert np.array_equal(np.flatnonzero(received), np.arange(7, 107)) and not radio.data_missing
 
 
-@pytest.mark.parametrize("model", WITH_CLOCK)
+@pytest.mark.parametrize("model", ["lime", slow("bladerf")])
 def test_a_clock_puts_bursts_on_a_grid_even_with_no_receiver(soapy, model):
     bursts = np.tile(np.concatenate([np.ones(100, np.complex64), GAP]), 3)
     transmitter = sender(soapy, model, period=0.21, gain=30)

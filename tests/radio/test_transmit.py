@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from support import noise
+from support import noise, slow
 
 GAP = np.zeros(256, np.complex64)
 
@@ -31,6 +31,7 @@ def test_clipping_is_counted_and_non_finite_samples_are_never_sent(usrp):
     assert "3 wild samples sent as 0" in result.stderr
 
 
+@pytest.mark.verify
 def test_a_pause_after_a_gap_ends_the_burst_cleanly(usrp):
     result = usrp.send_with_pause(burst(3000), burst(2000, 2))
     assert result.returncode == 0 and "underflow" not in result.stderr
@@ -59,8 +60,8 @@ def test_the_prebuffer_holds_back_a_burst_that_is_not_yet_whole(usrp):
         ("", {"underflow_at": 20_000}, "underflow by sample"),
         ("", {"drop_at": 20_000}, "packet loss by sample"),
         ("--start +0.3", {"late": 1}, "late start"),
-        ("", {"stall_at": 20_000}, "the radio takes no more samples"),
-        ("", {"no_ack": 1}, "did not confirm that the last burst left"),
+        slow("", {"stall_at": 20_000}, "the radio takes no more samples"),
+        slow("", {"no_ack": 1}, "did not confirm that the last burst left"),
     ],
 )
 def test_faults_are_reported_as_missing_data(usrp, options, device, message):
@@ -69,6 +70,7 @@ def test_faults_are_reported_as_missing_data(usrp, options, device, message):
     assert usrp.logged("released")
 
 
+@pytest.mark.verify
 def test_a_timed_start_is_waited_for(usrp):
     assert usrp.send(burst(1000), "--start +0.8").returncode == 0
     began = usrp.time_on_air(int(np.flatnonzero(usrp.air)[0]))
@@ -76,7 +78,7 @@ def test_a_timed_start_is_waited_for(usrp):
     assert began >= was_set + 0.8 and usrp.logged("tx_closed") == ["cleanly"]
 
 
-@pytest.mark.parametrize("period", ["0.0031", "0.3"])
+@pytest.mark.parametrize("period", ["0.0031", slow("0.3")])
 def test_every_burst_begins_on_the_grid(usrp, period):
     bursts = [np.concatenate([np.ones(size, np.complex64), GAP]) for size in (1000, 4000, 700, 50)]
     options = f"--period {period} --epoch 1700000000.000017"
