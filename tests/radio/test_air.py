@@ -108,6 +108,7 @@ def test_the_options_of_channel_do_what_they_do_there(radio):
     assert np.allclose(received[start : start + expected.size], expected, atol=1.5 / 512)
 
 
+@pytest.mark.verify
 def test_each_transmitter_fades_by_itself_and_the_greater_loss_holds(radio):
     receiver = radio("usrp-rx", "loss=30,doppler=500", duration=0.4, settle=0.3)
     near = radio("usrp-tx", "loss=30", gain=70, freq=2.45e9 + 20e3)

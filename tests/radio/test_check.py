@@ -120,6 +120,7 @@ def test_nothing_is_sent_by_a_radio_that_takes_more_gain_than_it_is_given(soapy)
     assert not soapy.logged("burst") and soapy.logged("released")
 
 
+@pytest.mark.verify
 def test_the_gain_does_not_rise_while_trials_are_spoilt(soapy):
     report = report_of(soapy.stage("duplex", "bladerf", {"late": 1}, check=True))
     assert tx_gains_tried(report) == [-23.75] and "does not keep up" in report

@@ -126,8 +126,9 @@ def test_a_burst_keeps_its_first_and_last_samples(usrp, rate):
     usrp.assert_on_air(samples)
 
 
-def test_a_timed_start_with_no_settling_has_no_gap(usrp):
-    result = usrp.run("rx", "--start +0.2 --settle 0 --samples 1000")
+@pytest.mark.parametrize("slack_s", [2, slow(0)])
+def test_a_timed_start_with_no_settling_has_no_gap(usrp, slack_s):
+    result = usrp.run("rx", "--start +0.2 --settle 0 --samples 1000", slack=slack_s)
     assert result.returncode == 0 and "gap" not in result.stderr
     assert np.frombuffer(result.stdout, np.complex64).all()  # It lies in the start-up transient.
 

@@ -72,17 +72,19 @@ def test_faults_are_reported_as_missing_data(usrp, options, device, message):
 
 @pytest.mark.verify
 def test_a_timed_start_is_waited_for(usrp):
-    assert usrp.send(burst(1000), "--start +0.8").returncode == 0
+    assert usrp.send(burst(1000), "--start +0.8", slack=0).returncode == 0
     began = usrp.time_on_air(int(np.flatnonzero(usrp.air)[0]))
     was_set = float(usrp.logged("set_time")[0].split()[0])
     assert began >= was_set + 0.8 and usrp.logged("tx_closed") == ["cleanly"]
 
 
-@pytest.mark.parametrize("period", ["0.0031", slow("0.3")])
-def test_every_burst_begins_on_the_grid(usrp, period):
+@pytest.mark.parametrize(
+    ("period", "slack_s"), [("0.0031", 0.5), slow("0.0031", 0), slow("0.3", 0)]
+)
+def test_every_burst_begins_on_the_grid(usrp, period, slack_s):
     bursts = [np.concatenate([np.ones(size, np.complex64), GAP]) for size in (1000, 4000, 700, 50)]
     options = f"--period {period} --epoch 1700000000.000017"
-    result = usrp.send_with_pause(np.concatenate(bursts[:3]), bursts[3], options)
+    result = usrp.send_with_pause(np.concatenate(bursts[:3]), bursts[3], options, slack=slack_s)
     assert result.returncode == 0, result.stderr
     edges = np.flatnonzero(np.diff(usrp.air != 0, prepend=False))
     assert (edges[1::2] - edges[::2]).tolist() == [1000, 4000, 700, 50]
