@@ -28,6 +28,8 @@ _FRAME_BYTES = 100
 # With a clock, each frame begins on a grid. A delay shows as far as half of this either way.
 _PERIOD_SAMPLES = 4096
 _ON_ITS_WAY_S = Fraction(1, 5)  # What the radio has taken is on the air within this, and a period.
+# With no clock, the drivers' queues add an unknown delay. To miss the frames would raise the gain.
+_UNTIMED_WAY_S = 1
 _TRIES = 5  # A trial that a busy computer has spoilt is made again.
 _GAIN_ROUNDING_DB = 1  # A radio may take a gain that is this far from the one that it is given.
 _SILENCE_DB = -150  # It stands for the level of exact zeros.
@@ -159,7 +161,8 @@ class Loopback:
         while self._sender.samples_sent < all_sent:
             pieces += self._receive()
         air_samples = (TEST_FRAMES + 1) * _PERIOD_SAMPLES
-        span_s = self._session.radio.now() - began + _ON_ITS_WAY_S
+        way_s = _ON_ITS_WAY_S if self._period_s else _UNTIMED_WAY_S
+        span_s = self._session.radio.now() - began + way_s
         end_position = first_position + round(span_s * self.rx.rate_hz) + air_samples
         while listener.samples_delivered < end_position:
             pieces += self._receive()
