@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, records
+from sdrtool.arrays import Array, Indices, power, records, selection_if_any
 from sdrtool.burst.waveform import Signal
 from sdrtool.kernels.ofdm_records import SyncEstimates
 from sdrtool.kernels.repeats import estimate_at_peaks, find_peaks
 from sdrtool.ofdm.standard import Standard
+from sdrtool.ofdm.transmitter import OfdmModulator
 
 # A detection is beyond chance at so many times the threshold, or at this coherence if that is less.
 _STRONG_OVER_THRESHOLD = 1.7
 _STRONG_COHERENCE = 0.9
+# A training symbol with fewer subcarriers and samples than these cannot settle start and offset.
+_ENOUGH_CARRIERS = 24
+_ENOUGH_FFT_SIZE = 64
+_TIE_BREAK = 1e-3  # A tiny preamble may fit two offsets or starts alike. The nearer then wins.
 
 MetricTrace = Callable[[Array], None]
 
@@ -87,6 +93,77 @@ class RepeatDetector:
             cfo_cycles=cfo_cycles,
         )
         return Detections(positions, sync)
+
+
+class MatchedDetector(RepeatDetector):
+    """For small layouts: each candidate is then matched against the whole preamble x.
+
+    Its start d and offset f are those with the largest |sum y[d + n] x*[n] exp(-2 pi j f n)|^2 over
+    the energy of y. A small training symbol alone fits many of them equally well.
+    """
+
+    def __init__(self, standard: Standard, max_cfo_cycles: float) -> None:
+        super().__init__(standard)
+        lag = self._repeats.lag
+        reach = integer_offset_reach(max_cfo_cycles, lag)
+        self._offsets_cycles = np.arange(-reach, reach + 1) / lag
+        most_delay = 2 * (self._pattern.step + standard.layout.symbol_samples)
+        self._delays = np.arange(-most_delay, most_delay + 1)
+        sent = OfdmModulator(standard).windowed_preamble()
+        self._times = np.arange(sent.size, dtype=np.float32)
+        self._signs = np.zeros(sent.size - lag, np.complex64)  # Each is a sample's with its repeat.
+        for i, sign in enumerate(self._repeats.signs):
+            self._signs[self._repeats.offset + i * lag :][: self._repeats.segment_samples] = sign
+        phasors = np.exp(2j * np.pi * np.outer(self._times, self._offsets_cycles))
+        self._templates = (sent[:, None] * phasors).conj().astype(np.complex64)
+        self._removes_dc = 0 not in standard.layout.carriers
+        self.lag = None
+        self._neighbourhood = 2 * most_delay  # Candidates so close may match the same start.
+        self.look_ahead += self._neighbourhood
+        self.look_back += self._neighbourhood
+
+    def detect(self, y: Signal, span: range, trace: MetricTrace | None) -> Detections | None:
+        """Of the candidates that match one start, only the nearest to it is kept."""
+        if (rough := super().detect(y, span, trace)) is None:
+            return None
+        starts, cfo_cycles = np.array([self._best_match(y, it) for it in rough.positions]).T
+        wider = range(span.start - self._neighbourhood, span.stop + self._neighbourhood)
+        others = (super().detect(y, wider, None) or rough).positions
+        nearest = others[np.searchsorted((others[:-1] + others[1:]) / 2, starts)]
+        if (kept := selection_if_any(nearest == rough.positions)) is None:
+            return None
+        coherence = rough.sync.coherence[kept]
+        return self._detections(rough.positions[kept], starts[kept], cfo_cycles[kept], coherence)
+
+    def _best_match(self, y: Signal, position: int) -> tuple[int, float]:
+        """The candidate's own offset may be that of nearby data, so each start gets its own."""
+        lag = self._repeats.lag
+        received = y.windows(position + self._delays, self._times.size)
+        if self._removes_dc:
+            received = received - received.mean(axis=1, keepdims=True)
+        repeats = (received[:, :-lag].conj() * received[:, lag:]) @ self._signs
+        fractions_cycles = np.angle(repeats) / np.float32(2 * np.pi * lag)
+        phases = np.float32(2 * np.pi) * fractions_cycles[:, None] * self._times
+        derotated = (np.cos(phases) - 1j * np.sin(phases)) * received
+        energies = power(received).sum(axis=1, keepdims=True) + np.float32(1e-30)
+        matches = power(derotated @ self._templates) / energies
+        cfo_cycles = (fractions_cycles[:, None] + self._offsets_cycles + 0.5) % 1 - 0.5
+        distances = np.abs(cfo_cycles) + np.abs(self._delays[:, None]) / self._neighbourhood
+        matches *= 1 - _TIE_BREAK * distances
+        delay, offset = np.unravel_index(matches.argmax(), matches.shape)
+        return position + int(self._delays[delay]), float(cfo_cycles[delay, offset])
+
+
+def own_detector(standard: Standard, max_cfo_cycles: float) -> RepeatDetector:
+    layout = standard.layout
+    if len(layout.carriers) < _ENOUGH_CARRIERS and layout.fft_size < _ENOUGH_FFT_SIZE:
+        return MatchedDetector(standard, max_cfo_cycles)
+    return RepeatDetector(standard)
+
+
+def integer_offset_reach(max_cfo_cycles: float, lag: int) -> int:
+    """A measured offset may be wrong by so many multiples of 1 / lag, each way."""
+    return min(math.ceil(max_cfo_cycles * lag - 0.4), lag // 2)
 
 
 def metric_records(samples: Indices, raw: Array, smoothed: Array) -> Array:

@@ -12,6 +12,7 @@ from sdrtool.arrays import (
     Array,
     Indices,
     Mask,
+    power,
     selection,
     selection_if_any,
 )
@@ -25,7 +26,7 @@ from sdrtool.kernels.ofdm_track import NOISE, NOISE_OVER_SIGNAL, SIGNAL, Track, 
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import match_rows
 from sdrtool.ofdm.channel_estimation import ChannelEstimator
-from sdrtool.ofdm.detection import RepeatDetector
+from sdrtool.ofdm.detection import RepeatDetector, own_detector
 from sdrtool.ofdm.segments import Segmenter
 from sdrtool.ofdm.standard import Standard
 from sdrtool.ofdm.synchronisation import TrainingCorrelator, burst_starts
@@ -98,7 +99,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     ) -> None:
         super().__init__(standard)
         self.max_cfo_cycles = max_cfo_cycles
-        self.detector = detector or RepeatDetector(standard)
+        self.detector = detector or own_detector(standard, max_cfo_cycles)
         self.correlator = TrainingCorrelator(standard, max_cfo_cycles, self.detector.lag)
         self.estimator = ChannelEstimator(standard)
         self.tracker = Tracker(self.layout)
@@ -107,6 +108,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         self.look_ahead = self.detector.look_ahead
         self.first_position = self.detector.first_position
         self.end_slack = self.layout.fft_size // 8 + 2  # Echoes can put the last window this late.
+        self.header_can_be_data = standard.header_can_be_data
         self.header_attempts = len(standard.header_attempts)
         if self._takes_data_for_preambles():
             longest = standard.header_attempts[-1].n_symbols * self.layout.symbol_samples
@@ -385,18 +387,30 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     def signature(self) -> Hashable:
         return self.standard
 
-    def early_snr(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> Array:
-        """The payload's SNR, as a ratio, from the training and the header's first symbol alone."""
+    def early_quality(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> tuple[Array, Array]:
+        """The payload's SNR and squared EVM, foretold by the training and one header symbol."""
         header = self._header(y, bursts.sync, headers, np.ones(len(bursts), np.int64))
         channels = self.estimator.with_header(header, bursts.channels, may_raise_noise=True)
         powers = self.standard.symbol_powers[headers.scheme]
-        return channels.mean_snr * powers / self.layout.fft_size
+        data = self.layout.columns.data
+        # The equaliser divides each subcarrier's noise by |h|^2, so notches rule the EVM.
+        errors = channels.noise[:, 0].take(data, axis=1).astype(float)
+        errors /= power(channels.h[:, 0].take(data, axis=1)) + _LEAST_LEVEL
+        payload_powers = np.abs(self.standard.payload_gains[headers.scheme]) ** 2
+        snrs = channels.mean_snr * powers / self.layout.fft_size
+        return snrs, errors.mean(axis=1) / payload_powers + _LEAST_LEVEL
 
     def is_unimpaired(self, y: Signal, bursts: OfdmBursts) -> Mask:
         size = self.layout.fft_size
         ends = np.rint(bursts.start).astype(np.int64) + self.standard.preamble_samples
         errors = y.windows(ends - size, size) - preamble_samples(self.standard)[-size:]
         return np.abs(errors).max(axis=1) < UNIMPAIRED_ERROR
+
+    def could_be_payload(self, y: Signal, bursts: OfdmBursts) -> Mask:
+        return np.full(len(bursts), self.header_can_be_data)
+
+    def other_schemes(self) -> list[Waveform[OfdmBursts]]:
+        return [Ofdm(other, self.max_cfo_cycles) for other in self.standard.other_schemes()]
 
     def describe_unknown(self, count: int) -> str:
         return self.standard.describe_unknown(count) or super().describe_unknown(count)

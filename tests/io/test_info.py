@@ -155,3 +155,22 @@ def test_a_wrong_name_is_diagnosed_too(tmp_path):
     assert result.stdout and "give --format cf32" in result.stderr
     result = shell("sdrtool ofdm-rx -i x.ci8 --format ci8", cwd=tmp_path)
     assert not result.stdout and "try --format cf32" in result.stderr
+
+
+@pytest.mark.parametrize("scheme", ["bpsk", "qpsk", "8psk"])
+def test_the_scheme_of_gnu_radios_frames_is_the_one_that_passes_a_crc(scheme):
+    frames = through("frame", bytes(range(200)), link="gnuradio-ofdm", scheme=scheme, size=50)
+    air = through("ofdm-tx", frames, link="gnuradio-ofdm")
+    found = json.loads(through("info", air, json=True).tobytes())["waveform"]
+    assert (found["scheme"], found["options"]) == (scheme, ["--scheme", scheme])
+
+
+@pytest.mark.parametrize("noise_db", [None, -50, -12])
+@pytest.mark.parametrize("link", [None, "dbpsk"])
+def test_a_preset_is_told_from_the_default_that_differs_only_in_its_pulse(link, noise_db):
+    options = {"link": link} if link else {"sps": 2}
+    air = through("mod", through("frame", message(1000)), **options)
+    if noise_db:
+        air = through("channel", air, noise_power=noise_db, cfo="2k", seed=1)
+    found = json.loads(through("info", air, json=True).tobytes())["waveform"]
+    assert (found["receiver"], found["link"]) == ("sync", link)
