@@ -108,6 +108,7 @@ def test_the_options_of_channel_do_what_they_do_there(radio):
     assert np.allclose(received[start : start + expected.size], expected, atol=1.5 / 512)
 
 
+@pytest.mark.verify
 def test_each_transmitter_fades_by_itself_and_the_greater_loss_holds(radio):
     receiver = radio("usrp-rx", "loss=30,doppler=500", duration=0.4, settle=0.3)
     near = radio("usrp-tx", "loss=30", gain=70, freq=2.45e9 + 20e3)
@@ -129,6 +130,11 @@ def test_half_duplex_is_deaf_just_while_it_sends(radio):
     is_deaf = abs(received) < 0.02
     assert CARRIER.size <= is_deaf.sum() < 1.05 * CARRIER.size
     assert abs(received.imag).max() < 0.02
+
+
+def test_a_second_flush_gives_nothing_more(radio):
+    duplex = radio("usrp-duplex", "")
+    assert feed(duplex, CARRIER[:100]).size and not duplex.flush().size
 
 
 def test_a_radio_is_not_warned_of_its_own_transmitter(radio):
