@@ -99,7 +99,7 @@ class Receiver(FrameConsumer):
 
     def feed(self, block: Array) -> Iterator[Array]:
         self._waveform.traces = self.traces
-        return super().feed(block)
+        yield from super().feed(block)
 
     def consume(self, frames: Frames) -> Iterator[Samples]:
         self.report(frames)

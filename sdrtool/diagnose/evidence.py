@@ -15,6 +15,7 @@ from sdrtool.burst.recogniser import Recogniser, Recognition
 from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.frames.header import Flag
 from sdrtool.io.coding import swap_iq
+from sdrtool.kernels.samples import copy_finite
 
 if TYPE_CHECKING:
     from sdrtool.diagnose.statistics import OccupiedBand
@@ -91,7 +92,7 @@ class Excerpt:
         start = recognition.start - self.start
         end = start + int(found.burst_samples(recognition.header)[0])
         samples = self.samples[max(start - _BURST_MARGIN_SAMPLES, 0) : end + _BURST_MARGIN_SAMPLES]
-        samples = swap_iq(samples) if swapped else samples
+        copy_finite(swap_iq(samples) if swapped else samples.copy(), samples)
         fits = {it: _spectral_fit(it, samples) for it in (found, *alike)}
         best = max(fits, key=lambda it: fits[it])
         return recognition if best == found else self.recognise([best], swapped) or recognition

@@ -26,6 +26,7 @@ from sdrtool import SdrtoolError
 
 SAMPLES = on_grid(noise(3000))
 RADIO = "--args sim={folder}/air --freq 1G"
+SENDERS = ("usrp-tx", "usrp-duplex", "soapy-tx", "soapy-duplex")
 # Each command has its words but for the input, and the kind of signal that it is given.
 COMMANDS = {
     **{
@@ -37,17 +38,16 @@ COMMANDS = {
     "run": (["run", "shift --by 1k | slice --start 9"], "noise"),
     "plot": (["plot", "time", "--samples=40", "--title=x", "--output=-"], "noise"),
     "scope": (["scope", "--port=0", "--linger=0"], "noise"),
-    "usrp-tx": (f"usrp-tx {RADIO} --power 9".split(), "noise"),
-    "usrp-duplex": (f"usrp-duplex {RADIO} --power 9".split(), "noise"),
+    **{name: (f"{name} {RADIO} --power 9".split(), "noise") for name in SENDERS},
 }
-SLOW_COMMANDS = ("plot", "scope", "usrp-tx", "usrp-duplex")
+SLOW_COMMANDS = ("plot", "scope", *SENDERS)
 
 
 def outcome(command, path):
     """What shows the samples that a command has read."""
     words = [word.format(folder=path.parent) for word in COMMANDS[command][0]]
     words.append(str(path) if command == "mix" else f"--input={path}")
-    if command.startswith("usrp"):
+    if command in SENDERS:
         # The summary has the length, the number of clipped samples, and the peak.
         lines = shell(" ".join(["sdrtool", *words])).stderr.splitlines()
         if len(lines) == 1:

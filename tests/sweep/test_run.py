@@ -91,7 +91,7 @@ def test_the_running_count_is_wiped_before_the_table(arguments):
         ("frame |", "ends with a |"),
         ('frame "', "unclosed quote"),
         (
-            "frame --test 1 | channel --delay 0.5 --cfo 99k | channel --ebn0 3 | ber",
+            "frame --test 1 | shift --by 99k | channel --ebn0 3 | ber",
             "channel: --ebn0",
         ),
     ],
