@@ -33,7 +33,7 @@ LAYERS = [
     "dsp",
     "kernels",
     "_native stage table units",
-    "arrays errors version",
+    "arrays errors frozen version",
 ]
 DEPTHS = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
 # The package's own __init__ gathers the public names, so nothing inside may import it.

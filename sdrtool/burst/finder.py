@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sdrtool.arrays import Indices, Mask, constant, is_everything, pieces, selection
 from sdrtool.burst.waveform import AnyWaveform, Bursts, Signal
 from sdrtool.frames.header import Headers
+from sdrtool.frozen import frozen
 from sdrtool.table import Table
 
 # The one rule for false preambles: a stretch of the stream is worth only so many header tries. A
@@ -19,7 +18,7 @@ TRIES_PER_STRETCH = 3
 _MOST_HEADER_SAMPLES = 1 << 19  # Headers that span so many are read at once, which bounds memory.
 
 
-@dataclass(frozen=True)
+@frozen
 class Found(Table):
     """Bursts whose headers have been read."""
 

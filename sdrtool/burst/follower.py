@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sdrtool.arrays import Indices, Samples
@@ -11,9 +9,10 @@ from sdrtool.burst.finder import Found
 from sdrtool.burst.receiver import Stream
 from sdrtool.burst.waveform import AnyWaveform, Signal
 from sdrtool.frames.header import Headers
+from sdrtool.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Extents:
     """Where some bursts lie in the stream, and what their headers say."""
 

@@ -7,7 +7,7 @@ a trailer has been through a receiver, and goes on as it is. Offsets are in cycl
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from sdrtool.dsp.oscillators import expected_wander
 from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS
 from sdrtool.frames.stream import SYNC_WORD, payload_offsets
+from sdrtool.frozen import frozen
 from sdrtool.kernels.offset import PART_LENGTH, PARTS, find_offset_golay, rotate_rows
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import cut_rows, match_rows, rotate, to_phase
@@ -40,7 +41,7 @@ _LEAST_GAIN = 12
 _LEAST_GAIN_A_SYMBOL = 0.005
 
 
-@dataclass(frozen=True)
+@frozen
 class _SyncEstimate(Table):
     """y[k] = gain x[k] exp(2 pi j offset k) + dc, and noise whose variance is at unit gain."""
 

@@ -7,7 +7,6 @@ header then comes out alone, so that later stages can count the loss.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from sdrtool.burst.waveform import AnyWaveform, Bursts, Signal
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.frames.batch import Frames, Reception, in_order
 from sdrtool.frames.header import BARE_SYMBOLS, Headers
+from sdrtool.frozen import frozen
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 from sdrtool.table import Table
 
@@ -49,7 +49,7 @@ class Stream:
         self.buffer.discard_before(min(position, self.finder.needs_from) * self.waveform.antennas)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Payloads(Table):
     """Bursts that are due to be demodulated."""
 

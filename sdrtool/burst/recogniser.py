@@ -1,7 +1,6 @@
 """Telling what a stream is, by its first valid header."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from sdrtool.burst.finder import BurstFinder, Found
 from sdrtool.burst.waveform import AnyWaveform, Signal
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.frames.header import Headers
+from sdrtool.frozen import frozen
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 
 # The search stops soon after the first header, however large the block. Each step has a cost of
@@ -18,7 +18,7 @@ _LEAST_STEP_SAMPLES = 4096
 _STEP_SHARE = 4  # A step is at most one part in so many of the stream before it.
 
 
-@dataclass(frozen=True)
+@frozen
 class Recognition:
     """The first valid header in a stream."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +15,14 @@ from sdrtool.burst.stages import describe_offset
 from sdrtool.burst.waveform import AnyWaveform, Signal
 from sdrtool.errors import counted
 from sdrtool.frames.consumer import Listener
+from sdrtool.frozen import frozen
 from sdrtool.kernels.samples import TURN, rotate, to_phase
 from sdrtool.stage import BLOCK_ITEMS, Report, SignalMap
 
 _MOST_GAIN = 1e15  # Times the largest sample that a buffer keeps, this is still finite.
 
 
-@dataclass(frozen=True)
+@frozen
 class Corrections:
     """What a waveform measures of some bursts for `sync`, with an item for each."""
 

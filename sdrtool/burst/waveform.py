@@ -11,7 +11,6 @@ from __future__ import annotations
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -34,6 +33,7 @@ from sdrtool.fec import CODES
 from sdrtool.frames.batch import Frames, Reception
 from sdrtool.frames.header import HEADER_COPIES, Headers, Mcs, crcs_pass
 from sdrtool.frames.header_code import decode_headers
+from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import cut_rows
 from sdrtool.table import Table, amended
@@ -90,7 +90,7 @@ class Signal:
         return Ragged(self.samples[antenna], starts - self.first, lengths)
 
 
-@dataclass(frozen=True)
+@frozen
 class Bursts(Table):
     """What is known of each burst, in the order of the stream. A waveform adds its own columns."""
 
@@ -103,7 +103,7 @@ B = TypeVar("B", bound=Bursts)
 W = TypeVar("W", bound="Waveform[Any]")
 
 
-@dataclass(frozen=True)
+@frozen
 class HeaderTry(Generic[B]):
     """What one attempt made of the headers of some candidates."""
 
@@ -141,7 +141,7 @@ class HeaderTry(Generic[B]):
         return HeaderTry(bursts, is_found, self.headers, is_final, self.unknown)
 
 
-@dataclass(frozen=True)
+@frozen
 class Equalised(Table, Generic[B]):
     """The payload symbols of some bursts, at unit gain, with a row for each.
 

@@ -1,19 +1,19 @@
 """The settings of the adaptive equaliser and its loops, for bursts and for endless signals."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.dsp.constellations import Scheme
+from sdrtool.frozen import frozen
 from sdrtool.kernels.lock import RULES, SETTINGS
 
 _DAMPING = math.sqrt(0.5)
 _SWEEP_SHARE = 0.1  # A third pole this far below the others leaves the loop as stable as it was.
 
 
-@dataclass(frozen=True)
+@frozen
 class EqualiserConfig:
     rule: str
     taps: int  # They are T/2-spaced.

@@ -4,7 +4,7 @@ The model is z = A h + noise. The columns of A are the preamble at 16 delays a s
 with A = Q R the estimate is h = R^-1 Q^H z.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +14,7 @@ from sdrtool.burst.plain_frames import CLEAN_NOISE
 from sdrtool.burst.waveform import Signal
 from sdrtool.carrier.config import CarrierConfig
 from sdrtool.carrier.matched_filter import CarrierBursts, MatchedFilter, leading
+from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import match_rows
 from sdrtool.kernels.tracking import CHANNEL_TAPS, CURSOR_TAP, LEAD_SYMBOLS
@@ -28,13 +29,13 @@ _DC_THRESHOLD = 9
 _DETECTOR_TIMING_ERROR = 0.03  # It is in symbols, at a high SNR.
 
 
-@dataclass(frozen=True)
+@frozen
 class ChannelEstimate:
     taps: Samples  # [burst, tap]
     noise: Floats  # This is the variance that they leave.
 
 
-@dataclass(frozen=True)
+@frozen
 class _Model:
     """Rows of symbols times `to_coordinates` are Q^H z, and those times `to_taps` are h."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -14,6 +13,7 @@ from sdrtool.dsp.design import root_raised_cosine
 from sdrtool.dsp.sequences import random_bits
 from sdrtool.frames.header import Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS
+from sdrtool.frozen import frozen
 from sdrtool.kernels import pilots
 from sdrtool.kernels.ragged import Ragged
 
@@ -39,7 +39,7 @@ def header_lengths(headers: Headers) -> Indices:
     return headers.copies * COPY_SYMBOLS
 
 
-@dataclass(frozen=True)
+@frozen
 class CarrierConfig:
     """What both ends must agree on. A burst's data symbols are those of its header and payload."""
 

@@ -3,8 +3,6 @@
 Offsets here are in cycles a symbol, and `t2` are T/2-spaced samples.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sdrtool.arrays import Array, Indices, Samples
@@ -12,6 +10,7 @@ from sdrtool.burst.waveform import Signal
 from sdrtool.carrier.config import BARKER_13, CarrierConfig
 from sdrtool.carrier.matched_filter import CarrierBursts, pulse_bank, sample_stream
 from sdrtool.dsp.lines import strongest_lines
+from sdrtool.frozen import frozen
 from sdrtool.kernels.acquire import (
     REPEATS,
     local_peaks,
@@ -42,7 +41,7 @@ _ABUTTING_SYMBOLS = 4
 _DELAY_REACH = 10  # T/2 steps are tried each way: less than half the preamble's period.
 
 
-@dataclass(frozen=True)
+@frozen
 class Filtered:
     """A stretch of the stream after the detector's filter, on the stream's own symbol grid."""
 
@@ -50,7 +49,7 @@ class Filtered:
     first_symbol: int
 
 
-@dataclass(frozen=True)
+@frozen
 class CoarseSync(Table):
     """Likely preambles, timed to half a symbol."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -12,6 +11,7 @@ from sdrtool.arrays import Array, Indices, Samples
 from sdrtool.burst.waveform import Bursts, Signal
 from sdrtool.carrier.config import CarrierConfig, pulse_span
 from sdrtool.dsp.design import root_raised_cosine_at
+from sdrtool.frozen import frozen
 from sdrtool.kernels.matched import ONE, PLAN, FilterBank, match_filter
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import cut_rows
@@ -20,7 +20,7 @@ _ARMS_PER_SYMBOL = 256  # Their spacing then disturbs a symbol by less than -50 
 _LIMIT = 100  # Outputs stay within so many times a burst's level, so sums of squares stay finite.
 
 
-@dataclass(frozen=True)
+@frozen
 class CarrierBursts(Bursts):
     """Each burst's sync estimate. The carrier's phase counts as 0 at its `position`."""
 

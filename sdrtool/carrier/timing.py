@@ -10,7 +10,7 @@ The line's frequency is the clock's error and its phase the timing. One straight
 through the whole burst, so the timing cannot slip. Times here are in symbols.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from sdrtool.arrays import Array, Indices
 from sdrtool.carrier.config import CarrierConfig
 from sdrtool.carrier.detection import Filtered
 from sdrtool.carrier.matched_filter import CarrierBursts
+from sdrtool.frozen import frozen
 from sdrtool.kernels.acquire import periodogram_peaks, symbol_rate_line
 from sdrtool.kernels.offset import rotate_rows
 from sdrtool.kernels.ragged import Ragged
@@ -56,7 +57,7 @@ class SymbolRateLine:
         return Ragged(self._blocks, first_blocks - self._first, counts)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Line:
     """The line over each burst, at unit gain and tapered."""
 

@@ -1,7 +1,5 @@
 """Carrier tracking through bursts whose channel is flat, and the test of whether it is."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Mask
@@ -9,6 +7,7 @@ from sdrtool.burst.plain_frames import CLEAN_NOISE
 from sdrtool.carrier.channel_estimation import HARMLESS_POWER, flat_equaliser
 from sdrtool.carrier.config import CarrierConfig
 from sdrtool.dsp.oscillators import expected_wander
+from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.tracking import FIT_SPAN_SYMBOLS, KnownSymbols, measure_fit, track_phase
 from sdrtool.table import Table
@@ -21,7 +20,7 @@ _LEVEL_MARGIN = 1.2  # Wrong decisions make the level seem to move this much mor
 _LEVEL_SIGMAS = 4.5
 
 
-@dataclass(frozen=True)
+@frozen
 class Locked(Table):
     """Each burst's symbols at unit gain and zero phase, with its preamble and pilots."""
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.frozen import frozen
 
 _PROGRAM = "sdrtool"
 _MAX_LINE_CHARACTERS = 1 << 16
@@ -62,7 +63,7 @@ class ShellCommand:
         return [shlex.split(word)[0] for word in self.words[1:]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Line:
     commands: list[ShellCommand]  # They are in the order in which they start, nested ones too.
     is_plain: bool  # It has literal commands joined by |, and nothing else.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
+from sdrtool.frozen import frozen
 from sdrtool.stage import SignalMap
 
 MAX_PATH_DELAY_SAMPLES = 4096
@@ -27,7 +27,7 @@ class RandomStream(IntEnum):
     FADING = 2  # Path n uses FADING + n.
 
 
-@dataclass(frozen=True)
+@frozen
 class Paths:
     """The paths of a multipath channel. The gains are normalised later, so only ratios count."""
 
@@ -65,7 +65,7 @@ class Paths:
         return gains / np.sqrt(energy)
 
 
-@dataclass(frozen=True)
+@frozen
 class ChannelConfig:
     """The impairments, in the order in which they apply. Each is absent unless it is given.
 
@@ -134,7 +134,7 @@ class ChannelConfig:
             )
 
 
-@dataclass(frozen=True)
+@frozen
 class Levels:
     """What calibration has learned from the start of the input. Powers are linear."""
 
@@ -142,7 +142,7 @@ class Levels:
     noise_power: float = 0  # This is the first level, if each burst has its own.
 
 
-@dataclass(frozen=True)
+@frozen
 class NoiseRequest:
     """How the user set the noise. At most one of the first three fields is set."""
 

@@ -1,10 +1,11 @@
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError, counted, suggest
+from sdrtool.frozen import frozen
 from sdrtool.options.command import (
     FORMAT,
     INPUT,
@@ -133,7 +134,7 @@ LAGS = Option("lags", integer(1, 1 << 16, "samples"), 256, "correlation: its rea
 _FOR_SOME_KINDS = (X, Y, GROUP, NO_THEORY, START, SAMPLES, FFT, SPS, FRAME, TRUTH, REFERENCE, LAGS)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Kind:
     """What one kind of figure takes. view/plot/picture.py has the function that draws it."""
 

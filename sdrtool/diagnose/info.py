@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from sdrtool.diagnose.evidence import Evidence, Excerpt
 from sdrtool.diagnose.statistics import BURST_SEARCH_SAMPLES, SignalStatistics
 from sdrtool.errors import counted
 from sdrtool.frames.header import BARE_SYMBOLS
+from sdrtool.frozen import frozen
 from sdrtool.io.capture import Labels
 from sdrtool.io.formats import SampleFormat
 from sdrtool.stage import Report, Stage
@@ -25,7 +25,7 @@ from sdrtool.units import format_number
 _MAX_LISTED_BURSTS = 1000  # The JSON counts every burst, but gives the spans of only so many.
 
 
-@dataclass(frozen=True)
+@frozen
 class Storage:
     """How a capture is stored, and what its file says of it."""
 
@@ -37,7 +37,7 @@ class Storage:
     format_warning: str | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class InfoConfig:
     storage: Storage
     rate_hz: float

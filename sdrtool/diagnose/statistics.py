@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
 from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.frozen import frozen
 
 BURST_SEARCH_SAMPLES = 1 << 26  # Bursts are sought only this far, which bounds the memory.
 _CHUNK_SAMPLES = 1 << 16  # It is fixed, so that how the input is cut changes nothing.
@@ -34,7 +34,7 @@ _MIN_DISTINCT_VALUES = 64
 _VALUES_EXAMINED = 4096
 
 
-@dataclass(frozen=True)
+@frozen
 class OccupiedBand:
     """The band that holds 99 % of the power, DC aside, in cycles per sample."""
 

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 
 from sdrtool.arrays import Bits, Floats, Indices, Samples, groups
+from sdrtool.frozen import frozen
 from sdrtool.kernels.mapping import demap, map_bits, phase_steps, slice_bits, step_reliability
 from sdrtool.kernels.ragged import Ragged
 
 
-@dataclass(frozen=True)
+@frozen
 class Scheme:
     """A constellation. A differential scheme sends phase steps, after one reference symbol.
 

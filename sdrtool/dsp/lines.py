@@ -1,11 +1,11 @@
 """The strongest spectral line in each of many rows."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
+from sdrtool.frozen import frozen
 from sdrtool.kernels.acquire import strongest_bins
 from sdrtool.kernels.fft import fft
 
@@ -13,7 +13,7 @@ from sdrtool.kernels.fft import fft
 _MAX_KERNEL_FFT_SIZE = 4096
 
 
-@dataclass(frozen=True)
+@frozen
 class Lines:
     """The strongest line of each row. An item is one of a row's values: a sample or a symbol."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -12,11 +11,12 @@ import numpy as np
 from sdrtool.arrays import Array, Floats
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.design import kaiser_beta, kaiser_length
+from sdrtool.frozen import frozen
 from sdrtool.kernels.resample import ONE_SAMPLE, TAP_MULTIPLE, make_bank, resample
 from sdrtool.stage import BLOCK_ITEMS, Stage
 
 
-@dataclass(frozen=True)
+@frozen
 class Interpolator:
     """The design of an interpolating filter: a Kaiser-windowed sinc.
 

@@ -1,10 +1,9 @@
 """The K = 7 convolutional code (133, 171 octal), terminated, with soft Viterbi decoding."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sdrtool.arrays import Indices, selection
+from sdrtool.frozen import frozen
 from sdrtool.kernels.bits import depuncture, puncture, punctured_length, quantise
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.viterbi import TAIL_BITS, conv_encode, conv_invert, viterbi
@@ -16,7 +15,7 @@ PUNCTURE_MASKS = {"1/2": (1, 1), "2/3": (1, 1, 1, 0), "3/4": (1, 1, 1, 0, 0, 1)}
 MEAN_SOFT_SIZE = 32
 
 
-@dataclass(frozen=True)
+@frozen
 class Convolutional:
     rate: str = "1/2"
     is_soft = True

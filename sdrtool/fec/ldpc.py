@@ -1,12 +1,12 @@
 """The LDPC codes of IEEE 802.11n, shortened to fit any payload."""
 
 import os
-from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 
 from sdrtool.arrays import Indices, groups
+from sdrtool.frozen import frozen
 from sdrtool.kernels.ldpc import Matrix, ldpc_decode, ldpc_encode
 from sdrtool.kernels.ragged import Ragged
 
@@ -23,7 +23,7 @@ def matrix(rate: str, length: int) -> Matrix:
     return Matrix(shifts, z=length // shifts.shape[1])
 
 
-@dataclass(frozen=True)
+@frozen
 class Ldpc:
     """A row is its data, and then each word's parity. The data is shared evenly among the fewest
     words that hold it, of the shortest length that will do. Unsent zeros complete each word."""

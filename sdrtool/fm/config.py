@@ -1,7 +1,6 @@
 """What both ends of an FM link agree on, and the audio filters that follow from it."""
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from sdrtool.dsp.design import kaiser_low_pass
 from sdrtool.dsp.fir import FirFilter
 from sdrtool.dsp.resampler import Interpolator, Resampler
+from sdrtool.frozen import frozen
 
 AUDIO_ATTENUATION_DB = 72  # The manual promises 70 dB, and Kaiser's formula is only an estimate.
 MAX_CUTOFF_CYCLES = 0.45  # At the lower of the two rates, this leaves room for a transition band.
@@ -16,7 +16,7 @@ _STOP_EDGE_RATIO = 1.25  # With a cutoff of 15 kHz, it puts the 19 kHz pilot int
 _TAIL_TIME_CONSTANTS = 9  # After so many, the de-emphasis has died away by 78 dB.
 
 
-@dataclass(frozen=True)
+@frozen
 class FmConfig:
     rate_hz: float  # It is the carrier's sample rate.
     audio_rate_hz: float

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.fec.code import Code
 from sdrtool.frames.bit_formats import CRC_BYTES, BitFormat, Coding
 from sdrtool.frames.header import BARE_SYMBOLS, Flag, Headers
+from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.stage import Report
 from sdrtool.table import Table
@@ -21,7 +21,7 @@ from sdrtool.table import Table
 _CACHED_BYTES = 1_600_000  # So many bytes of soft bits are decoded at once, to stay in the cache.
 
 
-@dataclass(frozen=True)
+@frozen
 class Reception(Table):
     """What a receiver measured of each burst."""
 
@@ -33,7 +33,7 @@ class Reception(Table):
     evm_db: Array  # A waveform gives what its noise predicts, and frames/evm.py measures it.
 
 
-@dataclass(frozen=True)
+@frozen
 class Frames(Table):
     """A row for each frame. Those that have been received also carry what was measured."""
 

@@ -1,7 +1,6 @@
 """`deframe`: frames back to the bytes of their messages."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,12 +13,13 @@ from sdrtool.frames.datagrams import Datagrams
 from sdrtool.frames.header import Flag, Headers
 from sdrtool.frames.messages import Piece
 from sdrtool.frames.sorter import Sorter
+from sdrtool.frozen import frozen
 
 _BLOCK_BYTES = 1 << 20
 _PATIENCE_S = 1.0  # On a slow link, such as a chat, a missing frame holds up no other for longer.
 
 
-@dataclass(frozen=True)
+@frozen
 class DeframeConfig:
     message_id: int | None
     once: bool

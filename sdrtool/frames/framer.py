@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import IO
 
 import numpy as np
@@ -16,6 +15,7 @@ from sdrtool.frames.batch import Frames
 from sdrtool.frames.bit_formats import CRC_BYTES
 from sdrtool.frames.header import BIT_FORMATS, Flag, Headers, Mcs
 from sdrtool.frames.stream import payload_offsets, write_frames
+from sdrtool.frozen import frozen
 from sdrtool.kernels.bits import random_rows
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.stage import BLOCK_ITEMS, Stage
@@ -26,7 +26,7 @@ _BLOCK_SYMBOLS = 1 << 18
 _PATTERN_FRAMES = 4096  # So many test frames are planned at once.
 
 
-@dataclass(frozen=True)
+@frozen
 class FrameConfig:
     mcs: Mcs
     payload_bytes: int

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
@@ -17,6 +16,7 @@ from sdrtool.fec.code import Code
 from sdrtool.frames.bit_formats import CRC_BYTES, BareSymbols, BitFormat, NativeFormat
 from sdrtool.frames.gnuradio_bits import GnuRadioFormat
 from sdrtool.frames.wifi_bits import WifiFormat
+from sdrtool.frozen import frozen
 from sdrtool.kernels.bits import crc32
 from sdrtool.kernels.header_code import check_short_crcs
 from sdrtool.kernels.ragged import Ragged
@@ -70,7 +70,7 @@ _SIZES = ("body_bytes", "coded_bits", "payload_symbols")
 _COLUMNS = {name: index for index, name in enumerate([*_FIELDS, *_SIZES])}
 
 
-@dataclass(frozen=True)
+@frozen
 class Mcs:
     """A modulation and coding scheme: how a sender is told to make its frames."""
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import dataclass
 
 from sdrtool.errors import SdrtoolError, suggest
+from sdrtool.frozen import frozen
 
 WIDEST_SAMPLE_BYTES = 16  # Any multiple of this holds whole samples, unless they have 24 bits.
 _COMMON = ("cf32", "cf64", "ci32", "ci16", "ci8", "cu8", "rf32", "rf64", "ri16", "ri8", "ru8")
@@ -31,7 +31,7 @@ _ALIASES = {
 _CANONICAL = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
 
 
-@dataclass(frozen=True)
+@frozen
 class SampleFormat:
     """How one sample is stored: as two parts, I and then Q, or as one real part."""
 

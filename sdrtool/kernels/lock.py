@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.frozen import frozen
 from sdrtool.kernels.native import ffi, lib, pointer, struct_pointer
 from sdrtool.kernels.ragged import Ragged
 
@@ -39,7 +38,7 @@ _STATE = np.dtype(
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class AdaptiveFilters:
     """The taps and the loop's state of some equalisers, as the kernels keep them."""
 

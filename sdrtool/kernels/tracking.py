@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Samples, Selection
+from sdrtool.frozen import frozen
 from sdrtool.kernels.native import lib, pointer, struct_pointer
 from sdrtool.kernels.ragged import Ragged
 
@@ -21,7 +21,7 @@ _STATE_DOUBLES = 5  # The Kalman smoother keeps so many for each block.
 _FIT = np.dtype([("squared_error", "f8"), ("leakage", "f8"), ("level_change", "f8")])
 
 
-@dataclass(frozen=True)
+@frozen
 class KnownSymbols:
     """What a receiver knows of the symbols of some bursts."""
 

@@ -1,7 +1,6 @@
 """`ber`: comparing received frames with what was sent."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from sdrtool.frames.batch import Frames, channel_bits
 from sdrtool.frames.consumer import FrameConsumer, FrameReader
 from sdrtool.frames.framer import pattern_payloads
 from sdrtool.frames.header import BARE_SYMBOLS, BIT_FORMATS, NATIVE, WIFI, Flag, Headers
+from sdrtool.frozen import frozen
 from sdrtool.kernels.bits import count_differences
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.measure.reference import SentFile
@@ -28,7 +28,7 @@ _ONE_FRAME_ONLY = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class BerConfig:
     json: bool
     frames_sent: int | None

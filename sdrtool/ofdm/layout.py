@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
 from sdrtool.arrays import Indices
 from sdrtool.errors import SdrtoolError
+from sdrtool.frozen import frozen
 from sdrtool.kernels.ofdm_grid import Columns
 
 Count = TypeVar("Count", int, Indices)
@@ -17,7 +17,7 @@ Count = TypeVar("Count", int, Indices)
 _DEFAULT_PILOT_SPACING = 14
 
 
-@dataclass(frozen=True)
+@frozen
 class Layout:
     """`carriers` are all the used bins, signed and rising. `pilots` are some of them."""
 

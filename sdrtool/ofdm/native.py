@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +12,7 @@ from sdrtool.dsp.constellations import QPSK
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, NATIVE, Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS, header_rows
+from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.ofdm.preamble import Preamble, make_preamble, random_qpsk
 from sdrtool.ofdm.standard import HeaderAttempt, Standard
@@ -28,7 +28,7 @@ _FEW_COPIES = 2
 _AMPLE_ESN0 = 40
 
 
-@dataclass(frozen=True)
+@frozen
 class NativeOfdm(Standard):
     preamble_style: str = "repeated"
     training_symbols: int | None = None

@@ -12,6 +12,7 @@ from sdrtool.arrays import Floats, Samples
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.dsp.sequences import random_bits
 from sdrtool.errors import SdrtoolError
+from sdrtool.frozen import frozen
 from sdrtool.kernels.repeats import RepeatPattern
 from sdrtool.ofdm.layout import Layout
 
@@ -29,7 +30,7 @@ _PN_REPEATS = 4
 _LEAST_CHIPS = 80
 
 
-@dataclass(frozen=True)
+@frozen
 class Repeats:
     """From `offset` on, each segment comes again `lag` samples later, times its sign."""
 

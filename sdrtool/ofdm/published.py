@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from sdrtool.arrays import Array, Floats, Indices, Samples, power
 from sdrtool.burst.waveform import Equalised, Signal
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.header import Headers
+from sdrtool.frozen import frozen
 from sdrtool.kernels.ofdm_grid import Grid
 from sdrtool.kernels.ofdm_records import PILOTS_ONLY, Channels
 from sdrtool.kernels.ofdm_track import (
@@ -37,7 +37,7 @@ _FORGETTING_SYMBOLS = 1e4
 _NO_WANDER = (0.0, 0.0, 0.0, 0.0)
 
 
-@dataclass(frozen=True)
+@frozen
 class Methods:
     estimator: str | CustomEstimator  # auto, ls or linear
     tracking: str  # auto, pilots, decisions or none

@@ -22,6 +22,7 @@ from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Bursts, Equalised, HeaderTr
 from sdrtool.errors import counted
 from sdrtool.frames.batch import Reception
 from sdrtool.frames.header import Headers
+from sdrtool.frozen import frozen
 from sdrtool.kernels.ofdm_grid import Grid, remove_modulation, transform
 from sdrtool.kernels.ofdm_records import Channels, Segments, SyncEstimates
 from sdrtool.kernels.ofdm_track import NOISE, NOISE_OVER_SIGNAL, SIGNAL, Track, equalise
@@ -51,7 +52,7 @@ _JAMMED_POWER = 1.5  # Interference that adds less to a header's power does not 
 _NO_HEADERS = Headers.of(seq=np.empty(0, np.int64))
 
 
-@dataclass(frozen=True)
+@frozen
 class OfdmBursts(Bursts):
     sync: SyncEstimates
     channels: Channels  # They are from the training symbols, or from the last piece.

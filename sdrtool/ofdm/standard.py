@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -13,6 +12,7 @@ from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.burst.waveform import B, HeaderTry
 from sdrtool.dsp.constellations import SCHEMES_BY_NUMBER, Scheme
 from sdrtool.frames.header import Headers
+from sdrtool.frozen import frozen
 from sdrtool.kernels.ofdm_grid import Reference
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.ofdm.layout import Layout
@@ -30,7 +30,7 @@ class HeaderAttempt(NamedTuple):
     fading_below_snr: float | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Standard(ABC):
     """A burst is the preamble, whole OFDM symbols of header, and whole ones of payload."""
 

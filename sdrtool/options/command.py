@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, field
 from typing import TYPE_CHECKING, Any, Protocol
 
+from sdrtool.frozen import frozen
 from sdrtool.options.links import Link, link_path
 from sdrtool.options.settings import RATE, Console, Option, Rate, Settings
 from sdrtool.options.values import FLAG, OUTPUT_PATH, PATH, Value, integer
@@ -53,7 +54,7 @@ QUIET = Option("quiet", FLAG, False, "No summary line.", short="q")
 FRAME_REPORT = "each frame's start, ID, SNR and offset"
 
 
-@dataclass(frozen=True)
+@frozen
 class Manual:
     """What --help and the man page say. The text's first line is the command's headline."""
 
@@ -67,7 +68,7 @@ class Manual:
         return self.text.strip().splitlines()[0]
 
 
-@dataclass(frozen=True)
+@frozen
 class Argument:
     """A word of the command line that no option introduces."""
 
@@ -100,10 +101,11 @@ def _drive_alone(invocation: Invocation, program: Program) -> int:
     return program.drive([invocation])
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class Command:
     """A subcommand. One that is a filter is a `StageCommand`; any other brings its own `run`."""
 
+    _: KW_ONLY
     name: str
     manual: Manual
     options: tuple[Option, ...]
@@ -116,10 +118,11 @@ class Command:
         return self.options
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class StageCommand(Command):
     """A command that runs one stage. Its `options` are the stage's: those for files are added."""
 
+    _: KW_ONLY
     build: Callable[[Settings], Stage]
     run: Callable[[Invocation, Program], int] = _drive_alone
     report: str | None = None  # What --report holds, if it takes one.
@@ -172,7 +175,7 @@ def _trace_option(traces: Mapping[str, str]) -> Option:
     return Option("trace", value, None, text, is_repeated=True, states_default=False)
 
 
-@dataclass(frozen=True)
+@frozen
 class Invocation:
     """A command, with the options and the argument that were given to it, by name and as typed."""
 

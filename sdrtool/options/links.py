@@ -6,10 +6,11 @@ import os
 import re
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 from sdrtool.errors import SdrtoolError, suggest
+from sdrtool.frozen import frozen
 from sdrtool.io.text import read_text
 from sdrtool.options.values import number
 from sdrtool.units import parse_number
@@ -26,7 +27,7 @@ _PRESET_SUFFIX = ".toml"
 _CURLY_QUOTES = "[\u2018\u2019\u201c-\u201e]"  # Word processors put these in place of plain ones.
 
 
-@dataclass(frozen=True)
+@frozen
 class Link:
     """The parameters that every stage of a link is given."""
 

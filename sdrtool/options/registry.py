@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
 
 from sdrtool.errors import SdrtoolError, suggest
+from sdrtool.frozen import frozen
 from sdrtool.options.command import Command, StageCommand
 from sdrtool.options.links import NO_LINK, TABLES, WAVEFORM_TABLES, Link, read_link
 from sdrtool.options.settings import Option
 from sdrtool.options.waveforms import waveform_options
 
 
-@dataclass(frozen=True)
+@frozen
 class Registry:
     """The commands of a package, a file for each. A file is loaded only when it is asked for."""
 

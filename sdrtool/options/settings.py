@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.frozen import frozen
 from sdrtool.options.links import RATES, Link
 from sdrtool.options.values import Value
 from sdrtool.units import format_number, rates_agree
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from sdrtool.io.source import Source
 
 
-@dataclass(frozen=True)
+@frozen
 class Option:
     """`--name` on the command line, `name` in a link's `tables`, and in Python with _ for -."""
 
@@ -98,7 +99,7 @@ class Console:
         """Call it before writing to stdout, which may be the same terminal."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Settings:
     """What a stage is built from. An option overrides the link, and the link the default."""
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import Any
 
 from sdrtool.errors import SdrtoolError, suggest
+from sdrtool.frozen import frozen
 from sdrtool.units import parse_complex, parse_integer, parse_number
 
 _TRUE_WORDS = ("true", "yes", "on", "1")
@@ -16,7 +16,7 @@ _FALSE_WORDS = ("false", "no", "off", "0")
 _RANGE = r"(?P<first>.+?)(?:\.\.|:)(?P<last>.+?)(?::(?P<step>.+))?"
 
 
-@dataclass(frozen=True)
+@frozen
 class Value:
     """A kind of value. `parse` takes what the user wrote, and raises `SdrtoolError` if it's bad."""
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from sdrtool.channel.config import ChannelConfig
+from sdrtool.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class AirConfig:
     """With a `loss_db` the radio has a B200's gains and noise. With none it is an ideal one."""
 

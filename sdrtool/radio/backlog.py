@@ -5,19 +5,19 @@ from __future__ import annotations
 import threading
 import time
 from collections import deque
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from sdrtool.arrays import Samples
+from sdrtool.frozen import frozen
 from sdrtool.radio.device import POLL_S
 
 GAP_SAMPLES = 128  # So many zeros part two bursts. It is half of the transmitters' default --gap.
 _STALE_S = 1.0  # A burst without a gap after it waits this long for more samples.
 
 
-@dataclass(frozen=True)
+@frozen
 class Piece:
     """Samples for one call to the radio."""
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from sdrtool.arrays import Array
+from sdrtool.frozen import frozen
 from sdrtool.io.output import CaptureStage
 from sdrtool.radio.device import GainRange
 from sdrtool.radio.faults import Fault
@@ -36,7 +37,7 @@ _LEAKAGE_DB_HZ = 78
 _NO_GAINS = GainRange(0, 0)  # A radio that takes any gain needs none.
 
 
-@dataclass(frozen=True)
+@frozen
 class _Limits:
     """How far the gains may go."""
 

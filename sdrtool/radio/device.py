@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
 from enum import Enum
 from fractions import Fraction
 from typing import Protocol
@@ -16,6 +15,7 @@ from typing import Protocol
 import numpy as np
 
 from sdrtool.arrays import Samples
+from sdrtool.frozen import frozen
 from sdrtool.radio.air_config import AirConfig
 
 SILENT_LIMIT_S = 3.0  # A radio that moves no sample for this long has failed.
@@ -35,7 +35,7 @@ def host_time() -> Fraction:
     return Fraction(time.time_ns(), 10**9)
 
 
-@dataclass(frozen=True)
+@frozen
 class DeviceConfig:
     """Which radio to open, and what its two directions share. None leaves a source to the radio."""
 
@@ -50,7 +50,7 @@ class DeviceConfig:
     timed_option: str | None  # This option, if any, needs the radio to have a clock.
 
 
-@dataclass(frozen=True)
+@frozen
 class GainRange:
     """The gains that one direction of a radio can take."""
 
@@ -73,7 +73,7 @@ class GainRange:
         return min(max(asked_db, self.lowest_db), self.highest_db)
 
 
-@dataclass(frozen=True)
+@frozen
 class PortConfig:
     """One direction's settings, as asked for or as read back. None leaves one to the driver."""
 
@@ -115,7 +115,7 @@ class Event(Enum):
     BROKEN = "broken stream"
 
 
-@dataclass(frozen=True)
+@frozen
 class Received:
     """The result of one call to `RxPort.receive`."""
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from sdrtool.errors import counted
+from sdrtool.frozen import frozen
 from sdrtool.stage import Report
 
 
-@dataclass(frozen=True)
+@frozen
 class Fault:
     """One fault of a stream. As a string it is the warning that the user sees."""
 

@@ -6,12 +6,13 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from sdrtool.arrays import Samples
+from sdrtool.frozen import frozen
 from sdrtool.radio.device import SILENT_LIMIT_S, Event, PortConfig, Radio, RxPort
 from sdrtool.radio.faults import Fault, StreamFailed
 from sdrtool.radio.levels import LevelMeter
@@ -35,7 +36,7 @@ _CAUSES = {
 _BUFFER_FULL = "the next command did not keep up, and --buffer was full"
 
 
-@dataclass(frozen=True)
+@frozen
 class ListenConfig:
     """How to receive. With neither `samples` nor `duration_s`, there is no limit."""
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import statistics
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
 from sdrtool.errors import SdrtoolError
+from sdrtool.frozen import frozen
 from sdrtool.io.capture import Warn
 from sdrtool.radio.conditioning import Conditioner
 from sdrtool.radio.device import POLL_S
@@ -35,7 +36,7 @@ _GAIN_ROUNDING_DB = 1  # A radio may take a gain that is this far from the one t
 _SILENCE_DB = -150  # It stands for the level of exact zeros.
 
 
-@dataclass(frozen=True)
+@frozen
 class Trial:
     """What came back with one pair of gains. What no frame was found to measure is None."""
 

@@ -11,12 +11,12 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from sdrtool.arrays import Samples
+from sdrtool.frozen import frozen
 from sdrtool.radio.backlog import Backlog, Piece
 from sdrtool.radio.device import POLL_S, SILENT_LIMIT_S, Event, PortConfig, Radio, TxPort
 from sdrtool.radio.faults import Fault, StreamFailed
@@ -39,7 +39,7 @@ _CAUSES = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class SendConfig:
     """How to transmit. With a period, bursts begin on the time grid epoch + k period."""
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import atexit
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
 from fractions import Fraction
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.frozen import frozen
 from sdrtool.io.capture import Warn
 from sdrtool.radio.device import POLL_S, DeviceConfig, Radio
 from sdrtool.radio.drivers import open_radio
@@ -21,7 +21,7 @@ _LONGEST_DELAY_S = 10**8  # As a Unix time this is in 1973, so a smaller --start
 _ECHO_S = Fraction(1, 10)  # The receiver stays on this long after the last sample has left.
 
 
-@dataclass(frozen=True)
+@frozen
 class RadioConfig:
     """All that a radio command is told. A direction that it does not use is None."""
 

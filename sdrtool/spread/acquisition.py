@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Mask
 from sdrtool.burst.waveform import Signal
+from sdrtool.frozen import frozen
 from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
 from sdrtool.spread.correlator import PROMPT, Correlator, Path, until
 from sdrtool.spread.preamble import PreambleDetector
@@ -50,7 +50,7 @@ class Acquired(NamedTuple):
     known_at: int  # The stream had to come this far.
 
 
-@dataclass(frozen=True)
+@frozen
 class Steps:
     """Some steps that have been taken, for the traces and the diagnosis."""
 

@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Samples
 from sdrtool.burst.waveform import Signal
 from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.frozen import frozen
 from sdrtool.spread.config import SpreadConfig
 from sdrtool.spread.correlator import Correlator, Path
 from sdrtool.spread.search import DWELL_SYMBOLS, CodeSearch, peak_cfar_statistic
@@ -27,7 +27,7 @@ _DYNAMIC_RANGE = 1e-3  # A weaker peak may be what is left of the strongest.
 _LEAST_SYMBOL_SHARE = 0.02  # A symbol that is cut short is scaled up by no more than the inverse.
 
 
-@dataclass(frozen=True)
+@frozen
 class UserPath:
     """One path of one user, and the symbols along it."""
 

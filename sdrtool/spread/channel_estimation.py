@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from sdrtool.arrays import Array, Samples, leading_true, power
 from sdrtool.burst.plain_frames import CLEAN_NOISE
 from sdrtool.burst.waveform import Signal
 from sdrtool.dsp.peaks import vertex
+from sdrtool.frozen import frozen
 from sdrtool.kernels.despread import add_rows
 from sdrtool.kernels.samples import rotate, to_phase
 from sdrtool.spread.config import PREAMBLE_SYMBOLS
@@ -28,7 +28,7 @@ _STATIC_SIGMAS = 4  # A channel is static unless it scatters by so much more tha
 _LEAST_SNR = 1e-3
 
 
-@dataclass(frozen=True)
+@frozen
 class Fingers:
     """Where the RAKE's fingers lie."""
 
@@ -169,7 +169,7 @@ class PathSearcher:
         return lags, correlator.despread(lone, path, 1, lags)[0].real
 
 
-@dataclass(frozen=True)
+@frozen
 class ChannelEstimate:
     """Finger f holds gains[f] exp(j cfo_rad (k - centre)) times symbol k, and noise."""
 

@@ -5,12 +5,12 @@ when the signal that it follows has gone. Neither needs a header or takes decisi
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from sdrtool.arrays import NEVER, Array, Mask, Samples, leading_true
 from sdrtool.burst.waveform import Signal
+from sdrtool.frozen import frozen
 from sdrtool.kernels.despread import CodePhase, Despread, EarlyLate, despread
 from sdrtool.kernels.samples import match_rows
 from sdrtool.spread.channel_estimation import ChannelEstimate, Fingers
@@ -26,7 +26,7 @@ _START_SIGMA_CHIPS = 0.1  # The preamble gives the timing about this well.
 _LEAST_SIGNAL_SHARE = 0.1  # The detector's gain is made up for by no more than the inverse.
 
 
-@dataclass(frozen=True)
+@frozen
 class CodeLoop:
     """A non-coherent delay-locked loop of the second order, at some symbol of the stream.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from sdrtool.dsp.sequences import random_bytes
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.header import Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS
+from sdrtool.frozen import frozen
 from sdrtool.spread.families import Family
 
 PREAMBLE_SYMBOLS = 128
@@ -22,7 +23,7 @@ MAX_PERIOD_SAMPLES = 8192
 MAX_CLOCK_ERROR = 100e-6  # The two ends' sample clocks may differ by this share.
 
 
-@dataclass(frozen=True)
+@frozen
 class SpreadConfig:
     """A burst is a preamble, the header and the payload, with each symbol sent as one code period.
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +11,7 @@ from sdrtool.arrays import Array, Floats, Samples, power
 from sdrtool.burst.waveform import Signal
 from sdrtool.dsp.design import root_raised_cosine_at
 from sdrtool.dsp.peaks import vertex
+from sdrtool.frozen import frozen
 from sdrtool.kernels.despread import CodePhase, despread, respread
 from sdrtool.kernels.native import MAX_LANES
 from sdrtool.spread.config import SpreadConfig
@@ -22,7 +22,7 @@ _STEPS_PER_CHIP = 32  # Timing is rounded to these, which leaves an error 35 dB 
 _CFO_STEP_CYCLES = 0.25  # The offset is fitted to energies this far apart, in cycles a symbol.
 
 
-@dataclass(frozen=True)
+@frozen
 class Path:
     """Symbol k lies at sample position + k period, on a carrier of `cfo_cycles` a sample."""
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError, counted, suggest
+from sdrtool.frozen import frozen
 from sdrtool.io.text import read_text
 from sdrtool.spread import sequences
 
@@ -44,7 +45,7 @@ _FAMILIES = {
 FAMILY_NAMES = (*_FAMILIES, "zcz")
 
 
-@dataclass(frozen=True)
+@frozen
 class Family:
     name: str
     length: int

@@ -2,19 +2,20 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 
 import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import counted
+from sdrtool.frozen import frozen
 from sdrtool.spread.families import Family
 from sdrtool.stage import Stage
 
 MEASURED_USERS = 64  # The work grows with the square of their number.
 
 
-@dataclass(frozen=True)
+@frozen
 class Correlations:
     """The largest sizes, in chips, over all members and shifts. `odd` is where the data flips."""
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ from sdrtool.dsp.constellations import SCHEMES_BY_NUMBER
 from sdrtool.errors import counted
 from sdrtool.frames.header import BARE_SYMBOLS, Headers, crcs_pass
 from sdrtool.frames.header_code import COPY_SYMBOLS, decode_headers
+from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.spread import rake, traces
 from sdrtool.spread.acquisition import Acquired, Acquisition, Steps, look_back_symbols
@@ -48,7 +49,7 @@ _TRIAL_BURSTS = 8  # The trials of so many headers are decoded at once, which bo
 _COMPARED_SYMBOLS = 16  # So many show whether a burst came straight from the transmitter.
 
 
-@dataclass(frozen=True)
+@frozen
 class ReceiverConfig:
     """The receiver's own choices, which the transmitter need not know."""
 
@@ -59,7 +60,7 @@ class ReceiverConfig:
     follows_cancellation: bool  # The stronger users have been subtracted from its input.
 
 
-@dataclass(frozen=True)
+@frozen
 class SpreadBursts(Bursts):
     """Acquisition looks back, so a burst's `position` lies past its preamble."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES
 from sdrtool.frames.bit_formats import CRC_BYTES
 from sdrtool.frames.header import GNURADIO, GNURADIO_SCRAMBLED, Headers, Mcs
+from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.ofdm.layout import Layout, make_layout
 from sdrtool.ofdm.preamble import Preamble, Repeats
@@ -61,7 +62,7 @@ def gnuradio_layout(
     return layout
 
 
-@dataclass(frozen=True)
+@frozen
 class GnuRadioOfdm(Standard):
     """Its header names neither the scheme nor the scrambling, so the receiver is told."""
 

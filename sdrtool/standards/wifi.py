@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -15,6 +14,7 @@ from sdrtool.fec import CODES, CODES_BY_NUMBER
 from sdrtool.frames.bit_formats import CRC_BYTES
 from sdrtool.frames.header import WIFI, Headers
 from sdrtool.frames.wifi_bits import DATA_CARRIERS, RATES, interleaver, scrambler_sequence
+from sdrtool.frozen import frozen
 from sdrtool.kernels.bits import Permutation, pick
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.ofdm.preamble import Preamble, Repeats, signs_of
@@ -47,7 +47,7 @@ def wifi_pilots() -> Samples:
     return np.outer(polarity, [1, 1, 1, -1]).astype(np.complex64)
 
 
-@dataclass(frozen=True)
+@frozen
 class Wifi(Standard):
     description = "Wi-Fi samples"
     frame_command = "sdrtool frame --link wifi"

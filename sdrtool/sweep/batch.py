@@ -8,10 +8,10 @@ import signal
 import subprocess
 import tempfile
 from contextlib import suppress
-from dataclasses import dataclass
 
 from sdrtool.chain.chain import Chain, Step, naming_errors
 from sdrtool.errors import SdrtoolError
+from sdrtool.frozen import frozen
 from sdrtool.io.overwriting import partial_paths
 from sdrtool.measure.results import FIRST_KEYS, KEYS, Result
 from sdrtool.options.settings import Console
@@ -27,7 +27,7 @@ _GOOD_STATUSES = (0, 128 + signal.SIGPIPE)
 Outcome = tuple[Result, list[str]]  # It has what `ber` counted, and the stages' warnings.
 
 
-@dataclass(frozen=True)
+@frozen
 class Batch:
     """So many frames at one point. The same batch always gives the same result."""
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sdrtool.burst.plain_frames import PlainFrames
 from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.chain.chain import naming_errors
 from sdrtool.dsp.constellations import SCHEMES
+from sdrtool.frozen import frozen
 from sdrtool.measure.results import Result
 from sdrtool.measure.theory import theory_ber
 from sdrtool.options import channel
@@ -38,7 +39,7 @@ _WAVEFORM_OF_TRANSMITTER = {"ofdm-tx": "ofdm", "spread": "spread", "mod": "carri
 Stages = list[tuple[StageCommand, Settings]]
 
 
-@dataclass(frozen=True)
+@frozen
 class PointModel:
     """What a point's batches are planned by, and what its theory is worked out from."""
 

@@ -11,8 +11,8 @@ import hashlib
 import json
 import math
 from collections import Counter
-from dataclasses import dataclass
 
+from sdrtool.frozen import frozen
 from sdrtool.measure.results import COUNT_KEYS, Result, merge
 from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.grid import Point
@@ -31,7 +31,7 @@ _BATCHES_PER_SIZE = 8
 _MAX_LOST_FRAMES = 200
 
 
-@dataclass(frozen=True)
+@frozen
 class StoppingRule:
     """A point ends when it has both counts of errors, or else at `max_bits`."""
 

@@ -10,10 +10,10 @@ import shlex
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cache
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.frozen import frozen
 from sdrtool.options.links import MAX_FILE_BYTES, Link, preset_names, read_link
 from sdrtool.sweep.fields import Values, fill
 from sdrtool.sweep.grid import BATCH_NAMES, Point
@@ -26,7 +26,7 @@ _SCRIPT_SUFFIXES = (".toml", ".py", ".sh", ".pl", ".m", ".jl", ".awk")
 Digests = dict[str, str]  # It has a digest of each source's content, by name.
 
 
-@dataclass(frozen=True)
+@frozen
 class Source:
     """A file or a preset, as it was when the sweep began."""
 

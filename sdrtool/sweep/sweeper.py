@@ -7,11 +7,12 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager
-from dataclasses import asdict, dataclass
+from dataclasses import KW_ONLY, asdict
 from functools import cache
 from typing import Any
 
 from sdrtool.errors import SdrtoolError, counted
+from sdrtool.frozen import frozen
 from sdrtool.measure.results import Result
 from sdrtool.options.command import Invocation
 from sdrtool.options.links import link_path
@@ -31,8 +32,9 @@ from sdrtool.version import __version__
 _POLL_S = 0.5  # The progress line and a cluster's count of workers are renewed this often.
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class SweepConfig:
+    _: KW_ONLY
     template: Template
     grid: Grid
     rule: StoppingRule

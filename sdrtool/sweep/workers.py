@@ -9,10 +9,10 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from typing import Any, Protocol
 
+from sdrtool.frozen import frozen
 from sdrtool.io.overwriting import remove_partial_files
 from sdrtool.kernels.native import keep_freed_memory
 from sdrtool.sweep.batch import Batch, Outcome, run_batch
@@ -28,7 +28,7 @@ class Workers(Protocol):
         """What a batch that has ended gave. If it failed, this raises its error."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _LocalWorkers:
     executor: Executor
     jobs: int

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY
 
 import numpy as np
 
 from sdrtool.arrays import Array
+from sdrtool.frozen import frozen
 from sdrtool.io.coding import Encoder, swap_iq
 from sdrtool.io.formats import SampleFormat
 from sdrtool.io.output import CaptureStage
 from sdrtool.stage import SignalMap
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class ConvertConfig:
+    _: KW_ONLY
     stored_as: SampleFormat | None  # With None it yields complex64, and the output's name decides.
     gain_db: float
     swap_iq: bool

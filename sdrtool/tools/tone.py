@@ -1,11 +1,12 @@
 """`tone`: a sine, square or triangle wave."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY
 
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
+from sdrtool.frozen import frozen
 from sdrtool.kernels.samples import TURN, rotate, to_phase
 from sdrtool.stage import BLOCK_ITEMS, Stage
 
@@ -13,8 +14,9 @@ from sdrtool.stage import BLOCK_ITEMS, Stage
 _NUDGE = TURN >> 30
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class ToneConfig:
+    _: KW_ONLY
     cycles_per_sample: float
     amplitude: float
     phase_cycles: float

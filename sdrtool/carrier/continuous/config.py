@@ -1,12 +1,11 @@
 """The settings of the continuous receiver."""
 
-from dataclasses import dataclass
-
 from sdrtool.carrier.adaptive import EqualiserConfig
 from sdrtool.dsp.constellations import Scheme
+from sdrtool.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class ContinuousConfig:
     """Bandwidths and offsets are in symbol rates. With None, the constellation decides."""
 

@@ -1,7 +1,6 @@
 """Equalisation and carrier lock of a signal with no preamble."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from sdrtool.carrier.continuous.config import ContinuousConfig
 from sdrtool.carrier.continuous.timing import TIMED
 from sdrtool.carrier.continuous.windows import Windows, row_sums
 from sdrtool.dsp.lines import strongest_lines
+from sdrtool.frozen import frozen
 from sdrtool.kernels.lock import HINT, MAX_TAPS, LockLoop
 from sdrtool.kernels.loops import BLOCK_SYMBOLS
 
@@ -30,7 +30,7 @@ _OFF_CENTRE = 0.35  # From here on, centring cannot be trusted to choose among t
 _MOST_OFF_CENTRE = 0.75  # Up to here, the one that is being held is kept.
 
 
-@dataclass(frozen=True)
+@frozen
 class Locked:
     equalised: Samples
     symbols: Samples

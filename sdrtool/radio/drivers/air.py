@@ -13,13 +13,13 @@ import mmap
 import os
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from sdrtool.arrays import Samples
 from sdrtool.errors import SdrtoolError
+from sdrtool.frozen import frozen
 from sdrtool.radio.air_config import AirConfig
 
 _MAGIC = b"sdrair02"
@@ -47,7 +47,7 @@ def track_samples(rate_hz: float) -> int:
     return min(max(round(_TRACK_S * rate_hz), _MIN_TRACK_SAMPLES), _MAX_TRACK_SAMPLES)
 
 
-@dataclass(frozen=True)
+@frozen
 class Crystal:
     """A radio's clock, which was right at the Unix time `set_at` and runs `ppm` fast."""
 

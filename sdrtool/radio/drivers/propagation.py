@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -16,6 +16,7 @@ import numpy as np
 from sdrtool.arrays import Samples
 from sdrtool.channel.config import ChannelConfig, Levels, RandomStream
 from sdrtool.channel.model import Channel
+from sdrtool.frozen import frozen
 from sdrtool.kernels.channel import gaussian
 from sdrtool.kernels.samples import rotate, to_phase
 from sdrtool.radio.air_config import AirConfig
@@ -43,7 +44,7 @@ def noise_floor_db(config: AirConfig) -> float:
     return thermal_dbm + _NOISE_FIGURE_DB - _RX_FULL_SCALE_DBM
 
 
-@dataclass(frozen=True)
+@frozen
 class Tuning:
     """Where a receiver listens, by its own crystal."""
 

@@ -6,13 +6,14 @@ The rows come from each driver's source. A driver with no row is trusted only to
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+
+from sdrtool.frozen import frozen
 
 _BUFFERED_S = {"tx": 0.25, "rx": 0.5}  # More would only delay the end of a sender that is stopped.
 _MOST_BUFFERED_SAMPLES = 1 << 22
 
 
-@dataclass(frozen=True)
+@frozen
 class Habits:
     """The defaults are what a driver is taken to do unless its row says otherwise."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import SdrtoolError
+from sdrtool.frozen import frozen
 from sdrtool.measure.theory import CHANNELS, theory_ber
 from sdrtool.view.labels import axis_label, quantity, scaled_unit, scheme_label
 from sdrtool.view.plot.drawing import COLOURS, MARKERS, legend, plain
@@ -31,7 +32,7 @@ _MEASURING_ERROR_DB = 1  # A measured Eb/N0 is never quite the one that was set.
 _SAME_OFFSET_DB = 0.01
 
 
-@dataclass(frozen=True)
+@frozen
 class _Formula:
     """A curve of theory, as a function of x."""
 

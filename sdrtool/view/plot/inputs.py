@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY
 from functools import cached_property
 
 import numpy as np
@@ -13,16 +13,18 @@ from sdrtool.arrays import Samples
 from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.errors import SdrtoolError
+from sdrtool.frozen import frozen
 from sdrtool.io.capture import Labels, Warn
 from sdrtool.io.source import Source
 from sdrtool.view.plot.drawing import plain
 from sdrtool.view.plot.table import Table
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class PlotConfig:
     """The user's choices. None leaves a choice to the figure, or means that there is none."""
 
+    _: KW_ONLY
     kind: str
     title: str | None
     size_inches: tuple[float, float] | None

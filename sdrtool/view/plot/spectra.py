@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
+from sdrtool.frozen import frozen
 from sdrtool.units import format_number
 from sdrtool.view.labels import axis_label, scaled_unit
 from sdrtool.view.plot.drawing import legend, mark_peak
@@ -29,7 +28,7 @@ _NEIGHBOUR_BINS = 8
 _LINE_BINS = 3  # The window spreads a line over no more than this many bins on each side.
 
 
-@dataclass(frozen=True)
+@frozen
 class _Spectrogram:
     frequencies_hz: Array
     rows_db: Array  # It is [time, frequency], in dB/Hz.

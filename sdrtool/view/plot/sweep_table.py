@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY
 from itertools import islice, takewhile
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from sdrtool.arrays import Array
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import SdrtoolError
+from sdrtool.frozen import frozen
 from sdrtool.measure.results import MEASURED_KEYS, THEORY_KEY
 from sdrtool.view.labels import quantity, scheme_label
 from sdrtool.view.plot.table import Table
@@ -21,10 +22,11 @@ _HEADER_COLUMNS = ("scheme", "fec")
 _MAX_ROUNDING = 0.06  # A rate that is rounded to two digits is off by less than this share.
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class Curve:
     """The points of one curve, in the order of x. What is unknown is NaN."""
 
+    _: KW_ONLY
     label: str
     scheme: str  # It is empty unless all the points have the same.
     x: Array

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from sdrtool.dsp.constellations import SCHEMES
+from sdrtool.frozen import frozen
 from sdrtool.options.settings import Settings
 from sdrtool.options.shared import SCHEME
 from sdrtool.options.waveforms.carrier import EQ
@@ -28,7 +29,7 @@ PROFILES: dict[str, dict[str, str]] = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Control:
     """A menu if it has `choices`, each a value and its label; else a slider."""
 

@@ -21,12 +21,12 @@ import time
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TextIO
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.frozen import frozen
 from sdrtool.version import __version__
 from sdrtool.view.display import has_display
 
@@ -37,7 +37,7 @@ _NO_STREAMS: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subpr
 _scope_numbers = itertools.count()  # Under `run`, several scopes share one process.
 
 
-@dataclass(frozen=True)
+@frozen
 class Address:
     """Where a page is served. Scopes with the same address share it."""
 
