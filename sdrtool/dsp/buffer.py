@@ -3,7 +3,10 @@
 import numpy as np
 
 from sdrtool.arrays import Indices, Samples
+from sdrtool.kernels.native import MAX_LANES, aligned_empty
 from sdrtool.kernels.samples import copy_finite, cut_rows
+
+_LINE_SAMPLES = MAX_LANES // 2  # So many fill a cache line.
 
 
 class SampleBuffer:
@@ -36,13 +39,10 @@ class SampleBuffer:
     def room(self, count: int) -> Samples:
         """Where the next `count` samples will go. A block that lies there is appended in place."""
         if self.end + count - self._origin > self._store.size:
-            held = self.samples
+            held = self.end - self.start
             # Leaving room in proportion to what is held keeps the copying linear in the stream.
-            needed = held.size + held.size // 2 + count
-            if needed > self._store.size:
-                self._store = np.empty(needed + count // 2, np.complex64)
-            self._store[: held.size] = held
-            self._origin = self.start
+            needed = held + held // 2 + count
+            self._move_to_front(needed, spare=count // 2)
         return self._store[self.end - self._origin :][:count]
 
     def append(self, block: Samples) -> None:
@@ -52,11 +52,20 @@ class SampleBuffer:
     def reserve(self, end: int) -> None:
         """Make room up to `end` at once, which takes far less memory than growing to it."""
         if end - self._origin > self._store.size:
-            held = self.samples
-            if end - self.start > self._store.size:
-                self._store = np.empty(end - self.start, np.complex64)
-            self._store[: held.size] = held
-            self._origin = self.start
+            self._move_to_front(end - self.start, spare=0)
+
+    def _move_to_front(self, needed: int, spare: int) -> None:
+        """Move what is held, to a new store if this one has no room for `needed` samples.
+
+        Each sample keeps its place within a cache line. On some processors, reading a file into
+        memory that is out of step with it takes twice as long.
+        """
+        held = self.samples
+        lead = self.start % _LINE_SAMPLES
+        if lead + needed > self._store.size:
+            self._store = aligned_empty((_LINE_SAMPLES + needed + spare,))
+        self._store[lead : lead + held.size] = held
+        self._origin = self.start - lead
 
     def clear(self) -> None:
         """Discard everything, and give back the memory."""
