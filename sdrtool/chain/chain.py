@@ -102,7 +102,9 @@ class Chain:
                 yield from first.stage.stream(blocks)
             return
         blocks = _with_pauses(blocks)
-        for step in self.steps:
+        for before, step in zip([None, *self.steps], self.steps, strict=False):
+            if before and step.stage.input_dtype is np.complex64:
+                blocks = _decoded(blocks, before.stage)
             blocks = _refilled(_retyped(blocks, step.stage), step.stage.block_items)
             if threaded and step is not first:
                 blocks = _in_thread(blocks, step.stage)
@@ -142,6 +144,17 @@ def _with_pauses(blocks: Iterable[Array]) -> Iterator[Array]:
         # It is copied, as a stage may pass it on to a reader that is a thread behind.
         yield block if block is TIMED_OUT else block.copy()
         yield _PAUSE
+
+
+def _decoded(blocks: Iterable[Array], writer: Stage) -> Iterable[Array]:
+    """Read what `convert --to` has stored, as a command on a pipe would tell it by its content."""
+    from sdrtool.io.coding import decode  # A lone command needs neither.
+    from sdrtool.io.output import CaptureStage
+
+    form = writer.stored_as if isinstance(writer, CaptureStage) else None
+    if not (form and form.is_complex):
+        return blocks
+    return (it if _is_marker(it) else decode(it.ravel().view(np.uint8), form) for it in blocks)
 
 
 def _retyped(blocks: Iterable[Array], reader: Stage) -> Iterator[Array]:

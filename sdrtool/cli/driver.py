@@ -82,6 +82,8 @@ def _drive_from(source: Source, invocations: Sequence[Invocation], names_errors:
     start_up.end()
 
     path = invocations[-1].given.get(OUTPUT.name)
+    if path and last.stage.output_is_text:
+        _refuse_json_name(path, invocations[-1])
     carrier = _label_carrier(labels, chain) if path else None
     output_labels = carrier.output_labels if carrier else Labels
 
@@ -118,6 +120,14 @@ def _drive_from(source: Source, invocations: Sequence[Invocation], names_errors:
     for step in chain.ended_steps():
         step.console.summary(step.stage.summary())
     return EXIT_DATA_MISSING if is_data_missing() else 0
+
+
+def _refuse_json_name(path: str, invocation: Invocation) -> None:
+    """Refuse to write text for people under a name that promises JSON."""
+    if path.lower().endswith((".json", ".jsonl")) and not invocation.given.get("json"):
+        has_option = any(it.name == "json" for it in invocation.command.all_options)
+        advice = "add --json, or name it .txt" if has_option else "name it .txt"
+        raise SdrtoolError(f"{path}: the output is not JSON: {advice}")
 
 
 def _is_older_file(path: str | None) -> bool:
@@ -160,7 +170,8 @@ def _build(
     with naming_errors(command.name if names_errors else None):
         settings = _settings(first, console, source)
         if command.reads_samples:
-            settings, labels = settings.for_capture(path or "", labels, command.input_rate)
+            name = source.telling_name
+            settings, labels = settings.for_capture(name, labels, command.input_rate)
             source.completed_labels = labels
         steps = [Step(command, settings)]
     if steps[0].stage.input_dtype is None and path:

@@ -13,6 +13,9 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError, suggest
+from sdrtool.io.capture import Warn
+from sdrtool.io.containers import kind_of_path
+from sdrtool.io.formats import CF32, format_of_path
 from sdrtool.io.overwriting import descriptor_named
 from sdrtool.io.pipes import write_all
 from sdrtool.options.command import StageCommand
@@ -24,14 +27,14 @@ def attach_side_files(
 ) -> list[Log]:
     """Open the files that the options name, and send the stage's lines there."""
     paths = dict(_parse_trace(text, command) for text in given.get("trace", ()))
-    traces = {name: Log(path, stack) for name, path in paths.items()}
+    traces = {name: Log(path, stack, stage.warn) for name, path in paths.items()}
     stage.traces = {name: log.write_rows for name, log in traces.items()}
     if not given.get("report"):
         return list(traces.values())
     import json
 
-    report = Log(given["report"], stack)
-    stage.on_report = lambda facts: report.write(f"{json.dumps(facts)}\n".encode())
+    report = Log(given["report"], stack, stage.warn)
+    stage.on_report = lambda facts: report.write_line(json.dumps(facts))
     return [*traces.values(), report]
 
 
@@ -50,11 +53,13 @@ class Log:
     An older file of its name is emptied only by the first line, or by `drop_older`.
     """
 
-    def __init__(self, path: str, stack: ExitStack) -> None:
+    def __init__(self, path: str, stack: ExitStack, warn: Warn) -> None:
         if path == "-":
             raise SdrtoolError("stdout is for data: write reports and traces to /dev/stderr")
         self._path = path
+        self._warn = warn
         self._has_heading = False
+        self._name_is_checked = False
         shared = descriptor_named(path)
         if shared is not None and os.path.isfile(path):
             # Opened anew, it would write over what the shell's descriptor has written or will.
@@ -80,9 +85,14 @@ class Log:
         except OSError as error:
             raise OSError(error.errno, error.strerror, self._path) from None
 
+    def write_line(self, line: str) -> None:
+        self._check_name("JSON lines", is_text=True)
+        self.write(f"{line}\n".encode())
+
     def write_rows(self, rows: Array) -> None:
         """Samples are written raw, and records as CSV under one heading."""
         names = rows.dtype.names
+        self._check_name("CSV" if names else f"raw {rows.dtype}", is_text=bool(names))
         if names is None:
             self.write(rows.tobytes())
             return
@@ -92,3 +102,15 @@ class Log:
         np.savetxt(text, rows.ravel(), formats, ",", header=heading, comments="")
         self._has_heading = True
         self.write(text.getvalue().encode())
+
+    def _check_name(self, contents: str, is_text: bool) -> None:
+        """Warn, once, if the name promises another kind of file."""
+        if self._name_is_checked:
+            return
+        self._name_is_checked = True
+        kind = kind_of_path(self._path)
+        form = format_of_path(self._path)
+        if kind and not (is_text and kind.name in ("text", "json")):
+            self._warn(f"{self._path} will hold {contents}, and be no {kind.title} file")
+        elif form and (is_text or form != CF32):
+            self._warn(f"{self._path} is named like {form.name}, but will hold {contents}")

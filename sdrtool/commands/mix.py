@@ -99,10 +99,10 @@ def _build(settings: Settings, paths: tuple[str, ...], output: str | None) -> St
     written = output if output and output != "-" else STDOUT
     refuse_overwriting([written], read=[path for source in sources for path in source.paths])
     settings = replace(settings, input_rate_hz=_metadata_rate_hz(settings, labels))
-    for index, path in enumerate(paths):
+    for index, source in enumerate(sources):
         # The first name that gives a rate settles it, if nothing else has.
         stated_hz = settings.rate.stated_hz
-        labels[index] = complete_by_name(labels[index], path, stated_hz, settings.console.warn)
+        labels[index] = complete_by_name(labels[index], source.telling_name, stated_hz, warn)
         if not stated_hz:
             settings = replace(settings, input_rate_hz=labels[index].rate_hz)
     channels = _channels(settings, settings.rate_hz, len(sources))

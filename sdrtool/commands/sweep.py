@@ -80,6 +80,8 @@ def run(invocation: Invocation, program: Program) -> int:
 
     settings = Settings(invocation.given)
     refuse_binary_name(settings[OUTPUT] or "")
+    if (settings[OUTPUT] or "").lower().endswith((".json", ".jsonl", ".tsv")):
+        raise SdrtoolError(f"{settings[OUTPUT]}: the table is CSV: name it .csv")
     link = REGISTRY.load_link(settings[LINK])
     min_errors = settings[MIN_ERRORS]
     min_frame_errors = settings[MIN_FRAME_ERRORS]

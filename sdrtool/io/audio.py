@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from tempfile import TemporaryFile
 from typing import IO, Any
 
 import numpy as np
@@ -26,6 +29,7 @@ _WHAT = "the audio file"
 _BLOCK_VALUES = 1 << 14  # libsndfile's Vorbis coder keeps a block on the stack.
 _OWN_WAV_CODECS = (b"\1\0", b"\3\0", b"\xfe\xff")  # They are PCM, float and "extensible".
 _UNKNOWN_FRAMES = 1 << 62  # libsndfile gives at least this for a stream of no stated length.
+_DECODER_NOTE = rb"\[.*mpg123|Note: |Warning: |big_values|\s*$"
 _SUBTYPES = {
     ("i", 8): "PCM_S8",
     ("i", 16): "PCM_16",
@@ -54,28 +58,54 @@ def read_audio(opening: Opening, container: str = "audio") -> Capture:
     opening.refuse_variable("an audio file")
     what = "the compressed WAV file" if container == "wav" else _WHAT
     soundfile = require_extra("soundfile", "audio", what)
-    with damage_named(what):
+    notes: list[bytes] = []
+    with damage_named(what), _decoder_notes(notes):
         # libsndfile closes the descriptor if it fails, so it is given one of its own.
         descriptor = os.dup(opening.file().fileno())
         sound = opening.resources.enter_context(soundfile.SoundFile(descriptor))
     kind, bits = ("i", 16) if sound.subtype == "PCM_16" else ("f", 32)
     form = SampleFormat(is_complex=sound.channels == 2, kind=kind, bits=bits)
-    stream = ByteStream.of_blocks(_blocks(sound, np.dtype(form.part_type), opening.warn), None)
+    blocks = _blocks(sound, np.dtype(form.part_type), notes, opening.warn)
+    stream = ByteStream.of_blocks(blocks, None)
     channels = sound.channels // form.parts
     return Capture(container, stream, form, channels=channels, labels=labels_of(sound.samplerate))
 
 
-def _blocks(sound: Any, part_type: np.dtype[Any], warn: Warn) -> Iterator[Array]:
+@contextmanager
+def _decoder_notes(notes: list[bytes]) -> Iterator[None]:
+    """Collect what libmpg123 prints to stderr, which is its only way to tell of damage."""
+    with TemporaryFile() as caught:
+        stderr = os.dup(2)
+        os.dup2(caught.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(stderr, 2)
+            os.close(stderr)
+            caught.seek(0)
+            for line in caught:
+                if re.match(_DECODER_NOTE, line):
+                    notes[:] = [line]
+                else:
+                    os.write(2, line)  # Another thread wrote it meanwhile.
+
+
+def _blocks(
+    sound: Any, part_type: np.dtype[Any], notes: list[bytes], warn: Warn
+) -> Iterator[Array]:
+    is_mp3 = sound.format == "MP3"
     frames = 0
     while True:
-        with damage_named(_WHAT):
+        with damage_named(_WHAT), _decoder_notes(notes) if is_mp3 else nullcontext():
             block = sound.read(_BLOCK_VALUES // sound.channels, part_type.name)
         if not block.size:
             break
         frames += len(block)
         yield block
+    if notes:
+        warn("the MP3 file is cut off or damaged: samples may be missing or wrong")
     # An MP3 file's length is only an estimate.
-    if frames < sound.frames < _UNKNOWN_FRAMES and sound.format != "MP3":
+    if frames < sound.frames < _UNKNOWN_FRAMES and not is_mp3:
         warn(f"the input is cut off: it holds {frames} of {sound.frames} samples")
 
 

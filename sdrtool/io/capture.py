@@ -83,6 +83,7 @@ class Capture:
     sha512: str | None = None  # The checksum covers all the runs.
     format_from: str = "metadata"  # Or it is "option", "name", "content" or "default".
     doubt: Doubt | None = None  # It says why `form` is a guess.
+    inner_path: str = ""  # This is its name once it is unpacked, if it was packed.
 
     def __post_init__(self) -> None:
         if not 1 <= self.channels <= MAX_CHANNELS:

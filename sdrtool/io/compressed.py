@@ -84,9 +84,10 @@ class _CompressedFile(SampleFile):
         self._inner_path = unpacked_path(destination.path)
         inner = kind_of_path(self._inner_path)
         if inner not in (None, TEXT):
+            plain_path = self._inner_path if inner.writer else "a .sigmf-data file"
             raise SdrtoolError(
                 f"{destination.path}: only raw samples and text are compressed as they are "
-                f"written, and not {inner.title} files: write {self._inner_path}, and pack that"
+                f"written, and not {inner.title} files: write {plain_path}, and pack that"
             )
         self._is_text = inner is TEXT
         self._packer = self.packer()

@@ -14,7 +14,7 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.formats import SampleFormat, parse_format
+from sdrtool.io.formats import SampleFormat, format_of_path, parse_format
 
 # Every `has_magic` decides from this much of a file's start. It is shorter than any frame, so
 # waiting for it on a pipe delays none.
@@ -183,6 +183,9 @@ CONTAINERS: tuple[Container, ...] = (
     # These are known only so that they are refused by name, and never taken for samples.
     Container("zstd", "Zstandard", (".zst",), _starts(b"\x28\xb5\x2f\xfd")),
     Container("lz4", "LZ4", (".lz4",), _starts(b"\x04\x22\x4d\x18")),
+    Container("lzma", "LZMA", (".lzma",),
+              lambda head: head[:3] == b"]\0\0" and head[5:14] == b"\xff" * 8 + b"\0"),
+    Container("sox", "SoX", (".sox",), _starts(b".SoX")),
     Container("7z", "7-Zip", (".7z",), _starts(b"7z\xbc\xaf\x27\x1c")),
     Container("rar", "RAR", (".rar",), _starts(b"Rar!\x1a\7")),
     Container("mp4", "MPEG-4", (".m4a", ".mp4", ".aac"), lambda head: head[4:8] == b"ftyp"),
@@ -228,10 +231,12 @@ def container_of_content(head: bytes) -> Container | None:
 
 
 def refuse_binary_name(path: str) -> None:
-    """Refuse to write a report, which is text, under a name such as x.mat or x.gz."""
+    """Refuse to write a report, which is text, under a name such as x.mat, x.gz or x.f32."""
     container = container_of_path(path)
     if container and container.name != "json":
         raise SdrtoolError(f"{path}: the output is text, and no {container.title} file")
+    if form := format_of_path(path):
+        raise SdrtoolError(f"{path}: the output is text, and no {form.name} samples: name it .txt")
 
 
 def parse_sample_format(written: object) -> SampleFormat:

@@ -8,6 +8,7 @@ another is read as what it looks like, and the user is told.
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -36,20 +37,24 @@ _QUICK_TEST_BYTES = 1 << 14
 _HTK_WAVEFORM = b"\0\2\0\0"  # It is too weak a mark to go by without the name.
 # Release 0.1.0 wrote raw samples under the name of any other kind.
 _NEVER_RAW = ("wav", "npy", "sigmf", "sigmf-archive")
+# Release 0.1.0 printed taps as text under any name, such as h.f32.
+_DECIMAL_LINES = rb"-?\d\.\d+[-+.\dej]*\n[-+.\dej\n]+"
 
 
 def open_capture(opening: Opening, given: Container | None) -> Capture:
     """Unwrap the file and read its header. `given` is the kind that --format names."""
-    for _ in range(_MOST_LAYERS):
+    for layer in range(_MOST_LAYERS):
+        inner_path = opening.path if layer else ""
         container = _container_of(opening, given)
         if not container:
             opening.refuse_variable("a file of raw samples")
-            return _raw_capture(opening)
+            return replace(_raw_capture(opening), inner_path=inner_path)
         if not container.reader:
             raise SdrtoolError(f"{container.title} files cannot be read: unpack or convert it")
         is_stated = container in (given, kind_of_path(opening.path))
         found: Capture | Opening = load(container.reader)(opening._replace(is_stated=is_stated))
         if isinstance(found, Capture):
+            found = replace(found, inner_path=inner_path)
             return _overruled(found, opening.form) if opening.form else found
         opening = found
         if given and given.reader == container.reader:
@@ -65,12 +70,14 @@ def is_sigmf_stem(path: str) -> bool:
 def is_binary_capture(path: str) -> bool:
     """Whether a file that may also be a list in text, such as a filter's taps, is a capture."""
     named = kind_of_path(path)
-    if format_of_path(path) or (named and named.name in _NEVER_RAW):
+    if named and named.name in _NEVER_RAW:
         return True
     if not os.path.isfile(path):
-        return False  # To look at a pipe would use it up.
+        return bool(format_of_path(path))  # To look at a pipe would use it up.
     with open(path, "rb") as file:
         head = file.read(HEAD_BYTES)
+    if format_of_path(path):
+        return not re.fullmatch(_DECIMAL_LINES, head)
     return container_of_content(head) is not None
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
 from sdrtool.io import matlab_tags
+from sdrtool.io.audio import read_audio
 from sdrtool.io.byte_stream import ByteStream
 from sdrtool.io.capture import Capture, Label
 from sdrtool.io.hdf5 import read_hdf5
@@ -41,6 +42,8 @@ def read_mat(opening: Opening) -> Capture:
     head = opening.stream.peek(matlab_tags.HEADER_BYTES)
     if head.startswith(b"MATLAB 7.3"):
         return read_hdf5(opening, container="mat")
+    if b"written by libsndfile" in head:
+        return read_audio(opening, container="mat")  # It overstates its last variable's size.
     stream = opening.seekable()
     file = opening.resources.enter_context(stream.as_file())
     with damage_named(_WHAT):

@@ -25,6 +25,13 @@ _MOST_MARKS = 2  # So many absurd values, such as 1e30, may stand for "no value"
 _STEADY_OCTAVES = 8  # Half the values of a signal at a steady level lie within so many.
 _LEAST_SHARE = 0.05  # Fewer of the values than this are taken for strays.
 
+# Small integers have exponents near 0 or 255. These two are those of 1e-36 and 1e19.
+_LEAST_EXPONENT = 8
+_MOST_EXPONENT = 190
+_PAIR_OCTAVES = 4  # In noise, I and Q lie within so many of each other in 94 % of samples.
+_SMALL_STEP = 16  # Two random bytes differ by more in 87 % of cases.
+_MOST_PAIRS = 0.7
+
 
 def is_plainly_not_cf32(data: bytes) -> bool:
     """Whether many of the floats are absurd, and in no way that true floats can be."""
@@ -37,6 +44,8 @@ def is_plainly_not_cf32(data: bytes) -> bool:
         return True
     absurd = words[_is_absurd(words)]
     if absurd.size < _LEAST_ABSURD_SHARE * words.size:
+        return False
+    if _are_noisy_pairs(all_words[::2], all_words[1::2]):
         return False
     levels = len(set(absurd.tolist()))
     is_never_huge = (absurd & _SIZE_BITS).max() <= _LARGEST_LIKELY
@@ -55,6 +64,22 @@ def is_plainly_not_cf32(data: bytes) -> bool:
 def _is_absurd(words: Array) -> Mask:
     sizes = words & _SIZE_BITS
     return (sizes < _SMALLEST_LIKELY) | (sizes > _LARGEST_LIKELY)
+
+
+def _are_noisy_pairs(i_words: Array, q_words: Array) -> bool:
+    """Whether I and Q have like exponents and unlike mantissas, as true floats of any size do.
+
+    In integers both would be top bytes of samples, so both would be alike, or neither.
+    """
+    i_exponents = (i_words >> 23 & 0xFF).astype(np.int32)
+    q_exponents = (q_words >> 23 & 0xFF).astype(np.int32)
+    is_pair = (i_exponents >= _LEAST_EXPONENT) & (i_exponents <= _MOST_EXPONENT)
+    if np.count_nonzero(is_pair) < max(_LEAST_WORDS, np.count_nonzero(i_words) / 2):
+        return False
+    octaves = abs(i_exponents - q_exponents)[is_pair]
+    steps = ((i_words >> 8) - (q_words >> 8)).astype(np.int8).astype(np.int32)[is_pair]
+    is_alike = np.mean(octaves <= _PAIR_OCTAVES) > _MOST_PAIRS
+    return bool(is_alike and np.mean(abs(steps) > _SMALL_STEP) > _MOST_PAIRS)
 
 
 def _are_short_doubles(low_words: Array, high_words: Array) -> bool:

@@ -86,6 +86,17 @@ class Source:
     def bytes_read(self) -> int:
         return self._stream.position if self._stream else 0
 
+    @property
+    def telling_name(self) -> str:
+        """The name that may give a rate or frequency: an archive's member's, or else the file's."""
+        inner_path = self.capture.inner_path if self._path and "capture" in vars(self) else ""
+        if not inner_path:
+            return self._path
+        from sdrtool.io.names import labels_in_name  # Few runs need it.
+
+        is_another = not os.path.basename(self._path).startswith(os.path.basename(inner_path))
+        return inner_path if is_another and labels_in_name(inner_path).kinds() else self._path
+
     def open(self) -> None:
         """Open the input, but wait for none of its bytes."""
         if not self._is_sigmf_pair():

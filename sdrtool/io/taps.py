@@ -28,6 +28,8 @@ _BRACKETED_NUMBER = r'[\n,;\t][ "]*\([\d.]+\)|^"?\([\d.]+\)"?[\n,;\t]+.'
 _THOUSANDS = r'"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"'
 _WORD = r"""[^\s,;\[\](){}"']+"""
 _EMPTY_CELL = r"\d *([,;]) *\1[ ,;]*[-+.\d]"
+_EMPTY_IN_ROW = r"(?m)^ *[,;] *[-+.\d]|\d *,[ ,]*$|;.*\d *;[ ;]*$|\d\t\t+[-+.\d]"
+_EMPTY_IN_COLUMN = r'(?m)^[-+.\d ,;]*\d\S*\n(?:[ \t,;"]*\n)+(?=[ ,;]*[-+.\d])'
 # This is what stands before a list in a program, as in "h =" or "const float taps[5] =".
 _ASSIGNMENT = r"(?m)^[ \t]*(?:\w+[ \t]+){0,4}(\w+)(?:\[\w*\])? *="
 # Python wraps numbers in these, C ends one with f, and MATLAB and Python continue a line.
@@ -38,6 +40,7 @@ _MATRIX = r"\][\s,()]*\[|\[[^][;]*;\s*[-+.\d]"
 _IIR = "only an FIR filter can be applied: give its one list of taps"
 _IIR_HEADINGS = {"a", "b", "num", "den", "numerator", "denominator"}
 _INDEX_HEADINGS = ("n", "k", "index", "idx", "no", "sample", "delay", "tap")
+_ONLY_INDEX_HEADINGS = ("n", "k", "index", "idx", "no")
 _COMPLEX_HEADINGS = (["re", "im"], ["real", "imag"], ["real", "imaginary"], ["i", "q"])
 
 
@@ -45,13 +48,15 @@ def read_taps(path: str, warn: Warn) -> Array:
     """Read a file's taps as float32, or as complex64 if any has an imaginary part."""
     is_capture = is_binary_capture(path)
     try:
-        taps = _read_capture(path) if is_capture else _read_list(path, warn)
+        taps = _read_capture(path, warn) if is_capture else _read_list(path, warn)
         if not 1 <= taps.size <= MAX_TAPS:
             raise SdrtoolError(f"it must hold from 1 to {MAX_TAPS} taps")
         if not (abs(taps) <= _LARGEST_TAP).all():
             raise SdrtoolError(f"a tap is not finite, or is over {_LARGEST_TAP:g}")
     except SdrtoolError as error:
         reason = str(error).removeprefix(f"{path}: ")
+        # That option is for the input, and not for this file.
+        reason = re.sub(r": [^:]*--variable[^:]*$", ": save the taps alone in a file", reason)
         raise SdrtoolError(f"--taps {path}: {reason}") from None
     return taps.astype(np.complex64) if taps.imag.any() else taps.real.astype(np.float32)
 
@@ -61,7 +66,7 @@ def taps_text(taps: Array) -> bytes:
     return "".join(f"{tap:.9g}\n" for tap in taps.tolist()).encode()
 
 
-def _read_capture(path: str) -> Array:
+def _read_capture(path: str, warn: Warn) -> Array:
     """Read samples as taps. Any warning is an error, as part of a filter is another filter."""
 
     def refuse(warning: str) -> None:
@@ -72,6 +77,9 @@ def _read_capture(path: str) -> Array:
         taps = np.concatenate([taps, block])
         if taps.size > MAX_TAPS:
             break
+    # An array of two real rows is read as I and Q, and an IIR filter's denominator begins with 1.
+    if taps.size > 1 and taps[0].imag == 1 and taps[0].real:
+        warn(f"{path} is read as complex taps, but may be an IIR filter's b and a: {_IIR}")
     return taps
 
 
@@ -80,7 +88,7 @@ def _read_list(path: str, warn: Warn) -> Array:
     text = read_text(path, _MAX_TEXT_BYTES, f"a list of at most {MAX_TAPS} taps")
     if "\0" in text:
         raise SdrtoolError("it is binary: name it for its format, such as .f32, .cf32 or .npy")
-    text = _bare_numbers(text)
+    text = _bare_numbers(written := text)
     lines = [(n, re.findall(_WORD, line)) for n, line in enumerate(text.split("\n"), 1)]
     lines = [(number, words) for number, words in lines if words]
     heading: list[str] = []
@@ -92,6 +100,8 @@ def _read_list(path: str, warn: Warn) -> Array:
     if _has_decimal_commas(text):
         raise SdrtoolError("it has decimal commas: write a tap a line, as in 0.25 or 0.25-0.5j")
     rows = [_parse_line(number, words) for number, words in lines]
+    if len(heading) == 1 and heading[0] in _ONLY_INDEX_HEADINGS and _is_index(rows):
+        raise SdrtoolError(f"it has only the index column {heading[0]}, and no taps")
     if (taps := _under_heading(heading, rows)) is not None:
         return taps
     if re.search(_MATRIX, text):
@@ -100,6 +110,8 @@ def _read_list(path: str, warn: Warn) -> Array:
         _refuse_table(rows)
         if len(rows[-1]) >= len(rows[0]):
             warn(f"{path} has {len(rows)} rows of taps, which are read as one list, row after row")
+    elif _has_empty_cell(written, text, rows):
+        warn(f"{path} has an empty cell, which is passed over: write 0 for a tap that is zero")
     return np.array([tap for row in rows for tap in row], np.complex128)
 
 
@@ -174,6 +186,24 @@ def _under_heading(heading: list[str], rows: list[list[complex]]) -> Array | Non
 
 def _counts_up(rows: list[list[complex]]) -> bool:
     return all(below[0] - above[0] == 1 for above, below in pairwise(rows))
+
+
+def _is_index(rows: list[list[complex]]) -> bool:
+    return len(rows) > 1 and all(len(row) == 1 for row in rows) and _counts_up(rows)
+
+
+def _has_empty_cell(written: str, bare: str, rows: list[list[complex]]) -> bool:
+    """Whether a spreadsheet's row or column may lack a tap. Brackets show that it is a list."""
+    if "[" in bare or "{" in bare:
+        return False
+    if len(rows) == 1:
+        return bool(re.search(_EMPTY_IN_ROW, bare))
+    if max(map(len, rows), default=0) != 1:
+        return False
+    if _is_index(rows) and re.search(r"[,;]\s*\Z", bare):
+        return True
+    # A column that is double spaced throughout lacks nothing.
+    return 0 < len(re.findall(_EMPTY_IN_COLUMN, written)) < len(rows) - 1 or '\n""\n' in written
 
 
 def _is_wrapped(text: str, rows: list[list[complex]]) -> bool:

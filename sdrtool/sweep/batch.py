@@ -17,12 +17,19 @@ from sdrtool.measure.results import FIRST_KEYS, KEYS, Result
 from sdrtool.options.settings import Console
 from sdrtool.sweep.grid import Point
 from sdrtool.sweep.template import Stage, Template
+from sdrtool.units import format_number, rates_agree
 
 _MAX_MESSAGE_CHARACTERS = 400
 _MAX_WARNINGS = 10
 _POLL_S = 0.1
 # A writer whose reader has had enough, as in `yes | head`, has not failed.
 _GOOD_STATUSES = (0, 128 + signal.SIGPIPE)
+# What these options do depends on the rate. `resample` gives a warning of its own.
+_NEEDS_RATE = {
+    "channel": ("cfo", "drift", "doppler", "profile", "path_delays", "phase_noise", "tone_freq"),
+    "filter": ("low_pass", "high_pass", "band_pass"),
+    "shift": ("by",),
+}
 
 Outcome = tuple[Result, list[str]]  # It has what `ber` counted, and the stages' warnings.
 
@@ -89,14 +96,30 @@ class _WarningList(Console):
 def _run_in_process(batch: Batch) -> tuple[bytes, list[str]]:
     """The output and the warnings of the pipeline, run as a chain."""
     warnings: list[str] = []
-    steps = []
+    steps: list[Step] = []
     for invocation, link, _ in batch.stages():
         command = batch.template.registry.stage_command(invocation.command.name)
         console = _WarningList(command.name, warnings)
         with naming_errors(command.name):
-            steps.append(Step(command, invocation.settings(link, console)))
+            step = Step(command, invocation.settings(link, console))
+        if any(name in invocation.given for name in _NEEDS_RATE.get(command.name, ())):
+            _warn_of_assumed_rate(steps, step)
+        steps.append(step)
     output = Chain(steps, names_errors=True).stream()
     return b"".join(block.tobytes() for block in output), warnings
+
+
+def _warn_of_assumed_rate(before: list[Step], step: Step) -> None:
+    """A template passes on no rate, since the shell that runs some templates could not."""
+    stated = [it for it in before if it.output_rate.stated_hz]
+    if not stated or step.input_rate.stated_hz:
+        return
+    rate_hz = stated[-1].output_rate.hz
+    if not rates_agree(rate_hz, step.input_rate.hz):
+        step.console.warn(
+            f"{stated[-1].name} gives {format_number(rate_hz, 'S/s', 9)}, but a template passes "
+            f"on no rate, so {format_number(step.input_rate.hz, 'S/s', 9)} is assumed: give --rate"
+        )
 
 
 def _run_under_bash(batch: Batch, leaves_terminal: bool) -> tuple[bytes, list[str]]:

@@ -142,3 +142,13 @@ def test_a_stopped_sweep_leaves_no_temporary_file(monkeypatch):
         Path("started").read_bytes()
         child.terminate()
     assert not os.listdir("scratch")
+
+
+@pytest.mark.parametrize("name", ["pair", "all.sigmf-collection"])
+def test_a_picture_spares_a_recording_that_another_name_leads_to(name):
+    Path("all.sigmf-collection").write_text('{"collection": {"core:streams": [{"name": "pair"}]}}')
+    os.symlink("pair.sigmf-data", "picture.svg")
+    before = contents()
+    with pytest.raises(SdrtoolError, match="already in use"):
+        program.run("plot", "time", input=name, output="picture.svg")
+    assert contents() == before

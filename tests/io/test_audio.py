@@ -5,7 +5,7 @@ import program
 import pytest
 import soundfile
 from capture_files import on_grid
-from support import noise
+from support import noise, shell
 
 from sdrtool import SdrtoolError
 
@@ -39,3 +39,17 @@ def test_a_rate_that_the_codec_lacks_is_refused(tmp_path):
         with pytest.raises(SdrtoolError, match="cannot hold I and Q at 2 MS/s"):
             program.run("tone", freq="1k", samples=9, rate="2M", output=tmp_path / name)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_damaged_mp3_gets_one_warning_and_no_notes_of_its_decoder(tmp_path):
+    soundfile.write(tmp_path / "x.mp3", TONE, 8000)
+    whole = (tmp_path / "x.mp3").read_bytes()
+    (tmp_path / "x.mp3").write_bytes(whole[: len(whole) // 2])
+    (line,) = shell("sdrtool convert -i x.mp3", cwd=tmp_path).stderr.splitlines()
+    assert "warning: the MP3 file is cut off or damaged" in line
+
+
+def test_the_matlab_files_of_libsndfile_are_read(read, tmp_path):
+    soundfile.write(tmp_path / "x.mat", TONE, 8000, format="MAT5")
+    reading = read("x.mat")
+    assert np.allclose(reading.samples, TONE) and reading.info["rate_hz"] == 8000

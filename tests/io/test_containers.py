@@ -251,3 +251,9 @@ def test_signalling_nans_bring_no_warning_from_numpy(tmp_path, command):
 def test_floats_after_a_line_of_text_are_not_taken_for_another_format(read, extra):
     reading = read("x.bin", b"[INFO] a driver's banner" + b"\n" * extra + noise(3000).tobytes())
     assert reading.samples.size == 3003 and "out of step" in reading.warnings[0]
+
+
+def test_scope_between_pipes_passes_other_formats_on_and_warns(tmp_path):
+    data = np.round(500 * noise(4000).view("f4")).astype("<i2").tobytes()
+    result = shell("sdrtool scope --port=0 --linger=0", data)
+    assert result.stdout == data and "looks like ci16" in result.stderr

@@ -2,6 +2,7 @@
 
 import json
 import struct
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -337,3 +338,10 @@ def test_metadata_is_never_written_over_the_limit_for_reading_it():
     with pytest.raises(SdrtoolError, match="would be over the limit"):
         run("mix", "x", "x", output="z.sigmf-data")
     assert not list(Path().glob("z*"))
+
+
+def test_the_name_of_a_capture_in_an_archive_gives_its_rate_and_frequency(read, tmp_path):
+    with zipfile.ZipFile(tmp_path / "x.zip", "w") as archive:
+        archive.writestr("day/g001_433.92M_250k.cu8", bytes([128]) * 64)
+    info = read("x.zip").info
+    assert (info["rate_hz"], info["frequency_hz"]) == (250e3, 433.92e6)

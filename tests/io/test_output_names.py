@@ -89,3 +89,40 @@ def test_signalling_nans_are_written_without_a_warning_from_numpy(tmp_path, read
     np.full(8, 0x7F800001, np.uint32).tofile(tmp_path / "x.cf32")
     program.run("convert", input=tmp_path / "x.cf32", rate="8k", output=tmp_path / name)
     assert read(name).samples.size == 4
+
+
+def test_text_is_not_written_under_the_name_of_a_sample_format(tmp_path):
+    with pytest.raises(SdrtoolError, match="the output is text, and no rf32"):
+        program.run("filter", low_pass="1k", print_taps=True, output=tmp_path / "h.f32")
+
+
+@pytest.mark.parametrize(
+    ("option", "name", "warns"),
+    [
+        ("--report=", "x.gz", True),
+        ("--report=", "x.jsonl", False),
+        ("--trace=channel=", "x.mat", True),
+        ("--trace=channel=", "x.cf32", True),
+        ("--trace=channel=", "x.csv", False),
+    ],
+)
+def test_a_side_file_that_is_not_what_its_name_says_gets_a_warning(tmp_path, option, name, warns):
+    (tmp_path / "in.cf32").write_bytes(through("ofdm-tx", through("frame", test=2)))
+    output = program.run("ofdm-rx", f"{option}{tmp_path / name}", input=tmp_path / "in.cf32")
+    assert ["will hold" in it for it in output.warnings] == [True] * warns
+
+
+@pytest.mark.parametrize(
+    ("words", "advice"),
+    [(["info"], "add --json"), (["sweep", "--over=n=1", "frame --test {n} | ber"], "name it .csv")],
+)
+def test_other_text_is_not_written_under_the_name_of_json(tmp_path, words, advice):
+    with pytest.raises(SdrtoolError, match=advice):
+        program.run(*words, output=tmp_path / "x.json")
+
+
+@pytest.mark.parametrize("form", ["cf32", "ci16", "cu8", "cf64_be"])
+def test_in_run_the_next_stage_reads_what_convert_has_stored(tmp_path, form):
+    source = write_file(tmp_path, "x.sdriq", SAMPLES)
+    data = program.run("run", f"convert --to {form} | convert", input=source).stdout
+    assert np.allclose(np.frombuffer(data, np.complex64), SAMPLES, atol=1 / 128)

@@ -125,3 +125,12 @@ def test_a_failed_run_leaves_the_old_file_and_nothing_else(tmp_path, name):
     line = f"trap '' XFSZ; ulimit -f 100; head -c 2M /dev/zero | sdrtool slice -o {name}"
     assert shell(line, cwd=tmp_path).returncode == 2
     assert [it.read_text() for it in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("amplitude", [1e-20, 1e12])
+def test_floats_of_an_extreme_size_are_not_taken_for_integers(read, amplitude):
+    bursts = noise(4000) * np.resize(np.repeat([1, 1e-3], 500), 4000)
+    for signal in bursts, noise(4000, power=0.01) + 1 + 1j:
+        samples = (amplitude * signal).astype(np.complex64)
+        reading = read("x.bin", samples.tobytes())
+        assert np.array_equal(reading.samples, samples) and not reading.warnings

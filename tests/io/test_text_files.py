@@ -6,6 +6,7 @@ import json
 import struct
 
 import numpy as np
+import program
 import pytest
 
 from sdrtool import SdrtoolError, build_stage
@@ -198,3 +199,34 @@ def test_a_damaged_npy_header_is_refused(tmp_path, data):
     (tmp_path / "x.npy").write_bytes(data)
     with pytest.raises(SdrtoolError, match="header is cut off or damaged"):
         taps_in(tmp_path / "x.npy")
+
+
+@pytest.mark.parametrize(
+    ("text", "warns"),
+    [
+        *((text, True) for text in (",1,2,4\n", "1,2,4,,\n", "1\n\n2\n4\n", "1\t\t2\t4\n")),
+        *((text, False) for text in ("[1,2,4,]\n", "1\n\n2\n\n4\n\n", "1,,\n2,,\n4,,\n")),
+    ],
+)
+def test_a_cell_that_may_be_a_missing_tap_gets_a_warning(tmp_path, text, warns):
+    (tmp_path / "taps.csv").write_text(text)
+    printed, warnings = program.run("filter", taps=tmp_path / "taps.csv", print_taps=True)
+    assert printed == b"1\n2\n4\n"
+    assert ["empty cell" in it for it in warnings] == [True] * warns
+
+
+def test_an_index_column_alone_is_no_filter(tmp_path):
+    (tmp_path / "taps.csv").write_text("n\n0\n1\n2\n")
+    with pytest.raises(SdrtoolError, match="only the index column"):
+        taps_in(tmp_path / "taps.csv")
+
+
+def test_printed_taps_are_read_as_text_under_any_name(tmp_path):
+    (tmp_path / "taps.f32").write_text("0.25\n-0.5\n2\n")
+    assert taps_in(tmp_path / "taps.f32") == [0.25, -0.5, 2]
+
+
+def test_an_array_that_may_be_an_iir_filter_gets_a_warning(tmp_path):
+    np.save(tmp_path / "ba.npy", [[0.25, 0.5, 0.25], [1, 0.2, 0.1]])
+    (warning,) = program.run("filter", taps=tmp_path / "ba.npy", print_taps=True).warnings
+    assert "IIR" in warning

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from sweep.running import clean_result, table_of
+from sweep.running import clean_result, sweep, table_of
 
 from sdrtool import SdrtoolError
 
@@ -133,3 +133,14 @@ def test_a_program_that_asks_at_the_terminal_fails_at_once():
     os.close(theirs)
     assert ended.returncode == 2
     assert ended.stderr.count(b"\n") == 1 and b"/dev/tty" in ended.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "warns"), [("--cfo 1k", True), ("--cfo 1k --rate 2M", False), ("", False)]
+)
+def test_a_stage_that_assumes_another_rate_than_it_gets_is_named(tmp_path, options, warns):
+    sender = "frame --test {frames} | ofdm-tx --rate 2M"
+    line = f"{sender} | channel --snr {{snr}} {options} | ofdm-rx | ber"
+    result = sweep(tmp_path, "--over", "snr=20", "--max-bits", "1000", line)
+    assert result.returncode == 0
+    assert result.stderr.count("ofdm-tx gives 2 MS/s") == warns

@@ -106,7 +106,8 @@ class Input:
 
     @cached_property
     def _labels(self) -> Labels:
-        return self._complete_labels(self._path, self._source.capture.labels)
+        labels = self._source.capture.labels
+        return self._complete_labels(self._source.telling_name, labels)
 
     def blocks(self, with_trailers: bool = False) -> Iterator[Samples]:
         """The samples that --start and --samples choose, made finite. There is at least one.
@@ -138,6 +139,11 @@ class Input:
                 raise SdrtoolError(f"{self.name} is empty")
             end = self.first_sample - to_skip
             raise SdrtoolError(f"{self.name} ends before --start, at sample {end}")
+
+    @property
+    def paths_read(self) -> list[str]:
+        """The files of the capture, once it has been read. A collection names others."""
+        return self._source.paths if self.samples_read else []
 
     def table(self) -> Table:
         return Table(self.text_path(), self.name, self.warn)

@@ -15,6 +15,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from sdrtool.io.overwriting import refuse_overwriting
 from sdrtool.io.sink import Sink
 from sdrtool.view.display import has_display
 from sdrtool.view.plot.ber import draw_ber
@@ -63,6 +64,8 @@ def make_picture(inputs: list[Input], config: PlotConfig, output: str | None) ->
         with Sink(output, binary=False) as sink:
             figure = Figure()
             draw_figure(figure, inputs, config)
+            if output and sink.is_file:
+                refuse_overwriting([output], [path for it in inputs for path in it.paths_read])
             sink.write(np.frombuffer(_encoded(figure, output, sink.is_terminal), np.uint8))
     return None if output else "no window can be opened, so this is text; -o FILE.png saves it"
 

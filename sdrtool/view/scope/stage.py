@@ -9,6 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
+from sdrtool.io.containers import HEAD_BYTES, container_of_content
+from sdrtool.io.identify import misfit, past_silence
 from sdrtool.kernels.samples import copy_finite
 from sdrtool.stage import Stage
 from sdrtool.units import format_number
@@ -16,6 +18,7 @@ from sdrtool.view.scope.controls import Controls
 from sdrtool.view.scope.rendezvous import Uplink
 from sdrtool.view.scope.watchers import Watcher
 
+_JUDGED_BYTES = 1 << 16
 _SAMPLE_BYTES = 8
 _PACE_STEP_S = 0.02
 _MAX_LATE_S = 0.25  # After a longer stall the pacer starts afresh, and doesn't rush to catch up.
@@ -35,10 +38,12 @@ class Scope(Stage):
         self._pacer = pacer
         self._values = controls.values
         self._cut_sample = np.empty(0, np.uint8)
+        self._head: bytes | None = b"" if as_bytes else None  # It is None once it is judged.
         if as_bytes:
             self.input_dtype = self.output_dtype = np.uint8
 
     def feed(self, block: Array) -> Iterator[Array]:
+        self._judge(block)
         items_per_sample = _SAMPLE_BYTES // block.itemsize
         pieces = self._pacer.pieces(block, items_per_sample) if self._pacer else [block]
         for piece in pieces:
@@ -51,6 +56,20 @@ class Scope(Stage):
     def drain(self) -> Iterator[Array]:
         self._tap.close()
         yield from ()
+
+    def _judge(self, block: Array) -> None:
+        """Warn if the first bytes are plainly not cf32, since the picture takes them for that."""
+        if self._head is None:
+            return
+        self._head = past_silence(self._head + block[:_JUDGED_BYTES].tobytes())
+        if len(self._head) < HEAD_BYTES:
+            return
+        head, self._head = self._head, None
+        if kind := container_of_content(head[:HEAD_BYTES]):
+            advice = f": give --format {kind.name}" if kind.reader else ""
+            self.warn(f"the input is of the kind {kind.title}, but is shown as cf32{advice}")
+        elif doubt := misfit(head):
+            self.warn(f"{doubt.finding}, so the picture is wrong: {doubt.advice}")
 
     def _whole_samples(self, data: Array) -> Samples:
         if self._cut_sample.size:
