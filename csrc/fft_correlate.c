@@ -121,6 +121,17 @@ INLINE void add_energies(const vc *r, size_t cells, size_t periods, float *const
     }
 }
 
+/* product[k] = spectrum[k] * conj(bins[(first + k) % size]), for k < count <= size. */
+INLINE void multiply_bins(const float *spectrum, const vc *bins, size_t size, size_t first,
+                          size_t count, vc *product)
+{
+    size_t before_wrap = min_size(count, size - first);
+    for (size_t k = 0; k < before_wrap; k++)
+        product[k] = cmulc(csplat(spectrum + 2 * k), bins[first + k]);
+    for (size_t k = before_wrap; k < count; k++)
+        product[k] = cmulc(csplat(spectrum + 2 * k), bins[k - before_wrap]);
+}
+
 /* Each lane takes one segment. Its transform serves every code and every frequency shift. */
 void sdr_search_codes(const float *x, size_t n_dwells, size_t segments, size_t hop, size_t size,
                       const float *twiddles, const float *spectra, size_t n_codes, size_t band,
@@ -143,11 +154,8 @@ void sdr_search_codes(const float *x, size_t n_dwells, size_t segments, size_t h
         for (size_t row = 0; row < n_codes * n_shifts; row++) {
             const float *spectrum = spectra + 2 * band * (row / n_shifts);
             size_t bin = (size_t)((int64_t)(2 * size - band / 2) + shifts[row % n_shifts]) % size;
-            for (size_t i = 0, k = band / 2; i < band; i++) {
-                product[k] = cmulc(csplat(spectrum + 2 * k), bins[bin]);
-                k = k + 1 < band ? k + 1 : 0;
-                bin = bin + 1 < size ? bin + 1 : 0;
-            }
+            multiply_bins(spectrum + band, bins, size, bin, band / 2, product + band / 2);
+            multiply_bins(spectrum, bins, size, (bin + band / 2) % size, band / 2, product);
             add_energies(lane_fft(product, product + band, band, band_twiddles), cells, periods,
                          rows, min_size(LANES, total - first), row * cells);
         }

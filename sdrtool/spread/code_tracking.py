@@ -189,7 +189,7 @@ _WINDOW_SYMBOLS = 64  # The lock detector takes a decision after so many.
 _LEAST_LOCK_SNR = 1.5
 _PREAMBLE_CORRELATION = 0.35
 # What is despread beyond a loss of lock is wasted, so batches start small and stay bounded.
-_FIRST_BATCH_SYMBOLS = 512
+_FIRST_BATCH_SYMBOLS = 256
 _MOST_BATCH_SYMBOLS = 2048
 _LONGEST_LOCK_SYMBOLS = 1 << 20  # The longest frame has about so many. It bounds a track's memory.
 

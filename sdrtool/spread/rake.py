@@ -47,6 +47,7 @@ _LEAST_BLOCKS = 16
 _NOISE_MARGIN = 1.25
 # Two trial offsets are this far apart at the last symbol, where the nearer one loses 0.3 dB.
 _OFFSET_STEP_RAD = 0.5
+_REVEALING_ESN0 = 30  # Above it, a change of gain that could spoil QPSK stands out from the noise.
 _MOST_OFFSETS = 24  # So many are tried each way.
 
 
@@ -61,9 +62,14 @@ def combine_untracked(fingers: Samples, channel: ChannelEstimate) -> Samples:
 def header_trials(
     fingers: Samples, preamble: Samples, channel: ChannelEstimate
 ) -> tuple[Samples, Floats]:
-    """A header's symbols and reliabilities, with a row for each other way to combine them."""
+    """A header's symbols and reliabilities, with a row for each other way to combine them.
+
+    A strong preamble would have shown fast fading. If it has not, the slowest tracker is enough.
+    """
     retuned = _combine_at_other_offsets(fingers, channel)
-    tracked = list(_track_time_varying(fingers, preamble, channel, QPSK.bits_per_symbol))
+    is_plainly_static = channel.is_static and channel.esn0 > _REVEALING_ESN0
+    trackers = _track_time_varying(fingers, preamble, channel, QPSK.bits_per_symbol)
+    tracked = [next(trackers)] if is_plainly_static else list(trackers)
     symbols = np.vstack([retuned, *(it.symbols for it in tracked)])
     reliability = np.ones(symbols.shape, np.float32)
     reliability[len(retuned) :] = [it.reliability for it in tracked]
