@@ -31,6 +31,9 @@ class Table:
     that can be indexed and has a `concatenate`: headers, ragged rows, or another table.
     """
 
+    # Calling a generic alias stores this on the instance if it can, where it would be a column.
+    __orig_class__ = property()
+
     def __len__(self) -> int:
         return len(next(iter(self.__dict__.values())))
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from sdrtool.commands import REGISTRY
+from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import (
     LINK,
     MEASURING,

@@ -26,8 +26,8 @@ _POLL_S = 0.1
 _GOOD_STATUSES = (0, 128 + signal.SIGPIPE)
 # What these options do depends on the rate. `resample` gives a warning of its own.
 _NEEDS_RATE = {
-    "channel": ("cfo", "drift", "doppler", "profile", "path_delays", "phase_noise", "tone_freq"),
-    "filter": ("low_pass", "high_pass", "band_pass"),
+    "channel": ("cfo", "drift", "doppler", "profile", "path-delays", "phase-noise", "tone-freq"),
+    "filter": ("low-pass", "high-pass", "band-pass"),
     "shift": ("by",),
 }
 
