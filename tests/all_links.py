@@ -99,8 +99,8 @@ STAGES = [
     ("shift", {"by": "10k"}, "noise"),
     ("slice", {"start": 1000, "samples": 5000}, "noise"),
     ("filter", {"low_pass": "100k"}, "noise"),
-    ("resample", {"to": "1.37M"}, "noise"),
-    ("fm-mod", {"rate": "240k"}, "audio"),
+    ("resample", {"rate": "1M", "to": "1.37M"}, "noise"),
+    ("fm-mod", {"rate": "240k", "audio_rate": "48k"}, "audio"),
     ("fm-demod", {"rate": "240k"}, "noise"),
 ]
 # These read no stream, or need a radio: test_every_command.py runs them at a shell.

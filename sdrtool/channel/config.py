@@ -52,7 +52,9 @@ class Paths:
     def unit_gains(self) -> Array:
         """Return the fixed gains, scaled so that white noise keeps its power."""
         gains = np.array(self.gains, np.complex128)
-        gains /= np.abs(gains).max() or 1
+        # Dividing the parts cannot overflow, as a complex division by a tiny number does.
+        parts = gains.view(np.float64)
+        parts /= np.abs(gains).max() or 1
         delays = np.array(self.delays)
         if np.array_equal(delays, np.arange(delays.size)):
             overlapped = gains
