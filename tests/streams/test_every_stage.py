@@ -58,8 +58,10 @@ def test_memory_is_flat(name, options, kind, signal):
     span = (
         1e6 if signal == "its own" else 5e6
     )  # `sync` may hold 4 million samples, to find a header
-    for _ in range(BURST_SEARCH_SAMPLES // block.size if name == "info" else 0):
-        stage.process(block)  # so far, it keeps the levels in which it looks for bursts
+    # So far, `info` keeps the levels in which it looks for bursts, and `channel` waits for one.
+    opening = {"info": BURST_SEARCH_SAMPLES, "channel": 1 << 21}.get(name, 0)
+    for _ in range(opening // block.size):
+        stage.process(block)
     tracemalloc.start()
     try:
         peaks = []
