@@ -26,7 +26,10 @@ def sockets_in(folder):
 )
 def test_the_output_is_the_input(data, options):
     result = shell(f"dd bs=4097 status=none | {SCOPE} -q {options}", data)
-    assert (result.returncode, result.stderr, result.stdout == data) == (0, "", True)
+    assert result.returncode == 0 and result.stdout == data
+    warnings = result.stderr.splitlines()
+    is_random = len(data) > 1000
+    assert ["looks like random bytes" in line for line in warnings] == [True] * is_random
 
 
 def test_it_runs_inside_run():
