@@ -59,8 +59,10 @@ class Receiver:
 
     def start(self, at: Fraction | None) -> None:
         """It begins at once. The timestamps then show which samples come before `at`."""
+        # The clock is read first, or a pause here would make fresh samples look stale.
+        before = self._clock.now() if self._clock else None
         self._stream.activate()
-        self._start_time = self._clock.now() if self._clock else host_time()
+        self._start_time = host_time() if before is None else before
 
     def receive(self, target: Samples) -> Received:
         if self._has_overflowed_silently():
