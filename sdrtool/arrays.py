@@ -93,11 +93,6 @@ def records(**columns: Any) -> Array:
     return result
 
 
-def join_records(first: Array, second: Array) -> Array:
-    """numpy.concatenate would compare the records' layouts, which takes far longer."""
-    return np.frombuffer(bytearray(first.tobytes() + second.tobytes()), first.dtype)
-
-
 def runs_of(mask: Mask) -> Iterator[slice]:
     """Each stretch over which `mask` stays the same."""
     changes = (np.flatnonzero(mask[1:] != mask[:-1]) + 1).tolist()

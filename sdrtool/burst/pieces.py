@@ -34,8 +34,6 @@ class PartialFrames:
         is_long = is_unfinished | np.isin(numbers, list(self._pieces))
         if not is_long.any():
             return [(numbers, pieces)]
-        if not is_long.any():
-            return [(numbers, pieces)]
         self._keep(numbers[is_long], pieces[is_long])
         whole = []
         if (short := np.flatnonzero(~is_long)).size:

@@ -39,6 +39,7 @@ from sdrtool.kernels.samples import cut_rows
 from sdrtool.table import Table, amended
 
 UNIMPAIRED_ERROR = 1e-4  # This is the largest error in a sample straight from our transmitters.
+_NO_HEADERS = Headers.of(seq=np.empty(0, np.int64))
 
 
 class Attempt(NamedTuple):
@@ -112,6 +113,11 @@ class HeaderTry(Generic[B]):
     headers: Headers  # Just those that were found.
     is_final: Mask | None = None  # These get no further attempt, found or not.
     unknown: int = 0  # So many have a good CRC, but are of a kind that this version cannot read.
+
+    @classmethod
+    def untried(cls, bursts: B) -> HeaderTry[B]:
+        """An attempt that suits none of these candidates. They all go on to the next."""
+        return cls(bursts, np.zeros(len(bursts), bool), _NO_HEADERS)
 
     @classmethod
     def of_symbols(

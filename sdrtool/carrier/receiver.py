@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, selection
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, selection, selection_if_any
 from sdrtool.burst.plain_frames import CLEAN_NOISE
 from sdrtool.burst.waveform import (
     TWO_WAY_ATTEMPTS,
@@ -46,7 +46,6 @@ from sdrtool.kernels.tracking import KnownSymbols, normalised_decision_errors
 from sdrtool.table import amended
 
 _CLEAN_PREAMBLE_NOISE = 0.05  # Its noise, echoes and fading together are then 13 dB down.
-_NO_HEADERS = Headers.of(seq=np.empty(0, np.int64))
 _TRACED_SPS = 4  # The trace `matched` has so many samples a symbol.
 _CLEAN_TIMING_ERROR = 1 / 32  # With no noise, a start is right to within so many symbols.
 
@@ -117,21 +116,16 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         self, y: Signal, bursts: CarrierBursts, copies: int
     ) -> HeaderTry[CarrierBursts]:
         """After a clean preamble, its gain and phase serve. No dropout can lead those astray."""
-        is_found = np.zeros(len(bursts), bool)
-        is_clean = bursts.noise < _CLEAN_PREAMBLE_NOISE
-        if not np.count_nonzero(is_clean):
-            return HeaderTry(bursts, is_found, _NO_HEADERS)
-        clean = selection(is_clean)
-        lengths = np.full(np.count_nonzero(is_clean), copies * COPY_SYMBOLS)
-        symbols = self._matched.sample(y, bursts[clean], self.config.with_known(lengths))
+        if (clean := selection_if_any(bursts.noise < _CLEAN_PREAMBLE_NOISE)) is None:
+            return HeaderTry.untried(bursts)
+        some = bursts[clean]
+        lengths = np.full(len(some), copies * COPY_SYMBOLS)
+        symbols = self._matched.sample(y, some, self.config.with_known(lengths))
         inverse_gains, _ = flat_equaliser(self.config, symbols)
         header = self.config.remove_pilots(symbols, np.zeros_like(lengths), lengths)
         levelled = _as_matrix(rotate_rows(header, np.zeros(lengths.size), inverse_gains))
-        result = HeaderTry.of_symbols(bursts, levelled, _weigh_copies(levelled, copies), copies)
-        is_found[clean] = result.is_found
-        is_final = np.zeros_like(is_found)
-        is_final[clean] = result.is_final
-        return replace(result, is_found=is_found, is_final=is_final)
+        result = HeaderTry.of_symbols(some, levelled, _weigh_copies(levelled, copies), copies)
+        return result.among(bursts, clean)
 
     def _read_tracked(
         self, y: Signal, bursts: CarrierBursts, copies: int

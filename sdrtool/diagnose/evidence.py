@@ -92,7 +92,8 @@ class Excerpt:
         start = recognition.start - self.start
         end = start + int(found.burst_samples(recognition.header)[0])
         samples = self.samples[max(start - _BURST_MARGIN_SAMPLES, 0) : end + _BURST_MARGIN_SAMPLES]
-        copy_finite(swap_iq(samples) if swapped else samples.copy(), samples)
+        samples = swap_iq(samples) if swapped else samples
+        copy_finite(samples, samples)
         fits = {it: _spectral_fit(it, samples) for it in (found, *alike)}
         best = max(fits, key=lambda it: fits[it])
         return recognition if best == found else self.recognise([best], swapped) or recognition

@@ -210,10 +210,6 @@ class Headers:
         return _IS_FOREIGN[self.bit_format]
 
     @property
-    def has_soft_code(self) -> Mask:
-        return _IS_SOFT[self.code]
-
-    @property
     def bits_per_symbol(self) -> Indices:
         return BITS_PER_SYMBOL[self.scheme]
 
@@ -247,7 +243,6 @@ class Headers:
 
 
 _IS_FOREIGN = np.array([bit_format.is_foreign for bit_format in BIT_FORMATS.values()])
-_IS_SOFT = np.array([code.is_soft for code in CODES_BY_NUMBER.values()])
 _IS_COPY_COUNT = np.array([count in HEADER_COPIES for count in range(256)])
 
 

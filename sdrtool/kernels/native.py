@@ -48,16 +48,6 @@ def pointer(array: Array, dtype: type[np.generic], size: int = 0) -> Any:
     return from_buffer(c_type, array)
 
 
-def rows_pointer(rows: Samples) -> tuple[Any, int]:
-    """Return a pointer to rows that are each contiguous, and their stride in samples."""
-    if rows.flags.c_contiguous:
-        return pointer(rows, np.complex64), rows.shape[1]
-    stride, odd_bytes = divmod(rows.strides[0], rows.itemsize)
-    if odd_bytes or stride < 0:
-        raise TypeError(f"rows cannot lie {rows.strides[0]} bytes apart")
-    return pointer(rows[0], np.complex64), stride
-
-
 def scratch(floats: int) -> Any:
     """Return work space for a kernel. It is not cleared."""
     return allocate(_FLOATS, floats)

@@ -49,7 +49,6 @@ _LEAST_LEVEL = constant(1e-18)  # It keeps the logarithm of silence finite.
 _AMPLE_HEADER_SNR = constant(30, np.float32)
 _ENOUGH_TRAINING = 3  # Fewer symbols than this say too little of the noise to trust the SNR.
 _JAMMED_POWER = 1.5  # Interference that adds less to a header's power does not spoil it.
-_NO_HEADERS = Headers.of(seq=np.empty(0, np.int64))
 
 
 @frozen
@@ -161,7 +160,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         # A fading tracker also takes the weight off symbols that an impulse has hit.
         is_tried = (bursts.channels.mean_snr < method.fading_below_snr) | self._is_jammed(grid)
         if (tried := selection_if_any(is_tried)) is None:
-            return HeaderTry(bursts, is_tried, _NO_HEADERS)
+            return HeaderTry.untried(bursts)
         some, grid = bursts[tried], grid[tried]
         training = self._training(y, some.sync)
         channels = self._before_fading(training, some.sync, some.channels)

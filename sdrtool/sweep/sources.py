@@ -23,8 +23,6 @@ _SEPARATORS = re.compile(r"""[\s|&;()<>='"`]+""")
 _MAX_HASHED_BYTES = 1 << 26  # A larger file is a capture, and is known by its size and its time.
 _SCRIPT_SUFFIXES = (".toml", ".py", ".sh", ".pl", ".m", ".jl", ".awk")
 
-Digests = dict[str, str]  # It has a digest of each source's content, by name.
-
 
 @frozen
 class Source:
