@@ -49,6 +49,17 @@ class Paths:
         if not self.fading:
             self.unit_gains()  # This refuses gains that cancel, before any input is read.
 
+    @property
+    def flat_rice_db(self) -> float | None:
+        """The K factor at any one frequency, where the later paths add to the scattered power."""
+        if self.rice_db is None:
+            return None
+        powers = np.abs(self.gains) ** 2
+        earliest = np.argmin(self.delays)
+        later_share = np.delete(powers, earliest).sum() / powers[earliest]
+        k_factor = 10 ** (self.rice_db / 10)
+        return self.rice_db - 10 * float(np.log10(1 + later_share * (1 + k_factor)))
+
     def unit_gains(self) -> Array:
         """Return the fixed gains, scaled so that white noise keeps its power."""
         gains = np.array(self.gains, np.complex128)

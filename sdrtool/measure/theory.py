@@ -1,41 +1,55 @@
-"""Exact uncoded bit error rates, on AWGN and on flat Rayleigh fading.
+"""Exact uncoded bit error rates, on AWGN and on flat Rayleigh or Rician fading.
 
-Each rate is a weighted sum of terms exp(-g Es/N0). Fading turns such a term into its mean over an
-exponentially distributed Es/N0, which is 1 / (1 + g Es/N0).
+Each rate is a weighted sum of terms exp(-g Es/N0). Fading turns such a term into its mean over the
+fades, their moment generating function. With a Rician factor K and s = g Es/N0 / (1 + K), that is
+exp(-K s / (1 + s)) / (1 + s). Rayleigh fading has K = 0.
 """
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import SdrtoolError, suggest
 
-CHANNELS = ("awgn", "rayleigh")
+CHANNELS = ("awgn", "rayleigh", "rician")
 _INTEGRAL_STEPS = 2000  # The integrands are smooth, so the midpoint rule needs no more.
-_MAX_EBN0_DB = 300  # The limit keeps the linear ratio from overflowing.
+_MAX_DB = 300  # The limit keeps a linear ratio from overflowing.
 
 
-def theory_ber(scheme: str, ebn0_db: float, channel: str = "awgn") -> float:
+def theory_ber(
+    scheme: str, ebn0_db: float, channel: str = "awgn", rice_db: float | None = None
+) -> float:
     """The bit error rate of an ideal receiver, with no code.
 
-    On "rayleigh", `ebn0_db` is the mean over fades; a coherent receiver knows the fade, and a
-    differential one sees the same fade on both symbols of a step.
+    Under fading, `ebn0_db` is the mean over fades; a coherent receiver knows the fade, and a
+    differential one sees the same fade on both symbols of a step. "rician" needs `rice_db`, the
+    K factor: the steady over the scattered power.
     """
     for word, known in (scheme, SCHEMES), (channel, CHANNELS):
         if word not in known:
             raise SdrtoolError(f"no theory for {word!r}: {suggest(word, known)}")
+    if (channel == "rician") != (rice_db is not None):
+        raise SdrtoolError("the channel 'rician' and its K factor, rice_db, go together")
     bits_per_symbol = SCHEMES[scheme].bits_per_symbol
-    fading = channel == "rayleigh"
-    esn0 = bits_per_symbol * 10 ** (min(ebn0_db, _MAX_EBN0_DB) / 10)
+    esn0 = bits_per_symbol * 10 ** (min(ebn0_db, _MAX_DB) / 10)
+    k_factor = 0 if rice_db is None else 10 ** (min(rice_db, _MAX_DB) / 10)
 
     def exp_term(g: float) -> float:
         """Return exp(-g Es/N0), or its mean over fades."""
-        return 1 / (1 + g * esn0) if fading else math.exp(-g * esn0)
+        if channel == "awgn":
+            return math.exp(-g * esn0)
+        scattered = g * esn0 / (1 + k_factor)
+        return math.exp(-k_factor * scattered / (1 + scattered)) / (1 + scattered)
 
+    @cache  # A large QAM asks for the same few many times.
     def q_term(g: float) -> float:
         """Return Q(sqrt(2 g Es/N0)), or its mean over fades."""
         snr = g * esn0
-        if fading:
+        if channel == "rician":
+            # This is Craig's form of Q.
+            return _integral(lambda t: exp_term(g / math.sin(t) ** 2), math.pi / 2) / math.pi
+        if channel == "rayleigh":
             # This is (1 - sqrt(snr / (1 + snr))) / 2, in a form that does not cancel at high SNR.
             return 0.5 / ((1 + snr) * (1 + math.sqrt(snr / (1 + snr))))
         return math.erfc(math.sqrt(snr)) / 2

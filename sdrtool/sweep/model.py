@@ -23,7 +23,6 @@ from sdrtool.sweep.grid import BATCH_NAMES
 # An ideal receiver undoes offsets, gain and delay. With any of these, no closed form applies.
 _BEYOND_THEORY = (
     channel.TAPS,
-    channel.RICE,
     channel.COMPRESSION,
     channel.PHASE_NOISE,
     channel.TONE,
@@ -46,7 +45,8 @@ class PointModel:
     payload_bits: int  # One frame carries this many.
     has_independent_frames: bool  # Nothing makes one frame's errors depend on another's.
     has_static_fade: bool  # A whole batch sees one fade.
-    theory_channel: str | None = None  # It is "awgn" or "rayleigh" where a closed form applies.
+    theory_channel: str | None = None  # It is one of the theory's, where a closed form applies.
+    rice_db: float | None = None
     ebn0_db: float | None = None  # The noise is known by one of these two.
     esn0_db: float | None = None
 
@@ -60,7 +60,7 @@ class PointModel:
             ebn0_db = self.esn0_db - 10 * math.log10(scheme.bits_per_symbol)
         if ebn0_db is None:
             return None
-        return theory_ber(scheme.name, ebn0_db, self.theory_channel)
+        return theory_ber(scheme.name, ebn0_db, self.theory_channel, self.rice_db)
 
 
 def model_point(batch: Batch, checked: set[str]) -> PointModel:
@@ -95,9 +95,12 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
     esn0_db = None
     if noise.snr_db is not None and template.runs_in_process:
         esn0_db = noise.snr_db + 10 * math.log10(_last_waveform(stages).nominal_symbol_energy)
+    rice_db = fading[0].flat_rice_db if fading else None
+    kind_of_fading = "rayleigh" if rice_db is None else "rician"
     return replace(
         model,
-        theory_channel="rayleigh" if fading else "awgn",
+        theory_channel=kind_of_fading if fading else "awgn",
+        rice_db=rice_db,
         ebn0_db=noise.ebn0_db,
         esn0_db=esn0_db,
     )

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from scipy import integrate, special, stats
 from support import q_function
@@ -35,3 +36,15 @@ def test_theory_matches_the_textbooks():
             epsrel=1e-4,
         )
         assert theory_ber(scheme, 8, "rayleigh") == pytest.approx(mean, rel=1e-3)
+
+
+@pytest.mark.parametrize("scheme", ["bpsk", "8psk", "64qam", "dbpsk", "dqpsk"])
+@pytest.mark.parametrize(("ebn0_db", "rice_db"), [(0, -5), (12, 6), (30, 10)])
+def test_rician_theory_is_the_mean_over_the_rice_distribution(scheme, ebn0_db, rice_db):
+    k_factor = 10 ** (rice_db / 10)
+    fade = stats.rice(math.sqrt(2 * k_factor), scale=math.sqrt(0.5 / (1 + k_factor)))
+    # Deep fades hold the errors, so the amplitudes are spaced evenly in dB.
+    amplitudes = np.geomspace(1e-5, 5, 80)
+    rates = [theory_ber(scheme, ebn0_db + 20 * math.log10(it)) for it in amplitudes]
+    mean = integrate.trapezoid(rates * fade.pdf(amplitudes) * amplitudes, np.log(amplitudes))
+    assert theory_ber(scheme, ebn0_db, "rician", rice_db) == pytest.approx(mean, rel=2e-3)

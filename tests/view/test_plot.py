@@ -77,6 +77,25 @@ def test_ber_has_a_curve_for_each_group_with_theory_and_bounds(plot, sweep):
     assert bar == pytest.approx([float(rows[0]["ber_low"]), float(rows[0]["ber_high"])])
 
 
+def test_ber_draws_rician_theory_with_the_k_factor_that_a_subcarrier_sees(plot):
+    template = (
+        "frame --test {frames} --fec none --scheme dbpsk | ofdm-tx | "
+        "channel --ebn0 {ebn0} --rice 10 --path-delays 0,1us --path-powers 0,-10 --block-fading | "
+        "ofdm-rx | ber"
+    )
+    table = shell(
+        f"sdrtool sweep --over ebn0=5,20 --max-bits 1 --jobs 1 --seed 1 '{template}'"
+    ).stdout
+    (axes,) = plot("ber", table)
+    k_factor = 10 / (1 + 0.1 * 11)
+    for ebn0_db, rate in lines(axes)["DBPSK theory, Rician, K = 6.78 dB"]:
+        total = 1 + k_factor + 10 ** (ebn0_db / 10)
+        closed_form = (
+            (1 + k_factor) / (2 * total) * math.exp(-k_factor * 10 ** (ebn0_db / 10) / total)
+        )
+        assert rate == pytest.approx(closed_form, rel=5e-3)
+
+
 def test_ber_takes_any_column_as_x_and_frame_errors_as_y(plot, sweep):
     (axes,) = plot("ber", sweep, x="measured_ebn0_db", y="good")
     assert np.allclose(lines(axes)["QPSK"][[0, -1]], [[1.5, 0], [14, 1]], atol=0.3)

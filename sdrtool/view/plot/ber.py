@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sdrtool.arrays import Array
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
-from sdrtool.measure.theory import CHANNELS, theory_ber
+from sdrtool.measure.theory import theory_ber
 from sdrtool.view.labels import axis_label, quantity, scaled_unit, scheme_label
 from sdrtool.view.plot.drawing import COLOURS, MARKERS, legend, plain
 from sdrtool.view.plot.inputs import Input, PlotConfig
@@ -22,12 +24,13 @@ _MAX_CURVES = 64
 _RATES = ("ber", "raw_ber", "fer")  # These get a logarithmic axis.
 _HEADROOM = 1.3  # No point stands closer than about this factor to an end of that axis.
 _DASHES = ("--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)))
-_CHANNEL_NAMES = {"awgn": "AWGN", "rayleigh": "Rayleigh"}
+_CHANNEL_NAMES = {"awgn": "AWGN", "rayleigh": "Rayleigh", "rician": "Rician"}
 _THEORY_POINTS = 100
 # Outside these rates a formula is too flat, or too near underflow, to be solved for Eb/N0.
 _LOWEST_SOLVABLE_BER = 1e-200
 _HIGHEST_SOLVABLE_BER = 0.499
 _EBN0_BRACKET_DB = (-80, 120)
+_RICE_BRACKET_DB = (-30, 40)
 _MEASURING_ERROR_DB = 1  # A measured Eb/N0 is never quite the one that was set.
 _SAME_OFFSET_DB = 0.01
 
@@ -39,6 +42,15 @@ class _Formula:
     scheme: str
     channel: str
     offset_db: float  # It is Eb/N0 minus x.
+    rice_db: float | None = None
+
+    @property
+    def label(self) -> str:
+        label = f"{scheme_label(self.scheme)} theory, {_CHANNEL_NAMES[self.channel]}"
+        return label if self.rice_db is None else f"{label}, K = {self.rice_db:g} dB"
+
+    def rate(self, x: float) -> float:
+        return theory_ber(self.scheme, x + self.offset_db, self.channel, self.rice_db)
 
 
 def draw_ber(figure: Figure, inputs: list[Input], config: PlotConfig) -> None:
@@ -164,16 +176,15 @@ def _draw_theory(axes: Axes, curves: list[Curve], x_is_ebn0: bool) -> None:
     left, right = axes.set_xlim(axes.get_xlim())
     grid = np.linspace(left, right, _THEORY_POINTS)
     for index, formula in enumerate(dict.fromkeys(formulas)):
-        rates = [theory_ber(formula.scheme, x + formula.offset_db, formula.channel) for x in grid]
-        label = f"{scheme_label(formula.scheme)} theory, {_CHANNEL_NAMES[formula.channel]}"
+        rates = [formula.rate(x) for x in grid]
         dashes = _DASHES[index % len(_DASHES)]
-        axes.plot(grid, rates, color="black", linestyle=dashes, lw=0.9, label=label)
+        axes.plot(grid, rates, color="black", linestyle=dashes, lw=0.9, label=formula.label)
 
 
 def _find_formula(curve: Curve, x_is_ebn0: bool) -> _Formula | None:
     """The formula that gives the table's own theory at both ends of a curve.
 
-    A curve against Eb/N0 that no formula fits gets uncoded AWGN to be judged by.
+    A curve against Eb/N0 that has no theory of its own gets uncoded AWGN to be judged by.
     """
     if curve.scheme not in SCHEMES:
         return None
@@ -181,7 +192,9 @@ def _find_formula(curve: Curve, x_is_ebn0: bool) -> _Formula | None:
     xs = curve.x[is_solvable]
     rates = curve.theory[is_solvable]
     if xs.size > 1:
-        for channel in CHANNELS:
+        if rician := _find_rician(curve.scheme, xs, rates):
+            return rician
+        for channel in "awgn", "rayleigh":
             try:
                 first_offset_db = _ebn0_db_for(rates[0], curve.scheme, channel) - xs[0]
                 last_offset_db = _ebn0_db_for(rates[-1], curve.scheme, channel) - xs[-1]
@@ -191,12 +204,35 @@ def _find_formula(curve: Curve, x_is_ebn0: bool) -> _Formula | None:
                 return _Formula(curve.scheme, channel, offset_db=0)
             if abs(first_offset_db - last_offset_db) < _SAME_OFFSET_DB:
                 return _Formula(curve.scheme, channel, offset_db=round(first_offset_db, 2))
+        return None
     return _Formula(curve.scheme, "awgn", offset_db=0) if x_is_ebn0 else None
 
 
+def _find_rician(scheme: str, xs: Array, rates: Array) -> _Formula | None:
+    """The K factor, if x is Eb/N0 or Es/N0 and the same one gives the rates at both ends."""
+    for offset_db in 0, -10 * math.log10(SCHEMES[scheme].bits_per_symbol):
+        try:
+            first_db = _rice_db_for(rates[0], scheme, xs[0] + offset_db)
+            last_db = _rice_db_for(rates[-1], scheme, xs[-1] + offset_db)
+        except ValueError:
+            continue
+        if abs(first_db - last_db) < _SAME_OFFSET_DB:
+            # Adding 0.0 turns a negative zero into a plain one.
+            return _Formula(scheme, "rician", offset_db, rice_db=round(last_db, 2) + 0.0)
+    return None
+
+
 def _ebn0_db_for(rate: float, scheme: str, channel: str) -> float:
-    """Solve the formula by Brent's method. A rate that it never reaches raises ValueError."""
+    return _solve(lambda ebn0_db: theory_ber(scheme, ebn0_db, channel) - rate, _EBN0_BRACKET_DB)
+
+
+def _rice_db_for(rate: float, scheme: str, ebn0_db: float) -> float:
+    return _solve(lambda k_db: theory_ber(scheme, ebn0_db, "rician", k_db) - rate, _RICE_BRACKET_DB)
+
+
+def _solve(error: Callable[[float], float], bracket: tuple[float, float]) -> float:
+    """Find its zero by Brent's method. If the bracket holds none, this raises ValueError."""
     # SciPy is slow to load, and most figures do without it.
     from scipy.optimize import brentq
 
-    return brentq(lambda ebn0_db: theory_ber(scheme, ebn0_db, channel) - rate, *_EBN0_BRACKET_DB)
+    return brentq(error, *bracket)
