@@ -127,11 +127,36 @@ def _parse_flag(written: object) -> bool:
     return word in _TRUE_WORDS
 
 
+def bit_string(longest: int) -> Value:
+    """A tuple of up to `longest` bits, in the order written: hex as in 1f35 or 0x1f35, or 0b101."""
+
+    def parse(written: object) -> tuple[int, ...]:
+        if isinstance(written, bytes):
+            written = f"0x{written.hex()}"
+        if not isinstance(written, str):  # A number has lost its base and its leading zeros.
+            raise SdrtoolError(f'needs quotes, as in "1f35", got {written!r}')
+        text = re.sub(r"[\s_]", "", written).lower()
+        if re.fullmatch("0b[01]+", text):
+            digits = text.removeprefix("0b")
+        elif text.startswith("0b"):
+            raise SdrtoolError(f"0b takes only 0 and 1, got {written!r}; before hex, write 0x")
+        elif re.fullmatch("(0x)?[0-9a-f]+", text):
+            digits = "".join(f"{int(digit, 16):04b}" for digit in text.removeprefix("0x"))
+        else:
+            raise SdrtoolError(f"must be hex, as in 1f35, or bits, as in 0b10110, got {written!r}")
+        if len(digits) > longest:
+            raise SdrtoolError(f"takes at most {longest} bits, got {len(digits)}")
+        return tuple(map(int, digits))
+
+    return Value("HEX", parse)
+
+
 FLAG = Value("", _parse_flag)
 COMPLEX = Value("A+Bj", parse_complex)
 PATH = Value("FILE", str, reads=str)
 OUTPUT_PATH = Value("FILE", str, writes=str)
 TEXT = Value("TEXT", str)
+BIT_STRING = bit_string(256)  # It is the value of every --sync-word.
 
 SAMPLE_COUNT = integer(0, 1e18)
 SECONDS = number("s", 0, 1e9)
