@@ -1,22 +1,32 @@
 """Software radio as Unix filters. docs/python.md describes the public names, which are these."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from sdrtool.errors import SdrtoolError
-from sdrtool.version import __version__
+from sdrtool.errors import SdrtoolError as SdrtoolError
+from sdrtool.version import __version__ as __version__
 
-if TYPE_CHECKING:
-    from sdrtool.api import build_stage
-    from sdrtool.stage import Stage
-
-__all__ = ["SdrtoolError", "Stage", "__version__", "build_stage"]
-
-# These load on first use, as the command line must set numpy's environment before numpy loads.
-_HOMES = {"Stage": "sdrtool.stage", "build_stage": "sdrtool.api"}
+# Each public name, and its module. Beside them there is a class for each streaming command.
+# They load on first use, as the command line must set numpy's environment before numpy loads.
+_HOMES = {
+    "Fields": "sdrtool.api.results",
+    "Pipeline": "sdrtool.api.pipeline",
+    "Run": "sdrtool.api.results",
+    "Stage": "sdrtool.stage",
+    "build_stage": "sdrtool.api.building",
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'sdrtool' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    if name == "__all__":
+        classes = import_module("sdrtool.api.classes").class_names()
+        return sorted(["SdrtoolError", "__version__", *_HOMES, *classes])
+    if name[0].isupper():
+        return import_module("sdrtool.api.classes").class_named(name)
+    raise AttributeError(f"module 'sdrtool' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __getattr__("__all__")

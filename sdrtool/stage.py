@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdrtool.arrays import Array
-from sdrtool.errors import SdrtoolError
+from sdrtool.errors import SdrtoolError, suggest
 
 # Stages take and give pieces of about this many items, which bounds their memory.
 BLOCK_ITEMS = 1 << 17
@@ -26,6 +26,29 @@ def silence(count: int) -> Iterator[Array]:
     """Yield `count` zero samples, in blocks."""
     for done in range(0, count, BLOCK_ITEMS):
         yield np.zeros(min(BLOCK_ITEMS, count - done), np.complex64)
+
+
+def as_items(block: object, dtype: type[np.generic]) -> Array:
+    """A caller's bytes or numbers as a 1-D array, if they can stand for items of this type."""
+    is_bytes = isinstance(block, bytes | bytearray)
+    items = np.frombuffer(block, np.uint8) if is_bytes else np.asarray(block)  # type: ignore[call-overload]
+    if dtype is np.uint8:
+        fits = items.dtype == np.uint8
+    else:
+        fits = items.dtype != np.uint8 and np.can_cast(items.dtype, dtype, "same_kind")
+    if items.ndim != 1 or (items.size and not fits):
+        got = f"a {items.ndim}-D array of {items.dtype}"
+        if is_bytes or not items.ndim:
+            got = type(block).__name__
+        raise SdrtoolError(f"expected a 1-D array of {np.dtype(dtype)}, got {got}")
+    return items
+
+
+def check_trace_names(names: Iterable[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            hint = suggest(name, known) if known else "none is offered"
+            raise SdrtoolError(f"unknown trace {name!r}: {hint}")
 
 
 class SignalMap(NamedTuple):
@@ -74,6 +97,8 @@ class Stage:
     # Each inner signal that is wanted has a listener here, under its name. A signal is complex64
     # samples, or records whose fields have units in their names.
     traces: Mapping[str, Callable[[Array], None]] = MappingProxyType({})
+    trace_names: Collection[str] | None = None  # Its command sets this to those that it offers.
+    _has_ended = False
 
     @property
     def signal_map(self) -> SignalMap | None:
@@ -122,20 +147,31 @@ class Stage:
 
     def process(self, block: Array | bytes) -> Array:
         """Take the next block of the input, and return the output that it completes."""
+        self._check_use()
         return self._joined(self._feed_any(block))
 
     def flush(self) -> Array:
         """End the input, and return the rest of the output."""
+        self._check_use()
+        self._has_ended = True
         return self._joined(self.drain())
 
     def stream(self, blocks: Iterable[Array | bytes] = ()) -> Generator[Array, None, None]:
         """Process all of `blocks` and flush, yielding the output in pieces of bounded size."""
+        self._check_use()
         if self.input_dtype is not None:
             for block in blocks:
                 yield from self._feed_any(block)
                 if self.finished:
                     break
+        self._has_ended = True
         yield from self.drain()
+
+    def _check_use(self) -> None:
+        if self._has_ended:
+            raise SdrtoolError("this stage's input has ended: build a new stage for a new stream")
+        if self.trace_names is not None:
+            check_trace_names(self.traces, self.trace_names)
 
     def _feed_any(self, block: Array | bytes) -> Iterator[Array]:
         if block is TIMED_OUT:
@@ -149,14 +185,7 @@ class Stage:
         """Check a caller's block, and cut it into pieces such as `feed` takes."""
         if self.input_dtype is None:
             return
-        items = np.frombuffer(block, np.uint8) if isinstance(block, bytes) else np.asarray(block)
-        wants_bytes = self.input_dtype is np.uint8
-        has_bytes = items.dtype == np.uint8
-        if items.ndim != 1 or (items.size and has_bytes != wants_bytes):
-            raise SdrtoolError(
-                f"expected a 1-D array of {np.dtype(self.input_dtype)}, "
-                f"got a {items.ndim}-D array of {items.dtype}"
-            )
+        items = as_items(block, self.input_dtype)
         for first in range(0, items.size, self.block_items):
             yield np.ascontiguousarray(items[first : first + self.block_items], self.input_dtype)
 

@@ -15,7 +15,8 @@ import numpy as np
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.options.command import StageCommand
-from sdrtool.options.settings import Rate, Settings
+from sdrtool.options.own_code import own_fault
+from sdrtool.options.settings import Console, Rate, Settings
 from sdrtool.stage import TIMED_OUT, Stage
 from sdrtool.units import format_number, rates_agree
 
@@ -36,7 +37,18 @@ def naming_errors(name: str | None) -> Iterator[None]:
     except SdrtoolError as error:
         if name is None or isinstance(error, StageError):
             raise
-        raise StageError(f"{name}: {error}") from None
+        raise StageError(f"{name}: {own_fault(error) or error}") from error.__cause__
+
+
+class WarningList(Console):
+    """Keeps a stage's warnings, after its name, for a caller that has no stderr to write to."""
+
+    def __init__(self, name: str, warnings: list[str]) -> None:
+        self._name = name
+        self._warnings = warnings
+
+    def warn(self, message: str) -> None:
+        self._warnings.append(f"{self._name}: {message}")
 
 
 class Step:

@@ -93,6 +93,7 @@ def _run(arguments: list[str]) -> int:
     from sdrtool.cli.console import StderrConsole
     from sdrtool.cli.program import group
     from sdrtool.commands import REGISTRY
+    from sdrtool.options.own_code import own_fault
 
     is_command = arguments and arguments[0] in REGISTRY.names
     console = StderrConsole(arguments[0] if is_command else "")
@@ -107,15 +108,20 @@ def _run(arguments: list[str]) -> int:
         return 0
     except click.ClickException as error:
         console.error(error.format_message())
-    except SdrtoolError as error:
-        console.error(str(error))
-    except OSError as error:
-        cause = error.strerror or str(error)
-        console.error(f"{error.filename}: {cause}" if error.filename else cause)
-    except MemoryError:
-        console.error("out of memory")
-    except Exception as error:
-        if os.environ.get("SDRTOOL_TRACEBACK"):
-            raise
-        console.error(f"internal error: {error!r}; SDRTOOL_TRACEBACK=1 shows where")
+    except (Exception, SystemExit) as error:
+        console.error(own_fault(error) or _cause(error))
     return EXIT_BAD_INPUT
+
+
+def _cause(error: BaseException) -> str:
+    """The line for an error that is not in a user's own code."""
+    if isinstance(error, SdrtoolError):
+        return str(error)
+    if isinstance(error, OSError):
+        cause = error.strerror or str(error)
+        return f"{error.filename}: {cause}" if error.filename else cause
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    if isinstance(error, SystemExit) or os.environ.get("SDRTOOL_TRACEBACK"):
+        raise error
+    return f"internal error: {error!r}; SDRTOOL_TRACEBACK=1 shows where"

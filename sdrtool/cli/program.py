@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 
 import click
 
@@ -32,7 +34,9 @@ class CommandLine:
         # The driver needs numpy, which --help should not wait for.
         from sdrtool.cli.driver import drive
 
-        return drive(invocations, names_errors)
+        # What a user's own code prints must stay out of the data.
+        with redirect_stdout(sys.stderr):
+            return drive(invocations, names_errors)
 
     def console(self, invocation: Invocation) -> StderrConsole:
         return console_of(invocation)

@@ -160,7 +160,9 @@ class StageCommand(Command):
     def make(self, settings: Settings) -> Stage:
         """The stage, after a check of its options."""
         self.check(settings)
-        return self.build(settings)
+        stage = self.build(settings)
+        stage.trace_names = stage.trace_names or tuple(self.traces)
+        return stage
 
 
 def _report_option(contents: str) -> Option:

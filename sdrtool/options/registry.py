@@ -10,6 +10,7 @@ from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.frozen import frozen
 from sdrtool.options.command import Command, StageCommand
 from sdrtool.options.links import NO_LINK, TABLES, WAVEFORM_TABLES, Link, read_link
+from sdrtool.options.own_code import refusing_code
 from sdrtool.options.settings import Option
 from sdrtool.options.waveforms import waveform_options
 
@@ -66,7 +67,8 @@ class Registry:
             for key, written in values.items():
                 if key not in known:
                     raise SdrtoolError(f"link {name}: {self._misplaced(key, table, link)}")
-                known[key].parse(written, f"link {name}: [{table}] ")
+                with refusing_code():
+                    known[key].parse(written, f"link {name}: [{table}] ")
         return link
 
     def _misplaced(self, key: str, table: str, link: Link) -> str:

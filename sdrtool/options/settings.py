@@ -48,7 +48,7 @@ class Option:
         try:
             return self.value.parse(written)
         except SdrtoolError as error:
-            raise SdrtoolError(f"{where or '--'}{self.name}: {error}") from None
+            raise SdrtoolError(f"{where or '--'}{self.name}: {error}") from error.__cause__
 
 
 _DEFAULT_RATE = "1M"

@@ -9,12 +9,11 @@ import subprocess
 import tempfile
 from contextlib import suppress
 
-from sdrtool.chain.chain import Chain, Step, naming_errors
+from sdrtool.chain.chain import Chain, Step, WarningList, naming_errors
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.io.overwriting import partial_paths
 from sdrtool.measure.results import FIRST_KEYS, KEYS, Result
-from sdrtool.options.settings import Console
 from sdrtool.sweep.grid import Point
 from sdrtool.sweep.template import Stage, Template
 from sdrtool.units import format_number, rates_agree
@@ -82,24 +81,13 @@ def _result_in(output: bytes) -> Result | None:
     return None
 
 
-class _WarningList(Console):
-    """Keeps a stage's warnings, for the worker to send back."""
-
-    def __init__(self, name: str, warnings: list[str]) -> None:
-        self._name = name
-        self._warnings = warnings
-
-    def warn(self, message: str) -> None:
-        self._warnings.append(f"{self._name}: {message}")
-
-
 def _run_in_process(batch: Batch) -> tuple[bytes, list[str]]:
     """The output and the warnings of the pipeline, run as a chain."""
     warnings: list[str] = []
     steps: list[Step] = []
     for invocation, link, _ in batch.stages():
         command = batch.template.registry.stage_command(invocation.command.name)
-        console = _WarningList(command.name, warnings)
+        console = WarningList(command.name, warnings)
         with naming_errors(command.name):
             step = Step(command, invocation.settings(link, console))
         if any(name in invocation.given for name in _NEEDS_RATE.get(command.name, ())):

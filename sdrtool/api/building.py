@@ -1,0 +1,48 @@
+"""From Python's keywords to a command's settings, and to its stage."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from sdrtool.commands import REGISTRY
+from sdrtool.errors import SdrtoolError, suggest
+from sdrtool.options.command import StageCommand
+from sdrtool.options.settings import RATE, Option, Settings
+
+if TYPE_CHECKING:
+    from sdrtool.stage import Stage
+
+
+def build_stage(
+    name: str, /, link: str | os.PathLike[str] | None = None, **options: object
+) -> Stage:
+    """The stage behind the command `name`. Options are the command's, with _ for -.
+
+    >>> build_stage("channel", snr=10, cfo="20k", taps=[1, 0, 0.4j], seed=1)
+    """
+    command = REGISTRY.stage_command(name)
+    return command.make(settings_of(command, link, options))
+
+
+def keyword_options(command: StageCommand) -> dict[str, Option]:
+    """The options that Python may give a command, by their keywords."""
+    options = (*command.options, *command.python_options, RATE)
+    return {option.name.replace("-", "_"): option for option in options}
+
+
+def settings_of(
+    command: StageCommand, link: str | os.PathLike[str] | None, keywords: Mapping[str, object]
+) -> Settings:
+    """A keyword that is None counts as not given."""
+    known = keyword_options(command)
+    given = {}
+    for written, value in keywords.items():
+        if value is None:
+            continue
+        key = written.replace("-", "_")
+        if key not in known:
+            raise SdrtoolError(f"{command.name} has no option {written!r}: {suggest(key, known)}")
+        given[known[key].name] = value
+    return Settings(given, REGISTRY.load_link(None if link is None else os.fspath(link)))

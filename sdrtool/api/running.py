@@ -1,0 +1,187 @@
+"""Running the parts of a pipeline once, as a chain, over a whole array."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sdrtool.api.results import Fields, Run
+from sdrtool.arrays import Array
+from sdrtool.chain.chain import Chain, Step, WarningList, naming_errors
+from sdrtool.errors import SdrtoolError
+from sdrtool.frozen import frozen
+from sdrtool.options.command import TOOLS, Manual, StageCommand
+from sdrtool.options.settings import Settings
+from sdrtool.options.shared import JSON
+from sdrtool.stage import Report, Stage, as_items, check_trace_names
+
+# What a command gives in Python, if that is no array. Any other text comes as a `str`.
+OUTPUT_TYPES: dict[str, type] = {"ber": Fields, "codes": Fields, "deframe": bytes, "info": Fields}
+
+
+@frozen
+class Configured:
+    """A command with its options. A stage is built from it anew for each run."""
+
+    command: StageCommand
+    settings: Settings
+
+
+Function = Callable[[Any], Any]
+Part = Configured | Function
+
+
+def run_parts(
+    parts: Sequence[Part], data: Any, keeps_reports: bool, traces: Sequence[str] = ()
+) -> Run[Any]:
+    """The parts include a command. A function before the first or after the last takes any type."""
+    places = [index for index, part in enumerate(parts) if isinstance(part, Configured)]
+    first, last = places[0], places[-1]
+    data = _through(parts[:first], data)
+    warnings: list[str] = []
+    steps = _build_steps(parts[first : last + 1], warnings)
+    named = _named(steps)
+    reports = _listen_to_reports(named) if keeps_reports else {}
+    traced = _listen_to_traces(named, traces)
+    chain = Chain(steps, names_errors=True)
+    pieces = [piece.copy() for piece in chain.stream(_input_blocks(steps[0], data))]
+    ended = {name: step.stage for name, step in named.items() if step in chain.ended_steps()}
+    return Run(
+        output=_through(parts[last + 1 :], _output_of(steps[-1], pieces)),
+        data_missing=any(stage.data_missing for stage in ended.values()),
+        summaries={name: line for name, stage in ended.items() if (line := stage.summary())},
+        warnings=warnings,
+        reports=reports,
+        traces={
+            name: {trace: _joined(blocks) for trace, blocks in signals.items()}
+            for name, signals in traced.items()
+        },
+    )
+
+
+def _build_steps(parts: Sequence[Part], warnings: list[str]) -> list[Step]:
+    steps: list[Step] = []
+    for part in parts:
+        before = steps[-1] if steps else None
+        if not isinstance(part, Configured):
+            assert before
+            if isinstance(before.stage, _WholeArray):
+                before.stage.functions.append(part)
+                continue
+            part = _as_command(_WholeArray(part, before))
+        command = part.command
+        settings = replace(part.settings, console=WarningList(command.name, warnings))
+        with naming_errors(command.name):
+            step = before.followed_by(command, settings) if before else Step(command, settings)
+        if before and step.stage.input_dtype is None:
+            raise SdrtoolError(f"this {step.name} reads nothing, so it must come first")
+        if before and isinstance(before.stage, _WholeArray) and step.stage.input_dtype:
+            before.stage.output_dtype = step.stage.input_dtype
+        steps.append(step)
+    return steps
+
+
+def _input_blocks(step: Step, data: Any) -> list[Array]:
+    dtype = step.stage.input_dtype
+    if dtype is None:
+        if data is not None:
+            raise SdrtoolError(f"with these options {step.name} reads nothing: give it no input")
+        return []
+    if data is None:
+        raise SdrtoolError(f"{step.name} needs an input: give it in the call")
+    with naming_errors(step.name):
+        items = as_items(data.encode() if isinstance(data, str) else data, dtype)
+    return [np.ascontiguousarray(items, dtype)] if items.size else []
+
+
+def _output_of(step: Step, pieces: list[Array]) -> Any:
+    """A stage's whole output, in the type that suits it."""
+    output = np.concatenate([np.empty(0, step.stage.output_dtype), *pieces], axis=None)
+    kind = OUTPUT_TYPES.get(step.name)
+    if step.settings.is_given(JSON) and step.settings[JSON]:
+        lines = [json.loads(line, object_hook=Fields) for line in output.tobytes().splitlines()]
+        return lines[-1] if kind is Fields else lines
+    if step.stage.output_is_text:
+        return output.tobytes().decode()
+    return output.tobytes() if kind is bytes else output
+
+
+class _WholeArray(Stage):
+    """Plain functions between two stages. Each is called once, with all that came before it."""
+
+    def __init__(self, function: Function, before: Step) -> None:
+        self.functions = [function]
+        self.input_dtype = before.stage.output_dtype
+        self._before = before
+        self._blocks: list[Array] = []
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        self._blocks.append(block.copy())
+        yield from ()
+
+    def drain(self) -> Iterator[Array]:
+        data = _through(self.functions, _output_of(self._before, self._blocks))
+        self._blocks = []
+        yield np.ascontiguousarray(as_items(data, self.output_dtype), self.output_dtype)
+
+
+def _as_command(stage: _WholeArray) -> Configured:
+    manual = Manual(TOOLS, "A plain function.", ())
+    command = StageCommand(name="function", manual=manual, options=(), build=lambda _: stage)
+    return Configured(command, Settings({}))
+
+
+def _through(functions: Sequence[Part], data: Any) -> Any:
+    for function in functions:
+        assert not isinstance(function, Configured)
+        data = function(data)
+    return data
+
+
+def _named(steps: Sequence[Step]) -> dict[str, Step]:
+    seen: Counter[str] = Counter()
+    named = {}
+    for step in steps:
+        seen[step.name] += 1
+        named[step.name if seen[step.name] == 1 else f"{step.name} {seen[step.name]}"] = step
+    return named
+
+
+def _listen_to_reports(named: dict[str, Step]) -> dict[str, list[Fields]]:
+    reports: dict[str, list[Fields]] = {}
+    for name, step in named.items():
+        reports[name] = []
+        step.stage.on_report = partial(_keep_report, reports[name])
+    return reports
+
+
+def _keep_report(kept: list[Fields], report: Report) -> None:
+    kept.append(Fields(report))
+
+
+def _listen_to_traces(
+    named: dict[str, Step], wanted: Sequence[str]
+) -> dict[str, dict[str, list[Array]]]:
+    """The blocks of each trace that is wanted, from every stage that offers it."""
+    offered = {trace for step in named.values() for trace in step.stage.trace_names or ()}
+    check_trace_names(wanted, offered)
+    traced: dict[str, dict[str, list[Array]]] = {}
+    for name, step in named.items():
+        if own := [trace for trace in wanted if trace in (step.stage.trace_names or ())]:
+            traced[name] = {trace: [] for trace in own}
+            step.stage.traces = {it: partial(_keep_block, traced[name][it]) for it in own}
+    return traced
+
+
+def _keep_block(kept: list[Array], block: Array) -> None:
+    kept.append(block.flatten())
+
+
+def _joined(blocks: list[Array]) -> Array:
+    return np.concatenate(blocks) if blocks else np.empty(0, np.complex64)
