@@ -147,3 +147,18 @@ void sdr_varying_fir(const float *x, const float *taps, const float *slopes, siz
         }
     }
 }
+
+void sdr_one_pole(const float *x, size_t n, double pole, double gain, double *state, float *y)
+{
+    double re = state[0], im = state[1];
+    for (size_t k = 0; k < n; k++) {
+        re = pole * re + gain * x[2 * k];
+        im = pole * im + gain * x[2 * k + 1];
+        if (fabs(re) + fabs(im) < 1e-30) /* In silence it would decay to slow denormals. */
+            re = im = 0;
+        y[2 * k] = (float)re;
+        y[2 * k + 1] = (float)im;
+    }
+    state[0] = re;
+    state[1] = im;
+}

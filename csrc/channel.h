@@ -23,3 +23,7 @@ void sdr_turn(const float *x, const uint32_t *phases, size_t n, float *y);
  * `work` holds 2 * (n_taps + 1024) floats. */
 void sdr_varying_fir(const float *x, const float *taps, const float *slopes, size_t n_taps,
                      const int64_t *starts, size_t n_spans, float *y, size_t n_out, float *work);
+
+/* A one-pole low-pass filter: s = pole * s + gain * x[k], and y[k] = s, for k < n. `state` holds
+ * the real and imaginary parts of s, and is updated. y may be x. */
+void sdr_one_pole(const float *x, size_t n, double pole, double gain, double *state, float *y);

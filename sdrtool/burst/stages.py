@@ -16,6 +16,7 @@ from sdrtool.fec import CODES
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.consumer import FrameConsumer, count_frames
 from sdrtool.frames.evm import measured_reception
+from sdrtool.frames.findings import FindingTotals
 from sdrtool.frames.header import BARE_SYMBOLS, Flag, Mcs
 from sdrtool.frames.stream import write_frames
 from sdrtool.kernels.ragged import Ragged
@@ -96,6 +97,7 @@ class Receiver(FrameConsumer):
         self._cut_frames = 0
         self._snr_sum = 0.0
         self._cfo_sum_hz = 0.0
+        self._findings = FindingTotals()
 
     def feed(self, block: Array) -> Iterator[Array]:
         self._waveform.traces = self.traces
@@ -121,11 +123,13 @@ class Receiver(FrameConsumer):
         if count:
             snr_db = 10 * math.log10(self._snr_sum / count + 1e-12)
             line += f"; SNR {snr_db:.1f} dB, {describe_offset(self._cfo_sum_hz / count)}"
-        return line
+        return line + self._findings.summary(count)
 
     def _count(self, frames: Frames) -> None:
         assert frames.reception is not None
         measured = frames.reception
+        if measured.findings is not None:
+            self._findings.add(measured.findings)
         columns = frames.headers.flags.tolist(), measured.snr_db.tolist(), measured.cfo_hz.tolist()
         for flags, snr_db, cfo_hz in zip(*columns, strict=True):
             if flags & Flag.CUT:

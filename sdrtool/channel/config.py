@@ -15,6 +15,9 @@ from sdrtool.stage import SignalMap
 MAX_PATH_DELAY_SAMPLES = 4096
 MAX_DOPPLER = 0.25  # In cycles a sample. The fading filter needs four samples a Doppler period.
 _NYQUIST_CYCLES = 0.5
+_MOST_EVENTS_PER_SAMPLE = 0.1  # Beyond this, rounding their gaps to whole samples would show.
+_MOST_NOTCH_CYCLES = 0.25
+_LEAST_ADJACENT_WIDTH_CYCLES = 0.01  # A narrower neighbour would need a very long filter.
 _MIN_PATH_ENERGY = 1e-9  # Below this share of the strongest path's energy, the paths cancel.
 _KEY_SPACING = 0x9E3779B97F4A7C15  # 2^64 over the golden ratio keeps nearby seeds' keys apart.
 
@@ -22,6 +25,11 @@ _KEY_SPACING = 0x9E3779B97F4A7C15  # 2^64 over the golden ratio keeps nearby see
 class RandomStream(IntEnum):
     """The uses of a seed. Each has a generator of its own, so adding one changes no other."""
 
+    ADJACENT = -5
+    GAIN_STEPS = -4
+    IMPULSE_TIMES = -3
+    IMPULSES = -2
+    PLL_NOISE = -1
     NOISE = 0
     PHASE_NOISE = 1
     FADING = 2  # Path n uses FADING + n.
@@ -95,13 +103,24 @@ class ChannelConfig:
     drift_hz_per_s: float = 0
     phase_deg: float = 0
     linewidth_hz: float = 0
+    pll_rms_deg: float = 0
+    pll_bandwidth_hz: float = 0
     tone_db: float | None = None  # An interfering tone lies this far above the signal.
     tone_hz: float = 0
+    adjacent_db: float | None = None  # A neighbour lies this far above the signal.
+    adjacent_hz: float = 0
+    adjacent_width_hz: float = 0
+    impulse_db: float | None = None  # While it lasts, an impulse lies this far above the signal.
+    impulse_rate_hz: float = 0
+    impulse_samples: int = 1
     real_noise: bool = False  # All of the noise's power then goes to I.
     gain_db: float = 0
+    gain_step_db: float = 0
+    gain_step_rate_hz: float = 0
     iq_gain_db: float = 0
     iq_phase_deg: float = 0
     dc: complex = 0
+    dc_notch_hz: float = 0
     clip: float | None = None
     adc_bits: int | None = None
     report_every_samples: int | None = None  # None asks for no periodic reports.
@@ -110,6 +129,20 @@ class ChannelConfig:
         self._check_frequency("cfo", self.cfo_hz, _NYQUIST_CYCLES)
         self._check_frequency("tone-freq", self.tone_hz, _NYQUIST_CYCLES)
         self._check_frequency("phase-noise", self.linewidth_hz, _NYQUIST_CYCLES)
+        self._check_frequency("dc-notch", self.dc_notch_hz, _MOST_NOTCH_CYCLES)
+        if self.pll_rms_deg:
+            self._check_frequency("pll-bandwidth", self.pll_bandwidth_hz, _NYQUIST_CYCLES)
+        if self.impulse_db is not None:
+            self._check_frequency("impulse-rate", self.impulse_rate_hz, _MOST_EVENTS_PER_SAMPLE)
+        if self.gain_step_db:
+            self._check_frequency("gain-step-rate", self.gain_step_rate_hz, _MOST_EVENTS_PER_SAMPLE)
+        if self.adjacent_db is not None:
+            self._check_frequency("adjacent-freq", self.adjacent_hz, _NYQUIST_CYCLES)
+            if not _LEAST_ADJACENT_WIDTH_CYCLES <= self.adjacent_width_hz / self.rate_hz <= 1:
+                raise SdrtoolError(
+                    f"--adjacent-width must be from {_LEAST_ADJACENT_WIDTH_CYCLES} to 1 times the "
+                    f"sample rate, {self.rate_hz:.9g} S/s"
+                )
         if self.paths:
             self._check_frequency("doppler", self.paths.doppler_hz, MAX_DOPPLER)
 
@@ -118,12 +151,28 @@ class ChannelConfig:
         return input_index / (1 + self.ppm * 1e-6) + self.delay
 
     @property
+    def has_phase_noise(self) -> bool:
+        return bool(self.linewidth_hz or self.pll_rms_deg)
+
+    @property
+    def has_interference(self) -> bool:
+        """Whether anything but noise is added. Its level is relative to the signal's."""
+        return any(it is not None for it in (self.tone_db, self.adjacent_db, self.impulse_db))
+
+    @property
+    def uses_seed(self) -> bool:
+        """Whether anything but the noise is random."""
+        adds_noise = self.adjacent_db is not None or self.impulse_db is not None
+        fades = self.paths and self.paths.fading
+        return bool(self.has_phase_noise or adds_noise or fades or self.gain_step_db)
+
+    @property
     def keeps_real(self) -> bool:
         """Whether a real input is still real where the noise is added."""
         paths = self.paths
-        rotates = self.cfo_hz or self.drift_hz_per_s or self.phase_deg % 180 or self.linewidth_hz
+        rotates = self.cfo_hz or self.drift_hz_per_s or self.phase_deg % 180
         has_complex_paths = paths and (paths.fading or np.iscomplex(paths.gains).any())
-        return not (rotates or has_complex_paths or self.tone_db is not None)
+        return not (rotates or self.has_phase_noise or has_complex_paths or self.has_interference)
 
     def signal_map(self) -> SignalMap:
         """Where the signal leaves by the earliest path. A drift has no one place in frequency."""

@@ -1,4 +1,4 @@
-"""The impairments that act on each sample alone.
+"""The impairments that act sample by sample.
 
 They use real arithmetic or a kernel: numpy rounds a complex product differently at the end of an
 array, which would make the output depend on how the stream was cut.
@@ -14,7 +14,8 @@ import numpy as np
 
 from sdrtool.arrays import Array, Samples, power
 from sdrtool.channel.config import ChannelConfig, Levels, RandomStream
-from sdrtool.kernels.channel import gaussian, turn
+from sdrtool.channel.interference import AdjacentSignal, GainSteps, Impulses
+from sdrtool.kernels.channel import gaussian, one_pole, turn
 from sdrtool.kernels.samples import TURN, rotate, to_phase
 from sdrtool.stage import Stage
 
@@ -44,17 +45,27 @@ def receiver_faults(config: ChannelConfig, levels: Levels, noise: Fault) -> list
     faults: list[Fault] = []
     if config.cfo_hz or config.phase_deg or config.drift_hz_per_s or config.linewidth_hz:
         faults.append(Oscillator(config))
+    if config.pll_rms_deg:
+        faults.append(pll_phase_noise(config))
     if config.tone_db is not None:
         tone_power = levels.signal_power * 10 ** (config.tone_db / 10)
         faults.append(interfering_tone(tone_power, config.tone_hz / config.rate_hz))
+    if config.adjacent_db is not None:
+        faults.append(AdjacentSignal(config, levels.signal_power * 10 ** (config.adjacent_db / 10)))
+    if config.impulse_db is not None:
+        faults.append(Impulses(config, levels.signal_power * 10 ** (config.impulse_db / 10)))
     if levels.noise_power:
         faults.append(noise)
     if config.gain_db:
         faults.append(receiver_gain(config.gain_db))
+    if config.gain_step_db:
+        faults.append(GainSteps(config))
     if config.iq_gain_db or config.iq_phase_deg:
         faults.append(iq_imbalance(config.iq_gain_db, config.iq_phase_deg))
     if config.dc:
         faults.append(dc_offset(config.dc))
+    if config.dc_notch_hz:
+        faults.append(dc_notch(config.dc_notch_hz / config.rate_hz))
     if config.clip or config.adc_bits:
         faults.append(adc(config.clip or _ADC_FULL_SCALE, config.adc_bits))
     return faults
@@ -118,6 +129,22 @@ class Oscillator:
         return walk.astype(np.uint32)
 
 
+def pll_phase_noise(config: ChannelConfig) -> Fault:
+    """A synthesiser's noise: flat up to the loop's bandwidth, then falling 20 dB a decade."""
+    pole = math.exp(-2 * math.pi * config.pll_bandwidth_hz / config.rate_hz)
+    key = config.key(RandomStream.PLL_NOISE)
+    # The factor of 2 makes up for taking only the real part of complex noise.
+    scale = math.sqrt(2) * config.pll_rms_deg / 360 * _COARSE_TURN
+    # It starts from a draw of its own, so that it is stationary from the first sample.
+    state = gaussian(1, key, -1).view(np.float32).astype(np.float64)
+
+    def jitter(block: Samples, first: int) -> Samples:
+        noise = one_pole(gaussian(block.size, key, first), pole, math.sqrt(1 - pole**2), state)
+        return turn(block, (noise.real * np.float32(scale)).astype(np.int64).astype(np.uint32))
+
+    return jitter
+
+
 def interfering_tone(tone_power: float, frequency_cycles: float) -> Fault:
     step = to_phase(frequency_cycles)
     amplitude = math.sqrt(tone_power)
@@ -151,6 +178,21 @@ def iq_imbalance(gain_db: float, phase_deg: float) -> Fault:
 
 def dc_offset(dc: complex) -> Fault:
     return lambda block, _: block + np.complex64(dc)
+
+
+def dc_notch(corner_cycles: float) -> Fault:
+    """A DC blocker, 3 dB down at its corner: H = (1 + p) / 2 (1 - 1/z) / (1 - p/z)."""
+    warped = math.tan(math.pi * corner_cycles)
+    pole = (1 - warped) / (1 + warped)
+    state = np.zeros(2)
+    previous = np.zeros(1, np.complex64)
+
+    def block_dc(block: Samples, _: int) -> Samples:
+        changes = np.diff(block, prepend=previous)
+        previous[:] = block[-1]
+        return one_pole(changes, pole, (1 + pole) / 2, state)
+
+    return block_dc
 
 
 def adc(full_scale: float, bits: int | None) -> Fault:

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 _TEXT = """Add noise, offsets, fading and hardware faults.
 
 They apply in this order: amplifier compression; paths and fading; clock error and delay; carrier
-offset, drift, phase and phase noise; the tone; noise; gain; IQ imbalance; DC; clipping; the ADC.
+offset, drift, phase and phase noise; the tone, the neighbour and impulses; noise; gain and its
+steps; IQ imbalance; DC; the DC notch; clipping; the ADC.
 
 Paths have a mean gain of 1, so the SNR is the receiver's, averaged over fades. Silence does not
 count as signal, but does get noise. On a mixture of users --snr and --ebn0 are ambiguous: give
@@ -43,6 +44,11 @@ _EXAMPLES = [
     (
         "A Rayleigh fade for each frame",
         "sdrtool frame --test 100 | sdrtool channel --snr 15 --block-fading | sdrtool ber",
+    ),
+    (
+        "A cheap radio, near an engine",
+        "sdrtool frame --test 100 | sdrtool ofdm-tx |\n"
+        "  sdrtool channel --snr 20 --hardware cheap --impulses 25 | sdrtool ofdm-rx | sdrtool ber",
     ),
     (
         "A city street, with the true taps on file",

@@ -38,8 +38,8 @@ class CalibratedChannel(Stage):
     ) -> None:
         self._config = config
         self._request = request
-        relative_levels = request.snr_db, request.ebn0_db, config.tone_db, config.compression_db
-        self._uses_power = any(level is not None for level in relative_levels)
+        relative_levels = request.snr_db, request.ebn0_db, config.compression_db
+        self._uses_power = config.has_interference or any(it is not None for it in relative_levels)
         self._noise_is_per_burst = request.ebn0_db is not None and not request.bits_per_sample
         self._uses_headers = self._noise_is_per_burst or bool(
             config.paths and config.paths.per_burst
@@ -97,7 +97,7 @@ class CalibratedChannel(Stage):
             most = _decibels(self._most_noise_power)
             noise = "real noise" if config.real_noise else "noise"
             facts.append(f"{noise} {most} dB" if least == most else f"{noise} {least} to {most} dB")
-        if self._most_noise_power or config.linewidth_hz or (config.paths and config.paths.fading):
+        if self._most_noise_power or config.uses_seed:
             facts.append(f"seed {config.seed}")
         if self._plain_frames.needs_sync:
             facts.append("the frames now need `sdrtool sync`")

@@ -19,7 +19,7 @@ class PlainFrameWatch:
     def __init__(self, config: ChannelConfig) -> None:
         self._config = config
         self._recogniser = Recogniser([PlainFrames()])
-        self._rotates = bool(config.cfo_hz or config.drift_hz_per_s or config.linewidth_hz)
+        self._rotates = bool(config.cfo_hz or config.drift_hz_per_s or config.has_phase_noise)
         could_matter = self._rotates or _fault(config, frame_samples=math.inf)
         self._search_left = _SEARCH_SAMPLES if could_matter else 0
         self.needs_sync = False  # They are frames whose only trouble is the carrier's error.

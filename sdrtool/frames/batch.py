@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from sdrtool.dsp.constellations import Scheme
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec.code import Code
 from sdrtool.frames.bit_formats import CRC_BYTES, BitFormat, Coding
+from sdrtool.frames.findings import Finding, Findings
 from sdrtool.frames.header import BARE_SYMBOLS, Flag, Headers
 from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
@@ -31,6 +33,19 @@ class Reception(Table):
     esn0_db: Array  # It is that of the payload symbols.
     cfo_hz: Array
     evm_db: Array  # A waveform gives what its noise predicts, and frames/evm.py measures it.
+    findings: Findings | None = None  # They go into reports, but not into trailers.
+
+    def noting(self, kind: Finding, *columns: Array) -> Reception:
+        """The same with one more kind of fault, which has a column for each of its keys."""
+        known = {} if self.findings is None else self.findings.values
+        rows = np.stack(columns, axis=1).astype(np.float64, copy=False)
+        return self.replace(findings=Findings(len(self), {**known, kind: rows}))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Any]) -> Any:
+        if any(part.findings is not None for part in parts):
+            parts = [it.replace(findings=it.findings or Findings(len(it), {})) for it in parts]
+        return super().concatenate(parts)
 
 
 @frozen
@@ -133,6 +148,8 @@ class Frames(Table):
                 "cfo_hz": round(float(measured.cfo_hz[i]), 3),
                 "evm_db": round(float(measured.evm_db[i]), 3),
             }
+            if measured.findings is not None:
+                report |= measured.findings.report(i)
             if is_cut[i] or crc_ok is not None:
                 report["crc_ok"] = crc_ok is not None and bool(crc_ok[i])
             yield report

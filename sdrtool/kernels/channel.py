@@ -72,3 +72,17 @@ def varying_fir(
         pointer(work, np.float32),
     )
     return result
+
+
+def one_pole(samples: Samples, pole: float, gain: float, state: Array) -> Samples:
+    """Return s[k] = pole s[k - 1] + gain samples[k]. `state` carries the two parts of s on."""
+    result = np.empty(samples.size, np.complex64)
+    lib.sdr_one_pole(
+        pointer(samples, np.complex64),
+        samples.size,
+        pole,
+        gain,
+        pointer(state, np.float64, 2),
+        pointer(result, np.complex64),
+    )
+    return result

@@ -79,17 +79,58 @@ CFO = _option("cfo", number("Hz"), 0, "Carrier offset.")
 DRIFT = _option("drift", number("Hz/s", -1e15, 1e15), 0, "Change of the carrier offset.")
 PHASE = _option("phase", number("degrees"), 0, "Carrier phase.")
 PHASE_NOISE = _option("phase-noise", number("Hz", 0), 0, "The carrier's 3 dB linewidth.")
+PLL_NOISE = _option("pll-noise", number("degrees", 0, 180), 0, "A synthesiser's rms phase noise.")
+PLL_BANDWIDTH = _option(
+    "pll-bandwidth", number("Hz", 1e-3), "2k", "That noise is flat up to here, and then falls."
+)
 
-# These describe an interferer, and the receiver's hardware.
+# These describe interferers, and the receiver's hardware.
 TONE = _option("tone", _DB, None, "An interfering tone's power over the signal's. Default: none.")
 TONE_FREQ = _option("tone-freq", number("Hz"), None, "Its frequency. Default: a tenth of the rate.")
+ADJACENT = _option("adjacent", _DB, None, "A neighbour's power over the signal's. Default: none.")
+ADJACENT_FREQ = _option(
+    "adjacent-freq", number("Hz"), None, "Its centre. Default: 0.375 of the rate."
+)
+ADJACENT_WIDTH = _option(
+    "adjacent-width", number("Hz", 0), None, "Its bandwidth. Default: a fifth of the rate."
+)
+IMPULSES = _option(
+    "impulses", _DB, None, "The power of impulses of noise over the signal's. Default: none."
+)
+IMPULSE_RATE = _option(
+    "impulse-rate", number("Hz", 1e-9), 100, "How many come a second, at random."
+)
+IMPULSE_LENGTH = _option("impulse-length", integer(1, 1e9, "samples"), 8, "How long each lasts.")
 GAIN = _option("gain", _DB, 0, "Gain, after the noise.")
+GAIN_STEPS = _option(
+    "gain-steps", number("dB", 0, 100), 0, "The gain steps down by this and up again, by turns."
+)
+GAIN_STEP_RATE = _option(
+    "gain-step-rate", number("Hz", 1e-9), 10, "How many steps come a second, at random."
+)
 IQ_GAIN = _option("iq-gain", number("dB", -40, 40), 0, "Q's gain over I's.")
 IQ_PHASE = _option("iq-phase", number("degrees", -90, 90), 0, "Q's error from a right angle.")
 DC = _option("dc", COMPLEX, 0, "A constant added to the output.")
+DC_NOTCH = _option("dc-notch", number("Hz", 0), 0, "The 3 dB corner of a DC blocker.")
 CLIP = _option("clip", number("", 1e-12, 1e12), None, "Limit I and Q to this. Default: no limit.")
 ADC_BITS = _option(
     "adc-bits", integer(2, 24), None, "Round I and Q; full scale is --clip, or 1. Default: don't."
+)
+
+# These are typical figures for a pair of radios. docs/channel.md gives their sources.
+_HARDWARE_SETS: dict[str, dict[Option, float]] = {
+    "cheap": {PPM: 30, PHASE_NOISE: 30, GAIN_STEPS: 4, IQ_GAIN: 0.5, IQ_PHASE: 3, DC_NOTCH: 160},
+    "usrp": {PPM: 2, PLL_NOISE: 2.1, IQ_GAIN: 0.2, IQ_PHASE: 1.5},
+}
+HARDWARE = _option(
+    "hardware",
+    choice(*_HARDWARE_SETS),
+    None,
+    "A typical radio's faults, each of which its own option overrides. "
+    + " ".join(
+        f"{name} is {' '.join(f'--{option.name} {value}' for option, value in figures.items())}."
+        for name, figures in _HARDWARE_SETS.items()
+    ),
 )
 
 SEED = _option(
@@ -125,14 +166,26 @@ OPTIONS = (
     DRIFT,
     PHASE,
     PHASE_NOISE,
+    PLL_NOISE,
+    PLL_BANDWIDTH,
     TONE,
     TONE_FREQ,
+    ADJACENT,
+    ADJACENT_FREQ,
+    ADJACENT_WIDTH,
+    IMPULSES,
+    IMPULSE_RATE,
+    IMPULSE_LENGTH,
     GAIN,
+    GAIN_STEPS,
+    GAIN_STEP_RATE,
     IQ_GAIN,
     IQ_PHASE,
     DC,
+    DC_NOTCH,
     CLIP,
     ADC_BITS,
+    HARDWARE,
     SEED,
     REPORT_EVERY,
 )
@@ -147,8 +200,18 @@ def read_channel(settings: Settings) -> ChannelConfig:
     """Read all but the noise, whose power depends on the input."""
     from sdrtool.channel.config import ChannelConfig
 
+    settings = _with_hardware(settings)
     if settings[TONE] is None:
         settings.refuse(TONE_FREQ, because="needs --tone")
+    if settings[ADJACENT] is None:
+        settings.refuse(ADJACENT_FREQ, ADJACENT_WIDTH, because="needs --adjacent")
+    if settings[IMPULSES] is None:
+        settings.refuse(IMPULSE_RATE, IMPULSE_LENGTH, because="needs --impulses")
+    # A sweep may take these two through 0.
+    if not (settings[PLL_NOISE] or settings.is_given(PLL_NOISE)):
+        settings.refuse(PLL_BANDWIDTH, because="needs --pll-noise")
+    if not (settings[GAIN_STEPS] or settings.is_given(GAIN_STEPS)):
+        settings.refuse(GAIN_STEP_RATE, because="needs --gain-steps")
     if abs(settings[DC]) > _MAX_DC:
         raise SdrtoolError("--dc: must be at most 1e15 in size")
     config = ChannelConfig(
@@ -162,12 +225,23 @@ def read_channel(settings: Settings) -> ChannelConfig:
         drift_hz_per_s=settings[DRIFT],
         phase_deg=settings[PHASE],
         linewidth_hz=settings[PHASE_NOISE],
+        pll_rms_deg=settings[PLL_NOISE],
+        pll_bandwidth_hz=settings[PLL_BANDWIDTH],
         tone_db=settings[TONE],
-        tone_hz=settings.rate_hz / 10 if settings[TONE_FREQ] is None else settings[TONE_FREQ],
+        tone_hz=_hz_or(settings, TONE_FREQ, settings.rate_hz / 10),
+        adjacent_db=settings[ADJACENT],
+        adjacent_hz=_hz_or(settings, ADJACENT_FREQ, 0.375 * settings.rate_hz),
+        adjacent_width_hz=_hz_or(settings, ADJACENT_WIDTH, settings.rate_hz / 5),
+        impulse_db=settings[IMPULSES],
+        impulse_rate_hz=settings[IMPULSE_RATE],
+        impulse_samples=settings[IMPULSE_LENGTH],
         gain_db=settings[GAIN],
+        gain_step_db=settings[GAIN_STEPS],
+        gain_step_rate_hz=settings[GAIN_STEP_RATE],
         iq_gain_db=settings[IQ_GAIN],
         iq_phase_deg=settings[IQ_PHASE],
         dc=settings[DC],
+        dc_notch_hz=settings[DC_NOTCH],
         clip=settings[CLIP],
         adc_bits=settings[ADC_BITS],
         report_every_samples=settings[REPORT_EVERY],
@@ -237,6 +311,18 @@ def read_paths(settings: Settings) -> Paths | None:
         rice_db=settings[RICE],
         per_burst=variation is BLOCK_FADING,
     )
+
+
+def _with_hardware(settings: Settings) -> Settings:
+    """Add the figures of --hardware, but for those that an option or the link has set."""
+    figures = _HARDWARE_SETS.get(settings[HARDWARE], {})
+    linked = settings.link.tables.get("channel", {}) if settings.link else {}
+    typical = {it.name: value for it, value in figures.items() if it.name not in linked}
+    return replace(settings, given={**typical, **settings.given})
+
+
+def _hz_or(settings: Settings, option: Option, default_hz: float) -> float:
+    return default_hz if settings[option] is None else settings[option]
 
 
 def _one_of(settings: Settings, *alternatives: Option) -> Option | None:

@@ -14,7 +14,8 @@ TIMES = np.arange(4000)
 EVERYTHING = {
     "snr": 20, "compression": 6, "ppm": 37, "delay": 30.4, "cfo": "3k", "drift": "1M", "phase": 10,
     "phase_noise": 50, "tone": -10, "gain": 3, "iq_gain": 1, "iq_phase": 2, "dc": "0.1j",
-    "clip": 3, "adc_bits": 20,
+    "clip": 3, "adc_bits": 20, "pll_noise": 3, "adjacent": -5, "impulses": 3, "impulse_rate": "9k",
+    "gain_steps": 2, "gain_step_rate": "5k", "dc_notch": 500,
 }  # fmt: skip
 
 

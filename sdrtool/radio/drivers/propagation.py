@@ -114,7 +114,7 @@ class FrontEnd:
             self._adc_noise_power = 10 ** (_ADC_NOISE_DB_PER_HZ / 10) * config.channel.rate_hz
         self._noise_key = config.channel.key(RandomStream.NOISE)
         self._noise_position = 0
-        shared_faults = replace(config.channel, compression_db=None, paths=None, delay=0)
+        shared_faults = replace(config.channel, compression_db=None, paths=None, ppm=0, delay=0)
         self._channel = _PulledChannel(shared_faults, config.signal_db, self._amplified)
 
     def fill(self, target: Samples) -> None:
