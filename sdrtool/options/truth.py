@@ -1,0 +1,79 @@
+"""The options by which `channel` writes down the truth, and by which a receiver is told it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from sdrtool.errors import SdrtoolError
+from sdrtool.options.settings import Option, Settings
+from sdrtool.options.values import OUTPUT_PATH, Value, choice, list_of, or_word
+
+if TYPE_CHECKING:
+    from sdrtool.burst.waveform import AnyWaveform
+    from sdrtool.stage import Stage
+
+_AUTO = "auto"
+_NONE = "none"  # It lets one sweep compare the ideal receiver with the real one.
+_FAULTS = ("cfo", "clock", "phase")
+
+
+def _path_of(written: str) -> str | None:
+    return None if written in (_AUTO, _NONE) else written
+
+
+def _parse_truth(written: object) -> str | None:
+    if str(written) in ("-", ""):
+        raise SdrtoolError("give a file, a FIFO or auto: stdin is for the samples")
+    return None if written == _NONE else str(written)
+
+
+def _parse_output(written: object) -> str:
+    if str(written) in ("-", ""):
+        raise SdrtoolError("give a file or a FIFO: stdout is for the samples")
+    if written == _AUTO:
+        raise SdrtoolError("give a file: a receiver's --truth auto needs no option here")
+    return str(written)
+
+
+WRITE_TRUTH = Option(
+    "write-truth",
+    Value(OUTPUT_PATH.metavar, _parse_output, writes=str),
+    None,
+    "Record each burst, the offsets, the gains and the noise here, for a receiver's --truth.",
+)
+TRUTH = Option(
+    "truth",
+    Value("FILE", _parse_truth, reads=_path_of),
+    None,
+    "Be the ideal receiver, told by channel's --write-truth; in run or sweep, give auto.",
+)
+UNCORRECTED = Option(
+    "uncorrected",
+    Value("NAME,...", or_word(list_of(choice(*_FAULTS), len(_FAULTS)), _NONE, ()).parse),
+    _NONE,
+    f"With --truth, leave these in: any of {', '.join(_FAULTS)}.",
+)
+RECEIVER_OPTIONS = (TRUTH, UNCORRECTED)
+
+
+def is_ideal(settings: Settings) -> bool:
+    """Whether a receiver is to be the ideal one."""
+    if not settings.is_given(TRUTH) and settings[UNCORRECTED]:
+        raise SdrtoolError("--uncorrected needs --truth")
+    return settings[TRUTH] is not None
+
+
+def build_ideal(
+    settings: Settings,
+    command: str,
+    waveforms: Sequence[AnyWaveform],
+    bare: bool,
+    unused: Sequence[Option],
+) -> Stage:
+    """The ideal receiver of any of these waveforms. `unused` are the options of the real one."""
+    from sdrtool.truth.reader import TruthReceiver
+
+    settings.refuse(*unused, because="is for the real receiver, and has no use with --truth")
+    path = _path_of(settings[TRUTH])
+    return TruthReceiver(command, waveforms, path, settings[UNCORRECTED], bare)

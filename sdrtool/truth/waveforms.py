@@ -1,0 +1,69 @@
+"""What the truth says of a waveform, and which ideal receiver takes it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from sdrtool.burst.plain_frames import PlainFrames
+from sdrtool.burst.waveform import AnyWaveform
+from sdrtool.carrier.transmitter import CarrierModulator
+from sdrtool.ofdm.transmitter import OfdmModulator
+from sdrtool.spread.transmitter import SpreadModulator
+from sdrtool.truth.carrier import IdealCarrier, IdealFrames
+from sdrtool.truth.ofdm import IdealOfdm
+from sdrtool.truth.records import Record
+from sdrtool.truth.spread import IdealSpread
+
+if TYPE_CHECKING:
+    from sdrtool.truth.ideal import IdealReceiver
+    from sdrtool.truth.knowledge import KnownChannel
+
+# For each kind, the command that has its ideal receiver, and that receiver.
+IDEAL_RECEIVERS: dict[str, tuple[str, Any]] = {
+    "frames": ("sync", IdealFrames),
+    "carrier": ("sync", IdealCarrier),
+    "ofdm": ("ofdm-rx", IdealOfdm),
+    "spread": ("despread", IdealSpread),
+}
+
+
+def describe(waveform: AnyWaveform) -> Record:
+    """Its kind, and all that says where a payload's symbols lie, under the options' names."""
+    if isinstance(waveform, PlainFrames):
+        return {"kind": "frames"}
+    if isinstance(waveform, CarrierModulator):
+        carrier = waveform.config
+        return {
+            "kind": "carrier",
+            "sps": carrier.sps,
+            "rolloff": carrier.rolloff,
+            "pilot-period": carrier.pilot_period,
+        }
+    if isinstance(waveform, OfdmModulator):
+        layout = waveform.layout
+        return {
+            "kind": "ofdm",
+            "standard": waveform.description.removesuffix(" samples"),
+            "fft": layout.fft_size,
+            "cp": layout.prefix,
+            "carriers": list(layout.carriers),
+            "pilots": list(layout.pilots),
+            "training": waveform.standard.n_training,
+            "preamble": getattr(waveform.standard, "preamble_style", None),
+        }
+    if isinstance(waveform, SpreadModulator):
+        spread = waveform.config
+        return {
+            "kind": "spread",
+            "length": spread.family.length,
+            "user": spread.user,
+            "code": spread.family.codes[spread.user - 1].tolist(),
+            "sps": spread.sps,
+            "rolloff": spread.rolloff,
+        }
+    return {"kind": "own"}
+
+
+def ideal_receiver(waveform: AnyWaveform, channel: KnownChannel) -> IdealReceiver:
+    _, receiver = IDEAL_RECEIVERS[describe(waveform)["kind"]]
+    return receiver(waveform, channel)
