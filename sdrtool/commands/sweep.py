@@ -17,7 +17,7 @@ from sdrtool.options.command import (
     Program,
 )
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.values import Value, integer
+from sdrtool.options.values import Value, integer, list_of
 
 _TEXT = """Measure BER curves into a CSV file.
 
@@ -25,6 +25,8 @@ TEMPLATE is a pipeline that ends with ber, with a {name} for each --over. sweep 
 until each point has enough errors. It fills in {frames}, gives each batch its own message ID and
 seeds, and fills in {seed} and {id} for programs that ask. With one --seed, the table is the same
 for any --jobs. A template may hold your own programs and any shell syntax; it then runs under bash.
+
+A template may end with info instead. Each point is one run, and info's numbers are the columns.
 
 With -o FILE, the template, link, seed and version go to FILE.json. A sweep that is stopped, or
 that fails, writes its finished points to FILE.partial. Run again, it resumes from FILE.journal, but
@@ -38,13 +40,19 @@ _EXAMPLES = [
         "  'frame --test {frames} --fec none --scheme {scheme} | channel --ebn0 {ebn0} | ber'",
     ),
     (
-        "Two codes, on stdout",
-        "sdrtool sweep --over ebn0=1,1.25 --over fec=conv,ldpc --seed 1 \\\n"
-        "  'frame --test {frames} --fec {fec} | channel --ebn0 {ebn0} | ber'",
+        "Two pairs of scheme and code, on stdout",
+        "sdrtool sweep --over scheme=qpsk,16qam --over fec=conv,ldpc --together scheme,fec \\\n"
+        "  'frame --test {frames} --scheme {scheme} --fec {fec} | channel --ebn0 2 | ber'",
+    ),
+    (
+        "The PAPR of a single carrier against its roll-off",
+        "sdrtool sweep --over rolloff=0.2,0.5 \\\n"
+        "  'frame --test 10 | mod --sps 4 --rolloff {rolloff} | info --json'",
     ),
 ]
 
 _BIT_ERRORS_PER_WRONG_FRAME = 5  # It sets --min-frame-errors where that is not given.
+_INFO_BITS = "1M"
 
 TEMPLATE = Argument("template")
 OVER = Option(
@@ -52,6 +60,14 @@ OVER = Option(
     Value("NAME=VALUES", tuple),
     (),
     "A list such as qpsk,16qam, or FIRST:LAST:STEP with both ends. May be repeated.",
+    is_repeated=True,
+    states_default=False,
+)
+TOGETHER = Option(
+    "together",
+    list_of(Value("NAME", lambda name: str(name).strip()), longest=64),
+    None,
+    "These variables step through their values side by side. May be repeated.",
     is_repeated=True,
     states_default=False,
 )
@@ -63,7 +79,10 @@ MIN_FRAME_ERRORS = Option(
     "Wrong frames that it needs. Default: a fifth as many.",
 )
 MAX_BITS = Option(
-    "max-bits", integer(1, 1e18), "200M", "Payload bits sent that end a point anyway."
+    "max-bits",
+    integer(1, 1e18),
+    "200M",
+    f"Payload bits sent that end a point anyway. Default: 200M, or {_INFO_BITS} with info.",
 )
 SEED = Option("seed", integer(0, 2**64 - 1), None, "Default: a fresh one, reported.")
 JOBS = Option("jobs", integer(1, 1024), None, "Batches at once. Default: one for each core.")
@@ -89,15 +108,22 @@ def run(invocation: Invocation, program: Program) -> int:
     if min_frame_errors is None:
         min_frame_errors = math.ceil(min_errors / _BIT_ERRORS_PER_WRONG_FRAME)
     text = invocation.given[TEMPLATE.name]
-    grid = parse_grid(settings[OVER])
+    together = [TOGETHER.parse(names) for names in invocation.given.get(TOGETHER.name, ())]
+    grid = parse_grid(settings[OVER], together)
+    template = Template(text, grid, link=link, registry=REGISTRY, program=program)
+    max_bits = settings[MAX_BITS]
+    if template.ends_with_info:
+        settings.refuse(MIN_ERRORS, MIN_FRAME_ERRORS, because="is for a template that ends in ber")
+        max_bits = settings[replace(MAX_BITS, default=_INFO_BITS)]
     config = SweepConfig(
         grid=grid,
-        rule=StoppingRule(min_errors, min_frame_errors, max_bits=settings[MAX_BITS]),
+        rule=StoppingRule(min_errors, min_frame_errors, max_bits),
         seed=settings[SEED],
         jobs=settings[JOBS],
         scheduler=settings[SCHEDULER],
         output=settings[OUTPUT],
-        template=Template(text, grid, link=link, registry=REGISTRY, program=program),
+        template=template,
+        together=together,
     )
     console = program.console(invocation)
     console.summary(run_sweep(config, console))
@@ -110,6 +136,7 @@ COMMAND = Command(
     argument=TEMPLATE,
     options=(
         OVER,
+        TOGETHER,
         MIN_ERRORS,
         MIN_FRAME_ERRORS,
         MAX_BITS,

@@ -56,7 +56,10 @@ def squared_evms(frames: Frames) -> Array:
 def measured_reception(frames: Frames) -> Reception:
     """The frames' reception, with their EVM measured. What a trailer has recorded stands."""
     assert frames.reception is not None
+    trailers = frames.headers.count_with(Flag.TRAILER)
+    if trailers == len(frames):
+        return frames.reception
     evm_db = decibels(squared_evms(frames) + _LEAST_POWER)
-    if frames.headers.count_with(Flag.TRAILER):
+    if trailers:
         evm_db = np.where(frames.headers.has(Flag.TRAILER), frames.reception.evm_db, evm_db)
     return frames.reception.replace(evm_db=evm_db)

@@ -10,15 +10,23 @@ from sdrtool.errors import SdrtoolError, counted
 from sdrtool.fec import CODES_BY_NUMBER
 from sdrtool.frames.batch import Frames, channel_bits
 from sdrtool.frames.consumer import FrameConsumer, FrameReader
+from sdrtool.frames.evm import measured_reception
 from sdrtool.frames.framer import pattern_payloads
 from sdrtool.frames.header import BARE_SYMBOLS, BIT_FORMATS, NATIVE, WIFI, Flag, Headers
 from sdrtool.frozen import frozen
 from sdrtool.kernels.bits import count_differences
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.measure.reference import SentFile
-from sdrtool.measure.results import Result, common_name, complete
+from sdrtool.measure.results import GOODPUT_KEY, Result, common_name, complete
 from sdrtool.measure.table import as_json, as_table, one_line
-from sdrtool.measure.tally import ErrorTally, FadeTally, FailureTally, SentTally, SnrTally
+from sdrtool.measure.tally import (
+    ErrorTally,
+    FadeTally,
+    FailureTally,
+    SentTally,
+    SnrTally,
+    SymbolTally,
+)
 from sdrtool.measure.unmarked import MIN_PAYLOAD_BYTES, PatternFinder
 
 _UNCODED = 0  # This is the number of the code `none`.
@@ -55,6 +63,7 @@ class ErrorCounter(FrameConsumer):
         self._snr = SnrTally()
         self._esn0 = SnrTally()
         self._ebn0 = SnrTally()
+        self._symbols = SymbolTally()
         self._frame_errors = 0
         # These count the channel bits, before the decoder.
         self._raw_bits = 0
@@ -107,6 +116,8 @@ class ErrorCounter(FrameConsumer):
             "measured_snr_db": self._snr.mean_db,
             "measured_ebn0_db": self._ebn0.mean_db,
             "frames_per_fade": self._fades.frames_per_fade if self._snr.is_fading else None,
+            "evm_db": self._symbols.evm_db,
+            GOODPUT_KEY: self._symbols.goodput_bits_per_symbol(sent),
         }
         failure_variance = self._failures.dependent_variance(sent)
         return complete(known, self._errors.dependent_variance(), failure_variance)
@@ -193,6 +204,8 @@ class ErrorCounter(FrameConsumer):
         is_good = passed & (errors == 0)
         self._frame_errors += int(np.count_nonzero(~is_good))
         self._count_raw_errors(frames, sent, errors)
+        good_bits = 8 * headers.payload_bytes * is_good
+        self._symbols.add(frames.symbols.lengths, good_bits, measured_reception(frames).evm_db)
         assert frames.reception is not None
         self._snr.add(frames.reception.snr_db)
         self._fades.add(frames.reception.snr_db)

@@ -35,7 +35,8 @@ FIRST_KEYS = (
     "measured_snr_db",
     "measured_ebn0_db",
 )
-KEYS = (*FIRST_KEYS, "fer_low", "fer_high", "frames_per_fade")
+GOODPUT_KEY = "goodput_bits_per_symbol"
+KEYS = (*FIRST_KEYS, "fer_low", "fer_high", "frames_per_fade", "evm_db", GOODPUT_KEY)
 COUNT_KEYS = ("bits", "bit_errors", "bit_errors_squared", "frames_sent", "frames", "frame_errors")
 THEORY_KEY = "theory_ber"  # A sweep adds it.
 # A sweep's variable may be called scheme or fec, as it then says what that column would.
@@ -94,6 +95,8 @@ def merge(results: Iterable[Mapping[str, Any]]) -> Result:
     for key in "measured_snr_db", "measured_ebn0_db":
         known[key] = _merged_snr_db(runs, key)
     known["frames_per_fade"] = _merged_frames_per_fade(runs_with_bits)
+    known["evm_db"] = _merged_evm_db(runs_with_bits)
+    known[GOODPUT_KEY] = _merged_goodput(runs, known)
     merged = complete(
         known, _merged_variance(runs_with_bits, known), _failure_variance_between(runs, known)
     )
@@ -128,9 +131,18 @@ def mean_snr_db(count: int, snr_sum: float, inverse_sum: float) -> float | None:
     return round(10 * math.log10(mean), 3)
 
 
+def mean_evm_db(weight: float, squared_sum: float) -> float | None:
+    """Return the root mean square of EVMs, given the weighted sum of their squares."""
+    return round(10 * math.log10(squared_sum / weight), 3) if squared_sum else None
+
+
+def _good(result: Mapping[str, Any]) -> int:
+    return result["frames"] - result["frame_errors"]
+
+
 def _failed(result: Mapping[str, Any]) -> int:
     """Return how many frames were lost or wrong."""
-    return result["frames_sent"] - result["frames"] + result["frame_errors"]
+    return result["frames_sent"] - _good(result)
 
 
 def _failure_variance_between(
@@ -162,6 +174,23 @@ def _merged_raw_ber(runs: Sequence[Mapping[str, Any]]) -> float | None:
         return None
     weighted_sum = math.fsum(run["raw_ber"] * run["bits"] for run in measured)
     return weighted_sum / sum(run["bits"] for run in measured)
+
+
+def _merged_evm_db(runs: Sequence[Mapping[str, Any]]) -> float | None:
+    """Each run that measured it is weighted by its bits."""
+    measured = [run for run in runs if run.get("evm_db") is not None]
+    squared_sum = math.fsum(run["bits"] * 10 ** (run["evm_db"] / 10) for run in measured)
+    return mean_evm_db(sum(run["bits"] for run in measured), squared_sum)
+
+
+def _merged_goodput(runs: Sequence[Mapping[str, Any]], total: Result) -> float | None:
+    """What a good frame carries, by the runs that measured it, times the share that are good."""
+    measured = [run for run in runs if run.get(GOODPUT_KEY) is not None]
+    good_frames = sum(map(_good, measured))
+    if not good_frames:
+        return 0.0 if measured and not _good(total) else None
+    weighted_sum = math.fsum(run[GOODPUT_KEY] * run["frames_sent"] for run in measured)
+    return weighted_sum / good_frames * _good(total) / total["frames_sent"]
 
 
 def _merged_snr_db(runs: Sequence[Mapping[str, Any]], key: str) -> float | None:

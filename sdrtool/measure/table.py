@@ -4,7 +4,7 @@ import math
 
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import counted
-from sdrtool.measure.results import Result
+from sdrtool.measure.results import GOODPUT_KEY, Result
 from sdrtool.measure.theory import theory_ber
 
 _NAME_COLUMNS = 17
@@ -55,6 +55,10 @@ def as_table(
     for name, key in ("SNR", "measured_snr_db"), ("Eb/N0", "measured_ebn0_db"):
         if result[key] is not None:
             rows.append((f"measured {name}", f"{result[key]:.2f} dB"))
+    if result["evm_db"] is not None:
+        rows.append(("EVM", f"{result['evm_db']:.2f} dB"))
+    if result[GOODPUT_KEY] is not None:
+        rows.append(("goodput", f"{result[GOODPUT_KEY]:.4g} bits a payload symbol"))
     rows.extend(more_rows.items())
     return "".join(f"{name:<{_NAME_COLUMNS}}{text}\n" for name, text in rows)
 

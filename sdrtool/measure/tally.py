@@ -12,7 +12,7 @@ from sdrtool.measure.interval import (
     variance_from_runs,
     variance_from_series,
 )
-from sdrtool.measure.results import is_fading, mean_snr_db
+from sdrtool.measure.results import is_fading, mean_evm_db, mean_snr_db
 
 _MAX_BLOCKS = 512  # So many show how errors are correlated in time, and cost little.
 _SNR_LIMIT_DB = 200  # An SNR beyond it, either way, is no measurement.
@@ -166,6 +166,37 @@ class SnrTally:
     @property
     def is_fading(self) -> bool:
         return is_fading(self._count, self._snr_sum, self._inverse_sum)
+
+
+class SymbolTally:
+    """Counts the received frames' payload symbols, their error, and the bits that they deliver."""
+
+    def __init__(self) -> None:
+        self._frames = 0
+        self._symbols = 0
+        self._good_bits = 0
+        self._measured_symbols = 0
+        self._error_energy = 0.0
+
+    def add(self, symbols: Indices, good_bits: Indices, evm_db: Array) -> None:
+        self._frames += symbols.size
+        self._symbols += int(symbols.sum())
+        self._good_bits += int(good_bits.sum())
+        is_measured = np.abs(evm_db) < _SNR_LIMIT_DB
+        measured = symbols[is_measured]
+        self._measured_symbols += int(measured.sum())
+        energies = measured * 10 ** (evm_db[is_measured] / 10)
+        self._error_energy = _add_in_order(self._error_energy, energies)
+
+    @property
+    def evm_db(self) -> float | None:
+        return mean_evm_db(self._measured_symbols, self._error_energy)
+
+    def goodput_bits_per_symbol(self, frames_sent: int) -> float | None:
+        """A lost frame is taken to be as long as the mean of those that were received."""
+        if not self._symbols:
+            return 0.0 if frames_sent else None
+        return self._good_bits / self._symbols * self._frames / max(frames_sent, self._frames)
 
 
 def _add_in_order(total: float, terms: Array) -> float:

@@ -10,6 +10,7 @@ import tempfile
 from contextlib import suppress
 
 from sdrtool.chain.chain import Chain, Step, naming_errors
+from sdrtool.diagnose.keys import INFO_KEYS, NUMBER_KEYS
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.io.overwriting import partial_paths
@@ -31,7 +32,9 @@ _NEEDS_RATE = {
     "shift": ("by",),
 }
 
-Outcome = tuple[Result, list[str]]  # It has what `ber` counted, and the stages' warnings.
+Outcome = tuple[
+    Result, list[str]
+]  # It has what `ber` or `info` measured, and the stages' warnings.
 
 
 @frozen
@@ -65,20 +68,22 @@ def run_batch(batch: Batch, leaves_terminal: bool = False) -> Outcome:
         output, warnings = _run_in_process(batch)
     else:
         output, warnings = _run_under_bash(batch, leaves_terminal)
-    if (result := _result_in(output)) is None:
+    if (result := _result_in(output, batch.template.ends_with_info)) is None:
         raise SdrtoolError(
-            "the template must end with ber, "
+            "the template must end with ber or info, "
             "or print what `sdrtool ber --json --frames {frames}` does"
         )
     return result, warnings[:_MAX_WARNINGS]
 
 
-def _result_in(output: bytes) -> Result | None:
+def _result_in(output: bytes, ends_with_info: bool) -> Result | None:
     for line in reversed(output.splitlines()):
         with suppress(ValueError):
             result = json.loads(line)
             if isinstance(result, dict) and result.keys() >= set(FIRST_KEYS):
                 return {key: result.get(key) for key in KEYS}
+            if ends_with_info and isinstance(result, dict) and result.keys() >= set(NUMBER_KEYS):
+                return {key: result[key] for key in INFO_KEYS if key in result}
     return None
 
 
@@ -138,7 +143,7 @@ def _run_under_bash(batch: Batch, leaves_terminal: bool) -> tuple[bytes, list[st
             start_new_session=leaves_terminal,
             env={**os.environ, **variables, "SDRTOOL_LINK": link_file.name if link else ""},
         ) as shell:
-            output, errors = _outputs_of(shell)
+            output, errors = _outputs_of(shell, batch.template)
     partial_paths.discard(link_file.name)
     lines = errors.decode(errors="replace").splitlines()
     messages = [line.removeprefix("sdrtool ") for line in lines]
@@ -149,7 +154,7 @@ def _run_under_bash(batch: Batch, leaves_terminal: bool) -> tuple[bytes, list[st
     return output, warnings
 
 
-def _outputs_of(shell: subprocess.Popen[bytes]) -> tuple[bytes, bytes]:
+def _outputs_of(shell: subprocess.Popen[bytes], template: Template) -> tuple[bytes, bytes]:
     """Its stdout and stderr. A job in the background holds them open, but need not be awaited."""
     while True:
         has_ended = shell.poll() is not None
@@ -157,5 +162,6 @@ def _outputs_of(shell: subprocess.Popen[bytes]) -> tuple[bytes, bytes]:
             return shell.communicate(timeout=_POLL_S)
         except subprocess.TimeoutExpired as so_far:
             output = so_far.stdout or b""
-            if has_ended and (shell.returncode not in _GOOD_STATUSES or _result_in(output)):
+            has_failed = shell.returncode not in _GOOD_STATUSES
+            if has_ended and (has_failed or _result_in(output, template.ends_with_info)):
                 return output, so_far.stderr or b""

@@ -44,7 +44,7 @@ def fill(word: str, values: Values) -> str:
     return _FIELD.sub(replacement, word)
 
 
-def check_names(text: str, variables: Collection[str]) -> None:
+def check_names(text: str, variables: Collection[str], needs_frames: bool) -> None:
     """Every field must have a value, and every variable a field."""
     used = _names_in(text)
     known = [*variables, *BATCH_NAMES]
@@ -57,7 +57,7 @@ def check_names(text: str, variables: Collection[str]) -> None:
     if unused := set(variables) - used:
         name = min(unused)
         raise SdrtoolError(f"--over sets {name}, but the template has no {{{name}}}")
-    if "frames" not in used:
+    if needs_frames and "frames" not in used:
         raise SdrtoolError("the template has no {frames}: start with frame --test {frames}")
 
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
+from sdrtool.diagnose.keys import NUMBER_KEYS
 from sdrtool.errors import SdrtoolError
 from sdrtool.measure.results import FIRST_KEYS, Result
 from sdrtool.options.channel import fresh_seed
@@ -55,7 +56,8 @@ class Journal:
         difference = _difference(heading, sweep, seed)
         if not difference:
             for entry in entries:
-                if {"batch", "size", *FIRST_KEYS} <= entry.keys():
+                is_result = entry.keys() >= set(FIRST_KEYS) or entry.keys() >= set(NUMBER_KEYS)
+                if is_result and {"batch", "size"} <= entry.keys():
                     key = entry.pop("batch"), entry.pop("size")
                     self._results.setdefault(key, []).append(entry)
             self._has_batches = bool(self._results)
@@ -80,13 +82,13 @@ class Journal:
             recorded = entry.get("sources")
             if not isinstance(recorded, dict):
                 # Release 0.1.0 took all Wi-Fi frames for lost, and such a batch is soon run again.
-                if not entry["bits"]:
+                if not entry.get("bits"):
                     continue
                 self._warn_of_newer(sources)
                 return entry
             changed = [name for name, digest in recorded.items() if digests.get(name) != digest]
             if not changed:
-                return entry
+                return {key: value for key, value in entry.items() if key != "sources"}
         if changed:
             self._warn(f"{changed[0]} has changed, so the batches that used it run again")
         return None

@@ -13,7 +13,7 @@ import math
 from collections import Counter
 
 from sdrtool.frozen import frozen
-from sdrtool.measure.results import COUNT_KEYS, Result, merge
+from sdrtool.measure.results import COUNT_KEYS, FIRST_KEYS, THEORY_KEY, Result, merge
 from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.grid import Point
 from sdrtool.sweep.model import PointModel
@@ -112,6 +112,13 @@ class PointRun:
             if self._has_ended():
                 self.result = merge(self._counted)
 
+    def row(self) -> Result:
+        """The columns of a point that has ended, in the table's order."""
+        assert self.result
+        # Newer columns go last, so that the others keep their numbers.
+        first = {key: self.result[key] for key in FIRST_KEYS}
+        return {**first, THEORY_KEY: self.model.theory_ber(self.result), **self.result}
+
     def _frames_for(self, bits: int) -> int:
         """How many frames hold so many bits, rounded up."""
         return -(-bits // self.model.payload_bits)
@@ -137,3 +144,17 @@ class PointRun:
         # Frames in one fade are not separate trials, so as many batches must have errors.
         with_errors = [result for result in self._counted if result["bit_errors"]]
         return len(with_errors) >= min(rule.min_frame_errors, _BATCHES_PER_SIZE)
+
+
+class InspectionRun(PointRun):
+    """A point of a template that ends with `info`. It is one batch, of the rule's `max_bits`."""
+
+    def add(self, index: int, result: Result) -> None:
+        self.result = result
+
+    def row(self) -> Result:
+        assert self.result
+        return self.result
+
+    def _batch_bits(self, index: int) -> int:
+        return self._rule.max_bits

@@ -19,10 +19,10 @@ from sdrtool.options.links import link_path
 from sdrtool.options.settings import Console
 from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.cluster import dask_workers
-from sdrtool.sweep.grid import Grid, Point, points_of
+from sdrtool.sweep.grid import Grid, Groups, Point, at_point, points_of
 from sdrtool.sweep.journal import Journal
 from sdrtool.sweep.model import PointModel, model_point
-from sdrtool.sweep.point import PointRun, StoppingRule
+from sdrtool.sweep.point import InspectionRun, PointRun, StoppingRule
 from sdrtool.sweep.sources import Source, SourceFinder
 from sdrtool.sweep.table import TableOutput
 from sdrtool.sweep.template import Template
@@ -42,6 +42,7 @@ class SweepConfig:
     jobs: int | None  # With None, as many batches run at once as can.
     scheduler: str | None  # It is a Dask scheduler's address, or None for this machine.
     output: str | None
+    together: Groups = ()
 
 
 def run_sweep(config: SweepConfig, console: Console) -> str:
@@ -50,9 +51,10 @@ def run_sweep(config: SweepConfig, console: Console) -> str:
     However the work ends, the points that are finished are written.
     """
     template = config.template
-    models = _model_points(template, config.grid)
+    points = points_of(config.grid, config.together)
+    models = _model_points(template, points)
     output = TableOutput(config.output)
-    output.refuse_to_replace(_files_read(template, config.grid))
+    output.refuse_to_replace(_files_read(template, points))
     warn_once = cache(console.warn)
     journal = Journal(output.journal_path, warn_once)
     identity = {
@@ -61,7 +63,8 @@ def run_sweep(config: SweepConfig, console: Console) -> str:
         "version": __version__,
     }
     seed = journal.begin(identity, config.seed)
-    runs = [PointRun(template, point, model, config.rule, seed) for point, model in models]
+    kind = InspectionRun if template.ends_with_info else PointRun
+    runs = [kind(template, point, model, config.rule, seed) for point, model in models]
     finder = SourceFinder(template)
     sources = {run: finder.of(run.point) for run in runs}
     dispatcher = _Dispatcher(sources, journal, console, warn_once)
@@ -72,22 +75,28 @@ def run_sweep(config: SweepConfig, console: Console) -> str:
         console.clear_progress()
         if any(run.result for run in runs):
             description = {**identity, "seed": seed, "over": config.grid, **asdict(config.rule)}
+            if config.together:
+                description["together"] = config.together
             output.write(list(config.grid), runs, description)
         journal.close(is_complete=all(run.result for run in runs))
     for name in _edited(template, sources):
         console.warn(f"{name} changed while the sweep ran, so the rows may not belong together")
-    summary = _summary(runs, config.rule, dispatcher.resumed_batches)
+    summary = counted(len(runs), "point")
+    if not template.ends_with_info:
+        summary += _errors_summary(runs, config.rule)
+    if dispatcher.resumed_batches:
+        summary += f"; resumed with {dispatcher.resumed_batches} of the batches done"
     if dispatcher.resumed_batches and journal.earlier_version != __version__:
         summary += f", from a journal of version {journal.earlier_version}"
     return f"{summary}; seed {seed}"
 
 
-def _files_read(template: Template, grid: Grid) -> Iterator[str]:
+def _files_read(template: Template, points: list[Point]) -> Iterator[str]:
     """The files that are known to be read: links, our own stages' inputs, and programs."""
     if template.link and link_path(template.link.name):
         yield template.link.name
     finder = SourceFinder(template)
-    for point in points_of(grid):
+    for point in points:
         yield from (it.name for it in finder.of(point) if it.is_code and it.modified_ns)
         for stage in Batch(template, point, frames=1, seed=0).stages():
             yield from _inputs_of(stage.invocation)
@@ -108,16 +117,16 @@ def _edited(template: Template, sources: dict[PointRun, list[Source]]) -> list[s
     return [name for name, digest in before.items() if now.get(name, digest) != digest]
 
 
-def _model_points(template: Template, grid: Grid) -> list[tuple[Point, PointModel]]:
+def _model_points(template: Template, points: list[Point]) -> list[tuple[Point, PointModel]]:
     """Each point with its model. A bad option at any point is found here, before any work."""
     checked: set[str] = set()
     models = []
-    for point in points_of(grid):
+    for point in points:
         trial = Batch(template, point, frames=1, seed=0)
         try:
             models.append((point, model_point(trial, checked)))
         except SdrtoolError as error:
-            raise SdrtoolError(f"{_at(point)}{error}") from None
+            raise SdrtoolError(f"{at_point(point)}{error}") from None
     return models
 
 
@@ -192,11 +201,11 @@ class _Dispatcher:
         try:
             result, warnings = workers.outcome(future)
         except (SdrtoolError, OSError) as error:
-            raise SdrtoolError(f"{_at(run.point)}{error}") from None
+            raise SdrtoolError(f"{at_point(run.point)}{error}") from None
         except Exception as error:
             if os.environ.get("SDRTOOL_TRACEBACK"):
                 raise
-            raise SdrtoolError(f"{_at(run.point)}a worker failed: {error!r}") from None
+            raise SdrtoolError(f"{at_point(run.point)}a worker failed: {error!r}") from None
         self._journal.record(batch, self._sources[run], result)
         self._count(run, index, result)
         for warning in warnings:
@@ -212,10 +221,10 @@ class _Dispatcher:
     def _progress(self) -> str:
         finished = self._point_count - len(self._unfinished)
         text = f"{finished} of {counted(self._point_count, 'point')}"
-        if self._unfinished:
+        if self._unfinished and self._unfinished[0].totals:
             run = self._unfinished[0]
             errors = counted(run.totals["bit_errors"], "error")
-            text += f"; {_at(run.point)}{errors} in {run.totals['bits']:.2g} bits"
+            text += f"; {at_point(run.point)}{errors} in {run.totals['bits']:.2g} bits"
         return text
 
 
@@ -223,23 +232,15 @@ def _has_failed(future: Future[Any]) -> bool:
     return future.cancelled() or future.exception() is not None
 
 
-def _summary(runs: list[PointRun], rule: StoppingRule, resumed_batches: int) -> str:
+def _errors_summary(runs: list[PointRun], rule: StoppingRule) -> str:
     totals = [run.totals for run in runs]
     bits = sum(it["bits"] for it in totals)
     without_frames = [it for it in totals if not it["frames"]]
     short_of_errors = [it for it in totals if it["frames"] and it["bit_errors"] < rule.min_errors]
-    text = f"{counted(len(runs), 'point')}, {bits:.3g} bits"
+    text = f", {bits:.3g} bits"
     if without_frames:
         text += f"; {len(without_frames)} heard no frame"
     if short_of_errors:
         wanted = counted(rule.min_errors, "error")
         text += f"; {len(short_of_errors)} reached --max-bits with under {wanted}"
-    if resumed_batches:
-        text += f"; resumed with {resumed_batches} of the batches done"
     return text
-
-
-def _at(point: Point) -> str:
-    """The start of a message about a point, as in "at ebn0=3: "."""
-    values = ", ".join(f"{name}={value}" for name, value in point.items())
-    return f"at {values}: " if values else ""

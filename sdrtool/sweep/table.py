@@ -15,7 +15,6 @@ import numpy as np
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.overwriting import refuse_overwriting
 from sdrtool.io.sink import Sink
-from sdrtool.measure.results import FIRST_KEYS, KEYS, THEORY_KEY
 from sdrtool.sweep.point import PointRun
 from sdrtool.units import parse_number
 
@@ -74,15 +73,13 @@ def _write_text(path: str | None, text: str) -> None:
 def _as_csv(variables: Sequence[str], runs: Sequence[PointRun]) -> str:
     """A row for each point that has ended. What is unknown is empty."""
     text = io.StringIO()
-    # A variable called scheme or fec takes the place of that column. Newer columns go last, so
-    # that the others keep their numbers.
-    columns = list(dict.fromkeys([*variables, *FIRST_KEYS, THEORY_KEY, *KEYS]))
+    rows = [(run.point, run.row()) for run in runs if run.result]
+    # A variable called scheme or fec takes the place of that column.
+    columns = list(dict.fromkeys([*variables, *(key for _, row in rows for key in row)]))
     writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
-    for run in runs:
-        if run.result:
-            values = {name: _cell(value) for name, value in run.point.items()}
-            writer.writerow({**run.result, THEORY_KEY: run.model.theory_ber(run.result), **values})
+    for point, row in rows:
+        writer.writerow({**row, **{name: _cell(value) for name, value in point.items()}})
     return text.getvalue()
 
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from sdrtool.chain.chain import naming_errors
 from sdrtool.chain.line import ShellCommand, parse_line
+from sdrtool.diagnose.keys import INFO_KEYS
 from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.options.command import LINK, Invocation, Program
 from sdrtool.options.links import Link
@@ -59,7 +60,6 @@ class Template:
         registry: Registry,
         program: Program,
     ) -> None:
-        check_names(text, grid)
         self.line = line = parse_line(text)
         self.text = text
         self.link = link
@@ -71,6 +71,11 @@ class Template:
             for it in line.commands
             if it.name in registry.names and (it.has_prefix or it.name not in line.functions)
         ]
+        last = self.commands[-1:]
+        self.ends_with_info = any(it.name == "info" and it is line.commands[-1] for it in last)
+        check_names(text, grid, needs_frames=not self.ends_with_info)
+        if self.ends_with_info and (taken := [name for name in grid if name in INFO_KEYS]):
+            raise SdrtoolError(f"--over: {taken[0]} is one of info's columns: choose another name")
         stages = [it for it in self.commands if registry.is_stage(it.name)]
         self.uses_radio = any(registry.stage_command(it.name).uses_radio for it in stages)
         has_files = any(_FILE_OPTION.fullmatch(word) for it in stages for word in it.words)
@@ -130,17 +135,19 @@ class Template:
 
     def _find_counters(self) -> list[ShellCommand]:
         """The `ber` commands that may give the result. With none, a user's program must."""
+        if self.ends_with_info:
+            return []
         counters = [it for it in self.commands if it.name == "ber"]
         commands = self.line.commands
         if not commands or (commands[-1] in self.commands and commands[-1].name not in _ENDINGS):
-            raise SdrtoolError("the template must end with ber")
+            raise SdrtoolError("the template must end with ber or info")
         if commands[-1] in counters and not _BRANCH.search(self.text):
             return counters[-1:]
         return counters
 
     def _edits_for_wrapped_counter(self, values: Values) -> list[Edit]:
         """Give `ber` its options where another program starts it: `nice`, `ssh` or `run`."""
-        if self._counters:
+        if self._counters or self.ends_with_info:
             return []
         ends = [match.end() for match in _WRAPPED_COUNTER.finditer(self.text)]
         return [(end, end, f" --json --frames {values['frames']}") for end in ends[-1:]]
@@ -199,6 +206,8 @@ class Template:
                 added["frames"] = values["frames"]
                 if len(framers) == 1 and _written_value(framers[0], "--id") is None:
                     added["id"] = values["id"]
+            elif self.ends_with_info and command is self.commands[-1]:
+                added["json"] = True
             additions.append(added)
         return additions
 

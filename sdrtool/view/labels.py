@@ -16,6 +16,9 @@ _WORDS = {
     "esn0": "Es/N0",
     "snr": "SNR",
     "evm": "EVM",
+    "papr": "PAPR",
+    "acpr": "ACPR",
+    "dc": "DC",
     "fll": "FLL",
     "crc": "CRC",
     "cfo": "carrier offset",
@@ -32,7 +35,9 @@ _WORDS = {
 }
 # The variables of a sweep are mostly named after the options that they fill in.
 _OPTION_UNITS = {
-    **dict.fromkeys(("ebn0", "snr", "rice", "gain", "power", "noise_power", "tx_gain"), "dB"),
+    **dict.fromkeys(
+        ("ebn0", "esn0", "snr", "rice", "gain", "power", "noise_power", "tx_gain"), "dB"
+    ),
     **dict.fromkeys(("cfo", "doppler", "phase_noise", "freq"), "Hz"),
     **dict.fromkeys(("delay", "cp", "gap", "start"), "samples"),
     "ppm": "ppm",
@@ -44,6 +49,8 @@ _PREFIXES = {9: "G", 6: "M", 3: "k", 0: "", -3: "m", -6: "µ"}
 
 def quantity(column: str) -> tuple[str, str]:
     """What a column holds, and its unit: ("carrier offset", "Hz") for cfo_hz."""
+    if column == "goodput_bits_per_symbol":
+        return "goodput", "bits/symbol"
     words = column.split("_")
     has_suffix = len(words) > 1 and words[-1] in _SUFFIX_UNITS
     unit = _SUFFIX_UNITS[words.pop()] if has_suffix else _OPTION_UNITS.get(column, "")

@@ -18,4 +18,4 @@ BER_KEYS = (
     "measured_snr_db",
     "measured_ebn0_db",
 )
-LATER_BER_KEYS = ("fer_low", "fer_high", "frames_per_fade")
+LATER_BER_KEYS = ("fer_low", "fer_high", "frames_per_fade", "evm_db", "goodput_bits_per_symbol")

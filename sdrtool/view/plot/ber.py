@@ -93,7 +93,7 @@ def draw_ber(figure: Figure, inputs: list[Input], config: PlotConfig) -> None:
 
 def _choose_columns(table: SweepTable, config: PlotConfig) -> tuple[str, str]:
     """The columns for x and y. No table has "good", which is worked out from fer."""
-    y, *others = config.y_columns or ["ber"]
+    y, *others = config.y_columns or [table.usual_y]
     if others:
         raise SdrtoolError("--y: ber draws one column at a time")
     x = table.column(config.x_column)

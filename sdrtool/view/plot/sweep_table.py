@@ -9,10 +9,11 @@ from itertools import islice, takewhile
 import numpy as np
 
 from sdrtool.arrays import Array
+from sdrtool.diagnose.keys import INFO_KEYS, NUMBER_KEYS
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
-from sdrtool.measure.results import MEASURED_KEYS, THEORY_KEY
+from sdrtool.measure.results import GOODPUT_KEY, MEASURED_KEYS, THEORY_KEY
 from sdrtool.view.labels import quantity, scheme_label
 from sdrtool.view.plot.table import Table
 
@@ -57,6 +58,16 @@ class SweepTable:
         if numeric := [it for it in changing if self._is_numeric(it)]:
             return max(numeric, key=lambda it: counts[it])
         return (changing or self._variables or self._table.columns)[0]
+
+    @property
+    def usual_y(self) -> str:
+        """The column that is drawn if none is asked for."""
+        columns = self._table.columns
+        if "ber" in columns:
+            return "ber"
+        others = ", ".join(it for it in columns if it and it not in self._variables)
+        hint = f": give --y, one of {others}" if others else ": give --y"
+        raise SdrtoolError(f"{self._table.name} has no column 'ber'{hint}")
 
     def curves(
         self, x: str, y: str, group: Sequence[str] | None, x_words: list[str]
@@ -136,8 +147,11 @@ class SweepTable:
                 sent = self._numbers_if_there("frames_sent")
                 low, high = np.where(is_old, _clopper_pearson(values, sent), (low, high))
             return values, low, high
-        unknown = np.full(values.size, np.nan)
-        return values, unknown, unknown
+        if y == GOODPUT_KEY and "fer" in self._table.columns:
+            good, low, high = self._with_interval("good")
+            at_most = values / np.where(good > 0, good, np.nan)
+            return values, at_most * low, at_most * high
+        return values, self._numbers_if_there(f"{y}_low"), self._numbers_if_there(f"{y}_high")
 
     def _has_no_frame(self) -> Array:
         """Only a count of 0 shows it. A blank cell may just have been cleared."""
@@ -193,8 +207,9 @@ class SweepTable:
 def _variables_among(columns: list[str]) -> list[str]:
     """A sweep's variables stand before its results. What comes after was added by someone."""
     named = [it for it in columns if it]
-    unmeasured = [it for it in named if it not in MEASURED_KEYS]
-    leading = list(takewhile(lambda it: it not in MEASURED_KEYS, named))
+    measured = INFO_KEYS if set(NUMBER_KEYS) <= set(named) else MEASURED_KEYS
+    unmeasured = [it for it in named if it not in measured]
+    leading = list(takewhile(lambda it: it not in measured, named))
     if not leading:
         return unmeasured
     return [it for it in unmeasured if it in leading or it in _HEADER_COLUMNS]
