@@ -6,9 +6,10 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAME_REPORT, MEASURING, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import JSON, MESSAGE_IDS
-from sdrtool.options.values import FLAG, PATH, integer
+from sdrtool.options.values import FLAG, PATH, integer, number
 
 if TYPE_CHECKING:
+    from sdrtool.measure.limits import Limits
     from sdrtool.stage import Stage
 
 _TEXT = """Count bit errors and lost frames.
@@ -19,12 +20,20 @@ frame error rate, never in the bit error rate. The 95 % intervals allow for burs
 and for fades. Theory is that of an ideal receiver with no code, at the measured SNR. On a terminal,
 a long run shows the count so far.
 
+With --max-ber or --max-fer, the exit status is 1 if that rate is exceeded, or if no frame came.
+A lost frame fails --max-ber, unless --max-fer allows for it.
+
 With --bare it finds the place of plain bits in a repeating pattern, and says if they are inverted,
 slip or do not lock. The pattern's file holds the digits 0 and 1, a byte for each bit, or any bytes.
 """
 
 _EXAMPLES = [
     ("A clean link", "sdrtool frame --test 100 | sdrtool ber"),
+    (
+        "Pass or fail, for a Makefile",
+        "sdrtool frame --test 100 | sdrtool channel --ebn0 6 --seed 1 |\n"
+        "  sdrtool ber --frames 100 --max-ber 1e-4 --max-fer 0.1",
+    ),
     (
         "A file of your own",
         "seq 9999 > sent\n"
@@ -47,6 +56,8 @@ FRAMES = Option(
 ID = Option("id", MESSAGE_IDS, None, "Count this message ID. Default: the first heard.", ("frame",))
 REFERENCE = Option("reference", PATH, None, "The file that was sent. Default: the test pattern.")
 BARE = Option("bare", FLAG, False, "Read plain bits, a byte each, that repeat the --reference.")
+MAX_BER = Option("max-ber", number("", 0, 1), None, "Exit with 1 if the BER is over this.")
+MAX_FER = Option("max-fer", number("", 0, 1), None, "Likewise, the share of lost and wrong frames.")
 
 
 def build(settings: Settings) -> Stage:
@@ -55,20 +66,30 @@ def build(settings: Settings) -> Stage:
 
         if not settings[REFERENCE]:
             raise SdrtoolError("--bare needs --reference, the file that holds the pattern")
-        return PatternCounter(read_pattern(settings[REFERENCE]), settings[JSON])
+        return PatternCounter(read_pattern(settings[REFERENCE]), settings[JSON], _limits(settings))
 
     from sdrtool.burst.plain_frames import frame_reader
     from sdrtool.diagnose.guard import Guarded
     from sdrtool.measure.counter import BerConfig, ErrorCounter
 
-    config = BerConfig(settings[JSON], settings[FRAMES], settings[ID], settings[REFERENCE])
+    config = BerConfig(
+        settings[JSON], settings[FRAMES], settings[ID], settings[REFERENCE], _limits(settings)
+    )
     return Guarded(ErrorCounter(frame_reader(), config), COMMAND.name, settings)
+
+
+def _limits(settings: Settings) -> Limits | None:
+    if not settings.is_given(MAX_BER, MAX_FER):
+        return None
+    from sdrtool.measure.limits import Limits
+
+    return Limits(settings[MAX_BER], settings[MAX_FER])
 
 
 COMMAND = StageCommand(
     name="ber",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES),
-    options=(JSON, FRAMES, ID, REFERENCE, BARE),
+    options=(JSON, FRAMES, ID, REFERENCE, BARE, MAX_BER, MAX_FER),
     build=build,
     report=FRAME_REPORT,
 )

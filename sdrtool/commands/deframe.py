@@ -16,11 +16,16 @@ It writes only payloads that pass their CRC, in order and once each, message aft
 the frames of several senders alternate. It waits for a missing frame while --reorder others come,
 or until none has come for a second, and then reports the hole and goes on. A repeated message is
 spooled to disk until repeats have filled its holes. The exit status is 0 only if there was a
-message and every message was whole.
+message and every message was whole. A message or a Wi-Fi frame that is lost altogether leaves no
+trace, so give --expect where you know how many frames were sent.
 """
 
 _EXAMPLES = [
     ("There and back", "echo hello | sdrtool frame | sdrtool deframe"),
+    (
+        "Fail unless all five lines come",
+        "seq 5 | sdrtool frame --lines | sdrtool deframe --expect 5",
+    ),
     (
         "Stop a repeating sender once the message is whole",
         "echo hello | sdrtool frame --repeat forever | sdrtool deframe --once",
@@ -32,6 +37,9 @@ ID = Option("id", MESSAGE_IDS, None, "Take only this message ID. Default: all.",
 ONCE = Option("once", FLAG, False, "End after the first whole message.")
 REORDER = Option(
     "reorder", integer(0, 1024), 64, "Frames that may overtake a missing one. 0 never waits."
+)
+EXPECT = Option(
+    "expect", integer(1, 1e15), None, "Exit with 1 unless at least so many frames of data are good."
 )
 PCAP = Option("pcap", FLAG, False, "Write Wi-Fi frames, with their FCS, as a radiotap capture.")
 KEEP_BAD = Option("keep-bad", FLAG, False, "With --pcap, keep frames that fail their FCS, flagged.")
@@ -45,7 +53,12 @@ def build(settings: Settings) -> Stage:
     if not settings[PCAP]:
         settings.refuse(KEEP_BAD, because="needs --pcap, where a bad frame can be flagged")
     config = DeframeConfig(
-        settings[ID], settings[ONCE], settings[PCAP], settings[KEEP_BAD], settings[REORDER]
+        settings[ID],
+        settings[ONCE],
+        settings[PCAP],
+        settings[KEEP_BAD],
+        settings[REORDER],
+        settings[EXPECT],
     )
     return Guarded(Deframer(frame_reader(), config), COMMAND.name, settings)
 
@@ -53,7 +66,7 @@ def build(settings: Settings) -> Stage:
 COMMAND = StageCommand(
     name="deframe",
     manual=Manual(FRAMING, _TEXT, _EXAMPLES),
-    options=(ID, ONCE, REORDER, PCAP, KEEP_BAD),
+    options=(ID, ONCE, EXPECT, REORDER, PCAP, KEEP_BAD),
     build=build,
     report=FRAME_REPORT,
 )

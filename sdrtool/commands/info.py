@@ -3,11 +3,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from sdrtool.options.command import TOOLS, Manual, StageCommand
-from sdrtool.options.settings import Settings
-from sdrtool.options.shared import JSON
+from sdrtool.options.settings import Option, Settings
+from sdrtool.options.shared import JSON, MASK, RBW
+from sdrtool.options.values import FLAG, number
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
+    from sdrtool.diagnose.emissions import AcprMeter, MaskMeter
     from sdrtool.diagnose.info import Storage
     from sdrtool.io.capture import Capture
     from sdrtool.io.source import Source
@@ -18,6 +20,10 @@ _TEXT = """Say what a capture holds.
 It gives the format, rate, duration, level, DC, clipping, PAPR, occupied bandwidth and bursts, and
 the waveform with the command that receives it, if it is a default one, a preset or the link's.
 When a raw file's name is missing or wrong, the sample format is told from the content.
+
+With --acpr-spacing it gives the adjacent-channel power ratio on each side. With --mask it holds the
+mean spectrum to a mask, whose 0 dBr is the highest density at the resolution --rbw, and exits with
+1 if that is not met. A channel or a mask that reaches beyond the sampled band is refused.
 """
 
 _EXAMPLES = [
@@ -26,7 +32,21 @@ _EXAMPLES = [
         "echo hello | sdrtool frame | sdrtool ofdm-tx |\n"
         "  sdrtool convert --to ci16 --gain -15 -o x.iq\nsdrtool info -i x.iq",
     ),
+    (
+        "Wi-Fi against the mask of 802.11a, and its leakage into the next channels",
+        "printf '9 MHz, 0\\n11 MHz, -20\\n20 MHz, -28\\n30 MHz, -40\\n' > mask.csv\n"
+        "sdrtool frame --link wifi --test 20 | sdrtool ofdm-tx --link wifi --window 4 |\n"
+        "  sdrtool resample --rate 20M --to 80M |\n"
+        "  sdrtool info --rate 80M --mask mask.csv --acpr-spacing 20M --acpr-width 18M",
+    ),
 ]
+
+_BANDWIDTHS = number("Hz", 1e-9, 1e12)
+ACPR_SPACING = Option(
+    "acpr-spacing", _BANDWIDTHS, None, "Measure the ACPR, in the channels this far from 0 Hz."
+)
+ACPR_WIDTH = Option("acpr-width", _BANDWIDTHS, None, "Of each channel. Default: the spacing.")
+EXIT_ZERO = Option("exit-zero", FLAG, False, "Exit with 0 even if --mask is not met.")
 
 
 def build(settings: Settings) -> Stage:
@@ -39,8 +59,28 @@ def build(settings: Settings) -> Stage:
         rate_from=_rate_origin(settings),
         storage=_storage(settings.source),
         as_json=settings[JSON],
+        exits_zero=settings[EXIT_ZERO],
     )
-    return Inspector(config)
+    return Inspector(config, _meters(settings))
+
+
+def _meters(settings: Settings) -> list[AcprMeter | MaskMeter]:
+    meters: list[AcprMeter | MaskMeter] = []
+    if spacing_hz := settings[ACPR_SPACING]:
+        from sdrtool.diagnose.emissions import AcprMeter
+
+        meters.append(AcprMeter(spacing_hz, settings[ACPR_WIDTH] or spacing_hz, settings.rate_hz))
+    else:
+        settings.refuse(ACPR_WIDTH, because="needs --acpr-spacing")
+    if settings[MASK] is not None:
+        from sdrtool.diagnose.emissions import MaskMeter
+        from sdrtool.diagnose.mask import read_mask
+
+        mask = read_mask(settings[MASK], settings.console.warn)
+        meters.append(MaskMeter(mask, settings[RBW], settings.rate_hz))
+    else:
+        settings.refuse(RBW, because="needs --mask")
+    return meters
 
 
 def _waveforms_with_links(settings: Settings) -> dict[AnyWaveform, str | None]:
@@ -104,7 +144,7 @@ def _second_opinion(capture: Capture) -> str | None:
 COMMAND = StageCommand(
     name="info",
     manual=Manual(TOOLS, _TEXT, _EXAMPLES),
-    options=(JSON,),
+    options=(JSON, ACPR_SPACING, ACPR_WIDTH, MASK, RBW, EXIT_ZERO),
     build=build,
     inspects_files=True,
 )

@@ -21,6 +21,7 @@ from sdrtool.options.command import (
     Program,
 )
 from sdrtool.options.settings import RATE, Option, Settings
+from sdrtool.options.shared import MASK, RBW
 from sdrtool.options.values import FLAG, PATH, POSITION, TEXT, Value, integer, list_of, number
 from sdrtool.units import parse_integer, parse_number
 
@@ -34,9 +35,9 @@ The picture goes to -o FILE (.png, .svg, .pdf or .txt), or else to a window, or 
 terminal when there is no display. A capture of any size is read in bounded memory. KIND is:
 
 \b
-  ber            a sweep's CSV: curves, 95 % intervals, theory
+  ber            any column of a sweep's CSV: curves, 95 % intervals, theory
   constellation  payload symbols with their EVM, or samples coloured by time
-  spectrum       mean power density
+  spectrum       mean power density, with a mask or a maximum hold
   waterfall      power density against time
   time           I and Q, and the power of a long stream
   eye            a single carrier, after its matched filter
@@ -126,12 +127,29 @@ FFT = Option(
     None,
     f"Points. Default: spectrum {_SPECTRUM_FFT}, waterfall {_WATERFALL_FFT}.",
 )
+MAX_HOLD = Option("max-hold", FLAG, False, "spectrum: also the highest density at each frequency.")
 SPS = Option("sps", integer(2, 256), 4, "eye: samples a symbol.", tables=("carrier",))
 FRAME = Option("frame", integer(0, 1e15), 0, "channel, trace: which frame, counted from 0.")
 TRUTH = Option("truth", PATH, None, "channel: the --report of `channel`, to draw underneath.")
 REFERENCE = Option("reference", PATH, None, "correlation: what to look for. Default: the input.")
 LAGS = Option("lags", integer(1, 1 << 16, "samples"), 256, "correlation: its reach, on itself.")
-_FOR_SOME_KINDS = (X, Y, GROUP, NO_THEORY, START, SAMPLES, FFT, SPS, FRAME, TRUTH, REFERENCE, LAGS)
+_FOR_SOME_KINDS = (
+    X,
+    Y,
+    GROUP,
+    NO_THEORY,
+    START,
+    SAMPLES,
+    FFT,
+    RBW,
+    MASK,
+    MAX_HOLD,
+    SPS,
+    FRAME,
+    TRUTH,
+    REFERENCE,
+    LAGS,
+)
 
 
 @frozen
@@ -146,7 +164,7 @@ _KINDS = {
     "ber": _Kind((X, Y, GROUP, NO_THEORY)),
     "constellation": _Kind((START, SAMPLES)),
     "eye": _Kind((START, SAMPLES, SPS), max_inputs=1),
-    "spectrum": _Kind((START, SAMPLES, FFT)),
+    "spectrum": _Kind((START, SAMPLES, FFT, RBW, MASK, MAX_HOLD)),
     "waterfall": _Kind((START, SAMPLES, FFT), max_inputs=1),
     "time": _Kind((START, SAMPLES), max_inputs=1),
     "papr": _Kind((START, SAMPLES)),
@@ -228,6 +246,8 @@ def _check(kind: str, settings: Settings, input_count: int) -> None:
     output = settings[PICTURE]
     if output not in (None, "-") and Path(output).suffix.lower() not in _SUFFIXES:
         raise SdrtoolError(f"-o {output}: name it .png, .svg, .pdf or .txt")
+    if settings.is_given(RBW, MASK):
+        settings.refuse(FFT, because="has no say with --mask or --rbw: set the resolution by --rbw")
     if settings[REFERENCE]:
         settings.refuse(LAGS, because="is for a stream against itself; try --start and --samples")
     if not find_spec("matplotlib"):
@@ -260,6 +280,9 @@ def _config(kind: str, settings: Settings) -> PlotConfig:
         start_is_in_seconds=start_is_in_seconds,
         max_samples=settings[SAMPLES],
         fft_size=settings[FFT] or usual_fft,
+        rbw_hz=settings[RBW],
+        mask_path=settings[MASK],
+        shows_max_hold=settings[MAX_HOLD],
         sps=sps,
         reference_path=settings[REFERENCE],
         max_lag=settings[LAGS],

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdrtool.arrays import Array
+from sdrtool.arrays import Array, Samples
 from sdrtool.burst.recogniser import Recognition
 from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.diagnose.evidence import Evidence, Excerpt
 from sdrtool.diagnose.statistics import BURST_SEARCH_SAMPLES, SignalStatistics
+from sdrtool.dsp.non_finite import zero_non_finite
 from sdrtool.errors import counted
 from sdrtool.frames.header import BARE_SYMBOLS
 from sdrtool.frozen import frozen
@@ -21,6 +23,9 @@ from sdrtool.io.capture import Labels
 from sdrtool.io.formats import SampleFormat
 from sdrtool.stage import Report, Stage
 from sdrtool.units import format_number
+
+if TYPE_CHECKING:
+    from sdrtool.diagnose.emissions import AcprMeter, MaskMeter
 
 _MAX_LISTED_BURSTS = 1000  # The JSON counts every burst, but gives the spans of only so many.
 
@@ -44,6 +49,7 @@ class InfoConfig:
     rate_from: str  # It is "option", "metadata", "link", "name", "stage" or "default".
     waveforms: Mapping[AnyWaveform, str | None]  # Each is looked for, and has the name of its link.
     as_json: bool
+    exits_zero: bool = False  # A mask that is not met is only reported.
 
 
 class Inspector(Stage):
@@ -52,7 +58,8 @@ class Inspector(Stage):
     output_dtype = np.uint8
     output_is_text = True
 
-    def __init__(self, config: InfoConfig) -> None:
+    def __init__(self, config: InfoConfig, meters: Sequence[AcprMeter | MaskMeter] = ()) -> None:
+        self._meters = meters
         self._config = config
         self._statistics = SignalStatistics(config.storage.sample_format.top)
         self._evidence = Evidence()
@@ -60,7 +67,7 @@ class Inspector(Stage):
 
     def feed(self, block: Array) -> Iterator[Array]:
         for signal in self._trailer_remover.feed(block):
-            self._statistics.add(signal)
+            self._measure(signal)
         self._evidence.add(block)
         yield from ()
 
@@ -68,11 +75,23 @@ class Inspector(Stage):
         if self._config.storage.format_warning:
             self.warn(self._config.storage.format_warning)
         for signal in self._trailer_remover.drain():
-            self._statistics.add(signal)
+            self._measure(signal)
         self._statistics.finish()
         facts = {**self._file_facts(), **self._signal_facts(), "waveform": self._find_waveform()}
-        text = f"{json.dumps(facts)}\n" if self._config.as_json else _table(facts)
+        rows = {}
+        for meter in self._meters:
+            facts.update(meter.facts(self.warn))
+            rows[meter.heading] = meter.describe(facts)
+        if facts.get("mask_met") is False and not self._config.exits_zero:
+            self.data_missing = True
+            self.warn(f"--mask is {rows['mask']}")
+        text = f"{json.dumps(facts)}\n" if self._config.as_json else _table(facts, rows)
         yield np.frombuffer(text.encode(), np.uint8)
+
+    def _measure(self, signal: Samples) -> None:
+        self._statistics.add(signal)
+        for meter in self._meters:
+            meter.spectrum.add(zero_non_finite(signal)[0])
 
     def _file_facts(self) -> Report:
         config = self._config
@@ -175,8 +194,8 @@ def _decibels(power: float) -> float | None:
     return round(10 * math.log10(power), 2) + 0.0  # The sum turns -0.0 into 0.0.
 
 
-def _table(facts: Report) -> str:
-    rows = [*_file_rows(facts), *_signal_rows(facts)]
+def _table(facts: Report, more_rows: Mapping[str, str]) -> str:
+    rows = [*_file_rows(facts), *_signal_rows(facts), *more_rows.items()]
     return "".join(f"{heading:12}{text}\n" for heading, text in rows)
 
 

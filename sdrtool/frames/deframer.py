@@ -26,6 +26,7 @@ class DeframeConfig:
     pcap: bool
     keep_bad: bool
     window_frames: int
+    expected_frames: int | None = None
 
 
 class Deframer(FrameConsumer):
@@ -68,6 +69,10 @@ class Deframer(FrameConsumer):
         tally = self._sorter.tally
         received = tally.messages or self._datagrams.good
         self.data_missing = not received or tally.whole_messages < tally.messages
+        written = tally.frames - tally.empty_frames + self._datagrams.good
+        if written < (expected := self._config.expected_frames or 0):
+            self.data_missing = True
+            self.warn(f"--expect is not met: {counted(written, 'good frame')} of {expected}")
 
     def summary(self) -> str:
         tally = self._sorter.tally

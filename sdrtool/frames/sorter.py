@@ -18,6 +18,7 @@ class Tally:
 
     payload_bytes: int = 0
     frames: int = 0
+    empty_frames: int = 0  # Those among them that only end a message, as after `frame --lines`.
     frames_lost: int = 0
     repeats: int = 0
     messages: int = 0
@@ -270,6 +271,8 @@ class Sorter:
         tally = self.tally
         tally.payload_bytes += len(part.payload)
         tally.frames += part.frames
+        if not part.payload:
+            tally.empty_frames += part.frames
         if part.is_whole is not None:
             tally.messages += 1
             tally.whole_messages += part.is_whole

@@ -1,6 +1,9 @@
 """`ber`: comparing received frames with what was sent."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -29,6 +32,9 @@ from sdrtool.measure.tally import (
 )
 from sdrtool.measure.unmarked import MIN_PAYLOAD_BYTES, PatternFinder
 
+if TYPE_CHECKING:
+    from sdrtool.measure.limits import Limits
+
 _UNCODED = 0  # This is the number of the code `none`.
 _ONE_FRAME_ONLY = (
     "send a file that fits one frame with `sdrtool frame --repeat N`, "
@@ -42,6 +48,7 @@ class BerConfig:
     frames_sent: int | None
     message_id: int | None  # If it is None, that of the first frame that can be checked counts.
     reference: str | None
+    limits: Limits | None = None
 
 
 class ErrorCounter(FrameConsumer):
@@ -71,6 +78,7 @@ class ErrorCounter(FrameConsumer):
         self._scheme: str | None = None
         self._fec: str | None = None
         self._has_ended = False
+        self._awaits_last_frame = False
         self._of_other_ids = 0
         self._unchecked = 0
         self._unchecked_format = NATIVE
@@ -95,6 +103,9 @@ class ErrorCounter(FrameConsumer):
         if stated is not None and stated < self._errors.frames:
             self.warn(f"--frames is {stated}, but {self._errors.frames} came, so it is ignored")
         result = self.result()
+        if limits := self._config.limits:
+            is_stated = stated is not None and stated >= self._errors.frames
+            limits.judge(self, result, lacks_end=self._awaits_last_frame and not is_stated)
         if self._config.json:
             text = as_json(result)
         else:
@@ -177,6 +188,10 @@ class ErrorCounter(FrameConsumer):
     def _count(self, frames: Frames, originals: Headers, received: Ragged, passed: Mask) -> None:
         assert frames.reception is not None
         places = self._sent.add(originals.seq, frames.reception.start, originals.has(Flag.LAST))
+        # Foreign frames have no last one, and a listener may leave a repeating sender anywhere.
+        latest_flags = int(originals.flags[-1])
+        is_open = not latest_flags & (Flag.LAST | Flag.REPEATED)
+        self._awaits_last_frame = is_open and originals.bit_format[-1] == NATIVE
         self._note_names(originals)
         is_whole = ~originals.has(Flag.CUT)
         if is_whole.any():

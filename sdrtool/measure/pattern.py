@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from sdrtool.measure.results import Result, complete
 from sdrtool.measure.table import as_json, as_table, one_line
 from sdrtool.measure.tally import ErrorTally, FailureTally
 from sdrtool.stage import Stage
+
+if TYPE_CHECKING:
+    from sdrtool.measure.limits import Limits
 
 MAX_PATTERN_BITS = 1 << 21
 BLOCK_BITS = 1024
@@ -71,7 +74,8 @@ class PatternCounter(Stage):
     output_dtype = np.uint8
     output_is_text = True
 
-    def __init__(self, pattern: Bits, json: bool) -> None:
+    def __init__(self, pattern: Bits, json: bool, limits: Limits | None = None) -> None:
+        self._limits = limits
         self._json = json
         self._period = pattern.size
         # The pattern runs on for a block, so that a block at any place in it is one slice.
@@ -109,6 +113,8 @@ class PatternCounter(Stage):
             if errors == 0:
                 self._failures.add_good(np.array([self._blocks - 1]))
         result = self._result()
+        if self._limits:
+            self._limits.judge(self, result)
         text = as_json(result) if self._json else as_table(result, pattern=self._lock_state())
         yield np.frombuffer(text.encode(), np.uint8)
 

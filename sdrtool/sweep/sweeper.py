@@ -82,8 +82,9 @@ def run_sweep(config: SweepConfig, console: Console) -> str:
     for name in _edited(template, sources):
         console.warn(f"{name} changed while the sweep ran, so the rows may not belong together")
     summary = counted(len(runs), "point")
-    if not template.ends_with_info:
-        summary += _errors_summary(runs, config.rule)
+    summary += (
+        _mask_summary(runs) if template.ends_with_info else _errors_summary(runs, config.rule)
+    )
     if dispatcher.resumed_batches:
         summary += f"; resumed with {dispatcher.resumed_batches} of the batches done"
     if dispatcher.resumed_batches and journal.earlier_version != __version__:
@@ -230,6 +231,12 @@ class _Dispatcher:
 
 def _has_failed(future: Future[Any]) -> bool:
     return future.cancelled() or future.exception() is not None
+
+
+def _mask_summary(runs: list[PointRun]) -> str:
+    margins_db = [run.row().get("mask_margin_db", 0) for run in runs]
+    broken = sum(it is None or it < 0 for it in margins_db)
+    return f"; the mask is not met at {broken}" if broken else ""
 
 
 def _errors_summary(runs: list[PointRun], rule: StoppingRule) -> str:

@@ -28,6 +28,7 @@ _PREPARATION = re.compile(r"[;\n]|&&|\|\||\[\[|(PATH|SDRTOOL_LINK)=")
 _BRANCH = re.compile(r"\b(else|elif|case)\b|\|\|")
 _ENDINGS = ("ber", "run")  # Of our commands, only these can print a result.
 _WRAPPED_COUNTER = re.compile(r"(sdrtool\s|\|)\s*ber(?![\w./-])")
+_VERDICT_OPTIONS = {"ber": ("--max-ber", "--max-fer"), "deframe": ("--expect",)}
 _MESSAGE_IDS = 2**32
 
 # This starts the very sdrtool that is running. Under `python -m sdrtool`, a signal.py in the
@@ -88,6 +89,7 @@ class Template:
             check_values(text, line, grid)
         self._counters = self._find_counters()
         _refuse_fixed_seeds(self.commands)
+        _refuse_verdicts(self.commands)
         self._unfilled = {
             index: self._parse_unfilled(command)
             for index, command in enumerate(self.commands)
@@ -208,6 +210,7 @@ class Template:
                     added["id"] = values["id"]
             elif self.ends_with_info and command is self.commands[-1]:
                 added["json"] = True
+                added["exit-zero"] = True  # A point that breaks a mask is a row like any other.
             additions.append(added)
         return additions
 
@@ -240,6 +243,16 @@ def _refuse_fixed_seeds(commands: list[ShellCommand]) -> None:
                 "channel --seed would repeat the same noise in every batch: "
                 "give --seed to sweep instead"
             )
+
+
+def _refuse_verdicts(commands: list[ShellCommand]) -> None:
+    for command in commands:
+        for option in _VERDICT_OPTIONS.get(command.name, ()):
+            if _written_value(command, option) is not None:
+                raise SdrtoolError(
+                    f"{command.name} {option} would judge each batch, and not a whole point: "
+                    "leave it out, and read the table"
+                )
 
 
 def _bash(*arguments: str) -> subprocess.CompletedProcess[str]:

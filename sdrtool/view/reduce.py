@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from sdrtool.arrays import Array, Samples, power
-from sdrtool.kernels.fft import fft
+from sdrtool.arrays import Array, Samples
 
 LOWEST_DB = -400
 _LOWEST_POWER = 10.0 ** (LOWEST_DB // 10)
@@ -16,33 +14,6 @@ _GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)  # It is 2^64 over the golden ratio
 def decibels(powers: Array | float) -> Array:
     """Silence gives `LOWEST_DB`, since no axis can hold minus infinity."""
     return 10 * np.log10(np.maximum(powers, _LOWEST_POWER))
-
-
-def densities(segments: Samples, rate_hz: float) -> Array:
-    """Each row's periodogram under a Hann window: its power in a hertz, from -rate / 2 upwards."""
-    window = np.hanning(segments.shape[1] + 1)[:-1]
-    spectra = fft(segments * (window / window.sum()).astype(np.float32))
-    noise_bandwidth_hz = rate_hz * np.sum(window**2) / window.sum() ** 2
-    return np.fft.fftshift(power(spectra), axes=1) / noise_bandwidth_hz
-
-
-class Periodograms:
-    """Cuts a stream into segments that overlap by half, and gives the `densities` of each."""
-
-    def __init__(self, size: int, rate_hz: float) -> None:
-        self.hop = size // 2
-        self._size = size
-        self._rate_hz = rate_hz
-        self._pending: Samples = np.empty(0, np.complex64)
-
-    def add(self, block: Samples) -> Array:
-        """A row for each segment that this block completes."""
-        samples = np.concatenate([self._pending, block])
-        count = max((samples.size - self._size) // self.hop + 1, 0)
-        self._pending = samples[count * self.hop :]
-        if not count:
-            return np.empty((0, self._size))
-        return densities(sliding_window_view(samples, self._size)[:: self.hop], self._rate_hz)
 
 
 class Buckets:

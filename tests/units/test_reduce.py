@@ -5,7 +5,8 @@ import pytest
 from scipy.signal import welch
 from support import noise
 
-from sdrtool.view.reduce import Buckets, Periodograms, Thinned
+from sdrtool.dsp.periodogram import Periodograms
+from sdrtool.view.reduce import Buckets, Thinned
 
 
 def pieces(array, size):

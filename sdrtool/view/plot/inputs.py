@@ -47,6 +47,9 @@ class PlotConfig:
     start_is_in_seconds: bool  # If not, it counts samples.
     max_samples: int | None
     fft_size: int
+    rbw_hz: float | None  # If it is given, it sets the spectrum's segments in place of `fft_size`.
+    mask_path: str | None
+    shows_max_hold: bool
     sps: int
     reference_path: str | None
     max_lag: int

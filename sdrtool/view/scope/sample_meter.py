@@ -6,8 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sdrtool.arrays import Array, Samples, power
+from sdrtool.dsp.periodogram import densities
 from sdrtool.view.labels import axis_label, scaled_unit
-from sdrtool.view.reduce import decibels, densities
+from sdrtool.view.reduce import decibels
 from sdrtool.view.scope.charts import Axis, AxisLimit, Chart, image_chart, line_chart
 
 _FFT_SIZE = 512
