@@ -21,6 +21,7 @@ LAYERS = [
     "diagnose",
     "options",
     "radio",
+    "truth",
     "standards",
     "ofdm carrier spread fm",
     "burst",

@@ -90,6 +90,7 @@ class Stage:
     output_rate_is_assumed = False  # It follows from a default, and from no rate that was given.
     finished = False  # A stage sets this once it wants no more input.
     data_missing = False  # If this is set, the command's exit status is 1.
+    takes_truth = False  # It is an ideal receiver, which a chain must join to its truth.
     heading_bytes = 0  # It writes so much even when it has nothing to give.
     on_warning: Callable[[str], None] | None = None
     on_report: Callable[[Report], None] | None = None

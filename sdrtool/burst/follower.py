@@ -19,6 +19,8 @@ class Extents:
     starts: Indices  # They never fall.
     ends: Indices
     headers: Headers
+    found: Found  # This is what the waveform's own steps made of them,
+    signal: Signal  # from these samples, which are valid until the next block.
 
 
 class BurstFollower:
@@ -70,7 +72,7 @@ class BurstFollower:
         starts = np.maximum.accumulate(np.maximum(starts, max(self._last_start, self._released)))
         self._last_start = int(starts[-1])
         self._last_end = int(ends[-1])
-        return Extents(starts, ends, found.headers)
+        return Extents(starts, ends, found.headers, found, y)
 
     def _release(self, y: Signal, end: int) -> Samples:
         samples = y.between(self._released, end)[0]

@@ -14,7 +14,7 @@ from sdrtool.dsp.constellations import QPSK, Scheme
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES
 from sdrtool.frames.batch import Frames
-from sdrtool.frames.consumer import FrameConsumer, count_frames
+from sdrtool.frames.consumer import FrameConsumer, FrameReader, count_frames
 from sdrtool.frames.evm import measured_reception
 from sdrtool.frames.findings import FindingTotals
 from sdrtool.frames.header import BARE_SYMBOLS, Flag, Mcs
@@ -88,10 +88,15 @@ class BareTransmitter(Stage):
 class Receiver(FrameConsumer):
     """A waveform in, frames with trailers out. With `bare`, only their payload symbols go out."""
 
-    def __init__(self, waveform: AnyWaveform, rate_hz: float, bare: bool) -> None:
-        receiver = BurstReceiver(waveform, rate_hz)
-        super().__init__(receiver)
-        self._waveform = receiver.waveform
+    def __init__(
+        self, waveform: AnyWaveform, rate_hz: float, bare: bool, reader: FrameReader | None = None
+    ) -> None:
+        """A `reader` takes the place of the burst receiver."""
+        if reader is None:
+            reader = BurstReceiver(waveform, rate_hz)
+            waveform = reader.waveform
+        super().__init__(reader)
+        self._waveform = waveform
         self._bare = bare
         self._whole_frames = 0
         self._cut_frames = 0

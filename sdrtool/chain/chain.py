@@ -108,6 +108,7 @@ class Chain:
 
         All that one of `blocks` completes comes out without waiting for the next.
         """
+        self._join_truths()
         first, *others = self.steps
         if not others:
             with self._naming_errors(first):
@@ -127,6 +128,14 @@ class Chain:
         """Those that ran to their end. A stage that wants no more cuts short the ones before it."""
         stops = [index for index, step in enumerate(self.steps) if step.stage.finished]
         return self.steps[max(stops, default=0) :]
+
+    def _join_truths(self) -> None:
+        for place, step in enumerate(self.steps):
+            if step.stage.takes_truth:
+                from sdrtool.chain.truth import join_truth  # Few chains have an ideal receiver.
+
+                with self._naming_errors(step):
+                    join_truth(step.stage, [it.stage for it in self.steps[:place]])
 
     def _outputs(self, step: Step, blocks: Iterable[Array]) -> Iterator[Array]:
         stage = step.stage

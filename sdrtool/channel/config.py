@@ -86,6 +86,9 @@ class Paths:
         return gains / np.sqrt(energy)
 
 
+ONE_DIRECT_PATH = Paths(delays=(0,), gains=(1,))
+
+
 @frozen
 class ChannelConfig:
     """The impairments, in the order in which they apply. Each is absent unless it is given.
@@ -206,10 +209,11 @@ class Levels:
 
 @frozen
 class NoiseRequest:
-    """How the user set the noise. At most one of the first three fields is set."""
+    """How the user set the noise. At most one of the first four fields is set."""
 
     snr_db: float | None
     ebn0_db: float | None
+    esn0_db: float | None
     noise_power_db: float | None
     signal_power_db: float | None
     bits_per_sample: float | None

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from sdrtool.arrays import Floats, Samples
+from sdrtool.arrays import Array, Floats, Samples
 from sdrtool.channel.config import ChannelConfig, Paths, RandomStream
 from sdrtool.dsp.resampler import Interpolator
 from sdrtool.kernels.channel import gaussian
@@ -48,6 +48,13 @@ class PathGains:
     def _scatter(self, key: int, first: int, count: int) -> Samples:
         """Return draws of one path's complex Gaussian process, which has unit power."""
         return gaussian(count, key, first)
+
+
+def fixed_gains(config: ChannelConfig, paths: Paths) -> Array:
+    """Return the gains of paths that never change, as one row: those given, or one draw."""
+    if paths.fading:
+        return PathGains(config, paths).draws(first=0, count=1)
+    return paths.unit_gains()[None]
 
 
 class DopplerGains(PathGains):

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 from sdrtool.arrays import Array, Indices, Samples
 from sdrtool.channel.bursts import BurstStarts, WhiteNoise
 from sdrtool.channel.clock import clock_stages
-from sdrtool.channel.config import ChannelConfig, Levels, Paths
+from sdrtool.channel.config import ONE_DIRECT_PATH, ChannelConfig, Levels
 from sdrtool.channel.faults import Faults, amplifier, receiver_faults
 from sdrtool.channel.multipath import make_multipath
 from sdrtool.stage import Report, Stage
-
-_ONE_DIRECT_PATH = Paths(delays=(0,), gains=(1,))
 
 
 class Channel(Stage):
@@ -22,7 +20,13 @@ class Channel(Stage):
     Its input must be finite.
     """
 
-    def __init__(self, config: ChannelConfig, levels: Levels, reports: bool = False) -> None:
+    def __init__(
+        self,
+        config: ChannelConfig,
+        levels: Levels,
+        reports: bool = False,
+        on_fades: Callable[[Indices], None] | None = None,
+    ) -> None:
         self._config = config
         self._levels = levels
         self._bursts = BurstStarts()
@@ -33,8 +37,9 @@ class Channel(Stage):
             self._stages.append(Faults([amplifier(saturation_power)]))
         # The multipath stage sets the times of the reports, so a channel that reports has one.
         if config.paths or reports:
-            paths = config.paths or _ONE_DIRECT_PATH
+            paths = config.paths or ONE_DIRECT_PATH
             multipath = make_multipath(config, paths, self._bursts)
+            multipath.on_fades = on_fades
             if reports:
                 first_tap_lag = -multipath.look_ahead
                 multipath.on_taps = partial(self._report, first_tap_lag)

@@ -11,7 +11,7 @@ import numpy as np
 from sdrtool.arrays import Array, Indices, Samples
 from sdrtool.channel.bursts import BurstStarts
 from sdrtool.channel.config import ChannelConfig, Paths
-from sdrtool.channel.fading import DopplerGains, PathGains
+from sdrtool.channel.fading import DopplerGains, PathGains, fixed_gains
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.resampler import Interpolator
 from sdrtool.kernels.channel import varying_fir
@@ -25,9 +25,21 @@ def make_multipath(config: ChannelConfig, paths: Paths, bursts: BurstStarts) -> 
     """Choose the stage by how the paths' gains change."""
     if paths.per_burst:
         return BlockFadingMultipath(config, paths, bursts)
-    if paths.doppler_hz > _MIN_DOPPLER_CYCLES * config.rate_hz:
+    if has_doppler(config, paths):
         return DopplerMultipath(config, paths)
     return StaticMultipath(config, paths)
+
+
+def has_doppler(config: ChannelConfig, paths: Paths) -> bool:
+    return paths.doppler_hz > _MIN_DOPPLER_CYCLES * config.rate_hz
+
+
+def path_pulses(delays: Array) -> tuple[Indices, Array]:
+    """Return the lags, from the longest down, and each path's taps at them, as [path, lag]."""
+    interpolator = Interpolator()
+    reach = interpolator.n_taps // 2
+    lags = np.arange(math.ceil(delays.max()) + reach, -reach, -1)
+    return lags, interpolator.pulse(lags - delays[:, None])
 
 
 class Spans(NamedTuple):
@@ -47,13 +59,11 @@ class Multipath(Stage):
 
     # It is called with a sample's index and the impulse response there, when a report is due.
     on_taps: Callable[[int, Samples], None] | None = None
+    # Under block fading it is told, ahead of time, the samples at which the next draws begin.
+    on_fades: Callable[[Indices], None] | None = None
 
     def __init__(self, config: ChannelConfig, paths: Paths) -> None:
-        interpolator = Interpolator()
-        reach = interpolator.n_taps // 2
-        delays = np.array(paths.delays, np.float64)
-        lags = np.arange(math.ceil(delays.max()) + reach, -reach, -1)
-        pulses = interpolator.pulse(lags - delays[:, None])
+        lags, pulses = path_pulses(np.array(paths.delays, np.float64))
         # A whole delay needs only one tap, so the unused lags at both ends are cut off.
         used = np.flatnonzero(pulses.any(axis=0) | (lags == 0))
         # A row of gains times this matrix, pulses[path, k], is a row of taps.
@@ -107,11 +117,7 @@ class StaticMultipath(Multipath):
 
     def __init__(self, config: ChannelConfig, paths: Paths) -> None:
         super().__init__(config, paths)
-        if paths.fading:
-            gains = PathGains(config, paths).draws(first=0, count=1)
-        else:
-            gains = paths.unit_gains()[None]
-        self._taps = (gains @ self._pulses).astype(np.complex64)
+        self._taps = (fixed_gains(config, paths) @ self._pulses).astype(np.complex64)
 
     def _spans(self, end: int) -> Spans:
         return Spans(end, starts=np.array([self._next_output]), taps=self._taps)
@@ -176,7 +182,10 @@ class BlockFadingMultipath(Multipath):
         starts, follows_silence = self._bursts.find(block)
         self._burst_starts = np.append(self._burst_starts, starts)
         # Interpolation rings ahead of a burst. Where there is silence, that ringing fades with it.
-        self._draw_starts = np.append(self._draw_starts, starts - self.look_ahead * follows_silence)
+        draw_starts = starts - self.look_ahead * follows_silence
+        self._draw_starts = np.append(self._draw_starts, draw_starts)
+        if self.on_fades and starts.size:
+            self.on_fades(draw_starts)
         yield from super().feed(block)
 
     def _spans(self, end: int) -> Spans:

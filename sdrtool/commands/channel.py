@@ -8,6 +8,7 @@ from sdrtool.options.channel import OPTIONS, read_channel, read_noise
 from sdrtool.options.command import MEASURING, Manual, StageCommand
 from sdrtool.options.links import WAVEFORM_TABLES
 from sdrtool.options.settings import Settings
+from sdrtool.options.truth import WRITE_TRUTH
 from sdrtool.options.waveforms import candidate_waveforms, waveform_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
 from sdrtool.options.waveforms.own import OWN_WAVEFORM, own_waveform
@@ -28,7 +29,8 @@ count as signal, but does get noise. On a mixture of users --snr and --ebn0 are 
 
 --ebn0 reads the bits per sample from each frame's header. For a waveform other than the default,
 give channel the same --link and waveform options (--fft, --cp, --sps, --code and so on) as its
-receiver. For bursts of --bare symbols, give --bits-per-symbol too.
+receiver. For bursts of --bare symbols, give --bits-per-symbol too. --esn0 and --write-truth read
+the headers in the same way.
 """
 
 _EXAMPLES = [
@@ -49,6 +51,18 @@ _EXAMPLES = [
         "A cheap radio, near an engine",
         "sdrtool frame --test 100 | sdrtool ofdm-tx |\n"
         "  sdrtool channel --snr 20 --hardware cheap --impulses 25 | sdrtool ofdm-rx | sdrtool ber",
+    ),
+    (
+        "The textbook's Rayleigh curve, from a receiver that is told the channel",
+        "sdrtool frame --test 1000 --size 20 --fec none --scheme bpsk |\n"
+        "  sdrtool channel --esn0 10 --block-fading --write-truth air.truth -o air.cf32\n"
+        "sdrtool sync --truth air.truth -i air.cf32 | sdrtool ber",
+    ),
+    (
+        "A measured impulse response",
+        "printf '0.9\\n0.3-0.2j\\n0.1j\\n' > room.txt\n"
+        "sdrtool frame --test 10 | sdrtool ofdm-tx | sdrtool channel --taps room.txt --snr 20 |\n"
+        "  sdrtool ofdm-rx | sdrtool ber",
     ),
     (
         "A city street, with the true taps on file",
@@ -77,13 +91,18 @@ def _waveforms(settings: Settings) -> Callable[[], list[AnyWaveform]]:
 def build(settings: Settings) -> Stage:
     from sdrtool.diagnose.calibration import CalibratedChannel
 
-    return CalibratedChannel(read_channel(settings), read_noise(settings), _waveforms(settings))
+    stage = CalibratedChannel(read_channel(settings), read_noise(settings), _waveforms(settings))
+    if settings[WRITE_TRUTH]:
+        from sdrtool.truth.files import TruthWriter
+
+        stage.tell_truth(TruthWriter(settings[WRITE_TRUTH], stage.warn))
+    return stage
 
 
 COMMAND = StageCommand(
     name="channel",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES, unlisted=[it.name for it in WAVEFORM_OPTIONS]),
-    options=(*OPTIONS, *WAVEFORM_OPTIONS),
+    options=(*OPTIONS, WRITE_TRUTH, *WAVEFORM_OPTIONS),
     python_options=(OWN_WAVEFORM,),
     build=build,
     report="the true delay, offset and taps",

@@ -3,6 +3,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.values import FLAG, integer
@@ -32,6 +33,11 @@ _EXAMPLES = [
         "echo hello | sdrtool frame | sdrtool spread |\n"
         "  sdrtool channel --taps 1,0.7j --tap-delays 0,12 --cfo 3k --snr -10 |\n"
         "  sdrtool despread --trace tracking=tracking.csv | sdrtool deframe",
+    ),
+    (
+        "The ideal receiver on slow fading",
+        "sdrtool run 'frame --test 20 --size 50 | spread | channel --ebn0 15 --doppler 5 |\n"
+        "  despread --truth auto | ber'",
     ),
     (
         "Find a GPS satellite",
@@ -79,6 +85,9 @@ def _build_receiver(settings: Settings) -> Stage:
     config = spread.config_of(settings)
     methods = spread.methods_of(settings, config, follows_cancellation=settings[CANCEL])
     waveform = SpreadSpectrum(config, methods)
+    if truth.is_ideal(settings):
+        unused = (spread.MAX_CFO, spread.FALSE_ALARM, spread.TRACK, spread.FINGERS, CANCEL)
+        return truth.build_ideal(settings, COMMAND.name, [waveform], settings[BARE], unused)
     make_receiver = CancellingReceiver if settings[CANCEL] else Receiver
     receiver = make_receiver(waveform, spread.checked_rate_hz(settings), settings[BARE])
     return Guarded(receiver, COMMAND.name, settings, waveform)
@@ -87,7 +96,7 @@ def _build_receiver(settings: Settings) -> Stage:
 def _build_user_search(settings: Settings) -> Stage:
     from sdrtool.spread.user_search import UserSearch
 
-    for option in CANCEL, BARE:
+    for option in CANCEL, BARE, *truth.RECEIVER_OPTIONS:
         if settings.is_given(option) and settings[option]:
             raise SdrtoolError(f"give either --search or --{option.name}, not both")
     rate_hz = spread.own_rate_hz(settings)
@@ -124,6 +133,7 @@ COMMAND = StageCommand(
         SEARCH,
         DWELL,
         JSON,
+        *truth.RECEIVER_OPTIONS,
     ),
     build=build,
     report=FRAME_REPORT,

@@ -2,6 +2,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import MAX_CFO
@@ -34,6 +35,11 @@ _EXAMPLES = [
         "Each frame's SNR and offset, and the channel's gains",
         "sdrtool frame --test 5 | sdrtool ofdm-tx | sdrtool channel --snr 20 --taps 1,0.5 |\n"
         "  sdrtool ofdm-rx --report frames.json --trace channel=gains.csv | sdrtool ber",
+    ),
+    (
+        "What an offset of a tenth of a subcarrier costs the ideal receiver",
+        "sdrtool run 'frame --test 50 | ofdm-tx | channel --esn0 25 --cfo 1562.5 |\n"
+        "  ofdm-rx --truth auto --uncorrected cfo | ber'",
     ),
     (
         "Wi-Fi frames, for Wireshark",
@@ -87,6 +93,10 @@ def build(settings: Settings) -> Stage:
     settings.require_waveform("ofdm", COMMAND.name)
     refuse_unused_options(settings)
     standard = build_standard(settings).as_received()
+    if truth.is_ideal(settings):
+        known = Ofdm(standard, max_cfo_cycles(settings))
+        unused = (*_METHOD_OPTIONS, MAX_CFO)
+        return truth.build_ideal(settings, COMMAND.name, [known], settings[BARE], unused)
     if settings[TRACKING] != "decisions":
         settings.refuse(PHASE_GAIN, FREQUENCY_GAIN, EQ_GAIN, because="needs --tracking decisions")
     methods = Methods(*(settings[option] for option in _METHOD_OPTIONS))
@@ -103,7 +113,7 @@ _METHOD_OPTIONS = (ESTIMATOR, TRACKING, PHASE_GAIN, FREQUENCY_GAIN, EQ_GAIN)
 COMMAND = StageCommand(
     name="ofdm-rx",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=(*WAVEFORM_OPTIONS, *_METHOD_OPTIONS, MAX_CFO, BARE),
+    options=(*WAVEFORM_OPTIONS, *_METHOD_OPTIONS, MAX_CFO, BARE, *truth.RECEIVER_OPTIONS),
     build=build,
     report=FRAME_REPORT,
     traces=_TRACES,

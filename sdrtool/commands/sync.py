@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
+from sdrtool.errors import SdrtoolError
+from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
 from sdrtool.options.links import WAVEFORM_TABLES
 from sdrtool.options.settings import Option, Settings
@@ -24,6 +26,9 @@ It tells the waveform from the link, or else from the first valid header. OFDM a
 come out corrected, each in its place, for their own receivers; for OFDM it searches 10 % of the
 sample rate each way. For a single carrier it is the whole receiver, and frames come out.
 Frames at one sample a symbol are corrected too, for offsets up to 1 % of the rate.
+
+With --truth it is the ideal receiver of frames, or of a single carrier. OFDM and spread signals
+then need no sync: give --truth to their own receivers.
 """
 
 _EXAMPLES = [
@@ -31,6 +36,11 @@ _EXAMPLES = [
         "An offset that ofdm-rx alone would not find",
         "echo hello | sdrtool frame | sdrtool ofdm-tx | sdrtool channel --snr 15 --cfo 80k |\n"
         "  sdrtool sync | sdrtool ofdm-rx | sdrtool deframe",
+    ),
+    (
+        "BPSK on Rayleigh fading, where theory has a BER of 2.33e-2",
+        "sdrtool run 'frame --test 2000 --size 20 --fec none --scheme bpsk |\n"
+        "  channel --ebn0 10 --block-fading | sync --truth auto | ber'",
     ),
     (
         "Schmidl and Cox's timing metric",
@@ -63,7 +73,10 @@ def build(settings: Settings) -> Stage:
     from sdrtool.burst.stages import Receiver
     from sdrtool.diagnose.guard import Guarded
 
-    if own := own_waveform(settings, merged_options(_OPTIONS)):
+    own = own_waveform(settings, merged_options(_OPTIONS))
+    if truth.is_ideal(settings):
+        return _build_ideal(settings, own)
+    if own:
         return Guarded(Receiver(own, settings.rate_hz, bare=False), COMMAND.name, settings, own)
 
     tables = _possible_tables(settings)
@@ -82,6 +95,20 @@ def build(settings: Settings) -> Stage:
     return Guarded(stage, COMMAND.name, settings, *candidates, PlainFrames())
 
 
+def _build_ideal(settings: Settings, own: AnyWaveform | None) -> Stage:
+    """The truth tells frames from a single carrier, and the samples a symbol too."""
+    from sdrtool.burst.plain_frames import PlainFrames
+
+    if own:
+        raise SdrtoolError("--truth: a waveform of your own has no ideal receiver")
+    used = [option.name for option in (*carrier.WAVEFORM_OPTIONS, carrier.BARE)]
+    others = [option for option in merged_options(_OPTIONS) if option.name not in used]
+    if "carrier" not in _possible_tables(settings) and settings.is_given(WAVEFORM, *others):
+        raise SdrtoolError("--truth: for OFDM give it to ofdm-rx, and for spread to despread")
+    waveforms = [PlainFrames(), *carrier.candidates(settings)]
+    return truth.build_ideal(settings, COMMAND.name, waveforms, settings[carrier.BARE], others)
+
+
 def _possible_tables(settings: Settings) -> list[str]:
     """The waveforms that the link and every given option leave open."""
     named = settings[WAVEFORM]
@@ -89,7 +116,8 @@ def _possible_tables(settings: Settings) -> list[str]:
         settings.require_waveform(named, "--waveform")
     by_table = {table: it for table, it in _OPTIONS.items() if named in ("auto", table)}
     # Frames come out with no dead air, so --trim rules out no waveform.
-    names = [it for it in settings.given if it not in ("rate", WAVEFORM.name, TRIM.name)]
+    general = ["rate", *(it.name for it in (WAVEFORM, TRIM, *truth.RECEIVER_OPTIONS))]
+    names = [it for it in settings.given if it not in general]
     return open_tables(by_table, settings, names)
 
 
@@ -128,7 +156,7 @@ def _by_first_header(
 COMMAND = StageCommand(
     name="sync",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=(WAVEFORM, *merged_options(_OPTIONS)),
+    options=(WAVEFORM, *merged_options(_OPTIONS), *truth.RECEIVER_OPTIONS),
     build=build,
     report=FRAME_REPORT,
     traces=_TRACES,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,6 +24,14 @@ from sdrtool.fec import CODES
 from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, Headers, Mcs
 from sdrtool.stage import BLOCK_ITEMS, RECEIVER_BLOCK_ITEMS, SignalMap, Stage, silence
 
+if TYPE_CHECKING:
+    from sdrtool.truth.recorder import Recorder
+    from sdrtool.truth.records import Sink
+
+_NO_HEADER = (
+    "and no header is found at the start of the input: "
+    "give channel the transmitter's --link and waveform options"
+)
 _MAX_HELD_SAMPLES = 1 << 23
 _RUN_UP_SAMPLES = 4096  # The search for a header is shown no more leading zeros than this.
 
@@ -38,18 +47,20 @@ class CalibratedChannel(Stage):
     ) -> None:
         self._config = config
         self._request = request
-        relative_levels = request.snr_db, request.ebn0_db, config.compression_db
+        relative_levels = request.snr_db, request.ebn0_db, request.esn0_db, config.compression_db
         self._uses_power = config.has_interference or any(it is not None for it in relative_levels)
-        self._noise_is_per_burst = request.ebn0_db is not None and not request.bits_per_sample
+        self._noise_is_per_burst = request.esn0_db is not None or (
+            request.ebn0_db is not None and not request.bits_per_sample
+        )
         self._uses_headers = self._noise_is_per_burst or bool(
             config.paths and config.paths.per_burst
         )
-        if self._uses_headers:
-            self.block_items = RECEIVER_BLOCK_ITEMS
-        wants_power = self._uses_power and request.signal_power_db is None
+        self._wants_power = self._uses_power and request.signal_power_db is None
+        self._candidates = waveforms
         self._opening: _Opening | None = None
-        if wants_power or self._uses_headers:
-            self._opening = _Opening(waveforms(), wants_power, PowerMeter(config.real_noise))
+        if self._wants_power or self._uses_headers:
+            self._await_opening(waveforms())
+        self._truth_sinks: list[Sink] = []
         self._trailers = TrailerRemover()
         self._non_finite_samples = 0
         self._plain_frames = PlainFrameWatch(config)
@@ -57,6 +68,7 @@ class CalibratedChannel(Stage):
         self._channel: Channel | None = None
         self._follower: BurstFollower | None = None
         self._waveform: AnyWaveform | None = None
+        self._recorder: Recorder | None = None
         self._rise_watch: RiseWatch | None = None
         self._signal_power = 1.0
         self._power_source = "given"
@@ -66,6 +78,19 @@ class CalibratedChannel(Stage):
     @property
     def signal_map(self) -> SignalMap:
         return self._config.signal_map()
+
+    def tell_truth(self, sink: Sink, expected: Sequence[AnyWaveform] = ()) -> None:
+        """Send the truth there too. It comes before any input, which may be of these waveforms."""
+        self._truth_sinks.append(sink)
+        self._uses_headers = True
+        self._plain_frames = PlainFrameWatch(self._config, is_known=True)
+        self._await_opening(list(dict.fromkeys([*expected, *self._candidates()])))
+
+    def _await_opening(self, waveforms: Sequence[AnyWaveform]) -> None:
+        if self._uses_headers:
+            self.block_items = RECEIVER_BLOCK_ITEMS
+        meter = PowerMeter(self._config.real_noise)
+        self._opening = _Opening(waveforms, self._wants_power, meter)
 
     def feed(self, block: Array) -> Iterator[Array]:
         self.adopt(self._trailers)
@@ -81,7 +106,9 @@ class CalibratedChannel(Stage):
             yield from self._impair_bursts(*self._follower.finish())
             self._non_finite_samples += self._follower.non_finite_samples
         if self._channel:
-            yield from self._channel.drain()
+            yield from self._recorded(self._channel.drain())
+        if self._recorder:
+            self._recorder.finish()
         if self._non_finite_samples:
             self.warn(f"{non_finite_warning(self._non_finite_samples)}; is the --format right?")
 
@@ -129,15 +156,28 @@ class CalibratedChannel(Stage):
         if self._power_source.startswith("measured") and opening and opening.meter.is_real:
             self._warn_of_complex_noise()
         levels = Levels(self._signal_power, noise_power)
-        self._channel = Channel(self._config, levels, reports=bool(self.on_report))
+        if self._truth_sinks:
+            self._recorder = self._start_recording(levels)
+        on_fades = self._recorder.note_fades if self._recorder else None
+        self._channel = Channel(self._config, levels, bool(self.on_report), on_fades)
         self.adopt(self._channel)
         for block in opening.replay() if opening else ():
             yield from self._impair(block)
 
+    def _start_recording(self, levels: Levels) -> Recorder:
+        from sdrtool.truth.recorder import Recorder  # It loads every waveform.
+
+        if not self._waveform:
+            raise SdrtoolError(f"the truth needs each burst's header, {_NO_HEADER}")
+        return Recorder(self._config, levels, self._waveform, self._truth_sinks, self.warn)
+
+    def _recorded(self, output: Iterator[Array]) -> Iterator[Array]:
+        return self._recorder.passing(output) if self._recorder else output
+
     def _warn_of_complex_noise(self) -> None:
         config = self._config
         request = self._request
-        is_relative = request.snr_db is not None or request.ebn0_db is not None
+        is_relative = (request.snr_db, request.ebn0_db, request.esn0_db) != (None, None, None)
         if is_relative and config.keeps_real and not (config.real_noise or request.is_kind_chosen):
             self.warn(
                 "the input is real, and half of the noise goes to Q, so I alone has 3 dB less: "
@@ -154,14 +194,17 @@ class CalibratedChannel(Stage):
         assert self._channel
         if bursts:
             self._channel.expect_bursts(bursts.starts, bursts.ends)
+        powers = None
         if bursts and self._noise_is_per_burst:
             powers = self._noise_powers(bursts.headers)
             self._channel.expect_noise(bursts.starts, powers)
             self._least_noise_power = min(self._least_noise_power, float(powers.min()))
             self._most_noise_power = max(self._most_noise_power, float(powers.max()))
+        if self._recorder:
+            self._recorder.note_input(samples.size, bursts, powers)
         self._watch(samples)
         for first in range(0, samples.size, BLOCK_ITEMS):
-            yield from self._channel.feed(samples[first : first + BLOCK_ITEMS])
+            yield from self._recorded(self._channel.feed(samples[first : first + BLOCK_ITEMS]))
 
     def _watch(self, samples: Samples) -> None:
         """Warn where the result will not be what the options seem to ask for."""
@@ -196,6 +239,10 @@ class CalibratedChannel(Stage):
             return 10 ** (request.noise_power_db / 10)
         if request.snr_db is not None:
             return self._signal_power / 10 ** (request.snr_db / 10)
+        if request.esn0_db is not None:
+            if recognition is None:
+                raise SdrtoolError(f"--esn0 needs a symbol's energy, {_NO_HEADER}, or use --snr")
+            return float(self._noise_powers(recognition.header)[0])
         if request.ebn0_db is None:
             return 0
         if request.bits_per_sample:
@@ -203,8 +250,7 @@ class CalibratedChannel(Stage):
             return self._signal_power * samples_per_bit / 10 ** (request.ebn0_db / 10)
         if recognition is None:
             raise SdrtoolError(
-                "--ebn0 needs the bits per sample, and no header at the start of the input "
-                "tells them: give channel the transmitter's --link and waveform options, "
+                f"--ebn0 needs the bits per sample, {_NO_HEADER}, "
                 "or --bits-per-sample, or use --snr"
             )
         if request.bits_per_symbol and recognition.header.bit_format[0] != BARE_SYMBOLS:
@@ -213,7 +259,11 @@ class CalibratedChannel(Stage):
 
     def _noise_powers(self, headers: Headers) -> Array:
         """N0 = Eb / (Eb/N0) for each burst, where Eb = P times the samples spent on a data bit."""
-        assert self._waveform and self._request.ebn0_db is not None
+        assert self._waveform
+        if self._request.esn0_db is not None:
+            energies = self._signal_power * self._waveform.symbol_energy(headers)
+            return energies / 10 ** (self._request.esn0_db / 10)
+        assert self._request.ebn0_db is not None
         data_bits, bits_per_symbol = self._data_bits(headers)
         if self._request.charge_overhead:
             samples_per_bit = self._waveform.burst_samples(headers) / data_bits

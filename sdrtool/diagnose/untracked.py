@@ -16,7 +16,10 @@ _HARMLESS_CHANGE = 1e-4  # A gain may change by this mean square in the course o
 class PlainFrameWatch:
     """Looks at a channel's input as it passes, and holds none of it back."""
 
-    def __init__(self, config: ChannelConfig) -> None:
+    def __init__(self, config: ChannelConfig, is_known: bool = False) -> None:
+        """If the receiver will know the channel, it undoes all but the faults of the clock."""
+        if is_known:
+            config = ChannelConfig(config.rate_hz, ppm=config.ppm, delay=config.delay)
         self._config = config
         self._recogniser = Recogniser([PlainFrames()])
         self._rotates = bool(config.cfo_hz or config.drift_hz_per_s or config.has_phase_noise)

@@ -44,13 +44,13 @@ _ONLY_INDEX_HEADINGS = ("n", "k", "index", "idx", "no")
 _COMPLEX_HEADINGS = (["re", "im"], ["real", "imag"], ["real", "imaginary"], ["i", "q"])
 
 
-def read_taps(path: str, warn: Warn) -> Array:
+def read_taps(path: str, warn: Warn, most: int = MAX_TAPS) -> Array:
     """Read a file's taps as float32, or as complex64 if any has an imaginary part."""
     is_capture = is_binary_capture(path)
     try:
         taps = _read_capture(path, warn) if is_capture else _read_list(path, warn)
-        if not 1 <= taps.size <= MAX_TAPS:
-            raise SdrtoolError(f"it must hold from 1 to {MAX_TAPS} taps")
+        if not 1 <= taps.size <= most:
+            raise SdrtoolError(f"it must hold from 1 to {most} taps")
         if not (abs(taps) <= _LARGEST_TAP).all():
             raise SdrtoolError(f"a tap is not finite, or is over {_LARGEST_TAP:g}")
     except SdrtoolError as error:

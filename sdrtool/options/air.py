@@ -28,6 +28,7 @@ _OWN_KEYS = {it.name: it for it in (_FOLDER, _LOSS, _NOISE, _CRYSTAL, _HALF_DUPL
 _REPLACED = (
     channel.SNR,
     channel.EBN0,
+    channel.ESN0,
     channel.NOISE_POWER,
     channel.EB,
     channel.BITS_PER_SAMPLE,

@@ -6,6 +6,9 @@ The channel's configuration is imported late, because it loads numpy and --help 
 from __future__ import annotations
 
 import os
+import re
+from collections.abc import Sized
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -13,7 +16,7 @@ from typing import TYPE_CHECKING
 from sdrtool.channel.profiles import PROFILE_NAMES, SCALABLE_NAMES, profile_table
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.values import COMPLEX, FLAG, choice, integer, list_of, number
+from sdrtool.options.values import COMPLEX, FLAG, Value, choice, integer, list_of, number
 
 if TYPE_CHECKING:
     from sdrtool.channel.config import ChannelConfig, NoiseRequest, Paths
@@ -23,10 +26,34 @@ _DB = number("dB", -200, 200)
 _MAX_TAPS = 4096
 _MAX_PATHS = 256
 _MAX_DC = 1e15  # The next stage would take a larger sample for a non-finite one.
+_GAINS = list_of(COMPLEX, _MAX_TAPS)
+
+
+def _gains_or_path(written: object) -> tuple[complex, ...] | str:
+    """What reads as a list is one, whatever files there are."""
+    if isinstance(written, os.PathLike):
+        return os.fspath(written)
+    try:
+        return _GAINS.parse(written)
+    except SdrtoolError:
+        if isinstance(written, str) and _path_of_taps(written):
+            return written
+        raise
+
+
+def _path_of_taps(written: str) -> str | None:
+    """The text, if it is no list, and names a file or ends as a file's name does."""
+    with suppress(SdrtoolError):
+        _GAINS.parse(written)
+        return None
+    is_named_so = re.fullmatch(r".*\.[A-Za-z][\w-]+|\.*/.*", written)
+    return written if is_named_so or os.path.exists(written) else None
+
 
 # These set the noise.
 SNR = _option("snr", _DB, None, "Signal over noise in the whole sample band. Default: no noise.")
 EBN0 = _option("ebn0", _DB, None, "Set the noise by the energy per information bit.")
+ESN0 = _option("esn0", _DB, None, "Set the noise by the energy of a payload's data symbol.")
 NOISE_POWER = _option("noise-power", _DB, None, "Set the noise outright; 0 dB is a power of 1.")
 SIGNAL_POWER = _option(
     "signal-power", _DB, None, "Default: 0 dB for our own transmitters, else it is measured."
@@ -51,7 +78,12 @@ NOISE_KIND = _option(
 COMPRESSION = _option(
     "compression", _DB, None, "The amplifier saturates this far above the signal. Default: never."
 )
-TAPS = _option("taps", list_of(COMPLEX, _MAX_TAPS), None, "Fixed path gains. Default: one path.")
+TAPS = _option(
+    "taps",
+    Value(_GAINS.metavar, _gains_or_path, reads=_path_of_taps),
+    None,
+    "Fixed path gains, or a file of them, as for filter. Default: one path.",
+)
 TAP_DELAYS = _option(
     "tap-delays",
     list_of(number("samples", 0), _MAX_PATHS),
@@ -144,6 +176,7 @@ REPORT_EVERY = _option("report-every", integer(1, 1e15, "samples"), 4096, "Spaci
 OPTIONS = (
     SNR,
     EBN0,
+    ESN0,
     NOISE_POWER,
     SIGNAL_POWER,
     EB,
@@ -255,7 +288,7 @@ def read_channel(settings: Settings) -> ChannelConfig:
 def read_noise(settings: Settings) -> NoiseRequest:
     from sdrtool.channel.config import NoiseRequest
 
-    chosen = _one_of(settings, SNR, EBN0, NOISE_POWER)
+    chosen = _one_of(settings, SNR, EBN0, ESN0, NOISE_POWER)
     if chosen is not EBN0:
         settings.refuse(BITS_PER_SAMPLE, BITS_PER_SYMBOL, EB, because="needs --ebn0")
     if settings[BITS_PER_SAMPLE]:
@@ -263,6 +296,7 @@ def read_noise(settings: Settings) -> NoiseRequest:
     return NoiseRequest(
         snr_db=settings[SNR] if chosen is SNR else None,
         ebn0_db=settings[EBN0] if chosen is EBN0 else None,
+        esn0_db=settings[ESN0] if chosen is ESN0 else None,
         noise_power_db=settings[NOISE_POWER] if chosen is NOISE_POWER else None,
         signal_power_db=settings[SIGNAL_POWER],
         bits_per_sample=settings[BITS_PER_SAMPLE],
@@ -288,13 +322,13 @@ def read_paths(settings: Settings) -> Paths | None:
     if source is TAPS:
         reason = "needs --profile or --path-delays: --taps do not fade"
         settings.refuse(DOPPLER, BLOCK_FADING, RICE, because=reason)
-        _require_same_length(settings, TAPS, TAP_DELAYS)
-        gains = settings[TAPS]
+        gains = _fixed_gains(settings)
+        _require_same_length(TAPS, gains, TAP_DELAYS, settings[TAP_DELAYS])
         return Paths(delays=settings[TAP_DELAYS] or tuple(range(len(gains))), gains=gains)
 
     if source is PATH_DELAYS:
-        _require_same_length(settings, PATH_DELAYS, PATH_POWERS)
         delays_s = settings[PATH_DELAYS]
+        _require_same_length(PATH_DELAYS, delays_s, PATH_POWERS, settings[PATH_POWERS])
         powers_db = settings[PATH_POWERS] or (0,) * len(delays_s)
     elif source is PROFILE or variation or settings[RICE] is not None:
         # An option that only says how paths fade implies a single path.
@@ -311,6 +345,15 @@ def read_paths(settings: Settings) -> Paths | None:
         rice_db=settings[RICE],
         per_burst=variation is BLOCK_FADING,
     )
+
+
+def _fixed_gains(settings: Settings) -> tuple[complex, ...]:
+    given = settings[TAPS]
+    if not isinstance(given, str):
+        return given
+    from sdrtool.io.taps import read_taps
+
+    return tuple(map(complex, read_taps(given, settings.console.warn, _MAX_TAPS)))
 
 
 def _with_hardware(settings: Settings) -> Settings:
@@ -340,7 +383,9 @@ def _is_set(value: object) -> bool:
     return value is not None and value is not False
 
 
-def _require_same_length(settings: Settings, first: Option, second: Option) -> None:
-    if settings[second] and len(settings[first]) != len(settings[second]):
-        counts = f"{len(settings[first])} and {len(settings[second])}"
+def _require_same_length(
+    first: Option, values: Sized, second: Option, others: Sized | None
+) -> None:
+    if others and len(values) != len(others):
+        counts = f"{len(values)} and {len(others)}"
         raise SdrtoolError(f"--{first.name} and --{second.name} differ in length: {counts}")

@@ -91,7 +91,9 @@ class KnownChannel:
 
     def corrected_index(self, input_index: Array) -> Array:
         """Where a burst's first sample lies once it is corrected. It may lie between samples."""
-        return input_index.astype(float) if self._resampler else self.config.output_index(input_index)
+        return (
+            input_index.astype(float) if self._resampler else self.config.output_index(input_index)
+        )
 
     def output_index(self, corrected_index: Array) -> Array:
         return self.config.output_index(corrected_index) if self._resampler else corrected_index
@@ -112,7 +114,7 @@ class KnownChannel:
         return float(phase_rad)
 
     def common_phase(self, corrected_index: Array, since_output: Indices) -> Samples | None:
-        """How far an offset that is left in has turned the carrier, if that phase is to be known."""
+        """How far an offset that is left in has turned the carrier, if that is to be known."""
         if "cfo" not in self._uncorrected or "phase" in self._uncorrected:
             return None
         now = self._offset_cycles(self.output_index(corrected_index))

@@ -13,6 +13,7 @@ from sdrtool.truth.knowledge import KnownPaths
 
 _LEAST_MARGIN_SYMBOLS = 64
 _MARGIN_SPANS = 4  # The equaliser's response is taken to die out within so many of the channel's.
+_DEEPEST_NOTCH = 5e-4  # Inverting a deeper one would take a longer response than that.
 _LEAST_BIAS = 1e-12
 
 
@@ -56,7 +57,8 @@ class MmseEqualiser:
 
         matched = np.einsum("bfk,bfk->bk", self._folded(spectra), self._folded(g.conj()))
         signal = self._folded(power(g)).sum(axis=1)
-        total = signal + sps * pieces.noise[burst, None]
+        least_noise = _DEEPEST_NOTCH * signal.mean(axis=1)
+        total = signal + np.maximum(sps * pieces.noise[burst], least_noise)[:, None]
         estimates = fft((matched / total).astype(np.complex64), inverse=True)
         # The estimate is x times this bias, and the rest has the variance bias (1 - bias).
         bias = np.maximum((signal / total).mean(axis=1), _LEAST_BIAS)

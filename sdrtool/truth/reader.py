@@ -21,9 +21,9 @@ from sdrtool.truth.knowledge import KnownChannel
 from sdrtool.truth.payloads import Payloads
 from sdrtool.truth.records import STRETCH_SAMPLES, Handover, Record, Source
 
-NO_CHANNEL = (
-    "--truth auto needs a channel before it in the same `sdrtool run`, Python chain or sweep "
-    "template of sdrtool's own filters: elsewhere, use `channel --write-truth FILE` and --truth FILE"
+_NO_CHANNEL = (
+    "--truth auto needs a channel before it in the same process: put both in `sdrtool run '...'`, "
+    "or give channel --write-truth FILE and this --truth FILE"
 )
 _NOT_ITS_TRUTH = "it is of another run, or the samples were cut, resampled or changed on the way"
 
@@ -52,9 +52,11 @@ class TruthReceiver(Receiver):
             return
         self._truth.source = TruthReader(self.path, self.warn) if self.path else handover
         if not self._truth.source:
-            raise SdrtoolError(NO_CHANNEL)
+            raise SdrtoolError(_NO_CHANNEL)
 
     def feed(self, block: Samples) -> Iterator[Samples]:
+        if self.traces:
+            raise SdrtoolError("--trace shows a real receiver's estimates, and --truth makes none")
         self.open_truth()
         yield from super().feed(block)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -54,6 +54,7 @@ class Recorder:
         self._draws_noted = 0
         self._noisy_carrier = _random_part(config, gain_step_db=0)
         self._stepping_gain = _random_part(config, linewidth_hz=0, pll_rms_deg=0)
+        self._input_samples = 0
         self._position = 0  # It counts output samples.
         self._latest = np.zeros(PROBE_SAMPLES, np.complex64)  # They came just before it.
         self._probed_stretch = -1
@@ -64,8 +65,11 @@ class Recorder:
         elif not self._doppler:
             self._pending.append(_gains(0, np.zeros(1, np.int64), fixed_gains(config, paths)))
 
-    def note_bursts(self, bursts: Extents, noise_powers: Array | None) -> None:
-        """Without `noise_powers`, the level is the same for all."""
+    def note_input(self, samples: int, bursts: Extents | None, noise_powers: Array | None) -> None:
+        """So many samples are fed next. Without `noise_powers`, all bursts have the same level."""
+        self._input_samples += samples
+        if not bursts:
+            return
         is_real, starts, gains = self._sent.locate(bursts)
         if noise_powers is None:
             noise_powers = np.full(starts.size, self._levels.noise_power)
@@ -102,8 +106,12 @@ class Recorder:
         for row, at in enumerate(self._first_outputs(starts).tolist()):
             self._pending.append(_gains(at, starts[row : row + 1], gains[row : row + 1]))
 
-    def passing(self, block: Samples) -> Iterator[Samples]:
+    def passing(self, output: Iterable[Samples]) -> Iterator[Samples]:
         """Yield the channel's output, each stretch of it after its records."""
+        for block in output:
+            yield from self._pass(block)
+
+    def _pass(self, block: Samples) -> Iterator[Samples]:
         while block.size:
             first = self._position
             piece, block = np.split(block, [STRETCH_SAMPLES - first % STRETCH_SAMPLES])
@@ -115,8 +123,8 @@ class Recorder:
             self._write(sorted(due, key=lambda it: (it["at"], _RANKS[it["type"]])))
             yield piece
 
-    def finish(self, input_samples: int) -> None:
-        self._write([{"type": "end", "at": self._position, "input_samples": input_samples}])
+    def finish(self) -> None:
+        self._write([{"type": "end", "at": self._position, "input_samples": self._input_samples}])
         for sink in self._sinks:
             sink.close()
 
