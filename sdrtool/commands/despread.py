@@ -6,6 +6,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
+from sdrtool.options.shared import MAX_CFO
 from sdrtool.options.values import FLAG, integer
 from sdrtool.options.waveforms import spread
 
@@ -86,7 +87,7 @@ def _build_receiver(settings: Settings) -> Stage:
     methods = spread.methods_of(settings, config, follows_cancellation=settings[CANCEL])
     waveform = SpreadSpectrum(config, methods)
     if truth.is_ideal(settings):
-        unused = (spread.MAX_CFO, spread.FALSE_ALARM, spread.TRACK, spread.FINGERS, CANCEL)
+        unused = (MAX_CFO, spread.FALSE_ALARM, spread.TRACK, spread.FINGERS, CANCEL)
         return truth.build_ideal(settings, COMMAND.name, [waveform], settings[BARE], unused)
     make_receiver = CancellingReceiver if settings[CANCEL] else Receiver
     receiver = make_receiver(waveform, spread.checked_rate_hz(settings), settings[BARE])

@@ -9,10 +9,11 @@ from sdrtool.burst.plain_frames import PlainFrames
 from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.chain.chain import naming_errors
 from sdrtool.dsp.constellations import SCHEMES
+from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.measure.results import Result
 from sdrtool.measure.theory import theory_ber
-from sdrtool.options import channel
+from sdrtool.options import channel, truth
 from sdrtool.options.command import INPUT, StageCommand
 from sdrtool.options.settings import Console, Settings
 from sdrtool.options.shared import SIZE
@@ -24,8 +25,11 @@ from sdrtool.sweep.grid import BATCH_NAMES
 _BEYOND_THEORY = (
     channel.TAPS,
     channel.COMPRESSION,
-    channel.PHASE_NOISE,
     channel.TONE,
+    channel.ADJACENT,
+    channel.IMPULSES,
+    channel.DC_NOTCH,
+    channel.HARDWARE,
     channel.IQ_GAIN,
     channel.IQ_PHASE,
     channel.CLIP,
@@ -33,6 +37,8 @@ _BEYOND_THEORY = (
     channel.SIGNAL_POWER,
     channel.BITS_PER_SAMPLE,
 )
+# One that is told the truth undoes these too.
+_UNDONE_BY_TRUTH = (channel.PHASE_NOISE, channel.PLL_NOISE, channel.GAIN_STEPS)
 _WAVEFORM_OF_TRANSMITTER = {"ofdm-tx": "ofdm", "spread": "spread", "mod": "carrier"}
 
 Stages = list[tuple[StageCommand, Settings]]
@@ -73,6 +79,8 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
     framers = [settings for command, settings in stages if command.name == "frame"]
     framer = framers[0] if framers else Settings({}, template.link)
     channels = [settings for command, settings in stages if command.name == "channel"]
+    if template.runs_in_process and any(it[truth.WRITE_TRUTH] for it in channels):
+        raise SdrtoolError("every batch would write over --write-truth: use --truth auto alone")
     paths = [channel.read_paths(settings) for settings in channels]
     fading = [it for it in paths if it and it.fading]
     model = PointModel(
@@ -89,10 +97,13 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
     # Each subcarrier of OFDM sees flat fading, however many paths there are.
     is_flat = not paths[0] or len(paths[0].delays) == 1 or "ofdm-tx" in names
     noise = channel.read_noise(channels[0])
-    has_faults = not all(map(channels[0].is_default, _BEYOND_THEORY))
+    ideal = [it for command, it in stages if truth.TRUTH in command.options and it[truth.TRUTH]]
+    faults = _BEYOND_THEORY if ideal else _BEYOND_THEORY + _UNDONE_BY_TRUTH
+    has_faults = not all(map(channels[0].is_default, faults))
+    has_faults |= any(settings[truth.UNCORRECTED] for settings in ideal)
     if not is_flat or noise.charge_overhead or has_faults:
         return model
-    esn0_db = None
+    esn0_db = noise.esn0_db
     if noise.snr_db is not None and template.runs_in_process:
         esn0_db = noise.snr_db + 10 * math.log10(_last_waveform(stages).nominal_symbol_energy)
     rice_db = fading[0].flat_rice_db if fading else None

@@ -85,4 +85,4 @@ class ProbeCheck:
 
     def _agree(self, received: Samples, given: Samples) -> bool:
         tolerance = _SHARE_OF_PROBE * power(given).mean() + _SHARE_OF_SIGNAL * self._signal_power
-        return 2 * np.count_nonzero(power(received - given) <= tolerance) > PROBE_SAMPLES
+        return 2 * int(np.count_nonzero(power(received - given) <= tolerance)) > PROBE_SAMPLES

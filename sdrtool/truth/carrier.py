@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Floats, Indices, Samples
+from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.burst.plain_frames import PlainFrames
 from sdrtool.burst.waveform import Signal
 from sdrtool.carrier.config import header_lengths
@@ -67,7 +67,7 @@ class IdealCarrier(IdealFrames):
         self.look_ahead += 8  # The filter bank's rows are padded to a multiple of so many taps.
 
     def places(self, headers: Headers, symbols: Indices) -> Indices:
-        data_before = header_lengths(headers) + symbols
+        data_before: Array = header_lengths(headers) + symbols
         run = self._config.pilot_period - 1
         pilots_before = data_before // run if run > 0 else 0
         return (self._config.preamble.size + data_before + pilots_before) * self._sps

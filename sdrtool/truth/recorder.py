@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -194,7 +195,7 @@ def _gains(at: int, starts: Indices, gains: Array) -> Record:
     return {"type": "gains", "at": at, "input_samples": starts, "gains": stored}
 
 
-def _random_part(config: ChannelConfig, **without: float) -> Faults:
+def _random_part(config: ChannelConfig, **without: Any) -> Faults:
     """The channel's phase noise and gain steps alone, drawn again from the same seed."""
     alone = ChannelConfig(
         rate_hz=config.rate_hz,
