@@ -17,6 +17,11 @@ from sdrtool.options.links import preset_names
 from sdrtool.options.settings import Option
 
 _LONGEST_METAVAR = 20  # A longer list of choices reads better in the option's text.
+# These options are easily given to the wrong stage of a pipeline.
+_ELSEWHERE = {
+    "--truth": "--truth is for ofdm-rx, sync and despread, and `channel --write-truth` makes it: "
+    "for plain frames, put `sdrtool sync --truth` after channel",
+}
 
 
 class Parser(click.Command):
@@ -63,7 +68,12 @@ class Parser(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         # Extra words are let through, so that the refusal can say where a file's name goes.
         ctx.allow_extra_args = True
-        extra = super().parse_args(ctx, args)
+        try:
+            extra = super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            if error.option_name not in _ELSEWHERE:
+                raise
+            raise click.UsageError(_ELSEWHERE[error.option_name], ctx) from None
         if extra and not ctx.resilient_parsing:
             reads_a_file = any(it.name == INPUT.name for it in self.listed_options)
             hint = ": name files with -i and -o" if reads_a_file else ""

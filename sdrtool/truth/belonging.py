@@ -13,6 +13,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.truth.records import FORMAT, PROBE_SAMPLES, VERSION, Record
 from sdrtool.truth.waveforms import IDEAL_RECEIVERS, describe
 
+SAME_OPTIONS = "give channel and the receiver the transmitter's options or --link"
 # A sample is as the channel gave it if its squared error is within a share of the probe's power,
 # and one of the signal's mean power. So samples that were stored with 8 bits still are.
 _SHARE_OF_PROBE = 1e-2
@@ -39,11 +40,13 @@ def waveform_of(heading: Record, waveforms: Sequence[AnyWaveform], command: str)
         raise SdrtoolError(
             f"it is of the {told['kind']} waveform, which the link or the options rule out"
         )
-    differences = {it: [key for key in own if own[key] != told[key]] for it, own in alike.items()}
+    differences = {
+        it: [key for key in own if own[key] != told.get(key)] for it, own in alike.items()
+    }
     nearest = min(differences, key=lambda it: len(differences[it]))
     for key in differences[nearest]:
         stated = f"another --{key}" if isinstance(told[key], list) else f"--{key} {told[key]}"
-        raise SdrtoolError(f"it is of {stated}: give both ends the same options or --link")
+        raise SdrtoolError(f"it is of {stated}: {SAME_OPTIONS}")
     return nearest
 
 

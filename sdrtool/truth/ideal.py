@@ -58,9 +58,9 @@ def enumerate_runs(counts: Indices) -> tuple[Indices, Indices]:
     return runs, np.arange(runs.size) - (np.cumsum(counts) - counts)[runs]
 
 
-def one_tap(received: Array, h: Array, noise: Array) -> tuple[Samples, Floats]:
+def one_tap(received: Array, h: Array, noise: Array) -> tuple[Array, Array]:
     """For y = h x + noise: x is estimated as y / h, with the reliability |h|^2 / N0."""
-    powers: Array = h.real * h.real + h.imag * h.imag
+    powers = h.real * h.real + h.imag * h.imag
     is_null = powers < _LEAST_GAIN**2
     if is_null.any():
         h = np.where(is_null, _LEAST_GAIN, h)

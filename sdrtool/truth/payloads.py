@@ -12,10 +12,12 @@ from sdrtool.arrays import NEVER, Array, Indices, Samples, decibels
 from sdrtool.burst.pieces import PartialFrames
 from sdrtool.burst.waveform import AnyWaveform, Signal
 from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.errors import SdrtoolError
 from sdrtool.frames.batch import Frames, Reception, in_order
 from sdrtool.frames.header import Headers
 from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
+from sdrtool.truth.belonging import SAME_OPTIONS
 from sdrtool.truth.ideal import PIECE_SAMPLES, Pieces, enumerate_runs
 from sdrtool.truth.knowledge import KnownChannel
 from sdrtool.truth.records import HEADER_FIELDS, Record
@@ -96,7 +98,7 @@ class Payloads:
         fields = [[burst["header"][name] for name in HEADER_FIELDS] for burst in bursts]
         headers = Headers.of(**dict(zip(HEADER_FIELDS, np.array(fields, np.int64).T, strict=True)))
         if not np.array_equal(self._waveform.burst_samples(headers), column("samples")):
-            raise ValueError("samples")
+            raise SdrtoolError(f"its bursts are of another length: {SAME_OPTIONS}")
         receiver = self._receiver
         pieces_each = np.maximum(-(-headers.payload_symbols // receiver.piece_symbols), 1)
         burst, piece = enumerate_runs(pieces_each)

@@ -28,7 +28,9 @@ from sdrtool.truth.records import (
 from sdrtool.truth.sent import SentBursts
 from sdrtool.truth.waveforms import describe
 
-_PROBE_OFFSET_SAMPLES = 128  # A probe ends so far into its burst. No burst is shorter.
+_PROBE_PLACE = (
+    0.75  # A probe ends this far through its burst, where one frame differs from another.
+)
 _GAINS_AHEAD_SAMPLES = 64  # The gains of a stretch reach further than any interpolator looks.
 # Records of one sample come in this order.
 _RANKS = {"stretch": 0, "gains": 1, "burst": 2, "probe": 3}
@@ -97,7 +99,7 @@ class Recorder:
             )
             if at // STRETCH_SAMPLES > self._probed_stretch:
                 self._probed_stretch = at // STRETCH_SAMPLES
-                self._pending.append({"type": "probe", "at": at + _PROBE_OFFSET_SAMPLES})
+                self._pending.append({"type": "probe", "at": at + int(_PROBE_PLACE * samples)})
 
     def note_fades(self, starts: Indices) -> None:
         """Block fading takes its next draws from these input samples on."""

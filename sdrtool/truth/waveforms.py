@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING, Any
 from sdrtool.burst.plain_frames import PlainFrames
 from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.carrier.transmitter import CarrierModulator
+from sdrtool.ofdm.native import NativeOfdm
+from sdrtool.ofdm.standard import Standard
 from sdrtool.ofdm.transmitter import OfdmModulator
 from sdrtool.spread.transmitter import SpreadModulator
+from sdrtool.standards.gnuradio import GnuRadioOfdm
 from sdrtool.truth.carrier import IdealCarrier, IdealFrames
 from sdrtool.truth.ofdm import IdealOfdm
 from sdrtool.truth.records import Record
@@ -43,13 +46,12 @@ def describe(waveform: AnyWaveform) -> Record:
         layout = waveform.layout
         return {
             "kind": "ofdm",
-            "standard": waveform.description.removesuffix(" samples"),
+            **_describe_standard(waveform.standard),
             "fft": layout.fft_size,
             "cp": layout.prefix,
             "carriers": list(layout.carriers),
             "pilots": list(layout.pilots),
             "training": waveform.standard.n_training,
-            "preamble": getattr(waveform.standard, "preamble_style", None),
         }
     if isinstance(waveform, SpreadModulator):
         spread = waveform.config
@@ -62,6 +64,14 @@ def describe(waveform: AnyWaveform) -> Record:
             "rolloff": spread.rolloff,
         }
     return {"kind": "own"}
+
+
+def _describe_standard(standard: Standard) -> Record:
+    if isinstance(standard, NativeOfdm):
+        return {"standard": "native", "preamble": standard.preamble_style}
+    if isinstance(standard, GnuRadioOfdm):
+        return {"standard": "gnuradio", "scheme": standard.scheme.name}
+    return {"standard": "wifi"}
 
 
 def ideal_receiver(waveform: AnyWaveform, channel: KnownChannel) -> IdealReceiver:
