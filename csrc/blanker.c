@@ -1,0 +1,156 @@
+enum { BLOCK = 64, CELL = 16, CELLS = SDR_BLANKER_LOOK_AHEAD / CELL, FETCH_AHEAD = 1024 };
+enum { JUDGED_AT_ONCE = 32 }; /* One measurement of the level serves so many samples. */
+enum { HANGOVER = 4 };        /* An impulse is over after so many samples below its skirt. */
+static const float SKIRT = 4; /* That is so many times the level, which 2 % of noise reaches. */
+
+typedef struct {
+    float *x;
+    int64_t first, end;
+    const float *dc;
+    vf dcs; /* Its parts alternate, as those of samples do. */
+} stream;
+
+INLINE float *sample(const stream *s, int64_t n) { return s->x + 2 * (n - s->first); }
+
+INLINE float power_at(const stream *s, int64_t n)
+{
+    float re = sample(s, n)[0] - s->dc[0], im = sample(s, n)[1] - s->dc[1];
+    return re * re + im * im;
+}
+
+/* Returns the energy from `from` up to `to`. There is none before the stream's start. */
+INLINE float energy(const stream *s, int64_t from, int64_t to)
+{
+    from = from < 0 ? 0 : from;
+    vf sum = splat(0);
+    for (; from + LANES / 2 <= to; from += LANES / 2) {
+        vf parts = load(sample(s, from)) - s->dcs;
+        sum += parts * parts;
+    }
+    float total = lane_sum(sum);
+    for (; from < to; from++)
+        total += power_at(s, from);
+    return total;
+}
+
+/* Returns the first sample from `from` up to `to` whose power is above `limit`, or else `to`. */
+INLINE int64_t first_above(const stream *s, int64_t from, int64_t to, float limit)
+{
+    while (from < to && !(power_at(s, from) > limit))
+        from++;
+    return from;
+}
+
+/* Returns the first sample from `from` on that is far above the two blocks before its own, or else
+ * the end. This is all that a stream without impulses costs. */
+static int64_t next_rise(const stream *s, int64_t from, float threshold)
+{
+    int64_t block = from - from % BLOCK;
+    float older = energy(s, block - 2 * BLOCK, block - BLOCK);
+    float newer = energy(s, block - BLOCK, block);
+    for (; block < s->end; block += BLOCK) {
+        float limit = threshold / (2 * BLOCK) * (older + newer);
+        int64_t stop = block + BLOCK <= s->end ? block + BLOCK : s->end;
+        int may_rise = 1;
+        if (stop == block + BLOCK) {
+            const float *x = sample(s, block);
+            prefetch(x, FETCH_AHEAD, 2 * BLOCK);
+            vf sum = splat(0), most = splat(0);
+            UNROLL
+            for (int k = 0; k < 2 * BLOCK; k += LANES) {
+                vf parts = load(x + k) - s->dcs;
+                sum += parts * parts;
+                most = vmax(most, parts * parts);
+            }
+            older = newer;
+            newer = lane_sum(sum);
+            may_rise = any(most > limit / 2); /* One of a sample's parts holds half of its power. */
+        }
+        if (may_rise) {
+            int64_t rise = first_above(s, from > block ? from : block, stop, limit);
+            if (rise < stop)
+                return rise;
+        }
+    }
+    return s->end;
+}
+
+/* Returns the median of the mean powers of the cells from `from` up to `to`. */
+static float median_power(const stream *s, int64_t from, int64_t to)
+{
+    float sorted[CELLS] = {0};
+    int count = 0;
+    for (; from + CELL <= to; from += CELL, count++) {
+        float power = energy(s, from, from + CELL) / CELL;
+        int k = count;
+        for (; k > 0 && sorted[k - 1] > power; k--)
+            sorted[k] = sorted[k - 1];
+        sorted[k] = power;
+    }
+    return sorted[count / 2];
+}
+
+/* In digital silence there is no level: a converter's last bit would count as an impulse. */
+static int is_mostly_zeros(const stream *s, int64_t from, int64_t to)
+{
+    int64_t zeros = 0;
+    for (int64_t n = from; n < to; n++)
+        zeros += sample(s, n)[0] == 0 && sample(s, n)[1] == 0;
+    return 2 * zeros > to - from;
+}
+
+/* Returns the last sample of an impulse, going from its peak by `step` as far as `bound`. */
+static int64_t edge(const stream *s, int64_t peak, int64_t bound, int step, float skirt)
+{
+    int64_t last = peak;
+    for (int64_t n = peak + step; (bound - n) * step >= 0 && (n - last) * step <= HANGOVER; n += step)
+        if (power_at(s, n) > skirt)
+            last = n;
+    return last;
+}
+
+INLINE int64_t least(int64_t a, int64_t b) { return a < b ? a : b; }
+
+size_t sdr_blank_impulses(float *x, int64_t first, int64_t end, int is_final, sdr_blanker *blanker,
+                          int64_t *starts, size_t most)
+{
+    stream s = {x, first, end, blanker->dc, {0}};
+    for (int lane = 0; lane < LANES; lane++)
+        s.dcs[lane] = blanker->dc[lane % 2];
+    size_t count = 0;
+    blanker->has_stopped = 0;
+    while (blanker->position < end && count < most) {
+        int64_t rise = blanker->position = next_rise(&s, blanker->position, blanker->threshold);
+        if (rise == end)
+            break;
+        float before = energy(&s, rise - blanker->memory, rise) / (float)blanker->memory;
+        if (!(power_at(&s, rise) > blanker->threshold * before)) {
+            blanker->position++;
+            continue;
+        }
+        if (rise + SDR_BLANKER_LOOK_AHEAD > end && !is_final)
+            break;
+        int64_t seen_end = least(rise + SDR_BLANKER_LOOK_AHEAD, end);
+        int64_t judged_end = least(rise + JUDGED_AT_ONCE, end);
+        float level = fmaxf(before, median_power(&s, rise, seen_end));
+        int64_t peak = first_above(&s, rise, judged_end, blanker->threshold * level);
+        if (peak == judged_end || is_mostly_zeros(&s, rise, seen_end)) {
+            blanker->position = judged_end;
+            continue;
+        }
+        if (rise >= blanker->allowed_end) {
+            blanker->has_stopped = 1;
+            break;
+        }
+        int64_t earliest = rise - SDR_BLANKER_LEAD;
+        if (earliest < blanker->lead_from)
+            earliest = least(rise, blanker->lead_from);
+        int64_t start = edge(&s, peak, earliest, -1, SKIRT * level);
+        int64_t last = edge(&s, peak, seen_end - 1, 1, SKIRT * level);
+        for (int64_t n = start; n <= last; n++)
+            memcpy(sample(&s, n), blanker->dc, sizeof blanker->dc);
+        starts[count++] = start;
+        blanker->position = last + 1;
+    }
+    return count;
+}

@@ -1,0 +1,246 @@
+"""The front end: it cleans a receiver's samples in place, where there is evidence of a fault.
+
+    samples -> IQ balancer -> tone canceller -> channel filter -> blanker -> the receiver
+
+The image goes first, since it mirrors every interferer. Impulses go last, since a tone or a
+neighbour hides them. The blanker watches every sample. The other steps cost nothing until a review
+switches them on. A glance at one short spectrum in many decides whether a review is worth its time,
+and a few reviews are made regardless. All of these fall at fixed positions of the stream, so how the
+input is cut changes nothing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Generator, Iterator
+
+import numpy as np
+
+from sdrtool.arrays import NEVER, Array, Indices, Samples, decibels, power
+from sdrtool.burst.finder import BurstFinder
+from sdrtool.burst.protection.impulses import IMPULSES, Blanker
+from sdrtool.burst.protection.iq import IQ_IMBALANCE, IqBalancer
+from sdrtool.burst.protection.lines import Line, is_foreign, steady_lines
+from sdrtool.burst.protection.log import REPORTED_SAMPLES
+from sdrtool.burst.protection.neighbour import NEIGHBOUR, ChannelFilter, find_neighbour
+from sdrtool.burst.protection.tones import MORE_TONES, TONE, ToneCanceller
+from sdrtool.burst.protection.traffic import Traffic
+from sdrtool.burst.protection.watch import GLANCE_SAMPLES, Schedule, SpectrumWatch
+from sdrtool.burst.waveform import Footprint
+from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.frames.findings import Findings
+from sdrtool.kernels.excision import BLOCK_SAMPLES
+from sdrtool.kernels.samples import match_rows
+
+_HISTORY_SAMPLES = 1 << 15  # A review reads no further back.
+# Tones are sought over these lengths: a short one finds a new tone, and a long one a weak tone.
+_TONE_WINDOWS = (512, 2048, 8192)
+_NEIGHBOUR_WINDOW = 2048
+_LEVEL_SAMPLES = 2048  # A burst's own power is measured over no more than its last so many.
+_LIMIT = 12  # For a review, samples are limited to so many times the power of the louder blocks.
+
+
+class FrontEnd:
+    """Protects the samples in `buffer`, for `finder` and what follows it, from these faults."""
+
+    def __init__(self, buffer: SampleBuffer, finder: BurstFinder, faults: Collection[str]) -> None:
+        footprint = finder.waveform.footprint
+        assert footprint is not None
+        self._buffer = buffer
+        self._footprint: Footprint = footprint
+        self._rate_hz = finder.waveform.rate_hz
+        self._faults = faults
+        self._traffic = Traffic(finder)
+        self._schedule = Schedule(footprint.opening_samples)
+        self._watch = SpectrumWatch(footprint, "tones" in faults, "adjacent" in faults)
+        self._iq = IqBalancer(footprint)
+        self._tones = ToneCanceller(footprint)
+        self._filter = ChannelFilter(footprint)
+        self._blanker = Blanker(footprint)
+        if "impulses" not in faults:
+            self._blanker.state.position = NEVER
+        self._is_opening = True
+        self._unchanged_from = 0  # Every step has treated the samples from here on alike.
+        self._released = 0
+
+    @property
+    def needs_from(self) -> int:
+        return self._released - _HISTORY_SAMPLES
+
+    def clean(self, is_final: bool = False) -> Iterator[int]:
+        """Clean what has been added to the buffer, and yield each position up to which it is done.
+
+        The finder must search up to each before the next is asked for. There is only one, unless a
+        decision has to know where the bursts lie.
+        """
+        end = self._buffer.end
+        schedule = self._schedule
+        if self._is_opening:
+            if end < schedule.next_look and not is_final:
+                return
+            self._open(min(end, schedule.next_look))
+        while schedule.next_look <= end:
+            self._skip_quiet_glances(end)
+            if schedule.next_look <= end:
+                yield from self._advance(schedule.next_look, is_final=False)
+                yield from self._look()
+        yield from self._advance(end, is_final)
+        yield self._released
+        self._traffic.forget_before(self.needs_from)
+
+    def findings(self, starts: Array, ends: Indices, snrs_db: Array) -> Findings | None:
+        """What was taken out of bursts that have been released. Levels are over each one's own."""
+        if not (self._iq.log or self._tones.log or self._filter.log or self._blanker.log):
+            return None
+        starts = np.maximum(starts, ends - REPORTED_SAMPLES)
+        spans = list(zip(starts.tolist(), ends.tolist(), strict=True))
+        values = {}
+        if self._blanker.log:
+            values[IMPULSES] = np.array([self._blanker.found(*span) for span in spans], float)
+        if self._iq.log:
+            values[IQ_IMBALANCE] = np.array([self._iq.found(end) for _, end in spans])
+        if self._tones.log or self._filter.log:
+            tones = np.array([self._tones.found(*span) for span in spans])
+            neighbours = np.array([self._filter.found(end) for _, end in spans])
+            noise_shares = neighbours[:, 2] * 10 ** (-np.maximum(snrs_db, -100) / 10)
+            own_powers = np.array([self._power(*span) for span in spans]) / (1 + noise_shares)
+            for kind, found in (TONE, tones), (NEIGHBOUR, neighbours):
+                levels_db = decibels(found[:, 1] / own_powers)
+                values[kind] = np.stack([found[:, 0] * self._rate_hz, levels_db], axis=1)
+            values[MORE_TONES] = tones[:, 2:]
+        return Findings(len(spans), values)
+
+    # The steps.
+
+    def _advance(self, end: int, is_final: bool) -> Iterator[int]:
+        """Run every step as far as the samples up to `end` allow."""
+        buffer = self._buffer
+        end = self._iq.advance(buffer, end)
+        end = self._tones.advance(buffer, end, is_final)
+        end = self._filter.advance(buffer, end, is_final)
+        self._released = self._blanker.advance(buffer, end, is_final)
+        while self._blanker.state.has_stopped:
+            yield self._released
+            self._blanker.decide(self._traffic)
+            self._released = self._blanker.advance(buffer, end, is_final)
+
+    def _skip_quiet_glances(self, end: int) -> None:
+        """While no step changes a sample, the glances that are due are made all at once."""
+        is_filtering = self._filter.taps is not None
+        if self._iq.image or self._tones.bank or is_filtering or self._blanker.is_active:
+            return
+        if not (positions := self._schedule.glances_until(end)):
+            return
+        blanker = self._blanker.state
+        judged_until = blanker.position
+        self._blanker.advance(self._buffer, positions[-1], is_final=False)
+        snapshots = self._buffer.rows(np.array(positions) - GLANCE_SAMPLES, GLANCE_SAMPLES)
+        is_suspicious = self._watch.suspects(snapshots)
+        for position, suspicious in zip(positions, is_suspicious, strict=True):
+            if suspicious or (blanker.has_stopped and position > blanker.position):
+                # The blanker has changed nothing, so it can go back to this glance and resume.
+                blanker.position = judged_until
+                return
+            self._schedule.passed_quietly()
+
+    # The decisions.
+
+    def _open(self, end: int) -> None:
+        """No burst can have ended yet, so what is found here is taken out from the first sample."""
+        self._is_opening = False
+        y = self._buffer.view(0, end - end % BLOCK_SAMPLES)
+        if y.size >= 2 * BLOCK_SAMPLES:
+            y, dc = _prepared(y)
+            lines = steady_lines(y, 0, self._footprint, 0) if "tones" in self._faults else []
+            self._correct(y, 0, dc, lines)
+        self._schedule.passed_quietly()
+
+    def _look(self) -> Iterator[int]:
+        """Glance at the latest samples, and review them if that is due or seems worth it."""
+        schedule = self._schedule
+        end = self._filter.position
+        self._tones.forget_gone()
+        is_suspicious = False
+        if end - GLANCE_SAMPLES >= self._unchanged_from:
+            (is_suspicious,) = self._watch.suspects(self._buffer.view(end - GLANCE_SAMPLES, end)[None])
+        has_changed = False
+        if is_suspicious or schedule.is_review_due:
+            has_changed = yield from self._review_spectrum(end, is_suspicious)
+        elif self._filter.taps is not None:
+            has_changed = self._review_neighbour(self._filter.past_input)
+        if "iq" in self._faults and (schedule.is_review_due or schedule.is_iq_due):
+            yield from self._review_iq(end)
+            schedule.ask_for_iq(self._iq.wait_samples)
+        schedule.passed(has_changed, is_suspicious)
+
+    def _review_spectrum(self, end: int, is_suspicious: bool) -> Generator[int, None, bool]:
+        """Returns whether a step has changed."""
+        count = min(end - self._unchanged_from, _TONE_WINDOWS[-1])
+        if count < _TONE_WINDOWS[0]:
+            return False
+        first = end - count + count % BLOCK_SAMPLES
+        y, dc = _prepared(self._buffer.view(first, end))
+        sizes = [it for it in _TONE_WINDOWS if it <= y.size and "tones" in self._faults]
+        lines: list[Line] = []
+        for size in sizes if is_suspicious else sizes[-1:]:
+            known_power = self._tones.strongest_power
+            if steady := steady_lines(y[-size:], end - size, self._footprint, known_power):
+                yield self._released
+                if lines := [it for it in steady if is_foreign(it, self._footprint, self._traffic)]:
+                    y = y[-size:]
+                    break
+        return self._correct(y, end - y.size, dc, lines)
+
+    def _correct(self, y: Samples, first: int, dc: complex, lines: list[Line]) -> bool:
+        """Cancel these tones, and seek a neighbour in what they leave of `y`, which lacks `dc`."""
+        lines = [line for line in lines if self._tones.follow(line)]
+        for line in lines:
+            y = y - line.waveform(first, y.size)
+        if lines:
+            self._unchanged_from = self._tones.position
+            dc += complex(y.mean())
+        self._iq.dc = self._tones.dc = dc
+        self._blanker.set_dc(dc)
+        if self._filter.taps is not None:
+            return self._review_neighbour(self._filter.past_input) or bool(lines)
+        return self._review_neighbour(y[-_NEIGHBOUR_WINDOW:]) or bool(lines)
+
+    def _review_neighbour(self, y: Samples) -> bool:
+        """Returns whether the filter has changed."""
+        if "adjacent" not in self._faults:
+            return False
+        channel_filter = self._filter
+        was_filtering = channel_filter.taps is not None
+        if was_filtering:
+            y, _ = _prepared(y[-channel_filter.position // BLOCK_SAMPLES * BLOCK_SAMPLES :])
+        has_changed = channel_filter.update(find_neighbour(y, self._footprint), self._buffer)
+        if was_filtering != (channel_filter.taps is not None):
+            self._blanker.expect_ringing(None if was_filtering else channel_filter.position)
+            self._unchanged_from = max(self._unchanged_from, channel_filter.position)
+        return has_changed
+
+    def _review_iq(self, end: int) -> Iterator[int]:
+        first = max(self.needs_from, 0)
+        y = self._buffer.view(first, end)
+        y = y - y.mean()
+        if self._iq.is_suspicious(y):
+            yield self._released
+            self._iq.measure(y, first, self._traffic)
+
+    def _power(self, start: float, end: int) -> float:
+        y = self._buffer.view(max(int(start), end - _LEVEL_SAMPLES, 0), end)
+        return float(y.var(dtype=np.complex128).real) + 1e-36
+
+
+def _prepared(y: Samples) -> tuple[Samples, complex]:
+    """Whole blocks of samples without their DC, and limited so that no impulse hides the rest."""
+    dc = y.mean()
+    centred = y - dc
+    blocks = centred.reshape(-1, BLOCK_SAMPLES)
+    energies = np.sort(match_rows(blocks, blocks)[1])
+    limit = _LIMIT * float(energies[energies.size * 2 // 3]) / BLOCK_SAMPLES
+    if energies[-1] > 4 * energies[energies.size * 2 // 3] > 0:
+        centred *= np.sqrt(limit / np.maximum(power(centred), limit)).astype(np.float32)
+        rest = centred.mean()
+        centred -= rest
+        dc += rest
+    return centred, complex(dc)

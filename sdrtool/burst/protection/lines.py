@@ -1,0 +1,139 @@
+"""Finding tones: lines in the spectrum that are steady, and that our own bursts do not explain."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrtool.arrays import Array, Floats, Mask, Samples, power
+from sdrtool.burst.protection.traffic import Traffic, mark
+from sdrtool.burst.waveform import Footprint
+from sdrtool.kernels.excision import BLOCK_SAMPLES
+from sdrtool.kernels.fft import fft
+from sdrtool.kernels.samples import rotate, to_phase
+
+# Noise passes this many times its local floor in fewer than one of 10^5 spectra.
+_THRESHOLD = 30
+_FLOOR_BINS = 32  # The floor is the highest of the medians of three groups of so many bins.
+_DC_BINS = 2  # DC is the waveform's business.
+_MOST_LINES = 6
+_COMB_BINS = 40  # With so many bins within 6 dB of the highest, the signal is merely periodic.
+_SEGMENTS = 8  # A tone must be present in each of so many parts of the samples.
+_ABSENT_VARIANCES = 9
+_PRESENT_VARIANCES = 12
+_DYNAMIC_RANGE = 1e-8  # What lies further below the strongest tone may be its rounding error.
+
+
+class Line(NamedTuple):
+    """A tone, as it was measured in some samples."""
+
+    cycles: float
+    amplitude: complex  # It is that at `first`.
+    variance: float  # That of the amplitude, over the tone's power.
+    first: int
+    samples: int
+    # For each block of those samples: the tone's amplitude over the whole's, and its variance.
+    shares: Array = np.empty(0)
+    share_variances: Array = np.empty(0)
+
+    @property
+    def power(self) -> float:
+        return abs(self.amplitude) ** 2
+
+    def waveform(self, first: int, count: int) -> Samples:
+        phase = to_phase(self.cycles * (first - self.first))
+        return rotate(np.full(count, self.amplitude, np.complex64), phase, to_phase(self.cycles))
+
+
+@lru_cache(maxsize=8)
+def hann(size: int) -> Floats:
+    """The window, scaled so that a tone's bin holds its amplitude."""
+    return ((1 - np.cos(2 * np.pi / size * np.arange(size))) / size).astype(np.float32)
+
+
+def steady_lines(y: Samples, first: int, footprint: Footprint, known_power: float) -> list[Line]:
+    """The tones in whole blocks of samples from position `first` on, which have no DC.
+
+    The strongest line is subtracted before the next is sought. `known_power` is that of the
+    strongest tone that has been subtracted already.
+    """
+    lines: list[Line] = []
+    rest = y
+    while True:
+        windowed = rest * hann(y.size)
+        spectrum = np.square(np.abs(fft(windowed)))
+        least_power = _DYNAMIC_RANGE * max([known_power, *(it.power for it in lines)])
+        line = _strongest_line(windowed, spectrum, first, least_power)
+        if line is None or len(lines) == _MOST_LINES:
+            break
+        lines.append(line)
+        rest = rest - line.waveform(first, y.size)
+    if lines and y.size < footprint.line_samples:
+        # A preamble's lines could last as long, so only one that is too strong for them counts.
+        in_band = np.abs(np.fft.fftfreq(y.size)) <= footprint.reach_cycles
+        others = spectrum[in_band].sum() / 1.5  # That is the window's noise bandwidth, in bins.
+        lines = [it for it in lines if it.power > footprint.line_share * (it.power + others)]
+    measured = (_by_blocks(line, rest, footprint) for line in lines)
+    return [line for line in measured if _is_steady(line)]
+
+
+def is_foreign(line: Line, footprint: Footprint, traffic: Traffic) -> bool:
+    """Whether the tone is also there where our own bursts have no lines."""
+    is_own = np.zeros(line.shares.size, bool)
+    for burst in traffic.bursts(line.first):
+        has_lines = footprint.payload_has_lines or not burst.is_scrambled
+        end = burst.end if has_lines else burst.payload_start
+        mark(is_own, line.first, BLOCK_SAMPLES, burst.start, end)
+    return not is_own.any() or (not is_own.all() and _is_present(line, ~is_own))
+
+
+def _strongest_line(
+    windowed: Samples, spectrum: Floats, first: int, least_power: float
+) -> Line | None:
+    """The highest peak over the local floor: an ordered-statistic, greatest-of CFAR test."""
+    size = spectrum.size
+    groups = spectrum.reshape(-1, _FLOOR_BINS)
+    medians = np.sort(groups, axis=1)[:, _FLOOR_BINS // 2]
+    around = np.concatenate([medians[-1:], medians, medians[:1]])
+    floors = np.maximum(np.maximum(around[:-2], around[2:]), medians) / math.log(2)
+    floors += max(least_power, _DYNAMIC_RANGE * float(spectrum.max()), 1e-36)
+    ratios = (groups / floors[:, None]).ravel()
+    ratios[: _DC_BINS + 1] = ratios[-_DC_BINS:] = 0
+    if ratios.max() < _THRESHOLD or np.count_nonzero(ratios > ratios.max() / 4) > _COMB_BINS:
+        return None
+    peak = int(np.argmax(spectrum * (ratios >= _THRESHOLD)))
+    below, middle, above = np.sqrt(spectrum.take([peak - 1, peak, peak + 1], mode="wrap")).tolist()
+    # This interpolation is exact for a Hann window (Grandke).
+    cycles = (peak + 2 * (above - below) / (below + 2 * middle + above)) / size
+    amplitude = complex(rotate(windowed, 0, to_phase(-cycles)).sum())
+    if max(below, above) > middle or not amplitude:
+        return None  # It is the skirt of something at DC.
+    return Line(cycles - round(cycles), amplitude, 1 / float(ratios[peak]), first, size)
+
+
+def _by_blocks(line: Line, rest: Samples, footprint: Footprint) -> Line:
+    blocks = rotate(rest, 0, to_phase(-line.cycles)).reshape(-1, BLOCK_SAMPLES)
+    blocks = blocks.astype(np.complex128) / line.amplitude
+    variances = blocks.var(axis=1) * (footprint.peaking / BLOCK_SAMPLES) + _DYNAMIC_RANGE
+    return line._replace(shares=1 + blocks.mean(axis=1), share_variances=variances)
+
+
+def _is_steady(line: Line) -> bool:
+    """A tone is missing from no part of the samples, nor from the quiet between bursts."""
+    starts = np.arange(0, line.shares.size, max(line.shares.size // _SEGMENTS, 1))
+    counts = np.diff(starts, append=line.shares.size)
+    errors = power(np.add.reduceat(line.shares, starts) / counts - 1)
+    variances = np.add.reduceat(line.share_variances, starts) / counts**2
+    is_absent = errors > np.maximum(0.25, _ABSENT_VARIANCES * variances)
+    return not is_absent.any() and _is_present(line, np.ones(line.shares.size, bool))
+
+
+def _is_present(line: Line, blocks: Mask) -> bool:
+    """Whether these blocks show the tone. The quietest count for most."""
+    # The floor keeps a few very quiet blocks from deciding alone, as a drift would mislead them.
+    weights = 1 / (line.share_variances[blocks] + 1e-3)
+    share = float(weights @ line.shares[blocks].real / weights.sum())
+    return share > 0.5 and share**2 * float(weights.sum()) > _PRESENT_VARIANCES / 2

@@ -1,0 +1,104 @@
+"""Looking for evidence cheaply: when to look, and what a glance at a short spectrum shows."""
+
+from __future__ import annotations
+
+import math
+
+from sdrtool.arrays import NEVER, Samples
+from sdrtool.burst.waveform import Footprint
+from sdrtool.kernels.excision import summarise_spectra
+from sdrtool.kernels.fft import fft
+
+GLANCE_SAMPLES = 512
+_LEAST_INTERVAL = 1024  # Glances are so many samples apart after a change, and then ever further,
+_USUAL_INTERVAL = 16384  # up to this.
+_LONGEST_INTERVAL = 1 << 19  # They are this rare if the signal itself keeps looking suspicious.
+_FIRST_REVIEW = 8192
+_REVIEW_GROWTH = 4
+_LONGEST_REVIEW_INTERVAL = 1 << 22
+# Noise has a bin so many times its mean once in 3000 glances. A false suspicion only costs time.
+_PEAK_RATIO = 14
+_DEVIATIONS = 3.5  # The same holds for the density outside our band over that inside.
+
+
+class SpectrumWatch:
+    """Suspects a tone where a bin stands out, and a neighbour where our band is not the densest."""
+
+    def __init__(self, footprint: Footprint, seeks_tones: bool, seeks_neighbours: bool) -> None:
+        self._reach_bins = min(math.ceil(footprint.reach_cycles * GLANCE_SAMPLES), GLANCE_SAMPLES // 2)
+        inside = 2 * self._reach_bins + 1
+        outside = GLANCE_SAMPLES - inside
+        # These are the shares of all the power above which each is suspicious.
+        self._peak_share = self._outside_share = math.inf
+        if seeks_tones:
+            self._peak_share = min(_PEAK_RATIO * footprint.peaking / GLANCE_SAMPLES, 0.25)
+        if seeks_neighbours and outside > 0:
+            ratio = math.exp(_DEVIATIONS * math.sqrt(2 / outside + 2 / inside))
+            self._outside_share = ratio * outside / (ratio * outside + inside)
+
+    def suspects(self, snapshots: Samples) -> list[bool]:
+        """For each row of GLANCE_SAMPLES."""
+        summaries = summarise_spectra(fft(snapshots), self._reach_bins).tolist()
+        return [
+            peak > self._peak_share * total or outside > self._outside_share * total
+            for peak, total, outside in summaries
+        ]
+
+
+class Schedule:
+    """The positions of the looks. Each is a glance, and some are reviews regardless."""
+
+    def __init__(self, opening_samples: int) -> None:
+        self.next_look = opening_samples
+        self._interval = _LEAST_INTERVAL
+        self._patience = _LEAST_INTERVAL  # This is the wait after a suspicion that came to nothing.
+        self._next_review = _FIRST_REVIEW
+        self._review_interval = _FIRST_REVIEW
+        self._next_iq = NEVER
+
+    @property
+    def is_review_due(self) -> bool:
+        return self.next_look >= self._next_review
+
+    @property
+    def is_iq_due(self) -> bool:
+        return self.next_look >= self._next_iq
+
+    def glances_until(self, end: int) -> list[int]:
+        """Where the looks fall while they find nothing, up to `end` or the next review."""
+        end = min(end, self._next_review - 1, self._next_iq - 1)
+        positions = []
+        position = self.next_look
+        interval = self._interval
+        while position <= end:
+            positions.append(position)
+            position += interval
+            interval = min(2 * interval, _USUAL_INTERVAL)
+        return positions
+
+    def ask_for_iq(self, wait_samples: int | None) -> None:
+        self._next_iq = self.next_look + wait_samples if wait_samples else NEVER
+
+    def passed_quietly(self) -> None:
+        self._wait(self._interval)
+        self._interval = min(2 * self._interval, _USUAL_INTERVAL)
+
+    def passed(self, has_changed: bool, was_suspicious: bool) -> None:
+        """Move on from a look. One fault may hide another, so a change starts the looks afresh."""
+        if has_changed:
+            self._interval = self._patience = _LEAST_INTERVAL
+            self._review_interval = _FIRST_REVIEW
+            self._next_review = self.next_look + _FIRST_REVIEW + _LEAST_INTERVAL
+        elif self.is_review_due:
+            self._review_interval = min(
+                _REVIEW_GROWTH * self._review_interval, _LONGEST_REVIEW_INTERVAL
+            )
+            self._next_review = self.next_look + self._review_interval
+        if was_suspicious and not has_changed:
+            self._wait(self._patience)
+            self._patience = min(2 * self._patience, _LONGEST_INTERVAL)
+        else:
+            self.passed_quietly()
+
+    def _wait(self, samples: int) -> None:
+        self.next_look = min(self.next_look + samples, self._next_review, self._next_iq)

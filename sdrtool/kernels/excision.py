@@ -1,0 +1,71 @@
+"""Finding and subtracting tones, and subtracting a mixer's image: csrc/excision.h."""
+
+from typing import Any
+
+import numpy as np
+
+from sdrtool.arrays import Floats, Samples
+from sdrtool.kernels.native import ffi, lib, pointer
+
+BLOCK_SAMPLES: int = lib.SDR_TONE_BLOCK
+MOST_TONES: int = lib.SDR_MOST_TONES
+
+
+class ToneBank:
+    """The tones that are being followed. Each item is an `sdr_tone`."""
+
+    def __init__(self) -> None:
+        self._tones = ffi.new("sdr_tone[]", MOST_TONES)
+        self._count = 0
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: int) -> Any:
+        if not 0 <= index < self._count:
+            raise IndexError(f"there is no tone {index}")
+        return self._tones[index]
+
+    def add(
+        self, amplitude: float, phase_cycles: float, cycles: float, variance: float, samples: int
+    ) -> None:
+        if self._count == MOST_TONES:
+            raise IndexError(f"it holds only {MOST_TONES} tones")
+        tone = self._tones + self._count
+        lib.sdr_start_tone(tone, amplitude, phase_cycles, cycles, variance, samples)
+        self._count += 1
+
+    def remove(self, index: int) -> None:
+        """The last tone takes its place."""
+        self._tones[index] = self[self._count - 1]
+        self._count -= 1
+
+    def cancel(self, samples: Samples, dc: complex, peaking: float) -> Floats:
+        """Subtract them in place. Returns each block's (cycles, power, count of tones)."""
+        found = np.empty((-(-samples.size // BLOCK_SAMPLES), 3), np.float32)
+        lib.sdr_cancel_tones(
+            pointer(samples, np.complex64),
+            samples.size,
+            self._tones,
+            self._count,
+            dc.real,
+            dc.imag,
+            peaking,
+            pointer(found, np.float32),
+        )
+        return found
+
+
+def summarise_spectra(spectra: Samples, reach_bins: int) -> Floats:
+    """For each row: the power of its highest bin, of all, and of those beyond `reach_bins`."""
+    rows, size = spectra.shape
+    summary = np.empty((rows, 3), np.float32)
+    source = pointer(spectra, np.complex64, 4 * rows)
+    lib.sdr_summarise_spectra(source, rows, size, reach_bins, pointer(summary, np.float32))
+    return summary
+
+
+def subtract_image(samples: Samples, image: complex, dc: complex) -> None:
+    """samples -= image * conj(samples - dc)."""
+    x = pointer(samples, np.complex64)
+    lib.sdr_subtract_image(x, samples.size, image.real, image.imag, dc.real, dc.imag)
