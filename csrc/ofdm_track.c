@@ -1,205 +1,41 @@
 #include "ofdm_estimate.h"
 #include "ofdm_grid.h"
 
+#include "common/angle_loop.h"
 #include "common/decide.h"
 #include "common/fused.h"
 #include "common/ofdm_channel.h"
+#include "common/ofdm_tracking.h"
 
-/* These stand in place of a segment's bits for each symbol. */
-enum { KNOWN = 0, PILOTS_ONLY = -1 };
 /* Decimated tracking uses one OFDM symbol in so many. */
 enum { DECIMATION = 4 };
+/* In the others it looks at so many columns, which is enough to show an impulse. */
+enum { GLANCED = 16 };
 
-/* The Kalman filter's time update. */
-INLINE void predict(sdr_angle_loop *loop, const double *process_noise)
-{
-    loop->angle += loop->rate;
-    loop->angle_variance += 2 * loop->covariance + loop->rate_variance + process_noise[0];
-    loop->covariance += loop->rate_variance;
-    loop->rate_variance += process_noise[1];
-}
-
-/* Its measurement update. `score` is the log-likelihood's slope and `information` its curvature. */
-INLINE void correct(sdr_angle_loop *loop, double score, double information)
-{
-    double shrink = 1 / (1 + information * loop->angle_variance);
-    loop->rate_variance -= information * loop->covariance * loop->covariance * shrink;
-    loop->covariance *= shrink;
-    loop->angle_variance *= shrink;
-    loop->angle += loop->angle_variance * score;
-    loop->rate += loop->covariance * score;
-}
-
-/* What one OFDM symbol says of the phase, and of its slope about the centre frequency. */
+/* Sums over a burst's symbols, for the tests of whether the loops' model held. */
 typedef struct {
-    vf score, slope_score, information, slope_information;
-} evidence;
-
-/* What follows from h and the noise, for LANES subcarriers. `a` is each one's amplitude. */
-typedef struct {
-    vc h;
-    vc inverse; /* It is 1 / conj(a h). */
-    vf scale;   /* It is a^2. */
-    vf power;   /* It is |a h|^2. */
-    vf snr;
-    vf offset; /* It is the frequency, from the centre. */
-} subcarriers;
-
-INLINE void describe_subcarriers(const ofdm_layout *layout, int bits, float amplitude,
-                                 const ofdm_channel *channel, float centre, subcarriers *some)
-{
-    for (size_t c = 0; c < layout->n_carriers; c += LANES, some++) {
-        vi is_data = bits != KNOWN ? load(layout->is_data + c) > 0 : (vi){0};
-        vc h = load_complex(part_of(channel, H, layout->width) + 2 * c);
-        vf power = fused_power(h);
-        vf size = choose(is_data, splat(amplitude), splat(1));
-        some->h = h;
-        some->inverse = cscale(h, 1 / (power * size + 1e-20f));
-        some->scale = size * size;
-        some->power = power * some->scale;
-        some->snr = some->power / load(part_of(channel, NOISE, layout->width) + c);
-        some->offset = load(layout->frequencies + c) - centre;
-    }
-}
-
-/* Equalises `count` cells with the predicted phase and slope. */
-INLINE void equalise_tile(const float *cells, size_t count, const subcarriers *some, double phase,
-                          double slope, vc *equalised)
-{
-    size_t vectors = (count + LANES - 1) / LANES;
-    vf phase_cycles = splat((float)(phase * (0.5 / M_PI)));
-    vf slope_cycles = splat((float)(slope * (0.5 / M_PI)));
-    for (size_t first = 0; first < vectors; first += ABREAST) {
-        size_t v[ABREAST];
-        vf cycles[ABREAST];
-        vc phasors[ABREAST], divided[ABREAST];
-        EACH_ABREAST(i) {
-            v[i] = min_size(first + (size_t)i, vectors - 1);
-            cycles[i] = fused(some[v[i]].offset, slope_cycles, phase_cycles);
-            divided[i] = fused_mulc(load_complex(cells + 2 * v[i] * LANES), some[v[i]].inverse);
-        }
-        quick_phasors(cycles, phasors);
-        EACH_ABREAST(i) equalised[first + (size_t)i] = fused_mulc(divided[i], phasors[i]);
-    }
-}
-
-/* Decides the cells of columns c on, and adds to their sums and to the symbol's evidence. Data
- * cells from column `undecided` on are left out. Returns the error in h that they show. */
-INLINE vc decide_cells(const ofdm_layout *layout, int bits, int is_hard, size_t c, vc y,
-                       const subcarriers *some, size_t undecided, float *sums, evidence *symbol)
-{
-    vi is_data = bits != KNOWN ? load(layout->is_data + c) > 0 : (vi){0};
-    vf twice = some->snr + some->snr;
-    decision d = {{splat(0), splat(0)}, splat(0), splat(0)};
-    if (bits > 0)
-        d = is_hard ? decide_hard(y, bits) : decide(y, some->snr, bits);
-    vi left_out =
-        is_data & (bits == PILOTS_ONLY ? ~(vi){0} : LANE_INDEX >= (int)undecided - (int)c);
-    vi decided = is_data & ~left_out;
-    vc x = {choose(is_data, only(decided, d.mean.re), splat(1)), only(decided, d.mean.im)};
-    vc match = bits != KNOWN ? fused_mulc(y, x) : y;
-    vf energy = fused_power(x);
-    vf squared_error = fused_power(csub(y, x));
-    vf information = twice * energy;
-    if (bits > 0 && !is_hard) {
-        /* Doubt about a decision takes away from what it says of the phase. */
-        vf doubt = only(decided, d.variance_re + d.variance_im);
-        vf lost = fused(y.im * y.im, d.variance_re, y.re * y.re * d.variance_im);
-        energy += doubt;
-        squared_error += doubt;
-        information = vmax(twice * fused(-twice, only(decided, lost), energy), -twice);
-    }
-    vf score = twice * vclamp(match.im, 2);
-    symbol->score += score;
-    symbol->slope_score = fused(score, some->offset, symbol->slope_score);
-    symbol->information += information;
-    symbol->slope_information =
-        fused(information, some->offset * some->offset, symbol->slope_information);
-
-    vc error = fused_mul(some->h, (vc){match.re - energy, match.im});
-    vf terms[SUMS] = {error.re, error.im, energy, only(~left_out, squared_error)};
-    UNROLL
-    for (size_t s = 0; s < SUMS; s++) {
-        float *sum = sums + s * layout->width + c;
-        store(sum, fused(terms[s], s == SUM_ERROR ? some->power : some->scale, load(sum)));
-    }
-    return error;
-}
-
-INLINE int tracks_h(const sdr_ofdm_loops *loops)
-{
-    return loops->doppler_rad2 || loops->lms_step;
-}
-
-/* Kalata's tracking index L is a coefficient's acceleration over its noise, both rms. The Kalman
- * filter settles at alpha = 1 - ((4 + L - sqrt(8 L + L^2)) / 4)^2, which is close to
- * r / (1 + r / 2 + r^2 / 10) with r = sqrt(2 L). Above 0.8 it would filter next to nothing. */
-static void choose_alphas(size_t width, float doppler_rad2, const ofdm_channel *channel,
-                          float *alphas)
-{
-    const float *envelope = part_of(channel, ENVELOPE, width);
-    const float *noise = part_of(channel, NOISE, width);
-    for (size_t c = 0; c < width; c += LANES) {
-        vf root = vsqrt(2 * doppler_rad2 * vsqrt(load(envelope + c) / load(noise + c)));
-        store(alphas + c, vmin(root / (1 + root * (0.5f + 0.1f * root)), splat(0.8f)));
-    }
-}
-
-/* Corrects one tile of h by its errors, and predicts it for the next symbol. */
-static void move_h(const sdr_ofdm_loops *loops, size_t first, size_t count, const float *alphas,
-                   tile *errors, float *h, float *trends)
-{
-    if (loops->basis) {
-        const float *basis = loops->basis + first / TILE * TILE_FLOATS;
-        size_t order = 0;
-        while (order < count && alphas[first + order] > 0)
-            order++;
-        tile moves;
-        project(errors, count, basis + TILE * TILE, order, &moves);
-        for (size_t i = 0; i < order; i += LANES) {
-            vc error = {load(moves.re + i), load(moves.im + i)};
-            vf alpha = load(alphas + first + i);
-            vf beta = alpha * alpha / (2 - alpha); /* This is Benedict and Bordner's choice. */
-            float *at = trends + 2 * (first + i);
-            vc trend = cadd(load_complex(at), cscale(error, beta));
-            store_complex(at, trend);
-            vc move = cadd(trend, cscale(error, alpha));
-            store(moves.re + i, move.re);
-            store(moves.im + i, move.im);
-        }
-        project(&moves, order, basis, count, errors);
-    }
-    vf share = splat(loops->basis ? 1 : loops->lms_step);
-    for (size_t k = 0; k < count; k += LANES) {
-        float *at = h + 2 * (first + k);
-        vc move = cscale((vc){load(errors->re + k), load(errors->im + k)}, share);
-        vc moved = cadd(load_complex(at), move);
-        store_complex(at, (vc){vclamp(moved.re, 1e4f), vclamp(moved.im, 1e4f)});
-    }
-}
-
-/* The frequency about which the errors of phase and slope are independent. */
-static float weighted_centre(const ofdm_layout *layout, int bits, const ofdm_channel *channel)
-{
-    vf total = splat(1e-20f);
-    vf moment = splat(0);
-    for (size_t c = 0; c < layout->n_carriers; c += LANES) {
-        vf snr = cpower(load_complex(part_of(channel, H, layout->width) + 2 * c)) /
-                 load(part_of(channel, NOISE, layout->width) + c);
-        snr *= bits == PILOTS_ONLY ? 1 - load(layout->is_data + c) : splat(1);
-        total += snr;
-        moment += snr * load(layout->frequencies + c);
-    }
-    return lane_sum(moment) / lane_sum(total);
-}
+    size_t symbols;
+    float phase_scores, slope_scores, gain_scores; /* These are sums of squares. */
+    float phase_information, slope_information;
+    float worst_misfit, worst_glance;
+} tally;
 
 INLINE void correct_loops(const sdr_ofdm_loops *loops, const evidence *symbol,
-                          sdr_angle_loop *phase, sdr_angle_loop *slope)
+                          sdr_angle_loop *phase, sdr_angle_loop *slope, tally *seen)
 {
     float score = lane_sum(symbol->score);
     float information = lane_sum(symbol->information);
     float slope_score = lane_sum(symbol->slope_score);
     float slope_information = lane_sum(symbol->slope_information);
+    float gain_score = lane_sum(symbol->gain_score);
+    float misfit = lane_sum(symbol->misfit);
+    seen->symbols++;
+    seen->phase_scores += score * score;
+    seen->slope_scores += slope_score * slope_score;
+    seen->gain_scores += gain_score * gain_score;
+    seen->phase_information += information;
+    seen->slope_information += slope_information;
+    seen->worst_misfit = misfit > seen->worst_misfit ? misfit : seen->worst_misfit;
     /* No symbol may claim an error of over a radian, however unlike the rest it is. */
     information = information > fabsf(score) ? information : fabsf(score) + 1e-20f;
     float least = fabsf(slope_score);
@@ -212,19 +48,24 @@ INLINE void correct_loops(const sdr_ofdm_loops *loops, const evidence *symbol,
     }
 }
 
-/* The first column of a symbol whose data is not decided, if so many cells are left to decide. */
-INLINE size_t first_undecided(const ofdm_layout *layout, int64_t cells_left)
+/* Returns the sum of |y - h x|^2 / noise over the data cells in a row's first GLANCED columns. */
+INLINE float glance(const ofdm_layout *layout, const float *cells, int bits,
+                    const subcarriers *some, double phase, double slope)
 {
-    if (cells_left >= (int64_t)layout->n_data)
-        return layout->width;
-    return cells_left > 0 ? (size_t)layout->data_columns[cells_left] : 0;
+    vc equalised[TILE / LANES];
+    equalise_tile(cells, GLANCED, some, phase, slope, equalised);
+    vf misfit = splat(0);
+    for (size_t v = 0; v * LANES < GLANCED; v++) {
+        vf error = fused_power(csub(equalised[v], decide_hard(equalised[v], bits).mean));
+        misfit = fused(error, some[v].snr * load(layout->is_data + v * LANES), misfit);
+    }
+    return lane_sum(misfit);
 }
 
-/* Returns the number of symbols that it used. */
-INLINE size_t track_burst(ofdm_layout layout, sdr_ofdm_loops loops, ofdm_segment segment, int bits,
-                          int is_decimated, const float *grid, const float *alphas,
-                          subcarriers *some, ofdm_channel *channel, float *sums, float *rotations,
-                          float *h_rows)
+INLINE tally track_burst(ofdm_layout layout, sdr_ofdm_loops loops, ofdm_segment segment, int bits,
+                         int is_decimated, const float *grid, const float *alphas,
+                         subcarriers *some, ofdm_channel *channel, float *sums, float *rotations,
+                         float *h_rows)
 {
     size_t width = layout.width;
     float *h = part_of(channel, H, width);
@@ -239,17 +80,16 @@ INLINE size_t track_burst(ofdm_layout layout, sdr_ofdm_loops loops, ofdm_segment
     float centre = weighted_centre(&layout, bits, channel);
     phase.angle += slope.angle * centre;
     phase.rate += slope.rate * centre;
-    size_t used = 0;
+    tally seen = {0};
     for (size_t r = 0; r < (size_t)segment.n_symbols; r++, grid += 2 * width) {
         predict(&phase, loops.process_noise);
         predict(&slope, loops.process_noise + 2);
         if (fabs(phase.angle) > M_PI)
             phase.angle = remainder(phase.angle, 2 * M_PI);
-        if (r == used * stride) {
-            used++;
-            size_t undecided =
-                first_undecided(&layout, segment.n_decided - (int64_t)(r * layout.n_data));
-            evidence symbol = {splat(0), splat(0), splat(0), splat(0)};
+        size_t undecided =
+            first_undecided(&layout, segment.n_decided - (int64_t)(r * layout.n_data));
+        if (r % stride == 0) {
+            evidence symbol = {0};
             if (!r || is_fading)
                 describe_subcarriers(&layout, bits, segment.amplitude, channel, centre, some);
             if (is_fading)
@@ -274,7 +114,11 @@ INLINE size_t track_burst(ofdm_layout layout, sdr_ofdm_loops loops, ofdm_segment
                     move_h(&loops, first, count, alphas, &errors, h,
                            part_of(channel, TREND, width));
             }
-            correct_loops(&loops, &symbol, &phase, &slope);
+            correct_loops(&loops, &symbol, &phase, &slope, &seen);
+        } else if (bits > 0 && undecided >= GLANCED) {
+            prefetch(grid, 2 * stride * width, 2 * GLANCED);
+            float misfit = glance(&layout, grid, bits, some, phase.angle, slope.angle);
+            seen.worst_glance = misfit > seen.worst_glance ? misfit : seen.worst_glance;
         }
         rotations[2 * r] = (float)(phase.angle - slope.angle * centre);
         rotations[2 * r + 1] = (float)slope.angle;
@@ -285,7 +129,8 @@ INLINE size_t track_burst(ofdm_layout layout, sdr_ofdm_loops loops, ofdm_segment
     channel->slope = slope;
     channel->next_symbol = segment.first_symbol + segment.n_symbols;
     channel->is_fading = is_fading;
-    return used;
+    channel->is_disturbed = 0;
+    return seen;
 }
 
 static void judge_residuals(const ofdm_layout *layout, const ofdm_channel *channel, float harmless,
@@ -301,12 +146,74 @@ static void judge_residuals(const ofdm_layout *layout, const ofdm_channel *chann
         predicted += weight * load(sums + SUM_ERROR * width + c);
         explained += weight * cpower(change) / (load(sums + SUM_ENERGY * width + c) + 1e-20f);
     }
-    float n_symbols = fmaxf(residuals->n_symbols, 1);
-    float n_carriers = (float)layout->n_carriers;
-    float cells = n_symbols * n_carriers;
-    residuals->deviation = sqrtf((1 / channel->degrees + 1 / n_symbols) / n_carriers);
+    float cells = fmaxf(residuals->n_symbols, 1) * (float)layout->n_carriers;
     residuals->prediction_error = lane_sum(predicted) / cells;
     residuals->fitted_error = lane_sum(predicted - explained) / cells;
+}
+
+/* By how many standard deviations a mean of squares, with so many real degrees of freedom, exceeds
+ * what was expected of it. Its cube root is nearly Gaussian (Wilson and Hilferty). */
+static float deviations(float mean, float expected, float degrees)
+{
+    if (!(mean > expected && degrees > 0))
+        return 0;
+    float variance = 2 / (9 * degrees);
+    return (cbrtf(mean / expected) - 1 + variance) / sqrtf(variance);
+}
+
+/* The same for a loop's squared scores, which add up to its information if it follows well. The
+ * loop's own noise adds at most as much again. */
+static float loop_unrest(float scores, float information, float harmless, float symbols)
+{
+    return deviations(scores, 2 * fmaxf(information, 0) + harmless, symbols);
+}
+
+/* Tests what the loops took for granted. `floor` is the harmless error, over the noise. */
+static float judge_disturbance(const ofdm_layout *layout, const sdr_ofdm_loops *loops, int bits,
+                               const ofdm_channel *channel, const float *sums, const tally *seen,
+                               float floor)
+{
+    size_t width = layout->width;
+    vf all = splat(0);
+    vf of_pilots = splat(0);
+    for (size_t c = 0; c < layout->n_carriers; c += LANES) {
+        vf misfit = load(sums + SUM_ERROR * width + c) / load(part_of(channel, NOISE, width) + c);
+        all += misfit;
+        of_pilots = fused(misfit, 1 - load(layout->is_data + c), of_pilots);
+    }
+    float symbols = (float)seen->symbols;
+    float pilots = (float)(layout->n_carriers - layout->n_data);
+    float cells = bits == PILOTS_ONLY ? pilots : (float)layout->n_carriers;
+    if (!symbols || !cells)
+        return 0;
+    float misfit = lane_sum(all) / (symbols * cells);
+    float pilot_misfit = pilots ? lane_sum(of_pilots) / (symbols * pilots) : misfit;
+    float noise = fmaxf(misfit, 1) + floor;
+    float tolerated = loops->harmless_ratio * noise;
+
+    /* An error of variance e adds e times a symbol's information to its mean squared score. */
+    float information = seen->phase_information / symbols;
+    float harmless = (loops->harmless_share + floor) / (channel->mean_snr + 1e-20f) * information;
+    float phase = seen->phase_information;
+    float slope = seen->slope_information;
+    float glanced = (float)min_size(GLANCED, layout->n_data);
+    /* A derailed track's errors are all large, so they excuse a symbol's only up to a point. */
+    float usual = loops->harmless_ratio * (fminf(fmaxf(misfit, 1), 2) + floor);
+    float tests[] = {
+        loop_unrest(seen->phase_scores / noise, phase, harmless * phase, symbols),
+        loop_unrest(seen->slope_scores / noise, slope, harmless * slope, symbols),
+        loop_unrest(seen->gain_scores / noise, phase, harmless * phase, symbols),
+        deviations(pilot_misfit, tolerated, 2 * symbols * pilots),
+        deviations(seen->worst_misfit / cells, usual, 2 * cells),
+        deviations(seen->worst_glance / glanced, usual, 2 * glanced),
+        /* If the noise has halved, something else was taken for it in the symbols before. */
+        deviations(1, 2 * fmaxf(misfit, pilot_misfit) + floor,
+                   2 * cells * fminf(symbols, channel->degrees)),
+    };
+    float most = 0;
+    for (size_t i = 0; i < sizeof tests / sizeof *tests; i++)
+        most = tests[i] > most ? tests[i] : most;
+    return most;
 }
 
 void sdr_ofdm_track(const ofdm_layout *layout, const sdr_ofdm_loops *loops, const float *grid,
@@ -330,18 +237,23 @@ void sdr_ofdm_track(const ofdm_layout *layout, const sdr_ofdm_loops *loops, cons
 #define TRACK(bits, is_decimated)                                                                  \
     track_burst(*layout, *loops, segments[b], bits, is_decimated, grid + 2 * row * width, alphas,  \
                 some, channel, sums, rotations + 2 * row, h_rows ? h_rows + 2 * row * width : NULL)
-        size_t used;
+        tally seen;
         switch (bits) { /* The commonest are compiled with constants. */
-        case KNOWN: used = TRACK(KNOWN, is_decimated); break;
-        case 2: used = is_decimated ? TRACK(2, 1) : TRACK(2, 0); break;
-        case 6: used = is_decimated ? TRACK(6, 1) : TRACK(6, 0); break;
-        default: used = TRACK(bits, is_decimated);
+        case KNOWN: seen = TRACK(KNOWN, is_decimated); break;
+        case 2: seen = is_decimated ? TRACK(2, 1) : TRACK(2, 0); break;
+        case 6: seen = is_decimated ? TRACK(6, 1) : TRACK(6, 0); break;
+        default: seen = TRACK(bits, is_decimated);
         }
+        float harmless = loops->harmless_error / (float)(1 << (bits > 0 ? bits : 0));
+        residuals->disturbance = residuals->cost = 0;
+        if (loops->harmless_ratio)
+            residuals->disturbance = judge_disturbance(layout, loops, bits, channel, sums, &seen,
+                                                       harmless / channel->noise_floor);
         if (bits == PILOTS_ONLY)
             memset(sums, 0, SUMS * width * sizeof *sums);
-        residuals->n_symbols = bits == PILOTS_ONLY ? 0 : (float)used;
-        float harmless = loops->harmless_error / (float)(1 << (bits > 0 ? bits : 0));
+        residuals->n_symbols = bits == PILOTS_ONLY ? 0 : (float)seen.symbols;
         judge_residuals(layout, channel, harmless, residuals);
+        judge_drift(layout, loops, channel, residuals);
     }
 }
 
@@ -406,19 +318,33 @@ INLINE size_t take_data(const ofdm_layout *layout, const float *row, float *x, s
     return at;
 }
 
+/* Takes each row's gain out of a burst's n data cells. */
+static void remove_gains(size_t row_cells, const float *scales, size_t n, float *x)
+{
+    for (size_t first = 0; first < n; first += row_cells, scales += 2) {
+        float inverse = 1 / scales[0];
+        for (size_t k = 2 * first; k < 2 * min_size(first + row_cells, n); k++)
+            x[k] *= inverse;
+    }
+}
+
 /* Writes a burst's levels, and the reliabilities of the first `wanted` data cells in its n_rows
- * rows of h. `work` holds 2 * width floats. */
-static void weigh_cells(const ofdm_layout *layout, const float *h, size_t n_rows, float amplitude,
-                        const float *noise, size_t wanted, float *work, float *reliability,
-                        double *levels)
+ * rows. Their h are h_step floats apart. `scales` may be NULL. `work` holds 2 * width floats. */
+static void weigh_cells(const ofdm_layout *layout, const float *h, size_t h_step, size_t n_rows,
+                        float amplitude, const float *noise, const float *scales, size_t wanted,
+                        float *work, float *reliability, double *levels)
 {
     size_t width = layout->width;
     float *snrs = work;
     float *powers = work + width;
-    for (size_t r = 0; r < n_rows; r++, h += 2 * width) {
+    float all_noise = 0;
+    for (size_t r = 0; r < n_rows; r++, h += h_step) {
+        float gain = scales ? amplitude * scales[2 * r] : amplitude;
+        float row_noise = scales ? scales[2 * r + 1] : 1;
+        all_noise += row_noise;
         for (size_t c = 0; c < width; c += LANES) {
-            vf power = cpower(load_complex(h + 2 * c)) * (amplitude * amplitude);
-            store(snrs + c, power / load(noise + c));
+            vf power = cpower(load_complex(h + 2 * c)) * (gain * gain);
+            store(snrs + c, power / (load(noise + c) * row_noise));
             store(powers + c, r ? load(powers + c) + power : power);
         }
         size_t count = min_size(wanted, layout->n_data);
@@ -431,8 +357,9 @@ static void weigh_cells(const ofdm_layout *layout, const float *h, size_t n_rows
         vi is_data = load(layout->is_data + c) > 0;
         vf power = load(powers + c) / (float)n_rows;
         sums[0] += only(is_data, power);
-        sums[1] += only(is_data, load(noise + c));
-        sums[2] += only(is_data, load(noise + c) / (power + 1e-9f));
+        vf mean_noise = load(noise + c) * (all_noise / (float)n_rows);
+        sums[1] += only(is_data, mean_noise);
+        sums[2] += only(is_data, mean_noise / (power + 1e-9f));
     }
     for (int i = 0; i < 3; i++)
         levels[i] = lane_sum(sums[i]) / (double)layout->n_data;
@@ -440,8 +367,8 @@ static void weigh_cells(const ofdm_layout *layout, const float *h, size_t n_rows
 
 void sdr_ofdm_equalise(const ofdm_layout *given, const float *grid, const ofdm_segment *segments,
                        const ofdm_channel *channels, size_t n_bursts, const float *rotations,
-                       const float *h_rows, float *work, float *symbols, float *reliability,
-                       double *levels)
+                       const float *h_rows, const float *all_scales, float *work, float *symbols,
+                       float *reliability, double *levels)
 {
     const ofdm_layout copy = *given; /* No store can alias a copy. */
     const ofdm_layout *layout = &copy;
@@ -469,9 +396,15 @@ void sdr_ofdm_equalise(const ofdm_layout *given, const float *grid, const ofdm_s
                 done += take_data(layout, equalised + 2 * i * width, symbols + 2 * done,
                                   n_data - done);
         }
-        size_t n_weights = is_fading ? n_data : min_size(n_data, layout->n_data);
-        weigh_cells(layout, h, is_fading ? n_rows : 1, amplitude, part_of(channel, NOISE, width),
-                    n_weights, equalised, reliability, levels + 3 * b);
+        const float *scales =
+            channel->is_disturbed && all_scales && n_rows ? all_scales + 2 * row : NULL;
+        if (scales)
+            remove_gains(layout->n_data, scales, n_data, symbols);
+        int rows_differ = is_fading || scales;
+        size_t n_weights = rows_differ ? n_data : min_size(n_data, layout->n_data);
+        weigh_cells(layout, h, is_fading ? 2 * width : 0, rows_differ ? n_rows : 1, amplitude,
+                    part_of(channel, NOISE, width), scales, n_weights, equalised, reliability,
+                    levels + 3 * b);
         symbols += 2 * n_data;
         reliability += n_weights;
     }

@@ -200,10 +200,10 @@ INLINE vc carrier(double cycles, size_t first)
 }
 
 /* The least-squares DC. Each window's mean is DC plus the symbol's own mean times that window's
- * phasor. Where the phasors are all alike the two can't be told apart, and a ridge gives all to
- * DC. */
+ * phasor. Where the phasors are nearly alike, telling the two apart would amplify the noise without
+ * limit. A ridge of noise over signal (the MMSE choice) then gives all to DC. */
 INLINE void fit_dc(const float *x, const float *phasors, size_t n_repeats, size_t stride, size_t n,
-                   float *dc)
+                   double coherence, float *dc)
 {
     vc sums = {splat(0), splat(0)};
     vc derotated_sums = sums;
@@ -220,7 +220,7 @@ INLINE void fit_dc(const float *x, const float *phasors, size_t n_repeats, size_
     double total[2] = {lane_sum(sums.re), lane_sum(sums.im)};
     double derotated[2] = {lane_sum(derotated_sums.re), lane_sum(derotated_sums.im)};
     double count = (double)n_repeats;
-    double ridged = count * 1.001;
+    double ridged = count + fmax((1 - coherence) / fmax(coherence, 1e-3), count * 1e-3);
     double scale = 1 / ((double)n * (count * ridged - p[0] * p[0] - p[1] * p[1]));
     dc[0] = (float)((ridged * total[0] - p[0] * derotated[0] + p[1] * derotated[1]) * scale);
     dc[1] = (float)((ridged * total[1] - p[0] * derotated[1] - p[1] * derotated[0]) * scale);
@@ -243,7 +243,7 @@ int sdr_average_repeats(const float *x, int64_t origin, size_t n_samples,
             vc advance = carrier(sync->cfo_cycles * (double)stride, r);
             store_complex(phasors + 2 * r, cscale(advance, load_some(signs + r, n_repeats - r)));
         }
-        fit_dc(first, phasors, n_repeats, stride, n, sync->fitted_dc);
+        fit_dc(first, phasors, n_repeats, stride, n, sync->coherence, sync->fitted_dc);
         vf energy = splat(0);
         vf average_energy = splat(0);
         for (size_t k = 0; k < n; k += LANES) {

@@ -37,7 +37,8 @@ int sdr_estimate_at_peaks(const float *coherence, size_t n, const int64_t *peaks
  * signs, the carrier offset and their least-squares DC taken out. x holds n_samples, from sample
  * `origin` of the stream on. `gain` brings the windows' power without DC to `power`, and row b of
  * `symbols` is their average times that. fitted_dc is the DC, and dc_significance its power over
- * its variance, which the differences between the repeats show; with one repeat that is 0.
+ * its variance, which the differences between the repeats show; with one repeat that is 0. The fit
+ * takes `coherence` for the share of the power that is signal.
  * work holds 2 * n_repeats + 32 floats. Returns 0 if a window lies outside x. */
 int sdr_average_repeats(const float *x, int64_t origin, size_t n_samples,
                         const struct sdr_ofdm_sync *syncs, size_t n_bursts, const float *signs,

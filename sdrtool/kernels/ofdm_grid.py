@@ -104,6 +104,14 @@ class Grid:
             return self
         return Grid(self.columns, self.segments[which], self.cells[self.rows_of(which)])
 
+    def followed_by(self, later: Grid) -> Grid:
+        """Each burst's symbols here and then those in `later`, which come right after them."""
+        counts = np.concatenate([self.segments.n_symbols, later.segments.n_symbols])
+        owners = np.tile(np.arange(len(self)), 2).repeat(counts)
+        cells = np.concatenate([self.cells, later.cells])[np.argsort(owners, kind="stable")]
+        n_symbols = self.segments.n_symbols + later.segments.n_symbols
+        return Grid(self.columns, self.segments.replace(n_symbols=n_symbols), cells)
+
     def rows_of(self, which: Selection) -> Indices:
         """The rows of `cells` that belong to these bursts."""
         is_chosen = np.zeros(len(self), bool)

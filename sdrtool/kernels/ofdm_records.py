@@ -187,14 +187,25 @@ class Channels(Records):
     slope = Field("f8")
     slope_rate = Field("f8")
     slope_covariances = Field("f8", 3)
+    # A third, on the natural logarithm of a gain that multiplies h, runs only in disturbed bursts.
+    log_gain = Field("f8")
+    log_gain_rate = Field("f8")
+    log_gain_covariances = Field("f8", 3)
+    # For each of the three, the variances that it and its rate were measured to gain in a symbol.
+    wander = Field("f8", 3, 2)
+    log_noise_gain = Field("f8")  # The part of log_gain that came in steps. The noise has it too.
     next_symbol = Field("i8")  # The filters stand just before this OFDM symbol.
     is_fading = Field("i8")  # Whether h was tracked through the last segment.
+    is_disturbed = Field("i8")  # Whether each symbol of that got its own gain and noise.
+    gain_steps = Field("i8")  # So many have been found in the burst.
+    slips = Field("i8")  # So many samples were found to be dropped or doubled.
 
     degrees = Field("f4")  # Those of freedom, behind each subcarrier's noise.
     noise_floor = Field("f4")  # The noise of a subcarrier with no interference.
     least_snr = Field("f4")  # That of the worst subcarrier.
     mean_snr = Field("f4")
     delay = Field("f4")  # What h's phase shows to be left of the delay, up to half a sample.
+    phase_noise_evidence = Field("f4")  # The log-likelihood of the phase's wander, against none.
 
     h = Field("c8", 1, None)
     noise = Field("f4", 1, None)
@@ -216,6 +227,32 @@ class Residuals(Records):
     prediction_error = Field("f4")  # The mean of |y - h x|^2 / noise.
     fitted_error = Field("f4")  # The same, for the static h that fits these symbols best.
     deviation = Field("f4")  # The standard deviation of either, if the model is right.
+    # These are evidence against the model, in standard deviations.
+    drift = Field("f4")  # The prediction error is too large for a static h.
+    disturbance = Field("f4")  # The loops were too slow, or some symbols fit far worse than others.
+    surprise = Field("f4")  # It is the larger of the two.
+    cost = Field("f4")  # Only `follow` gives it: the negative log-likelihood of the whole grid.
     correlation = Field("f4", 1, 2, None)  # The sum of (y - h x) conj(x).
     energy = Field("f4", 1, None)
     squared_error = Field("f4", 1, None)
+
+
+# These index the three things that a disturbed burst's loops follow.
+PHASE, SLOPE, LOG_GAIN = range(3)
+
+
+class Measurements(Records):
+    """What each OFDM symbol alone shows of the phase, the slope and the log of the gain.
+
+    There is a record for each row of a grid.
+    """
+
+    _C_TYPE = ffi.typeof("struct sdr_ofdm_measurement[]")
+
+    value = Field("f8", 3)  # The phase is not wrapped, and is that at bin `centre`.
+    information = Field("f4", 3)  # It is 1 / the value's variance.
+    # If they jumped just before or within this symbol: by about how much, and how unsure that is.
+    jump = Field("f4", 3)
+    jump_variance = Field("f4", 3)
+    noise = Field("f4")  # The symbol's noise, over that of its channel.
+    centre = Field("f4")

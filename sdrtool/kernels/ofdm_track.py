@@ -7,12 +7,21 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Mask, Samples
 from sdrtool.kernels.native import ffi, lib, pointer
 from sdrtool.kernels.ofdm_estimate import Basis
-from sdrtool.kernels.ofdm_grid import Grid
+from sdrtool.kernels.ofdm_grid import Columns, Grid
 from sdrtool.kernels.ofdm_records import Channels, Residuals
 from sdrtool.kernels.ragged import Ragged
 
 # These are the columns of the levels that `equalise` gives.
 SIGNAL, NOISE, NOISE_OVER_SIGNAL = range(3)
+
+
+class Tolerances(NamedTuple):
+    """What a track's residuals may show without being evidence against it. See sdr_ofdm_loops."""
+
+    harmless_error: float
+    static_error: float
+    harmless_share: float
+    harmless_ratio: float
 
 
 class Loops:
@@ -27,7 +36,7 @@ class Loops:
         lms_step: float = 0,
         doppler_rad2: float = 0,
         basis: Basis | None = None,
-        harmless_error: float = 0,
+        tolerances: Tolerances | None = None,
     ) -> None:
         self.tracks_h = bool(lms_step or doppler_rad2)
         self.basis = basis
@@ -41,9 +50,13 @@ class Loops:
                 lms_step,
                 doppler_rad2,
                 functions,
-                harmless_error,
+                *(tolerances or ()),
             ),
         )
+
+    def require_layout(self, columns: Columns) -> None:
+        if self.basis is not None and self.basis.columns is not columns:
+            raise ValueError("the basis is for another layout")
 
 
 class Track(NamedTuple):
@@ -53,14 +66,15 @@ class Track(NamedTuple):
     residuals: Residuals
     rotations: Floats  # For each row of the grid, its phase and its slope.
     h_rows: Samples | None  # For each row of the grid, its h. Only fading channels' rows count.
+    # For each row, what multiplies h and what multiplies the noise. Only disturbed channels' count.
+    scales: Floats | None = None
 
 
 def track(grid: Grid, channels: Channels, loops: Loops, is_decimated: Mask | None = None) -> Track:
     """Where `is_decimated`, only every fourth symbol is examined, and with hard decisions."""
     columns = grid.columns
     count = channels.array.size
-    if loops.basis is not None and loops.basis.columns is not columns:
-        raise ValueError("the basis is for another layout")
+    loops.require_layout(columns)
     result = channels.empty_like()
     residuals = Residuals.empty(count, columns.residual_dtype)
     rotations = np.empty((len(grid.cells), 2), np.float32)
@@ -83,15 +97,17 @@ def track(grid: Grid, channels: Channels, loops: Loops, is_decimated: Mask | Non
 def equalise(grid: Grid, tracked: Track) -> tuple[Ragged, Ragged, Array]:
     """x = y exp(-j (phase + slope k)) / h, and its reliability |h|^2 / noise, for the data cells.
 
-    A static channel's reliabilities are those of one OFDM symbol. Each burst also gets three means
-    over the data subcarriers: of |h|^2, of the noise, and of the noise over |h|^2.
+    A static, undisturbed channel's reliabilities are those of one OFDM symbol. Each burst also gets
+    three means over the data subcarriers: of |h|^2, of the noise, and of the noise over |h|^2.
     """
     columns = grid.columns
-    channels, _, rotations, h_rows = tracked
+    channels, _, rotations, h_rows, scales = tracked
     n_data = grid.segments.n_data
     n_weights = np.minimum(n_data, columns.data_count)
     if h_rows is not None:
         n_weights = np.where(channels.is_fading, n_data, n_weights)
+    if scales is not None:
+        n_weights = np.where(channels.is_disturbed, n_data, n_weights)
     symbols = Ragged.empty(n_data, np.complex64)
     reliability = Ragged.empty(n_weights, np.float32)
     levels = np.empty((n_data.size, 3))
@@ -101,6 +117,7 @@ def equalise(grid: Grid, tracked: Track) -> tuple[Ragged, Ragged, Array]:
         n_data.size,
         pointer(rotations, np.float32, 2 * len(grid.cells)),
         ffi.NULL if h_rows is None else pointer(h_rows, np.complex64, grid.cells.size),
+        ffi.NULL if scales is None else pointer(scales, np.float32, 2 * len(grid.cells)),
         columns.work,
         pointer(symbols.values, np.complex64),
         pointer(reliability.values, np.float32),

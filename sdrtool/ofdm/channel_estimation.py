@@ -17,7 +17,7 @@ from sdrtool.kernels.ofdm_estimate import (
     smooth,
 )
 from sdrtool.kernels.ofdm_grid import Grid
-from sdrtool.kernels.ofdm_records import Channels, SyncEstimates
+from sdrtool.kernels.ofdm_records import Channels, Residuals, SyncEstimates
 from sdrtool.kernels.ofdm_track import Track, track
 from sdrtool.ofdm.layout import Layout
 from sdrtool.ofdm.standard import Standard
@@ -57,8 +57,8 @@ class ChannelEstimator:
     def from_training(self, training: Grid, sync: SyncEstimates) -> Channels:
         """Least squares: h = sum y x* / sum |x|^2, and the noise from what that leaves."""
         channels = first_estimate(training, sync, self._priors)
-        channels, residuals, _, _ = track(training, channels, self._loops)
-        return least_squares(self._columns, channels, residuals)
+        tracked = track(training, channels, self._loops)
+        return least_squares(self._columns, tracked.channels, tracked.residuals)
 
     def smooth(self, channels: Channels) -> Channels:
         """Fit h with polynomials over frequency, up to the order that Akaike's criterion picks.
@@ -73,16 +73,19 @@ class ChannelEstimator:
         """Least squares again, with the decoded header as further training."""
         if self._n_training == 1:
             channels = self.guess_noise(header, channels, may_raise_noise)
-        return self.refine(track(header, channels, self._loops)).channels
+        tracked = track(header, channels, self._loops)
+        return self.improved(tracked.channels, tracked.residuals)
 
     def refine(self, tracked: Track) -> Track:
         """Least squares again, with a track's soft decisions as x, and then smoothing.
 
         This is one round of expectation-maximisation. It brings the loss to hundredths of a dB.
         """
-        channels, residuals, rotations, h_rows = tracked
-        refined = smooth(self.basis, least_squares(self._columns, channels, residuals))
-        return Track(refined, residuals, rotations, h_rows)
+        return Track(self.improved(tracked.channels, tracked.residuals), *tracked[1:])
+
+    def improved(self, channels: Channels, residuals: Residuals) -> Channels:
+        """Least squares with what these residuals add, and then smoothing."""
+        return smooth(self.basis, least_squares(self._columns, channels, residuals))
 
     def with_noise_of(self, tracked: Track) -> Channels:
         """A track's channels, with the noise that it showed about its own h."""
@@ -103,15 +106,25 @@ class ChannelEstimator:
         return channels.replace(noise=noise, squared_error=squared_error)
 
     def forget(self, channels: Channels, n_symbols: Indices) -> Channels:
-        """Let h and the noise stand for all that went before, at a modest weight."""
+        """Let h and the noise stand for all that went before, at a modest weight.
+
+        They also take in the gain that a disturbed burst has come to.
+        """
         degrees = np.minimum(n_symbols, _REMEMBERED_SYMBOLS).astype(np.float32)
         weights = degrees[:, None, None]
-        h = channels.h * weights
+        h = channels.h * np.exp(channels.log_gain, dtype=np.float32)[:, None, None]
+        noise_gains = np.exp(2 * channels.log_noise_gain, dtype=np.float32)
+        noise = channels.noise * noise_gains[:, None, None]
         return channels.replace(
+            log_gain=0,
+            log_noise_gain=0,
+            h=h,
+            noise=noise,
+            noise_floor=channels.noise_floor * noise_gains,
             degrees=degrees,
-            correlation=np.stack([h.real, h.imag], axis=2),
+            correlation=np.stack([h.real, h.imag], axis=2) * weights[:, None],
             energy=weights,
-            squared_error=channels.noise * weights,
+            squared_error=noise * weights,
         )
 
     @cached_property

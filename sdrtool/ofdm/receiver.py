@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -43,6 +44,9 @@ from sdrtool.ofdm.tracking import (
 )
 from sdrtool.ofdm.transmitter import OfdmModulator, preamble_samples
 from sdrtool.table import amended
+
+if TYPE_CHECKING:
+    from sdrtool.ofdm.disturbances import DisturbanceTracker
 
 _LEAST_LEVEL = constant(1e-18)  # It keeps the logarithm of silence finite.
 # With this on every subcarrier, a header needs no smoothed estimate.
@@ -177,17 +181,18 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         """Transform, estimate, track, refine and detect.
 
         A burst whose every subcarrier is far above what its constellation needs is spared two
-        things: its header as further training, and tracking in every OFDM symbol.
+        things: its header as further training, and tracking in every OFDM symbol. One that
+        a static channel and quiet oscillators do not explain gets two dearer steps.
         """
         ample_snr = bursts.segments.ample_snr
         grid = self._transform(y, bursts.sync, bursts.segments)
         needs_header = bursts.channels.least_snr < ample_snr
         channels = self._estimate(y, bursts, headers, needs_header)
         is_decimated = channels.least_snr >= ample_snr  # This goes by the better estimate.
-        tracked = self.tracker.track_phase(grid, channels, is_decimated)
-        is_fading = self.tracker.shows_fading(tracked)
-        tracked = self.estimator.refine(tracked)
-        tracked = self._with_fading(y, bursts, headers, grid, channels, tracked, is_fading)
+        tracked = self.estimator.refine(self.tracker.track_phase(grid, channels, is_decimated))
+        if np.count_nonzero(self.tracker.is_surprised(tracked.residuals)):
+            tracked = self._with_fading(y, bursts, headers, grid, channels, tracked)
+            tracked = self._with_disturbances(y, bursts, headers, grid, channels, tracked)
         symbols, reliability, levels = equalise(grid, tracked)
         measured = self._measured(bursts, headers, grid, channels, tracked, levels)
         return self._equalised(measured, headers, symbols, reliability)
@@ -280,10 +285,9 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         grid: Grid,
         channels: Channels,
         static: Track,
-        is_fading: Mask,
     ) -> Track:
-        """The chosen bursts are tracked again, from the same `channels`, with h free to change."""
-        if (which := selection_if_any(is_fading)) is None:
+        """Those that need it are tracked again from the same `channels`, with h free to change."""
+        if (which := selection_if_any(self.tracker.shows_fading(static.residuals))) is None:
             return static
         channels = channels[which]
         known = []
@@ -294,6 +298,28 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         rival = part_of_track(grid, static, which)
         best = self.tracker.best_track(known, grid[which], channels, self.estimator.basis, rival)
         return amended_track(grid, static, which, best)
+
+    def _with_disturbances(
+        self,
+        y: Signal,
+        bursts: OfdmBursts,
+        headers: Headers,
+        grid: Grid,
+        channels: Channels,
+        tracked: Track,
+    ) -> Track:
+        """Those that need it are followed symbol by symbol, from their first training symbol on."""
+        if (which := selection_if_any(self.tracker.is_disturbed(tracked))) is None:
+            return tracked
+        channels = first = channels[which]
+        known = None
+        if not bursts.is_resumed:
+            sync = bursts.sync[which]
+            training = self._training(y, sync)
+            known = training.followed_by(self._header(y, sync, headers[which]))
+            first = self.estimator.before_training(training, sync)
+        followed = self._disturbances.best_track(known, grid[which], first, channels)
+        return amended_track(grid, tracked, which, followed)
 
     def _before_fading(self, training: Grid, sync: SyncEstimates, channels: Channels) -> Channels:
         """A fading tracker starts from a smoothed h, at the first training symbol."""
@@ -370,6 +396,12 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
             cfo_hz=bursts.cfo_cycles * rates_hz,
             evm_db=levels_db[:, NOISE_OVER_SIGNAL],
         )
+
+    @cached_property
+    def _disturbances(self) -> DisturbanceTracker:
+        from sdrtool.ofdm.disturbances import DisturbanceTracker  # Most streams never need it.
+
+        return DisturbanceTracker(self.layout, self.estimator)
 
     @cached_property
     def _header_end_samples(self) -> list[Array]:

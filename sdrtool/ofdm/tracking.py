@@ -7,18 +7,20 @@ A carrier offset turns the phase, and a clock error the slope.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from sdrtool.arrays import Array, Mask, Selection, constant, is_everything, selection
 from sdrtool.kernels.ofdm_estimate import Basis, measure_noise
 from sdrtool.kernels.ofdm_grid import Grid
-from sdrtool.kernels.ofdm_records import Channels, Segments, SyncEstimates
-from sdrtool.kernels.ofdm_track import Loops, Track, track
+from sdrtool.kernels.ofdm_records import Channels, Residuals, Segments, SyncEstimates
+from sdrtool.kernels.ofdm_track import Loops, Tolerances, Track, track
 from sdrtool.ofdm.layout import Layout
 from sdrtool.table import amended
 
-# The oscillators are expected to wander by so much in one OFDM symbol, rms.
+# Quiet oscillators wander by no more than this in one OFDM symbol, rms. Loops that allow for it
+# lose hundredths of a dB. Each burst is tested for more, which disturbances.py then measures.
 _PHASE_WANDER_RAD = 0.012
 _FREQUENCY_WANDER_RAD = 3e-4
 _EDGE_WANDER_RAD = 0.003  # This is the timing's, as a phase at the edge of the band.
@@ -26,28 +28,30 @@ _CLOCK_WANDER_SHARE = 1e-5  # The variance of the clock's wander, over that of t
 
 # Each fading tracker is made for a value of (2 pi Doppler x symbol time)^2: slow, brisk and fast.
 DOPPLERS_RAD2 = (8e-4, 1e-2, 1e-1)
-_HARMLESS_ERROR = 1.5e-3  # This, over 2^bits, is far too small to cause a wrong decision.
-# A static channel's prediction error exceeds the noise by no more than this, and by chance.
-_STATIC_ERROR = constant(1.15, np.float32)
-_CHANCE_DEVIATIONS = constant(4, np.float32)
+_TOLERANCES = Tolerances(
+    harmless_error=1.5e-3,  # This, over 2^bits, is far too small to cause a wrong decision.
+    static_error=1.15,  # An estimate of h adds up to this much to the noise.
+    harmless_share=0.02,  # It costs under 0.1 dB.
+    harmless_ratio=1.3,  # A decoder hardly cares if a few reliabilities are wrong by this.
+)
+_CHANCE_DEVIATIONS = constant(4, np.float32)  # Chance goes beyond this in one test of 30 000.
 _MOST_CLOCK_ERROR = 400e-6
+
+
+def band_edge(layout: Layout) -> float:
+    """How many bins the outermost subcarriers lie from the middle of the band."""
+    return max((layout.carriers[-1] - layout.carriers[0]) / 2, 1)
 
 
 def process_noise(layout: Layout) -> tuple[float, float, float, float]:
     """The variances gained in one OFDM symbol by the phase, its rate, the slope, and its rate."""
-    edge = max((layout.carriers[-1] - layout.carriers[0]) / 2, 1)
-    slope = (_EDGE_WANDER_RAD / edge) ** 2
+    slope = (_EDGE_WANDER_RAD / band_edge(layout)) ** 2
     return _PHASE_WANDER_RAD**2, _FREQUENCY_WANDER_RAD**2, slope, slope * _CLOCK_WANDER_SHARE
 
 
 def kalman_loops(layout: Layout, doppler_rad2: float = 0, basis: Basis | None = None) -> Loops:
     """With a Doppler shift, h is tracked too, in this basis."""
-    return Loops(
-        process_noise(layout),
-        doppler_rad2=doppler_rad2,
-        basis=basis,
-        harmless_error=_HARMLESS_ERROR,
-    )
+    return Loops(process_noise(layout), doppler_rad2=doppler_rad2, basis=basis, tolerances=_TOLERANCES)
 
 
 class Tracker:
@@ -68,10 +72,21 @@ class Tracker:
         return track(grid, channels, self._loops, is_decimated)
 
     @staticmethod
-    def shows_fading(static: Track) -> Mask:
+    def is_surprised(residuals: Residuals) -> Mask:
+        """Which tracks show fading, or a disturbance, or both."""
+        return residuals.surprise > _CHANCE_DEVIATIONS
+
+    @staticmethod
+    def shows_fading(residuals: Residuals) -> Mask:
         """Which static channels predicted their symbols worse than the noise explains."""
-        residuals = static.residuals
-        return residuals.prediction_error > _STATIC_ERROR + _CHANCE_DEVIATIONS * residuals.deviation
+        return residuals.drift > _CHANCE_DEVIATIONS
+
+    @staticmethod
+    def is_disturbed(tracked: Track) -> Mask:
+        """Which tracks show a disturbance, or errors that no tracker of h could explain."""
+        residuals = tracked.residuals
+        evidence = np.where(tracked.channels.is_fading, residuals.disturbance, residuals.surprise)
+        return evidence > _CHANCE_DEVIATIONS
 
     def track_fading(
         self,
@@ -141,7 +156,9 @@ def part_of_track(grid: Grid, tracked: Track, which: Selection) -> Track:
         return tracked
     rows = grid.rows_of(which)
     h_rows = None if tracked.h_rows is None else tracked.h_rows[rows]
-    return Track(tracked.channels[which], tracked.residuals[which], tracked.rotations[rows], h_rows)
+    scales = None if tracked.scales is None else tracked.scales[rows]
+    channels, residuals = tracked.channels[which], tracked.residuals[which]
+    return Track(channels, residuals, tracked.rotations[rows], h_rows, scales)
 
 
 def amended_track(grid: Grid, whole: Track, which: Selection, some: Track) -> Track:
@@ -149,11 +166,18 @@ def amended_track(grid: Grid, whole: Track, which: Selection, some: Track) -> Tr
     if is_everything(which):
         return some
     rows = grid.rows_of(which)
-    rotations = whole.rotations.copy()
-    rotations[rows] = some.rotations
-    h_rows = whole.h_rows
-    if some.h_rows is not None:
-        h_rows = np.empty_like(grid.cells) if h_rows is None else h_rows.copy()
-        h_rows[rows] = some.h_rows
-    channels = amended(whole.channels, which, some.channels)
-    return Track(channels, amended(whole.residuals, which, some.residuals), rotations, h_rows)
+
+    def merged(old: Array | None, new: Array | None) -> Any:
+        if new is None:
+            return old
+        result = np.empty((len(grid.cells), *new.shape[1:]), new.dtype) if old is None else old.copy()
+        result[rows] = new
+        return result
+
+    return Track(
+        amended(whole.channels, which, some.channels),
+        amended(whole.residuals, which, some.residuals),
+        merged(whole.rotations, some.rotations),
+        merged(whole.h_rows, some.h_rows),
+        merged(whole.scales, some.scales),
+    )

@@ -106,7 +106,7 @@ def test_average_repeats_takes_out_dc_signs_offset_and_level():
     signs = np.float32([1, 1, -1, 1, 1])
     x = np.outer(signs, symbol).ravel() * np.exp(2j * np.pi * 0.013 * np.arange(250)) + 2 - 1j
     x = (x + noise(250, 1e-6, seed=2)).astype("c8")
-    given = SyncEstimates.of(1, window=1000, cfo_cycles=0.013)
+    given = SyncEstimates.of(1, window=1000, cfo_cycles=0.013, coherence=1)
     symbols, sync = average_repeats(x, 1000, given, signs, 50, 37, power=4)
     gain = 2 / np.mean(abs(symbol[:37]) ** 2) ** 0.5
     np.testing.assert_allclose(symbols[0], gain * symbol[:37], atol=5e-3)
