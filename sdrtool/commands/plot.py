@@ -22,17 +22,30 @@ from sdrtool.options.command import (
 )
 from sdrtool.options.settings import RATE, Option, Settings
 from sdrtool.options.shared import MASK, RBW
-from sdrtool.options.values import FLAG, PATH, POSITION, TEXT, Value, integer, list_of, number
+from sdrtool.options.values import (
+    FLAG,
+    OUTPUT_PATH,
+    PATH,
+    POSITION,
+    TEXT,
+    Value,
+    choice,
+    integer,
+    list_of,
+    number,
+)
 from sdrtool.units import parse_integer, parse_number
 
 if TYPE_CHECKING:
     from sdrtool.io.capture import Labels
+    from sdrtool.ofdm.receiver import Ofdm
     from sdrtool.view.plot.inputs import PlotConfig
 
 _TEXT = """Draw a stream or a table.
 
 The picture goes to -o FILE (.png, .svg, .pdf or .txt), or else to a window, or as text to the
-terminal when there is no display. A capture of any size is read in bounded memory. KIND is:
+terminal when there is no display. Its numbers go to --csv FILE, or to -o FILE.csv. A capture of
+any size is read in bounded memory. KIND is:
 
 \b
   ber            any column of a sweep's CSV: curves, 95 % intervals, theory
@@ -41,10 +54,10 @@ terminal when there is no display. A capture of any size is read in bounded memo
   waterfall      power density against time
   time           I and Q, and the power of a long stream
   eye            a single carrier, after its matched filter
-  papr           how often the power exceeds its mean by so much
+  papr           how often the power exceeds its mean; or each OFDM symbol's peak
   channel        `ofdm-rx --trace channel`: gains and impulse response
-  correlation    a stream against --reference, or against itself
-  taps           a filter's gain and taps
+  correlation    a stream against --reference or itself; or the output of `codes`
+  taps           a filter's gain and taps, such as `sync --filter --trace taps`
   trace          any other table of --trace or --report
 """
 
@@ -61,13 +74,21 @@ _EXAMPLES = [
         "  sdrtool plot constellation -o symbols.svg",
     ),
     (
+        "The PAPR of OFDM symbols, for one column of a paper, with its numbers",
+        "sdrtool frame --test 99 | sdrtool ofdm-tx |\n"
+        "  sdrtool plot papr --per-symbol --size column --ylabel CCDF \\\n"
+        "    --legend-name OFDM --legend lower-left -o papr.pdf --csv papr.csv",
+    ),
+    ("Two codes and their zone", "sdrtool codes --code zcz | sdrtool plot correlation -o zcz.png"),
+    (
         "A spectrum in the terminal",
         "sdrtool frame --test 9 | sdrtool ofdm-tx | sdrtool plot spectrum -o -",
     ),
 ]
 
 _MAX_INPUTS = 16
-_SUFFIXES = (".png", ".svg", ".pdf", ".txt")
+_SUFFIXES = (".png", ".svg", ".pdf", ".txt", ".csv")
+_COLUMN_INCHES = 3.5
 _SPECTRUM_FFT = 1024
 _WATERFALL_FFT = 512
 _SMALLEST_FFT = 16
@@ -81,12 +102,14 @@ def _parse_range(written: object) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
-def _parse_size(written: object) -> tuple[float, float]:
+def _parse_size(written: object) -> tuple[float, float | None]:
+    if str(written).strip().lower() == "column":
+        return _COLUMN_INCHES, None
     inches = number(low=2, high=30)
     sides = [inches.parse(side) for side in str(written).lower().split("x")]
-    if len(sides) != 2:
+    if len(sides) > 2:
         raise SdrtoolError(f"write WIDTHxHEIGHT in inches, as in 6x4, not {written!r}")
-    return sides[0], sides[1]
+    return sides[0], sides[1] if len(sides) == 2 else None
 
 
 def _parse_fft(written: object) -> int:
@@ -99,6 +122,10 @@ def _parse_fft(written: object) -> int:
 
 
 _RANGE = Value("LOW:HIGH", _parse_range)
+_LEGEND_PLACES = choice(
+    *(f"{row}-{side}" for row in ("upper", "lower") for side in ("left", "center", "right")),
+    *("center-left", "center", "center-right", "best", "beside", "below", "none"),
+)
 _COLUMN = Value("COLUMN", str)
 _COLUMNS = list_of(_COLUMN, longest=16)
 
@@ -110,10 +137,35 @@ LABELS = Option("label", TEXT, None, "One for each input. Default: its name.", i
 PICTURE = replace(OUTPUT, help="The picture; - is text on stdout. Default: a window, or else -.")
 
 TITLE = Option("title", TEXT, None, "A heading. Default: none.")
-SIZE = Option("size", Value("WxH", _parse_size), None, "In inches. Default: about 6.4x4.2.")
+SIZE = Option(
+    "size",
+    Value("WxH", _parse_size),
+    None,
+    f"In inches; or the width alone; or column, {_COLUMN_INCHES} wide. Default: about 6.4x4.2.",
+)
+FONT_SIZE = Option(
+    "font-size", number("pt", 4, 36), None, "Default: 9.5, or 8 in a figure for one column."
+)
+XLABEL = Option("xlabel", TEXT, None, "The first x axis's label. Default: what it shows.")
+YLABEL = Option("ylabel", TEXT, None, "Likewise, the first y axis's.")
+LEGEND = Option(
+    "legend",
+    Value("PLACE", lambda written: _LEGEND_PLACES.parse(str(written).strip().replace(" ", "-"))),
+    None,
+    "upper-right, lower-left and so on; beside, below or none. Default: where it hides no point.",
+)
+LEGEND_NAMES = Option(
+    "legend-name",
+    TEXT,
+    None,
+    "The next entry's name in the legend; '' leaves it out. May be repeated.",
+    is_repeated=True,
+    states_default=False,
+)
+CSV = Option("csv", OUTPUT_PATH, None, "Write the figure's numbers here; - is stdout.")
 XLIM = Option("xlim", _RANGE, None, "The x axis, in the units that it shows. Default: all.")
 YLIM = Option("ylim", _RANGE, None, "Likewise, the first y axis.")
-_FOR_EVERY_KIND = (TITLE, SIZE, XLIM, YLIM)
+_FOR_EVERY_KIND = (TITLE, SIZE, FONT_SIZE, XLABEL, YLABEL, LEGEND, LEGEND_NAMES, XLIM, YLIM)
 
 X = Option("x", _COLUMN, None, "ber, trace: the x axis. Default: what changes most.")
 Y = Option("y", _COLUMNS, None, "ber: ber, fer, good or any column. trace: which. Default: all.")
@@ -125,7 +177,12 @@ FFT = Option(
     "fft",
     Value("N", _parse_fft),
     None,
-    f"Points. Default: spectrum {_SPECTRUM_FFT}, waterfall {_WATERFALL_FFT}.",
+    f"Points. Default: spectrum {_SPECTRUM_FFT}, waterfall {_WATERFALL_FFT}, papr the link's.",
+)
+PER_SYMBOL = Option("per-symbol", FLAG, False, "papr: of each payload symbol of OFDM bursts.")
+CP = Option("cp", integer(0, 1e5, "samples"), None, "papr: their prefix. Default: the link's.")
+SYMBOL_SAMPLES = Option(
+    "symbol-samples", integer(2, 1 << 20), None, "papr: of each stretch this long, in any signal."
 )
 MAX_HOLD = Option("max-hold", FLAG, False, "spectrum: also the highest density at each frequency.")
 SPS = Option("sps", integer(2, 256), 4, "eye: samples a symbol.", tables=("carrier",))
@@ -144,6 +201,9 @@ _FOR_SOME_KINDS = (
     RBW,
     MASK,
     MAX_HOLD,
+    PER_SYMBOL,
+    CP,
+    SYMBOL_SAMPLES,
     SPS,
     FRAME,
     TRUTH,
@@ -167,7 +227,7 @@ _KINDS = {
     "spectrum": _Kind((START, SAMPLES, FFT, RBW, MASK, MAX_HOLD)),
     "waterfall": _Kind((START, SAMPLES, FFT), max_inputs=1),
     "time": _Kind((START, SAMPLES), max_inputs=1),
-    "papr": _Kind((START, SAMPLES)),
+    "papr": _Kind((START, SAMPLES, PER_SYMBOL, FFT, CP, SYMBOL_SAMPLES)),
     "channel": _Kind((FRAME, TRUTH), max_inputs=1),
     "taps": _Kind(()),
     "correlation": _Kind((START, SAMPLES, REFERENCE, LAGS)),
@@ -210,7 +270,7 @@ def run(invocation: Invocation, program: Program) -> int:
         )
         for path, label in zip(paths, labels, strict=True)
     ]
-    console.summary(make_picture(inputs, config, output=settings[PICTURE]))
+    console.summary(make_picture(inputs, config, settings[PICTURE], settings[CSV]))
     return 0
 
 
@@ -245,9 +305,15 @@ def _check(kind: str, settings: Settings, input_count: int) -> None:
         raise SdrtoolError(f"{kind} takes at most {counted(takes.max_inputs, 'input')}")
     output = settings[PICTURE]
     if output not in (None, "-") and Path(output).suffix.lower() not in _SUFFIXES:
-        raise SdrtoolError(f"-o {output}: name it .png, .svg, .pdf or .txt")
+        raise SdrtoolError(f"-o {output}: name it .png, .svg, .pdf, .txt or .csv")
     if settings.is_given(RBW, MASK):
         settings.refuse(FFT, because="has no say with --mask or --rbw: set the resolution by --rbw")
+    if output == settings[CSV] == "-":
+        raise SdrtoolError("-o and --csv are both stdout: give each its own")
+    if settings[CSV] and Path(settings[CSV]).suffix.lower() in (*_SUFFIXES[:3], ".xlsx", ".json"):
+        raise SdrtoolError(f"--csv {settings[CSV]}: the numbers are CSV: name it .csv")
+    if kind == "papr" and (settings[SYMBOL_SAMPLES] or not settings[PER_SYMBOL]):
+        settings.refuse(FFT, CP, because="is for --per-symbol, without --symbol-samples")
     if settings[REFERENCE]:
         settings.refuse(LAGS, because="is for a stream against itself; try --start and --samples")
     if not find_spec("matplotlib"):
@@ -261,10 +327,18 @@ def _config(kind: str, settings: Settings) -> PlotConfig:
     usual_fft = _WATERFALL_FFT if kind == "waterfall" else _SPECTRUM_FFT
     # A link's sps need not be whole, and that must not stop a figure that has no use for it.
     sps = settings[SPS] if SPS in _KINDS[kind].options else SPS.parse(SPS.default)
+    names = settings.given.get(LEGEND_NAMES.name)
+    width_inches, height_inches = settings[SIZE] or (None, None)
     return PlotConfig(
         kind=kind,
         title=settings[TITLE],
-        size_inches=settings[SIZE],
+        width_inches=width_inches,
+        height_inches=height_inches,
+        font_points=settings[FONT_SIZE],
+        xlabel=settings[XLABEL],
+        ylabel=settings[YLABEL],
+        legend_place=settings[LEGEND] and settings[LEGEND].replace("-", " "),
+        legend_names=tuple(map(str, names)) if isinstance(names, tuple) else (),
         xlim=settings[XLIM],
         ylim=settings[YLIM],
         x_column=settings[X],
@@ -286,7 +360,20 @@ def _config(kind: str, settings: Settings) -> PlotConfig:
         sps=sps,
         reference_path=settings[REFERENCE],
         max_lag=settings[LAGS],
+        ofdm=_ofdm(settings) if settings[PER_SYMBOL] and not settings[SYMBOL_SAMPLES] else None,
+        symbol_samples=settings[SYMBOL_SAMPLES],
     )
+
+
+def _ofdm(settings: Settings) -> Ofdm:
+    """The waveform of the link, and of --fft and --cp."""
+    from sdrtool.ofdm.receiver import Ofdm
+    from sdrtool.options.waveforms.ofdm import candidates
+
+    settings.require_waveform("ofdm", "--per-symbol")
+    waveform = candidates(settings)[0]
+    assert isinstance(waveform, Ofdm)
+    return waveform
 
 
 COMMAND = Command(
@@ -297,6 +384,7 @@ COMMAND = Command(
         INPUTS,
         LABELS,
         PICTURE,
+        CSV,
         *_FOR_EVERY_KIND,
         *_FOR_SOME_KINDS,
         LINK,

@@ -102,6 +102,11 @@ class Source:
         if not self._is_sigmf_pair():
             self._open_stream()
 
+    def peek(self, count: int) -> bytes:
+        """The input's first bytes, which are still there to be read. A terminal gives none."""
+        self.open()
+        return self._stream.peek(count) if self._stream and not self._is_terminal else b""
+
     def labels_without_waiting(self) -> Labels:
         """The input's labels. A pipe is presumed to have none, unless it is said to be a container.
 

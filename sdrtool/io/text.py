@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 
 from sdrtool.errors import SdrtoolError
 
@@ -42,3 +43,11 @@ def read_text(path: str, most_bytes: int, what: str) -> str:
         raise SdrtoolError(f"the file is over {most_bytes} bytes, too large for {what}")
     # Text that was pasted from a web page often has no-break spaces.
     return decode_text(data).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def text_cell(text: str) -> str:
+    """A CSV cell that a spreadsheet will not run as a formula.
+
+    It would run one that starts with = or @, or with a sign that no number follows.
+    """
+    return f"'{text}" if re.match(r"\s*([=@]|[+-](?![\d.][\w.,:+-]*$))", text) else text

@@ -108,6 +108,11 @@ class OfdmSync(Synchroniser):
         lead_samples = waveform.layout.prefix + waveform.standard.preamble.repeats.pattern.step
         super().__init__(waveform, rate_hz, lead_samples, trim)
 
+    def drain(self) -> Iterator[Array]:
+        if "taps" in self.traces:
+            self.warn("--trace taps stays empty: there is no --filter")
+        return super().drain()
+
     def corrections(self, y: Signal, found: Found) -> Corrections:
         bursts = _ofdm_bursts(found)
         layout = self.waveform.layout
@@ -157,6 +162,7 @@ class FilteredOfdmSync(OfdmSync):
     def __init__(self, waveform: Ofdm, rate_hz: float, trim: bool) -> None:
         super().__init__(waveform, rate_hz, trim)
         taps = _channel_filter(waveform.layout)
+        self._untraced_taps: Array | None = taps
         self._delay = taps.size // 2
         self._search_filter = FirFilter(taps, advance=self._delay)
         self._output_filter = FirFilter(taps, advance=self._delay)
@@ -167,6 +173,7 @@ class FilteredOfdmSync(OfdmSync):
 
     def feed(self, block: Array) -> Iterator[Array]:
         self.waveform.traces = self.traces
+        self._trace_taps()
         first = self._input.end
         self._input.append(block)
         filtered = self._search_filter.process(self._input.view(first, self._input.end))
@@ -178,11 +185,21 @@ class FilteredOfdmSync(OfdmSync):
         self._input.discard_before(self._corrector.released)
 
     def drain(self) -> Iterator[Array]:
+        self._trace_taps()
         self._stream.add(self._search_filter.flush())
         self._note_bursts(self._stream.close()[0], self._delay)
         corrected = self._corrector.release_to(Signal.held_by(self._input), self._input.end)
         yield from map(self._output_filter.process, corrected)
         yield self._output_filter.flush()
+
+    def _trace_taps(self) -> None:
+        taps, self._untraced_taps = self._untraced_taps, None
+        if taps is not None and "taps" in self.traces:
+            self.traces["taps"](
+                np.rec.fromarrays(
+                    [np.arange(taps.size), taps], dtype=[("n", int), ("tap", taps.dtype)]
+                )
+            )
 
 
 def _channel_filter(layout: Layout) -> Array:

@@ -6,7 +6,6 @@ import csv
 import io
 import json
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -15,11 +14,10 @@ import numpy as np
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.overwriting import refuse_overwriting
 from sdrtool.io.sink import Sink
+from sdrtool.io.text import text_cell
 from sdrtool.sweep.point import PointRun
 from sdrtool.units import parse_number
 
-# A spreadsheet runs a cell that starts with = or @, or with a sign that no number follows.
-_FORMULA = re.compile(r"[=@]|[+-](?![\d.][\w.,:+-]*$)")
 # These may lead to a plain file, but not to a folder in which others can be made.
 _STREAM_PATHS = ("/dev/std", "/dev/fd/", "/proc/")
 
@@ -88,4 +86,4 @@ def _cell(value: str) -> str:
     try:
         return f"{parse_number(value):.15g}"
     except SdrtoolError:
-        return f"'{value}" if _FORMULA.match(value) else value
+        return text_cell(value)

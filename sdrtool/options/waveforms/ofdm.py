@@ -94,7 +94,10 @@ MIN_LENGTH = Option(
 FILTER = Option("filter", FLAG, False, "Low-pass OFDM samples to their carriers' band.", _TABLE)
 
 SYNC_OPTIONS = (METHOD, MAX_CFO, TRIM, THRESHOLD, MIN_LENGTH, FILTER, *WAVEFORM_OPTIONS)
-SYNC_TRACES = {"metric": "the timing metric, raw and smoothed"}
+SYNC_TRACES = {
+    "metric": "the timing metric, raw and smoothed",
+    "taps": "those of --filter, for `plot taps`",
+}
 
 
 def build_standard(settings: Settings) -> Standard:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,6 +19,7 @@ from sdrtool.measure.theory import theory_ber
 from sdrtool.view.labels import axis_label, quantity, scaled_unit, scheme_label
 from sdrtool.view.plot.drawing import COLOURS, MARKERS, legend, plain
 from sdrtool.view.plot.inputs import Input, PlotConfig
+from sdrtool.view.plot.numbers import Columns, leave_out_of_csv, points_in_csv
 from sdrtool.view.plot.sweep_table import Curve, SweepTable
 
 _MAX_CURVES = 64
@@ -25,6 +27,9 @@ _RATES = ("ber", "raw_ber", "fer")  # These get a logarithmic axis.
 _HEADROOM = 1.3  # No point stands closer than about this factor to an end of that axis.
 _DASHES = ("--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)))
 _CHANNEL_NAMES = {"awgn": "AWGN", "rayleigh": "Rayleigh", "rician": "Rician"}
+_NO_ERRORS = "no errors"
+_SOME_LOST = "some frames lost"
+_ALL_LOST = "no frame received"
 _THEORY_POINTS = 100
 # Outside these rates a formula is too flat, or too near underflow, to be solved for Eb/N0.
 _LOWEST_SOLVABLE_BER = 1e-200
@@ -75,19 +80,23 @@ def draw_ber(figure: Figure, inputs: list[Input], config: PlotConfig) -> None:
         curves = [replace(it, x=it.x * scale) for it in curves]
     is_rate = y in _RATES
     for index, curve in enumerate(curves):
-        _draw_curve(axes, curve, index, is_rate)
+        _draw_curve(axes, curve, index, is_rate, x_words)
+        # Points that get only a mark need their room too.
+        axes.update_datalim(np.column_stack([curve.x, curve.x]), updatey=False)
     axes.margins(x=0.04)
     axes.set(xlabel=plain(axis_label(name, unit)), ylabel=plain(axis_label(*quantity(y))))
     if x_words:
         axes.set_xticks(range(len(x_words)), [plain(word) for word in x_words])
     if is_rate:
         _scale_for_rates(axes, curves)
-        # The user's limits are set already here, as the marks and the legend depend on them.
-        if config.ylim:
-            axes.set_ylim(config.ylim)
-        if y == "ber" and config.shows_theory and not x_words:
-            _draw_theory(axes, curves, x_is_ebn0="ebn0" in x)
-        _mark_gaps(axes, curves)
+    # The user's limits are set already here, as the marks depend on them.
+    if config.xlim:
+        axes.set_xlim(config.xlim)
+    if config.ylim:
+        axes.set_ylim(config.ylim)
+    if y == "ber" and config.shows_theory and not x_words:
+        _draw_theory(axes, curves, x_is_ebn0="ebn0" in x)
+    _mark_gaps(axes, curves, is_rate)
     legend(axes)
 
 
@@ -104,16 +113,22 @@ def _colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def _draw_curve(axes: Axes, curve: Curve, index: int, is_rate: bool) -> None:
+def _draw_curve(axes: Axes, curve: Curve, index: int, is_rate: bool, x_words: list[str]) -> None:
+    """The line joins only neighbours that were fully measured."""
     colour = _colour(index)
     marker = MARKERS[index % len(MARKERS)]
     # A logarithmic axis has no place for 0, so `_mark_gaps` shows those points.
     y = np.where(curve.y == 0, np.nan, curve.y) if is_rate else curve.y
-    axes.plot(curve.x, y, marker=marker, color=colour, label=plain(curve.label) or "measured")
+    joined = np.where(curve.lacks_frames, np.nan, y)
+    label = plain(curve.label) or "measured"
+    (line,) = axes.plot(curve.x, joined, marker=marker, color=colour, label=label)
+    points_in_csv(line, _columns(curve, is_rate, x_words))
+    if (apart := curve.lacks_frames & np.isfinite(y)).any():
+        leave_out_of_csv(*axes.plot(curve.x[apart], y[apart], marker, color=colour, mfc="white"))
     bars = np.maximum([y - curve.low, curve.high - y], 0)
     has_bar = np.isfinite(bars).all(axis=0)
     if has_bar.any():
-        axes.errorbar(
+        drawn = axes.errorbar(
             curve.x[has_bar],
             y[has_bar],
             yerr=bars[:, has_bar],
@@ -122,6 +137,18 @@ def _draw_curve(axes: Axes, curve: Curve, index: int, is_rate: bool) -> None:
             elinewidth=0.8,
             capsize=2,
         )
+        leave_out_of_csv(*drawn.get_children())
+
+
+def _columns(curve: Curve, is_rate: bool, x_words: list[str]) -> Columns:
+    marks = {
+        _NO_ERRORS: (curve.y == 0) & is_rate,
+        _SOME_LOST: curve.lacks_frames,
+        _ALL_LOST: curve.is_lost,
+    }
+    notes = ["; ".join(note for note in marks if marks[note][n]) for n in range(curve.x.size)]
+    x = [plain(x_words[int(place)]) for place in curve.x] if x_words else curve.x
+    return {"x": x, "y": curve.y, "y_low": curve.low, "y_high": curve.high, "note": notes}
 
 
 def _scale_for_rates(axes: Axes, curves: list[Curve]) -> None:
@@ -138,25 +165,27 @@ def _scale_for_rates(axes: Axes, curves: list[Curve]) -> None:
     axes.grid(which="minor", color="#f1f1f1")
 
 
-def _mark_gaps(axes: Axes, curves: list[Curve]) -> None:
+def _mark_gaps(axes: Axes, curves: list[Curve], is_rate: bool) -> None:
     """A point with no errors stands at its upper bound, and one with no frames at the top."""
-    bottom, top = axes.get_ylim()
+    bottom, top = axes.set_ylim(axes.get_ylim())
+    left, right = axes.get_xlim()
     notes = {}
     for index, curve in enumerate(curves):
         colour = _colour(index)
-        is_bound = (curve.y == 0) & (curve.high > bottom)
+        if (curve.lacks_frames & ((curve.y != 0) | (not is_rate))).any():
+            notes["o"] = _SOME_LOST
+        is_bound = (curve.y == 0) & is_rate
         if is_bound.any():
-            # A dotted line joins each bound to the points on both sides of it.
-            is_joined = np.convolve(is_bound, np.ones(3))[1:-1] > 0
-            heights = np.where(is_bound, curve.high, curve.y)
-            heights[~is_joined] = np.nan
-            axes.plot(curve.x, heights, ":", color=colour, linewidth=0.8, zorder=1.9)
-            axes.plot(curve.x[is_bound], curve.high[is_bound], "v", color=colour, mfc="white")
-            notes["v"] = "no errors (upper bound)"
-        lost = curve.x[curve.is_lost]
+            # A bound that is under the axes, or that the table lacks, stands on their lower edge.
+            heights = np.fmax(curve.high[is_bound], bottom)
+            style: dict[str, Any] = {"color": colour, "mfc": "white"}
+            leave_out_of_csv(*axes.plot(curve.x[is_bound], heights, "v", **style))
+            notes["v"] = f"{_NO_ERRORS} (upper bound)"
+        lost = curve.x[curve.is_lost & (curve.x >= left) & (curve.x <= right)]
         if lost.size:
-            axes.plot(lost, np.full(lost.size, top), "x", color=colour, markersize=7, clip_on=False)
-            notes["x"] = "no frame received"
+            style = {"color": colour, "markersize": 7, "clip_on": False}
+            leave_out_of_csv(*axes.plot(lost, np.full(lost.size, top), "x", **style))
+            notes["x"] = _ALL_LOST
     for marker, note in notes.items():
         axes.plot([], [], marker, color="#555555", mfc="white", label=note)
 

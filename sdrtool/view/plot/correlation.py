@@ -11,12 +11,18 @@ from sdrtool.arrays import Array, Samples, power
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.taps import read_taps
 from sdrtool.kernels.fft_correlate import FftCorrelator
+from sdrtool.view.plot.codes import draw_codes, holds_codes
 from sdrtool.view.plot.drawing import legend, mark_peak, time_axis
 from sdrtool.view.plot.inputs import Input, PlotConfig
 from sdrtool.view.reduce import Buckets
 
 
 def draw_correlation(figure: Figure, inputs: list[Input], config: PlotConfig) -> None:
+    if any(map(holds_codes, inputs)):
+        if len(inputs) > 1 or config.reference_path:
+            raise SdrtoolError("a family of codes is drawn alone: give no other -i or --reference")
+        draw_codes(figure, inputs[0], config.max_lag)
+        return
     axes = figure.subplots()
     rate_hz = inputs[0].rate_hz
     if config.reference_path:

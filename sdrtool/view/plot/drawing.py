@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import math
 import re
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sdrtool.arrays import Array
 from sdrtool.view.labels import axis_label, scaled_unit
+from sdrtool.view.plot.numbers import leave_out_of_csv
 
 # Okabe and Ito's colours stay apart under colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5c00", "#555555")
@@ -40,16 +38,35 @@ STYLE: dict[Any, Any] = {
     "svg.hashsalt": "sdrtool",
     "pdf.fonttype": 42,
 }
-_MAX_ENTRIES_INSIDE = 10  # A longer legend goes beside the axes.
-_ENTRIES_PER_COLUMN = 22
-_COLUMN_INCHES = 1.6
+NARROW_INCHES = 4.5  # A figure up to this wide is for one column of a paper.
+_NARROW_STYLE = {
+    "savefig.dpi": 300,
+    "lines.linewidth": 1,
+    "lines.markersize": 3.5,
+    "legend.borderpad": 0.3,
+    "legend.labelspacing": 0.25,
+    "legend.handletextpad": 0.5,
+    "legend.columnspacing": 1,
+}
+_NARROW_FONT_POINTS = 8
+_FONT_KEYS = ("font.size", "axes.titlesize", "figure.titlesize", "legend.fontsize")
 _PANEL_INCHES = 1.6
 _MARGIN_INCHES = 1.2
 _MAX_DOTTED_POINTS = 200
-# A legend must not hide the points of a curve, its upper bounds or its lost points.
-_KEPT_IN_VIEW = (*MARKERS, "v", "x")
 # These are control characters but the line feed, and what stands for a byte that was not UTF-8.
 _UNDRAWABLE = re.compile(r"[\0-\t\v-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def style_for(width_inches: float | None, font_points: float | None) -> dict[Any, Any]:
+    """The style of a figure that is printed at its own size."""
+    style = dict(STYLE)
+    if width_inches and width_inches <= NARROW_INCHES:
+        style.update(_NARROW_STYLE)
+        font_points = font_points or _NARROW_FONT_POINTS
+    if font_points:
+        style.update({key: STYLE[key] * font_points / STYLE["font.size"] for key in _FONT_KEYS})
+        style["axes.titlesize"] = style["legend.fontsize"]
+    return style
 
 
 def plain(text: str) -> str:
@@ -73,27 +90,10 @@ def marker_for(points: int, most: int = _MAX_DOTTED_POINTS) -> str:
 
 
 def legend(axes: Axes, where: Any = "best") -> None:
-    """Add a legend, if anything has a label. It goes beside the axes if it would hide a point."""
+    """Add a legend, if anything has a label. legends.py moves it if it would hide a point."""
     _, labels = axes.get_legend_handles_labels()
-    if not labels:
-        return
-    figure = axes.figure
-    assert isinstance(figure, Figure)
-    if len(labels) <= _MAX_ENTRIES_INSIDE:
-        inside = axes.legend(loc=where)
-        # Its place is known only once the figure has been laid out.
-        figure.draw_without_rendering()
-        if not inside.get_window_extent().padded(4).count_contains(_marked_pixels(axes)):
-            return
-    columns = math.ceil(len(labels) / _ENTRIES_PER_COLUMN)
-    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), ncols=columns)
-    usual_width, _ = STYLE["figure.figsize"]
-    figure.set_figwidth(usual_width + _COLUMN_INCHES * columns)
-
-
-def _marked_pixels(axes: Axes) -> Array:
-    marked = [np.asarray(it.get_xydata()) for it in axes.lines if it.get_marker() in _KEPT_IN_VIEW]
-    return axes.transData.transform(np.concatenate([np.empty((0, 2)), *marked]))
+    if labels:
+        axes.legend(loc=where)
 
 
 def legend_above(axes: Axes) -> None:
@@ -103,7 +103,8 @@ def legend_above(axes: Axes) -> None:
 
 def mark_peak(axes: Axes, x: float, y: float, text: str) -> None:
     """Ring a point, and describe it above the axes."""
-    axes.plot(x, y, "o", color="black", markerfacecolor="none", markersize=7, clip_on=False)
+    ring = axes.plot(x, y, "o", color="black", markerfacecolor="none", markersize=7, clip_on=False)
+    leave_out_of_csv(*ring)
     axes.set_title(plain(text), loc="right")
 
 

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,8 +17,12 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.io.capture import Labels, Warn
 from sdrtool.io.source import Source
+from sdrtool.io.text import decode_text
 from sdrtool.view.plot.drawing import plain
 from sdrtool.view.plot.table import Table
+
+if TYPE_CHECKING:
+    from sdrtool.ofdm.receiver import Ofdm
 
 
 @frozen
@@ -27,7 +32,13 @@ class PlotConfig:
     _: KW_ONLY
     kind: str
     title: str | None
-    size_inches: tuple[float, float] | None
+    width_inches: float | None
+    height_inches: float | None
+    font_points: float | None
+    xlabel: str | None
+    ylabel: str | None
+    legend_place: str | None  # It is one of matplotlib's, or "beside", "below" or "none".
+    legend_names: tuple[str, ...]
     xlim: tuple[float, float] | None
     ylim: tuple[float, float] | None
 
@@ -53,6 +64,8 @@ class PlotConfig:
     sps: int
     reference_path: str | None
     max_lag: int
+    ofdm: Ofdm | None  # The PAPR is taken of each payload symbol of its bursts.
+    symbol_samples: int | None  # Or else it is taken of each stretch of this length.
 
 
 class Input:
@@ -147,6 +160,10 @@ class Input:
     def paths_read(self) -> list[str]:
         """The files of the capture, once it has been read. A collection names others."""
         return self._source.paths if self.samples_read else []
+
+    def first_text(self, most_bytes: int) -> str:
+        """The input's start, as text. It can still be read afterwards, as samples."""
+        return decode_text(self._source.peek(most_bytes))
 
     def table(self) -> Table:
         return Table(self.text_path(), self.name, self.warn)

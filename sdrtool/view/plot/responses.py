@@ -13,6 +13,7 @@ from sdrtool.io.taps import read_taps
 from sdrtool.view.labels import axis_label, scaled_unit
 from sdrtool.view.plot.drawing import legend, legend_above, marker_for, stacked
 from sdrtool.view.plot.inputs import Input, PlotConfig
+from sdrtool.view.plot.numbers import name_in_csv
 from sdrtool.view.plot.table import json_lines, read_lines
 from sdrtool.view.plot.traces import rows_of_frame
 from sdrtool.view.reduce import decibels
@@ -149,7 +150,8 @@ def draw_taps(figure: Figure, inputs: list[Input], config: PlotConfig) -> None:
             "lw": 0.8,
             "color": line.get_color(),
         }
-        tap_axes.plot(taps.real, **style, label="I" if is_complex else None)
+        (tap_line,) = tap_axes.plot(taps.real, **style, label="I" if is_complex else None)
+        name_in_csv(tap_line, source.label)
         if is_complex:
             tap_axes.plot(taps.imag, "--", **style, alpha=0.6, label="Q")
     bottom_db = max(gain_axes.get_ylim()[0], top_db - _FILTER_RANGE_DB)

@@ -20,6 +20,8 @@ from sdrtool.view.plot.table import Table
 _MAX_ROWS = 100_000
 # These are among a sweep's results, but they tell curves apart as its variables do.
 _HEADER_COLUMNS = ("scheme", "fec")
+# These are measured on the frames that came, which are the better ones.
+_OF_RECEIVED_FRAMES = ("ber", "raw_ber", "evm_db", "measured_snr_db", "measured_ebn0_db")
 _MAX_ROUNDING = 0.06  # A rate that is rounded to two digits is off by less than this share.
 
 
@@ -36,6 +38,7 @@ class Curve:
     high: Array
     theory: Array
     is_lost: Array  # No frame was received at these points.
+    lacks_frames: Array  # Some frames were lost at these, and y leaves them out.
 
 
 class SweepTable:
@@ -63,11 +66,10 @@ class SweepTable:
     def usual_y(self) -> str:
         """The column that is drawn if none is asked for."""
         columns = self._table.columns
-        if "ber" in columns:
-            return "ber"
-        others = ", ".join(it for it in columns if it and it not in self._variables)
-        hint = f": give --y, one of {others}" if others else ": give --y"
-        raise SdrtoolError(f"{self._table.name} has no column 'ber'{hint}")
+        if set(NUMBER_KEYS) <= set(columns):
+            numbers = ", ".join(it for it in columns if it in INFO_KEYS)
+            raise SdrtoolError(f"{self._table.name} has info's numbers: give --y, one of {numbers}")
+        return "ber"
 
     def curves(
         self, x: str, y: str, group: Sequence[str] | None, x_words: list[str]
@@ -86,6 +88,7 @@ class SweepTable:
         is_lost = np.isnan(ys) & self._has_no_frame()
         self._table.warn_of_blanks(self._rows, np.isnan(xs) & ~is_lost, x)
         self._table.warn_of_blanks(self._rows, np.isnan(ys) & ~is_lost, y)
+        lacks_frames = self._has_lost_frames() & np.isfinite(ys) & (y in _OF_RECEIVED_FRAMES)
         theory = self._numbers_if_there(THEORY_KEY)
         schemes = self._texts("scheme") if "scheme" in self._table.columns else [""] * xs.size
         curves = []
@@ -102,6 +105,7 @@ class SweepTable:
                 high=highs[rows],
                 theory=theory[rows],
                 is_lost=is_lost[rows],
+                lacks_frames=lacks_frames[rows],
             )
             curves.append(curve)
         return curves
@@ -156,6 +160,10 @@ class SweepTable:
     def _has_no_frame(self) -> Array:
         """Only a count of 0 shows it. A blank cell may just have been cleared."""
         return (self._numbers_if_there("frames") == 0) | (self._numbers_if_there("bits") == 0)
+
+    def _has_lost_frames(self) -> Array:
+        missing = self._numbers_if_there("frames_sent") - self._numbers_if_there("frames")
+        return (missing > 0) | (self._numbers_if_there("frames_lost") > 0)
 
     def _ber_of_counts(self) -> Array:
         bits = self._numbers_if_there("bits")

@@ -18,6 +18,7 @@ from sdrtool.frames.batch import Frames
 from sdrtool.view.labels import axis_label, scaled_unit, scheme_label
 from sdrtool.view.plot.drawing import stacked
 from sdrtool.view.plot.inputs import Input, PlotConfig
+from sdrtool.view.plot.numbers import name_in_csv
 from sdrtool.view.quality import ErrorVectors
 from sdrtool.view.reduce import Thinned
 
@@ -97,9 +98,12 @@ def _draw_symbols(axes: Axes, scatter: _Scatter) -> str:
     """Draw the symbols and the ideal points, and return a caption."""
     points = scatter.symbols.values
     area = _dot_area(points.size)
-    axes.scatter(points.real, points.imag, s=area, alpha=0.5, linewidths=0, rasterized=True)
+    dots = axes.scatter(points.real, points.imag, s=area, alpha=0.5, linewidths=0, rasterized=True)
+    name_in_csv(dots, "symbols")
     ideal = np.concatenate([scheme.points for scheme in scatter.schemes])
-    axes.plot(ideal.real, ideal.imag, "+", color="black", markersize=7 if ideal.size < 64 else 3)
+    size = 7 if ideal.size < 64 else 3
+    (crosses,) = axes.plot(ideal.real, ideal.imag, "+", color="black", markersize=size)
+    name_in_csv(crosses, "ideal points")
     names = ", ".join(scheme_label(scheme.name) for scheme in scatter.schemes)
     basis = " from the nearest points" if scatter.errors.used_decisions else ""
     return f"{names}, {counted(scatter.frames, 'frame')}\nEVM {scatter.errors}{basis}"

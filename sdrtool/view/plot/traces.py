@@ -17,6 +17,7 @@ from sdrtool.units import format_number
 from sdrtool.view.labels import axis_label, quantity, scaled_unit
 from sdrtool.view.plot.drawing import legend, mark_peak, marker_for, plain, stacked, time_axis
 from sdrtool.view.plot.inputs import Input, PlotConfig
+from sdrtool.view.plot.numbers import name_in_csv
 from sdrtool.view.plot.table import Table
 from sdrtool.view.reduce import Buckets
 
@@ -137,6 +138,7 @@ def _draw_frame(figure: Figure, table: Table, x: str, ys: list[str], frame: int)
             (line,) = axes.plot(own_rows[:, 0], values, marker=marker, linewidth=0.9)
             if is_crowded:
                 line.set(color=shades.to_rgba(pilot))
+                name_in_csv(line, f"pilot {pilot:+.0f}")
             elif is_by_pilot:
                 line.set(label=f"pilot {pilot:+.0f}")
             else:
