@@ -9,16 +9,19 @@ from itertools import islice, takewhile
 import numpy as np
 
 from sdrtool.arrays import Array
+from sdrtool.diagnose.keys import INFO_KEYS, NUMBER_KEYS
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
-from sdrtool.measure.results import MEASURED_KEYS, THEORY_KEY
+from sdrtool.measure.results import GOODPUT_KEY, MEASURED_KEYS, THEORY_KEY
 from sdrtool.view.labels import quantity, scheme_label
 from sdrtool.view.plot.table import Table
 
 _MAX_ROWS = 100_000
 # These are among a sweep's results, but they tell curves apart as its variables do.
 _HEADER_COLUMNS = ("scheme", "fec")
+# These are measured on the frames that came, which are the better ones.
+_OF_RECEIVED_FRAMES = ("ber", "raw_ber", "evm_db", "measured_snr_db", "measured_ebn0_db")
 _MAX_ROUNDING = 0.06  # A rate that is rounded to two digits is off by less than this share.
 
 
@@ -35,6 +38,7 @@ class Curve:
     high: Array
     theory: Array
     is_lost: Array  # No frame was received at these points.
+    lacks_frames: Array  # Some frames were lost at these, and y leaves them out.
 
 
 class SweepTable:
@@ -58,6 +62,15 @@ class SweepTable:
             return max(numeric, key=lambda it: counts[it])
         return (changing or self._variables or self._table.columns)[0]
 
+    @property
+    def usual_y(self) -> str:
+        """The column that is drawn if none is asked for."""
+        columns = self._table.columns
+        if set(NUMBER_KEYS) <= set(columns):
+            numbers = ", ".join(it for it in columns if it in INFO_KEYS)
+            raise SdrtoolError(f"{self._table.name} has info's numbers: give --y, one of {numbers}")
+        return "ber"
+
     def curves(
         self, x: str, y: str, group: Sequence[str] | None, x_words: list[str]
     ) -> list[Curve]:
@@ -75,6 +88,7 @@ class SweepTable:
         is_lost = np.isnan(ys) & self._has_no_frame()
         self._table.warn_of_blanks(self._rows, np.isnan(xs) & ~is_lost, x)
         self._table.warn_of_blanks(self._rows, np.isnan(ys) & ~is_lost, y)
+        lacks_frames = self._has_lost_frames() & np.isfinite(ys) & (y in _OF_RECEIVED_FRAMES)
         theory = self._numbers_if_there(THEORY_KEY)
         schemes = self._texts("scheme") if "scheme" in self._table.columns else [""] * xs.size
         curves = []
@@ -91,6 +105,7 @@ class SweepTable:
                 high=highs[rows],
                 theory=theory[rows],
                 is_lost=is_lost[rows],
+                lacks_frames=lacks_frames[rows],
             )
             curves.append(curve)
         return curves
@@ -136,12 +151,19 @@ class SweepTable:
                 sent = self._numbers_if_there("frames_sent")
                 low, high = np.where(is_old, _clopper_pearson(values, sent), (low, high))
             return values, low, high
-        unknown = np.full(values.size, np.nan)
-        return values, unknown, unknown
+        if y == GOODPUT_KEY and "fer" in self._table.columns:
+            good, low, high = self._with_interval("good")
+            at_most = values / np.where(good > 0, good, np.nan)
+            return values, at_most * low, at_most * high
+        return values, self._numbers_if_there(f"{y}_low"), self._numbers_if_there(f"{y}_high")
 
     def _has_no_frame(self) -> Array:
         """Only a count of 0 shows it. A blank cell may just have been cleared."""
         return (self._numbers_if_there("frames") == 0) | (self._numbers_if_there("bits") == 0)
+
+    def _has_lost_frames(self) -> Array:
+        missing = self._numbers_if_there("frames_sent") - self._numbers_if_there("frames")
+        return (missing > 0) | (self._numbers_if_there("frames_lost") > 0)
 
     def _ber_of_counts(self) -> Array:
         bits = self._numbers_if_there("bits")
@@ -193,8 +215,9 @@ class SweepTable:
 def _variables_among(columns: list[str]) -> list[str]:
     """A sweep's variables stand before its results. What comes after was added by someone."""
     named = [it for it in columns if it]
-    unmeasured = [it for it in named if it not in MEASURED_KEYS]
-    leading = list(takewhile(lambda it: it not in MEASURED_KEYS, named))
+    measured = INFO_KEYS if set(NUMBER_KEYS) <= set(named) else MEASURED_KEYS
+    unmeasured = [it for it in named if it not in measured]
+    leading = list(takewhile(lambda it: it not in measured, named))
     if not leading:
         return unmeasured
     return [it for it in unmeasured if it in leading or it in _HEADER_COLUMNS]
