@@ -1,8 +1,7 @@
 """What a receiver found wrong with its bursts, and corrected: for `--report` and the summary.
 
-A receiver names each kind of fault once, and notes its values where it makes its `Reception`:
+Each kind of fault is named once. A receiver notes its values where it makes its `Reception`:
 
-    SLIPS = Finding(("sample_slips",), "slipped sample", is_count=True)
     reception = reception.noting(SLIPS, slips)
 """
 
@@ -26,6 +25,11 @@ class Finding(NamedTuple):
     # The summary formats this with each key's mean. For a count it is the noun, in the singular.
     phrase: str
     is_count: bool = False
+
+
+PHASE_NOISE = Finding(("phase_noise_hz",), "phase noise of {:.3g} Hz")
+GAIN_STEPS = Finding(("gain_steps",), "gain step", is_count=True)
+SLIPS = Finding(("sample_slips",), "slipped sample", is_count=True)
 
 
 class Findings:

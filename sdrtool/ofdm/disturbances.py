@@ -12,10 +12,12 @@ import math
 import numpy as np
 
 from sdrtool.arrays import selection_if_any
+from sdrtool.frames.batch import Reception
+from sdrtool.frames.findings import GAIN_STEPS, PHASE_NOISE, SLIPS
 from sdrtool.kernels.ofdm_estimate import measure_noise
 from sdrtool.kernels.ofdm_follow import Followed, follow, measure_wander, smooth_course
 from sdrtool.kernels.ofdm_grid import Grid
-from sdrtool.kernels.ofdm_records import LOG_GAIN, SLOPE, Channels
+from sdrtool.kernels.ofdm_records import LOG_GAIN, PHASE, SLOPE, Channels
 from sdrtool.kernels.ofdm_track import Loops, Track
 from sdrtool.ofdm.channel_estimation import ChannelEstimator
 from sdrtool.ofdm.layout import Layout
@@ -31,6 +33,7 @@ from sdrtool.ofdm.tracking import (
 
 # A jump must be so much likelier than none, in nats: it is expected once in 10 000 symbols.
 _JUMP_COST = math.log(1e4)
+_REPORTED_EVIDENCE = math.log(1e4)  # So must phase noise be, for it to be reported.
 # To measure a walk, a loop must be too wide for it. So the first pass allows for this much more
 # in a symbol than the preamble showed, rms: in phase, at the band's edge, and in gain.
 _OPEN_PHASE_RAD = 0.03
@@ -70,6 +73,19 @@ class DisturbanceTracker:
         rival = part_of_track(grid, static, which)
         best = self._with_fading(known, grid[which], first[which], channels[which], rival)
         return amended_track(grid, static, which, best)
+
+    def noted(self, reception: Reception, channels: Channels) -> Reception:
+        """The reception, with the phase noise, the steps and the slips that were found.
+
+        A Lorentzian line of width w adds 2 pi w to the phase's variance in a second. Each FFT takes
+        a mean over N samples, which hides a third of their share.
+        """
+        layout = self._layout
+        samples = layout.symbol_samples - layout.fft_size / 3
+        linewidths_hz = channels.wander[:, PHASE, 0] * reception.rate_hz / (2 * np.pi * samples)
+        is_found = channels.phase_noise_evidence > _REPORTED_EVIDENCE
+        reception = reception.noting(PHASE_NOISE, np.where(is_found, linewidths_hz, np.nan))
+        return reception.noting(GAIN_STEPS, channels.gain_steps).noting(SLIPS, channels.slips)
 
     def _with_fading(
         self, known: Grid | None, grid: Grid, first: Channels, rough: Channels, static: Track

@@ -195,7 +195,11 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
             tracked = self._with_disturbances(y, bursts, headers, grid, channels, tracked)
         symbols, reliability, levels = equalise(grid, tracked)
         measured = self._measured(bursts, headers, grid, channels, tracked, levels)
-        return self._equalised(measured, headers, symbols, reliability)
+        equalised = self._equalised(measured, headers, symbols, reliability)
+        if tracked.scales is None and not bursts.is_resumed:
+            return equalised
+        reception = self._disturbances.noted(equalised.reception, tracked.channels)
+        return equalised.replace(reception=reception)
 
     # The symbols of a burst, after the FFT and over what is known to have been sent in them.
 

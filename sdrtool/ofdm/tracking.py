@@ -51,7 +51,9 @@ def process_noise(layout: Layout) -> tuple[float, float, float, float]:
 
 def kalman_loops(layout: Layout, doppler_rad2: float = 0, basis: Basis | None = None) -> Loops:
     """With a Doppler shift, h is tracked too, in this basis."""
-    return Loops(process_noise(layout), doppler_rad2=doppler_rad2, basis=basis, tolerances=_TOLERANCES)
+    return Loops(
+        process_noise(layout), doppler_rad2=doppler_rad2, basis=basis, tolerances=_TOLERANCES
+    )
 
 
 class Tracker:
@@ -170,7 +172,9 @@ def amended_track(grid: Grid, whole: Track, which: Selection, some: Track) -> Tr
     def merged(old: Array | None, new: Array | None) -> Any:
         if new is None:
             return old
-        result = np.empty((len(grid.cells), *new.shape[1:]), new.dtype) if old is None else old.copy()
+        result = (
+            np.empty((len(grid.cells), *new.shape[1:]), new.dtype) if old is None else old.copy()
+        )
         result[rows] = new
         return result
 

@@ -276,7 +276,7 @@ UNSURE = {"phase_covariances": (1e-4, 0, 1e-3), "slope_covariances": (1e-6, 0, 1
 def test_tracking_finds_the_phase_slope_h_and_noise(name, stride):
     grid, sent = turning_grid(name, H)
     given = channels_of(USUAL, h=1.01 * H, noise=1e-4, **UNSURE)
-    tracked, residuals, rotations, _ = track(
+    tracked, residuals, rotations, *_ = track(
         grid, given, Loops((1e-8, 0, 0, 0)), np.array([stride > 1])
     )
     np.testing.assert_allclose([tracked.phase_rate, tracked.slope_rate], [[0.01], [2e-4]], 0.01)
@@ -299,7 +299,7 @@ def test_tracking_finds_the_phase_slope_h_and_noise(name, stride):
 def test_tracking_by_pilots_alone_leaves_no_residuals():
     grid, _ = turning_grid("256qam", H, bits=PILOTS_ONLY)
     given = channels_of(USUAL, h=H, noise=1e-4, **UNSURE)
-    tracked, residuals, _, _ = track(grid, given, Loops((1e-8, 0, 0, 0)))
+    tracked, residuals, *_ = track(grid, given, Loops((1e-8, 0, 0, 0)))
     np.testing.assert_allclose([tracked.phase, tracked.slope], [[2], [0.04]], rtol=0.01)
     assert not residuals.n_symbols[0] and not residuals.energy.any()
 
