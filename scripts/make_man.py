@@ -1,4 +1,4 @@
-"""Write man/ from the commands. With --check, fail if it is stale."""
+"""Write man/ and the Python stub from the commands. With --check, fail if they are stale."""
 
 import inspect
 import sys
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import click
+from make_stub import stub_text
 
 from sdrtool import __version__
 from sdrtool.cli.parser import Parser
@@ -13,7 +14,9 @@ from sdrtool.cli.program import DESCRIPTION, commands_by_heading
 from sdrtool.commands import REGISTRY
 from sdrtool.options.command import Command
 
-MAN = Path(__file__).resolve().parents[1] / "man"
+ROOT = Path(__file__).resolve().parents[1]
+MAN = ROOT / "man"
+STUB = ROOT / "sdrtool" / "__init__.pyi"
 
 OVERVIEW = {
     "STREAMS": """Both kinds of stream are little-endian float32 I and Q, with no container.
@@ -116,16 +119,18 @@ def overview_page() -> Iterator[str]:
 def main() -> None:
     pages = {f"sdrtool-{name}.1": command_page(REGISTRY.command(name)) for name in REGISTRY.names}
     pages["sdrtool.1"] = overview_page()
-    wanted = {name: "\n".join(lines) + "\n" for name, lines in pages.items()}
-    present = {path.name: path.read_text() for path in MAN.glob("*.1")}
-    stale = sorted(name for name in wanted | present if wanted.get(name) != present.get(name))
+    wanted = {MAN / name: "\n".join(lines) + "\n" for name, lines in pages.items()}
+    wanted[STUB] = stub_text()
+    present = {path: path.read_text() for path in [*MAN.glob("*.1"), STUB] if path.exists()}
+    stale = sorted(path for path in wanted | present if wanted.get(path) != present.get(path))
     if "--check" in sys.argv[1:]:
-        sys.exit(f"stale man pages, run `make man`: {' '.join(stale)}" if stale else 0)
-    for name in stale:
-        if name in wanted:
-            (MAN / name).write_text(wanted[name])
+        names = " ".join(path.name for path in stale)
+        sys.exit(f"stale files, run `make man`: {names}" if stale else 0)
+    for path in stale:
+        if path in wanted:
+            path.write_text(wanted[path])
         else:
-            (MAN / name).unlink()
+            path.unlink()
 
 
 if __name__ == "__main__":

@@ -11,9 +11,15 @@ from sdrtool.version import __version__ as __version__
 _HOMES = {
     "Fields": "sdrtool.api.results",
     "Pipeline": "sdrtool.api.pipeline",
+    "ReceivedFrame": "sdrtool.api.received",
+    "Recording": "sdrtool.api.results",
     "Run": "sdrtool.api.results",
     "Stage": "sdrtool.stage",
     "build_stage": "sdrtool.api.building",
+    "load": "sdrtool.api.files",
+    "read_frames": "sdrtool.api.received",
+    "save": "sdrtool.api.files",
+    "theory_ber": "sdrtool.api.theory",
 }
 
 

@@ -95,6 +95,8 @@ STAGES = [
     ("deframe", {}, "symbols"),
     ("ber", {"json": True}, "symbols"),
     ("info", {"json": True}, "ofdm"),
+    ("apply", {"code": "numpy:conj"}, "noise"),
+    ("apply", {"code": "numpy:flip", "block": 100}, "noise"),
     ("convert", {"to": "ci16"}, "noise"),
     ("shift", {"by": "10k"}, "noise"),
     ("slice", {"start": 1000, "samples": 5000}, "noise"),
@@ -114,4 +116,5 @@ def command_line(name, options):
         f"--{key.replace('_', '-')}" + ("" if it is True else f"={it}")
         for key, it in options.items()
     )
-    return " ".join(["sdrtool", name, *words])
+    line = " ".join(["sdrtool", name, *words])
+    return line.replace("apply --code=", "apply ")  # There it is the argument.

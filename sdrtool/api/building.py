@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from keyword import iskeyword
 from typing import TYPE_CHECKING
 
 from sdrtool.commands import REGISTRY
@@ -29,7 +30,12 @@ def build_stage(
 def keyword_options(command: StageCommand) -> dict[str, Option]:
     """The options that Python may give a command, by their keywords."""
     options = (*command.options, *command.python_options, RATE)
-    return {option.name.replace("-", "_"): option for option in options}
+    return {keyword_of(option.name): option for option in options}
+
+
+def keyword_of(name: str) -> str:
+    """An option's name with _ for -, and with a _ after it if Python reserves it."""
+    return name.replace("-", "_") + "_" * iskeyword(name)
 
 
 def settings_of(
@@ -41,7 +47,7 @@ def settings_of(
     for written, value in keywords.items():
         if value is None:
             continue
-        key = written.replace("-", "_")
+        key = keyword_of(written)
         if key not in known:
             raise SdrtoolError(f"{command.name} has no option {written!r}: {suggest(key, known)}")
         given[known[key].name] = value

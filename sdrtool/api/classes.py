@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-import inspect
+import os
 import textwrap
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
+from inspect import Parameter, Signature
 from typing import Any
+
+import numpy as np
 
 from sdrtool.api.building import keyword_options, settings_of
 from sdrtool.api.pipeline import Pipeline, class_name
-from sdrtool.api.results import Fields
+from sdrtool.api.results import Fields, Recording
 from sdrtool.api.running import OUTPUT_TYPES, Configured
-from sdrtool.commands import REGISTRY
-from sdrtool.errors import suggest
+from sdrtool.commands import REGISTRY, mix
+from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.options.command import LINK, StageCommand
-from sdrtool.options.settings import Option
+from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import JSON
+from sdrtool.stage import Stage, as_items
 
 _DOC_COLUMNS = 88
 
@@ -23,8 +28,15 @@ _DOC_COLUMNS = 88
 class _OneCommand(Pipeline[Any]):
     _command: StageCommand
 
-    def __init__(self, *, link: Any = None, **options: object) -> None:
+    def __init__(self, *arguments: object, link: Any = None, **options: object) -> None:
         command = self._command
+        if command.argument and len(arguments) == 1:
+            options[command.argument.name] = arguments[0]
+        elif arguments:
+            name = type(self).__name__
+            raise SdrtoolError(
+                f"{name} takes its options as keywords, then data: {name}(...)(data)"
+            )
         if OUTPUT_TYPES.get(command.name) is Fields and options.get(JSON.name) is None:
             options[JSON.name] = True
         settings = settings_of(command, link, options)
@@ -32,35 +44,106 @@ class _OneCommand(Pipeline[Any]):
         super().__init__([Configured(command, settings)])
 
 
+class _Mix(_OneCommand):
+    """`mix` is given its inputs as arguments, and so starts a pipeline."""
+
+    def __init__(self, *inputs: object, **options: Any) -> None:
+        if not 1 <= len(inputs) <= mix.MAX_INPUTS:
+            raise SdrtoolError(f"give Mix from 1 to {mix.MAX_INPUTS} inputs, as in Mix(x, y)")
+        self._command = replace(self._command, build=partial(_build_mixer, inputs))
+        super().__init__(**options)
+
+
+def _build_mixer(inputs: tuple[object, ...], settings: Settings) -> Stage:
+    recordings = [_as_recording(it) for it in inputs]
+    labels = [it._all_labels() for it in recordings]
+    settings = replace(settings, input_rate_hz=mix.metadata_rate_hz(settings, labels))
+    return mix.mixer_of(settings, [[it.samples] for it in recordings], labels)
+
+
+def _as_recording(given: object) -> Recording:
+    from sdrtool.api.files import load  # Only a file needs all the formats.
+
+    if isinstance(given, str | os.PathLike):
+        return load(given)
+    if isinstance(given, Recording):
+        return given
+    samples = as_items(given() if isinstance(given, Pipeline) else given, np.complex64)
+    return Recording(np.ascontiguousarray(samples, np.complex64))
+
+
+# On the command line it is no filter, and so the registry has no stage for it.
+_MIX = StageCommand(
+    name=mix.COMMAND.name,
+    manual=mix.COMMAND.manual,
+    options=mix.OPTIONS,
+    build=partial(_build_mixer, ()),
+    reads_samples=False,
+)
+
+
 def class_names() -> list[str]:
-    return [class_name(name) for name in REGISTRY.stage_names]
+    return sorted(map(class_name, [*REGISTRY.stage_names, _MIX.name]))
+
+
+def output_type(cls: Any) -> str:
+    """The name of the type that a call gives."""
+    kind = OUTPUT_TYPES.get(cls._command.name)
+    return kind.__name__ if kind else "Array"
 
 
 @cache
 def class_named(name: str) -> type:
     """The class of that name. Any other name is an `AttributeError` of the package."""
     command_name = next((it for it in REGISTRY.names if class_name(it) == name), "")
-    if not REGISTRY.is_stage(command_name):
+    is_mix = command_name == _MIX.name
+    if not (is_mix or REGISTRY.is_stage(command_name)):
         hint = suggest(name, class_names())
         raise AttributeError(f"module 'sdrtool' has no attribute {name!r}: {hint}")
-    command = REGISTRY.stage_command(command_name)
+    command = _MIX if is_mix else REGISTRY.stage_command(command_name)
     options = {**keyword_options(command), LINK.name: LINK}
     members = {
         "_command": command,
         "__module__": "sdrtool",
         "__doc__": _documentation(command, options),
-        "__signature__": inspect.Signature([_parameter(key) for key in options]),
+        "__signature__": _signature(command, options),
     }
-    return type(name, (_OneCommand,), members)
+    return type(name, (_Mix if is_mix else _OneCommand,), members)
 
 
-def _parameter(keyword: str) -> inspect.Parameter:
-    return inspect.Parameter(keyword, inspect.Parameter.KEYWORD_ONLY, default=None)
+class _TypeName(str):
+    """An annotation that `help` shows without quotes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def _signature(command: StageCommand, options: dict[str, Option]) -> Signature:
+    parameters = []
+    if command is _MIX:
+        annotation = _TypeName("ArrayLike | Pipeline[Any] | str | os.PathLike[str]")
+        parameters.append(Parameter("inputs", Parameter.VAR_POSITIONAL, annotation=annotation))
+    for key, option in options.items():
+        types = dict.fromkeys([*option.value.python_type.split(" | "), "None"])
+        annotation = _TypeName("Any" if "Any" in types else " | ".join(types))
+        parameter = Parameter(key, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        if command.argument and key == command.argument.name:
+            kind = Parameter.POSITIONAL_OR_KEYWORD
+            parameters.insert(0, parameter.replace(kind=kind, default=Parameter.empty))
+        else:
+            parameters.append(parameter)
+    return Signature(parameters)
 
 
 def _documentation(command: StageCommand, options: dict[str, Option]) -> str:
     entries = [
-        textwrap.fill(f"{key}: {option.described()}", _DOC_COLUMNS, subsequent_indent="    ")
+        textwrap.fill(f"{key}: {_help_of(option)}", _DOC_COLUMNS, subsequent_indent="    ")
         for key, option in options.items()
     ]
     return "\n".join([command.manual.text.replace("\b\n", ""), *entries])
+
+
+def _help_of(option: Option) -> str:
+    """With the unit or the choices, as --help has them before the text."""
+    text = option.described(with_choices=False)
+    return text if option.is_flag else f"[{option.value.metavar.replace('|', ' | ')}] {text}"

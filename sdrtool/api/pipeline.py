@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, TypeVar, overload
 
 from numpy.typing import ArrayLike
 
-from sdrtool.api.results import Output, Run
+from sdrtool.api.building import settings_of
+from sdrtool.api.results import Output, Run, raising_warnings
 from sdrtool.api.running import Configured, Part, run_parts
+from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.stage import Stage
 
@@ -21,6 +22,7 @@ class Pipeline(Generic[Output]):
     """One command, or several parts joined with |. It holds only options, and never a state."""
 
     __array_ufunc__ = None  # Or numpy would take `array | pipeline` item by item.
+    _takes_whole_input = True  # `apply` asks.
 
     def __init__(self, parts: Sequence[Part]) -> None:
         self._parts = tuple(parts)
@@ -28,11 +30,11 @@ class Pipeline(Generic[Output]):
     def __call__(self, data: Input = None, /) -> Output:
         """The output for a whole input. What the commands would warn of is a Python warning."""
         run = run_parts(self._parts, data, keeps_reports=False)
-        for message in run.warnings:
-            warnings.warn(message, stacklevel=2)
-        if run.data_missing:
-            said = "; ".join(f"{name}: {line}" for name, line in run.summaries.items())
-            warnings.warn(f"data is missing: {said}", stacklevel=2)
+        with raising_warnings() as messages:
+            messages += run.warnings
+            if run.data_missing:
+                said = "; ".join(f"{name}: {line}" for name, line in run.summaries.items())
+                messages.append(f"data is missing: {said}")
         return run.output
 
     def run(self, data: Input = None, /, *, traces: Sequence[str] | str = ()) -> Run[Output]:
@@ -55,6 +57,9 @@ class Pipeline(Generic[Output]):
     def __ror__(self, before: Stage | Callable[[Any], Any]) -> Pipeline[Output]:
         return Pipeline([*_parts_of(before), *self._parts])
 
+    def __deepcopy__(self, memo: object) -> Pipeline[Output]:
+        return self
+
     def __repr__(self) -> str:
         return " | ".join(map(_described, self._parts))
 
@@ -69,6 +74,9 @@ def _parts_of(it: object) -> tuple[Part, ...]:
         return it._parts
     if isinstance(it, type) and issubclass(it, Pipeline):
         raise SdrtoolError(f"{it.__name__} is a class: join {it.__name__}() to the pipeline")
+    if isinstance(it, Stage) or (isinstance(it, type) and issubclass(it, Stage)):
+        command = REGISTRY.stage_command("apply")
+        return (Configured(command, settings_of(command, None, {"code": it})),)
     if not callable(it):
         raise SdrtoolError(
             f"| joins stages and functions, not {type(it).__name__}: give data in the call"

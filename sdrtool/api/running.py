@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sdrtool.api.results import Fields, Run
+from sdrtool.api.results import Fields, Recording, Run
 from sdrtool.arrays import Array
 from sdrtool.chain.chain import Chain, Step, WarningList, naming_errors
 from sdrtool.errors import SdrtoolError
@@ -32,6 +33,13 @@ class Configured:
     command: StageCommand
     settings: Settings
 
+    @classmethod
+    def of_stage(cls, name: str, stage: Stage) -> Configured:
+        """A stage that is no command's, for one run."""
+        manual = Manual(TOOLS, name, ())
+        command = StageCommand(name=name, manual=manual, options=(), build=lambda _: stage)
+        return cls(command, Settings({}))
+
 
 Function = Callable[[Any], Any]
 Part = Configured | Function
@@ -43,14 +51,18 @@ def run_parts(
     """The parts include a command. A function before the first or after the last takes any type."""
     places = [index for index, part in enumerate(parts) if isinstance(part, Configured)]
     first, last = places[0], places[-1]
-    data = _through(parts[:first], data)
     warnings: list[str] = []
-    steps = _build_steps(parts[first : last + 1], warnings)
+    steps = build_steps(parts[first : last + 1], data, warnings)
+    if first and isinstance(data, Recording):
+        data = data.samples
+    if first and data is None:
+        raise SdrtoolError("this pipeline needs an input: give it in the call")
+    data = _through(parts[:first], data)
     named = _named(steps)
     reports = _listen_to_reports(named) if keeps_reports else {}
     traced = _listen_to_traces(named, traces)
     chain = Chain(steps, names_errors=True)
-    pieces = [piece.copy() for piece in chain.stream(_input_blocks(steps[0], data))]
+    pieces = [piece.copy() for piece in chain.stream(input_blocks(steps[0], data))]
     ended = {name: step.stage for name, step in named.items() if step in chain.ended_steps()}
     return Run(
         output=_through(parts[last + 1 :], _output_of(steps[-1], pieces)),
@@ -65,7 +77,8 @@ def run_parts(
     )
 
 
-def _build_steps(parts: Sequence[Part], warnings: list[str]) -> list[Step]:
+def build_steps(parts: Sequence[Part], data: Any, warnings: list[str]) -> list[Step]:
+    """The first is told the rate of the `data`, if that is a recording."""
     steps: list[Step] = []
     for part in parts:
         before = steps[-1] if steps else None
@@ -74,9 +87,11 @@ def _build_steps(parts: Sequence[Part], warnings: list[str]) -> list[Step]:
             if isinstance(before.stage, _WholeArray):
                 before.stage.functions.append(part)
                 continue
-            part = _as_command(_WholeArray(part, before))
+            part = Configured.of_stage("function", _WholeArray(part, before))
         command = part.command
         settings = replace(part.settings, console=WarningList(command.name, warnings))
+        if not before and isinstance(data, Recording):
+            settings = replace(settings, input_rate_hz=data.rate_hz)
         with naming_errors(command.name):
             step = before.followed_by(command, settings) if before else Step(command, settings)
         if before and step.stage.input_dtype is None:
@@ -87,7 +102,7 @@ def _build_steps(parts: Sequence[Part], warnings: list[str]) -> list[Step]:
     return steps
 
 
-def _input_blocks(step: Step, data: Any) -> list[Array]:
+def input_blocks(step: Step, data: Any) -> list[Array]:
     dtype = step.stage.input_dtype
     if dtype is None:
         if data is not None:
@@ -95,6 +110,8 @@ def _input_blocks(step: Step, data: Any) -> list[Array]:
         return []
     if data is None:
         raise SdrtoolError(f"{step.name} needs an input: give it in the call")
+    if isinstance(data, str | os.PathLike) and dtype is not np.uint8:
+        raise SdrtoolError(f"{step.name} takes samples: for a file, give it sdrtool.load(path)")
     with naming_errors(step.name):
         items = as_items(data.encode() if isinstance(data, str) else data, dtype)
     return [np.ascontiguousarray(items, dtype)] if items.size else []
@@ -129,12 +146,6 @@ class _WholeArray(Stage):
         data = _through(self.functions, _output_of(self._before, self._blocks))
         self._blocks = []
         yield np.ascontiguousarray(as_items(data, self.output_dtype), self.output_dtype)
-
-
-def _as_command(stage: _WholeArray) -> Configured:
-    manual = Manual(TOOLS, "A plain function.", ())
-    command = StageCommand(name="function", manual=manual, options=(), build=lambda _: stage)
-    return Configured(command, Settings({}))
 
 
 def _through(functions: Sequence[Part], data: Any) -> Any:

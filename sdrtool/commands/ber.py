@@ -6,7 +6,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAME_REPORT, MEASURING, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import JSON, MESSAGE_IDS
-from sdrtool.options.values import FLAG, PATH, integer, number
+from sdrtool.options.values import FLAG, PATH_OR_DATA, integer, number
 
 if TYPE_CHECKING:
     from sdrtool.measure.limits import Limits
@@ -54,27 +54,28 @@ FRAMES = Option(
     "Frames sent, repeats included. Default: judged from the sequence numbers heard.",
 )
 ID = Option("id", MESSAGE_IDS, None, "Count this message ID. Default: the first heard.", ("frame",))
-REFERENCE = Option("reference", PATH, None, "The file that was sent. Default: the test pattern.")
+REFERENCE = Option(
+    "reference", PATH_OR_DATA, None, "The file that was sent. Default: the test pattern."
+)
 BARE = Option("bare", FLAG, False, "Read plain bits, a byte each, that repeat the --reference.")
 MAX_BER = Option("max-ber", number("", 0, 1), None, "Exit with 1 if the BER is over this.")
 MAX_FER = Option("max-fer", number("", 0, 1), None, "Likewise, the share of lost and wrong frames.")
 
 
 def build(settings: Settings) -> Stage:
+    reference = _reference(settings[REFERENCE])
     if settings[BARE]:
         from sdrtool.measure.pattern import PatternCounter, read_pattern
 
-        if not settings[REFERENCE]:
+        if not reference:
             raise SdrtoolError("--bare needs --reference, the file that holds the pattern")
-        return PatternCounter(read_pattern(settings[REFERENCE]), settings[JSON], _limits(settings))
+        return PatternCounter(read_pattern(reference), settings[JSON], _limits(settings))
 
     from sdrtool.burst.plain_frames import frame_reader
     from sdrtool.diagnose.guard import Guarded
     from sdrtool.measure.counter import BerConfig, ErrorCounter
 
-    config = BerConfig(
-        settings[JSON], settings[FRAMES], settings[ID], settings[REFERENCE], _limits(settings)
-    )
+    config = BerConfig(settings[JSON], settings[FRAMES], settings[ID], reference, _limits(settings))
     return Guarded(ErrorCounter(frame_reader(), config), COMMAND.name, settings)
 
 
@@ -84,6 +85,19 @@ def _limits(settings: Settings) -> Limits | None:
     from sdrtool.measure.limits import Limits
 
     return Limits(settings[MAX_BER], settings[MAX_FER])
+
+
+def _reference(given: object) -> str | bytes | None:
+    """A file's name, or the bytes that Python gave in its place."""
+    if given is None or isinstance(given, str | bytes):
+        return given
+    import numpy as np
+
+    values = np.asarray(given)
+    is_whole = values.ndim == 1 and values.dtype.kind in "biu"
+    if not is_whole or (values.astype(np.uint8) != values).any():
+        raise SdrtoolError("--reference: give bytes, or a 1-D array of integers from 0 to 255")
+    return values.astype(np.uint8).tobytes()
 
 
 COMMAND = StageCommand(

@@ -44,7 +44,7 @@ def _parse_format(written: object) -> SampleFormat:
 
 TO = Option(
     "to",
-    Value("FORMAT", _parse_format),
+    Value("FORMAT", _parse_format, python_type="str"),
     None,
     "Sample format to write, such as ci16, cu8 or ri16. Default: by the output's name, or cf32.",
 )

@@ -1,11 +1,13 @@
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import os
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import TOOLS, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.values import FLAG, PATH, Value, list_of, number
+from sdrtool.options.values import FLAG, PATH_OR_DATA, Value, list_of, number
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
@@ -43,13 +45,26 @@ def _parse_band(written: object) -> tuple[float, float]:
     return edges
 
 
+def _parse_taps(written: Any) -> str | Array:
+    """A file's name, or from Python the taps themselves."""
+    if isinstance(written, str | os.PathLike):
+        return str(written)
+    from sdrtool.io.taps import checked_taps
+
+    return checked_taps(written)
+
+
+_TAPS = replace(PATH_OR_DATA, parse=_parse_taps)
 LOW_PASS = Option("low-pass", _WIDTH, None, "Pass what lies within this distance of 0 Hz.")
 HIGH_PASS = Option("high-pass", _WIDTH, None, "Stop what lies within this distance of 0 Hz.")
 BAND_PASS = Option(
-    "band-pass", Value("HZ,HZ", _parse_band), None, "Pass what lies between two signed frequencies."
+    "band-pass",
+    Value("HZ,HZ", _parse_band, python_type="ArrayLike"),
+    None,
+    "Pass what lies between two signed frequencies.",
 )
 REAL = Option("real", FLAG, False, "Pass the band's mirror image too, so that audio stays real.")
-TAPS = Option("taps", PATH, None, "Use these taps: a list of numbers, .npy, .f32 or .cf32.")
+TAPS = Option("taps", _TAPS, None, "Use these taps: a list of numbers, .npy, .f32 or .cf32.")
 TRANSITION = Option(
     "transition", _WIDTH, None, "Width of each slope. Default: a tenth of the band's width."
 )
@@ -65,10 +80,11 @@ def build(settings: Settings) -> Stage:
     kinds_given = [option for option in _KINDS if settings.is_given(option)]
     if len(kinds_given) != 1:
         raise SdrtoolError("give one of --low-pass, --high-pass, --band-pass and --taps")
-    if settings[TAPS] and settings.is_given(REAL, TRANSITION, ATTENUATION):
+    if settings.is_given(TAPS) and settings.is_given(REAL, TRANSITION, ATTENUATION):
         raise SdrtoolError("--real, --transition and --attenuation do not apply to --taps")
-    warn = settings.console.warn
-    taps = read_taps(settings[TAPS], warn) if settings.is_given(TAPS) else _design(settings)
+    taps = settings[TAPS] if settings.is_given(TAPS) else _design(settings)
+    if isinstance(taps, str):
+        taps = read_taps(taps, settings.console.warn)
     if settings[PRINT_TAPS]:
         return TapsPrinter(taps)
     if settings.is_given(TAPS):

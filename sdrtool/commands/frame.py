@@ -6,7 +6,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAMING, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import FEC, MESSAGE_IDS, SCHEME, SCRAMBLE, SIZE, STANDARD
-from sdrtool.options.values import FLAG, Value, choice, integer, or_word
+from sdrtool.options.values import FLAG, choice, integer, or_word
 
 if TYPE_CHECKING:
     from sdrtool.frames.framer import FrameConfig
@@ -29,7 +29,7 @@ TEST = Option("test", integer(0, 2**32), None, "Read nothing, and send N test fr
 ID = Option(
     "id", MESSAGE_IDS, None, "Message ID. Default: a hash of the data; 0 with --test.", ("frame",)
 )
-_TIMES = Value("N|forever", or_word(integer(1, 1e15), "forever", "forever").parse)
+_TIMES = or_word(integer(1, 1e15), "forever", "forever", "N|forever")
 REPEAT = Option("repeat", _TIMES, 1, "Times to send the message.", ("frame",))
 LINES = Option("lines", FLAG, False, "Send each line at once, in a frame of its own.", ("frame",))
 MBPS = Option(

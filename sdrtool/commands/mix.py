@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -24,6 +25,7 @@ from sdrtool.options.values import Value, list_of, number
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
+    from sdrtool.arrays import Array
     from sdrtool.channel.config import ChannelConfig
     from sdrtool.io.capture import Labels
     from sdrtool.stage import Stage
@@ -84,7 +86,6 @@ def _build(settings: Settings, paths: tuple[str, ...], output: str | None) -> St
 
     from sdrtool.io.names import complete_by_name
     from sdrtool.io.source import Source
-    from sdrtool.tools.mix import Mixer
 
     if len(paths) > MAX_INPUTS:
         raise SdrtoolError(f"{len(paths)} inputs; the limit is {MAX_INPUTS}")
@@ -98,21 +99,26 @@ def _build(settings: Settings, paths: tuple[str, ...], output: str | None) -> St
     labels = [source.capture.labels for source in sources]
     written = output if output and output != "-" else STDOUT
     refuse_overwriting([written], read=[path for source in sources for path in source.paths])
-    settings = replace(settings, input_rate_hz=_metadata_rate_hz(settings, labels))
+    settings = replace(settings, input_rate_hz=metadata_rate_hz(settings, labels))
     for index, source in enumerate(sources):
         # The first name that gives a rate settles it, if nothing else has.
         stated_hz = settings.rate.stated_hz
         labels[index] = complete_by_name(labels[index], source.telling_name, stated_hz, warn)
         if not stated_hz:
             settings = replace(settings, input_rate_hz=labels[index].rate_hz)
-    channels = _channels(settings, settings.rate_hz, len(sources))
-    mixer = Mixer([source.blocks(np.complex64) for source in sources], channels, labels)
+    return mixer_of(settings, [source.blocks(np.complex64) for source in sources], labels)
+
+
+def mixer_of(settings: Settings, inputs: list[Iterable[Array]], labels: list[Labels]) -> Stage:
+    from sdrtool.tools.mix import Mixer
+
+    mixer = Mixer(inputs, _channels(settings, settings.rate_hz, len(inputs)), labels)
     mixer.output_rate_hz = settings.rate_hz
     mixer.output_rate_is_assumed = not settings.rate.stated_hz
     return mixer
 
 
-def _metadata_rate_hz(settings: Settings, labels: list[Labels]) -> float | None:
+def metadata_rate_hz(settings: Settings, labels: list[Labels]) -> float | None:
     """The rate in the inputs' metadata. Two that disagree are refused, unless --rate is given."""
     rates_hz = sorted({it.rate_hz for it in labels if it.rate_hz})
     if len(rates_hz) > 1 and not settings.is_given(RATE):

@@ -6,6 +6,7 @@ import re
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
@@ -49,15 +50,23 @@ def read_taps(path: str, warn: Warn) -> Array:
     is_capture = is_binary_capture(path)
     try:
         taps = _read_capture(path, warn) if is_capture else _read_list(path, warn)
-        if not 1 <= taps.size <= MAX_TAPS:
-            raise SdrtoolError(f"it must hold from 1 to {MAX_TAPS} taps")
-        if not (abs(taps) <= _LARGEST_TAP).all():
-            raise SdrtoolError(f"a tap is not finite, or is over {_LARGEST_TAP:g}")
+        return checked_taps(taps)
     except SdrtoolError as error:
         reason = str(error).removeprefix(f"{path}: ")
         # That option is for the input, and not for this file.
         reason = re.sub(r": [^:]*--variable[^:]*$", ": save the taps alone in a file", reason)
         raise SdrtoolError(f"--taps {path}: {reason}") from None
+
+
+def checked_taps(numbers: ArrayLike) -> Array:
+    """The same for taps that are numbers already."""
+    taps = np.asarray(numbers)
+    if taps.ndim != 1 or taps.dtype.kind not in "biufc":
+        raise SdrtoolError("it must be a file's name, or a 1-D array of numbers")
+    if not 1 <= taps.size <= MAX_TAPS:
+        raise SdrtoolError(f"it must hold from 1 to {MAX_TAPS} taps")
+    if not (abs(taps) <= _LARGEST_TAP).all():
+        raise SdrtoolError(f"a tap is not finite, or is over {_LARGEST_TAP:g}")
     return taps.astype(np.complex64) if taps.imag.any() else taps.real.astype(np.float32)
 
 

@@ -47,7 +47,7 @@ class BerConfig:
     json: bool
     frames_sent: int | None
     message_id: int | None  # If it is None, that of the first frame that can be checked counts.
-    reference: str | None
+    reference: str | bytes | None
     limits: Limits | None = None
 
 

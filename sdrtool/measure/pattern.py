@@ -11,6 +11,7 @@ import numpy as np
 from sdrtool.arrays import Array, Bits
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.io.text import decode_text
+from sdrtool.measure.reference import name_of_reference, open_reference
 from sdrtool.measure.results import Result, complete
 from sdrtool.measure.table import as_json, as_table, one_line
 from sdrtool.measure.tally import ErrorTally, FailureTally
@@ -36,9 +37,9 @@ _INVERSION_MARGIN = 1.001
 _DIGIT_SEPARATORS = b" \t\r\n,"
 
 
-def read_pattern(path: str) -> Bits:
+def read_pattern(reference: str | bytes) -> Bits:
     """Read a byte for each bit, or 0 and 1 as text, or else packed bytes with the top bit first."""
-    with open(path, "rb") as file:
+    with open_reference(reference) as file:
         data = file.read(2 * MAX_PATTERN_BITS + 1)  # Text may have a separator after each digit.
         is_cut = bool(file.read(1))
     digits = decode_text(data).encode().translate(None, _DIGIT_SEPARATORS)
@@ -52,7 +53,8 @@ def read_pattern(path: str) -> Bits:
     if is_cut or bits.size > MAX_PATTERN_BITS:
         raise SdrtoolError(f"--reference: a pattern holds at most {MAX_PATTERN_BITS} bits")
     if bits.all() or not bits.any():
-        raise SdrtoolError(f"--reference: {path} needs both zeros and ones to lock on to")
+        name = name_of_reference(reference)
+        raise SdrtoolError(f"--reference: {name} needs both zeros and ones to lock on to")
     return bits
 
 

@@ -1,7 +1,9 @@
 """The file that was sent, to compare received frames with."""
 
+import io
 import os
 import zlib
+from typing import BinaryIO
 
 import numpy as np
 
@@ -11,14 +13,24 @@ from sdrtool.frames.header import WIFI, Flag, Headers
 from sdrtool.kernels.ragged import Ragged
 
 
+def open_reference(reference: str | bytes) -> BinaryIO:
+    """A reference is a file's name, or from Python the bytes themselves."""
+    return open(reference, "rb") if isinstance(reference, str) else io.BytesIO(reference)
+
+
+def name_of_reference(reference: str | bytes) -> str:
+    return reference if isinstance(reference, str) else "the reference"
+
+
 class SentFile:
     """Reads the parts that frames ask for, so the file may be of any size."""
 
-    def __init__(self, path: str) -> None:
-        if os.path.exists(path) and not os.path.isfile(path):
-            raise SdrtoolError(f"--reference: {path} must be a regular file")
-        self.path = path
-        self.size = os.path.getsize(path)
+    def __init__(self, sent: str | bytes) -> None:
+        self._sent = sent
+        self.path = name_of_reference(sent)
+        if isinstance(sent, str) and os.path.exists(sent) and not os.path.isfile(sent):
+            raise SdrtoolError(f"--reference: {sent} must be a regular file")
+        self.size = os.path.getsize(sent) if isinstance(sent, str) else len(sent)
 
     def may_hold(self, headers: Headers) -> Mask:
         """Which frames have a length and a place that fit the file."""
@@ -33,9 +45,11 @@ class SentFile:
         ends = self._ends(headers)
         if max(ends.max(), lengths.max()) > self.size:
             raise SdrtoolError(f"--reference: {self.path} is shorter than the message that came")
-        with open(self.path, "rb") as file:
-            places = zip(lengths.tolist(), (ends - lengths).tolist(), strict=True)
-            payloads = b"".join(os.pread(file.fileno(), length, start) for length, start in places)
+        payloads = bytearray()
+        with open_reference(self._sent) as file:
+            for length, start in zip(lengths.tolist(), (ends - lengths).tolist(), strict=True):
+                file.seek(start)
+                payloads += file.read(length)
         crc_lengths = headers.body_bytes - lengths
         crc = np.array([self._crc() if crc_lengths.any() else 0], "<u4").view(np.uint8)
         return Ragged.join(
@@ -51,7 +65,7 @@ class SentFile:
 
     def _crc(self) -> int:
         crc = 0
-        with open(self.path, "rb") as file:
+        with open_reference(self._sent) as file:
             while block := file.read(1 << 20):
                 crc = zlib.crc32(block, crc)
         return crc

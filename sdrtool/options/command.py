@@ -25,7 +25,7 @@ HEADINGS = (FRAMING, WAVEFORMS, MEASURING, RADIO, TOOLS)
 
 LINK = Option(
     "link",
-    Value("NAME|FILE", str, reads=link_path),
+    Value("NAME|FILE", str, reads=link_path, python_type=PATH.python_type),
     None,
     "A preset, a link file, or none. Default: $SDRTOOL_LINK.",
 )
@@ -117,6 +117,11 @@ class Command:
         """Every option of its command line, in the order of --help."""
         return self.options
 
+    @property
+    def named_options(self) -> tuple[Option, ...]:
+        """Those, and any that stands for its argument: all that may name a file."""
+        return self.all_options
+
 
 @frozen
 class StageCommand(Command):
@@ -127,7 +132,7 @@ class StageCommand(Command):
     run: Callable[[Invocation, Program], int] = _drive_alone
     report: str | None = None  # What --report holds, if it takes one.
     traces: Mapping[str, str] = field(default_factory=dict)  # --trace's names, and what they hold.
-    python_options: tuple[Option, ...] = ()  # These take objects, so no command line has them.
+    python_options: tuple[Option, ...] = ()  # These take objects, or stand for the argument.
     reads_samples: bool = True  # If not, -i is never opened as a capture, and there is no --format.
     inspects_files: bool = False  # It takes --channel, and tests a capture's checksum.
     input_rate: Callable[[Settings], Rate] = lambda settings: settings.rate  # It reads at this.
@@ -151,6 +156,10 @@ class StageCommand(Command):
         if self.traces:
             options.append(_trace_option(self.traces))
         return (*options, QUIET)
+
+    @property
+    def named_options(self) -> tuple[Option, ...]:
+        return (*self.all_options, *self.python_options)
 
     def check(self, settings: Settings) -> None:
         """Parse every option, even one that the stage turns out not to use."""

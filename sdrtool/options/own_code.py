@@ -101,7 +101,7 @@ def _run_file(written_path: str) -> ModuleType:
     module.__file__ = path
     sys.modules[module.__name__] = module
     _add_own_folder(os.path.dirname(path))
-    with _naming_faults(written_path):
+    with naming_faults(written_path):
         exec(compile(source, path, "exec", dont_inherit=True), vars(module))
     _loaded[path] = source, module
     return module
@@ -109,7 +109,7 @@ def _run_file(written_path: str) -> ModuleType:
 
 def _import(name: str) -> ModuleType:
     _add_own_folder(os.getcwd())
-    with _naming_faults(name):
+    with naming_faults(name):
         module = import_module(name)
     if path := getattr(module, "__file__", None):
         _loaded.setdefault(path, (b"", module))
@@ -123,7 +123,8 @@ def _add_own_folder(folder: str) -> None:
 
 
 @contextmanager
-def _naming_faults(name: str) -> Iterator[None]:
+def naming_faults(name: str) -> Iterator[None]:
+    """Turn any error into one line. With no line of the user's to show, it starts with `name`."""
     try:
         yield
     except SyntaxError as error:

@@ -78,7 +78,7 @@ def _exact_decimal(value: float) -> Fraction:
 
 
 _TIME = Value("TIME", _parse_time)
-_NAME = Value("NAME", lambda written: str(written).strip().lower())
+_NAME = Value("NAME", lambda written: str(written).strip().lower(), python_type="str")
 _SOURCES = "internal, external or gpsdo. Default: the radio's own choice."
 
 # These options are for the whole device.

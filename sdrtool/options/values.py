@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -13,6 +14,8 @@ from sdrtool.units import parse_complex, parse_integer, parse_number
 
 _TRUE_WORDS = ("true", "yes", "on", "1")
 _FALSE_WORDS = ("false", "no", "off", "0")
+_LIST_TYPE = "ArrayLike | Sequence[Any]"
+_PATH_TYPE = "str | os.PathLike[str]"
 _RANGE = r"(?P<first>.+?)(?:\.\.|:)(?P<last>.+?)(?::(?P<step>.+))?"
 
 
@@ -25,6 +28,7 @@ class Value:
     # If a value can name a file that is read, or one that is written, this gives its path or None.
     reads: Callable[[str], str | None] | None = None
     writes: Callable[[str], str | None] | None = None
+    python_type: str = "Any"  # Editors and mypy are told that Python may give this.
 
 
 def _within(number: float, low: float, high: float) -> Any:
@@ -37,12 +41,20 @@ def _within(number: float, low: float, high: float) -> Any:
 
 def number(unit: str = "", low: float = -math.inf, high: float = math.inf) -> Value:
     """A real number from `low` to `high`, which may have an SI prefix and its unit, as in 20kHz."""
-    return Value(unit.upper() or "X", lambda text: _within(parse_number(text, unit), low, high))
+    return Value(
+        unit.upper() or "X",
+        lambda text: _within(parse_number(text, unit), low, high),
+        python_type="SupportsFloat | str",
+    )
 
 
 def integer(low: float, high: float, unit: str = "") -> Value:
     """A whole number from `low` to `high`, which may have an SI prefix and its unit."""
-    return Value(unit.upper() or "N", lambda text: _within(parse_integer(text, unit), low, high))
+    return Value(
+        unit.upper() or "N",
+        lambda text: _within(parse_integer(text, unit), low, high),
+        python_type="SupportsIndex | str",
+    )
 
 
 def choice(*names: str) -> Value:
@@ -54,16 +66,21 @@ def choice(*names: str) -> Value:
             raise SdrtoolError(f"unknown value {text!r}: {suggest(name, names)}")
         return name
 
-    return Value("|".join(names), parse)
+    return Value("|".join(names), parse, python_type=_choice_type(names))
 
 
-def or_word(value: Value, word: str, meaning: object) -> Value:
+def _choice_type(names: tuple[str, ...]) -> str:
+    """An editor offers the names, and any `str` passes, such as a loop's variable."""
+    return f"Literal{list(names)} | str" + " | int" * any(map(str.isdigit, names))
+
+
+def or_word(value: Value, word: str, meaning: object, metavar: str | None = None) -> Value:
     """Such a value, or one word that stands for `meaning`."""
 
     def parse(written: object) -> Any:
         return meaning if str(written).strip().lower() == word else value.parse(written)
 
-    return Value(value.metavar, parse)
+    return Value(metavar or value.metavar, parse, python_type=value.python_type)
 
 
 def _split_list(written: object) -> list[Any]:
@@ -71,6 +88,8 @@ def _split_list(written: object) -> list[Any]:
     if isinstance(written, str):
         inner = written.strip().removeprefix("[").removesuffix("]").strip()
         return inner.split(",") if inner else []
+    if getattr(written, "ndim", None) == 0:  # Such an array is one number.
+        return [written]
     return list(written) if isinstance(written, Iterable) else [written]
 
 
@@ -83,7 +102,7 @@ def list_of(item: Value, longest: int) -> Value:
             raise SdrtoolError(f"needs from 1 to {longest} values, got {len(items)}")
         return tuple(map(item.parse, items))
 
-    return Value(f"{item.metavar},...", parse)
+    return Value(f"{item.metavar},...", parse, python_type=_LIST_TYPE)
 
 
 def integer_ranges(limit: int) -> Value:
@@ -99,7 +118,7 @@ def integer_ranges(limit: int) -> Value:
                 raise SdrtoolError(f"lists more than {2 * limit} values")
         return tuple(numbers)
 
-    return Value("A..B,C,...", parse)
+    return Value("A..B,C,...", parse, python_type=_LIST_TYPE)
 
 
 def _parse_range(written: object, limit: int) -> range:
@@ -151,11 +170,24 @@ def bit_string(longest: int) -> Value:
     return Value("HEX", parse)
 
 
-FLAG = Value("", _parse_flag)
-COMPLEX = Value("A+Bj", parse_complex)
-PATH = Value("FILE", str, reads=str)
-OUTPUT_PATH = Value("FILE", str, writes=str)
-TEXT = Value("TEXT", str)
+def _parse_path(written: object) -> str:
+    if not isinstance(written, str | int | os.PathLike):
+        raise SdrtoolError(f"must be a file's name, got {type(written).__name__}")
+    return str(written)
+
+
+FLAG = Value("", _parse_flag, python_type="bool")
+COMPLEX = Value("A+Bj", parse_complex, python_type="complex | str")
+PATH = Value("FILE", _parse_path, reads=str, python_type=_PATH_TYPE)
+# Python may give what the file would hold, as an array, a list or bytes. That stays as it is.
+PATH_OR_DATA = Value(
+    "FILE",
+    lambda it: os.fspath(it) if isinstance(it, os.PathLike) else it,
+    reads=str,
+    python_type=f"{_PATH_TYPE} | bytes | ArrayLike",
+)
+OUTPUT_PATH = Value("FILE", _parse_path, writes=str, python_type=_PATH_TYPE)
+TEXT = Value("TEXT", str, python_type="str")
 BIT_STRING = bit_string(256)  # It is the value of every --sync-word.
 
 SAMPLE_COUNT = integer(0, 1e18)
@@ -172,4 +204,4 @@ def _parse_position(written: object) -> tuple[float, bool]:
         raise SdrtoolError(f"{error}: give samples, or seconds with an s, as in 1.5s") from None
 
 
-POSITION = Value("N|TIME", _parse_position)
+POSITION = Value("N|TIME", _parse_position, python_type="SupportsIndex | str")

@@ -62,17 +62,16 @@ class Family:
             raise SdrtoolError(f"--user {user}: {self} has {counted(self.size, 'user')}{more}")
 
 
-def load_family(code: str, length: int | None = None, users: int | None = None) -> Family:
-    """The family of that name, or else the one in that file. `users` keeps only so many."""
-    name = code.strip().lower()
+def load_family(code: str | Array, length: int | None = None, users: int | None = None) -> Family:
+    """The family of that name, in that file, or of those codes. `users` keeps only so many."""
+    name = code.strip().lower() if isinstance(code, str) else "the array"
     zone_chips = 0
     if name == "zcz":
         codes, zone_chips = _zcz(length, users)
     elif name in _FAMILIES:
         codes = _named(name, length)
     else:
-        name = code
-        codes = _read_file(code)
+        name, codes = (code, _read_file(code)) if isinstance(code, str) else (name, code)
         _require_length(name, length or codes.shape[1], [codes.shape[1]])
     if users and users > len(codes):
         has = counted(len(codes), "user")

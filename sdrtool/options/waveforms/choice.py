@@ -24,7 +24,9 @@ def merged_options(by_table: OptionsByTable) -> list[Option]:
             texts = (f"[{table}] {it.described()}" for table, it in meanings.items())
             metavar = first.value.metavar
             metavar = "NAME" if "|" in metavar else metavar
-            first = Option(name, Value(metavar, lambda written: written), None, " ".join(texts))
+            types = " | ".join(dict.fromkeys(it.value.python_type for it in meanings.values()))
+            value = Value(metavar, lambda written: written, python_type=types)
+            first = Option(name, value, None, " ".join(texts))
         merged.append(first)
     return merged
 

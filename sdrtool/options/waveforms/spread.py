@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import os
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import MAX_CFO, TRIM
-from sdrtool.options.values import FLAG, Value, integer, number
+from sdrtool.options.values import FLAG, PATH_OR_DATA, Value, integer, number
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
+    from sdrtool.arrays import Array
     from sdrtool.burst.waveform import AnyWaveform
     from sdrtool.frames.consumer import Listener
     from sdrtool.spread.config import SpreadConfig
@@ -33,9 +35,26 @@ def _code_path(name: str) -> str | None:
     return None if name.lower() in FAMILY_NAMES else name
 
 
+def _parse_code(written: Any) -> str | Array:
+    """A family's or a file's name. Python may give the chips: one code, or one in each row."""
+    if isinstance(written, str | int | float | os.PathLike):
+        return str(written)
+    import numpy as np
+
+    from sdrtool.spread.families import parse_codes
+
+    rows = np.atleast_2d(np.asarray(written, object)).tolist()
+    return parse_codes("\n".join(" ".join(map(str, row)) for row in rows))
+
+
+def _code_name(settings: Settings) -> str | None:
+    code = settings[CODE]
+    return code.strip().lower() if isinstance(code, str) else None
+
+
 CODE = _option(
     "code",
-    Value("NAME|FILE", str, reads=_code_path),
+    Value("NAME|FILE", _parse_code, reads=_code_path, python_type=PATH_OR_DATA.python_type),
     "gold",
     "Spreading code: barker, mseq, gold, golay, walsh, zcz, gps, or a text file of chips.",
 )
@@ -74,11 +93,10 @@ SYNC_TRACES = {
 def family_of(settings: Settings) -> Family:
     from sdrtool.spread.families import load_family
 
-    code = settings[CODE]
     # A link's length and users describe its own code, not one that overrules it.
-    linked_code = Settings({}, settings.link)[CODE]
-    own = settings if code.lower() == linked_code.lower() else Settings(settings.given)
-    return load_family(code, own[LENGTH], own[USERS])
+    is_linked = _code_name(settings) == _code_name(Settings({}, settings.link))
+    own = settings if is_linked else Settings(settings.given)
+    return load_family(settings[CODE], own[LENGTH], own[USERS])
 
 
 def rate_is_stated(settings: Settings) -> bool:
@@ -88,7 +106,7 @@ def rate_is_stated(settings: Settings) -> bool:
 
 def own_rate_hz(settings: Settings) -> float:
     """The rate at which a chip lasts --sps samples. Only gps fixes the chip rate."""
-    is_gps = settings[CODE].strip().lower() == "gps"
+    is_gps = _code_name(settings) == "gps"
     return _GPS_CHIP_RATE_HZ * settings[SPS] if is_gps else settings.rate_hz
 
 
