@@ -115,10 +115,12 @@ class Channel(Pipeline[Array]):
 
     --ebn0 reads the bits per sample from each frame's header. For a waveform other than the default,
     give channel the same --link and waveform options (--fft, --cp, --sps, --code and so on) as its
-    receiver. For bursts of --bare symbols, give --bits-per-symbol too.
+    receiver. For bursts of --bare symbols, give --bits-per-symbol too. --esn0 and --write-truth read
+    the headers in the same way.
 
     snr: [DB] Signal over noise in the whole sample band. Default: no noise.
     ebn0: [DB] Set the noise by the energy per information bit. Default: none.
+    esn0: [DB] Set the noise by the energy of a payload's data symbol. Default: none.
     noise_power: [DB] Set the noise outright; 0 dB is a power of 1. Default: none.
     signal_power: [DB] Default: 0 dB for our own transmitters, else it is measured.
     eb: [data | total] total also charges prefix, pilots, preamble and header. Default:
@@ -128,7 +130,7 @@ class Channel(Pipeline[Array]):
     noise_kind: [auto | complex | real] real puts all the noise on I; auto does so for a
         file of real samples, such as mono audio. Default: auto.
     compression: [DB] The amplifier saturates this far above the signal. Default: never.
-    taps: [A+Bj,...] Fixed path gains. Default: one path.
+    taps: [A+Bj,...] Fixed path gains, or a file of them, as for filter. Default: one path.
     tap_delays: [SAMPLES,...] The delay of each of --taps, whole or not. Default: 0,1,2,...
     profile: [flat | epa | eva | etu | tdl-a | tdl-b | tdl-c] Fading paths. Default: none.
     delay_spread: [S] RMS spread of a tdl profile. Default: 300ns.
@@ -168,6 +170,8 @@ class Channel(Pipeline[Array]):
         1.5. Default: none.
     seed: [N] Makes the output repeatable. Default: a fresh one, reported.
     report_every: [SAMPLES] Spacing of --report. Default: 4096.
+    write_truth: [FILE] Record each burst, the offsets, the gains and the noise here, for a
+        receiver's --truth. Default: none.
     fft: [POINTS] Size of the transform. Default: 64.
     cp: [SAMPLES] Cyclic prefix. Default: a quarter of --fft, so 16.
     carriers: [A..B,C,...] The used signed bins, with or without the pilots. Default:
@@ -209,6 +213,7 @@ class Channel(Pipeline[Array]):
         *,
         snr: SupportsFloat | str | None = None,
         ebn0: SupportsFloat | str | None = None,
+        esn0: SupportsFloat | str | None = None,
         noise_power: SupportsFloat | str | None = None,
         signal_power: SupportsFloat | str | None = None,
         eb: Literal['data', 'total'] | str | None = None,
@@ -216,7 +221,7 @@ class Channel(Pipeline[Array]):
         bits_per_symbol: SupportsFloat | str | None = None,
         noise_kind: Literal['auto', 'complex', 'real'] | str | None = None,
         compression: SupportsFloat | str | None = None,
-        taps: ArrayLike | Sequence[Any] | None = None,
+        taps: Any = None,
         tap_delays: ArrayLike | Sequence[Any] | None = None,
         profile: Literal['flat', 'epa', 'eva', 'etu', 'tdl-a', 'tdl-b', 'tdl-c'] | str | None = None,
         delay_spread: SupportsFloat | str | None = None,
@@ -253,6 +258,7 @@ class Channel(Pipeline[Array]):
         hardware: Literal['cheap', 'usrp'] | str | None = None,
         seed: SupportsIndex | str | None = None,
         report_every: SupportsIndex | str | None = None,
+        write_truth: Any = None,
         fft: SupportsIndex | str | None = None,
         cp: SupportsIndex | str | None = None,
         carriers: ArrayLike | Sequence[Any] | None = None,
@@ -434,6 +440,10 @@ class Despread(Pipeline[Array]):
     search: Decode nothing, and list the users that are on the air.
     dwell: [N] Code periods that --search sums. Default: 30; 10 for gps.
     json: With --search, print one JSON object that lists the users.
+    truth: [FILE] Be the ideal receiver, told by channel's --write-truth; in run or sweep,
+        give auto. Default: none.
+    uncorrected: [NAME,...] With --truth, leave these in: any of cfo, clock, phase. Default:
+        none.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -456,6 +466,8 @@ class Despread(Pipeline[Array]):
         search: bool | None = None,
         dwell: SupportsIndex | str | None = None,
         json: bool | None = None,
+        truth: Any = None,
+        uncorrected: Any = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -738,6 +750,10 @@ class OfdmRx(Pipeline[Array]):
     eq_gain: [X] Likewise, for each carrier's equaliser tap. Default: 0.05.
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
     bare: Write the equalised payload symbols alone.
+    truth: [FILE] Be the ideal receiver, told by channel's --write-truth; in run or sweep,
+        give auto. Default: none.
+    uncorrected: [NAME,...] With --truth, leave these in: any of cfo, clock, phase. Default:
+        none.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -764,6 +780,8 @@ class OfdmRx(Pipeline[Array]):
         eq_gain: SupportsFloat | str | None = None,
         max_cfo: SupportsFloat | str | None = None,
         bare: bool | None = None,
+        truth: Any = None,
+        uncorrected: Any = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -1154,6 +1172,9 @@ class Sync(Pipeline[Array]):
     sample rate each way. For a single carrier it is the whole receiver, and frames come out.
     Frames at one sample a symbol are corrected too, for offsets up to 1 % of the rate.
 
+    With --truth it is the ideal receiver of frames, or of a single carrier. OFDM and spread signals
+    then need no sync: give --truth to their own receivers.
+
     waveform: [auto | ofdm | carrier | spread] The kind of signal; auto goes by the link,
         the options given, or the first valid header. Default: auto.
     method: [auto | schmidl-cox | cp | xcorr | energy] How OFDM bursts are found. Default:
@@ -1208,6 +1229,10 @@ class Sync(Pipeline[Array]):
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
     false_alarm: [X] How often noise may pass a step of the search. Default: 0.01; 0.001
         with --search.
+    truth: [FILE] Be the ideal receiver, told by channel's --write-truth; in run or sweep,
+        give auto. Default: none.
+    uncorrected: [NAME,...] With --truth, leave these in: any of cfo, clock, phase. Default:
+        none.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -1251,6 +1276,8 @@ class Sync(Pipeline[Array]):
         user: SupportsIndex | str | None = None,
         users: SupportsIndex | str | None = None,
         false_alarm: SupportsFloat | str | None = None,
+        truth: Any = None,
+        uncorrected: Any = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...

@@ -45,12 +45,12 @@ _ONLY_INDEX_HEADINGS = ("n", "k", "index", "idx", "no")
 _COMPLEX_HEADINGS = (["re", "im"], ["real", "imag"], ["real", "imaginary"], ["i", "q"])
 
 
-def read_taps(path: str, warn: Warn) -> Array:
+def read_taps(path: str, warn: Warn, most: int = MAX_TAPS) -> Array:
     """Read a file's taps as float32, or as complex64 if any has an imaginary part."""
     is_capture = is_binary_capture(path)
     try:
         taps = _read_capture(path, warn) if is_capture else _read_list(path, warn)
-        return checked_taps(taps)
+        return checked_taps(taps, most)
     except SdrtoolError as error:
         reason = str(error).removeprefix(f"{path}: ")
         # That option is for the input, and not for this file.
@@ -58,13 +58,13 @@ def read_taps(path: str, warn: Warn) -> Array:
         raise SdrtoolError(f"--taps {path}: {reason}") from None
 
 
-def checked_taps(numbers: ArrayLike) -> Array:
+def checked_taps(numbers: ArrayLike, most: int = MAX_TAPS) -> Array:
     """The same for taps that are numbers already."""
     taps = np.asarray(numbers)
     if taps.ndim != 1 or taps.dtype.kind not in "biufc":
         raise SdrtoolError("it must be a file's name, or a 1-D array of numbers")
-    if not 1 <= taps.size <= MAX_TAPS:
-        raise SdrtoolError(f"it must hold from 1 to {MAX_TAPS} taps")
+    if not 1 <= taps.size <= most:
+        raise SdrtoolError(f"it must hold from 1 to {most} taps")
     if not (abs(taps) <= _LARGEST_TAP).all():
         raise SdrtoolError(f"a tap is not finite, or is over {_LARGEST_TAP:g}")
     return taps.astype(np.complex64) if taps.imag.any() else taps.real.astype(np.float32)
