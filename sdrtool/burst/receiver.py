@@ -6,7 +6,8 @@ header then comes out alone, so that later stages can count the loss.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,7 +23,21 @@ from sdrtool.frozen import frozen
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 from sdrtool.table import Table
 
+if TYPE_CHECKING:
+    from sdrtool.burst.protection.front_end import FrontEnd
+
 _NEVER = np.array([NEVER])  # The last burst of the queue is cut off by no other.
+
+
+def front_end_for(
+    buffer: SampleBuffer, finder: BurstFinder, faults: Collection[str]
+) -> FrontEnd | None:
+    """What protects these samples from those faults, if the finder's waveform allows for it."""
+    if not faults or finder.waveform.footprint is None:
+        return None
+    from sdrtool.burst.protection.front_end import FrontEnd  # A reader of frames never needs it.
+
+    return FrontEnd(buffer, finder, faults)
 
 
 class Stream:
@@ -32,10 +47,25 @@ class Stream:
         self.waveform = waveform.for_stream(rate_hz)
         self.finder = BurstFinder(self.waveform)
         self.buffer = SampleBuffer(history=-self.finder.needs_from * waveform.antennas)
+        self.front_end: FrontEnd | None = None
+
+    def protect(self, faults: Collection[str]) -> None:
+        self.front_end = front_end_for(self.buffer, self.finder, faults)
 
     def add(self, block: Samples) -> Signal:
         self.buffer.append(block)
         return Signal.held_by(self.buffer, self.waveform.antennas)
+
+    def add_protected(self, block: Samples) -> Iterable[Signal]:
+        """The same through the front end, which may give the signal in several steps, or none."""
+        if self.front_end is None:
+            return [self.add(block)]
+        self.buffer.append(block)
+        return self.front_end.clean()
+
+    def held_back(self) -> Iterable[Signal]:
+        """At the input's end, the signal with what the front end has not given yet."""
+        return self.front_end.clean(is_final=True) if self.front_end else []
 
     def close(self) -> tuple[Signal, int]:
         """Add the silence that the last bursts' steps may read. Also returns the true end."""
@@ -46,6 +76,8 @@ class Stream:
 
     def keep_from(self, position: int) -> None:
         """Discard the samples before this position, unless the finder needs them."""
+        if self.front_end:
+            position = min(position, self.front_end.needs_from)
         self.buffer.discard_before(min(position, self.finder.needs_from) * self.waveform.antennas)
 
 
@@ -86,12 +118,15 @@ class BurstReceiver:
     def skipped(self) -> str | None:
         return self._stream.finder.skipped()
 
+    def protect(self, faults: Collection[str]) -> None:
+        self._stream.protect(faults)
+
     def intake(self) -> Samples:
         return self._stream.buffer.room(self.block_items)
 
     def read(self, block: Samples) -> Iterator[Frames]:
-        y = self._stream.add(block)
-        yield from self._receive(y, input_end=NEVER)
+        for y in self._stream.add_protected(block):
+            yield from self._receive(y, input_end=NEVER)
         needed = NEVER
         if self._queue is not None:
             first = self._queue.bursts if self._resumed is None else self._resumed
@@ -99,11 +134,14 @@ class BurstReceiver:
             if self._resumed is not None and len(self._queue) > 1:  # They wait for its CRC.
                 needed = min(needed, self.waveform.needs_from(self._queue.bursts[1:]))
         self._stream.keep_from(needed)
-        if self._awaited_end > y.end + self.block_items:  # Growing to it would take twice the room.
+        arrived = self._stream.buffer.end // self.waveform.antennas
+        if self._awaited_end > arrived + self.block_items:  # Growing would take twice the room.
             end = self._awaited_end + 2 * self.block_items
             self._stream.buffer.reserve(end * self.waveform.antennas)
 
     def finish(self) -> Iterator[Frames]:
+        for y in self._stream.held_back():
+            yield from self._receive(y, input_end=NEVER)
         y, end = self._stream.close()
         yield from self._receive(y, input_end=end + self.waveform.end_slack)
         self._stream.buffer.clear()  # Finding out why nothing was received may need the room.
@@ -173,13 +211,22 @@ class BurstReceiver:
                     break
                 payloads = payloads[ready]
             piece = self.waveform.demodulate(y, payloads.bursts, payloads.headers)
-            frames = Frames(payloads.headers, piece.symbols, piece.reliability, piece.reception)
+            reception = self._with_findings(piece.reception, ends, is_ready)
+            frames = Frames(payloads.headers, piece.symbols, piece.reliability, reception)
             done += self._partial.add(payloads.number, frames, piece.is_unfinished)
             if piece.is_unfinished is None or not np.count_nonzero(piece.is_unfinished):
                 break
             payloads = payloads.replace(bursts=piece.bursts)[selection(piece.is_unfinished)]
             ends = self.waveform.end(y, payloads.bursts, payloads.headers)
         return in_order(done) if done else None
+
+    def _with_findings(self, reception: Reception, ends: Indices, is_ready: Mask) -> Reception:
+        """Add what the front end took out of the bursts that were ready."""
+        front_end = self._stream.front_end
+        if front_end is None or not front_end.has_findings:
+            return reception
+        findings = front_end.findings(reception.start, ends[is_ready], reception.snr_db)
+        return reception.with_findings(findings)
 
     def _set_aside(
         self, payloads: _Payloads, ends: Indices, is_ready: Mask, input_end: int

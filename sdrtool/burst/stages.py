@@ -1,7 +1,7 @@
 """The stages that send and receive any waveform."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -103,6 +103,10 @@ class Receiver(FrameConsumer):
         self._snr_sum = 0.0
         self._cfo_sum_hz = 0.0
         self._findings = FindingTotals()
+
+    def protect(self, faults: Collection[str]) -> None:
+        if isinstance(self._reader, BurstReceiver):
+            self._reader.protect(faults)
 
     def feed(self, block: Array) -> Iterator[Array]:
         self._waveform.traces = self.traces

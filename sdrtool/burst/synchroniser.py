@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,13 @@ from sdrtool.burst.stages import describe_offset
 from sdrtool.burst.waveform import AnyWaveform, Signal
 from sdrtool.errors import counted
 from sdrtool.frames.consumer import Listener
+from sdrtool.frames.findings import FindingTotals
 from sdrtool.frozen import frozen
 from sdrtool.kernels.samples import TURN, rotate, to_phase
 from sdrtool.stage import BLOCK_ITEMS, Report, SignalMap
+
+if TYPE_CHECKING:
+    from sdrtool.burst.protection.front_end import FrontEnd
 
 _MOST_GAIN = 1e15  # Times the largest sample that a buffer keeps, this is still finite.
 
@@ -44,9 +48,11 @@ class Synchroniser(Listener):
         self._stream = Stream(waveform, rate_hz)
         self.waveform = self._stream.waveform
         self._corrector = Corrector(lead_samples, trim)
+        self._front_end: FrontEnd | None = None
         self._trim = trim
         self._cfo_sum_hz = 0.0
         self._bursts = 0
+        self._findings = FindingTotals()
         self._last_end = -np.inf  # The last burst that was taken ends here.
 
     def corrections(self, y: Signal, found: Found) -> Corrections:
@@ -76,19 +82,26 @@ class Synchroniser(Listener):
         if not count:
             return "0 bursts"
         offset = describe_offset(self._cfo_sum_hz / count)
-        return f"{counted(count, 'burst')} of {self.waveform.description}; {offset}"
+        findings = self._findings.summary(count, "burst")
+        return f"{counted(count, 'burst')} of {self.waveform.description}; {offset}{findings}"
+
+    def protect(self, faults: Collection[str]) -> None:
+        self._stream.protect(faults)
+        self._front_end = self._stream.front_end
 
     def intake(self) -> Array:
         return self._stream.buffer.room(self.block_items)
 
     def feed(self, block: Array) -> Iterator[Array]:
         self.waveform.traces = self.traces
-        y = self._stream.add(block)
-        self._note_bursts(y)
-        yield from self._corrector.release(y, self._stream.finder.needs_from)
+        for y in self._stream.add_protected(block):
+            self._note_bursts(y)
+            yield from self._corrector.release(y, self._stream.finder.needs_from)
         self._stream.keep_from(self._corrector.released)
 
     def drain(self) -> Iterator[Array]:
+        for y in self._stream.held_back():
+            self._note_bursts(y)
         y, end = self._stream.close()
         self._note_bursts(y)
         yield from self._corrector.release_to(y, end)
@@ -111,8 +124,21 @@ class Synchroniser(Listener):
                 int(starts[i]), int(ends[i]), int(found.known_at[i]) + delay, correction
             )
             self._cfo_sum_hz += correction.cfo_cycles * self.waveform.rate_hz
+        self._report(y, found)
+
+    def _report(self, y: Signal, found: Found) -> None:
+        """It reads no payload, so its findings are those of each preamble and header."""
+        front_end = self._front_end
+        if not (self.on_report or (front_end and front_end.has_findings)):
+            return
+        lines = list(self.reports(y, found))
+        if front_end and front_end.has_findings:
+            snrs_db = np.array([line["snr_db"] for line in lines])
+            findings = front_end.findings(found.bursts.start, found.known_at, snrs_db)
+            self._findings.add(findings)
+            lines = [line | findings.report(index) for index, line in enumerate(lines)]
         if self.on_report:
-            for line in self.reports(y, found):
+            for line in lines:
                 self.on_report(line)
 
     def _without_data(self, found: Found) -> Found:

@@ -9,6 +9,7 @@ stream has arrived, so that how the input is cut never changes the output.
 from __future__ import annotations
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from types import MappingProxyType
@@ -163,6 +164,27 @@ class Equalised(Table, Generic[B]):
     bursts: B | None = None
 
 
+class Footprint(NamedTuple):
+    """What a waveform's own bursts can look like, so that protection leaves them alone."""
+
+    edge_cycles: float  # Their band reaches so far each way,
+    offset_cycles: float  # and the receiver searches carrier offsets up to this.
+    peaking: float  # Their spectrum's peak is so many times its mean over the sample band.
+    opening_samples: int  # No header ends within so many samples of a burst's start.
+    symbol_samples: int  # Stretches of this length are independent of each other.
+    line_samples: int  # A preamble's spectral lines last for well under so many samples,
+    line_share: float  # and none has more than this share of the power.
+    payload_has_lines: bool = False  # Steady pilots, say, give it lines too.
+    peak_ratio: float = (
+        0  # If its peaks can exceed a Gaussian's, this is their power over the mean.
+    )
+    proper_bits: float = math.inf  # With so many bits a symbol, a payload's mean square is 0.
+
+    @property
+    def reach_cycles(self) -> float:
+        return self.edge_cycles + self.offset_cycles
+
+
 class Modulator(ABC):
     """The sending half of a waveform."""
 
@@ -246,6 +268,11 @@ class Waveform(Modulator, Generic[B]):
         own = copy.copy(self)
         own.rate_hz = rate_hz
         return own
+
+    @property
+    def footprint(self) -> Footprint | None:
+        """A waveform that gives one is protected from interferers and from IQ imbalance."""
+        return None
 
     def needs_from(self, bursts: B) -> int:
         """The first sample that these bursts, whose payloads are still arriving, will read."""

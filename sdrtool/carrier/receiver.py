@@ -13,6 +13,7 @@ from sdrtool.burst.waveform import (
     TWO_WAY_ATTEMPTS,
     UNIMPAIRED_ERROR,
     Equalised,
+    Footprint,
     HeaderTry,
     Signal,
     Waveform,
@@ -75,6 +76,21 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         own._symbol_rate_line = SymbolRateLine()
         own._preambles = 0
         return own
+
+    @property
+    def footprint(self) -> Footprint:
+        sps = self.config.sps
+        preamble_samples = self.config.preamble.size * sps
+        return Footprint(
+            edge_cycles=(1 + self.config.rolloff) / (2 * sps),
+            offset_cycles=self.max_offset / sps,
+            peaking=sps,
+            opening_samples=preamble_samples + COPY_SYMBOLS * sps,
+            symbol_samples=16 * sps,  # A pulse spans about so many symbols.
+            line_samples=2 * preamble_samples,
+            line_share=0.25,  # Its sequence has 13 lines or more, of which a fade may favour some.
+            proper_bits=2,
+        )
 
     def detect(self, y: Signal, span: range) -> CarrierBursts:
         """Detection, and the first estimates of carrier offset, timing, level and DC."""

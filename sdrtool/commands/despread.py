@@ -6,7 +6,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import MAX_CFO
+from sdrtool.options.shared import MAX_CFO, PROTECT
 from sdrtool.options.values import FLAG, integer
 from sdrtool.options.waveforms import spread
 
@@ -87,7 +87,7 @@ def _build_receiver(settings: Settings) -> Stage:
     methods = spread.methods_of(settings, config, follows_cancellation=settings[CANCEL])
     waveform = SpreadSpectrum(config, methods)
     if truth.is_ideal(settings):
-        unused = (MAX_CFO, spread.FALSE_ALARM, spread.TRACK, spread.FINGERS, CANCEL)
+        unused = (MAX_CFO, spread.FALSE_ALARM, spread.TRACK, spread.FINGERS, CANCEL, PROTECT)
         return truth.build_ideal(settings, COMMAND.name, [waveform], settings[BARE], unused)
     make_receiver = CancellingReceiver if settings[CANCEL] else Receiver
     receiver = make_receiver(waveform, spread.checked_rate_hz(settings), settings[BARE])
@@ -97,7 +97,7 @@ def _build_receiver(settings: Settings) -> Stage:
 def _build_user_search(settings: Settings) -> Stage:
     from sdrtool.spread.user_search import UserSearch
 
-    for option in CANCEL, BARE, *truth.RECEIVER_OPTIONS:
+    for option in CANCEL, BARE, PROTECT, *truth.RECEIVER_OPTIONS:
         if settings.is_given(option) and settings[option]:
             raise SdrtoolError(f"give either --search or --{option.name}, not both")
     rate_hz = spread.own_rate_hz(settings)
@@ -130,6 +130,7 @@ COMMAND = StageCommand(
         spread.TRACK,
         spread.FINGERS,
         CANCEL,
+        PROTECT,
         BARE,
         SEARCH,
         DWELL,

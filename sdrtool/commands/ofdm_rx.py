@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import MAX_CFO
+from sdrtool.options.shared import MAX_CFO, PROTECT
 from sdrtool.options.values import FLAG, Value, choice, number
 from sdrtool.options.waveforms.ofdm import (
     WAVEFORM_OPTIONS,
@@ -95,7 +95,7 @@ def build(settings: Settings) -> Stage:
     standard = build_standard(settings).as_received()
     if truth.is_ideal(settings):
         known = Ofdm(standard, max_cfo_cycles(settings))
-        unused = (*_METHOD_OPTIONS, MAX_CFO)
+        unused = (*_METHOD_OPTIONS, MAX_CFO, PROTECT)
         return truth.build_ideal(settings, COMMAND.name, [known], settings[BARE], unused)
     if settings[TRACKING] != "decisions":
         settings.refuse(PHASE_GAIN, FREQUENCY_GAIN, EQ_GAIN, because="needs --tracking decisions")
@@ -113,7 +113,7 @@ _METHOD_OPTIONS = (ESTIMATOR, TRACKING, PHASE_GAIN, FREQUENCY_GAIN, EQ_GAIN)
 COMMAND = StageCommand(
     name="ofdm-rx",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=(*WAVEFORM_OPTIONS, *_METHOD_OPTIONS, MAX_CFO, BARE, *truth.RECEIVER_OPTIONS),
+    options=(*WAVEFORM_OPTIONS, *_METHOD_OPTIONS, MAX_CFO, PROTECT, BARE, *truth.RECEIVER_OPTIONS),
     build=build,
     report=FRAME_REPORT,
     traces=_TRACES,

@@ -9,7 +9,7 @@ from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
 from sdrtool.options.links import WAVEFORM_TABLES
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import MAX_CFO, TRIM
+from sdrtool.options.shared import MAX_CFO, PROTECT, TRIM
 from sdrtool.options.values import choice
 from sdrtool.options.waveforms import WaveformOptions, carrier, waveform_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
@@ -105,6 +105,7 @@ def _build_ideal(settings: Settings, own: AnyWaveform | None) -> Stage:
     others = [option for option in merged_options(_OPTIONS) if option.name not in used]
     if "carrier" not in _possible_tables(settings) and settings.is_given(WAVEFORM, *others):
         raise SdrtoolError("--truth: for OFDM give it to ofdm-rx, and for spread to despread")
+    others.append(PROTECT)
     waveforms = [PlainFrames(), *carrier.candidates(settings)]
     return truth.build_ideal(settings, COMMAND.name, waveforms, settings[carrier.BARE], others)
 
@@ -116,7 +117,7 @@ def _possible_tables(settings: Settings) -> list[str]:
         settings.require_waveform(named, "--waveform")
     by_table = {table: it for table, it in _OPTIONS.items() if named in ("auto", table)}
     # Frames come out with no dead air, so --trim rules out no waveform.
-    general = ["rate", *(it.name for it in (WAVEFORM, TRIM, *truth.RECEIVER_OPTIONS))]
+    general = ["rate", *(it.name for it in (WAVEFORM, TRIM, PROTECT, *truth.RECEIVER_OPTIONS))]
     names = [it for it in settings.given if it not in general]
     return open_tables(by_table, settings, names)
 
@@ -156,7 +157,7 @@ def _by_first_header(
 COMMAND = StageCommand(
     name="sync",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=(WAVEFORM, *merged_options(_OPTIONS), *truth.RECEIVER_OPTIONS),
+    options=(WAVEFORM, *merged_options(_OPTIONS), PROTECT, *truth.RECEIVER_OPTIONS),
     build=build,
     report=FRAME_REPORT,
     traces=_TRACES,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import chain
 
@@ -49,11 +49,15 @@ class AutoSync(Listener):
         self._released = 0
         self._to_skip = 0  # So much of the inner stage's output has already gone out.
         self._inner: Listener | None = None
+        self._faults: Collection[str] = ()
+
+    def protect(self, faults: Collection[str]) -> None:
+        self._faults = faults
 
     @cached_property
     def _recogniser(self) -> Recogniser:
         """It is made with the first samples, since it loads every waveform's receiver."""
-        return Recogniser(list(self._builders))
+        return Recogniser(list(self._builders), self._faults)
 
     @property
     def frames_found(self) -> int:
@@ -106,6 +110,7 @@ class AutoSync(Listener):
 
     def _hand_over(self, recognition: Recognition) -> Iterator[Array]:
         inner = self._inner = self._builders[recognition.waveform]()
+        inner.protect(self._faults)
         self.adopt(inner)
         del self._recogniser  # This frees its samples.
         for name in sorted(set(self.traces) - set(self._trace_names.get(recognition.waveform, ()))):

@@ -14,6 +14,7 @@ from sdrtool.diagnose.evidence import Evidence
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.consumer import Listener
 from sdrtool.options.settings import Settings
+from sdrtool.options.shared import PROTECT
 from sdrtool.options.waveforms import candidate_waveforms
 from sdrtool.stage import SignalMap, Stage
 
@@ -24,6 +25,7 @@ class Guarded(Stage):
     def __init__(
         self, inner: Listener, command: str, settings: Settings, *wanted: AnyWaveform
     ) -> None:
+        inner.protect(settings[PROTECT])
         self.inner = inner
         self.output_dtype = inner.output_dtype
         self.output_is_text = inner.output_is_text

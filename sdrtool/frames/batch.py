@@ -37,9 +37,12 @@ class Reception(Table):
 
     def noting(self, kind: Finding, *columns: Array) -> Reception:
         """The same with one more kind of fault, which has a column for each of its keys."""
-        known = {} if self.findings is None else self.findings.values
         rows = np.stack(columns, axis=1).astype(np.float64, copy=False)
-        return self.replace(findings=Findings(len(self), {**known, kind: rows}))
+        return self.with_findings(Findings(len(self), {kind: rows}))
+
+    def with_findings(self, more: Findings) -> Reception:
+        known = {} if self.findings is None else self.findings.values
+        return self.replace(findings=Findings(len(self), known | more.values))
 
     @classmethod
     def concatenate(cls, parts: Sequence[Any]) -> Any:

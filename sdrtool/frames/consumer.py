@@ -1,6 +1,6 @@
 """The bases of the stages that look for frames, and of those that take a stream of frames in."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Protocol
 
 from sdrtool.arrays import Array, Mask, Samples
@@ -27,6 +27,9 @@ class Listener(Stage):
     def who_else(self) -> str | None:
         """The sender that it received in place of its own, if it can name one beyond doubt."""
         return None
+
+    def protect(self, faults: Collection[str]) -> None:
+        """Before any input, name the faults to guard against, if it receives a waveform."""
 
     def report(self, frames: Frames, crc_ok: Mask | None = None) -> None:
         if self.on_report:

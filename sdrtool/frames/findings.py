@@ -25,6 +25,7 @@ class Finding(NamedTuple):
     # The summary formats this with each key's mean. For a count it is the noun, in the singular.
     phrase: str
     is_count: bool = False
+    tells_latest: bool = False  # The summary then has the last burst's values, and no mean.
 
 
 PHASE_NOISE = Finding(("phase_noise_hz",), "phase noise of {:.3g} Hz")
@@ -79,6 +80,7 @@ class FindingTotals:
     def __init__(self) -> None:
         self._bursts: dict[Finding, int] = {}
         self._sums: dict[Finding, list[float]] = {}
+        self._latest: dict[Finding, list[float]] = {}
 
     def add(self, findings: Findings) -> None:
         for kind, rows in findings.values.items():
@@ -87,6 +89,7 @@ class FindingTotals:
                 # Adding in order makes the sums independent of how the bursts were batched.
                 earlier = self._sums.get(kind, [0.0] * len(kind.keys))
                 self._sums[kind] = np.add.accumulate(np.vstack([earlier, found]))[-1].tolist()
+                self._latest[kind] = found[-1].tolist()
                 self._bursts[kind] = self._bursts.get(kind, 0) + len(found)
 
     def summary(self, bursts: int, noun: str = "frame") -> str:
@@ -97,6 +100,7 @@ class FindingTotals:
             if kind.is_count:
                 phrases.append(counted(int(sums[0]), kind.phrase))
             else:
-                phrase = kind.phrase.format(*(total / count for total in sums))
+                means = [total / count for total in sums]
+                phrase = kind.phrase.format(*(self._latest[kind] if kind.tells_latest else means))
                 phrases.append(phrase if count >= bursts else f"{phrase} in {counted(count, noun)}")
         return f"; found {', '.join(phrases)}" if phrases else ""

@@ -30,5 +30,5 @@ class BlankerState:
         count = _MOST_A_CALL
         while count == _MOST_A_CALL:
             count = lib.sdr_blank_impulses(x, first, end, is_final, fields, self._starts, count)
-            starts += self._starts[0:count]
+            starts += ffi.unpack(self._starts, count)
         return starts

@@ -19,7 +19,15 @@ from sdrtool.arrays import (
     selection,
     selection_if_any,
 )
-from sdrtool.burst.waveform import UNIMPAIRED_ERROR, Bursts, Equalised, HeaderTry, Signal, Waveform
+from sdrtool.burst.waveform import (
+    UNIMPAIRED_ERROR,
+    Bursts,
+    Equalised,
+    Footprint,
+    HeaderTry,
+    Signal,
+    Waveform,
+)
 from sdrtool.errors import counted
 from sdrtool.frames.batch import Reception
 from sdrtool.frames.header import Headers
@@ -52,6 +60,8 @@ _LEAST_LEVEL = constant(1e-18)  # It keeps the logarithm of silence finite.
 # With this on every subcarrier, a header needs no smoothed estimate.
 _AMPLE_HEADER_SNR = constant(30, np.float32)
 _ENOUGH_TRAINING = 3  # Fewer symbols than this say too little of the noise to trust the SNR.
+_STRONGEST_LINE_CARRIERS = 10  # No line of a preamble has more power than so many, even in a fade.
+_LINE_PERIOD_SAMPLES = 2048  # Pilots that repeat sooner than this show as spectral lines.
 _JAMMED_POWER = 1.5  # Interference that adds less to a header's power does not spoil it.
 
 
@@ -442,6 +452,27 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     @property
     def signature(self) -> Hashable:
         return self.standard
+
+    @property
+    def footprint(self) -> Footprint:
+        layout = self.layout
+        standard = self.standard
+        header_symbols = standard.header_attempts[0].n_symbols
+        pilot_period_samples = len(standard.pilot_values()) * layout.symbol_samples
+        # Equal cells add up to a peak of so many times the mean power as there are subcarriers.
+        peak_ratio = 0 if standard.is_scrambled else 1.5 * len(layout.carriers)
+        return Footprint(
+            edge_cycles=(max(map(abs, layout.carriers)) + 0.5) / layout.fft_size,
+            offset_cycles=self.max_cfo_cycles,
+            peaking=1 / layout.occupancy,
+            opening_samples=standard.preamble_samples + header_symbols * layout.fft_size,
+            symbol_samples=layout.symbol_samples,
+            line_samples=3 * standard.preamble_samples,
+            line_share=min(_STRONGEST_LINE_CARRIERS / len(layout.carriers), 1),
+            payload_has_lines=bool(layout.pilots) and pilot_period_samples < _LINE_PERIOD_SAMPLES,
+            peak_ratio=peak_ratio,
+            proper_bits=1,
+        )
 
     def early_quality(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> tuple[Array, Array]:
         """The payload's SNR and squared EVM, foretold by the training and one header symbol."""

@@ -39,6 +39,7 @@ class Standard(ABC):
     description: ClassVar[str] = "OFDM samples"
     frame_command: ClassVar[str]  # This makes the frames that it carries.
     header_is_checked: ClassVar[bool] = True  # It is safe to try one on a doubtful preamble.
+    is_scrambled: ClassVar[bool] = True  # If not, all the cells of a symbol may be equal.
     fills_last_symbol: ClassVar[bool] = True  # If not, its spare subcarriers are empty.
 
     @property

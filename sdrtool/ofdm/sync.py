@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from sdrtool.arrays import NEVER, Array, Mask, selection
 from sdrtool.burst.finder import Found
+from sdrtool.burst.receiver import front_end_for
 from sdrtool.burst.synchroniser import Corrections, Synchroniser
 from sdrtool.burst.waveform import HeaderTry, Signal
 from sdrtool.dsp.buffer import SampleBuffer
@@ -167,39 +168,39 @@ class FilteredOfdmSync(OfdmSync):
         self._search_filter = FirFilter(taps, advance=self._delay)
         self._output_filter = FirFilter(taps, advance=self._delay)
         self._input = SampleBuffer()
+        self._searched = 0
+
+    def protect(self, faults: Collection[str]) -> None:
+        self._front_end = front_end_for(self._input, self._stream.finder, faults)
 
     def intake(self) -> Array:
         return self._input.room(self.block_items)
 
     def feed(self, block: Array) -> Iterator[Array]:
         self.waveform.traces = self.traces
-        self._trace_taps()
-        first = self._input.end
         self._input.append(block)
-        filtered = self._search_filter.process(self._input.view(first, self._input.end))
-        self._note_bursts(self._stream.add(filtered), self._delay)
-        needed = self._stream.finder.needs_from
-        corrected = self._corrector.release(Signal.held_by(self._input), needed)
-        yield from map(self._output_filter.process, corrected)
+        front_end = self._front_end
+        for y in front_end.clean() if front_end else [Signal.held_by(self._input)]:
+            self._search(y)
+            corrected = self._corrector.release(y, self._stream.finder.needs_from)
+            yield from map(self._output_filter.process, corrected)
         self._stream.keep_from(NEVER)
-        self._input.discard_before(self._corrector.released)
+        needed = front_end.needs_from if front_end else NEVER
+        self._input.discard_before(min(self._corrector.released, needed))
 
     def drain(self) -> Iterator[Array]:
-        self._trace_taps()
+        for y in self._front_end.clean(is_final=True) if self._front_end else []:
+            self._search(y)
         self._stream.add(self._search_filter.flush())
         self._note_bursts(self._stream.close()[0], self._delay)
         corrected = self._corrector.release_to(Signal.held_by(self._input), self._input.end)
         yield from map(self._output_filter.process, corrected)
         yield self._output_filter.flush()
 
-    def _trace_taps(self) -> None:
-        taps, self._untraced_taps = self._untraced_taps, None
-        if taps is not None and "taps" in self.traces:
-            self.traces["taps"](
-                np.rec.fromarrays(
-                    [np.arange(taps.size), taps], dtype=[("n", int), ("tap", taps.dtype)]
-                )
-            )
+    def _search(self, y: Signal) -> None:
+        filtered = self._search_filter.process(y.between(self._searched, y.end)[0])
+        self._searched = y.end
+        self._note_bursts(self._stream.add(filtered), self._delay)
 
 
 def _channel_filter(layout: Layout) -> Array:

@@ -2,7 +2,7 @@
 
 from sdrtool.options.links import WAVEFORM_TABLES
 from sdrtool.options.settings import Option
-from sdrtool.options.values import FLAG, PATH, choice, integer, number
+from sdrtool.options.values import FLAG, PATH, choice, integer, list_of, number, or_word
 
 # These repeat the names in dsp/constellations.py and fec/, so that --help need not load numpy.
 SCHEME_NAMES = choice("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "dbpsk", "dqpsk")
@@ -30,6 +30,13 @@ MAX_CFO = Option(
     None,
     "Largest carrier offset to search. Default: the waveform's own range.",
     WAVEFORM_TABLES,
+)
+_FAULTS = ("tones", "impulses", "adjacent", "iq")
+PROTECT = Option(
+    "protect",
+    or_word(or_word(list_of(choice(*_FAULTS), len(_FAULTS)), "all", _FAULTS), "none", ()),
+    "all",
+    "The faults to take out where there is evidence of them, as in tones,impulses.",
 )
 JSON = Option("json", FLAG, False, "Print one JSON object in place of the table.")
 BARE_INPUT = Option("bare", FLAG, False, "Take payload symbols alone, and send 4096 in each burst.")

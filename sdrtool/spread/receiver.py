@@ -20,6 +20,7 @@ from sdrtool.burst.waveform import (
     UNIMPAIRED_ERROR,
     Bursts,
     Equalised,
+    Footprint,
     HeaderTry,
     Signal,
     Waveform,
@@ -29,6 +30,7 @@ from sdrtool.errors import counted
 from sdrtool.frames.header import BARE_SYMBOLS, Headers, crcs_pass
 from sdrtool.frames.header_code import COPY_SYMBOLS, decode_headers
 from sdrtool.frozen import frozen
+from sdrtool.kernels.fft import fft
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.spread import rake, traces
 from sdrtool.spread.acquisition import Acquired, Acquisition, Steps, look_back_symbols
@@ -116,6 +118,21 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         self._last_position = -1
         self._preambles = 0
         self._diagnosis = Diagnosis(self.config, methods.max_cfo_cycles, self.rate_hz)
+
+    @property
+    def footprint(self) -> Footprint:
+        config = self.config
+        # While a symbol repeats, the code's own spectrum shows as lines.
+        strongest_line = float(np.abs(fft(config.chips.astype(np.complex64))).max()) ** 2
+        return Footprint(
+            edge_cycles=(1 + config.rolloff) / (2 * config.sps),
+            offset_cycles=self.methods.max_cfo_cycles,
+            peaking=config.sps,
+            opening_samples=PREAMBLE_SYMBOLS * config.period,
+            symbol_samples=2 * config.period,
+            line_samples=16 * config.period,
+            line_share=min(2 * strongest_line / config.chips.size**2, 1),
+        )
 
     # Detection.
 

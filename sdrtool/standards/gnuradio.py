@@ -73,6 +73,7 @@ class GnuRadioOfdm(Standard):
 
     description = "GNU Radio OFDM samples"
     frame_command = "sdrtool frame --link gnuradio-ofdm"
+    is_scrambled = False  # That is the default, and the headers never are.
     fills_last_symbol = False
 
     def __post_init__(self) -> None:

@@ -5,8 +5,8 @@
 The image goes first, since it mirrors every interferer. Impulses go last, since a tone or a
 neighbour hides them. The blanker watches every sample. The other steps cost nothing until a review
 switches them on. A glance at one short spectrum in many decides whether a review is worth its time,
-and a few reviews are made regardless. All of these fall at fixed positions of the stream, so how the
-input is cut changes nothing.
+and a few reviews are made regardless. All of these fall at fixed positions of the stream, so how
+the input is cut changes nothing.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ from sdrtool.burst.protection.neighbour import NEIGHBOUR, ChannelFilter, find_ne
 from sdrtool.burst.protection.tones import MORE_TONES, TONE, ToneCanceller
 from sdrtool.burst.protection.traffic import Traffic
 from sdrtool.burst.protection.watch import GLANCE_SAMPLES, Schedule, SpectrumWatch
-from sdrtool.burst.waveform import Footprint
+from sdrtool.burst.waveform import Footprint, Signal
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.frames.findings import Findings
 from sdrtool.kernels.excision import BLOCK_SAMPLES
@@ -60,17 +60,18 @@ class FrontEnd:
             self._blanker.state.position = NEVER
         self._is_opening = True
         self._unchanged_from = 0  # Every step has treated the samples from here on alike.
-        self._released = 0
+        self._released = 0  # No step will change an earlier sample.
+        self._yielded = 0
 
     @property
     def needs_from(self) -> int:
         return self._released - _HISTORY_SAMPLES
 
-    def clean(self, is_final: bool = False) -> Iterator[int]:
-        """Clean what has been added to the buffer, and yield each position up to which it is done.
+    def clean(self, is_final: bool = False) -> Iterator[Signal]:
+        """Clean what has been added to the buffer, and yield the signal as far as that is done.
 
-        The finder must search up to each before the next is asked for. There is only one, unless a
-        decision has to know where the bursts lie.
+        It comes in one go, unless a decision has to know where the bursts lie. The finder must
+        search each before the next is asked for.
         """
         end = self._buffer.end
         schedule = self._schedule
@@ -84,13 +85,15 @@ class FrontEnd:
                 yield from self._advance(schedule.next_look, is_final=False)
                 yield from self._look()
         yield from self._advance(end, is_final)
-        yield self._released
+        yield from self._release()
         self._traffic.forget_before(self.needs_from)
 
-    def findings(self, starts: Array, ends: Indices, snrs_db: Array) -> Findings | None:
+    @property
+    def has_findings(self) -> bool:
+        return bool(self._iq.log or self._tones.log or self._filter.log or self._blanker.log)
+
+    def findings(self, starts: Array, ends: Indices, snrs_db: Array) -> Findings:
         """What was taken out of bursts that have been released. Levels are over each one's own."""
-        if not (self._iq.log or self._tones.log or self._filter.log or self._blanker.log):
-            return None
         starts = np.maximum(starts, ends - REPORTED_SAMPLES)
         spans = list(zip(starts.tolist(), ends.tolist(), strict=True))
         values = {}
@@ -111,7 +114,7 @@ class FrontEnd:
 
     # The steps.
 
-    def _advance(self, end: int, is_final: bool) -> Iterator[int]:
+    def _advance(self, end: int, is_final: bool) -> Iterator[Signal]:
         """Run every step as far as the samples up to `end` allow."""
         buffer = self._buffer
         end = self._iq.advance(buffer, end)
@@ -119,9 +122,15 @@ class FrontEnd:
         end = self._filter.advance(buffer, end, is_final)
         self._released = self._blanker.advance(buffer, end, is_final)
         while self._blanker.state.has_stopped:
-            yield self._released
+            yield from self._release()
             self._blanker.decide(self._traffic)
             self._released = self._blanker.advance(buffer, end, is_final)
+
+    def _release(self) -> Iterator[Signal]:
+        if self._released > self._yielded:
+            self._yielded = self._released
+            first = self._buffer.start
+            yield Signal(self._buffer.view(first, self._released)[None], first)
 
     def _skip_quiet_glances(self, end: int) -> None:
         """While no step changes a sample, the glances that are due are made all at once."""
@@ -154,14 +163,16 @@ class FrontEnd:
             self._correct(y, 0, dc, lines)
         self._schedule.passed_quietly()
 
-    def _look(self) -> Iterator[int]:
+    def _look(self) -> Iterator[Signal]:
         """Glance at the latest samples, and review them if that is due or seems worth it."""
         schedule = self._schedule
         end = self._filter.position
         self._tones.forget_gone()
         is_suspicious = False
         if end - GLANCE_SAMPLES >= self._unchanged_from:
-            (is_suspicious,) = self._watch.suspects(self._buffer.view(end - GLANCE_SAMPLES, end)[None])
+            (is_suspicious,) = self._watch.suspects(
+                self._buffer.view(end - GLANCE_SAMPLES, end)[None]
+            )
         has_changed = False
         if is_suspicious or schedule.is_review_due:
             has_changed = yield from self._review_spectrum(end, is_suspicious)
@@ -172,7 +183,7 @@ class FrontEnd:
             schedule.ask_for_iq(self._iq.wait_samples)
         schedule.passed(has_changed, is_suspicious)
 
-    def _review_spectrum(self, end: int, is_suspicious: bool) -> Generator[int, None, bool]:
+    def _review_spectrum(self, end: int, is_suspicious: bool) -> Generator[Signal, None, bool]:
         """Returns whether a step has changed."""
         count = min(end - self._unchanged_from, _TONE_WINDOWS[-1])
         if count < _TONE_WINDOWS[0]:
@@ -184,7 +195,7 @@ class FrontEnd:
         for size in sizes if is_suspicious else sizes[-1:]:
             known_power = self._tones.strongest_power
             if steady := steady_lines(y[-size:], end - size, self._footprint, known_power):
-                yield self._released
+                yield from self._release()
                 if lines := [it for it in steady if is_foreign(it, self._footprint, self._traffic)]:
                     y = y[-size:]
                     break
@@ -218,16 +229,17 @@ class FrontEnd:
             self._unchanged_from = max(self._unchanged_from, channel_filter.position)
         return has_changed
 
-    def _review_iq(self, end: int) -> Iterator[int]:
+    def _review_iq(self, end: int) -> Iterator[Signal]:
         first = max(self.needs_from, 0)
         y = self._buffer.view(first, end)
         y = y - y.mean()
         if self._iq.is_suspicious(y):
-            yield self._released
+            yield from self._release()
             self._iq.measure(y, first, self._traffic)
 
     def _power(self, start: float, end: int) -> float:
-        y = self._buffer.view(max(int(start), end - _LEVEL_SAMPLES, 0), end)
+        end = min(end, self._buffer.end)
+        y = self._buffer.view(max(int(start), end - _LEVEL_SAMPLES, self._buffer.start), end)
         return float(y.var(dtype=np.complex128).real) + 1e-36
 
 

@@ -24,7 +24,7 @@ class Blanker:
     """It stops in front of a first impulse, until `decide` has asked whether that is a payload."""
 
     def __init__(self, footprint: Footprint) -> None:
-        memory = min(max(footprint.level_samples, _LEAST_MEMORY_SAMPLES), _MOST_MEMORY_SAMPLES)
+        memory = min(max(4 * footprint.symbol_samples, _LEAST_MEMORY_SAMPLES), _MOST_MEMORY_SAMPLES)
         self._kernel = BlankerState(max(_THRESHOLD, footprint.peak_ratio), memory)
         self.state = self._kernel.fields
         self.log: Log[int] = Log()

@@ -23,7 +23,7 @@ from sdrtool.kernels.samples import match_rows
 
 IQ_IMBALANCE = Finding(
     ("iq_gain_db", "iq_phase_deg"),
-    "an IQ imbalance of {:z.2f} dB and {:z.1f} degrees",
+    "an IQ imbalance of {:.2f} dB and {:.1f} degrees",
     tells_latest=True,
 )
 
@@ -106,7 +106,7 @@ class IqBalancer:
         return _evidence(whole.mean, whole.weight, whole.blocks) > _SUSPECTED
 
     def measure(self, y: Samples, first: int, traffic: Traffic) -> None:
-        """Add the evidence of samples from position `first` on, and correct by it if it is enough."""
+        """Add the evidence of samples from position `first` on, and act if it is enough."""
         start = max(first, self._measured_until)
         images = self._images(y[start - first : max(traffic.known_until - first, 0)])
         size = self._block_samples
@@ -134,11 +134,13 @@ class IqBalancer:
         return 20 * math.log10(gain), math.degrees(phase_rad)
 
     def _images(self, y: Samples) -> Array:
-        """Each whole block's estimate, so that weak noise counts as much as a burst. Silence is NaN."""
+        """An estimate for each block, so that noise counts as much as a burst. Silence is NaN."""
         blocks = y[: y.size - y.size % self._block_samples].reshape(-1, self._block_samples)
         squares, energies = match_rows(blocks, blocks.conj())
         has_signal = energies > 1e-6 * energies.max(initial=0)
-        return squares / np.where(has_signal, 2.0 * energies, np.inf) + np.where(has_signal, 0, np.nan)
+        return squares / np.where(has_signal, 2.0 * energies, np.inf) + np.where(
+            has_signal, 0, np.nan
+        )
 
     def _decide(self) -> None:
         parts = self._trusted_estimates()

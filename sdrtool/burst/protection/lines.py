@@ -115,8 +115,8 @@ def _strongest_line(
 
 
 def _by_blocks(line: Line, rest: Samples, footprint: Footprint) -> Line:
-    blocks = rotate(rest, 0, to_phase(-line.cycles)).reshape(-1, BLOCK_SAMPLES)
-    blocks = blocks.astype(np.complex128) / line.amplitude
+    at_dc = rotate(rest, 0, to_phase(-line.cycles)).astype(np.complex128)
+    blocks = at_dc.reshape(-1, BLOCK_SAMPLES) / line.amplitude
     variances = blocks.var(axis=1) * (footprint.peaking / BLOCK_SAMPLES) + _DYNAMIC_RANGE
     return line._replace(shares=1 + blocks.mean(axis=1), share_variances=variances)
 

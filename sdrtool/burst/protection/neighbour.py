@@ -18,7 +18,7 @@ from sdrtool.kernels.fft import fft
 from sdrtool.kernels.fir import fir
 
 NEIGHBOUR = Finding(
-    ("adjacent_hz", "adjacent_db"), "a neighbour at {:.0f} Hz and {:+z.1f} dB", tells_latest=True
+    ("adjacent_hz", "adjacent_db"), "a neighbour at {:.0f} Hz and {:+.1f} dB", tells_latest=True
 )
 
 _BINS = 256
@@ -123,7 +123,9 @@ class ChannelFilter:
             self._stop_cycles = math.inf
             self._attenuation_db = 0
         needed_db = float(np.clip(neighbour.excess_db + _MARGIN_DB, *_ATTENUATIONS_DB))
-        is_new = neighbour.nearest_cycles < self._stop_cycles or needed_db > self._attenuation_db + 6
+        is_new = (
+            neighbour.nearest_cycles < self._stop_cycles or needed_db > self._attenuation_db + 6
+        )
         if is_new:
             self._stop_cycles = min(self._stop_cycles, neighbour.nearest_cycles)
             self._attenuation_db = max(self._attenuation_db, needed_db)

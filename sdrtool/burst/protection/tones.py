@@ -13,7 +13,7 @@ from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.frames.findings import Finding
 from sdrtool.kernels.excision import BLOCK_SAMPLES, MOST_TONES, ToneBank
 
-TONE = Finding(("tone_hz", "tone_db"), "a tone at {:.0f} Hz and {:+z.1f} dB", tells_latest=True)
+TONE = Finding(("tone_hz", "tone_db"), "a tone at {:.0f} Hz and {:+.1f} dB", tells_latest=True)
 MORE_TONES = Finding(("other_tones",), "{:.0f} more", tells_latest=True)
 
 _LOGGED_BLOCKS = 4  # One block in so many is logged, which is at least one for any burst.

@@ -52,8 +52,8 @@ class Traffic:
             headers = found.headers
             starts = found.bursts.start.astype(np.int64)
             ends = starts + self._finder.waveform.burst_samples(headers)
-            columns = (starts, found.known_at, ends, found.bursts.cfo_cycles)
-            columns += (headers.bits_per_symbol, headers.bit_format)
+            columns = [starts, found.known_at, ends, found.bursts.cfo_cycles]
+            columns += [headers.bits_per_symbol, headers.bit_format]
             for row in zip(*(column[::-1].tolist() for column in columns), strict=True):
                 burst = Burst(*row)
                 if min(burst.end, next_start) > start:

@@ -13,6 +13,7 @@ GLANCE_SAMPLES = 512
 _LEAST_INTERVAL = 1024  # Glances are so many samples apart after a change, and then ever further,
 _USUAL_INTERVAL = 16384  # up to this.
 _LONGEST_INTERVAL = 1 << 19  # They are this rare if the signal itself keeps looking suspicious.
+_LONGEST_OPENING = 4096
 _FIRST_REVIEW = 8192
 _REVIEW_GROWTH = 4
 _LONGEST_REVIEW_INTERVAL = 1 << 22
@@ -25,7 +26,9 @@ class SpectrumWatch:
     """Suspects a tone where a bin stands out, and a neighbour where our band is not the densest."""
 
     def __init__(self, footprint: Footprint, seeks_tones: bool, seeks_neighbours: bool) -> None:
-        self._reach_bins = min(math.ceil(footprint.reach_cycles * GLANCE_SAMPLES), GLANCE_SAMPLES // 2)
+        self._reach_bins = min(
+            math.ceil(footprint.reach_cycles * GLANCE_SAMPLES), GLANCE_SAMPLES // 2
+        )
         inside = 2 * self._reach_bins + 1
         outside = GLANCE_SAMPLES - inside
         # These are the shares of all the power above which each is suspicious.
@@ -49,7 +52,7 @@ class Schedule:
     """The positions of the looks. Each is a glance, and some are reviews regardless."""
 
     def __init__(self, opening_samples: int) -> None:
-        self.next_look = opening_samples
+        self.next_look = min(opening_samples, _LONGEST_OPENING)
         self._interval = _LEAST_INTERVAL
         self._patience = _LEAST_INTERVAL  # This is the wait after a suspicion that came to nothing.
         self._next_review = _FIRST_REVIEW
