@@ -22,7 +22,7 @@ from sdrtool.burst.protection.iq import IQ_IMBALANCE, IqBalancer
 from sdrtool.burst.protection.lines import Line, is_foreign, steady_lines
 from sdrtool.burst.protection.log import REPORTED_SAMPLES
 from sdrtool.burst.protection.neighbour import NEIGHBOUR, ChannelFilter, find_neighbour
-from sdrtool.burst.protection.tones import MORE_TONES, TONE, ToneCanceller
+from sdrtool.burst.protection.tones import TONE_COUNT, TONE, ToneCanceller
 from sdrtool.burst.protection.traffic import Traffic
 from sdrtool.burst.protection.watch import GLANCE_SAMPLES, Schedule, SpectrumWatch
 from sdrtool.burst.waveform import Footprint, Signal
@@ -109,7 +109,7 @@ class FrontEnd:
             for kind, found in (TONE, tones), (NEIGHBOUR, neighbours):
                 levels_db = decibels(found[:, 1] / own_powers)
                 values[kind] = np.stack([found[:, 0] * self._rate_hz, levels_db], axis=1)
-            values[MORE_TONES] = tones[:, 2:]
+            values[TONE_COUNT] = tones[:, 2:]
         return Findings(len(spans), values)
 
     # The steps.
@@ -232,7 +232,6 @@ class FrontEnd:
     def _review_iq(self, end: int) -> Iterator[Signal]:
         first = max(self.needs_from, 0)
         y = self._buffer.view(first, end)
-        y = y - y.mean()
         if self._iq.is_suspicious(y):
             yield from self._release()
             self._iq.measure(y, first, self._traffic)

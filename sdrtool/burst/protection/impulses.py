@@ -28,6 +28,8 @@ class Blanker:
         self._kernel = BlankerState(max(_THRESHOLD, footprint.peak_ratio), memory)
         self.state = self._kernel.fields
         self.log: Log[int] = Log()
+        self._echo_samples = footprint.symbol_samples
+        self._trusted_samples = _TRUSTED_SAMPLES
 
     @property
     def is_active(self) -> bool:
@@ -52,11 +54,12 @@ class Blanker:
     def decide(self, traffic: Traffic) -> None:
         """Bare symbols are the user's own, and may well be impulses. They are passed over."""
         position = self.state.position
-        burst = next(traffic.bursts(position), None)
+        burst = next(traffic.bursts(position - self._echo_samples), None)
         if burst and burst.bit_format == BARE_SYMBOLS:
-            self.state.position = burst.end
+            self.state.position = burst.end + self._echo_samples
+            self._trusted_samples = 1
         else:
-            self.state.allowed_end = position + _TRUSTED_SAMPLES
+            self.state.allowed_end = position + self._trusted_samples
 
     def found(self, start: float, end: int) -> tuple[int]:
         return (len(self.log.between(start, end)),)

@@ -29,14 +29,19 @@ IQ_IMBALANCE = Finding(
 
 # Each of these is a log-likelihood ratio, which chance exceeds with a probability of e^-ratio.
 _SUSPECTED = 4
-_PROVEN = 14
+_PROVEN = 12
 _DISAGREEING = 9
 _LEAST_BLOCKS = 12
+_SILENCE = 1e-5  # A block with less than this share of the loudest one's power may be its ringing.
 _MOST_IMAGE = 0.25  # More is no mixer's fault, but a real signal.
 _LEAST_IMAGE = 1e-3  # Less, at -60 dB, is harmless.
 # At so large a carrier offset, what is improper in the signal itself turns and averages out.
 _TURNING_CYCLES = 5e-4
 _LEAST_NOISE_ALONE_SAMPLES = 16384  # With less, what is no burst may only be one's preamble.
+# Pilots and padding are alike in every burst, so no more payloads than this count as independent:
+# the first without a carrier offset, and the second with one, which makes them add up only by chance.
+_MOST_INDEPENDENT_PAYLOADS = (4, 12)
+_ALIKE = 0.5  # Two payloads whose first samples correlate so well are taken to be the same.
 _MEMORY_BLOCKS = 4096
 _LEAST_WAIT_SAMPLES = 2048
 _MOST_WAIT_SAMPLES = 1 << 20
@@ -70,6 +75,10 @@ class _Estimates(NamedTuple):
         spread = max(self.energy / self.blocks - abs(self.mean) ** 2, _LEAST_IMAGE**2)
         return (self.blocks - 1) / spread
 
+    @property
+    def evidence(self) -> float:
+        return _evidence(self.mean, self.weight, self.blocks)
+
 
 def _evidence(image: complex, weight: float, blocks: float) -> float:
     """The log-likelihood ratio of an image, allowing for a variance that is itself measured."""
@@ -90,6 +99,8 @@ class IqBalancer:
         self._noise = _Estimates()  # This is whatever lies between the bursts.
         self._is_turning = True  # Every payload so far had a large carrier offset.
         self._has_improper_bursts = False
+        self._longest_payload_blocks = 1.0
+        self._openings: list[Array] = []  # These are the first samples of payloads that differ.
 
     def advance(self, buffer: SampleBuffer, end: int) -> int:
         if self.image:
@@ -98,12 +109,11 @@ class IqBalancer:
         return end
 
     def is_suspicious(self, y: Samples) -> bool:
-        """Whether it is worth asking where the bursts lie in these samples, which have no DC."""
+        """Whether it is worth asking where the bursts lie in these samples."""
         if self.wait_samples:
             return True
         images = self._images(y)
-        whole = _Estimates().including(images[~np.isnan(images)])
-        return _evidence(whole.mean, whole.weight, whole.blocks) > _SUSPECTED
+        return _Estimates().including(images[~np.isnan(images)]).evidence > _SUSPECTED
 
     def measure(self, y: Samples, first: int, traffic: Traffic) -> None:
         """Add the evidence of samples from position `first` on, and act if it is enough."""
@@ -118,6 +128,10 @@ class IqBalancer:
             is_proper = burst.is_scrambled and burst.bits_per_symbol >= self._footprint.proper_bits
             self._is_turning &= is_turning
             self._has_improper_bursts |= not (is_proper or is_turning)
+            payload_blocks = (burst.end - burst.payload_start) / size
+            self._longest_payload_blocks = max(self._longest_payload_blocks, payload_blocks)
+            if burst.payload_start >= start:
+                self._note_payload(y[burst.payload_start - first :][: 2 * size])
             mark(is_burst, start, size, burst.start, burst.end)
             unfit_end = burst.payload_start if is_proper or is_turning else burst.end
             mark(is_unfit, start, size, burst.start, unfit_end)
@@ -136,19 +150,23 @@ class IqBalancer:
     def _images(self, y: Samples) -> Array:
         """An estimate for each block, so that noise counts as much as a burst. Silence is NaN."""
         blocks = y[: y.size - y.size % self._block_samples].reshape(-1, self._block_samples)
+        blocks = blocks - blocks.mean(axis=1, keepdims=True)
         squares, energies = match_rows(blocks, blocks.conj())
-        has_signal = energies > 1e-6 * energies.max(initial=0)
-        return squares / np.where(has_signal, 2.0 * energies, np.inf) + np.where(
-            has_signal, 0, np.nan
-        )
+        is_silent = energies <= _SILENCE * energies.max(initial=0)
+        return np.where(is_silent, np.nan, squares / np.where(is_silent, 1, 2.0 * energies))
+
+    def _note_payload(self, opening: Samples) -> None:
+        is_whole = opening.size == 2 * self._block_samples
+        if is_whole and len(self._openings) < max(_MOST_INDEPENDENT_PAYLOADS):
+            centred = opening.astype(np.complex128) - opening.mean()
+            centred /= np.linalg.norm(centred) or 1
+            if all(abs(np.vdot(centred, it)) < _ALIKE for it in self._openings):
+                self._openings.append(centred)
 
     def _decide(self) -> None:
-        parts = self._trusted_estimates()
-        weight = sum(it.weight for it in parts)
-        blocks = sum(it.blocks for it in parts)
-        image = sum(it.mean * it.weight for it in parts) / weight if weight else 0j
-        is_plausible = _LEAST_IMAGE < abs(image) < _MOST_IMAGE
-        evidence = _evidence(image, weight, blocks) if is_plausible else 0
+        image, evidence = self._estimate()
+        if not _LEAST_IMAGE < abs(image) < _MOST_IMAGE:
+            evidence = 0
         if evidence < (_SUSPECTED if self.image else _PROVEN):
             image = 0j
         if image != self.image:
@@ -158,21 +176,35 @@ class IqBalancer:
             self.wait_samples = None
             self._payloads = self._noise = _Estimates()
             self._is_turning = True
-            self._has_improper_bursts = False
         elif self.wait_samples:
             self.wait_samples = min(self.wait_samples * 3 // 2, _MOST_WAIT_SAMPLES)
         else:
             self.wait_samples = _LEAST_WAIT_SAMPLES
 
-    def _trusted_estimates(self) -> list[_Estimates]:
-        """Only our own mixer gives the payloads and the noise between them the same image."""
+    def _estimate(self) -> tuple[complex, float]:
+        """The image, and the log-likelihood ratio that there is one."""
         payloads = self._payloads
         noise = self._noise
         if not payloads.weight:
             is_long = noise.blocks * self._block_samples >= _LEAST_NOISE_ALONE_SAMPLES
-            return [noise] if is_long and not self._has_improper_bursts else []
-        weight = payloads.weight * noise.weight / (payloads.weight + noise.weight)
-        if abs(payloads.mean - noise.mean) ** 2 * weight < _DISAGREEING:
-            return [payloads, noise]
-        # The noise may be the converter's. A transmitter's image would turn with the carrier.
-        return [payloads] if self._is_turning else []
+            return noise.mean, noise.evidence if is_long and not self._has_improper_bursts else 0
+        # A payload that is sent again proves nothing more.
+        independent = min(len(self._openings) or 1, _MOST_INDEPENDENT_PAYLOADS[self._is_turning])
+        sure_blocks = min(independent * self._longest_payload_blocks, payloads.blocks)
+        sure_weight = payloads.weight * sure_blocks / payloads.blocks
+        weight = sure_weight + noise.weight
+        if (
+            abs(payloads.mean - noise.mean) ** 2 * sure_weight * noise.weight
+            > _DISAGREEING * weight
+        ):
+            # A transmitter's image would turn with the carrier. If the payloads' does not, it is
+            # our mixer's, and the noise comes from the converter behind it.
+            if self._is_turning:
+                return payloads.mean, _evidence(payloads.mean, sure_weight, payloads.blocks)
+            return noise.mean, noise.evidence
+        image = (payloads.mean * sure_weight + noise.mean * noise.weight) / weight
+        evidence = _evidence(image, weight, payloads.blocks + noise.blocks)
+        if self._is_turning:
+            image = payloads.mean * payloads.weight + noise.mean * noise.weight
+            image /= payloads.weight + noise.weight
+        return image, evidence

@@ -35,9 +35,11 @@ class Line(NamedTuple):
     variance: float  # That of the amplitude, over the tone's power.
     first: int
     samples: int
-    # For each block of those samples: the tone's amplitude over the whole's, and its variance.
+    # For each block of those samples: the tone's amplitude over the whole's; its variance; and the
+    # energy that goes when this line and those found with it are subtracted.
     shares: Array = np.empty(0)
     share_variances: Array = np.empty(0)
+    removed: Array = np.empty(0)
 
     @property
     def power(self) -> float:
@@ -76,18 +78,30 @@ def steady_lines(y: Samples, first: int, footprint: Footprint, known_power: floa
         in_band = np.abs(np.fft.fftfreq(y.size)) <= footprint.reach_cycles
         others = spectrum[in_band].sum() / 1.5  # That is the window's noise bandwidth, in bins.
         lines = [it for it in lines if it.power > footprint.line_share * (it.power + others)]
-    measured = (_by_blocks(line, rest, footprint) for line in lines)
+    if not lines:
+        return []
+    removed = (power(y) - power(rest)).reshape(-1, BLOCK_SAMPLES).sum(axis=1)
+    measured = (_by_blocks(line, rest, footprint)._replace(removed=removed) for line in lines)
     return [line for line in measured if _is_steady(line)]
 
 
 def is_foreign(line: Line, footprint: Footprint, traffic: Traffic) -> bool:
-    """Whether the tone is also there where our own bursts have no lines."""
+    """Whether the tone is also there where our own bursts have no lines.
+
+    A scrambled payload has none, but the same one in n bursts lifts its spectrum's peaks n times.
+    """
+    bursts = list(traffic.bursts(line.first))
+    could_be_repeats = len(bursts) * _THRESHOLD * line.variance > 1
     is_own = np.zeros(line.shares.size, bool)
-    for burst in traffic.bursts(line.first):
-        has_lines = footprint.payload_has_lines or not burst.is_scrambled
+    for burst in bursts:
+        has_lines = could_be_repeats or footprint.payload_has_lines or not burst.is_scrambled
         end = burst.end if has_lines else burst.payload_start
         mark(is_own, line.first, BLOCK_SAMPLES, burst.start, end)
-    return not is_own.any() or (not is_own.all() and _is_present(line, ~is_own))
+    if not bursts:
+        return True
+    last = line.first + line.samples
+    mark(is_own, line.first, BLOCK_SAMPLES, max(traffic.known_until, bursts[0].end), last)
+    return not is_own.all() and _is_present(line, ~is_own)
 
 
 def _strongest_line(
@@ -136,4 +150,6 @@ def _is_present(line: Line, blocks: Mask) -> bool:
     # The floor keeps a few very quiet blocks from deciding alone, as a drift would mislead them.
     weights = 1 / (line.share_variances[blocks] + 1e-3)
     share = float(weights @ line.shares[blocks].real / weights.sum())
-    return share > 0.5 and share**2 * float(weights.sum()) > _PRESENT_VARIANCES / 2
+    is_significant = share > 0.5 and share**2 * float(weights.sum()) > _PRESENT_VARIANCES / 2
+    # Lines that are not there can pass for each other, but subtracting them adds energy.
+    return is_significant and float(weights @ line.removed[blocks]) > 0

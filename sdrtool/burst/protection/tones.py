@@ -14,7 +14,7 @@ from sdrtool.frames.findings import Finding
 from sdrtool.kernels.excision import BLOCK_SAMPLES, MOST_TONES, ToneBank
 
 TONE = Finding(("tone_hz", "tone_db"), "a tone at {:.0f} Hz and {:+.1f} dB", tells_latest=True)
-MORE_TONES = Finding(("other_tones",), "{:.0f} more", tells_latest=True)
+TONE_COUNT = Finding(("tones",), "{:.0f} tones at once", tells_latest=True)
 
 _LOGGED_BLOCKS = 4  # One block in so many is logged, which is at least one for any burst.
 _MOST_OFF_BLOCKS = 1 << 16  # A tone that has gone is awaited for so long.
@@ -80,9 +80,9 @@ class ToneCanceller:
                 self.bank.remove(index)
 
     def found(self, start: float, end: int) -> tuple[float, float, float]:
-        """The strongest tone's frequency in cycles and its power, and how many others there are."""
+        """The strongest tone's frequency in cycles and its power, and their count if over 1."""
         entries = sorted((it for it in self.log.between(start, end) if it[2]), key=itemgetter(1))
         if not entries:
             return math.nan, math.nan, math.nan
         cycles, power, count = entries[len(entries) // 2]
-        return cycles, power, count - 1 or math.nan
+        return cycles, power, count if count > 1 else math.nan

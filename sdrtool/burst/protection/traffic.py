@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrtool.arrays import NEVER, Mask
-from sdrtool.burst.finder import BurstFinder
-from sdrtool.frames.header import BARE_SYMBOLS, GNURADIO
+from sdrtool.burst.finder import BurstFinder, Found
+from sdrtool.frames.header import BARE_SYMBOLS, GNURADIO, Flag
 
 
 class Burst(NamedTuple):
@@ -48,19 +48,28 @@ class Traffic:
         """Those that end after `start`, from the latest back. Each is cut off by the next."""
         next_start = NEVER
         for found in reversed(self._finder.recent or []):
-            found = found[max(int(found.known_at.searchsorted(start)) - 1, 0) :]
-            headers = found.headers
-            starts = found.bursts.start.astype(np.int64)
-            ends = starts + self._finder.waveform.burst_samples(headers)
-            columns = [starts, found.known_at, ends, found.bursts.cfo_cycles]
-            columns += [headers.bits_per_symbol, headers.bit_format]
-            for row in zip(*(column[::-1].tolist() for column in columns), strict=True):
-                burst = Burst(*row)
+            earlier = int(found.known_at.searchsorted(start))  # The last of these may last longer.
+            for burst in reversed(self._described(found[max(earlier - 1, 0) :])):
                 if min(burst.end, next_start) > start:
                     yield burst._replace(end=min(burst.end, next_start))
-                if burst.payload_start < start:
-                    return
                 next_start = burst.start
+            if earlier:
+                return
+
+    def _described(self, found: Found) -> list[Burst]:
+        waveform = self._finder.waveform
+        headers = found.headers
+        starts = found.bursts.start.astype(np.int64)
+        headers_alone = headers.replace(flags=headers.flags | Flag.CUT)
+        columns = (
+            starts,
+            starts + waveform.burst_samples(headers_alone),
+            starts + waveform.burst_samples(headers),
+            found.bursts.cfo_cycles,
+            headers.bits_per_symbol,
+            headers.bit_format,
+        )
+        return [Burst(*row) for row in zip(*(it.tolist() for it in columns), strict=True)]
 
 
 def mark(blocks: Mask, first: int, block_samples: int, start: int, end: int) -> None:
