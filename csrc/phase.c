@@ -178,38 +178,67 @@ typedef struct {
     double squares;
     double levels, squared_levels;
     vc before, after;
+    vf phase_error, phase_correlation, largest_error;
+    float power_change, timing_change;
 } fit_sums;
 
-INLINE void fit_span(const float *symbols, const float *known, size_t count, vf reliability,
-                     int bits, fit_sums *sums)
+INLINE float larger_square(float largest, float sum, size_t count)
 {
-    struct {
-        float re[SPAN + 2 * LANES], im[SPAN + 2 * LANES];
-    } __attribute__((aligned(64))) means = {0};
+    float square = sum * sum / (float)count;
+    return square > largest ? square : largest;
+}
+
+INLINE void fit_span(const float *symbols, const float *known, size_t count, float noise, int bits,
+                     fit_sums *sums)
+{
+    /* Zeros stand before and after the span. */
+    float means_re[SPAN + 2 * LANES] __attribute__((aligned(64)));
+    float means_im[SPAN + 2 * LANES] __attribute__((aligned(64)));
+    float turns[SPAN + LANES] __attribute__((aligned(64)));
     vc errors[SPAN / LANES];
-    vf squares = {0};
-    vf excess = {0};
-    for (size_t k = 0; k < count; k += LANES) {
+    vf zero = splat(0), reliability = splat(1 / noise);
+    vf squares = zero, excess = zero, powers = zero, largest = sums->largest_error;
+    size_t k = 0;
+    for (; k < count; k += LANES) {
         vf variance;
         vc received = load_some_complex(symbols + 2 * k, count - k);
         vc sent = load_some_complex(known + 2 * k, count - k);
         vc mean = expected(received, sent, count - k, reliability, bits, &variance);
         vc error = errors[k / LANES] = csub(received, mean);
+        vc along = cmulc(error, mean);
         squares += cpower(error) + variance;
-        excess += cmulc(error, mean).re - variance;
-        store(means.re + LANES + k, mean.re);
-        store(means.im + LANES + k, mean.im);
+        excess += along.re - variance;
+        powers += cpower(received);
+        largest = vmax(largest, cpower(error));
+        store(means_re + LANES + k, mean.re);
+        store(means_im + LANES + k, mean.im);
+        store(turns + k, along.im);
     }
-    for (size_t k = 0; k < count; k += LANES) {
-        const float *re = means.re + LANES + k, *im = means.im + LANES + k;
+    store(means_re, zero);
+    store(means_im, zero);
+    store(means_re + LANES + k, zero);
+    store(means_im + LANES + k, zero);
+    store(turns + k, zero);
+    vc before = {zero, zero}, after = before;
+    for (k = 0; k < count; k += LANES) {
+        const float *re = means_re + LANES + k, *im = means_im + LANES + k, *t = turns + k;
         vc error = errors[k / LANES];
-        sums->before = cadd(sums->before, cmulc(error, (vc){load(re - 1), load(im - 1)}));
-        sums->after = cadd(sums->after, cmulc(error, (vc){load(re + 1), load(im + 1)}));
+        before = cadd(before, cmulc(error, (vc){load(re - 1), load(im - 1)}));
+        after = cadd(after, cmulc(error, (vc){load(re + 1), load(im + 1)}));
+        sums->phase_error += load(t) * load(t);
+        sums->phase_correlation +=
+            load(t) * ((load(t + 1) + load(t + 2)) + (load(t + 3) + load(t + 4)));
     }
     double level = lane_sum(excess);
+    float surplus = lane_sum(powers) - (1 + noise) * (float)count;
     sums->squares += lane_sum(squares);
     sums->levels += level;
     sums->squared_levels += level * level;
+    sums->before = cadd(sums->before, before);
+    sums->after = cadd(sums->after, after);
+    sums->largest_error = largest;
+    sums->power_change = larger_square(sums->power_change, surplus, count);
+    sums->timing_change = larger_square(sums->timing_change, lane_sum(before.re - after.re), count);
 }
 
 INLINE double power_of_sum(vc x)
@@ -225,20 +254,24 @@ void sdr_measure_fit(const sdr_rows *symbols, const sdr_rows *training, const fl
     for (size_t r = 0; r < symbols->count; r++) {
         const float *x = row_at(symbols, r);
         known_row row = known_of(training, pilots, r, row_length(symbols, r));
-        vf reliability = splat(1 / noise[r]);
         fit_sums sums = {0};
         double spans = 0;
         for (size_t first = 0; first < row.n; first += SPAN, spans++) {
             size_t count = min_size(SPAN, row.n - first);
             const float *known = known_symbols(row, first, count, room);
             if (bits[r] == 2)
-                fit_span(x + 2 * first, known, count, reliability, 2, &sums);
+                fit_span(x + 2 * first, known, count, noise[r], 2, &sums);
             else
-                fit_span(x + 2 * first, known, count, reliability, (int)bits[r], &sums);
+                fit_span(x + 2 * first, known, count, noise[r], (int)bits[r], &sums);
         }
         fits[r].squared_error = sums.squares;
         fits[r].leakage = power_of_sum(sums.before) + power_of_sum(sums.after);
         fits[r].level_change = spans ? sums.squared_levels - sums.levels * sums.levels / spans : 0;
+        fits[r].phase_error = lane_sum(sums.phase_error);
+        fits[r].phase_correlation = lane_sum(sums.phase_correlation);
+        fits[r].largest_error = lane_max(sums.largest_error);
+        fits[r].power_change = sums.power_change;
+        fits[r].timing_change = sums.timing_change;
     }
 }
 

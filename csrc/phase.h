@@ -25,6 +25,13 @@ typedef struct {
     double leakage;
     /* Each span has a sum of Re(e conj(d)) - v. This is their sum of squares about their mean. */
     double level_change;
+    /* With t = Im(e conj(d)), these are the sums of t[k]^2, and of t[k] t[k + i] for i from 1 to 4
+     * within each span. */
+    double phase_error, phase_correlation;
+    double largest_error; /* It is the largest |e|^2. */
+    /* Each span has a sum of |symbol|^2 - 1 - noise, and one of Mueller and Mueller's timing error,
+     * Re(e[k] conj(d[k - 1] - d[k + 1])). These are their largest squares, over the span's length. */
+    double power_change, timing_change;
 } sdr_fit;
 
 /* Measures each row of unit-gain symbols against its constellation. */

@@ -111,6 +111,19 @@ INLINE float lane_sum(vf x)
     return x[0] + x[1];
 }
 
+/* Returns the largest of the lanes. */
+INLINE float lane_max(vf x)
+{
+    x = vmax(x, SHUFFLE(vi, x, x, EACH_LANE(ACROSS, 0)));
+#if LANES == 16
+    x = vmax(x, SHUFFLE(vi, x, x, EACH_LANE(ACROSS_4, 0)));
+#endif
+#if LANES >= 8
+    x = vmax(x, SHUFFLE(vi, x, x, EACH_LANE(ACROSS_2, 0)));
+#endif
+    return x[0] > x[1] ? x[0] : x[1];
+}
+
 /* Whether any lane of a comparison holds. */
 INLINE int any(vi mask)
 {

@@ -144,6 +144,11 @@ class Ragged:
         sums[is_filled] = np.add.reduceat(packed.values, packed.starts[is_filled])
         return sums
 
+    def places(self) -> Indices:
+        """Each item's place in its row, in the order of `flat`."""
+        ends = np.add.accumulate(self.lengths)
+        return np.arange(self.lengths.sum()) - (ends - self.lengths).repeat(self.lengths)
+
     def pointer(self, dtype: DTypeLike | None, count: int | None = None) -> Any:
         """The checked sdr_rows for a kernel. With a `count`, it has so many rows or just one."""
         values = self.values

@@ -12,13 +12,25 @@ from sdrtool.kernels.native import lib, pointer, struct_pointer
 from sdrtool.kernels.ragged import Ragged
 
 FIT_SPAN_SYMBOLS = 128
+FIT_PHASE_LAGS = 4
 LEAD_SYMBOLS = 8  # The equaliser's input starts so long before a burst's first symbol.
 CHANNEL_TAPS = 32  # They are T/2-spaced.
 CURSOR_TAP = 12  # A symbol's pulse peaks at this one.
 
 _PHASE_BLOCK_SYMBOLS = 32
 _STATE_DOUBLES = 5  # The Kalman smoother keeps so many for each block.
-_FIT = np.dtype([("squared_error", "f8"), ("leakage", "f8"), ("level_change", "f8")])
+_FIT = np.dtype(
+    [
+        ("squared_error", "f8"),
+        ("leakage", "f8"),
+        ("level_change", "f8"),
+        ("phase_error", "f8"),
+        ("phase_correlation", "f8"),
+        ("largest_error", "f8"),
+        ("power_change", "f8"),
+        ("timing_change", "f8"),
+    ]
+)
 
 
 @frozen

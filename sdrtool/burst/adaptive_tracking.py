@@ -1,0 +1,216 @@
+"""Tracking that measures how fast a burst's phase, frequency and gain move, and follows them.
+
+It works on symbols of any waveform, once they are timed. `track_adaptively` has the steps in order.
+It costs several times what a receiver does, so receivers keep it for bursts that show a need.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sdrtool.arrays import Array, Indices, Mask, power
+from sdrtool.dsp.steps import LEVEL_GRID_DB, Steps, find_angle_steps, find_level_steps
+from sdrtool.frozen import frozen
+from sdrtool.kernels.follow import (
+    GAIN_MODEL,
+    LEAST_NOISE,
+    fit_gain,
+    follow_gain,
+    log_likelihoods,
+)
+from sdrtool.kernels.ragged import Ragged
+from sdrtool.kernels.samples import cut_rows
+from sdrtool.kernels.tracking import KnownSymbols
+from sdrtool.table import Table
+
+# The variances of phase (radians), level (nepers) and frequency (radians a symbol) may grow by any
+# amount in a symbol within these. They run from too little to matter to more than BPSK bears.
+_PHASE_WANDERS = np.geomspace(1e-6, 1.6e-2, 8)
+_LEVEL_WANDERS = np.geomspace(3e-8, 1e-3, 4)
+_FREQUENCY_WANDERS = np.geomspace(1e-12, 1e-6, 4)
+_MEASURED_SYMBOLS = 4096  # So many show each of those well enough.
+_EVIDENT_NATS = 10  # A wander is evident if it is so much likelier than the least.
+
+# What a filter knows at the start leaves room for a step or phase noise among the known symbols.
+_FIRST_PHASE_VARIANCE_RAD2 = 0.1
+_FIRST_LEVEL_VARIANCE = 0.02
+_FIRST_FREQUENCY_VARIANCE_RAD2 = 2e-5
+_FIRST_PHASE_SYMBOLS = 16  # The first phase is the mean of so many.
+_MOST_NOISE = 100
+_NOISE_CLIP = 8  # Noise alone passes so many times its median power once in 256 times.
+
+OUTLIER_CHANCE = 1e-3  # It is that of a run's beginning. Much less would hide small impulses.
+_OUTLIER_PERSISTENCE = 0.75  # A run lasts about four symbols, as a pulse's main lobes do.
+_OUTLIER_WANDER = 1e-4  # After a long run the filters are wide open, and find the signal again.
+_JOLT_VARIANCE = 3e-3  # At a step, level and phase are in doubt by half a dB and 3 degrees.
+
+_CYCLE_SLIP_COST = 12  # It is in nats. One pilot cannot earn so many.
+_LEAST_PILOT_VARIANCE_RAD2 = 0.01  # Errors smaller than this are no sign of a cycle slip.
+_ERASED_VARIANCE = 1  # A symbol with this much noise tells the decoder next to nothing.
+
+
+@frozen
+class Tracked(Table):
+    """Each burst's symbols at unit gain and zero phase, and what it took to bring them there."""
+
+    symbols: Ragged
+    inverse_gains: Ragged  # Each symbol was multiplied by this.
+    noise: Ragged  # It is each symbol's variance, if it was not hit.
+    damage: Ragged  # This variance is added for the chance that it was.
+    offset: Array  # This carrier offset was still left, in cycles a symbol.
+    phase_wander: Array  # It is in square radians a symbol, or NaN if none is evident.
+    gain_steps: Indices
+    gain_step_db: Array  # It is their mean size, up or down, or NaN.
+
+    @property
+    def reliability(self) -> Ragged:
+        return self.noise.like(1 / (self.noise.flat() + self.damage.flat()))
+
+
+def track_adaptively(
+    symbols: Ragged, known: KnownSymbols, trained: int, breaks: Steps | None = None
+) -> Tracked:
+    """Rows at any gain, which begin with at least `trained` known symbols of unit size.
+
+    At `breaks`, the caller knows that the phase or the level may jump a little.
+    """
+    first_gains, noise = _start(symbols, known, trained)
+    gains = first_gains.repeat(symbols.lengths)
+    steps = find_level_steps(_times(symbols, gains), known.bits_per_symbol, _is_known(known), noise)
+    stretches = steps.stretches(symbols.lengths)
+    levels = 10 ** (stretches.total * (-LEVEL_GRID_DB / 20))
+    gains *= levels.clip(1e-3, 1e3).astype(np.float32).repeat(stretches.length)
+    levelled = _times(symbols, gains)
+    jolts = _jolts(levelled, [steps] if breaks is None else [steps, breaks])
+
+    models = _first_models(noise)
+    models, is_phase_moving = _measure("phase_wander", _PHASE_WANDERS, levelled, jolts, known, models)
+    models, _ = _measure("level_wander", _LEVEL_WANDERS, levelled, jolts, known, models)
+    models, _ = _measure("frequency_wander", _FREQUENCY_WANDERS, levelled, jolts, known, models)
+    fits, inverse_gains, variances, outliers = follow_gain(levelled, jolts, known, models)
+
+    rotations, is_unsure = _mend_cycle_slips(_times(levelled, inverse_gains.values), known, models)
+    inverse_gains = _times(_times(inverse_gains, gains), rotations)
+    locked = _times(symbols, inverse_gains.values)
+    # Squaring the chance leaves symbols alone that are merely far out in the noise.
+    damage = outliers.values**2 * np.maximum(np.abs(locked.values) ** 2, _ERASED_VARIANCE)
+    damage[is_unsure] = _ERASED_VARIANCE
+    counts = steps.counts(len(symbols))
+    step_sums_db = np.bincount(steps.row, np.abs(steps.size) * LEVEL_GRID_DB, len(symbols))
+    return Tracked(
+        locked,
+        inverse_gains,
+        variances,
+        locked.like(damage),
+        offset=fits["frequency"] / (2 * np.pi),
+        phase_wander=np.where(is_phase_moving, models["phase_wander"], np.nan),
+        gain_steps=counts,
+        gain_step_db=step_sums_db / np.where(counts, counts, np.nan),
+    )
+
+
+def log_likelihood(symbols: Ragged, reliability: Ragged, known: KnownSymbols) -> Array:
+    """That of each row of unit-gain symbols, by which any two receivers can be compared."""
+    each = log_likelihoods(symbols, reliability, known, OUTLIER_CHANCE)
+    return each.like(each.values.astype(np.float64)).sums()
+
+
+def _start(symbols: Ragged, known: KnownSymbols, trained: int) -> tuple[Array, Array]:
+    """Each row's first inverse gain, and its noise variance at that gain.
+
+    The noise is measured between neighbouring known symbols, where the gain has hardly moved.
+    """
+    sent = cut_rows(known.training.values, known.training.starts, trained)
+    gains = sent.conj() * cut_rows(symbols.values, symbols.starts, trained)
+    level = np.median(np.abs(gains), axis=1).astype(np.float64) + 1e-12
+    changes = power(np.diff(gains, axis=1))
+    changes = np.minimum(changes, _NOISE_CLIP * np.median(changes, axis=1, keepdims=True))
+    noise = (changes.mean(axis=1) / (2 * level**2)).clip(LEAST_NOISE, _MOST_NOISE)
+    phase = np.angle(gains[:, :_FIRST_PHASE_SYMBOLS].sum(axis=1))
+    return (np.exp(-1j * phase) / level).astype(np.complex64), noise
+
+
+def _first_models(noise: Array) -> Array:
+    """Until they are measured, level and frequency may move at a middling rate."""
+    models = np.zeros(noise.size, GAIN_MODEL)
+    models["noise"] = noise
+    models["level_wander"] = np.sqrt(_LEVEL_WANDERS[0] * _LEVEL_WANDERS[-1])
+    models["frequency_wander"] = _FREQUENCY_WANDERS[1]
+    models["first_phase_variance"] = _FIRST_PHASE_VARIANCE_RAD2
+    models["first_frequency_variance"] = _FIRST_FREQUENCY_VARIANCE_RAD2
+    models["first_level_variance"] = _FIRST_LEVEL_VARIANCE
+    models["outlier_onset"] = OUTLIER_CHANCE
+    models["outlier_persistence"] = _OUTLIER_PERSISTENCE
+    models["outlier_wander"] = _OUTLIER_WANDER
+    return models
+
+
+def _measure(
+    field: str, values: Array, symbols: Ragged, jolts: Ragged, known: KnownSymbols, models: Array
+) -> tuple[Array, Mask]:
+    """The models with the likeliest value of one field, and with a better estimate of the noise.
+
+    A bank of Kalman filters tries `values`, which rise by a constant ratio. The estimate is the top
+    of a parabola through their log-likelihoods. Also returns where the least value is ruled out.
+    """
+    own = np.arange(len(symbols))
+    rows = own.repeat(values.size)
+    bank = models[rows]
+    bank[field] = np.tile(values, own.size)
+    heads = symbols.part(0, np.minimum(symbols.lengths, _MEASURED_SYMBOLS))
+    fits = fit_gain(heads[rows], jolts[rows], known[rows], bank).reshape(own.size, -1)
+
+    scores = fits["log_likelihood"]
+    best = scores.argmax(axis=1)
+    middle = best.clip(1, values.size - 2)
+    below, top, above = (scores[own, middle + shift] for shift in (-1, 0, 1))
+    fraction = (above - below) / np.maximum(4 * top - 2 * (below + above), 1e-9) * (best == middle)
+    measured = models.copy()
+    measured[field] = values[best] * (values[1] / values[0]) ** fraction
+    measured["noise"] = fits["noise"][own, best].clip(LEAST_NOISE, _MOST_NOISE)
+    return measured, scores[own, best] > scores[:, 0] + _EVIDENT_NATS
+
+
+def _mend_cycle_slips(locked: Ragged, known: KnownSymbols, models: Array) -> tuple[Array, Mask]:
+    """The rotation that each symbol needs for the pilots to be right, and where that is unsure.
+
+    A filter that follows decisions may settle on another rotation of the constellation. It did so
+    somewhere between the last good pilot and the first bad one.
+    """
+    places = known.pilots.nonzero()[0]
+    counts = places.searchsorted(known.lengths)
+    which = places[Ragged.empty(counts, np.uint8).places()]
+    errors = known.pilots[which].conj() * locked.values[locked.starts.repeat(counts) + which]
+    variance = models["noise"].astype(np.float64) + _LEAST_PILOT_VARIANCE_RAD2
+    slips = find_angle_steps(Ragged.of_flat(errors, counts), variance, 1, 1, _CYCLE_SLIP_COST)
+
+    bits = known.bits_per_symbol[slips.row]
+    symmetry = np.select([bits == 1, bits == 3], [2, 8], 4)
+    eighths = np.rint(slips.size * symmetry).astype(np.int64) * (8 // symmetry)
+    slips = slips.replace(size=eighths)[eighths != 0]
+    after, before = places[slips.place], places[slips.place - 1] + 1
+    stretches = slips.replace(place=(before + after) // 2).stretches(known.lengths)
+    rotations = np.exp(-0.25j * np.pi * stretches.total).astype(np.complex64)
+
+    is_unsure = np.zeros(locked.values.size, bool)
+    unsure = Ragged(is_unsure, locked.starts[slips.row] + before, after - before)
+    unsure.fill(Ragged.single(np.ones(1, bool)))
+    return rotations.repeat(stretches.length), is_unsure
+
+
+def _is_known(known: KnownSymbols) -> Mask:
+    is_known = Ragged.single(known.pilots != 0).tiled(known.lengths)
+    is_known.part(0, known.training.lengths).fill(Ragged.single(np.ones(1, bool)))
+    return is_known.values
+
+
+def _jolts(symbols: Ragged, all_steps: list[Steps]) -> Ragged:
+    jolts = Ragged.zeros(symbols.lengths, np.float32)
+    for steps in all_steps:
+        jolts.values[jolts.starts[steps.row] + steps.place] = _JOLT_VARIANCE
+    return jolts
+
+
+def _times(rows: Ragged, factors: Array) -> Ragged:
+    """numpy never swaps the operands of this product, so its rounding is the same in any batch."""
+    return rows.like(np.multiply(rows.flat(), factors))
