@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from sdrtool.chain.chain import naming_errors
 from sdrtool.chain.line import ShellCommand, parse_line
+from sdrtool.diagnose.keys import INFO_KEYS
 from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.options.command import LINK, Invocation, Program
 from sdrtool.options.links import Link
@@ -27,6 +28,7 @@ _PREPARATION = re.compile(r"[;\n]|&&|\|\||\[\[|(PATH|SDRTOOL_LINK)=")
 _BRANCH = re.compile(r"\b(else|elif|case)\b|\|\|")
 _ENDINGS = ("ber", "run")  # Of our commands, only these can print a result.
 _WRAPPED_COUNTER = re.compile(r"(sdrtool\s|\|)\s*ber(?![\w./-])")
+_VERDICT_OPTIONS = {"ber": ("--max-ber", "--max-fer"), "deframe": ("--expect",)}
 _MESSAGE_IDS = 2**32
 
 # This starts the very sdrtool that is running. Under `python -m sdrtool`, a signal.py in the
@@ -59,7 +61,6 @@ class Template:
         registry: Registry,
         program: Program,
     ) -> None:
-        check_names(text, grid)
         self.line = line = parse_line(text)
         self.text = text
         self.link = link
@@ -71,6 +72,11 @@ class Template:
             for it in line.commands
             if it.name in registry.names and (it.has_prefix or it.name not in line.functions)
         ]
+        last = self.commands[-1:]
+        self.ends_with_info = any(it.name == "info" and it is line.commands[-1] for it in last)
+        check_names(text, grid, needs_frames=not self.ends_with_info)
+        if self.ends_with_info and (taken := [name for name in grid if name in INFO_KEYS]):
+            raise SdrtoolError(f"--over: {taken[0]} is one of info's columns: choose another name")
         stages = [it for it in self.commands if registry.is_stage(it.name)]
         self.uses_radio = any(registry.stage_command(it.name).uses_radio for it in stages)
         has_files = any(_FILE_OPTION.fullmatch(word) for it in stages for word in it.words)
@@ -83,6 +89,7 @@ class Template:
             check_values(text, line, grid)
         self._counters = self._find_counters()
         _refuse_fixed_seeds(self.commands)
+        _refuse_verdicts(self.commands)
         self._unfilled = {
             index: self._parse_unfilled(command)
             for index, command in enumerate(self.commands)
@@ -130,17 +137,19 @@ class Template:
 
     def _find_counters(self) -> list[ShellCommand]:
         """The `ber` commands that may give the result. With none, a user's program must."""
+        if self.ends_with_info:
+            return []
         counters = [it for it in self.commands if it.name == "ber"]
         commands = self.line.commands
         if not commands or (commands[-1] in self.commands and commands[-1].name not in _ENDINGS):
-            raise SdrtoolError("the template must end with ber")
+            raise SdrtoolError("the template must end with ber or info")
         if commands[-1] in counters and not _BRANCH.search(self.text):
             return counters[-1:]
         return counters
 
     def _edits_for_wrapped_counter(self, values: Values) -> list[Edit]:
         """Give `ber` its options where another program starts it: `nice`, `ssh` or `run`."""
-        if self._counters:
+        if self._counters or self.ends_with_info:
             return []
         ends = [match.end() for match in _WRAPPED_COUNTER.finditer(self.text)]
         return [(end, end, f" --json --frames {values['frames']}") for end in ends[-1:]]
@@ -199,6 +208,9 @@ class Template:
                 added["frames"] = values["frames"]
                 if len(framers) == 1 and _written_value(framers[0], "--id") is None:
                     added["id"] = values["id"]
+            elif self.ends_with_info and command is self.commands[-1]:
+                added["json"] = True
+                added["exit-zero"] = True  # A point that breaks a mask is a row like any other.
             additions.append(added)
         return additions
 
@@ -231,6 +243,16 @@ def _refuse_fixed_seeds(commands: list[ShellCommand]) -> None:
                 "channel --seed would repeat the same noise in every batch: "
                 "give --seed to sweep instead"
             )
+
+
+def _refuse_verdicts(commands: list[ShellCommand]) -> None:
+    for command in commands:
+        for option in _VERDICT_OPTIONS.get(command.name, ()):
+            if _written_value(command, option) is not None:
+                raise SdrtoolError(
+                    f"{command.name} {option} would judge each batch, and not a whole point: "
+                    "leave it out, and read the table"
+                )
 
 
 def _bash(*arguments: str) -> subprocess.CompletedProcess[str]:
