@@ -1,4 +1,3 @@
-#include "common/known_symbols.h"
 #include "common/posterior.h"
 
 /* These limits only keep the arithmetic finite, whatever the input holds. */

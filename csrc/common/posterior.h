@@ -1,7 +1,7 @@
 /* What a received symbol says of the one that was sent, and how likely it was itself. It weighs
  * more points than decide.h does, so it holds where a constellation is denser than its noise, and
  * each lane may have a constellation of its own. */
-#include "decide.h"
+#include "known_symbols.h"
 
 #define LEAST_EXPONENT -25.f /* The cube of its exponential is still a normal float. */
 

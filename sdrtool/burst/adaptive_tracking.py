@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from sdrtool.arrays import Array, Indices, Mask, power
+from sdrtool.burst.disturbance import Faults
 from sdrtool.dsp.steps import LEVEL_GRID_DB, Steps, find_angle_steps, find_level_steps
 from sdrtool.frozen import frozen
 from sdrtool.kernels.follow import (
@@ -20,7 +21,7 @@ from sdrtool.kernels.follow import (
 )
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import cut_rows
-from sdrtool.kernels.tracking import KnownSymbols
+from sdrtool.kernels.tracking import KnownSymbols, measure_fit
 from sdrtool.table import Table
 
 # The variances of phase (radians), level (nepers) and frequency (radians a symbol) may grow by any
@@ -37,6 +38,7 @@ _FIRST_LEVEL_VARIANCE = 0.02
 _FIRST_FREQUENCY_VARIANCE_RAD2 = 2e-5
 _FIRST_PHASE_SYMBOLS = 16  # The first phase is the mean of so many.
 _MOST_NOISE = 100
+_PRIOR_SYMBOLS = 8
 _NOISE_CLIP = 8  # Noise alone passes so many times its median power once in 256 times.
 
 OUTLIER_CHANCE = 1e-3  # It is that of a run's beginning. Much less would hide small impulses.
@@ -58,9 +60,7 @@ class Tracked(Table):
     noise: Ragged  # It is each symbol's variance, if it was not hit.
     damage: Ragged  # This variance is added for the chance that it was.
     offset: Array  # This carrier offset was still left, in cycles a symbol.
-    phase_wander: Array  # It is in square radians a symbol, or NaN if none is evident.
-    gain_steps: Indices
-    gain_step_db: Array  # It is their mean size, up or down, or NaN.
+    faults: Faults
 
     @property
     def reliability(self) -> Ragged:
@@ -95,24 +95,29 @@ def track_adaptively(
     # Squaring the chance leaves symbols alone that are merely far out in the noise.
     damage = outliers.values**2 * np.maximum(np.abs(locked.values) ** 2, _ERASED_VARIANCE)
     damage[is_unsure] = _ERASED_VARIANCE
-    counts = steps.counts(len(symbols))
-    step_sums_db = np.bincount(steps.row, np.abs(steps.size) * LEVEL_GRID_DB, len(symbols))
-    return Tracked(
-        locked,
-        inverse_gains,
-        variances,
-        locked.like(damage),
-        offset=fits["frequency"] / (2 * np.pi),
+    faults = Faults.none(len(symbols)).replace(
         phase_wander=np.where(is_phase_moving, models["phase_wander"], np.nan),
-        gain_steps=counts,
-        gain_step_db=step_sums_db / np.where(counts, counts, np.nan),
+        gain_steps=steps.counts(len(symbols)),
     )
+    offsets = fits["frequency"] / (2 * np.pi)
+    return Tracked(locked, inverse_gains, variances, locked.like(damage), offsets, faults)
 
 
 def log_likelihood(symbols: Ragged, reliability: Ragged, known: KnownSymbols) -> Array:
     """That of each row of unit-gain symbols, by which any two receivers can be compared."""
     each = log_likelihoods(symbols, reliability, known, OUTLIER_CHANCE)
     return each.like(each.values.astype(np.float64)).sums()
+
+
+def payload_noise(tracked: Tracked, known: KnownSymbols) -> Array:
+    """The mean squared error of the symbols after the training, those that were hit included."""
+    expected = (tracked.noise.sums() / known.lengths).astype(np.float32)
+    training = tracked.symbols.part(0, known.training.lengths)
+    errors = measure_fit(tracked.symbols, known, expected)["squared_error"]
+    errors -= measure_fit(training, known, expected)["squared_error"]
+    # A payload of next to no symbols shows little, so the expected noise counts as a few more.
+    count = known.lengths - training.lengths + _PRIOR_SYMBOLS
+    return (np.maximum(errors, 0) + _PRIOR_SYMBOLS * expected) / count
 
 
 def _start(symbols: Ragged, known: KnownSymbols, trained: int) -> tuple[Array, Array]:

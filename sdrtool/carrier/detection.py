@@ -131,14 +131,16 @@ class PreambleDetector:
         positions = coarse.symbol * sps
         samples = y.windows(positions, self._length * sps)
         sums, _ = match_rows(samples, np.ones(samples.shape[1], np.complex64))
+        starts = positions + delays - self._config.peak_delay_samples
         bursts = CarrierBursts(
             position=positions,
-            start=positions + delays - self._config.peak_delay_samples,
+            start=starts,
             cfo_cycles=(coarse.offset + lines.frequency[:, 1] / self._period) / sps,
             symbol_samples=np.full(len(coarse), float(sps)),
             gain=coarse.gain,
             dc=sums.astype(complex) / samples.shape[1],
             noise=np.zeros(len(coarse)),
+            preamble_start=starts,
         )
         return bursts[peak**2 > _MATCH_THRESHOLD]
 

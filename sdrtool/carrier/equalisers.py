@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices
+from sdrtool.burst.disturbance import shows_disturbance
 from sdrtool.burst.waveform import Signal
 from sdrtool.carrier.adaptive import EqualiserConfig, lock_settings
 from sdrtool.carrier.channel_estimation import estimate_t2_channel
@@ -12,9 +13,9 @@ from sdrtool.carrier.config import CarrierConfig
 from sdrtool.carrier.matched_filter import CarrierBursts, MatchedFilter
 from sdrtool.carrier.tracking import Locked
 from sdrtool.dsp.constellations import SCHEMES_BY_NUMBER
-from sdrtool.kernels.lock import MAX_TAPS, RULES, AdaptiveFilters, adapt_rows
+from sdrtool.kernels.lock import MAX_TAPS, RULES, AdaptiveFilters, adapt_rows, filter_rows
 from sdrtool.kernels.ragged import Ragged
-from sdrtool.kernels.tracking import CHANNEL_TAPS, LEAD_SYMBOLS, KnownSymbols, track_and_equalise
+from sdrtool.kernels.tracking import CHANNEL_TAPS, CURSOR_TAP, LEAD_SYMBOLS, KnownSymbols, measure_fit, track_and_equalise
 
 LOOK_AHEAD_SYMBOLS = 10  # An equaliser weighs so many after a burst's last.
 
@@ -23,36 +24,50 @@ _STEPS = {"cma": 0.025, "lms": 0.25}
 # The training symbols are too few for one pass. The step falls in the last, for a finer result.
 _TRAINING_STEPS = (0.5,) * 8 + (0.3, 0.2, 0.1)
 _CARRIER_BANDWIDTH = 0.01  # It is that of the Costas loop behind the decisions, in symbol rates.
+# The band is oversampled, so an MMSE filter's equations need this share of white noise too.
+_NOISE_LOADING = 0.25
+# With steady noise, the mean of its variance times the mean of its reciprocal stays below this.
+_MOST_NOISE_SPREAD = 1.15
 
 
-def equalise_with_feedback(
-    config: CarrierConfig,
-    matched: MatchedFilter,
-    y: Signal,
-    bursts: CarrierBursts,
-    known: KnownSymbols,
-) -> Locked:
+def equalise_with_feedback(config: CarrierConfig, t2: Ragged, known: KnownSymbols) -> Locked:
     """A fractionally spaced MMSE decision-feedback equaliser, computed from a tracked channel.
 
+    Rows of `t2` begin LEAD_SYMBOLS early.
     x[k] = w^H z[k] - sum b[i] d[k - i], with w = (H H^H + N0 C + delta I)^-1 h. H holds the pulses
     of the symbols not yet decided, C is the noise's colour, delta is diagonal loading, and d are
     soft decisions. Each channel tap starts from the preamble's estimate, and has a Kalman filter of
     its value and slope. That follows the carrier too. Their settings are at the top of csrc/dfe.c
     and csrc/common/channel_tracker.h.
     """
-    counts = 2 * (LEAD_SYMBOLS + known.lengths + LOOK_AHEAD_SYMBOLS)
-    t2 = matched.sample(y, bursts, counts, per_symbol=2, first_symbol=-LEAD_SYMBOLS)
     channel = estimate_t2_channel(config, t2)
     colour = _noise_colour(config.rolloff)
     symbols, reliability = track_and_equalise(t2, channel.taps, channel.noise, colour, known)
     del t2  # That of the longest burst takes tens of megabytes.
-    return Locked(
-        symbols,
-        reliability,
-        esn0=reliability.sums() / known.lengths,
-        noise=reliability.like(1 / reliability.values).sums() / known.lengths,
-        offset=np.zeros(len(bursts)),
-    )
+    esn0 = reliability.sums() / known.lengths
+    noise = reliability.like(1 / reliability.values).sums() / known.lengths
+    fits = measure_fit(symbols, known, noise)
+    is_disturbed = (noise * esn0 > _MOST_NOISE_SPREAD) | shows_disturbance(fits, known, noise)
+    return Locked(symbols, reliability, esn0, noise, np.zeros(noise.size), is_disturbed)
+
+
+def equalise_from_preamble(config: CarrierConfig, t2: Ragged, lengths: Indices) -> Ragged:
+    """A fixed linear MMSE filter: x[k] = w^H z[k], with w = (H H^H + N0 C + delta I)^-1 h.
+
+    H holds the pulses of all symbols, as the preamble shows them. It makes no decisions, so nothing
+    leads it astray, and the carrier's phase and any steps in gain pass through it.
+    """
+    channel = estimate_t2_channel(config, t2)
+    samples = np.arange(MAX_TAPS)
+    symbols = np.arange(-MAX_TAPS // 2, MAX_TAPS // 2)
+    taps = samples[:, None] - 2 * (LEAD_SYMBOLS + symbols) + CURSOR_TAP
+    padded = np.pad(channel.taps.astype(complex), ((0, 0), (0, 1)))
+    pulses = np.ascontiguousarray(padded[:, taps.clip(-1, CHANNEL_TAPS)])
+    colour = _noise_colour(config.rolloff)[np.abs(samples[:, None] - samples)]
+    noise = channel.noise[:, None, None] * (colour + _NOISE_LOADING * np.eye(MAX_TAPS))
+    covariance = pulses @ pulses.conj().transpose(0, 2, 1) + noise
+    weights = np.linalg.solve(covariance, pulses[:, :, symbols == 0])[:, :, 0]
+    return filter_rows(t2, weights.conj(), lengths)
 
 
 def equalise_linearly(

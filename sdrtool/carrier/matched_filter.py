@@ -28,11 +28,11 @@ class CarrierBursts(Bursts):
     gain: Array  # It brings the burst to a power of 1.
     dc: Array
     noise: Array  # It is the variance at unit gain, of its preamble or its tracked header.
+    preamble_start: Array  # This was `start` before the clock was fitted.
 
     @classmethod
     def none(cls) -> CarrierBursts:
-        nothing = np.empty(0)
-        return cls(np.empty(0, np.int64), nothing, nothing, nothing, nothing, nothing, nothing)
+        return cls(np.empty(0, np.int64), *np.empty((7, 0)))
 
 
 class MatchedFilter:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, selection, selection_if_any
+from sdrtool.burst.disturbance import Faults
 from sdrtool.burst.plain_frames import CLEAN_NOISE
 from sdrtool.burst.waveform import (
     TWO_WAY_ATTEMPTS,
@@ -42,7 +43,7 @@ from sdrtool.frames.header import BARE_SYMBOLS, Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS, header_rows
 from sdrtool.kernels.offset import rotate_rows
 from sdrtool.kernels.ragged import Ragged
-from sdrtool.kernels.tracking import KnownSymbols, normalised_decision_errors
+from sdrtool.kernels.tracking import LEAD_SYMBOLS, KnownSymbols, normalised_decision_errors
 from sdrtool.table import amended
 
 _CLEAN_PREAMBLE_NOISE = 0.05  # Its noise, echoes and fading together are then 13 dB down.
@@ -56,11 +57,12 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
     header_attempts = len(TWO_WAY_ATTEMPTS)
 
     def __init__(
-        self, config: CarrierConfig, max_offset: float, equaliser: EqualiserConfig
+        self, config: CarrierConfig, max_offset: float, equaliser: EqualiserConfig, decimation: float = 1
     ) -> None:
         super().__init__(config)
         self.max_offset = max_offset
         self.equaliser = equaliser
+        self._decimation = decimation  # The input has so many samples for each that comes here.
         self._detector = PreambleDetector(config, max_offset)
         self._matched = MatchedFilter(config)
         self.look_back = self._detector.look_back
@@ -174,17 +176,24 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         known = self._known_from_header(headers)
         symbols = self._matched.sample(y, bursts, known.lengths)
         has_echoes = shows_echoes(config, symbols)
-        needs_linear, may_feed_back = self._choose_equalisers(known, has_echoes)
+        needs_linear, may_feed_back, may_recover = self._choose_equalisers(known, has_echoes)
         symbols = self._with_linear(y, bursts, headers, known, symbols, needs_linear)
         locked, is_misfit = track_carrier(config, symbols, known)
         needs_feedback = may_feed_back & (has_echoes | is_misfit)
         traced = symbols if self.traces else None
         del symbols  # In the longest bursts, the equaliser needs the room.
+        was_disturbed = locked.is_disturbed & ~has_echoes
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
+        needs_recovery = may_recover & (was_disturbed | locked.is_disturbed)
+        has_echoes &= may_feed_back
+        locked, faults = self._with_recovery(y, bursts, known, locked, has_echoes, needs_recovery)
         if traced is not None:
             self._trace(y, bursts, headers, traced, locked, needs_feedback)
         payload, reliability = self._data(locked, header_lengths(headers), headers.payload_symbols)
-        return Equalised(payload, reliability, self._reception(bursts, headers, locked))
+        reception = self._reception(bursts, headers, locked)
+        if faults is not None:
+            reception = faults.noted_in(reception, self.rate_hz / config.sps)
+        return Equalised(payload, reliability, reception)
 
     # What is known of the symbols.
 
@@ -204,13 +213,13 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
 
     # Which bursts get an equaliser.
 
-    def _choose_equalisers(self, known: KnownSymbols, has_echoes: Mask) -> tuple[Mask, Mask]:
-        """Which get the linear equaliser, and which may get decision feedback."""
+    def _choose_equalisers(self, known: KnownSymbols, has_echoes: Mask) -> tuple[Mask, ...]:
+        """Which get the linear equaliser, and which may get decision feedback, or recovery."""
         rule = self.equaliser.rule
         is_decidable = known.bits_per_symbol > 0
         # The user's own symbols cannot be fed back, so only a trained filter can undo their echoes.
         needs_linear = np.where(is_decidable, rule in ("lms", "cma"), has_echoes & (rule != "none"))
-        return needs_linear, is_decidable & (rule == "auto")
+        return needs_linear, is_decidable & (rule == "auto"), is_decidable & ~needs_linear
 
     def _with_linear(
         self,
@@ -235,10 +244,29 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         if not np.count_nonzero(is_chosen):
             return locked
         chosen = selection(is_chosen)
+        counts = 2 * (LEAD_SYMBOLS + known.lengths[chosen] + LOOK_AHEAD_SYMBOLS)
         equalised = equalise_with_feedback(
-            self.config, self._matched, y, bursts[chosen], known[chosen]
+            self.config, self._matched.sample(y, bursts[chosen], counts, 2, -LEAD_SYMBOLS), known[chosen]
         )
         return amended(locked, chosen, equalised)
+
+    def _with_recovery(
+        self,
+        y: Signal,
+        bursts: CarrierBursts,
+        known: KnownSymbols,
+        locked: Locked,
+        has_echoes: Mask,
+        is_chosen: Mask,
+    ) -> tuple[Locked, Faults | None]:
+        """The chosen bursts are received again with care, and keep the likelier result."""
+        if (chosen := selection_if_any(is_chosen)) is None:
+            return locked, None
+        from sdrtool.carrier.recovery import Recovery  # Few streams need it.
+
+        recovery = Recovery(self.config, self._matched, y, 1 / self._decimation, self.equaliser.rule == "auto")
+        better, faults = recovery.improve(bursts[chosen], known[chosen], locked[chosen], has_echoes[chosen])
+        return amended(locked, chosen, better), amended(faults.none(len(bursts)), chosen, faults)
 
     # What comes out.
 

@@ -18,7 +18,6 @@ from sdrtool.frozen import frozen
 from sdrtool.kernels.acquire import periodogram_peaks, symbol_rate_line
 from sdrtool.kernels.offset import rotate_rows
 from sdrtool.kernels.ragged import Ragged
-from sdrtool.kernels.samples import cut_rows
 
 SEARCH_SYMBOLS = 40  # The line places a slip to within so many.
 _BLOCK_SYMBOLS = 16  # The line is measured once for so many.
@@ -106,7 +105,7 @@ def find_slips(
     bursts = _refit_clock(steady.bursts, line, slips, slip_symbols)
     slipped, in_doubt = np.unique(slips.row), np.unique(slips.row[is_half])
     first, second = (
-        Timing(bursts, it.replace(place=it.place * _BLOCK_SYMBOLS), steady.slip_samples)
+        Timing(bursts, it.replace(place=(it.place + 1) * _BLOCK_SYMBOLS), steady.slip_samples)
         for it in (one_way, other_way)
     )
     return first[slipped].followed_by(second[in_doubt]), np.r_[slipped, in_doubt]
@@ -114,11 +113,11 @@ def find_slips(
 
 def likeliest_moves(slips: Steps, if_before: Ragged, if_after: Ragged) -> Indices:
     """How much later each slip most likely is, from each symbol's log-likelihood either side."""
-    gains = np.pad(if_before.values - if_after.values, SEARCH_SYMBOLS)
-    windows = cut_rows(gains, if_before.starts[slips.row] + slips.place, 2 * SEARCH_SYMBOLS)
     places = slips.place[:, None] + np.arange(-SEARCH_SYMBOLS, SEARCH_SYMBOLS)
     is_within = (places >= 0) & (places < if_before.lengths[slips.row, None])
-    return np.add.accumulate(windows * is_within, axis=1).argmax(axis=1) + 1 - SEARCH_SYMBOLS
+    at = (if_before.starts[slips.row, None] + places) * is_within
+    gained = (if_before.values[at] - if_after.values[at]) * is_within
+    return np.add.accumulate(gained, axis=1).argmax(axis=1) + 1 - SEARCH_SYMBOLS
 
 
 def _line(
@@ -128,7 +127,7 @@ def _line(
     bursts: CarrierBursts,
     lengths: Indices,
 ) -> Ragged:
-    """The line around each block, as a phasor. Its angle is how late the steady clock is."""
+    """The line around each block but the outer two. Its angle is how late the steady clock is."""
     counts = (lengths + _BLOCK_SYMBOLS // 2) // _BLOCK_SYMBOLS
     t2 = matched.sample(y, bursts, 2 * _BLOCK_SYMBOLS * counts, per_symbol=2)
     _, blocks = symbol_rate_line(np.pad(t2.values, (0, 2)), _BLOCK_SYMBOLS)
@@ -138,7 +137,7 @@ def _line(
     blocks[np.r_[ends - counts, ends - 1]] = 0
     padded = np.pad(blocks, len(_WINDOW) // 2)
     sums = sum(weight * padded[k : k + blocks.size] for k, weight in enumerate(_WINDOW))
-    return Ragged(np.exp(1j * np.angle(sums)), ends - counts, counts - 1).packed()
+    return Ragged(np.exp(1j * np.angle(sums)), ends - counts + 1, counts - 2).packed()
 
 
 def _angle_variance(line: Ragged, slip_symbols: float) -> Array:
@@ -162,7 +161,7 @@ def _refit_clock(
     frequencies, _ = periodogram_peaks(mended, 2 * MAX_CLOCK_ERROR * _BLOCK_SYMBOLS)
     drift = frequencies / _BLOCK_SYMBOLS
     late = np.angle(rotate_rows(mended, -frequencies).sums()) / (2 * np.pi)
-    late = late - drift * _BLOCK_SYMBOLS / 2
+    late = late - drift * 1.5 * _BLOCK_SYMBOLS  # The line begins in the second block's middle.
     # The preamble has settled which symbol is which.
     late -= np.rint(late - (bursts.start - bursts.preamble_start) / bursts.symbol_samples)
     return bursts.replace(

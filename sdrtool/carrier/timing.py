@@ -94,7 +94,7 @@ def recover_clock(
 
     periods = config.sps / (1 + drift)
     starts = bursts.start + (drift * middle - late) * periods
-    return replace(bursts, start=starts, symbol_samples=periods)
+    return replace(bursts, start=starts, symbol_samples=periods, preamble_start=bursts.start)
 
 
 def _line_over(
@@ -106,21 +106,29 @@ def _line_over(
     counts = (shortest - _UNMEASURED_SYMBOLS) // _BLOCK_SYMBOLS
     blocks = stream_line.rows(first_blocks, counts).copy()
 
-    # Random symbols disturb the line only where its sum starts and ends, so both are tapered.
-    index = np.arange(blocks.values.size) - blocks.starts.repeat(counts)
-    from_end = np.minimum(index + 1, counts.repeat(counts) - index)
-    taper = np.minimum(from_end / _TAPER_BLOCKS, 1)
-    scale = taper * (bursts.gain**2).repeat(counts)
+    weights = taper(blocks)
+    scale = weights * (bursts.gain**2).repeat(counts)
 
     # The imaginary part comes from neighbouring samples, which agree less off the band's centre.
-    rolloff = config.rolloff
     off_centre = np.cos(np.pi * bursts.cfo_cycles * config.sps)
-    agreement = np.sinc(rolloff / 2) / (1 - rolloff**2 / 4) * off_centre
+    agreement = gardner_gain(config.rolloff) * off_centre
     blocks.values.real *= scale
     blocks.values.imag *= scale / agreement.repeat(counts)
 
     first_time = (first_blocks + 0.5) * _BLOCK_SYMBOLS - origins
-    return _Line(blocks, first_time, blocks.like(taper).sums())
+    return _Line(blocks, first_time, blocks.like(weights).sums())
+
+
+def taper(blocks: Ragged) -> Array:
+    """Random symbols disturb the line only where its sum starts and ends, so both are faded."""
+    index = blocks.places()
+    from_end = np.minimum(index + 1, blocks.lengths.repeat(blocks.lengths) - index)
+    return np.minimum(from_end / _TAPER_BLOCKS, 1)
+
+
+def gardner_gain(rolloff: float) -> float:
+    """The line's imaginary part is so much smaller than its real part."""
+    return float(np.sinc(rolloff / 2) / (1 - rolloff**2 / 4))
 
 
 def _timing_variance(rolloff: float, noise: Array, span: Indices, mean_size: Array) -> Array:

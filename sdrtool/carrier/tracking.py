@@ -3,6 +3,7 @@
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Mask
+from sdrtool.burst.disturbance import shows_disturbance
 from sdrtool.burst.plain_frames import CLEAN_NOISE
 from sdrtool.carrier.channel_estimation import HARMLESS_POWER, flat_equaliser
 from sdrtool.carrier.config import CarrierConfig
@@ -29,6 +30,7 @@ class Locked(Table):
     esn0: Array  # It is the mean reliability.
     noise: Array  # It is the mean noise variance.
     offset: Array  # This carrier offset was still left, in cycles a symbol.
+    is_disturbed: Mask  # Its errors are not those of steady noise.
 
 
 def track_carrier(
@@ -46,20 +48,25 @@ def track_carrier(
     fits = measure_fit(locked, known, preamble_noise)
     noise = np.maximum(fits["squared_error"] / known.lengths, CLEAN_NOISE)
     reliability = Ragged.of_rows((1 / noise).astype(np.float32)[:, None])
-    is_misfit = _is_misfit(fits, known.lengths, preamble_noise, noise)
-    return Locked(locked, reliability, 1 / noise, noise, offsets), is_misfit
+    changes = _shows_change(fits, known.lengths, preamble_noise, noise)
+    leaks = shows_leakage(fits, known.lengths, noise)
+    is_disturbed = changes | shows_disturbance(fits, known, noise)
+    return Locked(locked, reliability, 1 / noise, noise, offsets, is_disturbed), changes | leaks
 
 
-def _is_misfit(fits: Array, lengths: Indices, preamble_noise: Floats, noise: Array) -> Mask:
-    """Whether the errors grow, symbols leak into their neighbours, or the level moves."""
-    grows = noise > _MOST_NOISE_GROWTH * preamble_noise + HARMLESS_POWER
-
+def shows_leakage(fits: Array, lengths: Indices, noise: Array) -> Mask:
+    """Whether symbols leak into their neighbours."""
     allowed_leakage = _LEAKAGE_NOISE_SHARE * noise + HARMLESS_POWER
-    leaks = fits["leakage"] / lengths > _LEAKAGE_THRESHOLD * noise + allowed_leakage * lengths
+    return fits["leakage"] / lengths > _LEAKAGE_THRESHOLD * noise + allowed_leakage * lengths
+
+
+def _shows_change(fits: Array, lengths: Indices, preamble_noise: Floats, noise: Array) -> Mask:
+    """Whether the errors grow, or the level moves."""
+    grows = noise > _MOST_NOISE_GROWTH * preamble_noise + HARMLESS_POWER
 
     # By chance, the change of level is chi-squared, with a degree of freedom for each span.
     spans = -(-lengths // FIT_SPAN_SYMBOLS)
     chi_squared = _LEVEL_MARGIN * spans + _LEVEL_SIGMAS * np.sqrt(2 * spans)
     allowed_change = noise / 2 * chi_squared + HARMLESS_POWER * lengths
     moves = fits["level_change"] > FIT_SPAN_SYMBOLS * allowed_change
-    return grows | leaks | moves
+    return grows | moves

@@ -87,6 +87,17 @@ def adapt_rows(
     return equalised, after
 
 
+def filter_rows(t2: Ragged, taps: Array, lengths: Array) -> Ragged:
+    """So many symbols of each row, through fixed complex `taps`, which are [row, tap]."""
+    count, n_taps = taps.shape
+    filters = AdaptiveFilters.untrained(count, n_taps)
+    filters.taps[:, :, :n_taps] = np.stack([taps.real, taps.imag], axis=1)[..., None]
+    settings = np.zeros(count, SETTINGS)
+    settings["bits"] = 2
+    no_training = Ragged.of_rows(np.empty((count, 0), np.complex64))
+    return adapt_rows(filters, t2, no_training, lengths, settings)[0]
+
+
 class LockLoop:
     """One equaliser on an endless signal. It keeps its state from call to call."""
 
