@@ -1,0 +1,69 @@
+"""Whether a burst's errors show more than steady noise, and the faults that were found behind them.
+
+The test is cheap, and spares clean bursts the cost of adaptive_tracking.py. A false alarm costs
+only time, so each of its parts allows about one in some hundreds of bursts.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sdrtool.arrays import Array, Indices, Mask
+from sdrtool.frames.batch import Reception
+from sdrtool.frames.findings import Finding
+from sdrtool.frozen import frozen
+from sdrtool.kernels.tracking import FIT_PHASE_LAGS, KnownSymbols
+from sdrtool.table import Table
+
+PHASE_NOISE = Finding(("phase_noise_hz",), "phase noise of {:.3g} Hz")
+GAIN_STEPS = Finding(("gain_steps",), "gain step", is_count=True)
+SLIPS = Finding(("sample_slips",), "slipped sample", is_count=True)
+
+_HARMLESS_NOISE = 1e-4  # Errors this far below the signal are left alone.
+_PHASE_SIGMAS = 3.5
+_HARMLESS_CORRELATION = 0.02  # Phase errors that agree so little cost under 0.05 dB.
+# Noise takes one of n symbols beyond ln n + m times its power in one burst of exp(m).
+_OUTLIER_MARGIN = 8
+# The variance of a symbol's power, by its bits: that of the constellation's points.
+_POWER_VARIANCES = np.array([np.inf, 0, 0, 0, 0.32, np.nan, 0.381, np.nan, 0.395])
+# Noise adds twice its own variance to that, and the error of the preamble's gain some more.
+_POWER_NOISE_SHARE = 4
+
+
+@frozen
+class Faults(Table):
+    """What was found in each burst, and corrected."""
+
+    phase_wander: Array  # It is in square radians a symbol, or NaN if none is evident.
+    gain_steps: Indices
+    slips: Indices
+
+    @classmethod
+    def none(cls, bursts: int) -> Faults:
+        return cls(np.full(bursts, np.nan), np.zeros(bursts, np.int64), np.zeros(bursts, np.int64))
+
+    def noted_in(self, reception: Reception, symbol_rate_hz: float) -> Reception:
+        """Phase noise is told as the linewidth of a free oscillator that wanders as fast."""
+        linewidth_hz = self.phase_wander * (symbol_rate_hz / (2 * np.pi) or np.nan)
+        reception = reception.noting(PHASE_NOISE, linewidth_hz)
+        return reception.noting(GAIN_STEPS, self.gain_steps).noting(SLIPS, self.slips)
+
+
+def shows_disturbance(fits: Array, known: KnownSymbols, noise: Array) -> Mask:
+    """Whether phase errors persist, a symbol stands out, or the power or the timing changes.
+
+    `fits` are from `measure_fit`, and `noise` is each burst's mean variance.
+    """
+    lengths = known.lengths
+    noise = noise + _HARMLESS_NOISE
+    by_chance = _PHASE_SIGMAS * np.sqrt(FIT_PHASE_LAGS / lengths)
+    phase_error = fits["phase_error"] + _HARMLESS_NOISE * lengths
+    allowed = np.maximum(by_chance, FIT_PHASE_LAGS * _HARMLESS_CORRELATION) * phase_error
+    is_disturbed = fits["phase_correlation"] > allowed
+
+    # A Gaussian's square passes 2 m of its variances about as rarely as noise passes m powers.
+    margin = np.log(lengths) + _OUTLIER_MARGIN
+    is_disturbed |= fits["largest_error"] > margin * noise
+    is_disturbed |= fits["timing_change"] > margin * noise
+    power_variance = _POWER_VARIANCES[known.bits_per_symbol] + noise * (_POWER_NOISE_SHARE + noise)
+    return is_disturbed | (fits["power_change"] > margin * power_variance)
