@@ -6,21 +6,9 @@ enum {
     WINDOW = 2 * BLOCK, /* The filters reach over so many symbols for one block. */
 };
 
-/* The band is oversampled, so the filters' equations need white noise too, to be well conditioned.
- * This diagonal loading is these shares of the noise and of the channel's energy. */
-#define NOISE_LOADING 0.25f
-#define ENERGY_LOADING 4e-6f
 /* The output's gain is kept between these, so that its variance is finite and above 0. */
 #define LEAST_GAIN 1e-4f
 #define MOST_GAIN (1 - 1e-6f)
-/* The filters are designed anew once the channel's squared change is this share of the noise, or
- * that of its own energy; or once the noise that they assume is off by one of these ratios. */
-#define STALE_NOISE_SHARE 0.4f
-#define STALE_ENERGY_SHARE 0.002f
-#define LEAST_NOISE_RATIO 0.75f
-#define MOST_NOISE_RATIO 1.33f
-/* A block is too short to measure its noise well. It counts only at so many times the expected. */
-#define CLEAR_EXCESS 1.5f
 
 typedef struct {
     tap_set forward;  /* It is conjugated, and scaled for unit gain. */
@@ -79,11 +67,12 @@ INLINE void solve(tap_set *matrix, tap_set *right, float least_pivot)
 /* The MMSE filters: forward = (H H^H + noise * colour)^-1 h, with h the cursor symbol's pulse.
  * The forward filter spans the cursor symbol's whole pulse. It sees noise and the symbols not yet
  * decided, whose covariance H H^H grows along each diagonal by one product of taps. */
-static void design(equaliser *eq, const tap_set *channel, float noise, const float *colour)
+static void design(equaliser *eq, const sdr_dfe_settings *s, const tap_set *channel, float noise,
+                   const float *colour)
 {
     tap_set matrix[TAPS];
     tap_set solution = *channel;
-    float loading = NOISE_LOADING * noise + ENERGY_LOADING * energy(channel) + 1e-12f;
+    float loading = s->noise_loading * noise + s->energy_loading * energy(channel) + 1e-12f;
     for (int i = 0; i < TAPS; i++) {
         vc tap = tap_at(channel, i);
         for (int k = 0; k < TAPS; k += LANES)
@@ -132,7 +121,8 @@ static void design(equaliser *eq, const tap_set *channel, float noise, const flo
 }
 
 /* Designs anew only if the filters in hand would add a noticeable share to the noise. */
-INLINE void keep_designed(equaliser *eq, const channel_tracker *tracker, const float *colour)
+INLINE void keep_designed(equaliser *eq, const sdr_dfe_settings *s, const channel_tracker *tracker,
+                          const float *colour)
 {
     tap_set channel;
     vf moved = {0};
@@ -144,9 +134,9 @@ INLINE void keep_designed(equaliser *eq, const channel_tracker *tracker, const f
     }
     float ratio = eq->noise / tracker->noise;
     float allowed =
-        limited(STALE_NOISE_SHARE * tracker->noise, 0, STALE_ENERGY_SHARE * energy(&channel));
-    if (lane_sum(moved) > allowed || ratio < LEAST_NOISE_RATIO || ratio > MOST_NOISE_RATIO)
-        design(eq, &channel, tracker->noise, colour);
+        limited(s->stale_noise_share * tracker->noise, 0, s->stale_energy_share * energy(&channel));
+    if (lane_sum(moved) > allowed || ratio < s->least_noise_ratio || ratio > s->most_noise_ratio)
+        design(eq, s, &channel, tracker->noise, colour);
 }
 
 /* The symbols decided in the last block and in this one. */
@@ -237,8 +227,8 @@ INLINE void split_window(const float *t2, size_t symbols_left, float planes[4][W
 }
 
 static void equalise_row(const float *t2, size_t t2_symbols, const float *taps, float noise,
-                         const float *colour, known_row row, int bits, float *symbols,
-                         float *reliabilities)
+                         const float *colour, const sdr_dfe_settings *s, known_row row,
+                         int bits, float *symbols, float *reliabilities)
 {
     float planes[4][WINDOW];
     const float *const received[4] = {planes[0], planes[1], planes[2], planes[3]};
@@ -246,41 +236,41 @@ static void equalise_row(const float *t2, size_t t2_symbols, const float *taps, 
     channel_tracker tracker;
     equaliser eq = {.noise = 0};
     decided sent = {{0}, {0}};
-    slip_watch watch = {{0}};
+    slip_watch watch = {.threshold = s->slip_threshold, .knee = s->slip_knee};
     float doubt = 0; /* It is the mean variance of a block's decisions. */
-    start_tracker(&tracker, taps, noise);
+    start_tracker(&tracker, s, taps, noise);
     for (size_t first = 0; first < row.n; first += BLOCK) {
         size_t count = min_size(BLOCK, row.n - first);
         size_t from = first + LEAD - LAG;
         const float *known = known_symbols(row, first, count, room);
         float *out = symbols + 2 * first;
         split_window(t2 + 4 * from, t2_symbols - from, planes);
-        predict(&tracker);
-        keep_designed(&eq, &tracker, colour);
+        predict(&tracker, s);
+        keep_designed(&eq, s, &tracker, colour);
         float variance = eq.variance + doubt * eq.feedback_energy;
         float last_doubt = doubt;
         float squares = 0;
         doubt = equalise(&eq, received, known, count, 1 / variance, bits, &sent, out, &squares);
         doubt /= BLOCK;
         float seen = squares / (float)count + doubt;
-        float reliability = 1 / (seen > CLEAR_EXCESS * variance ? seen : variance);
+        float reliability = 1 / (seen > s->clear_excess * variance ? seen : variance);
         for (size_t k = 0; k < count; k++)
             reliabilities[first + k] = reliability;
         if (count < BLOCK)
             break;
         float sent_variance = (doubt * (BLOCK - LAG) + last_doubt * LAG) / BLOCK;
-        correct(&tracker, received, sent.re + 1, sent.im + 1, sent_variance);
+        correct(&tracker, s, received, sent.re + 1, sent.im + 1, sent_variance);
         mend_slip(&tracker, &watch, &sent, out, known, count, reliability, bits);
     }
 }
 
 void sdr_track_and_equalise(const sdr_rows *t2, const float *taps, const float *noise,
                             const float *colour, const sdr_rows *training, const float *pilots,
-                            const int64_t *bits, const sdr_rows *symbols,
-                            const sdr_rows *reliability)
+                            const int64_t *bits, const sdr_dfe_settings *settings,
+                            const sdr_rows *symbols, const sdr_rows *reliability)
 {
     for (size_t r = 0; r < symbols->count; r++)
         equalise_row(row_at(t2, r), row_length(t2, r) / 2, taps + 2 * TAPS * r, noise[r], colour,
-                     known_of(training, pilots, r, row_length(symbols, r)), (int)bits[r],
+                     settings, known_of(training, pilots, r, row_length(symbols, r)), (int)bits[r],
                      row_at(symbols, r), row_at(reliability, r));
 }

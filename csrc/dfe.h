@@ -1,5 +1,15 @@
 /* A decision-feedback equaliser, computed from a channel whose taps and slopes are tracked. */
 
+/* sdrtool/carrier/feedback_settings.py says what each is, and gives its value. */
+typedef struct {
+    float first_doppler, least_doppler, most_doppler, mean_blocks, least_noise, preamble_gain;
+    float preamble_middle_blocks, own_weight, near_weight, far_weight, power_rise, power_fall;
+    float power_floor, tap_wander, slope_coherence_blocks, crosstalk_divisor, error_blocks;
+    float lag_threshold, tap_catch_up, slope_catch_up, noise_loading, energy_loading;
+    float stale_noise_share, stale_energy_share, least_noise_ratio, most_noise_ratio;
+    float clear_excess, slip_threshold, slip_knee;
+} sdr_dfe_settings;
+
 /* Row r of `t2` is a matched filter's T/2-spaced output, of a power near 1, from 8 symbols before
  * the first of those in row r of `symbols`. It reaches at least to the last, and zeros are taken
  * to follow it. Row r of `taps` is the channel at the start: 32 complex taps at the same spacing,
@@ -13,5 +23,5 @@
  * It keeps no state and allocates nothing. Rounding depends on the level. */
 void sdr_track_and_equalise(const sdr_rows *t2, const float *taps, const float *noise,
                             const float *colour, const sdr_rows *training, const float *pilots,
-                            const int64_t *bits, const sdr_rows *symbols,
-                            const sdr_rows *reliability);
+                            const int64_t *bits, const sdr_dfe_settings *settings,
+                            const sdr_rows *symbols, const sdr_rows *reliability);

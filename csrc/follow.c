@@ -301,7 +301,7 @@ void sdr_log_likelihoods(const sdr_rows *symbols, const sdr_rows *reliability,
         const float *x = row_at(symbols, r), *weights = row_at(reliability, r);
         float *out = row_at(log_likelihoods, r);
         known_row row = known_of(training, pilots, r, row_length(symbols, r));
-        alphabet points;
+        alphabet points = {0};
         for (int lane = 0; lane < LANES; lane++)
             set_alphabet(&points, lane, (int)bits[r]);
         for (size_t k = 0; k < row.n; k += LANES) {

@@ -5,14 +5,6 @@ enum {
     SPAN = 128, /* The level is measured over so many. */
 };
 
-/* The variances at the start are a floor and a share of the noise. They are far above what the
- * preamble leaves, since its symbols are weighed again here. */
-#define FIRST_PHASE_VARIANCE(noise) (0.05 + 0.1 * (noise))
-#define FIRST_FREQUENCY_VARIANCE(noise) (1e-6 + 1e-5 * (noise))
-
-/* What a decision is worth is a running mean over about so many blocks. */
-#define WORTH_BLOCKS 16
-
 /* The Kalman filter's state is the phase in radians, and its change in a block. Their covariance
  * matrix is [pp pc; pc cc]. */
 typedef struct {
@@ -58,16 +50,19 @@ INLINE vc expected(vc received, vc known, size_t left, vf reliability, int bits,
 
 /* The Kalman filter's pass through a row, which writes an estimate for each block. */
 INLINE void filter_forward(const float *symbols, known_row row, int bits, float noise,
-                           double phase_wander, double change_wander, estimate *filtered)
+                           const sdr_phase_settings *s, double phase_wander, double change_wander,
+                           estimate *filtered)
 {
     float reliability = 1 / noise;
     float room[2 * BLOCK];
-    estimate e = {.pp = FIRST_PHASE_VARIANCE(noise),
-                  .cc = FIRST_FREQUENCY_VARIANCE(noise) * BLOCK * BLOCK};
+    estimate e = {.pp = s->first_phase_variance + s->first_phase_share * noise,
+                  .cc = (s->first_frequency_variance + s->first_frequency_share * noise) *
+                        BLOCK * BLOCK};
     /* A decided symbol tells less of the phase than a known one, by the ratio of these two. */
     double squared_scores = 1e-9;
     double squared_errors = 1e-9;
-    slip_watch watch = {{0}};
+    double forgetting = 1 / s->worth_blocks;
+    slip_watch watch = {.threshold = s->slip_threshold, .knee = s->slip_knee};
     for (size_t first = 0; first < row.n; first += BLOCK, filtered++) {
         size_t count = min_size(BLOCK, row.n - first);
         const float *known = known_symbols(row, first, count, room);
@@ -89,8 +84,8 @@ INLINE void filter_forward(const float *symbols, known_row row, int bits, float 
             known_power += cpower(sent);
             pilot_sum = cadd(pilot_sum, cmulc(received, sent));
         }
-        squared_scores += 2 * lane_sum(squares) - squared_scores / WORTH_BLOCKS;
-        squared_errors += lane_sum(errors) - squared_errors / WORTH_BLOCKS;
+        squared_scores += 2 * lane_sum(squares) - squared_scores * forgetting;
+        squared_errors += lane_sum(errors) - squared_errors * forgetting;
         double worth = squared_scores < squared_errors ? squared_scores / squared_errors : 1;
         double n_known = lane_sum(known_power);
         double weight = 2 * reliability;
@@ -98,7 +93,7 @@ INLINE void filter_forward(const float *symbols, known_row row, int bits, float 
         float pilot_im = lane_sum(pilot_sum.im);
         /* While the phase is in doubt, decisions may well be pulling to another rotation. Their
          * weight is exp(-doubt), from the first three terms of its reciprocal's series. */
-        double doubt = 4 * symmetry(bits) * symmetry(bits) * e.pp;
+        double doubt = s->doubt_weight * symmetry(bits) * symmetry(bits) * e.pp;
         double trust = 1 / (1 + doubt + doubt * doubt / 2);
         e = corrected(e, weight * (pilot_im + trust * lane_sum(scores)),
                       weight * (n_known + trust * worth * lane_sum(decided_power)));
@@ -146,8 +141,8 @@ INLINE void derotate_row(float *symbols, size_t n, const estimate *blocks)
 
 void sdr_track_phase(const sdr_rows *symbols, const float *inverse_gains, const sdr_rows *training,
                      const float *pilots, const int64_t *bits, const float *noise,
-                     const double *wander, double *work, const sdr_rows *locked,
-                     double *frequencies)
+                     const double *wander, const sdr_phase_settings *settings, double *work,
+                     const sdr_rows *locked, double *frequencies)
 {
     estimate *blocks = (estimate *)work;
     for (size_t r = 0; r < locked->count; r++) {
@@ -162,9 +157,10 @@ void sdr_track_phase(const sdr_rows *symbols, const float *inverse_gains, const 
         double change_wander = wander[2 * r + 1] * BLOCK * BLOCK * BLOCK;
         scale_row(row_at(symbols, r), n, csplat(inverse_gains + 2 * r), y);
         if (bits[r] == 2) /* A constant unrolls the decisions. */
-            filter_forward(y, row, 2, noise[r], phase_wander, change_wander, blocks);
+            filter_forward(y, row, 2, noise[r], settings, phase_wander, change_wander, blocks);
         else
-            filter_forward(y, row, (int)bits[r], noise[r], phase_wander, change_wander, blocks);
+            filter_forward(y, row, (int)bits[r], noise[r], settings, phase_wander, change_wander,
+                           blocks);
         smooth(blocks, n_blocks, phase_wander, change_wander);
         derotate_row(y, n, blocks);
         if (n_blocks > 1)

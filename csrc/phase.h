@@ -6,6 +6,13 @@
  * constellation. noise[r] is the noise variance at unit gain, above 0.
  * The kernels keep no state and allocate nothing. Rounding depends on the level. */
 
+/* sdrtool/dsp/oscillators.py says what each is, and gives its value. */
+typedef struct {
+    double first_phase_variance, first_phase_share, first_frequency_variance, first_frequency_share;
+    double worth_blocks, doubt_weight;
+    float slip_threshold, slip_knee;
+} sdr_phase_settings;
+
 /* Row r of `locked` = inverse_gains[r] * row r of `symbols` * exp(-j phase). That complex factor
  * must bring the row's start to unit gain and a phase near 0. A Kalman filter follows phase and
  * frequency in blocks of 32 symbols, from soft decisions and known symbols, and a backward pass
@@ -14,8 +21,8 @@
  * of the longest row. */
 void sdr_track_phase(const sdr_rows *symbols, const float *inverse_gains, const sdr_rows *training,
                      const float *pilots, const int64_t *bits, const float *noise,
-                     const double *wander, double *work, const sdr_rows *locked,
-                     double *frequencies);
+                     const double *wander, const sdr_phase_settings *settings, double *work,
+                     const sdr_rows *locked, double *frequencies);
 
 /* With d the soft decision, or the known symbol, v its variance, and e = symbol - d. */
 typedef struct {

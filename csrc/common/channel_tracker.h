@@ -25,49 +25,6 @@ typedef struct {
     float doppler_squared;            /* It is the mean square, in radians a block. */
 } channel_tracker;
 
-/* The RMS Doppler shift, in radians a block, starts at the first and stays between the others. */
-#define FIRST_DOPPLER (3e-3f * BLOCK)
-#define LEAST_DOPPLER (3e-4f * BLOCK)
-#define MOST_DOPPLER (1e-2f * BLOCK)
-
-/* The Doppler shift and the noise are running means over about so many blocks. */
-#define MEAN_BLOCKS 8
-/* The noise has a floor, so that a clean signal leaves the gains finite. */
-#define LEAST_NOISE 2e-6f
-
-/* Least squares on the preamble leaves each tap the noise variance over about this. */
-#define PREAMBLE_GAIN 128
-/* That estimate stands for the preamble's middle, so many blocks into the burst. */
-#define PREAMBLE_MIDDLE_BLOCKS 5
-
-/* A tap may be in a fade at the start, so its mean power begins as a weighted mean of its own,
- * that of the taps beside it, and that of the two beyond. */
-#define OWN_WEIGHT 0.6f
-#define NEAR_WEIGHT 0.15f
-#define FAR_WEIGHT 0.05f
-/* It then moves by these shares of its error in a block. It falls slowly, to outlast a fade. */
-#define POWER_RISE 0.1f
-#define POWER_FALL 0.01f
-/* A path may appear at any tap, so each is allowed this share of the total power. */
-#define POWER_FLOOR 2e-5f
-
-/* Phase noise adds this share of a tap's power to its variance in a block. */
-#define TAP_WANDER (1e-6f * BLOCK)
-/* A slope changes by about doppler^2 in a block. It keeps changing the same way for so many
- * blocks, which the filter, whose model is a random walk, takes as so many times the variance. */
-#define SLOPE_COHERENCE_BLOCKS 40
-/* The other taps' errors disturb each tap's measurement, by their summed variance over this. */
-#define CROSSTALK_DIVISOR 4
-
-/* A tap's mean error is a running mean over so many blocks. By chance alone, it has
- * 1 / (2 ERROR_BLOCKS - 1) of the variance of one block's. */
-#define ERROR_BLOCKS 6
-/* A tap lags if its mean error has so many times the power that chance gives it. */
-#define LAG_THRESHOLD 2.5f
-/* These shares of the excess are added to its variances, so that it catches up. */
-#define TAP_CATCH_UP 0.05f
-#define SLOPE_CATCH_UP 0.03f
-
 /* `taps_at` loads LANES taps from k on, and `tap_at` puts tap k in every lane. */
 INLINE vc taps_at(const tap_set *set, int k) { return (vc){load(set->re + k), load(set->im + k)}; }
 INLINE vc tap_at(const tap_set *set, int k) { return (vc){splat(set->re[k]), splat(set->im[k])}; }
@@ -99,48 +56,51 @@ INLINE float energy(const tap_set *set)
 }
 
 /* Starts from the preamble's channel estimate, TAPS complex values, and its noise variance. */
-INLINE void start_tracker(channel_tracker *c, const float *taps, float noise)
+INLINE void start_tracker(channel_tracker *c, const sdr_dfe_settings *s, const float *taps,
+                          float noise)
 {
-    *c = (channel_tracker){.noise = noise + LEAST_NOISE,
-                           .doppler_squared = FIRST_DOPPLER * FIRST_DOPPLER};
+    *c = (channel_tracker){.noise = noise + s->least_noise,
+                           .doppler_squared = s->first_doppler * s->first_doppler};
     for (int k = 0; k < TAPS; k += LANES)
         set_taps(&c->taps, k, load_complex(taps + 2 * k));
     float power[TAPS + 4] = {0}; /* Two zeros stand at each end. */
-    float floor = POWER_FLOOR * energy(&c->taps);
+    float floor = s->power_floor * energy(&c->taps);
     for (int k = 0; k < TAPS; k += LANES)
         store(power + 2 + k, cpower(taps_at(&c->taps, k)));
     for (int k = 0; k < TAPS; k++) {
-        c->mean_power[k] = OWN_WEIGHT * power[k + 2] + NEAR_WEIGHT * (power[k + 1] + power[k + 3]) +
-                           FAR_WEIGHT * (power[k] + power[k + 4]);
+        c->mean_power[k] = s->own_weight * power[k + 2] +
+                           s->near_weight * (power[k + 1] + power[k + 3]) +
+                           s->far_weight * (power[k] + power[k + 4]);
         c->slope_variance[k] = c->doppler_squared * (c->mean_power[k] + floor);
         /* Back at the burst's start, a slope's error has added to its tap's. */
-        c->tap_variance[k] = noise / PREAMBLE_GAIN +
-                             PREAMBLE_MIDDLE_BLOCKS * PREAMBLE_MIDDLE_BLOCKS * c->slope_variance[k];
-        c->covariance[k] = -PREAMBLE_MIDDLE_BLOCKS * c->slope_variance[k];
+        float blocks = s->preamble_middle_blocks;
+        c->tap_variance[k] = noise / s->preamble_gain + blocks * blocks * c->slope_variance[k];
+        c->covariance[k] = -blocks * c->slope_variance[k];
     }
 }
 
 /* The Kalman filters' time update moves the taps on by one block. The process noise follows the
  * Doppler shift that the slopes show. */
-INLINE void predict(channel_tracker *c)
+INLINE void predict(channel_tracker *c, const sdr_dfe_settings *s)
 {
     float mean_power = total(c->mean_power) + 1e-9f;
-    float floor = POWER_FLOOR * mean_power;
+    float floor = s->power_floor * mean_power;
     float seen = energy(&c->slopes) / mean_power;
-    c->doppler_squared = limited(c->doppler_squared + (seen - c->doppler_squared) / MEAN_BLOCKS,
-                                 LEAST_DOPPLER * LEAST_DOPPLER, MOST_DOPPLER * MOST_DOPPLER);
-    float slope_wander = SLOPE_COHERENCE_BLOCKS * c->doppler_squared * c->doppler_squared;
+    c->doppler_squared =
+        limited(c->doppler_squared + (seen - c->doppler_squared) / s->mean_blocks,
+                s->least_doppler * s->least_doppler, s->most_doppler * s->most_doppler);
+    float slope_wander = s->slope_coherence_blocks * c->doppler_squared * c->doppler_squared;
     for (int k = 0; k < TAPS; k += LANES) {
         vc taps = cadd(taps_at(&c->taps, k), taps_at(&c->slopes, k));
         vf power = load(c->mean_power + k);
         vf covariance = load(c->covariance + k);
         vf slope_variance = load(c->slope_variance + k);
         set_taps(&c->taps, k, taps);
-        vf rate = choose(cpower(taps) > power, splat(POWER_RISE), splat(POWER_FALL));
+        vf rate = choose(cpower(taps) > power, splat(s->power_rise), splat(s->power_fall));
         power += (cpower(taps) - power) * rate;
         store(c->mean_power + k, power);
         store(c->tap_variance + k, load(c->tap_variance + k) + 2 * covariance + slope_variance +
-                                       TAP_WANDER * cpower(taps));
+                                       s->tap_wander * cpower(taps));
         store(c->covariance + k, covariance + slope_variance);
         store(c->slope_variance + k, slope_variance + slope_wander * (power + floor));
     }
@@ -197,15 +157,17 @@ INLINE float correlate_error(const channel_tracker *c, const float *const receiv
 
 /* The Kalman filters' measurement update, in which a tap's innovation is its gradient. The symbols
  * are soft decisions, with a mean variance of `sent_variance`. */
-INLINE void correct(channel_tracker *c, const float *const received[4], const float *sent_re,
-                    const float *sent_im, float sent_variance)
+INLINE void correct(channel_tracker *c, const sdr_dfe_settings *s, const float *const received[4],
+                    const float *sent_re, const float *sent_im, float sent_variance)
 {
     tap_set gradient;
     float squares = correlate_error(c, received, sent_re, sent_im, &gradient);
     float unexplained = squares / (2 * BLOCK) + sent_variance * energy(&c->taps) / 2;
-    c->noise += (unexplained + LEAST_NOISE - c->noise) / MEAN_BLOCKS;
+    c->noise += (unexplained + s->least_noise - c->noise) / s->mean_blocks;
     float noise = unexplained > c->noise ? unexplained : c->noise;
-    float variance = (noise + total(c->tap_variance) / CROSSTALK_DIVISOR) / BLOCK;
+    float variance = (noise + total(c->tap_variance) / s->crosstalk_divisor) / BLOCK;
+    float newest = 1 / s->error_blocks;
+    float by_chance = s->lag_threshold / (2 * s->error_blocks - 1);
     /* In a run of equal symbols all the taps see one error, and must share its correction. */
     float share = limited(2 * squares / BLOCK / (energy(&gradient) + 1e-20f), 0, 1);
     for (int k = 0; k < TAPS; k += LANES) {
@@ -213,11 +175,10 @@ INLINE void correct(channel_tracker *c, const float *const received[4], const fl
         vc error =
             cscale(csub(taps_at(&gradient, k), cscale(taps, splat(sent_variance))), splat(share));
         /* Errors that keep their direction show a tap that moves faster than was thought. */
-        vc older = cscale(taps_at(&c->mean_error, k), splat((ERROR_BLOCKS - 1.f) / ERROR_BLOCKS));
-        vc mean_error = cadd(older, cscale(error, splat(1.f / ERROR_BLOCKS)));
-        vf behind = vmax(cpower(mean_error) - variance * (LAG_THRESHOLD / (2 * ERROR_BLOCKS - 1)),
-                         splat(0));
-        vf tap_variance = load(c->tap_variance + k) + behind * TAP_CATCH_UP;
+        vc older = cscale(taps_at(&c->mean_error, k), splat(1 - newest));
+        vc mean_error = cadd(older, cscale(error, splat(newest)));
+        vf behind = vmax(cpower(mean_error) - variance * by_chance, splat(0));
+        vf tap_variance = load(c->tap_variance + k) + behind * s->tap_catch_up;
         vf covariance = load(c->covariance + k);
         vf scale = 1 / (tap_variance + variance);
         set_taps(&c->mean_error, k, mean_error);
@@ -225,7 +186,7 @@ INLINE void correct(channel_tracker *c, const float *const received[4], const fl
         set_taps(&c->slopes, k, cadd(taps_at(&c->slopes, k), cscale(error, covariance * scale)));
         store(c->slope_variance + k,
               vmax(load(c->slope_variance + k) - covariance * covariance * scale, splat(0)) +
-                  behind * SLOPE_CATCH_UP);
+                  behind * s->slope_catch_up);
         store(c->covariance + k, covariance * variance * scale);
         store(c->tap_variance + k, tap_variance * variance * scale);
     }

@@ -34,6 +34,8 @@ INLINE int symmetry(int bits) { return bits == 1 ? 2 : bits == 3 ? 8 : 4; }
  * log-likelihood ratio that the latest pilots were received so rotated, rather than as sent. */
 typedef struct {
     float evidence[8];
+    float threshold; /* So many nats prove a slip. */
+    float knee;      /* One pilot adds less than knee + 1. */
 } slip_watch;
 
 static const float EIGHTH_COSINES[8] = {1,  (float)M_SQRT1_2,  0, -(float)M_SQRT1_2,
@@ -41,15 +43,14 @@ static const float EIGHTH_COSINES[8] = {1,  (float)M_SQRT1_2,  0, -(float)M_SQRT
 INLINE float eighth_sine(int eighths) { return EIGHTH_COSINES[(eighths + 6) % 8]; }
 
 /* Weighs one pilot, given as received * conj(sent). Returns by how many eighths of a cycle the
- * carrier has slipped; no fewer than three pilots can prove a slip. */
+ * carrier has slipped. */
 INLINE int watch_pilot(slip_watch *watch, float re, float im, float reliability, int bits)
 {
-    const float threshold = 18;
-    const float knee = 7; /* One pilot adds less than knee + 1, so two stay under the threshold. */
+    float knee = watch->knee;
     int slipped = 0;
     int stride = 8 / symmetry(bits);
     float scale = 2 * reliability;
-    float best = threshold;
+    float best = watch->threshold;
     for (int eighths = stride; eighths < 8; eighths += stride) {
         float llr = (re * EIGHTH_COSINES[eighths] + im * eighth_sine(eighths) - re) * scale;
         /* The limit is soft, so that the best rotation still gains most. */
@@ -61,6 +62,6 @@ INLINE int watch_pilot(slip_watch *watch, float re, float im, float reliability,
         }
     }
     if (slipped)
-        *watch = (slip_watch){{0}};
+        memset(watch->evidence, 0, sizeof watch->evidence);
     return slipped;
 }

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, Mask, power
+from sdrtool.arrays import Array, Mask, power
 from sdrtool.burst.disturbance import Faults
 from sdrtool.dsp.steps import LEVEL_GRID_DB, Steps, find_angle_steps, find_level_steps
 from sdrtool.frozen import frozen
@@ -84,7 +84,9 @@ def track_adaptively(
     jolts = _jolts(levelled, [steps] if breaks is None else [steps, breaks])
 
     models = _first_models(noise)
-    models, is_phase_moving = _measure("phase_wander", _PHASE_WANDERS, levelled, jolts, known, models)
+    models, is_phase_moving = _measure(
+        "phase_wander", _PHASE_WANDERS, levelled, jolts, known, models
+    )
     models, _ = _measure("level_wander", _LEVEL_WANDERS, levelled, jolts, known, models)
     models, _ = _measure("frequency_wander", _FREQUENCY_WANDERS, levelled, jolts, known, models)
     fits, inverse_gains, variances, outliers = follow_gain(levelled, jolts, known, models)

@@ -17,7 +17,7 @@ from sdrtool.burst.stages import Receiver
 from sdrtool.burst.waveform import TWO_WAY_ATTEMPTS, Bursts, Equalised, HeaderTry, Signal
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.dsp.lines import strongest_lines
-from sdrtool.dsp.oscillators import expected_wander
+from sdrtool.dsp.oscillators import PHASE_SETTINGS, expected_wander
 from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS
 from sdrtool.frames.stream import SYNC_WORD, payload_offsets
@@ -227,7 +227,9 @@ def _track_carrier(
     known = KnownSymbols(training, no_pilots, received.lengths, bits_per_symbol)
     unit_gains = np.ones(len(received), np.complex64)
     wander = expected_wander(estimate.noise)
-    locked, offsets_left = track_phase(corrected, unit_gains, known, estimate.noise, wander)
+    locked, offsets_left = track_phase(
+        corrected, unit_gains, known, estimate.noise, wander, PHASE_SETTINGS
+    )
     return locked, estimate.offset + offsets_left
 
 

@@ -10,12 +10,20 @@ from sdrtool.burst.waveform import Signal
 from sdrtool.carrier.adaptive import EqualiserConfig, lock_settings
 from sdrtool.carrier.channel_estimation import estimate_t2_channel
 from sdrtool.carrier.config import CarrierConfig
+from sdrtool.carrier.feedback_settings import FEEDBACK_SETTINGS
 from sdrtool.carrier.matched_filter import CarrierBursts, MatchedFilter
 from sdrtool.carrier.tracking import Locked
 from sdrtool.dsp.constellations import SCHEMES_BY_NUMBER
 from sdrtool.kernels.lock import MAX_TAPS, RULES, AdaptiveFilters, adapt_rows, filter_rows
 from sdrtool.kernels.ragged import Ragged
-from sdrtool.kernels.tracking import CHANNEL_TAPS, CURSOR_TAP, LEAD_SYMBOLS, KnownSymbols, measure_fit, track_and_equalise
+from sdrtool.kernels.tracking import (
+    CHANNEL_TAPS,
+    CURSOR_TAP,
+    LEAD_SYMBOLS,
+    KnownSymbols,
+    measure_fit,
+    track_and_equalise,
+)
 
 LOOK_AHEAD_SYMBOLS = 10  # An equaliser weighs so many after a burst's last.
 
@@ -24,8 +32,6 @@ _STEPS = {"cma": 0.025, "lms": 0.25}
 # The training symbols are too few for one pass. The step falls in the last, for a finer result.
 _TRAINING_STEPS = (0.5,) * 8 + (0.3, 0.2, 0.1)
 _CARRIER_BANDWIDTH = 0.01  # It is that of the Costas loop behind the decisions, in symbol rates.
-# The band is oversampled, so an MMSE filter's equations need this share of white noise too.
-_NOISE_LOADING = 0.25
 # With steady noise, the mean of its variance times the mean of its reciprocal stays below this.
 _MOST_NOISE_SPREAD = 1.15
 
@@ -37,16 +43,17 @@ def equalise_with_feedback(config: CarrierConfig, t2: Ragged, known: KnownSymbol
     x[k] = w^H z[k] - sum b[i] d[k - i], with w = (H H^H + N0 C + delta I)^-1 h. H holds the pulses
     of the symbols not yet decided, C is the noise's colour, delta is diagonal loading, and d are
     soft decisions. Each channel tap starts from the preamble's estimate, and has a Kalman filter of
-    its value and slope. That follows the carrier too. Their settings are at the top of csrc/dfe.c
-    and csrc/common/channel_tracker.h.
+    its value and slope. That follows the carrier too. Their settings are in feedback_settings.py.
     """
     channel = estimate_t2_channel(config, t2)
     colour = _noise_colour(config.rolloff)
-    symbols, reliability = track_and_equalise(t2, channel.taps, channel.noise, colour, known)
+    symbols, reliability = track_and_equalise(
+        t2, channel.taps, channel.noise, colour, known, FEEDBACK_SETTINGS
+    )
     del t2  # That of the longest burst takes tens of megabytes.
     esn0 = reliability.sums() / known.lengths
     noise = reliability.like(1 / reliability.values).sums() / known.lengths
-    fits = measure_fit(symbols, known, noise)
+    fits = measure_fit(symbols, known, noise.astype(np.float32))
     is_disturbed = (noise * esn0 > _MOST_NOISE_SPREAD) | shows_disturbance(fits, known, noise)
     return Locked(symbols, reliability, esn0, noise, np.zeros(noise.size), is_disturbed)
 
@@ -64,7 +71,9 @@ def equalise_from_preamble(config: CarrierConfig, t2: Ragged, lengths: Indices) 
     padded = np.pad(channel.taps.astype(complex), ((0, 0), (0, 1)))
     pulses = np.ascontiguousarray(padded[:, taps.clip(-1, CHANNEL_TAPS)])
     colour = _noise_colour(config.rolloff)[np.abs(samples[:, None] - samples)]
-    noise = channel.noise[:, None, None] * (colour + _NOISE_LOADING * np.eye(MAX_TAPS))
+    noise = channel.noise[:, None, None] * (
+        colour + FEEDBACK_SETTINGS["noise_loading"] * np.eye(MAX_TAPS)
+    )
     covariance = pulses @ pulses.conj().transpose(0, 2, 1) + noise
     weights = np.linalg.solve(covariance, pulses[:, :, symbols == 0])[:, :, 0]
     return filter_rows(t2, weights.conj(), lengths)

@@ -57,7 +57,11 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
     header_attempts = len(TWO_WAY_ATTEMPTS)
 
     def __init__(
-        self, config: CarrierConfig, max_offset: float, equaliser: EqualiserConfig, decimation: float = 1
+        self,
+        config: CarrierConfig,
+        max_offset: float,
+        equaliser: EqualiserConfig,
+        decimation: float = 1,
     ) -> None:
         super().__init__(config)
         self.max_offset = max_offset
@@ -246,7 +250,9 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         chosen = selection(is_chosen)
         counts = 2 * (LEAD_SYMBOLS + known.lengths[chosen] + LOOK_AHEAD_SYMBOLS)
         equalised = equalise_with_feedback(
-            self.config, self._matched.sample(y, bursts[chosen], counts, 2, -LEAD_SYMBOLS), known[chosen]
+            self.config,
+            self._matched.sample(y, bursts[chosen], counts, 2, -LEAD_SYMBOLS),
+            known[chosen],
         )
         return amended(locked, chosen, equalised)
 
@@ -264,8 +270,12 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
             return locked, None
         from sdrtool.carrier.recovery import Recovery  # Few streams need it.
 
-        recovery = Recovery(self.config, self._matched, y, 1 / self._decimation, self.equaliser.rule == "auto")
-        better, faults = recovery.improve(bursts[chosen], known[chosen], locked[chosen], has_echoes[chosen])
+        recovery = Recovery(
+            self.config, self._matched, y, 1 / self._decimation, self.equaliser.rule == "auto"
+        )
+        better, faults = recovery.improve(
+            bursts[chosen], known[chosen], locked[chosen], has_echoes[chosen]
+        )
         return amended(locked, chosen, better), amended(faults.none(len(bursts)), chosen, faults)
 
     # What comes out.

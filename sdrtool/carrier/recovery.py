@@ -63,12 +63,16 @@ class Recovery:
         steady = Timing(bursts, Steps.none(), self._slip_samples)
         timing, tracked = self._track_likeliest_timing(steady, known, has_echoes)
         if (slipped := selection_if_any(timing.slips.counts(len(bursts)) > 0)) is not None:
-            moves = self._locate_slips(timing[slipped], known[slipped], has_echoes[slipped], tracked[slipped])
+            moves = self._locate_slips(
+                timing[slipped], known[slipped], has_echoes[slipped], tracked[slipped]
+            )
             timing = timing.moved(moves, known.lengths)
             again = self._track(timing[slipped], known[slipped], has_echoes[slipped])
             tracked = amended(tracked, slipped, again)
         second = self._as_locked(tracked, known)
-        if (echoing := selection_if_any(self._needs_feedback(second, known, has_echoes))) is not None:
+        if (
+            echoing := selection_if_any(self._needs_feedback(second, known, has_echoes))
+        ) is not None:
             equalised = self._equalise(timing[echoing], known[echoing], tracked[echoing])
             better, _ = _likelier(second[echoing], equalised, known[echoing])
             second = amended(second, echoing, better)
@@ -118,7 +122,9 @@ class Recovery:
         self, timing: Timing, known: KnownSymbols, has_echoes: Mask, tracked: Tracked
     ) -> Indices:
         """The symbols around each slip are weighed under the timings before it and after it."""
-        reliability = Ragged.of_rows((known.lengths / tracked.noise.sums()).astype(np.float32)[:, None])
+        reliability = Ragged.of_rows(
+            (known.lengths / tracked.noise.sums()).astype(np.float32)[:, None]
+        )
 
         def weigh(move: int) -> Ragged:
             symbols = self._symbols(timing.moved(move, known.lengths), known.lengths, has_echoes)
@@ -130,7 +136,9 @@ class Recovery:
     def _as_locked(self, tracked: Tracked, known: KnownSymbols) -> Locked:
         noise = payload_noise(tracked, known)
         is_disturbed = np.ones(noise.size, bool)
-        return Locked(tracked.symbols, tracked.reliability, 1 / noise, noise, tracked.offset, is_disturbed)
+        return Locked(
+            tracked.symbols, tracked.reliability, 1 / noise, noise, tracked.offset, is_disturbed
+        )
 
     def _needs_feedback(self, locked: Locked, known: KnownSymbols, has_echoes: Mask) -> Mask:
         fits = measure_fit(locked.symbols, known, locked.noise.astype(np.float32))
@@ -142,9 +150,13 @@ class Recovery:
         gains = tracked.inverse_gains
         symbols = (t2.places() // 2 - LEAD_SYMBOLS).clip(0, (known.lengths - 1).repeat(t2.lengths))
         factors = gains.values[gains.starts.repeat(t2.lengths) + symbols]
-        locked = equalise_with_feedback(self._config, t2.like(np.multiply(t2.values, factors)), known)
+        locked = equalise_with_feedback(
+            self._config, t2.like(np.multiply(t2.values, factors)), known
+        )
         variances = 1 / locked.reliability.values + tracked.damage.flat()
-        return locked.replace(reliability=locked.reliability.like(1 / variances), offset=tracked.offset)
+        return locked.replace(
+            reliability=locked.reliability.like(1 / variances), offset=tracked.offset
+        )
 
 
 def _likelier(plain: Locked, other: Locked, known: KnownSymbols) -> tuple[Locked, Mask]:

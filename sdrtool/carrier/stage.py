@@ -34,7 +34,9 @@ class CarrierReceiver(Receiver):
             interpolator = Interpolator(_PASSBAND_CYCLES, _ATTENUATION_DB, float(ratio))
             self._decimator = Resampler(ratio, interpolator=interpolator)
             decimated = replace(waveform.config, sps=_MOST_SPS)
-            waveform = SingleCarrier(decimated, waveform.max_offset, waveform.equaliser, self._decimation)
+            waveform = SingleCarrier(
+                decimated, waveform.max_offset, waveform.equaliser, self._decimation
+            )
         super().__init__(waveform, rate_hz / self._decimation, bare)
 
     def intake(self) -> Array | None:

@@ -7,7 +7,7 @@ from sdrtool.burst.disturbance import shows_disturbance
 from sdrtool.burst.plain_frames import CLEAN_NOISE
 from sdrtool.carrier.channel_estimation import HARMLESS_POWER, flat_equaliser
 from sdrtool.carrier.config import CarrierConfig
-from sdrtool.dsp.oscillators import expected_wander
+from sdrtool.dsp.oscillators import PHASE_SETTINGS, expected_wander
 from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.tracking import FIT_SPAN_SYMBOLS, KnownSymbols, measure_fit, track_phase
@@ -44,7 +44,9 @@ def track_carrier(
     """
     inverse_gains, preamble_noise = flat_equaliser(config, symbols)
     wander = expected_wander(preamble_noise)
-    locked, offsets = track_phase(symbols, inverse_gains, known, preamble_noise, wander)
+    locked, offsets = track_phase(
+        symbols, inverse_gains, known, preamble_noise, wander, PHASE_SETTINGS
+    )
     fits = measure_fit(locked, known, preamble_noise)
     noise = np.maximum(fits["squared_error"] / known.lengths, CLEAN_NOISE)
     reliability = Ragged.of_rows((1 / noise).astype(np.float32)[:, None])

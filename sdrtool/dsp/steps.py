@@ -137,7 +137,9 @@ def _level_table(bits: int, noise_class: int) -> Floats:
     levels = np.arange(_HIGHEST_LEVEL + STEP_STATES // 2, _LOWEST_LEVEL - STEP_STATES // 2, -1)
     powers = 10 ** (levels * LEVEL_GRID_DB / 10)
     distances = np.sqrt(powers)[:, None] - np.sqrt(rings)
-    rice = np.exp(-(distances**2) / noise) * _scaled_i0(2 * np.sqrt(powers[:, None] * rings) / noise)
+    rice = np.exp(-(distances**2) / noise) * _scaled_i0(
+        2 * np.sqrt(powers[:, None] * rings) / noise
+    )
     density = (rice * counts).sum(axis=1) / (points.size * noise)
     return np.log(powers * (density + _STRAY_SHARE / (1 + powers) ** 2)).astype(np.float32)
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Samples, Selection
 from sdrtool.frozen import frozen
-from sdrtool.kernels.native import lib, pointer, struct_pointer
+from sdrtool.kernels.native import ffi, lib, pointer, struct_pointer
 from sdrtool.kernels.ragged import Ragged
 
 FIT_SPAN_SYMBOLS = 128
@@ -16,6 +17,9 @@ FIT_PHASE_LAGS = 4
 LEAD_SYMBOLS = 8  # The equaliser's input starts so long before a burst's first symbol.
 CHANNEL_TAPS = 32  # They are T/2-spaced.
 CURSOR_TAP = 12  # A symbol's pulse peaks at this one.
+FEEDBACK_BLOCK_SYMBOLS = 16  # The channel is updated once for so many.
+
+Settings = Mapping[str, float]  # It has a value for each member of a kernel's struct.
 
 _PHASE_BLOCK_SYMBOLS = 32
 _STATE_DOUBLES = 5  # The Kalman smoother keeps so many for each block.
@@ -58,7 +62,12 @@ class KnownSymbols:
 
 
 def track_phase(
-    symbols: Ragged, inverse_gains: Samples, known: KnownSymbols, noise: Floats, wander: Array
+    symbols: Ragged,
+    inverse_gains: Samples,
+    known: KnownSymbols,
+    noise: Floats,
+    wander: Array,
+    settings: Settings,
 ) -> tuple[Ragged, Array]:
     """Each row at unit gain, less its carrier phase; and its frequency, in cycles a symbol."""
     count = len(symbols)
@@ -71,6 +80,7 @@ def track_phase(
         *known.arguments(symbols),
         pointer(noise, np.float32, count),
         pointer(wander, np.float64, 2 * count),
+        _struct("sdr_phase_settings", settings),
         pointer(work, np.float64),
         locked.pointer(np.complex64),
         pointer(frequencies, np.float64),
@@ -103,7 +113,12 @@ def normalised_decision_errors(symbols: Ragged, bits_per_symbol: Indices, noise:
 
 
 def track_and_equalise(
-    t2: Ragged, taps: Samples, noise: Floats, colour: Floats, known: KnownSymbols
+    t2: Ragged,
+    taps: Samples,
+    noise: Floats,
+    colour: Floats,
+    known: KnownSymbols,
+    settings: Settings,
 ) -> tuple[Ragged, Ragged]:
     """Unit-gain symbols from T/2-spaced samples, and the reliability of each."""
     if not known.bits_per_symbol.all():
@@ -119,7 +134,14 @@ def track_and_equalise(
         pointer(noise, np.float32, count),
         pointer(colour, np.float32, CHANNEL_TAPS),
         *known.arguments(symbols),
+        _struct("sdr_dfe_settings", settings),
         symbols.pointer(np.complex64),
         reliability.pointer(np.float32),
     )
     return symbols, reliability
+
+
+def _struct(name: str, settings: Settings) -> Any:
+    if len(settings) != len(ffi.typeof(name).fields):
+        raise TypeError(f"expected a value for each member of {name}")
+    return ffi.new(f"{name} *", settings)
