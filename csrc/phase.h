@@ -37,7 +37,7 @@ typedef struct {
     double phase_error, phase_correlation;
     double largest_error; /* It is the largest |e|^2. */
     /* Each span has a sum of |symbol|^2 - 1 - noise, and one of Mueller and Mueller's timing error,
-     * Re(e[k] conj(d[k - 1] - d[k + 1])). These are their largest squares, over the span's length. */
+     * Re(e[k] conj(d[k - 1] - d[k + 1])). These are their largest squares over its length. */
     double power_change, timing_change;
 } sdr_fit;
 

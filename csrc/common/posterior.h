@@ -75,7 +75,8 @@ INLINE axis_posterior weigh_axis(vf received, vf top, vf spacing, vf reliability
 INLINE vf gaussian_density(vf squared_distance, vf reliability)
 {
     vf exponent = -squared_distance * reliability;
-    return choose(exponent > LEAST_EXPONENT, decay(exponent) * reliability * (float)M_1_PI, splat(0));
+    vf density = decay(exponent) * reliability * (float)M_1_PI;
+    return choose(exponent > LEAST_EXPONENT, density, splat(0));
 }
 
 INLINE posterior weigh_square(const alphabet *a, vc y, vf reliability)

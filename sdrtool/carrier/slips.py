@@ -1,7 +1,7 @@
 """Samples that were dropped or doubled within a burst, as between two clocks.
 
 A slip is a step in the phase of the symbol-rate line of timing.py. That needs neither decisions nor
-the carrier, so it shows through noise, echoes and other faults. Decisions then say just where it is.
+the carrier, so it shows through noise, echoes and other faults. Decisions then place it exactly.
 """
 
 from __future__ import annotations

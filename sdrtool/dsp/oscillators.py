@@ -1,4 +1,4 @@
-"""How a carrier tracker is set for quiet oscillators. Each burst's errors then show if they were."""
+"""How a carrier tracker is set for quiet oscillators. A burst's errors show if they were."""
 
 import numpy as np
 

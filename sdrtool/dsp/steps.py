@@ -113,8 +113,8 @@ def find_angle_steps(
 ) -> Steps:
     """The steps in the angles of rows of phasors, in cycles from -1/2 to 1/2.
 
-    Each row's angles have a von Mises distribution of this `variance`, in square radians. One counts
-    for `weight` of an independent observation. They may drift by 1/64 cycle in `drift_period`.
+    Each row's angles have a von Mises distribution of this `variance`, in square radians. One
+    counts for `weight` of an independent one. They may drift by 1/64 cycle in `drift_period`.
     """
     errors = 2 * np.pi / _ANGLE_GRID * np.arange(_ANGLE_GRID + STEP_STATES)
     densities = np.exp((np.cos(errors) - 1) / variance[:, None])

@@ -7,6 +7,8 @@ from frame_format import points
 from support import noise, through
 from waveforms import BARKER_13
 
+from sdrtool.carrier.feedback_settings import FEEDBACK_SETTINGS
+from sdrtool.dsp.oscillators import PHASE_SETTINGS
 from sdrtool.kernels import acquire, pilots, tracking
 from sdrtool.kernels.lock import RULES, SETTINGS, AdaptiveFilters, adapt_rows
 from sdrtool.kernels.loops import BandEdgeFll, derotate_blocks
@@ -166,7 +168,7 @@ def test_track_phase_follows_a_curve_and_mends_a_slip():
     known = known_of([sent], [2], 100, np.where(k % 32 == 31, sent, 0))
     wander = np.array([[3e-6, 1e-10]])
     locked, _ = tracking.track_phase(
-        ragged([received]), np.ones(1, "c8"), known, np.float32([0.01]), wander
+        ragged([received]), np.ones(1, "c8"), known, np.float32([0.01]), wander, PHASE_SETTINGS
     )
     assert power_db((locked.values - sent)[(k < 1400) | (k > 1800)]) < -19.5
 
@@ -181,7 +183,9 @@ def test_track_phase_gives_each_row_its_gain_and_frequency():
     before = received.values.copy()
     known = known_of(sent, [4, 3], 100)
     noises, wander = np.float32([1e-4, 1e-4]), np.array([[3e-6, 5e-9]] * 2)
-    locked, frequencies = tracking.track_phase(received, gains, known, noises, wander)
+    locked, frequencies = tracking.track_phase(
+        received, gains, known, noises, wander, PHASE_SETTINGS
+    )
     assert power_db(locked.values - np.concatenate(sent)) < -45
     assert frequencies == pytest.approx(cycles, rel=0.02)
     assert np.array_equal(received.values, before)
@@ -196,10 +200,19 @@ def test_measure_fit():
         within = np.arange(1, d.size) % 128 > 0
         before, after = np.vdot(d[:-1] * within, e[1:]), np.vdot(d[1:] * within, e[:-1])
         levels = np.add.reduceat((e * d.conj()).real, np.arange(0, d.size, 128))
+        t, spans = (e * d.conj()).imag, np.arange(d.size) // 128
+        pairs = [t[i:] * t[:-i] * (spans[i:] == spans[:-i]) for i in range(1, 5)]
+        timing = (e[1:] * d[:-1].conj() - e[:-1] * d[1:].conj()).real * within
+        counts = np.bincount(spans)
         expected = (
             np.vdot(e, e).real,
             abs(before) ** 2 + abs(after) ** 2,
             levels.var() * levels.size,
+            t @ t,
+            np.concatenate(pairs).sum(),
+            np.abs(e).max() ** 2,
+            (np.bincount(spans, np.abs(z) ** 2 - 1.01) ** 2 / counts).max(),
+            (np.bincount(spans[1:], timing) ** 2 / counts).max(),
         )
         assert np.allclose(fit.tolist(), expected, rtol=1e-3, atol=1e-4)
 
@@ -225,7 +238,12 @@ def test_decision_feedback_cancels_an_echo():
     t2 = ragged(row + noise(row.size, 1e-3) for row in t2)
     white = np.eye(tracking.CHANNEL_TAPS, dtype=np.float32)[0]
     symbols, reliability = tracking.track_and_equalise(
-        t2, np.tile(taps, 2), np.float32([1e-3, 1e-3]), white, known_of(sent, [4, 2], 50)
+        t2,
+        np.tile(taps, 2),
+        np.float32([1e-3, 1e-3]),
+        white,
+        known_of(sent, [4, 2], 50),
+        FEEDBACK_SETTINGS,
     )
     # Ideal feedback leaves the noise of the first path alone. Tracking the taps adds a little.
     assert power_db(symbols.values - np.concatenate(sent)) == pytest.approx(-29.5, abs=1)
