@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Array, Mask, power
+from sdrtool.arrays import Array, Floats, Indices, Mask, power
 from sdrtool.burst.disturbance import Faults
-from sdrtool.dsp.steps import LEVEL_GRID_DB, Steps, find_angle_steps, find_level_steps
+from sdrtool.dsp.steps import LEVEL_GRID_DB, SEARCH_ITEMS, Steps, locate_steps, find_angle_steps, find_level_steps
 from sdrtool.frozen import frozen
 from sdrtool.kernels.follow import (
     GAIN_MODEL,
@@ -38,7 +38,10 @@ _FIRST_LEVEL_VARIANCE = 0.02
 _FIRST_FREQUENCY_VARIANCE_RAD2 = 2e-5
 _FIRST_PHASE_SYMBOLS = 16  # The first phase is the mean of so many.
 _MOST_NOISE = 100
+_MOST_STEPS_DB = 60
 _PRIOR_SYMBOLS = 8
+_POWER_SYMBOLS = 32  # The power around a symbol is that of a span of so many.
+_MOST_POWER = 8  # An impulse counts in it for no more than this.
 _NOISE_CLIP = 8  # Noise alone passes so many times its median power once in 256 times.
 
 OUTLIER_CHANCE = 1e-3  # It is that of a run's beginning. Much less would hide small impulses.
@@ -75,40 +78,44 @@ def track_adaptively(
     At `breaks`, the caller knows that the phase or the level may jump a little.
     """
     first_gains, noise = _start(symbols, known, trained)
-    gains = first_gains.repeat(symbols.lengths)
-    steps = find_level_steps(_times(symbols, gains), known.bits_per_symbol, _is_known(known), noise)
-    stretches = steps.stretches(symbols.lengths)
-    levels = 10 ** (stretches.total * (-LEVEL_GRID_DB / 20))
-    gains *= levels.clip(1e-3, 1e3).astype(np.float32).repeat(stretches.length)
-    levelled = _times(symbols, gains)
+    started = _times(symbols, first_gains.repeat(known.lengths))
+    steps = find_level_steps(started, known.bits_per_symbol, _is_known(known), noise)
+    levelled = _times(started, _undoing(steps, known.lengths))
     jolts = _jolts(levelled, [steps] if breaks is None else [steps, breaks])
 
-    models = _first_models(noise)
-    models, is_phase_moving = _measure(
-        "phase_wander", _PHASE_WANDERS, levelled, jolts, known, models
-    )
-    models, _ = _measure("level_wander", _LEVEL_WANDERS, levelled, jolts, known, models)
-    models, _ = _measure("frequency_wander", _FREQUENCY_WANDERS, levelled, jolts, known, models)
-    fits, inverse_gains, variances, outliers = follow_gain(levelled, jolts, known, models)
+    models, is_phase_moving = _measure_motion(levelled, jolts, known, noise)
+    fits, gains, variances, outliers = follow_gain(levelled, jolts, known, models)
+    rotations, is_unsure = _mend_cycle_slips(_times(levelled, gains.values), known, models)
+    gains = _times(_times(gains, rotations), first_gains.repeat(known.lengths))
 
-    rotations, is_unsure = _mend_cycle_slips(_times(levelled, inverse_gains.values), known, models)
-    inverse_gains = _times(_times(inverse_gains, gains), rotations)
-    locked = _times(symbols, inverse_gains.values)
     # Squaring the chance leaves symbols alone that are merely far out in the noise.
-    damage = outliers.values**2 * np.maximum(np.abs(locked.values) ** 2, _ERASED_VARIANCE)
+    damage = outliers.values**2 * np.maximum(np.abs(levelled.values) ** 2, _ERASED_VARIANCE)
     damage[is_unsure] = _ERASED_VARIANCE
+    if len(steps):
+        steps, step_damage = _locate(steps, _times(symbols, gains.values), variances, known)
+        gains = _times(gains, _undoing(steps, known.lengths))
+        damage += step_damage.values
+
     faults = Faults.none(len(symbols)).replace(
         phase_wander=np.where(is_phase_moving, models["phase_wander"], np.nan),
         gain_steps=steps.counts(len(symbols)),
     )
     offsets = fits["frequency"] / (2 * np.pi)
-    return Tracked(locked, inverse_gains, variances, locked.like(damage), offsets, faults)
+    return Tracked(_times(symbols, gains.values), gains, variances, gains.like(damage), offsets, faults)
 
 
 def log_likelihood(symbols: Ragged, reliability: Ragged, known: KnownSymbols) -> Array:
-    """That of each row of unit-gain symbols, by which any two receivers can be compared."""
+    """That of each row of unit-gain symbols, by which any two receivers can be compared.
+
+    A receiver could raise it just by shrinking the symbols. So the logarithm of the power around
+    each symbol is added, as the Jacobian of whatever gain it was given.
+    """
     each = log_likelihoods(symbols, reliability, known, OUTLIER_CHANCE)
-    return each.like(each.values.astype(np.float64)).sums()
+    spans = Ragged.empty(-(-known.lengths // _POWER_SYMBOLS), np.float64)
+    firsts = each.starts.repeat(spans.lengths) + spans.places() * _POWER_SYMBOLS
+    counts = np.diff(firsts, append=each.values.size)
+    powers = np.add.reduceat(np.minimum(np.abs(symbols.flat()) ** 2, _MOST_POWER), firsts) / counts
+    return spans.like(np.add.reduceat(each.values, firsts) + counts * np.log(powers + 1e-12)).sums()
 
 
 def payload_noise(tracked: Tracked, known: KnownSymbols) -> Array:
@@ -135,6 +142,17 @@ def _start(symbols: Ragged, known: KnownSymbols, trained: int) -> tuple[Array, A
     noise = (changes.mean(axis=1) / (2 * level**2)).clip(LEAST_NOISE, _MOST_NOISE)
     phase = np.angle(gains[:, :_FIRST_PHASE_SYMBOLS].sum(axis=1))
     return (np.exp(-1j * phase) / level).astype(np.complex64), noise
+
+
+def _measure_motion(
+    symbols: Ragged, jolts: Ragged, known: KnownSymbols, noise: Array
+) -> tuple[Array, Mask]:
+    """The model that predicts each row best, and where it has an evident phase noise."""
+    rows = symbols, jolts, known
+    models, is_evident = _measure("phase_wander", _PHASE_WANDERS, *rows, _first_models(noise))
+    models, _ = _measure("level_wander", _LEVEL_WANDERS, *rows, models)
+    models, _ = _measure("frequency_wander", _FREQUENCY_WANDERS, *rows, models)
+    return models, is_evident
 
 
 def _first_models(noise: Array) -> Array:
@@ -203,6 +221,30 @@ def _mend_cycle_slips(locked: Ragged, known: KnownSymbols, models: Array) -> tup
     unsure = Ragged(is_unsure, locked.starts[slips.row] + before, after - before)
     unsure.fill(Ragged.single(np.ones(1, bool)))
     return rotations.repeat(stretches.length), is_unsure
+
+
+def _undoing(steps: Steps, lengths: Indices) -> Floats:
+    """The factor that takes the steps out of each symbol."""
+    stretches = steps.stretches(lengths)
+    levels_db = (stretches.total * LEVEL_GRID_DB).clip(-_MOST_STEPS_DB, _MOST_STEPS_DB)
+    return (10 ** (-levels_db / 20)).astype(np.float32).repeat(stretches.length)
+
+
+def _locate(steps: Steps, symbols: Ragged, noise: Ragged, known: KnownSymbols) -> tuple[Steps, Ragged]:
+    """The steps where decisions show them to be, and the variance that they leave around them.
+
+    `symbols` are at zero phase, and still have the steps.
+    """
+    reliability = noise.like(1 / noise.values)
+
+    def weigh(move: int) -> Ragged:
+        factors = _undoing(steps.moved(move, known.lengths), known.lengths)
+        each = log_likelihoods(_times(symbols, factors), reliability, known, OUTLIER_CHANCE)
+        return each.like(each.values + 2 * np.log(factors))
+
+    variances = (10 ** (np.abs(steps.size) * (LEVEL_GRID_DB / 20)) - 1) ** 2
+    moves, damage = locate_steps(steps, weigh(SEARCH_ITEMS), weigh(-SEARCH_ITEMS), variances)
+    return steps.moved(moves, known.lengths), damage
 
 
 def _is_known(known: KnownSymbols) -> Mask:

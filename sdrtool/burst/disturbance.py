@@ -10,14 +10,10 @@ import numpy as np
 
 from sdrtool.arrays import Array, Indices, Mask
 from sdrtool.frames.batch import Reception
-from sdrtool.frames.findings import Finding
+from sdrtool.frames.findings import GAIN_STEPS, PHASE_NOISE, SLIPS
 from sdrtool.frozen import frozen
 from sdrtool.kernels.tracking import FIT_PHASE_LAGS, KnownSymbols
 from sdrtool.table import Table
-
-PHASE_NOISE = Finding(("phase_noise_hz",), "phase noise of {:.3g} Hz")
-GAIN_STEPS = Finding(("gain_steps",), "gain step", is_count=True)
-SLIPS = Finding(("sample_slips",), "slipped sample", is_count=True)
 
 _HARMLESS_NOISE = 1e-4  # Errors this far below the signal are left alone.
 _PHASE_SIGMAS = 3.5

@@ -25,9 +25,9 @@ from sdrtool.carrier.equalisers import (
     equalise_with_feedback,
 )
 from sdrtool.carrier.matched_filter import CarrierBursts, MatchedFilter
-from sdrtool.carrier.slips import SEARCH_SYMBOLS, Timing, find_slips, likeliest_moves
+from sdrtool.carrier.slips import Timing, find_slips
 from sdrtool.carrier.tracking import Locked, shows_leakage
-from sdrtool.dsp.steps import Steps
+from sdrtool.dsp.steps import SEARCH_ITEMS, Steps, locate_steps
 from sdrtool.frames.header_code import COPY_SYMBOLS
 from sdrtool.kernels.follow import log_likelihoods
 from sdrtool.kernels.ragged import Ragged
@@ -36,7 +36,9 @@ from sdrtool.table import amended
 
 # So many symbols are read after a burst's last. Slips may use up the rest of the look-ahead.
 _TAIL_SYMBOLS = 7
-_CLEAR_NATS = 6  # A result that assumes more must be likelier by this.
+_TIMING_VARIANCE = 3  # A timing error of t symbols adds about this t^2 to a symbol's variance.
+# Weighing a symbol down always costs some likelihood, so a careful result may be worse by this.
+_CARE_NATS = 15
 
 
 class Recovery:
@@ -63,11 +65,11 @@ class Recovery:
         steady = Timing(bursts, Steps.none(), self._slip_samples)
         timing, tracked = self._track_likeliest_timing(steady, known, has_echoes)
         if (slipped := selection_if_any(timing.slips.counts(len(bursts)) > 0)) is not None:
-            moves = self._locate_slips(
-                timing[slipped], known[slipped], has_echoes[slipped], tracked[slipped]
-            )
+            some = known[slipped], has_echoes[slipped]
+            moves, damage = self._locate_slips(timing[slipped], *some, tracked[slipped])
             timing = timing.moved(moves, known.lengths)
-            again = self._track(timing[slipped], known[slipped], has_echoes[slipped])
+            again = self._track(timing[slipped], *some)
+            again = again.replace(damage=damage.like(damage.values + again.damage.values))
             tracked = amended(tracked, slipped, again)
         second = self._as_locked(tracked, known)
         if (
@@ -96,7 +98,6 @@ class Recovery:
         if owners.size == own.size:
             return timings, tracked
         scores = log_likelihood(tracked.symbols, tracked.reliability, known[owners])
-        scores[own] += _CLEAR_NATS
         order = np.lexsort((-scores, owners))
         best = order[owners[order].searchsorted(own)]
         return timings[best], tracked[best]
@@ -120,7 +121,7 @@ class Recovery:
 
     def _locate_slips(
         self, timing: Timing, known: KnownSymbols, has_echoes: Mask, tracked: Tracked
-    ) -> Indices:
+    ) -> tuple[Indices, Ragged]:
         """The symbols around each slip are weighed under the timings before it and after it."""
         reliability = Ragged.of_rows(
             (known.lengths / tracked.noise.sums()).astype(np.float32)[:, None]
@@ -131,7 +132,9 @@ class Recovery:
             locked = symbols.like(np.multiply(symbols.flat(), tracked.inverse_gains.flat()))
             return log_likelihoods(locked, reliability, known, OUTLIER_CHANCE)
 
-        return likeliest_moves(timing.slips, weigh(SEARCH_SYMBOLS), weigh(-SEARCH_SYMBOLS))
+        slipped_symbols = timing.slips.size * self._slip_samples / self._config.sps
+        variances = _TIMING_VARIANCE * slipped_symbols**2
+        return locate_steps(timing.slips, weigh(SEARCH_ITEMS), weigh(-SEARCH_ITEMS), variances)
 
     def _as_locked(self, tracked: Tracked, known: KnownSymbols) -> Locked:
         noise = payload_noise(tracked, known)
@@ -160,8 +163,8 @@ class Recovery:
 
 
 def _likelier(plain: Locked, other: Locked, known: KnownSymbols) -> tuple[Locked, Mask]:
-    """Each burst's `plain` result, unless the other is clearly likelier; and where it is."""
+    """Each burst's `other` result, unless the plain one is clearly likelier; and which kept it."""
     gained: Array = log_likelihood(other.symbols, other.reliability, known)
     gained -= log_likelihood(plain.symbols, plain.reliability, known)
-    is_other = gained > _CLEAR_NATS
+    is_other = gained > -_CARE_NATS
     return amended(plain, selection(is_other), other[selection(is_other)]), is_other

@@ -19,7 +19,6 @@ from sdrtool.kernels.acquire import periodogram_peaks, symbol_rate_line
 from sdrtool.kernels.offset import rotate_rows
 from sdrtool.kernels.ragged import Ragged
 
-SEARCH_SYMBOLS = 40  # The line places a slip to within so many.
 _BLOCK_SYMBOLS = 16  # The line is measured once for so many.
 # Random symbols disturb the line where its sum starts and ends, so blocks are added under a taper.
 _WINDOW = (1, 2, 3, 2, 1)
@@ -51,9 +50,7 @@ class Timing:
 
     def moved(self, symbols: Indices | int, lengths: Indices) -> Timing:
         """The same with each slip so much later, but still within its burst."""
-        places = (self.slips.place + symbols).clip(1, lengths[self.slips.row] - 1)
-        slips = self.slips.replace(place=places)[np.lexsort((places, self.slips.row))]
-        return Timing(self.bursts, slips, self.slip_samples)
+        return Timing(self.bursts, self.slips.moved(symbols, lengths), self.slip_samples)
 
     def last_peaks(self, matched: MatchedFilter, lengths: Indices) -> Array:
         """The samples from each burst's position to the end of so many symbols."""
@@ -109,15 +106,6 @@ def find_slips(
         for it in (one_way, other_way)
     )
     return first[slipped].followed_by(second[in_doubt]), np.r_[slipped, in_doubt]
-
-
-def likeliest_moves(slips: Steps, if_before: Ragged, if_after: Ragged) -> Indices:
-    """How much later each slip most likely is, from each symbol's log-likelihood either side."""
-    places = slips.place[:, None] + np.arange(-SEARCH_SYMBOLS, SEARCH_SYMBOLS)
-    is_within = (places >= 0) & (places < if_before.lengths[slips.row, None])
-    at = (if_before.starts[slips.row, None] + places) * is_within
-    gained = (if_before.values[at] - if_after.values[at]) * is_within
-    return np.add.accumulate(gained, axis=1).argmax(axis=1) + 1 - SEARCH_SYMBOLS
 
 
 def _line(

@@ -26,8 +26,13 @@ _HIGHEST_LEVEL = 120
 _LEVEL_STEP_COST = 11
 _LEVEL_DRIFT_COST = 2
 _LEVEL_DRIFT_SYMBOLS = 16  # A fade may move the level by one state in so many.
+_IMPULSE_SYMBOLS = 24  # A level that lasts no longer is an impulse or a dropout, and no step.
+_LEAST_LEVEL_STEP = 3  # A smaller one, on that grid, is left to a tracker.
 _GRID_NOISE = 3e-4  # The grid blurs a symbol as much as this noise does.
 _NOISE_CLASS_DB = 1.5  # Noise variances are rounded up to multiples of this, to share tables.
+
+SEARCH_ITEMS = 40  # The Viterbi algorithm places a step to within so many symbols.
+_TAIL_SHARE = 0.12  # This share of a pulse lies beyond a step that is a symbol from its peak.
 
 _ANGLE_GRID = 64  # A cycle has so many states.
 _ANGLE_DRIFT_COST = 0.5
@@ -61,6 +66,18 @@ class Steps(Table):
         counts = self.row.searchsorted(rows, "right") - firsts
         picked = Ragged(np.arange(len(self)), firsts, counts).flat()
         return self[picked].replace(row=np.arange(rows.size).repeat(counts))
+
+    def moved(self, items: Indices | int, lengths: Indices) -> Steps:
+        """Each so much later, but still within its row."""
+        places = (self.place + items).clip(1, lengths[self.row] - 1)
+        return self.replace(place=places)[np.lexsort((places, self.row))]
+
+    def merged(self, within: int) -> Steps:
+        """Steps that follow each other so closely become one, where the first was."""
+        is_first = np.ones(len(self), bool)
+        is_first[1:] = (np.diff(self.row) > 0) | (np.diff(self.place) > within)
+        firsts = is_first.nonzero()[0]
+        return self[firsts].replace(size=np.add.reduceat(self.size, firsts))
 
     def stretches(self, lengths: Indices) -> Stretches:
         """Rows of these lengths, cut at each step. Sizes must be whole numbers."""
@@ -105,7 +122,9 @@ def find_level_steps(symbols: Ragged, bits: Indices, is_known: Mask, noise: Arra
     places = _HIGHEST_LEVEL - levels.clip(_LOWEST_LEVEL, _HIGHEST_LEVEL).astype(np.int32)
     places += np.where(is_known, of_known.repeat(lengths), of_data.repeat(lengths))
     costs = _LEVEL_DRIFT_COST, _LEVEL_STEP_COST
-    return Steps.of(find_steps(symbols.like(places), tables.ravel(), _LEVEL_DRIFT_SYMBOLS, *costs))
+    sizes = find_steps(symbols.like(places), tables.ravel(), _LEVEL_DRIFT_SYMBOLS, *costs)
+    steps = Steps.of(sizes).merged(_IMPULSE_SYMBOLS)
+    return steps[np.abs(steps.size) >= _LEAST_LEVEL_STEP]
 
 
 def find_angle_steps(
@@ -126,6 +145,33 @@ def find_angle_steps(
     places = phasors.like((table_starts + -angles % _ANGLE_GRID).astype(np.int32))
     steps = Steps.of(find_steps(places, tables.ravel(), drift_period, _ANGLE_DRIFT_COST, step_cost))
     return steps.replace(size=(steps.size / _ANGLE_GRID + 0.5) % 1 - 0.5)
+
+
+def locate_steps(
+    steps: Steps, if_before: Ragged, if_after: Ragged, variances: Array
+) -> tuple[Indices, Ragged]:
+    """How much later each step most likely is, and the variance that its place leaves each item.
+
+    The rows are each item's log-likelihood if it comes before the nearest step, and if after.
+    An item on the wrong side of a step has an error of that step's variance.
+    """
+    offsets = np.arange(-SEARCH_ITEMS, SEARCH_ITEMS)
+    places = steps.place[:, None] + offsets
+    is_within = (places >= 0) & (places < if_before.lengths[steps.row, None])
+    at = (if_before.starts[steps.row, None] + places) * is_within
+    scores = np.add.accumulate((if_before.values[at] - if_after.values[at]) * is_within, axis=1)
+    last_before = scores.argmax(axis=1)[:, None]
+
+    # Column k of `chances` is the chance that the step comes before item k + 1.
+    chances = np.add.accumulate(np.exp(scores - scores.max(axis=1, keepdims=True)), axis=1)
+    is_after = np.pad(chances[:, :-1], ((0, 0), (1, 0))) / chances[:, -1:]
+    from_step = np.arange(offsets.size) - last_before - 0.5
+    wrong = np.where(from_step < 0, is_after, 1 - is_after)
+    # A pulse's tails reach across the step, and fall off as 1 / distance.
+    wrong = wrong + (_TAIL_SHARE / from_step) ** 2
+    damage = Ragged.zeros(if_before.lengths, np.float32)
+    np.add.at(damage.values, at[is_within], (wrong * variances[:, None])[is_within])
+    return offsets[last_before[:, 0]] + 1, damage
 
 
 @lru_cache(maxsize=256)
