@@ -10,7 +10,14 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Mask, power
 from sdrtool.burst.disturbance import Faults
-from sdrtool.dsp.steps import LEVEL_GRID_DB, SEARCH_ITEMS, Steps, locate_steps, find_angle_steps, find_level_steps
+from sdrtool.dsp.steps import (
+    LEVEL_GRID_DB,
+    SEARCH_ITEMS,
+    Steps,
+    find_angle_steps,
+    find_level_steps,
+    locate_steps,
+)
 from sdrtool.frozen import frozen
 from sdrtool.kernels.follow import (
     GAIN_MODEL,
@@ -38,6 +45,8 @@ _FIRST_LEVEL_VARIANCE = 0.02
 _FIRST_FREQUENCY_VARIANCE_RAD2 = 2e-5
 _FIRST_PHASE_SYMBOLS = 16  # The first phase is the mean of so many.
 _MOST_NOISE = 100
+# Weighing a symbol down always costs some likelihood, so a careful result may be worse by this.
+_CARE_NATS = 15
 _MOST_STEPS_DB = 60
 _PRIOR_SYMBOLS = 8
 _POWER_SYMBOLS = 32  # The power around a symbol is that of a span of so many.
@@ -101,7 +110,9 @@ def track_adaptively(
         gain_steps=steps.counts(len(symbols)),
     )
     offsets = fits["frequency"] / (2 * np.pi)
-    return Tracked(_times(symbols, gains.values), gains, variances, gains.like(damage), offsets, faults)
+    return Tracked(
+        _times(symbols, gains.values), gains, variances, gains.like(damage), offsets, faults
+    )
 
 
 def log_likelihood(symbols: Ragged, reliability: Ragged, known: KnownSymbols) -> Array:
@@ -116,6 +127,18 @@ def log_likelihood(symbols: Ragged, reliability: Ragged, known: KnownSymbols) ->
     counts = np.diff(firsts, append=each.values.size)
     powers = np.add.reduceat(np.minimum(np.abs(symbols.flat()) ** 2, _MOST_POWER), firsts) / counts
     return spans.like(np.add.reduceat(each.values, firsts) + counts * np.log(powers + 1e-12)).sums()
+
+
+def is_as_likely(
+    symbols: Ragged,
+    reliability: Ragged,
+    plain: Ragged,
+    plain_reliability: Ragged,
+    known: KnownSymbols,
+) -> Mask:
+    """Whether a careful result should stand: it does unless the plain one is clearly likelier."""
+    gained = log_likelihood(symbols, reliability, known)
+    return gained > log_likelihood(plain, plain_reliability, known) - _CARE_NATS
 
 
 def payload_noise(tracked: Tracked, known: KnownSymbols) -> Array:
@@ -230,7 +253,9 @@ def _undoing(steps: Steps, lengths: Indices) -> Floats:
     return (10 ** (-levels_db / 20)).astype(np.float32).repeat(stretches.length)
 
 
-def _locate(steps: Steps, symbols: Ragged, noise: Ragged, known: KnownSymbols) -> tuple[Steps, Ragged]:
+def _locate(
+    steps: Steps, symbols: Ragged, noise: Ragged, known: KnownSymbols
+) -> tuple[Steps, Ragged]:
     """The steps where decisions show them to be, and the variance that they leave around them.
 
     `symbols` are at zero phase, and still have the steps.

@@ -11,7 +11,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, groups, power, selection
+from sdrtool.arrays import (
+    Array,
+    Floats,
+    Indices,
+    Mask,
+    Samples,
+    groups,
+    power,
+    selection,
+    selection_if_any,
+)
 from sdrtool.burst.plain_frames import CLEAN_NOISE, SYNC_THRESHOLD, PlainFrames, known_symbols
 from sdrtool.burst.stages import Receiver
 from sdrtool.burst.waveform import TWO_WAY_ATTEMPTS, Bursts, Equalised, HeaderTry, Signal
@@ -39,6 +49,14 @@ _LIMIT = 1e6  # Symbols stay within so many times a frame's level, however false
 # this many noise variances, for the frame and for each symbol, or the frame is left as it came.
 _LEAST_GAIN = 12
 _LEAST_GAIN_A_SYMBOL = 0.005
+# A payload is disturbed if it has so many times the noise of its header. A short one may have more
+# by chance, so it is allowed that of a few more symbols.
+_MOST_NOISE_GROWTH = 1.3
+_FEW = 16
+# Phase errors are added up in runs of so many. In white noise the sums have the power of their
+# terms, and so many times that in under one header of a thousand.
+_RUN_SYMBOLS = 16
+_MOST_PERSISTENCE = 2.3
 
 
 @frozen
@@ -49,6 +67,7 @@ class _SyncEstimate(Table):
     gain: Array
     dc: Array
     noise: Floats
+    is_wandering: Mask  # The errors that this leaves persist, as those of phase noise do.
 
 
 class OffsetFrames(PlainFrames):
@@ -100,7 +119,9 @@ class OffsetFrames(PlainFrames):
         )
         received = y.rows(bursts.position, np.full(count, SYNC_WORD.size + width))
         bits = np.full(count, QPSK.bits_per_symbol)
-        locked, _ = _track_carrier(received, estimate, Ragged.of_rows(sync_words), bits)
+        locked, _ = _track_carrier(
+            received, estimate, _known(Ragged.of_rows(sync_words), received, bits)
+        )
         header = cut_rows(locked.values, locked.starts + SYNC_WORD.size, width)
         return HeaderTry.of_symbols(bursts, header, np.ones((count, 1), np.float32), copies)
 
@@ -113,25 +134,61 @@ class OffsetFrames(PlainFrames):
         if not np.count_nonzero(is_decidable):
             return plain
         which = selection(is_decidable)
-        tracked = self._tracked(y, bursts[which], headers[which])
-        is_better = _fits_better(tracked, plain[which], headers[which])
-        is_replaced = np.zeros(len(bursts), bool)
-        is_replaced[which] = is_better
-        return amended(plain, selection(is_replaced), tracked[selection(is_better)])
+        result = self._corrected(y, bursts[which], headers[which], plain[which])
+        return amended(plain, which, result)
 
-    def _tracked(self, y: Signal, bursts: Bursts, headers: Headers) -> Equalised[Bursts]:
+    def _corrected(
+        self, y: Signal, bursts: Bursts, headers: Headers, plain: Equalised[Bursts]
+    ) -> Equalised[Bursts]:
+        """A frame whose errors show more than steady noise is also tracked adaptively."""
         known_lengths = payload_offsets(headers)
         sent = known_symbols(headers, int(headers.copies.max()))
         estimate = self._estimate_from_headers(y, bursts, headers, sent)
         received = y.rows(bursts.position, known_lengths + headers.payload_symbols)
-        training = Ragged.of_rows(sent).part(0, known_lengths)
-        locked, offsets = _track_carrier(received, estimate, training, headers.bits_per_symbol)
+        known = _known(
+            Ragged.of_rows(sent).part(0, known_lengths), received, headers.bits_per_symbol
+        )
+        locked, offsets = _track_carrier(received, estimate, known)
         esn0 = 1 / estimate.noise
-        return Equalised(
+        tracked: Equalised[Bursts] = Equalised(
             locked.part(known_lengths, headers.payload_symbols),
             Ragged.of_rows(esn0[:, None]),
             self.reception(replace(bursts, cfo_cycles=offsets), headers, esn0.astype(float)),
         )
+        errors = normalised_decision_errors(tracked.symbols, known.bits_per_symbol, estimate.noise)
+        better = selection(_fits_better(errors, estimate.noise, plain, headers))
+        result = amended(plain, better, tracked[better])
+
+        grows = errors > (_MOST_NOISE_GROWTH * estimate.noise) * (headers.payload_symbols + _FEW)
+        if (which := selection_if_any(grows | estimate.is_wandering)) is None:
+            return result
+        corrected = _undo(received[which], estimate[which])
+        offset = bursts.replace(cfo_cycles=estimate.offset)[which]
+        recovered = self._recovered(corrected, known[which], offset, headers[which], result[which])
+        return amended(result, which, recovered)
+
+    def _recovered(
+        self,
+        corrected: Ragged,
+        known: KnownSymbols,
+        bursts: Bursts,
+        headers: Headers,
+        first: Equalised[Bursts],
+    ) -> Equalised[Bursts]:
+        """Each frame's payload through phase noise and gain steps, unless `first` is likelier."""
+        # Few streams need it.
+        from sdrtool.burst.adaptive_tracking import is_as_likely, payload_noise, track_adaptively
+
+        tracked = track_adaptively(corrected, known, SYNC_WORD.size + COPY_SYMBOLS)
+        payload = known.training.lengths, headers.payload_symbols
+        symbols, reliability = tracked.symbols.part(*payload), tracked.reliability.part(*payload)
+        bursts = bursts.replace(cfo_cycles=bursts.cfo_cycles + tracked.offset)
+        reception = self.reception(bursts, headers, 1 / payload_noise(tracked, known))
+        reception = tracked.faults.noted_in(reception, self.rate_hz)
+        unknown = _known(known.training.part(0, 0 * payload[0]), symbols, known.bits_per_symbol)
+        stands = is_as_likely(symbols, reliability, first.symbols, first.reliability, unknown)
+        second: Equalised[Bursts] = Equalised(symbols, reliability, reception)
+        return amended(first, selection(stands), second[selection(stands)])
 
     def _estimate_from_headers(
         self, y: Signal, bursts: Bursts, headers: Headers, sent: Samples
@@ -212,36 +269,41 @@ def _estimate_sync(received: Samples, sent: Samples, max_offset: float) -> _Sync
     errors = corrected.values.reshape(sent.shape) - sent
     # The fit has used up about three of the errors' degrees of freedom.
     noise = np.maximum(match_rows(errors, errors)[1] / (length - 3), np.float32(CLEAN_NOISE))
-    return _SyncEstimate(offset, gain, dc, noise)
+    runs = (sent.conj() * errors).imag.reshape(len(sent), -1, _RUN_SYMBOLS)
+    persistence = np.square(np.einsum("frk->fr", runs)).sum(axis=1) / (length * noise / 2)
+    return _SyncEstimate(offset, gain, dc, noise, persistence > _MOST_PERSISTENCE)
+
+
+def _known(training: Ragged, symbols: Ragged, bits_per_symbol: Indices) -> KnownSymbols:
+    no_pilots = np.zeros(int(symbols.lengths.max()), np.complex64)
+    return KnownSymbols(training, no_pilots, symbols.lengths, bits_per_symbol)
+
+
+def _undo(received: Ragged, estimate: _SyncEstimate) -> Ragged:
+    return rotate_rows(received, -estimate.offset, 1 / estimate.gain, estimate.dc, _LIMIT)
 
 
 def _track_carrier(
-    received: Ragged, estimate: _SyncEstimate, training: Ragged, bits_per_symbol: Indices
+    received: Ragged, estimate: _SyncEstimate, known: KnownSymbols
 ) -> tuple[Ragged, Array]:
     """Undo the estimate, and follow the phase by a Kalman smoother on soft decisions.
 
     Also returns each frame's mean offset.
     """
-    corrected = rotate_rows(received, -estimate.offset, 1 / estimate.gain, estimate.dc, _LIMIT)
-    no_pilots = np.zeros(int(received.lengths.max()), np.complex64)
-    known = KnownSymbols(training, no_pilots, received.lengths, bits_per_symbol)
     unit_gains = np.ones(len(received), np.complex64)
     wander = expected_wander(estimate.noise)
     locked, offsets_left = track_phase(
-        corrected, unit_gains, known, estimate.noise, wander, PHASE_SETTINGS
+        _undo(received, estimate), unit_gains, known, estimate.noise, wander, PHASE_SETTINGS
     )
     return locked, estimate.offset + offsets_left
 
 
-def _fits_better(tracked: Equalised[Bursts], plain: Equalised[Bursts], headers: Headers) -> Mask:
-    """Whether tracking lowers the squared error by more than it would in noise alone.
+def _fits_better(errors: Array, noise: Floats, plain: Equalised[Bursts], headers: Headers) -> Mask:
+    """Whether tracking, which leaves these squared errors, gains more than it would in noise alone.
 
     Payloads are compared at one power, since in noise a gain that is a little off can fit better.
     """
-    noise = np.reciprocal(tracked.reliability.flat())
-    bits = headers.bits_per_symbol
-    gained = normalised_decision_errors(plain.symbols, bits, noise)
-    gained -= normalised_decision_errors(tracked.symbols, bits, noise)
+    gained = normalised_decision_errors(plain.symbols, headers.bits_per_symbol, noise) - errors
     # An offset that rotates the known symbols shows first as noise among them.
     gained += payload_offsets(headers) * (1 / plain.reliability.flat() - noise)
     return gained > (_LEAST_GAIN + _LEAST_GAIN_A_SYMBOL * headers.payload_symbols) * noise

@@ -141,6 +141,7 @@ class PreambleDetector:
             dc=sums.astype(complex) / samples.shape[1],
             noise=np.zeros(len(coarse)),
             preamble_start=starts,
+            is_unsteady=np.zeros(len(coarse), bool),
         )
         return bursts[peak**2 > _MATCH_THRESHOLD]
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, Samples
+from sdrtool.arrays import Array, Indices, Mask, Samples
 from sdrtool.burst.waveform import Bursts, Signal
 from sdrtool.carrier.config import CarrierConfig, pulse_span
 from sdrtool.dsp.design import root_raised_cosine_at
@@ -29,10 +29,11 @@ class CarrierBursts(Bursts):
     dc: Array
     noise: Array  # It is the variance at unit gain, of its preamble or its tracked header.
     preamble_start: Array  # This was `start` before the clock was fitted.
+    is_unsteady: Mask  # That clock does not fit the whole burst.
 
     @classmethod
     def none(cls) -> CarrierBursts:
-        return cls(np.empty(0, np.int64), *np.empty((7, 0)))
+        return cls(np.empty(0, np.int64), *np.empty((7, 0)), np.empty(0, bool))
 
 
 class MatchedFilter:

@@ -139,7 +139,8 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         """Whatever `--eq` says, so that a poor equaliser loses no frame.
 
         A channel that only moves gets decision feedback for the first copy alone. That can lose
-        the channel in a deep fade, so the later tries are left to the carrier tracker.
+        the channel in a deep fade, so the later tries are left to the carrier tracker. A disturbed
+        header that fails is tracked again, adaptively.
         """
         lengths = np.full(len(bursts), copies * COPY_SYMBOLS)
         known = self._known_before_header(lengths)
@@ -147,14 +148,25 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         has_echoes = shows_echoes(self.config, symbols)
         locked, is_misfit = track_carrier(self.config, symbols, known)
         needs_feedback = has_echoes | (is_misfit & (copies == 1))
+        is_disturbed = locked.is_disturbed & ~has_echoes
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
-        header, reliability = self._data(locked, np.zeros_like(lengths), lengths)
-        result = HeaderTry.of_symbols(
-            bursts, _as_matrix(header), _as_matrix(reliability.tiled(lengths)), copies
-        )
+        result = self._decode_header(bursts, locked, copies)
+        if (failed := selection_if_any(is_disturbed & ~result.is_found)) is not None:
+            from sdrtool.carrier.recovery import track_header  # Few streams need it.
+
+            locked = amended(locked, failed, track_header(symbols[failed], known[failed]))
+            result = self._decode_header(bursts, locked, copies)
         # A try that failed may have been led astray, so the next starts from the preamble again.
         noise = np.where(result.is_found, 1 / locked.esn0, bursts.noise)
         return replace(result, bursts=replace(bursts, noise=noise))
+
+    def _decode_header(
+        self, bursts: CarrierBursts, locked: Locked, copies: int
+    ) -> HeaderTry[CarrierBursts]:
+        lengths = np.full(len(bursts), copies * COPY_SYMBOLS)
+        header, reliability = self._data(locked, np.zeros_like(lengths), lengths)
+        weights = _as_matrix(reliability.tiled(lengths))
+        return HeaderTry.of_symbols(bursts, _as_matrix(header), weights, copies)
 
     def measure_clock(self, y: Signal, bursts: CarrierBursts, headers: Headers) -> CarrierBursts:
         """Timing recovery, for each burst that may have arrived whole."""
@@ -175,7 +187,10 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
     def demodulate(
         self, y: Signal, bursts: CarrierBursts, headers: Headers
     ) -> Equalised[CarrierBursts]:
-        """The matched filter, equalisation and carrier tracking, with the header as training."""
+        """The matched filter, equalisation and carrier tracking, with the header as training.
+
+        Those suit quiet oscillators and a steady gain. A burst whose errors show more is recovered.
+        """
         config = self.config
         known = self._known_from_header(headers)
         symbols = self._matched.sample(y, bursts, known.lengths)
@@ -186,10 +201,9 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         needs_feedback = may_feed_back & (has_echoes | is_misfit)
         traced = symbols if self.traces else None
         del symbols  # In the longest bursts, the equaliser needs the room.
-        was_disturbed = locked.is_disturbed & ~has_echoes
+        is_disturbed = bursts.is_unsteady | (locked.is_disturbed & ~has_echoes)
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
-        needs_recovery = may_recover & (was_disturbed | locked.is_disturbed)
-        has_echoes &= may_feed_back
+        needs_recovery = may_recover & (is_disturbed | locked.is_disturbed)
         locked, faults = self._with_recovery(y, bursts, known, locked, has_echoes, needs_recovery)
         if traced is not None:
             self._trace(y, bursts, headers, traced, locked, needs_feedback)
@@ -204,9 +218,10 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
     def _known_before_header(self, data_symbols: Indices) -> KnownSymbols:
         """Just the preamble and the pilots. The rest is QPSK."""
         lengths = self.config.with_known(data_symbols)
-        no_training = Ragged.of_rows(np.empty((lengths.size, 0), np.complex64))
+        preamble = self.config.preamble
+        training = Ragged(preamble, np.zeros_like(lengths), np.full_like(lengths, preamble.size))
         bits = np.full(lengths.size, QPSK.bits_per_symbol)
-        return KnownSymbols(no_training, self.config.known_symbols(lengths), lengths, bits)
+        return KnownSymbols(training, self.config.known_symbols(lengths), lengths, bits)
 
     def _known_from_header(self, headers: Headers) -> KnownSymbols:
         """The header's own symbols too, and the payload's constellation if it has one."""
@@ -270,9 +285,9 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
             return locked, None
         from sdrtool.carrier.recovery import Recovery  # Few streams need it.
 
-        recovery = Recovery(
-            self.config, self._matched, y, 1 / self._decimation, self.equaliser.rule == "auto"
-        )
+        may_equalise = self.equaliser.rule == "auto"
+        recovery = Recovery(self.config, self._matched, y, 1 / self._decimation, may_equalise)
+        has_echoes = has_echoes & may_equalise
         better, faults = recovery.improve(
             bursts[chosen], known[chosen], locked[chosen], has_echoes[chosen]
         )

@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, Mask, selection, selection_if_any
+from sdrtool.arrays import Indices, Mask, selection, selection_if_any
 from sdrtool.burst.adaptive_tracking import (
     OUTLIER_CHANCE,
     Tracked,
+    is_as_likely,
     log_likelihood,
     payload_noise,
     track_adaptively,
@@ -37,8 +38,6 @@ from sdrtool.table import amended
 # So many symbols are read after a burst's last. Slips may use up the rest of the look-ahead.
 _TAIL_SYMBOLS = 7
 _TIMING_VARIANCE = 3  # A timing error of t symbols adds about this t^2 to a symbol's variance.
-# Weighing a symbol down always costs some likelihood, so a careful result may be worse by this.
-_CARE_NATS = 15
 
 
 class Recovery:
@@ -71,7 +70,7 @@ class Recovery:
             again = self._track(timing[slipped], *some)
             again = again.replace(damage=damage.like(damage.values + again.damage.values))
             tracked = amended(tracked, slipped, again)
-        second = self._as_locked(tracked, known)
+        second = _as_locked(tracked, known)
         if (
             echoing := selection_if_any(self._needs_feedback(second, known, has_echoes))
         ) is not None:
@@ -136,13 +135,6 @@ class Recovery:
         variances = _TIMING_VARIANCE * slipped_symbols**2
         return locate_steps(timing.slips, weigh(SEARCH_ITEMS), weigh(-SEARCH_ITEMS), variances)
 
-    def _as_locked(self, tracked: Tracked, known: KnownSymbols) -> Locked:
-        noise = payload_noise(tracked, known)
-        is_disturbed = np.ones(noise.size, bool)
-        return Locked(
-            tracked.symbols, tracked.reliability, 1 / noise, noise, tracked.offset, is_disturbed
-        )
-
     def _needs_feedback(self, locked: Locked, known: KnownSymbols, has_echoes: Mask) -> Mask:
         fits = measure_fit(locked.symbols, known, locked.noise.astype(np.float32))
         return (has_echoes | shows_leakage(fits, known.lengths, locked.noise)) & self._may_equalise
@@ -162,9 +154,22 @@ class Recovery:
         )
 
 
+def track_header(symbols: Ragged, known: KnownSymbols) -> Locked:
+    """A header is short and robust, so it needs no more than adaptive tracking."""
+    return _as_locked(track_adaptively(symbols, known, int(known.training.lengths[0])), known)
+
+
+def _as_locked(tracked: Tracked, known: KnownSymbols) -> Locked:
+    noise = payload_noise(tracked, known)
+    is_disturbed = np.ones(noise.size, bool)
+    return Locked(
+        tracked.symbols, tracked.reliability, 1 / noise, noise, tracked.offset, is_disturbed
+    )
+
+
 def _likelier(plain: Locked, other: Locked, known: KnownSymbols) -> tuple[Locked, Mask]:
     """Each burst's `other` result, unless the plain one is clearly likelier; and which kept it."""
-    gained: Array = log_likelihood(other.symbols, other.reliability, known)
-    gained -= log_likelihood(plain.symbols, plain.reliability, known)
-    is_other = gained > -_CARE_NATS
+    is_other = is_as_likely(
+        other.symbols, other.reliability, plain.symbols, plain.reliability, known
+    )
     return amended(plain, selection(is_other), other[selection(is_other)]), is_other

@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices
+from sdrtool.arrays import Array, Indices, Mask
 from sdrtool.carrier.config import CarrierConfig
 from sdrtool.carrier.detection import Filtered
 from sdrtool.carrier.matched_filter import CarrierBursts
@@ -33,6 +33,8 @@ _PREAMBLE_TIMING_ERROR = 0.005  # This is what the preamble leaves at a high SNR
 # pulse's own would.
 _DETECTOR_ROLLOFF = 0.35
 _SELF_NOISE = 0.7  # With no noise, random symbols leave a timing error of this / (rolloff span).
+_PARTS = np.arange(6)  # A burst is cut into so many, to see if its clock is steady.
+_BEND_SIGMAS = 3.5
 
 
 class SymbolRateLine:
@@ -85,7 +87,9 @@ def recover_clock(
     drift = trust * frequencies / _BLOCK_SYMBOLS
 
     middle = config.preamble.size / 2
-    sums = rotate_rows(line.blocks, -drift * _BLOCK_SYMBOLS).sums().astype(complex)
+    straightened = rotate_rows(line.blocks, -drift * _BLOCK_SYMBOLS)
+    sums = straightened.sums().astype(complex)
+    is_unsteady = _bends(straightened, sums, variance, config.rolloff * span)
     grid_late = np.angle(sums) / (2 * np.pi) - drift * (line.first_time - middle)
     late = grid_late + (bursts.start - bursts.position + config.peak_delay_samples) / config.sps
     late -= np.rint(late)  # The preamble has settled which symbol is which.
@@ -94,7 +98,22 @@ def recover_clock(
 
     periods = config.sps / (1 + drift)
     starts = bursts.start + (drift * middle - late) * periods
-    return replace(bursts, start=starts, symbol_samples=periods, preamble_start=bursts.start)
+    return replace(
+        bursts,
+        start=starts,
+        symbol_samples=periods,
+        preamble_start=bursts.start,
+        is_unsteady=is_unsteady,
+    )
+
+
+def _bends(blocks: Ragged, sums: Array, variance: Array, rolloff_spans: Array) -> Mask:
+    """Whether the timing in any part of a burst is off its straight line, as after a slip."""
+    firsts = blocks.starts[:, None] + blocks.lengths[:, None] * _PARTS // _PARTS.size
+    parts = np.add.reduceat(blocks.values, firsts.ravel()).reshape(firsts.shape)
+    largest = np.abs(np.angle(sums.conj()[:, None] * parts)).max(axis=1) / (2 * np.pi)
+    part_variance = _PARTS.size * variance + (_PARTS.size * _SELF_NOISE / rolloff_spans) ** 2
+    return largest**2 > _BEND_SIGMAS**2 * part_variance
 
 
 def _line_over(
