@@ -28,6 +28,10 @@ for any --jobs. A template may hold your own programs and any shell syntax; it t
 
 A template may end with info instead. Each point is one run, and info's numbers are the columns.
 
+With --find, the first --over is a range to search. A row then has the value at which the target is
+met, with its interval, for one combination of the other variables. The exit status is 1 if a range
+does not bracket the target, as with an error floor.
+
 With -o FILE, the template, link, seed and version go to FILE.json. A sweep that is stopped, or
 that fails, writes its finished points to FILE.partial. Run again, it resumes from FILE.journal, but
 repeats the batches whose link files or programs have changed.
@@ -45,6 +49,11 @@ _EXAMPLES = [
         "  'frame --test {frames} --scheme {scheme} --fec {fec} | channel --ebn0 2 | ber'",
     ),
     (
+        "The Eb/N0 at which each code loses one frame in ten",
+        "sdrtool sweep --find fer=0.1 --over ebn0=0:12 --over fec=none,conv \\\n"
+        "  'frame --test {frames} --size 100 --fec {fec} | channel --ebn0 {ebn0} | ber'",
+    ),
+    (
         "The PAPR of a single carrier against its roll-off",
         "sdrtool sweep --over rolloff=0.2,0.5 \\\n"
         "  'frame --test 10 | mod --sps 4 --rolloff {rolloff} | info --json'",
@@ -52,7 +61,7 @@ _EXAMPLES = [
 ]
 
 _BIT_ERRORS_PER_WRONG_FRAME = 5  # It sets --min-frame-errors where that is not given.
-_INFO_BITS = "1M"
+_FIXED_BITS = "1M"  # A point has so many where no count of errors could end it.
 
 TEMPLATE = Argument("template")
 OVER = Option(
@@ -71,6 +80,12 @@ TOGETHER = Option(
     is_repeated=True,
     states_default=False,
 )
+FIND = Option(
+    "find",
+    Value("COLUMN=VALUE", str),
+    None,
+    "Search the first --over for where ber, fer or another column has this value.",
+)
 MIN_ERRORS = Option("min-errors", integer(1, 1e15), 100, "Bit errors that a point needs.")
 MIN_FRAME_ERRORS = Option(
     "min-frame-errors",
@@ -82,7 +97,7 @@ MAX_BITS = Option(
     "max-bits",
     integer(1, 1e18),
     "200M",
-    f"Payload bits sent that end a point anyway. Default: 200M, or {_INFO_BITS} with info.",
+    f"Payload bits that end a point anyway. Default: 200M; {_FIXED_BITS} if no errors are counted.",
 )
 SEED = Option("seed", integer(0, 2**64 - 1), None, "Default: a fresh one, reported.")
 JOBS = Option("jobs", integer(1, 1024), None, "Batches at once. Default: one for each core.")
@@ -95,7 +110,9 @@ def run(invocation: Invocation, program: Program) -> int:
     from sdrtool.io.containers import refuse_binary_name
     from sdrtool.sweep.grid import parse_grid
     from sdrtool.sweep.point import StoppingRule
+    from sdrtool.sweep.search import check_searched_variable
     from sdrtool.sweep.sweeper import SweepConfig, run_sweep
+    from sdrtool.sweep.target import parse_target
     from sdrtool.sweep.template import Template
 
     settings = Settings(invocation.given)
@@ -112,9 +129,14 @@ def run(invocation: Invocation, program: Program) -> int:
     grid = parse_grid(settings[OVER], together)
     template = Template(text, grid, link=link, registry=REGISTRY, program=program)
     max_bits = settings[MAX_BITS]
-    if template.ends_with_info:
-        settings.refuse(MIN_ERRORS, MIN_FRAME_ERRORS, because="is for a template that ends in ber")
-        max_bits = settings[replace(MAX_BITS, default=_INFO_BITS)]
+    target = None
+    if settings[FIND] is not None:
+        target = parse_target(settings[FIND], template.ends_with_info)
+        check_searched_variable(grid, together)
+        settings.refuse(MIN_FRAME_ERRORS, because="has no say in --find: see --min-errors")
+    if template.ends_with_info or (target and not target.is_rate):
+        settings.refuse(MIN_ERRORS, MIN_FRAME_ERRORS, because="is for error rates: see --max-bits")
+        max_bits = settings[replace(MAX_BITS, default=_FIXED_BITS)]
     config = SweepConfig(
         grid=grid,
         rule=StoppingRule(min_errors, min_frame_errors, max_bits),
@@ -124,10 +146,9 @@ def run(invocation: Invocation, program: Program) -> int:
         output=settings[OUTPUT],
         template=template,
         together=together,
+        target=target,
     )
-    console = program.console(invocation)
-    console.summary(run_sweep(config, console))
-    return 0
+    return 0 if run_sweep(config, program.console(invocation)).is_met else 1
 
 
 COMMAND = Command(
@@ -137,6 +158,7 @@ COMMAND = Command(
     options=(
         OVER,
         TOGETHER,
+        FIND,
         MIN_ERRORS,
         MIN_FRAME_ERRORS,
         MAX_BITS,

@@ -95,7 +95,7 @@ class PointRun:
     def plan(self) -> tuple[int, Batch]:
         """The next batch, after its number."""
         index = self._planned_batches
-        frames = min(self._frames_for(self._batch_bits(index)), self._frames_left)
+        frames = self._next_frames()
         self._planned_batches += 1
         self._planned_frames += frames
         self._frames_left -= frames
@@ -119,6 +119,9 @@ class PointRun:
         first = {key: self.result[key] for key in FIRST_KEYS}
         return {**first, THEORY_KEY: self.model.theory_ber(self.result), **self.result}
 
+    def _next_frames(self) -> int:
+        return min(self._frames_for(self._batch_bits(self._planned_batches)), self._frames_left)
+
     def _frames_for(self, bits: int) -> int:
         """How many frames hold so many bits, rounded up."""
         return -(-bits // self.model.payload_bits)
@@ -128,15 +131,21 @@ class PointRun:
             return _STATIC_FADE_BATCH_BITS
         return _FIRST_BATCH_BITS << min(index // self._batches_per_size, _MAX_DOUBLINGS)
 
+    def _is_exhausted(self) -> bool:
+        has_more = self._frames_left or self.pending
+        return self.totals["bits"] >= self._rule.max_bits or not has_more
+
+    def _is_given_up(self) -> bool:
+        has_lost_all = not self.totals["frames"] and self.totals["frames_sent"] >= _MAX_LOST_FRAMES
+        return has_lost_all and len(self._counted) >= self._batches_per_size
+
     def _has_ended(self) -> bool:
         rule = self._rule
         totals = self.totals
-        if totals["bits"] >= rule.max_bits or not (self._frames_left or self.pending):
+        if self._is_exhausted() or self._is_given_up():
             return True
         if len(self._counted) < self._batches_per_size:
             return False
-        if not totals["frames"] and totals["frames_sent"] >= _MAX_LOST_FRAMES:
-            return True
         if not rule.has_enough(totals["bit_errors"], totals["frame_errors"]):
             return False
         if self.model.has_independent_frames:

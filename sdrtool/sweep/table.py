@@ -15,7 +15,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.io.overwriting import refuse_overwriting
 from sdrtool.io.sink import Sink
 from sdrtool.io.text import text_cell
-from sdrtool.sweep.point import PointRun
+from sdrtool.sweep.studies import Row
 from sdrtool.units import parse_number
 
 # These may lead to a plain file, but not to a folder in which others can be made.
@@ -38,11 +38,9 @@ class TableOutput:
             suffixes = ("", ".json", ".partial", ".journal")
             refuse_overwriting([f"{self._path}{suffix}" for suffix in suffixes], read=paths)
 
-    def write(
-        self, variables: Sequence[str], runs: Sequence[PointRun], description: Mapping[str, object]
-    ) -> None:
+    def write(self, runs: Sequence[Row], description: Mapping[str, object]) -> None:
         """A table that lacks points goes to FILE.partial, as Make would take FILE for finished."""
-        table = _as_csv(variables, runs)
+        table = _as_csv(runs)
         if not self._is_file:
             _write_text(self._path, table)
             return
@@ -68,12 +66,12 @@ def _write_text(path: str | None, text: str) -> None:
         sink.write(np.frombuffer(text.encode(errors="surrogateescape"), np.uint8))
 
 
-def _as_csv(variables: Sequence[str], runs: Sequence[PointRun]) -> str:
+def _as_csv(runs: Sequence[Row]) -> str:
     """A row for each point that has ended. What is unknown is empty."""
     text = io.StringIO()
     rows = [(run.point, run.row()) for run in runs if run.result]
     # A variable called scheme or fec takes the place of that column.
-    columns = list(dict.fromkeys([*variables, *(key for _, row in rows for key in row)]))
+    columns = list(dict.fromkeys([*runs[0].point, *(key for _, row in rows for key in row)]))
     writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
     for point, row in rows:

@@ -69,6 +69,8 @@ class SweepTable:
         if set(NUMBER_KEYS) <= set(columns):
             numbers = ", ".join(it for it in columns if it in INFO_KEYS)
             raise SdrtoolError(f"{self._table.name} has info's numbers: give --y, one of {numbers}")
+        if _is_of_searches(columns):
+            return columns[columns.index("target") + 1]
         return "ber"
 
     def curves(
@@ -212,9 +214,16 @@ class SweepTable:
         return self._table.number(cell) if any(map(str.isdigit, cell)) else None
 
 
+def _is_of_searches(columns: list[str]) -> bool:
+    """Whether `sweep --find` wrote it. The variable that was searched then follows the target."""
+    return "target" in columns[:-1] and "outcome" in columns
+
+
 def _variables_among(columns: list[str]) -> list[str]:
     """A sweep's variables stand before its results. What comes after was added by someone."""
     named = [it for it in columns if it]
+    if _is_of_searches(named):
+        return named[: named.index("target")]
     measured = INFO_KEYS if set(NUMBER_KEYS) <= set(named) else MEASURED_KEYS
     unmeasured = [it for it in named if it not in measured]
     leading = list(takewhile(lambda it: it not in measured, named))
