@@ -33,7 +33,7 @@ from sdrtool.table import Table
 
 # The variances of phase (radians), level (nepers) and frequency (radians a symbol) may grow by any
 # amount in a symbol within these. They run from too little to matter to more than BPSK bears.
-_PHASE_WANDERS = np.geomspace(1e-6, 1.6e-2, 8)
+_PHASE_WANDERS = np.geomspace(1e-6, 5e-2, 8)
 _LEVEL_WANDERS = np.geomspace(3e-8, 1e-3, 4)
 _FREQUENCY_WANDERS = np.geomspace(1e-12, 1e-6, 4)
 _MEASURED_SYMBOLS = 4096  # So many show each of those well enough.

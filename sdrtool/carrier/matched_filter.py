@@ -33,7 +33,18 @@ class CarrierBursts(Bursts):
 
     @classmethod
     def none(cls) -> CarrierBursts:
-        return cls(np.empty(0, np.int64), *np.empty((7, 0)), np.empty(0, bool))
+        nothing = np.empty(0)
+        return cls(
+            position=np.empty(0, np.int64),
+            start=nothing,
+            cfo_cycles=nothing,
+            symbol_samples=nothing,
+            gain=nothing,
+            dc=nothing,
+            noise=nothing,
+            preamble_start=nothing,
+            is_unsteady=np.empty(0, bool),
+        )
 
 
 class MatchedFilter:

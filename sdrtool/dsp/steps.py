@@ -122,8 +122,8 @@ def find_level_steps(symbols: Ragged, bits: Indices, is_known: Mask, noise: Arra
     places = _HIGHEST_LEVEL - levels.clip(_LOWEST_LEVEL, _HIGHEST_LEVEL).astype(np.int32)
     places += np.where(is_known, of_known.repeat(lengths), of_data.repeat(lengths))
     costs = _LEVEL_DRIFT_COST, _LEVEL_STEP_COST
-    sizes = find_steps(symbols.like(places), tables.ravel(), _LEVEL_DRIFT_SYMBOLS, *costs)
-    steps = Steps.of(sizes).merged(_IMPULSE_SYMBOLS)
+    jumps = find_steps(symbols.like(places), tables.ravel(), _LEVEL_DRIFT_SYMBOLS, *costs)
+    steps = Steps.of(jumps).merged(_IMPULSE_SYMBOLS)
     return steps[np.abs(steps.size) >= _LEAST_LEVEL_STEP]
 
 
