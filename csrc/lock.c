@@ -14,6 +14,9 @@ enum {
 /* These are the values of sdr_lock_settings.rule. */
 enum { FIXED, CMA, LMS, AUTO };
 
+/* This value of sdr_lock_hint.found says that decisions at its phase are sound. */
+enum { EYE_IS_OPEN = 2 };
+
 /* These limits keep an impulse from throwing the loops far off. */
 #define MOST_TAP 8.f
 #define MOST_PHASE_ERROR 1.5f
@@ -89,7 +92,7 @@ INLINE void take_hint(sdr_lock_state *s, sdr_lock_hint hint, double tolerance,
         int order = symmetry(set->bits);
         s->phase += wrapped((hint.phase - s->phase) * order) / order;
         s->frequency = hint.frequency;
-    } else if (hint.found && s->error > set->open_error) {
+    } else if (hint.found && hint.found != EYE_IS_OPEN && s->error > set->open_error) {
         s->phase += atan2f(-s->raised_im, -s->raised_re) / (8 * M_PI);
     }
     s->raised_re = s->raised_im = 0;
@@ -154,7 +157,8 @@ INLINE void run(const float *t2, size_t n, const float *known, const sdr_lock_se
             continue;
         }
         /* CMA's error is y (modulus - |y|^2), and that of LMS is (sent - z) before derotation. */
-        if (!known && (set->rule == CMA || (set->rule == AUTO && s.error > set->open_error)))
+        int is_closed = s.found != EYE_IS_OPEN && s.error > set->open_error;
+        if (!known && (set->rule == CMA || (set->rule == AUTO && is_closed)))
             error = cscale(y, set->modulus - cpower(y));
         else
             error = cmul(error, rotation);

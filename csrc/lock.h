@@ -24,7 +24,8 @@ typedef struct {
 /* What a look at the symbols around a hop found. */
 typedef struct {
     double phase, frequency; /* They are the carrier's, at the hop's first symbol. */
-    int32_t present, found;  /* They say if there is a signal, and if its carrier was found. */
+    int32_t present;         /* It says if there is a signal. */
+    int32_t found; /* It is 1 if its carrier was found, and 2 if the eye is known to be open too. */
 } sdr_lock_hint;
 
 /* Symbol k < n is the sum over i < n_taps of t2[2 k + i] * taps[i] (`equalised`), derotated

@@ -8,9 +8,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from sdrtool.arrays import Floats, Indices, Samples
-from sdrtool.dsp.constellations import QPSK
+from sdrtool.dsp.constellations import BPSK, QPSK
 from sdrtool.dsp.design import root_raised_cosine
 from sdrtool.dsp.sequences import random_bits
+from sdrtool.errors import SdrtoolError
 from sdrtool.frames.header import Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS
 from sdrtool.frozen import frozen
@@ -24,6 +25,8 @@ _SEQUENCES = {
     # With root 5, no small delay looks like a small carrier offset.
     "zadoff-chu": np.exp(-5j * np.pi * np.arange(13) * np.arange(1, 14) / 13),
 }
+_OWN_SYMBOLS = range(7, 17)  # The detector takes a sequence of such a length.
+_MOST_SIDELOBE = 0.5  # A shifted sequence matches itself by at most this share.
 _PILOT_SEED = 7
 _ENDLESS_RUN = 1 << 40  # No burst has so many symbols.
 _CACHED_SYMBOLS = 1 << 14  # The known symbols are made, and kept, in multiples of so many.
@@ -45,8 +48,12 @@ class CarrierConfig:
 
     sps: int
     rolloff: float
-    preamble_name: str
+    preamble_name: str  # It is one of ours, or the user's own bits after 0b.
     pilot_period: int  # A pilot ends each run of so many symbols. With 0 there are none.
+
+    def __post_init__(self) -> None:
+        if self.preamble_name not in _SEQUENCES:
+            _own_sequence(self.preamble_name)  # A poor one is refused before any input is read.
 
     @cached_property
     def pulse(self) -> Floats:
@@ -94,7 +101,28 @@ class CarrierConfig:
 @lru_cache
 def _preamble(name: str) -> Samples:
     """The sequence 13 times, with Barker's signs, so that no repeat can be taken for another."""
-    return np.kron(BARKER_13, _SEQUENCES[name]).astype(np.complex64)
+    sequence = _SEQUENCES[name] if name in _SEQUENCES else _own_sequence(name)
+    return np.kron(BARKER_13, sequence).astype(np.complex64)
+
+
+def _own_sequence(name: str) -> Samples:
+    """The user's bits in BPSK, or in QPSK if they are too many for that."""
+    bits = np.array(list(name.removeprefix("0b")), np.uint8)
+    scheme = BPSK if bits.size <= _OWN_SYMBOLS[-1] else QPSK
+    sequence: Samples = scheme.modulate(bits[None])[0]
+    if sequence.size not in _OWN_SYMBOLS:
+        raise SdrtoolError(
+            f"--preamble: your own takes from {_OWN_SYMBOLS[0]} to {2 * _OWN_SYMBOLS[-1]} bits, "
+            f"got {bits.size}"
+        )
+    autocorrelation = np.abs(np.correlate(sequence, sequence, "full"))
+    sidelobe = autocorrelation[sequence.size :].max() / sequence.size
+    if sidelobe > _MOST_SIDELOBE + 1e-6:
+        raise SdrtoolError(
+            f"--preamble: shifted, these bits still match themselves by {sidelobe:.0%}, so they "
+            f"show no start; the limit is {_MOST_SIDELOBE:.0%}"
+        )
+    return sequence
 
 
 @lru_cache(maxsize=3)

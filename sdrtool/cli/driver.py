@@ -166,10 +166,10 @@ def _build(
     command = _stage_command(first)
     console = console_of(first)
     path = first.given.get(INPUT.name)
-    labels = source.labels_without_waiting() if command.reads_samples else Labels()
+    labels = source.labels_without_waiting() if first.reads_samples else Labels()
     with naming_errors(command.name if names_errors else None):
         settings = _settings(first, console, source)
-        if command.reads_samples:
+        if first.reads_samples:
             name = source.telling_name
             settings, labels = settings.for_capture(name, labels, command.input_rate)
             source.completed_labels = labels

@@ -18,7 +18,9 @@ With --bits or --llr it writes the payload's bits as they were sent: still scram
 interleaved. deframe does not need it, and decodes about 2 dB better without it.
 
 With --bare it takes unit-power symbols of --scheme that have no frame around them. For dbpsk and
-dqpsk the bits are those of each step in phase, no step being 0.
+dqpsk the bits are those of each step in phase, no step being 0. --packed writes them as bytes,
+from the first bit on. --text is for a stream that was joined in mid-byte: it finds where the bytes
+start by which of the 8 choices reads best as ASCII or UTF-8, and leaves out zero bytes.
 """
 
 _EXAMPLES = [
@@ -36,6 +38,8 @@ _EXAMPLES = [
 BITS = Option("bits", FLAG, False, "Write the payload's channel bits, a byte each.")
 LLR = Option("llr", FLAG, False, "Write their log-likelihood ratios: float32, positive for 0.")
 BARE = Option("bare", FLAG, False, "Take symbols alone, such as those of sync --continuous.")
+PACKED = Option("packed", FLAG, False, "With --bare: write the bits as bytes, the top bit first.")
+TEXT = Option("text", FLAG, False, "With --bare: the same, from where they read best as text.")
 
 
 def _wanted(settings: Settings) -> Literal["bits", "llr"] | None:
@@ -51,20 +55,34 @@ def build(settings: Settings) -> Stage:
 
     if settings[BITS] and settings[LLR]:
         raise SdrtoolError("give --bits or --llr, not both")
+    if settings[BARE] and (settings[PACKED] or settings[TEXT]):
+        return _build_packing(settings)
     if settings[BARE]:
         from sdrtool.carrier.slicer import Slicer
         from sdrtool.dsp.constellations import SCHEMES
 
         return Slicer(SCHEMES[settings[SCHEME]], _wanted(settings) or "symbols")
+    settings.refuse(PACKED, TEXT, because="needs --bare: `sdrtool deframe` gives frames' bytes")
     settings.refuse(SCHEME, because="needs --bare: frames name their own")
     stage = Demodulator(frame_reader(), _wanted(settings) or "frames")
     return Guarded(stage, COMMAND.name, settings)
 
 
+def _build_packing(settings: Settings) -> Stage:
+    from sdrtool.carrier.slicer import Slicer
+    from sdrtool.dsp.constellations import SCHEMES
+    from sdrtool.frames.plain_bytes import BitPacker, TextAligner
+    from sdrtool.tools.series import Series
+
+    settings.refuse(LLR, because="writes floats, which cannot be packed into bytes")
+    packer = TextAligner() if settings[TEXT] else BitPacker()
+    return Series(Slicer(SCHEMES[settings[SCHEME]], "bits"), packer)
+
+
 COMMAND = StageCommand(
     name="demod",
     manual=Manual(FRAMING, _TEXT, _EXAMPLES),
-    options=(BITS, LLR, BARE, SCHEME),
+    options=(BITS, LLR, BARE, SCHEME, PACKED, TEXT),
     build=build,
     report=FRAME_REPORT,
 )

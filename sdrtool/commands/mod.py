@@ -3,9 +3,12 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from sdrtool.errors import SdrtoolError
+from sdrtool.options import continuous
 from sdrtool.options.command import WAVEFORMS, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import BARE_INPUT, GAP, SCHEME_NAMES
+from sdrtool.options.shared import SCHEME as LINK_SCHEME
 from sdrtool.options.values import FLAG, number
 from sdrtool.options.waveforms import carrier
 from sdrtool.options.waveforms.own import OWN_WAVEFORM, own_waveform
@@ -22,6 +25,10 @@ it was.
 With --sps it writes a burst of root-raised-cosine pulses for each frame: a preamble, then header
 and payload with pilots among them. sync is the receiver. With --continuous it shapes the symbols
 that it is given and adds nothing, as sync --continuous expects.
+
+With --bits, --packed or --pattern it maps plain bits to symbols, and demod --bare undoes that.
+With --sps they go out as with --bare, or with --continuous as one endless signal. --sync-word then
+puts a word every --sync-period symbols, in the data's own constellation.
 """
 
 _EXAMPLES = [
@@ -31,21 +38,38 @@ _EXAMPLES = [
         "echo hello | sdrtool frame | sdrtool mod --sps 4 |\n"
         "  sdrtool channel --snr 15 --cfo 9k --taps 1,0,0,0.5j | sdrtool sync | sdrtool deframe",
     ),
+    (
+        "Bits to symbols, and back",
+        "echo hello | sdrtool mod --packed --scheme dqpsk |\n"
+        "  sdrtool demod --bare --scheme dqpsk --packed",
+    ),
+    (
+        "An endless signal with a sync word",
+        "seq 2000 | sdrtool mod --link 16qam-rrc --packed --continuous \\\n"
+        "  --sync-word 1f35 --sync-period 48 -o stream.cf32",
+    ),
 ]
 
 
 # It is not read from the link. Frames already come in that scheme, or in one that overrode it.
-SCHEME = Option("scheme", SCHEME_NAMES, None, "Constellation. Default: as the frames came.")
+SCHEME = Option(
+    "scheme",
+    SCHEME_NAMES,
+    None,
+    "Constellation. Default: as the frames came; for bits, the link's or qpsk.",
+)
 SPS = replace(
     carrier.SPS,
     value=number("", 1, 1e4),
     help=f"Samples a symbol, up to {carrier.MAX_BURST_SPS}; above 1 it writes samples. "
     f"Default: 1; {carrier.DEFAULT_SPS} with a [carrier] link.",
 )
-CONTINUOUS = Option("continuous", FLAG, False, "Take bare symbols, and only shape them.")
+CONTINUOUS = Option("continuous", FLAG, False, "Take bare symbols or bits, and send no bursts.")
 _GAP = replace(GAP, help=f"{GAP.help} By default at least {carrier.GAP_SYMBOLS} symbols.")
 _BURST_OPTIONS = (carrier.PREAMBLE, carrier.PILOT_PERIOD, _GAP)
 _SHAPING_OPTIONS = (carrier.ROLLOFF, *_BURST_OPTIONS, BARE_INPUT, CONTINUOUS)
+_WORD_OPTIONS = (continuous.SYNC_WORD, continuous.SYNC_PERIOD)
+_PLAIN_OPTIONS = (*continuous.BIT_OPTIONS, *_WORD_OPTIONS)
 _BARE_BURST_SYMBOLS = 4096  # With --bare, each burst carries so many of the user's symbols.
 
 
@@ -53,18 +77,59 @@ def build(settings: Settings) -> Stage:
     from sdrtool.burst.plain_frames import PlainFrames
 
     unused = SPS, carrier.ROLLOFF, carrier.PREAMBLE, carrier.PILOT_PERIOD, BARE_INPUT, CONTINUOUS
-    if own := own_waveform(settings, unused):
+    if own := own_waveform(settings, (*unused, *_PLAIN_OPTIONS)):
         return _frame_transmitter(settings, own, settings[GAP])
 
     has_carrier_link = settings.link and settings.link.waveform == "carrier"
     sps = settings[SPS] or (carrier.DEFAULT_SPS if has_carrier_link else 1)
+    if continuous.takes_bits(settings):
+        return _bit_transmitter(settings, sps)
+    if not settings[CONTINUOUS]:
+        settings.refuse(*_WORD_OPTIONS, because="needs --continuous")
     if sps == 1:
         settings.refuse(*_SHAPING_OPTIONS, because="needs --sps 2 or more")
         return _frame_transmitter(settings, PlainFrames(), gap=0)
-    return _carrier_transmitter(settings, sps)
+    if settings[CONTINUOUS] and settings[continuous.SYNC_WORD]:
+        return _symbols_with_words(settings, sps)
+    if settings[CONTINUOUS]:
+        settings.refuse(continuous.SYNC_PERIOD, because="needs --sync-word")
+        settings.refuse(SCHEME, because="is for frames or --bits: symbols are shaped as they are")
+    elif settings[BARE_INPUT]:
+        settings.refuse(SCHEME, because="is for frames, and --bare takes symbols as they are")
+    return _carrier_transmitter(settings, sps, bare=settings[BARE_INPUT])
 
 
-def _carrier_transmitter(settings: Settings, sps: float) -> Stage:
+def _bit_transmitter(settings: Settings, sps: float) -> Stage:
+    """Plain bits become symbols, which are then sent as any bare symbols are."""
+    from sdrtool.dsp.constellations import SCHEMES
+    from sdrtool.tools.series import Series
+
+    scheme = SCHEMES[settings[LINK_SCHEME]]
+    if sps > 1 and not settings[CONTINUOUS]:
+        settings.refuse(*_WORD_OPTIONS, because="needs --continuous")
+        stages = continuous.bit_stages(settings, scheme)
+    else:
+        stages = continuous.bit_stages(settings, scheme, continuous.sync_word(settings, scheme))
+    if sps == 1:
+        settings.refuse(carrier.ROLLOFF, *_BURST_OPTIONS, because="needs --sps 2 or more")
+        return Series(*stages)
+    return Series(*stages, _carrier_transmitter(settings, sps, bare=True))
+
+
+def _symbols_with_words(settings: Settings, sps: float) -> Stage:
+    from sdrtool.dsp.constellations import SCHEMES
+    from sdrtool.frames.plain_bits import WordInserter
+    from sdrtool.tools.series import Series
+
+    word = continuous.sync_word(settings, SCHEMES[settings[LINK_SCHEME]])
+    assert word
+    if word.scheme.differential:
+        raise SdrtoolError(f"--sync-word in {word.scheme.name} needs --bits, and not symbols")
+    inserter = WordInserter(word.symbols, word.data_symbols)
+    return Series(inserter, _carrier_transmitter(settings, sps, bare=True))
+
+
+def _carrier_transmitter(settings: Settings, sps: float, bare: bool) -> Stage:
     """It sends an endless signal, bursts of bare symbols, or bursts of frames."""
     from sdrtool.burst.stages import BareTransmitter
     from sdrtool.carrier.transmitter import CarrierModulator, PulseShaper
@@ -72,13 +137,12 @@ def _carrier_transmitter(settings: Settings, sps: float) -> Stage:
     settings.require_waveform("carrier", "mod --sps")
     config = carrier.burst_config(settings, sps)
     if settings[CONTINUOUS]:
-        settings.refuse(SCHEME, *_BURST_OPTIONS, because="is for frames, and --continuous has none")
+        settings.refuse(*_BURST_OPTIONS, because="is for frames, and --continuous has none")
         return PulseShaper(config)
 
     modulator = CarrierModulator(config)
     gap = carrier.gap_samples(settings, config.sps)
-    if settings[BARE_INPUT]:
-        settings.refuse(SCHEME, because="is for frames, and --bare takes symbols as they are")
+    if bare:
         return BareTransmitter(modulator, gap, _BARE_BURST_SYMBOLS)
     return _frame_transmitter(settings, modulator, gap)
 
@@ -95,7 +159,8 @@ def _frame_transmitter(settings: Settings, modulator: Modulator, gap: int) -> St
 COMMAND = StageCommand(
     name="mod",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=(SCHEME, SPS, *_SHAPING_OPTIONS),
+    options=(SCHEME, SPS, *_SHAPING_OPTIONS, *_PLAIN_OPTIONS),
+    byte_flags=continuous.BYTE_INPUTS,
     python_options=(OWN_WAVEFORM,),
     build=build,
     takes_symbols=True,

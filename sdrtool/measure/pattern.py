@@ -33,7 +33,7 @@ _INVERSION_MARGIN = 1.001
 _DIGIT_SEPARATORS = b" \t\r\n,"
 
 
-def read_pattern(path: str) -> Bits:
+def read_pattern(path: str, option: str = "--reference") -> Bits:
     """Read a byte for each bit, or 0 and 1 as text, or else packed bytes with the top bit first."""
     with open(path, "rb") as file:
         data = file.read(2 * MAX_PATTERN_BITS + 1)  # Text may have a separator after each digit.
@@ -47,9 +47,9 @@ def read_pattern(path: str) -> Bits:
     else:
         bits = np.unpackbits(np.frombuffer(data, np.uint8))
     if is_cut or bits.size > MAX_PATTERN_BITS:
-        raise SdrtoolError(f"--reference: a pattern holds at most {MAX_PATTERN_BITS} bits")
+        raise SdrtoolError(f"{option}: a pattern holds at most {MAX_PATTERN_BITS} bits")
     if bits.all() or not bits.any():
-        raise SdrtoolError(f"--reference: {path} needs both zeros and ones to lock on to")
+        raise SdrtoolError(f"{option}: {path} needs both zeros and ones to lock on to")
     return bits
 
 

@@ -129,6 +129,7 @@ class StageCommand(Command):
     traces: Mapping[str, str] = field(default_factory=dict)  # --trace's names, and what they hold.
     python_options: tuple[Option, ...] = ()  # These take objects, so no command line has them.
     reads_samples: bool = True  # If not, -i is never opened as a capture, and there is no --format.
+    byte_flags: tuple[Option, ...] = ()  # Given one of these, it reads no samples either.
     inspects_files: bool = False  # It takes --channel, and tests a capture's checksum.
     input_rate: Callable[[Settings], Rate] = lambda settings: settings.rate  # It reads at this.
     takes_symbols: bool = False  # It sets the waveform's rate, so `run` hands it no earlier one.
@@ -184,6 +185,13 @@ class Invocation:
     command: Command
     given: Mapping[str, Any]
     rate_is_shared: bool = False  # Its --rate was given to `run`, for all the stages.
+
+    @property
+    def reads_samples(self) -> bool:
+        command = self.command
+        assert isinstance(command, StageCommand)
+        reads_bytes = any(self.given.get(flag.name) for flag in command.byte_flags)
+        return command.reads_samples and not reads_bytes
 
     def settings(
         self, link: Link | None, console: Console, source: Source | None = None

@@ -12,7 +12,28 @@ from sdrtool.frames.header import Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS, header_rows
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.spread.config import SpreadConfig, burst_symbols
-from sdrtool.stage import BLOCK_ITEMS, silence
+from sdrtool.stage import BLOCK_ITEMS, Stage, silence
+
+
+class Spreader(Stage):
+    """Symbols to samples, each as so many `periods` of the code. It adds only the pulses' tails."""
+
+    def __init__(self, config: SpreadConfig, periods: int = 1) -> None:
+        self._chips = np.tile(config.chips, periods)
+        self._shaper = InterpolatingFir(config.pulse, config.sps)
+        self._step = max(BLOCK_ITEMS // (config.period * periods), 1)
+        self._started = False
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        self._started = True
+        for first in range(0, block.size, self._step):
+            with np.errstate(all="ignore"):  # The filter takes what is not finite as 0.
+                chips: Array = block[first : first + self._step, None] * self._chips
+            yield self._shaper.process(chips.ravel())
+
+    def drain(self) -> Iterator[Array]:
+        if self._started:
+            yield self._shaper.flush()
 
 
 class SpreadModulator(Modulator):
@@ -46,13 +67,9 @@ class SpreadModulator(Modulator):
 
     def spread(self, symbols: Samples) -> Iterator[Samples]:
         """The samples of these symbols, about a block at a time, and then the pulses' tails."""
-        config = self.config
-        shaper = InterpolatingFir(config.pulse, config.sps)
-        step = BLOCK_ITEMS // config.period
-        for first in range(0, symbols.size, step):
-            chips: Array = symbols[first : first + step, None] * config.chips
-            yield shaper.process(chips.ravel())
-        yield shaper.flush()
+        spreader = Spreader(self.config)
+        yield from spreader.feed(symbols)
+        yield from spreader.drain()
 
     def burst_samples(self, headers: Headers) -> Indices:
         tail = self.config.whole_periods(self._tail_samples)

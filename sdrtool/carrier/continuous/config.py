@@ -1,8 +1,15 @@
 """The settings of the continuous receiver."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from sdrtool.carrier.adaptive import EqualiserConfig
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.frozen import frozen
+
+if TYPE_CHECKING:
+    from sdrtool.carrier.continuous.words import WordOptions
 
 
 @frozen
@@ -18,6 +25,8 @@ class ContinuousConfig:
     fll_bandwidth: float
     timing_bandwidth: float | None
     carrier_bandwidth: float | None
+    keeps_dc: bool = False
+    words: WordOptions | None = None
 
     @property
     def is_qam(self) -> bool:

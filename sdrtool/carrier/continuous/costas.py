@@ -9,6 +9,7 @@ from sdrtool.carrier.adaptive import lock_settings
 from sdrtool.carrier.continuous.config import ContinuousConfig
 from sdrtool.carrier.continuous.timing import TIMED
 from sdrtool.carrier.continuous.windows import Windows, row_sums
+from sdrtool.carrier.continuous.word_carrier import aided_hints, can_aid
 from sdrtool.dsp.lines import strongest_lines
 from sdrtool.frozen import frozen
 from sdrtool.kernels.lock import HINT, MAX_TAPS, LockLoop
@@ -67,12 +68,17 @@ class CarrierRecovery:
         self._tolerance = max(0.4 * bandwidth, 1 / (self.order * self._window))
         self._line_phase = np.angle(np.mean(scheme.points**self.order)) / (2 * np.pi)
         self._raised = Windows(np.complex64, self.look_ahead, self.look_ahead, self.hop)
-        self._t2 = np.zeros(equaliser.taps // 2, np.complex64)
+        self._word = None
+        if config.words and can_aid(config.words.word, self._window):
+            self._word = config.words.word
+        self._unequalised = Windows(np.complex64, self.look_ahead, self.look_ahead, self.hop)
+        self._lead = equaliser.taps // 2  # So many zeros put the first symbol on the middle tap.
+        self._t2 = np.zeros(self._lead, np.complex64)
         self._timed = np.empty(0, TIMED)
         self._held_frequency = math.nan  # It is that of the last hop, if it found a carrier.
         # Echoes can hide the line, so the search then has a blind equaliser of its own.
         self._blind = None
-        self._blind_symbols = 0  # It is so far ahead of the loop.
+        self._searched_symbols = 0  # The search is so far ahead of the loop.
         if equaliser.rule == "cma" or (equaliser.rule == "auto" and config.is_qam):
             self._blind = LockLoop(lock_settings(scheme, "cma", step, 0), equaliser.taps)
             self.look_ahead += self.hop + MAX_TAPS
@@ -81,8 +87,12 @@ class CarrierRecovery:
         """Takes what timing recovery gives, and returns whole hops."""
         self._t2 = np.concatenate([self._t2, t2])
         self._timed = np.concatenate([self._timed, timed])
+        first = self._searched_symbols
         rough = self._equalise_blind(self._blind) if self._blind else t2[::2].copy()
+        self._searched_symbols += rough.size
         around = self._raised.push(self._raise(rough))
+        if self._word:
+            plain = self._unequalised.push(self._t2[self._lead + 2 * first :: 2][: rough.size])
         if not (count := len(around) * self.hop):
             return None
         firsts = self._timed[: count // BLOCK_SYMBOLS : self.hop // BLOCK_SYMBOLS]
@@ -92,11 +102,15 @@ class CarrierRecovery:
             middle = around[missed, self._window // 4 : -self._window // 4]
             hints[missed] = self._search(middle, firsts["frequency"][missed])
         is_off_centre = self._hold_one_carrier(hints, firsts["frequency"])
+        if self._word:
+            blind_frequencies = hints["frequency"]
+            hints = aided_hints(hints, plain, (self._window - self.hop) // 2, self._word)
+            is_off_centre &= hints["frequency"] == blind_frequencies
         hints["present"] = hints["found"] | (firsts["present"] if self._blind else 0)
         equalised, symbols, frequencies = self._loop.run(self._t2, count, hints, self._tolerance)
         self._t2 = self._t2[2 * count :]
         self._timed = self._timed[count // BLOCK_SYMBOLS :]
-        self._blind_symbols -= count
+        self._searched_symbols -= count
         found = hints["found"].astype(bool)
         return Locked(equalised, symbols, firsts, found, frequencies, is_off_centre)
 
@@ -117,12 +131,11 @@ class CarrierRecovery:
 
     def _equalise_blind(self, blind: LockLoop) -> Samples:
         """The whole hops that have newly arrived, through the constant-modulus equaliser."""
-        first = self._blind_symbols
+        first = self._searched_symbols
         arrived = (self._t2.size - MAX_TAPS) // 2
         hops = (arrived - first) // self.hop
         if hops < 1:
             return np.empty(0, np.complex64)
-        self._blind_symbols += hops * self.hop
         timed = self._timed[first // BLOCK_SYMBOLS :: self.hop // BLOCK_SYMBOLS]
         hints = np.zeros(hops, HINT)
         hints["present"] = timed["present"][:hops]

@@ -37,6 +37,7 @@ class FrequencyCentring:
     def __init__(self, config: ContinuousConfig, sps: int) -> None:
         self._sps = sps
         self._max_offset = config.max_offset
+        self._keeps_dc = config.keeps_dc
         slope = 8 / max(config.rolloff, _LEAST_ROLLOFF)  # It is the error's, against the offset.
         gain = 4 * config.fll_bandwidth * (BLOCK_SYMBOLS / 2) / slope
         cosine, sine = _band_edge_banks(sps, config.rolloff)
@@ -62,7 +63,8 @@ class FrequencyCentring:
 
         steps = np.rint(frequencies * (ONE / self._sps)).astype(np.int64).astype(np.uint32)
         due = buffer.view(self._centred, self._centred + steps.size * width).reshape(-1, width)
-        centred, self._phase = derotate_blocks(due, ahead["dc"][:, 0].copy(), steps, self._phase)
+        dcs = np.zeros(steps.size, np.complex64) if self._keeps_dc else ahead["dc"][:, 0].copy()
+        centred, self._phase = derotate_blocks(due, dcs, steps, self._phase)
         self._measured = end
         self._centred += centred.size
         buffer.discard_before(min(self._centred, end - self._loop.history))

@@ -14,6 +14,7 @@ from sdrtool.carrier.continuous.costas import CarrierRecovery, Locked
 from sdrtool.carrier.continuous.frequency import FrequencyCentring
 from sdrtool.carrier.continuous.timing import CLEAR, TimingRecovery
 from sdrtool.carrier.continuous.windows import row_sums
+from sdrtool.carrier.continuous.words import WordAligner
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.dsp.resampler import Interpolator, Resampler
 from sdrtool.errors import counted
@@ -49,7 +50,8 @@ class ContinuousReceiver(Listener):
     """Centres the signal, recovers level and timing, and then equalises and locks the carrier.
 
     A symbol comes out for every symbol period, signal or not. Their phase is right but for a
-    rotation that maps the constellation onto itself.
+    rotation that maps the constellation onto itself. With a sync word, only the stretches that
+    follow one come out, and that rotation is undone.
     """
 
     def __init__(self, config: ContinuousConfig, rate_hz: float) -> None:
@@ -68,6 +70,7 @@ class ContinuousReceiver(Listener):
         self._centring = FrequencyCentring(config, self._sps)
         self._timing = TimingRecovery(config, self._sps)
         self._carrier = CarrierRecovery(config)
+        self._aligner = WordAligner(config.words, self._carrier.order) if config.words else None
         self._samples = 0
         self._symbols = 0
         self._carrier_hops = 0
@@ -88,6 +91,9 @@ class ContinuousReceiver(Listener):
         blocks = self._centring.look_ahead_blocks + self._timing.look_ahead_blocks + 2
         symbols = blocks * BLOCK_SYMBOLS + 2 * (self._carrier.look_ahead + self._carrier.hop)
         yield from self._receive(np.zeros(symbols * self._sps, np.complex64))
+        if self._aligner:
+            yield self._aligner.flush()
+            self.data_missing = not self._aligner.words
         if self._is_doubtful:
             self.warn(self._describe_doubt())
 
@@ -107,7 +113,20 @@ class ContinuousReceiver(Listener):
         offset_hz = self._frequency_sum / self._carrier_hops * self._symbol_rate_hz
         offset = format_number(round(offset_hz, 1) + 0, "Hz")
         lock = "a lock that may be false" if self._is_doubtful else "lock"
-        return f"{line}, {share:.0%} of them in {lock}, carrier offset {offset}"
+        return f"{line}, {share:.0%} of them in {lock}, carrier offset {offset}{self._describe_words()}"
+
+    def _describe_words(self) -> str:
+        aligner = self._aligner
+        if not aligner:
+            return ""
+        if not aligner.words:
+            return "; no sync word: check --sync-word, --sync-period and --scheme"
+        text = f"; {counted(aligner.words, 'sync word')}"
+        if aligner.cycle_slips:
+            text += f", {counted(aligner.cycle_slips, 'cycle slip')}"
+        if aligner.realignments:
+            text += f", {counted(aligner.realignments, 'realignment')}"
+        return text
 
     @property
     def _is_doubtful(self) -> bool:
@@ -146,7 +165,9 @@ class ContinuousReceiver(Listener):
             self._account(locked, hops=-(-count // self._carrier.hop))
             self._trace("equalised", locked.equalised[:count])
             self._trace("locked", locked.symbols[:count])
-            yield locked.symbols[:count]
+            symbols = locked.symbols[:count]
+            equalised = locked.equalised[:count]
+            yield self._aligner.process(symbols, equalised) if self._aligner else symbols
 
     def _account(self, locked: Locked, hops: int) -> None:
         found = locked.found[:hops]

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.options.continuous import SYNC_PERIOD, SYNC_WORD, sync_word
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import GAP, MAX_CFO, SCHEME
-from sdrtool.options.values import FLAG, choice, integer, number
+from sdrtool.options.values import BIT_STRING, FLAG, Value, choice, integer, number
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
     from sdrtool.carrier.adaptive import EqualiserConfig
     from sdrtool.carrier.config import CarrierConfig
+    from sdrtool.carrier.continuous.words import WordOptions
+    from sdrtool.dsp.constellations import Scheme
     from sdrtool.frames.consumer import Listener
 
 _option = partial(Option, tables=("carrier",))
@@ -33,13 +37,25 @@ _CONTINUOUS_OFFSET = 0.35
 _WIDEST_CONTINUOUS_OFFSET = 24  # The loops then run at the most samples a symbol that they can.
 
 _LOOP_BANDWIDTH = number("", 1e-5, 0.05)
+_NAMED_PREAMBLES = choice("barker", "pn", "zadoff-chu")
+
+
+def _parse_preamble(written: object) -> str:
+    """The name of one of ours, or the user's own bits after 0b."""
+    if isinstance(written, str) and not re.fullmatch(r"(?i)0[bx].*|[\da-f\s_]+", written):
+        return str(_NAMED_PREAMBLES.parse(written))
+    return "0b" + "".join(map(str, BIT_STRING.parse(written)))
+
 
 SPS = _option(
     "sps", number("", 1, 1e4), None, "Samples a symbol. Default: whichever of 2, 4 and 8 is heard."
 )
 ROLLOFF = _option("rolloff", number("", 0.1, 1), 0.35, "Excess bandwidth of the pulse.")
 PREAMBLE = _option(
-    "preamble", choice("barker", "pn", "zadoff-chu"), "barker", "The sequence that opens a burst."
+    "preamble",
+    Value("NAME", _parse_preamble),
+    "barker",
+    "The sequence that opens a burst: barker, pn, zadoff-chu, or your own bits, as in 0b11100010010.",
 )
 PILOT_PERIOD = _option(
     "pilot-period",
@@ -85,8 +101,19 @@ CARRIER_BANDWIDTH = _option(
     None,
     "The Costas loop's. Default: 0.025 for BPSK, or less.",
 )
+KEEP_DC = _option(
+    "keep-dc", FLAG, False, "With --continuous: remove no DC, for unbalanced data at no offset."
+)
+KEEP_SYNC_WORD = _option("keep-sync-word", FLAG, False, "Write the sync words too.")
+TRACKING = _option(
+    "tracking",
+    choice("auto", "interpolate"),
+    "auto",
+    "How the carrier's phase is followed; interpolate draws lines between the sync words' peaks.",
+)
 
-_CONTINUOUS_OPTIONS = (SCHEME, AGC_WINDOW, FLL_BANDWIDTH, TIMING_BANDWIDTH, CARRIER_BANDWIDTH)
+_LOOP_OPTIONS = (KEEP_DC, AGC_WINDOW, FLL_BANDWIDTH, TIMING_BANDWIDTH, CARRIER_BANDWIDTH)
+_CONTINUOUS_OPTIONS = (SCHEME, *_LOOP_OPTIONS, SYNC_WORD, SYNC_PERIOD, KEEP_SYNC_WORD, TRACKING)
 WAVEFORM_OPTIONS = (SPS, ROLLOFF, PREAMBLE, PILOT_PERIOD)
 _RECEIVER_OPTIONS = (MAX_CFO, EQ, EQ_TAPS, EQ_STEP, BARE)
 SYNC_OPTIONS = (*WAVEFORM_OPTIONS, *_RECEIVER_OPTIONS, CONTINUOUS, *_CONTINUOUS_OPTIONS)
@@ -200,10 +227,27 @@ def _build_continuous(settings: Settings, equaliser: EqualiserConfig) -> Listene
         fll_bandwidth=settings[FLL_BANDWIDTH],
         timing_bandwidth=settings[TIMING_BANDWIDTH],
         carrier_bandwidth=settings[CARRIER_BANDWIDTH],
+        keeps_dc=settings[KEEP_DC],
+        words=_word_options(settings, SCHEMES[settings[SCHEME]]),
     )
     receiver = ContinuousReceiver(config, settings.rate_hz)
     receiver.output_rate_is_assumed = not settings.rate.stated_hz
     return receiver
+
+
+def _word_options(settings: Settings, scheme: Scheme) -> WordOptions | None:
+    from sdrtool.carrier.continuous.words import WordOptions
+
+    word = sync_word(settings, scheme)
+    interpolates = settings[TRACKING] == "interpolate"
+    if interpolates and (not word or scheme.differential):
+        raise SdrtoolError(
+            "--tracking interpolate needs a --sync-word, and a --scheme that is not differential"
+        )
+    if not word:
+        settings.refuse(KEEP_SYNC_WORD, because="needs --sync-word")
+        return None
+    return WordOptions(word, settings[KEEP_SYNC_WORD], interpolates)
 
 
 def _require_reach(settings: Settings, reach_hz: float) -> None:

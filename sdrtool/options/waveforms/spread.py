@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import MAX_CFO, TRIM
+from sdrtool.options.shared import MAX_CFO, SCHEME_NAMES, TRIM
 from sdrtool.options.values import FLAG, Value, integer, number
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
+    from sdrtool.dsp.constellations import Scheme
     from sdrtool.frames.consumer import Listener
     from sdrtool.spread.config import SpreadConfig
     from sdrtool.spread.families import Family
@@ -60,6 +61,19 @@ FALSE_ALARM = _option(
 )
 TRACK = _option("track", FLAG, True, "Follow the chip clock with an early-late loop.")
 FINGERS = _option("fingers", integer(1, 8), 4, "Most paths that the RAKE combines.")
+SCHEME = Option(
+    "scheme",
+    SCHEME_NAMES,
+    None,
+    "Constellation, where there are no frames. Default: the link's, or qpsk; bpsk for gps.",
+    ("frame",),
+)
+PERIODS = _option(
+    "periods",
+    integer(1, 100),
+    1,
+    "With --continuous: code periods in each symbol, such as 20 in a bit of GPS.",
+)
 
 FAMILY_OPTIONS = (CODE, LENGTH, USERS)
 WAVEFORM_OPTIONS = (CODE, LENGTH, USER, USERS, SPS, ROLLOFF)
@@ -81,6 +95,16 @@ def family_of(settings: Settings) -> Family:
     return load_family(code, own[LENGTH], own[USERS])
 
 
+def _is_gps(settings: Settings) -> bool:
+    return bool(settings[CODE].strip().lower() == "gps")
+
+
+def scheme_of(settings: Settings) -> Scheme:
+    from sdrtool.dsp.constellations import SCHEMES
+
+    return SCHEMES[settings[SCHEME] or ("bpsk" if _is_gps(settings) else "qpsk")]
+
+
 def rate_is_stated(settings: Settings) -> bool:
     link_rate_hz = settings.link and settings.link.rate_hz
     return bool("rate" in settings.given or settings.input_rate_hz or link_rate_hz)
@@ -88,8 +112,7 @@ def rate_is_stated(settings: Settings) -> bool:
 
 def own_rate_hz(settings: Settings) -> float:
     """The rate at which a chip lasts --sps samples. Only gps fixes the chip rate."""
-    is_gps = settings[CODE].strip().lower() == "gps"
-    return _GPS_CHIP_RATE_HZ * settings[SPS] if is_gps else settings.rate_hz
+    return _GPS_CHIP_RATE_HZ * settings[SPS] if _is_gps(settings) else settings.rate_hz
 
 
 def checked_rate_hz(settings: Settings) -> float:
