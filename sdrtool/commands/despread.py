@@ -24,6 +24,11 @@ subtracts it. That holds the output back by up to 240 symbols.
 --search tries every code of the family, prints each user that it finds, and exits with 1 if there
 is none. With --code gps it takes a capture at any --rate. The code phase is the sample at which a
 code period begins.
+
+--continuous joins a signal that has no preamble at any moment, and acquires it again after a gap.
+It writes a bare symbol of --scheme for each code period, which is 0 while there is no lock, and
+exits with 1 if there never is one. With --code gps it takes a capture at any --rate, and --periods
+20 sums the symbols into the satellite's navigation bits.
 """
 
 _EXAMPLES = [
@@ -39,6 +44,12 @@ _EXAMPLES = [
         "  sdrtool channel --rate 4.092M --cfo 1.7k --noise-power 20 -o sky.cf32\n"
         "sdrtool despread --code gps --search --max-cfo 3k -i sky.cf32",
     ),
+    (
+        "Join an endless text in mid-stream",
+        "seq 99 | sdrtool spread --link zcz-cdma --packed --continuous |\n"
+        "  sdrtool slice --start 12345 | sdrtool despread --link zcz-cdma --continuous |\n"
+        "  sdrtool demod --link zcz-cdma --bare --text",
+    ),
 ]
 
 
@@ -48,22 +59,32 @@ CANCEL = Option(
 BARE = Option("bare", FLAG, False, "Write each frame's payload symbols alone.")
 SEARCH = Option("search", FLAG, False, "Decode nothing, and list the users that are on the air.")
 JSON = Option("json", FLAG, False, "With --search, print one JSON object that lists the users.")
+CONTINUOUS = Option(
+    "continuous", FLAG, False, "Lock onto a signal with no preamble; write bare symbols."
+)
 _DWELL_SYMBOLS = 30
 _GPS_DWELL_SYMBOLS = 10  # Its captures are often only a few milliseconds long.
 DWELL = Option(
     "dwell",
     integer(1, 240),
     None,
-    f"Code periods that --search sums. Default: {_DWELL_SYMBOLS}; {_GPS_DWELL_SYMBOLS} for gps.",
+    f"Code periods that --search or --continuous sums. Default: {_DWELL_SYMBOLS}; "
+    f"{_GPS_DWELL_SYMBOLS} to --search for gps.",
 )
-# --search takes an input with at least so many samples a chip, and this many times --sps at most.
+# Both take an input with at least so many samples a chip, and this many times --sps at most.
 _LEAST_SPS = 0.9
 _MOST_DECIMATION = 100
 
 
 def build(settings: Settings) -> Stage:
     settings.require_waveform("spread", COMMAND.name)
-    return _build_user_search(settings) if settings[SEARCH] else _build_receiver(settings)
+    if not settings[CONTINUOUS]:
+        settings.refuse(spread.SCHEME, spread.PERIODS, because="needs --continuous")
+    if settings[SEARCH]:
+        return _build_user_search(settings)
+    if settings[JSON]:
+        raise SdrtoolError("--json needs --search; --report FILE lists the frames as JSON")
+    return _build_continuous(settings) if settings[CONTINUOUS] else _build_receiver(settings)
 
 
 def _build_receiver(settings: Settings) -> Stage:
@@ -72,10 +93,8 @@ def _build_receiver(settings: Settings) -> Stage:
     from sdrtool.spread.receiver import SpreadSpectrum
     from sdrtool.spread.stages import CancellingReceiver
 
-    if settings[JSON]:
-        raise SdrtoolError("--json needs --search; --report FILE lists the frames as JSON")
     if settings[DWELL]:
-        raise SdrtoolError("--dwell needs --search")
+        raise SdrtoolError("--dwell needs --search or --continuous")
     config = spread.config_of(settings)
     methods = spread.methods_of(settings, config, follows_cancellation=settings[CANCEL])
     waveform = SpreadSpectrum(config, methods)
@@ -84,12 +103,42 @@ def _build_receiver(settings: Settings) -> Stage:
     return Guarded(receiver, COMMAND.name, settings, waveform)
 
 
-def _build_user_search(settings: Settings) -> Stage:
-    from sdrtool.spread.user_search import UserSearch
+def _build_continuous(settings: Settings) -> Stage:
+    from sdrtool.dsp.resampler import Resampler
+    from sdrtool.spread.cancellation import Canceller
+    from sdrtool.spread.continuous.config import ContinuousConfig
+    from sdrtool.spread.continuous.long_symbols import PeriodSummer
+    from sdrtool.spread.continuous.receiver import ContinuousDespreader
+    from sdrtool.tools.series import Series
 
-    for option in CANCEL, BARE:
-        if settings.is_given(option) and settings[option]:
-            raise SdrtoolError(f"give either --search or --{option.name}, not both")
+    settings.refuse(spread.FINGERS, because="is for bursts: --continuous follows one path")
+    layout = spread.config_of(settings)
+    rate_hz, input_rate_hz = _rates_hz(settings)
+    config = ContinuousConfig(
+        spread=layout,
+        scheme=spread.scheme_of(settings),
+        max_cfo_cycles=spread.max_cfo_cycles(settings, layout),
+        dwell_symbols=settings[DWELL] or _DWELL_SYMBOLS,
+        false_alarm=spread.continuous_false_alarm(settings),
+        tracks_code=settings[spread.TRACK],
+        rate_hz=rate_hz,
+        input_rate_hz=input_rate_hz,
+    )
+    stages: list[Stage] = []
+    if input_rate_hz != rate_hz:
+        stages.append(Resampler(rate_hz / input_rate_hz))
+    if settings[CANCEL]:
+        stages.append(Canceller(layout, config.max_cfo_cycles))
+    stages.append(ContinuousDespreader(config))
+    if settings[spread.PERIODS] > 1:
+        stages.append(PeriodSummer(settings[spread.PERIODS], rate_hz / layout.period))
+    receiver = Series(*stages)
+    receiver.output_rate_is_assumed = settings.rate == (rate_hz, "default")
+    return receiver
+
+
+def _rates_hz(settings: Settings) -> tuple[float, float]:
+    """The rate at which a chip lasts --sps samples, and the input's, which for gps may differ."""
     rate_hz = spread.own_rate_hz(settings)
     input_rate_hz = settings.rate_hz if spread.rate_is_stated(settings) else rate_hz
     chip_rate_hz = rate_hz / settings[spread.SPS]
@@ -99,6 +148,16 @@ def _build_user_search(settings: Settings) -> Stage:
             f"--rate: {input_rate_hz:.9g} S/s cannot be searched for {chip_rate_hz:.9g} chips a "
             f"second: it must be from {_LEAST_SPS} to {most_sps} times that"
         )
+    return rate_hz, input_rate_hz
+
+
+def _build_user_search(settings: Settings) -> Stage:
+    from sdrtool.spread.user_search import UserSearch
+
+    for option in CANCEL, BARE, CONTINUOUS:
+        if settings.is_given(option) and settings[option]:
+            raise SdrtoolError(f"give either --search or --{option.name}, not both")
+    rate_hz, input_rate_hz = _rates_hz(settings)
     config = spread.config_of(settings)
     usual_dwell = _GPS_DWELL_SYMBOLS if config.family.name == "gps" else _DWELL_SYMBOLS
     return UserSearch(
@@ -121,11 +180,14 @@ COMMAND = StageCommand(
         spread.FINGERS,
         CANCEL,
         BARE,
+        CONTINUOUS,
+        spread.SCHEME,
+        spread.PERIODS,
         SEARCH,
         DWELL,
         JSON,
     ),
     build=build,
-    report=FRAME_REPORT,
+    report=f"{FRAME_REPORT}, or with --continuous each lock's",
     traces={**spread.SYNC_TRACES, "tracking": "each payload symbol's timing, phase and SNR (CSV)"},
 )

@@ -35,6 +35,11 @@ class Scheme:
         square = (levels[:, None] + 1j * levels).ravel()
         return (square / np.sqrt(2 * np.mean(levels**2))).astype(np.complex64)
 
+    @property
+    def symmetry(self) -> int:
+        """So many rotations map the constellation onto itself."""
+        return {1: 2, 3: 8}.get(self.bits_per_symbol, 4)
+
     def symbol_count(self, bit_count: int) -> int:
         return -(-bit_count // self.bits_per_symbol) + self.differential
 

@@ -40,7 +40,8 @@ class UserPath:
 class SuccessiveCancellation:
     """Each round searches the first `users` of the family, and subtracts the strongest paths.
 
-    So a peak that another member explains better is gone by the time that its turn comes.
+    So a peak that another member explains better is gone by the time that its turn comes. One
+    more member may be searched, by `including` it.
     """
 
     def __init__(
@@ -51,8 +52,9 @@ class SuccessiveCancellation:
         false_alarm: float,
         users: int,
         most_groups: int = 1,
+        including: int = 1,
     ) -> None:
-        members = range(1, users + 1)
+        self._members = members = sorted({*range(1, users + 1), including})
         self.search = CodeSearch(config, members, max_cfo_cycles, dwell_symbols, most_groups)
         self._correlators = {user: Correlator(config.for_user(user)) for user in members}
         self._threshold = self.search.threshold(1, false_alarm)
@@ -74,15 +76,16 @@ class SuccessiveCancellation:
             groups = self.search.groups
             peaks = np.concatenate([self._peaks(self._energies(residual, it)) for it in groups])
             if wanted_user:
-                floor = _INTERFERER_SHARE * peaks[wanted_user - 1]
-                peaks[wanted_user - 1] = 0
+                wanted = self._members.index(wanted_user)
+                floor = _INTERFERER_SHARE * peaks[wanted]
+                peaks[wanted] = 0
             else:
                 floor = max(floor, _DYNAMIC_RANGE * peaks.max())
             if peaks.max() <= floor:
                 break
             least = max(floor, _SAME_ROUND_SHARE * peaks.max())
             strongest_first = np.argsort(-peaks, kind="stable")[: np.count_nonzero(peaks > least)]
-            for user in (strongest_first + 1).tolist():
+            for user in [self._members[index] for index in strongest_first]:
                 # The peak may have gone with a user that was subtracted since.
                 energy = self.energies(residual, user)
                 if self._peaks(energy)[0] > least:
@@ -94,7 +97,8 @@ class SuccessiveCancellation:
 
     def energies(self, samples: Samples, user: int) -> Floats:
         """The search of one user."""
-        return self._energies(samples, slice(user - 1, user))
+        index = self._members.index(user)
+        return self._energies(samples, slice(index, index + 1))
 
     def _energies(self, samples: Samples, users: slice) -> Floats:
         """The first samples complete the last symbols, so that every cell has equal noise."""

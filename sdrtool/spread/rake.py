@@ -142,6 +142,11 @@ def _track_time_varying(
         yield rake(fingers, known, bits_per_symbol, channel.noise, gains, carrier, loops)
 
 
+def steady_loops(bits_per_symbol: int) -> RakeLoops:
+    """The loops for a channel that does not fade."""
+    return RakeLoops(_JITTER_RAD2[bits_per_symbol], _NARROWEST_RAD, _WIDEST_RAD, least_gain_step=0)
+
+
 def _track_static(fingers: Samples, channel: ChannelEstimate, bits_per_symbol: int) -> Combined:
     """It carries on from the estimate, which is the best start while the channel stays as it is."""
     ahead = channel.known_symbols - channel.centre
@@ -153,7 +158,7 @@ def _track_static(fingers: Samples, channel: ChannelEstimate, bits_per_symbol: i
         covariance=channel.cfo_variance * ahead,
         rate_variance=channel.cfo_variance,
     )
-    loops = RakeLoops(_JITTER_RAD2[bits_per_symbol], _NARROWEST_RAD, _WIDEST_RAD, least_gain_step=0)
+    loops = steady_loops(bits_per_symbol)
     unknown = fingers[channel.known_symbols :]
     no_known = np.empty(0, np.complex64)
     return rake(unknown, no_known, bits_per_symbol, channel.noise, gains, carrier, loops)

@@ -59,7 +59,7 @@ class CarrierRecovery:
         bandwidth = config.carrier_bandwidth or bandwidth
         step = equaliser.step or step
         self._config = config
-        self.order = {1: 2, 3: 8}.get(bits, 4)
+        self.order = scheme.symmetry
         self.hop = self._window // (2 if bits == 2 else 4)  # QPSK is sent at the highest rates.
         self.look_ahead = (self._window - self.hop) // 2
         self._loop = LockLoop(

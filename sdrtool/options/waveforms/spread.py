@@ -25,6 +25,7 @@ _SYNC_CFO_HZ = 25e3  # `sync` is put in front for offsets that `despread` does n
 _WIDEST_DEFAULT_CFO = 1 / 8  # This is in chip rates.
 _RECEIVER_FALSE_ALARM = 0.01  # A false alarm only costs a verification.
 _SEARCH_FALSE_ALARM = 0.001  # With --search it would be listed as a user.
+_CONTINUOUS_FALSE_ALARM = 1e-6  # With --continuous it would be a lock, and no preamble checks that.
 _GPS_CHIP_RATE_HZ = 1.023e6
 
 
@@ -57,7 +58,8 @@ FALSE_ALARM = _option(
     number("", 1e-12, 1),
     None,
     "How often noise may pass a step of the search. "
-    f"Default: {_RECEIVER_FALSE_ALARM}; {_SEARCH_FALSE_ALARM} with --search.",
+    f"Default: {_RECEIVER_FALSE_ALARM}; {_SEARCH_FALSE_ALARM} with --search; "
+    f"{_CONTINUOUS_FALSE_ALARM} with --continuous.",
 )
 TRACK = _option("track", FLAG, True, "Follow the chip clock with an early-late loop.")
 FINGERS = _option("fingers", integer(1, 8), 4, "Most paths that the RAKE combines.")
@@ -158,6 +160,11 @@ def max_cfo_cycles(
 def search_false_alarm(settings: Settings) -> float:
     """That of `despread --search`."""
     return settings[FALSE_ALARM] or _SEARCH_FALSE_ALARM
+
+
+def continuous_false_alarm(settings: Settings) -> float:
+    """That of `despread --continuous`."""
+    return settings[FALSE_ALARM] or _CONTINUOUS_FALSE_ALARM
 
 
 def methods_of(

@@ -1,0 +1,1 @@
+"""`despread --continuous`: a spread signal that has no preamble, such as that of GPS."""
