@@ -121,6 +121,7 @@ def _build_continuous(settings: Settings) -> Stage:
         dwell_symbols=settings[DWELL] or _DWELL_SYMBOLS,
         false_alarm=spread.continuous_false_alarm(settings),
         tracks_code=settings[spread.TRACK],
+        has_long_symbols=layout.family.name == "gps" or settings[spread.PERIODS] > 1,
         rate_hz=rate_hz,
         input_rate_hz=input_rate_hz,
     )

@@ -40,6 +40,11 @@ class Scheme:
         """So many rotations map the constellation onto itself."""
         return {1: 2, 3: 8}.get(self.bits_per_symbol, 4)
 
+    @cached_property
+    def energy_variance(self) -> float:
+        """That of a symbol's energy, which is 0 for PSK."""
+        return float(np.var(np.abs(self.points) ** 2))
+
     def symbol_count(self, bit_count: int) -> int:
         return -(-bit_count // self.bits_per_symbol) + self.differential
 

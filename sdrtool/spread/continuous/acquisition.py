@@ -24,6 +24,7 @@ _PSEUDO_NOISE = ("gps", "gold", "mseq")
 _LEAST_PSEUDO_NOISE_CHIPS = 255
 _CLEAR_PEAK_RATIO = 2.0
 _LEAST_PEAK_RATIO = 1.5  # This will do once the stronger users have been subtracted.
+_HOPELESS_PEAK_RATIO = 1.25  # Below this, the others' peaks would drown ours if it were there.
 _MOST_CELLS = 1 << 22  # No more of the family is searched for stronger users, to bound the time.
 _MOST_USERS = 64
 _DYNAMIC_RANGE = 1e-3  # A weaker peak may be what the subtraction has left of a stronger user.
@@ -68,7 +69,8 @@ class Detection:
 class Acquisition:
     """Searches one dwell after another. Each is judged alone, and together with those before it."""
 
-    def __init__(self, config: ContinuousConfig) -> None:
+    def __init__(self, config: ContinuousConfig, other_users: set[int]) -> None:
+        """The users that are found in place of ours are added to `other_users`."""
         self._config = config
         spread = config.spread
         family = spread.family
@@ -79,7 +81,7 @@ class Acquisition:
         self._energies: list[Floats] = []
         self._vain_searches = 0
         self._resting_dwells = 0
-        self.other_users: set[int] = set()  # These were found in place of ours.
+        self._other_users = other_users
 
     def restart(self) -> None:
         """The next dwell does not follow the last."""
@@ -108,7 +110,8 @@ class Acquisition:
         samples = y.between(grid.start, end)[0]
         if self._is_pseudo_noise and grid.peak_ratio > _CLEAR_PEAK_RATIO:
             return self._detection(grid, samples, ())
-        if self._resting_dwells > 0:
+        is_hopeless = self._is_pseudo_noise and grid.peak_ratio < _HOPELESS_PEAK_RATIO
+        if is_hopeless or self._resting_dwells > 0:
             return None
         detection = self._without_stronger_users(grid, samples)
         if not detection:
@@ -139,7 +142,7 @@ class Acquisition:
         stands_alone = not self._is_pseudo_noise or left.peak_ratio > _LEAST_PEAK_RATIO
         if left.passes and stands_alone and own > _DYNAMIC_RANGE * strongest:
             return self._detection(left, residual, stronger_users)
-        self.other_users.update(stronger_users)
+        self._other_users.update(stronger_users)
         return None
 
     def _detection(self, grid: Grid, samples: Samples, stronger: tuple[int, ...]) -> Detection:

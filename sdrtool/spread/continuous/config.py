@@ -13,5 +13,6 @@ class ContinuousConfig:
     dwell_symbols: int
     false_alarm: float  # Noise passes one dwell's search so often.
     tracks_code: bool
+    has_long_symbols: bool  # A symbol lasts many code periods, as a bit of GPS does.
     rate_hz: float  # The receiver works at this sample rate,
     input_rate_hz: float  # and reports samples at this one.

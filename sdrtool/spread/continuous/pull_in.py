@@ -9,12 +9,15 @@ import numpy as np
 from sdrtool.arrays import Array, Samples, power
 from sdrtool.burst.waveform import Signal
 from sdrtool.dsp.constellations import Scheme
-from sdrtool.dsp.lines import strongest_lines
 from sdrtool.frozen import frozen
 from sdrtool.spread.continuous.acquisition import Detection
+from sdrtool.spread.continuous.carrier import find_carrier
 from sdrtool.spread.correlator import Correlator, Path
 
 _FITS = 3
+_MOST_BRIDGED_SYMBOLS = (
+    2  # So few weak symbols, such as one that lost samples have cut, are no gap.
+)
 _NOISE_LAGS_CHIPS = range(2, 9)  # The noise is measured so far from the peak, on both sides.
 MOST_ESN0 = 1e4  # The loops take no signal to be cleaner.
 PRESENT_SHARE = 1 / 3  # Signal is present where so much of its usual energy is.
@@ -28,7 +31,6 @@ class Start:
     symbols: int  # It was measured on so many.
     energy: float  # This is that of a symbol, without the noise.
     noise: float
-    phase_rad: float  # The carrier's is known but for a rotation of the constellation.
     interference: float  # The stronger users add so much energy to each symbol.
 
 
@@ -78,17 +80,27 @@ def pull_in(
     noise = max(noise, energy / MOST_ESN0)
     symbols = correlator.despread(clean, path, count)[:, 0]
     interference = float(power(correlator.despread(y, path, count)[:, 0] - symbols).mean())
-    path = path.retuned(_carrier(symbols, scheme, energy)[0])
+    path = _onto_carrier(correlator, clean, path, symbols, scheme, energy)
 
     # It may also have begun before them, or have been too faint to find there.
     first = _first_from(path, earliest)
-    before = round((path.position - first.position) / path.period)
-    if before > 0:
-        earlier = power(correlator.despread(y, first, before)[:, 0]) - noise - interference
-        first = first.moved(symbols=before if skipped else _onset(earlier, energy))
-    opening = correlator.despread(y, first, count)[:, 0]
-    _, phase_rad = _carrier(opening, scheme, energy, reach=1 / count)
-    return Start(first, count, energy, noise, phase_rad, interference)
+    total = round((path.position - first.position) / path.period) + count
+    excess = power(correlator.despread(y, first, total)[:, 0]) - noise - interference
+    onset = _onset(excess, energy)
+    is_unbroken = onset <= _MOST_BRIDGED_SYMBOLS * (1 + noise / energy)
+    return Start(
+        first if is_unbroken else first.moved(symbols=onset), count, energy, noise, interference
+    )
+
+
+def _onto_carrier(
+    correlator: Correlator, y: Signal, path: Path, symbols: Samples, scheme: Scheme, energy: float
+) -> Path:
+    """Carriers 1 / M of the symbol rate apart give one line, and the true one the most energy."""
+    line = find_carrier(symbols, scheme, energy)
+    cycles = line.rate_rad / (2 * np.pi) if line.stands_out else 0
+    aliases = [path.retuned(cycles + step / scheme.symmetry) for step in (0, -1, 1)]
+    return max(aliases, key=lambda it: power(correlator.despread(y, it, symbols.size)).sum())
 
 
 def _first_from(path: Path, position: float) -> Path:
@@ -98,16 +110,3 @@ def _first_from(path: Path, position: float) -> Path:
 def _onset(excess: Array, energy: float) -> int:
     """The likeliest first symbol of a signal that lasts to the end: a change point, by CUSUM."""
     return int(np.append(0, np.cumsum(excess - PRESENT_SHARE * energy)).argmin())
-
-
-def _carrier(
-    symbols: Samples, scheme: Scheme, energy: float, reach: float = 0.5
-) -> tuple[float, float]:
-    """The offset in cycles a symbol and the first phase, from the line in the M-th power."""
-    order = scheme.symmetry
-    scaled = symbols.astype(complex) / math.sqrt(energy)
-    raised = np.minimum(np.abs(scaled), 2) ** 2 * np.exp(1j * order * np.angle(scaled))
-    line = strongest_lines(raised.astype(np.complex64)[None], reach, oversampling=8)
-    first_cycles = line.phase[0] - line.frequency[0] * (symbols.size - 1) / 2
-    own_rad = np.angle(np.mean(scheme.points**order))
-    return float(line.frequency[0] / order), float(2 * np.pi * first_cycles - own_rad) / order

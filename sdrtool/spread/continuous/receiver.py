@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdrtool.arrays import Array
+from sdrtool.arrays import Array, Samples
 from sdrtool.burst.waveform import Signal
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.spread.continuous.account import Account, Lock
@@ -21,6 +21,8 @@ from sdrtool.stage import Stage, silence
 from sdrtool.units import format_number
 
 _MARGIN_SYMBOLS = 4  # The fingers and the pulses' tails reach no further from a symbol.
+_LEAST_DWELL_SYMBOLS = 2  # One whole symbol lies within so many periods.
+_COMPARED_PERIODS = 3  # The means of so many, on each side of a break, are matched in phase.
 _LEAST_MEASURED_SHARE = 0.5  # A signal that fills less of a dwell is better measured in the next.
 _DROWNED_HOPS = 8  # The loops may then be on the other user, so ours is acquired anew so often.
 
@@ -36,7 +38,8 @@ class ContinuousDespreader(Stage):
         self._period = config.spread.period
         self.output_rate_hz = config.rate_hz / self._period
         self._correlator = Correlator(config.spread)
-        self._acquisition = Acquisition(config)
+        self._other_users: set[int] = set()
+        self._acquisition = Acquisition(config, self._other_users)
         self._account = Account(config)
         self._margin = _MARGIN_SYMBOLS * self._period + 2 * config.spread.pulse.size
         self._input = SampleBuffer(history=self._margin)
@@ -45,6 +48,8 @@ class ContinuousDespreader(Stage):
         self._track: Track | None = None
         self._lock = Lock()
         self._symbols = 0
+        self._last_level = 0j  # This is the mean of the last few symbols, unless zeros followed.
+        self._rotation = np.complex64(1)
         # The next symbol to be written lies within half a period of this position.
         self._due = (self._period - config.spread.sps) / 2 - self._account.lead_samples
 
@@ -53,10 +58,7 @@ class ContinuousDespreader(Stage):
         yield from self._receive()
 
     def drain(self) -> Iterator[Array]:
-        end = self._input_end = self._input.end
-        periods = (end + self._config.spread.sps) // self._period
-        if 0 < periods < self._config.dwell_symbols:  # It is searched as a shorter dwell.
-            self._acquisition = Acquisition(replace(self._config, dwell_symbols=periods))
+        self._input_end = self._input.end
         search = self._acquisition.search
         padding = max((HOP_SYMBOLS + 2) * self._period, search.dwell_samples + search.overhang)
         self._input.append(np.zeros(padding + 2 * self._margin, np.complex64))
@@ -74,13 +76,13 @@ class ContinuousDespreader(Stage):
     def _why_no_lock(self) -> str:
         config = self._config
         family = config.spread.family
-        if not self._symbols:
+        if self._input_end < _LEAST_DWELL_SYMBOLS * self._period:
             return (
-                "the input is shorter than a code period"
+                "the input is shorter than two code periods"
                 if self._input_end
                 else "the input is empty"
             )
-        if others := ", ".join(map(str, sorted(self._acquisition.other_users))):
+        if others := ", ".join(map(str, sorted(self._other_users))):
             return f"{family} is on the air as user {others}, not as --user {config.spread.user}"
         offset = format_number(config.max_cfo_cycles * config.rate_hz, "Hz")
         return (
@@ -95,20 +97,25 @@ class ContinuousDespreader(Stage):
         return self._input_end - self._period - self._account.lead_samples + grace
 
     @property
-    def _has_next_dwell(self) -> bool:
-        """A part of one is not searched, since the threshold is for the noise of a whole one."""
-        end = self._dwell_start + self._acquisition.search.dwell_samples
-        return end <= self._input_end + self._config.spread.sps
+    def _unsearched_periods(self) -> float:
+        """So many whole ones lie between the next dwell's start and the input's end."""
+        if self._input_end == math.inf:
+            return math.inf
+        return (self._input_end + self._config.spread.sps - self._dwell_start) // self._period
 
     def _receive(self) -> Iterator[Array]:
         """Take every step for which the samples are there. Each sees only those that it needs."""
-        while True:
+        while self._track or self._unsearched_periods >= _LEAST_DWELL_SYMBOLS:
+            if not self._track and self._unsearched_periods < self._config.dwell_symbols:
+                # The input's end is a shorter dwell, with a threshold of its own.
+                shorter = replace(self._config, dwell_symbols=int(self._unsearched_periods))
+                self._acquisition = Acquisition(shorter, self._other_users)
             search = self._acquisition.search
             if self._track:
                 end = self._track.hop_end
             else:
                 end = self._dwell_start + search.dwell_samples + search.overhang + self._margin
-            if end > self._input.end or not (self._track or self._has_next_dwell):
+            if end > self._input.end:
                 break
             y = until(Signal.held_by(self._input), end)
             yield from self._follow(self._track, y) if self._track else self._search(y)
@@ -135,7 +142,8 @@ class ContinuousDespreader(Stage):
         earliest = self._due - self._period / 2
         start = pull_in(self._correlator, y, detection, self._config.scheme, earliest)
         least = _LEAST_MEASURED_SHARE * self._acquisition.search.dwell_symbols
-        return start if start and (start.symbols >= least or not self._has_next_dwell) else None
+        is_last = self._unsearched_periods < _LEAST_DWELL_SYMBOLS
+        return start if start and (start.symbols >= least or is_last) else None
 
     def _begin(self, detection: Detection, start: Start) -> Iterator[Array]:
         if "acquisition" in self.traces:
@@ -156,10 +164,14 @@ class ContinuousDespreader(Stage):
         if hop.symbols.size:
             if "tracking" in self.traces:
                 self.traces["tracking"](self._account.tracking(lock, hop))
+            if not lock.symbols:
+                self._rotation = self._continuing_rotation(hop.symbols)
+            symbols = hop.symbols * self._rotation
+            self._last_level = complex(symbols[-_COMPARED_PERIODS:].mean())
             self._account.add(lock, hop)
             self._symbols += hop.symbols.size
             self._due = track.position
-            yield hop.symbols
+            yield symbols
         if track.is_lost or (lock.drowned_by and lock.symbols >= _DROWNED_HOPS * HOP_SYMBOLS):
             if self.on_report and lock.symbols:
                 self.on_report(self._account.report(lock))
@@ -168,9 +180,19 @@ class ContinuousDespreader(Stage):
             # The search never goes back, so a signal that cannot be held costs bounded time.
             self._dwell_start = max(self._dwell_start, math.floor(track.position))
 
+    def _continuing_rotation(self, symbols: Samples) -> np.complex64:
+        """A long symbol most likely spans a break in the samples, and so settles the new phase."""
+        if not (self._config.has_long_symbols and self._last_level):
+            return np.complex64(1)
+        step_rad = 2 * np.pi / self._config.scheme.symmetry
+        change_rad = np.angle(self._last_level * symbols[:_COMPARED_PERIODS].mean().conj())
+        return np.complex64(np.exp(1j * step_rad * round(change_rad / step_rad)).round(12))
+
     def _fill_to(self, position: float) -> Iterator[Array]:
         """Write zeros for the symbols before this position, so that later ones keep their places."""
         count = max(round((position - self._due) / self._period), 0)
         self._due += count * self._period
         self._symbols += count
+        if count:
+            self._last_level = 0
         yield from silence(count)
