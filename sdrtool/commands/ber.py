@@ -6,9 +6,10 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAME_REPORT, MEASURING, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import JSON, MESSAGE_IDS
-from sdrtool.options.values import FLAG, PATH, integer
+from sdrtool.options.values import FLAG, PATH_OR_DATA, integer, number
 
 if TYPE_CHECKING:
+    from sdrtool.measure.limits import Limits
     from sdrtool.stage import Stage
 
 _TEXT = """Count bit errors and lost frames.
@@ -19,12 +20,20 @@ frame error rate, never in the bit error rate. The 95 % intervals allow for burs
 and for fades. Theory is that of an ideal receiver with no code, at the measured SNR. On a terminal,
 a long run shows the count so far.
 
+With --max-ber or --max-fer, the exit status is 1 if that rate is exceeded, or if no frame came.
+A lost frame fails --max-ber, unless --max-fer allows for it.
+
 With --bare it finds the place of plain bits in a repeating pattern, and says if they are inverted,
 slip or do not lock. The pattern's file holds the digits 0 and 1, a byte for each bit, or any bytes.
 """
 
 _EXAMPLES = [
     ("A clean link", "sdrtool frame --test 100 | sdrtool ber"),
+    (
+        "Pass or fail, for a Makefile",
+        "sdrtool frame --test 100 | sdrtool channel --ebn0 6 --seed 1 |\n"
+        "  sdrtool ber --frames 100 --max-ber 1e-4 --max-fer 0.1",
+    ),
     (
         "A file of your own",
         "seq 9999 > sent\n"
@@ -45,30 +54,66 @@ FRAMES = Option(
     "Frames sent, repeats included. Default: judged from the sequence numbers heard.",
 )
 ID = Option("id", MESSAGE_IDS, None, "Count this message ID. Default: the first heard.", ("frame",))
-REFERENCE = Option("reference", PATH, None, "The file that was sent. Default: the test pattern.")
+REFERENCE = Option(
+    "reference", PATH_OR_DATA, None, "The file that was sent. Default: the test pattern."
+)
 BARE = Option("bare", FLAG, False, "Read plain bits, a byte each, that repeat the --reference.")
+MARGIN = Option(
+    "margin",
+    integer(0, 1e7, "bits"),
+    0,
+    "With --bare: leave out so many at each end, where the signal starts and stops.",
+)
+MAX_BER = Option("max-ber", number("", 0, 1), None, "Exit with 1 if the BER is over this.")
+MAX_FER = Option("max-fer", number("", 0, 1), None, "Likewise, the share of lost and wrong frames.")
 
 
 def build(settings: Settings) -> Stage:
+    reference = _reference(settings[REFERENCE])
     if settings[BARE]:
         from sdrtool.measure.pattern import PatternCounter, read_pattern
 
-        if not settings[REFERENCE]:
+        if not reference:
             raise SdrtoolError("--bare needs --reference, the file that holds the pattern")
-        return PatternCounter(read_pattern(settings[REFERENCE]), settings[JSON])
+        return PatternCounter(
+            read_pattern(reference), settings[JSON], _limits(settings), settings[MARGIN]
+        )
 
     from sdrtool.burst.plain_frames import frame_reader
     from sdrtool.diagnose.guard import Guarded
     from sdrtool.measure.counter import BerConfig, ErrorCounter
 
-    config = BerConfig(settings[JSON], settings[FRAMES], settings[ID], settings[REFERENCE])
+    settings.refuse(MARGIN, because="needs --bare")
+    config = BerConfig(settings[JSON], settings[FRAMES], settings[ID], reference, _limits(settings))
     return Guarded(ErrorCounter(frame_reader(), config), COMMAND.name, settings)
+
+
+def _limits(settings: Settings) -> Limits | None:
+    if not settings.is_given(MAX_BER, MAX_FER):
+        return None
+    from sdrtool.measure.limits import Limits
+
+    return Limits(settings[MAX_BER], settings[MAX_FER])
+
+
+def _reference(given: object) -> str | bytes | None:
+    """A file's name, or the bytes that Python gave in its place."""
+    if given is None or isinstance(given, str | bytes):
+        return given
+    import numpy as np
+
+    values = np.asarray(given)
+    is_whole = values.ndim == 1 and values.dtype.kind in "biu"
+    if not is_whole or (values.astype(np.uint8) != values).any():
+        raise SdrtoolError("--reference: give bytes, or a 1-D array of integers from 0 to 255")
+    return values.astype(np.uint8).tobytes()
 
 
 COMMAND = StageCommand(
     name="ber",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES),
-    options=(JSON, FRAMES, ID, REFERENCE, BARE),
+    options=(JSON, FRAMES, ID, REFERENCE, BARE, MARGIN, MAX_BER, MAX_FER),
+    byte_flags=(BARE,),
     build=build,
     report=FRAME_REPORT,
 )

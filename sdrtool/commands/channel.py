@@ -1,19 +1,32 @@
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from sdrtool.options.channel import OPTIONS, read_channel, read_noise
+from sdrtool.errors import SdrtoolError
+from sdrtool.options.channel import (
+    BITS_PER_SAMPLE,
+    BITS_PER_SYMBOL,
+    EB,
+    OPTIONS,
+    read_channel,
+    read_noise,
+)
 from sdrtool.options.command import MEASURING, Manual, StageCommand
 from sdrtool.options.links import WAVEFORM_TABLES
-from sdrtool.options.settings import Settings
-from sdrtool.options.waveforms import candidate_waveforms, waveform_options
+from sdrtool.options.settings import Option, Settings
+from sdrtool.options.truth import WRITE_TRUTH
+from sdrtool.options.values import FLAG
+from sdrtool.options.waveforms import candidate_waveforms, carrier, spread, waveform_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
 from sdrtool.options.waveforms.own import OWN_WAVEFORM, own_waveform
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
+    from sdrtool.channel.config import NoiseRequest
     from sdrtool.stage import Stage
 
 _TEXT = """Add noise, offsets, fading and hardware faults.
@@ -28,7 +41,8 @@ count as signal, but does get noise. On a mixture of users --snr and --ebn0 are 
 
 --ebn0 reads the bits per sample from each frame's header. For a waveform other than the default,
 give channel the same --link and waveform options (--fft, --cp, --sps, --code and so on) as its
-receiver. For bursts of --bare symbols, give --bits-per-symbol too.
+receiver. For bursts of --bare symbols, give --bits-per-symbol too. --esn0 and --write-truth read
+the headers in the same way. A signal with no frames needs --continuous, and its --scheme.
 """
 
 _EXAMPLES = [
@@ -51,6 +65,18 @@ _EXAMPLES = [
         "  sdrtool channel --snr 20 --hardware cheap --impulses 25 | sdrtool ofdm-rx | sdrtool ber",
     ),
     (
+        "The textbook's Rayleigh curve, from a receiver that is told the channel",
+        "sdrtool frame --test 1000 --size 20 --fec none --scheme bpsk |\n"
+        "  sdrtool channel --esn0 10 --block-fading --write-truth air.truth -o air.cf32\n"
+        "sdrtool sync --truth air.truth -i air.cf32 | sdrtool ber",
+    ),
+    (
+        "A measured impulse response",
+        "printf '0.9\\n0.3-0.2j\\n0.1j\\n' > room.txt\n"
+        "sdrtool frame --test 10 | sdrtool ofdm-tx | sdrtool channel --taps room.txt --snr 20 |\n"
+        "  sdrtool ofdm-rx | sdrtool ber",
+    ),
+    (
         "A city street, with the true taps on file",
         "sdrtool frame --test 10 | sdrtool ofdm-tx |\n"
         "  sdrtool channel --profile etu --doppler 70 --report truth.jsonl -o faded.cf32",
@@ -60,6 +86,40 @@ _EXAMPLES = [
 # It takes the transmitter's options too, so that it can read the headers.
 _BY_TABLE = {table: waveform_options(table).WAVEFORM_OPTIONS for table in WAVEFORM_TABLES}
 WAVEFORM_OPTIONS = merged_options(_BY_TABLE)
+CONTINUOUS = Option(
+    "continuous", FLAG, False, "The signal has no frames: --ebn0 and --esn0 go by the options."
+)
+
+
+def _noise(settings: Settings) -> NoiseRequest:
+    """With no headers to read, Eb/N0 and Es/N0 become the SNR that they stand for."""
+    noise = read_noise(settings)
+    if not settings[CONTINUOUS]:
+        settings.refuse(spread.SCHEME, spread.PERIODS, because="needs --continuous")
+        return noise
+    settings.refuse(EB, BITS_PER_SYMBOL, because="needs a header, and --continuous has none")
+    noise = replace(noise, is_continuous=True)
+    esn0_db = noise.esn0_db
+    if noise.ebn0_db is not None and not settings[BITS_PER_SAMPLE]:
+        esn0_db = noise.ebn0_db + 10 * math.log10(spread.scheme_of(settings).bits_per_symbol)
+    if esn0_db is None:
+        return noise
+    snr_db = esn0_db - 10 * math.log10(_symbol_samples(settings))
+    return replace(noise, snr_db=snr_db, ebn0_db=None, esn0_db=None)
+
+
+def _symbol_samples(settings: Settings) -> float:
+    """Those of a continuous signal. Where --sps alone is given, it is a single carrier."""
+    names = [option.name for option in WAVEFORM_OPTIONS if settings.is_given(option)]
+    table = open_tables(_BY_TABLE, settings, names)[0]
+    if table == "carrier":
+        return float(settings[carrier.SPS] or carrier.DEFAULT_SPS)
+    if table == "spread":
+        return float(spread.config_of(settings).period * settings[spread.PERIODS])
+    raise SdrtoolError(
+        "--continuous needs the length of a symbol: give the transmitter's --link, "
+        "or a single carrier's --sps, or a spread signal's --code"
+    )
 
 
 def _waveforms(settings: Settings) -> Callable[[], list[AnyWaveform]]:
@@ -77,13 +137,18 @@ def _waveforms(settings: Settings) -> Callable[[], list[AnyWaveform]]:
 def build(settings: Settings) -> Stage:
     from sdrtool.diagnose.calibration import CalibratedChannel
 
-    return CalibratedChannel(read_channel(settings), read_noise(settings), _waveforms(settings))
+    stage = CalibratedChannel(read_channel(settings), _noise(settings), _waveforms(settings))
+    if settings[WRITE_TRUTH]:
+        from sdrtool.truth.files import TruthWriter
+
+        stage.tell_truth(TruthWriter(settings[WRITE_TRUTH], stage.warn))
+    return stage
 
 
 COMMAND = StageCommand(
     name="channel",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES, unlisted=[it.name for it in WAVEFORM_OPTIONS]),
-    options=(*OPTIONS, *WAVEFORM_OPTIONS),
+    options=(*OPTIONS, WRITE_TRUTH, CONTINUOUS, spread.SCHEME, spread.PERIODS, *WAVEFORM_OPTIONS),
     python_options=(OWN_WAVEFORM,),
     build=build,
     report="the true delay, offset and taps",

@@ -30,8 +30,9 @@ class PowerMeter:
     While there has been nothing but what looks like a receiver's noise, it takes further windows.
     """
 
-    def __init__(self, counts_lone_zeros: bool) -> None:
-        """Audio passes through 0 exactly, and those samples are no silence."""
+    def __init__(self, counts_lone_zeros: bool, counts_all_zeros: bool = False) -> None:
+        """Audio passes through 0 exactly, and a ternary code rests there. Neither is silence."""
+        self._counts_all_zeros = counts_all_zeros
         self._counts_lone_zeros = counts_lone_zeros
         self._last_was_signal = False
         self.is_done = False
@@ -51,7 +52,7 @@ class PowerMeter:
             follows_signal = np.append(self._last_was_signal, is_signal[:-1])
             self._last_was_signal = bool(is_signal[-1])
             is_signal |= follows_signal
-        samples = block[is_signal]
+        samples = block if self._counts_all_zeros else block[is_signal]
         while samples.size and not self.is_done:
             self._pending.append(samples[: self._missing])
             samples = samples[self._missing :]

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sdrtool.arrays import Array, Bits
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.io.text import decode_text
+from sdrtool.measure.reference import name_of_reference, open_reference
 from sdrtool.measure.results import Result, complete
 from sdrtool.measure.table import as_json, as_table, one_line
 from sdrtool.measure.tally import ErrorTally, FailureTally
 from sdrtool.stage import Stage
+
+if TYPE_CHECKING:
+    from sdrtool.measure.limits import Limits
 
 MAX_PATTERN_BITS = 1 << 21
 BLOCK_BITS = 1024
@@ -33,9 +37,9 @@ _INVERSION_MARGIN = 1.001
 _DIGIT_SEPARATORS = b" \t\r\n,"
 
 
-def read_pattern(path: str, option: str = "--reference") -> Bits:
+def read_pattern(reference: str | bytes, option: str = "--reference") -> Bits:
     """Read a byte for each bit, or 0 and 1 as text, or else packed bytes with the top bit first."""
-    with open(path, "rb") as file:
+    with open_reference(reference) as file:
         data = file.read(2 * MAX_PATTERN_BITS + 1)  # Text may have a separator after each digit.
         is_cut = bool(file.read(1))
     digits = decode_text(data).encode().translate(None, _DIGIT_SEPARATORS)
@@ -49,7 +53,8 @@ def read_pattern(path: str, option: str = "--reference") -> Bits:
     if is_cut or bits.size > MAX_PATTERN_BITS:
         raise SdrtoolError(f"{option}: a pattern holds at most {MAX_PATTERN_BITS} bits")
     if bits.all() or not bits.any():
-        raise SdrtoolError(f"{option}: {path} needs both zeros and ones to lock on to")
+        name = name_of_reference(reference)
+        raise SdrtoolError(f"{option}: {name} needs both zeros and ones to lock on to")
     return bits
 
 
@@ -71,7 +76,13 @@ class PatternCounter(Stage):
     output_dtype = np.uint8
     output_is_text = True
 
-    def __init__(self, pattern: Bits, json: bool) -> None:
+    def __init__(
+        self, pattern: Bits, json: bool, limits: Limits | None = None, margin_bits: int = 0
+    ) -> None:
+        """So many bits are left out at each end of the input."""
+        self._margin_bits = margin_bits
+        self._bits_to_skip = margin_bits
+        self._limits = limits
         self._json = json
         self._period = pattern.size
         # The pattern runs on for a block, so that a block at any place in it is one slice.
@@ -91,8 +102,10 @@ class PatternCounter(Stage):
     def feed(self, block: Array) -> Iterator[Array]:
         if block.max() > 1:
             raise SdrtoolError("--bare takes a byte for each bit, 0 or 1, as from `demod --bits`")
-        bits = np.concatenate([self._pending, block])
-        whole, self._pending = np.split(bits, [bits.size - bits.size % BLOCK_BITS])
+        bits = np.concatenate([self._pending, block[self._bits_to_skip :]])
+        self._bits_to_skip = max(self._bits_to_skip - block.size, 0)
+        usable = max(bits.size - self._margin_bits, 0)
+        whole, self._pending = np.split(bits, [usable - usable % BLOCK_BITS])
         outcomes = [self._compare(row) for row in whole.reshape(-1, BLOCK_BITS)]
         is_good = np.array([outcome == 0 for outcome in outcomes], bool)
         self._failures.add_good(self._blocks - len(outcomes) + np.flatnonzero(is_good))
@@ -102,6 +115,7 @@ class PatternCounter(Stage):
         yield from ()
 
     def drain(self) -> Iterator[Array]:
+        self._pending = self._pending[: max(self._pending.size - self._margin_bits, 0)]
         if self._pending.size:
             errors = self._compare(self._pending)
             if errors is not None:
@@ -109,6 +123,8 @@ class PatternCounter(Stage):
             if errors == 0:
                 self._failures.add_good(np.array([self._blocks - 1]))
         result = self._result()
+        if self._limits:
+            self._limits.judge(self, result)
         text = as_json(result) if self._json else as_table(result, pattern=self._lock_state())
         yield np.frombuffer(text.encode(), np.uint8)
 

@@ -9,13 +9,14 @@ from sdrtool.burst.plain_frames import PlainFrames
 from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.chain.chain import naming_errors
 from sdrtool.dsp.constellations import SCHEMES
+from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.measure.results import Result
 from sdrtool.measure.theory import theory_ber
-from sdrtool.options import channel
+from sdrtool.options import channel, truth
 from sdrtool.options.command import INPUT, StageCommand
 from sdrtool.options.settings import Console, Settings
-from sdrtool.options.shared import SIZE
+from sdrtool.options.shared import SCHEME, SIZE
 from sdrtool.options.waveforms import carrier, waveform_options
 from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.grid import BATCH_NAMES
@@ -24,8 +25,11 @@ from sdrtool.sweep.grid import BATCH_NAMES
 _BEYOND_THEORY = (
     channel.TAPS,
     channel.COMPRESSION,
-    channel.PHASE_NOISE,
     channel.TONE,
+    channel.ADJACENT,
+    channel.IMPULSES,
+    channel.DC_NOTCH,
+    channel.HARDWARE,
     channel.IQ_GAIN,
     channel.IQ_PHASE,
     channel.CLIP,
@@ -33,6 +37,8 @@ _BEYOND_THEORY = (
     channel.SIGNAL_POWER,
     channel.BITS_PER_SAMPLE,
 )
+# One that is told the truth undoes these too.
+_UNDONE_BY_TRUTH = (channel.PHASE_NOISE, channel.PLL_NOISE, channel.GAIN_STEPS)
 _WAVEFORM_OF_TRANSMITTER = {"ofdm-tx": "ofdm", "spread": "spread", "mod": "carrier"}
 
 Stages = list[tuple[StageCommand, Settings]]
@@ -49,11 +55,13 @@ class PointModel:
     rice_db: float | None = None
     ebn0_db: float | None = None  # The noise is known by one of these two.
     esn0_db: float | None = None
+    bare_scheme: str | None = None  # Plain bits come in this one, which no header tells.
 
     def theory_ber(self, result: Result) -> float | None:
         """An ideal receiver's rate, if the result is for uncoded frames of one constellation."""
-        scheme = SCHEMES.get(result["scheme"])
-        if not (self.theory_channel and scheme and result["fec"] == "none"):
+        scheme = SCHEMES.get(self.bare_scheme or result["scheme"])
+        is_uncoded = self.bare_scheme or result["fec"] == "none"
+        if not (self.theory_channel and scheme and is_uncoded):
             return None
         ebn0_db = self.ebn0_db
         if self.esn0_db is not None:
@@ -73,6 +81,8 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
     framers = [settings for command, settings in stages if command.name == "frame"]
     framer = framers[0] if framers else Settings({}, template.link)
     channels = [settings for command, settings in stages if command.name == "channel"]
+    if template.runs_in_process and any(it[truth.WRITE_TRUTH] for it in channels):
+        raise SdrtoolError("every batch would write over --write-truth: use --truth auto alone")
     paths = [channel.read_paths(settings) for settings in channels]
     fading = [it for it in paths if it and it.fading]
     model = PointModel(
@@ -89,10 +99,13 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
     # Each subcarrier of OFDM sees flat fading, however many paths there are.
     is_flat = not paths[0] or len(paths[0].delays) == 1 or "ofdm-tx" in names
     noise = channel.read_noise(channels[0])
-    has_faults = not all(map(channels[0].is_default, _BEYOND_THEORY))
+    ideal = [it for command, it in stages if truth.TRUTH in command.options and it[truth.TRUTH]]
+    faults = _BEYOND_THEORY if ideal else _BEYOND_THEORY + _UNDONE_BY_TRUTH
+    has_faults = not all(map(channels[0].is_default, faults))
+    has_faults |= any(settings[truth.UNCORRECTED] for settings in ideal)
     if not is_flat or noise.charge_overhead or has_faults:
         return model
-    esn0_db = None
+    esn0_db = noise.esn0_db
     if noise.snr_db is not None and template.runs_in_process:
         esn0_db = noise.snr_db + 10 * math.log10(_last_waveform(stages).nominal_symbol_energy)
     rice_db = fading[0].flat_rice_db if fading else None
@@ -103,7 +116,16 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
         rice_db=rice_db,
         ebn0_db=noise.ebn0_db,
         esn0_db=esn0_db,
+        bare_scheme=_bare_scheme(stages),
     )
+
+
+def _bare_scheme(stages: Stages) -> str | None:
+    """That of `demod --bare`, if the pipeline has one."""
+    for command, settings in stages:
+        if command.name == "demod" and settings.given.get("bare"):
+            return str(settings[SCHEME])
+    return None
 
 
 def _checked_stages(batch: Batch, checked: set[str]) -> Stages:
