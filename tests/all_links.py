@@ -32,6 +32,7 @@ class Link(NamedTuple):
         return samples.tobytes()
 
 
+WORDED = {"continuous": True, "sps": 4, "sync_word": "1f35", "sync_period": 40}
 _OFDM, _SPREAD = ("ofdm-tx", {}), ("spread", {})
 LINKS = {
     "symbols": Link(None, ("mod", {}), ()),
@@ -66,6 +67,13 @@ def example_input(kind):
         return noise(12_000, 0.01)
     if kind == "audio":
         return noise(12_000, 0.001).real.astype(np.complex64)
+    if kind == "worded":
+        clean = through("mod", message(900), packed=True, **WORDED)
+        return through("channel", clean[301:], snr=14, cfo=900, ppm=20, seed=1)
+    if kind == "endless":
+        clean = through("spread", message(70), packed=True, continuous=True)
+        broken = np.concatenate([clean[301:], np.zeros(3000, np.complex64), clean[:9000]])
+        return through("channel", broken, noise_power=5, cfo=900, ppm=20, seed=1)
     if kind == "frames":
         return through("frame", test=3, size=20)
     clean = LINKS[kind].transmit(through("frame", test=3 if kind != "spread" else 2, size=20))
@@ -79,6 +87,8 @@ STAGES = [
     ("frame", {"size": 100, "lines": True}, "bytes"),
     ("mod", {"scheme": "16qam"}, "frames"),
     ("mod", {"sps": 4}, "frames"),
+    ("mod", {"packed": True, "scheme": "dqpsk", **WORDED}, "bytes"),
+    ("spread", {"packed": True, "continuous": True}, "bytes"),
     ("ofdm-tx", {}, "frames"),
     ("ofdm-tx", {"bare": True}, "noise"),
     ("spread", {}, "frames"),
@@ -89,6 +99,11 @@ STAGES = [
     ("sync", {}, "spread"),
     ("sync", {}, "symbols"),
     ("sync", {"continuous": True, "sps": 4}, "carrier"),
+    ("sync", WORDED, "worded"),
+    ("sync", {**WORDED, "tracking": "interpolate"}, "worded"),
+    ("despread", {"continuous": True}, "endless"),
+    ("despread", {"continuous": True, "periods": 2}, "endless"),
+    ("demod", {"bare": True, "text": True}, "noise"),
     ("ofdm-rx", {}, "ofdm"),
     ("despread", {}, "spread"),
     ("demod", {"llr": True}, "symbols"),

@@ -85,7 +85,12 @@ _EXAMPLES = [
 
 # It takes the transmitter's options too, so that it can read the headers.
 _BY_TABLE = {table: waveform_options(table).WAVEFORM_OPTIONS for table in WAVEFORM_TABLES}
-WAVEFORM_OPTIONS = merged_options(_BY_TABLE)
+# GNU Radio's OFDM has a --scheme too, and the two are one option here.
+SCHEME = replace(
+    spread.SCHEME,
+    help="Constellation of --continuous, or of GNU Radio's OFDM. Default: the link's.",
+)
+WAVEFORM_OPTIONS = [it for it in merged_options(_BY_TABLE) if it.name != SCHEME.name]
 CONTINUOUS = Option(
     "continuous", FLAG, False, "The signal has no frames: --ebn0 and --esn0 go by the options."
 )
@@ -95,7 +100,7 @@ def _noise(settings: Settings) -> NoiseRequest:
     """With no headers to read, Eb/N0 and Es/N0 become the SNR that they stand for."""
     noise = read_noise(settings)
     if not settings[CONTINUOUS]:
-        settings.refuse(spread.SCHEME, spread.PERIODS, because="needs --continuous")
+        settings.refuse(spread.PERIODS, because="needs --continuous")
         return noise
     settings.refuse(EB, BITS_PER_SYMBOL, because="needs a header, and --continuous has none")
     noise = replace(noise, is_continuous=True)
@@ -124,9 +129,12 @@ def _symbol_samples(settings: Settings) -> float:
 
 def _waveforms(settings: Settings) -> Callable[[], list[AnyWaveform]]:
     """What the input may be. The usual candidates are slow to load, and often not needed."""
-    if own := own_waveform(settings, WAVEFORM_OPTIONS):
+    if settings[CONTINUOUS]:
+        return partial(candidate_waveforms, settings)
+    options = [*WAVEFORM_OPTIONS, SCHEME]
+    if own := own_waveform(settings, options):
         return lambda: [own]
-    names = [option.name for option in WAVEFORM_OPTIONS if settings.is_given(option)]
+    names = [option.name for option in options if settings.is_given(option)]
     if not names:
         return partial(candidate_waveforms, settings)
     tables = open_tables(_BY_TABLE, settings, names)
@@ -148,7 +156,7 @@ def build(settings: Settings) -> Stage:
 COMMAND = StageCommand(
     name="channel",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES, unlisted=[it.name for it in WAVEFORM_OPTIONS]),
-    options=(*OPTIONS, WRITE_TRUTH, CONTINUOUS, spread.SCHEME, spread.PERIODS, *WAVEFORM_OPTIONS),
+    options=(*OPTIONS, WRITE_TRUTH, CONTINUOUS, SCHEME, spread.PERIODS, *WAVEFORM_OPTIONS),
     python_options=(OWN_WAVEFORM,),
     build=build,
     report="the true delay, offset and taps",

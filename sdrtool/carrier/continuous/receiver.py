@@ -113,7 +113,8 @@ class ContinuousReceiver(Listener):
         offset_hz = self._frequency_sum / self._carrier_hops * self._symbol_rate_hz
         offset = format_number(round(offset_hz, 1) + 0, "Hz")
         lock = "a lock that may be false" if self._is_doubtful else "lock"
-        return f"{line}, {share:.0%} of them in {lock}, carrier offset {offset}{self._describe_words()}"
+        line += f", {share:.0%} of them in {lock}, carrier offset {offset}"
+        return line + self._describe_words()
 
     def _describe_words(self) -> str:
         aligner = self._aligner

@@ -90,7 +90,7 @@ class WordFinder:
 
         # At the stream's two ends, the runs are shorter.
         words_before = np.minimum(rows, run - 1)[:, None]
-        words_after = run - 1
+        words_after = np.full((count, 1), run - 1)
         if total_rows is not None:
             words_after = np.clip(total_rows - 1 - rows, 0, run - 1)[:, None]
         alone = np.array(self._least_alone)
@@ -119,7 +119,7 @@ class WordFinder:
         self._matches = np.concatenate([self._matches, matches.reshape(rows, -1)])
 
     def _choose(self, scores: Array) -> Indices:
-        """The best place in each row. One is kept until it is beaten, as data may mimic the word."""
+        """The best place in each row. Data may mimic the word, so one stays until it is beaten."""
         margin = _SWITCH_SHARE * self._word.bits.size
         highest = scores.max(axis=1)
         places = np.empty(len(scores), np.int64)

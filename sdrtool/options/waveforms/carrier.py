@@ -55,7 +55,7 @@ PREAMBLE = _option(
     "preamble",
     Value("NAME", _parse_preamble),
     "barker",
-    "The sequence that opens a burst: barker, pn, zadoff-chu, or your own bits, as in 0b11100010010.",
+    "The sequence that opens a burst: barker, pn, zadoff-chu, or your own bits, as in 2dd4.",
 )
 PILOT_PERIOD = _option(
     "pilot-period",

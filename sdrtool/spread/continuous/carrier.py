@@ -1,4 +1,4 @@
-"""Carrier recovery on despread symbols: a Costas loop, and a search that puts it onto the carrier."""
+"""Carrier recovery on despread symbols: a Costas loop, and a search that starts it."""
 
 from __future__ import annotations
 
@@ -82,7 +82,7 @@ class CarrierLoop:
         return made.symbols
 
     def retune(self, jump_cycles: float) -> None:
-        """The offset is now taken out of the samples, which has also turned them back by so much."""
+        """The offset is now taken out of the samples, which also turns them back by so much."""
         self._gain *= cmath.rect(1, -2 * np.pi * (jump_cycles % 1))
         self._state = self._state._replace(rate_rad=0)
 

@@ -189,7 +189,7 @@ class ContinuousDespreader(Stage):
         return np.complex64(np.exp(1j * step_rad * round(change_rad / step_rad)).round(12))
 
     def _fill_to(self, position: float) -> Iterator[Array]:
-        """Write zeros for the symbols before this position, so that later ones keep their places."""
+        """Write zeros for the symbols before this position, so later ones keep their places."""
         count = max(round((position - self._due) / self._period), 0)
         self._due += count * self._period
         self._symbols += count
