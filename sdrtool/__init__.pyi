@@ -82,6 +82,8 @@ class Ber(Pipeline[Fields]):
     id: [N] Count this message ID. Default: the first heard.
     reference: [FILE] The file that was sent. Default: the test pattern.
     bare: Read plain bits, a byte each, that repeat the --reference.
+    margin: [BITS] With --bare: leave out so many at each end, where the signal starts and
+        stops. Default: 0.
     max_ber: [X] Exit with 1 if the BER is over this. Default: none.
     max_fer: [X] Likewise, the share of lost and wrong frames. Default: none.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
@@ -96,6 +98,7 @@ class Ber(Pipeline[Fields]):
         id: SupportsIndex | str | None = None,
         reference: str | os.PathLike[str] | bytes | ArrayLike | None = None,
         bare: bool | None = None,
+        margin: SupportsIndex | str | None = None,
         max_ber: SupportsFloat | str | None = None,
         max_fer: SupportsFloat | str | None = None,
         rate: SupportsFloat | str | None = None,
@@ -116,7 +119,7 @@ class Channel(Pipeline[Array]):
     --ebn0 reads the bits per sample from each frame's header. For a waveform other than the default,
     give channel the same --link and waveform options (--fft, --cp, --sps, --code and so on) as its
     receiver. For bursts of --bare symbols, give --bits-per-symbol too. --esn0 and --write-truth read
-    the headers in the same way.
+    the headers in the same way. A signal with no frames needs --continuous, and its --scheme.
 
     snr: [DB] Signal over noise in the whole sample band. Default: no noise.
     ebn0: [DB] Set the noise by the energy per information bit. Default: none.
@@ -172,6 +175,11 @@ class Channel(Pipeline[Array]):
     report_every: [SAMPLES] Spacing of --report. Default: 4096.
     write_truth: [FILE] Record each burst, the offsets, the gains and the noise here, for a
         receiver's --truth. Default: none.
+    continuous: The signal has no frames: --ebn0 and --esn0 go by the options.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk] Constellation of
+        --continuous, or of GNU Radio's OFDM. Default: the link's.
+    periods: [N] With --continuous: code periods in each symbol, such as 20 in a bit of GPS.
+        Default: 1.
     fft: [POINTS] Size of the transform. Default: 64.
     cp: [SAMPLES] Cyclic prefix. Default: a quarter of --fft, so 16.
     carriers: [A..B,C,...] The used signed bins, with or without the pilots. Default:
@@ -181,7 +189,8 @@ class Channel(Pipeline[Array]):
         --pilots.
     preamble: [NAME] [ofdm] Training symbols alone, or after Schmidl and Cox's symbol, or
         after PN chips. One of repeated, halves, pn. Default: repeated. [carrier] The
-        sequence that opens a burst. One of barker, pn, zadoff-chu. Default: barker.
+        sequence that opens a burst: barker, pn, zadoff-chu, or your own bits, as in 2dd4.
+        Default: barker.
     training: [SYMBOLS] Training symbols. Default: 1; if repeated, 5, or 3 from --fft 128
         on.
     window: [SAMPLES] Raised-cosine edge of each symbol. Default: 0.
@@ -190,8 +199,6 @@ class Channel(Pipeline[Array]):
     scramble: GNU Radio's scramble_bits.
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
-    scheme: [bpsk | qpsk | 8psk] For GNU Radio's frames, whose header doesn't name it.
-        Default: the link's, or bpsk.
     sps: [X] [carrier] Samples a symbol. Default: whichever of 2, 4 and 8 is heard. [spread]
         Samples a chip. Default: 4.
     rolloff: [X] [carrier] Excess bandwidth of the pulse. Default: 0.35. [spread] Of the
@@ -259,18 +266,20 @@ class Channel(Pipeline[Array]):
         seed: SupportsIndex | str | None = None,
         report_every: SupportsIndex | str | None = None,
         write_truth: Any = None,
+        continuous: bool | None = None,
+        scheme: Literal['bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam', 'dbpsk', 'dqpsk'] | str | None = None,
+        periods: SupportsIndex | str | None = None,
         fft: SupportsIndex | str | None = None,
         cp: SupportsIndex | str | None = None,
         carriers: ArrayLike | Sequence[Any] | None = None,
         pilots: ArrayLike | Sequence[Any] | None = None,
         pilot_spacing: SupportsIndex | str | None = None,
-        preamble: Literal['repeated', 'halves', 'pn'] | str | Literal['barker', 'pn', 'zadoff-chu'] | None = None,
+        preamble: Any = None,
         training: SupportsIndex | str | None = None,
         window: SupportsIndex | str | None = None,
         standard: Literal['sdrtool', 'wifi', 'gnuradio'] | str | None = None,
         scramble: bool | None = None,
         pilot_symbols: ArrayLike | Sequence[Any] | None = None,
-        scheme: Literal['bpsk', 'qpsk', '8psk'] | str | None = None,
         sps: SupportsFloat | str | SupportsIndex | None = None,
         rolloff: SupportsFloat | str | None = None,
         pilot_period: SupportsIndex | str | None = None,
@@ -385,13 +394,17 @@ class Demod(Pipeline[Array]):
     interleaved. deframe does not need it, and decodes about 2 dB better without it.
 
     With --bare it takes unit-power symbols of --scheme that have no frame around them. For dbpsk and
-    dqpsk the bits are those of each step in phase, no step being 0.
+    dqpsk the bits are those of each step in phase, no step being 0. --packed writes them as bytes,
+    from the first bit on. --text is for a stream that was joined in mid-byte: it finds where the bytes
+    start by which of the 8 choices reads best as ASCII or UTF-8, and leaves out zero bytes.
 
     bits: Write the payload's channel bits, a byte each.
     llr: Write their log-likelihood ratios: float32, positive for 0.
     bare: Take symbols alone, such as those of sync --continuous.
     scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk] Constellation of
         the payload. Default: qpsk.
+    packed: With --bare: write the bits as bytes, the top bit first.
+    text: With --bare: the same, from where they read best as text.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -403,6 +416,8 @@ class Demod(Pipeline[Array]):
         llr: bool | None = None,
         bare: bool | None = None,
         scheme: Literal['bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam', 'dbpsk', 'dqpsk'] | str | None = None,
+        packed: bool | None = None,
+        text: bool | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -422,6 +437,11 @@ class Despread(Pipeline[Array]):
     is none. With --code gps it takes a capture at any --rate. The code phase is the sample at which a
     code period begins.
 
+    --continuous joins a signal that has no preamble at any moment, and acquires it again after a gap.
+    It writes a bare symbol of --scheme for each code period, which is 0 while there is no lock, and
+    exits with 1 if there never is one. With --code gps it takes a capture at any --rate, and --periods
+    20 sums the symbols into the satellite's navigation bits.
+
     code: [NAME | FILE] Spreading code: barker, mseq, gold, golay, walsh, zcz, gps, or a
         text file of chips. Default: gold.
     length: [CHIPS] Of the code, up to 2048. Default: 31; barker 13, golay and walsh 32, zcz
@@ -432,13 +452,19 @@ class Despread(Pipeline[Array]):
     rolloff: [X] Of the root-raised-cosine chips. Default: 0.35.
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
     false_alarm: [X] How often noise may pass a step of the search. Default: 0.01; 0.001
-        with --search.
+        with --search; 1e-06 with --continuous.
     track: Follow the chip clock with an early-late loop.
     fingers: [N] Most paths that the RAKE combines. Default: 4.
     cancel: First subtract the stronger ones among --users.
     bare: Write each frame's payload symbols alone.
+    continuous: Lock onto a signal with no preamble; write bare symbols.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk] Constellation,
+        where there are no frames. Default: the link's, or qpsk; bpsk for gps.
+    periods: [N] With --continuous: code periods in each symbol, such as 20 in a bit of GPS.
+        Default: 1.
     search: Decode nothing, and list the users that are on the air.
-    dwell: [N] Code periods that --search sums. Default: 30; 10 for gps.
+    dwell: [N] Code periods that --search or --continuous sums. Default: 30; 10 to --search
+        for gps.
     json: With --search, print one JSON object that lists the users.
     truth: [FILE] Be the ideal receiver, told by channel's --write-truth; in run or sweep,
         give auto. Default: none.
@@ -463,6 +489,9 @@ class Despread(Pipeline[Array]):
         fingers: SupportsIndex | str | None = None,
         cancel: bool | None = None,
         bare: bool | None = None,
+        continuous: bool | None = None,
+        scheme: Literal['bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam', 'dbpsk', 'dqpsk'] | str | None = None,
+        periods: SupportsIndex | str | None = None,
         search: bool | None = None,
         dwell: SupportsIndex | str | None = None,
         json: bool | None = None,
@@ -683,16 +712,31 @@ class Mod(Pipeline[Array]):
     and payload with pilots among them. sync is the receiver. With --continuous it shapes the symbols
     that it is given and adds nothing, as sync --continuous expects.
 
+    With --bits, --packed or --pattern it maps plain bits to symbols, and demod --bare undoes that.
+    With --sps they go out as with --bare, or with --continuous as one endless signal. --sync-word then
+    puts a word every --sync-period symbols, in the data's own constellation.
+
     scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk] Constellation.
-        Default: as the frames came.
+        Default: as the frames came; for bits, the link's or qpsk.
     sps: [X] Samples a symbol, up to 256; above 1 it writes samples. Default: 1; 4 with a
         [carrier] link.
     rolloff: [X] Excess bandwidth of the pulse. Default: 0.35.
-    preamble: [barker | pn | zadoff-chu] The sequence that opens a burst. Default: barker.
+    preamble: [NAME] The sequence that opens a burst: barker, pn, zadoff-chu, or your own
+        bits, as in 2dd4. Default: barker.
     pilot_period: [SYMBOLS] One symbol in so many is a pilot; 0 for none. Default: 32.
     gap: [SAMPLES] Zeros after each burst. By default at least 16 symbols. Default: 256.
     bare: Take payload symbols alone, and send 4096 in each burst.
-    continuous: Take bare symbols, and only shape them.
+    continuous: Take bare symbols or bits, and send no bursts.
+    bits: Take plain bits for --scheme: a byte or a digit for each.
+    packed: Take plain bits as any bytes, the top bit of each first.
+    pattern: [FILE] Read nothing, and repeat this file's bits, for ber --bare --reference.
+        Default: none.
+    test: [N] End the --pattern after the bits of N frames: 8192 each, or the link's.
+        Default: never.
+    sync_word: [HEX] A continuous stream's sync word: hex, as in 1f35, or bits, as in
+        0b10110. Default: none.
+    sync_period: [SYMBOLS] From the start of one sync word to the start of the next.
+        Default: none.
     waveform: [OBJECT] A waveform of your own. Default: none.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
@@ -704,11 +748,17 @@ class Mod(Pipeline[Array]):
         scheme: Literal['bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam', 'dbpsk', 'dqpsk'] | str | None = None,
         sps: SupportsFloat | str | None = None,
         rolloff: SupportsFloat | str | None = None,
-        preamble: Literal['barker', 'pn', 'zadoff-chu'] | str | None = None,
+        preamble: Any = None,
         pilot_period: SupportsIndex | str | None = None,
         gap: SupportsIndex | str | None = None,
         bare: bool | None = None,
         continuous: bool | None = None,
+        bits: bool | None = None,
+        packed: bool | None = None,
+        pattern: str | os.PathLike[str] | None = None,
+        test: SupportsIndex | str | None = None,
+        sync_word: Any = None,
+        sync_period: SupportsIndex | str | None = None,
         waveform: Any = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
@@ -1135,6 +1185,9 @@ class Spread(Pipeline[Array]):
     from the code takes the place of the sync word. Bursts and gaps are rounded up to whole code
     periods, so users who start together stay lined up. `sdrtool codes` shows the families.
 
+    With --continuous it spreads bare symbols and adds nothing, for despread --continuous. With --bits,
+    --packed or --pattern the symbols are mapped from plain bits, and demod --bare undoes that.
+
     code: [NAME | FILE] Spreading code: barker, mseq, gold, golay, walsh, zcz, gps, or a
         text file of chips. Default: gold.
     length: [CHIPS] Of the code, up to 2048. Default: 31; barker 13, golay and walsh 32, zcz
@@ -1145,6 +1198,17 @@ class Spread(Pipeline[Array]):
     rolloff: [X] Of the root-raised-cosine chips. Default: 0.35.
     gap: [SAMPLES] Zeros after each burst. Default: 256.
     bare: Take payload symbols alone, and send 512 in each burst.
+    continuous: Take bare symbols or bits, and send no bursts.
+    periods: [N] With --continuous: code periods in each symbol, such as 20 in a bit of GPS.
+        Default: 1.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk] Constellation,
+        where there are no frames. Default: the link's, or qpsk; bpsk for gps.
+    bits: Take plain bits for --scheme: a byte or a digit for each.
+    packed: Take plain bits as any bytes, the top bit of each first.
+    pattern: [FILE] Read nothing, and repeat this file's bits, for ber --bare --reference.
+        Default: none.
+    test: [N] End the --pattern after the bits of N frames: 8192 each, or the link's.
+        Default: never.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -1160,6 +1224,13 @@ class Spread(Pipeline[Array]):
         rolloff: SupportsFloat | str | None = None,
         gap: SupportsIndex | str | None = None,
         bare: bool | None = None,
+        continuous: bool | None = None,
+        periods: SupportsIndex | str | None = None,
+        scheme: Literal['bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam', 'dbpsk', 'dqpsk'] | str | None = None,
+        bits: bool | None = None,
+        packed: bool | None = None,
+        pattern: str | os.PathLike[str] | None = None,
+        test: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -1193,7 +1264,8 @@ class Sync(Pipeline[Array]):
         --pilots.
     preamble: [NAME] [ofdm] Training symbols alone, or after Schmidl and Cox's symbol, or
         after PN chips. One of repeated, halves, pn. Default: repeated. [carrier] The
-        sequence that opens a burst. One of barker, pn, zadoff-chu. Default: barker.
+        sequence that opens a burst: barker, pn, zadoff-chu, or your own bits, as in 2dd4.
+        Default: barker.
     training: [SYMBOLS] Training symbols. Default: 1; if repeated, 5, or 3 from --fft 128
         on.
     window: [SAMPLES] Raised-cosine edge of each symbol. Default: 0.
@@ -1215,12 +1287,20 @@ class Sync(Pipeline[Array]):
     eq_step: [X] Its step, times its taps. Default: by constellation.
     bare: Write a single carrier's payload symbols alone.
     continuous: Lock onto a single carrier with no preamble; write bare symbols.
+    keep_dc: With --continuous: remove no DC, for unbalanced data at no offset.
     agc_window: [SYMBOLS] With --continuous: the span that sets the level. Default: 96, or
         from 1024 up for QAM.
     fll_bandwidth: [X] With --continuous: the frequency loop's noise bandwidth, over the
         symbol rate. Default: 0.008.
     timing_bandwidth: [X] The timing loop's. Default: 0.004, or 0.001 for QAM.
     carrier_bandwidth: [X] The Costas loop's. Default: 0.025 for BPSK, or less.
+    sync_word: [HEX] A continuous stream's sync word: hex, as in 1f35, or bits, as in
+        0b10110. Default: none.
+    sync_period: [SYMBOLS] From the start of one sync word to the start of the next.
+        Default: none.
+    keep_sync_word: Write the sync words too.
+    tracking: [auto | interpolate] How the carrier's phase is followed; interpolate draws
+        lines between the sync words' peaks. Default: auto.
     code: [NAME | FILE] Spreading code: barker, mseq, gold, golay, walsh, zcz, gps, or a
         text file of chips. Default: gold.
     length: [CHIPS] Of the code, up to 2048. Default: 31; barker 13, golay and walsh 32, zcz
@@ -1228,7 +1308,7 @@ class Sync(Pipeline[Array]):
     user: [N] Which code of the family; for gps, the PRN. Default: 1.
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
     false_alarm: [X] How often noise may pass a step of the search. Default: 0.01; 0.001
-        with --search.
+        with --search; 1e-06 with --continuous.
     truth: [FILE] Be the ideal receiver, told by channel's --write-truth; in run or sweep,
         give auto. Default: none.
     uncorrected: [NAME,...] With --truth, leave these in: any of cfo, clock, phase. Default:
@@ -1252,7 +1332,7 @@ class Sync(Pipeline[Array]):
         carriers: ArrayLike | Sequence[Any] | None = None,
         pilots: ArrayLike | Sequence[Any] | None = None,
         pilot_spacing: SupportsIndex | str | None = None,
-        preamble: Literal['repeated', 'halves', 'pn'] | str | Literal['barker', 'pn', 'zadoff-chu'] | None = None,
+        preamble: Any = None,
         training: SupportsIndex | str | None = None,
         window: SupportsIndex | str | None = None,
         standard: Literal['sdrtool', 'wifi', 'gnuradio'] | str | None = None,
@@ -1267,10 +1347,15 @@ class Sync(Pipeline[Array]):
         eq_step: SupportsFloat | str | None = None,
         bare: bool | None = None,
         continuous: bool | None = None,
+        keep_dc: bool | None = None,
         agc_window: SupportsIndex | str | None = None,
         fll_bandwidth: SupportsFloat | str | None = None,
         timing_bandwidth: SupportsFloat | str | None = None,
         carrier_bandwidth: SupportsFloat | str | None = None,
+        sync_word: Any = None,
+        sync_period: SupportsIndex | str | None = None,
+        keep_sync_word: bool | None = None,
+        tracking: Literal['auto', 'interpolate'] | str | None = None,
         code: str | os.PathLike[str] | bytes | ArrayLike | None = None,
         length: SupportsIndex | str | None = None,
         user: SupportsIndex | str | None = None,

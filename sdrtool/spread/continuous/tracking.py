@@ -75,7 +75,7 @@ class LockDetector:
         return None
 
     def _threshold(self) -> float:
-        """A walk with this drift and variance climbs to h with a chance of exp(-2 drift h / var)."""
+        """The shortfall is a random walk, which climbs to h once in exp(2 drift h / variance)."""
         drift = (1 - PRESENT_SHARE) * self.energy
         variance = (
             self.noise * (self.noise + 2 * self.energy) + self._energy_variance * self.energy**2
@@ -138,7 +138,7 @@ class Track:
         return hop
 
     def _retune(self, cfo_cycles: float) -> None:
-        """The oscillator counts its phase from the stream's start, so a new frequency moves that."""
+        """The oscillator's phase counts from the stream's start, so a new frequency moves it."""
         middle = self.position + self._code.correlator.bank.shape[1] / 2
         self._carrier.retune((cfo_cycles - self._code.cfo_cycles) * middle)
         self._code = replace(self._code, cfo_cycles=cfo_cycles)
