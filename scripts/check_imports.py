@@ -13,8 +13,8 @@ from pathlib import Path
 # From the top. Packages on one line may not import each other.
 LAYERS = [
     "__main__",
-    "cli",
     "api",
+    "cli",
     "commands",
     "sweep view",
     "chain",

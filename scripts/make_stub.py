@@ -2,15 +2,16 @@
 
 import inspect
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import sdrtool
 from sdrtool.api.classes import class_names, output_type
+from sdrtool.api.sweeping import run_sweep
 
 _OPENING = """\
 # This file is written by `make man`, from the commands.
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, SupportsFloat, SupportsIndex
 
 from numpy.typing import ArrayLike
@@ -24,24 +25,27 @@ from sdrtool.version import __version__ as __version__
 def stub_text() -> str:
     lines = [_OPENING]
     for name, module in sorted(vars(sdrtool)["_HOMES"].items()):
-        lines.append(f"from {module} import {name} as {name}")
-    lines.append("\n__all__: list[str]")
+        if name != "run_sweep":
+            lines.append(f"from {module} import {name} as {name}")
+    lines += ["", "__all__: list[str]", "", "def run_sweep(", *parameter_lines(run_sweep)]
+    lines += [") -> list[Fields]:", docstring(run_sweep)]
     for name in class_names():
-        lines += class_lines(getattr(sdrtool, name))
+        cls = getattr(sdrtool, name)
+        lines += ["", f"class {name}(Pipeline[{output_type(cls)}]):", docstring(cls), ""]
+        method = ["def __init__(", "    self,", *parameter_lines(cls), ") -> None: ..."]
+        lines += [f"    {line}" for line in method]
     return "\n".join(lines) + "\n"
 
 
-def class_lines(cls: type) -> Iterator[str]:
-    yield f"\nclass {cls.__name__}(Pipeline[{output_type(cls)}]):"
-    documentation = (cls.__doc__ or "").replace("\\", "\\\\")
-    yield textwrap.indent(f'"""{documentation}\n"""\n', "    ")
-    yield "    def __init__("
-    yield "        self,"
+def docstring(it: object) -> str:
+    text = (it.__doc__ or "").replace("\\", "\\\\")
+    return textwrap.indent(f'"""{text}\n"""', "    ")
+
+
+def parameter_lines(it: Callable[..., object]) -> Iterator[str]:
     has_star = False
-    for parameter in inspect.signature(cls).parameters.values():
-        is_repeated = parameter.kind is parameter.VAR_POSITIONAL
+    for parameter in inspect.signature(it).parameters.values():
         if parameter.kind is parameter.KEYWORD_ONLY and not has_star:
-            yield "        *,"
-        has_star |= is_repeated or parameter.kind is parameter.KEYWORD_ONLY
-        yield f"        {parameter},"
-    yield "    ) -> None: ..."
+            yield "    *,"
+        has_star |= parameter.kind in (parameter.VAR_POSITIONAL, parameter.KEYWORD_ONLY)
+        yield f"    {parameter},"

@@ -18,6 +18,7 @@ _HOMES = {
     "build_stage": "sdrtool.api.building",
     "load": "sdrtool.api.files",
     "read_frames": "sdrtool.api.received",
+    "run_sweep": "sdrtool.api.sweeping",
     "save": "sdrtool.api.files",
     "theory_ber": "sdrtool.api.theory",
 }

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from keyword import iskeyword
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError, suggest
@@ -41,14 +41,20 @@ def keyword_of(name: str) -> str:
 def settings_of(
     command: StageCommand, link: str | os.PathLike[str] | None, keywords: Mapping[str, object]
 ) -> Settings:
-    """A keyword that is None counts as not given."""
-    known = keyword_options(command)
+    given = given_of(command.name, keyword_options(command), keywords)
+    return Settings(given, REGISTRY.load_link(None if link is None else os.fspath(link)))
+
+
+def given_of(
+    name: str, known: Mapping[str, Option], keywords: Mapping[str, object]
+) -> dict[str, Any]:
+    """The keywords by their options' names. One that is None counts as not given."""
     given = {}
     for written, value in keywords.items():
         if value is None:
             continue
         key = keyword_of(written)
         if key not in known:
-            raise SdrtoolError(f"{command.name} has no option {written!r}: {suggest(key, known)}")
+            raise SdrtoolError(f"{name} has no option {written!r}: {suggest(key, known)}")
         given[known[key].name] = value
-    return Settings(given, REGISTRY.load_link(None if link is None else os.fspath(link)))
+    return given

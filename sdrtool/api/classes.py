@@ -15,6 +15,7 @@ from sdrtool.api.building import keyword_options, settings_of
 from sdrtool.api.pipeline import Pipeline, class_name
 from sdrtool.api.results import Fields, Recording
 from sdrtool.api.running import OUTPUT_TYPES, Configured
+from sdrtool.api.signatures import TypeName, keyword_help, keyword_parameters
 from sdrtool.commands import REGISTRY, mix
 from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.options.command import LINK, StageCommand
@@ -22,7 +23,6 @@ from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import JSON
 from sdrtool.stage import Stage, as_items
 
-_DOC_COLUMNS = 88
 
 
 class _OneCommand(Pipeline[Any]):
@@ -105,45 +105,19 @@ def class_named(name: str) -> type:
     members = {
         "_command": command,
         "__module__": "sdrtool",
-        "__doc__": _documentation(command, options),
+        "__doc__": "\n".join([command.manual.text.replace("\b\n", ""), keyword_help(options)]),
         "__signature__": _signature(command, options),
     }
     return type(name, (_Mix if is_mix else _OneCommand,), members)
 
 
-class _TypeName(str):
-    """An annotation that `help` shows without quotes."""
-
-    def __repr__(self) -> str:
-        return str(self)
-
-
 def _signature(command: StageCommand, options: dict[str, Option]) -> Signature:
-    parameters = []
+    keywords = {it.name: it for it in keyword_parameters(options)}
+    leading = []
     if command is _MIX:
-        annotation = _TypeName("ArrayLike | Pipeline[Any] | str | os.PathLike[str]")
-        parameters.append(Parameter("inputs", Parameter.VAR_POSITIONAL, annotation=annotation))
-    for key, option in options.items():
-        types = dict.fromkeys([*option.value.python_type.split(" | "), "None"])
-        annotation = _TypeName("Any" if "Any" in types else " | ".join(types))
-        parameter = Parameter(key, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-        if command.argument and key == command.argument.name:
-            kind = Parameter.POSITIONAL_OR_KEYWORD
-            parameters.insert(0, parameter.replace(kind=kind, default=Parameter.empty))
-        else:
-            parameters.append(parameter)
-    return Signature(parameters)
-
-
-def _documentation(command: StageCommand, options: dict[str, Option]) -> str:
-    entries = [
-        textwrap.fill(f"{key}: {_help_of(option)}", _DOC_COLUMNS, subsequent_indent="    ")
-        for key, option in options.items()
-    ]
-    return "\n".join([command.manual.text.replace("\b\n", ""), *entries])
-
-
-def _help_of(option: Option) -> str:
-    """With the unit or the choices, as --help has them before the text."""
-    text = option.described(with_choices=False)
-    return text if option.is_flag else f"[{option.value.metavar.replace('|', ' | ')}] {text}"
+        annotation = TypeName("ArrayLike | Pipeline[Any] | str | os.PathLike[str]")
+        leading.append(Parameter("inputs", Parameter.VAR_POSITIONAL, annotation=annotation))
+    elif command.argument:
+        argument = keywords.pop(command.argument.name)
+        leading.append(argument.replace(kind=Parameter.POSITIONAL_OR_KEYWORD, default=Parameter.empty))
+    return Signature([*leading, *keywords.values()])

@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from importlib import import_module
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.options.values import Value
@@ -19,10 +19,17 @@ METAVAR = "FILE.py:NAME"
 _DOTTED = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
 _REFERENCE = rf"(?:(?P<path>.+\.py)|(?P<module>{_DOTTED})):(?P<name>{_DOTTED})"
 
+class SourceFile(NamedTuple):
+    path: str  # It is absolute.
+    text: bytes
+
+
 _is_refused: ContextVar[bool] = ContextVar("is_refused", default=False)
-# Each file that has run, by its full path: the text that it then held, and the module that it made.
-_loaded: dict[str, tuple[bytes, ModuleType]] = {}
-_own_folders: set[str] = set()  # A user's file may import its neighbours, which are theirs too.
+_carried: ContextVar[Mapping[str, SourceFile] | None] = ContextVar("carried", default=None)
+_loaded: dict[SourceFile, ModuleType] = {}
+# An error is the user's if it passes through one of these files, or a file in one of these folders.
+own_paths: set[str] = set()
+_own_folders: set[str] = set()
 
 
 def own_code(check: Callable[[Any], Any] = lambda it: it, otherwise: Value | None = None) -> Value:
@@ -87,36 +94,55 @@ def load_own(text: str) -> Any:
     return found
 
 
-def _run_file(written_path: str) -> ModuleType:
+def read_source(written_path: str) -> SourceFile:
     path = os.path.abspath(os.path.expanduser(written_path))
+    with open(path, "rb") as file:
+        return SourceFile(path, file.read())
+
+
+@contextmanager
+def carrying(files: Mapping[str, SourceFile]) -> Iterator[None]:
+    """Within this, each FILE.py that is among these is not looked for on the disk."""
+    token = _carried.set(files)
     try:
-        with open(path, "rb") as file:
-            source = file.read()
+        yield
+    finally:
+        _carried.reset(token)
+
+
+def forget_loaded() -> None:
+    """Have each file run again, since a module that it imports has changed."""
+    _loaded.clear()
+
+
+def _run_file(written_path: str) -> ModuleType:
+    try:
+        source = (_carried.get() or {}).get(written_path) or read_source(written_path)
     except OSError as error:
         raise SdrtoolError(f"{written_path}: {error.strerror}") from None
-    if path in _loaded and _loaded[path][0] == source:
-        return _loaded[path][1]
+    if source in _loaded:
+        return _loaded[source]
     # The name is no other module's, so that the user's signal.py does not replace Python's.
-    module = ModuleType("_own_" + re.sub(r"\W", "_", path))
-    module.__file__ = path
+    module = ModuleType("_own_" + re.sub(r"\W", "_", source.path))
+    module.__file__ = source.path
     sys.modules[module.__name__] = module
-    _add_own_folder(os.path.dirname(path))
+    add_own_folder(os.path.dirname(source.path))
     with naming_faults(written_path):
-        exec(compile(source, path, "exec", dont_inherit=True), vars(module))
-    _loaded[path] = source, module
+        exec(compile(source.text, source.path, "exec", dont_inherit=True), vars(module))
+    _loaded[source] = module
     return module
 
 
 def _import(name: str) -> ModuleType:
-    _add_own_folder(os.getcwd())
+    add_own_folder(os.getcwd())
     with naming_faults(name):
         module = import_module(name)
-    if path := getattr(module, "__file__", None):
-        _loaded.setdefault(path, (b"", module))
+    own_paths.add(getattr(module, "__file__", None) or "")
     return module
 
 
-def _add_own_folder(folder: str) -> None:
+def add_own_folder(folder: str) -> None:
+    """Let the user's code import the modules there."""
     _own_folders.add(folder)
     if folder not in sys.path:
         sys.path.append(folder)  # It goes last, so that nothing there hides a library.
@@ -128,7 +154,7 @@ def naming_faults(name: str) -> Iterator[None]:
     try:
         yield
     except SyntaxError as error:
-        place = f"{_shortened(error.filename or name)}, line {error.lineno or 1}"
+        place = f"{shortened(error.filename or name)}, line {error.lineno or 1}"
         raise SdrtoolError(f"{place}: {type(error).__name__}: {error.msg}") from error
     except (Exception, SystemExit) as error:
         raise SdrtoolError(own_fault(error) or f"{name}: {describe(error)}") from error
@@ -136,12 +162,12 @@ def naming_faults(name: str) -> Iterator[None]:
 
 def own_fault(error: BaseException) -> str | None:
     """One line with the user's file and line, if the error arose in or below their code."""
-    if not _own_folders:
+    if not (_own_folders or own_paths):
         return None
     from traceback import walk_tb  # Only a run that fails needs it.
 
     places = [
-        f"{_shortened(frame.f_code.co_filename)}, line {line}"
+        f"{shortened(frame.f_code.co_filename)}, line {line}"
         for frame, line in walk_tb(error.__traceback__)
         if _is_own(frame.f_code.co_filename)
     ]
@@ -157,8 +183,8 @@ def describe(error: BaseException) -> str:
 
 def _is_own(path: str) -> bool:
     is_neighbour = path.endswith(".py") and os.path.dirname(path) in _own_folders
-    return is_neighbour or path in _loaded
+    return is_neighbour or path in own_paths
 
 
-def _shortened(path: str) -> str:
+def shortened(path: str) -> str:
     return path.removeprefix(os.getcwd() + os.sep)

@@ -7,7 +7,7 @@ import pickle
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -19,6 +19,7 @@ from sdrtool.version import __version__
 _CONNECT_TIMEOUT_S = 10
 _ANSWER_TIMEOUT_S = 60  # A scheduler that is silent for so long is taken to be lost.
 _CLOSE_TIMEOUT_S = 2
+_DASK_LOGGERS = ("distributed", "tornado", "asyncio")
 
 # The scheduler and the worker both unpickle a task, and a worker that cannot shuts down. So a task
 # holds only text, bytes and built-in functions, and sdrtool is imported once it runs.
@@ -119,20 +120,20 @@ class Cluster:
 
 @contextmanager
 def dask_workers(address: str, jobs: int | None) -> Iterator[Cluster]:
-    client = _connect(address)
-    try:
-        yield Cluster(client, address, jobs)
-    finally:
-        with suppress(Exception):  # The fault that ended the sweep is the one to tell of.
-            client.close(timeout=_CLOSE_TIMEOUT_S)
-
-
-def _connect(address: str) -> Any:
     try:
         distributed = import_module("distributed")
     except ImportError:
         raise SdrtoolError("--scheduler needs Dask: pip install distributed") from None
-    _silence_dask()
+    with _dask_silenced():
+        client = _connect(distributed, address)
+        try:
+            yield Cluster(client, address, jobs)
+        finally:
+            with suppress(Exception):  # The fault that ended the sweep is the one to tell of.
+                client.close(timeout=_CLOSE_TIMEOUT_S)
+
+
+def _connect(distributed: Any, address: str) -> Any:
     try:
         return distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -144,9 +145,15 @@ def _connect(address: str) -> Any:
         ) from None
 
 
-def _silence_dask() -> None:
+@contextmanager
+def _dask_silenced() -> Iterator[None]:
     """Dask logs a traceback for each fault that we name. Each of its loggers has a level."""
-    for name in list(logging.root.manager.loggerDict):
-        if name.partition(".")[0] in ("distributed", "tornado", "asyncio"):
-            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
-    warnings.filterwarnings("ignore", module="distributed")
+    names = list(logging.root.manager.loggerDict)
+    loggers = [logging.getLogger(it) for it in names if it.partition(".")[0] in _DASK_LOGGERS]
+    with ExitStack() as stack:
+        for logger in loggers:
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        stack.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", module="distributed")
+        yield
