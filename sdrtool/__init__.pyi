@@ -1,6 +1,6 @@
 # This file is written by `make man`, from the commands.
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, SupportsFloat, SupportsIndex
 
 from numpy.typing import ArrayLike
@@ -22,6 +22,36 @@ from sdrtool.api.files import save as save
 from sdrtool.api.theory import theory_ber as theory_ber
 
 __all__: list[str]
+
+def run_sweep(
+    template: str | Callable[..., Any],
+    over: Mapping[str, Any] | None = None,
+    *,
+    together: ArrayLike | Sequence[Any] | None = None,
+    min_errors: SupportsIndex | str | None = None,
+    min_frame_errors: SupportsIndex | str | None = None,
+    max_bits: SupportsIndex | str | None = None,
+    seed: SupportsIndex | str | None = None,
+    jobs: SupportsIndex | str | None = None,
+    scheduler: Any = None,
+    link: str | os.PathLike[str] | None = None,
+    output: str | os.PathLike[str] | None = None,
+) -> list[Fields]:
+    """Run a sweep, and return a row for each point. `pandas.DataFrame` takes the list.
+
+    template: As for the command, or a function of the variables that returns a pipeline.
+    over: Each variable's values, as a list, an array, or a text such as "0:10:2".
+    together: [NAME,...] These variables step through their values side by side. May be
+        repeated.
+    min_errors: [N] Bit errors that a point needs. Default: 100.
+    min_frame_errors: [N] Wrong frames that it needs. Default: a fifth as many.
+    max_bits: [N] Payload bits sent that end a point anyway. Default: 200M, or 1M with info.
+    seed: [N] Default: a fresh one, reported.
+    jobs: [N] Batches at once. Default: one for each core.
+    scheduler: [ADDRESS] Run on this Dask scheduler. Default: this machine.
+    link: [NAME | FILE] For every stage. Default: $SDRTOOL_LINK.
+    output: [FILE] Write the CSV here. Default: stdout.
+    """
 
 class Apply(Pipeline[Array]):
     """Run a function or a Stage of your own.

@@ -10,6 +10,7 @@ from scripts.bench.harness.workbench import Usage
 FRAMES = 20_000
 # Without spaces, the harness leaves a pipe to the shell.
 STAGES = "frame --test {frames} --fec none|ofdm-tx|channel --ebn0 {ebn0}|ofdm-rx|ber"
+FRAMES_ALONE = "frame --test {frames} --fec none|channel --ebn0 {ebn0}|ber"
 
 
 def best_run(bench: Bench, line: str) -> tuple[Usage, str]:
@@ -32,3 +33,19 @@ def rows(bench: Bench) -> Iterator[Row]:
     if len(points) != 11 or min(int(point["bit_errors"]) for point in points) < 100:
         raise BenchError("the sweep lacks points or errors")
     yield Ceiling("`sweep`: QPSK over OFDM, 100 errors down to 1e-6", usage.wall_s, 15, "s")
+
+    for name, stages in ("OFDM", STAGES), ("frames alone", FRAMES_ALONE):
+        yield pass_through_row(bench, name, stages)
+
+
+def pass_through_row(bench: Bench, name: str, stages: str) -> Row:
+    code = bench.file().with_suffix(".py")
+    code.write_text("def same(x):\n    return x\n")
+    sweep = "sdrtool sweep --seed 1 --over ebn0=0:10:1"
+    without, expected = best_run(bench, f"{sweep} '{stages}'")
+    applied = stages.replace("|channel", f"|apply {code}:same|channel")
+    usage, printed = best_run(bench, f"{sweep} '{applied}'")
+    if printed != expected:
+        raise BenchError("a pass-through `apply` changed the table")
+    ratio = usage.wall_s / without.wall_s
+    return Ceiling(f"`sweep`: a pass-through `apply`, {name}", ratio, 1.3, "x the time without")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import textwrap
 from dataclasses import replace
 from functools import cache, partial
 from inspect import Parameter, Signature
@@ -22,7 +21,6 @@ from sdrtool.options.command import LINK, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import JSON
 from sdrtool.stage import Stage, as_items
-
 
 
 class _OneCommand(Pipeline[Any]):
@@ -119,5 +117,7 @@ def _signature(command: StageCommand, options: dict[str, Option]) -> Signature:
         leading.append(Parameter("inputs", Parameter.VAR_POSITIONAL, annotation=annotation))
     elif command.argument:
         argument = keywords.pop(command.argument.name)
-        leading.append(argument.replace(kind=Parameter.POSITIONAL_OR_KEYWORD, default=Parameter.empty))
+        leading.append(
+            argument.replace(kind=Parameter.POSITIONAL_OR_KEYWORD, default=Parameter.empty)
+        )
     return Signature([*leading, *keywords.values()])

@@ -66,8 +66,7 @@ class FunctionTemplate(Template):
         _INHERITED[id(self)] = self
 
     def stages(self, values: Values, seed: int) -> list[Stage]:
-        if self._is_remote:
-            own_code.own_paths.add(self._path)  # No traceback comes back from there.
+        own_code.own_paths.add(self._path)  # A worker's error then names the user's line.
         parts = self._parts(values)
         names = [part.command.name for part in parts]
         if names[-1] != ("info" if self.ends_with_info else "ber"):
@@ -89,7 +88,9 @@ class FunctionTemplate(Template):
         keywords = {keyword_of(it): self._variables.value(it, values[it]) for it in self._names}
         pipeline = self._function(**keywords)
         if not isinstance(pipeline, Pipeline):
-            raise SdrtoolError(f"the function must return a pipeline, not {type(pipeline).__name__}")
+            raise SdrtoolError(
+                f"the function must return a pipeline, not {type(pipeline).__name__}"
+            )
         return [it if isinstance(it, Configured) else _applied(it) for it in pipeline._parts]
 
     def _refuse_what_is_fixed(self, part: Configured) -> None:
@@ -99,11 +100,12 @@ class FunctionTemplate(Template):
             raise SdrtoolError(
                 "Channel's seed would repeat the same noise in every batch: give it to run_sweep"
             )
-        if "test" in given and name == "frame" and not self.ends_with_info:
-            if "frames" not in self._names:
-                raise SdrtoolError("the sweep chooses how many frames to send: leave out test=")
-        if name == "ber" and (verdicts := VERDICT_OPTIONS & given.keys()):
-            raise SdrtoolError(f"{keyword_of(min(verdicts))} would judge each batch: leave it out")
+        is_count_fixed = name == "frame" and "test" in given and "frames" not in self._names
+        if is_count_fixed and not self.ends_with_info:
+            raise SdrtoolError("the sweep chooses how many frames to send: leave out test=")
+        for option in VERDICT_OPTIONS.get(name, ()):
+            if (key := option.removeprefix("--")) in given:
+                raise SdrtoolError(f"{keyword_of(key)} would judge each batch: leave it out")
         if part.command.uses_radio:
             raise SdrtoolError("a sweep over a radio needs a template that is text")
 

@@ -23,7 +23,9 @@ def keyword_parameters(options: Mapping[str, Option]) -> list[Parameter]:
     for key, option in options.items():
         types = dict.fromkeys([*option.value.python_type.split(" | "), "None"])
         annotation = TypeName("Any" if "Any" in types else " | ".join(types))
-        parameters.append(Parameter(key, Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
+        parameters.append(
+            Parameter(key, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        )
     return parameters
 
 

@@ -22,7 +22,7 @@ def check_files(stages: Sequence[Invocation], also_read: Iterable[str] = ()) -> 
             OUTPUT.name: "-" if stage is stages[-1] else None,
             LINK.name: os.environ.get("SDRTOOL_LINK"),
         }
-        for option in stage.command.named_options:
+        for option in *stage.command.all_options, *stage.command.python_options:
             given = stage.given.get(option.name) or usual.get(option.name)
             if option.value.reads:
                 read += [STDIN if it == "-" else it for it in _paths(option.value, given)]

@@ -1,7 +1,12 @@
 from __future__ import annotations
 
 import math
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import redirect_stdout
 from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
@@ -18,6 +23,10 @@ from sdrtool.options.command import (
 )
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.values import Value, integer, list_of
+
+if TYPE_CHECKING:
+    from sdrtool.sweep.sweeper import SweepConfig
+    from sdrtool.sweep.template import Template
 
 _TEXT = """Measure BER curves into a CSV file.
 
@@ -92,13 +101,26 @@ SCHEDULER = Option(
 
 
 def run(invocation: Invocation, program: Program) -> int:
+    from sdrtool.sweep.sweeper import run_sweep
+    from sdrtool.sweep.template import Template
+
+    text = invocation.given[TEMPLATE.name]
+    console = program.console(invocation)
+    # What a user's own code prints must stay out of the table.
+    with redirect_stdout(sys.stderr):
+        make_template = partial(Template, text, registry=REGISTRY, program=program)
+        console.summary(run_sweep(configure(invocation.given, make_template), console))
+    return 0
+
+
+def configure(given: Mapping[str, Any], make_template: Callable[..., Template]) -> SweepConfig:
+    """The sweep that these options ask for. `make_template` is called with the grid and `link`."""
     from sdrtool.io.containers import refuse_binary_name
     from sdrtool.sweep.grid import parse_grid
     from sdrtool.sweep.point import StoppingRule
-    from sdrtool.sweep.sweeper import SweepConfig, run_sweep
-    from sdrtool.sweep.template import Template
+    from sdrtool.sweep.sweeper import SweepConfig
 
-    settings = Settings(invocation.given)
+    settings = Settings(given)
     refuse_binary_name(settings[OUTPUT] or "")
     if (settings[OUTPUT] or "").lower().endswith((".json", ".jsonl", ".tsv")):
         raise SdrtoolError(f"{settings[OUTPUT]}: the table is CSV: name it .csv")
@@ -107,15 +129,14 @@ def run(invocation: Invocation, program: Program) -> int:
     min_frame_errors = settings[MIN_FRAME_ERRORS]
     if min_frame_errors is None:
         min_frame_errors = math.ceil(min_errors / _BIT_ERRORS_PER_WRONG_FRAME)
-    text = invocation.given[TEMPLATE.name]
-    together = [TOGETHER.parse(names) for names in invocation.given.get(TOGETHER.name, ())]
+    together = [TOGETHER.parse(names) for names in given.get(TOGETHER.name, ())]
     grid = parse_grid(settings[OVER], together)
-    template = Template(text, grid, link=link, registry=REGISTRY, program=program)
+    template = make_template(grid, link=link)
     max_bits = settings[MAX_BITS]
     if template.ends_with_info:
         settings.refuse(MIN_ERRORS, MIN_FRAME_ERRORS, because="is for a template that ends in ber")
         max_bits = settings[replace(MAX_BITS, default=_INFO_BITS)]
-    config = SweepConfig(
+    return SweepConfig(
         grid=grid,
         rule=StoppingRule(min_errors, min_frame_errors, max_bits),
         seed=settings[SEED],
@@ -125,9 +146,6 @@ def run(invocation: Invocation, program: Program) -> int:
         template=template,
         together=together,
     )
-    console = program.console(invocation)
-    console.summary(run_sweep(config, console))
-    return 0
 
 
 COMMAND = Command(

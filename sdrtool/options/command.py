@@ -111,16 +111,12 @@ class Command:
     options: tuple[Option, ...]
     run: Callable[[Invocation, Program], int]  # It returns the exit status.
     argument: Argument | None = None
+    python_options: tuple[Option, ...] = ()  # These take objects, or stand for the argument.
 
     @property
     def all_options(self) -> tuple[Option, ...]:
         """Every option of its command line, in the order of --help."""
         return self.options
-
-    @property
-    def named_options(self) -> tuple[Option, ...]:
-        """Those, and any that stands for its argument: all that may name a file."""
-        return self.all_options
 
 
 @frozen
@@ -132,7 +128,6 @@ class StageCommand(Command):
     run: Callable[[Invocation, Program], int] = _drive_alone
     report: str | None = None  # What --report holds, if it takes one.
     traces: Mapping[str, str] = field(default_factory=dict)  # --trace's names, and what they hold.
-    python_options: tuple[Option, ...] = ()  # These take objects, or stand for the argument.
     reads_samples: bool = True  # If not, -i is never opened as a capture, and there is no --format.
     inspects_files: bool = False  # It takes --channel, and tests a capture's checksum.
     input_rate: Callable[[Settings], Rate] = lambda settings: settings.rate  # It reads at this.
@@ -156,10 +151,6 @@ class StageCommand(Command):
         if self.traces:
             options.append(_trace_option(self.traces))
         return (*options, QUIET)
-
-    @property
-    def named_options(self) -> tuple[Option, ...]:
-        return (*self.all_options, *self.python_options)
 
     def check(self, settings: Settings) -> None:
         """Parse every option, even one that the stage turns out not to use."""
@@ -199,7 +190,7 @@ class Invocation:
     ) -> Settings:
         """What the command's own code is told: its options and argument, and --rate."""
         command = self.command
-        own = {option.name for option in (RATE, *command.options)}
+        own = {option.name for option in (RATE, *command.options, *command.python_options)}
         if command.argument:
             own.add(command.argument.name)
         given = {name: written for name, written in self.given.items() if name in own}

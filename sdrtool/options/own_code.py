@@ -19,6 +19,7 @@ METAVAR = "FILE.py:NAME"
 _DOTTED = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
 _REFERENCE = rf"(?:(?P<path>.+\.py)|(?P<module>{_DOTTED})):(?P<name>{_DOTTED})"
 
+
 class SourceFile(NamedTuple):
     path: str  # It is absolute.
     text: bytes

@@ -7,7 +7,8 @@ import os
 import signal
 import subprocess
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from sdrtool.chain.chain import Chain, Step, WarningList, naming_errors
 from sdrtool.diagnose.keys import INFO_KEYS, NUMBER_KEYS
@@ -15,7 +16,10 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.io.overwriting import partial_paths
 from sdrtool.measure.results import FIRST_KEYS, KEYS, Result
+from sdrtool.options.command import StageCommand
+from sdrtool.options.own_code import own_fault
 from sdrtool.sweep.grid import Point
+from sdrtool.sweep.own_files import using
 from sdrtool.sweep.template import Stage, Template
 from sdrtool.units import format_number, rates_agree
 
@@ -65,7 +69,8 @@ class Batch:
 def run_batch(batch: Batch, leaves_terminal: bool = False) -> Outcome:
     """With `leaves_terminal`, the user's programs get none, even if this process has one."""
     if batch.template.runs_in_process:
-        output, warnings = _run_in_process(batch)
+        with using(batch.template.own_files), _naming_own_faults():
+            output, warnings = _run_in_process(batch)
     else:
         output, warnings = _run_under_bash(batch, leaves_terminal)
     if (result := _result_in(output, batch.template.ends_with_info)) is None:
@@ -74,6 +79,16 @@ def run_batch(batch: Batch, leaves_terminal: bool = False) -> Outcome:
             "or print what `sdrtool ber --json --frames {frames}` does"
         )
     return result, warnings[:_MAX_WARNINGS]
+
+
+@contextmanager
+def _naming_own_faults() -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        if fault := own_fault(error):
+            raise SdrtoolError(fault) from error
+        raise
 
 
 def _result_in(output: bytes, ends_with_info: bool) -> Result | None:
@@ -92,10 +107,12 @@ def _run_in_process(batch: Batch) -> tuple[bytes, list[str]]:
     warnings: list[str] = []
     steps: list[Step] = []
     for invocation, link, _ in batch.stages():
-        command = batch.template.registry.stage_command(invocation.command.name)
-        console = WarningList(command.name, warnings)
+        command = invocation.command
+        assert isinstance(command, StageCommand)
+        settings = invocation.settings(link, WarningList(command.name, warnings))
+        follows = steps and batch.template.passes_on_rates
         with naming_errors(command.name):
-            step = Step(command, invocation.settings(link, console))
+            step = steps[-1].followed_by(command, settings) if follows else Step(command, settings)
         if any(name in invocation.given for name in _NEEDS_RATE.get(command.name, ())):
             _warn_of_assumed_rate(steps, step)
         steps.append(step)

@@ -91,7 +91,8 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
     )
 
     # Theory needs one channel whose options are known, with flat fading or none, and no fault.
-    names = [command.name for command in template.commands]
+    commands = [command for command, _ in stages] if template.runs_in_process else template.commands
+    names = [command.name for command in commands]
     if names.count("channel") != 1 or not channels or "mix" in names:
         return model
     # Each subcarrier of OFDM sees flat fading, however many paths there are.
@@ -120,7 +121,8 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
 def _checked_stages(batch: Batch, checked: set[str]) -> Stages:
     stages = []
     for invocation, link, is_prepared in batch.stages():
-        command = batch.template.registry.stage_command(invocation.command.name)
+        command = invocation.command
+        assert isinstance(command, StageCommand)
         settings = invocation.settings(link, Console())
         lasting = {name: it for name, it in invocation.given.items() if name not in BATCH_NAMES}
         key = f"{command.name} {lasting}"

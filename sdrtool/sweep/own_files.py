@@ -36,7 +36,7 @@ class OwnFiles:
         """The files behind any words that name code, and the user's modules that those import."""
         found = cls()
         for word in filter(own_code.names_code, words):
-            with suppress(OSError):  # The option that names it will tell.
+            with suppress(OSError, ValueError):  # The option that names it will tell.
                 if written := own_code.path_of_code(word):
                     found.named[written] = file = own_code.read_source(written)
                     own_code.add_own_folder(os.path.dirname(file.path))

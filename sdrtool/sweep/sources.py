@@ -17,6 +17,7 @@ from sdrtool.frozen import frozen
 from sdrtool.options.links import MAX_FILE_BYTES, Link, preset_names, read_link
 from sdrtool.sweep.fields import Values, fill
 from sdrtool.sweep.grid import BATCH_NAMES, Point
+from sdrtool.sweep.own_files import OwnFiles
 from sdrtool.sweep.template import Template
 
 _SEPARATORS = re.compile(r"""[\s|&;()<>='"`]+""")
@@ -80,7 +81,7 @@ class SourceFinder:
     def _look_up(self, word: str) -> list[Source]:
         if word.lower() in self._presets:
             return [Source(word, _digest(meaning_of(read_link(word)).encode()))]
-        paths: list[str | None] = [word]
+        paths: list[str | None] = [word, *OwnFiles.named_by([word]).paths]
         if not self._template.runs_in_process:
             # It may be a program on the PATH, or a module for `python -m`.
             paths += [shutil.which(word), word.replace(".", os.sep) + ".py"]

@@ -14,17 +14,17 @@ from typing import Any
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.frozen import frozen
 from sdrtool.measure.results import Result
-from sdrtool.options.command import Invocation
 from sdrtool.options.links import link_path
-from sdrtool.options.settings import Console
+from sdrtool.options.settings import Console, Option
 from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.cluster import dask_workers
 from sdrtool.sweep.grid import Grid, Groups, Point, at_point, points_of
 from sdrtool.sweep.journal import Journal
 from sdrtool.sweep.model import PointModel, model_point
+from sdrtool.sweep.own_files import OwnFiles
 from sdrtool.sweep.point import InspectionRun, PointRun, StoppingRule
 from sdrtool.sweep.sources import Source, SourceFinder
-from sdrtool.sweep.table import TableOutput
+from sdrtool.sweep.table import Row, TableOutput
 from sdrtool.sweep.template import Template
 from sdrtool.sweep.workers import Workers, core_count, local_workers
 from sdrtool.version import __version__
@@ -43,6 +43,7 @@ class SweepConfig:
     scheduler: str | None  # It is a Dask scheduler's address, or None for this machine.
     output: str | None
     together: Groups = ()
+    rows: list[Row] | None = None  # Python gives a list, to have the table put there.
 
 
 def run_sweep(config: SweepConfig, console: Console) -> str:
@@ -53,10 +54,15 @@ def run_sweep(config: SweepConfig, console: Console) -> str:
     template = config.template
     points = points_of(config.grid, config.together)
     models = _model_points(template, points)
-    output = TableOutput(config.output)
-    output.refuse_to_replace(_files_read(template, points))
+    output = TableOutput(config.output, config.rows)
+    given = list(_given_texts(template, points))
+    template.own_files = OwnFiles.named_by({text for _, text in given})
+    inputs = [
+        path for option, text in given if option.value.reads and (path := option.value.reads(text))
+    ]
+    output.refuse_to_replace([*_files_named(template, points), *inputs])
     warn_once = cache(console.warn)
-    journal = Journal(output.journal_path, warn_once)
+    journal = Journal(output.journal_path if template.can_resume else None, warn_once)
     identity = {
         "template": template.text,
         "link": template.link.text if template.link else None,
@@ -92,22 +98,23 @@ def run_sweep(config: SweepConfig, console: Console) -> str:
     return f"{summary}; seed {seed}"
 
 
-def _files_read(template: Template, points: list[Point]) -> Iterator[str]:
-    """The files that are known to be read: links, our own stages' inputs, and programs."""
+def _files_named(template: Template, points: list[Point]) -> Iterator[str]:
+    """The links and the programs that the template is known to read."""
     if template.link and link_path(template.link.name):
         yield template.link.name
     finder = SourceFinder(template)
     for point in points:
         yield from (it.name for it in finder.of(point) if it.is_code and it.modified_ns)
-        for stage in Batch(template, point, frames=1, seed=0).stages():
-            yield from _inputs_of(stage.invocation)
 
 
-def _inputs_of(invocation: Invocation) -> Iterator[str]:
-    for option in invocation.command.all_options:
-        if option.value.reads and (given := invocation.given.get(option.name)):
-            uses = given if isinstance(given, tuple) else (given,)
-            yield from filter(None, map(option.value.reads, uses))
+def _given_texts(template: Template, points: list[Point]) -> Iterator[tuple[Option, str]]:
+    """Each text that an option of our own stages is given, at any point."""
+    for point in points:
+        for invocation, *_ in Batch(template, point, frames=1, seed=0).stages():
+            for option in *invocation.command.all_options, *invocation.command.python_options:
+                given = invocation.given.get(option.name)
+                uses = given if isinstance(given, tuple) else (given,)
+                yield from ((option, use) for use in uses if isinstance(use, str))
 
 
 def _edited(template: Template, sources: dict[PointRun, list[Source]]) -> list[str]:
@@ -202,11 +209,11 @@ class _Dispatcher:
         try:
             result, warnings = workers.outcome(future)
         except (SdrtoolError, OSError) as error:
-            raise SdrtoolError(f"{at_point(run.point)}{error}") from None
+            raise SdrtoolError(f"{at_point(run.point)}{error}") from error
         except Exception as error:
             if os.environ.get("SDRTOOL_TRACEBACK"):
                 raise
-            raise SdrtoolError(f"{at_point(run.point)}a worker failed: {error!r}") from None
+            raise SdrtoolError(f"{at_point(run.point)}a worker failed: {error!r}") from error
         self._journal.record(batch, self._sources[run], result)
         self._count(run, index, result)
         for warning in warnings:

@@ -15,6 +15,8 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.io.overwriting import refuse_overwriting
 from sdrtool.io.sink import Sink
 from sdrtool.io.text import text_cell
+from sdrtool.measure.results import Result
+from sdrtool.sweep.grid import Point
 from sdrtool.sweep.point import PointRun
 from sdrtool.units import parse_number
 
@@ -22,13 +24,20 @@ from sdrtool.units import parse_number
 _STREAM_PATHS = ("/dev/std", "/dev/fd/", "/proc/")
 
 
-class TableOutput:
-    """Where the table goes. Only a plain file has a description and a journal beside it."""
+Row = tuple[Point, Result]
 
-    def __init__(self, path: str | None) -> None:
+
+class TableOutput:
+    """Where the table goes. Only a plain file has a description and a journal beside it.
+
+    If a list is given as `rows`, it is filled, and takes the place of stdout.
+    """
+
+    def __init__(self, path: str | None, rows: list[Row] | None = None) -> None:
         if path and os.path.isdir(path):
             raise SdrtoolError(f"{path} is a directory")
         self._path = path
+        self._rows = rows
         self._is_file = _is_plain_file(path)
         self.journal_path = f"{path}.journal" if self._is_file else None
 
@@ -42,7 +51,12 @@ class TableOutput:
         self, variables: Sequence[str], runs: Sequence[PointRun], description: Mapping[str, object]
     ) -> None:
         """A table that lacks points goes to FILE.partial, as Make would take FILE for finished."""
-        table = _as_csv(variables, runs)
+        rows = [(run.point, run.row()) for run in runs if run.result]
+        if self._rows is not None:
+            self._rows += rows
+            if not self._path:
+                return
+        table = _as_csv(variables, rows)
         if not self._is_file:
             _write_text(self._path, table)
             return
@@ -68,10 +82,9 @@ def _write_text(path: str | None, text: str) -> None:
         sink.write(np.frombuffer(text.encode(errors="surrogateescape"), np.uint8))
 
 
-def _as_csv(variables: Sequence[str], runs: Sequence[PointRun]) -> str:
+def _as_csv(variables: Sequence[str], rows: Sequence[Row]) -> str:
     """A row for each point that has ended. What is unknown is empty."""
     text = io.StringIO()
-    rows = [(run.point, run.row()) for run in runs if run.result]
     # A variable called scheme or fec takes the place of that column.
     columns = list(dict.fromkeys([*variables, *(key for _, row in rows for key in row)]))
     writer = csv.DictWriter(text, columns, lineterminator="\n")

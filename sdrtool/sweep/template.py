@@ -19,6 +19,7 @@ from sdrtool.options.command import LINK, Invocation, Program
 from sdrtool.options.links import Link
 from sdrtool.options.registry import Registry
 from sdrtool.sweep.fields import Edit, Values, check_names, check_values, fill, references
+from sdrtool.sweep.own_files import OwnFiles
 
 _FILE_OPTION = re.compile(r"-q?[io](?!nf$).*|--(input|output|format|report|trace|channel)(=.*)?")
 # A value with one of these in it may differ from batch to batch.
@@ -28,7 +29,7 @@ _PREPARATION = re.compile(r"[;\n]|&&|\|\||\[\[|(PATH|SDRTOOL_LINK)=")
 _BRANCH = re.compile(r"\b(else|elif|case)\b|\|\|")
 _ENDINGS = ("ber", "run")  # Of our commands, only these can print a result.
 _WRAPPED_COUNTER = re.compile(r"(sdrtool\s|\|)\s*ber(?![\w./-])")
-_VERDICT_OPTIONS = {"ber": ("--max-ber", "--max-fer"), "deframe": ("--expect",)}
+VERDICT_OPTIONS = {"ber": ("--max-ber", "--max-fer"), "deframe": ("--expect",)}
 _MESSAGE_IDS = 2**32
 
 # This starts the very sdrtool that is running. Under `python -m sdrtool`, a signal.py in the
@@ -51,6 +52,10 @@ class Template:
     The text is parsed once, here. Every batch carries the template to its worker, so all that it
     holds must pickle. The commands of the `registry` may be written without the word sdrtool.
     """
+
+    passes_on_rates = False  # The shell that runs some templates could not.
+    can_resume = True
+    own_files = OwnFiles()  # The sweep sets this once it knows its points.
 
     def __init__(
         self,
@@ -195,24 +200,38 @@ class Template:
 
     def _additions(self, values: Values, seed: int) -> list[Given]:
         """For each of our commands, the options that the sweep gives it. Its own overrule them."""
-        framers = [it for it in self.commands if it.name == "frame"]
-        additions = []
-        for index, command in enumerate(self.commands):
-            added: Given = {}
-            if command.name == "channel":
-                added["seed"] = str(seed + 1 + index)
-            elif command.name == "frame":
-                added["id"] = str((int(values["id"]) + framers.index(command)) % _MESSAGE_IDS)
-            elif command in self._counters:
-                added["json"] = True
-                added["frames"] = values["frames"]
-                if len(framers) == 1 and _written_value(framers[0], "--id") is None:
-                    added["id"] = values["id"]
-            elif self.ends_with_info and command is self.commands[-1]:
-                added["json"] = True
-                added["exit-zero"] = True  # A point that breaks a mask is a row like any other.
-            additions.append(added)
-        return additions
+        commands = self.commands
+        enders = commands[-1:] if self.ends_with_info else []
+        has_own_id = any(
+            _written_value(it, "--id") is not None for it in commands if it.name == "frame"
+        )
+        results = [index for index, it in enumerate(commands) if it in [*self._counters, *enders]]
+        return additions([it.name for it in commands], results, has_own_id, values, seed)
+
+
+def additions(
+    names: Sequence[str], results: Sequence[int], has_own_id: bool, values: Values, seed: int
+) -> list[Given]:
+    """The options for commands of these names. Those at the places `results` give the result."""
+    found = []
+    for index, name in enumerate(names):
+        before = names[:index]
+        added: Given = {}
+        if name == "channel":
+            # Templates that differ only by an `apply` get the same noise, and so compare closely.
+            added["seed"] = str(seed + 1 + index - before.count("apply"))
+        elif name == "frame":
+            added["id"] = str((int(values["id"]) + before.count("frame")) % _MESSAGE_IDS)
+        elif index in results and name == "ber":
+            added["json"] = True
+            added["frames"] = values["frames"]
+            if names.count("frame") == 1 and not has_own_id:
+                added["id"] = values["id"]
+        elif index in results:
+            added["json"] = True
+            added["exit-zero"] = True  # A point that breaks a mask is a row like any other.
+        found.append(added)
+    return found
 
 
 def _fill_option(written: str | bool | tuple[str, ...], values: Values) -> object:
@@ -247,7 +266,7 @@ def _refuse_fixed_seeds(commands: list[ShellCommand]) -> None:
 
 def _refuse_verdicts(commands: list[ShellCommand]) -> None:
     for command in commands:
-        for option in _VERDICT_OPTIONS.get(command.name, ()):
+        for option in VERDICT_OPTIONS.get(command.name, ()):
             if _written_value(command, option) is not None:
                 raise SdrtoolError(
                     f"{command.name} {option} would judge each batch, and not a whole point: "

@@ -1,18 +1,20 @@
 """Sweeps on Dask clusters, which the tests start on the loopback interface."""
 
 import json
+import logging
 import os
 import re
 import signal
 import subprocess
 import sys
+from importlib import import_module
 from importlib.util import find_spec
 
 import pytest
 from support import ROOT, require
 from sweep.running import LONG, UNCODED, rows, start_long_sweep, sweep, table_of, wait_until
 
-from sdrtool import SdrtoolError
+from sdrtool import Ber, Channel, Frame, SdrtoolError, run_sweep
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 SHORT = ["--over", "ebn0=4", "--max-bits", "1", UNCODED]
@@ -87,6 +89,39 @@ def test_dask_gives_the_same_table_although_a_worker_dies(cluster, tmp_path):
     assert not (tmp_path / "out.csv").exists()
     assert process.communicate(timeout=120)[1].count("\n") == 1 and process.returncode == 0
     assert (tmp_path / "out.csv").read_text() == sweep(None, *LONG[1:], "--jobs", "1").stdout
+
+
+@pytest.mark.verify
+def test_own_code_reaches_a_worker_that_lacks_its_files(cluster, tmp_path):
+    cluster.scheduler()
+    cluster.worker({"mine.py": "1 / 0", "helper.py": "1 / 0"}, ("--nthreads=2", "--no-nanny"))
+    (tmp_path / "tools").mkdir()
+    (tmp_path / "tools/late.py").write_text("ONE = 1")
+    (tmp_path / "mine.py").write_text(
+        "import helper\ndef step(x):\n from tools.late import ONE\n return x * ONE * helper.GAIN"
+    )
+    for code, gain, frames in (
+        ("mine.py:step", 1, "1"),
+        ("mine:step", 0, "0"),
+        ("mine:step", 1, "1"),
+    ):
+        (tmp_path / "helper.py").write_text(f"GAIN = {gain}" + " " * gain)
+        template = f"frame --test {{frames}} | apply {code} | ber"
+        ended = sweep(tmp_path, "--scheduler", cluster.address, "--max-bits", "1", template)
+        assert rows(ended.stdout)[0]["frames"] == frames, ended.stderr
+
+    def link(ebn0):  # No worker can import this module.
+        return (
+            Frame(fec="none") | (lambda x: x * len(SHORT) / len(SHORT)) | Channel(ebn0=ebn0) | Ber()
+        )
+
+    import_module("distributed")  # That sets the levels of its loggers.
+    level = logging.getLogger("distributed.client").level
+    options = {"over": {"ebn0": [3]}, "seed": 1}
+    assert run_sweep(link, scheduler=cluster.address, **options) == run_sweep(
+        link, jobs=1, **options
+    )
+    assert logging.getLogger("distributed.client").level == level
 
 
 @pytest.mark.verify
