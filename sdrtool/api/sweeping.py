@@ -19,7 +19,6 @@ from sdrtool.cli.program import CommandLine
 from sdrtool.commands import REGISTRY, sweep
 from sdrtool.options.command import QUIET
 from sdrtool.sweep import sweeper
-from sdrtool.sweep.table import Row
 from sdrtool.sweep.template import Template
 
 _OPTIONS = {
@@ -49,12 +48,11 @@ def run_sweep(
         make = partial(Template, template, registry=REGISTRY, program=CommandLine())
     else:
         make = partial(FunctionTemplate, template, variables, is_remote="scheduler" in given)
-    rows: list[Row] = []
     with raising_warnings() as messages:
-        config = replace(sweep.configure(given, make), rows=rows)
-        sweeper.run_sweep(config, WarningList(sweep.COMMAND.name, messages))
+        config = replace(sweep.configure(given, make), uses_stdout=False)
+        study = sweeper.run_sweep(config, WarningList(sweep.COMMAND.name, messages))
     # The variables come first, and one called scheme or fec takes the place of that column.
-    return [Fields({**point, **row, **variables.cells(point)}) for point, row in rows]
+    return [Fields({**it.point, **it.row(), **variables.cells(it.point)}) for it in study.rows]
 
 
 def _describe_options() -> None:

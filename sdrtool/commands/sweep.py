@@ -37,6 +37,10 @@ for any --jobs. A template may hold your own programs and any shell syntax; it t
 
 A template may end with info instead. Each point is one run, and info's numbers are the columns.
 
+With --find, the first --over is a range to search. A row then has the value at which the target is
+met, with its interval, for one combination of the other variables. The exit status is 1 if a range
+does not bracket the target, as with an error floor.
+
 With -o FILE, the template, link, seed and version go to FILE.json. A sweep that is stopped, or
 that fails, writes its finished points to FILE.partial. Run again, it resumes from FILE.journal, but
 repeats the batches whose link files or programs have changed.
@@ -54,6 +58,11 @@ _EXAMPLES = [
         "  'frame --test {frames} --scheme {scheme} --fec {fec} | channel --ebn0 2 | ber'",
     ),
     (
+        "The Eb/N0 at which each code loses one frame in ten",
+        "sdrtool sweep --find fer=0.1 --over ebn0=0:12 --over fec=none,conv \\\n"
+        "  'frame --test {frames} --size 100 --fec {fec} | channel --ebn0 {ebn0} | ber'",
+    ),
+    (
         "The PAPR of a single carrier against its roll-off",
         "sdrtool sweep --over rolloff=0.2,0.5 \\\n"
         "  'frame --test 10 | mod --sps 4 --rolloff {rolloff} | info --json'",
@@ -61,7 +70,7 @@ _EXAMPLES = [
 ]
 
 _BIT_ERRORS_PER_WRONG_FRAME = 5  # It sets --min-frame-errors where that is not given.
-_INFO_BITS = "1M"
+_FIXED_BITS = "1M"  # A point has so many where no count of errors could end it.
 
 TEMPLATE = Argument("template")
 OVER = Option(
@@ -78,7 +87,12 @@ TOGETHER = Option(
     None,
     "These variables step through their values side by side. May be repeated.",
     is_repeated=True,
-    states_default=False,
+)
+FIND = Option(
+    "find",
+    Value("COLUMN=VALUE", str, python_type="str"),
+    None,
+    "Search the first --over for where ber, fer or another column has this value.",
 )
 MIN_ERRORS = Option("min-errors", integer(1, 1e15), 100, "Bit errors that a point needs.")
 MIN_FRAME_ERRORS = Option(
@@ -91,12 +105,15 @@ MAX_BITS = Option(
     "max-bits",
     integer(1, 1e18),
     "200M",
-    f"Payload bits sent that end a point anyway. Default: 200M, or {_INFO_BITS} with info.",
+    f"Payload bits that end a point anyway. Default: 200M; {_FIXED_BITS} if no errors are counted.",
 )
 SEED = Option("seed", integer(0, 2**64 - 1), None, "Default: a fresh one, reported.")
 JOBS = Option("jobs", integer(1, 1024), None, "Batches at once. Default: one for each core.")
 SCHEDULER = Option(
-    "scheduler", Value("ADDRESS", str), None, "Run on this Dask scheduler. Default: this machine."
+    "scheduler",
+    Value("ADDRESS", str, python_type="str"),
+    None,
+    "Run on this Dask scheduler. Default: this machine.",
 )
 
 
@@ -109,8 +126,8 @@ def run(invocation: Invocation, program: Program) -> int:
     # What a user's own code prints must stay out of the table.
     with redirect_stdout(sys.stderr):
         make_template = partial(Template, text, registry=REGISTRY, program=program)
-        console.summary(run_sweep(configure(invocation.given, make_template), console))
-    return 0
+        study = run_sweep(configure(invocation.given, make_template), console)
+    return 0 if study.is_met else 1
 
 
 def configure(given: Mapping[str, Any], make_template: Callable[..., Template]) -> SweepConfig:
@@ -118,7 +135,9 @@ def configure(given: Mapping[str, Any], make_template: Callable[..., Template]) 
     from sdrtool.io.containers import refuse_binary_name
     from sdrtool.sweep.grid import parse_grid
     from sdrtool.sweep.point import StoppingRule
+    from sdrtool.sweep.search import check_searched_variable
     from sdrtool.sweep.sweeper import SweepConfig
+    from sdrtool.sweep.target import parse_target
 
     settings = Settings(given)
     refuse_binary_name(settings[OUTPUT] or "")
@@ -133,9 +152,14 @@ def configure(given: Mapping[str, Any], make_template: Callable[..., Template]) 
     grid = parse_grid(settings[OVER], together)
     template = make_template(grid, link=link)
     max_bits = settings[MAX_BITS]
-    if template.ends_with_info:
-        settings.refuse(MIN_ERRORS, MIN_FRAME_ERRORS, because="is for a template that ends in ber")
-        max_bits = settings[replace(MAX_BITS, default=_INFO_BITS)]
+    target = None
+    if settings[FIND] is not None:
+        target = parse_target(settings[FIND], template.ends_with_info)
+        check_searched_variable(grid, together)
+        settings.refuse(MIN_FRAME_ERRORS, because="has no say in --find: see --min-errors")
+    if template.ends_with_info or (target and not target.is_rate):
+        settings.refuse(MIN_ERRORS, MIN_FRAME_ERRORS, because="is for error rates: see --max-bits")
+        max_bits = settings[replace(MAX_BITS, default=_FIXED_BITS)]
     return SweepConfig(
         grid=grid,
         rule=StoppingRule(min_errors, min_frame_errors, max_bits),
@@ -145,6 +169,7 @@ def configure(given: Mapping[str, Any], make_template: Callable[..., Template]) 
         output=settings[OUTPUT],
         template=template,
         together=together,
+        target=target,
     )
 
 
@@ -155,6 +180,7 @@ COMMAND = Command(
     options=(
         OVER,
         TOGETHER,
+        FIND,
         MIN_ERRORS,
         MIN_FRAME_ERRORS,
         MAX_BITS,

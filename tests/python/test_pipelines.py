@@ -124,8 +124,8 @@ def test_every_streaming_command_is_a_class_that_shows_its_options():
 
 
 def test_arrays_stand_for_lists():
-    options = {"carriers": "-8..-1,1..8", "pilots": "-4,4", "pilot_symbols": "1,1j"}
-    arrays = {"carriers": np.r_[-8:0, 1:9], "pilots": [-4, 4], "pilot_symbols": np.array([1, 1j])}
+    options = {"carriers": "-16..-1,1..16", "pilots": "-4,4", "pilot_symbols": "1,1j"}
+    arrays = {"carriers": np.r_[-16:0, 1:17], "pilots": [-4, 4], "pilot_symbols": np.array([1, 1j])}
     frames = sdr.Frame(size=9, test=1)()
     assert (sdr.OfdmTx(**arrays)(frames) == through("ofdm-tx", frames, **options)).all()
 
