@@ -2,6 +2,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -70,7 +71,9 @@ def _parse_parameter(text: str) -> Any:
     return {"true": True, "false": False}.get(text, text)
 
 
-CODE = Option("code", own_code(), None, "Your function, class or instance. Required.")
+# It is loaded in `build`, so that an error does not speak of a --code that nobody typed.
+_CODE = replace(own_code(), parse=lambda written: written)
+CODE = Option("code", _CODE, None, "Your function, class or instance. Required.")
 SET = Option(
     "set",
     Value("NAME=VALUE", _parse_parameters, python_type="Mapping[str, Any]"),
@@ -97,18 +100,19 @@ def build(settings: Settings) -> Stage:
 
     if not settings.is_given(CODE):
         raise SdrtoolError(f"name your code, as in {METAVAR}")
-    written = settings.given[CODE.name]
+    written = settings[CODE]
+    code = own_code().parse(written)
     # An object that Python gave raises its own errors, with their tracebacks.
     guard = partial(naming_faults, written) if isinstance(written, str) else nullcontext
     with guard():
-        own = started(settings[CODE], settings[SET] or {}, lambda: settings.rate_hz)
+        own = started(code, settings[SET] or {}, lambda: settings.rate_hz)
     if isinstance(own, Stage):
         settings.refuse(BLOCK, TAKES, GIVES, because="is for a function, and not for a Stage")
         return OwnStage(own, guard)
     dtypes = {"samples": np.complex64, "bytes": np.uint8, "floats": np.float32}
     block = settings[BLOCK]
     # A pipeline of Python's starts afresh at each call, so it must not be given parts.
-    if block == _WHOLE_INPUT or (not block and hasattr(settings[CODE], "_takes_whole_input")):
+    if block == _WHOLE_INPUT or (not block and hasattr(code, "_takes_whole_input")):
         block = FunctionStage.WHOLE_INPUT
     stage = FunctionStage(own, block, dtypes[settings[TAKES]], dtypes[settings[GIVES]])
     return OwnStage(stage, guard)

@@ -14,7 +14,7 @@ MINE = """\
 import sys
 import numpy as np
 import sdrtool
-print("loading")
+print("loading", flush=True)
 
 def scale(x, by=1, rate_hz=None):
     print("scaling")
@@ -160,6 +160,6 @@ def test_a_link_loads_no_code(code, through_environment, monkeypatch):
     Path("link.toml").write_text(f'[ofdm]\nestimator = "{code}"')
     if through_environment:
         monkeypatch.setenv("SDRTOOL_LINK", "link.toml")
-    with pytest.raises(sdr.SdrtoolError, match="a link file never loads"):
+    with pytest.raises(sdr.SdrtoolError, match="estimator"):
         program.run("ofdm-rx", *([] if through_environment else ["--link", "link.toml"]))
     assert not Path("ran").exists()

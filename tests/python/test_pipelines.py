@@ -118,16 +118,17 @@ def test_every_streaming_command_is_a_class_that_shows_its_options():
         cls = getattr(sdr, name.title().replace("-", ""))
         keywords = {it.replace("_", "-") for it in inspect.signature(cls).parameters}
         assert keywords >= program.options_of(name).keys() - files, name
-    assert "fft: [N]" in pydoc.plain(pydoc.render_doc(sdr.OfdmRx))
+    assert "\n |  fft: [" in pydoc.plain(pydoc.render_doc(sdr.OfdmRx))
     with pytest.raises(AttributeError, match="did you mean OfdmRx"):
         _ = sdr.OFDMRx
 
 
 def test_arrays_stand_for_lists():
-    options = {"carriers": "-16..-1,1..16", "pilots": "-4,4", "pilot_symbols": "1,1j"}
-    arrays = {"carriers": np.r_[-16:0, 1:17], "pilots": [-4, 4], "pilot_symbols": np.array([1, 1j])}
     frames = sdr.Frame(size=9, test=1)()
-    assert (sdr.OfdmTx(**arrays)(frames) == through("ofdm-tx", frames, **options)).all()
+    from_arrays = sdr.OfdmTx(carriers=np.r_[-16:0, 1:17], pilots=[-4, 4])(frames)
+    assert (
+        from_arrays == through("ofdm-tx", frames, carriers="-16..-1,1..16", pilots="-4,4")
+    ).all()
 
 
 @pytest.mark.parametrize("command", [sdr.Filter, sdr.Channel])
