@@ -9,15 +9,15 @@ from functools import cache
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
-from sdrtool.options.command import Invocation
 from sdrtool.options.links import link_path
-from sdrtool.options.settings import Console
+from sdrtool.options.settings import Console, Option
 from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.cluster import dask_workers
 from sdrtool.sweep.dispatcher import Dispatcher
 from sdrtool.sweep.grid import Grid, Groups, Point, at_point, points_of
 from sdrtool.sweep.journal import Journal
 from sdrtool.sweep.model import PointModel, model_point
+from sdrtool.sweep.own_files import OwnFiles
 from sdrtool.sweep.point import PointRun, StoppingRule
 from sdrtool.sweep.sources import Source, SourceFinder
 from sdrtool.sweep.studies import GridStudy, Study, TargetStudy
@@ -40,6 +40,7 @@ class SweepConfig:
     output: str | None
     together: Groups = ()
     target: Target | None = None  # With one, the grid's first variable is searched for it.
+    uses_stdout: bool = True  # If not, the table is written only if there is an `output`.
 
 
 def run_sweep(config: SweepConfig, console: Console) -> Study:
@@ -51,9 +52,14 @@ def run_sweep(config: SweepConfig, console: Console) -> Study:
     points = points_of(config.grid, config.together)
     models = _model_points(template, points)
     output = TableOutput(config.output)
-    output.refuse_to_replace(_files_read(template, points))
+    given = list(_given_texts(template, points))
+    template.own_files = OwnFiles.named_by({text for _, text in given})
+    inputs = [
+        path for option, text in given if option.value.reads and (path := option.value.reads(text))
+    ]
+    output.refuse_to_replace([*_files_named(template, points), *inputs])
     warn_once = cache(console.warn)
-    journal = Journal(output.journal_path, warn_once)
+    journal = Journal(output.journal_path if template.can_resume else None, warn_once)
     identity = {
         "template": template.text,
         "link": template.link.text if template.link else None,
@@ -74,7 +80,7 @@ def run_sweep(config: SweepConfig, console: Console) -> Study:
             dispatcher.work(workers)
     finally:
         console.clear_progress()
-        if any(run.result for run in runs):
+        if any(run.result for run in runs) and (config.output or config.uses_stdout):
             description = {**identity, "seed": seed, "over": config.grid, **asdict(config.rule)}
             if config.together:
                 description["together"] = config.together
@@ -95,22 +101,23 @@ def run_sweep(config: SweepConfig, console: Console) -> Study:
     return study
 
 
-def _files_read(template: Template, points: list[Point]) -> Iterator[str]:
-    """The files that are known to be read: links, our own stages' inputs, and programs."""
+def _files_named(template: Template, points: list[Point]) -> Iterator[str]:
+    """The links and the programs that the template is known to read."""
     if template.link and link_path(template.link.name):
         yield template.link.name
     finder = SourceFinder(template)
     for point in points:
         yield from (it.name for it in finder.of(point) if it.is_code and it.modified_ns)
-        for stage in Batch(template, point, frames=1, seed=0).stages():
-            yield from _inputs_of(stage.invocation)
 
 
-def _inputs_of(invocation: Invocation) -> Iterator[str]:
-    for option in invocation.command.all_options:
-        if option.value.reads and (given := invocation.given.get(option.name)):
-            uses = given if isinstance(given, tuple) else (given,)
-            yield from filter(None, map(option.value.reads, uses))
+def _given_texts(template: Template, points: list[Point]) -> Iterator[tuple[Option, str]]:
+    """Each text that an option of our own stages is given, at any point."""
+    for point in points:
+        for invocation, *_ in Batch(template, point, frames=1, seed=0).stages():
+            for option in *invocation.command.all_options, *invocation.command.python_options:
+                given = invocation.given.get(option.name)
+                uses = given if isinstance(given, tuple) else (given,)
+                yield from ((option, use) for use in uses if isinstance(use, str))
 
 
 def _edited(template: Template, sources: dict[PointRun, list[Source]]) -> list[str]:
