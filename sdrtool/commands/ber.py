@@ -58,6 +58,12 @@ REFERENCE = Option(
     "reference", PATH_OR_DATA, None, "The file that was sent. Default: the test pattern."
 )
 BARE = Option("bare", FLAG, False, "Read plain bits, a byte each, that repeat the --reference.")
+MARGIN = Option(
+    "margin",
+    integer(0, 1e7, "bits"),
+    0,
+    "With --bare: leave out so many at each end, where the signal starts and stops.",
+)
 MAX_BER = Option("max-ber", number("", 0, 1), None, "Exit with 1 if the BER is over this.")
 MAX_FER = Option("max-fer", number("", 0, 1), None, "Likewise, the share of lost and wrong frames.")
 
@@ -69,12 +75,15 @@ def build(settings: Settings) -> Stage:
 
         if not reference:
             raise SdrtoolError("--bare needs --reference, the file that holds the pattern")
-        return PatternCounter(read_pattern(reference), settings[JSON], _limits(settings))
+        return PatternCounter(
+            read_pattern(reference), settings[JSON], _limits(settings), settings[MARGIN]
+        )
 
     from sdrtool.burst.plain_frames import frame_reader
     from sdrtool.diagnose.guard import Guarded
     from sdrtool.measure.counter import BerConfig, ErrorCounter
 
+    settings.refuse(MARGIN, because="needs --bare")
     config = BerConfig(settings[JSON], settings[FRAMES], settings[ID], reference, _limits(settings))
     return Guarded(ErrorCounter(frame_reader(), config), COMMAND.name, settings)
 
@@ -103,7 +112,8 @@ def _reference(given: object) -> str | bytes | None:
 COMMAND = StageCommand(
     name="ber",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES),
-    options=(JSON, FRAMES, ID, REFERENCE, BARE, MAX_BER, MAX_FER),
+    options=(JSON, FRAMES, ID, REFERENCE, BARE, MARGIN, MAX_BER, MAX_FER),
+    byte_flags=(BARE,),
     build=build,
     report=FRAME_REPORT,
 )

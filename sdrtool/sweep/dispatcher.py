@@ -88,11 +88,11 @@ class Dispatcher:
         try:
             result, warnings = workers.outcome(future)
         except (SdrtoolError, OSError) as error:
-            raise SdrtoolError(f"{at_point(run.point)}{error}") from None
+            raise SdrtoolError(f"{at_point(run.point)}{error}") from error
         except Exception as error:
             if os.environ.get("SDRTOOL_TRACEBACK"):
                 raise
-            raise SdrtoolError(f"{at_point(run.point)}a worker failed: {error!r}") from None
+            raise SdrtoolError(f"{at_point(run.point)}a worker failed: {error!r}") from error
         self._journal.record(batch, self.sources[run], result)
         self._count(run, index, result)
         for warning in warnings:
