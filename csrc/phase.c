@@ -5,14 +5,6 @@ enum {
     SPAN = 128, /* The level is measured over so many. */
 };
 
-/* The variances at the start are a floor and a share of the noise. They are far above what the
- * preamble leaves, since its symbols are weighed again here. */
-#define FIRST_PHASE_VARIANCE(noise) (0.05 + 0.1 * (noise))
-#define FIRST_FREQUENCY_VARIANCE(noise) (1e-6 + 1e-5 * (noise))
-
-/* What a decision is worth is a running mean over about so many blocks. */
-#define WORTH_BLOCKS 16
-
 /* The Kalman filter's state is the phase in radians, and its change in a block. Their covariance
  * matrix is [pp pc; pc cc]. */
 typedef struct {
@@ -58,16 +50,19 @@ INLINE vc expected(vc received, vc known, size_t left, vf reliability, int bits,
 
 /* The Kalman filter's pass through a row, which writes an estimate for each block. */
 INLINE void filter_forward(const float *symbols, known_row row, int bits, float noise,
-                           double phase_wander, double change_wander, estimate *filtered)
+                           const sdr_phase_settings *s, double phase_wander, double change_wander,
+                           estimate *filtered)
 {
     float reliability = 1 / noise;
     float room[2 * BLOCK];
-    estimate e = {.pp = FIRST_PHASE_VARIANCE(noise),
-                  .cc = FIRST_FREQUENCY_VARIANCE(noise) * BLOCK * BLOCK};
+    estimate e = {.pp = s->first_phase_variance + s->first_phase_share * noise,
+                  .cc = (s->first_frequency_variance + s->first_frequency_share * noise) *
+                        BLOCK * BLOCK};
     /* A decided symbol tells less of the phase than a known one, by the ratio of these two. */
     double squared_scores = 1e-9;
     double squared_errors = 1e-9;
-    slip_watch watch = {{0}};
+    double forgetting = 1 / s->worth_blocks;
+    slip_watch watch = {.threshold = s->slip_threshold, .knee = s->slip_knee};
     for (size_t first = 0; first < row.n; first += BLOCK, filtered++) {
         size_t count = min_size(BLOCK, row.n - first);
         const float *known = known_symbols(row, first, count, room);
@@ -89,8 +84,8 @@ INLINE void filter_forward(const float *symbols, known_row row, int bits, float 
             known_power += cpower(sent);
             pilot_sum = cadd(pilot_sum, cmulc(received, sent));
         }
-        squared_scores += 2 * lane_sum(squares) - squared_scores / WORTH_BLOCKS;
-        squared_errors += lane_sum(errors) - squared_errors / WORTH_BLOCKS;
+        squared_scores += 2 * lane_sum(squares) - squared_scores * forgetting;
+        squared_errors += lane_sum(errors) - squared_errors * forgetting;
         double worth = squared_scores < squared_errors ? squared_scores / squared_errors : 1;
         double n_known = lane_sum(known_power);
         double weight = 2 * reliability;
@@ -98,7 +93,7 @@ INLINE void filter_forward(const float *symbols, known_row row, int bits, float 
         float pilot_im = lane_sum(pilot_sum.im);
         /* While the phase is in doubt, decisions may well be pulling to another rotation. Their
          * weight is exp(-doubt), from the first three terms of its reciprocal's series. */
-        double doubt = 4 * symmetry(bits) * symmetry(bits) * e.pp;
+        double doubt = s->doubt_weight * symmetry(bits) * symmetry(bits) * e.pp;
         double trust = 1 / (1 + doubt + doubt * doubt / 2);
         e = corrected(e, weight * (pilot_im + trust * lane_sum(scores)),
                       weight * (n_known + trust * worth * lane_sum(decided_power)));
@@ -146,8 +141,8 @@ INLINE void derotate_row(float *symbols, size_t n, const estimate *blocks)
 
 void sdr_track_phase(const sdr_rows *symbols, const float *inverse_gains, const sdr_rows *training,
                      const float *pilots, const int64_t *bits, const float *noise,
-                     const double *wander, double *work, const sdr_rows *locked,
-                     double *frequencies)
+                     const double *wander, const sdr_phase_settings *settings, double *work,
+                     const sdr_rows *locked, double *frequencies)
 {
     estimate *blocks = (estimate *)work;
     for (size_t r = 0; r < locked->count; r++) {
@@ -162,9 +157,10 @@ void sdr_track_phase(const sdr_rows *symbols, const float *inverse_gains, const 
         double change_wander = wander[2 * r + 1] * BLOCK * BLOCK * BLOCK;
         scale_row(row_at(symbols, r), n, csplat(inverse_gains + 2 * r), y);
         if (bits[r] == 2) /* A constant unrolls the decisions. */
-            filter_forward(y, row, 2, noise[r], phase_wander, change_wander, blocks);
+            filter_forward(y, row, 2, noise[r], settings, phase_wander, change_wander, blocks);
         else
-            filter_forward(y, row, (int)bits[r], noise[r], phase_wander, change_wander, blocks);
+            filter_forward(y, row, (int)bits[r], noise[r], settings, phase_wander, change_wander,
+                           blocks);
         smooth(blocks, n_blocks, phase_wander, change_wander);
         derotate_row(y, n, blocks);
         if (n_blocks > 1)
@@ -178,38 +174,67 @@ typedef struct {
     double squares;
     double levels, squared_levels;
     vc before, after;
+    vf phase_error, phase_correlation, largest_error;
+    float power_change, timing_change;
 } fit_sums;
 
-INLINE void fit_span(const float *symbols, const float *known, size_t count, vf reliability,
-                     int bits, fit_sums *sums)
+INLINE float larger_square(float largest, float sum, size_t count)
 {
-    struct {
-        float re[SPAN + 2 * LANES], im[SPAN + 2 * LANES];
-    } __attribute__((aligned(64))) means = {0};
+    float square = sum * sum / (float)count;
+    return square > largest ? square : largest;
+}
+
+INLINE void fit_span(const float *symbols, const float *known, size_t count, float noise, int bits,
+                     fit_sums *sums)
+{
+    /* Zeros stand before and after the span. */
+    float means_re[SPAN + 2 * LANES] __attribute__((aligned(64)));
+    float means_im[SPAN + 2 * LANES] __attribute__((aligned(64)));
+    float turns[SPAN + LANES] __attribute__((aligned(64)));
     vc errors[SPAN / LANES];
-    vf squares = {0};
-    vf excess = {0};
-    for (size_t k = 0; k < count; k += LANES) {
+    vf zero = splat(0), reliability = splat(1 / noise);
+    vf squares = zero, excess = zero, powers = zero, largest = sums->largest_error;
+    size_t k = 0;
+    for (; k < count; k += LANES) {
         vf variance;
         vc received = load_some_complex(symbols + 2 * k, count - k);
         vc sent = load_some_complex(known + 2 * k, count - k);
         vc mean = expected(received, sent, count - k, reliability, bits, &variance);
         vc error = errors[k / LANES] = csub(received, mean);
+        vc along = cmulc(error, mean);
         squares += cpower(error) + variance;
-        excess += cmulc(error, mean).re - variance;
-        store(means.re + LANES + k, mean.re);
-        store(means.im + LANES + k, mean.im);
+        excess += along.re - variance;
+        powers += cpower(received);
+        largest = vmax(largest, cpower(error));
+        store(means_re + LANES + k, mean.re);
+        store(means_im + LANES + k, mean.im);
+        store(turns + k, along.im);
     }
-    for (size_t k = 0; k < count; k += LANES) {
-        const float *re = means.re + LANES + k, *im = means.im + LANES + k;
+    store(means_re, zero);
+    store(means_im, zero);
+    store(means_re + LANES + k, zero);
+    store(means_im + LANES + k, zero);
+    store(turns + k, zero);
+    vc before = {zero, zero}, after = before;
+    for (k = 0; k < count; k += LANES) {
+        const float *re = means_re + LANES + k, *im = means_im + LANES + k, *t = turns + k;
         vc error = errors[k / LANES];
-        sums->before = cadd(sums->before, cmulc(error, (vc){load(re - 1), load(im - 1)}));
-        sums->after = cadd(sums->after, cmulc(error, (vc){load(re + 1), load(im + 1)}));
+        before = cadd(before, cmulc(error, (vc){load(re - 1), load(im - 1)}));
+        after = cadd(after, cmulc(error, (vc){load(re + 1), load(im + 1)}));
+        sums->phase_error += load(t) * load(t);
+        sums->phase_correlation +=
+            load(t) * ((load(t + 1) + load(t + 2)) + (load(t + 3) + load(t + 4)));
     }
     double level = lane_sum(excess);
+    float surplus = lane_sum(powers) - (1 + noise) * (float)count;
     sums->squares += lane_sum(squares);
     sums->levels += level;
     sums->squared_levels += level * level;
+    sums->before = cadd(sums->before, before);
+    sums->after = cadd(sums->after, after);
+    sums->largest_error = largest;
+    sums->power_change = larger_square(sums->power_change, surplus, count);
+    sums->timing_change = larger_square(sums->timing_change, lane_sum(before.re - after.re), count);
 }
 
 INLINE double power_of_sum(vc x)
@@ -225,20 +250,24 @@ void sdr_measure_fit(const sdr_rows *symbols, const sdr_rows *training, const fl
     for (size_t r = 0; r < symbols->count; r++) {
         const float *x = row_at(symbols, r);
         known_row row = known_of(training, pilots, r, row_length(symbols, r));
-        vf reliability = splat(1 / noise[r]);
         fit_sums sums = {0};
         double spans = 0;
         for (size_t first = 0; first < row.n; first += SPAN, spans++) {
             size_t count = min_size(SPAN, row.n - first);
             const float *known = known_symbols(row, first, count, room);
             if (bits[r] == 2)
-                fit_span(x + 2 * first, known, count, reliability, 2, &sums);
+                fit_span(x + 2 * first, known, count, noise[r], 2, &sums);
             else
-                fit_span(x + 2 * first, known, count, reliability, (int)bits[r], &sums);
+                fit_span(x + 2 * first, known, count, noise[r], (int)bits[r], &sums);
         }
         fits[r].squared_error = sums.squares;
         fits[r].leakage = power_of_sum(sums.before) + power_of_sum(sums.after);
         fits[r].level_change = spans ? sums.squared_levels - sums.levels * sums.levels / spans : 0;
+        fits[r].phase_error = lane_sum(sums.phase_error);
+        fits[r].phase_correlation = lane_sum(sums.phase_correlation);
+        fits[r].largest_error = lane_max(sums.largest_error);
+        fits[r].power_change = sums.power_change;
+        fits[r].timing_change = sums.timing_change;
     }
 }
 

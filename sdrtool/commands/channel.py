@@ -1,20 +1,32 @@
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from sdrtool.options.channel import OPTIONS, read_channel, read_noise
+from sdrtool.errors import SdrtoolError
+from sdrtool.options.channel import (
+    BITS_PER_SAMPLE,
+    BITS_PER_SYMBOL,
+    EB,
+    OPTIONS,
+    read_channel,
+    read_noise,
+)
 from sdrtool.options.command import MEASURING, Manual, StageCommand
 from sdrtool.options.links import WAVEFORM_TABLES
-from sdrtool.options.settings import Settings
+from sdrtool.options.settings import Option, Settings
 from sdrtool.options.truth import WRITE_TRUTH
-from sdrtool.options.waveforms import candidate_waveforms, waveform_options
+from sdrtool.options.values import FLAG
+from sdrtool.options.waveforms import candidate_waveforms, carrier, spread, waveform_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
 from sdrtool.options.waveforms.own import OWN_WAVEFORM, own_waveform
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
+    from sdrtool.channel.config import NoiseRequest
     from sdrtool.stage import Stage
 
 _TEXT = """Add noise, offsets, fading and hardware faults.
@@ -30,7 +42,7 @@ count as signal, but does get noise. On a mixture of users --snr and --ebn0 are 
 --ebn0 reads the bits per sample from each frame's header. For a waveform other than the default,
 give channel the same --link and waveform options (--fft, --cp, --sps, --code and so on) as its
 receiver. For bursts of --bare symbols, give --bits-per-symbol too. --esn0 and --write-truth read
-the headers in the same way.
+the headers in the same way. A signal with no frames needs --continuous, and its --scheme.
 """
 
 _EXAMPLES = [
@@ -73,14 +85,56 @@ _EXAMPLES = [
 
 # It takes the transmitter's options too, so that it can read the headers.
 _BY_TABLE = {table: waveform_options(table).WAVEFORM_OPTIONS for table in WAVEFORM_TABLES}
-WAVEFORM_OPTIONS = merged_options(_BY_TABLE)
+# GNU Radio's OFDM has a --scheme too, and the two are one option here.
+SCHEME = replace(
+    spread.SCHEME,
+    help="Constellation of --continuous, or of GNU Radio's OFDM. Default: the link's.",
+)
+WAVEFORM_OPTIONS = [it for it in merged_options(_BY_TABLE) if it.name != SCHEME.name]
+CONTINUOUS = Option(
+    "continuous", FLAG, False, "The signal has no frames: --ebn0 and --esn0 go by the options."
+)
+
+
+def _noise(settings: Settings) -> NoiseRequest:
+    """With no headers to read, Eb/N0 and Es/N0 become the SNR that they stand for."""
+    noise = read_noise(settings)
+    if not settings[CONTINUOUS]:
+        settings.refuse(spread.PERIODS, because="needs --continuous")
+        return noise
+    settings.refuse(EB, BITS_PER_SYMBOL, because="needs a header, and --continuous has none")
+    noise = replace(noise, is_continuous=True)
+    esn0_db = noise.esn0_db
+    if noise.ebn0_db is not None and not settings[BITS_PER_SAMPLE]:
+        esn0_db = noise.ebn0_db + 10 * math.log10(spread.scheme_of(settings).bits_per_symbol)
+    if esn0_db is None:
+        return noise
+    snr_db = esn0_db - 10 * math.log10(_symbol_samples(settings))
+    return replace(noise, snr_db=snr_db, ebn0_db=None, esn0_db=None)
+
+
+def _symbol_samples(settings: Settings) -> float:
+    """Those of a continuous signal. Where --sps alone is given, it is a single carrier."""
+    names = [option.name for option in WAVEFORM_OPTIONS if settings.is_given(option)]
+    table = open_tables(_BY_TABLE, settings, names)[0]
+    if table == "carrier":
+        return float(settings[carrier.SPS] or carrier.DEFAULT_SPS)
+    if table == "spread":
+        return float(spread.config_of(settings).period * settings[spread.PERIODS])
+    raise SdrtoolError(
+        "--continuous needs the length of a symbol: give the transmitter's --link, "
+        "or a single carrier's --sps, or a spread signal's --code"
+    )
 
 
 def _waveforms(settings: Settings) -> Callable[[], list[AnyWaveform]]:
     """What the input may be. The usual candidates are slow to load, and often not needed."""
-    if own := own_waveform(settings, WAVEFORM_OPTIONS):
+    if settings[CONTINUOUS]:
+        return partial(candidate_waveforms, settings)
+    options = [*WAVEFORM_OPTIONS, SCHEME]
+    if own := own_waveform(settings, options):
         return lambda: [own]
-    names = [option.name for option in WAVEFORM_OPTIONS if settings.is_given(option)]
+    names = [option.name for option in options if settings.is_given(option)]
     if not names:
         return partial(candidate_waveforms, settings)
     tables = open_tables(_BY_TABLE, settings, names)
@@ -91,7 +145,7 @@ def _waveforms(settings: Settings) -> Callable[[], list[AnyWaveform]]:
 def build(settings: Settings) -> Stage:
     from sdrtool.diagnose.calibration import CalibratedChannel
 
-    stage = CalibratedChannel(read_channel(settings), read_noise(settings), _waveforms(settings))
+    stage = CalibratedChannel(read_channel(settings), _noise(settings), _waveforms(settings))
     if settings[WRITE_TRUTH]:
         from sdrtool.truth.files import TruthWriter
 
@@ -102,7 +156,7 @@ def build(settings: Settings) -> Stage:
 COMMAND = StageCommand(
     name="channel",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES, unlisted=[it.name for it in WAVEFORM_OPTIONS]),
-    options=(*OPTIONS, WRITE_TRUTH, *WAVEFORM_OPTIONS),
+    options=(*OPTIONS, WRITE_TRUTH, CONTINUOUS, SCHEME, spread.PERIODS, *WAVEFORM_OPTIONS),
     python_options=(OWN_WAVEFORM,),
     build=build,
     report="the true delay, offset and taps",
