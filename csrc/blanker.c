@@ -1,4 +1,7 @@
-enum { BLOCK = 64, CELL = 16, CELLS = SDR_BLANKER_LOOK_AHEAD / CELL, FETCH_AHEAD = 1024 };
+#include "common/finite.h"
+
+enum { BLOCK = 64, CELL = 16, CELLS = SDR_BLANKER_LOOK_AHEAD / CELL };
+enum { TILE = 2048 };         /* So many samples stay in the first cache. */
 enum { JUDGED_AT_ONCE = 32 }; /* One measurement of the level serves so many samples. */
 enum { HANGOVER = 4 };        /* An impulse is over after so many samples below its skirt. */
 static const float SKIRT = 4; /* That is so many times the level, which 2 % of noise reaches. */
@@ -54,13 +57,12 @@ static int64_t next_rise(const stream *s, int64_t from, float threshold)
         int may_rise = 1;
         if (stop == block + BLOCK) {
             const float *x = sample(s, block);
-            prefetch(x, FETCH_AHEAD, 2 * BLOCK);
             vf sum = splat(0), most = splat(0);
             UNROLL
-            for (int k = 0; k < 2 * BLOCK; k += LANES) {
-                vf parts = load(x + k) - s->dcs;
-                sum += parts * parts;
-                most = vmax(most, parts * parts);
+            for (int k = 0; k < 2 * BLOCK; k += 2 * LANES) {
+                vf early = load(x + k) - s->dcs, late = load(x + k + LANES) - s->dcs;
+                sum += early * early + late * late;
+                most = vmax(most, vmax(early * early, late * late));
             }
             older = newer;
             newer = lane_sum(sum);
@@ -103,8 +105,10 @@ static int is_mostly_zeros(const stream *s, int64_t from, int64_t to)
 static int64_t edge(const stream *s, int64_t peak, int64_t bound, int step, float skirt)
 {
     int64_t last = peak;
-    for (int64_t n = peak + step; (bound - n) * step >= 0 && (n - last) * step <= HANGOVER; n += step)
-        if (power_at(s, n) > skirt)
+    for (int64_t n = peak + step; (bound - n) * step >= 0; n += step)
+        if ((n - last) * step > HANGOVER)
+            break;
+        else if (power_at(s, n) > skirt)
             last = n;
     return last;
 }
@@ -153,4 +157,19 @@ size_t sdr_blank_impulses(float *x, int64_t first, int64_t end, int is_final, sd
         blanker->position = last + 1;
     }
     return count;
+}
+
+size_t sdr_append_and_watch(const float *block, size_t n, float *x, int64_t first, int64_t end,
+                            sdr_blanker *blanker)
+{
+    size_t non_finite = 0;
+    int64_t unused;
+    blanker->has_stopped = 0;
+    for (size_t done = 0, count; done < n; done += count, end += (int64_t)count) {
+        count = min_size(TILE, n - done);
+        non_finite += copy_finite(block + 2 * done, count, x + 2 * (end - first));
+        if (!blanker->has_stopped)
+            sdr_blank_impulses(x, first, end + (int64_t)count, 0, blanker, &unused, 1);
+    }
+    return non_finite;
 }

@@ -255,3 +255,27 @@ void sdr_subtract_image(float *x, size_t n, float image_re, float image_im, floa
         store_some_complex(x + 2 * k, csub(y, cmulc(image, csub(y, dc))), n - k);
     }
 }
+
+void sdr_central_moments(const float *x, const int64_t *starts, const int64_t *lengths,
+                         size_t n_rows, float *moments)
+{
+    for (size_t row = 0; row < n_rows; row++, moments += 3) {
+        const float *samples = x + 2 * starts[row];
+        size_t n = (size_t)lengths[row];
+        vc sum = {splat(0), splat(0)};
+        for (size_t k = 0; k < n; k += LANES)
+            sum = cadd(sum, load_some_complex(samples + 2 * k, n - k));
+        vc mean = {splat(lane_sum(sum.re) / (float)n), splat(lane_sum(sum.im) / (float)n)};
+        vc squares = {splat(0), splat(0)};
+        vf energy = splat(0);
+        for (size_t k = 0; k < n; k += LANES) {
+            vf is_inside = choose(LANE_INDEX < (int)min_size(n - k, LANES), splat(1), splat(0));
+            vc y = cscale(csub(load_some_complex(samples + 2 * k, n - k), mean), is_inside);
+            squares = cadd(squares, cmul(y, y));
+            energy += cpower(y);
+        }
+        moments[0] = lane_sum(squares.re) / (float)n;
+        moments[1] = lane_sum(squares.im) / (float)n;
+        moments[2] = lane_sum(energy) / (float)n;
+    }
+}

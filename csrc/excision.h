@@ -40,3 +40,8 @@ void sdr_summarise_spectra(const float *spectra, size_t n_rows, size_t n, size_t
 /* x[k] -= image * conj(x[k] - dc), for k < n. */
 void sdr_subtract_image(float *x, size_t n, float image_re, float image_im, float dc_re,
                         float dc_im);
+
+/* For each row r of lengths[r] >= 1 samples of x from starts[r] on, with their mean taken out:
+ * moments[r] gets three floats, which are the complex mean of x^2 and the mean of |x|^2. */
+void sdr_central_moments(const float *x, const int64_t *starts, const int64_t *lengths,
+                         size_t n_rows, float *moments);

@@ -40,6 +40,14 @@ def front_end_for(
     return FrontEnd(buffer, finder, faults)
 
 
+def appended(buffer: SampleBuffer, block: Samples, front_end: FrontEnd | None) -> Iterable[Signal]:
+    """One antenna's signal with this block, in as many steps as the front end takes, or none."""
+    if front_end:
+        return front_end.clean(block)
+    buffer.append(block)
+    return [Signal.held_by(buffer)]
+
+
 class Stream:
     """The samples of a stream that are still needed, and the finder that searches them."""
 
@@ -58,10 +66,7 @@ class Stream:
 
     def add_protected(self, block: Samples) -> Iterable[Signal]:
         """The same through the front end, which may give the signal in several steps, or none."""
-        if self.front_end is None:
-            return [self.add(block)]
-        self.buffer.append(block)
-        return self.front_end.clean()
+        return self.front_end.clean(block) if self.front_end else [self.add(block)]
 
     def held_back(self) -> Iterable[Signal]:
         """At the input's end, the signal with what the front end has not given yet."""

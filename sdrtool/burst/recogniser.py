@@ -6,7 +6,7 @@ import numpy as np
 
 from sdrtool.arrays import NEVER, Samples
 from sdrtool.burst.finder import BurstFinder, Found
-from sdrtool.burst.receiver import front_end_for
+from sdrtool.burst.receiver import appended, front_end_for
 from sdrtool.burst.waveform import AnyWaveform, Signal
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.frames.header import Headers
@@ -42,8 +42,7 @@ class _Search:
     def add(self, block: Samples) -> Iterable[Signal]:
         held_from = self._front_end.needs_from if self._front_end else NEVER
         self._buffer.discard_before(min(self._needs_from, held_from))
-        self._buffer.append(block)
-        return self._front_end.clean() if self._front_end else [Signal.held_by(self._buffer)]
+        return appended(self._buffer, block, self._front_end)
 
     def held_back(self) -> Iterable[Signal]:
         """At the input's end, what the front end has not given yet. It then steps aside."""

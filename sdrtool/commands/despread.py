@@ -122,7 +122,9 @@ def _build_continuous(settings: Settings) -> Stage:
     from sdrtool.tools.series import Series
 
     settings.refuse(spread.FINGERS, because="is for bursts: --continuous follows one path")
-    settings.refuse(PROTECT, *truth.RECEIVER_OPTIONS, because="is for bursts, and --continuous has none")
+    settings.refuse(
+        PROTECT, *truth.RECEIVER_OPTIONS, because="is for bursts, and --continuous has none"
+    )
     layout = spread.config_of(settings)
     rate_hz, input_rate_hz = _rates_hz(settings)
     config = ContinuousConfig(

@@ -1,5 +1,7 @@
 """The recent past of a stream, addressed by position in the whole stream."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sdrtool.arrays import Indices, Samples
@@ -47,6 +49,13 @@ class SampleBuffer:
 
     def append(self, block: Samples) -> None:
         self.non_finite_samples += copy_finite(block, self.room(block.size))
+        self.end += block.size
+
+    def append_by(self, copy: Callable[[Samples, Samples, int, int], int], block: Samples) -> None:
+        """`copy` takes the place of `copy_finite`. It gets the block, the store, its start and `end`."""
+        self.room(block.size)
+        store = self._store[self.start - self._origin :]
+        self.non_finite_samples += copy(block, store, self.start, self.end)
         self.end += block.size
 
     def reserve(self, end: int) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sdrtool.arrays import Floats, Samples
+from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.kernels.native import ffi, lib, pointer
 
 BLOCK_SAMPLES: int = lib.SDR_TONE_BLOCK
@@ -69,3 +69,18 @@ def subtract_image(samples: Samples, image: complex, dc: complex) -> None:
     """samples -= image * conj(samples - dc)."""
     x = pointer(samples, np.complex64)
     lib.sdr_subtract_image(x, samples.size, image.real, image.imag, dc.real, dc.imag)
+
+
+def central_moments(samples: Samples, starts: Indices, lengths: Indices) -> tuple[Array, Floats]:
+    """The means of x^2 and of |x|^2 over each of these stretches, less its own mean."""
+    if np.count_nonzero((starts < 0) | (lengths < 1) | (starts + lengths > samples.size)):
+        raise IndexError(f"a stretch is empty, or lies outside the {samples.size} samples given")
+    moments = np.empty((starts.size, 3), np.float32)
+    lib.sdr_central_moments(
+        pointer(samples, np.complex64),
+        pointer(starts, np.int64),
+        pointer(lengths, np.int64, starts.size),
+        starts.size,
+        pointer(moments, np.float32),
+    )
+    return moments[:, 0] + 1j * moments[:, 1], moments[:, 2]

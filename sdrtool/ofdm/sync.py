@@ -9,7 +9,7 @@ import numpy as np
 
 from sdrtool.arrays import NEVER, Array, Mask, selection
 from sdrtool.burst.finder import Found
-from sdrtool.burst.receiver import front_end_for
+from sdrtool.burst.receiver import appended, front_end_for
 from sdrtool.burst.synchroniser import Corrections, Synchroniser
 from sdrtool.burst.waveform import HeaderTry, Signal
 from sdrtool.dsp.buffer import SampleBuffer
@@ -178,9 +178,8 @@ class FilteredOfdmSync(OfdmSync):
 
     def feed(self, block: Array) -> Iterator[Array]:
         self.waveform.traces = self.traces
-        self._input.append(block)
         front_end = self._front_end
-        for y in front_end.clean() if front_end else [Signal.held_by(self._input)]:
+        for y in appended(self._input, block, front_end):
             self._search(y)
             corrected = self._corrector.release(y, self._stream.finder.needs_from)
             yield from map(self._output_filter.process, corrected)

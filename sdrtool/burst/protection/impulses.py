@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sdrtool.arrays import NEVER
+from sdrtool.arrays import NEVER, Samples
 from sdrtool.burst.protection.log import Log
 from sdrtool.burst.protection.traffic import Traffic
 from sdrtool.burst.waveform import Footprint
@@ -41,6 +41,10 @@ class Blanker:
     def expect_ringing(self, position: int | None) -> None:
         """From this position on, a filter makes each impulse ring before its peak."""
         self.state.lead_from = NEVER if position is None else position
+
+    def watch(self, buffer: SampleBuffer, block: Samples) -> None:
+        """While it is not active: append the block, and move on through it up to any impulse."""
+        buffer.append_by(self._kernel.append_and_watch, block)
 
     def advance(self, buffer: SampleBuffer, end: int, is_final: bool) -> int:
         """Blank as far as `end`. Returns the position before which no sample will change."""

@@ -18,8 +18,7 @@ from sdrtool.burst.protection.traffic import Traffic, mark
 from sdrtool.burst.waveform import Footprint
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.frames.findings import Finding
-from sdrtool.kernels.excision import subtract_image
-from sdrtool.kernels.samples import match_rows
+from sdrtool.kernels.excision import central_moments, subtract_image
 
 IQ_IMBALANCE = Finding(
     ("iq_gain_db", "iq_phase_deg"),
@@ -95,6 +94,7 @@ class IqBalancer:
         self._footprint = footprint
         self._block_samples = max(footprint.symbol_samples, 64)
         self._measured_until = 0
+        self._has_measured = False
         self._payloads = _Estimates()
         self._noise = _Estimates()  # This is whatever lies between the bursts.
         self._is_turning = True  # Every payload so far had a large carrier offset.
@@ -109,8 +109,8 @@ class IqBalancer:
         return end
 
     def is_suspicious(self, y: Samples) -> bool:
-        """Whether it is worth asking where the bursts lie in these samples."""
-        if self.wait_samples:
+        """Whether it is worth asking where the bursts lie in these samples. At first it is."""
+        if self.wait_samples or not self._has_measured:
             return True
         images = self._images(y)
         return _Estimates().including(images[~np.isnan(images)]).evidence > _SUSPECTED
@@ -121,7 +121,9 @@ class IqBalancer:
         images = self._images(y[start - first : max(traffic.known_until - first, 0)])
         size = self._block_samples
         self._measured_until = start + images.size * size
-        images += [self.log.latest(start + index * size) or 0 for index in range(images.size)]
+        self._has_measured = True
+        if self.log:
+            images += [self.log.latest(start + index * size) or 0 for index in range(images.size)]
         is_burst, is_unfit = np.zeros((2, images.size), bool)
         for burst in traffic.bursts(start):
             is_turning = abs(burst.cfo_cycles) > _TURNING_CYCLES
@@ -149,11 +151,10 @@ class IqBalancer:
 
     def _images(self, y: Samples) -> Array:
         """An estimate for each block, so that noise counts as much as a burst. Silence is NaN."""
-        blocks = y[: y.size - y.size % self._block_samples].reshape(-1, self._block_samples)
-        blocks = blocks - blocks.mean(axis=1, keepdims=True)
-        squares, energies = match_rows(blocks, blocks.conj())
-        is_silent = energies <= _SILENCE * energies.max(initial=0)
-        return np.where(is_silent, np.nan, squares / np.where(is_silent, 1, 2.0 * energies))
+        starts = np.arange(y.size // self._block_samples) * self._block_samples
+        squares, powers = central_moments(y, starts, np.full(starts.size, self._block_samples))
+        is_silent = powers <= _SILENCE * powers.max(initial=0)
+        return np.where(is_silent, np.nan, squares / np.where(is_silent, 1, 2.0 * powers))
 
     def _note_payload(self, opening: Samples) -> None:
         is_whole = opening.size == 2 * self._block_samples
@@ -174,8 +175,6 @@ class IqBalancer:
             self.log.extend([self.position], [image])
         if evidence < _SUSPECTED:
             self.wait_samples = None
-            self._payloads = self._noise = _Estimates()
-            self._is_turning = True
         elif self.wait_samples:
             self.wait_samples = min(self.wait_samples * 3 // 2, _MOST_WAIT_SAMPLES)
         else:

@@ -17,6 +17,7 @@ TONE = Finding(("tone_hz", "tone_db"), "a tone at {:.0f} Hz and {:+.1f} dB", tel
 TONE_COUNT = Finding(("tones",), "{:.0f} tones at once", tells_latest=True)
 
 _LOGGED_BLOCKS = 4  # One block in so many is logged, which is at least one for any burst.
+_REPORTED_ENTRIES = 16  # A burst's report is the median of up to so many.
 _MOST_OFF_BLOCKS = 1 << 16  # A tone that has gone is awaited for so long.
 _SAME_TONE_BINS = 2
 
@@ -81,7 +82,9 @@ class ToneCanceller:
 
     def found(self, start: float, end: int) -> tuple[float, float, float]:
         """The strongest tone's frequency in cycles and its power, and their count if over 1."""
-        entries = sorted((it for it in self.log.between(start, end) if it[2]), key=itemgetter(1))
+        logged = self.log.between(start, end)
+        some = logged[:: len(logged) // _REPORTED_ENTRIES + 1]
+        entries = sorted((it for it in some if it[2]), key=itemgetter(1))
         if not entries:
             return math.nan, math.nan, math.nan
         cycles, power, count = entries[len(entries) // 2]

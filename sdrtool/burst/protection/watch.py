@@ -15,7 +15,8 @@ _USUAL_INTERVAL = 16384  # up to this.
 _LONGEST_INTERVAL = 1 << 19  # They are this rare if the signal itself keeps looking suspicious.
 _LONGEST_OPENING = 4096
 _FIRST_REVIEW = 8192
-_REVIEW_GROWTH = 4
+_SECOND_REVIEW_INTERVAL = 16384
+_REVIEW_GROWTH = 8
 _LONGEST_REVIEW_INTERVAL = 1 << 22
 # Noise has a bin so many times its mean once in 3000 glances. A false suspicion only costs time.
 _PEAK_RATIO = 14
@@ -39,13 +40,13 @@ class SpectrumWatch:
             ratio = math.exp(_DEVIATIONS * math.sqrt(2 / outside + 2 / inside))
             self._outside_share = ratio * outside / (ratio * outside + inside)
 
-    def suspects(self, snapshots: Samples) -> list[bool]:
-        """For each row of GLANCE_SAMPLES."""
+    def first_suspect(self, snapshots: Samples) -> int | None:
+        """The first row of GLANCE_SAMPLES that looks suspicious, if any does."""
         summaries = summarise_spectra(fft(snapshots), self._reach_bins).tolist()
-        return [
-            peak > self._peak_share * total or outside > self._outside_share * total
-            for peak, total, outside in summaries
-        ]
+        for row, (peak, total, outside) in enumerate(summaries):
+            if peak > self._peak_share * total or outside > self._outside_share * total:
+                return row
+        return None
 
 
 class Schedule:
@@ -56,7 +57,7 @@ class Schedule:
         self._interval = _LEAST_INTERVAL
         self._patience = _LEAST_INTERVAL  # This is the wait after a suspicion that came to nothing.
         self._next_review = _FIRST_REVIEW
-        self._review_interval = _FIRST_REVIEW
+        self._review_interval = _SECOND_REVIEW_INTERVAL
         self._next_iq = NEVER
 
     @property
@@ -67,36 +68,30 @@ class Schedule:
     def is_iq_due(self) -> bool:
         return self.next_look >= self._next_iq
 
-    def glances_until(self, end: int) -> list[int]:
-        """Where the looks fall while they find nothing, up to `end` or the next review."""
-        end = min(end, self._next_review - 1, self._next_iq - 1)
-        positions = []
-        position = self.next_look
-        interval = self._interval
-        while position <= end:
-            positions.append(position)
-            position += interval
-            interval = min(2 * interval, _USUAL_INTERVAL)
-        return positions
+    def glances_until(self, end: int) -> range:
+        """The next looks, as long as they find nothing and are evenly spaced, and are no reviews."""
+        if self._interval < _USUAL_INTERVAL:
+            end = min(end, self.next_look)
+        return range(self.next_look, min(end + 1, self._next_review, self._next_iq), self._interval)
 
     def ask_for_iq(self, wait_samples: int | None) -> None:
         self._next_iq = self.next_look + wait_samples if wait_samples else NEVER
 
-    def passed_quietly(self) -> None:
-        self._wait(self._interval)
+    def passed_quietly(self, glances: int = 1) -> None:
+        self._wait(glances * self._interval)
         self._interval = min(2 * self._interval, _USUAL_INTERVAL)
 
     def passed(self, has_changed: bool, was_suspicious: bool) -> None:
         """Move on from a look. One fault may hide another, so a change starts the looks afresh."""
         if has_changed:
             self._interval = self._patience = _LEAST_INTERVAL
-            self._review_interval = _FIRST_REVIEW
+            self._review_interval = _SECOND_REVIEW_INTERVAL
             self._next_review = self.next_look + _FIRST_REVIEW + _LEAST_INTERVAL
         elif self.is_review_due:
+            self._next_review = self.next_look + self._review_interval
             self._review_interval = min(
                 _REVIEW_GROWTH * self._review_interval, _LONGEST_REVIEW_INTERVAL
             )
-            self._next_review = self.next_look + self._review_interval
         if was_suspicious and not has_changed:
             self._wait(self._patience)
             self._patience = min(2 * self._patience, _LONGEST_INTERVAL)
