@@ -1,7 +1,7 @@
 #include "common/finite.h"
 
 enum { BLOCK = 64, CELL = 16, CELLS = SDR_BLANKER_LOOK_AHEAD / CELL };
-enum { TILE = 2048 };         /* So many samples stay in the first cache. */
+enum { TILE = 1024 };         /* The next tile is fetched while so many samples are watched. */
 enum { JUDGED_AT_ONCE = 32 }; /* One measurement of the level serves so many samples. */
 enum { HANGOVER = 4 };        /* An impulse is over after so many samples below its skirt. */
 static const float SKIRT = 4; /* That is so many times the level, which 2 % of noise reaches. */
@@ -36,6 +36,21 @@ INLINE float energy(const stream *s, int64_t from, int64_t to)
     return total;
 }
 
+/* Returns a block's energy. `most` gets the greatest squares of its samples' parts. */
+INLINE float block_energy(const stream *s, int64_t block, vf *most)
+{
+    const float *x = sample(s, block);
+    vf sum = splat(0);
+    *most = splat(0);
+    UNROLL
+    for (int k = 0; k < 2 * BLOCK; k += 2 * LANES) {
+        vf early = load(x + k) - s->dcs, late = load(x + k + LANES) - s->dcs;
+        sum += early * early + late * late;
+        *most = vmax(*most, vmax(early * early, late * late));
+    }
+    return lane_sum(sum);
+}
+
 /* Returns the first sample from `from` up to `to` whose power is above `limit`, or else `to`. */
 INLINE int64_t first_above(const stream *s, int64_t from, int64_t to, float limit)
 {
@@ -44,35 +59,29 @@ INLINE int64_t first_above(const stream *s, int64_t from, int64_t to, float limi
     return from;
 }
 
-/* Returns the first sample from `from` on that is far above the two blocks before its own, or else
- * the end. This is all that a stream without impulses costs. */
-static int64_t next_rise(const stream *s, int64_t from, float threshold)
+/* Returns the first sample from `position` on that is far above the level before its block, or else
+ * the end. That level, which it writes to `before`, is the greater of those of the last two blocks
+ * and of the whole memory. The first is all that most blocks need. */
+static int64_t next_rise(const stream *s, const sdr_blanker *blanker, float *before)
 {
-    int64_t block = from - from % BLOCK;
-    float older = energy(s, block - 2 * BLOCK, block - BLOCK);
-    float newer = energy(s, block - BLOCK, block);
+    int64_t from = blanker->position, block = from - from % BLOCK;
+    vf most;
+    float older = block >= 2 * BLOCK ? block_energy(s, block - 2 * BLOCK, &most) : 0;
+    float newer = block >= BLOCK ? block_energy(s, block - BLOCK, &most) : 0;
     for (; block < s->end; block += BLOCK) {
-        float limit = threshold / (2 * BLOCK) * (older + newer);
+        float level = (older + newer) / (2 * BLOCK);
         int64_t stop = block + BLOCK <= s->end ? block + BLOCK : s->end;
-        int may_rise = 1;
         if (stop == block + BLOCK) {
-            const float *x = sample(s, block);
-            vf sum = splat(0), most = splat(0);
-            UNROLL
-            for (int k = 0; k < 2 * BLOCK; k += 2 * LANES) {
-                vf early = load(x + k) - s->dcs, late = load(x + k + LANES) - s->dcs;
-                sum += early * early + late * late;
-                most = vmax(most, vmax(early * early, late * late));
-            }
             older = newer;
-            newer = lane_sum(sum);
-            may_rise = any(most > limit / 2); /* One of a sample's parts holds half of its power. */
+            newer = block_energy(s, block, &most);
+            /* One of a sample's parts holds at least half of its power. */
+            if (!any(most > blanker->threshold * level / 2))
+                continue;
         }
-        if (may_rise) {
-            int64_t rise = first_above(s, from > block ? from : block, stop, limit);
-            if (rise < stop)
-                return rise;
-        }
+        *before = fmaxf(level, energy(s, block - blanker->memory, block) / (float)blanker->memory);
+        int64_t rise = first_above(s, from > block ? from : block, stop, blanker->threshold * *before);
+        if (rise < stop)
+            return rise;
     }
     return s->end;
 }
@@ -124,14 +133,10 @@ size_t sdr_blank_impulses(float *x, int64_t first, int64_t end, int is_final, sd
     size_t count = 0;
     blanker->has_stopped = 0;
     while (blanker->position < end && count < most) {
-        int64_t rise = blanker->position = next_rise(&s, blanker->position, blanker->threshold);
+        float before = 0;
+        int64_t rise = blanker->position = next_rise(&s, blanker, &before);
         if (rise == end)
             break;
-        float before = energy(&s, rise - blanker->memory, rise) / (float)blanker->memory;
-        if (!(power_at(&s, rise) > blanker->threshold * before)) {
-            blanker->position++;
-            continue;
-        }
         if (rise + SDR_BLANKER_LOOK_AHEAD > end && !is_final)
             break;
         int64_t seen_end = least(rise + SDR_BLANKER_LOOK_AHEAD, end);

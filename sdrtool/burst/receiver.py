@@ -33,11 +33,11 @@ def front_end_for(
     buffer: SampleBuffer, finder: BurstFinder, faults: Collection[str]
 ) -> FrontEnd | None:
     """What protects these samples from those faults, if the finder's waveform allows for it."""
-    if not faults or finder.waveform.footprint is None:
+    if not faults or (footprint := finder.waveform.footprint) is None:
         return None
     from sdrtool.burst.protection.front_end import FrontEnd  # A reader of frames never needs it.
 
-    return FrontEnd(buffer, finder, faults)
+    return FrontEnd(buffer, finder, footprint, faults)
 
 
 def appended(buffer: SampleBuffer, block: Samples, front_end: FrontEnd | None) -> Iterable[Signal]:
@@ -70,7 +70,7 @@ class Stream:
 
     def held_back(self) -> Iterable[Signal]:
         """At the input's end, the signal with what the front end has not given yet."""
-        return self.front_end.clean(is_final=True) if self.front_end else []
+        return self.front_end.finish() if self.front_end else []
 
     def close(self) -> tuple[Signal, int]:
         """Add the silence that the last bursts' steps may read. Also returns the true end."""

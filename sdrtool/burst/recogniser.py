@@ -47,7 +47,7 @@ class _Search:
     def held_back(self) -> Iterable[Signal]:
         """At the input's end, what the front end has not given yet. It then steps aside."""
         front_end, self._front_end = self._front_end, None
-        return front_end.clean(is_final=True) if front_end else []
+        return front_end.finish() if front_end else []
 
     @property
     def _needs_from(self) -> int:

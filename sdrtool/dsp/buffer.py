@@ -52,7 +52,7 @@ class SampleBuffer:
         self.end += block.size
 
     def append_by(self, copy: Callable[[Samples, Samples, int, int], int], block: Samples) -> None:
-        """`copy` takes the place of `copy_finite`. It gets the block, the store, its start and `end`."""
+        """`copy` stands in for `copy_finite`. It gets the block, the store, `start` and `end`."""
         self.room(block.size)
         store = self._store[self.start - self._origin :]
         self.non_finite_samples += copy(block, store, self.start, self.end)

@@ -188,7 +188,7 @@ class FilteredOfdmSync(OfdmSync):
         self._input.discard_before(min(self._corrector.released, needed))
 
     def drain(self) -> Iterator[Array]:
-        for y in self._front_end.clean(is_final=True) if self._front_end else []:
+        for y in self._front_end.finish() if self._front_end else []:
             self._search(y)
         self._stream.add(self._search_filter.flush())
         self._note_bursts(self._stream.close()[0], self._delay)

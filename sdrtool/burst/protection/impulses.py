@@ -42,9 +42,10 @@ class Blanker:
         """From this position on, a filter makes each impulse ring before its peak."""
         self.state.lead_from = NEVER if position is None else position
 
-    def watch(self, buffer: SampleBuffer, block: Samples) -> None:
-        """While it is not active: append the block, and move on through it up to any impulse."""
+    def watch(self, buffer: SampleBuffer, block: Samples) -> int:
+        """While it is not active: append the block, and `advance` in the same pass."""
         buffer.append_by(self._kernel.append_and_watch, block)
+        return min(self.state.position, buffer.end)
 
     def advance(self, buffer: SampleBuffer, end: int, is_final: bool) -> int:
         """Blank as far as `end`. Returns the position before which no sample will change."""

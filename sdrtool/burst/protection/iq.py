@@ -27,6 +27,7 @@ IQ_IMBALANCE = Finding(
 )
 
 # Each of these is a log-likelihood ratio, which chance exceeds with a probability of e^-ratio.
+_WORTH_ASKING = 2
 _SUSPECTED = 4
 _PROVEN = 12
 _DISAGREEING = 9
@@ -94,7 +95,6 @@ class IqBalancer:
         self._footprint = footprint
         self._block_samples = max(footprint.symbol_samples, 64)
         self._measured_until = 0
-        self._has_measured = False
         self._payloads = _Estimates()
         self._noise = _Estimates()  # This is whatever lies between the bursts.
         self._is_turning = True  # Every payload so far had a large carrier offset.
@@ -109,11 +109,11 @@ class IqBalancer:
         return end
 
     def is_suspicious(self, y: Samples) -> bool:
-        """Whether it is worth asking where the bursts lie in these samples. At first it is."""
-        if self.wait_samples or not self._has_measured:
+        """Whether it is worth asking where the bursts lie in these samples."""
+        if self.wait_samples:
             return True
         images = self._images(y)
-        return _Estimates().including(images[~np.isnan(images)]).evidence > _SUSPECTED
+        return _Estimates().including(images[~np.isnan(images)]).evidence > _WORTH_ASKING
 
     def measure(self, y: Samples, first: int, traffic: Traffic) -> None:
         """Add the evidence of samples from position `first` on, and act if it is enough."""
@@ -121,8 +121,7 @@ class IqBalancer:
         images = self._images(y[start - first : max(traffic.known_until - first, 0)])
         size = self._block_samples
         self._measured_until = start + images.size * size
-        self._has_measured = True
-        if self.log:
+        if self.log.entries:
             images += [self.log.latest(start + index * size) or 0 for index in range(images.size)]
         is_burst, is_unfit = np.zeros((2, images.size), bool)
         for burst in traffic.bursts(start):

@@ -18,24 +18,21 @@ class Log(Generic[T]):
 
     def __init__(self) -> None:
         self._positions: list[int] = []
-        self._entries: list[T] = []
-
-    def __bool__(self) -> bool:
-        return bool(self._positions)
+        self.entries: list[T] = []
 
     def extend(self, positions: Iterable[int], entries: Iterable[T]) -> None:
         self._positions += positions
-        self._entries += entries
+        self.entries += entries
         if self._positions and self._positions[-1] - self._positions[0] > 2 * _KEPT_SAMPLES:
             # The last of the old ones may still be in force.
             old = bisect_left(self._positions, self._positions[-1] - _KEPT_SAMPLES) - 1
-            del self._positions[:old], self._entries[:old]
+            del self._positions[:old], self.entries[:old]
 
     def between(self, start: float, end: float) -> list[T]:
         positions = self._positions
-        return self._entries[bisect_left(positions, start) : bisect_left(positions, end)]
+        return self.entries[bisect_left(positions, start) : bisect_left(positions, end)]
 
     def latest(self, position: float) -> T | None:
         """The entry that is in force at this position."""
         count = bisect_right(self._positions, position)
-        return self._entries[count - 1] if count else None
+        return self.entries[count - 1] if count else None

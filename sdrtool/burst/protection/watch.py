@@ -10,8 +10,10 @@ from sdrtool.kernels.excision import summarise_spectra
 from sdrtool.kernels.fft import fft
 
 GLANCE_SAMPLES = 512
-_LEAST_INTERVAL = 1024  # Glances are so many samples apart after a change, and then ever further,
-_USUAL_INTERVAL = 16384  # up to this.
+# After a change, glances are the first of these numbers of samples apart, and then ever further.
+_LEAST_INTERVAL = 1024
+_USUAL_INTERVAL = 16384
+_CALM_INTERVAL = 65536  # It applies once the reviews have become as rare as they get.
 _LONGEST_INTERVAL = 1 << 19  # They are this rare if the signal itself keeps looking suspicious.
 _LONGEST_OPENING = 4096
 _FIRST_REVIEW = 8192
@@ -70,7 +72,7 @@ class Schedule:
 
     def glances_until(self, end: int) -> range:
         """The next looks, as long as they find nothing and are evenly spaced, and are no reviews."""
-        if self._interval < _USUAL_INTERVAL:
+        if self._interval < self._steady_interval:
             end = min(end, self.next_look)
         return range(self.next_look, min(end + 1, self._next_review, self._next_iq), self._interval)
 
@@ -79,7 +81,7 @@ class Schedule:
 
     def passed_quietly(self, glances: int = 1) -> None:
         self._wait(glances * self._interval)
-        self._interval = min(2 * self._interval, _USUAL_INTERVAL)
+        self._interval = min(2 * self._interval, self._steady_interval)
 
     def passed(self, has_changed: bool, was_suspicious: bool) -> None:
         """Move on from a look. One fault may hide another, so a change starts the looks afresh."""
@@ -97,6 +99,11 @@ class Schedule:
             self._patience = min(2 * self._patience, _LONGEST_INTERVAL)
         else:
             self.passed_quietly()
+
+    @property
+    def _steady_interval(self) -> int:
+        is_calm = self._review_interval == _LONGEST_REVIEW_INTERVAL
+        return _CALM_INTERVAL if is_calm else _USUAL_INTERVAL
 
     def _wait(self, samples: int) -> None:
         self.next_look = min(self.next_look + samples, self._next_review, self._next_iq)
