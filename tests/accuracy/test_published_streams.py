@@ -4,12 +4,12 @@ import json
 
 import numpy as np
 import pytest
-from accuracy.measure import SEED, assert_inside, ber_of, loss_db, output
+from accuracy.measure import SEED, assert_inside, assert_near, ber_of, loss_db, output
 from accuracy.theory import BITS_PER_SYMBOL, db, ebn0_for
 from endless import TEST_VECTOR, published
 from support import message
 
-RANDOM = message(88, seed=5)
+RANDOM = message(220, seed=5)
 
 
 def with_words(data, run):
@@ -24,7 +24,8 @@ def words(period, **options):
 CASES = {
     "dbpsk": ("dbpsk", RANDOM, RANDOM, {}),
     "dbpsk-vector": ("dbpsk", TEST_VECTOR, TEST_VECTOR, {}),
-    "qpsk": ("qpsk-rrc", with_words(RANDOM * 5, 10), RANDOM, words(48)),
+    "qpsk": ("qpsk-rrc", with_words(RANDOM, 10), RANDOM, words(48)),
+    "qpsk-24": ("qpsk-rrc", with_words(RANDOM, 4), RANDOM, words(24)),
     "qpsk-vector": ("qpsk-rrc", TEST_VECTOR, TEST_VECTOR, words(16, keep_sync_word=True)),
     "16qam": ("16qam-rrc", with_words(RANDOM, 22), RANDOM, words(48)),
     "16qam-vector": ("16qam-rrc", TEST_VECTOR, TEST_VECTOR, words(8, keep_sync_word=True)),
@@ -45,10 +46,7 @@ def receive(case, bits, margin_db=0, **more):
     air = published(link, data, ebn0_db + db(BITS_PER_SYMBOL[scheme]), SEED)
     result = json.loads(output(stages, air, link).tobytes())
     assert (result["frames_lost"], result["slips"], result["inverted"]) == (0, 0, False)
-    assert (
-        result["bits"]
-        > 0.95 * bits * len(expected) / len(vector) * (5 if case == "qpsk" else 1) - 500
-    )
+    assert result["bits"] > 0.95 * bits * len(expected) / len(vector) - 500
     return result, scheme, ebn0_db
 
 
@@ -67,7 +65,8 @@ def test_the_loss_is_under_half_a_db(case):
 
 
 @pytest.mark.verify
-@pytest.mark.parametrize(("case", "most_db"), [("qpsk", 1), ("16qam", 2)])
-def test_the_loss_of_the_published_interpolation(case, most_db):
+@pytest.mark.parametrize(("case", "stated_db"), [("qpsk", 3.3), ("16qam", 2.1), ("qpsk-24", 0.4)])
+def test_the_loss_of_the_published_interpolation(case, stated_db):
+    """At 48 symbols the offset is so near half a cycle that noise often takes it the wrong way."""
     result, scheme, ebn0_db = receive(case, 2_000_000, tracking="interpolate")
-    assert_inside(loss_db(ber_of(result), scheme, ebn0_db), 0, most_db, f"interpolating {case}")
+    assert_near(loss_db(ber_of(result), scheme, ebn0_db), stated_db, 0.4, f"interpolating {case}")

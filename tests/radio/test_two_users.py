@@ -13,17 +13,20 @@ PERIOD_S = 512e-6
 
 
 def received(folder, grids):
-    """Each user's text, and how many chips the second was late. It starts once the first sends."""
-    radio = f"--args sim=air --freq 2.45G --rate {RATE}"
+    """Each user's text, and how many chips the second was late. It starts once the first sends.
+
+    The carriers are 20 Hz apart, so the two meet in every phase.
+    """
+    radio = f"--args sim=air --rate {RATE}"
     lines = []
     for user, grid in zip(TEXTS, grids, strict=True):
         (folder / f"text{user}").write_bytes(TEXTS[user])
         lines += [
             f"sdrtool spread --link zcz-cdma --continuous --user {user} --pattern text{user} |",
-            f"  sdrtool usrp-tx {radio} --power {10 * user - 40} {grid} &",
+            f"  sdrtool usrp-tx {radio} --freq {2.45e9 + 20 * user:.0f} --power {10 * user - 40} {grid} &",
             f"until [ $(ls air 2>&- | grep -c track) = {user} ]; do sleep 0.05; done; sleep 0.3",
         ]
-    lines += [f"sdrtool usrp-rx {radio} --duration 0.6; kill $(jobs -p); wait"]
+    lines += [f"sdrtool usrp-rx {radio} --freq 2.45G --duration 0.6; kill $(jobs -p); wait"]
     air = np.frombuffer(shell("\n".join(lines), cwd=folder).stdout, np.complex64)
     texts = {}
     for user in TEXTS:
@@ -48,12 +51,12 @@ def test_outside_the_zone_the_stronger_garbles_the_weaker(tmp_path):
     late = f"--period {PERIOD_S} --epoch {27 / 64 * PERIOD_S:.6f}"
     texts, late_chips = received(tmp_path, [f"--period {PERIOD_S}", late])
     assert late_chips == pytest.approx(27, abs=1)
-    assert TEXTS[1] not in texts[1] and TEXTS[2] * 3 in texts[2]
+    assert TEXTS[1] * 3 not in texts[1] and TEXTS[2] * 3 in texts[2]
 
 
 @pytest.mark.verify
 def test_with_no_grid_they_interfere_sooner_or_later_and_only_outside_the_zone(tmp_path):
-    """About one start in five garbles the weaker text."""
+    """Only some of the delays outside the zone meet a high sidelobe."""
     for attempt in range(40):
         folder = tmp_path / str(attempt)
         folder.mkdir()

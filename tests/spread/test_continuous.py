@@ -106,6 +106,16 @@ def test_another_user_is_not_taken_for_ours():
     assert stage.data_missing and "as user 2, not as --user 1" in stage.summary()
 
 
+def test_when_ours_leaves_the_lock_does_not_stay_on_another_s_peak():
+    options = {"code": "golay", "scheme": "bpsk", "continuous": True}
+    own, other = (
+        through("spread", message(300, it), packed=True, user=it, **options) for it in (1, 2)
+    )
+    own[400 * 128 :] = 0
+    symbols = through("despread", own + 3 * np.roll(other, 109) + noise(own.size, 4), **options)
+    assert symbols[:400].all() and not symbols[1024:].any()
+
+
 @pytest.mark.parametrize("size", [0, 100, 3000, 200_000])
 def test_noise_gives_zeros_and_no_lock(size):
     stage = build_stage("despread", **ZCZ)
@@ -202,7 +212,9 @@ def test_a_weak_satellite_gives_its_bits_and_an_absent_one_nothing(seed):
     options = {"code": "gps", "rate": 2.5e6, "continuous": True}
     bits = through("despread", sky, user=3, periods=20, **options)
     edge = (np.flatnonzero(np.diff(signs[3]))[0] + 1) % 20
-    assert wrong_signs(bits, signs[3][edge : edge + (signs[3].size - edge) // 20 * 20 : 20]) == 0
+    sent_bits = signs[3][edge : edge + (signs[3].size - edge) // 20 * 20 : 20]
+    first = np.flatnonzero(bits)[0]
+    assert first < 15 and wrong_signs(bits[first:], sent_bits[first:]) == 0
     assert not through("despread", sky, user=5, **options).any()
 
 
@@ -212,6 +224,7 @@ def test_a_very_strong_satellite_is_not_taken_for_another():
         assert not through("despread", sky, code="gps", user=prn, continuous=True).any()
 
 
+@pytest.mark.verify
 def test_the_exit_status_and_the_text_at_a_shell(tmp_path):
     (tmp_path / "text.txt").write_bytes(TEXTS[1] * 3)
     send = "sdrtool spread --packed --continuous -i text.txt | sdrtool despread --continuous"

@@ -10,7 +10,7 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Samples
 from sdrtool.burst.waveform import Signal
 from sdrtool.frozen import frozen
-from sdrtool.spread.cancellation import SuccessiveCancellation
+from sdrtool.spread.cancellation import SuccessiveCancellation, UserPath
 from sdrtool.spread.channel_estimation import REACH_CHIPS
 from sdrtool.spread.continuous.config import ContinuousConfig
 from sdrtool.spread.correlator import Path
@@ -30,6 +30,8 @@ _MOST_USERS = 64
 _DYNAMIC_RANGE = 1e-3  # A weaker peak may be what the subtraction has left of a stronger user.
 _USERS_A_DWELL = 4  # After a vain search of the family it rests, a dwell for so many users,
 _MOST_RESTS = 8  # and up to so many times as long if that happens again.
+_CHECK_HOPS_A_USER = 4  # A signal in lock is checked once in so many hops for each user.
+_CHECK_FALSE_ALARM = 0.01  # That check would rather keep a lock than break one.
 
 
 @frozen
@@ -119,6 +121,21 @@ class Acquisition:
             self._resting_dwells = self._vain_searches * (self._users // _USERS_A_DWELL)
         return detection
 
+    def is_check_due(self, hops: int) -> bool:
+        """A check costs more in a larger family, so it comes less often. Long codes need none."""
+        has_rivals = self._users > 1 and not self._is_pseudo_noise
+        return has_rivals and hops % (_CHECK_HOPS_A_USER * self._users) == 0
+
+    def shows_only_others(self, y: Signal, start: int) -> bool:
+        """Whether this dwell holds other users, and nothing of ours once they are subtracted.
+
+        If ours leaves, the loops may slide onto a peak of their cross-correlation.
+        """
+        samples = y.between(start, start + self.search.dwell_samples)[0]
+        paths, residual = self._cancellation.separate(samples, self._config.spread.user)
+        threshold = self.search.threshold(1, _CHECK_FALSE_ALARM)
+        return bool(paths) and not self._remaining(start, paths, residual, threshold)
+
     @cached_property
     def _cancellation(self) -> SuccessiveCancellation:
         """It knows the first members of the family, and ours."""
@@ -133,17 +150,23 @@ class Acquisition:
         )
 
     def _without_stronger_users(self, grid: Grid, samples: Samples) -> Detection | None:
-        user = self._config.spread.user
-        paths, residual = self._cancellation.separate(samples, user)
+        paths, residual = self._cancellation.separate(samples, self._config.spread.user)
         stronger_users = tuple(sorted({path.user for path in paths}))
-        left = Grid(grid.start, self._cancellation.energies(residual, user)[:, 0], grid.threshold)
-        strongest = max((float(np.median(np.abs(it.symbols))) ** 2 for it in paths), default=0)
-        own = float(left.energy.mean(axis=0).max()) / self.search.dwell_symbols
-        stands_alone = not self._is_pseudo_noise or left.peak_ratio > _LEAST_PEAK_RATIO
-        if left.passes and stands_alone and own > _DYNAMIC_RANGE * strongest:
+        if left := self._remaining(grid.start, paths, residual, grid.threshold):
             return self._detection(left, residual, stronger_users)
         self._other_users.update(stronger_users)
         return None
+
+    def _remaining(
+        self, start: int, paths: list[UserPath], residual: Samples, threshold: float
+    ) -> Grid | None:
+        """The search of what these paths have left, if it still shows our code."""
+        energy = self._cancellation.energies(residual, self._config.spread.user)[:, 0]
+        grid = Grid(start, energy, threshold)
+        strongest = max((float(np.median(np.abs(it.symbols))) ** 2 for it in paths), default=0)
+        own = float(energy.mean(axis=0).max()) / self.search.dwell_symbols
+        stands_alone = not self._is_pseudo_noise or grid.peak_ratio > _LEAST_PEAK_RATIO
+        return grid if grid.passes and stands_alone and own > _DYNAMIC_RANGE * strongest else None
 
     def _detection(self, grid: Grid, samples: Samples, stronger: tuple[int, ...]) -> Detection:
         path = self.search.best_path(grid.energy, grid.start)

@@ -82,6 +82,8 @@ class ContinuousDespreader(Stage):
                 if self._input_end
                 else "the input is empty"
             )
+        if family.name == "walsh" and self._other_users:
+            return "shifted Walsh codes look like each other; give yours alone, as --code FILE"
         if others := ", ".join(map(str, sorted(self._other_users))):
             return f"{family} is on the air as user {others}, not as --user {config.spread.user}"
         offset = format_number(config.max_cfo_cycles * config.rate_hz, "Hz")
@@ -119,7 +121,8 @@ class ContinuousDespreader(Stage):
                 break
             y = until(Signal.held_by(self._input), end)
             yield from self._follow(self._track, y) if self._track else self._search(y)
-        self._input.discard_before(math.floor(self._due) - self._margin)
+        dwell_samples = self._config.dwell_symbols * self._period
+        self._input.discard_before(math.floor(self._due) - dwell_samples - self._margin)
 
     def _search(self, y: Signal) -> Iterator[Array]:
         acquisition = self._acquisition
@@ -172,13 +175,22 @@ class ContinuousDespreader(Stage):
             self._symbols += hop.symbols.size
             self._due = track.position
             yield symbols
-        if track.is_lost or (lock.drowned_by and lock.symbols >= _DROWNED_HOPS * HOP_SYMBOLS):
+        if track.is_lost or self._is_in_doubt(y, math.floor(track.position)):
             if self.on_report and lock.symbols:
                 self.on_report(self._account.report(lock))
             self._track = None
             self._acquisition.restart()
             # The search never goes back, so a signal that cannot be held costs bounded time.
             self._dwell_start = max(self._dwell_start, math.floor(track.position))
+
+    def _is_in_doubt(self, y: Signal, position: int) -> bool:
+        """Whether the hops up to this position may have been another user's."""
+        hops = self._lock.symbols // HOP_SYMBOLS
+        if self._lock.drowned_by:
+            return hops >= _DROWNED_HOPS
+        acquisition = self._acquisition
+        start = position - acquisition.search.dwell_samples
+        return acquisition.is_check_due(hops) and acquisition.shows_only_others(y, start)
 
     def _continuing_rotation(self, symbols: Samples) -> np.complex64:
         """A long symbol most likely spans a break in the samples, and so settles the new phase."""
