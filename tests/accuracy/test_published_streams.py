@@ -65,7 +65,7 @@ def test_the_loss_is_under_half_a_db(case):
 
 
 @pytest.mark.verify
-@pytest.mark.parametrize(("case", "stated_db"), [("qpsk", 3.3), ("16qam", 2.1), ("qpsk-24", 0.4)])
+@pytest.mark.parametrize(("case", "stated_db"), [("qpsk", 3.3), ("16qam", 2.1), ("qpsk-24", 0.25)])
 def test_the_loss_of_the_published_interpolation(case, stated_db):
     """At 48 symbols the offset is so near half a cycle that noise often takes it the wrong way."""
     result, scheme, ebn0_db = receive(case, 2_000_000, tracking="interpolate")

@@ -21,9 +21,10 @@ def received(folder, grids):
     lines = []
     for user, grid in zip(TEXTS, grids, strict=True):
         (folder / f"text{user}").write_bytes(TEXTS[user])
+        own = f"--freq {2.45e9 + 20 * user:.0f} --power {10 * user - 40}"
         lines += [
             f"sdrtool spread --link zcz-cdma --continuous --user {user} --pattern text{user} |",
-            f"  sdrtool usrp-tx {radio} --freq {2.45e9 + 20 * user:.0f} --power {10 * user - 40} {grid} &",
+            f"  sdrtool usrp-tx {radio} {own} {grid} &",
             f"until [ $(ls air 2>&- | grep -c track) = {user} ]; do sleep 0.05; done; sleep 0.3",
         ]
     lines += [f"sdrtool usrp-rx {radio} --freq 2.45G --duration 0.6; kill $(jobs -p); wait"]
