@@ -32,7 +32,7 @@ LAYERS = [
     "io",
     "dsp",
     "kernels",
-    "_native stage table units",
+    "_native protocols returned stage table units",
     "arrays errors frozen version",
 ]
 DEPTHS = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}

@@ -1,5 +1,10 @@
-/* Soft decisions: the mean and variance of the sent symbol, given what was received. Only the two
- * nearest points on each axis are weighed. Constellations have unit mean power. */
+/* Soft decisions: the mean and variance of the sent symbol, given what was received. Of a built-in
+ * constellation, only the two nearest points on each axis are weighed. All have unit mean power. */
+
+#include "runtime.h"
+
+/* As the bits of a symbol, this stands for the user's own constellation: see sdr_use_points. */
+enum { OWN_POINTS = 9 };
 
 typedef struct {
     vc mean;
@@ -58,11 +63,57 @@ INLINE decision decide_8psk(vc received, vf reliability)
                       choose(wide, small_variance, large_variance)};
 }
 
-/* `reliability` is 1 / noise variance. `bits` a symbol is 1, 2, 3, 4, 6 or 8: make it a constant
- * where speed counts. */
+/* Returns |received - point|^2 less |received|^2, which all points share. */
+INLINE vf cost_of(vc received, const float *point)
+{
+    return point[0] * (point[0] - 2 * received.re) + point[1] * (point[1] - 2 * received.im);
+}
+
+/* Weighs every one of the user's points by its likelihood exp(-x), taken as (1 - x / 32)^32.
+ * It is kept out of line, so that it does not swell the loops of the built-in constellations. */
+static __attribute__((noinline, unused)) void decide_own(const vc *y, const vf *reliability,
+                                                         decision *d)
+{
+    const sdr_points *own = sdr_points_in_use();
+    size_t count = own ? own->count : 0;
+    vc received = {vclamp(y->re, 1e6f), vclamp(y->im, 1e6f)};
+    vf slope = vclamp(*reliability, 1e12f) / 32;
+    vf least = splat(INFINITY);
+    for (size_t i = 0; i < count; i++)
+        least = vmin(least, cost_of(received, own->values + 2 * i));
+    vf total = splat(1e-20f);
+    vc sum = {splat(0), splat(0)};
+    vc squares = sum;
+    for (size_t i = 0; i < count; i++) {
+        const float *point = own->values + 2 * i;
+        vf root = 1 - (cost_of(received, point) - least) * slope;
+        /* Below a half the weight is nil, and squaring would make slow subnormal numbers. */
+        vf weight = choose(root > 0.5f, root, splat(0));
+        for (int squarings = 0; squarings < 5; squarings++)
+            weight *= weight;
+        vc weighted = {weight * point[0], weight * point[1]};
+        total += weight;
+        sum = cadd(sum, weighted);
+        squares = cadd(squares, (vc){weighted.re * point[0], weighted.im * point[1]});
+    }
+    d->mean = (vc){sum.re / total, sum.im / total};
+    d->variance_re = vmax(squares.re / total - d->mean.re * d->mean.re, splat(0));
+    d->variance_im = vmax(squares.im / total - d->mean.im * d->mean.im, splat(0));
+}
+
+/* `reliability` is 1 / noise variance. `bits` a symbol is 1, 2, 3, 4, 6, 8 or OWN_POINTS: make it
+ * a constant where speed counts. */
 INLINE decision decide(vc received, vf reliability, int bits)
 {
     decision d = {{splat(0), splat(0)}, splat(0), splat(0)};
+    if (bits == OWN_POINTS) {
+        /* Only these copies have their addresses taken, so the rest can stay in registers. */
+        vc y = received;
+        vf weight = reliability;
+        decision own;
+        decide_own(&y, &weight, &own);
+        return own;
+    }
     if (bits == 3)
         return decide_8psk(received, reliability);
     if (bits == 1) {

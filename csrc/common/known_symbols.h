@@ -27,8 +27,8 @@ INLINE const float *known_symbols(known_row row, size_t first, size_t count, flo
 }
 
 /* Returns how many rotations map a constellation of `bits` a symbol onto itself: 2 for BPSK,
- * 8 for 8PSK, and 4 for QPSK and QAM. */
-INLINE int symmetry(int bits) { return bits == 1 ? 2 : bits == 3 ? 8 : 4; }
+ * 8 for 8PSK, and 4 for QPSK and QAM. The user's own is taken to be as easily mistaken as 8PSK. */
+INLINE int symmetry(int bits) { return bits == 1 ? 2 : bits == 3 || bits == OWN_POINTS ? 8 : 4; }
 
 /* Page's CUSUM test for a cycle slip. For each rotation, in eighths of a cycle, it holds the
  * log-likelihood ratio that the latest pilots were received so rotated, rather than as sent. */

@@ -27,3 +27,14 @@ void sdr_keep_freed_memory(void)
     mallopt(M_TRIM_THRESHOLD, 32 << 20);
 #endif
 }
+
+static _Thread_local const sdr_points *own_points;
+
+const sdr_points *sdr_use_points(const sdr_points *points)
+{
+    const sdr_points *earlier = own_points;
+    own_points = points;
+    return earlier;
+}
+
+const sdr_points *sdr_points_in_use(void) { return own_points; }

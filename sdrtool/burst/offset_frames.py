@@ -18,7 +18,7 @@ from sdrtool.burst.waveform import TWO_WAY_ATTEMPTS, Bursts, Equalised, HeaderTr
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.dsp.lines import strongest_lines
 from sdrtool.dsp.oscillators import expected_wander
-from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, Headers
+from sdrtool.frames.header import HEADER_COPIES, Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS
 from sdrtool.frames.stream import SYNC_WORD, payload_offsets
 from sdrtool.frozen import frozen
@@ -109,7 +109,7 @@ class OffsetFrames(PlainFrames):
     ) -> Equalised[Bursts]:
         """Estimate offset, gain and DC, track the phase, and keep the result if it fits better."""
         plain = super().measure(y, bursts, headers, symbols)
-        is_decidable = (headers.bit_format != BARE_SYMBOLS) & (headers.payload_symbols > 0)
+        is_decidable = (headers.decision_bits > 0) & (headers.payload_symbols > 0)
         if not np.count_nonzero(is_decidable):
             return plain
         which = selection(is_decidable)
@@ -125,7 +125,7 @@ class OffsetFrames(PlainFrames):
         estimate = self._estimate_from_headers(y, bursts, headers, sent)
         received = y.rows(bursts.position, known_lengths + headers.payload_symbols)
         training = Ragged.of_rows(sent).part(0, known_lengths)
-        locked, offsets = _track_carrier(received, estimate, training, headers.bits_per_symbol)
+        locked, offsets = _track_carrier(received, estimate, training, headers.decision_bits)
         esn0 = 1 / estimate.noise
         return Equalised(
             locked.part(known_lengths, headers.payload_symbols),
@@ -237,7 +237,7 @@ def _fits_better(tracked: Equalised[Bursts], plain: Equalised[Bursts], headers: 
     Payloads are compared at one power, since in noise a gain that is a little off can fit better.
     """
     noise = np.reciprocal(tracked.reliability.flat())
-    bits = headers.bits_per_symbol
+    bits = headers.decision_bits
     gained = normalised_decision_errors(plain.symbols, bits, noise)
     gained -= normalised_decision_errors(tracked.symbols, bits, noise)
     # An offset that rotates the known symbols shows first as noise among them.

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Floats, Indices, Mask, Samples
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
 from sdrtool.frames.batch import Frames
+from sdrtool.frames.header import Flag
 from sdrtool.kernels.ragged import Ragged
 
 NumberedFrames = tuple[Indices, Frames]  # The numbers count the bursts of the stream.
@@ -49,14 +50,20 @@ class PartialFrames:
     def _keep(self, numbers: Indices, pieces: Frames) -> None:
         assert pieces.reliability is not None
         symbols = pieces.symbols.copy()
-        reliability = pieces.reliability.tiled(symbols.lengths)
+        is_soft = pieces.headers.has(Flag.SOFT_BITS)
+        lengths = np.where(is_soft, pieces.reliability.lengths, symbols.lengths)
+        reliability = pieces.reliability.tiled(lengths)
         for row, number in enumerate(numbers.tolist()):
             self._pieces.setdefault(number, []).append((symbols.row(row), reliability.row(row)))
 
     def _joined(self, numbers: Indices, last_pieces: Frames) -> Frames:
-        pieces = [piece for number in numbers.tolist() for piece in self._pieces.pop(number)]
-        lengths = last_pieces.headers.payload_symbols
-        symbols, reliability = (
-            Ragged.of_flat(np.concatenate(column), lengths) for column in zip(*pieces, strict=True)
-        )
+        bursts = [self._pieces.pop(number) for number in numbers.tolist()]
+        symbols = _end_to_end([[symbols for symbols, _ in pieces] for pieces in bursts])
+        reliability = _end_to_end([[weights for _, weights in pieces] for pieces in bursts])
         return last_pieces.replace(symbols=symbols, reliability=reliability)
+
+
+def _end_to_end(bursts: list[list[Array]]) -> Ragged:
+    """A row for each burst, from its pieces."""
+    lengths = np.array([sum(piece.size for piece in pieces) for pieces in bursts])
+    return Ragged.of_flat(np.concatenate([piece for pieces in bursts for piece in pieces]), lengths)

@@ -157,5 +157,5 @@ def _trailer_lengths(y: Signal, payload_ends: Indices, headers: Headers) -> Indi
     if np.count_nonzero(has_prefix):
         known = selection(has_prefix)
         prefixes = y.windows(payload_ends[known], TRAILER_PREFIX_SAMPLES)
-        lengths[known] = trailer_lengths(prefixes, headers.payload_symbols[known])
+        lengths[known] = trailer_lengths(prefixes, headers[known])
     return lengths

@@ -17,7 +17,8 @@ from sdrtool.burst.strays import StrayFilter
 from sdrtool.burst.waveform import AnyWaveform, Bursts, Signal
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.frames.batch import Frames, Reception, in_order
-from sdrtool.frames.header import BARE_SYMBOLS, Headers
+from sdrtool.frames.header import BARE_SYMBOLS, Flag, Headers
+from sdrtool.frames.own_coding import NO_OWN_CODING, OwnCoding
 from sdrtool.frozen import frozen
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 from sdrtool.table import Table
@@ -80,6 +81,9 @@ class BurstReceiver:
     def frames_found(self) -> int:
         return self._stream.finder.headers_found - self._dropped - self._strays.dropped
 
+    def use_own(self, own: OwnCoding) -> None:
+        self.waveform.own = own
+
     def why_nothing(self) -> str | None:
         return self._stream.finder.why_nothing()
 
@@ -110,10 +114,14 @@ class BurstReceiver:
 
     def _receive(self, y: Signal, input_end: int) -> Iterator[Frames]:
         """Queue the bursts that have become known, and yield the frames that are now settled."""
+        own = self.waveform.own
         if (found := self._stream.finder.find(y)) is not None:
+            if own is not NO_OWN_CODING:
+                found = found.replace(headers=found.headers.given(own))
             self._queue = found if self._queue is None else Found.concatenate([self._queue, found])
         while self._queue is not None:
-            frames = self._next_frames(y, self._queue, input_end)
+            with own.in_force():
+                frames = self._next_frames(y, self._queue, input_end)
             if frames is None:
                 return
             self._drop(len(frames.headers))
@@ -173,7 +181,12 @@ class BurstReceiver:
                     break
                 payloads = payloads[ready]
             piece = self.waveform.demodulate(y, payloads.bursts, payloads.headers)
-            frames = Frames(payloads.headers, piece.symbols, piece.reliability, piece.reception)
+            headers = payloads.headers
+            if piece.has_soft_bits is not None:
+                headers = headers.replace(
+                    flags=headers.flags | Flag.SOFT_BITS * piece.has_soft_bits
+                )
+            frames = Frames(headers, piece.symbols, piece.reliability, piece.reception)
             done += self._partial.add(payloads.number, frames, piece.is_unfinished)
             if piece.is_unfinished is None or not np.count_nonzero(piece.is_unfinished):
                 break

@@ -14,10 +14,10 @@ from sdrtool.dsp.constellations import QPSK, Scheme
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES
 from sdrtool.frames.batch import Frames
-from sdrtool.frames.consumer import FrameConsumer, count_frames
+from sdrtool.frames.consumer import FrameConsumer, count_frames, what_is_missing
 from sdrtool.frames.evm import measured_reception
 from sdrtool.frames.findings import FindingTotals
-from sdrtool.frames.header import BARE_SYMBOLS, Flag, Mcs
+from sdrtool.frames.header import BARE_SYMBOLS, Flag, Headers, Mcs
 from sdrtool.frames.stream import write_frames
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.stage import Stage
@@ -93,6 +93,7 @@ class Receiver(FrameConsumer):
         super().__init__(receiver)
         self._waveform = receiver.waveform
         self._bare = bare
+        self._has_missed_scheme = False
         self._whole_frames = 0
         self._cut_frames = 0
         self._snr_sum = 0.0
@@ -106,6 +107,7 @@ class Receiver(FrameConsumer):
     def consume(self, frames: Frames) -> Iterator[Samples]:
         self.report(frames)
         self._count(frames)
+        self._warn_of_missing_scheme(frames.headers)
         if self._bare:
             yield frames.symbols.copy().values
         else:
@@ -124,6 +126,14 @@ class Receiver(FrameConsumer):
             snr_db = 10 * math.log10(self._snr_sum / count + 1e-12)
             line += f"; SNR {snr_db:.1f} dB, {describe_offset(self._cfo_sum_hz / count)}"
         return line + self._findings.summary(count)
+
+    def _warn_of_missing_scheme(self, headers: Headers) -> None:
+        if self._has_missed_scheme or not headers.have_own_coding():
+            return
+        if len(lacking := headers[headers.lacks_scheme]):
+            self._has_missed_scheme = True
+            missing = what_is_missing(lacking[:1], decodes=False)
+            self.warn(f"{missing}, or the channel is followed by known symbols alone")
 
     def _count(self, frames: Frames) -> None:
         assert frames.reception is not None

@@ -33,6 +33,7 @@ from sdrtool.fec import CODES
 from sdrtool.frames.batch import Frames, Reception
 from sdrtool.frames.header import HEADER_COPIES, Headers, Mcs, crcs_pass
 from sdrtool.frames.header_code import decode_headers
+from sdrtool.frames.own_coding import NO_OWN_CODING
 from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import cut_rows
@@ -161,6 +162,7 @@ class Equalised(Table, Generic[B]):
     reception: Reception
     is_unfinished: Mask | None = None
     bursts: B | None = None
+    has_soft_bits: Mask | None = None  # These rows are as `Flag.SOFT_BITS` says.
 
 
 class Modulator(ABC):
@@ -206,6 +208,7 @@ class Waveform(Modulator, Generic[B]):
 
     # These are set for each stream.
     rate_hz = 0.0
+    own = NO_OWN_CODING  # The headers that reach `end` and `demodulate` carry it.
     traces: Traces = MappingProxyType({})
 
     @abstractmethod

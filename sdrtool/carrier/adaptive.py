@@ -35,14 +35,14 @@ def lock_settings(scheme: Scheme, rule: str, step: float, carrier_bandwidth: flo
     spacing = float(np.abs(points[1:] - points[0]).min())
     proportional, integral = loop_gains(carrier_bandwidth)
     settings = np.empty(1, SETTINGS)
-    settings["bits"] = scheme.bits_per_symbol
+    settings["bits"] = scheme.decision_bits
     settings["rule"] = RULES.index(rule)
     settings["step"] = step
     settings["modulus"] = np.mean(np.abs(points) ** 4)
     # PSK decisions are sound enough from the start. QAM's errors, with the eye closed, are spread
     # evenly over a square of this spacing, and so have a power of spacing^2 / 6. The eye counts as
     # open below two thirds of that.
-    settings["open_error"] = spacing**2 / 9 if scheme.bits_per_symbol > 3 else math.inf
+    settings["open_error"] = spacing**2 / 9 if scheme.decision_bits > 3 else math.inf
     settings["phase_gain"] = proportional
     settings["frequency_gain"] = integral
     settings["sweep_gain"] = _SWEEP_SHARE * integral**1.5

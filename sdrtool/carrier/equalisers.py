@@ -4,14 +4,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices
+from sdrtool.arrays import Array, Floats
 from sdrtool.burst.waveform import Signal
 from sdrtool.carrier.adaptive import EqualiserConfig, lock_settings
 from sdrtool.carrier.channel_estimation import estimate_t2_channel
 from sdrtool.carrier.config import CarrierConfig
 from sdrtool.carrier.matched_filter import CarrierBursts, MatchedFilter
 from sdrtool.carrier.tracking import Locked
-from sdrtool.dsp.constellations import SCHEMES_BY_NUMBER
+from sdrtool.dsp.constellations import OWN_SCHEME, SCHEMES_BY_NUMBER, Scheme
+from sdrtool.frames.header import Headers
 from sdrtool.kernels.lock import MAX_TAPS, RULES, AdaptiveFilters, adapt_rows
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.tracking import CHANNEL_TAPS, LEAD_SYMBOLS, KnownSymbols, track_and_equalise
@@ -61,7 +62,7 @@ def equalise_linearly(
     y: Signal,
     bursts: CarrierBursts,
     known: KnownSymbols,
-    schemes: Indices,
+    headers: Headers,
 ) -> Ragged:
     """A T/2-spaced adaptive filter: x = w^T z, and then w += step e conj(z).
 
@@ -70,7 +71,7 @@ def equalise_linearly(
     """
     counts = 2 * known.lengths + MAX_TAPS
     t2 = matched.sample(y, bursts, counts, per_symbol=2, first_symbol=-(equaliser.taps // 2) / 2)
-    settings = _settings_by_scheme(equaliser)[schemes]
+    settings = _settings_by_scheme(equaliser, headers.own.scheme)[headers.scheme]
     settings["rule"][known.bits_per_symbol == 0] = RULES.index("none")
     filters = AdaptiveFilters.untrained(len(bursts), equaliser.taps)
     training = settings.copy()
@@ -82,9 +83,10 @@ def equalise_linearly(
 
 
 @lru_cache
-def _settings_by_scheme(equaliser: EqualiserConfig) -> Array:
+def _settings_by_scheme(equaliser: EqualiserConfig, own: Scheme | None) -> Array:
     settings = []
-    for scheme in SCHEMES_BY_NUMBER:
+    for number, built_in in enumerate(SCHEMES_BY_NUMBER):
+        scheme = own if own and number == OWN_SCHEME else built_in
         step = equaliser.step or _STEPS.get(equaliser.rule, 0) / scheme.bits_per_symbol
         settings.append(lock_settings(scheme, equaliser.rule, step, _CARRIER_BANDWIDTH))
     return np.concatenate(settings)

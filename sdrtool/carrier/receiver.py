@@ -38,7 +38,7 @@ from sdrtool.dsp.constellations import QPSK
 from sdrtool.dsp.fir import shape_pulses
 from sdrtool.errors import counted
 from sdrtool.frames.batch import Reception
-from sdrtool.frames.header import BARE_SYMBOLS, Headers
+from sdrtool.frames.header import Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS, header_rows
 from sdrtool.kernels.offset import rotate_rows
 from sdrtool.kernels.ragged import Ragged
@@ -199,7 +199,7 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         """The header's own symbols too, and the payload's constellation if it has one."""
         lengths = self.config.burst_symbols(headers)
         training = self.config.insert_pilots(header_rows(headers, header_lengths(headers)))
-        bits = headers.bits_per_symbol * (headers.bit_format != BARE_SYMBOLS)
+        bits = headers.decision_bits
         return KnownSymbols(training, self.config.known_symbols(lengths), lengths, bits)
 
     # Which bursts get an equaliser.
@@ -225,7 +225,7 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
             return symbols
         chosen = selection(is_chosen)
         equalised = equalise_linearly(
-            self.equaliser, self._matched, y, bursts[chosen], known[chosen], headers.scheme[chosen]
+            self.equaliser, self._matched, y, bursts[chosen], known[chosen], headers[chosen]
         )
         return amended(symbols, chosen, equalised)
 

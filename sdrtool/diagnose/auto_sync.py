@@ -16,6 +16,7 @@ from sdrtool.dsp.constellations import QPSK
 from sdrtool.fec import CODES
 from sdrtool.frames.consumer import Listener
 from sdrtool.frames.header import HEADER_COPIES, Flag, Mcs
+from sdrtool.frames.own_coding import NO_OWN_CODING, OwnCoding
 from sdrtool.kernels.samples import copy_finite
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS, SignalMap
 
@@ -49,6 +50,10 @@ class AutoSync(Listener):
         self._released = 0
         self._to_skip = 0  # So much of the inner stage's output has already gone out.
         self._inner: Listener | None = None
+        self._own = NO_OWN_CODING
+
+    def use_own(self, own: OwnCoding) -> None:
+        self._own = own
 
     @cached_property
     def _recogniser(self) -> Recogniser:
@@ -107,6 +112,7 @@ class AutoSync(Listener):
     def _hand_over(self, recognition: Recognition) -> Iterator[Array]:
         inner = self._inner = self._builders[recognition.waveform]()
         self.adopt(inner)
+        inner.use_own(self._own)
         del self._recogniser  # This frees its samples.
         for name in sorted(set(self.traces) - set(self._trace_names.get(recognition.waveform, ()))):
             self.warn(

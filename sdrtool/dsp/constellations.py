@@ -24,6 +24,11 @@ class Scheme:
     bits_per_symbol: int
     differential: bool = False
 
+    @property
+    def decision_bits(self) -> int:
+        """What tells a kernel to decide on this constellation."""
+        return OWN_POINTS if self.name == OWN_NAME else self.bits_per_symbol
+
     @cached_property
     def points(self) -> Samples:
         """Indexed by label, a symbol's first bit being the label's highest."""
@@ -80,7 +85,7 @@ def _gray_positions(bits: int) -> Indices:
     return np.argsort(positions ^ positions >> 1)
 
 
-# A scheme's place here is its number in the frame header: add only at the end.
+# A scheme's place here is its number in the frame header, and never changes.
 SCHEMES = {
     scheme.name: scheme
     for scheme in (
@@ -98,9 +103,18 @@ BPSK = SCHEMES["bpsk"]
 QPSK = SCHEMES["qpsk"]
 
 # These, and the `schemes` of the functions below, go by a scheme's number.
-SCHEMES_BY_NUMBER = tuple(SCHEMES.values())
+# The last is the user's own, for which QPSK stands in where a table needs an entry.
+OWN_NAME = "own"
+SCHEMES_BY_NUMBER = (*SCHEMES.values(), Scheme(OWN_NAME, 2))
+OWN_SCHEME = 8
+MOST_OWN_BITS = 12
+OWN_POINTS = 9  # As a kernel's bits a symbol, this stands for it: see kernels/own_points.py.
 BITS_PER_SYMBOL = np.array([scheme.bits_per_symbol for scheme in SCHEMES_BY_NUMBER])
 IS_DIFFERENTIAL = np.array([int(scheme.differential) for scheme in SCHEMES_BY_NUMBER])
+
+
+def scheme_number(scheme: Scheme) -> int:
+    return OWN_SCHEME if scheme.name == OWN_NAME else SCHEMES_BY_NUMBER.index(scheme)
 
 
 def symbol_counts(bit_counts: Indices, schemes: Indices) -> Indices:

@@ -1,10 +1,11 @@
 """Error-correcting codes, by their `--fec` names."""
 
-from sdrtool.fec.code import Code, Uncoded
+from sdrtool.fec.code import Code, Uncoded, UnknownCode
 from sdrtool.fec.convolutional import Convolutional
 from sdrtool.fec.hamming import Hamming
 from sdrtool.fec.ldpc import Ldpc
 
+OWN_CODE = 9
 # The key is the code's number in the frame header, and never changes. The keys count up from 0.
 CODES_BY_NUMBER: dict[int, Code] = {
     0: Uncoded(),
@@ -16,5 +17,6 @@ CODES_BY_NUMBER: dict[int, Code] = {
     6: Ldpc("2/3"),
     7: Ldpc("3/4"),
     8: Ldpc("5/6"),
+    OWN_CODE: UnknownCode(),
 }
-CODES = {code.name: code for code in CODES_BY_NUMBER.values()}
+CODES = {code.name: code for number, code in CODES_BY_NUMBER.items() if number != OWN_CODE}

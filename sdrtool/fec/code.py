@@ -5,6 +5,8 @@ from typing import Protocol
 from sdrtool.arrays import Indices
 from sdrtool.kernels.ragged import Ragged
 
+MOST_OWN_CODED_BITS = (1 << 24) - 1  # The header counts them in three bytes.
+
 
 class Code(Protocol):
     """Codes whole frames, a row for each. Bits are a byte each."""
@@ -43,3 +45,10 @@ class Uncoded:
 
     def decode(self, condensed: Ragged, data_bits: Indices) -> Ragged:
         return condensed
+
+
+class UnknownCode(Uncoded):
+    """It stands for the user's own code, in a stage that has not been given it."""
+
+    name = "own"
+    is_soft = True

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, Mask, is_everything, pieces
+from sdrtool.arrays import Array, Indices, Mask, is_everything, pieces, selection_if_any
 from sdrtool.dsp import constellations
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.errors import SdrtoolError
@@ -18,7 +18,7 @@ from sdrtool.frames.header import BARE_SYMBOLS, Flag, Headers
 from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.stage import Report
-from sdrtool.table import Table
+from sdrtool.table import Table, amended
 
 _CACHED_BYTES = 1_600_000  # So many bytes of soft bits are decoded at once, to stay in the cache.
 
@@ -59,7 +59,7 @@ class Frames(Table):
 
     @classmethod
     def encode(cls, headers: Headers, bodies: Ragged) -> Frames:
-        return cls(headers, constellations.modulate(channel_bits(headers, bodies), headers.scheme))
+        return cls(headers, _modulate(channel_bits(headers, bodies), headers))
 
     @classmethod
     def cut_off(cls, headers: Headers, reception: Reception) -> Frames:
@@ -71,18 +71,56 @@ class Frames(Table):
     def soft_bits(self) -> Ragged:
         """Soft channel bits, in sent order. Those that pad the last symbol come last."""
         assert self.reliability is not None
-        return constellations.soft_bits(self.symbols, self.reliability, self.headers.scheme)
+        headers = self.headers
+        soft = constellations.soft_bits(self.symbols, self.reliability, headers.scheme)
+        soft = _with_own(soft, headers, lambda it: it.soft_bits, self.symbols, self.reliability)
+        if not headers.count_with(Flag.SOFT_BITS):
+            return soft
+        is_stated = headers.has(Flag.SOFT_BITS) & (self.reliability.lengths == soft.lengths)
+        if (stated := selection_if_any(is_stated)) is None:
+            return soft
+        sizes = self.reliability[stated].packed()
+        signs = 1 - 2 * self.hard_bits()[stated].flat().astype(np.float32)
+        return amended(soft, stated, sizes.like(signs * sizes.values))
 
     def hard_bits(self) -> Ragged:
         """The signs of those."""
-        return constellations.hard_bits(self.symbols, self.headers.scheme)
+        bits = constellations.hard_bits(self.symbols, self.headers.scheme)
+        return _with_own(bits, self.headers, lambda it: it.hard_bits, self.symbols)
+
+    def nearest(self) -> Ragged:
+        """The nearest point to each symbol."""
+        points = constellations.nearest(self.symbols, self.headers.scheme)
+        return _with_own(points, self.headers, lambda it: it.nearest, self.symbols)
+
+    def symbol_reliability(self) -> Ragged:
+        """1 / noise variance for every symbol. Frames that hold soft bits have only its mean."""
+        assert self.reliability is not None and self.reception is not None
+        reliability = self.reliability
+        if (soft := selection_if_any(self.headers.has(Flag.SOFT_BITS))) is not None:
+            esn0 = 10 ** (self.reception.esn0_db[soft, None].clip(-300, 300) / 10)
+            reliability = amended(reliability, soft, Ragged.of_rows(esn0.astype(np.float32)))
+        return reliability.tiled(self.symbols.lengths)
+
+    def with_soft_bits(self, soft: Ragged) -> Frames:
+        """These frames, holding such soft bits as `soft_bits` gives in place of their own."""
+        headers = self.headers.replace(flags=self.headers.flags | Flag.SOFT_BITS)
+        soft = soft.packed()
+        symbols = _modulate(soft.like((soft.values < 0).view(np.uint8)), headers)
+        symbols = symbols.part(0, self.symbols.lengths)
+        return Frames(headers, symbols, soft.like(np.abs(soft.values)), self.reception)
 
     def decode(self) -> tuple[Ragged, Mask]:
-        """Each frame's body followed by its CRC, and which pass. A cut-off one is zeros."""
+        """Each frame's body followed by its CRC, and which pass.
+
+        One that is cut off is zeros, as is one whose own code or constellation was not given.
+        """
         headers = self.headers
         checked = Ragged.zeros(headers.body_bytes + CRC_BYTES, np.uint8)
         passed = np.zeros(len(self), bool)
         is_whole = ~headers.has(Flag.CUT)
+        if headers.have_own_coding():
+            is_whole &= ~(headers.lacks_scheme | headers.lacks_code)
         for bit_format, code, group in headers.by_code():
             alike = np.arange(len(self))[group][is_whole[group]]
             sizes = headers.coded_bits[alike] * (4 if code.is_soft else 1)
@@ -109,7 +147,12 @@ class Frames(Table):
         """
         if np.any(self.headers.bit_format == BARE_SYMBOLS):
             raise SdrtoolError("--scheme: these frames hold bare symbols, which have no bits")
-        changes = self.headers.scheme != constellations.SCHEMES_BY_NUMBER.index(scheme)
+        changes = self.headers.scheme != constellations.scheme_number(scheme)
+        changes |= self.headers.bits_per_symbol != scheme.bits_per_symbol
+        if np.any(changes & (self.headers.own_bits > 0)):
+            raise SdrtoolError(
+                "--scheme: frames can't be changed from the user's own constellation"
+            )
         is_foreign = self.headers.is_foreign
         kept, native, foreign = map(
             np.flatnonzero, (~changes, changes & ~is_foreign, changes & is_foreign)
@@ -125,7 +168,7 @@ class Frames(Table):
     def _regrouped(self, scheme: Scheme) -> Frames:
         headers = self.headers.with_scheme(scheme)
         bits = self.hard_bits().part(0, headers.coded_bits)
-        return Frames(headers, constellations.modulate(bits, headers.scheme))
+        return Frames(headers, _modulate(bits, headers))
 
     def _recoded(self, scheme: Scheme) -> tuple[Frames, Mask]:
         for bit_format, code, _ in self.headers.by_code():
@@ -172,6 +215,28 @@ def in_order(parts: list[tuple[Indices, Frames]]) -> Frames:
         return parts[0][1]
     places = np.concatenate([places for places, _ in parts])
     return Frames.concatenate([frames for _, frames in parts])[np.argsort(places)]
+
+
+def _modulate(bits: Ragged, headers: Headers) -> Ragged:
+    symbols = constellations.modulate(bits, headers.scheme)
+    return _with_own(symbols, headers, lambda it: it.modulate, bits)
+
+
+def _with_own(
+    results: Ragged,
+    headers: Headers,
+    method_of: Callable[[Scheme], Callable[..., Array]],
+    *arguments: Ragged,
+) -> Ragged:
+    """The results, with those of frames in the user's own constellation made by its method."""
+    if headers.own.scheme is None or (own := headers.in_own_scheme()) is None:
+        return results
+    method = method_of(headers.own.scheme)
+    rows = [
+        Ragged.of_rows(method(*(it.row(row)[None] for it in arguments)))
+        for row in np.arange(len(headers))[own]
+    ]
+    return amended(results, own, Ragged.concatenate(rows))
 
 
 def _coding(headers: Headers, code: Code) -> Coding:

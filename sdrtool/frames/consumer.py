@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Iterator
 from typing import Protocol
 
-from sdrtool.arrays import Array, Mask, Samples
-from sdrtool.errors import counted
+from sdrtool.arrays import Array, Mask, Samples, selection
+from sdrtool.errors import SdrtoolError, counted
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.evm import measured_reception
+from sdrtool.frames.header import Headers
+from sdrtool.frames.own_coding import OwnCoding
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS, Stage
 
 
@@ -19,6 +21,9 @@ class Listener(Stage):
     def frames_found(self) -> int:
         """How many valid headers it has seen."""
         raise NotImplementedError
+
+    def use_own(self, own: OwnCoding) -> None:
+        """Take the user's own code and constellation, before any input, if it has a use for them."""
 
     def why_nothing(self) -> str | None:
         """The likely reason that it found no frame, if it has one of its own."""
@@ -42,6 +47,9 @@ class FrameReader(Protocol):
     @property
     def frames_found(self) -> int: ...
 
+    def use_own(self, own: OwnCoding) -> None:
+        """The headers of the frames that it gives will carry this."""
+
     def intake(self) -> Samples:
         """Memory for the next block. One that is read into it is not copied."""
 
@@ -63,6 +71,30 @@ class FrameConsumer(Listener):
     def __init__(self, reader: FrameReader) -> None:
         self._reader = reader
         self.block_items = reader.block_items
+        self._has_judged_frames = False
+        self._unreadable_frames = 0
+
+    def use_own(self, own: OwnCoding) -> None:
+        self._reader.use_own(own)
+
+    def readable(self, frames: Frames, decodes: bool = True) -> Frames:
+        """Those that need no own constellation, or code if it `decodes`, that was not given.
+
+        If the stream begins with one that does, an option was forgotten. Later ones are skipped.
+        """
+        is_first = not self._has_judged_frames
+        self._has_judged_frames |= len(frames) > 0
+        headers = frames.headers
+        if not headers.have_own_coding():
+            return frames
+        lacks = headers.lacks_scheme | (headers.lacks_code & decodes)
+        if lacks.any():
+            if is_first and lacks[0]:
+                raise SdrtoolError(what_is_missing(headers[:1], decodes))
+            if not self._unreadable_frames:
+                self.warn(f"skipped: {what_is_missing(headers[lacks][:1], decodes)}")
+            self._unreadable_frames += int(lacks.sum())
+        return frames[selection(~lacks)]
 
     def consume(self, frames: Frames) -> Iterable[Array]:
         """The output for a batch, which must not be kept."""
@@ -92,6 +124,24 @@ class FrameConsumer(Listener):
             if self.finished:
                 return
             yield from self.consume(frames)
+
+
+def what_is_missing(header: Headers, decodes: bool) -> str:
+    """What to tell the user of one frame that can't be read without their own options."""
+    own = header.own
+    needs = {}
+    if header.lacks_scheme[0]:
+        given = f", not {own.scheme.points.size}" if own.scheme else ""
+        points = 1 << int(header.own_bits[0])
+        needs["--scheme FILE"] = f"constellation of {points} points{given}"
+    if decodes and header.lacks_code[0]:
+        given = f", not {own.code.coded_bits(header.data_bits)[0]}" if own.code else ""
+        lengths = f"{header.data_bits[0]} bits to {header.coded_bits[0]}{given}"
+        needs["--fec FILE.py:NAME"] = f"code ({lengths})"
+    return (
+        f"these frames have their sender's own {' and '.join(needs.values())}: "
+        f"give the same {' and '.join(needs)} here"
+    )
 
 
 def count_frames(whole: int, cut_off: int) -> str:

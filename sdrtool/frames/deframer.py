@@ -50,7 +50,7 @@ class Deframer(FrameConsumer):
                 return
             if is_foreign[run.start] or self._config.pcap:
                 yield self._take_datagrams(frames[run])
-            elif len(wanted := self._with_wanted_id(frames[run])):
+            elif len(wanted := self.readable(self._with_wanted_id(frames[run]))):
                 yield from self._in_blocks(self._sort(wanted))
 
     @property
@@ -68,6 +68,7 @@ class Deframer(FrameConsumer):
         tally = self._sorter.tally
         received = tally.messages or self._datagrams.good
         self.data_missing = not received or tally.whole_messages < tally.messages
+        self.data_missing |= self._unreadable_frames > 0
 
     def summary(self) -> str:
         tally = self._sorter.tally
@@ -89,7 +90,7 @@ class Deframer(FrameConsumer):
     def _with_wanted_id(self, frames: Frames) -> Frames:
         if self._config.message_id is None:
             return frames
-        is_wanted = frames.headers.id == self._config.message_id
+        is_wanted = frames.headers.have_id(self._config.message_id)
         if not is_wanted.all():
             self._other_id = int(frames.headers.id[~is_wanted][-1])
         return frames[selection(is_wanted)]

@@ -7,7 +7,6 @@ from typing import Literal
 import numpy as np
 
 from sdrtool.arrays import Array, leading_true
-from sdrtool.dsp.constellations import nearest
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.consumer import FrameConsumer, FrameReader, count_frames
@@ -26,6 +25,7 @@ class Demodulator(FrameConsumer):
         self.output_format = {"bits": "ru8", "llr": "rf32"}.get(output)
 
     def consume(self, frames: Frames) -> Iterator[Array]:
+        frames = self.readable(frames, decodes=False)
         usable = leading_true(frames.headers.bit_format != BARE_SYMBOLS)
         yield self._decide(frames[:usable])
         if usable < len(frames):
@@ -40,9 +40,11 @@ class Demodulator(FrameConsumer):
         is_cut = headers.has(Flag.CUT)
         self._cut_frames += int(np.count_nonzero(is_cut))
         if self._output == "frames":
-            return write_frames(replace(frames, symbols=nearest(frames.symbols, headers.scheme)))
+            return write_frames(replace(frames, symbols=frames.nearest()))
         soft = frames.soft_bits().part(0, headers.coded_bits * ~is_cut).flat()
         return soft if self._output == "llr" else (soft < 0).view(np.uint8)
 
     def summary(self) -> str:
-        return count_frames(self.frames_found - self._cut_frames, self._cut_frames)
+        return count_frames(
+            self.frames_found - self._cut_frames - self._unreadable_frames, self._cut_frames
+        )

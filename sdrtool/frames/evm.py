@@ -10,10 +10,10 @@ from __future__ import annotations
 import numpy as np
 
 from sdrtool.arrays import Array, Mask, constant, decibels, selection_if_any
-from sdrtool.dsp.constellations import IS_DIFFERENTIAL, SCHEMES_BY_NUMBER
+from sdrtool.dsp.constellations import IS_DIFFERENTIAL, OWN_SCHEME, SCHEMES_BY_NUMBER
 from sdrtool.frames.batch import Frames, Reception
 from sdrtool.frames.framer import pattern_payloads
-from sdrtool.frames.header import BARE_SYMBOLS, Flag, Headers
+from sdrtool.frames.header import Flag, Headers
 from sdrtool.kernels.evm import distances_from_nearest, distances_from_sent
 
 _LEAST_POWER = constant(1e-12)  # It keeps the logarithm of no error finite.
@@ -23,21 +23,31 @@ _MOST_EVM_DB = 120
 _DECIDABLE_SHARE = 0.45
 _SPACINGS = np.array([np.abs(it.points[1:] - it.points[0]).min() for it in SCHEMES_BY_NUMBER])
 _DECIDABLE_POWERS = ((_DECIDABLE_SHARE * _SPACINGS) ** 2).astype(np.float32)
+_DECIDABLE_POWERS[OWN_SCHEME] = -1  # Its spacing may be anything.
 
 
 def is_sent_known(headers: Headers) -> Mask:
     """Test frames are, but a differential receiver may settle on any rotation of them."""
-    return headers.has(Flag.TEST) & (IS_DIFFERENTIAL[headers.scheme] == 0)
+    is_coherent = IS_DIFFERENTIAL[headers.scheme] == 0
+    return headers.has(Flag.TEST) & is_coherent & ~(headers.lacks_scheme | headers.lacks_code)
+
+
+def is_evm_estimated(headers: Headers) -> Mask:
+    """Symbols of no known constellation have no error vectors, and nor have soft bits."""
+    return (headers.decision_bits == 0) | headers.has(Flag.SOFT_BITS)
 
 
 def squared_evms(frames: Frames) -> Array:
-    """For each frame. Bare symbols have no ideal points, so they get their receiver's estimate."""
+    """For each frame. Those that have no error vectors get their receiver's estimate."""
     headers = frames.headers
-    errors, largest = distances_from_nearest(frames.symbols, headers.bits_per_symbol)
+    bits = headers.decision_bits
+    with headers.own.in_force():
+        errors, largest = distances_from_nearest(frames.symbols, np.maximum(bits, 1))
     is_doubtful = largest > _DECIDABLE_POWERS[headers.scheme]
-    if not np.count_nonzero(is_doubtful) and BARE_SYMBOLS not in headers.bit_format.tolist():
+    is_plain = 0 not in bits.tolist() and not headers.count_with(Flag.SOFT_BITS)
+    if is_plain and not np.count_nonzero(is_doubtful):
         return errors
-    is_estimated = (headers.bit_format == BARE_SYMBOLS) | (frames.symbols.lengths == 0)
+    is_estimated = is_evm_estimated(headers) | (frames.symbols.lengths == 0)
     if (
         which := selection_if_any(is_doubtful & is_sent_known(headers) & ~is_estimated)
     ) is not None:

@@ -26,7 +26,7 @@ _CODE = Convolutional()
 def header_symbols(headers: Headers, symbol_count: int) -> Samples:
     """The first `symbol_count` symbols of each header's endless run of copies, a row for each."""
     symbols = np.empty((len(headers), symbol_count), np.complex64)
-    _encoder(symbol_count.bit_length()).encode(headers.table, Ragged.of_rows(symbols))
+    _encoder(symbol_count.bit_length()).encode(headers.sent_fields(), Ragged.of_rows(symbols))
     return symbols
 
 
@@ -34,7 +34,7 @@ def header_rows(headers: Headers, symbol_counts: Indices) -> Ragged:
     """The same, with a number of symbols for each header."""
     symbols = Ragged.empty(symbol_counts, np.complex64)
     longest = max(symbol_counts.tolist(), default=0)
-    _encoder(longest.bit_length()).encode(headers.table, symbols)
+    _encoder(longest.bit_length()).encode(headers.sent_fields(), symbols)
     return symbols
 
 

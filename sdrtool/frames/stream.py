@@ -60,10 +60,13 @@ def _trailers(frames: Frames) -> list[Ragged]:
     return [Ragged.of_rows(fixed), frames.reliability]
 
 
-def trailer_lengths(prefixes: Samples, payload_symbols: Indices) -> Indices:
+def trailer_lengths(prefixes: Samples, headers: Headers) -> Indices:
     """The length in samples that each row of two samples announces, or 0 if it is no trailer's."""
     magic, _, length, _ = prefixes.view(np.float32).T
-    longest = (_MAX_FIXED_FLOATS + payload_symbols) // 2 + 1
+    reliabilities = headers.payload_symbols
+    if headers.count_with(Flag.SOFT_BITS):
+        reliabilities = reliabilities * headers.bits_per_symbol ** headers.has(Flag.SOFT_BITS)
+    longest = (_MAX_FIXED_FLOATS + reliabilities) // 2 + 1
     is_sound = (magic == _TRAILER_MAGIC) & (2 * length > FIXED_FLOATS) & (length <= longest)
     return np.where(is_sound, length, 0).astype(np.int64)
 

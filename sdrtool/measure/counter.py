@@ -67,7 +67,7 @@ class ErrorCounter(FrameConsumer):
         self._unchecked_format = NATIVE
 
     def consume(self, frames: Frames) -> tuple[()]:
-        frames = frames[selection(self._are_candidates(frames.headers))]
+        frames = self.readable(frames[selection(self._are_candidates(frames.headers))])
         if len(frames):
             received, passed = frames.decode()
             originals, is_known = self._originals(frames.headers, received, passed)
@@ -125,9 +125,9 @@ class ErrorCounter(FrameConsumer):
         is_checkable = may_be_test | (self._file is not None)
         self._note_unchecked(headers, ~is_checkable)
         # Frames of another ID need not be decoded.
-        is_other = is_checkable & ~headers.is_foreign & (headers.id != self._id)
         if self._id is None:
             return is_checkable
+        is_other = is_checkable & ~headers.is_foreign & ~headers.have_id(self._id)
         self._of_other_ids += int(np.count_nonzero(is_other))
         return is_checkable & ~is_other
 
@@ -154,7 +154,7 @@ class ErrorCounter(FrameConsumer):
         has_id = is_known & ~is_anonymous & (originals.bit_format != WIFI)
         if self._id is None and has_id.any():
             self._id = int(originals.id[has_id][0])
-        is_other = has_id & (originals.id != self._id)
+        is_other = has_id & ~originals.have_id(self._id or 0)
         self._of_other_ids += int(np.count_nonzero(is_other))
         return is_known & ~is_other
 

@@ -312,7 +312,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
             bursts, cells.values.reshape(count, -1), reliability.values.reshape(count, -1), attempt
         )
         self._evidence.is_needless |= len(result.headers) > 0
-        payloads = self.segmenter.first_piece(result.headers)
+        payloads = self.segmenter.first_piece(result.headers.given(self.own))
         segments = amended(bursts.segments, selection(result.is_found), payloads)
         bursts = bursts.replace(segments=segments)
         return HeaderTry(bursts, result.is_found, result.headers, result.is_final, result.unknown)

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from sdrtool.arrays import NEVER, Array, Indices
-from sdrtool.dsp.constellations import BITS_PER_SYMBOL
+from sdrtool.dsp.constellations import BITS_PER_SYMBOL, OWN_POINTS, OWN_SCHEME
 from sdrtool.fec import CODES_BY_NUMBER
 from sdrtool.frames.header import BARE_SYMBOLS, BIT_FORMATS, Headers
 from sdrtool.kernels.ofdm_records import KNOWN, PILOTS_ONLY, Segments
@@ -85,6 +85,9 @@ class Segmenter:
         pieces["data_left"] = data_left - n_data
         if not self._standard.fills_last_symbol:
             pieces["n_decided"] = n_data
+        if (own := headers.in_own_scheme()) is not None:
+            pieces["bits"][own] = OWN_POINTS
+            pieces["n_decided"][own] = n_data[own]  # QPSK completes its last symbol.
         return Segments(pieces)
 
 
@@ -116,4 +119,7 @@ def _payload_templates(standard: Standard) -> Array:
     # The user's own symbols cannot be decided, and no SNR is known to be enough for them.
     templates["bits"][BARE_SYMBOLS] = PILOTS_ONLY
     templates["ample_snr"][BARE_SYMBOLS] = np.inf
+    # Nor can a constellation of their own, unless the receiver has been given it.
+    templates["bits"][..., OWN_SCHEME] = PILOTS_ONLY
+    templates["ample_snr"][..., OWN_SCHEME] = np.inf
     return templates

@@ -16,7 +16,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrtool.arrays import Floats, Samples, power
-from sdrtool.dsp.constellations import QPSK, Scheme
+from sdrtool.dsp.constellations import OWN_POINTS, QPSK, Scheme
 from sdrtool.kernels.despread import CarrierPhase, Combined, RakeLoops, rake
 from sdrtool.kernels.offset import rotate_rows
 from sdrtool.kernels.ragged import Ragged
@@ -24,7 +24,7 @@ from sdrtool.kernels.samples import match_rows
 from sdrtool.spread.channel_estimation import ChannelEstimate
 
 # The carrier loop is as wide as this phase variance allows, by bits a symbol. Each costs 0.1 dB.
-_JITTER_RAD2 = {1: 4e-3, 2: 1.5e-3, 3: 4e-4, 4: 3e-4, 6: 7e-5, 8: 2e-5}
+_JITTER_RAD2 = {1: 4e-3, 2: 1.5e-3, 3: 4e-4, 4: 3e-4, 6: 7e-5, 8: 2e-5, OWN_POINTS: 3e-4}
 # The carrier loop's natural frequency lies between these, in radians a symbol.
 _NARROWEST_RAD = 5e-4
 _WIDEST_RAD = 0.05
@@ -38,7 +38,7 @@ _FAST_TRACKERS = (
 )
 # A faster tracker must have this share of the prediction error at most, by bits a symbol. Among
 # many points it would fit the noise too.
-_WORTHWHILE_SHARE = {1: 0.985, 2: 0.985, 3: 0.95, 4: 0.9, 6: 0.9, 8: 0.9}
+_WORTHWHILE_SHARE = {1: 0.985, 2: 0.985, 3: 0.95, 4: 0.9, 6: 0.9, 8: 0.9, OWN_POINTS: 0.9}
 _FIRST_GAIN_SYMBOLS = 8  # A fast tracker starts from the mean gain of so many.
 # A fast tracker begins to pay where errors summed over so many symbols have twice the power of
 # white ones. With so many blocks, it is then missed one time in twenty.
@@ -96,7 +96,7 @@ def combine_tracked(
     fingers: Samples, known: Samples, channel: ChannelEstimate, scheme: Scheme
 ) -> tuple[Samples, Floats]:
     """The symbols and their reliabilities, from the tracker that predicts the fingers best."""
-    bits = scheme.bits_per_symbol
+    bits = scheme.decision_bits
     static = _track_static(fingers, channel, bits) if channel.is_static else None
     if static and _leaves_only_noise(static, fingers.shape[1], scheme):
         return static.symbols, static.reliability

@@ -24,9 +24,8 @@ from sdrtool.burst.waveform import (
     Signal,
     Waveform,
 )
-from sdrtool.dsp.constellations import SCHEMES_BY_NUMBER
 from sdrtool.errors import counted
-from sdrtool.frames.header import BARE_SYMBOLS, Headers, crcs_pass
+from sdrtool.frames.header import Headers, crcs_pass
 from sdrtool.frames.header_code import COPY_SYMBOLS, decode_headers
 from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
@@ -246,10 +245,10 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
 
     def _demodulate_one(self, track: DespreadBurst, known: Samples, header: Headers) -> _Payload:
         """Channel estimation again, with the header as a second preamble, and then the RAKE."""
-        scheme = SCHEMES_BY_NUMBER[header.scheme[0]]
+        scheme = header.mcs(0).scheme
         fingers = track.rake_input(known.size + int(header.payload_symbols[0]))
         channel = estimate_channel(fingers, known)
-        if header.bit_format[0] == BARE_SYMBOLS:  # These have no constellation to decide on.
+        if not header.decision_bits[0]:  # These have no constellation to decide on.
             symbols = rake.combine_untracked(fingers, channel)
             reliability = np.full(symbols.size, channel.esn0, np.float32)
         else:

@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 
 from sdrtool.frames.batch import Frames
-from sdrtool.frames.evm import is_sent_known, squared_evms
+from sdrtool.frames.evm import is_evm_estimated, is_sent_known, squared_evms
 from sdrtool.frames.framer import pattern_payloads
-from sdrtool.frames.header import BARE_SYMBOLS, Headers
+from sdrtool.frames.header import Headers
 from sdrtool.kernels.bits import count_differences
 from sdrtool.kernels.ragged import Ragged
 
@@ -31,7 +31,7 @@ class ErrorVectors:
 
     def add(self, frames: Frames) -> None:
         headers = frames.headers
-        is_decided = ~is_sent_known(headers) & (headers.bit_format != BARE_SYMBOLS)
+        is_decided = ~is_sent_known(headers) & ~is_evm_estimated(headers)
         self.used_decisions |= bool(is_decided.any())
         self.symbols += int(frames.symbols.lengths.sum())
         self.energy += float(squared_evms(frames) @ frames.symbols.lengths)

@@ -119,6 +119,7 @@ class FrameMeter:
         self._last_frame = (int(headers.id[-1]), int(headers.seq[-1]))
 
     def _count_errors(self, frames: Frames) -> None:
+        frames = frames[~(frames.headers.lacks_scheme | frames.headers.lacks_code)]
         decoded, crc_ok = frames.decode()
         self._wrong_frames += int(np.count_nonzero(~crc_ok))
         is_test = frames.headers.has(Flag.TEST)
