@@ -1,6 +1,9 @@
 """`ber`: comparing received frames with what was sent."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,16 +13,27 @@ from sdrtool.errors import SdrtoolError, counted
 from sdrtool.fec import CODES_BY_NUMBER
 from sdrtool.frames.batch import Frames, channel_bits
 from sdrtool.frames.consumer import FrameConsumer, FrameReader
+from sdrtool.frames.evm import measured_reception
 from sdrtool.frames.framer import pattern_payloads
 from sdrtool.frames.header import BARE_SYMBOLS, BIT_FORMATS, NATIVE, WIFI, Flag, Headers
 from sdrtool.frozen import frozen
 from sdrtool.kernels.bits import count_differences
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.measure.reference import SentFile
-from sdrtool.measure.results import Result, common_name, complete
+from sdrtool.measure.results import GOODPUT_KEY, Result, common_name, complete
 from sdrtool.measure.table import as_json, as_table, one_line
-from sdrtool.measure.tally import ErrorTally, FadeTally, FailureTally, SentTally, SnrTally
+from sdrtool.measure.tally import (
+    ErrorTally,
+    FadeTally,
+    FailureTally,
+    SentTally,
+    SnrTally,
+    SymbolTally,
+)
 from sdrtool.measure.unmarked import MIN_PAYLOAD_BYTES, PatternFinder
+
+if TYPE_CHECKING:
+    from sdrtool.measure.limits import Limits
 
 _UNCODED = 0  # This is the number of the code `none`.
 _ONE_FRAME_ONLY = (
@@ -34,6 +48,7 @@ class BerConfig:
     frames_sent: int | None
     message_id: int | None  # If it is None, that of the first frame that can be checked counts.
     reference: str | None
+    limits: Limits | None = None
 
 
 class ErrorCounter(FrameConsumer):
@@ -55,6 +70,7 @@ class ErrorCounter(FrameConsumer):
         self._snr = SnrTally()
         self._esn0 = SnrTally()
         self._ebn0 = SnrTally()
+        self._symbols = SymbolTally()
         self._frame_errors = 0
         # These count the channel bits, before the decoder.
         self._raw_bits = 0
@@ -62,6 +78,7 @@ class ErrorCounter(FrameConsumer):
         self._scheme: str | None = None
         self._fec: str | None = None
         self._has_ended = False
+        self._awaits_last_frame = False
         self._of_other_ids = 0
         self._unchecked = 0
         self._unchecked_format = NATIVE
@@ -86,6 +103,9 @@ class ErrorCounter(FrameConsumer):
         if stated is not None and stated < self._errors.frames:
             self.warn(f"--frames is {stated}, but {self._errors.frames} came, so it is ignored")
         result = self.result()
+        if limits := self._config.limits:
+            is_stated = stated is not None and stated >= self._errors.frames
+            limits.judge(self, result, lacks_end=self._awaits_last_frame and not is_stated)
         if self._config.json:
             text = as_json(result)
         else:
@@ -107,6 +127,8 @@ class ErrorCounter(FrameConsumer):
             "measured_snr_db": self._snr.mean_db,
             "measured_ebn0_db": self._ebn0.mean_db,
             "frames_per_fade": self._fades.frames_per_fade if self._snr.is_fading else None,
+            "evm_db": self._symbols.evm_db,
+            GOODPUT_KEY: self._symbols.goodput_bits_per_symbol(sent),
         }
         failure_variance = self._failures.dependent_variance(sent)
         return complete(known, self._errors.dependent_variance(), failure_variance)
@@ -166,6 +188,10 @@ class ErrorCounter(FrameConsumer):
     def _count(self, frames: Frames, originals: Headers, received: Ragged, passed: Mask) -> None:
         assert frames.reception is not None
         places = self._sent.add(originals.seq, frames.reception.start, originals.has(Flag.LAST))
+        # Foreign frames have no last one, and a listener may leave a repeating sender anywhere.
+        latest_flags = int(originals.flags[-1])
+        is_open = not latest_flags & (Flag.LAST | Flag.REPEATED)
+        self._awaits_last_frame = is_open and originals.bit_format[-1] == NATIVE
         self._note_names(originals)
         is_whole = ~originals.has(Flag.CUT)
         if is_whole.any():
@@ -193,6 +219,8 @@ class ErrorCounter(FrameConsumer):
         is_good = passed & (errors == 0)
         self._frame_errors += int(np.count_nonzero(~is_good))
         self._count_raw_errors(frames, sent, errors)
+        good_bits = 8 * headers.payload_bytes * is_good
+        self._symbols.add(frames.symbols.lengths, good_bits, measured_reception(frames).evm_db)
         assert frames.reception is not None
         self._snr.add(frames.reception.snr_db)
         self._fades.add(frames.reception.snr_db)
