@@ -16,6 +16,7 @@ from sdrtool.dsp.constellations import Scheme
 from sdrtool.kernels.channel import gaussian
 from sdrtool.kernels.evm import distances_from_nearest
 from sdrtool.kernels.mapping import phase_steps
+from sdrtool.kernels.own_points import deciding_on
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import match_rows
 
@@ -35,7 +36,7 @@ class BlindNoiseEstimator:
 
     def __init__(self, scheme: Scheme) -> None:
         self._scheme = scheme
-        self._is_psk = scheme.bits_per_symbol <= _MOST_PSK_BITS
+        self._is_psk = scheme.decision_bits <= _MOST_PSK_BITS
         self._latest = Windows(np.float64, before=_POOLED_RUNS - 1, after=0)
 
     def weighted(self, runs: Samples) -> tuple[Samples, Floats]:
@@ -65,7 +66,8 @@ class BlindNoiseEstimator:
         rows = Ragged.of_rows(runs)
         if scheme.differential:
             rows = phase_steps(rows, Ragged.single(scheme.points))
-        means, _ = distances_from_nearest(rows, np.full(len(rows), scheme.bits_per_symbol))
+        with deciding_on(scheme.points):
+            means, _ = distances_from_nearest(rows, np.full(len(rows), scheme.decision_bits))
         return means + _LEAST_NOISE**2
 
     def _pooled(self, distances: Array, run_symbols: int) -> Array:

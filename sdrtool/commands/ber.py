@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAME_REPORT, MEASURING, Manual, StageCommand
+from sdrtool.options.own_coding import DECODER_OPTIONS, decoder_input, with_own_coding
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import JSON, MESSAGE_IDS
 from sdrtool.options.values import FLAG, PATH, integer, number
@@ -64,18 +65,19 @@ def build(settings: Settings) -> Stage:
     if settings[BARE]:
         from sdrtool.measure.pattern import PatternCounter, read_pattern
 
+        settings.refuse(*DECODER_OPTIONS, because="is for frames, and --bare takes plain bits")
         if not settings[REFERENCE]:
             raise SdrtoolError("--bare needs --reference, the file that holds the pattern")
         return PatternCounter(read_pattern(settings[REFERENCE]), settings[JSON], _limits(settings))
 
-    from sdrtool.burst.plain_frames import frame_reader
     from sdrtool.diagnose.guard import Guarded
     from sdrtool.measure.counter import BerConfig, ErrorCounter
 
     config = BerConfig(
         settings[JSON], settings[FRAMES], settings[ID], settings[REFERENCE], _limits(settings)
     )
-    return Guarded(ErrorCounter(frame_reader(), config), COMMAND.name, settings)
+    counter = ErrorCounter(decoder_input(settings), config)
+    return Guarded(with_own_coding(counter, settings), COMMAND.name, settings)
 
 
 def _limits(settings: Settings) -> Limits | None:
@@ -89,7 +91,7 @@ def _limits(settings: Settings) -> Limits | None:
 COMMAND = StageCommand(
     name="ber",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES),
-    options=(JSON, FRAMES, ID, REFERENCE, BARE, MAX_BER, MAX_FER),
+    options=(JSON, FRAMES, ID, REFERENCE, BARE, MAX_BER, MAX_FER, *DECODER_OPTIONS),
     build=build,
     report=FRAME_REPORT,
 )

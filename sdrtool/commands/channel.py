@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from sdrtool.options.channel import OPTIONS, read_channel, read_noise
 from sdrtool.options.command import MEASURING, Manual, StageCommand
 from sdrtool.options.links import WAVEFORM_TABLES
+from sdrtool.options.own_coding import without_own_coding
 from sdrtool.options.settings import Settings
 from sdrtool.options.waveforms import candidate_waveforms, waveform_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
@@ -66,6 +67,7 @@ def _waveforms(settings: Settings) -> Callable[[], list[AnyWaveform]]:
     """What the input may be. The usual candidates are slow to load, and often not needed."""
     if own := own_waveform(settings, WAVEFORM_OPTIONS):
         return lambda: [own]
+    settings = without_own_coding(settings)  # The headers tell all that it needs of those.
     names = [option.name for option in WAVEFORM_OPTIONS if settings.is_given(option)]
     if not names:
         return partial(candidate_waveforms, settings)

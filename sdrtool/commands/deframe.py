@@ -3,6 +3,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from sdrtool.options.command import FRAME_REPORT, FRAMING, Manual, StageCommand
+from sdrtool.options.own_coding import DECODER_OPTIONS, decoder_input, with_own_coding
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import MESSAGE_IDS
 from sdrtool.options.values import FLAG, integer
@@ -30,6 +31,12 @@ _EXAMPLES = [
         "Stop a repeating sender once the message is whole",
         "echo hello | sdrtool frame --repeat forever | sdrtool deframe --once",
     ),
+    (
+        "Decode soft bits that have been through a program of your own",
+        "echo hello | sdrtool frame -o frames.cf32\n"
+        "sdrtool demod --llr -i frames.cf32 -o soft.f32\n"
+        "sdrtool deframe --llr soft.f32 -i frames.cf32",
+    ),
 ]
 
 
@@ -46,7 +53,6 @@ KEEP_BAD = Option("keep-bad", FLAG, False, "With --pcap, keep frames that fail t
 
 
 def build(settings: Settings) -> Stage:
-    from sdrtool.burst.plain_frames import frame_reader
     from sdrtool.diagnose.guard import Guarded
     from sdrtool.frames.deframer import DeframeConfig, Deframer
 
@@ -60,13 +66,14 @@ def build(settings: Settings) -> Stage:
         settings[REORDER],
         settings[EXPECT],
     )
-    return Guarded(Deframer(frame_reader(), config), COMMAND.name, settings)
+    deframer = Deframer(decoder_input(settings), config)
+    return Guarded(with_own_coding(deframer, settings), COMMAND.name, settings)
 
 
 COMMAND = StageCommand(
     name="deframe",
     manual=Manual(FRAMING, _TEXT, _EXAMPLES),
-    options=(ID, ONCE, EXPECT, REORDER, PCAP, KEEP_BAD),
+    options=(ID, ONCE, EXPECT, REORDER, PCAP, KEEP_BAD, *DECODER_OPTIONS),
     build=build,
     report=FRAME_REPORT,
 )

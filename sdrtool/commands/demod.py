@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Literal
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAME_REPORT, FRAMING, Manual, StageCommand
+from sdrtool.options.own_coding import SENDERS_FEC, scheme_of, with_own_coding, without_own_coding
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import SCHEME
 from sdrtool.options.values import FLAG
@@ -53,18 +54,17 @@ def build(settings: Settings) -> Stage:
         raise SdrtoolError("give --bits or --llr, not both")
     if settings[BARE]:
         from sdrtool.carrier.slicer import Slicer
-        from sdrtool.dsp.constellations import SCHEMES
 
-        return Slicer(SCHEMES[settings[SCHEME]], _wanted(settings) or "symbols")
-    settings.refuse(SCHEME, because="needs --bare: frames name their own")
+        return Slicer(scheme_of(settings), _wanted(settings) or "symbols")
+    without_own_coding(settings).refuse(SCHEME, because="needs --bare: frames name their own")
     stage = Demodulator(frame_reader(), _wanted(settings) or "frames")
-    return Guarded(stage, COMMAND.name, settings)
+    return Guarded(with_own_coding(stage, settings), COMMAND.name, settings)
 
 
 COMMAND = StageCommand(
     name="demod",
     manual=Manual(FRAMING, _TEXT, _EXAMPLES),
-    options=(BITS, LLR, BARE, SCHEME),
+    options=(BITS, LLR, BARE, SCHEME, SENDERS_FEC),
     build=build,
     report=FRAME_REPORT,
 )

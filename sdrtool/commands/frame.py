@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAMING, Manual, StageCommand
+from sdrtool.options.own_coding import code_of, scheme_of
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import FEC, MESSAGE_IDS, SCHEME, SCRAMBLE, SIZE, STANDARD
 from sdrtool.options.values import FLAG, Value, choice, integer, or_word
@@ -15,13 +16,18 @@ if TYPE_CHECKING:
 _TEXT = """Cut bytes into frames.
 
 Each frame is a sync word, a header and the coded payload, at one complex64 sample a symbol. It
-describes itself, so no later command needs these options. A full frame leaves at once; the last
-frame of the message is the short one, empty if need be.
+describes itself, so no later command needs these options, unless the code or constellation is your
+own. A full frame leaves at once; the last frame of the message is the short one, empty if need be.
 """
 
 _EXAMPLES = [
     ("There and back", "echo hello | sdrtool frame | sdrtool deframe"),
     ("Uncoded test frames", "sdrtool frame --test 100 --fec none -o test.cf32"),
+    (
+        "A constellation of your own: 4-PAM, with a point a line in the order of the labels",
+        "printf '%s\\n' 3 1 -3 -1 > pam.txt\n"
+        "echo hello | sdrtool frame --scheme pam.txt | sdrtool deframe --scheme pam.txt",
+    ),
 ]
 
 
@@ -50,14 +56,13 @@ SCRAMBLER_STATE = Option(
 
 def frame_config(settings: Settings) -> FrameConfig:
     from sdrtool.dsp.constellations import SCHEMES
-    from sdrtool.fec import CODES
     from sdrtool.frames.framer import FOREVER, FrameConfig
     from sdrtool.frames.header import GNURADIO, GNURADIO_SCRAMBLED, NATIVE, WIFI, Mcs
     from sdrtool.frames.wifi_bits import RATES
 
     gnuradio = GNURADIO_SCRAMBLED if settings[SCRAMBLE] else GNURADIO
     bit_format = {"sdrtool": NATIVE, "wifi": WIFI, "gnuradio": gnuradio}[settings[STANDARD]]
-    scheme = settings[SCHEME]
+    scheme = scheme_of(settings)
     fec = settings[FEC]
     if bit_format != WIFI:
         settings.refuse(MBPS, SCRAMBLER_STATE, because="is for --link wifi")
@@ -66,9 +71,10 @@ def frame_config(settings: Settings) -> FrameConfig:
     if settings.is_given(MBPS) and settings.is_given(SCHEME, FEC):
         raise SdrtoolError("give --mbps, or --scheme and --fec, not both")
     if bit_format == WIFI and settings[MBPS] and not settings.is_given(SCHEME, FEC):
-        scheme, fec = RATES[int(settings[MBPS])][:2]
+        name, fec = RATES[int(settings[MBPS])][:2]
+        scheme = SCHEMES[name]
     return FrameConfig(
-        mcs=Mcs(SCHEMES[scheme], CODES[fec], bit_format),
+        mcs=Mcs(scheme, code_of(fec), bit_format),
         payload_bytes=settings[SIZE],
         message_id=settings[SCRAMBLER_STATE if bit_format == WIFI else ID],
         test_frames=settings[TEST],

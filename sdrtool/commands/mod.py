@@ -4,6 +4,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from sdrtool.options.command import WAVEFORMS, Manual, StageCommand
+from sdrtool.options.own_coding import scheme_of
+from sdrtool.options.own_values import or_points
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import BARE_INPUT, GAP, SCHEME_NAMES
 from sdrtool.options.values import FLAG, number
@@ -35,7 +37,9 @@ _EXAMPLES = [
 
 
 # It is not read from the link. Frames already come in that scheme, or in one that overrode it.
-SCHEME = Option("scheme", SCHEME_NAMES, None, "Constellation. Default: as the frames came.")
+SCHEME = Option(
+    "scheme", or_points(SCHEME_NAMES), None, "Constellation. Default: as the frames came."
+)
 SPS = replace(
     carrier.SPS,
     value=number("", 1, 1e4),
@@ -86,9 +90,9 @@ def _carrier_transmitter(settings: Settings, sps: float) -> Stage:
 def _frame_transmitter(settings: Settings, modulator: Modulator, gap: int) -> Stage:
     from sdrtool.burst.stages import Transmitter
     from sdrtool.diagnose.guard import Guarded
-    from sdrtool.dsp.constellations import SCHEMES
 
-    transmitter = Transmitter(modulator, gap, SCHEMES.get(settings[SCHEME]))
+    scheme = scheme_of(settings, SCHEME) if settings.is_given(SCHEME) else None
+    transmitter = Transmitter(modulator, gap, scheme)
     return Guarded(transmitter, COMMAND.name, settings)
 
 

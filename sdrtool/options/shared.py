@@ -1,6 +1,8 @@
 """Options that several stages share."""
 
 from sdrtool.options.links import WAVEFORM_TABLES
+from sdrtool.options.own_code import own_code
+from sdrtool.options.own_values import having, or_points
 from sdrtool.options.settings import Option
 from sdrtool.options.values import FLAG, PATH, choice, integer, number
 
@@ -12,8 +14,20 @@ CODE_NAMES = choice(
 MESSAGE_IDS = integer(0, 2**32 - 1)
 
 SIZE = Option("size", integer(1, 65535, "bytes"), 1024, "Payload of a full frame.", ("frame",))
-FEC = Option("fec", CODE_NAMES, "conv", "Error-correcting code.", ("frame",))
-SCHEME = Option("scheme", SCHEME_NAMES, "qpsk", "Constellation of the payload.", ("frame",))
+FEC = Option(
+    "fec",
+    own_code(having("encode", "decode"), CODE_NAMES),
+    "conv",
+    "Error-correcting code, or your own.",
+    ("frame",),
+)
+SCHEME = Option(
+    "scheme",
+    or_points(SCHEME_NAMES),
+    "qpsk",
+    "Constellation of the payload, or a table of points.",
+    ("frame",),
+)
 GAP = Option("gap", integer(0, 1e9, "samples"), 256, "Zeros after each burst.", WAVEFORM_TABLES)
 STANDARD = Option(
     "standard",

@@ -182,6 +182,8 @@ def _build_continuous(settings: Settings, equaliser: EqualiserConfig) -> Listene
     from sdrtool.carrier.continuous.receiver import ContinuousReceiver
     from sdrtool.dsp.constellations import SCHEMES
 
+    if not isinstance(settings[SCHEME], str):
+        raise SdrtoolError("--continuous locks only onto the built-in constellations: send bursts")
     sps = settings[SPS]
     if sps is None:
         raise SdrtoolError("--continuous needs --sps: the sample rate over the symbol rate")

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.options.own_values import or_points
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import MAX_CFO, SCRAMBLE, STANDARD, TRIM
 from sdrtool.options.values import COMPLEX, FLAG, choice, integer, integer_ranges, list_of, number
@@ -64,9 +65,10 @@ WINDOW = Option(
 )
 GNURADIO_SCHEME = Option(
     "scheme",
-    choice("bpsk", "qpsk", "8psk"),
+    or_points(choice("bpsk", "qpsk", "8psk")),
     None,
-    "For GNU Radio's frames, whose header doesn't name it. Default: the link's, or bpsk.",
+    "That of GNU Radio's frames, whose header doesn't name it; or the sender's own table of points. "
+    "Default: the link's, or bpsk.",
 )
 PILOT_SYMBOLS = Option(
     "pilot-symbols",
@@ -141,6 +143,8 @@ def _gnuradio(settings: Settings) -> Standard:
         settings[FFT], settings[CP], settings[CARRIERS], settings[PILOTS], settings[WINDOW]
     )
     scheme = settings[replace(GNURADIO_SCHEME, default="bpsk", tables=("frame",))]
+    if not isinstance(scheme, str):
+        raise SdrtoolError("GNU Radio's frames take no constellation of your own")
     return GnuRadioOfdm(layout, SCHEMES[scheme], settings[SCRAMBLE], settings[PILOT_SYMBOLS])
 
 

@@ -1,0 +1,130 @@
+"""From --scheme and --fec to constellations and codes, which may be the user's own."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from sdrtool.errors import SdrtoolError
+from sdrtool.options.own_code import own_code
+from sdrtool.options.own_values import Points, taking
+from sdrtool.options.settings import Option, Settings
+from sdrtool.options.shared import FEC, SCHEME
+from sdrtool.options.values import Value
+
+if TYPE_CHECKING:
+    from sdrtool.dsp.constellations import Scheme
+    from sdrtool.fec.code import Code
+    from sdrtool.frames.consumer import FrameReader, Listener
+
+L = TypeVar("L", bound="Listener")
+
+# A receiver takes the built-in names too, so that a sweep can give both ends one variable.
+SENDERS_SCHEME = replace(
+    SCHEME,
+    value=replace(SCHEME.value, metavar="FILE"),
+    default=None,
+    help="The sender's own constellation. Frames name a built-in one themselves.",
+)
+SENDERS_FEC = replace(
+    FEC,
+    value=replace(FEC.value, metavar="FILE.py:NAME"),
+    default=None,
+    help="The sender's own code. Frames name a built-in one themselves.",
+)
+LLR = Option(
+    "llr",
+    Value("FILE", lambda written: written, reads=str),
+    None,
+    "Decode these soft bits, laid out as demod --llr writes them, in place of the frames' own.",
+)
+DEMAPPER = Option(
+    "demapper",
+    own_code(taking("y", "n0", "points")),
+    None,
+    "A function of your own that turns symbols into soft bits.",
+)
+DECODER_OPTIONS = (SENDERS_SCHEME, SENDERS_FEC, LLR, DEMAPPER)
+
+
+def scheme_of(settings: Settings, option: Option = SCHEME) -> Scheme:
+    from sdrtool.dsp.constellations import SCHEMES
+
+    value = settings[option]
+    if not isinstance(value, Points):
+        return SCHEMES[value]
+    source = value.source
+    if settings.link and not settings.is_given(option):
+        source = os.path.join(os.path.dirname(settings.link.name), str(source))
+    return _own_scheme(source, settings)
+
+
+def code_of(value: Any) -> Code:
+    from sdrtool.fec import CODES
+
+    if isinstance(value, str):
+        return CODES[value]
+    from sdrtool.fec.own_code import OwnCode
+
+    return OwnCode(value)
+
+
+def with_own_coding(listener: L, settings: Settings) -> L:
+    """The stage, once it has been given the sender's own constellation and code, if there are any."""
+    scheme = scheme_of(settings) if isinstance(settings[SCHEME], Points) else None
+    code = None if isinstance(fec := settings[FEC], str) else code_of(fec)
+    if scheme or code:
+        from sdrtool.frames.own_coding import OwnCoding
+
+        listener.use_own(OwnCoding(scheme, code))
+    return listener
+
+
+def without_own_coding(settings: Settings) -> Settings:
+    """For choosing a waveform, of which the sender's own constellation and code say nothing."""
+    unrelated = [FEC.name]
+    if settings.is_given(SCHEME) and isinstance(settings[SCHEME], Points):
+        unrelated.append(SCHEME.name)
+    given = {name: it for name, it in settings.given.items() if name not in unrelated}
+    return replace(settings, given=given)
+
+
+def decoder_input(settings: Settings) -> FrameReader:
+    """The reader of a stage that decodes frames, perhaps from the user's own soft bits."""
+    from sdrtool.burst.plain_frames import frame_reader
+
+    if not settings.is_given(LLR, DEMAPPER):
+        return frame_reader()
+    from sdrtool.burst.own_soft_bits import DemappingReader, SoftBitsReader
+
+    if not settings.is_given(LLR):
+        return DemappingReader(settings[DEMAPPER])
+    settings.refuse(DEMAPPER, because="and --llr both give the soft bits: choose one")
+    return SoftBitsReader(settings[LLR], settings.console.warn)
+
+
+def _own_scheme(source: object, settings: Settings) -> Scheme:
+    import numpy as np
+
+    from sdrtool.dsp.own_scheme import OwnScheme
+
+    where = f"--scheme {source}" if isinstance(source, str) else "--scheme"
+    try:
+        if isinstance(source, str):
+            from sdrtool.io.points import read_points
+
+            return OwnScheme.of(read_points(source, settings.console.warn))
+        try:
+            points = np.array(source, complex)
+        except (TypeError, ValueError):
+            raise SdrtoolError("must be a name, a file or an array of points") from None
+        if points.ndim == 2 and points.shape[1] == 2 and not points.imag.any():
+            points = points @ [1, 1j]
+        if points.squeeze().ndim > 1:
+            raise SdrtoolError(f"must be a row of points, or rows of I and Q, not {points.shape}")
+        return OwnScheme.of(points.ravel())
+    except OSError as error:
+        raise SdrtoolError(f"{where}: {error.strerror}") from None
+    except SdrtoolError as error:
+        raise SdrtoolError(f"{where}: {str(error).removeprefix(f'{source}: ')}") from None
