@@ -6,6 +6,7 @@ from typing import Any
 from sdrtool.errors import SdrtoolError as SdrtoolError
 from sdrtool.version import __version__ as __version__
 
+_PROTOCOLS = "Code", "Demapper", "Detector", "Equaliser", "Estimator", "Grid", "Tracker", "Waveform"
 # Each public name, and its module. Beside them there is a class for each streaming command.
 # They load on first use, as the command line must set numpy's environment before numpy loads.
 _HOMES = {
@@ -14,6 +15,7 @@ _HOMES = {
     "Run": "sdrtool.api.results",
     "Stage": "sdrtool.stage",
     "build_stage": "sdrtool.api.building",
+    **dict.fromkeys(_PROTOCOLS, "sdrtool.protocols"),
 }
 
 

@@ -28,7 +28,7 @@ def build_stage(
 
 def keyword_options(command: StageCommand) -> dict[str, Option]:
     """The options that Python may give a command, by their keywords."""
-    options = (*command.options, *command.python_options, RATE)
+    options = (*command.options, RATE)
     return {option.name.replace("-", "_"): option for option in options}
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from sdrtool.burst.receiver import BurstReceiver
 from sdrtool.burst.waveform import AnyWaveform, Modulator
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import QPSK, Scheme
-from sdrtool.errors import SdrtoolError
+from sdrtool.errors import SdrtoolError, counted
 from sdrtool.fec import CODES
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.consumer import FrameConsumer, FrameReader, count_frames, what_is_missing
@@ -22,6 +23,8 @@ from sdrtool.frames.stream import write_frames
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.stage import Stage
 from sdrtool.units import format_number
+
+Bare = Literal["symbols", "reliability"] | None  # It is what a receiver writes in place of frames.
 
 
 class Transmitter(FrameConsumer):
@@ -62,10 +65,10 @@ class BareTransmitter(Stage):
     Each burst's header gives its number of symbols, so the receiver returns just those.
     """
 
-    def __init__(self, modulator: Modulator, gap: int, burst_symbols: int) -> None:
+    def __init__(self, modulator: Modulator, gap: int) -> None:
         self._modulator = modulator
         self._gap = gap
-        self._burst_symbols = burst_symbols
+        self._burst_symbols = modulator.bare_burst_symbols
         self._buffer = SampleBuffer()
 
     def feed(self, block: Array) -> Iterator[Array]:
@@ -89,7 +92,7 @@ class Receiver(FrameConsumer):
     """A waveform in, frames with trailers out. With `bare`, only their payload symbols go out."""
 
     def __init__(
-        self, waveform: AnyWaveform, rate_hz: float, bare: bool, reader: FrameReader | None = None
+        self, waveform: AnyWaveform, rate_hz: float, bare: Bare, reader: FrameReader | None = None
     ) -> None:
         """A `reader` takes the place of the burst receiver."""
         if reader is None:
@@ -97,7 +100,11 @@ class Receiver(FrameConsumer):
             waveform = reader.waveform
         super().__init__(reader)
         self._waveform = waveform
-        self._bare = bare
+        self._bare = None
+        if bare:
+            from sdrtool.burst.bare_output import BareOutput
+
+            self._bare = BareOutput(bare == "reliability", self.warn)
         self._has_missed_scheme = False
         self._whole_frames = 0
         self._cut_frames = 0
@@ -114,12 +121,17 @@ class Receiver(FrameConsumer):
         self._count(frames)
         self._warn_of_missing_scheme(frames.headers)
         if self._bare:
-            yield frames.symbols.copy().values
+            yield from self._bare.write(frames, self.sender)
         else:
             headers = frames.headers.with_trailers(True)
             yield write_frames(
                 frames.replace(headers=headers, reception=measured_reception(frames))
             )
+
+    @property
+    def sender(self) -> Modulator:
+        """The waveform as it is at the input."""
+        return self._waveform
 
     def who_else(self) -> str | None:
         return self._waveform.who_else()
@@ -130,6 +142,8 @@ class Receiver(FrameConsumer):
         if count:
             snr_db = 10 * math.log10(self._snr_sum / count + 1e-12)
             line += f"; SNR {snr_db:.1f} dB, {describe_offset(self._cfo_sum_hz / count)}"
+        if self._bare and self._bare.lost_bursts:
+            line += f"; zeros for {counted(self._bare.lost_bursts, 'lost burst')}"
         return line + self._findings.summary(count)
 
     def _warn_of_missing_scheme(self, headers: Headers) -> None:

@@ -171,6 +171,7 @@ class Modulator(ABC):
     description = "samples of the given waveform"  # It is what messages call a stream of it.
     transmitter = "mod"  # This is the command that makes it.
     receiver = "sync"  # This is the command that takes it.
+    bare_burst_symbols = 4096  # With --bare, each burst but the last carries so many symbols.
 
     @abstractmethod
     def modulate(self, frames: Frames, gap: int) -> Iterator[Samples]:

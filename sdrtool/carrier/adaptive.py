@@ -1,6 +1,10 @@
 """The settings of the adaptive equaliser and its loops, for bursts and for endless signals."""
 
+from __future__ import annotations
+
 import math
+from dataclasses import field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,6 +12,9 @@ from sdrtool.arrays import Array
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.frozen import frozen
 from sdrtool.kernels.lock import RULES, SETTINGS
+
+if TYPE_CHECKING:
+    from sdrtool.protocols import Equaliser, Tracker
 
 _DAMPING = math.sqrt(0.5)
 _SWEEP_SHARE = 0.1  # A third pole this far below the others leaves the loop as stable as it was.
@@ -18,6 +25,9 @@ class EqualiserConfig:
     rule: str
     taps: int  # They are T/2-spaced.
     step: float | None  # With None, the constellation decides.
+    # These are the user's own functions, for carrier/own_steps.py.
+    own_equaliser: Equaliser | None = field(default=None, compare=False)
+    own_tracker: Tracker | None = field(default=None, compare=False)
 
 
 def loop_gains(bandwidth: float) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
-from sdrtool.burst.stages import Receiver
+from sdrtool.burst.stages import Bare, Receiver
 from sdrtool.carrier.receiver import SingleCarrier
 from sdrtool.dsp.resampler import Interpolator, Resampler
 from sdrtool.frames.batch import Frames
@@ -24,7 +24,7 @@ _ATTENUATION_DB = 66
 class CarrierReceiver(Receiver):
     """Runs the receiver at no more than 4 samples a symbol, and reports in the input's terms."""
 
-    def __init__(self, waveform: SingleCarrier, rate_hz: float, bare: bool) -> None:
+    def __init__(self, waveform: SingleCarrier, rate_hz: float, bare: Bare) -> None:
         self._input = waveform
         self._rate_hz = rate_hz
         self._decimation = max(waveform.config.sps / _MOST_SPS, 1)
@@ -34,7 +34,7 @@ class CarrierReceiver(Receiver):
             interpolator = Interpolator(_PASSBAND_CYCLES, _ATTENUATION_DB, float(ratio))
             self._decimator = Resampler(ratio, interpolator=interpolator)
             decimated = replace(waveform.config, sps=_MOST_SPS)
-            waveform = SingleCarrier(decimated, waveform.max_offset, waveform.equaliser)
+            waveform = type(waveform)(decimated, waveform.max_offset, waveform.equaliser)
         super().__init__(waveform, rate_hz / self._decimation, bare)
 
     def intake(self) -> Array | None:
@@ -61,6 +61,10 @@ class CarrierReceiver(Receiver):
                 snr_db=measured.snr_db - snr_loss_db,
             )
         return super().consume(replace(frames, reception=measured))
+
+    @property
+    def sender(self) -> SingleCarrier:
+        return self._input
 
     def summary(self) -> str:
         return super().summary() + ("" if self.frames_found else ", no lock")

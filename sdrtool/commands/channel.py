@@ -79,9 +79,9 @@ WAVEFORM_OPTIONS = merged_options(_BY_TABLE)
 
 def _waveforms(settings: Settings) -> Callable[[], list[AnyWaveform]]:
     """What the input may be. The usual candidates are slow to load, and often not needed."""
+    settings = without_own_coding(settings)  # The headers tell all that it needs of those.
     if own := own_waveform(settings, WAVEFORM_OPTIONS):
         return lambda: [own]
-    settings = without_own_coding(settings)  # The headers tell all that it needs of those.
     names = [option.name for option in WAVEFORM_OPTIONS if settings.is_given(option)]
     if not names:
         return partial(candidate_waveforms, settings)
@@ -104,8 +104,7 @@ def build(settings: Settings) -> Stage:
 COMMAND = StageCommand(
     name="channel",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES, unlisted=[it.name for it in WAVEFORM_OPTIONS]),
-    options=(*OPTIONS, WRITE_TRUTH, *WAVEFORM_OPTIONS),
-    python_options=(OWN_WAVEFORM,),
+    options=(*OPTIONS, WRITE_TRUTH, OWN_WAVEFORM, *WAVEFORM_OPTIONS),
     build=build,
     report="the true delay, offset and taps",
 )

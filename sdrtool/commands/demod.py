@@ -6,7 +6,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAME_REPORT, FRAMING, Manual, StageCommand
 from sdrtool.options.own_coding import SENDERS_FEC, scheme_of, with_own_coding, without_own_coding
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import SCHEME
+from sdrtool.options.shared import RELIABILITY, SCHEME
 from sdrtool.options.values import FLAG
 
 if TYPE_CHECKING:
@@ -55,7 +55,8 @@ def build(settings: Settings) -> Stage:
     if settings[BARE]:
         from sdrtool.carrier.slicer import Slicer
 
-        return Slicer(scheme_of(settings), _wanted(settings) or "symbols")
+        return Slicer(scheme_of(settings), _wanted(settings) or "symbols", settings[RELIABILITY])
+    settings.refuse(RELIABILITY, because="needs --bare: frames always carry it")
     without_own_coding(settings).refuse(SCHEME, because="needs --bare: frames name their own")
     stage = Demodulator(frame_reader(), _wanted(settings) or "frames")
     return Guarded(with_own_coding(stage, settings), COMMAND.name, settings)
@@ -64,7 +65,7 @@ def build(settings: Settings) -> Stage:
 COMMAND = StageCommand(
     name="demod",
     manual=Manual(FRAMING, _TEXT, _EXAMPLES),
-    options=(BITS, LLR, BARE, SCHEME, SENDERS_FEC),
+    options=(BITS, LLR, BARE, RELIABILITY, SCHEME, SENDERS_FEC),
     build=build,
     report=FRAME_REPORT,
 )

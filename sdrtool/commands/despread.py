@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 from sdrtool.errors import SdrtoolError
 from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
+from sdrtool.options.own_coding import SENDERS_FEC, SENDERS_SCHEME, with_own_coding
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import MAX_CFO
+from sdrtool.options.shared import BARE_OUTPUT, MAX_CFO, RELIABILITY, bare_output
 from sdrtool.options.values import FLAG, integer
 from sdrtool.options.waveforms import spread
 
@@ -52,7 +53,6 @@ _EXAMPLES = [
 CANCEL = Option(
     "cancel", FLAG, False, "First subtract the stronger ones among --users.", ("spread",)
 )
-BARE = Option("bare", FLAG, False, "Write each frame's payload symbols alone.")
 SEARCH = Option("search", FLAG, False, "Decode nothing, and list the users that are on the air.")
 JSON = Option("json", FLAG, False, "With --search, print one JSON object that lists the users.")
 _DWELL_SYMBOLS = 30
@@ -88,16 +88,16 @@ def _build_receiver(settings: Settings) -> Stage:
     waveform = SpreadSpectrum(config, methods)
     if truth.is_ideal(settings):
         unused = (MAX_CFO, spread.FALSE_ALARM, spread.TRACK, spread.FINGERS, CANCEL)
-        return truth.build_ideal(settings, COMMAND.name, [waveform], settings[BARE], unused)
+        return truth.build_ideal(settings, COMMAND.name, [waveform], unused)
     make_receiver = CancellingReceiver if settings[CANCEL] else Receiver
-    receiver = make_receiver(waveform, spread.checked_rate_hz(settings), settings[BARE])
-    return Guarded(receiver, COMMAND.name, settings, waveform)
+    receiver = make_receiver(waveform, spread.checked_rate_hz(settings), bare_output(settings))
+    return Guarded(with_own_coding(receiver, settings), COMMAND.name, settings, waveform)
 
 
 def _build_user_search(settings: Settings) -> Stage:
     from sdrtool.spread.user_search import UserSearch
 
-    for option in CANCEL, BARE, *truth.RECEIVER_OPTIONS:
+    for option in CANCEL, BARE_OUTPUT, RELIABILITY, *truth.RECEIVER_OPTIONS:
         if settings.is_given(option) and settings[option]:
             raise SdrtoolError(f"give either --search or --{option.name}, not both")
     rate_hz = spread.own_rate_hz(settings)
@@ -130,7 +130,10 @@ COMMAND = StageCommand(
         spread.TRACK,
         spread.FINGERS,
         CANCEL,
-        BARE,
+        BARE_OUTPUT,
+        RELIABILITY,
+        SENDERS_SCHEME,
+        SENDERS_FEC,
         SEARCH,
         DWELL,
         JSON,

@@ -50,15 +50,14 @@ CONTINUOUS = Option("continuous", FLAG, False, "Take bare symbols, and only shap
 _GAP = replace(GAP, help=f"{GAP.help} By default at least {carrier.GAP_SYMBOLS} symbols.")
 _BURST_OPTIONS = (carrier.PREAMBLE, carrier.PILOT_PERIOD, _GAP)
 _SHAPING_OPTIONS = (carrier.ROLLOFF, *_BURST_OPTIONS, BARE_INPUT, CONTINUOUS)
-_BARE_BURST_SYMBOLS = 4096  # With --bare, each burst carries so many of the user's symbols.
 
 
 def build(settings: Settings) -> Stage:
     from sdrtool.burst.plain_frames import PlainFrames
 
-    unused = SPS, carrier.ROLLOFF, carrier.PREAMBLE, carrier.PILOT_PERIOD, BARE_INPUT, CONTINUOUS
+    unused = SPS, carrier.ROLLOFF, carrier.PREAMBLE, carrier.PILOT_PERIOD, CONTINUOUS
     if own := own_waveform(settings, unused):
-        return _frame_transmitter(settings, own, settings[GAP])
+        return _burst_transmitter(settings, own, settings[GAP])
 
     has_carrier_link = settings.link and settings.link.waveform == "carrier"
     sps = settings[SPS] or (carrier.DEFAULT_SPS if has_carrier_link else 1)
@@ -70,7 +69,6 @@ def build(settings: Settings) -> Stage:
 
 def _carrier_transmitter(settings: Settings, sps: float) -> Stage:
     """It sends an endless signal, bursts of bare symbols, or bursts of frames."""
-    from sdrtool.burst.stages import BareTransmitter
     from sdrtool.carrier.transmitter import CarrierModulator, PulseShaper
 
     settings.require_waveform("carrier", "mod --sps")
@@ -81,9 +79,15 @@ def _carrier_transmitter(settings: Settings, sps: float) -> Stage:
 
     modulator = CarrierModulator(config)
     gap = carrier.gap_samples(settings, config.sps)
+    return _burst_transmitter(settings, modulator, gap)
+
+
+def _burst_transmitter(settings: Settings, modulator: Modulator, gap: int) -> Stage:
+    from sdrtool.burst.stages import BareTransmitter
+
     if settings[BARE_INPUT]:
         settings.refuse(SCHEME, because="is for frames, and --bare takes symbols as they are")
-        return BareTransmitter(modulator, gap, _BARE_BURST_SYMBOLS)
+        return BareTransmitter(modulator, gap)
     return _frame_transmitter(settings, modulator, gap)
 
 
@@ -99,8 +103,7 @@ def _frame_transmitter(settings: Settings, modulator: Modulator, gap: int) -> St
 COMMAND = StageCommand(
     name="mod",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=(SCHEME, SPS, *_SHAPING_OPTIONS),
-    python_options=(OWN_WAVEFORM,),
+    options=(SCHEME, SPS, *_SHAPING_OPTIONS, OWN_WAVEFORM),
     build=build,
     takes_symbols=True,
 )

@@ -1,18 +1,23 @@
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
+from sdrtool.options.own_code import own_code
+from sdrtool.options.own_coding import SENDERS_FEC, with_own_coding, without_own_coding
+from sdrtool.options.own_values import accepts, instance_of, taking
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import MAX_CFO
-from sdrtool.options.values import FLAG, Value, choice, number
+from sdrtool.options.shared import BARE_OUTPUT, MAX_CFO, RELIABILITY, bare_output
+from sdrtool.options.values import choice, number
 from sdrtool.options.waveforms.ofdm import (
     WAVEFORM_OPTIONS,
     build_standard,
     max_cfo_cycles,
     refuse_unused_options,
 )
+from sdrtool.options.waveforms.own import TRACKER
 
 if TYPE_CHECKING:
     from sdrtool.stage import Stage
@@ -55,9 +60,24 @@ _TABLE = ("ofdm",)
 _NAMES = choice("auto", "ls", "linear")
 _GAIN = number("", 0, 1)
 
+
+def _check_estimator(given: Any) -> tuple[Any, bool]:
+    """The function, and whether it is of the form that takes all bursts at once, and their bins."""
+    from inspect import signature
+
+    estimator = instance_of(given)
+    if not accepts(estimator, 2):
+        return taking("grid")(estimator), False
+    try:
+        first, second, *_ = signature(estimator).parameters.values()
+    except ValueError:  # It is compiled, or takes any arguments.
+        return estimator, True
+    return estimator, first.name != "grid" or second.default is second.empty
+
+
 ESTIMATOR = Option(
     "estimator",
-    Value(_NAMES.metavar, lambda it: it if callable(it) else _NAMES.parse(it)),
+    own_code(_check_estimator, _NAMES),
     "auto",
     "Smoothed, refined and tracked; least squares on the training; or lines between pilots.",
     _TABLE,
@@ -74,7 +94,12 @@ FREQUENCY_GAIN = Option(
     "frequency-gain", _GAIN, None, "Likewise. Default: the phase gain squared, over 4.", _TABLE
 )
 EQ_GAIN = Option("eq-gain", _GAIN, 0.05, "Likewise, for each carrier's equaliser tap.", _TABLE)
-BARE = Option("bare", FLAG, False, "Write the equalised payload symbols alone.")
+DETECTOR = Option(
+    "detector",
+    own_code(taking("grid", "h"), choice("auto")),
+    "auto",
+    "From grid and channel to symbols: one tap for each subcarrier, or a function of your own.",
+)
 
 _TRACES = {
     "channel": "each frame's gain and noise on each carrier",
@@ -91,29 +116,46 @@ def build(settings: Settings) -> Stage:
     from sdrtool.ofdm.receiver import Ofdm
 
     settings.require_waveform("ofdm", COMMAND.name)
-    refuse_unused_options(settings)
+    refuse_unused_options(without_own_coding(settings))
     standard = build_standard(settings).as_received()
     if truth.is_ideal(settings):
         known = Ofdm(standard, max_cfo_cycles(settings))
-        unused = (*_METHOD_OPTIONS, MAX_CFO)
-        return truth.build_ideal(settings, COMMAND.name, [known], settings[BARE], unused)
+        unused = (*_METHOD_OPTIONS, DETECTOR, MAX_CFO)
+        return truth.build_ideal(settings, COMMAND.name, [known], unused)
     if settings[TRACKING] != "decisions":
         settings.refuse(PHASE_GAIN, FREQUENCY_GAIN, EQ_GAIN, because="needs --tracking decisions")
+    if settings.is_given(TRACKER):
+        settings.refuse(TRACKING, because="can't go with your own --tracker")
     methods = Methods(*(settings[option] for option in _METHOD_OPTIONS))
     reach = max_cfo_cycles(settings, default=_OWN_RANGE_CARRIERS / standard.layout.fft_size)
     waveform = (
         Ofdm(standard, reach) if methods.are_ours else PublishedOfdm(standard, reach, methods)
     )
-    receiver = Receiver(waveform, settings.rate_hz, settings[BARE])
+    if (detector := settings[DETECTOR]) != "auto":
+        from sdrtool.ofdm.own_steps import detect
+
+        waveform.detect_again = partial(detect, detector)
+    receiver = with_own_coding(
+        Receiver(waveform, settings.rate_hz, bare_output(settings)), settings
+    )
     # If it finds nothing, the diagnosis searches as widely as `sync` would.
     return Guarded(receiver, COMMAND.name, settings, Ofdm(standard, max_cfo_cycles(settings)))
 
 
-_METHOD_OPTIONS = (ESTIMATOR, TRACKING, PHASE_GAIN, FREQUENCY_GAIN, EQ_GAIN)
+_METHOD_OPTIONS = (ESTIMATOR, TRACKING, PHASE_GAIN, FREQUENCY_GAIN, EQ_GAIN, TRACKER)
 COMMAND = StageCommand(
     name="ofdm-rx",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=(*WAVEFORM_OPTIONS, *_METHOD_OPTIONS, MAX_CFO, BARE, *truth.RECEIVER_OPTIONS),
+    options=(
+        *WAVEFORM_OPTIONS,
+        *_METHOD_OPTIONS,
+        DETECTOR,
+        MAX_CFO,
+        BARE_OUTPUT,
+        RELIABILITY,
+        SENDERS_FEC,
+        *truth.RECEIVER_OPTIONS,
+    ),
     build=build,
     report=FRAME_REPORT,
     traces=_TRACES,

@@ -31,9 +31,6 @@ _EXAMPLES = [
 ]
 
 
-_BARE_BURST_SYMBOLS = 4096
-
-
 def build(settings: Settings) -> Stage:
     from sdrtool.burst.stages import BareTransmitter, Transmitter
     from sdrtool.diagnose.guard import Guarded
@@ -53,7 +50,7 @@ def build(settings: Settings) -> Stage:
         return Guarded(Transmitter(modulator, settings[GAP]), COMMAND.name, settings)
     if BARE_SYMBOLS not in standard.bit_formats:
         raise SdrtoolError(f"--bare: {standard.description} carry only their own frames")
-    return BareTransmitter(modulator, settings[GAP], _BARE_BURST_SYMBOLS)
+    return BareTransmitter(modulator, settings[GAP])
 
 
 COMMAND = StageCommand(

@@ -33,7 +33,6 @@ _EXAMPLES = [
 
 
 # The receiver cannot track the carrier on symbols of an unknown kind, so their bursts are short.
-_BARE_BURST_SYMBOLS = 512
 
 BARE = Option("bare", FLAG, False, "Take payload symbols alone, and send 512 in each burst.")
 
@@ -47,7 +46,7 @@ def build(settings: Settings) -> Stage:
     modulator = SpreadModulator(config_of(settings))
     stage: Stage
     if settings[BARE]:
-        stage = BareTransmitter(modulator, settings[GAP], _BARE_BURST_SYMBOLS)
+        stage = BareTransmitter(modulator, settings[GAP])
     else:
         stage = Guarded(Transmitter(modulator, settings[GAP]), COMMAND.name, settings)
     stage.output_rate_hz = checked_rate_hz(settings)

@@ -8,12 +8,14 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
 from sdrtool.options.links import WAVEFORM_TABLES
+from sdrtool.options.own_code import own_code
+from sdrtool.options.own_coding import SENDERS_FEC, with_own_coding, without_own_coding
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import MAX_CFO, TRIM
+from sdrtool.options.shared import BARE_OUTPUT, MAX_CFO, RELIABILITY, SCHEME, TRIM, bare_output
 from sdrtool.options.values import choice
 from sdrtool.options.waveforms import WaveformOptions, carrier, waveform_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
-from sdrtool.options.waveforms.own import or_own, own_waveform
+from sdrtool.options.waveforms.own import check_waveform, own_waveform
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
@@ -62,23 +64,34 @@ _TRACES = {name: text for it in _MODULES.values() for name, text in it.SYNC_TRAC
 
 WAVEFORM = Option(
     "waveform",
-    or_own(choice("auto", *WAVEFORM_TABLES)),
+    own_code(check_waveform, choice("auto", *WAVEFORM_TABLES)),
     "auto",
     "The kind of signal; auto goes by the link, the options given, or the first valid header.",
 )
 
 
 def build(settings: Settings) -> Stage:
-    from sdrtool.burst.plain_frames import PlainFrames
     from sdrtool.burst.stages import Receiver
     from sdrtool.diagnose.guard import Guarded
 
-    own = own_waveform(settings, merged_options(_OPTIONS))
+    built_in = [it for it in merged_options(_OPTIONS) if it not in (BARE_OUTPUT, RELIABILITY)]
+    own = own_waveform(without_own_coding(settings), built_in, WAVEFORM)
     if truth.is_ideal(settings):
         return _build_ideal(settings, own)
+    stage: Listener
     if own:
-        return Guarded(Receiver(own, settings.rate_hz, bare=False), COMMAND.name, settings, own)
+        stage, wanted = Receiver(own, settings.rate_hz, bare_output(settings)), [own]
+    else:
+        stage, wanted = _build_built_in(settings)
+    return Guarded(with_own_coding(stage, settings), COMMAND.name, settings, *wanted)
 
+
+def _build_built_in(settings: Settings) -> tuple[Listener, list[AnyWaveform]]:
+    """The stage, and the waveforms that it takes."""
+    from sdrtool.burst.plain_frames import PlainFrames
+
+    if not settings[carrier.CONTINUOUS]:
+        settings = without_own_coding(settings)
     tables = _possible_tables(settings)
     candidates = {
         waveform: _MODULES[table]
@@ -90,9 +103,8 @@ def build(settings: Settings) -> Stage:
         first = next(iter(candidates))
         stage = candidates[first].build_sync(settings, first)
         if len(candidates) == 1 and _starts_at_once(settings, tables[0], first):
-            return Guarded(stage, COMMAND.name, settings, first)
-    stage = _by_first_header(settings, candidates)
-    return Guarded(stage, COMMAND.name, settings, *candidates, PlainFrames())
+            return stage, [first]
+    return _by_first_header(settings, candidates), [*candidates, PlainFrames()]
 
 
 def _build_ideal(settings: Settings, own: AnyWaveform | None) -> Stage:
@@ -101,12 +113,14 @@ def _build_ideal(settings: Settings, own: AnyWaveform | None) -> Stage:
 
     if own:
         raise SdrtoolError("--truth: a waveform of your own has no ideal receiver")
-    used = [option.name for option in (*carrier.WAVEFORM_OPTIONS, carrier.BARE)]
+    used = [option.name for option in (*carrier.WAVEFORM_OPTIONS, BARE_OUTPUT, RELIABILITY)]
+    if not without_own_coding(settings).is_given(SCHEME):
+        used.append(SCHEME.name)
     others = [option for option in merged_options(_OPTIONS) if option.name not in used]
     if "carrier" not in _possible_tables(settings) and settings.is_given(WAVEFORM, *others):
         raise SdrtoolError("--truth: for OFDM give it to ofdm-rx, and for spread to despread")
     waveforms = [PlainFrames(), *carrier.candidates(settings)]
-    return truth.build_ideal(settings, COMMAND.name, waveforms, settings[carrier.BARE], others)
+    return truth.build_ideal(settings, COMMAND.name, waveforms, others)
 
 
 def _possible_tables(settings: Settings) -> list[str]:
@@ -116,7 +130,7 @@ def _possible_tables(settings: Settings) -> list[str]:
         settings.require_waveform(named, "--waveform")
     by_table = {table: it for table, it in _OPTIONS.items() if named in ("auto", table)}
     # Frames come out with no dead air, so --trim rules out no waveform.
-    general = ["rate", *(it.name for it in (WAVEFORM, TRIM, *truth.RECEIVER_OPTIONS))]
+    general = ["rate", *(it.name for it in (WAVEFORM, TRIM, SENDERS_FEC, *truth.RECEIVER_OPTIONS))]
     names = [it for it in settings.given if it not in general]
     return open_tables(by_table, settings, names)
 
@@ -144,7 +158,7 @@ def _by_first_header(
     offset_hz = settings[MAX_CFO] if settings.is_given(MAX_CFO) else None
     frames = OffsetFrames(DEFAULT_OFFSET if offset_hz is None else offset_hz / settings.rate_hz)
     builders: dict[AnyWaveform, Callable[[], Listener]] = {
-        frames: partial(FrameSync, frames, settings.rate_hz, settings[carrier.BARE])
+        frames: partial(FrameSync, frames, settings.rate_hz, bare_output(settings))
     }
     trace_names = {}
     for waveform, module in candidates.items():
@@ -156,7 +170,7 @@ def _by_first_header(
 COMMAND = StageCommand(
     name="sync",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=(WAVEFORM, *merged_options(_OPTIONS), *truth.RECEIVER_OPTIONS),
+    options=(WAVEFORM, *merged_options(_OPTIONS), SENDERS_FEC, *truth.RECEIVER_OPTIONS),
     build=build,
     report=FRAME_REPORT,
     traces=_TRACES,

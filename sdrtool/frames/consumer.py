@@ -23,7 +23,7 @@ class Listener(Stage):
         raise NotImplementedError
 
     def use_own(self, own: OwnCoding) -> None:
-        """Take the user's own code and constellation, before any input, if it has a use for them."""
+        """Take the user's own code and constellation, before any input, if it can use them."""
 
     def why_nothing(self) -> str | None:
         """The likely reason that it found no frame, if it has one of its own."""

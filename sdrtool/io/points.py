@@ -24,7 +24,7 @@ Rows = list[list[str]]
 
 
 def read_points(path: str, warn: Warn) -> Array:
-    """The points in the order of their labels, which is the file's unless it has a column of them."""
+    """The points in the order of their labels, or of the file if it has no column of those."""
     if is_binary_capture(path):
         points = np.empty(0, np.complex64)
         for block in Source(path, warn).blocks(np.complex64):

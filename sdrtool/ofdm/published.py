@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Samples, power
+from sdrtool.arrays import Array, Floats, Indices, power
 from sdrtool.burst.waveform import Equalised, Signal
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.header import Headers
@@ -27,9 +27,8 @@ from sdrtool.ofdm.receiver import Ofdm, OfdmBursts
 from sdrtool.ofdm.standard import Standard
 from sdrtool.ofdm.tracking import process_noise
 
-# It takes received / sent as [burst, training symbol, subcarrier], and the subcarriers' bins.
-# It gives h as [burst, subcarrier].
-CustomEstimator = Callable[[Samples, Array], Array]
+if TYPE_CHECKING:
+    from sdrtool.protocols import Tracker
 
 _MOST_COMB_SPACING = 12
 # The slope's variance is raised by that of so many symbols' wander, to forget where it stood.
@@ -39,16 +38,18 @@ _NO_WANDER = (0.0, 0.0, 0.0, 0.0)
 
 @frozen
 class Methods:
-    estimator: str | CustomEstimator  # auto, ls or linear
+    # It is auto, ls or linear; or the user's function, and whether that takes all bursts at once.
+    estimator: str | tuple[Any, bool]
     tracking: str  # auto, pilots, decisions or none
     # These three are for tracking by decisions.
     phase_gain: float
     frequency_gain: float | None
     equaliser_gain: float
+    own_tracker: Tracker | None = None
 
     @property
     def are_ours(self) -> bool:
-        return self.estimator == "auto" and self.tracking == "auto"
+        return self.estimator == "auto" and self.tracking == "auto" and self.own_tracker is None
 
 
 class PublishedOfdm(Ofdm):
@@ -62,6 +63,8 @@ class PublishedOfdm(Ofdm):
         if methods.tracking == "pilots" and not self.layout.pilots:
             raise SdrtoolError("--tracking pilots needs some --pilots")
         if methods.estimator == "linear":
+            if methods.own_tracker:
+                raise SdrtoolError("--estimator linear leaves nothing for a --tracker to do")
             self._comb = comb_weights(self.layout)
 
     def demodulate(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> Equalised[OfdmBursts]:
@@ -71,13 +74,14 @@ class PublishedOfdm(Ofdm):
             channels, signal_and_noise = self._estimate_once(y, bursts, headers)
         else:
             channels, signal_and_noise = bursts.channels, bursts.levels[:, [SIGNAL, NOISE]]
-        tracked = self._track(grid, channels)
+        tracked = self._track(grid, channels, headers)
         symbols, reliability, levels = equalise(grid, tracked)
         if self.methods.estimator != "auto":
             # A cruder method's own errors must not count against the measured SNR.
             levels = np.column_stack([signal_and_noise, levels[:, NOISE_OVER_SIGNAL]])
         measured = self._measured(bursts, headers, grid, channels, tracked, levels)
-        return self._equalised(measured, headers, symbols, reliability)
+        ours = self._equalised(measured, headers, symbols, reliability)
+        return self.detect_again(ours, grid, tracked, headers) if self.detect_again else ours
 
     def _estimate_once(
         self, y: Signal, bursts: OfdmBursts, headers: Headers
@@ -97,12 +101,24 @@ class PublishedOfdm(Ofdm):
         channels = bursts.channels
         if self.standard.n_training == 1:
             channels = self.estimator.guess_noise(header, channels, may_raise=True)
-        if callable(estimator):
-            h = _custom_estimate(estimator, self._training(y, bursts.sync), self.layout)
-            channels = channels.replace(h=h[:, None])
+        if not isinstance(estimator, str):
+            from sdrtool.ofdm import own_steps
+
+            function, takes_all = estimator
+            training = self._training(y, bursts.sync)
+            if takes_all:
+                h = own_steps.estimate_in_one_call(function, training)
+            else:
+                h = own_steps.estimate(function, training, ours.noise, headers)
+            channels = channels.replace(h=h)
         return self.estimator.with_noise_of(self.tracker.track_phase(header, channels)), levels
 
-    def _track(self, grid: Grid, channels: Channels) -> Track:
+    def _track(self, grid: Grid, channels: Channels, headers: Headers) -> Track:
+        if tracker := self.methods.own_tracker:
+            from sdrtool.ofdm import own_steps
+
+            by_pilots = self.tracker.track_phase(_pilots_of(grid), channels)
+            return own_steps.track(tracker, grid, channels, by_pilots, headers)
         if self.methods.estimator == "linear":
             return self._interpolate_between_pilots(grid, channels)
         if self.methods.tracking == "pilots":
@@ -172,16 +188,6 @@ def _pilots_of(grid: Grid) -> Grid:
 
 def _without_timing_loop(channels: Channels) -> Channels:
     return channels.replace(slope_rate=0, slope_covariances=0)
-
-
-def _custom_estimate(estimator: CustomEstimator, training: Grid, layout: Layout) -> Samples:
-    cells = training.cells.reshape(len(training), -1, layout.columns.width)
-    received = cells[:, :, : len(layout.carriers)].copy()
-    h = np.asarray(estimator(received, np.array(layout.carriers)), np.complex64)
-    shape = len(training), len(layout.carriers)
-    if h.shape != shape or not np.isfinite(h).all():
-        raise SdrtoolError(f"the estimator must give finite gains of shape {shape}, got {h.shape}")
-    return layout.columns.padded(h)
 
 
 def comb_weights(layout: Layout) -> tuple[Indices, Indices, Floats]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -65,6 +65,9 @@ class OfdmBursts(Bursts):
         return self.levels is not None
 
 
+Payloads = Equalised[OfdmBursts]
+
+
 @dataclass
 class _Evidence:
     """What the detections of a stream say of why it gave no header."""
@@ -97,6 +100,8 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     # What is left of the offset is harmless while the interference that it causes between
     # subcarriers is below this share of the noise.
     harmless_interference = 2e-3
+    # With the user's own detector, this puts its symbols in the place of those that were equalised.
+    detect_again: Callable[[Payloads, Grid, Track, Headers], Payloads] | None = None
 
     def __init__(
         self, standard: Standard, max_cfo_cycles: float, detector: RepeatDetector | None = None
@@ -190,7 +195,8 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         tracked = self._with_fading(y, bursts, headers, grid, channels, tracked, is_fading)
         symbols, reliability, levels = equalise(grid, tracked)
         measured = self._measured(bursts, headers, grid, channels, tracked, levels)
-        return self._equalised(measured, headers, symbols, reliability)
+        ours = self._equalised(measured, headers, symbols, reliability)
+        return self.detect_again(ours, grid, tracked, headers) if self.detect_again else ours
 
     # The symbols of a burst, after the FFT and over what is known to have been sent in them.
 

@@ -127,7 +127,6 @@ class StageCommand(Command):
     run: Callable[[Invocation, Program], int] = _drive_alone
     report: str | None = None  # What --report holds, if it takes one.
     traces: Mapping[str, str] = field(default_factory=dict)  # --trace's names, and what they hold.
-    python_options: tuple[Option, ...] = ()  # These take objects, so no command line has them.
     reads_samples: bool = True  # If not, -i is never opened as a capture, and there is no --format.
     inspects_files: bool = False  # It takes --channel, and tests a capture's checksum.
     input_rate: Callable[[Settings], Rate] = lambda settings: settings.rate  # It reads at this.
@@ -154,7 +153,7 @@ class StageCommand(Command):
 
     def check(self, settings: Settings) -> None:
         """Parse every option, even one that the stage turns out not to use."""
-        for option in *self.options, *self.python_options:
+        for option in self.options:
             settings[option]
 
     def make(self, settings: Settings) -> Stage:

@@ -71,7 +71,7 @@ def code_of(value: Any) -> Code:
 
 
 def with_own_coding(listener: L, settings: Settings) -> L:
-    """The stage, once it has been given the sender's own constellation and code, if there are any."""
+    """The stage, once it has been given any constellation and code of the sender's own."""
     scheme = scheme_of(settings) if isinstance(settings[SCHEME], Points) else None
     code = None if isinstance(fec := settings[FEC], str) else code_of(fec)
     if scheme or code:

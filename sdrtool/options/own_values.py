@@ -40,7 +40,7 @@ def having(*members: str) -> Callable[[Any], Any]:
     """The check of an object that must have these members."""
 
     def check(given: Any) -> Any:
-        own = _instance(given)
+        own = instance_of(given)
         if missing := [it for it in members if not hasattr(own, it)]:
             raise SdrtoolError(f"{_name(given)} needs {' and '.join(missing)}: see docs/own.md")
         return own
@@ -52,7 +52,7 @@ def taking(*parameters: str) -> Callable[[Any], Any]:
     """The check of a function, or of an object that is called as one, with these parameters."""
 
     def check(given: Any) -> Any:
-        own = _instance(given)
+        own = instance_of(given)
         if not accepts(own, len(parameters)):
             raise SdrtoolError(f"{_name(given)} must be a function of ({', '.join(parameters)})")
         return own
@@ -73,7 +73,7 @@ def accepts(function: Any, count: int) -> bool:
     return True
 
 
-def _instance(given: Any) -> Any:
+def instance_of(given: Any) -> Any:
     """A class stands for an instance that is made with no arguments."""
     if not isinstance(given, type):
         return given

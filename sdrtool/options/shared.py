@@ -1,9 +1,11 @@
 """Options that several stages share."""
 
+from typing import Literal
+
 from sdrtool.options.links import WAVEFORM_TABLES
 from sdrtool.options.own_code import own_code
 from sdrtool.options.own_values import having, or_points
-from sdrtool.options.settings import Option
+from sdrtool.options.settings import Option, Settings
 from sdrtool.options.values import FLAG, PATH, choice, integer, number
 
 # These repeat the names in dsp/constellations.py and fec/, so that --help need not load numpy.
@@ -46,6 +48,12 @@ MAX_CFO = Option(
     WAVEFORM_TABLES,
 )
 JSON = Option("json", FLAG, False, "Print one JSON object in place of the table.")
+BARE_OUTPUT = Option(
+    "bare", FLAG, False, "Write the payload symbols alone, with zeros for those of a lost burst."
+)
+RELIABILITY = Option(
+    "reliability", FLAG, False, "With --bare, each symbol is followed by 1 / its noise variance."
+)
 BARE_INPUT = Option("bare", FLAG, False, "Take payload symbols alone, and send 4096 in each burst.")
 MASK = Option(
     "mask", PATH, None, "A spectrum mask: lines such as 11 MHz, -20, in dB from the peak density."
@@ -56,3 +64,11 @@ RBW = Option(
     None,
     "Resolution bandwidth. Default: with --mask, 1/300 of its outermost offset.",
 )
+
+
+def bare_output(settings: Settings) -> Literal["symbols", "reliability"] | None:
+    """What a receiver writes in the place of frames, if anything."""
+    if not settings[BARE_OUTPUT]:
+        settings.refuse(RELIABILITY, because="needs --bare: frames always carry it")
+        return None
+    return "reliability" if settings[RELIABILITY] else "symbols"

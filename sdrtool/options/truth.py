@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.options.own_coding import with_own_coding
 from sdrtool.options.settings import Option, Settings
+from sdrtool.options.shared import bare_output
 from sdrtool.options.values import OUTPUT_PATH, Value, choice, list_of, or_word
 
 if TYPE_CHECKING:
@@ -68,7 +70,6 @@ def build_ideal(
     settings: Settings,
     command: str,
     waveforms: Sequence[AnyWaveform],
-    bare: bool,
     unused: Sequence[Option],
 ) -> Stage:
     """The ideal receiver of any of these waveforms. `unused` are the options of the real one."""
@@ -76,4 +77,5 @@ def build_ideal(
 
     settings.refuse(*unused, because="is for the real receiver, and has no use with --truth")
     path = _path_of(settings[TRUTH])
-    return TruthReceiver(command, waveforms, path, settings[UNCORRECTED], bare)
+    receiver = TruthReceiver(command, waveforms, path, settings[UNCORRECTED], bare_output(settings))
+    return with_own_coding(receiver, settings)

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.burst.finder import Found
-from sdrtool.burst.stages import Receiver
+from sdrtool.burst.stages import Bare, Receiver
 from sdrtool.burst.synchroniser import Corrections, Synchroniser
 from sdrtool.burst.waveform import Signal
 from sdrtool.frames.batch import Frames
@@ -24,7 +24,7 @@ from sdrtool.stage import Report
 class CancellingReceiver(Receiver):
     """`despread --cancel`: the receiver gets what the canceller leaves."""
 
-    def __init__(self, waveform: SpreadSpectrum, rate_hz: float, bare: bool) -> None:
+    def __init__(self, waveform: SpreadSpectrum, rate_hz: float, bare: Bare) -> None:
         super().__init__(waveform, rate_hz, bare)
         self._canceller = Canceller(waveform.config, waveform.methods.max_cfo_cycles)
 

@@ -23,6 +23,7 @@ class SpreadModulator(Modulator):
     description = "spread-spectrum samples"
     transmitter = "spread"
     receiver = "despread"
+    bare_burst_symbols = 512
 
     def __init__(self, config: SpreadConfig) -> None:
         self.config = config

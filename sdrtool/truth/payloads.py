@@ -15,6 +15,7 @@ from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.batch import Frames, Reception, in_order
 from sdrtool.frames.header import Headers
+from sdrtool.frames.own_coding import OwnCoding
 from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.truth.belonging import SAME_OPTIONS
@@ -38,7 +39,8 @@ class _Queue(Pieces):
 class Payloads:
     """Holds the corrected samples, and no more of a long burst than a piece."""
 
-    def __init__(self, waveform: AnyWaveform, channel: KnownChannel) -> None:
+    def __init__(self, waveform: AnyWaveform, channel: KnownChannel, own: OwnCoding) -> None:
+        self._own = own
         self._waveform = waveform
         self._channel = channel
         self._receiver = ideal_receiver(waveform, channel)
@@ -97,6 +99,7 @@ class Payloads:
 
         fields = [[burst["header"][name] for name in HEADER_FIELDS] for burst in bursts]
         headers = Headers.of(**dict(zip(HEADER_FIELDS, np.array(fields, np.int64).T, strict=True)))
+        headers = headers.given(self._own)
         if not np.array_equal(self._waveform.burst_samples(headers), column("samples")):
             raise SdrtoolError(f"its bursts are of another length: {SAME_OPTIONS}")
         receiver = self._receiver

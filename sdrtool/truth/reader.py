@@ -8,11 +8,12 @@ from contextlib import contextmanager
 import numpy as np
 
 from sdrtool.arrays import Samples
-from sdrtool.burst.stages import Receiver
+from sdrtool.burst.stages import Bare, Receiver
 from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.dsp.non_finite import zero_non_finite
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.batch import Frames
+from sdrtool.frames.own_coding import NO_OWN_CODING, OwnCoding
 from sdrtool.io.capture import Warn
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 from sdrtool.truth.belonging import ProbeCheck, waveform_of
@@ -39,7 +40,7 @@ class TruthReceiver(Receiver):
         waveforms: Sequence[AnyWaveform],
         path: str | None,
         uncorrected: Collection[str],
-        bare: bool,
+        bare: Bare,
     ) -> None:
         self.waveforms = waveforms
         self.path = path
@@ -59,6 +60,10 @@ class TruthReceiver(Receiver):
             raise SdrtoolError("--trace shows a real receiver's estimates, and --truth makes none")
         self.open_truth()
         yield from super().feed(block)
+
+    @property
+    def sender(self) -> AnyWaveform:
+        return self._truth.waveform
 
     def intake(self) -> None:
         return None
@@ -82,9 +87,11 @@ class _IdealReader:
         self.source: Source | None = None
         self._command = command
         self._waveforms = waveforms
+        self.waveform = waveforms[0]  # The truth's first record tells which it really is.
         self._uncorrected = uncorrected
         self._warn = warn
         self._has_warned = False
+        self._own = NO_OWN_CODING
         self._position = 0  # It counts the samples that have come.
         self._record_at = -1  # The latest record was of this sample.
         self._stretch_end = 0  # So was the end of the latest stretch.
@@ -94,6 +101,9 @@ class _IdealReader:
     @property
     def frames_found(self) -> int:
         return self._payloads.bursts if self._payloads else 0
+
+    def use_own(self, own: OwnCoding) -> None:
+        self._own = own
 
     def why_nothing(self) -> None:
         return None
@@ -153,7 +163,8 @@ class _IdealReader:
         waveform = waveform_of(heading, self._waveforms, self._command)
         self._channel = KnownChannel(heading, self._uncorrected)
         self._probes = ProbeCheck(heading)
-        self._payloads = Payloads(waveform, self._channel)
+        self._payloads = Payloads(waveform, self._channel, self._own)
+        self.waveform = waveform
         return self._payloads
 
     def _read_records(self, payloads: Payloads, to_the_end: bool = False) -> None:

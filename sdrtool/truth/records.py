@@ -17,7 +17,18 @@ VERSION = 1
 # they tell of, so a reader that waits for no later mark than that of its input cannot deadlock.
 STRETCH_SAMPLES = 1 << 15
 PROBE_SAMPLES = 64
-HEADER_FIELDS = ("bit_format", "code", "scheme", "flags", "copies", "payload_bytes", "id", "seq")
+HEADER_FIELDS = (
+    "bit_format",
+    "code",
+    "scheme",
+    "flags",
+    "copies",
+    "payload_bytes",
+    "id",
+    "seq",
+    "own_bits",
+    "coded_bits",
+)
 
 Record = dict[str, Any]
 

@@ -7,9 +7,12 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.options.own_code import own_code
+from sdrtool.options.own_values import taking
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import GAP, MAX_CFO, SCHEME
+from sdrtool.options.shared import BARE_OUTPUT, GAP, MAX_CFO, RELIABILITY, SCHEME, bare_output
 from sdrtool.options.values import FLAG, choice, integer, number
+from sdrtool.options.waveforms.own import TRACKER
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
@@ -57,7 +60,12 @@ EQ_TAPS = _option("eq-taps", integer(1, 32), 23, "Taps of an adaptive equaliser,
 EQ_STEP = _option(
     "eq-step", number("", 1e-6, 0.5), None, "Its step, times its taps. Default: by constellation."
 )
-BARE = Option("bare", FLAG, False, "Write a single carrier's payload symbols alone.")
+EQUALISER = Option(
+    "equaliser",
+    own_code(taking("y", "x", "n0", "points")),
+    None,
+    "A function of your own, in place of --eq.",
+)
 CONTINUOUS = Option(
     "continuous", FLAG, False, "Lock onto a single carrier with no preamble; write bare symbols."
 )
@@ -88,7 +96,7 @@ CARRIER_BANDWIDTH = _option(
 
 _CONTINUOUS_OPTIONS = (SCHEME, AGC_WINDOW, FLL_BANDWIDTH, TIMING_BANDWIDTH, CARRIER_BANDWIDTH)
 WAVEFORM_OPTIONS = (SPS, ROLLOFF, PREAMBLE, PILOT_PERIOD)
-_RECEIVER_OPTIONS = (MAX_CFO, EQ, EQ_TAPS, EQ_STEP, BARE)
+_RECEIVER_OPTIONS = (MAX_CFO, EQ, EQ_TAPS, EQ_STEP, EQUALISER, TRACKER, BARE_OUTPUT, RELIABILITY)
 SYNC_OPTIONS = (*WAVEFORM_OPTIONS, *_RECEIVER_OPTIONS, CONTINUOUS, *_CONTINUOUS_OPTIONS)
 SYNC_TRACES = {
     "matched": "a single carrier after its matched filter, 4 samples a symbol (2 if --continuous)",
@@ -131,8 +139,14 @@ def candidates(settings: Settings) -> list[AnyWaveform]:
     else:
         sps_choices = _RECOGNISED_SPS
     equaliser = _equaliser(settings)
+    receiver = SingleCarrier
+    if settings.is_given(EQUALISER, TRACKER):
+        from sdrtool.carrier.own_steps import OwnSingleCarrier
+
+        settings.refuse(EQ, CONTINUOUS, because="can't go with your own --equaliser or --tracker")
+        receiver = OwnSingleCarrier
     return [
-        SingleCarrier(burst_config(settings, sps), _burst_offset(settings, sps), equaliser)
+        receiver(burst_config(settings, sps), _burst_offset(settings, sps), equaliser)
         for sps in sps_choices
     ]
 
@@ -159,13 +173,15 @@ def build_sync(settings: Settings, waveform: AnyWaveform) -> Listener:
         settings.refuse(EQ_TAPS, EQ_STEP, because="needs --eq cma, --eq lms or --continuous")
     assert isinstance(waveform, SingleCarrier)
     _require_reach(settings, waveform.max_offset * settings.rate_hz / waveform.config.sps)
-    return CarrierReceiver(waveform, settings.rate_hz, settings[BARE])
+    return CarrierReceiver(waveform, settings.rate_hz, bare_output(settings))
 
 
 def _equaliser(settings: Settings) -> EqualiserConfig:
     from sdrtool.carrier.adaptive import EqualiserConfig
 
-    return EqualiserConfig(settings[EQ], settings[EQ_TAPS], settings[EQ_STEP])
+    return EqualiserConfig(
+        settings[EQ], settings[EQ_TAPS], settings[EQ_STEP], settings[EQUALISER], settings[TRACKER]
+    )
 
 
 def _burst_offset(settings: Settings, sps: float) -> float:
@@ -182,6 +198,7 @@ def _build_continuous(settings: Settings, equaliser: EqualiserConfig) -> Listene
     from sdrtool.carrier.continuous.receiver import ContinuousReceiver
     from sdrtool.dsp.constellations import SCHEMES
 
+    settings.refuse(RELIABILITY, because="is for bursts: demod --bare --llr finds the noise itself")
     if not isinstance(settings[SCHEME], str):
         raise SdrtoolError("--continuous locks only onto the built-in constellations: send bursts")
     sps = settings[SPS]

@@ -67,7 +67,7 @@ GNURADIO_SCHEME = Option(
     "scheme",
     or_points(choice("bpsk", "qpsk", "8psk")),
     None,
-    "That of GNU Radio's frames, whose header doesn't name it; or the sender's own table of points. "
+    "That of GNU Radio's frames, whose header doesn't name it; or the sender's own points. "
     "Default: the link's, or bpsk.",
 )
 PILOT_SYMBOLS = Option(

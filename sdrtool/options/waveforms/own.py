@@ -1,38 +1,36 @@
-"""A waveform of the user's own, which Python gives to `mod`, `channel` and `sync` as an object."""
+"""The options that put a user's own waveform, or step of a receiver, in the place of ours."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from sdrtool.errors import SdrtoolError
+from sdrtool.options.own_code import own_code
+from sdrtool.options.own_values import having, taking
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.values import Value
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
 
+check_waveform = having("preamble", "symbol_energy", "modulate", "demodulate")
 
-def _parse(given: object) -> AnyWaveform:
-    from sdrtool.burst.waveform import Waveform
-
-    if not isinstance(given, Waveform):
-        raise SdrtoolError(f"must be an instance of a Waveform class, got {given!r}")
-    return given
-
-
-OWN_WAVEFORM = Option("waveform", Value("OBJECT", _parse), None, "A waveform of your own.")
-
-
-def or_own(names: Value) -> Value:
-    """One of these names, or else such an object."""
-    return Value(names.metavar, lambda it: names.parse(it) if isinstance(it, str) else _parse(it))
+OWN_WAVEFORM = Option("waveform", own_code(check_waveform), None, "A waveform of your own.")
+TRACKER = Option(
+    "tracker",
+    own_code(taking("grid", "h")),
+    None,
+    "A function of your own that follows the channel through a burst.",
+)
 
 
-def own_waveform(settings: Settings, others: Iterable[Option]) -> AnyWaveform | None:
-    """The object, if one was given. `others` are the options that it then leaves no use for."""
-    given = settings.given.get(OWN_WAVEFORM.name)
+def own_waveform(
+    settings: Settings, others: Iterable[Option], option: Option = OWN_WAVEFORM
+) -> AnyWaveform | None:
+    """The waveform, if one was given. `others` are the options that it then leaves no use for."""
+    given = settings[option]
     if given is None or isinstance(given, str):
         return None
+    from sdrtool.burst.own_waveform import OwnWaveform
+
     settings.refuse(*others, because="is for the built-in waveforms, and not for one of your own")
-    return _parse(given)
+    return OwnWaveform(given)
