@@ -73,7 +73,7 @@ class DftSpreadOfdm:
         h = SMOOTHING @ estimates.mean(axis=0)
         noise = np.mean(abs(estimates - h) ** 2) + 1e-6 * np.mean(abs(h) ** 2)
 
-        # The MMSE equaliser, W = H* / (|H|^2 + N0), and the inverse DFT. Its gain is the mean of W H.
+        # The MMSE equaliser, W = H* / (|H|^2 + N0), has a gain of mean(W H). Then the inverse DFT.
         weights = h.conj() / (abs(h) ** 2 + noise)
         gain = np.mean(weights * h).real
         symbols = np.fft.ifft(grid[~is_known] * weights, norm="ortho").ravel() / gain

@@ -12,9 +12,15 @@ _PROTOCOLS = "Code", "Demapper", "Detector", "Equaliser", "Estimator", "Grid", "
 _HOMES = {
     "Fields": "sdrtool.api.results",
     "Pipeline": "sdrtool.api.pipeline",
+    "ReceivedFrame": "sdrtool.api.received",
+    "Recording": "sdrtool.api.results",
     "Run": "sdrtool.api.results",
     "Stage": "sdrtool.stage",
     "build_stage": "sdrtool.api.building",
+    "load": "sdrtool.api.files",
+    "read_frames": "sdrtool.api.received",
+    "save": "sdrtool.api.files",
+    "theory_ber": "sdrtool.api.theory",
     **dict.fromkeys(_PROTOCOLS, "sdrtool.protocols"),
 }
 
