@@ -79,7 +79,7 @@ INLINE fit examine_as(const burst *b, int bits, size_t r, const double *at, floa
     size_t undecided = bits == PILOTS_ONLY ? 0 : undecided_in(b, r);
     float gain = expf((float)at[LOG_GAIN]);
     float snr_scale = gain * gain / noise;
-    float over_most_doubt = bits == 1 ? 1 : bits == 3 ? 8 : (float)((1 << (bits & 15)) - 1) / 1.5f;
+    float over_most_doubt = bits == 1 ? 1 : bits == 3 ? 8 : density_of_points(bits);
     vf scores[FOLLOWED] = {{0}}, informations[FOLLOWED] = {{0}}, full = {0}, full_slope = {0};
     vf count = {0}, entropy = {0}, misfit = {0}, power = {0}, total_snr = {0};
     vf pilot_misfit = {0}, pilot_snr = {0};
@@ -189,7 +189,7 @@ static void choose_start(const burst *b, size_t r, const hypothesis *h, float le
     int lowest = 1;
     int highest = 1;
     if (bits > 0 && !count_pilots(b)) {
-        step = sqrt(1.5 / ((1 << bits) - 1));
+        step = 1 / sqrt(density_of_points(bits));
         highest = (int)(fmin(3 * sqrt(h->loops[PHASE].angle_variance), M_PI / 4) / step);
         lowest = -highest;
     }

@@ -12,13 +12,13 @@ REACH_SAMPLES = 4  # Paths may lie so far each way from the strongest, whose del
 
 def lmmse(grid: sdr.Grid) -> np.ndarray:
     """H = R (R + N0 / E)^-1 H_ls, where R is the correlation of H and E the training's energy."""
-    y, x = grid.y[:, 0], grid.x[:, 0]
+    y, x, n0 = grid.y[:, 0], grid.x[:, 0], grid.n0[0, 0]
     energy = np.sum(abs(x) ** 2, axis=0)
     least_squares = np.sum(y * x.conj(), axis=0) / energy
     # Delays that are spread evenly give a sinc. The grid comes at a power of about 1.
     spacings = np.subtract.outer(grid.frequencies, grid.frequencies)
     correlation = np.sinc(2 * REACH_SAMPLES * spacings)
-    noise = np.diag(grid.n0[0] / energy)
+    noise = np.diag(n0 / energy)
     return correlation @ np.linalg.solve(correlation + noise, least_squares)
 
 

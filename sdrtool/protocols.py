@@ -23,7 +23,7 @@ class Grid:
     y: NDArray[Any]  # What was received, as [symbol, rx, subcarrier].
     x: NDArray[Any]  # What is known to have been sent, as [symbol, tx, subcarrier]; 0 for data.
     is_data: NDArray[Any]  # Which cells hold unknown data, as [symbol, subcarrier].
-    n0: NDArray[Any]  # The noise variance of y, as [rx, subcarrier].
+    n0: NDArray[Any]  # The noise variance of each item of y.
     frequencies: NDArray[Any]  # Each subcarrier's, in cycles a sample: its bin over the FFT's size.
     points: NDArray[Any]  # The data's constellation, by label. It is empty if it is not known.
 

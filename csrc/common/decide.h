@@ -63,8 +63,17 @@ INLINE decision decide_8psk(vc received, vf reliability)
                       choose(wide, small_variance, large_variance)};
 }
 
+/* Returns 1 / h^2, where 2 h is the least distance between points of square QAM or the user's. */
+INLINE float density_of_points(int bits)
+{
+    const sdr_points *own = bits == OWN_POINTS ? sdr_points_in_use() : NULL;
+    if (own)
+        return 1 / (own->half_spacing * own->half_spacing);
+    return (float)((1 << (bits & 15)) - 1) / 1.5f;
+}
+
 /* Returns |received - point|^2 less |received|^2, which all points share. */
-INLINE vf cost_of(vc received, const float *point)
+INLINE vf distance_cost(vc received, const float *point)
 {
     return point[0] * (point[0] - 2 * received.re) + point[1] * (point[1] - 2 * received.im);
 }
@@ -80,13 +89,13 @@ static __attribute__((noinline, unused)) void decide_own(const vc *y, const vf *
     vf slope = vclamp(*reliability, 1e12f) / 32;
     vf least = splat(INFINITY);
     for (size_t i = 0; i < count; i++)
-        least = vmin(least, cost_of(received, own->values + 2 * i));
+        least = vmin(least, distance_cost(received, own->values + 2 * i));
     vf total = splat(1e-20f);
     vc sum = {splat(0), splat(0)};
     vc squares = sum;
     for (size_t i = 0; i < count; i++) {
         const float *point = own->values + 2 * i;
-        vf root = 1 - (cost_of(received, point) - least) * slope;
+        vf root = 1 - (distance_cost(received, point) - least) * slope;
         /* Below a half the weight is nil, and squaring would make slow subnormal numbers. */
         vf weight = choose(root > 0.5f, root, splat(0));
         for (int squarings = 0; squarings < 5; squarings++)

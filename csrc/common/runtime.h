@@ -12,6 +12,7 @@ void sdr_keep_freed_memory(void);
 typedef struct {
     const float *values;
     size_t count;
+    float half_spacing; /* It is half the least distance between two of them. */
 } sdr_points;
 
 /* Sets the points that this thread's kernels decide on where `bits` is OWN_POINTS (decide.h), and

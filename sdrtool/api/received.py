@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sdrtool.api.pipeline import Input
 from sdrtool.api.results import raising_warnings
@@ -18,7 +20,9 @@ from sdrtool.frames.consumer import FrameConsumer, FrameReader
 from sdrtool.frames.evm import measured_reception
 from sdrtool.frames.header import BARE_SYMBOLS, Flag
 from sdrtool.kernels.ragged import Ragged
+from sdrtool.options.own_coding import with_own_coding
 from sdrtool.options.settings import Settings
+from sdrtool.protocols import Code
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +46,18 @@ class ReceivedFrame:
     payload: bytes = field(repr=False)  # It is what the decoder gave, even if the CRC fails.
 
 
-def read_frames(frames: Input) -> list[ReceivedFrame]:
-    """The frames in a stream of them, such as `Frame` or any receiver gives."""
-    lister = _Lister(frame_reader())
+def read_frames(
+    frames: Input,
+    *,
+    scheme: ArrayLike | os.PathLike[str] | None = None,
+    fec: Code | type[Code] | str | None = None,
+) -> list[ReceivedFrame]:
+    """The frames in a stream of them, such as `Frame` or any receiver gives.
+
+    `scheme` and `fec` are the sender's own constellation and code, if it had any.
+    """
+    given = {name: it for name, it in (("scheme", scheme), ("fec", fec)) if it is not None}
+    lister = with_own_coding(_Lister(frame_reader()), Settings(given))
     guarded = Guarded(lister, "read_frames", Settings({}))
     run = run_parts([Configured.of_stage("read_frames", guarded)], frames, keeps_reports=False)
     with raising_warnings() as messages:
@@ -58,13 +71,12 @@ class _Lister(FrameConsumer):
         self.found: list[ReceivedFrame] = []
 
     def consume(self, frames: Frames) -> list[Array]:
-        self.found += _objects_of(frames)
+        self.found += _objects_of(self.readable(frames))
         return []
 
 
 def _objects_of(frames: Frames) -> Iterator[ReceivedFrame]:
     headers = frames.headers
-    assert frames.reliability is not None
     measured = measured_reception(frames)
     is_cut = headers.has(Flag.CUT)
     has_bits = ~is_cut & (headers.bit_format != BARE_SYMBOLS)
@@ -74,7 +86,7 @@ def _objects_of(frames: Frames) -> Iterator[ReceivedFrame]:
     llrs = _rows(with_bits.soft_bits().part(0, with_bits.headers.coded_bits))
     decoded = zip(payloads, llrs, passed.tolist(), strict=True)
     undecoded = np.empty(0, np.uint8), np.empty(0, np.float32), False
-    reliabilities = _rows(frames.reliability.tiled(frames.symbols.lengths))
+    reliabilities = _rows(frames.symbol_reliability())
     for i, symbols in enumerate(_rows(frames.symbols)):
         payload, llr, crc_ok = next(decoded) if has_bits[i] else undecoded
         mcs = headers.mcs(i)

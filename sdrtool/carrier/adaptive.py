@@ -42,7 +42,7 @@ def loop_gains(bandwidth: float) -> tuple[float, float]:
 def lock_settings(scheme: Scheme, rule: str, step: float, carrier_bandwidth: float) -> Array:
     """One record, for an equaliser inside a third-order Costas loop."""
     points = scheme.points
-    spacing = float(np.abs(points[1:] - points[0]).min())
+    spacing = scheme.spacing
     proportional, integral = loop_gains(carrier_bandwidth)
     settings = np.empty(1, SETTINGS)
     settings["bits"] = scheme.decision_bits

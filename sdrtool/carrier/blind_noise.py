@@ -66,7 +66,7 @@ class BlindNoiseEstimator:
         rows = Ragged.of_rows(runs)
         if scheme.differential:
             rows = phase_steps(rows, Ragged.single(scheme.points))
-        with deciding_on(scheme.points):
+        with deciding_on(scheme.points, scheme.spacing):
             means, _ = distances_from_nearest(rows, np.full(len(rows), scheme.decision_bits))
         return means + _LEAST_NOISE**2
 

@@ -73,7 +73,7 @@ class OwnSingleCarrier(SingleCarrier):
                 y=received[:, None, None],
                 x=x[:, None, None],
                 is_data=x[:, None] == 0,
-                n0=noise[row, None, None],
+                n0=np.full((x.size, 1, 1), noise[row]),
                 frequencies=np.zeros(1),
                 points=points_of(scheme_if_known(headers, row)),
             )

@@ -96,7 +96,7 @@ FREQUENCY_GAIN = Option(
 EQ_GAIN = Option("eq-gain", _GAIN, 0.05, "Likewise, for each carrier's equaliser tap.", _TABLE)
 DETECTOR = Option(
     "detector",
-    own_code(taking("grid", "h"), choice("auto")),
+    own_code(taking("grid", "h"), choice("auto"), "Detector | type"),
     "auto",
     "From grid and channel to symbols: one tap for each subcarrier, or a function of your own.",
 )

@@ -20,6 +20,7 @@ from sdrtool.options.command import (
     Manual,
     Program,
 )
+from sdrtool.options.own_coding import SENDERS_SCHEME, own_coding
 from sdrtool.options.settings import RATE, Option, Settings
 from sdrtool.options.shared import MASK, RBW
 from sdrtool.options.values import (
@@ -190,6 +191,7 @@ FRAME = Option("frame", integer(0, 1e15), 0, "channel, trace: which frame, count
 TRUTH = Option("truth", PATH, None, "channel: the --report of `channel`, to draw underneath.")
 REFERENCE = Option("reference", PATH, None, "correlation: what to look for. Default: the input.")
 LAGS = Option("lags", integer(1, 1 << 16, "samples"), 256, "correlation: its reach, on itself.")
+SCHEME = replace(SENDERS_SCHEME, help="constellation: the sender's own points.", tables=())
 _FOR_SOME_KINDS = (
     X,
     Y,
@@ -209,6 +211,7 @@ _FOR_SOME_KINDS = (
     TRUTH,
     REFERENCE,
     LAGS,
+    SCHEME,
 )
 
 
@@ -222,7 +225,7 @@ class _Kind:
 
 _KINDS = {
     "ber": _Kind((X, Y, GROUP, NO_THEORY)),
-    "constellation": _Kind((START, SAMPLES)),
+    "constellation": _Kind((START, SAMPLES, SCHEME)),
     "eye": _Kind((START, SAMPLES, SPS), max_inputs=1),
     "spectrum": _Kind((START, SAMPLES, FFT, RBW, MASK, MAX_HOLD)),
     "waterfall": _Kind((START, SAMPLES, FFT), max_inputs=1),
@@ -358,6 +361,7 @@ def _config(kind: str, settings: Settings) -> PlotConfig:
         mask_path=settings[MASK],
         shows_max_hold=settings[MAX_HOLD],
         sps=sps,
+        own=own_coding(settings) if SCHEME in _KINDS[kind].options else None,
         reference_path=settings[REFERENCE],
         max_lag=settings[LAGS],
         ofdm=_ofdm(settings) if settings[PER_SYMBOL] and not settings[SYMBOL_SAMPLES] else None,

@@ -15,7 +15,7 @@ from sdrtool.options.shared import BARE_OUTPUT, MAX_CFO, RELIABILITY, SCHEME, TR
 from sdrtool.options.values import choice
 from sdrtool.options.waveforms import WaveformOptions, carrier, waveform_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
-from sdrtool.options.waveforms.own import check_waveform, own_waveform
+from sdrtool.options.waveforms.own import WAVEFORM_TYPE, check_waveform, own_waveform
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
@@ -64,7 +64,7 @@ _TRACES = {name: text for it in _MODULES.values() for name, text in it.SYNC_TRAC
 
 WAVEFORM = Option(
     "waveform",
-    own_code(check_waveform, choice("auto", *WAVEFORM_TABLES)),
+    own_code(check_waveform, choice("auto", *WAVEFORM_TABLES), WAVEFORM_TYPE),
     "auto",
     "The kind of signal; auto goes by the link, the options given, or the first valid header.",
 )

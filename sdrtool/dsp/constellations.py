@@ -40,6 +40,11 @@ class Scheme:
         square = (levels[:, None] + 1j * levels).ravel()
         return (square / np.sqrt(2 * np.mean(levels**2))).astype(np.complex64)
 
+    @cached_property
+    def spacing(self) -> float:
+        """The least distance between two points."""
+        return float(np.abs(self.points[1:] - self.points[0]).min())
+
     def symbol_count(self, bit_count: int) -> int:
         return -(-bit_count // self.bits_per_symbol) + self.differential
 

@@ -36,15 +36,19 @@ class OwnScheme(Scheme):
             raise SdrtoolError("a point is not finite")
         scaled = points.astype(complex) / (np.abs(points).max() or 1)
         scaled /= np.sqrt(power(scaled).mean()) or 1
-        for label in range(1, scaled.size):
-            distances = np.abs(scaled[:label] - scaled[label])
-            if distances.min() < _LEAST_SPACING:
-                raise SdrtoolError(f"labels {distances.argmin()} and {label} have the same point")
-        return cls(OWN_NAME, bits, point_bytes=scaled.astype(np.complex64).tobytes())
+        scheme = cls(OWN_NAME, bits, point_bytes=scaled.astype(np.complex64).tobytes())
+        spacing, first, second = scheme._nearest_pair
+        if spacing < _LEAST_SPACING:
+            raise SdrtoolError(f"labels {first} and {second} have the same point")
+        return scheme
 
     @cached_property
     def points(self) -> Samples:
         return np.frombuffer(self.point_bytes, np.complex64)
+
+    @cached_property
+    def spacing(self) -> float:
+        return self._nearest_pair[0]
 
     def modulate(self, bits: Bits) -> Samples:
         width = self.bits_per_symbol
@@ -75,6 +79,13 @@ class OwnScheme(Scheme):
         for some, costs in self._costs(symbols.ravel()):
             labels[some] = costs.argmin(axis=0)
         return self.points[labels].reshape(symbols.shape)
+
+    @cached_property
+    def _nearest_pair(self) -> tuple[float, int, int]:
+        """The least distance, and the labels of its two points."""
+        points = self.points
+        rows = (np.abs(points[:label] - points[label]) for label in range(1, points.size))
+        return min((float(it.min()), int(it.argmin()), it.size) for it in rows)
 
     def _costs(self, symbols: Samples) -> Iterator[tuple[slice, Floats]]:
         """For each run of symbols y, |y - point|^2 - |y|^2 as [label, symbol]."""

@@ -21,7 +21,7 @@ _MOST_EVM_DB = 120
 # Errors that carry a symbol over a boundary, half the spacing away, would also leave some near it.
 # If none is this share of the spacing from a point, the frame need not be coded again.
 _DECIDABLE_SHARE = 0.45
-_SPACINGS = np.array([np.abs(it.points[1:] - it.points[0]).min() for it in SCHEMES_BY_NUMBER])
+_SPACINGS = np.array([it.spacing for it in SCHEMES_BY_NUMBER])
 _DECIDABLE_POWERS = ((_DECIDABLE_SHARE * _SPACINGS) ** 2).astype(np.float32)
 _DECIDABLE_POWERS[OWN_SCHEME] = -1  # Its spacing may be anything.
 

@@ -22,7 +22,7 @@ class OwnCoding:
             return _NOTHING
         from sdrtool.kernels.own_points import deciding_on
 
-        return deciding_on(self.scheme.points)
+        return deciding_on(self.scheme.points, self.scheme.spacing)
 
 
 _NOTHING = nullcontext()

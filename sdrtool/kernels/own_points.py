@@ -10,9 +10,12 @@ from sdrtool.kernels.native import ffi, lib, pointer
 
 
 @contextmanager
-def deciding_on(points: Samples) -> Iterator[None]:
-    """Within this, a kernel of this thread that is given OWN_POINTS as its `bits` uses these."""
-    table = ffi.new("sdr_points *", (pointer(points, np.complex64), points.size))
+def deciding_on(points: Samples, spacing: float) -> Iterator[None]:
+    """Within this, a kernel of this thread that is given OWN_POINTS as its `bits` uses these.
+
+    `spacing` is the least distance between two of them.
+    """
+    table = ffi.new("sdr_points *", (pointer(points, np.complex64), points.size, spacing / 2))
     earlier = lib.sdr_use_points(table)
     try:
         yield

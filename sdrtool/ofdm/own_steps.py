@@ -73,10 +73,15 @@ def detect(
         is_fading = channels.is_fading.astype(bool).repeat(segments.n_symbols)
         h_rows[is_fading] = tracked.h_rows[is_fading]
     h_rows = _phasors(columns, *tracked.rotations.T) * h_rows
-    symbols, reliability = [], []
+    symbols = []
+    reliability = []
     has_soft_bits = np.zeros(len(grid), bool)
     for burst, (rows, cells) in enumerate(_each_burst(grid, channels.noise, headers)):
         h = h_rows[rows, None, None, : columns.count]
+        if tracked.scales is not None and channels.is_disturbed[burst]:
+            gains, noise_factors = tracked.scales[rows].T
+            h *= gains[:, None, None, None]
+            cells.n0[:] *= noise_factors[:, None, None]
         scheme = scheme_if_known(headers, burst)
         amplitude = float(segments.amplitude[burst])
         x, weights, has_soft_bits[burst] = call_detector(detector, cells, h, scheme, amplitude)
@@ -104,7 +109,7 @@ def _each_burst(
             y=y,
             x=(~is_data[:, None]).astype(np.complex64),
             is_data=is_data,
-            n0=noise[burst, :, used].copy(),
+            n0=np.tile(noise[burst, :, used], (len(y), 1, 1)),
             frequencies=columns.frequencies[used].astype(float) / columns.fft_size,
             points=points_of(scheme_if_known(headers, burst)) * grid.segments.amplitude[burst],
         )

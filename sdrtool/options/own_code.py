@@ -25,7 +25,11 @@ _loaded: dict[str, tuple[bytes, ModuleType]] = {}
 _own_folders: set[str] = set()  # A user's file may import its neighbours, which are theirs too.
 
 
-def own_code(check: Callable[[Any], Any] = lambda it: it, otherwise: Value | None = None) -> Value:
+def own_code(
+    check: Callable[[Any], Any] = lambda it: it,
+    otherwise: Value | None = None,
+    python_type: str = "Any",
+) -> Value:
     """A user's object: itself from Python, or named as FILE.py:NAME or module:NAME.
 
     `check` takes the object, and returns the option's value or raises `SdrtoolError`. Any other
@@ -44,7 +48,12 @@ def own_code(check: Callable[[Any], Any] = lambda it: it, otherwise: Value | Non
             return path_of_code(text)
         return otherwise.reads(text) if otherwise and otherwise.reads else None
 
-    return Value(f"{otherwise.metavar}|{METAVAR}" if otherwise else METAVAR, parse, reads)
+    return Value(
+        f"{otherwise.metavar}|{METAVAR}" if otherwise else METAVAR,
+        parse,
+        reads,
+        python_type=f"{python_type} | str",
+    )
 
 
 def names_code(text: str) -> bool:

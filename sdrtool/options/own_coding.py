@@ -11,12 +11,13 @@ from sdrtool.options.own_code import own_code
 from sdrtool.options.own_values import Points, taking
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import FEC, SCHEME
-from sdrtool.options.values import Value
+from sdrtool.options.values import PATH_OR_DATA
 
 if TYPE_CHECKING:
     from sdrtool.dsp.constellations import Scheme
     from sdrtool.fec.code import Code
     from sdrtool.frames.consumer import FrameReader, Listener
+    from sdrtool.frames.own_coding import OwnCoding
 
 L = TypeVar("L", bound="Listener")
 
@@ -35,13 +36,13 @@ SENDERS_FEC = replace(
 )
 LLR = Option(
     "llr",
-    Value("FILE", lambda written: written, reads=str),
+    PATH_OR_DATA,
     None,
     "Decode these soft bits, laid out as demod --llr writes them, in place of the frames' own.",
 )
 DEMAPPER = Option(
     "demapper",
-    own_code(taking("y", "n0", "points")),
+    own_code(taking("y", "n0", "points"), python_type="Demapper | type"),
     None,
     "A function of your own that turns symbols into soft bits.",
 )
@@ -70,14 +71,21 @@ def code_of(value: Any) -> Code:
     return OwnCode(value)
 
 
-def with_own_coding(listener: L, settings: Settings) -> L:
-    """The stage, once it has been given any constellation and code of the sender's own."""
+def own_coding(settings: Settings) -> OwnCoding | None:
+    """The sender's own constellation and code, if an option or the link gives either."""
     scheme = scheme_of(settings) if isinstance(settings[SCHEME], Points) else None
     code = None if isinstance(fec := settings[FEC], str) else code_of(fec)
-    if scheme or code:
-        from sdrtool.frames.own_coding import OwnCoding
+    if not (scheme or code):
+        return None
+    from sdrtool.frames.own_coding import OwnCoding
 
-        listener.use_own(OwnCoding(scheme, code))
+    return OwnCoding(scheme, code)
+
+
+def with_own_coding(listener: L, settings: Settings) -> L:
+    """The stage, once it has been given those."""
+    if own := own_coding(settings):
+        listener.use_own(own)
     return listener
 
 

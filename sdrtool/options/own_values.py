@@ -11,6 +11,8 @@ from sdrtool.frozen import frozen
 from sdrtool.options.own_code import own_code
 from sdrtool.options.values import Value
 
+_POINTS_TYPE = "ArrayLike | os.PathLike[str]"
+
 
 @frozen
 class Points:
@@ -33,7 +35,7 @@ def or_points(names: Value) -> Value:
 
     name_or_file = Value(names.metavar, parse, reads=lambda text: text if is_path(text) else None)
     value = own_code(Points, name_or_file)
-    return Value(f"{names.metavar}|FILE", value.parse, value.reads)
+    return Value(f"{names.metavar}|FILE", value.parse, value.reads, python_type=_POINTS_TYPE)
 
 
 def having(*members: str) -> Callable[[Any], Any]:

@@ -18,7 +18,7 @@ MESSAGE_IDS = integer(0, 2**32 - 1)
 SIZE = Option("size", integer(1, 65535, "bytes"), 1024, "Payload of a full frame.", ("frame",))
 FEC = Option(
     "fec",
-    own_code(having("encode", "decode"), CODE_NAMES),
+    own_code(having("encode", "decode"), CODE_NAMES, "Code | type[Code]"),
     "conv",
     "Error-correcting code, or your own.",
     ("frame",),

@@ -64,6 +64,8 @@ def axis_label(name: str, unit: str = "") -> str:
 
 def scheme_label(name: str) -> str:
     """A constellation's name as a book prints it: 16-QAM for 16qam."""
+    if name == "own":
+        return "own points"
     return re.sub(r"(?<=\d)(?=\D)", "-", name).upper()
 
 

@@ -50,7 +50,7 @@ def test_echoes_leave_no_floor():
 
 @pytest.mark.parametrize("name", ["mod", "channel", "sync"])
 def test_other_objects_and_unused_options_are_refused(name):
-    with pytest.raises(SdrtoolError, match="instance of a Waveform"):
-        build_stage(name, waveform=type(WAVEFORM))
+    with pytest.raises(SdrtoolError, match="needs preamble and symbol_energy"):
+        build_stage(name, waveform=object())
     with pytest.raises(SdrtoolError, match="--sps is for the built-in"):
         build_stage(name, waveform=WAVEFORM, sps=4)

@@ -62,7 +62,7 @@ EQ_STEP = _option(
 )
 EQUALISER = Option(
     "equaliser",
-    own_code(taking("y", "x", "n0", "points")),
+    own_code(taking("y", "x", "n0", "points"), python_type="Equaliser | type"),
     None,
     "A function of your own, in place of --eq.",
 )

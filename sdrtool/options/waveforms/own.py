@@ -12,12 +12,15 @@ from sdrtool.options.settings import Option, Settings
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
 
+WAVEFORM_TYPE = "Waveform | type[Waveform]"
 check_waveform = having("preamble", "symbol_energy", "modulate", "demodulate")
 
-OWN_WAVEFORM = Option("waveform", own_code(check_waveform), None, "A waveform of your own.")
+OWN_WAVEFORM = Option(
+    "waveform", own_code(check_waveform, python_type=WAVEFORM_TYPE), None, "A waveform of your own."
+)
 TRACKER = Option(
     "tracker",
-    own_code(taking("grid", "h")),
+    own_code(taking("grid", "h"), python_type="Tracker | type"),
     None,
     "A function of your own that follows the channel through a burst.",
 )

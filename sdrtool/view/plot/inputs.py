@@ -14,6 +14,7 @@ from sdrtool.arrays import Samples
 from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.errors import SdrtoolError
+from sdrtool.frames.own_coding import OwnCoding
 from sdrtool.frozen import frozen
 from sdrtool.io.capture import Labels, Warn
 from sdrtool.io.source import Source
@@ -62,6 +63,7 @@ class PlotConfig:
     mask_path: str | None
     shows_max_hold: bool
     sps: int
+    own: OwnCoding | None
     reference_path: str | None
     max_lag: int
     ofdm: Ofdm | None  # The PAPR is taken of each payload symbol of its bursts.

@@ -11,10 +11,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sdrtool.arrays import Array, Samples, power
 from sdrtool.burst.plain_frames import frame_reader
-from sdrtool.dsp.constellations import SCHEMES_BY_NUMBER, Scheme
+from sdrtool.dsp.constellations import Scheme
 from sdrtool.dsp.resampler import Resampler
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.frames.batch import Frames
+from sdrtool.frames.own_coding import OwnCoding
 from sdrtool.view.labels import axis_label, scaled_unit, scheme_label
 from sdrtool.view.plot.drawing import stacked
 from sdrtool.view.plot.inputs import Input, PlotConfig
@@ -35,13 +36,16 @@ _EYE_LAYERS = 50  # Where separate lines overlap they darken, but one line never
 class _Scatter:
     """The payload symbols of a stream's frames, and its bare samples until a frame is found."""
 
-    def __init__(self, source: Input) -> None:
+    def __init__(self, source: Input, own: OwnCoding | None) -> None:
         self.samples = Thinned(_MAX_POINTS)
         self.symbols = Thinned(_MAX_POINTS)
         self.errors = ErrorVectors()
         self.frames = 0
+        self.lacks_scheme = False
         self.schemes: list[Scheme] = []
         reader = frame_reader()
+        if own:
+            reader.use_own(own)
         for block in source.blocks(with_trailers=True):
             if not self.frames:
                 self.samples.add(block)
@@ -55,7 +59,9 @@ class _Scatter:
         if not len(frames):
             return
         self.frames += len(frames)
-        schemes = [SCHEMES_BY_NUMBER[number] for number in frames.headers.scheme]
+        known = frames.headers[~frames.headers.lacks_scheme]
+        self.lacks_scheme |= len(known) < len(frames)
+        schemes = [known.mcs(row).scheme for row in range(len(known))]
         self.schemes = list(dict.fromkeys([*self.schemes, *schemes]))
         self.symbols.add(frames.symbols.flat())
         self.errors.add(frames)
@@ -69,7 +75,7 @@ def draw_constellation(figure: Figure, inputs: list[Input], config: PlotConfig) 
     figure.set_size_inches((5.2, 4.8) if count == 1 else (4.2 * columns, 3.4 * rows))
     for index, source in enumerate(inputs, 1):
         axes = figure.add_subplot(rows, columns, index)
-        scatter = _Scatter(source)
+        scatter = _Scatter(source, config.own)
         if scatter.frames:
             caption = _draw_symbols(axes, scatter)
             limit = max(_axis_limit(scatter.symbols.values), _SYMBOL_LIMIT)
@@ -100,11 +106,12 @@ def _draw_symbols(axes: Axes, scatter: _Scatter) -> str:
     area = _dot_area(points.size)
     dots = axes.scatter(points.real, points.imag, s=area, alpha=0.5, linewidths=0, rasterized=True)
     name_in_csv(dots, "symbols")
-    ideal = np.concatenate([scheme.points for scheme in scatter.schemes])
+    ideal = np.array([point for scheme in scatter.schemes for point in scheme.points], complex)
     size = 7 if ideal.size < 64 else 3
     (crosses,) = axes.plot(ideal.real, ideal.imag, "+", color="black", markersize=size)
     name_in_csv(crosses, "ideal points")
-    names = ", ".join(scheme_label(scheme.name) for scheme in scatter.schemes)
+    labels = [scheme_label(scheme.name) for scheme in scatter.schemes]
+    names = ", ".join(labels + ["own points (give --scheme)"] * scatter.lacks_scheme)
     basis = " from the nearest points" if scatter.errors.used_decisions else ""
     return f"{names}, {counted(scatter.frames, 'frame')}\nEVM {scatter.errors}{basis}"
 
