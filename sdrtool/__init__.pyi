@@ -9,12 +9,20 @@ from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError as SdrtoolError
 from sdrtool.version import __version__ as __version__
 
+from sdrtool.protocols import Code as Code
+from sdrtool.protocols import Demapper as Demapper
+from sdrtool.protocols import Detector as Detector
+from sdrtool.protocols import Equaliser as Equaliser
+from sdrtool.protocols import Estimator as Estimator
 from sdrtool.api.results import Fields as Fields
+from sdrtool.protocols import Grid as Grid
 from sdrtool.api.pipeline import Pipeline as Pipeline
 from sdrtool.api.received import ReceivedFrame as ReceivedFrame
 from sdrtool.api.results import Recording as Recording
 from sdrtool.api.results import Run as Run
 from sdrtool.stage import Stage as Stage
+from sdrtool.protocols import Tracker as Tracker
+from sdrtool.protocols import Waveform as Waveform
 from sdrtool.api.building import build_stage as build_stage
 from sdrtool.api.files import load as load
 from sdrtool.api.received import read_frames as read_frames
@@ -84,6 +92,14 @@ class Ber(Pipeline[Fields]):
     bare: Read plain bits, a byte each, that repeat the --reference.
     max_ber: [X] Exit with 1 if the BER is over this. Default: none.
     max_fer: [X] Likewise, the share of lost and wrong frames. Default: none.
+    scheme: [FILE] The sender's own constellation. Frames name a built-in one themselves.
+        Default: none.
+    fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
+        Default: none.
+    llr: [FILE] Decode these soft bits, laid out as demod --llr writes them, in place of the
+        frames' own. Default: none.
+    demapper: [FILE.py:NAME] A function of your own that turns symbols into soft bits.
+        Default: none.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -98,6 +114,10 @@ class Ber(Pipeline[Fields]):
         bare: bool | None = None,
         max_ber: SupportsFloat | str | None = None,
         max_fer: SupportsFloat | str | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
+        fec: Code | type[Code] | str | None = None,
+        llr: str | os.PathLike[str] | bytes | ArrayLike | None = None,
+        demapper: Demapper | type | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -172,6 +192,7 @@ class Channel(Pipeline[Array]):
     report_every: [SAMPLES] Spacing of --report. Default: 4096.
     write_truth: [FILE] Record each burst, the offsets, the gains and the noise here, for a
         receiver's --truth. Default: none.
+    waveform: [FILE.py:NAME] A waveform of your own. Default: none.
     fft: [POINTS] Size of the transform. Default: 64.
     cp: [SAMPLES] Cyclic prefix. Default: a quarter of --fft, so 16.
     carriers: [A..B,C,...] The used signed bins, with or without the pilots. Default:
@@ -190,8 +211,8 @@ class Channel(Pipeline[Array]):
     scramble: GNU Radio's scramble_bits.
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
-    scheme: [bpsk | qpsk | 8psk] For GNU Radio's frames, whose header doesn't name it.
-        Default: the link's, or bpsk.
+    scheme: [bpsk | qpsk | 8psk | FILE] That of GNU Radio's frames, whose header doesn't
+        name it; or the sender's own points. Default: the link's, or bpsk.
     sps: [X] [carrier] Samples a symbol. Default: whichever of 2, 4 and 8 is heard. [spread]
         Samples a chip. Default: 4.
     rolloff: [X] [carrier] Excess bandwidth of the pulse. Default: 0.35. [spread] Of the
@@ -203,7 +224,6 @@ class Channel(Pipeline[Array]):
         32 a user, gps 1023.
     user: [N] Which code of the family; for gps, the PRN. Default: 1.
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
-    waveform: [OBJECT] A waveform of your own. Default: none.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -259,6 +279,7 @@ class Channel(Pipeline[Array]):
         seed: SupportsIndex | str | None = None,
         report_every: SupportsIndex | str | None = None,
         write_truth: Any = None,
+        waveform: Waveform | type[Waveform] | str | None = None,
         fft: SupportsIndex | str | None = None,
         cp: SupportsIndex | str | None = None,
         carriers: ArrayLike | Sequence[Any] | None = None,
@@ -270,7 +291,7 @@ class Channel(Pipeline[Array]):
         standard: Literal['sdrtool', 'wifi', 'gnuradio'] | str | None = None,
         scramble: bool | None = None,
         pilot_symbols: ArrayLike | Sequence[Any] | None = None,
-        scheme: Literal['bpsk', 'qpsk', '8psk'] | str | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
         sps: SupportsFloat | str | SupportsIndex | None = None,
         rolloff: SupportsFloat | str | None = None,
         pilot_period: SupportsIndex | str | None = None,
@@ -278,7 +299,6 @@ class Channel(Pipeline[Array]):
         length: SupportsIndex | str | None = None,
         user: SupportsIndex | str | None = None,
         users: SupportsIndex | str | None = None,
-        waveform: Any = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -360,6 +380,14 @@ class Deframe(Pipeline[bytes]):
     reorder: [N] Frames that may overtake a missing one. 0 never waits. Default: 64.
     pcap: Write Wi-Fi frames, with their FCS, as a radiotap capture.
     keep_bad: With --pcap, keep frames that fail their FCS, flagged.
+    scheme: [FILE] The sender's own constellation. Frames name a built-in one themselves.
+        Default: none.
+    fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
+        Default: none.
+    llr: [FILE] Decode these soft bits, laid out as demod --llr writes them, in place of the
+        frames' own. Default: none.
+    demapper: [FILE.py:NAME] A function of your own that turns symbols into soft bits.
+        Default: none.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -373,6 +401,10 @@ class Deframe(Pipeline[bytes]):
         reorder: SupportsIndex | str | None = None,
         pcap: bool | None = None,
         keep_bad: bool | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
+        fec: Code | type[Code] | str | None = None,
+        llr: str | os.PathLike[str] | bytes | ArrayLike | None = None,
+        demapper: Demapper | type | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -390,8 +422,11 @@ class Demod(Pipeline[Array]):
     bits: Write the payload's channel bits, a byte each.
     llr: Write their log-likelihood ratios: float32, positive for 0.
     bare: Take symbols alone, such as those of sync --continuous.
-    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk] Constellation of
-        the payload. Default: qpsk.
+    reliability: With --bare, each symbol is followed by 1 / its noise variance.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE]
+        Constellation of the payload, or a table of points. Default: qpsk.
+    fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
+        Default: none.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -402,7 +437,9 @@ class Demod(Pipeline[Array]):
         bits: bool | None = None,
         llr: bool | None = None,
         bare: bool | None = None,
-        scheme: Literal['bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam', 'dbpsk', 'dqpsk'] | str | None = None,
+        reliability: bool | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
+        fec: Code | type[Code] | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -436,7 +473,12 @@ class Despread(Pipeline[Array]):
     track: Follow the chip clock with an early-late loop.
     fingers: [N] Most paths that the RAKE combines. Default: 4.
     cancel: First subtract the stronger ones among --users.
-    bare: Write each frame's payload symbols alone.
+    bare: Write the payload symbols alone, with zeros for those of a lost burst.
+    reliability: With --bare, each symbol is followed by 1 / its noise variance.
+    scheme: [FILE] The sender's own constellation. Frames name a built-in one themselves.
+        Default: none.
+    fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
+        Default: none.
     search: Decode nothing, and list the users that are on the air.
     dwell: [N] Code periods that --search sums. Default: 30; 10 for gps.
     json: With --search, print one JSON object that lists the users.
@@ -463,6 +505,9 @@ class Despread(Pipeline[Array]):
         fingers: SupportsIndex | str | None = None,
         cancel: bool | None = None,
         bare: bool | None = None,
+        reliability: bool | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
+        fec: Code | type[Code] | str | None = None,
         search: bool | None = None,
         dwell: SupportsIndex | str | None = None,
         json: bool | None = None,
@@ -566,14 +611,14 @@ class Frame(Pipeline[Array]):
     """Cut bytes into frames.
 
     Each frame is a sync word, a header and the coded payload, at one complex64 sample a symbol. It
-    describes itself, so no later command needs these options. A full frame leaves at once; the last
-    frame of the message is the short one, empty if need be.
+    describes itself, so no later command needs these options, unless the code or constellation is your
+    own. A full frame leaves at once; the last frame of the message is the short one, empty if need be.
 
     size: [BYTES] Payload of a full frame. Default: 1024.
     fec: [none | hamming | conv | conv-2/3 | conv-3/4 | ldpc | ldpc-2/3 | ldpc-3/4 |
-        ldpc-5/6] Error-correcting code. Default: conv.
-    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk] Constellation of
-        the payload. Default: qpsk.
+        ldpc-5/6 | FILE.py:NAME] Error-correcting code, or your own. Default: conv.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE]
+        Constellation of the payload, or a table of points. Default: qpsk.
     test: [N] Read nothing, and send N test frames for ber. Default: none.
     id: [N] Message ID. Default: a hash of the data; 0 with --test.
     repeat: [N | forever] Times to send the message. Default: 1.
@@ -593,8 +638,8 @@ class Frame(Pipeline[Array]):
         self,
         *,
         size: SupportsIndex | str | None = None,
-        fec: Literal['none', 'hamming', 'conv', 'conv-2/3', 'conv-3/4', 'ldpc', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6'] | str | None = None,
-        scheme: Literal['bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam', 'dbpsk', 'dqpsk'] | str | None = None,
+        fec: Code | type[Code] | str | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
         test: SupportsIndex | str | None = None,
         id: SupportsIndex | str | None = None,
         repeat: SupportsIndex | str | None = None,
@@ -683,8 +728,8 @@ class Mod(Pipeline[Array]):
     and payload with pilots among them. sync is the receiver. With --continuous it shapes the symbols
     that it is given and adds nothing, as sync --continuous expects.
 
-    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk] Constellation.
-        Default: as the frames came.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE]
+        Constellation. Default: as the frames came.
     sps: [X] Samples a symbol, up to 256; above 1 it writes samples. Default: 1; 4 with a
         [carrier] link.
     rolloff: [X] Excess bandwidth of the pulse. Default: 0.35.
@@ -693,7 +738,7 @@ class Mod(Pipeline[Array]):
     gap: [SAMPLES] Zeros after each burst. By default at least 16 symbols. Default: 256.
     bare: Take payload symbols alone, and send 4096 in each burst.
     continuous: Take bare symbols, and only shape them.
-    waveform: [OBJECT] A waveform of your own. Default: none.
+    waveform: [FILE.py:NAME] A waveform of your own. Default: none.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -701,7 +746,7 @@ class Mod(Pipeline[Array]):
     def __init__(
         self,
         *,
-        scheme: Literal['bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam', 'dbpsk', 'dqpsk'] | str | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
         sps: SupportsFloat | str | None = None,
         rolloff: SupportsFloat | str | None = None,
         preamble: Literal['barker', 'pn', 'zadoff-chu'] | str | None = None,
@@ -709,7 +754,7 @@ class Mod(Pipeline[Array]):
         gap: SupportsIndex | str | None = None,
         bare: bool | None = None,
         continuous: bool | None = None,
-        waveform: Any = None,
+        waveform: Waveform | type[Waveform] | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -739,17 +784,24 @@ class OfdmRx(Pipeline[Array]):
     scramble: GNU Radio's scramble_bits.
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
-    scheme: [bpsk | qpsk | 8psk] For GNU Radio's frames, whose header doesn't name it.
-        Default: the link's, or bpsk.
-    estimator: [auto | ls | linear] Smoothed, refined and tracked; least squares on the
-        training; or lines between pilots. Default: auto.
+    scheme: [bpsk | qpsk | 8psk | FILE] That of GNU Radio's frames, whose header doesn't
+        name it; or the sender's own points. Default: the link's, or bpsk.
+    estimator: [auto | ls | linear | FILE.py:NAME] Smoothed, refined and tracked; least
+        squares on the training; or lines between pilots. Default: auto.
     tracking: [auto | pilots | decisions | none] How each symbol's phase is followed.
         Default: auto.
     phase_gain: [X] For --tracking decisions. Default: 0.25.
     frequency_gain: [X] Likewise. Default: the phase gain squared, over 4.
     eq_gain: [X] Likewise, for each carrier's equaliser tap. Default: 0.05.
+    tracker: [FILE.py:NAME] A function of your own that follows the channel through a burst.
+        Default: none.
+    detector: [auto | FILE.py:NAME] From grid and channel to symbols: one tap for each
+        subcarrier, or a function of your own. Default: auto.
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
-    bare: Write the equalised payload symbols alone.
+    bare: Write the payload symbols alone, with zeros for those of a lost burst.
+    reliability: With --bare, each symbol is followed by 1 / its noise variance.
+    fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
+        Default: none.
     truth: [FILE] Be the ideal receiver, told by channel's --write-truth; in run or sweep,
         give auto. Default: none.
     uncorrected: [NAME,...] With --truth, leave these in: any of cfo, clock, phase. Default:
@@ -772,14 +824,18 @@ class OfdmRx(Pipeline[Array]):
         standard: Literal['sdrtool', 'wifi', 'gnuradio'] | str | None = None,
         scramble: bool | None = None,
         pilot_symbols: ArrayLike | Sequence[Any] | None = None,
-        scheme: Literal['bpsk', 'qpsk', '8psk'] | str | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
         estimator: Any = None,
         tracking: Literal['auto', 'pilots', 'decisions', 'none'] | str | None = None,
         phase_gain: SupportsFloat | str | None = None,
         frequency_gain: SupportsFloat | str | None = None,
         eq_gain: SupportsFloat | str | None = None,
+        tracker: Tracker | type | str | None = None,
+        detector: Detector | type | str | None = None,
         max_cfo: SupportsFloat | str | None = None,
         bare: bool | None = None,
+        reliability: bool | None = None,
+        fec: Code | type[Code] | str | None = None,
         truth: Any = None,
         uncorrected: Any = None,
         rate: SupportsFloat | str | None = None,
@@ -810,8 +866,8 @@ class OfdmTx(Pipeline[Array]):
     scramble: GNU Radio's scramble_bits.
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
-    scheme: [bpsk | qpsk | 8psk] For GNU Radio's frames, whose header doesn't name it.
-        Default: the link's, or bpsk.
+    scheme: [bpsk | qpsk | 8psk | FILE] That of GNU Radio's frames, whose header doesn't
+        name it; or the sender's own points. Default: the link's, or bpsk.
     gap: [SAMPLES] Zeros after each burst. Default: 256.
     bare: Take payload symbols alone, and send 4096 in each burst.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
@@ -832,7 +888,7 @@ class OfdmTx(Pipeline[Array]):
         standard: Literal['sdrtool', 'wifi', 'gnuradio'] | str | None = None,
         scramble: bool | None = None,
         pilot_symbols: ArrayLike | Sequence[Any] | None = None,
-        scheme: Literal['bpsk', 'qpsk', '8psk'] | str | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
         gap: SupportsIndex | str | None = None,
         bare: bool | None = None,
         rate: SupportsFloat | str | None = None,
@@ -1175,8 +1231,8 @@ class Sync(Pipeline[Array]):
     With --truth it is the ideal receiver of frames, or of a single carrier. OFDM and spread signals
     then need no sync: give --truth to their own receivers.
 
-    waveform: [auto | ofdm | carrier | spread] The kind of signal; auto goes by the link,
-        the options given, or the first valid header. Default: auto.
+    waveform: [auto | ofdm | carrier | spread | FILE.py:NAME] The kind of signal; auto goes
+        by the link, the options given, or the first valid header. Default: auto.
     method: [auto | schmidl-cox | cp | xcorr | energy] How OFDM bursts are found. Default:
         auto.
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
@@ -1202,9 +1258,10 @@ class Sync(Pipeline[Array]):
     scramble: GNU Radio's scramble_bits.
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
-    scheme: [NAME] [ofdm] For GNU Radio's frames, whose header doesn't name it. Default: the
-        link's, or bpsk. One of bpsk, qpsk, 8psk. [carrier] Constellation of the payload.
-        One of bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, dbpsk, dqpsk. Default: qpsk.
+    scheme: [NAME] [ofdm] That of GNU Radio's frames, whose header doesn't name it; or the
+        sender's own points. Default: the link's, or bpsk. One of bpsk, qpsk, 8psk, FILE.
+        [carrier] Constellation of the payload, or a table of points. One of bpsk, qpsk,
+        8psk, 16qam, 64qam, 256qam, dbpsk, dqpsk, FILE. Default: qpsk.
     sps: [X] [carrier] Samples a symbol. Default: whichever of 2, 4 and 8 is heard. [spread]
         Samples a chip. Default: 4.
     rolloff: [X] [carrier] Excess bandwidth of the pulse. Default: 0.35. [spread] Of the
@@ -1213,7 +1270,11 @@ class Sync(Pipeline[Array]):
     eq: [auto | none | cma | lms] A single carrier's equaliser; auto is best. Default: auto.
     eq_taps: [N] Taps of an adaptive equaliser, two a symbol. Default: 23.
     eq_step: [X] Its step, times its taps. Default: by constellation.
-    bare: Write a single carrier's payload symbols alone.
+    equaliser: [FILE.py:NAME] A function of your own, in place of --eq. Default: none.
+    tracker: [FILE.py:NAME] A function of your own that follows the channel through a burst.
+        Default: none.
+    bare: Write the payload symbols alone, with zeros for those of a lost burst.
+    reliability: With --bare, each symbol is followed by 1 / its noise variance.
     continuous: Lock onto a single carrier with no preamble; write bare symbols.
     agc_window: [SYMBOLS] With --continuous: the span that sets the level. Default: 96, or
         from 1024 up for QAM.
@@ -1229,6 +1290,8 @@ class Sync(Pipeline[Array]):
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
     false_alarm: [X] How often noise may pass a step of the search. Default: 0.01; 0.001
         with --search.
+    fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
+        Default: none.
     truth: [FILE] Be the ideal receiver, told by channel's --write-truth; in run or sweep,
         give auto. Default: none.
     uncorrected: [NAME,...] With --truth, leave these in: any of cfo, clock, phase. Default:
@@ -1240,7 +1303,7 @@ class Sync(Pipeline[Array]):
     def __init__(
         self,
         *,
-        waveform: Any = None,
+        waveform: Waveform | type[Waveform] | str | None = None,
         method: Literal['auto', 'schmidl-cox', 'cp', 'xcorr', 'energy'] | str | None = None,
         max_cfo: SupportsFloat | str | None = None,
         trim: bool | None = None,
@@ -1258,14 +1321,17 @@ class Sync(Pipeline[Array]):
         standard: Literal['sdrtool', 'wifi', 'gnuradio'] | str | None = None,
         scramble: bool | None = None,
         pilot_symbols: ArrayLike | Sequence[Any] | None = None,
-        scheme: Literal['bpsk', 'qpsk', '8psk'] | str | Literal['bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam', 'dbpsk', 'dqpsk'] | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
         sps: SupportsFloat | str | SupportsIndex | None = None,
         rolloff: SupportsFloat | str | None = None,
         pilot_period: SupportsIndex | str | None = None,
         eq: Literal['auto', 'none', 'cma', 'lms'] | str | None = None,
         eq_taps: SupportsIndex | str | None = None,
         eq_step: SupportsFloat | str | None = None,
+        equaliser: Equaliser | type | str | None = None,
+        tracker: Tracker | type | str | None = None,
         bare: bool | None = None,
+        reliability: bool | None = None,
         continuous: bool | None = None,
         agc_window: SupportsIndex | str | None = None,
         fll_bandwidth: SupportsFloat | str | None = None,
@@ -1276,6 +1342,7 @@ class Sync(Pipeline[Array]):
         user: SupportsIndex | str | None = None,
         users: SupportsIndex | str | None = None,
         false_alarm: SupportsFloat | str | None = None,
+        fec: Code | type[Code] | str | None = None,
         truth: Any = None,
         uncorrected: Any = None,
         rate: SupportsFloat | str | None = None,

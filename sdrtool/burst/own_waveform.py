@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -24,7 +25,7 @@ from sdrtool.kernels.ragged import Ragged
 from sdrtool.stage import silence
 
 _PARTS = 4  # The preamble is matched in so many parts, so that an offset spoils none of them.
-_PREAMBLE_SAMPLES = range(128, 16385)
+_PREAMBLE_SAMPLES = range(128, 4097)
 # Noise or data that fill the preamble's band give a metric of about 1 over its degrees of freedom.
 # The threshold is so many times that, which they pass about once in 1e8 tries.
 _THRESHOLD_RATIO = 16
@@ -90,7 +91,7 @@ class OwnWaveform(Waveform[Bursts]):
             np.correlate(samples[index * length :], part)[: energies.size]
             for index, part in enumerate(parts)
         ]
-        sums = sum(matches[index - 1].conj() * matches[index] for index in range(1, _PARTS))
+        sums = np.sum([it.conj() * following for it, following in pairwise(matches)], axis=0)
         metric = np.abs(sums) / (power(parts).sum() / _PARTS * energies + 1e-30)
         is_peak = metric == maximum_filter1d(metric, 2 * self.look_back)
         is_peak &= metric > self._threshold

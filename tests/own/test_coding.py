@@ -43,7 +43,7 @@ def test_a_message_crosses_each_waveform_among_built_in_frames(name):
     frames = np.concatenate([sdr.Frame(size=60, **own)(message(130)), sdr.Frame()(b"plain")])
     air = (transmitter | sdr.Channel(ebn0=18, cfo=300, seed=1))(frames)
     received = receiver(**own)(air)
-    assert sdr.Deframe(**own)(received).tobytes() == message(130) + b"plain"
+    assert sdr.Deframe(**own)(received) == message(130) + b"plain"
     command = receiver.__name__.lower().replace("rx", "-rx")
     assert np.array_equal(feed(sdr.build_stage(command, **own), air, 4999), received)
 
@@ -104,7 +104,7 @@ def test_a_reader_says_what_it_lacks(given, cause):
         with pytest.raises(sdr.SdrtoolError, match=cause):
             reader(frames)
     later = sdr.Deframe(**given).run(np.concatenate([sdr.Frame()(b"plain"), frames]))
-    assert later.output.tobytes() == b"plain" and later.data_missing and later.warnings
+    assert later.output == b"plain" and later.data_missing and later.warnings
 
 
 class Broken(Repetition):

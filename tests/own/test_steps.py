@@ -30,7 +30,8 @@ def phase_loop(grid, h):
 
 def least_squares(y, x, n0, points):
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(y, 16), 33)[::2]
-    return windows @ np.linalg.lstsq(windows[x != 0], x[x != 0], rcond=None)[0]
+    training = slice(np.argmin(x != 0))
+    return windows @ np.linalg.lstsq(windows[training], x[training], rcond=None)[0]
 
 
 def soft_bits(frames):
@@ -115,7 +116,7 @@ def test_the_decoders_take_soft_bits_that_are_positive_for_0(scheme, fec, tmp_pa
     llr.astype(np.float32).tofile(tmp_path / "soft")
     others = framer(message(250, seed=2))
     for given in llr, tmp_path / "soft", llr * np.inf:
-        assert sdr.Deframe(llr=given)(others).tobytes() == message(250)
+        assert sdr.Deframe(llr=given)(others) == message(250)
     for wrong, cause in (llr[1:], "ends after"), (np.append(llr, 1), "more than"):
         with pytest.raises(sdr.SdrtoolError, match=cause):
             sdr.Deframe(llr=wrong)(others)
