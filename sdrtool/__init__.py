@@ -19,6 +19,7 @@ _HOMES = {
     "build_stage": "sdrtool.api.building",
     "load": "sdrtool.api.files",
     "read_frames": "sdrtool.api.received",
+    "run_sweep": "sdrtool.api.sweeping",
     "save": "sdrtool.api.files",
     "theory_ber": "sdrtool.api.theory",
     **dict.fromkeys(_PROTOCOLS, "sdrtool.protocols"),
