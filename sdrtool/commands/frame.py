@@ -24,7 +24,7 @@ _EXAMPLES = [
     ("There and back", "echo hello | sdrtool frame | sdrtool deframe"),
     ("Uncoded test frames", "sdrtool frame --test 100 --fec none -o test.cf32"),
     (
-        "A constellation of your own: 4-PAM, with a point a line in the order of the labels",
+        "A constellation of your own: 4-PAM, in the order of its labels",
         "printf '%s\\n' 3 1 -3 -1 > pam.txt\n"
         "echo hello | sdrtool frame --scheme pam.txt | sdrtool deframe --scheme pam.txt",
     ),

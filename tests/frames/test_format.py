@@ -83,7 +83,7 @@ def test_header_numbers_never_change():
 
 @pytest.mark.parametrize(("option", "names"), [("fec", CODES), ("scheme", SCHEMES)])
 def test_the_reference_knows_every_code_and_scheme_on_offer(option, names):
-    assert f"One of {', '.join(names)}." in options_of("frame")[option].text
+    assert f"One of {', '.join(names)}, FILE" in options_of("frame")[option].text
 
 
 @pytest.mark.parametrize("scheme", [it for it in SCHEMES if it not in DIFFERENTIAL])
