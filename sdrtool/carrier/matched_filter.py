@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, Samples
+from sdrtool.arrays import Array, Indices, Mask, Samples
 from sdrtool.burst.waveform import Bursts, Signal
 from sdrtool.carrier.config import CarrierConfig, pulse_span
 from sdrtool.dsp.design import root_raised_cosine_at
@@ -28,11 +28,23 @@ class CarrierBursts(Bursts):
     gain: Array  # It brings the burst to a power of 1.
     dc: Array
     noise: Array  # It is the variance at unit gain, of its preamble or its tracked header.
+    preamble_start: Array  # This was `start` before the clock was fitted.
+    is_unsteady: Mask  # That clock does not fit the whole burst.
 
     @classmethod
     def none(cls) -> CarrierBursts:
         nothing = np.empty(0)
-        return cls(np.empty(0, np.int64), nothing, nothing, nothing, nothing, nothing, nothing)
+        return cls(
+            position=np.empty(0, np.int64),
+            start=nothing,
+            cfo_cycles=nothing,
+            symbol_samples=nothing,
+            gain=nothing,
+            dc=nothing,
+            noise=nothing,
+            preamble_start=nothing,
+            is_unsteady=np.empty(0, bool),
+        )
 
 
 class MatchedFilter:

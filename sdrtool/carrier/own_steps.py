@@ -87,6 +87,7 @@ class OwnSingleCarrier(SingleCarrier):
             esn0=reliability.sums() / known.lengths,
             noise=reliability.like(1 / reliability.values).sums() / known.lengths,
             offset=np.zeros(len(symbols)),
+            is_disturbed=np.zeros(len(symbols), bool),
         )
 
 

@@ -21,3 +21,11 @@ def deciding_on(points: Samples, spacing: float) -> Iterator[None]:
         yield
     finally:
         lib.sdr_use_points(earlier)
+
+
+def points_in_use() -> Samples:
+    """A copy of those points, for a step that is written in numpy. With none, it is empty."""
+    table = lib.sdr_points_in_use()
+    if table == ffi.NULL:
+        return np.empty(0, np.complex64)
+    return np.frombuffer(ffi.buffer(table.values, 8 * table.count)[:], np.complex64)

@@ -16,7 +16,7 @@ from sdrtool.measure.theory import theory_ber
 from sdrtool.options import channel, truth
 from sdrtool.options.command import INPUT, StageCommand
 from sdrtool.options.settings import Console, Settings
-from sdrtool.options.shared import SIZE
+from sdrtool.options.shared import SCHEME, SIZE
 from sdrtool.options.waveforms import carrier, waveform_options
 from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.grid import BATCH_NAMES
@@ -55,11 +55,13 @@ class PointModel:
     rice_db: float | None = None
     ebn0_db: float | None = None  # The noise is known by one of these two.
     esn0_db: float | None = None
+    bare_scheme: str | None = None  # Plain bits come in this one, which no header tells.
 
     def theory_ber(self, result: Result) -> float | None:
         """An ideal receiver's rate, if the result is for uncoded frames of one constellation."""
-        scheme = SCHEMES.get(result["scheme"])
-        if not (self.theory_channel and scheme and result["fec"] == "none"):
+        scheme = SCHEMES.get(self.bare_scheme or result["scheme"])
+        is_uncoded = self.bare_scheme or result["fec"] == "none"
+        if not (self.theory_channel and scheme and is_uncoded):
             return None
         ebn0_db = self.ebn0_db
         if self.esn0_db is not None:
@@ -115,7 +117,16 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
         rice_db=rice_db,
         ebn0_db=noise.ebn0_db,
         esn0_db=esn0_db,
+        bare_scheme=_bare_scheme(stages),
     )
+
+
+def _bare_scheme(stages: Stages) -> str | None:
+    """That of `demod --bare`, if the pipeline has one."""
+    for command, settings in stages:
+        if command.name == "demod" and settings.given.get("bare"):
+            return str(settings[SCHEME])
+    return None
 
 
 def _checked_stages(batch: Batch, checked: set[str]) -> Stages:

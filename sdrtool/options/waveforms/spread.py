@@ -7,14 +7,16 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.options.own_values import Points, or_points
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import MAX_CFO, TRIM
+from sdrtool.options.shared import MAX_CFO, SCHEME_NAMES, TRIM
 from sdrtool.options.values import FLAG, PATH_OR_DATA, Value, integer, number
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
     from sdrtool.arrays import Array
     from sdrtool.burst.waveform import AnyWaveform
+    from sdrtool.dsp.constellations import Scheme
     from sdrtool.frames.consumer import Listener
     from sdrtool.spread.config import SpreadConfig
     from sdrtool.spread.families import Family
@@ -26,6 +28,7 @@ _SYNC_CFO_HZ = 25e3  # `sync` is put in front for offsets that `despread` does n
 _WIDEST_DEFAULT_CFO = 1 / 8  # This is in chip rates.
 _RECEIVER_FALSE_ALARM = 0.01  # A false alarm only costs a verification.
 _SEARCH_FALSE_ALARM = 0.001  # With --search it would be listed as a user.
+_CONTINUOUS_FALSE_ALARM = 1e-6  # With --continuous it would be a lock, and no preamble checks that.
 _GPS_CHIP_RATE_HZ = 1.023e6
 
 
@@ -75,10 +78,24 @@ FALSE_ALARM = _option(
     number("", 1e-12, 1),
     None,
     "How often noise may pass a step of the search. "
-    f"Default: {_RECEIVER_FALSE_ALARM}; {_SEARCH_FALSE_ALARM} with --search.",
+    f"Default: {_RECEIVER_FALSE_ALARM}; {_SEARCH_FALSE_ALARM} with --search; "
+    f"{_CONTINUOUS_FALSE_ALARM} with --continuous.",
 )
 TRACK = _option("track", FLAG, True, "Follow the chip clock with an early-late loop.")
 FINGERS = _option("fingers", integer(1, 8), 4, "Most paths that the RAKE combines.")
+SCHEME = Option(
+    "scheme",
+    or_points(SCHEME_NAMES),
+    None,
+    "Constellation, where there are no frames. Default: the link's, or qpsk; bpsk for gps.",
+    ("frame",),
+)
+PERIODS = _option(
+    "periods",
+    integer(1, 100),
+    1,
+    "With --continuous: code periods in each symbol, such as 20 in a bit of GPS.",
+)
 
 FAMILY_OPTIONS = (CODE, LENGTH, USERS)
 WAVEFORM_OPTIONS = (CODE, LENGTH, USER, USERS, SPS, ROLLOFF)
@@ -99,6 +116,20 @@ def family_of(settings: Settings) -> Family:
     return load_family(settings[CODE], own[LENGTH], own[USERS])
 
 
+def _is_gps(settings: Settings) -> bool:
+    return _code_name(settings) == "gps"
+
+
+def scheme_of(settings: Settings) -> Scheme:
+    from sdrtool.dsp.constellations import SCHEMES
+
+    if isinstance(settings[SCHEME], Points):
+        raise SdrtoolError(
+            "--scheme: a constellation of your own needs frames, from `sdrtool frame`"
+        )
+    return SCHEMES[settings[SCHEME] or ("bpsk" if _is_gps(settings) else "qpsk")]
+
+
 def rate_is_stated(settings: Settings) -> bool:
     link_rate_hz = settings.link and settings.link.rate_hz
     return bool("rate" in settings.given or settings.input_rate_hz or link_rate_hz)
@@ -106,8 +137,7 @@ def rate_is_stated(settings: Settings) -> bool:
 
 def own_rate_hz(settings: Settings) -> float:
     """The rate at which a chip lasts --sps samples. Only gps fixes the chip rate."""
-    is_gps = _code_name(settings) == "gps"
-    return _GPS_CHIP_RATE_HZ * settings[SPS] if is_gps else settings.rate_hz
+    return _GPS_CHIP_RATE_HZ * settings[SPS] if _is_gps(settings) else settings.rate_hz
 
 
 def checked_rate_hz(settings: Settings) -> float:
@@ -153,6 +183,11 @@ def max_cfo_cycles(
 def search_false_alarm(settings: Settings) -> float:
     """That of `despread --search`."""
     return settings[FALSE_ALARM] or _SEARCH_FALSE_ALARM
+
+
+def continuous_false_alarm(settings: Settings) -> float:
+    """That of `despread --continuous`."""
+    return settings[FALSE_ALARM] or _CONTINUOUS_FALSE_ALARM
 
 
 def methods_of(
