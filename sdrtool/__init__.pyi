@@ -9,12 +9,20 @@ from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError as SdrtoolError
 from sdrtool.version import __version__ as __version__
 
+from sdrtool.protocols import Code as Code
+from sdrtool.protocols import Demapper as Demapper
+from sdrtool.protocols import Detector as Detector
+from sdrtool.protocols import Equaliser as Equaliser
+from sdrtool.protocols import Estimator as Estimator
 from sdrtool.api.results import Fields as Fields
+from sdrtool.protocols import Grid as Grid
 from sdrtool.api.pipeline import Pipeline as Pipeline
 from sdrtool.api.received import ReceivedFrame as ReceivedFrame
 from sdrtool.api.results import Recording as Recording
 from sdrtool.api.results import Run as Run
 from sdrtool.stage import Stage as Stage
+from sdrtool.protocols import Tracker as Tracker
+from sdrtool.protocols import Waveform as Waveform
 from sdrtool.api.building import build_stage as build_stage
 from sdrtool.api.files import load as load
 from sdrtool.api.received import read_frames as read_frames
@@ -120,6 +128,14 @@ class Ber(Pipeline[Fields]):
         stops. Default: 0.
     max_ber: [X] Exit with 1 if the BER is over this. Default: none.
     max_fer: [X] Likewise, the share of lost and wrong frames. Default: none.
+    scheme: [FILE] The sender's own constellation. Frames name a built-in one themselves.
+        Default: none.
+    fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
+        Default: none.
+    llr: [FILE] Decode these soft bits, laid out as demod --llr writes them, in place of the
+        frames' own. Default: none.
+    demapper: [FILE.py:NAME] A function of your own that turns symbols into soft bits.
+        Default: none.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -135,6 +151,10 @@ class Ber(Pipeline[Fields]):
         margin: SupportsIndex | str | None = None,
         max_ber: SupportsFloat | str | None = None,
         max_fer: SupportsFloat | str | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
+        fec: Code | type[Code] | str | None = None,
+        llr: str | os.PathLike[str] | bytes | ArrayLike | None = None,
+        demapper: Demapper | type | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -209,9 +229,10 @@ class Channel(Pipeline[Array]):
     report_every: [SAMPLES] Spacing of --report. Default: 4096.
     write_truth: [FILE] Record each burst, the offsets, the gains and the noise here, for a
         receiver's --truth. Default: none.
+    waveform: [FILE.py:NAME] A waveform of your own. Default: none.
     continuous: The signal has no frames: --ebn0 and --esn0 go by the options.
-    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk] Constellation of
-        --continuous, or of GNU Radio's OFDM. Default: the link's.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE]
+        Constellation of --continuous, or of GNU Radio's OFDM. Default: the link's.
     periods: [N] With --continuous: code periods in each symbol, such as 20 in a bit of GPS.
         Default: 1.
     fft: [POINTS] Size of the transform. Default: 64.
@@ -244,7 +265,6 @@ class Channel(Pipeline[Array]):
         32 a user, gps 1023.
     user: [N] Which code of the family; for gps, the PRN. Default: 1.
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
-    waveform: [OBJECT] A waveform of your own. Default: none.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -300,8 +320,9 @@ class Channel(Pipeline[Array]):
         seed: SupportsIndex | str | None = None,
         report_every: SupportsIndex | str | None = None,
         write_truth: Any = None,
+        waveform: Waveform | type[Waveform] | str | None = None,
         continuous: bool | None = None,
-        scheme: Literal['bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam', 'dbpsk', 'dqpsk'] | str | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
         periods: SupportsIndex | str | None = None,
         fft: SupportsIndex | str | None = None,
         cp: SupportsIndex | str | None = None,
@@ -321,7 +342,6 @@ class Channel(Pipeline[Array]):
         length: SupportsIndex | str | None = None,
         user: SupportsIndex | str | None = None,
         users: SupportsIndex | str | None = None,
-        waveform: Any = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -403,6 +423,14 @@ class Deframe(Pipeline[bytes]):
     reorder: [N] Frames that may overtake a missing one. 0 never waits. Default: 64.
     pcap: Write Wi-Fi frames, with their FCS, as a radiotap capture.
     keep_bad: With --pcap, keep frames that fail their FCS, flagged.
+    scheme: [FILE] The sender's own constellation. Frames name a built-in one themselves.
+        Default: none.
+    fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
+        Default: none.
+    llr: [FILE] Decode these soft bits, laid out as demod --llr writes them, in place of the
+        frames' own. Default: none.
+    demapper: [FILE.py:NAME] A function of your own that turns symbols into soft bits.
+        Default: none.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -416,6 +444,10 @@ class Deframe(Pipeline[bytes]):
         reorder: SupportsIndex | str | None = None,
         pcap: bool | None = None,
         keep_bad: bool | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
+        fec: Code | type[Code] | str | None = None,
+        llr: str | os.PathLike[str] | bytes | ArrayLike | None = None,
+        demapper: Demapper | type | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -435,8 +467,11 @@ class Demod(Pipeline[Array]):
     bits: Write the payload's channel bits, a byte each.
     llr: Write their log-likelihood ratios: float32, positive for 0.
     bare: Take symbols alone, such as those of sync --continuous.
-    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk] Constellation of
-        the payload. Default: qpsk.
+    reliability: With --bare, each symbol is followed by 1 / its noise variance.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE]
+        Constellation of the payload, or a table of points. Default: qpsk.
+    fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
+        Default: none.
     packed: With --bare: write the bits as bytes, the top bit first.
     text: With --bare: the same, from where they read best as text.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
@@ -449,7 +484,9 @@ class Demod(Pipeline[Array]):
         bits: bool | None = None,
         llr: bool | None = None,
         bare: bool | None = None,
-        scheme: Literal['bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam', 'dbpsk', 'dqpsk'] | str | None = None,
+        reliability: bool | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
+        fec: Code | type[Code] | str | None = None,
         packed: bool | None = None,
         text: bool | None = None,
         rate: SupportsFloat | str | None = None,
@@ -490,10 +527,14 @@ class Despread(Pipeline[Array]):
     track: Follow the chip clock with an early-late loop.
     fingers: [N] Most paths that the RAKE combines. Default: 4.
     cancel: First subtract the stronger ones among --users.
-    bare: Write each frame's payload symbols alone.
+    bare: Write the payload symbols alone, with zeros for those of a lost burst.
+    reliability: With --bare, each symbol is followed by 1 / its noise variance.
     continuous: Lock onto a signal with no preamble; write bare symbols.
-    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk] Constellation,
-        where there are no frames. Default: the link's, or qpsk; bpsk for gps.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE]
+        Constellation of --continuous, or the sender's own points. Default: the link's, or
+        qpsk; bpsk for gps.
+    fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
+        Default: none.
     periods: [N] With --continuous: code periods in each symbol, such as 20 in a bit of GPS.
         Default: 1.
     search: Decode nothing, and list the users that are on the air.
@@ -523,8 +564,10 @@ class Despread(Pipeline[Array]):
         fingers: SupportsIndex | str | None = None,
         cancel: bool | None = None,
         bare: bool | None = None,
+        reliability: bool | None = None,
         continuous: bool | None = None,
-        scheme: Literal['bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam', 'dbpsk', 'dqpsk'] | str | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
+        fec: Code | type[Code] | str | None = None,
         periods: SupportsIndex | str | None = None,
         search: bool | None = None,
         dwell: SupportsIndex | str | None = None,
@@ -629,14 +672,14 @@ class Frame(Pipeline[Array]):
     """Cut bytes into frames.
 
     Each frame is a sync word, a header and the coded payload, at one complex64 sample a symbol. It
-    describes itself, so no later command needs these options. A full frame leaves at once; the last
-    frame of the message is the short one, empty if need be.
+    describes itself, so no later command needs these options, unless the code or constellation is your
+    own. A full frame leaves at once; the last frame of the message is the short one, empty if need be.
 
     size: [BYTES] Payload of a full frame. Default: 1024.
     fec: [none | hamming | conv | conv-2/3 | conv-3/4 | ldpc | ldpc-2/3 | ldpc-3/4 |
-        ldpc-5/6] Error-correcting code. Default: conv.
-    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk] Constellation of
-        the payload. Default: qpsk.
+        ldpc-5/6 | FILE.py:NAME] Error-correcting code, or your own. Default: conv.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE]
+        Constellation of the payload, or a table of points. Default: qpsk.
     test: [N] Read nothing, and send N test frames for ber. Default: none.
     id: [N] Message ID. Default: a hash of the data; 0 with --test.
     repeat: [N | forever] Times to send the message. Default: 1.
@@ -656,8 +699,8 @@ class Frame(Pipeline[Array]):
         self,
         *,
         size: SupportsIndex | str | None = None,
-        fec: Literal['none', 'hamming', 'conv', 'conv-2/3', 'conv-3/4', 'ldpc', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6'] | str | None = None,
-        scheme: Literal['bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam', 'dbpsk', 'dqpsk'] | str | None = None,
+        fec: Code | type[Code] | str | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
         test: SupportsIndex | str | None = None,
         id: SupportsIndex | str | None = None,
         repeat: SupportsIndex | str | None = None,
@@ -750,8 +793,8 @@ class Mod(Pipeline[Array]):
     With --sps they go out as with --bare, or with --continuous as one endless signal. --sync-word then
     puts a word every --sync-period symbols, in the data's own constellation.
 
-    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk] Constellation.
-        Default: as the frames came; for bits, the link's or qpsk.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE]
+        Constellation. Default: as the frames came; for bits, the link's or qpsk.
     sps: [X] Samples a symbol, up to 256; above 1 it writes samples. Default: 1; 4 with a
         [carrier] link.
     rolloff: [X] Excess bandwidth of the pulse. Default: 0.35.
@@ -771,7 +814,7 @@ class Mod(Pipeline[Array]):
         0b10110. Default: none.
     sync_period: [SYMBOLS] From the start of one sync word to the start of the next.
         Default: none.
-    waveform: [OBJECT] A waveform of your own. Default: none.
+    waveform: [FILE.py:NAME] A waveform of your own. Default: none.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -779,7 +822,7 @@ class Mod(Pipeline[Array]):
     def __init__(
         self,
         *,
-        scheme: Literal['bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam', 'dbpsk', 'dqpsk'] | str | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
         sps: SupportsFloat | str | None = None,
         rolloff: SupportsFloat | str | None = None,
         preamble: Any = None,
@@ -793,7 +836,7 @@ class Mod(Pipeline[Array]):
         test: SupportsIndex | str | None = None,
         sync_word: Any = None,
         sync_period: SupportsIndex | str | None = None,
-        waveform: Any = None,
+        waveform: Waveform | type[Waveform] | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -823,17 +866,24 @@ class OfdmRx(Pipeline[Array]):
     scramble: GNU Radio's scramble_bits.
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
-    scheme: [bpsk | qpsk | 8psk] For GNU Radio's frames, whose header doesn't name it.
-        Default: the link's, or bpsk.
-    estimator: [auto | ls | linear] Smoothed, refined and tracked; least squares on the
-        training; or lines between pilots. Default: auto.
+    scheme: [bpsk | qpsk | 8psk | FILE] That of GNU Radio's frames, whose header doesn't
+        name it; or the sender's own points. Default: the link's, or bpsk.
+    estimator: [auto | ls | linear | FILE.py:NAME] Smoothed, refined and tracked; least
+        squares on the training; or lines between pilots. Default: auto.
     tracking: [auto | pilots | decisions | none] How each symbol's phase is followed.
         Default: auto.
     phase_gain: [X] For --tracking decisions. Default: 0.25.
     frequency_gain: [X] Likewise. Default: the phase gain squared, over 4.
     eq_gain: [X] Likewise, for each carrier's equaliser tap. Default: 0.05.
+    tracker: [FILE.py:NAME] A function of your own that follows the channel through a burst.
+        Default: none.
+    detector: [auto | FILE.py:NAME] From grid and channel to symbols: one tap for each
+        subcarrier, or a function of your own. Default: auto.
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
-    bare: Write the equalised payload symbols alone.
+    bare: Write the payload symbols alone, with zeros for those of a lost burst.
+    reliability: With --bare, each symbol is followed by 1 / its noise variance.
+    fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
+        Default: none.
     truth: [FILE] Be the ideal receiver, told by channel's --write-truth; in run or sweep,
         give auto. Default: none.
     uncorrected: [NAME,...] With --truth, leave these in: any of cfo, clock, phase. Default:
@@ -856,14 +906,18 @@ class OfdmRx(Pipeline[Array]):
         standard: Literal['sdrtool', 'wifi', 'gnuradio'] | str | None = None,
         scramble: bool | None = None,
         pilot_symbols: ArrayLike | Sequence[Any] | None = None,
-        scheme: Literal['bpsk', 'qpsk', '8psk'] | str | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
         estimator: Any = None,
         tracking: Literal['auto', 'pilots', 'decisions', 'none'] | str | None = None,
         phase_gain: SupportsFloat | str | None = None,
         frequency_gain: SupportsFloat | str | None = None,
         eq_gain: SupportsFloat | str | None = None,
+        tracker: Tracker | type | str | None = None,
+        detector: Detector | type | str | None = None,
         max_cfo: SupportsFloat | str | None = None,
         bare: bool | None = None,
+        reliability: bool | None = None,
+        fec: Code | type[Code] | str | None = None,
         truth: Any = None,
         uncorrected: Any = None,
         rate: SupportsFloat | str | None = None,
@@ -894,8 +948,8 @@ class OfdmTx(Pipeline[Array]):
     scramble: GNU Radio's scramble_bits.
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
-    scheme: [bpsk | qpsk | 8psk] For GNU Radio's frames, whose header doesn't name it.
-        Default: the link's, or bpsk.
+    scheme: [bpsk | qpsk | 8psk | FILE] That of GNU Radio's frames, whose header doesn't
+        name it; or the sender's own points. Default: the link's, or bpsk.
     gap: [SAMPLES] Zeros after each burst. Default: 256.
     bare: Take payload symbols alone, and send 4096 in each burst.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
@@ -916,7 +970,7 @@ class OfdmTx(Pipeline[Array]):
         standard: Literal['sdrtool', 'wifi', 'gnuradio'] | str | None = None,
         scramble: bool | None = None,
         pilot_symbols: ArrayLike | Sequence[Any] | None = None,
-        scheme: Literal['bpsk', 'qpsk', '8psk'] | str | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
         gap: SupportsIndex | str | None = None,
         bare: bool | None = None,
         rate: SupportsFloat | str | None = None,
@@ -1235,8 +1289,9 @@ class Spread(Pipeline[Array]):
     continuous: Take bare symbols or bits, and send no bursts.
     periods: [N] With --continuous: code periods in each symbol, such as 20 in a bit of GPS.
         Default: 1.
-    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk] Constellation,
-        where there are no frames. Default: the link's, or qpsk; bpsk for gps.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE]
+        Constellation, where there are no frames. Default: the link's, or qpsk; bpsk for
+        gps.
     bits: Take plain bits for --scheme: a byte or a digit for each.
     packed: Take plain bits as any bytes, the top bit of each first.
     pattern: [FILE] Read nothing, and repeat this file's bits, for ber --bare --reference.
@@ -1260,7 +1315,7 @@ class Spread(Pipeline[Array]):
         bare: bool | None = None,
         continuous: bool | None = None,
         periods: SupportsIndex | str | None = None,
-        scheme: Literal['bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam', 'dbpsk', 'dqpsk'] | str | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
         bits: bool | None = None,
         packed: bool | None = None,
         pattern: str | os.PathLike[str] | None = None,
@@ -1280,8 +1335,8 @@ class Sync(Pipeline[Array]):
     With --truth it is the ideal receiver of frames, or of a single carrier. OFDM and spread signals
     then need no sync: give --truth to their own receivers.
 
-    waveform: [auto | ofdm | carrier | spread] The kind of signal; auto goes by the link,
-        the options given, or the first valid header. Default: auto.
+    waveform: [auto | ofdm | carrier | spread | FILE.py:NAME] The kind of signal; auto goes
+        by the link, the options given, or the first valid header. Default: auto.
     method: [auto | schmidl-cox | cp | xcorr | energy] How OFDM bursts are found. Default:
         auto.
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
@@ -1308,9 +1363,10 @@ class Sync(Pipeline[Array]):
     scramble: GNU Radio's scramble_bits.
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
-    scheme: [NAME] [ofdm] For GNU Radio's frames, whose header doesn't name it. Default: the
-        link's, or bpsk. One of bpsk, qpsk, 8psk. [carrier] Constellation of the payload.
-        One of bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, dbpsk, dqpsk. Default: qpsk.
+    scheme: [NAME] [ofdm] That of GNU Radio's frames, whose header doesn't name it; or the
+        sender's own points. Default: the link's, or bpsk. One of bpsk, qpsk, 8psk, FILE.
+        [carrier] Constellation of the payload, or a table of points. One of bpsk, qpsk,
+        8psk, 16qam, 64qam, 256qam, dbpsk, dqpsk, FILE. Default: qpsk.
     sps: [X] [carrier] Samples a symbol. Default: whichever of 2, 4 and 8 is heard. [spread]
         Samples a chip. Default: 4.
     rolloff: [X] [carrier] Excess bandwidth of the pulse. Default: 0.35. [spread] Of the
@@ -1319,7 +1375,11 @@ class Sync(Pipeline[Array]):
     eq: [auto | none | cma | lms] A single carrier's equaliser; auto is best. Default: auto.
     eq_taps: [N] Taps of an adaptive equaliser, two a symbol. Default: 23.
     eq_step: [X] Its step, times its taps. Default: by constellation.
-    bare: Write a single carrier's payload symbols alone.
+    equaliser: [FILE.py:NAME] A function of your own, in place of --eq. Default: none.
+    tracker: [FILE.py:NAME] A function of your own that follows the channel through a burst.
+        Default: none.
+    bare: Write the payload symbols alone, with zeros for those of a lost burst.
+    reliability: With --bare, each symbol is followed by 1 / its noise variance.
     continuous: Lock onto a single carrier with no preamble; write bare symbols.
     keep_dc: With --continuous: remove no DC, for unbalanced data at no offset.
     agc_window: [SYMBOLS] With --continuous: the span that sets the level. Default: 96, or
@@ -1343,6 +1403,8 @@ class Sync(Pipeline[Array]):
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
     false_alarm: [X] How often noise may pass a step of the search. Default: 0.01; 0.001
         with --search; 1e-06 with --continuous.
+    fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
+        Default: none.
     truth: [FILE] Be the ideal receiver, told by channel's --write-truth; in run or sweep,
         give auto. Default: none.
     uncorrected: [NAME,...] With --truth, leave these in: any of cfo, clock, phase. Default:
@@ -1354,7 +1416,7 @@ class Sync(Pipeline[Array]):
     def __init__(
         self,
         *,
-        waveform: Any = None,
+        waveform: Waveform | type[Waveform] | str | None = None,
         method: Literal['auto', 'schmidl-cox', 'cp', 'xcorr', 'energy'] | str | None = None,
         max_cfo: SupportsFloat | str | None = None,
         trim: bool | None = None,
@@ -1372,14 +1434,17 @@ class Sync(Pipeline[Array]):
         standard: Literal['sdrtool', 'wifi', 'gnuradio'] | str | None = None,
         scramble: bool | None = None,
         pilot_symbols: ArrayLike | Sequence[Any] | None = None,
-        scheme: Literal['bpsk', 'qpsk', '8psk'] | str | Literal['bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam', 'dbpsk', 'dqpsk'] | None = None,
+        scheme: ArrayLike | os.PathLike[str] | None = None,
         sps: SupportsFloat | str | SupportsIndex | None = None,
         rolloff: SupportsFloat | str | None = None,
         pilot_period: SupportsIndex | str | None = None,
         eq: Literal['auto', 'none', 'cma', 'lms'] | str | None = None,
         eq_taps: SupportsIndex | str | None = None,
         eq_step: SupportsFloat | str | None = None,
+        equaliser: Equaliser | type | str | None = None,
+        tracker: Tracker | type | str | None = None,
         bare: bool | None = None,
+        reliability: bool | None = None,
         continuous: bool | None = None,
         keep_dc: bool | None = None,
         agc_window: SupportsIndex | str | None = None,
@@ -1395,6 +1460,7 @@ class Sync(Pipeline[Array]):
         user: SupportsIndex | str | None = None,
         users: SupportsIndex | str | None = None,
         false_alarm: SupportsFloat | str | None = None,
+        fec: Code | type[Code] | str | None = None,
         truth: Any = None,
         uncorrected: Any = None,
         rate: SupportsFloat | str | None = None,

@@ -10,6 +10,7 @@ from sdrtool.burst.own_steps import call_tracker, points_of, scheme_if_known
 from sdrtool.burst.waveform import Equalised, Signal
 from sdrtool.carrier.channel_estimation import flat_equaliser
 from sdrtool.carrier.config import header_lengths
+from sdrtool.carrier.equalisers import LOOK_AHEAD_SYMBOLS
 from sdrtool.carrier.matched_filter import CarrierBursts
 from sdrtool.carrier.receiver import SingleCarrier
 from sdrtool.carrier.tracking import Locked, track_carrier
@@ -50,13 +51,13 @@ class OwnSingleCarrier(SingleCarrier):
         headers: Headers,
         known: KnownSymbols,
     ) -> Ragged:
-        t2 = self._matched.sample(y, bursts, 2 * known.lengths, per_symbol=2)
+        t2 = self._matched.sample(y, bursts, 2 * (known.lengths + LOOK_AHEAD_SYMBOLS), per_symbol=2)
         rows = []
         for row in range(len(bursts)):
             x = _sent(known, row)
             points = points_of(scheme_if_known(headers, row))
             result = equaliser(t2.row(row).copy(), x, float(bursts.noise[row]), points)
-            rows.append(returned.shaped(equaliser, result, "symbols", np.complex64, x.shape))
+            rows.append(returned.row(equaliser, result, "symbols", np.complex64, x.size)[: x.size])
         return Ragged.of_flat(np.concatenate(rows), known.lengths)
 
     def _track(
