@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.continuous import SYNC_PERIOD, SYNC_WORD, sync_word
+from sdrtool.options.own_code import own_code
+from sdrtool.options.own_values import taking
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import GAP, MAX_CFO, SCHEME
+from sdrtool.options.shared import BARE_OUTPUT, GAP, MAX_CFO, RELIABILITY, SCHEME, bare_output
 from sdrtool.options.values import BIT_STRING, FLAG, Value, choice, integer, number
+from sdrtool.options.waveforms.own import TRACKER
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
@@ -73,7 +76,12 @@ EQ_TAPS = _option("eq-taps", integer(1, 32), 23, "Taps of an adaptive equaliser,
 EQ_STEP = _option(
     "eq-step", number("", 1e-6, 0.5), None, "Its step, times its taps. Default: by constellation."
 )
-BARE = Option("bare", FLAG, False, "Write a single carrier's payload symbols alone.")
+EQUALISER = Option(
+    "equaliser",
+    own_code(taking("y", "x", "n0", "points"), python_type="Equaliser | type"),
+    None,
+    "A function of your own, in place of --eq.",
+)
 CONTINUOUS = Option(
     "continuous", FLAG, False, "Lock onto a single carrier with no preamble; write bare symbols."
 )
@@ -115,7 +123,7 @@ TRACKING = _option(
 _LOOP_OPTIONS = (KEEP_DC, AGC_WINDOW, FLL_BANDWIDTH, TIMING_BANDWIDTH, CARRIER_BANDWIDTH)
 _CONTINUOUS_OPTIONS = (SCHEME, *_LOOP_OPTIONS, SYNC_WORD, SYNC_PERIOD, KEEP_SYNC_WORD, TRACKING)
 WAVEFORM_OPTIONS = (SPS, ROLLOFF, PREAMBLE, PILOT_PERIOD)
-_RECEIVER_OPTIONS = (MAX_CFO, EQ, EQ_TAPS, EQ_STEP, BARE)
+_RECEIVER_OPTIONS = (MAX_CFO, EQ, EQ_TAPS, EQ_STEP, EQUALISER, TRACKER, BARE_OUTPUT, RELIABILITY)
 SYNC_OPTIONS = (*WAVEFORM_OPTIONS, *_RECEIVER_OPTIONS, CONTINUOUS, *_CONTINUOUS_OPTIONS)
 SYNC_TRACES = {
     "matched": "a single carrier after its matched filter, 4 samples a symbol (2 if --continuous)",
@@ -158,8 +166,14 @@ def candidates(settings: Settings) -> list[AnyWaveform]:
     else:
         sps_choices = _RECOGNISED_SPS
     equaliser = _equaliser(settings)
+    receiver = SingleCarrier
+    if settings.is_given(EQUALISER, TRACKER):
+        from sdrtool.carrier.own_steps import OwnSingleCarrier
+
+        settings.refuse(EQ, CONTINUOUS, because="can't go with your own --equaliser or --tracker")
+        receiver = OwnSingleCarrier
     return [
-        SingleCarrier(burst_config(settings, sps), _burst_offset(settings, sps), equaliser)
+        receiver(burst_config(settings, sps), _burst_offset(settings, sps), equaliser)
         for sps in sps_choices
     ]
 
@@ -186,13 +200,15 @@ def build_sync(settings: Settings, waveform: AnyWaveform) -> Listener:
         settings.refuse(EQ_TAPS, EQ_STEP, because="needs --eq cma, --eq lms or --continuous")
     assert isinstance(waveform, SingleCarrier)
     _require_reach(settings, waveform.max_offset * settings.rate_hz / waveform.config.sps)
-    return CarrierReceiver(waveform, settings.rate_hz, settings[BARE])
+    return CarrierReceiver(waveform, settings.rate_hz, bare_output(settings))
 
 
 def _equaliser(settings: Settings) -> EqualiserConfig:
     from sdrtool.carrier.adaptive import EqualiserConfig
 
-    return EqualiserConfig(settings[EQ], settings[EQ_TAPS], settings[EQ_STEP])
+    return EqualiserConfig(
+        settings[EQ], settings[EQ_TAPS], settings[EQ_STEP], settings[EQUALISER], settings[TRACKER]
+    )
 
 
 def _burst_offset(settings: Settings, sps: float) -> float:
@@ -209,6 +225,9 @@ def _build_continuous(settings: Settings, equaliser: EqualiserConfig) -> Listene
     from sdrtool.carrier.continuous.receiver import ContinuousReceiver
     from sdrtool.dsp.constellations import SCHEMES
 
+    settings.refuse(RELIABILITY, because="is for bursts: demod --bare --llr finds the noise itself")
+    if not isinstance(settings[SCHEME], str):
+        raise SdrtoolError("--continuous locks only onto the built-in constellations: send bursts")
     sps = settings[SPS]
     if sps is None:
         raise SdrtoolError("--continuous needs --sps: the sample rate over the symbol rate")
