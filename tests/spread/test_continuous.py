@@ -163,7 +163,7 @@ def test_options_that_do_not_fit_are_refused(options, cause):
 
 
 def test_each_strong_satellite_of_the_recording_is_held_and_changes_sign_every_20_periods():
-    """The recorder lost 965 samples after 88 ms, so each satellite is acquired twice."""
+    """The recorder lost 965 samples near 87 ms, so each satellite is acquired twice."""
     captures = json.loads(shared_path("captures/expected.json").read_text())["captures"]
     (capture,) = (it for it in captures if it["file"].startswith("gps/pocketsdr"))
     real = np.fromfile(shared_path(f"captures/{capture['file']}"), np.int8)
