@@ -28,7 +28,7 @@ from sdrtool.burst.waveform import TWO_WAY_ATTEMPTS, Bursts, Equalised, HeaderTr
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.dsp.lines import strongest_lines
 from sdrtool.dsp.oscillators import PHASE_SETTINGS, expected_wander
-from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, Headers
+from sdrtool.frames.header import HEADER_COPIES, Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS
 from sdrtool.frames.stream import SYNC_WORD, payload_offsets
 from sdrtool.frozen import frozen
@@ -130,7 +130,7 @@ class OffsetFrames(PlainFrames):
     ) -> Equalised[Bursts]:
         """Estimate offset, gain and DC, track the phase, and keep the result if it fits better."""
         plain = super().measure(y, bursts, headers, symbols)
-        is_decidable = (headers.bit_format != BARE_SYMBOLS) & (headers.payload_symbols > 0)
+        is_decidable = (headers.decision_bits > 0) & (headers.payload_symbols > 0)
         if not np.count_nonzero(is_decidable):
             return plain
         which = selection(is_decidable)
@@ -145,9 +145,7 @@ class OffsetFrames(PlainFrames):
         sent = known_symbols(headers, int(headers.copies.max()))
         estimate = self._estimate_from_headers(y, bursts, headers, sent)
         received = y.rows(bursts.position, known_lengths + headers.payload_symbols)
-        known = _known(
-            Ragged.of_rows(sent).part(0, known_lengths), received, headers.bits_per_symbol
-        )
+        known = _known(Ragged.of_rows(sent).part(0, known_lengths), received, headers.decision_bits)
         locked, offsets = _track_carrier(received, estimate, known)
         esn0 = 1 / estimate.noise
         tracked: Equalised[Bursts] = Equalised(
@@ -303,7 +301,7 @@ def _fits_better(errors: Array, noise: Floats, plain: Equalised[Bursts], headers
 
     Payloads are compared at one power, since in noise a gain that is a little off can fit better.
     """
-    gained = normalised_decision_errors(plain.symbols, headers.bits_per_symbol, noise) - errors
+    gained = normalised_decision_errors(plain.symbols, headers.decision_bits, noise) - errors
     # An offset that rotates the known symbols shows first as noise among them.
     gained += payload_offsets(headers) * (1 / plain.reliability.flat() - noise)
     return gained > (_LEAST_GAIN + _LEAST_GAIN_A_SYMBOL * headers.payload_symbols) * noise

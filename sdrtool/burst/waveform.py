@@ -34,6 +34,7 @@ from sdrtool.fec import CODES
 from sdrtool.frames.batch import Frames, Reception
 from sdrtool.frames.header import HEADER_COPIES, Headers, Mcs, crcs_pass
 from sdrtool.frames.header_code import decode_headers
+from sdrtool.frames.own_coding import NO_OWN_CODING
 from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import cut_rows
@@ -162,6 +163,7 @@ class Equalised(Table, Generic[B]):
     reception: Reception
     is_unfinished: Mask | None = None
     bursts: B | None = None
+    has_soft_bits: Mask | None = None  # These rows are as `Flag.SOFT_BITS` says.
 
 
 class Footprint(NamedTuple):
@@ -191,6 +193,7 @@ class Modulator(ABC):
     description = "samples of the given waveform"  # It is what messages call a stream of it.
     transmitter = "mod"  # This is the command that makes it.
     receiver = "sync"  # This is the command that takes it.
+    bare_burst_symbols = 4096  # With --bare, each burst but the last carries so many symbols.
 
     @abstractmethod
     def modulate(self, frames: Frames, gap: int) -> Iterator[Samples]:
@@ -228,6 +231,7 @@ class Waveform(Modulator, Generic[B]):
 
     # These are set for each stream.
     rate_hz = 0.0
+    own = NO_OWN_CODING  # The headers that reach `end` and `demodulate` carry it.
     traces: Traces = MappingProxyType({})
 
     @abstractmethod

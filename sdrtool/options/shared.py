@@ -1,7 +1,11 @@
 """Options that several stages share."""
 
+from typing import Literal
+
 from sdrtool.options.links import WAVEFORM_TABLES
-from sdrtool.options.settings import Option
+from sdrtool.options.own_code import own_code
+from sdrtool.options.own_values import having, or_points
+from sdrtool.options.settings import Option, Settings
 from sdrtool.options.values import FLAG, PATH, choice, integer, list_of, number, or_word
 
 # These repeat the names in dsp/constellations.py and fec/, so that --help need not load numpy.
@@ -12,8 +16,20 @@ CODE_NAMES = choice(
 MESSAGE_IDS = integer(0, 2**32 - 1)
 
 SIZE = Option("size", integer(1, 65535, "bytes"), 1024, "Payload of a full frame.", ("frame",))
-FEC = Option("fec", CODE_NAMES, "conv", "Error-correcting code.", ("frame",))
-SCHEME = Option("scheme", SCHEME_NAMES, "qpsk", "Constellation of the payload.", ("frame",))
+FEC = Option(
+    "fec",
+    own_code(having("encode", "decode"), CODE_NAMES, "Code | type[Code]"),
+    "conv",
+    "Error-correcting code, or your own.",
+    ("frame",),
+)
+SCHEME = Option(
+    "scheme",
+    or_points(SCHEME_NAMES),
+    "qpsk",
+    "Constellation of the payload, or a table of points.",
+    ("frame",),
+)
 GAP = Option("gap", integer(0, 1e9, "samples"), 256, "Zeros after each burst.", WAVEFORM_TABLES)
 STANDARD = Option(
     "standard",
@@ -39,6 +55,12 @@ PROTECT = Option(
     "The faults to take out where there is evidence of them, as in tones,impulses.",
 )
 JSON = Option("json", FLAG, False, "Print one JSON object in place of the table.")
+BARE_OUTPUT = Option(
+    "bare", FLAG, False, "Write the payload symbols alone, with zeros for those of a lost burst."
+)
+RELIABILITY = Option(
+    "reliability", FLAG, False, "With --bare, each symbol is followed by 1 / its noise variance."
+)
 BARE_INPUT = Option("bare", FLAG, False, "Take payload symbols alone, and send 4096 in each burst.")
 MASK = Option(
     "mask", PATH, None, "A spectrum mask: lines such as 11 MHz, -20, in dB from the peak density."
@@ -49,3 +71,11 @@ RBW = Option(
     None,
     "Resolution bandwidth. Default: with --mask, 1/300 of its outermost offset.",
 )
+
+
+def bare_output(settings: Settings) -> Literal["symbols", "reliability"] | None:
+    """What a receiver writes in the place of frames, if anything."""
+    if not settings[BARE_OUTPUT]:
+        settings.refuse(RELIABILITY, because="needs --bare: frames always carry it")
+        return None
+    return "reliability" if settings[RELIABILITY] else "symbols"

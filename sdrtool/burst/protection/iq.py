@@ -39,7 +39,7 @@ _LEAST_IMAGE = 1e-3  # Less, at -60 dB, is harmless.
 _TURNING_CYCLES = 5e-4
 _LEAST_NOISE_ALONE_SAMPLES = 16384  # With less, what is no burst may only be one's preamble.
 # Pilots and padding are alike in every burst, so no more payloads than this count as independent:
-# the first without a carrier offset, and the second with one, which makes them add up only by chance.
+# the first without a carrier offset, and the second with one, where they add up only by chance.
 _MOST_INDEPENDENT_PAYLOADS = (4, 12)
 _ALIKE = 0.5  # Two payloads whose first samples correlate so well are taken to be the same.
 _MEMORY_BLOCKS = 4096

@@ -71,7 +71,7 @@ class Schedule:
         return self.next_look >= self._next_iq
 
     def glances_until(self, end: int) -> range:
-        """The next looks, as long as they find nothing and are evenly spaced, and are no reviews."""
+        """The next looks that are evenly spaced and are no reviews, if they find nothing."""
         if self._interval < self._steady_interval:
             end = min(end, self.next_look)
         return range(self.next_look, min(end + 1, self._next_review, self._next_iq), self._interval)
