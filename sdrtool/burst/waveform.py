@@ -176,10 +176,13 @@ class Footprint(NamedTuple):
     symbol_samples: int  # Stretches of this length are independent of each other.
     line_samples: int  # A preamble's spectral lines last for well under so many samples,
     line_share: float  # and none has more than this share of the power.
-    payload_has_lines: bool = False  # Steady pilots, say, give it lines too.
-    peak_ratio: float = (
-        0  # If its peaks can exceed a Gaussian's, this is their power over the mean.
-    )
+    # Even a scrambled payload can come out flat, with every symbol alike. It then repeats after so
+    # many samples, and has lines with up to this share of the power, and peaks this far above it.
+    flat_period_samples: int
+    flat_line_share: float
+    flat_peak_ratio: float = 0
+    is_often_flat: bool = False  # Nothing scrambles it, so any one symbol may have such a peak.
+    payload_has_lines: bool = False  # Steady pilots, say, always give it lines.
     proper_bits: float = math.inf  # With so many bits a symbol, a payload's mean square is 0.
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from dataclasses import replace
 
@@ -95,6 +96,9 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
             symbol_samples=16 * sps,  # A pulse spans about so many symbols.
             line_samples=2 * preamble_samples,
             line_share=0.25,  # Its sequence has 13 lines or more, of which a fade may favour some.
+            # A differential scheme's flat payload turns, and comes round within 8 symbols.
+            flat_period_samples=math.lcm(8, self.config.pilot_period or 1) * sps,
+            flat_line_share=1,
             proper_bits=2,
         )
 

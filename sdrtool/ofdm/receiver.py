@@ -466,8 +466,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         standard = self.standard
         header_symbols = standard.header_attempts[0].n_symbols
         pilot_period_samples = len(standard.pilot_values()) * layout.symbol_samples
-        # Equal cells add up to a peak of so many times the mean power as there are subcarriers.
-        peak_ratio = 0 if standard.is_scrambled else 1.5 * len(layout.carriers)
+        line_share = min(_STRONGEST_LINE_CARRIERS / len(layout.carriers), 1)
         return Footprint(
             edge_cycles=(max(map(abs, layout.carriers)) + 0.5) / layout.fft_size,
             offset_cycles=self.max_cfo_cycles,
@@ -475,9 +474,12 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
             opening_samples=standard.preamble_samples + header_symbols * layout.fft_size,
             symbol_samples=layout.symbol_samples,
             line_samples=3 * standard.preamble_samples,
-            line_share=min(_STRONGEST_LINE_CARRIERS / len(layout.carriers), 1),
+            line_share=line_share,
+            flat_period_samples=layout.symbol_samples,
+            flat_line_share=line_share,
+            flat_peak_ratio=len(layout.carriers),
+            is_often_flat=not standard.is_scrambled,
             payload_has_lines=bool(layout.pilots) and pilot_period_samples < _LINE_PERIOD_SAMPLES,
-            peak_ratio=peak_ratio,
             proper_bits=1,
         )
 

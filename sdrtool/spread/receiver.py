@@ -123,6 +123,7 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         config = self.config
         # While a symbol repeats, the code's own spectrum shows as lines.
         strongest_line = float(np.abs(fft(config.chips.astype(np.complex64))).max()) ** 2
+        line_share = min(2 * strongest_line / config.chips.size**2, 1)
         return Footprint(
             edge_cycles=(1 + config.rolloff) / (2 * config.sps),
             offset_cycles=self.methods.max_cfo_cycles,
@@ -130,7 +131,9 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
             opening_samples=PREAMBLE_SYMBOLS * config.period,
             symbol_samples=2 * config.period,
             line_samples=16 * config.period,
-            line_share=min(2 * strongest_line / config.chips.size**2, 1),
+            line_share=line_share,
+            flat_period_samples=8 * config.period,
+            flat_line_share=line_share,
         )
 
     # Detection.

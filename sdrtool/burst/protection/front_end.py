@@ -131,7 +131,7 @@ class FrontEnd:
         self._clean_until = self._steps.advance(end, is_final)
         while self._blanker.state.has_stopped:
             yield
-            self._blanker.decide(self._traffic)
+            self._blanker.decide(self._buffer, self._traffic)
             self._clean_until = self._steps.advance(end, is_final)
 
     def _passes_glances(self, positions: range) -> bool:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from sdrtool.arrays import NEVER, Samples
+from sdrtool.arrays import NEVER, Samples, power
 from sdrtool.burst.protection.log import Log
-from sdrtool.burst.protection.traffic import Traffic
+from sdrtool.burst.protection.traffic import Burst, Traffic
 from sdrtool.burst.waveform import Footprint
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.frames.findings import Finding
@@ -15,6 +15,9 @@ IMPULSES = Finding(("impulses",), "impulse", is_count=True)
 
 # A Gaussian signal reaches so many times its measured power less than once in 10^9 samples.
 _THRESHOLD = 24
+_LEVEL_ERROR = 1.5  # A measured level may be low by this factor.
+_CORNER_POWER = 3  # No constellation has a point with more than so many times its mean power.
+_TIMING_SAMPLES = 4  # A burst's start is known to within so many.
 _LEAST_MEMORY_SAMPLES = 128
 _MOST_MEMORY_SAMPLES = 16384
 _TRUSTED_SAMPLES = 1 << 16  # After one impulse, the next so many samples need no further check.
@@ -25,10 +28,11 @@ class Blanker:
 
     def __init__(self, footprint: Footprint) -> None:
         memory = min(max(4 * footprint.symbol_samples, _LEAST_MEMORY_SAMPLES), _MOST_MEMORY_SAMPLES)
-        self._kernel = BlankerState(max(_THRESHOLD, footprint.peak_ratio), memory)
+        own_peak_ratio = _LEVEL_ERROR * footprint.flat_peak_ratio if footprint.is_often_flat else 0
+        self._kernel = BlankerState(max(_THRESHOLD, own_peak_ratio), memory)
         self.state = self._kernel.fields
         self.log: Log[int] = Log()
-        self._echo_samples = footprint.symbol_samples
+        self._footprint = footprint
         self._trusted_samples = _TRUSTED_SAMPLES
 
     @property
@@ -56,15 +60,30 @@ class Blanker:
             return end
         return min(position, max(position - LEAD_SAMPLES, self.state.lead_from))
 
-    def decide(self, traffic: Traffic) -> None:
-        """Bare symbols are the user's own, and may well be impulses. They are passed over."""
+    def decide(self, buffer: SampleBuffer, traffic: Traffic) -> None:
+        """Go on from a stop. A payload that may have peaks of its own is passed over."""
         position = self.state.position
-        burst = next(traffic.bursts(position - self._echo_samples), None)
-        if burst and burst.bit_format == BARE_SYMBOLS:
-            self.state.position = burst.end + self._echo_samples
-            self._trusted_samples = 1
+        echo_samples = self._footprint.symbol_samples
+        burst = next(traffic.bursts(position - echo_samples), None)
+        if burst and (burst.bit_format == BARE_SYMBOLS or self._is_flat(buffer, burst)):
+            self.state.position = burst.end + echo_samples
+            self._trusted_samples = 1  # More of its kind may follow, so each impulse is checked.
         else:
             self.state.allowed_end = position + self._trusted_samples
+
+    def _is_flat(self, buffer: SampleBuffer, burst: Burst) -> bool:
+        """A flat OFDM payload has the same peak in every symbol, of a size that its cells bound."""
+        footprint = self._footprint
+        position = self.state.position
+        earlier = position - footprint.flat_period_samples
+        if not footprint.flat_peak_ratio or position < burst.payload_start - _TIMING_SAMPLES:
+            return False
+        first = max(earlier - _TIMING_SAMPLES, position - _MOST_MEMORY_SAMPLES)
+        powers = power(buffer.view(first, position + 1) - complex(*self.state.dc))
+        if earlier >= burst.payload_start + _TIMING_SAMPLES:
+            return bool(powers[: 2 * _TIMING_SAMPLES].max() > powers[-1] / 4)
+        most_ratio = _LEVEL_ERROR * _CORNER_POWER * footprint.flat_peak_ratio
+        return bool(powers[-1] < most_ratio * powers[:-1].mean())
 
     def found(self, start: float, end: int) -> tuple[int]:
         return (len(self.log.between(start, end)),)

@@ -34,6 +34,7 @@ _DISAGREEING = 9
 _LEAST_BLOCKS = 12
 _SILENCE = 1e-5  # A block with less than this share of the loudest one's power may be its ringing.
 _MOST_IMAGE = 0.25  # More is no mixer's fault, but a real signal.
+_MOST_BLOCK_IMAGE = 0.4  # A block with more is nearly real, as a flat payload or ringing is.
 _LEAST_IMAGE = 1e-3  # Less, at -60 dB, is harmless.
 # At so large a carrier offset, what is improper in the signal itself turns and averages out.
 _TURNING_CYCLES = 5e-4
@@ -136,7 +137,7 @@ class IqBalancer:
             mark(is_burst, start, size, burst.start, burst.end)
             unfit_end = burst.payload_start if is_proper or is_turning else burst.end
             mark(is_unfit, start, size, burst.start, unfit_end)
-        is_unfit |= np.isnan(images)
+        is_unfit |= ~(np.abs(images) < _MOST_BLOCK_IMAGE)
         self._payloads = self._payloads.including(images[is_burst & ~is_unfit])
         self._noise = self._noise.including(images[~is_burst & ~is_unfit])
         self._decide()

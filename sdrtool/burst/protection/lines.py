@@ -21,6 +21,7 @@ _FLOOR_BINS = 32  # The floor is the highest of the medians of three groups of s
 _DC_BINS = 2  # DC is the waveform's business.
 _MOST_LINES = 6
 _COMB_BINS = 40  # With so many bins within 6 dB of the highest, the signal is merely periodic.
+_OFFSET_ERROR_CYCLES = 2e-4  # A preamble gives a burst's carrier offset to within this.
 _SEGMENTS = 8  # A tone must be present in each of so many parts of the samples.
 _ABSENT_VARIANCES = 9
 _PRESENT_VARIANCES = 12
@@ -95,6 +96,7 @@ def is_foreign(line: Line, footprint: Footprint, traffic: Traffic) -> bool:
     is_own = np.zeros(line.shares.size, bool)
     for burst in bursts:
         has_lines = could_be_repeats or footprint.payload_has_lines or not burst.is_scrambled
+        has_lines = has_lines or _fits_flat_payload(line, footprint, burst.cfo_cycles)
         end = burst.end if has_lines else burst.payload_start
         mark(is_own, line.first, BLOCK_SAMPLES, burst.start, end)
     if not bursts:
@@ -102,6 +104,14 @@ def is_foreign(line: Line, footprint: Footprint, traffic: Traffic) -> bool:
     last = line.first + line.samples
     mark(is_own, line.first, BLOCK_SAMPLES, max(traffic.known_until, bursts[0].end), last)
     return not is_own.all() and _is_present(line, ~is_own)
+
+
+def _fits_flat_payload(line: Line, footprint: Footprint, cfo_cycles: float) -> bool:
+    """Whether it lies on a flat payload's comb of lines, and is no stronger than those."""
+    others = float(line.share_variances.mean()) * BLOCK_SAMPLES / footprint.peaking
+    off_cycles = math.remainder(line.cycles - cfo_cycles, 1 / footprint.flat_period_samples)
+    is_on_comb = abs(off_cycles) < 1 / line.samples + _OFFSET_ERROR_CYCLES
+    return is_on_comb and 1 / (1 + others) <= footprint.flat_line_share
 
 
 def _strongest_line(
