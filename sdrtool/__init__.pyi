@@ -527,8 +527,8 @@ class Despread(Pipeline[Array]):
     track: Follow the chip clock with an early-late loop.
     fingers: [N] Most paths that the RAKE combines. Default: 4.
     cancel: First subtract the stronger ones among --users.
-    protect: [tones | impulses | adjacent | iq,...] The faults to take out where there is
-        evidence of them, as in tones,impulses. Default: all.
+    protect: [FAULT,...] What to take out, where there is evidence of it: all, none, or some
+        of tones, impulses, adjacent and iq. Default: all.
     bare: Write the payload symbols alone, with zeros for those of a lost burst.
     reliability: With --bare, each symbol is followed by 1 / its noise variance.
     continuous: Lock onto a signal with no preamble; write bare symbols.
@@ -883,8 +883,8 @@ class OfdmRx(Pipeline[Array]):
     detector: [auto | FILE.py:NAME] From grid and channel to symbols: one tap for each
         subcarrier, or a function of your own. Default: auto.
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
-    protect: [tones | impulses | adjacent | iq,...] The faults to take out where there is
-        evidence of them, as in tones,impulses. Default: all.
+    protect: [FAULT,...] What to take out, where there is evidence of it: all, none, or some
+        of tones, impulses, adjacent and iq. Default: all.
     bare: Write the payload symbols alone, with zeros for those of a lost burst.
     reliability: With --bare, each symbol is followed by 1 / its noise variance.
     fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
@@ -1409,8 +1409,8 @@ class Sync(Pipeline[Array]):
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
     false_alarm: [X] How often noise may pass a step of the search. Default: 0.01; 0.001
         with --search; 1e-06 with --continuous.
-    protect: [tones | impulses | adjacent | iq,...] The faults to take out where there is
-        evidence of them, as in tones,impulses. Default: all.
+    protect: [FAULT,...] What to take out, where there is evidence of it: all, none, or some
+        of tones, impulses, adjacent and iq. Default: all.
     fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
         Default: none.
     truth: [FILE] Be the ideal receiver, told by channel's --write-truth; in run or sweep,

@@ -6,7 +6,7 @@ from sdrtool.options.links import WAVEFORM_TABLES
 from sdrtool.options.own_code import own_code
 from sdrtool.options.own_values import having, or_points
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.values import FLAG, PATH, Value, choice, integer, list_of, number, or_word
+from sdrtool.options.values import FLAG, PATH, choice, integer, list_of, number, or_word
 
 # These repeat the names in dsp/constellations.py and fec/, so that --help need not load numpy.
 SCHEME_NAMES = choice("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "dbpsk", "dqpsk")
@@ -48,10 +48,10 @@ MAX_CFO = Option(
     WAVEFORM_TABLES,
 )
 _FAULTS = ("tones", "impulses", "adjacent", "iq")
-_FAULT_LIST = Value("FAULT,...", list_of(choice(*_FAULTS), len(_FAULTS)).parse)
+_FAULT_LIST = list_of(choice(*_FAULTS), len(_FAULTS))
 PROTECT = Option(
     "protect",
-    or_word(or_word(_FAULT_LIST, "all", _FAULTS), "none", ()),
+    or_word(or_word(_FAULT_LIST, "all", _FAULTS), "none", (), metavar="FAULT,..."),
     "all",
     "What to take out, where there is evidence of it: all, none, or some of tones, impulses, "
     "adjacent and iq.",

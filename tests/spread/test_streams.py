@@ -214,7 +214,7 @@ def test_the_commands_make_a_link_and_write_traces(tmp_path):
 @pytest.mark.parametrize("cycles", [7 / 1024, 0.05])
 def test_a_clean_tone_raises_no_alarm(cycles):
     peaks = []
-    stage = build_stage("despread")
+    stage = build_stage("despread", protect="none")  # Or the search would never see the tone.
     stage.traces = {"search": peaks.append}
     feed(stage, np.exp(2j * np.pi * cycles * np.arange(100_000)).astype(np.complex64))
     assert np.concatenate(peaks)["contrast"].max() < 1.1  # the lowest threshold is 1.2

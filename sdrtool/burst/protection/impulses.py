@@ -16,6 +16,7 @@ IMPULSES = Finding(("impulses",), "impulse", is_count=True)
 # A Gaussian signal reaches so many times its measured power less than once in 10^9 samples.
 _THRESHOLD = 24
 _LEVEL_ERROR = 1.5  # A measured level may be low by this factor.
+_PILOT_RATIO = 8  # A pilot differs from any point by less than so many times the mean power.
 _CORNER_POWER = 3  # No constellation has a point with more than so many times its mean power.
 _TIMING_SAMPLES = 4  # A burst's start is known to within so many.
 _LEAST_MEMORY_SAMPLES = 128
@@ -72,18 +73,26 @@ class Blanker:
             self.state.allowed_end = position + self._trusted_samples
 
     def _is_flat(self, buffer: SampleBuffer, burst: Burst) -> bool:
-        """A flat OFDM payload has the same peak in every symbol, of a size that its cells bound."""
+        """Whether the peak at which it has stopped may belong to a flat payload."""
         footprint = self._footprint
         position = self.state.position
-        earlier = position - footprint.flat_period_samples
-        if not footprint.flat_peak_ratio or position < burst.payload_start - _TIMING_SAMPLES:
+        if position < burst.payload_start - _TIMING_SAMPLES:
             return False
-        first = max(earlier - _TIMING_SAMPLES, position - _MOST_MEMORY_SAMPLES)
-        powers = power(buffer.view(first, position + 1) - complex(*self.state.dc))
-        if earlier >= burst.payload_start + _TIMING_SAMPLES:
-            return bool(powers[: 2 * _TIMING_SAMPLES].max() > powers[-1] / 4)
-        most_ratio = _LEVEL_ERROR * _CORNER_POWER * footprint.flat_peak_ratio
-        return bool(powers[-1] < most_ratio * powers[:-1].mean())
+        dc = complex(*self.state.dc)
+        oldest = position - _MOST_MEMORY_SAMPLES
+        powers = power(buffer.view(max(burst.start, oldest, 0), position + 1) - dc)
+        # A flat payload may be weak, or pass for DC. Its pilots then stand out, but only from it.
+        level = float(powers[: burst.payload_start - max(burst.start, 0)].mean())
+        if powers[-1] < _PILOT_RATIO * (level if burst.start >= oldest else abs(dc) ** 2):
+            return True
+        # On OFDM it has the same peak in every symbol, of a size that its cells bound.
+        period = footprint.flat_period_samples
+        if not footprint.flat_peak_ratio:
+            return False
+        if position - period < burst.payload_start + _TIMING_SAMPLES:
+            return bool(powers[-1] < _CORNER_POWER * footprint.flat_peak_ratio * level)
+        earlier = powers[-period - _TIMING_SAMPLES :][: 2 * _TIMING_SAMPLES]
+        return bool(earlier.max() > powers[-1] / 4)
 
     def found(self, start: float, end: int) -> tuple[int]:
         return (len(self.log.between(start, end)),)

@@ -187,8 +187,10 @@ class IqBalancer:
         if not payloads.weight:
             is_long = noise.blocks * self._block_samples >= _LEAST_NOISE_ALONE_SAMPLES
             return noise.mean, noise.evidence if is_long and not self._has_improper_bursts else 0
-        # A payload that is sent again proves nothing more.
-        independent = min(len(self._openings) or 1, _MOST_INDEPENDENT_PAYLOADS[self._is_turning])
+        # A payload that is sent again proves nothing more, and one alone may be anything.
+        independent = min(len(self._openings), _MOST_INDEPENDENT_PAYLOADS[self._is_turning])
+        if independent < 2:
+            return noise.mean, noise.evidence
         sure_blocks = min(independent * self._longest_payload_blocks, payloads.blocks)
         sure_weight = payloads.weight * sure_blocks / payloads.blocks
         weight = sure_weight + noise.weight

@@ -11,15 +11,16 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Mask, Samples, power
 from sdrtool.burst.protection.traffic import Traffic, mark
 from sdrtool.burst.waveform import Footprint
-from sdrtool.kernels.excision import BLOCK_SAMPLES
+from sdrtool.kernels.excision import BLOCK_SAMPLES, MOST_TONES
 from sdrtool.kernels.fft import fft
 from sdrtool.kernels.samples import rotate, to_phase
 
+HANN_BANDWIDTH_BINS = 1.5  # This is the window's noise bandwidth.
 # Noise passes this many times its local floor in fewer than one of 10^5 spectra.
 _THRESHOLD = 30
 _FLOOR_BINS = 32  # The floor is the highest of the medians of three groups of so many bins.
 _DC_BINS = 2  # DC is the waveform's business.
-_MOST_LINES = 6
+_OVER_THE_REST = 3
 _COMB_BINS = 40  # With so many bins within 6 dB of the highest, the signal is merely periodic.
 _OFFSET_ERROR_CYCLES = 2e-4  # A preamble gives a burst's carrier offset to within this.
 _SEGMENTS = 8  # A tone must be present in each of so many parts of the samples.
@@ -70,37 +71,42 @@ def steady_lines(y: Samples, first: int, footprint: Footprint, known_power: floa
         spectrum = np.square(np.abs(fft(windowed)))
         least_power = _DYNAMIC_RANGE * max([known_power, *(it.power for it in lines)])
         line = _strongest_line(windowed, spectrum, first, least_power)
-        if line is None or len(lines) == _MOST_LINES:
+        if line is None or len(lines) == MOST_TONES:
             break
         lines.append(line)
         rest = rest - line.waveform(first, y.size)
-    if lines and y.size < footprint.line_samples:
-        # A preamble's lines could last as long, so only one that is too strong for them counts.
-        in_band = np.abs(np.fft.fftfreq(y.size)) <= footprint.reach_cycles
-        others = spectrum[in_band].sum() / 1.5  # That is the window's noise bandwidth, in bins.
-        lines = [it for it in lines if it.power > footprint.line_share * (it.power + others)]
     if not lines:
         return []
+    bins = np.arange(y.size)
+    in_band = spectrum[np.minimum(bins, y.size - bins) <= footprint.reach_cycles * y.size]
+    # Where lines like it remain, it is only one of a periodic signal's many.
+    least_power = _OVER_THE_REST * float(in_band.max())
+    if y.size < footprint.line_samples:
+        # A preamble's lines could last as long, so only one that is too strong for them counts.
+        others = float(in_band.sum()) / HANN_BANDWIDTH_BINS
+        lines = [it for it in lines if it.power > footprint.line_share * (it.power + others)]
+    lines = [it for it in lines if it.power > least_power]
     removed = (power(y) - power(rest)).reshape(-1, BLOCK_SAMPLES).sum(axis=1)
     measured = (_by_blocks(line, rest, footprint)._replace(removed=removed) for line in lines)
     return [line for line in measured if _is_steady(line)]
 
 
 def is_foreign(line: Line, footprint: Footprint, traffic: Traffic) -> bool:
-    """Whether the tone is also there where our own bursts have no lines.
-
-    A scrambled payload has none, but the same one in n bursts lifts its spectrum's peaks n times.
-    """
+    """Whether the tone is also there where our own bursts have no lines."""
     bursts = list(traffic.bursts(line.first))
-    could_be_repeats = len(bursts) * _THRESHOLD * line.variance > 1
+    if not bursts:
+        return True
+    # With the same bytes in each, the power is shared among as many lines as a burst has samples.
+    lines_each = min(it.end - it.start for it in bursts[1:] or bursts) / footprint.peaking
+    could_be_repeats = (
+        len(bursts) > 1 and _share_of_power(line, footprint) * lines_each < _THRESHOLD
+    )
     is_own = np.zeros(line.shares.size, bool)
     for burst in bursts:
         has_lines = could_be_repeats or footprint.payload_has_lines or not burst.is_scrambled
         has_lines = has_lines or _fits_flat_payload(line, footprint, burst.cfo_cycles)
         end = burst.end if has_lines else burst.payload_start
         mark(is_own, line.first, BLOCK_SAMPLES, burst.start, end)
-    if not bursts:
-        return True
     last = line.first + line.samples
     mark(is_own, line.first, BLOCK_SAMPLES, max(traffic.known_until, bursts[0].end), last)
     return not is_own.all() and _is_present(line, ~is_own)
@@ -108,10 +114,13 @@ def is_foreign(line: Line, footprint: Footprint, traffic: Traffic) -> bool:
 
 def _fits_flat_payload(line: Line, footprint: Footprint, cfo_cycles: float) -> bool:
     """Whether it lies on a flat payload's comb of lines, and is no stronger than those."""
-    others = float(line.share_variances.mean()) * BLOCK_SAMPLES / footprint.peaking
     off_cycles = math.remainder(line.cycles - cfo_cycles, 1 / footprint.flat_period_samples)
     is_on_comb = abs(off_cycles) < 1 / line.samples + _OFFSET_ERROR_CYCLES
-    return is_on_comb and 1 / (1 + others) <= footprint.flat_line_share
+    return is_on_comb and _share_of_power(line, footprint) <= footprint.flat_line_share
+
+
+def _share_of_power(line: Line, footprint: Footprint) -> float:
+    return 1 / (1 + float(line.share_variances.mean()) * BLOCK_SAMPLES / footprint.peaking)
 
 
 def _strongest_line(

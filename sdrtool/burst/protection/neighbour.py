@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrtool.arrays import Floats, Samples, power
-from sdrtool.burst.protection.lines import hann
+from sdrtool.burst.protection.lines import HANN_BANDWIDTH_BINS, hann
 from sdrtool.burst.protection.log import Log
 from sdrtool.burst.waveform import Footprint
 from sdrtool.dsp.buffer import SampleBuffer
@@ -51,7 +51,7 @@ def find_neighbour(y: Samples, footprint: Footprint) -> Neighbour | None:
         return None
     halves = y[y.size % (_BINS // 2) :].reshape(-1, _BINS // 2)
     segments = np.concatenate([halves[:-1], halves[1:]], axis=1) * hann(_BINS)
-    spectrum = power(fft(segments)).mean(axis=0) / 1.5  # The window is 1.5 bins wide.
+    spectrum = power(fft(segments)).mean(axis=0) / HANN_BANDWIDTH_BINS
     is_ours = distances <= max(footprint.edge_cycles, _SMOOTHED_BINS / _BINS)
     own_density = spectrum[is_ours].mean() + 1e-36
     beyond = spectrum[is_beyond]

@@ -1,0 +1,68 @@
+"""What protection costs on input that has no fault, and on input that has one."""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from scripts.bench.harness import Bench, Ceiling, Row, noise
+from scripts.bench.harness.stages import command, through
+from sdrtool import build_stage
+from sdrtool.arrays import Samples
+
+MOST_TIMES = 1.1
+MOST_TIMES_UNDER_A_FAULT = 3
+SAMPLES = 1 << 23
+LEAST_ROUNDS = 5
+
+# A receiver, its transmitter, and the options of both.
+LINKS: list[tuple[str, str, dict[str, Any]]] = [
+    ("ofdm-rx", "ofdm-tx", {}),
+    ("ofdm-rx", "ofdm-tx", {"link": "wifi"}),
+    ("sync", "mod", {"sps": 4}),
+    ("despread", "spread", {}),
+]
+FAULTS: list[dict[str, Any]] = [{"tone": 10}, {"impulses": 30}, {"iq_gain": 1}]
+
+
+def signal(transmitter: str, options: dict[str, Any], **faults: Any) -> Samples:
+    def bursts(count: int) -> Samples:
+        frames = through("frame", test=count, link=options.get("link"))
+        return through(transmitter, frames, **options)
+
+    return through("channel", bursts(SAMPLES // bursts(1).size), snr=30, cfo=1e3, seed=1, **faults)
+
+
+def cpu_s(receiver: str, options: dict[str, Any], samples: Samples, protect: str) -> float:
+    stage = build_stage(receiver, **options, protect=protect)
+    started_s = time.process_time()
+    for first in range(0, samples.size, stage.block_items):
+        deque(stage.feed(samples[first : first + stage.block_items]), maxlen=0)
+    return time.process_time() - started_s
+
+
+def times(
+    bench: Bench, receiver: str, options: dict[str, Any], y: Samples, clean: Samples
+) -> float:
+    """The protected receiver's time on `y` over the bare one's on `clean`, taken in turns."""
+    ratios = [
+        cpu_s(receiver, options, y, "all") / cpu_s(receiver, options, clean, "none")
+        for _ in range(max(bench.runs, LEAST_ROUNDS))
+    ]
+    return float(np.median(ratios))
+
+
+def rows(bench: Bench) -> Iterator[Row]:
+    unit = "times `--protect none` on a clean input"
+    for receiver, transmitter, options in LINKS:
+        name = f"`{command(receiver, options)}`"
+        for what, clean in ("frames", signal(transmitter, options)), ("noise", noise(SAMPLES)):
+            ratio = times(bench, receiver, options, clean, clean)
+            yield Ceiling(f"{name} on {what}", ratio, MOST_TIMES, unit)
+    clean = signal("ofdm-tx", {})
+    for fault in FAULTS:
+        ratio = times(bench, "ofdm-rx", {}, signal("ofdm-tx", {}, **fault), clean)
+        work = f"`ofdm-rx` after `{command('channel', fault)}`"
+        yield Ceiling(work, ratio, MOST_TIMES_UNDER_A_FAULT, unit)
