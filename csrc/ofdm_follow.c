@@ -23,6 +23,9 @@ enum { PATIENCE = 4 };
 /* A slip turns the phase by a sample's worth of the carrier offset, and switching an amplifier
  * turns it too. This is the variance that is allowed for that, in squared radians. */
 #define TURN_VARIANCE 0.1f
+/* A change of the gain is a step if it is so far beyond its wander, and half a dB or more. */
+#define STEP_DEVIATIONS 4
+#define LEAST_STEP_NEPERS 0.057
 
 /* The burst that is being followed. */
 typedef struct {
@@ -386,11 +389,59 @@ static void learn_from_row(const burst *b, size_t r, const hypothesis *h,
     }
 }
 
-/* A step within a row is often found in two parts, there and in the next. It counts once. */
-static void count_event(int event, int event_before, ofdm_channel *channel)
+/* A run of rows with events. One fault often gives several, and an impulse some that cancel. */
+typedef struct {
+    size_t first_row, n_rows;
+    int has_step;
+    hypothesis before; /* It is the prediction for the first row. */
+} episode;
+
+/* Row r has settled as `h` after the episode. Counts what has changed for good. */
+static void close_episode(const burst *b, size_t r, const episode *run, hypothesis *h,
+                          measurement *rows, ofdm_channel *channel)
 {
-    channel->gain_steps += event == GAIN_STEP && event_before != GAIN_STEP;
-    channel->slips += event == SAMPLE_DROPPED || event == SAMPLE_DOUBLED;
+    hypothesis calm = run->before;
+    for (size_t i = run->first_row; i < r; i++)
+        calm = advanced(b, calm);
+    double change[FOLLOWED], variance[FOLLOWED];
+    for (int i = 0; i < FOLLOWED; i++) {
+        change[i] = h->loops[i].angle - calm.loops[i].angle;
+        variance[i] = h->loops[i].angle_variance + calm.loops[i].angle_variance;
+    }
+    double one_sample = 2 * M_PI / (double)b->layout->fft_size;
+    int slip = (change[SLOPE] > one_sample / 2) - (change[SLOPE] < -one_sample / 2);
+    double least_step = fmax(STEP_DEVIATIONS * sqrt(variance[LOG_GAIN]), LEAST_STEP_NEPERS);
+    int is_step = run->has_step && fabs(change[LOG_GAIN]) > least_step;
+    h->log_noise_gain = calm.log_noise_gain + (is_step ? change[LOG_GAIN] : 0);
+    /* Before a burst's first symbol there is nothing to have changed from. */
+    if (!(slip || is_step) || (!run->first_row && !b->segment->first_symbol))
+        return;
+    /* Where the rows before it fitted badly too, the channel itself is moving. */
+    int was_calm = run->first_row < 3 || rows[run->first_row - 2].misfit < 2 * rows[r].misfit + 1;
+    channel->gain_steps += is_step && was_calm;
+    channel->slips += slip != 0;
+    measurement *split = rows + run->first_row - (run->first_row > 0);
+    for (measurement *row = split; row <= rows + r; row++)
+        split = row->misfit > split->misfit ? row : split;
+    split->is_split = split->misfit > chance(h->fit.cells + 1e-20f, 1);
+    split->slip = slip;
+    split->change[PHASE] = (float)remainder(change[PHASE] - change[SLOPE] * b->centre, 2 * M_PI);
+    split->change[SLOPE] = (float)change[SLOPE];
+    split->change[LOG_GAIN] = is_step ? (float)change[LOG_GAIN] : 0;
+    split->turn_variance = (float)variance[PHASE];
+}
+
+static measurement record_of(const burst *b, const hypothesis *predicted, const hypothesis *h)
+{
+    measurement m = h->measured;
+    for (int i = 0; i < FOLLOWED; i++) {
+        m.predicted[i] = predicted->loops[i].angle;
+        m.predicted_variance[i] = (float)predicted->loops[i].angle_variance;
+    }
+    m.misfit = h->fit.misfit / (h->fit.cells + 1e-20f);
+    m.log_noise_gain = (float)predicted->log_noise_gain;
+    m.centre = b->centre;
+    return m;
 }
 
 /* `fitted` real numbers were fitted to the cells, and have each taken half a cell's noise. */
@@ -423,7 +474,7 @@ static void follow_burst(burst *b, const sdr_ofdm_loops *loops, double jump_cost
     hypothesis h = {.log_noise_gain = channel->log_noise_gain};
     loops_at_segment(channel, b->segment, b->centre, h.loops);
     double cost = 0, log_misfits = 0, fitted = 0;
-    int event = STAY;
+    episode run = {0};
     size_t bad_rows = 0; /* So many in a row have fitted badly, with no event to explain it. */
     for (size_t r = 0; r < (size_t)b->segment->n_symbols; r++) {
         if (!r || tracks_h(loops))
@@ -435,17 +486,24 @@ static void follow_burst(burst *b, const sdr_ofdm_loops *loops, double jump_cost
         h = predicted;
         settle(b, r, &h);
         bad_rows = fits_badly(b, &h.fit, 1) ? bad_rows + 1 : 0;
-        int event_before = event;
-        event = STAY;
+        int event = STAY;
         if (bad_rows && (bad_rows < PATIENCE || bad_rows % PATIENCE == 0))
             event = search_events(b, r, &predicted, jump_cost, &h);
         bad_rows = event == STAY ? bad_rows : 0;
-        count_event(event, event_before, channel);
+        measurements[r] = record_of(b, &predicted, &h);
+        if (event != STAY && !run.n_rows)
+            run = (episode){.first_row = r, .before = predicted};
+        run.n_rows += event != STAY;
+        run.has_step |= event == GAIN_STEP;
+        if (run.n_rows && (event == STAY || r + 1 == (size_t)b->segment->n_symbols)) {
+            close_episode(b, r, &run, &h, measurements, channel);
+            run.n_rows = 0;
+        }
+        if (!r && !b->segment->first_symbol) /* h and the noise may be from after a step. */
+            h.log_noise_gain = h.loops[LOG_GAIN].angle;
         learn_from_row(b, r, &h, loops, alphas, channel, sums_of(residuals));
-        measurements[r] = h.measured;
-        measurements[r].centre = b->centre;
         cost += h.cost;
-        log_misfits += logf(h.fit.misfit / (h.fit.cells + 1e-20f) + 1e-6f);
+        log_misfits += logf(measurements[r].misfit + 1e-6f);
         for (int i = 0; i < FOLLOWED; i++)
             fitted += h.loops[i].angle_variance * h.measured.information[i];
     }
@@ -481,5 +539,28 @@ void sdr_ofdm_follow(const ofdm_layout *layout, const sdr_ofdm_loops *loops, dou
         follow_burst(&b, loops, jump_cost, alphas, some, channel, residuals, measurements + row,
                      h_rows ? h_rows + 2 * row * width : NULL);
         judge_drift(layout, loops, channel, residuals);
+    }
+}
+
+void sdr_ofdm_score_rows(const ofdm_layout *layout, const float *grid, const ofdm_segment *segments,
+                         const ofdm_channel *channels, const measurement *measurements,
+                         size_t n_bursts, float *work, float *costs)
+{
+    subcarriers *some = aligned(work);
+    for (size_t i = 0; i < n_bursts; i++) {
+        const measurement *m = measurements + i;
+        describe_subcarriers(layout, (int)segments[i].bits, segments[i].amplitude,
+                             channel_at(channels, i, layout->width), m->centre, some);
+        hypothesis predicted = {.log_noise_gain = m->log_noise_gain};
+        for (int j = 0; j < FOLLOWED; j++) {
+            predicted.loops[j].angle = m->predicted[j];
+            predicted.loops[j].angle_variance = m->predicted_variance[j];
+        }
+        for (int64_t r = 0; r < segments[i].n_symbols; r++, grid += 2 * layout->width) {
+            burst b = {layout, segments + i, some, grid, NULL, m->centre};
+            hypothesis h = predicted;
+            settle(&b, 0, &h);
+            *costs++ = (float)h.cost;
+        }
     }
 }

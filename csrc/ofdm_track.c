@@ -17,8 +17,24 @@ typedef struct {
     size_t symbols;
     float phase_scores, slope_scores, gain_scores; /* These are sums of squares. */
     float phase_information, slope_information;
-    float worst_misfit, worst_glance;
+    float misfits, worst_misfit, worst_glance;
+    float rise, largest_rise; /* This is Page's CUSUM test for larger misfits, in nats a cell. */
 } tally;
+
+/* The CUSUM is made for a rise of the errors by half, which a slip gives even to a weak signal. */
+#define RISE 1.5f
+#define LOG_RISE 0.405f
+
+INLINE void note_misfit(float misfit, float cells, tally *seen)
+{
+    float usual = seen->misfits > cells * (float)seen->symbols ? seen->misfits / (float)seen->symbols : cells;
+    float rise = seen->rise + (1 - 1 / RISE) * misfit / usual - LOG_RISE;
+    seen->rise = rise > 0 && seen->symbols ? rise : 0;
+    seen->largest_rise = seen->rise > seen->largest_rise ? seen->rise : seen->largest_rise;
+    seen->worst_misfit = misfit > seen->worst_misfit ? misfit : seen->worst_misfit;
+    seen->misfits += misfit;
+    seen->symbols++;
+}
 
 INLINE void correct_loops(const sdr_ofdm_loops *loops, const evidence *symbol,
                           sdr_angle_loop *phase, sdr_angle_loop *slope, tally *seen)
@@ -28,14 +44,11 @@ INLINE void correct_loops(const sdr_ofdm_loops *loops, const evidence *symbol,
     float slope_score = lane_sum(symbol->slope_score);
     float slope_information = lane_sum(symbol->slope_information);
     float gain_score = lane_sum(symbol->gain_score);
-    float misfit = lane_sum(symbol->misfit);
-    seen->symbols++;
     seen->phase_scores += score * score;
     seen->slope_scores += slope_score * slope_score;
     seen->gain_scores += gain_score * gain_score;
     seen->phase_information += information;
     seen->slope_information += slope_information;
-    seen->worst_misfit = misfit > seen->worst_misfit ? misfit : seen->worst_misfit;
     /* No symbol may claim an error of over a radian, however unlike the rest it is. */
     information = information > fabsf(score) ? information : fabsf(score) + 1e-20f;
     float least = fabsf(slope_score);
@@ -46,6 +59,23 @@ INLINE void correct_loops(const sdr_ofdm_loops *loops, const evidence *symbol,
     } else {
         correct(phase, score, information);
     }
+}
+
+/* The cells of a symbol whose errors are known. */
+INLINE size_t count_cells(const ofdm_layout *layout, int bits)
+{
+    return layout->n_carriers - (bits == PILOTS_ONLY ? layout->n_data : 0);
+}
+
+INLINE float harmless_error(const sdr_ofdm_loops *loops, int bits)
+{
+    return loops->harmless_error / (float)(1 << (bits > 0 ? bits : 0));
+}
+
+/* The same, over the noise. */
+INLINE float harmless_share(const sdr_ofdm_loops *loops, int bits, const ofdm_channel *channel)
+{
+    return harmless_error(loops, bits) / (channel->noise_floor + 1e-20f);
 }
 
 /* Returns the sum of |y - h x|^2 / noise over the data cells in a row's first GLANCED columns. */
@@ -81,6 +111,7 @@ INLINE tally track_burst(ofdm_layout layout, sdr_ofdm_loops loops, ofdm_segment 
     phase.angle += slope.angle * centre;
     phase.rate += slope.rate * centre;
     tally seen = {0};
+    float usual_misfit = (float)count_cells(&layout, bits) * (1 + harmless_share(&loops, bits, channel));
     for (size_t r = 0; r < (size_t)segment.n_symbols; r++, grid += 2 * width) {
         predict(&phase, loops.process_noise);
         predict(&slope, loops.process_noise + 2);
@@ -115,6 +146,7 @@ INLINE tally track_burst(ofdm_layout layout, sdr_ofdm_loops loops, ofdm_segment 
                            part_of(channel, TREND, width));
             }
             correct_loops(&loops, &symbol, &phase, &slope, &seen);
+            note_misfit(lane_sum(symbol.misfit), usual_misfit, &seen);
         } else if (bits > 0 && undecided >= GLANCED) {
             prefetch(grid, 2 * stride * width, 2 * GLANCED);
             float misfit = glance(&layout, grid, bits, some, phase.angle, slope.angle);
@@ -168,11 +200,11 @@ static float loop_unrest(float scores, float information, float harmless, float 
     return deviations(scores, 2 * fmaxf(information, 0) + harmless, symbols);
 }
 
-/* Tests what the loops took for granted. `floor` is the harmless error, over the noise. */
+/* Tests what the loops took for granted. */
 static float judge_disturbance(const ofdm_layout *layout, const sdr_ofdm_loops *loops, int bits,
-                               const ofdm_channel *channel, const float *sums, const tally *seen,
-                               float floor)
+                               const ofdm_channel *channel, const float *sums, const tally *seen)
 {
+    float floor = harmless_share(loops, bits, channel);
     size_t width = layout->width;
     vf all = splat(0);
     vf of_pilots = splat(0);
@@ -183,7 +215,7 @@ static float judge_disturbance(const ofdm_layout *layout, const sdr_ofdm_loops *
     }
     float symbols = (float)seen->symbols;
     float pilots = (float)(layout->n_carriers - layout->n_data);
-    float cells = bits == PILOTS_ONLY ? pilots : (float)layout->n_carriers;
+    float cells = (float)count_cells(layout, bits);
     if (!symbols || !cells)
         return 0;
     float misfit = lane_sum(all) / (symbols * cells);
@@ -206,6 +238,8 @@ static float judge_disturbance(const ofdm_layout *layout, const sdr_ofdm_loops *
         deviations(pilot_misfit, tolerated, 2 * symbols * pilots),
         deviations(seen->worst_misfit / cells, usual, 2 * cells),
         deviations(seen->worst_glance / glanced, usual, 2 * glanced),
+        /* A rise has a chance in each symbol. An estimated noise, and hard luck, add to that. */
+        sqrtf(2 * fmaxf(cells * seen->largest_rise - logf(symbols) - 2, 0)),
         /* If the noise has halved, something else was taken for it in the symbols before. */
         deviations(1, 2 * fmaxf(misfit, pilot_misfit) + floor,
                    2 * cells * fminf(symbols, channel->degrees)),
@@ -244,15 +278,13 @@ void sdr_ofdm_track(const ofdm_layout *layout, const sdr_ofdm_loops *loops, cons
         case 6: seen = is_decimated ? TRACK(6, 1) : TRACK(6, 0); break;
         default: seen = TRACK(bits, is_decimated);
         }
-        float harmless = loops->harmless_error / (float)(1 << (bits > 0 ? bits : 0));
         residuals->disturbance = residuals->cost = 0;
         if (loops->harmless_ratio)
-            residuals->disturbance = judge_disturbance(layout, loops, bits, channel, sums, &seen,
-                                                       harmless / channel->noise_floor);
+            residuals->disturbance = judge_disturbance(layout, loops, bits, channel, sums, &seen);
         if (bits == PILOTS_ONLY)
             memset(sums, 0, SUMS * width * sizeof *sums);
         residuals->n_symbols = bits == PILOTS_ONLY ? 0 : (float)seen.symbols;
-        judge_residuals(layout, channel, harmless, residuals);
+        judge_residuals(layout, channel, harmless_error(loops, bits), residuals);
         judge_drift(layout, loops, channel, residuals);
     }
 }

@@ -47,6 +47,22 @@ def follow(grid: Grid, channels: Channels, loops: Loops, jump_cost: float) -> Fo
     return Followed(channels, result, residuals, measurements, h_rows)
 
 
+def score_rows(versions: Grid, channels: Channels, measurements: Measurements) -> Floats:
+    """Each row's negative log-likelihood. A burst's rows are versions of the symbol measured."""
+    if measurements.count != len(versions):
+        raise ValueError(f"{measurements.count} measurements for {len(versions)} symbols")
+    costs = np.empty(len(versions.cells), np.float32)
+    lib.sdr_ofdm_score_rows(
+        versions.columns.pointer,
+        *versions.arguments_with(channels),
+        measurements.pointer,
+        len(versions),
+        versions.columns.work,
+        pointer(costs, np.float32),
+    )
+    return costs
+
+
 def measure_wander(
     grid: Grid, before: Channels, measurements: Measurements
 ) -> tuple[Array, Floats]:

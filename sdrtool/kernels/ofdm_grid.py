@@ -104,6 +104,14 @@ class Grid:
             return self
         return Grid(self.columns, self.segments[which], self.cells[self.rows_of(which)])
 
+    def amended(self, which: Selection, some: Grid) -> Grid:
+        """The same, with the cells of its bursts `which` taken from `some`."""
+        if is_everything(which):
+            return some
+        cells = self.cells.copy()
+        cells[self.rows_of(which)] = some.cells
+        return Grid(self.columns, self.segments, cells)
+
     def followed_by(self, later: Grid) -> Grid:
         """Each burst's symbols here and then those in `later`, which come right after them."""
         counts = np.concatenate([self.segments.n_symbols, later.segments.n_symbols])

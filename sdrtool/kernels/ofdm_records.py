@@ -250,9 +250,18 @@ class Measurements(Records):
     _C_TYPE = ffi.typeof("struct sdr_ofdm_measurement[]")
 
     value = Field("f8", 3)  # The phase is not wrapped, and is that at bin `centre`.
+    predicted = Field("f8", 3)  # It is from the symbols before.
     information = Field("f4", 3)  # It is 1 / the value's variance.
+    predicted_variance = Field("f4", 3)
     # If they jumped just before or within this symbol: by about how much, and how unsure that is.
     jump = Field("f4", 3)
     jump_variance = Field("f4", 3)
     noise = Field("f4")  # The symbol's noise, over that of its channel.
+    misfit = Field("f4")  # Its mean squared error, over the noise that was expected.
+    log_noise_gain = Field("f4")  # It is the channel's, before this symbol.
     centre = Field("f4")
+    # These are for a symbol whose FFT window a step or a slip has split: what has changed since.
+    change = Field("f4", 3)  # This phase is that at bin 0.
+    turn_variance = Field("f4")  # That of the phase's change, had there been no jump.
+    slip = Field("i4")  # It is 1 for a dropped sample, and -1 for a doubled one.
+    is_split = Field("?")

@@ -11,18 +11,22 @@ import math
 
 import numpy as np
 
-from sdrtool.arrays import selection_if_any
+from sdrtool.arrays import Floats, Samples, power, selection_if_any
+from sdrtool.burst.waveform import Signal
 from sdrtool.frames.batch import Reception
 from sdrtool.frames.findings import GAIN_STEPS, PHASE_NOISE, SLIPS
 from sdrtool.kernels.ofdm_estimate import measure_noise
 from sdrtool.kernels.ofdm_follow import Followed, follow, measure_wander, smooth_course
 from sdrtool.kernels.ofdm_grid import Grid
-from sdrtool.kernels.ofdm_records import LOG_GAIN, PHASE, SLOPE, Channels
+from sdrtool.kernels.ofdm_records import LOG_GAIN, PHASE, SLOPE, Channels, SyncEstimates
 from sdrtool.kernels.ofdm_track import Loops, Track
+from sdrtool.kernels.samples import match_rows
 from sdrtool.ofdm.channel_estimation import ChannelEstimator
-from sdrtool.ofdm.layout import Layout
+from sdrtool.ofdm.repair import SymbolRepair
+from sdrtool.ofdm.standard import Standard
 from sdrtool.ofdm.tracking import (
     DOPPLERS_RAD2,
+    Known,
     Tracker,
     amended_track,
     band_edge,
@@ -33,7 +37,7 @@ from sdrtool.ofdm.tracking import (
 
 # A jump must be so much likelier than none, in nats: it is expected once in 10 000 symbols.
 _JUMP_COST = math.log(1e4)
-_REPORTED_EVIDENCE = math.log(1e4)  # So must phase noise be, for it to be reported.
+_REPORTED_EVIDENCE = math.log(100)  # Phase noise is reported if it is so much likelier than none.
 # To measure a walk, a loop must be too wide for it. So the first pass allows for this much more
 # in a symbol than the preamble showed, rms: in phase, at the band's edge, and in gain.
 _OPEN_PHASE_RAD = 0.03
@@ -41,38 +45,44 @@ _OPEN_EDGE_RAD = 0.01
 _OPEN_GAIN_NEPERS = 0.01
 _OPEN_RATE_SHARE = 0.01  # The variance of each one's rate grows by this share of its own.
 _UNKNOWN_VARIANCE = 0.1  # That of the first symbol's phase and gain, in radians and nepers squared.
+_LEAST_NOISE_SHARE = 1e-6  # Less than this share of a cell's power is rounding.
 
 
 class DisturbanceTracker:
     """Follows each burst twice: with wide loops to measure it, and then with the right ones."""
 
-    def __init__(self, layout: Layout, estimator: ChannelEstimator) -> None:
+    def __init__(self, standard: Standard, estimator: ChannelEstimator) -> None:
+        layout = standard.layout
         self._layout = layout
         self._estimator = estimator
+        self._repair = SymbolRepair(standard)
         self._static = kalman_loops(layout)
         self._quiet = np.reshape([*process_noise(layout), 0, 0], (3, 2))
         opening = _OPEN_PHASE_RAD, _OPEN_EDGE_RAD / band_edge(layout), _OPEN_GAIN_NEPERS
         self._opening = np.outer(np.square(opening), [1, _OPEN_RATE_SHARE])
 
     def best_track(
-        self, known: Grid | None, grid: Grid, first: Channels, channels: Channels
-    ) -> Track:
-        """The likeliest course through each burst's grid.
+        self, y: Signal, sync: SyncEstimates, known: Known | None, grid: Grid, channels: Channels
+    ) -> tuple[Grid, Track]:
+        """The grid with its split symbols mended, and the likeliest course through it.
 
-        Before a burst's first piece, `known` holds its training and header, and `first` stands
-        before those. They are followed too, since `channels` took them for undisturbed.
+        The `known` symbols come before a burst's first piece. They are followed too, since
+        `channels` took them for undisturbed.
         """
         if known is not None:
-            _, followed = self._measure_and_follow(known, self._started(first, channels))
-            channels = self._refined(known, followed).channels
-        wide, followed = self._measure_and_follow(grid, channels)
-        static = self._refined(grid, followed)
-        if (which := selection_if_any(Tracker.shows_fading(wide.residuals))) is None:
-            return static
-        known = None if known is None else known[which]
+            known = known._replace(first=self._started(known, channels))
+            wide = self._measure(known.grid, known.first)
+            channels = self._follow_again(known.grid, known.first, wide).channels
+        wide = self._measure(grid, channels)
+        is_fading = Tracker.shows_fading(wide.residuals)
+        grid = self._repair.repaired(y, sync, grid, wide, is_wanted=~is_fading)
+        static = self._follow_again(grid, channels, wide)
+        if (which := selection_if_any(is_fading)) is None:
+            return grid, static
+        known = None if known is None else Known(known.grid[which], known.first[which])
         rival = part_of_track(grid, static, which)
-        best = self._with_fading(known, grid[which], first[which], channels[which], rival)
-        return amended_track(grid, static, which, best)
+        best = self._with_fading(known, grid[which], channels[which], rival)
+        return grid, amended_track(grid, static, which, best)
 
     def noted(self, reception: Reception, channels: Channels) -> Reception:
         """The reception, with the phase noise, the steps and the slips that were found.
@@ -88,17 +98,19 @@ class DisturbanceTracker:
         return reception.noting(GAIN_STEPS, channels.gain_steps).noting(SLIPS, channels.slips)
 
     def _with_fading(
-        self, known: Grid | None, grid: Grid, first: Channels, rough: Channels, static: Track
+        self, known: Known | None, grid: Grid, channels: Channels, static: Track
     ) -> Track:
         """A bank of trackers of h, as for undisturbed bursts. Each keeps its likeliest track."""
-        start = rough if known is None else self._started(first, rough)
-        wander = rough.wander + self._quiet
+        start = channels
+        if known is not None:
+            start = known.first.replace(h=channels.h, noise=channels.noise, envelope=channels.envelope)
+        wander = channels.wander + self._quiet
         wander[:, (SLOPE, LOG_GAIN)] = self._quiet[(SLOPE, LOG_GAIN),]  # h takes these up.
         start = start.replace(wander=wander)
         best = static
         for doppler_rad2 in DOPPLERS_RAD2:
             loops = kalman_loops(self._layout, doppler_rad2, self._estimator.basis)
-            before = start if known is None else self._follow(known, start, loops).channels
+            before = start if known is None else self._follow(known.grid, start, loops).channels
             followed = self._follow(grid, before, loops)
             better = selection_if_any(followed.residuals.cost < best.residuals.cost)
             if better is not None:
@@ -107,33 +119,44 @@ class DisturbanceTracker:
                 best = amended_track(grid, best, better, part_of_track(grid, fading, better))
         return best
 
-    def _started(self, first: Channels, rough: Channels) -> Channels:
+    def _started(self, known: Known, rough: Channels) -> Channels:
+        """The channels before the known symbols, with h and the noise from the steadiest two.
+
+        A mean over them all would mix what came before a slip with what came after.
+        """
+        first = known.first
+        h, noise = _steadiest(known.grid)
+        shares = np.minimum(noise / rough.noise_floor, 1)
+        noise_floor = rough.noise_floor * shares
+        single = first.replace(h=h[:, None], noise_floor=noise_floor, energy=1)
         unknown = np.array([_UNKNOWN_VARIANCE, 0, 0])
         return first.replace(
-            h=rough.h,
-            noise=rough.noise,
-            envelope=rough.envelope,
+            h=self._estimator.smooth(single).h,
+            noise=rough.noise * shares[:, None, None],
             phase_covariances=first.phase_covariances + unknown,
             slope_covariances=first.slope_covariances + unknown / band_edge(self._layout) ** 2,
             log_gain_covariances=unknown,
         )
 
-    def _measure_and_follow(self, grid: Grid, channels: Channels) -> tuple[Followed, Followed]:
-        """The second pass has the wander, the h and the noise that the first has shown."""
+    def _measure(self, grid: Grid, channels: Channels) -> Followed:
+        """The first pass, with loops that are too wide."""
         opened = channels.replace(wander=channels.wander + self._opening)
-        wide = self._follow(grid, opened, self._static)
+        return self._follow(grid, opened, self._static)
+
+    def _follow_again(self, grid: Grid, channels: Channels, wide: Followed) -> Track:
+        """The second pass, with the wander, the h and the noise that the first has shown.
+
+        All three are then estimated once more, and the course is smoothed.
+        """
         wander, _ = measure_wander(grid, channels, wide.measurements)
         better = self._estimator.improved(wide.channels, wide.residuals)
         fitted = channels.replace(wander=wander + self._quiet, h=better.h, noise=better.noise)
-        return wide, self._follow(grid, fitted, self._static)
-
-    def _refined(self, grid: Grid, followed: Followed) -> Track:
-        """With h, the noise and the wander estimated once more, from this pass."""
-        wander, evidence = measure_wander(grid, followed.before, followed.measurements)
-        channels = self._estimator.improved(followed.channels, followed.residuals)
+        followed = self._follow(grid, fitted, self._static)
+        wander, evidence = measure_wander(grid, fitted, followed.measurements)
+        best = self._estimator.improved(followed.channels, followed.residuals)
         refined = followed._replace(
-            before=followed.before.replace(wander=wander),
-            channels=channels.replace(wander=wander, phase_noise_evidence=evidence),
+            before=fitted.replace(wander=wander),
+            channels=best.replace(wander=wander, phase_noise_evidence=evidence),
         )
         return self._smoothed(grid, refined)
 
@@ -145,3 +168,17 @@ class DisturbanceTracker:
     def _smoothed(grid: Grid, followed: Followed) -> Track:
         rotations, scales = smooth_course(grid, followed.before, followed.measurements)
         return Track(followed.channels, followed.residuals, rotations, followed.h_rows, scales)
+
+
+def _steadiest(known: Grid) -> tuple[Samples, Floats]:
+    """Each burst's row that is most like the one before it, and the noise that the two show."""
+    counts = known.segments.n_symbols
+    firsts = counts.cumsum() - counts
+    products, energies = match_rows(known.cells, np.roll(known.cells, 1, axis=0))
+    # What the row before cannot explain, at any gain and phase, holds the noise of both.
+    coherences = power(products) / (energies * np.roll(energies, 1).astype(float) + 1e-30)
+    coherences[firsts] = 0
+    order = np.lexsort((-coherences, np.arange(counts.size).repeat(counts)))
+    rows = order[firsts]
+    shares = np.maximum(1 - np.sqrt(coherences[rows]), _LEAST_NOISE_SHARE)
+    return known.cells[rows], (shares * energies[rows] / known.columns.count).astype(np.float32)

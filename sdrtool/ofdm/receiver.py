@@ -28,7 +28,6 @@ from sdrtool.kernels.ofdm_grid import Grid, remove_modulation, transform
 from sdrtool.kernels.ofdm_records import Channels, Segments, SyncEstimates
 from sdrtool.kernels.ofdm_track import NOISE, NOISE_OVER_SIGNAL, SIGNAL, Track, equalise
 from sdrtool.kernels.ragged import Ragged
-from sdrtool.kernels.samples import match_rows
 from sdrtool.ofdm.channel_estimation import ChannelEstimator
 from sdrtool.ofdm.detection import RepeatDetector, own_detector
 from sdrtool.ofdm.segments import Segmenter
@@ -37,6 +36,7 @@ from sdrtool.ofdm.synchronisation import TrainingCorrelator, burst_starts
 from sdrtool.ofdm.traces import write_traces
 from sdrtool.ofdm.tracking import (
     DOPPLERS_RAD2,
+    Known,
     Tracker,
     amended_track,
     part_of_track,
@@ -52,7 +52,6 @@ _LEAST_LEVEL = constant(1e-18)  # It keeps the logarithm of silence finite.
 # With this on every subcarrier, a header needs no smoothed estimate.
 _AMPLE_HEADER_SNR = constant(30, np.float32)
 _ENOUGH_TRAINING = 3  # Fewer symbols than this say too little of the noise to trust the SNR.
-_JAMMED_POWER = 1.5  # Interference that adds less to a header's power does not spoil it.
 
 
 @frozen
@@ -158,11 +157,11 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         """Transform, track and equalise the header's symbols, for the standard to decode."""
         method = self.standard.header_attempts[attempt]
         grid = self._transform(y, bursts.sync, self.segmenter.unknown_header(len(bursts), method))
+        static = self.tracker.track_phase(grid, self._smoothed_if_weak(bursts.channels))
         if method.fading_below_snr is None:
-            tracked = self.tracker.track_phase(grid, self._smoothed_if_weak(bursts.channels))
-            return self._decode_headers(bursts, grid, tracked, attempt)
-        # A fading tracker also takes the weight off symbols that an impulse has hit.
-        is_tried = (bursts.channels.mean_snr < method.fading_below_snr) | self._is_jammed(grid)
+            return self._decode_headers(bursts, grid, static, attempt)
+        is_disturbed = self.tracker.is_disturbed(static)
+        is_tried = (bursts.channels.mean_snr < method.fading_below_snr) | is_disturbed
         if (tried := selection_if_any(is_tried)) is None:
             return HeaderTry.untried(bursts)
         some, grid = bursts[tried], grid[tried]
@@ -171,6 +170,9 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         fastest = DOPPLERS_RAD2[-1]
         tracked = self.tracker.track_fading(
             [training], grid, channels, self.estimator.basis, fastest
+        )
+        grid, tracked = self._with_disturbances(
+            y, some, None, grid, some.channels, tracked, is_disturbed[tried]
         )
         return self._decode_headers(some, grid, tracked, attempt).among(bursts, tried)
 
@@ -192,7 +194,10 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         tracked = self.estimator.refine(self.tracker.track_phase(grid, channels, is_decimated))
         if np.count_nonzero(self.tracker.is_surprised(tracked.residuals)):
             tracked = self._with_fading(y, bursts, headers, grid, channels, tracked)
-            tracked = self._with_disturbances(y, bursts, headers, grid, channels, tracked)
+            is_disturbed = self.tracker.is_disturbed(tracked)
+            grid, tracked = self._with_disturbances(
+                y, bursts, headers, grid, channels, tracked, is_disturbed
+            )
         symbols, reliability, levels = equalise(grid, tracked)
         measured = self._measured(bursts, headers, grid, channels, tracked, levels)
         equalised = self._equalised(measured, headers, symbols, reliability)
@@ -255,12 +260,6 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         retrained = self.estimator.from_training(self._training(y, better), better)
         return amended(sync, which, better), amended(channels, which, retrained)
 
-    def _is_jammed(self, header: Grid) -> Mask:
-        """Which headers are much louder than their preambles, whose cells have a power of 1."""
-        cells = header.cells.reshape(len(header), -1)
-        count = cells.shape[1] * self.layout.columns.count / self.layout.columns.width
-        return match_rows(cells, cells)[1] > _JAMMED_POWER * count
-
     def _smoothed_if_weak(self, channels: Channels) -> Channels:
         if self.standard.n_training == 1:  # One symbol shows no noise, and so no SNR.
             return self.estimator.smooth(channels)
@@ -307,23 +306,25 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         self,
         y: Signal,
         bursts: OfdmBursts,
-        headers: Headers,
+        headers: Headers | None,
         grid: Grid,
         channels: Channels,
         tracked: Track,
-    ) -> Track:
-        """Those that need it are followed symbol by symbol, from their first training symbol on."""
-        if (which := selection_if_any(self.tracker.is_disturbed(tracked))) is None:
-            return tracked
-        channels = first = channels[which]
+        is_disturbed: Mask,
+    ) -> tuple[Grid, Track]:
+        """The chosen bursts are followed symbol by symbol, from their first training symbol on."""
+        if (which := selection_if_any(is_disturbed)) is None:
+            return grid, tracked
+        sync = bursts.sync[which]
         known = None
         if not bursts.is_resumed:
-            sync = bursts.sync[which]
-            training = self._training(y, sync)
-            known = training.followed_by(self._header(y, sync, headers[which]))
-            first = self.estimator.before_training(training, sync)
-        followed = self._disturbances.best_track(known, grid[which], first, channels)
-        return amended_track(grid, tracked, which, followed)
+            symbols = self._training(y, sync)
+            first = self.estimator.before_training(symbols, sync)
+            if headers is not None:
+                symbols = symbols.followed_by(self._header(y, sync, headers[which]))
+            known = Known(symbols, first)
+        mended, best = self._disturbances.best_track(y, sync, known, grid[which], channels[which])
+        return grid.amended(which, mended), amended_track(grid, tracked, which, best)
 
     def _before_fading(self, training: Grid, sync: SyncEstimates, channels: Channels) -> Channels:
         """A fading tracker starts from a smoothed h, at the first training symbol."""
@@ -405,7 +406,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     def _disturbances(self) -> DisturbanceTracker:
         from sdrtool.ofdm.disturbances import DisturbanceTracker  # Most streams never need it.
 
-        return DisturbanceTracker(self.layout, self.estimator)
+        return DisturbanceTracker(self.standard, self.estimator)
 
     @cached_property
     def _header_end_samples(self) -> list[Array]:

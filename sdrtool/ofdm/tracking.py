@@ -7,7 +7,7 @@ A carrier offset turns the phase, and a clock error the slope.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,6 +54,13 @@ def kalman_loops(layout: Layout, doppler_rad2: float = 0, basis: Basis | None = 
     return Loops(
         process_noise(layout), doppler_rad2=doppler_rad2, basis=basis, tolerances=_TOLERANCES
     )
+
+
+class Known(NamedTuple):
+    """The symbols at the start of each burst whose cells are all known."""
+
+    grid: Grid
+    first: Channels  # They stand before those.
 
 
 class Tracker:
