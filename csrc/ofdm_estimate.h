@@ -17,14 +17,14 @@ struct sdr_ofdm_channel {
     sdr_angle_loop phase, slope, log_gain;
     double wander[3][2], log_noise_gain;
     int64_t next_symbol, is_fading, is_disturbed, gain_steps, slips;
-    float degrees, noise_floor, least_snr, mean_snr, delay, phase_noise_evidence;
+    float degrees, noise_floor, least_snr, mean_snr, delay, disturbance, phase_noise_evidence;
 };
 
 /* What tracking through a grid left unexplained. Each is followed by four rows of `width` sums,
  * over the symbols, with x the decision: the real and the imaginary part of (y - h x) conj(x);
  * |x|^2; and |y - h x|^2. */
 struct sdr_ofdm_residuals {
-    float n_symbols, prediction_error, fitted_error, deviation, drift, disturbance, surprise, cost;
+    float n_symbols, prediction_error, fitted_error, deviation, drift, disturbance, surprise, cost, typical_error;
 };
 
 /* The first estimate, from n_symbols rows of each burst: h is their mean. With v = 1 - coherence,

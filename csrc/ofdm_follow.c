@@ -354,14 +354,17 @@ static int search_events(const burst *b, size_t r, const hypothesis *predicted, 
     return found;
 }
 
-/* Adds row r to the sums as this hypothesis has it, and moves h if that is tracked. */
+/* Adds row r to the sums as this hypothesis has it, and moves h if that is tracked. `lag` is the
+ * misfit that h's own lag explains. A tracker that took that for noise would fall behind for good. */
 static void learn_from_row(const burst *b, size_t r, const hypothesis *h,
-                           const sdr_ofdm_loops *loops, const float *alphas, ofdm_channel *channel,
-                           float *sums)
+                           const sdr_ofdm_loops *loops, const float *alphas, float lag,
+                           ofdm_channel *channel, float *sums)
 {
     const ofdm_layout *layout = b->layout;
     float gain = expf((float)h->loops[LOG_GAIN].angle);
     vf weight = splat(gain * gain / h->measured.noise);
+    float trust = fminf(HIT_DEVIATIONS * lag / h->noise, 1);
+    vf sharpening = splat(tracks_h(loops) ? h->noise * trust : 1);
     double phase = remainder(h->loops[PHASE].angle, 2 * M_PI);
     evidence unused = {0};
     for (size_t first = 0; first < layout->n_carriers; first += TILE) {
@@ -372,14 +375,13 @@ static void learn_from_row(const burst *b, size_t r, const hypothesis *h,
                       phase, h->loops[SLOPE].angle, equalised);
         for (size_t k = 0; k < count; k += LANES) {
             subcarriers some = b->some[(first + k) / LANES];
-            some.snr *= weight;
+            some.snr *= weight * sharpening;
             some.scale *= weight;
             some.power *= weight;
             vc y = cscale(equalised[k / LANES], splat(1 / gain));
             vc error = decide_cells(layout, (int)b->segment->bits, 0, first + k, y, &some,
                                     undecided_in(b, r), sums, &unused);
-            /* Only a hit holds h back, since a mild misfit may be h's own lag. */
-            error = cscale(error, splat(fminf(HIT_DEVIATIONS / h->noise, 1)));
+            error = cscale(error, splat(trust));
             store(errors.re + k, error.re);
             store(errors.im + k, error.im);
         }
@@ -446,7 +448,7 @@ static measurement record_of(const burst *b, const hypothesis *predicted, const 
 
 /* `fitted` real numbers were fitted to the cells, and have each taken half a cell's noise. */
 static void close_residuals(const burst *b, const ofdm_channel *channel, double log_misfits,
-                            double fitted, ofdm_residuals *residuals)
+                            double log_levels, double fitted, ofdm_residuals *residuals)
 {
     size_t width = b->layout->width;
     size_t n_carriers = b->layout->n_carriers;
@@ -456,10 +458,14 @@ static void close_residuals(const burst *b, const ofdm_channel *channel, double 
     float *sums = sums_of(residuals);
     if (!has_data)
         memset(sums, 0, SUMS * width * sizeof *sums);
+    float log_noises = 0;
     for (size_t c = 0; c < n_carriers; c++) {
         sums[SUM_ERROR * width + c] /= kept;
-        residuals->cost += rows * logf(part_of(channel, NOISE, width)[c]);
+        log_noises += logf(part_of(channel, NOISE, width)[c]);
     }
+    residuals->cost += rows * log_noises;
+    residuals->typical_error =
+        expf((float)(log_misfits + log_levels) / rows + log_noises / (float)n_carriers) / kept;
     residuals->n_symbols = has_data ? (float)b->segment->n_symbols : 0;
     residuals->prediction_error = has_data ? expf((float)log_misfits / rows) / kept : 0;
     residuals->fitted_error = residuals->prediction_error;
@@ -474,6 +480,8 @@ static void follow_burst(burst *b, const sdr_ofdm_loops *loops, double jump_cost
     hypothesis h = {.log_noise_gain = channel->log_noise_gain};
     loops_at_segment(channel, b->segment, b->centre, h.loops);
     double cost = 0, log_misfits = 0, fitted = 0;
+    double log_levels = 0;
+    float lag = 1; /* It is a running mean of the rows' noise. */
     episode run = {0};
     size_t bad_rows = 0; /* So many in a row have fitted badly, with no event to explain it. */
     for (size_t r = 0; r < (size_t)b->segment->n_symbols; r++) {
@@ -485,7 +493,7 @@ static void follow_burst(burst *b, const sdr_ofdm_loops *loops, double jump_cost
         hypothesis predicted = advanced(b, h);
         h = predicted;
         settle(b, r, &h);
-        bad_rows = fits_badly(b, &h.fit, 1) ? bad_rows + 1 : 0;
+        bad_rows = fits_badly(b, &h.fit, tracks_h(loops) ? 1 / lag : 1) ? bad_rows + 1 : 0;
         int event = STAY;
         if (bad_rows && (bad_rows < PATIENCE || bad_rows % PATIENCE == 0))
             event = search_events(b, r, &predicted, jump_cost, &h);
@@ -501,14 +509,17 @@ static void follow_burst(burst *b, const sdr_ofdm_loops *loops, double jump_cost
         }
         if (!r && !b->segment->first_symbol) /* h and the noise may be from after a step. */
             h.log_noise_gain = h.loops[LOG_GAIN].angle;
-        learn_from_row(b, r, &h, loops, alphas, channel, sums_of(residuals));
+        learn_from_row(b, r, &h, loops, alphas, r ? lag : h.noise, channel, sums_of(residuals));
+        lag += (fminf(h.noise, HIT_DEVIATIONS * lag) - lag) / 2;
+        lag = r ? lag : h.noise;
+        log_levels += 2 * predicted.log_noise_gain;
         cost += h.cost;
         log_misfits += logf(measurements[r].misfit + 1e-6f);
         for (int i = 0; i < FOLLOWED; i++)
             fitted += h.loops[i].angle_variance * h.measured.information[i];
     }
     residuals->cost = (float)cost;
-    close_residuals(b, channel, log_misfits, fitted, residuals);
+    close_residuals(b, channel, log_misfits, log_levels, fitted, residuals);
     channel->phase = h.loops[PHASE];
     channel->phase.angle = remainder(h.loops[PHASE].angle - h.loops[SLOPE].angle * b->centre, 2 * M_PI);
     channel->phase.rate -= h.loops[SLOPE].rate * b->centre;

@@ -17,6 +17,7 @@ typedef struct {
     size_t symbols;
     float phase_scores, slope_scores, gain_scores; /* These are sums of squares. */
     float phase_information, slope_information;
+    float phase_doubt, slope_doubt; /* What unsure loops add to those squares, before they settle. */
     float misfits, worst_misfit, worst_glance;
     float rise, largest_rise; /* This is Page's CUSUM test for larger misfits, in nats a cell. */
 } tally;
@@ -37,7 +38,7 @@ INLINE void note_misfit(float misfit, float cells, tally *seen)
 }
 
 INLINE void correct_loops(const sdr_ofdm_loops *loops, const evidence *symbol,
-                          sdr_angle_loop *phase, sdr_angle_loop *slope, tally *seen)
+                          sdr_angle_loop *phase, sdr_angle_loop *slope, int is_settling, tally *seen)
 {
     float score = lane_sum(symbol->score);
     float information = lane_sum(symbol->information);
@@ -49,6 +50,10 @@ INLINE void correct_loops(const sdr_ofdm_loops *loops, const evidence *symbol,
     seen->gain_scores += gain_score * gain_score;
     seen->phase_information += information;
     seen->slope_information += slope_information;
+    if (is_settling) {
+        seen->phase_doubt += information * information * (float)phase->angle_variance;
+        seen->slope_doubt += slope_information * slope_information * (float)slope->angle_variance;
+    }
     /* No symbol may claim an error of over a radian, however unlike the rest it is. */
     information = information > fabsf(score) ? information : fabsf(score) + 1e-20f;
     float least = fabsf(slope_score);
@@ -145,7 +150,7 @@ INLINE tally track_burst(ofdm_layout layout, sdr_ofdm_loops loops, ofdm_segment 
                     move_h(&loops, first, count, alphas, &errors, h,
                            part_of(channel, TREND, width));
             }
-            correct_loops(&loops, &symbol, &phase, &slope, &seen);
+            correct_loops(&loops, &symbol, &phase, &slope, bits == KNOWN || !r, &seen);
             note_misfit(lane_sum(symbol.misfit), usual_misfit, &seen);
         } else if (bits > 0 && undecided >= GLANCED) {
             prefetch(grid, 2 * stride * width, 2 * GLANCED);
@@ -187,7 +192,7 @@ static void judge_residuals(const ofdm_layout *layout, const ofdm_channel *chann
  * what was expected of it. Its cube root is nearly Gaussian (Wilson and Hilferty). */
 static float deviations(float mean, float expected, float degrees)
 {
-    if (!(mean > expected && degrees > 0))
+    if (!(mean > expected && degrees >= 1))
         return 0;
     float variance = 2 / (9 * degrees);
     return (cbrtf(mean / expected) - 1 + variance) / sqrtf(variance);
@@ -232,9 +237,9 @@ static float judge_disturbance(const ofdm_layout *layout, const sdr_ofdm_loops *
     /* A derailed track's errors are all large, so they excuse a symbol's only up to a point. */
     float usual = loops->harmless_ratio * (fminf(fmaxf(misfit, 1), 2) + floor);
     float tests[] = {
-        loop_unrest(seen->phase_scores / noise, phase, harmless * phase, symbols),
-        loop_unrest(seen->slope_scores / noise, slope, harmless * slope, symbols),
-        loop_unrest(seen->gain_scores / noise, phase, harmless * phase, symbols),
+        loop_unrest(seen->phase_scores / noise, phase, harmless * phase + seen->phase_doubt, symbols),
+        loop_unrest(seen->slope_scores / noise, slope, harmless * slope + seen->slope_doubt, symbols),
+        tracks_h(loops) ? 0 : loop_unrest(seen->gain_scores / noise, phase, harmless * phase, symbols),
         deviations(pilot_misfit, tolerated, 2 * symbols * pilots),
         deviations(seen->worst_misfit / cells, usual, 2 * cells),
         deviations(seen->worst_glance / glanced, usual, 2 * glanced),
@@ -278,9 +283,12 @@ void sdr_ofdm_track(const ofdm_layout *layout, const sdr_ofdm_loops *loops, cons
         case 6: seen = is_decimated ? TRACK(6, 1) : TRACK(6, 0); break;
         default: seen = TRACK(bits, is_decimated);
         }
-        residuals->disturbance = residuals->cost = 0;
-        if (loops->harmless_ratio)
-            residuals->disturbance = judge_disturbance(layout, loops, bits, channel, sums, &seen);
+        if (loops->harmless_ratio) {
+            float disturbance = judge_disturbance(layout, loops, bits, channel, sums, &seen);
+            channel->disturbance = fmaxf(channel->disturbance, disturbance);
+        }
+        residuals->disturbance = channel->disturbance;
+        residuals->cost = residuals->typical_error = 0;
         if (bits == PILOTS_ONLY)
             memset(sums, 0, SUMS * width * sizeof *sums);
         residuals->n_symbols = bits == PILOTS_ONLY ? 0 : (float)seen.symbols;

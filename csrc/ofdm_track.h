@@ -37,8 +37,9 @@ typedef struct sdr_ofdm_loops {
  * sqrt((1 / degrees + 1 / n_symbols) / n_carriers), and `drift` is so many of those as
  * prediction_error is above static_error. `disturbance` is the largest of these, each in standard
  * deviations beyond what is harmless: the errors of phase, slope and gain that were left; the
- * pilots' errors; those of the worst row, decimated or not; and a fall of the noise. `surprise` is
- * the larger of drift and disturbance.
+ * pilots' errors; those of the worst row, decimated or not; a lasting rise of them; a fall of the
+ * noise; and the channel's own `disturbance`, which it replaces. `surprise` is the larger of drift
+ * and disturbance.
  * If h is tracked, is_fading is set, and each row of h_rows gets the h that was predicted for it;
  * otherwise h_rows may be NULL. work holds 9 * width + 16 floats. */
 void sdr_ofdm_track(const struct sdr_ofdm_layout *layout, const sdr_ofdm_loops *loops,

@@ -205,6 +205,7 @@ class Channels(Records):
     least_snr = Field("f4")  # That of the worst subcarrier.
     mean_snr = Field("f4")
     delay = Field("f4")  # What h's phase shows to be left of the delay, up to half a sample.
+    disturbance = Field("f4")  # It is the most that the residuals behind this estimate showed.
     phase_noise_evidence = Field("f4")  # The log-likelihood of the phase's wander, against none.
 
     h = Field("c8", 1, None)
@@ -231,7 +232,9 @@ class Residuals(Records):
     drift = Field("f4")  # The prediction error is too large for a static h.
     disturbance = Field("f4")  # The loops were too slow, or some symbols fit far worse than others.
     surprise = Field("f4")  # It is the larger of the two.
-    cost = Field("f4")  # Only `follow` gives it: the negative log-likelihood of the whole grid.
+    # Only `follow` gives these two.
+    cost = Field("f4")  # The negative log-likelihood of the whole grid.
+    typical_error = Field("f4")  # A geometric mean of |y - h x|^2, over symbols and subcarriers.
     correlation = Field("f4", 1, 2, None)  # The sum of (y - h x) conj(x).
     energy = Field("f4", 1, None)
     squared_error = Field("f4", 1, None)

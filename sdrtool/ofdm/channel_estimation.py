@@ -116,6 +116,7 @@ class ChannelEstimator:
         noise_gains = np.exp(2 * channels.log_noise_gain, dtype=np.float32)
         noise = channels.noise * noise_gains[:, None, None]
         return channels.replace(
+            disturbance=0,
             log_gain=0,
             log_noise_gain=0,
             h=h,

@@ -18,7 +18,7 @@ from sdrtool.frames.findings import GAIN_STEPS, PHASE_NOISE, SLIPS
 from sdrtool.kernels.ofdm_estimate import measure_noise
 from sdrtool.kernels.ofdm_follow import Followed, follow, measure_wander, smooth_course
 from sdrtool.kernels.ofdm_grid import Grid
-from sdrtool.kernels.ofdm_records import LOG_GAIN, PHASE, SLOPE, Channels, SyncEstimates
+from sdrtool.kernels.ofdm_records import PHASE, SLOPE, Channels, SyncEstimates
 from sdrtool.kernels.ofdm_track import Loops, Track
 from sdrtool.kernels.samples import match_rows
 from sdrtool.ofdm.channel_estimation import ChannelEstimator
@@ -33,6 +33,7 @@ from sdrtool.ofdm.tracking import (
     kalman_loops,
     part_of_track,
     process_noise,
+    rewound,
 )
 
 # A jump must be so much likelier than none, in nats: it is expected once in 10 000 symbols.
@@ -69,19 +70,21 @@ class DisturbanceTracker:
         The `known` symbols come before a burst's first piece. They are followed too, since
         `channels` took them for undisturbed.
         """
+        start = channels
         if known is not None:
-            known = known._replace(first=self._started(known, channels))
-            wide = self._measure(known.grid, known.first)
-            channels = self._follow_again(known.grid, known.first, wide).channels
+            first = self._started(known, channels)
+            start = rewound(self._estimator.smooth(channels), known.first).replace(noise=first.noise)
+            channels = self._follow_again(known.grid, first, self._measure(known.grid, first)).channels
         wide = self._measure(grid, channels)
         is_fading = Tracker.shows_fading(wide.residuals)
         grid = self._repair.repaired(y, sync, grid, wide, is_wanted=~is_fading)
         static = self._follow_again(grid, channels, wide)
         if (which := selection_if_any(is_fading)) is None:
             return grid, static
-        known = None if known is None else Known(known.grid[which], known.first[which])
+        symbols = None if known is None else known.grid[which]
+        start = start[which].replace(wander=channels.wander[which])
         rival = part_of_track(grid, static, which)
-        best = self._with_fading(known, grid[which], channels[which], rival)
+        best = self._with_fading(symbols, grid[which], start, rival)
         return grid, amended_track(grid, static, which, best)
 
     def noted(self, reception: Reception, channels: Channels) -> Reception:
@@ -97,20 +100,15 @@ class DisturbanceTracker:
         reception = reception.noting(PHASE_NOISE, np.where(is_found, linewidths_hz, np.nan))
         return reception.noting(GAIN_STEPS, channels.gain_steps).noting(SLIPS, channels.slips)
 
-    def _with_fading(
-        self, known: Known | None, grid: Grid, channels: Channels, static: Track
-    ) -> Track:
+    def _with_fading(self, known: Grid | None, grid: Grid, start: Channels, static: Track) -> Track:
         """A bank of trackers of h, as for undisturbed bursts. Each keeps its likeliest track."""
-        start = channels
-        if known is not None:
-            start = known.first.replace(h=channels.h, noise=channels.noise, envelope=channels.envelope)
-        wander = channels.wander + self._quiet
-        wander[:, (SLOPE, LOG_GAIN)] = self._quiet[(SLOPE, LOG_GAIN),]  # h takes these up.
+        wander = start.wander + self._quiet
+        wander[:, SLOPE] = self._quiet[SLOPE]  # h takes that up.
         start = start.replace(wander=wander)
         best = static
         for doppler_rad2 in DOPPLERS_RAD2:
             loops = kalman_loops(self._layout, doppler_rad2, self._estimator.basis)
-            before = start if known is None else self._follow(known.grid, start, loops).channels
+            before = start if known is None else self._follow(known, start, loops).channels
             followed = self._follow(grid, before, loops)
             better = selection_if_any(followed.residuals.cost < best.residuals.cost)
             if better is not None:

@@ -34,6 +34,8 @@ _TOLERANCES = Tolerances(
     harmless_share=0.02,  # It costs under 0.1 dB.
     harmless_ratio=1.3,  # A decoder hardly cares if a few reliabilities are wrong by this.
 )
+# Much of what a tracker of h fails to predict is common to all the subcarriers.
+_FADING_TOLERANCES = _TOLERANCES._replace(harmless_share=0.1)
 _CHANCE_DEVIATIONS = constant(4, np.float32)  # Chance goes beyond this in one test of 30 000.
 _MOST_CLOCK_ERROR = 400e-6
 
@@ -52,7 +54,7 @@ def process_noise(layout: Layout) -> tuple[float, float, float, float]:
 def kalman_loops(layout: Layout, doppler_rad2: float = 0, basis: Basis | None = None) -> Loops:
     """With a Doppler shift, h is tracked too, in this basis."""
     return Loops(
-        process_noise(layout), doppler_rad2=doppler_rad2, basis=basis, tolerances=_TOLERANCES
+        process_noise(layout), doppler_rad2=doppler_rad2, basis=basis, tolerances=_FADING_TOLERANCES if doppler_rad2 else _TOLERANCES
     )
 
 
@@ -156,7 +158,7 @@ class Tracker:
 def rewound(channels: Channels, first: Channels) -> Channels:
     """The channels, with their loops back as they stood before the training symbols."""
     loops = "phase", "phase_rate", "phase_covariances", "slope", "slope_rate", "slope_covariances"
-    return channels.replace(next_symbol=0, **{name: getattr(first, name) for name in loops})
+    return channels.replace(next_symbol=0, disturbance=0, **{name: getattr(first, name) for name in loops})
 
 
 def part_of_track(grid: Grid, tracked: Track, which: Selection) -> Track:
