@@ -220,3 +220,4 @@ class NoiseRequest:
     bits_per_symbol: float | None  # It is for bare symbols, whose headers do not tell.
     charge_overhead: bool  # Eb then includes the prefix, pilots, preamble and header.
     is_kind_chosen: bool  # The user has said whether the noise is real or complex.
+    is_continuous: bool = False  # The signal has no gaps, so its zeros count in its power.

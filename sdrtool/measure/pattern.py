@@ -37,7 +37,7 @@ _INVERSION_MARGIN = 1.001
 _DIGIT_SEPARATORS = b" \t\r\n,"
 
 
-def read_pattern(reference: str | bytes) -> Bits:
+def read_pattern(reference: str | bytes, option: str = "--reference") -> Bits:
     """Read a byte for each bit, or 0 and 1 as text, or else packed bytes with the top bit first."""
     with open_reference(reference) as file:
         data = file.read(2 * MAX_PATTERN_BITS + 1)  # Text may have a separator after each digit.
@@ -51,10 +51,10 @@ def read_pattern(reference: str | bytes) -> Bits:
     else:
         bits = np.unpackbits(np.frombuffer(data, np.uint8))
     if is_cut or bits.size > MAX_PATTERN_BITS:
-        raise SdrtoolError(f"--reference: a pattern holds at most {MAX_PATTERN_BITS} bits")
+        raise SdrtoolError(f"{option}: a pattern holds at most {MAX_PATTERN_BITS} bits")
     if bits.all() or not bits.any():
         name = name_of_reference(reference)
-        raise SdrtoolError(f"--reference: {name} needs both zeros and ones to lock on to")
+        raise SdrtoolError(f"{option}: {name} needs both zeros and ones to lock on to")
     return bits
 
 
@@ -76,7 +76,12 @@ class PatternCounter(Stage):
     output_dtype = np.uint8
     output_is_text = True
 
-    def __init__(self, pattern: Bits, json: bool, limits: Limits | None = None) -> None:
+    def __init__(
+        self, pattern: Bits, json: bool, limits: Limits | None = None, margin_bits: int = 0
+    ) -> None:
+        """So many bits are left out at each end of the input."""
+        self._margin_bits = margin_bits
+        self._bits_to_skip = margin_bits
         self._limits = limits
         self._json = json
         self._period = pattern.size
@@ -97,8 +102,10 @@ class PatternCounter(Stage):
     def feed(self, block: Array) -> Iterator[Array]:
         if block.max() > 1:
             raise SdrtoolError("--bare takes a byte for each bit, 0 or 1, as from `demod --bits`")
-        bits = np.concatenate([self._pending, block])
-        whole, self._pending = np.split(bits, [bits.size - bits.size % BLOCK_BITS])
+        bits = np.concatenate([self._pending, block[self._bits_to_skip :]])
+        self._bits_to_skip = max(self._bits_to_skip - block.size, 0)
+        usable = max(bits.size - self._margin_bits, 0)
+        whole, self._pending = np.split(bits, [usable - usable % BLOCK_BITS])
         outcomes = [self._compare(row) for row in whole.reshape(-1, BLOCK_BITS)]
         is_good = np.array([outcome == 0 for outcome in outcomes], bool)
         self._failures.add_good(self._blocks - len(outcomes) + np.flatnonzero(is_good))
@@ -108,6 +115,7 @@ class PatternCounter(Stage):
         yield from ()
 
     def drain(self) -> Iterator[Array]:
+        self._pending = self._pending[: max(self._pending.size - self._margin_bits, 0)]
         if self._pending.size:
             errors = self._compare(self._pending)
             if errors is not None:
