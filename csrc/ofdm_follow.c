@@ -26,6 +26,8 @@ enum { PATIENCE = 4 };
 /* A change of the gain is a step if it is so far beyond its wander, and half a dB or more. */
 #define STEP_DEVIATIONS 4
 #define LEAST_STEP_NEPERS 0.057
+/* If the rows around a split one fit worse than this, h is too poor a guide to mending it. */
+#define MOST_MISFIT_TO_MEND 4
 
 /* The burst that is being followed. */
 typedef struct {
@@ -412,20 +414,23 @@ static void close_episode(const burst *b, size_t r, const episode *run, hypothes
     }
     double one_sample = 2 * M_PI / (double)b->layout->fft_size;
     int slip = (change[SLOPE] > one_sample / 2) - (change[SLOPE] < -one_sample / 2);
+    /* Where the rows before it fitted badly too, the channel itself is moving by about so much. */
+    if (run->first_row >= 2)
+        variance[LOG_GAIN] += fmaxf(rows[run->first_row - 2].misfit - 1, 0) * h->fit.cells /
+                              (h->fit.expected_power + 1e-20f);
     double least_step = fmax(STEP_DEVIATIONS * sqrt(variance[LOG_GAIN]), LEAST_STEP_NEPERS);
     int is_step = run->has_step && fabs(change[LOG_GAIN]) > least_step;
     h->log_noise_gain = calm.log_noise_gain + (is_step ? change[LOG_GAIN] : 0);
     /* Before a burst's first symbol there is nothing to have changed from. */
     if (!(slip || is_step) || (!run->first_row && !b->segment->first_symbol))
         return;
-    /* Where the rows before it fitted badly too, the channel itself is moving. */
-    int was_calm = run->first_row < 3 || rows[run->first_row - 2].misfit < 2 * rows[r].misfit + 1;
-    channel->gain_steps += is_step && was_calm;
+    channel->gain_steps += is_step;
     channel->slips += slip != 0;
     measurement *split = rows + run->first_row - (run->first_row > 0);
     for (measurement *row = split; row <= rows + r; row++)
         split = row->misfit > split->misfit ? row : split;
-    split->is_split = split->misfit > chance(h->fit.cells + 1e-20f, 1);
+    float around = fminf(rows[r].misfit, run->first_row >= 2 ? rows[run->first_row - 2].misfit : FLT_MAX);
+    split->is_split = around < MOST_MISFIT_TO_MEND && split->misfit > chance(h->fit.cells + 1e-20f, 1);
     split->slip = slip;
     split->change[PHASE] = (float)remainder(change[PHASE] - change[SLOPE] * b->centre, 2 * M_PI);
     split->change[SLOPE] = (float)change[SLOPE];

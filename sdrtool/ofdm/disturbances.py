@@ -63,29 +63,41 @@ class DisturbanceTracker:
         self._opening = np.outer(np.square(opening), [1, _OPEN_RATE_SHARE])
 
     def best_track(
-        self, y: Signal, sync: SyncEstimates, known: Known | None, grid: Grid, channels: Channels
+        self,
+        y: Signal,
+        sync: SyncEstimates,
+        known: Known | None,
+        grid: Grid,
+        rough: Channels,
+        rival: Track,
     ) -> tuple[Grid, Track]:
         """The grid with its split symbols mended, and the likeliest course through it.
 
-        The `known` symbols come before a burst's first piece. They are followed too, since
-        `channels` took them for undisturbed.
+        `rough` stands before the grid, and `rival` is the best track from there that allowed for
+        no disturbance. The `known` symbols come before a burst's first piece, and are followed too.
         """
-        start = channels
+        channels = before_fading = rough
         if known is not None:
-            first = self._started(known, channels)
-            start = rewound(self._estimator.smooth(channels), known.first).replace(noise=first.noise)
-            channels = self._follow_again(known.grid, first, self._measure(known.grid, first)).channels
+            first = self._started(known, rough)
+            wide = self._measure(known.grid, first)
+            channels = self._follow_again(known.grid, first, wide).channels
+            before_fading = rewound(self._estimator.smooth(rough), known.first).replace(
+                noise=first.noise, wander=channels.wander
+            )
         wide = self._measure(grid, channels)
-        is_fading = Tracker.shows_fading(wide.residuals)
-        grid = self._repair.repaired(y, sync, grid, wide, is_wanted=~is_fading)
-        static = self._follow_again(grid, channels, wide)
-        if (which := selection_if_any(is_fading)) is None:
-            return grid, static
-        symbols = None if known is None else known.grid[which]
-        start = start[which].replace(wander=channels.wander[which])
-        rival = part_of_track(grid, static, which)
-        best = self._with_fading(symbols, grid[which], start, rival)
-        return grid, amended_track(grid, static, which, best)
+        mended = self._repair.repaired(y, sync, grid, wide)
+        best = self._follow_again(mended, channels, wide)
+        if (which := selection_if_any(Tracker.shows_fading(wide.residuals))) is not None:
+            symbols = None if known is None else known.grid[which]
+            static = part_of_track(grid, best, which)
+            fading = self._with_fading(symbols, mended[which], before_fading[which], static)
+            best = amended_track(grid, best, which, fading)
+        # Fast fading alone can pass for a disturbance, and may be followed better without one.
+        rival_error = rival.residuals.prediction_error * rough.noise_floor
+        is_better = (rival.channels.is_fading > 0) & (rival_error < best.residuals.typical_error)
+        if (kept := selection_if_any(is_better)) is None:
+            return mended, best
+        return mended.amended(kept, grid[kept]), amended_track(grid, best, kept, part_of_track(grid, rival, kept))
 
     def noted(self, reception: Reception, channels: Channels) -> Reception:
         """The reception, with the phase noise, the steps and the slips that were found.
@@ -103,7 +115,7 @@ class DisturbanceTracker:
     def _with_fading(self, known: Grid | None, grid: Grid, start: Channels, static: Track) -> Track:
         """A bank of trackers of h, as for undisturbed bursts. Each keeps its likeliest track."""
         wander = start.wander + self._quiet
-        wander[:, SLOPE] = self._quiet[SLOPE]  # h takes that up.
+        wander[:, SLOPE:] = self._quiet[SLOPE:]  # h takes up what slope and gain do.
         start = start.replace(wander=wander)
         best = static
         for doppler_rad2 in DOPPLERS_RAD2:

@@ -323,7 +323,10 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
             if headers is not None:
                 symbols = symbols.followed_by(self._header(y, sync, headers[which]))
             known = Known(symbols, first)
-        mended, best = self._disturbances.best_track(y, sync, known, grid[which], channels[which])
+        rival = part_of_track(grid, tracked, which)
+        mended, best = self._disturbances.best_track(
+            y, sync, known, grid[which], channels[which], rival
+        )
         return grid.amended(which, mended), amended_track(grid, tracked, which, best)
 
     def _before_fading(self, training: Grid, sync: SyncEstimates, channels: Channels) -> Channels:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, Mask, Samples, pieces
+from sdrtool.arrays import Array, Indices, Samples, pieces
 from sdrtool.burst.waveform import Signal
 from sdrtool.kernels.ofdm_follow import Followed, score_rows
 from sdrtool.kernels.ofdm_grid import Grid, transform
@@ -33,11 +33,11 @@ class SymbolRepair:
         self._interpolator = np.fft.fft(taps)
 
     def repaired(
-        self, y: Signal, sync: SyncEstimates, grid: Grid, followed: Followed, is_wanted: Mask
+        self, y: Signal, sync: SyncEstimates, grid: Grid, followed: Followed
     ) -> Grid:
-        """The grid, with such symbols of the wanted bursts as if the fault came just after them."""
+        """The grid, with such symbols as if the fault came just after them."""
         counts = grid.segments.n_symbols
-        rows = np.flatnonzero(followed.measurements.is_split & is_wanted.repeat(counts))
+        rows = np.flatnonzero(followed.measurements.is_split)
         if not rows.size:
             return grid
         cells = grid.cells.copy()
