@@ -140,6 +140,7 @@ void sdr_ofdm_least_squares(const ofdm_layout *layout, const ofdm_channel *chann
         float *h = part_of(channel, H, width);
         float *totals = part_of(channel, TOTALS, width);
         float *errors = totals + SUM_ERROR * width;
+        float shows_noise = residuals->n_symbols > 1; /* A lone symbol's own h fits it exactly. */
         for (size_t c = 0; c < width; c += LANES) {
             vc change = {load(sums + SUM_RE * width + c), load(sums + SUM_IM * width + c)};
             vc total = {load(totals + SUM_RE * width + c), load(totals + SUM_IM * width + c)};
@@ -150,7 +151,7 @@ void sdr_ofdm_least_squares(const ofdm_layout *layout, const ofdm_channel *chann
             store(totals + SUM_RE * width + c, total.re);
             store(totals + SUM_IM * width + c, total.im);
             store(totals + SUM_ENERGY * width + c, energy);
-            store(errors + c, load(errors + c) + vmax(error, splat(0)));
+            store(errors + c, load(errors + c) + vmax(error, splat(0)) * shows_noise);
             store_complex(h + 2 * c, cscale(total, 1 / (energy + 1e-20f)));
         }
         channel->degrees += fmaxf(residuals->n_symbols - 1, 0);

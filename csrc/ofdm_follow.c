@@ -10,16 +10,23 @@
 
 typedef struct sdr_ofdm_measurement measurement;
 
-enum { STAY, PHASE_JUMP, GAIN_STEP, SAMPLE_DROPPED, SAMPLE_DOUBLED, EVENTS };
+/* The phase may jump in every event. `slip` is 1 for a dropped sample, and -1 for a doubled one. */
+typedef struct {
+    int is_step, slip;
+} event;
+static const event EVENTS[] = {{0, 0}, {1, 0}, {0, 1}, {0, -1}, {1, 1}, {1, -1}};
+
 /* A row is decided at most so many times from one starting point. */
 enum { MOST_ROUNDS = 8 };
-/* After so many searches for a jump in vain, only one bad row in so many is searched. */
+/* Of rows that fit no worse than those just before, only one in so many is searched for events. */
 enum { PATIENCE = 4 };
 
 /* A row is searched if its errors are so many standard deviations too large, and is weighed down
  * from the second number on. A false alarm costs only time in one case, and little in the other. */
 #define SEARCH_DEVIATIONS 2.f
 #define HIT_DEVIATIONS 3.f
+/* A row with over so many times the noise of those just before has been hit by something. */
+#define MOST_RISE 3.f
 /* A slip turns the phase by a sample's worth of the carrier offset, and switching an amplifier
  * turns it too. This is the variance that is allowed for that, in squared radians. */
 #define TURN_VARIANCE 0.1f
@@ -212,14 +219,15 @@ static void choose_start(const burst *b, size_t r, const hypothesis *h, float le
     }
 }
 
-static int fits_badly(const burst *b, const fit *f, float assumed)
+/* `usual` is the mean misfit that it is held against. */
+static int fits_badly(const burst *b, const fit *f, float usual)
 {
-    float pilots = count_pilots(b);
     if (!f->cells)
         return 0;
-    return assumed * f->misfit > f->cells * chance(f->cells, SEARCH_DEVIATIONS) ||
-           (pilots && assumed * f->pilot_misfit > pilots * chance(pilots, SEARCH_DEVIATIONS)) ||
-           f->power * chance(f->cells, SEARCH_DEVIATIONS) < f->expected_power;
+    float pilots = count_pilots(b);
+    float limit = chance(f->cells, SEARCH_DEVIATIONS);
+    return f->misfit > usual * f->cells * limit || f->power * limit < f->expected_power ||
+           (pilots && f->pilot_misfit > usual * pilots * chance(pilots, SEARCH_DEVIATIONS));
 }
 
 /* Decisions among close points hide a large noise, but the pilots and the row's power show it. */
@@ -259,7 +267,7 @@ static void settle(const burst *b, size_t r, hypothesis *h)
         if (progress < 1 && noise < 1.25f * assumed && assumed < 1.25f * noise)
             break;
         memcpy(at, next, sizeof at);
-        at[LOG_GAIN] = fmax(fmin(at[LOG_GAIN], MOST_LOG_GAIN), -MOST_LOG_GAIN);
+        at[LOG_GAIN] = bounded(at[LOG_GAIN]);
         assumed = noise;
         f = examine(b, r, at, level * assumed);
     }
@@ -275,7 +283,7 @@ static void settle(const burst *b, size_t r, hypothesis *h)
         correct(loop, information * (h->measured.value[i] - loop->angle), information);
     }
     sdr_angle_loop *gain = h->loops + LOG_GAIN;
-    gain->angle = fmax(fmin(gain->angle, MOST_LOG_GAIN), -MOST_LOG_GAIN);
+    gain->angle = bounded(gain->angle);
     /* From here on its sums are over the noise that was expected. */
     f.misfit *= assumed;
     f.pilot_misfit *= assumed;
@@ -293,32 +301,23 @@ static hypothesis advanced(const burst *b, hypothesis h)
     return h;
 }
 
-/* What row r would show after this event. `stay` is what it shows without any. */
-static hypothesis after_event(const burst *b, size_t r, hypothesis h, int event,
-                              const hypothesis *stay)
+/* What row r would show after this event. A step of the gain goes to about `log_gain`. */
+static hypothesis after_event(const burst *b, size_t r, hypothesis h, event what, double log_gain)
 {
     measurement *m = &h.measured;
-    m->jump_variance[PHASE] = event == PHASE_JUMP ? 1 : TURN_VARIANCE;
-    if (event == GAIN_STEP) {
-        /* The power tells the gain roughly, and needs no decisions. */
-        float ratio = (stay->fit.power + 1e-9f) / stay->fit.expected_power;
-        double gain = stay->loops[LOG_GAIN].angle + 0.5f * logf(ratio);
-        gain = fmax(fmin(gain, MOST_LOG_GAIN), -MOST_LOG_GAIN);
-        m->jump[LOG_GAIN] = (float)(gain - h.loops[LOG_GAIN].angle);
+    m->jump_variance[PHASE] = what.is_step || what.slip ? TURN_VARIANCE : 1;
+    m->jump[SLOPE] = (float)(what.slip * 2 * M_PI / (double)b->layout->fft_size);
+    m->jump[PHASE] = m->jump[SLOPE] * b->centre;
+    if (what.is_step) {
+        m->jump[LOG_GAIN] = (float)(log_gain - h.loops[LOG_GAIN].angle);
         m->jump_variance[LOG_GAIN] = 1;
         h.log_noise_gain += m->jump[LOG_GAIN];
-    } else if (event != PHASE_JUMP) {
-        double one_sample = 2 * M_PI / (double)b->layout->fft_size;
-        m->jump[SLOPE] = (float)(event == SAMPLE_DROPPED ? one_sample : -one_sample);
-        m->jump[PHASE] = m->jump[SLOPE] * b->centre;
     }
     for (int i = 0; i < FOLLOWED; i++)
         leap(h.loops + i, m->jump[i], m->jump_variance[i]);
-    double rough_gain = h.loops[LOG_GAIN].angle;
     settle(b, r, &h);
-    if (event == GAIN_STEP)
-        h.log_noise_gain += h.loops[LOG_GAIN].angle - rough_gain;
-    h.log_noise_gain = fmax(fmin(h.log_noise_gain, MOST_LOG_GAIN), -MOST_LOG_GAIN);
+    if (what.is_step)
+        h.log_noise_gain = bounded(h.log_noise_gain + h.loops[LOG_GAIN].angle - log_gain);
     return h;
 }
 
@@ -332,24 +331,30 @@ static double cost_with_next(const burst *b, size_t r, const hypothesis *h)
     return h->cost + next.cost;
 }
 
-/* Returns the event that best explains row r, and makes `best` the hypothesis after it. */
-static int search_events(const burst *b, size_t r, const hypothesis *predicted, double jump_cost,
-                         hypothesis *best)
+/* Returns the event that best explains row r, or NULL, and makes `best` the hypothesis after it. */
+static const event *search_events(const burst *b, size_t r, const hypothesis *predicted,
+                                  double jump_cost, hypothesis *best)
 {
     const hypothesis stay = *best;
-    int found = STAY;
+    /* The power tells the gain roughly, and needs no decisions. */
+    float ratio = (stay.fit.power + 1e-9f) / stay.fit.expected_power;
+    double log_gain = bounded(stay.loops[LOG_GAIN].angle + 0.5f * logf(ratio));
+    int is_large = fabs(log_gain - predicted->loops[LOG_GAIN].angle) > 2 * LEAST_STEP_NEPERS;
+    const event *found = NULL;
     double least = NAN;
-    for (int event = STAY + 1; event < EVENTS; event++) {
-        hypothesis h = after_event(b, r, *predicted, event, &stay);
+    for (const event *what = EVENTS; what < EVENTS + sizeof EVENTS / sizeof *EVENTS; what++) {
+        if (what->is_step && what->slip && !is_large)
+            continue;
+        hypothesis h = after_event(b, r, *predicted, *what, log_gain);
         if (!(h.cost < stay.cost))
             continue;
         if (isnan(least))
             least = cost_with_next(b, r, &stay);
-        h.cost += jump_cost;
+        h.cost += what->is_step && what->slip ? 2 * jump_cost : jump_cost;
         double cost = cost_with_next(b, r, &h);
         if (cost < least) {
             least = cost;
-            found = event;
+            found = what;
             *best = h;
         }
     }
@@ -365,7 +370,7 @@ static void learn_from_row(const burst *b, size_t r, const hypothesis *h,
     const ofdm_layout *layout = b->layout;
     float gain = expf((float)h->loops[LOG_GAIN].angle);
     vf weight = splat(gain * gain / h->measured.noise);
-    float trust = fminf(HIT_DEVIATIONS * lag / h->noise, 1);
+    float trust = fminf(MOST_RISE * lag / h->noise, 1);
     vf sharpening = splat(tracks_h(loops) ? h->noise * trust : 1);
     double phase = remainder(h->loops[PHASE].angle, 2 * M_PI);
     evidence unused = {0};
@@ -395,8 +400,8 @@ static void learn_from_row(const burst *b, size_t r, const hypothesis *h,
 
 /* A run of rows with events. One fault often gives several, and an impulse some that cancel. */
 typedef struct {
-    size_t first_row, n_rows;
-    int has_step;
+    int is_open, has_step;
+    size_t first_row;
     hypothesis before; /* It is the prediction for the first row. */
 } episode;
 
@@ -420,7 +425,7 @@ static void close_episode(const burst *b, size_t r, const episode *run, hypothes
                               (h->fit.expected_power + 1e-20f);
     double least_step = fmax(STEP_DEVIATIONS * sqrt(variance[LOG_GAIN]), LEAST_STEP_NEPERS);
     int is_step = run->has_step && fabs(change[LOG_GAIN]) > least_step;
-    h->log_noise_gain = calm.log_noise_gain + (is_step ? change[LOG_GAIN] : 0);
+    h->log_noise_gain = bounded(calm.log_noise_gain + (is_step ? change[LOG_GAIN] : 0));
     /* Before a burst's first symbol there is nothing to have changed from. */
     if (!(slip || is_step) || (!run->first_row && !b->segment->first_symbol))
         return;
@@ -451,29 +456,65 @@ static measurement record_of(const burst *b, const hypothesis *predicted, const 
     return m;
 }
 
-/* `fitted` real numbers were fitted to the cells, and have each taken half a cell's noise. */
-static void close_residuals(const burst *b, const ofdm_channel *channel, double log_misfits,
-                            double log_levels, double fitted, ofdm_residuals *residuals)
+/* Sums over a burst's rows. */
+typedef struct {
+    double cost, log_misfit, log_level, inverse_noise;
+    double fitted; /* So many real numbers were fitted to the cells. Each took half a cell's noise. */
+} totals;
+
+static void add_row(const hypothesis *h, const measurement *m, totals *all)
+{
+    all->cost += h->cost;
+    all->log_misfit += logf(m->misfit + 1e-6f);
+    all->log_level += 2 * m->log_noise_gain;
+    all->inverse_noise += 1 / h->noise;
+    for (int i = 0; i < FOLLOWED; i++)
+        all->fitted += h->loops[i].angle_variance * m->information[i];
+}
+
+/* What the rows' noises have in common is moved from them into the sums, and so into the channel's
+ * next estimate of its noise. Their harmonic mean serves, since no hit row can raise that much. */
+static void close_residuals(const burst *b, const ofdm_channel *channel, const totals *all,
+                            measurement *measurements, ofdm_residuals *residuals)
 {
     size_t width = b->layout->width;
     size_t n_carriers = b->layout->n_carriers;
-    int has_data = b->segment->bits != PILOTS_ONLY;
-    float rows = fmaxf((float)b->segment->n_symbols, 1);
-    float kept = fmaxf(1 - (float)fitted / (2 * rows * (float)n_carriers), 0.5f);
+    size_t n_rows = (size_t)b->segment->n_symbols;
     float *sums = sums_of(residuals);
-    if (!has_data)
+    if (!n_rows || b->segment->bits == PILOTS_ONLY) {
         memset(sums, 0, SUMS * width * sizeof *sums);
+        return;
+    }
+    float rows = (float)n_rows;
+    float usual = rows / (float)all->inverse_noise;
+    for (size_t r = 0; r < n_rows; r++)
+        measurements[r].noise /= usual;
+    for (size_t k = 0; k < SUMS * width; k++)
+        sums[k] *= usual;
+    float kept = fmaxf(1 - (float)all->fitted / (2 * rows * (float)n_carriers), 0.5f);
     float log_noises = 0;
     for (size_t c = 0; c < n_carriers; c++) {
         sums[SUM_ERROR * width + c] /= kept;
         log_noises += logf(part_of(channel, NOISE, width)[c]);
     }
-    residuals->cost += rows * log_noises;
-    residuals->typical_error =
-        expf((float)(log_misfits + log_levels) / rows + log_noises / (float)n_carriers) / kept;
-    residuals->n_symbols = has_data ? (float)b->segment->n_symbols : 0;
-    residuals->prediction_error = has_data ? expf((float)log_misfits / rows) / kept : 0;
+    residuals->n_symbols = rows;
+    residuals->cost = (float)all->cost + rows * log_noises;
+    residuals->prediction_error = expf((float)all->log_misfit / rows) / kept;
     residuals->fitted_error = residuals->prediction_error;
+    residuals->typical_error = residuals->prediction_error *
+                               expf((float)all->log_level / rows + log_noises / (float)n_carriers);
+}
+
+static void store_loops(const burst *b, const hypothesis *h, ofdm_channel *channel)
+{
+    const sdr_angle_loop *slope = h->loops + SLOPE;
+    channel->phase = h->loops[PHASE];
+    channel->phase.angle = remainder(channel->phase.angle - slope->angle * b->centre, 2 * M_PI);
+    channel->phase.rate -= slope->rate * b->centre;
+    channel->slope = *slope;
+    channel->log_gain = h->loops[LOG_GAIN];
+    channel->log_noise_gain = h->log_noise_gain;
+    channel->next_symbol = b->segment->first_symbol + b->segment->n_symbols;
 }
 
 static void follow_burst(burst *b, const sdr_ofdm_loops *loops, double jump_cost,
@@ -481,57 +522,44 @@ static void follow_burst(burst *b, const sdr_ofdm_loops *loops, double jump_cost
                          ofdm_residuals *residuals, measurement *measurements, float *h_rows)
 {
     const ofdm_layout *layout = b->layout;
-    int bits = (int)b->segment->bits;
+    size_t n_rows = (size_t)b->segment->n_symbols;
     hypothesis h = {.log_noise_gain = channel->log_noise_gain};
     loops_at_segment(channel, b->segment, b->centre, h.loops);
-    double cost = 0, log_misfits = 0, fitted = 0;
-    double log_levels = 0;
-    float lag = 1; /* It is a running mean of the rows' noise. */
+    totals all = {0};
     episode run = {0};
-    size_t bad_rows = 0; /* So many in a row have fitted badly, with no event to explain it. */
-    for (size_t r = 0; r < (size_t)b->segment->n_symbols; r++) {
+    float recent_noise = 1;
+    for (size_t r = 0; r < n_rows; r++) {
         if (!r || tracks_h(loops))
-            describe_subcarriers(layout, bits, b->segment->amplitude, channel, b->centre, some);
+            describe_subcarriers(layout, (int)b->segment->bits, b->segment->amplitude, channel,
+                                 b->centre, some);
         if (tracks_h(loops))
             memcpy(h_rows + 2 * r * layout->width, part_of(channel, H, layout->width),
                    2 * layout->width * sizeof *h_rows);
         hypothesis predicted = advanced(b, h);
         h = predicted;
         settle(b, r, &h);
-        bad_rows = fits_badly(b, &h.fit, tracks_h(loops) ? 1 / lag : 1) ? bad_rows + 1 : 0;
-        int event = STAY;
-        if (bad_rows && (bad_rows < PATIENCE || bad_rows % PATIENCE == 0))
-            event = search_events(b, r, &predicted, jump_cost, &h);
-        bad_rows = event == STAY ? bad_rows : 0;
+        const event *found = NULL;
+        if (fits_badly(b, &h.fit, r % PATIENCE || tracks_h(loops) ? recent_noise : 1))
+            found = search_events(b, r, &predicted, jump_cost, &h);
         measurements[r] = record_of(b, &predicted, &h);
-        if (event != STAY && !run.n_rows)
-            run = (episode){.first_row = r, .before = predicted};
-        run.n_rows += event != STAY;
-        run.has_step |= event == GAIN_STEP;
-        if (run.n_rows && (event == STAY || r + 1 == (size_t)b->segment->n_symbols)) {
+
+        if (found && !run.is_open)
+            run = (episode){.is_open = 1, .first_row = r, .before = predicted};
+        run.has_step |= found && found->is_step;
+        if (run.is_open && (!found || r + 1 == n_rows)) {
             close_episode(b, r, &run, &h, measurements, channel);
-            run.n_rows = 0;
+            run.is_open = 0;
         }
         if (!r && !b->segment->first_symbol) /* h and the noise may be from after a step. */
             h.log_noise_gain = h.loops[LOG_GAIN].angle;
-        learn_from_row(b, r, &h, loops, alphas, r ? lag : h.noise, channel, sums_of(residuals));
-        lag += (fminf(h.noise, HIT_DEVIATIONS * lag) - lag) / 2;
-        lag = r ? lag : h.noise;
-        log_levels += 2 * predicted.log_noise_gain;
-        cost += h.cost;
-        log_misfits += logf(measurements[r].misfit + 1e-6f);
-        for (int i = 0; i < FOLLOWED; i++)
-            fitted += h.loops[i].angle_variance * h.measured.information[i];
+
+        float lag = r ? recent_noise : h.noise;
+        learn_from_row(b, r, &h, loops, alphas, lag, channel, sums_of(residuals));
+        recent_noise = (lag + fminf(h.noise, MOST_RISE * lag)) / 2;
+        add_row(&h, measurements + r, &all);
     }
-    residuals->cost = (float)cost;
-    close_residuals(b, channel, log_misfits, log_levels, fitted, residuals);
-    channel->phase = h.loops[PHASE];
-    channel->phase.angle = remainder(h.loops[PHASE].angle - h.loops[SLOPE].angle * b->centre, 2 * M_PI);
-    channel->phase.rate -= h.loops[SLOPE].rate * b->centre;
-    channel->slope = h.loops[SLOPE];
-    channel->log_gain = h.loops[LOG_GAIN];
-    channel->log_noise_gain = h.log_noise_gain;
-    channel->next_symbol = b->segment->first_symbol + b->segment->n_symbols;
+    close_residuals(b, channel, &all, measurements, residuals);
+    store_loops(b, &h, channel);
     channel->is_fading = tracks_h(loops);
     channel->is_disturbed = 1;
 }

@@ -15,9 +15,9 @@ enum { GLANCED = 16 };
 /* Sums over a burst's symbols, for the tests of whether the loops' model held. */
 typedef struct {
     size_t symbols;
-    float phase_scores, slope_scores, gain_scores; /* These are sums of squares. */
+    float phase_scores, slope_scores, gain_scores, pilot_scores; /* These are sums of squares. */
     float phase_information, slope_information;
-    float phase_doubt, slope_doubt; /* What unsure loops add to those squares, before they settle. */
+    float phase_doubt, slope_doubt; /* The loops' own errors add this to those squares. */
     float misfits, worst_misfit, worst_glance;
     float rise, largest_rise; /* This is Page's CUSUM test for larger misfits, in nats a cell. */
 } tally;
@@ -37,6 +37,14 @@ INLINE void note_misfit(float misfit, float cells, tally *seen)
     seen->symbols++;
 }
 
+/* What a loop's own error adds to a squared score. Once it has settled, that is only the noise that
+ * it lets through, which its gain tells: the wander that it allows for is what is being tested. */
+INLINE float own_noise(const sdr_angle_loop *loop, float information, int is_settling)
+{
+    float ratio = fabsf(information) * (float)loop->angle_variance;
+    return fabsf(information) * (is_settling ? ratio : 1.5f * ratio / (1 + ratio));
+}
+
 INLINE void correct_loops(const sdr_ofdm_loops *loops, const evidence *symbol,
                           sdr_angle_loop *phase, sdr_angle_loop *slope, int is_settling, tally *seen)
 {
@@ -45,15 +53,15 @@ INLINE void correct_loops(const sdr_ofdm_loops *loops, const evidence *symbol,
     float slope_score = lane_sum(symbol->slope_score);
     float slope_information = lane_sum(symbol->slope_information);
     float gain_score = lane_sum(symbol->gain_score);
+    float pilot_score = lane_sum(symbol->pilot_score);
+    seen->pilot_scores += pilot_score * pilot_score;
     seen->phase_scores += score * score;
     seen->slope_scores += slope_score * slope_score;
     seen->gain_scores += gain_score * gain_score;
     seen->phase_information += information;
     seen->slope_information += slope_information;
-    if (is_settling) {
-        seen->phase_doubt += information * information * (float)phase->angle_variance;
-        seen->slope_doubt += slope_information * slope_information * (float)slope->angle_variance;
-    }
+    seen->phase_doubt += own_noise(phase, information, is_settling);
+    seen->slope_doubt += own_noise(slope, slope_information, is_settling);
     /* No symbol may claim an error of over a radian, however unlike the rest it is. */
     information = information > fabsf(score) ? information : fabsf(score) + 1e-20f;
     float least = fabsf(slope_score);
@@ -198,13 +206,6 @@ static float deviations(float mean, float expected, float degrees)
     return (cbrtf(mean / expected) - 1 + variance) / sqrtf(variance);
 }
 
-/* The same for a loop's squared scores, which add up to its information if it follows well. The
- * loop's own noise adds at most as much again. */
-static float loop_unrest(float scores, float information, float harmless, float symbols)
-{
-    return deviations(scores, 2 * fmaxf(information, 0) + harmless, symbols);
-}
-
 /* Tests what the loops took for granted. */
 static float judge_disturbance(const ofdm_layout *layout, const sdr_ofdm_loops *loops, int bits,
                                const ofdm_channel *channel, const float *sums, const tally *seen)
@@ -213,10 +214,13 @@ static float judge_disturbance(const ofdm_layout *layout, const sdr_ofdm_loops *
     size_t width = layout->width;
     vf all = splat(0);
     vf of_pilots = splat(0);
+    vf pilot_snrs = splat(0);
     for (size_t c = 0; c < layout->n_carriers; c += LANES) {
-        vf misfit = load(sums + SUM_ERROR * width + c) / load(part_of(channel, NOISE, width) + c);
-        all += misfit;
-        of_pilots = fused(misfit, 1 - load(layout->is_data + c), of_pilots);
+        vf weight = 1 / load(part_of(channel, NOISE, width) + c);
+        vf pilot_weight = weight * (1 - load(layout->is_data + c));
+        all = fused(load(sums + SUM_ERROR * width + c), weight, all);
+        of_pilots = fused(load(sums + SUM_ERROR * width + c), pilot_weight, of_pilots);
+        pilot_snrs += cpower(load_complex(part_of(channel, H, width) + 2 * c)) * pilot_weight;
     }
     float symbols = (float)seen->symbols;
     float pilots = (float)(layout->n_carriers - layout->n_data);
@@ -228,18 +232,26 @@ static float judge_disturbance(const ofdm_layout *layout, const sdr_ofdm_loops *
     float noise = fmaxf(misfit, 1) + floor;
     float tolerated = loops->harmless_ratio * noise;
 
-    /* An error of variance e adds e times a symbol's information to its mean squared score. */
+    /* Squared scores add up to the information, times 1 + a symbol's information x the error. */
     float information = seen->phase_information / symbols;
-    float harmless = (loops->harmless_share + floor) / (channel->mean_snr + 1e-20f) * information;
-    float phase = seen->phase_information;
-    float slope = seen->slope_information;
+    float harmless = (loops->harmless_share + floor) / (channel->mean_snr + 1e-20f) * fabsf(information);
+    float phase = fmaxf(seen->phase_information, 0) * (1 + harmless);
+    float slope = fmaxf(seen->slope_information, 0) * (1 + harmless);
+    float gain_doubt = fabsf(seen->phase_information); /* h is from one symbol or more. */
+    /* Wrong decisions hide an error of the phase, but the pilots still show it. */
+    float of_each = 2 * lane_sum(pilot_snrs);
+    float share = fminf(of_each / (fabsf(information) + 1e-20f), 1);
+    float pilot_scores = symbols * of_each * (loops->harmless_ratio + harmless * share) +
+                         seen->phase_doubt * share * share;
+    int is_judged_by_pilots = bits > 0 && pilots && !tracks_h(loops);
     float glanced = (float)min_size(GLANCED, layout->n_data);
     /* A derailed track's errors are all large, so they excuse a symbol's only up to a point. */
     float usual = loops->harmless_ratio * (fminf(fmaxf(misfit, 1), 2) + floor);
     float tests[] = {
-        loop_unrest(seen->phase_scores / noise, phase, harmless * phase + seen->phase_doubt, symbols),
-        loop_unrest(seen->slope_scores / noise, slope, harmless * slope + seen->slope_doubt, symbols),
-        tracks_h(loops) ? 0 : loop_unrest(seen->gain_scores / noise, phase, harmless * phase, symbols),
+        deviations(seen->phase_scores / noise, phase + seen->phase_doubt, symbols),
+        deviations(seen->slope_scores / noise, slope + seen->slope_doubt, symbols),
+        tracks_h(loops) ? 0 : deviations(seen->gain_scores / noise, phase + gain_doubt, symbols),
+        is_judged_by_pilots ? deviations(seen->pilot_scores / noise, pilot_scores, symbols) : 0,
         deviations(pilot_misfit, tolerated, 2 * symbols * pilots),
         deviations(seen->worst_misfit / cells, usual, 2 * cells),
         deviations(seen->worst_glance / glanced, usual, 2 * glanced),

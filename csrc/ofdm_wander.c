@@ -154,7 +154,7 @@ void sdr_ofdm_smooth_course(const ofdm_layout *layout, const measurement *measur
                 float *rotation = rotations + 2 * (row + r);
                 float *scale = scales + 2 * (row + r);
                 if (which == LOG_GAIN) {
-                    scale[0] = expf((float)fmax(fmin(value, MOST_LOG_GAIN), -MOST_LOG_GAIN));
+                    scale[0] = expf((float)bounded(value));
                     scale[1] = s.rows[r].noise;
                 } else if (which == SLOPE) {
                     rotation[1] = (float)value;

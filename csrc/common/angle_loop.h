@@ -30,7 +30,7 @@ INLINE void leap(sdr_angle_loop *loop, double jump, double variance)
 
 /* A disturbed burst has three such loops. Its gain stays within 80 dB of the preamble's. */
 enum { PHASE, SLOPE, LOG_GAIN, FOLLOWED };
-#define MOST_LOG_GAIN 9.2
+INLINE double bounded(double log_gain) { return fmax(fmin(log_gain, 9.2), -9.2); }
 
 /* A channel's three loops just before a segment, with the phase taken at bin `centre`. */
 INLINE void loops_at_segment(const struct sdr_ofdm_channel *channel,

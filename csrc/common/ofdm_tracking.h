@@ -4,9 +4,9 @@
 enum { KNOWN = 0, PILOTS_ONLY = -1 };
 
 /* What one OFDM symbol says of the phase, of its slope about the centre frequency, and of the gain.
- * `misfit` is the sum of |y - h x|^2 / noise. */
+ * `pilot_score` is the pilots' part of `score`. `misfit` is the sum of |y - h x|^2 / noise. */
 typedef struct {
-    vf score, slope_score, information, slope_information, gain_score, misfit;
+    vf score, slope_score, information, slope_information, gain_score, pilot_score, misfit;
 } evidence;
 
 /* What follows from h and the noise, for LANES subcarriers. `a` is each one's amplitude. */
@@ -85,6 +85,7 @@ INLINE vc decide_cells(const ofdm_layout *layout, int bits, int is_hard, size_t 
     }
     vf score = twice * vclamp(match.im, 2);
     symbol->score += score;
+    symbol->pilot_score += only(~is_data, score);
     symbol->slope_score = fused(score, some->offset, symbol->slope_score);
     symbol->information += information;
     symbol->slope_information =

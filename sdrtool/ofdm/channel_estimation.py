@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices
+from sdrtool.arrays import Array, Indices, selection_if_any
 from sdrtool.kernels.ofdm_estimate import (
     TILE,
     Basis,
@@ -22,6 +22,7 @@ from sdrtool.kernels.ofdm_track import Track, track
 from sdrtool.ofdm.layout import Layout
 from sdrtool.ofdm.standard import Standard
 from sdrtool.ofdm.tracking import kalman_loops
+from sdrtool.table import amended
 
 _CLOCK_ERROR = 70e-6  # This is the rms error that is expected of a sample clock.
 _LEAST_CFO_VARIANCE = 1e-3  # However clean the preamble, in squared radians an OFDM symbol.
@@ -81,7 +82,12 @@ class ChannelEstimator:
 
         This is one round of expectation-maximisation. It brings the loss to hundredths of a dB.
         """
-        return Track(self.improved(tracked.channels, tracked.residuals), *tracked[1:])
+        channels = self.improved(tracked.channels, tracked.residuals)
+        if self._n_training == 1 and (lone := selection_if_any(channels.degrees < 1)) is not None:
+            # With one symbol each of training, header and payload, least squares shows no noise.
+            measured = measure_noise(self._columns, channels[lone], tracked.residuals[lone])
+            channels = amended(channels, lone, measured)
+        return Track(channels, *tracked[1:])
 
     def improved(self, channels: Channels, residuals: Residuals) -> Channels:
         """Least squares with what these residuals add, and then smoothing."""
