@@ -28,9 +28,7 @@ from sdrtool.truth.records import (
 from sdrtool.truth.sent import SentBursts
 from sdrtool.truth.waveforms import describe
 
-_PROBE_PLACE = (
-    0.75  # A probe ends this far through its burst, where one frame differs from another.
-)
+_PROBE_PLACE = 0.75  # A probe ends this far through its burst, where frames differ.
 _GAINS_AHEAD_SAMPLES = 64  # The gains of a stretch reach further than any interpolator looks.
 # Records of one sample come in this order.
 _RANKS = {"stretch": 0, "gains": 1, "burst": 2, "probe": 3}

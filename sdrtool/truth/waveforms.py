@@ -68,7 +68,7 @@ def describe(waveform: AnyWaveform) -> Record:
 
 def _describe_standard(standard: Standard) -> Record:
     if isinstance(standard, NativeOfdm):
-        return {"standard": "native", "preamble": standard.preamble_style}
+        return {"standard": "sdrtool", "preamble": standard.preamble_style}
     if isinstance(standard, GnuRadioOfdm):
         return {"standard": "gnuradio", "scheme": standard.scheme.name}
     return {"standard": "wifi"}
