@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from sdrtool.arrays import Array, Indices, Samples
-from sdrtool.channel.config import ChannelConfig
+from sdrtool.channel.config import ChannelConfig, Paths
 from sdrtool.channel.faults import Oscillator
 from sdrtool.channel.multipath import path_pulses
 from sdrtool.dsp.resampler import Interpolator, Resampler
@@ -138,6 +138,7 @@ class KnownPaths:
         self._used = np.flatnonzero(powers)
         self.powers = powers[self._used]  # These are their means.
         self.delays = np.array(heading["path_delays"], float)[self._used]
+        Paths(tuple(self.delays), tuple(self.powers), fading=True)  # This checks their limit.
         lags, pulses = path_pulses(self.delays)
         heard = pulses.any(axis=0)
         self.lags = lags[heard]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import json
 from collections import deque
-from typing import Any, Protocol
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def to_line(record: Record) -> bytes:
 
 
 def from_line(line: bytes) -> Record:
-    return json.loads(line, object_hook=_decode_array)
+    return json.loads(line, object_hook=_decode_array, parse_constant=_refuse)
 
 
 def _encode_array(array: Array) -> Record:
@@ -71,4 +71,11 @@ def _encode_array(array: Array) -> Record:
 def _decode_array(item: Record) -> Record | Array:
     if "base64" not in item:
         return item
-    return np.frombuffer(base64.b64decode(item["base64"]), item["dtype"]).reshape(item["shape"])
+    array = np.frombuffer(base64.b64decode(item["base64"]), item["dtype"]).reshape(item["shape"])
+    if not np.isfinite(array).all():
+        _refuse("an array")
+    return array
+
+
+def _refuse(what: str) -> NoReturn:
+    raise ValueError(f"{what} is not finite")
