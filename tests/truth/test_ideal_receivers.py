@@ -6,7 +6,8 @@ import tracemalloc
 import numpy as np
 import pytest
 from all_links import LINKS
-from support import feed, message, q_function, slow, through
+from scipy import special
+from support import feed, message, observe, q_function, slow, through
 
 import sdrtool as sdr
 from sdrtool import SdrtoolError, build_stage
@@ -65,13 +66,14 @@ def test_all_that_the_truth_holds_is_undone(waveform, paths, tmp_path):
 
 @every_waveform
 def test_reliabilities_are_those_of_the_true_noise_and_echoes(waveform, tmp_path):
-    _, samples = sent_symbols(waveform, count=30)
-    channel = {"esn0": 12, "path_delays": "0,3us", "block_fading": True, "gain": 7, "seed": 1}
-    frames = received(waveform, samples, tmp_path / "t", channel)
-    clean = through("frame", test=30, size=60, scheme="16qam", fec="none")
-    pairs = zip(sdr.read_frames(frames), sdr.read_frames(clean), strict=True)
-    weighed = np.concatenate([abs(a.symbols - b.symbols) ** 2 * a.reliability for a, b in pairs])
-    assert weighed.mean() == pytest.approx(1, abs=0.1)
+    """A bit whose log-likelihood ratio is L is wrong once in 1 + exp(|L|) times."""
+    transmitter, _, own = WAVEFORMS[waveform]
+    clean = through("frame", test=60, size=150, fec="none")
+    channel = {"esn0": 4, "path_delays": "0,3us", "block_fading": True, "gain": 7, "seed": 1}
+    frames = received(waveform, through(transmitter, clean, **own), tmp_path / "t", channel)
+    ratios = through("demod", frames, llr=True)
+    errors = np.count_nonzero(ratios * through("demod", clean, llr=True) < 0)
+    assert errors == pytest.approx(special.expit(-abs(ratios)).sum(), rel=4.5 / errors**0.5)
 
 
 @pytest.mark.parametrize("name", [name for name, link in LINKS.items() if link.preset])
@@ -123,7 +125,7 @@ def test_a_burst_that_the_channel_got_only_part_of_is_counted_lost(waveform, tmp
     _, samples = sent_symbols(waveform, count=1, size=900)
     half = samples[: samples.size * 2 // 3]
     frames = received(waveform, np.concatenate([half, samples, half]), tmp_path / "t", {})
-    assert [frame.crc_ok for frame in sdr.read_frames(frames)] == [False, True, False]
+    assert [it["crc_ok"] for it in observe("deframe", frames).reports] == [False, True, False]
 
 
 @pytest.mark.parametrize("waveform", ["ofdm", slow("carrier"), slow("spread"), slow("frames")])

@@ -123,7 +123,7 @@ NAN = base64.b64encode(np.full(1, np.nan, np.complex64).tobytes())
         (lambda text: text.replace(b'"start"', b'"begin"'), "damaged"),
         (lambda text: text.replace(b'"ppm": 0.0', b'"ppm": NaN'), "not a file that"),
         (lambda text: text.replace(b'"path_delays": [0.0]', b'"path_delays": [1e9]'), "limit"),
-        (lambda text: re.sub(rb'(?<=1\], "base64": ")[^"]+', NAN, text, count=1), "damaged"),
+        (lambda text: re.sub(rb'(?<=1, 1\], "base64": ")[^"]+', NAN, text, count=1), "damaged"),
     ],
 )
 def test_a_damaged_file_is_refused(stored, damage, complaint):
