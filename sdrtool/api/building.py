@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from keyword import iskeyword
+from typing import TYPE_CHECKING, Any
 
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError, suggest
@@ -29,20 +30,31 @@ def build_stage(
 def keyword_options(command: StageCommand) -> dict[str, Option]:
     """The options that Python may give a command, by their keywords."""
     options = (*command.options, *command.python_options, RATE)
-    return {option.name.replace("-", "_"): option for option in options}
+    return {keyword_of(option.name): option for option in options}
+
+
+def keyword_of(name: str) -> str:
+    """An option's name with _ for -, and with a _ after it if Python reserves it."""
+    return name.replace("-", "_") + "_" * iskeyword(name)
 
 
 def settings_of(
     command: StageCommand, link: str | os.PathLike[str] | None, keywords: Mapping[str, object]
 ) -> Settings:
-    """A keyword that is None counts as not given."""
-    known = keyword_options(command)
+    given = given_of(command.name, keyword_options(command), keywords)
+    return Settings(given, REGISTRY.load_link(None if link is None else os.fspath(link)))
+
+
+def given_of(
+    name: str, known: Mapping[str, Option], keywords: Mapping[str, object]
+) -> dict[str, Any]:
+    """The keywords by their options' names. One that is None counts as not given."""
     given = {}
     for written, value in keywords.items():
         if value is None:
             continue
-        key = written.replace("-", "_")
+        key = keyword_of(written)
         if key not in known:
-            raise SdrtoolError(f"{command.name} has no option {written!r}: {suggest(key, known)}")
+            raise SdrtoolError(f"{name} has no option {written!r}: {suggest(key, known)}")
         given[known[key].name] = value
-    return Settings(given, REGISTRY.load_link(None if link is None else os.fspath(link)))
+    return given

@@ -6,7 +6,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAME_REPORT, MEASURING, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import JSON, MESSAGE_IDS
-from sdrtool.options.values import FLAG, PATH, integer, number
+from sdrtool.options.values import FLAG, PATH_OR_DATA, integer, number
 
 if TYPE_CHECKING:
     from sdrtool.measure.limits import Limits
@@ -54,27 +54,37 @@ FRAMES = Option(
     "Frames sent, repeats included. Default: judged from the sequence numbers heard.",
 )
 ID = Option("id", MESSAGE_IDS, None, "Count this message ID. Default: the first heard.", ("frame",))
-REFERENCE = Option("reference", PATH, None, "The file that was sent. Default: the test pattern.")
+REFERENCE = Option(
+    "reference", PATH_OR_DATA, None, "The file that was sent. Default: the test pattern."
+)
 BARE = Option("bare", FLAG, False, "Read plain bits, a byte each, that repeat the --reference.")
+MARGIN = Option(
+    "margin",
+    integer(0, 1e7, "bits"),
+    0,
+    "With --bare: leave out so many at each end, where the signal starts and stops.",
+)
 MAX_BER = Option("max-ber", number("", 0, 1), None, "Exit with 1 if the BER is over this.")
 MAX_FER = Option("max-fer", number("", 0, 1), None, "Likewise, the share of lost and wrong frames.")
 
 
 def build(settings: Settings) -> Stage:
+    reference = _reference(settings[REFERENCE])
     if settings[BARE]:
         from sdrtool.measure.pattern import PatternCounter, read_pattern
 
-        if not settings[REFERENCE]:
+        if not reference:
             raise SdrtoolError("--bare needs --reference, the file that holds the pattern")
-        return PatternCounter(read_pattern(settings[REFERENCE]), settings[JSON], _limits(settings))
+        return PatternCounter(
+            read_pattern(reference), settings[JSON], _limits(settings), settings[MARGIN]
+        )
 
     from sdrtool.burst.plain_frames import frame_reader
     from sdrtool.diagnose.guard import Guarded
     from sdrtool.measure.counter import BerConfig, ErrorCounter
 
-    config = BerConfig(
-        settings[JSON], settings[FRAMES], settings[ID], settings[REFERENCE], _limits(settings)
-    )
+    settings.refuse(MARGIN, because="needs --bare")
+    config = BerConfig(settings[JSON], settings[FRAMES], settings[ID], reference, _limits(settings))
     return Guarded(ErrorCounter(frame_reader(), config), COMMAND.name, settings)
 
 
@@ -86,10 +96,24 @@ def _limits(settings: Settings) -> Limits | None:
     return Limits(settings[MAX_BER], settings[MAX_FER])
 
 
+def _reference(given: object) -> str | bytes | None:
+    """A file's name, or the bytes that Python gave in its place."""
+    if given is None or isinstance(given, str | bytes):
+        return given
+    import numpy as np
+
+    values = np.asarray(given)
+    is_whole = values.ndim == 1 and values.dtype.kind in "biu"
+    if not is_whole or (values.astype(np.uint8) != values).any():
+        raise SdrtoolError("--reference: give bytes, or a 1-D array of integers from 0 to 255")
+    return values.astype(np.uint8).tobytes()
+
+
 COMMAND = StageCommand(
     name="ber",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES),
-    options=(JSON, FRAMES, ID, REFERENCE, BARE, MAX_BER, MAX_FER),
+    options=(JSON, FRAMES, ID, REFERENCE, BARE, MARGIN, MAX_BER, MAX_FER),
+    byte_flags=(BARE,),
     build=build,
     report=FRAME_REPORT,
 )

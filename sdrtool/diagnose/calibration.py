@@ -89,7 +89,7 @@ class CalibratedChannel(Stage):
     def _await_opening(self, waveforms: Sequence[AnyWaveform]) -> None:
         if self._uses_headers:
             self.block_items = RECEIVER_BLOCK_ITEMS
-        meter = PowerMeter(self._config.real_noise)
+        meter = PowerMeter(self._config.real_noise, self._request.is_continuous)
         self._opening = _Opening(waveforms, self._wants_power, meter)
 
     def feed(self, block: Array) -> Iterator[Array]:

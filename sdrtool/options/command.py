@@ -25,7 +25,7 @@ HEADINGS = (FRAMING, WAVEFORMS, MEASURING, RADIO, TOOLS)
 
 LINK = Option(
     "link",
-    Value("NAME|FILE", str, reads=link_path),
+    Value("NAME|FILE", str, reads=link_path, python_type=PATH.python_type),
     None,
     "A preset, a link file, or none. Default: $SDRTOOL_LINK.",
 )
@@ -111,6 +111,7 @@ class Command:
     options: tuple[Option, ...]
     run: Callable[[Invocation, Program], int]  # It returns the exit status.
     argument: Argument | None = None
+    python_options: tuple[Option, ...] = ()  # These take objects, or stand for the argument.
 
     @property
     def all_options(self) -> tuple[Option, ...]:
@@ -127,8 +128,8 @@ class StageCommand(Command):
     run: Callable[[Invocation, Program], int] = _drive_alone
     report: str | None = None  # What --report holds, if it takes one.
     traces: Mapping[str, str] = field(default_factory=dict)  # --trace's names, and what they hold.
-    python_options: tuple[Option, ...] = ()  # These take objects, so no command line has them.
     reads_samples: bool = True  # If not, -i is never opened as a capture, and there is no --format.
+    byte_flags: tuple[Option, ...] = ()  # Given one of these, it reads no samples either.
     inspects_files: bool = False  # It takes --channel, and tests a capture's checksum.
     input_rate: Callable[[Settings], Rate] = lambda settings: settings.rate  # It reads at this.
     takes_symbols: bool = False  # It sets the waveform's rate, so `run` hands it no earlier one.
@@ -185,12 +186,19 @@ class Invocation:
     given: Mapping[str, Any]
     rate_is_shared: bool = False  # Its --rate was given to `run`, for all the stages.
 
+    @property
+    def reads_samples(self) -> bool:
+        command = self.command
+        assert isinstance(command, StageCommand)
+        reads_bytes = any(self.given.get(flag.name) for flag in command.byte_flags)
+        return command.reads_samples and not reads_bytes
+
     def settings(
         self, link: Link | None, console: Console, source: Source | None = None
     ) -> Settings:
         """What the command's own code is told: its options and argument, and --rate."""
         command = self.command
-        own = {option.name for option in (RATE, *command.options)}
+        own = {option.name for option in (RATE, *command.options, *command.python_options)}
         if command.argument:
             own.add(command.argument.name)
         given = {name: written for name, written in self.given.items() if name in own}

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import os
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import MAX_CFO, TRIM
-from sdrtool.options.values import FLAG, Value, integer, number
+from sdrtool.options.shared import MAX_CFO, SCHEME_NAMES, TRIM
+from sdrtool.options.values import FLAG, PATH_OR_DATA, Value, integer, number
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
+    from sdrtool.arrays import Array
     from sdrtool.burst.waveform import AnyWaveform
+    from sdrtool.dsp.constellations import Scheme
     from sdrtool.frames.consumer import Listener
     from sdrtool.spread.config import SpreadConfig
     from sdrtool.spread.families import Family
@@ -24,6 +27,7 @@ _SYNC_CFO_HZ = 25e3  # `sync` is put in front for offsets that `despread` does n
 _WIDEST_DEFAULT_CFO = 1 / 8  # This is in chip rates.
 _RECEIVER_FALSE_ALARM = 0.01  # A false alarm only costs a verification.
 _SEARCH_FALSE_ALARM = 0.001  # With --search it would be listed as a user.
+_CONTINUOUS_FALSE_ALARM = 1e-6  # With --continuous it would be a lock, and no preamble checks that.
 _GPS_CHIP_RATE_HZ = 1.023e6
 
 
@@ -33,9 +37,26 @@ def _code_path(name: str) -> str | None:
     return None if name.lower() in FAMILY_NAMES else name
 
 
+def _parse_code(written: Any) -> str | Array:
+    """A family's or a file's name. Python may give the chips: one code, or one in each row."""
+    if isinstance(written, str | int | float | os.PathLike):
+        return str(written)
+    import numpy as np
+
+    from sdrtool.spread.families import parse_codes
+
+    rows = np.atleast_2d(np.asarray(written, object)).tolist()
+    return parse_codes("\n".join(" ".join(map(str, row)) for row in rows))
+
+
+def _code_name(settings: Settings) -> str | None:
+    code = settings[CODE]
+    return code.strip().lower() if isinstance(code, str) else None
+
+
 CODE = _option(
     "code",
-    Value("NAME|FILE", str, reads=_code_path),
+    Value("NAME|FILE", _parse_code, reads=_code_path, python_type=PATH_OR_DATA.python_type),
     "gold",
     "Spreading code: barker, mseq, gold, golay, walsh, zcz, gps, or a text file of chips.",
 )
@@ -56,10 +77,24 @@ FALSE_ALARM = _option(
     number("", 1e-12, 1),
     None,
     "How often noise may pass a step of the search. "
-    f"Default: {_RECEIVER_FALSE_ALARM}; {_SEARCH_FALSE_ALARM} with --search.",
+    f"Default: {_RECEIVER_FALSE_ALARM}; {_SEARCH_FALSE_ALARM} with --search; "
+    f"{_CONTINUOUS_FALSE_ALARM} with --continuous.",
 )
 TRACK = _option("track", FLAG, True, "Follow the chip clock with an early-late loop.")
 FINGERS = _option("fingers", integer(1, 8), 4, "Most paths that the RAKE combines.")
+SCHEME = Option(
+    "scheme",
+    SCHEME_NAMES,
+    None,
+    "Constellation, where there are no frames. Default: the link's, or qpsk; bpsk for gps.",
+    ("frame",),
+)
+PERIODS = _option(
+    "periods",
+    integer(1, 100),
+    1,
+    "With --continuous: code periods in each symbol, such as 20 in a bit of GPS.",
+)
 
 FAMILY_OPTIONS = (CODE, LENGTH, USERS)
 WAVEFORM_OPTIONS = (CODE, LENGTH, USER, USERS, SPS, ROLLOFF)
@@ -74,11 +109,20 @@ SYNC_TRACES = {
 def family_of(settings: Settings) -> Family:
     from sdrtool.spread.families import load_family
 
-    code = settings[CODE]
     # A link's length and users describe its own code, not one that overrules it.
-    linked_code = Settings({}, settings.link)[CODE]
-    own = settings if code.lower() == linked_code.lower() else Settings(settings.given)
-    return load_family(code, own[LENGTH], own[USERS])
+    is_linked = _code_name(settings) == _code_name(Settings({}, settings.link))
+    own = settings if is_linked else Settings(settings.given)
+    return load_family(settings[CODE], own[LENGTH], own[USERS])
+
+
+def _is_gps(settings: Settings) -> bool:
+    return _code_name(settings) == "gps"
+
+
+def scheme_of(settings: Settings) -> Scheme:
+    from sdrtool.dsp.constellations import SCHEMES
+
+    return SCHEMES[settings[SCHEME] or ("bpsk" if _is_gps(settings) else "qpsk")]
 
 
 def rate_is_stated(settings: Settings) -> bool:
@@ -88,8 +132,7 @@ def rate_is_stated(settings: Settings) -> bool:
 
 def own_rate_hz(settings: Settings) -> float:
     """The rate at which a chip lasts --sps samples. Only gps fixes the chip rate."""
-    is_gps = settings[CODE].strip().lower() == "gps"
-    return _GPS_CHIP_RATE_HZ * settings[SPS] if is_gps else settings.rate_hz
+    return _GPS_CHIP_RATE_HZ * settings[SPS] if _is_gps(settings) else settings.rate_hz
 
 
 def checked_rate_hz(settings: Settings) -> float:
@@ -135,6 +178,11 @@ def max_cfo_cycles(
 def search_false_alarm(settings: Settings) -> float:
     """That of `despread --search`."""
     return settings[FALSE_ALARM] or _SEARCH_FALSE_ALARM
+
+
+def continuous_false_alarm(settings: Settings) -> float:
+    """That of `despread --continuous`."""
+    return settings[FALSE_ALARM] or _CONTINUOUS_FALSE_ALARM
 
 
 def methods_of(
