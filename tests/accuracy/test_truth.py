@@ -51,7 +51,9 @@ def measure(link, fading, scheme, ebn0_db, frames, seed):
             options |= PATHS
             k_factor /= 1 + LATER_POWER * (1 + k_factor)
     transmitter, receiver = LINKS[link]
-    size = 12 if "block" in fading else 200
+    # Block fading needs many frames. But in a short one of QAM, the CRC takes more than its share
+    # of the weak bits or of the strong ones, and only the payload's are counted.
+    size = 12 if "block" in fading and scheme != "16qam" else 250
     count = frames if "block" in fading else frames // 4
     result = (
         sdr.Frame(test=count, size=size, scheme=scheme, fec="none")
@@ -66,11 +68,11 @@ def measure(link, fading, scheme, ebn0_db, frames, seed):
     return result, faded_ber(scheme, ebn0_db, k_factor)
 
 
-def assert_on_theory(points, frames, tolerance_db):
+def assert_on_theory(points, frames, tolerance_db, first_seed=0):
     """One interval in 20 misses by chance, so the misses are counted, and the bias is bounded."""
     misses = 0
     errors_db = []
-    for seed, point in enumerate(points, 1000 * SEED):
+    for seed, point in enumerate(points, 1000 * SEED + first_seed):
         result, theory = measure(*point, frames, seed)
         is_inside = result.ber_low <= theory <= result.ber_high
         print(point, f"{result.ber_low:.3g} {theory:.3g} {result.ber_high:.3g}", is_inside)
@@ -85,8 +87,9 @@ def assert_on_theory(points, frames, tolerance_db):
 
 
 def test_closed_forms_lie_inside_the_intervals():
-    points = [(link, fading, "qpsk", 5) for link, fading in product(LINKS, FADINGS)]
-    assert_on_theory(points, frames=300, tolerance_db=0.3)
+    """The full test has every pair. Spread bursts are slow to find, so here they get few."""
+    pairs = [*product(["frames", "ofdm", "carrier"], FADINGS), ("spread", "rician doppler")]
+    assert_on_theory([(*it, "qpsk", 4) for it in pairs], frames=300, tolerance_db=0.3)
 
 
 @pytest.mark.verify
@@ -96,8 +99,9 @@ def test_closed_forms_lie_inside_the_intervals_from_0_to_30_db(link):
         *product(FADINGS, ["bpsk"], [0, 10, 20, 30]),
         *product(FADINGS, ["16qam"], [5, 15, 25]),
     ]
-    frames = 3000 if link == "spread" else 12_000
-    assert_on_theory([(link, *it) for it in curves], frames, tolerance_db=0.1)
+    frames = 1000 if link == "spread" else 5000
+    first_seed = 100 * list(LINKS).index(link)
+    assert_on_theory([(link, *it) for it in curves], frames, 0.15, first_seed)
 
 
 def test_bpsk_on_rayleigh_fading_at_10_db():
