@@ -40,6 +40,7 @@ def describe(waveform: AnyWaveform) -> Record:
             "kind": "carrier",
             "sps": carrier.sps,
             "rolloff": carrier.rolloff,
+            "preamble": carrier.preamble_name,
             "pilot-period": carrier.pilot_period,
         }
     if isinstance(waveform, OfdmModulator):

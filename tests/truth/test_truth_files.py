@@ -33,8 +33,8 @@ def test_the_manuals_reader_gives_all_that_is_needed_to_repeat_the_channel(clean
         r"```python\n(import base64.*?)```", (ROOT / "docs/truth.md").read_text(), re.S
     )
     names = {}
-    exec(code[1].replace("air.truth", str(tmp_path / "air.truth")), names)
-    heading, records = names["heading"], names["records"]
+    exec(code[1].replace("air.truth", str(tmp_path / "example.truth")), names)
+    heading, *records = names["read_truth"](tmp_path / "air.truth")
 
     def joined(key):
         return np.concatenate([record[key] for record in records[:-1] if key in record])
