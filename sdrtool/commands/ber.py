@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAME_REPORT, MEASURING, Manual, StageCommand
+from sdrtool.options.own_coding import DECODER_OPTIONS, decoder_input, with_own_coding
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import JSON, MESSAGE_IDS
 from sdrtool.options.values import FLAG, PATH_OR_DATA, integer, number
@@ -73,19 +74,20 @@ def build(settings: Settings) -> Stage:
     if settings[BARE]:
         from sdrtool.measure.pattern import PatternCounter, read_pattern
 
+        settings.refuse(*DECODER_OPTIONS, because="is for frames, and --bare takes plain bits")
         if not reference:
             raise SdrtoolError("--bare needs --reference, the file that holds the pattern")
         return PatternCounter(
             read_pattern(reference), settings[JSON], _limits(settings), settings[MARGIN]
         )
 
-    from sdrtool.burst.plain_frames import frame_reader
     from sdrtool.diagnose.guard import Guarded
     from sdrtool.measure.counter import BerConfig, ErrorCounter
 
     settings.refuse(MARGIN, because="needs --bare")
     config = BerConfig(settings[JSON], settings[FRAMES], settings[ID], reference, _limits(settings))
-    return Guarded(ErrorCounter(frame_reader(), config), COMMAND.name, settings)
+    counter = ErrorCounter(decoder_input(settings), config)
+    return Guarded(with_own_coding(counter, settings), COMMAND.name, settings)
 
 
 def _limits(settings: Settings) -> Limits | None:
@@ -112,7 +114,7 @@ def _reference(given: object) -> str | bytes | None:
 COMMAND = StageCommand(
     name="ber",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES),
-    options=(JSON, FRAMES, ID, REFERENCE, BARE, MARGIN, MAX_BER, MAX_FER),
+    options=(JSON, FRAMES, ID, REFERENCE, BARE, MARGIN, MAX_BER, MAX_FER, *DECODER_OPTIONS),
     byte_flags=(BARE,),
     build=build,
     report=FRAME_REPORT,

@@ -1,12 +1,14 @@
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
+from sdrtool.options.own_coding import SENDERS_FEC, with_own_coding, without_own_coding
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import MAX_CFO
+from sdrtool.options.shared import BARE_OUTPUT, MAX_CFO, RELIABILITY, bare_output
 from sdrtool.options.values import FLAG, integer
 from sdrtool.options.waveforms import spread
 
@@ -63,11 +65,15 @@ _EXAMPLES = [
 CANCEL = Option(
     "cancel", FLAG, False, "First subtract the stronger ones among --users.", ("spread",)
 )
-BARE = Option("bare", FLAG, False, "Write each frame's payload symbols alone.")
 SEARCH = Option("search", FLAG, False, "Decode nothing, and list the users that are on the air.")
 JSON = Option("json", FLAG, False, "With --search, print one JSON object that lists the users.")
 CONTINUOUS = Option(
     "continuous", FLAG, False, "Lock onto a signal with no preamble; write bare symbols."
+)
+SCHEME = replace(
+    spread.SCHEME,
+    help="Constellation of --continuous, or the sender's own points. Default: the link's, or qpsk; "
+    "bpsk for gps.",
 )
 _DWELL_SYMBOLS = 30
 _GPS_DWELL_SYMBOLS = 10  # Its captures are often only a few milliseconds long.
@@ -86,7 +92,7 @@ _MOST_DECIMATION = 100
 def build(settings: Settings) -> Stage:
     settings.require_waveform("spread", COMMAND.name)
     if not settings[CONTINUOUS]:
-        settings.refuse(spread.SCHEME, spread.PERIODS, because="needs --continuous")
+        without_own_coding(settings).refuse(SCHEME, spread.PERIODS, because="needs --continuous")
     if settings[SEARCH]:
         return _build_user_search(settings)
     if settings[JSON]:
@@ -107,10 +113,10 @@ def _build_receiver(settings: Settings) -> Stage:
     waveform = SpreadSpectrum(config, methods)
     if truth.is_ideal(settings):
         unused = (MAX_CFO, spread.FALSE_ALARM, spread.TRACK, spread.FINGERS, CANCEL)
-        return truth.build_ideal(settings, COMMAND.name, [waveform], settings[BARE], unused)
+        return truth.build_ideal(settings, COMMAND.name, [waveform], unused)
     make_receiver = CancellingReceiver if settings[CANCEL] else Receiver
-    receiver = make_receiver(waveform, spread.checked_rate_hz(settings), settings[BARE])
-    return Guarded(receiver, COMMAND.name, settings, waveform)
+    receiver = make_receiver(waveform, spread.checked_rate_hz(settings), bare_output(settings))
+    return Guarded(with_own_coding(receiver, settings), COMMAND.name, settings, waveform)
 
 
 def _build_continuous(settings: Settings) -> Stage:
@@ -122,7 +128,9 @@ def _build_continuous(settings: Settings) -> Stage:
     from sdrtool.tools.series import Series
 
     settings.refuse(spread.FINGERS, because="is for bursts: --continuous follows one path")
-    settings.refuse(*truth.RECEIVER_OPTIONS, because="is for bursts, and --continuous has none")
+    settings.refuse(
+        RELIABILITY, *truth.RECEIVER_OPTIONS, because="is for bursts, and --continuous has none"
+    )
     layout = spread.config_of(settings)
     rate_hz, input_rate_hz = _rates_hz(settings)
     config = ContinuousConfig(
@@ -166,7 +174,7 @@ def _rates_hz(settings: Settings) -> tuple[float, float]:
 def _build_user_search(settings: Settings) -> Stage:
     from sdrtool.spread.user_search import UserSearch
 
-    for option in CANCEL, BARE, CONTINUOUS, *truth.RECEIVER_OPTIONS:
+    for option in CANCEL, BARE_OUTPUT, RELIABILITY, CONTINUOUS, *truth.RECEIVER_OPTIONS:
         if settings.is_given(option) and settings[option]:
             raise SdrtoolError(f"give either --search or --{option.name}, not both")
     rate_hz, input_rate_hz = _rates_hz(settings)
@@ -191,9 +199,11 @@ COMMAND = StageCommand(
         spread.TRACK,
         spread.FINGERS,
         CANCEL,
-        BARE,
+        BARE_OUTPUT,
+        RELIABILITY,
         CONTINUOUS,
-        spread.SCHEME,
+        SCHEME,
+        SENDERS_FEC,
         spread.PERIODS,
         SEARCH,
         DWELL,

@@ -44,6 +44,8 @@ class SpreadModulator(Modulator):
     description = "spread-spectrum samples"
     transmitter = "spread"
     receiver = "despread"
+    # The RAKE cannot track the carrier on symbols of an unknown kind, so their bursts are short.
+    bare_burst_symbols = 512
 
     def __init__(self, config: SpreadConfig) -> None:
         self.config = config

@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.options.own_values import Points, or_points
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import MAX_CFO, SCHEME_NAMES, TRIM
 from sdrtool.options.values import FLAG, PATH_OR_DATA, Value, integer, number
@@ -84,7 +85,7 @@ TRACK = _option("track", FLAG, True, "Follow the chip clock with an early-late l
 FINGERS = _option("fingers", integer(1, 8), 4, "Most paths that the RAKE combines.")
 SCHEME = Option(
     "scheme",
-    SCHEME_NAMES,
+    or_points(SCHEME_NAMES),
     None,
     "Constellation, where there are no frames. Default: the link's, or qpsk; bpsk for gps.",
     ("frame",),
@@ -122,6 +123,10 @@ def _is_gps(settings: Settings) -> bool:
 def scheme_of(settings: Settings) -> Scheme:
     from sdrtool.dsp.constellations import SCHEMES
 
+    if isinstance(settings[SCHEME], Points):
+        raise SdrtoolError(
+            "--scheme: a constellation of your own needs frames, from `sdrtool frame`"
+        )
     return SCHEMES[settings[SCHEME] or ("bpsk" if _is_gps(settings) else "qpsk")]
 
 
