@@ -61,10 +61,10 @@ def drive(invocations: Sequence[Invocation], names_errors: bool) -> int:
 
 
 def _can_start_again(invocation: Invocation) -> bool:
-    """A radio or a browser would notice a second start, and a FIFO's reader would have gone."""
+    """A radio or a browser would notice a second start, and a FIFO's other end would have gone."""
     command = _stage_command(invocation)
-    writes_fifo = any(map(_is_named_pipe, written_paths(invocation)))
-    return not (command.uses_radio or command.is_interactive or writes_fifo)
+    paths = [*written_paths(invocation), invocation.given.get("truth", "")]
+    return not (command.uses_radio or command.is_interactive or any(map(_is_named_pipe, paths)))
 
 
 def _is_named_pipe(path: str) -> bool:

@@ -118,10 +118,11 @@ def build(settings: Settings) -> Stage:
     settings.require_waveform("ofdm", COMMAND.name)
     refuse_unused_options(without_own_coding(settings))
     standard = build_standard(settings).as_received()
+    detector = None if settings[DETECTOR] == "auto" else settings[DETECTOR]
     if truth.is_ideal(settings):
         known = Ofdm(standard, max_cfo_cycles(settings))
-        unused = (*_METHOD_OPTIONS, DETECTOR, MAX_CFO)
-        return truth.build_ideal(settings, COMMAND.name, [known], unused)
+        unused = (*_METHOD_OPTIONS, MAX_CFO)
+        return truth.build_ideal(settings, COMMAND.name, [known], unused, detector)
     if settings[TRACKING] != "decisions":
         settings.refuse(PHASE_GAIN, FREQUENCY_GAIN, EQ_GAIN, because="needs --tracking decisions")
     if settings.is_given(TRACKER):
@@ -131,7 +132,7 @@ def build(settings: Settings) -> Stage:
     waveform = (
         Ofdm(standard, reach) if methods.are_ours else PublishedOfdm(standard, reach, methods)
     )
-    if (detector := settings[DETECTOR]) != "auto":
+    if detector is not None:
         from sdrtool.ofdm.own_steps import detect
 
         waveform.detect_again = partial(detect, detector)

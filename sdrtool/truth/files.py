@@ -14,6 +14,8 @@ from typing import BinaryIO
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Warn
+from sdrtool.io.containers import kind_of_path
+from sdrtool.io.formats import format_of_path
 from sdrtool.io.overwriting import refuse_protected
 from sdrtool.io.pipes import PIPE_BYTES, reader_is_gone, write_all
 from sdrtool.truth.records import Record, from_line, to_line
@@ -52,6 +54,9 @@ class TruthWriter:
     def _open(self) -> int:
         """A FIFO needs a reader, which will never come if the receiver has failed to start."""
         refuse_protected(self._path)
+        kind = kind_of_path(self._path)
+        if (kind and kind.name not in ("text", "json")) or format_of_path(self._path):
+            self._warn(f"{self._path} is named like another kind of file, but will hold JSON lines")
         flags = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_NONBLOCK
         polls = 0
         while True:

@@ -11,6 +11,7 @@ from sdrtool.burst.plain_frames import CLEAN_NOISE
 from sdrtool.burst.waveform import Signal
 from sdrtool.frames.header import Headers
 from sdrtool.frozen import frozen
+from sdrtool.kernels.ragged import Ragged
 from sdrtool.table import Table
 
 PIECE_SAMPLES = 1 << 17  # A longer payload is received in pieces, which bounds memory.
@@ -56,6 +57,11 @@ def enumerate_runs(counts: Indices) -> tuple[Indices, Indices]:
     """For runs of these lengths, laid end to end: each item's run, and its place in that."""
     runs = np.arange(counts.size).repeat(counts)
     return runs, np.arange(runs.size) - (np.cumsum(counts) - counts)[runs]
+
+
+def leading_items(values: Array, lengths: Indices, counts: Indices) -> Array:
+    """Of runs of these lengths, laid end to end, the first so many items of each."""
+    return Ragged.of_flat(values.ravel(), lengths).part(0, counts).flat()
 
 
 def one_tap(received: Array, h: Array, noise: Array) -> tuple[Array, Array]:

@@ -155,9 +155,14 @@ class KnownPaths:
             raise ValueError("gains")
         self._newer.append((instants, gains))
 
+    def require_gains(self) -> None:
+        self._join_newer()
+        if self._instants.size <= self.is_varying:
+            raise ValueError("gains")
+
     def forget_before(self, input_index: int) -> None:
         self._join_newer()
-        first = max(int(self._instants.searchsorted(input_index, "right")) - 1, 0)
+        first = max(int(self._instants.searchsorted(input_index, "right")) - 2, 0)
         self._instants = self._instants[first:]
         self._gains = self._gains[first:]
 

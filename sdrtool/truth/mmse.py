@@ -7,8 +7,7 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Indices, Samples, power
 from sdrtool.burst.waveform import Signal
 from sdrtool.kernels.fft import fft
-from sdrtool.kernels.ragged import Ragged
-from sdrtool.truth.ideal import Pieces, enumerate_runs
+from sdrtool.truth.ideal import Pieces, enumerate_runs, leading_items
 from sdrtool.truth.knowledge import KnownPaths
 
 _LEAST_MARGIN_SYMBOLS = 64
@@ -65,11 +64,8 @@ class MmseEqualiser:
         kept = estimates[:, self._margin : -self._margin]
         symbols = kept / (bias * estimates.shape[1]).astype(np.float32)[:, None]
         reliability = (bias / (1 - bias)).astype(np.float32).repeat(self._kept)
-
-        def wanted(values: Array) -> Array:
-            return Ragged.of_flat(values.ravel(), blocks * self._kept).part(0, counts).flat()
-
-        return wanted(symbols), wanted(reliability)
+        lengths = blocks * self._kept
+        return leading_items(symbols, lengths, counts), leading_items(reliability, lengths, counts)
 
     def _folded(self, spectra: Array) -> Array:
         """As [block, alias, frequency]."""

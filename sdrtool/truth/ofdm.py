@@ -2,17 +2,34 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.burst.waveform import Signal
 from sdrtool.frames.header import Headers
 from sdrtool.kernels.fft import fft
-from sdrtool.kernels.ragged import Ragged
 from sdrtool.ofdm.layout import Layout
 from sdrtool.ofdm.transmitter import OfdmModulator
-from sdrtool.truth.ideal import PIECE_SAMPLES, IdealReceiver, Pieces, enumerate_runs, one_tap
+from sdrtool.truth.ideal import (
+    PIECE_SAMPLES,
+    IdealReceiver,
+    Pieces,
+    enumerate_runs,
+    leading_items,
+    one_tap,
+)
 from sdrtool.truth.knowledge import KnownChannel, KnownPaths
+
+
+class Observed(NamedTuple):
+    """The data cells of some bursts, as cells = h x + noise."""
+
+    cells: Samples  # [OFDM symbol, subcarrier]
+    h: Samples
+    burst: Indices  # Each OFDM symbol is of this burst.
+    noise: Array  # This is each burst's N0.
 
 
 class IdealOfdm(IdealReceiver):
@@ -26,6 +43,7 @@ class IdealOfdm(IdealReceiver):
         self._layout = layout = waveform.layout
         self._channel = channel
         self._carriers = np.array(layout.carriers)[layout.columns.data]
+        self.frequencies_cycles = self._carriers / layout.fft_size
         self._timing = _best_timing(layout, channel.paths)
         self._responses = self._path_responses(channel.paths)
         # A data cell was sent as its symbol times one of these, by its scheme.
@@ -39,10 +57,20 @@ class IdealOfdm(IdealReceiver):
         return self._standard.preamble_samples + before * self._layout.symbol_samples
 
     def demodulate(self, y: Signal, pieces: Pieces) -> tuple[Samples, Floats]:
+        observed = self.observe(y, pieces)
+        symbols, reliability = one_tap(
+            observed.cells, observed.h, observed.noise[observed.burst, None]
+        )
+        cell_counts = self._layout.symbols_for(pieces.count) * self._layout.data_count
+        return (
+            leading_items(symbols, cell_counts, pieces.count),
+            leading_items(reliability, cell_counts, pieces.count),
+        )
+
+    def observe(self, y: Signal, pieces: Pieces) -> Observed:
         layout = self._layout
         size = layout.fft_size
-        counts = layout.symbols_for(pieces.count)
-        burst, symbol = enumerate_runs(counts)
+        burst, symbol = enumerate_runs(layout.symbols_for(pieces.count))
         first_windows = self.places(pieces.headers, pieces.first) + layout.prefix + self._timing
         offsets = first_windows[burst] + symbol * layout.symbol_samples
         starts = np.rint(pieces.start).astype(np.int64)
@@ -57,13 +85,7 @@ class IdealOfdm(IdealReceiver):
         times = pieces.input_start[burst] + offsets
         h = self._channel.paths.mean_gains(times, size, self._responses)
         noise = pieces.noise / self._standard.symbol_energies[pieces.headers.scheme]
-        symbols, reliability = one_tap(cells, h, noise[burst, None])
-
-        def without_filler(grid: Array) -> Array:
-            rows = Ragged.of_flat(grid.ravel(), counts * layout.data_count)
-            return rows.part(0, pieces.count).flat()
-
-        return without_filler(symbols), without_filler(reliability)
+        return Observed(cells, h, burst, noise)
 
     def _path_responses(self, paths: KnownPaths) -> Samples:
         """Each path's H, as [path, subcarrier]. A tap counts by its share of the FFT window."""

@@ -15,6 +15,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.own_coding import NO_OWN_CODING, OwnCoding
 from sdrtool.io.capture import Warn
+from sdrtool.protocols import Detector
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 from sdrtool.truth.belonging import ProbeCheck, waveform_of
 from sdrtool.truth.files import TruthReader
@@ -41,10 +42,11 @@ class TruthReceiver(Receiver):
         path: str | None,
         uncorrected: Collection[str],
         bare: Bare,
+        detector: Detector | None,
     ) -> None:
         self.waveforms = waveforms
         self.path = path
-        self._truth = _IdealReader(command, waveforms, uncorrected, self.warn)
+        self._truth = _IdealReader(command, waveforms, uncorrected, detector, self.warn)
         super().__init__(waveforms[0], 0, bare, reader=self._truth)
 
     def open_truth(self, handover: Handover | None = None) -> None:
@@ -82,6 +84,7 @@ class _IdealReader:
         command: str,
         waveforms: Sequence[AnyWaveform],
         uncorrected: Collection[str],
+        detector: Detector | None,
         warn: Warn,
     ) -> None:
         self.source: Source | None = None
@@ -89,6 +92,7 @@ class _IdealReader:
         self._waveforms = waveforms
         self.waveform = waveforms[0]  # The truth's first record tells which it really is.
         self._uncorrected = uncorrected
+        self._detector = detector
         self._warn = warn
         self._has_warned = False
         self._own = NO_OWN_CODING
@@ -123,8 +127,8 @@ class _IdealReader:
             self._compare(block)
             for corrected in self._channel.correct(block):
                 payloads.append(corrected)
-            yield from payloads.frames()
-            payloads.forget_before(self._stretch_end - STRETCH_SAMPLES)
+        yield from payloads.frames()
+        payloads.forget_before(self._stretch_end - STRETCH_SAMPLES)
 
     def finish(self) -> Iterator[Frames]:
         if payloads := self._payloads:
@@ -136,8 +140,8 @@ class _IdealReader:
                     )
                 for corrected in self._channel.finish():
                     payloads.append(corrected)
-                yield from payloads.frames()
-                yield from payloads.last_frames(self._end["input_samples"])
+            yield from payloads.frames()
+            yield from payloads.last_frames(self._end["input_samples"])
         if self.source:
             self.source.close()
 
@@ -163,7 +167,7 @@ class _IdealReader:
         waveform = waveform_of(heading, self._waveforms, self._command)
         self._channel = KnownChannel(heading, self._uncorrected)
         self._probes = ProbeCheck(heading)
-        self._payloads = Payloads(waveform, self._channel, self._own)
+        self._payloads = Payloads(waveform, self._channel, self._own, self._detector)
         self.waveform = waveform
         return self._payloads
 
@@ -179,6 +183,8 @@ class _IdealReader:
                 break
             self._take(record, payloads)
         payloads.queue_announced()
+        if payloads.bursts:
+            self._channel.paths.require_gains()
 
     def _take(self, record: Record, payloads: Payloads) -> None:
         """A type of record that a later version has added is passed over."""
@@ -194,7 +200,7 @@ class _IdealReader:
         elif kind == "probe":
             self._probes.add(record)
         elif kind == "end":
-            self._end = record
+            self._end = {"at": int(record["at"]), "input_samples": int(record["input_samples"])}
 
     def _compare(self, block: Samples) -> None:
         """Within one chain the truth is surely its own, and a change of the samples is meant."""

@@ -134,7 +134,7 @@ def test_an_uncorrected_offset_gives_the_interference_of_the_closed_form(offset,
     gain = np.vdot(sent, received) / sent.size
     sinr = abs(gain) ** 2 / np.mean(abs(received - gain * sent) ** 2)
     kept = (math.sin(math.pi * offset) / (size * math.sin(math.pi * offset / size))) ** 2
-    # The textbook's form has every subcarrier in use. The 12 empty ones take up to 0.2 dB off.
+    # The textbook's form has every subcarrier in use. The 12 empty ones take up to 0.3 dB off.
     closed_form = kept / (1 - kept + 10 ** (-esn0_db / 10))
     print(f"offset {offset}, Es/N0 {esn0_db} dB: {db(sinr / closed_form):+.2f} dB")
     assert abs(db(sinr / closed_form)) < 0.5

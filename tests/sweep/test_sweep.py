@@ -104,6 +104,17 @@ def test_theory_is_given_only_where_it_holds(tmp_path):
     )
 
 
+def test_theory_follows_what_the_truth_undoes(tmp_path):
+    template = (
+        "frame --test {frames} --fec none | channel --esn0 13.0103 --phase-noise 9 | "
+        "sync --truth {truth} --uncorrected {left} | ber"
+    )
+    over = ["--over", "truth=auto,none", "--over", "left=none,phase"]
+    table = rows(sweep(tmp_path, *over, "--max-bits", "1", "--jobs", "1", template).stdout)
+    theory = [float(row["theory_ber"] or 0) for row in table]
+    assert theory == pytest.approx([3.872e-6, 0, 0, 0], rel=1e-3)
+
+
 def test_jobs_do_not_change_the_table(long_table):
     assert sweep(None, *LONG[1:], "--jobs", "3").stdout == long_table
     assert len(rows(long_table)) == 2

@@ -193,6 +193,36 @@ def test_a_clock_that_is_left_in_turns_each_subcarrier_by_its_own_rate(tmp_path)
     assert phases[0] == pytest.approx(phases[1], abs=0.03)
 
 
+def test_a_detector_of_ones_own_is_given_the_true_channel_and_noise():
+    residuals = []
+
+    def soft_bpsk(grid, h):
+        y, h = grid.y[:, 0], h[:, 0, 0]
+        bins = np.exp(-2j * np.pi * grid.frequencies)
+        # The FFT window starts some whole number of samples into the prefix.
+        early = [(0.8 + 0.6j * bins) * bins**samples for samples in range(17)]
+        assert min(abs(h - it).max() for it in early) < 1e-4
+        residuals.append(np.mean((y * h.conj()).imag ** 2 / abs(h) ** 2 / grid.n0[:, 0]))
+        return (4 * (y * h.conj()).real / grid.n0[:, 0])[:, None, :, None]
+
+    sent = sdr.Frame(test=20, scheme="bpsk", size=100) | sdr.OfdmTx()
+    link = sent | sdr.Channel(ebn0=4, taps="0.8,0.6j", seed=1)
+    theirs = (link | sdr.OfdmRx(truth="auto", detector=soft_bpsk) | sdr.Ber())()
+    ours = (link | sdr.OfdmRx(truth="auto") | sdr.Ber())()
+    assert (theirs.raw_ber, theirs.bit_errors) == (ours.raw_ber, ours.bit_errors)
+    assert np.mean(residuals) == pytest.approx(0.5, rel=0.05)
+
+
+@every_waveform
+def test_a_constellation_of_ones_own_is_received(waveform, tmp_path):
+    transmitter, _, own = WAVEFORMS[waveform]
+    points = np.array([-3, -1, 3, 1]) * np.exp(0.3j)
+    samples = through(transmitter, through("frame", b"four levels", scheme=points), **own)
+    channel = {"ebn0": 30, "block_fading": True, "seed": 1}
+    frames = received(waveform, samples, tmp_path / "t", channel, scheme=points)
+    assert through("deframe", frames, scheme=points).tobytes() == b"four levels"
+
+
 def test_auto_tells_the_channel_the_layout_and_allows_a_stage_between():
     link = (
         sdr.Frame(test=20, size=100)
