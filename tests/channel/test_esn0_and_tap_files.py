@@ -23,7 +23,7 @@ def test_esn0_goes_by_the_symbol_whatever_it_carries(transmitter, options, symbo
 
 
 def test_esn0_needs_a_header_and_no_other_level():
-    with pytest.raises(SdrtoolError, match="--esn0 needs .* or use --snr"):
+    with pytest.raises(SdrtoolError, match=r"--esn0 needs .* or use --snr"):
         through("channel", noise(1000), esn0=7)
     with pytest.raises(SdrtoolError, match="either --ebn0 or --esn0"):
         through("channel", noise(1000), esn0=7, ebn0=7)
