@@ -698,7 +698,7 @@ class Info(Pipeline[Fields]):
         json: bool | None = None,
         acpr_spacing: SupportsFloat | str | None = None,
         acpr_width: SupportsFloat | str | None = None,
-        mask: str | os.PathLike[str] | None = None,
+        mask: str | os.PathLike[str] | bytes | ArrayLike | None = None,
         rbw: SupportsFloat | str | None = None,
         exit_zero: bool | None = None,
         rate: SupportsFloat | str | None = None,

@@ -74,9 +74,10 @@ def _meters(settings: Settings) -> list[AcprMeter | MaskMeter]:
         settings.refuse(ACPR_WIDTH, because="needs --acpr-spacing")
     if settings[MASK] is not None:
         from sdrtool.diagnose.emissions import MaskMeter
-        from sdrtool.diagnose.mask import read_mask
+        from sdrtool.diagnose.mask import mask_of, read_mask
 
-        mask = read_mask(settings[MASK], settings.console.warn)
+        given = settings[MASK]
+        mask = read_mask(given, settings.console.warn) if isinstance(given, str) else mask_of(given)
         meters.append(MaskMeter(mask, settings[RBW], settings.rate_hz))
     else:
         settings.refuse(RBW, because="needs --mask")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -70,6 +71,17 @@ def read_mask(path: str, warn: Warn) -> SpectrumMask:
         raise SdrtoolError(f"--mask {path}: {error.strerror}") from None
     except SdrtoolError as error:
         raise SdrtoolError(f"--mask {path}: {error}") from None
+
+
+def mask_of(corners: Any) -> SpectrumMask:
+    """The same from Python, which gives the rows as an array or a list of pairs."""
+    try:
+        rows = np.asarray(corners, object)
+        if rows.ndim != 2 or rows.shape[1] != 2 or not rows.size:
+            raise SdrtoolError("give a row for each corner: its offset in Hz, and its level")
+        return _checked([(parse_number(hz, "Hz"), parse_number(db, "dB")) for hz, db in rows])
+    except SdrtoolError as error:
+        raise SdrtoolError(f"--mask: {error}") from None
 
 
 def _corners(text: str, warn: Warn) -> list[tuple[float, float]]:

@@ -2,7 +2,7 @@
 
 from sdrtool.options.links import WAVEFORM_TABLES
 from sdrtool.options.settings import Option
-from sdrtool.options.values import FLAG, PATH, choice, integer, number
+from sdrtool.options.values import FLAG, PATH_OR_DATA, choice, integer, number
 
 # These repeat the names in dsp/constellations.py and fec/, so that --help need not load numpy.
 SCHEME_NAMES = choice("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "dbpsk", "dqpsk")
@@ -34,7 +34,10 @@ MAX_CFO = Option(
 JSON = Option("json", FLAG, False, "Print one JSON object in place of the table.")
 BARE_INPUT = Option("bare", FLAG, False, "Take payload symbols alone, and send 4096 in each burst.")
 MASK = Option(
-    "mask", PATH, None, "A spectrum mask: lines such as 11 MHz, -20, in dB from the peak density."
+    "mask",
+    PATH_OR_DATA,
+    None,
+    "A spectrum mask: lines such as 11 MHz, -20, in dB from the peak density.",
 )
 RBW = Option(
     "rbw",

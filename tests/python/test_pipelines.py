@@ -160,3 +160,12 @@ def test_mix_adds_arrays_pipelines_and_files():
     assert np.allclose(
         total, 10 * noise(50) + noise(50, seed=2) + sdr.Tone(samples=50)(), atol=1e-5
     )
+
+
+def test_an_array_stands_for_a_mask(tmp_path):
+    corners = np.array([[100e3, 0], [200e3, -20]])
+    np.savetxt("mask.txt", corners, "%d")
+    white = noise(1 << 16)
+    margin_db = sdr.Info(mask=corners, exit_zero=True)(white).mask_margin_db
+    assert margin_db == sdr.Info(mask=tmp_path / "mask.txt", exit_zero=True)(white).mask_margin_db
+    assert margin_db == pytest.approx(-20, abs=2)

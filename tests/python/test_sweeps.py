@@ -53,6 +53,11 @@ def test_variables_move_together():
     assert [(it.scheme, it.fec) for it in rows] == [("bpsk", "none"), ("qpsk", "conv")]
 
 
+def test_a_function_can_be_searched():
+    (row,) = sdr.run_sweep(uncoded, {"ebn0": (0, 9)}, find="ber=0.01", seed=1, jobs=1)
+    assert row.ebn0_low < 4.32 < row.ebn0_high  # There Q(sqrt(2 Eb/N0)) is 0.01.
+
+
 @pytest.mark.parametrize(
     ("template", "options", "cause"),
     [
