@@ -1,5 +1,6 @@
 """The examples of the Python interface, each against a reference."""
 
+import json
 import math
 import runpy
 
@@ -69,3 +70,21 @@ def test_the_throughput_envelope_follows_shannons_limit(levels_db, max_bits):
             spread = math.sqrt(good_share * (1 - good_share) / best.frames_sent)
             measured_share = best.goodput_bits_per_symbol / (8 * 480 / 484)
             assert best.scheme == "256qam" and abs(measured_share - good_share) < 3 * spread
+
+
+@pytest.mark.verify
+def test_the_notebook_runs_and_shows_what_it_says(monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    cells = json.loads((ROOT / "examples/first_link.ipynb").read_text())["cells"]
+    names = {}
+    for cell in cells:
+        assert not cell.get("outputs")
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    names["plt"].close("all")
+    assert names["greeting"] == b"hello"
+    for row in names["uncoded"]:
+        ebn0 = 10 ** (row.ebn0 / 10)
+        assert row.ber_low < (1 - math.sqrt(ebn0 / (1 + ebn0))) / 2 < row.ber_high
+    naive, weighted = (it for it in names["coded"] if it.ebn0 == 8)
+    assert weighted.ber_high < naive.ber_low
