@@ -13,7 +13,7 @@ from pathlib import Path
 
 COUNTS = ("bits", "bit_errors", "bit_errors_squared", "frames_sent", "frames", "frame_errors")
 
-points = defaultdict(Counter)
+points: dict[float, Counter[str]] = defaultdict(Counter)
 for path in map(Path, sys.argv[1:]):
     run = json.loads(path.read_text())
     points[float(path.stem.rpartition("-")[0])].update({key: run[key] for key in COUNTS})
@@ -21,7 +21,7 @@ for path in map(Path, sys.argv[1:]):
 table = csv.DictWriter(sys.stdout, ["ebn0", *COUNTS, "ber", "ber_sigma"], lineterminator="\n")
 table.writeheader()
 for ebn0, sums in sorted(points.items()):
-    row = {"ebn0": ebn0, **sums}
+    row: dict[str, float] = {"ebn0": ebn0, **sums}
     if sums["bits"]:
         variance = sums["bit_errors_squared"] - sums["bit_errors"] ** 2 / sums["frames"]
         row["ber"] = sums["bit_errors"] / sums["bits"]

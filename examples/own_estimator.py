@@ -1,10 +1,10 @@
 """Put your own channel estimator into the OFDM receiver, and measure what it costs."""
 
-import json
+from typing import Any
 
 import numpy as np
 
-from sdrtool import build_stage
+import sdrtool as sdr
 
 
 def three_carrier_mean(heard: np.ndarray, carriers: np.ndarray) -> np.ndarray:
@@ -13,13 +13,10 @@ def three_carrier_mean(heard: np.ndarray, carriers: np.ndarray) -> np.ndarray:
     return (gains[:, :-2] + gains[:, 1:-1] + gains[:, 2:]) / 3
 
 
-def bit_error_rate(estimator: object) -> float:
-    blocks = build_stage("frame", test=200, fec="none").stream()
-    blocks = build_stage("ofdm-tx").stream(blocks)
-    blocks = build_stage("channel", ebn0=7, taps=[1, 0.3j], cfo="2k", seed=1).stream(blocks)
-    blocks = build_stage("ofdm-rx", estimator=estimator).stream(blocks)
-    text = b"".join(build_stage("ber", json=True).stream(blocks))
-    return json.loads(text)["ber"]
+def bit_error_rate(estimator: Any) -> float:
+    sender = sdr.Frame(test=200, fec="none") | sdr.OfdmTx()
+    channel = sdr.Channel(ebn0=7, taps=[1, 0.3j], cfo="2k", seed=1)
+    return (sender | channel | sdr.OfdmRx(estimator=estimator) | sdr.Ber())().ber
 
 
 if __name__ == "__main__":

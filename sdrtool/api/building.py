@@ -15,6 +15,14 @@ from sdrtool.options.settings import RATE, Option, Settings
 if TYPE_CHECKING:
     from sdrtool.stage import Stage
 
+# What takes the place of the command line's options for files.
+_IN_PYTHON = {
+    "input": "sdrtool.load reads a file",
+    "output": "sdrtool.save writes a file",
+    "report": "a pipeline's run() keeps the reports",
+    "trace": "give traces= to a pipeline's run()",
+}
+
 
 def build_stage(
     name: str, /, link: str | os.PathLike[str] | None = None, **options: object
@@ -55,6 +63,7 @@ def given_of(
             continue
         key = keyword_of(written)
         if key not in known:
-            raise SdrtoolError(f"{name} has no option {written!r}: {suggest(key, known)}")
+            hint = _IN_PYTHON.get(key) or suggest(key, known)
+            raise SdrtoolError(f"{name} has no option {written!r}: {hint}")
         given[known[key].name] = value
     return given

@@ -64,6 +64,9 @@ class Recording:
     def __len__(self) -> int:
         return len(self.samples)
 
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.samples)
+
     def __getitem__(self, which: Any) -> Any:
         return self.samples[which]
 

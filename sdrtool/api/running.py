@@ -15,6 +15,7 @@ import numpy as np
 from sdrtool.api.results import Fields, Recording, Run
 from sdrtool.arrays import Array
 from sdrtool.chain.chain import Chain, Step, WarningList, naming_errors
+from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.options.command import TOOLS, Manual, StageCommand
@@ -39,6 +40,17 @@ class Configured:
         manual = Manual(TOOLS, name, ())
         command = StageCommand(name=name, manual=manual, options=(), build=lambda _: stage)
         return cls(command, Settings({}))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A command holds functions that do not pickle, so it goes by its name if it can."""
+        name = self.command.name
+        if REGISTRY.is_stage(name):
+            return _configured_by_name, (name, self.settings)
+        return Configured, (self.command, self.settings)
+
+
+def _configured_by_name(name: str, settings: Settings) -> Configured:
+    return Configured(REGISTRY.stage_command(name), settings)
 
 
 Function = Callable[[Any], Any]

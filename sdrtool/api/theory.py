@@ -29,6 +29,7 @@ def theory_ber(
 
     `channel` is "awgn", "rayleigh" or "rician". The last needs `rice_db`, its K factor.
     """
+    name = scheme.lower()
     levels_db = np.asarray(ebn0_db, np.float64)
-    rates = [theory.theory_ber(scheme, it, channel, rice_db) for it in levels_db.ravel().tolist()]
+    rates = [theory.theory_ber(name, it, channel, rice_db) for it in levels_db.ravel().tolist()]
     return np.reshape(rates, levels_db.shape) if levels_db.ndim else rates[0]

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import pickle
 import pydoc
 
 import numpy as np
@@ -19,6 +20,11 @@ def test_a_pipeline_gives_what_run_does_and_the_same_each_time():
     link = sdr.Frame(test=3, size=50) | sdr.OfdmTx(fft=128, rate=2e6)
     link |= sdr.Channel(cfo="1k", snr=9, seed=1)
     assert link().tobytes() == link().tobytes() == program.run("run", line).stdout
+
+
+def test_a_pipeline_can_be_sent_to_another_process():
+    link = sdr.Frame(test=1, link="wifi") | np.conj | sdr.Shift(by=9)
+    assert (pickle.loads(pickle.dumps(link))() == link()).all()
 
 
 def test_ber_gives_fields_that_agree_with_theory():
