@@ -20,8 +20,9 @@ _PHASE_SIGMAS = 3.5
 _HARMLESS_CORRELATION = 0.02  # Phase errors that agree so little cost under 0.05 dB.
 # Noise takes one of n symbols beyond ln n + m times its power in one burst of exp(m).
 _OUTLIER_MARGIN = 8
-# The variance of a symbol's power, by its bits: that of the constellation's points.
-_POWER_VARIANCES = np.array([np.inf, 0, 0, 0, 0.32, np.nan, 0.381, np.nan, 0.395])
+# The variance of a symbol's power, by its bits: that of the constellation's points. The last is
+# for the user's own, and is that of on-off keying, which few exceed.
+_POWER_VARIANCES = np.array([np.inf, 0, 0, 0, 0.32, np.nan, 0.381, np.nan, 0.395, 1])
 # Noise adds twice its own variance to that, and the error of the preamble's gain some more.
 _POWER_NOISE_SHARE = 4
 
