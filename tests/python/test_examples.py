@@ -43,7 +43,7 @@ def clipped_gaussian(level_db, carriers, points=256):
     return gain, spectrum
 
 
-@pytest.mark.parametrize("level_db", [0, 4])
+@pytest.mark.parametrize("level_db", [slow(0), 2, slow(4)])
 def test_clipping_costs_what_bussgang_predicts(level_db):
     clipping = example("clipping.py")
     papr_db, evm_db, acpr_db = clipping["measure"](level_db)
@@ -72,7 +72,6 @@ def test_the_throughput_envelope_follows_shannons_limit(levels_db, max_bits):
             assert best.scheme == "256qam" and abs(measured_share - good_share) < 3 * spread
 
 
-@pytest.mark.verify
 def test_the_notebook_runs_and_shows_what_it_says(monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     cells = json.loads((ROOT / "examples/first_link.ipynb").read_text())["cells"]
