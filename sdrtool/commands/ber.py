@@ -7,7 +7,7 @@ from sdrtool.options.command import FRAME_REPORT, MEASURING, Manual, StageComman
 from sdrtool.options.own_coding import DECODER_OPTIONS, decoder_input, with_own_coding
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import JSON, MESSAGE_IDS
-from sdrtool.options.values import FLAG, PATH_OR_DATA, integer, number
+from sdrtool.options.values import FLAG, PATH_OR_BYTES, integer, number
 
 if TYPE_CHECKING:
     from sdrtool.measure.limits import Limits
@@ -56,7 +56,7 @@ FRAMES = Option(
 )
 ID = Option("id", MESSAGE_IDS, None, "Count this message ID. Default: the first heard.", ("frame",))
 REFERENCE = Option(
-    "reference", PATH_OR_DATA, None, "The file that was sent. Default: the test pattern."
+    "reference", PATH_OR_BYTES, None, "The file that was sent. Default: the test pattern."
 )
 BARE = Option("bare", FLAG, False, "Read plain bits, a byte each, that repeat the --reference.")
 MARGIN = Option(
@@ -70,7 +70,7 @@ MAX_FER = Option("max-fer", number("", 0, 1), None, "Likewise, the share of lost
 
 
 def build(settings: Settings) -> Stage:
-    reference = _reference(settings[REFERENCE])
+    reference = settings[REFERENCE]
     if settings[BARE]:
         from sdrtool.measure.pattern import PatternCounter, read_pattern
 
@@ -96,19 +96,6 @@ def _limits(settings: Settings) -> Limits | None:
     from sdrtool.measure.limits import Limits
 
     return Limits(settings[MAX_BER], settings[MAX_FER])
-
-
-def _reference(given: object) -> str | bytes | None:
-    """A file's name, or the bytes that Python gave in its place."""
-    if given is None or isinstance(given, str | bytes):
-        return given
-    import numpy as np
-
-    values = np.asarray(given)
-    is_whole = values.ndim == 1 and values.dtype.kind in "biu"
-    if not is_whole or (values.astype(np.uint8) != values).any():
-        raise SdrtoolError("--reference: give bytes, or a 1-D array of integers from 0 to 255")
-    return values.astype(np.uint8).tobytes()
 
 
 COMMAND = StageCommand(

@@ -16,7 +16,16 @@ from typing import TYPE_CHECKING
 from sdrtool.channel.profiles import PROFILE_NAMES, SCALABLE_NAMES, profile_table
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.values import COMPLEX, FLAG, Value, choice, integer, list_of, number
+from sdrtool.options.values import (
+    COMPLEX,
+    FLAG,
+    PATH_OR_DATA,
+    Value,
+    choice,
+    integer,
+    list_of,
+    number,
+)
 
 if TYPE_CHECKING:
     from sdrtool.channel.config import ChannelConfig, NoiseRequest, Paths
@@ -80,7 +89,9 @@ COMPRESSION = _option(
 )
 TAPS = _option(
     "taps",
-    Value(_GAINS.metavar, _gains_or_path, reads=_path_of_taps),
+    Value(
+        _GAINS.metavar, _gains_or_path, reads=_path_of_taps, python_type=PATH_OR_DATA.python_type
+    ),
     None,
     "Fixed path gains, or a file of them, as for filter. Default: one path.",
 )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import SIZE
-from sdrtool.options.values import BIT_STRING, FLAG, PATH, integer
+from sdrtool.options.values import BIT_STRING, FLAG, PATH_OR_BYTES, integer
 
 if TYPE_CHECKING:
     from sdrtool.dsp.constellations import Scheme
@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 BITS = Option("bits", FLAG, False, "Take plain bits for --scheme: a byte or a digit for each.")
 PACKED = Option("packed", FLAG, False, "Take plain bits as any bytes, the top bit of each first.")
 PATTERN = Option(
-    "pattern", PATH, None, "Read nothing, and repeat this file's bits, for ber --bare --reference."
+    "pattern",
+    PATH_OR_BYTES,
+    None,
+    "Read nothing, and repeat this file's bits, for ber --bare --reference.",
 )
 TEST = Option(
     "test",

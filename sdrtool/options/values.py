@@ -6,6 +6,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 from sdrtool.errors import SdrtoolError, suggest
@@ -176,6 +177,19 @@ def _parse_path(written: object) -> str:
     return str(written)
 
 
+def _parse_path_or_bytes(written: object) -> str | bytes:
+    """A file's name, or the bytes that Python gave in its place."""
+    if isinstance(written, str | bytes | os.PathLike):
+        return os.fspath(written)
+    import numpy as np  # Only Python comes here, and --help must not load it.
+
+    values = np.asarray(written)
+    is_whole = values.ndim == 1 and values.dtype.kind in "biu"
+    if not is_whole or (values.astype(np.uint8) != values).any():
+        raise SdrtoolError("give a file, bytes, or a 1-D array of integers from 0 to 255")
+    return values.astype(np.uint8).tobytes()
+
+
 FLAG = Value("", _parse_flag, python_type="bool")
 COMPLEX = Value("A+Bj", parse_complex, python_type="complex | str")
 PATH = Value("FILE", _parse_path, reads=str, python_type=_PATH_TYPE)
@@ -186,6 +200,7 @@ PATH_OR_DATA = Value(
     reads=str,
     python_type=f"{_PATH_TYPE} | bytes | ArrayLike",
 )
+PATH_OR_BYTES = replace(PATH_OR_DATA, parse=_parse_path_or_bytes)
 OUTPUT_PATH = Value("FILE", _parse_path, writes=str, python_type=_PATH_TYPE)
 TEXT = Value("TEXT", str, python_type="str")
 BIT_STRING = bit_string(256)  # It is the value of every --sync-word.

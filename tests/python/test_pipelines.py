@@ -158,6 +158,11 @@ def test_arrays_and_bytes_stand_for_files(tmp_path):
     bits = np.tile(pattern, 9).astype(np.uint8)
     bits[500] ^= 1
     assert sdr.Ber(bare=True, reference=pattern)(bits).bit_errors == 1
+    np.savetxt("pattern.txt", pattern, "%d")
+    from_array, from_file = (
+        sdr.Mod(pattern=it) | sdr.Slice(samples=300) for it in (pattern, "pattern.txt")
+    )
+    assert (from_array() == from_file()).all()
 
 
 def test_mix_adds_arrays_pipelines_and_files():
