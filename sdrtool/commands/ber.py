@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAME_REPORT, MEASURING, Manual, StageCommand
+from sdrtool.options.own_coding import DECODER_OPTIONS, decoder_input, with_own_coding
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import JSON, MESSAGE_IDS
-from sdrtool.options.values import FLAG, PATH_OR_DATA, integer, number
+from sdrtool.options.values import FLAG, PATH_OR_BYTES, integer, number
 
 if TYPE_CHECKING:
     from sdrtool.measure.limits import Limits
@@ -55,7 +56,7 @@ FRAMES = Option(
 )
 ID = Option("id", MESSAGE_IDS, None, "Count this message ID. Default: the first heard.", ("frame",))
 REFERENCE = Option(
-    "reference", PATH_OR_DATA, None, "The file that was sent. Default: the test pattern."
+    "reference", PATH_OR_BYTES, None, "The file that was sent. Default: the test pattern."
 )
 BARE = Option("bare", FLAG, False, "Read plain bits, a byte each, that repeat the --reference.")
 MARGIN = Option(
@@ -69,23 +70,24 @@ MAX_FER = Option("max-fer", number("", 0, 1), None, "Likewise, the share of lost
 
 
 def build(settings: Settings) -> Stage:
-    reference = _reference(settings[REFERENCE])
+    reference = settings[REFERENCE]
     if settings[BARE]:
         from sdrtool.measure.pattern import PatternCounter, read_pattern
 
+        settings.refuse(*DECODER_OPTIONS, because="is for frames, and --bare takes plain bits")
         if not reference:
             raise SdrtoolError("--bare needs --reference, the file that holds the pattern")
         return PatternCounter(
             read_pattern(reference), settings[JSON], _limits(settings), settings[MARGIN]
         )
 
-    from sdrtool.burst.plain_frames import frame_reader
     from sdrtool.diagnose.guard import Guarded
     from sdrtool.measure.counter import BerConfig, ErrorCounter
 
     settings.refuse(MARGIN, because="needs --bare")
     config = BerConfig(settings[JSON], settings[FRAMES], settings[ID], reference, _limits(settings))
-    return Guarded(ErrorCounter(frame_reader(), config), COMMAND.name, settings)
+    counter = ErrorCounter(decoder_input(settings), config)
+    return Guarded(with_own_coding(counter, settings), COMMAND.name, settings)
 
 
 def _limits(settings: Settings) -> Limits | None:
@@ -96,23 +98,10 @@ def _limits(settings: Settings) -> Limits | None:
     return Limits(settings[MAX_BER], settings[MAX_FER])
 
 
-def _reference(given: object) -> str | bytes | None:
-    """A file's name, or the bytes that Python gave in its place."""
-    if given is None or isinstance(given, str | bytes):
-        return given
-    import numpy as np
-
-    values = np.asarray(given)
-    is_whole = values.ndim == 1 and values.dtype.kind in "biu"
-    if not is_whole or (values.astype(np.uint8) != values).any():
-        raise SdrtoolError("--reference: give bytes, or a 1-D array of integers from 0 to 255")
-    return values.astype(np.uint8).tobytes()
-
-
 COMMAND = StageCommand(
     name="ber",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES),
-    options=(JSON, FRAMES, ID, REFERENCE, BARE, MARGIN, MAX_BER, MAX_FER),
+    options=(JSON, FRAMES, ID, REFERENCE, BARE, MARGIN, MAX_BER, MAX_FER, *DECODER_OPTIONS),
     byte_flags=(BARE,),
     build=build,
     report=FRAME_REPORT,

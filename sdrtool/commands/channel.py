@@ -17,6 +17,8 @@ from sdrtool.options.channel import (
 )
 from sdrtool.options.command import MEASURING, Manual, StageCommand
 from sdrtool.options.links import WAVEFORM_TABLES
+from sdrtool.options.own_coding import scheme_of, without_own_coding
+from sdrtool.options.own_values import Points
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.truth import WRITE_TRUTH
 from sdrtool.options.values import FLAG
@@ -106,7 +108,9 @@ def _noise(settings: Settings) -> NoiseRequest:
     noise = replace(noise, is_continuous=True)
     esn0_db = noise.esn0_db
     if noise.ebn0_db is not None and not settings[BITS_PER_SAMPLE]:
-        esn0_db = noise.ebn0_db + 10 * math.log10(spread.scheme_of(settings).bits_per_symbol)
+        is_own = isinstance(settings[SCHEME], Points)
+        scheme = scheme_of(settings) if is_own else spread.scheme_of(settings)
+        esn0_db = noise.ebn0_db + 10 * math.log10(scheme.bits_per_symbol)
     if esn0_db is None:
         return noise
     snr_db = esn0_db - 10 * math.log10(_symbol_samples(settings))
@@ -131,6 +135,7 @@ def _waveforms(settings: Settings) -> Callable[[], list[AnyWaveform]]:
     """What the input may be. The usual candidates are slow to load, and often not needed."""
     if settings[CONTINUOUS]:
         return partial(candidate_waveforms, settings)
+    settings = without_own_coding(settings)  # The headers tell all that it needs of those.
     options = [*WAVEFORM_OPTIONS, SCHEME]
     if own := own_waveform(settings, options):
         return lambda: [own]
@@ -156,8 +161,15 @@ def build(settings: Settings) -> Stage:
 COMMAND = StageCommand(
     name="channel",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES, unlisted=[it.name for it in WAVEFORM_OPTIONS]),
-    options=(*OPTIONS, WRITE_TRUTH, CONTINUOUS, SCHEME, spread.PERIODS, *WAVEFORM_OPTIONS),
-    python_options=(OWN_WAVEFORM,),
+    options=(
+        *OPTIONS,
+        WRITE_TRUTH,
+        OWN_WAVEFORM,
+        CONTINUOUS,
+        SCHEME,
+        spread.PERIODS,
+        *WAVEFORM_OPTIONS,
+    ),
     build=build,
     report="the true delay, offset and taps",
 )

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Literal
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAME_REPORT, FRAMING, Manual, StageCommand
+from sdrtool.options.own_coding import SENDERS_FEC, scheme_of, with_own_coding, without_own_coding
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import SCHEME
+from sdrtool.options.shared import RELIABILITY, SCHEME
 from sdrtool.options.values import FLAG
 
 if TYPE_CHECKING:
@@ -59,30 +60,29 @@ def build(settings: Settings) -> Stage:
         return _build_packing(settings)
     if settings[BARE]:
         from sdrtool.carrier.slicer import Slicer
-        from sdrtool.dsp.constellations import SCHEMES
 
-        return Slicer(SCHEMES[settings[SCHEME]], _wanted(settings) or "symbols")
+        return Slicer(scheme_of(settings), _wanted(settings) or "symbols", settings[RELIABILITY])
     settings.refuse(PACKED, TEXT, because="needs --bare: `sdrtool deframe` gives frames' bytes")
-    settings.refuse(SCHEME, because="needs --bare: frames name their own")
+    settings.refuse(RELIABILITY, because="needs --bare: frames always carry it")
+    without_own_coding(settings).refuse(SCHEME, because="needs --bare: frames name their own")
     stage = Demodulator(frame_reader(), _wanted(settings) or "frames")
-    return Guarded(stage, COMMAND.name, settings)
+    return Guarded(with_own_coding(stage, settings), COMMAND.name, settings)
 
 
 def _build_packing(settings: Settings) -> Stage:
     from sdrtool.carrier.slicer import Slicer
-    from sdrtool.dsp.constellations import SCHEMES
     from sdrtool.frames.plain_bytes import BitPacker, TextAligner
     from sdrtool.tools.series import Series
 
     settings.refuse(LLR, because="writes floats, which cannot be packed into bytes")
     packer = TextAligner() if settings[TEXT] else BitPacker()
-    return Series(Slicer(SCHEMES[settings[SCHEME]], "bits"), packer)
+    return Series(Slicer(scheme_of(settings), "bits", settings[RELIABILITY]), packer)
 
 
 COMMAND = StageCommand(
     name="demod",
     manual=Manual(FRAMING, _TEXT, _EXAMPLES),
-    options=(BITS, LLR, BARE, SCHEME, PACKED, TEXT),
+    options=(BITS, LLR, BARE, RELIABILITY, SCHEME, SENDERS_FEC, PACKED, TEXT),
     build=build,
     report=FRAME_REPORT,
 )

@@ -12,9 +12,10 @@ from functools import lru_cache
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Mask, power
-from sdrtool.dsp.constellations import SCHEMES_BY_NUMBER
+from sdrtool.dsp.constellations import OWN_POINTS, SCHEMES_BY_NUMBER
 from sdrtool.frozen import frozen
 from sdrtool.kernels.follow import STEP_STATES, find_steps
+from sdrtool.kernels.own_points import points_in_use
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.table import Table
 
@@ -114,7 +115,9 @@ def find_level_steps(symbols: Ragged, bits: Indices, is_known: Mask, noise: Arra
     classes = np.ceil(10 * np.log10(noise + _GRID_NOISE) / _NOISE_CLASS_DB).astype(np.int64)
     wanted = np.stack([np.r_[bits, np.ones_like(bits)], np.r_[classes, classes]], axis=1)
     kinds, numbers = np.unique(wanted, axis=0, return_inverse=True)
-    tables = np.stack([_level_table(*kind) for kind in kinds.tolist()])
+    tables = np.stack(
+        [_level_table(_point_bytes(it), noise_class) for it, noise_class in kinds.tolist()]
+    )
     of_data, of_known = (numbers.reshape(2, -1) * tables.shape[1]).astype(np.int32)
 
     sizes = np.abs(symbols.flat()) + np.float32(1e-9)
@@ -174,10 +177,17 @@ def locate_steps(
     return offsets[last_before[:, 0]] + 1, damage
 
 
+def _point_bytes(bits: int) -> bytes:
+    """The constellation that a kernel's `bits` stand for, in a form that a cache can go by."""
+    if bits == OWN_POINTS:
+        return points_in_use().tobytes()
+    return next(it.points for it in SCHEMES_BY_NUMBER if it.bits_per_symbol == bits).tobytes()
+
+
 @lru_cache(maxsize=256)
-def _level_table(bits: int, noise_class: int) -> Floats:
+def _level_table(point_bytes: bytes, noise_class: int) -> Floats:
     """The log-density of a symbol's level, from the highest down: a Rice density for each ring."""
-    points = next(it.points for it in SCHEMES_BY_NUMBER if it.bits_per_symbol == bits)
+    points = np.frombuffer(point_bytes, np.complex64)
     rings, counts = np.unique(power(points).round(5), return_counts=True)
     noise = 10 ** (noise_class * _NOISE_CLASS_DB / 10)
     levels = np.arange(_HIGHEST_LEVEL + STEP_STATES // 2, _LOWEST_LEVEL - STEP_STATES // 2, -1)

@@ -6,11 +6,14 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.options.own_coding import with_own_coding
 from sdrtool.options.settings import Option, Settings
+from sdrtool.options.shared import bare_output
 from sdrtool.options.values import OUTPUT_PATH, Value, choice, list_of, or_word
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
+    from sdrtool.protocols import Detector
     from sdrtool.stage import Stage
 
 _AUTO = "auto"
@@ -68,12 +71,14 @@ def build_ideal(
     settings: Settings,
     command: str,
     waveforms: Sequence[AnyWaveform],
-    bare: bool,
     unused: Sequence[Option],
+    detector: Detector | None = None,
 ) -> Stage:
     """The ideal receiver of any of these waveforms. `unused` are the options of the real one."""
     from sdrtool.truth.reader import TruthReceiver
 
     settings.refuse(*unused, because="is for the real receiver, and has no use with --truth")
     path = _path_of(settings[TRUTH])
-    return TruthReceiver(command, waveforms, path, settings[UNCORRECTED], bare)
+    bare = bare_output(settings)
+    receiver = TruthReceiver(command, waveforms, path, settings[UNCORRECTED], bare, detector)
+    return with_own_coding(receiver, settings)

@@ -8,12 +8,14 @@ from contextlib import contextmanager
 import numpy as np
 
 from sdrtool.arrays import Samples
-from sdrtool.burst.stages import Receiver
+from sdrtool.burst.stages import Bare, Receiver
 from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.dsp.non_finite import zero_non_finite
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.batch import Frames
+from sdrtool.frames.own_coding import NO_OWN_CODING, OwnCoding
 from sdrtool.io.capture import Warn
+from sdrtool.protocols import Detector
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 from sdrtool.truth.belonging import ProbeCheck, waveform_of
 from sdrtool.truth.files import TruthReader
@@ -39,11 +41,12 @@ class TruthReceiver(Receiver):
         waveforms: Sequence[AnyWaveform],
         path: str | None,
         uncorrected: Collection[str],
-        bare: bool,
+        bare: Bare,
+        detector: Detector | None,
     ) -> None:
         self.waveforms = waveforms
         self.path = path
-        self._truth = _IdealReader(command, waveforms, uncorrected, self.warn)
+        self._truth = _IdealReader(command, waveforms, uncorrected, detector, self.warn)
         super().__init__(waveforms[0], 0, bare, reader=self._truth)
 
     def open_truth(self, handover: Handover | None = None) -> None:
@@ -59,6 +62,10 @@ class TruthReceiver(Receiver):
             raise SdrtoolError("--trace shows a real receiver's estimates, and --truth makes none")
         self.open_truth()
         yield from super().feed(block)
+
+    @property
+    def sender(self) -> AnyWaveform:
+        return self._truth.waveform
 
     def intake(self) -> None:
         return None
@@ -77,14 +84,18 @@ class _IdealReader:
         command: str,
         waveforms: Sequence[AnyWaveform],
         uncorrected: Collection[str],
+        detector: Detector | None,
         warn: Warn,
     ) -> None:
         self.source: Source | None = None
         self._command = command
         self._waveforms = waveforms
+        self.waveform = waveforms[0]  # The truth's first record tells which it really is.
         self._uncorrected = uncorrected
+        self._detector = detector
         self._warn = warn
         self._has_warned = False
+        self._own = NO_OWN_CODING
         self._position = 0  # It counts the samples that have come.
         self._record_at = -1  # The latest record was of this sample.
         self._stretch_end = 0  # So was the end of the latest stretch.
@@ -94,6 +105,9 @@ class _IdealReader:
     @property
     def frames_found(self) -> int:
         return self._payloads.bursts if self._payloads else 0
+
+    def use_own(self, own: OwnCoding) -> None:
+        self._own = own
 
     def why_nothing(self) -> None:
         return None
@@ -113,8 +127,8 @@ class _IdealReader:
             self._compare(block)
             for corrected in self._channel.correct(block):
                 payloads.append(corrected)
-            yield from payloads.frames()
-            payloads.forget_before(self._stretch_end - STRETCH_SAMPLES)
+        yield from payloads.frames()
+        payloads.forget_before(self._stretch_end - STRETCH_SAMPLES)
 
     def finish(self) -> Iterator[Frames]:
         if payloads := self._payloads:
@@ -126,8 +140,8 @@ class _IdealReader:
                     )
                 for corrected in self._channel.finish():
                     payloads.append(corrected)
-                yield from payloads.frames()
-                yield from payloads.last_frames(self._end["input_samples"])
+            yield from payloads.frames()
+            yield from payloads.last_frames(self._end["input_samples"])
         if self.source:
             self.source.close()
 
@@ -153,7 +167,8 @@ class _IdealReader:
         waveform = waveform_of(heading, self._waveforms, self._command)
         self._channel = KnownChannel(heading, self._uncorrected)
         self._probes = ProbeCheck(heading)
-        self._payloads = Payloads(waveform, self._channel)
+        self._payloads = Payloads(waveform, self._channel, self._own, self._detector)
+        self.waveform = waveform
         return self._payloads
 
     def _read_records(self, payloads: Payloads, to_the_end: bool = False) -> None:
@@ -168,6 +183,8 @@ class _IdealReader:
                 break
             self._take(record, payloads)
         payloads.queue_announced()
+        if payloads.bursts:
+            self._channel.paths.require_gains()
 
     def _take(self, record: Record, payloads: Payloads) -> None:
         """A type of record that a later version has added is passed over."""
@@ -183,7 +200,7 @@ class _IdealReader:
         elif kind == "probe":
             self._probes.add(record)
         elif kind == "end":
-            self._end = record
+            self._end = {"at": int(record["at"]), "input_samples": int(record["input_samples"])}
 
     def _compare(self, block: Samples) -> None:
         """Within one chain the truth is surely its own, and a change of the samples is meant."""
