@@ -83,10 +83,12 @@ class ChannelEstimator:
         This is one round of expectation-maximisation. It brings the loss to hundredths of a dB.
         """
         channels = self.improved(tracked.channels, tracked.residuals)
-        if self._n_training == 1 and (lone := selection_if_any(channels.degrees < 1)) is not None:
+        if self._n_training == 1:
             # With one symbol each of training, header and payload, least squares shows no noise.
-            measured = measure_noise(self._columns, channels[lone], tracked.residuals[lone])
-            channels = amended(channels, lone, measured)
+            is_lone = (tracked.residuals.n_symbols == 1) & (channels.degrees < 2)
+            if (lone := selection_if_any(is_lone)) is not None:
+                measured = measure_noise(self._columns, channels[lone], tracked.residuals[lone])
+                channels = amended(channels, lone, measured)
         return Track(channels, *tracked[1:])
 
     def improved(self, channels: Channels, residuals: Residuals) -> Channels:

@@ -97,7 +97,9 @@ class DisturbanceTracker:
         is_better = (rival.channels.is_fading > 0) & (rival_error < best.residuals.typical_error)
         if (kept := selection_if_any(is_better)) is None:
             return mended, best
-        return mended.amended(kept, grid[kept]), amended_track(grid, best, kept, part_of_track(grid, rival, kept))
+        return mended.amended(kept, grid[kept]), amended_track(
+            grid, best, kept, part_of_track(grid, rival, kept)
+        )
 
     def noted(self, reception: Reception, channels: Channels) -> Reception:
         """The reception, with the phase noise, the steps and the slips that were found.
@@ -163,12 +165,11 @@ class DisturbanceTracker:
         fitted = channels.replace(wander=wander + self._quiet, h=better.h, noise=better.noise)
         followed = self._follow(grid, fitted, self._static)
         wander, evidence = measure_wander(grid, fitted, followed.measurements)
-        best = self._estimator.improved(followed.channels, followed.residuals)
-        refined = followed._replace(
+        measured = followed._replace(
             before=fitted.replace(wander=wander),
-            channels=best.replace(wander=wander, phase_noise_evidence=evidence),
+            channels=followed.channels.replace(wander=wander, phase_noise_evidence=evidence),
         )
-        return self._smoothed(grid, refined)
+        return self._estimator.refine(self._smoothed(grid, measured))
 
     @staticmethod
     def _follow(grid: Grid, channels: Channels, loops: Loops) -> Followed:
@@ -181,7 +182,7 @@ class DisturbanceTracker:
 
 
 def _steadiest(known: Grid) -> tuple[Samples, Floats]:
-    """Each burst's row that is most like the one before it, and the noise that the two show."""
+    """One of each burst's two neighbouring rows that are most alike, and the noise they show."""
     counts = known.segments.n_symbols
     firsts = counts.cumsum() - counts
     products, energies = match_rows(known.cells, np.roll(known.cells, 1, axis=0))
@@ -191,4 +192,6 @@ def _steadiest(known: Grid) -> tuple[Samples, Floats]:
     order = np.lexsort((-coherences, np.arange(counts.size).repeat(counts)))
     rows = order[firsts]
     shares = np.maximum(1 - np.sqrt(coherences[rows]), _LEAST_NOISE_SHARE)
+    # An impulse adds to a row's energy.
+    rows = rows - ((energies[rows - 1] < energies[rows]) & (rows > firsts))
     return known.cells[rows], (shares * energies[rows] / known.columns.count).astype(np.float32)

@@ -32,9 +32,7 @@ class SymbolRepair:
         taps = -np.fft.ifft(is_unused) * layout.fft_size / max(is_unused.sum(), 1)
         self._interpolator = np.fft.fft(taps)
 
-    def repaired(
-        self, y: Signal, sync: SyncEstimates, grid: Grid, followed: Followed
-    ) -> Grid:
+    def repaired(self, y: Signal, sync: SyncEstimates, grid: Grid, followed: Followed) -> Grid:
         """The grid, with such symbols as if the fault came just after them."""
         counts = grid.segments.n_symbols
         rows = np.flatnonzero(followed.measurements.is_split)
@@ -98,7 +96,7 @@ class SymbolRepair:
         return np.take_along_axis(extended, self._times + 1 - slips[:, None], axis=1)
 
     def _joined(self, received: Array, undone: Array, places: Indices, slips: Indices) -> Array:
-        """As [fault, place, sample]: what was received up to each place, and then what is undone."""
+        """As [fault, place, sample]: what was received up to each place, then what is undone."""
         is_before = self._times < places[:, :, None]
         windows = np.where(is_before, received[:, None], undone[:, None])
         faults, trials = np.nonzero((slips[:, None] > 0) & (places < self._times.size))

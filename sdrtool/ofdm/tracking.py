@@ -54,7 +54,10 @@ def process_noise(layout: Layout) -> tuple[float, float, float, float]:
 def kalman_loops(layout: Layout, doppler_rad2: float = 0, basis: Basis | None = None) -> Loops:
     """With a Doppler shift, h is tracked too, in this basis."""
     return Loops(
-        process_noise(layout), doppler_rad2=doppler_rad2, basis=basis, tolerances=_FADING_TOLERANCES if doppler_rad2 else _TOLERANCES
+        process_noise(layout),
+        doppler_rad2=doppler_rad2,
+        basis=basis,
+        tolerances=_FADING_TOLERANCES if doppler_rad2 else _TOLERANCES,
     )
 
 
@@ -158,7 +161,9 @@ class Tracker:
 def rewound(channels: Channels, first: Channels) -> Channels:
     """The channels, with their loops back as they stood before the training symbols."""
     loops = "phase", "phase_rate", "phase_covariances", "slope", "slope_rate", "slope_covariances"
-    return channels.replace(next_symbol=0, disturbance=0, **{name: getattr(first, name) for name in loops})
+    return channels.replace(
+        next_symbol=0, disturbance=0, **{name: getattr(first, name) for name in loops}
+    )
 
 
 def part_of_track(grid: Grid, tracked: Track, which: Selection) -> Track:
