@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from support import feed, noise, through
+from support import feed, noise, slow, through
 from sweep.running import table_of
 
 from sdrtool import SdrtoolError, build_stage
@@ -111,7 +111,7 @@ def test_no_spectrum_does_not_pass(inspect, samples):
     assert facts["fails"] and facts["mask_margin_db"] is facts["acpr_db"] is None
 
 
-@pytest.mark.parametrize("joint", ["|", "| cat |"])
+@pytest.mark.parametrize("joint", ["|", slow("| cat |")])
 def test_in_a_sweep_a_broken_mask_is_a_row(tmp_path, joint):
     (tmp_path / "mask").write_text("100k, -20\n")
     template = f"tone --samples 20k --freq {{freq}} {joint} info --mask {tmp_path}/mask"

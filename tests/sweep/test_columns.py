@@ -6,7 +6,7 @@ from pathlib import Path
 
 import program
 import pytest
-from support import through
+from support import slow, through
 from sweep.running import rows, table_of
 
 from sdrtool import SdrtoolError
@@ -63,7 +63,7 @@ def test_a_bad_group_is_refused(together, cause):
         table_of(PAIRS, *words, together=together)
 
 
-@pytest.mark.parametrize("template", [TONE, TONE.replace("| info", "| cat | info --json")])
+@pytest.mark.parametrize("template", [TONE, slow(TONE.replace("| info", "| cat | info --json"))])
 def test_the_numbers_of_info_become_columns(template):
     table = rows(program.run("sweep", template, over="gain=0,-20", jobs=1).stdout.decode())
     levels_db = [float(row["level_db"]) for row in table]
@@ -71,6 +71,7 @@ def test_the_numbers_of_info_become_columns(template):
     assert all(math.isclose(float(row["papr_db"]), 0, abs_tol=0.01) for row in table)
 
 
+@pytest.mark.verify
 def test_a_sweep_of_info_resumes_and_is_plotted():
     template = "tone --samples 4096 | convert --gain {gain} | info -i /dev/std{stream}"
     options = {"output": "out.csv", "jobs": 1}

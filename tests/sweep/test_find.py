@@ -3,19 +3,22 @@
 import math
 from pathlib import Path
 
-import numpy as np
 import program
 import pytest
-from scipy.integrate import quad
-from scipy.optimize import brentq
-from scipy.stats import binom
-from support import q_function
+from support import slow
+from sweep.answers import (
+    assert_coverage,
+    awgn_ber,
+    awgn_fer,
+    ebn0_db_for,
+    rayleigh_ber,
+    rayleigh_fer,
+)
 from sweep.running import rows, sweep
 
 from sdrtool import SdrtoolError
 
 FRAME = "frame --test {frames} --fec none --size 100"
-FRAME_BITS = 8 * 104  # The CRC must be right too.
 AWGN = f"{FRAME} | channel --ebn0 {{ebn0}} | ber"
 FADING = f"{FRAME} | channel --ebn0 {{ebn0}} FADES | sync --truth auto | ber"
 DOPPLER = FADING.replace("FADES", "--doppler 50")  # A fade lasts for some 15 frames.
@@ -25,26 +28,6 @@ STATIC = FADING.replace("FADES", "--path-delays 0")  # A whole batch has one fad
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def awgn_ber(ebn0):
-    return q_function(math.sqrt(2 * ebn0))
-
-
-def awgn_fer(ebn0):
-    return 1 - (1 - awgn_ber(ebn0)) ** FRAME_BITS
-
-
-def rayleigh_ber(ebn0):
-    return (1 - math.sqrt(ebn0 / (1 + ebn0))) / 2
-
-
-def rayleigh_fer(ebn0):
-    return quad(lambda faded: awgn_fer(faded) * math.exp(-faded / ebn0) / ebn0, 0, 40)[0]
-
-
-def ebn0_db_for(closed_form, rate):
-    return brentq(lambda ebn0_db: closed_form(10 ** (ebn0_db / 10)) - rate, 0, 40)
 
 
 def find(template, target, *words, **options):
@@ -65,18 +48,19 @@ CASES = {
 
 
 @pytest.mark.parametrize(
-    ("case", "widest_db"), [("awgn-ber", 0.6), ("awgn-fer", 0.6), ("doppler-ber", 8)]
+    ("case", "widest_db"),
+    [("awgn-ber", 0.6), ("awgn-fer", 0.6), slow("doppler-ber", 8), slow("static-fer", 8)],
 )
 def test_the_closed_forms_answer_lies_in_the_interval(case, widest_db):
     template, column, rate, closed_form = CASES[case]
-    options = {"min_errors": 25} if template is DOPPLER else {}
+    options = {} if template is AWGN else {"min_errors": 25}
     (row,) = find(template, f"{column}={rate}", over="ebn0=0,30", **options)
     low, value, high = interval_of(row)
     assert low < ebn0_db_for(closed_form, rate) < high < low + widest_db and low <= value <= high
 
 
 @pytest.mark.verify
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", ["awgn-ber", "awgn-fer", "doppler-ber"])
 def test_the_interval_holds_the_answer_in_95_of_100_searches(case):
     template, column, rate, closed_form = CASES[case]
     seeds = 60
@@ -86,13 +70,7 @@ def test_the_interval_holds_the_answer_in_95_of_100_searches(case):
         over = f"ebn0={-seed / 37:.2f},{30 + seed / 7:.2f}"
         (row,) = find(template, f"{column}={rate}", over=over, seed=seed, min_errors=25)
         found.append(interval_of(row))
-    low, value, high = np.array(found).T - ebn0_db_for(closed_form, rate)
-    held = np.count_nonzero((low < 0) & (high > 0))
-    rms_db = np.sqrt(np.mean(value**2))
-    print(f"{case}: {held} of {seeds}, {np.median(high - low):.2f} dB wide, {rms_db:.2f} dB rms")
-    assert held >= binom.ppf(0.01, seeds, 0.95)
-    # The value has no bias to speak of, and its interval is not idly wide.
-    assert abs(value.mean()) < 4 * rms_db / math.sqrt(seeds) and np.median(high - low) < 12 * rms_db
+    assert_coverage(case, found, ebn0_db_for(closed_form, rate))
 
 
 def test_each_combination_has_a_row_whatever_the_workers_and_it_is_plotted():
@@ -107,6 +85,7 @@ def test_each_combination_has_a_row_whatever_the_workers_and_it_is_plotted():
         assert [float(point[it]) for it in ("y_low", "y", "y_high")] == interval_of(row)
 
 
+@pytest.mark.verify
 def test_a_search_that_is_stopped_resumes_to_the_same_row(monkeypatch):
     options = {"over": "ebn0=0,30", "output": "found.csv"}
     with monkeypatch.context() as patch:
@@ -130,6 +109,7 @@ def test_an_error_floor_is_named_and_gives_status_1():
     assert "error floor" in result.stderr
 
 
+@pytest.mark.verify
 def test_too_few_bits_give_only_a_bound():
     words = ["--over=ebn0=0,30", "--find=ber=1e-9", "--max-bits=10k", "--jobs=1", "--seed=1"]
     result = sweep(".", AWGN, *words)
@@ -139,6 +119,7 @@ def test_too_few_bits_give_only_a_bound():
     assert result.returncode == 1 and "--max-bits" in result.stderr
 
 
+@pytest.mark.verify
 def test_other_columns_and_whole_numbers_can_be_searched():
     (row,) = find(AWGN, "evm_db=-20", over="ebn0=0:30:10", max_bits="50k")
     low, _, high = interval_of(row)

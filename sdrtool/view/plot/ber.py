@@ -174,9 +174,9 @@ def _mark_gaps(axes: Axes, curves: list[Curve], is_rate: bool) -> None:
         colour = _colour(index)
         if (curve.lacks_frames & ((curve.y != 0) | (not is_rate))).any():
             notes["o"] = _SOME_LOST
-        is_bound = (curve.y == 0) & is_rate
+        is_bound = (curve.y == 0) & is_rate & ~(curve.high <= bottom)
         if is_bound.any():
-            # A bound that is under the axes, or that the table lacks, stands on their lower edge.
+            # Where the table has no bound, the mark stands on the lower edge.
             heights = np.fmax(curve.high[is_bound], bottom)
             style: dict[str, Any] = {"color": colour, "mfc": "white"}
             leave_out_of_csv(*axes.plot(curve.x[is_bound], heights, "v", **style))

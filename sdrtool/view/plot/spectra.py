@@ -176,7 +176,7 @@ def _welch(source: Input, periodograms: Periodograms, max_rows: int) -> _Spectro
     if not buckets.rows:
         raise SdrtoolError(
             f"{source.samples_read} samples are too few: this resolution needs {periodograms.size}"
-            "; see --fft"
+            "; see --fft, or --rbw"
         )
     densities = buckets.means
     if not densities.any():
