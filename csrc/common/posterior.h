@@ -28,7 +28,7 @@ INLINE vf vlog(vf x)
 typedef struct {
     vf top_re, top_im, spacing;
     vf share; /* It is each point's probability. */
-    vi is_8psk;
+    vi is_8psk, is_own;
 } alphabet;
 
 INLINE void set_alphabet(alphabet *a, int lane, int bits)
@@ -39,6 +39,7 @@ INLINE void set_alphabet(alphabet *a, int lane, int bits)
     a->spacing[lane] = bits < 2 ? 2 : sqrtf(6 / (float)(levels * levels - 1));
     a->share[lane] = 1 / (float)(1 << bits);
     a->is_8psk[lane] = -(bits == 3);
+    a->is_own[lane] = -(bits == OWN_POINTS);
 }
 
 /* With y received and d sent. */
@@ -108,6 +109,37 @@ INLINE posterior weigh_8psk(vc y, vf reliability)
                        nearest * weight * 0.125f};
 }
 
+/* Weighs all the user's points. It is out of line for the same reason as decide_own. */
+static __attribute__((noinline, unused)) void weigh_own(const vc *received, const vf *reliability,
+                                                        posterior *p)
+{
+    const sdr_points *own = sdr_points_in_use();
+    size_t count = own ? own->count : 0;
+    vc y = *received;
+    vf zero = splat(0);
+    vf least = splat(1e30f);
+    for (size_t i = 0; i < count; i++)
+        least = vmin(least, cpower(csub(y, csplat(own->values + 2 * i))));
+    vf total = splat(1e-20f), energy = zero, across = zero, along = zero;
+    vc sum = {zero, zero};
+    for (size_t i = 0; i < count; i++) {
+        vc point = csplat(own->values + 2 * i);
+        vf weight = decay((least - cpower(csub(y, point))) * *reliability);
+        vc match = cmulc(y, point);
+        total += weight;
+        sum = cadd(sum, cscale(point, weight));
+        energy += weight * cpower(point);
+        across += weight * match.im * match.im;
+        along += weight * match.re * match.re;
+    }
+    p->mean = cscale(sum, 1 / total);
+    vc match = cmulc(y, p->mean);
+    p->variance = vmax(energy / total - cpower(p->mean), zero);
+    p->tangential = vmax(across / total - match.im * match.im, zero);
+    p->radial = vmax(along / total - match.re * match.re, zero);
+    p->density = gaussian_density(least, *reliability) * total / (float)(count + !count);
+}
+
 INLINE posterior choose_posterior(vi mask, posterior yes, posterior no)
 {
     return (posterior){
@@ -132,6 +164,13 @@ INLINE posterior weigh(const alphabet *a, vc y, vc known, vf reliability)
     posterior p = weigh_square(a, y, reliability);
     if (any(a->is_8psk))
         p = choose_posterior(a->is_8psk, weigh_8psk(y, reliability), p);
+    if (any(a->is_own)) {
+        vc received = y;
+        vf weight = reliability;
+        posterior own;
+        weigh_own(&received, &weight, &own);
+        p = choose_posterior(a->is_own, own, p);
+    }
     vf density = gaussian_density(cpower(csub(y, known)), reliability);
     return choose_posterior(cpower(known) > 0, (posterior){known, zero, zero, zero, density}, p);
 }

@@ -10,6 +10,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Mask, power
 from sdrtool.burst.disturbance import Faults
+from sdrtool.dsp.constellations import OWN_POINTS
 from sdrtool.dsp.steps import (
     LEVEL_GRID_DB,
     SEARCH_ITEMS,
@@ -233,7 +234,7 @@ def _mend_cycle_slips(locked: Ragged, known: KnownSymbols, models: Array) -> tup
     slips = find_angle_steps(Ragged.of_flat(errors, counts), variance, 1, 1, _CYCLE_SLIP_COST)
 
     bits = known.bits_per_symbol[slips.row]
-    symmetry = np.select([bits == 1, bits == 3], [2, 8], 4)
+    symmetry = np.select([bits == 1, bits == 3, bits == OWN_POINTS], [2, 8, 8], 4)
     eighths = np.rint(slips.size * symmetry).astype(np.int64) * (8 // symmetry)
     slips = slips.replace(size=eighths)[eighths != 0]
     after, before = places[slips.place], places[slips.place - 1] + 1

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -69,6 +69,9 @@ class OfdmBursts(Bursts):
         return self.levels is not None
 
 
+Payloads = Equalised[OfdmBursts]
+
+
 @dataclass
 class _Evidence:
     """What the detections of a stream say of why it gave no header."""
@@ -101,6 +104,8 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     # What is left of the offset is harmless while the interference that it causes between
     # subcarriers is below this share of the noise.
     harmless_interference = 2e-3
+    # With the user's own detector, this puts its symbols in the place of those that were equalised.
+    detect_again: Callable[[Payloads, Grid, Track, Headers], Payloads] | None = None
 
     def __init__(
         self, standard: Standard, max_cfo_cycles: float, detector: RepeatDetector | None = None
@@ -196,6 +201,8 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         symbols, reliability, levels = equalise(grid, tracked)
         measured = self._measured(bursts, headers, grid, channels, tracked, levels)
         equalised = self._equalised(measured, headers, symbols, reliability)
+        if self.detect_again:
+            equalised = self.detect_again(equalised, grid, tracked, headers)
         if tracked.scales is None and not bursts.is_resumed:
             return equalised
         reception = self._disturbances.noted(equalised.reception, tracked.channels)
@@ -342,7 +349,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
             bursts, cells.values.reshape(count, -1), reliability.values.reshape(count, -1), attempt
         )
         self._evidence.is_needless |= len(result.headers) > 0
-        payloads = self.segmenter.first_piece(result.headers)
+        payloads = self.segmenter.first_piece(result.headers.given(self.own))
         segments = amended(bursts.segments, selection(result.is_found), payloads)
         bursts = bursts.replace(segments=segments)
         return HeaderTry(bursts, result.is_found, result.headers, result.is_final, result.unknown)
