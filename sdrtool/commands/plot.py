@@ -159,9 +159,8 @@ LEGEND_NAMES = Option(
     "legend-name",
     TEXT,
     None,
-    "The next entry's name in the legend; '' leaves it out. May be repeated.",
+    "The next entry's name in the legend; '' leaves it out. May be repeated. Default: its own.",
     is_repeated=True,
-    states_default=False,
 )
 CSV = Option("csv", OUTPUT_PATH, None, "Write the figure's numbers here; - is stdout.")
 XLIM = Option("xlim", _RANGE, None, "The x axis, in the units that it shows. Default: all.")
