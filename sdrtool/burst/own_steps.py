@@ -7,9 +7,10 @@ from copy import deepcopy
 import numpy as np
 
 from sdrtool import returned
-from sdrtool.arrays import Floats, Samples
+from sdrtool.arrays import Floats, Mask, Samples
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.frames.header import Headers
+from sdrtool.kernels.ragged import Ragged
 from sdrtool.protocols import Detector, Grid, Tracker
 
 
@@ -27,8 +28,32 @@ def call_tracker(tracker: Tracker, grid: Grid, h: Samples) -> Samples:
     return returned.shaped(tracker, tracker(deepcopy(grid), h.copy()), "H", np.complex64, shape)
 
 
-def call_detector(
-    detector: Detector, grid: Grid, h: Samples, scheme: Scheme | None, amplitude: float = 1
+class Detections:
+    """What the user's detector makes of one burst after another."""
+
+    def __init__(self, detector: Detector) -> None:
+        self._detector = detector
+        self._symbols: list[Ragged] = []
+        self._reliability: list[Ragged] = []
+        self._has_soft_bits: list[bool] = []
+
+    def add(
+        self, grid: Grid, h: Samples, scheme: Scheme | None, count: int, amplitude: float = 1
+    ) -> None:
+        """Only the first `count` data cells are the payload's."""
+        symbols, reliability, is_soft = _call_detector(self._detector, grid, h, scheme, amplitude)
+        self._symbols.append(Ragged.single(symbols[:count]))
+        self._reliability.append(Ragged.single(reliability[:count].ravel()))
+        self._has_soft_bits.append(is_soft)
+
+    def joined(self) -> tuple[Ragged, Ragged, Mask]:
+        """The symbols, the reliabilities, and which rows are as `Flag.SOFT_BITS` says."""
+        symbols = Ragged.concatenate(self._symbols)
+        return symbols, Ragged.concatenate(self._reliability), np.array(self._has_soft_bits)
+
+
+def _call_detector(
+    detector: Detector, grid: Grid, h: Samples, scheme: Scheme | None, amplitude: float
 ) -> tuple[Samples, Floats, bool]:
     """The data cells' symbols and their reliabilities, and whether those are as for soft bits.
 

@@ -17,7 +17,7 @@ from sdrtool.burst.strays import StrayFilter
 from sdrtool.burst.waveform import AnyWaveform, Bursts, Signal
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.frames.batch import Frames, Reception, in_order
-from sdrtool.frames.header import BARE_SYMBOLS, Flag, Headers
+from sdrtool.frames.header import BARE_SYMBOLS, Headers
 from sdrtool.frames.own_coding import NO_OWN_CODING, OwnCoding
 from sdrtool.frozen import frozen
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
@@ -183,9 +183,7 @@ class BurstReceiver:
             piece = self.waveform.demodulate(y, payloads.bursts, payloads.headers)
             headers = payloads.headers
             if piece.has_soft_bits is not None:
-                headers = headers.replace(
-                    flags=headers.flags | Flag.SOFT_BITS * piece.has_soft_bits
-                )
+                headers = headers.with_soft_bits(piece.has_soft_bits)
             frames = Frames(headers, piece.symbols, piece.reliability, piece.reception)
             done += self._partial.add(payloads.number, frames, piece.is_unfinished)
             if piece.is_unfinished is None or not np.count_nonzero(piece.is_unfinished):

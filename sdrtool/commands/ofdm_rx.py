@@ -47,6 +47,16 @@ _EXAMPLES = [
         "  ofdm-rx --truth auto --uncorrected cfo | ber'",
     ),
     (
+        "A detector of your own: zero forcing",
+        "echo 'zf = lambda grid, h: (grid.y / h[:, 0], grid.n0 / abs(h[:, 0])**2)' > own.py\n"
+        "sdrtool frame --test 5 | sdrtool ofdm-tx | sdrtool channel --snr 10 |\n"
+        "  sdrtool ofdm-rx --detector own.py:zf | sdrtool ber",
+    ),
+    (
+        "Each symbol with its reliability, for numpy",
+        "sdrtool frame --test 5 | sdrtool ofdm-tx | sdrtool ofdm-rx --bare --reliability -o y.npy",
+    ),
+    (
         "Wi-Fi frames, for Wireshark",
         "export SDRTOOL_LINK=wifi\n"
         "echo hello | sdrtool frame | sdrtool ofdm-tx -o air.cf32\n"
@@ -118,10 +128,11 @@ def build(settings: Settings) -> Stage:
     settings.require_waveform("ofdm", COMMAND.name)
     refuse_unused_options(without_own_coding(settings))
     standard = build_standard(settings).as_received()
+    detector = None if isinstance(given := settings[DETECTOR], str) else given
     if truth.is_ideal(settings):
         known = Ofdm(standard, max_cfo_cycles(settings))
-        unused = (*_METHOD_OPTIONS, DETECTOR, MAX_CFO)
-        return truth.build_ideal(settings, COMMAND.name, [known], unused)
+        unused = (*_METHOD_OPTIONS, MAX_CFO)
+        return truth.build_ideal(settings, COMMAND.name, [known], unused, detector)
     if settings[TRACKING] != "decisions":
         settings.refuse(PHASE_GAIN, FREQUENCY_GAIN, EQ_GAIN, because="needs --tracking decisions")
     if settings.is_given(TRACKER):
@@ -131,7 +142,7 @@ def build(settings: Settings) -> Stage:
     waveform = (
         Ofdm(standard, reach) if methods.are_ours else PublishedOfdm(standard, reach, methods)
     )
-    if (detector := settings[DETECTOR]) != "auto":
+    if detector is not None:
         from sdrtool.ofdm.own_steps import detect
 
         waveform.detect_again = partial(detect, detector)

@@ -104,7 +104,7 @@ class Frames(Table):
 
     def with_soft_bits(self, soft: Ragged) -> Frames:
         """These frames, holding such soft bits as `soft_bits` gives in place of their own."""
-        headers = self.headers.replace(flags=self.headers.flags | Flag.SOFT_BITS)
+        headers = self.headers.with_soft_bits()
         soft = soft.packed()
         symbols = _modulate(soft.like((soft.values < 0).view(np.uint8)), headers)
         symbols = symbols.part(0, self.symbols.lengths)

@@ -251,6 +251,9 @@ class Headers:
         table[_COLUMNS["flags"]] = flags
         return Headers(table, self.own)
 
+    def with_soft_bits(self, which: Mask | bool = True) -> Headers:
+        return self.replace(flags=self.flags | Flag.SOFT_BITS * which)
+
     def with_scheme(self, scheme: Scheme) -> Headers:
         """In another constellation, with as many copies as that needs."""
         copies = np.array([Mcs(scheme, code).copies for code in CODES_BY_NUMBER.values()])

@@ -52,7 +52,9 @@ def _rows(lines: list[str], table: Table) -> Rows:
     for number, line in enumerate(lines[table.first_row :], table.first_row + 1):
         if cells := table.dialect.cells(line):
             if table.dialect.pattern(cells) != is_number:
-                raise SdrtoolError(f"line {number} is not like the first row: {line[:60]!r}")
+                raise SdrtoolError(
+                    f"line {number} has its numbers in other columns than most: {line[:60]!r}"
+                )
             rows.append([cell.strip() for cell in cells])
     return rows
 
@@ -90,7 +92,9 @@ def _point_columns(
 ) -> tuple[int, ...]:
     """The columns of I and Q, or the one that has whole points."""
     pairs = named_pairs(table.names)
-    if len(pairs) == 1 and set(pairs[0]) <= numbers.keys():
+    if len(pairs) == 1:
+        if not set(pairs[0]) <= numbers.keys():
+            raise SdrtoolError("its columns of I and Q must both hold numbers")
         return pairs[0]
     others = tuple(index for index in numbers if index not in labels)
     is_complex = any(np.iscomplexobj(column) for column in numbers.values())

@@ -9,13 +9,12 @@ import numpy as np
 
 from sdrtool import protocols, returned
 from sdrtool.arrays import Array, Floats, Samples
-from sdrtool.burst.own_steps import call_detector, call_tracker, points_of, scheme_if_known
+from sdrtool.burst.own_steps import Detections, call_tracker, points_of, scheme_if_known
 from sdrtool.burst.waveform import B, Equalised
 from sdrtool.frames.header import Headers
 from sdrtool.kernels.ofdm_grid import Columns, Grid
 from sdrtool.kernels.ofdm_records import Channels
 from sdrtool.kernels.ofdm_track import Track
-from sdrtool.kernels.ragged import Ragged
 
 
 def estimate(
@@ -73,9 +72,7 @@ def detect(
         is_fading = channels.is_fading.astype(bool).repeat(segments.n_symbols)
         h_rows[is_fading] = tracked.h_rows[is_fading]
     h_rows = _phasors(columns, *tracked.rotations.T) * h_rows
-    symbols = []
-    reliability = []
-    has_soft_bits = np.zeros(len(grid), bool)
+    detections = Detections(detector)
     for burst, (rows, cells) in enumerate(_each_burst(grid, channels.noise, headers)):
         h = h_rows[rows, None, None, : columns.count]
         if tracked.scales is not None and channels.is_disturbed[burst]:
@@ -84,15 +81,9 @@ def detect(
             cells.n0[:] *= noise_factors[:, None, None]
         scheme = scheme_if_known(headers, burst)
         amplitude = float(segments.amplitude[burst])
-        x, weights, has_soft_bits[burst] = call_detector(detector, cells, h, scheme, amplitude)
-        count = segments.n_data[burst]
-        symbols.append(Ragged.single(x[:count]))
-        reliability.append(Ragged.single(weights[:count].ravel()))
-    return ours.replace(
-        symbols=Ragged.concatenate(symbols),
-        reliability=Ragged.concatenate(reliability),
-        has_soft_bits=has_soft_bits,
-    )
+        detections.add(cells, h, scheme, segments.n_data[burst], amplitude)
+    symbols, reliability, has_soft_bits = detections.joined()
+    return ours.replace(symbols=symbols, reliability=reliability, has_soft_bits=has_soft_bits)
 
 
 def _each_burst(

@@ -13,6 +13,7 @@ from sdrtool.options.values import OUTPUT_PATH, Value, choice, list_of, or_word
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
+    from sdrtool.protocols import Detector
     from sdrtool.stage import Stage
 
 _AUTO = "auto"
@@ -71,11 +72,14 @@ def build_ideal(
     command: str,
     waveforms: Sequence[AnyWaveform],
     unused: Sequence[Option],
+    detector: Detector | None = None,
 ) -> Stage:
     """The ideal receiver of any of these waveforms. `unused` are the options of the real one."""
     from sdrtool.truth.reader import TruthReceiver
 
     settings.refuse(*unused, because="is for the real receiver, and has no use with --truth")
     path = _path_of(settings[TRUTH])
-    receiver = TruthReceiver(command, waveforms, path, settings[UNCORRECTED], bare_output(settings))
+    receiver = TruthReceiver(
+        command, waveforms, path, settings[UNCORRECTED], bare_output(settings), detector
+    )
     return with_own_coding(receiver, settings)

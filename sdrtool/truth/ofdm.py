@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.burst.waveform import Signal
+from sdrtool.frames.batch import Frames
 from sdrtool.frames.header import Headers
 from sdrtool.kernels.fft import fft
 from sdrtool.kernels.ragged import Ragged
@@ -13,6 +16,9 @@ from sdrtool.ofdm.layout import Layout
 from sdrtool.ofdm.transmitter import OfdmModulator
 from sdrtool.truth.ideal import PIECE_SAMPLES, IdealReceiver, Pieces, enumerate_runs, one_tap
 from sdrtool.truth.knowledge import KnownChannel, KnownPaths
+
+if TYPE_CHECKING:
+    from sdrtool.protocols import Detector
 
 
 class IdealOfdm(IdealReceiver):
@@ -39,6 +45,33 @@ class IdealOfdm(IdealReceiver):
         return self._standard.preamble_samples + before * self._layout.symbol_samples
 
     def demodulate(self, y: Signal, pieces: Pieces) -> tuple[Samples, Floats]:
+        symbols, reliability = one_tap(*self._grid(y, pieces))
+        cell_counts = self._layout.symbols_for(pieces.count) * self._layout.data_count
+
+        def without_filler(grid: Array) -> Array:
+            return Ragged.of_flat(grid.ravel(), cell_counts).part(0, pieces.count).flat()
+
+        return without_filler(symbols), without_filler(reliability)
+
+    def detect(self, detector: Detector, y: Signal, pieces: Pieces) -> Frames:
+        """The same by the user's own detector, whose grid has only the data subcarriers."""
+        from sdrtool.burst.own_steps import Detections, points_of, scheme_if_known
+        from sdrtool.protocols import Grid
+
+        ends = np.cumsum(self._layout.symbols_for(pieces.count))[:-1]
+        parts = [np.split(it[:, None], ends) for it in np.broadcast_arrays(*self._grid(y, pieces))]
+        detections = Detections(detector)
+        for row, (cells, h, noise) in enumerate(zip(*parts, strict=True)):
+            scheme = scheme_if_known(pieces.headers, row)
+            is_data = np.ones(cells[:, 0].shape, bool)
+            frequencies = self._carriers / self._layout.fft_size
+            grid = Grid(cells, np.zeros_like(cells), is_data, noise, frequencies, points_of(scheme))
+            detections.add(grid, h[:, None], scheme, pieces.count[row])
+        symbols, reliability, has_soft_bits = detections.joined()
+        return Frames(pieces.headers.with_soft_bits(has_soft_bits), symbols, reliability)
+
+    def _grid(self, y: Signal, pieces: Pieces) -> tuple[Array, Array, Array]:
+        """The data cells, their H and their N0, which broadcast to [symbol, subcarrier]."""
         layout = self._layout
         size = layout.fft_size
         counts = layout.symbols_for(pieces.count)
@@ -57,13 +90,7 @@ class IdealOfdm(IdealReceiver):
         times = pieces.input_start[burst] + offsets
         h = self._channel.paths.mean_gains(times, size, self._responses)
         noise = pieces.noise / self._standard.symbol_energies[pieces.headers.scheme]
-        symbols, reliability = one_tap(cells, h, noise[burst, None])
-
-        def without_filler(grid: Array) -> Array:
-            rows = Ragged.of_flat(grid.ravel(), counts * layout.data_count)
-            return rows.part(0, pieces.count).flat()
-
-        return without_filler(symbols), without_filler(reliability)
+        return cells, h, noise[burst, None]
 
     def _path_responses(self, paths: KnownPaths) -> Samples:
         """Each path's H, as [path, subcarrier]. A tap counts by its share of the FFT window."""

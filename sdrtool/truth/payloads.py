@@ -18,9 +18,11 @@ from sdrtool.frames.header import Headers
 from sdrtool.frames.own_coding import OwnCoding
 from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
+from sdrtool.protocols import Detector
 from sdrtool.truth.belonging import SAME_OPTIONS
 from sdrtool.truth.ideal import PIECE_SAMPLES, Pieces, enumerate_runs
 from sdrtool.truth.knowledge import KnownChannel
+from sdrtool.truth.ofdm import IdealOfdm
 from sdrtool.truth.records import HEADER_FIELDS, Record
 from sdrtool.truth.waveforms import ideal_receiver
 
@@ -39,7 +41,14 @@ class _Queue(Pieces):
 class Payloads:
     """Holds the corrected samples, and no more of a long burst than a piece."""
 
-    def __init__(self, waveform: AnyWaveform, channel: KnownChannel, own: OwnCoding) -> None:
+    def __init__(
+        self,
+        waveform: AnyWaveform,
+        channel: KnownChannel,
+        own: OwnCoding,
+        detector: Detector | None,
+    ) -> None:
+        self._detector = detector
         self._own = own
         self._waveform = waveform
         self._channel = channel
@@ -150,12 +159,16 @@ class Payloads:
             yield in_order(done)
 
     def _demodulate(self, pieces: _Queue) -> list[tuple[Indices, Frames]]:
+        y = Signal.held_by(self._buffer)
         symbols, reliability = (
-            Ragged.of_flat(values, pieces.count)
-            for values in self._receiver.demodulate(Signal.held_by(self._buffer), pieces)
+            Ragged.of_flat(values, pieces.count) for values in self._receiver.demodulate(y, pieces)
         )
         esn0 = reliability.sums() / pieces.count
         frames = Frames(pieces.headers, symbols, reliability, self._reception(pieces, esn0))
+        if self._detector and isinstance(self._receiver, IdealOfdm):
+            frames = self._receiver.detect(self._detector, y, pieces).replace(
+                reception=frames.reception
+            )
         return self._partial.add(pieces.number, frames, ~_is_last(pieces))
 
     def _reception(self, pieces: _Queue, esn0: Array | None) -> Reception:

@@ -15,6 +15,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.own_coding import NO_OWN_CODING, OwnCoding
 from sdrtool.io.capture import Warn
+from sdrtool.protocols import Detector
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 from sdrtool.truth.belonging import ProbeCheck, waveform_of
 from sdrtool.truth.files import TruthReader
@@ -41,10 +42,11 @@ class TruthReceiver(Receiver):
         path: str | None,
         uncorrected: Collection[str],
         bare: Bare,
+        detector: Detector | None,
     ) -> None:
         self.waveforms = waveforms
         self.path = path
-        self._truth = _IdealReader(command, waveforms, uncorrected, self.warn)
+        self._truth = _IdealReader(command, waveforms, uncorrected, self.warn, detector)
         super().__init__(waveforms[0], 0, bare, reader=self._truth)
 
     def open_truth(self, handover: Handover | None = None) -> None:
@@ -83,7 +85,9 @@ class _IdealReader:
         waveforms: Sequence[AnyWaveform],
         uncorrected: Collection[str],
         warn: Warn,
+        detector: Detector | None,
     ) -> None:
+        self._detector = detector
         self.source: Source | None = None
         self._command = command
         self._waveforms = waveforms
@@ -163,7 +167,7 @@ class _IdealReader:
         waveform = waveform_of(heading, self._waveforms, self._command)
         self._channel = KnownChannel(heading, self._uncorrected)
         self._probes = ProbeCheck(heading)
-        self._payloads = Payloads(waveform, self._channel, self._own)
+        self._payloads = Payloads(waveform, self._channel, self._own, self._detector)
         self.waveform = waveform
         return self._payloads
 

@@ -1,5 +1,6 @@
 """A user's own constellation and code."""
 
+import csv
 import json
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from frame_format import read_header
 from own.own_links import EXAMPLES, POINTS, WAVEFORMS, Repetition, labels_of, max_log
 from program import run
-from support import feed, message, noise
+from support import feed, message, noise, q_function
 
 import sdrtool as sdr
 
@@ -128,6 +129,17 @@ def test_a_decoder_that_gives_no_bits_is_named(spoil, cause):
     link = sdr.Frame(test=1, size=6, fec=Repetition) | sdr.Ber(fec=Broken(spoil))
     with pytest.raises(sdr.SdrtoolError, match=rf"Broken.decode \(test_coding.py, line .*{cause}"):
         link()
+
+
+def test_a_sweep_compares_an_own_code_with_a_built_in_one(tmp_path):
+    template = "frame --test {frames} --fec {fec} | channel --ebn0 4 | ber --fec {fec}"
+    run("sweep", template, over=f"fec=none,{CODE}", jobs=1, output=tmp_path / "ber.csv")
+    with open(tmp_path / "ber.csv") as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == 2
+    for row in rows:
+        assert float(row["ber"]) == pytest.approx(q_function(np.sqrt(2 * 10**0.4)), rel=0.2)
+        assert row["frames_lost"] == "0"
 
 
 def table(form, order=range(4)):

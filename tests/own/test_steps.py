@@ -59,6 +59,15 @@ def test_a_textbook_detector_gives_the_receivers_own_soft_bits(detector, link, f
     assert np.array_equal(in_pieces, received)
 
 
+@pytest.mark.parametrize("detector", [zero_forcing, soft_zero_forcing])
+def test_a_detector_can_be_told_the_true_channel(detector):
+    sender = sdr.Frame(test=3, size=200, scheme="16qam") | sdr.OfdmTx()
+    link = sender | sdr.Channel(snr=15, taps=[1, 0.5j], cfo="2k", seed=1)
+    expected = soft_bits((link | sdr.OfdmRx(truth="auto"))())
+    received = (link | sdr.OfdmRx(truth="auto", detector=detector))()
+    np.testing.assert_allclose(soft_bits(received), expected, rtol=0.01, atol=0.01)
+
+
 @pytest.mark.parametrize(("name", "size"), [("ofdm", 5000), ("carrier", 200)])
 def test_one_tracker_serves_both_waveforms(name, size):
     transmitter, receiver = WAVEFORMS[name]
