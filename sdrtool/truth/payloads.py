@@ -30,6 +30,10 @@ _SLACK_SAMPLES = 64  # It covers the rounding of starts, and the ringing ahead o
 _LEAST_ESN0 = 1e-12  # It keeps the logarithm finite.
 
 
+class DetectorFailed(Exception):
+    """Its cause arose in the user's own detector, and is no fault of the truth."""
+
+
 @frozen
 class _Queue(Pieces):
     number: Indices  # It counts the bursts of the stream.
@@ -166,9 +170,11 @@ class Payloads:
         esn0 = reliability.sums() / pieces.count
         frames = Frames(pieces.headers, symbols, reliability, self._reception(pieces, esn0))
         if self._detector and isinstance(self._receiver, IdealOfdm):
-            frames = self._receiver.detect(self._detector, y, pieces).replace(
-                reception=frames.reception
-            )
+            try:
+                detected = self._receiver.detect(self._detector, y, pieces)
+            except Exception as error:
+                raise DetectorFailed from error
+            frames = detected.replace(reception=frames.reception)
         return self._partial.add(pieces.number, frames, ~_is_last(pieces))
 
     def _reception(self, pieces: _Queue, esn0: Array | None) -> Reception:

@@ -20,7 +20,7 @@ from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 from sdrtool.truth.belonging import ProbeCheck, waveform_of
 from sdrtool.truth.files import TruthReader
 from sdrtool.truth.knowledge import KnownChannel
-from sdrtool.truth.payloads import Payloads
+from sdrtool.truth.payloads import DetectorFailed, Payloads
 from sdrtool.truth.records import STRETCH_SAMPLES, Handover, Record, Source
 
 _NO_CHANNEL = (
@@ -152,6 +152,9 @@ class _IdealReader:
         name = self.source.name
         try:
             yield
+        except DetectorFailed as failure:
+            self.source.close()
+            raise failure.__cause__ or failure from None
         except SdrtoolError as error:
             self.source.close()
             raise SdrtoolError(f"--truth {name}: {error}") from None

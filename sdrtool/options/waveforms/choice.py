@@ -25,7 +25,7 @@ def merged_options(by_table: OptionsByTable) -> list[Option]:
             metavar = first.value.metavar
             metavar = "NAME" if "|" in metavar else metavar
             types = " | ".join(dict.fromkeys(it.value.python_type for it in meanings.values()))
-            value = Value(metavar, lambda written: written, python_type=types)
+            value = Value(metavar, lambda written: written, first.value.reads, python_type=types)
             first = Option(name, value, None, " ".join(texts))
         merged.append(first)
     return merged
