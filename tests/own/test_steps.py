@@ -66,7 +66,7 @@ def test_a_detector_can_be_told_the_true_channel(detector):
     expected = soft_bits((link | sdr.OfdmRx(truth="auto"))())
     received = (link | sdr.OfdmRx(truth="auto", detector=detector))()
     np.testing.assert_allclose(soft_bits(received), expected, rtol=0.01, atol=0.01)
-    with pytest.raises(sdr.SdrtoolError, match="^ofdm-rx: <lambda>.*a pair"):
+    with pytest.raises(sdr.SdrtoolError, match=r"^ofdm-rx: <lambda>.*a pair"):
         (link | sdr.OfdmRx(truth="auto", detector=lambda grid, h: h))()
 
 
