@@ -128,7 +128,7 @@ def build(settings: Settings) -> Stage:
     settings.require_waveform("ofdm", COMMAND.name)
     refuse_unused_options(without_own_coding(settings))
     standard = build_standard(settings).as_received()
-    detector = None if isinstance(given := settings[DETECTOR], str) else given
+    detector = None if settings[DETECTOR] == "auto" else settings[DETECTOR]
     if truth.is_ideal(settings):
         known = Ofdm(standard, max_cfo_cycles(settings))
         unused = (*_METHOD_OPTIONS, MAX_CFO)

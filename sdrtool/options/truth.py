@@ -79,7 +79,6 @@ def build_ideal(
 
     settings.refuse(*unused, because="is for the real receiver, and has no use with --truth")
     path = _path_of(settings[TRUTH])
-    receiver = TruthReceiver(
-        command, waveforms, path, settings[UNCORRECTED], bare_output(settings), detector
-    )
+    bare = bare_output(settings)
+    receiver = TruthReceiver(command, waveforms, path, settings[UNCORRECTED], bare, detector)
     return with_own_coding(receiver, settings)

@@ -2,23 +2,34 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.burst.waveform import Signal
-from sdrtool.frames.batch import Frames
 from sdrtool.frames.header import Headers
 from sdrtool.kernels.fft import fft
-from sdrtool.kernels.ragged import Ragged
 from sdrtool.ofdm.layout import Layout
 from sdrtool.ofdm.transmitter import OfdmModulator
-from sdrtool.truth.ideal import PIECE_SAMPLES, IdealReceiver, Pieces, enumerate_runs, one_tap
+from sdrtool.truth.ideal import (
+    PIECE_SAMPLES,
+    IdealReceiver,
+    Pieces,
+    enumerate_runs,
+    leading_items,
+    one_tap,
+)
 from sdrtool.truth.knowledge import KnownChannel, KnownPaths
 
-if TYPE_CHECKING:
-    from sdrtool.protocols import Detector
+
+class Observed(NamedTuple):
+    """The data cells of some bursts, as cells = h x + noise."""
+
+    cells: Samples  # [OFDM symbol, subcarrier]
+    h: Samples
+    burst: Indices  # Each OFDM symbol is of this burst.
+    noise: Array  # This is each burst's N0.
 
 
 class IdealOfdm(IdealReceiver):
@@ -32,6 +43,7 @@ class IdealOfdm(IdealReceiver):
         self._layout = layout = waveform.layout
         self._channel = channel
         self._carriers = np.array(layout.carriers)[layout.columns.data]
+        self.frequencies_cycles = self._carriers / layout.fft_size
         self._timing = _best_timing(layout, channel.paths)
         self._responses = self._path_responses(channel.paths)
         # A data cell was sent as its symbol times one of these, by its scheme.
@@ -45,37 +57,20 @@ class IdealOfdm(IdealReceiver):
         return self._standard.preamble_samples + before * self._layout.symbol_samples
 
     def demodulate(self, y: Signal, pieces: Pieces) -> tuple[Samples, Floats]:
-        symbols, reliability = one_tap(*self._grid(y, pieces))
+        observed = self.observe(y, pieces)
+        symbols, reliability = one_tap(
+            observed.cells, observed.h, observed.noise[observed.burst, None]
+        )
         cell_counts = self._layout.symbols_for(pieces.count) * self._layout.data_count
+        return (
+            leading_items(symbols, cell_counts, pieces.count),
+            leading_items(reliability, cell_counts, pieces.count),
+        )
 
-        def without_filler(grid: Array) -> Array:
-            return Ragged.of_flat(grid.ravel(), cell_counts).part(0, pieces.count).flat()
-
-        return without_filler(symbols), without_filler(reliability)
-
-    def detect(self, detector: Detector, y: Signal, pieces: Pieces) -> Frames:
-        """The same by the user's own detector, whose grid has only the data subcarriers."""
-        from sdrtool.burst.own_steps import Detections, points_of, scheme_if_known
-        from sdrtool.protocols import Grid
-
-        ends = np.cumsum(self._layout.symbols_for(pieces.count))[:-1]
-        parts = [np.split(it[:, None], ends) for it in np.broadcast_arrays(*self._grid(y, pieces))]
-        detections = Detections(detector)
-        for row, (cells, h, noise) in enumerate(zip(*parts, strict=True)):
-            scheme = scheme_if_known(pieces.headers, row)
-            is_data = np.ones(cells[:, 0].shape, bool)
-            frequencies = self._carriers / self._layout.fft_size
-            grid = Grid(cells, np.zeros_like(cells), is_data, noise, frequencies, points_of(scheme))
-            detections.add(grid, h[:, None], scheme, pieces.count[row])
-        symbols, reliability, has_soft_bits = detections.joined()
-        return Frames(pieces.headers.with_soft_bits(has_soft_bits), symbols, reliability)
-
-    def _grid(self, y: Signal, pieces: Pieces) -> tuple[Array, Array, Array]:
-        """The data cells, their H and their N0, which broadcast to [symbol, subcarrier]."""
+    def observe(self, y: Signal, pieces: Pieces) -> Observed:
         layout = self._layout
         size = layout.fft_size
-        counts = layout.symbols_for(pieces.count)
-        burst, symbol = enumerate_runs(counts)
+        burst, symbol = enumerate_runs(layout.symbols_for(pieces.count))
         first_windows = self.places(pieces.headers, pieces.first) + layout.prefix + self._timing
         offsets = first_windows[burst] + symbol * layout.symbol_samples
         starts = np.rint(pieces.start).astype(np.int64)
@@ -90,7 +85,7 @@ class IdealOfdm(IdealReceiver):
         times = pieces.input_start[burst] + offsets
         h = self._channel.paths.mean_gains(times, size, self._responses)
         noise = pieces.noise / self._standard.symbol_energies[pieces.headers.scheme]
-        return cells, h, noise[burst, None]
+        return Observed(cells, h, burst, noise)
 
     def _path_responses(self, paths: KnownPaths) -> Samples:
         """Each path's H, as [path, subcarrier]. A tap counts by its share of the FFT window."""

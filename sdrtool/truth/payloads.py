@@ -23,15 +23,12 @@ from sdrtool.truth.belonging import SAME_OPTIONS
 from sdrtool.truth.ideal import PIECE_SAMPLES, Pieces, enumerate_runs
 from sdrtool.truth.knowledge import KnownChannel
 from sdrtool.truth.ofdm import IdealOfdm
+from sdrtool.truth.own_detector import detect
 from sdrtool.truth.records import HEADER_FIELDS, Record
 from sdrtool.truth.waveforms import ideal_receiver
 
 _SLACK_SAMPLES = 64  # It covers the rounding of starts, and the ringing ahead of a fractional path.
 _LEAST_ESN0 = 1e-12  # It keeps the logarithm finite.
-
-
-class DetectorFailed(Exception):
-    """Its cause arose in the user's own detector, and is no fault of the truth."""
 
 
 @frozen
@@ -168,13 +165,11 @@ class Payloads:
             Ragged.of_flat(values, pieces.count) for values in self._receiver.demodulate(y, pieces)
         )
         esn0 = reliability.sums() / pieces.count
-        frames = Frames(pieces.headers, symbols, reliability, self._reception(pieces, esn0))
-        if self._detector and isinstance(self._receiver, IdealOfdm):
-            try:
-                detected = self._receiver.detect(self._detector, y, pieces)
-            except Exception as error:
-                raise DetectorFailed from error
-            frames = detected.replace(reception=frames.reception)
+        frames = Frames(pieces.headers, symbols, reliability)
+        if self._detector:
+            assert isinstance(self._receiver, IdealOfdm)
+            frames = detect(self._detector, self._receiver, y, pieces)
+        frames = frames.replace(reception=self._reception(pieces, esn0))
         return self._partial.add(pieces.number, frames, ~_is_last(pieces))
 
     def _reception(self, pieces: _Queue, esn0: Array | None) -> Reception:

@@ -20,7 +20,7 @@ from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 from sdrtool.truth.belonging import ProbeCheck, waveform_of
 from sdrtool.truth.files import TruthReader
 from sdrtool.truth.knowledge import KnownChannel
-from sdrtool.truth.payloads import DetectorFailed, Payloads
+from sdrtool.truth.payloads import Payloads
 from sdrtool.truth.records import STRETCH_SAMPLES, Handover, Record, Source
 
 _NO_CHANNEL = (
@@ -46,7 +46,7 @@ class TruthReceiver(Receiver):
     ) -> None:
         self.waveforms = waveforms
         self.path = path
-        self._truth = _IdealReader(command, waveforms, uncorrected, self.warn, detector)
+        self._truth = _IdealReader(command, waveforms, uncorrected, detector, self.warn)
         super().__init__(waveforms[0], 0, bare, reader=self._truth)
 
     def open_truth(self, handover: Handover | None = None) -> None:
@@ -84,15 +84,15 @@ class _IdealReader:
         command: str,
         waveforms: Sequence[AnyWaveform],
         uncorrected: Collection[str],
-        warn: Warn,
         detector: Detector | None,
+        warn: Warn,
     ) -> None:
-        self._detector = detector
         self.source: Source | None = None
         self._command = command
         self._waveforms = waveforms
         self.waveform = waveforms[0]  # The truth's first record tells which it really is.
         self._uncorrected = uncorrected
+        self._detector = detector
         self._warn = warn
         self._has_warned = False
         self._own = NO_OWN_CODING
@@ -127,8 +127,8 @@ class _IdealReader:
             self._compare(block)
             for corrected in self._channel.correct(block):
                 payloads.append(corrected)
-            yield from payloads.frames()
-            payloads.forget_before(self._stretch_end - STRETCH_SAMPLES)
+        yield from payloads.frames()
+        payloads.forget_before(self._stretch_end - STRETCH_SAMPLES)
 
     def finish(self) -> Iterator[Frames]:
         if payloads := self._payloads:
@@ -140,8 +140,8 @@ class _IdealReader:
                     )
                 for corrected in self._channel.finish():
                     payloads.append(corrected)
-                yield from payloads.frames()
-                yield from payloads.last_frames(self._end["input_samples"])
+            yield from payloads.frames()
+            yield from payloads.last_frames(self._end["input_samples"])
         if self.source:
             self.source.close()
 
@@ -152,9 +152,6 @@ class _IdealReader:
         name = self.source.name
         try:
             yield
-        except DetectorFailed as failure:
-            self.source.close()
-            raise failure.__cause__ or failure from None
         except SdrtoolError as error:
             self.source.close()
             raise SdrtoolError(f"--truth {name}: {error}") from None
@@ -186,6 +183,8 @@ class _IdealReader:
                 break
             self._take(record, payloads)
         payloads.queue_announced()
+        if payloads.bursts:
+            self._channel.paths.require_gains()
 
     def _take(self, record: Record, payloads: Payloads) -> None:
         """A type of record that a later version has added is passed over."""
@@ -201,7 +200,7 @@ class _IdealReader:
         elif kind == "probe":
             self._probes.add(record)
         elif kind == "end":
-            self._end = record
+            self._end = {"at": int(record["at"]), "input_samples": int(record["input_samples"])}
 
     def _compare(self, block: Samples) -> None:
         """Within one chain the truth is surely its own, and a change of the samples is meant."""
