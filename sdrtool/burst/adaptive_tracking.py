@@ -37,6 +37,8 @@ _PHASE_WANDERS = np.geomspace(1e-6, 5e-2, 8)
 _LEVEL_WANDERS = np.geomspace(3e-8, 1e-3, 4)
 _FREQUENCY_WANDERS = np.geomspace(1e-12, 1e-6, 4)
 _MEASURED_SYMBOLS = 4096  # So many show each of those well enough.
+# Fading moves level and phase alike, so a level that wanders by this share of the phase is fading.
+_FADING_SHARE = 0.01
 _EVIDENT_NATS = 10  # A wander is evident if it is so much likelier than the least.
 
 # What a filter knows at the start leaves room for a step or phase noise among the known symbols.
@@ -92,7 +94,7 @@ def track_adaptively(
     levelled = _times(started, _undoing(steps, known.lengths))
     jolts = _jolts(levelled, [steps] if breaks is None else [steps, breaks])
 
-    models, is_phase_moving = _measure_motion(levelled, jolts, known, noise)
+    models, has_phase_noise, is_fading = _measure_motion(levelled, jolts, known, noise)
     fits, gains, variances, outliers = follow_gain(levelled, jolts, known, models)
     rotations, is_unsure = _mend_cycle_slips(_times(levelled, gains.values), known, models)
     gains = _times(_times(gains, rotations), first_gains.repeat(known.lengths))
@@ -106,8 +108,8 @@ def track_adaptively(
         damage += step_damage.values
 
     faults = Faults.none(len(symbols)).replace(
-        phase_wander=np.where(is_phase_moving, models["phase_wander"], np.nan),
-        gain_steps=steps.counts(len(symbols)),
+        phase_wander=np.where(has_phase_noise, models["phase_wander"], np.nan),
+        gain_steps=steps.counts(len(symbols)) * ~is_fading,  # A steep fade is followed in steps.
     )
     offsets = fits["frequency"] / (2 * np.pi)
     return Tracked(
@@ -169,13 +171,14 @@ def _start(symbols: Ragged, known: KnownSymbols, trained: int) -> tuple[Array, A
 
 def _measure_motion(
     symbols: Ragged, jolts: Ragged, known: KnownSymbols, noise: Array
-) -> tuple[Array, Mask]:
-    """The model that predicts each row best, and where it has an evident phase noise."""
+) -> tuple[Array, Mask, Mask]:
+    """The model that predicts each row best; and where it has phase noise, and where it fades."""
     rows = symbols, jolts, known
-    models, is_evident = _measure("phase_wander", _PHASE_WANDERS, *rows, _first_models(noise))
-    models, _ = _measure("level_wander", _LEVEL_WANDERS, *rows, models)
+    models, is_turning = _measure("phase_wander", _PHASE_WANDERS, *rows, _first_models(noise))
+    models, is_fading = _measure("level_wander", _LEVEL_WANDERS, *rows, models)
     models, _ = _measure("frequency_wander", _FREQUENCY_WANDERS, *rows, models)
-    return models, is_evident
+    is_fading &= models["level_wander"] > _FADING_SHARE * models["phase_wander"]
+    return models, is_turning & ~is_fading, is_fading
 
 
 def _first_models(noise: Array) -> Array:

@@ -34,6 +34,7 @@ _TRAINING_STEPS = (0.5,) * 8 + (0.3, 0.2, 0.1)
 _CARRIER_BANDWIDTH = 0.01  # It is that of the Costas loop behind the decisions, in symbol rates.
 # With steady noise, the mean of its variance times the mean of its reciprocal stays below this.
 _MOST_NOISE_SPREAD = 1.15
+_TRACKING_SLACK = 2.5  # The taps' own errors persist, so its output is judged so much more mildly.
 
 
 def equalise_with_feedback(config: CarrierConfig, t2: Ragged, known: KnownSymbols) -> Locked:
@@ -54,7 +55,7 @@ def equalise_with_feedback(config: CarrierConfig, t2: Ragged, known: KnownSymbol
     esn0 = reliability.sums() / known.lengths
     noise = reliability.like(1 / reliability.values).sums() / known.lengths
     fits = measure_fit(symbols, known, noise.astype(np.float32))
-    is_disturbed = (noise * esn0 > _MOST_NOISE_SPREAD) | shows_disturbance(fits, known, noise)
+    is_disturbed = (noise * esn0 > _MOST_NOISE_SPREAD) | shows_disturbance(fits, known, noise, _TRACKING_SLACK)
     return Locked(symbols, reliability, esn0, noise, np.zeros(noise.size), is_disturbed)
 
 

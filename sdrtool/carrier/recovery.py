@@ -37,6 +37,8 @@ from sdrtool.table import amended
 
 # So many symbols are read after a burst's last. Slips may use up the rest of the look-ahead.
 _TAIL_SYMBOLS = 7
+_SLIP_NATS = 10  # A timing with slips must be so much likelier than the steady one.
+_HIT_VARIANCE = 0.1  # A symbol with more damage than this was hit by something.
 _TIMING_VARIANCE = 3  # A timing error of t symbols adds about this t^2 to a symbol's variance.
 
 
@@ -97,6 +99,7 @@ class Recovery:
         if owners.size == own.size:
             return timings, tracked
         scores = log_likelihood(tracked.symbols, tracked.reliability, known[owners])
+        scores[own] += _SLIP_NATS
         order = np.lexsort((-scores, owners))
         best = order[owners[order].searchsorted(own)]
         return timings[best], tracked[best]
