@@ -175,7 +175,7 @@ typedef struct {
     double levels, squared_levels;
     vc before, after;
     vf phase_error, phase_correlation, largest_error;
-    float power_change, timing_change;
+    float worst_span, power_change, timing_change;
 } fit_sums;
 
 INLINE float larger_square(float largest, float sum, size_t count)
@@ -227,7 +227,10 @@ INLINE void fit_span(const float *symbols, const float *known, size_t count, flo
     }
     double level = lane_sum(excess);
     float surplus = lane_sum(powers) - (1 + noise) * (float)count;
-    sums->squares += lane_sum(squares);
+    float squared_error = lane_sum(squares);
+    float mean_error = (squared_error + (float)(SPAN - count) * noise) / SPAN;
+    sums->worst_span = mean_error > sums->worst_span ? mean_error : sums->worst_span;
+    sums->squares += squared_error;
     sums->levels += level;
     sums->squared_levels += level * level;
     sums->before = cadd(sums->before, before);
@@ -266,6 +269,7 @@ void sdr_measure_fit(const sdr_rows *symbols, const sdr_rows *training, const fl
         fits[r].phase_error = lane_sum(sums.phase_error);
         fits[r].phase_correlation = lane_sum(sums.phase_correlation);
         fits[r].largest_error = lane_max(sums.largest_error);
+        fits[r].worst_span = sums.worst_span;
         fits[r].power_change = sums.power_change;
         fits[r].timing_change = sums.timing_change;
     }

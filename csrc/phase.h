@@ -36,6 +36,8 @@ typedef struct {
      * within each span. */
     double phase_error, phase_correlation;
     double largest_error; /* It is the largest |e|^2. */
+    /* It is the largest mean of |e|^2 + v in a span. The last is filled up with `noise`. */
+    double worst_span;
     /* Each span has a sum of |symbol|^2 - 1 - noise, and one of Mueller and Mueller's timing error,
      * Re(e[k] conj(d[k - 1] - d[k + 1])). These are their largest squares over its length. */
     double power_change, timing_change;

@@ -37,8 +37,8 @@ _PHASE_WANDERS = np.geomspace(1e-6, 5e-2, 8)
 _LEVEL_WANDERS = np.geomspace(3e-8, 1e-3, 4)
 _FREQUENCY_WANDERS = np.geomspace(1e-12, 1e-6, 4)
 _MEASURED_SYMBOLS = 4096  # So many show each of those well enough.
-# Fading moves level and phase alike, so a level that wanders by this share of the phase is fading.
-_FADING_SHARE = 0.01
+# A level that wanders more is fading. Its steps and its phase are then no faults of a radio.
+_FADING_WANDER = 3e-6
 _EVIDENT_NATS = 10  # A wander is evident if it is so much likelier than the least.
 
 # What a filter knows at the start leaves room for a step or phase noise among the known symbols.
@@ -62,6 +62,8 @@ _JOLT_VARIANCE = 3e-3  # At a step, level and phase are in doubt by half a dB an
 
 _CYCLE_SLIP_COST = 12  # It is in nats. One pilot cannot earn so many.
 _LEAST_PILOT_VARIANCE_RAD2 = 0.01  # Errors smaller than this are no sign of a cycle slip.
+_BAD_PILOT_SIGMAS = 3.5
+_TRUE = Ragged.single(np.ones(1, bool))
 _ERASED_VARIANCE = 1  # A symbol with this much noise tells the decoder next to nothing.
 
 
@@ -94,9 +96,12 @@ def track_adaptively(
     levelled = _times(started, _undoing(steps, known.lengths))
     jolts = _jolts(levelled, [steps] if breaks is None else [steps, breaks])
 
-    models, has_phase_noise, is_fading = _measure_motion(levelled, jolts, known, noise)
+    step_counts = steps.counts(len(symbols))
+    models, has_phase_noise, is_fading = _measure_motion(levelled, jolts, known, noise, step_counts)
     fits, gains, variances, outliers = follow_gain(levelled, jolts, known, models)
-    rotations, is_unsure = _mend_cycle_slips(_times(levelled, gains.values), known, models)
+    rotations, is_unsure = _mend_cycle_slips(
+        _times(levelled, gains.values), known, models["noise"], has_phase_noise
+    )
     gains = _times(_times(gains, rotations), first_gains.repeat(known.lengths))
 
     # Squaring the chance leaves symbols alone that are merely far out in the noise.
@@ -109,7 +114,7 @@ def track_adaptively(
 
     faults = Faults.none(len(symbols)).replace(
         phase_wander=np.where(has_phase_noise, models["phase_wander"], np.nan),
-        gain_steps=steps.counts(len(symbols)) * ~is_fading,  # A steep fade is followed in steps.
+        gain_steps=step_counts * ~is_fading,
     )
     offsets = fits["frequency"] / (2 * np.pi)
     return Tracked(
@@ -170,14 +175,15 @@ def _start(symbols: Ragged, known: KnownSymbols, trained: int) -> tuple[Array, A
 
 
 def _measure_motion(
-    symbols: Ragged, jolts: Ragged, known: KnownSymbols, noise: Array
+    symbols: Ragged, jolts: Ragged, known: KnownSymbols, noise: Array, step_counts: Indices
 ) -> tuple[Array, Mask, Mask]:
     """The model that predicts each row best; and where it has phase noise, and where it fades."""
     rows = symbols, jolts, known
     models, is_turning = _measure("phase_wander", _PHASE_WANDERS, *rows, _first_models(noise))
-    models, is_fading = _measure("level_wander", _LEVEL_WANDERS, *rows, models)
+    models, is_swelling = _measure("level_wander", _LEVEL_WANDERS, *rows, models)
     models, _ = _measure("frequency_wander", _FREQUENCY_WANDERS, *rows, models)
-    is_fading &= models["level_wander"] > _FADING_SHARE * models["phase_wander"]
+    # Steps take up part of a steep fade, so with several of them less evidence will do.
+    is_fading = (is_swelling | (step_counts > 1)) & (models["level_wander"] > _FADING_WANDER)
     return models, is_turning & ~is_fading, is_fading
 
 
@@ -222,31 +228,41 @@ def _measure(
     return measured, scores[own, best] > scores[:, 0] + _EVIDENT_NATS
 
 
-def _mend_cycle_slips(locked: Ragged, known: KnownSymbols, models: Array) -> tuple[Array, Mask]:
+def _mend_cycle_slips(
+    locked: Ragged, known: KnownSymbols, noise: Array, may_slip: Mask
+) -> tuple[Array, Mask]:
     """The rotation that each symbol needs for the pilots to be right, and where that is unsure.
 
     A filter that follows decisions may settle on another rotation of the constellation. It did so
-    somewhere between the last good pilot and the first bad one.
+    somewhere between the last good pilot and the first bad one. In a row that `may_slip`, a lone
+    bad pilot shows that it slipped and came back.
     """
     places = known.pilots.nonzero()[0]
-    counts = places.searchsorted(known.lengths)
-    which = places[Ragged.empty(counts, np.uint8).places()]
-    errors = known.pilots[which].conj() * locked.values[locked.starts.repeat(counts) + which]
-    variance = models["noise"].astype(np.float64) + _LEAST_PILOT_VARIANCE_RAD2
-    slips = find_angle_steps(Ragged.of_flat(errors, counts), variance, 1, 1, _CYCLE_SLIP_COST)
+    pilots = Ragged.empty(places.searchsorted(known.lengths), np.complex64)
+    counts, numbers = pilots.lengths, pilots.places()
+    at = locked.starts.repeat(counts) + places[numbers]
+    pilots.values[:] = known.pilots[places[numbers]].conj() * locked.values[at]
+    variance = noise.astype(np.float64) / 2 + _LEAST_PILOT_VARIANCE_RAD2
+    slips = find_angle_steps(pilots, variance, 1, 1, _CYCLE_SLIP_COST)
 
-    bits = known.bits_per_symbol[slips.row]
-    symmetry = np.select([bits == 1, bits == 3], [2, 8], 4)
-    eighths = np.rint(slips.size * symmetry).astype(np.int64) * (8 // symmetry)
+    symmetry = np.select([known.bits_per_symbol == 1, known.bits_per_symbol == 3], [2, 8], 4)
+    turns = symmetry[slips.row]
+    eighths = np.rint(slips.size * turns).astype(np.int64) * (8 // turns)
     slips = slips.replace(size=eighths)[eighths != 0]
-    after, before = places[slips.place], places[slips.place - 1] + 1
-    stretches = slips.replace(place=(before + after) // 2).stretches(known.lengths)
+    stretches = slips.replace(place=places[slips.place]).stretches(known.lengths)
     rotations = np.exp(-0.25j * np.pi * stretches.total).astype(np.complex64)
+    rotations = rotations.repeat(stretches.length)
 
+    limits = np.maximum(np.pi / symmetry, _BAD_PILOT_SIGMAS * np.sqrt(variance))
+    is_bad = np.abs(np.angle(rotations[at] * pilots.values)) > limits.repeat(counts)
+    is_bad &= may_slip.repeat(counts)
+    # Each pilot stands for the symbols since the one before it.
+    ends_doubt = is_bad | np.roll(is_bad, 1)
+    ends_doubt[pilots.starts[slips.row] + slips.place] = True
+    last = (ends_doubt & (numbers > 0)).nonzero()[0]
     is_unsure = np.zeros(locked.values.size, bool)
-    unsure = Ragged(is_unsure, locked.starts[slips.row] + before, after - before)
-    unsure.fill(Ragged.single(np.ones(1, bool)))
-    return rotations.repeat(stretches.length), is_unsure
+    Ragged(is_unsure, at[last - 1], at[last] - at[last - 1]).fill(_TRUE)
+    return rotations, is_unsure
 
 
 def _undoing(steps: Steps, lengths: Indices) -> Floats:
@@ -277,7 +293,7 @@ def _locate(
 
 def _is_known(known: KnownSymbols) -> Mask:
     is_known = Ragged.single(known.pilots != 0).tiled(known.lengths)
-    is_known.part(0, known.training.lengths).fill(Ragged.single(np.ones(1, bool)))
+    is_known.part(0, known.training.lengths).fill(_TRUE)
     return is_known.values
 
 

@@ -22,6 +22,7 @@ _HARMLESS_CORRELATION = 0.03  # Phase errors that agree so little cost under 0.1
 _OUTLIER_MARGIN = 11
 # The largest of a burst's spans is judged by its square, in variances. Skewed sums need so much.
 _SPAN_THRESHOLD = 24
+_MOST_SPAN_NOISE = 1.5  # A span's noise is so many times the mean once in some 10^6 spans.
 # The variance of a symbol's power, by its bits: that of the constellation's points.
 _POWER_VARIANCES = np.array([np.inf, 0, 0, 0, 0.32, np.nan, 0.381, np.nan, 0.395])
 # Noise adds twice its own variance to that, and the error of the preamble's gain some more.
@@ -52,7 +53,7 @@ class Faults(Table):
 
 
 def shows_disturbance(fits: Array, known: KnownSymbols, noise: Array, slack: float = 1) -> Mask:
-    """Whether phase errors persist, a symbol stands out, or the timing or the power changes.
+    """Whether phase errors persist, a symbol or span stands out, or timing or power changes.
 
     `fits` are from `measure_fit`, and `noise` is each burst's mean variance. A receiver whose own
     errors of phase and timing persist is allowed `slack` times as much of those.
@@ -65,6 +66,7 @@ def shows_disturbance(fits: Array, known: KnownSymbols, noise: Array, slack: flo
     is_disturbed = fits["phase_correlation"] > allowed * phase_error
 
     is_disturbed |= fits["largest_error"] > (np.log(lengths) + _OUTLIER_MARGIN) * noise
+    is_disturbed |= fits["worst_span"] > _MOST_SPAN_NOISE * noise
     harmless = FIT_SPAN_SYMBOLS * _HARMLESS_NOISE
     is_disturbed |= fits["timing_change"] > _SPAN_THRESHOLD * slack * noise + harmless
     power_variance = _POWER_VARIANCES[known.bits_per_symbol] + noise * (_POWER_NOISE_SHARE + noise)

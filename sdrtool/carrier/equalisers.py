@@ -55,7 +55,9 @@ def equalise_with_feedback(config: CarrierConfig, t2: Ragged, known: KnownSymbol
     esn0 = reliability.sums() / known.lengths
     noise = reliability.like(1 / reliability.values).sums() / known.lengths
     fits = measure_fit(symbols, known, noise.astype(np.float32))
-    is_disturbed = (noise * esn0 > _MOST_NOISE_SPREAD) | shows_disturbance(fits, known, noise, _TRACKING_SLACK)
+    is_disturbed = (noise * esn0 > _MOST_NOISE_SPREAD) | shows_disturbance(
+        fits, known, noise, _TRACKING_SLACK
+    )
     return Locked(symbols, reliability, esn0, noise, np.zeros(noise.size), is_disturbed)
 
 

@@ -38,7 +38,8 @@ from sdrtool.table import amended
 # So many symbols are read after a burst's last. Slips may use up the rest of the look-ahead.
 _TAIL_SYMBOLS = 7
 _SLIP_NATS = 10  # A timing with slips must be so much likelier than the steady one.
-_HIT_VARIANCE = 0.1  # A symbol with more damage than this was hit by something.
+_UNSEEN_SYMBOLS = 96  # The line may miss a slip in a burst's last so many.
+_HIT_VARIANCE = 0.5  # A burst whose symbols' damage adds up to more was hit by something.
 _TIMING_VARIANCE = 3  # A timing error of t symbols adds about this t^2 to a symbol's variance.
 
 
@@ -65,22 +66,17 @@ class Recovery:
         """Each burst's likelier result, this or its `first`; and the faults that this one found."""
         steady = Timing(bursts, Steps.none(), self._slip_samples)
         timing, tracked = self._track_likeliest_timing(steady, known, has_echoes)
-        if (slipped := selection_if_any(timing.slips.counts(len(bursts)) > 0)) is not None:
-            some = known[slipped], has_echoes[slipped]
-            moves, damage = self._locate_slips(timing[slipped], *some, tracked[slipped])
-            timing = timing.moved(moves, known.lengths)
-            again = self._track(timing[slipped], *some)
-            again = again.replace(damage=damage.like(damage.values + again.damage.values))
-            tracked = amended(tracked, slipped, again)
-        second = _as_locked(tracked, known)
-        if (
-            echoing := selection_if_any(self._needs_feedback(second, known, has_echoes))
-        ) is not None:
-            equalised = self._equalise(timing[echoing], known[echoing], tracked[echoing])
-            better, _ = _likelier(second[echoing], equalised, known[echoing])
-            second = amended(second, echoing, better)
-        locked, is_second = _likelier(first, second, known)
+        timing = timing.with_more(self._find_last_slips(timing, known, has_echoes, tracked))
+        timing, tracked = self._with_slips_located(timing, known, has_echoes, tracked)
         faults = tracked.faults.replace(slips=timing.slips.counts(len(bursts)))
+        second = _as_locked(tracked, known)
+        # With no fault to take out, decision feedback would only give the first result again.
+        has_fault = faults.any | (tracked.damage.sums() > _HIT_VARIANCE)
+        needs_feedback = has_fault & (has_echoes | _leaks(second, known)) & self._may_equalise
+        if (which := selection_if_any(needs_feedback)) is not None:
+            equalised = self._equalise(timing[which], known[which], tracked[which])
+            second = amended(second, which, _likelier(second[which], equalised, known[which])[0])
+        locked, is_second = _likelier(first, second, known)
         return locked, amended(Faults.none(len(bursts)), selection(is_second), faults[is_second])
 
     def _track_likeliest_timing(
@@ -121,26 +117,63 @@ class Recovery:
         counts = 2 * (LEAD_SYMBOLS + lengths + _TAIL_SYMBOLS)
         return timing.sample(self._matched, self._y, counts, 2, -LEAD_SYMBOLS)
 
+    def _with_slips_located(
+        self, timing: Timing, known: KnownSymbols, has_echoes: Mask, tracked: Tracked
+    ) -> tuple[Timing, Tracked]:
+        """Bursts with slips are tracked again, once decisions have shown just where those are."""
+        if (slipped := selection_if_any(timing.slips.counts(len(tracked)) > 0)) is None:
+            return timing, tracked
+        some = known[slipped], has_echoes[slipped]
+        moves, damage = self._locate_slips(timing[slipped], *some, tracked[slipped])
+        timing = timing.moved(moves, known.lengths)
+        again = self._track(timing[slipped], *some)
+        again = again.replace(damage=damage.like(damage.values + again.damage.values))
+        return timing, amended(tracked, slipped, again)
+
     def _locate_slips(
         self, timing: Timing, known: KnownSymbols, has_echoes: Mask, tracked: Tracked
     ) -> tuple[Indices, Ragged]:
         """The symbols around each slip are weighed under the timings before it and after it."""
-        reliability = Ragged.of_rows(
-            (known.lengths / tracked.noise.sums()).astype(np.float32)[:, None]
+        if_before, if_after = (
+            self._weigh(timing.moved(move, known.lengths), known, has_echoes, tracked)
+            for move in (SEARCH_ITEMS, -SEARCH_ITEMS)
+        )
+        slipped_symbols = timing.slips.size * self._slip_samples / self._config.sps
+        return locate_steps(
+            timing.slips, if_before, if_after, _TIMING_VARIANCE * slipped_symbols**2
         )
 
-        def weigh(move: int) -> Ragged:
-            symbols = self._symbols(timing.moved(move, known.lengths), known.lengths, has_echoes)
-            locked = symbols.like(np.multiply(symbols.flat(), tracked.inverse_gains.flat()))
-            return log_likelihoods(locked, reliability, known, OUTLIER_CHANCE)
+    def _find_last_slips(
+        self, timing: Timing, known: KnownSymbols, has_echoes: Mask, tracked: Tracked
+    ) -> Steps:
+        """The line cannot show a slip near a burst's end, so decisions seek one in a bad tail."""
+        firsts = known.lengths - _UNSEEN_SYMBOLS
+        tails = tracked.damage.part(firsts, np.full_like(firsts, _UNSEEN_SYMBOLS))
+        rows = (tails.sums() > _HIT_VARIANCE).nonzero()[0]
+        if not rows.size:
+            return Steps.none()
+        timing, firsts, own = timing[rows], firsts[rows], np.arange(rows.size)
 
-        slipped_symbols = timing.slips.size * self._slip_samples / self._config.sps
-        variances = _TIMING_VARIANCE * slipped_symbols**2
-        return locate_steps(timing.slips, weigh(SEARCH_ITEMS), weigh(-SEARCH_ITEMS), variances)
+        def weigh_tails(size: int) -> Array:
+            slipped = timing.with_more(Steps(own, firsts, np.full(rows.size, size)))
+            each = self._weigh(slipped, known[rows], has_echoes[rows], tracked[rows])
+            return each.values[(each.starts + firsts)[:, None] + np.arange(_UNSEEN_SYMBOLS)]
 
-    def _needs_feedback(self, locked: Locked, known: KnownSymbols, has_echoes: Mask) -> Mask:
-        fits = measure_fit(locked.symbols, known, locked.noise.astype(np.float32))
-        return (has_echoes | shows_leakage(fits, known.lengths, locked.noise)) & self._may_equalise
+        # What is gained by a slip, as [burst, doubled or dropped, symbols from the end].
+        gained = np.stack([weigh_tails(-1), weigh_tails(1)], axis=1) - weigh_tails(0)[:, None]
+        gained = np.add.accumulate(gained[..., ::-1], axis=2).reshape(rows.size, -1)
+        is_dropped, from_end = np.divmod(gained.argmax(axis=1), _UNSEEN_SYMBOLS)
+        slips = Steps(rows, known.lengths[rows] - 1 - from_end, 2 * is_dropped - 1)
+        return slips[gained.max(axis=1) > 2 * _SLIP_NATS]  # It is the best of many tries.
+
+    def _weigh(
+        self, timing: Timing, known: KnownSymbols, has_echoes: Mask, tracked: Tracked
+    ) -> Ragged:
+        """Each symbol's log-likelihood under this timing, at the gain that was tracked."""
+        symbols = self._symbols(timing, known.lengths, has_echoes)
+        locked = symbols.like(np.multiply(symbols.flat(), tracked.inverse_gains.flat()))
+        reliability = (known.lengths / tracked.noise.sums()).astype(np.float32)
+        return log_likelihoods(locked, Ragged.of_rows(reliability[:, None]), known, OUTLIER_CHANCE)
 
     def _equalise(self, timing: Timing, known: KnownSymbols, tracked: Tracked) -> Locked:
         """Decision feedback, on samples from which the faults have been taken out."""
@@ -168,6 +201,11 @@ def _as_locked(tracked: Tracked, known: KnownSymbols) -> Locked:
     return Locked(
         tracked.symbols, tracked.reliability, 1 / noise, noise, tracked.offset, is_disturbed
     )
+
+
+def _leaks(locked: Locked, known: KnownSymbols) -> Mask:
+    fits = measure_fit(locked.symbols, known, locked.noise.astype(np.float32))
+    return shows_leakage(fits, known.lengths, locked.noise)
 
 
 def _likelier(plain: Locked, other: Locked, known: KnownSymbols) -> tuple[Locked, Mask]:

@@ -52,6 +52,10 @@ class Timing:
         """The same with each slip so much later, but still within its burst."""
         return Timing(self.bursts, self.slips.moved(symbols, lengths), self.slip_samples)
 
+    def with_more(self, slips: Steps) -> Timing:
+        both = Steps.concatenate([self.slips, slips])
+        return Timing(self.bursts, both[np.lexsort((both.place, both.row))], self.slip_samples)
+
     def last_peaks(self, matched: MatchedFilter, lengths: Indices) -> Array:
         """The samples from each burst's position to the end of so many symbols."""
         dropped = np.bincount(self.slips.row, self.slips.size, len(self.bursts))

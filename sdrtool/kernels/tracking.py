@@ -31,6 +31,7 @@ _FIT = np.dtype(
         ("phase_error", "f8"),
         ("phase_correlation", "f8"),
         ("largest_error", "f8"),
+        ("worst_span", "f8"),
         ("power_change", "f8"),
         ("timing_change", "f8"),
     ]

@@ -211,6 +211,7 @@ def test_measure_fit():
             t @ t,
             np.concatenate(pairs).sum(),
             np.abs(e).max() ** 2,
+            (np.bincount(spans, np.abs(e) ** 2) + 0.01 * (128 - counts)).max() / 128,
             (np.bincount(spans, np.abs(z) ** 2 - 1.01) ** 2 / counts).max(),
             (np.bincount(spans[1:], timing) ** 2 / counts).max(),
         )
