@@ -243,7 +243,7 @@ def _mend_cycle_slips(
     at = locked.starts.repeat(counts) + places[numbers]
     pilots.values[:] = known.pilots[places[numbers]].conj() * locked.values[at]
     variance = noise.astype(np.float64) / 2 + _LEAST_PILOT_VARIANCE_RAD2
-    slips = find_angle_steps(pilots, variance, 1, 1, _CYCLE_SLIP_COST)
+    slips = find_angle_steps(pilots, variance, _CYCLE_SLIP_COST)
 
     symmetry = np.select([known.bits_per_symbol == 1, known.bits_per_symbol == 3], [2, 8], 4)
     turns = symmetry[slips.row]

@@ -95,7 +95,7 @@ def find_slips(
     most_tilt = _MOST_TILT * slip_symbols / lengths
     untilted = rotate_rows(line, fitted_drift.clip(-most_tilt, most_tilt) * _BLOCK_SYMBOLS)
     variance = _angle_variance(line, slip_symbols)
-    steps = find_angle_steps(untilted, variance, _BLOCK_WEIGHT, _DRIFT_BLOCKS, _SLIP_COST)
+    steps = find_angle_steps(untilted, variance, _SLIP_COST, _BLOCK_WEIGHT, _DRIFT_BLOCKS)
     dropped = np.rint(steps.size / slip_symbols).astype(np.int64)
     slips = steps.replace(size=dropped)[dropped != 0]
 

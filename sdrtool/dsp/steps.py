@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Mask, power
+from sdrtool.arrays import NEVER, Array, Floats, Indices, Mask, power
 from sdrtool.dsp.constellations import SCHEMES_BY_NUMBER
 from sdrtool.frozen import frozen
 from sdrtool.kernels.follow import STEP_STATES, find_steps
@@ -128,7 +128,7 @@ def find_level_steps(symbols: Ragged, bits: Indices, is_known: Mask, noise: Arra
 
 
 def find_angle_steps(
-    phasors: Ragged, variance: Array, weight: float, drift_period: int, step_cost: float
+    phasors: Ragged, variance: Array, step_cost: float, weight: float = 1, drift_period: int = NEVER
 ) -> Steps:
     """The steps in the angles of rows of phasors, in cycles from -1/2 to 1/2.
 
