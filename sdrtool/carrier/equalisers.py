@@ -34,6 +34,9 @@ _TRAINING_STEPS = (0.5,) * 8 + (0.3, 0.2, 0.1)
 _CARRIER_BANDWIDTH = 0.01  # It is that of the Costas loop behind the decisions, in symbol rates.
 # With steady noise, the mean of its variance times the mean of its reciprocal stays below this.
 _MOST_NOISE_SPREAD = 1.15
+# Wrong decisions hide a lost channel once the noise is this share of the points' squared spacing.
+_BLIND_NOISE = 1 / 8
+_SQUARED_SPACINGS = np.array([np.nan, 4, 2, 2 - 2**0.5, 2 / 5, np.nan, 2 / 21, np.nan, 2 / 85])
 _TRACKING_SLACK = 2.5  # The taps' own errors persist, so its output is judged so much more mildly.
 
 
@@ -55,9 +58,9 @@ def equalise_with_feedback(config: CarrierConfig, t2: Ragged, known: KnownSymbol
     esn0 = reliability.sums() / known.lengths
     noise = reliability.like(1 / reliability.values).sums() / known.lengths
     fits = measure_fit(symbols, known, noise.astype(np.float32))
-    is_disturbed = (noise * esn0 > _MOST_NOISE_SPREAD) | shows_disturbance(
-        fits, known, noise, _TRACKING_SLACK
-    )
+    is_disturbed = shows_disturbance(fits, known, noise, _TRACKING_SLACK)
+    is_disturbed |= noise * esn0 > _MOST_NOISE_SPREAD
+    is_disturbed |= noise > _BLIND_NOISE * _SQUARED_SPACINGS[known.bits_per_symbol]
     return Locked(symbols, reliability, esn0, noise, np.zeros(noise.size), is_disturbed)
 
 
