@@ -41,6 +41,7 @@ typedef struct {
     vf noise;       /* It includes what the doubt about the gain adds. */
     vf good, stray; /* They are its densities as a good symbol, and as an outlier. */
     vf outlier;
+    vf weight;      /* It steers the filters by so much. */
     vf error_ratio; /* It is the expected squared error, over `noise`. */
     evidence phase, level;
 } observation;
@@ -88,6 +89,7 @@ INLINE observation observe(const row_group *g, size_t k, const belief *b)
 {
     vc received = {splat(0), splat(0)};
     vc known = received;
+    vf jolt = {0};
     UNROLL
     for (int lane = 0; lane < LANES; lane++) {
         const known_row *row = g->known + lane;
@@ -96,6 +98,7 @@ INLINE observation observe(const row_group *g, size_t k, const belief *b)
         const float *sent = k < row->n_training ? row->training : row->pilots;
         received.re[lane] = g->symbols[lane][2 * k];
         received.im[lane] = g->symbols[lane][2 * k + 1];
+        jolt[lane] = g->jolts[lane][k];
         known.re[lane] = sent[2 * k];
         known.im[lane] = sent[2 * k + 1];
     }
@@ -114,7 +117,7 @@ INLINE observation observe(const row_group *g, size_t k, const belief *b)
     vc error = csub(y, p.mean);
     vc along = cmulc(error, p.mean);
     vf energy = cpower(p.mean) + p.variance;
-    vf weight = 1 - o.outlier;
+    vf weight = o.weight = choose(jolt < 0, splat(0), 1 - o.outlier);
     o.error_ratio = (cpower(error) + p.variance) * reliability;
     o.phase = evidence_of(along.im, p.tangential, energy, noise, b->phase.vv, reliability, weight);
     o.level = evidence_of(along.re - p.variance, p.radial, energy, noise, b->level.vv, reliability,
@@ -133,7 +136,7 @@ INLINE void advance(const row_group *g, size_t k, size_t next, const observation
         if (next < g->known[lane].n)
             jolt[lane] = g->jolts[lane][next];
     vf outlier = outlier_given(b->outlier, o);
-    jolt += outlier * g->outlier_wander;
+    jolt = choose(jolt < 0, splat(0), jolt + outlier * g->outlier_wander);
     belief after = {predicted(corrected(b->phase, o->phase, assumed->phase.value),
                               g->phase_wander + jolt, g->frequency_wander),
                     predicted(corrected(b->level, o->level, assumed->level.value),
@@ -204,7 +207,7 @@ static void filter_forward(const row_group *g, belief *b, float *const *work, sd
         /* The density is that at unit gain, so the level's Jacobian goes with it. */
         vf density = o.good + b->outlier * (o.stray - o.good);
         vf gained = choose(is_active, vlog(density) - 2 * b->level.value, splat(0));
-        vf weight = choose(is_active, 1 - o.outlier, splat(0));
+        vf weight = choose(is_active, o.weight, splat(0));
         vf error = weight * o.error_ratio;
         for (int lane = 0; lane < LANES; lane++) {
             log_likelihood[lane] += gained[lane];

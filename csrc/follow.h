@@ -27,7 +27,8 @@ typedef struct {
 } sdr_gain_fit;
 
 /* Runs a Kalman filter on soft decisions through each row, with that row's model. Row r of `jolts`
- * has a float for each symbol, which is added to the variances of phase and level before it. */
+ * has a float for each symbol, which is added to the variances of phase and level before it.
+ * A negative one adds nothing, and marks a symbol that must not steer the filter. */
 void sdr_fit_gain(const sdr_rows *symbols, const sdr_rows *jolts, const sdr_rows *training,
                   const float *pilots, const int64_t *bits, const sdr_gain_model *models,
                   sdr_gain_fit *fits);

@@ -59,6 +59,7 @@ OUTLIER_CHANCE = 1e-3  # It is that of a run's beginning. Much less would hide s
 _OUTLIER_PERSISTENCE = 0.75  # A run lasts about four symbols, as a pulse's main lobes do.
 _OUTLIER_WANDER = 1e-4  # After a long run the filters are wide open, and find the signal again.
 _JOLT_VARIANCE = 3e-3  # At a step, level and phase are in doubt by half a dB and 3 degrees.
+_NO_STEERING = Ragged.single(np.float32([-1]))
 
 _CYCLE_SLIP_COST = 12  # It is in nats. One pilot cannot earn so many.
 _LEAST_PILOT_VARIANCE_RAD2 = 0.01  # Errors smaller than this are no sign of a cycle slip.
@@ -84,17 +85,17 @@ class Tracked(Table):
 
 
 def track_adaptively(
-    symbols: Ragged, known: KnownSymbols, trained: int, breaks: Steps | None = None
+    symbols: Ragged, known: KnownSymbols, trained: int, suspects: Steps | None = None
 ) -> Tracked:
     """Rows at any gain, which begin with at least `trained` known symbols of unit size.
 
-    At `breaks`, the caller knows that the phase or the level may jump a little.
+    The symbols around each of `suspects`, as far as its size, may be wrong, and steer nothing.
     """
     first_gains, noise = _start(symbols, known, trained)
     started = _times(symbols, first_gains.repeat(known.lengths))
     steps = find_level_steps(started, known.bits_per_symbol, _is_known(known), noise)
     levelled = _times(started, _undoing(steps, known.lengths))
-    jolts = _jolts(levelled, [steps] if breaks is None else [steps, breaks])
+    jolts = _jolts(levelled, steps, Steps.none() if suspects is None else suspects)
 
     step_counts = steps.counts(len(symbols))
     models, has_phase_noise, is_fading = _measure_motion(levelled, jolts, known, noise, step_counts)
@@ -297,10 +298,12 @@ def _is_known(known: KnownSymbols) -> Mask:
     return is_known.values
 
 
-def _jolts(symbols: Ragged, all_steps: list[Steps]) -> Ragged:
+def _jolts(symbols: Ragged, steps: Steps, suspects: Steps) -> Ragged:
     jolts = Ragged.zeros(symbols.lengths, np.float32)
-    for steps in all_steps:
-        jolts.values[jolts.starts[steps.row] + steps.place] = _JOLT_VARIANCE
+    firsts = np.maximum(suspects.place - suspects.size, 0)
+    ends = np.minimum(suspects.place + suspects.size, symbols.lengths[suspects.row])
+    jolts[suspects.row].part(firsts, ends - firsts).fill(_NO_STEERING)
+    jolts.values[jolts.starts[steps.row] + steps.place] = _JOLT_VARIANCE
     return jolts
 
 

@@ -47,6 +47,7 @@ from sdrtool.kernels.tracking import LEAD_SYMBOLS, KnownSymbols, normalised_deci
 from sdrtool.table import amended
 
 _CLEAN_PREAMBLE_NOISE = 0.05  # Its noise, echoes and fading together are then 13 dB down.
+_MOST_RECOVERED_SYMBOLS = 600_000  # Recovery's memory then stays within the equaliser's.
 _TRACED_SPS = 4  # The trace `matched` has so many samples a symbol.
 _CLEAN_TIMING_ERROR = 1 / 32  # With no noise, a start is right to within so many symbols.
 
@@ -204,7 +205,7 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         is_disturbed = bursts.is_unsteady | (locked.is_disturbed & ~has_echoes)
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
         needs_recovery = may_recover & (is_disturbed | locked.is_disturbed)
-        locked, faults = self._with_recovery(y, bursts, known, locked, has_echoes, needs_recovery)
+        locked, faults = self._with_recovery(y, bursts, known, locked, needs_recovery)
         if traced is not None:
             self._trace(y, bursts, headers, traced, locked, needs_feedback)
         payload, reliability = self._data(locked, header_lengths(headers), headers.payload_symbols)
@@ -238,7 +239,8 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         is_decidable = known.bits_per_symbol > 0
         # The user's own symbols cannot be fed back, so only a trained filter can undo their echoes.
         needs_linear = np.where(is_decidable, rule in ("lms", "cma"), has_echoes & (rule != "none"))
-        return needs_linear, is_decidable & (rule == "auto"), is_decidable & ~needs_linear
+        may_recover = is_decidable & ~needs_linear & (known.lengths <= _MOST_RECOVERED_SYMBOLS)
+        return needs_linear, is_decidable & (rule == "auto"), may_recover
 
     def _with_linear(
         self,
@@ -272,13 +274,7 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         return amended(locked, chosen, equalised)
 
     def _with_recovery(
-        self,
-        y: Signal,
-        bursts: CarrierBursts,
-        known: KnownSymbols,
-        locked: Locked,
-        has_echoes: Mask,
-        is_chosen: Mask,
+        self, y: Signal, bursts: CarrierBursts, known: KnownSymbols, locked: Locked, is_chosen: Mask
     ) -> tuple[Locked, Faults | None]:
         """The chosen bursts are received again with care, and keep the likelier result."""
         if (chosen := selection_if_any(is_chosen)) is None:
@@ -287,10 +283,7 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
 
         may_equalise = self.equaliser.rule == "auto"
         recovery = Recovery(self.config, self._matched, y, 1 / self._decimation, may_equalise)
-        has_echoes = has_echoes & may_equalise
-        better, faults = recovery.improve(
-            bursts[chosen], known[chosen], locked[chosen], has_echoes[chosen]
-        )
+        better, faults = recovery.improve(bursts[chosen], known[chosen], locked[chosen])
         return amended(locked, chosen, better), amended(faults.none(len(bursts)), chosen, faults)
 
     # What comes out.

@@ -19,6 +19,7 @@ from sdrtool.burst.adaptive_tracking import (
 )
 from sdrtool.burst.disturbance import Faults
 from sdrtool.burst.waveform import Signal
+from sdrtool.carrier.channel_estimation import shows_echoes
 from sdrtool.carrier.config import CarrierConfig
 from sdrtool.carrier.equalisers import (
     LOOK_AHEAD_SYMBOLS,
@@ -38,6 +39,9 @@ from sdrtool.table import amended
 # So many symbols are read after a burst's last. Slips may use up the rest of the look-ahead.
 _TAIL_SYMBOLS = 7
 _SLIP_NATS = 10  # A timing with slips must be so much likelier than the steady one.
+# A slip disturbs the symbols this far from where the line has put it, and from where decisions have.
+_ROUGH_SYMBOLS = 20
+_FINE_SYMBOLS = 3
 _UNSEEN_SYMBOLS = 96  # The line may miss a slip in a burst's last so many.
 _HIT_VARIANCE = 0.5  # A burst whose symbols' damage adds up to more was hit by something.
 _TIMING_VARIANCE = 3  # A timing error of t symbols adds about this t^2 to a symbol's variance.
@@ -61,11 +65,11 @@ class Recovery:
         self._may_equalise = may_equalise
 
     def improve(
-        self, bursts: CarrierBursts, known: KnownSymbols, first: Locked, has_echoes: Mask
+        self, bursts: CarrierBursts, known: KnownSymbols, first: Locked
     ) -> tuple[Locked, Faults]:
         """Each burst's likelier result, this or its `first`; and the faults that this one found."""
         steady = Timing(bursts, Steps.none(), self._slip_samples)
-        timing, tracked = self._track_likeliest_timing(steady, known, has_echoes)
+        timing, has_echoes, tracked = self._track_likeliest_timing(steady, known)
         timing = timing.with_more(self._find_last_slips(timing, known, has_echoes, tracked))
         timing, tracked = self._with_slips_located(timing, known, has_echoes, tracked)
         faults = tracked.faults.replace(slips=timing.slips.counts(len(bursts)))
@@ -80,9 +84,12 @@ class Recovery:
         return locked, amended(Faults.none(len(bursts)), selection(is_second), faults[is_second])
 
     def _track_likeliest_timing(
-        self, steady: Timing, known: KnownSymbols, has_echoes: Mask
-    ) -> tuple[Timing, Tracked]:
-        """Each burst is tracked on its steady clock, and on any timings with slips."""
+        self, steady: Timing, known: KnownSymbols
+    ) -> tuple[Timing, Mask, Tracked]:
+        """Each burst is tracked on its steady clock, and on any timings with slips.
+
+        Also returns which have echoes: under a wrong timing, any preamble seems to.
+        """
         own = np.arange(len(steady.bursts))
         others, owners = find_slips(self._config, self._matched, self._y, steady, known.lengths)
         # A timing may read no further than the receiver has waited for.
@@ -91,19 +98,29 @@ class Recovery:
         is_held = others.last_peaks(self._matched, lengths + _TAIL_SYMBOLS) <= awaited
         timings = steady.followed_by(others[is_held])
         owners = np.r_[own, owners[is_held]]
-        tracked = self._track(timings, known[owners], has_echoes[owners])
+        preambles = self._matched.sample(
+            self._y, timings.bursts, np.full(owners.size, self._config.preamble.size)
+        )
+        has_echoes = shows_echoes(self._config, preambles) & self._may_equalise
+        tracked = self._track(timings, known[owners], has_echoes, _ROUGH_SYMBOLS)
         if owners.size == own.size:
-            return timings, tracked
-        scores = log_likelihood(tracked.symbols, tracked.reliability, known[owners])
+            return timings, has_echoes, tracked
+        # No symbol is excused here, so that each pilot in a wrong place counts in full.
+        reliability = tracked.noise.like(1 / tracked.noise.values)
+        scores = log_likelihood(tracked.symbols, reliability, known[owners])
         scores[own] += _SLIP_NATS
         order = np.lexsort((-scores, owners))
         best = order[owners[order].searchsorted(own)]
-        return timings[best], tracked[best]
+        return timings[best], has_echoes[best], tracked[best]
 
-    def _track(self, timing: Timing, known: KnownSymbols, has_echoes: Mask) -> Tracked:
+    def _track(
+        self, timing: Timing, known: KnownSymbols, has_echoes: Mask, doubt_symbols: int
+    ) -> Tracked:
+        """The slips may be so many symbols from where the timing has them."""
         symbols = self._symbols(timing, known.lengths, has_echoes)
         trained = self._config.preamble.size + COPY_SYMBOLS
-        return track_adaptively(symbols, known, trained, timing.slips)
+        suspects = timing.slips.replace(size=np.full(len(timing.slips), doubt_symbols))
+        return track_adaptively(symbols, known, trained, suspects)
 
     def _symbols(self, timing: Timing, lengths: Indices, has_echoes: Mask) -> Ragged:
         """A fixed filter undoes the echoes well enough for the faults to be found."""
@@ -126,7 +143,7 @@ class Recovery:
         some = known[slipped], has_echoes[slipped]
         moves, damage = self._locate_slips(timing[slipped], *some, tracked[slipped])
         timing = timing.moved(moves, known.lengths)
-        again = self._track(timing[slipped], *some)
+        again = self._track(timing[slipped], *some, _FINE_SYMBOLS)
         again = again.replace(damage=damage.like(damage.values + again.damage.values))
         return timing, amended(tracked, slipped, again)
 
