@@ -47,7 +47,7 @@ from sdrtool.kernels.tracking import LEAD_SYMBOLS, KnownSymbols, normalised_deci
 from sdrtool.table import amended
 
 _CLEAN_PREAMBLE_NOISE = 0.05  # Its noise, echoes and fading together are then 13 dB down.
-_MOST_RECOVERED_SYMBOLS = 600_000  # Recovery's memory then stays within the equaliser's.
+_MOST_RECOVERED_SYMBOLS = 1_200_000  # Recovery's memory then stays within the equaliser's.
 _TRACED_SPS = 4  # The trace `matched` has so many samples a symbol.
 _CLEAN_TIMING_ERROR = 1 / 32  # With no noise, a start is right to within so many symbols.
 

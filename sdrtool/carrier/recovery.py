@@ -68,7 +68,8 @@ class Recovery:
         self, bursts: CarrierBursts, known: KnownSymbols, first: Locked
     ) -> tuple[Locked, Faults]:
         """Each burst's likelier result, this or its `first`; and the faults that this one found."""
-        steady = Timing(bursts, Steps.none(), self._slip_samples)
+        awaited = self._matched.peak_offsets(bursts, known.lengths + LOOK_AHEAD_SYMBOLS)
+        steady = Timing(bursts, Steps.none(), self._slip_samples, awaited)
         timing, has_echoes, tracked = self._track_likeliest_timing(steady, known)
         timing = timing.with_more(self._find_last_slips(timing, known, has_echoes, tracked))
         timing, tracked = self._with_slips_located(timing, known, has_echoes, tracked)
@@ -92,12 +93,8 @@ class Recovery:
         """
         own = np.arange(len(steady.bursts))
         others, owners = find_slips(self._config, self._matched, self._y, steady, known.lengths)
-        # A timing may read no further than the receiver has waited for.
-        lengths = known.lengths[owners]
-        awaited = steady[owners].last_peaks(self._matched, lengths + LOOK_AHEAD_SYMBOLS - 1)
-        is_held = others.last_peaks(self._matched, lengths + _TAIL_SYMBOLS) <= awaited
-        timings = steady.followed_by(others[is_held])
-        owners = np.r_[own, owners[is_held]]
+        timings = steady.followed_by(others)
+        owners = np.r_[own, owners]
         preambles = self._matched.sample(
             self._y, timings.bursts, np.full(owners.size, self._config.preamble.size)
         )

@@ -6,6 +6,8 @@ the carrier, so it shows through noise, echoes and other faults. Decisions then 
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from sdrtool.arrays import Array, Indices, Mask, Selection
@@ -38,28 +40,27 @@ class Timing:
     bursts: CarrierBursts
     slips: Steps  # Their sizes count the input's samples that were dropped. A doubled one is -1.
     slip_samples: float  # One of those is so many of the receiver's.
+    # The receiver has waited for symbols that peak up to so many samples from a burst's position.
+    awaited: Array
 
     def __getitem__(self, which: Selection) -> Timing:
         rows = np.arange(len(self.bursts))[which]
-        return Timing(self.bursts[rows], self.slips.of_rows(rows), self.slip_samples)
+        slips = self.slips.of_rows(rows)
+        return Timing(self.bursts[rows], slips, self.slip_samples, self.awaited[rows])
 
     def followed_by(self, other: Timing) -> Timing:
         later = other.slips.replace(row=other.slips.row + len(self.bursts))
         bursts = CarrierBursts.concatenate([self.bursts, other.bursts])
-        return Timing(bursts, Steps.concatenate([self.slips, later]), self.slip_samples)
+        slips = Steps.concatenate([self.slips, later])
+        return Timing(bursts, slips, self.slip_samples, np.r_[self.awaited, other.awaited])
 
     def moved(self, symbols: Indices | int, lengths: Indices) -> Timing:
         """The same with each slip so much later, but still within its burst."""
-        return Timing(self.bursts, self.slips.moved(symbols, lengths), self.slip_samples)
+        return replace(self, slips=self.slips.moved(symbols, lengths))
 
     def with_more(self, slips: Steps) -> Timing:
         both = Steps.concatenate([self.slips, slips])
-        return Timing(self.bursts, both[np.lexsort((both.place, both.row))], self.slip_samples)
-
-    def last_peaks(self, matched: MatchedFilter, lengths: Indices) -> Array:
-        """The samples from each burst's position to the end of so many symbols."""
-        dropped = np.bincount(self.slips.row, self.slips.size, len(self.bursts))
-        return matched.peak_offsets(self.bursts, lengths) - dropped * self.slip_samples
+        return replace(self, slips=both[np.lexsort((both.place, both.row))])
 
     def sample(
         self,
@@ -77,6 +78,12 @@ class Timing:
         starts = bursts.start - early + stretches.first / per_symbol * bursts.symbol_samples
         moved = bursts.replace(start=starts)
         parts = matched.sample(y, moved, stretches.length, per_symbol, first_symbol)
+
+        # Many doubled samples make a burst outlast the wait. What lies beyond must not count.
+        left = self.awaited[stretches.row] - matched.peak_offsets(moved, first_symbol)
+        held = (left * per_symbol / bursts.symbol_samples).astype(np.int64).clip(0, parts.lengths)
+        parts.part(held, parts.lengths - held).fill(Ragged.single(np.zeros(1, np.complex64)))
+
         turns = np.exp(-2j * np.pi * bursts.cfo_cycles * early)
         return Ragged.of_flat(rotate_rows(parts, np.zeros(turns.size), turns).values, counts)
 
@@ -106,7 +113,7 @@ def find_slips(
     bursts = _refit_clock(steady.bursts, line, slips, slip_symbols)
     slipped, in_doubt = np.unique(slips.row), np.unique(slips.row[is_half])
     first, second = (
-        Timing(bursts, it.replace(place=(it.place + 1) * _BLOCK_SYMBOLS), steady.slip_samples)
+        replace(steady, bursts=bursts, slips=it.replace(place=(it.place + 1) * _BLOCK_SYMBOLS))
         for it in (one_way, other_way)
     )
     return first[slipped].followed_by(second[in_doubt]), np.r_[slipped, in_doubt]
