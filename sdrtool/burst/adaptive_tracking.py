@@ -10,6 +10,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Mask, power
 from sdrtool.burst.disturbance import Faults
+from sdrtool.dsp.constellations import OWN_POINTS
 from sdrtool.dsp.steps import (
     LEVEL_GRID_DB,
     SEARCH_ITEMS,
@@ -246,7 +247,8 @@ def _mend_cycle_slips(
     variance = noise.astype(np.float64) / 2 + _LEAST_PILOT_VARIANCE_RAD2
     slips = find_angle_steps(pilots, variance, _CYCLE_SLIP_COST)
 
-    symmetry = np.select([known.bits_per_symbol == 1, known.bits_per_symbol == 3], [2, 8], 4)
+    bits = known.bits_per_symbol
+    symmetry = np.select([bits == 1, bits == 3, bits == OWN_POINTS], [2, 8, 8], 4)
     turns = symmetry[slips.row]
     eighths = np.rint(slips.size * turns).astype(np.int64) * (8 // turns)
     slips = slips.replace(size=eighths)[eighths != 0]

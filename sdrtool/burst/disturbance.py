@@ -23,8 +23,9 @@ _OUTLIER_MARGIN = 11
 # The largest of a burst's spans is judged by its square, in variances. Skewed sums need so much.
 _SPAN_THRESHOLD = 24
 _MOST_SPAN_NOISE = 1.5  # A span's noise is so many times the mean once in some 10^6 spans.
-# The variance of a symbol's power, by its bits: that of the constellation's points.
-_POWER_VARIANCES = np.array([np.inf, 0, 0, 0, 0.32, np.nan, 0.381, np.nan, 0.395])
+# The variance of a symbol's power, by its bits: that of the constellation's points. The last is
+# for the user's own, and is that of on-off keying, which few exceed.
+_POWER_VARIANCES = np.array([np.inf, 0, 0, 0, 0.32, np.nan, 0.381, np.nan, 0.395, 1])
 # Noise adds twice its own variance to that, and the error of the preamble's gain some more.
 _POWER_NOISE_SHARE = 4
 

@@ -13,7 +13,8 @@ from sdrtool.carrier.config import CarrierConfig
 from sdrtool.carrier.feedback_settings import FEEDBACK_SETTINGS
 from sdrtool.carrier.matched_filter import CarrierBursts, MatchedFilter
 from sdrtool.carrier.tracking import Locked
-from sdrtool.dsp.constellations import SCHEMES_BY_NUMBER
+from sdrtool.dsp.constellations import OWN_SCHEME, SCHEMES_BY_NUMBER, Scheme
+from sdrtool.frames.header import Headers
 from sdrtool.kernels.lock import MAX_TAPS, RULES, AdaptiveFilters, adapt_rows, filter_rows
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.tracking import (
@@ -36,7 +37,8 @@ _CARRIER_BANDWIDTH = 0.01  # It is that of the Costas loop behind the decisions,
 _MOST_NOISE_SPREAD = 1.15
 # Wrong decisions hide a lost channel once the noise is this share of the points' squared spacing.
 _BLIND_NOISE = 1 / 8
-_SQUARED_SPACINGS = np.array([np.nan, 4, 2, 2 - 2**0.5, 2 / 5, np.nan, 2 / 21, np.nan, 2 / 85])
+# These go by a symbol's bits. The last is for the user's own points, which are not judged so.
+_SQUARED_SPACINGS = np.array([np.nan, 4, 2, 2 - 2**0.5, 2 / 5, np.nan, 2 / 21, np.nan, 2 / 85, np.nan])
 _TRACKING_SLACK = 2.5  # The taps' own errors persist, so its output is judged so much more mildly.
 
 
@@ -91,7 +93,7 @@ def equalise_linearly(
     y: Signal,
     bursts: CarrierBursts,
     known: KnownSymbols,
-    schemes: Indices,
+    headers: Headers,
 ) -> Ragged:
     """A T/2-spaced adaptive filter: x = w^T z, and then w += step e conj(z).
 
@@ -100,7 +102,7 @@ def equalise_linearly(
     """
     counts = 2 * known.lengths + MAX_TAPS
     t2 = matched.sample(y, bursts, counts, per_symbol=2, first_symbol=-(equaliser.taps // 2) / 2)
-    settings = _settings_by_scheme(equaliser)[schemes]
+    settings = _settings_by_scheme(equaliser, headers.own.scheme)[headers.scheme]
     settings["rule"][known.bits_per_symbol == 0] = RULES.index("none")
     filters = AdaptiveFilters.untrained(len(bursts), equaliser.taps)
     training = settings.copy()
@@ -112,9 +114,10 @@ def equalise_linearly(
 
 
 @lru_cache
-def _settings_by_scheme(equaliser: EqualiserConfig) -> Array:
+def _settings_by_scheme(equaliser: EqualiserConfig, own: Scheme | None) -> Array:
     settings = []
-    for scheme in SCHEMES_BY_NUMBER:
+    for number, built_in in enumerate(SCHEMES_BY_NUMBER):
+        scheme = own if own and number == OWN_SCHEME else built_in
         step = equaliser.step or _STEPS.get(equaliser.rule, 0) / scheme.bits_per_symbol
         settings.append(lock_settings(scheme, equaliser.rule, step, _CARRIER_BANDWIDTH))
     return np.concatenate(settings)

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 from sdrtool.errors import SdrtoolError
 from sdrtool.options import continuous
 from sdrtool.options.command import WAVEFORMS, Manual, StageCommand
+from sdrtool.options.own_coding import scheme_of
+from sdrtool.options.own_values import or_points
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import BARE_INPUT, GAP, SCHEME_NAMES
-from sdrtool.options.shared import SCHEME as LINK_SCHEME
 from sdrtool.options.values import FLAG, number
 from sdrtool.options.waveforms import carrier
 from sdrtool.options.waveforms.own import OWN_WAVEFORM, own_waveform
@@ -54,7 +55,7 @@ _EXAMPLES = [
 # It is not read from the link. Frames already come in that scheme, or in one that overrode it.
 SCHEME = Option(
     "scheme",
-    SCHEME_NAMES,
+    or_points(SCHEME_NAMES),
     None,
     "Constellation. Default: as the frames came; for bits, the link's or qpsk.",
 )
@@ -70,15 +71,14 @@ _BURST_OPTIONS = (carrier.PREAMBLE, carrier.PILOT_PERIOD, _GAP)
 _SHAPING_OPTIONS = (carrier.ROLLOFF, *_BURST_OPTIONS, BARE_INPUT, CONTINUOUS)
 _WORD_OPTIONS = (continuous.SYNC_WORD, continuous.SYNC_PERIOD)
 _PLAIN_OPTIONS = (*continuous.BIT_OPTIONS, *_WORD_OPTIONS)
-_BARE_BURST_SYMBOLS = 4096  # With --bare, each burst carries so many of the user's symbols.
 
 
 def build(settings: Settings) -> Stage:
     from sdrtool.burst.plain_frames import PlainFrames
 
-    unused = SPS, carrier.ROLLOFF, carrier.PREAMBLE, carrier.PILOT_PERIOD, BARE_INPUT, CONTINUOUS
+    unused = SPS, carrier.ROLLOFF, carrier.PREAMBLE, carrier.PILOT_PERIOD, CONTINUOUS
     if own := own_waveform(settings, (*unused, *_PLAIN_OPTIONS)):
-        return _frame_transmitter(settings, own, settings[GAP])
+        return _burst_transmitter(settings, own, settings[GAP], settings[BARE_INPUT])
 
     has_carrier_link = settings.link and settings.link.waveform == "carrier"
     sps = settings[SPS] or (carrier.DEFAULT_SPS if has_carrier_link else 1)
@@ -101,10 +101,9 @@ def build(settings: Settings) -> Stage:
 
 def _bit_transmitter(settings: Settings, sps: float) -> Stage:
     """Plain bits become symbols, which are then sent as any bare symbols are."""
-    from sdrtool.dsp.constellations import SCHEMES
     from sdrtool.tools.series import Series
 
-    scheme = SCHEMES[settings[LINK_SCHEME]]
+    scheme = scheme_of(settings)
     if sps > 1 and not settings[CONTINUOUS]:
         settings.refuse(*_WORD_OPTIONS, because="needs --continuous")
         stages = continuous.bit_stages(settings, scheme)
@@ -117,11 +116,10 @@ def _bit_transmitter(settings: Settings, sps: float) -> Stage:
 
 
 def _symbols_with_words(settings: Settings, sps: float) -> Stage:
-    from sdrtool.dsp.constellations import SCHEMES
     from sdrtool.frames.plain_bits import WordInserter
     from sdrtool.tools.series import Series
 
-    word = continuous.sync_word(settings, SCHEMES[settings[LINK_SCHEME]])
+    word = continuous.sync_word(settings, scheme_of(settings))
     assert word
     if word.scheme.differential:
         raise SdrtoolError(f"--sync-word in {word.scheme.name} needs --bits, and not symbols")
@@ -131,7 +129,6 @@ def _symbols_with_words(settings: Settings, sps: float) -> Stage:
 
 def _carrier_transmitter(settings: Settings, sps: float, bare: bool) -> Stage:
     """It sends an endless signal, bursts of bare symbols, or bursts of frames."""
-    from sdrtool.burst.stages import BareTransmitter
     from sdrtool.carrier.transmitter import CarrierModulator, PulseShaper
 
     settings.require_waveform("carrier", "mod --sps")
@@ -142,26 +139,29 @@ def _carrier_transmitter(settings: Settings, sps: float, bare: bool) -> Stage:
 
     modulator = CarrierModulator(config)
     gap = carrier.gap_samples(settings, config.sps)
-    if bare:
-        return BareTransmitter(modulator, gap, _BARE_BURST_SYMBOLS)
-    return _frame_transmitter(settings, modulator, gap)
+    return _burst_transmitter(settings, modulator, gap, bare)
+
+
+def _burst_transmitter(settings: Settings, modulator: Modulator, gap: int, bare: bool) -> Stage:
+    from sdrtool.burst.stages import BareTransmitter
+
+    return BareTransmitter(modulator, gap) if bare else _frame_transmitter(settings, modulator, gap)
 
 
 def _frame_transmitter(settings: Settings, modulator: Modulator, gap: int) -> Stage:
     from sdrtool.burst.stages import Transmitter
     from sdrtool.diagnose.guard import Guarded
-    from sdrtool.dsp.constellations import SCHEMES
 
-    transmitter = Transmitter(modulator, gap, SCHEMES.get(settings[SCHEME]))
+    scheme = scheme_of(settings, SCHEME) if settings.is_given(SCHEME) else None
+    transmitter = Transmitter(modulator, gap, scheme)
     return Guarded(transmitter, COMMAND.name, settings)
 
 
 COMMAND = StageCommand(
     name="mod",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=(SCHEME, SPS, *_SHAPING_OPTIONS, *_PLAIN_OPTIONS),
+    options=(SCHEME, SPS, *_SHAPING_OPTIONS, *_PLAIN_OPTIONS, OWN_WAVEFORM),
     byte_flags=continuous.BYTE_INPUTS,
-    python_options=(OWN_WAVEFORM,),
     build=build,
     takes_symbols=True,
 )

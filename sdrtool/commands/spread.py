@@ -47,9 +47,6 @@ _EXAMPLES = [
 ]
 
 
-# The receiver cannot track the carrier on symbols of an unknown kind, so their bursts are short.
-_BARE_BURST_SYMBOLS = 512
-
 BARE = Option("bare", FLAG, False, "Take payload symbols alone, and send 512 in each burst.")
 CONTINUOUS = Option("continuous", FLAG, False, "Take bare symbols or bits, and send no bursts.")
 
@@ -82,7 +79,7 @@ def _transmitter(settings: Settings, bare: bool) -> Stage:
     settings.refuse(PERIODS, because="needs --continuous")
     modulator = SpreadModulator(config)
     if bare:
-        return BareTransmitter(modulator, settings[GAP], _BARE_BURST_SYMBOLS)
+        return BareTransmitter(modulator, settings[GAP])
     return Guarded(Transmitter(modulator, settings[GAP]), COMMAND.name, settings)
 
 
