@@ -10,6 +10,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Mask, power
 from sdrtool.burst.disturbance import Faults
+from sdrtool.burst.plain_frames import CLEAN_NOISE
 from sdrtool.dsp.constellations import OWN_POINTS
 from sdrtool.dsp.steps import (
     LEVEL_GRID_DB,
@@ -51,7 +52,7 @@ _MOST_NOISE = 100
 # Weighing a symbol down always costs some likelihood, so a careful result may be worse by this.
 _CARE_NATS = 15
 _MOST_STEPS_DB = 60
-_PRIOR_SYMBOLS = 8
+_LEAST_MEASURED_SYMBOLS = 64
 _POWER_SYMBOLS = 32  # The power around a symbol is that of a span of so many.
 _MOST_POWER = 8  # An impulse counts in it for no more than this.
 _NOISE_CLIP = 8  # Noise alone passes so many times its median power once in 256 times.
@@ -150,15 +151,26 @@ def is_as_likely(
     return gained > log_likelihood(plain, plain_reliability, known) - _CARE_NATS
 
 
-def payload_noise(tracked: Tracked, known: KnownSymbols) -> Array:
-    """The mean squared error of the symbols after the training, those that were hit included."""
-    expected = (tracked.noise.sums() / known.lengths).astype(np.float32)
-    training = tracked.symbols.part(0, known.training.lengths)
-    errors = measure_fit(tracked.symbols, known, expected)["squared_error"]
-    errors -= measure_fit(training, known, expected)["squared_error"]
-    # A payload of next to no symbols shows little, so the expected noise counts as a few more.
-    count = known.lengths - training.lengths + _PRIOR_SYMBOLS
-    return (np.maximum(errors, 0) + _PRIOR_SYMBOLS * expected) / count
+def payload_esn0(symbols: Ragged, noise: Ragged, known: KnownSymbols) -> Array:
+    """The Es/N0 that the errors after the training show, with those of symbols that were hit.
+
+    `noise` is each symbol's expected variance. Where that varies, as in fading, the result is the
+    mean Es/N0, and not that of the mean variance.
+    """
+    # A payload of next to no symbols shows little, so the last of the training count with it.
+    firsts = np.minimum(known.training.lengths, known.lengths - _LEAST_MEASURED_SYMBOLS)
+    counts = known.lengths - firsts
+    variances = noise.tiled(known.lengths).part(firsts, counts).packed()
+    expected = variances.sums() / counts
+    spread = variances.like(1 / variances.values).sums() / counts * expected
+
+    def squared_errors(lengths: Indices) -> Array:
+        fits = measure_fit(symbols.part(0, lengths), known, expected.astype(np.float32))
+        return fits["squared_error"]
+
+    measured = (squared_errors(known.lengths) - squared_errors(firsts)) / counts
+    # In a deep fade, wrong decisions hide most of the error.
+    return spread / np.maximum(measured, expected * (1 - 1 / spread) + CLEAN_NOISE)
 
 
 def _start(symbols: Ragged, known: KnownSymbols, trained: int) -> tuple[Array, Array]:

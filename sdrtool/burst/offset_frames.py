@@ -175,13 +175,15 @@ class OffsetFrames(PlainFrames):
     ) -> Equalised[Bursts]:
         """Each frame's payload through phase noise and gain steps, unless `first` is likelier."""
         # Few streams need it.
-        from sdrtool.burst.adaptive_tracking import is_as_likely, payload_noise, track_adaptively
+        from sdrtool.burst.adaptive_tracking import is_as_likely, payload_esn0, track_adaptively
 
         tracked = track_adaptively(corrected, known, SYNC_WORD.size + COPY_SYMBOLS)
         payload = known.training.lengths, headers.payload_symbols
         symbols, reliability = tracked.symbols.part(*payload), tracked.reliability.part(*payload)
         bursts = bursts.replace(cfo_cycles=bursts.cfo_cycles + tracked.offset)
-        reception = self.reception(bursts, headers, 1 / payload_noise(tracked, known))
+        reception = self.reception(
+            bursts, headers, payload_esn0(tracked.symbols, tracked.noise, known)
+        )
         reception = tracked.faults.noted_in(reception, self.rate_hz)
         unknown = _known(known.training.part(0, 0 * payload[0]), symbols, known.bits_per_symbol)
         stands = is_as_likely(symbols, reliability, first.symbols, first.reliability, unknown)

@@ -38,7 +38,9 @@ _MOST_NOISE_SPREAD = 1.15
 # Wrong decisions hide a lost channel once the noise is this share of the points' squared spacing.
 _BLIND_NOISE = 1 / 8
 # These go by a symbol's bits. The last is for the user's own points, which are not judged so.
-_SQUARED_SPACINGS = np.array([np.nan, 4, 2, 2 - 2**0.5, 2 / 5, np.nan, 2 / 21, np.nan, 2 / 85, np.nan])
+_SQUARED_SPACINGS = np.array(
+    [np.nan, 4, 2, 2 - 2**0.5, 2 / 5, np.nan, 2 / 21, np.nan, 2 / 85, np.nan]
+)
 _TRACKING_SLACK = 2.5  # The taps' own errors persist, so its output is judged so much more mildly.
 
 

@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Indices, Mask, selection, selection_if_any
+from sdrtool.arrays import Array, Indices, Mask, selection, selection_if_any
 from sdrtool.burst.adaptive_tracking import (
     OUTLIER_CHANCE,
     Tracked,
     is_as_likely,
     log_likelihood,
-    payload_noise,
+    payload_esn0,
     track_adaptively,
 )
 from sdrtool.burst.disturbance import Faults
@@ -39,7 +39,7 @@ from sdrtool.table import amended
 # So many symbols are read after a burst's last. Slips may use up the rest of the look-ahead.
 _TAIL_SYMBOLS = 7
 _SLIP_NATS = 10  # A timing with slips must be so much likelier than the steady one.
-# A slip disturbs the symbols this far from where the line has put it, and from where decisions have.
+# A slip disturbs the symbols this far from where the line puts it, and from where decisions do.
 _ROUGH_SYMBOLS = 20
 _FINE_SYMBOLS = 3
 _UNSEEN_SYMBOLS = 96  # The line may miss a slip in a burst's last so many.
@@ -81,7 +81,7 @@ class Recovery:
         if (which := selection_if_any(needs_feedback)) is not None:
             equalised = self._equalise(timing[which], known[which], tracked[which])
             second = amended(second, which, _likelier(second[which], equalised, known[which])[0])
-        locked, is_second = _likelier(first, second, known)
+        locked, is_second = _likelier(_with_payload_esn0(first, known), second, known)
         return locked, amended(Faults.none(len(bursts)), selection(is_second), faults[is_second])
 
     def _track_likeliest_timing(
@@ -198,6 +198,7 @@ class Recovery:
         locked = equalise_with_feedback(
             self._config, t2.like(np.multiply(t2.values, factors)), known
         )
+        locked = _with_payload_esn0(locked, known)
         variances = 1 / locked.reliability.values + tracked.damage.flat()
         return locked.replace(
             reliability=locked.reliability.like(1 / variances), offset=tracked.offset
@@ -210,11 +211,16 @@ def track_header(symbols: Ragged, known: KnownSymbols) -> Locked:
 
 
 def _as_locked(tracked: Tracked, known: KnownSymbols) -> Locked:
-    noise = payload_noise(tracked, known)
-    is_disturbed = np.ones(noise.size, bool)
-    return Locked(
-        tracked.symbols, tracked.reliability, 1 / noise, noise, tracked.offset, is_disturbed
-    )
+    esn0 = payload_esn0(tracked.symbols, tracked.noise, known)
+    noise = np.maximum(tracked.noise.sums() / known.lengths, 1 / esn0)
+    is_disturbed = np.ones(esn0.size, bool)
+    return Locked(tracked.symbols, tracked.reliability, esn0, noise, tracked.offset, is_disturbed)
+
+
+def _with_payload_esn0(locked: Locked, known: KnownSymbols) -> Locked:
+    """In a disturbed burst, the preamble and the header say little of the payload."""
+    variances = locked.reliability.like(1 / locked.reliability.flat())
+    return locked.replace(esn0=payload_esn0(locked.symbols, variances, known))
 
 
 def _leaks(locked: Locked, known: KnownSymbols) -> Mask:

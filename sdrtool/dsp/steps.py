@@ -127,7 +127,8 @@ def find_level_steps(symbols: Ragged, bits: Indices, is_known: Mask, noise: Arra
     costs = _LEVEL_DRIFT_COST, _LEVEL_STEP_COST
     jumps = find_steps(symbols.like(places), tables.ravel(), _LEVEL_DRIFT_SYMBOLS, *costs)
     steps = Steps.of(jumps).merged(_IMPULSE_SYMBOLS)
-    return steps[np.abs(steps.size) >= _LEAST_LEVEL_STEP]
+    lasts = lengths[steps.row] - steps.place > _IMPULSE_SYMBOLS // 2
+    return steps[lasts & (np.abs(steps.size) >= _LEAST_LEVEL_STEP)]
 
 
 def find_angle_steps(
