@@ -61,7 +61,7 @@ OUTLIER_CHANCE = 1e-3  # It is that of a run's beginning. Much less would hide s
 _OUTLIER_PERSISTENCE = 0.75  # A run lasts about four symbols, as a pulse's main lobes do.
 _OUTLIER_WANDER = 1e-4  # After a long run the filters are wide open, and find the signal again.
 _JOLT_VARIANCE = 3e-3  # At a step, level and phase are in doubt by half a dB and 3 degrees.
-_NO_STEERING = Ragged.single(np.float32([-1]))
+_NO_STEERING = Ragged.single(np.full(1, -1, np.float32))
 
 _CYCLE_SLIP_COST = 12  # It is in nats. One pilot cannot earn so many.
 _LEAST_PILOT_VARIANCE_RAD2 = 0.01  # Errors smaller than this are no sign of a cycle slip.
@@ -80,6 +80,7 @@ class Tracked(Table):
     damage: Ragged  # This variance is added for the chance that it was.
     offset: Array  # This carrier offset was still left, in cycles a symbol.
     faults: Faults
+    is_fading: Mask  # A fade can pass for any fault, so none is told of these bursts.
 
     @property
     def reliability(self) -> Ragged:
@@ -121,7 +122,13 @@ def track_adaptively(
     )
     offsets = fits["frequency"] / (2 * np.pi)
     return Tracked(
-        _times(symbols, gains.values), gains, variances, gains.like(damage), offsets, faults
+        _times(symbols, gains.values),
+        gains,
+        variances,
+        gains.like(damage),
+        offsets,
+        faults,
+        is_fading,
     )
 
 

@@ -73,10 +73,11 @@ class Recovery:
         timing, has_echoes, tracked = self._track_likeliest_timing(steady, known)
         timing = timing.with_more(self._find_last_slips(timing, known, has_echoes, tracked))
         timing, tracked = self._with_slips_located(timing, known, has_echoes, tracked)
-        faults = tracked.faults.replace(slips=timing.slips.counts(len(bursts)))
+        slips = timing.slips.counts(len(bursts))
+        faults = tracked.faults.replace(slips=slips * ~tracked.is_fading)
         second = _as_locked(tracked, known)
         # With no fault to take out, decision feedback would only give the first result again.
-        has_fault = faults.any | (tracked.damage.sums() > _HIT_VARIANCE)
+        has_fault = faults.any | (slips > 0) | (tracked.damage.sums() > _HIT_VARIANCE)
         needs_feedback = has_fault & (has_echoes | _leaks(second, known)) & self._may_equalise
         if (which := selection_if_any(needs_feedback)) is not None:
             equalised = self._equalise(timing[which], known[which], tracked[which])
