@@ -32,6 +32,7 @@ def test_an_installed_copy_runs(source, tmp_path):
             $({SOURCES[source]})
         rm -rf copy; PATH=$PWD/env/bin:$PATH
         python -c 'import sdrtool._native as it; print(it.__file__)'
+        test -f env/lib/*/site-packages/sdrtool/__init__.pyi
         man -w sdrtool-ofdm-rx
         export SDRTOOL_LINK=ofdm-128-comb
         echo hello | sdrtool frame --fec ldpc | sdrtool ofdm-tx | sdrtool ofdm-rx | sdrtool deframe
