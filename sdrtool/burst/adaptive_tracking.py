@@ -9,14 +9,13 @@ from __future__ import annotations
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Mask, power
+from sdrtool.burst.cycle_slips import mend_cycle_slips
 from sdrtool.burst.disturbance import Faults
-from sdrtool.burst.plain_frames import CLEAN_NOISE
-from sdrtool.dsp.constellations import OWN_POINTS
+from sdrtool.burst.symbol_quality import OUTLIER_CHANCE
 from sdrtool.dsp.steps import (
     LEVEL_GRID_DB,
     SEARCH_ITEMS,
     Steps,
-    find_angle_steps,
     find_level_steps,
     locate_steps,
 )
@@ -30,7 +29,7 @@ from sdrtool.kernels.follow import (
 )
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import cut_rows
-from sdrtool.kernels.tracking import KnownSymbols, measure_fit
+from sdrtool.kernels.tracking import KnownSymbols
 from sdrtool.table import Table
 
 # The variances of phase (radians), level (nepers) and frequency (radians a symbol) may grow by any
@@ -48,25 +47,14 @@ _FIRST_PHASE_VARIANCE_RAD2 = 0.1
 _FIRST_LEVEL_VARIANCE = 0.02
 _FIRST_FREQUENCY_VARIANCE_RAD2 = 2e-5
 _FIRST_PHASE_SYMBOLS = 16  # The first phase is the mean of so many.
-_MOST_NOISE = 100
-# Weighing a symbol down always costs some likelihood, so a careful result may be worse by this.
-_CARE_NATS = 15
-_MOST_STEPS_DB = 60
-_LEAST_MEASURED_SYMBOLS = 64
-_POWER_SYMBOLS = 32  # The power around a symbol is that of a span of so many.
-_MOST_POWER = 8  # An impulse counts in it for no more than this.
+_MOST_NOISE = 100  # Known symbols that show next to nothing count as having this variance.
 _NOISE_CLIP = 8  # Noise alone passes so many times its median power once in 256 times.
 
-OUTLIER_CHANCE = 1e-3  # It is that of a run's beginning. Much less would hide small impulses.
 _OUTLIER_PERSISTENCE = 0.75  # A run lasts about four symbols, as a pulse's main lobes do.
 _OUTLIER_WANDER = 1e-4  # After a long run the filters are wide open, and find the signal again.
 _JOLT_VARIANCE = 3e-3  # At a step, level and phase are in doubt by half a dB and 3 degrees.
-_NO_STEERING = Ragged.single(np.full(1, -1, np.float32))
-
-_CYCLE_SLIP_COST = 12  # It is in nats. One pilot cannot earn so many.
-_LEAST_PILOT_VARIANCE_RAD2 = 0.01  # Errors smaller than this are no sign of a cycle slip.
-_BAD_PILOT_SIGMAS = 3.5
-_TRUE = Ragged.single(np.ones(1, bool))
+_MOST_STEPS_DB = 60  # Steps add up to no more, so that a dropout leaves the gain finite.
+_NO_STEERING = Ragged.single(np.full(1, -1, np.float32))  # This jolt keeps a symbol out.
 _ERASED_VARIANCE = 1  # A symbol with this much noise tells the decoder next to nothing.
 
 
@@ -103,7 +91,7 @@ def track_adaptively(
     step_counts = steps.counts(len(symbols))
     models, has_phase_noise, is_fading = _measure_motion(levelled, jolts, known, noise, step_counts)
     fits, gains, variances, outliers = follow_gain(levelled, jolts, known, models)
-    rotations, is_unsure = _mend_cycle_slips(
+    rotations, is_unsure = mend_cycle_slips(
         _times(levelled, gains.values), known, models["noise"], has_phase_noise
     )
     gains = _times(_times(gains, rotations), first_gains.repeat(known.lengths))
@@ -121,63 +109,8 @@ def track_adaptively(
         gain_steps=step_counts * ~is_fading,
     )
     offsets = fits["frequency"] / (2 * np.pi)
-    return Tracked(
-        _times(symbols, gains.values),
-        gains,
-        variances,
-        gains.like(damage),
-        offsets,
-        faults,
-        is_fading,
-    )
-
-
-def log_likelihood(symbols: Ragged, reliability: Ragged, known: KnownSymbols) -> Array:
-    """That of each row of unit-gain symbols, by which any two receivers can be compared.
-
-    A receiver could raise it just by shrinking the symbols. So the logarithm of the power around
-    each symbol is added, as the Jacobian of whatever gain it was given.
-    """
-    each = log_likelihoods(symbols, reliability, known, OUTLIER_CHANCE)
-    spans = Ragged.empty(-(-known.lengths // _POWER_SYMBOLS), np.float64)
-    firsts = each.starts.repeat(spans.lengths) + spans.places() * _POWER_SYMBOLS
-    counts = np.diff(firsts, append=each.values.size)
-    powers = np.add.reduceat(np.minimum(np.abs(symbols.flat()) ** 2, _MOST_POWER), firsts) / counts
-    return spans.like(np.add.reduceat(each.values, firsts) + counts * np.log(powers + 1e-12)).sums()
-
-
-def is_as_likely(
-    symbols: Ragged,
-    reliability: Ragged,
-    plain: Ragged,
-    plain_reliability: Ragged,
-    known: KnownSymbols,
-) -> Mask:
-    """Whether a careful result should stand: it does unless the plain one is clearly likelier."""
-    gained = log_likelihood(symbols, reliability, known)
-    return gained > log_likelihood(plain, plain_reliability, known) - _CARE_NATS
-
-
-def payload_esn0(symbols: Ragged, noise: Ragged, known: KnownSymbols) -> Array:
-    """The Es/N0 that the errors after the training show, with those of symbols that were hit.
-
-    `noise` is each symbol's expected variance. Where that varies, as in fading, the result is the
-    mean Es/N0, and not that of the mean variance.
-    """
-    # A payload of next to no symbols shows little, so the last of the training count with it.
-    firsts = np.minimum(known.training.lengths, known.lengths - _LEAST_MEASURED_SYMBOLS)
-    counts = known.lengths - firsts
-    variances = noise.tiled(known.lengths).part(firsts, counts).packed()
-    expected = variances.sums() / counts
-    spread = variances.like(1 / variances.values).sums() / counts * expected
-
-    def squared_errors(lengths: Indices) -> Array:
-        fits = measure_fit(symbols.part(0, lengths), known, expected.astype(np.float32))
-        return fits["squared_error"]
-
-    measured = (squared_errors(known.lengths) - squared_errors(firsts)) / counts
-    # In a deep fade, wrong decisions hide most of the error.
-    return spread / np.maximum(measured, expected * (1 - 1 / spread) + CLEAN_NOISE)
+    locked = _times(symbols, gains.values)
+    return Tracked(locked, gains, variances, gains.like(damage), offsets, faults, is_fading)
 
 
 def _start(symbols: Ragged, known: KnownSymbols, trained: int) -> tuple[Array, Array]:
@@ -249,44 +182,6 @@ def _measure(
     return measured, scores[own, best] > scores[:, 0] + _EVIDENT_NATS
 
 
-def _mend_cycle_slips(
-    locked: Ragged, known: KnownSymbols, noise: Array, may_slip: Mask
-) -> tuple[Array, Mask]:
-    """The rotation that each symbol needs for the pilots to be right, and where that is unsure.
-
-    A filter that follows decisions may settle on another rotation of the constellation. It did so
-    somewhere between the last good pilot and the first bad one. In a row that `may_slip`, a lone
-    bad pilot shows that it slipped and came back.
-    """
-    places = known.pilots.nonzero()[0]
-    pilots = Ragged.empty(places.searchsorted(known.lengths), np.complex64)
-    counts, numbers = pilots.lengths, pilots.places()
-    at = locked.starts.repeat(counts) + places[numbers]
-    pilots.values[:] = known.pilots[places[numbers]].conj() * locked.values[at]
-    variance = noise.astype(np.float64) / 2 + _LEAST_PILOT_VARIANCE_RAD2
-    slips = find_angle_steps(pilots, variance, _CYCLE_SLIP_COST)
-
-    bits = known.bits_per_symbol
-    symmetry = np.select([bits == 1, bits == 3, bits == OWN_POINTS], [2, 8, 8], 4)
-    turns = symmetry[slips.row]
-    eighths = np.rint(slips.size * turns).astype(np.int64) * (8 // turns)
-    slips = slips.replace(size=eighths)[eighths != 0]
-    stretches = slips.replace(place=places[slips.place]).stretches(known.lengths)
-    rotations = np.exp(-0.25j * np.pi * stretches.total).astype(np.complex64)
-    rotations = rotations.repeat(stretches.length)
-
-    limits = np.maximum(np.pi / symmetry, _BAD_PILOT_SIGMAS * np.sqrt(variance))
-    is_bad = np.abs(np.angle(rotations[at] * pilots.values)) > limits.repeat(counts)
-    is_bad &= may_slip.repeat(counts)
-    # Each pilot stands for the symbols since the one before it.
-    ends_doubt = is_bad | np.roll(is_bad, 1)
-    ends_doubt[pilots.starts[slips.row] + slips.place] = True
-    last = (ends_doubt & (numbers > 0)).nonzero()[0]
-    is_unsure = np.zeros(locked.values.size, bool)
-    Ragged(is_unsure, at[last - 1], at[last] - at[last - 1]).fill(_TRUE)
-    return rotations, is_unsure
-
-
 def _undoing(steps: Steps, lengths: Indices) -> Floats:
     """The factor that takes the steps out of each symbol."""
     stretches = steps.stretches(lengths)
@@ -315,7 +210,7 @@ def _locate(
 
 def _is_known(known: KnownSymbols) -> Mask:
     is_known = Ragged.single(known.pilots != 0).tiled(known.lengths)
-    is_known.part(0, known.training.lengths).fill(_TRUE)
+    is_known.part(0, known.training.lengths).fill(Ragged.single(np.ones(1, bool)))
     return is_known.values
 
 

@@ -175,7 +175,8 @@ class OffsetFrames(PlainFrames):
     ) -> Equalised[Bursts]:
         """Each frame's payload through phase noise and gain steps, unless `first` is likelier."""
         # Few streams need it.
-        from sdrtool.burst.adaptive_tracking import is_as_likely, payload_esn0, track_adaptively
+        from sdrtool.burst.adaptive_tracking import track_adaptively
+        from sdrtool.burst.symbol_quality import is_as_likely, payload_esn0
 
         tracked = track_adaptively(corrected, known, SYNC_WORD.size + COPY_SYMBOLS)
         payload = known.training.lengths, headers.payload_symbols

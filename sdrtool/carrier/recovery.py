@@ -9,15 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from sdrtool.arrays import Array, Indices, Mask, selection, selection_if_any
-from sdrtool.burst.adaptive_tracking import (
-    OUTLIER_CHANCE,
-    Tracked,
-    is_as_likely,
-    log_likelihood,
-    payload_esn0,
-    track_adaptively,
-)
+from sdrtool.burst.adaptive_tracking import Tracked, track_adaptively
 from sdrtool.burst.disturbance import Faults
+from sdrtool.burst.symbol_quality import OUTLIER_CHANCE, is_as_likely, log_likelihood, payload_esn0
 from sdrtool.burst.waveform import Signal
 from sdrtool.carrier.channel_estimation import shows_echoes
 from sdrtool.carrier.config import CarrierConfig

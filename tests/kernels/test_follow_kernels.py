@@ -1,4 +1,4 @@
-"""The symbol-by-symbol tracker and the step finder, against closed forms and a few lines of numpy."""
+"""The symbol-by-symbol tracker and the step finder, against closed forms and plain numpy."""
 
 import numpy as np
 import pytest
