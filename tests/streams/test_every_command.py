@@ -86,7 +86,7 @@ def test_writes_of_any_size_give_what_a_file_gives(words, kind, write_bytes, tmp
 def test_a_partial_last_sample_is_a_warning(words, kind):
     result = shell(f"sdrtool {words}", input_bytes(kind) + b"abc")
     assert result.returncode == 0
-    takes_bytes_or_stops_early = words.split()[0] in ("frame", "scope", "slice")
+    takes_bytes_or_stops_early = kind == "bytes" or words.split()[0] in ("frame", "scope", "slice")
     assert ("3 bytes left over" in result.stderr) != takes_bytes_or_stops_early
 
 
