@@ -9,13 +9,13 @@ from __future__ import annotations
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Mask, power
+from sdrtool.burst.cycle_slips import mend_cycle_slips
 from sdrtool.burst.disturbance import Faults
-from sdrtool.dsp.constellations import OWN_POINTS
+from sdrtool.burst.symbol_quality import OUTLIER_CHANCE
 from sdrtool.dsp.steps import (
     LEVEL_GRID_DB,
     SEARCH_ITEMS,
     Steps,
-    find_angle_steps,
     find_level_steps,
     locate_steps,
 )
@@ -29,7 +29,7 @@ from sdrtool.kernels.follow import (
 )
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import cut_rows
-from sdrtool.kernels.tracking import KnownSymbols, measure_fit
+from sdrtool.kernels.tracking import KnownSymbols
 from sdrtool.table import Table
 
 # The variances of phase (radians), level (nepers) and frequency (radians a symbol) may grow by any
@@ -38,6 +38,8 @@ _PHASE_WANDERS = np.geomspace(1e-6, 5e-2, 8)
 _LEVEL_WANDERS = np.geomspace(3e-8, 1e-3, 4)
 _FREQUENCY_WANDERS = np.geomspace(1e-12, 1e-6, 4)
 _MEASURED_SYMBOLS = 4096  # So many show each of those well enough.
+# A level that wanders more is fading. Its steps and its phase are then no faults of a radio.
+_FADING_WANDER = 3e-6
 _EVIDENT_NATS = 10  # A wander is evident if it is so much likelier than the least.
 
 # What a filter knows at the start leaves room for a step or phase noise among the known symbols.
@@ -45,22 +47,14 @@ _FIRST_PHASE_VARIANCE_RAD2 = 0.1
 _FIRST_LEVEL_VARIANCE = 0.02
 _FIRST_FREQUENCY_VARIANCE_RAD2 = 2e-5
 _FIRST_PHASE_SYMBOLS = 16  # The first phase is the mean of so many.
-_MOST_NOISE = 100
-# Weighing a symbol down always costs some likelihood, so a careful result may be worse by this.
-_CARE_NATS = 15
-_MOST_STEPS_DB = 60
-_PRIOR_SYMBOLS = 8
-_POWER_SYMBOLS = 32  # The power around a symbol is that of a span of so many.
-_MOST_POWER = 8  # An impulse counts in it for no more than this.
+_MOST_NOISE = 100  # Known symbols that show next to nothing count as having this variance.
 _NOISE_CLIP = 8  # Noise alone passes so many times its median power once in 256 times.
 
-OUTLIER_CHANCE = 1e-3  # It is that of a run's beginning. Much less would hide small impulses.
 _OUTLIER_PERSISTENCE = 0.75  # A run lasts about four symbols, as a pulse's main lobes do.
 _OUTLIER_WANDER = 1e-4  # After a long run the filters are wide open, and find the signal again.
 _JOLT_VARIANCE = 3e-3  # At a step, level and phase are in doubt by half a dB and 3 degrees.
-
-_CYCLE_SLIP_COST = 12  # It is in nats. One pilot cannot earn so many.
-_LEAST_PILOT_VARIANCE_RAD2 = 0.01  # Errors smaller than this are no sign of a cycle slip.
+_MOST_STEPS_DB = 60  # Steps add up to no more, so that a dropout leaves the gain finite.
+_NO_STEERING = Ragged.single(np.full(1, -1, np.float32))  # This jolt keeps a symbol out.
 _ERASED_VARIANCE = 1  # A symbol with this much noise tells the decoder next to nothing.
 
 
@@ -74,6 +68,7 @@ class Tracked(Table):
     damage: Ragged  # This variance is added for the chance that it was.
     offset: Array  # This carrier offset was still left, in cycles a symbol.
     faults: Faults
+    is_fading: Mask  # A fade can pass for any fault, so none is told of these bursts.
 
     @property
     def reliability(self) -> Ragged:
@@ -81,21 +76,24 @@ class Tracked(Table):
 
 
 def track_adaptively(
-    symbols: Ragged, known: KnownSymbols, trained: int, breaks: Steps | None = None
+    symbols: Ragged, known: KnownSymbols, trained: int, suspects: Steps | None = None
 ) -> Tracked:
     """Rows at any gain, which begin with at least `trained` known symbols of unit size.
 
-    At `breaks`, the caller knows that the phase or the level may jump a little.
+    The symbols around each of `suspects`, as far as its size, may be wrong, and steer nothing.
     """
     first_gains, noise = _start(symbols, known, trained)
     started = _times(symbols, first_gains.repeat(known.lengths))
     steps = find_level_steps(started, known.bits_per_symbol, _is_known(known), noise)
     levelled = _times(started, _undoing(steps, known.lengths))
-    jolts = _jolts(levelled, [steps] if breaks is None else [steps, breaks])
+    jolts = _jolts(levelled, steps, Steps.none() if suspects is None else suspects)
 
-    models, is_phase_moving = _measure_motion(levelled, jolts, known, noise)
+    step_counts = steps.counts(len(symbols))
+    models, has_phase_noise, is_fading = _measure_motion(levelled, jolts, known, noise, step_counts)
     fits, gains, variances, outliers = follow_gain(levelled, jolts, known, models)
-    rotations, is_unsure = _mend_cycle_slips(_times(levelled, gains.values), known, models)
+    rotations, is_unsure = mend_cycle_slips(
+        _times(levelled, gains.values), known, models["noise"], has_phase_noise
+    )
     gains = _times(_times(gains, rotations), first_gains.repeat(known.lengths))
 
     # Squaring the chance leaves symbols alone that are merely far out in the noise.
@@ -107,50 +105,12 @@ def track_adaptively(
         damage += step_damage.values
 
     faults = Faults.none(len(symbols)).replace(
-        phase_wander=np.where(is_phase_moving, models["phase_wander"], np.nan),
-        gain_steps=steps.counts(len(symbols)),
+        phase_wander=np.where(has_phase_noise, models["phase_wander"], np.nan),
+        gain_steps=step_counts * ~is_fading,
     )
     offsets = fits["frequency"] / (2 * np.pi)
-    return Tracked(
-        _times(symbols, gains.values), gains, variances, gains.like(damage), offsets, faults
-    )
-
-
-def log_likelihood(symbols: Ragged, reliability: Ragged, known: KnownSymbols) -> Array:
-    """That of each row of unit-gain symbols, by which any two receivers can be compared.
-
-    A receiver could raise it just by shrinking the symbols. So the logarithm of the power around
-    each symbol is added, as the Jacobian of whatever gain it was given.
-    """
-    each = log_likelihoods(symbols, reliability, known, OUTLIER_CHANCE)
-    spans = Ragged.empty(-(-known.lengths // _POWER_SYMBOLS), np.float64)
-    firsts = each.starts.repeat(spans.lengths) + spans.places() * _POWER_SYMBOLS
-    counts = np.diff(firsts, append=each.values.size)
-    powers = np.add.reduceat(np.minimum(np.abs(symbols.flat()) ** 2, _MOST_POWER), firsts) / counts
-    return spans.like(np.add.reduceat(each.values, firsts) + counts * np.log(powers + 1e-12)).sums()
-
-
-def is_as_likely(
-    symbols: Ragged,
-    reliability: Ragged,
-    plain: Ragged,
-    plain_reliability: Ragged,
-    known: KnownSymbols,
-) -> Mask:
-    """Whether a careful result should stand: it does unless the plain one is clearly likelier."""
-    gained = log_likelihood(symbols, reliability, known)
-    return gained > log_likelihood(plain, plain_reliability, known) - _CARE_NATS
-
-
-def payload_noise(tracked: Tracked, known: KnownSymbols) -> Array:
-    """The mean squared error of the symbols after the training, those that were hit included."""
-    expected = (tracked.noise.sums() / known.lengths).astype(np.float32)
-    training = tracked.symbols.part(0, known.training.lengths)
-    errors = measure_fit(tracked.symbols, known, expected)["squared_error"]
-    errors -= measure_fit(training, known, expected)["squared_error"]
-    # A payload of next to no symbols shows little, so the expected noise counts as a few more.
-    count = known.lengths - training.lengths + _PRIOR_SYMBOLS
-    return (np.maximum(errors, 0) + _PRIOR_SYMBOLS * expected) / count
+    locked = _times(symbols, gains.values)
+    return Tracked(locked, gains, variances, gains.like(damage), offsets, faults, is_fading)
 
 
 def _start(symbols: Ragged, known: KnownSymbols, trained: int) -> tuple[Array, Array]:
@@ -169,14 +129,16 @@ def _start(symbols: Ragged, known: KnownSymbols, trained: int) -> tuple[Array, A
 
 
 def _measure_motion(
-    symbols: Ragged, jolts: Ragged, known: KnownSymbols, noise: Array
-) -> tuple[Array, Mask]:
-    """The model that predicts each row best, and where it has an evident phase noise."""
+    symbols: Ragged, jolts: Ragged, known: KnownSymbols, noise: Array, step_counts: Indices
+) -> tuple[Array, Mask, Mask]:
+    """The model that predicts each row best; and where it has phase noise, and where it fades."""
     rows = symbols, jolts, known
-    models, is_evident = _measure("phase_wander", _PHASE_WANDERS, *rows, _first_models(noise))
-    models, _ = _measure("level_wander", _LEVEL_WANDERS, *rows, models)
+    models, is_turning = _measure("phase_wander", _PHASE_WANDERS, *rows, _first_models(noise))
+    models, is_swelling = _measure("level_wander", _LEVEL_WANDERS, *rows, models)
     models, _ = _measure("frequency_wander", _FREQUENCY_WANDERS, *rows, models)
-    return models, is_evident
+    # Steps take up part of a steep fade, so with several of them less evidence will do.
+    is_fading = (is_swelling | (step_counts > 1)) & (models["level_wander"] > _FADING_WANDER)
+    return models, is_turning & ~is_fading, is_fading
 
 
 def _first_models(noise: Array) -> Array:
@@ -220,33 +182,6 @@ def _measure(
     return measured, scores[own, best] > scores[:, 0] + _EVIDENT_NATS
 
 
-def _mend_cycle_slips(locked: Ragged, known: KnownSymbols, models: Array) -> tuple[Array, Mask]:
-    """The rotation that each symbol needs for the pilots to be right, and where that is unsure.
-
-    A filter that follows decisions may settle on another rotation of the constellation. It did so
-    somewhere between the last good pilot and the first bad one.
-    """
-    places = known.pilots.nonzero()[0]
-    counts = places.searchsorted(known.lengths)
-    which = places[Ragged.empty(counts, np.uint8).places()]
-    errors = known.pilots[which].conj() * locked.values[locked.starts.repeat(counts) + which]
-    variance = models["noise"].astype(np.float64) + _LEAST_PILOT_VARIANCE_RAD2
-    slips = find_angle_steps(Ragged.of_flat(errors, counts), variance, 1, 1, _CYCLE_SLIP_COST)
-
-    bits = known.bits_per_symbol[slips.row]
-    symmetry = np.select([bits == 1, bits == 3, bits == OWN_POINTS], [2, 8, 8], 4)
-    eighths = np.rint(slips.size * symmetry).astype(np.int64) * (8 // symmetry)
-    slips = slips.replace(size=eighths)[eighths != 0]
-    after, before = places[slips.place], places[slips.place - 1] + 1
-    stretches = slips.replace(place=(before + after) // 2).stretches(known.lengths)
-    rotations = np.exp(-0.25j * np.pi * stretches.total).astype(np.complex64)
-
-    is_unsure = np.zeros(locked.values.size, bool)
-    unsure = Ragged(is_unsure, locked.starts[slips.row] + before, after - before)
-    unsure.fill(Ragged.single(np.ones(1, bool)))
-    return rotations.repeat(stretches.length), is_unsure
-
-
 def _undoing(steps: Steps, lengths: Indices) -> Floats:
     """The factor that takes the steps out of each symbol."""
     stretches = steps.stretches(lengths)
@@ -279,10 +214,12 @@ def _is_known(known: KnownSymbols) -> Mask:
     return is_known.values
 
 
-def _jolts(symbols: Ragged, all_steps: list[Steps]) -> Ragged:
+def _jolts(symbols: Ragged, steps: Steps, suspects: Steps) -> Ragged:
     jolts = Ragged.zeros(symbols.lengths, np.float32)
-    for steps in all_steps:
-        jolts.values[jolts.starts[steps.row] + steps.place] = _JOLT_VARIANCE
+    firsts = np.maximum(suspects.place - suspects.size, 0)
+    ends = np.minimum(suspects.place + suspects.size, symbols.lengths[suspects.row])
+    jolts[suspects.row].part(firsts, ends - firsts).fill(_NO_STEERING)
+    jolts.values[jolts.starts[steps.row] + steps.place] = _JOLT_VARIANCE
     return jolts
 
 

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Mask, power
+from sdrtool.arrays import NEVER, Array, Floats, Indices, Mask, power
 from sdrtool.dsp.constellations import OWN_POINTS, SCHEMES_BY_NUMBER
 from sdrtool.frozen import frozen
 from sdrtool.kernels.follow import STEP_STATES, find_steps
@@ -127,11 +127,12 @@ def find_level_steps(symbols: Ragged, bits: Indices, is_known: Mask, noise: Arra
     costs = _LEVEL_DRIFT_COST, _LEVEL_STEP_COST
     jumps = find_steps(symbols.like(places), tables.ravel(), _LEVEL_DRIFT_SYMBOLS, *costs)
     steps = Steps.of(jumps).merged(_IMPULSE_SYMBOLS)
-    return steps[np.abs(steps.size) >= _LEAST_LEVEL_STEP]
+    lasts = lengths[steps.row] - steps.place > _IMPULSE_SYMBOLS // 2
+    return steps[lasts & (np.abs(steps.size) >= _LEAST_LEVEL_STEP)]
 
 
 def find_angle_steps(
-    phasors: Ragged, variance: Array, weight: float, drift_period: int, step_cost: float
+    phasors: Ragged, variance: Array, step_cost: float, weight: float = 1, drift_period: int = NEVER
 ) -> Steps:
     """The steps in the angles of rows of phasors, in cycles from -1/2 to 1/2.
 

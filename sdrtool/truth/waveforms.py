@@ -40,6 +40,7 @@ def describe(waveform: AnyWaveform) -> Record:
             "kind": "carrier",
             "sps": carrier.sps,
             "rolloff": carrier.rolloff,
+            "preamble": carrier.preamble_name,
             "pilot-period": carrier.pilot_period,
         }
     if isinstance(waveform, OfdmModulator):
@@ -68,7 +69,7 @@ def describe(waveform: AnyWaveform) -> Record:
 
 def _describe_standard(standard: Standard) -> Record:
     if isinstance(standard, NativeOfdm):
-        return {"standard": "native", "preamble": standard.preamble_style}
+        return {"standard": "sdrtool", "preamble": standard.preamble_style}
     if isinstance(standard, GnuRadioOfdm):
         return {"standard": "gnuradio", "scheme": standard.scheme.name}
     return {"standard": "wifi"}

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import pickle
 import pydoc
 
 import numpy as np
@@ -19,6 +20,11 @@ def test_a_pipeline_gives_what_run_does_and_the_same_each_time():
     link = sdr.Frame(test=3, size=50) | sdr.OfdmTx(fft=128, rate=2e6)
     link |= sdr.Channel(cfo="1k", snr=9, seed=1)
     assert link().tobytes() == link().tobytes() == program.run("run", line).stdout
+
+
+def test_a_pipeline_can_be_sent_to_another_process():
+    link = sdr.Frame(test=1, link="wifi") | np.conj | sdr.Shift(by=9)
+    assert (pickle.loads(pickle.dumps(link))() == link()).all()
 
 
 def test_ber_gives_fields_that_agree_with_theory():
@@ -152,6 +158,11 @@ def test_arrays_and_bytes_stand_for_files(tmp_path):
     bits = np.tile(pattern, 9).astype(np.uint8)
     bits[500] ^= 1
     assert sdr.Ber(bare=True, reference=pattern)(bits).bit_errors == 1
+    np.savetxt("pattern.txt", pattern, "%d")
+    from_array, from_file = (
+        sdr.Mod(pattern=it) | sdr.Slice(samples=300) for it in (pattern, "pattern.txt")
+    )
+    assert (from_array() == from_file()).all()
 
 
 def test_mix_adds_arrays_pipelines_and_files():
@@ -160,3 +171,12 @@ def test_mix_adds_arrays_pipelines_and_files():
     assert np.allclose(
         total, 10 * noise(50) + noise(50, seed=2) + sdr.Tone(samples=50)(), atol=1e-5
     )
+
+
+def test_an_array_stands_for_a_mask(tmp_path):
+    corners = np.array([[100e3, 0], [200e3, -20]])
+    np.savetxt("mask.txt", corners, "%d")
+    white = noise(1 << 16)
+    margin_db = sdr.Info(mask=corners, exit_zero=True)(white).mask_margin_db
+    assert margin_db == sdr.Info(mask=tmp_path / "mask.txt", exit_zero=True)(white).mask_margin_db
+    assert margin_db == pytest.approx(-20, abs=2)
