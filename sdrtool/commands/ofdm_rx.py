@@ -47,6 +47,16 @@ _EXAMPLES = [
         "  ofdm-rx --truth auto --uncorrected cfo | ber'",
     ),
     (
+        "A detector of your own: zero forcing",
+        "echo 'zf = lambda grid, h: (grid.y / h[:, 0], grid.n0 / abs(h[:, 0])**2)' > own.py\n"
+        "sdrtool frame --test 5 | sdrtool ofdm-tx | sdrtool channel --snr 10 |\n"
+        "  sdrtool ofdm-rx --detector own.py:zf | sdrtool ber",
+    ),
+    (
+        "Each symbol with its reliability, for numpy",
+        "sdrtool frame --test 5 | sdrtool ofdm-tx | sdrtool ofdm-rx --bare --reliability -o y.npy",
+    ),
+    (
         "Wi-Fi frames, for Wireshark",
         "export SDRTOOL_LINK=wifi\n"
         "echo hello | sdrtool frame | sdrtool ofdm-tx -o air.cf32\n"
