@@ -39,6 +39,7 @@ from sdrtool.carrier.tracking import Locked, track_carrier
 from sdrtool.carrier.transmitter import CarrierModulator
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.dsp.fir import shape_pulses
+from sdrtool.dsp.lines import padded_spectra
 from sdrtool.errors import counted
 from sdrtool.frames.batch import Reception
 from sdrtool.frames.header import Headers
@@ -49,6 +50,7 @@ from sdrtool.kernels.tracking import LEAD_SYMBOLS, KnownSymbols, normalised_deci
 from sdrtool.table import amended
 
 _CLEAN_PREAMBLE_NOISE = 0.05  # Its noise, echoes and fading together are then 13 dB down.
+_MOST_RECOVERED_SYMBOLS = 1_200_000  # Recovery's memory then stays within the equaliser's.
 _TRACED_SPS = 4  # The trace `matched` has so many samples a symbol.
 _CLEAN_TIMING_ERROR = 1 / 32  # With no noise, a start is right to within so many symbols.
 
@@ -87,7 +89,11 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
     @property
     def footprint(self) -> Footprint:
         sps = self.config.sps
-        preamble_samples = self.config.preamble.size * sps
+        preamble = self.config.preamble
+        preamble_samples = preamble.size * sps
+        strongest_line = (
+            np.abs(padded_spectra(preamble, oversampling=2)).max() ** 2 / preamble.size**2
+        )
         return Footprint(
             edge_cycles=(1 + self.config.rolloff) / (2 * sps),
             offset_cycles=self.max_offset / sps,
@@ -95,7 +101,8 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
             opening_samples=preamble_samples + COPY_SYMBOLS * sps,
             symbol_samples=16 * sps,  # A pulse spans about so many symbols.
             line_samples=2 * preamble_samples,
-            line_share=0.25,  # Its sequence has 13 lines or more, of which a fade may favour some.
+            # A fade may favour the strongest line, and a part of the preamble may have a stronger.
+            line_share=min(max(3 * float(strongest_line), 0.25), 1),
             # A differential scheme's flat payload turns, and comes round within 8 symbols.
             flat_period_samples=math.lcm(8, self.config.pilot_period or 1) * sps,
             flat_line_share=1,
@@ -224,7 +231,7 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         is_disturbed = bursts.is_unsteady | (locked.is_disturbed & ~has_echoes)
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
         needs_recovery = may_recover & (is_disturbed | locked.is_disturbed)
-        locked, faults = self._with_recovery(y, bursts, known, locked, has_echoes, needs_recovery)
+        locked, faults = self._with_recovery(y, bursts, known, locked, needs_recovery)
         if traced is not None:
             self._trace(y, bursts, headers, traced, locked, needs_feedback)
         payload, reliability = self._data(locked, header_lengths(headers), headers.payload_symbols)
@@ -258,7 +265,8 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         is_decidable = known.bits_per_symbol > 0
         # The user's own symbols cannot be fed back, so only a trained filter can undo their echoes.
         needs_linear = np.where(is_decidable, rule in ("lms", "cma"), has_echoes & (rule != "none"))
-        return needs_linear, is_decidable & (rule == "auto"), is_decidable & ~needs_linear
+        may_recover = is_decidable & ~needs_linear & (known.lengths <= _MOST_RECOVERED_SYMBOLS)
+        return needs_linear, is_decidable & (rule == "auto"), may_recover
 
     def _with_linear(
         self,
@@ -292,13 +300,7 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         return amended(locked, chosen, equalised)
 
     def _with_recovery(
-        self,
-        y: Signal,
-        bursts: CarrierBursts,
-        known: KnownSymbols,
-        locked: Locked,
-        has_echoes: Mask,
-        is_chosen: Mask,
+        self, y: Signal, bursts: CarrierBursts, known: KnownSymbols, locked: Locked, is_chosen: Mask
     ) -> tuple[Locked, Faults | None]:
         """The chosen bursts are received again with care, and keep the likelier result."""
         if (chosen := selection_if_any(is_chosen)) is None:
@@ -307,10 +309,7 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
 
         may_equalise = self.equaliser.rule == "auto"
         recovery = Recovery(self.config, self._matched, y, 1 / self._decimation, may_equalise)
-        has_echoes = has_echoes & may_equalise
-        better, faults = recovery.improve(
-            bursts[chosen], known[chosen], locked[chosen], has_echoes[chosen]
-        )
+        better, faults = recovery.improve(bursts[chosen], known[chosen], locked[chosen])
         return amended(locked, chosen, better), amended(faults.none(len(bursts)), chosen, faults)
 
     # What comes out.

@@ -205,6 +205,7 @@ class Channels(Records):
     least_snr = Field("f4")  # That of the worst subcarrier.
     mean_snr = Field("f4")
     delay = Field("f4")  # What h's phase shows to be left of the delay, up to half a sample.
+    disturbance = Field("f4")  # It is the most that the residuals behind this estimate showed.
     phase_noise_evidence = Field("f4")  # The log-likelihood of the phase's wander, against none.
 
     h = Field("c8", 1, None)
@@ -231,7 +232,9 @@ class Residuals(Records):
     drift = Field("f4")  # The prediction error is too large for a static h.
     disturbance = Field("f4")  # The loops were too slow, or some symbols fit far worse than others.
     surprise = Field("f4")  # It is the larger of the two.
-    cost = Field("f4")  # Only `follow` gives it: the negative log-likelihood of the whole grid.
+    # Only `follow` gives these two.
+    cost = Field("f4")  # The negative log-likelihood of the whole grid.
+    typical_error = Field("f4")  # A geometric mean of |y - h x|^2, over symbols and subcarriers.
     correlation = Field("f4", 1, 2, None)  # The sum of (y - h x) conj(x).
     energy = Field("f4", 1, None)
     squared_error = Field("f4", 1, None)
@@ -250,9 +253,18 @@ class Measurements(Records):
     _C_TYPE = ffi.typeof("struct sdr_ofdm_measurement[]")
 
     value = Field("f8", 3)  # The phase is not wrapped, and is that at bin `centre`.
+    predicted = Field("f8", 3)  # It is from the symbols before.
     information = Field("f4", 3)  # It is 1 / the value's variance.
+    predicted_variance = Field("f4", 3)
     # If they jumped just before or within this symbol: by about how much, and how unsure that is.
     jump = Field("f4", 3)
     jump_variance = Field("f4", 3)
     noise = Field("f4")  # The symbol's noise, over that of its channel.
+    misfit = Field("f4")  # Its mean squared error, over the noise that was expected.
+    log_noise_gain = Field("f4")  # It is the channel's, before this symbol.
     centre = Field("f4")
+    # These are for a symbol whose FFT window a step or a slip has split: what has changed since.
+    change = Field("f4", 3)  # This phase is that at bin 0.
+    turn_variance = Field("f4")  # That of the phase's change, had there been no jump.
+    slip = Field("i4")  # It is 1 for a dropped sample, and -1 for a doubled one.
+    is_split = Field("?")

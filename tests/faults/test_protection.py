@@ -64,7 +64,7 @@ def test_a_tone_is_taken_out_and_reported(name, count, level_db, cycles):
     snr_db = column(received(name, samples), "snr_db").mean()
     samples += tone(samples.size, cycles, level_db)
     result = received(name, samples)
-    assert result.good == count > received(name, samples, protect="impulses,adjacent,iq").good
+    assert result.good == count > received(name, samples, protect="impulses,iq").good
     rate_hz = 20e6 if name == "wifi" else 1e6
     assert column(result, "tone_hz") / rate_hz == pytest.approx(cycles, abs=2e-5)
     assert column(result, "tone_db").mean() == pytest.approx(level_db, abs=1)
