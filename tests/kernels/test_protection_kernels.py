@@ -49,7 +49,7 @@ def test_spectra_are_summed_up_under_a_hann_window(level):
     powers = np.abs(np.fft.fft(rows * window) / 50) ** 2
     expected = [powers[:, 2:-1].max(1), powers[:, 2:-1].sum(1), powers[:, 11:40].sum(1)]
     summary = summarise_spectra(np.fft.fft(rows).astype(np.complex64), 10)
-    assert summary.T == pytest.approx(np.array(expected), rel=1e-4)
+    assert summary == pytest.approx(np.transpose(expected), rel=1e-4)
 
 
 def test_moments_and_the_image(level):
