@@ -79,7 +79,8 @@ static int64_t next_rise(const stream *s, const sdr_blanker *blanker, float *bef
                 continue;
         }
         *before = fmaxf(level, energy(s, block - blanker->memory, block) / (float)blanker->memory);
-        int64_t rise = first_above(s, from > block ? from : block, stop, blanker->threshold * *before);
+        float limit = blanker->threshold * *before;
+        int64_t rise = first_above(s, from > block ? from : block, stop, limit);
         if (rise < stop)
             return rise;
     }
@@ -114,11 +115,12 @@ static int is_mostly_zeros(const stream *s, int64_t from, int64_t to)
 static int64_t edge(const stream *s, int64_t peak, int64_t bound, int step, float skirt)
 {
     int64_t last = peak;
-    for (int64_t n = peak + step; (bound - n) * step >= 0; n += step)
+    for (int64_t n = peak + step; (bound - n) * step >= 0; n += step) {
         if ((n - last) * step > HANGOVER)
             break;
-        else if (power_at(s, n) > skirt)
+        if (power_at(s, n) > skirt)
             last = n;
+    }
     return last;
 }
 

@@ -22,8 +22,8 @@ typedef struct {
 size_t sdr_blank_impulses(float *x, int64_t first, int64_t end, int is_final, sdr_blanker *blanker,
                           int64_t *starts, size_t most);
 
-/* Does sdr_copy_finite of n samples of `block` to position `end` of x, and sdr_blank_impulses as far
- * as they reach, in one pass through memory. Needs allowed_end <= position, so it blanks nothing.
- * Returns how many samples were not finite. */
+/* Does sdr_copy_finite of n samples of `block` to position `end` of x, and sdr_blank_impulses as
+ * far as they reach, in one pass through memory. Needs allowed_end <= position, so it blanks
+ * nothing. Returns how many samples were not finite. */
 size_t sdr_append_and_watch(const float *block, size_t n, float *x, int64_t first, int64_t end,
                             sdr_blanker *blanker);

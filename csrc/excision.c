@@ -31,7 +31,7 @@ void sdr_start_tone(sdr_tone *tone, double amplitude, double phase_cycles, doubl
                     double variance, double samples)
 {
     *tone = (sdr_tone){.phase = phase_cycles, .frequency = frequency_cycles, .scale = amplitude};
-    /* The phase is extrapolated from the middle of the samples, which adds the frequency's error. */
+    /* The phase is carried on from the samples' middle, which adds the frequency's error. */
     restart(tone, 1, 0, 8 * variance);
     double blocks = samples / BLOCK;
     for (int f = 0; f < FILTERS; f++) {
@@ -85,7 +85,7 @@ INLINE void choose_best(sdr_tone *tone)
     }
 }
 
-/* Moves on by a block. The oscillator takes over the best filter's turn, so the others' are small. */
+/* Moves on by a block. The oscillator takes over the best filter's turn, so all stay small. */
 INLINE void predict(sdr_tone *tone)
 {
     double(*c)[FILTERS] = tone->covariance;
@@ -111,12 +111,11 @@ INLINE void make_carrier(const sdr_tone *tone, vc carrier[VECTORS])
 {
     uint32_t step = to_turn(tone->frequency);
     uint32_t start = to_turn(tone->phase - tone->frequency * (BLOCK - 1) / 2);
-    vc first = phasor((vu)LANE_INDEX * step + start);
-    vc onwards = phasor((vu)LANE_INDEX * (step * LANES));
+    vc leap = phasor((vu){0} + step * LANES);
+    carrier[0] = phasor((vu)LANE_INDEX * step + start);
     UNROLL
-    for (int v = 0; v < VECTORS; v++) /* There are no more vectors than lanes, but for SSE2. */
-        carrier[v] = v < LANES ? cmul(first, (vc){splat(onwards.re[v % LANES]), splat(onwards.im[v % LANES])})
-                               : phasor((vu)(LANE_INDEX + v * LANES) * step + start);
+    for (int v = 1; v < VECTORS; v++)
+        carrier[v] = cmul(carrier[v - 1], leap);
 }
 
 INLINE void subtract(vc x[VECTORS], const vc carrier[VECTORS], double re, double im)
@@ -154,7 +153,8 @@ INLINE void follow(sdr_tone *tone, vc x[VECTORS], const vc carrier[VECTORS], flo
         energy += cpower(x[v]);
     }
     double scale = tone->scale;
-    double error_re = lane_sum(sum.re) / (BLOCK * scale), error_im = lane_sum(sum.im) / (BLOCK * scale);
+    double error_re = lane_sum(sum.re) / (BLOCK * scale);
+    double error_im = lane_sum(sum.im) / (BLOCK * scale);
     double error = squared(error_re, error_im);
     double rest = lane_sum(energy) / (BLOCK * scale * scale) - error;
     double own_noise = fmax(peaking * rest / BLOCK, LEAST_NOISE);

@@ -24,10 +24,10 @@ typedef struct {
 void sdr_start_tone(sdr_tone *tone, double amplitude, double phase_cycles, double frequency_cycles,
                     double variance, double samples);
 
-/* Subtracts up to SDR_MOST_TONES from n samples of x, in place, and updates them block by block. Only
- * a stream's last call may end within a block. The rest of x is DC, and a signal whose spectrum
- * peaks at `peaking` times its mean. For each block, `found` gets three floats: the frequency in
- * cycles and the power of the strongest tone that is on, and how many are on. */
+/* Subtracts up to SDR_MOST_TONES from n samples of x, in place, and updates them block by block.
+ * Only a stream's last call may end within a block. The rest of x is DC, and a signal whose
+ * spectrum peaks at `peaking` times its mean. For each block, `found` gets three floats: the
+ * frequency in cycles and the power of the strongest tone that is on, and how many are on. */
 void sdr_cancel_tones(float *x, size_t n, sdr_tone *tones, size_t n_tones, float dc_re, float dc_im,
                       float peaking, float *found);
 

@@ -96,7 +96,10 @@ class Reviewer:
 
     def review_image(self, first: int) -> Iterator[None]:
         """Measure IQ imbalance, in the samples from position `first` on."""
-        y = self._buffer.view(first, self._steps.filter.position)
+        end = self._steps.filter.position
+        # Before the last change, a tone may have gone while its image was still there.
+        first = min(max(first, self._unchanged_from), end)
+        y = self._buffer.view(first, end)
         if self._seeks_image and self._steps.iq.is_suspicious(y):
             yield
             self._steps.iq.measure(y, first, self._traffic)
