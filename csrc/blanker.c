@@ -11,6 +11,7 @@ typedef struct {
     int64_t first, end;
     const float *dc;
     vf dcs; /* Its parts alternate, as those of samples do. */
+    size_t to_source; /* The samples that are to be copied here lie so many floats further on. */
 } stream;
 
 INLINE float *sample(const stream *s, int64_t n) { return s->x + 2 * (n - s->first); }
@@ -72,6 +73,8 @@ static int64_t next_rise(const stream *s, const sdr_blanker *blanker, float *bef
         float level = (older + newer) / (2 * BLOCK);
         int64_t stop = block + BLOCK <= s->end ? block + BLOCK : s->end;
         if (stop == block + BLOCK) {
+            prefetch(sample(s, block), 2 * TILE + s->to_source, 2 * BLOCK);
+            prefetch(sample(s, block), 2 * TILE, 2 * BLOCK);
             older = newer;
             newer = block_energy(s, block, &most);
             /* One of a sample's parts holds at least half of its power. */
@@ -126,10 +129,9 @@ static int64_t edge(const stream *s, int64_t peak, int64_t bound, int step, floa
 
 INLINE int64_t least(int64_t a, int64_t b) { return a < b ? a : b; }
 
-size_t sdr_blank_impulses(float *x, int64_t first, int64_t end, int is_final, sdr_blanker *blanker,
-                          int64_t *starts, size_t most)
+static size_t blank(stream s, int is_final, sdr_blanker *blanker, int64_t *starts, size_t most)
 {
-    stream s = {x, first, end, blanker->dc, {0}};
+    int64_t end = s.end;
     for (int lane = 0; lane < LANES; lane++)
         s.dcs[lane] = blanker->dc[lane % 2];
     size_t count = 0;
@@ -166,17 +168,26 @@ size_t sdr_blank_impulses(float *x, int64_t first, int64_t end, int is_final, sd
     return count;
 }
 
+size_t sdr_blank_impulses(float *x, int64_t first, int64_t end, int is_final, sdr_blanker *blanker,
+                          int64_t *starts, size_t most)
+{
+    return blank((stream){x, first, end, blanker->dc, {0}, 0}, is_final, blanker, starts, most);
+}
+
 size_t sdr_append_and_watch(const float *block, size_t n, float *x, int64_t first, int64_t end,
                             sdr_blanker *blanker)
 {
+    stream s = {x, first, end, blanker->dc, {0}, 0};
+    s.to_source = ((uintptr_t)block - (uintptr_t)sample(&s, end)) / sizeof *x;
     size_t non_finite = 0;
     int64_t unused;
     blanker->has_stopped = 0;
-    for (size_t done = 0, count; done < n; done += count, end += (int64_t)count) {
-        count = min_size(TILE, n - done);
-        non_finite += copy_finite(block + 2 * done, count, x + 2 * (end - first));
+    for (size_t done = 0; done < n; done += TILE) {
+        size_t count = min_size(TILE, n - done);
+        non_finite += copy_finite(block + 2 * done, count, sample(&s, s.end));
+        s.end += (int64_t)count;
         if (!blanker->has_stopped)
-            sdr_blank_impulses(x, first, end + (int64_t)count, 0, blanker, &unused, 1);
+            blank(s, 0, blanker, &unused, 1);
     }
     return non_finite;
 }

@@ -188,6 +188,25 @@ INLINE void follow(sdr_tone *tone, vc x[VECTORS], const vc carrier[VECTORS], flo
         predict(tone);
 }
 
+/* A little of a strong tone's image spoils a subcarrier, but the tone shows just where it is. */
+static void follow_image(sdr_tone *tone, vc x[VECTORS], const vc carrier[VECTORS])
+{
+    float amplitude[2] = {(float)tone->re[tone->best], (float)tone->im[tone->best]};
+    double power = squared(amplitude[0], amplitude[1]);
+    vc mirrored[VECTORS], sum = {splat(0), splat(0)};
+    for (int v = 0; v < VECTORS; v++) {
+        mirrored[v] = cmul(carrier[v], csplat(amplitude));
+        sum = cadd(sum, cmul(x[v], mirrored[v]));
+        mirrored[v].im = -mirrored[v].im;
+    }
+    double scale = BLOCK * tone->scale * power;
+    double gain = tone->image_variance / (tone->image_variance + tone->last_noise / power);
+    tone->image_re += gain * (lane_sum(sum.re) / scale - tone->image_re);
+    tone->image_im += gain * (lane_sum(sum.im) / scale - tone->image_im);
+    tone->image_variance *= 1 - gain;
+    subtract(x, mirrored, tone->scale * tone->image_re, tone->scale * tone->image_im);
+}
+
 void sdr_cancel_tones(float *x, size_t n, sdr_tone *tones, size_t n_tones, float dc_re, float dc_im,
                       float peaking, float *found)
 {
@@ -213,6 +232,8 @@ void sdr_cancel_tones(float *x, size_t n, sdr_tone *tones, size_t n_tones, float
         }
         for (size_t t = 0; t < n_tones && first + BLOCK <= n; t++) {
             follow(tones + t, block, carriers[t], peaking);
+            if (tones[t].image_variance && !tones[t].off_blocks)
+                follow_image(tones + t, block, carriers[t]);
             tones[t].phase += tones[t].frequency * BLOCK;
             tones[t].phase -= (double)(int64_t)tones[t].phase;
         }

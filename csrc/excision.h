@@ -15,6 +15,9 @@ typedef struct {
     double phase, frequency; /* The oscillator's, at the next block's middle, in cycles. */
     double scale;
     double last_noise;
+    /* What an IQ balancer leaves of its mirror image, over its conjugate, and the variance of that.
+     * While the variance is 0, none is sought. */
+    double image_re, image_im, image_variance;
     double doubt;       /* A CUSUM of the log-likelihood that the tone has gone. */
     int64_t off_blocks; /* It has been gone for so many. */
 } sdr_tone;

@@ -125,7 +125,8 @@ def test_iq_imbalance_is_corrected_and_reported(name, cfo_hz):
 def test_a_tone_and_its_image_both_go():
     result = received("ofdm", air("ofdm", 20, tone=30, iq_gain=1, iq_phase=5))
     assert result.good == 20
-    assert "IQ imbalance" in result.summary
+    assert "iq_gain_db" in result.reports[-1] and "tones" not in result.reports[-1]
+    assert column(result, "snr_db")[-8:].mean() == pytest.approx(15, abs=0.5)
 
 
 @pytest.mark.parametrize("name", ["ofdm", "narrow", "carrier"])

@@ -102,7 +102,9 @@ class Reviewer:
         y = self._buffer.view(first, end)
         if self._seeks_image and self._steps.iq.is_suspicious(y):
             yield
+            image = self._steps.iq.image
             self._steps.iq.measure(y, first, self._traffic)
+            self._steps.tones.expect_images(self._steps.iq.image - image)
 
     def _is_suspicious(self, y: Samples) -> bool:
         return self.watch.first_suspect(y[None, -GLANCE_SAMPLES:]) is not None
@@ -115,6 +117,7 @@ class Reviewer:
             y = y - waveform + waveform.mean()
             self._steps.set_dc(tones.dc - complex(waveform.mean()))
             self._unchanged_from = tones.position
+            tones.expect_images(self._steps.iq.image)
         return y
 
     def _review_neighbour(self, y: Samples) -> bool:

@@ -20,6 +20,7 @@ _LOGGED_BLOCKS = 4  # One block in so many is logged, which is at least one for 
 _REPORTED_ENTRIES = 16  # A burst's report is the median of up to so many.
 _MOST_OFF_BLOCKS = 1 << 16  # A tone that has gone is awaited for so long.
 _SAME_TONE_BINS = 2
+_MIRROR_ERROR_CYCLES = 1e-4
 
 
 class ToneCanceller:
@@ -74,6 +75,20 @@ class ToneCanceller:
         phase_cycles = phase_rad / math.tau + line.cycles * (middle - line.first)
         bank.add(amplitude, phase_cycles % 1, line.cycles, line.variance, line.samples)
         return True
+
+    def expect_images(self, change: complex) -> None:
+        """The IQ balancer has changed by this much, and with it what is left of each image."""
+        bank = self.bank
+        tones = [(bank[index].frequency, bank[index].scale) for index in range(len(bank))]
+        for index, (cycles, amplitude) in reversed(list(enumerate(tones))):
+            bank[index].image_variance += abs(change) ** 2
+            # An image that was followed as a tone of its own has now gone.
+            if any(
+                abs(math.remainder(cycles + other_cycles, 1)) < _MIRROR_ERROR_CYCLES
+                and amplitude < 2 * abs(change) * other_amplitude
+                for other_cycles, other_amplitude in tones
+            ):
+                bank.remove(index)
 
     def forget_gone(self) -> None:
         for index in reversed(range(len(self.bank))):

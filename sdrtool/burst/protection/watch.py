@@ -61,6 +61,7 @@ class Schedule:
         self._next_review = _FIRST_REVIEW
         self._review_interval = _SECOND_REVIEW_INTERVAL
         self._next_iq = NEVER
+        self._is_calm = False
 
     @property
     def is_review_due(self) -> bool:
@@ -86,10 +87,12 @@ class Schedule:
     def passed(self, has_changed: bool, was_suspicious: bool) -> None:
         """Move on from a look. One fault may hide another, so a change starts the looks afresh."""
         if has_changed:
+            self._is_calm = False
             self._interval = self._patience = _LEAST_INTERVAL
             self._review_interval = _SECOND_REVIEW_INTERVAL
             self._next_review = self.next_look + _FIRST_REVIEW + _LEAST_INTERVAL
         elif self.is_review_due:
+            self._is_calm = self._review_interval == _LONGEST_REVIEW_INTERVAL
             self._next_review = self.next_look + self._review_interval
             self._review_interval = min(
                 _REVIEW_GROWTH * self._review_interval, _LONGEST_REVIEW_INTERVAL
@@ -102,8 +105,7 @@ class Schedule:
 
     @property
     def _steady_interval(self) -> int:
-        is_calm = self._review_interval == _LONGEST_REVIEW_INTERVAL
-        return _CALM_INTERVAL if is_calm else _USUAL_INTERVAL
+        return _CALM_INTERVAL if self._is_calm else _USUAL_INTERVAL
 
     def _wait(self, samples: int) -> None:
         self.next_look = min(self.next_look + samples, self._next_review, self._next_iq)
