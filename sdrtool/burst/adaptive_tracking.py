@@ -85,7 +85,10 @@ def track_adaptively(
     first_gains, noise = _start(symbols, known, trained)
     started = _times(symbols, first_gains.repeat(known.lengths))
     steps = find_level_steps(started, known.bits_per_symbol, _is_known(known), noise)
-    levelled = _times(started, _undoing(steps, known.lengths))
+    levelled = _times(symbols, _undoing(steps, known.lengths))
+    first_gains, noise = _start(levelled, known, trained)  # A step may have misled the first try.
+    first_gains = first_gains.repeat(known.lengths)
+    levelled = _times(levelled, first_gains)
     jolts = _jolts(levelled, steps, Steps.none() if suspects is None else suspects)
 
     step_counts = steps.counts(len(symbols))
@@ -94,7 +97,7 @@ def track_adaptively(
     rotations, is_unsure = mend_cycle_slips(
         _times(levelled, gains.values), known, models["noise"], has_phase_noise
     )
-    gains = _times(_times(gains, rotations), first_gains.repeat(known.lengths))
+    gains = _times(_times(gains, rotations), first_gains)
 
     # Squaring the chance leaves symbols alone that are merely far out in the noise.
     damage = outliers.values**2 * np.maximum(np.abs(levelled.values) ** 2, _ERASED_VARIANCE)
