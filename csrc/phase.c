@@ -27,13 +27,26 @@ INLINE estimate corrected(estimate e, double score, double information)
                       e.pc * keep, e.cc - e.pc * e.pc * information * keep};
 }
 
-/* Undoes the phase of a block's symbols from k on. `phase` is that at the block's middle. */
-INLINE vc derotated(vc received, double phase, double change, size_t k)
+/* What undoes the gain and the phase of LANES symbols, and what turns that on to the next LANES. */
+typedef struct {
+    vc factor, step;
+} derotator;
+
+/* Starts at a block's first symbol. `phase` is that at its middle. */
+INLINE derotator derotator_of(vc gain, double phase, double change)
 {
-    vf blocks = (to_float(LANE_INDEX + (int)k) - (BLOCK - 1) / 2.f) * (1.f / BLOCK);
+    vf blocks = (to_float(LANE_INDEX) - (BLOCK - 1) / 2.f) * (1.f / BLOCK);
     uint32_t centre = (uint32_t)(int64_t)(phase * (0x1p31 / M_PI));
-    vi within = truncated(vclamp(blocks * (float)(change * (0x1p31 / M_PI)), 0x1p30f));
-    return cmulc(received, phasor(centre + (vu)within));
+    vf turn = vclamp(splat((float)(change * (0x1p31 / M_PI))), 0x1.fp30f);
+    vc first = phasor(centre + (vu)truncated(blocks * turn));
+    return (derotator){cmulc(gain, first), phasor((vu)truncated(turn * ((float)LANES / BLOCK)))};
+}
+
+INLINE vc derotated(vc received, derotator *d)
+{
+    vc result = cmul(received, d->factor);
+    d->factor = cmulc(d->factor, d->step);
+    return result;
 }
 
 /* The soft decision, or the known symbol. Lanes from `left` on get 0. */
@@ -49,7 +62,7 @@ INLINE vc expected(vc received, vc known, size_t left, vf reliability, int bits,
 }
 
 /* The Kalman filter's pass through a row, which writes an estimate for each block. */
-INLINE void filter_forward(const float *symbols, known_row row, int bits, float noise,
+INLINE void filter_forward(const float *symbols, vc gain, known_row row, int bits, float noise,
                            const sdr_phase_settings *s, double phase_wander, double change_wander,
                            estimate *filtered)
 {
@@ -67,13 +80,14 @@ INLINE void filter_forward(const float *symbols, known_row row, int bits, float 
         size_t count = min_size(BLOCK, row.n - first);
         const float *known = known_symbols(row, first, count, room);
         vf scores = {0}, squares = {0}, errors = {0}, known_power = {0}, decided_power = {0};
+        derotator d = derotator_of(gain, e.phase, e.change);
         vc pilot_sum = {splat(0), splat(0)};
         for (size_t k = 0; k < count; k += LANES) {
             vc received = load_some_complex(symbols + 2 * (first + k), count - k);
             vc sent = load_some_complex(known + 2 * k, count - k);
             vf variance;
             vf zero = splat(0);
-            received = derotated(received, e.phase, e.change, k);
+            received = derotated(received, &d);
             vc mean = expected(received, sent, count - k, splat(reliability), bits, &variance);
             vf score = cmulc(received, mean).im;
             vi unknown = cpower(sent) == 0;
@@ -120,21 +134,14 @@ INLINE void smooth(estimate *blocks, size_t n_blocks, double phase_wander, doubl
     }
 }
 
-INLINE void scale_row(const float *x, size_t n, vc gain, float *y)
-{
-    for (size_t k = 0; k < n; k += LANES)
-        store_some_complex(y + 2 * k, cmul(load_some_complex(x + 2 * k, n - k), gain), n - k);
-}
-
-INLINE void derotate_row(float *symbols, size_t n, const estimate *blocks)
+INLINE void derotate_row(const float *x, size_t n, vc gain, const estimate *blocks, float *y)
 {
     for (size_t first = 0; first < n; first += BLOCK, blocks++) {
-        size_t count = min_size(BLOCK, n - first);
-        for (size_t k = 0; k < count; k += LANES) {
-            float *at = symbols + 2 * (first + k);
-            vc received = load_some_complex(at, count - k);
-            store_some_complex(at, derotated(received, blocks->phase, blocks->change, k),
-                               count - k);
+        size_t end = min_size(first + BLOCK, n);
+        derotator d = derotator_of(gain, blocks->phase, blocks->change);
+        for (size_t k = first; k < end; k += LANES) {
+            vc received = load_some_complex(x + 2 * k, n - k);
+            store_some_complex(y + 2 * k, derotated(received, &d), n - k);
         }
     }
 }
@@ -151,18 +158,19 @@ void sdr_track_phase(const sdr_rows *symbols, const float *inverse_gains, const 
         frequencies[r] = 0;
         if (!n)
             continue;
-        float *y = row_at(locked, r);
+        const float *x = row_at(symbols, r);
+        vc gain = csplat(inverse_gains + 2 * r);
         known_row row = known_of(training, pilots, r, n);
         double phase_wander = wander[2 * r] * BLOCK;
         double change_wander = wander[2 * r + 1] * BLOCK * BLOCK * BLOCK;
-        scale_row(row_at(symbols, r), n, csplat(inverse_gains + 2 * r), y);
         if (bits[r] == 2) /* A constant unrolls the decisions. */
-            filter_forward(y, row, 2, noise[r], settings, phase_wander, change_wander, blocks);
-        else
-            filter_forward(y, row, (int)bits[r], noise[r], settings, phase_wander, change_wander,
+            filter_forward(x, gain, row, 2, noise[r], settings, phase_wander, change_wander,
                            blocks);
+        else
+            filter_forward(x, gain, row, (int)bits[r], noise[r], settings, phase_wander,
+                           change_wander, blocks);
         smooth(blocks, n_blocks, phase_wander, change_wander);
-        derotate_row(y, n, blocks);
+        derotate_row(x, n, gain, blocks, row_at(locked, r));
         if (n_blocks > 1)
             frequencies[r] = (blocks[n_blocks - 1].phase - blocks[0].phase) /
                              (2 * M_PI * BLOCK * (double)(n_blocks - 1));
