@@ -82,3 +82,42 @@ void sdr_find_steps(const sdr_rows *observations, const float *table, size_t n_s
         }
     }
 }
+
+enum { LEAST_RUN = 4, GLANCE = 64 };
+
+/* A quick test, which any run that starts within GLANCE samples passes. It reads 4 more. */
+INLINE int may_be_flat(const float *x)
+{
+    vi is_flat = {0};
+    UNROLL
+    for (int k = 0; k < 2 * GLANCE; k += LANES)
+        is_flat |= (load(x + k) == load(x + k + 2)) & (load(x + k + 1) == load(x + k + 7));
+    return any(is_flat);
+}
+
+size_t sdr_find_flat_runs(const sdr_rows *samples, size_t most, int64_t *runs)
+{
+    size_t count = 0;
+    for (size_t r = 0; r < samples->count; r++) {
+        const float *x = row_at(samples, r);
+        size_t n = row_length(samples, r);
+        size_t limit = count + most;
+        for (size_t k = 0; k < n && count < limit;) {
+            size_t stop = min_size(k + GLANCE, n);
+            if (stop + LEAST_RUN <= n && !may_be_flat(x + 2 * k))
+                k = stop;
+            while (k < stop && count < limit) {
+                size_t first = k++;
+                while (k < n && x[2 * k] == x[2 * first] && x[2 * k + 1] == x[2 * first + 1])
+                    k++;
+                if (k - first < LEAST_RUN)
+                    continue;
+                int64_t *run = runs + 3 * count++;
+                run[0] = (int64_t)r;
+                run[1] = (int64_t)first;
+                run[2] = (int64_t)(k - first);
+            }
+        }
+    }
+    return count;
+}

@@ -1,7 +1,8 @@
-/* Finding the steps in a level that is seen through noise, by the Viterbi algorithm. */
+/* Finding sudden changes: steps in a level that is seen through noise, and blanked samples. */
 
-/* The level is one of n_states, a multiple of 16 up to 256, and may start at any. Each item of a
- * row of `observations` is an int32 o, under which state s has a log-likelihood of table[o + s].
+/* The Viterbi algorithm on a level, which is one of n_states, a multiple of 16 up to 256, and may
+ * start at any. Each item of a row of `observations` is an int32 o, under which state s has a
+ * log-likelihood of table[o + s].
  * Before every drift_period-th item, the level may move to a neighbouring state for `drift_cost`.
  * Before any, it may step to any state for `step_cost`, which is above that.
  *
@@ -11,3 +12,8 @@
 void sdr_find_steps(const sdr_rows *observations, const float *table, size_t n_states,
                     size_t drift_period, float drift_cost, float step_cost, int32_t *work,
                     const sdr_rows *steps);
+
+/* Finds each run of four or more equal samples in the rows of `samples` (complex), as a blanker
+ * leaves them. Writes its row, its first sample there and its length to `runs`, for no more than
+ * `most` of them in each row. Returns how many it wrote. */
+size_t sdr_find_flat_runs(const sdr_rows *samples, size_t most, int64_t *runs);

@@ -19,6 +19,7 @@ from sdrtool.burst.waveform import (
     Waveform,
 )
 from sdrtool.carrier.adaptive import EqualiserConfig
+from sdrtool.carrier.blanks import weigh_blanks
 from sdrtool.carrier.channel_estimation import (
     flat_equaliser,
     refine_from_preamble,
@@ -35,7 +36,7 @@ from sdrtool.carrier.matched_filter import CarrierBursts, MatchedFilter
 from sdrtool.carrier.timing import MAX_CLOCK_ERROR, SymbolRateLine, recover_clock
 from sdrtool.carrier.tracking import Locked, track_carrier
 from sdrtool.carrier.transmitter import CarrierModulator
-from sdrtool.dsp.constellations import QPSK
+from sdrtool.dsp.constellations import OWN_POINTS, QPSK
 from sdrtool.dsp.fir import shape_pulses
 from sdrtool.errors import counted
 from sdrtool.frames.batch import Reception
@@ -206,6 +207,7 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
         needs_recovery = may_recover & (is_disturbed | locked.is_disturbed)
         locked, faults = self._with_recovery(y, bursts, known, locked, needs_recovery)
+        locked = self._with_blanks(y, bursts, known, locked)
         if traced is not None:
             self._trace(y, bursts, headers, traced, locked, needs_feedback)
         payload, reliability = self._data(locked, header_lengths(headers), headers.payload_symbols)
@@ -285,6 +287,16 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         recovery = Recovery(self.config, self._matched, y, 1 / self._decimation, may_equalise)
         better, faults = recovery.improve(bursts[chosen], known[chosen], locked[chosen])
         return amended(locked, chosen, better), amended(faults.none(len(bursts)), chosen, faults)
+
+    def _with_blanks(
+        self, y: Signal, bursts: CarrierBursts, known: KnownSymbols, locked: Locked
+    ) -> Locked:
+        """The user's own symbols may well be 0, so their bursts are left alone."""
+        bits = known.bits_per_symbol
+        lengths = known.lengths * ((bits > 0) & (bits != OWN_POINTS))
+        rolloff = self.config.rolloff
+        reliability = weigh_blanks(self._matched, rolloff, y, bursts, lengths, locked.reliability)
+        return locked.replace(reliability=reliability)
 
     # What comes out.
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats
 
+TAIL_SHARE = 0.12  # About this share of a sharp pulse lies over a symbol past its peak.
+
 
 def root_raised_cosine_at(times_symbols: Array, rolloff: float) -> Array:
     """Return the continuous pulse, in float64. Its energy, over time in symbols, is 1."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from sdrtool.arrays import NEVER, Array, Floats, Indices, Mask, power
 from sdrtool.dsp.constellations import OWN_POINTS, SCHEMES_BY_NUMBER
+from sdrtool.dsp.design import TAIL_SHARE
 from sdrtool.frozen import frozen
 from sdrtool.kernels.follow import STEP_STATES, find_steps
 from sdrtool.kernels.own_points import points_in_use
@@ -33,7 +34,6 @@ _GRID_NOISE = 3e-4  # The grid blurs a symbol as much as this noise does.
 _NOISE_CLASS_DB = 1.5  # Noise variances are rounded up to multiples of this, to share tables.
 
 SEARCH_ITEMS = 40  # The Viterbi algorithm places a step to within so many symbols.
-_TAIL_SHARE = 0.12  # This share of a pulse lies beyond a step that is a symbol from its peak.
 
 _ANGLE_GRID = 64  # A cycle has so many states.
 _ANGLE_DRIFT_COST = 0.5
@@ -172,7 +172,7 @@ def locate_steps(
     from_step = np.arange(offsets.size) - last_before - 0.5
     wrong = np.where(from_step < 0, is_after, 1 - is_after)
     # A pulse's tails reach across the step, and fall off as 1 / distance.
-    wrong = wrong + (_TAIL_SHARE / from_step) ** 2
+    wrong = wrong + (TAIL_SHARE / from_step) ** 2
     damage = Ragged.zeros(if_before.lengths, np.float32)
     np.add.at(damage.values, at[is_within], (wrong * variances[:, None])[is_within])
     return offsets[last_before[:, 0]] + 1, damage

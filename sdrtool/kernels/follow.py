@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats
+from sdrtool.arrays import Array, Floats, Indices
 from sdrtool.kernels.native import lib, pointer, require_within, struct_pointer
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.tracking import KnownSymbols
@@ -98,6 +98,13 @@ def find_steps(
         steps.pointer(np.int16),
     )
     return steps
+
+
+def find_flat_runs(samples: Ragged, most: int) -> tuple[Indices, Indices, Indices]:
+    """The row, first sample and length of each run of four or more equal samples: `most` a row."""
+    runs = np.empty((most * len(samples), 3), np.int64)
+    count = lib.sdr_find_flat_runs(samples.pointer(np.complex64), most, pointer(runs, np.int64))
+    return runs[:count, 0], runs[:count, 1], runs[:count, 2]
 
 
 def _arguments(

@@ -36,6 +36,11 @@ def slip(x, marks):
     return x.repeat(copies)
 
 
+def blank(x, marks):
+    x[marks[:, None] + np.arange(12)] = 0
+    return x
+
+
 def disturbed(scheme, fec, snr, *faults, sps=4, size=300, paths=None, frames=FRAMES):
     """Faults that have a place come once in each burst, from 45 % to 95 % of the way through."""
     clean = bursts(frames, scheme, fec, size, sps)
@@ -91,6 +96,11 @@ def test_slipped_samples_are_found_and_undone(sps, snr, paths):
     assert lost == 0
     assert mean_of(reports, "sample_slips") == 1
     assert sum("sample_slips" in it for it in reports) >= FRAMES - 2
+
+
+@pytest.mark.parametrize(("scheme", "snr"), [("16qam", 10), ("64qam", 16), ("256qam", 40)])
+def test_blanked_symbols_are_weighed_down(scheme, snr):
+    assert receive(disturbed(scheme, "conv-3/4", snr, blank))[0] == 0
 
 
 def test_a_long_burst_bears_many_slips():

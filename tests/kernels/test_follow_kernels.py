@@ -117,3 +117,13 @@ def test_find_steps_gives_the_likeliest_path():
     steps = follow.find_steps(ragged([[], seen, seen[:1]], np.int32), table, 5, 1.5, 9)
     assert steps.row(1).nonzero()[0] == pytest.approx([50, 100, 200], abs=2)
     assert np.array_equal(steps.row(1), np.where(np.abs(moves) > 1, moves, 0))
+
+
+def test_find_flat_runs():
+    rows = [noise(n, seed=n) for n in (3, 1000, 70, 400)]
+    runs = [(1, 0, 4), (1, 61, 5), (1, 500, 200), (1, 996, 4), (2, 64, 6), (3, 127, 4)]
+    for row, first, count in [*runs, (0, 0, 3), (3, 200, 3)]:
+        rows[row][first : first + count] = 0.5j
+    rows[3].imag[300:350] = 0
+    assert [*zip(*follow.find_flat_runs(ragged(rows), 9), strict=True)] == runs
+    assert follow.find_flat_runs(ragged(rows), 1)[1].tolist() == [0, 64, 127]
