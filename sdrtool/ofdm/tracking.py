@@ -7,7 +7,7 @@ A carrier offset turns the phase, and a clock error the slope.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,8 @@ _TOLERANCES = Tolerances(
     harmless_share=0.02,  # It costs under 0.1 dB.
     harmless_ratio=1.3,  # A decoder hardly cares if a few reliabilities are wrong by this.
 )
+# Much of what a tracker of h fails to predict is common to all the subcarriers.
+_FADING_TOLERANCES = _TOLERANCES._replace(harmless_share=0.1)
 _CHANCE_DEVIATIONS = constant(4, np.float32)  # Chance goes beyond this in one test of 30 000.
 _MOST_CLOCK_ERROR = 400e-6
 
@@ -52,8 +54,18 @@ def process_noise(layout: Layout) -> tuple[float, float, float, float]:
 def kalman_loops(layout: Layout, doppler_rad2: float = 0, basis: Basis | None = None) -> Loops:
     """With a Doppler shift, h is tracked too, in this basis."""
     return Loops(
-        process_noise(layout), doppler_rad2=doppler_rad2, basis=basis, tolerances=_TOLERANCES
+        process_noise(layout),
+        doppler_rad2=doppler_rad2,
+        basis=basis,
+        tolerances=_FADING_TOLERANCES if doppler_rad2 else _TOLERANCES,
     )
+
+
+class Known(NamedTuple):
+    """The symbols at the start of each burst whose cells are all known."""
+
+    grid: Grid
+    first: Channels  # They stand before those.
 
 
 class Tracker:
@@ -149,7 +161,9 @@ class Tracker:
 def rewound(channels: Channels, first: Channels) -> Channels:
     """The channels, with their loops back as they stood before the training symbols."""
     loops = "phase", "phase_rate", "phase_covariances", "slope", "slope_rate", "slope_covariances"
-    return channels.replace(next_symbol=0, **{name: getattr(first, name) for name in loops})
+    return channels.replace(
+        next_symbol=0, disturbance=0, **{name: getattr(first, name) for name in loops}
+    )
 
 
 def part_of_track(grid: Grid, tracked: Track, which: Selection) -> Track:
