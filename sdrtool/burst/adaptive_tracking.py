@@ -11,7 +11,7 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Indices, Mask, power
 from sdrtool.burst.cycle_slips import mend_cycle_slips
 from sdrtool.burst.disturbance import Faults
-from sdrtool.burst.symbol_quality import OUTLIER_CHANCE
+from sdrtool.burst.symbol_quality import OUTLIER_CHANCE, weigh_near_a_step
 from sdrtool.dsp.steps import (
     LEVEL_GRID_DB,
     SEARCH_ITEMS,
@@ -25,7 +25,6 @@ from sdrtool.kernels.follow import (
     LEAST_NOISE,
     fit_gain,
     follow_gain,
-    log_likelihoods,
 )
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import cut_rows
@@ -199,11 +198,10 @@ def _locate(
 
     `symbols` are at zero phase, and still have the steps.
     """
-    reliability = noise.like(1 / noise.values)
 
     def weigh(move: int) -> Ragged:
         factors = _undoing(steps.moved(move, known.lengths), known.lengths)
-        each = log_likelihoods(_times(symbols, factors), reliability, known, OUTLIER_CHANCE)
+        each = weigh_near_a_step(_times(symbols, factors), noise, known)
         return each.like(each.values + 2 * np.log(factors))
 
     variances = (10 ** (np.abs(steps.size) * (LEVEL_GRID_DB / 20)) - 1) ** 2

@@ -26,6 +26,10 @@ _MOST_SPAN_NOISE = 1.5  # A span's noise is so many times the mean once in some 
 # The variance of a symbol's power, by its bits: that of the constellation's points. The last is
 # for the user's own, and is that of on-off keying, which few exceed.
 _POWER_VARIANCES = np.array([np.inf, 0, 0, 0, 0.32, np.nan, 0.381, np.nan, 0.395, 1])
+# The squared distance between neighbouring points, likewise. The user's own are not judged by it.
+SQUARED_SPACINGS = np.array(
+    [np.nan, 4, 2, 2 - 2**0.5, 2 / 5, np.nan, 2 / 21, np.nan, 2 / 85, np.nan]
+)
 # Noise adds twice its own variance to that, and the error of the preamble's gain some more.
 _POWER_NOISE_SHARE = 4
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sdrtool.arrays import Array, Indices, Mask
+from sdrtool.burst.disturbance import SQUARED_SPACINGS
 from sdrtool.burst.plain_frames import CLEAN_NOISE
 from sdrtool.kernels.follow import (
     log_likelihoods,
@@ -17,6 +18,7 @@ _POWER_SYMBOLS = 32  # The power around a symbol is that of a span of so many.
 _MOST_POWER = 8  # An impulse counts in it for no more than this.
 # Weighing a symbol down always costs some likelihood, so a careful result may be worse by this.
 _CARE_NATS = 15
+_STEP_NOISE_SHARE = 1 / 20  # It is a share of the squared spacing. Decisions are still sound there.
 _LEAST_MEASURED_SYMBOLS = 64  # So many give an Es/N0 to half a dB.
 
 
@@ -32,6 +34,17 @@ def log_likelihood(symbols: Ragged, reliability: Ragged, known: KnownSymbols) ->
     counts = np.diff(firsts, append=each.values.size)
     powers = np.add.reduceat(np.minimum(np.abs(symbols.flat()) ** 2, _MOST_POWER), firsts) / counts
     return spans.like(np.add.reduceat(each.values, firsts) + counts * np.log(powers + 1e-12)).sums()
+
+
+def weigh_near_a_step(symbols: Ragged, noise: Ragged, known: KnownSymbols) -> Ragged:
+    """Each symbol's log-likelihood at its row's mean `noise`, for placing a step or a slip.
+
+    The symbols next to one fit neither side. At a high SNR they would all be outliers alike, so
+    the noise gets a floor, and the nearer side wins.
+    """
+    floor = _STEP_NOISE_SHARE * SQUARED_SPACINGS[known.bits_per_symbol]
+    reliability = (1 / np.fmax(noise.sums() / known.lengths, floor)).astype(np.float32)
+    return log_likelihoods(symbols, Ragged.of_rows(reliability[:, None]), known, OUTLIER_CHANCE)
 
 
 def is_as_likely(

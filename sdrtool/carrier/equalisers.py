@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices
-from sdrtool.burst.disturbance import shows_disturbance
+from sdrtool.burst.disturbance import SQUARED_SPACINGS, shows_disturbance
 from sdrtool.burst.waveform import Signal
 from sdrtool.carrier.adaptive import EqualiserConfig, lock_settings
 from sdrtool.carrier.channel_estimation import estimate_t2_channel
@@ -37,10 +37,6 @@ _CARRIER_BANDWIDTH = 0.01  # It is that of the Costas loop behind the decisions,
 _MOST_NOISE_SPREAD = 1.15
 # Wrong decisions hide a lost channel once the noise is this share of the points' squared spacing.
 _BLIND_NOISE = 1 / 8
-# These go by a symbol's bits. The last is for the user's own points, which are not judged so.
-_SQUARED_SPACINGS = np.array(
-    [np.nan, 4, 2, 2 - 2**0.5, 2 / 5, np.nan, 2 / 21, np.nan, 2 / 85, np.nan]
-)
 _TRACKING_SLACK = 2.5  # The taps' own errors persist, so its output is judged so much more mildly.
 
 
@@ -64,7 +60,7 @@ def equalise_with_feedback(config: CarrierConfig, t2: Ragged, known: KnownSymbol
     fits = measure_fit(symbols, known, noise.astype(np.float32))
     is_disturbed = shows_disturbance(fits, known, noise, _TRACKING_SLACK)
     is_disturbed |= noise * esn0 > _MOST_NOISE_SPREAD
-    is_disturbed |= noise > _BLIND_NOISE * _SQUARED_SPACINGS[known.bits_per_symbol]
+    is_disturbed |= noise > _BLIND_NOISE * SQUARED_SPACINGS[known.bits_per_symbol]
     return Locked(symbols, reliability, esn0, noise, np.zeros(noise.size), is_disturbed)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -46,6 +47,9 @@ from sdrtool.kernels.offset import rotate_rows
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.tracking import LEAD_SYMBOLS, KnownSymbols, normalised_decision_errors
 from sdrtool.table import amended
+
+if TYPE_CHECKING:
+    from sdrtool.carrier.recovery import Recovery
 
 _CLEAN_PREAMBLE_NOISE = 0.05  # Its noise, echoes and fading together are then 13 dB down.
 _MOST_RECOVERED_SYMBOLS = 1_200_000  # Recovery's memory then stays within the equaliser's.
@@ -153,10 +157,11 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         is_disturbed = locked.is_disturbed & ~has_echoes
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
         result = self._decode_header(bursts, locked, copies)
-        if (failed := selection_if_any(is_disturbed & ~result.is_found)) is not None:
-            from sdrtool.carrier.recovery import track_header  # Few streams need it.
-
-            locked = amended(locked, failed, track_header(symbols[failed], known[failed]))
+        needs_recovery = (is_disturbed | locked.is_disturbed) & ~result.is_found
+        if (failed := selection_if_any(needs_recovery)) is not None:
+            recovery = self._recovery(y, may_equalise=True)
+            tracked = recovery.track_header(bursts[failed], known[failed], has_echoes[failed])
+            locked = amended(locked, failed, tracked)
             result = self._decode_header(bursts, locked, copies)
         # A try that failed may have been led astray, so the next starts from the preamble again.
         noise = np.where(result.is_found, 1 / locked.esn0, bursts.noise)
@@ -281,12 +286,14 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         """The chosen bursts are received again with care, and keep the likelier result."""
         if (chosen := selection_if_any(is_chosen)) is None:
             return locked, None
-        from sdrtool.carrier.recovery import Recovery  # Few streams need it.
-
-        may_equalise = self.equaliser.rule == "auto"
-        recovery = Recovery(self.config, self._matched, y, 1 / self._decimation, may_equalise)
+        recovery = self._recovery(y, may_equalise=self.equaliser.rule == "auto")
         better, faults = recovery.improve(bursts[chosen], known[chosen], locked[chosen])
         return amended(locked, chosen, better), amended(faults.none(len(bursts)), chosen, faults)
+
+    def _recovery(self, y: Signal, may_equalise: bool) -> Recovery:
+        from sdrtool.carrier.recovery import Recovery  # Few streams need it.
+
+        return Recovery(self.config, self._matched, y, 1 / self._decimation, may_equalise)
 
     def _with_blanks(
         self, y: Signal, bursts: CarrierBursts, known: KnownSymbols, locked: Locked

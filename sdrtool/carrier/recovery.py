@@ -11,7 +11,12 @@ import numpy as np
 from sdrtool.arrays import Array, Indices, Mask, selection, selection_if_any
 from sdrtool.burst.adaptive_tracking import Tracked, track_adaptively
 from sdrtool.burst.disturbance import Faults
-from sdrtool.burst.symbol_quality import OUTLIER_CHANCE, is_as_likely, log_likelihood, payload_esn0
+from sdrtool.burst.symbol_quality import (
+    is_as_likely,
+    log_likelihood,
+    payload_esn0,
+    weigh_near_a_step,
+)
 from sdrtool.burst.waveform import Signal
 from sdrtool.carrier.channel_estimation import shows_echoes
 from sdrtool.carrier.config import CarrierConfig
@@ -25,7 +30,6 @@ from sdrtool.carrier.slips import Timing, find_slips
 from sdrtool.carrier.tracking import Locked, shows_leakage
 from sdrtool.dsp.steps import SEARCH_ITEMS, Steps, locate_steps
 from sdrtool.frames.header_code import COPY_SYMBOLS
-from sdrtool.kernels.follow import log_likelihoods
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.tracking import LEAD_SYMBOLS, KnownSymbols, measure_fit
 from sdrtool.table import amended
@@ -62,8 +66,7 @@ class Recovery:
         self, bursts: CarrierBursts, known: KnownSymbols, first: Locked
     ) -> tuple[Locked, Faults]:
         """Each burst's likelier result, this or its `first`; and the faults that this one found."""
-        awaited = self._matched.peak_offsets(bursts, known.lengths + LOOK_AHEAD_SYMBOLS)
-        steady = Timing(bursts, Steps.none(), self._slip_samples, awaited)
+        steady = self._steady(bursts, known)
         timing, has_echoes, tracked = self._track_likeliest_timing(steady, known)
         timing = timing.with_more(self._find_last_slips(timing, known, has_echoes, tracked))
         timing, tracked = self._with_slips_located(timing, known, has_echoes, tracked)
@@ -78,6 +81,15 @@ class Recovery:
             second = amended(second, which, _likelier(second[which], equalised, known[which])[0])
         locked, is_second = _likelier(_with_payload_esn0(first, known), second, known)
         return locked, amended(Faults.none(len(bursts)), selection(is_second), faults[is_second])
+
+    def track_header(self, bursts: CarrierBursts, known: KnownSymbols, has_echoes: Mask) -> Locked:
+        """A header is short and robust, so it needs no more than adaptive tracking."""
+        symbols = self._symbols(self._steady(bursts, known), known.lengths, has_echoes)
+        return _as_locked(track_adaptively(symbols, known, self._config.preamble.size), known)
+
+    def _steady(self, bursts: CarrierBursts, known: KnownSymbols) -> Timing:
+        awaited = self._matched.peak_offsets(bursts, known.lengths + LOOK_AHEAD_SYMBOLS)
+        return Timing(bursts, Steps.none(), self._slip_samples, awaited)
 
     def _track_likeliest_timing(
         self, steady: Timing, known: KnownSymbols
@@ -181,8 +193,7 @@ class Recovery:
         """Each symbol's log-likelihood under this timing, at the gain that was tracked."""
         symbols = self._symbols(timing, known.lengths, has_echoes)
         locked = symbols.like(np.multiply(symbols.flat(), tracked.inverse_gains.flat()))
-        reliability = (known.lengths / tracked.noise.sums()).astype(np.float32)
-        return log_likelihoods(locked, Ragged.of_rows(reliability[:, None]), known, OUTLIER_CHANCE)
+        return weigh_near_a_step(locked, tracked.noise, known)
 
     def _equalise(self, timing: Timing, known: KnownSymbols, tracked: Tracked) -> Locked:
         """Decision feedback, on samples from which the faults have been taken out."""
@@ -198,11 +209,6 @@ class Recovery:
         return locked.replace(
             reliability=locked.reliability.like(1 / variances), offset=tracked.offset
         )
-
-
-def track_header(symbols: Ragged, known: KnownSymbols) -> Locked:
-    """A header is short and robust, so it needs no more than adaptive tracking."""
-    return _as_locked(track_adaptively(symbols, known, int(known.training.lengths[0])), known)
 
 
 def _as_locked(tracked: Tracked, known: KnownSymbols) -> Locked:
