@@ -11,7 +11,7 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Indices, Mask, power
 from sdrtool.burst.cycle_slips import mend_cycle_slips
 from sdrtool.burst.disturbance import Faults
-from sdrtool.burst.symbol_quality import OUTLIER_CHANCE, weigh_near_a_step
+from sdrtool.burst.symbol_quality import OUTLIER_CHANCE, judging_noise, weigh_near_a_step
 from sdrtool.dsp.steps import (
     LEVEL_GRID_DB,
     SEARCH_ITEMS,
@@ -135,7 +135,9 @@ def _measure_motion(
 ) -> tuple[Array, Mask, Mask]:
     """The model that predicts each row best; and where it has phase noise, and where it fades."""
     rows = symbols, jolts, known
-    models, is_turning = _measure("phase_wander", _PHASE_WANDERS, *rows, _first_models(noise))
+    models, is_turning = _measure(
+        "phase_wander", _PHASE_WANDERS, *rows, _first_models(noise, known)
+    )
     models, is_swelling = _measure("level_wander", _LEVEL_WANDERS, *rows, models)
     models, _ = _measure("frequency_wander", _FREQUENCY_WANDERS, *rows, models)
     # Steps take up part of a steep fade, so with several of them less evidence will do.
@@ -143,10 +145,11 @@ def _measure_motion(
     return models, is_turning & ~is_fading, is_fading
 
 
-def _first_models(noise: Array) -> Array:
+def _first_models(noise: Array, known: KnownSymbols) -> Array:
     """Until they are measured, level and frequency may move at a middling rate."""
     models = np.zeros(noise.size, GAIN_MODEL)
     models["noise"] = noise
+    models["judging_noise"] = judging_noise(known)
     models["level_wander"] = np.sqrt(_LEVEL_WANDERS[0] * _LEVEL_WANDERS[-1])
     models["frequency_wander"] = _FREQUENCY_WANDERS[1]
     models["first_phase_variance"] = _FIRST_PHASE_VARIANCE_RAD2

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -15,6 +16,7 @@ from sdrtool.burst.waveform import (
     TWO_WAY_ATTEMPTS,
     UNIMPAIRED_ERROR,
     Equalised,
+    Footprint,
     HeaderTry,
     Signal,
     Waveform,
@@ -39,6 +41,7 @@ from sdrtool.carrier.tracking import Locked, track_carrier
 from sdrtool.carrier.transmitter import CarrierModulator
 from sdrtool.dsp.constellations import OWN_POINTS, QPSK
 from sdrtool.dsp.fir import shape_pulses
+from sdrtool.dsp.lines import padded_spectra
 from sdrtool.errors import counted
 from sdrtool.frames.batch import Reception
 from sdrtool.frames.header import Headers
@@ -87,6 +90,29 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         own._symbol_rate_line = SymbolRateLine()
         own._preambles = 0
         return own
+
+    @property
+    def footprint(self) -> Footprint:
+        sps = self.config.sps
+        preamble = self.config.preamble
+        preamble_samples = preamble.size * sps
+        strongest_line = (
+            np.abs(padded_spectra(preamble, oversampling=2)).max() ** 2 / preamble.size**2
+        )
+        return Footprint(
+            edge_cycles=(1 + self.config.rolloff) / (2 * sps),
+            offset_cycles=self.max_offset / sps,
+            peaking=sps,
+            opening_samples=preamble_samples + COPY_SYMBOLS * sps,
+            symbol_samples=16 * sps,  # A pulse spans about so many symbols.
+            line_samples=2 * preamble_samples,
+            # A fade may favour the strongest line, and a part of the preamble may have a stronger.
+            line_share=min(max(3 * float(strongest_line), 0.25), 1),
+            # A differential scheme's flat payload turns, and comes round within 8 symbols.
+            flat_period_samples=math.lcm(8, self.config.pilot_period or 1) * sps,
+            flat_line_share=1,
+            proper_bits=2,
+        )
 
     def detect(self, y: Signal, span: range) -> CarrierBursts:
         """Detection, and the first estimates of carrier offset, timing, level and DC."""

@@ -8,7 +8,7 @@ from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
 from sdrtool.options.own_coding import SENDERS_FEC, with_own_coding, without_own_coding
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import BARE_OUTPUT, MAX_CFO, RELIABILITY, bare_output
+from sdrtool.options.shared import BARE_OUTPUT, MAX_CFO, PROTECT, RELIABILITY, bare_output
 from sdrtool.options.values import FLAG, integer
 from sdrtool.options.waveforms import spread
 
@@ -112,7 +112,7 @@ def _build_receiver(settings: Settings) -> Stage:
     methods = spread.methods_of(settings, config, follows_cancellation=settings[CANCEL])
     waveform = SpreadSpectrum(config, methods)
     if truth.is_ideal(settings):
-        unused = (MAX_CFO, spread.FALSE_ALARM, spread.TRACK, spread.FINGERS, CANCEL)
+        unused = (MAX_CFO, spread.FALSE_ALARM, spread.TRACK, spread.FINGERS, CANCEL, PROTECT)
         return truth.build_ideal(settings, COMMAND.name, [waveform], unused)
     make_receiver = CancellingReceiver if settings[CANCEL] else Receiver
     receiver = make_receiver(waveform, spread.checked_rate_hz(settings), bare_output(settings))
@@ -129,7 +129,10 @@ def _build_continuous(settings: Settings) -> Stage:
 
     settings.refuse(spread.FINGERS, because="is for bursts: --continuous follows one path")
     settings.refuse(
-        RELIABILITY, *truth.RECEIVER_OPTIONS, because="is for bursts, and --continuous has none"
+        PROTECT,
+        RELIABILITY,
+        *truth.RECEIVER_OPTIONS,
+        because="is for bursts, and --continuous has none",
     )
     layout = spread.config_of(settings)
     rate_hz, input_rate_hz = _rates_hz(settings)
@@ -174,7 +177,7 @@ def _rates_hz(settings: Settings) -> tuple[float, float]:
 def _build_user_search(settings: Settings) -> Stage:
     from sdrtool.spread.user_search import UserSearch
 
-    for option in CANCEL, BARE_OUTPUT, RELIABILITY, CONTINUOUS, *truth.RECEIVER_OPTIONS:
+    for option in CANCEL, BARE_OUTPUT, RELIABILITY, PROTECT, CONTINUOUS, *truth.RECEIVER_OPTIONS:
         if settings.is_given(option) and settings[option]:
             raise SdrtoolError(f"give either --search or --{option.name}, not both")
     rate_hz, input_rate_hz = _rates_hz(settings)
@@ -199,6 +202,7 @@ COMMAND = StageCommand(
         spread.TRACK,
         spread.FINGERS,
         CANCEL,
+        PROTECT,
         BARE_OUTPUT,
         RELIABILITY,
         CONTINUOUS,

@@ -9,7 +9,7 @@ from sdrtool.options.own_code import own_code
 from sdrtool.options.own_coding import SENDERS_FEC, with_own_coding, without_own_coding
 from sdrtool.options.own_values import accepts, instance_of, taking
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import BARE_OUTPUT, MAX_CFO, RELIABILITY, bare_output
+from sdrtool.options.shared import BARE_OUTPUT, MAX_CFO, PROTECT, RELIABILITY, bare_output
 from sdrtool.options.values import choice, number
 from sdrtool.options.waveforms.ofdm import (
     WAVEFORM_OPTIONS,
@@ -45,6 +45,11 @@ _EXAMPLES = [
         "What an offset of a tenth of a subcarrier costs the ideal receiver",
         "sdrtool run 'frame --test 50 | ofdm-tx | channel --esn0 25 --cfo 1562.5 |\n"
         "  ofdm-rx --truth auto --uncorrected cfo | ber'",
+    ),
+    (
+        "Under a tone ten times as strong, which the summary names",
+        "sdrtool frame --test 20 | sdrtool ofdm-tx | sdrtool channel --snr 15 --tone 10 |\n"
+        "  sdrtool ofdm-rx --protect tones,impulses | sdrtool ber",
     ),
     (
         "A detector of your own: zero forcing",
@@ -131,7 +136,7 @@ def build(settings: Settings) -> Stage:
     detector = None if settings[DETECTOR] == "auto" else settings[DETECTOR]
     if truth.is_ideal(settings):
         known = Ofdm(standard, max_cfo_cycles(settings))
-        unused = (*_METHOD_OPTIONS, MAX_CFO)
+        unused = (*_METHOD_OPTIONS, MAX_CFO, PROTECT)
         return truth.build_ideal(settings, COMMAND.name, [known], unused, detector)
     if settings[TRACKING] != "decisions":
         settings.refuse(PHASE_GAIN, FREQUENCY_GAIN, EQ_GAIN, because="needs --tracking decisions")
@@ -162,6 +167,7 @@ COMMAND = StageCommand(
         *_METHOD_OPTIONS,
         DETECTOR,
         MAX_CFO,
+        PROTECT,
         BARE_OUTPUT,
         RELIABILITY,
         SENDERS_FEC,

@@ -19,6 +19,7 @@ _MOST_STEP_ITEMS = 1 << 23
 GAIN_MODEL = np.dtype(
     [
         ("noise", "f4"),
+        ("judging_noise", "f4"),
         ("phase_wander", "f4"),
         ("frequency_wander", "f4"),
         ("level_wander", "f4"),
