@@ -15,7 +15,7 @@ from sdrtool.frozen import frozen
 from sdrtool.kernels.tracking import FIT_PHASE_LAGS, FIT_SPAN_SYMBOLS, KnownSymbols
 from sdrtool.table import Table
 
-_HARMLESS_NOISE = 2e-4  # Errors this far below the signal are left alone.
+HARMLESS_NOISE = 2e-4  # Errors this far below the signal are left alone.
 _PHASE_SIGMAS = 4.5
 _HARMLESS_CORRELATION = 0.03  # Phase errors that agree so little cost under 0.1 dB.
 # Noise takes one of n symbols beyond ln n + m times its power in one burst of exp(m).
@@ -64,15 +64,15 @@ def shows_disturbance(fits: Array, known: KnownSymbols, noise: Array, slack: flo
     errors of phase and timing persist is allowed `slack` times as much of those.
     """
     lengths = known.lengths
-    noise = noise + _HARMLESS_NOISE
+    noise = noise + HARMLESS_NOISE
     by_chance = _PHASE_SIGMAS * np.sqrt(FIT_PHASE_LAGS / lengths)
     allowed = np.maximum(by_chance, FIT_PHASE_LAGS * _HARMLESS_CORRELATION) * slack
-    phase_error = fits["phase_error"] + _HARMLESS_NOISE * lengths
+    phase_error = fits["phase_error"] + HARMLESS_NOISE * lengths
     is_disturbed = fits["phase_correlation"] > allowed * phase_error
 
     is_disturbed |= fits["largest_error"] > (np.log(lengths) + _OUTLIER_MARGIN) * noise
     is_disturbed |= fits["worst_span"] > _MOST_SPAN_NOISE * noise
-    harmless = FIT_SPAN_SYMBOLS * _HARMLESS_NOISE
+    harmless = FIT_SPAN_SYMBOLS * HARMLESS_NOISE
     is_disturbed |= fits["timing_change"] > _SPAN_THRESHOLD * slack * noise + harmless
     power_variance = _POWER_VARIANCES[known.bits_per_symbol] + noise * (_POWER_NOISE_SHARE + noise)
     return is_disturbed | (fits["power_change"] > _SPAN_THRESHOLD * power_variance)

@@ -22,6 +22,7 @@ from sdrtool.arrays import (
     selection,
     selection_if_any,
 )
+from sdrtool.burst.disturbance import HARMLESS_NOISE
 from sdrtool.burst.plain_frames import CLEAN_NOISE, SYNC_THRESHOLD, PlainFrames, known_symbols
 from sdrtool.burst.stages import Receiver
 from sdrtool.burst.waveform import TWO_WAY_ATTEMPTS, Bursts, Equalised, HeaderTry, Signal
@@ -53,6 +54,8 @@ _LEAST_GAIN_A_SYMBOL = 0.005
 # by chance, so it is allowed that of a few more symbols.
 _MOST_NOISE_GROWTH = 1.3
 _FEW = 16
+# QAM's power is 1 only on average, so bringing a payload to that adds up to this squared error.
+_LEVELLING_ERROR = 1.5
 # Phase errors are added up in runs of so many. In white noise the sums have the power of their
 # terms, and so many times that in under one header of a thousand.
 _RUN_SYMBOLS = 16
@@ -157,7 +160,10 @@ class OffsetFrames(PlainFrames):
         better = selection(_fits_better(errors, estimate.noise, plain, headers))
         result = amended(plain, better, tracked[better])
 
-        grows = errors > (_MOST_NOISE_GROWTH * estimate.noise) * (headers.payload_symbols + _FEW)
+        allowed = (_MOST_NOISE_GROWTH * estimate.noise + HARMLESS_NOISE) * (
+            headers.payload_symbols + _FEW
+        )
+        grows = errors > allowed + _LEVELLING_ERROR
         if (which := selection_if_any(grows | estimate.is_wandering)) is None:
             return result
         corrected = _undo(received[which], estimate[which])
@@ -271,7 +277,9 @@ def _estimate_sync(received: Samples, sent: Samples, max_offset: float) -> _Sync
     # The fit has used up about three of the errors' degrees of freedom.
     noise = np.maximum(match_rows(errors, errors)[1] / (length - 3), np.float32(CLEAN_NOISE))
     runs = (sent.conj() * errors).imag.reshape(len(sent), -1, _RUN_SYMBOLS)
-    persistence = np.square(np.einsum("frk->fr", runs)).sum(axis=1) / (length * noise / 2)
+    persistence = np.square(np.einsum("frk->fr", runs)).sum(axis=1) / (
+        length * (noise + HARMLESS_NOISE) / 2
+    )
     return _SyncEstimate(offset, gain, dc, noise, persistence > _MOST_PERSISTENCE)
 
 

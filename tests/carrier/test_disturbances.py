@@ -133,6 +133,13 @@ def test_no_fault_is_imagined(scheme, snr, paths):
     assert "found" not in summary
 
 
+@pytest.mark.parametrize("scheme", ["qpsk", "64qam"])
+def test_clean_frames_go_through_untouched(scheme):
+    frames = through("frame", test=FRAMES, scheme=scheme, size=40)
+    payloads = through("sync", frames, bare=True).reshape(FRAMES, -1)
+    assert np.array_equal(payloads, frames.reshape(FRAMES, -1)[:, -payloads.shape[1] :])
+
+
 def test_a_constant_payload_is_no_gain_step_even_without_pilots():
     data = stream(SCRAMBLER_SEED, 1000)
     clean = through(
