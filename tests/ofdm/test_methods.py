@@ -97,7 +97,8 @@ def test_the_prefix_method_needs_no_preamble():
 def test_the_energy_method_ignores_a_short_blip():
     air = noise(20_000, 0.01)
     air[5000:5060] += noise(60, seed=2)
-    stage, metric = build_stage("sync", method="energy", min_length=200), []
+    # The blanker would take the blip away before the method saw it.
+    stage, metric = build_stage("sync", method="energy", min_length=200, protect="none"), []
     stage.traces = {"metric": metric.append}
     feed(stage, air)
     trace = np.concatenate(metric)[1000:]
