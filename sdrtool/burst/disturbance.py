@@ -72,7 +72,8 @@ def shows_disturbance(fits: Array, known: KnownSymbols, noise: Array, slack: flo
 
     is_disturbed |= fits["largest_error"] > (np.log(lengths) + _OUTLIER_MARGIN) * noise
     is_disturbed |= fits["worst_span"] > _MOST_SPAN_NOISE * noise
-    harmless = FIT_SPAN_SYMBOLS * HARMLESS_NOISE
+    # A timing error shows in this measure at about twice the variance that it adds.
+    harmless = 2 * FIT_SPAN_SYMBOLS * HARMLESS_NOISE
     is_disturbed |= fits["timing_change"] > _SPAN_THRESHOLD * slack * noise + harmless
     power_variance = _POWER_VARIANCES[known.bits_per_symbol] + noise * (_POWER_NOISE_SHARE + noise)
     return is_disturbed | (fits["power_change"] > _SPAN_THRESHOLD * power_variance)

@@ -277,10 +277,9 @@ def _estimate_sync(received: Samples, sent: Samples, max_offset: float) -> _Sync
     # The fit has used up about three of the errors' degrees of freedom.
     noise = np.maximum(match_rows(errors, errors)[1] / (length - 3), np.float32(CLEAN_NOISE))
     runs = (sent.conj() * errors).imag.reshape(len(sent), -1, _RUN_SYMBOLS)
-    persistence = np.square(np.einsum("frk->fr", runs)).sum(axis=1) / (
-        length * (noise + HARMLESS_NOISE) / 2
-    )
-    return _SyncEstimate(offset, gain, dc, noise, persistence > _MOST_PERSISTENCE)
+    run_powers = np.square(np.einsum("frk->fr", runs)).sum(axis=1)
+    allowed = length / 2 * (_MOST_PERSISTENCE * noise + _RUN_SYMBOLS * HARMLESS_NOISE)
+    return _SyncEstimate(offset, gain, dc, noise, run_powers > allowed)
 
 
 def _known(training: Ragged, symbols: Ragged, bits_per_symbol: Indices) -> KnownSymbols:
