@@ -80,8 +80,20 @@ INLINE float chance(float cells, float deviations)
     return 1 + deviations / sqrtf(cells) + deviations / cells;
 }
 
-/* The entropy in nats of a soft decision with this variance, as a share of its largest. */
-INLINE vf decision_entropy(vf share) { return share * (1.f - 0.307f * share); }
+/* The variance of a soft decision midway between two neighbouring points. */
+INLINE float most_doubt(int bits)
+{
+    if (bits == 3)
+        return (1 - (float)M_SQRT1_2) / 2;
+    return bits > 1 ? 1 / density_of_points(bits) : 1;
+}
+
+/* The entropy in nats, within 0.03, of a choice between two points with this share of that. */
+INLINE vf decision_entropy(vf share)
+{
+    share = vmin(share, splat(1));
+    return share * (1.f - 0.307f * share);
+}
 
 /* `noise` multiplies the channel's, before the gain is taken out. */
 INLINE fit examine_as(const burst *b, int bits, size_t r, const double *at, float noise)
@@ -91,7 +103,7 @@ INLINE fit examine_as(const burst *b, int bits, size_t r, const double *at, floa
     size_t undecided = bits == PILOTS_ONLY ? 0 : undecided_in(b, r);
     float gain = expf((float)at[LOG_GAIN]);
     float snr_scale = gain * gain / noise;
-    float over_most_doubt = bits == 1 ? 1 : bits == 3 ? 8 : density_of_points(bits);
+    float over_most_doubt = 1 / most_doubt(bits);
     vf scores[FOLLOWED] = {{0}}, informations[FOLLOWED] = {{0}}, full = {0}, full_slope = {0};
     vf count = {0}, entropy = {0}, misfit = {0}, power = {0}, total_snr = {0};
     vf pilot_misfit = {0}, pilot_snr = {0};
@@ -134,8 +146,9 @@ INLINE fit examine_as(const burst *b, int bits, size_t r, const double *at, floa
             full += twice * energy;
             full_slope += twice * energy * squared_offset;
             count -= to_float(is_used);
-            entropy += decision_entropy(vmin(doubt_re * over_most_doubt, splat(1))) +
-                       decision_entropy(vmin(doubt_im * over_most_doubt, splat(1)));
+            entropy += bits == 3 ? decision_entropy((doubt_re + doubt_im) * over_most_doubt)
+                                 : decision_entropy(doubt_re * over_most_doubt) +
+                                       decision_entropy(doubt_im * over_most_doubt);
             misfit += error;
             power += snr * fused_power(y);
             total_snr += snr;
@@ -235,11 +248,16 @@ static float noise_of_row(const burst *b, const fit *f, float assumed)
 {
     float noise = noise_shown(f, assumed);
     float pilots = count_pilots(b);
-    if (pilots && assumed * f->pilot_misfit > pilots * noise * chance(pilots, HIT_DEVIATIONS))
-        noise = assumed * f->pilot_misfit / pilots;
-    if (f->cells && f->power > f->expected_power * chance(f->cells, HIT_DEVIATIONS))
-        noise = fmaxf(noise, assumed * (1 + (f->power - f->expected_power) / f->cells));
-    return noise;
+    if (!f->cells)
+        return noise;
+    float by_power = assumed * (1 + (f->power - f->expected_power) / f->cells);
+    float doubt = assumed * f->expected_power / f->cells * (chance(f->cells, HIT_DEVIATIONS) - 1);
+    if (pilots && assumed * f->pilot_misfit > pilots * noise * chance(pilots, HIT_DEVIATIONS)) {
+        /* A few pilots must not outvote a whole row that shows nothing wrong. */
+        float most = noise > 1 ? FLT_MAX : fmaxf(by_power + doubt, 1);
+        noise = fminf(assumed * f->pilot_misfit / pilots, most);
+    }
+    return by_power - assumed > doubt ? fmaxf(noise, by_power) : noise;
 }
 
 /* Corrects the predicted loops by row r: an iterated extended Kalman filter. */
@@ -436,6 +454,12 @@ static void close_episode(const burst *b, size_t r, const episode *run, hypothes
         split = row->misfit > split->misfit ? row : split;
     float around = fminf(rows[r].misfit, run->first_row >= 2 ? rows[run->first_row - 2].misfit : FLT_MAX);
     split->is_split = around < MOST_MISFIT_TO_MEND && split->misfit > chance(h->fit.cells + 1e-20f, 1);
+    /* What a split row shows lies between the two sides, and is no wander. */
+    for (measurement *row = split; split->is_split && row <= split + 1 && row <= rows + r; row++) {
+        row->jump_variance[LOG_GAIN] = 1;
+        row->jump_variance[SLOPE] = (float)(slip * slip * one_sample * one_sample);
+        row->jump_variance[PHASE] = fmaxf(row->jump_variance[PHASE], TURN_VARIANCE);
+    }
     split->slip = slip;
     split->change[PHASE] = (float)remainder(change[PHASE] - change[SLOPE] * b->centre, 2 * M_PI);
     split->change[SLOPE] = (float)change[SLOPE];

@@ -37,16 +37,29 @@ INLINE void note_misfit(float misfit, float cells, tally *seen)
     seen->symbols++;
 }
 
-/* What a loop's own error adds to a squared score. Once it has settled, that is only the noise that
- * it lets through, which its gain tells: the wander that it allows for is what is being tested. */
-INLINE float own_noise(const sdr_angle_loop *loop, float information, int is_settling)
+/* What a loop's own error adds to a squared score. Mostly that is the noise that it lets through,
+ * which its gain tells: the wander that it allows for is what is being tested. But while it settles,
+ * its whole variance is excused, up to `excused`. */
+INLINE float own_noise(const sdr_angle_loop *loop, float information, float excused)
 {
-    float ratio = fabsf(information) * (float)loop->angle_variance;
-    return fabsf(information) * (is_settling ? ratio : 1.5f * ratio / (1 + ratio));
+    float variance = (float)loop->angle_variance;
+    float size = fabsf(information);
+    float passed = 1.5f * variance / (1 + size * variance);
+    variance = variance < excused ? variance : excused;
+    return size * size * (variance > passed ? variance : passed);
+}
+
+/* The loops settle on known symbols, and in a payload's first. There the phase must already be
+ * within a quarter of the way to a wrong decision, or one linear step would not correct it. */
+INLINE float excused_variance(int bits, size_t row)
+{
+    if (bits == KNOWN || (bits == PILOTS_ONLY && !row))
+        return FLT_MAX;
+    return row ? 0 : 1 / (16 * density_of_points(bits));
 }
 
 INLINE void correct_loops(const sdr_ofdm_loops *loops, const evidence *symbol,
-                          sdr_angle_loop *phase, sdr_angle_loop *slope, int is_settling, tally *seen)
+                          sdr_angle_loop *phase, sdr_angle_loop *slope, float excused, tally *seen)
 {
     float score = lane_sum(symbol->score);
     float information = lane_sum(symbol->information);
@@ -60,8 +73,8 @@ INLINE void correct_loops(const sdr_ofdm_loops *loops, const evidence *symbol,
     seen->gain_scores += gain_score * gain_score;
     seen->phase_information += information;
     seen->slope_information += slope_information;
-    seen->phase_doubt += own_noise(phase, information, is_settling);
-    seen->slope_doubt += own_noise(slope, slope_information, is_settling);
+    seen->phase_doubt += own_noise(phase, information, excused);
+    seen->slope_doubt += own_noise(slope, slope_information, excused);
     /* No symbol may claim an error of over a radian, however unlike the rest it is. */
     information = information > fabsf(score) ? information : fabsf(score) + 1e-20f;
     float least = fabsf(slope_score);
@@ -158,7 +171,7 @@ INLINE tally track_burst(ofdm_layout layout, sdr_ofdm_loops loops, ofdm_segment 
                     move_h(&loops, first, count, alphas, &errors, h,
                            part_of(channel, TREND, width));
             }
-            correct_loops(&loops, &symbol, &phase, &slope, bits == KNOWN || !r, &seen);
+            correct_loops(&loops, &symbol, &phase, &slope, excused_variance(bits, r), &seen);
             note_misfit(lane_sum(symbol.misfit), usual_misfit, &seen);
         } else if (bits > 0 && undecided >= GLANCED) {
             prefetch(grid, 2 * stride * width, 2 * GLANCED);

@@ -124,8 +124,10 @@ class DisturbanceTracker:
             loops = kalman_loops(self._layout, doppler_rad2, self._estimator.basis)
             before = start if known is None else self._follow(known, start, loops).channels
             followed = self._follow(grid, before, loops)
-            better = selection_if_any(followed.residuals.cost < best.residuals.cost)
-            if better is not None:
+            # Among close points the likelihood is only approximate, so the errors must agree.
+            new, old = followed.residuals, best.residuals
+            is_better = (new.cost < old.cost) & (new.typical_error < old.typical_error)
+            if (better := selection_if_any(is_better)) is not None:
                 channels = measure_noise(grid.columns, followed.channels, followed.residuals)
                 fading = self._smoothed(grid, followed._replace(channels=channels))
                 best = amended_track(grid, best, better, part_of_track(grid, fading, better))

@@ -14,6 +14,7 @@ from sdrtool.kernels.ofdm_estimate import (
     measure_noise,
     smooth,
 )
+from sdrtool.kernels.ofdm_follow import follow, measure_wander, score_rows, smooth_course
 from sdrtool.kernels.ofdm_grid import (
     Columns,
     Grid,
@@ -22,7 +23,14 @@ from sdrtool.kernels.ofdm_grid import (
     synthesise,
     transform,
 )
-from sdrtool.kernels.ofdm_records import PILOTS_ONLY, Channels, Residuals, Segments, SyncEstimates
+from sdrtool.kernels.ofdm_records import (
+    PILOTS_ONLY,
+    Channels,
+    Measurements,
+    Residuals,
+    Segments,
+    SyncEstimates,
+)
 from sdrtool.kernels.ofdm_track import Loops, Track, equalise, track
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.repeats import (
@@ -353,3 +361,59 @@ def test_smoothing_is_a_polynomial_fit_of_the_right_order():
     given = channels_of(USUAL, h=USUAL.padded(rough), noise=1, noise_floor=8e-4, energy=2)
     h = smooth(polynomials(), given).h[0, 0]
     np.testing.assert_allclose(h, USUAL.padded(np.polyval(np.polyfit(k, rough, 3), k)), atol=1e-5)
+
+
+def measured_walk(n_symbols, wander, information):
+    """A grid whose phase, slope and gain each walk alike, and measurements of those."""
+    rng = np.random.default_rng(1)
+    steps = rng.normal(0, np.sqrt(wander), (n_symbols, 3, 2))
+    values = (steps[:, :, 0] + steps[:, :, 1].cumsum(axis=0) - steps[:, :, 1]).cumsum(axis=0)
+    values += rng.normal(0, information**-0.5, values.shape)
+    measurements = Measurements.of(n_symbols, value=values, information=information, noise=2)
+    return Grid(USUAL, Segments.of(1, n_symbols=n_symbols)), measurements
+
+
+@pytest.mark.parametrize("wander", [(1e-3, 0), (0, 1e-6), (0, 0)], ids=str)
+def test_measure_wander(wander):
+    grid, measurements = measured_walk(2000, wander, information=1e4)
+    found, evidence = measure_wander(grid, channels_of(USUAL), measurements)
+    assert found[0, 0, 0] == pytest.approx(wander[0], rel=0.25, abs=1e-5)
+    assert wander[1] / 3 <= found[0, 0, 1] <= max(3 * wander[1], 1e-8)
+    assert (evidence[0] > 10) == (wander[0] > 0)
+
+
+def test_the_smoother_gives_the_gaussian_posterior_mean():
+    wander = 1e-3, 1e-5
+    grid, measurements = measured_walk(30, wander, information=300)
+    rotations, scales = smooth_course(grid, channels_of(USUAL, wander=wander), measurements)
+    walk = np.tri(30)
+    ramp = walk @ np.tri(30, k=-1)
+    prior = wander[0] * walk @ walk.T + wander[1] * ramp @ ramp.T
+    expected = prior @ np.linalg.solve(prior + np.eye(30) / 300, measurements.value)
+    np.testing.assert_allclose(rotations, expected[:, :2], atol=1e-6)
+    np.testing.assert_allclose(
+        np.log(scales), np.c_[expected[:, 2], np.full(30, np.log(2))], atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("name", ["bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam"])
+def test_follow_finds_a_step_a_slip_and_a_hit(name):
+    grid, _ = turning_grid(name, H, n_symbols=40)
+    one_sample = 2 * np.pi / 64
+    grid.cells[10:] *= 0.5
+    grid.cells[20:] *= np.exp(-1j * one_sample * USUAL.frequencies).astype("c8")
+    grid.cells[30] += noise(USUAL.width, 1, seed=5)
+    given = channels_of(USUAL, h=H, noise=1e-4, wander=(1e-8, 0), **UNSURE)
+    followed = follow(grid, given, Loops((0, 0, 0, 0)), jump_cost=9)
+    assert (followed.channels.gain_steps[0], followed.channels.slips[0]) == (1, 1)
+    rows = np.delete(np.arange(40), 30)
+    _, slopes, log_gains = followed.measurements.value[rows].T
+    np.testing.assert_allclose(slopes, 2e-4 * (rows + 1) - one_sample * (rows >= 20), atol=5e-4)
+    np.testing.assert_allclose(log_gains, np.log(0.5) * (rows >= 10), atol=0.01)
+    noises = 1e-4 * followed.measurements.noise
+    assert 0.4 < noises[30] < 2.5 and noises[rows].max() < 2e-4
+
+    # Of that row and its neighbour, the one that was not hit fits the neighbour's prediction.
+    versions = Grid(USUAL, grid.segments.replace(n_symbols=2), grid.cells[29:31])
+    costs = score_rows(versions, given, followed.measurements[29:30])
+    assert costs[1] - costs[0] > USUAL.count
