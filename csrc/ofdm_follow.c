@@ -438,9 +438,10 @@ static void close_episode(const burst *b, size_t r, const episode *run, hypothes
     double one_sample = 2 * M_PI / (double)b->layout->fft_size;
     int slip = (change[SLOPE] > one_sample / 2) - (change[SLOPE] < -one_sample / 2);
     /* Where the rows before it fitted badly too, the channel itself is moving by about so much. */
-    if (run->first_row >= 2)
-        variance[LOG_GAIN] += fmaxf(rows[run->first_row - 2].misfit - 1, 0) * h->fit.cells /
-                              (h->fit.expected_power + 1e-20f);
+    float cells = h->fit.cells + 1e-20f;
+    float before = run->first_row >= 2 ? rows[run->first_row - 2].misfit : 0;
+    float unexplained = fmaxf(before - chance(cells, HIT_DEVIATIONS), 0);
+    variance[LOG_GAIN] += unexplained * cells / (h->fit.expected_power + 1e-20f);
     double least_step = fmax(STEP_DEVIATIONS * sqrt(variance[LOG_GAIN]), LEAST_STEP_NEPERS);
     int is_step = run->has_step && fabs(change[LOG_GAIN]) > least_step;
     h->log_noise_gain = bounded(calm.log_noise_gain + (is_step ? change[LOG_GAIN] : 0));
@@ -452,8 +453,8 @@ static void close_episode(const burst *b, size_t r, const episode *run, hypothes
     measurement *split = rows + run->first_row - (run->first_row > 0);
     for (measurement *row = split; row <= rows + r; row++)
         split = row->misfit > split->misfit ? row : split;
-    float around = fminf(rows[r].misfit, run->first_row >= 2 ? rows[run->first_row - 2].misfit : FLT_MAX);
-    split->is_split = around < MOST_MISFIT_TO_MEND && split->misfit > chance(h->fit.cells + 1e-20f, 1);
+    float around = before ? fminf(before, rows[r].misfit) : rows[r].misfit;
+    split->is_split = around < MOST_MISFIT_TO_MEND && split->misfit > chance(cells, 1);
     /* What a split row shows lies between the two sides, and is no wander. */
     for (measurement *row = split; split->is_split && row <= split + 1 && row <= rows + r; row++) {
         row->jump_variance[LOG_GAIN] = 1;

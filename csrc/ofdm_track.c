@@ -50,12 +50,12 @@ INLINE float own_noise(const sdr_angle_loop *loop, float information, float excu
 }
 
 /* The loops settle on known symbols, and in a payload's first. There the phase must already be
- * within a quarter of the way to a wrong decision, or one linear step would not correct it. */
+ * within an eighth of the way to a wrong decision, or one linear step would not correct it. */
 INLINE float excused_variance(int bits, size_t row)
 {
     if (bits == KNOWN || (bits == PILOTS_ONLY && !row))
         return FLT_MAX;
-    return row ? 0 : 1 / (16 * density_of_points(bits));
+    return row ? 0 : 1 / (64 * density_of_points(bits));
 }
 
 INLINE void correct_loops(const sdr_ofdm_loops *loops, const evidence *symbol,
