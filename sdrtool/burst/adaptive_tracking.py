@@ -11,7 +11,7 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Indices, Mask, power
 from sdrtool.burst.cycle_slips import mend_cycle_slips
 from sdrtool.burst.disturbance import Faults
-from sdrtool.burst.symbol_quality import OUTLIER_CHANCE
+from sdrtool.burst.symbol_quality import OUTLIER_CHANCE, judging_noise, weigh_near_a_step
 from sdrtool.dsp.steps import (
     LEVEL_GRID_DB,
     SEARCH_ITEMS,
@@ -25,7 +25,6 @@ from sdrtool.kernels.follow import (
     LEAST_NOISE,
     fit_gain,
     follow_gain,
-    log_likelihoods,
 )
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import cut_rows
@@ -85,7 +84,10 @@ def track_adaptively(
     first_gains, noise = _start(symbols, known, trained)
     started = _times(symbols, first_gains.repeat(known.lengths))
     steps = find_level_steps(started, known.bits_per_symbol, _is_known(known), noise)
-    levelled = _times(started, _undoing(steps, known.lengths))
+    levelled = _times(symbols, _undoing(steps, known.lengths))
+    first_gains, noise = _start(levelled, known, trained)  # A step may have misled the first try.
+    first_gains = first_gains.repeat(known.lengths)
+    levelled = _times(levelled, first_gains)
     jolts = _jolts(levelled, steps, Steps.none() if suspects is None else suspects)
 
     step_counts = steps.counts(len(symbols))
@@ -94,7 +96,7 @@ def track_adaptively(
     rotations, is_unsure = mend_cycle_slips(
         _times(levelled, gains.values), known, models["noise"], has_phase_noise
     )
-    gains = _times(_times(gains, rotations), first_gains.repeat(known.lengths))
+    gains = _times(_times(gains, rotations), first_gains)
 
     # Squaring the chance leaves symbols alone that are merely far out in the noise.
     damage = outliers.values**2 * np.maximum(np.abs(levelled.values) ** 2, _ERASED_VARIANCE)
@@ -133,7 +135,9 @@ def _measure_motion(
 ) -> tuple[Array, Mask, Mask]:
     """The model that predicts each row best; and where it has phase noise, and where it fades."""
     rows = symbols, jolts, known
-    models, is_turning = _measure("phase_wander", _PHASE_WANDERS, *rows, _first_models(noise))
+    models, is_turning = _measure(
+        "phase_wander", _PHASE_WANDERS, *rows, _first_models(noise, known)
+    )
     models, is_swelling = _measure("level_wander", _LEVEL_WANDERS, *rows, models)
     models, _ = _measure("frequency_wander", _FREQUENCY_WANDERS, *rows, models)
     # Steps take up part of a steep fade, so with several of them less evidence will do.
@@ -141,10 +145,11 @@ def _measure_motion(
     return models, is_turning & ~is_fading, is_fading
 
 
-def _first_models(noise: Array) -> Array:
+def _first_models(noise: Array, known: KnownSymbols) -> Array:
     """Until they are measured, level and frequency may move at a middling rate."""
     models = np.zeros(noise.size, GAIN_MODEL)
     models["noise"] = noise
+    models["judging_noise"] = judging_noise(known)
     models["level_wander"] = np.sqrt(_LEVEL_WANDERS[0] * _LEVEL_WANDERS[-1])
     models["frequency_wander"] = _FREQUENCY_WANDERS[1]
     models["first_phase_variance"] = _FIRST_PHASE_VARIANCE_RAD2
@@ -196,11 +201,10 @@ def _locate(
 
     `symbols` are at zero phase, and still have the steps.
     """
-    reliability = noise.like(1 / noise.values)
 
     def weigh(move: int) -> Ragged:
         factors = _undoing(steps.moved(move, known.lengths), known.lengths)
-        each = log_likelihoods(_times(symbols, factors), reliability, known, OUTLIER_CHANCE)
+        each = weigh_near_a_step(_times(symbols, factors), noise, known)
         return each.like(each.values + 2 * np.log(factors))
 
     variances = (10 ** (np.abs(steps.size) * (LEVEL_GRID_DB / 20)) - 1) ** 2
