@@ -24,7 +24,8 @@ struct sdr_ofdm_channel {
  * over the symbols, with x the decision: the real and the imaginary part of (y - h x) conj(x);
  * |x|^2; and |y - h x|^2. */
 struct sdr_ofdm_residuals {
-    float n_symbols, prediction_error, fitted_error, deviation, drift, disturbance, surprise, cost, typical_error;
+    float n_symbols, prediction_error, fitted_error, deviation;
+    float drift, disturbance, surprise, cost, typical_error;
 };
 
 /* The first estimate, from n_symbols rows of each burst: h is their mean. With v = 1 - coherence,

@@ -159,7 +159,8 @@ void sdr_ofdm_smooth_course(const ofdm_layout *layout, const measurement *measur
                 } else if (which == SLOPE) {
                     rotation[1] = (float)value;
                 } else {
-                    rotation[0] = (float)remainder(value - rotation[1] * s.rows[r].centre, 2 * M_PI);
+                    value -= rotation[1] * s.rows[r].centre;
+                    rotation[0] = (float)remainder(value, 2 * M_PI);
                 }
             }
         }

@@ -18,7 +18,7 @@ void sdr_ofdm_measure_wander(const struct sdr_ofdm_layout *layout,
                              double *wander, float *evidence);
 
 /* The Kalman smoother with each channel's own wander: each row's values, given all the rows.
- * `rotations` and `scales` are as sdr_ofdm_equalise takes them. work holds 5 doubles for each row. */
+ * `rotations` and `scales` are as sdr_ofdm_equalise takes them. work holds 5 doubles a row. */
 void sdr_ofdm_smooth_course(const struct sdr_ofdm_layout *layout,
                             const struct sdr_ofdm_measurement *measurements,
                             const struct sdr_ofdm_segment *segments,

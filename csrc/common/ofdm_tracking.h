@@ -184,7 +184,8 @@ INLINE void judge_drift(const ofdm_layout *layout, const sdr_ofdm_loops *loops,
                         const ofdm_channel *channel, ofdm_residuals *residuals)
 {
     float n_symbols = fmaxf(residuals->n_symbols, 1);
-    residuals->deviation = sqrtf((1 / channel->degrees + 1 / n_symbols) / (float)layout->n_carriers);
+    float n_carriers = (float)layout->n_carriers;
+    residuals->deviation = sqrtf((1 / channel->degrees + 1 / n_symbols) / n_carriers);
     residuals->drift = (residuals->prediction_error - loops->static_error) / residuals->deviation;
     residuals->surprise = fmaxf(residuals->drift, residuals->disturbance);
 }

@@ -74,7 +74,8 @@ def track(grid: Grid, channels: Channels, loops: Loops, is_decimated: Mask | Non
     """Where `is_decimated`, only every fourth symbol is examined, and with hard decisions."""
     columns = grid.columns
     count = channels.array.size
-    loops.require_layout(columns)
+    if loops.tracks_h:
+        loops.require_layout(columns)
     result = channels.empty_like()
     residuals = Residuals.empty(count, columns.residual_dtype)
     rotations = np.empty((len(grid.cells), 2), np.float32)
