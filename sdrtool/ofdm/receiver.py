@@ -36,6 +36,7 @@ from sdrtool.kernels.ofdm_grid import Grid, remove_modulation, transform
 from sdrtool.kernels.ofdm_records import Channels, Segments, SyncEstimates
 from sdrtool.kernels.ofdm_track import NOISE, NOISE_OVER_SIGNAL, SIGNAL, Track, equalise
 from sdrtool.kernels.ragged import Ragged
+from sdrtool.kernels.samples import match_rows
 from sdrtool.ofdm.channel_estimation import ChannelEstimator
 from sdrtool.ofdm.detection import RepeatDetector, own_detector
 from sdrtool.ofdm.segments import Segmenter
@@ -47,6 +48,7 @@ from sdrtool.ofdm.tracking import (
     Known,
     Tracker,
     amended_track,
+    could_be_header,
     part_of_track,
     rewound,
 )
@@ -60,6 +62,8 @@ _LEAST_LEVEL = constant(1e-18)  # It keeps the logarithm of silence finite.
 # With this on every subcarrier, a header needs no smoothed estimate.
 _AMPLE_HEADER_SNR = constant(30, np.float32)
 _ENOUGH_TRAINING = 3  # Fewer symbols than this say too little of the noise to trust the SNR.
+_JAMMED_POWER = 1.5  # Interference that adds less to a header's power does not spoil it.
+_DISTURBED_ATTEMPTS = 4  # Later attempts read so many copies of a header that some are whole.
 _STRONGEST_LINE_CARRIERS = 10  # No line of a preamble has more power than so many, even in a fade.
 _LINE_PERIOD_SAMPLES = 2048  # Pilots that repeat sooner than this show as spectral lines.
 
@@ -172,12 +176,13 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         """Transform, track and equalise the header's symbols, for the standard to decode."""
         method = self.standard.header_attempts[attempt]
         grid = self._transform(y, bursts.sync, self.segmenter.unknown_header(len(bursts), method))
-        static = self.tracker.track_phase(grid, self._smoothed_if_weak(bursts.channels))
         if method.fading_below_snr is None:
-            return self._decode_headers(bursts, grid, static, attempt)
-        is_disturbed = self.tracker.is_disturbed(static)
-        is_tried = (bursts.channels.mean_snr < method.fading_below_snr) | is_disturbed
-        if (tried := selection_if_any(is_tried)) is None:
+            tracked = self.tracker.track_phase(grid, self._smoothed_if_weak(bursts.channels))
+            return self._decode_headers(bursts, grid, tracked, attempt)
+        # A fading tracker also takes the weight off symbols that an impulse has hit.
+        is_tried = (bursts.channels.mean_snr < method.fading_below_snr) | self._is_jammed(grid)
+        is_disturbed = self._is_header_disturbed(grid, bursts.channels, attempt)
+        if (tried := selection_if_any(is_tried | is_disturbed)) is None:
             return HeaderTry.untried(bursts)
         some, grid = bursts[tried], grid[tried]
         training = self._training(y, some.sync)
@@ -276,6 +281,24 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         better = sync.replace(cfo_cycles=self.tracker.cfo_cycles(sync, channels))[which]
         retrained = self.estimator.from_training(self._training(y, better), better)
         return amended(sync, which, better), amended(channels, which, retrained)
+
+    def _is_jammed(self, header: Grid) -> Mask:
+        """Which headers are much louder than their preambles, whose cells have a power of 1."""
+        cells = header.cells.reshape(len(header), -1)
+        count = cells.shape[1] * self.layout.columns.count / self.layout.columns.width
+        return match_rows(cells, cells)[1] > _JAMMED_POWER * count
+
+    def _is_header_disturbed(self, header: Grid, channels: Channels, attempt: int) -> Mask:
+        """Which are worth following symbol by symbol. That is too dear for false preambles."""
+        is_disturbed = np.zeros(len(header), bool)
+        if attempt >= _DISTURBED_ATTEMPTS or self._takes_data_for_preambles():
+            return is_disturbed
+        is_likely = could_be_header(header, channels, self.standard.preamble.training[0])
+        is_likely |= self.tracker.was_disturbed(channels)
+        if (which := selection_if_any(is_likely)) is not None:
+            static = self.tracker.track_phase(header[which], self.estimator.smooth(channels[which]))
+            is_disturbed[which] = self.tracker.is_disturbed(static)
+        return is_disturbed
 
     def _smoothed_if_weak(self, channels: Channels) -> Channels:
         if self.standard.n_training == 1:  # One symbol shows no noise, and so no SNR.

@@ -25,7 +25,7 @@ class HeaderAttempt(NamedTuple):
     n_symbols: int
     scheme: Scheme
     n_decided: int | None = None  # If it is given, only so many symbols are in that scheme.
-    # If this is given, h is tracked too. That is only for bursts below this SNR, or disturbed ones:
+    # If this is given, h is tracked too. That is only for bursts below this SNR, or spoilt ones:
     # a channel that changes enough to spoil the header shows as noise in the training symbols.
     fading_below_snr: float | None = None
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Mask, Selection, constant, is_everything, selection
+from sdrtool.arrays import Array, Mask, Samples, Selection, constant, is_everything, selection
 from sdrtool.kernels.ofdm_estimate import Basis, measure_noise
 from sdrtool.kernels.ofdm_grid import Grid
 from sdrtool.kernels.ofdm_records import Channels, Residuals, Segments, SyncEstimates
@@ -37,6 +37,7 @@ _TOLERANCES = Tolerances(
 # Much of what a tracker of h fails to predict is common to all the subcarriers.
 _FADING_TOLERANCES = _TOLERANCES._replace(harmless_share=0.1)
 _CHANCE_DEVIATIONS = constant(4, np.float32)  # Chance goes beyond this in one test of 30 000.
+_MOST_SIZE_ERROR = 2  # The sizes of PSK cells stray by half of the noise. This is four times that.
 _MOST_CLOCK_ERROR = 400e-6
 
 
@@ -102,6 +103,11 @@ class Tracker:
         evidence = np.where(tracked.channels.is_fading, residuals.disturbance, residuals.surprise)
         return evidence > _CHANCE_DEVIATIONS
 
+    @staticmethod
+    def was_disturbed(channels: Channels) -> Mask:
+        """Which were estimated from symbols that showed a disturbance."""
+        return channels.disturbance > _CHANCE_DEVIATIONS
+
     def track_fading(
         self,
         known: Sequence[Grid],
@@ -156,6 +162,17 @@ class Tracker:
         most = np.floor(_MOST_CLOCK_ERROR * self._layout.symbol_samples * following.first_symbol)
         slip = delay.clip(-most, most).clip(sync.slip - size, sync.slip + size)
         return sync.replace(slip=slip)
+
+
+def could_be_header(header: Grid, channels: Channels, training: Samples) -> Mask:
+    """Which have a symbol of PSK, at any phases, that is not just the training symbol again."""
+    count = header.columns.count
+    cells = header.cells.reshape(len(header), -1, header.columns.width)[:, :, :count]
+    h = channels.h[:, :, :count]
+    errors = (np.abs(cells) - np.abs(h)) ** 2 / channels.noise[:, :, :count]
+    matches = np.abs(np.multiply(cells, (h * training).conj()).sum(axis=2))
+    is_new = matches < (np.abs(h) ** 2).sum(axis=2) / 2
+    return (is_new & (errors.mean(axis=2) < _MOST_SIZE_ERROR)).any(axis=1)
 
 
 def rewound(channels: Channels, first: Channels) -> Channels:
