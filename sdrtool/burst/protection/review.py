@@ -96,10 +96,15 @@ class Reviewer:
 
     def review_image(self, first: int) -> Iterator[None]:
         """Measure IQ imbalance, in the samples from position `first` on."""
-        y = self._buffer.view(first, self._steps.filter.position)
+        end = self._steps.filter.position
+        # Before the last change, a tone may have gone while its image was still there.
+        first = min(max(first, self._unchanged_from), end)
+        y = self._buffer.view(first, end)
         if self._seeks_image and self._steps.iq.is_suspicious(y):
             yield
+            image = self._steps.iq.image
             self._steps.iq.measure(y, first, self._traffic)
+            self._steps.tones.expect_images(self._steps.iq.image - image)
 
     def _is_suspicious(self, y: Samples) -> bool:
         return self.watch.first_suspect(y[None, -GLANCE_SAMPLES:]) is not None
@@ -112,6 +117,7 @@ class Reviewer:
             y = y - waveform + waveform.mean()
             self._steps.set_dc(tones.dc - complex(waveform.mean()))
             self._unchanged_from = tones.position
+            tones.expect_images(self._steps.iq.image)
         return y
 
     def _review_neighbour(self, y: Samples) -> bool:
