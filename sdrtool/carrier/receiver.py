@@ -237,6 +237,9 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         is_disturbed = bursts.is_unsteady | (locked.is_disturbed & ~has_echoes)
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
         needs_recovery = may_recover & (is_disturbed | locked.is_disturbed)
+        needs_recovery &= ~self._only_fades(
+            y, bursts, known, locked, needs_recovery & needs_feedback
+        )
         locked, faults = self._with_recovery(y, bursts, known, locked, needs_recovery)
         locked = self._with_blanks(y, bursts, known, locked)
         if traced is not None:
@@ -305,6 +308,18 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
             known[chosen],
         )
         return amended(locked, chosen, equalised)
+
+    def _only_fades(
+        self, y: Signal, bursts: CarrierBursts, known: KnownSymbols, locked: Locked, is_chosen: Mask
+    ) -> Mask:
+        """Which of the chosen bursts, after decision feedback, show fading and no fault."""
+        fades = np.zeros(len(bursts), bool)
+        if (chosen := selection_if_any(is_chosen)) is not None:
+            from sdrtool.carrier.fading import only_fades  # Few streams need it.
+
+            received = self._matched.sample(y, bursts[chosen], known.lengths[chosen])
+            fades[chosen] = only_fades(received, locked[chosen], known[chosen])
+        return fades
 
     def _with_recovery(
         self, y: Signal, bursts: CarrierBursts, known: KnownSymbols, locked: Locked, is_chosen: Mask
