@@ -49,7 +49,7 @@ class Trial:
     """One draw of data, faults and noise. Each SNR scales the same noise, so results are paired.
 
     `faults` are options of `channel`. Here the rates of impulses and gain steps are for each burst,
-    and `slips` drops or doubles a sample in that share of the bursts.
+    and so is `slips`: the samples that are dropped and doubled by turns.
     """
 
     def __init__(self, link: Link, frame: Options, faults: Options, count: int, seed: int) -> None:
@@ -62,20 +62,20 @@ class Trial:
         self._period = bursts.size / count
         self._sent = np.pad(bursts, LEAD_SAMPLES)
         self._faults = dict(faults)
-        self._slip_share = self._faults.pop("slips", 0)
+        self._slips = self._faults.pop("slips", 0)
         for name in {"impulse_rate", "gain_step_rate"} & set(faults):
             self._faults[name] *= link.rate_hz / self._period
 
     def air(self, snr_db: float) -> Samples:
         options = {"rate": self.link.rate_hz, "signal_power": 0, "seed": self._seed}
         samples = sdr.Channel(snr=snr_db, **options, **self._faults)(self._sent)
-        if not self._slip_share:
+        if not self._slips:
             return samples
         rng = np.random.default_rng(self._seed)
-        slipped = np.flatnonzero(rng.random(self.count) < self._slip_share)
-        places = LEAD_SAMPLES + self._period * (slipped + rng.random(slipped.size))
+        number = round(self._slips * self.count)
+        places = LEAD_SAMPLES + (np.arange(number) + rng.random(number)) * self._period / self._slips
         copies = np.ones(samples.size, int)
-        copies[places.astype(int)] = np.resize([0, 2], slipped.size)
+        copies[places.astype(int).clip(0, samples.size - 1)] = np.resize([0, 2], number)
         return samples.repeat(copies)
 
     def errors(self, samples: Samples, choices: Options) -> NDArray[np.float64]:
