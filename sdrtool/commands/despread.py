@@ -130,6 +130,7 @@ def _build_continuous(settings: Settings) -> Stage:
     settings.refuse(spread.FINGERS, because="is for bursts: --continuous follows one path")
     settings.refuse(
         PROTECT,
+        spread.PILOT_INTERVAL,
         RELIABILITY,
         *truth.RECEIVER_OPTIONS,
         because="is for bursts, and --continuous has none",

@@ -9,6 +9,7 @@ from sdrtool.options.shared import GAP
 from sdrtool.options.values import FLAG
 from sdrtool.options.waveforms.spread import (
     PERIODS,
+    PILOT_INTERVAL,
     SCHEME,
     WAVEFORM_OPTIONS,
     checked_rate_hz,
@@ -34,6 +35,12 @@ _EXAMPLES = [
         "A message 10 dB below the noise",
         "echo hello | sdrtool frame | sdrtool spread | sdrtool channel --snr -10 |\n"
         "  sdrtool despread | sdrtool deframe",
+    ),
+    (
+        "Pilots, for a channel that fades",
+        "seq 300 | sdrtool frame | sdrtool spread --pilot-interval 32 |\n"
+        "  sdrtool channel --snr 0 --doppler 5 | sdrtool despread --pilot-interval 32 |\n"
+        "  sdrtool deframe",
     ),
     (
         "The second user of the zero-correlation-zone link",
@@ -74,7 +81,7 @@ def _transmitter(settings: Settings, bare: bool) -> Stage:
 
     config = config_of(settings)
     if settings[CONTINUOUS]:
-        settings.refuse(GAP, because="is for bursts, and --continuous has none")
+        settings.refuse(GAP, PILOT_INTERVAL, because="is for bursts, and --continuous has none")
         return Spreader(config, settings[PERIODS])
     settings.refuse(PERIODS, because="needs --continuous")
     modulator = SpreadModulator(config)

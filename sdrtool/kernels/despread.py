@@ -161,6 +161,16 @@ class RakeLoops(NamedTuple):
     narrowest_rad: float  # Its natural frequency is at least so much a symbol.
     widest_rad: float  # It is at most so much.
     least_gain_step: float  # Each symbol moves the gains by at least this share of their error.
+    most_phase_error_rad: float = 2  # A symbol that seems further off is mostly noise.
+    # Doubtful decisions tell the loop less than known symbols would. Their efficiency is a mean
+    # over so many symbols, which gives it to 12 %. Its floor keeps the loop from going deaf.
+    efficiency_memory: float = 128
+    least_efficiency: float = 0.02
+    noise_memory: float = 256  # The noise is a mean over so many symbols, which gives it to 0.2 dB.
+    least_noise: float = 0.25  # Wrong decisions hide noise, so it keeps this share of the first.
+    impulse: float = 30  # Noise never makes an error of so many variances: once in 1e13 symbols.
+    # A symbol adds at most so many variances and its own energy, so one impulse cannot decide.
+    most_prediction_error: float = 300
 
 
 class Combined(NamedTuple):
@@ -198,10 +208,7 @@ def rake(
         pointer(scales, np.float64, n_fingers),
         pointer(scaled_gains.view(np.float64), np.float64, 2 * n_fingers),
         state,
-        loops.jitter_rad2,
-        loops.narrowest_rad,
-        loops.widest_rad,
-        loops.least_gain_step,
+        ffi.new("sdr_rake_loops *", loops),
         pointer(symbols, np.complex64),
         pointer(reliability, np.float32),
     )

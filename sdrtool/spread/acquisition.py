@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Mask
+from sdrtool.arrays import Array, Floats, Mask, Samples
 from sdrtool.burst.waveform import Signal
 from sdrtool.frozen import frozen
 from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
@@ -47,7 +47,8 @@ def look_back_symbols(config: SpreadConfig) -> int:
 
 class Acquired(NamedTuple):
     path: Path  # It begins at the preamble's first symbol.
-    known_at: int  # The stream had to come this far.
+    number: int  # It is this one of the preambles that open a burst.
+    known_at: int = 0  # The stream had to come this far.
 
 
 @frozen
@@ -65,6 +66,7 @@ class Acquisition:
     def __init__(
         self,
         correlator: Correlator,
+        preambles: Samples,
         max_cfo_cycles: float,
         false_alarm: float,
         on_steps: Callable[[Signal, Steps], None],
@@ -74,7 +76,7 @@ class Acquisition:
         self._correlator = correlator
         self._max_cfo_cycles = max_cfo_cycles
         self._on_steps = on_steps
-        self.detector = PreambleDetector(config.preamble)
+        self.detectors = [PreambleDetector(it) for it in preambles]
         self.search = CodeSearch(config, [config.user], max_cfo_cycles)
         self.step_samples = STEP_SYMBOLS * config.period
         self._look_back_symbols = look_back_symbols(config)
@@ -113,20 +115,20 @@ class Acquisition:
             arrived = (y.end - self.search.overhang - self._position) // self.step_samples
             if arrived <= 0:
                 return None
-            if path := self._take_steps(y, min(arrived, self._batch_steps)):
-                return Acquired(path, self._position + self.search.overhang)
+            if found := self._take_steps(y, min(arrived, self._batch_steps)):
+                return found._replace(known_at=self._position + self.search.overhang)
             self._batch_steps = min(2 * self._batch_steps, self._most_steps)
 
-    def _take_steps(self, y: Signal, count: int) -> Path | None:
+    def _take_steps(self, y: Signal, count: int) -> Acquired | None:
         """Search so many steps at once. Those after one that finds a preamble do not count."""
         start = self._position
         energy = self._energy[: self._earlier_steps + count]
         samples = y.between(start, y.end)[0]
         self.search.energies(samples, count * STEP_DWELLS, out=energy[self._earlier_steps :])
         statistics, step_alarms, long_alarms = self._alarms(energy)
-        path = None
+        found = None
         for step in np.flatnonzero(step_alarms | long_alarms).tolist():
-            path = self._verify(
+            found = self._verify(
                 y,
                 end=start + (step + 1) * self.step_samples,
                 energy=energy[step : step + self._long_steps],
@@ -134,16 +136,16 @@ class Acquisition:
                 step_alarm=step_alarms[step],
                 long_alarm=long_alarms[step],
             )
-            if path:
+            if found:
                 count = step + 1
                 break
         self._position = start + count * self.step_samples
         for kept in range(self._earlier_steps):  # All at once, numpy would copy them twice.
             energy[kept] = energy[count + kept]
-        self._on_steps(y, Steps(start, statistics[:count], path is not None))
-        return path
+        self._on_steps(y, Steps(start, statistics[:count], found is not None))
+        return found
 
-    def _alarms(self, energy: Floats) -> tuple[Floats, Mask, Mask]:
+    def _alarms(self, energy: Floats) -> tuple[Floats, Mask, Samples, Mask]:
         """Each new step's CFAR statistics, whether it raises an alarm, and whether its sum does."""
         sums = energy.sum(axis=1)
         count = len(sums) - self._earlier_steps
@@ -169,7 +171,7 @@ class Acquisition:
         is_strong: bool,
         step_alarm: bool,
         long_alarm: bool,
-    ) -> Path | None:
+    ) -> Acquired | None:
         """Look behind the peaks that may have raised the alarms of the step that ends at `end`,
         and then within a stronger user's zone. `energy` holds the steps of its long sum.
         """
@@ -182,8 +184,8 @@ class Acquisition:
         longest = self._long_steps if long_alarm and not is_strong else 1
         peaks = [self._peak_path(energy[-steps:], end) for steps in range(1, longest + 1)]
         for peak in dict.fromkeys(peaks):
-            if path := self._preamble_before(y, end, peak, symbols, PROMPT, is_strong):
-                return path
+            if found := self._preamble_before(y, end, peak, symbols, PROMPT, is_strong):
+                return found
         if step_alarm and self._config.family.zone_chips:
             return self._preamble_in_zone(y, end, energy[-1], unseen_symbols)
         return None
@@ -201,7 +203,7 @@ class Acquisition:
 
     def _preamble_before(
         self, y: Signal, end: int, path: Path, symbols: int, delays: Array, is_strong: bool
-    ) -> Path | None:
+    ) -> Acquired | None:
         """The preamble among so many symbols of the path before `end`, at any of the delays."""
         # Later samples may not have arrived, so no symbol may read them.
         latest = end - self._correlator.reach_samples - delays[-1]
@@ -211,11 +213,15 @@ class Acquisition:
             return None
         path = path.moved(symbols=first)
         fingers = self._correlator.despread(y, path, stop - first, delays)
-        if found := self.detector.find(fingers, is_strong):
-            return path.moved(delays[found.finger], found.symbol).retuned(found.cfo_cycles)
+        for number, detector in enumerate(self.detectors):
+            if found := detector.find(fingers, is_strong):
+                start = path.moved(delays[found.finger], found.symbol)
+                return Acquired(start.retuned(found.cfo_cycles), number)
         return None
 
-    def _preamble_in_zone(self, y: Signal, end: int, energy: Floats, symbols: int) -> Path | None:
+    def _preamble_in_zone(
+        self, y: Signal, end: int, energy: Floats, symbols: int
+    ) -> Acquired | None:
         """A stronger user's sidelobes hide our peak, but within its zone it leaves us alone.
 
         So that user's path is found instead, and every half chip of its zone is verified.

@@ -56,25 +56,25 @@ class PathSearcher:
         self._correlator = correlator
         self._most_fingers = most_fingers
         self._delays = np.arange(-2 * REACH_CHIPS, 2 * REACH_CHIPS + 1) * (config.sps / 2)
-        self._weights = config.preamble.conj() / np.float32(PREAMBLE_SYMBOLS)
         # The mean symbol has this margin each way, for a path a period off and then its echoes.
         self._margin = config.period + config.whole_periods(REACH_CHIPS * config.sps + 2)
 
-    def place_fingers(self, y: Signal, path: Path) -> Fingers:
-        """From the path on which a preamble was verified."""
-        path, gains = self._resolve_offset(y, path)
-        delays = self._pick_peaks(gains, self._noise_floor(y, path, gains))
+    def place_fingers(self, y: Signal, path: Path, preamble: Samples) -> Fingers:
+        """From the path on which this preamble was verified."""
+        weights = preamble.conj() / np.float32(PREAMBLE_SYMBOLS)
+        path, gains = self._resolve_offset(y, path, weights)
+        delays = self._pick_peaks(gains, self._noise_floor(y, path, weights, gains))
         strongest = path.moved(delays[0])
         for _ in range(2):
             strongest = self._correlator.fit_timing(y, strongest, PREAMBLE_SYMBOLS)
         return Fingers(strongest, delays - delays[0])
 
-    def _resolve_offset(self, y: Signal, path: Path) -> tuple[Path, Array]:
+    def _resolve_offset(self, y: Signal, path: Path, weights: Samples) -> tuple[Path, Array]:
         """The path at its true carrier offset, and its delay profile.
 
         Symbols show the offset only up to a multiple of their rate, so those aliases are compared.
         """
-        symbol, origin = self._mean_symbol(y, path)
+        symbol, origin = self._mean_symbol(y, path, weights)
 
         def despread(shift: _Shift, delays: Array) -> Array:
             shifted = origin.moved(shift.samples).retuned(shift.cycles)
@@ -90,12 +90,12 @@ class PathSearcher:
                 gains = far_gains
         return path.moved(best.samples).retuned(best.cycles), gains
 
-    def _mean_symbol(self, y: Signal, path: Path) -> tuple[Signal, Path]:
+    def _mean_symbol(self, y: Signal, path: Path, weights: Samples) -> tuple[Signal, Path]:
         """The preamble's symbols, averaged in phase and without their carrier, and its path."""
         width = self._config.whole_periods(self._correlator.bank.shape[1]) + 2 * self._margin
         positions = path.position + path.period * np.arange(PREAMBLE_SYMBOLS)
         starts = np.rint(positions).astype(np.int64) - self._margin
-        weights = self._weights * np.exp(-2j * np.pi * path.cfo_cycles * starts)
+        weights = weights * np.exp(-2j * np.pi * path.cfo_cycles * starts)
         count = leading_true(starts + width <= y.end)
         places = starts[:count] - y.first
         mean = add_rows(y.samples[0], places, weights[:count].astype(np.complex64), width)
@@ -122,7 +122,7 @@ class PathSearcher:
         nearby = correlation[self._margin - period : self._margin + period]
         return _Shift(cycles, int(nearby.argmax()) - period)
 
-    def _noise_floor(self, y: Signal, path: Path, gains: Array) -> Array:
+    def _noise_floor(self, y: Signal, path: Path, weights: Samples, gains: Array) -> Array:
         """The power that a finger needs at each delay.
 
         Other users raise the noise at some delays only. So it is measured at each that might get a
@@ -132,7 +132,7 @@ class PathSearcher:
         floor = np.full(powers.size, _WEAKEST_SHARE * powers.max())
         likely = np.flatnonzero(powers >= floor)
         fingers = self._correlator.despread(y, path, PREAMBLE_SYMBOLS, self._delays[likely])
-        means = (fingers * self._weights[:, None]).sum(axis=0)
+        means = (fingers * weights[:, None]).sum(axis=0)
         variances = (power(fingers).mean(axis=0) - power(means)) / PREAMBLE_SYMBOLS
         floor = np.maximum(floor, _SIGNIFICANCE * variances.min())
         floor[likely] = np.maximum(floor[likely], _SIGNIFICANCE * variances)

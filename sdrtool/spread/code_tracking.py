@@ -101,15 +101,23 @@ _OFF_PEAK_CHIPS = 2  # So far after the last echo, its pulse has a null.
 
 
 class DespreadBurst:
-    """The despread symbols of one burst, from its preamble on.
+    """The despread symbols of one burst, from the preamble by which it was found.
 
     Each is worked out when it is first asked for. It depends on the stream alone, so the lock
     detector and the later steps share them, and none of those is changed by what another has asked.
     """
 
     def __init__(
-        self, correlator: Correlator, fingers: Fingers, channel: ChannelEstimate, is_steered: bool
+        self,
+        correlator: Correlator,
+        fingers: Fingers,
+        channel: ChannelEstimate,
+        is_steered: bool,
+        preamble_number: int,
+        lead: int,
     ) -> None:
+        self.preamble_number = preamble_number
+        self.lead = lead  # So many symbols come before the burst's last preamble.
         self.fingers = fingers
         self.channel = channel  # It is that of the preamble.
         # One more finger, off the peak, shows the lock detector the noise. It does not steer.
@@ -126,6 +134,11 @@ class DespreadBurst:
         self._count = 0
         self._symbols: Samples = np.empty((0, delays.size), np.complex64)
         self._positions = np.array([self._loop.phase.position])  # The next symbol's comes last.
+
+    @property
+    def start(self) -> float:
+        """The burst's first sample."""
+        return self.fingers.path.moved(symbols=-self.preamble_number * PREAMBLE_SYMBOLS).position
 
     def advance_to(self, y: Signal, count: int) -> int:
         """Make the first `count` symbols, as far as `y` goes. Returns how many there are."""
@@ -161,8 +174,8 @@ class DespreadBurst:
         return math.floor(self._loop.phase.position + self._loop.delays.min())
 
     def rake_input(self, count: int) -> Samples:
-        """The first symbols, as [symbol, finger]."""
-        return np.ascontiguousarray(self._symbols[:count, :-1])
+        """Those of the first symbols that follow the lead, as [symbol, finger]."""
+        return np.ascontiguousarray(self._symbols[self.lead : count, :-1])
 
     def lock_input(self, first: int, end: int) -> Samples:
         """Some symbols of the strongest finger, and of that off the peak, as [finger, symbol]."""

@@ -9,12 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from sdrtool.arrays import Floats, Indices, Samples
+from sdrtool.arrays import Floats, Samples
 from sdrtool.dsp.design import root_raised_cosine
 from sdrtool.dsp.sequences import random_bytes
 from sdrtool.errors import SdrtoolError
-from sdrtool.frames.header import Headers
-from sdrtool.frames.header_code import COPY_SYMBOLS
 from sdrtool.frozen import frozen
 from sdrtool.spread.families import Family
 
@@ -34,6 +32,7 @@ class SpreadConfig:
     user: int
     sps: int  # This counts samples a chip.
     rolloff: float
+    pilot_interval: int = 0  # After the preamble, one symbol in so many is a pilot. 0 is for none.
 
     def __post_init__(self) -> None:
         self.family.require_user(self.user)
@@ -69,14 +68,14 @@ class SpreadConfig:
     @cached_property
     def preamble(self) -> Samples:
         """Its phases are drawn from the code itself, so no other code's bursts pass for ours."""
-        seed = zlib.crc32(self.family.codes[self.user - 1].tobytes())
-        phases_cycles = random_bytes(seed, PREAMBLE_SYMBOLS) / 256
+        return self.random_symbols(0, PREAMBLE_SYMBOLS)
+
+    def random_symbols(self, number: int, count: int) -> Samples:
+        """The start of one of the user's own sequences of symbols of unit size."""
+        seed = zlib.crc32(self.family.codes[self.user - 1].tobytes()) + (number << 32)
+        phases_cycles = random_bytes(seed, count) / 256
         return np.exp(2j * np.pi * phases_cycles).astype(np.complex64)
 
     def whole_periods(self, samples: int) -> int:
         """`samples`, rounded up to whole code periods."""
         return -(-samples // self.period) * self.period
-
-
-def burst_symbols(headers: Headers) -> Indices:
-    return PREAMBLE_SYMBOLS + headers.copies * COPY_SYMBOLS + headers.payload_symbols

@@ -1,9 +1,9 @@
-"""The RAKE: maximal-ratio combining of the fingers, while the carrier and the gains are tracked.
+"""The RAKE for a steady channel: maximal-ratio combining of the fingers, under a carrier loop.
 
     x[k] = (sum conj(h[f]) z[k, f] / N[f]) / (sum |h[f]|^2 / N[f])
 
 Soft decisions steer a phase-locked loop of the second order, and move each gain h by LMS,
-with a step of at least half that loop's bandwidth. Each function takes the fingers' outputs z, as
+with a step of half that loop's bandwidth. Each function takes the fingers' outputs z, as
 [symbol, finger] from the burst's start, and gives what follows the known symbols on which the
 channel was estimated.
 """
@@ -11,12 +11,12 @@ channel was estimated.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
-from sdrtool.arrays import Floats, Samples, power
-from sdrtool.dsp.constellations import OWN_POINTS, QPSK, Scheme
+from sdrtool.arrays import Samples, power
+from sdrtool.dsp.constellations import OWN_POINTS
+from sdrtool.frames.header import Headers
 from sdrtool.kernels.despread import CarrierPhase, Combined, RakeLoops, rake
 from sdrtool.kernels.offset import rotate_rows
 from sdrtool.kernels.ragged import Ragged
@@ -28,55 +28,28 @@ _JITTER_RAD2 = {1: 4e-3, 2: 1.5e-3, 3: 4e-4, 4: 3e-4, 6: 7e-5, 8: 2e-5, OWN_POIN
 # The carrier loop's natural frequency lies between these, in radians a symbol.
 _NARROWEST_RAD = 5e-4
 _WIDEST_RAD = 0.05
-# The trackers for a time-varying channel have these least bandwidths and LMS steps. The first three
-# are for ever faster fading, and the last is for phase noise.
-_FAST_TRACKERS = (
-    (_NARROWEST_RAD, 0.04),
-    (_NARROWEST_RAD, 0.12),
-    (_NARROWEST_RAD, 0.3),
-    (0.045, 0.04),
-)
-# A faster tracker must have this share of the prediction error at most, by bits a symbol. Among
-# many points it would fit the noise too.
-_WORTHWHILE_SHARE = {1: 0.985, 2: 0.985, 3: 0.95, 4: 0.9, 6: 0.9, 8: 0.9, OWN_POINTS: 0.9}
-_FIRST_GAIN_SYMBOLS = 8  # A fast tracker starts from the mean gain of so many.
-# A fast tracker begins to pay where errors summed over so many symbols have twice the power of
+# A faster tracker begins to pay where errors summed over so many symbols have twice the power of
 # white ones. With so many blocks, it is then missed one time in twenty.
 _WHITENESS_SYMBOLS = 32
 _LEAST_BLOCKS = 16
 _NOISE_MARGIN = 1.25
 # Two trial offsets are this far apart at the last symbol, where the nearer one loses 0.3 dB.
 _OFFSET_STEP_RAD = 0.5
-_REVEALING_ESN0 = 30  # Above it, a change of gain that could spoil QPSK stands out from the noise.
 _MOST_OFFSETS = 24  # So many are tried each way.
 
 
-def combine_untracked(fingers: Samples, channel: ChannelEstimate) -> Samples:
-    """With the gains and the offset as they were estimated. It takes no decisions."""
-    times = np.arange(channel.known_symbols, len(fingers)) - channel.centre
+def combine_untracked(
+    fingers: Samples, channel: ChannelEstimate, first: int | None = None
+) -> Samples:
+    """With the gains and the offset as they were estimated. It may begin at any `first` symbol."""
+    first = channel.known_symbols if first is None else first
+    times = np.arange(first, len(fingers)) - channel.centre
     weights = channel.gains.conj() / channel.noise / channel.esn0
-    combined = (fingers[channel.known_symbols :] * weights).sum(axis=1)
+    combined = (fingers[first:] * weights).sum(axis=1)
     return (combined * np.exp(-1j * channel.cfo_rad * times)).astype(np.complex64)
 
 
-def header_trials(
-    fingers: Samples, preamble: Samples, channel: ChannelEstimate
-) -> tuple[Samples, Floats]:
-    """A header's symbols and reliabilities, with a row for each other way to combine them.
-
-    A strong preamble would have shown fast fading. If it has not, the slowest tracker is enough.
-    """
-    retuned = _combine_at_other_offsets(fingers, channel)
-    is_plainly_static = channel.is_static and channel.esn0 > _REVEALING_ESN0
-    trackers = _track_time_varying(fingers, preamble, channel, QPSK.bits_per_symbol)
-    tracked = [next(trackers)] if is_plainly_static else list(trackers)
-    symbols = np.vstack([retuned, *(it.symbols for it in tracked)])
-    reliability = np.ones(symbols.shape, np.float32)
-    reliability[len(retuned) :] = [it.reliability for it in tracked]
-    return symbols, reliability
-
-
-def _combine_at_other_offsets(fingers: Samples, channel: ChannelEstimate) -> Samples:
+def combine_at_other_offsets(fingers: Samples, channel: ChannelEstimate) -> Samples:
     """Untracked, with a row for each other carrier offset within three sigma of the estimate."""
     step_rad = _OFFSET_STEP_RAD / (len(fingers) - 1 - channel.centre)
     each_way = min(round(3 * math.sqrt(channel.cfo_variance) / step_rad), _MOST_OFFSETS)
@@ -92,26 +65,7 @@ def _combine_at_other_offsets(fingers: Samples, channel: ChannelEstimate) -> Sam
     return retuned.values.reshape(-1, count)
 
 
-def combine_tracked(
-    fingers: Samples, known: Samples, channel: ChannelEstimate, scheme: Scheme
-) -> tuple[Samples, Floats]:
-    """The symbols and their reliabilities, from the tracker that predicts the fingers best."""
-    bits = scheme.decision_bits
-    static = _track_static(fingers, channel, bits) if channel.is_static else None
-    if static and _leaves_only_noise(static, fingers.shape[1], scheme):
-        return static.symbols, static.reliability
-    share = _WORTHWHILE_SHARE[bits]
-    faster = _track_time_varying(fingers, known, channel, bits)
-    best = next(faster)
-    if static and share * static.prediction_error <= best.prediction_error:
-        return static.symbols, static.reliability
-    for other in faster:
-        if other.prediction_error < share * best.prediction_error:
-            best = other
-    return best.symbols, best.reliability
-
-
-def _leaves_only_noise(tracked: Combined, n_fingers: int, scheme: Scheme) -> bool:
+def leaves_only_noise(tracked: Combined, n_fingers: int, headers: Headers, row: int) -> bool:
     """Whether its errors are as small as the noise, and white. No tracker could then do better.
 
     The errors are (x - d) conj(d), for the nearest points d. If they are white, the power of their
@@ -122,24 +76,10 @@ def _leaves_only_noise(tracked: Combined, n_fingers: int, scheme: Scheme) -> boo
     if blocks < _LEAST_BLOCKS or tracked.prediction_error > _NOISE_MARGIN * noise_alone:
         return False
     symbols = tracked.symbols[-blocks * _WHITENESS_SYMBOLS :].reshape(blocks, -1)
-    decisions = scheme.nearest(symbols)
+    decisions = headers.mcs(row).scheme.nearest(symbols)
     errors = symbols - decisions
     sums, energies = match_rows(errors, decisions)
     return bool(power(sums).sum() <= _NOISE_MARGIN * energies.sum())
-
-
-def _track_time_varying(
-    fingers: Samples, known: Samples, channel: ChannelEstimate, bits_per_symbol: int
-) -> Iterator[Combined]:
-    """Each of the fast trackers in turn. They settle on the known symbols first."""
-    first = slice(_FIRST_GAIN_SYMBOLS)
-    gains = (fingers[first] * known[first, None].conj()).mean(axis=0)
-    carrier = CarrierPhase(rate_rad=channel.cfo_rad, rate_variance=channel.cfo_variance)
-    for narrowest_rad, least_gain_step in _FAST_TRACKERS:
-        loops = RakeLoops(
-            _JITTER_RAD2[bits_per_symbol], narrowest_rad, _WIDEST_RAD, least_gain_step
-        )
-        yield rake(fingers, known, bits_per_symbol, channel.noise, gains, carrier, loops)
 
 
 def steady_loops(bits_per_symbol: int) -> RakeLoops:
@@ -147,7 +87,7 @@ def steady_loops(bits_per_symbol: int) -> RakeLoops:
     return RakeLoops(_JITTER_RAD2[bits_per_symbol], _NARROWEST_RAD, _WIDEST_RAD, least_gain_step=0)
 
 
-def _track_static(fingers: Samples, channel: ChannelEstimate, bits_per_symbol: int) -> Combined:
+def combine_steadily(fingers: Samples, channel: ChannelEstimate, bits_per_symbol: int) -> Combined:
     """It carries on from the estimate, which is the best start while the channel stays as it is."""
     ahead = channel.known_symbols - channel.centre
     gains = channel.gains * np.exp(1j * channel.cfo_rad * ahead)

@@ -1,7 +1,7 @@
 """The receiver of one user's spread bursts: its steps, in order.
 
-The loops run from symbol to symbol, and a burst is thousands of samples at least. So each step
-takes the bursts of a batch one by one. Each burst's symbols are despread only once, and are kept in
+The code loop runs from symbol to symbol, and a burst is thousands of samples at least. So the bursts
+of a batch are despread one by one. Each burst's symbols are despread only once, and are kept in
 its DespreadBurst, which every step shares and moves on as far as it needs.
 """
 
@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,13 +24,13 @@ from sdrtool.burst.waveform import (
     Signal,
     Waveform,
 )
+from sdrtool.dsp.constellations import QPSK
 from sdrtool.errors import counted
 from sdrtool.frames.header import Headers, crcs_pass
 from sdrtool.frames.header_code import COPY_SYMBOLS, decode_headers
 from sdrtool.frozen import frozen
 from sdrtool.kernels.fft import fft
-from sdrtool.kernels.ragged import Ragged
-from sdrtool.spread import rake, traces
+from sdrtool.spread import fading, rake, traces
 from sdrtool.spread.acquisition import Acquired, Acquisition, Steps, look_back_symbols
 from sdrtool.spread.channel_estimation import (
     REACH_CHIPS,
@@ -40,13 +39,13 @@ from sdrtool.spread.channel_estimation import (
     estimate_channel,
 )
 from sdrtool.spread.code_tracking import DespreadBurst, LockDetector
-from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig, burst_symbols
+from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
 from sdrtool.spread.correlator import Correlator, padded, until
 from sdrtool.spread.diagnosis import Diagnosis
+from sdrtool.spread.tracking import track_payloads
 from sdrtool.spread.transmitter import SpreadModulator
 
 _UNNOTICED_SYMBOLS = 288  # A new burst may begin this long before the last one's lock is lost.
-_TRIAL_BURSTS = 8  # The trials of so many headers are decoded at once, which bounds their memory.
 _COMPARED_SYMBOLS = 16  # So many show whether a burst came straight from the transmitter.
 
 
@@ -71,17 +70,10 @@ class SpreadBursts(Bursts):
     def of(cls, positions: list[int], tracks: list[DespreadBurst]) -> SpreadBursts:
         return cls(
             position=np.array(positions, np.int64),
-            start=np.array([track.fingers.path.position for track in tracks]),
+            start=np.array([track.start for track in tracks]),
             cfo_cycles=np.array([track.cfo_cycles(track.channel) for track in tracks]),
             tracks=np.array(tracks, object),
         )
-
-
-class _Payload(NamedTuple):
-    symbols: Samples
-    reliability: Floats
-    cfo_cycles: float
-    esn0: float
 
 
 class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
@@ -98,6 +90,8 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         # The search reads on for up to 5 periods or 64 chips after a step. Verification and the
         # path searcher reach back for up to 5 periods more, and for the pulse and the echoes.
         self.look_back = (look_back_symbols(config) + 12) * config.period + 256 * config.sps
+        # A burst that is found by its last preamble began earlier still.
+        self.look_back += self.layout.spare_symbols * config.period
         # The fingers of late echoes may reach a little past the end of a whole burst.
         self.end_slack = (REACH_CHIPS + 12) * config.sps
 
@@ -109,7 +103,11 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
     def _begin_stream(self) -> None:
         methods = self.methods
         self._acquisition = Acquisition(
-            self.correlator, methods.max_cfo_cycles, methods.false_alarm, self._note_steps
+            self.correlator,
+            self.layout.preambles,
+            methods.max_cfo_cycles,
+            methods.false_alarm,
+            self._note_steps,
         )
         self._path_searcher = PathSearcher(self.correlator, methods.fingers)
         self._lock: LockDetector | None = None  # The search rests while there is one.
@@ -146,13 +144,17 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         tracks = []
         while self._last_position < y.end and (preamble := self._acquire(y)):
             received = until(y, preamble.known_at)
-            fingers = self._path_searcher.place_fingers(received, preamble.path)
+            fingers = self._path_searcher.place_fingers(
+                received, preamble.path, self.layout.preambles[preamble.number]
+            )
             symbols = self.correlator.despread(
                 received, fingers.path, PREAMBLE_SYMBOLS, fingers.delays
             )
-            channel = estimate_channel(symbols, self.config.preamble)
+            channel = estimate_channel(symbols, self.layout.preambles[preamble.number])
+            lead = self.layout.spare_symbols - preamble.number * PREAMBLE_SYMBOLS
+            steers = self.methods.tracks_code
             tracks.append(
-                DespreadBurst(self.correlator, fingers, channel, self.methods.tracks_code)
+                DespreadBurst(self.correlator, fingers, channel, steers, preamble.number, lead)
             )
             self._rest_search(tracks[-1])
             # A search that is catching up finds a burst no sooner than it found the last.
@@ -175,9 +177,10 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
 
     def _rest_search(self, track: DespreadBurst) -> None:
         """A lock detector takes over from the search, unless the burst is too weak for that."""
-        self._earliest_start = track.fingers.path.position + self._echo_samples
+        last_preamble = track.fingers.path.moved(symbols=track.lead)
+        self._earliest_start = last_preamble.position + self._echo_samples
         if LockDetector.can_watch(track):
-            self._lock = LockDetector(track, self._acquisition.detector)
+            self._lock = LockDetector(track, self._acquisition.detectors[0])
         else:
             self._acquisition.resume(self._earliest_start)
 
@@ -191,40 +194,46 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
     ) -> HeaderTry[SpreadBursts]:
         """Each number of copies is tried as the preamble leaves it.
 
-        Then it is tried at nearby carrier offsets, and with each of the fast trackers.
+        Then it is tried at nearby carrier offsets, and under tracked gains. With pilots, only the
+        last of these is worth a try.
         """
         copies, is_tracked = TWO_WAY_ATTEMPTS[attempt]
-        count = PREAMBLE_SYMBOLS + copies * COPY_SYMBOLS
+        if self.layout.has_pilots and not is_tracked:
+            return HeaderTry.untried(bursts)
+        count = self._header_length(copies)
         fingers = []
         for track, end in zip(bursts.tracks, self._header_end(bursts, copies), strict=True):
-            arrived = min(track.advance_to(y, count), track.count_before(end))
+            arrived = min(track.advance_to(y, track.lead + count), track.count_before(end))
             fingers.append(padded(track.rake_input(arrived), count))
         channels = [track.channel for track in bursts.tracks]
         if not is_tracked:
             symbols = np.array(list(map(rake.combine_untracked, fingers, channels)))
-            reliability = np.ones((len(bursts), 1), np.float32)
-        else:
-            symbols, reliability = self._combine_by_trial(fingers, channels, copies)
+            return HeaderTry.of_symbols(
+                bursts, symbols, np.ones((len(bursts), 1), np.float32), copies
+            )
+        symbols, reliability = self._track_headers(fingers, channels, copies)
+        if not self.layout.has_pilots:
+            _try_other_offsets(symbols, reliability, fingers, channels, copies)
         return HeaderTry.of_symbols(bursts, symbols, reliability, copies)
+
+    def _header_length(self, copies: int) -> int:
+        return int(self.layout.length(np.array(copies * COPY_SYMBOLS)))
 
     def _header_end(self, bursts: SpreadBursts, copies: int) -> Indices:
         """Half a symbol more than is expected covers any drift of the clock."""
-        count = PREAMBLE_SYMBOLS + copies * COPY_SYMBOLS
-        ends = np.array([track.expected_end(count) for track in bursts.tracks])
+        count = self._header_length(copies)
+        ends = np.array([track.expected_end(track.lead + count) for track in bursts.tracks])
         return np.ceil(ends + self.config.period / 2).astype(np.int64)
 
-    def _combine_by_trial(
+    def _track_headers(
         self, fingers: list[Samples], channels: list[ChannelEstimate], copies: int
     ) -> tuple[Samples, Floats]:
-        """Each header as the first way of combining it whose CRC passes, if any does."""
-        chosen = []
-        for first in range(0, len(fingers), _TRIAL_BURSTS):
-            some = slice(first, first + _TRIAL_BURSTS)
-            bursts = zip(fingers[some], channels[some], strict=True)
-            trials = [rake.header_trials(own, self.config.preamble, it) for own, it in bursts]
-            chosen += _first_passing(trials, copies)
-        symbols, reliability = zip(*chosen, strict=True)
-        return np.array(symbols), np.array(reliability)
+        has_pilots = self.layout.has_pilots
+        known = self.layout.known_before_header(len(fingers), copies, QPSK.bits_per_symbol)
+        rows = fading.finger_rows(fingers, channels)
+        motion = fading.measure_motion(rows, known, has_pilots)
+        smoothed = fading.combine_smoothed(rows, known, has_pilots, motion)
+        return self.layout.header_of(smoothed.symbols, smoothed.reliability, copies)
 
     # The payload.
 
@@ -232,7 +241,8 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         """Despread what has arrived, under the code loop. So a burst's samples are not held."""
         # A burst that outlasts the next one's longest header has been cut off by that.
         limits = np.append(self.header_end(bursts, self.header_attempts - 1)[1:], y.end)
-        for track, count, limit in zip(bursts.tracks, burst_symbols(headers), limits, strict=True):
+        counts = self._symbol_counts(bursts, headers)
+        for track, count, limit in zip(bursts.tracks, counts, limits, strict=True):
             track.advance_to(until(y, min(int(limit), y.end)), int(count))
         return bursts
 
@@ -241,41 +251,39 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
 
     def end(self, y: Signal, bursts: SpreadBursts, headers: Headers) -> Indices:
         """Of a burst that is still arriving, all that can be told is that it ends later."""
-        counts = burst_symbols(headers).tolist()
+        counts = self._symbol_counts(bursts, headers).tolist()
         ends = [track.end(count) for track, count in zip(bursts.tracks, counts, strict=True)]
         return np.minimum(ends, y.end + 1)
 
     def demodulate(
         self, y: Signal, bursts: SpreadBursts, headers: Headers
     ) -> Equalised[SpreadBursts]:
-        known = self.known_symbols(headers)
-        payloads = [
-            self._demodulate_one(track, known.row(row), headers[row : row + 1])
-            for row, track in enumerate(bursts.tracks)
-        ]
-        symbols = np.concatenate([it.symbols for it in payloads])
-        reliability = np.concatenate([it.reliability for it in payloads])
-        measured = replace(bursts, cfo_cycles=np.array([it.cfo_cycles for it in payloads]))
-        reception = self.reception(measured, headers, np.array([it.esn0 for it in payloads]))
+        """Channel estimation again, with the header as a second preamble, and then the RAKE."""
+        layout = self.layout
+        known = layout.known_from_header(headers)
+        tracks = bursts.tracks
+        counts = self._symbol_counts(bursts, headers).tolist()
+        fingers = [track.rake_input(count) for track, count in zip(tracks, counts, strict=True)]
+        channels = [estimate_channel(it, known.training.row(row)) for row, it in enumerate(fingers)]
+        payloads = track_payloads(fingers, channels, known, headers, layout.has_pilots)
+        if write := self.traces.get("tracking"):
+            for row, track in enumerate(tracks):
+                payload = payloads.symbols.row(row), payloads.reliability.row(row)
+                write(traces.tracking(track, self.config.period, fingers[row], *payload))
+
+        cfo_cycles = np.array(list(map(DespreadBurst.cfo_cycles, tracks, channels)))
+        reception = self.reception(replace(bursts, cfo_cycles=cfo_cycles), headers, payloads.esn0)
+        if payloads.faults.any.any():
+            reception = payloads.faults.noted_in(reception, self.rate_hz / self.config.period)
         return Equalised(
-            Ragged.of_flat(symbols, headers.payload_symbols),
-            Ragged.of_flat(reliability, headers.payload_symbols),
+            layout.without_pilots(payloads.symbols, headers),
+            layout.without_pilots(payloads.reliability, headers),
             reception,
         )
 
-    def _demodulate_one(self, track: DespreadBurst, known: Samples, header: Headers) -> _Payload:
-        """Channel estimation again, with the header as a second preamble, and then the RAKE."""
-        scheme = header.mcs(0).scheme
-        fingers = track.rake_input(known.size + int(header.payload_symbols[0]))
-        channel = estimate_channel(fingers, known)
-        if not header.decision_bits[0]:  # These have no constellation to decide on.
-            symbols = rake.combine_untracked(fingers, channel)
-            reliability = np.full(symbols.size, channel.esn0, np.float32)
-        else:
-            symbols, reliability = rake.combine_tracked(fingers, known, channel, scheme)
-        if write := self.traces.get("tracking"):
-            write(traces.tracking(track, self.config.period, fingers, symbols, reliability))
-        return _Payload(symbols, reliability, track.cfo_cycles(channel), channel.esn0)
+    def _symbol_counts(self, bursts: SpreadBursts, headers: Headers) -> Indices:
+        """How many symbols each track has to despread."""
+        return self.layout.burst_length(headers) + [track.lead for track in bursts.tracks]
 
     # What it tells of a stream.
 
@@ -284,13 +292,16 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         return self.config
 
     def is_unimpaired(self, y: Signal, bursts: SpreadBursts) -> Mask:
-        sent = next(self.spread(self.config.preamble[:_COMPARED_SYMBOLS]))
+        sent = next(self.spread(self.layout.preambles[0, :_COMPARED_SYMBOLS]))
         errors = y.windows(np.rint(bursts.start).astype(np.int64), sent.size) - sent
         return np.abs(errors).max(axis=1) < UNIMPAIRED_ERROR
 
     def why_nothing(self) -> str:
         if self._preambles:
-            return f"{counted(self._preambles, 'preamble')} but no header: too weak, or cut short"
+            found = f"{counted(self._preambles, 'preamble')} but no header"
+            told = self.config.pilot_interval
+            other = f"another --pilot-interval than {told}" if told else "a --pilot-interval"
+            return f"{found}: too weak, or cut short, or sent with {other}"
         return self._diagnosis.explain(self.methods.follows_cancellation)
 
     def who_else(self) -> str | None:
@@ -307,16 +318,19 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
             write(traces.last_grid(self._acquisition, steps, self.rate_hz))
 
 
-def _first_passing(
-    trials: list[tuple[Samples, Floats]], copies: int
-) -> list[tuple[Samples, Floats]]:
-    """For each burst, the first row of its symbols and reliabilities whose CRC passes, or row 0."""
-    all_symbols = np.concatenate([symbols for symbols, _ in trials])
-    all_reliability = np.concatenate([reliability for _, reliability in trials])
-    passes = crcs_pass(decode_headers(all_symbols, all_reliability, copies))
-    ends = np.cumsum([len(symbols) for symbols, _ in trials])
-    rows = [own.argmax() for own in np.split(passes, ends[:-1])]
-    return [
-        (symbols[row].copy(), reliability[row].copy())
-        for (symbols, reliability), row in zip(trials, rows, strict=True)
-    ]
+def _try_other_offsets(
+    symbols: Samples,
+    reliability: Floats,
+    fingers: list[Samples],
+    channels: list[ChannelEstimate],
+    copies: int,
+) -> None:
+    """Replace each header that fails its CRC by one that passes at another carrier offset."""
+    for row in np.flatnonzero(~crcs_pass(decode_headers(symbols, reliability, copies))):
+        retuned = rake.combine_at_other_offsets(fingers[row], channels[row])
+        if not len(retuned):
+            continue
+        passes = crcs_pass(decode_headers(retuned, np.ones((len(retuned), 1), np.float32), copies))
+        if passes.any():
+            symbols[row] = retuned[passes.argmax()]
+            reliability[row] = 1

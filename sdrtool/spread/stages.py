@@ -47,6 +47,7 @@ class SpreadSync(Synchroniser):
     def __init__(self, waveform: SpreadSpectrum, rate_hz: float, trim: bool) -> None:
         self._config = waveform.config
         self._correlator = waveform.correlator
+        self._preambles = waveform.layout.preambles
         self._echo_samples = REACH_CHIPS * self._config.sps
         super().__init__(waveform, rate_hz, self._echo_samples, trim)
 
@@ -77,8 +78,9 @@ class SpreadSync(Synchroniser):
         start = max(math.floor(path.position), 0)
         residual = Signal(y.between(start, start + PREAMBLE_SYMBOLS * config.period).copy(), start)
         carrier = np.exp(1j * channel.cfo_rad * (np.arange(PREAMBLE_SYMBOLS) - channel.centre))
+        preamble = self._preambles[track.preamble_number]
         for delay, gain in zip(track.fingers.delays, channel.gains, strict=True):
-            received = (gain * carrier * config.preamble).astype(np.complex64)
+            received = (gain * carrier * preamble).astype(np.complex64)
             self._correlator.add_to(residual, path.moved(delay), -received)
         # Symbols that reach past either end have been left in.
         margin = 2 * config.period + config.pulse.size + self._echo_samples

@@ -27,10 +27,10 @@ def tracking(
 ) -> Array:
     """Each payload symbol's timing against the nominal clock, its carrier phase and its SNR."""
     index = np.arange(len(fingers) - payload.size, len(fingers))
-    positions = track.positions[index]
+    positions = track.positions[track.lead + index]
     return _records(
         np.rint(positions),
-        timing_samples=positions - track.fingers.path.position - index * period,
+        timing_samples=positions - track.fingers.path.position - (track.lead + index) * period,
         phase_deg=np.angle(fingers[index, 0] * payload.conj(), deg=True),
         esn0_db=10 * np.log10(snrs),
     )

@@ -9,9 +9,8 @@ from sdrtool.burst.waveform import Modulator
 from sdrtool.dsp.fir import InterpolatingFir
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.header import Headers
-from sdrtool.frames.header_code import COPY_SYMBOLS, header_rows
-from sdrtool.kernels.ragged import Ragged
-from sdrtool.spread.config import SpreadConfig, burst_symbols
+from sdrtool.spread.config import SpreadConfig
+from sdrtool.spread.layout import Layout
 from sdrtool.stage import BLOCK_ITEMS, Stage, silence
 
 
@@ -49,23 +48,18 @@ class SpreadModulator(Modulator):
 
     def __init__(self, config: SpreadConfig) -> None:
         self.config = config
+        self.layout = Layout(config)
         # The last pulse outlasts its chip by so many samples.
         self._tail_samples = (config.pulse_chips - 1) * config.sps + 1
 
     def modulate(self, frames: Frames, gap: int) -> Iterator[Samples]:
         config = self.config
         padding = config.whole_periods(self._tail_samples) - self._tail_samples
-        for some in pieces(burst_symbols(frames.headers), BLOCK_ITEMS):
-            bursts = Ragged.join(self.known_symbols(frames.headers[some]), frames.symbols[some])
+        for some in pieces(self.layout.burst_length(frames.headers), BLOCK_ITEMS):
+            bursts = self.layout.bursts(frames.headers[some], frames.symbols[some])
             for index in range(len(bursts)):
                 yield from self.spread(bursts.row(index))
                 yield from silence(padding + config.whole_periods(gap))
-
-    def known_symbols(self, headers: Headers) -> Ragged:
-        """What comes before each payload: the preamble, and the copies of the header."""
-        copies = header_rows(headers, headers.copies * COPY_SYMBOLS)
-        preambles = Ragged.single(self.config.preamble)[np.zeros(len(headers), np.int64)]
-        return Ragged.join(preambles, copies)
 
     def spread(self, symbols: Samples) -> Iterator[Samples]:
         """The samples of these symbols, about a block at a time, and then the pulses' tails."""
@@ -75,7 +69,8 @@ class SpreadModulator(Modulator):
 
     def burst_samples(self, headers: Headers) -> Indices:
         tail = self.config.whole_periods(self._tail_samples)
-        return burst_symbols(headers) * self.config.period + tail
+        symbols = self.layout.spare_symbols + self.layout.burst_length(headers)
+        return symbols * self.config.period + tail
 
     def symbol_energy(self, headers: Headers) -> Array:
         return np.full(len(headers), float(self.config.period))

@@ -9,7 +9,6 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.burst.waveform import Signal
 from sdrtool.frames.header import Headers
-from sdrtool.spread.config import burst_symbols
 from sdrtool.spread.correlator import Correlator, Path
 from sdrtool.spread.transmitter import SpreadModulator
 from sdrtool.truth.ideal import PIECE_SAMPLES, IdealReceiver, Pieces, enumerate_runs
@@ -27,6 +26,7 @@ class IdealSpread(IdealReceiver):
 
     def __init__(self, waveform: SpreadModulator, channel: KnownChannel) -> None:
         self._config = config = waveform.config
+        self._layout = waveform.layout
         self._channel = channel
         self._correlator = Correlator(config)
         paths = channel.paths
@@ -35,20 +35,25 @@ class IdealSpread(IdealReceiver):
         self.look_ahead = self._correlator.reach_samples + math.ceil(paths.delays.max())
 
     def places(self, headers: Headers, symbols: Indices) -> Indices:
-        return (burst_symbols(headers) - headers.payload_symbols + symbols) * self._config.period
+        layout = self._layout
+        before = layout.length(layout.header_symbols(headers) + symbols + 1) - 1
+        return (layout.spare_symbols + before) * self._config.period
 
     def demodulate(self, y: Signal, pieces: Pieces) -> tuple[Samples, Floats]:
+        """Any pilots are combined with the rest, and then left out."""
         period = self._config.period
         paths = self._channel.paths
         places = self.places(pieces.headers, pieces.first)
-        runs = zip((pieces.start + places).tolist(), pieces.count.tolist(), strict=True)
+        last_places = self.places(pieces.headers, pieces.first + pieces.count - 1)
+        counts = ((last_places - places) // period + 1) * (pieces.count > 0)
+        runs = zip((pieces.start + places).tolist(), counts.tolist(), strict=True)
         fingers = np.concatenate(
             [
                 self._correlator.despread(y, Path(position, period, 0), count, paths.delays)
                 for position, count in runs
             ]
         )
-        burst, symbol = enumerate_runs(pieces.count)
+        burst, symbol = enumerate_runs(counts)
         # A symbol's energy lies from its first pulse's peak on, and later by the paths' delay.
         lead = (self._config.pulse.size - self._config.sps) / 2 + paths.powers @ paths.delays
         offsets = places[burst] + symbol * period + lead
@@ -60,7 +65,10 @@ class IdealSpread(IdealReceiver):
         middles = pieces.start[burst] + offsets + (period - 1) / 2
         if (phases := self._channel.common_phase(middles, pieces.output_start[burst])) is not None:
             symbols /= phases
-        return symbols, energies * (period / pieces.noise[burst]).astype(np.float32)
+        reliability = energies * (period / pieces.noise[burst]).astype(np.float32)
+        firsts = places // period - self._layout.spare_symbols
+        is_data = ~self._layout.is_pilot(firsts[burst] + symbol)
+        return symbols[is_data], reliability[is_data]
 
     def _correlations(self, lags: Indices, pulses: Array) -> Array:
         """R, from the code's autocorrelation at whole lags."""

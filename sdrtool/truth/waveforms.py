@@ -63,6 +63,7 @@ def describe(waveform: AnyWaveform) -> Record:
             "code": spread.family.codes[spread.user - 1].tolist(),
             "sps": spread.sps,
             "rolloff": spread.rolloff,
+            "pilot-interval": spread.pilot_interval,
         }
     return {"kind": "own"}
 

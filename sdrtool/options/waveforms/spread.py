@@ -73,6 +73,13 @@ USERS = _option(
 )
 SPS = _option("sps", integer(2, 64), 4, "Samples a chip.")
 ROLLOFF = _option("rolloff", number("", 0.1, 1), 0.35, "Of the root-raised-cosine chips.")
+PILOT_INTERVAL = _option(
+    "pilot-interval",
+    integer(0, 128, "symbols"),
+    0,
+    "For fading: one symbol in so many is a pilot, and preamble and header last longer. "
+    "32 suits most links; 0 is for none. Both ends need it.",
+)
 FALSE_ALARM = _option(
     "false-alarm",
     number("", 1e-12, 1),
@@ -98,7 +105,7 @@ PERIODS = _option(
 )
 
 FAMILY_OPTIONS = (CODE, LENGTH, USERS)
-WAVEFORM_OPTIONS = (CODE, LENGTH, USER, USERS, SPS, ROLLOFF)
+WAVEFORM_OPTIONS = (CODE, LENGTH, USER, USERS, SPS, ROLLOFF, PILOT_INTERVAL)
 SEARCH_OPTIONS = (*WAVEFORM_OPTIONS, MAX_CFO, FALSE_ALARM)
 SYNC_OPTIONS = (*SEARCH_OPTIONS, TRIM)
 SYNC_TRACES = {
@@ -158,7 +165,10 @@ def checked_rate_hz(settings: Settings) -> float:
 def config_of(settings: Settings) -> SpreadConfig:
     from sdrtool.spread.config import SpreadConfig
 
-    return SpreadConfig(family_of(settings), settings[USER], settings[SPS], settings[ROLLOFF])
+    if settings[PILOT_INTERVAL] == 1:
+        raise SdrtoolError("--pilot-interval: 1 would leave no room for data")
+    shape = settings[SPS], settings[ROLLOFF]
+    return SpreadConfig(family_of(settings), settings[USER], *shape, settings[PILOT_INTERVAL])
 
 
 def max_cfo_cycles(
