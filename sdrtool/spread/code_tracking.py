@@ -98,6 +98,10 @@ class CodeLoop:
 
 
 _OFF_PEAK_CHIPS = 2  # So far after the last echo, its pulse has a null.
+_SLIP_STRIDE_SYMBOLS = 16  # The loop hardly moves in so many.
+_SETTLING_RAD = 2  # It has followed a step after so much of its natural frequency.
+_LEAST_SLIP_SAMPLES = 0.6
+_SLIP_SIGMAS = 5  # Jitter moves it so far once in 2 million times.
 
 
 class DespreadBurst:
@@ -184,6 +188,27 @@ class DespreadBurst:
     @property
     def positions(self) -> Array:
         return self._positions[: self._count + 1]
+
+    def count_slips(self, count: int) -> int:
+        """How often the loop stepped by a sample within the first symbols, beyond its jitter."""
+        steering = self._loop.steering
+        if steering is None:
+            return 0
+        symbols = np.arange(PREAMBLE_SYMBOLS, min(count, self._count), _SLIP_STRIDE_SYMBOLS)
+        settling_symbols = _SETTLING_RAD / steering.bandwidth_rad
+        lag = min(math.ceil(settling_symbols / _SLIP_STRIDE_SYMBOLS), symbols.size // 4)
+        if not lag:
+            return 0
+        positions = self._positions[symbols]
+        moves = positions[lag:] - positions[:-lag]
+        moves = np.abs(moves - np.sort(moves)[moves.size // 2])  # The clock's own rate goes.
+        if moves.max() < _LEAST_SLIP_SAMPLES:
+            return 0
+        # The loop starts as wide as a straight line through the symbols so far, and then narrows.
+        shares = np.maximum(4 / symbols[:-lag], math.sqrt(2) * steering.bandwidth_rad)
+        limits = _SLIP_SIGMAS * np.sqrt(2 * steering.variance * shares)
+        stepping = np.flatnonzero(moves > np.maximum(limits, _LEAST_SLIP_SAMPLES))
+        return int(np.count_nonzero(np.diff(stepping, prepend=-2 * lag) > lag))
 
     def cfo_cycles(self, channel: ChannelEstimate) -> float:
         """The path's carrier offset, with the rest that an estimate has found in the symbols."""

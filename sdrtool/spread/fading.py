@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import Array, Mask, Samples
 from sdrtool.frozen import frozen
 from sdrtool.kernels.fading import (
     FADING_MODEL,
@@ -43,6 +43,7 @@ _SETTINGS = FadingSettings(
     outlier_likelihood=1e-6,  # A symbol some 12 variances from any point is as likely an outlier.
     outlier_wander=0.02,  # After one the gains are in doubt by this share, as they may have stepped.
 )
+_EVIDENT_NATS = 4  # Chance makes another model so much likelier in under one burst of 50.
 _PASSES = 2  # The smoother runs so often after a filter that took decisions.
 _PILOTED_PASSES = 3  # With pilots, the first pass has no decisions to go by.
 _ERASED_VARIANCE = 1  # A symbol with this much noise tells the decoder next to nothing.
@@ -65,7 +66,8 @@ class Motion(Table):
     """How fast the gains of some bursts change."""
 
     models: Array
-    evidence: Array  # A burst is so many nats likelier under its model than if nothing moved.
+    log_likelihood: Array
+    is_evident: Mask  # These are clearly likelier under their models than if nothing moved.
 
 
 @frozen
@@ -92,7 +94,8 @@ def finger_rows(fingers: Sequence[Samples], channels: Sequence[ChannelEstimate])
 
 def measure_motion(fingers: FingerRows, known: KnownSymbols, has_pilots: bool) -> Motion:
     scores = fit_fading(fingers, known, not has_pilots, _SETTINGS, _BANK)
-    return Motion(_BANK[scores.argmax(axis=1)], scores.max(axis=1) - scores[:, 0])
+    best = scores.max(axis=1)
+    return Motion(_BANK[scores.argmax(axis=1)], best, best > scores[:, 0] + _EVIDENT_NATS)
 
 
 def combine_smoothed(

@@ -28,7 +28,7 @@ from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
 _SPARE_PREAMBLES = 2
 _LEAST_PILOTED_COPIES = 4
 _ENDLESS_RUN = 1 << 40  # No burst has so many symbols.
-_QUARTER_TURNS = np.array([1, 1j, -1, -1j], np.complex64)
+QUARTER_TURNS = np.array([1, 1j, -1, -1j], np.complex64)
 
 
 class Layout:
@@ -114,7 +114,7 @@ class Layout:
     def _header_cover(self) -> Samples:
         """It turns the header's symbols, so that only a receiver with this interval reads them."""
         count = HEADER_COPIES[-1] * COPY_SYMBOLS
-        return _QUARTER_TURNS[random_bytes(self._config.pilot_interval, count) % 4]
+        return QUARTER_TURNS[random_bytes(self._config.pilot_interval, count) % 4]
 
     def _with_known(self, data: Ragged) -> Ragged:
         if not self.has_pilots:

@@ -13,7 +13,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
+from sdrtool.arrays import Array, Indices, Mask, Samples
+from sdrtool.burst.disturbance import Faults
 from sdrtool.burst.waveform import (
     TWO_WAY_ATTEMPTS,
     UNIMPAIRED_ERROR,
@@ -24,13 +25,12 @@ from sdrtool.burst.waveform import (
     Signal,
     Waveform,
 )
-from sdrtool.dsp.constellations import QPSK
 from sdrtool.errors import counted
-from sdrtool.frames.header import Headers, crcs_pass
-from sdrtool.frames.header_code import COPY_SYMBOLS, decode_headers
+from sdrtool.frames.header import Headers
+from sdrtool.frames.header_code import COPY_SYMBOLS
 from sdrtool.frozen import frozen
 from sdrtool.kernels.fft import fft
-from sdrtool.spread import fading, rake, traces
+from sdrtool.spread import rake, traces
 from sdrtool.spread.acquisition import Acquired, Acquisition, Steps, look_back_symbols
 from sdrtool.spread.channel_estimation import (
     REACH_CHIPS,
@@ -42,7 +42,8 @@ from sdrtool.spread.code_tracking import DespreadBurst, LockDetector
 from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
 from sdrtool.spread.correlator import Correlator, padded, until
 from sdrtool.spread.diagnosis import Diagnosis
-from sdrtool.spread.tracking import track_payloads
+from sdrtool.spread.header_tracking import track_headers
+from sdrtool.spread.tracking import Payloads, WholeBursts, track_payloads
 from sdrtool.spread.transmitter import SpreadModulator
 
 _UNNOTICED_SYMBOLS = 288  # A new burst may begin this long before the last one's lock is lost.
@@ -194,8 +195,7 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
     ) -> HeaderTry[SpreadBursts]:
         """Each number of copies is tried as the preamble leaves it.
 
-        Then it is tried at nearby carrier offsets, and under tracked gains. With pilots, only the
-        last of these is worth a try.
+        Then it is tried under tracked gains. With pilots, only that is worth a try.
         """
         copies, is_tracked = TWO_WAY_ATTEMPTS[attempt]
         if self.layout.has_pilots and not is_tracked:
@@ -211,9 +211,7 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
             return HeaderTry.of_symbols(
                 bursts, symbols, np.ones((len(bursts), 1), np.float32), copies
             )
-        symbols, reliability = self._track_headers(fingers, channels, copies)
-        if not self.layout.has_pilots:
-            _try_other_offsets(symbols, reliability, fingers, channels, copies)
+        symbols, reliability = track_headers(self.layout, fingers, channels, copies)
         return HeaderTry.of_symbols(bursts, symbols, reliability, copies)
 
     def _header_length(self, copies: int) -> int:
@@ -224,16 +222,6 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         count = self._header_length(copies)
         ends = np.array([track.expected_end(track.lead + count) for track in bursts.tracks])
         return np.ceil(ends + self.config.period / 2).astype(np.int64)
-
-    def _track_headers(
-        self, fingers: list[Samples], channels: list[ChannelEstimate], copies: int
-    ) -> tuple[Samples, Floats]:
-        has_pilots = self.layout.has_pilots
-        known = self.layout.known_before_header(len(fingers), copies, QPSK.bits_per_symbol)
-        rows = fading.finger_rows(fingers, channels)
-        motion = fading.measure_motion(rows, known, has_pilots)
-        smoothed = fading.combine_smoothed(rows, known, has_pilots, motion)
-        return self.layout.header_of(smoothed.symbols, smoothed.reliability, copies)
 
     # The payload.
 
@@ -265,7 +253,9 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         counts = self._symbol_counts(bursts, headers).tolist()
         fingers = [track.rake_input(count) for track, count in zip(tracks, counts, strict=True)]
         channels = [estimate_channel(it, known.training.row(row)) for row, it in enumerate(fingers)]
-        payloads = track_payloads(fingers, channels, known, headers, layout.has_pilots)
+        payloads = track_payloads(
+            WholeBursts.of(fingers, channels, known), headers, layout.has_pilots
+        )
         if write := self.traces.get("tracking"):
             for row, track in enumerate(tracks):
                 payload = payloads.symbols.row(row), payloads.reliability.row(row)
@@ -273,8 +263,9 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
 
         cfo_cycles = np.array(list(map(DespreadBurst.cfo_cycles, tracks, channels)))
         reception = self.reception(replace(bursts, cfo_cycles=cfo_cycles), headers, payloads.esn0)
-        if payloads.faults.any.any():
-            reception = payloads.faults.noted_in(reception, self.rate_hz / self.config.period)
+        faults = _with_slips(payloads, tracks, counts)
+        if faults.any.any():
+            reception = faults.noted_in(reception, self.rate_hz / self.config.period)
         return Equalised(
             layout.without_pilots(payloads.symbols, headers),
             layout.without_pilots(payloads.reliability, headers),
@@ -318,19 +309,12 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
             write(traces.last_grid(self._acquisition, steps, self.rate_hz))
 
 
-def _try_other_offsets(
-    symbols: Samples,
-    reliability: Floats,
-    fingers: list[Samples],
-    channels: list[ChannelEstimate],
-    copies: int,
-) -> None:
-    """Replace each header that fails its CRC by one that passes at another carrier offset."""
-    for row in np.flatnonzero(~crcs_pass(decode_headers(symbols, reliability, copies))):
-        retuned = rake.combine_at_other_offsets(fingers[row], channels[row])
-        if not len(retuned):
-            continue
-        passes = crcs_pass(decode_headers(retuned, np.ones((len(retuned), 1), np.float32), copies))
-        if passes.any():
-            symbols[row] = retuned[passes.argmax()]
-            reliability[row] = 1
+def _with_slips(payloads: Payloads, tracks: Array, counts: list[int]) -> Faults:
+    """The payloads' faults, and the slipped samples that the code loops followed.
+
+    A fade shakes the loop too, so none is told of those bursts. Until the loop has followed a slip
+    the signal is weaker, which passes for a gain step.
+    """
+    slips = np.array(list(map(DespreadBurst.count_slips, tracks, counts))) * ~payloads.is_fading
+    gain_steps = np.maximum(payloads.faults.gain_steps - 2 * slips, 0)
+    return payloads.faults.replace(slips=slips, gain_steps=gain_steps)
