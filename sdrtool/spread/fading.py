@@ -27,7 +27,7 @@ from sdrtool.spread.channel_estimation import ChannelEstimate
 from sdrtool.table import Table
 
 # These Doppler spreads are in cycles a symbol. The first stands for a channel that does not move.
-# From one to the next the bandwidth doubles, and the nearer one is within 0.02 dB of the best.
+# From one to the next, the bandwidth doubles.
 _DOPPLERS_CYCLES = np.r_[1e-5, np.geomspace(1e-4, 5e-2, 8)]
 # Phase noise has no slope, and neither has a step. So these models let the gain itself wander, by
 # such a share of its power in a symbol, on top of slow fading.
@@ -43,7 +43,7 @@ _SETTINGS = FadingSettings(
     outlier_likelihood=1e-6,  # A symbol some 12 variances from any point is as likely an outlier.
     outlier_wander=0.02,  # After one the gains are in doubt by this share, as they may have stepped.
 )
-_EVIDENT_NATS = 4  # Chance makes another model so much likelier in under one burst of 50.
+_EVIDENT_NATS = 4  # Chance makes another model so much likelier about once in exp(4) times.
 _PASSES = 2  # The smoother runs so often after a filter that took decisions.
 _PILOTED_PASSES = 3  # With pilots, the first pass has no decisions to go by.
 _ERASED_VARIANCE = 1  # A symbol with this much noise tells the decoder next to nothing.
