@@ -17,7 +17,7 @@ typedef struct {
     size_t longest;
     vi lengths;
     alphabet points;
-    vf noise, phase_wander, frequency_wander, level_wander;
+    vf noise, judging_noise, phase_wander, frequency_wander, level_wander;
     vf onset, persistence, outlier_wander;
 } row_group;
 
@@ -109,7 +109,7 @@ INLINE observation observe(const row_group *g, size_t k, const belief *b)
     y = (vc){vclamp(y.re, MOST_SYMBOL), vclamp(y.im, MOST_SYMBOL)};
     vf noise = g->noise * size * size;
     o.noise = noise + (b->phase.vv + b->level.vv) * vmin(cpower(y), splat(MOST_POINT_POWER));
-    vf reliability = 1 / o.noise;
+    vf reliability = 1 / vmax(o.noise, g->judging_noise);
     posterior p = weigh(&g->points, y, known, reliability);
     o.good = p.density;
     o.stray = outlier_density(y);
@@ -118,7 +118,7 @@ INLINE observation observe(const row_group *g, size_t k, const belief *b)
     vc along = cmulc(error, p.mean);
     vf energy = cpower(p.mean) + p.variance;
     vf weight = o.weight = choose(jolt < 0, splat(0), 1 - o.outlier);
-    o.error_ratio = (cpower(error) + p.variance) * reliability;
+    o.error_ratio = (cpower(error) + p.variance) / o.noise;
     o.phase = evidence_of(along.im, p.tangential, energy, noise, b->phase.vv, reliability, weight);
     o.level = evidence_of(along.re - p.variance, p.radial, energy, noise, b->level.vv, reliability,
                           weight);
@@ -172,6 +172,7 @@ static belief start_group(row_group *g, const sdr_rows *symbols, const sdr_rows 
         g->longest = n > g->longest ? n : g->longest;
         set_alphabet(&g->points, lane, (int)bits[r]);
         g->noise[lane] = model->noise;
+        g->judging_noise[lane] = model->judging_noise;
         g->phase_wander[lane] = model->phase_wander;
         g->frequency_wander[lane] = model->frequency_wander;
         g->level_wander[lane] = model->level_wander;

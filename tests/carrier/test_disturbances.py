@@ -36,6 +36,11 @@ def slip(x, marks):
     return x.repeat(copies)
 
 
+def blank(x, marks):
+    x[marks[:, None] + np.arange(12)] = 0
+    return x
+
+
 def disturbed(scheme, fec, snr, *faults, sps=4, size=300, paths=None, frames=FRAMES):
     """Faults that have a place come once in each burst, from 45 % to 95 % of the way through."""
     clean = bursts(frames, scheme, fec, size, sps)
@@ -93,6 +98,11 @@ def test_slipped_samples_are_found_and_undone(sps, snr, paths):
     assert sum("sample_slips" in it for it in reports) >= FRAMES - 2
 
 
+@pytest.mark.parametrize(("scheme", "snr"), [("16qam", 10), ("64qam", 16), ("256qam", 40)])
+def test_blanked_symbols_are_weighed_down(scheme, snr):
+    assert receive(disturbed(scheme, "conv-3/4", snr, blank))[0] == 0
+
+
 def test_a_long_burst_bears_many_slips():
     air = through("channel", bursts(1, "16qam", "conv", 4000, 2), snr=17, cfo=5e3, seed=1)
     places = np.arange(3000, 16_000, 1500)
@@ -121,6 +131,13 @@ def test_no_fault_is_imagined(scheme, snr, paths):
     _, reports, summary = receive(disturbed(scheme, "conv", snr, paths=paths))
     assert not FAULT_KEYS & {key for report in reports for key in report}
     assert "found" not in summary
+
+
+@pytest.mark.parametrize("scheme", ["qpsk", "64qam"])
+def test_clean_frames_go_through_untouched(scheme):
+    frames = through("frame", test=FRAMES, scheme=scheme, size=40)
+    payloads = through("sync", frames, bare=True).reshape(FRAMES, -1)
+    assert np.array_equal(payloads, frames.reshape(FRAMES, -1)[:, -payloads.shape[1] :])
 
 
 def test_a_constant_payload_is_no_gain_step_even_without_pilots():
