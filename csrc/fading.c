@@ -294,8 +294,8 @@ static void combine(const burst *b, const track *t, float *symbols, float *noise
                 memcpy(room + 2 * lane, b->fingers + 2 * ((k + lane) * b->n_fingers + f),
                        2 * sizeof *room);
             z[f] = cmulc(limited(load_some_complex(room, count), MOST_FINGER), turn);
-            vc smoothed = {load_some(t->gain[f][0] + k, count), load_some(t->gain[f][1] + k, count)};
-            gain[f] = limited(smoothed, MOST_FINGER);
+            gain[f].re = vclamp(load_some(t->gain[f][0] + k, count), MOST_FINGER);
+            gain[f].im = vclamp(load_some(t->gain[f][1] + k, count), MOST_FINGER);
         }
         vc known = load_some_complex(known_symbols(b->known, k, count, room), count);
         vf variance = vmax(load_some(t->noise + k, count), splat(b->settings.least_noise));
@@ -350,10 +350,11 @@ void sdr_smooth_fading(const sdr_rows *fingers, const int64_t *n_fingers, const 
                            (int)bits[r], settings);
         track t = track_in(work, &b);
         double unused[LANES] = {0};
-        filter(&b, decides, splat(models[r].gain_wander), splat(models[r].slope_wander), &t, unused);
+        sdr_fading_model model = models[r];
+        filter(&b, decides, splat(model.gain_wander), splat(model.slope_wander), &t, unused);
         for (int pass = 0; pass < passes; pass++) {
-            smooth_forward(&b, models[r], &t);
-            smooth_backward(&b, models[r], &t);
+            smooth_forward(&b, model, &t);
+            smooth_backward(&b, model, &t);
             combine(&b, &t, row_at(symbols, r), row_at(noise, r), row_at(outliers, r));
             average_noise(&b, t.noise);
         }

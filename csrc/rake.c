@@ -78,7 +78,8 @@ double sdr_rake(const float *fingers, size_t n_symbols, size_t n_fingers, const 
             guess = decide(csplat(symbols + 2 * k), trust, bits);
             double along = x.re * guess.mean.re[1] + x.im * guess.mean.im[1];
             double explained = x.strength * (2 * along - cpower(guess.mean)[1]);
-            prediction_error += clamp(x.energy - explained, 0, loops->most_prediction_error + x.strength);
+            double most = loops->most_prediction_error + x.strength;
+            prediction_error += clamp(x.energy - explained, 0, most);
         }
         sent_symbol sent = {guess.mean.re[0], guess.mean.im[0],
                             (cpower(guess.mean) + guess.variance_re + guess.variance_im)[0]};
@@ -102,7 +103,7 @@ double sdr_rake(const float *fingers, size_t n_symbols, size_t n_fingers, const 
         }
         noise += (miss * x.strength - noise) * noise_step;
         noise = clamp(noise, loops->least_noise, MOST_NOISE);
-        double step = bandwidth / 2 > loops->least_gain_step ? bandwidth / 2 : loops->least_gain_step;
+        double step = clamp(bandwidth / 2, loops->least_gain_step, 1);
         move_gains(received, n_fingers, sent, step, gain);
     }
     memcpy(carrier, &phase, sizeof phase);

@@ -265,6 +265,9 @@ class Channel(Pipeline[Array]):
         32 a user, gps 1023.
     user: [N] Which code of the family; for gps, the PRN. Default: 1.
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
+    pilot_interval: [SYMBOLS] For fading: one symbol in so many is a pilot, and preamble and
+        header last longer. 32 suits most links; 0 is for none. Both ends need it. Default:
+        0.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -342,6 +345,7 @@ class Channel(Pipeline[Array]):
         length: SupportsIndex | str | None = None,
         user: SupportsIndex | str | None = None,
         users: SupportsIndex | str | None = None,
+        pilot_interval: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -521,6 +525,9 @@ class Despread(Pipeline[Array]):
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
     sps: [N] Samples a chip. Default: 4.
     rolloff: [X] Of the root-raised-cosine chips. Default: 0.35.
+    pilot_interval: [SYMBOLS] For fading: one symbol in so many is a pilot, and preamble and
+        header last longer. 32 suits most links; 0 is for none. Both ends need it. Default:
+        0.
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
     false_alarm: [X] How often noise may pass a step of the search. Default: 0.01; 0.001
         with --search; 1e-06 with --continuous.
@@ -560,6 +567,7 @@ class Despread(Pipeline[Array]):
         users: SupportsIndex | str | None = None,
         sps: SupportsIndex | str | None = None,
         rolloff: SupportsFloat | str | None = None,
+        pilot_interval: SupportsIndex | str | None = None,
         max_cfo: SupportsFloat | str | None = None,
         false_alarm: SupportsFloat | str | None = None,
         track: bool | None = None,
@@ -1290,6 +1298,9 @@ class Spread(Pipeline[Array]):
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
     sps: [N] Samples a chip. Default: 4.
     rolloff: [X] Of the root-raised-cosine chips. Default: 0.35.
+    pilot_interval: [SYMBOLS] For fading: one symbol in so many is a pilot, and preamble and
+        header last longer. 32 suits most links; 0 is for none. Both ends need it. Default:
+        0.
     gap: [SAMPLES] Zeros after each burst. Default: 256.
     bare: Take payload symbols alone, and send 512 in each burst.
     continuous: Take bare symbols or bits, and send no bursts.
@@ -1317,6 +1328,7 @@ class Spread(Pipeline[Array]):
         users: SupportsIndex | str | None = None,
         sps: SupportsIndex | str | None = None,
         rolloff: SupportsFloat | str | None = None,
+        pilot_interval: SupportsIndex | str | None = None,
         gap: SupportsIndex | str | None = None,
         bare: bool | None = None,
         continuous: bool | None = None,
@@ -1407,6 +1419,9 @@ class Sync(Pipeline[Array]):
         32 a user, gps 1023.
     user: [N] Which code of the family; for gps, the PRN. Default: 1.
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
+    pilot_interval: [SYMBOLS] For fading: one symbol in so many is a pilot, and preamble and
+        header last longer. 32 suits most links; 0 is for none. Both ends need it. Default:
+        0.
     false_alarm: [X] How often noise may pass a step of the search. Default: 0.01; 0.001
         with --search; 1e-06 with --continuous.
     protect: [FAULT,...] What to take out, where there is evidence of it: all, none, or some
@@ -1467,6 +1482,7 @@ class Sync(Pipeline[Array]):
         length: SupportsIndex | str | None = None,
         user: SupportsIndex | str | None = None,
         users: SupportsIndex | str | None = None,
+        pilot_interval: SupportsIndex | str | None = None,
         false_alarm: SupportsFloat | str | None = None,
         protect: ArrayLike | Sequence[Any] | None = None,
         fec: Code | type[Code] | str | None = None,

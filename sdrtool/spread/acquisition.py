@@ -145,7 +145,7 @@ class Acquisition:
         self._on_steps(y, Steps(start, statistics[:count], found is not None))
         return found
 
-    def _alarms(self, energy: Floats) -> tuple[Floats, Mask, Samples, Mask]:
+    def _alarms(self, energy: Floats) -> tuple[Floats, Mask, Mask]:
         """Each new step's CFAR statistics, whether it raises an alarm, and whether its sum does."""
         sums = energy.sum(axis=1)
         count = len(sums) - self._earlier_steps

@@ -41,7 +41,7 @@ _SETTINGS = FadingSettings(
     least_noise=0.05,  # Fast fading may have passed for so much more noise in the preamble.
     most_error=8,  # An impulse counts as no more than so many variances. Noise does so 1 in 3000.
     outlier_likelihood=1e-6,  # A symbol some 12 variances from any point is as likely an outlier.
-    outlier_wander=0.02,  # After one the gains are in doubt by this share, as they may have stepped.
+    outlier_wander=0.02,  # The gains may have stepped there, so their doubt grows by this share.
 )
 _EVIDENT_NATS = 4  # Chance makes another model so much likelier about once in exp(4) times.
 _PASSES = 2  # The smoother runs so often after a filter that took decisions.

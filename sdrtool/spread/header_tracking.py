@@ -31,7 +31,7 @@ def track_headers(
     symbols, reliability = layout.header_of(smoothed.symbols, smoothed.reliability, copies)
     if layout.has_pilots:
         return symbols, reliability
-    for row in np.flatnonzero(~_passes(symbols, reliability, copies)):
+    for row in np.flatnonzero(~_passes(symbols, reliability, copies)).tolist():
         others = rake.combine_at_other_offsets(fingers[row], channels[row])
         weights: Floats = np.ones(others.shape, np.float32)
         if motion.is_evident[row]:

@@ -1,8 +1,8 @@
 """The receiver of one user's spread bursts: its steps, in order.
 
-The code loop runs from symbol to symbol, and a burst is thousands of samples at least. So the bursts
-of a batch are despread one by one. Each burst's symbols are despread only once, and are kept in
-its DespreadBurst, which every step shares and moves on as far as it needs.
+The code loop runs from symbol to symbol, and a burst is thousands of samples at least. So the
+bursts of a batch are despread one by one. Each one's symbols are despread only once, and are kept
+in its DespreadBurst, which every step shares and moves on as far as it needs.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, Mask, Samples
+from sdrtool.arrays import Array, Indices, Mask
 from sdrtool.burst.disturbance import Faults
 from sdrtool.burst.waveform import (
     TWO_WAY_ATTEMPTS,
@@ -34,7 +34,6 @@ from sdrtool.spread import rake, traces
 from sdrtool.spread.acquisition import Acquired, Acquisition, Steps, look_back_symbols
 from sdrtool.spread.channel_estimation import (
     REACH_CHIPS,
-    ChannelEstimate,
     PathSearcher,
     estimate_channel,
 )

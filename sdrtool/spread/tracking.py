@@ -156,7 +156,7 @@ def _remove_drift(
     """A sweep that the known symbols show is taken out, if that makes the whole burst likelier."""
     unswept = bursts.replace(fingers=bursts.fingers.copy(), channels=bursts.channels.copy())
     is_swept = np.zeros(len(bursts), bool)
-    for row in np.flatnonzero(motion.is_evident):
+    for row in np.flatnonzero(motion.is_evident).tolist():
         training = bursts.known.training.row(row)
         channel = bursts.channels[row]
         if (fingers := without_drift(bursts.fingers[row], training, channel)) is not None:

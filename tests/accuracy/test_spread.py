@@ -22,7 +22,7 @@ from accuracy.receivers import FrameLink, measured
 from accuracy.theory import db, ebn0_for
 from support import message, noise
 
-from sdrtool import build_stage
+from sdrtool import Ber, Channel, Despread, Frame, Spread, build_stage
 
 verify = pytest.mark.verify
 
@@ -320,3 +320,25 @@ def test_a_signal_outside_the_search_is_reported_as_it_is(waveform, search, cfo_
     assert [it["cfo_hz"] for it in reports] == pytest.approx([cfo_hz] * 2, abs=20)
     assert [it["snr_db"] for it in reports] == pytest.approx([10] * 2, abs=1.5)
     assert reports[0]["start"] == pytest.approx(50, abs=1)
+
+
+@verify
+@pytest.mark.parametrize(
+    ("size", "frames", "ebn0_db"), [(32, 20_000, 18), (100, 15_000, 14.5), (1024, 2500, 10.3)]
+)
+def test_pilots_come_within_1_db_of_the_ideal_receiver_in_fading(size, frames, ebn0_db):
+    """Both meet the same fades and noise, about one fade in 0.2 s. A short code at the default's
+    symbol rate makes that quick. Of the 1 dB, the pilots' energy takes its share.
+    """
+    waveform = {"code": "mseq", "length": 15, "sps": 2, "rate": 242e3, "pilot_interval": 32}
+
+    def lost(ebn0_db, **receiver):
+        link = Frame(test=frames, size=size) | Spread(**waveform)
+        link = link | Channel(ebn0=ebn0_db, doppler=5, cfo=1e3, seed=SEED, **waveform)
+        return (link | Despread(**waveform, **receiver) | Ber(frames=frames)).run().output["fer"]
+
+    ideal = lost(ebn0_db, truth="auto")
+    real = lost(ebn0_db + 1 - db(32 / 31), max_cfo=2e3)
+    print(f"{size} bytes: the ideal receiver loses {ideal:.2%}, and ours {real:.2%} at 1 dB more")
+    assert 0.005 < ideal < 0.02
+    assert real <= ideal
