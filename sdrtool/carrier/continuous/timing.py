@@ -21,6 +21,7 @@ MAX_RATE_ERROR = 0.0075
 _LIKELY_LINE = 3.5  # Such a line is worth following.
 _CLEAR_LINE = 6.0  # Such a line is hardly chance.
 _STEADY_SHARE = 0.55  # A fainter one is followed too if it has this share of the meter's energy.
+_SILENT_SHARE = 0.25  # No block of a steady signal has so little of the median's power.
 CLEAR = 2
 _METER = np.dtype([("power", "f8"), ("line", "c16")])
 
@@ -39,6 +40,7 @@ class TimingRecovery:
     def __init__(self, config: ContinuousConfig, sps: int) -> None:
         self._sps = sps
         self._rolloff = config.rolloff
+        self._is_qam = config.is_qam
         self._search = config.search_blocks
         default_agc = 1024 * (config.scheme.bits_per_symbol // 2 - 1) if config.is_qam else 96
         self._agc = (config.agc_symbols or default_agc) // (2 * BLOCK_SYMBOLS)
@@ -105,6 +107,15 @@ class TimingRecovery:
         self._metered = end
         return meter
 
+    def _median_power(self, rows: Array) -> Array:
+        """For QAM it leaves out the silence beside a signal, which would raise the gain there."""
+        powers = np.sort(rows, axis=1)
+        medians = powers[:, self._agc]
+        if not self._is_qam:
+            return medians
+        silent = np.count_nonzero(powers < _SILENT_SHARE * medians[:, None], axis=1)
+        return powers[np.arange(len(powers)), self._agc + (silent + 1) // 2]
+
     def _describe(self, around: Array) -> Array:
         """The gain and timing of each block, from a row of the meter's readings around it."""
 
@@ -115,7 +126,7 @@ class TimingRecovery:
         near = middle(self._search)
         blocks = np.empty(count, TIMING_BLOCK)
         blocks["frequency"], self._frequencies = np.split(self._frequencies, [count])
-        power = np.sort(middle(self._agc)["power"], axis=1)[:, self._agc] / (1 - self._rolloff / 4)
+        power = self._median_power(middle(self._agc)["power"]) / (1 - self._rolloff / 4)
         blocks["gain"] = (power + 1e-32) ** -0.5
 
         by_chance = row_sums(near["power"] ** 2) * (2 * self._rolloff / BLOCK_SYMBOLS) + 1e-80
