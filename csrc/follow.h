@@ -11,6 +11,9 @@
 
 typedef struct {
     float noise; /* It is the variance, at a level of 0. It is 1e-5 or more. */
+    /* Symbols are decided and judged as if in at least this noise, so that an error which is small
+     * beside the points' spacing never makes an outlier. */
+    float judging_noise;
     /* The variances of phase (radians), frequency (radians a symbol) and level (nepers) grow by
      * these in a symbol. */
     float phase_wander, frequency_wander, level_wander;

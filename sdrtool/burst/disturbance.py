@@ -15,7 +15,7 @@ from sdrtool.frozen import frozen
 from sdrtool.kernels.tracking import FIT_PHASE_LAGS, FIT_SPAN_SYMBOLS, KnownSymbols
 from sdrtool.table import Table
 
-_HARMLESS_NOISE = 2e-4  # Errors this far below the signal are left alone.
+HARMLESS_NOISE = 2e-4  # Errors this far below the signal are left alone.
 _PHASE_SIGMAS = 4.5
 _HARMLESS_CORRELATION = 0.03  # Phase errors that agree so little cost under 0.1 dB.
 # Noise takes one of n symbols beyond ln n + m times its power in one burst of exp(m).
@@ -26,6 +26,10 @@ _MOST_SPAN_NOISE = 1.5  # A span's noise is so many times the mean once in some 
 # The variance of a symbol's power, by its bits: that of the constellation's points. The last is
 # for the user's own, and is that of on-off keying, which few exceed.
 _POWER_VARIANCES = np.array([np.inf, 0, 0, 0, 0.32, np.nan, 0.381, np.nan, 0.395, 1])
+# The squared distance between neighbouring points, likewise. The user's own are not judged by it.
+SQUARED_SPACINGS = np.array(
+    [np.nan, 4, 2, 2 - 2**0.5, 2 / 5, np.nan, 2 / 21, np.nan, 2 / 85, np.nan]
+)
 # Noise adds twice its own variance to that, and the error of the preamble's gain some more.
 _POWER_NOISE_SHARE = 4
 
@@ -60,15 +64,15 @@ def shows_disturbance(fits: Array, known: KnownSymbols, noise: Array, slack: flo
     errors of phase and timing persist is allowed `slack` times as much of those.
     """
     lengths = known.lengths
-    noise = noise + _HARMLESS_NOISE
+    noise = noise + HARMLESS_NOISE
     by_chance = _PHASE_SIGMAS * np.sqrt(FIT_PHASE_LAGS / lengths)
     allowed = np.maximum(by_chance, FIT_PHASE_LAGS * _HARMLESS_CORRELATION) * slack
-    phase_error = fits["phase_error"] + _HARMLESS_NOISE * lengths
+    phase_error = fits["phase_error"] + HARMLESS_NOISE * lengths
     is_disturbed = fits["phase_correlation"] > allowed * phase_error
 
     is_disturbed |= fits["largest_error"] > (np.log(lengths) + _OUTLIER_MARGIN) * noise
     is_disturbed |= fits["worst_span"] > _MOST_SPAN_NOISE * noise
-    harmless = FIT_SPAN_SYMBOLS * _HARMLESS_NOISE
+    harmless = FIT_SPAN_SYMBOLS * HARMLESS_NOISE
     is_disturbed |= fits["timing_change"] > _SPAN_THRESHOLD * slack * noise + harmless
     power_variance = _POWER_VARIANCES[known.bits_per_symbol] + noise * (_POWER_NOISE_SHARE + noise)
     return is_disturbed | (fits["power_change"] > _SPAN_THRESHOLD * power_variance)

@@ -6,7 +6,7 @@ from sdrtool.options.links import WAVEFORM_TABLES
 from sdrtool.options.own_code import own_code
 from sdrtool.options.own_values import having, or_points
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.values import FLAG, PATH_OR_DATA, choice, integer, number
+from sdrtool.options.values import FLAG, PATH_OR_DATA, choice, integer, list_of, number, or_word
 
 # These repeat the names in dsp/constellations.py and fec/, so that --help need not load numpy.
 SCHEME_NAMES = choice("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "dbpsk", "dqpsk")
@@ -46,6 +46,15 @@ MAX_CFO = Option(
     None,
     "Largest carrier offset to search. Default: the waveform's own range.",
     WAVEFORM_TABLES,
+)
+_FAULTS = ("tones", "impulses", "adjacent", "iq")
+_FAULT_LIST = list_of(choice(*_FAULTS), len(_FAULTS))
+PROTECT = Option(
+    "protect",
+    or_word(or_word(_FAULT_LIST, "all", _FAULTS), "none", (), metavar="FAULT,..."),
+    "all",
+    "What to take out, where there is evidence of it: all, none, or some of tones, impulses, "
+    "adjacent and iq.",
 )
 JSON = Option("json", FLAG, False, "Print one JSON object in place of the table.")
 BARE_OUTPUT = Option(
