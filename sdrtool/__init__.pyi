@@ -134,8 +134,8 @@ class Ber(Pipeline[Fields]):
         Default: none.
     llr: [FILE] Decode these soft bits, laid out as demod --llr writes them, in place of the
         frames' own. Default: none.
-    demapper: [FILE.py:NAME] A function of your own that turns symbols into soft bits.
-        Default: none.
+    demapper: [auto | FILE.py:NAME] From symbols to soft bits: max-log, or a function of
+        your own. Default: auto.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -244,8 +244,8 @@ class Channel(Pipeline[Array]):
         --pilots.
     preamble: [NAME] [ofdm] Training symbols alone, or after Schmidl and Cox's symbol, or
         after PN chips. One of repeated, halves, pn. Default: repeated. [carrier] The
-        sequence that opens a burst: barker, pn, zadoff-chu, or your own bits, as in 2dd4.
-        Default: barker.
+        sequence that opens a burst. HEX is your own bits, as in 2dd4. One of barker, pn,
+        zadoff-chu, HEX. Default: barker.
     training: [SYMBOLS] Training symbols. Default: 1; if repeated, 5, or 3 from --fft 128
         on.
     window: [SAMPLES] Raised-cosine edge of each symbol. Default: 0.
@@ -319,7 +319,7 @@ class Channel(Pipeline[Array]):
         hardware: Literal['cheap', 'usrp'] | str | None = None,
         seed: SupportsIndex | str | None = None,
         report_every: SupportsIndex | str | None = None,
-        write_truth: Any = None,
+        write_truth: str | os.PathLike[str] | None = None,
         waveform: Waveform | type[Waveform] | str | None = None,
         continuous: bool | None = None,
         scheme: ArrayLike | os.PathLike[str] | None = None,
@@ -429,8 +429,8 @@ class Deframe(Pipeline[bytes]):
         Default: none.
     llr: [FILE] Decode these soft bits, laid out as demod --llr writes them, in place of the
         frames' own. Default: none.
-    demapper: [FILE.py:NAME] A function of your own that turns symbols into soft bits.
-        Default: none.
+    demapper: [auto | FILE.py:NAME] From symbols to soft bits: max-log, or a function of
+        your own. Default: auto.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -575,7 +575,7 @@ class Despread(Pipeline[Array]):
         search: bool | None = None,
         dwell: SupportsIndex | str | None = None,
         json: bool | None = None,
-        truth: Any = None,
+        truth: str | os.PathLike[str] | None = None,
         uncorrected: Any = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
@@ -801,8 +801,8 @@ class Mod(Pipeline[Array]):
     sps: [X] Samples a symbol, up to 256; above 1 it writes samples. Default: 1; 4 with a
         [carrier] link.
     rolloff: [X] Excess bandwidth of the pulse. Default: 0.35.
-    preamble: [NAME] The sequence that opens a burst: barker, pn, zadoff-chu, or your own
-        bits, as in 2dd4. Default: barker.
+    preamble: [barker | pn | zadoff-chu | HEX] The sequence that opens a burst. HEX is your
+        own bits, as in 2dd4. Default: barker.
     pilot_period: [SYMBOLS] One symbol in so many is a pilot; 0 for none. Default: 32.
     gap: [SAMPLES] Zeros after each burst. By default at least 16 symbols. Default: 256.
     bare: Take payload symbols alone, and send 4096 in each burst.
@@ -869,8 +869,9 @@ class OfdmRx(Pipeline[Array]):
     scramble: GNU Radio's scramble_bits.
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
-    scheme: [bpsk | qpsk | 8psk | FILE] That of GNU Radio's frames, whose header doesn't
-        name it; or the sender's own points. Default: the link's, or bpsk.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE] That of GNU
+        Radio's frames, whose header doesn't name it; or the sender's own points. Default:
+        the link's, or bpsk.
     estimator: [auto | ls | linear | FILE.py:NAME] Smoothed, refined and tracked; least
         squares on the training; or lines between pilots. Default: auto.
     tracking: [auto | pilots | decisions | none] How each symbol's phase is followed.
@@ -878,8 +879,8 @@ class OfdmRx(Pipeline[Array]):
     phase_gain: [X] For --tracking decisions. Default: 0.25.
     frequency_gain: [X] Likewise. Default: the phase gain squared, over 4.
     eq_gain: [X] Likewise, for each carrier's equaliser tap. Default: 0.05.
-    tracker: [FILE.py:NAME] A function of your own that follows the channel through a burst.
-        Default: none.
+    tracker: [auto | FILE.py:NAME] What follows the channel through a burst: ours, or a
+        function of your own. Default: auto.
     detector: [auto | FILE.py:NAME] From grid and channel to symbols: one tap for each
         subcarrier, or a function of your own. Default: auto.
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
@@ -924,7 +925,7 @@ class OfdmRx(Pipeline[Array]):
         bare: bool | None = None,
         reliability: bool | None = None,
         fec: Code | type[Code] | str | None = None,
-        truth: Any = None,
+        truth: str | os.PathLike[str] | None = None,
         uncorrected: Any = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
@@ -954,8 +955,9 @@ class OfdmTx(Pipeline[Array]):
     scramble: GNU Radio's scramble_bits.
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
-    scheme: [bpsk | qpsk | 8psk | FILE] That of GNU Radio's frames, whose header doesn't
-        name it; or the sender's own points. Default: the link's, or bpsk.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE] That of GNU
+        Radio's frames, whose header doesn't name it; or the sender's own points. Default:
+        the link's, or bpsk.
     gap: [SAMPLES] Zeros after each burst. Default: 256.
     bare: Take payload symbols alone, and send 4096 in each burst.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
@@ -1359,8 +1361,8 @@ class Sync(Pipeline[Array]):
         --pilots.
     preamble: [NAME] [ofdm] Training symbols alone, or after Schmidl and Cox's symbol, or
         after PN chips. One of repeated, halves, pn. Default: repeated. [carrier] The
-        sequence that opens a burst: barker, pn, zadoff-chu, or your own bits, as in 2dd4.
-        Default: barker.
+        sequence that opens a burst. HEX is your own bits, as in 2dd4. One of barker, pn,
+        zadoff-chu, HEX. Default: barker.
     training: [SYMBOLS] Training symbols. Default: 1; if repeated, 5, or 3 from --fft 128
         on.
     window: [SAMPLES] Raised-cosine edge of each symbol. Default: 0.
@@ -1370,9 +1372,10 @@ class Sync(Pipeline[Array]):
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
     scheme: [NAME] [ofdm] That of GNU Radio's frames, whose header doesn't name it; or the
-        sender's own points. Default: the link's, or bpsk. One of bpsk, qpsk, 8psk, FILE.
-        [carrier] Constellation of the payload, or a table of points. One of bpsk, qpsk,
-        8psk, 16qam, 64qam, 256qam, dbpsk, dqpsk, FILE. Default: qpsk.
+        sender's own points. Default: the link's, or bpsk. One of bpsk, qpsk, 8psk, 16qam,
+        64qam, 256qam, dbpsk, dqpsk, FILE. [carrier] Constellation of the payload, or a
+        table of points. One of bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, dbpsk, dqpsk, FILE.
+        Default: qpsk.
     sps: [X] [carrier] Samples a symbol. Default: whichever of 2, 4 and 8 is heard. [spread]
         Samples a chip. Default: 4.
     rolloff: [X] [carrier] Excess bandwidth of the pulse. Default: 0.35. [spread] Of the
@@ -1381,9 +1384,9 @@ class Sync(Pipeline[Array]):
     eq: [auto | none | cma | lms] A single carrier's equaliser; auto is best. Default: auto.
     eq_taps: [N] Taps of an adaptive equaliser, two a symbol. Default: 23.
     eq_step: [X] Its step, times its taps. Default: by constellation.
-    equaliser: [FILE.py:NAME] A function of your own, in place of --eq. Default: none.
-    tracker: [FILE.py:NAME] A function of your own that follows the channel through a burst.
-        Default: none.
+    equaliser: [auto | FILE.py:NAME] That of --eq, or a function of your own. Default: auto.
+    tracker: [auto | FILE.py:NAME] What follows the channel through a burst: ours, or a
+        function of your own. Default: auto.
     bare: Write the payload symbols alone, with zeros for those of a lost burst.
     reliability: With --bare, each symbol is followed by 1 / its noise variance.
     continuous: Lock onto a single carrier with no preamble; write bare symbols.
@@ -1470,7 +1473,7 @@ class Sync(Pipeline[Array]):
         false_alarm: SupportsFloat | str | None = None,
         protect: ArrayLike | Sequence[Any] | None = None,
         fec: Code | type[Code] | str | None = None,
-        truth: Any = None,
+        truth: str | os.PathLike[str] | None = None,
         uncorrected: Any = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,

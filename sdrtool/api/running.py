@@ -21,6 +21,7 @@ from sdrtool.frozen import frozen
 from sdrtool.options.command import TOOLS, Manual, StageCommand
 from sdrtool.options.settings import Settings
 from sdrtool.options.shared import JSON
+from sdrtool.options.values import as_bytes
 from sdrtool.stage import Report, Stage, as_items, check_trace_names
 
 # What a command gives in Python, if that is no array. Any other text comes as a `str`.
@@ -125,8 +126,17 @@ def input_blocks(step: Step, data: Any) -> list[Array]:
     if isinstance(data, str | os.PathLike) and dtype is not np.uint8:
         raise SdrtoolError(f"{step.name} takes samples: for a file, give it sdrtool.load(path)")
     with naming_errors(step.name):
-        items = as_items(data.encode() if isinstance(data, str) else data, dtype)
-    return [np.ascontiguousarray(items, dtype)] if items.size else []
+        items = _as_input(data, dtype)
+    return [items] if items.size else []
+
+
+def _as_input(data: Any, dtype: type[np.generic]) -> Array:
+    """numpy makes bits as int64 or bool, so those serve as bytes. Floats are likelier a slip."""
+    if isinstance(data, str):
+        data = data.encode()
+    elif dtype is np.uint8 and (numbers := np.asarray(data)).dtype.kind in "bi":
+        data = as_bytes(numbers)
+    return np.ascontiguousarray(as_items(data, dtype), dtype)
 
 
 def _output_of(step: Step, pieces: list[Array]) -> Any:
@@ -157,7 +167,7 @@ class _WholeArray(Stage):
     def drain(self) -> Iterator[Array]:
         data = _through(self.functions, _output_of(self._before, self._blocks))
         self._blocks = []
-        yield np.ascontiguousarray(as_items(data, self.output_dtype), self.output_dtype)
+        yield _as_input(data, self.output_dtype)
 
 
 def _through(functions: Sequence[Part], data: Any) -> Any:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Literal
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAME_REPORT, FRAMING, Manual, StageCommand
-from sdrtool.options.own_coding import SENDERS_FEC, scheme_of, with_own_coding, without_own_coding
+from sdrtool.options.own_coding import SENDERS_FEC, scheme_of, with_own_coding
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import RELIABILITY, SCHEME
 from sdrtool.options.values import FLAG
@@ -64,7 +64,8 @@ def build(settings: Settings) -> Stage:
         return Slicer(scheme_of(settings), _wanted(settings) or "symbols", settings[RELIABILITY])
     settings.refuse(PACKED, TEXT, because="needs --bare: `sdrtool deframe` gives frames' bytes")
     settings.refuse(RELIABILITY, because="needs --bare: frames always carry it")
-    without_own_coding(settings).refuse(SCHEME, because="needs --bare: frames name their own")
+    if isinstance(settings[SCHEME], str):
+        settings.refuse(SCHEME, because="needs --bare: frames name their own")
     stage = Demodulator(frame_reader(), _wanted(settings) or "frames")
     return Guarded(with_own_coding(stage, settings), COMMAND.name, settings)
 

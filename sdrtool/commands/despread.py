@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from sdrtool.errors import SdrtoolError
 from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
-from sdrtool.options.own_coding import SENDERS_FEC, with_own_coding, without_own_coding
+from sdrtool.options.own_coding import SENDERS_FEC, with_own_coding
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import BARE_OUTPUT, MAX_CFO, PROTECT, RELIABILITY, bare_output
 from sdrtool.options.values import FLAG, integer
@@ -92,7 +92,7 @@ _MOST_DECIMATION = 100
 def build(settings: Settings) -> Stage:
     settings.require_waveform("spread", COMMAND.name)
     if not settings[CONTINUOUS]:
-        without_own_coding(settings).refuse(SCHEME, spread.PERIODS, because="needs --continuous")
+        settings.refuse(spread.PERIODS, because="needs --continuous")
     if settings[SEARCH]:
         return _build_user_search(settings)
     if settings[JSON]:

@@ -7,7 +7,7 @@ from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
 from sdrtool.options.own_code import own_code
 from sdrtool.options.own_coding import SENDERS_FEC, with_own_coding, without_own_coding
-from sdrtool.options.own_values import accepts, instance_of, taking
+from sdrtool.options.own_values import accepts, instance_of, own_step, taking
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import BARE_OUTPUT, MAX_CFO, PROTECT, RELIABILITY, bare_output
 from sdrtool.options.values import choice, number
@@ -111,7 +111,7 @@ FREQUENCY_GAIN = Option(
 EQ_GAIN = Option("eq-gain", _GAIN, 0.05, "Likewise, for each carrier's equaliser tap.", _TABLE)
 DETECTOR = Option(
     "detector",
-    own_code(taking("grid", "h"), choice("auto"), "Detector | type"),
+    own_step(("grid", "h"), "Detector"),
     "auto",
     "From grid and channel to symbols: one tap for each subcarrier, or a function of your own.",
 )
@@ -133,14 +133,14 @@ def build(settings: Settings) -> Stage:
     settings.require_waveform("ofdm", COMMAND.name)
     refuse_unused_options(without_own_coding(settings))
     standard = build_standard(settings).as_received()
-    detector = None if settings[DETECTOR] == "auto" else settings[DETECTOR]
+    detector = settings[DETECTOR]
     if truth.is_ideal(settings):
         known = Ofdm(standard, max_cfo_cycles(settings))
         unused = (*_METHOD_OPTIONS, MAX_CFO, PROTECT)
         return truth.build_ideal(settings, COMMAND.name, [known], unused, detector)
     if settings[TRACKING] != "decisions":
         settings.refuse(PHASE_GAIN, FREQUENCY_GAIN, EQ_GAIN, because="needs --tracking decisions")
-    if settings.is_given(TRACKER):
+    if settings[TRACKER] is not None:
         settings.refuse(TRACKING, because="can't go with your own --tracker")
     methods = Methods(*(settings[option] for option in _METHOD_OPTIONS))
     reach = max_cfo_cycles(settings, default=_OWN_RANGE_CARRIERS / standard.layout.fft_size)

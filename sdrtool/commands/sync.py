@@ -125,9 +125,7 @@ def _build_ideal(settings: Settings, own: AnyWaveform | None) -> Stage:
 
     if own:
         raise SdrtoolError("--truth: a waveform of your own has no ideal receiver")
-    used = [option.name for option in (*carrier.WAVEFORM_OPTIONS, BARE_OUTPUT, RELIABILITY)]
-    if not without_own_coding(settings).is_given(SCHEME):
-        used.append(SCHEME.name)
+    used = [it.name for it in (*carrier.WAVEFORM_OPTIONS, SCHEME, BARE_OUTPUT, RELIABILITY)]
     others = [option for option in merged_options(_OPTIONS) if option.name not in used]
     if "carrier" not in _possible_tables(settings) and settings.is_given(WAVEFORM, *others):
         raise SdrtoolError("--truth: for OFDM give it to ofdm-rx, and for spread to despread")

@@ -33,6 +33,8 @@ _NO_HEADER = (
     "give channel the transmitter's --link and waveform options"
 )
 _MAX_HELD_SAMPLES = 1 << 23
+_SHORT_SILENCE_SAMPLES = 256  # A longer run of zeros is taken for a gap between bursts.
+_NOTABLE_SHARE = 0.023
 _RUN_UP_SAMPLES = 4096  # The search for a header is shown no more leading zeros than this.
 
 
@@ -178,7 +180,8 @@ class CalibratedChannel(Stage):
         config = self._config
         request = self._request
         is_relative = (request.snr_db, request.ebn0_db, request.esn0_db) != (None, None, None)
-        if is_relative and config.keeps_real and not (config.real_noise or request.is_kind_chosen):
+        is_kind_known = config.real_noise or request.is_kind_chosen or request.is_continuous
+        if is_relative and config.keeps_real and not is_kind_known:
             self.warn(
                 "the input is real, and half of the noise goes to Q, so I alone has 3 dB less: "
                 "give --noise-kind real for audio, or --noise-kind complex for a baseband signal"
@@ -231,6 +234,12 @@ class CalibratedChannel(Stage):
         power, is_of_bursts = opening.meter.finish()
         self._power_source = "measured in its bursts" if is_of_bursts else "measured"
         self._rise_watch = opening.meter.watch(power)
+        is_unknown = not (recognition or self._request.is_continuous or self._config.real_noise)
+        if is_unknown and (share := opening.share_of_short_silences()):
+            self.warn(
+                f"{share:.0%} of the input is short runs of zeros, which its power leaves out: "
+                "if they are part of the signal, as in a zcz code, give --continuous"
+            )
         return power
 
     def _first_noise_power(self, recognition: Recognition | None) -> float:
@@ -333,6 +342,14 @@ class _Opening:
 
     def recognition(self) -> Recognition | None:
         return self._recogniser.finish() if self._search_left else self._recogniser.recognition
+
+    def share_of_short_silences(self) -> float:
+        """That of the first samples, if it would shift their power by a tenth of a dB; else 0."""
+        is_zero = np.concatenate(self._held)[:POWER_SAMPLES] == 0
+        edges = np.flatnonzero(np.diff(is_zero, prepend=False))
+        lengths = np.diff(edges)[::2]
+        share = lengths[(lengths > 1) & (lengths < _SHORT_SILENCE_SAMPLES)].sum() / is_zero.size
+        return float(share) if share > _NOTABLE_SHARE else 0
 
     def replay(self) -> Iterator[Samples]:
         yield from silence(self._leading_zeros)

@@ -134,4 +134,8 @@ class Guarded(Stage):
         # Every receiver loads this file, and only one that has failed needs that.
         from sdrtool.diagnose.causes import likely_cause
 
-        return likely_cause(self._evidence, self._wants, self._settings, self.inner.why_nothing())
+        cause = likely_cause(self._evidence, self._wants, self._settings, self.inner.why_nothing())
+        has_scheme_alone = self._settings.given.keys() & {"scheme", "continuous"} == {"scheme"}
+        if self._command in ("sync", "despread") and has_scheme_alone:
+            cause += "; a signal with no preamble needs --continuous beside its --scheme"
+        return cause

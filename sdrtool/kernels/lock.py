@@ -36,6 +36,7 @@ _STATE = np.dtype(
         ("found", "i4"),
     ]
 )
+_CLOSED_EYE = 1.5  # Symbols that fall anywhere have so many times the `open_error`.
 
 
 @frozen
@@ -104,6 +105,8 @@ class LockLoop:
     def __init__(self, settings: Array, n_taps: int) -> None:
         self._settings = settings
         self._filter = AdaptiveFilters.untrained(1, n_taps)
+        # The eye starts just closed, so that a clean signal soon opens it.
+        self._filter.states["error"] = np.minimum(_CLOSED_EYE * settings["open_error"], 1)
 
     def run(
         self, t2: Samples, count: int, hints: Array, tolerance: float = 0

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.options.own_code import own_code
-from sdrtool.options.own_values import Points, taking
+from sdrtool.options.own_values import Points, own_step
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import FEC, SCHEME
+from sdrtool.options.shared import FEC, SCHEME, STANDARD
 from sdrtool.options.values import PATH_OR_DATA
 
 if TYPE_CHECKING:
@@ -42,9 +40,9 @@ LLR = Option(
 )
 DEMAPPER = Option(
     "demapper",
-    own_code(taking("y", "n0", "points"), python_type="Demapper | type"),
-    None,
-    "A function of your own that turns symbols into soft bits.",
+    own_step(("y", "n0", "points"), "Demapper"),
+    "auto",
+    "From symbols to soft bits: max-log, or a function of your own.",
 )
 DECODER_OPTIONS = (SENDERS_SCHEME, SENDERS_FEC, LLR, DEMAPPER)
 
@@ -53,12 +51,7 @@ def scheme_of(settings: Settings, option: Option = SCHEME) -> Scheme:
     from sdrtool.dsp.constellations import SCHEMES
 
     value = settings[option]
-    if not isinstance(value, Points):
-        return SCHEMES[value]
-    source = value.source
-    if settings.link and not settings.is_given(option):
-        source = os.path.join(os.path.dirname(settings.link.name), str(source))
-    return _own_scheme(source, settings)
+    return _own_scheme(value.source, settings) if isinstance(value, Points) else SCHEMES[value]
 
 
 def code_of(value: Any) -> Code:
@@ -90,9 +83,12 @@ def with_own_coding(listener: L, settings: Settings) -> L:
 
 
 def without_own_coding(settings: Settings) -> Settings:
-    """For choosing a waveform, of which the sender's own constellation and code say nothing."""
+    """For choosing a waveform, of which the sender's constellation and code say nothing.
+
+    Only GNU Radio's receiver needs a built-in constellation's name.
+    """
     unrelated = [FEC.name]
-    if settings.is_given(SCHEME) and isinstance(settings[SCHEME], Points):
+    if settings[STANDARD] != "gnuradio" or isinstance(settings[SCHEME], Points):
         unrelated.append(SCHEME.name)
     given = {name: it for name, it in settings.given.items() if name not in unrelated}
     return replace(settings, given=given)
@@ -102,7 +98,7 @@ def decoder_input(settings: Settings) -> FrameReader:
     """The reader of a stage that decodes frames, perhaps from the user's own soft bits."""
     from sdrtool.burst.plain_frames import frame_reader
 
-    if not settings.is_given(LLR, DEMAPPER):
+    if not settings.is_given(LLR) and settings[DEMAPPER] is None:
         return frame_reader()
     from sdrtool.burst.own_soft_bits import DemappingReader, SoftBitsReader
 

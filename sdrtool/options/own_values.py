@@ -9,7 +9,7 @@ from typing import Any
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.options.own_code import own_code
-from sdrtool.options.values import Value
+from sdrtool.options.values import Value, choice, or_word
 
 _POINTS_TYPE = "ArrayLike | os.PathLike[str]"
 
@@ -36,6 +36,12 @@ def or_points(names: Value) -> Value:
     name_or_file = Value(names.metavar, parse, reads=lambda text: text if is_path(text) else None)
     value = own_code(Points, name_or_file)
     return Value(f"{names.metavar}|FILE", value.parse, value.reads, python_type=_POINTS_TYPE)
+
+
+def own_step(parameters: tuple[str, ...], protocol: str) -> Value:
+    """A function in place of a receiver's step, or None for `auto`, so a sweep can compare them."""
+    built_in = or_word(choice("auto"), "auto", None)
+    return own_code(taking(*parameters), built_in, f"{protocol} | type")
 
 
 def having(*members: str) -> Callable[[Any], Any]:

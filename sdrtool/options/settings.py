@@ -130,7 +130,7 @@ class Settings:
     def refuse(self, *options: Option, because: str) -> None:
         """An option that would have no effect is a slip. A link's keys may go unused."""
         for option in options:
-            if self.is_given(option) and self[option] is not False:
+            if self.is_given(option) and self[option] is not False and self[option] is not None:
                 raise SdrtoolError(f"--{option.name} {because}")
 
     def trusting_input(self) -> Settings:

@@ -9,7 +9,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.options.own_coding import with_own_coding
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import bare_output
-from sdrtool.options.values import OUTPUT_PATH, Value, choice, list_of, or_word
+from sdrtool.options.values import OUTPUT_PATH, PATH, Value, choice, list_of, or_word
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
@@ -28,26 +28,27 @@ def _path_of(written: str) -> str | None:
 def _parse_truth(written: object) -> str | None:
     if str(written) in ("-", ""):
         raise SdrtoolError("give a file, a FIFO or auto: stdin is for the samples")
-    return None if written == _NONE else str(written)
+    path = PATH.parse(written)
+    return None if path == _NONE else path
 
 
 def _parse_output(written: object) -> str:
     if str(written) in ("-", ""):
         raise SdrtoolError("give a file or a FIFO: stdout is for the samples")
-    if written == _AUTO:
+    if (path := PATH.parse(written)) == _AUTO:
         raise SdrtoolError("give a file: a receiver's --truth auto needs no option here")
-    return str(written)
+    return path
 
 
 WRITE_TRUTH = Option(
     "write-truth",
-    Value(OUTPUT_PATH.metavar, _parse_output, writes=str),
+    Value(OUTPUT_PATH.metavar, _parse_output, writes=str, python_type=PATH.python_type),
     None,
     "Record each burst, the offsets, the gains and the noise here, for a receiver's --truth.",
 )
 TRUTH = Option(
     "truth",
-    Value("FILE", _parse_truth, reads=_path_of),
+    Value("FILE", _parse_truth, reads=_path_of, python_type=PATH.python_type),
     None,
     "Be the ideal receiver, told by channel's --write-truth; in run or sweep, give auto.",
 )
@@ -77,7 +78,9 @@ def build_ideal(
     """The ideal receiver of any of these waveforms. `unused` are the options of the real one."""
     from sdrtool.truth.reader import TruthReceiver
 
-    settings.refuse(*unused, because="is for the real receiver, and has no use with --truth")
+    # A sweep that compares the two receivers gives this one the other's default, such as auto.
+    chosen = [it for it in unused if settings.is_given(it) and not settings.is_default(it)]
+    settings.refuse(*chosen, because="is for the real receiver, and has no use with --truth")
     path = _path_of(settings[TRUTH])
     bare = bare_output(settings)
     receiver = TruthReceiver(command, waveforms, path, settings[UNCORRECTED], bare, detector)

@@ -153,6 +153,11 @@ def bit_string(longest: int) -> Value:
     def parse(written: object) -> tuple[int, ...]:
         if isinstance(written, bytes):
             written = f"0x{written.hex()}"
+        elif isinstance(written, Iterable) and not isinstance(written, str):
+            bits = as_bytes(written)
+            if max(bits, default=2) > 1:
+                raise SdrtoolError("an array must hold bits, as 0 and 1")
+            written = "0b" + "".join(map(str, bits))
         if not isinstance(written, str):  # A number has lost its base and its leading zeros.
             raise SdrtoolError(f'needs quotes, as in "1f35", got {written!r}')
         text = re.sub(r"[\s_]", "", written).lower()
@@ -181,12 +186,17 @@ def _parse_path_or_bytes(written: object) -> str | bytes:
     """A file's name, or the bytes that Python gave in its place."""
     if isinstance(written, str | bytes | os.PathLike):
         return os.fspath(written)
+    return as_bytes(written)
+
+
+def as_bytes(numbers: object) -> bytes:
+    """Bytes or bits that Python gave as a list or an array, of any real type."""
     import numpy as np  # Only Python comes here, and --help must not load it.
 
-    values = np.asarray(written)
-    is_whole = values.ndim == 1 and values.dtype.kind in "biu"
-    if not is_whole or (values.astype(np.uint8) != values).any():
-        raise SdrtoolError("give a file, bytes, or a 1-D array of integers from 0 to 255")
+    values = np.asarray(numbers)
+    is_real = values.ndim == 1 and values.dtype.kind in "biuf"
+    if not (is_real and np.isin(values, np.arange(256)).all()):
+        raise SdrtoolError("expected bytes, or a 1-D array of integers from 0 to 255")
     return values.astype(np.uint8).tobytes()
 
 

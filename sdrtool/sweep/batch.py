@@ -18,6 +18,7 @@ from sdrtool.io.overwriting import partial_paths
 from sdrtool.measure.results import FIRST_KEYS, KEYS, Result
 from sdrtool.options.command import StageCommand
 from sdrtool.options.own_code import own_fault
+from sdrtool.sweep.data_files import copies_of, reading_copies
 from sdrtool.sweep.grid import Point
 from sdrtool.sweep.own_files import using
 from sdrtool.sweep.template import Stage, Template
@@ -36,9 +37,8 @@ _NEEDS_RATE = {
     "shift": ("by",),
 }
 
-Outcome = tuple[
-    Result, list[str]
-]  # It has what `ber` or `info` measured, and the stages' warnings.
+# This is what `ber` or `info` measured, and the stages' warnings.
+Outcome = tuple[Result, list[str]]
 
 
 @frozen
@@ -69,8 +69,12 @@ class Batch:
 def run_batch(batch: Batch, leaves_terminal: bool = False) -> Outcome:
     """With `leaves_terminal`, the user's programs get none, even if this process has one."""
     if batch.template.runs_in_process:
-        with using(batch.template.own_files), _naming_own_faults():
-            output, warnings = _run_in_process(batch)
+        with (
+            using(batch.template.own_files),
+            copies_of(batch.template.carried_data) as copies,
+            _naming_own_faults(),
+        ):
+            output, warnings = _run_in_process(batch, copies)
     else:
         output, warnings = _run_under_bash(batch, leaves_terminal)
     if (result := _result_in(output, batch.template.ends_with_info)) is None:
@@ -102,7 +106,7 @@ def _result_in(output: bytes, ends_with_info: bool) -> Result | None:
     return None
 
 
-def _run_in_process(batch: Batch) -> tuple[bytes, list[str]]:
+def _run_in_process(batch: Batch, copies: dict[str, str]) -> tuple[bytes, list[str]]:
     """The output and the warnings of the pipeline, run as a chain."""
     warnings: list[str] = []
     steps: list[Step] = []
@@ -110,6 +114,8 @@ def _run_in_process(batch: Batch) -> tuple[bytes, list[str]]:
         command = invocation.command
         assert isinstance(command, StageCommand)
         settings = invocation.settings(link, WarningList(command.name, warnings))
+        if copies:
+            settings = reading_copies(command, settings, copies)
         follows = steps and batch.template.passes_on_rates
         with naming_errors(command.name):
             step = steps[-1].followed_by(command, settings) if follows else Step(command, settings)
@@ -117,7 +123,10 @@ def _run_in_process(batch: Batch) -> tuple[bytes, list[str]]:
             _warn_of_assumed_rate(steps, step)
         steps.append(step)
     output = Chain(steps, names_errors=True).stream()
-    return b"".join(block.tobytes() for block in output), warnings
+    text = b"".join(block.tobytes() for block in output)
+    for path, copy in copies.items():
+        warnings = [it.replace(copy, path) for it in warnings]
+    return text, warnings
 
 
 def _warn_of_assumed_rate(before: list[Step], step: Step) -> None:

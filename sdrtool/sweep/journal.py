@@ -108,7 +108,7 @@ class Journal:
     def _warn_of_newer(self, sources: Sequence[Source]) -> None:
         """Release 0.1.0 kept no digests, and a file's time changes even when it is only copied."""
         for source in sources:
-            if source.is_code and (source.modified_ns or 0) > self._modified_ns:
+            if source.is_input and (source.modified_ns or 0) > self._modified_ns:
                 self._warn(
                     f"{source.name} is newer than {self._path}, which has no digest of it: "
                     "if it has changed, run the sweep again from the start"

@@ -10,10 +10,12 @@ import shlex
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
+from sdrtool.io.overwriting import files_named
 from sdrtool.options.links import MAX_FILE_BYTES, Link, preset_names, read_link
 from sdrtool.sweep.fields import Values, fill
 from sdrtool.sweep.grid import BATCH_NAMES, Point
@@ -32,13 +34,13 @@ class Source:
     name: str
     digest: str
     modified_ns: int | None = None  # A preset has no such time.
-    is_code: bool = True  # If not, it may be a file that the template itself writes.
+    is_input: bool = True  # If not, it may be a file that the template itself writes.
 
     @property
     def is_output(self) -> bool:
         """Whether it has shown itself to be written by the template, as a log is."""
         try:
-            return not self.is_code and os.stat(self.name).st_mtime_ns != self.modified_ns
+            return not self.is_input and os.stat(self.name).st_mtime_ns != self.modified_ns
         except OSError:
             return True
 
@@ -81,7 +83,7 @@ class SourceFinder:
     def _look_up(self, word: str) -> list[Source]:
         if word.lower() in self._presets:
             return [Source(word, _digest(meaning_of(read_link(word)).encode()))]
-        paths: list[str | None] = [word, *OwnFiles.named_by([word]).paths]
+        paths: list[str | None] = [*files_named(word), *OwnFiles.named_by([word]).paths]
         if not self._template.runs_in_process:
             # It may be a program on the PATH, or a module for `python -m`.
             paths += [shutil.which(word), word.replace(".", os.sep) + ".py"]
@@ -89,7 +91,8 @@ class SourceFinder:
         for path in dict.fromkeys(paths):
             if path and os.path.isfile(path) and os.access(path, os.R_OK):
                 sources += _file_sources(path)
-        return sources
+        data_paths = self._template.data_paths
+        return [replace(it, is_input=True) if it.name in data_paths else it for it in sources]
 
 
 def _file_sources(path: str) -> list[Source]:
@@ -114,8 +117,8 @@ def _file_source(path: str) -> Source:
     else:
         with open(path, "rb") as file:
             content = file.read(_MAX_HASHED_BYTES)
-    is_code = path.endswith(_SCRIPT_SUFFIXES) or os.access(path, os.X_OK)
-    return Source(path, _digest(content), status.st_mtime_ns, is_code)
+    is_input = path.endswith(_SCRIPT_SUFFIXES) or os.access(path, os.X_OK)
+    return Source(path, _digest(content), status.st_mtime_ns, is_input)
 
 
 def _files_in(link: Link) -> list[str]:

@@ -9,10 +9,12 @@ from functools import cache
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
+from sdrtool.options.command import StageCommand
 from sdrtool.options.links import link_path
 from sdrtool.options.settings import Console, Option
 from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.cluster import dask_workers
+from sdrtool.sweep.data_files import contents_of, data_paths
 from sdrtool.sweep.dispatcher import Dispatcher
 from sdrtool.sweep.grid import Grid, Groups, Point, at_point, points_of
 from sdrtool.sweep.journal import Journal
@@ -54,6 +56,9 @@ def run_sweep(config: SweepConfig, console: Console) -> Study:
     output = TableOutput(config.output)
     given = list(_given_texts(template, points))
     template.own_files = OwnFiles.named_by({text for _, text in given})
+    template.data_paths = frozenset(_data_paths(template, points))
+    if config.scheduler and template.runs_in_process:
+        template.carried_data = contents_of(template.data_paths)
     inputs = [
         path for option, text in given if option.value.reads and (path := option.value.reads(text))
     ]
@@ -107,7 +112,7 @@ def _files_named(template: Template, points: list[Point]) -> Iterator[str]:
         yield template.link.name
     finder = SourceFinder(template)
     for point in points:
-        yield from (it.name for it in finder.of(point) if it.is_code and it.modified_ns)
+        yield from (it.name for it in finder.of(point) if it.is_input and it.modified_ns)
 
 
 def _given_texts(template: Template, points: list[Point]) -> Iterator[tuple[Option, str]]:
@@ -120,10 +125,20 @@ def _given_texts(template: Template, points: list[Point]) -> Iterator[tuple[Opti
                 yield from ((option, use) for use in uses if isinstance(use, str))
 
 
+def _data_paths(template: Template, points: list[Point]) -> Iterator[str]:
+    """The data files that our own stages read, unless the script may write those itself."""
+    for point in points:
+        for invocation, link, is_prepared in Batch(template, point, frames=1, seed=0).stages():
+            command = invocation.command
+            assert isinstance(command, StageCommand)
+            if template.runs_in_process or not is_prepared:
+                yield from data_paths(command, invocation.settings(link, Console()))
+
+
 def _edited(template: Template, sources: dict[PointRun, list[Source]]) -> list[str]:
-    """The links and programs that are no longer as they were when the sweep began."""
+    """The links, programs and data files that are no longer as they were when the sweep began."""
     finder = SourceFinder(template)
-    before = {it.name: it.digest for found in sources.values() for it in found if it.is_code}
+    before = {it.name: it.digest for found in sources.values() for it in found if it.is_input}
     now = {it.name: it.digest for run in sources for it in finder.of(run.point)}
     return [name for name, digest in before.items() if now.get(name, digest) != digest]
 

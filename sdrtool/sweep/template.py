@@ -55,7 +55,10 @@ class Template:
 
     passes_on_rates = False  # The shell that runs some templates could not.
     can_resume = True
-    own_files = OwnFiles()  # The sweep sets this once it knows its points.
+    # The sweep sets these once it knows its points.
+    own_files = OwnFiles()
+    data_paths: frozenset[str] = frozenset()
+    carried_data: Mapping[str, bytes] = {}
 
     def __init__(
         self,

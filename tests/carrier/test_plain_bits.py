@@ -54,6 +54,13 @@ def test_the_data_comes_back_from_its_first_bit_at_a_wrong_phase(scheme):
         assert bytes_of(through("sync", air, scheme=scheme, **WORDS), scheme).startswith(DATA)
 
 
+@pytest.mark.parametrize("scheme", ["64qam", "256qam"])
+def test_dense_constellations_come_back_whole_from_a_clean_channel(scheme):
+    data = message(6000)
+    clean = through("mod", data, packed=True, scheme=scheme, **WORDS)
+    assert bytes_of(through("sync", clean, scheme=scheme, **WORDS), scheme).startswith(data)
+
+
 @pytest.mark.parametrize("fault", ["a cycle slip", "a lost symbol", "a gap"])
 def test_a_fault_costs_only_the_stretches_that_it_hits(fault):
     clean = through("mod", DATA, packed=True, scheme="qpsk", **WORDS)

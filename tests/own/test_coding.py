@@ -181,7 +181,8 @@ def test_a_table_with_a_slip_is_refused(text, cause, tmp_path):
         sdr.Frame(test=1, scheme=tmp_path / "points.txt")()
 
 
-def test_a_link_names_points_beside_it_but_never_code(tmp_path):
+def test_a_link_names_points_but_never_code(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     np.save(tmp_path / "apsk.npy", POINTS)
     link = tmp_path / "link.toml"
     link.write_text('[frame]\nscheme = "apsk.npy"\n[ofdm]\n')
@@ -192,3 +193,12 @@ def test_a_link_names_points_beside_it_but_never_code(tmp_path):
         link.write_text(f'[frame]\n{key} = "{code}"\n[ofdm]\n')
         with pytest.raises(sdr.SdrtoolError, match="a link file never loads"):
             run("frame", test=1, link=link)
+
+
+@pytest.mark.parametrize("name", WAVEFORMS)
+@pytest.mark.parametrize("truth", ["auto", "none"])
+def test_both_ends_take_a_built_in_name_too(name, truth):
+    transmitter, receiver = WAVEFORMS[name]
+    both = {"scheme": "16qam", "fec": "conv"}
+    link = sdr.Frame(**both) | transmitter | sdr.Channel(ebn0=20, seed=1)
+    assert (link | receiver(truth=truth, **both) | sdr.Deframe(**both))("hello") == b"hello"

@@ -140,3 +140,15 @@ def test_a_demapper_by_the_definition_counts_the_same_errors_and_a_hard_one_more
     assert own.ber == pytest.approx(ours.ber, rel=0.05) and own.raw_ber == ours.raw_ber
     assert own.evm_db == pytest.approx(ours.evm_db, abs=0.01)
     assert sdr.Ber(demapper=lambda *given: np.sign(max_log(*given)))(frames).ber > 5 * ours.ber > 0
+
+
+@pytest.mark.parametrize("truth", ["auto", "none"])
+@pytest.mark.parametrize(
+    ("name", "steps"),
+    [("ofdm", ["estimator", "tracker", "detector"]), ("carrier", ["equaliser", "tracker"])],
+)
+def test_auto_is_the_built_in_step(name, steps, truth):
+    transmitter, receiver = WAVEFORMS[name]
+    link = sdr.Frame(test=2, size=50, fec="none") | transmitter | sdr.Channel(ebn0=4, seed=1)
+    named = link | receiver(truth=truth, **dict.fromkeys(steps, "auto")) | sdr.Ber(demapper="auto")
+    assert named() == (link | receiver(truth=truth) | sdr.Ber())()

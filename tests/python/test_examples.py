@@ -72,7 +72,6 @@ def test_the_throughput_envelope_follows_shannons_limit(levels_db, max_bits):
             assert best.scheme == "256qam" and abs(measured_share - good_share) < 3 * spread
 
 
-@pytest.mark.verify
 def test_the_notebook_runs_and_shows_what_it_says(monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     cells = json.loads((ROOT / "examples/first_link.ipynb").read_text())["cells"]

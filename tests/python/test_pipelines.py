@@ -180,3 +180,13 @@ def test_an_array_stands_for_a_mask(tmp_path):
     margin_db = sdr.Info(mask=corners, exit_zero=True)(white).mask_margin_db
     assert margin_db == sdr.Info(mask=tmp_path / "mask.txt", exit_zero=True)(white).mask_margin_db
     assert margin_db == pytest.approx(-20, abs=2)
+
+
+@pytest.mark.parametrize("dtype", [int, bool])
+def test_bits_may_come_as_numpy_makes_them(dtype):
+    bits = np.random.default_rng(1).integers(0, 2, 40).astype(dtype)
+    receiver = sdr.Demod(bare=True, bits=True)
+    sender = sdr.Mod(bits=True, sync_word=bits[:8], sync_period=99)
+    assert (sender | receiver)(bits).tolist() == [*bits[:8], *bits]
+    with pytest.raises(sdr.SdrtoolError, match="integers from 0 to 255"):
+        sender(bits - 1)

@@ -7,6 +7,7 @@ import pytest
 from endless import gps_sky, published
 from support import feed, message, noise, observe, shared_path, shell, slow, through
 
+import sdrtool as sdr
 from sdrtool import SdrtoolError, build_stage
 
 ZCZ = {"link": "zcz-cdma", "continuous": True}
@@ -155,7 +156,7 @@ def test_the_traces_show_the_peak_and_the_clock():
 
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [({"scheme": "bpsk"}, "needs --continuous"), ({"continuous": True, "search": True}, "either")],
+    [({"periods": 2}, "needs --continuous"), ({"continuous": True, "search": True}, "either")],
 )
 def test_options_that_do_not_fit_are_refused(options, cause):
     with pytest.raises(SdrtoolError, match=cause):
@@ -231,3 +232,12 @@ def test_the_exit_status_and_the_text_at_a_shell(tmp_path):
     line = f"{send} | sdrtool demod --bare --packed && {send} --user 2 > /dev/null"
     result = shell(line, cwd=tmp_path, env={"SDRTOOL_LINK": "zcz-cdma"})
     assert (result.stdout, result.returncode) == (TEXTS[1] * 3, 1)
+
+
+def test_channel_tells_when_it_leaves_a_ternary_codes_zeros_out_of_the_power():
+    air = sdr.Spread(link="zcz-cdma", continuous=True, packed=True)(message(200))
+    options = {"ebn0": 5, "bits_per_sample": 0.01, "cfo": 100}
+    (warning,) = sdr.Channel(**options).run(air).warnings
+    assert "give --continuous" in warning
+    told = sdr.Channel(continuous=True, **options).run(air)
+    assert not told.warnings and "noise 15.00 dB" in told.summaries["channel"]

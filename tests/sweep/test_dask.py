@@ -92,7 +92,7 @@ def test_dask_gives_the_same_table_although_a_worker_dies(cluster, tmp_path):
 
 
 @pytest.mark.verify
-def test_own_code_reaches_a_worker_that_lacks_its_files(cluster, tmp_path):
+def test_own_code_and_data_reach_a_worker_that_lacks_their_files(cluster, tmp_path):
     cluster.scheduler()
     cluster.worker({"mine.py": "1 / 0", "helper.py": "1 / 0"}, ("--nthreads=2", "--no-nanny"))
     (tmp_path / "tools").mkdir()
@@ -114,6 +114,15 @@ def test_own_code_reaches_a_worker_that_lacks_its_files(cluster, tmp_path):
         return (
             Frame(fec="none") | (lambda x: x * len(SHORT) / len(SHORT)) | Channel(ebn0=ebn0) | Ber()
         )
+
+    (tmp_path / "points.txt").write_text("3\n1\n-3\n-1\n")
+    (tmp_path / "my.toml").write_text('[frame]\nscheme = "points.txt"\n[ofdm]\n')
+    (tmp_path / "taps.txt").write_text("1\n0.3\n")
+    template = "frame --test {frames} | ofdm-tx | channel --taps taps.txt --snr 9 | ofdm-rx | ber"
+    words = "--link", "my.toml", "--seed", "1", "--max-bits", "1", template
+    there = sweep(tmp_path, "--scheduler", cluster.address, *words)
+    assert rows(there.stdout) == rows(sweep(tmp_path, "--jobs", "1", *words).stdout), there.stderr
+    assert rows(there.stdout)[0]["scheme"] == "own"
 
     import_module("distributed")  # That sets the levels of its loggers.
     level = logging.getLogger("distributed.client").level

@@ -105,3 +105,24 @@ def test_a_protected_table_is_refused_before_any_work():
     with pytest.raises(SdrtoolError, match="write-protected"):
         run("touch {x}; cat result # {frames}", "ran")
     assert not Path("ran").exists()
+
+
+@pytest.mark.parametrize("is_in_link", [False, True])
+def test_points_that_are_edited_in_mid_sweep_do_not_resume(is_in_link):
+    Path("points.txt").write_text("1\n-1\n")
+    Path("my.toml").write_text('[frame]\nscheme = "points.txt"\n[ofdm]\n')
+    Path("edit.py").write_text(
+        "def edit(y, x):\n"
+        "    if x:\n"
+        "        raise ValueError\n"
+        "    open('points.txt', 'w').write('3\\n1\\n-3\\n-1\\n')\n"
+        "    return y\n"
+    )
+    option = "--link my.toml" if is_in_link else "--scheme points.txt"
+    sender = f"frame --test {{frames}} --fec none {option}"
+    template = f"{sender} | apply edit.py:edit --set x={{x}} | ber {option}"
+    stop_at_second_point(template)
+    assert float(column("goodput_bits_per_symbol", "t.csv.partial")[0]) < 1
+    (warning,) = run(template, "0")
+    assert "points.txt has changed" in warning
+    assert float(column("goodput_bits_per_symbol")[0]) > 1.9

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.continuous import SYNC_PERIOD, SYNC_WORD, sync_word
-from sdrtool.options.own_code import own_code
-from sdrtool.options.own_values import taking
+from sdrtool.options.own_values import own_step
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import BARE_OUTPUT, GAP, MAX_CFO, RELIABILITY, SCHEME, bare_output
 from sdrtool.options.values import BIT_STRING, FLAG, Value, choice, integer, number
@@ -56,9 +55,9 @@ SPS = _option(
 ROLLOFF = _option("rolloff", number("", 0.1, 1), 0.35, "Excess bandwidth of the pulse.")
 PREAMBLE = _option(
     "preamble",
-    Value("NAME", _parse_preamble),
+    Value("barker|pn|zadoff-chu|HEX", _parse_preamble),
     "barker",
-    "The sequence that opens a burst: barker, pn, zadoff-chu, or your own bits, as in 2dd4.",
+    "The sequence that opens a burst. HEX is your own bits, as in 2dd4.",
 )
 PILOT_PERIOD = _option(
     "pilot-period",
@@ -78,9 +77,9 @@ EQ_STEP = _option(
 )
 EQUALISER = Option(
     "equaliser",
-    own_code(taking("y", "x", "n0", "points"), python_type="Equaliser | type"),
-    None,
-    "A function of your own, in place of --eq.",
+    own_step(("y", "x", "n0", "points"), "Equaliser"),
+    "auto",
+    "That of --eq, or a function of your own.",
 )
 CONTINUOUS = Option(
     "continuous", FLAG, False, "Lock onto a single carrier with no preamble; write bare symbols."
@@ -167,7 +166,7 @@ def candidates(settings: Settings) -> list[AnyWaveform]:
         sps_choices = _RECOGNISED_SPS
     equaliser = _equaliser(settings)
     receiver = SingleCarrier
-    if settings.is_given(EQUALISER, TRACKER):
+    if equaliser.own_equaliser is not None or equaliser.own_tracker is not None:
         from sdrtool.carrier.own_steps import OwnSingleCarrier
 
         settings.refuse(EQ, CONTINUOUS, because="can't go with your own --equaliser or --tracker")

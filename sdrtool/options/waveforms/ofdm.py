@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.own_values import or_points
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import MAX_CFO, SCRAMBLE, STANDARD, TRIM
+from sdrtool.options.shared import MAX_CFO, SCHEME_NAMES, SCRAMBLE, STANDARD, TRIM
 from sdrtool.options.values import COMPLEX, FLAG, choice, integer, integer_ranges, list_of, number
 
 if TYPE_CHECKING:
@@ -63,9 +63,10 @@ TRAINING = Option(
 WINDOW = Option(
     "window", integer(0, _MOST_POINTS, "samples"), 0, "Raised-cosine edge of each symbol.", _TABLE
 )
+_GNURADIO_SCHEMES = ("bpsk", "qpsk", "8psk")
 GNURADIO_SCHEME = Option(
     "scheme",
-    or_points(choice("bpsk", "qpsk", "8psk")),
+    or_points(SCHEME_NAMES),
     None,
     "That of GNU Radio's frames, whose header doesn't name it; or the sender's own points. "
     "Default: the link's, or bpsk.",
@@ -146,8 +147,8 @@ def _gnuradio(settings: Settings) -> Standard:
         settings[FFT], settings[CP], settings[CARRIERS], settings[PILOTS], settings[WINDOW]
     )
     scheme = settings[replace(GNURADIO_SCHEME, default="bpsk", tables=("frame",))]
-    if not isinstance(scheme, str):
-        raise SdrtoolError("GNU Radio's frames take no constellation of your own")
+    if scheme not in _GNURADIO_SCHEMES:
+        raise SdrtoolError(f"--scheme: GNU Radio's frames take {', '.join(_GNURADIO_SCHEMES)}")
     return GnuRadioOfdm(layout, SCHEMES[scheme], settings[SCRAMBLE], settings[PILOT_SYMBOLS])
 
 

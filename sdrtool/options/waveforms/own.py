@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from sdrtool.options.own_code import own_code
-from sdrtool.options.own_values import having, taking
+from sdrtool.options.own_values import having, own_step
 from sdrtool.options.settings import Option, Settings
 
 if TYPE_CHECKING:
@@ -20,9 +20,9 @@ OWN_WAVEFORM = Option(
 )
 TRACKER = Option(
     "tracker",
-    own_code(taking("grid", "h"), python_type="Tracker | type"),
-    None,
-    "A function of your own that follows the channel through a burst.",
+    own_step(("grid", "h"), "Tracker"),
+    "auto",
+    "What follows the channel through a burst: ours, or a function of your own.",
 )
 
 
