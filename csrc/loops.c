@@ -55,8 +55,8 @@ INLINE void follow_dc(const float *x, size_t n, sdr_fll_state *s, sdr_fll_block 
         s->dc_im += (float)within(lane_sum(sum.im) / (float)n - s->dc_im, most) / s->dc_blocks;
     }
     s->last_power = power;
-    int is_real =
-        (s->dc_re * s->dc_re + s->dc_im * s->dc_im) * s->dc_blocks * BLOCK > DC_THRESHOLD * power;
+    float excess = sqrtf(s->dc_re * s->dc_re + s->dc_im * s->dc_im) - s->signal_mean * sqrtf(power);
+    int is_real = excess > 0 && excess * excess * s->dc_blocks * BLOCK > DC_THRESHOLD * power;
     block->dc_re = is_real ? s->dc_re : 0;
     block->dc_im = is_real ? s->dc_im : 0;
 }

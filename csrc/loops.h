@@ -5,6 +5,7 @@
 typedef struct {
     double frequency; /* It is in cycles a symbol. */
     float dc_re, dc_im, dc_blocks, last_power;
+    float signal_mean; /* A mean up to this share of the RMS is the signal's own, and is no DC. */
 } sdr_fll_state;
 
 typedef struct {

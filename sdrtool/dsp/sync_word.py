@@ -45,3 +45,8 @@ class SyncWord:
     def symbols(self) -> Samples:
         """For a differential scheme, the reference symbol comes first."""
         return self.scheme.modulate(self.bits[None])[0]
+
+    @property
+    def mean_amplitude(self) -> float:
+        """The words give the stream this mean, unless a differential scheme turns each anew."""
+        return 0 if self.scheme.differential else float(abs(self.symbols.sum())) / self.period

@@ -21,7 +21,13 @@ class BandEdgeFll:
     """The frequency-locked loop, with its state."""
 
     def __init__(
-        self, sps: int, cosine: FilterBank, sine: FilterBank, gain: float, limit: float
+        self,
+        sps: int,
+        cosine: FilterBank,
+        sine: FilterBank,
+        gain: float,
+        limit: float,
+        signal_mean: float = 0,
     ) -> None:
         if not 0 < sps <= MAX_SPS or not cosine.n_taps == sine.n_taps <= _MAX_EDGE_TAPS:
             raise ValueError("the banks or the samples a symbol do not suit the kernel")
@@ -30,7 +36,7 @@ class BandEdgeFll:
         self._banks = cosine, sine
         self._gain = gain
         self._limit = limit
-        self._state = ffi.new("sdr_fll_state *")
+        self._state = ffi.new("sdr_fll_state *", {"signal_mean": signal_mean})
 
     def run(self, samples: Samples, hints: Array) -> Array:
         """`samples` are `history` of them, and then a block for each hint."""

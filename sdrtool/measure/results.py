@@ -41,6 +41,8 @@ COUNT_KEYS = ("bits", "bit_errors", "bit_errors_squared", "frames_sent", "frames
 THEORY_KEY = "theory_ber"  # A sweep adds it.
 # A sweep's variable may be called scheme or fec, as it then says what that column would.
 MEASURED_KEYS = {*KEYS, THEORY_KEY} - {"scheme", "fec"}
+# Release 0.1.0 let a variable have these names too, so one still takes such a column's place.
+LATER_KEYS = set(KEYS) - set(FIRST_KEYS)
 MIXED = "mixed"  # It stands for the scheme or code of frames that had several.
 
 # A channel fades if its SNR's arithmetic mean is so many times its harmonic mean. The noise of the

@@ -8,8 +8,8 @@ from typing import Any
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
-from sdrtool.options.own_code import own_code
-from sdrtool.options.values import Value, choice, or_word
+from sdrtool.options.own_code import METAVAR, own_code
+from sdrtool.options.values import Value
 
 _POINTS_TYPE = "ArrayLike | os.PathLike[str]"
 
@@ -40,8 +40,12 @@ def or_points(names: Value) -> Value:
 
 def own_step(parameters: tuple[str, ...], protocol: str) -> Value:
     """A function in place of a receiver's step, or None for `auto`, so a sweep can compare them."""
-    built_in = or_word(choice("auto"), "auto", None)
-    return own_code(taking(*parameters), built_in, f"{protocol} | type")
+
+    def built_in(written: object) -> None:
+        if str(written).strip().lower() != "auto":
+            raise SdrtoolError(f"give auto, or name your own code as {METAVAR}, not {written!r}")
+
+    return own_code(taking(*parameters), Value("auto", built_in), f"{protocol} | type")
 
 
 def having(*members: str) -> Callable[[Any], Any]:

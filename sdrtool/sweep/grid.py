@@ -11,11 +11,11 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from sdrtool.errors import SdrtoolError, suggest
-from sdrtool.measure.results import MEASURED_KEYS
+from sdrtool.measure.results import LATER_KEYS, MEASURED_KEYS
 from sdrtool.units import parse_number
 
 BATCH_NAMES = ("frames", "seed", "id")  # The sweep itself fills in these fields.
-_RESERVED_NAMES = {*BATCH_NAMES, *MEASURED_KEYS}
+_RESERVED_NAMES = {*BATCH_NAMES, *MEASURED_KEYS} - LATER_KEYS
 _MAX_POINTS = 10_000
 
 Grid = dict[str, list[str]]  # It has each variable's values, as the text for the template.

@@ -9,6 +9,7 @@ from functools import cache
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
+from sdrtool.measure.results import LATER_KEYS
 from sdrtool.options.command import StageCommand
 from sdrtool.options.links import link_path
 from sdrtool.options.settings import Console, Option
@@ -63,6 +64,8 @@ def run_sweep(config: SweepConfig, console: Console) -> Study:
         path for option, text in given if option.value.reads and (path := option.value.reads(text))
     ]
     output.refuse_to_replace([*_files_named(template, points), *inputs])
+    for name in sorted(LATER_KEYS.intersection(config.grid)):
+        console.warn(f"the variable {name} takes the place of the measured column of that name")
     warn_once = cache(console.warn)
     journal = Journal(output.journal_path if template.can_resume else None, warn_once)
     identity = {

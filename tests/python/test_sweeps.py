@@ -115,3 +115,10 @@ def test_no_batch_from_before_an_edit_is_taken_up(tmp_path, code, edited):
     (tmp_path / edited).write_text((tmp_path / edited).read_text().replace("GAIN = 1", "GAIN = 0"))
     with pytest.warns(UserWarning, match=f"{edited} has changed"):
         assert [row.frames for row in sdr.run_sweep(template, **options)] == [0, 0]
+
+
+def test_a_variable_may_still_be_called_as_a_newer_column_is():
+    template = "frame --test {frames} | channel --noise-power {evm_db} | ber"
+    with pytest.warns(UserWarning, match="evm_db takes the place"):
+        (row,) = sdr.run_sweep(template, {"evm_db": [-20]}, max_bits=1, jobs=1, seed=1)
+    assert row.evm_db == -20 and row.measured_snr_db == pytest.approx(20, abs=0.2)

@@ -41,7 +41,8 @@ class FrequencyCentring:
         slope = 8 / max(config.rolloff, _LEAST_ROLLOFF)  # It is the error's, against the offset.
         gain = 4 * config.fll_bandwidth * (BLOCK_SYMBOLS / 2) / slope
         cosine, sine = _band_edge_banks(sps, config.rolloff)
-        self._loop = BandEdgeFll(sps, cosine, sine, gain, config.max_offset)
+        signal_mean = config.words.word.mean_amplitude if config.words else 0
+        self._loop = BandEdgeFll(sps, cosine, sine, gain, config.max_offset, signal_mean)
         self._input = SampleBuffer(self._loop.history)
         self.look_ahead_blocks = 2 * config.search_blocks + 2
         self._ahead = Windows(FLL_BLOCK, 0, self.look_ahead_blocks - 1)

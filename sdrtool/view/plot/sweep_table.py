@@ -13,7 +13,7 @@ from sdrtool.diagnose.keys import INFO_KEYS, NUMBER_KEYS
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
-from sdrtool.measure.results import GOODPUT_KEY, MEASURED_KEYS, THEORY_KEY
+from sdrtool.measure.results import GOODPUT_KEY, LATER_KEYS, MEASURED_KEYS, THEORY_KEY
 from sdrtool.view.labels import quantity, scheme_label
 from sdrtool.view.plot.table import Table
 
@@ -224,7 +224,9 @@ def _variables_among(columns: list[str]) -> list[str]:
     named = [it for it in columns if it]
     if _is_of_searches(named):
         return named[: named.index("target")]
-    measured = INFO_KEYS if set(NUMBER_KEYS) <= set(named) else MEASURED_KEYS
+    before_counts = named[: named.index("bits")] if "bits" in named else []
+    of_ber = MEASURED_KEYS - LATER_KEYS.intersection(before_counts)
+    measured = INFO_KEYS if set(NUMBER_KEYS) <= set(named) else of_ber
     unmeasured = [it for it in named if it not in measured]
     leading = list(takewhile(lambda it: it not in measured, named))
     if not leading:
