@@ -15,6 +15,9 @@ typedef struct {
     double phase, frequency; /* The oscillator's, at the next block's middle, in cycles. */
     double scale;
     double last_noise;
+    /* What an IQ balancer leaves of its mirror image, over its conjugate, and the variance of that.
+     * While the variance is 0, none is sought. */
+    double image_re, image_im, image_variance;
     double doubt;       /* A CUSUM of the log-likelihood that the tone has gone. */
     int64_t off_blocks; /* It has been gone for so many. */
 } sdr_tone;
@@ -24,10 +27,10 @@ typedef struct {
 void sdr_start_tone(sdr_tone *tone, double amplitude, double phase_cycles, double frequency_cycles,
                     double variance, double samples);
 
-/* Subtracts up to SDR_MOST_TONES from n samples of x, in place, and updates them block by block. Only
- * a stream's last call may end within a block. The rest of x is DC, and a signal whose spectrum
- * peaks at `peaking` times its mean. For each block, `found` gets three floats: the frequency in
- * cycles and the power of the strongest tone that is on, and how many are on. */
+/* Subtracts up to SDR_MOST_TONES from n samples of x, in place, and updates them block by block.
+ * Only a stream's last call may end within a block. The rest of x is DC, and a signal whose
+ * spectrum peaks at `peaking` times its mean. For each block, `found` gets three floats: the
+ * frequency in cycles and the power of the strongest tone that is on, and how many are on. */
 void sdr_cancel_tones(float *x, size_t n, sdr_tone *tones, size_t n_tones, float dc_re, float dc_im,
                       float peaking, float *found);
 
