@@ -140,9 +140,9 @@ class KnownPaths:
         self.delays = np.array(heading["path_delays"], float)[self._used]
         Paths(tuple(self.delays), tuple(self.powers), fading=True)  # This checks their limit.
         lags, pulses = path_pulses(self.delays)
-        heard = pulses.any(axis=0)
-        self.lags = lags[heard]
-        self.pulses = pulses[:, heard]  # [path, lag]
+        has_pulse = pulses.any(axis=0)
+        self.lags = lags[has_pulse]
+        self.pulses = pulses[:, has_pulse]  # [path, lag]
         self.is_varying = heading["interpolation"] == "linear"  # It changes within a burst.
         self._instants = np.empty(0, np.int64)
         self._gains = np.empty((0, self._used.size), np.complex64)  # [instant, path]
