@@ -178,6 +178,7 @@ class FilteredOfdmSync(OfdmSync):
 
     def feed(self, block: Array) -> Iterator[Array]:
         self.waveform.traces = self.traces
+        self._trace_taps()
         front_end = self._front_end
         for y in appended(self._input, block, front_end):
             self._search(y)
@@ -188,6 +189,7 @@ class FilteredOfdmSync(OfdmSync):
         self._input.discard_before(min(self._corrector.released, needed))
 
     def drain(self) -> Iterator[Array]:
+        self._trace_taps()
         for y in self._front_end.finish() if self._front_end else []:
             self._search(y)
         self._stream.add(self._search_filter.flush())
@@ -195,6 +197,12 @@ class FilteredOfdmSync(OfdmSync):
         corrected = self._corrector.release_to(Signal.held_by(self._input), self._input.end)
         yield from map(self._output_filter.process, corrected)
         yield self._output_filter.flush()
+
+    def _trace_taps(self) -> None:
+        taps, self._untraced_taps = self._untraced_taps, None
+        if taps is not None and "taps" in self.traces:
+            columns = [("n", int), ("tap", taps.dtype)]
+            self.traces["taps"](np.rec.fromarrays([np.arange(taps.size), taps], dtype=columns))
 
     def _search(self, y: Signal) -> None:
         filtered = self._search_filter.process(y.between(self._searched, y.end)[0])
