@@ -73,7 +73,9 @@ class Trial:
             return samples
         rng = np.random.default_rng(self._seed)
         number = round(self._slips * self.count)
-        places = LEAD_SAMPLES + (np.arange(number) + rng.random(number)) * self._period / self._slips
+        places = (
+            LEAD_SAMPLES + (np.arange(number) + rng.random(number)) * self._period / self._slips
+        )
         copies = np.ones(samples.size, int)
         copies[places.astype(int).clip(0, samples.size - 1)] = np.resize([0, 2], number)
         return samples.repeat(copies)

@@ -135,11 +135,11 @@ def _measure_motion(
 ) -> tuple[Array, Mask, Mask]:
     """The model that predicts each row best; and where it has phase noise, and where it fades."""
     rows = symbols, jolts, known
-    models, is_turning = _measure(
-        "phase_wander", _PHASE_WANDERS, *rows, _first_models(noise, known)
-    )
+    models, _ = _measure("phase_wander", _PHASE_WANDERS, *rows, _first_models(noise, known))
     models, is_swelling = _measure("level_wander", _LEVEL_WANDERS, *rows, models)
     models, _ = _measure("frequency_wander", _FREQUENCY_WANDERS, *rows, models)
+    # Noise that the preamble did not show, as from a DC notch, has at first passed for wander.
+    models, is_turning = _measure("phase_wander", _PHASE_WANDERS, *rows, models)
     # Steps take up part of a steep fade, so with several of them less evidence will do.
     is_fading = (is_swelling | (step_counts > 1)) & (models["level_wander"] > _FADING_WANDER)
     return models, is_turning & ~is_fading, is_fading

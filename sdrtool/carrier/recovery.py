@@ -10,7 +10,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Indices, Mask, selection, selection_if_any
 from sdrtool.burst.adaptive_tracking import Tracked, track_adaptively
-from sdrtool.burst.disturbance import Faults
+from sdrtool.burst.disturbance import SQUARED_SPACINGS, Faults
 from sdrtool.burst.symbol_quality import (
     is_as_likely,
     log_likelihood,
@@ -20,6 +20,7 @@ from sdrtool.burst.symbol_quality import (
 from sdrtool.burst.waveform import Signal
 from sdrtool.carrier.channel_estimation import shows_echoes
 from sdrtool.carrier.config import CarrierConfig
+from sdrtool.carrier.dc_notch import find_missing_part
 from sdrtool.carrier.equalisers import (
     LOOK_AHEAD_SYMBOLS,
     equalise_from_preamble,
@@ -43,6 +44,10 @@ _FINE_SYMBOLS = 3
 _UNSEEN_SYMBOLS = 96  # The line may miss a slip in a burst's last so many.
 _HIT_VARIANCE = 0.5  # A burst whose symbols' damage adds up to more was hit by something.
 _TIMING_VARIANCE = 3  # A timing error of t symbols adds about this t^2 to a symbol's variance.
+# Each round on a DC notch mends more decisions. One that gains less than this is the last.
+_NOTCH_ROUNDS = 5
+_NOTCH_NATS = 30
+_BLIND_NOISE = 1 / 4  # At this share of the points' squared spacing, one decision in six is wrong.
 
 
 class Recovery:
@@ -70,6 +75,7 @@ class Recovery:
         timing, has_echoes, tracked = self._track_likeliest_timing(steady, known)
         timing = timing.with_more(self._find_last_slips(timing, known, has_echoes, tracked))
         timing, tracked = self._with_slips_located(timing, known, has_echoes, tracked)
+        tracked = self._with_notch_undone(timing, known, has_echoes, tracked)
         slips = timing.slips.counts(len(bursts))
         faults = tracked.faults.replace(slips=slips * ~tracked.is_fading)
         second = _as_locked(tracked, known)
@@ -79,6 +85,11 @@ class Recovery:
         if (which := selection_if_any(needs_feedback)) is not None:
             equalised = self._equalise(timing[which], known[which], tracked[which])
             second = amended(second, which, _likelier(second[which], equalised, known[which])[0])
+        # In so much noise, what the fixed filter leaves of the echoes passes for phase noise.
+        is_blind = has_echoes & (
+            second.noise > _BLIND_NOISE * SQUARED_SPACINGS[known.bits_per_symbol]
+        )
+        faults = faults.replace(phase_wander=np.where(is_blind, np.nan, faults.phase_wander))
         locked, is_second = _likelier(_with_payload_esn0(first, known), second, known)
         return locked, amended(Faults.none(len(bursts)), selection(is_second), faults[is_second])
 
@@ -120,8 +131,13 @@ class Recovery:
     def _track(
         self, timing: Timing, known: KnownSymbols, has_echoes: Mask, doubt_symbols: int
     ) -> Tracked:
-        """The slips may be so many symbols from where the timing has them."""
         symbols = self._symbols(timing, known.lengths, has_echoes)
+        return self._track_symbols(symbols, timing, known, doubt_symbols)
+
+    def _track_symbols(
+        self, symbols: Ragged, timing: Timing, known: KnownSymbols, doubt_symbols: int
+    ) -> Tracked:
+        """The slips may be so many symbols from where the timing has them."""
         trained = self._config.preamble.size + COPY_SYMBOLS
         suspects = timing.slips.replace(size=np.full(len(timing.slips), doubt_symbols))
         return track_adaptively(symbols, known, trained, suspects)
@@ -150,6 +166,31 @@ class Recovery:
         again = self._track(timing[slipped], *some, _FINE_SYMBOLS)
         again = again.replace(damage=damage.like(damage.values + again.damage.values))
         return timing, amended(tracked, slipped, again)
+
+    def _with_notch_undone(
+        self, timing: Timing, known: KnownSymbols, has_echoes: Mask, tracked: Tracked
+    ) -> Tracked:
+        """Bursts that show a DC notch are tracked again without it, for as long as that helps."""
+        received = self._symbols(timing, known.lengths, has_echoes)
+        dc_cycles = -timing.bursts.cfo_cycles * timing.bursts.symbol_samples
+        rows = np.arange(len(tracked))
+        for _ in range(_NOTCH_ROUNDS):
+            before = tracked[rows]
+            missing, is_evident = find_missing_part(
+                received[rows], before, known[rows], dc_cycles[rows]
+            )
+            if (which := selection_if_any(is_evident)) is None:
+                break
+            rows, before, missing = rows[which], before[which], missing[which].packed()
+            restored = missing.like(received[rows].flat() + missing.values)
+            again = self._track_symbols(restored, timing[rows], known[rows], _FINE_SYMBOLS)
+            gained = log_likelihood(again.symbols, again.reliability, known[rows])
+            gained -= log_likelihood(before.symbols, before.reliability, known[rows])
+            tracked = amended(tracked, rows[gained > 0], again[np.flatnonzero(gained > 0)])
+            rows = rows[gained > _NOTCH_NATS]
+            if not rows.size:
+                break
+        return tracked
 
     def _locate_slips(
         self, timing: Timing, known: KnownSymbols, has_echoes: Mask, tracked: Tracked
