@@ -4,7 +4,7 @@
 
 enum { SDR_BLANKER_LOOK_AHEAD = 192, SDR_BLANKER_LEAD = 32 };
 
-typedef struct {
+typedef struct sdr_blanker {
     int64_t position;    /* Every earlier sample has been judged. */
     int64_t allowed_end; /* It stops in front of an impulse that begins here or later, */
     int has_stopped;     /* and then sets this. */

@@ -38,9 +38,12 @@ def kernel_names(header: Path) -> list[str]:
 
 def write_variant(header: Path, level: int) -> str:
     """Write the file that compiles one family at one level, and return its path."""
+    # It may call the kernels of any family whose header it includes, and gets those of its level.
+    included = re.findall(r'#include "(\w+\.h)"', header.with_suffix(".c").read_text())
+    names = [name for it in (header.name, *included) for name in kernel_names(SOURCE / it)]
     lines = [
         f"#define SDR_LEVEL {level}",
-        *(f"#define {name} {name}_{LEVELS[level]}" for name in kernel_names(header)),
+        *(f"#define {name} {name}_{LEVELS[level]}" for name in names),
         '#include "common/level_begin.h"',
         f'#include "{header.name}"',
         f'#include "{header.stem}.c"',

@@ -242,31 +242,6 @@ void sdr_cancel_tones(float *x, size_t n, sdr_tone *tones, size_t n_tones, float
     }
 }
 
-void sdr_summarise_spectra(const float *spectra, size_t n_rows, size_t n, size_t reach,
-                           float *summary)
-{
-    for (size_t row = 0; row < n_rows; row++, spectra += 2 * n, summary += 3) {
-        vf highest = splat(0), all = splat(0), outside = splat(0);
-        /* The window spreads DC over bins -1 to 1, which are left out. */
-        for (size_t k = 2; k < n - 1; k += LANES) {
-            size_t left = n - 1 - k;
-            vc sides = cadd(load_some_complex(spectra + 2 * (k - 1), left),
-                            load_some_complex(spectra + 2 * (k + 1), left));
-            vc bins = csub(load_some_complex(spectra + 2 * k, left), cscale(sides, splat(0.5f)));
-            vf powers = cpower(cscale(bins, splat(1 / (float)n)));
-            vi index = LANE_INDEX + (int)k;
-            highest = vmax(highest, powers);
-            all += powers;
-            outside += choose((index > (int)reach) & (index < (int)(n - reach)), powers, splat(0));
-        }
-        summary[0] = 0;
-        for (int lane = 0; lane < LANES; lane++)
-            summary[0] = highest[lane] > summary[0] ? highest[lane] : summary[0];
-        summary[1] = lane_sum(all);
-        summary[2] = lane_sum(outside);
-    }
-}
-
 void sdr_subtract_image(float *x, size_t n, float image_re, float image_im, float dc_re,
                         float dc_im)
 {

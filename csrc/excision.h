@@ -34,12 +34,6 @@ void sdr_start_tone(sdr_tone *tone, double amplitude, double phase_cycles, doubl
 void sdr_cancel_tones(float *x, size_t n, sdr_tone *tones, size_t n_tones, float dc_re, float dc_im,
                       float peaking, float *found);
 
-/* Sums up each row of n bins of a transform, as if its samples had had a Hann window and no DC.
- * Each row of `summary` gets three powers: of the highest bin, of all of them, and of those that
- * lie more than `reach` bins from DC. Needs n >= 4. */
-void sdr_summarise_spectra(const float *spectra, size_t n_rows, size_t n, size_t reach,
-                           float *summary);
-
 /* x[k] -= image * conj(x[k] - dc), for k < n. */
 void sdr_subtract_image(float *x, size_t n, float image_re, float image_im, float dc_re,
                         float dc_im);

@@ -9,6 +9,11 @@ from sdrtool.kernels.native import MAX_LANES, aligned_empty
 from sdrtool.kernels.samples import copy_finite, cut_rows
 
 _LINE_SAMPLES = MAX_LANES // 2  # So many fill a cache line.
+_CACHED_SAMPLES = 1 << 16  # A store may have room for so many more, and still fit in the cache.
+
+# It stands in for `copy_finite`, and gets a block, the store, and the buffer's `start` and `end`.
+# It returns how many samples it has copied, and how many of those were not finite.
+Copy = Callable[[Samples, Samples, int, int], tuple[int, int]]
 
 
 class SampleBuffer:
@@ -44,19 +49,21 @@ class SampleBuffer:
             held = self.end - self.start
             # Leaving room in proportion to what is held keeps the copying linear in the stream.
             needed = held + held // 2 + count
-            self._move_to_front(needed, spare=count // 2)
+            self._move_to_front(needed, spare=max(count // 2, min(held, _CACHED_SAMPLES)))
         return self._store[self.end - self._origin :][:count]
 
     def append(self, block: Samples) -> None:
         self.non_finite_samples += copy_finite(block, self.room(block.size))
         self.end += block.size
 
-    def append_by(self, copy: Callable[[Samples, Samples, int, int], int], block: Samples) -> None:
-        """`copy` stands in for `copy_finite`. It gets the block, the store, `start` and `end`."""
+    def append_by(self, copy: Copy, block: Samples) -> Samples:
+        """Append as much of the block as `copy` takes. Returns the rest."""
         self.room(block.size)
         store = self._store[self.start - self._origin :]
-        self.non_finite_samples += copy(block, store, self.start, self.end)
-        self.end += block.size
+        count, non_finite = copy(block, store, self.start, self.end)
+        self.non_finite_samples += non_finite
+        self.end += count
+        return block[count:]
 
     def reserve(self, end: int) -> None:
         """Make room up to `end` at once, which takes far less memory than growing to it."""

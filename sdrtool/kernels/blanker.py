@@ -23,7 +23,7 @@ class BlankerState:
     def blank(self, samples: Samples, first: int, end: int, is_final: bool) -> list[int]:
         """Blank up to position `end`. `samples` begin at `first`. Returns the impulses' starts."""
         fields = self.fields
-        self._require_past(first)
+        self.require_past(first)
         x = pointer(samples, np.complex64, end - first)
         starts: list[int] = []
         count = _MOST_A_CALL
@@ -32,13 +32,6 @@ class BlankerState:
             starts += ffi.unpack(self._starts, count)
         return starts
 
-    def append_and_watch(self, block: Samples, samples: Samples, first: int, end: int) -> int:
-        """Copy `block` to position `end`, as `copy_finite` does, and move on up to any impulse."""
-        self._require_past(first)
-        x = pointer(samples, np.complex64, end - first + block.size)
-        source = pointer(block, np.complex64)
-        return lib.sdr_append_and_watch(source, block.size, x, first, end, self.fields)
-
-    def _require_past(self, first: int) -> None:
+    def require_past(self, first: int) -> None:
         if first > 0 and first > self.fields.position - self.fields.memory - _BLOCK_SAMPLES:
             raise IndexError(f"the samples from {first} on lack the blanker's past")

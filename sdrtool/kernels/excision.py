@@ -56,15 +56,6 @@ class ToneBank:
         return found
 
 
-def summarise_spectra(spectra: Samples, reach_bins: int) -> Floats:
-    """For each row: the power of its highest bin, of all, and of those beyond `reach_bins`."""
-    rows, size = spectra.shape
-    summary = np.empty((rows, 3), np.float32)
-    source = pointer(spectra, np.complex64, 4 * rows)
-    lib.sdr_summarise_spectra(source, rows, size, reach_bins, pointer(summary, np.float32))
-    return summary
-
-
 def subtract_image(samples: Samples, image: complex, dc: complex) -> None:
     """samples -= image * conj(samples - dc)."""
     x = pointer(samples, np.complex64)

@@ -1,4 +1,4 @@
-"""The blanker and the kernels of excision, against numpy."""
+"""The blanker and the kernels of evidence and of excision, against numpy."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,15 @@ from support import noise
 from sdrtool.arrays import NEVER
 from sdrtool.kernels.blanker import BlankerState
 from sdrtool.kernels.channel import one_pole
-from sdrtool.kernels.excision import ToneBank, central_moments, subtract_image, summarise_spectra
+from sdrtool.kernels.evidence import (
+    Glance,
+    Looks,
+    Watcher,
+    block_images,
+    centre_and_limit,
+    has_peak,
+)
+from sdrtool.kernels.excision import ToneBank, central_moments, subtract_image
 
 
 def test_the_blanker_zeroes_impulses_and_spares_a_bursts_start(level):
@@ -23,14 +31,25 @@ def test_the_blanker_zeroes_impulses_and_spares_a_bursts_start(level):
     assert np.array_equal(y, expected)
 
 
-def test_watching_copies_finite_samples_and_stops_at_an_impulse(level):
-    block = noise(3001)
-    block[[5, 1500]] = np.nan, 100
-    store = np.empty_like(block)
+@pytest.mark.parametrize(
+    ("fault", "next_review", "stop"),
+    [("none", NEVER, 9000), ("none", 5000, 5000), ("impulse", NEVER, 4000), ("tone", NEVER, 6000)],
+)
+def test_watching_copies_finite_samples_up_to_the_first_look_that_needs_more(
+    level, fault, next_review, stop
+):
+    block = noise(9000)
+    block[5] = np.nan
+    block[2500] += 100 * (fault == "impulse")
+    block[4100:] += 1j ** np.arange(4900) * (fault == "tone")
+    store = np.zeros_like(block)
     blanker = BlankerState(24, 128)
-    assert blanker.append_and_watch(block, store, 0, 0) == 1
-    assert np.array_equal(store, np.nan_to_num(block))
-    assert blanker.fields.has_stopped and blanker.fields.position == 1500
+    # The looks are at 1000, 2000, 4000, 6000 and 8000.
+    watcher = Watcher(blanker, Glance(256, 0.05, 1), Looks(1000, 1000, 2000, next_review))
+    assert watcher.append(block, store, 0, 0) == (stop, 1)
+    assert watcher.watched.has_stopped == (stop < block.size)
+    assert np.array_equal(store[:stop], np.nan_to_num(block[:stop])) and not store[stop:].any()
+    assert blanker.fields.position == (2500 if fault == "impulse" else stop)
 
 
 def test_a_tone_is_followed_from_a_poor_start(level):
@@ -43,13 +62,50 @@ def test_a_tone_is_followed_from_a_poor_start(level):
     assert np.mean(np.abs(y - clean)[10_000:] ** 2) < 1e-4
 
 
-def test_spectra_are_summed_up_under_a_hann_window(level):
-    rows = noise(3 * 50).reshape(3, 50) + 5
-    window = 1 - np.cos(2 * np.pi * np.arange(50) / 50)
-    powers = np.abs(np.fft.fft(rows * window) / 50) ** 2
-    expected = [powers[:, 2:-1].max(1), powers[:, 2:-1].sum(1), powers[:, 11:40].sum(1)]
-    summary = summarise_spectra(np.fft.fft(rows).astype(np.complex64), 10)
-    assert summary == pytest.approx(np.transpose(expected), rel=1e-4)
+@pytest.mark.parametrize("margin", [0.999, 1.001])
+def test_a_glance_weighs_the_spectrum_under_a_hann_window(level, margin):
+    y = noise(512) + 5
+    window = 1 - np.cos(2 * np.pi * np.arange(512) / 512)
+    powers = np.abs(np.fft.fft(y * window)) ** 2
+    shares = powers * margin / powers[2:-1].sum()
+    assert Glance(100, shares[2:-1].max(), 1).is_suspicious(y) == (margin < 1)
+    assert Glance(100, 1, shares[101:412].sum()).is_suspicious(y) == (margin < 1)
+
+
+@pytest.mark.parametrize("peak_bin", [1, 9, 200, 505])
+def test_a_peak_is_weighed_against_the_highest_of_three_medians(level, peak_bin):
+    y = (noise(512) + np.exp(2j * np.pi * peak_bin / 512 * np.arange(512))).astype(np.complex64)
+    window = np.hanning(512).astype(np.float32)
+    groups = np.abs(np.fft.fft(y * window)).reshape(-1, 32) ** 2
+    medians = np.sort(groups)[:, 16]
+    floors = np.max([np.roll(medians, shift) for shift in (-1, 0, 1)], axis=0)
+    ratio = (groups / floors[:, None]).ravel()[3:-2].max()
+    assert has_peak(y, window, 0.999 * ratio, 2)
+    assert not has_peak(y, window, 1.001 * ratio, 2)
+
+
+@pytest.mark.parametrize("impulse", [0, 100])
+def test_samples_are_centred_and_an_impulse_is_limited(level, impulse):
+    y = noise(9 * 64) + 3j
+    y[70] += impulse
+    expected = y - y.mean()
+    usual = np.sort(np.mean(np.abs(expected.reshape(9, 64)) ** 2, axis=1))[6]
+    if impulse:
+        expected *= np.minimum(np.sqrt(3 * usual) / np.abs(expected), 1)
+    centred, dc = centre_and_limit(y, 3)
+    assert centred == pytest.approx(expected - expected.mean(), abs=1e-5)
+    assert dc == pytest.approx(y.mean() + expected.mean(), abs=1e-5)
+
+
+def test_each_block_gives_an_image_unless_it_is_silent(level):
+    y = noise(3 * 70 + 9)
+    y[70:140] *= 1e-3
+    blocks = y[:210].reshape(3, 70)[::2]
+    centred = blocks - blocks.mean(axis=1, keepdims=True)
+    expected = np.mean(centred**2, axis=1) / (2 * centred.var(axis=1))
+    images, sums = block_images(y, 70, 1e-5)
+    assert images[::2] == pytest.approx(expected, abs=1e-6) and np.isnan(images[1])
+    assert sums == pytest.approx((2, expected.sum(), np.sum(np.abs(expected) ** 2)), abs=1e-6)
 
 
 def test_moments_and_the_image(level):

@@ -8,7 +8,6 @@ cut changes nothing.
 
 from __future__ import annotations
 
-from bisect import bisect_right
 from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
@@ -18,10 +17,11 @@ from sdrtool.burst.finder import BurstFinder
 from sdrtool.burst.protection.review import Reviewer
 from sdrtool.burst.protection.steps import Steps
 from sdrtool.burst.protection.traffic import Traffic
-from sdrtool.burst.protection.watch import GLANCE_SAMPLES, Schedule
+from sdrtool.burst.protection.watch import Schedule
 from sdrtool.burst.waveform import Footprint, Signal
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.frames.findings import Findings
+from sdrtool.kernels.evidence import Watcher
 
 _NO_SAMPLES = np.empty(0, np.complex64)
 _HISTORY_SAMPLES = 1 << 15  # A review reads no further back.
@@ -44,13 +44,15 @@ class FrontEnd:
         self._blanker = self._steps.blanker
         self._reviewer = Reviewer(buffer, self._steps, self._traffic, footprint, faults)
         self._schedule = Schedule(footprint.opening_samples)
+        self._watcher = Watcher(self._blanker.kernel, self._reviewer.glance, self._schedule.looks)
         if "impulses" not in faults:
             self._blanker.state.position = NEVER
         self._arriving = _NO_SAMPLES  # This much of the block is not in the buffer yet.
         self._is_opening = True
-        self._idle_until = 0  # Before this position there is nothing to do but watch for impulses.
+        self._is_idle = False  # There is nothing to do but watch.
         self._clean_until = 0  # No step will change an earlier sample.
         self._given_until = 0
+        self._forgotten_until = 0
         self.needs_from = 0  # It may still read the samples from here on.
         self.has_findings = False
 
@@ -60,12 +62,12 @@ class FrontEnd:
         It comes in one go, unless a decision has to know where the bursts lie. The finder must
         search each before the next is asked for.
         """
-        if self._buffer.end + block.size < self._idle_until:
-            # A short block must cost next to nothing, so it goes straight to the blanker.
-            self._clean_until = self._blanker.watch(self._buffer, block)
-            if not self._blanker.state.has_stopped:
+        if self._is_idle:
+            # On a clean stream, most blocks cost only this one call.
+            block = self._buffer.append_by(self._watcher.append, block)
+            if not self._watcher.watched.has_stopped:
+                self._clean_until = min(self._blanker.state.position, self._buffer.end)
                 return self._news()
-            block = _NO_SAMPLES
         return self._signals(self._run(block, is_final=False))
 
     def finish(self) -> Iterable[Signal]:
@@ -80,7 +82,6 @@ class FrontEnd:
         for _ in pauses:
             self.has_findings = self._steps.have_findings
             yield from self._news()
-            self._traffic.forget_before(self.needs_from)
 
     def _news(self) -> list[Signal]:
         """The clean signal, if there is more of it than was last given."""
@@ -89,6 +90,9 @@ class FrontEnd:
             return []
         self._given_until = end
         self.needs_from = end - _HISTORY_SAMPLES
+        if self.needs_from > self._forgotten_until + _HISTORY_SAMPLES:
+            self._forgotten_until = self.needs_from
+            self._traffic.forget_before(self.needs_from)
         first = self._buffer.start
         return [Signal(self._buffer.view(first, end)[None], first)]
 
@@ -104,14 +108,15 @@ class FrontEnd:
                 return
             self._is_opening = False
             self._reviewer.review_opening()
-            schedule.passed_quietly()
+            schedule.looks.pass_quietly()
+        self._watch()
         while schedule.next_look <= end:
-            if not self._passes_glances(schedule.glances_until(end)):
-                yield from self._advance(schedule.next_look, is_final=False)
-                yield from self._look()
+            yield from self._advance(schedule.next_look, is_final=False)
+            yield from self._look()
+            self._watch()
         yield from self._advance(end, is_final)
         self._arriving = _NO_SAMPLES
-        self._idle_until = schedule.next_look if self._steps.are_idle else 0
+        self._is_idle = self._steps.are_idle
         yield
 
     def _take_until(self, end: int) -> Samples:
@@ -124,44 +129,24 @@ class FrontEnd:
     def _advance(self, end: int, is_final: bool) -> Iterator[None]:
         """Run the steps as far as the samples up to `end` allow."""
         if (taken := self._take_until(end)).size:
-            if self._steps.are_idle:
-                self._blanker.watch(self._buffer, taken)
-            else:
-                self._buffer.append(taken)
+            self._buffer.append(taken)
         self._clean_until = self._steps.advance(end, is_final)
         while self._blanker.state.has_stopped:
             yield
             self._blanker.decide(self._buffer, self._traffic)
             self._clean_until = self._steps.advance(end, is_final)
 
-    def _passes_glances(self, positions: range) -> bool:
-        """While the steps are idle, glances are made many at once. Returns whether all passed."""
-        if not positions or not self._steps.are_idle:
-            return False
-        blanker = self._blanker.state
-        judged_until = blanker.position
-        if self._buffer.end < positions[-1]:
-            self._blanker.watch(self._buffer, self._take_until(positions[-1]))
-        else:
-            self._blanker.advance(self._buffer, positions[-1], is_final=False)
-        quiet = bisect_right(positions, blanker.position) if blanker.has_stopped else len(positions)
-        starts = np.arange(quiet) * positions.step + (positions.start - GLANCE_SAMPLES)
-        suspect = self._reviewer.watch.first_suspect(self._buffer.rows(starts, GLANCE_SAMPLES))
-        if suspect is not None:
-            quiet = suspect
-        if quiet:
-            self._schedule.passed_quietly(quiet)
-        if quiet < len(positions):
-            # The blanker has changed nothing, so it can go back, and resume up to that glance.
-            blanker.position = judged_until
-        return quiet == len(positions)
+    def _watch(self) -> None:
+        """While the steps are idle, the kernel goes on as far as the next look that needs us."""
+        if self._arriving.size and self._steps.are_idle:
+            self._arriving = self._buffer.append_by(self._watcher.append, self._arriving)
 
     def _look(self) -> Iterator[None]:
         """Glance at the latest samples, and review them if that is due or seems worth it."""
         schedule = self._schedule
         reviewer = self._reviewer
         self._steps.tones.forget_gone()
-        is_suspicious = reviewer.glance()
+        is_suspicious = reviewer.is_suspicious()
         has_changed = reviewer.review_filter()
         if is_suspicious or schedule.is_review_due:
             has_changed |= yield from reviewer.review_spectrum(is_suspicious)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sdrtool.arrays import NEVER, Samples, power
+from sdrtool.arrays import NEVER, power
 from sdrtool.burst.protection.log import Log
 from sdrtool.burst.protection.traffic import Burst, Traffic
 from sdrtool.burst.waveform import Footprint
@@ -30,8 +30,8 @@ class Blanker:
     def __init__(self, footprint: Footprint) -> None:
         memory = min(max(4 * footprint.symbol_samples, _LEAST_MEMORY_SAMPLES), _MOST_MEMORY_SAMPLES)
         own_peak_ratio = _LEVEL_ERROR * footprint.flat_peak_ratio if footprint.is_often_flat else 0
-        self._kernel = BlankerState(max(_THRESHOLD, own_peak_ratio), memory)
-        self.state = self._kernel.fields
+        self.kernel = BlankerState(max(_THRESHOLD, own_peak_ratio), memory)
+        self.state = self.kernel.fields
         self.log: Log[int] = Log()
         self._footprint = footprint
         self._trusted_samples = _TRUSTED_SAMPLES
@@ -47,14 +47,9 @@ class Blanker:
         """From this position on, a filter makes each impulse ring before its peak."""
         self.state.lead_from = NEVER if position is None else position
 
-    def watch(self, buffer: SampleBuffer, block: Samples) -> int:
-        """While it is not active: append the block, and `advance` in the same pass."""
-        buffer.append_by(self._kernel.append_and_watch, block)
-        return min(self.state.position, buffer.end)
-
     def advance(self, buffer: SampleBuffer, end: int, is_final: bool) -> int:
         """Blank as far as `end`. Returns the position before which no sample will change."""
-        if starts := self._kernel.blank(buffer.samples, buffer.start, end, is_final):
+        if starts := self.kernel.blank(buffer.samples, buffer.start, end, is_final):
             self.log.extend(starts, starts)
         position = min(self.state.position, end)
         if is_final and position == end:

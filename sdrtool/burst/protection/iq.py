@@ -18,7 +18,8 @@ from sdrtool.burst.protection.traffic import Traffic, mark
 from sdrtool.burst.waveform import Footprint
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.frames.findings import Finding
-from sdrtool.kernels.excision import central_moments, subtract_image
+from sdrtool.kernels.evidence import block_images
+from sdrtool.kernels.excision import subtract_image
 
 IQ_IMBALANCE = Finding(
     ("iq_gain_db", "iq_phase_deg"),
@@ -113,14 +114,16 @@ class IqBalancer:
         """Whether it is worth asking where the bursts lie in these samples."""
         if self.wait_samples:
             return True
-        images = self._images(y)
-        return _Estimates().including(images[~np.isnan(images)]).evidence > _WORTH_ASKING
+        _, sums = block_images(y, self._block_samples, _SILENCE)
+        return _Estimates(*sums).evidence > _WORTH_ASKING
 
     def measure(self, y: Samples, first: int, traffic: Traffic) -> None:
         """Add the evidence of samples from position `first` on, and act if it is enough."""
         start = max(first, self._measured_until)
-        images = self._images(y[start - first : max(traffic.known_until - first, 0)])
         size = self._block_samples
+        unmeasured = y[start - first : max(traffic.known_until - first, 0)]
+        # With an estimate for each block, noise counts as much as a burst.
+        images, _ = block_images(unmeasured, size, _SILENCE)
         self._measured_until = start + images.size * size
         if self.log.entries:
             images += [self.log.latest(start + index * size) or 0 for index in range(images.size)]
@@ -148,13 +151,6 @@ class IqBalancer:
             return math.nan, math.nan
         gain, phase_rad = cmath.polar((1 - image) / (1 + image))
         return 20 * math.log10(gain), math.degrees(phase_rad)
-
-    def _images(self, y: Samples) -> Array:
-        """An estimate for each block, so that noise counts as much as a burst. Silence is NaN."""
-        starts = np.arange(y.size // self._block_samples) * self._block_samples
-        squares, powers = central_moments(y, starts, np.full(starts.size, self._block_samples))
-        is_silent = powers <= _SILENCE * powers.max(initial=0)
-        return np.where(is_silent, np.nan, squares / np.where(is_silent, 1, 2.0 * powers))
 
     def _note_payload(self, opening: Samples) -> None:
         is_whole = opening.size == 2 * self._block_samples

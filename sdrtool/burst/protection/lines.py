@@ -11,6 +11,7 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Mask, Samples, power
 from sdrtool.burst.protection.traffic import Traffic, mark
 from sdrtool.burst.waveform import Footprint
+from sdrtool.kernels.evidence import FLOOR_BINS, has_peak
 from sdrtool.kernels.excision import BLOCK_SAMPLES, MOST_TONES
 from sdrtool.kernels.fft import fft
 from sdrtool.kernels.samples import rotate, to_phase
@@ -18,7 +19,6 @@ from sdrtool.kernels.samples import rotate, to_phase
 HANN_BANDWIDTH_BINS = 1.5  # This is the window's noise bandwidth.
 # Noise passes this many times its local floor in fewer than one of 10^5 spectra.
 _THRESHOLD = 30
-_FLOOR_BINS = 32  # The floor is the highest of the medians of three groups of so many bins.
 _DC_BINS = 2  # DC is the waveform's business.
 _OVER_THE_REST = 3
 _COMB_BINS = 40  # With so many bins within 6 dB of the highest, the signal is merely periodic.
@@ -64,6 +64,8 @@ def steady_lines(y: Samples, first: int, footprint: Footprint, known_power: floa
     The strongest line is subtracted before the next is sought. `known_power` is that of the
     strongest tone that has been subtracted already.
     """
+    if not has_peak(y, hann(y.size), _THRESHOLD / math.log(2), _DC_BINS):
+        return []  # That is the first test of `_strongest_line`, and most spectra fail it.
     lines: list[Line] = []
     rest = y
     while True:
@@ -126,10 +128,13 @@ def _share_of_power(line: Line, footprint: Footprint) -> float:
 def _strongest_line(
     windowed: Samples, spectrum: Floats, first: int, least_power: float
 ) -> Line | None:
-    """The highest peak over the local floor: an ordered-statistic, greatest-of CFAR test."""
+    """The highest peak over the local floor: an ordered-statistic, greatest-of CFAR test.
+
+    The floor is the highest of the medians of three groups of bins.
+    """
     size = spectrum.size
-    groups = spectrum.reshape(-1, _FLOOR_BINS)
-    medians = np.sort(groups, axis=1)[:, _FLOOR_BINS // 2]
+    groups = spectrum.reshape(-1, FLOOR_BINS)
+    medians = np.sort(groups, axis=1)[:, FLOOR_BINS // 2]
     around = np.concatenate([medians[-1:], medians, medians[:1]])
     floors = np.maximum(np.maximum(around[:-2], around[2:]), medians) / math.log(2)
     floors += max(least_power, _DYNAMIC_RANGE * float(spectrum.max()), 1e-36)

@@ -7,18 +7,16 @@ from __future__ import annotations
 
 from collections.abc import Collection, Generator, Iterator
 
-import numpy as np
-
-from sdrtool.arrays import Samples, power
+from sdrtool.arrays import Samples
 from sdrtool.burst.protection.lines import Line, is_foreign, steady_lines
 from sdrtool.burst.protection.neighbour import find_neighbour
 from sdrtool.burst.protection.steps import Steps
 from sdrtool.burst.protection.traffic import Traffic
-from sdrtool.burst.protection.watch import GLANCE_SAMPLES, SpectrumWatch
+from sdrtool.burst.protection.watch import glance_for
 from sdrtool.burst.waveform import Footprint
 from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.kernels.evidence import GLANCE_SAMPLES, centre_and_limit
 from sdrtool.kernels.excision import BLOCK_SAMPLES
-from sdrtool.kernels.samples import match_rows
 
 # Tones are sought over these lengths: a short one finds a new tone, and a long one a weak tone.
 _TONE_WINDOWS = (512, 2048, 8192)
@@ -44,7 +42,7 @@ class Reviewer:
         self._seeks_tones = "tones" in faults
         self._seeks_neighbours = "adjacent" in faults
         self._seeks_image = "iq" in faults
-        self.watch = SpectrumWatch(footprint, self._seeks_tones, self._seeks_neighbours)
+        self.glance = glance_for(footprint, self._seeks_tones, self._seeks_neighbours)
         self._unchanged_from = 0  # Every step has treated the samples from here on alike.
 
     def review_opening(self) -> None:
@@ -54,16 +52,18 @@ class Reviewer:
             return
         y, dc = _prepared(self._buffer.view(0, count))
         self._steps.set_dc(dc)
-        if y.size < GLANCE_SAMPLES or self._is_suspicious(y):
+        if y.size < GLANCE_SAMPLES or self.glance.is_suspicious(y):
             if self._seeks_tones:
                 y = self._cancel(steady_lines(y, 0, self._footprint, 0), y, 0)
             self._review_neighbour(y)
 
-    def glance(self) -> bool:
+    def is_suspicious(self) -> bool:
         """Whether the latest samples look suspicious."""
         end = self._steps.filter.position
         first = end - GLANCE_SAMPLES
-        return first >= self._unchanged_from and self._is_suspicious(self._buffer.view(first, end))
+        if first < self._unchanged_from:
+            return False
+        return self.glance.is_suspicious(self._buffer.view(first, end))
 
     def review_spectrum(self, is_suspicious: bool) -> Generator[None, None, bool]:
         """Seek tones, and then a neighbour in what they leave. Returns whether it found any."""
@@ -106,9 +106,6 @@ class Reviewer:
             self._steps.iq.measure(y, first, self._traffic)
             self._steps.tones.expect_images(self._steps.iq.image - image)
 
-    def _is_suspicious(self, y: Samples) -> bool:
-        return self.watch.first_suspect(y[None, -GLANCE_SAMPLES:]) is not None
-
     def _cancel(self, lines: list[Line], y: Samples, first: int) -> Samples:
         """Cancel these tones from now on. Returns what they leave of `y`, which lacks DC."""
         tones = self._steps.tones
@@ -136,15 +133,4 @@ class Reviewer:
 
 def _prepared(y: Samples) -> tuple[Samples, complex]:
     """Whole blocks of samples without their DC, and limited so that no impulse hides the rest."""
-    dc = y.mean()
-    centred = y - dc
-    blocks = centred.reshape(-1, BLOCK_SAMPLES)
-    energies = np.sort(match_rows(blocks, blocks)[1])
-    usual = float(energies[energies.size * 2 // 3])
-    if float(energies[-1]) > 4 * usual > 0:
-        limit = _LIMIT * usual / BLOCK_SAMPLES
-        centred *= np.sqrt(limit / np.maximum(power(centred), limit)).astype(np.float32)
-        rest = centred.mean()
-        centred -= rest
-        dc += rest
-    return centred, complex(dc)
+    return centre_and_limit(y, _LIMIT)
