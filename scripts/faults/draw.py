@@ -69,7 +69,7 @@ class _Dice:
         self.rng = np.random.default_rng(seed)
 
     def one_of(self, items: Sequence[Item]) -> Item:
-        return items[self.rng.integers(len(items))]
+        return items[int(self.rng.integers(len(items)))]
 
     def between(self, low: float, high: float) -> float:
         return float(f"{self.rng.uniform(low, high):.3g}")

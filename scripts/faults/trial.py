@@ -41,7 +41,7 @@ class Link:
     def receive(self, samples: Samples, choices: Options) -> sdr.Run:
         """A preset's published methods give way to our own, unless `choices` names others."""
         own = {"estimator": "auto", "tracking": "auto"} if self.waveform == "ofdm" else {}
-        options = {**self.options, **own, **choices}
+        options: Options = {**self.options, **own, **choices}
         return _ENDS[self.waveform][1](rate=self.rate_hz, **options).run(samples)
 
 
@@ -67,7 +67,7 @@ class Trial:
             self._faults[name] *= link.rate_hz / self._period
 
     def air(self, snr_db: float) -> Samples:
-        options = {"rate": self.link.rate_hz, "signal_power": 0, "seed": self._seed}
+        options: Options = {"rate": self.link.rate_hz, "signal_power": 0, "seed": self._seed}
         samples = sdr.Channel(snr=snr_db, **options, **self._faults)(self._sent)
         if not self._slips:
             return samples

@@ -47,7 +47,9 @@ _TIMING_VARIANCE = 3  # A timing error of t symbols adds about this t^2 to a sym
 # Each round on a DC notch mends more decisions. One that gains less than this is the last.
 _NOTCH_ROUNDS = 5
 _NOTCH_NATS = 30
-_BLIND_NOISE = 1 / 4  # At this share of the points' squared spacing, one decision in six is wrong.
+# These are shares of the points' squared spacing. At this noise, one decision in six is wrong.
+_LOST_NOISE = 1 / 4
+_LOST_WANDER = 1 / 32  # No tracker follows a phase that moves so far in one symbol.
 
 
 class Recovery:
@@ -85,13 +87,10 @@ class Recovery:
         if (which := selection_if_any(needs_feedback)) is not None:
             equalised = self._equalise(timing[which], known[which], tracked[which])
             second = amended(second, which, _likelier(second[which], equalised, known[which])[0])
-        # In so much noise, what the fixed filter leaves of the echoes passes for phase noise.
-        is_blind = has_echoes & (
-            second.noise > _BLIND_NOISE * SQUARED_SPACINGS[known.bits_per_symbol]
-        )
-        faults = faults.replace(phase_wander=np.where(is_blind, np.nan, faults.phase_wander))
+        is_lost = has_echoes & _has_lost_lock(tracked, known)
         locked, is_second = _likelier(_with_payload_esn0(first, known), second, known)
-        return locked, amended(Faults.none(len(bursts)), selection(is_second), faults[is_second])
+        is_told = is_second & ~is_lost
+        return locked, amended(Faults.none(len(bursts)), selection(is_told), faults[is_told])
 
     def track_header(self, bursts: CarrierBursts, known: KnownSymbols, has_echoes: Mask) -> Locked:
         """A header is short and robust, so it needs no more than adaptive tracking."""
@@ -250,6 +249,13 @@ class Recovery:
         return locked.replace(
             reliability=locked.reliability.like(1 / variances), offset=tracked.offset
         )
+
+
+def _has_lost_lock(tracked: Tracked, known: KnownSymbols) -> Mask:
+    """Then what a fixed filter leaves of the echoes passes for any fault."""
+    spacings = SQUARED_SPACINGS[known.bits_per_symbol]
+    is_noisy = tracked.noise.sums() / known.lengths > _LOST_NOISE * spacings
+    return is_noisy | (tracked.faults.phase_wander > _LOST_WANDER * spacings)
 
 
 def _as_locked(tracked: Tracked, known: KnownSymbols) -> Locked:

@@ -112,8 +112,7 @@ class DisturbanceTracker:
         linewidths_hz = channels.wander[:, PHASE, 0] * reception.rate_hz / (2 * np.pi * samples)
         is_found = channels.phase_noise_evidence > _REPORTED_EVIDENCE
         reception = reception.noting(PHASE_NOISE, np.where(is_found, linewidths_hz, np.nan))
-        steps = channels.gain_steps * (channels.is_fading == 0)  # A steep fade passes for one.
-        return reception.noting(GAIN_STEPS, steps).noting(SLIPS, channels.slips)
+        return reception.noting(GAIN_STEPS, channels.gain_steps).noting(SLIPS, channels.slips)
 
     def _with_fading(self, known: Grid | None, grid: Grid, start: Channels, static: Track) -> Track:
         """A bank of trackers of h, as for undisturbed bursts. Each keeps its likeliest track."""

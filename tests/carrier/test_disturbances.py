@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from carrier.links import ECHOES, bursts, failed
 from frame_format import SCRAMBLER_SEED, stream
+from scipy import signal
 from support import feed, through
 
 from sdrtool import build_stage
@@ -34,6 +35,11 @@ def slip(x, marks):
     copies = np.ones(x.size, int)
     copies[marks] = np.resize([0, 2], marks.size)
     return x.repeat(copies)
+
+
+def dc_notch(x, _):
+    """One pole, with its corner at 300 Hz."""
+    return signal.lfilter(*signal.butter(1, 300, "highpass", fs=1e6), x)
 
 
 def blank(x, marks):
@@ -103,6 +109,27 @@ def test_blanked_symbols_are_weighed_down(scheme, snr):
     assert receive(disturbed(scheme, "conv-3/4", snr, blank))[0] == 0
 
 
+def test_a_dc_notch_is_undone_and_is_no_other_fault():
+    """It alone would leave an SNR of 18 dB at best."""
+    lost, reports, _ = receive(disturbed("16qam", "conv", 25, phase_noise(5), dc_notch))
+    assert lost == 0
+    assert mean_of(reports, "snr_db") == pytest.approx(24, abs=1)
+    assert mean_of(reports, "phase_noise_hz") == pytest.approx(5, rel=0.25)
+    assert not any("gain_steps" in it for it in reports)
+
+
+@pytest.mark.parametrize("profile", ["flat", "etu"])
+def test_fading_is_no_fault(profile):
+    paths = {"profile": profile, "doppler": 40, "rice": 6}
+    _, reports, _ = receive(disturbed("16qam", "conv", 20, paths=paths))
+    assert not FAULT_KEYS & {key for report in reports for key in report}
+
+
+def test_fading_hides_no_phase_noise():
+    paths = {"profile": "flat", "doppler": 40, "rice": 6}
+    assert receive(disturbed("16qam", "conv", 20, phase_noise(30), paths=paths))[0] <= 1
+
+
 def test_a_long_burst_bears_many_slips():
     air = through("channel", bursts(1, "16qam", "conv", 4000, 2), snr=17, cfo=5e3, seed=1)
     places = np.arange(3000, 16_000, 1500)
@@ -151,7 +178,7 @@ def test_a_constant_payload_is_no_gain_step_even_without_pilots():
 
 @pytest.mark.parametrize(("sps", "paths"), [(2, {}), (4, ECHOES)])
 def test_any_split_gives_the_same_bytes(sps, paths):
-    faults = phase_noise(10), gain_step(4), slip
+    faults = phase_noise(10), gain_step(4), slip, dc_notch
     air = disturbed("16qam", "conv", 18, *faults, sps=sps, paths=paths, frames=6)
     whole = through("sync", air, sps=sps)
     assert failed(whole, 6) <= 1  # The last has its three faults too near its end.
