@@ -1,6 +1,9 @@
 #include "common/quantise.h"
+#include "viterbi.h"
 
 enum { MOST_MESSAGE_BITS = 256, VECTOR_BYTES = sizeof(vu), QUAD_FLOATS = 8 };
+enum { TAIL_BITS = 6, MOST_BITS = SDR_MOST_BLOCK_BITS };
+enum { TOGETHER = 3, PATH_ITEMS = 64 * (MOST_BITS / 32 + 1) }; /* These are for sdr_viterbi. */
 #define MOST_SOFT 1e20f
 
 /* Lists the rows of the generator that message r picks, and returns their number. */
@@ -71,34 +74,72 @@ INLINE void weigh_parts(const float *x, size_t n, const float *weights, size_t p
         }
 }
 
-void sdr_combine_copies(const float *symbols, size_t n_rows, size_t n_symbols,
-                        const float *reliability, size_t period, const float *signs,
-                        const int32_t *places, size_t copies, size_t n_bits, float mean_size,
-                        float *work, int8_t *soft)
+static void combine_copies(const sdr_copied_block *block, const float *symbols,
+                           const float *reliability, size_t period, int8_t *soft)
 {
-    float *restrict sums = work;
-    float *restrict parts = work + n_bits;
-    for (size_t r = 0; r < n_rows; r++) {
-        weigh_parts(symbols + 2 * r * n_symbols, copies * n_bits / 2, reliability + r * period,
-                    period, signs, parts);
+    float sums[MOST_BITS], parts[SDR_MOST_COPIED_BITS];
+    size_t n_bits = block->n_bits;
+    weigh_parts(symbols, block->copies * n_bits / 2, reliability, period, block->signs, parts);
+    for (size_t i = 0; i < n_bits; i++)
+        sums[i] = parts[block->places[i]];
+    for (size_t c = 1; c < block->copies; c++)
         for (size_t i = 0; i < n_bits; i++)
-            sums[i] = parts[places[i]];
-        for (size_t c = 1; c < copies; c++)
-            for (size_t i = 0; i < n_bits; i++)
-                sums[i] += parts[places[c * n_bits + i]];
-        quantise_row(sums, n_bits, mean_size, soft + r * n_bits);
-    }
+            sums[i] += parts[block->places[c * n_bits + i]];
+    quantise_row(sums, n_bits, block->mean_size, soft);
 }
 
-void sdr_check_short_crcs(const uint8_t *rows, size_t n_rows, size_t n_bytes, size_t n_check,
-                          const uint32_t *table, uint8_t *passes)
+/* Packs a block's bits into its bytes. Returns whether they end in the right CRC. */
+static uint8_t pack_and_check(const sdr_copied_block *block, const uint8_t *bits, uint8_t *bytes)
 {
+    for (size_t k = 0; k < block->n_bytes; k++) {
+        unsigned byte = 0;
+        for (size_t i = 8 * k; i < 8 * k + 8; i++)
+            byte = byte << 1 | bits[i];
+        bytes[k] = (uint8_t)byte;
+    }
+    uint32_t crc = UINT32_MAX;
+    for (size_t k = block->n_check; k < block->n_bytes; k++)
+        crc = crc >> 8 ^ block->crc_table[(crc ^ *bytes++) & 255];
+    uint8_t passes = 1;
+    for (size_t k = 0; k < block->n_check; k++)
+        passes &= *bytes++ == (uint8_t)(~crc >> 8 * k);
+    return passes;
+}
+
+/* No path beats one that agrees with every sign, so only other rows need the trellis. They wait
+ * until there are as many as it decodes at once. */
+void sdr_decode_copies(const sdr_copied_block *block, const float *symbols, size_t n_rows,
+                       size_t n_symbols, const float *reliability, size_t period, uint8_t *bytes,
+                       uint8_t *passes)
+{
+    int8_t soft[TOGETHER * MOST_BITS];
+    uint8_t bits[TOGETHER * MOST_BITS];
+    int16_t paths[TOGETHER * PATH_ITEMS];
+    int64_t starts[TOGETHER], soft_lengths[TOGETHER], lengths[TOGETHER];
+    for (int64_t k = 0; k < TOGETHER; k++) {
+        starts[k] = k * MOST_BITS;
+        soft_lengths[k] = (int64_t)block->n_bits;
+        lengths[k] = soft_lengths[k] / 2 - TAIL_BITS;
+    }
+    size_t waiting[TOGETHER], count = 0;
     for (size_t r = 0; r < n_rows; r++) {
-        uint32_t crc = UINT32_MAX;
-        for (size_t k = n_check; k < n_bytes; k++)
-            crc = crc >> 8 ^ table[(crc ^ *rows++) & 255];
-        passes[r] = 1;
-        for (size_t k = 0; k < n_check; k++)
-            passes[r] &= *rows++ == (uint8_t)(~crc >> 8 * k);
+        combine_copies(block, symbols + 2 * r * n_symbols, reliability + r * period, period,
+                       soft + starts[count]);
+        uint8_t is_clean;
+        sdr_conv_invert(&(sdr_rows){soft, starts + count, soft_lengths, 1, 1},
+                        block->inverse_tables, block->inverse_bits,
+                        &(sdr_rows){bits, starts, lengths, 1, 1}, &is_clean);
+        if (is_clean)
+            passes[r] = pack_and_check(block, bits, bytes + r * block->n_bytes);
+        else
+            waiting[count++] = r;
+        if (count == TOGETHER || (count && r + 1 == n_rows)) {
+            sdr_viterbi(&(sdr_rows){soft, starts, soft_lengths, count, 1}, paths,
+                        &(sdr_rows){bits, starts, lengths, count, 1});
+            for (size_t k = 0; k < count; k++)
+                passes[waiting[k]] =
+                    pack_and_check(block, bits + starts[k], bytes + waiting[k] * block->n_bytes);
+            count = 0;
+        }
     }
 }

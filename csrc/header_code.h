@@ -11,18 +11,28 @@ int sdr_encode_block(const int64_t *fields, const uint8_t *widths, size_t n_fiel
                      const uint8_t *generator, size_t row_bytes, const float *quads,
                      const sdr_rows *symbols);
 
-/* Adds up the soft bits of each row's copies. `symbols` has n_rows rows of n_symbols QPSK symbols,
+enum { SDR_MOST_BLOCK_BITS = 512, SDR_MOST_COPIED_BITS = 4096 };
+
+/* A block of n_bytes, the highest bit of each first, in the rate 1/2 code of viterbi.h. It ends in
+ * the low n_check <= 4 bytes of the CRC-32 of its other bytes, the lowest first. */
+typedef struct {
+    size_t n_bytes, n_check;
+    size_t n_bits; /* So many are coded: an even number, from 16 n_bytes + 12 to the most above. */
+    size_t copies; /* Together they have at most SDR_MOST_COPIED_BITS. */
+    const int32_t *places; /* Copy c has coded bit i as part places[c * n_bits + i] of the copies. */
+    const float *signs;    /* There is one for each part. */
+    float mean_size;
+    const uint64_t *inverse_tables; /* These two are as sdr_conv_invert takes them. */
+    size_t inverse_bits;
+    const uint32_t *crc_table; /* It is the first of those of sdr_crc32. */
+} sdr_copied_block;
+
+/* Decodes each row from the sum of its copies. `symbols` has n_rows rows of n_symbols QPSK symbols,
  * and `reliability` as many of `period` weights, which repeat along them. Part k of a row is the
  * real or the imaginary part of symbol k / 2, and s[k] = part k * its weight * signs[k], limited to
- * +-1e20. Soft bit i is the sum over c < copies of s[places[c * n_bits + i]], for i < n_bits. Each
- * row of them is rounded as by sdr_quantise. It needs every place < copies * n_bits, which is at
- * most 2 * n_symbols; an even n_bits; and (copies + 1) * n_bits floats of work. */
-void sdr_combine_copies(const float *symbols, size_t n_rows, size_t n_symbols,
-                        const float *reliability, size_t period, const float *signs,
-                        const int32_t *places, size_t copies, size_t n_bits, float mean_size,
-                        float *work, int8_t *soft);
-
-/* passes[r] = whether row r, of n_bytes, ends in the low n_check <= 4 bytes of the CRC-32 of its
- * other bytes, the lowest first. `table` is the first of those of sdr_crc32. */
-void sdr_check_short_crcs(const uint8_t *rows, size_t n_rows, size_t n_bytes, size_t n_check,
-                          const uint32_t *table, uint8_t *passes);
+ * +-1e20. A soft bit is the sum of its copies' s, and each row of them is rounded as by
+ * sdr_quantise. Row r of `bytes` gets the likeliest block, and passes[r] whether its CRC is right.
+ * Needs copies * n_bits <= 2 * n_symbols. */
+void sdr_decode_copies(const sdr_copied_block *block, const float *symbols, size_t n_rows,
+                       size_t n_symbols, const float *reliability, size_t period, uint8_t *bytes,
+                       uint8_t *passes);

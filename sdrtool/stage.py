@@ -30,6 +30,8 @@ def silence(count: int) -> Iterator[Array]:
 
 def as_items(block: object, dtype: type[np.generic]) -> Array:
     """A caller's bytes or numbers as a 1-D array, if they can stand for items of this type."""
+    if type(block) is np.ndarray and block.dtype.type is dtype and block.ndim == 1:
+        return block
     is_bytes = isinstance(block, bytes | bytearray)
     items = np.frombuffer(block, np.uint8) if is_bytes else np.asarray(block)  # type: ignore[call-overload]
     if dtype is np.uint8:

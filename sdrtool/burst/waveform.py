@@ -32,7 +32,7 @@ from sdrtool.dsp.constellations import QPSK
 from sdrtool.errors import counted
 from sdrtool.fec import CODES
 from sdrtool.frames.batch import Frames, Reception
-from sdrtool.frames.header import HEADER_COPIES, Headers, Mcs, crcs_pass
+from sdrtool.frames.header import HEADER_COPIES, Headers, Mcs
 from sdrtool.frames.header_code import decode_headers
 from sdrtool.frames.own_coding import NO_OWN_CODING
 from sdrtool.frozen import frozen
@@ -129,8 +129,7 @@ class HeaderTry(Generic[B]):
 
         `reliability` is 1 / noise variance, and each of its rows repeats along a row of symbols.
         """
-        octets = decode_headers(symbols, reliability, copies)
-        crc_ok = crcs_pass(octets)
+        octets, crc_ok = decode_headers(symbols, reliability, copies)
         passed = selection(crc_ok)
         headers, is_known = Headers.unpack(octets[passed])
         is_found = is_known

@@ -38,7 +38,6 @@ from sdrtool.frames.own_coding import NO_OWN_CODING, OwnCoding
 from sdrtool.frames.wifi_bits import WifiFormat
 from sdrtool.frozen import frozen
 from sdrtool.kernels.bits import crc32
-from sdrtool.kernels.header_code import check_short_crcs
 from sdrtool.kernels.ragged import Ragged
 
 VERSION = 1
@@ -88,6 +87,7 @@ _FIELDS = {
 }
 FIELD_BITS = tuple(width for _, width in _FIELDS.values())
 _FIELD_BYTES = 14  # The low 24 bits of their CRC-32 follow.
+CHECK_BYTES = HEADER_BYTES - _FIELD_BYTES
 _KIND_BYTES = 6  # So many come before the ID and the sequence number.
 _NUMBERS = struct.Struct("<II")
 # With the user's own code, the ID keeps only so many bits. The rest count the coded bits, so that
@@ -187,12 +187,14 @@ class Headers:
 
         One of another version, format, scheme or code is left out.
         """
-        if len(octets) == 1 and octets[0, 1] & 15 != OWN_CODE:
+        if len(octets) == 1 and (own := octets.tobytes())[1] & 15 != OWN_CODE:
             # A lone header, as in a two-way link, is mostly of a kind that has been seen before.
-            own = octets.tobytes()
             kind, is_known = _unpack_kind(own[:_KIND_BYTES])
             table = kind.table.copy()
-            table[_COLUMNS["id"]], table[_COLUMNS["seq"]] = _NUMBERS.unpack_from(own, _KIND_BYTES)
+            if table.size:
+                message_id, seq = _NUMBERS.unpack_from(own, _KIND_BYTES)
+                table[_COLUMNS["id"], 0] = message_id
+                table[_COLUMNS["seq"], 0] = seq
             return cls(table), is_known
         return cls._unpack(octets)
 
@@ -221,7 +223,7 @@ class Headers:
 
     def given(self, own: OwnCoding) -> Headers:
         """The same headers, with what they mean by the user's own code and constellation."""
-        return Headers(self.table, own)
+        return self if own is self.own else Headers(self.table, own)
 
     def sent_fields(self) -> Indices:
         """The fields as they are sent, as [field, frame]. Other rows may follow."""
@@ -242,7 +244,11 @@ class Headers:
         return (self.flags & flag).astype(bool)
 
     def count_with(self, flag: int) -> int:
-        return len([flags for flags in self.flags.tolist() if flags & flag])
+        count = 0
+        for flags in self.flags.tolist():
+            if flags & flag:
+                count += 1
+        return count
 
     def with_trailers(self, present: bool) -> Headers:
         """A quick `replace`, since this flag changes no size."""
@@ -284,7 +290,9 @@ class Headers:
     @property
     def decision_bits(self) -> Indices:
         """The `bits` by which a kernel decides their symbols. It is 0 if those may be anything."""
-        bits = _DECISION_BITS[self.bit_format, self.scheme]
+        bits = _BUILT_IN_BITS[self.scheme]
+        if BARE_SYMBOLS in self.bit_format.tolist():
+            bits[self.bit_format == BARE_SYMBOLS] = 0
         if (own := self.in_own_scheme()) is not None:
             bits[own] = OWN_POINTS
         return bits
@@ -352,20 +360,14 @@ class Headers:
 _IS_FOREIGN = np.array([bit_format.is_foreign for bit_format in BIT_FORMATS.values()])
 _IS_COPY_COUNT = np.array([count in HEADER_COPIES for count in range(16)])
 _BUILT_IN_BITS = BITS_PER_SYMBOL * (np.arange(BITS_PER_SYMBOL.size) != OWN_SCHEME)
-_DECISION_BITS = np.outer([number != BARE_SYMBOLS for number in BIT_FORMATS], _BUILT_IN_BITS)
 _ARE_OWN_BITS_RIGHT = np.zeros((16, 16), bool)  # It is [scheme, own_bits].
 _ARE_OWN_BITS_RIGHT[:OWN_SCHEME, 0] = _ARE_OWN_BITS_RIGHT[OWN_SCHEME, 1 : MOST_OWN_BITS + 1] = True
-
-
-def crcs_pass(octets: Bytes) -> Mask:
-    """Which rows of 17 bytes end in the right CRC."""
-    return check_short_crcs(octets, HEADER_BYTES - _FIELD_BYTES)
 
 
 def with_crcs(fields: Bytes) -> Bytes:
     """Whole headers, from rows of their fields' 14 bytes."""
     crcs = crc32(Ragged.of_rows(fields)).view(np.uint8).reshape(-1, CRC_BYTES)
-    return np.concatenate([fields, crcs[:, : HEADER_BYTES - _FIELD_BYTES]], axis=1)
+    return np.concatenate([fields, crcs[:, :CHECK_BYTES]], axis=1)
 
 
 @lru_cache(maxsize=4096)

@@ -4,20 +4,19 @@ from functools import cache
 
 import numpy as np
 
-from sdrtool.arrays import Bits, Bytes, Floats, Indices, Samples, constant
+from sdrtool.arrays import Bits, Bytes, Floats, Indices, Mask, Samples
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.dsp.sequences import random_bits
 from sdrtool.fec.convolutional import MEAN_SOFT_SIZE, Convolutional
 from sdrtool.frames.bit_formats import interleaver
-from sdrtool.frames.header import FIELD_BITS, HEADER_BYTES, Headers, with_crcs
+from sdrtool.frames.header import CHECK_BYTES, FIELD_BITS, HEADER_BYTES, Headers, with_crcs
 from sdrtool.kernels.bits import Permutation, pick
-from sdrtool.kernels.header_code import BlockEncoder, CopyCombiner
+from sdrtool.kernels.header_code import BlockEncoder, CopyDecoder
 from sdrtool.kernels.ragged import Ragged
 
 COPY_SYMBOLS = 144
 _COPY_BITS = 2 * COPY_SYMBOLS
 _DATA_BITS = 8 * HEADER_BYTES + 2  # Two zeros bring a copy to a round number of symbols.
-_PARITY_BITS = constant(_COPY_BITS - _DATA_BITS, np.int64)
 _COPY_SHIFT_BITS = 50  # It moves a bit's copies onto different subcarriers.
 _WHITENING_SEED = 3
 _CODE = Convolutional()
@@ -38,14 +37,13 @@ def header_rows(headers: Headers, symbol_counts: Indices) -> Ragged:
     return symbols
 
 
-def decode_headers(symbols: Samples, reliability: Floats, copies: int) -> Bytes:
-    """The likeliest 17 bytes behind each row of symbols, from the sum of its first `copies`.
+def decode_headers(symbols: Samples, reliability: Floats, copies: int) -> tuple[Bytes, Mask]:
+    """The likeliest 17 bytes behind each row of symbols, and whether their CRC passes.
 
-    `reliability` is 1 / noise variance, and each of its rows repeats along a row of symbols.
+    They come from the sum of its first `copies`. `reliability` is 1 / noise variance, and each of
+    its rows repeats along a row of symbols.
     """
-    soft = Ragged.of_rows(_combiner(copies).combine(symbols, reliability))
-    bits = _CODE.decode(soft, soft.lengths - _PARITY_BITS)
-    return np.packbits(bits.values.reshape(-1, _DATA_BITS)[:, : 8 * HEADER_BYTES], axis=1)
+    return _decoder(copies).decode(symbols, reliability)
 
 
 def _channel_bits(fields: Bytes, symbol_count: int) -> Bits:
@@ -65,11 +63,12 @@ def _encoder(log2_symbols: int) -> BlockEncoder:
 
 
 @cache
-def _combiner(copies: int) -> CopyCombiner:
+def _decoder(copies: int) -> CopyDecoder:
     order, whitening = _copy_plan(copies * COPY_SYMBOLS)
     firsts = _COPY_BITS * np.arange(copies)[:, None]
     places = (np.argsort(order.reshape(copies, -1), axis=1) + firsts).astype(np.int32)
-    return CopyCombiner(places, 1 - 2 * whitening.astype(np.float32), MEAN_SOFT_SIZE)
+    signs = 1 - 2 * whitening.astype(np.float32)
+    return CopyDecoder(HEADER_BYTES, CHECK_BYTES, places, signs, MEAN_SOFT_SIZE)
 
 
 def _copy_plan(symbol_count: int) -> tuple[Permutation, Bits]:

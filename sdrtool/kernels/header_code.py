@@ -1,16 +1,14 @@
 """Short blocks that are sent as QPSK in several copies: csrc/header_code.h."""
 
 from collections.abc import Sequence
-from functools import cache
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sdrtool.arrays import Bits, Bytes, Floats, Indices, Mask, Samples
 from sdrtool.kernels.bits import Permutation, crc_tables
-from sdrtool.kernels.native import lib, pointer, scratch
+from sdrtool.kernels.native import ffi, lib, pointer
 from sdrtool.kernels.ragged import Ragged
+from sdrtool.kernels.viterbi import TAIL_BITS, inverse_tables
 
 _ROW_ALIGNMENT_BITS = 512
 _MOST_FIELD_BITS = 63
@@ -55,56 +53,56 @@ class BlockEncoder:
             raise IndexError("a row is longer than the codewords")
 
 
-class CopyCombiner:
-    """Soft combining. places[c, i] is where copy c has coded bit i, among the bits as they came.
+class CopyDecoder:
+    """Soft combining, Viterbi decoding and the CRC, for blocks of `n_bytes` that end in `n_check`.
 
-    Each of those is multiplied by its one of `signs`.
+    places[c, i] is where copy c has coded bit i, among the bits as they came. Each of those is
+    multiplied by its one of `signs`.
     """
 
-    def __init__(self, places: Permutation, signs: Floats, mean_size: float) -> None:
-        copies, self._n_bits = places.shape
-        if self._n_bits % 2 or not 0 <= places.min() <= places.max() < places.size:
+    def __init__(
+        self, n_bytes: int, n_check: int, places: Permutation, signs: Floats, mean_size: float
+    ) -> None:
+        copies, n_bits = places.shape
+        if n_bits % 2 or not 0 <= places.min() <= places.max() < places.size:
             raise ValueError("the places must lie within whole symbols of the copies")
+        if n_bits > lib.SDR_MOST_BLOCK_BITS or places.size > lib.SDR_MOST_COPIED_BITS:
+            raise ValueError(f"{copies} copies of {n_bits} bits are too many")
+        if not 0 <= n_check <= min(n_bytes, 4) or n_bits < 2 * (8 * n_bytes + TAIL_BITS):
+            raise ValueError(f"{n_bits} bits can't hold {n_bytes} bytes with {n_check} of a CRC-32")
+        self._n_bytes = n_bytes
         self._n_symbols = places.size // 2
-        self._arguments = (
-            pointer(signs, np.float32, places.size),
-            pointer(places, np.int32),
-            copies,
-            self._n_bits,
-            mean_size,
-        )
+        tables, inverse_bits = inverse_tables((1, 1))
+        self._members = {  # These must live as long as the struct does.
+            "n_bytes": n_bytes,
+            "n_check": n_check,
+            "n_bits": n_bits,
+            "copies": copies,
+            "places": pointer(places, np.int32),
+            "signs": pointer(signs, np.float32, places.size),
+            "mean_size": mean_size,
+            "inverse_tables": pointer(tables, np.uint64),
+            "inverse_bits": inverse_bits,
+            "crc_table": pointer(crc_tables(), np.uint32),
+        }
+        self._block = ffi.new("sdr_copied_block *", self._members)
 
-    def combine(self, symbols: Samples, reliability: Floats) -> NDArray[np.int8]:
-        """Rounded soft bits for each row of QPSK symbols. A row of `reliability` repeats."""
+    def decode(self, symbols: Samples, reliability: Floats) -> tuple[Bytes, Mask]:
+        """Each row's bytes, and whether its CRC passes. A row of `reliability` repeats."""
         count, length = symbols.shape
         period = reliability.shape[1]
         if length < self._n_symbols or not period:
             raise ValueError(f"expected rows of {self._n_symbols} symbols, and their weights")
-        soft = np.empty((count, self._n_bits), np.int8)
-        lib.sdr_combine_copies(
+        octets = np.empty((count, self._n_bytes), np.uint8)
+        passes = np.empty(count, np.bool_)
+        lib.sdr_decode_copies(
+            self._block,
             pointer(symbols, np.complex64),
             count,
             length,
             pointer(reliability, np.float32, count * period),
             period,
-            *self._arguments,
-            scratch(2 * self._n_symbols + self._n_bits),
-            pointer(soft, np.int8),
+            pointer(octets, np.uint8),
+            pointer(passes, np.bool_),
         )
-        return soft
-
-
-def check_short_crcs(rows: Bytes, n_check: int) -> Mask:
-    """Which rows end in the low `n_check` bytes of the CRC-32 of their other bytes."""
-    count, length = rows.shape
-    if not 0 <= n_check <= min(length, 4):
-        raise ValueError(f"rows of {length} bytes can't end in {n_check} of a CRC-32")
-    passes = np.empty(count, bool)
-    source = pointer(rows, np.uint8)
-    lib.sdr_check_short_crcs(source, count, length, n_check, _table(), pointer(passes, np.bool_))
-    return passes
-
-
-@cache
-def _table() -> Any:
-    return pointer(crc_tables(), np.uint32)
+        return octets, passes

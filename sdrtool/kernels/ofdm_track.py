@@ -73,7 +73,7 @@ class Track(NamedTuple):
 def track(grid: Grid, channels: Channels, loops: Loops, is_decimated: Mask | None = None) -> Track:
     """Where `is_decimated`, only every fourth symbol is examined, and with hard decisions."""
     columns = grid.columns
-    count = channels.array.size
+    count = channels.count
     if loops.tracks_h:
         loops.require_layout(columns)
     result = channels.empty_like()

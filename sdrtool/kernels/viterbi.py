@@ -45,7 +45,7 @@ def conv_invert(soft: Ragged, mask: tuple[int, ...], bits: Ragged) -> Mask:
 
     `mask` says which of A0 B0 A1 B1 ... were sent.
     """
-    tables, block_bits = _inverse_tables(mask)
+    tables, block_bits = inverse_tables(mask)
     is_clean = np.empty(len(bits), np.uint8)
     lib.sdr_conv_invert(
         soft.pointer(np.int8, len(bits)),
@@ -58,7 +58,7 @@ def conv_invert(soft: Ragged, mask: tuple[int, ...], bits: Ragged) -> Mask:
 
 
 @cache
-def _inverse_tables(mask: tuple[int, ...]) -> tuple[NDArray[np.uint64], int]:
+def inverse_tables(mask: tuple[int, ...]) -> tuple[NDArray[np.uint64], int]:
     """A step's first sent bit gives its data bit, and a second one is a check. Both are linear in
     the signs and the state, so one run on every value of each byte, alone, makes the tables."""
     every_byte = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")

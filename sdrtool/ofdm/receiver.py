@@ -275,7 +275,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         others. Where that matters, it is taken out before the FFT, and the training is read again.
         """
         rates = channels.phase_rate
-        is_harmful = rates * rates * channels.mean_snr > self._harmless_phase_rate
+        is_harmful = rates * rates * channels.mean_snr.astype(float) > self._harmless_phase_rate
         if (which := selection_if_any(is_harmful)) is None:
             return sync, channels
         better = sync.replace(cfo_cycles=self.tracker.cfo_cycles(sync, channels))[which]
@@ -403,7 +403,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         """The bursts, with what this grid has shown. It was tracked from the channels `before`."""
         starts = bursts.start
         if bursts.levels is None:
-            starts = starts + before.delay
+            starts = starts + before.delay.astype(float)
         else:
             share = bursts.segments.n_data / (headers.payload_symbols - bursts.segments.data_left)
             levels = bursts.levels + (levels - bursts.levels) * share[:, None]

@@ -29,7 +29,7 @@ _LEAST_CARRIERS_FOR_SHARPNESS = 24
 
 def burst_starts(standard: Standard, sync: SyncEstimates) -> Array:
     """Where each burst's strongest path begins."""
-    return sync.window + sync.delay - standard.training_offset
+    return sync.window.astype(float) + sync.delay - standard.training_offset
 
 
 class TrainingCorrelator:

@@ -8,7 +8,6 @@ import numpy as np
 
 from sdrtool.arrays import Floats, Mask, Samples
 from sdrtool.dsp.constellations import QPSK
-from sdrtool.frames.header import crcs_pass
 from sdrtool.frames.header_code import COPY_SYMBOLS, decode_headers
 from sdrtool.spread import fading, rake
 from sdrtool.spread.channel_estimation import ChannelEstimate
@@ -63,4 +62,4 @@ def _after_slips(symbols: Samples, reliability: Floats, copies: int) -> tuple[Sa
 
 
 def _passes(symbols: Samples, reliability: Floats, copies: int) -> Mask:
-    return crcs_pass(decode_headers(symbols, reliability, copies))
+    return decode_headers(symbols, reliability, copies)[1]

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from support import noise
 
-from sdrtool.kernels.header_code import BlockEncoder, CopyCombiner, check_short_crcs
+from sdrtool.kernels.header_code import BlockEncoder, CopyDecoder
 from sdrtool.kernels.ragged import Ragged
+from sdrtool.kernels.viterbi import conv_encode, viterbi
 
 pytestmark = pytest.mark.usefixtures("level")
 
@@ -32,22 +33,31 @@ def test_block_encoder():
 
 @pytest.mark.parametrize("period", [1, 7, 48, 200])
 @pytest.mark.parametrize("copies", [1, 3])
-def test_copy_combiner(period, copies):
+def test_copies_are_weighed_and_added_before_they_are_decoded(period, copies):
     random = np.random.default_rng(1)
     places = random.permutation(copies * 110).reshape(copies, -1).astype(np.int32)
     signs = random.choice(np.float32([-1, 1]), places.size)
-    symbols = noise(3 * 170).reshape(3, -1)
-    weights = random.random((3, period), np.float32)
-    soft = CopyCombiner(places, signs, mean_size=32).combine(symbols, weights)
+    symbols = noise(5 * 170).reshape(5, -1)  # What noise decodes to hangs on every soft bit.
+    weights = random.random((5, period), np.float32)
+    octets, _ = CopyDecoder(6, 3, places, signs, mean_size=32).decode(symbols, weights)
     parts = (symbols * weights[:, np.arange(170) % period]).astype(complex, order="C").view(float)
     sums = (parts[:, : places.size] * signs)[:, places].sum(axis=1)
-    scaled = sums * 32 / np.abs(sums).mean(axis=1, keepdims=True)
-    np.testing.assert_allclose(soft, scaled.clip(-127, 127), atol=0.501)
+    soft = np.rint(sums * 32 / np.abs(sums).mean(axis=1, keepdims=True)).clip(-127, 127)
+    bits = np.empty((5, 49), np.uint8)
+    viterbi(Ragged.of_rows(soft.astype(np.int8)), Ragged.of_rows(bits))
+    np.testing.assert_array_equal(octets, np.packbits(bits[:, :48], axis=1))
 
 
 @pytest.mark.parametrize("n_check", [1, 3, 4])
-def test_check_short_crcs(n_check):
+def test_clean_and_noisy_blocks_keep_their_order_and_only_a_right_crc_passes(n_check):
     body = b"fourteen bytes"
     sound = np.frombuffer(body + zlib.crc32(body).to_bytes(4, "little")[:n_check], np.uint8)
     rows = sound ^ np.eye(sound.size + 1, sound.size, -1, np.uint8)
-    assert check_short_crcs(rows, n_check).tolist() == [True] + [False] * sound.size
+    coded = conv_encode(Ragged.of_rows(np.unpackbits(rows, axis=1))).values.reshape(len(rows), -1)
+    coded[::2, 20] ^= 1
+    places = np.arange(coded.shape[1], dtype=np.int32)[None]
+    decoder = CopyDecoder(sound.size, n_check, places, np.ones(places.size, np.float32), 32)
+    symbols = (1 - 2 * coded.astype(np.float32)).view(np.complex64)
+    octets, passes = decoder.decode(symbols, np.ones((len(rows), 1), np.float32))
+    np.testing.assert_array_equal(octets, rows)
+    assert passes.tolist() == [True] + [False] * sound.size
