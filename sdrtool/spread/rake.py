@@ -33,6 +33,7 @@ _WIDEST_RAD = 0.05
 _WHITENESS_SYMBOLS = 32
 _LEAST_BLOCKS = 16
 _NOISE_MARGIN = 1.25
+_SAFE_SIGMAS = 4.5  # Points so far from their boundaries are mistaken once in 300 000 times.
 # Two trial offsets are this far apart at the last symbol, where the nearer one loses 0.3 dB.
 _OFFSET_STEP_RAD = 0.5
 _MOST_OFFSETS = 24  # So many are tried each way.
@@ -66,17 +67,22 @@ def combine_at_other_offsets(fingers: Samples, channel: ChannelEstimate) -> Samp
 
 
 def leaves_only_noise(tracked: Combined, n_fingers: int, headers: Headers, row: int) -> bool:
-    """Whether its errors are as small as the noise, and white. No tracker could then do better.
+    """Whether its errors are as small as the noise, and white or harmless. Nothing could gain then.
 
     The errors are (x - d) conj(d), for the nearest points d. If they are white, the power of their
     sum over a block is the sum of their powers. A gain that lags behind the channel adds to that.
     """
     blocks = tracked.symbols.size // _WHITENESS_SYMBOLS
     noise_alone = n_fingers * tracked.symbols.size
-    if blocks < _LEAST_BLOCKS or tracked.prediction_error > _NOISE_MARGIN * noise_alone:
+    if tracked.prediction_error > _NOISE_MARGIN * noise_alone:
+        return False
+    scheme = headers.mcs(row).scheme
+    if tracked.reliability.min(initial=np.inf) * scheme.spacing**2 / 2 > _SAFE_SIGMAS**2:
+        return True
+    if blocks < _LEAST_BLOCKS:
         return False
     symbols = tracked.symbols[-blocks * _WHITENESS_SYMBOLS :].reshape(blocks, -1)
-    decisions = headers.mcs(row).scheme.nearest(symbols)
+    decisions = scheme.nearest(symbols)
     errors = symbols - decisions
     sums, energies = match_rows(errors, decisions)
     return bool(power(sums).sum() <= _NOISE_MARGIN * energies.sum())
