@@ -2,7 +2,7 @@
 
 enum { POWER_MEMORY = 32 }; /* The fingers' mean power is over about so many symbols. */
 enum { FETCH_AHEAD = 1024 }; /* This counts floats. */
-enum { GAIN, VARIANCE, BANDWIDTH, LIMIT }; /* These are the items of `tuning`. */
+enum { GAIN, VARIANCE, BANDWIDTH, LIMIT, LEAST_POWER }; /* These are the items of `tuning`. */
 
 typedef struct {
     int64_t sample;
@@ -97,7 +97,8 @@ size_t sdr_despread(const float *x, int64_t first, size_t n_samples, const float
         }
         if (slopes) {
             power += (energy - power) / POWER_MEMORY + 1e-30;
-            error = clamp(tuning[GAIN] * error / power, -tuning[LIMIT], tuning[LIMIT]);
+            error *= tuning[GAIN] / (power > tuning[LEAST_POWER] ? power : tuning[LEAST_POWER]);
+            error = clamp(error, -tuning[LIMIT], tuning[LIMIT]);
             double information = 1 / tuning[VARIANCE];
             ramp_step(&timing, error * information, information, tuning[BANDWIDTH]);
         } else

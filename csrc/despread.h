@@ -7,9 +7,9 @@
  * `state` holds the next position, the period, the three terms of their covariance, and the
  * fingers' mean power. It is updated. If `slopes` is NULL, the position moves on by the period.
  * Otherwise a delay-locked loop steers. `slopes` is then a bank of late minus early waveforms, and
- * `tuning` holds the detector's gain, its variance, the loop's bandwidth and the largest error.
- * The timing error is that gain times the sum of weights[f] Re(slope * conj(y)), over the mean of
- * the sum of weights[f] |y|^2.
+ * `tuning` holds the detector's gain, its variance, the loop's bandwidth, the largest error and the
+ * least power. The timing error is that gain times the sum of weights[f] Re(slope * conj(y)), over
+ * the mean of the sum of weights[f] |y|^2, or over that least power if it is more.
  * Stops at the first symbol that needs samples past the end, and returns how many it made. One
  * that needs samples before `first` is 0. Its bits do not depend on how the stream is cut.
  * No two delays differ by more than `reach`, and work holds 4 * (width + reach + 32) floats. */

@@ -32,6 +32,7 @@ class EarlyLate(NamedTuple):
     variance: float  # This is that of one symbol's timing error.
     bandwidth_rad: float
     limit: float  # No error counts for more than this.
+    least_power: float = 0  # The detector divides by the fingers' mean power, or by this.
 
 
 class Despread(NamedTuple):
@@ -62,6 +63,7 @@ def despread(
         slopes = pointer(steering.slopes, np.float32, bank.size)
         weights = pointer(steering.weights, np.float64, delays.size)
         tuning = [steering.gain, steering.variance, steering.bandwidth_rad, steering.limit]
+        tuning.append(steering.least_power)
     made = lib.sdr_despread(
         pointer(samples, np.complex64),
         first,

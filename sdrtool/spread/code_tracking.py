@@ -41,9 +41,17 @@ class CodeLoop:
 
     @classmethod
     def steered(
-        cls, correlator: Correlator, fingers: Fingers, snrs: Array, noise: Array
+        cls,
+        correlator: Correlator,
+        fingers: Fingers,
+        snrs: Array,
+        noise: Array,
+        coasts_below: float = 0,
     ) -> CodeLoop:
-        """The loop for fingers with these SNRs and noise variances, at the path's first symbol."""
+        """The loop for fingers with these SNRs and noise variances, at the path's first symbol.
+
+        It narrows once the power has fallen to `coasts_below` times what it was at first.
+        """
         config = correlator.config
         sps = config.sps
         # A non-coherent detector gets less from a finger below 0 dB: the squaring loss.
@@ -60,6 +68,7 @@ class CodeLoop:
             variance=variance,
             bandwidth_rad=min(max(bandwidth_rad, _NARROWEST_RAD), _WIDEST_RAD),
             limit=sps / 2 + 4 * math.sqrt(variance),
+            least_power=coasts_below * total,
         )
         position_sigma = _START_SIGMA_CHIPS * sps
         period_sigma = min(CLOCK_SIGMA * config.period, 4 * position_sigma / PREAMBLE_SYMBOLS)
@@ -98,6 +107,7 @@ class CodeLoop:
 
 
 _OFF_PEAK_CHIPS = 2  # So far after the last echo, its pulse has a null.
+_FADE_SHARE = 0.5  # In a deeper fade the loop coasts, or the noise would carry it off the code.
 _SLIP_STRIDE_SYMBOLS = 16  # The loop hardly moves in so many.
 _SETTLING_RAD = 2  # It has followed a step after so much of its natural frequency.
 _LEAST_SLIP_SAMPLES = 0.6
@@ -130,7 +140,8 @@ class DespreadBurst:
         with_noise = Fingers(fingers.path, delays)
         if is_steered:
             snrs = np.append(channel.finger_snrs, 0)
-            self._loop = CodeLoop.steered(correlator, with_noise, snrs, np.append(channel.noise, 1))
+            noise = np.append(channel.noise, 1)
+            self._loop = CodeLoop.steered(correlator, with_noise, snrs, noise, _FADE_SHARE)
         else:
             self._loop = CodeLoop.free_running(correlator, with_noise)
         # A symbol needs the samples up to this far past its position.

@@ -23,9 +23,9 @@ from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.tracking import KnownSymbols
 from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
 
-# At 8 kBd and 5 Hz, a fade of 15 dB lasts about one preamble. Three of them outlast nearly all, and
+# At 8 kBd and 5 Hz, a fade of 15 dB lasts about one preamble. Four of them outlast nearly all, and
 # so do four copies of the header.
-_SPARE_PREAMBLES = 2
+_SPARE_PREAMBLES = 3
 _LEAST_PILOTED_COPIES = 4
 _ENDLESS_RUN = 1 << 40  # No burst has so many symbols.
 QUARTER_TURNS = np.array([1, 1j, -1, -1j], np.complex64)

@@ -77,10 +77,11 @@ def test_a_satellites_drift_costs_no_frame():
 
 
 def test_the_snr_is_that_of_the_payload():
+    """The preamble has 6 dB more. Tracking so sudden a fall leaves errors, which count too."""
     clean = sent(size=200, frames=1)
     clean[450 * PERIOD :] *= 0.5
     _, [report] = received(on_air(clean, 18))
-    assert report["snr_db"] == pytest.approx(12 - GAIN_DB, abs=0.7)
+    assert report["snr_db"] == pytest.approx(12 - GAIN_DB, abs=1)
 
 
 def test_pilots_carry_long_frames_through_fades():
@@ -88,7 +89,7 @@ def test_pilots_carry_long_frames_through_fades():
     assert received(on_air(clean, 15, doppler=5), **PILOTS)[0] == 3
 
 
-@pytest.mark.parametrize("lost", [(0, 128), (0, 256), (128, 384), (384, 700)])
+@pytest.mark.parametrize("lost", [(0, 128), (0, 384), (128, 512), (512, 830)])
 def test_with_pilots_no_part_of_the_opening_is_needed(lost):
     clean = np.pad(sent(size=20, frames=1, **PILOTS), (1000, 0))
     clean[1000 + lost[0] * PERIOD : 1000 + lost[1] * PERIOD] = 0
