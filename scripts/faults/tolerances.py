@@ -52,7 +52,7 @@ MODES = [
     Mode("carrier 64-QAM", _CARRIER, _QAM),
     Mode("spread QPSK", Link("spread", {}, 0.17), _QPSK | {"size": 16}, 40),
 ]
-_LEVELS_DB = (-20, -10, 0, 10, 20, 30, 40)
+_LEVELS_DB = (-10, 0, 10, 20, 30, 40, 50, 60)
 FAULTS = [
     Fault(
         "phase noise, linewidth in Hz",
@@ -66,24 +66,29 @@ FAULTS = [
         (1, 2, 4, 6, 10, 20),
         lambda db, _: {"gain_steps": db, "gain_step_rate": 1},
     ),
-    Fault("slipped samples a burst", (0.1, 0.3, 1, 3), lambda it, _: {"slips": it}),
+    Fault("slipped samples a burst", (0.1, 0.3, 1, 3, 10), lambda it, _: {"slips": it}),
     Fault(
         "an impulse a burst, dB",
         (0, 5, 10, 15, 20, 30, 40, 60),
         lambda db, _: {"impulses": db, "impulse_rate": 1},
     ),
     Fault(
+        "impulses of +30 dB a burst",
+        (0.1, 0.3, 1, 3, 10, 30, 100),
+        lambda it, _: {"impulses": 30, "impulse_rate": it},
+    ),
+    Fault(
         "a tone within the band, dB",
-        (-30, *_LEVELS_DB),
+        (-30, -20, *_LEVELS_DB),
         lambda db, link: {"tone": db, "tone_freq": 0.053 * link.rate_hz},
     ),
-    Fault("a neighbour, dB", _LEVELS_DB[1:], _neighbour),
+    Fault("a neighbour, dB", _LEVELS_DB, _neighbour),
     Fault(
         "IQ imbalance, dB; 6° for each",
         (0.25, 0.5, 1, 2, 3),
         lambda db, _: {"iq_gain": db, "iq_phase": 6 * db},
     ),
-    Fault("DC notch, corner in Hz", (30, 100, 300, 1000, 3000), lambda hz, _: {"dc_notch": hz}),
+    Fault("DC notch, corner in Hz", (100, 300, 1000, 3000, 10_000), lambda hz, _: {"dc_notch": hz}),
 ]
 
 

@@ -6,9 +6,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Mask
 from sdrtool.dsp.constellations import OWN_POINTS
-from sdrtool.dsp.steps import (
-    find_angle_steps,
-)
+from sdrtool.dsp.steps import find_angle_steps
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.tracking import KnownSymbols
 

@@ -16,7 +16,7 @@ from sdrtool.kernels.tracking import FIT_PHASE_LAGS, FIT_SPAN_SYMBOLS, KnownSymb
 from sdrtool.table import Table
 
 HARMLESS_NOISE = 2e-4  # Errors this far below the signal are left alone.
-_PHASE_SIGMAS = 4.5
+_PHASE_SIGMAS = 4.5  # Chance goes so far in one burst of 300 000.
 _HARMLESS_CORRELATION = 0.03  # Phase errors that agree so little cost under 0.1 dB.
 # Noise takes one of n symbols beyond ln n + m times its power in one burst of exp(m).
 _OUTLIER_MARGIN = 11

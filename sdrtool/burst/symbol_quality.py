@@ -7,9 +7,7 @@ import numpy as np
 from sdrtool.arrays import Array, Indices, Mask
 from sdrtool.burst.disturbance import SQUARED_SPACINGS
 from sdrtool.burst.plain_frames import CLEAN_NOISE
-from sdrtool.kernels.follow import (
-    log_likelihoods,
-)
+from sdrtool.kernels.follow import log_likelihoods
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.tracking import KnownSymbols, measure_fit
 

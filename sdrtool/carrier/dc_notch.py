@@ -15,7 +15,7 @@ from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.tracking import KnownSymbols
 
 _PIECE_SYMBOLS = 2048  # The sum starts afresh after so many, before the noise in it grows large.
-_EVIDENT_SIGMAS = 5
+_EVIDENT_SIGMAS = 5  # Chance shows so clear a notch in under one burst of a million.
 _MOST_ERROR = 0.5  # An impulse counts as an error of no more than this, at unit gain.
 
 

@@ -13,7 +13,7 @@ from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.tracking import KnownSymbols, measure_fit
 
 _SPAN_SYMBOLS = 64  # Gain and noise are measured over so many.
-_PREAMBLE_SPANS = 3
+_PREAMBLE_SPANS = 3  # The first so many hold known symbols, and show the true noise.
 _MOST_NOISE_RISE = 2  # By chance, the worst span has up to about 1.7 times the preamble's noise.
 # A step in gain, or no change at all, makes more than this share of its range within two spans.
 _MOST_JUMP_SHARE = 0.5

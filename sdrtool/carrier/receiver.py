@@ -237,10 +237,8 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         is_disturbed = bursts.is_unsteady | (locked.is_disturbed & ~has_echoes)
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
         needs_recovery = may_recover & (is_disturbed | locked.is_disturbed)
-        needs_recovery &= ~self._only_fades(
-            y, bursts, known, locked, needs_recovery & needs_feedback
-        )
-        locked, faults = self._with_recovery(y, bursts, known, locked, needs_recovery)
+        only_fades = self._only_fades(y, bursts, known, locked, needs_recovery & needs_feedback)
+        locked, faults = self._with_recovery(y, bursts, known, locked, needs_recovery & ~only_fades)
         locked = self._with_blanks(y, bursts, known, locked)
         if traced is not None:
             self._trace(y, bursts, headers, traced, locked, needs_feedback)

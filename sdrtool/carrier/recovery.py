@@ -1,4 +1,4 @@
-"""Receiving disturbed bursts a second time: through slips, gain steps, phase noise and impulses.
+"""Receiving disturbed bursts a second time: through slips, gain steps, phase noise and a DC notch.
 
 Every choice between two results is made by the likelihood of their symbols, so that a fault which
 was only imagined does no harm.

@@ -69,12 +69,12 @@ class DisturbanceTracker:
         known: Known | None,
         grid: Grid,
         rough: Channels,
-        rival: Track,
+        undisturbed: Track,
     ) -> tuple[Grid, Track]:
         """The grid with its split symbols mended, and the likeliest course through it.
 
-        `rough` stands before the grid, and `rival` is the best track from there that allowed for
-        no disturbance. The `known` symbols come before a burst's first piece, and are followed too.
+        `rough` stands before the grid, and `undisturbed` is the best plain track from there. The
+        `known` symbols come before a burst's first piece, and are followed too.
         """
         channels = before_fading = rough
         if known is not None:
@@ -93,12 +93,14 @@ class DisturbanceTracker:
             fading = self._with_fading(symbols, mended[which], before_fading[which], static)
             best = amended_track(grid, best, which, fading)
         # Fast fading alone can pass for a disturbance, and may be followed better without one.
-        rival_error = rival.residuals.prediction_error * rough.noise_floor
-        is_better = (rival.channels.is_fading > 0) & (rival_error < best.residuals.typical_error)
+        undisturbed_error = undisturbed.residuals.prediction_error * rough.noise_floor
+        is_better = (undisturbed.channels.is_fading > 0) & (
+            undisturbed_error < best.residuals.typical_error
+        )
         if (kept := selection_if_any(is_better)) is None:
             return mended, best
         return mended.amended(kept, grid[kept]), amended_track(
-            grid, best, kept, part_of_track(grid, rival, kept)
+            grid, best, kept, part_of_track(grid, undisturbed, kept)
         )
 
     def noted(self, reception: Reception, channels: Channels) -> Reception:

@@ -338,8 +338,10 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
             sync = bursts.sync[which]
             known = [self._training(y, sync), self._header(y, sync, headers[which])]
             channels = self._before_fading(known[0], sync, channels)
-        rival = part_of_track(grid, static, which)
-        best = self.tracker.best_track(known, grid[which], channels, self.estimator.basis, rival)
+        static_part = part_of_track(grid, static, which)
+        best = self.tracker.best_track(
+            known, grid[which], channels, self.estimator.basis, static_part
+        )
         return amended_track(grid, static, which, best)
 
     def _with_disturbances(
@@ -363,9 +365,9 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
             if headers is not None:
                 symbols = symbols.followed_by(self._header(y, sync, headers[which]))
             known = Known(symbols, first)
-        rival = part_of_track(grid, tracked, which)
+        undisturbed = part_of_track(grid, tracked, which)
         mended, best = self._disturbances.best_track(
-            y, sync, known, grid[which], channels[which], rival
+            y, sync, known, grid[which], channels[which], undisturbed
         )
         return grid.amended(which, mended), amended_track(grid, tracked, which, best)
 

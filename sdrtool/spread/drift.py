@@ -11,7 +11,7 @@ from sdrtool.dsp.peaks import vertex
 from sdrtool.spread.channel_estimation import ChannelEstimate
 
 _BLOCKS = 16  # The known symbols are summed in so many blocks.
-_BINS = 8 * _BLOCKS
+_BINS = 8 * _BLOCKS  # Their spectrum is padded, so that no peak falls between bins.
 # A sweep is tried by how far it bends the phase at the two ends of the known symbols. At 8 kBd,
 # with two copies of the header, these reach 2.9 kHz/s.
 _BENDS_RAD = np.linspace(-6, 6, 49)

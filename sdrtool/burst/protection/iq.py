@@ -44,7 +44,7 @@ _LEAST_NOISE_ALONE_SAMPLES = 16384  # With less, what is no burst may only be on
 # the first without a carrier offset, and the second with one, where they add up only by chance.
 _MOST_INDEPENDENT_PAYLOADS = (4, 12)
 _ALIKE = 0.5  # Two payloads whose first samples correlate so well are taken to be the same.
-_MEMORY_BLOCKS = 4096
+_MEMORY_BLOCKS = 4096  # The estimate is a mean over about so many.
 _LEAST_WAIT_SAMPLES = 2048
 _MOST_WAIT_SAMPLES = 1 << 20
 

@@ -20,11 +20,11 @@ HANN_BANDWIDTH_BINS = 1.5  # This is the window's noise bandwidth.
 # Noise passes this many times its local floor in fewer than one of 10^5 spectra.
 _THRESHOLD = 30
 _DC_BINS = 2  # DC is the waveform's business.
-_OVER_THE_REST = 3
+_OVER_THE_REST = 3  # A tone has so many times the power of any line that is left.
 _COMB_BINS = 40  # With so many bins within 6 dB of the highest, the signal is merely periodic.
 _OFFSET_ERROR_CYCLES = 2e-4  # A preamble gives a burst's carrier offset to within this.
 _SEGMENTS = 8  # A tone must be present in each of so many parts of the samples.
-_ABSENT_VARIANCES = 9
+_ABSENT_VARIANCES = 9  # A part that is three standard deviations off lacks the tone.
 _PRESENT_VARIANCES = 12
 _DYNAMIC_RANGE = 1e-8  # What lies further below the strongest tone may be its rounding error.
 

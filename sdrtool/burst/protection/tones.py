@@ -19,7 +19,7 @@ TONE_COUNT = Finding(("tones",), "{:.0f} tones at once", tells_latest=True)
 _LOGGED_BLOCKS = 4  # One block in so many is logged, which is at least one for any burst.
 _REPORTED_ENTRIES = 16  # A burst's report is the median of up to so many.
 _MOST_OFF_BLOCKS = 1 << 16  # A tone that has gone is awaited for so long.
-_SAME_TONE_BINS = 2
+_SAME_TONE_BINS = 2  # A line so near a tone that is followed is that tone.
 _MIRROR_ERROR_CYCLES = 1e-4
 
 
