@@ -19,7 +19,8 @@ _MOST_NOISE_RISE = 2  # By chance, the worst span has up to about 1.7 times the 
 _MOST_JUMP_SHARE = 0.5
 # Fading alone leaves phase errors whose correlations, summed over four lags, stay below this.
 _MOST_PHASE_CORRELATION = 0.35
-_HARMLESS_NOISE_SHARE = 1 / 40  # It is of the points' squared spacing. One in 10^5 is then wrong.
+# At this share of the points' squared spacing, one decision in 1000 is wrong.
+_HARMLESS_NOISE_SHARE = 1 / 20
 
 
 def only_fades(received: Ragged, equalised: Locked, known: KnownSymbols) -> Mask:
@@ -49,7 +50,9 @@ def only_fades(received: Ragged, equalised: Locked, known: KnownSymbols) -> Mask
     fits = measure_fit(equalised.symbols, known, equalised.noise.astype(np.float32))
     keeps_phase = fits["phase_correlation"] < _MOST_PHASE_CORRELATION * fits["phase_error"]
     harmless = _HARMLESS_NOISE_SHARE * SQUARED_SPACINGS[known.bits_per_symbol]
-    return fades & keeps_noise & (keeps_phase | (1 / equalised.esn0 < harmless))
+    keeps_phase |= 1 / equalised.esn0 < harmless / 2  # A strong signal shows the taps' own lag.
+    is_right = _largest(spans.like(variances)) < harmless  # Then there is nothing to gain.
+    return fades & (is_right | (keeps_noise & keeps_phase))
 
 
 def _largest(rows: Ragged) -> Array:
