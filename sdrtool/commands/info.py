@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from functools import cache
 from typing import TYPE_CHECKING
 
 from sdrtool.options.command import TOOLS, Manual, StageCommand
@@ -53,8 +54,11 @@ def build(settings: Settings) -> Stage:
     from sdrtool.diagnose.info import InfoConfig, Inspector
 
     settings = settings.trusting_input()
+    list_waveforms = cache(lambda: _waveforms_with_links(settings))
+    if settings.link:
+        list_waveforms()  # A bad link is refused before any input.
     config = InfoConfig(
-        waveforms=_waveforms_with_links(settings),
+        list_waveforms=list_waveforms,
         rate_hz=settings.rate_hz,
         rate_from=_rate_origin(settings),
         storage=_storage(settings.source),

@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
@@ -27,6 +27,7 @@ from sdrtool.options.waveforms.own import WAVEFORM_TYPE, check_waveform, own_wav
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
+    from sdrtool.diagnose.auto_sync import Choice
     from sdrtool.frames.consumer import Listener
     from sdrtool.stage import Stage
 
@@ -87,36 +88,42 @@ def build(settings: Settings) -> Stage:
     if truth.is_ideal(settings):
         return _build_ideal(settings, own)
     stage: Listener
+    wanted: AnyWaveform | Callable[[], list[AnyWaveform]]
     if own:
         if own.footprint is None:
             settings.refuse(PROTECT, because="is for the built-in waveforms")
-        stage, wanted = Receiver(own, settings.rate_hz, bare_output(settings)), [own]
+        stage, wanted = Receiver(own, settings.rate_hz, bare_output(settings)), own
     else:
         stage, wanted = _build_built_in(settings)
-    return Guarded(with_own_coding(stage, settings), COMMAND.name, settings, *wanted)
+    return Guarded(with_own_coding(stage, settings), COMMAND.name, settings, wanted)
 
 
-def _build_built_in(settings: Settings) -> tuple[Listener, list[AnyWaveform]]:
-    """The stage, and the waveforms that it takes."""
+def _build_built_in(settings: Settings) -> tuple[Listener, Callable[[], list[AnyWaveform]]]:
+    """The stage, and a function that lists the waveforms that it takes."""
     from sdrtool.burst.plain_frames import PlainFrames
+    from sdrtool.diagnose.auto_sync import AutoSync
 
     if not settings[carrier.CONTINUOUS]:
         settings = without_own_coding(settings)
     else:
         settings.refuse(PROTECT, because="is for bursts, and --continuous has none")
     tables = _possible_tables(settings)
-    candidates = {
-        waveform: _MODULES[table]
-        for table in tables
-        for waveform in _MODULES[table].candidates(settings)
-    }
+
+    @cache
+    def candidates() -> dict[AnyWaveform, WaveformOptions]:
+        modules = [_MODULES[table] for table in tables]
+        return {waveform: it for it in modules for waveform in it.candidates(settings)}
+
+    if settings.given or settings.link:
+        candidates()  # Bad options are refused before any input. The defaults can wait for it.
     if len(tables) == 1:
-        # It is built even if it may not run, so that bad options are refused before any input.
-        first = next(iter(candidates))
-        stage = candidates[first].build_sync(settings, first)
-        if len(candidates) == 1 and _starts_at_once(settings, tables[0], first):
-            return stage, [first]
-    return _by_first_header(settings, candidates), [*candidates, PlainFrames()]
+        # It is built even if it may not run, for the same reason.
+        first, module = next(iter(candidates().items()))
+        stage = module.build_sync(settings, first)
+        if len(candidates()) == 1 and _starts_at_once(settings, tables[0], first):
+            return stage, lambda: [first]
+    by_first_header = AutoSync(lambda: _choices(settings, candidates()), bool(settings[TRIM]))
+    return by_first_header, lambda: [*candidates(), PlainFrames()]
 
 
 def _build_ideal(settings: Settings, own: AnyWaveform | None) -> Stage:
@@ -162,23 +169,22 @@ def _starts_at_once(settings: Settings, table: str, waveform: AnyWaveform) -> bo
     return is_method_chosen or not can_wait_for(waveform)
 
 
-def _by_first_header(
+def _choices(
     settings: Settings, candidates: Mapping[AnyWaveform, WaveformOptions]
-) -> Listener:
-    """Runs the `sync` of whichever gives a header first: a candidate, or plain frames."""
+) -> dict[AnyWaveform, Choice]:
+    """The `sync` of each that may give the first header: a candidate, or plain frames."""
     from sdrtool.burst.offset_frames import DEFAULT_OFFSET, FrameSync, OffsetFrames
-    from sdrtool.diagnose.auto_sync import AutoSync
+    from sdrtool.diagnose.auto_sync import Choice
 
     offset_hz = settings[MAX_CFO] if settings.is_given(MAX_CFO) else None
     frames = OffsetFrames(DEFAULT_OFFSET if offset_hz is None else offset_hz / settings.rate_hz)
-    builders: dict[AnyWaveform, Callable[[], Listener]] = {
-        frames: partial(FrameSync, frames, settings.rate_hz, bare_output(settings))
+    choices: dict[AnyWaveform, Choice] = {
+        frames: Choice(partial(FrameSync, frames, settings.rate_hz, bare_output(settings)))
     }
-    trace_names = {}
     for waveform, module in candidates.items():
-        builders[waveform] = partial(module.build_sync, settings, waveform)
-        trace_names[waveform] = module.SYNC_TRACES
-    return AutoSync(builders, trace_names, bool(settings[TRIM]))
+        build_sync = partial(module.build_sync, settings, waveform)
+        choices[waveform] = Choice(build_sync, module.SYNC_TRACES)
+    return choices
 
 
 COMMAND = StageCommand(

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,13 @@ def can_wait_for(waveform: AnyWaveform) -> bool:
     return 2 * int(waveform.burst_samples(header_alone)[0]) < _HELD_SAMPLES
 
 
+class Choice(NamedTuple):
+    """What `sync` runs on one waveform."""
+
+    build: Callable[[], Listener]
+    trace_names: Iterable[str] = ()
+
+
 class AutoSync(Listener):
     """Holds the latest samples until a header tells the waveform, and replays them to its stage.
 
@@ -37,13 +45,9 @@ class AutoSync(Listener):
     """
 
     def __init__(
-        self,
-        builders: Mapping[AnyWaveform, Callable[[], Listener]],
-        trace_names: Mapping[AnyWaveform, Iterable[str]],
-        trim: bool,
+        self, list_choices: Callable[[], Mapping[AnyWaveform, Choice]], trim: bool
     ) -> None:
-        self._builders = builders
-        self._trace_names = trace_names
+        self._list_choices = list_choices
         self._trim = trim
         self._held: deque[Samples] = deque()
         self._seen = 0
@@ -60,9 +64,13 @@ class AutoSync(Listener):
         self._own = own
 
     @cached_property
+    def _choices(self) -> Mapping[AnyWaveform, Choice]:
+        """They are listed with the first samples, since that loads every waveform's receiver."""
+        return self._list_choices()
+
+    @cached_property
     def _recogniser(self) -> Recogniser:
-        """It is made with the first samples, since it loads every waveform's receiver."""
-        return Recogniser(list(self._builders), self._faults)
+        return Recogniser(list(self._choices), self._faults)
 
     @property
     def frames_found(self) -> int:
@@ -114,12 +122,13 @@ class AutoSync(Listener):
             yield piece
 
     def _hand_over(self, recognition: Recognition) -> Iterator[Array]:
-        inner = self._inner = self._builders[recognition.waveform]()
+        choice = self._choices[recognition.waveform]
+        inner = self._inner = choice.build()
         inner.protect(self._faults)
         self.adopt(inner)
         inner.use_own(self._own)
         del self._recogniser  # This frees its samples.
-        for name in sorted(set(self.traces) - set(self._trace_names.get(recognition.waveform, ()))):
+        for name in sorted(set(self.traces) - set(choice.trace_names)):
             self.warn(
                 f"--trace {name} stays empty: the input is {recognition.waveform.description}"
             )

@@ -37,7 +37,7 @@ _RUN_SAMPLES = 16
 _RISE_RATIO = 2.0  # A step with so many times the power of the last rise is a new rise.
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Excerpt:
     """A copy of a bounded stretch of the stream, from sample `start` on."""
 

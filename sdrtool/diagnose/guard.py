@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -23,8 +23,13 @@ class Guarded(Stage):
     """Runs a listener, and keeps the start of its input as evidence until it finds a frame."""
 
     def __init__(
-        self, inner: Listener, command: str, settings: Settings, *wanted: AnyWaveform
+        self,
+        inner: Listener,
+        command: str,
+        settings: Settings,
+        wanted: AnyWaveform | Callable[[], Sequence[AnyWaveform]] | None = None,
     ) -> None:
+        """It takes plain frames, or the `wanted` waveform, or those that a function lists."""
         inner.protect(settings[PROTECT])
         self.inner = inner
         self.output_dtype = inner.output_dtype
@@ -36,8 +41,7 @@ class Guarded(Stage):
         self.block_items = inner.block_items
         self._command = command
         self._settings = settings
-        self._wanted = wanted or (PlainFrames(),)
-        self._wants = self._wanted[0]  # Messages name this one.
+        self._wanted = wanted or PlainFrames()
         self._evidence = Evidence()
         self._is_judged = False
         # This is set if the input is for the same receiver, but with other options.
@@ -93,6 +97,15 @@ class Guarded(Stage):
         self.finished = self.inner.finished
         self.data_missing = self.inner.data_missing
 
+    @property
+    def _all_wanted(self) -> Sequence[AnyWaveform]:
+        return self._wanted() if callable(self._wanted) else [self._wanted]
+
+    @property
+    def _wants(self) -> AnyWaveform:
+        """Messages name this one."""
+        return self._all_wanted[0]
+
     def _refuse_other_streams(self) -> None:
         """Stop with an error if the stream opens with a header that is for another receiver."""
         self._is_judged = True
@@ -102,7 +115,7 @@ class Guarded(Stage):
         # The defaults are tried too: a stream made without the link is a common slip.
         known = [*candidate_waveforms(self._settings), *candidate_waveforms(Settings({}))]
         recognition = opening.recognise(
-            [it for it in dict.fromkeys(known) if it not in self._wanted]
+            [it for it in dict.fromkeys(known) if it not in self._all_wanted]
         )
         if recognition and recognition.waveform.receiver != self._wants.receiver:
             raise SdrtoolError(self._wrong_stream(recognition))

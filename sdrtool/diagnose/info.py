@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -47,7 +47,8 @@ class InfoConfig:
     storage: Storage
     rate_hz: float
     rate_from: str  # It is "option", "metadata", "link", "name", "stage" or "default".
-    waveforms: Mapping[AnyWaveform, str | None]  # Each is looked for, and has the name of its link.
+    # It lists the waveforms to look for, each with the name of its link. That loads every receiver.
+    list_waveforms: Callable[[], Mapping[AnyWaveform, str | None]]
     as_json: bool
     exits_zero: bool = False  # A mask that is not met is only reported.
 
@@ -133,7 +134,9 @@ class Inspector(Stage):
 
     def _find_waveform(self) -> Report | None:
         """The facts of the first header that is confirmed, or else of the first that is found."""
-        waveforms = self._config.waveforms
+        if not self._evidence.excerpts:
+            return None
+        waveforms = self._config.list_waveforms()
         band = self._statistics.band()
         unconfirmed = None
         for swapped in False, True:

@@ -68,7 +68,7 @@ class Doubt(NamedTuple):
     advice: str
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Capture:
     """An opened file of samples, as the reader of each kind of file returns it."""
 

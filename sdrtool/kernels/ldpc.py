@@ -15,7 +15,7 @@ _MAX_BLOCKS = 88
 _BLOCK_SIZES = range(27, 82)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class Matrix:
     """A parity-check matrix of z-by-z blocks: each a shifted identity, or zeros for -1."""
 

@@ -62,7 +62,7 @@ class Repeats:
         return max(self.samples // 2, self.segment_samples) // self.pattern.step + 1
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class Preamble:
     """Chips, then OFDM symbols: `lead`, then `training`. Those are [symbol, subcarrier]."""
 

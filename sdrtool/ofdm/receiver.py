@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -85,7 +84,6 @@ class OfdmBursts(Bursts):
 Payloads = Equalised[OfdmBursts]
 
 
-@dataclass
 class _Evidence:
     """What the detections of a stream say of why it gave no header."""
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from sdrtool.burst.waveform import Signal
 from sdrtool.spread.acquisition import STEP_SYMBOLS, Steps
-from sdrtool.spread.cancellation import SuccessiveCancellation
 from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
 from sdrtool.units import format_number
 
@@ -63,6 +62,8 @@ class Diagnosis:
         )
 
     def _users_on_air(self) -> list[int]:
+        from sdrtool.spread.cancellation import SuccessiveCancellation  # Few runs fail.
+
         if not self._samples.size:
             return []
         affordable_users = max(_MOST_CELLS // self._cells_a_user, 1)
