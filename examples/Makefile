@@ -1,30 +1,49 @@
-# `make -j` builds every example into out/, and afterwards only what has changed.
-# Every experiment ends in a figure, out/NAME.png.
-# Each NAME.mk adds its files to TARGETS, and makes them in $(OUT), with `| $(OUT)` to create it.
+# `make -j2` runs every experiment, and ends in the page out/index.html. `make help` lists the parts.
+# Each experiment has a file, NAME.mk, and is made again only when that has changed.
+#
+# In a recipe, $@ is the file to make, $< the first that it needs, and $* what % matched. The page
+# shows each recipe with all that filled in, ready for a shell. A comment with ## is its caption.
+
+EXPERIMENTS := prefix text-file packets dbpsk fading streams cdma cdma-curves many-users fm-tone \
+  ber python
+OUT := out
 
 SHELL := bash
 .SHELLFLAGS := -o pipefail -ec
 .DELETE_ON_ERROR:
 .DEFAULT_GOAL := all
-.PHONY: all clean
+.PHONY: all help clean $(EXPERIMENTS)
+unexport SDRTOOL_LINK
 
-ifeq ($(shell command -v sdrtool),)
-export PATH := $(abspath ../.venv/bin):$(PATH)
-endif
+# The folder of sdrtool goes first on PATH, so that python3 is the one that can import it.
+SDRTOOL := $(or $(shell command -v sdrtool),$(CURDIR)/../.venv/bin/sdrtool)
+export PATH := $(shell dirname "$$(readlink -f "$(SDRTOOL)")"):$(PATH)
 
-OUT := out
-TARGETS :=
-include $(sort $(wildcard *.mk))
+# An experiment's results, each with a file NAME.sh of the commands that made it.
+results = $(foreach name,$1,$(OUT)/$(name) $(OUT)/$(name).sh)
 
-all: $(TARGETS)
+include $(EXPERIMENTS:=.mk)
 
-# A table's figure. `$(OUT)/NAME.png: PLOT = ...` gives its kind and options.
-PLOT = ber
-$(OUT)/%.png: $(OUT)/%.csv
-	sdrtool plot $(PLOT) -i $< -o $@
+## Everything, and the page out/index.html that shows it.
+all: $(OUT)/index.html
+
+$(OUT)/index.html: page.py $(RESULTS)
+	@python3 page.py --makefiles $(EXPERIMENTS:=.mk) --results $(filter-out %.sh,$(RESULTS)) > $@
+	@echo "Open $@ in a browser."
+
+# Make itself tells the commands, by a dry run with this run's variables.
+$(OUT)/%.sh: $(OUT)/%
+	@MAKEFLAGS='-- $(subst ','\'',$(MAKEOVERRIDES))' \
+	  $(MAKE_COMMAND) --dry-run --always-make --no-print-directory $< > $@
 
 $(OUT):
 	mkdir -p $@
 
+## This list.
+help:
+	@awk -F: '/^## / { if (!text) text = substr($$0, 4); next } \
+	  text && /^[a-z-]+:/ { printf "make %-12s %s\n", $$1, text } { text = "" }' $(MAKEFILE_LIST)
+
+## Remove all that was made.
 clean:
 	rm -rf $(OUT)

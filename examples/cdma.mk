@@ -1,69 +1,77 @@
-# Two users on one frequency: `make cdma`, or `make cdma-curves` for the error rates alone.
+CDMA_RESULTS := $(call results,cdma-codes.png cdma-on-grid.txt cdma-off-grid.txt \
+  cdma-on-grid-peak.png cdma-off-grid-peak.png cdma-symbols.png cdma-tracking.png cdma-timing.png)
+RESULTS += $(CDMA_RESULTS)
 
-CDMA := $(OUT)/cdma
-CDMA_CURVES := $(addprefix $(CDMA)-,delay.csv power.csv delay.png power.png)
-CDMA_FILES := $(addprefix $(CDMA)-,on-grid.txt off-grid.txt acquisition.csv tracking.txt) \
-  $(addprefix $(CDMA)-,acquisition.png tracking.png) $(CDMA_CURVES)
-TARGETS += $(CDMA_FILES)
-.PHONY: cdma cdma-curves
-cdma: $(CDMA_FILES)
-cdma-curves: $(CDMA_CURVES)
+## 5. Two users on one frequency
+## The link is zcz-cdma. Two radios repeat a text each, and one is 10 dB stronger. The published
+## receiver joins at any moment. Ours can also cancel the stronger user first.
+cdma: $(CDMA_RESULTS) cdma-curves
 
 ZCZ := --link zcz-cdma
-CDMA_TEXT_1 := The quiet station sends this line, 20 dB below its neighbour.
-CDMA_TEXT_2 := The loud station sends another, on the same frequency and at the same time.
 
-$(CDMA)-user%.cf32: cdma.mk | $(OUT)
-	echo '$(CDMA_TEXT_$*)' | sdrtool frame $(ZCZ) --id $* | sdrtool spread $(ZCZ) --user $* -o $@
+## Within 16 chips each way, the codes have no sidelobes and no cross-correlation at all.
+$(OUT)/cdma-codes.png: cdma.mk | $(OUT)
+	sdrtool codes $(ZCZ) | sdrtool plot correlation --title 'The two codes' -o $@
 
-# On the common grid the loud user starts 10 chips late, within the zone; off it, 27 chips late.
-# A noise power of 10 dB leaves the quiet user an Eb/N0 of 14 dB.
-CDMA_DELAY_on := 40
-CDMA_DELAY_off := 108
-$(CDMA)-%-grid.cf32: $(CDMA)-user1.cf32 $(CDMA)-user2.cf32
-	sdrtool mix $(ZCZ) --gain 0,20 --delay 0,$(CDMA_DELAY_$*) --cfo 0,100 $^ \
-	  | sdrtool channel -q $(ZCZ) --noise-power 10 --cfo 3k --seed 1 -o $@
-.SECONDARY: $(addprefix $(CDMA)-,user1.cf32 user2.cf32 on-grid.cf32 off-grid.cf32)
+TEXT_1 := The quiet station sends this line.
+TEXT_2 := The loud one is 10 dB stronger.
+CDMA_USERS := $(OUT)/cdma-user1.cf32 $(OUT)/cdma-user2.cf32
+$(CDMA_USERS): $(OUT)/cdma-user%.cf32: cdma.mk | $(OUT)
+	echo '$(TEXT_$*)' > $(OUT)/cdma-text$*
+	sdrtool spread $(ZCZ) --continuous --pattern $(OUT)/cdma-text$* --test 1 --user $* -o $@
 
-# deframe exits with 1 when the text is lost, which off the grid is the result to see.
-$(CDMA)-%-grid.txt: $(CDMA)-%-grid.cf32
-	for user in 1 2; do \
-	  echo "user $$user:"; \
-	  sdrtool despread -q $(ZCZ) --user $$user -i $< | { sdrtool deframe 2>&1 || [ $$? = 1 ]; }; \
+# The second starts 0.128054 s after the first, which is 1000 code periods and 27 chips. With
+# --period, each waits for the next instant of the grid. Their carriers are 20 Hz apart.
+GRID_on := --period 128us
+GRID_off :=
+CDMA_RECORDINGS := $(OUT)/cdma-on-grid.cf32 $(OUT)/cdma-off-grid.cf32
+$(CDMA_RECORDINGS): $(OUT)/cdma-%-grid.cf32: $(CDMA_USERS)
+	bash on-air.sh \
+	  'sdrtool usrp-tx $(ZCZ) --args sim=$@.air --freq 2450.00002M --power -65 --start $$T $(GRID_$*) -i $<' \
+	  'sdrtool usrp-tx $(ZCZ) --args sim=$@.air --freq 2450.00004M --power -55 --start $$T.128054 $(GRID_$*) -i $(word 2,$^)' \
+	  'sdrtool usrp-rx $(ZCZ) --args sim=$@.air --freq 2450M --gain 25 --start $$T.3 --duration 0.25 -o $@'
+
+$(OUT)/cdma-on-grid.txt $(OUT)/cdma-off-grid.txt: $(OUT)/cdma-%.txt: $(OUT)/cdma-%.cf32
+	for receiver in '--user 1' '--user 2' '--user 1 --cancel'; do \
+	  echo "despread $$receiver:"; \
+	  { sdrtool despread $(ZCZ) --continuous $$receiver -i $< || [ $$? = 1 ]; } \
+	    | sdrtool demod $(ZCZ) --bare --text | tail -c 140; echo; echo; \
 	done > $@
 
-# The loud user's peak, with the empty zone around it.
-$(CDMA)-acquisition.csv: $(CDMA)-on-grid.cf32
-	sdrtool despread -q $(ZCZ) --user 2 -i $< --trace acquisition=$@ -o /dev/null
+## On the common time grid both texts arrive, though their transmitters started at different times.
+$(OUT)/cdma-on-grid.txt:
+## Without the grid the loud user is 27 chips late, which is outside the zone, and garbles the quiet
+## one. Cancelling brings that text back.
+$(OUT)/cdma-off-grid.txt:
 
-# At 50 ppm a full frame slips by 28 chips. cdma-tracking.csv shows the loop following it.
-$(CDMA)-tracking.txt: cdma.mk | $(OUT)
-	for mode in '--no-track' '--track --trace tracking=$(CDMA)-tracking.csv'; do \
-	  echo "despread $${mode%% *}:"; \
-	  sdrtool frame $(ZCZ) --test 1 | sdrtool spread $(ZCZ) \
-	    | sdrtool channel -q $(ZCZ) --ebn0 12 --ppm 50 --seed 1 \
-	    | sdrtool despread -q $(ZCZ) $$mode | sdrtool ber -q; \
-	done > $@
+$(OUT)/cdma-on-grid-peak.png $(OUT)/cdma-off-grid-peak.png: $(OUT)/cdma-%-grid-peak.png: $(OUT)/cdma-%-grid.cf32
+	sdrtool despread $(ZCZ) --continuous --user 1 -i $< --trace acquisition=$(@:.png=.csv) -o /dev/null || [ $$? = 1 ]
+	sdrtool plot trace --title 'Acquiring the quiet user, $* the grid' -i $(@:.png=.csv) -o $@
 
-# User 1's BER against user 2's delay in samples, 4 to a chip, and its gain in dB. zcz has 64 chips
-# and gold 63, and the noise leaves both an Eb/N0 of 8 dB: a BER of 1e-3 for a user alone.
-cdma_user = <(frame --test {frames} --size 500 --id $(2) | spread --user $(1) --code {code} --length $$length)
-define cdma_sweep
-sdrtool sweep $(ZCZ) --seed 1 --max-bits 40k --over code=zcz,gold --over cancel=no-cancel,cancel $(1) -o $@ \
-  'length=$$([ {code} = zcz ] && echo 64 || echo 63); \
-   mix --gain 0,$(2) --delay 0,$(3) $(call cdma_user,1,{id}) $(call cdma_user,2,$$(({id} ^ 1))) \
-   | channel --noise-power 16 | despread --code {code} --length $$length --users 2 --{cancel} | ber --id {id}'
-endef
+## PEAKON
+$(OUT)/cdma-on-grid-peak.png:
+## PEAKOFF
+$(OUT)/cdma-off-grid-peak.png:
 
-$(CDMA)-delay.csv: cdma.mk | $(OUT)
-	$(call cdma_sweep,--over delay=32:96:32,20,{delay})
+## SYMBOLS
+$(OUT)/cdma-symbols.png: $(CDMA_RECORDINGS)
+	sdrtool plot constellation --start 200 --title "The quiet user's symbols" -o $@ \
+	  -i <(sdrtool despread $(ZCZ) --continuous -i $<) --label 'On the grid' \
+	  -i <(sdrtool despread $(ZCZ) --continuous -i $(word 2,$^)) --label 'Off the grid' \
+	  -i <(sdrtool despread $(ZCZ) --continuous --cancel -i $(word 2,$^)) --label 'Off the grid, with --cancel'
 
-$(CDMA)-power.csv: cdma.mk | $(OUT)
-	$(call cdma_sweep,--over gain=0:20:10,{gain},40)
+$(OUT)/cdma-tracking.csv: cdma.mk $(VECTOR)
+	sdrtool sweep $(ZCZ) --seed 1 --max-bits 16k -o $@ --over ppm=0,1,2,5,10,20 --over track=track,no-track \
+	  'spread --continuous --pattern $(VECTOR) --test {frames} | channel --continuous --ebn0 6 --ppm {ppm} | despread --continuous --{track} | demod --bare --bits | ber --bare --reference $(VECTOR) --margin 64'
 
-$(CDMA)-acquisition.png: PLOT = trace --title 'Acquiring the loud user'
-$(CDMA)-delay.png: PLOT = ber --title 'User 1, with user 2 late and 20 dB stronger'
-$(CDMA)-power.png: PLOT = ber --title 'User 1, with user 2 stronger and 10 chips late'
+## TRACKING
+$(OUT)/cdma-tracking.png: $(OUT)/cdma-tracking.csv
+	sdrtool plot ber --title 'Code tracking, at an Eb/N0 of 6 dB' --legend-name 'Tracking on' \
+	  --legend-name 'Tracking off' -i $< -o $@
 
-$(CDMA)-tracking.png: $(CDMA)-tracking.txt
-	sdrtool plot trace $(ZCZ) --title 'Tracking a clock 50 ppm fast' -i $(CDMA)-tracking.csv -o $@
+## The early-late loop follows a clock that is 20 ppm fast: the code comes 40 samples earlier each
+## second.
+$(OUT)/cdma-timing.png: $(OUT)/cdma-user1.cf32
+	sdrtool channel $(ZCZ) --continuous --ebn0 12 --ppm 20 --seed 1 -i $< \
+	  | sdrtool despread $(ZCZ) --continuous --trace tracking=$(OUT)/cdma-timing.csv -o /dev/null
+	sdrtool plot trace $(ZCZ) --y timing_samples --title 'The early-late loop' -i $(OUT)/cdma-timing.csv -o $@

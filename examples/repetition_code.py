@@ -22,6 +22,9 @@ class Repetition:
         return votes.reshape(-1, self.times).sum(axis=1) < 0
 
 
+MAJORITY = Repetition(is_soft=False)
+
+
 def bit_error_rate(code: sdr.Code, ebn0_db: float, frames: int = 50) -> float:
     link = sdr.Frame(test=frames, fec=code) | sdr.Channel(ebn0=ebn0_db, seed=1) | sdr.Ber(fec=code)
     return link().ber
@@ -31,5 +34,5 @@ if __name__ == "__main__":
     print("Eb/N0   soft     majority")
     for ebn0_db in range(2, 10, 2):
         soft = bit_error_rate(Repetition(), ebn0_db)
-        majority = bit_error_rate(Repetition(is_soft=False), ebn0_db)
+        majority = bit_error_rate(MAJORITY, ebn0_db)
         print(f"{ebn0_db:2} dB   {soft:.1e}  {majority:.1e}")

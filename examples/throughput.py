@@ -25,7 +25,7 @@ def envelope(levels_db: Sequence[float], max_bits: int = 100_000) -> list[sdr.Fi
 
 
 if __name__ == "__main__":
-    print("esn0,scheme,fec,goodput_bits_per_symbol,shannon")
-    for best in envelope(range(0, 33, 2)):
-        shannon = math.log2(1 + 10 ** (best.esn0 / 10))
-        print(best.esn0, best.scheme, best.fec, best.goodput_bits_per_symbol, shannon, sep=",")
+    print("esn0,link,scheme,fec,goodput_bits_per_symbol")
+    for best in envelope(range(0, 31, 3), max_bits=30_000):
+        print(best.esn0, "best", best.scheme, best.fec, best.goodput_bits_per_symbol, sep=",")
+        print(best.esn0, "Shannon", "", "", math.log2(1 + 10 ** (best.esn0 / 10)), sep=",")

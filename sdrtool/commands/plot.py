@@ -103,6 +103,11 @@ def _parse_range(written: object) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
+def _parse_shade(written: object) -> tuple[float, float, str]:
+    ends, _, name = str(written).partition("=")
+    return *_parse_range(ends), name
+
+
 def _parse_size(written: object) -> tuple[float, float | None]:
     if str(written).strip().lower() == "column":
         return _COLUMN_INCHES, None
@@ -165,7 +170,14 @@ LEGEND_NAMES = Option(
 CSV = Option("csv", OUTPUT_PATH, None, "Write the figure's numbers here; - is stdout.")
 XLIM = Option("xlim", _RANGE, None, "The x axis, in the units that it shows. Default: all.")
 YLIM = Option("ylim", _RANGE, None, "Likewise, the first y axis.")
-_FOR_EVERY_KIND = (TITLE, SIZE, FONT_SIZE, XLABEL, YLABEL, LEGEND, LEGEND_NAMES, XLIM, YLIM)
+SHADE = Option(
+    "shade",
+    Value("LOW:HIGH[=NAME]", _parse_shade),
+    None,
+    "Mark this stretch of the x axis, as in 0:64=prefix. May be repeated.",
+    is_repeated=True,
+)
+_FOR_EVERY_KIND = (TITLE, SIZE, FONT_SIZE, XLABEL, YLABEL, LEGEND, LEGEND_NAMES, XLIM, YLIM, SHADE)
 
 X = Option("x", _COLUMN, None, "ber, trace: the x axis. Default: what changes most.")
 Y = Option("y", _COLUMNS, None, "ber: ber, fer, good or any column. trace: which. Default: all.")
@@ -299,7 +311,9 @@ def _check(kind: str, settings: Settings, input_count: int) -> None:
     settings[RATE]
     Source(None, settings.console.warn, settings[FORMAT])
     for option in filter(settings.is_given, (*_FOR_EVERY_KIND, *_FOR_SOME_KINDS)):
-        option.parse(settings.given[option.name])
+        written = settings.given[option.name]
+        for use in written if option.is_repeated else [written]:
+            option.parse(use)
         if option not in (*_FOR_EVERY_KIND, *takes.options):
             takers = ", ".join(name for name, it in _KINDS.items() if option in it.options)
             raise SdrtoolError(f"--{option.name} is not for {kind}, but for {takers}")
@@ -343,6 +357,7 @@ def _config(kind: str, settings: Settings) -> PlotConfig:
         legend_names=tuple(map(str, names)) if isinstance(names, tuple) else (),
         xlim=settings[XLIM],
         ylim=settings[YLIM],
+        shades=tuple(map(SHADE.parse, settings.given.get(SHADE.name) or ())),
         x_column=settings[X],
         y_columns=settings[Y],
         group_columns=settings[GROUP],

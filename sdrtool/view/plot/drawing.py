@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
+from sdrtool.errors import SdrtoolError
 from sdrtool.view.labels import axis_label, scaled_unit
 from sdrtool.view.plot.numbers import leave_out_of_csv
 
@@ -101,10 +104,26 @@ def legend_above(axes: Axes) -> None:
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
 
 
+def shade(axes: Axes, stretches: Sequence[tuple[float, float, str]]) -> None:
+    """Tint these stretches of x, each with its name at the top. The axis keeps its ends."""
+    for low, high, name in stretches:
+        left, right = axes.set_xlim(axes.get_xlim())
+        low, high = max(low, left), min(high, right)
+        if low >= high:
+            raise SdrtoolError(f"--shade lies off the x axis, which is from {left:g} to {right:g}")
+        axes.axvspan(low, high, facecolor="#f0e44240", edgecolor="#999999", lw=0.6, zorder=0)
+        place = axes.get_xaxis_transform()
+        axes.text((low + high) / 2, 0.98, plain(name), transform=place, ha="center", va="top")
+
+
+def ring(axes: Axes, x: ArrayLike, y: ArrayLike) -> None:
+    rings = axes.plot(x, y, "o", color="black", markerfacecolor="none", markersize=7, clip_on=False)
+    leave_out_of_csv(*rings)
+
+
 def mark_peak(axes: Axes, x: float, y: float, text: str) -> None:
     """Ring a point, and describe it above the axes."""
-    ring = axes.plot(x, y, "o", color="black", markerfacecolor="none", markersize=7, clip_on=False)
-    leave_out_of_csv(*ring)
+    ring(axes, x, y)
     axes.set_title(plain(text), loc="right")
 
 

@@ -42,6 +42,7 @@ class PlotConfig:
     legend_names: tuple[str, ...]
     xlim: tuple[float, float] | None
     ylim: tuple[float, float] | None
+    shades: tuple[tuple[float, float, str], ...]  # Each is a stretch of x, and its name.
 
     # These are for the figures that read a table.
     x_column: str | None

@@ -21,7 +21,7 @@ from sdrtool.io.sink import Sink
 from sdrtool.view.display import has_display
 from sdrtool.view.plot.ber import draw_ber
 from sdrtool.view.plot.correlation import draw_correlation
-from sdrtool.view.plot.drawing import plain, style_for
+from sdrtool.view.plot.drawing import plain, shade, style_for
 from sdrtool.view.plot.inputs import Input, PlotConfig
 from sdrtool.view.plot.legends import settle_legends
 from sdrtool.view.plot.levels import draw_time
@@ -118,6 +118,7 @@ def draw_figure(figure: Figure, inputs: list[Input], config: PlotConfig) -> None
         figure.axes[0].set_xlim(config.xlim)
     if config.ylim:
         figure.axes[0].set_ylim(config.ylim)
+    shade(figure.axes[0], config.shades)
     settle_legends(figure, config)
 
 

@@ -24,7 +24,8 @@ from sdrtool.view.quality import ErrorVectors
 from sdrtool.view.reduce import Thinned
 
 _MAX_POINTS = 20_000
-_MAX_PANELS_IN_A_ROW = 3  # More than this are laid out as a square.
+# So many panels fill their rows. Any other number of them is laid out as a square.
+_COLUMNS_FOR_PANELS = {3: 3, 8: 4}
 _SYMBOL_LIMIT = 1.4  # Axes that reach this far hold every constellation of unit power.
 _EYE_SYMBOLS = 600
 _MIN_EYE_SYMBOLS = 40
@@ -70,7 +71,7 @@ class _Scatter:
 def draw_constellation(figure: Figure, inputs: list[Input], config: PlotConfig) -> None:
     """A panel for each input: its payload symbols if it has frames, and otherwise its samples."""
     count = len(inputs)
-    columns = count if count <= _MAX_PANELS_IN_A_ROW else math.ceil(math.sqrt(count))
+    columns = _COLUMNS_FOR_PANELS.get(count, math.ceil(math.sqrt(count)))
     rows = math.ceil(count / columns)
     figure.set_size_inches((5.2, 4.8) if count == 1 else (4.2 * columns, 3.4 * rows))
     for index, source in enumerate(inputs, 1):

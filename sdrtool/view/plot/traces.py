@@ -15,7 +15,7 @@ from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.units import format_number
 from sdrtool.view.labels import axis_label, quantity, scaled_unit
-from sdrtool.view.plot.drawing import legend, mark_peak, marker_for, plain, stacked, time_axis
+from sdrtool.view.plot.drawing import legend, mark_peak, marker_for, plain, ring, stacked, time_axis
 from sdrtool.view.plot.inputs import Input, PlotConfig
 from sdrtool.view.plot.numbers import name_in_csv
 from sdrtool.view.plot.table import Table
@@ -170,8 +170,17 @@ def _draw_series(
     peak_x, peak = peak_row[[0, -1]]
     if ys[-1] == "smoothed" and np.isfinite(peak):
         mark_peak(last_axes, peak_x, peak, f"Peak of {peak:.2f} at {x} {peak_x:.0f}")
+        others = [it for it in _peaks(buckets.highs[:, -1]) if buckets.highs[it, -1] < peak]
+        ring(last_axes, buckets.means[others, 0], buckets.highs[others, -1])
     if x in ("sample", "start") and config.rate_is_stated:
         time_axis(top_axes, source.table_rate_hz, "time")
+
+
+def _peaks(values: Array) -> list[int]:
+    """The highest place in each run of values that are over half the greatest."""
+    is_high = values > np.nanmax(values) / 2
+    runs = np.flatnonzero(np.diff(is_high, prepend=False, append=False)).reshape(-1, 2)
+    return [start + int(values[start:end].argmax()) for start, end in runs]
 
 
 def _summarise(
