@@ -61,8 +61,8 @@ $(OUT)/cdma-symbols.png: $(CDMA_RECORDINGS)
 	  -i <(sdrtool despread $(ZCZ) --continuous --cancel -i $(word 2,$^)) --label 'Off the grid, with --cancel'
 
 $(OUT)/cdma-tracking.csv: cdma.mk $(VECTOR)
-	sdrtool sweep $(ZCZ) --seed 1 --max-bits 16k -o $@ --over ppm=0,1,2,5,10,20 --over track=track,no-track \
-	  'spread --continuous --pattern $(VECTOR) --test {frames} | channel --continuous --ebn0 6 --ppm {ppm} | despread --continuous --{track} | demod --bare --bits | ber --bare --reference $(VECTOR) --margin 64'
+	sdrtool sweep $(ZCZ) --seed 1 --max-bits 16k -o $@ --over ppm=0,10,20,40 --over track=track,no-track \
+	  'spread --continuous --pattern $(VECTOR) --test {frames} | channel --continuous --noise-kind complex --ebn0 6 --ppm {ppm} | despread --continuous --{track} | demod --bare --bits | ber --bare --reference $(VECTOR) --margin 64'
 
 ## TRACKING
 $(OUT)/cdma-tracking.png: $(OUT)/cdma-tracking.csv
@@ -72,6 +72,6 @@ $(OUT)/cdma-tracking.png: $(OUT)/cdma-tracking.csv
 ## The early-late loop follows a clock that is 20 ppm fast: the code comes 40 samples earlier each
 ## second.
 $(OUT)/cdma-timing.png: $(OUT)/cdma-user1.cf32
-	sdrtool channel $(ZCZ) --continuous --ebn0 12 --ppm 20 --seed 1 -i $< \
+	sdrtool channel $(ZCZ) --continuous --noise-kind complex --ebn0 12 --ppm 20 --seed 1 -i $< \
 	  | sdrtool despread $(ZCZ) --continuous --trace tracking=$(OUT)/cdma-timing.csv -o /dev/null
 	sdrtool plot trace $(ZCZ) --y timing_samples --title 'The early-late loop' -i $(OUT)/cdma-timing.csv -o $@

@@ -33,7 +33,7 @@ TITLE_rician := Rician fading at 70 Hz, K = 10 dB
 TITLE_etu-5 := ETU at 5 Hz
 TITLE_etu-70 := ETU at 70 Hz
 
-EQUALISERS := --over scheme=qpsk,16qam --over eq=cma,lms,auto
+EQUALISERS := --over eq=cma,lms,auto --over scheme=qpsk,16qam
 NAMES := --legend-name 'QPSK, CMA' --legend-name 'QPSK, LMS' --legend-name 'QPSK, ours' \
   --legend-name '16-QAM, CMA' --legend-name '16-QAM, LMS' --legend-name '16-QAM, ours'
 

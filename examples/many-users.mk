@@ -55,6 +55,6 @@ $(OUT)/users-bands.png: $(OUT)/users-bands.cf32
 ## within each other's zone.
 $(OUT)/users-bands.txt: $(OUT)/users-bands.cf32
 	for by in 400k -400k; do for user in 1 2; do \
-	  sdrtool run $(ZCZ) "shift --by $$by | despread --continuous --user $$user | demod --bare --text" -i $< \
-	    | sed -n 6,7p; \
+	  sdrtool shift $(ZCZ) --by $$by -i $< | sdrtool despread $(ZCZ) --continuous --user $$user \
+	    | sdrtool demod $(ZCZ) --bare --text | sed -n 6,7p; \
 	done; done > $@

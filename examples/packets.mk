@@ -14,7 +14,7 @@ PACKET_RECEIVER := sync --{filter} --method {method} | ofdm-rx --estimator {esti
 PLOT_GOOD := plot ber --y good --group method --legend-name Published --legend-name Ours
 
 $(OUT)/packets-snr.csv: packets.mk | $(OUT)
-	sdrtool sweep $(BPSK) --seed 1 --min-frame-errors 100 --max-bits 600k -o $@ --over snr=2:10 \
+	sdrtool sweep $(BPSK) --seed 1 --min-frame-errors 400 --max-bits 1.6M -o $@ --over snr=3:6:0.5 \
 	  $(BOTH_RECEIVERS) \
 	  'frame --test {frames} | ofdm-tx | channel --snr {snr} --cfo 300 | $(PACKET_RECEIVER) | ber'
 
@@ -23,18 +23,19 @@ $(OUT)/packets-snr.png: $(OUT)/packets-snr.csv
 	sdrtool $(PLOT_GOOD) --title 'Good packets of 512 bytes' -i $< -o $@
 
 $(OUT)/packets-offset.csv: packets.mk | $(OUT)
-	sdrtool sweep $(BPSK) --seed 1 --max-bits 300k -o $@ --over cfo=0,4k,8k,12k,16k,25k,35k,45k,55k \
+	sdrtool sweep $(BPSK) --seed 1 --min-frame-errors 400 --max-bits 1.6M -o $@ --over cfo=0,15k,30k,45k,55k \
 	  $(BOTH_RECEIVERS) \
-	  'frame --test {frames} | ofdm-tx | channel --snr 12 --cfo {cfo} | $(PACKET_RECEIVER) | ber'
+	  'frame --test {frames} | ofdm-tx | channel --snr 4.5 --cfo {cfo} | $(PACKET_RECEIVER) | ber'
 
 ## OFFSET
 $(OUT)/packets-offset.png: $(OUT)/packets-offset.csv
-	sdrtool $(PLOT_GOOD) --title 'Good packets at an SNR of 12 dB' -i $< -o $@
+	sdrtool $(PLOT_GOOD) --title 'Good packets at an SNR of 4.5 dB' -i $< -o $@
 
+# The radio runs at four times the link's rate, to save time.
 $(OUT)/packets-radio.csv: packets.mk | $(OUT)
-	sdrtool sweep $(BPSK) --jobs 1 --max-bits 250k --min-errors 1M -o $@ --over power=-57:-51:2 \
-	  $(BOTH_RECEIVERS) \
-	  'frame --test {frames} | ofdm-tx | usrp-duplex --args sim=$@.air --freq 2.45G --rx-gain 25 --power {power} | $(PACKET_RECEIVER) | ber'
+	bash on-air.sh "sdrtool sweep $(BPSK) --seed 1 --jobs 1 --min-frame-errors 400 --max-bits 1.6M -o $@ \
+	  --over power=-56.5,-56,-55.5 $(BOTH_RECEIVERS) \
+	  'frame --test {frames} | ofdm-tx | usrp-duplex --args sim=$@.air --freq 2.45G --rate 2M --rx-gain 25 --power {power} | $(PACKET_RECEIVER) | ber'"
 
 ## The same from one radio in loopback, whose noise is at -60 dB. Ours needs less transmit power.
 $(OUT)/packets-radio.png: $(OUT)/packets-radio.csv
@@ -70,6 +71,7 @@ $(OUT)/packets-metric.csv: $(OUT)/packets-air.cf32
 $(OUT)/packets-metric.png: $(OUT)/packets-metric.csv
 	sdrtool plot trace $(BPSK) --title "Schmidl and Cox's metric" --legend below -i $< -o $@
 
-## Close up, the raw metric has a plateau one prefix long. Smoothing over a prefix makes it a peak.
+## Close up, the raw metric has a plateau one prefix long. Smoothing over a prefix makes it a peak,
+## which is drawn where the packet starts.
 $(OUT)/packets-plateau.png: $(OUT)/packets-metric.csv
 	sdrtool plot trace $(BPSK) --xlim 1300:1900 --title "The metric's plateau" -i $< -o $@

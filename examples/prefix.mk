@@ -18,18 +18,18 @@ $(OUT)/prefix-ber-%.csv: prefix.mk | $(OUT)
 	  'frame --test {frames} | ofdm-tx --cp {cp} | channel --cp {cp} --ebn0 {ebn0} --cfo 500 | $(PREFIX_$*) | ber'
 
 ## With no echo the prefix's length makes no difference. Our receiver lies on theory, and the
-## published one needs about 2 dB more, since its lines pass the pilots' noise on.
+## published one needs 1.4 dB more, since its lines pass the pilots' noise on.
 $(OUT)/prefix-ber.png: $(OUT)/prefix-ber-published.csv $(OUT)/prefix-ber-ours.csv
 	sdrtool plot ber --title 'Four prefixes, in white noise' --legend beside -o $@ \
 	  -i $< --label Published -i $(word 2,$^) --label Ours
 
 $(OUT)/prefix-echo.csv: prefix.mk | $(OUT)
 	sdrtool sweep $(COMB) --seed 1 --min-errors 200 --max-bits 2M -o $@ \
-	  --over ebn0=6:21:3 --over cp=16,32,64,128 \
+	  --over ebn0=5:20:3 --over cp=16,32,64,128 \
 	  'frame --test {frames} | ofdm-tx --cp {cp} | channel --cp {cp} --ebn0 {ebn0} $(ECHO) | $(PREFIX_ours) | ber'
 
 $(OUT)/prefix-echo-published.csv: prefix.mk | $(OUT)
-	sdrtool sweep $(COMB) --seed 1 -o $@ --over ebn0=6:21:3 --over cp=128 \
+	sdrtool sweep $(COMB) --seed 1 -o $@ --over ebn0=5:20:3 --over cp=128 \
 	  'frame --test {frames} | ofdm-tx --cp {cp} | channel --cp {cp} --ebn0 {ebn0} $(ECHO) | $(PREFIX_published) | ber'
 
 ## Prefixes 16 and 32 are shorter than the echo, and hit a floor; 64 and 128 do not. The published
@@ -41,11 +41,11 @@ $(OUT)/prefix-echo.png: $(OUT)/prefix-echo.csv $(OUT)/prefix-echo-published.csv
 # For a B200 with a cable and an attenuator, choose gains at which errors appear:
 #   make -B prefix RADIO='--freq 2.45G --tx-gain 40 --rx-gain 20' POWERS=-45:-15:3
 RADIO = --args sim=$@.air --freq 2.45G --rx-gain 25
-POWERS = -54.5:-50:1.5
+POWERS = $(if $(filter ours,$*),-55:-52:1.5,-53.5:-50.5:1.5)
 $(OUT)/prefix-radio-%.csv: prefix.mk | $(OUT)
-	sdrtool sweep $(COMB) --jobs 1 --max-bits 400k --min-frame-errors 1 -o $@ \
+	bash on-air.sh "sdrtool sweep $(COMB) --seed 1 --jobs 1 --max-bits 130k -o $@ \
 	  --over power=$(POWERS) --over cp=16,32,64,128 \
-	  'frame --test {frames} | ofdm-tx --cp {cp} | usrp-duplex $(RADIO) --power {power} | $(PREFIX_$*) | ber'
+	  'frame --test {frames} | ofdm-tx --cp {cp} | usrp-duplex $(RADIO) --power {power} | $(PREFIX_$*) | ber'"
 
 ## The same curves from one radio in loopback. The transmit power is swept, and the receiver
 ## measures Eb/N0.

@@ -1,4 +1,5 @@
-STREAM_RESULTS := $(call results,streams-ber.png streams-radio.png streams-vector.txt)
+STREAM_RESULTS := $(call results,streams-ber-qpsk.png streams-ber-16qam.png streams-radio.png \
+  streams-vector.txt)
 RESULTS += $(STREAM_RESULTS)
 
 ## 4. QPSK and 16-QAM as endless streams
@@ -6,17 +7,18 @@ RESULTS += $(STREAM_RESULTS)
 ## published receiver draws lines between the words' phases. Ours has a Costas loop.
 streams: $(STREAM_RESULTS)
 
-$(OUT)/streams-ber.csv: streams.mk $(VECTOR)
-	sdrtool sweep --link qpsk-rrc --seed 1 --min-errors 300 --max-bits 1M -o $@ --over ebn0=7:12 \
-	  --over scheme=qpsk,16qam --over tracking=interpolate,interpolate,auto --over period=48,24,48 --together tracking,period \
-	  'mod --continuous --scheme {scheme} --sync-word 1f35 --sync-period {period} --pattern $(VECTOR) --test {frames} | channel --continuous --scheme {scheme} --ebn0 {ebn0} --cfo 2416 --ppm 20 | sync --continuous --scheme {scheme} --sync-word 1f35 --sync-period {period} --tracking {tracking} | demod --bare --scheme {scheme} --bits | ber --bare --reference $(VECTOR) --margin 4096'
+STREAM = --continuous --sync-word 1f35 --sync-period {period}
+$(OUT)/streams-ber-%.csv: streams.mk $(VECTOR)
+	sdrtool sweep --link $*-rrc --seed 1 --min-errors 1000 --max-bits 1.5M -o $@ \
+	  --over ebn0=$(if $(filter qpsk,$*),5:9,8:12) \
+	  --over tracking=interpolate,interpolate,auto --over period=48,24,48 --together tracking,period \
+	  'mod $(STREAM) --pattern $(VECTOR) --test {frames} | channel --continuous --ebn0 {ebn0} --cfo 2416 --ppm 20 | sync $(STREAM) --tracking {tracking} | demod --bare --bits | ber --bare --reference $(VECTOR) --margin 4096'
 
-## STREAMS
-$(OUT)/streams-ber.png: $(OUT)/streams-ber.csv
-	sdrtool plot ber --title 'Endless streams, 2416 Hz and 20 ppm off' --legend beside -i $< -o $@ \
-	  --group scheme,tracking,period \
-	  --legend-name 'QPSK, published, period 48' --legend-name 'QPSK, published, period 24' --legend-name 'QPSK, ours, period 48' \
-	  --legend-name '16-QAM, published, period 48' --legend-name '16-QAM, published, period 24' --legend-name '16-QAM, ours, period 48'
+## With words 48 symbols apart, the offset turns the phase by nearly half a cycle between them, and
+## noise often sends the published line the wrong way round. At 24 it comes near ours, and theory.
+$(OUT)/streams-ber-%.png: $(OUT)/streams-ber-%.csv
+	sdrtool plot ber --title '$*-rrc, 2416 Hz and 20 ppm off' --group tracking,period -i $< -o $@ \
+	  --legend-name 'Published, period 48' --legend-name 'Published, period 24' --legend-name 'Ours, period 48'
 
 # The test vector is the sync word and then the bytes 12 48: 16 symbols of QPSK, or 8 of 16-QAM.
 WORDS = --link $*-rrc --continuous --sync-word 1f35 --sync-period $(if $(filter qpsk,$*),16,8)

@@ -2,22 +2,22 @@ TEXT_RESULTS := $(call results,text-recording.png text-received.txt text-pilots.
 RESULTS += $(TEXT_RESULTS)
 
 ## 2. A text file by radio
-## The link is ofdm-1024-split. One radio repeats the file. Another, whose crystal is 2 ppm slower,
+## The link is ofdm-1024-split. One radio repeats the file. Another, whose crystal is 10 ppm slower,
 ## records from any moment, and the recording is decoded off line.
 text-file: $(TEXT_RESULTS)
 
 SPLIT := --link ofdm-1024-split
 
-# It fills three frames.
+# It nearly fills three frames.
 $(OUT)/text-sent.txt: text-file.mk | $(OUT)
-	seq -f 'Line %03g of the text, by radio.' 444 > $@
+	seq -f 'Line %03g of the text, by radio.' 440 > $@
 
 # For real radios, give each its own --args and a --gain. On two computers, run a line on each.
 # With one radio in loopback, use usrp-duplex, as prefix.mk does.
 $(OUT)/text-air.sigmf-data: $(OUT)/text-sent.txt
 	sdrtool frame $(SPLIT) --repeat 12 --id 1 -i $< | sdrtool ofdm-tx $(SPLIT) --gap 5000 -o $(OUT)/text-sent.cf32
 	bash on-air.sh \
-	  'sdrtool usrp-tx $(SPLIT) --args sim=$@.air,ppm=2 --freq 2.45G --power -38 --start $$T -i $(OUT)/text-sent.cf32' \
+	  'sdrtool usrp-tx $(SPLIT) --args sim=$@.air,ppm=10 --freq 2.45G --power -28 --start $$T -i $(OUT)/text-sent.cf32' \
 	  'sdrtool usrp-rx $(SPLIT) --args sim=$@.air --freq 2.45G --start $$T.45 --duration 2 -o $@'
 
 ## The first half second of the recording. It begins inside a frame, and shows the link's two bands.

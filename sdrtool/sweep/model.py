@@ -6,7 +6,6 @@ import math
 from dataclasses import replace
 
 from sdrtool.burst.plain_frames import PlainFrames
-from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.chain.chain import naming_errors
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import SdrtoolError
@@ -17,7 +16,7 @@ from sdrtool.options import channel, truth
 from sdrtool.options.command import INPUT, StageCommand
 from sdrtool.options.settings import Console, Settings
 from sdrtool.options.shared import SCHEME, SIZE
-from sdrtool.options.waveforms import carrier, waveform_options
+from sdrtool.options.waveforms import carrier, spread, waveform_options
 from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.grid import BATCH_NAMES
 
@@ -108,7 +107,7 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
         return model
     esn0_db = noise.esn0_db
     if noise.snr_db is not None and template.runs_in_process:
-        esn0_db = noise.snr_db + 10 * math.log10(_last_waveform(stages).nominal_symbol_energy)
+        esn0_db = noise.snr_db + 10 * math.log10(_symbol_energy(stages))
     rice_db = fading[0].flat_rice_db if fading else None
     kind_of_fading = "rayleigh" if rice_db is None else "rician"
     return replace(
@@ -149,15 +148,18 @@ def _checked_stages(batch: Batch, checked: set[str]) -> Stages:
     return stages
 
 
-def _last_waveform(stages: Stages) -> AnyWaveform:
-    """The waveform of the last transmitter in the pipeline."""
+def _symbol_energy(stages: Stages) -> float:
+    """That of a symbol from the last transmitter in the pipeline, at a power of 1."""
     for command, settings in reversed(stages):
         if command.name == "mod":
+            sps = settings[next(it for it in command.options if it.name == carrier.SPS.name)]
+            if settings.given.get("continuous"):
+                return float(sps or carrier.DEFAULT_SPS)
             # At one sample a symbol, `mod` writes frames and is no transmitter.
-            sps = next(it for it in command.options if it.name == carrier.SPS.name)
-            if settings[sps] in (None, 1):
+            if sps in (None, 1):
                 continue
         if command.name in _WAVEFORM_OF_TRANSMITTER:
             options = waveform_options(_WAVEFORM_OF_TRANSMITTER[command.name])
-            return options.candidates(settings)[0]
-    return PlainFrames()
+            periods = settings[spread.PERIODS] if command.name == "spread" else 1
+            return periods * options.candidates(settings)[0].nominal_symbol_energy
+    return PlainFrames().nominal_symbol_energy
