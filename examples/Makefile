@@ -22,6 +22,9 @@ export PATH := $(shell dirname "$$(readlink -f "$(SDRTOOL)")"):$(PATH)
 # An experiment's results, each with a file NAME.sh of the commands that made it.
 results = $(foreach name,$1,$(OUT)/$(name) $(OUT)/$(name).sh)
 
+# These are 8224 random bits, for the links that repeat a vector.
+VECTOR := $(OUT)/vector.u8
+
 include $(EXPERIMENTS:=.mk)
 
 ## Everything, and the page out/index.html that shows it.
@@ -35,6 +38,9 @@ $(OUT)/index.html: page.py $(RESULTS)
 $(OUT)/%.sh: $(OUT)/%
 	@MAKEFLAGS='-- $(subst ','\'',$(MAKEOVERRIDES))' \
 	  $(MAKE_COMMAND) --dry-run --always-make --no-print-directory $< > $@
+
+$(VECTOR): | $(OUT)
+	sdrtool run 'frame --test 1 --id 1 --fec none | demod --bits' -o $@
 
 $(OUT):
 	mkdir -p $@

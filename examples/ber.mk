@@ -53,6 +53,6 @@ $(OUT)/ber-shell:
 $(OUT)/ber-shell.csv: merge_ber.py $(BER_FILES)
 	python3 merge_ber.py $(BER_FILES) > $@
 
-## Counts from separate runs add up to the same curve of QPSK.
+## Counts from separate runs add up to the curve of theory.
 $(OUT)/ber-shell.png: $(OUT)/ber-shell.csv
 	sdrtool plot ber --title 'QPSK, from merged runs' -i $< -o $@

@@ -25,7 +25,8 @@ $(OUT)/cdma-delay.csv: cdma-curves.mk $(VECTOR) $(OUT)/other-vector.u8
 	  --over code=zcz,gold --over length=64,63 --together code,length -o $@ \
 	  '$(TWO_USERS)'
 
-## DELAY
+## Inside the zone, the other user costs ZCZ nothing. Outside it, and with Gold codes anywhere, the
+## cost goes with the cross-correlation at that delay.
 $(OUT)/cdma-delay.png: $(OUT)/cdma-delay.csv
 	sdrtool plot ber --group code --legend-name ZCZ --legend-name Gold --shade 0:16='the zone' --xlim 0:32 \
 	  --xlabel "User 2's delay (chips)" --title 'User 2 is 10 dB stronger' -i $< -o $@
@@ -36,7 +37,8 @@ $(OUT)/cdma-power.csv: cdma-curves.mk $(VECTOR) $(OUT)/other-vector.u8
 	  --over cancel=no-cancel,no-cancel,cancel,no-cancel,cancel \
 	  '$(TWO_USERS)'
 
-## POWER
+## Inside the zone, ZCZ bears a user who is 20 dB stronger. Outside it, and with Gold codes, the
+## weaker user drowns, unless the stronger is cancelled.
 $(OUT)/cdma-power.png: $(OUT)/cdma-power.csv
 	sdrtool plot ber --group code,chips,cancel --legend beside -i $< -o $@ \
 	  --xlabel "User 2's power over user 1's (dB)" --title 'The near-far problem' \

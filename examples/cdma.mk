@@ -44,16 +44,14 @@ $(OUT)/cdma-on-grid.txt:
 ## one. Cancelling brings that text back.
 $(OUT)/cdma-off-grid.txt:
 
-$(OUT)/cdma-on-grid-peak.png $(OUT)/cdma-off-grid-peak.png: $(OUT)/cdma-%-grid-peak.png: $(OUT)/cdma-%-grid.cf32
+## The search of 30 symbols, from which the loud user has been subtracted to verify the peak. The
+## quiet user is found on the grid and off it alike.
+$(OUT)/cdma-%-grid-peak.png: $(OUT)/cdma-%-grid.cf32
 	sdrtool despread $(ZCZ) --continuous --user 1 -i $< --trace acquisition=$(@:.png=.csv) -o /dev/null || [ $$? = 1 ]
 	sdrtool plot trace --title 'Acquiring the quiet user, $* the grid' -i $(@:.png=.csv) -o $@
 
-## PEAKON
-$(OUT)/cdma-on-grid-peak.png:
-## PEAKOFF
-$(OUT)/cdma-off-grid-peak.png:
-
-## SYMBOLS
+## On the grid there is only noise. Off it, the loud user's symbols leak in, and draw rings as the
+## two carriers turn against each other. Cancelling removes them.
 $(OUT)/cdma-symbols.png: $(CDMA_RECORDINGS)
 	sdrtool plot constellation --start 200 --title "The quiet user's symbols" -o $@ \
 	  -i <(sdrtool despread $(ZCZ) --continuous -i $<) --label 'On the grid' \
@@ -64,7 +62,8 @@ $(OUT)/cdma-tracking.csv: cdma.mk $(VECTOR)
 	sdrtool sweep $(ZCZ) --seed 1 --max-bits 16k -o $@ --over ppm=0,10,20,40 --over track=track,no-track \
 	  'spread --continuous --pattern $(VECTOR) --test {frames} | channel --continuous --noise-kind complex --ebn0 6 --ppm {ppm} | despread --continuous --{track} | demod --bare --bits | ber --bare --reference $(VECTOR) --margin 64'
 
-## TRACKING
+## With the early-late loop, a clock offset costs nothing. Without it, the receiver slides off the
+## peak, and has to acquire again and again.
 $(OUT)/cdma-tracking.png: $(OUT)/cdma-tracking.csv
 	sdrtool plot ber --title 'Code tracking, at an Eb/N0 of 6 dB' --legend-name 'Tracking on' \
 	  --legend-name 'Tracking off' -i $< -o $@

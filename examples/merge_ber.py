@@ -18,7 +18,8 @@ for path in map(Path, sys.argv[1:]):
     run = json.loads(path.read_text())
     points[float(path.stem.rpartition("-")[0])].update({key: run[key] for key in COUNTS})
 
-table = csv.DictWriter(sys.stdout, ["ebn0", *COUNTS, "ber", "ber_sigma"], lineterminator="\n")
+columns = ["ebn0", *COUNTS, "ber", "ber_sigma", "ber_low", "ber_high", "scheme"]
+table = csv.DictWriter(sys.stdout, columns, lineterminator="\n")
 table.writeheader()
 for ebn0, sums in sorted(points.items()):
     row: dict[str, float] = {"ebn0": ebn0, **sums}
@@ -26,4 +27,6 @@ for ebn0, sums in sorted(points.items()):
         variance = sums["bit_errors_squared"] - sums["bit_errors"] ** 2 / sums["frames"]
         row["ber"] = sums["bit_errors"] / sums["bits"]
         row["ber_sigma"] = math.sqrt(variance) / sums["bits"]
-    table.writerow(row)
+        row["ber_low"] = max(row["ber"] - 1.96 * row["ber_sigma"], 0)
+        row["ber_high"] = row["ber"] + 1.96 * row["ber_sigma"]
+    table.writerow({**row, "scheme": run["scheme"]})

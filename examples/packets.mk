@@ -18,7 +18,7 @@ $(OUT)/packets-snr.csv: packets.mk | $(OUT)
 	  $(BOTH_RECEIVERS) \
 	  'frame --test {frames} | ofdm-tx | channel --snr {snr} --cfo 300 | $(PACKET_RECEIVER) | ber'
 
-## Our receiver gets half of the packets through at an SNR about 2 dB lower.
+## Our receiver gets half of the packets through at an SNR about 0.3 dB lower.
 $(OUT)/packets-snr.png: $(OUT)/packets-snr.csv
 	sdrtool $(PLOT_GOOD) --title 'Good packets of 512 bytes' -i $< -o $@
 
@@ -27,7 +27,7 @@ $(OUT)/packets-offset.csv: packets.mk | $(OUT)
 	  $(BOTH_RECEIVERS) \
 	  'frame --test {frames} | ofdm-tx | channel --snr 4.5 --cfo {cfo} | $(PACKET_RECEIVER) | ber'
 
-## OFFSET
+## The offset makes no difference to either receiver, until it passes the 50 kHz that sync searches.
 $(OUT)/packets-offset.png: $(OUT)/packets-offset.csv
 	sdrtool $(PLOT_GOOD) --title 'Good packets at an SNR of 4.5 dB' -i $< -o $@
 
@@ -37,7 +37,7 @@ $(OUT)/packets-radio.csv: packets.mk | $(OUT)
 	  --over power=-56.5,-56,-55.5 $(BOTH_RECEIVERS) \
 	  'frame --test {frames} | ofdm-tx | usrp-duplex --args sim=$@.air --freq 2.45G --rate 2M --rx-gain 25 --power {power} | $(PACKET_RECEIVER) | ber'"
 
-## The same from one radio in loopback, whose noise is at -60 dB. Ours needs less transmit power.
+## The same from one radio in loopback, whose noise is at -60 dB. Ours needs a little less power.
 $(OUT)/packets-radio.png: $(OUT)/packets-radio.csv
 	sdrtool $(PLOT_GOOD) --title 'Good packets on the simulated air' \
 	  --xlabel 'Transmit power (dB of full scale)' -i $< -o $@

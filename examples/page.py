@@ -12,7 +12,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 # This finds the lines of a caption, and the target of the rule under them.
-CAPTIONED_RULE = re.compile(r"^((?:## .*\n)+)(?:\$\(\w+\): )?([^\s:]+):", re.MULTILINE)
+CAPTIONED_RULE = re.compile(r"^((?:## .*\n)+)([^\s:]+):", re.MULTILINE)
 HEAD = """<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">

@@ -13,8 +13,8 @@ PREFIX_published := sync --cp {cp} --method cp | ofdm-rx --cp {cp} --estimator l
 PREFIX_ours := sync --cp {cp} --method auto | ofdm-rx --cp {cp} --estimator auto
 
 $(OUT)/prefix-ber-%.csv: prefix.mk | $(OUT)
-	sdrtool sweep $(COMB) --seed 1 --min-errors 200 --max-bits 3M -o $@ \
-	  --over ebn0=$(if $(filter ours,$*),5:9,6:11) --over cp=16,32,64,128 \
+	sdrtool sweep $(COMB) --seed 1 --min-errors 200 --max-bits 2M -o $@ \
+	  --over ebn0=$(if $(filter ours,$*),5:9,6:10) --over cp=16,32,64,128 \
 	  'frame --test {frames} | ofdm-tx --cp {cp} | channel --cp {cp} --ebn0 {ebn0} --cfo 500 | $(PREFIX_$*) | ber'
 
 ## With no echo the prefix's length makes no difference. Our receiver lies on theory, and the

@@ -30,9 +30,10 @@ $(OUT)/python-estimators.csv: python.mk own_estimator.py lmmse_estimator.py | $(
 	  --over estimator=ls,own_estimator.py:three_carrier_mean,lmmse_estimator.py:lmmse,auto \
 	  'frame --test {frames} --fec none | ofdm-tx | channel --ebn0 {ebn0} --taps 1,0,0.4j | ofdm-rx --estimator {estimator} | ber'
 
-## ESTIMATORS
+## Estimators of your own: smoothing over the carriers beats least squares, and comes near the
+## built-in estimator.
 $(OUT)/python-estimators.png: $(OUT)/python-estimators.csv
-	sdrtool plot ber --no-theory --title 'Channel estimators, with an echo of 0.4' -i $< -o $@ --legend-name 'Least squares' \
+	sdrtool plot ber --no-theory --ylim 8e-4:5e-2 --title 'Channel estimators, with an echo of 0.4' -i $< -o $@ --legend-name 'Least squares' \
 	  --legend-name 'Mean of three carriers' --legend-name LMMSE --legend-name 'Built in'
 
 DFT_SPREAD := --waveform dft_spread_ofdm.py:DftSpreadOfdm
@@ -40,11 +41,11 @@ $(OUT)/python-dft-spread.csv: python.mk dft_spread_ofdm.py | $(OUT)
 	sdrtool sweep --seed 1 --max-bits 500k -o $@ --over ebn0=2:8:2 --over echo=0,0.5 \
 	  'frame --test {frames} --fec none | mod $(DFT_SPREAD) | channel $(DFT_SPREAD) --ebn0 {ebn0} --cfo 3k --taps 1,0,{echo} | sync $(DFT_SPREAD) | ber'
 
-## A waveform of your own: DFT-spread OFDM is near theory in white noise, and undoes an echo.
+## A waveform of your own: DFT-spread OFDM is near theory in white noise, and an echo costs it about 3 dB.
 $(OUT)/python-dft-spread.png: $(OUT)/python-dft-spread.csv
 	sdrtool plot ber --legend-name 'No echo' --legend-name 'An echo of 0.5' --title 'DFT-spread OFDM' -i $< -o $@
 
-## Its peaks are about 3 dB lower than those of OFDM.
+## Its highest peaks are about 3 dB lower than those of OFDM.
 $(OUT)/python-dft-papr.png: python.mk dft_spread_ofdm.py | $(OUT)
 	sdrtool plot papr --title 'Peak power' -o $@ \
 	  -i <(sdrtool run 'frame --test 100 --id 1 | mod $(DFT_SPREAD)') --label 'DFT-spread OFDM' \
@@ -58,7 +59,8 @@ $(OUT)/python-clipping.png: python.mk clipping.py | $(OUT)
 $(OUT)/python-throughput.csv: throughput.py | $(OUT)
 	python3 throughput.py > $@
 
-## THROUGHPUT
+## The best of the constellations and codes stays a few dB from Shannon's limit, until 256-QAM runs
+## out.
 $(OUT)/python-throughput.png: python.mk $(OUT)/python-throughput.csv
 	sdrtool plot ber --y goodput_bits_per_symbol --group link --title 'The most that each SNR carries' \
 	  -i $(word 2,$^) -o $@ --legend-name 'The best constellation and code' --legend-name "Shannon's limit"

@@ -8,16 +8,18 @@ from pathlib import Path
 
 import sdrtool as sdr
 
-STEP_FRAMES = 5
+SAMPLES_PER_MS = 1000
+FRAMES_PER_POINT = 5
 
 if __name__ == "__main__":
-    sent = {frame.seq: frame.payload for frame in sdr.read_frames(Path(sys.argv[1]).read_bytes())}
-    print("frames_received,channel,ber")
+    sent = {frame.seq: frame.payload for frame in sdr.read_frames(sdr.load(sys.argv[1]))}
+    print("time_ms,channel,ber")
     for path in map(Path, sys.argv[2:]):
+        name = path.parent.name.removeprefix("fading-")
         bits = errors = 0
-        for count, frame in enumerate(sdr.read_frames(path.read_bytes()), 1):
-            pairs = zip(frame.payload, sent[frame.seq], strict=True)
+        for count, frame in enumerate(sdr.read_frames(sdr.load(path)), 1):
+            pairs = zip(frame.payload, sent[frame.seq], strict=False)
             errors += sum((received ^ true).bit_count() for received, true in pairs)
             bits += 8 * len(frame.payload)
-            if count % STEP_FRAMES == 0:
-                print(count, path.parent.name, errors / bits, sep=",")
+            if errors and count % FRAMES_PER_POINT == 0:
+                print(frame.start / SAMPLES_PER_MS, name, errors / bits, sep=",")

@@ -40,7 +40,8 @@ $(OUT)/text-received.txt: $(OUT)/text-published.cf32 $(OUT)/text-ours.cf32
 	  sed -n '1,2p;$$p' $(OUT)/text-$$receiver.txt; \
 	done > $@
 
-## Each pilot's phase is a ramp, from the carrier offset that the published search leaves.
+## Each pilot's phase is a ramp, from the offsets that are left. That of the carrier tilts both alike,
+## and that of the sample clock parts them.
 $(OUT)/text-pilots.png: $(OUT)/text-published.cf32
 	sdrtool plot trace --title "The two pilots' phases through one frame" -i $(OUT)/text-pilots.csv -o $@
 
