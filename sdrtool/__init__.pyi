@@ -134,8 +134,8 @@ class Ber(Pipeline[Fields]):
         Default: none.
     llr: [FILE] Decode these soft bits, laid out as demod --llr writes them, in place of the
         frames' own. Default: none.
-    demapper: [FILE.py:NAME] A function of your own that turns symbols into soft bits.
-        Default: none.
+    demapper: [auto | FILE.py:NAME] From symbols to soft bits: max-log, or a function of
+        your own. Default: auto.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -244,8 +244,8 @@ class Channel(Pipeline[Array]):
         --pilots.
     preamble: [NAME] [ofdm] Training symbols alone, or after Schmidl and Cox's symbol, or
         after PN chips. One of repeated, halves, pn. Default: repeated. [carrier] The
-        sequence that opens a burst: barker, pn, zadoff-chu, or your own bits, as in 2dd4.
-        Default: barker.
+        sequence that opens a burst. HEX is your own bits, as in 2dd4. One of barker, pn,
+        zadoff-chu, HEX. Default: barker.
     training: [SYMBOLS] Training symbols. Default: 1; if repeated, 5, or 3 from --fft 128
         on.
     window: [SAMPLES] Raised-cosine edge of each symbol. Default: 0.
@@ -265,6 +265,9 @@ class Channel(Pipeline[Array]):
         32 a user, gps 1023.
     user: [N] Which code of the family; for gps, the PRN. Default: 1.
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
+    pilot_interval: [SYMBOLS] For fading: one symbol in so many is a pilot, and preamble and
+        header last longer. 32 suits most links; 0 is for none. Both ends need it. Default:
+        0.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -319,7 +322,7 @@ class Channel(Pipeline[Array]):
         hardware: Literal['cheap', 'usrp'] | str | None = None,
         seed: SupportsIndex | str | None = None,
         report_every: SupportsIndex | str | None = None,
-        write_truth: Any = None,
+        write_truth: str | os.PathLike[str] | None = None,
         waveform: Waveform | type[Waveform] | str | None = None,
         continuous: bool | None = None,
         scheme: ArrayLike | os.PathLike[str] | None = None,
@@ -342,6 +345,7 @@ class Channel(Pipeline[Array]):
         length: SupportsIndex | str | None = None,
         user: SupportsIndex | str | None = None,
         users: SupportsIndex | str | None = None,
+        pilot_interval: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -429,8 +433,8 @@ class Deframe(Pipeline[bytes]):
         Default: none.
     llr: [FILE] Decode these soft bits, laid out as demod --llr writes them, in place of the
         frames' own. Default: none.
-    demapper: [FILE.py:NAME] A function of your own that turns symbols into soft bits.
-        Default: none.
+    demapper: [auto | FILE.py:NAME] From symbols to soft bits: max-log, or a function of
+        your own. Default: auto.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -521,12 +525,17 @@ class Despread(Pipeline[Array]):
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
     sps: [N] Samples a chip. Default: 4.
     rolloff: [X] Of the root-raised-cosine chips. Default: 0.35.
+    pilot_interval: [SYMBOLS] For fading: one symbol in so many is a pilot, and preamble and
+        header last longer. 32 suits most links; 0 is for none. Both ends need it. Default:
+        0.
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
     false_alarm: [X] How often noise may pass a step of the search. Default: 0.01; 0.001
         with --search; 1e-06 with --continuous.
     track: Follow the chip clock with an early-late loop.
     fingers: [N] Most paths that the RAKE combines. Default: 4.
     cancel: First subtract the stronger ones among --users.
+    protect: [FAULT,...] What to take out, where there is evidence of it: all, none, or some
+        of tones, impulses, adjacent and iq. Default: all.
     bare: Write the payload symbols alone, with zeros for those of a lost burst.
     reliability: With --bare, each symbol is followed by 1 / its noise variance.
     continuous: Lock onto a signal with no preamble; write bare symbols.
@@ -558,11 +567,13 @@ class Despread(Pipeline[Array]):
         users: SupportsIndex | str | None = None,
         sps: SupportsIndex | str | None = None,
         rolloff: SupportsFloat | str | None = None,
+        pilot_interval: SupportsIndex | str | None = None,
         max_cfo: SupportsFloat | str | None = None,
         false_alarm: SupportsFloat | str | None = None,
         track: bool | None = None,
         fingers: SupportsIndex | str | None = None,
         cancel: bool | None = None,
+        protect: ArrayLike | Sequence[Any] | None = None,
         bare: bool | None = None,
         reliability: bool | None = None,
         continuous: bool | None = None,
@@ -572,7 +583,7 @@ class Despread(Pipeline[Array]):
         search: bool | None = None,
         dwell: SupportsIndex | str | None = None,
         json: bool | None = None,
-        truth: Any = None,
+        truth: str | os.PathLike[str] | None = None,
         uncorrected: Any = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
@@ -798,8 +809,8 @@ class Mod(Pipeline[Array]):
     sps: [X] Samples a symbol, up to 256; above 1 it writes samples. Default: 1; 4 with a
         [carrier] link.
     rolloff: [X] Excess bandwidth of the pulse. Default: 0.35.
-    preamble: [NAME] The sequence that opens a burst: barker, pn, zadoff-chu, or your own
-        bits, as in 2dd4. Default: barker.
+    preamble: [barker | pn | zadoff-chu | HEX] The sequence that opens a burst. HEX is your
+        own bits, as in 2dd4. Default: barker.
     pilot_period: [SYMBOLS] One symbol in so many is a pilot; 0 for none. Default: 32.
     gap: [SAMPLES] Zeros after each burst. By default at least 16 symbols. Default: 256.
     bare: Take payload symbols alone, and send 4096 in each burst.
@@ -866,8 +877,9 @@ class OfdmRx(Pipeline[Array]):
     scramble: GNU Radio's scramble_bits.
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
-    scheme: [bpsk | qpsk | 8psk | FILE] That of GNU Radio's frames, whose header doesn't
-        name it; or the sender's own points. Default: the link's, or bpsk.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE] That of GNU
+        Radio's frames, whose header doesn't name it; or the sender's own points. Default:
+        the link's, or bpsk.
     estimator: [auto | ls | linear | FILE.py:NAME] Smoothed, refined and tracked; least
         squares on the training; or lines between pilots. Default: auto.
     tracking: [auto | pilots | decisions | none] How each symbol's phase is followed.
@@ -875,11 +887,13 @@ class OfdmRx(Pipeline[Array]):
     phase_gain: [X] For --tracking decisions. Default: 0.25.
     frequency_gain: [X] Likewise. Default: the phase gain squared, over 4.
     eq_gain: [X] Likewise, for each carrier's equaliser tap. Default: 0.05.
-    tracker: [FILE.py:NAME] A function of your own that follows the channel through a burst.
-        Default: none.
+    tracker: [auto | FILE.py:NAME] What follows the channel through a burst: ours, or a
+        function of your own. Default: auto.
     detector: [auto | FILE.py:NAME] From grid and channel to symbols: one tap for each
         subcarrier, or a function of your own. Default: auto.
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
+    protect: [FAULT,...] What to take out, where there is evidence of it: all, none, or some
+        of tones, impulses, adjacent and iq. Default: all.
     bare: Write the payload symbols alone, with zeros for those of a lost burst.
     reliability: With --bare, each symbol is followed by 1 / its noise variance.
     fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
@@ -915,10 +929,11 @@ class OfdmRx(Pipeline[Array]):
         tracker: Tracker | type | str | None = None,
         detector: Detector | type | str | None = None,
         max_cfo: SupportsFloat | str | None = None,
+        protect: ArrayLike | Sequence[Any] | None = None,
         bare: bool | None = None,
         reliability: bool | None = None,
         fec: Code | type[Code] | str | None = None,
-        truth: Any = None,
+        truth: str | os.PathLike[str] | None = None,
         uncorrected: Any = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
@@ -948,8 +963,9 @@ class OfdmTx(Pipeline[Array]):
     scramble: GNU Radio's scramble_bits.
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
-    scheme: [bpsk | qpsk | 8psk | FILE] That of GNU Radio's frames, whose header doesn't
-        name it; or the sender's own points. Default: the link's, or bpsk.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE] That of GNU
+        Radio's frames, whose header doesn't name it; or the sender's own points. Default:
+        the link's, or bpsk.
     gap: [SAMPLES] Zeros after each burst. Default: 256.
     bare: Take payload symbols alone, and send 4096 in each burst.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
@@ -1284,6 +1300,9 @@ class Spread(Pipeline[Array]):
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
     sps: [N] Samples a chip. Default: 4.
     rolloff: [X] Of the root-raised-cosine chips. Default: 0.35.
+    pilot_interval: [SYMBOLS] For fading: one symbol in so many is a pilot, and preamble and
+        header last longer. 32 suits most links; 0 is for none. Both ends need it. Default:
+        0.
     gap: [SAMPLES] Zeros after each burst. Default: 256.
     bare: Take payload symbols alone, and send 512 in each burst.
     continuous: Take bare symbols or bits, and send no bursts.
@@ -1311,6 +1330,7 @@ class Spread(Pipeline[Array]):
         users: SupportsIndex | str | None = None,
         sps: SupportsIndex | str | None = None,
         rolloff: SupportsFloat | str | None = None,
+        pilot_interval: SupportsIndex | str | None = None,
         gap: SupportsIndex | str | None = None,
         bare: bool | None = None,
         continuous: bool | None = None,
@@ -1353,8 +1373,8 @@ class Sync(Pipeline[Array]):
         --pilots.
     preamble: [NAME] [ofdm] Training symbols alone, or after Schmidl and Cox's symbol, or
         after PN chips. One of repeated, halves, pn. Default: repeated. [carrier] The
-        sequence that opens a burst: barker, pn, zadoff-chu, or your own bits, as in 2dd4.
-        Default: barker.
+        sequence that opens a burst. HEX is your own bits, as in 2dd4. One of barker, pn,
+        zadoff-chu, HEX. Default: barker.
     training: [SYMBOLS] Training symbols. Default: 1; if repeated, 5, or 3 from --fft 128
         on.
     window: [SAMPLES] Raised-cosine edge of each symbol. Default: 0.
@@ -1364,9 +1384,10 @@ class Sync(Pipeline[Array]):
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
     scheme: [NAME] [ofdm] That of GNU Radio's frames, whose header doesn't name it; or the
-        sender's own points. Default: the link's, or bpsk. One of bpsk, qpsk, 8psk, FILE.
-        [carrier] Constellation of the payload, or a table of points. One of bpsk, qpsk,
-        8psk, 16qam, 64qam, 256qam, dbpsk, dqpsk, FILE. Default: qpsk.
+        sender's own points. Default: the link's, or bpsk. One of bpsk, qpsk, 8psk, 16qam,
+        64qam, 256qam, dbpsk, dqpsk, FILE. [carrier] Constellation of the payload, or a
+        table of points. One of bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, dbpsk, dqpsk, FILE.
+        Default: qpsk.
     sps: [X] [carrier] Samples a symbol. Default: whichever of 2, 4 and 8 is heard. [spread]
         Samples a chip. Default: 4.
     rolloff: [X] [carrier] Excess bandwidth of the pulse. Default: 0.35. [spread] Of the
@@ -1375,9 +1396,9 @@ class Sync(Pipeline[Array]):
     eq: [auto | none | cma | lms] A single carrier's equaliser; auto is best. Default: auto.
     eq_taps: [N] Taps of an adaptive equaliser, two a symbol. Default: 23.
     eq_step: [X] Its step, times its taps. Default: by constellation.
-    equaliser: [FILE.py:NAME] A function of your own, in place of --eq. Default: none.
-    tracker: [FILE.py:NAME] A function of your own that follows the channel through a burst.
-        Default: none.
+    equaliser: [auto | FILE.py:NAME] That of --eq, or a function of your own. Default: auto.
+    tracker: [auto | FILE.py:NAME] What follows the channel through a burst: ours, or a
+        function of your own. Default: auto.
     bare: Write the payload symbols alone, with zeros for those of a lost burst.
     reliability: With --bare, each symbol is followed by 1 / its noise variance.
     continuous: Lock onto a single carrier with no preamble; write bare symbols.
@@ -1401,8 +1422,13 @@ class Sync(Pipeline[Array]):
         32 a user, gps 1023.
     user: [N] Which code of the family; for gps, the PRN. Default: 1.
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
+    pilot_interval: [SYMBOLS] For fading: one symbol in so many is a pilot, and preamble and
+        header last longer. 32 suits most links; 0 is for none. Both ends need it. Default:
+        0.
     false_alarm: [X] How often noise may pass a step of the search. Default: 0.01; 0.001
         with --search; 1e-06 with --continuous.
+    protect: [FAULT,...] What to take out, where there is evidence of it: all, none, or some
+        of tones, impulses, adjacent and iq. Default: all.
     fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
         Default: none.
     truth: [FILE] Be the ideal receiver, told by channel's --write-truth; in run or sweep,
@@ -1459,9 +1485,11 @@ class Sync(Pipeline[Array]):
         length: SupportsIndex | str | None = None,
         user: SupportsIndex | str | None = None,
         users: SupportsIndex | str | None = None,
+        pilot_interval: SupportsIndex | str | None = None,
         false_alarm: SupportsFloat | str | None = None,
+        protect: ArrayLike | Sequence[Any] | None = None,
         fec: Code | type[Code] | str | None = None,
-        truth: Any = None,
+        truth: str | os.PathLike[str] | None = None,
         uncorrected: Any = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,

@@ -11,7 +11,15 @@ from sdrtool.options.links import WAVEFORM_TABLES
 from sdrtool.options.own_code import own_code
 from sdrtool.options.own_coding import SENDERS_FEC, with_own_coding, without_own_coding
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import BARE_OUTPUT, MAX_CFO, RELIABILITY, SCHEME, TRIM, bare_output
+from sdrtool.options.shared import (
+    BARE_OUTPUT,
+    MAX_CFO,
+    PROTECT,
+    RELIABILITY,
+    SCHEME,
+    TRIM,
+    bare_output,
+)
 from sdrtool.options.values import choice
 from sdrtool.options.waveforms import WaveformOptions, carrier, waveform_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
@@ -80,6 +88,8 @@ def build(settings: Settings) -> Stage:
         return _build_ideal(settings, own)
     stage: Listener
     if own:
+        if own.footprint is None:
+            settings.refuse(PROTECT, because="is for the built-in waveforms")
         stage, wanted = Receiver(own, settings.rate_hz, bare_output(settings)), [own]
     else:
         stage, wanted = _build_built_in(settings)
@@ -92,6 +102,8 @@ def _build_built_in(settings: Settings) -> tuple[Listener, list[AnyWaveform]]:
 
     if not settings[carrier.CONTINUOUS]:
         settings = without_own_coding(settings)
+    else:
+        settings.refuse(PROTECT, because="is for bursts, and --continuous has none")
     tables = _possible_tables(settings)
     candidates = {
         waveform: _MODULES[table]
@@ -113,12 +125,11 @@ def _build_ideal(settings: Settings, own: AnyWaveform | None) -> Stage:
 
     if own:
         raise SdrtoolError("--truth: a waveform of your own has no ideal receiver")
-    used = [option.name for option in (*carrier.WAVEFORM_OPTIONS, BARE_OUTPUT, RELIABILITY)]
-    if not without_own_coding(settings).is_given(SCHEME):
-        used.append(SCHEME.name)
+    used = [it.name for it in (*carrier.WAVEFORM_OPTIONS, SCHEME, BARE_OUTPUT, RELIABILITY)]
     others = [option for option in merged_options(_OPTIONS) if option.name not in used]
     if "carrier" not in _possible_tables(settings) and settings.is_given(WAVEFORM, *others):
         raise SdrtoolError("--truth: for OFDM give it to ofdm-rx, and for spread to despread")
+    others.append(PROTECT)
     waveforms = [PlainFrames(), *carrier.candidates(settings)]
     return truth.build_ideal(settings, COMMAND.name, waveforms, others)
 
@@ -130,7 +141,10 @@ def _possible_tables(settings: Settings) -> list[str]:
         settings.require_waveform(named, "--waveform")
     by_table = {table: it for table, it in _OPTIONS.items() if named in ("auto", table)}
     # Frames come out with no dead air, so --trim rules out no waveform.
-    general = ["rate", *(it.name for it in (WAVEFORM, TRIM, SENDERS_FEC, *truth.RECEIVER_OPTIONS))]
+    general = [
+        "rate",
+        *(it.name for it in (WAVEFORM, TRIM, PROTECT, SENDERS_FEC, *truth.RECEIVER_OPTIONS)),
+    ]
     names = [it for it in settings.given if it not in general]
     return open_tables(by_table, settings, names)
 
@@ -170,7 +184,7 @@ def _by_first_header(
 COMMAND = StageCommand(
     name="sync",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=(WAVEFORM, *merged_options(_OPTIONS), SENDERS_FEC, *truth.RECEIVER_OPTIONS),
+    options=(WAVEFORM, *merged_options(_OPTIONS), PROTECT, SENDERS_FEC, *truth.RECEIVER_OPTIONS),
     build=build,
     report=FRAME_REPORT,
     traces=_TRACES,

@@ -14,6 +14,7 @@ from sdrtool.diagnose.evidence import Evidence
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.consumer import Listener
 from sdrtool.options.settings import Settings
+from sdrtool.options.shared import PROTECT
 from sdrtool.options.waveforms import candidate_waveforms
 from sdrtool.stage import SignalMap, Stage
 
@@ -24,6 +25,7 @@ class Guarded(Stage):
     def __init__(
         self, inner: Listener, command: str, settings: Settings, *wanted: AnyWaveform
     ) -> None:
+        inner.protect(settings[PROTECT])
         self.inner = inner
         self.output_dtype = inner.output_dtype
         self.output_is_text = inner.output_is_text
@@ -132,4 +134,8 @@ class Guarded(Stage):
         # Every receiver loads this file, and only one that has failed needs that.
         from sdrtool.diagnose.causes import likely_cause
 
-        return likely_cause(self._evidence, self._wants, self._settings, self.inner.why_nothing())
+        cause = likely_cause(self._evidence, self._wants, self._settings, self.inner.why_nothing())
+        has_scheme_alone = self._settings.given.keys() & {"scheme", "continuous"} == {"scheme"}
+        if self._command in ("sync", "despread") and has_scheme_alone:
+            cause += "; a signal with no preamble needs --continuous beside its --scheme"
+        return cause

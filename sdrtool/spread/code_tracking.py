@@ -98,18 +98,30 @@ class CodeLoop:
 
 
 _OFF_PEAK_CHIPS = 2  # So far after the last echo, its pulse has a null.
+_SLIP_STRIDE_SYMBOLS = 16  # The loop hardly moves in so many.
+_SETTLING_RAD = 2  # It has followed a step after so much of its natural frequency.
+_LEAST_SLIP_SAMPLES = 0.6
+_SLIP_SIGMAS = 5  # Jitter moves it so far once in 2 million times.
 
 
 class DespreadBurst:
-    """The despread symbols of one burst, from its preamble on.
+    """The despread symbols of one burst, from the preamble by which it was found.
 
     Each is worked out when it is first asked for. It depends on the stream alone, so the lock
     detector and the later steps share them, and none of those is changed by what another has asked.
     """
 
     def __init__(
-        self, correlator: Correlator, fingers: Fingers, channel: ChannelEstimate, is_steered: bool
+        self,
+        correlator: Correlator,
+        fingers: Fingers,
+        channel: ChannelEstimate,
+        is_steered: bool,
+        preamble_number: int,
+        lead: int,
     ) -> None:
+        self.preamble_number = preamble_number
+        self.lead = lead  # So many symbols come before the burst's last preamble.
         self.fingers = fingers
         self.channel = channel  # It is that of the preamble.
         # One more finger, off the peak, shows the lock detector the noise. It does not steer.
@@ -126,6 +138,11 @@ class DespreadBurst:
         self._count = 0
         self._symbols: Samples = np.empty((0, delays.size), np.complex64)
         self._positions = np.array([self._loop.phase.position])  # The next symbol's comes last.
+
+    @property
+    def start(self) -> float:
+        """The burst's first sample."""
+        return self.fingers.path.moved(symbols=-self.preamble_number * PREAMBLE_SYMBOLS).position
 
     def advance_to(self, y: Signal, count: int) -> int:
         """Make the first `count` symbols, as far as `y` goes. Returns how many there are."""
@@ -161,8 +178,8 @@ class DespreadBurst:
         return math.floor(self._loop.phase.position + self._loop.delays.min())
 
     def rake_input(self, count: int) -> Samples:
-        """The first symbols, as [symbol, finger]."""
-        return np.ascontiguousarray(self._symbols[:count, :-1])
+        """Those of the first symbols that follow the lead, as [symbol, finger]."""
+        return np.ascontiguousarray(self._symbols[self.lead : count, :-1])
 
     def lock_input(self, first: int, end: int) -> Samples:
         """Some symbols of the strongest finger, and of that off the peak, as [finger, symbol]."""
@@ -171,6 +188,27 @@ class DespreadBurst:
     @property
     def positions(self) -> Array:
         return self._positions[: self._count + 1]
+
+    def count_slips(self, count: int) -> int:
+        """How often the loop stepped by a sample within the first symbols, beyond its jitter."""
+        steering = self._loop.steering
+        if steering is None:
+            return 0
+        symbols = np.arange(PREAMBLE_SYMBOLS, min(count, self._count), _SLIP_STRIDE_SYMBOLS)
+        settling_symbols = _SETTLING_RAD / steering.bandwidth_rad
+        lag = min(math.ceil(settling_symbols / _SLIP_STRIDE_SYMBOLS), symbols.size // 4)
+        if not lag:
+            return 0
+        positions = self._positions[symbols]
+        moves = positions[lag:] - positions[:-lag]
+        moves = np.abs(moves - np.sort(moves)[moves.size // 2])  # The clock's own rate goes.
+        if moves.max() < _LEAST_SLIP_SAMPLES:
+            return 0
+        # The loop starts as wide as a straight line through the symbols so far, and then narrows.
+        shares = np.maximum(4 / symbols[:-lag], math.sqrt(2) * steering.bandwidth_rad)
+        limits = _SLIP_SIGMAS * np.sqrt(2 * steering.variance * shares)
+        stepping = np.flatnonzero(moves > np.maximum(limits, _LEAST_SLIP_SAMPLES))
+        return int(np.count_nonzero(np.diff(stepping, prepend=-2 * lag) > lag))
 
     def cfo_cycles(self, channel: ChannelEstimate) -> float:
         """The path's carrier offset, with the rest that an estimate has found in the symbols."""
