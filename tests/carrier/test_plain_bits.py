@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from accuracy.theory import BITS_PER_SYMBOL, theory_ber
 from endless import bits_of, mapped
-from support import feed, message, noise, observe, shell, through
+from support import feed, message, noise, observe, shell, slow, through
 
 from sdrtool import SdrtoolError, build_stage
 
@@ -160,3 +160,27 @@ def test_a_burst_opens_with_the_user_s_own_preamble(preamble):
 def test_slips_are_named(name, options, cause):
     with pytest.raises(SdrtoolError, match=cause):
         through(name, b"hello", **options)
+
+
+@pytest.mark.parametrize(
+    ("sender", "receiver", "symbol_samples"),
+    [
+        ("mod", "sync", 2),
+        slow("mod --sps 5", "sync --sps 5", 5),
+        slow("spread --code barker --periods 2", "despread --code barker --periods 2", 104),
+    ],
+)
+def test_a_sweeps_theory_at_an_snr_goes_by_the_symbols_length(
+    tmp_path, sender, receiver, symbol_samples
+):
+    (tmp_path / "vector").write_bytes(DATA)
+    link = "--link dbpsk" if sender.startswith("mod") else ""
+    template = (
+        f"{sender} --continuous --scheme dbpsk --pattern vector --test {{frames}} | "
+        f"channel --snr {{snr}} --cfo 100 | {receiver} --continuous --scheme dbpsk | "
+        "demod --bare --scheme dbpsk --bits | ber --bare --reference vector"
+    )
+    snr_db = 6 - 10 * np.log10(symbol_samples)
+    line = f"sdrtool sweep {link} --jobs 1 --max-bits 8k --over snr={snr_db} '{template}'"
+    (point,) = csv.DictReader(shell(line, cwd=tmp_path).stdout.decode().splitlines())
+    assert float(point["theory_ber"]) == pytest.approx(theory_ber("dbpsk", 6), rel=1e-4)

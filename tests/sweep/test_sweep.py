@@ -201,10 +201,10 @@ def test_a_point_that_hears_nothing_ends_with_no_ber(tmp_path):
 
 @pytest.mark.verify
 def test_the_example_makefile_builds_in_parallel_and_only_what_changed(tmp_path):
-    setup = f"cp {ROOT}/examples/{{Makefile,ber.mk,merge_ber.py}} . && make -j2"
+    setup = f"cp {ROOT}/examples/{{Makefile,*.mk,merge_ber.py}} . && make -j2 out/ber-shell.csv"
     assert shell(setup, cwd=tmp_path, timeout=600).returncode == 0
     for row in rows((tmp_path / "out/ber-shell.csv").read_text()):
         assert int(row["frames_sent"]) == 400 and float(row["ber"]) > 0
-    assert shell("make -q", cwd=tmp_path).returncode == 0
-    again = shell("rm out/ber-shell/4-1.json; make", cwd=tmp_path).stdout.decode()
+    assert shell("make -q out/ber-shell.csv", cwd=tmp_path).returncode == 0
+    again = shell("rm out/ber-shell/3-1.json; make out/ber-shell.csv", cwd=tmp_path).stdout.decode()
     assert again.count("sdrtool frame") == 1 and "sweep" not in again

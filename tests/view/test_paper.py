@@ -182,3 +182,25 @@ def test_the_taps_of_syncs_filter_are_drawn():
     # The cutoff is 1.08 times the edge of subcarrier 26 of 64.
     gains_db = np.interp([0, 1080 * 26.5 / 64], khz, gain_db)
     assert gains_db == pytest.approx([0, 20 * math.log10(0.5)], abs=0.1)
+
+
+def test_stretches_of_x_are_shaded_and_named():
+    words = "--shade", "0:64=the $prefix", "--shade", "256:999"
+    (axes,) = figure_of("time", noise(320), *words).axes
+    to_x = axes.transData.inverted()
+    spans = [to_x.transform(it.get_window_extent())[:, 0] for it in axes.patches]
+    assert np.allclose(spans, [[0, 64], [256, 319]]) and axes.get_xlim() == pytest.approx((0, 319))
+    assert axes.texts[0].get_text() == r"the \$prefix"
+    for written, cause in ("400:500", "off the x axis"), ("prefix", "--shade"):
+        with pytest.raises(SdrtoolError, match=cause):
+            run_plot("time", noise(320), shade=written, output="x.png")
+
+
+def test_each_peak_of_the_timing_metric_is_ringed():
+    samples = np.arange(1000)
+    humps = {200: 0.7, 500: 0.9, 700: 0.2, 999: 0.8}
+    metric = sum(height * np.exp(-(((samples - at) / 20) ** 2)) for at, height in humps.items())
+    table = "sample,raw,smoothed\n" + "".join(f"{n},{it},{it}\n" for n, it in enumerate(metric))
+    (axes,) = figure_of("trace", table).axes
+    rings = [x for line in axes.lines if line.get_marker() == "o" for x in line.get_xdata()]
+    assert sorted(rings) == [200, 500, 999]
