@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError, counted, suggest
@@ -299,6 +299,12 @@ def _usual_labels(paths: list[str]) -> list[str]:
     return stems if len(set(stems)) == len(stems) else paths
 
 
+def _each_use(option: Option, settings: Settings) -> tuple[Any, ...]:
+    """The values that the command line gives an option, which may be repeated."""
+    written = settings.given.get(option.name, ())
+    return tuple(map(option.parse, written if isinstance(written, tuple) else [written]))
+
+
 def _check(kind: str, settings: Settings, input_count: int) -> None:
     """Refuse a bad value, what this kind of figure does not take, and a missing matplotlib."""
     from importlib.util import find_spec
@@ -311,9 +317,7 @@ def _check(kind: str, settings: Settings, input_count: int) -> None:
     settings[RATE]
     Source(None, settings.console.warn, settings[FORMAT])
     for option in filter(settings.is_given, (*_FOR_EVERY_KIND, *_FOR_SOME_KINDS)):
-        written = settings.given[option.name]
-        for use in written if option.is_repeated else [written]:
-            option.parse(use)
+        _each_use(option, settings)
         if option not in (*_FOR_EVERY_KIND, *takes.options):
             takers = ", ".join(name for name, it in _KINDS.items() if option in it.options)
             raise SdrtoolError(f"--{option.name} is not for {kind}, but for {takers}")
@@ -343,7 +347,6 @@ def _config(kind: str, settings: Settings) -> PlotConfig:
     usual_fft = _WATERFALL_FFT if kind == "waterfall" else _SPECTRUM_FFT
     # A link's sps need not be whole, and that must not stop a figure that has no use for it.
     sps = settings[SPS] if SPS in _KINDS[kind].options else SPS.parse(SPS.default)
-    names = settings.given.get(LEGEND_NAMES.name)
     width_inches, height_inches = settings[SIZE] or (None, None)
     return PlotConfig(
         kind=kind,
@@ -354,10 +357,10 @@ def _config(kind: str, settings: Settings) -> PlotConfig:
         xlabel=settings[XLABEL],
         ylabel=settings[YLABEL],
         legend_place=settings[LEGEND] and settings[LEGEND].replace("-", " "),
-        legend_names=tuple(map(str, names)) if isinstance(names, tuple) else (),
+        legend_names=_each_use(LEGEND_NAMES, settings),
         xlim=settings[XLIM],
         ylim=settings[YLIM],
-        shades=tuple(map(SHADE.parse, settings.given.get(SHADE.name) or ())),
+        shades=_each_use(SHADE, settings),
         x_column=settings[X],
         y_columns=settings[Y],
         group_columns=settings[GROUP],
