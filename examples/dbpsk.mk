@@ -22,6 +22,7 @@ $(OUT)/dbpsk-%.ours.csv: dbpsk.mk | $(OUT)
 ## Both receivers lie within 0.2 dB of theory.
 $(OUT)/dbpsk-snr.png: $(OUT)/dbpsk-snr.published.csv $(OUT)/dbpsk-snr.ours.csv
 	sdrtool plot ber --title 'DBPSK, 2 kHz and 20 ppm off' -o $@ \
+	  --legend-name Published --legend-name Ours --legend-name '' \
 	  -i $< --label Published -i $(word 2,$^) --label Ours
 
 ## Neither receiver minds a carrier offset of up to 48 kHz, which is 38 % of the symbol rate.

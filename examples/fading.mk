@@ -33,7 +33,7 @@ TITLE_rician := Rician fading at 70 Hz, K = 10 dB
 TITLE_etu-5 := ETU at 5 Hz
 TITLE_etu-70 := ETU at 70 Hz
 
-EBN0S_quarter-sample := 4:10:2
+EBN0S_quarter-sample := 3:9:2
 EBN0S_whole-symbol := 6:12:2
 EBN0S_no-direct-path := 4:10:2
 EBN0S_four-echoes := 6:12:2
@@ -66,8 +66,7 @@ $(ECHOES:%=$(OUT)/fading-%.png): $(OUT)/fading-%.png: $(OUT)/fading-%.csv
 $(FADES:%=$(OUT)/fading-%.png): $(OUT)/fading-%.png: $(OUT)/fading-%.csv
 	sdrtool plot ber --y fer --title '$(TITLE_$*)' --legend beside $(NAMES) -i $< -o $@
 
-## So short an echo hardly distorts the pulse. Ours then uses no equaliser, and the other two lose a
-## little by the noise of their taps.
+## So short an echo hardly distorts the pulse, and the three equalisers lie within half a dB.
 $(OUT)/fading-quarter-sample.png:
 ## Ours needs about 1 dB less than the linear equalisers, which raise the noise where the echo has
 ## weakened the signal.
@@ -115,8 +114,8 @@ $(OUT)/fading-%-stages.png: $(OUT)/fading-%
 	  -i $</16qam-air.cf32 --label '16-QAM after the channel' -i $</16qam-timed.cf32 --label 'after timing' \
 	  -i $</16qam-equalised.cf32 --label 'after the equaliser' -i $</16qam-locked.cf32 --label 'after carrier lock'
 
-## Under fading the BER jumps at each deep fade, and sinks between them. On static echoes it
-## settles. A curve begins at its first error, so a channel with none has no curve.
+## Under slow fading the BER jumps at a deep fade, and sinks after it. Under fast fading and static
+## echoes it soon settles. A curve begins at its first error, so the mildest channels have none.
 $(OUT)/fading-running-%.png: running_ber.py $(RUNS)
 	python3 running_ber.py $(OUT)/fading-sent-$*.cf32 $(OUT)/fading-*/$*-frames.cf32 > $(OUT)/fading-running-$*.csv
 	sdrtool plot ber --title 'The BER so far: $(if $(filter qpsk,$*),QPSK,16-QAM) with LMS' --xlabel 'Time (ms)' \
@@ -126,6 +125,7 @@ $(OUT)/fading-running-%.png: running_ber.py $(RUNS)
 $(OUT)/fading-%-time.png: $(OUT)/fading-%
 	sdrtool plot time --start 1500 --samples 200 --size 8x3 --title '$(TITLE_$*)' -i $</qpsk-air.cf32 -o $@
 
-## The received QPSK and its power, which shows the fades.
+## The received QPSK and its power, which shows the fades. The narrow, regular dips are the gaps
+## between frames.
 $(OUT)/fading-%-power.png: $(OUT)/fading-%
 	sdrtool plot time --size 8x4 --title '$(TITLE_$*)' -i $</qpsk-air.cf32 -o $@

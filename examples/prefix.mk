@@ -18,7 +18,7 @@ $(OUT)/prefix-ber-%.csv: prefix.mk | $(OUT)
 	  'frame --test {frames} | ofdm-tx --cp {cp} | channel --cp {cp} --ebn0 {ebn0} --cfo 500 | $(PREFIX_$*) | ber'
 
 ## With no echo the prefix's length makes no difference. Our receiver lies on theory, and the
-## published one needs 1.4 dB more, since its lines pass the pilots' noise on.
+## published one needs 1.5 dB more, since its lines pass the pilots' noise on.
 $(OUT)/prefix-ber.png: $(OUT)/prefix-ber-published.csv $(OUT)/prefix-ber-ours.csv
 	sdrtool plot ber --title 'Four prefixes, in white noise' --legend beside -o $@ \
 	  -i $< --label Published -i $(word 2,$^) --label Ours

@@ -8,7 +8,7 @@ RESULTS += $(STREAM_RESULTS)
 streams: $(STREAM_RESULTS)
 
 STREAM = --continuous --sync-word 1f35 --sync-period {period}
-$(OUT)/streams-ber-%.csv: streams.mk $(VECTOR)
+$(OUT)/streams-ber-qpsk.csv $(OUT)/streams-ber-16qam.csv: $(OUT)/streams-ber-%.csv: streams.mk $(VECTOR)
 	sdrtool sweep --link $*-rrc --seed 1 --min-errors 1000 --max-bits 1.5M -o $@ \
 	  --over ebn0=$(if $(filter qpsk,$*),5:9,8:12) \
 	  --over tracking=interpolate,interpolate,auto --over period=48,24,48 --together tracking,period \
