@@ -16,8 +16,10 @@ SHELL := bash
 unexport SDRTOOL_LINK
 
 # The folder of sdrtool goes first on PATH, so that python3 is the one that can import it.
-SDRTOOL := $(or $(shell command -v sdrtool),$(CURDIR)/../.venv/bin/sdrtool)
-export PATH := $(shell dirname "$$(readlink -f "$(SDRTOOL)")"):$(PATH)
+SDRTOOL := $(shell readlink -f "$$(command -v sdrtool || echo ../.venv/bin/sdrtool)")
+ifneq ($(SDRTOOL),)
+export PATH := $(shell dirname "$(SDRTOOL)"):$(PATH)
+endif
 
 # An experiment's results, each with a file NAME.sh of the commands that made it.
 results = $(foreach name,$1,$(OUT)/$(name) $(OUT)/$(name).sh)

@@ -1,7 +1,7 @@
 CDMA_CURVE_RESULTS := $(call results,cdma-delay.png cdma-power.png)
 RESULTS += $(CDMA_CURVE_RESULTS)
 
-## 5. ZCZ against Gold codes
+## ZCZ against Gold codes
 ## User 1's BER, against user 2's delay and power. The ZCZ codes have 64 chips and the Gold codes 63.
 ## The noise leaves user 1 an Eb/N0 of 6 dB, where DBPSK alone has a BER of 9e-3.
 cdma-curves: $(CDMA_CURVE_RESULTS)

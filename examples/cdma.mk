@@ -2,7 +2,7 @@ CDMA_RESULTS := $(call results,cdma-codes.png cdma-on-grid.txt cdma-off-grid.txt
   cdma-on-grid-peak.png cdma-off-grid-peak.png cdma-symbols.png cdma-tracking.png cdma-timing.png)
 RESULTS += $(CDMA_RESULTS)
 
-## 5. Two users on one frequency
+## Two users on one frequency
 ## The link is zcz-cdma. Two radios repeat a text each, and one is 10 dB stronger. The published
 ## receiver joins at any moment. Ours can also cancel the stronger user first.
 cdma: $(CDMA_RESULTS) cdma-curves

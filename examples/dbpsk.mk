@@ -1,7 +1,7 @@
 DBPSK_RESULTS := $(call results,dbpsk-snr.png dbpsk-offset.png dbpsk-radio.txt)
 RESULTS += $(DBPSK_RESULTS)
 
-## 3. Differential BPSK
+## Differential BPSK
 ## The published link repeats a vector of bits, and its receiver joins at any moment: AGC, band-edge
 ## FLL, polyphase timing and a Costas loop. Ours sends frames, each with a preamble.
 dbpsk: $(DBPSK_RESULTS)

@@ -5,7 +5,7 @@ FADING_RESULTS := $(call results,$(foreach name,$(ECHOES) $(FADES),fading-$(name
   $(ECHOES:%=fading-%-time.png) $(FADES:%=fading-%-power.png))
 RESULTS += $(FADING_RESULTS)
 
-## 4. Echoes and fading
+## Echoes and fading
 ## Frames of QPSK and 16-QAM, 2416 Hz and 20 ppm off, meet the published CMA and LMS equalisers, and
 ## ours, which has decision feedback. For the same on screen, with controls, run
 ## sdrtool scope --simulate --open.
@@ -66,7 +66,7 @@ $(ECHOES:%=$(OUT)/fading-%.png): $(OUT)/fading-%.png: $(OUT)/fading-%.csv
 $(FADES:%=$(OUT)/fading-%.png): $(OUT)/fading-%.png: $(OUT)/fading-%.csv
 	sdrtool plot ber --y fer --title '$(TITLE_$*)' --legend beside $(NAMES) -i $< -o $@
 
-## So short an echo hardly distorts the pulse, and the three equalisers lie within half a dB.
+## So short an echo hardly distorts the pulse, and the three equalisers lie close together.
 $(OUT)/fading-quarter-sample.png:
 ## Ours needs about 1 dB less than the linear equalisers, which raise the noise where the echo has
 ## weakened the signal.

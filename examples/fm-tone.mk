@@ -1,7 +1,7 @@
 FM_RESULTS := $(call results,fm-air.png fm-tone.png fm-time.png)
 RESULTS += $(FM_RESULTS)
 
-## 6. An FM tone
+## An FM tone
 ## One radio sends a 10 kHz tone in wideband FM at 640 kS/s. Another receives it, and makes
 ## out/fm-tone.wav for a sound card.
 fm-tone: $(FM_RESULTS)

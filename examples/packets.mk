@@ -2,7 +2,7 @@ PACKET_RESULTS := $(call results,packets-snr.png packets-offset.png packets-radi
   packets-preamble.png packets-spectrum.png packets-taps.png packets-metric.png packets-plateau.png)
 RESULTS += $(PACKET_RESULTS)
 
-## 3. Packets received
+## Packets received
 ## The link is ofdm-512-bpsk. The published receiver has a channel filter, Schmidl and Cox's timing,
 ## a least-squares channel estimate and decision-directed tracking.
 packets: $(PACKET_RESULTS)

@@ -2,7 +2,7 @@ PREFIX_RESULTS := $(call results,prefix-ber.png prefix-echo.png prefix-radio.png
   prefix-gains.png prefix-symbol-32.png prefix-symbol-64.png)
 RESULTS += $(PREFIX_RESULTS)
 
-## 1. The length of OFDM's prefix
+## The length of OFDM's prefix
 ## The link is ofdm-256-comb. The published receiver takes its timing from the prefixes, and draws
 ## lines between each symbol's pilots. Ours uses the preamble, and smooths its channel estimate.
 prefix: $(PREFIX_RESULTS)

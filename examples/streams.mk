@@ -2,7 +2,7 @@ STREAM_RESULTS := $(call results,streams-ber-qpsk.png streams-ber-16qam.png stre
   streams-vector.txt)
 RESULTS += $(STREAM_RESULTS)
 
-## 4. QPSK and 16-QAM as endless streams
+## QPSK and 16-QAM as endless streams
 ## As published, these links have no frames, but the sync word 1f 35 before each stretch of data. The
 ## published receiver draws lines between the words' phases. Ours has a Costas loop.
 streams: $(STREAM_RESULTS)

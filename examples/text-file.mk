@@ -1,7 +1,7 @@
 TEXT_RESULTS := $(call results,text-recording.png text-received.txt text-pilots.png text-symbols.png)
 RESULTS += $(TEXT_RESULTS)
 
-## 2. A text file by radio
+## A text file by radio
 ## The link is ofdm-1024-split. One radio repeats the file. Another, whose crystal is 10 ppm slower,
 ## records from any moment, and the recording is decoded off line.
 text-file: $(TEXT_RESULTS)
