@@ -35,22 +35,29 @@ void sdr_pass_look(sdr_looks *looks)
     looks->interval = least(2 * looks->interval, looks->most_interval);
 }
 
-void sdr_append_while_quiet(const float *block, size_t n, float *x, int64_t first, int64_t end,
-                            struct sdr_blanker *blanker, const sdr_glance *glance, sdr_looks *looks,
-                            sdr_watched *watched)
+int64_t sdr_append_while_quiet(const float *block, size_t n, float *x, int64_t first, int64_t end,
+                               sdr_watcher *watcher)
 {
-    *watched = (sdr_watched){.has_stopped = end == looks->next_look};
-    while (watched->samples < n && !watched->has_stopped) {
-        size_t count = min_size(n - watched->samples, (size_t)(looks->next_look - end));
-        const float *source = block + 2 * watched->samples;
-        watched->non_finite += sdr_append_and_watch(source, count, x, first, end, blanker);
-        watched->samples += count;
+    sdr_blanker *blanker = watcher->blanker;
+    sdr_looks *looks = watcher->looks;
+    int has_past = first <= 0 || first <= blanker->position - blanker->memory - BLOCK;
+    if (!has_past || first > looks->next_look - SDR_GLANCE || end > looks->next_look)
+        return -1;
+    size_t done = 0;
+    watcher->non_finite = 0;
+    watcher->has_stopped = end == looks->next_look;
+    while (done < n && !watcher->has_stopped) {
+        size_t count = min_size(n - done, (size_t)(looks->next_look - end));
+        watcher->non_finite += sdr_append_and_watch(block + 2 * done, count, x, first, end, blanker);
+        done += count;
         end += (int64_t)count;
         if (end == looks->next_look && end < looks->next_review && !blanker->has_stopped &&
-            !sdr_is_suspicious(x + 2 * (end - SDR_GLANCE - first), glance))
+            !sdr_is_suspicious(x + 2 * (end - SDR_GLANCE - first), watcher->glance))
             sdr_pass_look(looks);
-        watched->has_stopped = blanker->has_stopped || end == looks->next_look;
+        watcher->has_stopped = blanker->has_stopped || end == looks->next_look;
     }
+    watcher->judged_until = least(blanker->position, end);
+    return (int64_t)done;
 }
 
 /* y = x less its mean, which is added to `dc`. */

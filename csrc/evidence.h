@@ -28,16 +28,21 @@ typedef struct {
 void sdr_pass_look(sdr_looks *looks);
 
 typedef struct {
-    size_t samples, non_finite; /* So many were appended, and so many of those zeroed. */
-    int has_stopped;            /* The blanker has, or the next look is left to the caller. */
-} sdr_watched;
+    struct sdr_blanker *blanker;
+    const sdr_glance *glance;
+    sdr_looks *looks;
+    /* These are the results of the last call. */
+    size_t non_finite;    /* So many of the samples that it appended were zeroed. */
+    int64_t judged_until; /* The blanker has found nothing before this position. */
+    int has_stopped;      /* The blanker has, or the next look is left to the caller. */
+} sdr_watcher;
 
 /* Does sdr_append_and_watch of up to n samples, and glances at those before each look. It stops at
  * a look that is suspicious, or is a review, or before which the blanker has stopped.
- * Needs end <= next_look, and first <= next_look - SDR_GLANCE. */
-void sdr_append_while_quiet(const float *block, size_t n, float *x, int64_t first, int64_t end,
-                            struct sdr_blanker *blanker, const sdr_glance *glance, sdr_looks *looks,
-                            sdr_watched *watched);
+ * Returns how many it appended; or -1, having done nothing, if x begins too late for the blanker
+ * or the glance, or if `end` is past the next look. */
+int64_t sdr_append_while_quiet(const float *block, size_t n, float *x, int64_t first, int64_t end,
+                               sdr_watcher *watcher);
 
 /* y = x - dc, for n_blocks >= 1 blocks of SDR_LEVEL_BLOCK samples. The usual power is that of the
  * block which ranks at two thirds. If some block has over 4 times that, and it is not 0, samples

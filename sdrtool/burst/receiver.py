@@ -217,7 +217,9 @@ class BurstReceiver:
         """Each round takes the next piece of every burst. Most bursts have only the one."""
         done: list[NumberedFrames] = []
         while True:
-            is_ready = ends < np.minimum(payloads.cut_at, min(y.end, input_end) + 1)
+            is_ready = ends <= min(y.end, input_end)
+            if payloads.cut_at is not _NEVER:
+                is_ready &= ends < payloads.cut_at
             if not is_everything(ready := selection(is_ready)):
                 done += self._set_aside(payloads, ends, is_ready, input_end)
                 if not np.count_nonzero(is_ready):

@@ -104,7 +104,6 @@ def _build_receiver(settings: Settings) -> Stage:
     from sdrtool.burst.stages import Receiver
     from sdrtool.diagnose.guard import Guarded
     from sdrtool.spread.receiver import SpreadSpectrum
-    from sdrtool.spread.stages import CancellingReceiver
 
     if settings[DWELL]:
         raise SdrtoolError("--dwell needs --search or --continuous")
@@ -114,7 +113,11 @@ def _build_receiver(settings: Settings) -> Stage:
     if truth.is_ideal(settings):
         unused = (MAX_CFO, spread.FALSE_ALARM, spread.TRACK, spread.FINGERS, CANCEL, PROTECT)
         return truth.build_ideal(settings, COMMAND.name, [waveform], unused)
-    make_receiver = CancellingReceiver if settings[CANCEL] else Receiver
+    make_receiver = Receiver
+    if settings[CANCEL]:
+        from sdrtool.spread.stages import CancellingReceiver
+
+        make_receiver = CancellingReceiver
     receiver = make_receiver(waveform, spread.checked_rate_hz(settings), bare_output(settings))
     return Guarded(with_own_coding(receiver, settings), COMMAND.name, settings, waveform)
 

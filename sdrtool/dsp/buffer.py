@@ -45,30 +45,33 @@ class SampleBuffer:
 
     def room(self, count: int) -> Samples:
         """Where the next `count` samples will go. A block that lies there is appended in place."""
-        if self.end + count - self._origin > self._store.size:
-            held = self.end - self.start
-            # Leaving room in proportion to what is held keeps the copying linear in the stream.
-            needed = held + held // 2 + count
-            self._move_to_front(needed, spare=max(count // 2, min(held, _CACHED_SAMPLES)))
+        self._make_room(count)
         return self._store[self.end - self._origin :][:count]
 
     def append(self, block: Samples) -> None:
         self.non_finite_samples += copy_finite(block, self.room(block.size))
         self.end += block.size
 
-    def append_by(self, copy: Copy, block: Samples) -> Samples:
-        """Append as much of the block as `copy` takes. Returns the rest."""
-        self.room(block.size)
+    def append_by(self, copy: Copy, block: Samples) -> int:
+        """Append as many samples of the block as `copy` takes. Returns that number."""
+        self._make_room(block.size)
         store = self._store[self.start - self._origin :]
         count, non_finite = copy(block, store, self.start, self.end)
         self.non_finite_samples += non_finite
         self.end += count
-        return block[count:]
+        return count
 
     def reserve(self, end: int) -> None:
         """Make room up to `end` at once, which takes far less memory than growing to it."""
         if end - self._origin > self._store.size:
             self._move_to_front(end - self.start, spare=0)
+
+    def _make_room(self, count: int) -> None:
+        if self.end + count - self._origin > self._store.size:
+            held = self.end - self.start
+            # Leaving room in proportion to what is held keeps the copying linear in the stream.
+            needed = held + held // 2 + count
+            self._move_to_front(needed, spare=max(count // 2, min(held, _CACHED_SAMPLES)))
 
     def _move_to_front(self, needed: int, spare: int) -> None:
         """Move what is held, to a new store if this one has no room for `needed` samples.

@@ -41,10 +41,13 @@ def squared_evms(frames: Frames) -> Array:
     """For each frame. Those that have no error vectors get their receiver's estimate."""
     headers = frames.headers
     bits = headers.decision_bits
+    has_points = 0 not in bits.tolist()
     with headers.own.in_force():
-        errors, largest = distances_from_nearest(frames.symbols, np.maximum(bits, 1))
+        errors, largest = distances_from_nearest(
+            frames.symbols, bits if has_points else np.maximum(bits, 1)
+        )
     is_doubtful = largest > _DECIDABLE_POWERS[headers.scheme]
-    is_plain = 0 not in bits.tolist() and not headers.count_with(Flag.SOFT_BITS)
+    is_plain = has_points and not headers.count_with(Flag.SOFT_BITS)
     if is_plain and not np.count_nonzero(is_doubtful):
         return errors
     is_estimated = is_evm_estimated(headers) | (frames.symbols.lengths == 0)

@@ -5,7 +5,7 @@ The trailer holds a receiver's measurements, as finite floats. docs/frames.md st
 
 import numpy as np
 
-from sdrtool.arrays import Indices, Mask, Samples
+from sdrtool.arrays import Indices, Mask, Samples, constant
 from sdrtool.dsp.sequences import golay_pair
 from sdrtool.frames.batch import Frames, Reception
 from sdrtool.frames.header import Flag, Headers
@@ -19,6 +19,7 @@ SYNC_WORD: Samples = (golay_pair(GOLAY_LENGTH)[0] * np.exp(1j * np.pi / 8)).asty
 SYNC_WORDS = Ragged.single(SYNC_WORD)
 
 TRAILER_PREFIX_SAMPLES = 2  # These tell its length.
+_COPY_SYMBOLS = constant(COPY_SYMBOLS, np.int64)
 _TRAILER_MAGIC = 0.578125
 _TRAILER_VERSION = 1
 _MAX_FIXED_FLOATS = 1024  # Later versions may add fields, up to this.
@@ -27,21 +28,21 @@ _START_SPLIT = 1 << 24  # This is the largest count that a float32 holds exactly
 
 def payload_offsets(headers: Headers) -> Indices:
     """From each frame's first symbol to its payload's."""
-    return SYNC_WORD.size + headers.copies * COPY_SYMBOLS
+    return SYNC_WORD.size + headers.copies * _COPY_SYMBOLS
 
 
 def write_frames(frames: Frames) -> Samples:
     """The stream of a batch. A frame has a trailer if its header says so."""
     headers = frames.headers
-    if not len(headers):
+    if not (frame_count := len(headers)):
         return np.empty(0, np.complex64)
-    parts = [SYNC_WORDS, header_rows(headers, headers.copies * COPY_SYMBOLS), frames.symbols]
+    parts = [SYNC_WORDS, header_rows(headers, headers.copies * _COPY_SYMBOLS), frames.symbols]
     if count := headers.count_with(Flag.TRAILER):
         trailers = _trailers(frames)
-        if count < len(headers):
+        if count < frame_count:
             trailers = [it.part(0, it.lengths * headers.has(Flag.TRAILER)) for it in trailers]
         parts += trailers
-    return join_rows(parts, len(headers), np.complex64)
+    return join_rows(parts, frame_count, np.complex64)
 
 
 def _trailers(frames: Frames) -> list[Ragged]:

@@ -23,7 +23,7 @@ class BlankerState:
     def blank(self, samples: Samples, first: int, end: int, is_final: bool) -> list[int]:
         """Blank up to position `end`. `samples` begin at `first`. Returns the impulses' starts."""
         fields = self.fields
-        self.require_past(first)
+        self._require_past(first)
         x = pointer(samples, np.complex64, end - first)
         starts: list[int] = []
         count = _MOST_A_CALL
@@ -32,6 +32,6 @@ class BlankerState:
             starts += ffi.unpack(self._starts, count)
         return starts
 
-    def require_past(self, first: int) -> None:
+    def _require_past(self, first: int) -> None:
         if first > 0 and first > self.fields.position - self.fields.memory - _BLOCK_SAMPLES:
             raise IndexError(f"the samples from {first} on lack the blanker's past")

@@ -42,29 +42,19 @@ class Watcher:
     """Appends samples for as long as neither the blanker nor a glance finds anything in them."""
 
     def __init__(self, blanker: BlankerState, glance: Glance, looks: Looks) -> None:
-        self._blanker = blanker
-        self._glance = glance
-        self._looks = looks.fields
-        self.watched: Any = ffi.new("sdr_watched *")
+        self._members = blanker.fields, glance.fields, looks.fields
+        self._glance = glance  # Its tables too must live as long as the struct.
+        self.fields: Any = ffi.new("sdr_watcher *", self._members)
 
     def append(self, block: Samples, samples: Samples, first: int, end: int) -> tuple[int, int]:
         """`samples` begin at `first`. Returns how many it put at `end`, and how many it zeroed."""
-        self._blanker.require_past(first)
-        if not first + GLANCE_SAMPLES <= self._looks.next_look >= end:
-            raise IndexError(f"the next look is not at the samples from {first} or {end} on")
-        watched = self.watched
-        lib.sdr_append_while_quiet(
-            pointer(block, np.complex64),
-            block.size,
-            pointer(samples, np.complex64, end - first + block.size),
-            first,
-            end,
-            self._blanker.fields,
-            self._glance.fields,
-            self._looks,
-            watched,
-        )
-        return watched.samples, watched.non_finite
+        size = block.size
+        x = pointer(samples, np.complex64, end - first + size)
+        source = pointer(block, np.complex64)
+        count = lib.sdr_append_while_quiet(source, size, x, first, end, self.fields)
+        if count < 0:
+            raise IndexError(f"the samples from {first} to {end} do not suit the next look")
+        return count, self.fields.non_finite
 
 
 def centre_and_limit(samples: Samples, limit: float) -> tuple[Samples, complex]:

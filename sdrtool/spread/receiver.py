@@ -10,11 +10,11 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdrtool.arrays import Array, Indices, Mask
-from sdrtool.burst.disturbance import Faults
 from sdrtool.burst.waveform import (
     TWO_WAY_ATTEMPTS,
     UNIMPAIRED_ERROR,
@@ -41,9 +41,12 @@ from sdrtool.spread.code_tracking import DespreadBurst, LockDetector
 from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
 from sdrtool.spread.correlator import Correlator, padded, until
 from sdrtool.spread.diagnosis import Diagnosis
-from sdrtool.spread.header_tracking import track_headers
-from sdrtool.spread.tracking import Payloads, WholeBursts, track_payloads
 from sdrtool.spread.transmitter import SpreadModulator
+
+if TYPE_CHECKING:
+    # Trackers load with the first burst that needs them, since `sync` mostly only searches.
+    from sdrtool.burst.disturbance import Faults
+    from sdrtool.spread.tracking import Payloads
 
 _UNNOTICED_SYMBOLS = 288  # A new burst may begin this long before the last one's lock is lost.
 _COMPARED_SYMBOLS = 16  # So many show whether a burst came straight from the transmitter.
@@ -210,6 +213,8 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
             return HeaderTry.of_symbols(
                 bursts, symbols, np.ones((len(bursts), 1), np.float32), copies
             )
+        from sdrtool.spread.header_tracking import track_headers
+
         symbols, reliability = track_headers(self.layout, fingers, channels, copies)
         return HeaderTry.of_symbols(bursts, symbols, reliability, copies)
 
@@ -246,6 +251,8 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         self, y: Signal, bursts: SpreadBursts, headers: Headers
     ) -> Equalised[SpreadBursts]:
         """Channel estimation again, with the header as a second preamble, and then the RAKE."""
+        from sdrtool.spread.tracking import WholeBursts, track_payloads
+
         layout = self.layout
         known = layout.known_from_header(headers)
         tracks = bursts.tracks

@@ -47,9 +47,11 @@ def test_watching_copies_finite_samples_up_to_the_first_look_that_needs_more(
     # The looks are at 1000, 2000, 4000, 6000 and 8000.
     watcher = Watcher(blanker, Glance(256, 0.05, 1), Looks(1000, 1000, 2000, next_review))
     assert watcher.append(block, store, 0, 0) == (stop, 1)
-    assert watcher.watched.has_stopped == (stop < block.size)
+    assert watcher.fields.has_stopped == (stop < block.size)
     assert np.array_equal(store[:stop], np.nan_to_num(block[:stop])) and not store[stop:].any()
-    assert blanker.fields.position == (2500 if fault == "impulse" else stop)
+    assert watcher.fields.judged_until == (2500 if fault == "impulse" else stop)
+    with pytest.raises(IndexError):
+        watcher.append(block[:1], store, stop - 1, stop)
 
 
 def test_a_tone_is_followed_from_a_poor_start(level):

@@ -125,10 +125,11 @@ def rows(group: str, bench: Bench) -> Iterator[Cost]:
     new: Timer
     switched = Switched(bench.folder, bench.runs)
     if group == "start_up":
-        for command in COMMANDS:
-            line = f"sdrtool {command} {_LEAST_WORK.get(command, '')}"
+        lines = {"import sdrtool": "python -c 'import sdrtool'"}
+        lines |= {it: f"sdrtool {it} {_LEAST_WORK.get(it, '')}" for it in COMMANDS}
+        for name, line in lines.items():
             old, new = (partial(switched.time_start_up, line, root) for root in roots)
-            yield Cost(f"`{command}` starts", old, new, _START_UPS_A_RUN, _MOST_START_UP_RATIO)
+            yield Cost(f"`{name}` starts", old, new, _START_UPS_A_RUN, _MOST_START_UP_RATIO)
         return
     if group == "one_frame":
         with _child_timer(roots[0], "one_frame") as old, _child_timer(roots[1], "one_frame") as new:

@@ -52,7 +52,7 @@ class FrontEnd:
         self._is_idle = False  # There is nothing to do but watch.
         self._clean_until = 0  # No step will change an earlier sample.
         self._given_until = 0
-        self._forgotten_until = 0
+        self._next_forgetting = 0  # Old bursts are forgotten only now and then, which is quicker.
         self.needs_from = 0  # It may still read the samples from here on.
         self.has_findings = False
 
@@ -64,10 +64,12 @@ class FrontEnd:
         """
         if self._is_idle:
             # On a clean stream, most blocks cost only this one call.
-            block = self._buffer.append_by(self._watcher.append, block)
-            if not self._watcher.watched.has_stopped:
-                self._clean_until = min(self._blanker.state.position, self._buffer.end)
+            count = self._buffer.append_by(self._watcher.append, block)
+            watched = self._watcher.fields
+            if not watched.has_stopped:
+                self._clean_until = watched.judged_until
                 return self._news()
+            block = block[count:]
         return self._signals(self._run(block, is_final=False))
 
     def finish(self) -> Iterable[Signal]:
@@ -90,8 +92,8 @@ class FrontEnd:
             return []
         self._given_until = end
         self.needs_from = end - _HISTORY_SAMPLES
-        if self.needs_from > self._forgotten_until + _HISTORY_SAMPLES:
-            self._forgotten_until = self.needs_from
+        if self.needs_from > self._next_forgetting:
+            self._next_forgetting = self.needs_from + _HISTORY_SAMPLES // 4
             self._traffic.forget_before(self.needs_from)
         first = self._buffer.start
         return [Signal(self._buffer.view(first, end)[None], first)]
@@ -139,7 +141,8 @@ class FrontEnd:
     def _watch(self) -> None:
         """While the steps are idle, the kernel goes on as far as the next look that needs us."""
         if self._arriving.size and self._steps.are_idle:
-            self._arriving = self._buffer.append_by(self._watcher.append, self._arriving)
+            count = self._buffer.append_by(self._watcher.append, self._arriving)
+            self._arriving = self._arriving[count:]
 
     def _look(self) -> Iterator[None]:
         """Glance at the latest samples, and review them if that is due or seems worth it."""
