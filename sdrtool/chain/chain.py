@@ -57,6 +57,7 @@ class Step:
     def __init__(self, command: StageCommand, settings: Settings) -> None:
         self.name = command.name
         self.settings = settings
+        self._gives_symbols = command.gives_symbols
         self.console = settings.console
         self.stage = command.make(settings)
         self.stage.on_warning = self.console.warn
@@ -85,7 +86,8 @@ class Step:
             origin = "stage" if is_firm else rate.origin
             settings = replace(settings, input_rate_hz=rate.hz, input_rate_from=origin)
         step = Step(command, settings)
-        if without.origin == "link" and not rates_agree(without.hz, rate.hz):
+        overrules_link = without.origin == "link" and not rates_agree(without.hz, rate.hz)
+        if overrules_link and not self._gives_symbols:
             step.console.warn(
                 f"{self.name} gives {format_number(rate.hz, 'S/s', 9)}, but the link says "
                 f"{format_number(without.hz, 'S/s', 9)}: "

@@ -216,6 +216,7 @@ COMMAND = StageCommand(
         *truth.RECEIVER_OPTIONS,
     ),
     build=build,
+    gives_symbols=True,
     report=f"{FRAME_REPORT}, or with --continuous each lock's",
     traces={**spread.SYNC_TRACES, "tracking": "each payload symbol's timing, phase and SNR (CSV)"},
 )

@@ -186,6 +186,7 @@ COMMAND = StageCommand(
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
     options=(WAVEFORM, *merged_options(_OPTIONS), PROTECT, SENDERS_FEC, *truth.RECEIVER_OPTIONS),
     build=build,
+    gives_symbols=True,
     report=FRAME_REPORT,
     traces=_TRACES,
 )

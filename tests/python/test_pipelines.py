@@ -66,6 +66,14 @@ def test_the_rate_and_the_truth_pass_a_function():
     assert heard[0].cfo_hz == pytest.approx(20e3, abs=1)
 
 
+def test_only_a_rate_of_samples_can_conflict_with_the_links():
+    sent = sdr.Frame(test=2, link="dbpsk") | sdr.Mod(link="dbpsk")
+    symbols = sent | sdr.Sync(continuous=True, link="dbpsk")
+    assert not (symbols | sdr.Demod(bare=True, bits=True, link="dbpsk")).run().warnings
+    faster = sent | sdr.Resample(to="500k") | sdr.Channel(link="dbpsk")
+    assert "but the link says 250 kS/s" in str(faster.run().warnings)
+
+
 def test_run_keeps_what_the_stages_say():
     link = sdr.Frame(test=2) | sdr.OfdmTx() | sdr.Channel(gain=-6) | sdr.Channel(snr=40, seed=1)
     run = (link | sdr.OfdmRx() | sdr.Ber()).run(traces="channel")

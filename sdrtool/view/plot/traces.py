@@ -236,7 +236,7 @@ def _draw_search_grid(figure: Figure, cells: dict[str, Array], name: str) -> Non
         cut_axes.plot(phases[[0, -1]], [level, level], "--", linewidth=1, label="threshold")
     where = f"{phase[peak]:g} samples, {format_number(cfo_hz[peak], 'Hz', 3)}"
     mark_peak(cut_axes, phase[peak], statistic[peak], f"Peak at {where}")
-    cut_axes.set_ylabel("Contrast")
+    cut_axes.set_ylabel("CFAR statistic")
     legend(cut_axes)
 
     scale, unit = scaled_unit(np.abs(offsets_hz).max(), "Hz")
@@ -248,4 +248,4 @@ def _draw_search_grid(figure: Figure, cells: dict[str, Array], name: str) -> Non
     image = grid_axes.imshow(grid, extent=extent, origin="lower", aspect="auto")
     grid_axes.grid(False)
     grid_axes.set(xlabel="Code phase (samples)", ylabel=axis_label("carrier offset", unit))
-    figure.colorbar(image, label="Contrast")
+    figure.colorbar(image, label="CFAR statistic")
