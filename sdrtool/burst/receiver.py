@@ -109,6 +109,7 @@ class BurstReceiver:
         self._queue: Found | None = None  # These have a header, and no frame yet.
         self._given = 0  # This is the number of the first of them.
         self._awaited_end = 0  # The stream must come this far for the last of them.
+        self._waits_until = 0  # Before this, only a further burst can change anything.
         self._dropped = 0  # So many headers turned out to be mere data within a payload.
         self._partial = PartialFrames()
         self._strays = StrayFilter(self.waveform)
@@ -162,10 +163,16 @@ class BurstReceiver:
             if own is not NO_OWN_CODING:
                 found = found.replace(headers=found.headers.given(own))
             self._queue = found if self._queue is None else Found.concatenate([self._queue, found])
+            self._waits_until = 0
+        elif y.end < self._waits_until and input_end == NEVER:
+            return
         while self._queue is not None:
             with own.in_force():
                 frames = self._next_frames(y, self._queue, input_end)
             if frames is None:
+                if self._queue.known_at.size == 1:
+                    bursts = self._queue.bursts if self._resumed is None else self._resumed
+                    self._waits_until = self.waveform.waits_until(y, bursts, self._queue.headers)
                 return
             self._drop(len(frames.headers))
             if self.waveform.header_can_be_data:

@@ -269,6 +269,13 @@ class Waveform(Modulator, Generic[B]):
 
     # The rest is optional.
 
+    def waits_until(self, y: Signal, bursts: B, headers: Headers) -> int:
+        """One burst is still arriving. It needs no step before the stream has come this far.
+
+        That spares a long burst the cost of `measure_clock` and `end` in every short block.
+        """
+        return 0
+
     def for_stream(self: W, rate_hz: float) -> W:
         """The copy that receives one stream. One that keeps state between spans begins it here."""
         own = copy.copy(self)

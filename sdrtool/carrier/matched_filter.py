@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class CarrierBursts(Bursts):
     is_unsteady: Mask  # That clock does not fit the whole burst.
 
     @classmethod
+    @cache
     def none(cls) -> CarrierBursts:
         nothing = np.empty(0)
         return cls(

@@ -204,8 +204,7 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
     def measure_clock(self, y: Signal, bursts: CarrierBursts, headers: Headers) -> CarrierBursts:
         """Timing recovery, for each burst that may have arrived whole."""
         lengths = self.config.burst_symbols(headers)
-        shortest = lengths * (1 - MAX_CLOCK_ERROR) + LOOK_AHEAD_SYMBOLS - 1
-        has_arrived = self._matched.end(bursts, shortest) <= y.end
+        has_arrived = self._soonest_ends(bursts, lengths) <= y.end
         if not np.count_nonzero(has_arrived):
             return bursts
         arrived = selection(has_arrived)
@@ -213,6 +212,13 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
             self.config, self._symbol_rate_line, bursts[arrived], lengths[arrived]
         )
         return amended(bursts, arrived, timed)
+
+    def waits_until(self, y: Signal, bursts: CarrierBursts, headers: Headers) -> int:
+        return self._soonest_ends(bursts, self.config.burst_symbols(headers)).item()
+
+    def _soonest_ends(self, bursts: CarrierBursts, lengths: Indices) -> Indices:
+        """Where bursts of so many symbols end, if the sender's clock is as fast as it can be."""
+        return self._matched.end(bursts, lengths * (1 - MAX_CLOCK_ERROR) + LOOK_AHEAD_SYMBOLS - 1)
 
     def end(self, y: Signal, bursts: CarrierBursts, headers: Headers) -> Indices:
         return self._matched.end(bursts, self.config.burst_symbols(headers) + LOOK_AHEAD_SYMBOLS)

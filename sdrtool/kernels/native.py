@@ -43,7 +43,7 @@ allocate: Any = ffi.new_allocator(should_clear_after_alloc=False)
 def pointer(array: Array, dtype: type[np.generic], size: int = 0) -> Any:
     """Return a pointer to a contiguous array of `dtype` that holds at least `size` items."""
     expected, c_type = _POINTER_TYPES[dtype]
-    if (array.dtype is not expected and array.dtype != expected) or array.size < size:
+    if (array.dtype is not expected and array.dtype != expected) or (size and array.size < size):
         raise TypeError(f"expected {size} or more {expected}, got {array.size} {array.dtype}")
     return from_buffer(c_type, array)
 

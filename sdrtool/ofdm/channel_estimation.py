@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -147,17 +147,16 @@ def polynomial_basis(layout: Layout) -> Basis:
         layout.carriers[first : first + TILE] for first in range(0, len(layout.carriers), TILE)
     ]
     functions = np.zeros((len(tiles), TILE, TILE), np.float32)
-    known: dict[bytes, Array] = {}  # Most tiles are alike.
     for tile, carriers in enumerate(tiles):
-        bins = np.array(carriers, float) - np.mean(carriers)
-        if bins.tobytes() not in known:
-            known[bins.tobytes()] = _orthonormal_polynomials(bins)
-        functions[tile, : bins.size, : bins.size] = known[bins.tobytes()]
+        bins = tuple((np.array(carriers) - np.mean(carriers)).tolist())
+        functions[tile, : len(bins), : len(bins)] = _orthonormal_polynomials(bins)
     return Basis(layout.columns, functions)
 
 
-def _orthonormal_polynomials(points: Array) -> Array:
-    """By Gram-Schmidt, as [order, point]."""
+@lru_cache(maxsize=16)  # Most tiles are alike, and so are the receivers of a sweep.
+def _orthonormal_polynomials(bins: tuple[float, ...]) -> Array:
+    """By Gram-Schmidt, as [order, bin]."""
+    points = np.array(bins)
     functions = np.zeros((points.size, points.size))
     candidate = np.ones(points.size)
     for order in range(points.size):

@@ -197,6 +197,9 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     def end(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> Indices:
         return bursts.sync.window + bursts.sync.slip + bursts.segments.end_samples
 
+    def waits_until(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> int:
+        return self.end(y, bursts, headers).item()
+
     def demodulate(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> Equalised[OfdmBursts]:
         """Transform, estimate, track, refine and detect.
 

@@ -38,7 +38,7 @@ from sdrtool.spread.channel_estimation import (
     estimate_channel,
 )
 from sdrtool.spread.code_tracking import DespreadBurst, LockDetector
-from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
+from sdrtool.spread.config import MAX_CLOCK_ERROR, PREAMBLE_SYMBOLS, SpreadConfig
 from sdrtool.spread.correlator import Correlator, padded, until
 from sdrtool.spread.diagnosis import Diagnosis
 from sdrtool.spread.transmitter import SpreadModulator
@@ -49,6 +49,8 @@ if TYPE_CHECKING:
     from sdrtool.spread.tracking import Payloads
 
 _UNNOTICED_SYMBOLS = 288  # A new burst may begin this long before the last one's lock is lost.
+_HELD_SAMPLES = 1 << 14  # A burst's samples are despread once so many have come.
+_SLIPPED_SYMBOLS = 8  # Dropped samples do not bring a burst's end forward by so many.
 _COMPARED_SYMBOLS = 16  # So many show whether a burst came straight from the transmitter.
 
 
@@ -237,6 +239,13 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         for track, count, limit in zip(bursts.tracks, counts, limits, strict=True):
             track.advance_to(until(y, min(int(limit), y.end)), int(count))
         return bursts
+
+    def waits_until(self, y: Signal, bursts: SpreadBursts, headers: Headers) -> int:
+        count = self._symbol_counts(bursts, headers).item()
+        # The preamble may have taken the fastest clock for the slowest.
+        doubt_samples = (2 * MAX_CLOCK_ERROR * count + _SLIPPED_SYMBOLS) * self.config.period
+        soonest_end = int(bursts.tracks[0].expected_end(count) - doubt_samples)
+        return min(soonest_end, y.end + _HELD_SAMPLES)
 
     def needs_from(self, bursts: SpreadBursts) -> int:
         return min(track.needs_from for track in bursts.tracks)
