@@ -23,6 +23,7 @@ from sdrtool.table import Table, amended
 
 _CACHED_BYTES = 1_600_000  # So many bytes of soft bits are decoded at once, to stay in the cache.
 _AMPLE_ESN0 = 4  # At this, times 2^bits, a convolutional code makes next to no errors.
+_WEAK_SHARE = 1 / 16  # A symbol with less of the mean reliability is rounded coarsely.
 
 
 @frozen
@@ -161,13 +162,14 @@ class Frames(Table):
         return bit_format.decode(received, self.headers.body_bytes, _coding(self.headers, code))
 
     def _with_ample_reliability(self) -> tuple[Frames, Mask]:
-        """No symbol counts as better than ample. Also returns where that halves uneven weights."""
+        """No symbol counts as better than ample. Also returns where that lifts weak ones much."""
         assert self.reliability is not None
         given = self.reliability.packed()
         ample = (_AMPLE_ESN0 * 2.0**self.headers.bits_per_symbol).astype(np.float32)
         limited = given.like(np.minimum(given.values, ample.repeat(given.lengths)))
-        is_uneven = limited.sums() < ample * given.lengths
-        is_changed = is_uneven & (2 * limited.sums() < given.sums())
+        means = (given.sums() / np.maximum(given.lengths, 1)).repeat(given.lengths)
+        weak = given.like((given.values < _WEAK_SHARE * means).astype(np.float32))
+        is_changed = (weak.sums() > 0) & (2 * limited.sums() < given.sums())
         is_changed &= ~self.headers.has(Flag.SOFT_BITS)
         return Frames(self.headers, self.symbols, limited), is_changed
 
