@@ -1,7 +1,7 @@
 #include "common/finite.h"
 
 enum { BLOCK = 64, CELL = 16, CELLS = SDR_BLANKER_LOOK_AHEAD / CELL };
-enum { TILE = 1024 };         /* The next tile is fetched while so many samples are watched. */
+enum { TILE = 2048 };         /* The next tile is fetched while so many samples are watched. */
 enum { JUDGED_AT_ONCE = 32 }; /* One measurement of the level serves so many samples. */
 enum { HANGOVER = 4 };        /* An impulse is over after so many samples below its skirt. */
 static const float SKIRT = 4; /* That is so many times the level, which 2 % of noise reaches. */
@@ -37,7 +37,7 @@ INLINE float energy(const stream *s, int64_t from, int64_t to)
     return total;
 }
 
-/* Returns a block's energy. `most` gets the greatest squares of its samples' parts. */
+/* Returns a block's energy. No part's square is above the greatest lane of `most`. */
 INLINE float block_energy(const stream *s, int64_t block, vf *most)
 {
     const float *x = sample(s, block);
@@ -46,8 +46,9 @@ INLINE float block_energy(const stream *s, int64_t block, vf *most)
     UNROLL
     for (int k = 0; k < 2 * BLOCK; k += 2 * LANES) {
         vf early = load(x + k) - s->dcs, late = load(x + k + LANES) - s->dcs;
-        sum += early * early + late * late;
-        *most = vmax(*most, vmax(early * early, late * late));
+        vf squares = early * early + late * late;
+        sum += squares;
+        *most = vmax(*most, squares);
     }
     return lane_sum(sum);
 }
@@ -73,7 +74,8 @@ static int64_t next_rise(const stream *s, const sdr_blanker *blanker, float *bef
         float level = (older + newer) / (2 * BLOCK);
         int64_t stop = block + BLOCK <= s->end ? block + BLOCK : s->end;
         if (stop == block + BLOCK) {
-            prefetch(sample(s, block), 2 * TILE + s->to_source, 2 * BLOCK);
+            if (s->to_source)
+                prefetch(sample(s, block), 2 * TILE + s->to_source, 2 * BLOCK);
             prefetch(sample(s, block), 2 * TILE, 2 * BLOCK);
             older = newer;
             newer = block_energy(s, block, &most);

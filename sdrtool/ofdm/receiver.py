@@ -47,6 +47,7 @@ from sdrtool.ofdm.tracking import (
     Known,
     Tracker,
     amended_track,
+    has_faults,
     could_be_header,
     part_of_track,
     rewound,
@@ -224,7 +225,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         equalised = self._equalised(measured, headers, symbols, reliability)
         if self.detect_again:
             equalised = self.detect_again(equalised, grid, tracked, headers)
-        if tracked.scales is None and not bursts.is_resumed:
+        if tracked.scales is None and not (bursts.is_resumed and has_faults(tracked.channels)):
             return equalised
         reception = self._disturbances.noted(equalised.reception, tracked.channels)
         return equalised.replace(reception=reception)

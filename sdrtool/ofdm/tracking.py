@@ -175,6 +175,12 @@ def could_be_header(header: Grid, channels: Channels, training: Samples) -> Mask
     return (is_new & (errors.mean(axis=2) < _MOST_SIZE_ERROR)).any(axis=1)
 
 
+def has_faults(channels: Channels) -> bool:
+    """Whether any of these bursts has shown phase noise, a gain step or a slip so far."""
+    found = channels.phase_noise_evidence, channels.gain_steps, channels.slips
+    return any(map(np.count_nonzero, found))
+
+
 def rewound(channels: Channels, first: Channels) -> Channels:
     """The channels, with their loops back as they stood before the training symbols."""
     loops = "phase", "phase_rate", "phase_covariances", "slope", "slope_rate", "slope_covariances"
