@@ -47,8 +47,8 @@ from sdrtool.ofdm.tracking import (
     Known,
     Tracker,
     amended_track,
-    has_faults,
     could_be_header,
+    has_faults,
     part_of_track,
     rewound,
 )
