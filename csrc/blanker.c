@@ -1,7 +1,7 @@
 #include "common/finite.h"
 
 enum { BLOCK = 64, CELL = 16, CELLS = SDR_BLANKER_LOOK_AHEAD / CELL };
-enum { TILE = 2048 };         /* The next tile is fetched while so many samples are watched. */
+enum { PIECE = 512 };         /* After a doubtful block, so many samples are judged with care. */
 enum { JUDGED_AT_ONCE = 32 }; /* One measurement of the level serves so many samples. */
 enum { HANGOVER = 4 };        /* An impulse is over after so many samples below its skirt. */
 static const float SKIRT = 4; /* That is so many times the level, which 2 % of noise reaches. */
@@ -11,7 +11,6 @@ typedef struct {
     int64_t first, end;
     const float *dc;
     vf dcs; /* Its parts alternate, as those of samples do. */
-    size_t to_source; /* The samples that are to be copied here lie so many floats further on. */
 } stream;
 
 INLINE float *sample(const stream *s, int64_t n) { return s->x + 2 * (n - s->first); }
@@ -38,9 +37,8 @@ INLINE float energy(const stream *s, int64_t from, int64_t to)
 }
 
 /* Returns a block's energy. No part's square is above the greatest lane of `most`. */
-INLINE float block_energy(const stream *s, int64_t block, vf *most)
+INLINE float block_energy(const stream *s, const float *x, vf *most)
 {
-    const float *x = sample(s, block);
     vf sum = splat(0);
     *most = splat(0);
     UNROLL
@@ -51,6 +49,19 @@ INLINE float block_energy(const stream *s, int64_t block, vf *most)
         *most = vmax(*most, squares);
     }
     return lane_sum(sum);
+}
+
+/* The same for the block that begins at this position. There is none before the stream's start. */
+INLINE float past_energy(const stream *s, int64_t block)
+{
+    vf unused;
+    return block < 0 ? 0 : block_energy(s, sample(s, block), &unused);
+}
+
+/* Whether a block may rise far above `level`. One of a sample's parts holds half of its power. */
+INLINE int may_rise(const sdr_blanker *blanker, vf most, float level)
+{
+    return any(most > blanker->threshold * level / 2);
 }
 
 /* Returns the first sample from `from` up to `to` whose power is above `limit`, or else `to`. */
@@ -67,20 +78,16 @@ INLINE int64_t first_above(const stream *s, int64_t from, int64_t to, float limi
 static int64_t next_rise(const stream *s, const sdr_blanker *blanker, float *before)
 {
     int64_t from = blanker->position, block = from - from % BLOCK;
-    vf most;
-    float older = block >= 2 * BLOCK ? block_energy(s, block - 2 * BLOCK, &most) : 0;
-    float newer = block >= BLOCK ? block_energy(s, block - BLOCK, &most) : 0;
+    float older = past_energy(s, block - 2 * BLOCK), newer = past_energy(s, block - BLOCK);
     for (; block < s->end; block += BLOCK) {
         float level = (older + newer) / (2 * BLOCK);
         int64_t stop = block + BLOCK <= s->end ? block + BLOCK : s->end;
         if (stop == block + BLOCK) {
-            if (s->to_source)
-                prefetch(sample(s, block), 2 * TILE + s->to_source, 2 * BLOCK);
-            prefetch(sample(s, block), 2 * TILE, 2 * BLOCK);
+            vf most;
+            prefetch(sample(s, block), FETCH_AHEAD, 2 * BLOCK);
             older = newer;
-            newer = block_energy(s, block, &most);
-            /* One of a sample's parts holds at least half of its power. */
-            if (!any(most > blanker->threshold * level / 2))
+            newer = block_energy(s, sample(s, block), &most);
+            if (!may_rise(blanker, most, level))
                 continue;
         }
         *before = fmaxf(level, energy(s, block - blanker->memory, block) / (float)blanker->memory);
@@ -134,8 +141,6 @@ INLINE int64_t least(int64_t a, int64_t b) { return a < b ? a : b; }
 static size_t blank(stream s, int is_final, sdr_blanker *blanker, int64_t *starts, size_t most)
 {
     int64_t end = s.end;
-    for (int lane = 0; lane < LANES; lane++)
-        s.dcs[lane] = blanker->dc[lane % 2];
     size_t count = 0;
     blanker->has_stopped = 0;
     while (blanker->position < end && count < most) {
@@ -170,24 +175,69 @@ static size_t blank(stream s, int is_final, sdr_blanker *blanker, int64_t *start
     return count;
 }
 
+INLINE stream stream_of(float *x, int64_t first, int64_t end, const sdr_blanker *blanker)
+{
+    stream s = {x, first, end, blanker->dc, {0}};
+    for (int lane = 0; lane < LANES; lane++)
+        s.dcs[lane] = blanker->dc[lane % 2];
+    return s;
+}
+
 size_t sdr_blank_impulses(float *x, int64_t first, int64_t end, int is_final, sdr_blanker *blanker,
                           int64_t *starts, size_t most)
 {
-    return blank((stream){x, first, end, blanker->dc, {0}, 0}, is_final, blanker, starts, most);
+    return blank(stream_of(x, first, end, blanker), is_final, blanker, starts, most);
+}
+
+/* Appends whole blocks, up to n samples, while they are tame and have no rise. Returns how many.
+ * One loop does both, so that the judging is done while the next samples come from memory. */
+static size_t append_calm_blocks(const float *source, size_t n, stream s,
+                                 const sdr_blanker *blanker)
+{
+    float older = past_energy(&s, s.end - 2 * BLOCK), newer = past_energy(&s, s.end - BLOCK);
+    float *target = sample(&s, s.end);
+    size_t done = 0;
+    for (; done + BLOCK <= n; done += BLOCK, source += 2 * BLOCK, target += 2 * BLOCK) {
+        prefetch(source, FETCH_AHEAD, 2 * BLOCK);
+        vf most;
+        float level = (older + newer) / (2 * BLOCK);
+        older = newer;
+        newer = block_energy(&s, source, &most);
+        vi untame = {0};
+        UNROLL
+        for (int k = 0; k < 2 * BLOCK; k += LANES) {
+            vf parts = load(source + k);
+            untame |= are_untame(parts);
+            if (source != target)
+                store(target + k, parts);
+        }
+        if (any(untame) || may_rise(blanker, most, level))
+            break;
+    }
+    return done;
 }
 
 size_t sdr_append_and_watch(const float *block, size_t n, float *x, int64_t first, int64_t end,
                             sdr_blanker *blanker)
 {
-    stream s = {x, first, end, blanker->dc, {0}, 0};
-    s.to_source = ((uintptr_t)block - (uintptr_t)sample(&s, end)) / sizeof *x;
+    stream s = stream_of(x, first, end, blanker);
     size_t non_finite = 0;
     int64_t unused;
     blanker->has_stopped = 0;
-    for (size_t done = 0; done < n; done += TILE) {
-        size_t count = min_size(TILE, n - done);
+    for (size_t done = 0; done < n;) {
+        size_t piece = (size_t)(BLOCK - s.end % BLOCK);
+        if (piece == BLOCK) {
+            piece = PIECE;
+            if (blanker->position == s.end) {
+                size_t calm = append_calm_blocks(block + 2 * done, n - done, s, blanker);
+                blanker->position = s.end += (int64_t)calm;
+                done += calm;
+            }
+        }
+        size_t count = min_size(piece, n - done);
         non_finite += copy_finite(block + 2 * done, count, sample(&s, s.end));
         s.end += (int64_t)count;
+        done += count;
         if (!blanker->has_stopped)
             blank(s, 0, blanker, &unused, 1);
     }
