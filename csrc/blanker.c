@@ -199,6 +199,8 @@ static size_t append_calm_blocks(const float *source, size_t n, stream s,
     size_t done = 0;
     for (; done + BLOCK <= n; done += BLOCK, source += 2 * BLOCK, target += 2 * BLOCK) {
         prefetch(source, FETCH_AHEAD, 2 * BLOCK);
+        if (source != target)
+            prefetch(target, FETCH_AHEAD, 2 * BLOCK);
         vf most;
         float level = (older + newer) / (2 * BLOCK);
         older = newer;
