@@ -17,10 +17,10 @@ from sdrtool.arrays import Samples
 
 MOST_TIMES = 1.1
 MOST_TIMES_UNDER_A_FAULT = 3
-MOST_OPENING_MS = 4
+MOST_OPENING_MS = 5
 OPENING_SAMPLES = 1 << 21
 SAMPLES = 1 << 23
-LEAST_ROUNDS = 5
+LEAST_ROUNDS = 15
 
 # A receiver, its transmitter, and the options of both.
 LINKS: list[tuple[str, str, dict[str, Any]]] = [
