@@ -189,12 +189,21 @@ size_t sdr_blank_impulses(float *x, int64_t first, int64_t end, int is_final, sd
     return blank(stream_of(x, first, end, blanker), is_final, blanker, starts, most);
 }
 
+INLINE int is_block_tame(const float *x)
+{
+    int is_all_tame = 1;
+    for (int k = 0; k < 2 * BLOCK; k += RUN)
+        is_all_tame &= is_tame(x + k);
+    return is_all_tame;
+}
+
 /* Appends whole blocks, up to n samples, while they are tame and have no rise. Returns how many.
  * One loop does both, so that the judging is done while the next samples come from memory. */
 static size_t append_calm_blocks(const float *source, size_t n, stream s,
                                  const sdr_blanker *blanker)
 {
     float older = past_energy(&s, s.end - 2 * BLOCK), newer = past_energy(&s, s.end - BLOCK);
+    float dc_power = s.dc[0] * s.dc[0] + s.dc[1] * s.dc[1];
     float *target = sample(&s, s.end);
     size_t done = 0;
     for (; done + BLOCK <= n; done += BLOCK, source += 2 * BLOCK, target += 2 * BLOCK) {
@@ -205,15 +214,17 @@ static size_t append_calm_blocks(const float *source, size_t n, stream s,
         float level = (older + newer) / (2 * BLOCK);
         older = newer;
         newer = block_energy(&s, source, &most);
-        vi untame = {0};
+        vf smallest = splat(1);
         UNROLL
         for (int k = 0; k < 2 * BLOCK; k += LANES) {
             vf parts = load(source + k);
-            untame |= are_untame(parts);
+            smallest = vmin(smallest, vabs(parts));
             if (source != target)
                 store(target + k, parts);
         }
-        if (any(untame) || may_rise(blanker, most, level))
+        /* The energy bounds every part, so only a block with a 0 or worse needs the full test. */
+        int is_ordinary = newer + dc_power < 1e28f && !any(smallest < 1e-15f);
+        if (!(is_ordinary || is_block_tame(source)) || may_rise(blanker, most, level))
             break;
     }
     return done;

@@ -48,7 +48,8 @@ int64_t sdr_append_while_quiet(const float *block, size_t n, float *x, int64_t f
     watcher->has_stopped = end == looks->next_look;
     while (done < n && !watcher->has_stopped) {
         size_t count = min_size(n - done, (size_t)(looks->next_look - end));
-        watcher->non_finite += sdr_append_and_watch(block + 2 * done, count, x, first, end, blanker);
+        const float *source = block + 2 * done;
+        watcher->non_finite += sdr_append_and_watch(source, count, x, first, end, blanker);
         done += count;
         end += (int64_t)count;
         if (end == looks->next_look && end < looks->next_review && !blanker->has_stopped &&

@@ -19,7 +19,7 @@ typedef struct {
     size_t n_bytes, n_check;
     size_t n_bits; /* So many are coded: an even number, from 16 n_bytes + 12 to the most above. */
     size_t copies; /* Together they have at most SDR_MOST_COPIED_BITS. */
-    const int32_t *places; /* Copy c has coded bit i as part places[c * n_bits + i] of the copies. */
+    const int32_t *places; /* Coded bit i of copy c is part places[c * n_bits + i]. */
     const float *signs;    /* There is one for each part. */
     float mean_size;
     const uint64_t *inverse_tables; /* These two are as sdr_conv_invert takes them. */

@@ -3,21 +3,18 @@
 
 enum { RUN = 8 * LANES, FETCH_AHEAD = 1024 };
 
-/* Which parts are neither 0 nor of a size from 1e-15 to 1e15. Sizes are ordered like their bits. */
-INLINE vi are_untame(vf parts)
-{
-    vu least = (vu)splat(1e-15f), range = (vu)splat(1e15f) - least;
-    return (((vu)parts & 0x7fffffffu) - least > range) & ((vu)parts != 0);
-}
-
-/* Whether none of RUN parts is. */
+/* Whether each of RUN parts is 0, or of a size from 1e-15 to 1e15. Sizes are ordered like their
+ * bits. */
 INLINE int is_tame(const float *x)
 {
-    vi untame = {0};
+    vu least = (vu)splat(1e-15f), range = (vu)splat(1e15f) - least;
+    vi non_finite = {0};
     UNROLL
-    for (size_t k = 0; k < RUN; k += LANES)
-        untame |= are_untame(load(x + k));
-    return !any(untame);
+    for (size_t k = 0; k < RUN; k += LANES) {
+        vu bits = (vu)load(x + k);
+        non_finite |= ((bits & 0x7fffffffu) - least > range) & (bits != 0);
+    }
+    return !any(non_finite);
 }
 
 static size_t copy_finite(const float *x, size_t n, float *y)

@@ -11,11 +11,11 @@ from sdrtool.burst.waveform import AnyWaveform, Signal
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.frames.header import Headers
 from sdrtool.frozen import frozen
-from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 
 # The search stops soon after the first header, however large the block. Each step has a cost of
 # its own, so steps grow with the stream; but what has arrived never waits for a step to fill.
 _LEAST_STEP_SAMPLES = 4096
+_MOST_STEP_SAMPLES = 1 << 18  # Every search reads a step, which should stay in the cache.
 _STEP_SHARE = 4  # A step is at most one part in so many of the stream before it.
 
 
@@ -70,7 +70,7 @@ class Recogniser:
     def look(self, block: Samples) -> Recognition | None:
         """Take the next block. Returns the first header so far, which never changes once found."""
         while block.size and not self.recognition:
-            size = min(max(self._seen // _STEP_SHARE, _LEAST_STEP_SAMPLES), RECEIVER_BLOCK_ITEMS)
+            size = min(max(self._seen // _STEP_SHARE, _LEAST_STEP_SAMPLES), _MOST_STEP_SAMPLES)
             step, block = block[:size], block[size:]
             self._seen += step.size
             self._note_first([(it, it.add(step)) for it in self._searches])

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -101,7 +102,7 @@ def build(settings: Settings) -> Stage:
 
 
 def _build_receiver(settings: Settings) -> Stage:
-    from sdrtool.burst.stages import Receiver
+    from sdrtool.burst.stages import Bare, Receiver
     from sdrtool.diagnose.guard import Guarded
     from sdrtool.spread.receiver import SpreadSpectrum
 
@@ -113,7 +114,7 @@ def _build_receiver(settings: Settings) -> Stage:
     if truth.is_ideal(settings):
         unused = (MAX_CFO, spread.FALSE_ALARM, spread.TRACK, spread.FINGERS, CANCEL, PROTECT)
         return truth.build_ideal(settings, COMMAND.name, [waveform], unused)
-    make_receiver = Receiver
+    make_receiver: Callable[[SpreadSpectrum, float, Bare], Receiver] = Receiver
     if settings[CANCEL]:
         from sdrtool.spread.stages import CancellingReceiver
 

@@ -16,6 +16,7 @@ from sdrtool.kernels.evidence import (
     has_peak,
 )
 from sdrtool.kernels.excision import ToneBank, central_moments, subtract_image
+from sdrtool.kernels.samples import copy_finite
 
 
 def test_the_blanker_zeroes_impulses_and_spares_a_bursts_start(level):
@@ -52,6 +53,19 @@ def test_watching_copies_finite_samples_up_to_the_first_look_that_needs_more(
     assert watcher.fields.judged_until == (2500 if fault == "impulse" else stop)
     with pytest.raises(IndexError):
         watcher.append(block[:1], store, stop - 1, stop)
+
+
+@pytest.mark.parametrize("in_place", [False, True])
+@pytest.mark.parametrize("odd", [0.0, -0.0, 1e-20, np.nan, np.inf, 2e15])
+def test_watching_a_calm_stream_copies_as_copy_finite_does(level, odd, in_place):
+    block = noise(4000)
+    block.real[[1500, 3001]] = odd
+    expected = np.empty_like(block)
+    non_finite = copy_finite(block, expected)
+    store = block if in_place else np.empty_like(block)
+    watcher = Watcher(BlankerState(24, 128), Glance(256, 1, 1), Looks(9000, 1, 1, NEVER))
+    assert watcher.append(block, store, 0, 0) == (block.size, non_finite)
+    assert store.tobytes() == expected.tobytes()
 
 
 def test_a_tone_is_followed_from_a_poor_start(level):
