@@ -38,7 +38,7 @@ class Link:
     def send(self, frames: Samples) -> Samples:
         return _ENDS[self.waveform][0](rate=self.rate_hz, **self.options)(frames)
 
-    def receive(self, samples: Samples, choices: Options) -> sdr.Run:
+    def receive(self, samples: Samples, choices: Options) -> sdr.Run[Any]:
         """A preset's published methods give way to our own, unless `choices` names others."""
         own = {"estimator": "auto", "tracking": "auto"} if self.waveform == "ofdm" else {}
         options: Options = {**self.options, **own, **choices}
