@@ -48,6 +48,7 @@ from sdrtool.ofdm.tracking import (
     Tracker,
     amended_track,
     could_be_header,
+    has_faults,
     part_of_track,
     rewound,
 )
@@ -197,6 +198,9 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     def end(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> Indices:
         return bursts.sync.window + bursts.sync.slip + bursts.segments.end_samples
 
+    def waits_until(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> int:
+        return self.end(y, bursts, headers).item()
+
     def demodulate(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> Equalised[OfdmBursts]:
         """Transform, estimate, track, refine and detect.
 
@@ -221,7 +225,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         equalised = self._equalised(measured, headers, symbols, reliability)
         if self.detect_again:
             equalised = self.detect_again(equalised, grid, tracked, headers)
-        if tracked.scales is None and not bursts.is_resumed:
+        if tracked.scales is None and not (bursts.is_resumed and has_faults(tracked.channels)):
             return equalised
         reception = self._disturbances.noted(equalised.reception, tracked.channels)
         return equalised.replace(reception=reception)
