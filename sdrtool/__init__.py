@@ -1,6 +1,5 @@
 """Software radio as Unix filters. docs/python.md describes the public names, which are these."""
 
-from importlib import import_module
 from typing import Any
 
 from sdrtool.errors import SdrtoolError as SdrtoolError
@@ -27,6 +26,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    from importlib import import_module
+
     if name in _HOMES:
         return getattr(import_module(_HOMES[name]), name)
     if name == "__all__":

@@ -1,4 +1,4 @@
-"""The tree beside the latest release: our side of each row, and each command's start-up."""
+"""The tree beside the latest release: our side of each row, and each start-up."""
 
 from __future__ import annotations
 
