@@ -199,7 +199,10 @@ def _detect_bursts(powers: Array, span: int) -> list[tuple[int, int]]:
 
 def _floor_power(averages: Array) -> float:
     """The power between bursts: that of the quietest stretches."""
-    floor = np.percentile(averages, _FLOOR_PERCENTILE)
+    # np.percentile gives the same, but loads numpy.ma, which would add a tenth to the start-up.
+    rank = _FLOOR_PERCENTILE / 100 * (averages.size - 1)
+    around = [int(rank), min(int(rank) + 1, averages.size - 1)]
+    floor = np.interp(rank % 1, [0, 1], np.partition(averages, around)[around])
     seems_steady = averages.max() < _BURST_ON_RATIO * floor
     if seems_steady and averages.min() < floor / _RARE_GAP_DEPTH:
         floor = 2 * averages.min()  # The gaps are so rare that the percentile lies within a burst.

@@ -8,12 +8,10 @@ from __future__ import annotations
 import ast
 import os
 import sys
-import sysconfig
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import field
-from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.util import find_spec, spec_from_file_location
 from pathlib import Path
@@ -23,7 +21,7 @@ from sdrtool.frozen import frozen
 from sdrtool.options import own_code
 from sdrtool.options.own_code import SourceFile
 
-_LIBRARY_FOLDERS = (Path(sysconfig.get_path("stdlib")), Path(__file__).parents[1])
+_LIBRARY_FOLDERS = (Path(os.__file__).parent, Path(__file__).parents[1])
 
 
 @frozen
@@ -98,7 +96,7 @@ class _TextLoader(SourceFileLoader):
         return compile(self._text, self.path, "exec", dont_inherit=True)
 
 
-class _Importer(MetaPathFinder):
+class _Importer:
     """Serves the modules of the batches that are running in this process."""
 
     def __init__(self) -> None:
