@@ -1,0 +1,48 @@
+/* Sending and finding two-level FSK and OOK. A symbol is a byte: 1 for the higher tone, or for the
+ * carrier on. The kernels keep no state and allocate nothing. */
+
+/* Writes samples `first` to first + n - 1 of a stream in which row r of `symbols` is a burst of
+ * lengths[r] samples from sample starts[r] on. Starts rise, and what lies between bursts is 0.
+ * Sample m of a burst is at the time t = (m + 1/2) / sps, in symbol k = floor(t). Symbols k - 2 to
+ * k + 2, the first in the top bit, pick one of 32 rows of `table`. A row has resolution + 1 values
+ * from t = k to t = k + 1, and v is the straight line between the nearest two.
+ * With a `deviation` of 0 the sample is v, and symbols outside the row are 0. Otherwise they
+ * repeat the row's ends, and the sample is exp(2 pi j deviation (v + the sum of the symbols before
+ * k, as +-1)). The deviation is in cycles a symbol. */
+void sdr_key(const sdr_rows *symbols, const int64_t *starts, const int64_t *lengths, double sps,
+             double deviation, const float *table, size_t resolution, int64_t first, size_t n,
+             float *y);
+
+/* A bank of non-coherent matched filters. For each frame f < n_frames, A[b] is the size of bin b,
+ * modulo n, of the n-point transform of the `window` samples from x[starts[f]] on; window <= n.
+ * M[b] is the largest of A[b - spread] to A[b + spread]. For i < n_bins and b = first_bin + i,
+ * contrast[f * n_bins + i] = M[b + spacing] - M[b], or just M[b] if the spacing is 0.
+ * first_bin is from 0 to n - 1, and n_bins <= n. twiddles are as in fft.h, and work holds
+ * 64 * n + 16 floats. Rounding depends on the level, but not on a frame's place. */
+void sdr_tone_contrast(const float *x, const int64_t *starts, size_t n_frames, size_t window,
+                       size_t n, const float *twiddles, float *work, size_t first_bin,
+                       size_t n_bins, size_t spacing, size_t spread, float *contrast);
+
+/* A pattern of n values with a mean of 0 and an energy of 1. */
+typedef struct {
+    const float *values;
+    size_t n;
+    float threshold;
+} sdr_pattern;
+
+typedef struct {
+    float strength; /* This is the larger |sum of pattern * contrast|. It is 0 if no bin passes. */
+    float word_correlation, whole_correlation;
+    int32_t bin;
+} sdr_pattern_match;
+
+/* For each frame f < n_frames, the strongest bin i at which a pattern is found. `whole` is laid on
+ * contrast[(f + k * step) * n_bins + i], for k < whole->n, and `word` on the last word->n of those.
+ * A bin passes if the size of Pearson's correlation with `word` is over `screen`, and that with
+ * either pattern is over its threshold. Reads n_frames + (whole->n - 1) * step frames. */
+void sdr_find_pattern(const float *contrast, size_t n_frames, size_t n_bins, size_t step,
+                      const sdr_pattern *word, const sdr_pattern *whole, float screen,
+                      sdr_pattern_match *matches);
+
+/* Item m of row r of y = (that of x - dc[r]) * exp(-2 pi j cycles[r] m). All are complex. */
+void sdr_tune_rows(const sdr_rows *x, const double *cycles, const float *dc, const sdr_rows *y);

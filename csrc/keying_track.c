@@ -1,0 +1,324 @@
+#include "common/cubic.h"
+#include "common/keying_trellis.h"
+#include "common/row_access.h"
+
+enum { DELAY = 2, HELD = 4 }; /* The loops act on decisions DELAY symbols old. HELD are kept. */
+#define LEVEL_GAIN (1. / 32)
+#define MEAN_SYMBOLS 512.    /* The means forget what is older than about this. */
+#define MOST_ESN0 100.       /* Above 20 dB it is the model that errs, and not the noise. */
+#define MOST_CLOCK_GAIN 0.25 /* With its delay, the loop would ring at a higher one. */
+#define MOST_CLOCK_STEP 0.03 /* Within one call, the period changes by at most this share. */
+#define LEAST_EDGE_VARIANCE 0.004 /* Real edges jitter by this, in symbols squared. */
+
+INLINE double limited(double x, double most) { return x > most ? most : x > -most ? x : -most; }
+INLINE double usable_esn0(const sdr_keying_state *s) { return 1 / (s->noise + 1 / MOST_ESN0); }
+
+/* The Kalman filter's update, from an edge that came `late` symbols later than expected. */
+INLINE void correct_clock(sdr_keying_state *s, double late, double variance, double first_period)
+{
+    double total = s->time_variance + variance + LEAST_EDGE_VARIANCE;
+    if (total < s->time_variance / MOST_CLOCK_GAIN)
+        total = s->time_variance / MOST_CLOCK_GAIN;
+    double time_gain = s->time_variance / total, period_gain = s->covariance / total;
+    double samples = limited(late, 0.5) * s->period;
+    s->time += time_gain * samples;
+    double change = s->period + period_gain * samples - first_period;
+    s->period = first_period + limited(change, MOST_CLOCK_STEP * first_period);
+    s->period_variance -= period_gain * s->covariance;
+    s->covariance *= 1 - time_gain;
+    s->time_variance *= 1 - time_gain;
+}
+
+INLINE void advance_clock(sdr_keying_state *s, double wander)
+{
+    s->time += s->period;
+    s->time_variance += 2 * s->covariance + s->period_variance;
+    s->covariance += s->period_variance;
+    s->period_variance += wander;
+}
+
+/* `size` is that of a symbol at unit level. Half of the noise lies along it. */
+INLINE void follow_level(sdr_keying_state *s, double size)
+{
+    double error = limited(size - 1, 1);
+    s->level *= 1 + LEVEL_GAIN * error;
+    s->symbols_seen += 1;
+    double share = 1 / (s->symbols_seen < MEAN_SYMBOLS ? s->symbols_seen : MEAN_SYMBOLS);
+    s->noise += share * (2 * error * error - s->noise);
+    s->mean_frequency += share * (s->frequency - s->mean_frequency);
+}
+
+INLINE trellis model_trellis(int is_on_off, double esn0, double memory)
+{
+    trellis t = {.esn0 = esn0, .memory = memory};
+    for (int p = 0; p < PATTERNS; p++)
+        t.energy[p] = !is_on_off || p & 2;
+    return t;
+}
+
+/* The 8 filters, each with a tap for every point of a symbol, as [point][pattern]. */
+typedef struct {
+    float re[PATTERNS], im[PATTERNS];
+} filter_taps;
+
+static void design_filters(const sdr_keying_model *model, double deviation, filter_taps *taps)
+{
+    size_t n = model->per_symbol;
+    for (int p = 0; p < PATTERNS; p++)
+        for (size_t i = 0; i < n; i++) {
+            float gain = model->is_on_off && !(p & 2) ? 0 : 1.f / n;
+            number tap = scaled(turned_by(deviation * model->paths[p * (n + 1) + i]), gain);
+            taps[i].re[p] = tap.re;
+            taps[i].im[p] = tap.im;
+        }
+}
+
+/* z[p] = the sum of y * conj(filter p) over n points. */
+INLINE void filter_all(const number *y, const filter_taps *taps, size_t n, number *z)
+{
+    float re[PATTERNS] = {0}, im[PATTERNS] = {0};
+    for (size_t i = 0; i < n; i++)
+#pragma GCC unroll 1 /* As a loop it is vectorised. */
+        for (int p = 0; p < PATTERNS; p++) {
+            re[p] += y[i].re * taps[i].re[p] + y[i].im * taps[i].im[p];
+            im[p] += y[i].im * taps[i].re[p] - y[i].re * taps[i].im[p];
+        }
+    for (int p = 0; p < PATTERNS; p++)
+        z[p] = (number){re[p], im[p]};
+}
+
+INLINE number filter_one(const number *y, const filter_taps *taps, size_t n, int p)
+{
+    number sum = {0, 0};
+    for (size_t i = 0; i < n; i++)
+        sum = plus(sum, times_conj(y[i], (number){taps[i].re[p], taps[i].im[p]}));
+    return sum;
+}
+
+/* What one symbol, and its edge with the one before, tell the loops. */
+typedef struct {
+    double frequency, late, late_variance;
+} errors;
+
+/* For a phase that runs on: an error in its step from the last symbol is one of frequency, and
+ * where the tone changes, one of timing too. z points to this symbol's outputs. */
+INLINE errors phase_step_errors(const number *z, int branch, const trellis *t,
+                                const sdr_keying_model *model, const sdr_keying_state *s)
+{
+    size_t n = model->per_symbol;
+    number step = {t->step_re[branch], t->step_im[branch]};
+    number expected = times(z[(branch >> 1) - PATTERNS], step);
+    double radians = limited(times_conj(z[branch & 7], expected).im, 1);
+    double slopes = model->paths[(branch >> 1) * (n + 1) + n] - model->paths[(branch & 7) * (n + 1) + n];
+    double per_symbol_late = 2 * M_PI * s->deviation * slopes;
+    return (errors){radians / (2 * M_PI), radians / per_symbol_late,
+                    s->noise / (per_symbol_late * per_symbol_late)};
+}
+
+/* For any phase: the frequency error is the turn between the symbol's halves, and the timing error
+ * is what each tone has of a window that lies across the edge. y points to this symbol's points. */
+INLINE errors energy_errors(const number *y, const filter_taps *taps, int branch,
+                            const sdr_keying_model *model, const sdr_keying_state *s)
+{
+    size_t n = model->per_symbol, half = n / 2;
+    number first = filter_one(y, taps, half, branch & 7);
+    number second = filter_one(y + half, taps + half, half, branch & 7);
+    double frequency = limited(4 * times_conj(second, first).im, 1) / M_PI;
+    double high = sqrtf(squared(filter_one(y - half, taps, n, PATTERNS - 1)));
+    double low = model->is_on_off ? 1 - high : sqrtf(squared(filter_one(y - half, taps, n, 0)));
+    double late = (branch & 2 ? low - high : high - low) / 2;
+    return (errors){frequency, late, s->noise / 2};
+}
+
+/* Interpolates a symbol's points at unit level, less the carrier, whose phase in cycles runs on. */
+INLINE void take_symbol(const number *x, size_t n_samples, const sdr_keying_state *s, size_t n,
+                        double *phase, number *y)
+{
+    double step = s->period / n;
+    for (size_t i = 0; i < n; i++)
+        y[i] = cubic_at(x, n_samples, s->time + ((int64_t)i + 0.5) * step);
+    uint32_t turn = to_turn(s->frequency / n), start = to_turn(*phase) + turn;
+    vf gain = splat(1 / s->level);
+    for (size_t i = 0; i < n; i += LANES) {
+        vc carrier = cscale(phasor(((vu)LANE_INDEX + (uint32_t)i) * turn + start), gain);
+        float *points = (float *)(y + i);
+        store_some_complex(points, cmulc(load_some_complex(points, n - i), carrier), n - i);
+    }
+    *phase += s->frequency;
+    *phase -= (int64_t)*phase;
+}
+
+/* Noise in the place of a symbol would mislead the decisions before it, so weak outputs are
+ * erased from a tail. An impulse is cut down to twice a symbol's size. */
+INLINE void screen_outputs(number *z, int is_tail)
+{
+    float most = 0;
+    for (int p = 0; p < PATTERNS; p++)
+        most = squared(z[p]) > most ? squared(z[p]) : most;
+    int is_erased = (is_tail && most < 0.4f) || !(most < FLT_MAX);
+    if (is_erased || most > 4)
+        for (int p = 0; p < PATTERNS; p++)
+            z[p] = is_erased ? (number){0, 0} : scaled(z[p], 2 / sqrtf(most));
+}
+
+static void track_burst(const number *x, size_t n_samples, const sdr_keying_model *model,
+                        sdr_keying_state *state, int64_t resume_at, float *work, number *z,
+                        uint8_t *decisions, double *starts, int64_t count)
+{
+    size_t n = model->per_symbol;
+    sdr_keying_state s = *state;
+    double first_period = s.period, phase = 0, likelihood = 0;
+    filter_taps *taps = (filter_taps *)work;
+    number *held = (number *)(taps + n); /* The latest symbol's points come last. */
+    memset(held, 0, HELD * n * sizeof *held);
+    design_filters(model, s.deviation, taps);
+    trellis t = model_trellis(model->is_on_off, 0, model->memory);
+    for (int b = 0; b < BRANCHES; b++) {
+        number step = turned_by(s.deviation * model->steps[b]);
+        t.step_re[b] = step.re;
+        t.step_im[b] = step.im;
+    }
+    survivors paths = {0};
+    for (int64_t k = 0; k < count; k++, z += PATTERNS) {
+        if (k == resume_at)
+            *state = s;
+        starts[k] = s.time;
+        memmove(held, held + n, (HELD - 1) * n * sizeof *held);
+        take_symbol(x, n_samples, &s, n, &phase, held + (HELD - 1) * n);
+        filter_all(held + (HELD - 1) * n, taps, n, z);
+        screen_outputs(z, k + (int64_t)model->tail >= count);
+        float branches[BRANCHES];
+        t.esn0 = usable_esn0(&s);
+        int best = extend(&paths, &t, z, branches, &likelihood);
+        uint32_t path = paths.path[best]; /* Its bit i + 1 is symbol k - i. */
+        for (int64_t i = 0; i <= DELAY && i <= k; i++)
+            decisions[k - i] = path >> (i + 1) & 1;
+        if (k > DELAY) {
+            int branch = path >> DELAY & 15;
+            const number *then = z - DELAY * PATTERNS;
+            errors e = model->memory > 0
+                           ? phase_step_errors(then, branch, &t, model, &s)
+                           : energy_errors(held + (HELD - 1 - DELAY) * n, taps, branch, model, &s);
+            s.frequency += model->frequency_gain * e.frequency;
+            if ((branch >> 2 ^ branch >> 1) & 1)
+                correct_clock(&s, e.late, e.late_variance, first_period);
+            if (t.energy[branch & 7])
+                follow_level(&s, sqrtf(squared(then[branch & 7])));
+        }
+        advance_clock(&s, model->clock_wander);
+    }
+    if (resume_at >= count)
+        *state = s;
+}
+
+void sdr_track_keying(const sdr_rows *x, const sdr_keying_model *model, sdr_keying_state *states,
+                      const int64_t *resume_at, float *work, const sdr_rows *outputs,
+                      const sdr_rows *decisions, const sdr_rows *starts)
+{
+    for (size_t r = 0; r < decisions->count; r++)
+        track_burst(row_at(x, r), row_length(x, r), model, states + r, resume_at[r], work,
+                    row_at(outputs, r), row_at(decisions, r), row_at(starts, r),
+                    row_length(decisions, r));
+}
+
+void sdr_track_levels(const sdr_rows *x, const sdr_keying_model *model, sdr_keying_state *states,
+                      const int64_t *resume_at, const sdr_rows *values, const sdr_rows *starts)
+{
+    for (size_t r = 0; r < values->count; r++) {
+        const number *audio = row_at(x, r);
+        size_t n = row_length(x, r);
+        float *value = row_at(values, r);
+        double *time = row_at(starts, r);
+        int64_t count = row_length(values, r);
+        sdr_keying_state s = states[r];
+        double first_period = s.period;
+        for (int64_t k = 0; k < count; k++) {
+            if (k == resume_at[r])
+                states[r] = s;
+            time[k] = s.time;
+            double edge = (cubic_at(audio, n, s.time).re - s.frequency) / s.level;
+            double middle = (cubic_at(audio, n, s.time + s.period / 2).re - s.frequency) / s.level;
+            value[k] = limited(middle, 2); /* A discriminator's clicks are far larger. */
+            double sign = value[k] > 0 ? 1 : -1;
+            /* Gardner's detector. A filtered edge has a slope of about 2.5 levels a symbol. */
+            if (k && (value[k - 1] > 0) != (value[k] > 0))
+                correct_clock(&s, -sign * edge / 2.5, s.noise / 8, first_period);
+            s.frequency += model->frequency_gain * (value[k] - sign) * s.level;
+            follow_level(&s, sign * value[k]);
+            advance_clock(&s, model->clock_wander);
+        }
+        if (resume_at[r] >= count)
+            states[r] = s;
+    }
+}
+
+void sdr_learn_turns(const sdr_rows *outputs, const sdr_rows *decisions,
+                     const sdr_keying_model *model, const double *deviations, float *turns)
+{
+    for (size_t r = 0; r < outputs->count; r++) {
+        const number *z = row_at(outputs, r);
+        const uint8_t *symbol = row_at(decisions, r);
+        number *turn = (number *)turns + r * BRANCHES;
+        for (int b = 0; b < BRANCHES; b++)
+            turn[b] = turned_by(deviations[r] * model->steps[b]);
+        number sums[4] = {{1, 0}, {1, 0}, {1, 0}, {1, 0}}; /* The model counts as one symbol. */
+        for (size_t k = 2; k + 1 < row_length(outputs, r); k++) {
+            int b = (symbol[k - 2] << 3 | symbol[k - 1] << 2 | symbol[k] << 1 | symbol[k + 1]) & 15;
+            number expected = times(z[(k - 1) * PATTERNS + (b >> 1)], turn[b]);
+            sums[b >> 1 & 3] = plus(sums[b >> 1 & 3], times_conj(z[k * PATTERNS + (b & 7)], expected));
+        }
+        for (int b = 0; b < BRANCHES; b++) {
+            /* A carrier that is off shows no phase, and is taken to turn as it does when on. */
+            number sum = sums[model->is_on_off ? 3 : b >> 1 & 3];
+            turn[b] = times(turn[b], scaled(sum, 1 / sqrtf(squared(sum) + FLT_MIN)));
+        }
+    }
+}
+
+/* The backward half of the max-log BCJR algorithm. For each symbol, `stored` has the metrics of
+ * its branches and then those of the survivors. */
+static void soften(const float *stored, size_t count, float *soft)
+{
+    float after[PATTERNS] = {0};
+    for (size_t k = count; k--;) {
+        const float *branch = stored + k * (BRANCHES + PATTERNS);
+        float best[2] = {-FLT_MAX, -FLT_MAX}, onward[BRANCHES];
+        UNROLL
+        for (int p = 0; p < PATTERNS; p++) {
+            float through = branch[BRANCHES + p] + after[p];
+            best[p >> 1 & 1] = through > best[p >> 1 & 1] ? through : best[p >> 1 & 1];
+        }
+        soft[k] = best[1] - best[0];
+        UNROLL
+        for (int b = 0; b < BRANCHES; b++)
+            onward[b] = branch[b] + after[b & 7];
+        UNROLL
+        for (int p = 0; p < PATTERNS; p++)
+            after[p] = (onward[2 * p] > onward[2 * p + 1] ? onward[2 * p] : onward[2 * p + 1]) - onward[0];
+    }
+}
+
+void sdr_detect_sequence(const sdr_rows *outputs, const float *turns, int is_on_off,
+                         const double *esn0, const double *memories, float *work,
+                         double *likelihoods, const sdr_rows *soft)
+{
+    for (size_t r = 0; r < outputs->count; r++) {
+        const number *z = row_at(outputs, r);
+        size_t count = row_length(outputs, r);
+        trellis t = model_trellis(is_on_off, esn0[r], memories[r]);
+        for (int b = 0; b < BRANCHES; b++) {
+            t.step_re[b] = turns[2 * (r * BRANCHES + b)];
+            t.step_im[b] = turns[2 * (r * BRANCHES + b) + 1];
+        }
+        survivors paths = {0};
+        likelihoods[r] = 0;
+        for (size_t k = 0; k < count; k++) {
+            float unused[BRANCHES + PATTERNS];
+            float *stored = soft ? work + k * (BRANCHES + PATTERNS) : unused;
+            extend(&paths, &t, z + k * PATTERNS, stored, likelihoods + r);
+            memcpy(stored + BRANCHES, paths.metric, sizeof paths.metric);
+        }
+        if (soft)
+            soften(work, count, row_at(soft, r));
+    }
+}
