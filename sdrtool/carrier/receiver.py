@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,11 +16,13 @@ from sdrtool.burst.waveform import (
     TWO_WAY_ATTEMPTS,
     UNIMPAIRED_ERROR,
     Equalised,
+    Footprint,
     HeaderTry,
     Signal,
     Waveform,
 )
 from sdrtool.carrier.adaptive import EqualiserConfig
+from sdrtool.carrier.blanks import weigh_blanks
 from sdrtool.carrier.channel_estimation import (
     flat_equaliser,
     refine_from_preamble,
@@ -35,8 +39,9 @@ from sdrtool.carrier.matched_filter import CarrierBursts, MatchedFilter
 from sdrtool.carrier.timing import MAX_CLOCK_ERROR, SymbolRateLine, recover_clock
 from sdrtool.carrier.tracking import Locked, track_carrier
 from sdrtool.carrier.transmitter import CarrierModulator
-from sdrtool.dsp.constellations import QPSK
+from sdrtool.dsp.constellations import OWN_POINTS, QPSK
 from sdrtool.dsp.fir import shape_pulses
+from sdrtool.dsp.lines import padded_spectra
 from sdrtool.errors import counted
 from sdrtool.frames.batch import Reception
 from sdrtool.frames.header import Headers
@@ -45,6 +50,9 @@ from sdrtool.kernels.offset import rotate_rows
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.tracking import LEAD_SYMBOLS, KnownSymbols, normalised_decision_errors
 from sdrtool.table import amended
+
+if TYPE_CHECKING:
+    from sdrtool.carrier.recovery import Recovery
 
 _CLEAN_PREAMBLE_NOISE = 0.05  # Its noise, echoes and fading together are then 13 dB down.
 _MOST_RECOVERED_SYMBOLS = 1_200_000  # Recovery's memory then stays within the equaliser's.
@@ -82,6 +90,29 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         own._symbol_rate_line = SymbolRateLine()
         own._preambles = 0
         return own
+
+    @property
+    def footprint(self) -> Footprint:
+        sps = self.config.sps
+        preamble = self.config.preamble
+        preamble_samples = preamble.size * sps
+        strongest_line = (
+            np.abs(padded_spectra(preamble, oversampling=2)).max() ** 2 / preamble.size**2
+        )
+        return Footprint(
+            edge_cycles=(1 + self.config.rolloff) / (2 * sps),
+            offset_cycles=self.max_offset / sps,
+            peaking=sps,
+            opening_samples=preamble_samples + COPY_SYMBOLS * sps,
+            symbol_samples=16 * sps,  # A pulse spans about so many symbols.
+            line_samples=2 * preamble_samples,
+            # A fade may favour the strongest line, and a part of the preamble may have a stronger.
+            line_share=min(max(3 * float(strongest_line), 0.25), 1),
+            # A differential scheme's flat payload turns, and comes round within 8 symbols.
+            flat_period_samples=math.lcm(8, self.config.pilot_period or 1) * sps,
+            flat_line_share=1,
+            proper_bits=2,
+        )
 
     def detect(self, y: Signal, span: range) -> CarrierBursts:
         """Detection, and the first estimates of carrier offset, timing, level and DC."""
@@ -152,10 +183,11 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         is_disturbed = locked.is_disturbed & ~has_echoes
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
         result = self._decode_header(bursts, locked, copies)
-        if (failed := selection_if_any(is_disturbed & ~result.is_found)) is not None:
-            from sdrtool.carrier.recovery import track_header  # Few streams need it.
-
-            locked = amended(locked, failed, track_header(symbols[failed], known[failed]))
+        needs_recovery = (is_disturbed | locked.is_disturbed) & ~result.is_found
+        if (failed := selection_if_any(needs_recovery)) is not None:
+            recovery = self._recovery(y, may_equalise=True)
+            tracked = recovery.track_header(bursts[failed], known[failed], has_echoes[failed])
+            locked = amended(locked, failed, tracked)
             result = self._decode_header(bursts, locked, copies)
         # A try that failed may have been led astray, so the next starts from the preamble again.
         noise = np.where(result.is_found, 1 / locked.esn0, bursts.noise)
@@ -206,6 +238,7 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
         needs_recovery = may_recover & (is_disturbed | locked.is_disturbed)
         locked, faults = self._with_recovery(y, bursts, known, locked, needs_recovery)
+        locked = self._with_blanks(y, bursts, known, locked)
         if traced is not None:
             self._trace(y, bursts, headers, traced, locked, needs_feedback)
         payload, reliability = self._data(locked, header_lengths(headers), headers.payload_symbols)
@@ -279,12 +312,24 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         """The chosen bursts are received again with care, and keep the likelier result."""
         if (chosen := selection_if_any(is_chosen)) is None:
             return locked, None
-        from sdrtool.carrier.recovery import Recovery  # Few streams need it.
-
-        may_equalise = self.equaliser.rule == "auto"
-        recovery = Recovery(self.config, self._matched, y, 1 / self._decimation, may_equalise)
+        recovery = self._recovery(y, may_equalise=self.equaliser.rule == "auto")
         better, faults = recovery.improve(bursts[chosen], known[chosen], locked[chosen])
         return amended(locked, chosen, better), amended(faults.none(len(bursts)), chosen, faults)
+
+    def _recovery(self, y: Signal, may_equalise: bool) -> Recovery:
+        from sdrtool.carrier.recovery import Recovery  # Few streams need it.
+
+        return Recovery(self.config, self._matched, y, 1 / self._decimation, may_equalise)
+
+    def _with_blanks(
+        self, y: Signal, bursts: CarrierBursts, known: KnownSymbols, locked: Locked
+    ) -> Locked:
+        """The user's own symbols may well be 0, so their bursts are left alone."""
+        bits = known.bits_per_symbol
+        lengths = known.lengths * ((bits > 0) & (bits != OWN_POINTS))
+        rolloff = self.config.rolloff
+        reliability = weigh_blanks(self._matched, rolloff, y, bursts, lengths, locked.reliability)
+        return locked.replace(reliability=reliability)
 
     # What comes out.
 
