@@ -1,6 +1,5 @@
 #include "common/fused.h"
 #include "common/lane_fft.h"
-#include "common/row_access.h"
 
 static int symbol_at(const uint8_t *symbols, int64_t count, int64_t k, int is_on_off)
 {
@@ -167,6 +166,7 @@ void sdr_find_pattern(const float *contrast, size_t n_frames, size_t n_bins, siz
             if (!any(passes))
                 continue;
             vf strength = vmax(vabs(words[v].product), vabs(all.product));
+            strength = choose(words[v].product < 0, 0.8f * strength, strength);
             for (int lane = 0; lane < LANES; lane++) {
                 if (!passes[lane] || strength[lane] <= matches[(cell + lane) / n_bins].strength)
                     continue;

@@ -31,7 +31,9 @@ typedef struct {
 } sdr_pattern;
 
 typedef struct {
-    float strength; /* This is the larger |sum of pattern * contrast|. It is 0 if no bin passes. */
+    /* This is the larger |sum of pattern * contrast|, or 0 if no bin passes. An inverted pattern
+     * gets only 0.8 of it, so that a real signal's mirror image never wins. */
+    float strength;
     float word_correlation, whole_correlation;
     int32_t bin;
 } sdr_pattern_match;

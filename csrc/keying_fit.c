@@ -1,5 +1,4 @@
 #include "common/cubic.h"
-#include "common/row_access.h"
 
 void sdr_symbol_grid(const sdr_rows *x, const double *starts, double step, size_t width,
                      float *grid)

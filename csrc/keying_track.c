@@ -1,6 +1,5 @@
 #include "common/cubic.h"
 #include "common/keying_trellis.h"
-#include "common/row_access.h"
 
 enum { DELAY = 2, HELD = 4 }; /* The loops act on decisions DELAY symbols old. HELD are kept. */
 #define LEVEL_GAIN (1. / 32)
@@ -162,7 +161,7 @@ INLINE void screen_outputs(number *z, int is_tail)
 }
 
 static void track_burst(const number *x, size_t n_samples, const sdr_keying_model *model,
-                        sdr_keying_state *state, int64_t resume_at, float *work, number *z,
+                        sdr_keying_state *state, float *work, number *z,
                         uint8_t *decisions, double *starts, int64_t count)
 {
     size_t n = model->per_symbol;
@@ -180,8 +179,6 @@ static void track_burst(const number *x, size_t n_samples, const sdr_keying_mode
     }
     survivors paths = {0};
     for (int64_t k = 0; k < count; k++, z += PATTERNS) {
-        if (k == resume_at)
-            *state = s;
         starts[k] = s.time;
         memmove(held, held + n, (HELD - 1) * n * sizeof *held);
         take_symbol(x, n_samples, &s, n, &phase, held + (HELD - 1) * n);
@@ -207,22 +204,21 @@ static void track_burst(const number *x, size_t n_samples, const sdr_keying_mode
         }
         advance_clock(&s, model->clock_wander);
     }
-    if (resume_at >= count)
-        *state = s;
+    *state = s;
 }
 
 void sdr_track_keying(const sdr_rows *x, const sdr_keying_model *model, sdr_keying_state *states,
-                      const int64_t *resume_at, float *work, const sdr_rows *outputs,
+                      float *work, const sdr_rows *outputs,
                       const sdr_rows *decisions, const sdr_rows *starts)
 {
     for (size_t r = 0; r < decisions->count; r++)
-        track_burst(row_at(x, r), row_length(x, r), model, states + r, resume_at[r], work,
+        track_burst(row_at(x, r), row_length(x, r), model, states + r, work,
                     row_at(outputs, r), row_at(decisions, r), row_at(starts, r),
                     row_length(decisions, r));
 }
 
 void sdr_track_levels(const sdr_rows *x, const sdr_keying_model *model, sdr_keying_state *states,
-                      const int64_t *resume_at, const sdr_rows *values, const sdr_rows *starts)
+                      const sdr_rows *values, const sdr_rows *starts)
 {
     for (size_t r = 0; r < values->count; r++) {
         const number *audio = row_at(x, r);
@@ -233,8 +229,6 @@ void sdr_track_levels(const sdr_rows *x, const sdr_keying_model *model, sdr_keyi
         sdr_keying_state s = states[r];
         double first_period = s.period;
         for (int64_t k = 0; k < count; k++) {
-            if (k == resume_at[r])
-                states[r] = s;
             time[k] = s.time;
             double edge = (cubic_at(audio, n, s.time).re - s.frequency) / s.level;
             double middle = (cubic_at(audio, n, s.time + s.period / 2).re - s.frequency) / s.level;
@@ -247,8 +241,7 @@ void sdr_track_levels(const sdr_rows *x, const sdr_keying_model *model, sdr_keyi
             follow_level(&s, sign * value[k]);
             advance_clock(&s, model->clock_wander);
         }
-        if (resume_at[r] >= count)
-            states[r] = s;
+        states[r] = s;
     }
 }
 

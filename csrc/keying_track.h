@@ -29,16 +29,16 @@ typedef struct {
  * outputs, at unit level. Tentative decisions steer a Kalman filter of the clock, a loop on the
  * carrier's frequency, and the level. With a memory of 0, those never rely on the phase from one
  * symbol to the next. `starts` gets each symbol's start, as a double. states[r] begins as that at
- * the first symbol, and ends as that at symbol resume_at[r]. Samples outside a row count as 0.
+ * the first symbol, and ends as that after the last. Samples outside a row count as 0.
  * work holds 24 * per_symbol floats. */
 void sdr_track_keying(const sdr_rows *x, const sdr_keying_model *model, sdr_keying_state *states,
-                      const int64_t *resume_at, float *work, const sdr_rows *outputs,
+                      float *work, const sdr_rows *outputs,
                       const sdr_rows *decisions, const sdr_rows *starts);
 
 /* The same for two real levels, frequency +- level, in the real parts of a low-pass filtered x.
  * `values` gets each symbol at unit level, as a float. A negative level inverts them. */
 void sdr_track_levels(const sdr_rows *x, const sdr_keying_model *model, sdr_keying_state *states,
-                      const int64_t *resume_at, const sdr_rows *values, const sdr_rows *starts);
+                      const sdr_rows *values, const sdr_rows *starts);
 
 /* turns[r][b], for b < 16, = the unit complex number by which the phase goes from pattern b >> 1 to
  * pattern b & 7. It is the model's, corrected by the mean error that row r shows along its

@@ -1,0 +1,37 @@
+"""What both ends of an FSK or OOK link agree on."""
+
+from __future__ import annotations
+
+from sdrtool.frozen import frozen
+
+# Below this modulation index the tones are far from orthogonal, and only a phase that runs on from
+# symbol to symbol tells them apart.
+_NARROW_INDEX = 0.75
+
+
+@frozen
+class Keying:
+    """Frequencies are in cycles a symbol, which is to say in units of the baud."""
+
+    sps: float
+    deviation: float  # It is half the distance between the tones, or 0 for OOK.
+    bt: float | None  # It is that of the Gaussian filter, if there is one.
+    is_audio: bool = False  # The samples are not IQ but the frequency, as from a discriminator.
+
+    @property
+    def is_on_off(self) -> bool:
+        return not self.deviation
+
+    @property
+    def index(self) -> float:
+        """The modulation index, h."""
+        return 2 * self.deviation
+
+    @property
+    def is_narrow(self) -> bool:
+        return 0 < self.index < _NARROW_INDEX
+
+    @property
+    def bandwidth(self) -> float:
+        """By Carson's rule for FSK, and from null to null for OOK."""
+        return 2 if self.is_on_off else 2 * self.deviation + 1

@@ -1,0 +1,175 @@
+"""The receiver of FSK and OOK packets that begin with a sync word, step by step."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sdrtool.arrays import Array, Bits, Indices, Mask, pieces, selection_if_any
+from sdrtool.burst.waveform import Bursts, Equalised, HeaderTry, Signal
+from sdrtool.errors import counted
+from sdrtool.frames.header import Headers
+from sdrtool.frozen import frozen
+from sdrtool.fsk.config import Keying
+from sdrtool.fsk.demodulation import MOST_CLOCK_ERROR, Symbols
+from sdrtool.fsk.detection import PEAK_SYMBOLS, Candidates, SyncWord, SyncWordDetector
+from sdrtool.fsk.estimation import Estimates
+from sdrtool.fsk.transmitter import TAIL_SYMBOLS
+from sdrtool.fsk.verification import LEAST_EVIDENCE, Verifier
+from sdrtool.fsk.waveform import KeyingWaveform
+from sdrtool.kernels.ragged import Ragged
+from sdrtool.packet.format import PacketFormat
+from sdrtool.table import amended
+
+_SLACK_SYMBOLS = TAIL_SYMBOLS + 3  # The steps read up to so many beyond those that they are after.
+_MOST_SAMPLES_AT_ONCE = 1 << 19  # Candidates that span so many are estimated together.
+
+
+@frozen
+class Packets(Bursts):
+    """A packet's position is where its known symbols would begin, had it a preamble."""
+
+    estimates: Estimates
+    lead: Indices  # So many symbols lie from the estimates' time to the end of the sync word.
+    symbols: Symbols | None = None  # These are the ones after the sync word, once they have come.
+
+
+class SyncWordReceiver(KeyingWaveform[Packets]):
+    def __init__(self, keying: Keying, packet_format: PacketFormat, max_cfo_cycles: float) -> None:
+        super().__init__(keying, packet_format, max_cfo_cycles)
+        self._sync_word = sync_word = SyncWord(packet_format)
+        self._verifier = Verifier(packet_format)
+        known = sync_word.known.size
+        self.look_back = self.samples_for(sync_word.skipped + _SLACK_SYMBOLS)
+        self.look_ahead = self.samples_for(self._stretched(known) + PEAK_SYMBOLS + _SLACK_SYMBOLS)
+        self.first_position = -self.samples_for(known - sync_word.word.size + 1)
+        self.end_slack = self.samples_for(TAIL_SYMBOLS + 1)
+        # Data that look like the sync word may follow it, within the symbols of the length.
+        self.false_candidates = packet_format.length_symbols // packet_format.sync_symbols.size
+        self._inverted_words = 0
+        self._refused_lengths = 0
+
+    def for_stream(self, rate_hz: float) -> SyncWordReceiver:
+        own = super().for_stream(rate_hz)
+        own._detector = SyncWordDetector(self.bank, self._sync_word)
+        return own
+
+    def detect(self, y: Signal, span: range) -> Packets:
+        """Find sync words in the filter bank, estimate each burst, and verify it by its symbols."""
+        candidates = self._detector.detect(y, span)
+        known, word = self._sync_word.known, self._sync_word.word
+        found = [_NO_PACKETS]
+        for some in pieces(np.full(len(candidates), self.look_ahead), _MOST_SAMPLES_AT_ONCE):
+            batch = candidates[some]
+            for symbols, is_alike in (known, batch.has_preamble), (word, ~batch.has_preamble):
+                if (alike := selection_if_any(is_alike)) is not None:
+                    found.append(self._verified(y, batch[alike], symbols))
+        packets = Packets.concatenate(found)
+        return packets[np.argsort(packets.position)] if len(found) > 2 else packets
+
+    def _verified(self, y: Signal, candidates: Candidates, known: Bits) -> Packets:
+        sps = self.keying.sps
+        frame_times = self.bank.symbol_start(candidates.frame)
+        times = frame_times + (self._sync_word.known.size - known.size) * sps
+        # Audio may have either polarity, and then its level is negative. IQ has only the one.
+        is_wrong = candidates.is_inverted & (not self.keying.is_audio)
+        sent = known ^ is_wrong[:, None]
+        estimates = self.estimator.estimate(y, times, candidates.cfo_cycles, sent)
+        if (strong := selection_if_any(estimates.evidence > LEAST_EVIDENCE)) is None:
+            return _NO_PACKETS
+        estimates, is_wrong = estimates[strong], is_wrong[strong]
+
+        lead = np.full(len(estimates), known.size)
+        symbols = self.demodulator.demodulate(y, estimates, lead)
+        is_real = self._verifier.passes(symbols.soft.flat().reshape(-1, known.size), sent[strong])
+        self._inverted_words += int(np.count_nonzero(is_real & is_wrong))
+
+        position = np.floor(frame_times[strong] + 0.5).astype(np.int64)
+        before = self.format.opening_symbols.size - known.size
+        start = np.maximum(estimates.state["time"] + 0.5 - before * sps, 0)
+        return Packets(position, start, symbols.cfo_cycles, estimates, lead)[is_real & ~is_wrong]
+
+    def header_end(self, bursts: Packets, attempt: int) -> Indices:
+        symbols = self._stretched(self._sync_word.known.size + self.format.length_symbols)
+        return bursts.position + self.samples_for(symbols + _SLACK_SYMBOLS)
+
+    def read_headers(self, y: Signal, bursts: Packets, attempt: int) -> HeaderTry[Packets]:
+        """A packet's header is its length."""
+        count = self.format.length_symbols
+        soft = np.empty((len(bursts), 0), np.float32)
+        if count:
+            symbols = self._after_sync_word(y, bursts, np.full(len(bursts), count))
+            soft = symbols.soft.flat().reshape(-1, count)
+        headers, is_allowed = self.format.read_lengths(soft)
+        self._refused_lengths += len(bursts) - len(headers)
+        return HeaderTry(bursts, is_allowed, headers)
+
+    def measure_clock(self, y: Signal, bursts: Packets, headers: Headers) -> Packets:
+        """Follow each packet to its end, if that may have come. Its clock says where that is."""
+        counts = self.format.least_symbols(headers)
+        most = self.format.most_symbols(headers)
+        shortest = (bursts.lead + counts) * self.keying.sps * (1 - MOST_CLOCK_ERROR)
+        soonest = (bursts.estimates.state["time"] + shortest).astype(np.int64)
+        symbols = _awaited(soonest)
+        which = np.flatnonzero(soonest <= y.end)
+        while which.size:
+            taken = self._after_sync_word(y, bursts[which], counts[which])
+            ends = np.maximum(taken.end, symbols.end[which])
+            symbols = amended(symbols, which, taken.replace(end=ends))
+            which = which[(ends <= y.end) & (counts[which] < most[which])]
+            if which.size:
+                lacking = self._symbols_lacking(symbols.soft[which], headers[which])
+                counts[which] = np.minimum(counts[which] + lacking, most[which])
+                which = which[lacking > 0]
+        return bursts.replace(symbols=symbols)
+
+    def end(self, y: Signal, bursts: Packets, headers: Headers) -> Indices:
+        assert bursts.symbols is not None
+        return bursts.symbols.end
+
+    def demodulate(self, y: Signal, bursts: Packets, headers: Headers) -> Equalised[Packets]:
+        """The soft symbols are there by now, and the packet's format decodes them."""
+        symbols = bursts.symbols
+        assert symbols is not None
+        frames = self.format.decode(symbols.soft, headers).frames
+        return self.equalised(bursts.replace(cfo_cycles=symbols.cfo_cycles), frames, symbols.esn0)
+
+    def could_be_payload(self, y: Signal, bursts: Packets) -> Mask:
+        """Nothing keeps the sync word out of a packet's data."""
+        return np.ones(len(bursts), bool)
+
+    def why_nothing(self) -> str | None:
+        if self._inverted_words:
+            change = "leave out" if self.format.is_inverted else "give"
+            found = counted(self._inverted_words, "sync word")
+            return f"found {found} with every symbol inverted: {change} --invert"
+        if self._refused_lengths:
+            found = counted(self._refused_lengths, "sync word")
+            return f"found {found}, but no length that is allowed: check --length and --whitening"
+        return None
+
+    def _after_sync_word(self, y: Signal, bursts: Packets, counts: Indices) -> Symbols:
+        """The loops settle on the known symbols, which are then left out."""
+        symbols = self.demodulator.demodulate(y, bursts.estimates, bursts.lead + counts)
+        soft, starts = (it.part(bursts.lead, counts) for it in (symbols.soft, symbols.starts))
+        return symbols.replace(soft=soft, starts=starts)
+
+    def _symbols_lacking(self, soft: Ragged, headers: Headers) -> Indices:
+        """In PPM a packet's length depends on its data. This is the least that each still needs."""
+        beyond = self.format.decode(soft, headers).used_symbols - soft.lengths
+        share = self.format.least_symbols(headers) / self.format.most_symbols(headers)
+        return np.ceil(beyond * share).astype(np.int64)
+
+    @staticmethod
+    def _stretched(symbols: int) -> float:
+        return symbols * (1 + MOST_CLOCK_ERROR)
+
+
+def _awaited(ends: Indices) -> Symbols:
+    """No symbols yet, for packets that end no sooner than this."""
+    zeros: Array = np.zeros(ends.size)
+    soft = Ragged.of_rows(np.empty((ends.size, 0), np.float32))
+    return Symbols(soft, soft.like(zeros[:0]), ends, zeros, zeros)
+
+
+_NO_INDICES = np.empty(0, np.int64)
+_NO_PACKETS = Packets(_NO_INDICES, np.empty(0), np.empty(0), Estimates.none(), _NO_INDICES)

@@ -1,0 +1,38 @@
+"""The stage that receives FSK or OOK, whose summary tells of packets that fail their CRC."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdrtool.arrays import Samples
+from sdrtool.burst.stages import Receiver
+from sdrtool.frames.batch import Frames
+from sdrtool.frames.header import Flag
+
+_LEAST_SURE_ESN0_DB = 14  # At this Es/N0 it is not the noise that spoils every packet.
+
+
+class PacketReceiver(Receiver):
+    _good = 0
+    _bad = 0
+    _strong_and_bad = 0
+
+    def consume(self, frames: Frames) -> Iterator[Samples]:
+        assert frames.reception is not None
+        _, passed = frames.decode()
+        is_bad = ~passed & ~frames.headers.has(Flag.CUT)
+        is_strong = frames.reception.esn0_db > _LEAST_SURE_ESN0_DB
+        self._good += int(np.count_nonzero(passed))
+        self._bad += int(np.count_nonzero(is_bad))
+        self._strong_and_bad += int(np.count_nonzero(is_bad & is_strong))
+        yield from super().consume(frames)
+
+    def summary(self) -> str:
+        line = super().summary()
+        if self._bad:
+            line += f"; {self._bad} with a bad CRC"
+        if self._strong_and_bad and not self._good:
+            line += ", although the signal is strong: check --crc, --whitening, --length and --bit-order"
+        return line
