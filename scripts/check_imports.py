@@ -25,7 +25,7 @@ LAYERS = [
     "standards",
     "ofdm carrier spread fm",
     "burst",
-    "measure",
+    "measure packet",
     "frames",
     "tools",
     "channel",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO
 
 import numpy as np
@@ -34,6 +34,8 @@ class FrameConfig:
     test_frames: int | None
     repeats: int  # It may be FOREVER.
     lines: bool
+    encode: Callable[[Headers, Ragged], Frames] = Frames.encode
+    least_payload_bytes: int = 0  # `encode` completes a shorter payload with zeros.
 
     def __post_init__(self) -> None:
         mcs = self.mcs
@@ -79,6 +81,7 @@ class Framer(Stage):
         self._pending: Bytes = np.empty(0, np.uint8)
         self._next_seq = 0
         self._message_crc = 0
+        self._has_padded = False
 
     def feed(self, block: Array) -> Iterator[Samples]:
         data = np.concatenate([self._pending, block])
@@ -120,9 +123,13 @@ class Framer(Stage):
         self._next_seq += len(bodies)
         if self._next_seq > MAX_FRAMES:
             raise SdrtoolError(f"a message holds at most {MAX_FRAMES} frames: raise --size")
+        least = self._config.least_payload_bytes
+        if least and not self._has_padded and payload_bytes.min() < least:
+            self._has_padded = True
+            self.warn(f"zeros complete each payload of under {least} bytes, as these packets need")
         headers = self._config.headers(payload_bytes, self._id, seqs, flags)
         for block in _blocks_of(headers):
-            yield write_frames(Frames.encode(headers[block], bodies[block]))
+            yield write_frames(self._config.encode(headers[block], bodies[block]))
 
 
 class RepeatingFramer(Stage):
@@ -148,6 +155,7 @@ class RepeatingFramer(Stage):
             for _ in self._config.passes():
                 spool.seek(0)
                 framer = Framer(self._config, self._message_crc if given_id is None else given_id)
+                framer.on_warning = self.on_warning
                 yield from framer.stream(iter(lambda: spool.read(BLOCK_ITEMS), b""))
 
 
@@ -169,4 +177,4 @@ class PatternFramer(Stage):
                 headers = config.headers(config.payload_bytes, config.message_id or 0, seqs, flags)
                 for block in _blocks_of(headers):
                     some = headers[block]
-                    yield write_frames(Frames.encode(some, pattern_payloads(some)))
+                    yield write_frames(config.encode(some, pattern_payloads(some)))

@@ -35,6 +35,7 @@ from sdrtool.fec.code import Code
 from sdrtool.frames.bit_formats import CRC_BYTES, BareSymbols, BitFormat, NativeFormat
 from sdrtool.frames.gnuradio_bits import GnuRadioFormat
 from sdrtool.frames.own_coding import NO_OWN_CODING, OwnCoding
+from sdrtool.frames.packet_bits import DecodedPackets
 from sdrtool.frames.wifi_bits import WifiFormat
 from sdrtool.frozen import frozen
 from sdrtool.kernels.bits import crc32
@@ -51,12 +52,14 @@ WIFI = 1
 GNURADIO = 2
 GNURADIO_SCRAMBLED = 3
 BARE_SYMBOLS = 4
+PACKET = 5
 BIT_FORMATS: dict[int, BitFormat] = {
     NATIVE: NativeFormat(),
     WIFI: WifiFormat(),
     GNURADIO: GnuRadioFormat(scrambled=False),
     GNURADIO_SCRAMBLED: GnuRadioFormat(scrambled=True),
     BARE_SYMBOLS: BareSymbols(),
+    PACKET: DecodedPackets(),
 }
 
 
@@ -311,7 +314,9 @@ class Headers:
 
     @property
     def data_bits_per_symbol(self) -> Array:
-        return self.data_bits * self.bits_per_symbol / self.coded_bits
+        """A packet's frame has a symbol for each bit, and its tail is never on the air."""
+        coded = self.data_bits * self.bits_per_symbol / self.coded_bits
+        return np.where(self.bit_format == PACKET, 1, coded)
 
     def _code(self, number: int) -> Code:
         return self.own.code if number == OWN_CODE and self.own.code else CODES_BY_NUMBER[number]
@@ -349,7 +354,9 @@ class Headers:
 _IS_FOREIGN = np.array([bit_format.is_foreign for bit_format in BIT_FORMATS.values()])
 _IS_COPY_COUNT = np.array([count in HEADER_COPIES for count in range(16)])
 _BUILT_IN_BITS = BITS_PER_SYMBOL * (np.arange(BITS_PER_SYMBOL.size) != OWN_SCHEME)
-_DECISION_BITS = np.outer([number != BARE_SYMBOLS for number in BIT_FORMATS], _BUILT_IN_BITS)
+# A packet's symbols are soft bits, which have been through its line code.
+_HAS_POINTS = [number not in (BARE_SYMBOLS, PACKET) for number in BIT_FORMATS]
+_DECISION_BITS = np.outer(_HAS_POINTS, _BUILT_IN_BITS)
 _ARE_OWN_BITS_RIGHT = np.zeros((16, 16), bool)  # It is [scheme, own_bits].
 _ARE_OWN_BITS_RIGHT[:OWN_SCHEME, 0] = _ARE_OWN_BITS_RIGHT[OWN_SCHEME, 1 : MOST_OWN_BITS + 1] = True
 

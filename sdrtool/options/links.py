@@ -16,7 +16,8 @@ from sdrtool.options.values import number
 from sdrtool.units import parse_number
 
 WAVEFORM_TABLES = ("ofdm", "carrier", "spread")
-TABLES = ("frame", *WAVEFORM_TABLES, "channel", "usrp-tx", "usrp-rx", "soapy-tx", "soapy-rx")
+_RADIO_TABLES = ("usrp-tx", "usrp-rx", "soapy-tx", "soapy-rx")
+TABLES = ("frame", "packet", *WAVEFORM_TABLES, "channel", *_RADIO_TABLES)
 NO_LINK = "none"  # This name sets $SDRTOOL_LINK aside.
 MAX_FILE_BYTES = 1 << 20  # A larger file is something else, such as a capture named by mistake.
 _LOWEST_RATE_HZ = 1e-3
@@ -36,6 +37,11 @@ class Link:
     waveform: str  # It is one of WAVEFORM_TABLES.
     tables: Mapping[str, Mapping[str, object]]  # Each holds its values by their options' names.
     text: str = field(repr=False)  # It is the whole file, with its comments.
+
+    @property
+    def has_packets(self) -> bool:
+        """Whether it carries other people's packets, in the place of our own frames."""
+        return "packet" in self.tables
 
 
 def preset_names() -> list[str]:

@@ -54,6 +54,8 @@ class Registry:
         options = [it for name in self.stage_names for it in self.command(name).options]
         if table in WAVEFORM_TABLES:
             options += waveform_options(table).SYNC_OPTIONS
+        if table == "packet":
+            options += import_module("sdrtool.options.packet").PACKET_OPTIONS
         return {option.name: option for option in options if table in option.tables}
 
     def load_link(self, name: str | None) -> Link | None:

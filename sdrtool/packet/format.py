@@ -1,0 +1,275 @@
+"""A packet format: from frames to the symbols on the air, and from soft symbols back to frames.
+
+    payload -> length field, CRC -> whitening -> bit order -> code or HDLC -> line code -> symbols
+
+A symbol is 0 or 1: 1 is the higher frequency, carrier on, or a phase of pi. A soft symbol is a
+float32 log-likelihood ratio, positive for 0, as everywhere. Only the soft output depends on its
+scale. Rows are packets.
+
+A transmitter sends `symbols(frames)`. A receiver has two ways:
+
+- It finds `sync_symbols` by itself, as a burst waveform does. Its `read_headers` gives the
+  `length_symbols` soft symbols that follow them to `read_lengths`, and its `demodulate` gives
+  `most_symbols(headers)` of them to `decode`.
+- It hands an endless stream of soft symbols to the `HdlcReader`. HDLC has only this way,
+  since nothing fixed on the air marks its packets.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from sdrtool.arrays import Array, Bits, Indices, Mask
+from sdrtool.fec.code import Code
+from sdrtool.frames.batch import Frames
+from sdrtool.frames.bit_formats import unpack_bits
+from sdrtool.frames.header import PACKET, Headers
+from sdrtool.frames.packet_bits import whole_packets
+from sdrtool.frozen import frozen
+from sdrtool.kernels.ragged import Ragged
+from sdrtool.packet import hdlc
+from sdrtool.packet.layout import Layout, antipodal, hard_bytes
+from sdrtool.packet.line_code import LineCode, Symbols
+from sdrtool.packet.whitening import Whitening
+from sdrtool.table import Table, amended
+
+_CLOSING_FLAGS = 2  # The second lets a receiver's filters and descrambler finish the first.
+
+
+@frozen
+class Decoded(Table):
+    """Packets that have been received. Those that fail their CRC are frames too, for `ber`."""
+
+    frames: Frames  # They lack only their `reception`. Its Es/N0 is that of one of their bits.
+    passed: Mask
+    used_symbols: Indices  # Each took so many after its sync word.
+
+
+@frozen
+class PacketFormat:
+    """What a link's [packet] table says. options/packet.py makes one."""
+
+    layout: Layout
+    preamble: Symbols
+    sync_word: Symbols  # HDLC has none.
+    opening_flags: int  # Only HDLC has any.
+    whitening: Whitening | None
+    is_lsb_first: bool
+    code: Code
+    line_code: LineCode
+    is_inverted: bool  # Every symbol on the air is the opposite. All the methods see to that.
+
+    # What a waveform may know beforehand.
+
+    @property
+    def is_hdlc(self) -> bool:
+        return self.layout.is_hdlc
+
+    @cached_property
+    def preamble_symbols(self) -> Bits:
+        """Other people's transmitters may send more of them, or fewer."""
+        return self._on_air(np.array(self.preamble, np.uint8))
+
+    @cached_property
+    def sync_symbols(self) -> Bits:
+        return self._on_air(np.array(self.sync_word, np.uint8))
+
+    @cached_property
+    def opening_symbols(self) -> Bits:
+        """All that our own bursts send before a packet: preamble, and sync word or flags."""
+        flags = self.line_code.encode(Ragged.single(np.tile(hdlc.FLAG, self.opening_flags)), ())
+        flag_symbols = self._on_air(flags.flat())
+        return np.concatenate([self.preamble_symbols, self.sync_symbols, flag_symbols])
+
+    def symbols_per_bit(self, headers: Headers) -> Array:
+        """The symbols on the air for each bit of these frames' packets, on average.
+
+        A frame has a symbol for each such bit. So a waveform's `symbol_energy`, and the Es/N0 that
+        it reports, are those of a symbol on the air times this.
+        """
+        packet_bytes = self.layout.packet_bytes(headers)
+        stuffing = hdlc.MEAN_STUFFING if self.is_hdlc else 1
+        per_coded_bit = self.line_code.symbols_per_bit * stuffing
+        return self._coded_bits(packet_bytes) * per_coded_bit / (8 * packet_bytes)
+
+    def burst_symbols(self, headers: Headers) -> Indices:
+        """The lengths of the rows of `symbols`. Where the data has a say, it is their mean."""
+        bits = 8 * self.layout.packet_bytes(headers)
+        closing = self.line_code.closing.size + self.is_hdlc * _CLOSING_FLAGS * hdlc.FLAG.size
+        data = np.rint(bits * self.symbols_per_bit(headers)).astype(np.int64)
+        return self.opening_symbols.size + data + closing
+
+    # Sending.
+
+    def symbols(self, frames: Frames) -> Ragged:
+        """A row for each burst, from its preamble to its last symbol.
+
+        Each frame's payload becomes a packet of this format, whatever made the frame. A packet that
+        failed its CRC is sent as it is. Other frames that failed, and empty ones, get no row.
+        """
+        packets = self._packets_in(frames)
+        count = len(packets)
+        if not count:
+            return packets
+        bits = unpack_bits(packets)
+        if self.whitening:
+            bits = bits.like(bits.values ^ self.whitening.bits(bits.lengths))
+        bits = self._in_other_order(bits)
+        if self.is_hdlc:
+            opening = _for_each(np.tile(hdlc.FLAG, self.opening_flags), count)
+            closing = _for_each(np.tile(hdlc.FLAG, _CLOSING_FLAGS), count)
+            bits = Ragged.join(opening, hdlc.stuffed(bits), closing)
+        else:
+            bits = self._encode_blocks(bits)
+        rows = Ragged.join(
+            _for_each(np.array(self.preamble + self.sync_word, np.uint8), count),
+            self.line_code.encode(bits, self._history),
+            _for_each(self.line_code.closing, count),
+        )
+        return rows.like(self._on_air(rows.values))
+
+    # Receiving, after a sync word.
+
+    @cached_property
+    def length_symbols(self) -> int:
+        """So many symbols after the sync word tell a packet's length. It is 0 if that is fixed."""
+        return int(self.line_code.most_symbols(self._head_coded_bits(1))[0])
+
+    def read_lengths(self, soft: Array) -> tuple[Headers, Mask]:
+        """From soft symbols as [packet, `length_symbols`]: the headers of the frames to come.
+
+        Also returns which rows have a header. The others state a length that is not allowed.
+        """
+        layout = self.layout
+        lengths = np.full(len(soft), layout.longest)
+        if layout.field and len(soft):
+            rows = Ragged.of_rows(self.upright(soft))
+            counts = self._head_coded_bits(len(rows))
+            coded, _ = self.line_code.decode(rows, counts, self._history, is_last=False)
+            head = self._decode_block(coded, np.full(len(rows), self._head_bits))
+            lengths = layout.field.read(hard_bytes(self.unwhitened(head)))
+        is_allowed = layout.allows(lengths)
+        return layout.headers(lengths[is_allowed]), is_allowed
+
+    def most_symbols(self, headers: Headers) -> Indices:
+        """So many symbols after the sync word are sure to hold the packet."""
+        coded_bits = self._coded_bits(self.layout.packet_bytes(headers))
+        return self.line_code.most_symbols(coded_bits) + self.line_code.closing.size
+
+    def least_symbols(self, headers: Headers) -> Indices:
+        """It is less than `most_symbols` only for a table whose entries differ in length."""
+        coded_bits = self._coded_bits(self.layout.packet_bytes(headers))
+        return self.line_code.least_symbols(coded_bits) + self.line_code.closing.size
+
+    def decode(self, soft: Ragged, headers: Headers) -> Decoded:
+        """The packets whose headers `read_lengths` gave, from the soft symbols after the sync word.
+
+        A row has at least `least_symbols`, and should have `most_symbols`.
+        """
+        packet_bytes = self.layout.packet_bytes(headers)
+        soft = soft.like(self.upright(soft.flat()))
+        coded, used = self.line_code.decode(soft, self._coded_bits(packet_bytes), self._history)
+        bits = self._decode_blocks(coded, 8 * packet_bytes)
+        frames, passed = self.layout.frames(self.unwhitened(bits))
+        return Decoded(frames, passed, used + self.line_code.closing.size)
+
+    # These two are for the HDLC reader too.
+
+    def upright(self, soft: Array) -> Array:
+        """Soft symbols as they would be with no inversion."""
+        return (-soft if self.is_inverted else soft).astype(np.float32, copy=False)
+
+    def unwhitened(self, soft: Ragged) -> Ragged:
+        """Soft bits in sent order, as those of the packet's own bytes with the top bit first."""
+        soft = self._in_other_order(soft)
+        if not self.whitening:
+            return soft
+        return soft.like(soft.flat() * antipodal(self.whitening.bits(soft.lengths)))
+
+    def _on_air(self, symbols: Bits) -> Bits:
+        return symbols ^ np.uint8(self.is_inverted)
+
+    @property
+    def _history(self) -> Symbols:
+        """NRZI alone goes on from the sync word's last level. Other registers start empty."""
+        return () if self.line_code.g3ruh or self.line_code.table else self.sync_word
+
+    def _in_other_order(self, bits: Ragged) -> Ragged:
+        """From each byte's top bit first to the sent order, or back."""
+        if not self.is_lsb_first:
+            return bits
+        return bits.like(bits.flat().reshape(-1, 8)[:, ::-1].ravel())
+
+    def _packets_in(self, frames: Frames) -> Ragged:
+        headers = frames.headers
+        checked, passed = frames.decode()
+        is_packet = headers.bit_format == PACKET
+        is_sent = is_packet | (passed & (headers.payload_bytes > 0))
+        payloads = checked.part(0, headers.payload_bytes * passed)[is_sent]
+        packets = self.layout.packets_of(payloads)
+        if not (bad := np.flatnonzero(is_packet & ~passed)).size:
+            return packets
+        as_they_are, _, _ = whole_packets(frames[bad].hard_bits(), headers.payload_bytes[bad])
+        return amended(packets, np.flatnonzero(~passed[is_sent]), as_they_are)
+
+    # With a code, the bytes up to the end of a length field are a block of their own, the head,
+    # so that the length can be read before the rest has come.
+
+    @property
+    def _head_bits(self) -> int:
+        return 8 * self.layout.field.end if self.layout.field else 0
+
+    def _head_coded_bits(self, count: int) -> Indices:
+        return self._block_bits(np.full(count, self._head_bits))
+
+    def _block_bits(self, data_bits: Indices) -> Indices:
+        """Zeros complete a block, for a table that takes several bits at once."""
+        coded_bits = self.code.coded_bits(np.maximum(data_bits, 8))
+        return self.line_code.whole_items(coded_bits) * (data_bits > 0)
+
+    def _coded_bits(self, packet_bytes: Indices) -> Indices:
+        return self._head_coded_bits(1) + self._block_bits(8 * packet_bytes - self._head_bits)
+
+    def _encode_blocks(self, bits: Ragged) -> Ragged:
+        if self.code.name == "none":
+            return bits
+        head_bits = np.minimum(bits.lengths, self._head_bits)
+        blocks = bits.part(0, head_bits), bits.part(head_bits, bits.lengths - head_bits)
+        return Ragged.join(*map(self._encode_block, blocks))
+
+    def _encode_block(self, bits: Ragged) -> Ragged:
+        block = Ragged.zeros(self._block_bits(bits.lengths), np.uint8)
+        if (filled := np.flatnonzero(bits.lengths)).size:
+            coded = self.code.encode(bits[filled].packed())
+            block[filled].part(0, coded.lengths).fill(coded)
+        return block
+
+    def _decode_blocks(self, coded: Ragged, data_bits: Indices) -> Ragged:
+        if self.code.name == "none":
+            return coded
+        head = self._decode_block(coded, np.full(len(coded), self._head_bits))
+        skipped = self._head_coded_bits(len(coded))
+        rest = coded.part(skipped, coded.lengths - skipped)
+        return Ragged.join(head, self._decode_block(rest, data_bits - self._head_bits))
+
+    def _decode_block(self, coded: Ragged, data_bits: Indices) -> Ragged:
+        """A code's decoder gives hard bits. They get the mean size of its input."""
+        code = self.code
+        if code.name == "none":
+            return coded.part(0, data_bits)
+        soft = Ragged.zeros(data_bits, np.float32)
+        if (filled := np.flatnonzero(data_bits)).size:
+            received = coded[filled].part(0, code.coded_bits(data_bits[filled])).packed()
+            sizes = received.like(np.abs(received.values)).sums() / received.lengths
+            if not code.is_soft:
+                received = received.like((received.values < 0).view(np.uint8))
+            bits = code.decode(code.condense(received), data_bits[filled])
+            soft.values[:] = antipodal(bits.flat()) * sizes.repeat(bits.lengths)
+        return soft
+
+
+def _for_each(bits: Bits, count: int) -> Ragged:
+    """So many rows that are all the same."""
+    return Ragged(bits, np.zeros(count, np.int64), np.full(count, bits.size))
