@@ -135,7 +135,8 @@ class PacketFormat:
     @cached_property
     def length_symbols(self) -> int:
         """So many symbols after the sync word tell a packet's length. It is 0 if that is fixed."""
-        return int(self.line_code.most_symbols(self._head_coded_bits(1))[0])
+        head = int(self.line_code.most_symbols(self._head_coded_bits(1))[0])
+        return head and head + self.line_code.closing.size
 
     def read_lengths(self, soft: Array) -> tuple[Headers, Mask]:
         """From soft symbols as [packet, `length_symbols`]: the headers of the frames to come.
@@ -147,7 +148,7 @@ class PacketFormat:
         if layout.field and len(soft):
             rows = Ragged.of_rows(self.upright(soft))
             counts = self._head_coded_bits(len(rows))
-            coded, _ = self.line_code.decode(rows, counts, self._history, is_last=False)
+            coded, _ = self.line_code.decode(rows, counts, self._history)
             head = self._decode_block(coded, np.full(len(rows), self._head_bits))
             lengths = layout.field.read(hard_bytes(self.unwhitened(head)))
         is_allowed = layout.allows(lengths)

@@ -77,15 +77,11 @@ class LineCode:
         return Ragged.of_flat(entries.flat(), counts)
 
     def decode(
-        self, soft: Ragged, bit_counts: Indices, history: Symbols, is_last: bool = True
+        self, soft: Ragged, bit_counts: Indices, history: Symbols
     ) -> tuple[Ragged, Indices]:
-        """So many soft bits from the start of each row, and how many symbols they took.
-
-        With `is_last`, they are the last of their packets.
-        """
+        """So many soft bits from the start of each row, and how many symbols they took."""
         if self.table:
-            closing = self.closing if is_last else self.closing[:0]
-            bits, used = decode_table(soft, self._entries, closing, bit_counts)
+            bits, used = decode_table(soft, self._entries, self.closing, bit_counts)
         else:
             bits, used = soft.part(0, bit_counts), bit_counts
         if self.delays:
