@@ -23,7 +23,7 @@ LAYERS = [
     "radio",
     "truth",
     "standards",
-    "ofdm carrier spread fm",
+    "ofdm carrier spread fsk fm",
     "burst",
     "measure packet",
     "frames",

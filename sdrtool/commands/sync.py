@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from sdrtool.errors import SdrtoolError
 from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
-from sdrtool.options.links import WAVEFORM_TABLES
+from sdrtool.options.links import SYNC_TABLES
 from sdrtool.options.own_code import own_code
 from sdrtool.options.own_coding import SENDERS_FEC, with_own_coding, without_own_coding
 from sdrtool.options.settings import Option, Settings
@@ -21,7 +21,7 @@ from sdrtool.options.shared import (
     bare_output,
 )
 from sdrtool.options.values import choice
-from sdrtool.options.waveforms import WaveformOptions, carrier, waveform_options
+from sdrtool.options.waveforms import SyncOptions, carrier, sync_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
 from sdrtool.options.waveforms.own import WAVEFORM_TYPE, check_waveform, own_waveform
 
@@ -66,13 +66,13 @@ _EXAMPLES = [
 ]
 
 
-_MODULES = {table: waveform_options(table) for table in WAVEFORM_TABLES}
+_MODULES = {table: sync_options(table) for table in SYNC_TABLES}
 _OPTIONS = {table: module.SYNC_OPTIONS for table, module in _MODULES.items()}
 _TRACES = {name: text for it in _MODULES.values() for name, text in it.SYNC_TRACES.items()}
 
 WAVEFORM = Option(
     "waveform",
-    own_code(check_waveform, choice("auto", *WAVEFORM_TABLES), WAVEFORM_TYPE),
+    own_code(check_waveform, choice("auto", *SYNC_TABLES), WAVEFORM_TYPE),
     "auto",
     "The kind of signal; auto goes by the link, the options given, or the first valid header.",
 )
@@ -82,6 +82,8 @@ def build(settings: Settings) -> Stage:
     from sdrtool.burst.stages import Receiver
     from sdrtool.diagnose.guard import Guarded
 
+    if settings.link and (table := settings.link.waveform) not in SYNC_TABLES:
+        raise SdrtoolError(f"link {settings.link.name} has [{table}]: use `sdrtool {table}-rx`")
     built_in = [it for it in merged_options(_OPTIONS) if it not in (BARE_OUTPUT, RELIABILITY)]
     own = own_waveform(without_own_coding(settings), built_in, WAVEFORM)
     if truth.is_ideal(settings):
@@ -165,7 +167,7 @@ def _starts_at_once(settings: Settings, table: str, waveform: AnyWaveform) -> bo
 
 
 def _by_first_header(
-    settings: Settings, candidates: Mapping[AnyWaveform, WaveformOptions]
+    settings: Settings, candidates: Mapping[AnyWaveform, SyncOptions]
 ) -> Listener:
     """Runs the `sync` of whichever gives a header first: a candidate, or plain frames."""
     from sdrtool.burst.offset_frames import DEFAULT_OFFSET, FrameSync, OffsetFrames

@@ -15,7 +15,8 @@ from sdrtool.io.text import read_text
 from sdrtool.options.values import number
 from sdrtool.units import parse_number
 
-WAVEFORM_TABLES = ("ofdm", "carrier", "spread")
+SYNC_TABLES = ("ofdm", "carrier", "spread")  # These have defaults, and `sync` takes them.
+WAVEFORM_TABLES = (*SYNC_TABLES, "fsk", "ook")
 _RADIO_TABLES = ("usrp-tx", "usrp-rx", "soapy-tx", "soapy-rx")
 TABLES = ("frame", "packet", *WAVEFORM_TABLES, "channel", *_RADIO_TABLES)
 NO_LINK = "none"  # This name sets $SDRTOOL_LINK aside.
@@ -113,7 +114,8 @@ def _waveform_table(document: Mapping[str, object]) -> str:
     waveforms = [table for table in WAVEFORM_TABLES if table in document]
     if len(waveforms) != 1:
         has = " and ".join(f"[{table}]" for table in waveforms) or "none"
-        raise SdrtoolError(f"needs exactly one of [ofdm], [carrier] and [spread], but has {has}")
+        known = "[ofdm], [carrier], [spread], [fsk] and [ook]"
+        raise SdrtoolError(f"needs exactly one of {known}, but has {has}")
     return waveforms[0]
 
 

@@ -9,10 +9,10 @@ from importlib import import_module
 from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.frozen import frozen
 from sdrtool.options.command import Command, StageCommand
-from sdrtool.options.links import NO_LINK, TABLES, WAVEFORM_TABLES, Link, read_link
+from sdrtool.options.links import NO_LINK, SYNC_TABLES, TABLES, WAVEFORM_TABLES, Link, read_link
 from sdrtool.options.own_code import refusing_code
 from sdrtool.options.settings import Option
-from sdrtool.options.waveforms import waveform_options
+from sdrtool.options.waveforms import sync_options
 
 
 @frozen
@@ -52,8 +52,8 @@ class Registry:
     def link_options(self, table: str) -> dict[str, Option]:
         """The options that a link's table may set."""
         options = [it for name in self.stage_names for it in self.command(name).options]
-        if table in WAVEFORM_TABLES:
-            options += waveform_options(table).SYNC_OPTIONS
+        if table in SYNC_TABLES:
+            options += sync_options(table).SYNC_OPTIONS
         if table == "packet":
             options += import_module("sdrtool.options.packet").PACKET_OPTIONS
         return {option.name: option for option in options if table in option.tables}

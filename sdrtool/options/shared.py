@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from sdrtool.options.links import WAVEFORM_TABLES
+from sdrtool.options.links import SYNC_TABLES, WAVEFORM_TABLES
 from sdrtool.options.own_code import own_code
 from sdrtool.options.own_values import having, or_points
 from sdrtool.options.settings import Option, Settings
@@ -39,7 +39,7 @@ STANDARD = Option(
     ("ofdm",),
 )
 SCRAMBLE = Option("scramble", FLAG, False, "GNU Radio's scramble_bits.", ("ofdm",))
-TRIM = Option("trim", FLAG, False, "Drop the samples between bursts.", WAVEFORM_TABLES)
+TRIM = Option("trim", FLAG, False, "Drop the samples between bursts.", SYNC_TABLES)
 MAX_CFO = Option(
     "max-cfo",
     number("Hz", 0, 1e12),
