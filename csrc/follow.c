@@ -17,7 +17,7 @@ typedef struct {
     size_t longest;
     vi lengths;
     alphabet points;
-    vf noise, phase_wander, frequency_wander, level_wander;
+    vf noise, judging_noise, phase_wander, frequency_wander, level_wander;
     vf onset, persistence, outlier_wander;
 } row_group;
 
@@ -41,6 +41,7 @@ typedef struct {
     vf noise;       /* It includes what the doubt about the gain adds. */
     vf good, stray; /* They are its densities as a good symbol, and as an outlier. */
     vf outlier;
+    vf weight;      /* It steers the filters by so much. */
     vf error_ratio; /* It is the expected squared error, over `noise`. */
     evidence phase, level;
 } observation;
@@ -88,6 +89,7 @@ INLINE observation observe(const row_group *g, size_t k, const belief *b)
 {
     vc received = {splat(0), splat(0)};
     vc known = received;
+    vf jolt = {0};
     UNROLL
     for (int lane = 0; lane < LANES; lane++) {
         const known_row *row = g->known + lane;
@@ -96,6 +98,7 @@ INLINE observation observe(const row_group *g, size_t k, const belief *b)
         const float *sent = k < row->n_training ? row->training : row->pilots;
         received.re[lane] = g->symbols[lane][2 * k];
         received.im[lane] = g->symbols[lane][2 * k + 1];
+        jolt[lane] = g->jolts[lane][k];
         known.re[lane] = sent[2 * k];
         known.im[lane] = sent[2 * k + 1];
     }
@@ -106,7 +109,7 @@ INLINE observation observe(const row_group *g, size_t k, const belief *b)
     y = (vc){vclamp(y.re, MOST_SYMBOL), vclamp(y.im, MOST_SYMBOL)};
     vf noise = g->noise * size * size;
     o.noise = noise + (b->phase.vv + b->level.vv) * vmin(cpower(y), splat(MOST_POINT_POWER));
-    vf reliability = 1 / o.noise;
+    vf reliability = 1 / vmax(o.noise, g->judging_noise);
     posterior p = weigh(&g->points, y, known, reliability);
     o.good = p.density;
     o.stray = outlier_density(y);
@@ -114,8 +117,8 @@ INLINE observation observe(const row_group *g, size_t k, const belief *b)
     vc error = csub(y, p.mean);
     vc along = cmulc(error, p.mean);
     vf energy = cpower(p.mean) + p.variance;
-    vf weight = 1 - o.outlier;
-    o.error_ratio = (cpower(error) + p.variance) * reliability;
+    vf weight = o.weight = choose(jolt < 0, splat(0), 1 - o.outlier);
+    o.error_ratio = (cpower(error) + p.variance) / o.noise;
     o.phase = evidence_of(along.im, p.tangential, energy, noise, b->phase.vv, reliability, weight);
     o.level = evidence_of(along.re - p.variance, p.radial, energy, noise, b->level.vv, reliability,
                           weight);
@@ -133,7 +136,7 @@ INLINE void advance(const row_group *g, size_t k, size_t next, const observation
         if (next < g->known[lane].n)
             jolt[lane] = g->jolts[lane][next];
     vf outlier = outlier_given(b->outlier, o);
-    jolt += outlier * g->outlier_wander;
+    jolt = choose(jolt < 0, splat(0), jolt + outlier * g->outlier_wander);
     belief after = {predicted(corrected(b->phase, o->phase, assumed->phase.value),
                               g->phase_wander + jolt, g->frequency_wander),
                     predicted(corrected(b->level, o->level, assumed->level.value),
@@ -169,6 +172,7 @@ static belief start_group(row_group *g, const sdr_rows *symbols, const sdr_rows 
         g->longest = n > g->longest ? n : g->longest;
         set_alphabet(&g->points, lane, (int)bits[r]);
         g->noise[lane] = model->noise;
+        g->judging_noise[lane] = model->judging_noise;
         g->phase_wander[lane] = model->phase_wander;
         g->frequency_wander[lane] = model->frequency_wander;
         g->level_wander[lane] = model->level_wander;
@@ -204,7 +208,7 @@ static void filter_forward(const row_group *g, belief *b, float *const *work, sd
         /* The density is that at unit gain, so the level's Jacobian goes with it. */
         vf density = o.good + b->outlier * (o.stray - o.good);
         vf gained = choose(is_active, vlog(density) - 2 * b->level.value, splat(0));
-        vf weight = choose(is_active, 1 - o.outlier, splat(0));
+        vf weight = choose(is_active, o.weight, splat(0));
         vf error = weight * o.error_ratio;
         for (int lane = 0; lane < LANES; lane++) {
             log_likelihood[lane] += gained[lane];

@@ -11,6 +11,9 @@
 
 typedef struct {
     float noise; /* It is the variance, at a level of 0. It is 1e-5 or more. */
+    /* Symbols are decided and judged as if in at least this noise, so that an error which is small
+     * beside the points' spacing never makes an outlier. */
+    float judging_noise;
     /* The variances of phase (radians), frequency (radians a symbol) and level (nepers) grow by
      * these in a symbol. */
     float phase_wander, frequency_wander, level_wander;
@@ -27,7 +30,8 @@ typedef struct {
 } sdr_gain_fit;
 
 /* Runs a Kalman filter on soft decisions through each row, with that row's model. Row r of `jolts`
- * has a float for each symbol, which is added to the variances of phase and level before it. */
+ * has a float for each symbol, which is added to the variances of phase and level before it.
+ * A negative one adds nothing, and marks a symbol that must not steer the filter. */
 void sdr_fit_gain(const sdr_rows *symbols, const sdr_rows *jolts, const sdr_rows *training,
                   const float *pilots, const int64_t *bits, const sdr_gain_model *models,
                   sdr_gain_fit *fits);

@@ -9,6 +9,7 @@ stream has arrived, so that how the input is cut never changes the output.
 from __future__ import annotations
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from types import MappingProxyType
@@ -165,6 +166,30 @@ class Equalised(Table, Generic[B]):
     has_soft_bits: Mask | None = None  # These rows are as `Flag.SOFT_BITS` says.
 
 
+class Footprint(NamedTuple):
+    """What a waveform's own bursts can look like, so that protection leaves them alone."""
+
+    edge_cycles: float  # Their band reaches so far each way,
+    offset_cycles: float  # and the receiver searches carrier offsets up to this.
+    peaking: float  # Their spectrum's peak is so many times its mean over the sample band.
+    opening_samples: int  # No header ends within so many samples of a burst's start.
+    symbol_samples: int  # Stretches of this length are independent of each other.
+    line_samples: int  # A preamble's spectral lines last for well under so many samples,
+    line_share: float  # and none has more than this share of the power.
+    # Even a scrambled payload can come out flat, with every symbol alike. It then repeats after so
+    # many samples, and has lines with up to this share of the power, and peaks this far above it.
+    flat_period_samples: int
+    flat_line_share: float
+    flat_peak_ratio: float = 0
+    is_often_flat: bool = False  # Nothing scrambles it, so any one symbol may have such a peak.
+    payload_has_lines: bool = False  # Steady pilots, say, always give it lines.
+    proper_bits: float = math.inf  # With so many bits a symbol, a payload's mean square is 0.
+
+    @property
+    def reach_cycles(self) -> float:
+        return self.edge_cycles + self.offset_cycles
+
+
 class Modulator(ABC):
     """The sending half of a waveform."""
 
@@ -250,6 +275,11 @@ class Waveform(Modulator, Generic[B]):
         own = copy.copy(self)
         own.rate_hz = rate_hz
         return own
+
+    @property
+    def footprint(self) -> Footprint | None:
+        """A waveform that gives one is protected from interferers and from IQ imbalance."""
+        return None
 
     def needs_from(self, bursts: B) -> int:
         """The first sample that these bursts, whose payloads are still arriving, will read."""

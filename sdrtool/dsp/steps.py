@@ -11,8 +11,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Mask, power
+from sdrtool.arrays import NEVER, Array, Floats, Indices, Mask, power
 from sdrtool.dsp.constellations import OWN_POINTS, SCHEMES_BY_NUMBER
+from sdrtool.dsp.design import TAIL_SHARE
 from sdrtool.frozen import frozen
 from sdrtool.kernels.follow import STEP_STATES, find_steps
 from sdrtool.kernels.own_points import points_in_use
@@ -33,7 +34,6 @@ _GRID_NOISE = 3e-4  # The grid blurs a symbol as much as this noise does.
 _NOISE_CLASS_DB = 1.5  # Noise variances are rounded up to multiples of this, to share tables.
 
 SEARCH_ITEMS = 40  # The Viterbi algorithm places a step to within so many symbols.
-_TAIL_SHARE = 0.12  # This share of a pulse lies beyond a step that is a symbol from its peak.
 
 _ANGLE_GRID = 64  # A cycle has so many states.
 _ANGLE_DRIFT_COST = 0.5
@@ -127,11 +127,12 @@ def find_level_steps(symbols: Ragged, bits: Indices, is_known: Mask, noise: Arra
     costs = _LEVEL_DRIFT_COST, _LEVEL_STEP_COST
     jumps = find_steps(symbols.like(places), tables.ravel(), _LEVEL_DRIFT_SYMBOLS, *costs)
     steps = Steps.of(jumps).merged(_IMPULSE_SYMBOLS)
-    return steps[np.abs(steps.size) >= _LEAST_LEVEL_STEP]
+    lasts = lengths[steps.row] - steps.place > _IMPULSE_SYMBOLS // 2
+    return steps[lasts & (np.abs(steps.size) >= _LEAST_LEVEL_STEP)]
 
 
 def find_angle_steps(
-    phasors: Ragged, variance: Array, weight: float, drift_period: int, step_cost: float
+    phasors: Ragged, variance: Array, step_cost: float, weight: float = 1, drift_period: int = NEVER
 ) -> Steps:
     """The steps in the angles of rows of phasors, in cycles from -1/2 to 1/2.
 
@@ -171,7 +172,7 @@ def locate_steps(
     from_step = np.arange(offsets.size) - last_before - 0.5
     wrong = np.where(from_step < 0, is_after, 1 - is_after)
     # A pulse's tails reach across the step, and fall off as 1 / distance.
-    wrong = wrong + (_TAIL_SHARE / from_step) ** 2
+    wrong = wrong + (TAIL_SHARE / from_step) ** 2
     damage = Ragged.zeros(if_before.lengths, np.float32)
     np.add.at(damage.values, at[is_within], (wrong * variances[:, None])[is_within])
     return offsets[last_before[:, 0]] + 1, damage

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices
+from sdrtool.arrays import Array, Indices, selection_if_any
 from sdrtool.kernels.ofdm_estimate import (
     TILE,
     Basis,
@@ -22,6 +22,7 @@ from sdrtool.kernels.ofdm_track import Track, track
 from sdrtool.ofdm.layout import Layout
 from sdrtool.ofdm.standard import Standard
 from sdrtool.ofdm.tracking import kalman_loops
+from sdrtool.table import amended
 
 _CLOCK_ERROR = 70e-6  # This is the rms error that is expected of a sample clock.
 _LEAST_CFO_VARIANCE = 1e-3  # However clean the preamble, in squared radians an OFDM symbol.
@@ -81,7 +82,14 @@ class ChannelEstimator:
 
         This is one round of expectation-maximisation. It brings the loss to hundredths of a dB.
         """
-        return Track(self.improved(tracked.channels, tracked.residuals), *tracked[1:])
+        channels = self.improved(tracked.channels, tracked.residuals)
+        if self._n_training == 1:
+            # With one symbol each of training, header and payload, least squares shows no noise.
+            is_lone = (tracked.residuals.n_symbols == 1) & (channels.degrees < 2)
+            if (lone := selection_if_any(is_lone)) is not None:
+                measured = measure_noise(self._columns, channels[lone], tracked.residuals[lone])
+                channels = amended(channels, lone, measured)
+        return Track(channels, *tracked[1:])
 
     def improved(self, channels: Channels, residuals: Residuals) -> Channels:
         """Least squares with what these residuals add, and then smoothing."""
@@ -116,6 +124,7 @@ class ChannelEstimator:
         noise_gains = np.exp(2 * channels.log_noise_gain, dtype=np.float32)
         noise = channels.noise * noise_gains[:, None, None]
         return channels.replace(
+            disturbance=0,
             log_gain=0,
             log_noise_gain=0,
             h=h,
