@@ -90,10 +90,10 @@ class MatchedFilter:
 
 
 @lru_cache(maxsize=16)
-def pulse_bank(sps: int, rolloff: float, span: int = 0, arms: int = 0) -> FilterBank:
+def pulse_bank(sps: float, rolloff: float, span: int = 0, arms: int = 0) -> FilterBank:
     """Root-raised-cosine filters, with unit gain for the symbols of a signal of unit power."""
-    n_taps = -(-(span or pulse_span(rolloff)) * sps // 8) * 8
-    arms = arms or max(1 << math.ceil(math.log2(_ARMS_PER_SYMBOL / sps)), 2)
+    n_taps = math.ceil((span or pulse_span(rolloff)) * sps / 8) * 8
+    arms = arms or 1 << max(math.ceil(math.log2(_ARMS_PER_SYMBOL / sps)), 1)
     centres = n_taps // 2 - 1 + np.arange(arms)[:, None] / arms
     times = np.arange(n_taps) - centres
     taps = root_raised_cosine_at(times / sps, rolloff) * (np.abs(times) < n_taps / 2) / sps

@@ -50,10 +50,14 @@ class CarrierModulator(Modulator):
         # About a block of symbols is assembled at a time.
         for some in pieces(periods, self.config.sps * BLOCK_ITEMS):
             bursts = self.config.insert_pilots(Ragged.join(copies[some], frames.symbols[some]))
-            if periods[some].max() <= BLOCK_ITEMS:
-                yield from self._shape_together(bursts, periods[some], gap)
-            else:
-                yield from self._shape_each(bursts, gap)
+            yield from self.shape(bursts, gap)
+
+    def shape(self, bursts: Ragged, gap: int) -> Iterator[Samples]:
+        """Each row of symbols as pulses, and then `gap` zeros."""
+        periods = (bursts.lengths + self._tail_symbols) * self.config.sps + gap
+        if periods.max() <= BLOCK_ITEMS:
+            return self._shape_together(bursts, periods, gap)
+        return self._shape_each(bursts, gap)
 
     def burst_samples(self, headers: Headers) -> Indices:
         return (self.config.burst_symbols(headers) + self._tail_symbols) * self.config.sps

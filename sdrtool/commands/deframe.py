@@ -2,6 +2,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAME_REPORT, FRAMING, Manual, StageCommand
 from sdrtool.options.own_coding import DECODER_OPTIONS, decoder_input, with_own_coding
 from sdrtool.options.settings import Option, Settings
@@ -9,6 +10,7 @@ from sdrtool.options.shared import MESSAGE_IDS
 from sdrtool.options.values import FLAG, integer
 
 if TYPE_CHECKING:
+    from sdrtool.frames.listing import Writer
     from sdrtool.stage import Stage
 
 _TEXT = """Turn frames back into bytes.
@@ -19,6 +21,9 @@ or until none has come for a second, and then reports the hole and goes on. A re
 spooled to disk until repeats have filled its holes. The exit status is 0 only if there was a
 message and every message was whole. A message or a Wi-Fi frame that is lost altogether leaves no
 trace, so give --expect where you know how many frames were sent.
+
+--hex, --json and --pcap keep the boundaries: each good frame or packet is written by itself, as it
+comes. Other people's packets then come whole, with their length field and CRC.
 """
 
 _EXAMPLES = [
@@ -27,6 +32,7 @@ _EXAMPLES = [
         "Fail unless all five lines come",
         "seq 5 | sdrtool frame --lines | sdrtool deframe --expect 5",
     ),
+    ("A line of hex for each frame", "seq 3 | sdrtool frame --lines | sdrtool deframe --hex"),
     (
         "Stop a repeating sender once the message is whole",
         "echo hello | sdrtool frame --repeat forever | sdrtool deframe --once",
@@ -48,32 +54,55 @@ REORDER = Option(
 EXPECT = Option(
     "expect", integer(1, 1e15), None, "Exit with 1 unless at least so many frames of data are good."
 )
-PCAP = Option("pcap", FLAG, False, "Write Wi-Fi frames, with their FCS, as a radiotap capture.")
-KEEP_BAD = Option("keep-bad", FLAG, False, "With --pcap, keep frames that fail their FCS, flagged.")
+PCAP = Option(
+    "pcap", FLAG, False, "Write a capture for Wireshark: Wi-Fi as radiotap, HDLC as AX.25."
+)
+HEX = Option("hex", FLAG, False, "Write a line of hex for each frame or packet.")
+JSON = Option("json", FLAG, False, "Write a JSON line for each, with its time, SNR and offset.")
+KEEP_BAD = Option(
+    "keep-bad", FLAG, False, "With --pcap or --json, keep frames that fail their CRC."
+)
+
+
+def _writer(settings: Settings) -> Writer | None:
+    if not (settings[PCAP] or settings[JSON]):
+        settings.refuse(
+            KEEP_BAD, because="needs --pcap or --json, where a bad frame can be flagged"
+        )
+    if settings[PCAP] and (settings[HEX] or settings[JSON]):
+        raise SdrtoolError("give --pcap, or --hex or --json, not both")
+    if settings[PCAP]:
+        from sdrtool.frames.pcap import PcapWriter
+
+        return PcapWriter()
+    if settings[HEX] or settings[JSON]:
+        from sdrtool.frames.listing import HexWriter, JsonWriter
+
+        return JsonWriter() if settings[JSON] else HexWriter()
+    return None
 
 
 def build(settings: Settings) -> Stage:
     from sdrtool.diagnose.guard import Guarded
     from sdrtool.frames.deframer import DeframeConfig, Deframer
 
-    if not settings[PCAP]:
-        settings.refuse(KEEP_BAD, because="needs --pcap, where a bad frame can be flagged")
     config = DeframeConfig(
         settings[ID],
         settings[ONCE],
-        settings[PCAP],
+        _writer(settings),
         settings[KEEP_BAD],
         settings[REORDER],
         settings[EXPECT],
     )
     deframer = Deframer(decoder_input(settings), config)
+    deframer.output_is_text = settings[HEX] or settings[JSON]
     return Guarded(with_own_coding(deframer, settings), COMMAND.name, settings)
 
 
 COMMAND = StageCommand(
     name="deframe",
     manual=Manual(FRAMING, _TEXT, _EXAMPLES),
-    options=(ID, ONCE, EXPECT, REORDER, PCAP, KEEP_BAD, *DECODER_OPTIONS),
+    options=(ID, ONCE, EXPECT, REORDER, HEX, JSON, PCAP, KEEP_BAD, *DECODER_OPTIONS),
     build=build,
     report=FRAME_REPORT,
 )

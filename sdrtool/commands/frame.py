@@ -100,7 +100,7 @@ def _packet_config(settings: Settings, sending: partial[FrameConfig]) -> FrameCo
     layout = packet.packet_layout(settings)
     least = layout.shortest - layout.added_bytes
     most = layout.longest - layout.added_bytes
-    size = settings[replace(SIZE, default=max(min(most, Settings({})[SIZE]), least))]
+    size = packet.payload_size(settings, layout)
     if not least <= size <= most:
         allowed = f"from {least} to {most}" if least < most else f"{most}"
         raise SdrtoolError(f"--size: these packets hold {allowed} bytes of payload, not {size}")

@@ -4,14 +4,15 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.options import continuous
+from sdrtool.options import continuous, packet
 from sdrtool.options.command import WAVEFORMS, Manual, StageCommand
 from sdrtool.options.own_coding import scheme_of
 from sdrtool.options.own_values import or_points
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import BARE_INPUT, GAP, SCHEME_NAMES
 from sdrtool.options.values import FLAG, number
-from sdrtool.options.waveforms import carrier
+from sdrtool.options.waveforms import carrier, carrier_packets
+from sdrtool.options.waveforms.choice import merged_options
 from sdrtool.options.waveforms.own import OWN_WAVEFORM, own_waveform
 
 if TYPE_CHECKING:
@@ -30,6 +31,9 @@ that it is given and adds nothing, as sync --continuous expects.
 With --bits, --packed or --pattern it maps plain bits to symbols, and demod --bare undoes that.
 With --sps they go out as with --bare, or with --continuous as one endless signal. --sync-word then
 puts a word every --sync-period symbols, in the data's own constellation.
+
+With a link that has a [packet] table, or with an option that only packets have, such as --length or
+--crc, it sends other people's packets in BPSK: a preamble and a sync word, or HDLC's flags.
 """
 
 _EXAMPLES = [
@@ -48,6 +52,11 @@ _EXAMPLES = [
         "An endless signal with a sync word",
         "seq 2000 | sdrtool mod --link 16qam-rrc --packed --continuous \\\n"
         "  --sync-word 1f35 --sync-period 48 -o stream.cf32",
+    ),
+    (
+        "Short packets in BPSK",
+        "seq 3 | sdrtool frame --lines | sdrtool mod --crc crc-16/cms --sync-word 1acffc1d |\n"
+        "  sdrtool sync --crc crc-16/cms --sync-word 1acffc1d | sdrtool deframe --hex",
     ),
 ]
 
@@ -76,6 +85,9 @@ _PLAIN_OPTIONS = (*continuous.BIT_OPTIONS, *_WORD_OPTIONS)
 def build(settings: Settings) -> Stage:
     from sdrtool.burst.plain_frames import PlainFrames
 
+    if carrier_packets.has_packets(settings):
+        return carrier_packets.build_transmitter(settings)
+    settings.refuse(packet.FEC, because="is for packets; `sdrtool frame` codes our own frames")
     unused = SPS, carrier.ROLLOFF, carrier.PREAMBLE, carrier.PILOT_PERIOD, CONTINUOUS
     if own := own_waveform(settings, (*unused, *_PLAIN_OPTIONS)):
         return _burst_transmitter(settings, own, settings[GAP], settings[BARE_INPUT])
@@ -157,10 +169,11 @@ def _frame_transmitter(settings: Settings, modulator: Modulator, gap: int) -> St
     return Guarded(transmitter, COMMAND.name, settings)
 
 
+_OPTIONS = (SCHEME, SPS, *_SHAPING_OPTIONS, *_PLAIN_OPTIONS, OWN_WAVEFORM)
 COMMAND = StageCommand(
     name="mod",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=(SCHEME, SPS, *_SHAPING_OPTIONS, *_PLAIN_OPTIONS, OWN_WAVEFORM),
+    options=tuple(merged_options({"carrier": _OPTIONS, "packet": packet.PACKET_OPTIONS})),
     byte_flags=continuous.BYTE_INPUTS,
     build=build,
     takes_symbols=True,

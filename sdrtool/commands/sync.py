@@ -5,7 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.options import truth
+from sdrtool.options import packet, truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
 from sdrtool.options.links import WAVEFORM_TABLES
 from sdrtool.options.own_code import own_code
@@ -21,7 +21,7 @@ from sdrtool.options.shared import (
     bare_output,
 )
 from sdrtool.options.values import choice
-from sdrtool.options.waveforms import WaveformOptions, carrier, waveform_options
+from sdrtool.options.waveforms import WaveformOptions, carrier, carrier_packets, waveform_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
 from sdrtool.options.waveforms.own import WAVEFORM_TYPE, check_waveform, own_waveform
 
@@ -36,6 +36,9 @@ It tells the waveform from the link, or else from the first valid header. OFDM a
 come out corrected, each in its place, for their own receivers; for OFDM it searches 10 % of the
 sample rate each way. For a single carrier it is the whole receiver, and frames come out.
 Frames at one sample a symbol are corrected too, for offsets up to 1 % of the rate.
+
+With a link that has a [packet] table, or with an option that only packets have, such as --length or
+--crc, it receives other people's packets in BPSK, such as a satellite's AX.25.
 
 With --truth it is the ideal receiver of frames, or of a single carrier. OFDM and spread signals
 then need no sync: give --truth to their own receivers.
@@ -68,6 +71,8 @@ _EXAMPLES = [
 
 _MODULES = {table: waveform_options(table) for table in WAVEFORM_TABLES}
 _OPTIONS = {table: module.SYNC_OPTIONS for table, module in _MODULES.items()}
+# A packet's --fec is spelt as the sender's own is.
+_PACKET_OPTIONS = [it for it in packet.PACKET_OPTIONS if it is not packet.FEC]
 _TRACES = {name: text for it in _MODULES.values() for name, text in it.SYNC_TRACES.items()}
 
 WAVEFORM = Option(
@@ -82,6 +87,8 @@ def build(settings: Settings) -> Stage:
     from sdrtool.burst.stages import Receiver
     from sdrtool.diagnose.guard import Guarded
 
+    if carrier_packets.has_packets(settings):
+        return carrier_packets.build_receiver(settings)
     built_in = [it for it in merged_options(_OPTIONS) if it not in (BARE_OUTPUT, RELIABILITY)]
     own = own_waveform(without_own_coding(settings), built_in, WAVEFORM)
     if truth.is_ideal(settings):
@@ -186,7 +193,13 @@ def _by_first_header(
 COMMAND = StageCommand(
     name="sync",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=(WAVEFORM, *merged_options(_OPTIONS), PROTECT, SENDERS_FEC, *truth.RECEIVER_OPTIONS),
+    options=(
+        WAVEFORM,
+        *merged_options({**_OPTIONS, "packet": _PACKET_OPTIONS}),
+        PROTECT,
+        SENDERS_FEC,
+        *truth.RECEIVER_OPTIONS,
+    ),
     build=build,
     report=FRAME_REPORT,
     traces=_TRACES,

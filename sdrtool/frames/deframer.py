@@ -1,19 +1,26 @@
 """`deframe`: frames back to the bytes of their messages."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bytes, runs_of, selection
+from sdrtool.arrays import Array, Bytes, Mask, runs_of, selection
 from sdrtool.errors import counted
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.bit_formats import CRC_BYTES
 from sdrtool.frames.consumer import FrameConsumer, FrameReader
-from sdrtool.frames.datagrams import Datagrams
+from sdrtool.frames.datagrams import DatagramTally
 from sdrtool.frames.header import Flag, Headers
 from sdrtool.frames.messages import Piece
 from sdrtool.frames.sorter import Sorter
 from sdrtool.frozen import frozen
+from sdrtool.kernels.ragged import Ragged
+
+if TYPE_CHECKING:
+    from sdrtool.frames.listing import Writer
 
 _BLOCK_BYTES = 1 << 20
 _PATIENCE_S = 1.0  # On a slow link, such as a chat, a missing frame holds up no other for longer.
@@ -23,7 +30,7 @@ _PATIENCE_S = 1.0  # On a slow link, such as a chat, a missing frame holds up no
 class DeframeConfig:
     message_id: int | None
     once: bool
-    pcap: bool
+    writer: Writer | None  # It writes each frame by itself, as it comes, in place of the bytes.
     keep_bad: bool
     window_frames: int
     expected_frames: int | None = None
@@ -38,10 +45,11 @@ class Deframer(FrameConsumer):
         super().__init__(reader)
         self._config = config
         self._sorter = Sorter(config.window_frames, config.once, self.warn)
-        self._datagrams = Datagrams(config.pcap, config.keep_bad)
+        self._datagrams = DatagramTally()
+        self._taken_frames = 0  # Of the last batch. With --once, the rest were not looked at.
         self._other_id: int | None = None
         self._damaged_frames = 0
-        self.heading_bytes = self._datagrams.heading_bytes
+        self.heading_bytes = config.writer.heading_bytes if config.writer else 0
         self.data_missing = True
 
     def consume(self, frames: Frames) -> Iterator[Bytes]:
@@ -49,10 +57,10 @@ class Deframer(FrameConsumer):
         for run in runs_of(is_foreign):
             if self.finished:
                 return
-            if is_foreign[run.start] or self._config.pcap:
-                yield self._take_datagrams(frames[run])
+            if is_foreign[run.start]:
+                yield from self._take_datagrams(frames[run])
             elif len(wanted := self.readable(self._with_wanted_id(frames[run]))):
-                yield from self._in_blocks(self._sort(wanted))
+                yield from self._take_messages(wanted)
 
     @property
     def patience_s(self) -> float | None:
@@ -65,7 +73,8 @@ class Deframer(FrameConsumer):
     def drain(self) -> Iterator[Bytes]:
         yield from super().drain()
         yield from self._in_blocks(self._sorter.finish())
-        yield self._datagrams.opening()
+        if self._config.writer:
+            yield self._config.writer.finish()
         tally = self._sorter.tally
         received = tally.messages or self._datagrams.good
         self.data_missing = not received or tally.whole_messages < tally.messages
@@ -100,7 +109,7 @@ class Deframer(FrameConsumer):
             self._other_id = int(frames.headers.id[~is_wanted][-1])
         return frames[selection(is_wanted)]
 
-    def _take_datagrams(self, frames: Frames) -> Bytes:
+    def _take_datagrams(self, frames: Frames) -> Iterator[Bytes]:
         checked, passed = frames.decode()
         if self._config.once and passed.any():
             self.finished = self._sorter.is_finished = True
@@ -109,12 +118,30 @@ class Deframer(FrameConsumer):
             checked = checked[up_to_first]
             passed = passed[up_to_first]
         self.report(frames, passed)
-        return self._datagrams.output(frames, checked, passed)
+        self._datagrams.add(frames.headers, passed)
+        if self._config.writer:
+            yield from self._listed(frames, checked, passed)
+        else:
+            yield checked.part(0, frames.headers.payload_bytes)[passed].flat()
 
-    def _sort(self, frames: Frames) -> Iterator[bytes]:
+    def _take_messages(self, frames: Frames) -> Iterator[Bytes]:
+        checked, passed = frames.decode()
+        yield from self._in_blocks(self._sort(frames, checked, passed))
+        taken = slice(self._taken_frames)
+        self.report(frames[taken], passed)
+        if self._config.writer:
+            yield from self._listed(frames[taken], checked[taken], passed[taken])
+
+    def _listed(self, frames: Frames, checked: Ragged, passed: Mask) -> Iterator[Bytes]:
+        from sdrtool.frames.listing import listed_frames
+
+        assert self._config.writer
+        if len(listed := listed_frames(frames, checked, passed, self._config.keep_bad)):
+            yield self._config.writer.write(listed)
+
+    def _sort(self, frames: Frames, checked: Ragged, passed: Mask) -> Iterator[bytes]:
         """Hand each frame to its message, and yield the payloads that are now due."""
         headers = frames.headers
-        checked, passed = frames.decode()
         payloads = checked.part(0, headers.payload_bytes)
         crc_bytes = checked.part(headers.body_bytes, np.full(len(frames), CRC_BYTES))
         crcs = crc_bytes.flat().view("<u4").tolist()
@@ -144,13 +171,14 @@ class Deframer(FrameConsumer):
                 yield sorter.extend(message_id, crcs[rest], payloads[rest].flat().tobytes())
                 row = rest.stop
         self.finished = sorter.is_finished
-        self.report(frames[:row], passed)
+        self._taken_frames = row
 
-    @staticmethod
-    def _in_blocks(payloads: Iterator[bytes]) -> Iterator[Bytes]:
+    def _in_blocks(self, payloads: Iterator[bytes]) -> Iterator[Bytes]:
+        """With a writer, messages are sorted only to tell whether they are whole."""
         block = bytearray()
         for payload in payloads:
-            block += payload
+            if not self._config.writer:
+                block += payload
             if len(block) >= _BLOCK_BYTES:
                 yield np.frombuffer(block, np.uint8)
                 block = bytearray()

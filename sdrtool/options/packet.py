@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options import packet_values as values
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import CODE_NAMES
+from sdrtool.options.shared import CODE_NAMES, SIZE
 from sdrtool.options.values import BIT_STRING, FLAG, choice, integer
 
 if TYPE_CHECKING:
@@ -151,6 +152,13 @@ def packet_layout(settings: Settings) -> Layout:
     least = settings[MIN_LENGTH] or (_HDLC_LEAST_BYTES if is_hdlc else 1)
     most = settings[MAX_LENGTH] or (_HDLC_MOST_BYTES if is_hdlc else values.MOST_BYTES)
     return Layout(field, is_hdlc, least, most, crc)
+
+
+def payload_size(settings: Settings, layout: Layout) -> int:
+    """The payload of a full packet: --size, or else the nearest to its default that fits."""
+    least = layout.shortest - layout.added_bytes
+    most = layout.longest - layout.added_bytes
+    return int(settings[replace(SIZE, default=max(min(most, Settings({})[SIZE]), least, 1))])
 
 
 def _length_field(settings: Settings, check_bytes: int) -> LengthField | None:

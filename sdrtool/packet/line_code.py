@@ -76,9 +76,7 @@ class LineCode:
         counts = Ragged.of_flat(entries.lengths, bits.lengths // self._item_bits).sums()
         return Ragged.of_flat(entries.flat(), counts)
 
-    def decode(
-        self, soft: Ragged, bit_counts: Indices, history: Symbols
-    ) -> tuple[Ragged, Indices]:
+    def decode(self, soft: Ragged, bit_counts: Indices, history: Symbols) -> tuple[Ragged, Indices]:
         """So many soft bits from the start of each row, and how many symbols they took."""
         if self.table:
             bits, used = decode_table(soft, self._entries, self.closing, bit_counts)

@@ -71,6 +71,7 @@ class ContinuousReceiver(Listener):
         self._timing = TimingRecovery(config, self._sps)
         self._carrier = CarrierRecovery(config)
         self._aligner = WordAligner(config.words, self._carrier.order) if config.words else None
+        self.hop_symbols = self._carrier.hop  # The trace "loops" has a row for so many.
         self._samples = 0
         self._symbols = 0
         self._carrier_hops = 0

@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
     from sdrtool.carrier.adaptive import EqualiserConfig
     from sdrtool.carrier.config import CarrierConfig
+    from sdrtool.carrier.continuous.receiver import ContinuousReceiver
     from sdrtool.carrier.continuous.words import WordOptions
+    from sdrtool.carrier.packets.waveform import PacketCarrier
     from sdrtool.dsp.constellations import Scheme
     from sdrtool.frames.consumer import Listener
 
@@ -120,8 +122,8 @@ TRACKING = _option(
     "How the carrier's phase is followed; interpolate draws lines between the sync words' peaks.",
 )
 
-_LOOP_OPTIONS = (KEEP_DC, AGC_WINDOW, FLL_BANDWIDTH, TIMING_BANDWIDTH, CARRIER_BANDWIDTH)
-_CONTINUOUS_OPTIONS = (SCHEME, *_LOOP_OPTIONS, SYNC_WORD, SYNC_PERIOD, KEEP_SYNC_WORD, TRACKING)
+LOOP_OPTIONS = (KEEP_DC, AGC_WINDOW, FLL_BANDWIDTH, TIMING_BANDWIDTH, CARRIER_BANDWIDTH)
+_CONTINUOUS_OPTIONS = (SCHEME, *LOOP_OPTIONS, SYNC_WORD, SYNC_PERIOD, KEEP_SYNC_WORD, TRACKING)
 WAVEFORM_OPTIONS = (SPS, ROLLOFF, PREAMBLE, PILOT_PERIOD)
 _RECEIVER_OPTIONS = (MAX_CFO, EQ, EQ_TAPS, EQ_STEP, EQUALISER, TRACKER, BARE_OUTPUT, RELIABILITY)
 SYNC_OPTIONS = (*WAVEFORM_OPTIONS, *_RECEIVER_OPTIONS, CONTINUOUS, *_CONTINUOUS_OPTIONS)
@@ -158,6 +160,8 @@ def candidates(settings: Settings) -> list[AnyWaveform]:
     """A waveform for each number of samples a symbol that the settings leave open."""
     from sdrtool.carrier.receiver import SingleCarrier
 
+    if settings.link and settings.link.has_packets and not settings[CONTINUOUS]:
+        return [packet_waveform(settings)]
     sps_choices: tuple[float, ...]
     if settings[CONTINUOUS]:
         sps_choices = (DEFAULT_SPS,)  # Any will do, since build_sync does not look at it.
@@ -178,11 +182,33 @@ def candidates(settings: Settings) -> list[AnyWaveform]:
     ]
 
 
+def packet_waveform(settings: Settings) -> PacketCarrier:
+    from sdrtool.carrier.packets.waveform import PacketCarrier
+    from sdrtool.options import packet
+
+    sps = settings[SPS] or DEFAULT_SPS
+    if not 2 <= sps <= MAX_BURST_SPS:
+        raise SdrtoolError(
+            f"--sps: packets need from 2 to {MAX_BURST_SPS}, got {sps:g}; "
+            "`sdrtool resample` changes the rate"
+        )
+    packet_format = packet.packet_format(settings)
+    size = packet.payload_size(settings, packet_format.layout)
+    offset = _burst_offset(settings, sps)
+    return PacketCarrier(packet_format, sps, settings[ROLLOFF], offset, size)
+
+
+def require_burst_reach(settings: Settings, sps: float) -> None:
+    _require_reach(settings, _burst_offset(settings, sps) * settings.rate_hz / sps)
+
+
 def coverage(settings: Settings) -> tuple[float, float]:
     """The bandwidth, and the carrier offset that `sync` searches, in Hz."""
     sps = settings[SPS] or DEFAULT_SPS
     symbol_rate_hz = settings.rate_hz / sps
     bandwidth_hz = (1 + settings[ROLLOFF]) * symbol_rate_hz
+    if settings.link and settings.link.tables.get("packet", {}).get("length") == "hdlc":
+        return bandwidth_hz, settings[MAX_CFO] or _CONTINUOUS_OFFSET * symbol_rate_hz
     return bandwidth_hz, _burst_offset(settings, sps) * symbol_rate_hz
 
 
@@ -193,13 +219,13 @@ def build_sync(settings: Settings, waveform: AnyWaveform) -> Listener:
 
     equaliser = _equaliser(settings)
     if settings[CONTINUOUS]:
-        return _build_continuous(settings, equaliser)
+        return build_continuous(settings)
 
     settings.refuse(*_CONTINUOUS_OPTIONS, because="needs --continuous: bursts describe themselves")
     if equaliser.rule not in ("cma", "lms"):
         settings.refuse(EQ_TAPS, EQ_STEP, because="needs --eq cma, --eq lms or --continuous")
     assert isinstance(waveform, SingleCarrier)
-    _require_reach(settings, waveform.max_offset * settings.rate_hz / waveform.config.sps)
+    require_burst_reach(settings, waveform.config.sps)
     return CarrierReceiver(waveform, settings.rate_hz, bare_output(settings))
 
 
@@ -220,7 +246,7 @@ def _burst_offset(settings: Settings, sps: float) -> float:
     return float(min(offset_hz / symbol_rate_hz, _WIDEST_BURST_OFFSET))
 
 
-def _build_continuous(settings: Settings, equaliser: EqualiserConfig) -> Listener:
+def build_continuous(settings: Settings) -> ContinuousReceiver:
     from sdrtool.carrier.continuous.config import ContinuousConfig
     from sdrtool.carrier.continuous.receiver import ContinuousReceiver
     from sdrtool.dsp.constellations import SCHEMES
@@ -241,7 +267,7 @@ def _build_continuous(settings: Settings, equaliser: EqualiserConfig) -> Listene
         sps=sps,
         rolloff=settings[ROLLOFF],
         max_offset=_CONTINUOUS_OFFSET if offset_hz is None else offset_hz / symbol_rate_hz,
-        equaliser=equaliser,
+        equaliser=_equaliser(settings),
         agc_symbols=settings[AGC_WINDOW],
         fll_bandwidth=settings[FLL_BANDWIDTH],
         timing_bandwidth=settings[TIMING_BANDWIDTH],

@@ -1,0 +1,68 @@
+"""`mod` and `sync` with other people's packets."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from sdrtool.errors import SdrtoolError
+from sdrtool.options import packet
+from sdrtool.options.settings import RATE, Option, Settings
+from sdrtool.options.shared import GAP, MAX_CFO, SCHEME
+from sdrtool.options.waveforms import carrier
+
+if TYPE_CHECKING:
+    from sdrtool.stage import Stage
+
+# Our own bursts and continuous streams have options of these names too.
+_AMBIGUOUS = (packet.PREAMBLE, packet.SYNC_WORD, packet.FEC)
+_SHARED_OPTIONS = (RATE, carrier.SPS, carrier.ROLLOFF, *packet.PACKET_OPTIONS)
+
+
+def has_packets(settings: Settings) -> bool:
+    """Whether the link, or an option that only packets have, asks for them."""
+    if settings.link and settings.link.has_packets:
+        # Bits and bare symbols can still be sent and received with such a link.
+        return not settings.given.get(carrier.CONTINUOUS.name)
+    return settings.is_given(*(it for it in packet.PACKET_OPTIONS if it not in _AMBIGUOUS))
+
+
+def build_transmitter(settings: Settings) -> Stage:
+    from sdrtool.burst.stages import Transmitter
+    from sdrtool.diagnose.guard import Guarded
+
+    _allow_only(settings, "mod", GAP)
+    waveform = carrier.packet_waveform(settings)
+    sps = carrier.burst_config(Settings({}), waveform.sps).sps
+    return Guarded(Transmitter(waveform, carrier.gap_samples(settings, sps)), "mod", settings)
+
+
+def build_receiver(settings: Settings) -> Stage:
+    from sdrtool.burst.stages import Receiver
+    from sdrtool.diagnose.guard import Guarded
+
+    waveform = carrier.packet_waveform(settings)
+    if not waveform.format.is_hdlc:
+        _allow_only(settings, "sync", MAX_CFO)
+        carrier.require_burst_reach(settings, waveform.sps)
+        return Guarded(Receiver(waveform, settings.rate_hz, None), "sync", settings, waveform)
+    from sdrtool.carrier.packets.hdlc import BpskHdlcReader
+
+    _allow_only(settings, "sync", MAX_CFO, *carrier.LOOP_OPTIONS)
+    if not waveform.format.line_code.nrzi:
+        raise SdrtoolError("hdlc in BPSK needs --line-code nrzi, since the carrier's sign is lost")
+    given = {it: settings.given[it] for it in settings.given if it != packet.SYNC_WORD.name}
+    given |= {SCHEME.name: "bpsk", carrier.SPS.name: waveform.sps}
+    receiver = carrier.build_continuous(replace(settings, given=given))
+    own = waveform.for_stream(settings.rate_hz)
+    stage = Receiver(own, settings.rate_hz, None, BpskHdlcReader(own, receiver))
+    return Guarded(stage, "sync", settings, waveform)
+
+
+def _allow_only(settings: Settings, command: str, *others: Option) -> None:
+    settings.require_waveform("carrier", command)
+    allowed = {option.name for option in (*_SHARED_OPTIONS, *others)}
+    for name, written in settings.given.items():
+        is_bpsk = name == SCHEME.name and str(written).lower() == "bpsk"
+        if name not in allowed and written is not False and not is_bpsk:
+            raise SdrtoolError(f"--{name} is not for these packets")
