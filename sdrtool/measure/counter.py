@@ -15,7 +15,7 @@ from sdrtool.frames.batch import Frames, channel_bits
 from sdrtool.frames.consumer import FrameConsumer, FrameReader
 from sdrtool.frames.evm import measured_reception
 from sdrtool.frames.framer import pattern_payloads
-from sdrtool.frames.header import BARE_SYMBOLS, BIT_FORMATS, NATIVE, WIFI, Flag, Headers
+from sdrtool.frames.header import BARE_SYMBOLS, BIT_FORMATS, NATIVE, PACKET, WIFI, Flag, Headers
 from sdrtool.frozen import frozen
 from sdrtool.kernels.bits import count_differences
 from sdrtool.kernels.ragged import Ragged
@@ -65,7 +65,7 @@ class ErrorCounter(FrameConsumer):
         self._errors = ErrorTally()
         self._failures = FailureTally()
         self._fades = FadeTally()
-        self._finder = PatternFinder()
+        self._finder = PatternFinder(config.message_id or 0)
         self._sent = SentTally()
         self._snr = SnrTally()
         self._esn0 = SnrTally()
@@ -165,7 +165,8 @@ class ErrorCounter(FrameConsumer):
             return headers, ~is_unmarked | passed | self._file.may_hold(headers)
         payloads = received.part(0, headers.payload_bytes)[is_unmarked]
         ids, seqs, is_known = headers.id.copy(), headers.seq.copy(), ~is_unmarked
-        ids[is_unmarked], seqs[is_unmarked], is_known[is_unmarked] = self._finder.identify(payloads)
+        found = self._finder.identify(payloads, headers.bit_format[is_unmarked] == PACKET)
+        ids[is_unmarked], seqs[is_unmarked], is_known[is_unmarked] = found
         self._note_unchecked(headers, ~is_known & passed)
         return headers.replace(id=ids, seq=seqs, flags=headers.flags | Flag.TEST), is_known
 
@@ -267,6 +268,11 @@ class ErrorCounter(FrameConsumer):
 def _why_unchecked(format_number: int) -> str:
     if format_number == BARE_SYMBOLS:
         return "these frames hold bare symbols, not bits: give the receiver --bare"
+    if format_number == PACKET:
+        return (
+            "these packets do not hold the test pattern: send `sdrtool frame --test N`, with "
+            f"ber's --id if they have under {MIN_PAYLOAD_BYTES} bytes; or {_ONE_FRAME_ONLY}"
+        )
     if (bit_format := BIT_FORMATS[format_number]).is_foreign:
         return (
             f"these {bit_format.name} frames do not hold the test pattern: send `sdrtool frame "

@@ -17,11 +17,13 @@ A transmitter sends `symbols(frames)`. A receiver has two ways:
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
 
 from sdrtool.arrays import Array, Bits, Indices, Mask
+from sdrtool.errors import SdrtoolError
 from sdrtool.fec.code import Code
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.bit_formats import unpack_bits
@@ -101,13 +103,25 @@ class PacketFormat:
         data = np.rint(bits * self.symbols_per_bit(headers)).astype(np.int64)
         return self.opening_symbols.size + data + closing
 
+    def bit_error_rate(self, symbol_error_rate: float) -> float | None:
+        """What independent symbol errors come to, unless there is a code or a table.
+
+        NRZI and G3RUH make each bit of several symbols. It is wrong if an odd number of them are.
+        """
+        if self.code.name != "none" or self.line_code.table:
+            return None
+        if symbol_error_rate >= 0.5:
+            return 0.5
+        symbols = 1 + len(self.line_code.delays)
+        return -math.expm1(symbols * math.log1p(-2 * symbol_error_rate)) / 2
+
     # Sending.
 
     def symbols(self, frames: Frames) -> Ragged:
         """A row for each burst, from its preamble to its last symbol.
 
         Each frame's payload becomes a packet of this format, whatever made the frame. A packet that
-        failed its CRC is sent as it is. Other frames that failed, and empty ones, get no row.
+        failed its CRC is sent as it is. Frames with no payload, if not packets, get no row.
         """
         packets = self._packets_in(frames)
         count = len(packets)
@@ -207,10 +221,12 @@ class PacketFormat:
         headers = frames.headers
         checked, passed = frames.decode()
         is_packet = headers.bit_format == PACKET
-        is_sent = is_packet | (passed & (headers.payload_bytes > 0))
+        if np.any(~passed & ~is_packet):
+            raise SdrtoolError("a frame fails its CRC, and so can't be made into a good packet")
+        is_sent = is_packet | (headers.payload_bytes > 0)
         payloads = checked.part(0, headers.payload_bytes * passed)[is_sent]
         packets = self.layout.packets_of(payloads)
-        if not (bad := np.flatnonzero(is_packet & ~passed)).size:
+        if not (bad := np.flatnonzero(~passed)).size:
             return packets
         as_they_are, _, _ = whole_packets(frames[bad].hard_bits(), headers.payload_bytes[bad])
         return amended(packets, np.flatnonzero(~passed[is_sent]), as_they_are)
