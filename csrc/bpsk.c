@@ -1,6 +1,6 @@
 enum { PER_SYMBOL = 4 };
 #define TWICE_DAMPING 1.7f
-#define TIMING_SLOPE 1.8f /* The detector's output for an error of one symbol. */
+#define TIMING_SLOPE 1.6f /* The detector's output for an error of one symbol. */
 #define FIRST_WEIGHT 6.0f /* The timing that it starts from is worth so many symbols. */
 
 typedef struct {
@@ -56,10 +56,11 @@ void sdr_follow_bpsk(const sdr_rows *z, size_t first, const float *known, size_t
         point *symbols = row_at(y, r);
         point gain = inverse_gain(row, length, first, known, n_known);
         double place = (double)first, phase = 0;
-        float frequency = 0, clock = 0, last_level = 0, last_decision = 0;
+        float frequency = 0, clock = 0;
         for (size_t k = 0; k < row_length(y, r); k++) {
             point turn = {(float)cos(phase), (float)-sin(phase)};
-            point symbol = times(times(interpolated(row, length, place), gain), turn);
+            point correction = times(gain, turn);
+            point symbol = times(interpolated(row, length, place), correction);
             symbols[k] = symbol;
             float decision = k < n_known ? known[k] : symbol.re < 0 ? -1 : 1;
 
@@ -67,13 +68,13 @@ void sdr_follow_bpsk(const sdr_rows *z, size_t first, const float *known, size_t
             frequency += phase_rad * phase_rad * phase_error;
             phase += frequency + TWICE_DAMPING * phase_rad * phase_error;
 
-            float early = clipped(last_decision * symbol.re - decision * last_level) / TIMING_SLOPE;
+            float before = times(interpolated(row, length, place - 1), correction).re;
+            float after = times(interpolated(row, length, place + 1), correction).re;
+            float early = clipped(decision * (after - before)) / TIMING_SLOPE;
             /* At first the loop takes the mean of all that it has seen, to settle quickly. */
             float share = fmaxf(TWICE_DAMPING * timing_rad, 1 / ((float)k + FIRST_WEIGHT));
             clock += timing_rad * timing_rad * early;
             place += PER_SYMBOL * (1 + (double)(clock + share * early));
-            last_level = symbol.re;
-            last_decision = decision;
         }
     }
 }

@@ -417,12 +417,17 @@ class Deframe(Pipeline[bytes]):
     message and every message was whole. A message or a Wi-Fi frame that is lost altogether leaves no
     trace, so give --expect where you know how many frames were sent.
 
+    --hex, --json and --pcap keep the boundaries: each good frame or packet is written by itself, as it
+    comes. Other people's packets then come whole, with their length field and CRC.
+
     id: [N] Take only this message ID. Default: all.
     once: End after the first whole message.
     expect: [N] Exit with 1 unless at least so many frames of data are good. Default: none.
     reorder: [N] Frames that may overtake a missing one. 0 never waits. Default: 64.
-    pcap: Write Wi-Fi frames, with their FCS, as a radiotap capture.
-    keep_bad: With --pcap, keep frames that fail their FCS, flagged.
+    hex: Write a line of hex for each frame or packet.
+    json: Write a JSON line for each, with its time, SNR and offset.
+    pcap: Write a capture for Wireshark: Wi-Fi as radiotap, HDLC as AX.25.
+    keep_bad: With --pcap or --json, keep frames that fail their CRC.
     scheme: [FILE] The sender's own constellation. Frames name a built-in one themselves.
         Default: none.
     fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
@@ -442,6 +447,8 @@ class Deframe(Pipeline[bytes]):
         once: bool | None = None,
         expect: SupportsIndex | str | None = None,
         reorder: SupportsIndex | str | None = None,
+        hex: bool | None = None,
+        json: bool | None = None,
         pcap: bool | None = None,
         keep_bad: bool | None = None,
         scheme: ArrayLike | os.PathLike[str] | None = None,
@@ -678,6 +685,9 @@ class Frame(Pipeline[Array]):
     describes itself, so no later command needs these options, unless the code or constellation is your
     own. A full frame leaves at once; the last frame of the message is the short one, empty if need be.
 
+    With a link that has a [packet] table, or with --length or --crc, it makes other people's packets:
+    each payload gets its length field and CRC, and stands alone. fsk-tx, ook-tx and mod send them.
+
     size: [BYTES] Payload of a full frame. Default: 1024.
     fec: [none | hamming | conv | conv-2/3 | conv-3/4 | ldpc | ldpc-2/3 | ldpc-3/4 |
         ldpc-5/6 | FILE.py:NAME] Error-correcting code, or your own. Default: conv.
@@ -694,6 +704,20 @@ class Frame(Pipeline[Array]):
     scrambler_state: [N] Wi-Fi scrambler for the first frame, x1 in the highest bit. It then
         counts up. Default: 93.
     scramble: GNU Radio's scramble_bits.
+    hex: Each line of the input is a packet's payload, in hex.
+    whole: With --hex, lines have length field and CRC, as from deframe --hex.
+    length: [KIND] A packet's length: byte or word, for a field of 1 or 2 bytes; hdlc; or
+        the number of bytes after the sync word, CRC included. Default: byte.
+    length_offset: [BYTES] Bytes before the length field. Default: 0.
+    length_order: [big | little] Byte order of a length word. Default: big.
+    length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
+        field counts those between it and the CRC.
+    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
+    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
+    crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
+        and so on. Default: crc-16/x-25 for hdlc, or none.
+    crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
+    crc_from: [BYTES] Bytes after the sync word that the CRC leaves out. Default: 0.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -712,6 +736,17 @@ class Frame(Pipeline[Array]):
         mbps: Literal['6', '9', '12', '18', '24', '36', '48', '54'] | str | int | None = None,
         scrambler_state: SupportsIndex | str | None = None,
         scramble: bool | None = None,
+        hex: bool | None = None,
+        whole: bool | None = None,
+        length: SupportsIndex | str | None = None,
+        length_offset: SupportsIndex | str | None = None,
+        length_order: Literal['big', 'little'] | str | None = None,
+        length_add: SupportsIndex | str | None = None,
+        min_length: SupportsIndex | str | None = None,
+        max_length: SupportsIndex | str | None = None,
+        crc: str | dict[str, Any] | None = None,
+        crc_order: Literal['big', 'little'] | str | None = None,
+        crc_from: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -796,13 +831,17 @@ class Mod(Pipeline[Array]):
     With --sps they go out as with --bare, or with --continuous as one endless signal. --sync-word then
     puts a word every --sync-period symbols, in the data's own constellation.
 
+    With a link that has a [packet] table, or with an option that only packets have, such as --length or
+    --crc, it sends other people's packets in BPSK: a preamble and a sync word, or HDLC's flags.
+
     scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE]
         Constellation. Default: as the frames came; for bits, the link's or qpsk.
     sps: [X] Samples a symbol, up to 256; above 1 it writes samples. Default: 1; 4 with a
         [carrier] link.
     rolloff: [X] Excess bandwidth of the pulse. Default: 0.35.
-    preamble: [NAME] The sequence that opens a burst: barker, pn, zadoff-chu, or your own
-        bits, as in 2dd4. Default: barker.
+    preamble: [NAME] [carrier] The sequence that opens a burst: barker, pn, zadoff-chu, or
+        your own bits, as in 2dd4. Default: barker. [packet] A packet's first symbols, as
+        hex or 0b bits, or none. Default: aaaaaaaa, or none for hdlc.
     pilot_period: [SYMBOLS] One symbol in so many is a pilot; 0 for none. Default: 32.
     gap: [SAMPLES] Zeros after each burst. By default at least 16 symbols. Default: 256.
     bare: Take payload symbols alone, and send 4096 in each burst.
@@ -813,11 +852,36 @@ class Mod(Pipeline[Array]):
         Default: none.
     test: [N] End the --pattern after the bits of N frames: 8192 each, or the link's.
         Default: never.
-    sync_word: [HEX] A continuous stream's sync word: hex, as in 1f35, or bits, as in
-        0b10110. Default: none.
+    sync_word: [HEX] [carrier] A continuous stream's sync word: hex, as in 1f35, or bits, as
+        in 0b10110. Default: none. [packet] The symbols that mark a packet, as hex or 0b
+        bits. Default: d391d391.
     sync_period: [SYMBOLS] From the start of one sync word to the start of the next.
         Default: none.
     waveform: [FILE.py:NAME] A waveform of your own. Default: none.
+    flags: [N] HDLC flags that are sent before a packet. Default: 16.
+    length: [KIND] A packet's length: byte or word, for a field of 1 or 2 bytes; hdlc; or
+        the number of bytes after the sync word, CRC included. Default: byte.
+    length_offset: [BYTES] Bytes before the length field. Default: 0.
+    length_order: [big | little] Byte order of a length word. Default: big.
+    length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
+        field counts those between it and the CRC.
+    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
+    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
+    crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
+        and so on. Default: crc-16/x-25 for hdlc, or none.
+    crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
+    crc_from: [BYTES] Bytes after the sync word that the CRC leaves out. Default: 0.
+    whitening: [NAME] pn9-cc1101, pn9-si4463, ccsds, ble-CHANNEL, or as in taps=9+4
+        start=111111111 order=lsb. Default: none.
+    whitening_from: [BYTES] Bytes after the sync word that are not whitened. Default: 0.
+    bit_order: [msb | lsb] A byte's first bit. Default: lsb for hdlc, or msb.
+    fec: [none | hamming | conv | conv-2/3 | conv-3/4 | ldpc | ldpc-2/3 | ldpc-3/4 |
+        ldpc-5/6] Error-correcting code of a packet. Default: none.
+    line_code: [NAME+...] nrz, nrzi, g3ruh, manchester or manchester-thomas; or several, as
+        in g3ruh+nrzi. Default: nrz.
+    symbol_table: [SYMBOLS,...] The symbols for each value of a bit or a nibble, as in
+        100,110 for PWM. Default: none.
+    invert: Every symbol is the opposite, the sync word's too.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -840,6 +904,23 @@ class Mod(Pipeline[Array]):
         sync_word: Any = None,
         sync_period: SupportsIndex | str | None = None,
         waveform: Waveform | type[Waveform] | str | None = None,
+        flags: SupportsIndex | str | None = None,
+        length: SupportsIndex | str | None = None,
+        length_offset: SupportsIndex | str | None = None,
+        length_order: Literal['big', 'little'] | str | None = None,
+        length_add: SupportsIndex | str | None = None,
+        min_length: SupportsIndex | str | None = None,
+        max_length: SupportsIndex | str | None = None,
+        crc: str | dict[str, Any] | None = None,
+        crc_order: Literal['big', 'little'] | str | None = None,
+        crc_from: SupportsIndex | str | None = None,
+        whitening: str | dict[str, Any] | None = None,
+        whitening_from: SupportsIndex | str | None = None,
+        bit_order: Literal['msb', 'lsb'] | str | None = None,
+        fec: Literal['none', 'hamming', 'conv', 'conv-2/3', 'conv-3/4', 'ldpc', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6'] | str | None = None,
+        line_code: str | Sequence[str] | None = None,
+        symbol_table: str | Sequence[str] | None = None,
+        invert: bool | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -1338,6 +1419,9 @@ class Sync(Pipeline[Array]):
     sample rate each way. For a single carrier it is the whole receiver, and frames come out.
     Frames at one sample a symbol are corrected too, for offsets up to 1 % of the rate.
 
+    With a link that has a [packet] table, or with an option that only packets have, such as --length or
+    --crc, it receives other people's packets in BPSK, such as a satellite's AX.25.
+
     With --truth it is the ideal receiver of frames, or of a single carrier. OFDM and spread signals
     then need no sync: give --truth to their own receivers.
 
@@ -1348,7 +1432,8 @@ class Sync(Pipeline[Array]):
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
     trim: Drop the samples between bursts.
     threshold: [DB] Rise in power that --method energy and cp need. Default: 3.
-    min_length: [SAMPLES] How long that rise must last. Default: 100.
+    min_length: [SAMPLES] [ofdm] How long that rise must last. Default: 100. [packet]
+        Shorter packets are passed over. Default: 4 for hdlc, or any.
     filter: Low-pass OFDM samples to their carriers' band.
     fft: [POINTS] Size of the transform. Default: 64.
     cp: [SAMPLES] Cyclic prefix. Default: a quarter of --fft, so 16.
@@ -1360,7 +1445,8 @@ class Sync(Pipeline[Array]):
     preamble: [NAME] [ofdm] Training symbols alone, or after Schmidl and Cox's symbol, or
         after PN chips. One of repeated, halves, pn. Default: repeated. [carrier] The
         sequence that opens a burst: barker, pn, zadoff-chu, or your own bits, as in 2dd4.
-        Default: barker.
+        Default: barker. [packet] A packet's first symbols, as hex or 0b bits, or none.
+        Default: aaaaaaaa, or none for hdlc.
     training: [SYMBOLS] Training symbols. Default: 1; if repeated, 5, or 3 from --fft 128
         on.
     window: [SAMPLES] Raised-cosine edge of each symbol. Default: 0.
@@ -1394,8 +1480,9 @@ class Sync(Pipeline[Array]):
         symbol rate. Default: 0.008.
     timing_bandwidth: [X] The timing loop's. Default: 0.004, or 0.001 for QAM.
     carrier_bandwidth: [X] The Costas loop's. Default: 0.025 for BPSK, or less.
-    sync_word: [HEX] A continuous stream's sync word: hex, as in 1f35, or bits, as in
-        0b10110. Default: none.
+    sync_word: [HEX] [carrier] A continuous stream's sync word: hex, as in 1f35, or bits, as
+        in 0b10110. Default: none. [packet] The symbols that mark a packet, as hex or 0b
+        bits. Default: d391d391.
     sync_period: [SYMBOLS] From the start of one sync word to the start of the next.
         Default: none.
     keep_sync_word: Write the sync words too.
@@ -1403,12 +1490,33 @@ class Sync(Pipeline[Array]):
         lines between the sync words' peaks. Default: auto.
     code: [NAME | FILE] Spreading code: barker, mseq, gold, golay, walsh, zcz, gps, or a
         text file of chips. Default: gold.
-    length: [CHIPS] Of the code, up to 2048. Default: 31; barker 13, golay and walsh 32, zcz
-        32 a user, gps 1023.
+    length: [CHIPS] [spread] Of the code, up to 2048. Default: 31; barker 13, golay and
+        walsh 32, zcz 32 a user, gps 1023. [packet] A packet's length: byte or word, for a
+        field of 1 or 2 bytes; hdlc; or the number of bytes after the sync word, CRC
+        included. Default: byte.
     user: [N] Which code of the family; for gps, the PRN. Default: 1.
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
     false_alarm: [X] How often noise may pass a step of the search. Default: 0.01; 0.001
         with --search; 1e-06 with --continuous.
+    flags: [N] HDLC flags that are sent before a packet. Default: 16.
+    length_offset: [BYTES] Bytes before the length field. Default: 0.
+    length_order: [big | little] Byte order of a length word. Default: big.
+    length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
+        field counts those between it and the CRC.
+    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
+    crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
+        and so on. Default: crc-16/x-25 for hdlc, or none.
+    crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
+    crc_from: [BYTES] Bytes after the sync word that the CRC leaves out. Default: 0.
+    whitening: [NAME] pn9-cc1101, pn9-si4463, ccsds, ble-CHANNEL, or as in taps=9+4
+        start=111111111 order=lsb. Default: none.
+    whitening_from: [BYTES] Bytes after the sync word that are not whitened. Default: 0.
+    bit_order: [msb | lsb] A byte's first bit. Default: lsb for hdlc, or msb.
+    line_code: [NAME+...] nrz, nrzi, g3ruh, manchester or manchester-thomas; or several, as
+        in g3ruh+nrzi. Default: nrz.
+    symbol_table: [SYMBOLS,...] The symbols for each value of a bit or a nibble, as in
+        100,110 for PWM. Default: none.
+    invert: Every symbol is the opposite, the sync word's too.
     protect: [FAULT,...] What to take out, where there is evidence of it: all, none, or some
         of tones, impulses, adjacent and iq. Default: all.
     fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
@@ -1468,6 +1576,20 @@ class Sync(Pipeline[Array]):
         user: SupportsIndex | str | None = None,
         users: SupportsIndex | str | None = None,
         false_alarm: SupportsFloat | str | None = None,
+        flags: SupportsIndex | str | None = None,
+        length_offset: SupportsIndex | str | None = None,
+        length_order: Literal['big', 'little'] | str | None = None,
+        length_add: SupportsIndex | str | None = None,
+        max_length: SupportsIndex | str | None = None,
+        crc: str | dict[str, Any] | None = None,
+        crc_order: Literal['big', 'little'] | str | None = None,
+        crc_from: SupportsIndex | str | None = None,
+        whitening: str | dict[str, Any] | None = None,
+        whitening_from: SupportsIndex | str | None = None,
+        bit_order: Literal['msb', 'lsb'] | str | None = None,
+        line_code: str | Sequence[str] | None = None,
+        symbol_table: str | Sequence[str] | None = None,
+        invert: bool | None = None,
         protect: ArrayLike | Sequence[Any] | None = None,
         fec: Code | type[Code] | str | None = None,
         truth: Any = None,

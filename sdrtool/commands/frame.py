@@ -69,11 +69,6 @@ WHOLE = Option(
 _STANDARD_OPTIONS = (STANDARD, MBPS, SCRAMBLER_STATE, SCRAMBLE)
 
 
-def _makes_packets(settings: Settings) -> bool:
-    has_table = settings.link is not None and settings.link.has_packets
-    return has_table or settings[HEX] or settings.is_given(*packet.LAYOUT_OPTIONS)
-
-
 def frame_config(settings: Settings) -> FrameConfig:
     from sdrtool.frames.framer import FOREVER, FrameConfig
 
@@ -83,7 +78,9 @@ def frame_config(settings: Settings) -> FrameConfig:
         repeats=FOREVER if settings[REPEAT] == "forever" else settings[REPEAT],
         lines=settings[LINES],
     )
-    return (_packet_config if _makes_packets(settings) else _message_config)(settings, sending)
+    if settings[HEX] or packet.frames_are_packets(settings):
+        return _packet_config(settings, sending)
+    return _message_config(settings, sending)
 
 
 def _packet_config(settings: Settings, sending: partial[FrameConfig]) -> FrameConfig:

@@ -17,7 +17,7 @@ from sdrtool.units import format_number
 _TEXT = """List the preset links, or print one as a file to edit.
 
 A link gives every stage the same parameters, through --link or SDRTOOL_LINK. It has a rate, a
-[frame] table, one of [ofdm], [carrier] and [spread], and optionally [channel], [usrp-tx],
+[frame] table, one of [ofdm], [carrier] and [spread], and optionally [packet], [channel], [usrp-tx],
 [usrp-rx], [soapy-tx] and [soapy-rx]. Keys are the options' names, and an option overrides them.
 Given a file, this checks it. The bit rate, bandwidth, overhead and offset range follow as comments.
 """
@@ -72,18 +72,18 @@ def _list_of_presets() -> str:
 
 def _figures(link: Link) -> dict[str, float]:
     """What follows from a link, for full frames that are sent one after another."""
-    from sdrtool.carrier.transmitter import CarrierModulator
-
     settings = Settings({}, link)
     options = waveform_options(link.waveform)
     waveform = options.candidates(settings)[0]
     framing = frame_config(settings)
     header = framing.mcs.headers(framing.payload_bytes)
     gap = settings[GAP]
-    if isinstance(waveform, CarrierModulator):
-        gap = carrier.gap_samples(settings, waveform.config.sps)
+    if link.waveform == "carrier":
+        gap = carrier.gap_samples(settings, round(settings[carrier.SPS] or carrier.DEFAULT_SPS))
     period = int(waveform.burst_samples(header)[0]) + gap
-    payload_energy = float((header.payload_symbols * waveform.symbol_energy(header))[0])
+    # A packet's length field and CRC count as overhead.
+    payload_symbols = 8 * header.payload_bytes if link.has_packets else header.payload_symbols
+    payload_energy = float((payload_symbols * waveform.symbol_energy(header))[0])
     bandwidth_hz, max_cfo_hz = options.coverage(settings)
     rate_hz = spread.checked_rate_hz(settings) if link.waveform == "spread" else settings.rate_hz
     return {
@@ -99,12 +99,15 @@ def _figures(link: Link) -> dict[str, float]:
 def _as_file(link: Link) -> str:
     """The link's text, with its figures as comments in place of any that it had."""
     found = _figures(link)
+    extras = "preamble, header, pilots, prefix"
+    if link.has_packets:
+        extras = "preamble, sync word or flags, length, CRC"
     rows = {
         "bit rate": f"{format_number(found['bit_rate_bps'], 'bit/s')} of payload",
         "bandwidth": f"{format_number(found['bandwidth_hz'], 'Hz')}, "
         f"at {format_number(found['rate_hz'], 'S/s')}",
         "frame": f"{_duration(found['frame_duration_s'])}, with its gap",
-        "overhead": f"{100 * found['overhead']:.1f} % for preamble, header, pilots, prefix and gap",
+        "overhead": f"{100 * found['overhead']:.1f} % for {extras} and gap",
         "offset range": f"+-{format_number(found['max_cfo_hz'], 'Hz')}, with sync",
     }
     lines = [re.sub(_OLD_FIGURES, "", link.text).rstrip(), "", _HEADING]

@@ -84,9 +84,10 @@ _PLAIN_OPTIONS = (*continuous.BIT_OPTIONS, *_WORD_OPTIONS)
 
 def build(settings: Settings) -> Stage:
     from sdrtool.burst.plain_frames import PlainFrames
+    from sdrtool.diagnose.guard import Guarded
 
     if carrier_packets.has_packets(settings):
-        return carrier_packets.build_transmitter(settings)
+        return Guarded(carrier_packets.build_transmitter(settings), COMMAND.name, settings)
     settings.refuse(packet.FEC, because="is for packets; `sdrtool frame` codes our own frames")
     unused = SPS, carrier.ROLLOFF, carrier.PREAMBLE, carrier.PILOT_PERIOD, CONTINUOUS
     if own := own_waveform(settings, (*unused, *_PLAIN_OPTIONS)):

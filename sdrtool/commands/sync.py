@@ -88,7 +88,8 @@ def build(settings: Settings) -> Stage:
     from sdrtool.diagnose.guard import Guarded
 
     if carrier_packets.has_packets(settings):
-        return carrier_packets.build_receiver(settings)
+        receiver, waveform = carrier_packets.build_receiver(settings)
+        return Guarded(receiver, COMMAND.name, settings, waveform)
     built_in = [it for it in merged_options(_OPTIONS) if it not in (BARE_OUTPUT, RELIABILITY)]
     own = own_waveform(without_own_coding(settings), built_in, WAVEFORM)
     if truth.is_ideal(settings):

@@ -43,7 +43,9 @@ class PatternFinder:
         """A nearer seed is likelier, so it may have more errors."""
         bits = 8 * payload.size
         steps = np.arange(_MAX_FRAMES_SKIPPED, dtype=np.uint64)
-        patterns = random_rows(np.uint64(self._next_seed) + steps, np.full(steps.size, payload.size))
+        patterns = random_rows(
+            np.uint64(self._next_seed) + steps, np.full(steps.size, payload.size)
+        )
         errors = count_differences(patterns, Ragged.single(payload))
         # This is how often other data would come as near to one of the seeds so far.
         chances = _chances_of_errors(bits)[errors] * (steps + 1)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sdrtool.packet.format import PacketFormat
     from sdrtool.packet.layout import Layout, LengthField
     from sdrtool.packet.line_code import LineCode
+    from sdrtool.packet.whitening import Whitening
 
 _option = partial(Option, tables=("packet",))
 _BYTE_ORDERS = choice("big", "little")
@@ -106,11 +107,16 @@ _CODING_OPTIONS = (WHITENING, WHITENING_FROM, BIT_ORDER, FEC, LINE_CODE, SYMBOL_
 PACKET_OPTIONS = (PREAMBLE, SYNC_WORD, FLAGS, *LAYOUT_OPTIONS, *_CODING_OPTIONS)
 
 
+def frames_are_packets(settings: Settings) -> bool:
+    """Whether `frame` is asked for packets."""
+    has_table = settings.link is not None and settings.link.has_packets
+    return has_table or settings.is_given(*LAYOUT_OPTIONS)
+
+
 def packet_format(settings: Settings) -> PacketFormat:
     """What a transmitter and a receiver must agree on."""
     from sdrtool.fec import CODES
     from sdrtool.packet.format import PacketFormat
-    from sdrtool.packet.whitening import Whitening
 
     layout = packet_layout(settings)
     line_code = _line_code(settings)
@@ -121,8 +127,6 @@ def packet_format(settings: Settings) -> PacketFormat:
         raise SdrtoolError("length hdlc goes with nrz, nrzi and g3ruh, and with no fec or table")
     elif not settings.is_default(SYNC_WORD) and settings[SYNC_WORD] != BIT_STRING.parse("7e"):
         raise SdrtoolError("length hdlc takes no sync-word: flags mark its packets")
-    if not (whitening := settings[WHITENING]):
-        settings.refuse(WHITENING_FROM, because="needs --whitening")
     preamble = settings[PREAMBLE]
     if preamble is None:
         preamble = () if is_hdlc else PREAMBLE.parse("aaaaaaaa")
@@ -131,7 +135,7 @@ def packet_format(settings: Settings) -> PacketFormat:
         preamble=preamble,
         sync_word=() if is_hdlc else settings[SYNC_WORD],
         opening_flags=settings[FLAGS] if is_hdlc else 0,
-        whitening=Whitening(*whitening, settings[WHITENING_FROM]) if whitening else None,
+        whitening=_whitening(settings),
         is_lsb_first=(settings[BIT_ORDER] or ("lsb" if is_hdlc else "msb")) == "lsb",
         code=CODES[settings[FEC]],
         line_code=line_code,
@@ -187,6 +191,16 @@ def _crc(settings: Settings, is_hdlc: bool) -> Crc | None:
     width, poly, init, refin, refout, xorout = parameters
     order = settings[CRC_ORDER] or ("little" if refout else "big")
     return Crc(width, poly, init, refin, refout, xorout, order == "big", settings[CRC_FROM])
+
+
+def _whitening(settings: Settings) -> Whitening | None:
+    from sdrtool.packet.whitening import Whitening
+
+    if not (parameters := settings[WHITENING]):
+        settings.refuse(WHITENING_FROM, because="needs --whitening")
+        return None
+    taps, start, is_lsb_first = parameters
+    return Whitening(taps, start, is_lsb_first, settings[WHITENING_FROM])
 
 
 def _line_code(settings: Settings) -> LineCode:

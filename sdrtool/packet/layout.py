@@ -104,7 +104,7 @@ class Layout:
     def allows(self, packet_bytes: Indices) -> Mask:
         return (packet_bytes >= self.shortest) & (packet_bytes <= self.longest)
 
-    def headers(self, packet_bytes: Indices, **fields: Indices | int) -> Headers:
+    def headers(self, packet_bytes: Indices | int, **fields: Indices | int) -> Headers:
         """Those of the frames of packets that are so long."""
         return PACKET_MCS.headers(packet_bytes - self.added_bytes, **fields)
 

@@ -13,11 +13,12 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.measure.results import Result
 from sdrtool.measure.theory import theory_ber
-from sdrtool.options import channel, truth
+from sdrtool.options import channel, packet, truth
 from sdrtool.options.command import INPUT, StageCommand
 from sdrtool.options.settings import Console, Settings
 from sdrtool.options.shared import SCHEME, SIZE
-from sdrtool.options.waveforms import carrier, waveform_options
+from sdrtool.options.waveforms import carrier, carrier_packets, waveform_options
+from sdrtool.packet.format import PacketFormat
 from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.grid import BATCH_NAMES
 
@@ -56,6 +57,7 @@ class PointModel:
     ebn0_db: float | None = None  # The noise is known by one of these two.
     esn0_db: float | None = None
     bare_scheme: str | None = None  # Plain bits come in this one, which no header tells.
+    packet_format: PacketFormat | None = None
 
     def theory_ber(self, result: Result) -> float | None:
         """An ideal receiver's rate, if the result is for uncoded frames of one constellation."""
@@ -68,7 +70,22 @@ class PointModel:
             ebn0_db = self.esn0_db - 10 * math.log10(scheme.bits_per_symbol)
         if ebn0_db is None:
             return None
+        if self.packet_format:
+            return self._theory_of_packets(self.packet_format, scheme.name, ebn0_db)
         return theory_ber(scheme.name, ebn0_db, self.theory_channel, self.rice_db)
+
+    def _theory_of_packets(
+        self, packets: PacketFormat, scheme: str, ebn0_db: float
+    ) -> float | None:
+        """From the rate of symbol errors on the air."""
+        if self.theory_channel != "awgn" and packets.line_code.delays:
+            return None  # The errors that make up a bit's are then not independent.
+        assert self.theory_channel
+        symbols_per_bit = packets.symbols_per_bit(packets.layout.headers(packets.layout.longest))
+        esn0_db = ebn0_db - 10 * math.log10(symbols_per_bit[0])
+        return packets.bit_error_rate(
+            theory_ber(scheme, esn0_db, self.theory_channel, self.rice_db)
+        )
 
 
 def model_point(batch: Batch, checked: set[str]) -> PointModel:
@@ -86,7 +103,7 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
     paths = [channel.read_paths(settings) for settings in channels]
     fading = [it for it in paths if it and it.fading]
     model = PointModel(
-        payload_bits=8 * framer[SIZE],
+        payload_bits=8 * _payload_bytes(framer),
         # A script may hold anything, so its frames are not known to be independent.
         has_independent_frames=template.runs_in_process and not fading,
         has_static_fade=any(not (it.doppler_hz or it.per_burst) for it in fading),
@@ -118,7 +135,22 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
         ebn0_db=noise.ebn0_db,
         esn0_db=esn0_db,
         bare_scheme=_bare_scheme(stages),
+        packet_format=_packet_format(stages),
     )
+
+
+def _payload_bytes(framer: Settings) -> int:
+    if not packet.frames_are_packets(framer):
+        return int(framer[SIZE])
+    return packet.payload_size(framer, packet.packet_layout(framer))
+
+
+def _packet_format(stages: Stages) -> PacketFormat | None:
+    """That of the last transmitter, if it sends packets."""
+    for command, settings in reversed(stages):
+        if command.name == "mod" and carrier_packets.has_packets(settings):
+            return packet.packet_format(settings)
+    return None
 
 
 def _bare_scheme(stages: Stages) -> str | None:
@@ -153,6 +185,8 @@ def _last_waveform(stages: Stages) -> AnyWaveform:
     """The waveform of the last transmitter in the pipeline."""
     for command, settings in reversed(stages):
         if command.name == "mod":
+            if carrier_packets.has_packets(settings):
+                return carrier.packet_waveform(settings)
             # At one sample a symbol, `mod` writes frames and is no transmitter.
             sps = next(it for it in command.options if it.name == carrier.SPS.name)
             if settings[sps] in (None, 1):

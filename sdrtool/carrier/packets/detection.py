@@ -14,13 +14,13 @@ from sdrtool.kernels.bpsk import PER_SYMBOL
 from sdrtool.kernels.correlate import correlate
 from sdrtool.kernels.fft import fft
 
-_CANDIDATE_RATIO = 4  # Noise's differential correlation exceeds so many times its mean in 2 %.
+_CANDIDATE_RATIO = 5  # Noise's differential correlation exceeds so many times its mean in 1 %.
 _FALSE_ALARMS = 1e-10  # This is the chance that noise passes the coherent test at one offset.
 _HIGHEST_THRESHOLD = 0.8  # A word of few symbols must still be found.
 # A long preamble alone matches much of the whole. So the sync word must have this share of the
 # mean amplitude too.
 _WORD_SHARE = 0.7
-_BINS_PER_SYMBOL = 8
+_BINS_PER_SYMBOL = 4
 _POINTS_AT_ONCE = 1 << 18
 _LEAST_ENERGY = 1e-300
 
@@ -61,7 +61,7 @@ class WordDetector:
         return places[is_kept], offsets[is_kept]
 
     def _candidates(self, z: Samples) -> Indices:
-        """The peaks of |sum d s|^2 / sum |d|^2, for the steps d = z[k] z*[k - 1], and neighbours."""
+        """The peaks of |sum d s|^2 / sum |d|^2, where d = z[k] z*[k - 1], and their neighbours."""
         steps = z[:-PER_SYMBOL].conj() * z[PER_SYMBOL:]
         metric = np.zeros(z.size)
         for phase in range(PER_SYMBOL):
@@ -82,10 +82,16 @@ class WordDetector:
         padded = np.zeros((places.size, self._size), np.complex64)
         padded[:, :count] = z[places[:, None] + PER_SYMBOL * times] * self._known
         spectra = power(fft(padded)[:, self._bins].astype(complex))
-        offsets = self._bins[spectra.argmax(axis=1)] / self._size
-        steady = np.exp(-2j * np.pi * offsets[:, None] * times) * padded[:, :count]
+        best = spectra.argmax(axis=1).clip(1, self._bins.size - 2)
+        # The parabola through three bins places the peak between them.
+        before, at, after = np.take_along_axis(spectra, best[:, None] + np.arange(-1, 2), 1).T
+        curvatures = np.maximum(2 * at - before - after, np.abs(after - before)) + _LEAST_ENERGY
+        offsets = (self._bins[best] + (after - before) / (2 * curvatures)) / self._size
+        energies = power(padded[:, :count].astype(complex)).sum(axis=1)
+        scores = spectra.max(axis=1) / (count * energies + _LEAST_ENERGY)
+        strong = np.flatnonzero(scores > self._threshold)
+        steady = np.exp(-2j * np.pi * offsets[strong, None] * times) * padded[strong, :count]
         gains = steady.mean(axis=1)
-        scores = power(gains) / (power(steady).mean(axis=1) + _LEAST_ENERGY)
         word_gains = steady[:, -self._word_symbols :].mean(axis=1)
-        has_word = (gains.conj() * word_gains).real > _WORD_SHARE * power(gains)
-        return np.stack([scores * has_word, offsets])
+        scores[strong] *= (gains.conj() * word_gains).real > _WORD_SHARE * power(gains)
+        return np.stack([scores, offsets])

@@ -27,7 +27,7 @@ _PREAMBLE_SYMBOLS = 32  # So many of them, before the sync word, help to find a 
 _FLAG_SYMBOLS = 64  # `channel` knows our own HDLC bursts by so many.
 _LEAST_KNOWN_SYMBOLS = 8
 # These are the natural frequencies of the phase and timing loops, in radians a symbol.
-_LOOPS_RAD = (0.025, 0.01)
+_LOOPS_RAD = (0.02, 0.008)
 _MOST_CLOCK_ERROR = 0.005
 _MARGIN_SYMBOLS = 2  # The timing may be off by so much at either end.
 _MOST_END_SLACK_SYMBOLS = 16
@@ -161,7 +161,7 @@ class PacketCarrier(Waveform[Bursts]):
         return frames.replace(reliability=reliability, reception=reception)
 
     def is_unimpaired(self, y: Signal, bursts: Bursts) -> Mask:
-        """A burst's start is known only to a fraction of a symbol, so each sample there is tried."""
+        """A burst's start is known only to a share of a symbol, so each sample near is tried."""
         sps = self._shaping.sps
         opening = antipodal(self.format.opening_symbols).astype(np.complex64)
         sent = shape_pulses(opening, self._shaping.pulse, sps)[: opening.size * sps]
@@ -187,7 +187,7 @@ class PacketCarrier(Waveform[Bursts]):
         return bursts.position + np.ceil(symbols * self.sps).astype(np.int64) + self._reach
 
     def _symbols(self, y: Signal, bursts: Bursts, counts: Indices) -> Ragged:
-        """So many symbols of each burst, from after its sync word, with phase and timing followed."""
+        """So many symbols of each burst, after its sync word, with phase and timing followed."""
         origins = bursts.position - y.first
         firsts = bursts.start - bursts.position + self._lead_samples - _MARGIN_SYMBOLS * self.sps
         plans = np.zeros(len(bursts), PLAN)

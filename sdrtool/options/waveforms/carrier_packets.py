@@ -12,7 +12,8 @@ from sdrtool.options.shared import GAP, MAX_CFO, SCHEME
 from sdrtool.options.waveforms import carrier
 
 if TYPE_CHECKING:
-    from sdrtool.stage import Stage
+    from sdrtool.burst.waveform import AnyWaveform
+    from sdrtool.frames.consumer import Listener
 
 # Our own bursts and continuous streams have options of these names too.
 _AMBIGUOUS = (packet.PREAMBLE, packet.SYNC_WORD, packet.FEC)
@@ -27,25 +28,24 @@ def has_packets(settings: Settings) -> bool:
     return settings.is_given(*(it for it in packet.PACKET_OPTIONS if it not in _AMBIGUOUS))
 
 
-def build_transmitter(settings: Settings) -> Stage:
+def build_transmitter(settings: Settings) -> Listener:
     from sdrtool.burst.stages import Transmitter
-    from sdrtool.diagnose.guard import Guarded
 
     _allow_only(settings, "mod", GAP)
     waveform = carrier.packet_waveform(settings)
     sps = carrier.burst_config(Settings({}), waveform.sps).sps
-    return Guarded(Transmitter(waveform, carrier.gap_samples(settings, sps)), "mod", settings)
+    return Transmitter(waveform, carrier.gap_samples(settings, sps))
 
 
-def build_receiver(settings: Settings) -> Stage:
+def build_receiver(settings: Settings) -> tuple[Listener, AnyWaveform]:
+    """The stage, and the waveform that it takes."""
     from sdrtool.burst.stages import Receiver
-    from sdrtool.diagnose.guard import Guarded
 
     waveform = carrier.packet_waveform(settings)
     if not waveform.format.is_hdlc:
         _allow_only(settings, "sync", MAX_CFO)
         carrier.require_burst_reach(settings, waveform.sps)
-        return Guarded(Receiver(waveform, settings.rate_hz, None), "sync", settings, waveform)
+        return Receiver(waveform, settings.rate_hz, None), waveform
     from sdrtool.carrier.packets.hdlc import BpskHdlcReader
 
     _allow_only(settings, "sync", MAX_CFO, *carrier.LOOP_OPTIONS)
@@ -55,8 +55,7 @@ def build_receiver(settings: Settings) -> Stage:
     given |= {SCHEME.name: "bpsk", carrier.SPS.name: waveform.sps}
     receiver = carrier.build_continuous(replace(settings, given=given))
     own = waveform.for_stream(settings.rate_hz)
-    stage = Receiver(own, settings.rate_hz, None, BpskHdlcReader(own, receiver))
-    return Guarded(stage, "sync", settings, waveform)
+    return Receiver(own, settings.rate_hz, None, BpskHdlcReader(own, receiver)), waveform
 
 
 def _allow_only(settings: Settings, command: str, *others: Option) -> None:
