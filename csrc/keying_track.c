@@ -3,10 +3,11 @@
 
 enum { DELAY = 2, HELD = 4 }; /* The loops act on decisions DELAY symbols old. HELD are kept. */
 #define LEVEL_GAIN (1. / 32)
-#define MEAN_SYMBOLS 512.    /* The means forget what is older than about this. */
+#define NOISE_SYMBOLS 8.     /* The first estimate of the noise counts as so many symbols. */
 #define MOST_ESN0 100.       /* Above 20 dB it is the model that errs, and not the noise. */
 #define MOST_CLOCK_GAIN 0.25 /* With its delay, the loop would ring at a higher one. */
 #define MOST_CLOCK_STEP 0.03 /* Within one call, the period changes by at most this share. */
+#define EDGE_SLOPE 2.5 /* Across an edge, a detector's output changes by about this a symbol. */
 #define LEAST_EDGE_VARIANCE 0.004 /* Real edges jitter by this, in symbols squared. */
 
 INLINE double limited(double x, double most) { return x > most ? most : x > -most ? x : -most; }
@@ -42,9 +43,9 @@ INLINE void follow_level(sdr_keying_state *s, double size)
     double error = limited(size - 1, 1);
     s->level *= 1 + LEVEL_GAIN * error;
     s->symbols_seen += 1;
-    double share = 1 / (s->symbols_seen < MEAN_SYMBOLS ? s->symbols_seen : MEAN_SYMBOLS);
-    s->noise += share * (2 * error * error - s->noise);
-    s->mean_frequency += share * (s->frequency - s->mean_frequency);
+    s->noise += (2 * error * error - s->noise) / (s->symbols_seen + NOISE_SYMBOLS);
+    s->noise_sum += 2 * error * error;
+    s->frequency_sum += s->frequency;
 }
 
 INLINE trellis model_trellis(int is_on_off, double esn0, double memory)
@@ -116,17 +117,33 @@ INLINE errors phase_step_errors(const number *z, int branch, const trellis *t,
 
 /* For any phase: the frequency error is the turn between the symbol's halves, and the timing error
  * is what each tone has of a window that lies across the edge. y points to this symbol's points. */
-INLINE errors energy_errors(const number *y, const filter_taps *taps, int branch,
+INLINE errors energy_errors(const number *y, const filter_taps *taps, size_t reach, int branch,
                             const sdr_keying_model *model, const sdr_keying_state *s)
 {
     size_t n = model->per_symbol, half = n / 2;
     number first = filter_one(y, taps, half, branch & 7);
     number second = filter_one(y + half, taps + half, half, branch & 7);
     double frequency = limited(4 * times_conj(second, first).im, 1) / M_PI;
-    double high = sqrtf(squared(filter_one(y - half, taps, n, PATTERNS - 1)));
-    double low = model->is_on_off ? 1 - high : sqrtf(squared(filter_one(y - half, taps, n, 0)));
-    double late = (branch & 2 ? low - high : high - low) / 2;
-    return (errors){frequency, late, s->noise / 2};
+    double high = sqrtf(squared(filter_one(y - reach, taps, 2 * reach, PATTERNS - 1)));
+    double low = sqrtf(squared(filter_one(y - reach, taps, 2 * reach, 0)));
+    double excess = model->is_on_off ? 2 * high - 1 : high - low;
+    return (errors){frequency, (branch & 2 ? -excess : excess) / EDGE_SLOPE, s->noise / 4};
+}
+
+/* The points on each side of an edge that its window takes. If the phase runs on, each tone leaks
+ * into the other's filter, and that hides the edge unless they part by about half a cycle. */
+static size_t edge_reach(size_t per_symbol, double deviation)
+{
+    size_t best = per_symbol / 2;
+    float least = FLT_MAX;
+    for (size_t reach = best; 5 * reach >= per_symbol; reach--) {
+        float leak = turned_by(2 * deviation * reach / per_symbol).re;
+        if (leak < least - 0.3f) { /* A shorter window must be clearly better. */
+            least = leak;
+            best = reach;
+        }
+    }
+    return best;
 }
 
 /* Interpolates a symbol's points at unit level, less the carrier, whose phase in cycles runs on. */
@@ -177,6 +194,7 @@ static void track_burst(const number *x, size_t n_samples, const sdr_keying_mode
         t.step_re[b] = step.re;
         t.step_im[b] = step.im;
     }
+    size_t reach = edge_reach(n, s.deviation);
     survivors paths = {0};
     for (int64_t k = 0; k < count; k++, z += PATTERNS) {
         starts[k] = s.time;
@@ -195,7 +213,7 @@ static void track_burst(const number *x, size_t n_samples, const sdr_keying_mode
             const number *then = z - DELAY * PATTERNS;
             errors e = model->memory > 0
                            ? phase_step_errors(then, branch, &t, model, &s)
-                           : energy_errors(held + (HELD - 1 - DELAY) * n, taps, branch, model, &s);
+                           : energy_errors(held + (HELD - 1 - DELAY) * n, taps, reach, branch, model, &s);
             s.frequency += model->frequency_gain * e.frequency;
             if ((branch >> 2 ^ branch >> 1) & 1)
                 correct_clock(&s, e.late, e.late_variance, first_period);
@@ -234,9 +252,8 @@ void sdr_track_levels(const sdr_rows *x, const sdr_keying_model *model, sdr_keyi
             double middle = (cubic_at(audio, n, s.time + s.period / 2).re - s.frequency) / s.level;
             value[k] = limited(middle, 2); /* A discriminator's clicks are far larger. */
             double sign = value[k] > 0 ? 1 : -1;
-            /* Gardner's detector. A filtered edge has a slope of about 2.5 levels a symbol. */
-            if (k && (value[k - 1] > 0) != (value[k] > 0))
-                correct_clock(&s, -sign * edge / 2.5, s.noise / 8, first_period);
+            if (k && (value[k - 1] > 0) != (value[k] > 0)) /* This is Gardner's detector. */
+                correct_clock(&s, -sign * edge / EDGE_SLOPE, s.noise / 8, first_period);
             s.frequency += model->frequency_gain * (value[k] - sign) * s.level;
             follow_level(&s, sign * value[k]);
             advance_clock(&s, model->clock_wander);

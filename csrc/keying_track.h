@@ -9,7 +9,7 @@ typedef struct {
     double frequency, deviation;                       /* Audio has its DC as `frequency`. */
     double level;                                      /* It is a symbol's amplitude. */
     double noise;                                      /* It is N0 / Es. */
-    double mean_frequency, symbols_seen;               /* The two means are over so many. */
+    double frequency_sum, noise_sum, symbols_seen;     /* These add up the symbols that are on. */
 } sdr_keying_state;
 
 typedef struct {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Array, Indices, selection_if_any
+from sdrtool.arrays import Array, Indices, Mask, Samples, selection_if_any
 from sdrtool.burst.waveform import Signal
 from sdrtool.frozen import frozen
 from sdrtool.fsk import pulse
@@ -14,7 +14,7 @@ from sdrtool.fsk.estimation import Estimates
 from sdrtool.fsk.transmitter import TAIL_SYMBOLS
 from sdrtool.kernels import keying as kernels
 from sdrtool.kernels.ragged import Ragged
-from sdrtool.table import Table
+from sdrtool.table import Table, amended
 
 MOST_CLOCK_ERROR = 0.03
 # An RC oscillator's rate wanders by so much from one symbol to the next, as a random walk.
@@ -23,11 +23,13 @@ _CLOCK_WANDER = 2e-4
 # 0.85 is within a few tenths of a dB of coherent detection.
 _MEMORIES = (0, 0.5, 0.7, 0.85)
 _NARROW_MEMORY = 0.7  # The tracker's own decisions use it, where the tones are close.
-_STRONG_ESN0 = 60  # From this ratio on, the choice of memory gains nothing.
+_STRONG_ESN0 = 60  # From this ratio on, a second look gains nothing.
+_LEAST_STEADY_SYMBOLS = 80  # Fewer are only a sync word, or a length.
 _MOST_ESN0 = 100  # Above it, the model errs by more than the noise.
 # The carrier loop's gain suits its error: a step of phase is far less noisy than half a symbol's.
 _NARROW_FREQUENCY_GAIN = 0.04
 _FREQUENCY_GAIN = 0.015
+_STATE_THAT_STARTS_AT_ZERO = ("time_variance", "covariance", "period_variance", "frequency_sum", "noise_sum", "symbols_seen")
 
 
 @frozen
@@ -39,6 +41,16 @@ class Symbols(Table):
     end: Indices  # The stream must have come so far, or they are not to be trusted.
     esn0: Array  # It is that of a symbol of mean energy.
     cfo_cycles: Array
+
+
+@frozen
+class _Track(Table):
+    """What `track_keying` gives."""
+
+    state: Array
+    outputs: Ragged
+    decisions: Ragged
+    starts: Ragged
 
 
 class Demodulator:
@@ -62,49 +74,89 @@ class Demodulator:
         if self._keying.is_audio:
             state, ratios, starts = kernels.track_levels(baseband.rows, model, state, counts)
             ratios.values *= (4 * _usable_esn0(state)).astype(np.float32).repeat(counts)
+            last = _last_end(starts, state)
         else:
-            tracked = kernels.track_keying(baseband.rows, model, state, counts + model.tail)
-            state, outputs, decisions, starts = tracked
-            ratios = self._decide(outputs, decisions, state)
+            track = _Track(*kernels.track_keying(baseband.rows, model, state, counts + model.tail))
+            last = _last_end(track.starts, track.state)
+            is_weak = track.state["noise"] > 1 / _STRONG_ESN0
+            if (weak := selection_if_any(is_weak & (counts >= _LEAST_STEADY_SYMBOLS))) is not None:
+                track = amended(track, weak, self._steadied(baseband.rows[weak], track[weak]))
+                last = np.maximum(last, _last_end(track.starts, track.state))
+            state, starts = track.state, track.starts
+            ratios = self._decide(track, is_weak)
 
-        starts.values *= tuner.factor
-        starts.values += baseband.origins.repeat(starts.lengths)
-        last = starts.values[starts.starts + starts.lengths - 1] + state["period"] * tuner.factor
+        last = baseband.origins + last * tuner.factor
+        starts = starts.like(starts.flat() * tuner.factor + baseband.origins.repeat(starts.lengths))
         # The mean energy of OOK is half that of a pulse, by which the tracker goes.
-        esn0 = (0.5 if model.is_on_off else 1) / (state["noise"] + 1e-12)
+        seen = np.maximum(state["symbols_seen"], 1)
+        esn0 = (0.5 if model.is_on_off else 1) / (state["noise_sum"] / seen + 1e-12)
+        frequency = 0 if self._keying.is_audio else state["frequency_sum"] / seen
         return Symbols(
             soft=ratios.like(-ratios.values).part(0, counts),
             starts=starts.part(0, counts),
             end=np.ceil(np.minimum(last, first + lengths)).astype(np.int64) + 2 * tuner.margin,
             esn0=esn0,
-            cfo_cycles=self._cfo_cycles(estimates, state),
+            cfo_cycles=estimates.tuning_cycles + frequency / sps,
         )
 
-    def _decide(self, outputs: Ragged, decisions: Ragged, state: Array) -> Ragged:
+    def _steadied(self, rows: Ragged, track: _Track) -> _Track:
+        """Loops jitter, which costs half a dB. So try again with a clock and carrier that are fixed.
+
+        Those are the means of the tracked ones. Each burst keeps the track that explains it better.
+        """
+        state = track.state.copy()
+        state["time"], state["period"] = _straight_line(track.starts)
+        state["frequency"] = state["frequency_sum"] / np.maximum(state["symbols_seen"], 1)
+        for name in _STATE_THAT_STARTS_AT_ZERO:
+            state[name] = 0
+        model = self._model._replace(clock_wander=0, frequency_gain=0)
+        steady = _Track(*kernels.track_keying(rows, model, state, track.starts.lengths))
+        esn0 = _usable_esn0(track.state)
+        before, after = (
+            self._likelihoods(it.outputs, self._turns(it), esn0, model.memory)
+            for it in (track, steady)
+        )
+        better = np.flatnonzero(after > before)
+        return amended(track, better, steady[better])
+
+    def _decide(self, track: _Track, is_weak: Mask) -> Ragged:
         """Each symbol's log-likelihood ratio of 1 to 0, over as many symbols as the phase allows.
 
-        A transmitter may or may not keep its phase, so each burst takes the memory that explains
-        it best.
+        A transmitter may or may not keep its phase, so each weak burst takes the memory that
+        explains it best.
         """
-        model = self._model
-        turns = kernels.learn_turns(outputs, decisions, model, state["deviation"])
-        esn0 = _usable_esn0(state)
-        memories = np.full(len(outputs), float(model.memory))
-        if (weak := selection_if_any(state["noise"] > 1 / _STRONG_ESN0)) is not None:
+        outputs = track.outputs
+        turns = self._turns(track)
+        esn0 = _usable_esn0(track.state)
+        memories = np.full(len(track), float(self._model.memory))
+        if (weak := selection_if_any(is_weak)) is not None:
             choices = np.array(_MEMORIES[1:] if self._keying.is_narrow else _MEMORIES)
-            some = outputs[weak], turns[weak], model.is_on_off, esn0[weak]
-            likelihoods = [
-                kernels.detect_sequence(*some, np.full(len(some[0]), it)) for it in choices
-            ]
-            memories[weak] = choices[np.argmax(likelihoods, axis=0)]
+            scores = [self._likelihoods(outputs[weak], turns[weak], esn0[weak], it) for it in choices]
+            memories[weak] = choices[np.argmax(scores, axis=0)]
         ratios = outputs.empty_like(np.float32)
-        kernels.detect_sequence(outputs, turns, model.is_on_off, esn0, memories, ratios)
+        kernels.detect_sequence(outputs, turns, self._model.is_on_off, esn0, memories, ratios)
         return ratios
 
-    def _cfo_cycles(self, estimates: Estimates, state: Array) -> Array:
-        if self._keying.is_audio:
-            return estimates.tuning_cycles
-        return estimates.tuning_cycles + state["mean_frequency"] / self._keying.sps
+    def _turns(self, track: _Track) -> Samples:
+        deviations = track.state["deviation"]
+        return kernels.learn_turns(track.outputs, track.decisions, self._model, deviations)
+
+    def _likelihoods(self, outputs: Ragged, turns: Samples, esn0: Array, memory: float) -> Array:
+        memories = np.full(len(outputs), memory)
+        return kernels.detect_sequence(outputs, turns, self._model.is_on_off, esn0, memories)
+
+
+def _last_end(starts: Ragged, state: Array) -> Array:
+    return starts.values[starts.starts + starts.lengths - 1] + state["period"]
+
+
+def _straight_line(rows: Ragged) -> tuple[Array, Array]:
+    """The first value and the slope of each row's least-squares line."""
+    counts = rows.lengths
+    middles = (counts - 1) / 2
+    moments = rows.like(rows.flat() * (rows.places() - middles.repeat(counts))).sums()
+    slopes = 12 * moments / (counts * (counts**2.0 - 1))
+    return rows.sums() / counts - slopes * middles, slopes
 
 
 def _usable_esn0(state: Array) -> Array:

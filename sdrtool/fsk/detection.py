@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bits, Floats, Indices, Mask
+from sdrtool.arrays import Array, Floats, Indices, Mask
 from sdrtool.burst.waveform import Signal
 from sdrtool.frozen import frozen
 from sdrtool.fsk.filter_bank import FRAMES_PER_SYMBOL, FilterBank
@@ -22,9 +22,10 @@ PEAK_SYMBOLS = 2  # A candidate is the strongest match within so many symbols, a
 # These are for each frame and bin. Only what passes the screen is correlated with the preamble.
 _SCREEN_FALSE_ALARMS = 1e-3
 _FALSE_ALARMS = 1e-7
-_HIGHEST_SCREEN = 0.6
+_HIGHEST_SCREEN = 0.55
 _HIGHEST_THRESHOLD = 0.8  # A short pattern gives more false alarms, rather than lose packets.
-_LEAST_WORD_SYMBOLS = 24  # A shorter sync word takes the preamble's end with it.
+_HIGHEST_WORD_THRESHOLD = 0.88  # This is for a packet that lacks the preamble that it should have.
+_LEAST_WORD_SYMBOLS = 12  # A shorter sync word takes the preamble's end with it.
 _MOST_KNOWN_SYMBOLS = 64  # Over more, a clock that is 1 % off would slip too far.
 _CHUNK_CELLS = 1 << 17  # So much of the contrast stays in the cache.
 
@@ -55,8 +56,8 @@ class SyncWordDetector:
 
     def __init__(self, bank: FilterBank, sync_word: SyncWord) -> None:
         self._bank = bank
-        self._word = _pattern(sync_word.word)
-        self._whole = _pattern(sync_word.known)
+        self._word = _pattern(bank.expected(sync_word.word), _HIGHEST_WORD_THRESHOLD)
+        self._whole = _pattern(bank.expected(sync_word.known), _HIGHEST_THRESHOLD)
         screen = correlation_threshold(sync_word.word.size, _SCREEN_FALSE_ALARMS)
         self._screen = min(screen, _HIGHEST_SCREEN)
         self._overlap = FRAMES_PER_SYMBOL * (sync_word.known.size - 1)
@@ -113,9 +114,9 @@ def centred(symbols: Array) -> Floats:
     return (values / np.maximum(sizes, 1e-300)).astype(np.float32)
 
 
-def _pattern(symbols: Bits) -> Pattern:
+def _pattern(symbols: Array, highest_threshold: float) -> Pattern:
     threshold = correlation_threshold(symbols.size, _FALSE_ALARMS)
-    return Pattern(centred(symbols), min(threshold, _HIGHEST_THRESHOLD))
+    return Pattern(centred(symbols), min(threshold, highest_threshold))
 
 
 def _peaks(strengths: Floats, reach: int) -> Indices:

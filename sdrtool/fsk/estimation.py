@@ -33,7 +33,6 @@ GUARD_SYMBOLS = 1  # The search reads so far beyond the known symbols.
 _CLOCK_ERROR = 0.007  # This is the standard deviation of cheap transmitters' clocks.
 _TIMING_ERROR = 0.07  # This is that of the timing of half the known symbols, when they are weak.
 _DC_SIGMAS = 3  # DC is removed if it stands so many standard errors from 0.
-_FIRST_SYMBOLS = 8  # The first estimate of the noise counts as so many of the tracker's own.
 _MOST_NOISE = 0.5  # This is the highest N0 / Es with which the tracker starts.
 _TINY = 1e-35
 
@@ -83,7 +82,8 @@ class Estimator:
         """From each burst's row of known symbols, and the detector's guess of where they begin."""
         no_dc = np.zeros(times.size, np.complex64)
         if self._keying.is_audio:
-            return self._fit_levels(self._grid(y, times, cfo_cycles, no_dc, symbols), times, symbols)
+            grid = self.grid(y, times, cfo_cycles, no_dc, symbols.shape[1])
+            return self._fit_levels(grid, times, symbols)
         estimates = self._fit_tones(y, times, cfo_cycles, no_dc, symbols)
         # DC misleads the search, so that is done again without it.
         if (which := selection_if_any(estimates.dc != 0)) is None:
@@ -91,13 +91,11 @@ class Estimator:
         again = times[which], cfo_cycles[which], estimates.dc[which], symbols[which]
         return amended(estimates, which, self._fit_tones(y, *again))
 
-    def _grid(
-        self, y: Signal, times: Array, cfo_cycles: Array, dc: Samples, symbols: Bits
-    ) -> Samples:
-        """The points of the known symbols and of a guard each side, as [burst, point]."""
+    def grid(self, y: Signal, times: Array, cfo_cycles: Array, dc: Samples, symbols: int) -> Samples:
+        """The points of so many symbols and of a guard each side, as [burst, point]."""
         tuner = self._tuner
         sps = self._keying.sps
-        count = symbols.shape[1] + 2 * GUARD_SYMBOLS
+        count = symbols + 2 * GUARD_SYMBOLS
         baseband = tuner.tune(y, times - GUARD_SYMBOLS * sps, count * sps, cfo_cycles, dc)
         starts = baseband.row_times(self._first_point(times))
         step = tuner.sps / tuner.per_symbol
@@ -114,7 +112,7 @@ class Estimator:
         per_symbol = tuner.per_symbol
         is_on = symbols if keying.is_on_off else np.ones_like(symbols)
         known = _Known(
-            self._grid(y, times, cfo_cycles, dc, symbols),
+            self.grid(y, times, cfo_cycles, dc, symbols.shape[1]),
             Ragged.of_rows(pulse.path_of(symbols, per_symbol, keying.bt)),
             Ragged.of_rows(is_on.astype(np.float32).repeat(per_symbol, axis=1)),
         )
@@ -130,11 +128,11 @@ class Estimator:
         fit = fit_keying(known.grid, per_symbol, *known[1:], guess, dc_frequencies)
         noise = fit["residual"] / (tuner.noise_bandwidth - 1) + _TINY
         energy = np.maximum(fit["power"] - noise, noise / 10)
-        state["frequency"] = state["mean_frequency"] = guess["frequency"]
+        state["frequency"] = guess["frequency"]
         state["deviation"] = guess["deviation"]
         state["level"] = np.sqrt(energy)
         state["noise"] = np.minimum(noise / energy, _MOST_NOISE)
-        evidence = is_on.sum(axis=1) * (energy / noise - np.log1p(energy / noise))
+        evidence = _evidence(is_on.sum(axis=1), energy / noise)
         found_dc = self._dc_in_stream(fit, noise, energy, times, cfo_cycles)
         return Estimates(state, cfo_cycles, dc + found_dc, evidence)
 
@@ -199,7 +197,6 @@ class Estimator:
         state["time_variance"] = _TIMING_ERROR**2 + variance * half**2
         state["covariance"] = -variance * half
         state["period_variance"] = variance
-        state["symbols_seen"] = _FIRST_SYMBOLS
         return state
 
     def _dc_in_stream(
@@ -233,9 +230,10 @@ class Estimator:
         errors = (best - np.where(symbols, high[:, None], low[:, None])) / state["level"][:, None]
         noise = 2 * np.square(errors).mean(axis=1)
         state["noise"] = np.minimum(noise, _MOST_NOISE)
-        # Audio has no noise floor to judge by, but a line fits noise badly.
-        evidence = np.where(noise < 1, np.inf, 0)
-        return Estimates(state, np.zeros(times.size), np.zeros(times.size, np.complex64), evidence)
+        # Audio has no noise floor to judge by. Its Es/N0 is only what the two levels show.
+        evidence = _evidence(symbols.shape[1], 1 / (noise + 1e-6)) * (high != low)
+        zeros = np.zeros(times.size)
+        return Estimates(state, zeros, zeros.astype(np.complex64), evidence)
 
 
 def class_means(values: Array, is_high: Array) -> tuple[Array, Array]:
@@ -244,6 +242,11 @@ def class_means(values: Array, is_high: Array) -> tuple[Array, Array]:
         (values * it).sum(axis=1) / np.maximum(it.sum(axis=1), 1) for it in (is_high, ~is_high)
     )
     return high, low
+
+
+def _evidence(pulses: Array | int, esn0: Array) -> Array:
+    """The log-likelihood ratio of so many pulses of unknown phase, to noise alone."""
+    return pulses * (esn0 - np.log1p(esn0))
 
 
 def _plan(keying: Keying, bank: FilterBank) -> list[_Sweep]:

@@ -10,14 +10,16 @@ import math
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices
+from sdrtool.arrays import Array, Bits, Floats
 from sdrtool.burst.waveform import Signal
+from sdrtool.fsk import pulse
 from sdrtool.fsk.config import Keying
 from sdrtool.kernels.keying import tone_contrast
 
 FRAMES_PER_SYMBOL = 2
 DEVIATION_TOLERANCE = 0.25  # The true deviation may differ from the link's by this share.
 _LEAST_PADDING = 1.5  # A tone between two bins then loses at most 1.7 dB.
+_POINTS = 8  # The expected contrast is worked out from so many points a symbol.
 
 
 class FilterBank:
@@ -41,9 +43,9 @@ class FilterBank:
     def bins(self) -> int:
         return len(self._bins)
 
-    def symbol_start(self, frames: Indices | int) -> Array:
+    def symbol_start(self, frames: Array) -> Array:
         """The time, in samples, at which the symbol that such a frame matches begins."""
-        return np.asarray(frames) * (self._keying.sps / FRAMES_PER_SYMBOL) - 0.5
+        return frames * (self._keying.sps / FRAMES_PER_SYMBOL) - 0.5
 
     def first_frame(self, position: int) -> int:
         """The first whose symbol begins at this position, or later."""
@@ -54,7 +56,15 @@ class FilterBank:
             return np.zeros(bins.size)
         return ((self._bins.start + bins + self._spacing / 2) / self._size + 0.5) % 1 - 0.5
 
-    def contrast(self, y: Signal, frames: Indices, out: Floats) -> None:
+    def expected(self, symbols: Bits) -> Array:
+        """Their contrast, roughly: the turn of phase from a window's first half to its second."""
+        half = round(self._window / self._keying.sps * _POINTS / 2)
+        padded = np.pad(symbols, 1, mode="edge")[None]
+        path = pulse.path_of(padded, _POINTS, self._keying.bt)[0]
+        turns = np.correlate(path, np.repeat([-1.0, 1.0], half))
+        return turns[3 * _POINTS // 2 - half :: _POINTS][: symbols.size]
+
+    def contrast(self, y: Signal, frames: Array, out: Floats) -> None:
         """Fill `out`, which is [frame, bin]. A frame reads up to a symbol beyond its own."""
         centres = self.symbol_start(frames) + self._keying.sps / 2
         starts = np.floor(centres - self._window / 2 + 1).astype(np.int64)

@@ -11,14 +11,14 @@ import math
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bits, Indices, pieces, records, selection_if_any
+from sdrtool.arrays import Array, Indices, pieces, records, selection_if_any
 from sdrtool.burst.waveform import Bursts, Equalised, HeaderTry, Signal
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.header import Headers
 from sdrtool.frozen import frozen
+from sdrtool.fsk.blind import BlindDetector
 from sdrtool.fsk.config import Keying
 from sdrtool.fsk.demodulation import MOST_CLOCK_ERROR, Symbols
-from sdrtool.fsk.estimation import class_means
 from sdrtool.fsk.filter_bank import FRAMES_PER_SYMBOL
 from sdrtool.fsk.waveform import KeyingWaveform
 from sdrtool.kernels.ragged import Ragged
@@ -49,6 +49,7 @@ class Packets(Bursts):
 class HdlcReceiver(KeyingWaveform[Packets]):
     def __init__(self, keying: Keying, packet_format: PacketFormat, max_cfo_cycles: float) -> None:
         super().__init__(keying, packet_format, max_cfo_cycles)
+        self._blind = BlindDetector(keying, self.bank, self.estimator)
         longest = 8 * packet_format.layout.longest * hdlc.MOST_STUFFING
         longest += packet_format.opening_symbols.size + _SEGMENT
         self.look_back = min(self.samples_for(longest), _MOST_LOOK_BACK) + self.samples_for(_SEGMENT)
@@ -68,30 +69,14 @@ class HdlcReceiver(KeyingWaveform[Packets]):
         hops = frames_per_hop * np.arange(first, end)
         found = [_no_packets()]
         for some in pieces(np.full(hops.size, self.samples_for(_LEAD)), _MOST_SAMPLES_AT_ONCE):
-            times, cfo_cycles, decided = self._acquire(y, hops[some] - FRAMES_PER_SYMBOL * _LEAD)
-            estimates = self.estimator.estimate(y, times, cfo_cycles, decided)
+            decided = self._blind.decide(y, hops[some] - FRAMES_PER_SYMBOL * _LEAD, _LEAD)
+            estimates = self.estimator.estimate(y, *decided)
             if (strong := selection_if_any(estimates.evidence > _LEAST_EVIDENCE)) is None:
                 continue
             estimates = estimates[strong]
             symbols = self.demodulator.demodulate(y, estimates, np.full(len(estimates), _SEGMENT))
             found += self._read(*self._joined(symbols, hops[some][strong]))
         return Packets.concatenate(found)
-
-    def _acquire(self, y: Signal, firsts: Indices) -> tuple[Array, Array, Bits]:
-        """Each lead's time and carrier offset, where the contrast varies most, and its symbols."""
-        frames = firsts[:, None] + np.arange(FRAMES_PER_SYMBOL * _LEAD)
-        contrast = np.empty((frames.size, self.bank.bins), np.float32)
-        self.bank.contrast(y, frames.ravel(), contrast)
-        contrast = contrast.reshape(firsts.size, _LEAD, -1)  # The last axis is phase and bin.
-        best = contrast.var(axis=1).argmax(axis=1)
-        phases, bins = np.divmod(best, self.bank.bins)
-        values = contrast[np.arange(firsts.size), :, best].astype(float)
-        # The two levels need not be equally common, so the threshold goes midway between them.
-        threshold = values.mean(axis=1)
-        for _ in range(2):
-            threshold = sum(class_means(values, values > threshold[:, None])) / 2
-        decided = (values > threshold[:, None]).view(np.uint8)
-        return self.bank.symbol_start(firsts + phases), self.bank.cfo_cycles(bins), decided
 
     def _joined(self, symbols: Symbols, hops: Indices) -> tuple[Array, Array]:
         """The soft symbols of the hops, and their descriptions. None comes twice, or is lost."""

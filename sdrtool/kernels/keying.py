@@ -31,7 +31,8 @@ KEYING_STATE = np.dtype(
         ("deviation", "f8"),
         ("level", "f8"),
         ("noise", "f8"),
-        ("mean_frequency", "f8"),
+        ("frequency_sum", "f8"),
+        ("noise_sum", "f8"),
         ("symbols_seen", "f8"),
     ]
 )
