@@ -174,9 +174,7 @@ def _starts_at_once(settings: Settings, table: str, waveform: AnyWaveform) -> bo
     return is_method_chosen or not can_wait_for(waveform)
 
 
-def _by_first_header(
-    settings: Settings, candidates: Mapping[AnyWaveform, SyncOptions]
-) -> Listener:
+def _by_first_header(settings: Settings, candidates: Mapping[AnyWaveform, SyncOptions]) -> Listener:
     """Runs the `sync` of whichever gives a header first: a candidate, or plain frames."""
     from sdrtool.burst.offset_frames import DEFAULT_OFFSET, FrameSync, OffsetFrames
     from sdrtool.diagnose.auto_sync import AutoSync

@@ -65,7 +65,10 @@ class BlindDetector:
         reach = round(3 * per_symbol / 8)  # A mean over 3/4 of a symbol keeps the eye open.
         edges = GUARD_SYMBOLS * per_symbol + np.arange((count + 1) * per_symbol)
         phases = np.angle(sums[:, edges + reach - 1] - sums[:, edges - reach - 1])
-        return (phases[:, per_symbol:] - phases[:, :-per_symbol] + np.pi) % (2 * np.pi)
+        # A whole symbol may turn by more than half a cycle, so its halves are taken apart.
+        half = per_symbol // 2
+        steps = (phases[:, half:] - phases[:, :-half] + np.pi) % (2 * np.pi) - np.pi
+        return steps[:, :-half] + steps[:, half:]
 
 
 def _midpoints(values: Array) -> Array:

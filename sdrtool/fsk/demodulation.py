@@ -29,7 +29,14 @@ _MOST_ESN0 = 100  # Above it, the model errs by more than the noise.
 # The carrier loop's gain suits its error: a step of phase is far less noisy than half a symbol's.
 _NARROW_FREQUENCY_GAIN = 0.04
 _FREQUENCY_GAIN = 0.015
-_STATE_THAT_STARTS_AT_ZERO = ("time_variance", "covariance", "period_variance", "frequency_sum", "noise_sum", "symbols_seen")
+_STATE_THAT_STARTS_AT_ZERO = (
+    "time_variance",
+    "covariance",
+    "period_variance",
+    "frequency_sum",
+    "noise_sum",
+    "symbols_seen",
+)
 
 
 @frozen
@@ -131,7 +138,9 @@ class Demodulator:
         memories = np.full(len(track), float(self._model.memory))
         if (weak := selection_if_any(is_weak)) is not None:
             choices = np.array(_MEMORIES[1:] if self._keying.is_narrow else _MEMORIES)
-            scores = [self._likelihoods(outputs[weak], turns[weak], esn0[weak], it) for it in choices]
+            scores = [
+                self._likelihoods(outputs[weak], turns[weak], esn0[weak], it) for it in choices
+            ]
             memories[weak] = choices[np.argmax(scores, axis=0)]
         ratios = outputs.empty_like(np.float32)
         kernels.detect_sequence(outputs, turns, self._model.is_on_off, esn0, memories, ratios)

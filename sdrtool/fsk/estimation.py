@@ -91,7 +91,9 @@ class Estimator:
         again = times[which], cfo_cycles[which], estimates.dc[which], symbols[which]
         return amended(estimates, which, self._fit_tones(y, *again))
 
-    def grid(self, y: Signal, times: Array, cfo_cycles: Array, dc: Samples, symbols: int) -> Samples:
+    def grid(
+        self, y: Signal, times: Array, cfo_cycles: Array, dc: Samples, symbols: int
+    ) -> Samples:
         """The points of so many symbols and of a guard each side, as [burst, point]."""
         tuner = self._tuner
         sps = self._keying.sps
@@ -221,7 +223,9 @@ class Estimator:
         products = values * centred(symbols)[:, None]
         scores = [np.abs(it.sum(axis=2)) for it in np.array_split(products, 2, axis=2)]
         first_points = [firsts[0] + (firsts[1] - firsts[0]) * _peak(it) for it in scores]
-        state = self._clock(times, symbols, *(it / per_symbol - GUARD_SYMBOLS for it in first_points))
+        state = self._clock(
+            times, symbols, *(it / per_symbol - GUARD_SYMBOLS for it in first_points)
+        )
 
         best = values[np.arange(times.size), (scores[0] + scores[1]).argmax(axis=1)].astype(float)
         high, low = class_means(best, symbols != 0)

@@ -52,7 +52,9 @@ class HdlcReceiver(KeyingWaveform[Packets]):
         self._blind = BlindDetector(keying, self.bank, self.estimator)
         longest = 8 * packet_format.layout.longest * hdlc.MOST_STUFFING
         longest += packet_format.opening_symbols.size + _SEGMENT
-        self.look_back = min(self.samples_for(longest), _MOST_LOOK_BACK) + self.samples_for(_SEGMENT)
+        self.look_back = min(self.samples_for(longest), _MOST_LOOK_BACK) + self.samples_for(
+            _SEGMENT
+        )
         self.look_ahead = self.samples_for((_HOP + _TAIL + 6) * (1 + 2 * MOST_CLOCK_ERROR))
 
     def for_stream(self, rate_hz: float) -> HdlcReceiver:
@@ -65,7 +67,9 @@ class HdlcReceiver(KeyingWaveform[Packets]):
     def detect(self, y: Signal, span: range) -> Packets:
         """The packets that end in the segments whose hops begin within the span."""
         frames_per_hop = FRAMES_PER_SYMBOL * _HOP
-        first, end = (-(-self.bank.first_frame(it) // frames_per_hop) for it in (span.start, span.stop))
+        first, end = (
+            -(-self.bank.first_frame(it) // frames_per_hop) for it in (span.start, span.stop)
+        )
         hops = frames_per_hop * np.arange(first, end)
         found = [_no_packets()]
         for some in pieces(np.full(hops.size, self.samples_for(_LEAD)), _MOST_SAMPLES_AT_ONCE):

@@ -79,7 +79,9 @@ def _index(settings: Settings) -> float:
 def candidates(settings: Settings) -> list[AnyWaveform]:
     """There is none without a baud, nor without a deviation unless the link is for FSK."""
     is_described = settings.link or settings.is_given(DEVIATION, INDEX, FM_AUDIO)
-    return [keying.waveform(settings, config_of(settings))] if settings[BAUD] and is_described else []
+    return (
+        [keying.waveform(settings, config_of(settings))] if settings[BAUD] and is_described else []
+    )
 
 
 def coverage(settings: Settings) -> tuple[float, float]:

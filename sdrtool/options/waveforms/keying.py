@@ -89,4 +89,6 @@ def build_receiver(settings: Settings, keying: Keying) -> Stage:
     from sdrtool.fsk.stage import PacketReceiver
 
     wanted = waveform(settings, keying)
-    return Guarded(PacketReceiver(wanted, settings.rate_hz, None), wanted.receiver, settings, wanted)
+    return Guarded(
+        PacketReceiver(wanted, settings.rate_hz, None), wanted.receiver, settings, wanted
+    )
