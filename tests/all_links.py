@@ -33,6 +33,10 @@ class Link(NamedTuple):
 
 
 WORDED = {"continuous": True, "sps": 4, "sync_word": "1f35", "sync_period": 40}
+PACKETS = {
+    "packets": {"crc": "crc-16/cms", "whitening": "ccsds"},
+    "hdlc": {"length": "hdlc", "line_code": "g3ruh+nrzi"},
+}
 _OFDM, _SPREAD = ("ofdm-tx", {}), ("spread", {})
 LINKS = {
     "symbols": Link(None, ("mod", {}), ()),
@@ -74,6 +78,11 @@ def example_input(kind):
         clean = through("spread", message(70), packed=True, continuous=True)
         broken = np.concatenate([clean[301:], np.zeros(3000, np.complex64), clean[:9000]])
         return through("channel", broken, noise_power=5, cfo=900, ppm=20, seed=1)
+    if kind == "hex":
+        return np.frombuffer(b"01 02\r\n\n" + message(70).hex().encode(), np.uint8)
+    if kind in PACKETS:
+        clean = through("mod", example_input("frames"), **PACKETS[kind])
+        return through("channel", clean, snr=9, cfo=300, ppm=20, delay=100.3, seed=1)
     if kind == "frames":
         return through("frame", test=3, size=20)
     clean = LINKS[kind].transmit(through("frame", test=3 if kind != "spread" else 2, size=20))
@@ -85,6 +94,11 @@ def example_input(kind):
 STAGES = [
     ("frame", {"size": 100}, "bytes"),
     ("frame", {"size": 100, "lines": True}, "bytes"),
+    ("frame", {"hex": True, "crc": "crc-32"}, "hex"),
+    ("mod", PACKETS["hdlc"], "frames"),
+    ("sync", PACKETS["packets"], "packets"),
+    ("sync", PACKETS["hdlc"], "hdlc"),
+    ("deframe", {"json": True}, "symbols"),
     ("mod", {"scheme": "16qam"}, "frames"),
     ("mod", {"sps": 4}, "frames"),
     ("mod", {"packed": True, "scheme": "dqpsk", **WORDED}, "bytes"),

@@ -10,7 +10,7 @@ A transmitter sends `symbols(frames)`. A receiver has two ways:
 
 - It finds `sync_symbols` by itself, as a burst waveform does. Its `read_headers` gives the
   `length_symbols` soft symbols that follow them to `read_lengths`, and its `demodulate` gives
-  `most_symbols(headers)` of them to `decode`.
+  `symbols_needed` of them to `decode`.
 - It hands an endless stream of soft symbols to the `HdlcReader`. HDLC has only this way,
   since nothing fixed on the air marks its packets.
 """
@@ -18,6 +18,7 @@ A transmitter sends `symbols(frames)`. A receiver has two ways:
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -178,10 +179,32 @@ class PacketFormat:
         coded_bits = self._coded_bits(self.layout.packet_bytes(headers))
         return self.line_code.least_symbols(coded_bits) + self.line_code.closing.size
 
+    def symbols_needed(
+        self, headers: Headers, read: Callable[[Indices], tuple[Ragged, Mask]]
+    ) -> Indices:
+        """How many symbols `decode` needs of each packet, as far as can be told yet.
+
+        Only its symbols tell where a packet ends whose table's entries differ in length.
+        `read(counts)` gives so many soft symbols of each, and says which have all arrived. Each
+        round asks for what the last one showed to be the least, so none reads far past the end.
+        """
+        counts = self.least_symbols(headers)
+        most = self.most_symbols(headers)
+        coded_bits = self._coded_bits(self.layout.packet_bytes(headers))
+        is_open = counts < most
+        while is_open.any():
+            soft, has_arrived = read(counts)
+            soft = soft.like(self.upright(soft.flat()))
+            _, used = self.line_code.decode(soft, coded_bits, self._history)
+            needed = np.minimum(used + self.line_code.closing.size, most)
+            is_open &= has_arrived & (needed > counts)
+            counts = np.where(is_open, needed, counts)
+        return counts
+
     def decode(self, soft: Ragged, headers: Headers) -> Decoded:
         """The packets whose headers `read_lengths` gave, from the soft symbols after the sync word.
 
-        A row has at least `least_symbols`, and should have `most_symbols`.
+        A row has `symbols_needed`, or more.
         """
         packet_bytes = self.layout.packet_bytes(headers)
         soft = soft.like(self.upright(soft.flat()))

@@ -27,7 +27,7 @@ _PREAMBLE_SYMBOLS = 32  # So many of them, before the sync word, help to find a 
 _FLAG_SYMBOLS = 64  # `channel` knows our own HDLC bursts by so many.
 _LEAST_KNOWN_SYMBOLS = 8
 # These are the natural frequencies of the phase and timing loops, in radians a symbol.
-_LOOPS_RAD = (0.02, 0.008)
+_LOOPS_RAD = (0.025, 0.012)
 _MOST_CLOCK_ERROR = 0.005
 _MARGIN_SYMBOLS = 2  # The timing may be off by so much at either end.
 _MOST_END_SLACK_SYMBOLS = 16
@@ -131,13 +131,13 @@ class PacketCarrier(Waveform[Bursts]):
         return HeaderTry(bursts, is_found, headers)
 
     def end(self, y: Signal, bursts: Bursts, headers: Headers) -> Indices:
-        return self._end(bursts, self.format.most_symbols(headers))
+        return self._end(bursts, self._counts(y, bursts, headers))
 
     def demodulate(self, y: Signal, bursts: Bursts, headers: Headers) -> Equalised[Bursts]:
-        symbols = self._symbols(y, bursts, self.format.most_symbols(headers)).packed()
+        symbols = self._symbols(y, bursts, self._counts(y, bursts, headers)).packed()
         if "locked" in self.traces:
             self.traces["locked"](symbols.values)
-        frames = self.format.decode(symbols.like(symbols.values.real.copy()), headers).frames
+        frames = self.format.decode(_real_parts(symbols), headers).frames
         frames = self.measured(frames, symbols, bursts)
         assert frames.reliability is not None and frames.reception is not None
         return Equalised(frames.symbols, frames.reliability, frames.reception)
@@ -177,6 +177,12 @@ class PacketCarrier(Waveform[Bursts]):
     def why_nothing(self) -> str:
         return f"no sync word at {self.sps:g} samples a symbol; check it, --sps and --max-cfo"
 
+    def _counts(self, y: Signal, bursts: Bursts, headers: Headers) -> Indices:
+        def read(counts: Indices) -> tuple[Ragged, Mask]:
+            return _real_parts(self._symbols(y, bursts, counts)), self._end(bursts, counts) <= y.end
+
+        return self.format.symbols_needed(headers, read)
+
     def _outputs(self, counts: Indices | int) -> Indices:
         """How many outputs of the filter are sure to hold so many symbols after the sync word."""
         symbols = (self._known.size + counts) * (1 + _MOST_CLOCK_ERROR) + 2 * _MARGIN_SYMBOLS
@@ -200,3 +206,7 @@ class PacketCarrier(Waveform[Bursts]):
         first = PER_SYMBOL * _MARGIN_SYMBOLS
         symbols = follow_bpsk(filtered, first, self._known, self._known.size + counts, _LOOPS_RAD)
         return symbols.part(self._known.size, counts)
+
+
+def _real_parts(symbols: Ragged) -> Ragged:
+    return symbols.like(symbols.flat().real.copy())
