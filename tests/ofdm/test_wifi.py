@@ -132,13 +132,17 @@ def test_the_pcaps_rate_follows_the_channels_width(rate, mbps):
     assert pcap[24 + 16 + 9] == 2 * mbps
 
 
+def mixed_frames():
+    return np.concatenate([through("frame", b"x", link="wifi"), through("frame", b"x")])
+
+
 @pytest.mark.parametrize(
     ("run", "reason"),
     [
         (lambda: transmit(b"x", scheme="8psk"), "no rate for 8psk"),
         (lambda: transmit(b"x", size=4092), "at most --size 4091"),
         (lambda: through("ofdm-tx", through("frame", b"x"), link="wifi"), "same --link"),
-        (lambda: through("deframe", through("frame", b"x"), pcap=True), "needs Wi-Fi frames"),
+        (lambda: through("deframe", mixed_frames(), pcap=True), "holds one kind of frame"),
     ],
 )
 def test_what_wifi_cannot_carry_is_refused(run, reason):

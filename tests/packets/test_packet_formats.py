@@ -4,7 +4,6 @@ import binascii
 import json
 import zlib
 
-import numpy as np
 import pytest
 from crccheck.crc import ALLCRCCLASSES
 from support import message, shared_path, through
