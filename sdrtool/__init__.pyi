@@ -134,8 +134,8 @@ class Ber(Pipeline[Fields]):
         Default: none.
     llr: [FILE] Decode these soft bits, laid out as demod --llr writes them, in place of the
         frames' own. Default: none.
-    demapper: [FILE.py:NAME] A function of your own that turns symbols into soft bits.
-        Default: none.
+    demapper: [auto | FILE.py:NAME] From symbols to soft bits: max-log, or a function of
+        your own. Default: auto.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -244,10 +244,8 @@ class Channel(Pipeline[Array]):
         --pilots.
     preamble: [NAME] [ofdm] Training symbols alone, or after Schmidl and Cox's symbol, or
         after PN chips. One of repeated, halves, pn. Default: repeated. [carrier] The
-        sequence that opens a burst: barker, pn, zadoff-chu, or your own bits, as in 2dd4.
-        Default: barker. [fsk] A packet's first symbols, as hex or 0b bits, or none.
-        Default: aaaaaaaa, or none for hdlc. [ook] A packet's first symbols, as hex or 0b
-        bits, or none. Default: aaaaaaaa, or none for hdlc.
+        sequence that opens a burst. HEX is your own bits, as in 2dd4. One of barker, pn,
+        zadoff-chu, HEX. Default: barker.
     training: [SYMBOLS] Training symbols. Default: 1; if repeated, 5, or 3 from --fft 128
         on.
     window: [SAMPLES] Raised-cosine edge of each symbol. Default: 0.
@@ -263,44 +261,13 @@ class Channel(Pipeline[Array]):
     pilot_period: [SYMBOLS] One symbol in so many is a pilot; 0 for none. Default: 32.
     code: [NAME | FILE] Spreading code: barker, mseq, gold, golay, walsh, zcz, gps, or a
         text file of chips. Default: gold.
-    length: [CHIPS] [spread] Of the code, up to 2048. Default: 31; barker 13, golay and
-        walsh 32, zcz 32 a user, gps 1023. [fsk] A packet's length: byte or word, for a
-        field of 1 or 2 bytes; hdlc; or the number of bytes after the sync word, CRC
-        included. Default: byte. [ook] A packet's length: byte or word, for a field of 1 or
-        2 bytes; hdlc; or the number of bytes after the sync word, CRC included. Default:
-        byte.
+    length: [CHIPS] Of the code, up to 2048. Default: 31; barker 13, golay and walsh 32, zcz
+        32 a user, gps 1023.
     user: [N] Which code of the family; for gps, the PRN. Default: 1.
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
-    baud: [BD] Symbols a second on the air, before any line code is undone. Required.
-    deviation: [HZ] Half the distance between the tones. Required, unless there is --index
-        or --fm-audio.
-    index: [X] The modulation index, 2 deviation / baud, in its place. MSK and GMSK have
-        0.5. Default: none.
-    bt: [X] BT of a Gaussian filter. Default: square pulses.
-    fm_audio: The samples are an FM radio's audio, and not IQ.
-    sync_word: [HEX] The symbols that mark a packet, as hex or 0b bits. Default: d391d391.
-    flags: [N] HDLC flags that are sent before a packet. Default: 16.
-    length_offset: [BYTES] Bytes before the length field. Default: 0.
-    length_order: [big | little] Byte order of a length word. Default: big.
-    length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
-        field counts those between it and the CRC.
-    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
-    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
-    crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
-        and so on. Default: crc-16/x-25 for hdlc, or none.
-    crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
-    crc_from: [BYTES] Bytes after the sync word that the CRC leaves out. Default: 0.
-    whitening: [NAME] pn9-cc1101, pn9-si4463, ccsds, ble-CHANNEL, or as in taps=9+4
-        start=111111111 order=lsb. Default: none.
-    whitening_from: [BYTES] Bytes after the sync word that are not whitened. Default: 0.
-    bit_order: [msb | lsb] A byte's first bit. Default: lsb for hdlc, or msb.
-    fec: [none | hamming | conv | conv-2/3 | conv-3/4 | ldpc | ldpc-2/3 | ldpc-3/4 |
-        ldpc-5/6] Error-correcting code of a packet. Default: none.
-    line_code: [NAME+...] nrz, nrzi, g3ruh, manchester or manchester-thomas; or several, as
-        in g3ruh+nrzi. Default: nrz.
-    symbol_table: [SYMBOLS,...] The symbols for each value of a bit or a nibble, as in
-        100,110 for PWM. Default: none.
-    invert: Every symbol is the opposite, the sync word's too.
+    pilot_interval: [SYMBOLS] For fading: one symbol in so many is a pilot, and preamble and
+        header last longer. 32 suits most links; 0 is for none. Both ends need it. Default:
+        0.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -355,7 +322,7 @@ class Channel(Pipeline[Array]):
         hardware: Literal['cheap', 'usrp'] | str | None = None,
         seed: SupportsIndex | str | None = None,
         report_every: SupportsIndex | str | None = None,
-        write_truth: Any = None,
+        write_truth: str | os.PathLike[str] | None = None,
         waveform: Waveform | type[Waveform] | str | None = None,
         continuous: bool | None = None,
         scheme: ArrayLike | os.PathLike[str] | None = None,
@@ -378,28 +345,7 @@ class Channel(Pipeline[Array]):
         length: SupportsIndex | str | None = None,
         user: SupportsIndex | str | None = None,
         users: SupportsIndex | str | None = None,
-        baud: SupportsFloat | str | None = None,
-        deviation: SupportsFloat | str | None = None,
-        index: SupportsFloat | str | None = None,
-        bt: SupportsFloat | str | None = None,
-        fm_audio: bool | None = None,
-        sync_word: Any = None,
-        flags: SupportsIndex | str | None = None,
-        length_offset: SupportsIndex | str | None = None,
-        length_order: Literal['big', 'little'] | str | None = None,
-        length_add: SupportsIndex | str | None = None,
-        min_length: SupportsIndex | str | None = None,
-        max_length: SupportsIndex | str | None = None,
-        crc: str | dict[str, Any] | None = None,
-        crc_order: Literal['big', 'little'] | str | None = None,
-        crc_from: SupportsIndex | str | None = None,
-        whitening: str | dict[str, Any] | None = None,
-        whitening_from: SupportsIndex | str | None = None,
-        bit_order: Literal['msb', 'lsb'] | str | None = None,
-        fec: Literal['none', 'hamming', 'conv', 'conv-2/3', 'conv-3/4', 'ldpc', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6'] | str | None = None,
-        line_code: str | Sequence[str] | None = None,
-        symbol_table: str | Sequence[str] | None = None,
-        invert: bool | None = None,
+        pilot_interval: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -492,8 +438,8 @@ class Deframe(Pipeline[bytes]):
         Default: none.
     llr: [FILE] Decode these soft bits, laid out as demod --llr writes them, in place of the
         frames' own. Default: none.
-    demapper: [FILE.py:NAME] A function of your own that turns symbols into soft bits.
-        Default: none.
+    demapper: [auto | FILE.py:NAME] From symbols to soft bits: max-log, or a function of
+        your own. Default: auto.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -586,6 +532,9 @@ class Despread(Pipeline[Array]):
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
     sps: [N] Samples a chip. Default: 4.
     rolloff: [X] Of the root-raised-cosine chips. Default: 0.35.
+    pilot_interval: [SYMBOLS] For fading: one symbol in so many is a pilot, and preamble and
+        header last longer. 32 suits most links; 0 is for none. Both ends need it. Default:
+        0.
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
     false_alarm: [X] How often noise may pass a step of the search. Default: 0.01; 0.001
         with --search; 1e-06 with --continuous.
@@ -625,6 +574,7 @@ class Despread(Pipeline[Array]):
         users: SupportsIndex | str | None = None,
         sps: SupportsIndex | str | None = None,
         rolloff: SupportsFloat | str | None = None,
+        pilot_interval: SupportsIndex | str | None = None,
         max_cfo: SupportsFloat | str | None = None,
         false_alarm: SupportsFloat | str | None = None,
         track: bool | None = None,
@@ -640,7 +590,7 @@ class Despread(Pipeline[Array]):
         search: bool | None = None,
         dwell: SupportsIndex | str | None = None,
         json: bool | None = None,
-        truth: Any = None,
+        truth: str | os.PathLike[str] | None = None,
         uncorrected: Any = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
@@ -809,163 +759,6 @@ class Frame(Pipeline[Array]):
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
 
-class FskRx(Pipeline[Array]):
-    """Receive FSK, GFSK, MSK or GMSK packets as frames.
-
-    It finds each packet by its preamble and sync word, anywhere in the band and at any level. It
-    measures carrier, deviation and timing, follows a clock that is 1 % off, and decides softly, over
-    several symbols if the transmitter keeps its phase. With --fm-audio it takes a scanner's
-    discriminator output, of either polarity. `sdrtool deframe --hex` then prints the packets.
-
-    baud: [BD] Symbols a second on the air, before any line code is undone. Required.
-    deviation: [HZ] Half the distance between the tones. Required, unless there is --index
-        or --fm-audio.
-    index: [X] The modulation index, 2 deviation / baud, in its place. MSK and GMSK have
-        0.5. Default: none.
-    bt: [X] BT of a Gaussian filter. Default: square pulses.
-    fm_audio: The samples are an FM radio's audio, and not IQ.
-    preamble: [HEX] A packet's first symbols, as hex or 0b bits, or none. Default: aaaaaaaa,
-        or none for hdlc.
-    sync_word: [HEX] The symbols that mark a packet, as hex or 0b bits. Default: d391d391.
-    flags: [N] HDLC flags that are sent before a packet. Default: 16.
-    length: [KIND] A packet's length: byte or word, for a field of 1 or 2 bytes; hdlc; or
-        the number of bytes after the sync word, CRC included. Default: byte.
-    length_offset: [BYTES] Bytes before the length field. Default: 0.
-    length_order: [big | little] Byte order of a length word. Default: big.
-    length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
-        field counts those between it and the CRC.
-    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
-    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
-    crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
-        and so on. Default: crc-16/x-25 for hdlc, or none.
-    crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
-    crc_from: [BYTES] Bytes after the sync word that the CRC leaves out. Default: 0.
-    whitening: [NAME] pn9-cc1101, pn9-si4463, ccsds, ble-CHANNEL, or as in taps=9+4
-        start=111111111 order=lsb. Default: none.
-    whitening_from: [BYTES] Bytes after the sync word that are not whitened. Default: 0.
-    bit_order: [msb | lsb] A byte's first bit. Default: lsb for hdlc, or msb.
-    fec: [none | hamming | conv | conv-2/3 | conv-3/4 | ldpc | ldpc-2/3 | ldpc-3/4 |
-        ldpc-5/6] Error-correcting code of a packet. Default: none.
-    line_code: [NAME+...] nrz, nrzi, g3ruh, manchester or manchester-thomas; or several, as
-        in g3ruh+nrzi. Default: nrz.
-    symbol_table: [SYMBOLS,...] The symbols for each value of a bit or a nibble, as in
-        100,110 for PWM. Default: none.
-    invert: Every symbol is the opposite, the sync word's too.
-    max_cfo: [HZ] Largest carrier offset to search. Default: the whole band.
-    rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
-    link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
-    """
-
-    def __init__(
-        self,
-        *,
-        baud: SupportsFloat | str | None = None,
-        deviation: SupportsFloat | str | None = None,
-        index: SupportsFloat | str | None = None,
-        bt: SupportsFloat | str | None = None,
-        fm_audio: bool | None = None,
-        preamble: Any = None,
-        sync_word: Any = None,
-        flags: SupportsIndex | str | None = None,
-        length: SupportsIndex | str | None = None,
-        length_offset: SupportsIndex | str | None = None,
-        length_order: Literal['big', 'little'] | str | None = None,
-        length_add: SupportsIndex | str | None = None,
-        min_length: SupportsIndex | str | None = None,
-        max_length: SupportsIndex | str | None = None,
-        crc: str | dict[str, Any] | None = None,
-        crc_order: Literal['big', 'little'] | str | None = None,
-        crc_from: SupportsIndex | str | None = None,
-        whitening: str | dict[str, Any] | None = None,
-        whitening_from: SupportsIndex | str | None = None,
-        bit_order: Literal['msb', 'lsb'] | str | None = None,
-        fec: Literal['none', 'hamming', 'conv', 'conv-2/3', 'conv-3/4', 'ldpc', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6'] | str | None = None,
-        line_code: str | Sequence[str] | None = None,
-        symbol_table: str | Sequence[str] | None = None,
-        invert: bool | None = None,
-        max_cfo: SupportsFloat | str | None = None,
-        rate: SupportsFloat | str | None = None,
-        link: str | os.PathLike[str] | None = None,
-    ) -> None: ...
-
-class FskTx(Pipeline[Array]):
-    """Send packets as FSK, GFSK, MSK or GMSK.
-
-    Each frame's payload becomes one packet: a preamble, a sync word and the bytes, in the format that
-    the options or the link's [packet] table describe. A symbol 1 is the higher tone. The phase is
-    continuous and the power is 1. The rate need not be a multiple of the baud.
-
-    baud: [BD] Symbols a second on the air, before any line code is undone. Required.
-    deviation: [HZ] Half the distance between the tones. Required, unless there is --index
-        or --fm-audio.
-    index: [X] The modulation index, 2 deviation / baud, in its place. MSK and GMSK have
-        0.5. Default: none.
-    bt: [X] BT of a Gaussian filter. Default: square pulses.
-    fm_audio: The samples are an FM radio's audio, and not IQ.
-    preamble: [HEX] A packet's first symbols, as hex or 0b bits, or none. Default: aaaaaaaa,
-        or none for hdlc.
-    sync_word: [HEX] The symbols that mark a packet, as hex or 0b bits. Default: d391d391.
-    flags: [N] HDLC flags that are sent before a packet. Default: 16.
-    length: [KIND] A packet's length: byte or word, for a field of 1 or 2 bytes; hdlc; or
-        the number of bytes after the sync word, CRC included. Default: byte.
-    length_offset: [BYTES] Bytes before the length field. Default: 0.
-    length_order: [big | little] Byte order of a length word. Default: big.
-    length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
-        field counts those between it and the CRC.
-    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
-    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
-    crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
-        and so on. Default: crc-16/x-25 for hdlc, or none.
-    crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
-    crc_from: [BYTES] Bytes after the sync word that the CRC leaves out. Default: 0.
-    whitening: [NAME] pn9-cc1101, pn9-si4463, ccsds, ble-CHANNEL, or as in taps=9+4
-        start=111111111 order=lsb. Default: none.
-    whitening_from: [BYTES] Bytes after the sync word that are not whitened. Default: 0.
-    bit_order: [msb | lsb] A byte's first bit. Default: lsb for hdlc, or msb.
-    fec: [none | hamming | conv | conv-2/3 | conv-3/4 | ldpc | ldpc-2/3 | ldpc-3/4 |
-        ldpc-5/6] Error-correcting code of a packet. Default: none.
-    line_code: [NAME+...] nrz, nrzi, g3ruh, manchester or manchester-thomas; or several, as
-        in g3ruh+nrzi. Default: nrz.
-    symbol_table: [SYMBOLS,...] The symbols for each value of a bit or a nibble, as in
-        100,110 for PWM. Default: none.
-    invert: Every symbol is the opposite, the sync word's too.
-    gap: [SAMPLES] Zeros after each burst. Default: 16 symbols' worth.
-    rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
-    link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
-    """
-
-    def __init__(
-        self,
-        *,
-        baud: SupportsFloat | str | None = None,
-        deviation: SupportsFloat | str | None = None,
-        index: SupportsFloat | str | None = None,
-        bt: SupportsFloat | str | None = None,
-        fm_audio: bool | None = None,
-        preamble: Any = None,
-        sync_word: Any = None,
-        flags: SupportsIndex | str | None = None,
-        length: SupportsIndex | str | None = None,
-        length_offset: SupportsIndex | str | None = None,
-        length_order: Literal['big', 'little'] | str | None = None,
-        length_add: SupportsIndex | str | None = None,
-        min_length: SupportsIndex | str | None = None,
-        max_length: SupportsIndex | str | None = None,
-        crc: str | dict[str, Any] | None = None,
-        crc_order: Literal['big', 'little'] | str | None = None,
-        crc_from: SupportsIndex | str | None = None,
-        whitening: str | dict[str, Any] | None = None,
-        whitening_from: SupportsIndex | str | None = None,
-        bit_order: Literal['msb', 'lsb'] | str | None = None,
-        fec: Literal['none', 'hamming', 'conv', 'conv-2/3', 'conv-3/4', 'ldpc', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6'] | str | None = None,
-        line_code: str | Sequence[str] | None = None,
-        symbol_table: str | Sequence[str] | None = None,
-        invert: bool | None = None,
-        gap: SupportsIndex | str | None = None,
-        rate: SupportsFloat | str | None = None,
-        link: str | os.PathLike[str] | None = None,
-    ) -> None: ...
-
 class Info(Pipeline[Fields]):
     """Say what a capture holds.
 
@@ -1054,9 +847,9 @@ class Mod(Pipeline[Array]):
     sps: [X] Samples a symbol, up to 256; above 1 it writes samples. Default: 1; 4 with a
         [carrier] link.
     rolloff: [X] Excess bandwidth of the pulse. Default: 0.35.
-    preamble: [NAME] [carrier] The sequence that opens a burst: barker, pn, zadoff-chu, or
-        your own bits, as in 2dd4. Default: barker. [packet] A packet's first symbols, as
-        hex or 0b bits, or none. Default: aaaaaaaa, or none for hdlc.
+    preamble: [NAME] [carrier] The sequence that opens a burst. HEX is your own bits, as in
+        2dd4. One of barker, pn, zadoff-chu, HEX. Default: barker. [packet] A packet's first
+        symbols, as hex or 0b bits, or none. Default: aaaaaaaa, or none for hdlc.
     pilot_period: [SYMBOLS] One symbol in so many is a pilot; 0 for none. Default: 32.
     gap: [SAMPLES] Zeros after each burst. By default at least 16 symbols. Default: 256.
     bare: Take payload symbols alone, and send 4096 in each burst.
@@ -1165,8 +958,9 @@ class OfdmRx(Pipeline[Array]):
     scramble: GNU Radio's scramble_bits.
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
-    scheme: [bpsk | qpsk | 8psk | FILE] That of GNU Radio's frames, whose header doesn't
-        name it; or the sender's own points. Default: the link's, or bpsk.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE] That of GNU
+        Radio's frames, whose header doesn't name it; or the sender's own points. Default:
+        the link's, or bpsk.
     estimator: [auto | ls | linear | FILE.py:NAME] Smoothed, refined and tracked; least
         squares on the training; or lines between pilots. Default: auto.
     tracking: [auto | pilots | decisions | none] How each symbol's phase is followed.
@@ -1174,8 +968,8 @@ class OfdmRx(Pipeline[Array]):
     phase_gain: [X] For --tracking decisions. Default: 0.25.
     frequency_gain: [X] Likewise. Default: the phase gain squared, over 4.
     eq_gain: [X] Likewise, for each carrier's equaliser tap. Default: 0.05.
-    tracker: [FILE.py:NAME] A function of your own that follows the channel through a burst.
-        Default: none.
+    tracker: [auto | FILE.py:NAME] What follows the channel through a burst: ours, or a
+        function of your own. Default: auto.
     detector: [auto | FILE.py:NAME] From grid and channel to symbols: one tap for each
         subcarrier, or a function of your own. Default: auto.
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
@@ -1220,7 +1014,7 @@ class OfdmRx(Pipeline[Array]):
         bare: bool | None = None,
         reliability: bool | None = None,
         fec: Code | type[Code] | str | None = None,
-        truth: Any = None,
+        truth: str | os.PathLike[str] | None = None,
         uncorrected: Any = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
@@ -1250,8 +1044,9 @@ class OfdmTx(Pipeline[Array]):
     scramble: GNU Radio's scramble_bits.
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
-    scheme: [bpsk | qpsk | 8psk | FILE] That of GNU Radio's frames, whose header doesn't
-        name it; or the sender's own points. Default: the link's, or bpsk.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE] That of GNU
+        Radio's frames, whose header doesn't name it; or the sender's own points. Default:
+        the link's, or bpsk.
     gap: [SAMPLES] Zeros after each burst. Default: 256.
     bare: Take payload symbols alone, and send 4096 in each burst.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
@@ -1275,147 +1070,6 @@ class OfdmTx(Pipeline[Array]):
         scheme: ArrayLike | os.PathLike[str] | None = None,
         gap: SupportsIndex | str | None = None,
         bare: bool | None = None,
-        rate: SupportsFloat | str | None = None,
-        link: str | os.PathLike[str] | None = None,
-    ) -> None: ...
-
-class OokRx(Pipeline[Array]):
-    """Receive on-off keyed packets as frames.
-
-    It finds each packet by its preamble and sync word, anywhere in the band and at any level. It
-    measures carrier, DC and timing, follows the level and a clock that is 1 % off, and decides softly.
-    The carrier need not keep its phase between pulses. `sdrtool deframe --hex` then prints the packets.
-
-    baud: [BD] Symbols a second on the air, before any line code is undone. Required.
-    bt: [X] BT of a Gaussian filter. Default: square pulses.
-    preamble: [HEX] A packet's first symbols, as hex or 0b bits, or none. Default: aaaaaaaa,
-        or none for hdlc.
-    sync_word: [HEX] The symbols that mark a packet, as hex or 0b bits. Default: d391d391.
-    flags: [N] HDLC flags that are sent before a packet. Default: 16.
-    length: [KIND] A packet's length: byte or word, for a field of 1 or 2 bytes; hdlc; or
-        the number of bytes after the sync word, CRC included. Default: byte.
-    length_offset: [BYTES] Bytes before the length field. Default: 0.
-    length_order: [big | little] Byte order of a length word. Default: big.
-    length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
-        field counts those between it and the CRC.
-    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
-    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
-    crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
-        and so on. Default: crc-16/x-25 for hdlc, or none.
-    crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
-    crc_from: [BYTES] Bytes after the sync word that the CRC leaves out. Default: 0.
-    whitening: [NAME] pn9-cc1101, pn9-si4463, ccsds, ble-CHANNEL, or as in taps=9+4
-        start=111111111 order=lsb. Default: none.
-    whitening_from: [BYTES] Bytes after the sync word that are not whitened. Default: 0.
-    bit_order: [msb | lsb] A byte's first bit. Default: lsb for hdlc, or msb.
-    fec: [none | hamming | conv | conv-2/3 | conv-3/4 | ldpc | ldpc-2/3 | ldpc-3/4 |
-        ldpc-5/6] Error-correcting code of a packet. Default: none.
-    line_code: [NAME+...] nrz, nrzi, g3ruh, manchester or manchester-thomas; or several, as
-        in g3ruh+nrzi. Default: nrz.
-    symbol_table: [SYMBOLS,...] The symbols for each value of a bit or a nibble, as in
-        100,110 for PWM. Default: none.
-    invert: Every symbol is the opposite, the sync word's too.
-    max_cfo: [HZ] Largest carrier offset to search. Default: the whole band.
-    rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
-    link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
-    """
-
-    def __init__(
-        self,
-        *,
-        baud: SupportsFloat | str | None = None,
-        bt: SupportsFloat | str | None = None,
-        preamble: Any = None,
-        sync_word: Any = None,
-        flags: SupportsIndex | str | None = None,
-        length: SupportsIndex | str | None = None,
-        length_offset: SupportsIndex | str | None = None,
-        length_order: Literal['big', 'little'] | str | None = None,
-        length_add: SupportsIndex | str | None = None,
-        min_length: SupportsIndex | str | None = None,
-        max_length: SupportsIndex | str | None = None,
-        crc: str | dict[str, Any] | None = None,
-        crc_order: Literal['big', 'little'] | str | None = None,
-        crc_from: SupportsIndex | str | None = None,
-        whitening: str | dict[str, Any] | None = None,
-        whitening_from: SupportsIndex | str | None = None,
-        bit_order: Literal['msb', 'lsb'] | str | None = None,
-        fec: Literal['none', 'hamming', 'conv', 'conv-2/3', 'conv-3/4', 'ldpc', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6'] | str | None = None,
-        line_code: str | Sequence[str] | None = None,
-        symbol_table: str | Sequence[str] | None = None,
-        invert: bool | None = None,
-        max_cfo: SupportsFloat | str | None = None,
-        rate: SupportsFloat | str | None = None,
-        link: str | os.PathLike[str] | None = None,
-    ) -> None: ...
-
-class OokTx(Pipeline[Array]):
-    """Send packets by on-off keying.
-
-    Each frame's payload becomes one packet: a preamble, a sync word and the bytes, in the format that
-    the options or the link's [packet] table describe. A symbol 1 is the carrier, at a power of 2, so
-    that the mean is 1. For PWM and PPM the baud is that of the shortest step, and --symbol-table gives
-    each bit's steps.
-
-    baud: [BD] Symbols a second on the air, before any line code is undone. Required.
-    bt: [X] BT of a Gaussian filter. Default: square pulses.
-    preamble: [HEX] A packet's first symbols, as hex or 0b bits, or none. Default: aaaaaaaa,
-        or none for hdlc.
-    sync_word: [HEX] The symbols that mark a packet, as hex or 0b bits. Default: d391d391.
-    flags: [N] HDLC flags that are sent before a packet. Default: 16.
-    length: [KIND] A packet's length: byte or word, for a field of 1 or 2 bytes; hdlc; or
-        the number of bytes after the sync word, CRC included. Default: byte.
-    length_offset: [BYTES] Bytes before the length field. Default: 0.
-    length_order: [big | little] Byte order of a length word. Default: big.
-    length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
-        field counts those between it and the CRC.
-    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
-    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
-    crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
-        and so on. Default: crc-16/x-25 for hdlc, or none.
-    crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
-    crc_from: [BYTES] Bytes after the sync word that the CRC leaves out. Default: 0.
-    whitening: [NAME] pn9-cc1101, pn9-si4463, ccsds, ble-CHANNEL, or as in taps=9+4
-        start=111111111 order=lsb. Default: none.
-    whitening_from: [BYTES] Bytes after the sync word that are not whitened. Default: 0.
-    bit_order: [msb | lsb] A byte's first bit. Default: lsb for hdlc, or msb.
-    fec: [none | hamming | conv | conv-2/3 | conv-3/4 | ldpc | ldpc-2/3 | ldpc-3/4 |
-        ldpc-5/6] Error-correcting code of a packet. Default: none.
-    line_code: [NAME+...] nrz, nrzi, g3ruh, manchester or manchester-thomas; or several, as
-        in g3ruh+nrzi. Default: nrz.
-    symbol_table: [SYMBOLS,...] The symbols for each value of a bit or a nibble, as in
-        100,110 for PWM. Default: none.
-    invert: Every symbol is the opposite, the sync word's too.
-    gap: [SAMPLES] Zeros after each burst. Default: 16 symbols' worth.
-    rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
-    link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
-    """
-
-    def __init__(
-        self,
-        *,
-        baud: SupportsFloat | str | None = None,
-        bt: SupportsFloat | str | None = None,
-        preamble: Any = None,
-        sync_word: Any = None,
-        flags: SupportsIndex | str | None = None,
-        length: SupportsIndex | str | None = None,
-        length_offset: SupportsIndex | str | None = None,
-        length_order: Literal['big', 'little'] | str | None = None,
-        length_add: SupportsIndex | str | None = None,
-        min_length: SupportsIndex | str | None = None,
-        max_length: SupportsIndex | str | None = None,
-        crc: str | dict[str, Any] | None = None,
-        crc_order: Literal['big', 'little'] | str | None = None,
-        crc_from: SupportsIndex | str | None = None,
-        whitening: str | dict[str, Any] | None = None,
-        whitening_from: SupportsIndex | str | None = None,
-        bit_order: Literal['msb', 'lsb'] | str | None = None,
-        fec: Literal['none', 'hamming', 'conv', 'conv-2/3', 'conv-3/4', 'ldpc', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6'] | str | None = None,
-        line_code: str | Sequence[str] | None = None,
-        symbol_table: str | Sequence[str] | None = None,
-        invert: bool | None = None,
-        gap: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -1727,6 +1381,9 @@ class Spread(Pipeline[Array]):
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
     sps: [N] Samples a chip. Default: 4.
     rolloff: [X] Of the root-raised-cosine chips. Default: 0.35.
+    pilot_interval: [SYMBOLS] For fading: one symbol in so many is a pilot, and preamble and
+        header last longer. 32 suits most links; 0 is for none. Both ends need it. Default:
+        0.
     gap: [SAMPLES] Zeros after each burst. Default: 256.
     bare: Take payload symbols alone, and send 512 in each burst.
     continuous: Take bare symbols or bits, and send no bursts.
@@ -1754,6 +1411,7 @@ class Spread(Pipeline[Array]):
         users: SupportsIndex | str | None = None,
         sps: SupportsIndex | str | None = None,
         rolloff: SupportsFloat | str | None = None,
+        pilot_interval: SupportsIndex | str | None = None,
         gap: SupportsIndex | str | None = None,
         bare: bool | None = None,
         continuous: bool | None = None,
@@ -1800,9 +1458,9 @@ class Sync(Pipeline[Array]):
         --pilots.
     preamble: [NAME] [ofdm] Training symbols alone, or after Schmidl and Cox's symbol, or
         after PN chips. One of repeated, halves, pn. Default: repeated. [carrier] The
-        sequence that opens a burst: barker, pn, zadoff-chu, or your own bits, as in 2dd4.
-        Default: barker. [packet] A packet's first symbols, as hex or 0b bits, or none.
-        Default: aaaaaaaa, or none for hdlc.
+        sequence that opens a burst. HEX is your own bits, as in 2dd4. One of barker, pn,
+        zadoff-chu, HEX. Default: barker. [packet] A packet's first symbols, as hex or 0b
+        bits, or none. Default: aaaaaaaa, or none for hdlc.
     training: [SYMBOLS] Training symbols. Default: 1; if repeated, 5, or 3 from --fft 128
         on.
     window: [SAMPLES] Raised-cosine edge of each symbol. Default: 0.
@@ -1812,9 +1470,10 @@ class Sync(Pipeline[Array]):
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
     scheme: [NAME] [ofdm] That of GNU Radio's frames, whose header doesn't name it; or the
-        sender's own points. Default: the link's, or bpsk. One of bpsk, qpsk, 8psk, FILE.
-        [carrier] Constellation of the payload, or a table of points. One of bpsk, qpsk,
-        8psk, 16qam, 64qam, 256qam, dbpsk, dqpsk, FILE. Default: qpsk.
+        sender's own points. Default: the link's, or bpsk. One of bpsk, qpsk, 8psk, 16qam,
+        64qam, 256qam, dbpsk, dqpsk, FILE. [carrier] Constellation of the payload, or a
+        table of points. One of bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, dbpsk, dqpsk, FILE.
+        Default: qpsk.
     sps: [X] [carrier] Samples a symbol. Default: whichever of 2, 4 and 8 is heard. [spread]
         Samples a chip. Default: 4.
     rolloff: [X] [carrier] Excess bandwidth of the pulse. Default: 0.35. [spread] Of the
@@ -1823,9 +1482,9 @@ class Sync(Pipeline[Array]):
     eq: [auto | none | cma | lms] A single carrier's equaliser; auto is best. Default: auto.
     eq_taps: [N] Taps of an adaptive equaliser, two a symbol. Default: 23.
     eq_step: [X] Its step, times its taps. Default: by constellation.
-    equaliser: [FILE.py:NAME] A function of your own, in place of --eq. Default: none.
-    tracker: [FILE.py:NAME] A function of your own that follows the channel through a burst.
-        Default: none.
+    equaliser: [auto | FILE.py:NAME] That of --eq, or a function of your own. Default: auto.
+    tracker: [auto | FILE.py:NAME] What follows the channel through a burst: ours, or a
+        function of your own. Default: auto.
     bare: Write the payload symbols alone, with zeros for those of a lost burst.
     reliability: With --bare, each symbol is followed by 1 / its noise variance.
     continuous: Lock onto a single carrier with no preamble; write bare symbols.
@@ -1852,6 +1511,9 @@ class Sync(Pipeline[Array]):
         included. Default: byte.
     user: [N] Which code of the family; for gps, the PRN. Default: 1.
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
+    pilot_interval: [SYMBOLS] For fading: one symbol in so many is a pilot, and preamble and
+        header last longer. 32 suits most links; 0 is for none. Both ends need it. Default:
+        0.
     false_alarm: [X] How often noise may pass a step of the search. Default: 0.01; 0.001
         with --search; 1e-06 with --continuous.
     flags: [N] HDLC flags that are sent before a packet. Default: 16.
@@ -1931,6 +1593,7 @@ class Sync(Pipeline[Array]):
         length: SupportsIndex | str | None = None,
         user: SupportsIndex | str | None = None,
         users: SupportsIndex | str | None = None,
+        pilot_interval: SupportsIndex | str | None = None,
         false_alarm: SupportsFloat | str | None = None,
         flags: SupportsIndex | str | None = None,
         length_offset: SupportsIndex | str | None = None,
@@ -1948,7 +1611,7 @@ class Sync(Pipeline[Array]):
         invert: bool | None = None,
         protect: ArrayLike | Sequence[Any] | None = None,
         fec: Code | type[Code] | str | None = None,
-        truth: Any = None,
+        truth: str | os.PathLike[str] | None = None,
         uncorrected: Any = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
