@@ -193,3 +193,51 @@ void sdr_tune_rows(const sdr_rows *x, const double *cycles, const float *dc, con
         }
     }
 }
+
+/* sums[b] = P[b], with a block in each lane. */
+INLINE void block_powers(const float *rows[LANES], size_t transforms, size_t n,
+                         const float *twiddles, vc *one, vc *other, vf *sums)
+{
+    vc dc = {{0}, {0}};
+    memset(sums, 0, n * sizeof *sums);
+    for (size_t t = 0; t < transforms; t++) {
+        load_rows(rows, n, one);
+        const vc *bins = lane_fft(one, other, n, twiddles);
+        for (size_t b = 0; b < n; b++)
+            sums[b] += cpower(bins[b]);
+        dc = cadd(dc, bins[0]);
+        for (size_t lane = 0; lane < LANES; lane++)
+            rows[lane] += 2 * n;
+    }
+    sums[0] = vmax(sums[0] - cpower(dc) * (1.f / transforms), splat(0));
+}
+
+void sdr_band_shares(const float *x, const int64_t *starts, size_t n_blocks, size_t transforms,
+                     size_t n, size_t span, const float *twiddles, float *work, float *powers,
+                     float *shares)
+{
+    vc *one = aligned(work);
+    vf *sums = (vf *)(one + 2 * n);
+    size_t stride = n_blocks + MAX_LANES;
+    for (size_t k = 0; k < n_blocks; k += LANES) {
+        const float *rows[LANES];
+        for (size_t lane = 0; lane < LANES; lane++)
+            rows[lane] = x + 2 * starts[min_size(k + lane, n_blocks - 1)];
+        block_powers(rows, transforms, n, twiddles, one, one + n, sums);
+        for (size_t b = 0; b < n; b++)
+            store(powers + b * stride + k, sums[b]);
+    }
+    for (size_t k = 0; k + span <= n_blocks; k += LANES) {
+        size_t left = n_blocks - span + 1 - k;
+        vf total = splat(FLT_MIN), most = {0};
+        for (size_t b = 0; b < n; b++) {
+            sums[b] = splat(0);
+            for (size_t i = 0; i < span; i++)
+                sums[b] += load_some(powers + b * stride + k + i, left);
+            total += sums[b];
+        }
+        for (size_t b = 0; b < n; b++)
+            most = vmax(most, sums[b ? b - 1 : n - 1] + sums[b] + sums[b + 1 < n ? b + 1 : 0]);
+        store_some(shares + k, most / total, left);
+    }
+}

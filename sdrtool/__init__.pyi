@@ -245,7 +245,9 @@ class Channel(Pipeline[Array]):
     preamble: [NAME] [ofdm] Training symbols alone, or after Schmidl and Cox's symbol, or
         after PN chips. One of repeated, halves, pn. Default: repeated. [carrier] The
         sequence that opens a burst. HEX is your own bits, as in 2dd4. One of barker, pn,
-        zadoff-chu, HEX. Default: barker.
+        zadoff-chu, HEX. Default: barker. [fsk] A packet's first symbols, as hex or 0b bits,
+        or none. Default: aaaaaaaa, or none for hdlc. [ook] A packet's first symbols, as hex
+        or 0b bits, or none. Default: aaaaaaaa, or none for hdlc.
     training: [SYMBOLS] Training symbols. Default: 1; if repeated, 5, or 3 from --fft 128
         on.
     window: [SAMPLES] Raised-cosine edge of each symbol. Default: 0.
@@ -261,13 +263,47 @@ class Channel(Pipeline[Array]):
     pilot_period: [SYMBOLS] One symbol in so many is a pilot; 0 for none. Default: 32.
     code: [NAME | FILE] Spreading code: barker, mseq, gold, golay, walsh, zcz, gps, or a
         text file of chips. Default: gold.
-    length: [CHIPS] Of the code, up to 2048. Default: 31; barker 13, golay and walsh 32, zcz
-        32 a user, gps 1023.
+    length: [CHIPS] [spread] Of the code, up to 2048. Default: 31; barker 13, golay and
+        walsh 32, zcz 32 a user, gps 1023. [fsk] A packet's length: byte or word, for a
+        field of 1 or 2 bytes; hdlc; or the number of bytes after the sync word, CRC
+        included. Default: byte. [ook] A packet's length: byte or word, for a field of 1 or
+        2 bytes; hdlc; or the number of bytes after the sync word, CRC included. Default:
+        byte.
     user: [N] Which code of the family; for gps, the PRN. Default: 1.
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
     pilot_interval: [SYMBOLS] For fading: one symbol in so many is a pilot, and preamble and
         header last longer. 32 suits most links; 0 is for none. Both ends need it. Default:
         0.
+    baud: [BD] Symbols a second on the air, before any line code is undone. Required.
+    deviation: [HZ] Half the distance between the tones. Required, unless there is --index
+        or --fm-audio.
+    index: [X] The modulation index, 2 deviation / baud, in its place. MSK and GMSK have
+        0.5. Default: none.
+    bt: [X] BT of a Gaussian filter. Default: square pulses.
+    fm_audio: The samples are an FM radio's audio, and not IQ.
+    sync_word: [HEX] The symbols that mark a packet, as hex or 0b bits. Default: d391d391.
+    flags: [N] HDLC flags that are sent before a packet. Default: 16.
+    length_offset: [BYTES] Bytes before the length field. Default: 0.
+    length_order: [big | little] Byte order of a length word. Default: big.
+    length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
+        field counts those between it and the CRC.
+    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
+    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
+    crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
+        and so on. Default: crc-16/x-25 for hdlc, or none.
+    crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
+    crc_from: [BYTES] Bytes after the sync word that the CRC leaves out. Default: 0.
+    whitening: [NAME] pn9-cc1101, pn9-si4463, ccsds, ble-CHANNEL, or as in taps=9+4
+        start=111111111 order=lsb. Default: none.
+    whitening_from: [BYTES] Bytes after the sync word that are not whitened. Default: 0.
+    bit_order: [msb | lsb] A byte's first bit. Default: lsb for hdlc, or msb.
+    fec: [none | hamming | conv | conv-2/3 | conv-3/4 | ldpc | ldpc-2/3 | ldpc-3/4 |
+        ldpc-5/6] Error-correcting code of a packet. Default: none.
+    line_code: [NAME+...] nrz, nrzi, g3ruh, manchester or manchester-thomas; or several, as
+        in g3ruh+nrzi. Default: nrz.
+    symbol_table: [SYMBOLS,...] The symbols for each value of a bit or a nibble, as in
+        100,110 for PWM. Default: none.
+    invert: Every symbol is the opposite, the sync word's too.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -346,6 +382,28 @@ class Channel(Pipeline[Array]):
         user: SupportsIndex | str | None = None,
         users: SupportsIndex | str | None = None,
         pilot_interval: SupportsIndex | str | None = None,
+        baud: SupportsFloat | str | None = None,
+        deviation: SupportsFloat | str | None = None,
+        index: SupportsFloat | str | None = None,
+        bt: SupportsFloat | str | None = None,
+        fm_audio: bool | None = None,
+        sync_word: Any = None,
+        flags: SupportsIndex | str | None = None,
+        length_offset: SupportsIndex | str | None = None,
+        length_order: Literal['big', 'little'] | str | None = None,
+        length_add: SupportsIndex | str | None = None,
+        min_length: SupportsIndex | str | None = None,
+        max_length: SupportsIndex | str | None = None,
+        crc: str | dict[str, Any] | None = None,
+        crc_order: Literal['big', 'little'] | str | None = None,
+        crc_from: SupportsIndex | str | None = None,
+        whitening: str | dict[str, Any] | None = None,
+        whitening_from: SupportsIndex | str | None = None,
+        bit_order: Literal['msb', 'lsb'] | str | None = None,
+        fec: Literal['none', 'hamming', 'conv', 'conv-2/3', 'conv-3/4', 'ldpc', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6'] | str | None = None,
+        line_code: str | Sequence[str] | None = None,
+        symbol_table: str | Sequence[str] | None = None,
+        invert: bool | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -759,6 +817,163 @@ class Frame(Pipeline[Array]):
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
 
+class FskRx(Pipeline[Array]):
+    """Receive FSK, GFSK, MSK or GMSK packets as frames.
+
+    It finds each packet by its preamble and sync word, anywhere in the band and at any level. It
+    measures carrier, deviation and timing, follows a clock that is 1 % off, and decides softly, over
+    several symbols if the transmitter keeps its phase. With --fm-audio it takes a scanner's
+    discriminator output, of either polarity. `sdrtool deframe --hex` then prints the packets.
+
+    baud: [BD] Symbols a second on the air, before any line code is undone. Required.
+    deviation: [HZ] Half the distance between the tones. Required, unless there is --index
+        or --fm-audio.
+    index: [X] The modulation index, 2 deviation / baud, in its place. MSK and GMSK have
+        0.5. Default: none.
+    bt: [X] BT of a Gaussian filter. Default: square pulses.
+    fm_audio: The samples are an FM radio's audio, and not IQ.
+    preamble: [HEX] A packet's first symbols, as hex or 0b bits, or none. Default: aaaaaaaa,
+        or none for hdlc.
+    sync_word: [HEX] The symbols that mark a packet, as hex or 0b bits. Default: d391d391.
+    flags: [N] HDLC flags that are sent before a packet. Default: 16.
+    length: [KIND] A packet's length: byte or word, for a field of 1 or 2 bytes; hdlc; or
+        the number of bytes after the sync word, CRC included. Default: byte.
+    length_offset: [BYTES] Bytes before the length field. Default: 0.
+    length_order: [big | little] Byte order of a length word. Default: big.
+    length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
+        field counts those between it and the CRC.
+    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
+    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
+    crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
+        and so on. Default: crc-16/x-25 for hdlc, or none.
+    crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
+    crc_from: [BYTES] Bytes after the sync word that the CRC leaves out. Default: 0.
+    whitening: [NAME] pn9-cc1101, pn9-si4463, ccsds, ble-CHANNEL, or as in taps=9+4
+        start=111111111 order=lsb. Default: none.
+    whitening_from: [BYTES] Bytes after the sync word that are not whitened. Default: 0.
+    bit_order: [msb | lsb] A byte's first bit. Default: lsb for hdlc, or msb.
+    fec: [none | hamming | conv | conv-2/3 | conv-3/4 | ldpc | ldpc-2/3 | ldpc-3/4 |
+        ldpc-5/6] Error-correcting code of a packet. Default: none.
+    line_code: [NAME+...] nrz, nrzi, g3ruh, manchester or manchester-thomas; or several, as
+        in g3ruh+nrzi. Default: nrz.
+    symbol_table: [SYMBOLS,...] The symbols for each value of a bit or a nibble, as in
+        100,110 for PWM. Default: none.
+    invert: Every symbol is the opposite, the sync word's too.
+    max_cfo: [HZ] Largest carrier offset to search. Default: the whole band.
+    rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
+    link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
+    """
+
+    def __init__(
+        self,
+        *,
+        baud: SupportsFloat | str | None = None,
+        deviation: SupportsFloat | str | None = None,
+        index: SupportsFloat | str | None = None,
+        bt: SupportsFloat | str | None = None,
+        fm_audio: bool | None = None,
+        preamble: Any = None,
+        sync_word: Any = None,
+        flags: SupportsIndex | str | None = None,
+        length: SupportsIndex | str | None = None,
+        length_offset: SupportsIndex | str | None = None,
+        length_order: Literal['big', 'little'] | str | None = None,
+        length_add: SupportsIndex | str | None = None,
+        min_length: SupportsIndex | str | None = None,
+        max_length: SupportsIndex | str | None = None,
+        crc: str | dict[str, Any] | None = None,
+        crc_order: Literal['big', 'little'] | str | None = None,
+        crc_from: SupportsIndex | str | None = None,
+        whitening: str | dict[str, Any] | None = None,
+        whitening_from: SupportsIndex | str | None = None,
+        bit_order: Literal['msb', 'lsb'] | str | None = None,
+        fec: Literal['none', 'hamming', 'conv', 'conv-2/3', 'conv-3/4', 'ldpc', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6'] | str | None = None,
+        line_code: str | Sequence[str] | None = None,
+        symbol_table: str | Sequence[str] | None = None,
+        invert: bool | None = None,
+        max_cfo: SupportsFloat | str | None = None,
+        rate: SupportsFloat | str | None = None,
+        link: str | os.PathLike[str] | None = None,
+    ) -> None: ...
+
+class FskTx(Pipeline[Array]):
+    """Send packets as FSK, GFSK, MSK or GMSK.
+
+    Each frame's payload becomes one packet: a preamble, a sync word and the bytes, in the format that
+    the options or the link's [packet] table describe. A symbol 1 is the higher tone. The phase is
+    continuous and the power is 1. The rate need not be a multiple of the baud.
+
+    baud: [BD] Symbols a second on the air, before any line code is undone. Required.
+    deviation: [HZ] Half the distance between the tones. Required, unless there is --index
+        or --fm-audio.
+    index: [X] The modulation index, 2 deviation / baud, in its place. MSK and GMSK have
+        0.5. Default: none.
+    bt: [X] BT of a Gaussian filter. Default: square pulses.
+    fm_audio: The samples are an FM radio's audio, and not IQ.
+    preamble: [HEX] A packet's first symbols, as hex or 0b bits, or none. Default: aaaaaaaa,
+        or none for hdlc.
+    sync_word: [HEX] The symbols that mark a packet, as hex or 0b bits. Default: d391d391.
+    flags: [N] HDLC flags that are sent before a packet. Default: 16.
+    length: [KIND] A packet's length: byte or word, for a field of 1 or 2 bytes; hdlc; or
+        the number of bytes after the sync word, CRC included. Default: byte.
+    length_offset: [BYTES] Bytes before the length field. Default: 0.
+    length_order: [big | little] Byte order of a length word. Default: big.
+    length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
+        field counts those between it and the CRC.
+    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
+    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
+    crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
+        and so on. Default: crc-16/x-25 for hdlc, or none.
+    crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
+    crc_from: [BYTES] Bytes after the sync word that the CRC leaves out. Default: 0.
+    whitening: [NAME] pn9-cc1101, pn9-si4463, ccsds, ble-CHANNEL, or as in taps=9+4
+        start=111111111 order=lsb. Default: none.
+    whitening_from: [BYTES] Bytes after the sync word that are not whitened. Default: 0.
+    bit_order: [msb | lsb] A byte's first bit. Default: lsb for hdlc, or msb.
+    fec: [none | hamming | conv | conv-2/3 | conv-3/4 | ldpc | ldpc-2/3 | ldpc-3/4 |
+        ldpc-5/6] Error-correcting code of a packet. Default: none.
+    line_code: [NAME+...] nrz, nrzi, g3ruh, manchester or manchester-thomas; or several, as
+        in g3ruh+nrzi. Default: nrz.
+    symbol_table: [SYMBOLS,...] The symbols for each value of a bit or a nibble, as in
+        100,110 for PWM. Default: none.
+    invert: Every symbol is the opposite, the sync word's too.
+    gap: [SAMPLES] Zeros after each burst. Default: 16 symbols' worth.
+    rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
+    link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
+    """
+
+    def __init__(
+        self,
+        *,
+        baud: SupportsFloat | str | None = None,
+        deviation: SupportsFloat | str | None = None,
+        index: SupportsFloat | str | None = None,
+        bt: SupportsFloat | str | None = None,
+        fm_audio: bool | None = None,
+        preamble: Any = None,
+        sync_word: Any = None,
+        flags: SupportsIndex | str | None = None,
+        length: SupportsIndex | str | None = None,
+        length_offset: SupportsIndex | str | None = None,
+        length_order: Literal['big', 'little'] | str | None = None,
+        length_add: SupportsIndex | str | None = None,
+        min_length: SupportsIndex | str | None = None,
+        max_length: SupportsIndex | str | None = None,
+        crc: str | dict[str, Any] | None = None,
+        crc_order: Literal['big', 'little'] | str | None = None,
+        crc_from: SupportsIndex | str | None = None,
+        whitening: str | dict[str, Any] | None = None,
+        whitening_from: SupportsIndex | str | None = None,
+        bit_order: Literal['msb', 'lsb'] | str | None = None,
+        fec: Literal['none', 'hamming', 'conv', 'conv-2/3', 'conv-3/4', 'ldpc', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6'] | str | None = None,
+        line_code: str | Sequence[str] | None = None,
+        symbol_table: str | Sequence[str] | None = None,
+        invert: bool | None = None,
+        gap: SupportsIndex | str | None = None,
+        rate: SupportsFloat | str | None = None,
+        link: str | os.PathLike[str] | None = None,
+    ) -> None: ...
+
 class Info(Pipeline[Fields]):
     """Say what a capture holds.
 
@@ -1070,6 +1285,147 @@ class OfdmTx(Pipeline[Array]):
         scheme: ArrayLike | os.PathLike[str] | None = None,
         gap: SupportsIndex | str | None = None,
         bare: bool | None = None,
+        rate: SupportsFloat | str | None = None,
+        link: str | os.PathLike[str] | None = None,
+    ) -> None: ...
+
+class OokRx(Pipeline[Array]):
+    """Receive on-off keyed packets as frames.
+
+    It finds each packet by its preamble and sync word, anywhere in the band and at any level. It
+    measures carrier, DC and timing, follows the level and a clock that is 1 % off, and decides softly.
+    The carrier need not keep its phase between pulses. `sdrtool deframe --hex` then prints the packets.
+
+    baud: [BD] Symbols a second on the air, before any line code is undone. Required.
+    bt: [X] BT of a Gaussian filter. Default: square pulses.
+    preamble: [HEX] A packet's first symbols, as hex or 0b bits, or none. Default: aaaaaaaa,
+        or none for hdlc.
+    sync_word: [HEX] The symbols that mark a packet, as hex or 0b bits. Default: d391d391.
+    flags: [N] HDLC flags that are sent before a packet. Default: 16.
+    length: [KIND] A packet's length: byte or word, for a field of 1 or 2 bytes; hdlc; or
+        the number of bytes after the sync word, CRC included. Default: byte.
+    length_offset: [BYTES] Bytes before the length field. Default: 0.
+    length_order: [big | little] Byte order of a length word. Default: big.
+    length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
+        field counts those between it and the CRC.
+    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
+    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
+    crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
+        and so on. Default: crc-16/x-25 for hdlc, or none.
+    crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
+    crc_from: [BYTES] Bytes after the sync word that the CRC leaves out. Default: 0.
+    whitening: [NAME] pn9-cc1101, pn9-si4463, ccsds, ble-CHANNEL, or as in taps=9+4
+        start=111111111 order=lsb. Default: none.
+    whitening_from: [BYTES] Bytes after the sync word that are not whitened. Default: 0.
+    bit_order: [msb | lsb] A byte's first bit. Default: lsb for hdlc, or msb.
+    fec: [none | hamming | conv | conv-2/3 | conv-3/4 | ldpc | ldpc-2/3 | ldpc-3/4 |
+        ldpc-5/6] Error-correcting code of a packet. Default: none.
+    line_code: [NAME+...] nrz, nrzi, g3ruh, manchester or manchester-thomas; or several, as
+        in g3ruh+nrzi. Default: nrz.
+    symbol_table: [SYMBOLS,...] The symbols for each value of a bit or a nibble, as in
+        100,110 for PWM. Default: none.
+    invert: Every symbol is the opposite, the sync word's too.
+    max_cfo: [HZ] Largest carrier offset to search. Default: the whole band.
+    rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
+    link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
+    """
+
+    def __init__(
+        self,
+        *,
+        baud: SupportsFloat | str | None = None,
+        bt: SupportsFloat | str | None = None,
+        preamble: Any = None,
+        sync_word: Any = None,
+        flags: SupportsIndex | str | None = None,
+        length: SupportsIndex | str | None = None,
+        length_offset: SupportsIndex | str | None = None,
+        length_order: Literal['big', 'little'] | str | None = None,
+        length_add: SupportsIndex | str | None = None,
+        min_length: SupportsIndex | str | None = None,
+        max_length: SupportsIndex | str | None = None,
+        crc: str | dict[str, Any] | None = None,
+        crc_order: Literal['big', 'little'] | str | None = None,
+        crc_from: SupportsIndex | str | None = None,
+        whitening: str | dict[str, Any] | None = None,
+        whitening_from: SupportsIndex | str | None = None,
+        bit_order: Literal['msb', 'lsb'] | str | None = None,
+        fec: Literal['none', 'hamming', 'conv', 'conv-2/3', 'conv-3/4', 'ldpc', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6'] | str | None = None,
+        line_code: str | Sequence[str] | None = None,
+        symbol_table: str | Sequence[str] | None = None,
+        invert: bool | None = None,
+        max_cfo: SupportsFloat | str | None = None,
+        rate: SupportsFloat | str | None = None,
+        link: str | os.PathLike[str] | None = None,
+    ) -> None: ...
+
+class OokTx(Pipeline[Array]):
+    """Send packets by on-off keying.
+
+    Each frame's payload becomes one packet: a preamble, a sync word and the bytes, in the format that
+    the options or the link's [packet] table describe. A symbol 1 is the carrier, at a power of 2, so
+    that the mean is 1. For PWM and PPM the baud is that of the shortest step, and --symbol-table gives
+    each bit's steps.
+
+    baud: [BD] Symbols a second on the air, before any line code is undone. Required.
+    bt: [X] BT of a Gaussian filter. Default: square pulses.
+    preamble: [HEX] A packet's first symbols, as hex or 0b bits, or none. Default: aaaaaaaa,
+        or none for hdlc.
+    sync_word: [HEX] The symbols that mark a packet, as hex or 0b bits. Default: d391d391.
+    flags: [N] HDLC flags that are sent before a packet. Default: 16.
+    length: [KIND] A packet's length: byte or word, for a field of 1 or 2 bytes; hdlc; or
+        the number of bytes after the sync word, CRC included. Default: byte.
+    length_offset: [BYTES] Bytes before the length field. Default: 0.
+    length_order: [big | little] Byte order of a length word. Default: big.
+    length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
+        field counts those between it and the CRC.
+    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
+    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
+    crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
+        and so on. Default: crc-16/x-25 for hdlc, or none.
+    crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
+    crc_from: [BYTES] Bytes after the sync word that the CRC leaves out. Default: 0.
+    whitening: [NAME] pn9-cc1101, pn9-si4463, ccsds, ble-CHANNEL, or as in taps=9+4
+        start=111111111 order=lsb. Default: none.
+    whitening_from: [BYTES] Bytes after the sync word that are not whitened. Default: 0.
+    bit_order: [msb | lsb] A byte's first bit. Default: lsb for hdlc, or msb.
+    fec: [none | hamming | conv | conv-2/3 | conv-3/4 | ldpc | ldpc-2/3 | ldpc-3/4 |
+        ldpc-5/6] Error-correcting code of a packet. Default: none.
+    line_code: [NAME+...] nrz, nrzi, g3ruh, manchester or manchester-thomas; or several, as
+        in g3ruh+nrzi. Default: nrz.
+    symbol_table: [SYMBOLS,...] The symbols for each value of a bit or a nibble, as in
+        100,110 for PWM. Default: none.
+    invert: Every symbol is the opposite, the sync word's too.
+    gap: [SAMPLES] Zeros after each burst. Default: 16 symbols' worth.
+    rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
+    link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
+    """
+
+    def __init__(
+        self,
+        *,
+        baud: SupportsFloat | str | None = None,
+        bt: SupportsFloat | str | None = None,
+        preamble: Any = None,
+        sync_word: Any = None,
+        flags: SupportsIndex | str | None = None,
+        length: SupportsIndex | str | None = None,
+        length_offset: SupportsIndex | str | None = None,
+        length_order: Literal['big', 'little'] | str | None = None,
+        length_add: SupportsIndex | str | None = None,
+        min_length: SupportsIndex | str | None = None,
+        max_length: SupportsIndex | str | None = None,
+        crc: str | dict[str, Any] | None = None,
+        crc_order: Literal['big', 'little'] | str | None = None,
+        crc_from: SupportsIndex | str | None = None,
+        whitening: str | dict[str, Any] | None = None,
+        whitening_from: SupportsIndex | str | None = None,
+        bit_order: Literal['msb', 'lsb'] | str | None = None,
+        fec: Literal['none', 'hamming', 'conv', 'conv-2/3', 'conv-3/4', 'ldpc', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6'] | str | None = None,
+        line_code: str | Sequence[str] | None = None,
+        symbol_table: str | Sequence[str] | None = None,
+        invert: bool | None = None,
+        gap: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...

@@ -107,7 +107,7 @@ class Demodulator:
         )
 
     def _steadied(self, rows: Ragged, track: _Track) -> _Track:
-        """Loops jitter, which costs half a dB. So try again with a clock and carrier that are fixed.
+        """The loops' jitter costs half a dB, so try again with a fixed clock and carrier.
 
         Those are the means of the tracked ones. Each burst keeps the track that explains it better.
         """

@@ -13,18 +13,22 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Indices, Mask
 from sdrtool.burst.waveform import Signal
 from sdrtool.frozen import frozen
+from sdrtool.fsk.config import Keying
 from sdrtool.fsk.filter_bank import FRAMES_PER_SYMBOL, FilterBank
+from sdrtool.fsk.squelch import BLOCK_SYMBOLS, Squelch
 from sdrtool.kernels.keying import PATTERN_MATCH, Pattern, find_pattern
+from sdrtool.kernels.native import aligned_empty
+from sdrtool.kernels.ragged import Ragged
 from sdrtool.packet.format import PacketFormat
 from sdrtool.table import Table
 
-PEAK_SYMBOLS = 2  # A candidate is the strongest match within so many symbols, at any frequency.
+_PEAK_SYMBOLS = 2  # A candidate is the strongest match within so many symbols, at any frequency.
 # These are for each frame and bin. Only what passes the screen is correlated with the preamble.
 _SCREEN_FALSE_ALARMS = 1e-3
 _FALSE_ALARMS = 1e-7
 _HIGHEST_SCREEN = 0.55
-_HIGHEST_THRESHOLD = 0.8  # A short pattern gives more false alarms, rather than lose packets.
-_HIGHEST_WORD_THRESHOLD = 0.88  # This is for a packet that lacks the preamble that it should have.
+_HIGHEST_THRESHOLD = 0.72  # A short pattern gives more false alarms, rather than lose packets.
+_HIGHEST_WORD_THRESHOLD = 0.8  # This is for a packet that lacks the preamble that it should have.
 _LEAST_WORD_SYMBOLS = 12  # A shorter sync word takes the preamble's end with it.
 _MOST_KNOWN_SYMBOLS = 64  # Over more, a clock that is 1 % off would slip too far.
 _CHUNK_CELLS = 1 << 17  # So much of the contrast stays in the cache.
@@ -52,49 +56,68 @@ class SyncWord:
 
 
 class SyncWordDetector:
-    """It keeps the contrast and the matches that the next span will need again."""
-
-    def __init__(self, bank: FilterBank, sync_word: SyncWord) -> None:
+    def __init__(self, keying: Keying, bank: FilterBank, sync_word: SyncWord) -> None:
         self._bank = bank
+        known = sync_word.known.size
+        self._squelch = Squelch(keying, max(-(-known // BLOCK_SYMBOLS), 2))
         self._word = _pattern(bank.expected(sync_word.word), _HIGHEST_WORD_THRESHOLD)
         self._whole = _pattern(bank.expected(sync_word.known), _HIGHEST_THRESHOLD)
         screen = correlation_threshold(sync_word.word.size, _SCREEN_FALSE_ALARMS)
         self._screen = min(screen, _HIGHEST_SCREEN)
-        self._overlap = FRAMES_PER_SYMBOL * (sync_word.known.size - 1)
+        self._overlap = FRAMES_PER_SYMBOL * (known - 1)
         self._chunk_frames = max(_CHUNK_CELLS // bank.bins, 2 * self._overlap)
-        self._contrast = np.empty((self._overlap + self._chunk_frames, bank.bins), np.float32)
-        self._held = 0  # So many of its frames are filled.
-        self._next_frame: int | None = None
-        self._matches = np.zeros(FRAMES_PER_SYMBOL * PEAK_SYMBOLS, PATTERN_MATCH)
+        # It reads so many symbols before a span, and after it.
+        self.symbols_before = _PEAK_SYMBOLS + BLOCK_SYMBOLS + 1
+        self.symbols_after = _PEAK_SYMBOLS + BLOCK_SYMBOLS * (self._squelch.blocks + 1) + 1
 
     def detect(self, y: Signal, span: range) -> Candidates:
         """Those whose known symbols begin within the span."""
+        reach = FRAMES_PER_SYMBOL * _PEAK_SYMBOLS
         first = self._bank.first_frame(span.start)
         end = self._bank.first_frame(span.stop)
-        reach = FRAMES_PER_SYMBOL * PEAK_SYMBOLS
-        needed = end + reach + self._overlap
-        frames = np.arange(first if self._next_frame is None else self._next_frame, needed)
-        self._next_frame = needed
-        chunks = range(0, frames.size, self._chunk_frames)
-        found = [self._match(y, frames[it : it + self._chunk_frames]) for it in chunks]
-        matches = np.concatenate([self._matches, *found])  # They begin at frame first - reach.
-        self._matches = matches[-2 * reach :]
-        peaks = _peaks(matches["strength"], reach)
+        frames, matches = self._matches(y, self._worth_searching(y, first - reach, end + reach))
+        peaks = _peaks(frames, matches["strength"], reach)
+        peaks = peaks[(frames[peaks] >= first) & (frames[peaks] < end)]
         best = matches[peaks]
         # A preamble that is there lowers the correlation by little, if at all.
         whole = best["whole_correlation"] * np.sign(best["word_correlation"])
         has_preamble = whole > 0.9 * np.abs(best["word_correlation"])
         cfo_cycles = self._bank.cfo_cycles(best["bin"])
-        is_inverted = best["word_correlation"] < 0
-        return Candidates(first - reach + peaks, cfo_cycles, has_preamble, is_inverted)
+        return Candidates(frames[peaks], cfo_cycles, has_preamble, best["word_correlation"] < 0)
 
-    def _match(self, y: Signal, frames: Indices) -> Array:
-        contrast = self._contrast[: self._held + frames.size]
-        self._bank.contrast(y, frames, contrast[self._held :])
-        matches = find_pattern(contrast, FRAMES_PER_SYMBOL, self._word, self._whole, self._screen)
-        self._held = min(self._overlap, len(contrast))
-        contrast[: self._held] = contrast[len(contrast) - self._held :]
-        return matches
+    def _worth_searching(self, y: Signal, first: int, end: int) -> tuple[Indices, Indices]:
+        """The starts and ends of the runs of frames after which the squelch is open."""
+        per_block = FRAMES_PER_SYMBOL * BLOCK_SYMBOLS
+        blocks = range(first // per_block, (end - 1) // per_block + 2)
+        is_open = self._squelch.is_open(y, blocks)
+        is_searched = np.concatenate([[False], is_open[:-1] | is_open[1:], [False]])
+        edges = per_block * (blocks.start + np.flatnonzero(is_searched[1:] != is_searched[:-1]))
+        edges = edges.clip(first, end)
+        return edges[::2], edges[1::2]
+
+    def _matches(self, y: Signal, runs: tuple[Indices, Indices]) -> tuple[Indices, Array]:
+        """The frames of those runs at which some bin matches, and how."""
+        starts, ends = runs
+        overlap = self._overlap
+        # The runs are laid end to end, each with the further frames that its last match needs.
+        lengths = ends - starts + overlap
+        places = Ragged(starts, starts, lengths).places()
+        frames = starts.repeat(lengths) + places
+        count = max(frames.size - overlap, 0)
+        matches = np.empty(count, PATTERN_MATCH)
+        contrast = _aligned_floats(overlap + min(self._chunk_frames, count), self._bank.bins)
+        held = 0
+        for done in range(0, count, self._chunk_frames):
+            wanted = frames[done + held : done + overlap + self._chunk_frames]
+            chunk = contrast[: held + wanted.size]
+            self._bank.contrast(y, wanted, chunk[held:])
+            found = find_pattern(chunk, FRAMES_PER_SYMBOL, self._word, self._whole, self._screen)
+            matches[done : done + found.size] = found
+            contrast[:overlap] = chunk[-overlap:]
+            held = overlap
+        matched = np.flatnonzero(matches["strength"])
+        matched = matched[places[matched] < (ends - starts).repeat(lengths)[matched]]
+        return frames[matched], matches[matched]
 
 
 def correlation_threshold(count: int, false_alarms: float) -> float:
@@ -119,8 +142,16 @@ def _pattern(symbols: Array, highest_threshold: float) -> Pattern:
     return Pattern(centred(symbols), min(threshold, highest_threshold))
 
 
-def _peaks(strengths: Floats, reach: int) -> Indices:
-    """The places, further than `reach` from the ends, that are the strongest within it."""
-    places = reach + np.flatnonzero(strengths[reach:-reach])
-    around = strengths[places[:, None] + np.arange(-reach, reach + 1)]
-    return places[around.argmax(axis=1) == reach]
+def _aligned_floats(rows: int, columns: int) -> Floats:
+    floats = aligned_empty((rows * columns // 2 + 1,)).view(np.float32)
+    return floats[: rows * columns].reshape(rows, columns)
+
+
+def _peaks(frames: Indices, strengths: Floats, reach: int) -> Indices:
+    """Which of these rising frames are the strongest within `reach` of them, or the first such."""
+    around = (np.arange(frames.size)[:, None] + np.arange(-reach, reach + 1)).clip(
+        0, frames.size - 1
+    )
+    rivals = strengths[around] * (np.abs(frames[around] - frames[:, None]) <= reach)
+    winners = np.take_along_axis(around, rivals.argmax(axis=1)[:, None], axis=1)[:, 0]
+    return np.flatnonzero(winners == np.arange(frames.size))

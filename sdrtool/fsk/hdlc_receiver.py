@@ -20,6 +20,7 @@ from sdrtool.fsk.blind import BlindDetector
 from sdrtool.fsk.config import Keying
 from sdrtool.fsk.demodulation import MOST_CLOCK_ERROR, Symbols
 from sdrtool.fsk.filter_bank import FRAMES_PER_SYMBOL
+from sdrtool.fsk.squelch import BLOCK_SYMBOLS, Squelch
 from sdrtool.fsk.waveform import KeyingWaveform
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.packet import hdlc
@@ -50,6 +51,7 @@ class HdlcReceiver(KeyingWaveform[Packets]):
     def __init__(self, keying: Keying, packet_format: PacketFormat, max_cfo_cycles: float) -> None:
         super().__init__(keying, packet_format, max_cfo_cycles)
         self._blind = BlindDetector(keying, self.bank, self.estimator)
+        self._squelch = Squelch(keying, _LEAD // BLOCK_SYMBOLS)
         longest = 8 * packet_format.layout.longest * hdlc.MOST_STUFFING
         longest += packet_format.opening_symbols.size + _SEGMENT
         self.look_back = min(self.samples_for(longest), _MOST_LOOK_BACK) + self.samples_for(
@@ -70,7 +72,11 @@ class HdlcReceiver(KeyingWaveform[Packets]):
         first, end = (
             -(-self.bank.first_frame(it) // frames_per_hop) for it in (span.start, span.stop)
         )
-        hops = frames_per_hop * np.arange(first, end)
+        blocks = _HOP // BLOCK_SYMBOLS
+        lead_blocks = range(
+            blocks * first - self._squelch.blocks, blocks * end - self._squelch.blocks, blocks
+        )
+        hops = frames_per_hop * (first + np.flatnonzero(self._squelch.is_open(y, lead_blocks)))
         found = [_no_packets()]
         for some in pieces(np.full(hops.size, self.samples_for(_LEAD)), _MOST_SAMPLES_AT_ONCE):
             decided = self._blind.decide(y, hops[some] - FRAMES_PER_SYMBOL * _LEAD, _LEAD)

@@ -11,7 +11,7 @@ from sdrtool.frames.header import Headers
 from sdrtool.frozen import frozen
 from sdrtool.fsk.config import Keying
 from sdrtool.fsk.demodulation import MOST_CLOCK_ERROR, Symbols
-from sdrtool.fsk.detection import PEAK_SYMBOLS, Candidates, SyncWord, SyncWordDetector
+from sdrtool.fsk.detection import Candidates, SyncWord, SyncWordDetector
 from sdrtool.fsk.estimation import Estimates
 from sdrtool.fsk.transmitter import TAIL_SYMBOLS
 from sdrtool.fsk.verification import LEAST_EVIDENCE, Verifier
@@ -21,6 +21,11 @@ from sdrtool.packet.format import PacketFormat
 from sdrtool.table import amended
 
 _SLACK_SYMBOLS = TAIL_SYMBOLS + 3  # The steps read up to so many beyond those that they are after.
+# With fewer known symbols than the first of these, a burst is estimated again from so many decided
+# ones, if it is long enough to hold them and the filters' tails.
+_LEAST_LEAD = 32
+_DECIDED = 48
+_LEAST_FOR_SECOND_LOOK = 64
 _MOST_SAMPLES_AT_ONCE = 1 << 19  # Candidates that span so many are estimated together.
 
 
@@ -37,21 +42,19 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
     def __init__(self, keying: Keying, packet_format: PacketFormat, max_cfo_cycles: float) -> None:
         super().__init__(keying, packet_format, max_cfo_cycles)
         self._sync_word = sync_word = SyncWord(packet_format)
+        self._detector = detector = SyncWordDetector(keying, self.bank, sync_word)
         self._verifier = Verifier(packet_format)
         known = sync_word.known.size
-        self.look_back = self.samples_for(sync_word.skipped + _SLACK_SYMBOLS)
-        self.look_ahead = self.samples_for(self._stretched(known) + PEAK_SYMBOLS + _SLACK_SYMBOLS)
+        self.look_back = self.samples_for(sync_word.skipped + detector.symbols_before)
+        self.look_ahead = self.samples_for(
+            max(detector.symbols_after, self._stretched(known) + _SLACK_SYMBOLS)
+        )
         self.first_position = -self.samples_for(known - sync_word.word.size + 1)
         self.end_slack = self.samples_for(TAIL_SYMBOLS + 1)
         # Data that look like the sync word may follow it, within the symbols of the length.
         self.false_candidates = packet_format.length_symbols // packet_format.sync_symbols.size
         self._inverted_words = 0
         self._refused_lengths = 0
-
-    def for_stream(self, rate_hz: float) -> SyncWordReceiver:
-        own = super().for_stream(rate_hz)
-        own._detector = SyncWordDetector(self.bank, self._sync_word)
-        return own
 
     def detect(self, y: Signal, span: range) -> Packets:
         """Find sync words in the filter bank, estimate each burst, and verify it by its symbols."""
@@ -111,6 +114,10 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
         soonest = (bursts.estimates.state["time"] + shortest).astype(np.int64)
         symbols = _awaited(soonest)
         which = np.flatnonzero(soonest <= y.end)
+        is_unsure = (bursts.lead < _LEAST_LEAD) & (bursts.lead + counts >= _LEAST_FOR_SECOND_LOOK)
+        if (unsure := which[is_unsure[which]]).size:
+            estimates = self._estimated_again(y, bursts.estimates[unsure])
+            bursts = bursts.replace(estimates=amended(bursts.estimates, unsure, estimates))
         while which.size:
             taken = self._after_sync_word(y, bursts[which], counts[which])
             ends = np.maximum(taken.end, symbols.end[which])
@@ -146,6 +153,12 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
             found = counted(self._refused_lengths, "sync word")
             return f"found {found}, but no length that is allowed: check --length and --whitening"
         return None
+
+    def _estimated_again(self, y: Signal, estimates: Estimates) -> Estimates:
+        """A short sync word tells too little, above all of DC, so decided symbols are added."""
+        symbols = self.demodulator.demodulate(y, estimates, np.full(len(estimates), _DECIDED))
+        decided = (symbols.soft.flat() < 0).view(np.uint8).reshape(-1, _DECIDED)
+        return self.estimator.estimate(y, estimates.state["time"], symbols.cfo_cycles, decided)
 
     def _after_sync_word(self, y: Signal, bursts: Packets, counts: Indices) -> Symbols:
         """The loops settle on the known symbols, which are then left out."""

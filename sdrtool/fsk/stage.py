@@ -34,5 +34,5 @@ class PacketReceiver(Receiver):
         if self._bad:
             line += f"; {self._bad} with a bad CRC"
         if self._strong_and_bad and not self._good:
-            line += ", although the signal is strong: check --crc, --whitening, --length and --bit-order"
+            line += ", although strong: check --crc, --whitening, --length and --bit-order"
         return line

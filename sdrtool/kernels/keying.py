@@ -8,7 +8,15 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Samples
 from sdrtool.kernels.fft import transform_tables
-from sdrtool.kernels.native import ffi, lib, pointer, require_within, scratch, struct_pointer
+from sdrtool.kernels.native import (
+    MAX_LANES,
+    ffi,
+    lib,
+    pointer,
+    require_within,
+    scratch,
+    struct_pointer,
+)
 from sdrtool.kernels.ragged import Ragged
 
 PATTERNS = 8
@@ -144,6 +152,24 @@ def find_pattern(
         struct_pointer(matches, "sdr_pattern_match"),
     )
     return matches
+
+
+def band_shares(samples: Samples, starts: Indices, transforms: int, size: int, span: int) -> Floats:
+    """The largest share of the power in three bins, over each `span` blocks."""
+    require_within(starts, transforms * size, samples.size)
+    shares = np.empty(max(starts.size - span + 1, 0), np.float32)
+    lib.sdr_band_shares(
+        pointer(samples, np.complex64),
+        pointer(starts, np.int64),
+        starts.size,
+        transforms,
+        size,
+        span,
+        *transform_tables(size, buffers=3),
+        scratch(size * (starts.size + MAX_LANES)),
+        pointer(shares, np.float32),
+    )
+    return shares
 
 
 def tune_rows(rows: Ragged, cycles: Array, dc: Samples) -> Ragged:
