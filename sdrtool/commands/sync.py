@@ -89,7 +89,9 @@ def build(settings: Settings) -> Stage:
 
     if carrier_packets.has_packets(settings):
         receiver, waveform = carrier_packets.build_receiver(settings)
-        return Guarded(receiver, COMMAND.name, settings, waveform)
+        guarded = Guarded(receiver, COMMAND.name, settings, waveform)
+        guarded.trace_names = receiver.trace_names
+        return guarded
     built_in = [it for it in merged_options(_OPTIONS) if it not in (BARE_OUTPUT, RELIABILITY)]
     own = own_waveform(without_own_coding(settings), built_in, WAVEFORM)
     if truth.is_ideal(settings):

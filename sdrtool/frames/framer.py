@@ -152,10 +152,10 @@ class RepeatingFramer(Stage):
     def drain(self) -> Iterator[Samples]:
         given_id = self._config.message_id
         with self._spool as spool:
-            for _ in self._config.passes():
+            for repeat in self._config.passes():
                 spool.seek(0)
                 framer = Framer(self._config, self._message_crc if given_id is None else given_id)
-                framer.on_warning = self.on_warning
+                framer.on_warning = None if repeat else self.on_warning
                 yield from framer.stream(iter(lambda: spool.read(BLOCK_ITEMS), b""))
 
 

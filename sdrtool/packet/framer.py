@@ -38,9 +38,8 @@ class HexFramer(Stage):
         self._next_seq = 0
 
     def feed(self, block: Array) -> Iterator[Samples]:
-        *lines, self._pending = (
-            (self._pending + block.tobytes()).replace(b"\r\n", b"\n").split(b"\n")
-        )
+        lines = (self._pending + block.tobytes()).splitlines(keepends=True)
+        self._pending = lines.pop() if lines and not lines[-1].endswith(b"\n") else b""
         yield from self._send(lines)
         if len(self._pending) > _MOST_LINE_BYTES:
             raise SdrtoolError(f"--hex: line {self._line_number + 1} is longer than any packet")

@@ -84,6 +84,13 @@ def test_each_burst_has_its_own_offset_level_and_time(burst_link):
     assert [it["start"] for it in packets] == pytest.approx(air.size * np.arange(3), abs=1)
 
 
+def test_another_sync_word_is_not_taken_for_ours():
+    air = through("mod", through("frame", test=3, size=20), sync_word="d391d391")
+    assert len(listed(through("sync", air, sync_word="d391d391"))) == 3
+    for word in "1234", "d391d381":
+        assert through("sync", air, sync_word=word).size == 0
+
+
 def test_noise_gives_no_packet(burst_link):
     for link in burst_link, AX25:
         assert through("sync", noise(400_000), link=link).size == 0

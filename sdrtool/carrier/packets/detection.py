@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Samples, pieces, power
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, pieces, power
 from sdrtool.dsp.moving import moving_sum
 from sdrtool.kernels.bpsk import PER_SYMBOL
 from sdrtool.kernels.correlate import correlate
@@ -20,6 +20,7 @@ _HIGHEST_THRESHOLD = 0.8  # A word of few symbols must still be found.
 # A long preamble alone matches much of the whole. So the sync word must have this share of the
 # mean amplitude too.
 _WORD_SHARE = 0.7
+_MOST_DOUBT = 25  # The log-likelihood ratios of its wrong symbols add up to no more than this.
 _BINS_PER_SYMBOL = 4
 _POINTS_AT_ONCE = 1 << 18
 _LEAST_ENERGY = 1e-300
@@ -91,7 +92,14 @@ class WordDetector:
         scores = spectra.max(axis=1) / (count * energies + _LEAST_ENERGY)
         strong = np.flatnonzero(scores > self._threshold)
         steady = np.exp(-2j * np.pi * offsets[strong, None] * times) * padded[strong, :count]
-        gains = steady.mean(axis=1)
-        word_gains = steady[:, -self._word_symbols :].mean(axis=1)
-        scores[strong] *= (gains.conj() * word_gains).real > _WORD_SHARE * power(gains)
+        scores[strong] *= self._have_word(steady)
         return np.stack([scores, offsets])
+
+    def _have_word(self, steady: Array) -> Mask:
+        """Which rows of symbols, less modulation and offset, hold the sync word and no other."""
+        gains = steady.mean(axis=1, keepdims=True)
+        levels = gains.conj() * steady / (power(gains) + _LEAST_ENERGY)
+        word = levels.real[:, -self._word_symbols :]
+        noise = 2 * (levels.imag**2).mean(axis=1)
+        evidence_against = 4 * np.maximum(-word, 0).sum(axis=1)
+        return (word.mean(axis=1) > _WORD_SHARE) & (evidence_against <= _MOST_DOUBT * noise)

@@ -50,7 +50,10 @@ class BpskHdlcReader:
     def why_nothing(self) -> str:
         if not self._receiver.frames_found:
             return self._receiver.why_nothing()
-        return "it locked, but found no packet between HDLC flags; check --line-code and --crc"
+        return (
+            "no packet between HDLC flags; check --line-code and --crc, "
+            "and that `sdrtool shift` has brought the carrier to 0 Hz"
+        )
 
     def skipped(self) -> None:
         return None

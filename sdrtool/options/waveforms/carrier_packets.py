@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.options import packet
+from sdrtool.options.continuous import BIT_OPTIONS, SYNC_PERIOD
 from sdrtool.options.settings import RATE, Option, Settings
 from sdrtool.options.shared import GAP, MAX_CFO, SCHEME
 from sdrtool.options.waveforms import carrier
@@ -25,6 +26,9 @@ def has_packets(settings: Settings) -> bool:
     if settings.link and settings.link.has_packets:
         # Bits and bare symbols can still be sent and received with such a link.
         return not settings.given.get(carrier.CONTINUOUS.name)
+    is_for_stream = settings.is_given(carrier.CONTINUOUS, SYNC_PERIOD, *BIT_OPTIONS)
+    if settings.is_given(packet.SYNC_WORD) and not is_for_stream:
+        return True
     return settings.is_given(*(it for it in packet.PACKET_OPTIONS if it not in _AMBIGUOUS))
 
 
@@ -45,7 +49,9 @@ def build_receiver(settings: Settings) -> tuple[Listener, AnyWaveform]:
     if not waveform.format.is_hdlc:
         _allow_only(settings, "sync", MAX_CFO)
         carrier.require_burst_reach(settings, waveform.sps)
-        return Receiver(waveform, settings.rate_hz, None), waveform
+        stage = Receiver(waveform, settings.rate_hz, None)
+        stage.trace_names = ("locked",)
+        return stage, waveform
     from sdrtool.carrier.packets.hdlc import BpskHdlcReader
 
     _allow_only(settings, "sync", MAX_CFO, *carrier.LOOP_OPTIONS)
