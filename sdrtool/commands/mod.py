@@ -32,7 +32,7 @@ With --bits, --packed or --pattern it maps plain bits to symbols, and demod --ba
 With --sps they go out as with --bare, or with --continuous as one endless signal. --sync-word then
 puts a word every --sync-period symbols, in the data's own constellation.
 
-With a link that has a [packet] table, or with an option that only packets have, such as --length or
+With a link that has a [packet] table, or with options for packets, such as --sync-word and
 --crc, it sends other people's packets in BPSK: a preamble and a sync word, or HDLC's flags.
 """
 

@@ -37,7 +37,7 @@ come out corrected, each in its place, for their own receivers; for OFDM it sear
 sample rate each way. For a single carrier it is the whole receiver, and frames come out.
 Frames at one sample a symbol are corrected too, for offsets up to 1 % of the rate.
 
-With a link that has a [packet] table, or with an option that only packets have, such as --length or
+With a link that has a [packet] table, or with options for packets, such as --sync-word and
 --crc, it receives other people's packets in BPSK, such as a satellite's AX.25.
 
 With --truth it is the ideal receiver of frames, or of a single carrier. OFDM and spread signals

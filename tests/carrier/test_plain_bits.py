@@ -145,7 +145,7 @@ def test_a_burst_opens_with_the_user_s_own_preamble(preamble):
     ("name", "options", "cause"),
     [
         ("mod", {"bits": True}, "byte 0 is 0x68.*--packed"),
-        ("mod", {"sps": 4, "sync_word": "1f35"}, "needs --continuous"),
+        ("mod", {"sps": 4, "sync_word": "1f35", "sync_period": 40}, "needs --continuous"),
         ("mod", {"packed": True, "sync_word": "1f35"}, "needs --sync-period"),
         ("mod", {"packed": True, "sync_word": "1f35", "sync_period": 8}, "no room for data"),
         ("mod", {"test": 1}, "needs --pattern"),
