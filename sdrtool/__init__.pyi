@@ -839,7 +839,7 @@ class Mod(Pipeline[Array]):
     With --sps they go out as with --bare, or with --continuous as one endless signal. --sync-word then
     puts a word every --sync-period symbols, in the data's own constellation.
 
-    With a link that has a [packet] table, or with an option that only packets have, such as --length or
+    With a link that has a [packet] table, or with options for packets, such as --sync-word and
     --crc, it sends other people's packets in BPSK: a preamble and a sync word, or HDLC's flags.
 
     scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE]
@@ -1433,7 +1433,7 @@ class Sync(Pipeline[Array]):
     sample rate each way. For a single carrier it is the whole receiver, and frames come out.
     Frames at one sample a symbol are corrected too, for offsets up to 1 % of the rate.
 
-    With a link that has a [packet] table, or with an option that only packets have, such as --length or
+    With a link that has a [packet] table, or with options for packets, such as --sync-word and
     --crc, it receives other people's packets in BPSK, such as a satellite's AX.25.
 
     With --truth it is the ideal receiver of frames, or of a single carrier. OFDM and spread signals
