@@ -37,7 +37,7 @@ come out corrected, each in its place, for their own receivers; for OFDM it sear
 sample rate each way. For a single carrier it is the whole receiver, and frames come out.
 Frames at one sample a symbol are corrected too, for offsets up to 1 % of the rate.
 
-With a link that has a [packet] table, or with an option that only packets have, such as --length or
+With a link that has a [packet] table, or with options for packets, such as --sync-word and
 --crc, it receives other people's packets in BPSK, such as a satellite's AX.25.
 
 With --truth it is the ideal receiver of frames, or of a single carrier. OFDM and spread signals
@@ -91,7 +91,9 @@ def build(settings: Settings) -> Stage:
         raise SdrtoolError(f"link {settings.link.name} has [{table}]: use `sdrtool {table}-rx`")
     if carrier_packets.has_packets(settings):
         receiver, waveform = carrier_packets.build_receiver(settings)
-        return Guarded(receiver, COMMAND.name, settings, waveform)
+        guarded = Guarded(receiver, COMMAND.name, settings, waveform)
+        guarded.trace_names = receiver.trace_names
+        return guarded
     built_in = [it for it in merged_options(_OPTIONS) if it not in (BARE_OUTPUT, RELIABILITY)]
     own = own_waveform(without_own_coding(settings), built_in, WAVEFORM)
     if truth.is_ideal(settings):
