@@ -6,7 +6,7 @@ from all_links import LINKS
 from frame_format import CODES, SCHEMES, SCRAMBLER_SEED, hard_bits, interleaver, stream_bits
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from program import preset_names
+from program import preset, preset_names
 from support import ROOT, feed, message, noise, through
 
 from sdrtool import build_stage
@@ -28,7 +28,9 @@ def bursts_of(link, lines, **options):
 
 
 def test_no_preset_is_left_out():
-    assert {it.preset or "ofdm-64" for it in LINKS.values()} == set(preset_names())
+    """Those of packets carry no messages, and are in tests/packets/test_packet_presets.py."""
+    of_frames = {name for name in preset_names() if "packet" not in preset(name)}
+    assert {it.preset or "ofdm-64" for it in LINKS.values()} == of_frames
 
 
 @every_link
