@@ -37,6 +37,13 @@ PACKETS = {
     "packets": {"crc": "crc-16/cms", "whitening": "ccsds"},
     "hdlc": {"length": "hdlc", "line_code": "g3ruh+nrzi"},
 }
+_FSK = {"baud": "130k", "index": 0.5, "bt": 0.5}
+KEYED = {
+    "fsk": {**_FSK, **PACKETS["packets"]},
+    "fsk-hdlc": {**_FSK, **PACKETS["hdlc"]},
+    "fsk-audio": {"baud": "130k", "fm_audio": True, "sync_word": "2dd4"},
+    "ook": {"baud": "130k", "symbol_table": "10,1000", "crc": "crc-8/maxim"},
+}
 _OFDM, _SPREAD = ("ofdm-tx", {}), ("spread", {})
 LINKS = {
     "symbols": Link(None, ("mod", {}), ()),
@@ -83,6 +90,10 @@ def example_input(kind):
     if kind in PACKETS:
         clean = through("mod", example_input("frames"), **PACKETS[kind])
         return through("channel", clean, snr=9, cfo=300, ppm=20, delay=100.3, seed=1)
+    if kind in KEYED:
+        clean = through(f"{kind[:3]}-tx", example_input("frames"), **KEYED[kind])
+        cfo = 0 if kind == "fsk-audio" else "40k"
+        return through("channel", clean, snr=5, cfo=cfo, ppm=3000, delay=100.3, seed=1)
     if kind == "frames":
         return through("frame", test=3, size=20)
     clean = LINKS[kind].transmit(through("frame", test=3 if kind != "spread" else 2, size=20))
@@ -98,6 +109,9 @@ STAGES = [
     ("mod", PACKETS["hdlc"], "frames"),
     ("sync", PACKETS["packets"], "packets"),
     ("sync", PACKETS["hdlc"], "hdlc"),
+    ("fsk-tx", KEYED["fsk"], "frames"),
+    ("ook-tx", KEYED["ook"], "frames"),
+    *((f"{kind[:3]}-rx", options, kind) for kind, options in KEYED.items()),
     ("deframe", {"json": True}, "symbols"),
     ("mod", {"scheme": "16qam"}, "frames"),
     ("mod", {"sps": 4}, "frames"),

@@ -7,11 +7,11 @@ from sdrtool.commands.frame import frame_config
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.overwriting import refuse_overwriting
 from sdrtool.options.command import OUTPUT, TOOLS, Argument, Command, Invocation, Manual, Program
-from sdrtool.options.links import Link, link_path, preset_names, read_link
+from sdrtool.options.links import SYNC_TABLES, Link, link_path, preset_names, read_link
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import GAP
 from sdrtool.options.values import FLAG
-from sdrtool.options.waveforms import carrier, spread, waveform_options
+from sdrtool.options.waveforms import carrier, keying, spread, waveform_options
 from sdrtool.units import format_number
 
 _TEXT = """List the preset links, or print one as a file to edit.
@@ -74,17 +74,19 @@ def _figures(link: Link) -> dict[str, float]:
     """What follows from a link, for full frames that are sent one after another."""
     settings = Settings({}, link)
     options = waveform_options(link.waveform)
+    bandwidth_hz, max_cfo_hz = options.coverage(settings)
     waveform = options.candidates(settings)[0]
     framing = frame_config(settings)
     header = framing.mcs.headers(framing.payload_bytes)
     gap = settings[GAP]
     if link.waveform == "carrier":
         gap = carrier.gap_samples(settings, round(settings[carrier.SPS] or carrier.DEFAULT_SPS))
+    elif link.waveform not in SYNC_TABLES:
+        gap = keying.gap_samples(settings)
     period = int(waveform.burst_samples(header)[0]) + gap
     # A packet's length field and CRC count as overhead.
     payload_symbols = 8 * header.payload_bytes if link.has_packets else header.payload_symbols
     payload_energy = float((payload_symbols * waveform.symbol_energy(header))[0])
-    bandwidth_hz, max_cfo_hz = options.coverage(settings)
     rate_hz = spread.checked_rate_hz(settings) if link.waveform == "spread" else settings.rate_hz
     return {
         "rate_hz": rate_hz,
@@ -102,13 +104,14 @@ def _as_file(link: Link) -> str:
     extras = "preamble, header, pilots, prefix"
     if link.has_packets:
         extras = "preamble, sync word or flags, length, CRC"
+    receiver = "sync" if link.waveform in SYNC_TABLES else f"{link.waveform}-rx"
     rows = {
         "bit rate": f"{format_number(found['bit_rate_bps'], 'bit/s')} of payload",
         "bandwidth": f"{format_number(found['bandwidth_hz'], 'Hz')}, "
         f"at {format_number(found['rate_hz'], 'S/s')}",
         "frame": f"{_duration(found['frame_duration_s'])}, with its gap",
         "overhead": f"{100 * found['overhead']:.1f} % for {extras} and gap",
-        "offset range": f"+-{format_number(found['max_cfo_hz'], 'Hz')}, with sync",
+        "offset range": f"+-{format_number(found['max_cfo_hz'], 'Hz')}, with {receiver}",
     }
     lines = [re.sub(_OLD_FIGURES, "", link.text).rstrip(), "", _HEADING]
     lines += [f"#   {name:14}{text}" for name, text in rows.items()]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from sdrtool.frozen import frozen
 
 # Below this modulation index the tones are far from orthogonal, and only a phase that runs on from
@@ -30,6 +32,17 @@ class Keying:
     @property
     def is_narrow(self) -> bool:
         return 0 < self.index < _NARROW_INDEX
+
+    @property
+    def theory(self) -> str | None:
+        """The textbook's signal that this one is judged by, if there is one."""
+        if self.is_audio:
+            return None
+        if self.is_on_off:
+            return "ook"
+        if math.isclose(self.index, 0.5, rel_tol=0.01):
+            return "msk"
+        return "fsk" if self.index > 0.99 else None
 
     @property
     def bandwidth(self) -> float:

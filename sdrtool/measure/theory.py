@@ -12,6 +12,12 @@ from functools import cache
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import SdrtoolError, suggest
 
+# These have no constellation. Each is named for the receiver that its formula is of.
+KEYINGS = {
+    "fsk": "non-coherent orthogonal FSK",
+    "msk": "coherent MSK, not precoded,",
+    "ook": "non-coherent OOK",
+}
 CHANNELS = ("awgn", "rayleigh", "rician")
 _INTEGRAL_STEPS = 2000  # The integrands are smooth, so the midpoint rule needs no more.
 _MAX_DB = 300  # The limit keeps a linear ratio from overflowing.
@@ -26,12 +32,12 @@ def theory_ber(
     differential one sees the same fade on both symbols of a step. "rician" needs `rice_db`, the
     K factor: the steady over the scattered power.
     """
-    for word, known in (scheme, SCHEMES), (channel, CHANNELS):
+    for word, known in (scheme, (*SCHEMES, *KEYINGS)), (channel, CHANNELS):
         if word not in known:
             raise SdrtoolError(f"no theory for {word!r}: {suggest(word, known)}")
     if (channel == "rician") != (rice_db is not None):
         raise SdrtoolError("the channel 'rician' and its K factor, rice_db, go together")
-    bits_per_symbol = SCHEMES[scheme].bits_per_symbol
+    bits_per_symbol = 1 if scheme in KEYINGS else SCHEMES[scheme].bits_per_symbol
     esn0 = bits_per_symbol * 10 ** (min(ebn0_db, _MAX_DB) / 10)
     k_factor = 0 if rice_db is None else 10 ** (min(rice_db, _MAX_DB) / 10)
 
@@ -54,6 +60,13 @@ def theory_ber(
             return 0.5 / ((1 + snr) * (1 + math.sqrt(snr / (1 + snr))))
         return math.erfc(math.sqrt(snr)) / 2
 
+    if scheme == "fsk":
+        return exp_term(1 / 2) / 2
+    if scheme == "msk":
+        # Each error of BPSK makes two. This is 2 Q - 2 Q^2, in Craig's forms of Q and its square.
+        return 2 * _integral(lambda t: exp_term(1 / math.cos(t) ** 2), math.pi / 4) / math.pi
+    if scheme == "ook":
+        return _on_off(exp_term)
     if scheme == "bpsk":
         return q_term(1)
     if scheme == "dbpsk":
@@ -121,6 +134,19 @@ def _dqpsk(exp_term: Callable[[float], float]) -> float:
         return exp_term(g) / g
 
     return _integral(integrand, math.pi) / (2 * math.pi * math.sqrt(2))
+
+
+def _on_off(exp_term: Callable[[float], float]) -> float:
+    """Return the rate of an envelope detector with its threshold at half a pulse's amplitude.
+
+    A pulse has twice the mean energy. Its chance of falling short is 1 - Marcum's Q(a, a / 2).
+    """
+
+    def integrand(angle_rad: float) -> float:
+        g = 5 / 4 - math.cos(angle_rad)
+        return (math.cos(angle_rad) / 2 - 1 / 4) * exp_term(2 * g) / g
+
+    return (exp_term(1 / 2) + _integral(integrand, math.pi) / math.pi) / 2
 
 
 def _integral(function: Callable[[float], float], end: float) -> float:

@@ -17,7 +17,7 @@ from sdrtool.options import channel, packet, truth
 from sdrtool.options.command import INPUT, StageCommand
 from sdrtool.options.settings import Console, Settings
 from sdrtool.options.shared import SCHEME, SIZE
-from sdrtool.options.waveforms import carrier, carrier_packets, waveform_options
+from sdrtool.options.waveforms import carrier, carrier_packets, fsk, ook, waveform_options
 from sdrtool.packet.format import PacketFormat
 from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.grid import BATCH_NAMES
@@ -40,7 +40,8 @@ _BEYOND_THEORY = (
 )
 # One that is told the truth undoes these too.
 _UNDONE_BY_TRUTH = (channel.PHASE_NOISE, channel.PLL_NOISE, channel.GAIN_STEPS)
-_WAVEFORM_OF_TRANSMITTER = {"ofdm-tx": "ofdm", "spread": "spread", "mod": "carrier"}
+_KEYED_TABLES = {"fsk-tx": "fsk", "ook-tx": "ook"}
+_WAVEFORM_OF_TRANSMITTER = {"ofdm-tx": "ofdm", "spread": "spread", "mod": "carrier"} | _KEYED_TABLES
 
 Stages = list[tuple[StageCommand, Settings]]
 
@@ -58,6 +59,9 @@ class PointModel:
     esn0_db: float | None = None
     bare_scheme: str | None = None  # Plain bits come in this one, which no header tells.
     packet_format: PacketFormat | None = None
+    packet_scheme: str | None = (
+        None  # It is the theory's name for how they are sent, if it has one.
+    )
 
     def theory_ber(self, result: Result) -> float | None:
         """An ideal receiver's rate, if the result is for uncoded frames of one constellation."""
@@ -71,16 +75,15 @@ class PointModel:
         if ebn0_db is None:
             return None
         if self.packet_format:
-            return self._theory_of_packets(self.packet_format, scheme.name, ebn0_db)
+            return self._theory_of_packets(self.packet_format, ebn0_db)
         return theory_ber(scheme.name, ebn0_db, self.theory_channel, self.rice_db)
 
-    def _theory_of_packets(
-        self, packets: PacketFormat, scheme: str, ebn0_db: float
-    ) -> float | None:
+    def _theory_of_packets(self, packets: PacketFormat, ebn0_db: float) -> float | None:
         """From the rate of symbol errors on the air."""
         if self.theory_channel != "awgn" and packets.line_code.delays:
             return None  # The errors that make up a bit's are then not independent.
-        assert self.theory_channel
+        if not (self.theory_channel and (scheme := self.packet_scheme)):
+            return None
         symbols_per_bit = packets.symbols_per_bit(packets.layout.headers(packets.layout.longest))
         esn0_db = ebn0_db - 10 * math.log10(symbols_per_bit[0])
         return packets.bit_error_rate(
@@ -128,6 +131,7 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
         esn0_db = noise.snr_db + 10 * math.log10(_last_waveform(stages).nominal_symbol_energy)
     rice_db = fading[0].flat_rice_db if fading else None
     kind_of_fading = "rayleigh" if rice_db is None else "rician"
+    packet_format, packet_scheme = _packets_sent(stages)
     return replace(
         model,
         theory_channel=kind_of_fading if fading else "awgn",
@@ -135,7 +139,8 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
         ebn0_db=noise.ebn0_db,
         esn0_db=esn0_db,
         bare_scheme=_bare_scheme(stages),
-        packet_format=_packet_format(stages),
+        packet_format=packet_format,
+        packet_scheme=packet_scheme,
     )
 
 
@@ -145,12 +150,15 @@ def _payload_bytes(framer: Settings) -> int:
     return packet.payload_size(framer, packet.packet_layout(framer))
 
 
-def _packet_format(stages: Stages) -> PacketFormat | None:
-    """That of the last transmitter, if it sends packets."""
+def _packets_sent(stages: Stages) -> tuple[PacketFormat | None, str | None]:
+    """The last transmitter's format if it sends packets, and the theory's name for its symbols."""
     for command, settings in reversed(stages):
         if command.name == "mod" and carrier_packets.has_packets(settings):
-            return packet.packet_format(settings)
-    return None
+            return packet.packet_format(settings), "bpsk"
+        if command.name in _KEYED_TABLES:
+            config = (fsk if command.name == "fsk-tx" else ook).config_of(settings)
+            return packet.packet_format(settings), config.theory
+    return None, None
 
 
 def _bare_scheme(stages: Stages) -> str | None:

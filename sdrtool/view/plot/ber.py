@@ -15,7 +15,7 @@ from sdrtool.arrays import Array
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
-from sdrtool.measure.theory import theory_ber
+from sdrtool.measure.theory import KEYINGS, theory_ber
 from sdrtool.view.labels import axis_label, quantity, scaled_unit, scheme_label
 from sdrtool.view.plot.drawing import COLOURS, MARKERS, legend, plain
 from sdrtool.view.plot.inputs import Input, PlotConfig
@@ -51,7 +51,7 @@ class _Formula:
 
     @property
     def label(self) -> str:
-        label = f"{scheme_label(self.scheme)} theory, {_CHANNEL_NAMES[self.channel]}"
+        label = f"{KEYINGS.get(self.scheme) or scheme_label(self.scheme)} theory, {_CHANNEL_NAMES[self.channel]}"
         return label if self.rice_db is None else f"{label}, K = {self.rice_db:g} dB"
 
     def rate(self, x: float) -> float:
@@ -221,6 +221,12 @@ def _find_formula(curve: Curve, x_is_ebn0: bool) -> _Formula | None:
     xs = curve.x[is_solvable]
     rates = curve.theory[is_solvable]
     if xs.size > 1:
+        # Packets count as BPSK however they were sent, so their theory tells which it was.
+        for scheme in KEYINGS if curve.scheme == "bpsk" else ():
+            for channel in "awgn", "rayleigh":
+                ends = [theory_ber(scheme, xs[it], channel) for it in (0, -1)]
+                if np.allclose(ends, rates[[0, -1]], rtol=1e-3, atol=0):
+                    return _Formula(scheme, channel, offset_db=0)
         if rician := _find_rician(curve.scheme, xs, rates):
             return rician
         for channel in "awgn", "rayleigh":
