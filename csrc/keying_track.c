@@ -5,6 +5,7 @@ enum { DELAY = 2, HELD = 4 }; /* The loops act on decisions DELAY symbols old. H
 #define LEVEL_GAIN (1. / 32)
 #define NOISE_SYMBOLS 8.     /* The first estimate of the noise counts as so many symbols. */
 #define MOST_ESN0 100.       /* Above 20 dB it is the model that errs, and not the noise. */
+#define WEAK_ESN0 12.        /* At 11 dB, uncoded packets begin to fail. */
 #define MOST_CLOCK_GAIN 0.25 /* With its delay, the loop would ring at a higher one. */
 #define MOST_CLOCK_STEP 0.03 /* Within one call, the period changes by at most this share. */
 #define EDGE_SLOPE 2.5 /* Across an edge, a detector's output changes by about this a symbol. */
@@ -29,8 +30,11 @@ INLINE void correct_clock(sdr_keying_state *s, double late, double variance, dou
     s->time_variance *= 1 - time_gain;
 }
 
+/* A strong signal can afford a loop that follows more wander than is likely. */
 INLINE void advance_clock(sdr_keying_state *s, double wander)
 {
+    double margin = usable_esn0(s) / WEAK_ESN0;
+    wander *= margin > 1 ? margin * margin : 1;
     s->time += s->period;
     s->time_variance += 2 * s->covariance + s->period_variance;
     s->covariance += s->period_variance;
@@ -44,6 +48,7 @@ INLINE void follow_level(sdr_keying_state *s, double size)
     s->level *= 1 + LEVEL_GAIN * error;
     s->symbols_seen += 1;
     s->noise += (2 * error * error - s->noise) / (s->symbols_seen + NOISE_SYMBOLS);
+    s->level_sum += s->level;
     s->noise_sum += 2 * error * error;
     s->frequency_sum += s->frequency;
 }
@@ -272,15 +277,25 @@ void sdr_learn_turns(const sdr_rows *outputs, const sdr_rows *decisions,
         for (int b = 0; b < BRANCHES; b++)
             turn[b] = turned_by(deviations[r] * model->steps[b]);
         number sums[4] = {{1, 0}, {1, 0}, {1, 0}, {1, 0}}; /* The model counts as one symbol. */
+        float sizes[4] = {1, 1, 1, 1};
         for (size_t k = 2; k + 1 < row_length(outputs, r); k++) {
             int b = (symbol[k - 2] << 3 | symbol[k - 1] << 2 | symbol[k] << 1 | symbol[k + 1]) & 15;
             number expected = times(z[(k - 1) * PATTERNS + (b >> 1)], turn[b]);
-            sums[b >> 1 & 3] = plus(sums[b >> 1 & 3], times_conj(z[k * PATTERNS + (b & 7)], expected));
+            number error = times_conj(z[k * PATTERNS + (b & 7)], expected);
+            sums[b >> 1 & 3] = plus(sums[b >> 1 & 3], error);
+            sizes[b >> 1 & 3] += sqrtf(squared(error));
         }
+        float sum_sizes[4];
+        for (int pair = 0; pair < 4; pair++)
+            sum_sizes[pair] = sqrtf(squared(sums[pair]) + FLT_MIN);
+        float steadiness_of_runs = (sum_sizes[0] + sum_sizes[3]) / (sizes[0] + sizes[3]);
+        float steadiness_of_edges = (sum_sizes[1] + sum_sizes[2]) / (sizes[1] + sizes[2]);
+        int do_edges_keep_phase = steadiness_of_edges > 0.6f * steadiness_of_runs;
         for (int b = 0; b < BRANCHES; b++) {
             /* A carrier that is off shows no phase, and is taken to turn as it does when on. */
-            number sum = sums[model->is_on_off ? 3 : b >> 1 & 3];
-            turn[b] = times(turn[b], scaled(sum, 1 / sqrtf(squared(sum) + FLT_MIN)));
+            int pair = model->is_on_off ? 3 : b >> 1 & 3;
+            int keeps_phase = pair == 0 || pair == 3 || do_edges_keep_phase;
+            turn[b] = times(turn[b], scaled(sums[pair], keeps_phase / sum_sizes[pair]));
         }
     }
 }

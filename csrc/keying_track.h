@@ -9,7 +9,8 @@ typedef struct {
     double frequency, deviation;                       /* Audio has its DC as `frequency`. */
     double level;                                      /* It is a symbol's amplitude. */
     double noise;                                      /* It is N0 / Es. */
-    double frequency_sum, noise_sum, symbols_seen;     /* These add up the symbols that are on. */
+    /* These add up the symbols that are on. */
+    double frequency_sum, level_sum, noise_sum, symbols_seen;
 } sdr_keying_state;
 
 typedef struct {
@@ -18,7 +19,7 @@ typedef struct {
     const float *steps;    /* [16]: the path from a symbol's middle to that of the next. */
     int is_on_off;         /* A symbol 0 is no carrier at all. */
     float memory;          /* It is that of the tentative decisions' phase reference. */
-    double clock_wander;   /* The period's variance grows by so much with each symbol. */
+    double clock_wander;   /* At an Es/N0 of 11 dB, a symbol adds this to period_variance. */
     double frequency_gain; /* The carrier loop takes up this share of each error. */
     size_t tail;           /* A row's last so many symbols may not have been sent. */
 } sdr_keying_model;
@@ -42,7 +43,8 @@ void sdr_track_levels(const sdr_rows *x, const sdr_keying_model *model, sdr_keyi
 
 /* turns[r][b], for b < 16, = the unit complex number by which the phase goes from pattern b >> 1 to
  * pattern b & 7. It is the model's, corrected by the mean error that row r shows along its
- * decisions, for each of the four pairs of neighbouring symbols. */
+ * decisions, for each of the four pairs of neighbouring symbols. It is 0 where the tone changes, if
+ * the row keeps no phase there. */
 void sdr_learn_turns(const sdr_rows *outputs, const sdr_rows *decisions,
                      const sdr_keying_model *model, const double *deviations, float *turns);
 

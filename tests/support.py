@@ -8,6 +8,7 @@ import subprocess
 import sys
 import termios
 import time
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -18,6 +19,7 @@ from sdrtool import build_stage
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
+GNURADIO_PEER = f"/usr/bin/python3 {ROOT}/scripts/peers/gr_peer.py"
 
 
 def require(available, what):
@@ -80,6 +82,20 @@ def shell(line, stdin=b"", cwd=None, env=None, timeout=120):
     )
     result.stderr = result.stderr.decode()
     return result
+
+
+@cache
+def has_gnuradio():
+    probe = ["/usr/bin/python3", "-c", "import gnuradio.digital"]
+    return Path(probe[0]).exists() and subprocess.run(probe, capture_output=True).returncode == 0
+
+
+def gnuradio(flowgraph, data, options, folder):
+    require(has_gnuradio(), "GNU Radio")
+    (folder / "in").write_bytes(data)
+    result = shell(f"{GNURADIO_PEER} {flowgraph} in out {options}", cwd=folder)
+    assert result.returncode == 0, result.stderr
+    return (folder / "out").read_bytes()
 
 
 def noise(count, power=1.0, seed=1):

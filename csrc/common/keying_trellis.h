@@ -43,12 +43,12 @@ INLINE int extend(survivors *s, const trellis *t, const number *z, float *branch
     float scale = 4 * t->esn0 * t->esn0;
 #pragma GCC unroll 1 /* As a loop it is vectorised. */
     for (int b = 0; b < BRANCHES; b++) {
-        float alone = log_bessel(scale * (re[b] * re[b] + im[b] * im[b]));
-        float sum_re = re[b] * t->step_re[b] - im[b] * t->step_im[b] + z_re[b];
-        float sum_im = re[b] * t->step_im[b] + im[b] * t->step_re[b] + z_im[b];
-        re[b] = sum_re;
-        im[b] = sum_im;
-        float joined = log_bessel(scale * (sum_re * sum_re + sum_im * sum_im));
+        float turned_re = re[b] * t->step_re[b] - im[b] * t->step_im[b];
+        float turned_im = re[b] * t->step_im[b] + im[b] * t->step_re[b];
+        float alone = log_bessel(scale * (turned_re * turned_re + turned_im * turned_im));
+        re[b] = turned_re + z_re[b];
+        im[b] = turned_im + z_im[b];
+        float joined = log_bessel(scale * (re[b] * re[b] + im[b] * im[b]));
         metric[b] = joined - alone - t->esn0 * energy[b];
         before[b] += metric[b];
     }

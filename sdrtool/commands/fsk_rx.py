@@ -40,8 +40,13 @@ _EXAMPLES = [
 
 
 def build(settings: Settings) -> Stage:
+    from sdrtool.diagnose.guard import Guarded
+    from sdrtool.fsk.stage import PacketReceiver
+
     settings.require_waveform("fsk", COMMAND.name)
-    return keying.build_receiver(settings, fsk.config_of(settings))
+    waveform = keying.waveform(settings, fsk.config_of(settings))
+    receiver = PacketReceiver(waveform, settings.rate_hz, bare=None)
+    return Guarded(receiver, COMMAND.name, settings, waveform)
 
 
 COMMAND = StageCommand(

@@ -35,8 +35,10 @@ _EXAMPLES = [
 
 
 def build(settings: Settings) -> Stage:
+    from sdrtool.diagnose.guard import Guarded
+
     settings.require_waveform("fsk", COMMAND.name)
-    return keying.build_transmitter(settings, fsk.config_of(settings))
+    return Guarded(keying.transmitter(settings, fsk.config_of(settings)), COMMAND.name, settings)
 
 
 COMMAND = StageCommand(

@@ -27,8 +27,13 @@ _EXAMPLES = [
 
 
 def build(settings: Settings) -> Stage:
+    from sdrtool.diagnose.guard import Guarded
+    from sdrtool.fsk.stage import PacketReceiver
+
     settings.require_waveform("ook", COMMAND.name)
-    return keying.build_receiver(settings, ook.config_of(settings))
+    waveform = keying.waveform(settings, ook.config_of(settings))
+    receiver = PacketReceiver(waveform, settings.rate_hz, bare=None)
+    return Guarded(receiver, COMMAND.name, settings, waveform)
 
 
 COMMAND = StageCommand(

@@ -27,8 +27,10 @@ _EXAMPLES = [
 
 
 def build(settings: Settings) -> Stage:
+    from sdrtool.diagnose.guard import Guarded
+
     settings.require_waveform("ook", COMMAND.name)
-    return keying.build_transmitter(settings, ook.config_of(settings))
+    return Guarded(keying.transmitter(settings, ook.config_of(settings)), COMMAND.name, settings)
 
 
 COMMAND = StageCommand(

@@ -44,7 +44,7 @@ def likely_cause(
     statistics = SignalStatistics(sample_format.top)
     statistics.add(samples)
     statistics.finish()
-    if _looks_swapped(excerpt, wants, settings, statistics):
+    if not wants.tells_of_swapped_iq and _looks_swapped(excerpt, wants, settings, statistics):
         return "I and Q look swapped; put `sdrtool convert --swap-iq` first"
 
     burst_count = len(statistics.bursts())

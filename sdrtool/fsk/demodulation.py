@@ -29,14 +29,6 @@ _MOST_ESN0 = 100  # Above it, the model errs by more than the noise.
 # The carrier loop's gain suits its error: a step of phase is far less noisy than half a symbol's.
 _NARROW_FREQUENCY_GAIN = 0.04
 _FREQUENCY_GAIN = 0.015
-_STATE_THAT_STARTS_AT_ZERO = (
-    "time_variance",
-    "covariance",
-    "period_variance",
-    "frequency_sum",
-    "noise_sum",
-    "symbols_seen",
-)
 
 
 @frozen
@@ -95,9 +87,8 @@ class Demodulator:
         last = baseband.origins + last * tuner.factor
         starts = starts.like(starts.flat() * tuner.factor + baseband.origins.repeat(starts.lengths))
         # The mean energy of OOK is half that of a pulse, by which the tracker goes.
-        seen = np.maximum(state["symbols_seen"], 1)
-        esn0 = (0.5 if model.is_on_off else 1) / (state["noise_sum"] / seen + 1e-12)
-        frequency = 0 if self._keying.is_audio else state["frequency_sum"] / seen
+        esn0 = (0.5 if model.is_on_off else 1) / (_mean(state, "noise") + 1e-12)
+        frequency = 0 if self._keying.is_audio else _mean(state, "frequency")
         return Symbols(
             soft=ratios.like(-ratios.values).part(0, counts),
             starts=starts.part(0, counts),
@@ -111,17 +102,20 @@ class Demodulator:
 
         Those are the means of the tracked ones. Each burst keeps the track that explains it better.
         """
-        state = track.state.copy()
+        state = np.zeros_like(track.state)
         state["time"], state["period"] = _straight_line(track.starts)
-        state["frequency"] = state["frequency_sum"] / np.maximum(state["symbols_seen"], 1)
-        for name in _STATE_THAT_STARTS_AT_ZERO:
-            state[name] = 0
+        state["frequency"] = _mean(track.state, "frequency")
+        state["level"] = np.maximum(_mean(track.state, "level"), track.state["level"] / 4)
+        for name in "deviation", "noise":
+            state[name] = track.state[name]
         model = self._model._replace(clock_wander=0, frequency_gain=0)
         steady = _Track(*kernels.track_keying(rows, model, state, track.starts.lengths))
+        # Each track's outputs are at its own level, but the noise is the same for both.
         esn0 = _usable_esn0(track.state)
-        before, after = (
-            self._likelihoods(it.outputs, self._turns(it), esn0, model.memory)
-            for it in (track, steady)
+        gains = _mean(steady.state, "level") / (_mean(track.state, "level") + 1e-300)
+        before = self._likelihoods(track.outputs, self._turns(track), esn0, model.memory)
+        after = self._likelihoods(
+            steady.outputs, self._turns(steady), esn0 * gains**2, model.memory
         )
         better = np.flatnonzero(after > before)
         return amended(track, better, steady[better])
@@ -153,6 +147,10 @@ class Demodulator:
     def _likelihoods(self, outputs: Ragged, turns: Samples, esn0: Array, memory: float) -> Array:
         memories = np.full(len(outputs), memory)
         return kernels.detect_sequence(outputs, turns, self._model.is_on_off, esn0, memories)
+
+
+def _mean(state: Array, name: str) -> Array:
+    return state[f"{name}_sum"] / np.maximum(state["symbols_seen"], 1)
 
 
 def _last_end(starts: Ragged, state: Array) -> Array:

@@ -221,7 +221,9 @@ class Estimator:
         middles = firsts[:, None] + per_symbol * np.arange(symbols.shape[1]) + per_symbol // 2
         values = (grid.real[:, middles] + grid.real[:, middles - 1]) / 2  # [burst, delay, symbol]
         products = values * centred(symbols)[:, None]
-        scores = [np.abs(it.sum(axis=2)) for it in np.array_split(products, 2, axis=2)]
+        totals = products.sum(axis=2)
+        polarity = np.sign(totals.max(axis=1) + totals.min(axis=1))[:, None]
+        scores = [polarity * it.sum(axis=2) for it in np.array_split(products, 2, axis=2)]
         first_points = [firsts[0] + (firsts[1] - firsts[0]) * _peak(it) for it in scores]
         state = self._clock(
             times, symbols, *(it / per_symbol - GUARD_SYMBOLS for it in first_points)

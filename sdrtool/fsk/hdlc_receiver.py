@@ -48,6 +48,11 @@ class Packets(Bursts):
 
 
 class HdlcReceiver(KeyingWaveform[Packets]):
+    # `for_stream` begins these.
+    _reader: HdlcReader
+    _last_start: float  # This is the time of the last symbol that the reader has had.
+    _recent: Array  # It describes the symbols that the reader still holds.
+
     def __init__(self, keying: Keying, packet_format: PacketFormat, max_cfo_cycles: float) -> None:
         super().__init__(keying, packet_format, max_cfo_cycles)
         self._blind = BlindDetector(keying, self.bank, self.estimator)
@@ -62,8 +67,8 @@ class HdlcReceiver(KeyingWaveform[Packets]):
     def for_stream(self, rate_hz: float) -> HdlcReceiver:
         own = super().for_stream(rate_hz)
         own._reader = HdlcReader(self.format)
-        own._last_start = -math.inf  # This is the time of the last symbol that the reader has had.
-        own._recent = _described(*np.empty((4, 0)))  # It describes those that the reader holds.
+        own._last_start = -math.inf
+        own._recent = _described(*np.empty((4, 0)))
         return own
 
     def detect(self, y: Signal, span: range) -> Packets:
@@ -142,6 +147,6 @@ def _described(starts: Array, esn0: Array, cfo_cycles: Array, hops: Array) -> Ar
 
 def _no_packets() -> Packets:
     nothing = np.empty(0, np.int64)
-    rows = (Ragged.empty(nothing, dtype) for dtype in (np.complex64, np.float32))
-    frames = Frames(PACKET_MCS.headers(nothing), *rows)
+    symbols = Ragged.empty(nothing, np.complex64)
+    frames = Frames(PACKET_MCS.headers(nothing), symbols, symbols.empty_like(np.float32))
     return Packets(nothing, np.empty(0), np.empty(0), frames, np.empty(0))

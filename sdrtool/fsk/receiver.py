@@ -39,6 +39,8 @@ class Packets(Bursts):
 
 
 class SyncWordReceiver(KeyingWaveform[Packets]):
+    tells_of_swapped_iq = True
+
     def __init__(self, keying: Keying, packet_format: PacketFormat, max_cfo_cycles: float) -> None:
         super().__init__(keying, packet_format, max_cfo_cycles)
         self._sync_word = sync_word = SyncWord(packet_format)
@@ -148,7 +150,8 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
         if self._inverted_words:
             change = "leave out" if self.format.is_inverted else "give"
             found = counted(self._inverted_words, "sync word")
-            return f"found {found} with every symbol inverted: {change} --invert"
+            swapped = "" if self.keying.is_on_off else ", or I and Q are swapped"
+            return f"found {found} with every symbol inverted{swapped}: {change} --invert"
         if self._refused_lengths:
             found = counted(self._refused_lengths, "sync word")
             return f"found {found}, but no length that is allowed: check --length and --whitening"

@@ -40,6 +40,7 @@ KEYING_STATE = np.dtype(
         ("level", "f8"),
         ("noise", "f8"),
         ("frequency_sum", "f8"),
+        ("level_sum", "f8"),
         ("noise_sum", "f8"),
         ("symbols_seen", "f8"),
     ]

@@ -2,33 +2,15 @@
 
 import json
 import shlex
-import subprocess
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, feed, message, noise, require, shell, through
+from support import feed, gnuradio, message, noise, through
 
 from sdrtool import SdrtoolError, build_stage
 
-PEER = f"/usr/bin/python3 {ROOT}/scripts/peers/gr_peer.py"
 SCHEMES = {1: "bpsk", 2: "qpsk", 3: "8psk"}
 LINK = "gnuradio-ofdm"
-
-
-@cache
-def has_gnuradio():
-    probe = ["/usr/bin/python3", "-c", "import gnuradio.digital"]
-    return Path(probe[0]).exists() and subprocess.run(probe, capture_output=True).returncode == 0
-
-
-def gnuradio(flowgraph, data, options, folder):
-    require(has_gnuradio(), "GNU Radio")
-    (folder / "in").write_bytes(data)
-    result = shell(f"{PEER} {flowgraph} in out {options}", cwd=folder)
-    assert result.returncode == 0, result.stderr
-    return (folder / "out").read_bytes()
 
 
 @pytest.mark.parametrize(("bps", "scramble"), [(1, False), (2, False), (2, True), (3, True)])

@@ -14,8 +14,8 @@ from sdrtool.units import format_number
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
+    from sdrtool.frames.consumer import Listener
     from sdrtool.fsk.config import Keying
-    from sdrtool.stage import Stage
 
 _TABLES = ("fsk", "ook")
 _LEAST_SPS = 2
@@ -75,20 +75,8 @@ def waveform(settings: Settings, keying: Keying) -> AnyWaveform:
     return SyncWordReceiver(keying, packets, reach_cycles)
 
 
-def build_transmitter(settings: Settings, keying: Keying) -> Stage:
+def transmitter(settings: Settings, keying: Keying) -> Listener:
     from sdrtool.burst.stages import Transmitter
-    from sdrtool.diagnose.guard import Guarded
     from sdrtool.fsk.transmitter import KeyingModulator
 
-    modulator = KeyingModulator(keying, packet_format(settings))
-    return Guarded(Transmitter(modulator, gap_samples(settings)), modulator.transmitter, settings)
-
-
-def build_receiver(settings: Settings, keying: Keying) -> Stage:
-    from sdrtool.diagnose.guard import Guarded
-    from sdrtool.fsk.stage import PacketReceiver
-
-    wanted = waveform(settings, keying)
-    return Guarded(
-        PacketReceiver(wanted, settings.rate_hz, None), wanted.receiver, settings, wanted
-    )
+    return Transmitter(KeyingModulator(keying, packet_format(settings)), gap_samples(settings))

@@ -51,7 +51,8 @@ class _Formula:
 
     @property
     def label(self) -> str:
-        label = f"{KEYINGS.get(self.scheme) or scheme_label(self.scheme)} theory, {_CHANNEL_NAMES[self.channel]}"
+        name = KEYINGS.get(self.scheme) or scheme_label(self.scheme)
+        label = f"{name} theory, {_CHANNEL_NAMES[self.channel]}"
         return label if self.rice_db is None else f"{label}, K = {self.rice_db:g} dB"
 
     def rate(self, x: float) -> float:
