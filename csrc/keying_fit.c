@@ -1,12 +1,12 @@
 #include "common/cubic.h"
 
-void sdr_symbol_grid(const sdr_rows *x, const double *starts, double step, size_t width,
+void sdr_symbol_grid(const sdr_rows *x, const double *starts, const double *steps, size_t width,
                      float *grid)
 {
     number *point = (number *)grid;
     for (size_t r = 0; r < x->count; r++)
         for (size_t i = 0; i < width; i++)
-            *point++ = cubic_at(row_at(x, r), row_length(x, r), starts[r] + (int64_t)i * step);
+            *point++ = cubic_at(row_at(x, r), row_length(x, r), starts[r] + (int64_t)i * steps[r]);
 }
 
 INLINE vc guessed(const sdr_keying_guess *guess, const float *path, const float *envelope,

@@ -2,9 +2,9 @@
  * `width` complex points, per_symbol of them in each symbol. Frequencies are in cycles a symbol.
  * The kernels keep no state and allocate nothing. Rounding depends on the level. */
 
-/* grid[r][i] = row r of x at the time starts[r] + i * step, in samples, by cubic interpolation.
- * It is 0 where that would read outside the row. */
-void sdr_symbol_grid(const sdr_rows *x, const double *starts, double step, size_t width,
+/* grid[r][i] = row r of x at the time starts[r] + i * steps[r], in samples, by cubic
+ * interpolation. It is 0 where that would read outside the row. */
+void sdr_symbol_grid(const sdr_rows *x, const double *starts, const double *steps, size_t width,
                      float *grid);
 
 /* A guess at a burst. Point i of its known symbols is grid[r][first + i], and should be

@@ -3,7 +3,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
-from sdrtool.options.settings import Settings
+from sdrtool.options.settings import Option, Settings
+from sdrtool.options.shared import PROTECT
+from sdrtool.options.values import choice
 from sdrtool.options.waveforms import fsk, keying
 
 if TYPE_CHECKING:
@@ -38,6 +40,13 @@ _EXAMPLES = [
     ),
 ]
 
+_PROTECT = Option(
+    PROTECT.name,
+    choice("impulses", "none"),
+    "impulses",
+    "What to take out of IQ with sync words, where there is evidence of it.",
+)
+
 
 def build(settings: Settings) -> Stage:
     from sdrtool.diagnose.guard import Guarded
@@ -52,7 +61,7 @@ def build(settings: Settings) -> Stage:
 COMMAND = StageCommand(
     name="fsk-rx",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=(*fsk.WAVEFORM_OPTIONS, keying.SEARCHED_CFO),
+    options=(*fsk.WAVEFORM_OPTIONS, keying.SEARCHED_CFO, _PROTECT),
     build=build,
     report=FRAME_REPORT,
 )

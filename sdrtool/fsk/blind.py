@@ -58,8 +58,7 @@ class BlindDetector:
         Where tones are close, the contrast bends with the carrier's place between two bins.
         This is linear in frequency.
         """
-        no_dc = np.zeros(times.size, np.complex64)
-        grid = self._estimator.grid(y, times, cfo_cycles, no_dc, count + 1)
+        grid = self._estimator.grid(y, times, cfo_cycles, count + 1)
         per_symbol = grid.shape[1] // (count + 1 + 2 * GUARD_SYMBOLS)
         sums = np.cumsum(grid, axis=1, dtype=complex)
         reach = round(3 * per_symbol / 8)  # A mean over 3/4 of a symbol keeps the eye open.

@@ -15,7 +15,7 @@ from sdrtool.arrays import Array, Bits, Samples, power, selection_if_any
 from sdrtool.burst.waveform import Signal
 from sdrtool.frozen import frozen
 from sdrtool.fsk import pulse
-from sdrtool.fsk.baseband import Tuner
+from sdrtool.fsk.baseband import Baseband, Tuner
 from sdrtool.fsk.config import Keying
 from sdrtool.fsk.detection import centred
 from sdrtool.fsk.filter_bank import DEVIATION_TOLERANCE, FilterBank
@@ -80,10 +80,10 @@ class Estimator:
 
     def estimate(self, y: Signal, times: Array, cfo_cycles: Array, symbols: Bits) -> Estimates:
         """From each burst's row of known symbols, and the detector's guess of where they begin."""
-        no_dc = np.zeros(times.size, np.complex64)
         if self._keying.is_audio:
-            grid = self.grid(y, times, cfo_cycles, no_dc, symbols.shape[1])
+            grid = self.grid(y, times, cfo_cycles, symbols.shape[1])
             return self._fit_levels(grid, times, symbols)
+        no_dc = np.zeros(times.size, np.complex64)
         estimates = self._fit_tones(y, times, cfo_cycles, no_dc, symbols)
         # DC misleads the search, so that is done again without it.
         if (which := selection_if_any(estimates.dc != 0)) is None:
@@ -91,20 +91,28 @@ class Estimator:
         again = times[which], cfo_cycles[which], estimates.dc[which], symbols[which]
         return amended(estimates, which, self._fit_tones(y, *again))
 
-    def grid(
-        self, y: Signal, times: Array, cfo_cycles: Array, dc: Samples, symbols: int
-    ) -> Samples:
+    def grid(self, y: Signal, times: Array, cfo_cycles: Array, symbols: int) -> Samples:
         """The points of so many symbols and of a guard each side, as [burst, point]."""
-        tuner = self._tuner
-        sps = self._keying.sps
-        count = symbols + 2 * GUARD_SYMBOLS
-        baseband = tuner.tune(y, times - GUARD_SYMBOLS * sps, count * sps, cfo_cycles, dc)
-        starts = baseband.row_times(self._first_point(times))
-        step = tuner.sps / tuner.per_symbol
-        return symbol_grid(baseband.rows, starts, step, count * tuner.per_symbol)
+        no_dc = np.zeros(times.size, np.complex64)
+        return self._guarded(self._tuned(y, times, cfo_cycles, no_dc, symbols), times, symbols)
 
-    def _first_point(self, times: Array) -> Array:
-        return times + (0.5 / self._tuner.per_symbol - GUARD_SYMBOLS) * self._keying.sps
+    def _tuned(
+        self, y: Signal, times: Array, cfo_cycles: Array, dc: Samples, symbols: int
+    ) -> Baseband:
+        sps = self._keying.sps
+        length = (symbols + 2 * GUARD_SYMBOLS) * sps
+        return self._tuner.tune(y, times - GUARD_SYMBOLS * sps, length, cfo_cycles, dc)
+
+    def _guarded(self, baseband: Baseband, times: Array, symbols: int) -> Samples:
+        periods = np.full(times.size, self._keying.sps)
+        first = times - GUARD_SYMBOLS * periods
+        return self._points(baseband, first, periods, symbols + 2 * GUARD_SYMBOLS)
+
+    def _points(self, baseband: Baseband, times: Array, periods: Array, symbols: int) -> Samples:
+        per_symbol = self._tuner.per_symbol
+        steps = periods / per_symbol
+        starts = baseband.row_times(times + steps / 2)
+        return symbol_grid(baseband.rows, starts, steps / baseband.factor, symbols * per_symbol)
 
     def _fit_tones(
         self, y: Signal, times: Array, cfo_cycles: Array, dc: Samples, symbols: Bits
@@ -113,8 +121,10 @@ class Estimator:
         tuner = self._tuner
         per_symbol = tuner.per_symbol
         is_on = symbols if keying.is_on_off else np.ones_like(symbols)
+        count = symbols.shape[1]
+        baseband = self._tuned(y, times, cfo_cycles, dc, count)
         known = _Known(
-            self.grid(y, times, cfo_cycles, dc, symbols.shape[1]),
+            self._guarded(baseband, times, count),
             Ragged.of_rows(pulse.path_of(symbols, per_symbol, keying.bt)),
             Ragged.of_rows(is_on.astype(np.float32).repeat(per_symbol, axis=1)),
         )
@@ -126,8 +136,12 @@ class Estimator:
         state = self._clock(times, symbols, *self._delays_of_halves(known, guess))
 
         # Tuning has made a tone of the DC, which decimation may have aliased.
-        dc_frequencies = ((0.5 - cfo_cycles * tuner.factor) % 1 - 0.5) * tuner.sps
-        fit = fit_keying(known.grid, per_symbol, *known[1:], guess, dc_frequencies)
+        dc_frequencies = (
+            ((0.5 - cfo_cycles * tuner.factor) % 1 - 0.5) * state["period"] / tuner.factor
+        )
+        timed = self._points(baseband, state["time"], state["period"], count)
+        guess["first"] = 0
+        fit = fit_keying(timed, per_symbol, *known[1:], guess, dc_frequencies)
         noise = fit["residual"] / (tuner.noise_bandwidth - 1) + _TINY
         energy = np.maximum(fit["power"] - noise, noise / 10)
         state["frequency"] = guess["frequency"]
@@ -135,7 +149,9 @@ class Estimator:
         state["level"] = np.sqrt(energy)
         state["noise"] = np.minimum(noise / energy, _MOST_NOISE)
         evidence = _evidence(is_on.sum(axis=1), energy / noise)
-        found_dc = self._dc_in_stream(fit, noise, energy, times, cfo_cycles)
+        row_starts = tuner.first_samples(times - GUARD_SYMBOLS * keying.sps)
+        delays = state["time"] + state["period"] / (2 * per_symbol) - row_starts
+        found_dc = self._dc_in_stream(fit, noise, energy, delays, cfo_cycles)
         return Estimates(state, cfo_cycles, dc + found_dc, evidence)
 
     def _swept(self, known: _Known, guess: Array, sweep: _Sweep) -> Array:
@@ -202,15 +218,17 @@ class Estimator:
         return state
 
     def _dc_in_stream(
-        self, fit: Array, noise: Array, energy: Array, times: Array, cfo_cycles: Array
+        self, fit: Array, noise: Array, energy: Array, delays: Array, cfo_cycles: Array
     ) -> Samples:
-        """The fit's DC as it was before tuning, or 0 where it is doubtful or does no harm."""
+        """The fit's DC as it was before tuning, or 0 where it is doubtful or does no harm.
+
+        The fit begins `delays` samples after the tuning did.
+        """
         tuner = self._tuner
         dc_power = power(fit["dc"])
         is_real = (dc_power * fit["dc_symbols"] > _DC_SIGMAS**2 * noise) & (dc_power > energy / 300)
         is_real &= np.abs(cfo_cycles) * tuner.factor < 0.5
-        row_starts = tuner.first_samples(times - GUARD_SYMBOLS * self._keying.sps)
-        turned = np.exp(2j * np.pi * cfo_cycles * (self._first_point(times) - row_starts))
+        turned = np.exp(2j * np.pi * cfo_cycles * delays)
         gains = tuner.gain_at(cfo_cycles * is_real)
         return (np.multiply(turned, fit["dc"]) * (is_real / gains)).astype(np.complex64)
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bits, Indices, Mask, pieces, selection_if_any
-from sdrtool.burst.waveform import Bursts, Equalised, HeaderTry, Signal
+from sdrtool.arrays import NEVER, Array, Bits, Indices, Mask, pieces, selection_if_any
+from sdrtool.burst.waveform import Bursts, Equalised, Footprint, HeaderTry, Signal
 from sdrtool.errors import counted
 from sdrtool.frames.header import Headers
 from sdrtool.frozen import frozen
@@ -57,6 +57,26 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
         self.false_candidates = packet_format.length_symbols // packet_format.sync_symbols.size
         self._inverted_words = 0
         self._refused_lengths = 0
+
+    @property
+    def footprint(self) -> Footprint | None:
+        """It serves only to blank impulses. OOK's own pulses would pass for those."""
+        keying = self.keying
+        if keying.is_on_off or keying.is_audio:
+            return None
+        symbol_samples = round(keying.sps)
+        return Footprint(
+            edge_cycles=keying.bandwidth / (2 * keying.sps),
+            offset_cycles=0.5,
+            peaking=keying.sps,
+            opening_samples=self._sync_word.word.size * symbol_samples,
+            symbol_samples=symbol_samples,
+            line_samples=NEVER,
+            line_share=1,
+            flat_period_samples=symbol_samples,
+            flat_line_share=1,
+            payload_has_lines=True,
+        )
 
     def detect(self, y: Signal, span: range) -> Packets:
         """Find sync words in the filter bank, estimate each burst, and verify it by its symbols."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -18,6 +18,10 @@ class PacketReceiver(Receiver):
     _good = 0
     _bad = 0
     _strong_and_bad = 0
+
+    def protect(self, faults: Collection[str]) -> None:
+        """The signal is itself made of tones, which the other steps would take out."""
+        super().protect([it for it in faults if it == "impulses"])
 
     def consume(self, frames: Frames) -> Iterator[Samples]:
         assert frames.reception is not None

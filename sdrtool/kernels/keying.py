@@ -185,13 +185,13 @@ def tune_rows(rows: Ragged, cycles: Array, dc: Samples) -> Ragged:
     return tuned
 
 
-def symbol_grid(rows: Ragged, starts: Array, step: float, width: int) -> Samples:
+def symbol_grid(rows: Ragged, starts: Array, steps: Array, width: int) -> Samples:
     """`width` evenly spaced points of each row, as [row, point]."""
     grid = np.empty((len(rows), width), np.complex64)
     lib.sdr_symbol_grid(
         rows.pointer(np.complex64),
         _doubles(starts, len(rows)),
-        step,
+        _doubles(steps, len(rows)),
         width,
         pointer(grid, np.complex64),
     )
