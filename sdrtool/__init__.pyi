@@ -860,6 +860,8 @@ class FskRx(Pipeline[Array]):
         100,110 for PWM. Default: none.
     invert: Every symbol is the opposite, the sync word's too.
     max_cfo: [HZ] Largest carrier offset to search. Default: the whole band.
+    protect: [FAULT,...] What to take out of IQ with sync words, where there is evidence of
+        it: all, none, impulses (in FSK) or adjacent (beyond --max-cfo). Default: all.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -892,6 +894,7 @@ class FskRx(Pipeline[Array]):
         symbol_table: str | Sequence[str] | None = None,
         invert: bool | None = None,
         max_cfo: SupportsFloat | str | None = None,
+        protect: ArrayLike | Sequence[Any] | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -1326,6 +1329,8 @@ class OokRx(Pipeline[Array]):
         100,110 for PWM. Default: none.
     invert: Every symbol is the opposite, the sync word's too.
     max_cfo: [HZ] Largest carrier offset to search. Default: the whole band.
+    protect: [FAULT,...] What to take out of IQ with sync words, where there is evidence of
+        it: all, none, impulses (in FSK) or adjacent (beyond --max-cfo). Default: all.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -1355,6 +1360,7 @@ class OokRx(Pipeline[Array]):
         symbol_table: str | Sequence[str] | None = None,
         invert: bool | None = None,
         max_cfo: SupportsFloat | str | None = None,
+        protect: ArrayLike | Sequence[Any] | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...

@@ -39,7 +39,7 @@ def build(settings: Settings) -> Stage:
 COMMAND = StageCommand(
     name="ook-rx",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=(*ook.WAVEFORM_OPTIONS, keying.SEARCHED_CFO),
+    options=(*ook.WAVEFORM_OPTIONS, keying.SEARCHED_CFO, keying.PACKET_PROTECT),
     build=build,
     report=FRAME_REPORT,
 )

@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError, counted, suggest
@@ -103,6 +103,11 @@ def _parse_range(written: object) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
+def _parse_shade(written: object) -> tuple[float, float, str]:
+    ends, _, name = str(written).partition("=")
+    return *_parse_range(ends), name
+
+
 def _parse_size(written: object) -> tuple[float, float | None]:
     if str(written).strip().lower() == "column":
         return _COLUMN_INCHES, None
@@ -165,7 +170,14 @@ LEGEND_NAMES = Option(
 CSV = Option("csv", OUTPUT_PATH, None, "Write the figure's numbers here; - is stdout.")
 XLIM = Option("xlim", _RANGE, None, "The x axis, in the units that it shows. Default: all.")
 YLIM = Option("ylim", _RANGE, None, "Likewise, the first y axis.")
-_FOR_EVERY_KIND = (TITLE, SIZE, FONT_SIZE, XLABEL, YLABEL, LEGEND, LEGEND_NAMES, XLIM, YLIM)
+SHADE = Option(
+    "shade",
+    Value("LOW:HIGH[=NAME]", _parse_shade),
+    None,
+    "Mark this stretch of the x axis, as in 0:64=prefix. May be repeated.",
+    is_repeated=True,
+)
+_FOR_EVERY_KIND = (TITLE, SIZE, FONT_SIZE, XLABEL, YLABEL, LEGEND, LEGEND_NAMES, XLIM, YLIM, SHADE)
 
 X = Option("x", _COLUMN, None, "ber, trace: the x axis. Default: what changes most.")
 Y = Option("y", _COLUMNS, None, "ber: ber, fer, good or any column. trace: which. Default: all.")
@@ -287,6 +299,12 @@ def _usual_labels(paths: list[str]) -> list[str]:
     return stems if len(set(stems)) == len(stems) else paths
 
 
+def _each_use(option: Option, settings: Settings) -> tuple[Any, ...]:
+    """The values that the command line gives an option, which may be repeated."""
+    written = settings.given.get(option.name, ())
+    return tuple(map(option.parse, written if isinstance(written, tuple) else [written]))
+
+
 def _check(kind: str, settings: Settings, input_count: int) -> None:
     """Refuse a bad value, what this kind of figure does not take, and a missing matplotlib."""
     from importlib.util import find_spec
@@ -299,7 +317,7 @@ def _check(kind: str, settings: Settings, input_count: int) -> None:
     settings[RATE]
     Source(None, settings.console.warn, settings[FORMAT])
     for option in filter(settings.is_given, (*_FOR_EVERY_KIND, *_FOR_SOME_KINDS)):
-        option.parse(settings.given[option.name])
+        _each_use(option, settings)
         if option not in (*_FOR_EVERY_KIND, *takes.options):
             takers = ", ".join(name for name, it in _KINDS.items() if option in it.options)
             raise SdrtoolError(f"--{option.name} is not for {kind}, but for {takers}")
@@ -329,7 +347,6 @@ def _config(kind: str, settings: Settings) -> PlotConfig:
     usual_fft = _WATERFALL_FFT if kind == "waterfall" else _SPECTRUM_FFT
     # A link's sps need not be whole, and that must not stop a figure that has no use for it.
     sps = settings[SPS] if SPS in _KINDS[kind].options else SPS.parse(SPS.default)
-    names = settings.given.get(LEGEND_NAMES.name)
     width_inches, height_inches = settings[SIZE] or (None, None)
     return PlotConfig(
         kind=kind,
@@ -340,9 +357,10 @@ def _config(kind: str, settings: Settings) -> PlotConfig:
         xlabel=settings[XLABEL],
         ylabel=settings[YLABEL],
         legend_place=settings[LEGEND] and settings[LEGEND].replace("-", " "),
-        legend_names=tuple(map(str, names)) if isinstance(names, tuple) else (),
+        legend_names=_each_use(LEGEND_NAMES, settings),
         xlim=settings[XLIM],
         ylim=settings[YLIM],
+        shades=_each_use(SHADE, settings),
         x_column=settings[X],
         y_columns=settings[Y],
         group_columns=settings[GROUP],

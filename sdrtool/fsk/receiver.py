@@ -13,6 +13,7 @@ from sdrtool.fsk.config import Keying
 from sdrtool.fsk.demodulation import MOST_CLOCK_ERROR, Symbols
 from sdrtool.fsk.detection import Candidates, SyncWord, SyncWordDetector
 from sdrtool.fsk.estimation import Estimates
+from sdrtool.fsk.filter_bank import DEVIATION_TOLERANCE
 from sdrtool.fsk.transmitter import TAIL_SYMBOLS
 from sdrtool.fsk.verification import LEAST_EVIDENCE, Verifier
 from sdrtool.fsk.waveform import KeyingWaveform
@@ -45,6 +46,7 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
         super().__init__(keying, packet_format, max_cfo_cycles)
         self._sync_word = sync_word = SyncWord(packet_format)
         self._detector = detector = SyncWordDetector(keying, self.bank, sync_word)
+        self._max_cfo_cycles = max_cfo_cycles
         self._verifier = Verifier(packet_format)
         known = sync_word.known.size
         self.look_back = self.samples_for(sync_word.skipped + detector.symbols_before)
@@ -59,15 +61,12 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
         self._refused_lengths = 0
 
     @property
-    def footprint(self) -> Footprint | None:
-        """It serves only to blank impulses. OOK's own pulses would pass for those."""
+    def footprint(self) -> Footprint:
         keying = self.keying
-        if keying.is_on_off or keying.is_audio:
-            return None
         symbol_samples = round(keying.sps)
         return Footprint(
-            edge_cycles=keying.bandwidth / (2 * keying.sps),
-            offset_cycles=0.5,
+            edge_cycles=(keying.bandwidth + 1) * (1 + DEVIATION_TOLERANCE) / (2 * keying.sps),
+            offset_cycles=self._max_cfo_cycles,
             peaking=keying.sps,
             opening_samples=self._sync_word.word.size * symbol_samples,
             symbol_samples=symbol_samples,

@@ -10,6 +10,7 @@ from sdrtool.arrays import Samples
 from sdrtool.burst.stages import Receiver
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.header import Flag
+from sdrtool.fsk.waveform import KeyingWaveform
 
 _LEAST_SURE_ESN0_DB = 14  # At this Es/N0 it is not the noise that spoils every packet.
 
@@ -20,8 +21,19 @@ class PacketReceiver(Receiver):
     _strong_and_bad = 0
 
     def protect(self, faults: Collection[str]) -> None:
-        """The signal is itself made of tones, which the other steps would take out."""
-        super().protect([it for it in faults if it == "impulses"])
+        """Only those steps run that leave the signal alone.
+
+        It is itself made of tones, and may be real. OOK's pulses would pass for impulses.
+        """
+        waveform = self.sender
+        assert isinstance(waveform, KeyingWaveform)
+        if waveform.keying.is_audio or (footprint := waveform.footprint) is None:
+            return
+        is_safe = {
+            "impulses": not waveform.keying.is_on_off,
+            "adjacent": footprint.reach_cycles < 0.5,
+        }
+        super().protect([it for it in faults if is_safe.get(it)])
 
     def consume(self, frames: Frames) -> Iterator[Samples]:
         assert frames.reception is not None

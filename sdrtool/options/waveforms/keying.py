@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.packet import packet_format
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import GAP, MAX_CFO
+from sdrtool.options.shared import GAP, MAX_CFO, PROTECT
 from sdrtool.options.values import number
 from sdrtool.units import format_number
 
@@ -36,6 +36,11 @@ PACKET_GAP = replace(
     GAP, default=None, help=f"Zeros after each burst. Default: {_GAP_SYMBOLS} symbols' worth."
 )
 SEARCHED_CFO = replace(MAX_CFO, help="Largest carrier offset to search. Default: the whole band.")
+PACKET_PROTECT = replace(
+    PROTECT,
+    help="What to take out of IQ with sync words, where there is evidence of it: all, none, "
+    "impulses (in FSK) or adjacent (beyond --max-cfo).",
+)
 
 
 def samples_per_symbol(settings: Settings, table: str) -> float:
