@@ -17,28 +17,43 @@ INLINE vc guessed(const sdr_keying_guess *guess, const float *path, const float 
     return cscale(phasor_of_radians(cycles * (float)(2 * M_PI)), load_some(envelope + i, left));
 }
 
+/* Returns the sum of |y . conj(x)|^2 over runs of `coherence` points. x is in two real parts. */
+INLINE double energy_of_runs(const float *y, const float *x_re, const float *x_im, size_t n,
+                             size_t coherence)
+{
+    double energy = 0;
+    for (size_t start = 0; start < n; start += coherence) {
+        size_t end = min_size(start + coherence, n);
+        vc sum = {{0}, {0}};
+        for (size_t i = start; i < end; i += LANES) {
+            vc x = {load(x_re + i), load(x_im + i)};
+            sum = cadd(sum, cmulc(load_some_complex(y + 2 * i, end - i), x));
+        }
+        energy += squared((number){lane_sum(sum.re), lane_sum(sum.im)});
+    }
+    return energy;
+}
+
 void sdr_score_keying(const float *grid, size_t n_rows, size_t width, size_t per_symbol,
                       const sdr_rows *paths, const sdr_rows *envelopes,
                       const sdr_keying_guess *guesses, size_t n_guesses, size_t coherence,
                       float *work, double *scores)
 {
-    const number *products = (number *)work;
+    float *x_re = work, *x_im = work + width + 2 * MAX_LANES;
+    memset(work, 0, 2 * (width + 2 * MAX_LANES) * sizeof *work);
     for (size_t r = 0; r < n_rows; r++) {
+        const float *path = row_at(paths, r), *envelope = row_at(envelopes, r);
         size_t n = row_length(paths, r);
         for (size_t g = 0; g < n_guesses; g++, guesses++) {
+            int is_only_shifted = g && guesses->frequency == guesses[-1].frequency &&
+                                  guesses->deviation == guesses[-1].deviation;
+            for (size_t i = 0; i < n && !is_only_shifted; i += LANES) {
+                vc x = guessed(guesses, path, envelope, per_symbol, i, n - i);
+                store(x_re + i, x.re);
+                store(x_im + i, x.im);
+            }
             const float *y = grid + 2 * (r * width + guesses->first);
-            for (size_t i = 0; i < n; i += LANES) {
-                vc x = guessed(guesses, row_at(paths, r), row_at(envelopes, r), per_symbol, i, n - i);
-                store_some_complex(work + 2 * i, cmulc(load_some_complex(y + 2 * i, n - i), x), n - i);
-            }
-            double score = 0;
-            for (size_t start = 0; start < n; start += coherence) {
-                number sum = {0, 0};
-                for (size_t i = start; i < min_size(start + coherence, n); i++)
-                    sum = plus(sum, products[i]);
-                score += squared(sum);
-            }
-            *scores++ = score;
+            *scores++ = energy_of_runs(y, x_re, x_im, n, coherence);
         }
     }
 }

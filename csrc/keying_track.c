@@ -105,6 +105,8 @@ typedef struct {
     double frequency, late, late_variance;
 } errors;
 
+INLINE int has_edge(int branch) { return (branch >> 2 ^ branch >> 1) & 1; }
+
 /* For a phase that runs on: an error in its step from the last symbol is one of frequency, and
  * where the tone changes, one of timing too. z points to this symbol's outputs. */
 INLINE errors phase_step_errors(const number *z, int branch, const trellis *t,
@@ -129,6 +131,8 @@ INLINE errors energy_errors(const number *y, const filter_taps *taps, size_t rea
     number first = filter_one(y, taps, half, branch & 7);
     number second = filter_one(y + half, taps + half, half, branch & 7);
     double frequency = limited(4 * times_conj(second, first).im, 1) / M_PI;
+    if (!has_edge(branch))
+        return (errors){frequency, 0, 0};
     double high = sqrtf(squared(filter_one(y - reach, taps, 2 * reach, PATTERNS - 1)));
     double low = sqrtf(squared(filter_one(y - reach, taps, 2 * reach, 0)));
     double excess = model->is_on_off ? 2 * high - 1 : high - low;
@@ -220,7 +224,7 @@ static void track_burst(const number *x, size_t n_samples, const sdr_keying_mode
                            ? phase_step_errors(then, branch, &t, model, &s)
                            : energy_errors(held + (HELD - 1 - DELAY) * n, taps, reach, branch, model, &s);
             s.frequency += model->frequency_gain * e.frequency;
-            if ((branch >> 2 ^ branch >> 1) & 1)
+            if (has_edge(branch))
                 correct_clock(&s, e.late, e.late_variance, first_period);
             if (t.energy[branch & 7])
                 follow_level(&s, sqrtf(squared(then[branch & 7])));

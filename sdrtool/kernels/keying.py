@@ -207,7 +207,7 @@ def score_keying(
         *_guessed(grid, per_symbol, paths, envelopes, guesses),
         guesses.shape[1],
         coherence,
-        scratch(2 * grid.shape[1]),
+        scratch(2 * grid.shape[1] + 4 * MAX_LANES),
         pointer(scores, np.float64),
     )
     return scores
