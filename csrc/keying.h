@@ -52,8 +52,8 @@ void sdr_tune_rows(const sdr_rows *x, const double *cycles, const float *dc, con
 /* An energy detector. Block k < n_blocks is the `transforms` runs of n samples from x[starts[k]]
  * on, and P[k][b] is the sum of their periodograms, less the block's DC. For k <= n_blocks - span,
  * shares[k] = the most that three neighbouring bins have of the sum of P[k] to P[k + span - 1], or
- * 0 if that is 0. twiddles and work are as for sdr_tone_contrast, but work holds 80 * n + 16 floats.
- * powers holds n * (n_blocks + 16) floats. n >= 3. Rounding depends on the level. */
+ * 0 if that is 0. twiddles are as in fft.h. work holds 80 * n + 16 floats, and powers
+ * n * (n_blocks + 16). n >= 3. Rounding depends on the level. */
 void sdr_band_shares(const float *x, const int64_t *starts, size_t n_blocks, size_t transforms,
                      size_t n, size_t span, const float *twiddles, float *work, float *powers,
                      float *shares);

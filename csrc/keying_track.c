@@ -116,7 +116,8 @@ INLINE errors phase_step_errors(const number *z, int branch, const trellis *t,
     number step = {t->step_re[branch], t->step_im[branch]};
     number expected = times(z[(branch >> 1) - PATTERNS], step);
     double radians = limited(times_conj(z[branch & 7], expected).im, 1);
-    double slopes = model->paths[(branch >> 1) * (n + 1) + n] - model->paths[(branch & 7) * (n + 1) + n];
+    const float *mean_slopes = model->paths + n;
+    double slopes = mean_slopes[(branch >> 1) * (n + 1)] - mean_slopes[(branch & 7) * (n + 1)];
     double per_symbol_late = 2 * M_PI * s->deviation * slopes;
     return (errors){radians / (2 * M_PI), radians / per_symbol_late,
                     s->noise / (per_symbol_late * per_symbol_late)};
@@ -220,9 +221,9 @@ static void track_burst(const number *x, size_t n_samples, const sdr_keying_mode
         if (k > DELAY) {
             int branch = path >> DELAY & 15;
             const number *then = z - DELAY * PATTERNS;
-            errors e = model->memory > 0
-                           ? phase_step_errors(then, branch, &t, model, &s)
-                           : energy_errors(held + (HELD - 1 - DELAY) * n, taps, reach, branch, model, &s);
+            const number *points = held + (HELD - 1 - DELAY) * n;
+            errors e = model->memory > 0 ? phase_step_errors(then, branch, &t, model, &s)
+                                         : energy_errors(points, taps, reach, branch, model, &s);
             s.frequency += model->frequency_gain * e.frequency;
             if (has_edge(branch))
                 correct_clock(&s, e.late, e.late_variance, first_period);
@@ -320,10 +321,10 @@ static void soften(const float *stored, size_t count, float *soft)
         soft[k] = best[1] - best[0];
         UNROLL
         for (int b = 0; b < BRANCHES; b++)
-            onward[b] = branch[b] + after[b & 7];
+            onward[b] = branch[b] + after[b & 7] - after[0];
         UNROLL
         for (int p = 0; p < PATTERNS; p++)
-            after[p] = (onward[2 * p] > onward[2 * p + 1] ? onward[2 * p] : onward[2 * p + 1]) - onward[0];
+            after[p] = onward[2 * p] > onward[2 * p + 1] ? onward[2 * p] : onward[2 * p + 1];
     }
 }
 

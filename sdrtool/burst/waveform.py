@@ -228,6 +228,7 @@ class Waveform(Modulator, Generic[B]):
     first_position = 0  # If it is below 0, so many zeros stand before the stream.
     header_can_be_data = False  # Any bits may pass for one, since it has no check.
     tells_of_swapped_iq = False  # Its `why_nothing` does, so the diagnosis need not.
+    remedy_for_audio = "`sdrtool shift` its carrier to 0 Hz first"  # It is empty if none is needed.
     end_slack = 0  # At the input's end, a burst that lacks no more samples than this is whole.
     header_attempts = len(HEADER_COPIES)
     false_candidates = 0  # A good header may itself set off so many. The budget allows for them.

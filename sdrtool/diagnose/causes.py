@@ -125,8 +125,8 @@ def _unknown_signal(
     band = statistics.band()
     if not band:
         return "the input is a steady level"
-    if not statistics.has_q:
-        return "the input is real, like audio; `sdrtool shift` its carrier to 0 Hz first"
+    if not statistics.has_q and wants.remedy_for_audio:
+        return f"the input is real, like audio; {wants.remedy_for_audio}"
     if isinstance(wants, PlainFrames):
         return (
             "no sync word; the input is a waveform whose receiver is missing, or is distorted "

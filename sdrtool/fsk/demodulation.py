@@ -8,6 +8,7 @@ from sdrtool.arrays import Array, Indices, Mask, Samples, selection_if_any
 from sdrtool.burst.waveform import Signal
 from sdrtool.frozen import frozen
 from sdrtool.fsk import pulse
+from sdrtool.fsk.audio_equaliser import equalise
 from sdrtool.fsk.baseband import Tuner
 from sdrtool.fsk.config import Keying
 from sdrtool.fsk.estimation import Estimates
@@ -71,7 +72,10 @@ class Demodulator:
         state["period"] /= tuner.factor
 
         if self._keying.is_audio:
-            state, ratios, starts = kernels.track_levels(baseband.rows, model, state, counts)
+            state, values, starts = kernels.track_levels(baseband.rows, model, state, counts)
+            ratios, errors = equalise(values)
+            state["noise"] = 2 * errors
+            state["noise_sum"] = state["noise"] * state["symbols_seen"]
             ratios.values *= (4 * _usable_esn0(state)).astype(np.float32).repeat(counts)
             last = _last_end(starts, state)
         else:

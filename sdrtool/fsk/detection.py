@@ -12,6 +12,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Indices, Mask
 from sdrtool.burst.waveform import Signal
+from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.fsk.config import Keying
 from sdrtool.fsk.filter_bank import FRAMES_PER_SYMBOL, FilterBank
@@ -30,6 +31,7 @@ _HIGHEST_SCREEN = 0.55
 _HIGHEST_THRESHOLD = 0.72  # A short pattern gives more false alarms, rather than lose packets.
 _HIGHEST_WORD_THRESHOLD = 0.8  # This is for a packet that lacks the preamble that it should have.
 _LEAST_WORD_SYMBOLS = 12  # A shorter sync word takes the preamble's end with it.
+_LEAST_KNOWN_SYMBOLS = 8
 _MOST_KNOWN_SYMBOLS = 64  # Over more, a clock that is 1 % off would slip too far.
 _CHUNK_CELLS = 1 << 17  # So much of the contrast stays in the cache.
 
@@ -52,6 +54,11 @@ class SyncWord:
         self.word = self.known[-max(sync_size, _LEAST_WORD_SYMBOLS) :]
         if self.word.min() == self.word.max():
             self.word = self.known
+        if self.known.size < _LEAST_KNOWN_SYMBOLS or self.known.min() == self.known.max():
+            raise SdrtoolError(
+                f"preamble and sync-word need {_LEAST_KNOWN_SYMBOLS} symbols or more between them, "
+                "with both a 0 and a 1, or no packet can be told from noise"
+            )
         self.skipped = opening.size - self.known.size  # So many come before the known ones.
 
 

@@ -149,6 +149,7 @@ def test_the_summary_gives_advice_only_on_evidence(mistake, advice):
         ({"baud": "100k", "deviation": "500k"}, "1.1 MHz wide"),
         ({"baud": "100k", "deviation": 25}, "modulation index of 0.0005"),
         ({"baud": "1k", "deviation": "1k", "index": 2}, "not both"),
+        ({"link": "cc1101", "preamble": "none", "sync_word": "ffff"}, "both a 0 and a 1"),
         ({"link": "wifi"}, r"needs \[fsk\]"),
     ],
 )
