@@ -31,7 +31,9 @@ class FilterBank:
         self._size = 1 << math.ceil(math.log2(_LEAST_PADDING * self._window))
         self.bin_width = keying.sps / self._size  # It is in cycles a symbol.
         deviation_bins = keying.deviation / self.bin_width
-        self._spacing = 0 if keying.is_on_off else max(round(2 * deviation_bins), 1)
+        # Filters that are closer than the window resolves would both pass both tones.
+        spacing = max(2 * deviation_bins, 1 / (symbols * self.bin_width))
+        self._spacing = 0 if keying.is_on_off else round(spacing)
         # Each tone is the largest of the bins in which a wrong deviation could put it.
         self.spread = max(math.ceil(DEVIATION_TOLERANCE * deviation_bins - 1), 0)
         reach = math.ceil(max_cfo_cycles * self._size)
