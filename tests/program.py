@@ -137,5 +137,5 @@ def preset(name: str) -> dict[str, Any]:
 
 def waveform_of(link: dict[str, Any]) -> str:
     """The name of the link's waveform table."""
-    (name,) = {"ofdm", "carrier", "spread"} & set(link)
+    (name,) = {"ofdm", "carrier", "spread", "fsk", "ook"} & set(link)
     return name

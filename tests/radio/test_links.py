@@ -66,7 +66,8 @@ def test_any_recording_that_holds_each_frame_once_gives_the_message_once(seed):
 @pytest.mark.parametrize("name", preset_names())
 def test_no_preset_clips_at_the_default_power(name):
     link = preset(name)
-    transmitter = {"ofdm": "ofdm-tx", "carrier": "mod", "spread": "spread"}[waveform_of(link)]
+    table = waveform_of(link)
+    transmitter = {"carrier": "mod", "spread": "spread"}.get(table, f"{table}-tx")
     default_db = float(re.search(r"Default: (\S+)\.$", options_of("usrp-tx")["power"].text)[1])
     power_db = link.get("usrp-tx", {}).get("power", default_db)
     size = 50 if transmitter == "spread" else 20_000
