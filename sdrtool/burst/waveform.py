@@ -32,7 +32,7 @@ from sdrtool.dsp.constellations import QPSK
 from sdrtool.errors import counted
 from sdrtool.fec import CODES
 from sdrtool.frames.batch import Frames, Reception
-from sdrtool.frames.header import HEADER_COPIES, Headers, Mcs, crcs_pass
+from sdrtool.frames.header import HEADER_COPIES, Headers, Mcs
 from sdrtool.frames.header_code import decode_headers
 from sdrtool.frames.own_coding import NO_OWN_CODING
 from sdrtool.frozen import frozen
@@ -129,8 +129,7 @@ class HeaderTry(Generic[B]):
 
         `reliability` is 1 / noise variance, and each of its rows repeats along a row of symbols.
         """
-        octets = decode_headers(symbols, reliability, copies)
-        crc_ok = crcs_pass(octets)
+        octets, crc_ok = decode_headers(symbols, reliability, copies)
         passed = selection(crc_ok)
         headers, is_known = Headers.unpack(octets[passed])
         is_found = is_known
@@ -228,6 +227,7 @@ class Waveform(Modulator, Generic[B]):
     look_ahead = 0  # `detect` reads no further on from a position than this.
     first_position = 0  # If it is below 0, so many zeros stand before the stream.
     header_can_be_data = False  # Any bits may pass for one, since it has no check.
+    tells_of_swapped_iq = False  # Its `why_nothing` does, so the diagnosis need not.
     end_slack = 0  # At the input's end, a burst that lacks no more samples than this is whole.
     header_attempts = len(HEADER_COPIES)
     false_candidates = 0  # A good header may itself set off so many. The budget allows for them.

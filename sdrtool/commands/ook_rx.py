@@ -27,14 +27,19 @@ _EXAMPLES = [
 
 
 def build(settings: Settings) -> Stage:
+    from sdrtool.diagnose.guard import Guarded
+    from sdrtool.fsk.stage import PacketReceiver
+
     settings.require_waveform("ook", COMMAND.name)
-    return keying.build_receiver(settings, ook.config_of(settings))
+    waveform = keying.waveform(settings, ook.config_of(settings))
+    receiver = PacketReceiver(waveform, settings.rate_hz, bare=None)
+    return Guarded(receiver, COMMAND.name, settings, waveform)
 
 
 COMMAND = StageCommand(
     name="ook-rx",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=(*ook.WAVEFORM_OPTIONS, keying.SEARCHED_CFO),
+    options=(*ook.WAVEFORM_OPTIONS, keying.SEARCHED_CFO, keying.PACKET_PROTECT),
     build=build,
     report=FRAME_REPORT,
 )

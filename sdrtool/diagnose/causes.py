@@ -10,6 +10,7 @@ from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.diagnose.evidence import NON_FINITE_MAGNITUDE, Evidence, Excerpt
 from sdrtool.diagnose.statistics import SignalStatistics
 from sdrtool.errors import counted
+from sdrtool.frames.header import PACKET
 from sdrtool.io.coding import Encoder
 from sdrtool.io.formats import CF32, SampleFormat
 from sdrtool.io.sniff import likeliest_format, telling_rows
@@ -44,7 +45,7 @@ def likely_cause(
     statistics = SignalStatistics(sample_format.top)
     statistics.add(samples)
     statistics.finish()
-    if _looks_swapped(excerpt, wants, settings, statistics):
+    if not wants.tells_of_swapped_iq and _looks_swapped(excerpt, wants, settings, statistics):
         return "I and Q look swapped; put `sdrtool convert --swap-iq` first"
 
     burst_count = len(statistics.bursts())
@@ -97,6 +98,9 @@ def _other_preset(excerpt: Excerpt, wants: AnyWaveform, statistics: SignalStatis
     presets = {waveform: name for waveform, name in preset_waveforms().items() if waveform != wants}
     recognition = excerpt.recognise(list(presets), band=statistics.band())
     if not recognition:
+        return None
+    # A short sync word is found in many a signal.
+    if recognition.header.bit_format[0] == PACKET and not excerpt.confirms(recognition, False):
         return None
     found = recognition.waveform
     return f"the input fits `sdrtool {found.receiver} --link {presets[found]}`"

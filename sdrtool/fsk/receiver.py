@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Array, Bits, Indices, Mask, pieces, selection_if_any
-from sdrtool.burst.waveform import Bursts, Equalised, HeaderTry, Signal
+from sdrtool.arrays import NEVER, Array, Bits, Indices, Mask, pieces, selection_if_any
+from sdrtool.burst.waveform import Bursts, Equalised, Footprint, HeaderTry, Signal
 from sdrtool.errors import counted
 from sdrtool.frames.header import Headers
 from sdrtool.frozen import frozen
@@ -13,6 +13,7 @@ from sdrtool.fsk.config import Keying
 from sdrtool.fsk.demodulation import MOST_CLOCK_ERROR, Symbols
 from sdrtool.fsk.detection import Candidates, SyncWord, SyncWordDetector
 from sdrtool.fsk.estimation import Estimates
+from sdrtool.fsk.filter_bank import DEVIATION_TOLERANCE
 from sdrtool.fsk.transmitter import TAIL_SYMBOLS
 from sdrtool.fsk.verification import LEAST_EVIDENCE, Verifier
 from sdrtool.fsk.waveform import KeyingWaveform
@@ -39,10 +40,13 @@ class Packets(Bursts):
 
 
 class SyncWordReceiver(KeyingWaveform[Packets]):
+    tells_of_swapped_iq = True
+
     def __init__(self, keying: Keying, packet_format: PacketFormat, max_cfo_cycles: float) -> None:
         super().__init__(keying, packet_format, max_cfo_cycles)
         self._sync_word = sync_word = SyncWord(packet_format)
         self._detector = detector = SyncWordDetector(keying, self.bank, sync_word)
+        self._max_cfo_cycles = max_cfo_cycles
         self._verifier = Verifier(packet_format)
         known = sync_word.known.size
         self.look_back = self.samples_for(sync_word.skipped + detector.symbols_before)
@@ -55,6 +59,23 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
         self.false_candidates = packet_format.length_symbols // packet_format.sync_symbols.size
         self._inverted_words = 0
         self._refused_lengths = 0
+
+    @property
+    def footprint(self) -> Footprint:
+        keying = self.keying
+        symbol_samples = round(keying.sps)
+        return Footprint(
+            edge_cycles=(keying.bandwidth + 1) * (1 + DEVIATION_TOLERANCE) / (2 * keying.sps),
+            offset_cycles=self._max_cfo_cycles,
+            peaking=keying.sps,
+            opening_samples=self._sync_word.word.size * symbol_samples,
+            symbol_samples=symbol_samples,
+            line_samples=NEVER,
+            line_share=1,
+            flat_period_samples=symbol_samples,
+            flat_line_share=1,
+            payload_has_lines=True,
+        )
 
     def detect(self, y: Signal, span: range) -> Packets:
         """Find sync words in the filter bank, estimate each burst, and verify it by its symbols."""
@@ -148,7 +169,8 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
         if self._inverted_words:
             change = "leave out" if self.format.is_inverted else "give"
             found = counted(self._inverted_words, "sync word")
-            return f"found {found} with every symbol inverted: {change} --invert"
+            swapped = "" if self.keying.is_on_off else ", or I and Q are swapped"
+            return f"found {found} with every symbol inverted{swapped}: {change} --invert"
         if self._refused_lengths:
             found = counted(self._refused_lengths, "sync word")
             return f"found {found}, but no length that is allowed: check --length and --whitening"

@@ -6,7 +6,6 @@ import math
 from dataclasses import replace
 
 from sdrtool.burst.plain_frames import PlainFrames
-from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.chain.chain import naming_errors
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import SdrtoolError
@@ -17,7 +16,7 @@ from sdrtool.options import channel, packet, truth
 from sdrtool.options.command import INPUT, StageCommand
 from sdrtool.options.settings import Console, Settings
 from sdrtool.options.shared import SCHEME, SIZE
-from sdrtool.options.waveforms import carrier, carrier_packets, waveform_options
+from sdrtool.options.waveforms import carrier, carrier_packets, fsk, ook, spread, waveform_options
 from sdrtool.packet.format import PacketFormat
 from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.grid import BATCH_NAMES
@@ -40,7 +39,8 @@ _BEYOND_THEORY = (
 )
 # One that is told the truth undoes these too.
 _UNDONE_BY_TRUTH = (channel.PHASE_NOISE, channel.PLL_NOISE, channel.GAIN_STEPS)
-_WAVEFORM_OF_TRANSMITTER = {"ofdm-tx": "ofdm", "spread": "spread", "mod": "carrier"}
+_KEYED_TABLES = {"fsk-tx": "fsk", "ook-tx": "ook"}
+_WAVEFORM_OF_TRANSMITTER = {"ofdm-tx": "ofdm", "spread": "spread", "mod": "carrier"} | _KEYED_TABLES
 
 Stages = list[tuple[StageCommand, Settings]]
 
@@ -58,6 +58,9 @@ class PointModel:
     esn0_db: float | None = None
     bare_scheme: str | None = None  # Plain bits come in this one, which no header tells.
     packet_format: PacketFormat | None = None
+    packet_scheme: str | None = (
+        None  # It is the theory's name for how they are sent, if it has one.
+    )
 
     def theory_ber(self, result: Result) -> float | None:
         """An ideal receiver's rate, if the result is for uncoded frames of one constellation."""
@@ -71,16 +74,15 @@ class PointModel:
         if ebn0_db is None:
             return None
         if self.packet_format:
-            return self._theory_of_packets(self.packet_format, scheme.name, ebn0_db)
+            return self._theory_of_packets(self.packet_format, ebn0_db)
         return theory_ber(scheme.name, ebn0_db, self.theory_channel, self.rice_db)
 
-    def _theory_of_packets(
-        self, packets: PacketFormat, scheme: str, ebn0_db: float
-    ) -> float | None:
+    def _theory_of_packets(self, packets: PacketFormat, ebn0_db: float) -> float | None:
         """From the rate of symbol errors on the air."""
         if self.theory_channel != "awgn" and packets.line_code.delays:
             return None  # The errors that make up a bit's are then not independent.
-        assert self.theory_channel
+        if not (self.theory_channel and (scheme := self.packet_scheme)):
+            return None
         symbols_per_bit = packets.symbols_per_bit(packets.layout.headers(packets.layout.longest))
         esn0_db = ebn0_db - 10 * math.log10(symbols_per_bit[0])
         return packets.bit_error_rate(
@@ -125,9 +127,10 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
         return model
     esn0_db = noise.esn0_db
     if noise.snr_db is not None and template.runs_in_process:
-        esn0_db = noise.snr_db + 10 * math.log10(_last_waveform(stages).nominal_symbol_energy)
+        esn0_db = noise.snr_db + 10 * math.log10(_symbol_energy(stages))
     rice_db = fading[0].flat_rice_db if fading else None
     kind_of_fading = "rayleigh" if rice_db is None else "rician"
+    packet_format, packet_scheme = _packets_sent(stages)
     return replace(
         model,
         theory_channel=kind_of_fading if fading else "awgn",
@@ -135,7 +138,8 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
         ebn0_db=noise.ebn0_db,
         esn0_db=esn0_db,
         bare_scheme=_bare_scheme(stages),
-        packet_format=_packet_format(stages),
+        packet_format=packet_format,
+        packet_scheme=packet_scheme,
     )
 
 
@@ -145,12 +149,15 @@ def _payload_bytes(framer: Settings) -> int:
     return packet.payload_size(framer, packet.packet_layout(framer))
 
 
-def _packet_format(stages: Stages) -> PacketFormat | None:
-    """That of the last transmitter, if it sends packets."""
+def _packets_sent(stages: Stages) -> tuple[PacketFormat | None, str | None]:
+    """The last transmitter's format if it sends packets, and the theory's name for its symbols."""
     for command, settings in reversed(stages):
         if command.name == "mod" and carrier_packets.has_packets(settings):
-            return packet.packet_format(settings)
-    return None
+            return packet.packet_format(settings), "bpsk"
+        if command.name in _KEYED_TABLES:
+            config = (fsk if command.name == "fsk-tx" else ook).config_of(settings)
+            return packet.packet_format(settings), config.theory
+    return None, None
 
 
 def _bare_scheme(stages: Stages) -> str | None:
@@ -181,17 +188,20 @@ def _checked_stages(batch: Batch, checked: set[str]) -> Stages:
     return stages
 
 
-def _last_waveform(stages: Stages) -> AnyWaveform:
-    """The waveform of the last transmitter in the pipeline."""
+def _symbol_energy(stages: Stages) -> float:
+    """That of a symbol from the last transmitter in the pipeline, at a power of 1."""
     for command, settings in reversed(stages):
         if command.name == "mod":
             if carrier_packets.has_packets(settings):
-                return carrier.packet_waveform(settings)
+                return carrier.packet_waveform(settings).nominal_symbol_energy
+            sps = settings[next(it for it in command.options if it.name == carrier.SPS.name)]
+            if settings.given.get("continuous"):
+                return float(sps or carrier.DEFAULT_SPS)
             # At one sample a symbol, `mod` writes frames and is no transmitter.
-            sps = next(it for it in command.options if it.name == carrier.SPS.name)
-            if settings[sps] in (None, 1):
+            if sps in (None, 1):
                 continue
         if command.name in _WAVEFORM_OF_TRANSMITTER:
             options = waveform_options(_WAVEFORM_OF_TRANSMITTER[command.name])
-            return options.candidates(settings)[0]
-    return PlainFrames()
+            periods = settings[spread.PERIODS] if command.name == "spread" else 1
+            return periods * options.candidates(settings)[0].nominal_symbol_energy
+    return PlainFrames().nominal_symbol_energy

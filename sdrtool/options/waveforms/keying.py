@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.packet import packet_format
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import GAP, MAX_CFO
+from sdrtool.options.shared import GAP, MAX_CFO, PROTECT
 from sdrtool.options.values import number
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
+    from sdrtool.frames.consumer import Listener
     from sdrtool.fsk.config import Keying
-    from sdrtool.stage import Stage
 
 _TABLES = ("fsk", "ook")
 _LEAST_SPS = 2
@@ -36,6 +36,11 @@ PACKET_GAP = replace(
     GAP, default=None, help=f"Zeros after each burst. Default: {_GAP_SYMBOLS} symbols' worth."
 )
 SEARCHED_CFO = replace(MAX_CFO, help="Largest carrier offset to search. Default: the whole band.")
+PACKET_PROTECT = replace(
+    PROTECT,
+    help="What to take out of IQ with sync words, where there is evidence of it: all, none, "
+    "impulses (in FSK) or adjacent (beyond --max-cfo).",
+)
 
 
 def samples_per_symbol(settings: Settings, table: str) -> float:
@@ -75,20 +80,8 @@ def waveform(settings: Settings, keying: Keying) -> AnyWaveform:
     return SyncWordReceiver(keying, packets, reach_cycles)
 
 
-def build_transmitter(settings: Settings, keying: Keying) -> Stage:
+def transmitter(settings: Settings, keying: Keying) -> Listener:
     from sdrtool.burst.stages import Transmitter
-    from sdrtool.diagnose.guard import Guarded
     from sdrtool.fsk.transmitter import KeyingModulator
 
-    modulator = KeyingModulator(keying, packet_format(settings))
-    return Guarded(Transmitter(modulator, gap_samples(settings)), modulator.transmitter, settings)
-
-
-def build_receiver(settings: Settings, keying: Keying) -> Stage:
-    from sdrtool.diagnose.guard import Guarded
-    from sdrtool.fsk.stage import PacketReceiver
-
-    wanted = waveform(settings, keying)
-    return Guarded(
-        PacketReceiver(wanted, settings.rate_hz, None), wanted.receiver, settings, wanted
-    )
+    return Transmitter(KeyingModulator(keying, packet_format(settings)), gap_samples(settings))
