@@ -22,12 +22,14 @@ _PIPELINES = {
     "ofdm": ("frame", "ofdm-tx", "channel", "sync", "ofdm-rx", "deframe"),
     "carrier": ("frame", "mod", "channel", "sync", "deframe"),
     "spread": ("frame", "spread", "channel", "despread", "deframe"),
+    "fsk": ("frame", "fsk-tx", "channel", "fsk-rx", "deframe"),
 }
 # The commands that read each waveform's table. Any other table is named after its command.
 _TABLE_COMMANDS = {
     "ofdm": ("ofdm-tx", "sync", "ofdm-rx"),
     "carrier": ("mod", "sync"),
     "spread": ("spread", "sync", "despread"),
+    "fsk": ("fsk-tx", "fsk-rx"),
 }
 _MOST_SAMPLES = 200_000  # a legal link may be very slow, or endless
 
