@@ -13,13 +13,14 @@ from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.tracking import KnownSymbols, measure_fit
 
 _SPAN_SYMBOLS = 64  # Gain and noise are measured over so many.
-_PREAMBLE_SPANS = 3
+_PREAMBLE_SPANS = 3  # The first so many hold known symbols, and show the true noise.
 _MOST_NOISE_RISE = 2  # By chance, the worst span has up to about 1.7 times the preamble's noise.
 # A step in gain, or no change at all, makes more than this share of its range within two spans.
 _MOST_JUMP_SHARE = 0.5
 # Fading alone leaves phase errors whose correlations, summed over four lags, stay below this.
 _MOST_PHASE_CORRELATION = 0.35
-_HARMLESS_NOISE_SHARE = 1 / 40  # It is of the points' squared spacing. One in 10^5 is then wrong.
+# At this share of the points' squared spacing, one decision in 1000 is wrong.
+_HARMLESS_NOISE_SHARE = 1 / 20
 
 
 def only_fades(received: Ragged, equalised: Locked, known: KnownSymbols) -> Mask:
@@ -49,7 +50,9 @@ def only_fades(received: Ragged, equalised: Locked, known: KnownSymbols) -> Mask
     fits = measure_fit(equalised.symbols, known, equalised.noise.astype(np.float32))
     keeps_phase = fits["phase_correlation"] < _MOST_PHASE_CORRELATION * fits["phase_error"]
     harmless = _HARMLESS_NOISE_SHARE * SQUARED_SPACINGS[known.bits_per_symbol]
-    return fades & keeps_noise & (keeps_phase | (1 / equalised.esn0 < harmless))
+    keeps_phase |= 1 / equalised.esn0 < harmless / 2  # A strong signal shows the taps' own lag.
+    is_right = _largest(spans.like(variances)) < harmless  # Then there is nothing to gain.
+    return fades & (is_right | (keeps_noise & keeps_phase))
 
 
 def _largest(rows: Ragged) -> Array:
