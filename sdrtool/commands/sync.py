@@ -122,7 +122,7 @@ def _build_built_in(settings: Settings) -> tuple[Listener, Callable[[], list[Any
     tables = _possible_tables(settings)
 
     @cache
-    def candidates() -> dict[AnyWaveform, WaveformOptions]:
+    def candidates() -> dict[AnyWaveform, SyncOptions]:
         modules = [_MODULES[table] for table in tables]
         return {waveform: it for it in modules for waveform in it.candidates(settings)}
 
