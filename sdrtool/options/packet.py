@@ -34,7 +34,7 @@ LENGTH = _option(
     values.LENGTH,
     "byte",
     "A packet's length: byte or word, for a field of 1 or 2 bytes; hdlc; "
-    "or the number of bytes after the sync word, CRC included.",
+    "or the number of bytes after the sync word, CRC included; or as in 36bits.",
 )
 LENGTH_OFFSET = _option("length-offset", _PLACES, 0, "Bytes before the length field.")
 LENGTH_ORDER = _option("length-order", _BYTE_ORDERS, "big", "Byte order of a length word.")
@@ -127,6 +127,10 @@ def packet_format(settings: Settings) -> PacketFormat:
         raise SdrtoolError("length hdlc goes with nrz, nrzi and g3ruh, and with no fec or table")
     elif not settings.is_default(SYNC_WORD) and settings[SYNC_WORD] != BIT_STRING.parse("7e"):
         raise SdrtoolError("length hdlc takes no sync-word: flags mark its packets")
+    if layout.unsent_bits and (settings[FEC] != "none" or settings[WHITENING]):
+        raise SdrtoolError("a length that is not whole bytes goes with no fec or whitening")
+    if layout.unsent_bits % line_code.item_bits:
+        raise SdrtoolError("a length in bits must be a whole number of the symbol-table's values")
     preamble = settings[PREAMBLE]
     if preamble is None:
         preamble = () if is_hdlc else PREAMBLE.parse("aaaaaaaa")
@@ -150,9 +154,15 @@ def packet_layout(settings: Settings) -> Layout:
     is_hdlc = length == "hdlc"
     crc = _crc(settings, is_hdlc)
     field = _length_field(settings, crc.size if crc else 0)
-    if isinstance(length, int):
+    if not (field or is_hdlc):
         settings.refuse(MIN_LENGTH, MAX_LENGTH, because="is not for a fixed --length")
-        return Layout(field, is_hdlc, length, length, crc)
+        bits = 8 * length if isinstance(length, int) else int(length.removesuffix(" bits"))
+        if crc and bits % 8:
+            raise SdrtoolError(
+                "a crc needs whole bytes: give none, or count the first bits with the sync-word"
+            )
+        size = -(-bits // 8)
+        return Layout(field, is_hdlc, size, size, crc, unsent_bits=-bits % 8)
     least = settings[MIN_LENGTH] or (_HDLC_LEAST_BYTES if is_hdlc else 1)
     most = settings[MAX_LENGTH] or (_HDLC_MOST_BYTES if is_hdlc else values.MOST_BYTES)
     return Layout(field, is_hdlc, least, most, crc)

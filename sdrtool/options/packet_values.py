@@ -53,6 +53,10 @@ def _require_keys(given: Mapping[str, Any], needed: tuple[str, ...], *others: st
 
 
 def _parse_length(written: object) -> str | int:
+    """A kind, a number of bytes, or as in "36 bits"."""
+    if in_bits := re.fullmatch(r"\s*(\d+)[\s-]*bits?\s*", str(written), re.IGNORECASE):
+        bits = int(integer(8, 8 * MOST_BYTES, "bits").parse(in_bits[1]))
+        return f"{bits} bits" if bits % 8 else bits // 8
     if re.match(r"\s*[-+\d]", str(written)):
         return int(integer(1, MOST_BYTES, "bytes").parse(written))
     return str(_LENGTH_KINDS.parse(written))

@@ -136,6 +136,8 @@ class PacketFormat:
             opening = _for_each(np.tile(hdlc.FLAG, self.opening_flags), count)
             closing = _for_each(np.tile(hdlc.FLAG, _CLOSING_FLAGS), count)
             bits = Ragged.join(opening, hdlc.stuffed(bits), closing)
+        elif self.layout.unsent_bits:
+            bits = self._without_unsent(bits)
         else:
             bits = self._encode_blocks(bits)
         rows = Ragged.join(
@@ -209,8 +211,14 @@ class PacketFormat:
         packet_bytes = self.layout.packet_bytes(headers)
         soft = soft.like(self.upright(soft.flat()))
         coded, used = self.line_code.decode(soft, self._coded_bits(packet_bytes), self._history)
-        bits = self._decode_blocks(coded, 8 * packet_bytes)
-        frames, passed = self.layout.frames(self.unwhitened(bits))
+        # Where nothing else checks a packet, the redundancy of a table does.
+        is_unchecked = self.line_code.table and not self.layout.crc and self.code.name == "none"
+        is_plausible = not is_unchecked or self.line_code.explains(soft, coded, self._history)
+        if self.layout.unsent_bits:
+            bits = self._with_unsent(coded)
+        else:
+            bits = self._decode_blocks(coded, 8 * packet_bytes)
+        frames, passed = self.layout.frames(self.unwhitened(bits), is_plausible)
         return Decoded(frames, passed, used + self.line_code.closing.size)
 
     # These two are for the HDLC reader too.
@@ -254,6 +262,21 @@ class PacketFormat:
         as_they_are, _, _ = whole_packets(frames[bad].hard_bits(), headers.payload_bytes[bad])
         return amended(packets, np.flatnonzero(~passed[is_sent]), as_they_are)
 
+    def _without_unsent(self, bits: Ragged) -> Ragged:
+        counts = bits.lengths - self.layout.unsent_bits
+        if bits.part(counts, bits.lengths - counts).flat().any():
+            raise SdrtoolError(
+                f"a packet has {counts[0]} bits, so the rest of its last byte must be 0: "
+                "make such packets with `sdrtool frame --hex`"
+            )
+        return bits.part(0, counts)
+
+    def _with_unsent(self, soft: Ragged) -> Ragged:
+        """The zeros are as sure as the other bits are on average."""
+        sizes = soft.like(np.abs(soft.flat())).sums() / soft.lengths
+        zeros = sizes.astype(np.float32)[:, None].repeat(self.layout.unsent_bits, axis=1)
+        return Ragged.join(soft, Ragged.of_rows(zeros))
+
     # With a code, the bytes up to the end of a length field are a block of their own, the head,
     # so that the length can be read before the rest has come.
 
@@ -270,7 +293,8 @@ class PacketFormat:
         return self.line_code.whole_items(coded_bits) * (data_bits > 0)
 
     def _coded_bits(self, packet_bytes: Indices) -> Indices:
-        return self._head_coded_bits(1) + self._block_bits(8 * packet_bytes - self._head_bits)
+        rest_bits = 8 * packet_bytes - self._head_bits - self.layout.unsent_bits
+        return self._head_coded_bits(1) + self._block_bits(rest_bits)
 
     def _encode_blocks(self, bits: Ragged) -> Ragged:
         if self.code.name == "none":

@@ -66,13 +66,15 @@ class HexFramer(Stage):
         where = f"--hex: line {self._line_number}"
         text, _, _comment = line.decode("utf-8-sig", "replace").lower().partition("#")
         digits = text.replace("0x", " ").translate(str.maketrans(",:-", "   "))
+        layout = self._layout
+        if layout.unsent_bits >= 4 and len("".join(digits.split())) % 2:
+            digits = digits.rstrip() + "0"
         try:
             row = bytes.fromhex(digits)
         except ValueError:
             raise SdrtoolError(
                 f"{where} must be pairs of hex digits, as in 01 ab ff; got {text.strip()[:40]!r}"
             ) from None
-        layout = self._layout
         added = 0 if self._is_whole else layout.added_bytes
         if row and not layout.shortest <= len(row) + added <= layout.longest:
             sizes = sorted({layout.shortest - added, layout.longest - added})

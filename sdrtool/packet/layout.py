@@ -60,6 +60,7 @@ class Layout:
     least_bytes: int
     most_bytes: int
     crc: Crc | None
+    unsent_bits: int = 0  # So many zeros complete the last byte of a length that is given in bits.
 
     def __post_init__(self) -> None:
         if self.shortest > self.longest:
@@ -143,12 +144,14 @@ class Layout:
             is_good &= count_differences(self.crc.of(packets.part(0, ends)), stated) == 0
         return is_good
 
-    def frames(self, soft: Ragged, **fields: Indices | int) -> tuple[Frames, Mask]:
+    def frames(
+        self, soft: Ragged, is_plausible: Mask | bool = True, **fields: Indices | int
+    ) -> tuple[Frames, Mask]:
         """The frames of packets, and which are good, from their soft bits, a byte's top bit first.
 
         The soft bits are scaled to a mean size of 1, as BPSK symbols. The reliability undoes that.
         """
-        passed = self.are_good(hard_bytes(soft))
+        passed = self.are_good(hard_bytes(soft)) & is_plausible
         sizes = soft.like(np.abs(soft.flat())).sums() / soft.lengths.astype(np.float32)
         sizes = np.maximum(sizes, _LEAST_SOFT_SIZE)
         levels = soft.flat() / sizes.repeat(soft.lengths)

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sdrtool.arrays import Bits, Floats, Indices
+from sdrtool.arrays import Bits, Floats, Indices, Mask
 from sdrtool.frozen import frozen
 from sdrtool.kernels.packet import decode_table, fed_back
 from sdrtool.kernels.ragged import Ragged
@@ -19,6 +19,8 @@ from sdrtool.packet.layout import antipodal
 Symbols = tuple[int, ...]
 _G3RUH_DELAYS = (12, 17)
 _CERTAIN = np.float32(1e30)  # This is the size of a soft symbol that is known beforehand.
+# Noise makes few wrong symbols, and weak ones. In a false packet, most of those of one level are.
+_MOST_WRONG_SHARE = 0.1
 
 
 @frozen
@@ -43,7 +45,7 @@ class LineCode:
     @property
     def symbols_per_bit(self) -> float:
         """On average."""
-        return float(self._entries.lengths.mean()) / self._item_bits if self.table else 1.0
+        return float(self._entries.lengths.mean()) / self.item_bits if self.table else 1.0
 
     def least_symbols(self, bit_counts: Indices) -> Indices:
         return self._symbols(bit_counts, min)
@@ -71,9 +73,9 @@ class LineCode:
             bits = fed_back(flipped, self.delays, history)
         if not self.table:
             return bits
-        weights = 1 << np.arange(self._item_bits)[::-1]
-        entries = self._entries[bits.flat().reshape(-1, self._item_bits) @ weights]
-        counts = Ragged.of_flat(entries.lengths, bits.lengths // self._item_bits).sums()
+        weights = 1 << np.arange(self.item_bits)[::-1]
+        entries = self._entries[bits.flat().reshape(-1, self.item_bits) @ weights]
+        counts = Ragged.of_flat(entries.lengths, bits.lengths // self.item_bits).sums()
         return Ragged.of_flat(entries.flat(), counts)
 
     def decode(self, soft: Ragged, bit_counts: Indices, history: Symbols) -> tuple[Ragged, Indices]:
@@ -88,6 +90,23 @@ class LineCode:
             # Each row's first results mix it with the row before, and are passed over.
             bits = Ragged(self.unscramble(rows.values), rows.starts, bit_counts)
         return bits.packed(), used
+
+    def explains(self, soft: Ragged, bits: Ragged, history: Symbols) -> Mask:
+        """Which rows of soft symbols are close to what their decoded bits would be sent as.
+
+        Each level is judged by itself, since silence is close to a table with long gaps.
+        """
+        sent = self.encode(bits.like((bits.flat() < 0).view(np.uint8)), history)
+        counts = np.minimum(sent.lengths, soft.lengths)
+        rows = soft.part(0, counts).packed()
+        symbols = sent.part(0, counts).flat()
+        agreement = rows.values * antipodal(symbols)
+        is_close = np.ones(len(rows), bool)
+        for level in 0, 1:
+            of_level = agreement * (symbols == level)
+            wrong = rows.like(np.maximum(-of_level, 0)).sums()
+            is_close &= wrong <= _MOST_WRONG_SHARE * rows.like(np.abs(of_level)).sums()
+        return is_close
 
     def unscramble(self, soft: Floats) -> Floats:
         """Undo NRZI and G3RUH, for all but the first `memory` soft symbols.
@@ -112,14 +131,15 @@ class LineCode:
         )
 
     @property
-    def _item_bits(self) -> int:
-        return len(self._entries).bit_length() - 1
+    def item_bits(self) -> int:
+        """So many bits are sent at once."""
+        return len(self.table).bit_length() - 1 if self.table else 1
 
     def _symbols(self, bit_counts: Indices, extreme: Callable[[Iterable[int]], int]) -> Indices:
         if not self.table:
             return bit_counts
-        return bit_counts // self._item_bits * extreme(map(len, self.table))
+        return bit_counts // self.item_bits * extreme(map(len, self.table))
 
     def whole_items(self, bit_counts: Indices) -> Indices:
         """Rounded up to what the table takes at once."""
-        return bit_counts + -bit_counts % self._item_bits if self.table else bit_counts
+        return bit_counts + -bit_counts % self.item_bits
