@@ -266,9 +266,9 @@ class Channel(Pipeline[Array]):
     length: [CHIPS] [spread] Of the code, up to 2048. Default: 31; barker 13, golay and
         walsh 32, zcz 32 a user, gps 1023. [fsk] A packet's length: byte or word, for a
         field of 1 or 2 bytes; hdlc; or the number of bytes after the sync word, CRC
-        included. Default: byte. [ook] A packet's length: byte or word, for a field of 1 or
-        2 bytes; hdlc; or the number of bytes after the sync word, CRC included. Default:
-        byte.
+        included; or as in 36bits. Default: byte. [ook] A packet's length: byte or word, for
+        a field of 1 or 2 bytes; hdlc; or the number of bytes after the sync word, CRC
+        included; or as in 36bits. Default: byte.
     user: [N] Which code of the family; for gps, the PRN. Default: 1.
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
     pilot_interval: [SYMBOLS] For fading: one symbol in so many is a pilot, and preamble and
@@ -773,7 +773,8 @@ class Frame(Pipeline[Array]):
     hex: Each line of the input is a packet's payload, in hex.
     whole: With --hex, lines have length field and CRC, as from deframe --hex.
     length: [KIND] A packet's length: byte or word, for a field of 1 or 2 bytes; hdlc; or
-        the number of bytes after the sync word, CRC included. Default: byte.
+        the number of bytes after the sync word, CRC included; or as in 36bits. Default:
+        byte.
     length_offset: [BYTES] Bytes before the length field. Default: 0.
     length_order: [big | little] Byte order of a length word. Default: big.
     length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
@@ -837,7 +838,8 @@ class FskRx(Pipeline[Array]):
     sync_word: [HEX] The symbols that mark a packet, as hex or 0b bits. Default: d391d391.
     flags: [N] HDLC flags that are sent before a packet. Default: 16.
     length: [KIND] A packet's length: byte or word, for a field of 1 or 2 bytes; hdlc; or
-        the number of bytes after the sync word, CRC included. Default: byte.
+        the number of bytes after the sync word, CRC included; or as in 36bits. Default:
+        byte.
     length_offset: [BYTES] Bytes before the length field. Default: 0.
     length_order: [big | little] Byte order of a length word. Default: big.
     length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
@@ -918,7 +920,8 @@ class FskTx(Pipeline[Array]):
     sync_word: [HEX] The symbols that mark a packet, as hex or 0b bits. Default: d391d391.
     flags: [N] HDLC flags that are sent before a packet. Default: 16.
     length: [KIND] A packet's length: byte or word, for a field of 1 or 2 bytes; hdlc; or
-        the number of bytes after the sync word, CRC included. Default: byte.
+        the number of bytes after the sync word, CRC included; or as in 36bits. Default:
+        byte.
     length_offset: [BYTES] Bytes before the length field. Default: 0.
     length_order: [big | little] Byte order of a length word. Default: big.
     length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
@@ -1086,7 +1089,8 @@ class Mod(Pipeline[Array]):
     waveform: [FILE.py:NAME] A waveform of your own. Default: none.
     flags: [N] HDLC flags that are sent before a packet. Default: 16.
     length: [KIND] A packet's length: byte or word, for a field of 1 or 2 bytes; hdlc; or
-        the number of bytes after the sync word, CRC included. Default: byte.
+        the number of bytes after the sync word, CRC included; or as in 36bits. Default:
+        byte.
     length_offset: [BYTES] Bytes before the length field. Default: 0.
     length_order: [big | little] Byte order of a length word. Default: big.
     length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
@@ -1306,7 +1310,8 @@ class OokRx(Pipeline[Array]):
     sync_word: [HEX] The symbols that mark a packet, as hex or 0b bits. Default: d391d391.
     flags: [N] HDLC flags that are sent before a packet. Default: 16.
     length: [KIND] A packet's length: byte or word, for a field of 1 or 2 bytes; hdlc; or
-        the number of bytes after the sync word, CRC included. Default: byte.
+        the number of bytes after the sync word, CRC included; or as in 36bits. Default:
+        byte.
     length_offset: [BYTES] Bytes before the length field. Default: 0.
     length_order: [big | little] Byte order of a length word. Default: big.
     length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
@@ -1380,7 +1385,8 @@ class OokTx(Pipeline[Array]):
     sync_word: [HEX] The symbols that mark a packet, as hex or 0b bits. Default: d391d391.
     flags: [N] HDLC flags that are sent before a packet. Default: 16.
     length: [KIND] A packet's length: byte or word, for a field of 1 or 2 bytes; hdlc; or
-        the number of bytes after the sync word, CRC included. Default: byte.
+        the number of bytes after the sync word, CRC included; or as in 36bits. Default:
+        byte.
     length_offset: [BYTES] Bytes before the length field. Default: 0.
     length_order: [big | little] Byte order of a length word. Default: big.
     length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
@@ -1870,7 +1876,7 @@ class Sync(Pipeline[Array]):
     length: [CHIPS] [spread] Of the code, up to 2048. Default: 31; barker 13, golay and
         walsh 32, zcz 32 a user, gps 1023. [packet] A packet's length: byte or word, for a
         field of 1 or 2 bytes; hdlc; or the number of bytes after the sync word, CRC
-        included. Default: byte.
+        included; or as in 36bits. Default: byte.
     user: [N] Which code of the family; for gps, the PRN. Default: 1.
     users: [N] Size of the family. Default: all of it; for zcz, length / 32.
     pilot_interval: [SYMBOLS] For fading: one symbol in so many is a pilot, and preamble and

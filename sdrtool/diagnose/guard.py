@@ -140,6 +140,9 @@ class Guarded(Stage):
         if not self._evidence.opening:
             return "the input is all zeros" if self._evidence.samples_seen else "the input is empty"
         if self._other_layout:
+            of_link = candidate_waveforms(self._settings) if self._settings.link else []
+            if self._other_layout.waveform in of_link and not self.inner.who_else():
+                return "the input fits the link as it stands; leave out the options that change it"
             return (
                 self.inner.who_else()
                 or "the input is the default waveform; give both ends the same options or --link"

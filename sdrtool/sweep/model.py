@@ -58,9 +58,7 @@ class PointModel:
     esn0_db: float | None = None
     bare_scheme: str | None = None  # Plain bits come in this one, which no header tells.
     packet_format: PacketFormat | None = None
-    packet_scheme: str | None = (
-        None  # It is the theory's name for how they are sent, if it has one.
-    )
+    packet_scheme: str | None = None  # It is the theory's name for how they are sent.
 
     def theory_ber(self, result: Result) -> float | None:
         """An ideal receiver's rate, if the result is for uncoded frames of one constellation."""

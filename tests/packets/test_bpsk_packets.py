@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from support import message, noise, q_function, require, shared_path, shell, through
+from support import build_stage, message, noise, q_function, require, shared_path, shell, through
 
 import sdrtool as sdr
 
@@ -94,6 +94,18 @@ def test_another_sync_word_is_not_taken_for_ours():
 def test_noise_gives_no_packet(burst_link):
     for link in burst_link, AX25:
         assert through("sync", noise(400_000), link=link).size == 0
+
+
+@pytest.mark.verify
+def test_noise_that_passes_a_weak_crc_is_no_hdlc_packet():
+    # The CRC alone would let about five through.
+    link = {"link": AX25, "sps": 2, "max_cfo": 100, "crc": "crc-8"}
+    assert through("sync", noise(12_000_000), **link).size == 0
+
+
+def test_an_hdlc_packet_does_not_wait_for_the_next():
+    air = through("mod", through("frame", b"hello", link=AX25), link=AX25)
+    assert through("deframe", build_stage("sync", link=AX25).process(air)).tobytes() == b"hello"
 
 
 def test_a_sweeps_theory_counts_the_errors_that_the_line_code_multiplies():

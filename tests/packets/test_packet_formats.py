@@ -112,6 +112,12 @@ def test_line_codes(options, symbols):
     assert after_sync("c5", length=1, **options) == symbols
 
 
+def test_a_length_in_bits_leaves_out_the_last_bytes_zeros():
+    assert after_sync("9b80e6f32", length="36 bits") == bits_of("9b80e6f32")
+    with pytest.raises(SdrtoolError, match="must be 0"):
+        after_sync("9b80e6f321", length="36 bits")
+
+
 def test_hdlc_is_stuffed_and_scrambled_as_ax25_has_it():
     payload = b"\x7e\xff\xff\x1f" + message(20)
     [packet] = hex_lines(framed([payload.hex()], length="hdlc"))
@@ -196,6 +202,7 @@ def test_our_own_frames_keep_their_boundaries():
         ({"length": "bytes"}, "did you mean byte"),
         ({"length": 9, "length_add": 1}, "needs --length byte"),
         ({"length": "hdlc", "fec": "conv"}, "no fec"),
+        ({"length": "36bits", **CMS}, "needs whole bytes"),
         ({"symbol_table": "1,0,11"}, "2, 4, 16 or 256"),
         ({"symbol_table": [10, 110]}, "needs quotes"),
         ({"whitening": "taps=9+4 start=111"}, "as many bits"),
