@@ -33,6 +33,17 @@ class Link(NamedTuple):
 
 
 WORDED = {"continuous": True, "sps": 4, "sync_word": "1f35", "sync_period": 40}
+PACKETS = {
+    "packets": {"crc": "crc-16/cms", "whitening": "ccsds"},
+    "hdlc": {"length": "hdlc", "line_code": "g3ruh+nrzi"},
+}
+_FSK = {"baud": "130k", "index": 0.5, "bt": 0.5}
+KEYED = {
+    "fsk": {**_FSK, **PACKETS["packets"]},
+    "fsk-hdlc": {**_FSK, **PACKETS["hdlc"]},
+    "fsk-audio": {"baud": "130k", "fm_audio": True, "sync_word": "2dd4"},
+    "ook": {"baud": "130k", "symbol_table": "10,1000", "crc": "crc-8/maxim"},
+}
 _OFDM, _SPREAD = ("ofdm-tx", {}), ("spread", {})
 LINKS = {
     "symbols": Link(None, ("mod", {}), ()),
@@ -74,6 +85,15 @@ def example_input(kind):
         clean = through("spread", message(70), packed=True, continuous=True)
         broken = np.concatenate([clean[301:], np.zeros(3000, np.complex64), clean[:9000]])
         return through("channel", broken, noise_power=5, cfo=900, ppm=20, seed=1)
+    if kind == "hex":
+        return np.frombuffer(b"01 02\r\n\n" + message(70).hex().encode(), np.uint8)
+    if kind in PACKETS:
+        clean = through("mod", example_input("frames"), **PACKETS[kind])
+        return through("channel", clean, snr=9, cfo=300, ppm=20, delay=100.3, seed=1)
+    if kind in KEYED:
+        clean = through(f"{kind[:3]}-tx", example_input("frames"), **KEYED[kind])
+        cfo = 0 if kind == "fsk-audio" else "40k"
+        return through("channel", clean, snr=5, cfo=cfo, ppm=3000, delay=100.3, seed=1)
     if kind == "frames":
         return through("frame", test=3, size=20)
     clean = LINKS[kind].transmit(through("frame", test=3 if kind != "spread" else 2, size=20))
@@ -85,6 +105,14 @@ def example_input(kind):
 STAGES = [
     ("frame", {"size": 100}, "bytes"),
     ("frame", {"size": 100, "lines": True}, "bytes"),
+    ("frame", {"hex": True, "crc": "crc-32"}, "hex"),
+    ("mod", PACKETS["hdlc"], "frames"),
+    ("sync", PACKETS["packets"], "packets"),
+    ("sync", PACKETS["hdlc"], "hdlc"),
+    ("fsk-tx", KEYED["fsk"], "frames"),
+    ("ook-tx", KEYED["ook"], "frames"),
+    *((f"{kind[:3]}-rx", options, kind) for kind, options in KEYED.items()),
+    ("deframe", {"json": True}, "symbols"),
     ("mod", {"scheme": "16qam"}, "frames"),
     ("mod", {"sps": 4}, "frames"),
     ("mod", {"packed": True, "scheme": "dqpsk", **WORDED}, "bytes"),

@@ -5,9 +5,9 @@ from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.options import truth
+from sdrtool.options import packet, truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
-from sdrtool.options.links import WAVEFORM_TABLES
+from sdrtool.options.links import SYNC_TABLES
 from sdrtool.options.own_code import own_code
 from sdrtool.options.own_coding import SENDERS_FEC, with_own_coding, without_own_coding
 from sdrtool.options.settings import Option, Settings
@@ -21,7 +21,7 @@ from sdrtool.options.shared import (
     bare_output,
 )
 from sdrtool.options.values import choice
-from sdrtool.options.waveforms import WaveformOptions, carrier, waveform_options
+from sdrtool.options.waveforms import SyncOptions, carrier, carrier_packets, sync_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
 from sdrtool.options.waveforms.own import WAVEFORM_TYPE, check_waveform, own_waveform
 
@@ -37,6 +37,9 @@ It tells the waveform from the link, or else from the first valid header. OFDM a
 come out corrected, each in its place, for their own receivers; for OFDM it searches 10 % of the
 sample rate each way. For a single carrier it is the whole receiver, and frames come out.
 Frames at one sample a symbol are corrected too, for offsets up to 1 % of the rate.
+
+With a link that has a [packet] table, or with options for packets, such as --sync-word and
+--crc, it receives other people's packets in BPSK, such as a satellite's AX.25.
 
 With --truth it is the ideal receiver of frames, or of a single carrier. OFDM and spread signals
 then need no sync: give --truth to their own receivers.
@@ -67,13 +70,15 @@ _EXAMPLES = [
 ]
 
 
-_MODULES = {table: waveform_options(table) for table in WAVEFORM_TABLES}
+_MODULES = {table: sync_options(table) for table in SYNC_TABLES}
 _OPTIONS = {table: module.SYNC_OPTIONS for table, module in _MODULES.items()}
+# A packet's --fec is spelt as the sender's own is.
+_PACKET_OPTIONS = [it for it in packet.PACKET_OPTIONS if it is not packet.FEC]
 _TRACES = {name: text for it in _MODULES.values() for name, text in it.SYNC_TRACES.items()}
 
 WAVEFORM = Option(
     "waveform",
-    own_code(check_waveform, choice("auto", *WAVEFORM_TABLES), WAVEFORM_TYPE),
+    own_code(check_waveform, choice("auto", *SYNC_TABLES), WAVEFORM_TYPE),
     "auto",
     "The kind of signal; auto goes by the link, the options given, or the first valid header.",
 )
@@ -83,6 +88,13 @@ def build(settings: Settings) -> Stage:
     from sdrtool.burst.stages import Receiver
     from sdrtool.diagnose.guard import Guarded
 
+    if settings.link and (table := settings.link.waveform) not in SYNC_TABLES:
+        raise SdrtoolError(f"link {settings.link.name} has [{table}]: use `sdrtool {table}-rx`")
+    if carrier_packets.has_packets(settings):
+        receiver, waveform = carrier_packets.build_receiver(settings)
+        guarded = Guarded(receiver, COMMAND.name, settings, waveform)
+        guarded.trace_names = receiver.trace_names
+        return guarded
     built_in = [it for it in merged_options(_OPTIONS) if it not in (BARE_OUTPUT, RELIABILITY)]
     own = own_waveform(without_own_coding(settings), built_in, WAVEFORM)
     if truth.is_ideal(settings):
@@ -110,7 +122,7 @@ def _build_built_in(settings: Settings) -> tuple[Listener, Callable[[], list[Any
     tables = _possible_tables(settings)
 
     @cache
-    def candidates() -> dict[AnyWaveform, WaveformOptions]:
+    def candidates() -> dict[AnyWaveform, SyncOptions]:
         modules = [_MODULES[table] for table in tables]
         return {waveform: it for it in modules for waveform in it.candidates(settings)}
 
@@ -170,7 +182,7 @@ def _starts_at_once(settings: Settings, table: str, waveform: AnyWaveform) -> bo
 
 
 def _choices(
-    settings: Settings, candidates: Mapping[AnyWaveform, WaveformOptions]
+    settings: Settings, candidates: Mapping[AnyWaveform, SyncOptions]
 ) -> dict[AnyWaveform, Choice]:
     """The `sync` of each that may give the first header: a candidate, or plain frames."""
     from sdrtool.burst.offset_frames import DEFAULT_OFFSET, FrameSync, OffsetFrames
@@ -190,7 +202,13 @@ def _choices(
 COMMAND = StageCommand(
     name="sync",
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
-    options=(WAVEFORM, *merged_options(_OPTIONS), PROTECT, SENDERS_FEC, *truth.RECEIVER_OPTIONS),
+    options=(
+        WAVEFORM,
+        *merged_options({**_OPTIONS, "packet": _PACKET_OPTIONS}),
+        PROTECT,
+        SENDERS_FEC,
+        *truth.RECEIVER_OPTIONS,
+    ),
     build=build,
     gives_symbols=True,
     report=FRAME_REPORT,

@@ -10,6 +10,7 @@ from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.diagnose.evidence import NON_FINITE_MAGNITUDE, Evidence, Excerpt
 from sdrtool.diagnose.statistics import SignalStatistics
 from sdrtool.errors import counted
+from sdrtool.frames.header import PACKET
 from sdrtool.io.coding import Encoder
 from sdrtool.io.formats import CF32, SampleFormat
 from sdrtool.io.sniff import likeliest_format, telling_rows
@@ -44,7 +45,7 @@ def likely_cause(
     statistics = SignalStatistics(sample_format.top)
     statistics.add(samples)
     statistics.finish()
-    if _looks_swapped(excerpt, wants, settings, statistics):
+    if not wants.tells_of_swapped_iq and _looks_swapped(excerpt, wants, settings, statistics):
         return "I and Q look swapped; put `sdrtool convert --swap-iq` first"
 
     burst_count = len(statistics.bursts())
@@ -98,6 +99,9 @@ def _other_preset(excerpt: Excerpt, wants: AnyWaveform, statistics: SignalStatis
     recognition = excerpt.recognise(list(presets), band=statistics.band())
     if not recognition:
         return None
+    # A short sync word is found in many a signal.
+    if recognition.header.bit_format[0] == PACKET and not excerpt.confirms(recognition, False):
+        return None
     found = recognition.waveform
     return f"the input fits `sdrtool {found.receiver} --link {presets[found]}`"
 
@@ -121,8 +125,8 @@ def _unknown_signal(
     band = statistics.band()
     if not band:
         return "the input is a steady level"
-    if not statistics.has_q:
-        return "the input is real, like audio; `sdrtool shift` its carrier to 0 Hz first"
+    if not statistics.has_q and wants.remedy_for_audio:
+        return f"the input is real, like audio; {wants.remedy_for_audio}"
     if isinstance(wants, PlainFrames):
         return (
             "no sync word; the input is a waveform whose receiver is missing, or is distorted "

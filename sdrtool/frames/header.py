@@ -35,6 +35,7 @@ from sdrtool.fec.code import Code
 from sdrtool.frames.bit_formats import CRC_BYTES, BareSymbols, BitFormat, NativeFormat
 from sdrtool.frames.gnuradio_bits import GnuRadioFormat
 from sdrtool.frames.own_coding import NO_OWN_CODING, OwnCoding
+from sdrtool.frames.packet_bits import DecodedPackets
 from sdrtool.frames.wifi_bits import WifiFormat
 from sdrtool.frozen import frozen
 from sdrtool.kernels.bits import crc32
@@ -50,12 +51,14 @@ WIFI = 1
 GNURADIO = 2
 GNURADIO_SCRAMBLED = 3
 BARE_SYMBOLS = 4
+PACKET = 5
 BIT_FORMATS: dict[int, BitFormat] = {
     NATIVE: NativeFormat(),
     WIFI: WifiFormat(),
     GNURADIO: GnuRadioFormat(scrambled=False),
     GNURADIO_SCRAMBLED: GnuRadioFormat(scrambled=True),
     BARE_SYMBOLS: BareSymbols(),
+    PACKET: DecodedPackets(),
 }
 
 
@@ -291,8 +294,10 @@ class Headers:
     def decision_bits(self) -> Indices:
         """The `bits` by which a kernel decides their symbols. It is 0 if those may be anything."""
         bits = _BUILT_IN_BITS[self.scheme]
-        if BARE_SYMBOLS in self.bit_format.tolist():
-            bits[self.bit_format == BARE_SYMBOLS] = 0
+        formats = self.bit_format.tolist()
+        # A packet's symbols are soft bits, which have been through its line code.
+        if BARE_SYMBOLS in formats or PACKET in formats:
+            bits[(self.bit_format == BARE_SYMBOLS) | (self.bit_format == PACKET)] = 0
         if (own := self.in_own_scheme()) is not None:
             bits[own] = OWN_POINTS
         return bits
@@ -322,7 +327,9 @@ class Headers:
 
     @property
     def data_bits_per_symbol(self) -> Array:
-        return self.data_bits * self.bits_per_symbol / self.coded_bits
+        """A packet's frame has a symbol for each bit, and its tail is never on the air."""
+        coded = self.data_bits * self.bits_per_symbol / self.coded_bits
+        return np.where(self.bit_format == PACKET, 1, coded)
 
     def _code(self, number: int) -> Code:
         return self.own.code if number == OWN_CODE and self.own.code else CODES_BY_NUMBER[number]

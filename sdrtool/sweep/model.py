@@ -12,11 +12,12 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.measure.results import Result
 from sdrtool.measure.theory import theory_ber
-from sdrtool.options import channel, truth
+from sdrtool.options import channel, packet, truth
 from sdrtool.options.command import INPUT, StageCommand
 from sdrtool.options.settings import Console, Settings
 from sdrtool.options.shared import SCHEME, SIZE
-from sdrtool.options.waveforms import carrier, spread, waveform_options
+from sdrtool.options.waveforms import carrier, carrier_packets, fsk, ook, spread, waveform_options
+from sdrtool.packet.format import PacketFormat
 from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.grid import BATCH_NAMES
 
@@ -38,7 +39,8 @@ _BEYOND_THEORY = (
 )
 # One that is told the truth undoes these too.
 _UNDONE_BY_TRUTH = (channel.PHASE_NOISE, channel.PLL_NOISE, channel.GAIN_STEPS)
-_WAVEFORM_OF_TRANSMITTER = {"ofdm-tx": "ofdm", "spread": "spread", "mod": "carrier"}
+_KEYED_TABLES = {"fsk-tx": "fsk", "ook-tx": "ook"}
+_WAVEFORM_OF_TRANSMITTER = {"ofdm-tx": "ofdm", "spread": "spread", "mod": "carrier"} | _KEYED_TABLES
 
 Stages = list[tuple[StageCommand, Settings]]
 
@@ -55,6 +57,8 @@ class PointModel:
     ebn0_db: float | None = None  # The noise is known by one of these two.
     esn0_db: float | None = None
     bare_scheme: str | None = None  # Plain bits come in this one, which no header tells.
+    packet_format: PacketFormat | None = None
+    packet_scheme: str | None = None  # It is the theory's name for how they are sent.
 
     def theory_ber(self, result: Result) -> float | None:
         """An ideal receiver's rate, if the result is for uncoded frames of one constellation."""
@@ -67,7 +71,21 @@ class PointModel:
             ebn0_db = self.esn0_db - 10 * math.log10(scheme.bits_per_symbol)
         if ebn0_db is None:
             return None
+        if self.packet_format:
+            return self._theory_of_packets(self.packet_format, ebn0_db)
         return theory_ber(scheme.name, ebn0_db, self.theory_channel, self.rice_db)
+
+    def _theory_of_packets(self, packets: PacketFormat, ebn0_db: float) -> float | None:
+        """From the rate of symbol errors on the air."""
+        if self.theory_channel != "awgn" and packets.line_code.delays:
+            return None  # The errors that make up a bit's are then not independent.
+        if not (self.theory_channel and (scheme := self.packet_scheme)):
+            return None
+        symbols_per_bit = packets.symbols_per_bit(packets.layout.headers(packets.layout.longest))
+        esn0_db = ebn0_db - 10 * math.log10(symbols_per_bit[0])
+        return packets.bit_error_rate(
+            theory_ber(scheme, esn0_db, self.theory_channel, self.rice_db)
+        )
 
 
 def model_point(batch: Batch, checked: set[str]) -> PointModel:
@@ -85,7 +103,7 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
     paths = [channel.read_paths(settings) for settings in channels]
     fading = [it for it in paths if it and it.fading]
     model = PointModel(
-        payload_bits=8 * framer[SIZE],
+        payload_bits=8 * _payload_bytes(framer),
         # A script may hold anything, so its frames are not known to be independent.
         has_independent_frames=template.runs_in_process and not fading,
         has_static_fade=any(not (it.doppler_hz or it.per_burst) for it in fading),
@@ -110,6 +128,7 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
         esn0_db = noise.snr_db + 10 * math.log10(_symbol_energy(stages))
     rice_db = fading[0].flat_rice_db if fading else None
     kind_of_fading = "rayleigh" if rice_db is None else "rician"
+    packet_format, packet_scheme = _packets_sent(stages)
     return replace(
         model,
         theory_channel=kind_of_fading if fading else "awgn",
@@ -117,7 +136,26 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
         ebn0_db=noise.ebn0_db,
         esn0_db=esn0_db,
         bare_scheme=_bare_scheme(stages),
+        packet_format=packet_format,
+        packet_scheme=packet_scheme,
     )
+
+
+def _payload_bytes(framer: Settings) -> int:
+    if not packet.frames_are_packets(framer):
+        return int(framer[SIZE])
+    return packet.payload_size(framer, packet.packet_layout(framer))
+
+
+def _packets_sent(stages: Stages) -> tuple[PacketFormat | None, str | None]:
+    """The last transmitter's format if it sends packets, and the theory's name for its symbols."""
+    for command, settings in reversed(stages):
+        if command.name == "mod" and carrier_packets.has_packets(settings):
+            return packet.packet_format(settings), "bpsk"
+        if command.name in _KEYED_TABLES:
+            config = (fsk if command.name == "fsk-tx" else ook).config_of(settings)
+            return packet.packet_format(settings), config.theory
+    return None, None
 
 
 def _bare_scheme(stages: Stages) -> str | None:
@@ -152,6 +190,8 @@ def _symbol_energy(stages: Stages) -> float:
     """That of a symbol from the last transmitter in the pipeline, at a power of 1."""
     for command, settings in reversed(stages):
         if command.name == "mod":
+            if carrier_packets.has_packets(settings):
+                return carrier.packet_waveform(settings).nominal_symbol_energy
             sps = settings[next(it for it in command.options if it.name == carrier.SPS.name)]
             if settings.given.get("continuous"):
                 return float(sps or carrier.DEFAULT_SPS)
