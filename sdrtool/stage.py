@@ -154,7 +154,9 @@ class Stage:
         return self._joined(self._feed_any(block))
 
     def flush(self) -> Array:
-        """End the input, and return the rest of the output."""
+        """End the input, and return the rest of the output. A second call finds none left."""
+        if self._has_ended:
+            return self._joined([])
         self._check_use()
         self._has_ended = True
         return self._joined(self.drain())

@@ -76,8 +76,8 @@ def test_equal_echoes_are_not_taken_for_another_offset():
 
 def test_headers_are_read_through_fades_as_short_as_they_are():
     faults = {"snr": 10, "doppler": 1000}
-    result = bursts().count_errors(2000, faults, size=20, scheme="bpsk", fec="conv")
-    assert result["frames_lost"] < 780  # about 700, give or take 21; release 0.1.0 loses 830
+    result = bursts().count_errors(200, faults, size=20, scheme="bpsk", fec="conv")
+    assert result["frames_lost"] < 10  # About 2 are lost. Release 0.1.0 loses 83.
 
 
 @pytest.mark.parametrize("preset", ["dbpsk", "qpsk-rrc", "16qam-rrc"])

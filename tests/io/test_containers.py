@@ -34,6 +34,7 @@ COMMANDS = {
         for name, options, kind in reversed(STAGES)
         if kind != "bytes"
     },
+    "apply": (["apply", "numpy:conj"], "noise"),
     "mix": (["mix", "--gain=3"], "noise"),
     "run": (["run", "shift --by 1k | slice --start 9"], "noise"),
     "plot": (["plot", "time", "--samples=40", "--title=x", "--output=-"], "noise"),

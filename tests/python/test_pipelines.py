@@ -120,7 +120,8 @@ def test_a_built_stage_refuses_a_mistyped_trace_and_use_after_its_end():
     flushed, streamed = sdr.build_stage("frame"), sdr.build_stage("frame")
     flushed.flush()
     list(streamed.stream([b"x"]))
-    for use in flushed.flush, lambda: flushed.process(b"x"), lambda: list(streamed.stream()):
+    assert not flushed.flush().size
+    for use in lambda: flushed.process(b"x"), lambda: list(streamed.stream()):
         with pytest.raises(sdr.SdrtoolError, match="has ended"):
             use()
 
