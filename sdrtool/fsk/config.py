@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
-
 from sdrtool.frozen import frozen
 
 # Below this modulation index the tones are far from orthogonal, and only a phase that runs on from
 # symbol to symbol tells them apart.
 _NARROW_INDEX = 0.75
+_LEAST_MSK_INDEX = 0.495
 
 
 @frozen
@@ -40,9 +39,9 @@ class Keying:
             return None
         if self.is_on_off:
             return "ook"
-        if math.isclose(self.index, 0.5, rel_tol=0.01):
-            return "msk"
-        return "fsk" if self.index > 0.99 else None
+        if self.index < _LEAST_MSK_INDEX:
+            return None
+        return "msk" if self.is_narrow else "fsk"
 
     @property
     def bandwidth(self) -> float:

@@ -61,7 +61,10 @@ class SyncWordDetector:
         known = sync_word.known.size
         self._squelch = Squelch(keying, max(-(-known // BLOCK_SYMBOLS), 2))
         self._word = _pattern(bank.expected(sync_word.word), _HIGHEST_WORD_THRESHOLD)
-        self._whole = _pattern(bank.expected(sync_word.known), _HIGHEST_THRESHOLD)
+        # A lone pulse has a correlation of 0.71 with any two, such as the data's last and itself.
+        is_lone_pulse = sync_word.known.sum() in (1, known - 1)
+        highest = _HIGHEST_WORD_THRESHOLD if is_lone_pulse else _HIGHEST_THRESHOLD
+        self._whole = _pattern(bank.expected(sync_word.known), highest)
         screen = correlation_threshold(sync_word.word.size, _SCREEN_FALSE_ALARMS)
         self._screen = min(screen, _HIGHEST_SCREEN)
         self._overlap = FRAMES_PER_SYMBOL * (known - 1)

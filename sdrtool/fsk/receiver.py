@@ -84,9 +84,15 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
         found = [_NO_PACKETS]
         for some in pieces(np.full(len(candidates), self.look_ahead), _MOST_SAMPLES_AT_ONCE):
             batch = candidates[some]
-            for symbols, is_alike in (known, batch.has_preamble), (word, ~batch.has_preamble):
-                if (alike := selection_if_any(is_alike)) is not None:
-                    found.append(self._verified(y, batch[alike], symbols))
+            is_open = np.ones(len(batch), bool)
+            if (whole := selection_if_any(batch.has_preamble)) is not None:
+                found.append(self._verified(y, batch[whole], known))
+                # What looked like the preamble may have been the end of the packet before.
+                is_found = np.isin(self._positions(batch), found[-1].position)
+                gets_retry = ~is_found & ~batch.is_inverted & (word.size < known.size)
+                is_open = ~batch.has_preamble | gets_retry
+            if (rest := selection_if_any(is_open)) is not None:
+                found.append(self._verified(y, batch[rest], word))
         packets = Packets.concatenate(found)
         return packets[np.argsort(packets.position)] if len(found) > 2 else packets
 
@@ -107,10 +113,13 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
         is_real = self._verifier.passes(symbols.soft.flat().reshape(-1, known.size), sent[strong])
         self._inverted_words += int(np.count_nonzero(is_real & is_wrong))
 
-        position = np.floor(frame_times[strong] + 0.5).astype(np.int64)
+        position = self._positions(candidates)[strong]
         before = self.format.opening_symbols.size - known.size
         start = np.maximum(estimates.state["time"] + 0.5 - before * sps, 0)
         return Packets(position, start, symbols.cfo_cycles, estimates, lead)[is_real & ~is_wrong]
+
+    def _positions(self, candidates: Candidates) -> Indices:
+        return np.floor(self.bank.symbol_start(candidates.frame) + 0.5).astype(np.int64)
 
     def header_end(self, bursts: Packets, attempt: int) -> Indices:
         symbols = self._stretched(self._sync_word.known.size + self.format.length_symbols)
