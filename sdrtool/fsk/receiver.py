@@ -27,6 +27,10 @@ _SLACK_SYMBOLS = TAIL_SYMBOLS + 3  # The steps read up to so many beyond those t
 _LEAST_LEAD = 32
 _DECIDED = 48
 _LEAST_FOR_SECOND_LOOK = 64
+# A sync word may end in a long gap, over which the clock can't be followed. Clocks are then tried
+# whose errors over the gap lie so many symbols apart, each on so many symbols after it.
+_SLIP_STEP = 0.3
+_TRIAL_SYMBOLS = 32
 _MOST_SAMPLES_AT_ONCE = 1 << 19  # Candidates that span so many are estimated together.
 
 
@@ -57,6 +61,7 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
         self.end_slack = self.samples_for(TAIL_SYMBOLS + 1)
         # Data that look like the sync word may follow it, within the symbols of the length.
         self.false_candidates = packet_format.length_symbols // packet_format.sync_symbols.size
+        self._clocks = _clocks_to_try(packet_format)
         self._inverted_words = 0
         self._refused_lengths = 0
 
@@ -144,6 +149,9 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
         soonest = (bursts.estimates.state["time"] + shortest).astype(np.int64)
         symbols = _awaited(soonest)
         which = np.flatnonzero(soonest <= y.end)
+        if self._clocks.size > 1 and (tried := which[counts[which] >= 2 * _TRIAL_SYMBOLS]).size:
+            estimates = self._with_best_clock(y, bursts[tried])
+            bursts = bursts.replace(estimates=amended(bursts.estimates, tried, estimates))
         is_unsure = (bursts.lead < _LEAST_LEAD) & (bursts.lead + counts >= _LEAST_FOR_SECOND_LOOK)
         if (unsure := which[is_unsure[which]]).size:
             estimates = self._estimated_again(y, bursts.estimates[unsure])
@@ -185,6 +193,17 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
             return f"found {found}, but no length that is allowed: check --length and --whitening"
         return None
 
+    def _with_best_clock(self, y: Signal, bursts: Packets) -> Estimates:
+        """Each burst takes the clock with which its first symbols fit the table best."""
+        count = self._clocks.size
+        trials = bursts[np.arange(len(bursts)).repeat(count)]
+        state = trials.estimates.state.copy()
+        state["period"] *= np.tile(self._clocks, len(bursts))
+        trials = trials.replace(estimates=trials.estimates.replace(state=state))
+        symbols = self._after_sync_word(y, trials, np.full(len(trials), _TRIAL_SYMBOLS))
+        best = self.format.table_misfit(symbols.soft).reshape(-1, count).argmin(axis=1)
+        return trials.estimates[count * np.arange(len(bursts)) + best]
+
     def _estimated_again(self, y: Signal, estimates: Estimates) -> Estimates:
         """A short sync word tells too little, above all of DC, so decided symbols are added."""
         symbols = self.demodulator.demodulate(y, estimates, np.full(len(estimates), _DECIDED))
@@ -206,6 +225,15 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
     @staticmethod
     def _stretched(symbols: int) -> float:
         return symbols * (1 + MOST_CLOCK_ERROR)
+
+
+def _clocks_to_try(packet_format: PacketFormat) -> Array:
+    """Ratios to the estimated symbol period, the nearest first. Only a table tells them apart."""
+    word = packet_format.sync_symbols
+    gap = int(np.argmax(word[::-1] != word[-1])) if packet_format.line_code.table else 0
+    steps = int(MOST_CLOCK_ERROR * gap / _SLIP_STEP)
+    offsets = np.array(sorted(range(-steps, steps + 1), key=abs))
+    return 1 + offsets * _SLIP_STEP / max(gap, 1)
 
 
 def _awaited(ends: Indices) -> Symbols:

@@ -39,6 +39,8 @@ from sdrtool.packet.whitening import Whitening
 from sdrtool.table import Table, amended
 
 _CLOSING_FLAGS = 2  # The second lets a receiver's filters and descrambler finish the first.
+# Noise makes few wrong symbols, and weak ones. In a false packet, most of those of one level are.
+_MOST_WRONG_SHARE = 0.1
 
 
 @frozen
@@ -211,15 +213,26 @@ class PacketFormat:
         packet_bytes = self.layout.packet_bytes(headers)
         soft = soft.like(self.upright(soft.flat()))
         coded, used = self.line_code.decode(soft, self._coded_bits(packet_bytes), self._history)
-        # Where nothing else checks a packet, the redundancy of a table does.
-        is_unchecked = self.line_code.table and not self.layout.crc and self.code.name == "none"
-        is_plausible = not is_unchecked or self.line_code.explains(soft, coded, self._history)
+        is_plausible = np.ones(len(soft), bool)
+        if self.line_code.table and not self.layout.crc and self.code.name == "none":
+            # Where nothing else checks a packet, the redundancy of a table does.
+            shares = self.line_code.wrong_shares(soft, coded, self._history)
+            is_plausible = shares <= _MOST_WRONG_SHARE
         if self.layout.unsent_bits:
             bits = self._with_unsent(coded)
         else:
             bits = self._decode_blocks(coded, 8 * packet_bytes)
         frames, passed = self.layout.frames(self.unwhitened(bits), is_plausible)
         return Decoded(frames, passed, used + self.line_code.closing.size)
+
+    def table_misfit(self, soft: Ragged) -> Array:
+        """From 0 to 1: how badly the first symbols after each sync word fit the table."""
+        line_code = self.line_code
+        longest_entry = line_code.most_symbols(np.array([line_code.item_bits]))
+        counts = np.maximum(soft.lengths // longest_entry, 1) * line_code.item_bits
+        soft = soft.like(self.upright(soft.flat()))
+        bits, _ = line_code.decode(soft, counts, self._history)
+        return line_code.wrong_shares(soft, bits, self._history)
 
     # These two are for the HDLC reader too.
 

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sdrtool.arrays import Bits, Floats, Indices, Mask
+from sdrtool.arrays import Array, Bits, Floats, Indices
 from sdrtool.frozen import frozen
 from sdrtool.kernels.packet import decode_table, fed_back
 from sdrtool.kernels.ragged import Ragged
@@ -19,8 +19,6 @@ from sdrtool.packet.layout import antipodal
 Symbols = tuple[int, ...]
 _G3RUH_DELAYS = (12, 17)
 _CERTAIN = np.float32(1e30)  # This is the size of a soft symbol that is known beforehand.
-# Noise makes few wrong symbols, and weak ones. In a false packet, most of those of one level are.
-_MOST_WRONG_SHARE = 0.1
 
 
 @frozen
@@ -91,22 +89,22 @@ class LineCode:
             bits = Ragged(self.unscramble(rows.values), rows.starts, bit_counts)
         return bits.packed(), used
 
-    def explains(self, soft: Ragged, bits: Ragged, history: Symbols) -> Mask:
-        """Which rows of soft symbols are close to what their decoded bits would be sent as.
+    def wrong_shares(self, soft: Ragged, bits: Ragged, history: Symbols) -> Array:
+        """How much of each row, by size, differs from what its decoded bits would be sent as.
 
-        Each level is judged by itself, since silence is close to a table with long gaps.
+        It is that of the worse level, since silence is close to a table with long gaps.
         """
         sent = self.encode(bits.like((bits.flat() < 0).view(np.uint8)), history)
         counts = np.minimum(sent.lengths, soft.lengths)
         rows = soft.part(0, counts).packed()
         symbols = sent.part(0, counts).flat()
         agreement = rows.values * antipodal(symbols)
-        is_close = np.ones(len(rows), bool)
+        shares = np.zeros(len(rows))
         for level in 0, 1:
             of_level = agreement * (symbols == level)
             wrong = rows.like(np.maximum(-of_level, 0)).sums()
-            is_close &= wrong <= _MOST_WRONG_SHARE * rows.like(np.abs(of_level)).sums()
-        return is_close
+            shares = np.maximum(shares, wrong / (rows.like(np.abs(of_level)).sums() + 1e-30))
+        return shares
 
     def unscramble(self, soft: Floats) -> Floats:
         """Undo NRZI and G3RUH, for all but the first `memory` soft symbols.
