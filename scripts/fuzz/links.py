@@ -27,6 +27,7 @@ _PIPELINES = {
 # The commands that read each waveform's table. Any other table is named after its command.
 _TABLE_COMMANDS = {
     "ofdm": ("ofdm-tx", "sync", "ofdm-rx"),
+    "packet": ("fsk-tx",),
     "carrier": ("mod", "sync"),
     "spread": ("spread", "sync", "despread"),
     "fsk": ("fsk-tx", "fsk-rx"),
@@ -46,7 +47,8 @@ def link(rng: Random, folder: Path) -> None:
     else:
         rate = tables.pop("rate", 1e6)
         for _ in range(rng.choice((1, 1, 2))):
-            name = rng.choice(("frame", waveform, waveform, "channel", "usrp-tx"))
+            names = ["frame", waveform, waveform, "channel", "usrp-tx"]
+            name = rng.choice(names + ["packet"] * 5 * ("packet" in tables))
             key = rng.choice(list(_keys_of(name)))
             tables.setdefault(name, {})[key] = _value_for(rng, name, key, path)
         if rng.random() < 0.1:
@@ -67,7 +69,9 @@ def link(rng: Random, folder: Path) -> None:
         stage.summary()
         data = output
         assert np.isfinite(data).all(), f"{name} wrote a sample that is not finite"
-    assert data.tobytes() in message or not data.tobytes().replace(message, b"")
+    # Zeros complete a payload that is too short for its packet.
+    received = data.tobytes().replace(b"\0", b"") if "packet" in tables else data.tobytes()
+    assert received in message or not received.replace(message, b"")
 
 
 def _refusal(table: str, key: str, value: object, path: Path) -> str:

@@ -17,9 +17,8 @@ from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.options.command import HEADINGS, Command, Invocation
 from sdrtool.version import __version__
 
-DESCRIPTION = """Software radio as Unix filters. A link is a pipeline of raw complex64:
-
-\b
+DESCRIPTION = """\b
+Software radio as Unix filters. A link is a pipeline of raw complex64:
   sdrtool frame < msg | sdrtool ofdm-tx | sdrtool ofdm-rx | sdrtool deframe
 """
 
@@ -76,9 +75,8 @@ class Group(click.Group):
             formatter.write("".join(f"  {it.name:13}{it.manual.headline}\n" for it in commands))
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        formatter.write_paragraph()
         self.format_commands(ctx, formatter)
-        formatter.write("\nMore: sdrtool COMMAND --help, man sdrtool, sdrtool --version\n")
+        formatter.write("More: sdrtool COMMAND --help, man sdrtool, sdrtool --version\n")
 
     def run(self, arguments: list[str]) -> int:
         """Like click's `main`, but closed pipes and errors are left to the caller."""

@@ -61,10 +61,9 @@ class SyncWordDetector:
         known = sync_word.known.size
         self._squelch = Squelch(keying, max(-(-known // BLOCK_SYMBOLS), 2))
         self._word = _pattern(bank.expected(sync_word.word), _HIGHEST_WORD_THRESHOLD)
-        # A lone pulse has a correlation of 0.71 with any two, such as the data's last and itself.
-        is_lone_pulse = sync_word.known.sum() in (1, known - 1)
-        highest = _HIGHEST_WORD_THRESHOLD if is_lone_pulse else _HIGHEST_THRESHOLD
-        self._whole = _pattern(bank.expected(sync_word.known), highest)
+        self._whole = _pattern(bank.expected(sync_word.known), _HIGHEST_THRESHOLD)
+        # If the word is one pulse, the data's last may match it too, and must not hide it.
+        self._peak_symbols = 1 if sync_word.word.sum() == 1 else _PEAK_SYMBOLS
         screen = correlation_threshold(sync_word.word.size, _SCREEN_FALSE_ALARMS)
         self._screen = min(screen, _HIGHEST_SCREEN)
         self._overlap = FRAMES_PER_SYMBOL * (known - 1)
@@ -75,7 +74,7 @@ class SyncWordDetector:
 
     def detect(self, y: Signal, span: range) -> Candidates:
         """Those whose known symbols begin within the span."""
-        reach = FRAMES_PER_SYMBOL * _PEAK_SYMBOLS
+        reach = FRAMES_PER_SYMBOL * self._peak_symbols
         first = self._bank.first_frame(span.start)
         end = self._bank.first_frame(span.stop)
         frames, matches = self._matches(y, self._worth_searching(y, first - reach, end + reach))

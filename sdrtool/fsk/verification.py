@@ -20,7 +20,10 @@ class Verifier:
     def __init__(self, packet_format: PacketFormat) -> None:
         self._sync_size = packet_format.sync_symbols.size
         share = _WRONG_SHARE * (1 if packet_format.code.name == "none" else 2)
-        self._most_wrong = min(share * self._sync_size, _distance_from_shifts(packet_format) / 2)
+        # A word that is mostly a gap is told from data by its few pulses alone.
+        pulses = int(packet_format.sync_symbols.sum()) or self._sync_size
+        distance = min(_distance_from_shifts(packet_format), pulses)
+        self._most_wrong = min(share * self._sync_size, distance / 2)
 
     def passes(self, soft: Floats, known: Bits) -> Mask:
         """Which rows of soft symbols match their known ones, which end in the sync word."""

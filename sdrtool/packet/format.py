@@ -39,8 +39,7 @@ from sdrtool.packet.whitening import Whitening
 from sdrtool.table import Table, amended
 
 _CLOSING_FLAGS = 2  # The second lets a receiver's filters and descrambler finish the first.
-# Noise makes few wrong symbols, and weak ones. In a false packet, most of those of one level are.
-_MOST_WRONG_SHARE = 0.1
+_MOST_WRONG_SHARE = 0.01  # In a short packet, one symbol that is clearly wrong is more than this.
 
 
 @frozen

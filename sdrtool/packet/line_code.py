@@ -90,20 +90,21 @@ class LineCode:
         return bits.packed(), used
 
     def wrong_shares(self, soft: Ragged, bits: Ragged, history: Symbols) -> Array:
-        """How much of each row, by size, differs from what its decoded bits would be sent as.
+        """How much of each row differs from what its decoded bits would be sent as.
 
-        It is that of the worse level, since silence is close to a table with long gaps.
+        Symbols weigh by the fourth power of their size, since those that noise turns are weak.
+        The share is that of the worse level, since silence is close to a table with long gaps.
         """
         sent = self.encode(bits.like((bits.flat() < 0).view(np.uint8)), history)
         counts = np.minimum(sent.lengths, soft.lengths)
         rows = soft.part(0, counts).packed()
         symbols = sent.part(0, counts).flat()
-        agreement = rows.values * antipodal(symbols)
+        agreement = np.copysign(rows.values.astype(float) ** 4, rows.values) * antipodal(symbols)
         shares = np.zeros(len(rows))
         for level in 0, 1:
             of_level = agreement * (symbols == level)
             wrong = rows.like(np.maximum(-of_level, 0)).sums()
-            shares = np.maximum(shares, wrong / (rows.like(np.abs(of_level)).sums() + 1e-30))
+            shares = np.maximum(shares, wrong / (rows.like(np.abs(of_level)).sums() + 1e-300))
         return shares
 
     def unscramble(self, soft: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Remotes and weather sensors, which have no CRC, made from their pulses' and gaps' lengths."""
 
 import numpy as np
+import pytest
 from keyed import hex_lines
 from support import message, noise, through
 
@@ -34,11 +35,13 @@ def test_a_sensors_36_bits_come_once_for_each_repeat_and_its_last_pulse_is_no_pa
     assert received([signal], preamble="none", **SENSOR) == ["9b80e6f320"] * 3
 
 
-def test_a_remote_with_short_pulses_and_a_slow_clock():
+@pytest.mark.parametrize(("step_us", "stretch_us"), [(353.5, -60), (346.5, 70), (360, 0)])
+def test_a_remote_whose_clock_and_pulses_are_off(step_us, stretch_us):
     codes = [message(3, seed).hex() for seed in range(8)]
     signals = []
     for number, code in enumerate(codes):
         steps = np.array([(1, 31)] + [(3, 1) if it else (1, 3) for it in bits_of(code)])
-        signals.append(keyed(np.tile(steps * 353.5 + (-60, 60), (2, 1)), 9e3 * number - 40e3))
+        row = steps * step_us + (stretch_us, -stretch_us)
+        signals.append(keyed(np.tile(row, (2, 1)), cfo_hz=9e3 * number - 40e3))
     for preamble in "none", "aaaaaaaa":
         assert received(signals, preamble=preamble, **REMOTE) == np.repeat(codes, 2).tolist()
