@@ -17,8 +17,9 @@ from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.options.command import HEADINGS, Command, Invocation
 from sdrtool.version import __version__
 
-DESCRIPTION = """\b
-Software radio as Unix filters. A link is a pipeline of raw complex64:
+DESCRIPTION = """Software radio as Unix filters. A link is a pipeline of raw complex64:
+
+\b
   sdrtool frame < msg | sdrtool ofdm-tx | sdrtool ofdm-rx | sdrtool deframe
 """
 
@@ -95,7 +96,7 @@ class Group(click.Group):
 
 group = Group(
     "sdrtool",
-    help=DESCRIPTION,
+    help="\b\n" + DESCRIPTION.replace("\n\b\n", ""),  # Blank lines would overfill the screen.
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 click.version_option(__version__, prog_name="sdrtool", message="%(prog)s %(version)s")(group)

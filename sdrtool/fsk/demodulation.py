@@ -154,7 +154,9 @@ class Demodulator:
 
 
 def _mean(state: Array, name: str) -> Array:
-    return state[f"{name}_sum"] / np.maximum(state["symbols_seen"], 1)
+    """It is the first estimate if the tracker has seen no pulse."""
+    seen = state["symbols_seen"]
+    return np.where(seen > 0, state[f"{name}_sum"] / np.maximum(seen, 1), state[name])
 
 
 def _last_end(starts: Ragged, state: Array) -> Array:

@@ -47,8 +47,13 @@ class PacketReceiver(Receiver):
 
     def summary(self) -> str:
         line = super().summary()
+        assert isinstance(self.sender, KeyingWaveform)
+        if self.sender.format.layout.crc:
+            fault, suspects = "with a bad CRC", "--crc, --whitening, --length and --bit-order"
+        else:
+            fault, suspects = "at odds with the line code", "--baud, --length and --symbol-table"
         if self._bad:
-            line += f"; {self._bad} with a bad CRC"
+            line += f"; {self._bad} {fault}"
         if self._strong_and_bad and not self._good:
-            line += ", although strong: check --crc, --whitening, --length and --bit-order"
+            line += f", although strong: check {suspects}"
         return line

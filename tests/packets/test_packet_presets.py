@@ -7,7 +7,7 @@ import pytest
 from program import preset, preset_names, waveform_of
 from support import feed, message, shell, through
 
-from sdrtool import build_stage
+from sdrtool import build_stage, run_sweep
 
 COMMANDS = {"carrier": ("mod", "sync"), "fsk": ("fsk-tx", "fsk-rx"), "ook": ("ook-tx", "ook-rx")}
 
@@ -23,6 +23,12 @@ def test_lines_come_through_noise_and_junk_however_the_input_is_cut(name):
     frames = through(receiver, samples, link=name)
     assert through("deframe", frames).tobytes() == lines
     assert feed(build_stage(receiver, link=name), samples, 997).tobytes() == frames.tobytes()
+
+
+def test_a_cc1101_has_the_theory_of_non_coherent_fsk():
+    template = "frame --test {frames} | fsk-tx | channel --ebn0 {ebn0} | fsk-rx | ber"
+    [row] = run_sweep(template, over={"ebn0": [10]}, link="cc1101", max_bits=2000, seed=1, jobs=1)
+    assert row["theory_ber"] == pytest.approx(np.exp(-5) / 2)
 
 
 def test_telemetry_has_under_30_percent_of_overhead():

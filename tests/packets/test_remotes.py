@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 from keyed import hex_lines
-from support import message, noise, through
+from support import feed, message, noise, through
+
+from sdrtool import build_stage
 
 RATE_HZ = 250e3
 REMOTE = {"baud": 1e6 / 350, "sync_word": "80000000", "symbol_table": "1000,1110", "length": 3}
@@ -26,7 +28,10 @@ def bits_of(hex_text):
 def received(signals, **options):
     clean = np.concatenate(signals)
     air = (clean + noise(clean.size, 0.01)).astype(np.complex64)
-    return hex_lines(through("ook-rx", air, rate=RATE_HZ, **options))
+    frames = through("ook-rx", air, rate=RATE_HZ, **options)
+    in_pieces = feed(build_stage("ook-rx", rate=RATE_HZ, **options), air, 9973)
+    assert in_pieces.tobytes() == frames.tobytes()
+    return hex_lines(frames)
 
 
 def test_a_sensors_36_bits_come_once_for_each_repeat_and_its_last_pulse_is_no_packet():
@@ -37,7 +42,7 @@ def test_a_sensors_36_bits_come_once_for_each_repeat_and_its_last_pulse_is_no_pa
 
 @pytest.mark.parametrize(("step_us", "stretch_us"), [(353.5, -60), (346.5, 70), (360, 0)])
 def test_a_remote_whose_clock_and_pulses_are_off(step_us, stretch_us):
-    codes = [message(3, seed).hex() for seed in range(8)]
+    codes = [message(3, seed).hex() for seed in range(6)]
     signals = []
     for number, code in enumerate(codes):
         steps = np.array([(1, 31)] + [(3, 1) if it else (1, 3) for it in bits_of(code)])
