@@ -165,8 +165,8 @@ def bit_string(longest: int) -> Value:
             digits = text.removeprefix("0b")
         elif text.startswith("0b"):
             raise SdrtoolError(f"0b takes only 0 and 1, got {written!r}; before hex, write 0x")
-        elif re.fullmatch("(0x)?[0-9a-f]+", text):
-            digits = "".join(f"{int(digit, 16):04b}" for digit in text.removeprefix("0x"))
+        elif re.fullmatch("[0-9a-f]+", bare := re.sub("0x|,", "", text)):  # As in 0xd3, 0x91.
+            digits = "".join(f"{int(digit, 16):04b}" for digit in bare)
         else:
             raise SdrtoolError(f"must be hex, as in 1f35, or bits, as in 0b10110, got {written!r}")
         if len(digits) > longest:

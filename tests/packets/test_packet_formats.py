@@ -112,6 +112,10 @@ def test_line_codes(options, symbols):
     assert after_sync("c5", length=1, **options) == symbols
 
 
+def test_a_sync_word_may_be_written_as_a_data_sheet_has_it():
+    assert on_air("01", preamble="none", sync_word="0x2D, 0xD4").startswith(bits_of("2dd4"))
+
+
 def test_a_length_in_bits_leaves_out_the_last_bytes_zeros():
     assert after_sync("9b80e6f32", length="36 bits") == bits_of("9b80e6f32")
     with pytest.raises(SdrtoolError, match="must be 0"):
