@@ -88,7 +88,7 @@ def example_input(kind):
     if kind == "hex":
         return np.frombuffer(b"01 02\r\n\n" + message(70).hex().encode(), np.uint8)
     if kind in PACKETS:
-        clean = through("mod", example_input("frames"), **PACKETS[kind])
+        clean = through("mod", example_input("frames"), gap=800, **PACKETS[kind])
         return through("channel", clean, snr=9, cfo=300, ppm=20, delay=100.3, seed=1)
     if kind in KEYED:
         clean = through(f"{kind[:3]}-tx", example_input("frames"), **KEYED[kind])

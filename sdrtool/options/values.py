@@ -161,12 +161,13 @@ def bit_string(longest: int) -> Value:
         if not isinstance(written, str):  # A number has lost its base and its leading zeros.
             raise SdrtoolError(f'needs quotes, as in "1f35", got {written!r}')
         text = re.sub(r"[\s_]", "", written).lower()
+        in_hex = re.sub(r"\b0x|[\s_,]", "", written.lower())  # It may be a list, as in 0xd3, 0x91.
         if re.fullmatch("0b[01]+", text):
             digits = text.removeprefix("0b")
         elif text.startswith("0b"):
             raise SdrtoolError(f"0b takes only 0 and 1, got {written!r}; before hex, write 0x")
-        elif re.fullmatch("[0-9a-f]+", bare := re.sub("0x|,", "", text)):  # As in 0xd3, 0x91.
-            digits = "".join(f"{int(digit, 16):04b}" for digit in bare)
+        elif re.fullmatch("[0-9a-f]+", in_hex):
+            digits = "".join(f"{int(digit, 16):04b}" for digit in in_hex)
         else:
             raise SdrtoolError(f"must be hex, as in 1f35, or bits, as in 0b10110, got {written!r}")
         if len(digits) > longest:
