@@ -76,9 +76,8 @@ class Group(click.Group):
             formatter.write("".join(f"  {it.name:13}{it.manual.headline}\n" for it in commands))
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        formatter.write_paragraph()
         self.format_commands(ctx, formatter)
-        formatter.write("\nMore: sdrtool COMMAND --help, man sdrtool, sdrtool --version\n")
+        formatter.write("More: sdrtool COMMAND --help, man sdrtool, sdrtool --version\n")
 
     def run(self, arguments: list[str]) -> int:
         """Like click's `main`, but closed pipes and errors are left to the caller."""
@@ -97,7 +96,7 @@ class Group(click.Group):
 
 group = Group(
     "sdrtool",
-    help=DESCRIPTION,
+    help="\b\n" + DESCRIPTION.replace("\n\b\n", ""),  # Blank lines would overfill the screen.
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 click.version_option(__version__, prog_name="sdrtool", message="%(prog)s %(version)s")(group)

@@ -27,6 +27,10 @@ _SLACK_SYMBOLS = TAIL_SYMBOLS + 3  # The steps read up to so many beyond those t
 _LEAST_LEAD = 32
 _DECIDED = 48
 _LEAST_FOR_SECOND_LOOK = 64
+# A sync word may end in a long gap, over which the clock can't be followed. Clocks are then tried
+# whose errors over the gap lie so many symbols apart, each on so many symbols after it.
+_SLIP_STEP = 0.3
+_TRIAL_SYMBOLS = 32
 _MOST_SAMPLES_AT_ONCE = 1 << 19  # Candidates that span so many are estimated together.
 
 
@@ -57,6 +61,7 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
         self.end_slack = self.samples_for(TAIL_SYMBOLS + 1)
         # Data that look like the sync word may follow it, within the symbols of the length.
         self.false_candidates = packet_format.length_symbols // packet_format.sync_symbols.size
+        self._clocks = _clocks_to_try(packet_format)
         self._inverted_words = 0
         self._refused_lengths = 0
 
@@ -84,9 +89,15 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
         found = [_NO_PACKETS]
         for some in pieces(np.full(len(candidates), self.look_ahead), _MOST_SAMPLES_AT_ONCE):
             batch = candidates[some]
-            for symbols, is_alike in (known, batch.has_preamble), (word, ~batch.has_preamble):
-                if (alike := selection_if_any(is_alike)) is not None:
-                    found.append(self._verified(y, batch[alike], symbols))
+            is_open = np.ones(len(batch), bool)
+            if (whole := selection_if_any(batch.has_preamble)) is not None:
+                found.append(self._verified(y, batch[whole], known))
+                # What looked like the preamble may have been the end of the packet before.
+                is_found = np.isin(self._positions(batch), found[-1].position)
+                gets_retry = ~is_found & ~batch.is_inverted & (word.size < known.size)
+                is_open = ~batch.has_preamble | gets_retry
+            if (rest := selection_if_any(is_open)) is not None:
+                found.append(self._verified(y, batch[rest], word))
         packets = Packets.concatenate(found)
         return packets[np.argsort(packets.position)] if len(found) > 2 else packets
 
@@ -107,10 +118,13 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
         is_real = self._verifier.passes(symbols.soft.flat().reshape(-1, known.size), sent[strong])
         self._inverted_words += int(np.count_nonzero(is_real & is_wrong))
 
-        position = np.floor(frame_times[strong] + 0.5).astype(np.int64)
+        position = self._positions(candidates)[strong]
         before = self.format.opening_symbols.size - known.size
         start = np.maximum(estimates.state["time"] + 0.5 - before * sps, 0)
         return Packets(position, start, symbols.cfo_cycles, estimates, lead)[is_real & ~is_wrong]
+
+    def _positions(self, candidates: Candidates) -> Indices:
+        return np.floor(self.bank.symbol_start(candidates.frame) + 0.5).astype(np.int64)
 
     def header_end(self, bursts: Packets, attempt: int) -> Indices:
         symbols = self._stretched(self._sync_word.known.size + self.format.length_symbols)
@@ -135,6 +149,9 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
         soonest = (bursts.estimates.state["time"] + shortest).astype(np.int64)
         symbols = _awaited(soonest)
         which = np.flatnonzero(soonest <= y.end)
+        if self._clocks.size > 1 and (tried := which[counts[which] >= 2 * _TRIAL_SYMBOLS]).size:
+            estimates = self._with_best_clock(y, bursts[tried])
+            bursts = bursts.replace(estimates=amended(bursts.estimates, tried, estimates))
         is_unsure = (bursts.lead < _LEAST_LEAD) & (bursts.lead + counts >= _LEAST_FOR_SECOND_LOOK)
         if (unsure := which[is_unsure[which]]).size:
             estimates = self._estimated_again(y, bursts.estimates[unsure])
@@ -176,6 +193,17 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
             return f"found {found}, but no length that is allowed: check --length and --whitening"
         return None
 
+    def _with_best_clock(self, y: Signal, bursts: Packets) -> Estimates:
+        """Each burst takes the clock with which its first symbols fit the table best."""
+        count = self._clocks.size
+        trials = bursts[np.arange(len(bursts)).repeat(count)]
+        state = trials.estimates.state.copy()
+        state["period"] *= np.tile(self._clocks, len(bursts))
+        trials = trials.replace(estimates=trials.estimates.replace(state=state))
+        symbols = self._after_sync_word(y, trials, np.full(len(trials), _TRIAL_SYMBOLS))
+        best = self.format.table_misfit(symbols.soft).reshape(-1, count).argmin(axis=1)
+        return trials.estimates[count * np.arange(len(bursts)) + best]
+
     def _estimated_again(self, y: Signal, estimates: Estimates) -> Estimates:
         """A short sync word tells too little, above all of DC, so decided symbols are added."""
         symbols = self.demodulator.demodulate(y, estimates, np.full(len(estimates), _DECIDED))
@@ -197,6 +225,15 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
     @staticmethod
     def _stretched(symbols: int) -> float:
         return symbols * (1 + MOST_CLOCK_ERROR)
+
+
+def _clocks_to_try(packet_format: PacketFormat) -> Array:
+    """Ratios to the estimated symbol period, the nearest first. Only a table tells them apart."""
+    word = packet_format.sync_symbols
+    gap = int(np.argmax(word[::-1] != word[-1])) if packet_format.line_code.table else 0
+    steps = int(MOST_CLOCK_ERROR * gap / _SLIP_STEP)
+    offsets = np.array(sorted(range(-steps, steps + 1), key=abs))
+    return 1 + offsets * _SLIP_STEP / max(gap, 1)
 
 
 def _awaited(ends: Indices) -> Symbols:
