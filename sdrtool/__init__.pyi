@@ -287,8 +287,8 @@ class Channel(Pipeline[Array]):
     length_order: [big | little] Byte order of a length word. Default: big.
     length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
         field counts those between it and the CRC.
-    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
-    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
+    min_bytes: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
+    max_bytes: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
     crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
         and so on. Default: crc-16/x-25 for hdlc, or none.
     crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
@@ -392,8 +392,8 @@ class Channel(Pipeline[Array]):
         length_offset: SupportsIndex | str | None = None,
         length_order: Literal['big', 'little'] | str | None = None,
         length_add: SupportsIndex | str | None = None,
-        min_length: SupportsIndex | str | None = None,
-        max_length: SupportsIndex | str | None = None,
+        min_bytes: SupportsIndex | str | None = None,
+        max_bytes: SupportsIndex | str | None = None,
         crc: str | dict[str, Any] | None = None,
         crc_order: Literal['big', 'little'] | str | None = None,
         crc_from: SupportsIndex | str | None = None,
@@ -779,8 +779,8 @@ class Frame(Pipeline[Array]):
     length_order: [big | little] Byte order of a length word. Default: big.
     length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
         field counts those between it and the CRC.
-    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
-    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
+    min_bytes: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
+    max_bytes: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
     crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
         and so on. Default: crc-16/x-25 for hdlc, or none.
     crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
@@ -809,8 +809,8 @@ class Frame(Pipeline[Array]):
         length_offset: SupportsIndex | str | None = None,
         length_order: Literal['big', 'little'] | str | None = None,
         length_add: SupportsIndex | str | None = None,
-        min_length: SupportsIndex | str | None = None,
-        max_length: SupportsIndex | str | None = None,
+        min_bytes: SupportsIndex | str | None = None,
+        max_bytes: SupportsIndex | str | None = None,
         crc: str | dict[str, Any] | None = None,
         crc_order: Literal['big', 'little'] | str | None = None,
         crc_from: SupportsIndex | str | None = None,
@@ -844,8 +844,8 @@ class FskRx(Pipeline[Array]):
     length_order: [big | little] Byte order of a length word. Default: big.
     length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
         field counts those between it and the CRC.
-    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
-    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
+    min_bytes: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
+    max_bytes: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
     crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
         and so on. Default: crc-16/x-25 for hdlc, or none.
     crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
@@ -883,8 +883,8 @@ class FskRx(Pipeline[Array]):
         length_offset: SupportsIndex | str | None = None,
         length_order: Literal['big', 'little'] | str | None = None,
         length_add: SupportsIndex | str | None = None,
-        min_length: SupportsIndex | str | None = None,
-        max_length: SupportsIndex | str | None = None,
+        min_bytes: SupportsIndex | str | None = None,
+        max_bytes: SupportsIndex | str | None = None,
         crc: str | dict[str, Any] | None = None,
         crc_order: Literal['big', 'little'] | str | None = None,
         crc_from: SupportsIndex | str | None = None,
@@ -926,8 +926,8 @@ class FskTx(Pipeline[Array]):
     length_order: [big | little] Byte order of a length word. Default: big.
     length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
         field counts those between it and the CRC.
-    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
-    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
+    min_bytes: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
+    max_bytes: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
     crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
         and so on. Default: crc-16/x-25 for hdlc, or none.
     crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
@@ -963,8 +963,8 @@ class FskTx(Pipeline[Array]):
         length_offset: SupportsIndex | str | None = None,
         length_order: Literal['big', 'little'] | str | None = None,
         length_add: SupportsIndex | str | None = None,
-        min_length: SupportsIndex | str | None = None,
-        max_length: SupportsIndex | str | None = None,
+        min_bytes: SupportsIndex | str | None = None,
+        max_bytes: SupportsIndex | str | None = None,
         crc: str | dict[str, Any] | None = None,
         crc_order: Literal['big', 'little'] | str | None = None,
         crc_from: SupportsIndex | str | None = None,
@@ -1095,8 +1095,8 @@ class Mod(Pipeline[Array]):
     length_order: [big | little] Byte order of a length word. Default: big.
     length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
         field counts those between it and the CRC.
-    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
-    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
+    min_bytes: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
+    max_bytes: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
     crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
         and so on. Default: crc-16/x-25 for hdlc, or none.
     crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
@@ -1139,8 +1139,8 @@ class Mod(Pipeline[Array]):
         length_offset: SupportsIndex | str | None = None,
         length_order: Literal['big', 'little'] | str | None = None,
         length_add: SupportsIndex | str | None = None,
-        min_length: SupportsIndex | str | None = None,
-        max_length: SupportsIndex | str | None = None,
+        min_bytes: SupportsIndex | str | None = None,
+        max_bytes: SupportsIndex | str | None = None,
         crc: str | dict[str, Any] | None = None,
         crc_order: Literal['big', 'little'] | str | None = None,
         crc_from: SupportsIndex | str | None = None,
@@ -1316,8 +1316,8 @@ class OokRx(Pipeline[Array]):
     length_order: [big | little] Byte order of a length word. Default: big.
     length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
         field counts those between it and the CRC.
-    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
-    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
+    min_bytes: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
+    max_bytes: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
     crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
         and so on. Default: crc-16/x-25 for hdlc, or none.
     crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
@@ -1352,8 +1352,8 @@ class OokRx(Pipeline[Array]):
         length_offset: SupportsIndex | str | None = None,
         length_order: Literal['big', 'little'] | str | None = None,
         length_add: SupportsIndex | str | None = None,
-        min_length: SupportsIndex | str | None = None,
-        max_length: SupportsIndex | str | None = None,
+        min_bytes: SupportsIndex | str | None = None,
+        max_bytes: SupportsIndex | str | None = None,
         crc: str | dict[str, Any] | None = None,
         crc_order: Literal['big', 'little'] | str | None = None,
         crc_from: SupportsIndex | str | None = None,
@@ -1391,8 +1391,8 @@ class OokTx(Pipeline[Array]):
     length_order: [big | little] Byte order of a length word. Default: big.
     length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
         field counts those between it and the CRC.
-    min_length: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
-    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
+    min_bytes: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
+    max_bytes: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
     crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
         and so on. Default: crc-16/x-25 for hdlc, or none.
     crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
@@ -1425,8 +1425,8 @@ class OokTx(Pipeline[Array]):
         length_offset: SupportsIndex | str | None = None,
         length_order: Literal['big', 'little'] | str | None = None,
         length_add: SupportsIndex | str | None = None,
-        min_length: SupportsIndex | str | None = None,
-        max_length: SupportsIndex | str | None = None,
+        min_bytes: SupportsIndex | str | None = None,
+        max_bytes: SupportsIndex | str | None = None,
         crc: str | dict[str, Any] | None = None,
         crc_order: Literal['big', 'little'] | str | None = None,
         crc_from: SupportsIndex | str | None = None,
@@ -1814,8 +1814,7 @@ class Sync(Pipeline[Array]):
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
     trim: Drop the samples between bursts.
     threshold: [DB] Rise in power that --method energy and cp need. Default: 3.
-    min_length: [SAMPLES] [ofdm] How long that rise must last. Default: 100. [packet]
-        Shorter packets are passed over. Default: 4 for hdlc, or any.
+    min_length: [SAMPLES] How long that rise must last. Default: 100.
     filter: Low-pass OFDM samples to their carriers' band.
     fft: [POINTS] Size of the transform. Default: 64.
     cp: [SAMPLES] Cyclic prefix. Default: a quarter of --fft, so 16.
@@ -1889,7 +1888,8 @@ class Sync(Pipeline[Array]):
     length_order: [big | little] Byte order of a length word. Default: big.
     length_add: [BYTES] The field plus this is the bytes after the sync word. Default: the
         field counts those between it and the CRC.
-    max_length: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
+    min_bytes: [BYTES] Shorter packets are passed over. Default: 4 for hdlc, or any.
+    max_bytes: [BYTES] Longer packets are passed over. Default: 4096 for hdlc, or any.
     crc: [NAME] A name such as crc-16/cms, or parameters: width=16 poly=0x8005 init=0xffff
         and so on. Default: crc-16/x-25 for hdlc, or none.
     crc_order: [big | little] Its byte order. Default: little if it is reflected, or big.
@@ -1967,7 +1967,8 @@ class Sync(Pipeline[Array]):
         length_offset: SupportsIndex | str | None = None,
         length_order: Literal['big', 'little'] | str | None = None,
         length_add: SupportsIndex | str | None = None,
-        max_length: SupportsIndex | str | None = None,
+        min_bytes: SupportsIndex | str | None = None,
+        max_bytes: SupportsIndex | str | None = None,
         crc: str | dict[str, Any] | None = None,
         crc_order: Literal['big', 'little'] | str | None = None,
         crc_from: SupportsIndex | str | None = None,

@@ -12,8 +12,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
     from difflib import get_close_matches  # Only a run that fails needs it.
 
     names = sorted(known)
-    # The same letters in another order are nearest of all: qam16 is 16qam, not 64qam.
-    anagrams = [name for name in names if sorted(name) == sorted(word)]
+    # The same letters in another order or case are nearest of all: qam16 is 16qam, not 64qam.
+    anagrams = [name for name in names if sorted(name.lower()) == sorted(word.lower())]
     if anagrams:
         nearest = get_close_matches(word, anagrams, n=1, cutoff=0)
     else:

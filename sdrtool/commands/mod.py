@@ -86,7 +86,7 @@ def build(settings: Settings) -> Stage:
     from sdrtool.burst.plain_frames import PlainFrames
     from sdrtool.diagnose.guard import Guarded
 
-    if carrier_packets.has_packets(settings):
+    if carrier_packets.has_packets(settings, COMMAND.name):
         return Guarded(carrier_packets.build_transmitter(settings), COMMAND.name, settings)
     settings.refuse(packet.FEC, because="is for packets; `sdrtool frame` codes our own frames")
     unused = SPS, carrier.ROLLOFF, carrier.PREAMBLE, carrier.PILOT_PERIOD, CONTINUOUS

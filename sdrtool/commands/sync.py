@@ -90,7 +90,7 @@ def build(settings: Settings) -> Stage:
 
     if settings.link and (table := settings.link.waveform) not in SYNC_TABLES:
         raise SdrtoolError(f"link {settings.link.name} has [{table}]: use `sdrtool {table}-rx`")
-    if carrier_packets.has_packets(settings):
+    if carrier_packets.has_packets(settings, COMMAND.name):
         receiver, waveform = carrier_packets.build_receiver(settings)
         guarded = Guarded(receiver, COMMAND.name, settings, waveform)
         guarded.trace_names = receiver.trace_names

@@ -45,11 +45,11 @@ LENGTH_ADD = _option(
     "The field plus this is the bytes after the sync word. "
     "Default: the field counts those between it and the CRC.",
 )
-MIN_LENGTH = _option(
-    "min-length", _SIZES, None, "Shorter packets are passed over. Default: 4 for hdlc, or any."
+MIN_BYTES = _option(
+    "min-bytes", _SIZES, None, "Shorter packets are passed over. Default: 4 for hdlc, or any."
 )
-MAX_LENGTH = _option(
-    "max-length", _SIZES, None, "Longer packets are passed over. Default: 4096 for hdlc, or any."
+MAX_BYTES = _option(
+    "max-bytes", _SIZES, None, "Longer packets are passed over. Default: 4096 for hdlc, or any."
 )
 CRC = _option(
     "crc",
@@ -102,7 +102,7 @@ INVERT = _option("invert", FLAG, False, "Every symbol is the opposite, the sync 
 
 _FIELD_OPTIONS = (LENGTH_OFFSET, LENGTH_ORDER, LENGTH_ADD)
 # These say what a packet's bytes are, which is all that `frame` needs.
-LAYOUT_OPTIONS = (LENGTH, *_FIELD_OPTIONS, MIN_LENGTH, MAX_LENGTH, CRC, CRC_ORDER, CRC_FROM)
+LAYOUT_OPTIONS = (LENGTH, *_FIELD_OPTIONS, MIN_BYTES, MAX_BYTES, CRC, CRC_ORDER, CRC_FROM)
 _CODING_OPTIONS = (WHITENING, WHITENING_FROM, BIT_ORDER, FEC, LINE_CODE, SYMBOL_TABLE, INVERT)
 PACKET_OPTIONS = (PREAMBLE, SYNC_WORD, FLAGS, *LAYOUT_OPTIONS, *_CODING_OPTIONS)
 
@@ -155,7 +155,7 @@ def packet_layout(settings: Settings) -> Layout:
     crc = _crc(settings, is_hdlc)
     field = _length_field(settings, crc.size if crc else 0)
     if not (field or is_hdlc):
-        settings.refuse(MIN_LENGTH, MAX_LENGTH, because="is not for a fixed --length")
+        settings.refuse(MIN_BYTES, MAX_BYTES, because="is not for a fixed --length")
         bits = 8 * length if isinstance(length, int) else int(length.removesuffix(" bits"))
         if crc and bits % 8:
             raise SdrtoolError(
@@ -163,8 +163,8 @@ def packet_layout(settings: Settings) -> Layout:
             )
         size = -(-bits // 8)
         return Layout(field, is_hdlc, size, size, crc, unsent_bits=-bits % 8)
-    least = settings[MIN_LENGTH] or (_HDLC_LEAST_BYTES if is_hdlc else 1)
-    most = settings[MAX_LENGTH] or (_HDLC_MOST_BYTES if is_hdlc else values.MOST_BYTES)
+    least = settings[MIN_BYTES] or (_HDLC_LEAST_BYTES if is_hdlc else 1)
+    most = settings[MAX_BYTES] or (_HDLC_MOST_BYTES if is_hdlc else values.MOST_BYTES)
     return Layout(field, is_hdlc, least, most, crc)
 
 

@@ -150,7 +150,7 @@ def _payload_bytes(framer: Settings) -> int:
 def _packets_sent(stages: Stages) -> tuple[PacketFormat | None, str | None]:
     """The last transmitter's format if it sends packets, and the theory's name for its symbols."""
     for command, settings in reversed(stages):
-        if command.name == "mod" and carrier_packets.has_packets(settings):
+        if command.name == "mod" and carrier_packets.has_packets(settings, command.name):
             return packet.packet_format(settings), "bpsk"
         if command.name in _KEYED_TABLES:
             config = (fsk if command.name == "fsk-tx" else ook).config_of(settings)
@@ -190,7 +190,7 @@ def _symbol_energy(stages: Stages) -> float:
     """That of a symbol from the last transmitter in the pipeline, at a power of 1."""
     for command, settings in reversed(stages):
         if command.name == "mod":
-            if carrier_packets.has_packets(settings):
+            if carrier_packets.has_packets(settings, command.name):
                 return carrier.packet_waveform(settings).nominal_symbol_energy
             sps = settings[next(it for it in command.options if it.name == carrier.SPS.name)]
             if settings.given.get("continuous"):

@@ -32,7 +32,7 @@ COMMANDS = {
     **{
         name: ([name, *program.words_of(options)], kind)
         for name, options, kind in reversed(STAGES)
-        if kind != "bytes"
+        if kind not in ("bytes", "hex")
     },
     "apply": (["apply", "numpy:conj"], "noise"),
     "mix": (["mix", "--gain=3"], "noise"),

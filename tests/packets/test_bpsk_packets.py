@@ -91,6 +91,12 @@ def test_another_sync_word_is_not_taken_for_ours():
         assert through("sync", air, sync_word=word).size == 0
 
 
+def test_a_length_alone_is_still_a_spreading_codes():
+    air = through("spread", through("frame", b"hello"), length=63)
+    frames = through("despread", through("sync", air, length=63), length=63)
+    assert through("deframe", frames).tobytes() == b"hello"
+
+
 def test_noise_gives_no_packet(burst_link):
     for link in burst_link, AX25:
         assert through("sync", noise(400_000), link=link).size == 0

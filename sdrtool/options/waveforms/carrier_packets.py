@@ -21,7 +21,7 @@ _AMBIGUOUS = (packet.PREAMBLE, packet.SYNC_WORD, packet.FEC)
 _SHARED_OPTIONS = (RATE, carrier.SPS, carrier.ROLLOFF, *packet.PACKET_OPTIONS)
 
 
-def has_packets(settings: Settings) -> bool:
+def has_packets(settings: Settings, command: str) -> bool:
     """Whether the link, or an option that only packets have, asks for them."""
     if settings.link and settings.link.has_packets:
         # Bits and bare symbols can still be sent and received with such a link.
@@ -29,7 +29,11 @@ def has_packets(settings: Settings) -> bool:
     is_for_stream = settings.is_given(carrier.CONTINUOUS, SYNC_PERIOD, *BIT_OPTIONS)
     if settings.is_given(packet.SYNC_WORD) and not is_for_stream:
         return True
-    return settings.is_given(*(it for it in packet.PACKET_OPTIONS if it not in _AMBIGUOUS))
+    ambiguous = list(_AMBIGUOUS)
+    length = str(settings.given.get(packet.LENGTH.name)).strip().lower()
+    if command == "sync" and not length.endswith(("byte", "word", "hdlc", "bits")):
+        ambiguous.append(packet.LENGTH)  # There a number may be the length of a spreading code.
+    return settings.is_given(*(it for it in packet.PACKET_OPTIONS if it not in ambiguous))
 
 
 def build_transmitter(settings: Settings) -> Listener:
