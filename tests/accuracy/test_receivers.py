@@ -68,7 +68,12 @@ def assert_holds(case, added_noise_db=0):
     assert result.spoiled <= case.most_spoiled
 
 
-@pytest.mark.parametrize("case", CASES, ids=str)
+def quick_unless_long(case):
+    is_long = case.ber < 1e-3 or (case.ber < 1e-2 and case.scheme in ("8psk", "64qam", "256qam"))
+    return pytest.param(case, marks=[pytest.mark.verify] if is_long else [])
+
+
+@pytest.mark.parametrize("case", [quick_unless_long(it) for it in CASES], ids=str)
 def test_the_loss_is_within_0_2_db(case):
     assert_holds(case)
 
