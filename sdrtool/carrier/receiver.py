@@ -37,7 +37,7 @@ from sdrtool.carrier.equalisers import (
 )
 from sdrtool.carrier.matched_filter import CarrierBursts, MatchedFilter
 from sdrtool.carrier.timing import MAX_CLOCK_ERROR, SymbolRateLine, recover_clock
-from sdrtool.carrier.tracking import Locked, track_carrier
+from sdrtool.carrier.tracking import Locked, may_be_qpsk, track_carrier
 from sdrtool.carrier.transmitter import CarrierModulator
 from sdrtool.dsp.constellations import OWN_POINTS, QPSK
 from sdrtool.dsp.fir import shape_pulses
@@ -184,6 +184,10 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
         locked = self._with_feedback(y, bursts, known, locked, needs_feedback)
         result = self._decode_header(bursts, locked, copies)
         needs_recovery = (is_disturbed | locked.is_disturbed) & ~result.is_found
+        if np.count_nonzero(needs_recovery):
+            # Recovery is too dear for a false preamble. Echoes would hide a header from this test.
+            header = _as_matrix(symbols)[:, self.config.preamble.size :]
+            needs_recovery &= has_echoes | may_be_qpsk(header, bursts.noise)
         if (failed := selection_if_any(needs_recovery)) is not None:
             recovery = self._recovery(y, may_equalise=True)
             tracked = recovery.track_header(bursts[failed], known[failed], has_echoes[failed])

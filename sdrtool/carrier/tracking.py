@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Mask
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
 from sdrtool.burst.disturbance import shows_disturbance
 from sdrtool.burst.plain_frames import CLEAN_NOISE
 from sdrtool.carrier.channel_estimation import HARMLESS_POWER, flat_equaliser
@@ -19,6 +19,11 @@ _LEAKAGE_THRESHOLD = 12  # It is in noise variances. Chance gives 2.
 _LEAKAGE_NOISE_SHARE = 0.02  # Interference below this share of the noise is left alone.
 _LEVEL_MARGIN = 1.2  # Wrong decisions make the level seem to move this much more than noise does.
 _LEVEL_SIGMAS = 4.5
+# Below this noise variance, the fourth power of QPSK's phase changes has a mean of over 0.3.
+_TELLING_NOISE = 0.15
+_QPSK_SIGMAS = 2  # Junk passes for QPSK twice in a hundred times.
+# The square of the phase changes has a mean of 1 for BPSK. For a header it is 0, give or take 0.06.
+_MOST_BPSK = 0.2
 
 
 @frozen
@@ -54,6 +59,19 @@ def track_carrier(
     leaks = shows_leakage(fits, known.lengths, noise)
     is_disturbed = changes | shows_disturbance(fits, known, noise)
     return Locked(locked, reliability, 1 / noise, noise, offsets, is_disturbed), changes | leaks
+
+
+def may_be_qpsk(symbols: Samples, preamble_noise: Array) -> Mask:
+    """Whether each row may be QPSK, by its phase changes, which need no tracking.
+
+    This tells a disturbed header from silence, junk or another preamble. A noisy row may be any.
+    """
+    changes = symbols[:, :-1].conj() * symbols[:, 1:]
+    squares = np.square(changes / (np.abs(changes) + np.finfo(np.float32).tiny))
+    by_chance = _QPSK_SIGMAS / np.sqrt(2 * changes.shape[1])
+    has_right_angles = np.square(squares).real.mean(axis=1) > by_chance
+    is_bpsk = squares.real.mean(axis=1) > _MOST_BPSK
+    return (preamble_noise > _TELLING_NOISE) | (has_right_angles & ~is_bpsk)
 
 
 def shows_leakage(fits: Array, lengths: Indices, noise: Array) -> Mask:
