@@ -115,65 +115,126 @@ typedef struct {
 /* The scatter of a steady tone is all rounding, so this share of its energy is added. */
 #define ROUNDING_SHARE 1e-5f
 
-/* Correlates GROUP vectors at once, since one alone would wait for its own sums. */
-enum { GROUP = 4 };
-INLINE void correlate_group(const float *x, size_t stride, size_t left, const sdr_pattern *pattern,
-                            int vectors, moments *result)
+INLINE moments moments_of(vf product, vf sum, vf energy, size_t n)
 {
-    vf product[GROUP] = {{0}}, sum[GROUP] = {{0}}, energy[GROUP] = {{0}};
-    for (size_t k = 0; k < pattern->n; k++, x += stride) {
+    return (moments){product, energy * (1 + ROUNDING_SHARE) - sum * sum * (1.f / n)};
+}
+
+INLINE moments correlate(const vf *x, const sdr_pattern *pattern)
+{
+    vf product = {0}, sum = {0}, energy = {0};
+    for (size_t k = 0; k < pattern->n; k++) {
+        product = fused(x[k], splat(pattern->values[k]), product);
+        energy = fused(x[k], x[k], energy);
+        sum += x[k];
+    }
+    return moments_of(product, sum, energy, pattern->n);
+}
+
+/* Correlates at GROUP successive places, which share most of their sums. Nothing is subtracted
+ * from a sum, so a strong value leaves no rounding behind. The scatter is lowered by more than its
+ * rounding, so that whatever passes `correlate` passes here too, wherever the group begins. */
+enum { GROUP = 8 };
+INLINE void screen_group(const vf *x, const sdr_pattern *pattern, moments result[GROUP])
+{
+    size_t n = pattern->n;
+    if (n < GROUP) {
+        for (int t = 0; t < GROUP; t++)
+            result[t] = correlate(x + t, pattern);
+        return;
+    }
+    vf product[GROUP] = {{0}}, sum = {0}, energy = {0};
+    for (size_t k = 0; k < n; k++) {
         vf weight = splat(pattern->values[k]);
         UNROLL
-        for (int v = 0; v < vectors; v++) {
-            vf value = vectors == 1 ? load_some(x, left) : load(x + v * LANES);
-            product[v] = fused(value, weight, product[v]);
-            energy[v] = fused(value, value, energy[v]);
-            sum[v] += value;
+        for (int t = 0; t < GROUP; t++)
+            product[t] = fused(x[k + t], weight, product[t]);
+        if (k >= GROUP - 1) {
+            sum += x[k];
+            energy = fused(x[k], x[k], energy);
         }
     }
+    /* Each place adds what it has before the shared values, and then what it has after them. */
+    vf sums[GROUP], energies[GROUP];
+    sums[GROUP - 1] = sum;
+    energies[GROUP - 1] = energy;
     UNROLL
-    for (int v = 0; v < vectors; v++) {
-        vf of_mean = sum[v] * sum[v] * (1.f / pattern->n);
-        result[v] = (moments){product[v], energy[v] * (1 + ROUNDING_SHARE) - of_mean};
+    for (int t = GROUP - 2; t >= 0; t--) {
+        sums[t] = sums[t + 1] + x[t];
+        energies[t] = fused(x[t], x[t], energies[t + 1]);
     }
+    sum = energy = splat(0);
+    float lowered = 1 - 4 * n * FLT_EPSILON;
+    UNROLL
+    for (int t = 0; t < GROUP; t++) {
+        if (t) {
+            sum += x[n + t - 1];
+            energy = fused(x[n + t - 1], x[n + t - 1], energy);
+        }
+        result[t] = moments_of(product[t], sums[t] + sum, (energies[t] + energy) * lowered, n);
+    }
+}
+
+INLINE vi is_over(moments m, float threshold)
+{
+    return m.product * m.product > threshold * threshold * m.scatter;
 }
 
 INLINE vi exceeds(moments m, float threshold)
 {
-    return (m.product * m.product > threshold * threshold * m.scatter) & (m.scatter > FLT_MIN);
+    return is_over(m, threshold) & (m.scatter > FLT_MIN);
+}
+
+/* Judges one frame at LANES bins from `bin` on, and keeps the strongest match so far. */
+static void match_frame(const vf *x, size_t bin, const sdr_pattern *word, const sdr_pattern *whole,
+                        float screen, sdr_pattern_match *best)
+{
+    moments part = correlate(x + whole->n - word->n, word), all = correlate(x, whole);
+    vi passes = exceeds(part, screen) &
+                (exceeds(part, word->threshold) | exceeds(all, whole->threshold));
+    if (!any(passes))
+        return;
+    vf strength = vmax(vabs(part.product), vabs(all.product));
+    strength = choose(part.product < 0, 0.8f * strength, strength);
+    for (int lane = 0; lane < LANES; lane++)
+        if (passes[lane] && strength[lane] > best->strength)
+            *best = (sdr_pattern_match){strength[lane],
+                                        part.product[lane] / sqrtf(part.scatter[lane]),
+                                        all.product[lane] / sqrtf(all.scatter[lane]), bin + lane};
+}
+
+/* Searches `count` places of a column, which has a bin in each lane. Matches lie `step` apart. */
+INLINE void search_column(const vf *column, size_t count, size_t bin, size_t step,
+                          const sdr_pattern *word, const sdr_pattern *whole, float screen,
+                          sdr_pattern_match *matches)
+{
+    for (size_t first = 0; first < count; first += GROUP) {
+        moments group[GROUP];
+        screen_group(column + first + whole->n - word->n, word, group);
+        unsigned passed = 0;
+        UNROLL
+        for (int t = 0; t < GROUP; t++)
+            passed |= any(is_over(group[t], screen)) << t;
+        for (size_t k = first; passed && k < count; k++, passed >>= 1)
+            if (passed & 1)
+                match_frame(column + k, bin, word, whole, screen, matches + k * step);
+    }
 }
 
 void sdr_find_pattern(const float *contrast, size_t n_frames, size_t n_bins, size_t step,
-                      const sdr_pattern *word, const sdr_pattern *whole, float screen,
+                      const sdr_pattern *word, const sdr_pattern *whole, float screen, float *work,
                       sdr_pattern_match *matches)
 {
     memset(matches, 0, n_frames * sizeof *matches);
-    size_t cells = n_frames * n_bins, stride = step * n_bins;
-    const float *of_word = contrast + (whole->n - word->n) * stride;
-    for (size_t cell = 0; cell < cells;) {
-        moments words[GROUP], all;
-        int vectors = cells - cell >= GROUP * LANES ? GROUP : 1;
-        if (vectors == GROUP)
-            correlate_group(of_word + cell, stride, 0, word, GROUP, words);
-        else
-            correlate_group(of_word + cell, stride, cells - cell, word, 1, words);
-        for (int v = 0; v < vectors; v++, cell += LANES) {
-            vi passes = exceeds(words[v], screen);
-            if (!any(passes))
-                continue;
-            correlate_group(contrast + cell, stride, cells - cell, whole, 1, &all);
-            passes &= exceeds(words[v], word->threshold) | exceeds(all, whole->threshold);
-            if (!any(passes))
-                continue;
-            vf strength = vmax(vabs(words[v].product), vabs(all.product));
-            strength = choose(words[v].product < 0, 0.8f * strength, strength);
-            for (int lane = 0; lane < LANES; lane++) {
-                if (!passes[lane] || strength[lane] <= matches[(cell + lane) / n_bins].strength)
-                    continue;
-                matches[(cell + lane) / n_bins] = (sdr_pattern_match){
-                    strength[lane], words[v].product[lane] / sqrtf(words[v].scatter[lane]),
-                    all.product[lane] / sqrtf(all.scatter[lane]), (cell + lane) % n_bins};
-            }
+    /* A column is copied out, since rows a power of two apart would fight over the cache. */
+    vf *column = aligned(work);
+    for (size_t f = 0; f < min_size(step, n_frames); f++) {
+        size_t count = (n_frames - f + step - 1) / step, length = count + whole->n - 1;
+        memset(column + length, 0, GROUP * sizeof *column);
+        for (size_t bin = 0; bin < n_bins; bin += LANES) {
+            for (size_t k = 0; k < length; k++)
+                column[k] = load_some(contrast + (f + k * step) * n_bins + bin, n_bins - bin);
+            search_column(column, count, bin, step, word, whole, screen, matches + f);
         }
     }
 }
@@ -186,10 +247,15 @@ void sdr_tune_rows(const sdr_rows *x, const double *cycles, const float *dc, con
         size_t n = row_length(y, r);
         uint32_t turn = to_turn(cycles[r]);
         vc offset = csplat(dc + 2 * r);
-        for (size_t m = 0; m < n; m += LANES) {
-            vc carrier = phasor(((vu)LANE_INDEX + (uint32_t)m) * turn);
-            vc sample = csub(load_some_complex(in + 2 * m, n - m), offset);
-            store_some_complex(out + 2 * m, cmulc(sample, carrier), n - m);
+        /* The carrier is that at a vector's first sample, times its turn within the vector. */
+        vc within = phasor((vu)LANE_INDEX * turn);
+        for (size_t m = 0; m < n;) {
+            vc firsts = phasor(((vu)LANE_INDEX * LANES + (uint32_t)m) * turn);
+            for (int v = 0; v < LANES && m < n; v++, m += LANES) {
+                vc carrier = fused_mul(within, (vc){splat(firsts.re[v]), splat(firsts.im[v])});
+                vc sample = csub(load_some_complex(in + 2 * m, n - m), offset);
+                store_some_complex(out + 2 * m, fused_mulc(sample, carrier), n - m);
+            }
         }
     }
 }

@@ -41,9 +41,10 @@ typedef struct {
 /* For each frame f < n_frames, the strongest bin i at which a pattern is found. `whole` is laid on
  * contrast[(f + k * step) * n_bins + i], for k < whole->n, and `word` on the last word->n of those.
  * A bin passes if the size of Pearson's correlation with `word` is over `screen`, and that with
- * either pattern is over its threshold. Reads n_frames + (whole->n - 1) * step frames. */
+ * either pattern is over its threshold. Reads n_frames + (whole->n - 1) * step frames.
+ * work holds 16 * (n_frames / step + whole->n + 9) floats. */
 void sdr_find_pattern(const float *contrast, size_t n_frames, size_t n_bins, size_t step,
-                      const sdr_pattern *word, const sdr_pattern *whole, float screen,
+                      const sdr_pattern *word, const sdr_pattern *whole, float screen, float *work,
                       sdr_pattern_match *matches);
 
 /* Item m of row r of y = (that of x - dc[r]) * exp(-2 pi j cycles[r] m). All are complex. */

@@ -1,12 +1,16 @@
+#include "common/fused.h"
+#include "common/lane_fft.h"
 #include "common/cubic.h"
 
 void sdr_symbol_grid(const sdr_rows *x, const double *starts, const double *steps, size_t width,
                      float *grid)
 {
-    number *point = (number *)grid;
     for (size_t r = 0; r < x->count; r++)
-        for (size_t i = 0; i < width; i++)
-            *point++ = cubic_at(row_at(x, r), row_length(x, r), starts[r] + (int64_t)i * steps[r]);
+        for (size_t i = 0; i < width; i += LANES) {
+            double time = starts[r] + (int64_t)i * steps[r];
+            vc points = cubic_lanes(row_at(x, r), row_length(x, r), time, steps[r]);
+            store_some_complex(grid + 2 * (r * width + i), points, width - i);
+        }
 }
 
 INLINE vc guessed(const sdr_keying_guess *guess, const float *path, const float *envelope,
@@ -17,21 +21,76 @@ INLINE vc guessed(const sdr_keying_guess *guess, const float *path, const float 
     return cscale(phasor_of_radians(cycles * (float)(2 * M_PI)), load_some(envelope + i, left));
 }
 
-/* Returns the sum of |y . conj(x)|^2 over runs of `coherence` points. x is in two real parts. */
-INLINE double energy_of_runs(const float *y, const float *x_re, const float *x_im, size_t n,
-                             size_t coherence)
+/* Lane l of runs[k] = x[first + l * stride + k], for k < count, or 0 from x[n] on. */
+INLINE void load_runs(const float *x, size_t n, size_t first, size_t stride, size_t count, vf *runs)
 {
-    double energy = 0;
-    for (size_t start = 0; start < n; start += coherence) {
-        size_t end = min_size(start + coherence, n);
-        vc sum = {{0}, {0}};
-        for (size_t i = start; i < end; i += LANES) {
-            vc x = {load(x_re + i), load(x_im + i)};
-            sum = cadd(sum, cmulc(load_some_complex(y + 2 * i, end - i), x));
+    for (size_t k = 0; k < count; k += LANES) {
+        vf square[LANES];
+        UNROLL
+        for (size_t lane = 0; lane < LANES; lane++) {
+            size_t at = min_size(first + lane * stride + k, n);
+            square[lane] = load_some(x + at, n - at);
         }
-        energy += squared((number){lane_sum(sum.re), lane_sum(sum.im)});
+        transpose(square);
+        UNROLL
+        for (size_t i = 0; i < LANES; i++)
+            if (k + i < count)
+                runs[k + i] = square[i];
     }
-    return energy;
+}
+
+/* x = the guess over n points of each lane's run. The carrier's phase at a run's start is left
+ * out, since it changes no energy. Up to ABREAST - 1 further items are read and written. */
+INLINE void guess_runs(const sdr_keying_guess *guess, const vf *path, const vf *envelope,
+                       size_t per_symbol, size_t n, vc *x)
+{
+    float frequency = guess->frequency / per_symbol;
+    vf deviation = splat(guess->deviation);
+    for (size_t k = 0; k < n; k += ABREAST) {
+        vf cycles[ABREAST];
+        vc phasors[ABREAST];
+        EACH_ABREAST(i) cycles[i] = fused(path[k + i], deviation, splat((int)(k + i) * frequency));
+        quick_phasors(cycles, phasors);
+        EACH_ABREAST(i) x[k + i] = cscale(phasors[i], envelope[k + i]);
+    }
+}
+
+/* Returns the sum over the lanes of |y . conj(x)|^2, for n points. */
+INLINE float energy_of_runs(const vc *y, const vc *x, size_t n)
+{
+    vc sum = {{0}, {0}};
+    for (size_t k = 0; k < n; k++)
+        sum = cadd(sum, fused_mulc(y[k], x[k]));
+    return lane_sum(cpower(sum));
+}
+
+/* Each lane takes one run of `coherence` points, so short runs fill the vectors too. */
+static void score_row(const float *points, size_t width, size_t per_symbol, const float *path,
+                      const float *envelope, size_t n, const sdr_keying_guess *guesses,
+                      size_t n_guesses, size_t coherence, vf *work, double *scores)
+{
+    size_t padded = coherence + ABREAST, earliest = width, latest = 0;
+    vf *path_runs = work, *envelope_runs = work + padded;
+    vc *x = (vc *)(work + 2 * padded), *y = x + padded;
+    for (size_t g = 0; g < n_guesses; g++) {
+        earliest = min_size(earliest, guesses[g].first);
+        latest = (size_t)guesses[g].first > latest ? (size_t)guesses[g].first : latest;
+        scores[g] = 0;
+    }
+    for (size_t start = 0; start < n && n_guesses; start += LANES * coherence) {
+        load_runs(path, n, start, coherence, padded, path_runs);
+        load_runs(envelope, n, start, coherence, padded, envelope_runs);
+        load_runs(points, 2 * width, 2 * (earliest + start), 2 * coherence,
+                  2 * (latest - earliest + coherence), (vf *)y);
+        for (size_t g = 0; g < n_guesses; g++) {
+            const sdr_keying_guess *guess = guesses + g;
+            int is_only_shifted = g && guess->frequency == guess[-1].frequency &&
+                                  guess->deviation == guess[-1].deviation;
+            if (!is_only_shifted)
+                guess_runs(guess, path_runs, envelope_runs, per_symbol, coherence, x);
+            scores[g] += energy_of_runs(y + (guess->first - earliest), x, coherence);
+        }
+    }
 }
 
 void sdr_score_keying(const float *grid, size_t n_rows, size_t width, size_t per_symbol,
@@ -39,23 +98,10 @@ void sdr_score_keying(const float *grid, size_t n_rows, size_t width, size_t per
                       const sdr_keying_guess *guesses, size_t n_guesses, size_t coherence,
                       float *work, double *scores)
 {
-    float *x_re = work, *x_im = work + width + 2 * MAX_LANES;
-    memset(work, 0, 2 * (width + 2 * MAX_LANES) * sizeof *work);
-    for (size_t r = 0; r < n_rows; r++) {
-        const float *path = row_at(paths, r), *envelope = row_at(envelopes, r);
-        size_t n = row_length(paths, r);
-        for (size_t g = 0; g < n_guesses; g++, guesses++) {
-            int is_only_shifted = g && guesses->frequency == guesses[-1].frequency &&
-                                  guesses->deviation == guesses[-1].deviation;
-            for (size_t i = 0; i < n && !is_only_shifted; i += LANES) {
-                vc x = guessed(guesses, path, envelope, per_symbol, i, n - i);
-                store(x_re + i, x.re);
-                store(x_im + i, x.im);
-            }
-            const float *y = grid + 2 * (r * width + guesses->first);
-            *scores++ = energy_of_runs(y, x_re, x_im, n, coherence);
-        }
-    }
+    for (size_t r = 0; r < n_rows; r++)
+        score_row(grid + 2 * r * width, width, per_symbol, row_at(paths, r), row_at(envelopes, r),
+                  row_length(paths, r), guesses + r * n_guesses, n_guesses, coherence,
+                  aligned(work), scores + r * n_guesses);
 }
 
 /* Returns the mean of y * conj(x) over n points. */

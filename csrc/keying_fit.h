@@ -16,7 +16,8 @@ typedef struct {
 
 /* scores[r][g], for g < n_guesses, = the energy of the correlation of row r with guesses[r][g],
  * which is coherent over each `coherence` points and not between them. `paths` and `envelopes` are
- * real, and their rows' length is the number of points. work holds 2 * width + 64 floats. */
+ * real, and their rows' length is the number of points.
+ * work holds 16 * (2 * width + 6 * coherence + 17) floats. */
 void sdr_score_keying(const float *grid, size_t n_rows, size_t width, size_t per_symbol,
                       const sdr_rows *paths, const sdr_rows *envelopes,
                       const sdr_keying_guess *guesses, size_t n_guesses, size_t coherence,

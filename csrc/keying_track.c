@@ -1,3 +1,4 @@
+#include "common/lane_fft.h"
 #include "common/cubic.h"
 #include "common/keying_trellis.h"
 
@@ -92,14 +93,6 @@ INLINE void filter_all(const number *y, const filter_taps *taps, size_t n, numbe
         z[p] = (number){re[p], im[p]};
 }
 
-INLINE number filter_one(const number *y, const filter_taps *taps, size_t n, int p)
-{
-    number sum = {0, 0};
-    for (size_t i = 0; i < n; i++)
-        sum = plus(sum, times_conj(y[i], (number){taps[i].re[p], taps[i].im[p]}));
-    return sum;
-}
-
 /* What one symbol, and its edge with the one before, tell the loops. */
 typedef struct {
     double frequency, late, late_variance;
@@ -129,13 +122,14 @@ INLINE errors energy_errors(const number *y, const filter_taps *taps, size_t rea
                             const sdr_keying_model *model, const sdr_keying_state *s)
 {
     size_t n = model->per_symbol, half = n / 2;
-    number first = filter_one(y, taps, half, branch & 7);
-    number second = filter_one(y + half, taps + half, half, branch & 7);
-    double frequency = limited(4 * times_conj(second, first).im, 1) / M_PI;
+    number first[PATTERNS], second[PATTERNS], across[PATTERNS];
+    filter_all(y, taps, half, first);
+    filter_all(y + half, taps + half, half, second);
+    double frequency = limited(4 * times_conj(second[branch & 7], first[branch & 7]).im, 1) / M_PI;
     if (!has_edge(branch))
         return (errors){frequency, 0, 0};
-    double high = sqrtf(squared(filter_one(y - reach, taps, 2 * reach, PATTERNS - 1)));
-    double low = sqrtf(squared(filter_one(y - reach, taps, 2 * reach, 0)));
+    filter_all(y - reach, taps, 2 * reach, across);
+    double high = sqrtf(squared(across[PATTERNS - 1])), low = sqrtf(squared(across[0]));
     double excess = model->is_on_off ? 2 * high - 1 : high - low;
     return (errors){frequency, (branch & 2 ? -excess : excess) / EDGE_SLOPE, s->noise / 4};
 }
@@ -156,19 +150,18 @@ static size_t edge_reach(size_t per_symbol, double deviation)
     return best;
 }
 
-/* Interpolates a symbol's points at unit level, less the carrier, whose phase in cycles runs on. */
+/* Interpolates a symbol's points at unit level, less the carrier, whose phase in cycles runs on.
+ * It writes whole vectors, so up to LANES - 1 further points. */
 INLINE void take_symbol(const number *x, size_t n_samples, const sdr_keying_state *s, size_t n,
                         double *phase, number *y)
 {
     double step = s->period / n;
-    for (size_t i = 0; i < n; i++)
-        y[i] = cubic_at(x, n_samples, s->time + ((int64_t)i + 0.5) * step);
     uint32_t turn = to_turn(s->frequency / n), start = to_turn(*phase) + turn;
     vf gain = splat(1 / s->level);
     for (size_t i = 0; i < n; i += LANES) {
         vc carrier = cscale(phasor(((vu)LANE_INDEX + (uint32_t)i) * turn + start), gain);
-        float *points = (float *)(y + i);
-        store_some_complex(points, cmulc(load_some_complex(points, n - i), carrier), n - i);
+        vc points = cubic_lanes(x, n_samples, s->time + ((int64_t)i + 0.5) * step, step);
+        store_complex((float *)(y + i), cmulc(points, carrier));
     }
     *phase += s->frequency;
     *phase -= (int64_t)*phase;

@@ -31,7 +31,7 @@ typedef struct {
  * carrier's frequency, and the level. With a memory of 0, those never rely on the phase from one
  * symbol to the next. `starts` gets each symbol's start, as a double. states[r] begins as that at
  * the first symbol, and ends as that after the last. Samples outside a row count as 0.
- * work holds 24 * per_symbol floats. */
+ * work holds 24 * per_symbol + 32 floats. */
 void sdr_track_keying(const sdr_rows *x, const sdr_keying_model *model, sdr_keying_state *states,
                       float *work, const sdr_rows *outputs,
                       const sdr_rows *decisions, const sdr_rows *starts);

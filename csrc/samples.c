@@ -42,3 +42,9 @@ void sdr_match_rows(const float *x, const float *reference, size_t reference_str
         energies[row] = lane_sum(energy);
     }
 }
+
+void sdr_widen_bytes(const uint8_t *x, size_t n, uint8_t flip, float *y)
+{
+    for (size_t k = 0; k < n; k++)
+        y[k] = (int8_t)(x[k] ^ flip) * (1.f / 128);
+}

@@ -16,3 +16,6 @@ void sdr_cut_rows(const float *x, const int64_t *starts, size_t n_rows, size_t w
  * shares one row. */
 void sdr_match_rows(const float *x, const float *reference, size_t reference_stride, size_t n_rows,
                     size_t width, float *sums, float *energies);
+
+/* y[k] = (x[k] ^ flip, as a signed byte) / 128, for n bytes. A flip of 128 reads offset binary. */
+void sdr_widen_bytes(const uint8_t *x, size_t n, uint8_t flip, float *y);

@@ -1,4 +1,4 @@
-/* Cubic Lagrange interpolation, for signals with several samples a symbol. */
+/* Cubic Lagrange interpolation, for signals with several samples a symbol. It needs lane_fft.h. */
 
 typedef struct {
     float re, im;
@@ -32,4 +32,29 @@ INLINE number cubic_at(const number *x, size_t n, double time)
     x += whole;
     number near = plus(scaled(x[0], inner * (u - 1)), scaled(x[1], -inner * u));
     return plus(near, plus(scaled(x[-1], outer * (2 - u)), scaled(x[2], outer * (u + 1))));
+}
+
+/* Returns the same at `time` and at each `step` after it, one in each lane. step is positive. */
+INLINE vc cubic_lanes(const number *x, size_t n, double time, double step)
+{
+    if (!(n >= 4 && time > -LANES * step && time < (double)(int64_t)n && step > 0 && step < 1e6))
+        return (vc){{0}, {0}};
+    /* Times count from a sample just before the first, so that floats hold them exactly enough. */
+    int64_t origin = (int64_t)time - (time < 0);
+    vf times = (float)(time - origin) + to_float(LANE_INDEX) * (float)step;
+    vi whole = truncated(times);
+    int64_t least = 1 - origin, most = (int64_t)n - 3 - origin;
+    vi is_inside = (whole >= (int)(least > 0 ? least : 0)) &
+                   (whole <= (int)(most < INT32_MAX ? most : INT32_MAX));
+    const float *rows[LANES];
+    UNROLL
+    for (int lane = 0; lane < LANES; lane++)
+        rows[lane] = (const float *)(x + ((origin + whole[lane] - 1) & is_inside[lane]));
+    vc near[4];
+    load_rows(rows, 4, near);
+    vf u = times - to_float(whole);
+    vf inner = (u + 1) * (u - 2) * 0.5f, outer = u * (u - 1) * (1.f / 6);
+    vc y = cadd(cadd(cscale(near[1], inner * (u - 1)), cscale(near[2], -inner * u)),
+                cadd(cscale(near[0], outer * (2 - u)), cscale(near[3], outer * (u + 1))));
+    return (vc){choose(is_inside, y.re, splat(0)), choose(is_inside, y.im, splat(0))};
 }

@@ -54,16 +54,26 @@ INLINE int extend(survivors *s, const trellis *t, const number *z, float *branch
     }
     memcpy(branch, metric, sizeof metric);
     survivors next;
-    int best = 0;
+    uint32_t paths[BRANCHES];
+    UNROLL
+    for (int b = 0; b < BRANCHES; b++)
+        paths[b] = s->path[b >> 1] << 1 | (b & 1);
+#pragma GCC unroll 1 /* As a loop it is vectorised. */
     for (int p = 0; p < PATTERNS; p++) {
-        int b = p + PATTERNS * (before[p + PATTERNS] > before[p]);
-        next.metric[p] = before[b];
-        next.re[p] = t->memory * re[b];
-        next.im[p] = t->memory * im[b];
-        next.path[p] = s->path[b >> 1] << 1 | (p & 1);
-        best = next.metric[p] > next.metric[best] ? p : best;
+        int is_upper = before[p + PATTERNS] > before[p];
+        next.metric[p] = is_upper ? before[p + PATTERNS] : before[p];
+        next.re[p] = t->memory * (is_upper ? re[p + PATTERNS] : re[p]);
+        next.im[p] = t->memory * (is_upper ? im[p + PATTERNS] : im[p]);
+        next.path[p] = is_upper ? paths[p + PATTERNS] : paths[p];
     }
-    float top = next.metric[best];
+    /* The data decide which state is best, so a branch here would often be mispredicted. */
+    float top = next.metric[0];
+    for (int p = 1; p < PATTERNS; p++)
+        top = next.metric[p] > top ? next.metric[p] : top;
+    unsigned are_best = 1 << (PATTERNS - 1);
+    for (int p = 0; p < PATTERNS; p++)
+        are_best |= (next.metric[p] == top) << p;
+    int best = __builtin_ctz(are_best);
     for (int p = 0; p < PATTERNS; p++)
         next.metric[p] -= top;
     *total += top;

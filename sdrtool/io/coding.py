@@ -9,6 +9,7 @@ import numpy as np
 from sdrtool.arrays import Bytes, Floats, Samples
 from sdrtool.errors import counted
 from sdrtool.io.formats import CF32, SampleFormat
+from sdrtool.kernels.samples import widen_bytes
 
 # Input that needs less gain than this is probably frames, whose trailers hold large numbers.
 _TRAILER_GAIN_DB = -80
@@ -18,7 +19,14 @@ def decode(stored: Bytes, form: SampleFormat) -> Samples:
     """Convert the bytes of whole samples to complex64. The result may share their memory."""
     if form == CF32:
         return stored.view(np.complex64)
+    values = _parts(stored, form)
+    return values.view(np.complex64) if form.is_complex else values.astype(np.complex64)
+
+
+def _parts(stored: Bytes, form: SampleFormat) -> Floats:
     full_scale = form.full_scale
+    if form.bits == 8 and full_scale == 128:  # An RTL-SDR's or a HackRF's bytes take one pass.
+        return widen_bytes(stored, form.kind == "u")
     if form.bits == 24:
         wide = np.zeros((stored.size // 3, 4), np.uint8)
         wide[:, _high_bytes(form)] = stored.reshape(-1, 3)
@@ -32,7 +40,7 @@ def decode(stored: Bytes, form: SampleFormat) -> Samples:
         values = parts.astype(np.float32)
     if full_scale > 1:
         values *= np.float32(1 / full_scale)
-    return values.view(np.complex64) if form.is_complex else values.astype(np.complex64)
+    return values
 
 
 def has_q(samples: Samples) -> bool:

@@ -150,6 +150,7 @@ def find_pattern(
         step,
         *patterns,
         screen,
+        scratch(MAX_LANES * (matches.size // step + whole.values.size + 9)),
         struct_pointer(matches, "sdr_pattern_match"),
     )
     return matches
@@ -207,7 +208,7 @@ def score_keying(
         *_guessed(grid, per_symbol, paths, envelopes, guesses),
         guesses.shape[1],
         coherence,
-        scratch(2 * grid.shape[1] + 4 * MAX_LANES),
+        scratch(MAX_LANES * (2 * grid.shape[1] + 6 * coherence + 17)),
         pointer(scores, np.float64),
     )
     return scores
@@ -244,7 +245,7 @@ def track_keying(
         rows.pointer(np.complex64, counts.size),
         model.pointer(),
         struct_pointer(states, "sdr_keying_state", counts.size),
-        scratch(24 * model.per_symbol),
+        scratch(24 * model.per_symbol + 2 * MAX_LANES),
         outputs.pointer(_OUTPUTS),
         decisions.pointer(np.uint8),
         starts.pointer(np.float64),

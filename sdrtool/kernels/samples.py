@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdrtool.arrays import Floats, Indices, Samples
+from sdrtool.arrays import Bytes, Floats, Indices, Samples
 from sdrtool.kernels.native import lib, pointer, require_within
 
 TURN = 1 << 64  # one cycle, in the units of an integer phase
@@ -16,6 +16,15 @@ def copy_finite(source: Samples, target: Samples) -> int:
     """Copy, with non-finite samples and denormals zeroed. Returns how many were non-finite."""
     out = pointer(target, np.complex64, source.size)
     return lib.sdr_copy_finite(pointer(source, np.complex64), source.size, out)
+
+
+def widen_bytes(stored: Bytes, is_unsigned: bool) -> Floats:
+    """8-bit integers as floats, with 128 steps for 1.0. Unsigned ones are offset binary."""
+    stored = np.ascontiguousarray(stored)
+    values = np.empty(stored.size, np.float32)
+    flip = 128 if is_unsigned else 0
+    lib.sdr_widen_bytes(pointer(stored, np.uint8), stored.size, flip, pointer(values, np.float32))
+    return values
 
 
 def rotate(samples: Samples, phase: int, step: int, gain: float = 1, dc: complex = 0) -> Samples:
