@@ -52,13 +52,32 @@ void sdr_key(const sdr_rows *symbols, const int64_t *starts, const int64_t *leng
     }
 }
 
-/* Returns M[b] for each b < n, from the transform. Both arrays are overwritten. */
-INLINE const vf *largest_sizes(vc *bins, vc *spare, size_t n, size_t spread)
+/* sizes = A, for a window that is padded to n points. x holds the window and has room for n items,
+ * and `spare` for half as many. Both are overwritten. The even and the odd bins are each a
+ * transform of half the length, which saves a pass over the padding. */
+INLINE void padded_sizes(vc *x, vc *spare, size_t window, size_t n, const float *twiddles,
+                         const float *half_twiddles, vf *sizes)
 {
-    vf *sizes = (vf *)spare;
-    for (size_t b = 0; b < n; b++)
-        sizes[b] = vsqrt(cpower(bins[b]));
-    vf *other = (vf *)bins;
+    size_t half = n / 2, folded = window > half ? window - half : 0, k = 0;
+    for (; k < folded; k++) {
+        vc gap = csub(x[k], x[half + k]);
+        x[k] = cadd(x[k], x[half + k]);
+        x[half + k] = fused_mul(gap, csplat(twiddles + 2 * k));
+    }
+    for (; k < min_size(window, half); k++)
+        x[half + k] = fused_mul(x[k], csplat(twiddles + 2 * k));
+    for (; k < half; k++)
+        x[k] = x[half + k] = (vc){{0}, {0}};
+    for (size_t odd = 0; odd < 2; odd++) {
+        const vc *bins = lane_fft(x + odd * half, spare, half, half_twiddles);
+        for (size_t b = 0; b < half; b++)
+            sizes[2 * b + odd] = vsqrt(fused_power(bins[b]));
+    }
+}
+
+/* Returns M[b] for each b < n, from A. Both arrays are overwritten. */
+INLINE const vf *largest_sizes(vf *sizes, vf *other, size_t n, size_t spread)
+{
     /* Each round widens the reach by up to what it has already, so a wide spread takes few. */
     for (size_t reach = 0; reach < spread;) {
         size_t hop = min_size(2 * reach + 1, spread - reach);
@@ -77,19 +96,20 @@ INLINE const vf *largest_sizes(vc *bins, vc *spare, size_t n, size_t spread)
 }
 
 void sdr_tone_contrast(const float *x, const int64_t *starts, size_t n_frames, size_t window,
-                       size_t n, const float *twiddles, float *work, size_t first_bin,
-                       size_t n_bins, size_t spacing, size_t spread, float *contrast)
+                       size_t n, const float *twiddles, const float *half_twiddles, float *work,
+                       size_t first_bin, size_t n_bins, size_t spacing, size_t spread,
+                       float *contrast)
 {
     vc *one = aligned(work);
     vc *other = one + n;
+    vf *own_sizes = (vf *)(other + n / 2);
     for (size_t f = 0; f < n_frames; f += LANES) {
         const float *rows[LANES];
         for (size_t lane = 0; lane < LANES; lane++)
             rows[lane] = x + 2 * starts[min_size(f + lane, n_frames - 1)];
         load_rows(rows, window, one);
-        memset(one + window, 0, (n - window) * sizeof *one);
-        vc *bins = lane_fft(one, other, n, twiddles);
-        const vf *sizes = largest_sizes(bins, bins == one ? other : one, n, spread);
+        padded_sizes(one, other, window, n, twiddles, half_twiddles, own_sizes);
+        const vf *sizes = largest_sizes(own_sizes, (vf *)one, n, spread);
         size_t low = first_bin, high = (first_bin + spacing) % n;
         for (size_t i = 0; i < n_bins; i += LANES) {
             vf square[LANES];
@@ -144,14 +164,18 @@ INLINE void screen_group(const vf *x, const sdr_pattern *pattern, moments result
         return;
     }
     vf product[GROUP] = {{0}}, sum = {0}, energy = {0};
+    /* GCC would keep the sliding values in registers, and so push the sums out of them. */
+    const volatile vf *values = x;
     for (size_t k = 0; k < n; k++) {
         vf weight = splat(pattern->values[k]);
         UNROLL
-        for (int t = 0; t < GROUP; t++)
-            product[t] = fused(x[k + t], weight, product[t]);
-        if (k >= GROUP - 1) {
-            sum += x[k];
-            energy = fused(x[k], x[k], energy);
+        for (int t = 0; t < GROUP; t++) {
+            vf value = values[k + t];
+            product[t] = fused(value, weight, product[t]);
+            if (t == 0 && k >= GROUP - 1) {
+                sum += value;
+                energy = fused(value, value, energy);
+            }
         }
     }
     /* Each place adds what it has before the shared values, and then what it has after them. */

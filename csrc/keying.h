@@ -17,11 +17,13 @@ void sdr_key(const sdr_rows *symbols, const int64_t *starts, const int64_t *leng
  * modulo n, of the n-point transform of the `window` samples from x[starts[f]] on; window <= n.
  * M[b] is the largest of A[b - spread] to A[b + spread]. For i < n_bins and b = first_bin + i,
  * contrast[f * n_bins + i] = M[b + spacing] - M[b], or just M[b] if the spacing is 0.
- * first_bin is from 0 to n - 1, and n_bins <= n. twiddles are as in fft.h, and work holds
- * 64 * n + 16 floats. Rounding depends on the level, but not on a frame's place. */
+ * first_bin is from 0 to n - 1, n_bins <= n, and n is even. The twiddles are those of n and of
+ * n / 2, as in fft.h, and work holds 64 * n + 16 floats. Rounding depends on the level, but not on
+ * a frame's place. */
 void sdr_tone_contrast(const float *x, const int64_t *starts, size_t n_frames, size_t window,
-                       size_t n, const float *twiddles, float *work, size_t first_bin,
-                       size_t n_bins, size_t spacing, size_t spread, float *contrast);
+                       size_t n, const float *twiddles, const float *half_twiddles, float *work,
+                       size_t first_bin, size_t n_bins, size_t spacing, size_t spread,
+                       float *contrast);
 
 /* A pattern of n values with a mean of 0 and an energy of 1. */
 typedef struct {

@@ -79,18 +79,37 @@ static void design_filters(const sdr_keying_model *model, double deviation, filt
         }
 }
 
-/* z[p] = the sum of y * conj(filter p) over n points. */
-INLINE void filter_all(const number *y, const filter_taps *taps, size_t n, number *z)
+typedef struct {
+    float re[PATTERNS], im[PATTERNS];
+} bank_outputs;
+
+typedef struct {
+    bank_outputs first, second;
+} half_outputs;
+
+INLINE number output_of(const bank_outputs *z, int p) { return (number){z->re[p], z->im[p]}; }
+
+/* Output p is the sum of y * conj(filter p) over n points. */
+INLINE bank_outputs filter_all(const number *y, const filter_taps *taps, size_t n)
 {
-    float re[PATTERNS] = {0}, im[PATTERNS] = {0};
+    bank_outputs z = {{0}, {0}};
     for (size_t i = 0; i < n; i++)
 #pragma GCC unroll 1 /* As a loop it is vectorised. */
         for (int p = 0; p < PATTERNS; p++) {
-            re[p] += y[i].re * taps[i].re[p] + y[i].im * taps[i].im[p];
-            im[p] += y[i].im * taps[i].re[p] - y[i].re * taps[i].im[p];
+            z.re[p] += y[i].re * taps[i].re[p] + y[i].im * taps[i].im[p];
+            z.im[p] += y[i].im * taps[i].re[p] - y[i].re * taps[i].im[p];
         }
+    return z;
+}
+
+/* z = the outputs for a symbol of n points. Those of its halves are kept for the carrier loop. */
+INLINE void filter_symbol(const number *y, const filter_taps *taps, size_t n, half_outputs *halves,
+                          number *z)
+{
+    halves->first = filter_all(y, taps, n / 2);
+    halves->second = filter_all(y + n / 2, taps + n / 2, n - n / 2);
     for (int p = 0; p < PATTERNS; p++)
-        z[p] = (number){re[p], im[p]};
+        z[p] = plus(output_of(&halves->first, p), output_of(&halves->second, p));
 }
 
 /* What one symbol, and its edge with the one before, tell the loops. */
@@ -118,18 +137,18 @@ INLINE errors phase_step_errors(const number *z, int branch, const trellis *t,
 
 /* For any phase: the frequency error is the turn between the symbol's halves, and the timing error
  * is what each tone has of a window that lies across the edge. y points to this symbol's points. */
-INLINE errors energy_errors(const number *y, const filter_taps *taps, size_t reach, int branch,
-                            const sdr_keying_model *model, const sdr_keying_state *s)
+INLINE errors energy_errors(const number *y, const half_outputs *halves, const filter_taps *taps,
+                            size_t reach, int branch, const sdr_keying_model *model,
+                            const sdr_keying_state *s)
 {
-    size_t n = model->per_symbol, half = n / 2;
-    number first[PATTERNS], second[PATTERNS], across[PATTERNS];
-    filter_all(y, taps, half, first);
-    filter_all(y + half, taps + half, half, second);
-    double frequency = limited(4 * times_conj(second[branch & 7], first[branch & 7]).im, 1) / M_PI;
+    number turn = times_conj(output_of(&halves->second, branch & 7),
+                             output_of(&halves->first, branch & 7));
+    double frequency = limited(4 * turn.im, 1) / M_PI;
     if (!has_edge(branch))
         return (errors){frequency, 0, 0};
-    filter_all(y - reach, taps, 2 * reach, across);
-    double high = sqrtf(squared(across[PATTERNS - 1])), low = sqrtf(squared(across[0]));
+    bank_outputs across = filter_all(y - reach, taps, 2 * reach);
+    double high = sqrtf(squared(output_of(&across, PATTERNS - 1)));
+    double low = sqrtf(squared(output_of(&across, 0)));
     double excess = model->is_on_off ? 2 * high - 1 : high - low;
     return (errors){frequency, (branch & 2 ? -excess : excess) / EDGE_SLOPE, s->noise / 4};
 }
@@ -199,11 +218,12 @@ static void track_burst(const number *x, size_t n_samples, const sdr_keying_mode
     }
     size_t reach = edge_reach(n, s.deviation);
     survivors paths = {0};
+    half_outputs halves[HELD];
     for (int64_t k = 0; k < count; k++, z += PATTERNS) {
         starts[k] = s.time;
         memmove(held, held + n, (HELD - 1) * n * sizeof *held);
         take_symbol(x, n_samples, &s, n, &phase, held + (HELD - 1) * n);
-        filter_all(held + (HELD - 1) * n, taps, n, z);
+        filter_symbol(held + (HELD - 1) * n, taps, n, halves + k % HELD, z);
         screen_outputs(z, k + (int64_t)model->tail >= count);
         float branches[BRANCHES];
         t.esn0 = usable_esn0(&s);
@@ -215,8 +235,10 @@ static void track_burst(const number *x, size_t n_samples, const sdr_keying_mode
             int branch = path >> DELAY & 15;
             const number *then = z - DELAY * PATTERNS;
             const number *points = held + (HELD - 1 - DELAY) * n;
-            errors e = model->memory > 0 ? phase_step_errors(then, branch, &t, model, &s)
-                                         : energy_errors(points, taps, reach, branch, model, &s);
+            const half_outputs *parts = halves + (k - DELAY) % HELD;
+            errors e = model->memory > 0
+                           ? phase_step_errors(then, branch, &t, model, &s)
+                           : energy_errors(points, parts, taps, reach, branch, model, &s);
             s.frequency += model->frequency_gain * e.frequency;
             if (has_edge(branch))
                 correct_clock(&s, e.late, e.late_variance, first_period);

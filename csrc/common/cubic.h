@@ -47,9 +47,14 @@ INLINE vc cubic_lanes(const number *x, size_t n, double time, double step)
     vi is_inside = (whole >= (int)(least > 0 ? least : 0)) &
                    (whole <= (int)(most < INT32_MAX ? most : INT32_MAX));
     const float *rows[LANES];
-    UNROLL
-    for (int lane = 0; lane < LANES; lane++)
-        rows[lane] = (const float *)(x + ((origin + whole[lane] - 1) & is_inside[lane]));
+    if (__builtin_expect(any(~is_inside), 0)) {
+        for (int lane = 0; lane < LANES; lane++)
+            rows[lane] = (const float *)(is_inside[lane] ? x + (origin + whole[lane] - 1) : x);
+    } else {
+        UNROLL
+        for (int lane = 0; lane < LANES; lane++)
+            rows[lane] = (const float *)(x + (origin + whole[lane] - 1));
+    }
     vc near[4];
     load_rows(rows, 4, near);
     vf u = times - to_float(whole);

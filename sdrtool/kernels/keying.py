@@ -114,15 +114,19 @@ def tone_contrast(
 ) -> None:
     """Fill `contrast`, which is [frame, bin]. `bins` may be negative."""
     require_within(starts, window, samples.size)
-    if window > size or len(bins) > size:
-        raise ValueError(f"a transform of {size} points is too short")
+    if window > size or len(bins) > size or size % 2:
+        raise ValueError(f"a transform of {size} points is too short, or odd")
+    twiddles, work = transform_tables(size)
+    half_twiddles, _ = transform_tables(size // 2)
     lib.sdr_tone_contrast(
         pointer(samples, np.complex64),
         pointer(starts, np.int64),
         starts.size,
         window,
         size,
-        *transform_tables(size),
+        twiddles,
+        half_twiddles,
+        work,
         bins.start % size,
         len(bins),
         spacing,
