@@ -108,6 +108,8 @@ void sdr_tone_contrast(const float *x, const int64_t *starts, size_t n_frames, s
         for (size_t lane = 0; lane < LANES; lane++)
             rows[lane] = x + 2 * starts[min_size(f + lane, n_frames - 1)];
         load_rows(rows, window, one);
+        for (size_t next = f + LANES; next < min_size(f + 2 * LANES, n_frames); next += 2)
+            prefetch(x + 2 * starts[next], 0, 2 * window);
         padded_sizes(one, other, window, n, twiddles, half_twiddles, own_sizes);
         const vf *sizes = largest_sizes(own_sizes, (vf *)one, n, spread);
         size_t low = first_bin, high = (first_bin + spacing) % n;
@@ -227,12 +229,16 @@ static void match_frame(const vf *x, size_t bin, const sdr_pattern *word, const 
                                         all.product[lane] / sqrtf(all.scatter[lane]), bin + lane};
 }
 
-/* Searches `count` places of a column, which has a bin in each lane. Matches lie `step` apart. */
+/* Searches `count` places of a column, which has a bin in each lane. Their flags in is_wanted, and
+ * their matches, lie `step` apart. */
 INLINE void search_column(const vf *column, size_t count, size_t bin, size_t step,
-                          const sdr_pattern *word, const sdr_pattern *whole, float screen,
-                          sdr_pattern_match *matches)
+                          const uint8_t *is_wanted, const sdr_pattern *word,
+                          const sdr_pattern *whole, float screen, sdr_pattern_match *matches)
 {
     for (size_t first = 0; first < count; first += GROUP) {
+        while (!is_wanted[first * step])
+            if (++first == count)
+                return;
         moments group[GROUP];
         screen_group(column + first + whole->n - word->n, word, group);
         unsigned passed = 0;
@@ -240,14 +246,14 @@ INLINE void search_column(const vf *column, size_t count, size_t bin, size_t ste
         for (int t = 0; t < GROUP; t++)
             passed |= any(is_over(group[t], screen)) << t;
         for (size_t k = first; passed && k < count; k++, passed >>= 1)
-            if (passed & 1)
+            if (passed & 1 && is_wanted[k * step])
                 match_frame(column + k, bin, word, whole, screen, matches + k * step);
     }
 }
 
 void sdr_find_pattern(const float *contrast, size_t n_frames, size_t n_bins, size_t step,
-                      const sdr_pattern *word, const sdr_pattern *whole, float screen, float *work,
-                      sdr_pattern_match *matches)
+                      const uint8_t *is_wanted, const sdr_pattern *word, const sdr_pattern *whole,
+                      float screen, float *work, sdr_pattern_match *matches)
 {
     memset(matches, 0, n_frames * sizeof *matches);
     /* A column is copied out, since rows a power of two apart would fight over the cache. */
@@ -256,9 +262,12 @@ void sdr_find_pattern(const float *contrast, size_t n_frames, size_t n_bins, siz
         size_t count = (n_frames - f + step - 1) / step, length = count + whole->n - 1;
         memset(column + length, 0, GROUP * sizeof *column);
         for (size_t bin = 0; bin < n_bins; bin += LANES) {
-            for (size_t k = 0; k < length; k++)
-                column[k] = load_some(contrast + (f + k * step) * n_bins + bin, n_bins - bin);
-            search_column(column, count, bin, step, word, whole, screen, matches + f);
+            for (size_t k = 0; k < length; k++) {
+                const float *cells = contrast + (f + k * step) * n_bins + bin;
+                column[k] = load_some(cells, n_bins - bin);
+            }
+            search_column(column, count, bin, step, is_wanted + f, word, whole, screen,
+                          matches + f);
         }
     }
 }

@@ -44,10 +44,11 @@ typedef struct {
  * contrast[(f + k * step) * n_bins + i], for k < whole->n, and `word` on the last word->n of those.
  * A bin passes if the size of Pearson's correlation with `word` is over `screen`, and that with
  * either pattern is over its threshold. Reads n_frames + (whole->n - 1) * step frames.
+ * No bin passes where is_wanted[f] is 0.
  * work holds 16 * (n_frames / step + whole->n + 9) floats. */
 void sdr_find_pattern(const float *contrast, size_t n_frames, size_t n_bins, size_t step,
-                      const sdr_pattern *word, const sdr_pattern *whole, float screen, float *work,
-                      sdr_pattern_match *matches);
+                      const uint8_t *is_wanted, const sdr_pattern *word, const sdr_pattern *whole,
+                      float screen, float *work, sdr_pattern_match *matches);
 
 /* Item m of row r of y = (that of x - dc[r]) * exp(-2 pi j cycles[r] m). All are complex. */
 void sdr_tune_rows(const sdr_rows *x, const double *cycles, const float *dc, const sdr_rows *y);

@@ -9,13 +9,12 @@ _DEVICE = "--baud 20k --deviation 40k --crc crc-16/cms"
 _FLEX = "n=bench,m=FSK_PCM,s=50,l=50,r=2000,preamble=d391d391"
 _SAMPLES = 60_000_000
 _PACKET_SAMPLES = 14_100
-# Each is the traffic, the samples from one packet to the next, and the target. Matched filters at
-# every offset cost more than a discriminator, so a busy channel is held only to a floor.
-_TRAFFIC = (("2 packets a second", 500_000, 1), ("on the air half the time", 28_200, 0.5))
+# Each is the traffic, and the samples from one packet to the next.
+_TRAFFIC = (("2 packets a second", 500_000), ("on the air half the time", 28_200))
 
 
 def rows(bench: Bench) -> Iterator[Row]:
-    for work, period, target in _TRAFFIC:
+    for work, period in _TRAFFIC:
         count = _SAMPLES // period
         air = bench.make(
             f"sdrtool frame --test {count} --size 24 | "
@@ -27,7 +26,7 @@ def rows(bench: Bench) -> Iterator[Row]:
         ours = Pipeline(line, air, _has_lines(count), count * period)
         line = f"rtl_433 -c 0 -R 0 -s 1000k -r cu8:- -F json -X {_FLEX}"
         peer = Pipeline(line, air, _has_lines(count), count * period)
-        yield Ratio(f"`fsk-rx \\| deframe`, {work}", "rtl_433", target, ours, peer)
+        yield Ratio(f"`fsk-rx \\| deframe`, {work}", "rtl_433", 1, ours, peer)
 
 
 def _has_lines(count: int) -> Check:

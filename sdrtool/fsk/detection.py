@@ -33,7 +33,7 @@ _HIGHEST_WORD_THRESHOLD = 0.8  # This is for a packet that lacks the preamble th
 _LEAST_WORD_SYMBOLS = 12  # A shorter sync word takes the preamble's end with it.
 _LEAST_KNOWN_SYMBOLS = 8
 _MOST_KNOWN_SYMBOLS = 64  # Over more, a clock that is 1 % off would slip too far.
-_CHUNK_CELLS = 1 << 17  # So much of the contrast stays in the cache.
+_CHUNK_CELLS = 1 << 18  # So much of the contrast stays in the cache.
 
 
 @frozen
@@ -113,20 +113,23 @@ class SyncWordDetector:
         places = Ragged(starts, starts, lengths).places()
         frames = starts.repeat(lengths) + places
         count = max(frames.size - overlap, 0)
-        matches = np.empty(count, PATTERN_MATCH)
+        is_wanted = places < (ends - starts).repeat(lengths)
+        patterns = self._word, self._whole, self._screen
+        matched = [np.empty(0, np.int64)]
+        matches = [np.empty(0, PATTERN_MATCH)]
         contrast = _aligned_floats(overlap + min(self._chunk_frames, count), self._bank.bins)
         held = 0
         for done in range(0, count, self._chunk_frames):
-            wanted = frames[done + held : done + overlap + self._chunk_frames]
-            chunk = contrast[: held + wanted.size]
-            self._bank.contrast(y, wanted, chunk[held:])
-            found = find_pattern(chunk, FRAMES_PER_SYMBOL, self._word, self._whole, self._screen)
-            matches[done : done + found.size] = found
+            new = frames[done + held : done + overlap + self._chunk_frames]
+            chunk = contrast[: held + new.size]
+            self._bank.contrast(y, new, chunk[held:])
+            found = find_pattern(chunk, FRAMES_PER_SYMBOL, is_wanted[done:], *patterns)
+            hits = np.flatnonzero(found["strength"] > 0)
+            matched.append(frames[done + hits])
+            matches.append(found[hits])
             contrast[:overlap] = chunk[-overlap:]
             held = overlap
-        matched = np.flatnonzero(matches["strength"])
-        matched = matched[places[matched] < (ends - starts).repeat(lengths)[matched]]
-        return frames[matched], matches[matched]
+        return np.concatenate(matched), np.concatenate(matches)
 
 
 def correlation_threshold(count: int, false_alarms: float) -> float:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Samples
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
 from sdrtool.kernels.fft import transform_tables
 from sdrtool.kernels.native import (
     MAX_LANES,
@@ -136,9 +136,12 @@ def tone_contrast(
 
 
 def find_pattern(
-    contrast: Floats, step: int, word: Pattern, whole: Pattern, screen: float
+    contrast: Floats, step: int, is_wanted: Mask, word: Pattern, whole: Pattern, screen: float
 ) -> Array:
-    """A PATTERN_MATCH for each frame from which the whole pattern fits into `contrast`."""
+    """A PATTERN_MATCH for each frame from which the whole pattern fits into `contrast`.
+
+    Only the frames that `is_wanted` marks are searched.
+    """
     if word.values.size > whole.values.size:
         raise ValueError("the word is longer than the whole")
     frames, bins = contrast.shape
@@ -152,6 +155,7 @@ def find_pattern(
         matches.size,
         bins,
         step,
+        pointer(is_wanted.view(np.uint8), np.uint8, matches.size),
         *patterns,
         screen,
         scratch(MAX_LANES * (matches.size // step + whole.values.size + 9)),

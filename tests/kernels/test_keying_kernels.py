@@ -25,10 +25,29 @@ def test_find_pattern(level):
     signs = np.sign(noise(24, seed=2).real)
     contrast[31:79:2, 5] += 3 * signs + 10
     units = [(it - it.mean()) / np.linalg.norm(it - it.mean()) for it in (signs[8:], signs)]
-    matches = keying.find_pattern(contrast, 2, *(keying.Pattern(it, 0.9) for it in units), 0.5)
+    patterns = [keying.Pattern(it, 0.9) for it in units]
+    matches = keying.find_pattern(contrast, 2, np.ones(100, bool), *patterns, 0.5)
     assert np.flatnonzero(matches["strength"]).tolist() == [31] and matches["bin"][31] == 5
     expected = np.corrcoef(contrast[31:79:2, 5], signs)[0, 1]
     assert matches["whole_correlation"][31] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("word_size", [5, 8, 19])
+def test_find_pattern_misses_no_wanted_frame_beside_strong_ones(level, word_size):
+    contrast = noise(200 * 21).real.reshape(200, 21).copy()
+    contrast[60:66] *= 1e6
+    values = noise(24, seed=2).real
+    units = [
+        (it - it.mean()) / np.linalg.norm(it - it.mean()) for it in (values[-word_size:], values)
+    ]
+    is_wanted = np.arange(154) % 50 < 27
+    patterns = [keying.Pattern(it, 0.6) for it in units]
+    matches = keying.find_pattern(contrast, 2, is_wanted, *patterns, 0.6)
+    words = contrast[np.arange(154)[:, None] + 2 * np.arange(24 - word_size, 24)].astype(float)
+    scatters = word_size * (words.var(axis=1) + 1e-5 * (words**2).mean(axis=1))
+    best = (np.abs(units[0] @ words) / np.sqrt(scatters)).max(axis=1)
+    expected = np.flatnonzero(is_wanted & (best > 0.6))
+    assert expected.size and np.flatnonzero(matches["strength"]).tolist() == expected.tolist()
 
 
 def test_band_shares(level):
@@ -58,6 +77,25 @@ def test_a_tone_is_tuned_interpolated_and_fitted(level):
     products = grid[0] * np.exp(-0.06j * np.pi * times)
     expected = (np.abs(products.reshape(-1, 40).sum(axis=1)) ** 2).sum()
     assert keying.score_keying(grid, 10, *known, guess[None], 40) == pytest.approx(expected, 1e-4)
+
+
+@pytest.mark.parametrize("coherence", [6, 24, 200])
+def test_score_keying(level, coherence):
+    grid, path, envelope = noise(140)[None], noise(126, seed=2).real, noise(126, seed=3).real
+    guesses = np.array([(14, 0.3, 1), (0, 0.3, 1), (5, -2, 0.4)], keying.KEYING_GUESS)
+    known = Ragged.single(path.copy()), Ragged.single(envelope.copy())
+    (scores,) = keying.score_keying(grid, 6, *known, guesses[None], coherence)
+    for score, (first, frequency, deviation) in zip(scores, guesses, strict=True):
+        x = envelope * np.exp(2j * np.pi * (frequency * np.arange(126) / 6 + deviation * path))
+        runs = np.add.reduceat(grid[0, first : first + 126] * x.conj(), range(0, 126, coherence))
+        assert score == pytest.approx((np.abs(runs) ** 2).sum(), 1e-3)
+
+
+def test_the_grid_is_0_beyond_a_row(level):
+    ramp = Ragged.single(np.arange(20, dtype=np.complex64))
+    (grid,) = keying.symbol_grid(ramp, np.array([-9.25]), np.array([0.5]), 77)
+    times = -9.25 + 0.5 * np.arange(77)
+    np.testing.assert_allclose(grid, times * ((times > 1) & (times < 18)), atol=1e-4)
 
 
 def test_with_no_memory_a_soft_symbol_is_the_textbooks(level):
