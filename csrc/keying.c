@@ -81,11 +81,12 @@ INLINE const vf *largest_sizes(vf *sizes, vf *other, size_t n, size_t spread)
     /* Each round widens the reach by up to what it has already, so a wide spread takes few. */
     for (size_t reach = 0; reach < spread;) {
         size_t hop = min_size(2 * reach + 1, spread - reach);
-        size_t below = (n - hop % n) % n, above = hop % n;
-        for (size_t b = 0; b < n; b++) {
-            other[b] = vmax(sizes[b], vmax(sizes[below], sizes[above]));
-            below = below + 1 == n ? 0 : below + 1;
-            above = above + 1 == n ? 0 : above + 1;
+        for (size_t b = 0; b < n;) {
+            /* The bins are taken in stretches within which neither neighbour wraps around. */
+            size_t below = (b + n - hop % n) % n, above = (b + hop) % n;
+            size_t end = b + min_size(n - b, min_size(n - below, n - above));
+            for (; b < end; b++)
+                other[b] = vmax(sizes[b], vmax(sizes[below++], sizes[above++]));
         }
         vf *widened = other;
         other = sizes;
@@ -211,11 +212,15 @@ INLINE vi exceeds(moments m, float threshold)
     return is_over(m, threshold) & (m.scatter > FLT_MIN);
 }
 
-/* Judges one frame at LANES bins from `bin` on, and keeps the strongest match so far. */
-static void match_frame(const vf *x, size_t bin, const sdr_pattern *word, const sdr_pattern *whole,
-                        float screen, sdr_pattern_match *best)
+/* Judges one frame at LANES bins from `bin` on, and keeps the strongest match so far. `screened`
+ * is what `screen_group` gave for it. */
+INLINE void match_frame(const vf *x, size_t bin, moments screened, const sdr_pattern *word,
+                        const sdr_pattern *whole, float screen, sdr_pattern_match *best)
 {
-    moments part = correlate(x + whole->n - word->n, word), all = correlate(x, whole);
+    moments all = correlate(x, whole);
+    if (!any(is_over(screened, word->threshold) | exceeds(all, whole->threshold)))
+        return;
+    moments part = correlate(x + whole->n - word->n, word);
     vi passes = exceeds(part, screen) &
                 (exceeds(part, word->threshold) | exceeds(all, whole->threshold));
     if (!any(passes))
@@ -247,7 +252,8 @@ INLINE void search_column(const vf *column, size_t count, size_t bin, size_t ste
             passed |= any(is_over(group[t], screen)) << t;
         for (size_t k = first; passed && k < count; k++, passed >>= 1)
             if (passed & 1 && is_wanted[k * step])
-                match_frame(column + k, bin, word, whole, screen, matches + k * step);
+                match_frame(column + k, bin, group[k - first], word, whole, screen,
+                            matches + k * step);
     }
 }
 
@@ -265,6 +271,7 @@ void sdr_find_pattern(const float *contrast, size_t n_frames, size_t n_bins, siz
             for (size_t k = 0; k < length; k++) {
                 const float *cells = contrast + (f + k * step) * n_bins + bin;
                 column[k] = load_some(cells, n_bins - bin);
+                prefetch(cells, MAX_LANES, 1);
             }
             search_column(column, count, bin, step, is_wanted + f, word, whole, screen,
                           matches + f);

@@ -1,3 +1,4 @@
+#include "common/fused.h"
 #include "common/lane_fft.h"
 #include "common/cubic.h"
 #include "common/keying_trellis.h"
@@ -177,10 +178,11 @@ INLINE void take_symbol(const number *x, size_t n_samples, const sdr_keying_stat
     double step = s->period / n;
     uint32_t turn = to_turn(s->frequency / n), start = to_turn(*phase) + turn;
     vf gain = splat(1 / s->level);
-    for (size_t i = 0; i < n; i += LANES) {
-        vc carrier = cscale(phasor(((vu)LANE_INDEX + (uint32_t)i) * turn + start), gain);
+    vc carrier = cscale(phasor((vu)LANE_INDEX * turn + start), gain);
+    vc onward = phasor((vu){0} + LANES * turn);
+    for (size_t i = 0; i < n; i += LANES, carrier = fused_mul(carrier, onward)) {
         vc points = cubic_lanes(x, n_samples, s->time + ((int64_t)i + 0.5) * step, step);
-        store_complex((float *)(y + i), cmulc(points, carrier));
+        store_complex((float *)(y + i), fused_mulc(points, carrier));
     }
     *phase += s->frequency;
     *phase -= (int64_t)*phase;

@@ -15,18 +15,20 @@ from sdrtool.kernels.samples import widen_bytes
 _TRAILER_GAIN_DB = -80
 
 
-def decode(stored: Bytes, form: SampleFormat) -> Samples:
-    """Convert the bytes of whole samples to complex64. The result may share their memory."""
+def decode(stored: Bytes, form: SampleFormat, room: Samples | None = None) -> Samples:
+    """Convert the bytes of whole samples to complex64.
+
+    The result may share their memory, or be the start of `room` if it fits there.
+    """
     if form == CF32:
         return stored.view(np.complex64)
-    values = _parts(stored, form)
-    return values.view(np.complex64) if form.is_complex else values.astype(np.complex64)
-
-
-def _parts(stored: Bytes, form: SampleFormat) -> Floats:
+    if is_byte_pairs(form):
+        count = stored.size // 2
+        if room is None or room.size < count:
+            room = np.empty(count, np.complex64)
+        widen_bytes(stored, form.kind == "u", room[:count].view(np.float32))
+        return room[:count]
     full_scale = form.full_scale
-    if form.bits == 8 and full_scale == 128:  # An RTL-SDR's or a HackRF's bytes take one pass.
-        return widen_bytes(stored, form.kind == "u")
     if form.bits == 24:
         wide = np.zeros((stored.size // 3, 4), np.uint8)
         wide[:, _high_bytes(form)] = stored.reshape(-1, 3)
@@ -40,7 +42,12 @@ def _parts(stored: Bytes, form: SampleFormat) -> Floats:
         values = parts.astype(np.float32)
     if full_scale > 1:
         values *= np.float32(1 / full_scale)
-    return values
+    return values.view(np.complex64) if form.is_complex else values.astype(np.complex64)
+
+
+def is_byte_pairs(form: SampleFormat) -> bool:
+    """Whether it is an RTL-SDR's or a HackRF's format, which a kernel converts in one pass."""
+    return form.is_complex and form.bits == 8 and form.full_scale == 128
 
 
 def has_q(samples: Samples) -> bool:

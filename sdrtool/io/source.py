@@ -15,7 +15,7 @@ from sdrtool.arrays import Array, Bytes, Samples
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.io.byte_stream import ByteStream
 from sdrtool.io.capture import Capture, Doubt, Labels, Warn
-from sdrtool.io.coding import decode
+from sdrtool.io.coding import decode, is_byte_pairs
 from sdrtool.io.containers import (
     HEAD_BYTES,
     SIGMF,
@@ -223,6 +223,7 @@ class Source:
         item_bytes = sample_bytes * capture.channels
         # The buffer is never larger than the block of complex64 that it turns into.
         buffer_bytes = most_items * min(item_bytes, CF32.sample_bytes)
+        decoded_intake = intake if is_byte_pairs(capture.form) else None
         if capture.form != CF32 or capture.channels > 1:
             intake = None
         blocks = self._whole_items(capture, item_bytes, buffer_bytes, intake)
@@ -234,7 +235,7 @@ class Source:
                 if capture.channels > 1:
                     by_channel = stored.reshape(-1, capture.channels, sample_bytes)
                     stored = by_channel[:, self._channel or 0].flatten()
-                yield decode(stored, capture.form)
+                yield decode(stored, capture.form, decoded_intake() if decoded_intake else None)
 
     def _judged(self, blocks: Iterator[Bytes]) -> Iterator[Bytes]:
         """Pass on what is taken for cf32, and test the first of it that is not silence."""

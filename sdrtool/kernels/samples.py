@@ -18,13 +18,11 @@ def copy_finite(source: Samples, target: Samples) -> int:
     return lib.sdr_copy_finite(pointer(source, np.complex64), source.size, out)
 
 
-def widen_bytes(stored: Bytes, is_unsigned: bool) -> Floats:
-    """8-bit integers as floats, with 128 steps for 1.0. Unsigned ones are offset binary."""
+def widen_bytes(stored: Bytes, is_unsigned: bool, values: Floats) -> None:
+    """Fill `values` from bytes, with 128 steps for 1.0. Unsigned ones are offset binary."""
     stored = np.ascontiguousarray(stored)
-    values = np.empty(stored.size, np.float32)
-    flip = 128 if is_unsigned else 0
-    lib.sdr_widen_bytes(pointer(stored, np.uint8), stored.size, flip, pointer(values, np.float32))
-    return values
+    source = pointer(stored, np.uint8, values.size)
+    lib.sdr_widen_bytes(source, values.size, 128 * is_unsigned, pointer(values, np.float32))
 
 
 def rotate(samples: Samples, phase: int, step: int, gain: float = 1, dc: complex = 0) -> Samples:

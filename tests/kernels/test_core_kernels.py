@@ -10,7 +10,7 @@ from sdrtool.kernels.dac import fit_to_dac
 from sdrtool.kernels.fft import fft
 from sdrtool.kernels.offset import find_offset_golay, rotate_rows
 from sdrtool.kernels.ragged import Ragged
-from sdrtool.kernels.samples import TURN, copy_finite, cut_rows, match_rows, rotate
+from sdrtool.kernels.samples import TURN, copy_finite, cut_rows, match_rows, rotate, widen_bytes
 
 pytestmark = pytest.mark.usefixtures("level")
 
@@ -103,3 +103,12 @@ def test_the_dac_kernel_matches_numpy(count):
     samples, *counts = fit_to_dac(x, 0.9)
     assert samples.tobytes() == parts.clip(-1, 1).tobytes()
     assert counts == [clipped, wild.sum(), abs(parts).max(initial=0)]
+
+
+@pytest.mark.parametrize("is_unsigned", [False, True])
+def test_widen_bytes(level, is_unsigned):
+    stored = np.arange(259).astype(np.uint8)
+    values = np.full(260, 9, np.float32)
+    widen_bytes(stored, is_unsigned, values[:259])
+    steps = stored.astype(int) - 128 if is_unsigned else stored.view(np.int8)
+    assert values.tolist() == [*(steps / 128), 9]
