@@ -17,11 +17,13 @@ void sdr_key(const sdr_rows *symbols, const int64_t *starts, const int64_t *leng
  * modulo n, of the n-point transform of the `window` samples from x[starts[f]] on; window <= n.
  * M[b] is the largest of A[b - spread] to A[b + spread]. For i < n_bins and b = first_bin + i,
  * contrast[f * n_bins + i] = M[b + spacing] - M[b], or just M[b] if the spacing is 0.
- * first_bin is from 0 to n - 1, and n_bins <= n. twiddles are as in fft.h, and work holds
- * 64 * n + 16 floats. Rounding depends on the level, but not on a frame's place. */
+ * first_bin is from 0 to n - 1, n_bins <= n, and n is even. The twiddles are those of n and of
+ * n / 2, as in fft.h, and work holds 64 * n + 16 floats. Rounding depends on the level, but not on
+ * a frame's place. */
 void sdr_tone_contrast(const float *x, const int64_t *starts, size_t n_frames, size_t window,
-                       size_t n, const float *twiddles, float *work, size_t first_bin,
-                       size_t n_bins, size_t spacing, size_t spread, float *contrast);
+                       size_t n, const float *twiddles, const float *half_twiddles, float *work,
+                       size_t first_bin, size_t n_bins, size_t spacing, size_t spread,
+                       float *contrast);
 
 /* A pattern of n values with a mean of 0 and an energy of 1. */
 typedef struct {
@@ -41,10 +43,12 @@ typedef struct {
 /* For each frame f < n_frames, the strongest bin i at which a pattern is found. `whole` is laid on
  * contrast[(f + k * step) * n_bins + i], for k < whole->n, and `word` on the last word->n of those.
  * A bin passes if the size of Pearson's correlation with `word` is over `screen`, and that with
- * either pattern is over its threshold. Reads n_frames + (whole->n - 1) * step frames. */
+ * either pattern is over its threshold. Reads n_frames + (whole->n - 1) * step frames.
+ * No bin passes where is_wanted[f] is 0.
+ * work holds 16 * (n_frames / step + whole->n + 9) floats. */
 void sdr_find_pattern(const float *contrast, size_t n_frames, size_t n_bins, size_t step,
-                      const sdr_pattern *word, const sdr_pattern *whole, float screen,
-                      sdr_pattern_match *matches);
+                      const uint8_t *is_wanted, const sdr_pattern *word, const sdr_pattern *whole,
+                      float screen, float *work, sdr_pattern_match *matches);
 
 /* Item m of row r of y = (that of x - dc[r]) * exp(-2 pi j cycles[r] m). All are complex. */
 void sdr_tune_rows(const sdr_rows *x, const double *cycles, const float *dc, const sdr_rows *y);

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Samples
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples
 from sdrtool.kernels.fft import transform_tables
 from sdrtool.kernels.native import (
     MAX_LANES,
@@ -114,15 +114,19 @@ def tone_contrast(
 ) -> None:
     """Fill `contrast`, which is [frame, bin]. `bins` may be negative."""
     require_within(starts, window, samples.size)
-    if window > size or len(bins) > size:
-        raise ValueError(f"a transform of {size} points is too short")
+    if window > size or len(bins) > size or size % 2:
+        raise ValueError(f"a transform of {size} points is too short, or odd")
+    twiddles, work = transform_tables(size)
+    half_twiddles, _ = transform_tables(size // 2)
     lib.sdr_tone_contrast(
         pointer(samples, np.complex64),
         pointer(starts, np.int64),
         starts.size,
         window,
         size,
-        *transform_tables(size),
+        twiddles,
+        half_twiddles,
+        work,
         bins.start % size,
         len(bins),
         spacing,
@@ -132,9 +136,12 @@ def tone_contrast(
 
 
 def find_pattern(
-    contrast: Floats, step: int, word: Pattern, whole: Pattern, screen: float
+    contrast: Floats, step: int, is_wanted: Mask, word: Pattern, whole: Pattern, screen: float
 ) -> Array:
-    """A PATTERN_MATCH for each frame from which the whole pattern fits into `contrast`."""
+    """A PATTERN_MATCH for each frame from which the whole pattern fits into `contrast`.
+
+    Only the frames that `is_wanted` marks are searched.
+    """
     if word.values.size > whole.values.size:
         raise ValueError("the word is longer than the whole")
     frames, bins = contrast.shape
@@ -148,8 +155,10 @@ def find_pattern(
         matches.size,
         bins,
         step,
+        pointer(is_wanted.view(np.uint8), np.uint8, matches.size),
         *patterns,
         screen,
+        scratch(MAX_LANES * (matches.size // step + whole.values.size + 9)),
         struct_pointer(matches, "sdr_pattern_match"),
     )
     return matches
@@ -207,7 +216,7 @@ def score_keying(
         *_guessed(grid, per_symbol, paths, envelopes, guesses),
         guesses.shape[1],
         coherence,
-        scratch(2 * grid.shape[1] + 4 * MAX_LANES),
+        scratch(MAX_LANES * (2 * grid.shape[1] + 6 * coherence + 17)),
         pointer(scores, np.float64),
     )
     return scores
@@ -244,7 +253,7 @@ def track_keying(
         rows.pointer(np.complex64, counts.size),
         model.pointer(),
         struct_pointer(states, "sdr_keying_state", counts.size),
-        scratch(24 * model.per_symbol),
+        scratch(24 * model.per_symbol + 2 * MAX_LANES),
         outputs.pointer(_OUTPUTS),
         decisions.pointer(np.uint8),
         starts.pointer(np.float64),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdrtool.arrays import Floats, Indices, Samples
+from sdrtool.arrays import Bytes, Floats, Indices, Samples
 from sdrtool.kernels.native import lib, pointer, require_within
 
 TURN = 1 << 64  # one cycle, in the units of an integer phase
@@ -16,6 +16,13 @@ def copy_finite(source: Samples, target: Samples) -> int:
     """Copy, with non-finite samples and denormals zeroed. Returns how many were non-finite."""
     out = pointer(target, np.complex64, source.size)
     return lib.sdr_copy_finite(pointer(source, np.complex64), source.size, out)
+
+
+def widen_bytes(stored: Bytes, is_unsigned: bool, values: Floats) -> None:
+    """Fill `values` from bytes, with 128 steps for 1.0. Unsigned ones are offset binary."""
+    stored = np.ascontiguousarray(stored)
+    source = pointer(stored, np.uint8, values.size)
+    lib.sdr_widen_bytes(source, values.size, 128 * is_unsigned, pointer(values, np.float32))
 
 
 def rotate(samples: Samples, phase: int, step: int, gain: float = 1, dc: complex = 0) -> Samples:
