@@ -41,11 +41,9 @@ _EXAMPLES = [
 
 def build(settings: Settings) -> Stage:
     from sdrtool.diagnose.guard import Guarded
-    from sdrtool.fsk.stage import PacketReceiver
 
     settings.require_waveform("fsk", COMMAND.name)
-    waveform = keying.waveform(settings, fsk.config_of(settings))
-    receiver = PacketReceiver(waveform, settings.rate_hz, bare=None)
+    receiver, waveform = keying.receiver(settings, fsk.config_of(settings))
     return Guarded(receiver, COMMAND.name, settings, waveform)
 
 

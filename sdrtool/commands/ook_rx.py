@@ -28,11 +28,9 @@ _EXAMPLES = [
 
 def build(settings: Settings) -> Stage:
     from sdrtool.diagnose.guard import Guarded
-    from sdrtool.fsk.stage import PacketReceiver
 
     settings.require_waveform("ook", COMMAND.name)
-    waveform = keying.waveform(settings, ook.config_of(settings))
-    receiver = PacketReceiver(waveform, settings.rate_hz, bare=None)
+    receiver, waveform = keying.receiver(settings, ook.config_of(settings))
     return Guarded(receiver, COMMAND.name, settings, waveform)
 
 

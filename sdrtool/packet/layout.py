@@ -20,7 +20,6 @@ from sdrtool.kernels.ragged import Ragged
 from sdrtool.packet.crc import Crc
 
 PACKET_MCS = Mcs(BPSK, CODES["none"], PACKET)
-MOST_PACKET_BYTES = 65535
 _LEAST_SOFT_SIZE = np.float32(1e-20)  # A soft bit of 0 must still be decided one way everywhere.
 
 

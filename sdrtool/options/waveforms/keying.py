@@ -80,6 +80,14 @@ def waveform(settings: Settings, keying: Keying) -> AnyWaveform:
     return SyncWordReceiver(keying, packets, reach_cycles)
 
 
+def receiver(settings: Settings, keying: Keying) -> tuple[Listener, AnyWaveform]:
+    """The stage, and the waveform that it takes."""
+    from sdrtool.fsk.stage import PacketReceiver
+
+    taken = waveform(settings, keying)
+    return PacketReceiver(taken, settings.rate_hz, bare=None), taken
+
+
 def transmitter(settings: Settings, keying: Keying) -> Listener:
     from sdrtool.burst.stages import Transmitter
     from sdrtool.fsk.transmitter import KeyingModulator
