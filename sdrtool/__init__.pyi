@@ -763,6 +763,8 @@ class Frame(Pipeline[Array]):
     id: [N] Message ID. Default: a hash of the data; 0 with --test.
     repeat: [N | forever] Times to send the message. Default: 1.
     lines: Send each line at once, in a frame of its own.
+    max_delay: [S] Send a short frame once a byte has waited so long. Default: wait for a
+        full one.
     standard: [sdrtool | wifi | gnuradio] Whose OFDM frames. The links wifi and gnuradio-
         ofdm set it. Default: sdrtool.
     mbps: [6 | 9 | 12 | 18 | 24 | 36 | 48 | 54] Wi-Fi rate in Mb/s, in place of --scheme and
@@ -799,6 +801,7 @@ class Frame(Pipeline[Array]):
         id: SupportsIndex | str | None = None,
         repeat: SupportsIndex | str | None = None,
         lines: bool | None = None,
+        max_delay: SupportsFloat | str | None = None,
         standard: Literal['sdrtool', 'wifi', 'gnuradio'] | str | None = None,
         mbps: Literal['6', '9', '12', '18', '24', '36', '48', '54'] | str | int | None = None,
         scrambler_state: SupportsIndex | str | None = None,

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,8 +17,8 @@ BLOCK_ITEMS = 1 << 17
 # Much of a receiver's cost is for each call, so it takes more at once if more is there.
 RECEIVER_BLOCK_ITEMS = 1 << 19
 
-# In a stream of blocks, this one says that the input has been quiet for the reader's `patience_s`.
-TIMED_OUT: Array = np.empty(0, np.uint8)
+# In a stream of blocks, this one has the reader told the time of the monotonic clock.
+TICK: Array = np.empty(0, np.uint8)
 
 Report = dict[str, Any]
 
@@ -75,12 +76,31 @@ class SignalMap(NamedTuple):
     keeps_centre: bool = True
 
 
+class AirTime(Protocol):
+    """What a stage in `run --loop` may ask of the transmitter that its frames go to.
+
+    A frame that it yields now is on the air from now_s + delay_s + queued_s, where now_s is its
+    last tick's. Each block that it yields is counted before the stage runs on.
+    """
+
+    @property
+    def delay_s(self) -> float:
+        """How long after a tick's time an idle transmitter begins to send."""
+
+    @property
+    def queued_s(self) -> float:
+        """How much longer a new frame would wait for those before it. It is 0 when idle."""
+
+    def durations_s(self, headers: Any) -> Array:
+        """How long each frame of these `Headers` takes on the air, with its preamble and gap."""
+
+
 class Stage:
     """Turns a stream of numpy blocks into another. How the input is cut never changes the result.
 
     Callers use `process` and `flush`, or `stream` to keep memory bounded. A subclass writes the
-    generators `feed` and `drain`. It must not keep or change a block that it is fed, nor change
-    one that it has yielded.
+    generators `feed` and `drain`, and `advance` if time matters to it. It must not keep or change
+    a block that it is fed, nor change one that it has yielded.
     """
 
     input_dtype: type[np.generic] | None = np.complex64  # A source, which reads nothing, has None.
@@ -94,6 +114,7 @@ class Stage:
     data_missing = False  # If this is set, the command's exit status is 1.
     takes_truth = False  # It is an ideal receiver, which a chain must join to its truth.
     heading_bytes = 0  # It writes so much even when it has nothing to give.
+    air_time: AirTime | None = None  # `run --loop` sets it before the first tick.
     on_warning: Callable[[str], None] | None = None
     on_report: Callable[[Report], None] | None = None
     on_progress: Callable[[], None] | None = None  # It may show `summary` as a running display.
@@ -121,12 +142,15 @@ class Stage:
         yield from ()
 
     @property
-    def patience_s(self) -> float | None:
-        """If it holds output back for input that may never come, how long a silence it bears."""
+    def tick_interval_s(self) -> float | None:
+        """How soon it wants to be told the time again, or None while it has no use for that.
+
+        A command then ticks it at the start, after each block, and this often while none comes.
+        """
         return None
 
-    def stop_waiting(self) -> Iterator[Array]:
-        """Yield what it was holding back. A command calls this once `patience_s` has run out."""
+    def advance(self, now_s: float) -> Iterator[Array]:
+        """Take a tick, and yield what is due by then. The time never falls, and has any origin."""
         yield from ()
 
     def summary(self) -> str | None:
@@ -152,6 +176,11 @@ class Stage:
         """Take the next block of the input, and return the output that it completes."""
         self._check_use()
         return self._joined(self._feed_any(block))
+
+    def tick(self, now_s: float) -> Array:
+        """Tell the stage the time, and return the output that is due by then."""
+        self._check_use()
+        return self._joined(self.advance(now_s))
 
     def flush(self) -> Array:
         """End the input, and return the rest of the output. A second call finds none left."""
@@ -179,8 +208,8 @@ class Stage:
             check_trace_names(self.traces, self.trace_names)
 
     def _feed_any(self, block: Array | bytes) -> Iterator[Array]:
-        if block is TIMED_OUT:
-            yield from self.stop_waiting()
+        if block is TICK:
+            yield from self.advance(time.monotonic())
             return
         for piece in self._pieces(block):
             if not self.finished:

@@ -17,7 +17,7 @@ from sdrtool.errors import SdrtoolError, counted
 from sdrtool.options.command import StageCommand
 from sdrtool.options.own_code import own_fault
 from sdrtool.options.settings import Console, Rate, Settings
-from sdrtool.stage import TIMED_OUT, Stage
+from sdrtool.stage import TICK, Stage
 from sdrtool.units import format_number, rates_agree
 
 _BLOCKS_AHEAD = 4
@@ -145,8 +145,8 @@ class Chain:
             for block in blocks if stage.input_dtype else ():
                 if block is _PAUSE:
                     yield block
-                elif block is TIMED_OUT:
-                    yield from stage.stop_waiting()
+                elif block is TICK:
+                    yield from stage.advance(time.monotonic())
                     yield _PAUSE
                 else:
                     yield from stage.feed(block)
@@ -159,13 +159,13 @@ class Chain:
 
 
 def _is_marker(block: Array) -> bool:
-    return block is _PAUSE or block is TIMED_OUT
+    return block is _PAUSE or block is TICK
 
 
 def _with_pauses(blocks: Iterable[Array]) -> Iterator[Array]:
     for block in blocks:
         # It is copied, as a stage may pass it on to a reader that is a thread behind.
-        yield block if block is TIMED_OUT else block.copy()
+        yield block if block is TICK else block.copy()
         yield _PAUSE
 
 
@@ -246,24 +246,28 @@ def _in_thread(blocks: Iterable[Array], reader: Stage) -> Iterator[Array]:
         queue.put(None)
 
     def next_block() -> Array | None:
-        if (patience_s := reader.patience_s) is None:
+        if (interval_s := reader.tick_interval_s) is None:
             return queue.get()
+        if ticked_at_s is None:
+            return TICK
+        wait_s = max(ticked_at_s + interval_s - time.monotonic(), 0)
         try:
-            block = queue.get(timeout=patience_s)
+            block = queue.get(timeout=wait_s)
         except Empty:
-            return TIMED_OUT
-        # Noise that a receiver upstream is searching still brings pauses, which end no silence.
-        is_overdue = block is _PAUSE and time.monotonic() - fed_at_s > patience_s
-        return TIMED_OUT if is_overdue else block
+            return TICK
+        # Noise that a receiver upstream is searching brings pauses, which must put no tick off.
+        return TICK if block is _PAUSE and not wait_s else block
 
-    fed_at_s = time.monotonic()
+    ticked_at_s: float | None = None  # It is None until the last block has been followed by a tick.
     # It is a daemon, since it may be waiting on an input that never ends.
     threading.Thread(target=produce, daemon=True).start()
     try:
         while (block := next_block()) is not None:
             yield block
-            if block.size:
-                fed_at_s = time.monotonic()
+            if block is TICK:
+                ticked_at_s = time.monotonic()
+            elif block.size:
+                ticked_at_s = None
     finally:
         abandoned.set()
         while not queue.empty():

@@ -135,6 +135,7 @@ class OwnStage(Stage):
             raise SdrtoolError(f"{kind.__name__} needs a method feed(self, block)")
         self._feed = inner.process if has_process else inner.feed
         self._drain = inner.drain if kind.flush is Stage.flush else inner.flush
+        self._advance = inner.advance if kind.tick is Stage.tick else inner.tick
 
     @property
     def signal_map(self) -> SignalMap | None:
@@ -142,6 +143,15 @@ class OwnStage(Stage):
 
     def feed(self, block: Array) -> Iterator[Array]:
         return self._run(partial(self._feed, block.copy()))
+
+    @property
+    def tick_interval_s(self) -> float | None:
+        with self._guard():
+            return self._inner.tick_interval_s
+
+    def advance(self, now_s: float) -> Iterator[Array]:
+        self._inner.air_time = self.air_time
+        return self._run(partial(self._advance, now_s))
 
     def drain(self) -> Iterator[Array]:
         return self._run(self._drain)

@@ -35,7 +35,7 @@ from sdrtool.options.command import (
     StageCommand,
 )
 from sdrtool.options.settings import Console, Settings
-from sdrtool.stage import TIMED_OUT
+from sdrtool.stage import TICK
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
@@ -221,11 +221,20 @@ def _read_blocks(reader: Step, source: Source, sink: Sink | SampleFile) -> Itera
             return f"{source.bytes_read / source.total_bytes:.0%} of the input"
         return f"{format_number(source.bytes_read, 'B')} read"
 
+    def ticks() -> Iterator[Array]:
+        """One now, and more until there is input to read, for as long as the stage wants them."""
+        while stage.tick_interval_s is not None:
+            yield TICK
+            interval_s = stage.tick_interval_s
+            if interval_s is None or not source.stays_quiet(interval_s):
+                return
+            sink.require_reader()
+
     stage = reader.stage
+    yield from ticks()
     for block in source.blocks(stage.input_dtype or np.uint8, stage.block_items, stage.intake):
         yield block
-        if (patience_s := stage.patience_s) and source.capture.stream.stays_quiet(patience_s):
-            yield TIMED_OUT
+        yield from ticks()
         sink.require_reader()
         # The stage that reads the file knows how far the work is; the others would overwrite it.
         if source.total_bytes and not sink.is_terminal:

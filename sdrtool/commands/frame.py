@@ -10,7 +10,7 @@ from sdrtool.options.command import FRAMING, Manual, StageCommand
 from sdrtool.options.own_coding import code_of, scheme_of
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import FEC, MESSAGE_IDS, SCHEME, SCRAMBLE, SIZE, STANDARD
-from sdrtool.options.values import FLAG, choice, integer, or_word
+from sdrtool.options.values import FLAG, choice, integer, number, or_word
 
 if TYPE_CHECKING:
     from sdrtool.frames.framer import FrameConfig
@@ -30,6 +30,10 @@ _EXAMPLES = [
     ("There and back", "echo hello | sdrtool frame | sdrtool deframe"),
     ("Uncoded test frames", "sdrtool frame --test 100 --fec none -o test.cf32"),
     (
+        "A slow source, whose bytes wait no more than 50 ms",
+        "(echo one; sleep 1; echo two) | sdrtool frame --max-delay 50ms | sdrtool deframe",
+    ),
+    (
         "A constellation of your own: 4-PAM, in the order of its labels",
         "printf '%s\\n' 3 1 -3 -1 > pam.txt\n"
         "echo hello | sdrtool frame --scheme pam.txt | sdrtool deframe --scheme pam.txt",
@@ -48,6 +52,13 @@ ID = Option(
 _TIMES = or_word(integer(1, 1e15), "forever", "forever", "N|forever")
 REPEAT = Option("repeat", _TIMES, 1, "Times to send the message.", ("frame",))
 LINES = Option("lines", FLAG, False, "Send each line at once, in a frame of its own.", ("frame",))
+MAX_DELAY = Option(
+    "max-delay",
+    number("s", 0, 1e6),
+    None,
+    "Send a short frame once a byte has waited so long. Default: wait for a full one.",
+    ("frame",),
+)
 MBPS = Option(
     "mbps",
     choice("6", "9", "12", "18", "24", "36", "48", "54"),
@@ -77,6 +88,7 @@ def frame_config(settings: Settings) -> FrameConfig:
         test_frames=settings[TEST],
         repeats=FOREVER if settings[REPEAT] == "forever" else settings[REPEAT],
         lines=settings[LINES],
+        max_delay_s=settings[MAX_DELAY],
     )
     if settings[HEX] or packet.frames_are_packets(settings):
         return _packet_config(settings, sending)
@@ -143,7 +155,9 @@ def build(settings: Settings) -> Stage:
         return make_framer(frame_config(settings))
     from sdrtool.packet.framer import HexFramer
 
-    settings.refuse(SIZE, TEST, ID, REPEAT, because="is not for --hex, which sends each line once")
+    settings.refuse(
+        SIZE, TEST, ID, REPEAT, MAX_DELAY, because="is not for --hex, which sends each line once"
+    )
     frame_config(settings)  # It refuses what does not suit packets.
     return HexFramer(packet.packet_layout(settings), settings[WHOLE])
 
@@ -159,6 +173,7 @@ COMMAND = StageCommand(
         ID,
         REPEAT,
         LINES,
+        MAX_DELAY,
         *_STANDARD_OPTIONS,
         HEX,
         WHOLE,

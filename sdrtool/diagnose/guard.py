@@ -74,11 +74,12 @@ class Guarded(Stage):
         return self.inner.intake()
 
     @property
-    def patience_s(self) -> float | None:
-        return self.inner.patience_s
+    def tick_interval_s(self) -> float | None:
+        return self.inner.tick_interval_s
 
-    def stop_waiting(self) -> Iterator[Array]:
-        yield from self._run(self.inner.stop_waiting())
+    def advance(self, now_s: float) -> Iterator[Array]:
+        self.inner.air_time = self.air_time
+        yield from self._run(self.inner.advance(now_s))
 
     def drain(self) -> Iterator[Array]:
         if not self._is_judged:

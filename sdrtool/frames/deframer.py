@@ -49,6 +49,7 @@ class Deframer(FrameConsumer):
         self._taken_frames = 0  # Of the last batch. With --once, the rest were not looked at.
         self._other_id: int | None = None
         self._damaged_frames = 0
+        self._quiet_since_s: float | None = None  # It is the first tick's since the last input.
         self.heading_bytes = config.writer.heading_bytes if config.writer else 0
         self.data_missing = True
 
@@ -62,13 +63,20 @@ class Deframer(FrameConsumer):
             elif len(wanted := self.readable(self._with_wanted_id(frames[run]))):
                 yield from self._take_messages(wanted)
 
+    def feed(self, block: Array) -> Iterator[Array]:
+        self._quiet_since_s = None
+        return super().feed(block)
+
     @property
-    def patience_s(self) -> float | None:
+    def tick_interval_s(self) -> float | None:
         return _PATIENCE_S if self._sorter.is_waiting else None
 
-    def stop_waiting(self) -> Iterator[Bytes]:
-        yield from self._in_blocks(self._sorter.stop_waiting())
-        self.finished = self._sorter.is_finished
+    def advance(self, now_s: float) -> Iterator[Bytes]:
+        if self._quiet_since_s is None:
+            self._quiet_since_s = now_s
+        if now_s - self._quiet_since_s >= _PATIENCE_S:
+            yield from self._in_blocks(self._sorter.stop_waiting())
+            self.finished = self._sorter.is_finished
 
     def drain(self) -> Iterator[Bytes]:
         yield from super().drain()

@@ -36,12 +36,15 @@ class FrameConfig:
     lines: bool
     encode: Callable[[Headers, Ragged], Frames] = Frames.encode
     least_payload_bytes: int = 0  # `encode` completes a shorter payload with zeros.
+    max_delay_s: float | None = None  # A short frame leaves once its first byte has waited so long.
 
     def __post_init__(self) -> None:
         mcs = self.mcs
         BIT_FORMATS[mcs.bit_format].check(mcs.code, mcs.scheme, self.payload_bytes)
-        if self.lines and (self.repeats != 1 or self.test_frames is not None):
-            raise SdrtoolError("--lines sends as it reads, so it excludes --repeat and --test")
+        is_live = self.lines or self.max_delay_s is not None
+        if is_live and (self.repeats != 1 or self.test_frames is not None):
+            option = "--lines" if self.lines else "--max-delay"
+            raise SdrtoolError(f"{option} sends as it reads, so it excludes --repeat and --test")
 
     def headers(
         self, payload_bytes: Indices | int, message_id: int, seqs: Indices, flags: Indices | int
@@ -82,14 +85,27 @@ class Framer(Stage):
         self._next_seq = 0
         self._message_crc = 0
         self._has_padded = False
+        self._now_s = 0.0
+        self._due_s: float | None = None  # The first tick that finds bytes pending sets it.
 
     def feed(self, block: Array) -> Iterator[Samples]:
         data = np.concatenate([self._pending, block])
-        lengths = self._complete_payloads(data)
-        sent, self._pending = np.split(data, [lengths.sum()])
-        if lengths.size:
-            self._message_crc = zlib.crc32(sent.data, self._message_crc)
-            yield from self._send(Ragged.of_flat(sent, lengths), lengths, flags=0)
+        return self._send_front(data, self._complete_payloads(data))
+
+    @property
+    def tick_interval_s(self) -> float | None:
+        if self._config.max_delay_s is None or not self._pending.size:
+            return None
+        return 0 if self._due_s is None else max(self._due_s - self._now_s, 0)
+
+    def advance(self, now_s: float) -> Iterator[Samples]:
+        self._now_s = now_s
+        if self._config.max_delay_s is None or not self._pending.size:
+            return
+        if self._due_s is None:
+            self._due_s = now_s + self._config.max_delay_s
+        if now_s >= self._due_s:
+            yield from self._send_front(self._pending, np.array([self._pending.size]))
 
     def drain(self) -> Iterator[Samples]:
         rest = self._pending
@@ -100,6 +116,14 @@ class Framer(Stage):
             yield from self._send(Ragged.single(body), length, Flag.LAST)
         elif rest.size:  # Datagrams have no last frame, and none is empty.
             yield from self._send(Ragged.single(rest), length, flags=0)
+
+    def _send_front(self, data: Bytes, lengths: Indices) -> Iterator[Samples]:
+        """Send payloads of these lengths from the start of `data`, and keep the rest pending."""
+        sent, self._pending = np.split(data, [lengths.sum()])
+        if lengths.size:
+            self._due_s = None
+            self._message_crc = zlib.crc32(sent.data, self._message_crc)
+            yield from self._send(Ragged.of_flat(sent, lengths), lengths, flags=0)
 
     def _complete_payloads(self, data: Bytes) -> Indices:
         """The lengths of those that `data` starts with. One ends when full, or with a line."""

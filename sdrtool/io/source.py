@@ -107,6 +107,12 @@ class Source:
         self.open()
         return self._stream.peek(count) if self._stream and not self._is_terminal else b""
 
+    def stays_quiet(self, duration_s: float) -> bool:
+        """Wait until a read would not have to, and say whether the time ran out first."""
+        self.open()
+        stream = self.capture.stream if "capture" in vars(self) else self._stream
+        return stream is not None and stream.stays_quiet(duration_s)
+
     def labels_without_waiting(self) -> Labels:
         """The input's labels. A pipe is presumed to have none, unless it is said to be a container.
 
