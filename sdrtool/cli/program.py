@@ -17,6 +17,7 @@ from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.options.command import HEADINGS, Command, Invocation
 from sdrtool.version import __version__
 
+USAGE = "Usage: sdrtool COMMAND [OPTIONS]   See COMMAND --help, --version, man sdrtool\n"
 DESCRIPTION = """Software radio as Unix filters. A link is a pipeline of raw complex64:
 
 \b
@@ -75,9 +76,11 @@ class Group(click.Group):
             formatter.write_heading(heading)
             formatter.write("".join(f"  {it.name:13}{it.manual.headline}\n" for it in commands))
 
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+    def format_help(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        formatter.write(USAGE)
+        # Blank lines would overfill the screen.
+        formatter.write(DESCRIPTION.replace("\n\b\n", "  "))
         self.format_commands(ctx, formatter)
-        formatter.write("More: sdrtool COMMAND --help, man sdrtool, sdrtool --version\n")
 
     def run(self, arguments: list[str]) -> int:
         """Like click's `main`, but closed pipes and errors are left to the caller."""
@@ -96,7 +99,6 @@ class Group(click.Group):
 
 group = Group(
     "sdrtool",
-    help="\b\n" + DESCRIPTION.replace("\n\b\n", ""),  # Blank lines would overfill the screen.
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 click.version_option(__version__, prog_name="sdrtool", message="%(prog)s %(version)s")(group)
