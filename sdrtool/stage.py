@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from sdrtool.arrays import Array
-from sdrtool.errors import SdrtoolError, suggest
+from sdrtool.errors import SdrtoolError, counted, suggest
 
 # Stages take and give pieces of about this many items, which bounds their memory.
 BLOCK_ITEMS = 1 << 17
@@ -43,8 +43,28 @@ def as_items(block: object, dtype: type[np.generic]) -> Array:
         got = f"a {items.ndim}-D array of {items.dtype}"
         if is_bytes or not items.ndim:
             got = type(block).__name__
-        raise SdrtoolError(f"expected a 1-D array of {np.dtype(dtype)}, got {got}")
+        advice = ": for several antennas, give their number" if items.ndim == 2 else ""
+        raise SdrtoolError(f"expected a 1-D array of {np.dtype(dtype)}, got {got}{advice}")
     return items
+
+
+def interleaved(block: Any, antennas: int) -> Any:
+    """A caller's array [instant, antenna] as it lies in a stream. Anything else is left alone."""
+    if antennas == 1 or np.ndim(block) != 2:
+        return block
+    instants, columns = np.shape(block)
+    if columns != antennas:
+        advice = ": transpose it" if instants == antennas else ""
+        raise SdrtoolError(
+            f"expected an array [instant, antenna] of {antennas} antennas, "
+            f"got {instants} by {columns}{advice}"
+        )
+    return np.ravel(block)
+
+
+def by_antenna(items: Array, antennas: int) -> Array:
+    """A stream as callers get it: [instant, antenna] if there are several."""
+    return items if antennas == 1 else items.reshape(-1, antennas)
 
 
 def check_trace_names(names: Iterable[str], known: Collection[str]) -> None:
@@ -101,10 +121,17 @@ class Stage:
     Callers use `process` and `flush`, or `stream` to keep memory bounded. A subclass writes the
     generators `feed` and `drain`, and `advance` if time matters to it. It must not keep or change
     a block that it is fed, nor change one that it has yielded.
+
+    Several antennas are interleaved. `feed` is given a 1-D block of whole instants, and yields
+    whole instants. Positions, counts and rates are those of one antenna. Callers may give an array
+    [instant, antenna], or the 1-D stream cut anywhere, and they get [instant, antenna].
     """
 
     input_dtype: type[np.generic] | None = np.complex64  # A source, which reads nothing, has None.
     output_dtype: type[np.generic] = np.complex64
+    input_antennas = 1
+    output_antennas = 1
+    tells_antennas = True  # If not, the next stage's own options say how many it is given.
     block_items = BLOCK_ITEMS  # `feed` is given no more than this at once.
     output_is_text = False
     output_format: str | None = None  # Numbers that are not samples go into a file as this format.
@@ -123,6 +150,7 @@ class Stage:
     traces: Mapping[str, Callable[[Array], None]] = MappingProxyType({})
     trace_names: Collection[str] | None = None  # Its command sets this to those that it offers.
     _has_ended = False
+    _partial_instant: Array = np.empty(0, np.complex64)  # Its other antennas have yet to come.
 
     @property
     def signal_map(self) -> SignalMap | None:
@@ -188,17 +216,41 @@ class Stage:
             return self._joined([])
         self._check_use()
         self._has_ended = True
-        return self._joined(self.drain())
+        return self._joined(self.drain_whole())
 
     def stream(self, blocks: Iterable[Array | bytes] = ()) -> Generator[Array, None, None]:
         """Process all of `blocks` and flush, yielding the output in pieces of bounded size."""
         self._check_use()
         if self.input_dtype is not None:
             for block in blocks:
-                yield from self._feed_any(block)
+                for piece in self._feed_any(block):
+                    yield by_antenna(piece, self.output_antennas)
                 if self.finished:
                     break
         self._has_ended = True
+        for piece in self.drain_whole():
+            yield by_antenna(piece, self.output_antennas)
+
+    def feed_whole(self, block: Array) -> Iterator[Array]:
+        """`feed`, for a block that may be cut between the antennas of one instant."""
+        if self.input_antennas > 1:
+            if self._partial_instant.size:
+                block = np.concatenate([self._partial_instant, block])
+            whole = block.size - block.size % self.input_antennas
+            self._partial_instant = block[whole:].copy()
+            block = block[:whole]
+        step = self.block_items - self.block_items % self.input_antennas
+        for first in range(0, block.size, step):
+            if not self.finished:
+                yield from self.feed(block[first : first + step])
+
+    def drain_whole(self) -> Iterator[Array]:
+        """`drain`, after `feed_whole`."""
+        if self._partial_instant.size and not self.finished:
+            self.warn(
+                f"the input ends with {counted(self._partial_instant.size, 'sample')} left over: "
+                f"does it hold {self.input_antennas} antennas?"
+            )
         yield from self.drain()
 
     def _check_use(self) -> None:
@@ -213,18 +265,19 @@ class Stage:
             return
         for piece in self._pieces(block):
             if not self.finished:
-                yield from self.feed(piece)
+                yield from self.feed_whole(piece)
 
     def _pieces(self, block: Array | bytes) -> Iterator[Array]:
         """Check a caller's block, and cut it into pieces such as `feed` takes."""
         if self.input_dtype is None:
             return
-        items = as_items(block, self.input_dtype)
+        items = as_items(interleaved(block, self.input_antennas), self.input_dtype)
         for first in range(0, items.size, self.block_items):
             yield np.ascontiguousarray(items[first : first + self.block_items], self.input_dtype)
 
     def _joined(self, pieces: Iterable[Array]) -> Array:
         listed = list(pieces)
         if len(listed) == 1:
-            return listed[0].astype(self.output_dtype)
-        return np.concatenate([np.empty(0, self.output_dtype), *listed])
+            return by_antenna(listed[0].astype(self.output_dtype), self.output_antennas)
+        joined = np.concatenate([np.empty(0, self.output_dtype), *listed], axis=None)
+        return by_antenna(joined, self.output_antennas)

@@ -18,11 +18,12 @@ from sdrtool.chain.chain import Chain, Step, WarningList, naming_errors
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
+from sdrtool.io.capture import MAX_CHANNELS
 from sdrtool.options.command import TOOLS, Manual, StageCommand
-from sdrtool.options.settings import Settings
+from sdrtool.options.settings import InputAntennas, Settings
 from sdrtool.options.shared import JSON
 from sdrtool.options.values import as_bytes
-from sdrtool.stage import Report, Stage, as_items, check_trace_names
+from sdrtool.stage import Report, Stage, as_items, by_antenna, interleaved, check_trace_names
 
 # What a command gives in Python, if that is no array. Any other text comes as a `str`.
 OUTPUT_TYPES: dict[str, type] = {"ber": Fields, "codes": Fields, "deframe": bytes, "info": Fields}
@@ -105,14 +106,24 @@ def build_steps(parts: Sequence[Part], data: Any, warnings: list[str]) -> list[S
         settings = replace(part.settings, console=WarningList(command.name, warnings))
         if not before and isinstance(data, Recording):
             settings = replace(settings, input_rate_hz=data.rate_hz)
+        if not before:
+            settings = replace(settings, input_antennas=_antennas_of(data))
         with naming_errors(command.name):
             step = before.followed_by(command, settings) if before else Step(command, settings)
+            step.check_antennas(step.settings.input_antennas)
         if before and step.stage.input_dtype is None:
             raise SdrtoolError(f"this {step.name} reads nothing, so it must come first")
         if before and isinstance(before.stage, _WholeArray) and step.stage.input_dtype:
             before.stage.output_dtype = step.stage.input_dtype
         steps.append(step)
     return steps
+
+
+def _antennas_of(data: Any) -> InputAntennas | None:
+    """The columns of an array [instant, antenna]. One of one dimension may be interleaved."""
+    shape = getattr(data.samples if isinstance(data, Recording) else data, "shape", ())
+    has_columns = len(shape) == 2 and 1 < shape[1] <= min(shape[0] or shape[1], MAX_CHANNELS)
+    return InputAntennas(shape[1], "the array has") if has_columns else None
 
 
 def input_blocks(step: Step, data: Any) -> list[Array]:
@@ -126,7 +137,7 @@ def input_blocks(step: Step, data: Any) -> list[Array]:
     if isinstance(data, str | os.PathLike) and dtype is not np.uint8:
         raise SdrtoolError(f"{step.name} takes samples: for a file, give it sdrtool.load(path)")
     with naming_errors(step.name):
-        items = _as_input(data, dtype)
+        items = _as_input(interleaved(data, step.stage.input_antennas), dtype)
     return [items] if items.size else []
 
 
@@ -148,15 +159,18 @@ def _output_of(step: Step, pieces: list[Array]) -> Any:
         return lines[-1] if kind is Fields else lines
     if step.stage.output_is_text:
         return output.tobytes().decode()
-    return output.tobytes() if kind is bytes else output
+    return output.tobytes() if kind is bytes else by_antenna(output, step.stage.output_antennas)
 
 
 class _WholeArray(Stage):
     """Plain functions between two stages. Each is called once, with all that came before it."""
 
+    tells_antennas = False
+
     def __init__(self, function: Function, before: Step) -> None:
         self.functions = [function]
         self.input_dtype = before.stage.output_dtype
+        self.input_antennas = before.stage.output_antennas
         self._before = before
         self._blocks: list[Array] = []
 
@@ -167,7 +181,7 @@ class _WholeArray(Stage):
     def drain(self) -> Iterator[Array]:
         data = _through(self.functions, _output_of(self._before, self._blocks))
         self._blocks = []
-        yield _as_input(data, self.output_dtype)
+        yield _as_input(interleaved(data, self.output_antennas), self.output_dtype)
 
 
 def _through(functions: Sequence[Part], data: Any) -> Any:

@@ -14,9 +14,10 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError, counted
+from sdrtool.options.antennas import ANTENNA_OPTIONS
 from sdrtool.options.command import StageCommand
 from sdrtool.options.own_code import own_fault
-from sdrtool.options.settings import Console, Rate, Settings
+from sdrtool.options.settings import Console, InputAntennas, Rate, Settings
 from sdrtool.stage import TICK, Stage
 from sdrtool.units import format_number, rates_agree
 
@@ -51,6 +52,12 @@ class WarningList(Console):
         self._warnings.append(f"{self._name}: {message}")
 
 
+def counts_antennas(command: StageCommand) -> bool:
+    """Whether the command can be told how many antennas there are."""
+    names = {option.name for option in command.options}
+    return all(option.name in names for option in ANTENNA_OPTIONS)
+
+
 class Step:
     """One stage of a chain, built from its command. Its warnings go to the settings' console."""
 
@@ -58,6 +65,7 @@ class Step:
         self.name = command.name
         self.settings = settings
         self._gives_symbols = command.gives_symbols
+        self.counts_antennas = counts_antennas(command)
         self.console = settings.console
         self.stage = command.make(settings)
         self.stage.on_warning = self.console.warn
@@ -70,11 +78,34 @@ class Step:
             return self.input_rate
         return Rate(stage.output_rate_hz, "default" if stage.output_rate_is_assumed else "stage")
 
-    def followed_by(self, command: StageCommand, settings: Settings) -> Step:
-        """The next step, which is told the rate of this one's output.
+    @property
+    def output_antennas(self) -> InputAntennas | None:
+        """What the next step is told. Plain bytes may hold anything."""
+        stage = self.stage
+        is_known = stage.output_dtype is np.complex64 or stage.output_antennas > 1
+        if not (is_known and stage.tells_antennas):
+            return None
+        return InputAntennas(stage.output_antennas, f"{self.name} gives")
 
-        That overrules the next one's link, unless it came from a link or a file's name itself.
+    def check_antennas(self, given: InputAntennas | None) -> None:
+        """Refuse an input that has another number of antennas than the stage takes."""
+        taken = self.stage.input_antennas
+        if not given or given.count == taken or self.stage.input_dtype is not np.complex64:
+            return
+        if taken == 1 and not (self.counts_antennas and not self.settings.input_antennas):
+            advice = f"pick one with `convert --rx-antennas {given.count} --channel 0`"
+        else:
+            advice = "give both the same --tx-antennas and --rx-antennas, or one --link"
+        raise SdrtoolError(
+            f"{given.giver} {counted(given.count, 'antenna')}, but this takes {taken}: {advice}"
+        )
+
+    def followed_by(self, command: StageCommand, settings: Settings) -> Step:
+        """The next step, which is told the rate and the antennas of this one's output.
+
+        The rate overrules the next one's link, unless it came from a link or a file's name itself.
         """
+        settings = replace(settings, input_antennas=self.output_antennas)
         rate = self.output_rate
         # The --rate of `run`, and a link that both share, reach the next step anyway.
         is_shared = rate.origin == "shared" or rate == (settings.link_rate_hz, "link")
@@ -102,6 +133,9 @@ class Chain:
     def __init__(self, steps: Sequence[Step], names_errors: bool) -> None:
         self.steps = steps
         self._names_errors = names_errors
+        for before, step in zip(steps, steps[1:], strict=False):
+            with self._naming_errors(step):
+                step.check_antennas(before.output_antennas)
 
     def stream(
         self, blocks: Iterable[Array] = (), threaded: bool = False
@@ -149,10 +183,10 @@ class Chain:
                     yield from stage.advance(time.monotonic())
                     yield _PAUSE
                 else:
-                    yield from stage.feed(block)
+                    yield from stage.feed_whole(block)
                 if stage.finished:
                     break
-            yield from stage.drain()
+            yield from stage.drain_whole()
 
     def _naming_errors(self, step: Step) -> AbstractContextManager[None]:
         return naming_errors(step.name if self._names_errors else None)

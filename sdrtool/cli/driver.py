@@ -6,12 +6,13 @@ import os
 import stat
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdrtool.arrays import Array
-from sdrtool.chain.chain import Chain, Step, naming_errors
+from sdrtool.chain.chain import Chain, Step, counts_antennas, naming_errors
 from sdrtool.cli import start_up
 from sdrtool.cli.console import console_of
 from sdrtool.cli.named_files import check_files, paths_in_link, written_paths
@@ -19,11 +20,12 @@ from sdrtool.cli.side_files import attach_side_files
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Labels
-from sdrtool.io.output import SampleFile, open_output
+from sdrtool.io.output import SampleFile, holds_antennas, open_output
 from sdrtool.io.overwriting import descriptor_named
 from sdrtool.io.sink import Sink
 from sdrtool.io.source import Source
 from sdrtool.kernels.native import keep_freed_memory
+from sdrtool.options.antennas import MOST_RX_ANTENNAS
 from sdrtool.options.command import (
     FORMAT,
     INPUT,
@@ -34,7 +36,7 @@ from sdrtool.options.command import (
     Invocation,
     StageCommand,
 )
-from sdrtool.options.settings import Console, Settings
+from sdrtool.options.settings import Console, InputAntennas, Settings
 from sdrtool.stage import TICK
 from sdrtool.units import format_number
 
@@ -173,6 +175,7 @@ def _build(
             name = source.telling_name
             settings, labels = settings.for_capture(name, labels, command.input_rate)
             source.completed_labels = labels
+            settings = replace(settings, input_antennas=_antennas_of(source, invocations))
         steps = [Step(command, settings)]
     if steps[0].stage.input_dtype is None and path:
         console.warn(f"with these options it reads nothing, so {path} is not used")
@@ -184,6 +187,24 @@ def _build(
             raise SdrtoolError(f"this {step.name} reads nothing, so it must come first")
         steps.append(step)
     return labels, Chain(steps, names_errors)
+
+
+def _antennas_of(source: Source, invocations: Sequence[Invocation]) -> InputAntennas | None:
+    """Those that the input says it has.
+
+    Unasked, all are read only if their number reaches a stage that uses them, or a file that holds
+    it. The reader of a raw output could not know, and would take them for one signal.
+    """
+    commands = [_stage_command(invocation) for invocation in invocations]
+    if user := next((command for command in commands if not command.keeps_antennas), None):
+        are_wanted = counts_antennas(user)
+    else:
+        are_wanted = holds_antennas(invocations[-1].given.get(OUTPUT.name) or "")
+    source.heeds_late_channels = are_wanted and all(map(_can_start_again, invocations))
+    count = source.stated_channels
+    if count and count <= MOST_RX_ANTENNAS and commands[0].keeps_antennas:
+        source.advice_on_channels = f", and --rx-antennas {count} keeps them all"
+    return InputAntennas(count, are_wanted=are_wanted) if count else None
 
 
 def _settings(invocation: Invocation, console: Console, source: Source | None = None) -> Settings:
@@ -232,7 +253,8 @@ def _read_blocks(reader: Step, source: Source, sink: Sink | SampleFile) -> Itera
 
     stage = reader.stage
     yield from ticks()
-    for block in source.blocks(stage.input_dtype or np.uint8, stage.block_items, stage.intake):
+    dtype = stage.input_dtype or np.uint8
+    for block in source.blocks(dtype, stage.block_items, stage.intake, stage.input_antennas):
         yield block
         yield from ticks()
         sink.require_reader()

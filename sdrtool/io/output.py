@@ -15,7 +15,9 @@ from sdrtool.io.sample_file import Destination, SampleFile
 from sdrtool.io.sink import Sink
 from sdrtool.stage import Stage
 
-__all__ = ["CaptureStage", "SampleFile", "open_output"]
+__all__ = ["CaptureStage", "SampleFile", "holds_antennas", "open_output"]
+
+_WITH_CHANNELS = ("sigmf",)
 
 
 class CaptureStage(Stage):
@@ -29,6 +31,12 @@ class CaptureStage(Stage):
     def relabel(self, labels: Labels) -> Labels:
         """The output's labels, given the input's as `signal_map` has moved them."""
         return labels
+
+
+def holds_antennas(path: str) -> bool:
+    """Whether a file of this name says how many antennas it has."""
+    container = kind_of_path(path)
+    return container is not None and container.name in _WITH_CHANNELS
 
 
 @contextmanager
@@ -55,7 +63,8 @@ def open_output(
 
     if named_form and stored_as and named_form != stored_as:
         warn(f"{path} is named like {named_form.name}, but will hold {stored_as.name}")
-    destination = Destination(path, stored_as or named_form, labels, storage.is_recording)
+    form = stored_as or named_form
+    destination = Destination(path, form, labels, storage.is_recording, stage.output_antennas)
     file = _create(container, destination) if container else SampleFile(destination)
     try:
         with file.sink:
@@ -79,5 +88,10 @@ def _create(container: Container, destination: Destination) -> SampleFile:
         raise SdrtoolError(
             f"{destination.path}: {container.title} files cannot be written: name it .sigmf-data, "
             ".wav, .npy, .mat or .csv, or .cf32 for raw samples"
+        )
+    if destination.channels > 1 and not holds_antennas(destination.path):
+        raise SdrtoolError(
+            f"{destination.path}: {container.title} files are written with one antenna, and not "
+            f"{destination.channels}: name it .sigmf-data, .npy or .mat, or .cf32 for raw samples"
         )
     return load(container.writer)(destination)

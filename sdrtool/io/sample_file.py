@@ -25,6 +25,7 @@ class Destination(NamedTuple):
     form: SampleFormat | None  # With None, the kind of file chooses.
     labels: Callable[[], Labels]  # It is called only by a kind of file that holds labels.
     is_recording: bool  # The file must be valid after every block.
+    channels: int = 1  # They are interleaved.
 
 
 def refuse_recording(destination: Destination) -> None:

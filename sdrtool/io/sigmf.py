@@ -255,7 +255,7 @@ def _without_storage(section: JsonObject) -> JsonObject:
     return {key: value for key, value in section.items() if key not in _STORAGE_FIELDS}
 
 
-def metadata_text(form: SampleFormat, labels: Labels) -> bytes:
+def metadata_text(form: SampleFormat, labels: Labels, channels: int = 1) -> bytes:
     """The content of a .sigmf-meta file."""
     if form.bits == 24 or form.fraction_bits or (form.kind == "f" and form.bits == 16):
         raise SdrtoolError(f"SigMF cannot hold {form.name}")
@@ -268,6 +268,8 @@ def metadata_text(form: SampleFormat, labels: Labels) -> bytes:
     }
     if labels.rate_hz:
         global_fields["core:sample_rate"] = labels.rate_hz
+    if channels > 1:
+        global_fields["core:num_channels"] = channels
     captures = labels.segments()
     document = {"global": global_fields, "captures": captures, "annotations": labels.annotations}
     # JSON reads the escape that stands in for a lone surrogate.
@@ -305,4 +307,4 @@ class SigmfFile(SampleFile):
         return frozenset(Label)
 
     def _metadata(self) -> bytes:
-        return metadata_text(self.encoder.form, self.destination.labels())
+        return metadata_text(self.encoder.form, self.destination.labels(), self.destination.channels)

@@ -63,7 +63,7 @@ class Sink:
         if not block.size:
             self.require_reader()
             return
-        write_all(self.descriptor, np.ascontiguousarray(block).view(np.uint8).data)
+        write_all(self.descriptor, np.ravel(block).view(np.uint8).data)
         if self._is_recording:
             self._publish()
 

@@ -55,6 +55,8 @@ class Source:
     ) -> None:
         self.completed_labels = Labels()  # The driver puts here the labels that the run goes by.
         self.has_late_labels = False
+        self.advice_on_channels = ""  # It ends the warning that only one of several is read.
+        self.heeds_late_channels = False  # With this, a pipe's several channels count as labels.
         self.is_patient = False  # With this, a pipe's format may be told from megabytes of it.
         self._path = "" if path is None or path == "-" else path
         self.paths = [self._path or STDIN]  # They are all the files that it has been seen to read.
@@ -125,6 +127,14 @@ class Source:
         self._labels_were_presumed = not is_known and self._open_stream().size is None
         return Labels() if self._labels_were_presumed else self.capture.labels
 
+    @property
+    def stated_channels(self) -> int | None:
+        """How many channels there are to read, if the input is open and says so."""
+        if self._channel is not None:
+            return None
+        is_stated = "capture" in vars(self) and self.capture.container != "raw"
+        return self.capture.channels if is_stated else None
+
     @cached_property
     def capture(self) -> Capture:
         """The input as a capture. The first use opens it and reads its header."""
@@ -147,14 +157,16 @@ class Source:
         dtype: type[np.generic],
         most_items: int = PIPE_BYTES // CF32.sample_bytes,
         intake: Intake | None = None,
+        antennas: int = 1,
     ) -> Iterator[Array]:
         """Yield whatever has arrived, without waiting for more. A block is valid until the next.
 
         Samples that need no conversion are read to where `intake` says, if it names a place.
+        Several `antennas` come interleaved, in whole instants.
         """
         if dtype is np.uint8:
             return self._bytes(self._open_stream())
-        return self._samples(most_items, intake)
+        return self._samples(most_items, intake, antennas)
 
     def _open_stream(self) -> ByteStream:
         if self._stream:
@@ -210,27 +222,25 @@ class Source:
         with self._resources:
             yield from self._whole_items(Capture("raw", stream, CF32), 1, PIPE_BYTES)
 
-    def _samples(self, most_items: int, intake: Intake | None) -> Iterator[Samples]:
+    def _samples(self, most_items: int, intake: Intake | None, antennas: int) -> Iterator[Samples]:
         capture = self.capture
         if self._is_terminal:
             raise SdrtoolError("the input is a terminal: pipe a stream in, or give -i FILE")
-        if self._labels_were_presumed and capture.labels.kinds():
+        has_channels = self.heeds_late_channels and capture.channels > 1
+        if self._labels_were_presumed and (capture.labels.kinds() or has_channels):
             self.has_late_labels = True
             raise SdrtoolError(
                 f"the input is a {capture.container} file: give it with -i, "
                 f"or add --format {capture.container}"
             )
-        if capture.channels > 1 and self._channel is None:
-            self._warn(
-                f"the input has {capture.channels} channels, and channel 0 is read: "
-                "`sdrtool convert --channel N` picks another"
-            )
+        self._check_channels(antennas)
+        picks_one = capture.channels > antennas
         sample_bytes = capture.form.sample_bytes
-        item_bytes = sample_bytes * capture.channels
+        item_bytes = sample_bytes * max(capture.channels, antennas)
         # The buffer is never larger than the block of complex64 that it turns into.
-        buffer_bytes = most_items * min(item_bytes, CF32.sample_bytes)
+        buffer_bytes = most_items * min(item_bytes // antennas, CF32.sample_bytes)
         decoded_intake = intake if is_byte_pairs(capture.form) else None
-        if capture.form != CF32 or capture.channels > 1:
+        if capture.form != CF32 or picks_one:
             intake = None
         blocks = self._whole_items(capture, item_bytes, buffer_bytes, intake)
         is_unchecked = capture.container in ("raw", "sigmf") and capture.format_from != "option"
@@ -238,10 +248,20 @@ class Source:
             blocks = self._judged(blocks)
         with self._resources, self._named_in_errors():
             for stored in blocks:
-                if capture.channels > 1:
+                if picks_one:
                     by_channel = stored.reshape(-1, capture.channels, sample_bytes)
                     stored = by_channel[:, self._channel or 0].flatten()
                 yield decode(stored, capture.form, decoded_intake() if decoded_intake else None)
+
+    def _check_channels(self, antennas: int) -> None:
+        channels = self.capture.channels
+        if antennas > 1 and self.capture.container != "raw" and channels != antennas:
+            raise SdrtoolError(f"the input has {counted(channels, 'antenna')}, and not {antennas}")
+        if channels > antennas and self._channel is None:
+            self._warn(
+                f"the input has {channels} channels, and channel 0 is read: "
+                f"`sdrtool convert --channel N` picks another{self.advice_on_channels}"
+            )
 
     def _judged(self, blocks: Iterator[Bytes]) -> Iterator[Bytes]:
         """Pass on what is taken for cf32, and test the first of it that is not silence."""
@@ -291,6 +311,8 @@ class Source:
                 break
         if partial_item:
             left_over = counted(len(partial_item), "byte")
-            self._warn(f"the input ends inside a sample: {left_over} left over")
+            is_between_antennas = len(partial_item) % capture.form.sample_bytes == 0
+            where = "between antennas" if is_between_antennas else "inside a sample"
+            self._warn(f"the input ends {where}: {left_over} left over")
         if digest and digest.hexdigest() != str(capture.sha512).lower():
             self._warn("the data does not match the metadata's core:sha512: it is cut or changed")

@@ -134,6 +134,7 @@ class StageCommand(Command):
     input_rate: Callable[[Settings], Rate] = lambda settings: settings.rate  # It reads at this.
     takes_symbols: bool = False  # It sets the waveform's rate, so `run` hands it no earlier one.
     gives_symbols: bool = False  # Its output may be at the symbol rate, which is not the link's.
+    keeps_antennas: bool = False  # Its output has as many antennas as its input.
     # A radio keeps a process of its own, which stops it however the pipeline ends.
     uses_radio: bool = False
     # It is for a person to watch, so neither Python nor a sweep's worker builds it.

@@ -19,6 +19,8 @@ SYNC_TABLES = ("ofdm", "carrier", "spread")  # These have defaults, and `sync` t
 WAVEFORM_TABLES = (*SYNC_TABLES, "fsk", "ook")
 _RADIO_TABLES = ("usrp-tx", "usrp-rx", "soapy-tx", "soapy-rx")
 TABLES = ("frame", "packet", *WAVEFORM_TABLES, "channel", *_RADIO_TABLES)
+TOP_LEVEL = ""  # The keys before the first table, apart from the rate, go under this name.
+TOP_LEVEL_KEYS = ("tx-antennas", "rx-antennas")
 NO_LINK = "none"  # This name sets $SDRTOOL_LINK aside.
 MAX_FILE_BYTES = 1 << 20  # A larger file is something else, such as a capture named by mistake.
 _LOWEST_RATE_HZ = 1e-3
@@ -80,7 +82,10 @@ def _link_text(name: str) -> str:
 def parse_link(name: str, text: str) -> Link:
     document = _with_plain_keys(_load_toml(text))
     rate_hz = _parse_rate_hz(document.pop("rate")) if "rate" in document else None
+    top_level = {key: document.pop(key) for key in TOP_LEVEL_KEYS if key in document}
     _check_tables(document)
+    if top_level:
+        document[TOP_LEVEL] = top_level
     return Link(
         name=name,
         rate_hz=rate_hz,
@@ -104,7 +109,10 @@ def _check_tables(document: Mapping[str, object]) -> None:
     """Refuse all but the known tables. The keys inside them are checked against the options."""
     for key, table in document.items():
         if not isinstance(table, dict):
-            raise SdrtoolError(f"unknown key {key!r}: only rate stands before the first [table]")
+            raise SdrtoolError(
+                f"unknown key {key!r}: only rate, tx-antennas and rx-antennas stand before the "
+                "first [table]"
+            )
         if key not in TABLES:
             raise SdrtoolError(f"unknown table [{key}]: {suggest(key, TABLES)}")
 

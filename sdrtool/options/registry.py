@@ -8,8 +8,9 @@ from importlib import import_module
 
 from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.frozen import frozen
+from sdrtool.options.antennas import ANTENNA_OPTIONS
 from sdrtool.options.command import Command, StageCommand
-from sdrtool.options.links import NO_LINK, SYNC_TABLES, TABLES, WAVEFORM_TABLES, Link, read_link
+from sdrtool.options.links import NO_LINK, SYNC_TABLES, TABLES, TOP_LEVEL, TOP_LEVEL_KEYS, WAVEFORM_TABLES, Link, read_link
 from sdrtool.options.own_code import refusing_code
 from sdrtool.options.settings import Option
 from sdrtool.options.waveforms import sync_options
@@ -51,6 +52,8 @@ class Registry:
 
     def link_options(self, table: str) -> dict[str, Option]:
         """The options that a link's table may set."""
+        if table == TOP_LEVEL:
+            return {option.name: option for option in ANTENNA_OPTIONS}
         options = [it for name in self.stage_names for it in self.command(name).options]
         if table in SYNC_TABLES:
             options += sync_options(table).SYNC_OPTIONS
@@ -70,13 +73,13 @@ class Registry:
                 if key not in known:
                     raise SdrtoolError(f"link {name}: {self._misplaced(key, table, link)}")
                 with refusing_code():
-                    known[key].parse(written, f"link {name}: [{table}] ")
+                    known[key].parse(written, f"link {name}: " + (table and f"[{table}] "))
         return link
 
     def _misplaced(self, key: str, table: str, link: Link) -> str:
         """What is wrong with a key that its table lacks. If another table has it, it is no typo."""
-        if key == "rate":
-            return "rate belongs before the first [table]"
+        if key in ("rate", *TOP_LEVEL_KEYS):
+            return f"{key} belongs before the first [table]"
         tables = [it for it in TABLES if it == link.waveform or it not in WAVEFORM_TABLES]
         homes = " or ".join(f"[{it}]" for it in tables if key in self.link_options(it))
         remedy = f"it belongs in {homes}" if homes else suggest(key, self.link_options(table))

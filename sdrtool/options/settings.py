@@ -83,6 +83,15 @@ class Rate(NamedTuple):
         )
 
 
+class InputAntennas(NamedTuple):
+    """How many antennas an input is known to hold."""
+
+    count: int
+    giver: str = "the input has"  # In a message, these words stand before the count.
+    # Without this, a stage that is asked for no more reads only the first of a file's channels.
+    are_wanted: bool = True
+
+
 class Console:
     """Where a command speaks to its user. This one says nothing, as suits a stage in Python."""
 
@@ -110,6 +119,7 @@ class Settings:
     console: Console = field(default_factory=Console)
     input_rate_from: str = "metadata"  # It is an origin of `Rate`.
     rate_is_shared: bool = False  # --rate is that of `run`, which an earlier stage's overrules.
+    input_antennas: InputAntennas | None = None  # Raw samples do not tell.
 
     def __getitem__(self, option: Option) -> Any:
         if option.name in self.given:
@@ -122,6 +132,12 @@ class Settings:
     def is_given(self, *options: Option) -> bool:
         """Whether any of these was given as an option, rather than by link or default."""
         return any(option.name in self.given for option in options)
+
+    def is_set(self, option: Option) -> bool:
+        """Whether it was given as an option or by the link."""
+        tables = self.link.tables if self.link else {}
+        in_link = any(option.name in tables.get(table, ()) for table in option.tables)
+        return in_link or self.is_given(option)
 
     def is_default(self, option: Option) -> bool:
         """Whether the option has its default value, however that came about."""

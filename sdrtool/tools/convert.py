@@ -22,6 +22,7 @@ class ConvertConfig:
     gain_db: float
     swap_iq: bool
     frequency_hz: float | None  # It goes only into the output's metadata.
+    antennas: int = 1
 
 
 class Converter(CaptureStage):
@@ -29,6 +30,7 @@ class Converter(CaptureStage):
 
     def __init__(self, config: ConvertConfig) -> None:
         self._config = config
+        self.input_antennas = self.output_antennas = config.antennas
         self.stored_as = config.stored_as
         self.gain_db = config.gain_db
         self._encoder = Encoder(config.stored_as) if config.stored_as else None

@@ -16,6 +16,8 @@ class Series(Stage):
         first = stages[0]
         last = stages[-1]
         self.input_dtype = first.input_dtype
+        self.input_antennas = first.input_antennas
+        self.output_antennas = last.output_antennas
         self.block_items = first.block_items
         self.output_dtype = last.output_dtype
         self.output_format = last.output_format
@@ -44,5 +46,5 @@ class Series(Stage):
         stage = self._stages[index]
         for block in blocks:
             for first in range(0, block.size, stage.block_items):
-                piece = np.ascontiguousarray(block[first : first + stage.block_items])
-                yield from self._pass_on(stage.feed(piece), index + 1)
+                piece = np.ascontiguousarray(block.ravel()[first : first + stage.block_items])
+                yield from self._pass_on(stage.feed_whole(piece), index + 1)
