@@ -1,0 +1,48 @@
+"""How many antennas a link has at each end, and how many are interleaved in a stage's input."""
+
+from sdrtool.errors import SdrtoolError, counted
+from sdrtool.options.links import TOP_LEVEL
+from sdrtool.options.settings import Option, Settings
+from sdrtool.options.values import integer
+
+MOST_TX_ANTENNAS = 2
+MOST_RX_ANTENNAS = 4
+TX_ANTENNAS = Option(
+    "tx-antennas", integer(1, MOST_TX_ANTENNAS), 1, "Antennas that send.", (TOP_LEVEL,)
+)
+RX_ANTENNAS = Option(
+    "rx-antennas", integer(1, MOST_RX_ANTENNAS), 1, "Antennas that receive.", (TOP_LEVEL,)
+)
+ANTENNA_OPTIONS = (TX_ANTENNAS, RX_ANTENNAS)
+_MOST = {TX_ANTENNAS.name: MOST_TX_ANTENNAS, RX_ANTENNAS.name: MOST_RX_ANTENNAS}
+
+
+def input_antennas(settings: Settings, option: Option = RX_ANTENNAS) -> int:
+    """Those of a stage's input, which `option` counts. Where it is not set, the input may tell."""
+    told = settings.input_antennas
+    if not settings.is_set(option):
+        is_usable = told and told.are_wanted and told.count <= _MOST[option.name]
+        return told.count if told and is_usable else 1
+    count = settings[option]
+    if told and told.count != count:
+        setter = f"--{option.name}" if settings.is_given(option) else f"the link's {option.name}"
+        raise SdrtoolError(f"{told.giver} {counted(told.count, 'antenna')}, but {setter} is {count}")
+    return count
+
+
+def stream_antennas(settings: Settings) -> int:
+    """Those of a tool, which may stand at either end of a link and so takes either option."""
+    given = [option for option in ANTENNA_OPTIONS if settings.is_given(option)]
+    if len({settings[option] for option in given}) > 1:
+        raise SdrtoolError("give --tx-antennas or --rx-antennas, whichever counts this stream's")
+    if given:
+        return input_antennas(settings, given[0])
+    sending, receiving = settings[TX_ANTENNAS], settings[RX_ANTENNAS]
+    if told := settings.input_antennas:
+        return told.count if told.are_wanted or told.count in (sending, receiving) else 1
+    if sending != receiving:
+        settings.console.warn(
+            f"the link sends on {counted(sending, 'antenna')} and receives on {receiving}, and "
+            f"this stream is taken to have {receiving}: give --tx-antennas or --rx-antennas"
+        )
+    return receiving
