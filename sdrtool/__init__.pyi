@@ -454,6 +454,10 @@ class Convert(Pipeline[Array]):
     gain: [DB] Gain. Full scale in an integer format is 1. Default: 0.
     swap_iq: Swap I and Q, which mirrors the spectrum.
     freq: [HZ] Centre frequency, for SigMF or WAV. Default: the input's.
+    channel: [N] Read one antenna of several, from 0, or one side of a stereo WAV file.
+        Default: all; I and Q.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -465,6 +469,9 @@ class Convert(Pipeline[Array]):
         gain: SupportsFloat | str | None = None,
         swap_iq: bool | None = None,
         freq: SupportsFloat | str | None = None,
+        channel: SupportsIndex | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...

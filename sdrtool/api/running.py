@@ -23,7 +23,7 @@ from sdrtool.options.command import TOOLS, Manual, StageCommand
 from sdrtool.options.settings import InputAntennas, Settings
 from sdrtool.options.shared import JSON
 from sdrtool.options.values import as_bytes
-from sdrtool.stage import Report, Stage, as_items, by_antenna, interleaved, check_trace_names
+from sdrtool.stage import Report, Stage, as_items, by_antenna, check_trace_names, interleaved
 
 # What a command gives in Python, if that is no array. Any other text comes as a `str`.
 OUTPUT_TYPES: dict[str, type] = {"ber": Fields, "codes": Fields, "deframe": bytes, "info": Fields}
@@ -115,6 +115,7 @@ def build_steps(parts: Sequence[Part], data: Any, warnings: list[str]) -> list[S
             raise SdrtoolError(f"this {step.name} reads nothing, so it must come first")
         if before and isinstance(before.stage, _WholeArray) and step.stage.input_dtype:
             before.stage.output_dtype = step.stage.input_dtype
+            before.stage.output_antennas = step.stage.input_antennas
         steps.append(step)
     return steps
 

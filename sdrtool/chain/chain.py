@@ -9,6 +9,7 @@ import time
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -133,7 +134,7 @@ class Chain:
     def __init__(self, steps: Sequence[Step], names_errors: bool) -> None:
         self.steps = steps
         self._names_errors = names_errors
-        for before, step in zip(steps, steps[1:], strict=False):
+        for before, step in pairwise(steps):
             with self._naming_errors(step):
                 step.check_antennas(before.output_antennas)
 

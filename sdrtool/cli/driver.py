@@ -25,7 +25,7 @@ from sdrtool.io.overwriting import descriptor_named
 from sdrtool.io.sink import Sink
 from sdrtool.io.source import Source
 from sdrtool.kernels.native import keep_freed_memory
-from sdrtool.options.antennas import MOST_RX_ANTENNAS
+from sdrtool.options.antennas import ANTENNA_OPTIONS, MOST_RX_ANTENNAS
 from sdrtool.options.command import (
     FORMAT,
     INPUT,
@@ -176,6 +176,8 @@ def _build(
             settings, labels = settings.for_capture(name, labels, command.input_rate)
             source.completed_labels = labels
             settings = replace(settings, input_antennas=_antennas_of(source, invocations))
+            if command.inspects_files and source.stated_channels:
+                settings = _after_picking(settings)
         steps = [Step(command, settings)]
     if steps[0].stage.input_dtype is None and path:
         console.warn(f"with these options it reads nothing, so {path} is not used")
@@ -207,6 +209,15 @@ def _antennas_of(source: Source, invocations: Sequence[Invocation]) -> InputAnte
     return InputAntennas(count, are_wanted=are_wanted) if count else None
 
 
+def _after_picking(settings: Settings) -> Settings:
+    """With --channel, a file's reader gives the stage that one alone."""
+    if not settings.is_given(INPUT_CHANNEL):
+        return settings
+    spent = {option.name for option in (INPUT_CHANNEL, *ANTENNA_OPTIONS)}
+    given = {name: written for name, written in settings.given.items() if name not in spent}
+    return replace(settings, given=given, input_antennas=InputAntennas(1))
+
+
 def _settings(invocation: Invocation, console: Console, source: Source | None = None) -> Settings:
     return invocation.settings(REGISTRY.load_link(invocation.given.get(LINK.name)), console, source)
 
@@ -229,6 +240,7 @@ def _open_source(invocation: Invocation, console: Console) -> Source:
         given.get(FORMAT.name),
         given.get(VARIABLE.name),
         channel=channel,
+        stage_picks=INPUT_CHANNEL in command.options,
         verify=command.inspects_files,
         for_radio=command.uses_radio,
     )

@@ -2,7 +2,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from sdrtool.options.command import TOOLS, Manual, StageCommand
+from sdrtool.options.antennas import ANTENNA_OPTIONS, picked_antenna, stream_antennas
+from sdrtool.options.command import INPUT_CHANNEL, TOOLS, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.values import FLAG, Value, number
 
@@ -61,11 +62,14 @@ FREQ = Option(
 def build(settings: Settings) -> Stage:
     from sdrtool.tools.convert import ConvertConfig, Converter
 
+    antennas = stream_antennas(settings)
     config = ConvertConfig(
         stored_as=settings[TO],
         gain_db=settings[GAIN],
         swap_iq=settings[SWAP_IQ],
         frequency_hz=settings[FREQ],
+        antennas=antennas,
+        picked_antenna=picked_antenna(settings, antennas),
     )
     return Converter(config)
 
@@ -73,7 +77,8 @@ def build(settings: Settings) -> Stage:
 COMMAND = StageCommand(
     name="convert",
     manual=Manual(TOOLS, _TEXT, _EXAMPLES),
-    options=(TO, GAIN, SWAP_IQ, FREQ),
+    options=(TO, GAIN, SWAP_IQ, FREQ, INPUT_CHANNEL, *ANTENNA_OPTIONS),
     build=build,
     inspects_files=True,
+    keeps_antennas=True,
 )

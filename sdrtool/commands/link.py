@@ -18,8 +18,8 @@ _TEXT = """List the preset links, or print one as a file to edit.
 
 A link gives every stage the same parameters, through --link or SDRTOOL_LINK. It has a rate, a
 [frame] table, one of [ofdm], [carrier], [spread], [fsk] and [ook], and optionally [packet],
-[channel], [usrp-tx], [usrp-rx], [soapy-tx] and [soapy-rx]. Keys are the options' names, and an
-option overrides them.
+[channel], [usrp-tx], [usrp-rx], [soapy-tx] and [soapy-rx]. tx-antennas and rx-antennas stand
+beside the rate. Keys are the options' names, and an option overrides them.
 Given a file, this checks it. The bit rate, bandwidth, overhead and offset range follow as comments.
 """
 

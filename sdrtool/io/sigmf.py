@@ -307,4 +307,6 @@ class SigmfFile(SampleFile):
         return frozenset(Label)
 
     def _metadata(self) -> bytes:
-        return metadata_text(self.encoder.form, self.destination.labels(), self.destination.channels)
+        return metadata_text(
+            self.encoder.form, self.destination.labels(), self.destination.channels
+        )

@@ -38,8 +38,9 @@ class Source:
 
     It is taken for a capture only once `capture` or samples are asked for, so a WAV file can also
     be sent as plain bytes. `form` is --format, which names a sample format or a kind of file.
-    `variable` picks one of a file's parts, and `channel` one of its channels. With `verify`, a
-    checksum in the metadata is tested. With `for_radio`, a doubt of the format is an error.
+    `variable` picks one of a file's parts, and `channel` one of its channels, unless it is raw and
+    the `stage_picks`. With `verify`, a checksum in the metadata is tested. With `for_radio`, a
+    doubt of the format is an error.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class Source:
         variable: str | None = None,
         *,
         channel: int | None = None,
+        stage_picks: bool = False,
         verify: bool = False,
         for_radio: bool = False,
     ) -> None:
@@ -63,6 +65,7 @@ class Source:
         self._warn = warn
         self._variable = variable
         self._channel = channel
+        self._stage_picks = stage_picks
         self._verify = verify
         self._for_radio = for_radio
         self._given_container = container_called((form or "").strip().lower().removeprefix("."))
@@ -129,9 +132,7 @@ class Source:
 
     @property
     def stated_channels(self) -> int | None:
-        """How many channels there are to read, if the input is open and says so."""
-        if self._channel is not None:
-            return None
+        """How many channels the input has, if it is open and says so."""
         is_stated = "capture" in vars(self) and self.capture.container != "raw"
         return self.capture.channels if is_stated else None
 
@@ -148,7 +149,8 @@ class Source:
         if self._channel is not None and is_stereo:
             # Whoever picks a channel of a stereo file means left or right, and not I and Q.
             capture = replace(capture, form=replace(capture.form, is_complex=False), channels=2)
-        if (self._channel or 0) >= capture.channels:
+        is_left_to_stage = self._stage_picks and capture.container == "raw"
+        if (self._channel or 0) >= capture.channels and not is_left_to_stage:
             raise SdrtoolError(f"--channel: the input has {counted(capture.channels, 'channel')}")
         return capture
 
@@ -226,7 +228,8 @@ class Source:
         capture = self.capture
         if self._is_terminal:
             raise SdrtoolError("the input is a terminal: pipe a stream in, or give -i FILE")
-        has_channels = self.heeds_late_channels and capture.channels > 1
+        heeds_channels = self.heeds_late_channels or (self._stage_picks and bool(self._channel))
+        has_channels = heeds_channels and capture.channels > 1
         if self._labels_were_presumed and (capture.labels.kinds() or has_channels):
             self.has_late_labels = True
             raise SdrtoolError(

@@ -1,6 +1,7 @@
 """How many antennas a link has at each end, and how many are interleaved in a stage's input."""
 
 from sdrtool.errors import SdrtoolError, counted
+from sdrtool.options.command import INPUT_CHANNEL
 from sdrtool.options.links import TOP_LEVEL
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.values import integer
@@ -26,7 +27,9 @@ def input_antennas(settings: Settings, option: Option = RX_ANTENNAS) -> int:
     count = settings[option]
     if told and told.count != count:
         setter = f"--{option.name}" if settings.is_given(option) else f"the link's {option.name}"
-        raise SdrtoolError(f"{told.giver} {counted(told.count, 'antenna')}, but {setter} is {count}")
+        raise SdrtoolError(
+            f"{told.giver} {counted(told.count, 'antenna')}, but {setter} is {count}"
+        )
     return count
 
 
@@ -46,3 +49,12 @@ def stream_antennas(settings: Settings) -> int:
             f"this stream is taken to have {receiving}: give --tx-antennas or --rx-antennas"
         )
     return receiving
+
+
+def picked_antenna(settings: Settings, antennas: int) -> int | None:
+    """The one that --channel picks of a stream's `antennas`."""
+    picked = settings[INPUT_CHANNEL]
+    if (picked or 0) >= antennas:
+        advice = "" if settings.input_antennas else ": if raw samples hold more, give --rx-antennas"
+        raise SdrtoolError(f"--channel: the input has {counted(antennas, 'channel')}{advice}")
+    return picked

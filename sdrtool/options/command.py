@@ -46,7 +46,7 @@ INPUT_CHANNEL = Option(
     "channel",
     integer(0, 1023),
     None,
-    "Read one channel of several, or of a stereo WAV file. Default: the first, or I and Q.",
+    "Read one antenna of several, from 0, or one side of a stereo WAV file. Default: all; I and Q.",
 )
 OUTPUT = Option("output", OUTPUT_PATH, None, "Write this. Default: stdout.", short="o")
 QUIET = Option("quiet", FLAG, False, "No summary line.", short="q")
@@ -143,7 +143,7 @@ class StageCommand(Command):
     @property
     def all_options(self) -> tuple[Option, ...]:
         options = list(self.options)
-        if self.inspects_files:
+        if self.inspects_files and INPUT_CHANNEL not in options:
             options.append(INPUT_CHANNEL)
         options += [LINK, RATE, INPUT]
         if self.reads_samples:

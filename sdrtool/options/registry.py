@@ -10,7 +10,16 @@ from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.frozen import frozen
 from sdrtool.options.antennas import ANTENNA_OPTIONS
 from sdrtool.options.command import Command, StageCommand
-from sdrtool.options.links import NO_LINK, SYNC_TABLES, TABLES, TOP_LEVEL, TOP_LEVEL_KEYS, WAVEFORM_TABLES, Link, read_link
+from sdrtool.options.links import (
+    NO_LINK,
+    SYNC_TABLES,
+    TABLES,
+    TOP_LEVEL,
+    TOP_LEVEL_KEYS,
+    WAVEFORM_TABLES,
+    Link,
+    read_link,
+)
 from sdrtool.options.own_code import refusing_code
 from sdrtool.options.settings import Option
 from sdrtool.options.waveforms import sync_options

@@ -22,15 +22,17 @@ class ConvertConfig:
     gain_db: float
     swap_iq: bool
     frequency_hz: float | None  # It goes only into the output's metadata.
-    antennas: int = 1
+    antennas: int  # The input has so many.
+    picked_antenna: int | None  # With None, all are kept.
 
 
 class Converter(CaptureStage):
-    """Swaps I and Q, scales and encodes, each if it is asked to."""
+    """Picks an antenna, swaps I and Q, scales and encodes, each if it is asked to."""
 
     def __init__(self, config: ConvertConfig) -> None:
         self._config = config
-        self.input_antennas = self.output_antennas = config.antennas
+        self.input_antennas = config.antennas
+        self.output_antennas = config.antennas if config.picked_antenna is None else 1
         self.stored_as = config.stored_as
         self.gain_db = config.gain_db
         self._encoder = Encoder(config.stored_as) if config.stored_as else None
@@ -42,6 +44,8 @@ class Converter(CaptureStage):
         return SignalMap(is_mirrored=self._config.swap_iq, centre_hz=self._config.frequency_hz)
 
     def feed(self, block: Array) -> Iterator[Array]:
+        if (picked := self._config.picked_antenna) is not None:
+            block = np.ascontiguousarray(block[picked :: self.input_antennas])
         samples = swap_iq(block) if self._config.swap_iq else block.copy()
         if self.gain_db:
             with np.errstate(over="ignore", invalid="ignore"):
