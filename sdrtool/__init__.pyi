@@ -1166,6 +1166,9 @@ class OfdmRx(Pipeline[Array]):
     `sdrtool sync` first for larger offsets. Its frames carry each symbol's reliability, for soft
     decoding.
 
+    Wi-Fi may be captured at any rate from its channel's width up. For 802.11p, the links are wifi-p10
+    and wifi-p5.
+
     fft: [POINTS] Size of the transform. Default: 64.
     cp: [SAMPLES] Cyclic prefix. Default: a quarter of --fft, so 16.
     carriers: [A..B,C,...] The used signed bins, with or without the pilots. Default:

@@ -94,6 +94,9 @@ def example_input(kind):
         clean = through(f"{kind[:3]}-tx", example_input("frames"), **KEYED[kind])
         cfo = 0 if kind == "fsk-audio" else "40k"
         return through("channel", clean, snr=5, cfo=cfo, ppm=3000, delay=100.3, seed=1)
+    if kind == "wifi-25M":
+        clean = LINKS["wifi"].transmit(through("frame", link="wifi", test=3, size=20))
+        return through("resample", through("channel", clean, snr=14, seed=1), rate="20M", to="25M")
     if kind == "frames":
         return through("frame", test=3, size=20)
     clean = LINKS[kind].transmit(through("frame", test=3 if kind != "spread" else 2, size=20))
@@ -133,6 +136,7 @@ STAGES = [
     ("despread", {"continuous": True, "periods": 2}, "endless"),
     ("demod", {"bare": True, "text": True}, "noise"),
     ("ofdm-rx", {}, "ofdm"),
+    ("ofdm-rx", {"link": "wifi", "rate": "25M"}, "wifi-25M"),
     ("despread", {}, "spread"),
     ("demod", {"llr": True}, "symbols"),
     ("deframe", {}, "symbols"),

@@ -119,6 +119,10 @@ class BurstReceiver:
     def frames_found(self) -> int:
         return self._stream.finder.headers_found - self._dropped - self._strays.dropped
 
+    @property
+    def non_finite_samples(self) -> int:
+        return self._stream.buffer.non_finite_samples
+
     def use_own(self, own: OwnCoding) -> None:
         self.waveform.own = own
 

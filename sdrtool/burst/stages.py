@@ -113,8 +113,7 @@ class Receiver(FrameConsumer):
         self._findings = FindingTotals()
 
     def protect(self, faults: Collection[str]) -> None:
-        if isinstance(self._reader, BurstReceiver):
-            self._reader.protect(faults)
+        self._reader.protect(faults)
 
     def feed(self, block: Array) -> Iterator[Array]:
         self._waveform.traces = self.traces

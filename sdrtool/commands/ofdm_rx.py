@@ -16,6 +16,7 @@ from sdrtool.options.waveforms.ofdm import (
     build_standard,
     max_cfo_cycles,
     refuse_unused_options,
+    wifi_oversampling,
 )
 from sdrtool.options.waveforms.own import TRACKER
 
@@ -28,6 +29,9 @@ It is told the layout and nothing else. It finds bursts anywhere, at any level a
 carriers of offset, and follows the channel, the phase and the sample clock through each. Put
 `sdrtool sync` first for larger offsets. Its frames carry each symbol's reliability, for soft
 decoding.
+
+Wi-Fi may be captured at any rate from its channel's width up. For 802.11p, the links are wifi-p10
+and wifi-p5.
 """
 
 _EXAMPLES = [
@@ -66,6 +70,11 @@ _EXAMPLES = [
         "export SDRTOOL_LINK=wifi\n"
         "echo hello | sdrtool frame | sdrtool ofdm-tx -o air.cf32\n"
         "sdrtool ofdm-rx -i air.cf32 | sdrtool deframe --pcap -o air.pcap",
+    ),
+    (
+        "802.11p in a 10 MHz channel, from a capture at 25 MS/s",
+        "sdrtool run --link wifi-p10 'frame --test 3 | ofdm-tx | resample --to 25M' -o p.cf32\n"
+        "sdrtool ofdm-rx --link wifi-p10 --rate 25M -i p.cf32 | sdrtool deframe --pcap -o p.pcap",
     ),
 ]
 
@@ -143,7 +152,9 @@ def build(settings: Settings) -> Stage:
     if settings[TRACKER] is not None:
         settings.refuse(TRACKING, because="can't go with your own --tracker")
     methods = Methods(*(settings[option] for option in _METHOD_OPTIONS))
-    reach = max_cfo_cycles(settings, default=_OWN_RANGE_CARRIERS / standard.layout.fft_size)
+    oversampled_hz = wifi_oversampling(settings)
+    at_own_rate = settings.at_rate(oversampled_hz[0]) if oversampled_hz else settings
+    reach = max_cfo_cycles(at_own_rate, default=_OWN_RANGE_CARRIERS / standard.layout.fft_size)
     waveform = (
         Ofdm(standard, reach) if methods.are_ours else PublishedOfdm(standard, reach, methods)
     )
@@ -151,9 +162,15 @@ def build(settings: Settings) -> Stage:
         from sdrtool.ofdm.own_steps import detect
 
         waveform.detect_again = partial(detect, detector)
-    receiver = with_own_coding(
-        Receiver(waveform, settings.rate_hz, bare_output(settings)), settings
-    )
+    if oversampled_hz:
+        from sdrtool.burst.oversampled import OversampledReader
+
+        settings = settings.at_rate(oversampled_hz[1])
+        reader = OversampledReader(waveform, *oversampled_hz)
+        stage = Receiver(reader.waveform, settings.rate_hz, bare_output(settings), reader)
+    else:
+        stage = Receiver(waveform, settings.rate_hz, bare_output(settings))
+    receiver = with_own_coding(stage, settings)
     # If it finds nothing, the diagnosis searches as widely as `sync` would.
     return Guarded(receiver, COMMAND.name, settings, Ofdm(standard, max_cfo_cycles(settings)))
 
@@ -174,6 +191,7 @@ COMMAND = StageCommand(
         *truth.RECEIVER_OPTIONS,
     ),
     build=build,
+    gives_symbols=True,
     report=FRAME_REPORT,
     traces=_TRACES,
 )

@@ -37,6 +37,8 @@ class Reception(Table):
     cfo_hz: Array
     evm_db: Array  # A waveform gives what its noise predicts, and frames/evm.py measures it.
     findings: Findings | None = None  # They go into reports, but not into trailers.
+    # The input had so many samples for each of a standard's own. None stands for 1.
+    oversampling: Array | None = None
 
     def noting(self, kind: Finding, *columns: Array) -> Reception:
         """The same with one more kind of fault, which has a column for each of its keys."""
@@ -51,7 +53,14 @@ class Reception(Table):
     def concatenate(cls, parts: Sequence[Any]) -> Any:
         if any(part.findings is not None for part in parts):
             parts = [it.replace(findings=it.findings or Findings(len(it), {})) for it in parts]
+        if any(part.oversampling is not None for part in parts):
+            parts = [it.replace(oversampling=it.rate_ratios) for it in parts]
         return super().concatenate(parts)
+
+    @property
+    def rate_ratios(self) -> Array:
+        """`oversampling`, with a number for every burst."""
+        return np.ones(len(self)) if self.oversampling is None else self.oversampling
 
 
 @frozen

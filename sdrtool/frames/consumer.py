@@ -53,8 +53,8 @@ class FrameReader(Protocol):
     def use_own(self, own: OwnCoding) -> None:
         """The headers of the frames that it gives will carry this."""
 
-    def intake(self) -> Samples:
-        """Memory for the next block. One that is read into it is not copied."""
+    def intake(self) -> Samples | None:
+        """Memory for the next block, if it offers any. One that is read into it is not copied."""
 
     def read(self, block: Samples) -> Iterator[Frames]:
         """The frames that this block completes. They are valid until the next block is read."""
@@ -63,6 +63,9 @@ class FrameReader(Protocol):
         """The rest, at the end of the input."""
 
     def why_nothing(self) -> str | None: ...
+
+    def protect(self, faults: Collection[str]) -> None:
+        """Before any input, name the faults to guard against, if it can."""
 
     def skipped(self) -> str | None:
         """What it passed over although it was received well, if anything."""

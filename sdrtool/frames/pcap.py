@@ -89,7 +89,8 @@ def _record_headers(frames: Frames, lengths: Indices) -> Ragged:
 
 
 def _radiotap_headers(frames: Frames, passed: Mask) -> Ragged:
-    rate_hz = _rates_hz(frames)
+    assert frames.reception is not None
+    rate_hz = _rates_hz(frames) / frames.reception.rate_ratios
     records = np.zeros(len(frames), _RADIOTAP_HEADER)
     records["length"] = _RADIOTAP_HEADER.itemsize
     records["present"] = _FLAGS_AND_RATE

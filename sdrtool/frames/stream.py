@@ -5,7 +5,7 @@ The trailer holds a receiver's measurements, as finite floats. docs/frames.md st
 
 import numpy as np
 
-from sdrtool.arrays import Indices, Mask, Samples, constant
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, constant
 from sdrtool.dsp.sequences import golay_pair
 from sdrtool.frames.batch import Frames, Reception
 from sdrtool.frames.header import Flag, Headers
@@ -23,6 +23,11 @@ _COPY_SYMBOLS = constant(COPY_SYMBOLS, np.int64)
 _TRAILER_MAGIC = 0.578125
 _TRAILER_VERSION = 1
 _MAX_FIXED_FLOATS = 1024  # Later versions may add fields, up to this.
+# These are places among a trailer's floats.
+_LENGTH_AT = 2
+_FIXED_FLOATS_AT = 3
+_PERIOD_AT = 12
+_OVERSAMPLING_AT = 13
 _START_SPLIT = 1 << 24  # This is the largest count that a float32 holds exactly.
 
 
@@ -58,7 +63,17 @@ def _trailers(frames: Frames) -> list[Ragged]:
         measured.evm_db,
     )
     fixed = trailer_fields(_TRAILER_MAGIC, _TRAILER_VERSION, columns, frames.reliability.lengths)
+    if measured.oversampling is not None:
+        fixed = _with_field(fixed, measured.oversampling)
     return [Ragged.of_rows(fixed), frames.reliability]
+
+
+def _with_field(fixed: Floats, values: Array) -> Floats:
+    """The fixed fields with one more at their end, and the two lengths that count it."""
+    longer = np.column_stack([fixed, values.astype(np.float32)])
+    longer[:, _FIXED_FLOATS_AT] = longer.shape[1]
+    longer[:, _LENGTH_AT] = (longer.shape[1] + longer[:, _PERIOD_AT] + 1) // 2
+    return longer
 
 
 def trailer_lengths(prefixes: Samples, headers: Headers) -> Indices:
@@ -87,4 +102,9 @@ def read_trailers(trailers: Ragged) -> tuple[Reception, Ragged, Mask]:
     reliability = floats.part(firsts, (period * is_sound).astype(np.int64)).copy()
     np.maximum(reliability.values, 0, out=reliability.values)
     start = start_high * _START_SPLIT + start_low + fraction
-    return Reception(start, *measures), reliability, is_sound
+    reception = Reception(start, *measures)
+    if np.count_nonzero(is_stated := firsts > _OVERSAMPLING_AT):
+        oversampling = np.ones(len(floats))
+        oversampling[is_stated] = floats.values[floats.starts[is_stated] + _OVERSAMPLING_AT]
+        reception = reception.replace(oversampling=np.maximum(oversampling, 1))
+    return reception, reliability, is_sound

@@ -133,6 +133,10 @@ class Settings:
             if self.is_given(option) and self[option] is not False and self[option] is not None:
                 raise SdrtoolError(f"--{option.name} {because}")
 
+    def at_rate(self, rate_hz: float) -> Settings:
+        """The same, as if this --rate had been given."""
+        return replace(self, given={**self.given, RATE.name: rate_hz}, rate_is_shared=False)
+
     def trusting_input(self) -> Settings:
         """For a command that only looks at a capture, whose own rate overrules the link's."""
         if self.link and self.input_rate_hz:

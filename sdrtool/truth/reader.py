@@ -109,6 +109,9 @@ class _IdealReader:
     def use_own(self, own: OwnCoding) -> None:
         self._own = own
 
+    def protect(self, faults: Collection[str]) -> None:
+        """The ideal receiver takes the samples as they are."""
+
     def why_nothing(self) -> None:
         return None
 

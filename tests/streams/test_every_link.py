@@ -30,6 +30,7 @@ def bursts_of(link, lines, **options):
 def test_no_preset_is_left_out():
     """Those of packets carry no messages, and are in tests/packets/test_packet_presets.py."""
     of_frames = {name for name in preset_names() if "packet" not in preset(name)}
+    of_frames -= {"wifi-p10", "wifi-p5"}  # Their samples are those of wifi.
     assert {it.preset or "ofdm-64" for it in LINKS.values()} == of_frames
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
@@ -37,6 +37,9 @@ class BpskHdlcReader:
 
     def use_own(self, own: OwnCoding) -> None:
         """Packets have no use for it."""
+
+    def protect(self, faults: Collection[str]) -> None:
+        """That is for bursts."""
 
     def intake(self) -> Samples:
         return np.empty(self.block_items, np.complex64)

@@ -10,6 +10,7 @@ from sdrtool.options.own_values import or_points
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import MAX_CFO, SCHEME_NAMES, SCRAMBLE, STANDARD, TRIM
 from sdrtool.options.values import COMPLEX, FLAG, choice, integer, integer_ranges, list_of, number
+from sdrtool.units import format_number, rates_agree
 
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
     from sdrtool.ofdm.standard import Standard
 
 _WIDE_CFO_CYCLES = 0.1  # `sync` searches so far, and so does the recognition of a stream.
+_WIFI_RATE_HZ = 20e6
+_NARROW_WIFI_HZ = {"wifi-p10": 10e6, "wifi-p5": 5e6}
+_MOST_OVERSAMPLING = 200  # The resampler's filter grows with this.
 _TABLE = ("ofdm",)
 _MOST_POINTS = 16384
 _BINS = integer_ranges(_MOST_POINTS)
@@ -136,6 +140,33 @@ def _wifi(settings: Settings) -> Standard:
 
     _require_defaults(settings, *_LAYOUT_OPTIONS)
     return Wifi(make_layout(window=settings[WINDOW]))
+
+
+def wifi_oversampling(settings: Settings) -> tuple[float, float] | None:
+    """Wi-Fi's own rate, which is the link's, and the input's, if that is higher."""
+    if settings[STANDARD] != "wifi":
+        return None
+    own_hz = settings.link_rate_hz or _WIFI_RATE_HZ
+    input_hz = settings.rate.hz
+    if settings.link_rate_hz and settings.rate.origin == "metadata" and input_hz < own_hz:
+        _refuse_narrower_channel(input_hz, own_hz)
+    if input_hz < own_hz or rates_agree(input_hz, own_hz):
+        return None
+    if input_hz > _MOST_OVERSAMPLING * own_hz:
+        raise SdrtoolError(
+            f"the input's rate is over {_MOST_OVERSAMPLING} times Wi-Fi's: check --rate, "
+            f"or put `sdrtool resample --to {own_hz:.12g}` first"
+        )
+    return own_hz, input_hz
+
+
+def _refuse_narrower_channel(input_hz: float, own_hz: float) -> None:
+    for preset, width_hz in _NARROW_WIFI_HZ.items():
+        if rates_agree(input_hz, width_hz) and not rates_agree(input_hz, own_hz):
+            raise SdrtoolError(
+                f"the input is at {format_number(input_hz, 'S/s')}, which can't hold a channel of "
+                f"{format_number(own_hz, 'Hz')}: for 802.11p, give --link {preset}"
+            )
 
 
 def _gnuradio(settings: Settings) -> Standard:
