@@ -1,0 +1,1 @@
+"""Saying what one cut-out signal is. `classifier.py` has the steps in order."""

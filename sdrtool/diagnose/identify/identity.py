@@ -1,0 +1,31 @@
+"""What `identify` says of a signal."""
+
+from typing import Literal
+
+from sdrtool.frozen import frozen
+
+Kind = Literal["ofdm", "psk", "fsk", "ook", "fm", "tone", "unknown"]
+
+
+@frozen
+class Receiver:
+    """The commands that receive a signal, once it is at 0 Hz."""
+
+    name: str  # It says what was recognised, as in "link wifi".
+    rate_hz: float  # They take the signal at this sample rate.
+    stages: tuple[str, ...]  # Each is a command with its options, as `run` takes it.
+    output_suffix: str = ""  # They write a file of this kind, or else to stdout.
+
+
+@frozen
+class Identity:
+    """A signal's kind and figures. Those that do not apply, or did not show, are None."""
+
+    kind: Kind = "unknown"
+    baud: float | None = None  # It counts chips if spread, and OFDM symbols with their prefix.
+    centre_correction_hz: float = 0  # The carrier lies so far above the excerpt's centre.
+    deviation_hz: float | None = None
+    fft: int | None = None
+    cp: int | None = None
+    receiver: Receiver | None = None
+    link: str | None = None  # For FSK and OOK, this is the text of a link file to start from.

@@ -1,0 +1,134 @@
+"""OFDM's symbol length, prefix and carrier offset, from plain samples.
+
+The cyclic prefix repeats the end of its symbol. So the autocorrelation peaks at the FFT's length,
+and the products x[n + lag] x*[n] behind that peak come in pulses, one for each symbol (van de Beek,
+Sandell and Borjesson, 1997).
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sdrtool.arrays import Array, Samples
+from sdrtool.diagnose.identify.baseband import block_sums, smoothed
+from sdrtool.diagnose.identify.spectra import (
+    is_peak,
+    longest,
+    mean_power,
+    summed_periodogram,
+    threshold_nats,
+)
+from sdrtool.dsp.peaks import vertex
+from sdrtool.frozen import frozen
+
+_LEAST_CARRIERS = 8
+_LEAST_SYMBOLS = 3  # A burst must last for so many FFT lengths.
+_LAGS_TRIED = 8  # Preambles and pilots make peaks too, and in a short burst higher ones.
+_SHORTEST_PREFIX = 1 / 72  # These are shares of the FFT's length.
+_LONGEST_PREFIX = 0.55
+_POINTS_PER_FFT = 128  # The products are summed in blocks, to leave about so many in a symbol.
+_HARMONICS = 24
+_LEAST_COHERENCE = 0.4  # A prefix has SNR / (1 + SNR), less what echoes take.
+_MOST_COHERENCE_ELSEWHERE = 0.3  # This is a share of the prefix's.
+
+
+@frozen
+class Prefix:
+    """What the cyclic prefix shows. Lengths are in samples, and need not be whole."""
+
+    fft_samples: float
+    symbol_samples: float  # This includes the prefix.
+    cfo_cycles: float  # It is known only up to a multiple of the spacing, 1 / fft_samples.
+    evidence: float  # It is in nats.
+
+    @property
+    def prefix_samples(self) -> float:
+        return self.symbol_samples - self.fft_samples
+
+
+def find_prefix(bursts: Sequence[Samples], width_cycles: float = 1) -> Prefix | None:
+    """The prefix of bursts that hold no gaps and are so wide, in cycles a sample, if one shows."""
+    bursts = longest(bursts)
+    lags = _likely_lags(bursts, width_cycles)
+    found = [it for lag in lags if (it := _prefix_at(bursts, lag, width_cycles))]
+    return max(found, key=lambda it: it.evidence, default=None)
+
+
+def likely_fft_size(prefix: Prefix, width_cycles: float) -> int:
+    """The least power of two with room for the subcarriers. Unused ones leave no trace."""
+    return 1 << math.ceil(math.log2(max(0.95 * width_cycles * prefix.fft_samples, 2)))
+
+
+def _likely_lags(bursts: Sequence[Samples], width_cycles: float) -> list[int]:
+    """The highest peaks of the autocorrelation."""
+    periodogram, _ = summed_periodogram(bursts)
+    correlation = np.abs(np.fft.rfft(periodogram)[: bursts[0].size // _LEAST_SYMBOLS])
+    lags = np.flatnonzero(is_peak(correlation))
+    lags = lags[lags * width_cycles >= _LEAST_CARRIERS]
+    # The sharp edges of the band leave sidelobes up to this.
+    sidelobes = correlation[:1] / (np.pi * width_cycles * lags)
+    return lags[np.argsort(sidelobes - correlation[lags])[:_LAGS_TRIED]].tolist()
+
+
+def _products(bursts: Sequence[Samples], lag: int, step: int) -> list[Array]:
+    return [block_sums(it[lag:] * it[:-lag].conj(), step) for it in bursts]
+
+
+def _prefix_at(bursts: Sequence[Samples], lag: int, width_cycles: float) -> Prefix | None:
+    bursts = [it for it in bursts if it.size >= _LEAST_SYMBOLS * lag]
+    step = max(lag // _POINTS_PER_FFT, 1)
+    products = _products(bursts, lag, step)
+    phase = np.exp(-1j * np.angle(sum(it.sum() for it in products)))
+    pulses = [(it * phase).real / (step * mean_power(bursts)) for it in products]
+    period = _pulse_period(pulses, lag / step)
+    gates = [_gate(it, period, period - lag / step) for it in pulses]
+
+    is_prefix = np.concatenate(gates)
+    coherences = np.concatenate(pulses)
+    coherence = float(coherences[is_prefix].mean())
+    elsewhere = float(coherences[~is_prefix].mean())
+    # Each independent product of noise has a real part with a variance of 1 / 2.
+    evidence = (coherence - elsewhere) ** 2 * np.count_nonzero(is_prefix) * step * width_cycles
+    cells = bursts[0].size * width_cycles * lag * width_cycles
+    is_clear = coherence > max(_LEAST_COHERENCE, abs(elsewhere) / _MOST_COHERENCE_ELSEWHERE)
+    if not is_clear or evidence < threshold_nats(cells):
+        return None
+
+    before, at, after = (_gated_sum(bursts, gates, lag + it, step) for it in (-1, 0, 1))
+    fft_samples = lag + vertex(abs(before), abs(at), abs(after))
+    return Prefix(fft_samples, period * step, float(np.angle(at)) / (2 * np.pi * lag), evidence)
+
+
+def _pulse_period(pulses: Sequence[Array], lag: float) -> float:
+    """The period whose harmonics best fit pulses that last for that period less the lag."""
+    periodogram, size = summed_periodogram([it - it.mean() for it in pulses], padding=8)
+    lowest = size / (lag * (1 + _LONGEST_PREFIX))
+    highest = size / (lag * (1 + _SHORTEST_PREFIX))
+    harmonics = np.arange(1, min(_HARMONICS, int(lag / 2)) + 1)[:, None]
+
+    def best_of(bins: Array) -> float:
+        duty = 1 - bins * lag / size
+        weights = np.sinc(harmonics * duty) ** 2
+        heights = np.interp(harmonics * bins, np.arange(periodogram.size), periodogram)
+        excess = np.sum(weights * (heights - periodogram[: int(highest * 8)].mean()), axis=0)
+        return float(bins[np.argmax(excess / np.sqrt(np.sum(weights**2, axis=0)))])
+
+    coarse = best_of(np.linspace(lowest, highest, max(int(highest - lowest), 400)))
+    return size / best_of(np.clip(coarse + np.linspace(-1, 1, 101), lowest, highest))
+
+
+def _gate(pulses: Array, period: float, length: float) -> Array:
+    """Which of the products belong to a prefix, found by folding them at the period."""
+    points = math.ceil(period)
+    places = (np.arange(pulses.size) % period * (points / period)).astype(int)
+    folded = np.bincount(places, pulses, points)
+    window = max(round(length * points / period), 1)
+    middle = int(smoothed(np.tile(folded, 3), window)[points : 2 * points].argmax())
+    return (places - middle + window // 2) % points < window
+
+
+def _gated_sum(bursts: Sequence[Samples], gates: Sequence[Array], lag: int, step: int) -> complex:
+    """The autocorrelation of the prefixes alone."""
+    pairs = zip(_products(bursts, lag, step), gates, strict=True)
+    return sum(complex(it[: gate.size][gate[: it.size]].sum()) for it, gate in pairs)
