@@ -20,6 +20,7 @@ LAYERS = [
     "chain",
     "diagnose",
     "options",
+    "network",
     "radio",
     "truth",
     "standards",

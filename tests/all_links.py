@@ -154,7 +154,7 @@ STAGES = [
 ]
 # These read no stream, or need a radio: test_every_command.py runs them at a shell.
 RADIOS = {f"{library}-{way}" for library in ("usrp", "soapy") for way in ("tx", "rx", "duplex")}
-OTHER_STAGES = {"codes", "tone", "plot", "scope", *RADIOS}
+OTHER_STAGES = {"codes", "tone", "plot", "scope", "node", *RADIOS}
 STAGE_IDS = ["-".join([name, *options, kind]) for name, options, kind in STAGES]
 
 

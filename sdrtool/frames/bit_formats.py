@@ -93,6 +93,22 @@ class BareSymbols(NativeFormat):
         )
 
 
+class NodeFormat(NativeFormat):
+    """The frames of `node`, which docs/node.md states.
+
+    The header's sequence number differs each time that a frame is sent. The CRC leaves it out, so
+    that all the copies have the same bits and can be combined.
+    """
+
+    name = "node"
+
+    def encode(self, bodies: Ragged, coding: Coding) -> Ragged:
+        return super().encode(bodies, coding._replace(seqs=0 * coding.seqs))
+
+    def decode(self, received: Ragged, body_bytes: Indices, coding: Coding) -> tuple[Ragged, Mask]:
+        return super().decode(received, body_bytes, coding._replace(seqs=0 * coding.seqs))
+
+
 def with_crc32(bodies: Ragged, start: Crcs | None = None) -> Ragged:
     """Each body, followed by its CRC-32 with the low byte first."""
     crcs = crc32(bodies, start).view(np.uint8).reshape(-1, CRC_BYTES)

@@ -32,7 +32,7 @@ from sdrtool.dsp.constellations import (
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES_BY_NUMBER, OWN_CODE
 from sdrtool.fec.code import Code
-from sdrtool.frames.bit_formats import CRC_BYTES, BareSymbols, BitFormat, NativeFormat
+from sdrtool.frames.bit_formats import CRC_BYTES, BareSymbols, BitFormat, NativeFormat, NodeFormat
 from sdrtool.frames.gnuradio_bits import GnuRadioFormat
 from sdrtool.frames.own_coding import NO_OWN_CODING, OwnCoding
 from sdrtool.frames.packet_bits import DecodedPackets
@@ -52,6 +52,7 @@ GNURADIO = 2
 GNURADIO_SCRAMBLED = 3
 BARE_SYMBOLS = 4
 PACKET = 5
+NODE = 6
 BIT_FORMATS: dict[int, BitFormat] = {
     NATIVE: NativeFormat(),
     WIFI: WifiFormat(),
@@ -59,6 +60,7 @@ BIT_FORMATS: dict[int, BitFormat] = {
     GNURADIO_SCRAMBLED: GnuRadioFormat(scrambled=True),
     BARE_SYMBOLS: BareSymbols(),
     PACKET: DecodedPackets(),
+    NODE: NodeFormat(),
 }
 
 

@@ -10,7 +10,7 @@ from sdrtool.arrays import Floats, Indices, Samples
 from sdrtool.burst.waveform import TWO_WAY_ATTEMPTS, B, HeaderTry
 from sdrtool.dsp.constellations import QPSK
 from sdrtool.errors import SdrtoolError
-from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, NATIVE, Headers
+from sdrtool.frames.header import BARE_SYMBOLS, HEADER_COPIES, NATIVE, NODE, Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS, header_rows
 from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
@@ -46,7 +46,7 @@ class NativeOfdm(Standard):
 
     @property
     def bit_formats(self) -> tuple[int, ...]:
-        return (NATIVE, BARE_SYMBOLS)
+        return (NATIVE, BARE_SYMBOLS, NODE)
 
     @property
     def least_gap(self) -> int:

@@ -1,0 +1,300 @@
+"""One end of a link between two nodes: its windows, its mode, and the statuses that steer them.
+
+A radio keeps frames in order. So once the other end has heard a later frame, an earlier one that
+it lacks is lost, and only then is it sent again. No timer ever sends data twice.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sdrtool.frozen import frozen
+from sdrtool.network.air import AirQueue
+from sdrtool.network.arq import WINDOW_SEGMENTS, ReceiveWindow, Segment, SendWindow
+from sdrtool.network.messages import (
+    DATA_OVERHEAD_BYTES,
+    NUMBERS,
+    SERIALS,
+    STATUS_BYTES,
+    Data,
+    Envelope,
+    Heard,
+    Kind,
+    Outgoing,
+    Status,
+    pack,
+    unwrapped,
+)
+from sdrtool.network.modes import SAFEST, Mode, RateControl
+
+_DOUBT_S = 1.5  # A healthy link is never silent for so long, apart from the air time of frames.
+_FIRST_ROUND_TRIP_S = 0.1
+_ROUND_TRIP_GAIN = 1 / 8  # It is TCP's.
+_SNR_MEMORY_SYMBOLS = 1000  # A frame of this length moves the estimate half way to its own.
+_DAMAGE_BITS = 32
+_MOST_UNANSWERED_FRAMES = 4 * WINDOW_SEGMENTS
+
+
+@frozen
+class LinkConfig:
+    address: int
+    is_base: bool
+    modes: Sequence[Mode]
+    frame_bytes: int | None  # With None, each mode has its own.
+
+
+class _Sent(NamedTuple):
+    """A frame that no status has told of yet."""
+
+    serial: int
+    mode: Mode
+    end_s: float
+    follows: tuple[Mode, int] | None  # It went straight after a frame of this mode and size.
+    wants_answer: bool
+    segment: Segment | None
+
+
+class Reception:
+    """What one end has heard of the other's frames."""
+
+    def __init__(self) -> None:
+        self.last_serial = -1
+        self.damaged_bits = 0
+        self.spacing_s = 0.0
+        self.esn0_db: float | None = None
+        self.combined_frames = 0
+        self._last_start_s: float | None = None
+
+    def take(self, heard: Heard) -> None:
+        self.combined_frames += heard.was_combined
+        self.take_snr(heard)
+        serial = unwrapped(heard.envelope.serial, self.last_serial, SERIALS)
+        step = serial - self.last_serial
+        if step <= 0:
+            return
+        self.last_serial = serial
+        self.damaged_bits = self.damaged_bits << min(step, _DAMAGE_BITS) | (heard.message is None)
+        self.damaged_bits %= 1 << _DAMAGE_BITS
+        self.spacing_s = 0.0
+        if step == 1 and heard.start_s is not None and self._last_start_s is not None:
+            self.spacing_s = heard.start_s - self._last_start_s
+        self._last_start_s = heard.start_s
+
+    def take_snr(self, heard: Heard) -> None:
+        if heard.esn0_db is None:
+            return
+        if self.esn0_db is None:
+            self.esn0_db = heard.esn0_db
+        gain = heard.symbols / (heard.symbols + _SNR_MEMORY_SYMBOLS)
+        self.esn0_db += gain * (heard.esn0_db - self.esn0_db)
+
+
+class Link:
+    """It is told what was heard, and sends when medium access says so."""
+
+    def __init__(
+        self, config: LinkConfig, air: AirQueue, peer: int, nonce: int, peer_nonce: int
+    ) -> None:
+        self._config = config
+        self._air = air
+        self.peer = peer
+        self.nonce = nonce
+        self.peer_nonce = peer_nonce
+        self.outgoing = SendWindow()
+        self.incoming = ReceiveWindow()
+        self.rate = RateControl(config.modes)
+        self.reception = Reception()
+        self._unanswered: deque[_Sent] = deque(maxlen=_MOST_UNANSWERED_FRAMES)
+        self._round_trip_s: float | None = None
+        self._stated_number = 0  # It is the `next_number` of the last status that was sent.
+        self.next_serial = 0
+        self.heard_at_s = air.now_s
+        self.sent_until_s = air.now_s
+        self.ahead_s = 0.0  # Medium access may ask for so much air time of data at once.
+        self.unstated_frames = 0  # So many of data have been heard since the last status was sent.
+        self.is_asked = False  # The other end waits for a status.
+        self.is_leaving = False
+        self.has_said_goodbye = False
+        self.has_peer_left = False
+        self.data_frames = 0
+        self.retries = 0
+
+    @property
+    def name(self) -> int:
+        """It is the same at both ends."""
+        return self.nonce ^ self.peer_nonce
+
+    @property
+    def segment_bytes(self) -> int:
+        return (self._config.frame_bytes or self.rate.mode.full_frame_bytes) - DATA_OVERHEAD_BYTES
+
+    @property
+    def full_frame_s(self) -> float:
+        return self._air.duration_s(self.rate.mode, self.segment_bytes + DATA_OVERHEAD_BYTES)
+
+    @property
+    def round_trip_s(self) -> float:
+        """It is the time from the end of a frame to the arrival of its answer."""
+        if self._round_trip_s is None:
+            return _FIRST_ROUND_TRIP_S + self._air.duration_s(SAFEST, STATUS_BYTES)
+        return self._round_trip_s
+
+    @property
+    def has_room(self) -> bool:
+        """Whether to queue another packet. A short queue keeps the delay short."""
+        frames = 2 + self.ahead_s / self.full_frame_s
+        return self.outgoing.queued_bytes < frames * self.segment_bytes
+
+    @property
+    def has_data(self) -> bool:
+        return self.outgoing.can_cut or self.outgoing.oldest_lost() is not None
+
+    @property
+    def has_news(self) -> bool:
+        """Whether a status would tell the other end more of its data than the last one did."""
+        return self.unstated_frames > 0 or self.incoming.next_number != self._stated_number
+
+    @property
+    def waiting_since_s(self) -> float | None:
+        """It is the end of the oldest frame of data whose fate is not known."""
+        return next((it.end_s for it in self._unanswered if it.segment), None)
+
+    @property
+    def silent_s(self) -> float:
+        return self._air.now_s - self.heard_at_s
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether the other end may have gone, or have started anew."""
+        silent_s = self.silent_s
+        return self.has_peer_left or (
+            silent_s > _DOUBT_S and silent_s > _DOUBT_S + 4 * self.full_frame_s
+        )
+
+    @property
+    def is_closed(self) -> bool:
+        if self.has_peer_left:
+            return self.has_said_goodbye
+        return self.is_leaving and self.is_in_doubt
+
+    def hear(self, heard: Heard) -> None:
+        """Take a frame of this link. Of a damaged one, only the envelope says that it is."""
+        envelope = heard.envelope
+        message = heard.message
+        self.reception.take(heard)
+        self.is_asked |= envelope.is_your_turn
+        self.unstated_frames += envelope.kind == Kind.DATA
+        if message is not None:
+            self.heard_at_s = self._air.now_s
+        if isinstance(message, Data):
+            number = unwrapped(message.number, self.incoming.next_number, NUMBERS)
+            self.incoming.put(number, message.segment)
+        elif isinstance(message, Status):
+            self._take_status(message)
+            if envelope.kind == Kind.GOODBYE:
+                self.has_peer_left = self.is_leaving = True
+
+    def send_data(self) -> None:
+        """Send one frame, if `has_data`. Lost segments go first."""
+        if segment := self.outgoing.oldest_lost():
+            mode = self.rate.mode_for_retry(segment.mode, segment.was_damaged, segment.tries)
+            segment.mode = mode
+            segment.is_lost = False
+            self.retries += 1
+        else:
+            segment = self.outgoing.cut(self.segment_bytes, self.rate.mode)
+        segment.tries += 1
+        self.data_frames += 1
+        data = Data(self.nonce, self.peer_nonce, segment.number % NUMBERS, segment.data)
+        envelope = self._envelope(Kind.DATA, number=segment.number % (1 << 16))
+        self._send(Outgoing(envelope, pack(data), segment.mode), segment)
+
+    def send_status(self, is_your_turn: bool, turn_s: float = 0, is_safest: bool = False) -> None:
+        reception = self.reception
+        status = Status(
+            nonce=self.nonce,
+            echo=self.peer_nonce,
+            next_number=self.incoming.next_number % NUMBERS,
+            held=self.incoming.held_bits,
+            last_serial=reception.last_serial % SERIALS,
+            damaged=reception.damaged_bits,
+            spacing_us=_within(1e6 * reception.spacing_s, 0, 2**32 - 1),
+            esn0_centi_db=_within(100 * (reception.esn0_db or 0), -(2**15), 2**15 - 1),
+            turn_ms=_within(1e3 * turn_s, 0, 2**16 - 1),
+        )
+        kind = Kind.GOODBYE if self.is_leaving else Kind.STATUS
+        mode = SAFEST if is_safest or self.is_in_doubt else self.rate.status_mode
+        self._send(Outgoing(self._envelope(kind, is_your_turn=is_your_turn), pack(status), mode))
+        self._stated_number = self.incoming.next_number
+        self.unstated_frames = 0
+        self.is_asked = False
+        self.has_said_goodbye = self.is_leaving
+
+    def _envelope(self, kind: Kind, number: int = 0, is_your_turn: bool = False) -> Envelope:
+        return Envelope(
+            kind=kind,
+            source=self._config.address,
+            destination=self.peer,
+            number=number,
+            serial=self.next_serial % SERIALS,
+            tag=self.name % 256,
+            is_your_turn=is_your_turn,
+            is_from_base=self._config.is_base,
+        )
+
+    def _send(self, frame: Outgoing, segment: Segment | None = None) -> None:
+        air = self._air
+        before = air.batch[-1] if air.batch else None
+        follows = None
+        if before and before.envelope.kind == Kind.DATA and before.envelope.tag == self.name % 256:
+            follows = before.mode, len(before.payload)
+        air.put(frame)
+        self.sent_until_s = air.busy_until_s
+        if len(self._unanswered) == _MOST_UNANSWERED_FRAMES:
+            self._judge(self._unanswered.popleft(), is_damaged=False)
+        self._unanswered.append(
+            _Sent(
+                serial=self.next_serial,
+                mode=frame.mode,
+                end_s=air.busy_until_s,
+                follows=follows,
+                wants_answer=segment is not None or frame.envelope.is_your_turn,
+                segment=segment,
+            )
+        )
+        self.next_serial += 1
+
+    def _take_status(self, status: Status) -> None:
+        next_number = unwrapped(status.next_number, self.outgoing.first_number, NUMBERS)
+        self.outgoing.acknowledge(next_number, status.held)
+        last_serial = unwrapped(status.last_serial, self.next_serial, SERIALS)
+        while self._unanswered and self._unanswered[0].serial <= last_serial:
+            sent = self._unanswered.popleft()
+            self._judge(sent, is_damaged=bool(status.damaged >> (last_serial - sent.serial) & 1))
+            if sent.serial == last_serial:
+                self._measure(sent, status)
+        self.rate.take_report(status.esn0_centi_db / 100)
+
+    def _judge(self, sent: _Sent, is_damaged: bool) -> None:
+        """Settle the fate of a frame that the other end can no longer be about to hear."""
+        if not (segment := sent.segment):
+            return
+        segment.is_lost = self.outgoing.lacks(segment)
+        segment.was_damaged = is_damaged
+        if segment.tries == 1 and (is_damaged or not segment.is_lost):
+            self.rate.take_outcome(sent.mode, is_damaged)
+
+    def _measure(self, sent: _Sent, status: Status) -> None:
+        """Learn the round trip, and the air time, from the last frame that was heard."""
+        if sent.wants_answer:
+            sample_s = max(self._air.now_s - sent.end_s, 0)
+            known_s = sample_s if self._round_trip_s is None else self._round_trip_s
+            self._round_trip_s = known_s + _ROUND_TRIP_GAIN * (sample_s - known_s)
+        if sent.follows and status.spacing_us:
+            self._air.measure(*sent.follows, status.spacing_us / 1e6)
+
+
+def _within(value: float, least: int, most: int) -> int:
+    return round(min(max(value, least), most))

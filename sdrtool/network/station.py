@@ -1,0 +1,235 @@
+"""Finding the other nodes, and keeping a link with each.
+
+A link is named by two nonces, one from each end, and each end draws a new one for every link. It
+begins only on a frame that echoes this node's unused nonce. So no frame from before a restart,
+and no stranger's, can begin a link or enter one.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from random import Random
+
+from sdrtool.frozen import frozen
+from sdrtool.network.access import Access, Follower, FullDuplex, Leader
+from sdrtool.network.air import AirQueue
+from sdrtool.network.link import Link, LinkConfig
+from sdrtool.network.messages import (
+    EVERYONE,
+    STATUS_BYTES,
+    Envelope,
+    Heard,
+    Hello,
+    Kind,
+    Outgoing,
+    pack,
+)
+from sdrtool.network.modes import SAFEST
+
+MOST_USERS = 4
+_FIRST_HELLO_INTERVAL_S = 0.1
+_LAST_HELLO_INTERVAL_S = 0.6
+_LISTENING_S = 0.5  # On one frequency, a node first listens so long for a base.
+_BASE_MEMORY_S = 5.0  # So long after it has heard a base, a node speaks only when invited.
+_LEAST_ANSWER_CHANCE = 1 / MOST_USERS  # Slotted ALOHA is at its best with one answer a slot.
+_NONCES_REMEMBERED = 16
+
+
+@frozen
+class StationConfig:
+    link: LinkConfig
+    is_half_duplex: bool
+    peer: int | None  # It links with no other node, apart from a base.
+
+
+class Station:
+    def __init__(
+        self, config: StationConfig, air: AirQueue, rng: Random, warn: Callable[[str], None]
+    ) -> None:
+        self._config = config
+        self._address = config.link.address
+        self._is_base = config.link.is_base
+        self._air = air
+        self._rng = rng
+        self._warn = warn
+        self._warned: set[str] = set()
+        self._nonces: deque[int] = deque(maxlen=_NONCES_REMEMBERED)  # The last is still unused.
+        self._draw_nonce()
+        self._access: Access | None = None
+        self._to_answer: tuple[int, int] | None = None  # It is a hello's source and nonce.
+        self._answer_chance = 1.0
+        self._hello_at_s: float | None = None
+        self._hello_interval_s = _FIRST_HELLO_INTERVAL_S
+        self._takes_turns = config.is_half_duplex
+        self.links: dict[int, Link] = {}
+        self.has_base = False  # Its one link is with a base.
+        self.is_base_full = False
+        self.is_leaving = False
+        self.frames_of_others = 0
+        self.own_echoes = 0
+        if self._is_base:
+            self._access = Leader(air, self.links, self._say_hello, self._takes_turns, MOST_USERS)
+
+    def hear(self, heard: Heard) -> None:
+        envelope = heard.envelope
+        if envelope.source == self._address:
+            self._hear_own_address(heard)
+            return
+        self.frames_of_others += 1
+        if envelope.is_from_base:
+            self._hello_at_s = self._air.now_s + _BASE_MEMORY_S
+        if envelope.destination not in (self._address, EVERYONE) or envelope.source == EVERYONE:
+            return
+        if isinstance(heard.message, Hello):
+            self._hear_hello(heard, heard.message)
+        elif envelope.kind != Kind.HELLO and (link := self._link_of(heard)):
+            link.hear(heard)
+            assert self._access
+            self._access.hear(link, heard)
+
+    def send(self) -> None:
+        """Put on the air whatever is due."""
+        if self._to_answer:
+            self._answer_hello(*self._to_answer)
+        elif self._access and (self.links or self._is_base):
+            self._access.send()
+        elif not self.is_leaving:
+            self._call()
+
+    def leave(self) -> None:
+        self.is_leaving = True
+        for link in self.links.values():
+            link.is_leaving = True
+
+    def _hear_own_address(self, heard: Heard) -> None:
+        if isinstance(heard.message, Hello) and heard.message.nonce not in self._nonces:
+            self._warn_once(f"another node has address {self._address} too: give each its own")
+        self.own_echoes += 1
+
+    def _link_of(self, heard: Heard) -> Link | None:
+        """The link that a frame belongs to, which it may be the first of."""
+        link = self.links.get(heard.envelope.source)
+        message = heard.message
+        if message is None:
+            return link if link and heard.envelope.tag == link.name % 256 else None
+        if link and (message.nonce, message.echo) == (link.peer_nonce, link.nonce):
+            return link
+        if message.echo == self._nonces[-1] and self._may_link_with(heard.envelope):
+            return self._begin_link(heard, message.nonce)
+        return None
+
+    def _hear_hello(self, heard: Heard, hello: Hello) -> None:
+        envelope = heard.envelope
+        link = self.links.get(envelope.source)
+        if link and hello.link_name == link.name:
+            return  # Both still have the link, and an outage must not cost its data.
+        if link and hello.nonce == link.peer_nonce:
+            link.is_asked = True  # The other end has yet to learn that the link has begun.
+            return
+        if not self._may_link_with(envelope):
+            return
+        if hello.takes_turns and not self._takes_turns and not envelope.is_from_base:
+            self._warn_once(
+                f"node {envelope.source} has --half-duplex, so this one takes turns too"
+            )
+            self._takes_turns = True
+        if hello.echo == self._nonces[-1]:
+            self._begin_link(heard, hello.nonce).is_asked = True
+        elif envelope.is_from_base:
+            self._hear_invitation(envelope.source, hello)
+        elif not self._is_base:
+            self._to_answer = envelope.source, hello.nonce
+
+    def _hear_invitation(self, base: int, hello: Hello) -> None:
+        """Users' answers may collide, so each that has had no luck answers less often."""
+        if self._rng.random() < self._answer_chance:
+            self._to_answer = base, hello.nonce
+            self._answer_chance = max(self._answer_chance / 2, _LEAST_ANSWER_CHANCE)
+        self.is_base_full = hello.is_full
+
+    def _may_link_with(self, envelope: Envelope) -> bool:
+        """A link that works is never given up, except by a pair that finds a base in its band."""
+        if self.is_leaving:
+            return False
+        link = self.links.get(envelope.source)
+        if self._is_base:
+            if envelope.is_from_base:
+                self._warn_once(f"node {envelope.source} is a base too: only one may be")
+                return False
+            return link.is_in_doubt if link else len(self.links) < MOST_USERS
+        if link:
+            return link.is_in_doubt
+        if envelope.is_from_base:
+            return not self.links or (self._takes_turns and not self.has_base)
+        return not self.links and self._config.peer in (None, envelope.source)
+
+    def _begin_link(self, heard: Heard, peer_nonce: int) -> Link:
+        peer = heard.envelope.source
+        link = Link(self._config.link, self._air, peer, self._nonces[-1], peer_nonce)
+        link.reception.take_snr(heard)
+        self._draw_nonce()
+        self._to_answer = None
+        self._answer_chance = 1.0
+        if not self._is_base:
+            self.links.clear()
+            self.has_base = heard.envelope.is_from_base
+            self._access = self._access_for(link)
+        self.links[peer] = link
+        return link
+
+    def _access_for(self, link: Link) -> Access:
+        if not (self.has_base or self._takes_turns):
+            return FullDuplex(self._air, link, self._say_hello)
+        if self.has_base or link.peer < self._address:
+            return Follower(self._air, link)
+        return Leader(self._air, self.links, self._say_hello, is_half_duplex=True, most_users=None)
+
+    def _call(self) -> None:
+        """Say hello at random times, so that two nodes on one frequency do not always collide."""
+        air = self._air
+        if self._hello_at_s is None:
+            self._hello_at_s = air.now_s + _LISTENING_S * self._takes_turns * self._jitter()
+        if air.now_s >= self._hello_at_s:
+            self._say_hello(None)
+            self._put_off_calling()
+
+    def _answer_hello(self, peer: int, nonce: int) -> None:
+        self._to_answer = None
+        # Hellos that came while the transmitter was busy must not pile answers up.
+        if self._air.queued_s < _LAST_HELLO_INTERVAL_S:
+            self._send_hello(peer, nonce)
+            self._put_off_calling()
+
+    def _put_off_calling(self) -> None:
+        air = self._air
+        pause_s = self._hello_interval_s + 4 * air.duration_s(SAFEST, STATUS_BYTES)
+        at_s = air.busy_until_s + pause_s * self._jitter()
+        self._hello_at_s = max(at_s, self._hello_at_s or at_s)
+        self._hello_interval_s = min(1.25 * self._hello_interval_s, _LAST_HELLO_INTERVAL_S)
+
+    def _jitter(self) -> float:
+        return self._rng.uniform(1, 2)
+
+    def _say_hello(self, link: Link | None) -> None:
+        self._send_hello(link.peer if link else EVERYONE, echo=0)
+
+    def _send_hello(self, destination: int, echo: int) -> None:
+        link = self.links.get(destination)
+        hello = Hello(
+            nonce=self._nonces[-1],
+            echo=echo,
+            link_name=link.name if link else 0,
+            takes_turns=self._takes_turns,
+            is_full=self._is_base and len(self.links) >= MOST_USERS,
+        )
+        envelope = Envelope(Kind.HELLO, self._address, destination, is_from_base=self._is_base)
+        self._air.put(Outgoing(envelope, pack(hello), SAFEST))
+
+    def _draw_nonce(self) -> None:
+        self._nonces.append(self._rng.randrange(1, 1 << 32))
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            self._warn(message)
