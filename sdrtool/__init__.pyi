@@ -1165,6 +1165,53 @@ class Mod(Pipeline[Array]):
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
 
+class Node(Pipeline[Array]):
+    """A two-way link that loses nothing.
+
+    Frames that were heard come in, and frames to send go out, so it works over any waveform and radio.
+    Lost frames are sent again, damaged ones are combined with their repeats, and the constellation and
+    code follow the SNR. Two nodes have a frequency each, or share one with --half-duplex. A --base
+    serves up to 4 users in turn, and passes their packets on.
+
+    It ends once all of --send and --receive has been delivered, and the exit status is then 0. If
+    either end is started again, the stream goes on where it can, and no byte is ever wrong or doubled.
+    There is no encryption: anyone in range can read the link, or join it.
+
+    address: [N] This node's number, from 1 to 255. Required.
+    peer: [N] The node to send to and receive from, directly or through a base. Default: the
+        first met.
+    send: [FILE] Send this file or FIFO. Default: none.
+    receive: [FILE] Write what the other node sends here. Default: none.
+    base: Give up to 4 users their turns, and pass on their packets.
+    half_duplex: Take turns on one frequency.
+    timeout: [S | never] Exit with 1 when the other end has been missing for so long.
+        Default: 30.
+    scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk] Constellation of
+        data. Default: by the SNR.
+    fec: [none | hamming | conv | conv-2/3 | conv-3/4 | ldpc | ldpc-2/3 | ldpc-3/4 |
+        ldpc-5/6] Code of data. Default: by the SNR.
+    size: [BYTES] Payload of a full frame. Default: by the mode.
+    rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
+    link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
+    """
+
+    def __init__(
+        self,
+        *,
+        address: SupportsIndex | str | None = None,
+        peer: SupportsIndex | str | None = None,
+        send: str | os.PathLike[str] | None = None,
+        receive: str | os.PathLike[str] | None = None,
+        base: bool | None = None,
+        half_duplex: bool | None = None,
+        timeout: SupportsFloat | str | None = None,
+        scheme: Literal['bpsk', 'qpsk', '8psk', '16qam', '64qam', '256qam', 'dbpsk', 'dqpsk'] | str | None = None,
+        fec: Literal['none', 'hamming', 'conv', 'conv-2/3', 'conv-3/4', 'ldpc', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6'] | str | None = None,
+        size: SupportsIndex | str | None = None,
+        rate: SupportsFloat | str | None = None,
+        link: str | os.PathLike[str] | None = None,
+    ) -> None: ...
+
 class OfdmRx(Pipeline[Array]):
     """Receive OFDM bursts as frames.
 
