@@ -154,7 +154,7 @@ def _stretched(samples: Array, factor: float) -> tuple[Array, float]:
 def _draw_bands(rng: np.random.Generator, count: int) -> list[tuple[float, float]]:
     """The centre and the width of each signal. No two overlap."""
     while True:
-        widths = np.exp(rng.uniform(*np.log(WIDTHS), count))
+        widths = WIDTHS[0] * (WIDTHS[1] / WIDTHS[0]) ** rng.random(count)
         slots = widths * (1 + 2 * _GUARD) + WIDTHS[0]
         if slots.sum() < 0.96:
             break

@@ -1,0 +1,127 @@
+"""Which bins belong to one signal: its strongest lobe, and the other lobes that go with it.
+
+Levels are powers over the local floor, so noise is at 1.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sdrtool.arrays import Array, Floats
+from sdrtool.diagnose.scan.profiles import CORE_SHARE, band_holding, mean_row, median, runs, smoothed
+
+_SMOOTHING_CELLS = 96  # The mean of so many cells has a deviation of 15 %.
+FOOT = 1.4  # A lobe ends where its level is down to this.
+DEPTH = 1000  # It also ends so far under its body: the rest is a skirt.
+_RISE = 3  # A rise by this factor after a valley is another lobe.
+_NOTCH_DEPTH = 16  # The width of a notch is measured so far under the body.
+_NOTCH_SHARE = 0.12  # Lobes are one if the notch is narrower than this share of each.
+_LEAST_SHARE = 0.01  # A lobe with less of the signal's power is left to the skirt.
+
+
+class Spectrum:
+    """The mean level of each bin over some frames."""
+
+    def __init__(self, levels: Floats, frames: slice, seed: slice) -> None:
+        self._levels = levels
+        self.frames = frames
+        self._count = frames.stop - frames.start
+        self.mean = mean_row(levels[frames])
+        self.excess = np.maximum(self.mean - 1, 0)
+        # A weak signal needs more smoothing to stand clear of the noise.
+        contrast = max(1 - 1 / max(float(self.mean[seed].mean()), 1), 0.4)
+        self._least_smoothing = _SMOOTHING_CELLS / self._count / contrast**2
+        self.smooth = smoothed(self.mean, self._least_smoothing)
+
+    def lobe_at(self, seed: slice) -> slice:
+        peak = seed.start + int(self.smooth[seed].argmax())
+        lobe = self._lobe_around(peak, 0, self.mean.size, FOOT)
+        return self._lobe_around(peak, lobe.start, lobe.stop, self.body(lobe) / DEPTH)
+
+    def _lobe_around(self, peak: int, low: int, high: int, foot: float) -> slice:
+        below = _descent(self.smooth[low : peak + 1][::-1], foot)
+        return slice(peak + 1 - below, peak + _descent(self.smooth[peak:high], foot))
+
+    def core(self, band: slice, share: float = CORE_SHARE) -> slice:
+        low, high = band_holding(self.excess[band], share)
+        return slice(band.start + int(low), band.start + int(np.ceil(high)))
+
+    def body(self, band: slice) -> float:
+        """The typical level of a band, which a carrier's line does not raise."""
+        return median(self.smooth[self.core(band)])
+
+    def with_neighbours(self, band: slice) -> slice:
+        """Add the lobes beside it that start and end with it, or that only a notch sets apart."""
+        least = max(2 * FOOT, self.body(band) / _NOTCH_DEPTH)
+        for is_upward in True, False:
+            while (lobe := self._next_lobe(band, is_upward, least)) is not None:
+                joined = slice(min(band.start, lobe.start), max(band.stop, lobe.stop))
+                if not self._belongs(lobe, band, joined, least):
+                    break
+                band = joined
+        return band
+
+    def _next_lobe(self, band: slice, is_upward: bool, least: float) -> slice | None:
+        """The nearest lobe that reaches `least`, within twice the band's width."""
+        reach = 2 * (band.stop - band.start)
+        if is_upward:
+            low, high = band.stop, self.mean.size
+            beyond = self.smooth[low:high]
+        else:
+            low, high = 0, band.start
+            beyond = self.smooth[low:high][::-1]
+        starts, stops = runs(beyond[:reach] > least)
+        if not starts.size:
+            return None
+        peak = int(starts[0]) + _ascent(beyond[starts[0] : stops[0]])
+        foot = max(FOOT, least * _NOTCH_DEPTH / DEPTH)
+        return self._lobe_around(low + peak if is_upward else high - 1 - peak, low, high, foot)
+
+    def _belongs(self, lobe: slice, band: slice, joined: slice, least: float) -> bool:
+        if self.excess[lobe].sum() < _LEAST_SHARE * self.excess[band].sum():
+            return False
+        if not (self.is_off_outside(lobe) and self._is_on_at_ends(lobe)):
+            return False
+        if self._count < len(self._levels) - 4:
+            return True  # It shares a start or an end with the band.
+        starts, stops = runs(self.smooth[joined] > least)
+        boundary = max(lobe.start, band.start) - joined.start
+        after = int(np.searchsorted(starts, boundary))
+        if not 0 < after < starts.size or stops[after - 1] > boundary:
+            return True  # The valley between them is shallow.
+        narrower = min(stops[after - 1] - starts[0], stops[-1] - starts[after])
+        return bool(starts[after] - stops[after - 1] <= _NOTCH_SHARE * narrower)
+
+    def is_off_outside(self, lobe: slice) -> bool:
+        first, end = self.frames.start, self.frames.stop
+        span = min(max(self._count // 8, 2), 8)
+        outside = slice(max(first - 1 - span, 0), max(first - 1, 0)), slice(end + 1, end + 1 + span)
+        return not any(self._is_on(frames, lobe) for frames in outside)
+
+    def _is_on_at_ends(self, lobe: slice) -> bool:
+        first, end = self.frames.start, self.frames.stop
+        span = min(max(self._count // 3, 2), 24, self._count)
+        ends = slice(first, first + span), slice(end - span, end)
+        return all(self._is_on(frames, lobe, share=0.1) for frames in ends)
+
+    def _is_on(self, frames: slice, lobe: slice, share: float = 0.3) -> bool:
+        cells = self._levels[frames, lobe]
+        return cells.size > 0 and bool(cells.mean() - 1 > share * self.excess[lobe].mean())
+
+
+def _descent(levels: Array, foot: float) -> int:
+    """How many bins lie between a peak, which comes first, and its foot or the next valley."""
+    lowest = np.minimum.accumulate(levels)
+    is_past = (levels < foot) | ((levels > _RISE * lowest) & (_RISE * lowest < levels[0]))
+    end = int(is_past.argmax())
+    if not is_past[end]:
+        return levels.size
+    return max(end, 1) if levels[end] < foot else int(levels[:end].argmin()) + 1
+
+
+def _ascent(levels: Array) -> int:
+    """Where the first peak is that a valley follows."""
+    is_past = _RISE * levels < np.maximum.accumulate(levels)
+    return int(levels[: int(is_past.argmax()) or None].argmax())
+
+

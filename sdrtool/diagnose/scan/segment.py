@@ -1,0 +1,151 @@
+"""One segment of the spectrogram, from its cells to what was sent in it. The steps are here."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.diagnose.scan.artefacts import without_artefacts
+from sdrtool.diagnose.scan.boxes import MOST_BOXES, PAUSE_CYCLES, Box, find_boxes
+from sdrtool.diagnose.scan.floor import noise_floor, remove_dc
+from sdrtool.diagnose.scan.profiles import (
+    CORE_SHARE,
+    band_holding,
+    length,
+    median,
+    runs,
+    smoothed,
+    widened,
+)
+from sdrtool.diagnose.scan.spectrogram import densities, synthesise, transform_size
+from sdrtool.frozen import frozen
+
+_STEADY = 0.6  # If no frame is weaker than this share of the usual one, a burst has no pause.
+_EDGE_FRAMES = 3
+_ENVELOPE_CYCLES = 12  # The envelope is smoothed over so much time, in units of 1 / width.
+_PLATEAU_DEPTH = 8  # The plateau is where the floor is within this factor of its median.
+_PLATEAU_OTHERS = 0.03  # It is not examined if signals on it have this share of its energy.
+
+
+@frozen
+class Detection:
+    """A box, placed in the whole stream."""
+
+    frames: slice
+    bins: slice
+    core: slice
+    spans: list[slice]  # These are the samples of each burst in it.
+    energies: Array  # For each of its bins, this is the signal's power times its samples.
+    noise_density: float  # It is for frequencies in cycles a sample.
+    # It is the floor itself, which may be a signal that fills the band and never stops.
+    is_plateau: bool = False
+
+
+@frozen
+class Findings:
+    detections: list[Detection]
+    is_crowded: bool = False  # There were more boxes than are looked for.
+
+
+def examine(cells: Samples, first: int, whole: slice, false_alarm: float) -> Findings:
+    """What these frames hold. They begin at frame `first`, and those in `whole` have no padding."""
+    bins = cells.shape[1]
+    powers = densities(cells)
+    # A signal that the recording's end cuts off would splatter over the whole band.
+    powers[: whole.start] = powers[whole.start]
+    powers[whole.stop :] = powers[whole.stop - 1]
+    # Real samples have a mirrored spectrum, of which the upper half is enough.
+    lowest = bins // 2 if _is_mirrored(powers) else 0
+    upper_floor = noise_floor(powers[whole, lowest:])
+    if upper_floor is None:
+        return Findings([])
+    floor = np.concatenate([np.full(lowest, upper_floor[0]), upper_floor])
+    powers[:, :lowest] = upper_floor[0]
+    remove_dc(cells, powers, floor, whole)
+
+    boxes = find_boxes(cells, powers, floor, false_alarm)
+    detections = [
+        _placed(box, _spans(box, cells, powers, floor), first, floor)
+        for box in without_artefacts(boxes, cells)
+    ]
+    plateau = _plateau(powers, floor, lowest, first)
+    if sum(it.energies.sum() for it in detections) < _PLATEAU_OTHERS * plateau.energies.sum():
+        detections.append(plateau)
+    return Findings(detections, is_crowded=len(boxes) == MOST_BOXES)
+
+
+def _is_mirrored(powers: Floats) -> bool:
+    some = powers[:: len(powers) // 16 + 1, 1:]
+    if not some.any():
+        some = powers[:, 1:]
+    return bool(np.abs(some - some[:, ::-1]).sum(dtype=float) < 1e-4 * some.sum(dtype=float))
+
+
+def _placed(box: Box, spans: list[slice], first: int, floor: Floats) -> Detection:
+    offset = first * floor.size // 2
+    return Detection(
+        frames=slice(first + box.frames.start, first + box.frames.stop),
+        bins=box.bins,
+        core=box.core,
+        spans=[slice(offset + it.start, offset + it.stop) for it in spans],
+        energies=box.densities.astype(float) * length(box.frames) / 2,
+        noise_density=float(floor[box.core].mean()),
+    )
+
+
+def _spans(box: Box, cells: Samples, powers: Floats, floor: Floats) -> list[slice]:
+    """The samples of each burst in a box. Its envelope shows them more exactly than frames do."""
+    hop = floor.size // 2
+    frames = box.frames
+    whole = slice(frames.start * hop - hop // 2, frames.stop * hop - hop // 2)
+    # A narrow signal's envelope is no quicker than the frames.
+    if length(box.core) < _ENVELOPE_CYCLES:
+        return [whole]
+    inner = powers[frames.start + 1 : frames.stop - 1, box.core].sum(axis=1)
+    if inner.size < 4 * _EDGE_FRAMES or inner.min() < _STEADY * median(inner):
+        return _runs_in(widened(frames, 1), box, cells, floor) or [whole]
+    head = _runs_in(widened(slice(frames.start, frames.start + _EDGE_FRAMES), 1), box, cells, floor)
+    tail = _runs_in(widened(slice(frames.stop - _EDGE_FRAMES, frames.stop), 1), box, cells, floor)
+    start = head[0].start if head else whole.start
+    # The last frame's second half is in no envelope, but a burst that reaches it may go on.
+    stop = tail[-1].stop if tail and frames.stop < len(cells) else whole.stop
+    return [slice(start, stop)]
+
+
+def _runs_in(frames: slice, box: Box, cells: Samples, floor: Floats) -> list[slice]:
+    """The samples in which the envelope of the box's core is on, within these frames."""
+    width = length(box.core)
+    size = transform_size(width)
+    step = floor.size / size
+    envelope = densities(synthesise(cells[frames, box.core], box.core.start, size, floor.size))
+    smooth = smoothed(envelope, _ENVELOPE_CYCLES * size / width)
+    if not smooth.size:
+        return []
+    noise = float(floor[box.core].sum()) / floor.size
+    level = max(median(smooth[smooth >= smooth.mean(dtype=float) / 2]), box.power / floor.size)
+    starts, stops = runs(smooth > max(level / 5, 2.5 * noise), PAUSE_CYCLES * size / width)
+    is_long = stops - starts > _ENVELOPE_CYCLES * size / width
+    first = frames.start * floor.size // 2
+    return [
+        slice(first + round(start * step), first + round(stop * step))
+        for start, stop in zip(starts[is_long].tolist(), stops[is_long].tolist(), strict=True)
+    ]
+
+
+def _plateau(powers: Floats, floor: Floats, lowest: int, first: int) -> Detection:
+    high = lowest + np.flatnonzero(floor[lowest:] > median(floor[lowest:]) / _PLATEAU_DEPTH)
+    bins = slice(int(high[0]), int(high[-1]) + 1)
+    heard = np.flatnonzero(powers[:, lowest + (floor.size - lowest) // 3])
+    frames = slice(int(heard[0]), int(heard[-1]) + 1) if heard.size else slice(0, len(powers))
+    low, top = band_holding(floor[bins], CORE_SHARE)
+    core = slice(bins.start + int(low), bins.start + int(np.ceil(top)))
+    hop = floor.size // 2
+    return Detection(
+        frames=slice(first + frames.start, first + frames.stop),
+        bins=bins,
+        core=core,
+        spans=[slice((first + frames.start) * hop, (first + frames.stop) * hop)],
+        energies=floor[bins].astype(float) * length(frames) / 2,
+        noise_density=float(floor.min()),
+        is_plateau=True,
+    )
