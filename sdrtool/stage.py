@@ -141,6 +141,8 @@ class Stage:
     data_missing = False  # If this is set, the command's exit status is 1.
     takes_truth = False  # It is an ideal receiver, which a chain must join to its truth.
     heading_bytes = 0  # It writes so much even when it has nothing to give.
+    # A transmitter has this. Given `Headers`, it counts each frame's samples, with the gap.
+    burst_lengths: Callable[[Any], Array] | None = None
     air_time: AirTime | None = None  # `run --loop` sets it before the first tick.
     on_warning: Callable[[str], None] | None = None
     on_report: Callable[[Report], None] | None = None

@@ -36,6 +36,11 @@ class Transmitter(FrameConsumer):
         self._gap = gap
         self._scheme = scheme
         self._had_input = False
+        self.burst_lengths = self._burst_lengths
+
+    def _burst_lengths(self, headers: Headers) -> Array:
+        sent = headers.with_scheme(self._scheme) if self._scheme else headers
+        return self._modulator.burst_samples(sent) + self._gap
 
     def feed(self, block: Array) -> Iterator[Array]:
         self._had_input = True

@@ -7,9 +7,10 @@ from __future__ import annotations
 
 import time
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import replace
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from sdrtool.options.own_code import own_fault
 from sdrtool.options.settings import Console, InputAntennas, Rate, Settings
 from sdrtool.stage import TICK, Stage
 from sdrtool.units import format_number, rates_agree
+
+if TYPE_CHECKING:
+    from sdrtool.radio.stage import RadioStage
 
 _BLOCKS_AHEAD = 4
 # In a stream of blocks, this one says that the next may be long in coming.
@@ -67,6 +71,7 @@ class Step:
         self.settings = settings
         self._gives_symbols = command.gives_symbols
         self.counts_antennas = counts_antennas(command)
+        self.uses_radio = command.uses_radio
         self.console = settings.console
         self.stage = command.make(settings)
         self.stage.on_warning = self.console.warn
@@ -159,7 +164,9 @@ class Chain:
             if threaded and step is not first:
                 blocks = _in_thread(blocks, step.stage)
             blocks = self._outputs(step, blocks)
-        yield from (block for block in blocks if block.size)
+        with self._radios_opened() as has_radio:
+            # A radio's empty blocks let the caller act while nothing is received.
+            yield from (block for block in blocks if block.size or has_radio)
 
     def ended_steps(self) -> Sequence[Step]:
         """Those that ran to their end. A stage that wants no more cuts short the ones before it."""
@@ -174,9 +181,22 @@ class Chain:
                 with self._naming_errors(step):
                     join_truth(step.stage, [it.stage for it in self.steps[:place]])
 
+    @contextmanager
+    def _radios_opened(self) -> Iterator[bool]:
+        """A stage's own thread never sees a signal, so the caller's opens and releases radios."""
+        radios = [step for step in self.steps if step.uses_radio]
+        with ExitStack() as stack:
+            for step in radios:
+                with self._naming_errors(step):
+                    stack.enter_context(radio_of(step).opened())
+            yield bool(radios)
+
     def _outputs(self, step: Step, blocks: Iterable[Array]) -> Iterator[Array]:
         stage = step.stage
         with self._naming_errors(step):
+            if step.uses_radio:  # It reads in a thread of its own, and receives meanwhile.
+                yield from (it if it.size else _PAUSE for it in stage.stream(blocks))
+                return
             for block in blocks if stage.input_dtype else ():
                 if block is _PAUSE:
                     yield block
@@ -191,6 +211,15 @@ class Chain:
 
     def _naming_errors(self, step: Step) -> AbstractContextManager[None]:
         return naming_errors(step.name if self._names_errors else None)
+
+
+def radio_of(step: Step) -> RadioStage:
+    """The stage of a radio command that stands among others."""
+    from sdrtool.radio.stage import RadioStage  # Few chains have a radio.
+
+    if not isinstance(step.stage, RadioStage):
+        raise SdrtoolError("--probe and --check are for the command by itself")
+    return step.stage
 
 
 def _is_marker(block: Array) -> bool:

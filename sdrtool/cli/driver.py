@@ -16,7 +16,7 @@ from sdrtool.chain.chain import Chain, Step, counts_antennas, naming_errors
 from sdrtool.cli import start_up
 from sdrtool.cli.console import console_of
 from sdrtool.cli.named_files import check_files, paths_in_link, written_paths
-from sdrtool.cli.side_files import attach_side_files
+from sdrtool.cli.side_files import Log, attach_side_files
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Labels
@@ -52,7 +52,7 @@ class _KeepOlderFile(Exception):
 
 def drive(invocations: Sequence[Invocation], names_errors: bool) -> int:
     """Build the stages, run them to the end, and write their summaries. Returns the exit status."""
-    source = _open_source(invocations[0], console_of(invocations[0]))
+    source = _open_source(invocations)
     try:
         return _drive_from(source, invocations, names_errors)
     except SdrtoolError:
@@ -60,6 +60,43 @@ def drive(invocations: Sequence[Invocation], names_errors: bool) -> int:
             raise
     # A pipe has brought a header, and no sample has been taken yet. The stages need its rate.
     return _drive_from(source, invocations, names_errors)
+
+
+def drive_ring(invocations: Sequence[Invocation]) -> int:
+    """The same for stages of which the last feeds the first, a radio."""
+    from sdrtool.chain.ring import Ring  # It loads the radio's modules.
+
+    first, *others = invocations
+    with naming_errors(first.command.name):
+        radio = Step(_stage_command(first), _settings(first, console_of(first)))
+    chain = _chain_from(radio, others, names_errors=True)
+    ring = Ring(chain.steps)
+    in_links = [path for step in chain.steps for path in paths_in_link(step.settings.link)]
+    check_files(invocations, also_read=in_links, is_ring=True)
+    keep_freed_memory()
+    start_up.end()
+    with ExitStack() as stack:
+        logs = _side_files(chain, invocations, stack)
+        for step in chain.steps:
+            _show_progress(step)
+        ring.run()
+        for log in logs:
+            log.drop_older()
+    for step in chain.steps:
+        step.console.summary(step.stage.summary())
+    # A stage that ends the ring, as `node` does, has made good the losses before it, or says so.
+    return EXIT_DATA_MISSING if any(it.stage.data_missing for it in chain.ended_steps()) else 0
+
+
+def _show_progress(step: Step) -> None:
+    step.stage.on_progress = lambda: step.console.progress(lambda: step.stage.summary() or "")
+
+
+def _side_files(chain: Chain, invocations: Sequence[Invocation], stack: ExitStack) -> list[Log]:
+    logs = []
+    for step, invocation in zip(chain.steps, invocations, strict=True):
+        logs += attach_side_files(step.stage, _stage_command(invocation), invocation.given, stack)
+    return logs
 
 
 def _can_start_again(invocation: Invocation) -> bool:
@@ -79,7 +116,7 @@ def _drive_from(source: Source, invocations: Sequence[Invocation], names_errors:
     in_links = [path for step in chain.steps for path in paths_in_link(step.settings.link)]
     check_files(invocations, also_read=[*source.paths, *in_links])
     first, last = chain.steps[0], chain.steps[-1]
-    last.stage.on_progress = lambda: last.console.progress(lambda: last.stage.summary() or "")
+    _show_progress(last)
     keep_freed_memory()
     start_up.end()
 
@@ -93,11 +130,7 @@ def _drive_from(source: Source, invocations: Sequence[Invocation], names_errors:
         return any(step.stage.data_missing for step in chain.ended_steps())
 
     with suppress(_KeepOlderFile), ExitStack() as stack:
-        logs = []
-        for step, invocation in zip(chain.steps, invocations, strict=True):
-            logs += attach_side_files(
-                step.stage, _stage_command(invocation), invocation.given, stack
-            )
+        logs = _side_files(chain, invocations, stack)
         sink = stack.enter_context(open_output(path, last.stage, output_labels, last.console.warn))
         output = chain.stream(_read_blocks(first, source, sink), threaded=True)
         output_bytes = 0
@@ -178,9 +211,14 @@ def _build(
             settings = replace(settings, input_antennas=_antennas_of(source, invocations))
             if command.inspects_files and source.stated_channels:
                 settings = _after_picking(settings)
-        steps = [Step(command, settings)]
-    if steps[0].stage.input_dtype is None and path:
+        first_step = Step(command, settings)
+    if first_step.stage.input_dtype is None and path:
         console.warn(f"with these options it reads nothing, so {path} is not used")
+    return labels, _chain_from(first_step, others, names_errors)
+
+
+def _chain_from(first: Step, others: Sequence[Invocation], names_errors: bool) -> Chain:
+    steps = [first]
     for invocation in others:
         command = _stage_command(invocation)
         with naming_errors(command.name if names_errors else None):
@@ -188,7 +226,7 @@ def _build(
         if step.stage.input_dtype is None:
             raise SdrtoolError(f"this {step.name} reads nothing, so it must come first")
         steps.append(step)
-    return labels, Chain(steps, names_errors)
+    return Chain(steps, names_errors)
 
 
 def _antennas_of(source: Source, invocations: Sequence[Invocation]) -> InputAntennas | None:
@@ -227,7 +265,8 @@ def _stage_command(invocation: Invocation) -> StageCommand:
     return invocation.command
 
 
-def _open_source(invocation: Invocation, console: Console) -> Source:
+def _open_source(invocations: Sequence[Invocation]) -> Source:
+    invocation = invocations[0]
     given = invocation.given
     command = _stage_command(invocation)
     channel = None
@@ -236,13 +275,13 @@ def _open_source(invocation: Invocation, console: Console) -> Source:
         channel = INPUT_CHANNEL.parse(given[INPUT_CHANNEL.name])
     return Source(
         given.get(INPUT.name),
-        console.warn,
+        console_of(invocation).warn,
         given.get(FORMAT.name),
         given.get(VARIABLE.name),
         channel=channel,
         stage_picks=INPUT_CHANNEL in command.options,
         verify=command.inspects_files,
-        for_radio=command.uses_radio,
+        for_radio=any(_stage_command(it).uses_radio for it in invocations),
     )
 
 

@@ -12,14 +12,19 @@ from sdrtool.options.links import Link
 from sdrtool.options.values import Value
 
 
-def check_files(stages: Sequence[Invocation], also_read: Iterable[str] = ()) -> None:
-    """Check a command, or the stages of a pipeline, before any output is opened."""
+def check_files(
+    stages: Sequence[Invocation], also_read: Iterable[str] = (), is_ring: bool = False
+) -> None:
+    """Check a command, or the stages of a pipeline, before any output is opened.
+
+    A ring has no ends, and so leaves stdin and stdout to its stages' options.
+    """
     read = list(also_read)
     written = []
     for stage in stages:
         usual = {
-            INPUT.name: "-" if stage is stages[0] else None,
-            OUTPUT.name: "-" if stage is stages[-1] else None,
+            INPUT.name: "-" if stage is stages[0] and not is_ring else None,
+            OUTPUT.name: "-" if stage is stages[-1] and not is_ring else None,
             LINK.name: os.environ.get("SDRTOOL_LINK"),
         }
         for option in *stage.command.all_options, *stage.command.python_options:

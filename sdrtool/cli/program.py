@@ -39,6 +39,12 @@ class CommandLine:
         with redirect_stdout(sys.stderr):
             return drive(invocations, names_errors)
 
+    def drive_ring(self, invocations: Sequence[Invocation]) -> int:
+        from sdrtool.cli.driver import drive_ring
+
+        with redirect_stdout(sys.stderr):
+            return drive_ring(invocations)
+
     def console(self, invocation: Invocation) -> StderrConsole:
         return console_of(invocation)
 

@@ -20,7 +20,8 @@ from sdrtool.options.command import (
     Program,
     StageCommand,
 )
-from sdrtool.options.settings import RATE
+from sdrtool.options.settings import RATE, Option
+from sdrtool.options.values import FLAG
 
 if TYPE_CHECKING:
     from sdrtool.chain.line import ShellCommand
@@ -33,6 +34,10 @@ the word sdrtool. --link, --rate and -q apply to every stage that lacks its own.
 
 Unlike a pipe, it passes the sample rate and a capture's metadata from stage to stage. So after
 `resample`, a stage with no --rate of its own works at the new rate.
+
+With --loop the pipeline is a ring: what the last stage gives is sent by the first, which is
+usrp-duplex or soapy-duplex. Bursts pass with the least delay, and the stages are told the radio's
+time. That is how `node` makes a two-way link. The ring ends when a stage or the radio does.
 """
 
 _EXAMPLES = [
@@ -44,9 +49,16 @@ _EXAMPLES = [
         "A file through a noisy channel",
         "echo hello | sdrtool run 'frame | channel --snr 10 | deframe'",
     ),
+    (
+        "A repeater, for 0.2 s on a simulated air; for a USRP, leave --args out",
+        "sdrtool run --loop 'ofdm-rx | ofdm-tx |\n"
+        "  usrp-duplex --args sim=air --rx-freq 2.41G --tx-freq 2.47G --duration 0.2'",
+    ),
 ]
 
 PIPELINE = Argument("pipeline")
+LOOP = Option("loop", FLAG, False, "Close the ring: the radio sends what the last stage gives.")
+_DUPLEX_RADIOS = ("usrp-duplex", "soapy-duplex")
 
 
 def run(invocation: Invocation, program: Program) -> int:
@@ -59,6 +71,8 @@ def run(invocation: Invocation, program: Program) -> int:
             "for files, give -i and -o"
         )
     stages = [_parse_stage(written, program) for written in line.commands]
+    if invocation.given.get(LOOP.name):
+        return program.drive_ring(_with_shared_options(_as_ring(stages, invocation), invocation))
     for option, stage in (INPUT, stages[0]), (OUTPUT, stages[-1]):
         if option.name in stage.given and (unused := invocation.given.get(option.name)):
             program.console(invocation).warn(
@@ -75,10 +89,26 @@ def _parse_stage(written: ShellCommand, program: Program) -> Invocation:
     if name not in REGISTRY.names:
         raise SdrtoolError(f"{name!r} is not an sdrtool command: {suggest(name, REGISTRY.names)}")
     command = REGISTRY.command(name)
-    if not isinstance(command, StageCommand) or command.uses_radio:
+    if not isinstance(command, StageCommand):
         raise SdrtoolError(f"{name} runs only as a command: join it to `run` with a shell pipe")
     with naming_errors(name):
         return program.parse(name, written.arguments)
+
+
+def _as_ring(stages: list[Invocation], shared: Invocation) -> list[Invocation]:
+    """The stages from the radio on. A ring may be written down from any of them."""
+    for stage in shared, *stages:
+        for option in INPUT, FORMAT, VARIABLE, OUTPUT:
+            if stage.given.get(option.name):
+                raise SdrtoolError(f"--loop: a ring has no ends, so it takes no --{option.name}")
+    radios = [it for it in stages if REGISTRY.stage_command(it.command.name).uses_radio]
+    if len(radios) != 1 or radios[0].command.name not in _DUPLEX_RADIOS or len(stages) == 1:
+        raise SdrtoolError(
+            f"--loop needs one radio, {' or '.join(_DUPLEX_RADIOS)}, and stages for it to feed, "
+            "as in 'usrp-duplex | ofdm-rx | node | ofdm-tx'"
+        )
+    place = stages.index(radios[0])
+    return stages[place:] + stages[:place]
 
 
 def _with_shared_options(stages: list[Invocation], shared: Invocation) -> list[Invocation]:
@@ -106,6 +136,6 @@ COMMAND = Command(
     name="run",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES),
     argument=PIPELINE,
-    options=(LINK, RATE, INPUT, FORMAT, VARIABLE, OUTPUT, QUIET),
+    options=(LOOP, LINK, RATE, INPUT, FORMAT, VARIABLE, OUTPUT, QUIET),
     run=run,
 )

@@ -39,6 +39,7 @@ class Guarded(Stage):
         self.output_rate_hz = inner.output_rate_hz
         self.output_rate_is_assumed = inner.output_rate_is_assumed
         self.block_items = inner.block_items
+        self.burst_lengths = inner.burst_lengths
         self._command = command
         self._settings = settings
         self._wanted = wanted or PlainFrames()

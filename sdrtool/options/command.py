@@ -93,6 +93,9 @@ class Program(Protocol):
         With `names_errors`, an error starts with the name of the stage that raised it.
         """
 
+    def drive_ring(self, invocations: Sequence[Invocation]) -> int:
+        """The same for stages of which the last feeds the first, a duplex radio."""
+
     def console(self, invocation: Invocation) -> Console:
         """That command's lines on stderr."""
 
@@ -135,7 +138,7 @@ class StageCommand(Command):
     takes_symbols: bool = False  # It sets the waveform's rate, so `run` hands it no earlier one.
     gives_symbols: bool = False  # Its output may be at the symbol rate, which is not the link's.
     keeps_antennas: bool = False  # Its output has as many antennas as its input.
-    # A radio keeps a process of its own, which stops it however the pipeline ends.
+    # A radio runs in real time, and must be released however the pipeline ends.
     uses_radio: bool = False
     # It is for a person to watch, so neither Python nor a sweep's worker builds it.
     is_interactive: bool = False

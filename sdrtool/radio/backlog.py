@@ -34,10 +34,13 @@ class Backlog:
     of its own, so that it can be given its own time.
     """
 
-    def __init__(self, prebuffer_samples: int, piece_samples: int, split_bursts: bool) -> None:
+    def __init__(
+        self, prebuffer_samples: int, piece_samples: int, split_bursts: bool, spare_samples: int = 0
+    ) -> None:
+        """It has room for `spare_samples` beyond those that keep the radio fed."""
         self._prebuffer_samples = prebuffer_samples
         self._piece_samples = piece_samples
-        self._capacity_samples = 2 * prebuffer_samples + 4 * piece_samples
+        self._capacity_samples = 2 * prebuffer_samples + 4 * piece_samples + spare_samples
         self._split_bursts = split_bursts
         self._changed = threading.Condition()
         self._pieces: deque[Piece] = deque()
@@ -53,8 +56,9 @@ class Backlog:
 
         Zeros are told by their bits, so there must be no -0.0 in a gap.
         """
-        for piece in self._cut(samples):
-            with self._changed:
+        pieces = self._cut(samples)
+        with self._changed:
+            for piece in pieces:
                 while self._samples_held > self._capacity_samples and not self.ended:
                     self._changed.wait(POLL_S)
                 if self.ended:
@@ -65,6 +69,13 @@ class Backlog:
                     self._last_gap_position = self._samples_put
                 self._last_put_s = time.monotonic()
                 self._changed.notify()
+
+    def put_gap(self) -> int:
+        """Add the zeros that the last burst lacks to count as whole, and return their number."""
+        count = max(GAP_SAMPLES - self._trailing_zeros, 0)
+        if count:
+            self.put(np.zeros(count, np.complex64))
+        return count
 
     def end(self) -> None:
         """Accept no more samples. Those that are held can still be taken."""
@@ -111,10 +122,11 @@ class Backlog:
             ends_in_gap=pieces[-1].ends_in_gap,
         )
 
-    def wait_for_change(self, timeout_s: float) -> None:
-        """Wait until samples are put, or the input ends."""
+    def wait_for_change(self, timeout_s: float, could_flow: bool) -> None:
+        """Wait until samples are put or the input ends, unless `can_flow` has changed already."""
         with self._changed:
-            self._changed.wait(timeout_s)
+            if self.can_flow() == could_flow:
+                self._changed.wait(timeout_s)
 
     def wait_while_empty(self, timeout_s: float) -> None:
         with self._changed:

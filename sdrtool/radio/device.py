@@ -21,6 +21,8 @@ from sdrtool.radio.air_config import AirConfig
 SILENT_LIMIT_S = 3.0  # A radio that moves no sample for this long has failed.
 POLL_S = 0.1  # No call waits longer, so a request to stop is seen soon.
 _PIECES_PER_SECOND = 50
+_PROMPT_PIECES_PER_SECOND = 500  # Shorter pieces would save less delay than they cost in work.
+PROMPT_START_S = 1e-3  # A burst that is sent at once takes about this long to reach the antenna.
 _MAX_PIECE_SAMPLES = 1 << 16  # More would not fit the processor's cache.
 # At the edge of a stream, an amplifier needs time to switch, and filters need samples to fill.
 _GUARD_S = 100e-6
@@ -86,6 +88,7 @@ class PortConfig:
     channel: int
     lo_offset_hz: float
     gain_range: GainRange | None = None  # The driver fills it in, unless any gain is taken.
+    is_prompt: bool = False  # The radio is in a ring, where delay matters more than work.
 
     @property
     def guard_samples(self) -> int:
@@ -96,6 +99,13 @@ class PortConfig:
     def piece_samples(self) -> int:
         """How many samples to move in one call: 20 ms of them, or what fits the cache."""
         return max(1, min(round(self.rate_hz / _PIECES_PER_SECOND), _MAX_PIECE_SAMPLES))
+
+    @property
+    def listening_samples(self) -> int:
+        """How many samples to wait for in one call: a piece, or in a ring 2 ms of them."""
+        if not self.is_prompt:
+            return self.piece_samples
+        return max(1, min(round(self.rate_hz / _PROMPT_PIECES_PER_SECOND), _MAX_PIECE_SAMPLES))
 
     def silence(self, count: int) -> Iterator[Samples]:
         """So many zero samples, in pieces."""

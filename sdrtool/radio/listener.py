@@ -149,7 +149,7 @@ class Listener:
         block_start = 0  # It is the block's place in the output, and is negative while settling.
         expected_time: Fraction | None = None  # The next block has this time, if nothing is lost.
         while not (self._stopping.is_set() or self._is_at_limit):
-            block = np.empty(self.actual.piece_samples, np.complex64)
+            block = np.empty(self.actual.listening_samples, np.complex64)
             silent_s = time.monotonic() - last_received_s
             received = self._port.receive(block)
             if received.event in (Event.LATE, Event.BROKEN):
@@ -203,7 +203,7 @@ class Listener:
             self._lose("overflow", _BUFFER_FULL, samples.size)
         elif samples.size:
             self._close_gap()
-            if 2 * samples.size <= self.actual.piece_samples:
+            if 2 * samples.size <= self.actual.listening_samples:
                 samples = samples.copy()  # A small view would keep its whole block in memory.
             self._queue.put(samples)
             self._samples_queued += samples.size

@@ -30,6 +30,7 @@ _GRACE_S = 0.3  # A radio gets this long to take a burst's end, or to confirm th
 _LONGEST_STOP_S = 0.8  # After a request to stop, the radio may send what it holds for this long.
 _IDLE_POLL_S = 0.02  # While the backlog is held back, it is looked at this often.
 _MAX_PREBUFFER_SAMPLES = 1 << 26  # They take 512 MiB.
+_RING_BACKLOG_SAMPLES = 1 << 24  # A ring hears nothing while it waits for room, so it gets much.
 _NO_SAMPLES = np.empty(0, np.complex64)
 
 _CAUSES = {
@@ -79,6 +80,7 @@ class Sender:
             prebuffer_samples=min(prebuffer_samples, _MAX_PREBUFFER_SAMPLES),
             piece_samples=port.actual.piece_samples,
             split_bursts=config.period_s is not None,
+            spare_samples=_RING_BACKLOG_SAMPLES if port.actual.is_prompt else 0,
         )
         self.samples_sent = 0  # Only the input's samples count, and no padding.
         self.was_cut_short = False
@@ -121,16 +123,16 @@ class Sender:
                     return backlog.take()
                 backlog.wait_while_empty(POLL_S)
                 continue
-            if backlog.can_flow():
+            if can_flow := backlog.can_flow():
                 # Waiting a moment for the prebuffer keeps a fast producer's stream in one piece.
-                patience_s = min(self._config.prebuffer_s, POLL_S)
+                patience_s = 0 if self.actual.is_prompt else min(self._config.prebuffer_s, POLL_S)
                 patience_ends_s = min(patience_ends_s, time.monotonic() + patience_s)
                 if self._in_burst or backlog.is_primed or time.monotonic() >= patience_ends_s:
                     self._is_starved = False
                     return backlog.take()
             elif self._in_burst and self._in_gap:
                 self._end_burst()
-            backlog.wait_for_change(_IDLE_POLL_S)
+            backlog.wait_for_change(_IDLE_POLL_S, can_flow)
         return None
 
     def _send_piece(self, piece: Piece) -> None:

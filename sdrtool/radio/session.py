@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 
 from sdrtool.errors import SdrtoolError
@@ -34,6 +35,18 @@ class RadioConfig:
         """The option that sets the gain of this direction alone, for advice."""
         return f"--{direction}-gain" if self.send and self.listen else "--gain"
 
+    def for_ring(self) -> RadioConfig:
+        """The same duplex radio, set to pass samples on with the least delay."""
+        assert self.send and self.listen
+        if self.send.loop or self.send.period_s:
+            option = "--loop" if self.send.loop else "--period"
+            raise SdrtoolError(f"its own {option} is not for a ring, whose stages time the bursts")
+        return replace(
+            self,
+            send=replace(self.send, port=replace(self.send.port, is_prompt=True)),
+            listen=replace(self.listen, port=replace(self.listen.port, is_prompt=True)),
+        )
+
 
 class Session:
     """Opens the radio, and starts a thread for each direction. Setting `stopping` ends them."""
@@ -56,6 +69,7 @@ class Session:
         self._threads: list[threading.Thread] = []
         self._work_done: list[threading.Event] = []  # Each thread sets its own as it ends.
         self._failures: list[BaseException] = []
+        self._releasing = threading.Lock()  # In `run`, two threads may come to close it.
         self.radio = radio or open_radio(config.device, warn)
         atexit.register(self.close)  # A thread that is inside UHD at exit aborts the process.
         try:
@@ -102,7 +116,8 @@ class Session:
             if thread.is_alive():
                 done.wait()  # As in `wait`, a signal must not fall into the join.
                 thread.join()
-        self.radio.close()
+        with self._releasing:
+            self.radio.close()
         self.is_closed = True
         atexit.unregister(self.close)
 
@@ -184,5 +199,7 @@ class Session:
             self.sender.run()
         finally:
             self.sender.backlog.end()
-        if listener and listener.limit_samples is None:
+        if self.sender.actual.is_prompt:
+            self.stopping.set()  # A ring has stopped listening by now.
+        elif listener and listener.limit_samples is None:
             listener.stop_at(self.radio.now() + _ECHO_S)

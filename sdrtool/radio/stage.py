@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ class RadioStage(CaptureStage):
 
     def stream(self, blocks: Iterable[Array | bytes] = ()) -> Generator[Array, None, None]:
         """The input is read by a thread, so neither direction ever waits for the other."""
-        session = self._open_session()
+        session = self.open_session()
         if session.is_closed:
             return
         try:
@@ -63,15 +64,29 @@ class RadioStage(CaptureStage):
             session.close()
 
     def feed(self, block: Array) -> Iterator[Array]:
-        session = self._open_session()
-        assert session.sender and self._conditioner
-        session.sender.backlog.put(self._conditioner.process(block))
+        session = self.open_session()
+        self.queue(block)
         self.finished = session.stopping.is_set()
         while session.listener and not session.listener.is_drained:
             yield from session.listener.deliver(timeout_s=0)
 
     def drain(self) -> Iterator[Array]:
         return self.stream()
+
+    def queue(self, block: Array) -> int:
+        """Put a block into the sender's backlog. Returns how many sample times it takes."""
+        sender = self.open_session().sender
+        assert sender and self._conditioner
+        sender.backlog.put(self._conditioner.process(block))
+        return block.size
+
+    def make_prompt(self) -> None:
+        """Before the radio is opened, set it up for a ring."""
+        self._config = self._config.for_ring()
+
+    def opened(self) -> closing[Session]:
+        """Open the radio now. It is released when this context ends, whichever thread uses it."""
+        return closing(self.open_session())
 
     def summary(self) -> str | None:
         if not self._session:
@@ -117,7 +132,7 @@ class RadioStage(CaptureStage):
             annotations=self._gap_annotations,
         )
 
-    def _open_session(self) -> Session:
+    def open_session(self) -> Session:
         """The session, which the first call opens."""
         if not self._session:
             self._session = Session(self._config, self.warn, self._record_fault)
@@ -127,13 +142,13 @@ class RadioStage(CaptureStage):
 
     def _read_input(self, blocks: Iterable[Array | bytes]) -> None:
         """Put the input, and then any repeats of it, into the sender's backlog."""
-        session = self._open_session()
+        session = self.open_session()
         assert session.sender and self._conditioner
         backlog = session.sender.backlog
         try:
             for block in blocks:
                 for piece in self._pieces(block):
-                    backlog.put(self._conditioner.process(piece))
+                    self.queue(piece)
                 if session.stopping.is_set():
                     return
             for samples in self._conditioner.repeats():
@@ -159,7 +174,8 @@ class RadioStage(CaptureStage):
                 session.wait()
                 yield idle
         session.raise_failures()
-        is_endless = self._config.send and self._config.send.loop
+        send = self._config.send
+        is_endless = send and (send.loop or send.port.is_prompt)
         if session.sender and session.sender.was_cut_short and not is_endless:
             self.warn("the receiver ended before all the input was sent")
 

@@ -12,6 +12,7 @@ import math
 import mmap
 import os
 import tempfile
+import time
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -22,7 +23,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.radio.air_config import AirConfig
 
-_MAGIC = b"sdrair02"
+_MAGIC = b"sdrair03"
 _SUFFIX = ".sdrtrack"
 _HEADER = np.dtype(
     [
@@ -35,11 +36,15 @@ _HEADER = np.dtype(
         ("has_channel", "i8"),
         ("gain_db", "f8"),
         ("end", "i8"),
+        ("is_open", "i8"),
     ]
 )
 _TRACK_S = 4
 _MIN_TRACK_SAMPLES = 1024
 _MAX_TRACK_SAMPLES = 1 << 23  # They take 64 MiB.
+FORGIVEN_S = 0.1  # Receivers wait so long for the rest of a burst, since a computer may be busy.
+_OPEN_POLL_S = 0.5e-3
+_LONGEST_WAIT_S = 1  # It bounds a read that a clock which was set back has made early.
 
 
 def track_samples(rate_hz: float) -> int:
@@ -99,6 +104,30 @@ class Track:
     @end.setter
     def end(self, position: int) -> None:
         self._header["end"] = position
+
+    @property
+    def is_open(self) -> bool:
+        """Whether samples may still be written for a time that has passed.
+
+        The transmitter sets it before it looks at the clock to place a burst, and clears it after
+        the burst's last sample. So receivers lag only while a transmitter does.
+        """
+        return bool(self._header["is_open"][0])
+
+    @is_open.setter
+    def is_open(self, is_open: bool) -> None:
+        self._header["is_open"] = is_open
+
+    def wait_until_settled(self, stop: int) -> None:
+        """Wait until the samples before this position can no longer change."""
+        give_up_s = time.monotonic() + _LONGEST_WAIT_S
+        while self.end < stop:
+            since_set_s = stop / self.rate_hz - self.crystal.set_at
+            due_s = self.crystal.set_at + since_set_s / (1 + self.crystal.ppm / 1e6)
+            late_s = time.time() - due_s
+            if late_s >= (FORGIVEN_S if self.is_open else 0) or time.monotonic() > give_up_s:
+                return
+            time.sleep(_OPEN_POLL_S)
 
     def keep_silent(self, until: int) -> None:
         """Extend the track with zeros."""

@@ -96,6 +96,7 @@ class Path:
         return rotate(self._channel.take(count), phase, self._phase_step, gain)
 
     def _read_track(self, count: int) -> Samples:
+        self._track.wait_until_settled(self._track_position + count)
         samples = self._track.read(self._track_position, count)
         self._track_position += count
         return samples

@@ -16,8 +16,17 @@ from sdrtool.arrays import Samples
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Warn
 from sdrtool.radio.air_config import AirConfig
-from sdrtool.radio.device import POLL_S, Event, PortConfig, Received, RxPort, TxPort, host_time
-from sdrtool.radio.drivers.air import Air, Crystal, Track, track_samples
+from sdrtool.radio.device import (
+    POLL_S,
+    PROMPT_START_S,
+    Event,
+    PortConfig,
+    Received,
+    RxPort,
+    TxPort,
+    host_time,
+)
+from sdrtool.radio.drivers.air import FORGIVEN_S, Air, Crystal, Track, track_samples
 from sdrtool.radio.drivers.propagation import (
     GAIN_RANGES,
     FrontEnd,
@@ -29,8 +38,7 @@ from sdrtool.radio.drivers.settings import warn_of_differences
 from sdrtool.units import format_number
 
 _MAX_RATE_HZ = 20e6
-_START_DELAY_S = 0.05  # A burst with no start time is on the air this long after it is queued.
-_RECEIVE_DELAY_S = 0.1  # Receivers run this far behind, which forgives a busy computer that much.
+_START_DELAY_S = 0.05  # Outside a ring, a burst with no start time begins this long after it comes.
 _EVENT_POLL_S = 0.01
 _TRACK_KEPT_S = 2  # A track outlives its last sample by this, so that slower receivers get it too.
 
@@ -122,7 +130,7 @@ class _Port:
         self._crystal = crystal
         self._rate_hz = Fraction(actual.rate_hz)
         self._track_samples = track_samples(actual.rate_hz)
-        self._receive_delay_samples = round(_RECEIVE_DELAY_S * self._rate_hz)
+        self._forgiven_samples = round(FORGIVEN_S * self._rate_hz)
         self._position = 0  # It is that of the next sample to send or to receive.
 
     def _present(self) -> int:
@@ -130,8 +138,8 @@ class _Port:
         return int(self._crystal.own_time(host_time()) * self._rate_hz)
 
     def _being_received(self) -> int:
-        """The position that receivers have reached. Anything written before it comes too late."""
-        return self._present() - self._receive_delay_samples
+        """Receivers wait for no earlier position. Anything written before it comes too late."""
+        return self._present() - self._forgiven_samples
 
     def _wait_for(self, position: int) -> bool:
         """Wait for that sample's time, but for one poll at most. Returns whether it has come."""
@@ -151,12 +159,15 @@ class _Transmitter(_Port):
         self.track = air.new_track(actual.rate_hz, actual.frequency_hz or 0, crystal, config)
         self.track.gain_db = actual.gain_db or 0
         self._sent_spans: deque[tuple[int, int]] = deque()  # These are where it lately had a burst.
+        start_delay_s = PROMPT_START_S if actual.is_prompt else _START_DELAY_S
+        self._start_delay_samples = round(start_delay_s * actual.rate_hz)
         self._is_flowing = False  # A burst is open, and has not run dry.
         self._events: deque[Event] = deque()
         self._burst_ends: deque[int] = deque()  # Each is confirmed when its time has come.
 
     def send(self, samples: Samples, first: bool, at: Fraction | None, last: bool) -> int:
         self._notice_underflow()
+        self.track.is_open = True
         if not self._is_flowing:
             # This comes before the start is chosen, since a long silence takes time to write.
             self.track.keep_silent(until=self._present())
@@ -165,11 +176,12 @@ class _Transmitter(_Port):
         end = start + samples.size
         # It writes at most a quarter of the ring ahead, so the rest is left for the receivers.
         if not self._wait_for(end - self._track_samples // 4):
+            self.track.is_open = self._is_flowing
             return 0
         self.track.write(start, samples)
         self._note_sent(start, end)
         self._position = end
-        self._is_flowing = not last
+        self.track.is_open = self._is_flowing = not last
         if is_late or start < self._being_received():
             self._events.append(Event.UNDERFLOW if timed_start is None else Event.LATE)
         if last:
@@ -178,6 +190,8 @@ class _Transmitter(_Port):
 
     def next_event(self, timeout_s: float) -> Event | None:
         self._notice_underflow()
+        if self.track.end and not self._is_flowing:
+            self.track.keep_silent(until=self._present())  # The next burst need not wait for this.
         if self._events:
             return self._events.popleft()
         if self._burst_ends and self._burst_ends[0] <= self._present():
@@ -190,6 +204,7 @@ class _Transmitter(_Port):
     def fall_silent(self) -> None:
         """Take back what is not yet on the air, as a radio does that is switched off."""
         self.track.end = min(self.track.end, self._present())
+        self.track.is_open = False
 
     def blank_while_sending(self, first: int, samples: Samples) -> None:
         """Zero the samples, from position `first` on, that fall within one of its bursts."""
@@ -209,11 +224,11 @@ class _Transmitter(_Port):
         is_late = timed_start is not None
         if self._is_flowing:
             return self._position, is_late
-        return max(self._position, present + round(_START_DELAY_S * self._rate_hz)), is_late
+        return max(self._position, present + self._start_delay_samples), is_late
 
     def _notice_underflow(self) -> None:
         if self._is_flowing and self._position < self._being_received():
-            self._is_flowing = False
+            self.track.is_open = self._is_flowing = False
             self._events.append(Event.UNDERFLOW)
 
 
@@ -246,7 +261,7 @@ class _Receiver(_Port):
         if self._being_received() - start > self._track_samples // 2:
             self.start(at=None)
             return Received(0, event=Event.OVERFLOW)
-        if not self._wait_for(start + target.size + self._receive_delay_samples):
+        if not self._wait_for(start + target.size):
             return Received(0)
         self.front_end.fill(target)
         self._position += target.size
