@@ -122,7 +122,9 @@ def build_steps(parts: Sequence[Part], data: Any, warnings: list[str]) -> list[S
 
 def _antennas_of(data: Any) -> InputAntennas | None:
     """The columns of an array [instant, antenna]. One of one dimension may be interleaved."""
-    shape = getattr(data.samples if isinstance(data, Recording) else data, "shape", ())
+    shape: tuple[int, ...] = getattr(
+        data.samples if isinstance(data, Recording) else data, "shape", ()
+    )
     has_columns = len(shape) == 2 and 1 < shape[1] <= min(shape[0] or shape[1], MAX_CHANNELS)
     return InputAntennas(shape[1], "the array has") if has_columns else None
 

@@ -91,14 +91,14 @@ class Step:
     def check_antennas(self, given: InputAntennas | None) -> None:
         """Refuse an input that has another number of antennas than the stage takes."""
         taken = self.stage.input_antennas
-        if not given or given.count == taken or self.stage.input_dtype is not np.complex64:
+        if not given or given.number == taken or self.stage.input_dtype is not np.complex64:
             return
         if taken == 1 and not (self.counts_antennas and not self.settings.input_antennas):
-            advice = f"pick one with `convert --rx-antennas {given.count} --channel 0`"
+            advice = f"pick one with `convert --rx-antennas {given.number} --channel 0`"
         else:
             advice = "give both the same --tx-antennas and --rx-antennas, or one --link"
         raise SdrtoolError(
-            f"{given.giver} {counted(given.count, 'antenna')}, but this takes {taken}: {advice}"
+            f"{given.giver} {counted(given.number, 'antenna')}, but this takes {taken}: {advice}"
         )
 
     def followed_by(self, command: StageCommand, settings: Settings) -> Step:

@@ -27,7 +27,7 @@ class BurstStarts:
         self._starts = np.append(self._starts, starts)
         self._ends = np.append(self._ends, ends)
 
-    def find(self, block: Samples) -> tuple[Indices, Mask]:
+    def find(self, block: Array) -> tuple[Indices, Mask]:
         """Return the starts in the next block, and which follow silence. The very first is none."""
         rises = self._rises_after_gaps(block)
         self._position += block.size
@@ -47,7 +47,7 @@ class BurstStarts:
         order = np.argsort(starts, kind="stable")
         return starts[order], order < rises.size
 
-    def _rises_after_gaps(self, block: Samples) -> Indices:
+    def _rises_after_gaps(self, block: Array) -> Indices:
         edges = np.flatnonzero(np.diff(block != 0, prepend=False, append=False)) + self._position
         if not edges.size:
             return edges
@@ -62,9 +62,9 @@ class BurstStarts:
 class WhiteNoise:
     """Adds Gaussian noise, whose power steps to a new level where it is told to."""
 
-    def __init__(self, config: ChannelConfig, power: float) -> None:
+    def __init__(self, config: ChannelConfig, power: float, antenna: int = 0) -> None:
         self._config = config
-        self._key = config.key(RandomStream.NOISE)
+        self._key = config.key(RandomStream.NOISE, antenna)
         # The first level is in force. Its place and those of the others count input samples.
         self._starts = np.zeros(1, np.int64)
         self._powers = np.array([power], np.float64)

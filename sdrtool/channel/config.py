@@ -20,6 +20,9 @@ _MOST_NOTCH_CYCLES = 0.25
 _LEAST_ADJACENT_WIDTH_CYCLES = 0.01  # A narrower neighbour would need a very long filter.
 _MIN_PATH_ENERGY = 1e-9  # Below this share of the strongest path's energy, the paths cancel.
 _KEY_SPACING = 0x9E3779B97F4A7C15  # 2^64 over the golden ratio keeps nearby seeds' keys apart.
+_STREAMS_PER_ANTENNA = 1024  # It is more than there are uses of a seed, with one for each path.
+
+Matrix = tuple[tuple[complex, ...], ...]  # It has a row for each receiving antenna.
 
 
 class RandomStream(IntEnum):
@@ -45,6 +48,9 @@ class Paths:
     doppler_hz: float = 0
     rice_db: float | None = None  # The K factor: the first path's steady over its scattered power.
     per_burst: bool = False  # Block fading draws new gains for each burst.
+    tx_correlation: float = 0  # It is that of the fades of the two outermost antennas.
+    rx_correlation: float = 0
+    matrix: Matrix | None = None  # What does not fade is multiplied by it.
 
     def __post_init__(self) -> None:
         longest = max(self.delays)
@@ -98,6 +104,8 @@ class ChannelConfig:
 
     rate_hz: float
     seed: int = 0
+    tx_antennas: int = 1
+    rx_antennas: int = 1
     compression_db: float | None = None  # The amplifier saturates this far above the signal.
     paths: Paths | None = None
     ppm: float = 0
@@ -110,12 +118,15 @@ class ChannelConfig:
     pll_bandwidth_hz: float = 0
     tone_db: float | None = None  # An interfering tone lies this far above the signal.
     tone_hz: float = 0
+    tone_angle_deg: float = 0  # Angles are from straight ahead of the receiving antennas.
     adjacent_db: float | None = None  # A neighbour lies this far above the signal.
     adjacent_hz: float = 0
     adjacent_width_hz: float = 0
+    adjacent_angle_deg: float = 0
     impulse_db: float | None = None  # While it lasts, an impulse lies this far above the signal.
     impulse_rate_hz: float = 0
     impulse_samples: int = 1
+    impulse_angle_deg: float = 0
     real_noise: bool = False  # All of the noise's power then goes to I.
     gain_db: float = 0
     gain_step_db: float = 0
@@ -148,10 +159,17 @@ class ChannelConfig:
                 )
         if self.paths:
             self._check_frequency("doppler", self.paths.doppler_hz, MAX_DOPPLER)
+            matrix = self.paths.matrix
+            if matrix and np.shape(matrix) != (self.rx_antennas, self.tx_antennas):
+                raise SdrtoolError("--matrix needs a row and a column for each antenna")
 
     def output_index(self, input_index: Any) -> Any:
         """Return where an input sample, or each of an array, leaves: clock error and delay."""
         return input_index / (1 + self.ppm * 1e-6) + self.delay
+
+    @property
+    def has_several_antennas(self) -> bool:
+        return self.tx_antennas * self.rx_antennas > 1
 
     @property
     def has_phase_noise(self) -> bool:
@@ -175,6 +193,8 @@ class ChannelConfig:
         paths = self.paths
         rotates = self.cfo_hz or self.drift_hz_per_s or self.phase_deg % 180
         has_complex_paths = paths and (paths.fading or np.iscomplex(paths.gains).any())
+        if self.tx_antennas > 1 or (paths and np.iscomplex(paths.matrix or 0).any()):
+            return False
         return not (rotates or self.has_phase_noise or has_complex_paths or self.has_interference)
 
     def signal_map(self) -> SignalMap:
@@ -187,9 +207,9 @@ class ChannelConfig:
             keeps_bands=not self.drift_hz_per_s,
         )
 
-    def key(self, stream: int) -> int:
-        """Return the key of the noise generator for one `RandomStream` of this seed."""
-        return (self.seed + stream * _KEY_SPACING) % (1 << 64)
+    def key(self, stream: int, antenna: int = 0) -> int:
+        """Return the noise generator's key for one `RandomStream`, at an antenna or a pair."""
+        return (self.seed + (stream + antenna * _STREAMS_PER_ANTENNA) * _KEY_SPACING) % (1 << 64)
 
     def _check_frequency(self, option: str, frequency_hz: float, limit_cycles: float) -> None:
         if abs(frequency_hz) > limit_cycles * self.rate_hz:

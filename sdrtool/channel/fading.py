@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.channel.antennas import correlation_root, steady_matrix
 from sdrtool.channel.config import ChannelConfig, Paths, RandomStream
 from sdrtool.dsp.resampler import Interpolator
 from sdrtool.kernels.channel import gaussian
@@ -20,17 +21,19 @@ _CHUNK_SAMPLES = 256  # So many are filtered at a time.
 _MIN_OVERSAMPLING = 4  # The filter runs at 4 to 8 times the Doppler shift.
 # With so many draws for each filtered sample, straight lines between them err by under -58 dB.
 _MAX_UPSAMPLING = 16
+_MOST_SENDERS = 2  # With this, a pair of antennas has the same fades however many others there are.
 
 
 class PathGains:
     """Numbered draws of every path's gain, each independent and with a mean total power of 1.
 
-    No single draw is normalised, as that would remove the fades.
+    Each pair of antennas has its own. No single draw is normalised, as that would remove
+    the fades.
     """
 
     def __init__(self, config: ChannelConfig, paths: Paths) -> None:
         amplitudes = np.abs(paths.gains) / np.linalg.norm(paths.gains)
-        self._line_of_sight = np.zeros(amplitudes.size, np.float32)
+        self._line_of_sight: Array = np.zeros(amplitudes.size, np.float32)
         if paths.rice_db is not None:
             earliest = np.argmin(paths.delays)
             k_factor = 10 ** (paths.rice_db / 10)
@@ -38,11 +41,25 @@ class PathGains:
             self._line_of_sight[earliest] = amplitudes[earliest] * math.sqrt(steady_share)
             amplitudes[earliest] /= math.sqrt(k_factor + 1)
         self._scattered_rms = amplitudes.astype(np.float32)
-        self._keys = [config.key(RandomStream.FADING + path) for path in range(amplitudes.size)]
+        self._shape = (config.rx_antennas, config.tx_antennas, amplitudes.size)
+        self._keys = [
+            config.key(RandomStream.FADING + path, tx + rx * _MOST_SENDERS)
+            for rx, tx, path in np.ndindex(self._shape)
+        ]
+        if config.has_several_antennas or paths.matrix:
+            self._line_of_sight = steady_matrix(config, paths)[..., None] * self._line_of_sight
+        self._mixing = None
+        if config.has_several_antennas and (paths.tx_correlation or paths.rx_correlation):
+            self._mixing = correlation_root(config, paths).astype(np.float32)
 
     def draws(self, first: int, count: int) -> Samples:
-        """Return `count` draws from number `first` on, as gains[draw, path]."""
+        """Return `count` draws from number `first` on, as gains[draw, rx, tx, path]."""
         scatter = np.stack([self._scatter(key, first, count) for key in self._keys], axis=1)
+        if self._mixing is not None:
+            parts = scatter.reshape(count, len(self._mixing), -1).view(np.float32)
+            # Unlike a matrix product, einsum rounds alike whatever the number of draws.
+            scatter = np.einsum("ab,dbp->dap", self._mixing, parts, order="C").view(np.complex64)
+        scatter = scatter.reshape(count, *self._shape)
         return (scatter * self._scattered_rms + self._line_of_sight).astype(np.complex64)
 
     def _scatter(self, key: int, first: int, count: int) -> Samples:
@@ -51,10 +68,10 @@ class PathGains:
 
 
 def fixed_gains(config: ChannelConfig, paths: Paths) -> Array:
-    """Return the gains of paths that never change, as one row: those given, or one draw."""
+    """Return the gains of paths that never change, as one draw: those given, or random ones."""
     if paths.fading:
         return PathGains(config, paths).draws(first=0, count=1)
-    return paths.unit_gains()[None]
+    return (steady_matrix(config, paths)[..., None] * paths.unit_gains())[None]
 
 
 class DopplerGains(PathGains):

@@ -13,6 +13,7 @@ from fractions import Fraction
 import numpy as np
 
 from sdrtool.arrays import Array, Samples, power
+from sdrtool.channel.antennas import arrival_cycles
 from sdrtool.channel.config import ChannelConfig, Levels, RandomStream
 from sdrtool.channel.interference import AdjacentSignal, GainSteps, Impulses
 from sdrtool.kernels.channel import gaussian, one_pole, turn
@@ -40,8 +41,13 @@ class Faults(Stage):
         yield block
 
 
-def receiver_faults(config: ChannelConfig, levels: Levels, noise: Fault) -> list[Fault]:
-    """Return the faults that follow the paths and the delay, in the order in which they apply."""
+def receiver_faults(
+    config: ChannelConfig, levels: Levels, noise: Fault, antenna: int = 0
+) -> list[Fault]:
+    """Return the faults that follow the paths and the delay, in the order in which they apply.
+
+    All antennas share an oscillator and a gain control, so those are drawn alike for each.
+    """
     faults: list[Fault] = []
     if config.cfo_hz or config.phase_deg or config.drift_hz_per_s or config.linewidth_hz:
         faults.append(Oscillator(config))
@@ -49,11 +55,14 @@ def receiver_faults(config: ChannelConfig, levels: Levels, noise: Fault) -> list
         faults.append(pll_phase_noise(config))
     if config.tone_db is not None:
         tone_power = levels.signal_power * 10 ** (config.tone_db / 10)
-        faults.append(interfering_tone(tone_power, config.tone_hz / config.rate_hz))
+        phase_cycles = arrival_cycles(config.tone_angle_deg, antenna)
+        faults.append(interfering_tone(tone_power, config.tone_hz / config.rate_hz, phase_cycles))
     if config.adjacent_db is not None:
-        faults.append(AdjacentSignal(config, levels.signal_power * 10 ** (config.adjacent_db / 10)))
+        neighbour_power = levels.signal_power * 10 ** (config.adjacent_db / 10)
+        faults.append(AdjacentSignal(config, neighbour_power, antenna))
     if config.impulse_db is not None:
-        faults.append(Impulses(config, levels.signal_power * 10 ** (config.impulse_db / 10)))
+        impulse_power = levels.signal_power * 10 ** (config.impulse_db / 10)
+        faults.append(Impulses(config, impulse_power, antenna))
     if levels.noise_power:
         faults.append(noise)
     if config.gain_db:
@@ -145,13 +154,14 @@ def pll_phase_noise(config: ChannelConfig) -> Fault:
     return jitter
 
 
-def interfering_tone(tone_power: float, frequency_cycles: float) -> Fault:
+def interfering_tone(tone_power: float, frequency_cycles: float, phase_cycles: float) -> Fault:
+    start = to_phase(phase_cycles)
     step = to_phase(frequency_cycles)
     amplitude = math.sqrt(tone_power)
 
     def add_tone(block: Samples, first: int) -> Samples:
         ones = np.ones(block.size, np.complex64)
-        return block + rotate(ones, first * step, step, amplitude)
+        return block + rotate(ones, start + first * step, step, amplitude)
 
     return add_tone
 

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from sdrtool.arrays import Indices, Samples, power
+from sdrtool.channel.antennas import arrival_cycles
 from sdrtool.channel.config import ChannelConfig, RandomStream
 from sdrtool.dsp.design import kaiser_low_pass
 from sdrtool.kernels.channel import gaussian
@@ -45,13 +46,14 @@ class PoissonEvents:
 class Impulses:
     """Adds short bursts of white Gaussian noise at random. Those that overlap merge."""
 
-    def __init__(self, config: ChannelConfig, impulse_power: float) -> None:
+    def __init__(self, config: ChannelConfig, impulse_power: float, antenna: int) -> None:
         times_key = config.key(RandomStream.IMPULSE_TIMES)
         self._events = PoissonEvents(config.impulse_rate_hz / config.rate_hz, times_key)
         self._key = config.key(RandomStream.IMPULSES)
         self._length = config.impulse_samples
         self._rms = np.float32(math.sqrt(impulse_power))
         self._last_start = -self._length
+        self._phase = to_phase(arrival_cycles(config.impulse_angle_deg, antenna))
 
     def __call__(self, block: Samples, first: int) -> Samples:
         starts = np.append(self._last_start, self._events.take_before(first + block.size))
@@ -60,6 +62,8 @@ class Impulses:
         latest_starts = starts[starts.searchsorted(positions, "right") - 1]
         is_hit = positions - latest_starts < self._length
         noise = gaussian(block.size, self._key, first)[is_hit]
+        if self._phase:
+            noise = rotate(noise, self._phase, 0)
         result = block.copy()
         result[is_hit] += (noise.view(np.float32) * self._rms).view(np.complex64)
         return result
@@ -85,7 +89,7 @@ class GainSteps:
 class AdjacentSignal:
     """Adds a steady neighbour: Gaussian noise that fills a band, much as an OFDM signal does."""
 
-    def __init__(self, config: ChannelConfig, neighbour_power: float) -> None:
+    def __init__(self, config: ChannelConfig, neighbour_power: float, antenna: int) -> None:
         width_cycles = config.adjacent_width_hz / config.rate_hz
         skirt_cycles = _SKIRT_SHARE * width_cycles
         cutoff_cycles = (width_cycles - skirt_cycles) / 2
@@ -93,7 +97,9 @@ class AdjacentSignal:
         self._gain = math.sqrt(neighbour_power) / float(np.linalg.norm(self._taps))
         self._step = to_phase(config.adjacent_hz / config.rate_hz)
         self._key = config.key(RandomStream.ADJACENT)
+        self._phase = to_phase(arrival_cycles(config.adjacent_angle_deg, antenna))
 
     def __call__(self, block: Samples, first: int) -> Samples:
         white = gaussian(block.size + self._taps.size - 1, self._key, first)
-        return block + rotate(fir(white, self._taps), first * self._step, self._step, self._gain)
+        phase = self._phase + first * self._step
+        return block + rotate(fir(white, self._taps), phase, self._step, self._gain)

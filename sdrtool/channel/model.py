@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from typing import Any
 
 from sdrtool.arrays import Array, Indices, Samples
 from sdrtool.channel.bursts import BurstStarts, WhiteNoise
@@ -11,6 +12,7 @@ from sdrtool.channel.clock import clock_stages
 from sdrtool.channel.config import ONE_DIRECT_PATH, ChannelConfig, Levels
 from sdrtool.channel.faults import Faults, amplifier, receiver_faults
 from sdrtool.channel.multipath import make_multipath
+from sdrtool.dsp.each_antenna import for_each_antenna
 from sdrtool.stage import Report, Stage
 
 
@@ -30,13 +32,16 @@ class Channel(Stage):
         self._config = config
         self._levels = levels
         self._bursts = BurstStarts()
-        self._noise = WhiteNoise(config, levels.noise_power)
+        self.input_antennas = senders = config.tx_antennas
+        self.output_antennas = receivers = config.rx_antennas
+        self._noises = [WhiteNoise(config, levels.noise_power, it) for it in range(receivers)]
         self._stages: list[Stage] = []
         if config.compression_db is not None:
-            saturation_power = levels.signal_power * 10 ** (config.compression_db / 10)
+            # Each antenna has its own amplifier, and its share of the power.
+            saturation_power = levels.signal_power / senders * 10 ** (config.compression_db / 10)
             self._stages.append(Faults([amplifier(saturation_power)]))
         # The multipath stage sets the times of the reports, so a channel that reports has one.
-        if config.paths or reports:
+        if config.paths or reports or config.has_several_antennas:
             paths = config.paths or ONE_DIRECT_PATH
             multipath = make_multipath(config, paths, self._bursts)
             multipath.on_fades = on_fades
@@ -44,8 +49,7 @@ class Channel(Stage):
                 first_tap_lag = -multipath.look_ahead
                 multipath.on_taps = partial(self._report, first_tap_lag)
             self._stages.append(multipath)
-        self._stages += clock_stages(config.ppm, config.delay)
-        self._stages.append(Faults(receiver_faults(config, levels, self._noise)))
+        self._stages.append(for_each_antenna(receivers, self._receiver))
 
     def expect_bursts(self, starts: Indices, ends: Indices) -> None:
         """Note where bursts lie in the input, before it is fed. Each gets a fade of its own."""
@@ -54,14 +58,19 @@ class Channel(Stage):
 
     def expect_noise(self, starts: Indices, powers: Array) -> None:
         """Note the noise's power from each of these input samples on, before they are fed."""
-        self._noise.expect(starts, powers)
+        for noise in self._noises:
+            noise.expect(starts, powers)
 
     def feed(self, block: Array) -> Iterator[Array]:
         yield from _through(self._stages, [block])
 
     def drain(self) -> Iterator[Array]:
-        for index, stage in enumerate(self._stages):
-            yield from _through(self._stages[index + 1 :], stage.drain())
+        yield from _drained(self._stages)
+
+    def _receiver(self, antenna: int) -> Stage:
+        config = self._config
+        faults = receiver_faults(config, self._levels, self._noises[antenna], antenna)
+        return _Receiver([*clock_stages(config.ppm, config.delay), Faults(faults)])
 
     def _report(self, first_tap_lag: int, input_index: int, taps: Samples) -> None:
         """Report the delay, carrier error and taps that one input sample meets."""
@@ -77,13 +86,38 @@ class Channel(Stage):
             "cfo_hz": round(cfo_hz, 6),
             "phase_deg": round(phase_deg, 4),
             "first_tap": first_tap_lag,
-            "taps": [[round(tap.real, 6), round(tap.imag, 6)] for tap in taps.tolist()],
+            "taps": _as_pairs(taps if config.has_several_antennas else taps[0, 0]),
             "signal_power": self._levels.signal_power,
-            "noise_power": self._noise.power_at(input_index),
+            "noise_power": self._noises[0].power_at(input_index),
             "seed": config.seed,
         }
         if self.on_report:
             self.on_report(report)
+
+
+class _Receiver(Stage):
+    """All that happens to one antenna's signal after the paths."""
+
+    def __init__(self, stages: list[Stage]) -> None:
+        self._stages = stages
+
+    def feed(self, block: Array) -> Iterator[Array]:
+        yield from _through(self._stages, [block])
+
+    def drain(self) -> Iterator[Array]:
+        yield from _drained(self._stages)
+
+
+def _as_pairs(taps: Samples) -> list[Any]:
+    """Nested lists, with [re, im] for each tap."""
+    if taps.ndim > 1:
+        return [_as_pairs(row) for row in taps]
+    return [[round(tap.real, 6), round(tap.imag, 6)] for tap in taps.tolist()]
+
+
+def _drained(stages: list[Stage]) -> Iterator[Array]:
+    for index, stage in enumerate(stages):
+        yield from _through(stages[index + 1 :], stage.drain())
 
 
 def _through(stages: list[Stage], blocks: Iterable[Array]) -> Iterator[Array]:

@@ -13,6 +13,7 @@ from sdrtool.channel.bursts import BurstStarts
 from sdrtool.channel.config import ChannelConfig, Paths
 from sdrtool.channel.fading import DopplerGains, PathGains, fixed_gains
 from sdrtool.dsp.buffer import SampleBuffer
+from sdrtool.dsp.each_antenna import join_antennas, split_antennas
 from sdrtool.dsp.resampler import Interpolator
 from sdrtool.kernels.channel import varying_fir
 from sdrtool.stage import Stage
@@ -47,7 +48,7 @@ class Spans(NamedTuple):
 
     end: int
     starts: Indices
-    taps: Samples  # They are taps[span, k], with the longest lag first.
+    taps: Samples  # They are taps[span, rx, tx, k], with the longest lag first.
     slopes: Samples | None = None  # Each tap changes by so much a sample.
 
 
@@ -55,9 +56,10 @@ class Multipath(Stage):
     """y[n] = the sum over paths of gain[n] x(n - delay). A subclass says what the gains are.
 
     A delay that is not whole is interpolated. That takes `look_ahead` samples, and adds no delay.
+    Each receiving antenna gets the sum of what its own paths make of each sending one.
     """
 
-    # It is called with a sample's index and the impulse response there, when a report is due.
+    # It is called with a sample's index and the impulse responses there, when a report is due.
     on_taps: Callable[[int, Samples], None] | None = None
     # Under block fading it is told, ahead of time, the samples at which the next draws begin.
     on_fades: Callable[[Indices], None] | None = None
@@ -70,28 +72,45 @@ class Multipath(Stage):
         self._pulses = pulses[:, used[0] : used[-1] + 1].astype(np.complex64)
         self._longest_lag = int(lags[used[0]])
         self.look_ahead = -int(lags[used[-1]])
-        self._buffer = SampleBuffer(history=self._longest_lag)
+        self.input_antennas = config.tx_antennas
+        self.output_antennas = config.rx_antennas
+        self._buffers = [SampleBuffer(history=self._longest_lag) for _ in range(config.tx_antennas)]
         self._next_output = 0
         self._report_every = config.report_every_samples
 
     def feed(self, block: Array) -> Iterator[Array]:
-        buffer = self._buffer
-        buffer.append(block)
-        end = buffer.end - self.look_ahead
+        signals = split_antennas(block, self.input_antennas)
+        for buffer, signal in zip(self._buffers, signals, strict=True):
+            buffer.append(signal)
+        end = self._buffers[0].end - self.look_ahead
         while self._next_output < end:
             spans = self._spans(end)
             if self.on_taps:
                 for index in self._report_indices(spans):
                     self.on_taps(int(index), _impulse_response(spans, index))
-            window = buffer.view(self._next_output - self._longest_lag, spans.end + self.look_ahead)
-            yield varying_fir(window, spans.taps, spans.starts - self._next_output, spans.slopes)
+            yield join_antennas([self._received(spans, rx) for rx in range(self.output_antennas)])
             self._next_output = spans.end
-        buffer.discard_before(self._next_output - self._longest_lag)
+        for buffer in self._buffers:
+            buffer.discard_before(self._next_output - self._longest_lag)
 
     def drain(self) -> Iterator[Array]:
         ringing_samples = self._longest_lag + self.look_ahead
-        if self._buffer.end and ringing_samples:
-            yield from self.feed(np.zeros(ringing_samples, np.complex64))
+        if self._buffers[0].end and ringing_samples:
+            yield from self.feed(np.zeros(ringing_samples * self.input_antennas, np.complex64))
+
+    def _received(self, spans: Spans, rx: int) -> Samples:
+        """Return one antenna's outputs, from the next to the spans' end."""
+        received = self._filtered(spans, rx, tx=0)
+        for tx in range(1, self.input_antennas):
+            received += self._filtered(spans, rx, tx)
+        return received
+
+    def _filtered(self, spans: Spans, rx: int, tx: int) -> Samples:
+        first = self._next_output
+        window = self._buffers[tx].view(first - self._longest_lag, spans.end + self.look_ahead)
+        taps = np.ascontiguousarray(spans.taps[:, rx, tx])
+        slopes = None if spans.slopes is None else np.ascontiguousarray(spans.slopes[:, rx, tx])
+        return varying_fir(window, taps, spans.starts - first, slopes)
 
     def _spans(self, end: int) -> Spans:
         """Return the filter from the next output on. It may stop short of `end`."""
@@ -106,10 +125,15 @@ class Multipath(Stage):
 
 
 def _impulse_response(spans: Spans, index: int) -> Samples:
-    """Return the taps at one sample, with the shortest lag first."""
+    """Return the taps at one sample, as [rx, tx, k] with the shortest lag first."""
     span = np.searchsorted(spans.starts, index, side="right") - 1
     change = 0 if spans.slopes is None else spans.slopes[span] * (index - spans.starts[span])
-    return (spans.taps[span] + change)[::-1]
+    return (spans.taps[span] + change)[..., ::-1]
+
+
+def _taps_of(gains: Array, pulses: Samples) -> Array:
+    """Turn gains[draw, rx, tx, path] into taps[draw, rx, tx, k]."""
+    return (gains.reshape(-1, len(pulses)) @ pulses).reshape(*gains.shape[:-1], -1)
 
 
 class StaticMultipath(Multipath):
@@ -117,7 +141,7 @@ class StaticMultipath(Multipath):
 
     def __init__(self, config: ChannelConfig, paths: Paths) -> None:
         super().__init__(config, paths)
-        self._taps = (fixed_gains(config, paths) @ self._pulses).astype(np.complex64)
+        self._taps = _taps_of(fixed_gains(config, paths), self._pulses).astype(np.complex64)
 
     def _spans(self, end: int) -> Spans:
         return Spans(end, starts=np.array([self._next_output]), taps=self._taps)
@@ -141,7 +165,7 @@ class _TapDraws:
         group, offset = divmod(draw, _DRAWS_PER_GROUP)
         if group != self._group:
             gains = self._gains.draws(group * _DRAWS_PER_GROUP, _DRAWS_PER_GROUP + 1)
-            self._taps = gains @ self._pulses
+            self._taps = _taps_of(gains, self._pulses)
             self._group = group
         return self._taps[offset:]
 
@@ -179,7 +203,10 @@ class BlockFadingMultipath(Multipath):
         self._burst_starts = np.zeros(1, np.int64)  # Their bursts begin here.
 
     def feed(self, block: Array) -> Iterator[Array]:
-        starts, follows_silence = self._bursts.find(block)
+        senders = self.input_antennas
+        # It is silent only where every antenna is.
+        sounding = block if senders == 1 else (block[::senders] != 0) | (block[1::senders] != 0)
+        starts, follows_silence = self._bursts.find(sounding)
         self._burst_starts = np.append(self._burst_starts, starts)
         # Interpolation rings ahead of a burst. Where there is silence, that ringing fades with it.
         draw_starts = starts - self.look_ahead * follows_silence

@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.options.antennas import ANTENNA_OPTIONS
 from sdrtool.options.channel import (
     BITS_PER_SAMPLE,
     BITS_PER_SYMBOL,
@@ -45,6 +46,10 @@ count as signal, but does get noise. On a mixture of users --snr and --ebn0 are 
 give channel the same --link and waveform options (--fft, --cp, --sps, --code and so on) as its
 receiver. For bursts of --bare symbols, give --bits-per-symbol too. --esn0 and --write-truth read
 the headers in the same way. A signal with no frames needs --continuous, and its --scheme.
+
+With --tx-antennas and --rx-antennas, each pair of antennas has its own paths, and each receiving
+one its own noise. The senders' powers add up, and the SNR is that at each receiving antenna. A wide
+interferer from another direction is --adjacent 0 --adjacent-freq 0 --adjacent-width RATE.
 """
 
 _EXAMPLES = [
@@ -71,6 +76,12 @@ _EXAMPLES = [
         "sdrtool frame --test 1000 --size 20 --fec none --scheme bpsk |\n"
         "  sdrtool channel --esn0 10 --block-fading --write-truth air.truth -o air.cf32\n"
         "sdrtool sync --truth air.truth -i air.cf32 | sdrtool ber",
+    ),
+    (
+        "Two receiving antennas whose fades are alike",
+        "sdrtool frame --test 100 | sdrtool ofdm-tx |\n"
+        "  sdrtool channel --rx-antennas 2 --correlation 0.9 --block-fading --snr 10 |\n"
+        "  sdrtool convert --rx-antennas 2 --rate 1M -o two.sigmf-data",
     ),
     (
         "A measured impulse response",
@@ -163,6 +174,7 @@ COMMAND = StageCommand(
     manual=Manual(MEASURING, _TEXT, _EXAMPLES, unlisted=[it.name for it in WAVEFORM_OPTIONS]),
     options=(
         *OPTIONS,
+        *ANTENNA_OPTIONS,
         WRITE_TRUTH,
         OWN_WAVEFORM,
         CONTINUOUS,

@@ -28,11 +28,15 @@ class PowerMeter:
     """Takes the mean of |y|^2 over the first window, or over its bursts if noise lies between.
 
     While there has been nothing but what looks like a receiver's noise, it takes further windows.
+    The powers of several antennas add up.
     """
 
-    def __init__(self, counts_lone_zeros: bool, counts_all_zeros: bool = False) -> None:
+    def __init__(
+        self, counts_lone_zeros: bool, counts_all_zeros: bool = False, antennas: int = 1
+    ) -> None:
         """Audio passes through 0 exactly, and a ternary code rests there. Neither is silence."""
         self._counts_all_zeros = counts_all_zeros
+        self._antennas = antennas
         self._counts_lone_zeros = counts_lone_zeros
         self._last_was_signal = False
         self.is_done = False
@@ -48,6 +52,8 @@ class PowerMeter:
         if self.is_done or not block.size:
             return
         is_signal = block != 0
+        if self._antennas > 1:
+            is_signal = is_signal.reshape(-1, self._antennas).any(axis=1).repeat(self._antennas)
         if self._counts_lone_zeros:
             follows_signal = np.append(self._last_was_signal, is_signal[:-1])
             self._last_was_signal = bool(is_signal[-1])
@@ -66,10 +72,10 @@ class PowerMeter:
             self._end_window()
         in_burst = self._burst_steps()
         if not in_burst.any():
-            return self._first_power, False
+            return self._antennas * self._first_power, False
         # A burst's first and last steps are partly noise.
         inner = in_burst & np.append(in_burst[1:], True) & np.append(True, in_burst[:-1])
-        return float(self._steps[inner if inner.any() else in_burst].mean()), True
+        return self._antennas * float(self._steps[inner if inner.any() else in_burst].mean()), True
 
     def watch(self, measured_power: float) -> RiseWatch:
         surprise = max(_SURPRISE_OVER_MEAN * measured_power, _SURPRISE_OVER_PEAK * self._peak_power)

@@ -23,7 +23,7 @@ _LARGEST_TAP = 1e15
 _COMMENT = r"[#%](?!N/A|[A-Z/0]+[!?]).*|//.*"
 _PERCENTAGE = r"(?m)\d ?%(?=[,;\t\"]| ?$)"
 # MATLAB writes 1 + 2i, which must become one word.
-_SPACED_SIGN = r"(?<=[\d.]) ?([+-]) (?=[\d.eE+-]{1,40}[ij])"
+SPACED_SIGN = r"(?<=[\d.]) ?([+-]) (?=[\d.eE+-]{1,40}[ij])"
 # A spreadsheet's accounting format writes -0.25 as (0.25).
 _BRACKETED_NUMBER = r'[\n,;\t][ "]*\([\d.]+\)|^"?\([\d.]+\)"?[\n,;\t]+.'
 _THOUSANDS = r'"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"'
@@ -140,7 +140,7 @@ def _bare_numbers(text: str) -> str:
     if len(names) > 1:
         raise SdrtoolError(f"it names {names[0]} and {names[1]}, as an IIR filter does, and {_IIR}")
     text = re.sub(_CONTINUATION, ",\n", re.sub(_ASSIGNMENT, "", text))
-    return re.sub(_SPACED_SIGN, r"\1", text)
+    return re.sub(SPACED_SIGN, r"\1", text)
 
 
 def _refuse_spreadsheet_forms(text: str) -> None:

@@ -22,13 +22,13 @@ def input_antennas(settings: Settings, option: Option = RX_ANTENNAS) -> int:
     """Those of a stage's input, which `option` counts. Where it is not set, the input may tell."""
     told = settings.input_antennas
     if not settings.is_set(option):
-        is_usable = told and told.are_wanted and told.count <= _MOST[option.name]
-        return told.count if told and is_usable else 1
+        is_usable = told and told.are_wanted and told.number <= _MOST[option.name]
+        return told.number if told and is_usable else 1
     count = settings[option]
-    if told and told.count != count:
+    if told and told.number != count:
         setter = f"--{option.name}" if settings.is_given(option) else f"the link's {option.name}"
         raise SdrtoolError(
-            f"{told.giver} {counted(told.count, 'antenna')}, but {setter} is {count}"
+            f"{told.giver} {counted(told.number, 'antenna')}, but {setter} is {count}"
         )
     return count
 
@@ -42,7 +42,7 @@ def stream_antennas(settings: Settings) -> int:
         return input_antennas(settings, given[0])
     sending, receiving = settings[TX_ANTENNAS], settings[RX_ANTENNAS]
     if told := settings.input_antennas:
-        return told.count if told.are_wanted or told.count in (sending, receiving) else 1
+        return told.number if told.are_wanted or told.number in (sending, receiving) else 1
     if sending != receiving:
         settings.console.warn(
             f"the link sends on {counted(sending, 'antenna')} and receives on {receiving}, and "

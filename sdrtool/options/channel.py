@@ -15,6 +15,16 @@ from typing import TYPE_CHECKING
 
 from sdrtool.channel.profiles import PROFILE_NAMES, SCALABLE_NAMES, profile_table
 from sdrtool.errors import SdrtoolError
+from sdrtool.options.antennas import ANTENNA_OPTIONS
+from sdrtool.options.channel_antennas import (
+    ADJACENT_ANGLE,
+    CORRELATION,
+    IMPULSE_ANGLE,
+    MATRIX,
+    TONE_ANGLE,
+    read_antennas,
+    read_matrix,
+)
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.values import (
     COMPLEX,
@@ -204,6 +214,8 @@ OPTIONS = (
     DOPPLER,
     BLOCK_FADING,
     RICE,
+    CORRELATION,
+    MATRIX,
     PPM,
     DELAY,
     CFO,
@@ -214,12 +226,15 @@ OPTIONS = (
     PLL_BANDWIDTH,
     TONE,
     TONE_FREQ,
+    TONE_ANGLE,
     ADJACENT,
     ADJACENT_FREQ,
     ADJACENT_WIDTH,
+    ADJACENT_ANGLE,
     IMPULSES,
     IMPULSE_RATE,
     IMPULSE_LENGTH,
+    IMPULSE_ANGLE,
     GAIN,
     GAIN_STEPS,
     GAIN_STEP_RATE,
@@ -246,11 +261,11 @@ def read_channel(settings: Settings) -> ChannelConfig:
 
     settings = _with_hardware(settings)
     if settings[TONE] is None:
-        settings.refuse(TONE_FREQ, because="needs --tone")
+        settings.refuse(TONE_FREQ, TONE_ANGLE, because="needs --tone")
     if settings[ADJACENT] is None:
-        settings.refuse(ADJACENT_FREQ, ADJACENT_WIDTH, because="needs --adjacent")
+        settings.refuse(ADJACENT_FREQ, ADJACENT_WIDTH, ADJACENT_ANGLE, because="needs --adjacent")
     if settings[IMPULSES] is None:
-        settings.refuse(IMPULSE_RATE, IMPULSE_LENGTH, because="needs --impulses")
+        settings.refuse(IMPULSE_RATE, IMPULSE_LENGTH, IMPULSE_ANGLE, because="needs --impulses")
     # A sweep may take these two through 0.
     if not (settings[PLL_NOISE] or settings.is_given(PLL_NOISE)):
         settings.refuse(PLL_BANDWIDTH, because="needs --pll-noise")
@@ -258,11 +273,19 @@ def read_channel(settings: Settings) -> ChannelConfig:
         settings.refuse(GAIN_STEP_RATE, because="needs --gain-steps")
     if abs(settings[DC]) > _MAX_DC:
         raise SdrtoolError("--dc: must be at most 1e15 in size")
+    paths = read_paths(settings)
+    tx_antennas, rx_antennas = read_antennas(settings, paths and paths.matrix)
+    # A sweep may take the antennas through 1.
+    if tx_antennas * rx_antennas == 1 and not any(map(settings.is_set, ANTENNA_OPTIONS)):
+        angles = TONE_ANGLE, ADJACENT_ANGLE, IMPULSE_ANGLE
+        settings.refuse(CORRELATION, *angles, because="needs several antennas: give --rx-antennas")
     config = ChannelConfig(
         rate_hz=settings.rate_hz,
         seed=fresh_seed() if settings[SEED] is None else settings[SEED],
         compression_db=settings[COMPRESSION],
-        paths=read_paths(settings),
+        tx_antennas=tx_antennas,
+        rx_antennas=rx_antennas,
+        paths=paths,
         ppm=settings[PPM],
         delay=settings[DELAY],
         cfo_hz=settings[CFO],
@@ -273,12 +296,15 @@ def read_channel(settings: Settings) -> ChannelConfig:
         pll_bandwidth_hz=settings[PLL_BANDWIDTH],
         tone_db=settings[TONE],
         tone_hz=_hz_or(settings, TONE_FREQ, settings.rate_hz / 10),
+        tone_angle_deg=settings[TONE_ANGLE],
         adjacent_db=settings[ADJACENT],
         adjacent_hz=_hz_or(settings, ADJACENT_FREQ, 0.375 * settings.rate_hz),
         adjacent_width_hz=_hz_or(settings, ADJACENT_WIDTH, settings.rate_hz / 5),
+        adjacent_angle_deg=settings[ADJACENT_ANGLE],
         impulse_db=settings[IMPULSES],
         impulse_rate_hz=settings[IMPULSE_RATE],
         impulse_samples=settings[IMPULSE_LENGTH],
+        impulse_angle_deg=settings[IMPULSE_ANGLE],
         gain_db=settings[GAIN],
         gain_step_db=settings[GAIN_STEPS],
         gain_step_rate_hz=settings[GAIN_STEP_RATE],
@@ -330,23 +356,28 @@ def read_paths(settings: Settings) -> Paths | None:
     if settings[PROFILE] not in SCALABLE_NAMES:
         settings.refuse(DELAY_SPREAD, because="needs a tdl --profile")
 
+    matrix = read_matrix(settings)
     if source is TAPS:
         reason = "needs --profile or --path-delays: --taps do not fade"
-        settings.refuse(DOPPLER, BLOCK_FADING, RICE, because=reason)
+        settings.refuse(DOPPLER, BLOCK_FADING, RICE, CORRELATION, because=reason)
         gains = _fixed_gains(settings)
         _require_same_length(TAPS, gains, TAP_DELAYS, settings[TAP_DELAYS])
-        return Paths(delays=settings[TAP_DELAYS] or tuple(range(len(gains))), gains=gains)
+        delays = settings[TAP_DELAYS] or tuple(range(len(gains)))
+        return Paths(delays=delays, gains=gains, matrix=matrix)
 
     if source is PATH_DELAYS:
         delays_s = settings[PATH_DELAYS]
         _require_same_length(PATH_DELAYS, delays_s, PATH_POWERS, settings[PATH_POWERS])
         powers_db = settings[PATH_POWERS] or (0,) * len(delays_s)
-    elif source is PROFILE or variation or settings[RICE] is not None:
+    elif source is PROFILE or variation or settings[RICE] is not None or settings[CORRELATION]:
         # An option that only says how paths fade implies a single path.
         profile = settings[PROFILE] or "flat"
         delays_s, powers_db = profile_table(profile, settings[DELAY_SPREAD])
     else:
-        return None
+        return matrix and Paths(delays=(0,), gains=(1,), matrix=matrix)
+    if settings[RICE] is None:
+        settings.refuse(MATRIX, because="does not fade: it goes alone, with --taps or with --rice")
+    tx_correlation, rx_correlation = settings[CORRELATION] or (0, 0)
     return Paths(
         # The rounding keeps a delay that is meant to be whole from being interpolated.
         delays=tuple(round(delay_s * settings.rate_hz, 9) for delay_s in delays_s),
@@ -355,6 +386,9 @@ def read_paths(settings: Settings) -> Paths | None:
         doppler_hz=settings[DOPPLER] if variation is DOPPLER else 0,
         rice_db=settings[RICE],
         per_burst=variation is BLOCK_FADING,
+        tx_correlation=tx_correlation,
+        rx_correlation=rx_correlation,
+        matrix=matrix,
     )
 
 

@@ -86,7 +86,7 @@ class Rate(NamedTuple):
 class InputAntennas(NamedTuple):
     """How many antennas an input is known to hold."""
 
-    count: int
+    number: int
     giver: str = "the input has"  # In a message, these words stand before the count.
     # Without this, a stage that is asked for no more reads only the first of a file's channels.
     are_wanted: bool = True

@@ -11,6 +11,7 @@ from sdrtool.arrays import Array, Indices, Samples
 from sdrtool.channel.config import ChannelConfig, Paths
 from sdrtool.channel.faults import Oscillator
 from sdrtool.channel.multipath import path_pulses
+from sdrtool.dsp.each_antenna import for_each_antenna, join_antennas, split_antennas
 from sdrtool.dsp.resampler import Interpolator, Resampler
 from sdrtool.kernels.channel import turn
 from sdrtool.truth.records import STRETCH_SAMPLES, Record
@@ -24,12 +25,15 @@ class KnownChannel:
 
     `correct` undoes all but h, the paths, and whatever is to be left `uncorrected`. Samples are
     counted in three ways: at the channel's input, at its output, and once they are corrected.
+    Several antennas come and go interleaved, and are counted as one.
     """
 
     def __init__(self, heading: Record, uncorrected: Collection[str]) -> None:
         self._uncorrected = uncorrected
         self.config = config = ChannelConfig(
             rate_hz=heading["rate_hz"],
+            tx_antennas=heading["tx_antennas"],
+            rx_antennas=heading["rx_antennas"],
             ppm=heading["ppm"],
             delay=heading["delay"],
             cfo_hz=heading["cfo_hz"],
@@ -52,7 +56,10 @@ class KnownChannel:
         self._resampler = None
         if (config.ppm or config.delay % 1) and not (config.ppm and "clock" in uncorrected):
             ratio = 1 + config.ppm * 1e-6
-            self._resampler = Resampler(ratio, -config.delay * ratio, interpolator=_INTERPOLATOR)
+            self._resampler = for_each_antenna(
+                config.rx_antennas,
+                lambda _: Resampler(ratio, -config.delay * ratio, interpolator=_INTERPOLATOR),
+            )
 
     def add_stretch(self, record: Record) -> None:
         for name in "phase_noise_rad", "gain_steps":
@@ -62,23 +69,30 @@ class KnownChannel:
 
     def correct(self, block: Samples) -> Iterator[Samples]:
         """Take out DC, gain, the carrier's error, and then the delay and the clock's error."""
+        antennas = self.config.rx_antennas
         while block.size:
             offset = self._position % STRETCH_SAMPLES
-            piece, block = np.split(block, [STRETCH_SAMPLES - offset])
+            piece, block = np.split(block, [(STRETCH_SAMPLES - offset) * antennas])
             stretch = self._stretches[self._position - offset]
             self._stretches.pop(self._position - offset - STRETCH_SAMPLES, None)
-            within = slice(offset, offset + piece.size)
-            piece = self._undo_gain(piece, stretch, within)
-            piece = self._oscillator(piece, self._position)
-            if "phase_noise_rad" in stretch and "phase" not in self._uncorrected:
-                phases = stretch["phase_noise_rad"][within] * np.float32(-_PHASE_UNITS_PER_RAD)
-                piece = turn(piece, phases.astype(np.int64).astype(np.uint32))
-            self._position += piece.size
+            within = slice(offset, offset + piece.size // antennas)
+            signals = [
+                self._undo_gain(it, stretch, within) for it in split_antennas(piece, antennas)
+            ]
+            piece = join_antennas([self._undo_carrier(it, stretch, within) for it in signals])
+            self._position += piece.size // antennas
             yield from self._resampler.feed(piece) if self._resampler else [piece]
 
     def finish(self) -> Iterator[Samples]:
         if self._resampler:
             yield from self._resampler.drain()
+
+    def _undo_carrier(self, piece: Samples, stretch: Record, within: slice) -> Samples:
+        piece = self._oscillator(piece, self._position)
+        if "phase_noise_rad" not in stretch or "phase" in self._uncorrected:
+            return piece
+        phases = stretch["phase_noise_rad"][within] * np.float32(-_PHASE_UNITS_PER_RAD)
+        return turn(piece, phases.astype(np.int64).astype(np.uint32))
 
     def _undo_gain(self, piece: Samples, stretch: Record, within: slice) -> Samples:
         config = self.config
@@ -130,7 +144,8 @@ class KnownChannel:
 class KnownPaths:
     """The paths' gains, at instants that count the channel's input samples.
 
-    The impulse response is the sum over the paths of gain times pulse, at the `lags`.
+    The impulse response is the sum over the paths of gain times pulse, at the `lags`. `matrices`
+    has every pair of antennas, and `gains` only the first.
     """
 
     def __init__(self, heading: Record) -> None:
@@ -145,13 +160,14 @@ class KnownPaths:
         self.pulses = pulses[:, has_pulse]  # [path, lag]
         self.is_varying = heading["interpolation"] == "linear"  # It changes within a burst.
         self._instants = np.empty(0, np.int64)
-        self._gains = np.empty((0, self._used.size), np.complex64)  # [instant, path]
+        shape = (0, heading["rx_antennas"], heading["tx_antennas"], self._used.size)
+        self._gains = np.empty(shape, np.complex64)  # [instant, rx, tx, path]
         self._newer: list[tuple[Indices, Samples]] = []
 
     def add(self, record: Record) -> None:
         instants = record["input_samples"]
-        gains = record["gains"][:, 0, 0].take(self._used, axis=1)
-        if instants.shape != gains.shape[:1]:
+        gains = record["gains"].take(self._used, axis=3)
+        if gains.shape != (*instants.shape, *self._gains.shape[1:]):
             raise ValueError("gains")
         self._newer.append((instants, gains))
 
@@ -168,6 +184,13 @@ class KnownPaths:
 
     def gains(self, times: Array, responses: Samples | None = None) -> Samples:
         """As [time, path]; or, given `responses` as [path, k], their weighted sum as [time, k]."""
+        return self.matrices(times, responses)[:, 0, 0]
+
+    def mean_gains(self, firsts: Array, length: int, responses: Samples | None = None) -> Samples:
+        return self.mean_matrices(firsts, length, responses)[:, 0, 0]
+
+    def matrices(self, times: Array, responses: Samples | None = None) -> Samples:
+        """As [time, rx, tx, path]; or, given `responses` as [path, k], as [time, rx, tx, k]."""
         self._join_newer()
         last = self._instants.size - 1 - self.is_varying
         before = np.clip(self._instants.searchsorted(times, "right") - 1, 0, last)
@@ -178,15 +201,17 @@ class KnownPaths:
         shares = ((times - self._instants[before]) / spacing).astype(np.float32)
         # Real arithmetic rounds alike wherever in an array it is done.
         changes = (self._values(before + 1, responses) - gains).view(np.float32)
-        return gains + (changes * shares[:, None]).view(np.complex64)
+        return gains + (changes * shares[:, None, None, None]).view(np.complex64)
 
-    def mean_gains(self, firsts: Array, length: int, responses: Samples | None = None) -> Samples:
+    def mean_matrices(
+        self, firsts: Array, length: int, responses: Samples | None = None
+    ) -> Samples:
         """Their means over so many samples, by Gauss's rule of two points."""
         middles = firsts + (length - 1) / 2
         if not self.is_varying:
-            return self.gains(middles, responses)
+            return self.matrices(middles, responses)
         reach = length / math.sqrt(12)
-        both = self.gains(middles - reach, responses) + self.gains(middles + reach, responses)
+        both = self.matrices(middles - reach, responses) + self.matrices(middles + reach, responses)
         return both * np.float32(0.5)
 
     def _values(self, rows: Indices, responses: Samples | None) -> Samples:
@@ -194,7 +219,7 @@ class KnownPaths:
             return self._gains.take(rows, axis=0)
         distinct, which = np.unique(rows, return_inverse=True)
         # Unlike a matrix product, einsum rounds alike whatever the number of rows.
-        return np.einsum("ip,pk->ik", self._gains[distinct], responses).take(which, axis=0)
+        return np.einsum("irtp,pk->irtk", self._gains[distinct], responses).take(which, axis=0)
 
     def _join_newer(self) -> None:
         if self._newer:

@@ -113,14 +113,15 @@ class Recorder:
             yield from self._pass(block)
 
     def _pass(self, block: Samples) -> Iterator[Samples]:
+        antennas = self._config.rx_antennas
         while block.size:
             first = self._position
-            piece, block = np.split(block, [STRETCH_SAMPLES - first % STRETCH_SAMPLES])
-            self._position += piece.size
+            piece, block = np.split(block, [(STRETCH_SAMPLES - first % STRETCH_SAMPLES) * antennas])
+            self._position += piece.size // antennas
             due = self._stretch(first) if first % STRETCH_SAMPLES == 0 else []
             due += [it for it in self._pending if it["at"] < self._position]
             self._pending = [it for it in self._pending if it["at"] >= self._position]
-            self._fill_probes(due, piece, first)
+            self._fill_probes(due, piece[::antennas], first)
             self._write(sorted(due, key=lambda it: (it["at"], _RANKS[it["type"]])))
             yield piece
 
@@ -146,8 +147,8 @@ class Recorder:
             "rate_hz": config.rate_hz,
             "seed": config.seed,
             "signal_power": self._levels.signal_power,
-            "rx_antennas": 1,
-            "tx_antennas": 1,
+            "rx_antennas": config.rx_antennas,
+            "tx_antennas": config.tx_antennas,
             "path_delays": list(self._paths.delays),
             "path_powers": (powers / powers.sum()).tolist(),
             "interpolation": "linear" if self._doppler else "hold",
@@ -191,7 +192,7 @@ class Recorder:
 
 def _gains(at: int, starts: Indices, gains: Array) -> Record:
     """The gains are stored as [instant, receiving antenna, sending antenna, path]."""
-    stored = gains[:, None, None, :].astype(np.complex64)
+    stored = gains.astype(np.complex64)
     return {"type": "gains", "at": at, "input_samples": starts, "gains": stored}
 
 
