@@ -161,7 +161,11 @@ def _waveforms(settings: Settings) -> Callable[[], list[AnyWaveform]]:
 def build(settings: Settings) -> Stage:
     from sdrtool.diagnose.calibration import CalibratedChannel
 
-    stage = CalibratedChannel(read_channel(settings), _noise(settings), _waveforms(settings))
+    config = read_channel(settings)
+    # The headers are read from the senders' signals, as if each were wired to an antenna.
+    wired = {option.name: config.tx_antennas for option in ANTENNA_OPTIONS}
+    as_sent = replace(settings, given={**settings.given, **wired}, input_antennas=None)
+    stage = CalibratedChannel(config, _noise(settings), _waveforms(as_sent))
     if settings[WRITE_TRUTH]:
         from sdrtool.truth.files import TruthWriter
 

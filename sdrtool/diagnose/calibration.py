@@ -49,6 +49,8 @@ class CalibratedChannel(Stage):
     ) -> None:
         self._config = config
         self._request = request
+        self.input_antennas = config.tx_antennas
+        self.output_antennas = config.rx_antennas
         relative_levels = request.snr_db, request.ebn0_db, request.esn0_db, config.compression_db
         self._uses_power = config.has_interference or any(it is not None for it in relative_levels)
         self._noise_is_per_burst = request.esn0_db is not None or (
@@ -91,8 +93,10 @@ class CalibratedChannel(Stage):
     def _await_opening(self, waveforms: Sequence[AnyWaveform]) -> None:
         if self._uses_headers:
             self.block_items = RECEIVER_BLOCK_ITEMS
-        meter = PowerMeter(self._config.real_noise, self._request.is_continuous)
-        self._opening = _Opening(waveforms, self._wants_power, meter)
+        antennas = self.input_antennas
+        meter = PowerMeter(self._config.real_noise, self._request.is_continuous, antennas)
+        possible = [waveform for waveform in waveforms if waveform.antennas == antennas]
+        self._opening = _Opening(possible, self._wants_power, meter, antennas)
 
     def feed(self, block: Array) -> Iterator[Array]:
         self.adopt(self._trailers)
@@ -204,14 +208,14 @@ class CalibratedChannel(Stage):
             self._least_noise_power = min(self._least_noise_power, float(powers.min()))
             self._most_noise_power = max(self._most_noise_power, float(powers.max()))
         if self._recorder:
-            self._recorder.note_input(samples.size, bursts, powers)
+            self._recorder.note_input(samples.size // self.input_antennas, bursts, powers)
         self._watch(samples)
         for first in range(0, samples.size, BLOCK_ITEMS):
             yield from self._recorded(self._channel.feed(samples[first : first + BLOCK_ITEMS]))
 
     def _watch(self, samples: Samples) -> None:
         """Warn where the result will not be what the options seem to ask for."""
-        if warning := self._plain_frames.warning(samples):
+        if self.input_antennas == 1 and (warning := self._plain_frames.warning(samples)):
             self.warn(warning)
         if self._rise_watch and self._rise_watch.rises_in(samples):
             self._rise_watch = None
@@ -301,11 +305,13 @@ class _Opening:
     """Holds the start of a stream until its first header, or its power, is known."""
 
     def __init__(
-        self, waveforms: Sequence[AnyWaveform], wants_power: bool, meter: PowerMeter
+        self, waveforms: Sequence[AnyWaveform], wants_power: bool, meter: PowerMeter, antennas: int
     ) -> None:
         longest_header = Mcs(SCHEMES["bpsk"], CODES["none"]).headers(0, copies=HEADER_COPIES[-1])
-        longest = max(int(waveform.burst_samples(longest_header)[0]) for waveform in waveforms)
-        self._search_left = min(max(longest + _RUN_UP_SAMPLES, POWER_SAMPLES), _MAX_HELD_SAMPLES)
+        longest = max((int(it.burst_samples(longest_header)[0]) for it in waveforms), default=0)
+        searched = max(longest + _RUN_UP_SAMPLES, POWER_SAMPLES) * antennas
+        self._search_left = min(searched, _MAX_HELD_SAMPLES)
+        self._antennas = antennas
         self._recogniser = Recogniser(waveforms)
         self._wants_power = wants_power
         self._leading_zeros = 0  # They are counted, and not held.
@@ -358,6 +364,7 @@ class _Opening:
     def _skip_leading_zeros(self, block: Samples) -> Samples:
         is_signal = block != 0
         zeros = int(is_signal.argmax()) if is_signal.any() else block.size
+        zeros -= zeros % self._antennas
         self._leading_zeros += zeros
         if zeros < block.size:
             run_up = min(self._leading_zeros, _RUN_UP_SAMPLES)

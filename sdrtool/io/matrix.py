@@ -9,7 +9,7 @@ import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.opening import damage_named, listed, require_extra
+from sdrtool.io.opening import damage_named, listed
 from sdrtool.io.taps import SPACED_SIGN
 from sdrtool.io.text import read_text
 from sdrtool.units import parse_complex
@@ -38,9 +38,10 @@ def read_matrix(path: str) -> Array:
     if head.startswith(b"MATLAB 7.3"):
         raise SdrtoolError("it is of MATLAB's version 7.3: save the matrix with -v7")
     if head.startswith(b"MATLAB"):
-        scipy_io = require_extra("scipy.io", "files", "a .mat file")
+        from scipy.io import loadmat  # It is slow to load.
+
         with damage_named("the MATLAB file"):
-            return _only_matrix(scipy_io.loadmat(path, appendmat=False))
+            return _only_matrix(loadmat(path, appendmat=False))
     text = read_text(path, _MAX_TEXT_BYTES, "a matrix")
     if "\0" in text:
         raise SdrtoolError("it is binary: save the matrix as text, .npy or .mat")

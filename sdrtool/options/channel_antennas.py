@@ -99,8 +99,8 @@ def _checked_matrix(given: object, is_file: bool, senders: int | None) -> Matrix
         gains = gains.T
     if gains.ndim != 2 or len(gains) > MOST_RX_ANTENNAS or gains.shape[1] > MOST_TX_ANTENNAS:
         raise SdrtoolError(
-            f"its shape is {gains.shape}: give a row for each of up to {MOST_RX_ANTENNAS} receiving "
-            f"antennas, and a column for each of up to {MOST_TX_ANTENNAS} that send"
+            f"its shape is {gains.shape}: give a row for each of up to {MOST_RX_ANTENNAS} "
+            f"receiving antennas, and a column for each of up to {MOST_TX_ANTENNAS} that send"
         )
     return tuple(tuple(map(complex, row)) for row in gains)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdrtool.arrays import Samples, power
 from sdrtool.burst.waveform import AnyWaveform
-from sdrtool.errors import SdrtoolError
+from sdrtool.errors import SdrtoolError, counted
 from sdrtool.truth.records import FORMAT, PROBE_SAMPLES, VERSION, Record
 from sdrtool.truth.waveforms import IDEAL_RECEIVERS, describe
 
@@ -24,8 +24,12 @@ def waveform_of(heading: Record, waveforms: Sequence[AnyWaveform], command: str)
     """The one of the receiver's waveforms that a truth with this first record is of."""
     if heading.get("format") != FORMAT:
         raise SdrtoolError("it is not a file that `sdrtool channel --write-truth` wrote")
-    if heading["version"] != VERSION or heading["rx_antennas"] * heading["tx_antennas"] != 1:
+    if heading["version"] != VERSION:
         raise SdrtoolError("it is in a format that needs a newer sdrtool")
+    wanted = waveforms[0].antennas
+    if heading["rx_antennas"] != wanted:
+        told_antennas = counted(heading["rx_antennas"], "receiving antenna")
+        raise SdrtoolError(f"it is of {told_antennas}, and {command} takes {wanted}")
     told = heading["waveform"]
     if told["kind"] not in IDEAL_RECEIVERS:
         raise SdrtoolError("it is of a waveform that has no ideal receiver")

@@ -123,11 +123,12 @@ class _IdealReader:
 
     def read(self, block: Samples) -> Iterator[Frames]:
         block, _ = zero_non_finite(block)
-        self._position += block.size
+        antennas = self.waveform.antennas
+        self._position += block.size // antennas
         with self._blaming_the_truth():
             payloads = self._payloads or self._begin()
             self._read_records(payloads)
-            self._compare(block)
+            self._compare(block[::antennas])
             for corrected in self._channel.correct(block):
                 payloads.append(corrected)
         yield from payloads.frames()
