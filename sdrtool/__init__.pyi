@@ -175,6 +175,10 @@ class Channel(Pipeline[Array]):
     receiver. For bursts of --bare symbols, give --bits-per-symbol too. --esn0 and --write-truth read
     the headers in the same way. A signal with no frames needs --continuous, and its --scheme.
 
+    With --tx-antennas and --rx-antennas, each pair of antennas has its own paths, and each receiving
+    one its own noise. The senders' powers add up, and the SNR is that at each receiving antenna. A wide
+    interferer from another direction is --adjacent 0 --adjacent-freq 0 --adjacent-width RATE.
+
     snr: [DB] Signal over noise in the whole sample band. Default: no noise.
     ebn0: [DB] Set the noise by the energy per information bit. Default: none.
     esn0: [DB] Set the noise by the energy of a payload's data symbol. Default: none.
@@ -196,6 +200,10 @@ class Channel(Pipeline[Array]):
     doppler: [HZ] Maximum Doppler shift. Default: one fade that never changes.
     block_fading: Draw an independent fade for each burst.
     rice: [DB] K factor of the first path. Default: Rayleigh fading.
+    correlation: [LEVEL | X] Of the antennas' fades: low, medium, medium-a or high, as in
+        3GPP; 0 to 1 at both ends; or TX,RX. Default: low, which is none.
+    matrix: [H] Fixed gains with a row for each receiving antenna, as in '1,0.5j;0.2,1', or
+        a file of them. Default: orthogonal columns.
     ppm: [PPM] How fast the transmitter's sample clock runs. Default: 0.
     delay: [SAMPLES] Delay, whole or not. Default: 0.
     cfo: [HZ] Carrier offset. Default: 0.
@@ -206,12 +214,15 @@ class Channel(Pipeline[Array]):
     pll_bandwidth: [HZ] That noise is flat up to here, and then falls. Default: 2k.
     tone: [DB] An interfering tone's power over the signal's. Default: none.
     tone_freq: [HZ] Its frequency. Default: a tenth of the rate.
+    tone_angle: [DEGREES] Its direction, to several antennas. Default: -45.
     adjacent: [DB] A neighbour's power over the signal's. Default: none.
     adjacent_freq: [HZ] Its centre. Default: 0.375 of the rate.
     adjacent_width: [HZ] Its bandwidth. Default: a fifth of the rate.
+    adjacent_angle: [DEGREES] Its direction, to several antennas. Default: 30.
     impulses: [DB] The power of impulses of noise over the signal's. Default: none.
     impulse_rate: [HZ] How many come a second, at random. Default: 100.
     impulse_length: [SAMPLES] How long each lasts. Default: 8.
+    impulse_angle: [DEGREES] Their direction, to several antennas. Default: 60.
     gain: [DB] Gain, after the noise. Default: 0.
     gain_steps: [DB] The gain steps down by this and up again, by turns. Default: 0.
     gain_step_rate: [HZ] How many steps come a second, at random. Default: 10.
@@ -227,6 +238,8 @@ class Channel(Pipeline[Array]):
         1.5. Default: none.
     seed: [N] Makes the output repeatable. Default: a fresh one, reported.
     report_every: [SAMPLES] Spacing of --report. Default: 4096.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     write_truth: [FILE] Record each burst, the offsets, the gains and the noise here, for a
         receiver's --truth. Default: none.
     waveform: [FILE.py:NAME] A waveform of your own. Default: none.
@@ -330,6 +343,8 @@ class Channel(Pipeline[Array]):
         doppler: SupportsFloat | str | None = None,
         block_fading: bool | None = None,
         rice: SupportsFloat | str | None = None,
+        correlation: SupportsFloat | str | Sequence[float] | None = None,
+        matrix: str | os.PathLike[str] | bytes | ArrayLike | None = None,
         ppm: SupportsFloat | str | None = None,
         delay: SupportsFloat | str | None = None,
         cfo: SupportsFloat | str | None = None,
@@ -340,12 +355,15 @@ class Channel(Pipeline[Array]):
         pll_bandwidth: SupportsFloat | str | None = None,
         tone: SupportsFloat | str | None = None,
         tone_freq: SupportsFloat | str | None = None,
+        tone_angle: SupportsFloat | str | None = None,
         adjacent: SupportsFloat | str | None = None,
         adjacent_freq: SupportsFloat | str | None = None,
         adjacent_width: SupportsFloat | str | None = None,
+        adjacent_angle: SupportsFloat | str | None = None,
         impulses: SupportsFloat | str | None = None,
         impulse_rate: SupportsFloat | str | None = None,
         impulse_length: SupportsIndex | str | None = None,
+        impulse_angle: SupportsFloat | str | None = None,
         gain: SupportsFloat | str | None = None,
         gain_steps: SupportsFloat | str | None = None,
         gain_step_rate: SupportsFloat | str | None = None,
@@ -358,6 +376,8 @@ class Channel(Pipeline[Array]):
         hardware: Literal['cheap', 'usrp'] | str | None = None,
         seed: SupportsIndex | str | None = None,
         report_every: SupportsIndex | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         write_truth: str | os.PathLike[str] | None = None,
         waveform: Waveform | type[Waveform] | str | None = None,
         continuous: bool | None = None,
