@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: setup radio demo live test verify compatibility compare oldest sanitize aarch64 lint man images \
+.PHONY: setup radio demo live ping test verify compatibility compare oldest sanitize aarch64 lint man images \
     bench clean
 
 # Compiled here because PYTHONDONTWRITEBYTECODE would otherwise double every stage's start-up.
@@ -31,6 +31,9 @@ demo: setup
 
 live: setup
 	@sdrtool scope "Fading, live" --simulate --open
+
+ping: setup
+	@$(BIN)/python -m scripts.ping
 
 test: setup
 	$(BIN)/pytest -q -n auto --dist worksteal

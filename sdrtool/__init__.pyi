@@ -1200,6 +1200,8 @@ class Node(Pipeline[Array]):
     address: [N] This node's number, from 1 to 255. Required.
     peer: [N] The node to send to and receive from, directly or through a base. Default: the
         first met.
+    tun: [ADDRESS/BITS,...] Carry IP packets, through a device sdrN with these IPv4 and IPv6
+        addresses. May be repeated. Default: none.
     send: [FILE] Send this file or FIFO. Default: none.
     receive: [FILE] Write what the other node sends here. Default: none.
     base: Give up to 4 users their turns, and pass on their packets.
@@ -1220,6 +1222,7 @@ class Node(Pipeline[Array]):
         *,
         address: SupportsIndex | str | None = None,
         peer: SupportsIndex | str | None = None,
+        tun: str | Sequence[str] | None = None,
         send: str | os.PathLike[str] | None = None,
         receive: str | os.PathLike[str] | None = None,
         base: bool | None = None,

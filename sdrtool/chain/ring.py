@@ -123,4 +123,5 @@ def _check_joint(writer: Step, reader: Step) -> None:
 
 
 def _kind(dtype: type[np.generic] | None) -> str:
-    return {np.complex64: "samples", np.uint8: "bytes", None: "nothing"}.get(dtype, "other numbers")
+    kinds: dict[object, str] = {np.complex64: "samples", np.uint8: "bytes", None: "nothing"}
+    return kinds.get(dtype, "other numbers")

@@ -7,12 +7,14 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAMING, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import CODE_NAMES, GAP, SCHEME_NAMES
-from sdrtool.options.values import FLAG, OUTPUT_PATH, PATH, integer, number, or_word
+from sdrtool.options.values import FLAG, OUTPUT_PATH, PATH, Value, integer, number, or_word
 
 if TYPE_CHECKING:
     from sdrtool.arrays import Array
     from sdrtool.frames.header import Headers
     from sdrtool.network.node import NodeConfig, UserSide
+    from sdrtool.network.packets import IpPort
+    from sdrtool.network.tun import Interface
     from sdrtool.stage import Stage
 
 _TEXT = """A two-way link that loses nothing.
@@ -37,6 +39,26 @@ _EXAMPLES = [
     ),
 ]
 
+
+def _parse_interfaces(written: object) -> list[Interface]:
+    uses = written if isinstance(written, tuple | list) else [written]
+    return [_parse_interface(text.strip()) for use in uses for text in str(use).split(",")]
+
+
+def _parse_interface(text: str) -> Interface:
+    from ipaddress import ip_interface
+
+    try:
+        interface = ip_interface(text)
+    except ValueError:
+        interface = None
+    if not interface or "/" not in text or "%" in text:
+        raise SdrtoolError(f"{text!r} is no ADDRESS/BITS, such as 10.9.0.1/24 or fd09::1/64")
+    if interface.is_multicast or interface.ip.is_loopback or interface.ip.is_unspecified:
+        raise SdrtoolError(f"{interface.ip} cannot be a link's address: try 10.9.0.1/24")
+    return interface
+
+
 _ADDRESSES = integer(1, 255)
 ADDRESS = Option("address", _ADDRESSES, None, "This node's number, from 1 to 255. Required.")
 PEER = Option(
@@ -47,6 +69,13 @@ PEER = Option(
 )
 SEND = Option("send", PATH, None, "Send this file or FIFO.")
 RECEIVE = Option("receive", OUTPUT_PATH, None, "Write what the other node sends here.")
+TUN = Option(
+    "tun",
+    Value("ADDRESS/BITS,...", _parse_interfaces, python_type="str | Sequence[str]"),
+    None,
+    "Carry IP packets, through a device sdrN with these IPv4 and IPv6 addresses. May be repeated.",
+    is_repeated=True,
+)
 BASE = Option("base", FLAG, False, "Give up to 4 users their turns, and pass on their packets.")
 HALF_DUPLEX = Option("half-duplex", FLAG, False, "Take turns on one frequency.")
 TIMEOUT = Option(
@@ -84,9 +113,12 @@ def _user_side(settings: Settings) -> UserSide:
     send = settings[SEND]
     receive = settings[RECEIVE]
     if send is None and receive is None:
-        if not settings[BASE]:
-            raise SdrtoolError("there is nothing to carry: give --send FILE or --receive FILE")
-        settings.refuse(PEER, because="is for --send and --receive")
+        if not (settings[BASE] or settings[TUN]):
+            raise SdrtoolError(
+                "there is nothing to carry: give --tun, --send FILE or --receive FILE"
+            )
+        if settings[BASE]:
+            settings.refuse(PEER, because="is for --send and --receive")
     if "-" in (send, receive):
         raise SdrtoolError(
             "stdin and stdout are for frames: give --send and --receive a file, a FIFO, "
@@ -95,7 +127,14 @@ def _user_side(settings: Settings) -> UserSide:
     return UserSide(
         source=None if send is None else FileSource(send),
         sink=None if receive is None else FileSink(receive),
+        port=_tun(settings) if settings[TUN] else None,
     )
+
+
+def _tun(settings: Settings) -> IpPort:
+    from sdrtool.network.tun import Tun
+
+    return Tun(f"sdr{settings[ADDRESS]}", settings[TUN])
 
 
 def guessed_durations(settings: Settings) -> Callable[[Headers], Array]:
@@ -122,7 +161,7 @@ def build(settings: Settings) -> Stage:
 COMMAND = StageCommand(
     name="node",
     manual=Manual(FRAMING, _TEXT, _EXAMPLES),
-    options=(ADDRESS, PEER, SEND, RECEIVE, BASE, HALF_DUPLEX, TIMEOUT, SCHEME, FEC, SIZE),
+    options=(ADDRESS, PEER, TUN, SEND, RECEIVE, BASE, HALF_DUPLEX, TIMEOUT, SCHEME, FEC, SIZE),
     build=build,
     report="each second's rates, SNR, mode and retries",
 )
