@@ -48,3 +48,23 @@ void sdr_widen_bytes(const uint8_t *x, size_t n, uint8_t flip, float *y)
     for (size_t k = 0; k < n; k++)
         y[k] = (int8_t)(x[k] ^ flip) * (1.f / 128);
 }
+
+/* With a constant n_rows, the compiler makes shuffles of this. */
+INLINE void deinterleave(const float *restrict x, size_t n, size_t n_rows, float *const *rows)
+{
+    enum { CACHED = 512 }; /* So many instants stay in the cache from one row to the next. */
+    for (size_t first = 0; first < n; first += CACHED)
+        for (size_t a = 0; a < n_rows; a++) {
+            float *restrict y = rows[a];
+            for (size_t k = first; k < min_size(first + CACHED, n); k++)
+                memcpy(y + 2 * k, x + 2 * (k * n_rows + a), 2 * sizeof *x);
+        }
+}
+
+void sdr_deinterleave(const float *x, size_t n, size_t n_rows, float *const *rows)
+{
+    if (n_rows == 2)
+        deinterleave(x, n, 2, rows);
+    else
+        deinterleave(x, n, n_rows, rows);
+}

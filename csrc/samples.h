@@ -19,3 +19,6 @@ void sdr_match_rows(const float *x, const float *reference, size_t reference_str
 
 /* y[k] = (x[k] ^ flip, as a signed byte) / 128, for n bytes. A flip of 128 reads offset binary. */
 void sdr_widen_bytes(const uint8_t *x, size_t n, uint8_t flip, float *y);
+
+/* rows[a][k] = x[k * n_rows + a], for k < n complex samples. No row may overlap x. */
+void sdr_deinterleave(const float *x, size_t n, size_t n_rows, float *const *rows);

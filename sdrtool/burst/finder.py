@@ -35,7 +35,7 @@ class BurstFinder:
         self._look_ahead = constant(waveform.look_ahead, np.int64)
         self.headers_found = 0
         self.headers_unknown = 0
-        self.recent: list[Found] | None = None  # If it is given a list, it adds what it finds.
+        self.logs: list[list[Found]] = []  # It adds what it finds to each of these.
         self._searched = waveform.first_position  # All earlier positions have been judged.
         # The candidates that wait for samples, by the attempt that is next for them.
         self._waiting: dict[int, Bursts] = {}
@@ -61,8 +61,8 @@ class BurstFinder:
         if self._waiting:
             self._give_up_before(int(bursts.bursts.position[-1]))
         self.headers_found += bursts.known_at.size
-        if self.recent is not None:
-            self.recent.append(bursts)
+        for log in self.logs:
+            log.append(bursts)
         return bursts
 
     @property

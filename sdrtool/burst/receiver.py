@@ -25,24 +25,40 @@ from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 from sdrtool.table import Table
 
 if TYPE_CHECKING:
+    from sdrtool.burst.protection.antennas import FrontEnds
     from sdrtool.burst.protection.front_end import FrontEnd
+    from sdrtool.dsp.antenna_buffer import AntennaBuffer
 
 _NEVER = np.array([NEVER])  # The last burst of the queue is cut off by no other.
 
 
+def buffer_for(antennas: int, history: int = 0) -> SampleBuffer | AntennaBuffer:
+    if antennas == 1:
+        return SampleBuffer(history)
+    from sdrtool.dsp.antenna_buffer import AntennaBuffer
+
+    return AntennaBuffer(antennas, history)
+
+
 def front_end_for(
-    buffer: SampleBuffer, finder: BurstFinder, faults: Collection[str]
-) -> FrontEnd | None:
+    buffer: SampleBuffer | AntennaBuffer, finder: BurstFinder, faults: Collection[str]
+) -> FrontEnd | FrontEnds | None:
     """What protects these samples from those faults, if the finder's waveform allows for it."""
     if not faults or (footprint := finder.waveform.footprint) is None:
         return None
+    if not isinstance(buffer, SampleBuffer):
+        from sdrtool.burst.protection.antennas import FrontEnds
+
+        return FrontEnds(buffer, finder, footprint, faults)
     from sdrtool.burst.protection.front_end import FrontEnd  # A reader of frames never needs it.
 
     return FrontEnd(buffer, finder, footprint, faults)
 
 
-def appended(buffer: SampleBuffer, block: Samples, front_end: FrontEnd | None) -> Iterable[Signal]:
-    """One antenna's signal with this block, in as many steps as the front end takes, or none."""
+def appended(
+    buffer: SampleBuffer | AntennaBuffer, block: Samples, front_end: FrontEnd | FrontEnds | None
+) -> Iterable[Signal]:
+    """The signal with this block, in as many steps as the front end takes, or none."""
     if front_end:
         return front_end.clean(block)
     buffer.append(block)
@@ -55,15 +71,19 @@ class Stream:
     def __init__(self, waveform: AnyWaveform, rate_hz: float) -> None:
         self.waveform = waveform.for_stream(rate_hz)
         self.finder = BurstFinder(self.waveform)
-        self.buffer = SampleBuffer(history=-self.finder.needs_from * waveform.antennas)
-        self.front_end: FrontEnd | None = None
+        self.buffer = buffer_for(waveform.antennas, history=-self.finder.needs_from)
+        self.front_end: FrontEnd | FrontEnds | None = None
 
     def protect(self, faults: Collection[str]) -> None:
         self.front_end = front_end_for(self.buffer, self.finder, faults)
 
+    def intake(self, count: int) -> Samples | None:
+        """Memory for the next block. Several antennas must be copied apart in any case."""
+        return self.buffer.room(count) if isinstance(self.buffer, SampleBuffer) else None
+
     def add(self, block: Samples) -> Signal:
         self.buffer.append(block)
-        return Signal.held_by(self.buffer, self.waveform.antennas)
+        return Signal.held_by(self.buffer)
 
     def add_protected(self, block: Samples) -> Iterable[Signal]:
         """The same through the front end, which may give the signal in several steps, or none."""
@@ -76,7 +96,7 @@ class Stream:
     def close(self) -> tuple[Signal, int]:
         """Add the silence that the last bursts' steps may read. Also returns the true end."""
         waveform = self.waveform
-        end = self.buffer.end // waveform.antennas
+        end = self.buffer.end
         silence = max(waveform.look_ahead, waveform.end_slack) * waveform.antennas
         return self.add(np.zeros(silence, np.complex64)), end
 
@@ -84,7 +104,7 @@ class Stream:
         """Discard the samples before this position, unless the finder needs them."""
         if self.front_end:
             position = min(position, self.front_end.needs_from)
-        self.buffer.discard_before(min(position, self.finder.needs_from) * self.waveform.antennas)
+        self.buffer.discard_before(min(position, self.finder.needs_from))
 
 
 @frozen
@@ -135,8 +155,8 @@ class BurstReceiver:
     def protect(self, faults: Collection[str]) -> None:
         self._stream.protect(faults)
 
-    def intake(self) -> Samples:
-        return self._stream.buffer.room(self.block_items)
+    def intake(self) -> Samples | None:
+        return self._stream.intake(self.block_items)
 
     def read(self, block: Samples) -> Iterator[Frames]:
         for y in self._stream.add_protected(block):
@@ -148,10 +168,9 @@ class BurstReceiver:
             if self._resumed is not None and len(self._queue) > 1:  # They wait for its CRC.
                 needed = min(needed, self.waveform.needs_from(self._queue.bursts[1:]))
         self._stream.keep_from(needed)
-        arrived = self._stream.buffer.end // self.waveform.antennas
-        if self._awaited_end > arrived + self.block_items:  # Growing would take twice the room.
-            end = self._awaited_end + 2 * self.block_items
-            self._stream.buffer.reserve(end * self.waveform.antennas)
+        buffer = self._stream.buffer
+        if self._awaited_end > buffer.end + self.block_items:  # Growing would take twice the room.
+            buffer.reserve(self._awaited_end + 2 * self.block_items)
 
     def finish(self) -> Iterator[Frames]:
         for y in self._stream.held_back():

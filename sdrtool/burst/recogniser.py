@@ -6,9 +6,8 @@ import numpy as np
 
 from sdrtool.arrays import NEVER, Samples
 from sdrtool.burst.finder import BurstFinder, Found
-from sdrtool.burst.receiver import appended, front_end_for
+from sdrtool.burst.receiver import appended, buffer_for, front_end_for
 from sdrtool.burst.waveform import AnyWaveform, Signal
-from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.frames.header import Headers
 from sdrtool.frozen import frozen
 
@@ -34,7 +33,7 @@ class _Search:
 
     def __init__(self, waveforms: Sequence[AnyWaveform], faults: Collection[str]) -> None:
         self.finders = {it: BurstFinder(it.for_stream(rate_hz=1)) for it in waveforms}
-        self._buffer = SampleBuffer(history=-self._needs_from)
+        self._buffer = buffer_for(waveforms[0].antennas, history=-self._needs_from)
         # The widest waveform's protection spares all the others.
         widest = max(self.finders.values(), key=_reach_cycles) if faults else None
         self._front_end = front_end_for(self._buffer, widest, faults) if widest else None
@@ -58,12 +57,13 @@ class Recogniser:
     """Searches one stream for each of several waveforms, until one of them gives a header."""
 
     def __init__(self, waveforms: Sequence[AnyWaveform], faults: Collection[str] = ()) -> None:
-        """Those that allow for it are protected from `faults`."""
+        """Those that allow for it are protected from `faults`. All have as many antennas."""
         protected = [it for it in waveforms if faults and it.footprint]
         others = [it for it in waveforms if it not in protected]
         groups = (others, ()), (protected, faults)
         self._searches = [_Search(group, named) for group, named in groups if group]
-        self._silence = max((waveform.look_ahead for waveform in waveforms), default=0)
+        self._antennas = waveforms[0].antennas if waveforms else 1
+        self._silence = max((it.look_ahead for it in waveforms), default=0) * self._antennas
         self._seen = 0
         self.recognition: Recognition | None = None
 
@@ -71,6 +71,7 @@ class Recogniser:
         """Take the next block. Returns the first header so far, which never changes once found."""
         while block.size and not self.recognition:
             size = min(max(self._seen // _STEP_SHARE, _LEAST_STEP_SAMPLES), _MOST_STEP_SAMPLES)
+            size -= size % self._antennas
             step, block = block[:size], block[size:]
             self._seen += step.size
             self._note_first([(it, it.add(step)) for it in self._searches])

@@ -32,6 +32,7 @@ class Transmitter(FrameConsumer):
 
     def __init__(self, modulator: Modulator, gap: int, scheme: Scheme | None = None) -> None:
         super().__init__(frame_reader())
+        self.output_antennas = modulator.tx_antennas
         self._modulator = modulator
         self._gap = gap
         self._scheme = scheme
@@ -66,6 +67,7 @@ class BareTransmitter(Stage):
     """
 
     def __init__(self, modulator: Modulator, gap: int) -> None:
+        self.output_antennas = modulator.tx_antennas
         self._modulator = modulator
         self._gap = gap
         self._burst_symbols = modulator.bare_burst_symbols
@@ -99,6 +101,7 @@ class Receiver(FrameConsumer):
             reader = BurstReceiver(waveform, rate_hz)
             waveform = reader.waveform
         super().__init__(reader)
+        self.input_antennas = waveform.antennas
         self._waveform = waveform
         self._bare = None
         if bare:

@@ -21,6 +21,7 @@ from sdrtool.kernels.samples import TURN, rotate, to_phase
 from sdrtool.stage import BLOCK_ITEMS, Report, SignalMap
 
 if TYPE_CHECKING:
+    from sdrtool.burst.protection.antennas import FrontEnds
     from sdrtool.burst.protection.front_end import FrontEnd
 
 _MOST_GAIN = 1e15  # Times the largest sample that a buffer keeps, this is still finite.
@@ -48,7 +49,7 @@ class Synchroniser(Listener):
         self._stream = Stream(waveform, rate_hz)
         self.waveform = self._stream.waveform
         self._corrector = Corrector(lead_samples, trim)
-        self._front_end: FrontEnd | None = None
+        self._front_end: FrontEnd | FrontEnds | None = None
         self._trim = trim
         self._cfo_sum_hz = 0.0
         self._bursts = 0
@@ -89,8 +90,8 @@ class Synchroniser(Listener):
         self._stream.protect(faults)
         self._front_end = self._stream.front_end
 
-    def intake(self) -> Array:
-        return self._stream.buffer.room(self.block_items)
+    def intake(self) -> Array | None:
+        return self._stream.intake(self.block_items)
 
     def feed(self, block: Array) -> Iterator[Array]:
         self.waveform.traces = self.traces

@@ -13,7 +13,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from types import MappingProxyType
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -40,6 +40,9 @@ from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import cut_rows
 from sdrtool.table import Table, amended
 
+if TYPE_CHECKING:
+    from sdrtool.dsp.antenna_buffer import AntennaBuffer
+
 UNIMPAIRED_ERROR = 1e-4  # This is the largest error in a sample straight from our transmitters.
 _NO_HEADERS = Headers.of(seq=np.empty(0, np.int64))
 
@@ -65,18 +68,19 @@ class Signal:
     """
 
     def __init__(self, samples: Samples, first: int) -> None:
-        self.samples = samples  # [antenna, sample]
+        self.samples = samples  # [antenna, sample]. Only each row is contiguous.
         self.first = first
         self.end = first + samples.shape[1]
 
     @classmethod
-    def held_by(cls, buffer: SampleBuffer, antennas: int = 1) -> Signal:
-        """From a buffer in which the antennas' samples are interleaved."""
-        held = buffer.samples
-        if antennas == 1:
-            return cls(held[None], buffer.start)
-        by_antenna = held[: held.size - held.size % antennas].reshape(-1, antennas).T
-        return cls(np.ascontiguousarray(by_antenna), buffer.start // antennas)
+    def held_by(cls, buffer: SampleBuffer | AntennaBuffer) -> Signal:
+        if isinstance(buffer, SampleBuffer):
+            return cls(buffer.samples[None], buffer.start)
+        return cls(buffer.until(buffer.end), buffer.start)
+
+    def antenna(self, number: int) -> Signal:
+        """That antenna's alone."""
+        return Signal(self.samples[number : number + 1], self.first)
 
     def between(self, start: int, end: int) -> Samples:
         """A view, as [antenna, sample]."""
@@ -195,6 +199,7 @@ class Modulator(ABC):
     description = "samples of the given waveform"  # It is what messages call a stream of it.
     transmitter = "mod"  # This is the command that makes it.
     receiver = "sync"  # This is the command that takes it.
+    tx_antennas = 1  # So many are interleaved in what `modulate` gives.
     bare_burst_symbols = 4096  # With --bare, each burst but the last carries so many symbols.
 
     @abstractmethod
@@ -222,7 +227,7 @@ class Waveform(Modulator, Generic[B]):
     say how many samples the next of those must wait for.
     """
 
-    antennas = 1
+    antennas = 1  # So many are interleaved in the stream that it receives.
     look_back = 0  # It reads no further back from a burst's position than this.
     look_ahead = 0  # `detect` reads no further on from a position than this.
     first_position = 0  # If it is below 0, so many zeros stand before the stream.

@@ -32,6 +32,8 @@ class Guarded(Stage):
         """It takes plain frames, or the `wanted` waveform, or those that a function lists."""
         inner.protect(settings[PROTECT])
         self.inner = inner
+        self.input_antennas = inner.input_antennas
+        self.output_antennas = inner.output_antennas
         self.output_dtype = inner.output_dtype
         self.output_is_text = inner.output_is_text
         self.heading_bytes = inner.heading_bytes

@@ -18,6 +18,13 @@ def copy_finite(source: Samples, target: Samples) -> int:
     return lib.sdr_copy_finite(pointer(source, np.complex64), source.size, out)
 
 
+def deinterleave(block: Samples, rows: list[Samples]) -> None:
+    """Fill each row with one antenna's samples of an interleaved block."""
+    count = block.size // len(rows)
+    targets = [pointer(row, np.complex64, count) for row in rows]
+    lib.sdr_deinterleave(pointer(block, np.complex64), count, len(rows), targets)
+
+
 def widen_bytes(stored: Bytes, is_unsigned: bool, values: Floats) -> None:
     """Fill `values` from bytes, with 128 steps for 1.0. Unsigned ones are offset binary."""
     stored = np.ascontiguousarray(stored)

@@ -31,7 +31,8 @@ class Traffic:
 
     def __init__(self, finder: BurstFinder) -> None:
         self._finder = finder
-        finder.recent = []
+        self._recent: list[Found] = []
+        finder.logs.append(self._recent)
 
     @property
     def known_until(self) -> int:
@@ -39,15 +40,14 @@ class Traffic:
         return self._finder.needs_from
 
     def forget_before(self, position: int) -> None:
-        recent = self._finder.recent
-        assert recent is not None
+        recent = self._recent
         while len(recent) > 1 and recent[1].known_at[0] < position:
             del recent[0]
 
     def bursts(self, start: int) -> Iterator[Burst]:
         """Those that end after `start`, from the latest back. Each is cut off by the next."""
         next_start = NEVER
-        for found in reversed(self._finder.recent or []):
+        for found in reversed(self._recent):
             earlier = int(found.known_at.searchsorted(start))  # The last of these may last longer.
             for burst in reversed(self._described(found[max(earlier - 1, 0) :])):
                 if min(burst.end, next_start) > start:
