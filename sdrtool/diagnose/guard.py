@@ -32,6 +32,8 @@ class Guarded(Stage):
         """It takes plain frames, or the `wanted` waveform, or those that a function lists."""
         inner.protect(settings[PROTECT])
         self.inner = inner
+        self.input_antennas = inner.input_antennas
+        self.output_antennas = inner.output_antennas
         self.output_dtype = inner.output_dtype
         self.output_is_text = inner.output_is_text
         self.heading_bytes = inner.heading_bytes
@@ -39,6 +41,7 @@ class Guarded(Stage):
         self.output_rate_hz = inner.output_rate_hz
         self.output_rate_is_assumed = inner.output_rate_is_assumed
         self.block_items = inner.block_items
+        self.burst_lengths = inner.burst_lengths
         self._command = command
         self._settings = settings
         self._wanted = wanted or PlainFrames()
