@@ -35,7 +35,7 @@ class _OneCommand(Pipeline[Any]):
             raise SdrtoolError(
                 f"{name} takes its options as keywords, then data: {name}(...)(data)"
             )
-        if OUTPUT_TYPES.get(command.name) is Fields and options.get(JSON.name) is None:
+        if OUTPUT_TYPES.get(command.name) in (Fields, list) and options.get(JSON.name) is None:
             options[JSON.name] = True
         settings = settings_of(command, link, options)
         command.check(settings)  # A slip shows on the line that has it, and not at the call.
@@ -87,6 +87,8 @@ def class_names() -> list[str]:
 def output_type(cls: Any) -> str:
     """The name of the type that a call gives."""
     kind = OUTPUT_TYPES.get(cls._command.name)
+    if kind is list:
+        return "list[Fields]"
     return kind.__name__ if kind else "Array"
 
 

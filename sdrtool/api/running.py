@@ -26,7 +26,13 @@ from sdrtool.options.values import as_bytes
 from sdrtool.stage import Report, Stage, as_items, by_antenna, check_trace_names, interleaved
 
 # What a command gives in Python, if that is no array. Any other text comes as a `str`.
-OUTPUT_TYPES: dict[str, type] = {"ber": Fields, "codes": Fields, "deframe": bytes, "info": Fields}
+OUTPUT_TYPES: dict[str, type] = {
+    "ber": Fields,
+    "codes": Fields,
+    "deframe": bytes,
+    "info": Fields,
+    "scan": list,
+}
 
 
 @frozen

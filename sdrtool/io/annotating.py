@@ -10,11 +10,11 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.annotations import COMMENT_KEY, LABEL_KEY, Annotation, centre_at
+from sdrtool.io.annotations import COMMENT_KEY, LABEL_KEY, Annotation
 from sdrtool.io.byte_stream import ByteStream
 from sdrtool.io.capture import START_KEY, Capture, Labels
 from sdrtool.io.overwriting import refuse_protected
-from sdrtool.io.relabel import COUNT_KEY, EDGE_KEYS, as_number, timeline
+from sdrtool.io.relabel import COUNT_KEY, EDGE_KEYS, Timeline, as_number
 from sdrtool.io.sigmf import JsonObject, document_text, load_metadata, metadata_text, pair_paths
 from sdrtool.io.sink import Sink
 
@@ -29,9 +29,14 @@ class Annotator:
     """
 
     def __init__(
-        self, path: str, capture: Capture, labels: Labels, generator: str, own_labels: Collection[str]
+        self,
+        path: str,
+        capture: Capture,
+        labels: Labels,
+        generator: str,
+        own_labels: Collection[str],
     ) -> None:
-        self._labels = labels
+        self._timeline = Timeline(labels)
         self._generator = generator
         self._own_labels = own_labels
         self._new_document: JsonObject | None = None
@@ -53,7 +58,7 @@ class Annotator:
             )
         refuse_protected(self.path)
         if not os.access(os.path.dirname(os.path.realpath(self.path)), os.W_OK):
-            raise SdrtoolError(f"--annotate: {self.path} cannot be written: its folder is read-only")
+            raise SdrtoolError(f"--annotate: the folder of {self.path} is read-only")
 
     def write(self, annotations: Sequence[Annotation]) -> None:
         """Put these in the place of those that the same generator wrote before."""
@@ -89,10 +94,10 @@ class Annotator:
     def _item(self, annotation: Annotation) -> JsonObject:
         assert annotation.stop is not None
         assert annotation.band_hz is not None
-        centre_hz = centre_at(self._labels, annotation.start) or 0
+        centre_hz = self._timeline.centre_hz_at(annotation.start) or 0
         edges_hz = (round(centre_hz + it, 3) for it in annotation.band_hz)
         return {
-            START_KEY: annotation.start + int(timeline(self._labels).offset),
+            START_KEY: annotation.start + int(self._timeline.offset),
             COUNT_KEY: annotation.stop - annotation.start,
             **dict(zip(EDGE_KEYS, edges_hz, strict=True)),
             LABEL_KEY: annotation.label,

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from sdrtool.io.capture import FREQUENCY_KEY, START_KEY, Labels
-from sdrtool.io.relabel import COUNT_KEY, EDGE_KEYS, as_number, move_labels, timeline
+from sdrtool.io.capture import START_KEY, Labels
+from sdrtool.io.relabel import COUNT_KEY, EDGE_KEYS, Timeline, as_number, move_labels
 from sdrtool.stage import SignalMap
 
 LABEL_KEY = "core:label"
@@ -27,29 +28,22 @@ def annotations_of(labels: Labels) -> dict[int, Annotation]:
     """Those that have a valid place, each by its number in the metadata, from 0."""
     numbered = [{**it, _NUMBER_KEY: number} for number, it in enumerate(labels.annotations)]
     moved = move_labels(replace(labels, annotations=numbered), SignalMap(keeps_centre=False), None)
-    line = timeline(labels)
+    timeline = Timeline(labels)
     result = {}
     for item in moved.labels.annotations:
         start = item[START_KEY]
         count = as_number(item.get(COUNT_KEY))
         # With no count, an annotation lasts to the end of its capture.
-        later = line.starts[line.segment_at(start) + 1 :][:1]
-        stop = start + count if count is not None else later[0] if later else None
+        stop = timeline.ends[timeline.segment_at(start)] if count is None else start + count
         low_hz, high_hz = (as_number(item.get(key)) for key in EDGE_KEYS)
         result[item[_NUMBER_KEY]] = Annotation(
             start=start,
-            stop=None if stop is None else int(stop),
+            stop=None if math.isinf(stop) else int(stop),
             band_hz=None if low_hz is None or high_hz is None else (low_hz, high_hz),
             label=_one_line(item.get(LABEL_KEY) or item.get("core:description")),
             comment=_one_line(item.get(COMMENT_KEY)),
         )
     return result
-
-
-def centre_at(labels: Labels, sample: int) -> float | None:
-    """The centre frequency of the capture that holds this sample, if it has one."""
-    line = timeline(labels)
-    return as_number(line.segments[line.segment_at(sample)].get(FREQUENCY_KEY))
 
 
 def _one_line(text: object) -> str:

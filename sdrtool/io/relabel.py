@@ -16,8 +16,8 @@ from sdrtool.stage import SignalMap
 JsonObject = dict[str, Any]
 Band = tuple[float, float]
 
-_COUNT_KEY = "core:sample_count"
-_EDGE_KEYS = ("core:freq_lower_edge", "core:freq_upper_edge")
+COUNT_KEY = "core:sample_count"
+EDGE_KEYS = ("core:freq_lower_edge", "core:freq_upper_edge")
 _OFFSET_KEY = "core:offset"
 _STREAM_INDEX_KEY = "core:global_index"
 _LARGEST_NUMBER = 2**63  # SigMF allows no larger index.
@@ -54,7 +54,7 @@ def mixed_labels(inputs: Sequence[Labels], rate_hz: float | None) -> Moved:
     frequencies_hz = {
         segment.get(FREQUENCY_KEY) for labels in inputs for segment in labels.segments()
     } - {None}
-    common_hz = _number(frequencies_hz.pop()) if len(frequencies_hz) == 1 else None
+    common_hz = as_number(frequencies_hz.pop()) if len(frequencies_hz) == 1 else None
     # An input that has only a frequency has no say in the captures, if that is the common one.
     telling = {Label.TIME, Label.CAPTURES} | ({Label.FREQUENCY} if common_hz is None else set())
     captures = _agreed([it.segments() for it in inputs if it.kinds() & telling])
@@ -78,13 +78,33 @@ def _agreed(values: list[Any]) -> Any:
     return values[0] if values and all(value == values[0] for value in values) else None
 
 
-def _number(value: Any) -> float | None:
+def as_number(value: Any) -> float | None:
     """A JSON value as a number, which may stand in quotes, or None if it is none."""
     try:
         number = value if type(value) is int else float(value)
     except (TypeError, ValueError):
         return None
     return number if abs(number) < _LARGEST_NUMBER else None
+
+
+class Timeline:
+    """A recording's captures in order, with their starts in the file's own samples."""
+
+    def __init__(self, labels: Labels) -> None:
+        self.segments = sorted(labels.segments(), key=lambda it: as_number(it[START_KEY]) or 0)
+        starts = [as_number(segment[START_KEY]) or 0 for segment in self.segments]
+        # core:offset is the index of the file's first sample, but not every writer counts from it.
+        offset = as_number(labels.fields.get(_OFFSET_KEY)) or 0
+        self.offset = offset if starts[0] >= offset else 0
+        self.starts = [start - self.offset for start in starts]
+        self.ends = [*self.starts[1:], math.inf]
+        self.centres_hz = [as_number(segment.get(FREQUENCY_KEY)) for segment in self.segments]
+
+    def segment_at(self, sample: float) -> int:
+        return max(bisect_right(self.starts, sample) - 1, 0)
+
+    def centre_hz_at(self, sample: float) -> float | None:
+        return self.centres_hz[self.segment_at(sample)]
 
 
 class _Mover:
@@ -95,14 +115,7 @@ class _Mover:
         self._where = where
         self._rate_hz = rate_hz
         self._stop = math.inf if where.stop is None else where.stop
-        self._segments = sorted(labels.segments(), key=lambda it: _number(it[START_KEY]) or 0)
-        starts = [_number(segment[START_KEY]) or 0 for segment in self._segments]
-        # core:offset is the index of the file's first sample, but not every writer counts from it.
-        offset = _number(labels.fields.get(_OFFSET_KEY)) or 0
-        self._offset = offset if starts[0] >= offset else 0
-        self._starts = [start - self._offset for start in starts]
-        self._ends = [*self._starts[1:], math.inf]
-        self._centres_hz = [_number(segment.get(FREQUENCY_KEY)) for segment in self._segments]
+        self._timeline = Timeline(labels)
         self._dropped: Counter[str] = Counter()  # It counts annotations, by a message's wording.
         self._has_lost_time = False
 
@@ -118,7 +131,7 @@ class _Mover:
         lost = self.lost_annotations()
         if self._has_lost_time:
             lost.append(Label.TIME.value)
-        old_centres_hz = set(self._centres_hz) - {None}
+        old_centres_hz = set(self._timeline.centres_hz) - {None}
         if old_centres_hz and not self._where.keeps_centre:
             lost.append(Label.FREQUENCY.value)
         if len(old_centres_hz) > 1 and self._where.centre_hz is not None:
@@ -147,19 +160,19 @@ class _Mover:
         return old_hz - where.shift_hz if old_hz is not None and where.keeps_centre else None
 
     def _captures(self) -> list[JsonObject]:
-        first = max(bisect_right(self._starts, self._where.start) - 1, 0)
+        first = self._timeline.segment_at(self._where.start)
         # Of several that land on one sample, the last holds.
         by_start = {}
-        for index in range(first, len(self._segments)):
-            if index == first or self._starts[index] < self._stop:
+        for index in range(first, len(self._timeline.segments)):
+            if index == first or self._timeline.starts[index] < self._stop:
                 capture = self._capture(index)
                 by_start[capture[START_KEY]] = capture
         return list(by_start.values())
 
     def _capture(self, index: int) -> JsonObject:
         where = self._where
-        capture = dict(self._segments[index])
-        start = self._starts[index]
+        capture = dict(self._timeline.segments[index])
+        start = self._timeline.starts[index]
         skipped = max(where.start - start, 0)
         # The zeros that a delay puts in front belong to the first capture. Others begin later.
         is_at_front = start <= where.start
@@ -167,9 +180,9 @@ class _Mover:
         later = skipped if is_at_front else where.delay / where.scale
 
         capture.pop(FREQUENCY_KEY, None)
-        if (centre_hz := self._new_centre_hz(self._centres_hz[index])) is not None:
+        if (centre_hz := self._new_centre_hz(self._timeline.centres_hz[index])) is not None:
             capture[FREQUENCY_KEY] = centre_hz
-        if (stream_index := _number(capture.get(_STREAM_INDEX_KEY))) is not None:
+        if (stream_index := as_number(capture.get(_STREAM_INDEX_KEY))) is not None:
             capture[_STREAM_INDEX_KEY] = round((stream_index + later) * where.scale)
         if later and TIME_KEY in capture:
             if time := self._time_after(capture.pop(TIME_KEY), later):
@@ -189,32 +202,32 @@ class _Mover:
         return format_time(unix_time + Fraction(samples) / Fraction(self._rate_hz))
 
     def _annotation(self, old: JsonObject) -> JsonObject | None:
-        start = _number(old.get(START_KEY))
-        count = _number(old.get(_COUNT_KEY))
+        start = as_number(old.get(START_KEY))
+        count = as_number(old.get(COUNT_KEY))
         if start is None or (count or 0) < 0:
             self._dropped["{} with no valid place"] += 1
             return None
-        start -= self._offset
+        start -= self._timeline.offset
         # With no count, an annotation lasts to the end of its capture.
-        segment = max(bisect_right(self._starts, start) - 1, 0)
-        end = self._ends[segment] if count is None else start + count
+        segment = self._timeline.segment_at(start)
+        end = self._timeline.ends[segment] if count is None else start + count
         if start >= self._stop or (start < self._where.start and end <= self._where.start):
             return None  # It went with the samples that were cut off.
 
         new = {**old, START_KEY: math.floor(self._place(start))}
         if count is not None:
-            new[_COUNT_KEY] = math.ceil(self._place(end)) - new[START_KEY] if count else 0
-        low_hz, high_hz = (_number(old.get(key)) for key in _EDGE_KEYS)
+            new[COUNT_KEY] = math.ceil(self._place(end)) - new[START_KEY] if count else 0
+        low_hz, high_hz = (as_number(old.get(key)) for key in EDGE_KEYS)
         if low_hz is None or high_hz is None:
             return new
         if not self._where.keeps_bands:
             self._dropped["the frequency edges of {}"] += 1
-            return {key: value for key, value in new.items() if key not in _EDGE_KEYS}
-        band = self._band((low_hz, high_hz), self._centres_hz[segment])
+            return {key: value for key, value in new.items() if key not in EDGE_KEYS}
+        band = self._band((low_hz, high_hz), self._timeline.centres_hz[segment])
         if band is None:
             self._dropped["{} outside the band that is kept"] += 1
             return None
-        new.update(zip(_EDGE_KEYS, band, strict=True))
+        new.update(zip(EDGE_KEYS, band, strict=True))
         return new
 
     def _band(self, band: Band, centre_hz: float | None) -> Band | None:

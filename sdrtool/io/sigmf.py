@@ -272,6 +272,11 @@ def metadata_text(form: SampleFormat, labels: Labels, channels: int = 1) -> byte
         global_fields["core:num_channels"] = channels
     captures = labels.segments()
     document = {"global": global_fields, "captures": captures, "annotations": labels.annotations}
+    return document_text(document)
+
+
+def document_text(document: JsonObject) -> bytes:
+    """Metadata as JSON, within the limits of what can be read again."""
     # JSON reads the escape that stands in for a lone surrogate.
     data = json.dumps(document, separators=(",", ":"), ensure_ascii=False).encode(
         errors="backslashreplace"

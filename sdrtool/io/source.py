@@ -63,6 +63,7 @@ class Source:
         self._path = "" if path is None or path == "-" else path
         self.paths = [self._path or STDIN]  # They are all the files that it has been seen to read.
         self._warn = warn
+        self._form_word = form
         self._variable = variable
         self._channel = channel
         self._stage_picks = stage_picks
@@ -81,6 +82,17 @@ class Source:
         self._resources = ExitStack()
         # It may be dropped unread. At exit nothing is closed, since a thread may still be reading.
         weakref.finalize(self, self._resources.close).atexit = False
+
+    @property
+    def path(self) -> str:
+        """The file that was named, or nothing for stdin."""
+        return self._path
+
+    @property
+    def option_words(self) -> tuple[str, ...]:
+        """The --format and --variable with which another command reads it in the same way."""
+        options = ("--format", self._form_word), ("--variable", self._variable)
+        return tuple(word for name, value in options if value for word in (name, value))
 
     @property
     def total_bytes(self) -> int | None:

@@ -11,9 +11,17 @@ import numpy as np
 
 from sdrtool.arrays import Floats, Mask, Samples
 from sdrtool.diagnose.scan.cfar import Detections
-from sdrtool.diagnose.scan.lobes import FOOT, Spectrum
 from sdrtool.diagnose.scan.constant_envelope import with_constant_envelope
-from sdrtool.diagnose.scan.profiles import length, widened, mean_row, median, running_extreme, runs, smoothed
+from sdrtool.diagnose.scan.lobes import FOOT, Spectrum
+from sdrtool.diagnose.scan.profiles import (
+    length,
+    mean_row,
+    median,
+    running_extreme,
+    runs,
+    smoothed,
+    widened,
+)
 from sdrtool.frozen import frozen
 
 # A pause does not end a burst unless it is longer than this over the core's width. For OOK that

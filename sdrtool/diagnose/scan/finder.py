@@ -33,6 +33,12 @@ class SenderFinder:
         self._tracks: list[Track] = []
         self._recent: list[Detection] = []
 
+    @property
+    def heard(self) -> int:
+        """How many senders it holds, or has heard the beginning of."""
+        open_tracks = [it for it in self._tracks if not sender_of(it, self.senders)]
+        return sum(not it.is_plateau for it in [*self.senders, *open_tracks])
+
     def feed(self, block: Samples) -> Iterator[Sender]:
         """Take samples, and yield the senders for which there is no room any more."""
         self.buffer.append(block)

@@ -58,16 +58,13 @@ def _quiet_level(tiles: Floats) -> Array:
 def _across_bumps(quiet_db: Array) -> Array:
     # The median of a few neighbours takes out narrow lines, and leaves a slope as it is.
     steady_db = np.median(sliding_window_view(np.pad(quiet_db, 2, "edge"), 5), axis=1)
-    quiet_db = np.minimum(quiet_db, steady_db)
-    # A single deep notch must not pull the opening down.
     height_db = steady_db - _opening(steady_db)
-    is_noise = quiet_db > steady_db - _BUMP_DB
+    is_noise = np.ones(quiet_db.size, bool)
     for start, stop in zip(*runs(height_db > _FOOT_DB), strict=True):
         if height_db[start:stop].max() > _BUMP_DB:
             is_noise[start:stop] = False
     places = np.arange(quiet_db.size)
-    floor_db = np.interp(places, places[is_noise], steady_db[is_noise])
-    return floor_db
+    return np.interp(places, places[is_noise], steady_db[is_noise])
 
 
 def _opening(levels_db: Array) -> Array:

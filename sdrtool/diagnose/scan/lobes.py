@@ -8,7 +8,14 @@ from __future__ import annotations
 import numpy as np
 
 from sdrtool.arrays import Array, Floats
-from sdrtool.diagnose.scan.profiles import CORE_SHARE, band_holding, mean_row, median, runs, smoothed
+from sdrtool.diagnose.scan.profiles import (
+    CORE_SHARE,
+    band_holding,
+    mean_row,
+    median,
+    runs,
+    smoothed,
+)
 
 _SMOOTHING_CELLS = 96  # The mean of so many cells has a deviation of 15 %.
 FOOT = 1.4  # A lobe ends where its level is down to this.
@@ -123,5 +130,3 @@ def _ascent(levels: Array) -> int:
     """Where the first peak is that a valley follows."""
     is_past = _RISE * levels < np.maximum.accumulate(levels)
     return int(levels[: int(is_past.argmax()) or None].argmax())
-
-

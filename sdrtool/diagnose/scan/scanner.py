@@ -21,8 +21,9 @@ from sdrtool.diagnose.scan.senders import Sender, Signal
 from sdrtool.dsp.non_finite import non_finite_warning
 from sdrtool.errors import counted
 from sdrtool.frozen import frozen
-from sdrtool.io.annotations import Annotation, centre_at
+from sdrtool.io.annotations import Annotation
 from sdrtool.io.capture import Labels
+from sdrtool.io.relabel import Timeline
 from sdrtool.stage import Report, Stage
 from sdrtool.units import format_number
 
@@ -56,6 +57,7 @@ class Scanner(Stage):
     def __init__(self, config: ScanConfig, annotator: Annotator | None = None) -> None:
         self._config = config
         self._annotator = annotator
+        self._timeline = Timeline(config.labels)
         self._finder = SenderFinder(config.false_alarm)
         self._annotations: list[Annotation] = []
         self._signals = 0
@@ -82,7 +84,9 @@ class Scanner(Stage):
         samples = self._finder.buffer.end
         duration = f"{samples / self._config.rate_hz:.4g} s"
         if not self._has_listed_all:
-            return f"{duration} read, {counted(self._signals + self._finder.heard, 'signal')} so far"
+            return (
+                f"{duration} read, {counted(self._signals + self._finder.heard, 'signal')} so far"
+            )
         if samples < LEAST_BINS:
             return f"{counted(samples, 'sample')}: too few to find a signal in"
         found = counted(self._signals, "signal") if self._signals else "no signal over the noise"
@@ -141,7 +145,9 @@ class Scanner(Stage):
 
     def _each_burst(self, signal: Signal) -> list[Signal]:
         if signal.bursts > len(signal.spans):
-            self.warn(f"of a sender's {signal.bursts} bursts, the first {len(signal.spans)} are listed")
+            self.warn(
+                f"of a sender's {signal.bursts} bursts, the first {len(signal.spans)} are listed"
+            )
         return [replace(signal, spans=[it], bursts=1, stop=it.stop) for it in signal.spans]
 
     def _line(self, signal: Signal, sender: int) -> Report:
@@ -158,7 +164,7 @@ class Scanner(Stage):
             output_stem=f"signal-{self._lines}",
             input_options=config.input_options,
         )
-        centre_hz = centre_at(config.labels, start)
+        centre_hz = self._timeline.centre_hz_at(start)
         line = {
             "signal": self._lines,
             "sender": sender,

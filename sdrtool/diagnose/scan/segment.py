@@ -51,17 +51,17 @@ def examine(cells: Samples, first: int, whole: slice, false_alarm: float) -> Fin
     """What these frames hold. They begin at frame `first`, and those in `whole` have no padding."""
     bins = cells.shape[1]
     powers = densities(cells)
-    # A signal that the recording's end cuts off would splatter over the whole band.
-    powers[: whole.start] = powers[whole.start]
-    powers[whole.stop :] = powers[whole.stop - 1]
     # Real samples have a mirrored spectrum, of which the upper half is enough.
-    lowest = bins // 2 if _is_mirrored(powers) else 0
+    lowest = bins // 2 if _is_mirrored(powers[whole]) else 0
     upper_floor = noise_floor(powers[whole, lowest:])
     if upper_floor is None:
         return Findings([])
     floor = np.concatenate([np.full(lowest, upper_floor[0]), upper_floor])
     powers[:, :lowest] = upper_floor[0]
-    remove_dc(cells, powers, floor, whole)
+    remove_dc(cells, powers, floor)
+    # A signal that the recording's end cuts off would splatter over the whole band.
+    powers[: whole.start] = powers[whole.start]
+    powers[whole.stop :] = powers[whole.stop - 1]
 
     boxes = find_boxes(cells, powers, floor, false_alarm)
     detections = [

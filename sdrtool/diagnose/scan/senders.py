@@ -23,6 +23,7 @@ _OVERSAMPLING = 4
 _MARGIN_CYCLES = 16  # An excerpt has so much time on each side, in units of 1 / width.
 _COARSE_BINS = 40  # A signal in fewer bins is measured again, from its samples.
 _FINE_POINTS = 256
+_FINEST_SHARE = 0.4
 
 
 @frozen
@@ -142,4 +143,4 @@ def _fine_width_hz(excerpt: Excerpt) -> float:
     is_inside = abs(np.arange(points) / points - 0.5) < 0.6 * excerpt.bandwidth_hz / excerpt.rate_hz
     low, high = band_holding(excess * is_inside * (excess > noise / 2), OCCUPIED_SHARE)
     # A line has no width of its own, and `identify` needs some room around it.
-    return float(np.clip((high - low) / points * excerpt.rate_hz, *excerpt.bandwidth_hz * np.array([0.4, 1])))
+    return max((high - low) / points * excerpt.rate_hz, _FINEST_SHARE * excerpt.bandwidth_hz)

@@ -16,6 +16,7 @@ from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.own_coding import OwnCoding
 from sdrtool.frozen import frozen
+from sdrtool.io.annotations import Annotation, annotations_of
 from sdrtool.io.capture import Labels, Warn
 from sdrtool.io.source import Source
 from sdrtool.io.text import decode_text
@@ -122,6 +123,10 @@ class Input:
     def centre_hz(self) -> float:
         """A capture's centre frequency, or 0 if it has none."""
         return self._labels.frequency_hz or 0
+
+    @property
+    def annotations(self) -> dict[int, Annotation]:
+        return annotations_of(self._labels)
 
     @cached_property
     def _labels(self) -> Labels:

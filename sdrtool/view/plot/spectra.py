@@ -16,6 +16,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.units import format_number
 from sdrtool.view.labels import axis_label, scaled_unit
+from sdrtool.view.plot.annotations import draw_annotations
 from sdrtool.view.plot.drawing import legend, mark_peak
 from sdrtool.view.plot.inputs import Input, PlotConfig
 from sdrtool.view.reduce import Buckets, decibels
@@ -163,6 +164,7 @@ def draw_waterfall(figure: Figure, inputs: list[Input], config: PlotConfig) -> N
     axes.grid(False)
     axes.set(xlabel=axis_label("frequency", unit), ylabel=axis_label("time", time_unit))
     figure.colorbar(image, label=_DENSITY_LABEL)
+    draw_annotations(axes, source, frequency_scale=scale, time_scale=time_scale)
 
 
 def _welch(source: Input, periodograms: Periodograms, max_rows: int) -> _Spectrogram:
