@@ -11,7 +11,7 @@ yielded, and the group's files are removed when it ends:
         yield Ratio("`ofdm-rx | deframe`", "liquid-dsp OFDM", 5, ours, peer)
 
 Either side is a `Pipeline`, a `Call` in this process, a `SelfTimed` program or `RealTime`.
-A `Ceiling` is a row for a figure that must stay low. See harness/.
+A `Ceiling` is a row for a figure that must stay low, and a `Floor` the opposite. See harness/.
 
 With --release, our side of each row is measured beside the latest release instead. See release/.
 """

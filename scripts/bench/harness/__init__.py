@@ -2,7 +2,7 @@
 
 from scripts.bench.harness.checks import holds_samples, noise, prints, random_bytes, same_as
 from scripts.bench.harness.contenders import Call, Pipeline, RealTime, SelfTimed
-from scripts.bench.harness.rows import Ceiling, Ratio, Row
+from scripts.bench.harness.rows import Ceiling, Floor, Ratio, Row
 from scripts.bench.harness.workbench import Bench, BenchError
 
 __all__ = [
@@ -10,6 +10,7 @@ __all__ = [
     "BenchError",
     "Call",
     "Ceiling",
+    "Floor",
     "Pipeline",
     "Ratio",
     "RealTime",

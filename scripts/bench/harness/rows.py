@@ -64,7 +64,23 @@ class Ceiling:
         return Outcome(cells, self.figure <= self.most)
 
 
-Row = Ratio | Ceiling
+@dataclass(frozen=True)
+class Floor:
+    """A figure that the group has measured, which must reach `least`."""
+
+    HEADINGS: ClassVar = ("work", "figure", "at least", "unit")
+
+    work: str
+    figure: float
+    least: float
+    unit: str
+
+    def measure(self, bench: Bench) -> Outcome:
+        cells = self.work, _figure(self.figure), f"{self.least:g}", self.unit
+        return Outcome(cells, self.figure >= self.least)
+
+
+Row = Ratio | Ceiling | Floor
 
 
 def _best(trials: tuple[Trial, ...]) -> Trial:

@@ -69,6 +69,10 @@ class Crystal:
     def true_time(self, own_time: Fraction) -> Fraction:
         return self.set_at + (own_time - self.set_at) / self.speed
 
+    def true_time_s(self, own_time_s: float) -> float:
+        """The same to within a microsecond, and much quicker."""
+        return self.set_at + (own_time_s - self.set_at) / (1 + self.ppm / 1e6)
+
 
 class Track:
     """One transmitter's signal: a shared file with a header, and a ring of what its DAC got."""
@@ -122,9 +126,7 @@ class Track:
         """Wait until the samples before this position can no longer change."""
         give_up_s = time.monotonic() + _LONGEST_WAIT_S
         while self.end < stop:
-            since_set_s = stop / self.rate_hz - self.crystal.set_at
-            due_s = self.crystal.set_at + since_set_s / (1 + self.crystal.ppm / 1e6)
-            late_s = time.time() - due_s
+            late_s = time.time() - self.crystal.true_time_s(stop / self.rate_hz)
             if late_s >= (FORGIVEN_S if self.is_open else 0) or time.monotonic() > give_up_s:
                 return
             time.sleep(_OPEN_POLL_S)

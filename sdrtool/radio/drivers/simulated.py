@@ -5,6 +5,7 @@ A position is a count of samples since the Unix epoch, as on the tracks of `air.
 
 from __future__ import annotations
 
+import math
 import time
 from collections import deque
 from dataclasses import replace
@@ -40,6 +41,7 @@ from sdrtool.units import format_number
 _MAX_RATE_HZ = 20e6
 _START_DELAY_S = 0.05  # Outside a ring, a burst with no start time begins this long after it comes.
 _EVENT_POLL_S = 0.01
+_LISTING_INTERVAL_S = 0.015  # A new radio takes longer than this to reach the air.
 _TRACK_KEPT_S = 2  # A track outlives its last sample by this, so that slower receivers get it too.
 
 
@@ -249,6 +251,8 @@ class _Receiver(_Port):
         self._antenna_position = 0  # It leads `_position` by what the front end looks ahead.
         self._paths: dict[str, Path | None] = {}  # By track. One that is not heard has None.
         self._paths_made = 0
+        self._tracks: dict[str, Track] = {}
+        self._next_listing_s = -math.inf
 
     def start(self, at: Fraction | None) -> None:
         self._position = self._present() if at is None else round(at * self._rate_hz)
@@ -284,12 +288,17 @@ class _Receiver(_Port):
 
     def _follow_tracks(self) -> None:
         """Give each new transmitter a path, and forget those that have gone."""
-        tracks = self._air.tracks()
-        self._paths = {name: path for name, path in self._paths.items() if name in tracks}
-        oldest_kept_time = self._crystal.true_time(self._position / self._rate_hz) - _TRACK_KEPT_S
-        for name, track in tracks.items():
-            if track.end <= track.crystal.own_time(oldest_kept_time) * track.rate_hz:
-                self._air.remove_if_abandoned(name)
+        is_listing = time.monotonic() >= self._next_listing_s
+        if is_listing:
+            self._next_listing_s = time.monotonic() + _LISTING_INTERVAL_S
+            self._tracks = self._air.tracks()
+            self._paths = {name: it for name, it in self._paths.items() if name in self._tracks}
+        oldest_kept_s = self._crystal.true_time_s(self._position / self.actual.rate_hz)
+        oldest_kept_s -= _TRACK_KEPT_S
+        for name, track in self._tracks.items():
+            if track.crystal.true_time_s(track.end / track.rate_hz) <= oldest_kept_s:
+                if is_listing:
+                    self._air.remove_if_abandoned(name)
             elif name not in self._paths:
                 self._paths[name] = self._new_path(track)
 
