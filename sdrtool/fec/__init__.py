@@ -18,5 +18,6 @@ CODES_BY_NUMBER: dict[int, Code] = {
     7: Ldpc("3/4"),
     8: Ldpc("5/6"),
     OWN_CODE: UnknownCode(),
+    10: Convolutional("5/6"),  # Only 802.11n has it.
 }
 CODES = {code.name: code for number, code in CODES_BY_NUMBER.items() if number != OWN_CODE}

@@ -8,8 +8,13 @@ from sdrtool.kernels.bits import depuncture, puncture, punctured_length, quantis
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.viterbi import TAIL_BITS, conv_encode, conv_invert, viterbi
 
-# Which of A0 B0 A1 B1 ... are sent, as in IEEE 802.11a.
-PUNCTURE_MASKS = {"1/2": (1, 1), "2/3": (1, 1, 1, 0), "3/4": (1, 1, 1, 0, 0, 1)}
+# Which of A0 B0 A1 B1 ... are sent, as in IEEE 802.11.
+PUNCTURE_MASKS = {
+    "1/2": (1, 1),
+    "2/3": (1, 1, 1, 0),
+    "3/4": (1, 1, 1, 0, 0, 1),
+    "5/6": (1, 1, 1, 0, 0, 1, 1, 0, 0, 1),
+}
 
 # This is fine enough for the weak bits of 256-QAM, with room for bits four times the mean.
 MEAN_SOFT_SIZE = 32

@@ -43,6 +43,10 @@ class BitFormat:
     def coded_bits(self, body_bytes: Indices, code: Code, schemes: Indices) -> Indices:
         raise NotImplementedError
 
+    def frame_bits(self, body_bytes: Indices, coding: Coding) -> Indices:
+        """The same, unless the format's IDs have a say in it."""
+        return self.coded_bits(body_bytes, coding.code, coding.schemes)
+
     def encode(self, bodies: Ragged, coding: Coding) -> Ragged:
         """The channel bits."""
         raise NotImplementedError

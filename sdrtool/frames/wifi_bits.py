@@ -35,8 +35,9 @@ RATES = {
 }
 DATA_CARRIERS = 48
 _MAX_PAYLOAD_BYTES = 4091
-_PERIOD = 127  # The scrambler repeats after so many bits, and so after so many bytes too.
-_SERVICE_BYTES = 2
+MOST_PSDU_BYTES = 65535  # Only 802.11n's are so long.
+SCRAMBLER_PERIOD = 127  # It repeats after so many bits, and so after so many bytes too.
+SERVICE_BYTES = 2
 _DATA_BITS_IN_12 = {"conv": 6, "conv-2/3": 8, "conv-3/4": 9}
 _MBPS = {(scheme, code): mbps for mbps, (scheme, code, _) in RATES.items()}
 
@@ -71,12 +72,12 @@ class WifiFormat(BitFormat):
         field_bits = symbols * data_bits_per_symbol(code, coding.schemes)
         checked = with_crc32(bodies)
         field = Ragged.zeros(-(-field_bits // 8), np.uint8)
-        field.part(_SERVICE_BYTES, checked.lengths).fill(checked)
-        states = (coding.ids + coding.seqs - 1) % _PERIOD + 1
-        _scramble(field, _phases_by_state()[states])
+        field.part(SERVICE_BYTES, checked.lengths).fill(checked)
+        states = (coding.ids + coding.seqs - 1) % SCRAMBLER_PERIOD + 1
+        scramble(field, _phases_by_state()[states])
         bits = unpack_bits(field, lowest_first=True).part(0, field_bits)
         # The tail is not scrambled, so that it brings the encoder back to state 0.
-        tail_starts = bits.starts + 8 * (_SERVICE_BYTES + checked.lengths)
+        tail_starts = bits.starts + 8 * (SERVICE_BYTES + checked.lengths)
         bits.values[tail_starts[:, None] + np.arange(TAIL_BITS)] = 0
         coded = code.encode(bits).part(0, self.coded_bits(bodies.lengths, code, coding.schemes))
         return _reordered(coded, coding.schemes, to_sent_order=True)
@@ -84,14 +85,23 @@ class WifiFormat(BitFormat):
     def decode(self, received: Ragged, body_bytes: Indices, coding: Coding) -> tuple[Ragged, Mask]:
         code = coding.code
         in_order = _reordered(code.condense(received), coding.schemes, to_sent_order=False)
-        # The pad that follows the tail says nothing of the data, and is left out.
-        data_bits = 8 * (_SERVICE_BYTES + body_bytes + CRC_BYTES)
-        bits = code.decode(in_order.part(0, code.coded_bits(data_bits)), data_bits)
-        field = pack_bits(bits, lowest_first=True)
-        # SERVICE begins with seven zeros, so these bits are the scrambler's own.
-        _scramble(field, _phases_by_output()[field.values[field.starts] & 127])
-        checked = field.part(_SERVICE_BYTES, body_bytes + CRC_BYTES)
-        return checked, ends_in_crc32(checked)
+        psdus = decode_psdus(code, in_order, body_bytes + CRC_BYTES)
+        return psdus, ends_in_crc32(psdus)
+
+
+def decode_psdus(code: Code, condensed: Ragged, psdu_bytes: Indices) -> Ragged:
+    """From the convolutional code's bits, in their order."""
+    # The pad that follows the tail says nothing of the data, and is left out.
+    data_bits = 8 * (SERVICE_BYTES + psdu_bytes)
+    return descrambled(code.decode(condensed.part(0, code.coded_bits(data_bits)), data_bits))
+
+
+def descrambled(bits: Ragged) -> Ragged:
+    """The PSDU in each row of decoded bits."""
+    field = pack_bits(bits, lowest_first=True)
+    # SERVICE begins with seven zeros, so these bits are the scrambler's own.
+    scramble(field, _phases_by_output()[field.values[field.starts] & 127])
+    return field.part(SERVICE_BYTES, field.lengths - SERVICE_BYTES)
 
 
 def data_bits_per_symbol(code: Code, schemes: Indices) -> Indices:
@@ -100,7 +110,7 @@ def data_bits_per_symbol(code: Code, schemes: Indices) -> Indices:
 
 
 def _symbol_counts(body_bytes: Indices, code: Code, schemes: Indices) -> Indices:
-    bits = 8 * (_SERVICE_BYTES + body_bytes + CRC_BYTES) + TAIL_BITS
+    bits = 8 * (SERVICE_BYTES + body_bytes + CRC_BYTES) + TAIL_BITS
     return -(-bits // data_bits_per_symbol(code, schemes))
 
 
@@ -125,7 +135,8 @@ def interleaver(bits_per_symbol: int) -> Permutation:
     return half * (i // half) + (i + count - 16 * i // count) % half
 
 
-def _scramble(fields: Ragged, phases: Indices) -> None:
+def scramble(fields: Ragged, phases: Indices) -> None:
+    """In place, with the sequence from so many bytes into it."""
     xor_rows(fields, Ragged(_keystream_bytes(), phases, fields.lengths))
 
 
@@ -133,7 +144,7 @@ def _scramble(fields: Ragged, phases: Indices) -> None:
 def scrambler_sequence() -> Bits:
     """One period, from the state of all ones."""
     bits = [1] * 7
-    for _ in range(_PERIOD):
+    for _ in range(SCRAMBLER_PERIOD):
         bits.append(bits[-4] ^ bits[-7])
     return np.array(bits[7:], np.uint8)
 
@@ -141,19 +152,19 @@ def scrambler_sequence() -> Bits:
 @cache
 def _phases_by_output() -> Indices:
     """Where in the sequence each seven bits (the first lowest) begin, counted in bytes."""
-    windows = sliding_window_view(np.tile(scrambler_sequence(), 9), 7)[: 8 * _PERIOD : 8]
+    windows = sliding_window_view(np.tile(scrambler_sequence(), 9), 7)[: 8 * SCRAMBLER_PERIOD : 8]
     phases = np.zeros(128, np.int64)
-    phases[np.packbits(windows, axis=1, bitorder="little")[:, 0]] = np.arange(_PERIOD)
+    phases[np.packbits(windows, axis=1, bitorder="little")[:, 0]] = np.arange(SCRAMBLER_PERIOD)
     return phases
 
 
 @cache
 def _phases_by_state() -> Indices:
     """A state is the last seven outputs, the newest highest. 7 bits are 112 bytes, modulo 127."""
-    return (_phases_by_output() + 112) % _PERIOD
+    return (_phases_by_output() + 112) % SCRAMBLER_PERIOD
 
 
 @cache
 def _keystream_bytes() -> Bytes:
     period = np.packbits(np.tile(scrambler_sequence(), 8), bitorder="little")
-    return np.tile(period, _MAX_PAYLOAD_BYTES // _PERIOD + 3)
+    return np.tile(period, MOST_PSDU_BYTES // SCRAMBLER_PERIOD + 3)

@@ -1,0 +1,163 @@
+"""The bits of IEEE 802.11n's DATA field at 20 MHz: one or two streams, in either of its codes.
+
+A frame's ID holds what HT-SIG and L-SIG said, and its symbols are each subcarrier's streams in turn.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrtool.arrays import Indices, Mask, groups, selection_if_any
+from sdrtool.dsp.constellations import BITS_PER_SYMBOL, Scheme
+from sdrtool.errors import SdrtoolError
+from sdrtool.fec.code import Code
+from sdrtool.fec.ldpc import Ldpc
+from sdrtool.frames.bit_formats import CRC_BYTES, BitFormat, Coding, ends_in_crc32
+from sdrtool.frames.wifi_bits import MOST_PSDU_BYTES, SERVICE_BYTES, decode_psdus, descrambled
+from sdrtool.kernels.bits import Permutation, pick
+from sdrtool.kernels.ragged import Ragged
+
+# The scheme and the code rate of MCS 0 to 7. MCS 8 to 15 are the same on two streams.
+MODULATIONS = (
+    ("bpsk", "1/2"),
+    ("qpsk", "1/2"),
+    ("qpsk", "3/4"),
+    ("16qam", "1/2"),
+    ("16qam", "3/4"),
+    ("64qam", "2/3"),
+    ("64qam", "3/4"),
+    ("64qam", "5/6"),
+)
+DATA_CARRIERS = 52
+_INTERLEAVER_COLUMNS = 13
+_ROTATION_CARRIERS = 22  # The interleaver moves the second stream down by so many subcarriers.
+_CRC8_GENERATOR = 0x07  # x^8 + x^2 + x + 1
+
+
+class Field(NamedTuple):
+    """Some bits of a frame's ID."""
+
+    first: int
+    width: int = 1
+
+    def of(self, ids: Indices) -> Indices:
+        return ids >> self.first & (1 << self.width) - 1
+
+
+# These are HT-SIG's bits in their order, less its length and its CRC; and then L-SIG's length.
+MCS = Field(0, 7)
+IS_40_MHZ = Field(7)
+IS_AGGREGATE = Field(11)
+STBC = Field(12, 2)
+IS_LDPC = Field(14)
+HAS_SHORT_GUARD = Field(15)
+EXTENSION_STREAMS = Field(16, 2)
+LEGACY_LENGTH = Field(18, 12)
+_HAS_TWO_STREAMS = Field(3)
+
+
+def spatial_streams(ids: Indices) -> Indices:
+    """N_SS, for MCS 0 to 15."""
+    return 1 + _HAS_TWO_STREAMS.of(ids)
+
+
+def crc8(words: Indices, n_bits: int) -> Indices:
+    """That of HT-SIG and of an A-MPDU's delimiters. In both numbers the first bit sent is lowest."""
+    weights, of_zeros = _crc8_weights(n_bits)
+    bits = words[:, None] >> np.arange(n_bits) & 1
+    return np.bitwise_xor.reduce(bits * weights, axis=1) ^ of_zeros
+
+
+class HtFormat(BitFormat):
+    name = "802.11n"
+    is_foreign = True
+    max_payload_bytes = MOST_PSDU_BYTES - CRC_BYTES
+
+    def check(self, code: Code, scheme: Scheme, payload_bytes: int = 0) -> None:
+        if (scheme.name, getattr(code, "rate", None)) not in MODULATIONS:
+            raise SdrtoolError(f"802.11n has no MCS for {scheme.name} with {code.name}")
+
+    def frame_bits(self, body_bytes: Indices, coding: Coding) -> Indices:
+        """Whole OFDM symbols, and with STBC whole pairs of them."""
+        data_bits = 8 * (SERVICE_BYTES + body_bytes + CRC_BYTES)
+        block_bits = _block_bits(coding)
+        if isinstance(coding.code, Ldpc):
+            from sdrtool.fec.ldpc_fitting import fit_words
+
+            return fit_words(coding.code, data_bits, block_bits).sent_bits
+        return -(-coding.code.coded_bits(data_bits) // block_bits) * block_bits
+
+    def encode(self, bodies: Ragged, coding: Coding) -> Ragged:
+        raise SdrtoolError("802.11n frames can be received, but not coded anew")
+
+    def decode(self, received: Ragged, body_bytes: Indices, coding: Coding) -> tuple[Ragged, Mask]:
+        """An A-MPDU passes if all its subframes do."""
+        code = coding.code
+        psdu_bytes = body_bytes + CRC_BYTES
+        in_order = _in_coded_order(code.condense(received), coding)
+        if isinstance(code, Ldpc):
+            from sdrtool.fec.ldpc_fitting import decode_words
+
+            data_bits = 8 * (SERVICE_BYTES + psdu_bytes)
+            psdus = descrambled(decode_words(code, in_order, data_bits, _block_bits(coding)))
+        else:
+            psdus = decode_psdus(code, in_order, psdu_bytes)
+        passed = ends_in_crc32(psdus)
+        if (which := selection_if_any(IS_AGGREGATE.of(coding.ids) > 0)) is not None:
+            from sdrtool.frames.ampdu import check_aggregates
+
+            passed[which] = check_aggregates(psdus[which])
+        return psdus, passed
+
+
+def _block_bits(coding: Coding) -> Indices:
+    """The coded bits of an OFDM symbol, N_CBPS, or with STBC those of a pair."""
+    symbol_bits = DATA_CARRIERS * BITS_PER_SYMBOL[coding.schemes] * spatial_streams(coding.ids)
+    return symbol_bits * (1 + (STBC.of(coding.ids) > 0))
+
+
+def _in_coded_order(bits: Ragged, coding: Coding) -> Ragged:
+    """Undo the stream parser and the interleaver, in rows of whole OFDM symbols."""
+    is_interleaved = not isinstance(coding.code, Ldpc)
+    reordered = bits.empty_like(bits.values.dtype)
+    is_double = spatial_streams(coding.ids) - 1
+    for key, which in groups(2 * BITS_PER_SYMBOL[coding.schemes] + is_double):
+        places = _places(key // 2, 1 + key % 2, is_interleaved)
+        rows = bits[which]
+        reordered[which].fill(rows.like(pick(rows.flat().reshape(-1, places.size), places).ravel()))
+    return reordered
+
+
+@cache
+def _places(bits_per_symbol: int, n_streams: int, is_interleaved: bool) -> Permutation:
+    """The place in an OFDM symbol of each of its coded bits."""
+    count = DATA_CARRIERS * bits_per_symbol
+    half = max(bits_per_symbol // 2, 1)
+    # The parser deals them to the streams, an axis of a constellation's point at a time.
+    axes, within = np.divmod(np.arange(count * n_streams), half)
+    streams = axes % n_streams
+    k = axes // n_streams * half + within
+    if is_interleaved:
+        columns = _INTERLEAVER_COLUMNS
+        i = count // columns * (k % columns) + k // columns
+        j = half * (i // half) + (i + count - columns * i // count) % half
+        k = (j - _ROTATION_CARRIERS * bits_per_symbol * streams) % count
+    carriers, bits = np.divmod(k, bits_per_symbol)
+    return ((carriers * n_streams + streams) * bits_per_symbol + bits).astype(np.int32)
+
+
+@cache
+def _crc8_weights(n_bits: int) -> tuple[Indices, int]:
+    """The CRC is affine in the bits: what each bit adds to it, and that of zeros."""
+
+    def of_word(word: int) -> int:
+        register = 0xFF
+        for place in range(n_bits):
+            feedback = (register >> 7 ^ word >> place) & 1
+            register = (register << 1 & 0xFF) ^ _CRC8_GENERATOR * feedback
+        return int(f"{register ^ 0xFF:08b}"[::-1], 2)
+
+    return np.array([of_word(1 << place) ^ of_word(0) for place in range(n_bits)]), of_word(0)
