@@ -454,6 +454,10 @@ class Convert(Pipeline[Array]):
     gain: [DB] Gain. Full scale in an integer format is 1. Default: 0.
     swap_iq: Swap I and Q, which mirrors the spectrum.
     freq: [HZ] Centre frequency, for SigMF or WAV. Default: the input's.
+    channel: [N] Read one antenna of several, from 0, or one side of a stereo WAV file.
+        Default: all; I and Q.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -465,6 +469,9 @@ class Convert(Pipeline[Array]):
         gain: SupportsFloat | str | None = None,
         swap_iq: bool | None = None,
         freq: SupportsFloat | str | None = None,
+        channel: SupportsIndex | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -763,6 +770,8 @@ class Frame(Pipeline[Array]):
     id: [N] Message ID. Default: a hash of the data; 0 with --test.
     repeat: [N | forever] Times to send the message. Default: 1.
     lines: Send each line at once, in a frame of its own.
+    max_delay: [S] Send a short frame once a byte has waited so long. Default: wait for a
+        full one.
     standard: [sdrtool | wifi | gnuradio] Whose OFDM frames. The links wifi and gnuradio-
         ofdm set it. Default: sdrtool.
     mbps: [6 | 9 | 12 | 18 | 24 | 36 | 48 | 54] Wi-Fi rate in Mb/s, in place of --scheme and
@@ -799,6 +808,7 @@ class Frame(Pipeline[Array]):
         id: SupportsIndex | str | None = None,
         repeat: SupportsIndex | str | None = None,
         lines: bool | None = None,
+        max_delay: SupportsFloat | str | None = None,
         standard: Literal['sdrtool', 'wifi', 'gnuradio'] | str | None = None,
         mbps: Literal['6', '9', '12', '18', '24', '36', '48', '54'] | str | int | None = None,
         scrambler_state: SupportsIndex | str | None = None,
@@ -1162,6 +1172,9 @@ class OfdmRx(Pipeline[Array]):
     carriers of offset, and follows the channel, the phase and the sample clock through each. Put
     `sdrtool sync` first for larger offsets. Its frames carry each symbol's reliability, for soft
     decoding.
+
+    Wi-Fi may be captured at any rate from its channel's width up. For 802.11p, the links are wifi-p10
+    and wifi-p5.
 
     fft: [POINTS] Size of the transform. Default: 64.
     cp: [SAMPLES] Cyclic prefix. Default: a quarter of --fft, so 16.

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from sdrtool.arrays import Array
-from sdrtool.errors import SdrtoolError, suggest
+from sdrtool.errors import SdrtoolError, counted, suggest
 
 # Stages take and give pieces of about this many items, which bounds their memory.
 BLOCK_ITEMS = 1 << 17
 # Much of a receiver's cost is for each call, so it takes more at once if more is there.
 RECEIVER_BLOCK_ITEMS = 1 << 19
 
-# In a stream of blocks, this one says that the input has been quiet for the reader's `patience_s`.
-TIMED_OUT: Array = np.empty(0, np.uint8)
+# In a stream of blocks, this one has the reader told the time of the monotonic clock.
+TICK: Array = np.empty(0, np.uint8)
 
 Report = dict[str, Any]
 
@@ -42,8 +43,28 @@ def as_items(block: object, dtype: type[np.generic]) -> Array:
         got = f"a {items.ndim}-D array of {items.dtype}"
         if is_bytes or not items.ndim:
             got = type(block).__name__
-        raise SdrtoolError(f"expected a 1-D array of {np.dtype(dtype)}, got {got}")
+        advice = ": for several antennas, give their number" if items.ndim == 2 else ""
+        raise SdrtoolError(f"expected a 1-D array of {np.dtype(dtype)}, got {got}{advice}")
     return items
+
+
+def interleaved(block: Any, antennas: int) -> Any:
+    """A caller's array [instant, antenna] as it lies in a stream. Anything else is left alone."""
+    if antennas == 1 or np.ndim(block) != 2:
+        return block
+    instants, columns = np.shape(block)
+    if columns != antennas:
+        advice = ": transpose it" if instants == antennas else ""
+        raise SdrtoolError(
+            f"expected an array [instant, antenna] of {antennas} antennas, "
+            f"got {instants} by {columns}{advice}"
+        )
+    return np.ravel(block)
+
+
+def by_antenna(items: Array, antennas: int) -> Array:
+    """A stream as callers get it: [instant, antenna] if there are several."""
+    return items if antennas == 1 else items.reshape(-1, antennas)
 
 
 def check_trace_names(names: Iterable[str], known: Collection[str]) -> None:
@@ -75,16 +96,42 @@ class SignalMap(NamedTuple):
     keeps_centre: bool = True
 
 
+class AirTime(Protocol):
+    """What a stage in `run --loop` may ask of the transmitter that its frames go to.
+
+    A frame that it yields now is on the air from now_s + delay_s + queued_s, where now_s is its
+    last tick's. Each block that it yields is counted before the stage runs on.
+    """
+
+    @property
+    def delay_s(self) -> float:
+        """How long after a tick's time an idle transmitter begins to send."""
+
+    @property
+    def queued_s(self) -> float:
+        """How much longer a new frame would wait for those before it. It is 0 when idle."""
+
+    def durations_s(self, headers: Any) -> Array:
+        """How long each frame of these `Headers` takes on the air, with its preamble and gap."""
+
+
 class Stage:
     """Turns a stream of numpy blocks into another. How the input is cut never changes the result.
 
     Callers use `process` and `flush`, or `stream` to keep memory bounded. A subclass writes the
-    generators `feed` and `drain`. It must not keep or change a block that it is fed, nor change
-    one that it has yielded.
+    generators `feed` and `drain`, and `advance` if time matters to it. It must not keep or change
+    a block that it is fed, nor change one that it has yielded.
+
+    Several antennas are interleaved. `feed` is given a 1-D block of whole instants, and yields
+    whole instants. Positions, counts and rates are those of one antenna. Callers may give an array
+    [instant, antenna], or the 1-D stream cut anywhere, and they get [instant, antenna].
     """
 
     input_dtype: type[np.generic] | None = np.complex64  # A source, which reads nothing, has None.
     output_dtype: type[np.generic] = np.complex64
+    input_antennas = 1
+    output_antennas = 1
+    tells_antennas = True  # If not, the next stage's own options say how many it is given.
     block_items = BLOCK_ITEMS  # `feed` is given no more than this at once.
     output_is_text = False
     output_format: str | None = None  # Numbers that are not samples go into a file as this format.
@@ -94,6 +141,7 @@ class Stage:
     data_missing = False  # If this is set, the command's exit status is 1.
     takes_truth = False  # It is an ideal receiver, which a chain must join to its truth.
     heading_bytes = 0  # It writes so much even when it has nothing to give.
+    air_time: AirTime | None = None  # `run --loop` sets it before the first tick.
     on_warning: Callable[[str], None] | None = None
     on_report: Callable[[Report], None] | None = None
     on_progress: Callable[[], None] | None = None  # It may show `summary` as a running display.
@@ -102,6 +150,7 @@ class Stage:
     traces: Mapping[str, Callable[[Array], None]] = MappingProxyType({})
     trace_names: Collection[str] | None = None  # Its command sets this to those that it offers.
     _has_ended = False
+    _partial_instant: Array = np.empty(0, np.complex64)  # Its other antennas have yet to come.
 
     @property
     def signal_map(self) -> SignalMap | None:
@@ -121,12 +170,15 @@ class Stage:
         yield from ()
 
     @property
-    def patience_s(self) -> float | None:
-        """If it holds output back for input that may never come, how long a silence it bears."""
+    def tick_interval_s(self) -> float | None:
+        """How soon it wants to be told the time again, or None while it has no use for that.
+
+        A command then ticks it at the start, after each block, and this often while none comes.
+        """
         return None
 
-    def stop_waiting(self) -> Iterator[Array]:
-        """Yield what it was holding back. A command calls this once `patience_s` has run out."""
+    def advance(self, now_s: float) -> Iterator[Array]:
+        """Take a tick, and yield what is due by then. The time never falls, and has any origin."""
         yield from ()
 
     def summary(self) -> str | None:
@@ -153,23 +205,52 @@ class Stage:
         self._check_use()
         return self._joined(self._feed_any(block))
 
+    def tick(self, now_s: float) -> Array:
+        """Tell the stage the time, and return the output that is due by then."""
+        self._check_use()
+        return self._joined(self.advance(now_s))
+
     def flush(self) -> Array:
         """End the input, and return the rest of the output. A second call finds none left."""
         if self._has_ended:
             return self._joined([])
         self._check_use()
         self._has_ended = True
-        return self._joined(self.drain())
+        return self._joined(self.drain_whole())
 
     def stream(self, blocks: Iterable[Array | bytes] = ()) -> Generator[Array, None, None]:
         """Process all of `blocks` and flush, yielding the output in pieces of bounded size."""
         self._check_use()
         if self.input_dtype is not None:
             for block in blocks:
-                yield from self._feed_any(block)
+                for piece in self._feed_any(block):
+                    yield by_antenna(piece, self.output_antennas)
                 if self.finished:
                     break
         self._has_ended = True
+        for piece in self.drain_whole():
+            yield by_antenna(piece, self.output_antennas)
+
+    def feed_whole(self, block: Array) -> Iterator[Array]:
+        """`feed`, for a block that may be cut between the antennas of one instant."""
+        if self.input_antennas > 1:
+            if self._partial_instant.size:
+                block = np.concatenate([self._partial_instant, block])
+            whole = block.size - block.size % self.input_antennas
+            self._partial_instant = block[whole:].copy()
+            block = block[:whole]
+        step = self.block_items - self.block_items % self.input_antennas
+        for first in range(0, block.size, step):
+            if not self.finished:
+                yield from self.feed(block[first : first + step])
+
+    def drain_whole(self) -> Iterator[Array]:
+        """`drain`, after `feed_whole`."""
+        if self._partial_instant.size and not self.finished:
+            self.warn(
+                f"the input ends with {counted(self._partial_instant.size, 'sample')} left over: "
+                f"does it hold {self.input_antennas} antennas?"
+            )
         yield from self.drain()
 
     def _check_use(self) -> None:
@@ -179,23 +260,24 @@ class Stage:
             check_trace_names(self.traces, self.trace_names)
 
     def _feed_any(self, block: Array | bytes) -> Iterator[Array]:
-        if block is TIMED_OUT:
-            yield from self.stop_waiting()
+        if block is TICK:
+            yield from self.advance(time.monotonic())
             return
         for piece in self._pieces(block):
             if not self.finished:
-                yield from self.feed(piece)
+                yield from self.feed_whole(piece)
 
     def _pieces(self, block: Array | bytes) -> Iterator[Array]:
         """Check a caller's block, and cut it into pieces such as `feed` takes."""
         if self.input_dtype is None:
             return
-        items = as_items(block, self.input_dtype)
+        items = as_items(interleaved(block, self.input_antennas), self.input_dtype)
         for first in range(0, items.size, self.block_items):
             yield np.ascontiguousarray(items[first : first + self.block_items], self.input_dtype)
 
     def _joined(self, pieces: Iterable[Array]) -> Array:
         listed = list(pieces)
         if len(listed) == 1:
-            return listed[0].astype(self.output_dtype)
-        return np.concatenate([np.empty(0, self.output_dtype), *listed])
+            return by_antenna(listed[0].astype(self.output_dtype), self.output_antennas)
+        joined = np.concatenate([np.empty(0, self.output_dtype), *listed], axis=None)
+        return by_antenna(joined, self.output_antennas)

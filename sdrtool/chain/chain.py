@@ -9,15 +9,17 @@ import time
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from sdrtool.arrays import Array
 from sdrtool.errors import SdrtoolError, counted
+from sdrtool.options.antennas import ANTENNA_OPTIONS
 from sdrtool.options.command import StageCommand
 from sdrtool.options.own_code import own_fault
-from sdrtool.options.settings import Console, Rate, Settings
-from sdrtool.stage import TIMED_OUT, Stage
+from sdrtool.options.settings import Console, InputAntennas, Rate, Settings
+from sdrtool.stage import TICK, Stage
 from sdrtool.units import format_number, rates_agree
 
 _BLOCKS_AHEAD = 4
@@ -51,6 +53,12 @@ class WarningList(Console):
         self._warnings.append(f"{self._name}: {message}")
 
 
+def counts_antennas(command: StageCommand) -> bool:
+    """Whether the command can be told how many antennas there are."""
+    names = {option.name for option in command.options}
+    return all(option.name in names for option in ANTENNA_OPTIONS)
+
+
 class Step:
     """One stage of a chain, built from its command. Its warnings go to the settings' console."""
 
@@ -58,6 +66,7 @@ class Step:
         self.name = command.name
         self.settings = settings
         self._gives_symbols = command.gives_symbols
+        self.counts_antennas = counts_antennas(command)
         self.console = settings.console
         self.stage = command.make(settings)
         self.stage.on_warning = self.console.warn
@@ -70,11 +79,34 @@ class Step:
             return self.input_rate
         return Rate(stage.output_rate_hz, "default" if stage.output_rate_is_assumed else "stage")
 
-    def followed_by(self, command: StageCommand, settings: Settings) -> Step:
-        """The next step, which is told the rate of this one's output.
+    @property
+    def output_antennas(self) -> InputAntennas | None:
+        """What the next step is told. Plain bytes may hold anything."""
+        stage = self.stage
+        is_known = stage.output_dtype is np.complex64 or stage.output_antennas > 1
+        if not (is_known and stage.tells_antennas):
+            return None
+        return InputAntennas(stage.output_antennas, f"{self.name} gives")
 
-        That overrules the next one's link, unless it came from a link or a file's name itself.
+    def check_antennas(self, given: InputAntennas | None) -> None:
+        """Refuse an input that has another number of antennas than the stage takes."""
+        taken = self.stage.input_antennas
+        if not given or given.count == taken or self.stage.input_dtype is not np.complex64:
+            return
+        if taken == 1 and not (self.counts_antennas and not self.settings.input_antennas):
+            advice = f"pick one with `convert --rx-antennas {given.count} --channel 0`"
+        else:
+            advice = "give both the same --tx-antennas and --rx-antennas, or one --link"
+        raise SdrtoolError(
+            f"{given.giver} {counted(given.count, 'antenna')}, but this takes {taken}: {advice}"
+        )
+
+    def followed_by(self, command: StageCommand, settings: Settings) -> Step:
+        """The next step, which is told the rate and the antennas of this one's output.
+
+        The rate overrules the next one's link, unless it came from a link or a file's name itself.
         """
+        settings = replace(settings, input_antennas=self.output_antennas)
         rate = self.output_rate
         # The --rate of `run`, and a link that both share, reach the next step anyway.
         is_shared = rate.origin == "shared" or rate == (settings.link_rate_hz, "link")
@@ -102,6 +134,9 @@ class Chain:
     def __init__(self, steps: Sequence[Step], names_errors: bool) -> None:
         self.steps = steps
         self._names_errors = names_errors
+        for before, step in pairwise(steps):
+            with self._naming_errors(step):
+                step.check_antennas(before.output_antennas)
 
     def stream(
         self, blocks: Iterable[Array] = (), threaded: bool = False
@@ -145,27 +180,27 @@ class Chain:
             for block in blocks if stage.input_dtype else ():
                 if block is _PAUSE:
                     yield block
-                elif block is TIMED_OUT:
-                    yield from stage.stop_waiting()
+                elif block is TICK:
+                    yield from stage.advance(time.monotonic())
                     yield _PAUSE
                 else:
-                    yield from stage.feed(block)
+                    yield from stage.feed_whole(block)
                 if stage.finished:
                     break
-            yield from stage.drain()
+            yield from stage.drain_whole()
 
     def _naming_errors(self, step: Step) -> AbstractContextManager[None]:
         return naming_errors(step.name if self._names_errors else None)
 
 
 def _is_marker(block: Array) -> bool:
-    return block is _PAUSE or block is TIMED_OUT
+    return block is _PAUSE or block is TICK
 
 
 def _with_pauses(blocks: Iterable[Array]) -> Iterator[Array]:
     for block in blocks:
         # It is copied, as a stage may pass it on to a reader that is a thread behind.
-        yield block if block is TIMED_OUT else block.copy()
+        yield block if block is TICK else block.copy()
         yield _PAUSE
 
 
@@ -246,24 +281,28 @@ def _in_thread(blocks: Iterable[Array], reader: Stage) -> Iterator[Array]:
         queue.put(None)
 
     def next_block() -> Array | None:
-        if (patience_s := reader.patience_s) is None:
+        if (interval_s := reader.tick_interval_s) is None:
             return queue.get()
+        if ticked_at_s is None:
+            return TICK
+        wait_s = max(ticked_at_s + interval_s - time.monotonic(), 0)
         try:
-            block = queue.get(timeout=patience_s)
+            block = queue.get(timeout=wait_s)
         except Empty:
-            return TIMED_OUT
-        # Noise that a receiver upstream is searching still brings pauses, which end no silence.
-        is_overdue = block is _PAUSE and time.monotonic() - fed_at_s > patience_s
-        return TIMED_OUT if is_overdue else block
+            return TICK
+        # Noise that a receiver upstream is searching brings pauses, which must put no tick off.
+        return TICK if block is _PAUSE and not wait_s else block
 
-    fed_at_s = time.monotonic()
+    ticked_at_s: float | None = None  # It is None until the last block has been followed by a tick.
     # It is a daemon, since it may be waiting on an input that never ends.
     threading.Thread(target=produce, daemon=True).start()
     try:
         while (block := next_block()) is not None:
             yield block
-            if block.size:
-                fed_at_s = time.monotonic()
+            if block is TICK:
+                ticked_at_s = time.monotonic()
+            elif block.size:
+                ticked_at_s = None
     finally:
         abandoned.set()
         while not queue.empty():

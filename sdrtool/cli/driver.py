@@ -6,12 +6,13 @@ import os
 import stat
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdrtool.arrays import Array
-from sdrtool.chain.chain import Chain, Step, naming_errors
+from sdrtool.chain.chain import Chain, Step, counts_antennas, naming_errors
 from sdrtool.cli import start_up
 from sdrtool.cli.console import console_of
 from sdrtool.cli.named_files import check_files, paths_in_link, written_paths
@@ -19,11 +20,12 @@ from sdrtool.cli.side_files import attach_side_files
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Labels
-from sdrtool.io.output import SampleFile, open_output
+from sdrtool.io.output import SampleFile, holds_antennas, open_output
 from sdrtool.io.overwriting import descriptor_named
 from sdrtool.io.sink import Sink
 from sdrtool.io.source import Source
 from sdrtool.kernels.native import keep_freed_memory
+from sdrtool.options.antennas import ANTENNA_OPTIONS, MOST_RX_ANTENNAS
 from sdrtool.options.command import (
     FORMAT,
     INPUT,
@@ -34,8 +36,8 @@ from sdrtool.options.command import (
     Invocation,
     StageCommand,
 )
-from sdrtool.options.settings import Console, Settings
-from sdrtool.stage import TIMED_OUT
+from sdrtool.options.settings import Console, InputAntennas, Settings
+from sdrtool.stage import TICK
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
@@ -173,6 +175,9 @@ def _build(
             name = source.telling_name
             settings, labels = settings.for_capture(name, labels, command.input_rate)
             source.completed_labels = labels
+            settings = replace(settings, input_antennas=_antennas_of(source, invocations))
+            if command.inspects_files and source.stated_channels:
+                settings = _after_picking(settings)
         steps = [Step(command, settings)]
     if steps[0].stage.input_dtype is None and path:
         console.warn(f"with these options it reads nothing, so {path} is not used")
@@ -184,6 +189,33 @@ def _build(
             raise SdrtoolError(f"this {step.name} reads nothing, so it must come first")
         steps.append(step)
     return labels, Chain(steps, names_errors)
+
+
+def _antennas_of(source: Source, invocations: Sequence[Invocation]) -> InputAntennas | None:
+    """Those that the input says it has.
+
+    Unasked, all are read only if their number reaches a stage that uses them, or a file that holds
+    it. The reader of a raw output could not know, and would take them for one signal.
+    """
+    commands = [_stage_command(invocation) for invocation in invocations]
+    if user := next((command for command in commands if not command.keeps_antennas), None):
+        are_wanted = counts_antennas(user)
+    else:
+        are_wanted = holds_antennas(invocations[-1].given.get(OUTPUT.name) or "")
+    source.heeds_late_channels = are_wanted and all(map(_can_start_again, invocations))
+    count = source.stated_channels
+    if count and count <= MOST_RX_ANTENNAS and commands[0].keeps_antennas:
+        source.advice_on_channels = f", and --rx-antennas {count} keeps them all"
+    return InputAntennas(count, are_wanted=are_wanted) if count else None
+
+
+def _after_picking(settings: Settings) -> Settings:
+    """With --channel, a file's reader gives the stage that one alone."""
+    if not settings.is_given(INPUT_CHANNEL):
+        return settings
+    spent = {option.name for option in (INPUT_CHANNEL, *ANTENNA_OPTIONS)}
+    given = {name: written for name, written in settings.given.items() if name not in spent}
+    return replace(settings, given=given, input_antennas=InputAntennas(1))
 
 
 def _settings(invocation: Invocation, console: Console, source: Source | None = None) -> Settings:
@@ -208,6 +240,7 @@ def _open_source(invocation: Invocation, console: Console) -> Source:
         given.get(FORMAT.name),
         given.get(VARIABLE.name),
         channel=channel,
+        stage_picks=INPUT_CHANNEL in command.options,
         verify=command.inspects_files,
         for_radio=command.uses_radio,
     )
@@ -221,11 +254,21 @@ def _read_blocks(reader: Step, source: Source, sink: Sink | SampleFile) -> Itera
             return f"{source.bytes_read / source.total_bytes:.0%} of the input"
         return f"{format_number(source.bytes_read, 'B')} read"
 
+    def ticks() -> Iterator[Array]:
+        """One now, and more until there is input to read, for as long as the stage wants them."""
+        while stage.tick_interval_s is not None:
+            yield TICK
+            interval_s = stage.tick_interval_s
+            if interval_s is None or not source.stays_quiet(interval_s):
+                return
+            sink.require_reader()
+
     stage = reader.stage
-    for block in source.blocks(stage.input_dtype or np.uint8, stage.block_items, stage.intake):
+    yield from ticks()
+    dtype = stage.input_dtype or np.uint8
+    for block in source.blocks(dtype, stage.block_items, stage.intake, stage.input_antennas):
         yield block
-        if (patience_s := stage.patience_s) and source.capture.stream.stays_quiet(patience_s):
-            yield TIMED_OUT
+        yield from ticks()
         sink.require_reader()
         # The stage that reads the file knows how far the work is; the others would overwrite it.
         if source.total_bytes and not sink.is_terminal:

@@ -38,8 +38,9 @@ class Source:
 
     It is taken for a capture only once `capture` or samples are asked for, so a WAV file can also
     be sent as plain bytes. `form` is --format, which names a sample format or a kind of file.
-    `variable` picks one of a file's parts, and `channel` one of its channels. With `verify`, a
-    checksum in the metadata is tested. With `for_radio`, a doubt of the format is an error.
+    `variable` picks one of a file's parts, and `channel` one of its channels, unless it is raw and
+    the `stage_picks`. With `verify`, a checksum in the metadata is tested. With `for_radio`, a
+    doubt of the format is an error.
     """
 
     def __init__(
@@ -50,17 +51,21 @@ class Source:
         variable: str | None = None,
         *,
         channel: int | None = None,
+        stage_picks: bool = False,
         verify: bool = False,
         for_radio: bool = False,
     ) -> None:
         self.completed_labels = Labels()  # The driver puts here the labels that the run goes by.
         self.has_late_labels = False
+        self.advice_on_channels = ""  # It ends the warning that only one of several is read.
+        self.heeds_late_channels = False  # With this, a pipe's several channels count as labels.
         self.is_patient = False  # With this, a pipe's format may be told from megabytes of it.
         self._path = "" if path is None or path == "-" else path
         self.paths = [self._path or STDIN]  # They are all the files that it has been seen to read.
         self._warn = warn
         self._variable = variable
         self._channel = channel
+        self._stage_picks = stage_picks
         self._verify = verify
         self._for_radio = for_radio
         self._given_container = container_called((form or "").strip().lower().removeprefix("."))
@@ -107,6 +112,12 @@ class Source:
         self.open()
         return self._stream.peek(count) if self._stream and not self._is_terminal else b""
 
+    def stays_quiet(self, duration_s: float) -> bool:
+        """Wait until a read would not have to, and say whether the time ran out first."""
+        self.open()
+        stream = self.capture.stream if "capture" in vars(self) else self._stream
+        return stream is not None and stream.stays_quiet(duration_s)
+
     def labels_without_waiting(self) -> Labels:
         """The input's labels. A pipe is presumed to have none, unless it is said to be a container.
 
@@ -118,6 +129,12 @@ class Source:
         is_known = is_said or "capture" in vars(self)
         self._labels_were_presumed = not is_known and self._open_stream().size is None
         return Labels() if self._labels_were_presumed else self.capture.labels
+
+    @property
+    def stated_channels(self) -> int | None:
+        """How many channels the input has, if it is open and says so."""
+        is_stated = "capture" in vars(self) and self.capture.container != "raw"
+        return self.capture.channels if is_stated else None
 
     @cached_property
     def capture(self) -> Capture:
@@ -132,7 +149,8 @@ class Source:
         if self._channel is not None and is_stereo:
             # Whoever picks a channel of a stereo file means left or right, and not I and Q.
             capture = replace(capture, form=replace(capture.form, is_complex=False), channels=2)
-        if (self._channel or 0) >= capture.channels:
+        is_left_to_stage = self._stage_picks and capture.container == "raw"
+        if (self._channel or 0) >= capture.channels and not is_left_to_stage:
             raise SdrtoolError(f"--channel: the input has {counted(capture.channels, 'channel')}")
         return capture
 
@@ -141,14 +159,16 @@ class Source:
         dtype: type[np.generic],
         most_items: int = PIPE_BYTES // CF32.sample_bytes,
         intake: Intake | None = None,
+        antennas: int = 1,
     ) -> Iterator[Array]:
         """Yield whatever has arrived, without waiting for more. A block is valid until the next.
 
         Samples that need no conversion are read to where `intake` says, if it names a place.
+        Several `antennas` come interleaved, in whole instants.
         """
         if dtype is np.uint8:
             return self._bytes(self._open_stream())
-        return self._samples(most_items, intake)
+        return self._samples(most_items, intake, antennas)
 
     def _open_stream(self) -> ByteStream:
         if self._stream:
@@ -204,27 +224,26 @@ class Source:
         with self._resources:
             yield from self._whole_items(Capture("raw", stream, CF32), 1, PIPE_BYTES)
 
-    def _samples(self, most_items: int, intake: Intake | None) -> Iterator[Samples]:
+    def _samples(self, most_items: int, intake: Intake | None, antennas: int) -> Iterator[Samples]:
         capture = self.capture
         if self._is_terminal:
             raise SdrtoolError("the input is a terminal: pipe a stream in, or give -i FILE")
-        if self._labels_were_presumed and capture.labels.kinds():
+        heeds_channels = self.heeds_late_channels or (self._stage_picks and bool(self._channel))
+        has_channels = heeds_channels and capture.channels > 1
+        if self._labels_were_presumed and (capture.labels.kinds() or has_channels):
             self.has_late_labels = True
             raise SdrtoolError(
                 f"the input is a {capture.container} file: give it with -i, "
                 f"or add --format {capture.container}"
             )
-        if capture.channels > 1 and self._channel is None:
-            self._warn(
-                f"the input has {capture.channels} channels, and channel 0 is read: "
-                "`sdrtool convert --channel N` picks another"
-            )
+        self._check_channels(antennas)
+        picks_one = capture.channels > antennas
         sample_bytes = capture.form.sample_bytes
-        item_bytes = sample_bytes * capture.channels
+        item_bytes = sample_bytes * max(capture.channels, antennas)
         # The buffer is never larger than the block of complex64 that it turns into.
-        buffer_bytes = most_items * min(item_bytes, CF32.sample_bytes)
+        buffer_bytes = most_items * min(item_bytes // antennas, CF32.sample_bytes)
         decoded_intake = intake if is_byte_pairs(capture.form) else None
-        if capture.form != CF32 or capture.channels > 1:
+        if capture.form != CF32 or picks_one:
             intake = None
         blocks = self._whole_items(capture, item_bytes, buffer_bytes, intake)
         is_unchecked = capture.container in ("raw", "sigmf") and capture.format_from != "option"
@@ -232,10 +251,20 @@ class Source:
             blocks = self._judged(blocks)
         with self._resources, self._named_in_errors():
             for stored in blocks:
-                if capture.channels > 1:
+                if picks_one:
                     by_channel = stored.reshape(-1, capture.channels, sample_bytes)
                     stored = by_channel[:, self._channel or 0].flatten()
                 yield decode(stored, capture.form, decoded_intake() if decoded_intake else None)
+
+    def _check_channels(self, antennas: int) -> None:
+        channels = self.capture.channels
+        if antennas > 1 and self.capture.container != "raw" and channels != antennas:
+            raise SdrtoolError(f"the input has {counted(channels, 'antenna')}, and not {antennas}")
+        if channels > antennas and self._channel is None:
+            self._warn(
+                f"the input has {channels} channels, and channel 0 is read: "
+                f"`sdrtool convert --channel N` picks another{self.advice_on_channels}"
+            )
 
     def _judged(self, blocks: Iterator[Bytes]) -> Iterator[Bytes]:
         """Pass on what is taken for cf32, and test the first of it that is not silence."""
@@ -285,6 +314,8 @@ class Source:
                 break
         if partial_item:
             left_over = counted(len(partial_item), "byte")
-            self._warn(f"the input ends inside a sample: {left_over} left over")
+            is_between_antennas = len(partial_item) % capture.form.sample_bytes == 0
+            where = "between antennas" if is_between_antennas else "inside a sample"
+            self._warn(f"the input ends {where}: {left_over} left over")
         if digest and digest.hexdigest() != str(capture.sha512).lower():
             self._warn("the data does not match the metadata's core:sha512: it is cut or changed")

@@ -46,7 +46,7 @@ INPUT_CHANNEL = Option(
     "channel",
     integer(0, 1023),
     None,
-    "Read one channel of several, or of a stereo WAV file. Default: the first, or I and Q.",
+    "Read one antenna of several, from 0, or one side of a stereo WAV file. Default: all; I and Q.",
 )
 OUTPUT = Option("output", OUTPUT_PATH, None, "Write this. Default: stdout.", short="o")
 QUIET = Option("quiet", FLAG, False, "No summary line.", short="q")
@@ -134,6 +134,7 @@ class StageCommand(Command):
     input_rate: Callable[[Settings], Rate] = lambda settings: settings.rate  # It reads at this.
     takes_symbols: bool = False  # It sets the waveform's rate, so `run` hands it no earlier one.
     gives_symbols: bool = False  # Its output may be at the symbol rate, which is not the link's.
+    keeps_antennas: bool = False  # Its output has as many antennas as its input.
     # A radio keeps a process of its own, which stops it however the pipeline ends.
     uses_radio: bool = False
     # It is for a person to watch, so neither Python nor a sweep's worker builds it.
@@ -142,7 +143,7 @@ class StageCommand(Command):
     @property
     def all_options(self) -> tuple[Option, ...]:
         options = list(self.options)
-        if self.inspects_files:
+        if self.inspects_files and INPUT_CHANNEL not in options:
             options.append(INPUT_CHANNEL)
         options += [LINK, RATE, INPUT]
         if self.reads_samples:
