@@ -8,8 +8,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Indices, Mask
 from sdrtool.frames.bit_formats import CRC_BYTES, ends_in_crc32
-from sdrtool.frames.ht_bits import crc8
-from sdrtool.frames.wifi_bits import SCRAMBLER_PERIOD, scramble
+from sdrtool.frames.wifi_bits import SCRAMBLER_PERIOD, crc8, scramble
 from sdrtool.kernels.ragged import Ragged
 
 # A delimiter is 4 reserved bits, the length in 12, their CRC in 8, and a signature. Subframes are
@@ -17,7 +16,8 @@ from sdrtool.kernels.ragged import Ragged
 _DELIMITER_BYTES = 4
 _LENGTH_SHIFT = 4
 _SIGNATURE = 0x4E
-_MOST_PHASES = 3  # So many other phases of the scrambler are tried.
+_MOST_PHASES = 4  # So many other phases of the scrambler are tried,
+_SEARCHED_BYTES = 8200  # and they are chosen by two subframes or more.
 
 
 class Subframes(NamedTuple):
@@ -104,10 +104,16 @@ def _mend_scrambling(psdu: Ragged) -> None:
     Two phases of its sequence add up to a third. So the PSDU is then off by one of those, and the
     right one shows the most delimiters.
     """
-    trials = psdu[np.zeros(SCRAMBLER_PERIOD, np.int64)].copy()
-    scramble(trials, np.arange(SCRAMBLER_PERIOD))
-    counts = np.bincount(_delimiters(trials)[0], minlength=SCRAMBLER_PERIOD)
-    likeliest = np.argsort(-counts, kind="stable")[:_MOST_PHASES]
-    found = find_subframes(trials[likeliest])
+    opening = psdu.part(0, np.minimum(psdu.lengths, _SEARCHED_BYTES))
+    owners, _, _ = _delimiters(_at_phases(opening, np.arange(SCRAMBLER_PERIOD)))
+    counts = np.bincount(owners, minlength=SCRAMBLER_PERIOD)
+    trials = _at_phases(psdu, np.argsort(-counts, kind="stable")[:_MOST_PHASES])
+    found = find_subframes(trials)
     if found.passed.any():
-        psdu.fill(trials[likeliest[found.owners[found.passed][:1]]])
+        psdu.fill(trials[found.owners[found.passed][:1]])
+
+
+def _at_phases(psdu: Ragged, phases: Indices) -> Ragged:
+    copies = psdu[np.zeros_like(phases)].copy()
+    scramble(copies, phases)
+    return copies

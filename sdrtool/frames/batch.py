@@ -39,6 +39,8 @@ class Reception(Table):
     findings: Findings | None = None  # They go into reports, but not into trailers.
     # The input had so many samples for each of a standard's own. None stands for 1.
     oversampling: Array | None = None
+    # Wi-Fi's receiver gives the signal's power at an antenna, in dB of 1. It is NaN if unknown.
+    level_db: Array | None = None
 
     def noting(self, kind: Finding, *columns: Array) -> Reception:
         """The same with one more kind of fault, which has a column for each of its keys."""
@@ -55,7 +57,14 @@ class Reception(Table):
             parts = [it.replace(findings=it.findings or Findings(len(it), {})) for it in parts]
         if any(part.oversampling is not None for part in parts):
             parts = [it.replace(oversampling=it.rate_ratios) for it in parts]
+        if any(part.level_db is not None for part in parts):
+            parts = [it.replace(level_db=it.levels_db) for it in parts]
         return super().concatenate(parts)
+
+    @property
+    def levels_db(self) -> Array:
+        """`level_db`, with a number for every burst."""
+        return np.full(len(self), np.nan) if self.level_db is None else self.level_db
 
     @property
     def rate_ratios(self) -> Array:

@@ -4,7 +4,39 @@ import numpy as np
 
 from sdrtool.arrays import Mask
 from sdrtool.errors import counted
-from sdrtool.frames.header import Headers
+from sdrtool.frames.batch import Frames
+from sdrtool.frames.bit_formats import CRC_BYTES
+from sdrtool.frames.header import WIFI_HT, Flag, Headers
+from sdrtool.frames.ht_bits import IS_AGGREGATE
+from sdrtool.kernels.ragged import Ragged
+
+
+def split_aggregates(frames: Frames, checked: Ragged, passed: Mask) -> tuple[Frames, Ragged, Mask]:
+    """The frames and what `Frames.decode` gave, with a row for each subframe of an A-MPDU.
+
+    Its header has its own length, and marks the last. A lost stretch counts as one that is cut off.
+    """
+    headers = frames.headers
+    is_aggregate = (headers.bit_format == WIFI_HT) & (IS_AGGREGATE.of(headers.id) > 0)
+    aggregates = np.flatnonzero(is_aggregate & ~headers.has(Flag.CUT))
+    if not aggregates.size:
+        return frames, checked, passed
+    from sdrtool.frames.ampdu import find_subframes
+
+    found = find_subframes(checked[aggregates])
+    counts = np.ones(len(frames), np.int64)
+    counts[aggregates] = np.bincount(found.owners)
+    owners = np.arange(len(frames)).repeat(counts)
+    rows = np.isin(owners, aggregates)
+    frames, checked, passed = frames[owners], checked[owners], passed[owners]
+    checked.starts[rows] = found.mpdus.starts
+    checked.lengths[rows] = np.maximum(found.mpdus.lengths, CRC_BYTES)
+    passed[rows] = found.passed
+    flags = frames.headers.flags.copy()
+    flags[rows] |= Flag.CUT * (found.mpdus.lengths == 0)
+    flags[counts.cumsum()[aggregates] - 1] |= Flag.LAST
+    headers = frames.headers.replace(flags=flags, payload_bytes=checked.lengths - CRC_BYTES)
+    return frames.replace(headers=headers), checked, passed
 
 
 class DatagramTally:

@@ -12,8 +12,8 @@ from sdrtool.errors import counted
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.bit_formats import CRC_BYTES
 from sdrtool.frames.consumer import FrameConsumer, FrameReader
-from sdrtool.frames.datagrams import DatagramTally
-from sdrtool.frames.header import Flag, Headers
+from sdrtool.frames.datagrams import DatagramTally, split_aggregates
+from sdrtool.frames.header import WIFI_HT, Flag, Headers
 from sdrtool.frames.messages import Piece
 from sdrtool.frames.sorter import Sorter
 from sdrtool.frozen import frozen
@@ -119,6 +119,8 @@ class Deframer(FrameConsumer):
 
     def _take_datagrams(self, frames: Frames) -> Iterator[Bytes]:
         checked, passed = frames.decode()
+        if WIFI_HT in frames.headers.bit_format.tolist():
+            frames, checked, passed = split_aggregates(frames, checked, passed)
         if self._config.once and passed.any():
             self.finished = self._sorter.is_finished = True
             up_to_first = slice(passed.argmax() + 1)

@@ -32,8 +32,9 @@ from sdrtool.dsp.constellations import (
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES_BY_NUMBER, OWN_CODE
 from sdrtool.fec.code import Code
-from sdrtool.frames.bit_formats import CRC_BYTES, BareSymbols, BitFormat, NativeFormat
+from sdrtool.frames.bit_formats import CRC_BYTES, BareSymbols, BitFormat, Coding, NativeFormat
 from sdrtool.frames.gnuradio_bits import GnuRadioFormat
+from sdrtool.frames.ht_bits import HtFormat
 from sdrtool.frames.own_coding import NO_OWN_CODING, OwnCoding
 from sdrtool.frames.packet_bits import DecodedPackets
 from sdrtool.frames.wifi_bits import WifiFormat
@@ -52,6 +53,7 @@ GNURADIO = 2
 GNURADIO_SCRAMBLED = 3
 BARE_SYMBOLS = 4
 PACKET = 5
+WIFI_HT = 7
 BIT_FORMATS: dict[int, BitFormat] = {
     NATIVE: NativeFormat(),
     WIFI: WifiFormat(),
@@ -59,6 +61,7 @@ BIT_FORMATS: dict[int, BitFormat] = {
     GNURADIO_SCRAMBLED: GnuRadioFormat(scrambled=True),
     BARE_SYMBOLS: BareSymbols(),
     PACKET: DecodedPackets(),
+    WIFI_HT: HtFormat(),
 }
 
 
@@ -190,7 +193,7 @@ class Headers:
 
         One of another version, format, scheme or code is left out.
         """
-        if len(octets) == 1 and (own := octets.tobytes())[1] & 15 != OWN_CODE:
+        if len(octets) == 1 and not _is_sized_by_id(own := octets.tobytes()):
             # A lone header, as in a two-way link, is mostly of a kind that has been seen before.
             kind, is_known = _unpack_kind(own[:_KIND_BYTES])
             table = kind.table.copy()
@@ -321,6 +324,15 @@ class Headers:
         return _IS_FOREIGN[self.bit_format]
 
     @property
+    def is_wifi(self) -> Mask:
+        return (self.bit_format == WIFI) | (self.bit_format == WIFI_HT)
+
+    @property
+    def is_off_air_wifi(self) -> Mask:
+        """Wi-Fi that has been through the air has lost its ID, which was its scrambler's state."""
+        return (self.bit_format == WIFI) & (self.id == 0) | (self.bit_format == WIFI_HT)
+
+    @property
     def data_bits(self) -> Indices:
         """The information bits that Eb/N0 counts: the body and its CRC."""
         return 8 * (self.body_bytes + CRC_BYTES)
@@ -346,8 +358,8 @@ class Headers:
         self.body_bytes[:] = self.payload_bytes + CRC_BYTES * has_message_crc
         for bit_format, code, which in self.by_code():
             if code.name != "own":
-                coded_bits = bit_format.coded_bits(self.body_bytes[which], code, self.scheme[which])
-                self.coded_bits[which] = coded_bits
+                coding = Coding(code, self.scheme[which], self.id[which], self.seq[which])
+                self.coded_bits[which] = bit_format.frame_bits(self.body_bytes[which], coding)
         bits = self.bits_per_symbol[:] = _BUILT_IN_BITS[self.scheme] + self.own_bits
         self.payload_symbols[:] = IS_DIFFERENTIAL[self.scheme] - (-self.coded_bits // bits)
         self.payload_symbols[self.has(Flag.CUT)] = 0
@@ -364,7 +376,7 @@ class Headers:
         return is_known
 
 
-_IS_FOREIGN = np.array([bit_format.is_foreign for bit_format in BIT_FORMATS.values()])
+_IS_FOREIGN = np.array([it in BIT_FORMATS and BIT_FORMATS[it].is_foreign for it in range(16)])
 _IS_COPY_COUNT = np.array([count in HEADER_COPIES for count in range(16)])
 _BUILT_IN_BITS = BITS_PER_SYMBOL * (np.arange(BITS_PER_SYMBOL.size) != OWN_SCHEME)
 _ARE_OWN_BITS_RIGHT = np.zeros((16, 16), bool)  # It is [scheme, own_bits].
@@ -375,6 +387,10 @@ def with_crcs(fields: Bytes) -> Bytes:
     """Whole headers, from rows of their fields' 14 bytes."""
     crcs = crc32(Ragged.of_rows(fields)).view(np.uint8).reshape(-1, CRC_BYTES)
     return np.concatenate([fields, crcs[:, :CHECK_BYTES]], axis=1)
+
+
+def _is_sized_by_id(header: bytes) -> bool:
+    return header[1] & 15 == OWN_CODE or header[0] & 15 == WIFI_HT
 
 
 @lru_cache(maxsize=4096)

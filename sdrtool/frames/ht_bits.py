@@ -34,7 +34,6 @@ MODULATIONS = (
 DATA_CARRIERS = 52
 _INTERLEAVER_COLUMNS = 13
 _ROTATION_CARRIERS = 22  # The interleaver moves the second stream down by so many subcarriers.
-_CRC8_GENERATOR = 0x07  # x^8 + x^2 + x + 1
 
 
 class Field(NamedTuple):
@@ -62,13 +61,6 @@ _HAS_TWO_STREAMS = Field(3)
 def spatial_streams(ids: Indices) -> Indices:
     """N_SS, for MCS 0 to 15."""
     return 1 + _HAS_TWO_STREAMS.of(ids)
-
-
-def crc8(words: Indices, n_bits: int) -> Indices:
-    """That of HT-SIG and of an A-MPDU's delimiters. In both numbers the first bit sent is lowest."""
-    weights, of_zeros = _crc8_weights(n_bits)
-    bits = words[:, None] >> np.arange(n_bits) & 1
-    return np.bitwise_xor.reduce(bits * weights, axis=1) ^ of_zeros
 
 
 class HtFormat(BitFormat):
@@ -147,17 +139,3 @@ def _places(bits_per_symbol: int, n_streams: int, is_interleaved: bool) -> Permu
         k = (j - _ROTATION_CARRIERS * bits_per_symbol * streams) % count
     carriers, bits = np.divmod(k, bits_per_symbol)
     return ((carriers * n_streams + streams) * bits_per_symbol + bits).astype(np.int32)
-
-
-@cache
-def _crc8_weights(n_bits: int) -> tuple[Indices, int]:
-    """The CRC is affine in the bits: what each bit adds to it, and that of zeros."""
-
-    def of_word(word: int) -> int:
-        register = 0xFF
-        for place in range(n_bits):
-            feedback = (register >> 7 ^ word >> place) & 1
-            register = (register << 1 & 0xFF) ^ _CRC8_GENERATOR * feedback
-        return int(f"{register ^ 0xFF:08b}"[::-1], 2)
-
-    return np.array([of_word(1 << place) ^ of_word(0) for place in range(n_bits)]), of_word(0)

@@ -10,7 +10,8 @@ import numpy as np
 from sdrtool.arrays import Bytes, Indices, Mask, selection_if_any
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.bit_formats import CRC_BYTES
-from sdrtool.frames.header import NATIVE, PACKET, Flag
+from sdrtool.frames.header import NATIVE, PACKET, WIFI_HT, Flag
+from sdrtool.frames.ht_bits import MCS
 from sdrtool.frames.packet_bits import whole_packets
 from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
@@ -73,6 +74,7 @@ class JsonWriter(HexWriter):
         measured = listed.frames.reception
         assert measured is not None
         payloads = _as_hex(listed.payloads)
+        levels_db = measured.levels_db
         lines = []
         for row, text in enumerate(_as_hex(listed.rows)):
             start = float(measured.start[row])
@@ -89,6 +91,10 @@ class JsonWriter(HexWriter):
             }
             if headers.bit_format[row] == NATIVE:
                 facts |= {"id": int(headers.id[row]), "seq": int(headers.seq[row])}
+            if headers.bit_format[row] == WIFI_HT:
+                facts["mcs"] = int(MCS.of(headers.id[row]))
+            if np.isfinite(levels_db[row]):
+                facts["level_db"] = round(float(levels_db[row]), 2)
             lines.append(json.dumps(facts))
         return lines
 

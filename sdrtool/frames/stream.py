@@ -28,6 +28,7 @@ _LENGTH_AT = 2
 _FIXED_FLOATS_AT = 3
 _PERIOD_AT = 12
 _OVERSAMPLING_AT = 13
+_LEVEL_AT = 14
 _START_SPLIT = 1 << 24  # This is the largest count that a float32 holds exactly.
 
 
@@ -63,17 +64,23 @@ def _trailers(frames: Frames) -> list[Ragged]:
         measured.evm_db,
     )
     fixed = trailer_fields(_TRAILER_MAGIC, _TRAILER_VERSION, columns, frames.reliability.lengths)
-    if measured.oversampling is not None:
-        fixed = _with_field(fixed, measured.oversampling)
-    return [Ragged.of_rows(fixed), frames.reliability]
+    if measured.oversampling is None and measured.level_db is None:
+        return [Ragged.of_rows(fixed), frames.reliability]
+    return [_with_later_fields(fixed, measured), frames.reliability]
 
 
-def _with_field(fixed: Floats, values: Array) -> Floats:
-    """The fixed fields with one more at their end, and the two lengths that count it."""
-    longer = np.column_stack([fixed, values.astype(np.float32)])
-    longer[:, _FIXED_FLOATS_AT] = longer.shape[1]
-    longer[:, _LENGTH_AT] = (longer.shape[1] + longer[:, _PERIOD_AT] + 1) // 2
-    return longer
+def _with_later_fields(fixed: Floats, measured: Reception) -> Ragged:
+    """Each row goes on to the last field that its burst has, and its two lengths count that."""
+    ratios = measured.rate_ratios
+    levels_db = measured.levels_db
+    longer = np.empty((len(fixed), _LEVEL_AT + 1), np.float32)
+    longer[:, :FIXED_FLOATS] = fixed
+    longer[:, _OVERSAMPLING_AT] = ratios
+    longer[:, _LEVEL_AT] = levels_db
+    counts = np.where(np.isfinite(levels_db), _LEVEL_AT + 1, FIXED_FLOATS + (ratios != 1))
+    longer[:, _FIXED_FLOATS_AT] = counts
+    longer[:, _LENGTH_AT] = (counts + longer[:, _PERIOD_AT] + 1) // 2
+    return Ragged.of_rows(longer).part(0, counts)
 
 
 def trailer_lengths(prefixes: Samples, headers: Headers) -> Indices:
@@ -103,8 +110,17 @@ def read_trailers(trailers: Ragged) -> tuple[Reception, Ragged, Mask]:
     np.maximum(reliability.values, 0, out=reliability.values)
     start = start_high * _START_SPLIT + start_low + fraction
     reception = Reception(start, *measures)
-    if np.count_nonzero(is_stated := firsts > _OVERSAMPLING_AT):
-        oversampling = np.ones(len(floats))
-        oversampling[is_stated] = floats.values[floats.starts[is_stated] + _OVERSAMPLING_AT]
-        reception = reception.replace(oversampling=np.maximum(oversampling, 1))
+    if np.count_nonzero(firsts > FIXED_FLOATS):
+        reception = reception.replace(
+            oversampling=np.maximum(_later_field(floats, firsts, _OVERSAMPLING_AT, 1), 1),
+            level_db=_later_field(floats, firsts, _LEVEL_AT, np.nan),
+        )
     return reception, reliability, is_sound
+
+
+def _later_field(floats: Ragged, counts: Indices, place: int, default: float) -> Array:
+    """Its value in each trailer that has so many fixed fields as to hold it."""
+    values = np.full(len(floats), default, float)
+    is_stated = counts > place
+    values[is_stated] = floats.values[floats.starts[is_stated] + place]
+    return values

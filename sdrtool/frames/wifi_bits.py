@@ -1,4 +1,4 @@
-"""The bits of IEEE 802.11a's DATA field: FCS, scrambler, code and interleaver."""
+"""The bits of IEEE 802.11a's DATA field, and what 802.11n shares or adds: scrambler and CRCs."""
 
 from functools import cache
 
@@ -38,6 +38,7 @@ _MAX_PAYLOAD_BYTES = 4091
 MOST_PSDU_BYTES = 65535  # Only 802.11n's are so long.
 SCRAMBLER_PERIOD = 127  # It repeats after so many bits, and so after so many bytes too.
 SERVICE_BYTES = 2
+_CRC8_GENERATOR = 0x07  # x^8 + x^2 + x + 1
 _DATA_BITS_IN_12 = {"conv": 6, "conv-2/3": 8, "conv-3/4": 9}
 _MBPS = {(scheme, code): mbps for mbps, (scheme, code, _) in RATES.items()}
 
@@ -104,6 +105,13 @@ def descrambled(bits: Ragged) -> Ragged:
     return field.part(SERVICE_BYTES, field.lengths - SERVICE_BYTES)
 
 
+def crc8(words: Indices, n_bits: int) -> Indices:
+    """That of HT-SIG and of an A-MPDU's delimiters. In both numbers the first bit sent is lowest."""
+    weights, of_zeros = _crc8_weights(n_bits)
+    bits = words[:, None] >> np.arange(n_bits) & 1
+    return np.bitwise_xor.reduce(bits * weights, axis=1) ^ of_zeros
+
+
 def data_bits_per_symbol(code: Code, schemes: Indices) -> Indices:
     """N_DBPS. An OFDM symbol lasts 4 us, so this is also four times the rate in Mb/s."""
     return BITS_PER_SYMBOL[schemes] * (DATA_CARRIERS // 12 * _DATA_BITS_IN_12[code.name])
@@ -168,3 +176,17 @@ def _phases_by_state() -> Indices:
 def _keystream_bytes() -> Bytes:
     period = np.packbits(np.tile(scrambler_sequence(), 8), bitorder="little")
     return np.tile(period, MOST_PSDU_BYTES // SCRAMBLER_PERIOD + 3)
+
+
+@cache
+def _crc8_weights(n_bits: int) -> tuple[Indices, int]:
+    """The CRC is affine in the bits: what each bit adds to it, and that of zeros."""
+
+    def of_word(word: int) -> int:
+        register = 0xFF
+        for place in range(n_bits):
+            feedback = (register >> 7 ^ word >> place) & 1
+            register = (register << 1 & 0xFF) ^ _CRC8_GENERATOR * feedback
+        return int(f"{register ^ 0xFF:08b}"[::-1], 2)
+
+    return np.array([of_word(1 << place) ^ of_word(0) for place in range(n_bits)]), of_word(0)

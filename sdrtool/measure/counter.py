@@ -15,7 +15,7 @@ from sdrtool.frames.batch import Frames, channel_bits
 from sdrtool.frames.consumer import FrameConsumer, FrameReader
 from sdrtool.frames.evm import measured_reception
 from sdrtool.frames.framer import pattern_payloads
-from sdrtool.frames.header import BARE_SYMBOLS, BIT_FORMATS, NATIVE, PACKET, WIFI, Flag, Headers
+from sdrtool.frames.header import BARE_SYMBOLS, BIT_FORMATS, NATIVE, PACKET, Flag, Headers
 from sdrtool.frozen import frozen
 from sdrtool.kernels.bits import count_differences
 from sdrtool.kernels.ragged import Ragged
@@ -174,7 +174,7 @@ class ErrorCounter(FrameConsumer):
         """Which of the known frames have the right ID or none. The others are noted as skipped."""
         # Wi-Fi keeps its scrambler's state in the place of an ID.
         is_anonymous = originals.is_foreign & ~originals.has(Flag.TEST) & (originals.id == 0)
-        has_id = is_known & ~is_anonymous & (originals.bit_format != WIFI)
+        has_id = is_known & ~is_anonymous & ~originals.is_wifi
         if self._id is None and has_id.any():
             self._id = int(originals.id[has_id][0])
         is_other = has_id & ~originals.have_id(self._id or 0)
@@ -256,8 +256,7 @@ class ErrorCounter(FrameConsumer):
         is_uncoded = headers.code == _UNCODED
         self._raw_bits += 8 * int(headers.payload_bytes[is_uncoded].sum())
         self._raw_errors += int(errors[is_uncoded].sum())
-        # Wi-Fi that has been through the air has lost its ID, and with it the scrambler's state.
-        is_known = ~is_uncoded & ((headers.bit_format != WIFI) | (headers.id != 0))
+        is_known = ~is_uncoded & ~headers.is_off_air_wifi
         if is_known.any():
             coded = selection(is_known)
             sent = channel_bits(headers[coded], bodies[coded])

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdrtool.arrays import Indices, Mask
 from sdrtool.errors import SdrtoolError
-from sdrtool.frames.header import WIFI, Flag, Headers
+from sdrtool.frames.header import Flag, Headers
 from sdrtool.kernels.ragged import Ragged
 
 
@@ -36,8 +36,8 @@ class SentFile:
         """Which frames have a length and a place that fit the file."""
         lengths = headers.payload_bytes
         # Wi-Fi that has been through the air has no place, so it holds the whole file.
-        is_placed = (headers.bit_format != WIFI) | (headers.id != 0)
-        return np.where(is_placed, self._ends(headers) <= self.size, lengths == self.size)
+        is_whole = headers.is_off_air_wifi
+        return np.where(is_whole, lengths == self.size, self._ends(headers) <= self.size)
 
     def bodies(self, headers: Headers) -> Ragged:
         """What each frame carried under its CRC."""

@@ -108,7 +108,7 @@ def _alike(
 
 def _payload_templates(standard: Standard) -> Array:
     """What a payload's segment has from its [bit format, code, scheme] alone."""
-    shape = len(BIT_FORMATS), len(CODES_BY_NUMBER), BITS_PER_SYMBOL.size
+    shape = max(BIT_FORMATS) + 1, len(CODES_BY_NUMBER), BITS_PER_SYMBOL.size
     templates = np.zeros(shape, Segments.dtype())
     templates["n_decided"] = NEVER
     templates["bits"] = BITS_PER_SYMBOL
