@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 
 from sdrtool.arrays import Indices, Mask, constant, is_everything, pieces, selection
 from sdrtool.burst.waveform import AnyWaveform, Bursts, Signal
+from sdrtool.errors import counted
 from sdrtool.frames.header import Headers
 from sdrtool.frozen import frozen
 from sdrtool.table import Table
@@ -35,6 +38,7 @@ class BurstFinder:
         self._look_ahead = constant(waveform.look_ahead, np.int64)
         self.headers_found = 0
         self.headers_unknown = 0
+        self._skipped: Counter[str] = Counter()
         self.recent: list[Found] | None = None  # If it is given a list, it adds what it finds.
         self._searched = waveform.first_position  # All earlier positions have been judged.
         # The candidates that wait for samples, by the attempt that is next for them.
@@ -83,9 +87,10 @@ class BurstFinder:
 
     def skipped(self) -> str | None:
         """The headers with a good CRC that it could make nothing of, if there were any."""
-        return (
-            self.waveform.describe_unknown(self.headers_unknown) if self.headers_unknown else None
-        )
+        kinds = [f"{counted(n, 'frame')} of {kind}" for kind, n in sorted(self._skipped.items())]
+        if unknown := self.headers_unknown:
+            kinds.append(f"{counted(unknown, 'frame')} in a format that needs a newer sdrtool")
+        return ", ".join(kinds) or None
 
     def _detect(self, y: Signal) -> Bursts | None:
         span = range(self._searched, y.end - self.waveform.look_ahead + 1)
@@ -131,6 +136,8 @@ class BurstFinder:
         """One call of the waveform's `read_headers`. It adds and returns as `_attempt` does."""
         result = self.waveform.read_headers(y, candidates, attempt)
         self.headers_unknown += result.unknown
+        if result.skipped:
+            self._skipped.update(result.skipped)
         if len(result.headers) == known_at.size:
             found.append(Found(known_at, result.bursts, result.headers))
             return None

@@ -29,7 +29,6 @@ from sdrtool.arrays import (
 )
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import QPSK
-from sdrtool.errors import counted
 from sdrtool.fec import CODES
 from sdrtool.frames.batch import Frames, Reception
 from sdrtool.frames.header import HEADER_COPIES, Headers, Mcs
@@ -115,6 +114,7 @@ class HeaderTry(Generic[B]):
     headers: Headers  # Just those that were found.
     is_final: Mask | None = None  # These get no further attempt, found or not.
     unknown: int = 0  # So many have a good CRC, but are of a kind that this version cannot read.
+    skipped: tuple[str, ...] = ()  # For each that is of a known kind but not received, that kind.
 
     @classmethod
     def untried(cls, bursts: B) -> HeaderTry[B]:
@@ -145,7 +145,12 @@ class HeaderTry(Generic[B]):
         if self.is_final is not None:
             is_final[tried] = self.is_final
         bursts = amended(candidates, tried, self.bursts)
-        return HeaderTry(bursts, is_found, self.headers, is_final, self.unknown)
+        return HeaderTry(bursts, is_found, self.headers, is_final, self.unknown, self.skipped)
+
+    def with_bursts(self, bursts: B) -> HeaderTry[B]:
+        return HeaderTry(
+            bursts, self.is_found, self.headers, self.is_final, self.unknown, self.skipped
+        )
 
 
 @frozen
@@ -316,10 +321,6 @@ class Waveform(Modulator, Generic[B]):
     def other_schemes(self) -> list[Waveform[B]]:
         """If its headers do not name the constellation, the same waveform with each other one."""
         return []
-
-    def describe_unknown(self, count: int) -> str:
-        """What the headers were that `read_headers` counted as unknown."""
-        return f"{counted(count, 'frame')} in a format that needs a newer sdrtool"
 
     def why_nothing(self) -> str | None:
         """The likely reason that its stream gave no header, if it has seen evidence of one."""

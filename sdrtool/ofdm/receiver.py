@@ -392,8 +392,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         self._evidence.is_needless |= len(result.headers) > 0
         payloads = self.segmenter.first_piece(result.headers.given(self.own))
         segments = amended(bursts.segments, selection(result.is_found), payloads)
-        bursts = bursts.replace(segments=segments)
-        return HeaderTry(bursts, result.is_found, result.headers, result.is_final, result.unknown)
+        return result.with_bursts(bursts.replace(segments=segments))
 
     def _measured(
         self,
@@ -538,9 +537,6 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
 
     def other_schemes(self) -> list[Waveform[OfdmBursts]]:
         return [Ofdm(other, self.max_cfo_cycles) for other in self.standard.other_schemes()]
-
-    def describe_unknown(self, count: int) -> str:
-        return self.standard.describe_unknown(count) or super().describe_unknown(count)
 
     def why_nothing(self) -> str | None:
         return self._evidence.why_nothing()

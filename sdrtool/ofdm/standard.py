@@ -76,9 +76,9 @@ class Standard(ABC):
     ) -> HeaderTry[B]:
         """From a row of equalised data cells for each burst. A row of `reliability` repeats."""
 
-    def describe_unknown(self, count: int) -> str | None:
-        """What the headers were that it counted as unknown, if it has a name for them."""
-        return None
+    def payload_samples(self, headers: Headers) -> Indices:
+        """How long each burst goes on after its header."""
+        return self.layout.symbols_for(headers.payload_symbols) * self.layout.symbol_samples
 
     def payload_gain(self, scheme: Scheme) -> complex:
         """What turns a frame's payload symbols into the standard's constellation."""

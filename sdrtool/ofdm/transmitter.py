@@ -58,11 +58,10 @@ class OfdmModulator(Modulator):
                 yield from silence(gap)
 
     def burst_samples(self, headers: Headers) -> Indices:
-        layout = self.layout
-        symbols = self.standard.header_symbols(headers) + layout.symbols_for(
-            headers.payload_symbols
-        )
-        return symbols * layout.symbol_samples + (self.standard.preamble_samples + layout.window)
+        standard = self.standard
+        opening = standard.preamble_samples + self.layout.window
+        header_samples = standard.header_symbols(headers) * self.layout.symbol_samples
+        return header_samples + standard.payload_samples(headers) + opening
 
     def symbol_energy(self, headers: Headers) -> Array:
         return self.standard.symbol_energies[headers.scheme]

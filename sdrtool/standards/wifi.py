@@ -1,4 +1,7 @@
-"""IEEE 802.11a/g: its preamble, pilots and SIGNAL field. frames/wifi_bits.py has its DATA."""
+"""IEEE 802.11a/g: its preamble, pilots and SIGNAL field, with which 802.11n's frames open too.
+
+frames/wifi_bits.py has its DATA, and ht.py what follows in 802.11n.
+"""
 
 from __future__ import annotations
 
@@ -6,40 +9,31 @@ from functools import cache
 
 import numpy as np
 
-from sdrtool.arrays import Bits, Floats, Indices, Mask, Samples
+from sdrtool.arrays import Floats, Indices, Mask, Samples, selection_if_any
 from sdrtool.burst.waveform import B, HeaderTry
-from sdrtool.dsp.constellations import BPSK, SCHEMES, SCHEMES_BY_NUMBER, Scheme
-from sdrtool.errors import counted
-from sdrtool.fec import CODES, CODES_BY_NUMBER
+from sdrtool.dsp.constellations import BPSK, SCHEMES, Scheme
+from sdrtool.fec import CODES_BY_NUMBER
 from sdrtool.frames.bit_formats import CRC_BYTES
-from sdrtool.frames.header import WIFI, Headers
-from sdrtool.frames.wifi_bits import DATA_CARRIERS, RATES, interleaver, scrambler_sequence
+from sdrtool.frames.header import WIFI, WIFI_HT, Headers
+from sdrtool.frames.wifi_bits import DATA_CARRIERS, RATES, scrambler_sequence
 from sdrtool.frozen import frozen
-from sdrtool.kernels.bits import Permutation, pick
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.ofdm.preamble import Preamble, Repeats, signs_of
 from sdrtool.ofdm.standard import HeaderAttempt, Standard
+from sdrtool.standards import wifi_signal as signal
+from sdrtool.table import amended
 
 _SHORT = "+-+--+--++++"  # It is on every fourth subcarrier.
-_LONG = "++--++-+-++++++--++-+-+++++--++-+-+-----++--+-+-++++"
+LONG_TRAINING = "++--++-+-++++++--++-+-+++++--++-+-+-----++--+-+-++++"
+HT_HEADER_SYMBOLS = 3  # They are SIGNAL, and two of HT-SIG.
 
-# SIGNAL is RATE in 4 bits, a reserved bit, LENGTH in 12, and even parity; the first sent is lowest.
-_SIGNAL_BITS = 18
-_RATE_MASK = 15
-_RESERVED = 1 << 4
-_LENGTH_SHIFT = 5
-_LENGTH_MASK = 4095
-_BIT_PLACES = np.arange(_SIGNAL_BITS)
-_SLOWEST_RATE = RATES[6][2]
-_HT_SIGNAL_SYMBOLS = 2  # In 802.11n, so many follow SIGNAL.
-
-# SIGNAL's squared error may be this share of a cell's power, and so many times its noise.
-_MOST_ERROR = 0.5
-_MOST_NOISE = 3
-_MOST_WEIGHT = 2  # No subcarrier counts for more in that than so many times the median one.
-
-# The second attempt is only for bursts that announce 6 Mb/s, and may be 802.11n.
-_ATTEMPTS = HeaderAttempt(1, BPSK), HeaderAttempt(1 + _HT_SIGNAL_SYMBOLS, BPSK, n_decided=1)
+_ATTEMPTS = (
+    HeaderAttempt(1, BPSK),
+    # This is only for bursts that announce 6 Mb/s, as all those of later standards do.
+    HeaderAttempt(HT_HEADER_SYMBOLS, BPSK, n_decided=1),
+    # This is only for those whose first symbol is off the I axis, and so misled the tracker.
+    HeaderAttempt(HT_HEADER_SYMBOLS, BPSK, n_decided=0),
+)
 
 
 def wifi_pilots() -> Samples:
@@ -62,7 +56,7 @@ class Wifi(Standard):
         carriers = np.array(self.layout.carriers)
         short = np.zeros(carriers.size, np.complex64)
         short[carriers % 4 == 0] = signs_of(_SHORT) * (13 / 6) ** 0.5 * (1 + 1j)
-        long = signs_of(_LONG)
+        long = signs_of(LONG_TRAINING)
         # It is found by the long field alone, since a radio's gain control often spoils the short
         # one. Prefixes give any payload a coherence of 0.2 at this lag.
         return Preamble(
@@ -79,12 +73,26 @@ class Wifi(Standard):
     def payload_gain(self, scheme: Scheme) -> complex:
         return -1
 
+    def header_symbols(self, headers: Headers) -> Indices:
+        return np.where(headers.bit_format == WIFI_HT, HT_HEADER_SYMBOLS, 1)
+
     def header_cells(self, headers: Headers) -> Ragged:
-        lengths = headers.payload_bytes + CRC_BYTES
-        words = _rate_fields()[headers.scheme, headers.code] | lengths << _LENGTH_SHIFT
-        bits = (words[:, None] >> _BIT_PLACES & 1).astype(np.uint8)
-        bits[:, -1] = bits.sum(axis=1) % 2
-        return Ragged.of_rows(_modulate_signal(bits))
+        rates = _rate_fields()[headers.scheme, headers.code]
+        words = signal.signal_words(rates, headers.payload_bytes + CRC_BYTES)
+        cells = Ragged.of_rows(signal.modulate_field(words)[:, 0])
+        if (ht := selection_if_any(headers.bit_format == WIFI_HT)) is None:
+            return cells
+        from sdrtool.standards.ht_signal import ht_header_cells
+
+        return amended(cells, ht, Ragged.of_rows(ht_header_cells(headers[ht])))
+
+    def payload_samples(self, headers: Headers) -> Indices:
+        samples = super().payload_samples(headers)
+        if (ht := selection_if_any(headers.bit_format == WIFI_HT)) is not None:
+            from sdrtool.standards.ht import samples_after_header
+
+            samples[ht] = samples_after_header(headers[ht])
+        return samples
 
     @property
     def header_attempts(self) -> tuple[HeaderAttempt, ...]:
@@ -93,85 +101,52 @@ class Wifi(Standard):
     def decode_headers(
         self, bursts: B, cells: Samples, reliability: Floats, attempt: int
     ) -> HeaderTry[B]:
-        signal = cells[:, :DATA_CARRIERS]
-        bits = _decode_signal(signal, reliability)
-        words = bits @ (1 << _BIT_PLACES)
-        rates = words & _RATE_MASK
-        lengths = words >> _LENGTH_SHIFT & _LENGTH_MASK
-        schemes, codes = _schemes_and_codes()[:, rates]
-        is_sound = (schemes >= 0) & (words & _RESERVED == 0) & (lengths >= CRC_BYTES)
-        is_sound &= (bits.sum(axis=1) % 2 == 0) & _fits(signal, reliability, _modulate_signal(bits))
+        symbols = cells.reshape(len(cells), -1, DATA_CARRIERS)
+        words, is_sound = signal.decode_field(symbols[:, :1], reliability)
+        rates = words & signal.RATE_MASK
+        lengths = words >> signal.LENGTH_SHIFT & signal.LENGTH_MASK
+        is_sound &= (_schemes_and_codes()[0, rates] >= 0) & (words & signal.RESERVED == 0)
+        is_sound &= (lengths >= CRC_BYTES) & (signal.parities(words) == 0)
+        is_slow = is_sound & (rates == signal.SLOWEST_RATE)
+        is_open = signal.is_off_axis(symbols[:, 0], reliability) & (attempt < len(_ATTEMPTS) - 1)
         if attempt == 0:
-            is_doubtful = is_sound & (rates == _SLOWEST_RATE)
-            unknown = 0
-        else:
-            is_doubtful = is_sound & _is_high_throughput(cells[:, DATA_CARRIERS:], reliability)
-            unknown = int(np.count_nonzero(is_doubtful))
-        is_found = is_sound & ~is_doubtful
-        headers = Headers.of(
-            bit_format=WIFI,
-            scheme=schemes[is_found],
-            code=codes[is_found],
-            copies=1,
-            payload_bytes=lengths[is_found] - CRC_BYTES,
-        )
-        return HeaderTry(bursts, is_found, headers, is_final=~is_sound, unknown=unknown)
+            is_open |= is_slow
+            is_found = is_sound & ~is_open
+            return HeaderTry(bursts, is_found, _headers(rates, lengths, is_found), ~is_open)
 
-    def describe_unknown(self, count: int) -> str:
-        return counted(count, "802.11n frame")
+        from sdrtool.standards.ht_signal import SKIPPED, ht_headers, tell_formats
+
+        is_ht, ht_words, skipped = tell_formats(symbols, reliability, words, is_slow & ~is_open)
+        is_found = is_sound & ~is_open & (skipped == 0)
+        headers = _headers(rates, lengths, is_found & ~is_ht)
+        if np.count_nonzero(is_ht):
+            both = Headers.concatenate([headers, ht_headers(ht_words[is_ht], lengths[is_ht])])
+            headers = both[np.argsort(np.argsort(is_ht[is_found], kind="stable"))]
+        names = tuple(SKIPPED[it] for it in skipped[~is_open].tolist() if it)
+        return HeaderTry(bursts, is_found, headers, ~is_open, skipped=names)
 
 
-def _decode_signal(cells: Samples, reliability: Floats) -> Bits:
-    code = CODES["conv"]
-    soft = Ragged.of_rows(pick(BPSK.soft_bits(-cells, reliability), interleaver(1)))
-    bits = code.decode(code.condense(soft), np.full(len(cells), _SIGNAL_BITS))
-    return bits.flat().reshape(-1, _SIGNAL_BITS)
-
-
-def _modulate_signal(bits: Bits) -> Samples:
-    coded = CODES["conv"].encode(Ragged.of_rows(bits)).flat().reshape(-1, DATA_CARRIERS)
-    return -BPSK.modulate(pick(coded, _sent_order()))
-
-
-def _fits(cells: Samples, reliability: Floats, sent: Samples) -> Mask:
-    """Junk, or a new preamble, would often pass SIGNAL's one parity bit.
-
-    But its error is large beside both the signal and the noise.
-    """
-    errors = cells - sent
-    excess = errors.real**2 + errors.imag**2 - _MOST_ERROR
-    # A tone passes for a strong subcarrier, and must not outvote all the others.
-    median = np.sort(reliability, axis=1)[:, DATA_CARRIERS // 2, None]
-    weights = np.minimum(reliability, _MOST_WEIGHT * median)
-    return np.einsum("bk,bk->b", excess, weights) < _MOST_NOISE * DATA_CARRIERS
-
-
-def _is_high_throughput(following: Samples, reliability: Floats) -> Mask:
-    """802.11n announces 6 Mb/s, and then sends its own header on the Q axis."""
-    cells = following.reshape(-1, _HT_SIGNAL_SYMBOLS, DATA_CARRIERS)
-    balance = (cells.imag**2 - cells.real**2).sum(axis=1) * reliability
-    return balance.sum(axis=1) > 0
-
-
-@cache
-def _sent_order() -> Permutation:
-    return np.argsort(interleaver(1)).astype(np.int32)
+def _headers(rates: Indices, lengths: Indices, which: Mask) -> Headers:
+    schemes, codes = _schemes_and_codes()[:, rates[which]]
+    payload_bytes = lengths[which] - CRC_BYTES
+    return Headers.of(
+        bit_format=WIFI, scheme=schemes, code=codes, copies=1, payload_bytes=payload_bytes
+    )
 
 
 @cache
 def _schemes_and_codes() -> Indices:
     """For each value of RATE, the numbers of its scheme and of its code; -1 if it has none."""
-    numbers = np.full((2, _RATE_MASK + 1), -1)
-    code_numbers = {code.name: number for number, code in CODES_BY_NUMBER.items()}
+    numbers = np.full((2, signal.RATE_MASK + 1), -1)
     for scheme, code, rate in RATES.values():
-        numbers[:, rate] = SCHEMES_BY_NUMBER.index(SCHEMES[scheme]), code_numbers[code]
+        numbers[:, rate] = signal.numbers_of(scheme, code)
     return numbers
 
 
 @cache
 def _rate_fields() -> Indices:
     """The reverse: RATE, by [scheme, code]."""
-    fields = np.zeros((len(SCHEMES), len(CODES)), np.int64)
+    fields = np.zeros((len(SCHEMES), len(CODES_BY_NUMBER)), np.int64)
     for _, _, rate in RATES.values():
         fields[tuple(_schemes_and_codes()[:, rate])] = rate
     return fields
