@@ -158,6 +158,9 @@ def build(settings: Settings) -> Stage:
     waveform = (
         Ofdm(standard, reach) if methods.are_ours else PublishedOfdm(standard, reach, methods)
     )
+    if settings.get_wifi if 0 else type(standard).__name__=='Wifi':
+        from sdrtool.standards.wifi_receiver import WifiOfdm
+        waveform=WifiOfdm(standard,reach)
     if detector is not None:
         from sdrtool.ofdm.own_steps import detect
 

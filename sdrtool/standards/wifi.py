@@ -18,14 +18,13 @@ from sdrtool.frames.header import WIFI, WIFI_HT, Headers
 from sdrtool.frames.wifi_bits import DATA_CARRIERS, RATES, scrambler_sequence
 from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
-from sdrtool.ofdm.preamble import Preamble, Repeats, signs_of
+from sdrtool.ofdm.preamble import Preamble, signs_of
 from sdrtool.ofdm.standard import HeaderAttempt, Standard
 from sdrtool.standards import wifi_signal as signal
+from sdrtool.standards.wifi_signal import HT_HEADER_SYMBOLS
 from sdrtool.table import amended
 
 _SHORT = "+-+--+--++++"  # It is on every fourth subcarrier.
-LONG_TRAINING = "++--++-+-++++++--++-+-+++++--++-+-+-----++--+-+-++++"
-HT_HEADER_SYMBOLS = 3  # They are SIGNAL, and two of HT-SIG.
 
 _ATTEMPTS = (
     HeaderAttempt(1, BPSK),
@@ -56,11 +55,9 @@ class Wifi(Standard):
         carriers = np.array(self.layout.carriers)
         short = np.zeros(carriers.size, np.complex64)
         short[carriers % 4 == 0] = signs_of(_SHORT) * (13 / 6) ** 0.5 * (1 + 1j)
-        long = signs_of(LONG_TRAINING)
-        # It is found by the long field alone, since a radio's gain control often spoils the short
-        # one. Prefixes give any payload a coherence of 0.2 at this lag.
+        long = signs_of(signal.LONG_TRAINING)
         return Preamble(
-            Repeats(lag=64, signs=(1,), segment_samples=80, offset=168, least_coherence=0.42),
+            signal.TRAINING_REPEATS,
             training=np.array([long * (-1j) ** carriers, long], np.complex64),
             lead=np.array([short, short]),
             training_signs=np.ones(2, np.float32),

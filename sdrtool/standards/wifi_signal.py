@@ -1,5 +1,6 @@
-"""Wi-Fi's signal fields as cells: rate 1/2, interleaved, in BPSK on the 48 data subcarriers.
+"""What all Wi-Fi frames open with: the long training field, and signal fields.
 
+Those are coded at rate 1/2 and interleaved, in BPSK on the 48 data subcarriers.
 A field is a number whose lowest bit is sent first. Cells are [burst, symbol, subcarrier].
 """
 
@@ -16,6 +17,13 @@ from sdrtool.frames.wifi_bits import DATA_CARRIERS, RATES, interleaver
 from sdrtool.kernels.bits import Permutation, pick
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.viterbi import TAIL_BITS
+from sdrtool.ofdm.preamble import Repeats
+
+LONG_TRAINING = "++--++-+-++++++--++-+-+++++--++-+-+-----++--+-+-++++"
+# A burst is found by the long field alone, since a radio's gain control often spoils the short one.
+# Prefixes give any payload a coherence of 0.2 at this lag.
+TRAINING_REPEATS = Repeats(lag=64, signs=(1,), segment_samples=80, offset=168, least_coherence=0.42)
+HT_HEADER_SYMBOLS = 3  # They are SIGNAL, and two of HT-SIG.
 
 # SIGNAL is RATE in 4 bits, a reserved bit, LENGTH in 12, and even parity.
 RATE_MASK = 15
