@@ -32,7 +32,7 @@ from sdrtool.dsp.constellations import (
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES_BY_NUMBER, OWN_CODE
 from sdrtool.fec.code import Code
-from sdrtool.frames.bit_formats import CRC_BYTES, BareSymbols, BitFormat, Coding, NativeFormat
+from sdrtool.frames.bit_formats import CRC_BYTES, BareSymbols, BitFormat, Coding, NativeFormat, NodeFormat
 from sdrtool.frames.gnuradio_bits import GnuRadioFormat
 from sdrtool.frames.ht_bits import HtFormat
 from sdrtool.frames.own_coding import NO_OWN_CODING, OwnCoding
@@ -53,6 +53,7 @@ GNURADIO = 2
 GNURADIO_SCRAMBLED = 3
 BARE_SYMBOLS = 4
 PACKET = 5
+NODE = 6
 WIFI_HT = 7
 BIT_FORMATS: dict[int, BitFormat] = {
     NATIVE: NativeFormat(),
@@ -61,6 +62,7 @@ BIT_FORMATS: dict[int, BitFormat] = {
     GNURADIO_SCRAMBLED: GnuRadioFormat(scrambled=True),
     BARE_SYMBOLS: BareSymbols(),
     PACKET: DecodedPackets(),
+    NODE: NodeFormat(),
     WIFI_HT: HtFormat(),
 }
 
@@ -376,7 +378,7 @@ class Headers:
         return is_known
 
 
-_IS_FOREIGN = np.array([it in BIT_FORMATS and BIT_FORMATS[it].is_foreign for it in range(16)])
+_IS_FOREIGN = np.array([bit_format.is_foreign for bit_format in BIT_FORMATS.values()])
 _IS_COPY_COUNT = np.array([count in HEADER_COPIES for count in range(16)])
 _BUILT_IN_BITS = BITS_PER_SYMBOL * (np.arange(BITS_PER_SYMBOL.size) != OWN_SCHEME)
 _ARE_OWN_BITS_RIGHT = np.zeros((16, 16), bool)  # It is [scheme, own_bits].
