@@ -147,6 +147,14 @@ class HeaderTry(Generic[B]):
         bursts = amended(candidates, tried, self.bursts)
         return HeaderTry(bursts, is_found, self.headers, is_final, self.unknown, self.skipped)
 
+    def skipping(self, is_skipped: Mask, kind: str) -> HeaderTry[B]:
+        """Without some of the headers that were found. They must be final."""
+        is_found = self.is_found.copy()
+        is_found[self.is_found] = ~is_skipped
+        headers = self.headers[selection(~is_skipped)]
+        skipped = self.skipped + (kind,) * int(np.count_nonzero(is_skipped))
+        return HeaderTry(self.bursts, is_found, headers, self.is_final, self.unknown, skipped)
+
     def with_bursts(self, bursts: B) -> HeaderTry[B]:
         return HeaderTry(
             bursts, self.is_found, self.headers, self.is_final, self.unknown, self.skipped

@@ -10,7 +10,7 @@ from sdrtool.frames.header import Headers
 from sdrtool.kernels.ofdm_grid import Grid, Reference, transform
 from sdrtool.kernels.ofdm_records import Channels, Segments, SyncEstimates
 from sdrtool.ofdm.receiver import Ofdm, OfdmBursts
-from sdrtool.standards.ht import FFT_SIZE, SHORT_PREFIX, SYMBOL_SAMPLES, Ht
+from sdrtool.standards.ht import FFT_SIZE, LEGACY_TRAINING_BODY, SHORT_PREFIX, Ht
 
 # With the short prefix, the FFT window starts at one of these places, from the start of the
 # symbol's body on the strongest path. A cyclic shift may have made that seem up to 4 samples early.
@@ -25,12 +25,14 @@ class HtOfdm(Ofdm):
 
     standard: Ht
 
-    def __init__(self, standard: Ht, legacy: Ofdm) -> None:
-        super().__init__(standard, legacy.max_cfo_cycles)
-        self._legacy = legacy
-        # The windows are counted back from DATA, as if every symbol had its prefix.
-        self._advance = standard.training_offset - legacy.standard.training_offset
-        self._has_short_prefix = standard.layout.prefix == SHORT_PREFIX
+    @property
+    def _advance(self) -> int:
+        """From L-LTF's window to symbol 0's, which is counted back from DATA."""
+        return self.standard.training_offset - LEGACY_TRAINING_BODY
+
+    @property
+    def _has_short_prefix(self) -> bool:
+        return self.layout.prefix == SHORT_PREFIX
 
     def first_segments(self, bursts: OfdmBursts, headers: Headers) -> Segments:
         """Their ends are still counted from the window of the legacy training field."""
@@ -40,18 +42,17 @@ class HtOfdm(Ofdm):
             ends = ends + _strongest_paths(bursts.sync) + _WINDOW_PLACES[-1] + _PLACE_WEIGHTS.size // 2
         return segments.replace(end_samples=ends)
 
-    def take_over(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> OfdmBursts:
+    def take_over(self, y: Signal, bursts: OfdmBursts) -> OfdmBursts:
         """The bursts as `demodulate` needs them.
 
         From HT-STF on, the sender may steer its antennas anew and the receiver may change its gain.
         So only the offset and the SNR carry over, and not the level or the channel.
         """
-        sync, before = self._legacy.after_header(y, bursts, headers)
-        sync = sync.replace(window=sync.window + self._advance)
+        sync = bursts.sync.replace(window=bursts.sync.window + self._advance)
         if self._has_short_prefix:
             sync = self._within_short_prefix(y, sync, bursts.segments.n_symbols)
         sync, training = self._at_unit_level(sync, self._training(y, sync))
-        channels = self._with_noise_and_loops_of(before, self.estimator.from_training(training, sync))
+        channels = self._with_noise_and_loops_of(bursts.channels, self.estimator.from_training(training, sync))
         return bursts.replace(sync=sync, channels=channels)
 
     def _within_short_prefix(self, y: Signal, sync: SyncEstimates, counts: Indices) -> SyncEstimates:
