@@ -73,7 +73,10 @@ def ldpc_parity(data, rate, length):
     blocks = list(data.reshape(-1, length // 24))
 
     def check(row):
-        return sum(np.roll(it, -shift) for it, shift in zip(blocks, row, strict=False) if shift >= 0) % 2
+        return (
+            sum(np.roll(it, -shift) for it, shift in zip(blocks, row, strict=False) if shift >= 0)
+            % 2
+        )
 
     first = len(blocks)
     blocks.append(sum(map(check, shifts)) % 2)
@@ -107,7 +110,9 @@ def ldpc(bits, rate, block):
     repeated = max(0, room - parity - count)
     sent = []
     for word in range(words):
-        zeros, cut, again = (it // words + (word < it % words) for it in (shortened, punctured, repeated))
+        zeros, cut, again = (
+            it // words + (word < it % words) for it in (shortened, punctured, repeated)
+        )
         data, bits = np.split(bits, [capacity - zeros])
         checks = ldpc_parity(np.pad(data, (0, zeros)), rate, length)
         once = np.concatenate([data, checks[: checks.size - cut]])
@@ -158,7 +163,9 @@ def legacy_signal(length):
     return signal_field([*bits, sum(bits) % 2])
 
 
-def ht_signal(mcs, length, wide=0, smoothing=1, is_aggregate=0, stbc=0, is_ldpc=0, short_gi=0, extension=0):
+def ht_signal(
+    mcs, length, wide=0, smoothing=1, is_aggregate=0, stbc=0, is_ldpc=0, short_gi=0, extension=0
+):
     bits = [*bits_of(mcs, 7), wide, *bits_of(length, 16), smoothing, int(not extension), 1]
     bits += [is_aggregate, *bits_of(stbc, 2), is_ldpc, short_gi, *bits_of(extension, 2)]
     return 1j * signal_field(bits + crc8(bits))

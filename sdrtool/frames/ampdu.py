@@ -1,4 +1,4 @@
-"""802.11n's A-MPDU: several MAC frames in one PSDU, each behind a delimiter and with its own FCS."""
+"""802.11n's A-MPDU: MAC frames in one PSDU, each behind a delimiter and with its own FCS."""
 
 from __future__ import annotations
 
@@ -64,7 +64,7 @@ def find_subframes(psdus: Ragged) -> Subframes:
 
 
 def check_aggregates(psdus: Ragged) -> Mask:
-    """Which have only good subframes. One that has none is first descrambled anew, if that helps."""
+    """Which have only good subframes. One with none is descrambled anew in place, if it helps."""
     found = find_subframes(psdus)
     good = np.bincount(found.owners[found.passed], minlength=len(psdus))
     for row in np.flatnonzero(good == 0).tolist():

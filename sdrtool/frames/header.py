@@ -32,7 +32,14 @@ from sdrtool.dsp.constellations import (
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec import CODES_BY_NUMBER, OWN_CODE
 from sdrtool.fec.code import Code
-from sdrtool.frames.bit_formats import CRC_BYTES, BareSymbols, BitFormat, Coding, NativeFormat, NodeFormat
+from sdrtool.frames.bit_formats import (
+    CRC_BYTES,
+    BareSymbols,
+    BitFormat,
+    Coding,
+    NativeFormat,
+    NodeFormat,
+)
 from sdrtool.frames.gnuradio_bits import GnuRadioFormat
 from sdrtool.frames.ht_bits import HtFormat
 from sdrtool.frames.own_coding import NO_OWN_CODING, OwnCoding

@@ -1,6 +1,6 @@
 """The bits of IEEE 802.11n's DATA field at 20 MHz: one or two streams, in either of its codes.
 
-A frame's ID holds what HT-SIG and L-SIG said, and its symbols are each subcarrier's streams in turn.
+A frame's ID holds what HT-SIG and L-SIG said. Its symbols are each subcarrier's streams in turn.
 """
 
 from __future__ import annotations

@@ -106,7 +106,7 @@ def descrambled(bits: Ragged) -> Ragged:
 
 
 def crc8(words: Indices, n_bits: int) -> Indices:
-    """That of HT-SIG and of an A-MPDU's delimiters. In both numbers the first bit sent is lowest."""
+    """That of HT-SIG and of an A-MPDU's delimiters. The first bit sent is the lowest."""
     weights, of_zeros = _crc8_weights(n_bits)
     bits = words[:, None] >> np.arange(n_bits) & 1
     return np.bitwise_xor.reduce(bits * weights, axis=1) ^ of_zeros

@@ -21,9 +21,13 @@ from sdrtool.kernels.ragged import Ragged
 from sdrtool.ofdm.layout import make_layout
 from sdrtool.ofdm.preamble import Preamble, signs_of
 from sdrtool.ofdm.standard import HeaderAttempt, Standard
-from sdrtool.standards.wifi_signal import HT_HEADER_SYMBOLS, LONG_TRAINING, TRAINING_REPEATS
+from sdrtool.standards.wifi_signal import (
+    HT_CARRIERS,
+    HT_HEADER_SYMBOLS,
+    LONG_TRAINING,
+    TRAINING_REPEATS,
+)
 
-CARRIERS = tuple(k for k in range(-28, 29) if k)
 FFT_SIZE = 64
 LONG_PREFIX = 16  # All but DATA have this one.
 SHORT_PREFIX = 8
@@ -108,7 +112,7 @@ def variants(ids: Indices) -> Indices:
 
 def ht_standard(variant: int) -> Ht:
     prefix = SHORT_PREFIX if variant & 1 else LONG_PREFIX
-    layout = make_layout(FFT_SIZE, prefix, CARRIERS, _PILOTS)
+    layout = make_layout(FFT_SIZE, prefix, HT_CARRIERS, _PILOTS)
     return Ht(layout, 1 + (variant >> 1 & 1), bool(variant & 4), _EXTENSION_SYMBOLS[variant >> 3])
 
 

@@ -7,10 +7,11 @@ import numpy as np
 from sdrtool.arrays import Indices, power
 from sdrtool.burst.waveform import Signal
 from sdrtool.frames.header import Headers
-from sdrtool.kernels.ofdm_grid import Grid, Reference, transform
+from sdrtool.kernels.ofdm_grid import Grid
 from sdrtool.kernels.ofdm_records import Channels, Segments, SyncEstimates
-from sdrtool.ofdm.receiver import Ofdm, OfdmBursts
+from sdrtool.ofdm.receiver import OfdmBursts
 from sdrtool.standards.ht import FFT_SIZE, LEGACY_TRAINING_BODY, SHORT_PREFIX, Ht
+from sdrtool.standards.wifi_measures import MeasuringOfdm
 
 # With the short prefix, the FFT window starts at one of these places, from the start of the
 # symbol's body on the strongest path. A cyclic shift may have made that seem up to 4 samples early.
@@ -20,7 +21,7 @@ _TIMING_SYMBOLS = 16
 _LEAST_POWER = 1e-12
 
 
-class HtOfdm(Ofdm):
+class HtOfdm(MeasuringOfdm):
     """Takes over bursts whose legacy part has been read."""
 
     standard: Ht
@@ -39,7 +40,9 @@ class HtOfdm(Ofdm):
         segments = self.segmenter.first_piece(headers)
         ends = segments.end_samples + self._advance
         if self._has_short_prefix:
-            ends = ends + _strongest_paths(bursts.sync) + _WINDOW_PLACES[-1] + _PLACE_WEIGHTS.size // 2
+            ends = (
+                ends + _strongest_paths(bursts.sync) + _WINDOW_PLACES[-1] + _PLACE_WEIGHTS.size // 2
+            )
         return segments.replace(end_samples=ends)
 
     def take_over(self, y: Signal, bursts: OfdmBursts) -> OfdmBursts:
@@ -52,10 +55,14 @@ class HtOfdm(Ofdm):
         if self._has_short_prefix:
             sync = self._within_short_prefix(y, sync, bursts.segments.n_symbols)
         sync, training = self._at_unit_level(sync, self._training(y, sync))
-        channels = self._with_noise_and_loops_of(bursts.channels, self.estimator.from_training(training, sync))
+        channels = self._with_noise_and_loops_of(
+            bursts.channels, self.estimator.from_training(training, sync)
+        )
         return bursts.replace(sync=sync, channels=channels)
 
-    def _within_short_prefix(self, y: Signal, sync: SyncEstimates, counts: Indices) -> SyncEstimates:
+    def _within_short_prefix(
+        self, y: Signal, sync: SyncEstimates, counts: Indices
+    ) -> SyncEstimates:
         """Move each window to where DATA best matches itself 64 samples on (van de Beek).
 
         The delay profile can't tell where that is: cyclic shifts look like early paths in it, but

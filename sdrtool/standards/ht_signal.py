@@ -1,11 +1,11 @@
 """802.11n's HT-SIG, and telling it from the other things that may follow a SIGNAL of 6 Mb/s.
 
-    format        SIGNAL's place   next symbol    the one after
-    802.11a/g     SIGNAL           DATA           DATA
-    HT-mixed      SIGNAL           j HT-SIG       j HT-SIG
-    greenfield    j HT-SIG         j HT-SIG
-    802.11ac      SIGNAL           VHT-SIG-A      j VHT-SIG-A
-    802.11ax      SIGNAL           SIGNAL again
+format        SIGNAL's place   next symbol    the one after
+802.11a/g     SIGNAL           DATA           DATA
+HT-mixed      SIGNAL           j HT-SIG       j HT-SIG
+greenfield    j HT-SIG         j HT-SIG
+802.11ac      SIGNAL           VHT-SIG-A      j VHT-SIG-A
+802.11ax      SIGNAL           SIGNAL again
 """
 
 from __future__ import annotations
@@ -126,7 +126,9 @@ def _repeats_signal(cells: Samples, reliability: Floats, words: Indices, is_trie
     products = np.einsum("bsk,bk->sb", cells[:, :2].real * cells[:, :1].real, reliability)
     is_same = is_tried & (products[1] > _LEAST_LIKENESS * products[0])
     if (which := selection_if_any(is_same.copy())) is not None:
-        is_same[which] = signal.decode_field(cells[which, 1:2], reliability[which])[0] == words[which]
+        is_same[which] = (
+            signal.decode_field(cells[which, 1:2], reliability[which])[0] == words[which]
+        )
     return is_same
 
 

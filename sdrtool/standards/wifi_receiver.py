@@ -7,28 +7,25 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdrtool.arrays import Selection, decibels, groups
+from sdrtool.arrays import Selection, groups
 from sdrtool.burst.waveform import Equalised, HeaderTry, Signal
-from sdrtool.frames.batch import Reception
 from sdrtool.frames.header import WIFI_HT, Headers
-from sdrtool.frames.ht_bits import spatial_streams
-from sdrtool.kernels.ofdm_track import SIGNAL
-from sdrtool.ofdm.receiver import Ofdm, OfdmBursts, Payloads
+from sdrtool.ofdm.receiver import OfdmBursts, Payloads
+from sdrtool.standards.wifi_measures import MeasuringOfdm
 from sdrtool.table import amended
 
 if TYPE_CHECKING:
     from sdrtool.standards.ht_receiver import HtOfdm
 
 _TOO_FEW_ANTENNAS = "802.11n with two streams (they need --rx-antennas 2)"
-_LEAST_LEVEL = 1e-30
 
 
-class WifiOfdm(Ofdm):
+class WifiOfdm(MeasuringOfdm):
     """All frames are found, and their headers read, alike. Those of 802.11n are then handed on."""
 
     _ht_receivers: dict[int, HtOfdm]  # Each is made when its variant first comes.
 
-    def for_stream(self, rate_hz: float) -> Ofdm:
+    def for_stream(self, rate_hz: float) -> WifiOfdm:
         own = super().for_stream(rate_hz)
         assert isinstance(own, WifiOfdm)
         own._ht_receivers = {}
@@ -39,6 +36,7 @@ class WifiOfdm(Ofdm):
         if WIFI_HT not in result.headers.bit_format.tolist():
             return result
         from sdrtool.standards.ht import variants
+
         result = result.skipping((variants(result.headers.id) & 6) > 0, _TOO_FEW_ANTENNAS)
         found = np.flatnonzero(result.is_found)
         segments = result.bursts.segments
@@ -82,6 +80,7 @@ class WifiOfdm(Ofdm):
                 receiver = HtOfdm(ht_standard(key - 1), self.max_cfo_cycles)
                 receiver.rate_hz = self.rate_hz
                 receiver.detect_again = self.detect_again
+                receiver.gives_channels = self.gives_channels
                 self._ht_receivers[key] = receiver
             yield self._ht_receivers.get(key), which
 

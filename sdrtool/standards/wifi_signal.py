@@ -23,6 +23,8 @@ LONG_TRAINING = "++--++-+-++++++--++-+-+++++--++-+-+-----++--+-+-++++"
 # A burst is found by the long field alone, since a radio's gain control often spoils the short one.
 # Prefixes give any payload a coherence of 0.2 at this lag.
 TRAINING_REPEATS = Repeats(lag=64, signs=(1,), segment_samples=80, offset=168, least_coherence=0.42)
+HT_CARRIERS = tuple(k for k in range(-28, 29) if k)
+STREAM_ADVANCES = (0, 8)  # From HT-STF on, each stream is shifted cyclically by so many samples.
 HT_HEADER_SYMBOLS = 3  # They are SIGNAL, and two of HT-SIG.
 
 # SIGNAL is RATE in 4 bits, a reserved bit, LENGTH in 12, and even parity.
@@ -69,7 +71,9 @@ def decode_field(cells: Samples, reliability: Floats) -> tuple[Indices, Mask]:
     bits = code.decode(code.condense(in_order), np.full(count, places.size))
     words = bits.flat().reshape(count, -1) @ (1 << places)
     errors = cells - modulate_field(words, n_symbols)
-    excess = np.einsum("bsk,bk->b", errors.real**2 + errors.imag**2 - _MOST_ERROR, _weights(reliability))
+    excess = np.einsum(
+        "bsk,bk->b", errors.real**2 + errors.imag**2 - _MOST_ERROR, _weights(reliability)
+    )
     return words, excess < _MOST_NOISE * DATA_CARRIERS * n_symbols
 
 
