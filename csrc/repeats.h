@@ -4,7 +4,7 @@ struct sdr_ofdm_sync;
 
 /* Where a preamble repeats. Positions and lengths are in steps of `step` samples: a power of
  * two. */
-typedef struct {
+typedef struct sdr_repeat_pattern {
     size_t step, lag_samples, n_segments, segment_steps;
     const int32_t *segment_starts; /* They rise. */
     const float *signs;            /* Each is that of a segment against its lagged self. */

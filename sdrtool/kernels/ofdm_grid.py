@@ -168,17 +168,22 @@ def synthesise(
 
 
 def transform(
-    reference: Reference, samples: Samples, origin: int, sync: SyncEstimates, segments: Segments
+    reference: Reference,
+    samples: Samples,
+    origin: int,
+    sync: SyncEstimates,
+    segments: Segments,
+    cells: Samples | None = None,
 ) -> Grid:
     """Each segment's FFTs, without offset and delay, over what is known to have been sent.
 
-    samples[0] is sample `origin` of the stream.
+    samples[0] is sample `origin` of the stream. If `cells` are given, they are filled.
     """
     columns = reference.columns
     count = sync.count
     if segments.count != count:
         raise ValueError(f"{len(segments)} segments for {count} bursts")
-    grid = Grid(columns, segments)
+    grid = Grid(columns, segments, cells)
     fits = lib.sdr_ofdm_transform(
         columns.pointer,
         pointer(samples, np.complex64),

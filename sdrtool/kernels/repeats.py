@@ -1,15 +1,16 @@
-"""Finding a repeating preamble, its offset and its delay: csrc/repeats.h."""
+"""Finding a repeating preamble, its offset and its delay: csrc/repeats.h and mimo_repeats.h."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from sdrtool.arrays import Floats, Indices, Samples
-from sdrtool.kernels.native import MAX_LANES, ffi, lib, pointer, scratch
+from sdrtool.kernels.native import MAX_LANES, ffi, lib, pointer, require_within, scratch
 from sdrtool.kernels.ofdm_grid import Columns
 from sdrtool.kernels.ofdm_records import SyncEstimates
 
 _CHUNK_POSITIONS = 8192  # The sums for so many stay in the cache.
+_CHUNK_SAMPLES = 8192  # So do several antennas' samples, with their sums.
 _SYNC = SyncEstimates.dtype()
 
 
@@ -46,6 +47,26 @@ class RepeatPattern:
             count = min(_CHUNK_POSITIONS, result.size - first)
             at = source + 2 * first * self.step
             lib.sdr_repeat_coherence(at, count, self._struct, work, target + 2 * first)
+        return result
+
+    def joint_coherence(self, samples: Samples, threshold: float) -> Samples:
+        """The same for [antenna, sample]. It is up to 1 for each direction that a preamble has.
+
+        Its angle is fit for use only where its size is above `threshold`.
+        """
+        antennas, size = samples.shape
+        step = self.step
+        result = np.empty(max((size - self.span) // step + 1, 0), np.complex64)
+        sources = [pointer(row, np.complex64) for row in samples]
+        target = pointer(result, np.complex64)
+        chunk = max(_CHUNK_SAMPLES, 2 * self.span) // step
+        steps = min(result.size, chunk) + self.span // step + 80
+        work = scratch(steps * 2 * antennas * (step + 2 * antennas + 2) + 32 * step + 16)
+        for first in range(0, result.size, chunk):
+            rows = [source + 2 * first * step for source in sources]
+            count = min(chunk, result.size - first)
+            at = target + 2 * first
+            lib.sdr_mimo_coherence(rows, antennas, count, self._struct, threshold, work, at)
         return result
 
 
@@ -114,6 +135,38 @@ def average_repeats(
     if not fits:
         raise IndexError(f"a repeat lies outside the {samples.size} samples given")
     return symbols, result
+
+
+def whiten_averages(
+    samples: Samples,
+    origin: int,
+    syncs: Sequence[SyncEstimates],
+    symbols: Samples,
+    n_repeats: int,
+    stride: int,
+) -> Samples:
+    """Several antennas' mean repeats, mixed so that their noise is uncorrelated and equal.
+
+    `syncs` and `symbols`, [antenna, burst, sample], are what `average_repeats` made of `samples`.
+    """
+    antennas, count, length = symbols.shape
+    if [len(it) for it in syncs] != [count] * antennas or len(samples) != antennas:
+        raise ValueError(f"expected {antennas} antennas of {count} bursts")
+    require_within(syncs[0].window - origin, (n_repeats - 1) * stride + length, samples.shape[1])
+    result = np.empty_like(symbols)
+    lib.sdr_mimo_whiten(
+        [pointer(row, np.complex64) for row in samples],
+        antennas,
+        origin,
+        [it.pointer for it in syncs],
+        count,
+        n_repeats,
+        stride,
+        length,
+        pointer(symbols, np.complex64),
+        pointer(result, np.complex64),
+    )
+    return result
 
 
 def search_offsets(

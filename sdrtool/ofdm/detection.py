@@ -21,6 +21,7 @@ _STRONG_COHERENCE = 0.9
 # A training symbol with fewer subcarriers and samples than these cannot settle start and offset.
 _ENOUGH_CARRIERS = 24
 _ENOUGH_FFT_SIZE = 64
+_MOST_JOINT_THRESHOLD = 0.8  # A preamble from one direction never has a coherence above 1.
 _TIE_BREAK = 1e-3  # A tiny preamble may fit two offsets or starts alike. The nearer then wins.
 
 MetricTrace = Callable[[Array], None]
@@ -40,13 +41,19 @@ class RepeatDetector:
     rho = sum s[n] y[d + n + L] y*[d + n] / sum (|y[d + n + L]|^2 + |y[d + n]|^2) / 2, with each
     repeat's mean taken out. A peak of |rho| is a candidate, whose offset is arg(rho) / (2 pi L).
     That needs no level, offset or channel. It is tested every few samples, at fixed positions.
+
+    With several antennas both sums are matrices, C and R, and rho = trace(R^-1 C). That weighs each
+    antenna by its own noise, and nulls an interferer.
     """
 
-    def __init__(self, standard: Standard) -> None:
+    def __init__(self, standard: Standard, antennas: int = 1) -> None:
         self._repeats = standard.preamble.repeats
         self._pattern = self._repeats.pattern
         self._radius = self._repeats.radius_steps
-        self._threshold = self._repeats.threshold
+        self._antennas = antennas
+        self._threshold = alone = self._repeats.threshold
+        if antennas > 1:  # Each adds as much to the variance that noise gives the coherence.
+            self._threshold = max(min(alone * math.sqrt(antennas), _MOST_JOINT_THRESHOLD), alone)
         self._margin = self._radius * self._pattern.step
         self.lag: int | None = self._repeats.lag  # It is None if offsets are not ambiguous.
         # The first FFT window starts in the middle of the prefix, until the timing is known.
@@ -69,8 +76,11 @@ class RepeatDetector:
         if not positions:
             return None
         first = positions[0] - self._margin
-        samples = y.between(first, positions[-1] + self._margin + self._pattern.span)[0]
-        coherence = self._pattern.coherence(samples)
+        samples = y.between(first, positions[-1] + self._margin + self._pattern.span)
+        if self._antennas == 1:
+            coherence = self._pattern.coherence(samples[0])
+        else:
+            coherence = self._pattern.joint_coherence(samples, self._threshold)
         if trace:
             sizes = np.abs(coherence[self._radius : self._radius + len(positions)])
             trace(metric_records(np.array(positions), sizes, sizes))
@@ -99,23 +109,25 @@ class MatchedDetector(RepeatDetector):
     """For small layouts: each candidate is then matched against the whole preamble x.
 
     Its start d and offset f are those with the largest |sum y[d + n] x*[n] exp(-2 pi j f n)|^2 over
-    the energy of y. A small training symbol alone fits many of them equally well.
+    the energy of y. A small training symbol alone fits many of them equally well. Both that
+    and the energy are summed over the antennas.
     """
 
-    def __init__(self, standard: Standard, max_cfo_cycles: float) -> None:
-        super().__init__(standard)
+    def __init__(self, standard: Standard, max_cfo_cycles: float, antennas: int = 1) -> None:
+        super().__init__(standard, antennas)
         lag = self._repeats.lag
         reach = integer_offset_reach(max_cfo_cycles, lag)
         self._offsets_cycles = np.arange(-reach, reach + 1) / lag
         most_delay = 2 * (self._pattern.step + standard.layout.symbol_samples)
         self._delays = np.arange(-most_delay, most_delay + 1)
-        sent = OfdmModulator(standard).windowed_preamble()
-        self._times = np.arange(sent.size, dtype=np.float32)
-        self._signs = np.zeros(sent.size - lag, np.complex64)  # Each is a sample's with its repeat.
+        sent = np.array([OfdmModulator(it).windowed_preamble() for it in standard.senders])
+        size = sent.shape[1]
+        self._times = np.arange(size, dtype=np.float32)
+        self._signs = np.zeros(size - lag, np.complex64)  # Each is a sample's with its repeat.
         for i, sign in enumerate(self._repeats.signs):
             self._signs[self._repeats.offset + i * lag :][: self._repeats.segment_samples] = sign
         phasors = np.exp(2j * np.pi * np.outer(self._times, self._offsets_cycles))
-        self._templates = (sent[:, None] * phasors).conj().astype(np.complex64)
+        self._templates = (sent[:, None, :, None] * phasors).conj().astype(np.complex64)
         self._removes_dc = 0 not in standard.layout.carriers
         self.lag = None
         self._neighbourhood = 2 * most_delay  # Candidates so close may match the same start.
@@ -138,15 +150,18 @@ class MatchedDetector(RepeatDetector):
     def _best_match(self, y: Signal, position: int) -> tuple[int, float]:
         """The candidate's own offset may be that of nearby data, so each start gets its own."""
         lag = self._repeats.lag
-        received = y.windows(position + self._delays, self._times.size)
+        starts = position + self._delays
+        received = np.array(
+            [y.windows(starts, self._times.size, it) for it in range(self._antennas)]
+        )
         if self._removes_dc:
-            received = received - received.mean(axis=1, keepdims=True)
-        repeats = (received[:, :-lag].conj() * received[:, lag:]) @ self._signs
+            received = received - received.mean(axis=2, keepdims=True)
+        repeats = ((received[..., :-lag].conj() * received[..., lag:]) @ self._signs).sum(axis=0)
         fractions_cycles = np.angle(repeats) / np.float32(2 * np.pi * lag)
         phases = np.float32(2 * np.pi) * fractions_cycles[:, None] * self._times
         derotated = (np.cos(phases) - 1j * np.sin(phases)) * received
-        energies = power(received).sum(axis=1, keepdims=True) + np.float32(1e-30)
-        matches = power(derotated @ self._templates) / energies
+        energies = power(received).sum(axis=2, keepdims=True).sum(axis=0) + np.float32(1e-30)
+        matches = power(derotated @ self._templates).sum(axis=(0, 1)) / energies
         cfo_cycles = (fractions_cycles[:, None] + self._offsets_cycles + 0.5) % 1 - 0.5
         distances = np.abs(cfo_cycles) + np.abs(self._delays[:, None]) / self._neighbourhood
         matches *= 1 - _TIE_BREAK * distances
@@ -154,11 +169,11 @@ class MatchedDetector(RepeatDetector):
         return position + int(self._delays[delay]), float(cfo_cycles[delay, offset])
 
 
-def own_detector(standard: Standard, max_cfo_cycles: float) -> RepeatDetector:
+def own_detector(standard: Standard, max_cfo_cycles: float, antennas: int = 1) -> RepeatDetector:
     layout = standard.layout
     if len(layout.carriers) < _ENOUGH_CARRIERS and layout.fft_size < _ENOUGH_FFT_SIZE:
-        return MatchedDetector(standard, max_cfo_cycles)
-    return RepeatDetector(standard)
+        return MatchedDetector(standard, max_cfo_cycles, antennas)
+    return RepeatDetector(standard, antennas)
 
 
 def integer_offset_reach(max_cfo_cycles: float, lag: int) -> int:

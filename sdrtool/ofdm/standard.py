@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -106,6 +107,15 @@ class Standard(ABC):
     def pilot_power(self) -> int:
         """That of all the pilots of a symbol."""
         return len(self.layout.pilots)
+
+    @property
+    def senders(self) -> Sequence[Standard]:
+        """Each sending antenna's part of the waveform."""
+        return (self,)
+
+    def payload_ofdm_symbols(self, data_cells: Indices) -> Indices:
+        """How many OFDM symbols carry so many cells of payload."""
+        return self.layout.symbols_for(data_cells)
 
     # What follows from those.
 

@@ -9,7 +9,7 @@ import numpy as np
 from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, constant, power, selection_if_any
 from sdrtool.burst.waveform import Signal
 from sdrtool.kernels.ofdm_records import SyncEstimates
-from sdrtool.kernels.repeats import average_repeats, place_windows, search_offsets
+from sdrtool.kernels.repeats import average_repeats, place_windows, search_offsets, whiten_averages
 from sdrtool.kernels.samples import match_rows
 from sdrtool.ofdm.detection import integer_offset_reach
 from sdrtool.ofdm.standard import Standard
@@ -69,12 +69,21 @@ class TrainingCorrelator:
         self.sharp_threshold = constant(sharp, np.float32)
         self.blurred_threshold = constant(blurred, np.float32)
 
-    def average_training(self, y: Signal, sync: SyncEstimates) -> tuple[Samples, SyncEstimates]:
+    def average_training(
+        self, y: Signal, sync: SyncEstimates, length: int = 0
+    ) -> tuple[Samples, SyncEstimates]:
         """The mean of the training symbol's repeats, at unit level and without DC.
 
-        r[n] = the mean over i of s[i] (y[i L + n] - dc) exp(-2 pi j cfo (i L + n)).
+        r[n] = the mean over i of s[i] (y[i L + n] - dc) exp(-2 pi j cfo (i L + n)), for n below
+        `length`, which by default is the FFT's size.
         """
-        return self._average(y, sync, self._signs)
+        return self._average(y, sync, self._signs, length)
+
+    def whiten(self, y: Signal, syncs: list[SyncEstimates], symbols: Samples) -> Samples:
+        """Several antennas' such means, with their noise whitened, if the repeats show that."""
+        if self._signs.size == 1:
+            return symbols
+        return whiten_averages(y.samples, y.first, syncs, symbols, self._signs.size, self._lag)
 
     def is_short_training(self, symbols: Samples) -> Mask:
         """Wi-Fi's short training field repeats at the detector's lag, but also much sooner."""
@@ -100,6 +109,11 @@ class TrainingCorrelator:
             reach = _OFFSETS_AROUND_GUESS
         return search_offsets(self._layout.columns, symbols, sync, self._spectrum, spacing, reach)
 
+    def delay_profiles(self, symbols: Samples) -> Floats:
+        """Those of symbols that have no offset left."""
+        blank = SyncEstimates.of(len(symbols))
+        return search_offsets(self._layout.columns, symbols, blank, self._spectrum, 0, 0)[0]
+
     def find_timing(self, profiles: Floats, sync: SyncEstimates) -> SyncEstimates:
         """Place the FFT window where the delay profile leaks least from outside the prefix."""
         prefix = self._layout.clean_prefix
@@ -120,9 +134,9 @@ class TrainingCorrelator:
         return sync.replace(dc=dc)
 
     def _average(
-        self, y: Signal, sync: SyncEstimates, signs: Floats
+        self, y: Signal, sync: SyncEstimates, signs: Floats, length: int = 0
     ) -> tuple[Samples, SyncEstimates]:
-        size = self._layout.fft_size
+        size = length or self._layout.fft_size
         return average_repeats(y.samples[0], y.first, sync, signs, self._lag, size, self._power)
 
     def _dc_in_empty_subcarrier(self, y: Signal, sync: SyncEstimates) -> Samples:

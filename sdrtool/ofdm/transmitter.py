@@ -59,9 +59,8 @@ class OfdmModulator(Modulator):
 
     def burst_samples(self, headers: Headers) -> Indices:
         layout = self.layout
-        symbols = self.standard.header_symbols(headers) + layout.symbols_for(
-            headers.payload_symbols
-        )
+        symbols = self.standard.header_symbols(headers)
+        symbols = symbols + self.standard.payload_ofdm_symbols(headers.payload_symbols)
         return symbols * layout.symbol_samples + (self.standard.preamble_samples + layout.window)
 
     def symbol_energy(self, headers: Headers) -> Array:
@@ -84,7 +83,8 @@ class OfdmModulator(Modulator):
         headers = frames.headers
         header_symbols = standard.header_symbols(headers)
         header_samples = header_symbols * layout.symbol_samples
-        payload_samples = layout.symbols_for(headers.payload_symbols) * layout.symbol_samples
+        payload_symbols = standard.payload_ofdm_symbols(headers.payload_symbols)
+        payload_samples = payload_symbols * layout.symbol_samples
         payload_starts = standard.preamble_samples + header_samples
         ends = payload_starts + payload_samples
 

@@ -1,0 +1,285 @@
+#include "ofdm_grid.h"
+#include "repeats.h"
+
+#include "common/fused.h"
+#include "common/lane_fft.h"
+
+#include "common/antennas.h"
+
+/* An antenna's power counts as so much more, which limits how deep a null can be. It also keeps the
+ * rounding of pure DC from looking like a signal. */
+#define LOADING 3e-5f
+#define WHITENING_LOADING 1e-3f
+
+/* The work space is rows of `stride` floats, with an item for each step. The samples lie in it by
+ * their place in the step, so that a sum over a step is a sum of vectors. */
+typedef struct {
+    size_t step, lag, stride;
+    float *samples;      /* [place][antenna][re, im] */
+    float *lagged;       /* [antenna][antenna][re, im]: the products at the lag. */
+    float *early, *late; /* The powers and products at no lag, and then [antenna][re, im] sums. */
+} step_sums;
+
+INLINE vc load_pair(const float *rows, size_t stride, int i)
+{
+    return (vc){load(rows + 2 * (size_t)i * stride), load(rows + (2 * (size_t)i + 1) * stride)};
+}
+
+INLINE void store_pair(float *rows, size_t stride, int i, vc x)
+{
+    store(rows + 2 * (size_t)i * stride, x.re);
+    store(rows + (2 * (size_t)i + 1) * stride, x.im);
+}
+
+static void spread_samples(const float *const *x, size_t n, size_t n_steps, vc *lanes,
+                           const step_sums *sums)
+{
+    size_t step = sums->step;
+    for (size_t m = 0; m < n_steps + LANES; m += LANES)
+        for (size_t a = 0; a < n; a++) {
+            const float *rows[LANES];
+            EACH(lane, LANES) rows[lane] = x[a] + 2 * step * min_size(m + lane, n_steps - 1);
+            if (step == 8)
+                load_rows(rows, 8, lanes);
+            else
+                load_rows(rows, step, lanes);
+            for (size_t k = 0; k < step; k++)
+                store_pair(sums->samples + m, sums->stride, (int)(k * n + a), lanes[k]);
+        }
+}
+
+/* Each antenna's sample `place` of the steps from m on. It may lie in a later step. */
+INLINE void load_place(int n, const step_sums *sums, size_t m, size_t place, vc *x)
+{
+    const float *first = sums->samples + m + (place >> __builtin_ctzl(sums->step));
+    int row = (int)(place & (sums->step - 1)) * n;
+    EACH(a, n) x[a] = load_pair(first, sums->stride, row + a);
+}
+
+INLINE void sum_lagged(int n, const step_sums *sums, size_t n_steps)
+{
+    for (size_t m = 0; m < n_steps; m += LANES) {
+        matrix total = {0};
+        for (size_t k = 0; k < sums->step; k++) {
+            vc early[MOST_RX], late[MOST_RX];
+            load_place(n, sums, m, k, early);
+            load_place(n, sums, m, k + sums->lag, late);
+            EACH(i, n)
+            EACH(j, n) total.at[i][j] = add_correlation(total.at[i][j], late[i], early[j]);
+        }
+        EACH(i, n)
+        EACH(j, n) store_pair(sums->lagged + m, sums->stride, i * n + j, total.at[i][j]);
+    }
+}
+
+/* A Hermitian matrix takes n^2 rows: the real parts below the diagonal, and the imaginary above. */
+INLINE void sum_moments(int n, const step_sums *sums, size_t n_steps, size_t lag, float *rows)
+{
+    size_t stride = sums->stride;
+    for (size_t m = 0; m < n_steps; m += LANES) {
+        matrix total = {0};
+        vc means[MOST_RX] = {0};
+        for (size_t k = 0; k < sums->step; k++) {
+            vc x[MOST_RX];
+            load_place(n, sums, m, k + lag, x);
+            EACH(i, n) {
+                means[i] = cadd(means[i], x[i]);
+                EACH(j, i + 1) total.at[i][j] = add_correlation(total.at[i][j], x[i], x[j]);
+            }
+        }
+        EACH(i, n) {
+            store_pair(rows + (size_t)(n * n) * stride + m, stride, i, means[i]);
+            EACH(j, i) store(rows + (size_t)(j * n + i) * stride + m, total.at[i][j].im);
+            EACH(j, i + 1) store(rows + (size_t)(i * n + j) * stride + m, total.at[i][j].re);
+        }
+    }
+}
+
+/* In place: each item of the rows becomes the sum of `length` from it on. */
+INLINE void sum_segments(float *first, size_t n_rows, size_t stride, size_t count, size_t length)
+{
+    for (float *row = first; row < first + n_rows * stride; row += stride)
+        for (size_t m = 0; m < count; m += LANES) {
+            vf total = load(row + m);
+            UNROLL
+            for (size_t k = 1; k < length; k++)
+                total += load(row + m + k);
+            store(row + m, total);
+        }
+}
+
+/* Adds the segments from m on to C, with this sign, and twice to R. Their means are taken out. */
+INLINE void add_segments(int n, const step_sums *sums, size_t m, float sign, float share, matrix *c,
+                         matrix *r)
+{
+    size_t stride = sums->stride;
+    vc early[MOST_RX], late[MOST_RX];
+    EACH(i, n) {
+        early[i] = load_pair(sums->early + (size_t)(n * n) * stride + m, stride, i);
+        late[i] = load_pair(sums->late + (size_t)(n * n) * stride + m, stride, i);
+    }
+    EACH(i, n) {
+        vc early_mean = cscale(early[i], splat(-share));
+        vc late_mean = cscale(late[i], splat(-share));
+        EACH(j, n) {
+            vc lagged = load_pair(sums->lagged + m, stride, i * n + j);
+            lagged = add_correlation(lagged, late_mean, early[j]);
+            c->at[i][j] = cadd(c->at[i][j], cscale(lagged, splat(sign)));
+        }
+        EACH(j, i + 1) {
+            size_t re = (size_t)(i * n + j) * stride + m;
+            size_t im = (size_t)(j * n + i) * stride + m;
+            vc both = {load(sums->early + re) + load(sums->late + re),
+                       load(sums->early + im) + load(sums->late + im)};
+            if (i == j)
+                both = (vc){both.re * (1 + LOADING), splat(0)};
+            both = add_correlation(add_correlation(both, early_mean, early[j]), late_mean, late[j]);
+            r->at[i][j] = cadd(r->at[i][j], both);
+        }
+    }
+}
+
+/* Returns trace(R^-1 C). */
+INLINE vc whitened_trace(int n, const matrix *r, const matrix *c)
+{
+    factors f;
+    factorise(n, r, &f);
+    vc trace = czero();
+    EACH(j, n) {
+        vc column[MOST_RX];
+        EACH(i, n) column[i] = c->at[i][j];
+        solve(n, &f, column);
+        trace = cadd(trace, column[j]);
+    }
+    return trace;
+}
+
+/* Directions that hold only noise count fully in the trace, and blur its angle at any SNR. Whitening
+ * by 2 R - C exp(-j angle) - its conjugate transpose gives each direction its SNR as its weight. */
+INLINE vc with_better_angle(int n, vc trace, matrix *r, const matrix *c)
+{
+    vf size = vsqrt(fused_power(trace));
+    vc turn = cscale(trace, -1 / (size + 1e-20f));
+    EACH(i, n)
+    EACH(j, i + 1) {
+        vc sum = cadd(fused_mulc(c->at[i][j], turn), fused_mulc(turn, c->at[j][i]));
+        r->at[i][j] = cadd(r->at[i][j], sum);
+    }
+    vc better = whitened_trace(n, r, c);
+    return cscale(better, size / (vsqrt(fused_power(better)) + 1e-20f));
+}
+
+INLINE void find_coherence(int n, const step_sums *sums, size_t n_positions,
+                           const sdr_repeat_pattern *pattern, float threshold, float *coherence)
+{
+    size_t length = pattern->segment_steps;
+    size_t n_starts = n_positions + (size_t)pattern->segment_starts[pattern->n_segments - 1];
+    /* If the lag is a whole number of steps, the late moments are the early ones further on. */
+    size_t shared = sums->lag % sums->step ? 0 : sums->lag / sums->step;
+    sum_lagged(n, sums, n_starts + length);
+    sum_moments(n, sums, n_starts + length + shared, 0, sums->early);
+    if (!shared)
+        sum_moments(n, sums, n_starts + length, sums->lag, sums->late);
+    size_t n_rows = (size_t)(2 * n * n + (shared ? 1 : 2) * n * (n + 2));
+    if (length == 10)
+        sum_segments(sums->lagged, n_rows, sums->stride, n_starts + shared, 10);
+    else
+        sum_segments(sums->lagged, n_rows, sums->stride, n_starts + shared, length);
+    float share = 1 / (float)(length * sums->step);
+    for (size_t m = 0; m < n_positions; m += LANES) {
+        matrix c = {0}, r = {0};
+        for (size_t i = 0; i < pattern->n_segments; i++) {
+            size_t start = m + (size_t)pattern->segment_starts[i];
+            add_segments(n, sums, start, pattern->signs[i], share, &c, &r);
+        }
+        vc trace = cscale(whitened_trace(n, &r, &c), splat(2));
+        vi is_candidate = fused_power(trace) > threshold * threshold;
+        if (any(is_candidate))
+            trace = cchoose(is_candidate, with_better_angle(n, trace, &r, &c), trace);
+        store_some_complex(coherence + 2 * m, trace, n_positions - m);
+    }
+}
+
+void sdr_mimo_coherence(const float *const *x, size_t n_rx, size_t n_positions,
+                        const sdr_repeat_pattern *pattern, float threshold, float *work,
+                        float *coherence)
+{
+    step_sums sums = {.step = pattern->step, .lag = pattern->lag_samples};
+    size_t n_steps = n_positions + (size_t)pattern->segment_starts[pattern->n_segments - 1] +
+                     pattern->segment_steps + sums.lag / sums.step;
+    /* An odd number of cache lines keeps the rows from evicting each other. */
+    sums.stride = ((n_steps / MAX_LANES + 3) | 1) * MAX_LANES;
+    vc *lanes = aligned(work);
+    sums.samples = (float *)(lanes + sums.step);
+    sums.lagged = sums.samples + 2 * n_rx * sums.step * sums.stride;
+    sums.early = sums.lagged + 2 * n_rx * n_rx * sums.stride;
+    sums.late = sums.early + (sums.lag % sums.step ? n_rx * (n_rx + 2) * sums.stride
+                                                   : sums.lag / sums.step);
+    spread_samples(x, n_rx, n_steps, lanes, &sums);
+    WITH_ANTENNAS(n_rx, find_coherence, &sums, n_positions, pattern, threshold, coherence);
+}
+
+/* Adds weight (x - dc) (x - dc)^H over `length` samples, lane by lane. */
+INLINE void add_covariance(int n, const float *const *x, const vc *dc, const vf *gains,
+                           size_t length, float weight, matrix *total)
+{
+    for (size_t k = 0; k < length; k += LANES) {
+        vf inside = choose(LANE_INDEX < (int)(length - k), splat(1), splat(0));
+        vc y[MOST_RX];
+        EACH(i, n) {
+            y[i] = csub(load_some_complex(x[i] + 2 * k, length - k), dc[i]);
+            y[i] = cscale(y[i], inside * gains[i]);
+            vc weighted = cscale(y[i], splat(weight));
+            EACH(j, i + 1) total->at[i][j] = add_correlation(total->at[i][j], weighted, y[j]);
+        }
+    }
+}
+
+INLINE void whiten(int n, const float *const *x, int64_t origin,
+                   const struct sdr_ofdm_sync *const *syncs, size_t n_bursts, size_t n_repeats,
+                   size_t stride, size_t length, const float *symbols, float *result)
+{
+    for (size_t b = 0; b < n_bursts; b++) {
+        const float *windows[MOST_RX], *averages[MOST_RX];
+        vc dc[MOST_RX], no_dc[MOST_RX] = {0};
+        vf gains[MOST_RX], ones[MOST_RX];
+        EACH(a, n) {
+            dc[a] = csplat(syncs[a][b].fitted_dc);
+            gains[a] = splat(syncs[a][b].gain);
+            ones[a] = splat(1);
+            averages[a] = symbols + 2 * ((size_t)a * n_bursts + b) * length;
+        }
+        matrix r = {0};
+        for (size_t i = 0; i < n_repeats; i++) {
+            EACH(a, n) windows[a] = x[a] + 2 * (syncs[0][b].window - origin + (int64_t)(i * stride));
+            add_covariance(n, windows, dc, gains, length, 1, &r);
+        }
+        float power = 0;
+        EACH(a, n) power = fmaxf(power, lane_sum(r.at[a][a].re));
+        add_covariance(n, averages, no_dc, ones, length, -(float)n_repeats, &r);
+        EACH(i, n)
+        EACH(j, i + 1) {
+            float re = lane_sum(r.at[i][j].re) + (i == j ? WHITENING_LOADING * power + 1e-20f : 0);
+            r.at[i][j] = (vc){splat(re), splat(lane_sum(r.at[i][j].im))};
+        }
+        factors f;
+        factorise(n, &r, &f);
+        EACH(a, n) gains[a] = vsqrt(f.inverse_pivot[a]);
+        for (size_t k = 0; k < length; k += LANES) {
+            vc y[MOST_RX];
+            EACH(a, n) y[a] = load_some_complex(averages[a] + 2 * k, length - k);
+            decorrelate(n, &f, y);
+            EACH(a, n) {
+                float *target = result + (averages[a] - symbols) + 2 * k;
+                store_some_complex(target, cscale(y[a], gains[a]), length - k);
+            }
+        }
+    }
+}
+
+void sdr_mimo_whiten(const float *const *x, size_t n_rx, int64_t origin,
+                     const struct sdr_ofdm_sync *const *syncs, size_t n_bursts, size_t n_repeats,
+                     size_t stride, size_t n, const float *symbols, float *result)
+{
+    WITH_ANTENNAS(n_rx, whiten, x, origin, syncs, n_bursts, n_repeats, stride, n, symbols, result);
+}
