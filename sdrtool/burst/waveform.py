@@ -29,7 +29,6 @@ from sdrtool.arrays import (
 )
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import QPSK
-from sdrtool.errors import counted
 from sdrtool.fec import CODES
 from sdrtool.frames.batch import Frames, Reception
 from sdrtool.frames.header import HEADER_COPIES, Headers, Mcs
@@ -119,6 +118,7 @@ class HeaderTry(Generic[B]):
     headers: Headers  # Just those that were found.
     is_final: Mask | None = None  # These get no further attempt, found or not.
     unknown: int = 0  # So many have a good CRC, but are of a kind that this version cannot read.
+    skipped: tuple[str, ...] = ()  # For each that is of a known kind but not received, that kind.
 
     @classmethod
     def untried(cls, bursts: B) -> HeaderTry[B]:
@@ -149,7 +149,20 @@ class HeaderTry(Generic[B]):
         if self.is_final is not None:
             is_final[tried] = self.is_final
         bursts = amended(candidates, tried, self.bursts)
-        return HeaderTry(bursts, is_found, self.headers, is_final, self.unknown)
+        return HeaderTry(bursts, is_found, self.headers, is_final, self.unknown, self.skipped)
+
+    def skipping(self, is_skipped: Mask, kind: str) -> HeaderTry[B]:
+        """Without some of the headers that were found. They must be final."""
+        is_found = self.is_found.copy()
+        is_found[self.is_found] = ~is_skipped
+        headers = self.headers[selection(~is_skipped)]
+        skipped = self.skipped + (kind,) * int(np.count_nonzero(is_skipped))
+        return HeaderTry(self.bursts, is_found, headers, self.is_final, self.unknown, skipped)
+
+    def with_bursts(self, bursts: B) -> HeaderTry[B]:
+        return HeaderTry(
+            bursts, self.is_found, self.headers, self.is_final, self.unknown, self.skipped
+        )
 
 
 @frozen
@@ -321,10 +334,6 @@ class Waveform(Modulator, Generic[B]):
     def other_schemes(self) -> list[Waveform[B]]:
         """If its headers do not name the constellation, the same waveform with each other one."""
         return []
-
-    def describe_unknown(self, count: int) -> str:
-        """What the headers were that `read_headers` counted as unknown."""
-        return f"{counted(count, 'frame')} in a format that needs a newer sdrtool"
 
     def why_nothing(self) -> str | None:
         """The likely reason that its stream gave no header, if it has seen evidence of one."""
