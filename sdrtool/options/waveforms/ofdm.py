@@ -15,6 +15,7 @@ from sdrtool.units import format_number, rates_agree
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
     from sdrtool.frames.consumer import Listener
+    from sdrtool.ofdm.receiver import Ofdm
     from sdrtool.ofdm.standard import Standard
 
 _WIDE_CFO_CYCLES = 0.1  # `sync` searches so far, and so does the recognition of a stream.
@@ -196,9 +197,18 @@ def max_cfo_cycles(settings: Settings, default: float = _WIDE_CFO_CYCLES) -> flo
 
 
 def candidates(settings: Settings) -> list[AnyWaveform]:
+    standard = build_standard(settings).as_received()
+    return [receiver_class(settings)(standard, max_cfo_cycles(settings))]
+
+
+def receiver_class(settings: Settings) -> type[Ofdm]:
+    if settings[STANDARD] == "wifi":
+        from sdrtool.standards.wifi_receiver import WifiOfdm
+
+        return WifiOfdm
     from sdrtool.ofdm.receiver import Ofdm
 
-    return [Ofdm(build_standard(settings).as_received(), max_cfo_cycles(settings))]
+    return Ofdm
 
 
 def coverage(settings: Settings) -> tuple[float, float]:
