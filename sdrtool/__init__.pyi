@@ -1554,6 +1554,38 @@ class Resample(Pipeline[Array]):
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
 
+class Scan(Pipeline[list[Fields]]):
+    """List the signals in a recording, and say what each is.
+
+    It finds them in time and frequency, against the local noise floor. The bursts of one sender make
+    one line, with their time, centre, width, SNR, kind and symbol rate. The kind is ofdm, psk, fsk,
+    ook, fm, tone or unknown. For each it prints the command that cuts it out and, where it can,
+    receives it; and for FSK and OOK a link file to start from. The list comes when the input ends.
+
+    --annotate writes the lines into a SigMF recording's metadata, in the place of an earlier scan's. A
+    raw file gets a .sigmf-meta file beside it. `info` lists annotations, `plot waterfall` draws them,
+    and `slice --annotation N` cuts one out.
+
+    json: Print a line of JSON for each signal.
+    bursts: Give each burst a line of its own.
+    annotate: Write each line as a SigMF annotation of -i FILE.
+    false_alarm: [X] The highest chance that a million samples of noise show a signal.
+        Default: 1e-4.
+    rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
+    link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
+    """
+
+    def __init__(
+        self,
+        *,
+        json: bool | None = None,
+        bursts: bool | None = None,
+        annotate: bool | None = None,
+        false_alarm: SupportsFloat | str | None = None,
+        rate: SupportsFloat | str | None = None,
+        link: str | os.PathLike[str] | None = None,
+    ) -> None: ...
+
 class Shift(Pipeline[Array]):
     """Move a signal in frequency.
 
@@ -1580,10 +1612,13 @@ class Slice(Pipeline[Array]):
     stops reading once the stretch is complete, which ends an endless pipeline too. The time of day,
     the captures and the annotations of the stretch go on into a SigMF output.
 
+    --annotation N cuts out the time of a SigMF annotation, with the whole band. `info` lists them.
+
     start: [N | TIME] Where to begin: a sample, or 1.5s or 20ms. Default: 0.
     stop: [N | TIME] Where to end, not included. Default: the input's end.
     samples: [N] How many samples to pass, in place of --stop. Default: none.
     duration: [S] How long to pass, in place of --stop. Default: none.
+    annotation: [N] Pass the stretch of this SigMF annotation, from 0. Default: none.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -1595,6 +1630,7 @@ class Slice(Pipeline[Array]):
         stop: SupportsIndex | str | None = None,
         samples: SupportsIndex | str | None = None,
         duration: SupportsFloat | str | None = None,
+        annotation: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...

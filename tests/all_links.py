@@ -142,6 +142,7 @@ STAGES = [
     ("deframe", {}, "symbols"),
     ("ber", {"json": True}, "symbols"),
     ("info", {"json": True}, "ofdm"),
+    ("scan", {"json": True}, "ofdm"),
     ("apply", {"code": "numpy:conj"}, "noise"),
     ("apply", {"code": "numpy:flip", "block": 100}, "noise"),
     ("convert", {"to": "ci16"}, "noise"),

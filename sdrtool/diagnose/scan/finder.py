@@ -36,8 +36,8 @@ class SenderFinder:
     @property
     def heard(self) -> int:
         """How many senders it holds, or has heard the beginning of."""
-        open_tracks = [it for it in self._tracks if not sender_of(it, self.senders)]
-        return sum(not it.is_plateau for it in [*self.senders, *open_tracks])
+        new = [it for it in self._tracks if not sender_of(it, self.senders)]
+        return sum(not it.is_plateau for it in self.senders) + sum(not it.is_plateau for it in new)
 
     def feed(self, block: Samples) -> Iterator[Sender]:
         """Take samples, and yield the senders for which there is no room any more."""

@@ -29,7 +29,7 @@ def noise_floor(powers: Floats) -> Floats | None:
     """The density of the noise in each bin of a spectrogram, or None if that is all silence."""
     is_heard = powers[:, powers.shape[1] // 3] > 0  # Padding with zeros says nothing of the noise.
     if not is_heard.all():
-        is_heard = powers.any(axis=1)
+        is_heard = powers.max(axis=1) > 0
         # The frames on each side of a silence are partly silent.
         is_whole = np.convolve(~is_heard, np.ones(5))[2:-2] == 0
         powers = powers[is_whole if is_whole.any() else is_heard]
