@@ -2,39 +2,77 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from sdrtool.arrays import Samples
+from sdrtool.arrays import Floats, Samples
 from sdrtool.diagnose.scan.boxes import Box
+from sdrtool.diagnose.scan.lobes import SHARED_TIME_NOTCH
 from sdrtool.diagnose.scan.profiles import (
     CORE_SHARE,
     band_holding,
     length,
+    mean_row,
     middle,
+    smoothed,
     overlap,
     union,
     widened,
 )
 
 _SLACK_FRAMES = 2  # The ends of a box are uncertain by so much.
-_FAINT = 6  # A box under this level may be no more than another's skirt.
+FAINT_LEVEL = 6  # A box under this level may be no more than another's skirt.
 _CLICK_FRAMES = 3
-_SPUR_POWER = 1 / 100  # A box that is so much weaker than one that it keeps time with is its spur.
+_COVERED = 0.8  # What causes a box is on for at least this share of its time.
+_LEAST_PART = 0.003  # A shoulder with less of a signal's energy would not change its width.
+_VALLEY_DEPTH = 2.5  # Between two signals, the spectrum falls by this factor from the weaker.
+_VALLEY_CELLS = 48
+_SPUR_DEPTH = 1000  # A box so far under the density of one that it keeps time with is its spur.
+_SPURIOUS_FREE_RANGE = 1e5  # No radio is clean so far under a signal, while that is on.
+_CLIPPING_HARMONICS = np.array([-3, 5, -7])
 _IMAGE_POWER = 1 / 10
 _IMAGE_COHERENCE = 0.2
 _IMAGE_FRAMES = 64  # So many are compared.
 
 
-def without_artefacts(boxes: list[Box], cells: Samples) -> list[Box]:
+def without_artefacts(boxes: list[Box], cells: Samples, powers: Floats) -> list[Box]:
+    """Take the boxes from the strongest down, and compare each with those that are on with it."""
     kept: list[Box] = []
-    for box in sorted(boxes, key=lambda it: -it.power * length(it.frames)):
-        near = [n for n, it in enumerate(kept) if overlap(it.frames, box.frames) >= -_SLACK_FRAMES]
-        whole = next((n for n in near if _is_part(box, kept[n], len(cells))), None)
-        if whole is not None:
-            kept[whole] = _joined(kept[whole], box)
-        elif not any(_is_caused_by(box, kept[n], cells) for n in near):
-            kept.append(box)
-    return [box for box in kept if box.power and not _is_image(box, cells)]
+    times = np.zeros((2, len(boxes)), int)  # These are the first and end frames of those kept.
+    for box in sorted(boxes, key=lambda it: -it.energy):
+        if not box.power or _is_image(box, cells):
+            continue
+        starts, stops = times[:, : len(kept)]
+        near = np.flatnonzero((starts < box.frames.stop) & (stops > box.frames.start)).tolist()
+        wholes = [n for n in near if _is_same_signal(box, kept[n], len(cells))]
+        if not wholes:
+            wholes = [n for n in near if _is_shoulder(box, kept[n], powers)]
+            causes = wholes + [n for n in near if _may_cause(kept[n], box, cells.shape)]
+            if _covered_share(box, [kept[n] for n in causes]) < _COVERED:
+                times[:, len(kept)] = box.frames.start, box.frames.stop
+                kept.append(box)
+                continue
+            if len(wholes) != 1 or box.energy < _LEAST_PART * kept[wholes[0]].energy:
+                continue
+            box = replace(box, frames=_clipped(box.frames, kept[wholes[0]].frames))
+        for n in wholes:
+            box = _joined(kept[n], box)
+            times[:, n] = 0
+        times[:, len(kept)] = box.frames.start, box.frames.stop
+        kept.append(box)
+    return [box for box, stop in zip(kept, times[1].tolist(), strict=False) if stop]
+
+
+def _clipped(span: slice, limits: slice) -> slice:
+    return slice(max(span.start, limits.start), min(span.stop, limits.stop))
+
+
+def _covered_share(box: Box, others: list[Box]) -> float:
+    is_covered = np.zeros(box.frames.stop, bool)
+    for other in others:
+        is_covered[widened(other.frames, _SLACK_FRAMES)] = True
+    return float(is_covered[box.frames].mean())
 
 
 def _keeps_time(box: Box, other: Box, frames: int) -> bool:
@@ -45,13 +83,32 @@ def _keeps_time(box: Box, other: Box, frames: int) -> bool:
     return max(start_error, end_error) <= slack and length(other.frames) < frames - _SLACK_FRAMES
 
 
-def _is_part(box: Box, whole: Box, frames: int) -> bool:
-    """Whether it is another lobe of a burst, or a piece of it that a skirt had hidden."""
-    if _keeps_time(box, whole, frames):
-        return -overlap(box.bins, whole.bins) < length(whole.bins) / 2
-    is_inside = overlap(box.core, whole.bins) > 0.8 * length(box.core)
-    is_alike = overlap(box.bins, whole.core) > length(whole.core) / 2
-    return is_inside and (is_alike or box.level < _FAINT)
+def _is_same_signal(box: Box, whole: Box, frames: int) -> bool:
+    """Whether it is another lobe of a burst, or lies in the same band at a like level."""
+    shared = overlap(box.core, whole.core)
+    if shared > max(length(box.core), length(whole.core)) / 3:
+        return box.density * _SPUR_DEPTH > whole.density
+    is_beside = -shared < SHARED_TIME_NOTCH * length(whole.core)
+    return is_beside and _keeps_time(box, whole, frames)
+
+
+def _is_shoulder(box: Box, whole: Box, powers: Floats) -> bool:
+    """Whether it lies within another box's band, or beside it with no valley between them."""
+    if overlap(box.core, whole.bins) > length(box.core) / 2:
+        return True
+    if -overlap(box.bins, whole.bins) > max(length(whole.core), length(box.core)):
+        return False
+    band = union(box.core, whole.core)
+    spectrum = mean_row(powers[box.frames, band])
+    own = slice(box.core.start - band.start, box.core.stop - band.start)
+    is_below = box.core.start < whole.core.start
+    between = (
+        slice(own.stop - 1, whole.core.start - band.start + 1)
+        if is_below
+        else slice(whole.core.stop - band.start - 1, own.start + 1)
+    )
+    valley = smoothed(spectrum, _VALLEY_CELLS / length(box.frames))[between]
+    return not valley.size or bool(valley.min() * _VALLEY_DEPTH > spectrum[own].mean())
 
 
 def _joined(whole: Box, part: Box) -> Box:
@@ -66,18 +123,20 @@ def _joined(whole: Box, part: Box) -> Box:
     return Box(frames, bins, densities, core, whole.level)
 
 
-def _is_caused_by(box: Box, source: Box, cells: Samples) -> bool:
-    """Whether it is a spur of a stronger burst, or lies under the most that keying can splatter.
+def _may_cause(source: Box, box: Box, shape: tuple[int, ...]) -> bool:
+    """Whether a box is a spur of a stronger one, or lies under the most that keying can splatter.
 
     Square symbols at a rate R, with a power P, have a density of about P R / (pi d)^2 at a
     distance d. One step, such as a burst's start, does the same with R at about a bin.
     """
-    frames, bins = cells.shape
-    if overlap(box.frames, widened(source.frames, _SLACK_FRAMES)) < 0.9 * length(box.frames):
-        return False
-    if box.power < _SPUR_POWER * source.power and _keeps_time(box, source, frames):
+    frames, bins = shape
+    depth = source.density / box.density
+    if depth > _SPURIOUS_FREE_RANGE:
         return True
-    if box.level < _FAINT:
+    is_spur = depth > _SPUR_DEPTH or _is_harmonic(box, source, bins)
+    if is_spur and _keeps_time(box, source, frames):
+        return True
+    if box.level < FAINT_LEVEL:
         rate_bins = 3 * max(length(source.core), np.pi)
     elif length(box.frames) <= _CLICK_FRAMES:
         rate_bins = np.pi**2
@@ -85,7 +144,14 @@ def _is_caused_by(box: Box, source: Box, cells: Samples) -> bool:
         return False
     distance = abs(middle(box.core) - middle(source.core))
     distance = max(min(distance, bins - distance), length(box.core) / 4)
-    return box.power / length(box.core) < source.power * rate_bins / (np.pi * distance) ** 2
+    return box.density < source.power * rate_bins / (np.pi * distance) ** 2
+
+
+def _is_harmonic(box: Box, source: Box, bins: int) -> bool:
+    """Whether it is weak, and lies where the clipping of I and Q puts a copy of the source."""
+    places = _CLIPPING_HARMONICS * (middle(source.core) - (bins + 1) / 2) + (bins + 1) / 2
+    errors = (places - middle(box.core) + bins / 2) % bins - bins / 2
+    return box.power < _IMAGE_POWER * source.power and abs(errors).min() < length(box.core) / 2 + 2
 
 
 def _is_image(box: Box, cells: Samples) -> bool:

@@ -51,6 +51,14 @@ class Box:
     def power(self) -> float:
         return float(self.densities.sum())
 
+    @property
+    def energy(self) -> float:
+        return self.power * length(self.frames)
+
+    @property
+    def density(self) -> float:
+        return self.power / length(self.core)
+
 
 def find_boxes(cells: Samples, powers: Floats, floor: Floats, false_alarm: float) -> list[Box]:
     """The boxes, the strongest first. `powers` are the squared sizes of `cells`."""
@@ -67,14 +75,14 @@ def find_boxes(cells: Samples, powers: Floats, floor: Floats, false_alarm: float
         if skirt is not None:
             plane.levels[frames] /= skirt
             detections.lower(frames, skirt)
-        plane.levels[frames, widened(box.bins, 1)] = 1
+        plane.levels[frames, widened(box.bins, 1)] = 0
         detections.forget(frames, widened(box.bins, 1))
         detections.forget(*seed)
     return boxes
 
 
 class _Plane:
-    """A segment. Its `levels` are the powers over the floor, less what has been explained."""
+    """A segment. Its `levels` are the powers over the floor, and 0 within the boxes found."""
 
     def __init__(self, cells: Samples, powers: Floats, floor: Floats) -> None:
         self._cells = cells
@@ -101,7 +109,8 @@ class _Plane:
         core = spectrum.core(band)
         # What the levels have been divided by, beyond the floor, is another signal's skirt.
         own_share = spectrum.excess[band] / np.maximum(spectrum.mean[band], 1)
-        densities = mean_row(self._powers[spectrum.frames, band]) * own_share
+        is_free = self.levels[spectrum.frames, band] > 0
+        densities = mean_row(self._powers[spectrum.frames, band] * is_free) * own_share
         return Box(spectrum.frames, band, densities, core, float(spectrum.mean[core].mean()))
 
     def _burst_extent(self, spectrum: Spectrum, band: slice) -> slice:

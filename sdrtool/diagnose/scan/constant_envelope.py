@@ -37,10 +37,7 @@ def with_constant_envelope(spectrum: Spectrum, band: slice, cells: Samples, floo
     best = band
     least_variance = np.inf
     for members in _candidates(starts + stops, powers, own):
-        rival = max((it for it in members if it != own), key=powers.__getitem__)
         if _beating(powers[members]) < _LEAST_BEATING:
-            continue
-        if not spectrum.is_off_outside(slice(starts[rival], stops[rival])):
             continue
         variance = _variance(cells[spectrum.frames], starts[members], stops[members], floor)
         if variance < least_variance - _LEAST_GAIN:

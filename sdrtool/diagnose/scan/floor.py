@@ -2,6 +2,7 @@
 
 Bursts are left out by taking each frequency's quietest times. A signal that never stops is a bump
 on that spectrum. A morphological opening finds the bumps, and the floor is drawn across them.
+If a recording has been through a channel filter, the same is done within the passband.
 """
 
 from __future__ import annotations
@@ -9,9 +10,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sdrtool.arrays import Array, Floats, Mask, Samples
-from sdrtool.diagnose.scan.profiles import running_extreme, runs
-from sdrtool.diagnose.scan.spectrogram import densities, pooled
+from sdrtool.arrays import EVERYTHING, Array, Floats, Indices, Mask, Samples, Selection
+from sdrtool.diagnose.scan.profiles import median, running_extreme, runs
+from sdrtool.diagnose.scan.spectrogram import densities, pooled, synthesise
 
 _GROUPS = 128  # The floor is measured at so many frequencies.
 _TILE_CELLS = 64  # Noise in a tile of so many cells has a deviation of a fifth of its mean.
@@ -22,27 +23,63 @@ _TILTS_DB = np.linspace(-9, 9, 7)  # The floor may slope by so much from one edg
 _BUMP_DB = 2.5  # A bump is a signal if it rises so far, and it ends where it is down to _FOOT_DB.
 _FOOT_DB = 0.8
 _DYNAMIC_RANGE = 1e7  # In a file with no noise, the floor lies so far under the strongest signal.
+_EDGE_DB = 28  # A channel filter's edge falls by so much within _EDGE_GROUPS.
+_EDGE_GROUPS = 4
+_NARROWEST_PASSBAND = 0.08  # This is a share of the band.
+_STOPBAND_DB = 44
+_GAP_FRAMES = 48  # So many are searched for gaps, in blocks of _GAP_SAMPLES.
+_GAP_SAMPLES = 32
+_GAP_DEPTH = 8  # Noise never stays so far under its mean for three blocks.
+_GAP_SHARE = 0.005
+_GAP_MARGIN = 1.25  # The noise in gaps is taken to be flat, but a receiver's is higher mid-band.
 _DC_NEIGHBOURS = np.array([-5, -4, -3, -2, 2, 3, 4, 5])
 
 
-def noise_floor(powers: Floats) -> Floats | None:
-    """The density of the noise in each bin of a spectrogram, or None if that is all silence."""
-    is_heard = powers[:, powers.shape[1] // 3] > 0  # Padding with zeros says nothing of the noise.
-    if not is_heard.all():
-        is_heard = powers.max(axis=1) > 0
-        # The frames on each side of a silence are partly silent.
-        is_whole = np.convolve(~is_heard, np.ones(5))[2:-2] == 0
-        powers = powers[is_whole if is_whole.any() else is_heard]
-    if not len(powers):
-        return None
+def noise_floor(cells: Samples, powers: Floats, is_real: bool) -> Floats | None:
+    """The density of the noise in each bin of a spectrogram, or None if that is all silence.
+
+    Of a real signal only the upper half is measured, and the lower half mirrors that.
+    """
     bins = powers.shape[1]
-    group = max(bins // _GROUPS, 2)
-    tiles = pooled(powers, min(_TILE_CELLS // group, len(powers)), group)
+    heard = _heard_frames(powers)
+    measured = powers[heard, bins // 2 if is_real else 0 :]
+    if not len(measured):
+        return None
+    group = max(measured.shape[1] // _GROUPS, 2)
+    tiles = pooled(measured, min(_TILE_CELLS // group, len(measured)), group)
     least = max(tiles.max() / _DYNAMIC_RANGE, np.finfo(np.float32).tiny)
     quiet_db = 10 * np.log10(np.maximum(_quiet_level(tiles), least))
-    floor_db = _across_bumps(quiet_db)
+    floor_db = _across_bumps(quiet_db, is_real)
+    if is_real:
+        floor_db = np.concatenate([floor_db[::-1], floor_db])
     middles = (np.arange(floor_db.size) + 0.5) * group - 0.5
-    return (10 ** (np.interp(np.arange(bins), middles, floor_db) / 10)).astype(np.float32)
+    floor = (10 ** (np.interp(np.arange(bins), middles, floor_db) / 10)).astype(np.float32)
+    in_gaps = _noise_in_gaps(cells, np.arange(len(cells))[heard], float(floor.mean()))
+    return floor if in_gaps is None else np.minimum(floor, np.float32(max(in_gaps, least)))
+
+
+def _heard_frames(powers: Floats) -> Selection:
+    """All but the padding of zeros, which says nothing of the noise."""
+    if powers[:, powers.shape[1] // 3].all():
+        return EVERYTHING
+    is_heard = powers.max(axis=1) > 0
+    # The frames on each side of a silence are partly silent.
+    is_whole = np.convolve(~is_heard, np.ones(5))[2:-2] == 0
+    return is_whole if is_whole.any() else is_heard
+
+
+def _noise_in_gaps(cells: Samples, heard: Indices, floor_power: float) -> float | None:
+    """If wide bursts follow each other so closely that no frame is free, the power between them."""
+    frames = heard[len(heard) // 2 - min(_GAP_FRAMES, len(heard)) // 2 :][:_GAP_FRAMES]
+    if frames.size < 2 or frames[-1] - frames[0] >= frames.size:
+        return None
+    bins = cells.shape[1]
+    envelope = densities(synthesise(cells[frames[0] : frames[-1] + 1], 0, bins, bins))
+    blocks = pooled(envelope[np.newaxis], 1, _GAP_SAMPLES)[0]
+    is_gap = blocks < floor_power / _GAP_DEPTH
+    # A gap's first and last blocks may hold the ends of bursts.
+    gaps = blocks[1:-1][is_gap[:-2] & is_gap[1:-1] & is_gap[2:]]
+    return _GAP_MARGIN * median(gaps) if gaps.size > _GAP_SHARE * blocks.size else None
 
 
 def _quiet_level(tiles: Floats) -> Array:
@@ -55,16 +92,36 @@ def _quiet_level(tiles: Floats) -> Array:
     return level
 
 
-def _across_bumps(quiet_db: Array) -> Array:
+def _across_bumps(quiet_db: Array, is_real: bool) -> Array:
     # The median of a few neighbours takes out narrow lines, and leaves a slope as it is.
     steady_db = np.median(sliding_window_view(np.pad(quiet_db, 2, "edge"), 5), axis=1)
-    height_db = steady_db - _opening(steady_db)
+    opened_db = _opening(steady_db)
+    if passband := _passband(steady_db, is_real):
+        opened_db[passband] = np.maximum(opened_db[passband], _opening(steady_db[passband]))
+    height_db = steady_db - opened_db
     is_noise = np.ones(quiet_db.size, bool)
     for start, stop in zip(*runs(height_db > _FOOT_DB), strict=True):
         if height_db[start:stop].max() > _BUMP_DB:
             is_noise[start:stop] = False
     places = np.arange(quiet_db.size)
-    return np.interp(places, places[is_noise], steady_db[is_noise])
+    floor_db = np.interp(places, places[is_noise], steady_db[is_noise])
+    if passband and floor_db.min() < (passed_db := median(floor_db[passband])) - _STOPBAND_DB:
+        return np.maximum(floor_db, passed_db - _STOPBAND_DB / 2)  # What leaks there is no signal.
+    return floor_db
+
+
+def _passband(levels_db: Array, is_real: bool) -> slice | None:
+    """The part between two steep edges that lie evenly around 0 Hz, if there are such."""
+    if is_real:
+        both = _passband(np.concatenate([levels_db[::-1], levels_db]), is_real=False)
+        return both and slice(0, both.stop - levels_db.size)
+    rises_db = levels_db[_EDGE_GROUPS:] - levels_db[:-_EDGE_GROUPS]
+    is_edge = np.minimum(rises_db, -rises_db[::-1])[: rises_db.size // 2] > _EDGE_DB
+    if not is_edge.any():
+        return None
+    first = int(np.flatnonzero(is_edge)[-1])
+    is_wide = levels_db.size - 2 * first > _NARROWEST_PASSBAND * levels_db.size + 2 * _EDGE_GROUPS
+    return slice(first, levels_db.size - first) if is_wide else None
 
 
 def _opening(levels_db: Array) -> Array:

@@ -23,6 +23,7 @@ DEPTH = 1000  # It also ends so far under its body: the rest is a skirt.
 _RISE = 3  # A rise by this factor after a valley is another lobe.
 _NOTCH_DEPTH = 16  # The width of a notch is measured so far under the body.
 _NOTCH_SHARE = 0.12  # Lobes are one if the notch is narrower than this share of each.
+SHARED_TIME_NOTCH = 0.3  # If they keep time, it may be this share of the wider.
 _LEAST_SHARE = 0.01  # A lobe with less of the signal's power is left to the skirt.
 
 
@@ -58,7 +59,7 @@ class Spectrum:
         return median(self.smooth[self.core(band)])
 
     def with_neighbours(self, band: slice) -> slice:
-        """Add the lobes beside it that start and end with it, or that only a notch sets apart."""
+        """Add the lobes beside it that are on when it is, and that only a notch sets apart."""
         least = max(2 * FOOT, self.body(band) / _NOTCH_DEPTH)
         for is_upward in True, False:
             while (lobe := self._next_lobe(band, is_upward, least)) is not None:
@@ -69,8 +70,8 @@ class Spectrum:
         return band
 
     def _next_lobe(self, band: slice, is_upward: bool, least: float) -> slice | None:
-        """The nearest lobe that reaches `least`, within twice the band's width."""
-        reach = 2 * (band.stop - band.start)
+        """The nearest lobe that reaches `least`, within the band's own width."""
+        reach = band.stop - band.start
         if is_upward:
             low, high = band.stop, self.mean.size
             beyond = self.smooth[low:high]
@@ -87,19 +88,20 @@ class Spectrum:
     def _belongs(self, lobe: slice, band: slice, joined: slice, least: float) -> bool:
         if self.excess[lobe].sum() < _LEAST_SHARE * self.excess[band].sum():
             return False
-        if not (self.is_off_outside(lobe) and self._is_on_at_ends(lobe)):
+        if not (self._is_off_outside(lobe) and self._is_on_at_ends(lobe)):
             return False
-        if self._count < len(self._levels) - 4:
-            return True  # It shares a start or an end with the band.
         starts, stops = runs(self.smooth[joined] > least)
         boundary = max(lobe.start, band.start) - joined.start
         after = int(np.searchsorted(starts, boundary))
         if not 0 < after < starts.size or stops[after - 1] > boundary:
             return True  # The valley between them is shallow.
-        narrower = min(stops[after - 1] - starts[0], stops[-1] - starts[after])
-        return bool(starts[after] - stops[after - 1] <= _NOTCH_SHARE * narrower)
+        notch = starts[after] - stops[after - 1]
+        widths = stops[after - 1] - starts[0], stops[-1] - starts[after]
+        if self._count < len(self._levels) - 4:  # They share a start or an end too.
+            return bool(notch <= SHARED_TIME_NOTCH * max(widths))
+        return bool(notch <= _NOTCH_SHARE * min(widths))
 
-    def is_off_outside(self, lobe: slice) -> bool:
+    def _is_off_outside(self, lobe: slice) -> bool:
         first, end = self.frames.start, self.frames.stop
         span = min(max(self._count // 8, 2), 8)
         outside = slice(max(first - 1 - span, 0), max(first - 1, 0)), slice(end + 1, end + 1 + span)

@@ -140,7 +140,7 @@ class Scanner(Stage):
             signal.identity.kind in ("tone", "unknown")
             and abs(signal.centre_offset_hz) < signal.bandwidth_hz / 8
             and signal.bandwidth_hz < _DC_WIDTH * self._config.rate_hz
-            and signal.stop - signal.spans[0].start > 0.9 * self._finder.buffer.end
+            and signal.stop - signal.spans[0].start > self._finder.buffer.end / 2
         )
 
     def _each_burst(self, signal: Signal) -> list[Signal]:

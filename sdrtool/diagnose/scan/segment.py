@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Samples
-from sdrtool.diagnose.scan.artefacts import without_artefacts
+from sdrtool.diagnose.scan.artefacts import FAINT_LEVEL, without_artefacts
 from sdrtool.diagnose.scan.boxes import MOST_BOXES, PAUSE_CYCLES, Box, find_boxes
 from sdrtool.diagnose.scan.floor import noise_floor, remove_dc
 from sdrtool.diagnose.scan.profiles import (
@@ -13,6 +13,7 @@ from sdrtool.diagnose.scan.profiles import (
     band_holding,
     length,
     median,
+    overlap,
     runs,
     smoothed,
     widened,
@@ -20,10 +21,12 @@ from sdrtool.diagnose.scan.profiles import (
 from sdrtool.diagnose.scan.spectrogram import densities, synthesise, transform_size
 from sdrtool.frozen import frozen
 
-_STEADY = 0.6  # If no frame is weaker than this share of the usual one, a burst has no pause.
+# A burst has no pause if no frame dips by so many deviations, or to this share of the usual one.
+_DIP_DEVIATIONS = 5
+_LEAST_STEADY = 0.6
 _EDGE_FRAMES = 3
 _ENVELOPE_CYCLES = 12  # The envelope is smoothed over so much time, in units of 1 / width.
-_PLATEAU_DEPTH = 8  # The plateau is where the floor is within this factor of its median.
+_PLATEAU_DEPTH = 12  # The plateau is where the floor is within this factor of its top.
 _PLATEAU_OTHERS = 0.03  # It is not examined if signals on it have this share of its energy.
 
 
@@ -51,27 +54,25 @@ def examine(cells: Samples, first: int, whole: slice, false_alarm: float) -> Fin
     """What these frames hold. They begin at frame `first`, and those in `whole` have no padding."""
     bins = cells.shape[1]
     powers = densities(cells)
-    # Real samples have a mirrored spectrum, of which the upper half is enough.
-    lowest = bins // 2 if _is_mirrored(powers[whole]) else 0
-    upper_floor = noise_floor(powers[whole, lowest:])
-    if upper_floor is None:
+    is_real = _is_mirrored(powers[whole])
+    floor = noise_floor(cells[whole], powers[whole], is_real)
+    if floor is None:
         return Findings([])
-    floor = np.concatenate([np.full(lowest, upper_floor[0]), upper_floor])
-    powers[:, :lowest] = upper_floor[0]
     remove_dc(cells, powers, floor)
+    # Real samples have a mirrored spectrum, of which the upper half is enough.
+    lowest = bins // 2 if is_real else 0
+    powers[:, :lowest] = 0
     # A signal that the recording's end cuts off would splatter over the whole band.
     powers[: whole.start] = powers[whole.start]
     powers[whole.stop :] = powers[whole.stop - 1]
 
-    boxes = find_boxes(cells, powers, floor, false_alarm)
-    detections = [
-        _placed(box, _spans(box, cells, powers, floor), first, floor)
-        for box in without_artefacts(boxes, cells)
-    ]
+    found = find_boxes(cells, powers, floor, false_alarm)
+    boxes = without_artefacts(found, cells, powers)
+    detections = [_placed(it, _spans(it, cells, powers, floor), first, floor) for it in boxes]
     plateau = _plateau(powers, floor, lowest, first)
-    if sum(it.energies.sum() for it in detections) < _PLATEAU_OTHERS * plateau.energies.sum():
+    if _is_bare(plateau, boxes):
         detections.append(plateau)
-    return Findings(detections, is_crowded=len(boxes) == MOST_BOXES)
+    return Findings(detections, is_crowded=len(found) == MOST_BOXES)
 
 
 def _is_mirrored(powers: Floats) -> bool:
@@ -102,7 +103,8 @@ def _spans(box: Box, cells: Samples, powers: Floats, floor: Floats) -> list[slic
     if length(box.core) < _ENVELOPE_CYCLES:
         return [whole]
     inner = powers[frames.start + 1 : frames.stop - 1, box.core].sum(axis=1)
-    if inner.size < 4 * _EDGE_FRAMES or inner.min() < _STEADY * median(inner):
+    steady_share = max(1 - _DIP_DEVIATIONS * (2 / length(box.core)) ** 0.5, _LEAST_STEADY)
+    if inner.size < 4 * _EDGE_FRAMES or inner.min() < steady_share * median(inner):
         return _runs_in(widened(frames, 1), box, cells, floor) or [whole]
     head = _runs_in(widened(slice(frames.start, frames.start + _EDGE_FRAMES), 1), box, cells, floor)
     tail = _runs_in(widened(slice(frames.stop - _EDGE_FRAMES, frames.stop), 1), box, cells, floor)
@@ -132,13 +134,25 @@ def _runs_in(frames: slice, box: Box, cells: Samples, floor: Floats) -> list[sli
     ]
 
 
+def _is_bare(plateau: Detection, boxes: list[Box]) -> bool:
+    """Whether no signal stands on it that could be mistaken for the plateau itself."""
+    energy = sum(
+        box.energy / 2
+        for box in boxes
+        if overlap(box.core, plateau.bins) > 0
+        and (box.level > FAINT_LEVEL or length(box.core) > length(plateau.bins) / 4)
+    )
+    return bool(energy < _PLATEAU_OTHERS * plateau.energies.sum())
+
+
 def _plateau(powers: Floats, floor: Floats, lowest: int, first: int) -> Detection:
-    high = lowest + np.flatnonzero(floor[lowest:] > median(floor[lowest:]) / _PLATEAU_DEPTH)
+    high = lowest + np.flatnonzero(floor[lowest:] > np.sort(floor)[-floor.size // 16] / _PLATEAU_DEPTH)
     bins = slice(int(high[0]), int(high[-1]) + 1)
     heard = np.flatnonzero(powers[:, lowest + (floor.size - lowest) // 3])
     frames = slice(int(heard[0]), int(heard[-1]) + 1) if heard.size else slice(0, len(powers))
     low, top = band_holding(floor[bins], CORE_SHARE)
     core = slice(bins.start + int(low), bins.start + int(np.ceil(top)))
+    beside = np.concatenate([floor[lowest : bins.start], floor[bins.stop :]])
     hop = floor.size // 2
     return Detection(
         frames=slice(first + frames.start, first + frames.stop),
@@ -146,6 +160,6 @@ def _plateau(powers: Floats, floor: Floats, lowest: int, first: int) -> Detectio
         core=core,
         spans=[slice((first + frames.start) * hop, (first + frames.stop) * hop)],
         energies=floor[bins].astype(float) * length(frames) / 2,
-        noise_density=float(floor.min()),
+        noise_density=float(beside.min() if beside.size else floor.max()),
         is_plateau=True,
     )
