@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples, power
+from sdrtool.arrays import Array, Mask, Samples, power
 from sdrtool.diagnose.identify.excerpt import USEFUL_LENGTH, Excerpt
 from sdrtool.dsp.non_finite import zero_non_finite
 from sdrtool.frozen import frozen
@@ -16,10 +16,12 @@ from sdrtool.kernels.samples import rotate, to_phase
 
 # Lengths are in units of 1 / bandwidth, which is about the time between independent samples.
 _LEAST_LENGTH = 8
+_PULSE_LENGTH = 4
 _MOST_BURSTS = 16
 _LEAST_OVERSAMPLING = 2.8  # The square of the filtered signal then has no aliases.
 _FLAT_WIDTHS = 0.58  # The channel filter is flat to so many bandwidths each way,
 _STOP_WIDTHS = 0.68  # and stops from here on.
+_LEAST_POWER = 1e-12
 _GAP_SHARE = 0.25  # In a gap, the signal has under this share of its usual power.
 
 
@@ -46,6 +48,20 @@ class Baseband:
         noise_power = excerpt.noise_density * passed_hz / scale**2
         return cls(bursts, excerpt.rate_hz * ratio, width_cycles / ratio, noise_power)
 
+    @property
+    def signal_power(self) -> float:
+        mean = sum(float(np.vdot(it, it).real) for it in self.bursts) / self.size
+        return max(mean - self.noise_power, _LEAST_POWER)
+
+    @property
+    def noise_density(self) -> float:
+        """The noise's power in one cycle a sample."""
+        return self.noise_power / ((_FLAT_WIDTHS + _STOP_WIDTHS) * self.width_cycles)
+
+    @property
+    def size(self) -> int:
+        return sum(burst.size for burst in self.bursts)
+
     def samples_in(self, length: float) -> int:
         """How many samples last for `length` / bandwidth."""
         return max(round(length / self.width_cycles), 1)
@@ -60,14 +76,27 @@ class Baseband:
     def without_gaps(self, gap_length: float) -> Baseband:
         """Each burst less its margins, and split wherever it pauses for about `gap_length`."""
         window = self.samples_in(gap_length)
-        parts = [burst[span] for burst in self.bursts for span in self.spans(burst, window)]
+        parts = [burst[span] for burst in self.bursts for span in self._spans(burst, window)]
         return replace(self, bursts=parts)
 
-    def spans(self, burst: Samples, window: int) -> list[slice]:
-        """Where the signal is on, by an energy detector that averages over `window` samples."""
+    def without_margins(self) -> Baseband:
+        """Each burst from just before its first pulse to just after its last."""
+        window = self.samples_in(_PULSE_LENGTH)
+        parts = []
+        for burst in self.bursts:
+            on = np.flatnonzero(self._is_on(burst, window))
+            if on.size:
+                parts.append(burst[max(on[0] - 2 * window, 0) : on[-1] + 2 * window])
+        return replace(self, bursts=parts)
+
+    def _is_on(self, burst: Samples, window: int) -> Mask:
+        """An energy detector that averages over `window` samples."""
         level = smoothed(power(burst), window) - self.noise_power
         usual = np.sum(level**2) / max(np.sum(np.abs(level)), 1e-30)  # Gaps hardly count in it.
-        is_on = np.concatenate([[False], level > _GAP_SHARE * usual, [False]])
+        return level > _GAP_SHARE * usual
+
+    def _spans(self, burst: Samples, window: int) -> list[slice]:
+        is_on = np.concatenate([[False], self._is_on(burst, window), [False]])
         edges = np.flatnonzero(is_on[1:] != is_on[:-1]).reshape(-1, 2)
         # The average passes so low a threshold before the signal starts, and after it ends.
         early = round((0.5 - _GAP_SHARE) * window)

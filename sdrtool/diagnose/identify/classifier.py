@@ -1,23 +1,154 @@
-"""The tests that tell a signal's kind, in their order."""
+"""The tests that tell a signal's kind, in their order. Each gives an identity, or None.
 
+Receivers are imported only once a signal is of their kind.
+"""
+
+from sdrtool.diagnose.identify import analogue, keying, linear
 from sdrtool.diagnose.identify.baseband import Baseband
-from sdrtool.diagnose.identify.envelope import kurtosis
+from sdrtool.diagnose.identify.command import round_up
+from sdrtool.diagnose.identify.envelope import Kurtosis, kurtosis
 from sdrtool.diagnose.identify.excerpt import Excerpt
-from sdrtool.diagnose.identify.identity import Identity
-from sdrtool.diagnose.identify.linear import symbol_rate
-from sdrtool.diagnose.identify.prefix import find_prefix, likely_fft_size
+from sdrtool.diagnose.identify.identity import Identity, rounded
+from sdrtool.diagnose.identify.prefix import find_prefix, likely_fft_size, likely_prefix_size
+from sdrtool.diagnose.identify.spectra import mean_frequency, strongest_line
+
+# Lengths are in units of 1 / bandwidth.
+_MEASURED_LENGTH = 1 << 13  # Most figures need no more of the signal than this.
+_GAP_LENGTH = 40  # OFDM's own envelope is never low for so long.
+_FSK_GAP_LENGTH = 6
+_CARRIER_LENGTH = 128
+_LEAST_FM_LENGTH = 64
+
+# These are limits on the kurtosis.
+_CONSTANT_ENVELOPE = 1.1
+_FILTERED_FSK = 1.3
+_PSK_KURTOSES = (1.05, 2.8)  # A code with zeros in it comes near the second.
+_LEAST_OFDM = 1.4  # Clipping lowers it from 2.
+
+_PSK_BAUDS = (0.3, 1.3)  # These are shares of the bandwidth.
+_MOST_PSK_CARRIER_SHARE = 0.3  # With more of its power in one line, a signal is AM or tones.
+_KEYING_TOLERANCE = 5e-4  # A link's baud is rounded by up to this share.
+_DEVIATION_TOLERANCE = 0.01
 
 
 def identify(excerpt: Excerpt) -> Identity:
     """Say what the signal is, or that it is unknown."""
-    signal = Baseband.of(excerpt).without_gaps(48)
-    if not signal.bursts:
+    signal = Baseband.of(excerpt)
+    active = signal.without_gaps(_GAP_LENGTH)
+    if not active.bursts:
+        active = signal.without_gaps(_FSK_GAP_LENGTH)
+    if not active.bursts:
         return Identity()
+    opening = active.shortened(_MEASURED_LENGTH)
+    line_cycles, line_power = strongest_line(opening.bursts)
+    has_carrier = line_power > _MOST_PSK_CARRIER_SHARE * opening.signal_power
+    envelope = kurtosis(opening)
+    is_constant = envelope.value < _CONSTANT_ENVELOPE
+    may_be_psk = _PSK_KURTOSES[0] < envelope.value < _PSK_KURTOSES[1] and not has_carrier
+    may_be_fsk = envelope.value < _FILTERED_FSK + envelope.error
+    return (
+        _as_ook(signal, line_cycles)
+        or _as_tone(opening, line_cycles)
+        or (_as_ofdm(signal, active) if envelope.value > _LEAST_OFDM else None)
+        or (_as_square_psk(opening) if is_constant else None)
+        or (_as_fsk(signal) if is_constant else None)
+        or (_as_psk(signal, active) if may_be_psk else None)
+        or (_as_fsk(signal) if may_be_fsk and not is_constant else None)
+        or _as_analogue(opening, envelope, line_cycles)
+        or Identity()
+    )
+
+
+def _as_tone(signal: Baseband, line_cycles: float) -> Identity | None:
+    if not analogue.is_tone(signal.centred_on(line_cycles)):
+        return None
+    return Identity("tone", centre_correction_hz=line_cycles * signal.rate_hz)
+
+
+def _as_ook(signal: Baseband, line_cycles: float) -> Identity | None:
+    pulses = signal.shortened(_MEASURED_LENGTH).without_margins().centred_on(line_cycles)
+    if not pulses.bursts or not keying.may_be_ook(pulses):
+        return None
+    keyed = keying.find_keying(pulses, keying.envelope_level)
+    if not keyed or not keying.is_ook(pulses, keyed):
+        return None
+    from sdrtool.diagnose.identify.packets import with_receiver
+
+    baud = keyed.baud_cycles * signal.rate_hz
+    identity = Identity("ook", baud, line_cycles * signal.rate_hz)
+    return with_receiver(identity, pulses, keyed, {"baud": rounded(baud, _KEYING_TOLERANCE)})
+
+
+def _as_fsk(signal: Baseband) -> Identity | None:
+    packets = signal.shortened(_MEASURED_LENGTH).without_gaps(_FSK_GAP_LENGTH)
+    keyed = keying.find_keying(packets, keying.frequency_level) if packets.bursts else None
+    if not keyed:
+        return None
+    from sdrtool.diagnose.identify.packets import with_receiver
+
+    tones = keying.fit_tones(keyed)
+    baud = keyed.baud_cycles * signal.rate_hz
+    deviation_hz = tones.deviation_cycles * signal.rate_hz
+    identity = Identity("fsk", baud, tones.centre_cycles * signal.rate_hz, deviation_hz)
+    table = {
+        "baud": rounded(baud, _KEYING_TOLERANCE),
+        "deviation": rounded(deviation_hz, _DEVIATION_TOLERANCE),
+        **({"bt": tones.bt} if tones.bt else {}),
+    }
+    return with_receiver(identity, packets.centred_on(tones.centre_cycles), keyed, table)
+
+
+def _as_ofdm(signal: Baseband, active: Baseband) -> Identity | None:
+    centre = mean_frequency(active.bursts)
+    active = active.centred_on(centre)
+    prefix = find_prefix(active.bursts, signal.width_cycles)
+    if not prefix:
+        return None
+    from sdrtool.diagnose.identify.own_ofdm import recognise_ofdm
+
+    fft = likely_fft_size(prefix, signal.width_cycles)
+    cp = likely_prefix_size(prefix, fft)
+    baud = signal.rate_hz / prefix.symbol_samples
+    identity = Identity("ofdm", baud, centre * signal.rate_hz, fft=fft, cp=cp)
+    return recognise_ofdm(signal.centred_on(centre), active, prefix, identity)
+
+
+def _as_psk(signal: Baseband, active: Baseband) -> Identity | None:
+    lowest, highest = (share * signal.width_cycles for share in _PSK_BAUDS)
+    opening = active.shortened(_MEASURED_LENGTH)
+    # A small roll-off makes a weak line, which may need all of the signal.
+    rates = linear.symbol_rates(opening.bursts, lowest, highest)
+    if not rates and active.size > opening.size:
+        rates = linear.symbol_rates(active.bursts, lowest, highest)
+    if not rates:
+        return None
+    from sdrtool.diagnose.identify.own_carrier import recognise_psk
+
+    centre = linear.carrier_offset(opening.bursts, signal.width_cycles)
+    identity = Identity("psk", rates[0] * signal.rate_hz, centre * signal.rate_hz)
+    return recognise_psk(signal.centred_on(centre), opening.centred_on(centre), rates, identity)
+
+
+def _as_square_psk(signal: Baseband) -> Identity | None:
+    """With square pulses, PSK has a constant envelope, and its symbols show only in the phase."""
+    order = linear.phase_order(signal)
+    if not order:
+        return None
+    centre = linear.carrier_offset(signal.bursts, signal.width_cycles)
+    level = keying.phase_level(order, signal.samples_in(_CARRIER_LENGTH))
+    keyed = keying.find_keying(signal.centred_on(centre), level)
+    return keyed and Identity("psk", keyed.baud_cycles * signal.rate_hz, centre * signal.rate_hz)
+
+
+def _as_analogue(signal: Baseband, envelope: Kurtosis, line_cycles: float) -> Identity | None:
+    """FM is what has a steady envelope, and is nothing else that has one."""
+    is_long_enough = signal.size >= signal.samples_in(_LEAST_FM_LENGTH)
+    if not is_long_enough or envelope.value + envelope.error > _CONSTANT_ENVELOPE + 0.03:
+        return None
     width = signal.width_cycles
-    if kurtosis(signal) > 1.7 and (prefix := find_prefix(signal.bursts, width)):
-        fft = likely_fft_size(prefix, width)
-        cp = round(fft * prefix.prefix_samples / prefix.fft_samples)
-        return Identity("ofdm", signal.rate_hz / prefix.symbol_samples, fft=fft, cp=cp)
-    if kurtosis(signal) > 1.1 and (baud := symbol_rate(signal.bursts, 0.45 * width, 1.2 * width)):
-        return Identity("psk", baud * signal.rate_hz)
-    return Identity()
+    if analogue.is_am(signal.centred_on(line_cycles)) or analogue.is_swept_or_keyed(signal):
+        return None
+    centre_hz, deviation_hz = (it * signal.rate_hz for it in analogue.fm_swing(signal))
+    width_hz = width * signal.rate_hz
+    receiver = analogue.fm_receiver(width_hz, deviation_hz, round_up(2 * width_hz))
+    return Identity("fm", None, centre_hz, deviation_hz, receiver=receiver)

@@ -1,10 +1,12 @@
 """What `identify` says of a signal."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 from sdrtool.frozen import frozen
 
 Kind = Literal["ofdm", "psk", "fsk", "ook", "fm", "tone", "unknown"]
+Options = Mapping[str, object]  # They go by their names, without the dashes in front.
 
 
 @frozen
@@ -29,3 +31,15 @@ class Identity:
     cp: int | None = None
     receiver: Receiver | None = None
     link: str | None = None  # For FSK and OOK, this is the text of a link file to start from.
+
+
+def stage_text(command: str, options: Options) -> str:
+    """The command with these options. Their values are our own words, and need no quotes."""
+    flags = (f"--{name}" if it is True else f"--{name} {it}" for name, it in options.items())
+    return " ".join([command, *flags])
+
+
+def rounded(value: float, tolerance: float) -> float:
+    """The number with the fewest digits that is within this share of the value."""
+    shortened = (float(f"{value:.{digits}g}") for digits in range(1, 18))
+    return next(it for it in shortened if abs(it - value) <= tolerance * abs(value))

@@ -1,42 +1,104 @@
-"""The symbol rate and carrier of PSK and QAM, from plain samples."""
+"""The symbol rate, carrier and roll-off of PSK and QAM, from plain samples."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from sdrtool.arrays import Samples, power
+from sdrtool.arrays import Array, Indices, Samples, power
+from sdrtool.diagnose.identify.baseband import Baseband, smoothed
 from sdrtool.diagnose.identify.spectra import (
     is_peak,
     line_evidence,
     longest,
+    mean_frequency,
     mean_power,
     peak_position,
+    strongest_line,
     summed_periodogram,
     threshold_nats,
 )
 
-# A spreading code repeats, which puts lines below the chip rate too. So the highest line is taken
-# that has this share of the strongest one's power.
-_RIVAL_SHARE = 0.55
 _LEAST_DEPTH = 0.01  # A roll-off of r gives a line of r / pi of the mean power.
+_MOST_RATES = 4
+_SPECTRUM_POINTS = 32  # The spectrum is smoothed over one part in so many of the highest rate.
+_CARRIER_REACH = 0.1  # The carrier lies within this share of the width of the spectrum's centre.
+_STEADY_CARRIER_LENGTH = 2048  # It is in units of 1 / bandwidth.
+_LEAST_CARRIER_SHARE = 0.15
+_POWER_BEYOND_NYQUIST = 0.5 - 1 / np.pi  # A raised cosine has this times its roll-off there.
 
 
 def symbol_rate(bursts: Sequence[Samples], lowest: float, highest: float) -> float | None:
-    """The symbol rate within these bounds, all in cycles a sample, or None if none shows.
+    """The symbol rate within these bounds, all in cycles a sample, or None if none shows."""
+    return next(iter(symbol_rates(bursts, lowest, highest)), None)
 
-    It is the spectral line of the squared envelope (Oerder and Meyr, 1988).
+
+def symbol_rates(bursts: Sequence[Samples], lowest: float, highest: float) -> list[float]:
+    """The spectral lines of the squared envelope (Oerder and Meyr, 1988), the likeliest first.
+
+    A spreading code repeats, which makes lines at other rates too. They are ranked by spectral
+    coherence (Gardner): only at the chip rate is all of the spectrum in step with its shifted self.
     """
     bursts = longest(bursts)
+    periodogram, size, lines = _envelope_lines(bursts, lowest, highest)
+    if lines.size > 1:
+        spectrum, _ = summed_periodogram(bursts)
+        window = max(round(highest * size / _SPECTRUM_POINTS), 1)
+        sizes = np.sqrt(smoothed(np.fft.fftshift(spectrum), window))
+        overlaps = np.fft.irfft(power(np.fft.rfft(sizes)))
+        lines = lines[np.argsort(-periodogram[lines] / overlaps[lines] ** 2)]
+    return [peak_position(periodogram, line) / size for line in lines[:_MOST_RATES].tolist()]
+
+
+def _envelope_lines(
+    bursts: Sequence[Samples], lowest: float, highest: float
+) -> tuple[Array, int, Indices]:
+    """The squared envelope's periodogram, the size of its FFT, and the bins that hold lines."""
     envelopes = [power(burst) for burst in bursts]
     periodogram, size = summed_periodogram([(it - it.mean()).astype("f4") for it in envelopes])
     first = int(lowest * size)
     searched = periodogram[first : int(highest * size) + 1]
     if searched.size < 3:
-        return None
+        return periodogram, size, np.empty(0, np.int64)
     is_line = is_peak(searched) & (line_evidence(searched, bursts) > threshold_nats(searched.size))
     least = (_LEAST_DEPTH * mean_power(bursts)) ** 2 * sum(it.size**2 for it in bursts)
-    lines = np.flatnonzero(is_line & (searched > least))
-    if not lines.size:
-        return None
-    strong = lines[searched[lines] >= _RIVAL_SHARE * searched[lines].max()]
-    return peak_position(periodogram, first + int(strong[-1])) / size
+    return periodogram, size, first + np.flatnonzero(is_line & (searched > least))
+
+
+def carrier_offset(bursts: Sequence[Samples], width_cycles: float) -> float:
+    """The carrier in cycles a sample: the line of the signal's square or fourth power.
+
+    Those take the modulation off BPSK, and off QPSK and QAM (Viterbi and Viterbi, 1983). Where
+    neither has a line, it is the centre of the spectrum.
+    """
+    bursts = longest(bursts)
+    centre = mean_frequency(bursts)
+    for exponent in 2, 4:
+        periodogram, size = summed_periodogram([burst**exponent for burst in bursts])
+        reach = max(round(exponent * _CARRIER_REACH * width_cycles * size), 2)
+        first = round(exponent * centre * size) - reach
+        searched = periodogram.take(first + np.arange(2 * reach), mode="wrap")
+        peak = int(searched.argmax())
+        if line_evidence(searched, bursts)[peak] > threshold_nats(searched.size):
+            return peak_position(periodogram, first + peak) / (exponent * size)
+    return centre
+
+
+def phase_order(signal: Baseband) -> int | None:
+    """2 or 4 if the phase keeps to so many values, so that this multiple of it is a carrier."""
+    phasors = [np.exp(1j * np.angle(it)) for it in signal.shortened(_STEADY_CARRIER_LENGTH).bursts]
+    phase_variance = signal.noise_power / signal.signal_power / 2
+    for order in 1, 2, 4:
+        noisy_share = np.exp(-phase_variance * order**2)
+        _, share = strongest_line([it**order for it in phasors])
+        if share > max(noisy_share / 2, _LEAST_CARRIER_SHARE):
+            return order if order > 1 else None
+    return None
+
+
+def rolloff(signal: Baseband, baud_cycles: float) -> float:
+    """That of a centred signal's raised cosine, from its power beyond half the symbol rate."""
+    spectrum, size = summed_periodogram(longest(signal.bursts), padding=1)
+    inside = spectrum[np.abs(np.fft.fftfreq(size)) < baud_cycles / 2].sum() / spectrum.sum()
+    total = mean_power(signal.bursts)
+    signal_inside = inside * total - signal.noise_density * baud_cycles
+    return float(1 - signal_inside / signal.signal_power) / _POWER_BEYOND_NYQUIST

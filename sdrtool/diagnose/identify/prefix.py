@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sdrtool.arrays import Array, Samples
+from sdrtool.arrays import Array, Samples, power
 from sdrtool.diagnose.identify.baseband import block_sums, smoothed
 from sdrtool.diagnose.identify.spectra import (
     is_peak,
@@ -27,7 +27,11 @@ _LEAST_SYMBOLS = 3  # A burst must last for so many FFT lengths.
 _LAGS_TRIED = 8  # Preambles and pilots make peaks too, and in a short burst higher ones.
 _SHORTEST_PREFIX = 1 / 72  # These are shares of the FFT's length.
 _LONGEST_PREFIX = 0.55
-_POINTS_PER_FFT = 128  # The products are summed in blocks, to leave about so many in a symbol.
+_LEAST_PREFIX_LENGTH = 2.4  # It is in units of 1 / bandwidth. A code may repeat one chip.
+_MOST_POWER_STEP = 0.4  # This is the logarithm of a ratio of powers.
+_POINTS_PER_FFT = 256  # The products are summed in blocks, to leave about so many in a symbol.
+_FEW_SYMBOLS = 64
+_PREFIX_TOLERANCE = 0.05
 _HARMONICS = 24
 _LEAST_COHERENCE = 0.4  # A prefix has SNR / (1 + SNR), less what echoes take.
 _MOST_COHERENCE_ELSEWHERE = 0.3  # This is a share of the prefix's.
@@ -60,6 +64,13 @@ def likely_fft_size(prefix: Prefix, width_cycles: float) -> int:
     return 1 << math.ceil(math.log2(max(0.95 * width_cycles * prefix.fft_samples, 2)))
 
 
+def likely_prefix_size(prefix: Prefix, fft_size: int) -> int:
+    """In samples of that FFT. A usual share of it, such as a quarter, is taken if it is near."""
+    measured = fft_size * prefix.prefix_samples / prefix.fft_samples
+    usual = fft_size / 2 ** round(math.log2(fft_size / measured))
+    return round(usual if abs(measured / usual - 1) < _PREFIX_TOLERANCE else measured)
+
+
 def _likely_lags(bursts: Sequence[Samples], width_cycles: float) -> list[int]:
     """The highest peaks of the autocorrelation."""
     periodogram, _ = summed_periodogram(bursts)
@@ -82,6 +93,8 @@ def _prefix_at(bursts: Sequence[Samples], lag: int, width_cycles: float) -> Pref
     phase = np.exp(-1j * np.angle(sum(it.sum() for it in products)))
     pulses = [(it * phase).real / (step * mean_power(bursts)) for it in products]
     period = _pulse_period(pulses, lag / step)
+    if (period * step - lag) * width_cycles < _LEAST_PREFIX_LENGTH:
+        return None
     gates = [_gate(it, period, period - lag / step) for it in pulses]
 
     is_prefix = np.concatenate(gates)
@@ -95,6 +108,13 @@ def _prefix_at(bursts: Sequence[Samples], lag: int, width_cycles: float) -> Pref
     if not is_clear or evidence < threshold_nats(cells):
         return None
 
+    # A voice's pulses repeat too, but then the power comes in pulses as well.
+    powers = np.concatenate([block_sums(power(it[lag:]), step) for it in bursts])
+    if abs(math.log(powers[is_prefix].mean() / powers[~is_prefix].mean())) > _MOST_POWER_STEP:
+        return None
+
+    if pulses[0].size < _FEW_SYMBOLS * period:
+        period = _sharpened(pulses, period, lag / step, coherence)
     before, at, after = (_gated_sum(bursts, gates, lag + it, step) for it in (-1, 0, 1))
     fft_samples = lag + vertex(abs(before), abs(at), abs(after))
     return Prefix(fft_samples, period * step, float(np.angle(at)) / (2 * np.pi * lag), evidence)
@@ -118,6 +138,32 @@ def _pulse_period(pulses: Sequence[Array], lag: float) -> float:
     return size / best_of(np.clip(coarse + np.linspace(-1, 1, 101), lowest, highest))
 
 
+def _sharpened(pulses: Sequence[Array], period: float, lag: float, coherence: float) -> float:
+    """The period nearby that is most likely. It goes by the pulses' edges, which harmonics blur."""
+    symbols = pulses[0].size / period
+    periods = period + np.linspace(-1, 1, 41) * (period - lag) / max(symbols, 4)
+    likelihoods = np.zeros(periods.size)
+    for row in pulses:
+        totals = np.concatenate([[0], np.cumsum(row - coherence / 2)])
+        gated = np.flatnonzero(_gate(row, period, period - lag))
+        middle = _middle(gated, period) + period * round(row.size / period / 2)
+        numbers = np.arange(math.ceil(row.size / period) + 2) - round(row.size / period / 2) - 1
+        # These are the prefixes' middles, as [period, shift, symbol].
+        shifts = np.linspace(-1, 1, 21)[:, None] * (period - lag) / 4
+        middles = middle + 0.5 + shifts + periods[:, None, None] * numbers
+        halves = (periods - lag)[:, None, None] / 2
+        ends, starts = (
+            np.interp(middles + it, np.arange(totals.size), totals) for it in (halves, -halves)
+        )
+        likelihoods += (ends - starts).sum(axis=2).max(axis=1)
+    return float(periods[likelihoods.argmax()])
+
+
+def _middle(places: Array, period: float) -> float:
+    """The circular mean of places that recur with this period."""
+    return float(np.angle(np.exp(2j * np.pi * places / period).sum()) / (2 * np.pi) % 1 * period)
+
+
 def _gate(pulses: Array, period: float, length: float) -> Array:
     """Which of the products belong to a prefix, found by folding them at the period."""
     points = math.ceil(period)
@@ -132,3 +178,15 @@ def _gated_sum(bursts: Sequence[Samples], gates: Sequence[Array], lag: int, step
     """The autocorrelation of the prefixes alone."""
     pairs = zip(_products(bursts, lag, step), gates, strict=True)
     return sum(complex(it[: gate.size][gate[: it.size]].sum()) for it, gate in pairs)
+
+
+def symbol_bodies(bursts: Sequence[Samples], prefix: Prefix, most: int = 48) -> Samples:
+    """The first OFDM symbols of the longest burst, as rows that begin half way into the prefix."""
+    lag = round(prefix.fft_samples)
+    burst = max(bursts, key=len)[: round((most + 1) * prefix.symbol_samples)]
+    (products,) = _products([burst], lag, 1)
+    pulses = (products * np.exp(-2j * np.pi * prefix.cfo_cycles * lag)).real
+    gated = np.flatnonzero(_gate(pulses, prefix.symbol_samples, prefix.prefix_samples))
+    first = _middle(gated, prefix.symbol_samples)
+    starts = np.rint(first + np.arange(most) * prefix.symbol_samples).astype(int)
+    return burst[starts[starts + lag <= burst.size, None] + np.arange(lag)]

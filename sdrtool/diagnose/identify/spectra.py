@@ -76,3 +76,8 @@ def mean_power(bursts: Sequence[Samples]) -> float:
 def mean_frequency(bursts: Sequence[Samples]) -> float:
     """The spectrum's centre in cycles a sample, from the autocorrelation at one sample (Kay)."""
     return float(np.angle(sum(np.vdot(it[:-1], it[1:]) for it in bursts))) / (2 * np.pi)
+
+
+def geary_ratio(values: Array) -> float:
+    """(E|v|)^2 / E(v^2): 0.64 for Gaussian noise, 0.8 for four even levels, and 1 for two."""
+    return float(np.mean(np.abs(values)) ** 2 / (np.mean(values**2) + 1e-30))

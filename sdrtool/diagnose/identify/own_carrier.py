@@ -1,0 +1,105 @@
+"""Recognising our own single carrier, its packets in BPSK, and our spread spectrum."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sdrtool.arrays import Samples, power
+from sdrtool.burst.plain_frames import frame_reader
+from sdrtool.diagnose.identify import trial
+from sdrtool.diagnose.identify.baseband import Baseband, block_sums
+from sdrtool.diagnose.identify.codes import likely_codes
+from sdrtool.diagnose.identify.identity import Identity, Options, Receiver, rounded, stage_text
+from sdrtool.diagnose.identify.linear import rolloff
+
+_SPS = 4  # Every receiver here gets so many samples a symbol.
+_RATE_TOLERANCE = 3e-6  # A rate is rounded by up to this share.
+_DEFAULT_ROLLOFF = 0.35
+_HARMLESS_ROLLOFF_ERROR = 0.12
+_CARRIER_LAYOUTS: tuple[Options, ...] = (
+    {},
+    {"preamble": "pn"},
+    {"preamble": "zadoff-chu"},
+)
+_PILOT_PERIODS = (0, 8, 16, 64, 128)
+_SPREAD_LAYOUTS: tuple[Options, ...] = ({}, {"pilot-interval": 32})
+_OPENING_SYMBOLS = 300  # A spread burst's preamble and first header fit in so many.
+_BPSK_LINKS = ("telemetry", "ax25-bpsk-9600")
+_BPSK_BLOCK_SYMBOLS = 16
+_LEAST_BPSK_SHARE = 0.55
+
+
+def recognise_psk(
+    signal: Baseband, active: Baseband, rates_cycles: Sequence[float], identity: Identity
+) -> Identity:
+    """The identity with its receiver, if one reads the centred signal at one of these bauds."""
+    for number, baud_cycles in enumerate(rates_cycles):
+        baud = rounded(baud_cycles * signal.rate_hz, _RATE_TOLERANCE)
+        samples = trial.resampled(signal, _SPS * baud)
+        pulse = _pulse_options(active, baud_cycles)
+        found = _spread(samples, baud)
+        if not found and number == 0:  # Only a code makes lines that outrank the symbol rate's.
+            found = _carrier(samples, baud, pulse) or _bpsk_packets(samples, baud)
+        if found:
+            receiver, cfo_cycles = found
+            correction_hz = identity.centre_correction_hz + cfo_cycles * _SPS * baud
+            return Identity("psk", baud, correction_hz, receiver=receiver)
+    return identity
+
+
+def _pulse_options(active: Baseband, baud_cycles: float) -> Options:
+    measured = min(max(rolloff(active, baud_cycles), 0.1), 1)
+    is_default = abs(measured - _DEFAULT_ROLLOFF) < _HARMLESS_ROLLOFF_ERROR
+    return {} if is_default else {"rolloff": f"{measured:.1f}"}
+
+
+def _carrier(samples: Samples, baud: float, pulse: Options) -> tuple[Receiver, float] | None:
+    for layout in _CARRIER_LAYOUTS:
+        base = {"sps": _SPS, **pulse, **layout}
+        waveform = trial.build_waveform("carrier", base)
+        if not waveform or not trial.has_preamble(waveform, samples):
+            continue
+        for options in base, *({**base, "pilot-period": it} for it in _PILOT_PERIODS):
+            cfo = trial.header_offset(trial.build_waveform("carrier", options), samples)
+            if cfo is not None:
+                stages = stage_text("sync", {"waveform": "carrier", **options}), "deframe"
+                return Receiver("our single carrier", _SPS * baud, stages), cfo
+    return None
+
+
+def _spread(samples: Samples, baud: float) -> tuple[Receiver, float] | None:
+    for code in likely_codes(samples, _SPS):
+        # A code's ragged spectrum hides the roll-off, and its gain makes up for a wrong one.
+        for layout in _SPREAD_LAYOUTS:
+            options = {**code.options, **layout}
+            receiver = Receiver(
+                "our spread spectrum", _SPS * baud, (stage_text("despread", options), "deframe")
+            )
+            if samples.size < _OPENING_SYMBOLS * code.length * _SPS and code.is_long:
+                return (
+                    receiver,
+                    code.cfo_cycles,
+                )  # No header fits, but no other signal has the code.
+            cfo = trial.header_offset(trial.build_waveform("spread", options), samples)
+            if cfo is not None:
+                return receiver, cfo
+    return None
+
+
+def _bpsk_packets(samples: Samples, baud: float) -> tuple[Receiver, float] | None:
+    """The presets of other people's packets, whose square is a carrier."""
+    block = _BPSK_BLOCK_SYMBOLS * _SPS
+    if np.abs(block_sums(samples**2, block)).sum() < _LEAST_BPSK_SHARE * power(samples).sum():
+        return None
+    from sdrtool.options.waveforms.carrier_packets import build_receiver
+
+    for name in _BPSK_LINKS:
+        settings = replace(trial.preset_settings(name), given={"sps": _SPS})
+        stage, _ = build_receiver(settings)
+        frames = np.concatenate([stage.process(samples), stage.flush()])
+        cfo = trial.payload_offset(trial.read_all(frame_reader(), frames))
+        if cfo is not None:
+            stages = f"sync --link {name} --sps {_SPS} --rate {_SPS * baud:.9g}", "deframe"
+            return Receiver(f"the packets of link {name}", _SPS * baud, stages), cfo
+    return None
