@@ -175,6 +175,10 @@ class Channel(Pipeline[Array]):
     receiver. For bursts of --bare symbols, give --bits-per-symbol too. --esn0 and --write-truth read
     the headers in the same way. A signal with no frames needs --continuous, and its --scheme.
 
+    With --tx-antennas and --rx-antennas, each pair of antennas has its own paths, and each receiving
+    one its own noise. The senders' powers add up, and the SNR is that at each receiving antenna. A wide
+    interferer from another direction is --adjacent 0 --adjacent-freq 0 --adjacent-width RATE.
+
     snr: [DB] Signal over noise in the whole sample band. Default: no noise.
     ebn0: [DB] Set the noise by the energy per information bit. Default: none.
     esn0: [DB] Set the noise by the energy of a payload's data symbol. Default: none.
@@ -196,6 +200,10 @@ class Channel(Pipeline[Array]):
     doppler: [HZ] Maximum Doppler shift. Default: one fade that never changes.
     block_fading: Draw an independent fade for each burst.
     rice: [DB] K factor of the first path. Default: Rayleigh fading.
+    correlation: [LEVEL | X] Of the antennas' fades: low, medium, medium-a or high, as in
+        3GPP; 0 to 1 at both ends; or TX,RX. Default: low, which is none.
+    matrix: [H] Fixed gains with a row for each receiving antenna, as in '1,0.5j;0.2,1', or
+        a file of them. Default: orthogonal columns.
     ppm: [PPM] How fast the transmitter's sample clock runs. Default: 0.
     delay: [SAMPLES] Delay, whole or not. Default: 0.
     cfo: [HZ] Carrier offset. Default: 0.
@@ -206,12 +214,15 @@ class Channel(Pipeline[Array]):
     pll_bandwidth: [HZ] That noise is flat up to here, and then falls. Default: 2k.
     tone: [DB] An interfering tone's power over the signal's. Default: none.
     tone_freq: [HZ] Its frequency. Default: a tenth of the rate.
+    tone_angle: [DEGREES] Its direction, to several antennas. Default: -45.
     adjacent: [DB] A neighbour's power over the signal's. Default: none.
     adjacent_freq: [HZ] Its centre. Default: 0.375 of the rate.
     adjacent_width: [HZ] Its bandwidth. Default: a fifth of the rate.
+    adjacent_angle: [DEGREES] Its direction, to several antennas. Default: 30.
     impulses: [DB] The power of impulses of noise over the signal's. Default: none.
     impulse_rate: [HZ] How many come a second, at random. Default: 100.
     impulse_length: [SAMPLES] How long each lasts. Default: 8.
+    impulse_angle: [DEGREES] Their direction, to several antennas. Default: 60.
     gain: [DB] Gain, after the noise. Default: 0.
     gain_steps: [DB] The gain steps down by this and up again, by turns. Default: 0.
     gain_step_rate: [HZ] How many steps come a second, at random. Default: 10.
@@ -227,6 +238,8 @@ class Channel(Pipeline[Array]):
         1.5. Default: none.
     seed: [N] Makes the output repeatable. Default: a fresh one, reported.
     report_every: [SAMPLES] Spacing of --report. Default: 4096.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     write_truth: [FILE] Record each burst, the offsets, the gains and the noise here, for a
         receiver's --truth. Default: none.
     waveform: [FILE.py:NAME] A waveform of your own. Default: none.
@@ -330,6 +343,8 @@ class Channel(Pipeline[Array]):
         doppler: SupportsFloat | str | None = None,
         block_fading: bool | None = None,
         rice: SupportsFloat | str | None = None,
+        correlation: SupportsFloat | str | Sequence[float] | None = None,
+        matrix: str | os.PathLike[str] | bytes | ArrayLike | None = None,
         ppm: SupportsFloat | str | None = None,
         delay: SupportsFloat | str | None = None,
         cfo: SupportsFloat | str | None = None,
@@ -340,12 +355,15 @@ class Channel(Pipeline[Array]):
         pll_bandwidth: SupportsFloat | str | None = None,
         tone: SupportsFloat | str | None = None,
         tone_freq: SupportsFloat | str | None = None,
+        tone_angle: SupportsFloat | str | None = None,
         adjacent: SupportsFloat | str | None = None,
         adjacent_freq: SupportsFloat | str | None = None,
         adjacent_width: SupportsFloat | str | None = None,
+        adjacent_angle: SupportsFloat | str | None = None,
         impulses: SupportsFloat | str | None = None,
         impulse_rate: SupportsFloat | str | None = None,
         impulse_length: SupportsIndex | str | None = None,
+        impulse_angle: SupportsFloat | str | None = None,
         gain: SupportsFloat | str | None = None,
         gain_steps: SupportsFloat | str | None = None,
         gain_step_rate: SupportsFloat | str | None = None,
@@ -358,6 +376,8 @@ class Channel(Pipeline[Array]):
         hardware: Literal['cheap', 'usrp'] | str | None = None,
         seed: SupportsIndex | str | None = None,
         report_every: SupportsIndex | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         write_truth: str | os.PathLike[str] | None = None,
         waveform: Waveform | type[Waveform] | str | None = None,
         continuous: bool | None = None,
@@ -1180,6 +1200,8 @@ class Node(Pipeline[Array]):
     address: [N] This node's number, from 1 to 255. Required.
     peer: [N] The node to send to and receive from, directly or through a base. Default: the
         first met.
+    tun: [ADDRESS/BITS,...] Carry IP packets, through a device sdrN with these IPv4 and IPv6
+        addresses. May be repeated. Default: none.
     send: [FILE] Send this file or FIFO. Default: none.
     receive: [FILE] Write what the other node sends here. Default: none.
     base: Give up to 4 users their turns, and pass on their packets.
@@ -1200,6 +1222,7 @@ class Node(Pipeline[Array]):
         *,
         address: SupportsIndex | str | None = None,
         peer: SupportsIndex | str | None = None,
+        tun: str | Sequence[str] | None = None,
         send: str | os.PathLike[str] | None = None,
         receive: str | os.PathLike[str] | None = None,
         base: bool | None = None,
@@ -1220,6 +1243,7 @@ class OfdmRx(Pipeline[Array]):
     `sdrtool sync` first for larger offsets. Its frames carry each symbol's reliability, for soft
     decoding.
 
+    --link wifi takes 802.11a, g and n in one pass; two streams need two antennas.
     Wi-Fi may be captured at any rate from its channel's width up. For 802.11p, the links are wifi-p10
     and wifi-p5.
 
@@ -1254,6 +1278,8 @@ class OfdmRx(Pipeline[Array]):
         function of your own. Default: auto.
     detector: [auto | FILE.py:NAME] From grid and channel to symbols: one tap for each
         subcarrier, or a function of your own. Default: auto.
+    csi: [FILE] Write each Wi-Fi frame's channel estimate here, as .npz or .mat. Default:
+        none.
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
     protect: [FAULT,...] What to take out, where there is evidence of it: all, none, or some
         of tones, impulses, adjacent and iq. Default: all.
@@ -1291,6 +1317,7 @@ class OfdmRx(Pipeline[Array]):
         eq_gain: SupportsFloat | str | None = None,
         tracker: Tracker | type | str | None = None,
         detector: Detector | type | str | None = None,
+        csi: str | os.PathLike[str] | None = None,
         max_cfo: SupportsFloat | str | None = None,
         protect: ArrayLike | Sequence[Any] | None = None,
         bare: bool | None = None,
@@ -1527,6 +1554,38 @@ class Resample(Pipeline[Array]):
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
 
+class Scan(Pipeline[list[Fields]]):
+    """List the signals in a recording, and say what each is.
+
+    It finds them in time and frequency, against the local noise floor. The bursts of one sender make
+    one line, with their time, centre, width, SNR, kind and symbol rate. The kind is ofdm, psk, fsk,
+    ook, fm, tone or unknown. For each it prints the command that cuts it out and, where it can,
+    receives it; and for FSK and OOK a link file to start from. The list comes when the input ends.
+
+    --annotate writes the lines into a SigMF recording's metadata, in the place of an earlier scan's. A
+    raw file gets a .sigmf-meta file beside it. `info` lists annotations, `plot waterfall` draws them,
+    and `slice --annotation N` cuts one out.
+
+    json: Print a line of JSON for each signal.
+    bursts: Give each burst a line of its own.
+    annotate: Write each line as a SigMF annotation of -i FILE.
+    false_alarm: [X] The highest chance that a million samples of noise show a signal.
+        Default: 1e-4.
+    rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
+    link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
+    """
+
+    def __init__(
+        self,
+        *,
+        json: bool | None = None,
+        bursts: bool | None = None,
+        annotate: bool | None = None,
+        false_alarm: SupportsFloat | str | None = None,
+        rate: SupportsFloat | str | None = None,
+        link: str | os.PathLike[str] | None = None,
+    ) -> None: ...
+
 class Shift(Pipeline[Array]):
     """Move a signal in frequency.
 
@@ -1553,10 +1612,13 @@ class Slice(Pipeline[Array]):
     stops reading once the stretch is complete, which ends an endless pipeline too. The time of day,
     the captures and the annotations of the stretch go on into a SigMF output.
 
+    --annotation N cuts out the time of a SigMF annotation, with the whole band. `info` lists them.
+
     start: [N | TIME] Where to begin: a sample, or 1.5s or 20ms. Default: 0.
     stop: [N | TIME] Where to end, not included. Default: the input's end.
     samples: [N] How many samples to pass, in place of --stop. Default: none.
     duration: [S] How long to pass, in place of --stop. Default: none.
+    annotation: [N] Pass the stretch of this SigMF annotation, from 0. Default: none.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -1568,6 +1630,7 @@ class Slice(Pipeline[Array]):
         stop: SupportsIndex | str | None = None,
         samples: SupportsIndex | str | None = None,
         duration: SupportsFloat | str | None = None,
+        annotation: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...

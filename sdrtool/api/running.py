@@ -26,7 +26,13 @@ from sdrtool.options.values import as_bytes
 from sdrtool.stage import Report, Stage, as_items, by_antenna, check_trace_names, interleaved
 
 # What a command gives in Python, if that is no array. Any other text comes as a `str`.
-OUTPUT_TYPES: dict[str, type] = {"ber": Fields, "codes": Fields, "deframe": bytes, "info": Fields}
+OUTPUT_TYPES: dict[str, type] = {
+    "ber": Fields,
+    "codes": Fields,
+    "deframe": bytes,
+    "info": Fields,
+    "scan": list,
+}
 
 
 @frozen
@@ -122,7 +128,9 @@ def build_steps(parts: Sequence[Part], data: Any, warnings: list[str]) -> list[S
 
 def _antennas_of(data: Any) -> InputAntennas | None:
     """The columns of an array [instant, antenna]. One of one dimension may be interleaved."""
-    shape = getattr(data.samples if isinstance(data, Recording) else data, "shape", ())
+    shape: tuple[int, ...] = getattr(
+        data.samples if isinstance(data, Recording) else data, "shape", ()
+    )
     has_columns = len(shape) == 2 and 1 < shape[1] <= min(shape[0] or shape[1], MAX_CHANNELS)
     return InputAntennas(shape[1], "the array has") if has_columns else None
 

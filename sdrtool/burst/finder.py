@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 
 from sdrtool.arrays import Indices, Mask, constant, is_everything, pieces, selection
 from sdrtool.burst.waveform import AnyWaveform, Bursts, Signal
+from sdrtool.errors import counted
 from sdrtool.frames.header import Headers
 from sdrtool.frozen import frozen
 from sdrtool.table import Table
@@ -35,7 +38,8 @@ class BurstFinder:
         self._look_ahead = constant(waveform.look_ahead, np.int64)
         self.headers_found = 0
         self.headers_unknown = 0
-        self.recent: list[Found] | None = None  # If it is given a list, it adds what it finds.
+        self._skipped: Counter[str] = Counter()
+        self.logs: list[list[Found]] = []  # It adds what it finds to each of these.
         self._searched = waveform.first_position  # All earlier positions have been judged.
         # The candidates that wait for samples, by the attempt that is next for them.
         self._waiting: dict[int, Bursts] = {}
@@ -61,8 +65,8 @@ class BurstFinder:
         if self._waiting:
             self._give_up_before(int(bursts.bursts.position[-1]))
         self.headers_found += bursts.known_at.size
-        if self.recent is not None:
-            self.recent.append(bursts)
+        for log in self.logs:
+            log.append(bursts)
         return bursts
 
     @property
@@ -83,9 +87,10 @@ class BurstFinder:
 
     def skipped(self) -> str | None:
         """The headers with a good CRC that it could make nothing of, if there were any."""
-        return (
-            self.waveform.describe_unknown(self.headers_unknown) if self.headers_unknown else None
-        )
+        kinds = [f"{counted(n, 'frame')} of {kind}" for kind, n in sorted(self._skipped.items())]
+        if unknown := self.headers_unknown:
+            kinds.append(f"{counted(unknown, 'frame')} in a format that needs a newer sdrtool")
+        return ", ".join(kinds) or None
 
     def _detect(self, y: Signal) -> Bursts | None:
         span = range(self._searched, y.end - self.waveform.look_ahead + 1)
@@ -131,6 +136,8 @@ class BurstFinder:
         """One call of the waveform's `read_headers`. It adds and returns as `_attempt` does."""
         result = self.waveform.read_headers(y, candidates, attempt)
         self.headers_unknown += result.unknown
+        if result.skipped:
+            self._skipped.update(result.skipped)
         if len(result.headers) == known_at.size:
             found.append(Found(known_at, result.bursts, result.headers))
             return None

@@ -13,7 +13,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from types import MappingProxyType
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -29,7 +29,6 @@ from sdrtool.arrays import (
 )
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.constellations import QPSK
-from sdrtool.errors import counted
 from sdrtool.fec import CODES
 from sdrtool.frames.batch import Frames, Reception
 from sdrtool.frames.header import HEADER_COPIES, Headers, Mcs
@@ -39,6 +38,9 @@ from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import cut_rows
 from sdrtool.table import Table, amended
+
+if TYPE_CHECKING:
+    from sdrtool.dsp.antenna_buffer import AntennaBuffer
 
 UNIMPAIRED_ERROR = 1e-4  # This is the largest error in a sample straight from our transmitters.
 _NO_HEADERS = Headers.of(seq=np.empty(0, np.int64))
@@ -65,18 +67,19 @@ class Signal:
     """
 
     def __init__(self, samples: Samples, first: int) -> None:
-        self.samples = samples  # [antenna, sample]
+        self.samples = samples  # [antenna, sample]. Only each row is contiguous.
         self.first = first
         self.end = first + samples.shape[1]
 
     @classmethod
-    def held_by(cls, buffer: SampleBuffer, antennas: int = 1) -> Signal:
-        """From a buffer in which the antennas' samples are interleaved."""
-        held = buffer.samples
-        if antennas == 1:
-            return cls(held[None], buffer.start)
-        by_antenna = held[: held.size - held.size % antennas].reshape(-1, antennas).T
-        return cls(np.ascontiguousarray(by_antenna), buffer.start // antennas)
+    def held_by(cls, buffer: SampleBuffer | AntennaBuffer) -> Signal:
+        if isinstance(buffer, SampleBuffer):
+            return cls(buffer.samples[None], buffer.start)
+        return cls(buffer.until(buffer.end), buffer.start)
+
+    def antenna(self, number: int) -> Signal:
+        """That antenna's alone."""
+        return Signal(self.samples[number : number + 1], self.first)
 
     def between(self, start: int, end: int) -> Samples:
         """A view, as [antenna, sample]."""
@@ -115,6 +118,7 @@ class HeaderTry(Generic[B]):
     headers: Headers  # Just those that were found.
     is_final: Mask | None = None  # These get no further attempt, found or not.
     unknown: int = 0  # So many have a good CRC, but are of a kind that this version cannot read.
+    skipped: tuple[str, ...] = ()  # For each that is of a known kind but not received, that kind.
 
     @classmethod
     def untried(cls, bursts: B) -> HeaderTry[B]:
@@ -145,7 +149,20 @@ class HeaderTry(Generic[B]):
         if self.is_final is not None:
             is_final[tried] = self.is_final
         bursts = amended(candidates, tried, self.bursts)
-        return HeaderTry(bursts, is_found, self.headers, is_final, self.unknown)
+        return HeaderTry(bursts, is_found, self.headers, is_final, self.unknown, self.skipped)
+
+    def skipping(self, is_skipped: Mask, kind: str) -> HeaderTry[B]:
+        """Without some of the headers that were found. They must be final."""
+        is_found = self.is_found.copy()
+        is_found[self.is_found] = ~is_skipped
+        headers = self.headers[selection(~is_skipped)]
+        skipped = self.skipped + (kind,) * int(np.count_nonzero(is_skipped))
+        return HeaderTry(self.bursts, is_found, headers, self.is_final, self.unknown, skipped)
+
+    def with_bursts(self, bursts: B) -> HeaderTry[B]:
+        return HeaderTry(
+            bursts, self.is_found, self.headers, self.is_final, self.unknown, self.skipped
+        )
 
 
 @frozen
@@ -195,6 +212,7 @@ class Modulator(ABC):
     description = "samples of the given waveform"  # It is what messages call a stream of it.
     transmitter = "mod"  # This is the command that makes it.
     receiver = "sync"  # This is the command that takes it.
+    tx_antennas = 1  # So many are interleaved in what `modulate` gives.
     bare_burst_symbols = 4096  # With --bare, each burst but the last carries so many symbols.
 
     @abstractmethod
@@ -222,7 +240,7 @@ class Waveform(Modulator, Generic[B]):
     say how many samples the next of those must wait for.
     """
 
-    antennas = 1
+    antennas = 1  # So many are interleaved in the stream that it receives.
     look_back = 0  # It reads no further back from a burst's position than this.
     look_ahead = 0  # `detect` reads no further on from a position than this.
     first_position = 0  # If it is below 0, so many zeros stand before the stream.
@@ -316,10 +334,6 @@ class Waveform(Modulator, Generic[B]):
     def other_schemes(self) -> list[Waveform[B]]:
         """If its headers do not name the constellation, the same waveform with each other one."""
         return []
-
-    def describe_unknown(self, count: int) -> str:
-        """What the headers were that `read_headers` counted as unknown."""
-        return f"{counted(count, 'frame')} in a format that needs a newer sdrtool"
 
     def why_nothing(self) -> str | None:
         """The likely reason that its stream gave no header, if it has seen evidence of one."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -76,9 +77,9 @@ class Standard(ABC):
     ) -> HeaderTry[B]:
         """From a row of equalised data cells for each burst. A row of `reliability` repeats."""
 
-    def describe_unknown(self, count: int) -> str | None:
-        """What the headers were that it counted as unknown, if it has a name for them."""
-        return None
+    def payload_samples(self, headers: Headers) -> Indices:
+        """How long each burst goes on after its header."""
+        return self.payload_ofdm_symbols(headers.payload_symbols) * self.layout.symbol_samples
 
     def payload_gain(self, scheme: Scheme) -> complex:
         """What turns a frame's payload symbols into the standard's constellation."""
@@ -106,6 +107,15 @@ class Standard(ABC):
     def pilot_power(self) -> int:
         """That of all the pilots of a symbol."""
         return len(self.layout.pilots)
+
+    @property
+    def senders(self) -> Sequence[Standard]:
+        """Each sending antenna's part of the waveform."""
+        return (self,)
+
+    def payload_ofdm_symbols(self, data_cells: Indices) -> Indices:
+        """How many OFDM symbols carry so many cells of payload."""
+        return self.layout.symbols_for(data_cells)
 
     # What follows from those.
 
