@@ -22,7 +22,8 @@ _LEAST_FM_LENGTH = 64
 # These are limits on the kurtosis.
 _CONSTANT_ENVELOPE = 1.1
 _FILTERED_FSK = 1.3
-_PSK_KURTOSES = (1.05, 2.8)  # A code with zeros in it comes near the second.
+_LEAST_PSK = 1.05
+_GAUSSIAN = (1.7, 2.2)
 _LEAST_OFDM = 1.4  # Clipping lowers it from 2.
 
 _PSK_BAUDS = (0.3, 1.3)  # These are shares of the bandwidth.
@@ -44,15 +45,13 @@ def identify(excerpt: Excerpt) -> Identity:
     has_carrier = line_power > _MOST_PSK_CARRIER_SHARE * opening.signal_power
     envelope = kurtosis(opening)
     is_constant = envelope.value < _CONSTANT_ENVELOPE
-    may_be_psk = _PSK_KURTOSES[0] < envelope.value < _PSK_KURTOSES[1] and not has_carrier
     may_be_fsk = envelope.value < _FILTERED_FSK + envelope.error
     return (
         _as_ook(signal, line_cycles)
         or _as_tone(opening, line_cycles)
-        or (_as_ofdm(signal, active) if envelope.value > _LEAST_OFDM else None)
         or (_as_square_psk(opening) if is_constant else None)
         or (_as_fsk(signal) if is_constant else None)
-        or (_as_psk(signal, active) if may_be_psk else None)
+        or (None if has_carrier else _as_ofdm_or_psk(signal, active, envelope.value))
         or (_as_fsk(signal) if may_be_fsk and not is_constant else None)
         or _as_analogue(opening, envelope, line_cycles)
         or Identity()
@@ -98,6 +97,25 @@ def _as_fsk(signal: Baseband) -> Identity | None:
     return with_receiver(identity, packets.centred_on(tones.centre_cycles), keyed, table)
 
 
+def _as_ofdm_or_psk(signal: Baseband, active: Baseband, envelope: float) -> Identity | None:
+    """A spreading code can pass for a prefix, and OFDM's preamble has lines in its envelope.
+
+    So a kind that a receiver confirms comes first, and then the one that suits the kurtosis.
+    """
+    tests = [_as_psk] if envelope > _LEAST_PSK else []
+    if envelope > _LEAST_OFDM:
+        tests.insert(0 if _GAUSSIAN[0] < envelope < _GAUSSIAN[1] else 1, _as_ofdm)
+    unconfirmed = []
+    for test in tests:
+        if identity := test(signal, active):
+            if identity.receiver:
+                return identity
+            unconfirmed.append(identity)
+    if envelope > _GAUSSIAN[0]:
+        unconfirmed.sort(key=lambda it: it.kind != "ofdm")
+    return unconfirmed[0] if unconfirmed else None
+
+
 def _as_ofdm(signal: Baseband, active: Baseband) -> Identity | None:
     centre = mean_frequency(active.bursts)
     active = active.centred_on(centre)
@@ -126,7 +144,11 @@ def _as_psk(signal: Baseband, active: Baseband) -> Identity | None:
 
     centre = linear.carrier_offset(opening.bursts, signal.width_cycles)
     identity = Identity("psk", rates[0] * signal.rate_hz, centre * signal.rate_hz)
-    return recognise_psk(signal.centred_on(centre), opening.centred_on(centre), rates, identity)
+    opening = opening.centred_on(centre)
+    identity = recognise_psk(signal.centred_on(centre), opening, rates, identity)
+    # Echoes make PSK's envelope Gaussian, but leave it one line. A voice or a preamble has many.
+    is_doubtful = len(rates) > 1 and kurtosis(opening).value > _GAUSSIAN[0]
+    return identity if identity.receiver or not is_doubtful else None
 
 
 def _as_square_psk(signal: Baseband) -> Identity | None:

@@ -34,7 +34,8 @@ def recognise_psk(
     signal: Baseband, active: Baseband, rates_cycles: Sequence[float], identity: Identity
 ) -> Identity:
     """The identity with its receiver, if one reads the centred signal at one of these bauds."""
-    for number, baud_cycles in enumerate(rates_cycles):
+    # A code with long runs, as Walsh's have, may show only half its chip rate.
+    for number, baud_cycles in enumerate([*rates_cycles, 2 * rates_cycles[0]]):
         baud = rounded(baud_cycles * signal.rate_hz, _RATE_TOLERANCE)
         samples = trial.resampled(signal, _SPS * baud)
         pulse = _pulse_options(active, baud_cycles)

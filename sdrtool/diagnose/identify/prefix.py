@@ -24,7 +24,10 @@ from sdrtool.frozen import frozen
 
 _LEAST_CARRIERS = 8
 _LEAST_SYMBOLS = 3  # A burst must last for so many FFT lengths.
-_LAGS_TRIED = 8  # Preambles and pilots make peaks too, and in a short burst higher ones.
+# Preambles and pilots make peaks too, and in a short burst higher ones. So the shorter the bursts,
+# the more lags are tried, up to this many samples in all.
+_LAGS_TRIED = (4, 24)
+_TRIED_SAMPLES = 1 << 18
 _SHORTEST_PREFIX = 1 / 72  # These are shares of the FFT's length.
 _LONGEST_PREFIX = 0.55
 _LEAST_PREFIX_LENGTH = 2.4  # It is in units of 1 / bandwidth. A code may repeat one chip.
@@ -44,7 +47,6 @@ class Prefix:
     fft_samples: float
     symbol_samples: float  # This includes the prefix.
     cfo_cycles: float  # It is known only up to a multiple of the spacing, 1 / fft_samples.
-    evidence: float  # It is in nats.
 
     @property
     def prefix_samples(self) -> float:
@@ -54,9 +56,8 @@ class Prefix:
 def find_prefix(bursts: Sequence[Samples], width_cycles: float = 1) -> Prefix | None:
     """The prefix of bursts that hold no gaps and are so wide, in cycles a sample, if one shows."""
     bursts = longest(bursts)
-    lags = _likely_lags(bursts, width_cycles)
-    found = [it for lag in lags if (it := _prefix_at(bursts, lag, width_cycles))]
-    return max(found, key=lambda it: it.evidence, default=None)
+    found = (_prefix_at(bursts, lag, width_cycles) for lag in _likely_lags(bursts, width_cycles))
+    return next(filter(None, found), None)
 
 
 def likely_fft_size(prefix: Prefix, width_cycles: float) -> int:
@@ -79,7 +80,8 @@ def _likely_lags(bursts: Sequence[Samples], width_cycles: float) -> list[int]:
     lags = lags[lags * width_cycles >= _LEAST_CARRIERS]
     # The sharp edges of the band leave sidelobes up to this.
     sidelobes = correlation[:1] / (np.pi * width_cycles * lags)
-    return lags[np.argsort(sidelobes - correlation[lags])[:_LAGS_TRIED]].tolist()
+    count = np.clip(_TRIED_SAMPLES // sum(it.size for it in bursts), *_LAGS_TRIED)
+    return lags[np.argsort(sidelobes - correlation[lags])[:count]].tolist()
 
 
 def _products(bursts: Sequence[Samples], lag: int, step: int) -> list[Array]:
@@ -117,7 +119,7 @@ def _prefix_at(bursts: Sequence[Samples], lag: int, width_cycles: float) -> Pref
         period = _sharpened(pulses, period, lag / step, coherence)
     before, at, after = (_gated_sum(bursts, gates, lag + it, step) for it in (-1, 0, 1))
     fft_samples = lag + vertex(abs(before), abs(at), abs(after))
-    return Prefix(fft_samples, period * step, float(np.angle(at)) / (2 * np.pi * lag), evidence)
+    return Prefix(fft_samples, period * step, float(np.angle(at)) / (2 * np.pi * lag))
 
 
 def _pulse_period(pulses: Sequence[Array], lag: float) -> float:
