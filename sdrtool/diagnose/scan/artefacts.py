@@ -15,11 +15,12 @@ from sdrtool.diagnose.scan.profiles import (
     length,
     mean_row,
     middle,
-    smoothed,
     overlap,
+    smoothed,
     union,
     widened,
 )
+from sdrtool.diagnose.scan.spectrogram import densities
 
 _SLACK_FRAMES = 2  # The ends of a box are uncertain by so much.
 FAINT_LEVEL = 6  # A box under this level may be no more than another's skirt.
@@ -33,7 +34,7 @@ _SPURIOUS_FREE_RANGE = 1e5  # No radio is clean so far under a signal, while tha
 _CLIPPING_HARMONICS = np.array([-3, 5, -7])
 _IMAGE_POWER = 1 / 10
 _IMAGE_COHERENCE = 0.2
-_IMAGE_FRAMES = 64  # So many are compared.
+_IMAGE_FRAMES = 32  # So many are compared.
 
 
 def without_artefacts(boxes: list[Box], cells: Samples, powers: Floats) -> list[Box]:
@@ -108,19 +109,21 @@ def _is_shoulder(box: Box, whole: Box, powers: Floats) -> bool:
         else slice(whole.core.stop - band.start - 1, own.start + 1)
     )
     valley = smoothed(spectrum, _VALLEY_CELLS / length(box.frames))[between]
-    return not valley.size or bool(valley.min() * _VALLEY_DEPTH > spectrum[own].mean())
+    if not valley.size:
+        return length(box.core) < 2 * length(whole.core)  # A much wider one only crosses it.
+    return bool(valley.min() * _VALLEY_DEPTH > spectrum[own].mean())
 
 
 def _joined(whole: Box, part: Box) -> Box:
     frames = union(whole.frames, part.frames)
     bins = union(whole.bins, part.bins)
-    densities = np.zeros(length(bins), np.float32)
+    total = np.zeros(length(bins), np.float32)
     for box in whole, part:
         share = length(box.frames) / length(frames)
-        densities[box.bins.start - bins.start :][: length(box.bins)] += share * box.densities
-    low, high = band_holding(densities, CORE_SHARE)
+        total[box.bins.start - bins.start :][: length(box.bins)] += share * box.densities
+    low, high = band_holding(total, CORE_SHARE)
     core = slice(bins.start + int(low), bins.start + int(np.ceil(high)))
-    return Box(frames, bins, densities, core, whole.level)
+    return Box(frames, bins, total, core, whole.level)
 
 
 def _may_cause(source: Box, box: Box, shape: tuple[int, ...]) -> bool:
@@ -158,10 +161,13 @@ def _is_image(box: Box, cells: Samples) -> bool:
     """Whether it is a weak, mirrored copy of what lies at minus its frequency."""
     bins = np.arange(box.core.start, box.core.stop)
     frames = cells[box.frames][:: length(box.frames) // _IMAGE_FRAMES + 1]
-    own = frames[:, box.core].astype(complex)
-    mirrored = frames[:, -bins].astype(complex)
-    own_energy = np.vdot(own, own).real
-    mirrored_energy = np.vdot(mirrored, mirrored).real
+    own = frames[:, box.core]
+    mirrored = frames[:, -bins]
+    own_energy = float(densities(own).sum(dtype=float))
+    mirrored_energy = float(densities(mirrored).sum(dtype=float))
     if own_energy > _IMAGE_POWER * mirrored_energy:
         return False
-    return bool(abs(np.sum(own * mirrored)) ** 2 > _IMAGE_COHERENCE * own_energy * mirrored_energy)
+    return bool(
+        abs(np.sum(own * mirrored, dtype=complex)) ** 2
+        > _IMAGE_COHERENCE * own_energy * mirrored_energy
+    )

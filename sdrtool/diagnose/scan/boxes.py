@@ -7,9 +7,11 @@ no detection is left.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
-from sdrtool.arrays import Floats, Mask, Samples
+from sdrtool.arrays import Array, Floats, Mask, Samples
 from sdrtool.diagnose.scan.cfar import Detections
 from sdrtool.diagnose.scan.constant_envelope import with_constant_envelope
 from sdrtool.diagnose.scan.lobes import FOOT, Spectrum
@@ -17,6 +19,7 @@ from sdrtool.diagnose.scan.profiles import (
     length,
     mean_row,
     median,
+    overlap,
     running_extreme,
     runs,
     smoothed,
@@ -33,6 +36,9 @@ _SMOOTHING_CELLS = 24
 _LONGEST_SMOOTHING = 64  # This is in frames.
 _FADE = 12  # A burst goes on while it is weaker than its usual level by less than this factor.
 _CLAIMED_SHARE = 0.998
+_MOST_TEMPLATES = 48
+_OUTLINE_PARTS = 10
+_LIKENESS = 1.5  # A burst is like an earlier one if no part of their outlines differs by more.
 _SKIRT_MARGIN = 2.5
 _SKIRT_DEPTH = 6  # A skirt lies at least so far under its signal's body.
 
@@ -47,7 +53,7 @@ class Box:
     core: slice
     level: float  # This is the mean level in its core, over the floor and others' skirts.
 
-    @property
+    @cached_property
     def power(self) -> float:
         return float(self.densities.sum())
 
@@ -60,25 +66,52 @@ class Box:
         return self.power / length(self.core)
 
 
-def find_boxes(cells: Samples, powers: Floats, floor: Floats, false_alarm: float) -> list[Box]:
-    """The boxes, the strongest first. `powers` are the squared sizes of `cells`."""
-    plane = _Plane(cells, powers, floor)
-    detections = Detections(plane.levels, false_alarm)
-    boxes: list[Box] = []
-    while len(boxes) < MOST_BOXES and (seed := detections.strongest()):
-        band, spectrum = plane.grow(*seed)
-        box = plane.measure(band, spectrum)
-        boxes.append(box)
+@frozen
+class _Template:
+    """What a box was like. A sender's next burst is only compared with it, which is far quicker."""
 
-        frames = widened(box.frames, 1)
-        skirt = _skirt(spectrum, box)
-        if skirt is not None:
-            plane.levels[frames] /= skirt
-            detections.lower(frames, skirt)
-        plane.levels[frames, widened(box.bins, 1)] = 0
-        detections.forget(frames, widened(box.bins, 1))
-        detections.forget(*seed)
-    return boxes
+    bins: slice
+    core: slice
+    outline: Array  # These are the levels in a few parts of its band, and beside it.
+    skirt: Floats | None
+
+
+class BoxFinder:
+    def __init__(self, false_alarm: float) -> None:
+        self._false_alarm = false_alarm
+        self._templates: list[_Template] = []  # The one that was last of use comes first.
+
+    def find(self, cells: Samples, powers: Floats, floor: Floats) -> list[Box]:
+        """The boxes of a segment, the strongest first. `powers` are the squared `cells`."""
+        plane = _Plane(cells, powers, floor)
+        detections = Detections(plane.levels, self._false_alarm)
+        boxes: list[Box] = []
+        while len(boxes) < MOST_BOXES and (seed := detections.strongest()):
+            frames, template = self._recognised(plane, *seed) or plane.grow(*seed)
+            others = [it for it in self._templates if it is not template]
+            self._templates = [template, *others[:_MOST_TEMPLATES]]
+            boxes.append(plane.measure(frames, template))
+
+            frames = widened(frames, 1)
+            if template.skirt is not None:
+                plane.levels[frames] /= template.skirt
+                detections.lower(frames, template.skirt)
+            plane.levels[frames, widened(template.bins, 1)] = 0
+            detections.forget(frames, widened(template.bins, 1))
+            if overlap(frames, seed[0]) <= 0 or overlap(template.bins, seed[1]) <= 0:
+                detections.forget(*seed)
+        return boxes
+
+    def _recognised(
+        self, plane: _Plane, frames: slice, seed: slice
+    ) -> tuple[slice, _Template] | None:
+        candidates = [it for it in self._templates if overlap(it.core, seed) > 0]
+        for template in candidates[:2]:
+            extent = plane.burst_extent(frames, template.core)
+            ratios = plane.outline(extent, template.bins) / template.outline
+            if ratios.max() < _LIKENESS and ratios.min() > 1 / _LIKENESS:
+                return extent, template
+        return None
 
 
 class _Plane:
@@ -90,32 +123,41 @@ class _Plane:
         self._floor = floor
         self.levels = powers / floor
 
-    def grow(self, frames: slice, seed: slice) -> tuple[slice, Spectrum]:
-        """The bins of the signal that a tile belongs to, and the spectrum of its frames."""
+    def grow(self, frames: slice, seed: slice) -> tuple[slice, _Template]:
+        """The frames and the band of the signal that a tile belongs to."""
         longer = self._time_extent(frames, seed, bridged=0)
         for _ in range(_MOST_TURNS):
             spectrum = Spectrum(self.levels, longer, seed)
             band = spectrum.with_neighbours(spectrum.lobe_at(seed))
-            longer = self._burst_extent(spectrum, band)
+            longer = self.burst_extent(spectrum.frames, spectrum.core(band))
             if longer == spectrum.frames:
                 break
         whole = with_constant_envelope(spectrum, band, self._cells, self._floor)
-        if whole != band and (longer := self._burst_extent(spectrum, whole)) != spectrum.frames:
+        if whole != band:
+            longer = self.burst_extent(spectrum.frames, spectrum.core(whole))
             spectrum = Spectrum(self.levels, longer, seed)
-        return whole, spectrum
-
-    def measure(self, band: slice, spectrum: Spectrum) -> Box:
-        band = spectrum.core(band, _CLAIMED_SHARE)
+        band = spectrum.core(whole, _CLAIMED_SHARE)
         core = spectrum.core(band)
+        outline = self.outline(spectrum.frames, band)
+        return spectrum.frames, _Template(band, core, outline, _skirt(spectrum, band, core))
+
+    def outline(self, frames: slice, band: slice) -> Array:
+        levels = mean_row(self.levels[frames, widened(band, length(band) // 6 + 1)])
+        part = -(-levels.size // _OUTLINE_PARTS)
+        return np.add.reduceat(levels, np.arange(0, levels.size, part)) / part + 1
+
+    def measure(self, frames: slice, template: _Template) -> Box:
+        band, core = template.bins, template.core
+        cells = self.levels[frames, band]
+        levels = mean_row(cells)
         # What the levels have been divided by, beyond the floor, is another signal's skirt.
-        own_share = spectrum.excess[band] / np.maximum(spectrum.mean[band], 1)
-        is_free = self.levels[spectrum.frames, band] > 0
-        densities = mean_row(self._powers[spectrum.frames, band] * is_free) * own_share
-        return Box(spectrum.frames, band, densities, core, float(spectrum.mean[core].mean()))
+        own_share = 1 - 1 / np.maximum(levels, 1)
+        densities = mean_row(self._powers[frames, band] * (cells > 0)) * own_share
+        level = float(levels[core.start - band.start : core.stop - band.start].mean())
+        return Box(frames, band, densities, core, level)
 
-    def _burst_extent(self, spectrum: Spectrum, band: slice) -> slice:
-        core = spectrum.core(band)
-        return self._time_extent(spectrum.frames, core, 2 * PAUSE_CYCLES // max(length(core), 2))
+    def burst_extent(self, frames: slice, core: slice) -> slice:
+        return self._time_extent(frames, core, 2 * PAUSE_CYCLES // max(length(core), 2))
 
     def _time_extent(self, frames: slice, band: slice, bridged: int) -> slice:
         """The run of frames, around the given ones, in which this band is in use."""
@@ -154,25 +196,25 @@ def _run_through(
     return (slice(heard[0], heard[-1] + 1), searched) if heard else (known, known)
 
 
-def _skirt(spectrum: Spectrum, box: Box) -> Floats | None:
+def _skirt(spectrum: Spectrum, band: slice, core: slice) -> Floats | None:
     """For each bin, the factor by which a signal's side lobes raise the floor, if they do.
 
     Side lobes are alike on both sides and fall with the distance, which a neighbour does not do.
     """
     # What passes one edge of the spectrum comes back at the other.
-    outside = np.concatenate([spectrum.smooth[box.bins.stop :], spectrum.smooth[: box.bins.start]])
+    outside = np.concatenate([spectrum.smooth[band.stop :], spectrum.smooth[: band.start]])
     # A window of about one side lobe fills the nulls between them.
-    window = max(min(length(box.core), length(box.bins) - length(box.core)), 3)
+    window = max(min(length(core), length(band) - length(core)), 3)
     if outside.size <= 2 * window:
         return None
     sides = running_extreme(np.stack([outside, outside[::-1]]), window, np.maximum)
     outline = np.minimum.accumulate(sides.min(axis=0)[: (outside.size + 1) // 2])
     if outline[0] < FOOT:
         return None
-    skirt = np.minimum(outline, spectrum.body(box.bins) / _SKIRT_DEPTH)
+    skirt = np.minimum(outline, spectrum.body(band) / _SKIRT_DEPTH)
     falling = 1 + _SKIRT_MARGIN * np.maximum(skirt - FOOT, 0)
     factors = np.ones(spectrum.smooth.size, np.float32)
     distances = np.arange(falling.size)
-    factors[(box.bins.stop + distances) % factors.size] = falling
-    factors[box.bins.start - 1 - distances] = falling
+    factors[(band.stop + distances) % factors.size] = falling
+    factors[band.start - 1 - distances] = falling
     return factors

@@ -16,11 +16,14 @@ from sdrtool.diagnose.scan.profiles import length, mean_row, runs, union, widene
 from sdrtool.diagnose.scan.spectrogram import densities, synthesise, transform_size
 
 _SAMPLES = 4096  # So many are enough to tell whether an envelope is constant.
-_LEAST_FRAMES = 8
+_LEAST_FRAMES = 12
+_LEAST_BLOCK = 128  # The variance is taken within blocks of at least so many samples.
 _LEAST_BEATING = 0.25  # If lobes could not beat by so much, their envelope proves nothing.
 _LEAST_GAIN = 0.01  # More lobes must lower the variance by so much, or a neighbour could slip in.
+_MOST_VARIANCE = 0.2
+_MOST_CHANGE = 0.7  # The frames that are tested must share out the power about as all of them do.
 _ALIKE = 6  # The tones of FSK differ in power by less than this factor.
-_CHAIN_SPACINGS = (1.3, 2.3, 4.3, 8.3)  # A chain's gaps are up to so many times its first.
+_CHAIN_SPACINGS = (1.3, 2.3, 4.3, 8.3, 17, 35)  # A chain's gaps are up to so many times its first.
 
 
 def with_constant_envelope(spectrum: Spectrum, band: slice, cells: Samples, floor: Floats) -> slice:
@@ -34,13 +37,20 @@ def with_constant_envelope(spectrum: Spectrum, band: slice, cells: Samples, floo
     starts = np.insert(starts, own, band.start)
     stops = np.insert(stops, own, band.stop)
     powers = _sums(spectrum.excess * floor, starts, stops)
+    frames = cells[spectrum.frames]
+
+    def is_needed(members: list[int], variance: float) -> bool:
+        """Whether the others are less steady without the band. If not, they are another signal."""
+        others = [it for it in members if it != own]
+        return _variance(frames, starts[others], stops[others], powers[others], floor) > variance
+
     best = band
     least_variance = np.inf
     for members in _candidates(starts + stops, powers, own):
         if _beating(powers[members]) < _LEAST_BEATING:
             continue
-        variance = _variance(cells[spectrum.frames], starts[members], stops[members], floor)
-        if variance < least_variance - _LEAST_GAIN:
+        variance = _variance(frames, starts[members], stops[members], powers[members], floor)
+        if variance < least_variance - _LEAST_GAIN and is_needed(members, variance):
             best = union(band, slice(int(starts[members[0]]), int(stops[members[-1]])))
             least_variance = variance
     return best
@@ -71,7 +81,7 @@ def _beating(powers: Array) -> float:
     return float(1 - np.sum((powers / powers.sum()) ** 2)) if powers.any() else 0
 
 
-def _variance(cells: Samples, starts: Array, stops: Array, floor: Floats) -> float:
+def _variance(cells: Samples, starts: Array, stops: Array, powers: Array, floor: Floats) -> float:
     """The variance of |x|^2, less the noise's, over the power squared; infinite if they beat."""
     is_kept = np.zeros(floor.size, bool)
     for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
@@ -84,8 +94,11 @@ def _variance(cells: Samples, starts: Array, stops: Array, floor: Floats) -> flo
     first = max((len(cells) - count) // 2, 0)
     chosen = cells[first : first + count, band] * is_kept[band]
     excess = mean_row(densities(chosen)) - floor[band]
-    beating = _beating(_sums(excess, starts - band.start, stops - band.start))
+    chosen_powers = _sums(excess, starts - band.start, stops - band.start)
+    beating = _beating(chosen_powers)
     if beating < _LEAST_BEATING or len(chosen) < 2:
+        return np.inf
+    if abs(chosen_powers / chosen_powers.sum() - powers / powers.sum()).sum() > _MOST_CHANGE:
         return np.inf
     envelope = densities(synthesise(chosen, band.start, size, floor.size)).astype(float)
     # The burst may fill only a part of its first and last frames.
@@ -95,5 +108,8 @@ def _variance(cells: Samples, starts: Array, stops: Array, floor: Floats) -> flo
     signal = envelope.mean() - noise
     if signal < noise or envelope.size < 16 * starts.size**0.5:
         return np.inf
-    variance = float((envelope.var() - 2 * signal * noise - noise**2) / signal**2)
-    return variance if variance < beating / 2 else np.inf
+    # The level may fade or settle, but far more slowly than the lobes beat.
+    blocks = max(envelope.size // max(2 * size, _LEAST_BLOCK), 1)
+    within = envelope[: envelope.size // blocks * blocks].reshape(blocks, -1).var(axis=1).mean()
+    variance = float((within - 2 * signal * noise - noise**2) / signal**2)
+    return variance if variance < min(beating / 2, _MOST_VARIANCE) else np.inf

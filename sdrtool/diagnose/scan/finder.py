@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrtool.arrays import Samples
+from sdrtool.diagnose.scan.boxes import BoxFinder
 from sdrtool.diagnose.scan.segment import Detection, examine
 from sdrtool.diagnose.scan.senders import Sender, sender_of
 from sdrtool.diagnose.scan.spectrogram import Spectrogram
@@ -19,6 +20,7 @@ LEAST_BINS = 64
 _LEAST_FRAMES = 64  # A short recording gets fewer bins, so that it has so many frames.
 _SEGMENT_FRAMES = 1024
 _LAST_FRAMES = 192  # A shorter rest is examined with the segment before it.
+_MARGIN_FRAMES = 24  # A cut begins up to so long before its burst.
 _STEP_FRAMES = 64  # So many are transformed at a time, however the input is cut.
 
 
@@ -27,7 +29,7 @@ class SenderFinder:
         self.is_crowded = False
         self.buffer = SampleBuffer(history=MOST_BINS // 2)
         self.senders: list[Sender] = []
-        self._false_alarm = false_alarm
+        self._box_finder = BoxFinder(false_alarm)
         self._spectrogram: Spectrogram | None = None
         self._examined = 0  # The frames before this one have been examined.
         self._tracks: list[Track] = []
@@ -66,7 +68,7 @@ class SenderFinder:
         yield from self.senders
 
     def _start(self, bins: int) -> Spectrogram:
-        self._spectrogram = Spectrogram(bins, 2 * _SEGMENT_FRAMES + _LAST_FRAMES + 2)
+        self._spectrogram = Spectrogram(bins, _SEGMENT_FRAMES + _LAST_FRAMES + 2)
         return self._spectrogram
 
     def _examine(
@@ -74,7 +76,7 @@ class SenderFinder:
     ) -> Iterator[Sender]:
         first = self._examined
         whole = slice(0 if first else 1, whole_end - first)
-        findings = examine(spectrogram.frames(first, end), first, whole, self._false_alarm)
+        findings = examine(spectrogram.frames(first, end), first, whole, self._box_finder)
         self.is_crowded |= findings.is_crowded
         self._recent = [it for it in self._recent if it.frames.stop > spectrogram.first]
         self._recent += [it for it in findings.detections if not it.is_plateau]
@@ -88,9 +90,9 @@ class SenderFinder:
 
         # This segment is kept, so that a burst that reaches into the next can be cut out whole.
         for track in self._tracks:
-            if track.frames.start < first + _LAST_FRAMES // 8:
+            if track.frames.start < first + _MARGIN_FRAMES:
                 track.cut_out(spectrogram, self._recent)
-        spectrogram.discard_before(first)
+        spectrogram.end_segment(end)
         self._examined = end
 
     def _close_tracks(self, spectrogram: Spectrogram, frame: float) -> Iterator[Sender]:

@@ -13,15 +13,17 @@ CORE_SHARE = 0.9
 
 def smoothed(values: Array, count: float) -> Array:
     """The mean over about `count` neighbours, or over those that there are near an end."""
-    half = int(count) // 2
+    half = min(int(count), values.size) // 2
     if not half:
         return values
     sums = np.zeros(values.size + 2 * half + 1)
-    np.cumsum(values, dtype=float, out=sums[half + 1 : half + 1 + values.size])
+    np.add.accumulate(values, dtype=float, out=sums[half + 1 : half + 1 + values.size])
     sums[-half:] = sums[-half - 1]
-    places = np.arange(values.size)
-    counts = np.minimum(places, half) + np.minimum(places[::-1], half) + 1
-    return (sums[2 * half + 1 :] - sums[: values.size]) / counts
+    means = (sums[2 * half + 1 :] - sums[: values.size]) / (2 * half + 1)
+    ends = (2 * half + 1) / np.arange(half + 1, 2 * half + 1)
+    means[:half] *= ends
+    means[-half:] *= ends[::-1]
+    return means
 
 
 def running_extreme(values: Array, count: int, extreme: np.ufunc) -> Array:
@@ -50,17 +52,12 @@ def runs(is_on: Mask, bridged: float = 0) -> tuple[Indices, Indices]:
 def band_holding(powers: Array, share: float) -> tuple[float, float]:
     """The edges that leave out equal power on each side. Bin k reaches from k to k + 1."""
     sums = np.zeros(powers.size + 1)
-    np.cumsum(np.maximum(powers, 0), dtype=float, out=sums[1:])
+    np.add.accumulate(np.maximum(powers, 0), dtype=float, out=sums[1:])
     if not sums[-1]:
         return 0, powers.size
     tail = (1 - share) / 2 * sums[-1]
     low, high = np.interp([tail, sums[-1] - tail], sums, np.arange(sums.size)).tolist()
     return low, high
-
-
-def width_holding(powers: Array, share: float) -> float:
-    low, high = band_holding(powers, share)
-    return high - low
 
 
 def median(values: Array) -> float:

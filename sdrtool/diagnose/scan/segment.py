@@ -6,7 +6,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Floats, Samples
 from sdrtool.diagnose.scan.artefacts import FAINT_LEVEL, without_artefacts
-from sdrtool.diagnose.scan.boxes import MOST_BOXES, PAUSE_CYCLES, Box, find_boxes
+from sdrtool.diagnose.scan.boxes import MOST_BOXES, PAUSE_CYCLES, Box, BoxFinder
 from sdrtool.diagnose.scan.floor import noise_floor, remove_dc
 from sdrtool.diagnose.scan.profiles import (
     CORE_SHARE,
@@ -50,7 +50,7 @@ class Findings:
     is_crowded: bool = False  # There were more boxes than are looked for.
 
 
-def examine(cells: Samples, first: int, whole: slice, false_alarm: float) -> Findings:
+def examine(cells: Samples, first: int, whole: slice, finder: BoxFinder) -> Findings:
     """What these frames hold. They begin at frame `first`, and those in `whole` have no padding."""
     bins = cells.shape[1]
     powers = densities(cells)
@@ -66,7 +66,7 @@ def examine(cells: Samples, first: int, whole: slice, false_alarm: float) -> Fin
     powers[: whole.start] = powers[whole.start]
     powers[whole.stop :] = powers[whole.stop - 1]
 
-    found = find_boxes(cells, powers, floor, false_alarm)
+    found = finder.find(cells, powers, floor)
     boxes = without_artefacts(found, cells, powers)
     detections = [_placed(it, _spans(it, cells, powers, floor), first, floor) for it in boxes]
     plateau = _plateau(powers, floor, lowest, first)
@@ -140,13 +140,16 @@ def _is_bare(plateau: Detection, boxes: list[Box]) -> bool:
         box.energy / 2
         for box in boxes
         if overlap(box.core, plateau.bins) > 0
-        and (box.level > FAINT_LEVEL or length(box.core) > length(plateau.bins) / 4)
+        and box.level
+        > (FAINT_LEVEL / 2 if length(box.core) > length(plateau.bins) / 4 else FAINT_LEVEL)
     )
     return bool(energy < _PLATEAU_OTHERS * plateau.energies.sum())
 
 
 def _plateau(powers: Floats, floor: Floats, lowest: int, first: int) -> Detection:
-    high = lowest + np.flatnonzero(floor[lowest:] > np.sort(floor)[-floor.size // 16] / _PLATEAU_DEPTH)
+    high = lowest + np.flatnonzero(
+        floor[lowest:] > np.sort(floor)[-floor.size // 16] / _PLATEAU_DEPTH
+    )
     bins = slice(int(high[0]), int(high[-1]) + 1)
     heard = np.flatnonzero(powers[:, lowest + (floor.size - lowest) // 3])
     frames = slice(int(heard[0]), int(heard[-1]) + 1) if heard.size else slice(0, len(powers))

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.arrays import EVERYTHING, Array, Floats, Samples
 from sdrtool.kernels.fft import fft
 
 HANN_POWER = 3 / 8  # This is the mean square of the window.
@@ -27,7 +27,9 @@ class Spectrogram:
         self.hop = bins // 2
         self.first = 0  # This is the oldest frame that is held.
         self.end = 0
-        self._frames = np.empty((most_frames, bins), np.complex64)
+        # Two stores take turns, which spares copying a segment's frames to keep them.
+        self._older, self._newer = np.empty((2, most_frames, bins), np.complex64)
+        self._newer_first = 0
         window = np.hanning(bins + 1)[:-1] / np.sqrt(HANN_POWER * bins)
         window[1::2] *= -1  # This moves 0 Hz to the middle bin.
         self._window = np.repeat(window, 2).astype(np.float32)
@@ -41,13 +43,22 @@ class Spectrogram:
             self.end += len(windowed)
             self.frames(self.end - len(windowed), self.end)[:] = fft(windowed)
 
-    def frames(self, first: int, end: int) -> Samples:
-        return self._frames[first - self.first : end - self.first]
+    def frames(self, first: int, end: int, band: slice = EVERYTHING) -> Samples:
+        """These frames. They are a view if none of them is in a segment that has ended."""
+        newer = self._newer[
+            max(first - self._newer_first, 0) : max(end - self._newer_first, 0), band
+        ]
+        if first >= self._newer_first:
+            return newer
+        older = self._older[first - self.first : min(end, self._newer_first) - self.first, band]
+        return np.concatenate([older, newer])
 
-    def discard_before(self, first: int) -> None:
-        kept = self.frames(first, self.end)
-        self.first = first
-        self._frames[: len(kept)] = kept
+    def end_segment(self, end: int) -> None:
+        """Keep the segment that ends before this frame, and forget the one before it."""
+        later = self.frames(end, self.end)
+        self._older, self._newer = self._newer, self._older
+        self.first, self._newer_first = self._newer_first, end
+        self._newer[: len(later)] = later
 
 
 def densities(frames: Samples) -> Floats:

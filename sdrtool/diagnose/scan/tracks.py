@@ -130,7 +130,7 @@ class Track:
         first = max(self.frames.start - margin, spectrogram.first)
         most_frames = CUT_CELLS // (high - low) + 2 * margin
         end = min(self.frames.stop + margin, spectrogram.end, first + most_frames)
-        cells = spectrogram.frames(first, end)[:, low:high].copy()
+        cells = spectrogram.frames(first, end, slice(low, high)).copy()
         self.cut = Cut(cells, first, low, union(self.tally.spans[0], self.tally.last))
         return self.cut
 
