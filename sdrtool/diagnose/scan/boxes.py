@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Mask, Samples
+from sdrtool.arrays import Array, Floats, Samples
 from sdrtool.diagnose.scan.cfar import Detections
 from sdrtool.diagnose.scan.constant_envelope import with_constant_envelope
 from sdrtool.diagnose.scan.lobes import FOOT, Spectrum
@@ -167,10 +167,9 @@ class _Plane:
             first = max(frames.start - reach, 0)
             end = min(frames.stop + reach, len(self.levels))
             profile = self.levels[first:end, band] @ weights
-            # Where a stronger signal has covered the band, this one may go on unseen.
-            is_covered = self._powers[first:end, band] @ (weights / self._floor[band]) > 2 * profile
+            raw = self._powers[first:end, band] @ (weights / self._floor[band])
             known = slice(frames.start - first, frames.stop - first)
-            found, searched = _run_through(profile, is_covered, known, length(band), bridged)
+            found, searched = _run_through(profile, raw, known, length(band), bridged)
             is_cut_before = first > 0 and searched.start <= bridged
             is_cut_after = end < len(self.levels) and searched.stop >= profile.size - bridged
             if not (is_cut_before or is_cut_after):
@@ -179,9 +178,12 @@ class _Plane:
 
 
 def _run_through(
-    profile: Floats, is_covered: Mask, known: slice, width: int, bridged: int
+    profile: Floats, raw: Floats, known: slice, width: int, bridged: int
 ) -> tuple[slice, slice]:
-    """The run that holds the known frames; and the same with any covered frames at its ends."""
+    """The run that holds the known frames; and the same with any covered frames at its ends.
+
+    `raw` is the profile as it was before any box was taken out.
+    """
     inside = profile[known]
     level = max(median(inside[inside >= inside.mean(dtype=float) / 2]), 1.5)
     smoothing = _SMOOTHING_CELLS / width / ((level - 1) / 4) ** 1.5
@@ -189,6 +191,8 @@ def _run_through(
     is_on = smoothed(profile, min(smoothing, _LONGEST_SMOOTHING)) > least
     if not is_on[known].any():
         return known, known
+    # Where a stronger signal has covered the band, this one may go on unseen.
+    is_covered = raw > np.maximum(2 * profile, 2 * least)
     starts, stops = runs(is_on | is_covered, bridged)
     best = (np.minimum(stops, known.stop) - np.maximum(starts, known.start)).argmax()
     searched = slice(int(starts[best]), int(stops[best]))

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.arrays import Array, Floats, Mask, Samples
 from sdrtool.diagnose.scan.lobes import DEPTH, FOOT, Spectrum
-from sdrtool.diagnose.scan.profiles import length, mean_row, runs, union, widened
+from sdrtool.diagnose.scan.profiles import length, mean_row, runs, widened
 from sdrtool.diagnose.scan.spectrogram import densities, synthesise, transform_size
 
 _SAMPLES = 4096  # So many are enough to tell whether an envelope is constant.
@@ -20,8 +20,6 @@ _LEAST_FRAMES = 12
 _LEAST_BLOCK = 128  # The variance is taken within blocks of at least so many samples.
 _LEAST_BEATING = 0.25  # If lobes could not beat by so much, their envelope proves nothing.
 _LEAST_GAIN = 0.01  # More lobes must lower the variance by so much, or a neighbour could slip in.
-_MOST_VARIANCE = 0.2
-_MOST_CHANGE = 0.7  # The frames that are tested must share out the power about as all of them do.
 _ALIKE = 6  # The tones of FSK differ in power by less than this factor.
 _CHAIN_SPACINGS = (1.3, 2.3, 4.3, 8.3, 17, 35)  # A chain's gaps are up to so many times its first.
 
@@ -38,20 +36,22 @@ def with_constant_envelope(spectrum: Spectrum, band: slice, cells: Samples, floo
     stops = np.insert(stops, own, band.stop)
     powers = _sums(spectrum.excess * floor, starts, stops)
     frames = cells[spectrum.frames]
-
-    def is_needed(members: list[int], variance: float) -> bool:
-        """Whether the others are less steady without the band. If not, they are another signal."""
-        others = [it for it in members if it != own]
-        return _variance(frames, starts[others], stops[others], powers[others], floor) > variance
-
     best = band
     least_variance = np.inf
     for members in _candidates(starts + stops, powers, own):
         if _beating(powers[members]) < _LEAST_BEATING:
             continue
-        variance = _variance(frames, starts[members], stops[members], powers[members], floor)
-        if variance < least_variance - _LEAST_GAIN and is_needed(members, variance):
-            best = union(band, slice(int(starts[members[0]]), int(stops[members[-1]])))
+        lobes = starts[members], stops[members]
+        is_kept = _with_margins(*lobes, floor.size)
+        whole = slice(int(lobes[0][0]), int(lobes[1][-1]))
+        variance, excess = _variance(frames, is_kept, floor)
+        beating = _beating(_sums(excess, *lobes))
+        if beating < _LEAST_BEATING or variance >= min(beating / 2, least_variance - _LEAST_GAIN):
+            continue
+        # If the others are as steady without the band, they are another signal.
+        is_kept[band] = False
+        if _variance(frames, is_kept, floor)[0] > variance + _LEAST_GAIN:
+            best = whole
             least_variance = variance
     return best
 
@@ -81,35 +81,38 @@ def _beating(powers: Array) -> float:
     return float(1 - np.sum((powers / powers.sum()) ** 2)) if powers.any() else 0
 
 
-def _variance(cells: Samples, starts: Array, stops: Array, powers: Array, floor: Floats) -> float:
-    """The variance of |x|^2, less the noise's, over the power squared; infinite if they beat."""
-    is_kept = np.zeros(floor.size, bool)
+def _with_margins(starts: Array, stops: Array, bins: int) -> Mask:
+    """The bins of these lobes. A margin keeps the transitions between the tones of FSK."""
+    is_kept = np.zeros(bins, bool)
     for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
-        # A margin keeps the transitions between the tones of FSK.
         is_kept[widened(slice(start, stop), (stop - start) // 4 + 1)] = True
+    return is_kept
+
+
+def _variance(cells: Samples, is_kept: Mask, floor: Floats) -> tuple[float, Array]:
+    """The variance of |x|^2 in these bins, less the noise's, over the power squared.
+
+    Some frames in the middle are tested. Their spectrum, less the floor, is returned too.
+    """
     kept = np.flatnonzero(is_kept)
     band = slice(int(kept[0]), int(kept[-1]) + 1)
     size = transform_size(length(band))
     count = max(2 * _SAMPLES // size, _LEAST_FRAMES)
     first = max((len(cells) - count) // 2, 0)
     chosen = cells[first : first + count, band] * is_kept[band]
-    excess = mean_row(densities(chosen)) - floor[band]
-    chosen_powers = _sums(excess, starts - band.start, stops - band.start)
-    beating = _beating(chosen_powers)
-    if beating < _LEAST_BEATING or len(chosen) < 2:
-        return np.inf
-    if abs(chosen_powers / chosen_powers.sum() - powers / powers.sum()).sum() > _MOST_CHANGE:
-        return np.inf
+    excess = np.zeros(floor.size)
+    excess[band] = mean_row(densities(chosen)) - floor[band]
+    if len(chosen) < 2:
+        return np.inf, excess
     envelope = densities(synthesise(chosen, band.start, size, floor.size)).astype(float)
     # The burst may fill only a part of its first and last frames.
-    heard = np.flatnonzero(envelope >= envelope.mean())
+    heard = np.flatnonzero(envelope >= min(envelope.mean(), envelope.max()))
     envelope = envelope[heard[0] : heard[-1] + 1]
     noise = float(floor[kept].sum()) / floor.size
     signal = envelope.mean() - noise
-    if signal < noise or envelope.size < 16 * starts.size**0.5:
-        return np.inf
+    if signal < noise or envelope.size < _LEAST_BLOCK / 4:
+        return np.inf, excess
     # The level may fade or settle, but far more slowly than the lobes beat.
     blocks = max(envelope.size // max(2 * size, _LEAST_BLOCK), 1)
     within = envelope[: envelope.size // blocks * blocks].reshape(blocks, -1).var(axis=1).mean()
-    variance = float((within - 2 * signal * noise - noise**2) / signal**2)
-    return variance if variance < min(beating / 2, _MOST_VARIANCE) else np.inf
+    return float((within - 2 * signal * noise - noise**2) / signal**2), excess
