@@ -7,6 +7,10 @@ class SdrtoolError(ValueError):
     """Bad options or bad input. The message is one line that names the cause."""
 
 
+class EmptyInput(SdrtoolError):
+    """Nothing came. An earlier command of the pipeline may have said why."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or else all of them."""
     from difflib import get_close_matches  # Only a run that fails needs it.

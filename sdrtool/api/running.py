@@ -78,10 +78,13 @@ def run_parts(
     chain = Chain(steps, names_errors=True)
     pieces = [piece.copy() for piece in chain.stream(input_blocks(steps[0], data))]
     ended = {name: step.stage for name, step in named.items() if step in chain.ended_steps()}
+    data_missing = any(stage.data_missing for stage in ended.values())
+    # A summary may cost a diagnosis, and a plain call shows it only if data is missing.
+    asked = ended if keeps_reports or data_missing else {}
     return Run(
         output=_through(parts[last + 1 :], _output_of(steps[-1], pieces)),
-        data_missing=any(stage.data_missing for stage in ended.values()),
-        summaries={name: line for name, stage in ended.items() if (line := stage.summary())},
+        data_missing=data_missing,
+        summaries={name: line for name, stage in asked.items() if (line := stage.summary())},
         warnings=warnings,
         reports=reports,
         traces={

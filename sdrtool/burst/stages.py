@@ -15,7 +15,7 @@ from sdrtool.dsp.constellations import QPSK, Scheme
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.fec import CODES
 from sdrtool.frames.batch import Frames
-from sdrtool.frames.consumer import FrameConsumer, FrameReader, count_frames, what_is_missing
+from sdrtool.frames.consumer import FrameConsumer, FrameReader, Hint, count_frames, what_is_missing
 from sdrtool.frames.evm import measured_reception
 from sdrtool.frames.findings import FindingTotals
 from sdrtool.frames.header import BARE_SYMBOLS, Flag, Headers, Mcs
@@ -136,8 +136,8 @@ class Receiver(FrameConsumer):
         """The waveform as it is at the input."""
         return self._waveform
 
-    def who_else(self) -> str | None:
-        return self._waveform.who_else()
+    def hints(self) -> list[Hint]:
+        return self._waveform.hints()
 
     def summary(self) -> str:
         count = self._whole_frames

@@ -14,7 +14,7 @@ from sdrtool.burst.receiver import Stream
 from sdrtool.burst.stages import describe_offset
 from sdrtool.burst.waveform import AnyWaveform, Signal
 from sdrtool.errors import counted
-from sdrtool.frames.consumer import Listener
+from sdrtool.frames.consumer import Hint, Listener
 from sdrtool.frames.findings import FindingTotals
 from sdrtool.frozen import frozen
 from sdrtool.kernels.samples import TURN, rotate, to_phase
@@ -74,8 +74,12 @@ class Synchroniser(Listener):
     def why_nothing(self) -> str | None:
         return self._stream.finder.why_nothing()
 
-    def who_else(self) -> str | None:
-        return self.waveform.who_else()
+    def hints(self) -> list[Hint]:
+        return self.waveform.hints()
+
+    @property
+    def non_finite_samples(self) -> int:
+        return self._stream.buffer.non_finite_samples
 
     def summary(self) -> str:
         count = self.frames_found

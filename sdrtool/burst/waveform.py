@@ -32,6 +32,7 @@ from sdrtool.dsp.constellations import QPSK
 from sdrtool.errors import counted
 from sdrtool.fec import CODES
 from sdrtool.frames.batch import Frames, Reception
+from sdrtool.frames.consumer import Hint
 from sdrtool.frames.header import HEADER_COPIES, Headers, Mcs
 from sdrtool.frames.header_code import decode_headers
 from sdrtool.frames.own_coding import NO_OWN_CODING
@@ -227,8 +228,6 @@ class Waveform(Modulator, Generic[B]):
     look_ahead = 0  # `detect` reads no further on from a position than this.
     first_position = 0  # If it is below 0, so many zeros stand before the stream.
     header_can_be_data = False  # Any bits may pass for one, since it has no check.
-    tells_of_swapped_iq = False  # Its `why_nothing` does, so the diagnosis need not.
-    remedy_for_audio = "`sdrtool shift` its carrier to 0 Hz first"  # It is empty if none is needed.
     end_slack = 0  # At the input's end, a burst that lacks no more samples than this is whole.
     header_attempts = len(HEADER_COPIES)
     false_candidates = 0  # A good header may itself set off so many. The budget allows for them.
@@ -322,12 +321,12 @@ class Waveform(Modulator, Generic[B]):
         return f"{counted(count, 'frame')} in a format that needs a newer sdrtool"
 
     def why_nothing(self) -> str | None:
-        """The likely reason that its stream gave no header, if it has seen evidence of one."""
+        """What it saw in a stream that gave no header. It states facts, and blames nothing."""
         return None
 
-    def who_else(self) -> str | None:
-        """The sender that it received in place of its own, if it can name one beyond doubt."""
-        return None
+    def hints(self) -> list[Hint]:
+        """What the diagnosis should try first on such a stream."""
+        return []
 
     @property
     def signature(self) -> Hashable:

@@ -424,8 +424,7 @@ class SingleCarrier(CarrierModulator, Waveform[CarrierBursts]):
     def why_nothing(self) -> str | None:
         if not self._preambles:
             return None
-        found = counted(self._preambles, "preamble")
-        return f"{found} but no header: the signal is too weak, or --pilot-period differs"
+        return f"{counted(self._preambles, 'preamble')} found but no header"
 
 
 def _weigh_copies(header: Samples, copies: int) -> Floats:

@@ -39,6 +39,10 @@ class CarrierReceiver(Receiver):
             )
         super().__init__(waveform, rate_hz / self._decimation, bare)
 
+    @property
+    def non_finite_samples(self) -> int:
+        return (self._decimator or self._reader).non_finite_samples
+
     def intake(self) -> Array | None:
         return None if self._decimator else super().intake()
 
@@ -75,6 +79,5 @@ class CarrierReceiver(Receiver):
         config = self._input.config
         reach = format_number(self._input.max_offset * self._rate_hz / config.sps, "Hz")
         return super().why_nothing() or (
-            f"no {config.preamble_name} preamble at {config.sps} samples a symbol within {reach}; "
-            "check --sps, --preamble and --max-cfo, or use --continuous for another's signal"
+            f"no {config.preamble_name} preamble at {config.sps} samples a symbol within {reach}"
         )

@@ -68,6 +68,7 @@ class Step:
         self._gives_symbols = command.gives_symbols
         self.counts_antennas = counts_antennas(command)
         self.console = settings.console
+        self.was_fed = False  # Only a chain of several steps sets this.
         self.stage = command.make(settings)
         self.stage.on_warning = self.console.warn
         self.input_rate = command.input_rate(settings)
@@ -184,6 +185,7 @@ class Chain:
                     yield from stage.advance(time.monotonic())
                     yield _PAUSE
                 else:
+                    step.was_fed = True
                     yield from stage.feed_whole(block)
                 if stage.finished:
                     break

@@ -9,7 +9,8 @@ import time
 from typing import NoReturn
 
 from sdrtool.cli import start_up
-from sdrtool.errors import SdrtoolError
+from sdrtool.cli.empty_pipes import is_input_explained, mark_output_explained
+from sdrtool.errors import EmptyInput, SdrtoolError
 from sdrtool.io.overwriting import remove_partial_files
 
 EXIT_BAD_INPUT = 2
@@ -109,7 +110,9 @@ def _run(arguments: list[str]) -> int:
     except click.ClickException as error:
         console.error(error.format_message())
     except (Exception, SystemExit) as error:
-        console.error(own_fault(error) or _cause(error))
+        if not (isinstance(error, EmptyInput) and is_input_explained()):
+            console.error(own_fault(error) or _cause(error))
+    mark_output_explained()
     return EXIT_BAD_INPUT
 
 

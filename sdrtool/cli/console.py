@@ -22,6 +22,7 @@ class StderrConsole(Console):
     def __init__(self, command: str, quiet: bool = False) -> None:
         self._prefix = f"sdrtool {command}".strip() + ": "
         self._quiet = quiet
+        self.shows_summaries = not quiet
         self._on_terminal = os.isatty(2)
         self._warnings = 0
         self._next_progress_s = time.monotonic() + _PROGRESS_DELAY_S

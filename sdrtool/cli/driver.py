@@ -15,6 +15,7 @@ from sdrtool.arrays import Array
 from sdrtool.chain.chain import Chain, Step, counts_antennas, naming_errors
 from sdrtool.cli import start_up
 from sdrtool.cli.console import console_of
+from sdrtool.cli.empty_pipes import is_input_explained, mark_output_explained
 from sdrtool.cli.named_files import check_files, paths_in_link, written_paths
 from sdrtool.cli.side_files import attach_side_files
 from sdrtool.commands import REGISTRY
@@ -119,9 +120,26 @@ def _drive_from(source: Source, invocations: Sequence[Invocation], names_errors:
     if not has_reader:
         return 0
     _warn_of_lost_labels(carrier, chain, path, sink)
-    for step in chain.ended_steps():
-        step.console.summary(step.stage.summary())
+    is_stdin_empty = not (invocations[0].given.get(INPUT.name) or source.bytes_read)
+    is_explained = _write_summaries(chain, is_stdin_empty and is_input_explained())
+    if is_explained and output_bytes <= last.stage.heading_bytes:
+        mark_output_explained()
     return EXIT_DATA_MISSING if is_data_missing() else 0
+
+
+def _write_summaries(chain: Chain, is_explained: bool) -> bool:
+    """A stage that got no input keeps quiet, if the one before it has said what it did.
+
+    `is_explained` tells that of the command before the chain, and the result tells it of the last.
+    """
+    for step in chain.ended_steps():
+        if is_explained and not step.was_fed and step.stage.input_dtype:
+            continue
+        # A summary may cost a diagnosis, which -q spares.
+        line = step.stage.summary() if step.console.shows_summaries else None
+        step.console.summary(line)
+        is_explained = bool(line)
+    return is_explained
 
 
 def _refuse_json_name(path: str, invocation: Invocation) -> None:

@@ -2,6 +2,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAME_REPORT, MEASURING, Manual, StageCommand
 from sdrtool.options.own_coding import DECODER_OPTIONS, decoder_input, with_own_coding
@@ -87,7 +88,7 @@ def build(settings: Settings) -> Stage:
     settings.refuse(MARGIN, because="needs --bare")
     config = BerConfig(settings[JSON], settings[FRAMES], settings[ID], reference, _limits(settings))
     counter = ErrorCounter(decoder_input(settings), config)
-    return Guarded(with_own_coding(counter, settings), COMMAND.name, settings)
+    return Guarded(with_own_coding(counter, settings), COMMAND.name, settings, commands=REGISTRY)
 
 
 def _limits(settings: Settings) -> Limits | None:

@@ -2,6 +2,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAME_REPORT, FRAMING, Manual, StageCommand
 from sdrtool.options.own_coding import DECODER_OPTIONS, decoder_input, with_own_coding
@@ -96,7 +97,7 @@ def build(settings: Settings) -> Stage:
     )
     deframer = Deframer(decoder_input(settings), config)
     deframer.output_is_text = settings[HEX] or settings[JSON]
-    return Guarded(with_own_coding(deframer, settings), COMMAND.name, settings)
+    return Guarded(with_own_coding(deframer, settings), COMMAND.name, settings, commands=REGISTRY)
 
 
 COMMAND = StageCommand(

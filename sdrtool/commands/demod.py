@@ -2,6 +2,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Literal
 
+from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAME_REPORT, FRAMING, Manual, StageCommand
 from sdrtool.options.own_coding import SENDERS_FEC, scheme_of, with_own_coding
@@ -67,7 +68,7 @@ def build(settings: Settings) -> Stage:
     if isinstance(settings[SCHEME], str):
         settings.refuse(SCHEME, because="needs --bare: frames name their own")
     stage = Demodulator(frame_reader(), _wanted(settings) or "frames")
-    return Guarded(with_own_coding(stage, settings), COMMAND.name, settings)
+    return Guarded(with_own_coding(stage, settings), COMMAND.name, settings, commands=REGISTRY)
 
 
 def _build_packing(settings: Settings) -> Stage:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
@@ -120,7 +121,9 @@ def _build_receiver(settings: Settings) -> Stage:
 
         make_receiver = CancellingReceiver
     receiver = make_receiver(waveform, spread.checked_rate_hz(settings), bare_output(settings))
-    return Guarded(with_own_coding(receiver, settings), COMMAND.name, settings, waveform)
+    return Guarded(
+        with_own_coding(receiver, settings), COMMAND.name, settings, waveform, commands=REGISTRY
+    )
 
 
 def _build_continuous(settings: Settings) -> Stage:

@@ -2,6 +2,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from sdrtool.commands import REGISTRY
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
 from sdrtool.options.settings import Settings
 from sdrtool.options.waveforms import fsk, keying
@@ -44,7 +45,7 @@ def build(settings: Settings) -> Stage:
 
     settings.require_waveform("fsk", COMMAND.name)
     receiver, waveform = keying.receiver(settings, fsk.config_of(settings))
-    return Guarded(receiver, COMMAND.name, settings, waveform)
+    return Guarded(receiver, COMMAND.name, settings, waveform, commands=REGISTRY)
 
 
 COMMAND = StageCommand(

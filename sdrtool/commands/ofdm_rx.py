@@ -3,6 +3,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from sdrtool.commands import REGISTRY
 from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
 from sdrtool.options.own_code import own_code
@@ -171,8 +172,7 @@ def build(settings: Settings) -> Stage:
     else:
         stage = Receiver(waveform, settings.rate_hz, bare_output(settings))
     receiver = with_own_coding(stage, settings)
-    # If it finds nothing, the diagnosis searches as widely as `sync` would.
-    return Guarded(receiver, COMMAND.name, settings, Ofdm(standard, max_cfo_cycles(settings)))
+    return Guarded(receiver, COMMAND.name, settings, waveform, commands=REGISTRY)
 
 
 _METHOD_OPTIONS = (ESTIMATOR, TRACKING, PHASE_GAIN, FREQUENCY_GAIN, EQ_GAIN, TRACKER)

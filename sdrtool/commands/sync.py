@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
+from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.options import packet, truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
@@ -92,7 +93,7 @@ def build(settings: Settings) -> Stage:
         raise SdrtoolError(f"link {settings.link.name} has [{table}]: use `sdrtool {table}-rx`")
     if carrier_packets.has_packets(settings, COMMAND.name):
         receiver, waveform = carrier_packets.build_receiver(settings)
-        guarded = Guarded(receiver, COMMAND.name, settings, waveform)
+        guarded = Guarded(receiver, COMMAND.name, settings, waveform, commands=REGISTRY)
         guarded.trace_names = receiver.trace_names
         return guarded
     built_in = [it for it in merged_options(_OPTIONS) if it not in (BARE_OUTPUT, RELIABILITY)]
@@ -107,7 +108,9 @@ def build(settings: Settings) -> Stage:
         stage, wanted = Receiver(own, settings.rate_hz, bare_output(settings)), own
     else:
         stage, wanted = _build_built_in(settings)
-    return Guarded(with_own_coding(stage, settings), COMMAND.name, settings, wanted)
+    return Guarded(
+        with_own_coding(stage, settings), COMMAND.name, settings, wanted, commands=REGISTRY
+    )
 
 
 def _build_built_in(settings: Settings) -> tuple[Listener, Callable[[], list[AnyWaveform]]]:

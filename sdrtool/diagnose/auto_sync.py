@@ -52,6 +52,7 @@ class AutoSync(Listener):
         self._held: deque[Samples] = deque()
         self._seen = 0
         self._released = 0
+        self._non_finite_samples = 0  # These came before the hand-over.
         self._to_skip = 0  # So much of the inner stage's output has already gone out.
         self._inner: Listener | None = None
         self._own = NO_OWN_CODING
@@ -77,6 +78,10 @@ class AutoSync(Listener):
         return self._inner.frames_found if self._inner else 0
 
     @property
+    def non_finite_samples(self) -> int:
+        return self._non_finite_samples + (self._inner.non_finite_samples if self._inner else 0)
+
+    @property
     def signal_map(self) -> SignalMap | None:
         return self._inner.signal_map if self._inner else SignalMap(keeps_places=not self._trim)
 
@@ -90,7 +95,7 @@ class AutoSync(Listener):
             piece, block = np.split(block, [_PIECE_SAMPLES - filled])
             if not filled:  # They are all of one size, or the heap would fragment.
                 self._held.append(np.empty(_PIECE_SAMPLES, np.complex64))
-            copy_finite(piece, self._held[-1][filled:])
+            self._non_finite_samples += copy_finite(piece, self._held[-1][filled:])
             self._seen += piece.size
             if recognition := self._recogniser.look(piece):
                 yield from self._hand_over(recognition)
@@ -126,6 +131,7 @@ class AutoSync(Listener):
         inner = self._inner = choice.build()
         inner.protect(self._faults)
         self.adopt(inner)
+        inner.on_frames = self.on_frames
         inner.use_own(self._own)
         del self._recogniser  # This frees its samples.
         for name in sorted(set(self.traces) - set(choice.trace_names)):

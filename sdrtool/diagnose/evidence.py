@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdrtool.arrays import Samples
+from sdrtool.arrays import Mask, Samples
 from sdrtool.burst.receiver import BurstReceiver
 from sdrtool.burst.recogniser import Recogniser, Recognition
 from sdrtool.burst.waveform import AnyWaveform
-from sdrtool.frames.header import Flag
+from sdrtool.fec import OWN_CODE
+from sdrtool.frames.batch import Frames
+from sdrtool.frames.header import BARE_SYMBOLS, Flag, Headers
 from sdrtool.io.coding import swap_iq
 from sdrtool.kernels.samples import copy_finite
 
@@ -35,6 +37,10 @@ _STEP_SAMPLES = 1 << 13
 _STRIDE_SAMPLES = 256
 _RUN_SAMPLES = 16
 _RISE_RATIO = 2.0  # A step with so many times the power of the last rise is a new rise.
+
+_SAMPLED_FRAMES = 8
+_SAMPLED_SYMBOLS = 1 << 16  # The frame that passes this is the last to be kept,
+_MOST_FRAME_SYMBOLS = 1 << 19  # and one that is longer than this is not.
 
 
 @dataclass(eq=False, repr=False)
@@ -154,14 +160,19 @@ class Evidence:
         alignment = (self.samples_seen + zeros) % _ALIGNMENT_SAMPLES
         return zeros + _EXCERPT_SAMPLES - alignment
 
-    def add(self, block: Samples) -> None:
+    @property
+    def is_complete(self) -> bool:
+        return all(excerpt.size == _EXCERPT_SAMPLES for excerpt in self.excerpts)
+
+    def add(self, block: Samples, watches_level: bool = True) -> None:
         if self.opening:
             self.opening.add(block)
         else:
             self._begin_opening(block)
         if self._strongest:
             self._strongest.add(block)
-        self._watch_level(block)
+        if watches_level:
+            self._watch_level(block)
         self.samples_seen += block.size
 
     def _begin_opening(self, block: Samples) -> None:
@@ -204,6 +215,48 @@ class Evidence:
                 self._strongest = Excerpt(start + offset)
                 self._strongest.add(steps[offset:])
                 self._strongest.add(following)
+
+
+class FirstFrames:
+    """Copies of a stream's first frames. A receiver checks no CRC, so they are decoded last."""
+
+    def __init__(self) -> None:
+        self._kept: list[Frames] = []
+        self._frames = 0
+        self._symbols = 0
+
+    @property
+    def is_full(self) -> bool:
+        return self._frames >= _SAMPLED_FRAMES or self._symbols >= _SAMPLED_SYMBOLS
+
+    def add(self, frames: Frames) -> None:
+        if self.is_full:
+            return
+        rows = np.flatnonzero(has_crc(frames.headers))[: _SAMPLED_FRAMES - self._frames]
+        lengths = frames.symbols.lengths[rows]
+        is_due = self._symbols + lengths.cumsum() - lengths < _SAMPLED_SYMBOLS
+        self._frames += int(np.count_nonzero(is_due))
+        self._symbols += int(lengths[is_due].sum())
+        if len(kept := frames[rows[is_due & (lengths <= _MOST_FRAME_SYMBOLS)]]):
+            reliability = kept.reliability and kept.reliability.copy()
+            self._kept.append(kept.replace(symbols=kept.symbols.copy(), reliability=reliability))
+
+    def failures(self) -> tuple[Frames, int] | None:
+        """If most of them fail their CRC: those that do, and how many were decoded."""
+        if not self._kept:
+            return None
+        frames = Frames.concatenate(self._kept)
+        # A healthy stream is let off after its first and its last.
+        if frames[:1].decode()[1][0] and frames[-1:].decode()[1][0]:
+            return None
+        failed = np.flatnonzero(~frames.decode()[1])
+        return (frames[failed], len(frames)) if 2 * failed.size > len(frames) else None
+
+
+def has_crc(headers: Headers) -> Mask:
+    """Which payloads can be checked, with no call of a user's own code."""
+    is_checked = ~headers.has(Flag.CUT) & (headers.bit_format != BARE_SYMBOLS)
+    return is_checked & (headers.own_bits == 0) & (headers.code != OWN_CODE)
 
 
 def _leading_zeros(block: Samples) -> int:

@@ -1,26 +1,36 @@
-"""Saying why a stage finds no frames: the wrong kind of stream, silence, or only noise."""
+"""What stands round every receiver: it keeps evidence, and calls the diagnosis if little comes."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdrtool.arrays import Array
+from sdrtool.arrays import NEVER, Array
 from sdrtool.burst.plain_frames import PlainFrames
 from sdrtool.burst.recogniser import Recognition
 from sdrtool.burst.waveform import AnyWaveform
-from sdrtool.diagnose.evidence import Evidence
+from sdrtool.diagnose.evidence import Evidence, FirstFrames
+from sdrtool.dsp.non_finite import non_finite_warning
 from sdrtool.errors import SdrtoolError
-from sdrtool.frames.consumer import Listener
+from sdrtool.frames.consumer import Listener, Wrapper
 from sdrtool.options.settings import Settings
 from sdrtool.options.shared import PROTECT
 from sdrtool.options.waveforms import candidate_waveforms
-from sdrtool.stage import SignalMap, Stage
+from sdrtool.stage import SignalMap
+
+if TYPE_CHECKING:
+    from sdrtool.options.registry import Registry
 
 
-class Guarded(Stage):
-    """Runs a listener, and keeps the start of its input as evidence until it finds a frame."""
+# Evidence is kept until a frame has been found at a multiple of this, so the cuts change nothing.
+_CHECKPOINT_SAMPLES = 1 << 20
+
+
+class Guarded(Wrapper):
+    """Runs a listener, and keeps some of its input and its first frames as evidence."""
 
     def __init__(
         self,
@@ -28,8 +38,12 @@ class Guarded(Stage):
         command: str,
         settings: Settings,
         wanted: AnyWaveform | Callable[[], Sequence[AnyWaveform]] | None = None,
+        commands: Registry | None = None,
     ) -> None:
-        """It takes plain frames, or the `wanted` waveform, or those that a function lists."""
+        """It takes plain frames, or the `wanted` waveform, or those that a function lists.
+
+        Only with the `commands`, which a diagnosis runs, does its summary give a cause.
+        """
         inner.protect(settings[PROTECT])
         self.inner = inner
         self.output_dtype = inner.output_dtype
@@ -44,30 +58,43 @@ class Guarded(Stage):
         self._wanted = wanted or PlainFrames()
         self._evidence = Evidence()
         self._is_judged = False
-        # This is set if the input is for the same receiver, but with other options.
-        self._other_layout: Recognition | None = None
+        self._commands = commands
+        self._first_frames = FirstFrames()
+        has_own_soft_bits = command != "demod" and "llr" in settings.given
+        if commands and not has_own_soft_bits:
+            inner.on_frames = self._first_frames.add
+        self._watches_level = True
+        self._is_drained = False
 
     @property
     def signal_map(self) -> SignalMap | None:
         return self.inner.signal_map
 
     def feed(self, block: Array) -> Iterator[Array]:
-        if self.inner.frames_found:
+        if self._has_evidence_enough:
             return self._run(self.inner.feed(block))
         return self._feed_and_keep_evidence(block)
 
+    @property
+    def _has_evidence_enough(self) -> bool:
+        if not self._commands:
+            return self.inner.frames_found > 0
+        return not self._watches_level and self._evidence.is_complete
+
     def _feed_and_keep_evidence(self, block: Array) -> Iterator[Array]:
-        if not self._is_judged:
-            # The stream is judged at a fixed place, however it is cut into blocks.
-            room = self._evidence.room(block)
-            head, block = np.split(block, [room])
-            self._evidence.add(head)
+        """The stream is judged at fixed places, however it is cut into blocks."""
+        evidence = self._evidence
+        while block.size and not self._has_evidence_enough:
+            to_checkpoint = _CHECKPOINT_SAMPLES - evidence.samples_seen % _CHECKPOINT_SAMPLES
+            to_judgement = NEVER if self._is_judged else evidence.room(block)
+            head, block = np.split(block, [min(to_checkpoint, to_judgement)])
+            evidence.add(head, self._watches_level)
             yield from self._run(self.inner.feed(head))
-            if head.size == room:
+            if head.size == to_judgement:
                 self._refuse_other_streams()
+            if head.size == to_checkpoint and self.inner.frames_found:
+                self._watches_level = False
         if block.size:
-            if not self.inner.frames_found:
-                self._evidence.add(block)
             yield from self._run(self.inner.feed(block))
 
     def intake(self) -> Array | None:
@@ -85,12 +112,13 @@ class Guarded(Stage):
         if not self._is_judged:
             self._refuse_other_streams()
         yield from self._run(self.inner.drain())
+        self._is_drained = True
+        if self.inner.non_finite_samples:
+            self.warn(non_finite_warning(self.inner.non_finite_samples))
 
     def summary(self) -> str | None:
         line = self.inner.summary()
-        if line is None or self.inner.frames_found:
-            return line
-        return f"{line}: {self._likely_cause()}"
+        return line + self._ending if line is not None and self._is_drained else line
 
     def _run(self, output: Iterator[Array]) -> Iterator[Array]:
         self.adopt(self.inner)
@@ -120,7 +148,6 @@ class Guarded(Stage):
         )
         if recognition and recognition.waveform.receiver != self._wants.receiver:
             raise SdrtoolError(self._wrong_stream(recognition))
-        self._other_layout = recognition
 
     def _wrong_stream(self, recognition: Recognition) -> str:
         got = recognition.waveform
@@ -137,22 +164,24 @@ class Guarded(Stage):
             remedy = f"use `sdrtool {got.receiver}` in place of {self._command}"
         return f"the input is {got.description}, not {wants.description}: {remedy}"
 
-    def _likely_cause(self) -> str:
-        if not self._evidence.opening:
-            return "the input is all zeros" if self._evidence.samples_seen else "the input is empty"
-        if self._other_layout:
-            of_link = candidate_waveforms(self._settings) if self._settings.link else []
-            if self._other_layout.waveform in of_link and not self.inner.who_else():
-                return "the input fits the link as it stands; leave out the options that change it"
-            return (
-                self.inner.who_else()
-                or "the input is the default waveform; give both ends the same options or --link"
-            )
-        # Every receiver loads this file, and only one that has failed needs that.
-        from sdrtool.diagnose.causes import likely_cause
+    @cached_property
+    def _ending(self) -> str:
+        """What the diagnosis adds to the summary. A healthy stream does not load it."""
+        inner = self.inner
+        if not self._evidence.opening and not inner.frames_found:
+            return f": the input is {'all zeros' if self._evidence.samples_seen else 'empty'}"
+        failures = self._first_frames.failures()
+        if not self._commands or (inner.frames_found and not failures):
+            return ""
+        from sdrtool.diagnose.causes.diagnosis import Case, Diagnosis, describe_failures
 
-        cause = likely_cause(self._evidence, self._wants, self._settings, self.inner.why_nothing())
-        has_scheme_alone = self._settings.given.keys() & {"scheme", "continuous"} == {"scheme"}
-        if self._command in ("sync", "despread") and has_scheme_alone:
-            cause += "; a signal with no preamble needs --continuous beside its --scheme"
-        return cause
+        case = Case(self._command, self._settings, self._all_wanted, self._evidence)
+        if not failures:
+            case = case._replace(hints=inner.hints(), observation=inner.why_nothing())
+            return f": {Diagnosis(case, self._commands).verdict().text}"
+        failed, decoded = failures
+        verdict = Diagnosis(case._replace(failed=failed), self._commands).verdict()
+        # These two are run to measure errors, so noise is no news to them.
+        if self._command in ("ber", "demod") and not verdict.is_fault:
+            return ""
+        return f"; {describe_failures(len(failed), decoded)}: {verdict.text}"

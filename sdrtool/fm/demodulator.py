@@ -76,6 +76,10 @@ class FmDemodulator(Stage):
         yield self._trim_and_count(self._audio_filter.flush())
         self._warn_of_tuning(self._tuning.finish())
 
+    @property
+    def non_finite_samples(self) -> int:
+        return (self._channel_filter or self._discriminator).non_finite_samples
+
     def summary(self) -> str:
         assert self.output_rate_hz
         duration_s = self._audio_samples / self.output_rate_hz
@@ -151,6 +155,10 @@ class _Discriminator:
         self._unfiltered: Floats = np.zeros(taps.size // 2, np.float32)
         self._look_ahead = self._taps.size - 1 - self._unfiltered.size
 
+    @property
+    def non_finite_samples(self) -> int:
+        return self._carrier.non_finite_samples
+
     def process(self, samples: Samples) -> Samples:
         self._carrier.append(samples)
         frequency = discriminate(self._carrier.samples, self._gain)
@@ -177,6 +185,7 @@ class SpurAvoidingDemodulator(Stage):
         self._bandwidth_hz = bandwidth_hz
         self._demodulator = FmDemodulator(config, bandwidth_hz)
         self._opening: SampleBuffer | None = SampleBuffer()  # It is None once the search is done.
+        self._non_finite_samples = 0  # These were in the opening.
 
     @property
     def signal_map(self) -> SignalMap:
@@ -185,6 +194,7 @@ class SpurAvoidingDemodulator(Stage):
     def feed(self, block: Array) -> Iterator[Array]:
         if self._opening is not None:
             self._opening.append(block)
+            self._non_finite_samples = self._opening.non_finite_samples
             if self._opening.end < _SPUR_SEARCH_SAMPLES:
                 return
             block = self._opening.samples
@@ -198,6 +208,8 @@ class SpurAvoidingDemodulator(Stage):
         if self._opening is not None and self._opening.end:
             yield from self._demodulator.feed(self._opening.samples)
         yield from self._demodulator.drain()
+        if count := self._non_finite_samples + self._demodulator.non_finite_samples:
+            self.warn(non_finite_warning(count))
 
     def summary(self) -> str:
         return self._demodulator.summary()

@@ -1,7 +1,7 @@
 """The bases of the stages that look for frames, and of those that take a stream of frames in."""
 
-from collections.abc import Collection, Iterable, Iterator
-from typing import Protocol
+from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import NamedTuple, Protocol
 
 from sdrtool.arrays import Array, Mask, Samples, selection
 from sdrtool.errors import SdrtoolError, counted
@@ -12,26 +12,39 @@ from sdrtool.frames.own_coding import OwnCoding
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS, Stage
 
 
+class Hint(NamedTuple):
+    """A cause that a receiver suspects, and the options that would get round it."""
+
+    cause: str
+    options: dict[str, object]
+
+
 class Listener(Stage):
     """A stage that looks for frames, in symbols or in a waveform."""
 
     block_items = RECEIVER_BLOCK_ITEMS
+    on_frames: Callable[[Frames], None] | None = None  # It sees each batch, and must not keep it.
 
     @property
     def frames_found(self) -> int:
         """How many valid headers it has seen."""
         raise NotImplementedError
 
+    @property
+    def non_finite_samples(self) -> int:
+        """How many samples were NaN, infinite or huge, and so were taken as 0."""
+        raise NotImplementedError
+
     def use_own(self, own: OwnCoding) -> None:
         """Take the user's own code and constellation, before any input, if it can use them."""
 
     def why_nothing(self) -> str | None:
-        """The likely reason that it found no frame, if it has one of its own."""
+        """What it saw in a stream that gave no frame. It states facts, and blames nothing."""
         return None
 
-    def who_else(self) -> str | None:
-        """The sender that it received in place of its own, if it can name one beyond doubt."""
-        return None
+    def hints(self) -> list[Hint]:
+        """What the diagnosis should try first, if it found no frame."""
+        return []
 
     def protect(self, faults: Collection[str]) -> None:
         """Before any input, name the faults to guard against, if it receives a waveform."""
@@ -42,6 +55,12 @@ class Listener(Stage):
                 self.on_report(line)
 
 
+class Wrapper(Stage):
+    """A stage that runs a listener, and adds nothing to its output."""
+
+    inner: Listener
+
+
 class FrameReader(Protocol):
     """Turns a stream into batches of frames. burst/ has the one that there is."""
 
@@ -49,6 +68,9 @@ class FrameReader(Protocol):
 
     @property
     def frames_found(self) -> int: ...
+
+    @property
+    def non_finite_samples(self) -> int: ...
 
     def use_own(self, own: OwnCoding) -> None:
         """The headers of the frames that it gives will carry this."""
@@ -122,6 +144,10 @@ class FrameConsumer(Listener):
     def frames_found(self) -> int:
         return self._reader.frames_found
 
+    @property
+    def non_finite_samples(self) -> int:
+        return self._reader.non_finite_samples
+
     def why_nothing(self) -> str | None:
         return self._reader.why_nothing()
 
@@ -129,6 +155,8 @@ class FrameConsumer(Listener):
         for frames in batches:
             if self.finished:
                 return
+            if self.on_frames:
+                self.on_frames(frames)
             yield from self.consume(frames)
 
 

@@ -105,8 +105,6 @@ class Deframer(FrameConsumer):
         line += f", {self._damaged_frames} heard damaged" if self._damaged_frames else ""
         line += f", {tally.repeats} more taken for repeats" if tally.repeats else ""
         line += f"; {tally.whole_messages} of {counted(tally.messages, 'message')} whole"
-        if not tally.frames:
-            line += ": headers decode but no payload does; it needs more SNR or a stronger --fec"
         return line
 
     def _with_wanted_id(self, frames: Frames) -> Frames:

@@ -7,6 +7,7 @@ import numpy as np
 from sdrtool.arrays import NEVER, Array, Bits, Indices, Mask, pieces, selection_if_any
 from sdrtool.burst.waveform import Bursts, Equalised, Footprint, HeaderTry, Signal
 from sdrtool.errors import counted
+from sdrtool.frames.consumer import Hint
 from sdrtool.frames.header import Headers
 from sdrtool.frozen import frozen
 from sdrtool.fsk.config import Keying
@@ -44,8 +45,6 @@ class Packets(Bursts):
 
 
 class SyncWordReceiver(KeyingWaveform[Packets]):
-    tells_of_swapped_iq = True
-
     def __init__(self, keying: Keying, packet_format: PacketFormat, max_cfo_cycles: float) -> None:
         super().__init__(keying, packet_format, max_cfo_cycles)
         self._sync_word = sync_word = SyncWord(packet_format)
@@ -183,15 +182,17 @@ class SyncWordReceiver(KeyingWaveform[Packets]):
         return np.ones(len(bursts), bool)
 
     def why_nothing(self) -> str | None:
-        if self._inverted_words:
-            change = "leave out" if self.format.is_inverted else "give"
-            found = counted(self._inverted_words, "sync word")
-            swapped = "" if self.keying.is_on_off else ", or I and Q are swapped"
-            return f"found {found} with every symbol inverted{swapped}: {change} --invert"
         if self._refused_lengths:
             found = counted(self._refused_lengths, "sync word")
-            return f"found {found}, but no length that is allowed: check --length and --whitening"
+            return f"found {found}, but no length that --length and --whitening allow"
         return None
+
+    def hints(self) -> list[Hint]:
+        if not self._inverted_words:
+            return []
+        swapped = "" if self.keying.is_on_off else ", or I and Q are swapped"
+        cause = f"every symbol is the other way up{swapped}"
+        return [Hint(cause, {"invert": not self.format.is_inverted})]
 
     def _with_best_clock(self, y: Signal, bursts: Packets) -> Estimates:
         """Each burst takes the clock with which its first symbols fit the table best."""

@@ -27,8 +27,6 @@ class KeyingWaveform(KeyingModulator, Waveform[B]):
     def __init__(self, keying: Keying, packet_format: PacketFormat, max_cfo_cycles: float) -> None:
         super().__init__(keying, packet_format)
         # The search finds a carrier anywhere, in a real signal too.
-        is_fsk_from_iq = not (keying.is_on_off or keying.is_audio)
-        self.remedy_for_audio = "if it is an FM receiver's, give --fm-audio" * is_fsk_from_iq
         self.bank = FilterBank(keying, max_cfo_cycles)
         self.tuner = Tuner(keying)
         self.estimator = Estimator(keying, self.bank, self.tuner)

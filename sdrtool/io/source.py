@@ -62,6 +62,8 @@ class Source:
         self.is_patient = False  # With this, a pipe's format may be told from megabytes of it.
         self._path = "" if path is None or path == "-" else path
         self.paths = [self._path or STDIN]  # They are all the files that it has been seen to read.
+        named = {"input": self._path, "format": form, "variable": variable}
+        self.options = {name: it for name, it in named.items() if it}  # These open it again.
         self._warn = warn
         self._variable = variable
         self._channel = channel

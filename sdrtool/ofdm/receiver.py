@@ -85,31 +85,6 @@ class OfdmBursts(Bursts):
 Payloads = Equalised[OfdmBursts]
 
 
-class _Evidence:
-    """What the detections of a stream say of why it gave no header."""
-
-    strong_detections: int = 0
-    preambles: int = 0  # These are the strong ones that also match the training symbol.
-    is_needless: bool = False  # A header has been read.
-
-    def note(self, is_strong: Mask, is_sharp: Mask) -> None:
-        self.strong_detections += int(np.count_nonzero(is_strong))
-        self.preambles += int(np.count_nonzero(is_strong & is_sharp))
-
-    def why_nothing(self) -> str | None:
-        if self.preambles:
-            return (
-                f"{counted(self.preambles, 'preamble')} found but no header; the signal is too "
-                "weak or distorted, or the two ends' carriers or pilots differ"
-            )
-        if self.strong_detections:
-            return (
-                "preambles of the right length found, but they don't match; the offset may be "
-                "too large (put `sdrtool sync` first), or the two ends' carriers differ"
-            )
-        return None
-
-
 class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     """Receives bursts whose carrier is up to `max_cfo_cycles` of the sample rate off."""
 
@@ -138,11 +113,11 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         if self._takes_data_for_preambles():
             longest = standard.header_attempts[-1].n_symbols * self.layout.symbol_samples
             self.false_candidates = longest // self.detector.least_distance + 1
-        self._evidence = _Evidence()
+        self._preambles_seen = 0  # These were strong, and matched the training symbol.
+        self._has_header = False
 
     def for_stream(self, rate_hz: float) -> Ofdm:
         own = super().for_stream(rate_hz)
-        own._evidence = _Evidence()
         return own
 
     def detect(self, y: Signal, span: range) -> OfdmBursts:
@@ -256,10 +231,10 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         Many echoes blur the match. So a strong detection needs less, if a CRC will check it.
         """
         is_sharp = sync.sharpness >= self.correlator.sharp_threshold
-        if self._evidence.is_needless and np.count_nonzero(is_sharp) == is_sharp.size:
+        if self._has_header and np.count_nonzero(is_sharp) == is_sharp.size:
             return is_sharp
         is_strong = sync.coherence > self.detector.strong_coherence
-        self._evidence.note(is_strong, is_sharp)
+        self._preambles_seen += int(np.count_nonzero(is_strong & is_sharp))
         if not self.standard.header_is_checked:
             return is_sharp
         return is_sharp | is_strong & (sync.sharpness >= self.correlator.blurred_threshold)
@@ -389,7 +364,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         result = self.standard.decode_headers(
             bursts, cells.values.reshape(count, -1), reliability.values.reshape(count, -1), attempt
         )
-        self._evidence.is_needless |= len(result.headers) > 0
+        self._has_header |= len(result.headers) > 0
         payloads = self.segmenter.first_piece(result.headers.given(self.own))
         segments = amended(bursts.segments, selection(result.is_found), payloads)
         bursts = bursts.replace(segments=segments)
@@ -543,4 +518,6 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         return self.standard.describe_unknown(count) or super().describe_unknown(count)
 
     def why_nothing(self) -> str | None:
-        return self._evidence.why_nothing()
+        if not self._preambles_seen:
+            return None
+        return f"{counted(self._preambles_seen, 'preamble')} found but no header"

@@ -95,6 +95,8 @@ class InputAntennas(NamedTuple):
 class Console:
     """Where a command speaks to its user. This one says nothing, as suits a stage in Python."""
 
+    shows_summaries = False
+
     def warn(self, message: str) -> None:
         """Tell of something that the user would not expect, even under -q."""
 

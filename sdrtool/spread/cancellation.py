@@ -159,6 +159,10 @@ class Canceller(Stage):
         self._window = _WINDOW_DWELLS * DWELL_SYMBOLS * config.period
         self._buffer = SampleBuffer(history=self._margin)
 
+    @property
+    def non_finite_samples(self) -> int:
+        return self._buffer.non_finite_samples
+
     def feed(self, block: Array) -> Iterator[Array]:
         buffer = self._buffer
         buffer.append(block)

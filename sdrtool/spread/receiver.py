@@ -26,6 +26,7 @@ from sdrtool.burst.waveform import (
     Waveform,
 )
 from sdrtool.errors import counted
+from sdrtool.frames.consumer import Hint
 from sdrtool.frames.header import Headers
 from sdrtool.frames.header_code import COPY_SYMBOLS
 from sdrtool.frozen import frozen
@@ -40,8 +41,8 @@ from sdrtool.spread.channel_estimation import (
 from sdrtool.spread.code_tracking import DespreadBurst, LockDetector
 from sdrtool.spread.config import MAX_CLOCK_ERROR, PREAMBLE_SYMBOLS, SpreadConfig
 from sdrtool.spread.correlator import Correlator, padded, until
-from sdrtool.spread.diagnosis import Diagnosis
 from sdrtool.spread.transmitter import SpreadModulator
+from sdrtool.spread.users_on_air import UsersOnAir
 
 if TYPE_CHECKING:
     # Trackers load with the first burst that needs them, since `sync` mostly only searches.
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
 _UNNOTICED_SYMBOLS = 288  # A new burst may begin this long before the last one's lock is lost.
 _HELD_SAMPLES = 1 << 14  # A burst's samples are despread once so many have come.
 _SLIPPED_SYMBOLS = 8  # Dropped samples do not bring a burst's end forward by so many.
+_USUAL_PILOT_INTERVALS = (0, 32, 16, 8)
 _COMPARED_SYMBOLS = 16  # So many show whether a burst came straight from the transmitter.
 
 
@@ -119,7 +121,7 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
         self._earliest_start = -math.inf  # This is the earliest that the next burst can have.
         self._last_position = -1
         self._preambles = 0
-        self._diagnosis = Diagnosis(self.config, methods.max_cfo_cycles, self.rate_hz)
+        self._users = UsersOnAir(self.config, methods.max_cfo_cycles, self.rate_hz)
 
     @property
     def footprint(self) -> Footprint:
@@ -144,7 +146,7 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
     def detect(self, y: Signal, span: range) -> SpreadBursts:
         """Acquisition, and then the fingers, the channel and a code loop from each preamble."""
         y = until(y, span.stop - 1)
-        self._diagnosis.input_samples = y.end
+        self._users.input_samples = y.end
         positions = []
         tracks = []
         while self._last_position < y.end and (preamble := self._acquire(y)):
@@ -304,20 +306,20 @@ class SpreadSpectrum(SpreadModulator, Waveform[SpreadBursts]):
 
     def why_nothing(self) -> str:
         if self._preambles:
-            found = f"{counted(self._preambles, 'preamble')} but no header"
-            told = self.config.pilot_interval
-            other = f"another --pilot-interval than {told}" if told else "a --pilot-interval"
-            return f"{found}: too weak, or cut short, or sent with {other}"
-        return self._diagnosis.explain(self.methods.follows_cancellation)
+            return f"{counted(self._preambles, 'preamble')} found but no header"
+        return self._users.describe()
 
-    def who_else(self) -> str | None:
-        if self._preambles or not self._diagnosis.is_one_other_user():
-            return None
-        return self.why_nothing()
+    def hints(self) -> list[Hint]:
+        if not self._preambles:
+            return self._users.hints()
+        intervals = [it for it in _USUAL_PILOT_INTERVALS if it != self.config.pilot_interval]
+        # A header does not say how far apart the pilots are, so only a payload tells.
+        cause = "the sender has another --pilot-interval"
+        return [Hint(cause, {"pilot-interval": it}) for it in intervals]
 
     def _note_steps(self, y: Signal, steps: Steps) -> None:
         if not (self._preambles or steps.found_preamble):
-            self._diagnosis.note(y, steps)
+            self._users.note(y, steps)
         if write := self.traces.get("search"):
             write(traces.strongest_cells(self._acquisition, steps, self.rate_hz))
         if steps.found_preamble and (write := self.traces.get("acquisition")):

@@ -28,6 +28,10 @@ class CancellingReceiver(Receiver):
         super().__init__(waveform, rate_hz, bare)
         self._canceller = Canceller(waveform.config, waveform.methods.max_cfo_cycles)
 
+    @property
+    def non_finite_samples(self) -> int:
+        return self._canceller.non_finite_samples
+
     def intake(self) -> Array | None:
         return None
 

@@ -10,7 +10,7 @@ import numpy as np
 from sdrtool.arrays import Samples
 from sdrtool.burst.stages import Bare, Receiver
 from sdrtool.burst.waveform import AnyWaveform
-from sdrtool.dsp.non_finite import zero_non_finite
+from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.own_coding import NO_OWN_CODING, OwnCoding
@@ -63,6 +63,11 @@ class TruthReceiver(Receiver):
         self.open_truth()
         yield from super().feed(block)
 
+    def drain(self) -> Iterator[Samples]:
+        yield from super().drain()
+        if self.non_finite_samples:
+            self.warn(non_finite_warning(self.non_finite_samples))
+
     @property
     def sender(self) -> AnyWaveform:
         return self._truth.waveform
@@ -95,6 +100,7 @@ class _IdealReader:
         self._detector = detector
         self._warn = warn
         self._has_warned = False
+        self.non_finite_samples = 0
         self._own = NO_OWN_CODING
         self._position = 0  # It counts the samples that have come.
         self._record_at = -1  # The latest record was of this sample.
@@ -122,7 +128,8 @@ class _IdealReader:
         return np.empty(self.block_items, np.complex64)
 
     def read(self, block: Samples) -> Iterator[Frames]:
-        block, _ = zero_non_finite(block)
+        block, non_finite_samples = zero_non_finite(block)
+        self.non_finite_samples += non_finite_samples
         antennas = self.waveform.antennas
         self._position += block.size // antennas
         with self._blaming_the_truth():

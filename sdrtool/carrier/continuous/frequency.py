@@ -50,6 +50,10 @@ class FrequencyCentring:
         self._centred = 0  # The output has come to this one.
         self._phase = 0
 
+    @property
+    def non_finite_samples(self) -> int:
+        return self._input.non_finite_samples
+
     def process(self, samples: Samples) -> tuple[Samples, Array]:
         """Whole blocks of centred samples, and the cycles a symbol taken out of each."""
         width = BLOCK_SYMBOLS * self._sps

@@ -106,6 +106,10 @@ class ContinuousReceiver(Listener):
         """
         return self._carrier_hops * (self._clocked_hops > _CLOCKED_SHARE * self._carrier_hops)
 
+    @property
+    def non_finite_samples(self) -> int:
+        return (self._resampler or self._centring).non_finite_samples
+
     def summary(self) -> str:
         line = counted(self._symbols, "symbol")
         if not self.frames_found:
@@ -148,10 +152,10 @@ class ContinuousReceiver(Listener):
         rate_hz = self._symbol_rate_hz
         if self._carrier_hops:
             rate = format_number(rate_hz, "Bd", 6)
-            return f"there is a carrier, but no symbol clock near {rate}; check --sps"
+            return f"there is a carrier, but no symbol clock near {rate}"
         return (
             f"no {config.scheme.name} carrier at {format_number(rate_hz, 'Bd', 6)} within "
-            f"{format_number(config.max_offset * rate_hz, 'Hz')}; check --scheme, --sps, --max-cfo"
+            f"{format_number(config.max_offset * rate_hz, 'Hz')}"
         )
 
     def _receive(self, samples: Samples) -> Iterator[Array]:

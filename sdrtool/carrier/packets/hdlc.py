@@ -35,6 +35,10 @@ class BpskHdlcReader:
         self._first_hop = 0
         self.frames_found = 0
 
+    @property
+    def non_finite_samples(self) -> int:
+        return self._receiver.non_finite_samples
+
     def use_own(self, own: OwnCoding) -> None:
         """Packets have no use for it."""
 
@@ -53,10 +57,7 @@ class BpskHdlcReader:
     def why_nothing(self) -> str:
         if not self._receiver.frames_found:
             return self._receiver.why_nothing()
-        return (
-            "no packet between HDLC flags; check --line-code and --crc, "
-            "and that `sdrtool shift` has brought the carrier to 0 Hz"
-        )
+        return "it locks, but finds no packet between HDLC flags with this --line-code and --crc"
 
     def skipped(self) -> None:
         return None

@@ -175,7 +175,7 @@ class PacketCarrier(Waveform[Bursts]):
         return np.full(len(bursts), self.format.layout.crc is not None)
 
     def why_nothing(self) -> str:
-        return f"no sync word at {self.sps:g} samples a symbol; check it, --sps and --max-cfo"
+        return f"no sync word at {self.sps:g} samples a symbol"
 
     def _counts(self, y: Signal, bursts: Bursts, headers: Headers) -> Indices:
         def read(counts: Indices) -> tuple[Ragged, Mask]:

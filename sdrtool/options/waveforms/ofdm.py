@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from sdrtool.ofdm.standard import Standard
 
 _WIDE_CFO_CYCLES = 0.1  # `sync` searches so far, and so does the recognition of a stream.
-_WIFI_RATE_HZ = 20e6
-_NARROW_WIFI_HZ = {"wifi-p10": 10e6, "wifi-p5": 5e6}
+WIFI_RATE_HZ = 20e6
+NARROW_WIFI_HZ = {"wifi-p10": 10e6, "wifi-p5": 5e6}
 _MOST_OVERSAMPLING = 200  # The resampler's filter grows with this.
 _TABLE = ("ofdm",)
 _MOST_POINTS = 16384
@@ -146,7 +146,7 @@ def wifi_oversampling(settings: Settings) -> tuple[float, float] | None:
     """Wi-Fi's own rate, which is the link's, and the input's, if that is higher."""
     if settings[STANDARD] != "wifi":
         return None
-    own_hz = settings.link_rate_hz or _WIFI_RATE_HZ
+    own_hz = settings.link_rate_hz or WIFI_RATE_HZ
     input_hz = settings.rate.hz
     if settings.link_rate_hz and settings.rate.origin == "metadata" and input_hz < own_hz:
         _refuse_narrower_channel(input_hz, own_hz)
@@ -161,7 +161,7 @@ def wifi_oversampling(settings: Settings) -> tuple[float, float] | None:
 
 
 def _refuse_narrower_channel(input_hz: float, own_hz: float) -> None:
-    for preset, width_hz in _NARROW_WIFI_HZ.items():
+    for preset, width_hz in NARROW_WIFI_HZ.items():
         if rates_agree(input_hz, width_hz) and not rates_agree(input_hz, own_hz):
             raise SdrtoolError(
                 f"the input is at {format_number(input_hz, 'S/s')}, which can't hold a channel of "

@@ -13,7 +13,7 @@ import numpy as np
 from sdrtool.arrays import Samples
 from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
-from sdrtool.errors import SdrtoolError
+from sdrtool.errors import EmptyInput, SdrtoolError
 from sdrtool.frames.own_coding import OwnCoding
 from sdrtool.frozen import frozen
 from sdrtool.io.capture import Labels, Warn
@@ -155,7 +155,7 @@ class Input:
             self.warn(non_finite_warning(non_finite))
         if not self.samples_read:
             if not self.first_sample:
-                raise SdrtoolError(f"{self.name} is empty")
+                raise EmptyInput(f"{self.name} is empty")
             end = self.first_sample - to_skip
             raise SdrtoolError(f"{self.name} ends before --start, at sample {end}")
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from sdrtool.arrays import Array
-from sdrtool.errors import SdrtoolError, suggest
+from sdrtool.errors import EmptyInput, SdrtoolError, suggest
 from sdrtool.io.capture import Warn
 
 _HEAD_LINES = 200  # The heading, the delimiter and the decimal mark are told from so many lines.
@@ -49,7 +49,7 @@ class Table:
         head = list(islice(lines, _HEAD_LINES))
         text = "".join(head).strip()
         if not text:
-            raise SdrtoolError(f"{name} is empty")
+            raise EmptyInput(f"{name} is empty")
         open_rows = self._open_json if text.startswith("{") else self._open_csv
         heading, self._rows = open_rows(head, lines)
         self.columns = [_column_name(cell) for cell in heading]

@@ -1,10 +1,11 @@
-"""Saying why no preamble of this user was found, by asking which users are on the air."""
+"""Which users are on the air, where no preamble of the wanted one was found."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from sdrtool.burst.waveform import Signal
+from sdrtool.frames.consumer import Hint
 from sdrtool.spread.acquisition import STEP_SYMBOLS, Steps
 from sdrtool.spread.config import PREAMBLE_SYMBOLS, SpreadConfig
 from sdrtool.units import format_number
@@ -14,7 +15,7 @@ _MOST_PATHS = 6  # A foreign code leaves peaks too, but subtracting them uncover
 _FALSE_ALARM = 1e-6  # A user is named only if noise would show it this rarely.
 
 
-class Diagnosis:
+class UsersOnAir:
     """Keeps the samples of the step with the highest peak, to try the whole family on them."""
 
     def __init__(self, config: SpreadConfig, max_cfo_cycles: float, rate_hz: float) -> None:
@@ -36,30 +37,27 @@ class Diagnosis:
             self._highest_statistic = float(peaks[step])
             self._cells_a_user = steps.statistics[0].size
 
-    def is_one_other_user(self) -> bool:
-        users = self._users_on_air()
-        return len(users) == 1 and users[0] != self._config.user
-
-    def explain(self, follows_cancellation: bool) -> str:
-        family = self._config.family
+    def hints(self) -> list[Hint]:
         own = self._config.user
+        users = self._users_on_air()
+        others = [user for user in users if user != own]
+        if others and own in users:
+            return [Hint(f"user {', '.join(map(str, others))} drowns user {own}", {"cancel": True})]
+        on_air = f"{self._config.family} is on the air as user"
+        return [Hint(f"{on_air} {it}, not as --user {own}", {"user": it}) for it in others]
+
+    def describe(self) -> str:
+        family = self._config.family
         if self.input_samples < (PREAMBLE_SYMBOLS + STEP_SYMBOLS) * self._config.period:
             return f"the input is shorter than any burst of {family}"
         users = self._users_on_air()
-        others = ", ".join(str(user) for user in users if user != own)
-        doubt = ", unless the signal has another --code or --sps" if len(users) > 1 else ""
-        if others and own not in users:
-            return f"{family} is on the air as user {others}, not as --user {own}{doubt}"
-        if others:
-            remedy = "" if follows_cancellation else ": try --cancel"
-            return f"user {own} is on the air, but so is user {others}{doubt}{remedy}"
+        if users == [self._config.user]:
+            return f"user {users[0]} is on the air, but no burst begins in the input with a header"
         if users:
-            return f"user {own} is on the air, but no burst begins in the input with a header"
+            listed = ", ".join(map(str, users))
+            return f"the codes of user {listed} correlate with the input, as another --code's may"
         offset = format_number(self._max_cfo_cycles * self._rate_hz, "Hz")
-        return (
-            f"no clear signal with {family} within {offset}: "
-            "does it need another --code, --length or --sps, or a wider --max-cfo?"
-        )
+        return f"no clear signal with {family} within {offset}"
 
     def _users_on_air(self) -> list[int]:
         from sdrtool.spread.cancellation import SuccessiveCancellation  # Few runs fail.

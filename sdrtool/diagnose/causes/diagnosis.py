@@ -1,0 +1,235 @@
+"""The one diagnosis: why a receiver got no frame, or why its payloads fail.
+
+The samples that were kept are measured, each measurement proposes remedies, and the receiver is
+run with each remedy in turn. The first that works is the advice. If none does, it says what was
+measured, and blames only what that explains.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrtool.arrays import Samples
+from sdrtool.burst.plain_frames import PlainFrames
+from sdrtool.burst.waveform import AnyWaveform
+from sdrtool.diagnose.causes import payloads, remedies
+from sdrtool.diagnose.causes.barker import holds_802_11b
+from sdrtool.diagnose.causes.line import Line
+from sdrtool.diagnose.causes.signals import Signal, is_noise, signals_in
+from sdrtool.diagnose.causes.storage import StoredBytes
+from sdrtool.diagnose.causes.timing import ofdm_layout, other_timings
+from sdrtool.diagnose.causes.trial import Bench, Outcome, Remedy
+from sdrtool.diagnose.evidence import Evidence, Excerpt
+from sdrtool.diagnose.statistics import SignalStatistics
+from sdrtool.dsp.non_finite import zero_non_finite
+from sdrtool.frames.batch import Frames
+from sdrtool.frames.consumer import Hint
+from sdrtool.frames.header import PACKET, Flag
+from sdrtool.fsk.waveform import KeyingWaveform
+from sdrtool.io.formats import CF32
+from sdrtool.options.registry import Registry
+from sdrtool.options.settings import Settings
+from sdrtool.units import format_number
+
+_HARMFUL_CLIPPED_SHARE = 0.1  # Less clipping than this loses no header.
+_HARMFUL_NON_FINITE_SHARE = 0.01
+_REACH_SHARE = 0.8  # An offset under this share of the search's reach is not what lost the signal.
+
+
+class Case(NamedTuple):
+    """What a receiver hands over when it has failed."""
+
+    command: str
+    settings: Settings
+    wanted: Sequence[AnyWaveform]  # It takes any of these.
+    evidence: Evidence
+    failed: Frames | None = None  # These are its first frames, if it had any. Most are bad.
+    hints: Sequence[Hint] = ()
+    observation: str | None = None  # This is what it saw for itself.
+
+
+class Verdict(NamedTuple):
+    text: str
+    is_fault: bool = True  # If not, the text only tells of noise, or that the cause is not known.
+
+
+class Diagnosis:
+    def __init__(self, case: Case, commands: Registry) -> None:
+        self._case = case
+        self._commands = commands
+        self._line = Line.of(case.command, case.settings)
+        source = case.settings.source
+        self._form = source.capture.form if source else CF32
+        self._is_raw = not source or source.capture.container == "raw"
+        self._takes_frames = isinstance(case.wanted[0], PlainFrames)
+        # The user's own line is tried too, as the mark that a remedy must beat.
+        tried = [(it, *self._first_trial(it)) for it in case.evidence.excerpts]
+        self._excerpt, self._bench, self.outcome = max(tried, key=lambda it: it[2].frames > 0)
+        self._rate_hz = self._line.rate.hz
+
+    def _first_trial(self, excerpt: Excerpt) -> tuple[Bench, Outcome]:
+        bench = Bench(excerpt.samples, self._form, self._commands)
+        return bench, bench.run(self._line)
+
+    def verdict(self) -> Verdict:
+        for alternatives in self._remedies():
+            if remedy := self._best_of(alternatives):
+                return Verdict(f"{remedy.cause}; try `{remedy.line}`")
+        failed = self._case.failed
+        if failed is not None and not failed.headers.is_foreign.all():
+            return self._why_payloads_fail(failed)
+        if misfit := self._stored.misfit(self._case.command):
+            return Verdict(misfit)
+        if holds_802_11b(self._finite, self._rate_hz):
+            return Verdict("the input holds 802.11b, whose Barker code sdrtool does not receive")
+        return self._why_no_frame() if failed is None else self._why_payloads_fail(failed)
+
+    def _remedies(self) -> Iterator[Iterable[Remedy]]:
+        """Each item holds rivals, of which the best counts. Each is made when its turn comes."""
+        line = self._line
+        bench = self._bench
+        case = self._case
+        if self._takes_frames and case.failed is not None:
+            if not case.failed.headers.count_with(Flag.TRAILER):
+                yield remedies.missing_sync(line)
+            return
+        yield from _singly(self._stored.other_formats(line))
+        if self._stored.misfit(case.command):  # The values mean nothing as they are.
+            yield self._stored.other_starts(line) if self._is_raw else ()
+            return
+        yield (Remedy(it.cause, line.with_options(it.options)) for it in case.hints)
+        has_header = self.outcome.headers > 0
+        if not has_header:
+            # To be out of step by one part also exchanges I and Q, so these two are rivals.
+            starts = self._stored.other_starts(line) if self._is_raw else ()
+            yield [*remedies.swapped_iq(line), *starts]
+            yield remedies.other_bits(line, bench)
+            yield remedies.fm_audio(line, bench)
+            yield remedies.missing_sync(line) if self._takes_frames else ()
+        if self._signals and not has_header and not self._has_only_tones:
+            yield from _singly(remedies.other_links(line, self._excerpt, case.wanted))
+        yield from _singly(remedies.strong_line(line, bench, self._finite))
+        yield from _singly(remedies.neighbours(line, bench, self._signals))
+        for signal in self._signals[:2]:
+            yield from _singly(other_timings(line, signal.identity, case.wanted))
+        if not has_header:
+            yield from _singly(self._offsets())
+        if self._signals and not has_header and not self._has_only_tones:
+            yield from _singly(remedies.other_preambles(line, bench))
+
+    def _best_of(self, alternatives: Iterable[Remedy]) -> Remedy | None:
+        tried = [(it, self._bench.run(it.line)) for it in alternatives]
+        working = [it for it in tried if it[1].is_better(self.outcome, it[0].is_exact)]
+        return max(working, key=lambda it: it[1].merit)[0] if working else None
+
+    def _offsets(self) -> Iterator[Remedy]:
+        """A wider search finds the signal, and measures the offset that the advice takes out."""
+        footprint = self._case.wanted[0].footprint
+        own_rate_hz = min(self._case.settings.link_rate_hz or np.inf, self._rate_hz)
+        reach_hz = footprint.offset_cycles * own_rate_hz if footprint else 0
+        for line, shift_hz in remedies.wider_searches(self._line, self._bench, self._signals):
+            outcome = self._bench.run(line)
+            offset_hz = shift_hz + median(outcome.offsets_hz or [0])
+            if outcome.is_better(self.outcome, False) and abs(offset_hz) > _REACH_SHARE * reach_hz:
+                cause = f"the carrier is {format_number(offset_hz, 'Hz')} off, beyond the search"
+                yield Remedy(cause, remedies.shifted(self._line, offset_hz))
+
+    # No remedy has worked.
+
+    def _why_payloads_fail(self, failed: Frames) -> Verdict:
+        is_noisy = payloads.noise_explains(failed)
+        if is_noisy and self._minds_clipping and payloads.clipping_explains(failed, self._clipped):
+            return self._clipping()
+        if failed.headers.bit_format[0] == PACKET and not is_noisy:
+            return Verdict(payloads.describe_strong_packets(failed), is_fault=False)
+        return Verdict(payloads.describe_noise(failed, is_noisy), is_fault=False)
+
+    def _why_no_frame(self) -> Verdict:
+        non_finite_share = self._statistics.non_finite_samples / self._finite.size
+        if non_finite_share > _HARMFUL_NON_FINITE_SHARE:
+            return Verdict(f"{non_finite_share:.0%} of the samples are NaN, infinite or huge")
+        if self._minds_clipping and self._clipped > _HARMFUL_CLIPPED_SHARE:
+            return self._clipping()
+        observation = self._case.observation
+        if not self._statistics.band():
+            return Verdict("the input is only DC")
+        if self._has_only_tones:
+            return Verdict(f"the input shows only {self._describe(self._signals[0])}")
+        if not self._signals and is_noise(self._finite, self._statistics):
+            facts = filter(None, ["the input looks like only noise", observation])
+            return Verdict("; ".join(facts), is_fault=False)
+        seen = f"the input holds {self._describe(self._signals[0])}" if self._signals else None
+        facts = filter(None, [observation, seen, "the cause is not known"])
+        return Verdict("; ".join(facts), is_fault=False)
+
+    def _clipping(self) -> Verdict:
+        return Verdict(
+            f"the input is clipped, in {self._clipped:.1%} of its samples; lower the gain"
+        )
+
+    def _describe(self, signal: Signal) -> str:
+        identity = signal.identity
+        if identity.kind == "tone":
+            is_dc = abs(signal.centre_hz) < signal.bandwidth_hz
+            return "DC" if is_dc else f"a tone at {format_number(signal.centre_hz, 'Hz')}"
+        text = "a signal" if identity.kind == "unknown" else identity.kind.upper()
+        if identity.kind == "ofdm" and identity.baud and identity.fft:
+            fft, cp = ofdm_layout(identity, self._rate_hz)
+            text += f" that shows --fft {fft} and --cp {cp}"
+        elif identity.baud:
+            text += f" at {format_number(identity.baud, 'Bd')}"
+        return f"{text}, {signal.place}"
+
+    # Each measurement is made when it is first needed.
+
+    @cached_property
+    def _stored(self) -> StoredBytes:
+        opening = self._case.evidence.opening
+        start = opening.samples if opening and opening.start == 0 else None
+        return StoredBytes(self._bench.samples, start, self._form)
+
+    @cached_property
+    def _finite(self) -> Samples:
+        return zero_non_finite(self._bench.samples)[0]
+
+    @cached_property
+    def _statistics(self) -> SignalStatistics:
+        statistics = SignalStatistics(self._form.top)
+        statistics.add(self._bench.samples)
+        statistics.finish()
+        return statistics
+
+    @cached_property
+    def _signals(self) -> list[Signal]:
+        return signals_in(self._finite, self._rate_hz)
+
+    @property
+    def _has_only_tones(self) -> bool:
+        return bool(self._signals) and all(it.identity.kind == "tone" for it in self._signals)
+
+    @cached_property
+    def _clipped(self) -> float:
+        """The share of the bursts' samples that are clipped. The noise between them is not."""
+        statistics = self._statistics
+        in_bursts = sum(length for _, length in statistics.bursts()) or statistics.samples
+        return min(statistics.clipped_samples / in_bursts, 1)
+
+    @property
+    def _minds_clipping(self) -> bool:
+        """FSK and OOK lose next to nothing by it, and a trailer's numbers would hide it."""
+        return not (self._takes_frames or isinstance(self._case.wanted[0], KeyingWaveform))
+
+
+def describe_failures(failed: int, decoded: int) -> str:
+    if decoded == 1:
+        return "the first payload is bad"
+    return f"{failed} of the first {decoded} payloads are bad"
+
+
+def _singly(proposed: Iterable[Remedy]) -> Iterator[list[Remedy]]:
+    return ([remedy] for remedy in proposed)

@@ -1,0 +1,149 @@
+"""The remedies that are worth a trial: each is proposed only where the samples give a reason."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sdrtool.arrays import Samples, power
+from sdrtool.burst.plain_frames import PlainFrames
+from sdrtool.burst.waveform import AnyWaveform
+from sdrtool.diagnose.causes.line import Call, Line, spelt
+from sdrtool.diagnose.causes.signals import Signal
+from sdrtool.diagnose.causes.trial import Bench, Remedy
+from sdrtool.diagnose.evidence import Excerpt
+from sdrtool.dsp.lines import strongest_lines
+from sdrtool.options.links import Link, preset_names, read_link
+from sdrtool.options.settings import Settings
+from sdrtool.options.shared import PROTECT, SCRAMBLE, STANDARD
+from sdrtool.options.waveforms import candidate_waveforms
+from sdrtool.units import format_number
+
+_LINE_SAMPLES = 1 << 16
+_LEAST_LINE_SHARE = 0.02  # A weaker line harms only what next to any noise would.
+_NOTCH_CYCLES = 1e-3  # This is half the width of the filter that takes a line out.
+_DC_CYCLES = 2e-5
+_WIDE_SEARCHES_CYCLES = (0.5, 0.1, 0.05, 0.02, 0.01)
+
+
+def swapped_iq(line: Line) -> Iterator[Remedy]:
+    cause = "I and Q look swapped, or the spectrum is inverted"
+    yield Remedy(cause, line.through("convert", {"swap-iq": True}))
+
+
+def other_links(line: Line, excerpt: Excerpt, wanted: Sequence[AnyWaveform]) -> Iterator[Remedy]:
+    """The user's link with no options, the default waveforms, and the presets."""
+    links: dict[AnyWaveform, Link | None] = {}
+    for link in line.receiver.link, None, *map(read_link, preset_names()):
+        for waveform in candidate_waveforms(Settings({}, link))[1:]:
+            links.setdefault(waveform, link)
+    others = [it for it in links if it not in wanted]
+    while recognition := excerpt.recognise(others):
+        found = excerpt.best_fit(recognition, others, swapped=False).waveform
+        others.remove(found)
+        link = links[found]
+        cause = (
+            f"the input fits the link {link.name}" if link else "the input is the default waveform"
+        )
+        if link and link is line.receiver.link:
+            cause += " as it stands, without the options that change it"
+        if isinstance(wanted[0], PlainFrames):
+            yield Remedy(cause, line.through(found.receiver, {}, link))
+        else:
+            yield Remedy(cause, line.with_receiver(Call(found.receiver, {}, link)))
+
+
+def other_bits(line: Line, bench: Bench) -> Iterator[Remedy]:
+    """GNU Radio's header names neither its constellation nor its scrambling."""
+    settings = Settings(line.receiver.options, line.receiver.link)
+    if settings[STANDARD] != "gnuradio" or not bench.takes(line, "scheme"):
+        return
+    for scheme in "bpsk", "qpsk", "8psk":
+        cause = f"the payloads are {scheme}"
+        yield Remedy(cause, line.with_options({"scheme": scheme}), is_exact=True)
+    is_scrambled = not settings[SCRAMBLE]
+    cause = f"the payloads are {'' if is_scrambled else 'not '}scrambled"
+    yield Remedy(cause, line.with_options({SCRAMBLE.name: is_scrambled}), is_exact=True)
+
+
+def other_preambles(line: Line, bench: Bench) -> Iterator[Remedy]:
+    choices = {
+        "ofdm-rx": ("preamble", ("repeated", "halves", "pn")),
+        "sync": ("preamble", ("barker", "pn", "zadoff-chu", "halves")),
+        "despread": ("code", ("gold", "mseq", "barker", "golay", "walsh", "zcz")),
+    }
+    option, values = choices.get(line.receiver.name, ("", ()))
+    for value in values:
+        yield Remedy(f"the sender's --{option} is {value}", line.with_options({option: value}))
+
+
+def fm_audio(line: Line, bench: Bench) -> Iterator[Remedy]:
+    if bench.takes(line, "fm-audio") and not bench.samples.imag.any():
+        cause = "the input is real: it is an FM receiver's audio"
+        yield Remedy(cause, line.with_options({"fm-audio": True}))
+
+
+def missing_sync(line: Line) -> Iterator[Remedy]:
+    """Frames that have been through a channel, with no receiver after it."""
+    yield Remedy("the frames have a carrier offset, or their phase moves", line.through("sync", {}))
+
+
+def strong_line(line: Line, bench: Bench, samples: Samples) -> Iterator[Remedy]:
+    """DC or a tone, which the receiver's own protection has not taken out."""
+    samples = samples[:_LINE_SAMPLES]
+    found = strongest_lines(samples[None])
+    share = float(found.power[0] / max(power(samples).mean(dtype=np.float64), 1e-300))
+    if not share > _LEAST_LINE_SHARE:
+        return
+    frequency_hz = float(found.frequency[0]) * line.rate.hz
+    cutoff = spelt(_NOTCH_CYCLES * line.rate.hz, 2)
+    notch = {"high-pass": cutoff, "transition": cutoff}
+    strength = f"has {share:.0%} of the power"
+    if abs(found.frequency[0]) < _DC_CYCLES:
+        yield Remedy(f"DC {strength}", line.through("filter", notch))
+        return
+    cause = f"a tone at {format_number(frequency_hz, 'Hz')} {strength}"
+    yield from _protected(cause, line, bench)
+    notched = line.through("shift", {"by": spelt(-frequency_hz, 6)}).through("filter", notch)
+    yield Remedy(cause, notched.through("shift", {"by": spelt(frequency_hz, 6)}))
+
+
+def neighbours(line: Line, bench: Bench, signals: Sequence[Signal]) -> Iterator[Remedy]:
+    """The strongest signal lies beside the centre, where it can be filtered out."""
+    if not signals or signals[0].identity.kind == "tone":
+        return
+    strongest = signals[0]
+    near_edge_hz = abs(strongest.centre_hz) - strongest.bandwidth_hz / 2
+    if near_edge_hz <= 0:
+        return
+    cause = f"a stronger signal lies beside this one, {strongest.place}"
+    yield from _protected(cause, line, bench)
+    for share in 0.9, 0.6:  # The neighbour's skirt may reach well beyond its measured edge.
+        yield Remedy(cause, line.through("filter", {"low-pass": spelt(share * near_edge_hz, 3)}))
+
+
+def _protected(cause: str, line: Line, bench: Bench) -> Iterator[Remedy]:
+    if PROTECT.name in line.receiver.options:
+        yield Remedy(cause, line.with_options({PROTECT.name: None}))
+
+
+def wider_searches(
+    line: Line, bench: Bench, signals: Sequence[Signal]
+) -> Iterator[tuple[Line, float]]:
+    """Each signal brought to the centre, and then the widest search that the receiver has.
+
+    With each line comes the offset that it has taken out.
+    """
+    for signal in signals:
+        if signal.identity.kind != "tone" and abs(signal.centre_hz) > signal.bandwidth_hz / 100:
+            yield shifted(line, signal.centre_hz), signal.centre_hz
+    if bench.takes(line, "max-cfo"):
+        reaches = (spelt(it * line.rate.hz, 3) for it in _WIDE_SEARCHES_CYCLES)
+        wider = (line.with_options({"max-cfo": it}) for it in reaches)
+        if widest := next(filter(bench.can_build, wider), None):
+            yield widest, 0
+
+
+def shifted(line: Line, offset_hz: float) -> Line:
+    return line.through("shift", {"by": spelt(-offset_hz, 4)})
