@@ -1,8 +1,9 @@
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
+from sdrtool.commands import REGISTRY
 from sdrtool.options.command import TOOLS, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import JSON, MASK, RBW
@@ -11,10 +12,11 @@ from sdrtool.options.values import FLAG, number
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
     from sdrtool.diagnose.emissions import AcprMeter, MaskMeter
+    from sdrtool.diagnose.evidence import Evidence
     from sdrtool.diagnose.info import Storage
     from sdrtool.io.capture import Capture
     from sdrtool.io.source import Source
-    from sdrtool.stage import Stage
+    from sdrtool.stage import Report, Stage
 
 _TEXT = """Say what a capture holds.
 
@@ -62,10 +64,17 @@ def build(settings: Settings) -> Stage:
         rate_hz=settings.rate_hz,
         rate_from=_rate_origin(settings),
         storage=_storage(settings.source),
+        diagnose=partial(_diagnose, settings),
         as_json=settings[JSON],
         exits_zero=settings[EXIT_ZERO],
     )
     return Inspector(config, _meters(settings))
+
+
+def _diagnose(settings: Settings, evidence: Evidence, waveform: Report | None) -> str | None:
+    from sdrtool.diagnose.causes.inspection import diagnose_capture  # An empty input needs none.
+
+    return diagnose_capture(settings, REGISTRY, evidence, waveform)
 
 
 def _meters(settings: Settings) -> list[AcprMeter | MaskMeter]:

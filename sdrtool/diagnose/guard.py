@@ -183,7 +183,7 @@ class Guarded(Wrapper):
             case = case._replace(hints=inner.hints(), observation=inner.why_nothing())
             return f": {Diagnosis(case, self._commands).verdict().text}"
         failed, decoded = failures
-        verdict = Diagnosis(case._replace(failed=failed), self._commands).verdict()
+        verdict = Diagnosis(case, self._commands).verdict(failed)
         # These two are run to measure errors, so noise is no news to them.
         if self._command in ("ber", "demod") and not verdict.is_fault:
             return ""

@@ -49,6 +49,7 @@ class InfoConfig:
     rate_from: str  # It is "option", "metadata", "link", "name", "stage" or "default".
     # It lists the waveforms to look for, each with the name of its link. That loads every receiver.
     list_waveforms: Callable[[], Mapping[AnyWaveform, str | None]]
+    diagnose: Callable[[Evidence, Report | None], str | None]  # It is given the waveform's facts.
     as_json: bool
     exits_zero: bool = False  # A mask that is not met is only reported.
 
@@ -80,6 +81,13 @@ class Inspector(Stage):
         self._statistics.finish()
         facts = {**self._file_facts(), **self._signal_facts(), "waveform": self._find_waveform()}
         rows = {}
+        # A meter is for a signal that its owner knows.
+        is_asked = self._evidence.opening and not self._meters
+        facts["diagnosis"] = (
+            self._config.diagnose(self._evidence, facts["waveform"]) if is_asked else None
+        )
+        if facts["diagnosis"]:
+            rows["diagnosis"] = facts["diagnosis"]
         for meter in self._meters:
             facts.update(meter.facts(self.warn))
             rows[meter.heading] = meter.describe(facts)

@@ -10,6 +10,7 @@ from sdrtool.arrays import Array, Floats, Samples
 from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.dsp.design import kaiser_low_pass
 from sdrtool.dsp.fir import FirFilter
+from sdrtool.dsp.non_finite import non_finite_warning
 from sdrtool.fm.config import (
     AUDIO_ATTENUATION_DB,
     MAX_CUTOFF_CYCLES,

@@ -26,6 +26,7 @@ from sdrtool.units import format_number, rates_agree
 
 _MAX_MESSAGE_CHARACTERS = 400
 _MAX_WARNINGS = 10
+_DATA_MISSING = 1  # This is an exit status.
 _POLL_S = 0.1
 # A writer whose reader has had enough, as in `yes | head`, has not failed.
 _GOOD_STATUSES = (0, 128 + signal.SIGPIPE)
@@ -142,9 +143,11 @@ def _warn_of_assumed_rate(before: list[Step], step: Step) -> None:
         )
 
 
-def _run_under_bash(batch: Batch, leaves_terminal: bool) -> tuple[bytes, list[str]]:
+def _run_under_bash(
+    batch: Batch, leaves_terminal: bool, is_quiet: bool = True
+) -> tuple[bytes, list[str]]:
     """The output and the warnings of the pipeline, run as a script."""
-    script, variables = batch.template.script(batch.values, batch.seed)
+    script, variables = batch.template.script(batch.values, batch.seed, is_quiet)
     link = batch.template.link
     # The link travels as text, since a worker elsewhere may not have its file.
     with tempfile.NamedTemporaryFile("w", encoding="utf-8", suffix=".toml") as link_file:
@@ -163,6 +166,9 @@ def _run_under_bash(batch: Batch, leaves_terminal: bool) -> tuple[bytes, list[st
     lines = errors.decode(errors="replace").splitlines()
     messages = [line.removeprefix("sdrtool ") for line in lines]
     if shell.returncode not in _GOOD_STATUSES:
+        if is_quiet and shell.returncode == _DATA_MISSING:
+            # A stage that lacks data says why only in its summary, and a batch can be repeated.
+            return _run_under_bash(batch, leaves_terminal, is_quiet=False)
         cause = "; ".join(messages)[-_MAX_MESSAGE_CHARACTERS:] or "the pipeline failed"
         raise SdrtoolError(f"{cause} (exit status {shell.returncode})")
     warnings = [it.replace("warning: ", "", 1) for it in messages if ": warning: " in it]

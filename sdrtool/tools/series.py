@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from sdrtool.arrays import Array
+from sdrtool.dsp.non_finite import non_finite_warning
 from sdrtool.stage import Stage
 
 
@@ -34,6 +35,9 @@ class Series(Stage):
             self.adopt(stage)
             yield from self._pass_on(stage.drain(), index + 1)
         self.data_missing = any(stage.data_missing for stage in self._stages)
+        # Only the first stage meets any.
+        if count := getattr(self._stages[0], "non_finite_samples", 0):
+            self.warn(non_finite_warning(count))
 
     def summary(self) -> str | None:
         return "; ".join(filter(None, (stage.summary() for stage in self._stages))) or None

@@ -36,6 +36,7 @@ from sdrtool.options.registry import Registry
 from sdrtool.options.settings import Settings
 from sdrtool.units import format_number
 
+UNKNOWN = "the cause is not known"
 _HARMFUL_CLIPPED_SHARE = 0.1  # Less clipping than this loses no header.
 _HARMFUL_NON_FINITE_SHARE = 0.01
 _REACH_SHARE = 0.8  # An offset under this share of the search's reach is not what lost the signal.
@@ -48,7 +49,6 @@ class Case(NamedTuple):
     settings: Settings
     wanted: Sequence[AnyWaveform]  # It takes any of these.
     evidence: Evidence
-    failed: Frames | None = None  # These are its first frames, if it had any. Most are bad.
     hints: Sequence[Hint] = ()
     observation: str | None = None  # This is what it saw for itself.
 
@@ -76,11 +76,11 @@ class Diagnosis:
         bench = Bench(excerpt.samples, self._form, self._commands)
         return bench, bench.run(self._line)
 
-    def verdict(self) -> Verdict:
-        for alternatives in self._remedies():
+    def verdict(self, failed: Frames | None = None) -> Verdict:
+        """`failed` are the bad ones among the receiver's first frames, if it had any."""
+        for alternatives in self._remedies(failed):
             if remedy := self._best_of(alternatives):
                 return Verdict(f"{remedy.cause}; try `{remedy.line}`")
-        failed = self._case.failed
         if failed is not None and not failed.headers.is_foreign.all():
             return self._why_payloads_fail(failed)
         if misfit := self._stored.misfit(self._case.command):
@@ -89,13 +89,13 @@ class Diagnosis:
             return Verdict("the input holds 802.11b, whose Barker code sdrtool does not receive")
         return self._why_no_frame() if failed is None else self._why_payloads_fail(failed)
 
-    def _remedies(self) -> Iterator[Iterable[Remedy]]:
+    def _remedies(self, failed: Frames | None) -> Iterator[Iterable[Remedy]]:
         """Each item holds rivals, of which the best counts. Each is made when its turn comes."""
         line = self._line
         bench = self._bench
         case = self._case
-        if self._takes_frames and case.failed is not None:
-            if not case.failed.headers.count_with(Flag.TRAILER):
+        if self._takes_frames and failed is not None:
+            if not failed.headers.count_with(Flag.TRAILER):
                 yield remedies.missing_sync(line)
             return
         yield from _singly(self._stored.other_formats(line))
@@ -164,7 +164,7 @@ class Diagnosis:
             facts = filter(None, ["the input looks like only noise", observation])
             return Verdict("; ".join(facts), is_fault=False)
         seen = f"the input holds {self._describe(self._signals[0])}" if self._signals else None
-        facts = filter(None, [observation, seen, "the cause is not known"])
+        facts = filter(None, [observation, seen, UNKNOWN])
         return Verdict("; ".join(facts), is_fault=False)
 
     def _clipping(self) -> Verdict:

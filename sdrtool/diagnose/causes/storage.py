@@ -69,9 +69,10 @@ class StoredBytes:
         """What shows that the input is no samples in its format, where no trial has helped."""
         values = self._bytes
         if values.size >= _LEAST_BITS and (values.max() <= 1 or np.isin(values, (48, 49)).all()):
-            remedy = ": `sdrtool ber --bare --reference FILE` counts errors in those"
-            remedy *= command == "ber" and values.max() <= 1
-            return f"the input holds one bit in each byte, and no frames{remedy}"
+            finding = "the input holds one bit in each byte, and no frames"
+            if command == "ber" and values.max() <= 1:
+                return f"{finding}: `sdrtool ber --bare --reference FILE` counts errors in those"
+            return finding
         if self._are_shifted:
             return "the input looks like cf32 that stray bytes have put out of step"
         if self._form.kind != "f" or self._guess == self._form:

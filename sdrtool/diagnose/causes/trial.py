@@ -12,7 +12,7 @@ import numpy as np
 
 from sdrtool.arrays import Samples
 from sdrtool.diagnose.causes.line import Call, Line
-from sdrtool.diagnose.evidence import has_crc
+from sdrtool.diagnose.evidence import FirstFrames, has_crc
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.consumer import Listener, Wrapper
@@ -52,8 +52,10 @@ class Outcome:
     sure: float = 0  # It counts the good ones by how well they are checked.
     esn0_db: list[float] = field(default_factory=list)
     offsets_hz: list[float] = field(default_factory=list)
+    first_frames: FirstFrames = field(default_factory=FirstFrames)
 
     def add(self, frames: Frames) -> None:
+        self.first_frames.add(frames)
         self.frames += len(frames)
         self.headers += int(np.count_nonzero(~frames.headers.is_foreign))
         frames = frames[np.flatnonzero(has_crc(frames.headers))]

@@ -66,6 +66,10 @@ class ContinuousDespreader(Stage):
         yield from self._fill_to(self._last_position + self._period / 2)
         self.data_missing = not self._account.total.symbols
 
+    @property
+    def non_finite_samples(self) -> int:
+        return self._input.non_finite_samples
+
     def summary(self) -> str:
         account = self._account
         line = account.summary(self._symbols)

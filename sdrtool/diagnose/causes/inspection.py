@@ -1,0 +1,43 @@
+"""The diagnosis for `info`, which has no receiver of its own and so runs the likeliest one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from sdrtool.diagnose.causes.diagnosis import UNKNOWN, Case, Diagnosis, describe_failures
+from sdrtool.diagnose.evidence import Evidence
+from sdrtool.options.links import read_link
+from sdrtool.options.registry import Registry
+from sdrtool.options.settings import RATE, Settings
+from sdrtool.options.waveforms import candidate_waveforms
+from sdrtool.stage import Report
+
+
+def diagnose_capture(
+    settings: Settings, commands: Registry, evidence: Evidence, waveform: Report | None
+) -> str | None:
+    """What stands in the way of receiving it, if anything. `waveform` is what `info` has found."""
+    link = settings.link
+    if waveform and waveform["link"] != (link and link.name):
+        link = read_link(waveform["link"]) if waveform["link"] else None
+    given = {name: it for name, it in settings.given.items() if name == RATE.name}
+    if waveform and "--scheme" in waveform["options"]:
+        given["scheme"] = waveform["scheme"]
+    settings = replace(settings, given=given, link=link)
+    settings = settings.at_rate(settings.rate.hz) if settings.input_rate_hz else settings
+
+    frames, *wanted = candidate_waveforms(settings)
+    command = wanted[0].receiver if link else "sync"
+    if waveform:
+        command = waveform["receiver"]
+        wanted = [it for it in (*wanted, frames) if it.receiver == command]
+    case = Case(command, settings, wanted, evidence)
+    diagnosis = Diagnosis(case, commands)
+    outcome = diagnosis.outcome
+    if failures := outcome.first_frames.failures():
+        failed, decoded = failures
+        return f"{describe_failures(len(failed), decoded)}: {diagnosis.verdict(failed).text}"
+    if outcome.frames or outcome.headers:
+        return None
+    # Most recordings are not meant for our receivers, so to find no cause is no news.
+    return diagnosis.verdict().text.removesuffix(UNKNOWN).removesuffix("; ") or None
