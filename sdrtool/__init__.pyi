@@ -1243,6 +1243,7 @@ class OfdmRx(Pipeline[Array]):
     `sdrtool sync` first for larger offsets. Its frames carry each symbol's reliability, for soft
     decoding.
 
+    --link wifi takes 802.11a, g and n in one pass; two streams need two antennas.
     Wi-Fi may be captured at any rate from its channel's width up. For 802.11p, the links are wifi-p10
     and wifi-p5.
 
@@ -1277,6 +1278,8 @@ class OfdmRx(Pipeline[Array]):
         function of your own. Default: auto.
     detector: [auto | FILE.py:NAME] From grid and channel to symbols: one tap for each
         subcarrier, or a function of your own. Default: auto.
+    csi: [FILE] Write each Wi-Fi frame's channel estimate here, as .npz or .mat. Default:
+        none.
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
     protect: [FAULT,...] What to take out, where there is evidence of it: all, none, or some
         of tones, impulses, adjacent and iq. Default: all.
@@ -1314,6 +1317,7 @@ class OfdmRx(Pipeline[Array]):
         eq_gain: SupportsFloat | str | None = None,
         tracker: Tracker | type | str | None = None,
         detector: Detector | type | str | None = None,
+        csi: str | os.PathLike[str] | None = None,
         max_cfo: SupportsFloat | str | None = None,
         protect: ArrayLike | Sequence[Any] | None = None,
         bare: bool | None = None,

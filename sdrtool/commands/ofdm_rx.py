@@ -4,24 +4,32 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from sdrtool.commands import REGISTRY
+from sdrtool.errors import SdrtoolError
 from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
 from sdrtool.options.own_code import own_code
 from sdrtool.options.own_coding import SENDERS_FEC, with_own_coding, without_own_coding
 from sdrtool.options.own_values import accepts, instance_of, own_step, taking
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import BARE_OUTPUT, MAX_CFO, PROTECT, RELIABILITY, bare_output
-from sdrtool.options.values import choice, number
+from sdrtool.options.shared import BARE_OUTPUT, MAX_CFO, PROTECT, RELIABILITY, STANDARD, bare_output
+from sdrtool.options.values import OUTPUT_PATH, choice, number
 from sdrtool.options.waveforms.ofdm import (
     WAVEFORM_OPTIONS,
     build_standard,
     max_cfo_cycles,
+    receiver_class,
     refuse_unused_options,
     wifi_oversampling,
 )
 from sdrtool.options.waveforms.own import TRACKER
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from sdrtool.burst.stages import Receiver
+    from sdrtool.ofdm.published import Methods
+    from sdrtool.ofdm.receiver import Ofdm
+    from sdrtool.ofdm.standard import Standard
     from sdrtool.stage import Stage
 
 _TEXT = """Receive OFDM bursts as frames.
@@ -31,6 +39,7 @@ carriers of offset, and follows the channel, the phase and the sample clock thro
 `sdrtool sync` first for larger offsets. Its frames carry each symbol's reliability, for soft
 decoding.
 
+--link wifi takes 802.11a, g and n in one pass; two streams need two antennas.
 Wi-Fi may be captured at any rate from its channel's width up. For 802.11p, the links are wifi-p10
 and wifi-p5.
 """
@@ -67,10 +76,10 @@ _EXAMPLES = [
         "sdrtool frame --test 5 | sdrtool ofdm-tx | sdrtool ofdm-rx --bare --reliability -o y.npy",
     ),
     (
-        "Wi-Fi frames, for Wireshark",
+        "Wi-Fi frames for Wireshark, and their channel estimates for numpy",
         "export SDRTOOL_LINK=wifi\n"
         "echo hello | sdrtool frame | sdrtool ofdm-tx -o air.cf32\n"
-        "sdrtool ofdm-rx -i air.cf32 | sdrtool deframe --pcap -o air.pcap",
+        "sdrtool ofdm-rx -i air.cf32 --csi air.npz | sdrtool deframe --pcap -o air.pcap",
     ),
     (
         "802.11p in a 10 MHz channel, from a capture at 25 MS/s",
@@ -125,6 +134,9 @@ DETECTOR = Option(
     "auto",
     "From grid and channel to symbols: one tap for each subcarrier, or a function of your own.",
 )
+CSI = Option(
+    "csi", OUTPUT_PATH, None, "Write each Wi-Fi frame's channel estimate here, as .npz or .mat."
+)
 
 _TRACES = {
     "channel": "each frame's gain and noise on each carrier",
@@ -137,7 +149,7 @@ _TRACES = {
 def build(settings: Settings) -> Stage:
     from sdrtool.burst.stages import Receiver
     from sdrtool.diagnose.guard import Guarded
-    from sdrtool.ofdm.published import Methods, PublishedOfdm
+    from sdrtool.ofdm.published import Methods
     from sdrtool.ofdm.receiver import Ofdm
 
     settings.require_waveform("ofdm", COMMAND.name)
@@ -146,7 +158,7 @@ def build(settings: Settings) -> Stage:
     detector = settings[DETECTOR]
     if truth.is_ideal(settings):
         known = Ofdm(standard, max_cfo_cycles(settings))
-        unused = (*_METHOD_OPTIONS, MAX_CFO, PROTECT)
+        unused = (*_METHOD_OPTIONS, MAX_CFO, PROTECT, CSI)
         return truth.build_ideal(settings, COMMAND.name, [known], unused, detector)
     if settings[TRACKING] != "decisions":
         settings.refuse(PHASE_GAIN, FREQUENCY_GAIN, EQ_GAIN, because="needs --tracking decisions")
@@ -156,23 +168,46 @@ def build(settings: Settings) -> Stage:
     oversampled_hz = wifi_oversampling(settings)
     at_own_rate = settings.at_rate(oversampled_hz[0]) if oversampled_hz else settings
     reach = max_cfo_cycles(at_own_rate, default=_OWN_RANGE_CARRIERS / standard.layout.fft_size)
-    waveform = (
-        Ofdm(standard, reach) if methods.are_ours else PublishedOfdm(standard, reach, methods)
-    )
+    waveform = _waveform(settings, standard, reach, methods)
     if detector is not None:
         from sdrtool.ofdm.own_steps import detect
 
         waveform.detect_again = partial(detect, detector)
+    make_stage = _csi_receiver(settings, waveform) if settings[CSI] else Receiver
     if oversampled_hz:
         from sdrtool.burst.oversampled import OversampledReader
 
         settings = settings.at_rate(oversampled_hz[1])
         reader = OversampledReader(waveform, *oversampled_hz)
-        stage = Receiver(reader.waveform, settings.rate_hz, bare_output(settings), reader)
+        stage = make_stage(reader.waveform, settings.rate_hz, bare_output(settings), reader)
     else:
-        stage = Receiver(waveform, settings.rate_hz, bare_output(settings))
+        stage = make_stage(waveform, settings.rate_hz, bare_output(settings))
     receiver = with_own_coding(stage, settings)
     return Guarded(receiver, COMMAND.name, settings, waveform, commands=REGISTRY)
+
+
+def _waveform(settings: Settings, standard: Standard, reach: float, methods: Methods) -> Ofdm:
+    from sdrtool.ofdm.published import PublishedOfdm
+
+    if methods.are_ours:
+        return receiver_class(settings)(standard, reach)
+    if settings[STANDARD] != "wifi":
+        return PublishedOfdm(standard, reach, methods)
+    from sdrtool.standards.wifi_published import PublishedWifi
+
+    return PublishedWifi(standard, reach, methods)
+
+
+def _csi_receiver(settings: Settings, waveform: Ofdm) -> Callable[..., Receiver]:
+    from sdrtool.standards.wifi_csi import CsiReceiver
+    from sdrtool.standards.wifi_receiver import WifiOfdm
+
+    if not isinstance(waveform, WifiOfdm):
+        raise SdrtoolError("--csi is for --link wifi: other links have --trace channel=FILE")
+    if not settings[CSI].lower().endswith((".npz", ".mat")):
+        raise SdrtoolError("--csi: name the file .npz, for numpy, or .mat, for MATLAB")
+    waveform.gives_channels = True
+    return partial(CsiReceiver, settings[CSI])
 
 
 _METHOD_OPTIONS = (ESTIMATOR, TRACKING, PHASE_GAIN, FREQUENCY_GAIN, EQ_GAIN, TRACKER)
@@ -183,6 +218,7 @@ COMMAND = StageCommand(
         *WAVEFORM_OPTIONS,
         *_METHOD_OPTIONS,
         DETECTOR,
+        CSI,
         MAX_CFO,
         PROTECT,
         BARE_OUTPUT,

@@ -367,8 +367,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         self._has_header |= len(result.headers) > 0
         payloads = self.segmenter.first_piece(result.headers.given(self.own))
         segments = amended(bursts.segments, selection(result.is_found), payloads)
-        bursts = bursts.replace(segments=segments)
-        return HeaderTry(bursts, result.is_found, result.headers, result.is_final, result.unknown)
+        return result.with_bursts(bursts.replace(segments=segments))
 
     def _measured(
         self,
@@ -513,9 +512,6 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
 
     def other_schemes(self) -> list[Waveform[OfdmBursts]]:
         return [Ofdm(other, self.max_cfo_cycles) for other in self.standard.other_schemes()]
-
-    def describe_unknown(self, count: int) -> str:
-        return self.standard.describe_unknown(count) or super().describe_unknown(count)
 
     def why_nothing(self) -> str | None:
         if not self._preambles_seen:

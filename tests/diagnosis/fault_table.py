@@ -1,8 +1,9 @@
 """Seeded faults on each waveform, with the words that name each one's cause."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -108,7 +109,7 @@ class Fault(NamedTuple):
     cause: str  # It is a key of CAUSES.
     airs: tuple
     make: Callable  # It gives the file's samples or bytes.
-    options: dict = {}  # noqa: RUF012. The receiver gets these too.
+    options: Mapping = MappingProxyType({})  # The receiver gets these too.
     receiver: str | None = None
 
 
@@ -118,7 +119,7 @@ CAUSES = {
     "format": r"looks like c[iuf]\d+, not|samples are (un)?signed",
     "out of step": r"out of step",
     "swapped": r"I and Q (look|are) swapped|other way up",
-    "dc": r"DC has|only DC",
+    "dc": r"DC is|only DC",
     "tone": r"a tone at",
     "neighbour": r"stronger signal",
     "offset": r"beyond the search|have a carrier offset",

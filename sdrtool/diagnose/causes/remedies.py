@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -22,6 +23,7 @@ from sdrtool.units import format_number
 
 _LINE_SAMPLES = 1 << 16
 _LEAST_LINE_SHARE = 0.02  # A weaker line harms only what next to any noise would.
+_LEAST_REST_SHARE = 1e-6  # The line's power is not known more closely.
 _NOTCH_CYCLES = 1e-3  # This is half the width of the filter that takes a line out.
 _DC_CYCLES = 2e-5
 _WIDE_SEARCHES_CYCLES = (0.5, 0.1, 0.05, 0.02, 0.01)
@@ -99,7 +101,8 @@ def strong_line(line: Line, bench: Bench, samples: Samples) -> Iterator[Remedy]:
     frequency_hz = float(found.frequency[0]) * line.rate.hz
     cutoff = spelt(_NOTCH_CYCLES * line.rate.hz, 2)
     notch = {"high-pass": cutoff, "transition": cutoff}
-    strength = f"has {share:.0%} of the power"
+    excess_db = 10 * math.log10(share / max(1 - share, _LEAST_REST_SHARE))
+    strength = f"is {abs(excess_db):.0f} dB {'above' if excess_db > 0 else 'below'} all the rest"
     if abs(found.frequency[0]) < _DC_CYCLES:
         yield Remedy(f"DC {strength}", line.through("filter", notch))
         return

@@ -154,7 +154,11 @@ class Bench:
             call = Call("deframe", {})
         if any(map(_is_pipe, call.options.values())):
             raise SdrtoolError("an option's file is a pipe, which has been read")
-        stage = self._commands.stage_command(call.name).make(Settings(call.options, call.link))
+        command = self._commands.stage_command(call.name)
+        # A trial must write none of the user's files.
+        outputs = [it.name for it in command.options if it.value.writes]
+        options = {name: it for name, it in call.options.items() if name not in outputs}
+        stage = command.make(Settings(options, call.link))
         return stage.inner if isinstance(stage, Wrapper) else stage
 
     def _read(self, line: Line) -> Samples:
