@@ -134,6 +134,7 @@ class Stage:
     tells_antennas = True  # If not, the next stage's own options say how many it is given.
     block_items = BLOCK_ITEMS  # `feed` is given no more than this at once.
     output_is_text = False
+    output_peak = 1.0  # In a file of integers, this level becomes full scale.
     output_format: str | None = None  # Numbers that are not samples go into a file as this format.
     output_rate_hz: float | None = None  # A stage that changes the sample rate sets this.
     output_rate_is_assumed = False  # It follows from a default, and from no rate that was given.

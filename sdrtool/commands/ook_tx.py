@@ -17,6 +17,8 @@ that the mean is 1. For PWM and PPM the baud is that of the shortest step, and -
 each bit's steps.
 """
 
+_HEADROOM = 1.01  # A pulse stays just under the largest value of an 8-bit file.
+
 _EXAMPLES = [
     (
         "Manchester, at 2000 symbols and so 1000 bits a second",
@@ -28,9 +30,12 @@ _EXAMPLES = [
 
 def build(settings: Settings) -> Stage:
     from sdrtool.diagnose.guard import Guarded
+    from sdrtool.fsk.transmitter import ON_AMPLITUDE
 
     settings.require_waveform("ook", COMMAND.name)
-    return Guarded(keying.transmitter(settings, ook.config_of(settings)), COMMAND.name, settings)
+    stage = Guarded(keying.transmitter(settings, ook.config_of(settings)), COMMAND.name, settings)
+    stage.output_peak = _HEADROOM * ON_AMPLITUDE
+    return stage
 
 
 COMMAND = StageCommand(

@@ -159,7 +159,7 @@ class CalibratedChannel(Stage):
         self._signal_power = self._find_signal_power(opening, recognition)
         noise_power = self._first_noise_power(recognition)
         self._least_noise_power = self._most_noise_power = noise_power
-        if self._power_source.startswith("measured") and opening and opening.meter.is_real:
+        if self._power_source.startswith("measured") and opening and opening.meter.may_be_audio:
             self._warn_of_complex_noise()
         levels = Levels(self._signal_power, noise_power)
         if self._truth_sinks:

@@ -15,6 +15,8 @@ _FLOOR_RATIO = 3  # Noise stays below this,
 _BURST_RATIO = 5  # and bursts reach this.
 # E|y|^4 / (E|y|^2)^2 is 2 for complex Gaussian noise, and 1 to 1.4 for PSK, QAM and FM.
 _NOISE_KURTOSIS = (1.7, 2.4)
+_BINARY_KURTOSIS = 2  # Shaped BPSK has up to 1.7, real noise has 3, and speech has more.
+_TONE_SHARE = 0.1  # Data put far less of the power into any one bin.
 _WIDE_COHERENCE = 0.6  # Neighbouring samples of noise that fills half the band are no more alike.
 # A later sample is a surprise at so many times the mean power, which Gaussian noise reaches once
 # in 5e8, and so many times the largest that was measured.
@@ -40,7 +42,7 @@ class PowerMeter:
         self._counts_lone_zeros = counts_lone_zeros
         self._last_was_signal = False
         self.is_done = False
-        self.is_real = False  # Whether Q is 0 throughout the first window.
+        self.may_be_audio = False  # The first window is real, and holds no binary symbols.
         self._pending: list[Samples] = []
         self._missing = POWER_SAMPLES
         self._steps = np.empty(0)  # This is the mean power of each step so far.
@@ -91,7 +93,7 @@ class PowerMeter:
         self._peak_power = max(self._peak_power, float(powers.max()))
         if not self._first_power:
             self._first_power = float(powers.mean())
-            self.is_real = not samples.imag.any()
+            self.may_be_audio = not (samples.imag.any() or _looks_binary(samples.real))
             if whole:
                 quiet = samples[:whole].reshape(steps.size, -1)[steps < _FLOOR_RATIO * steps.min()]
                 self._has_noise_floor = _looks_like_noise(quiet.ravel())
@@ -133,3 +135,12 @@ def _looks_like_noise(samples: Array) -> bool:
     least, most = np.multiply(_NOISE_KURTOSIS, scale)
     is_wide = abs(np.vdot(centred[:-1], centred[1:])) < _WIDE_COHERENCE * powers.sum()
     return bool(is_wide and least < np.mean(powers**2) < most)
+
+
+def _looks_binary(values: Array) -> bool:
+    """Whether a real signal dwells on two levels, as BPSK does, and is no tone."""
+    centred = values - values.mean()
+    squares = centred**2
+    spectrum = power(np.fft.rfft(centred))
+    has_two_levels = np.mean(squares**2) < _BINARY_KURTOSIS * squares.mean() ** 2
+    return bool(has_two_levels and spectrum.max() < _TONE_SHARE * spectrum.sum())

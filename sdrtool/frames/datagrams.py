@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from sdrtool.arrays import Mask
+from sdrtool.arrays import Mask, selection_if_any
 from sdrtool.errors import counted
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.bit_formats import CRC_BYTES
-from sdrtool.frames.header import WIFI_HT, Flag, Headers
+from sdrtool.frames.header import PACKET, WIFI_HT, Flag
 from sdrtool.frames.ht_bits import IS_AGGREGATE
+from sdrtool.frames.packet_bits import whole_packets
 from sdrtool.kernels.ragged import Ragged
 
 
@@ -44,14 +45,24 @@ class DatagramTally:
         self._bytes = 0
         self.received = 0
         self.good = 0
+        self._misfits = (
+            0  # These packets have no CRC, and hold symbols that their code never sends.
+        )
 
-    def add(self, headers: Headers, passed: Mask) -> None:
+    def add(self, frames: Frames, passed: Mask) -> None:
+        headers = frames.headers
         self.received += len(headers)
         self.good += int(np.count_nonzero(passed))
         self._bytes += int(headers.payload_bytes[passed].sum())
+        is_bad_packet = ~passed & (headers.bit_format == PACKET) & ~headers.has(Flag.CUT)
+        if (bad := selection_if_any(is_bad_packet)) is not None:
+            _, check_bytes, _ = whole_packets(frames[bad].hard_bits(), headers.payload_bytes[bad])
+            self._misfits += int(np.count_nonzero(check_bytes == 0))
 
     def summary(self) -> str:
         line = f"{counted(self._bytes, 'byte')} in {counted(self.good, 'frame')}"
-        if self.received > self.good:
-            line += f", {self.received - self.good} failed the CRC"
+        if failed := self.received - self.good - self._misfits:
+            line += f", {failed} failed the CRC"
+        if self._misfits:
+            line += f", {self._misfits} at odds with the line code"
         return line

@@ -126,7 +126,7 @@ class Deframer(FrameConsumer):
             checked = checked[up_to_first]
             passed = passed[up_to_first]
         self.report(frames, passed)
-        self._datagrams.add(frames.headers, passed)
+        self._datagrams.add(frames, passed)
         if self._config.writer:
             yield from self._listed(frames, checked, passed)
         else:

@@ -64,7 +64,9 @@ def open_output(
     if named_form and stored_as and named_form != stored_as:
         warn(f"{path} is named like {named_form.name}, but will hold {stored_as.name}")
     form = stored_as or named_form
-    destination = Destination(path, form, labels, storage.is_recording, stage.output_antennas)
+    destination = Destination(
+        path, form, labels, storage.is_recording, stage.output_antennas, stage.output_peak
+    )
     file = _create(container, destination) if container else SampleFile(destination)
     try:
         with file.sink:

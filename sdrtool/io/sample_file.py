@@ -26,6 +26,7 @@ class Destination(NamedTuple):
     labels: Callable[[], Labels]  # It is called only by a kind of file that holds labels.
     is_recording: bool  # The file must be valid after every block.
     channels: int = 1  # They are interleaved.
+    peak: float = 1  # In an integer format, this level is full scale.
 
 
 def refuse_recording(destination: Destination) -> None:
@@ -68,6 +69,8 @@ class SampleFile:
     def write(self, block: Array) -> None:
         """Append complex64 samples, or values that are already in the file's format."""
         block = block.ravel()
+        if self.destination.peak != 1 and self.encoder.form.kind != "f":
+            block = block / np.float32(self.destination.peak)
         stored = self.encoder.encode(block) if block.dtype == np.complex64 else block.view(np.uint8)
         self.store(stored)
         if self.destination.is_recording and stored.size:

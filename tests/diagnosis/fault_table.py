@@ -100,6 +100,11 @@ def barker(scene):
     return scene.noisy(np.pad(LEVEL * burst, 5000), snr_db=10)
 
 
+def with_nan(scene):
+    samples = scene.heard()
+    return np.where(np.arange(samples.size) % 3000 < 2950, np.nan, samples)
+
+
 def frames_with_offset(scene):
     frames = through("frame", scene.message, size=400)
     return through("channel", frames, snr=25, cfo=300, seed=scene.seed)
@@ -167,7 +172,9 @@ FAULTS = {
     "802.11p": Fault("rate", ("wifi",), lambda s: s.resampled(2), {"rate": "20M"}),
     "802.11b": Fault("802.11b", ("wifi",), barker),
     "another preset": Fault("link", ("ofdm", "wifi"), lambda s: s.heard(link="ofdm-256-comb")),
-    "another carrier": Fault("link", ("carrier",), lambda s: s.heard(link="16qam-rrc", sps=None)),
+    "another carrier": Fault(
+        "link", ("carrier",), lambda s: s.heard(link="dbpsk"), {"link": "qpsk-rrc"}
+    ),
     "fft": Fault("layout", ("ofdm",), lambda s: s.heard(fft=256)),
     "cp": Fault("layout", ("ofdm",), lambda s: s.heard(cp=8)),
     "fft and cp": Fault("layout", ("ofdm",), lambda s: s.heard(fft=96, cp=12)),
@@ -182,7 +189,7 @@ FAULTS = {
     "audio": Fault("audio", ("fsk",), lambda s: s.noisy(s.sent(fm_audio=True)).real + 0j),
     "weak": Fault("noise", LINEAR[:3], lambda s: s.noisy(s.sent(s.dense), snr_db=9)),
     "noise alone": Fault("noise", ALL, lambda s: s.noisy(0 * s.sent())),
-    "nan": Fault("non-finite", ALL, lambda s: np.where(np.arange(s.sent().size) % 9, np.nan, 1)),
+    "nan": Fault("non-finite", ALL, with_nan),
     "no sync": Fault("offset", ("ofdm",), frames_with_offset, receiver="deframe"),
 }
 

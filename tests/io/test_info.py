@@ -111,8 +111,12 @@ def without_headers():
 
 
 CAUSES = {
-    "looks like ci16; try --format ci16": lambda: through("convert", NOISY, to="ci16", gain=-15),
-    "looks like cu8; try --format cu8": lambda: through("convert", NOISY, to="cu8", gain=-15),
+    "looks like ci16, not cf32; try `sdrtool ofdm-rx --format ci16`": lambda: through(
+        "convert", NOISY, to="ci16", gain=-15
+    ),
+    "looks like cu8, not cf32; try `sdrtool ofdm-rx --format cu8`": lambda: through(
+        "convert", NOISY, to="cu8", gain=-15
+    ),
     "I and Q look swapped": lambda: np.concatenate([noise(400_000, 0.01), swapped(NOISY)]),
     "clipped": lambda: (noise(50_000) + NOISY[0]).view(np.float32).clip(-0.5, 0.5),
     "only noise": lambda: noise(300_000) + np.complex64(0.3),
@@ -154,7 +158,7 @@ def test_a_wrong_name_is_diagnosed_too(tmp_path):
     result = shell("sdrtool ofdm-rx -i x.ci8", cwd=tmp_path)
     assert result.stdout and "give --format cf32" in result.stderr
     result = shell("sdrtool ofdm-rx -i x.ci8 --format ci8", cwd=tmp_path)
-    assert not result.stdout and "try --format cf32" in result.stderr
+    assert not result.stdout and "try `sdrtool ofdm-rx --format cf32 -i x.ci8`" in result.stderr
 
 
 @pytest.mark.parametrize("scheme", ["bpsk", "qpsk", "8psk"])

@@ -131,7 +131,7 @@ def test_the_report_has_each_packets_start_offset_and_snr(table):
 
 @pytest.mark.parametrize(
     ("mistake", "advice"),
-    [({"invert": True}, "leave out --invert"), ({"crc": "crc-16/x-25"}, "check --crc")],
+    [({"invert": True}, "--no-invert"), ({"crc": "crc-16/x-25"}, "check --crc")],
 )
 def test_the_summary_gives_advice_only_on_evidence(mistake, advice):
     air = through("fsk-tx", through("frame", test=3, size=20), **GFSK)

@@ -78,9 +78,16 @@ class Diagnosis:
 
     def verdict(self, failed: Frames | None = None) -> Verdict:
         """`failed` are the bad ones among the receiver's first frames, if it had any."""
+        partial = None
         for alternatives in self._remedies(failed):
-            if remedy := self._best_of(alternatives):
-                return Verdict(f"{remedy.cause}; try `{remedy.line}`")
+            for remedy, outcome in self._working(alternatives):
+                if outcome.is_delivered or not outcome.payloads:
+                    return Verdict(f"{remedy.cause}; try `{remedy.line}`")
+                partial = partial or remedy
+        if partial:
+            return Verdict(
+                f"{partial.cause}; try `{partial.line}`, though most payloads still fail"
+            )
         if failed is not None and not failed.headers.is_foreign.all():
             return self._why_payloads_fail(failed)
         if misfit := self._stored.misfit(self._case.command):
@@ -111,21 +118,23 @@ class Diagnosis:
             yield remedies.other_bits(line, bench)
             yield remedies.fm_audio(line, bench)
             yield remedies.missing_sync(line) if self._takes_frames else ()
-        if self._signals and not has_header and not self._has_only_tones:
-            yield from _singly(remedies.other_links(line, self._excerpt, case.wanted))
         yield from _singly(remedies.strong_line(line, bench, self._finite))
         yield from _singly(remedies.neighbours(line, bench, self._signals))
         for signal in self._signals[:2]:
             yield from _singly(other_timings(line, signal.identity, case.wanted))
+        may_be_other = not has_header and self._signals and not self._has_only_tones
+        if may_be_other:
+            yield from _singly(remedies.other_links(line, self._excerpt, case.wanted))
         if not has_header:
             yield from _singly(self._offsets())
-        if self._signals and not has_header and not self._has_only_tones:
+        if may_be_other:
             yield from _singly(remedies.other_preambles(line, bench))
 
-    def _best_of(self, alternatives: Iterable[Remedy]) -> Remedy | None:
+    def _working(self, alternatives: Iterable[Remedy]) -> list[tuple[Remedy, Outcome]]:
+        """Those that beat the user's own line, with the best first."""
         tried = [(it, self._bench.run(it.line)) for it in alternatives]
         working = [it for it in tried if it[1].is_better(self.outcome, it[0].is_exact)]
-        return max(working, key=lambda it: it[1].merit)[0] if working else None
+        return sorted(working, key=lambda it: it[1].merit, reverse=True)
 
     def _offsets(self) -> Iterator[Remedy]:
         """A wider search finds the signal, and measures the offset that the advice takes out."""

@@ -17,6 +17,7 @@ from sdrtool.io.formats import CF32, SampleFormat
 from sdrtool.io.sniff import are_shifted_floats, likeliest_format, telling_rows
 
 _TEXT_LINES = re.compile(rb"[\t\r\n -~]{3,4096}\n")
+_NAN_AND_INFINITY = (0x7FC00000, 0xFFC00000, 0x7F800000, 0xFF800000)
 _LEAST_BITS = 64  # Fewer bytes may all be 0 or 1 by chance.
 
 
@@ -31,6 +32,9 @@ class StoredBytes:
         self._bytes: Bytes = Encoder(form).encode(samples)
         self._opening = b"" if opening is None else Encoder(form).encode(opening[:4096]).tobytes()
         rows = telling_rows(self._bytes)
+        if form == CF32:  # Arithmetic makes these, and another format's bytes next to never do.
+            words = rows.view("<u4")
+            words[np.isin(words, _NAN_AND_INFINITY)] = 0
         self._guess = likeliest_format(rows, form) if self._are_known else form
         self._are_shifted = form == CF32 and are_shifted_floats(rows, self._guess)
 

@@ -19,6 +19,7 @@ from sdrtool.standards.wifi import Wifi
 from sdrtool.units import format_number, rates_agree
 
 _TOLERANCE = 3e-3  # A measured symbol rate may be wrong by this share.
+_WHOLE_TOLERANCE = 8e-4  # OFDM's is more exact. A symbol further from whole has been resampled.
 _LEAST_ERROR = 2e-4  # Every receiver follows a clock that is no further off than this.
 _DENOMINATORS = (25, 250)  # Radios' rates mostly stand in ratios with no more than these.
 
@@ -52,7 +53,8 @@ def ofdm_layout(identity: Identity, rate_hz: float) -> tuple[int, int]:
 def _ofdm(line: Line, identity: Identity, own: Ofdm, symbol_samples: float) -> Iterator[Remedy]:
     layout = own.standard.layout
     fft, cp = ofdm_layout(identity, line.rate.hz)
-    if (fft, cp) != (layout.fft_size, layout.symbol_samples - layout.fft_size):
+    is_whole = abs((fft + cp) / symbol_samples - 1) < _WHOLE_TOLERANCE
+    if is_whole and (fft, cp) != (layout.fft_size, layout.symbol_samples - layout.fft_size):
         cause = f"the signal has an FFT of {fft} and a prefix of {cp}"
         yield Remedy(cause, line.with_options({"fft": fft, "cp": cp}))
     for ratio in _likely_ratios(symbol_samples / layout.symbol_samples):
