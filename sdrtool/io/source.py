@@ -65,6 +65,7 @@ class Source:
         named = {"input": self._path, "format": form, "variable": variable}
         self.options = {name: it for name, it in named.items() if it}  # These open it again.
         self._warn = warn
+        self._form_word = form
         self._variable = variable
         self._channel = channel
         self._stage_picks = stage_picks
@@ -83,6 +84,17 @@ class Source:
         self._resources = ExitStack()
         # It may be dropped unread. At exit nothing is closed, since a thread may still be reading.
         weakref.finalize(self, self._resources.close).atexit = False
+
+    @property
+    def path(self) -> str:
+        """The file that was named, or nothing for stdin."""
+        return self._path
+
+    @property
+    def option_words(self) -> tuple[str, ...]:
+        """The --format and --variable with which another command reads it in the same way."""
+        options = ("--format", self._form_word), ("--variable", self._variable)
+        return tuple(word for name, value in options if value for word in (name, value))
 
     @property
     def total_bytes(self) -> int | None:
