@@ -128,7 +128,7 @@ class Diagnosis:
         if not has_header:
             yield from _singly(self._offsets())
         if may_be_other:
-            yield from _singly(remedies.other_preambles(line, bench))
+            yield from _singly(remedies.other_preambles(line))
 
     def _working(self, alternatives: Iterable[Remedy]) -> list[tuple[Remedy, Outcome]]:
         """Those that beat the user's own line, with the best first."""

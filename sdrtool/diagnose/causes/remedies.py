@@ -69,7 +69,8 @@ def other_bits(line: Line, bench: Bench) -> Iterator[Remedy]:
     yield Remedy(cause, line.with_options({SCRAMBLE.name: is_scrambled}), is_exact=True)
 
 
-def other_preambles(line: Line, bench: Bench) -> Iterator[Remedy]:
+def other_preambles(line: Line) -> Iterator[Remedy]:
+    """Each kind of preamble, or of spreading code, that the receiver knows."""
     choices = {
         "ofdm-rx": ("preamble", ("repeated", "halves", "pn")),
         "sync": ("preamble", ("barker", "pn", "zadoff-chu", "halves")),
@@ -77,7 +78,10 @@ def other_preambles(line: Line, bench: Bench) -> Iterator[Remedy]:
     }
     option, values = choices.get(line.receiver.name, ("", ()))
     for value in values:
-        yield Remedy(f"the sender's --{option} is {value}", line.with_options({option: value}))
+        # These count within the family that was given.
+        unset = dict.fromkeys(("user", "users", "length")) if option == "code" else {}
+        cause = f"the sender's --{option} is {value}"
+        yield Remedy(cause, line.with_options({**unset, option: value}))
 
 
 def fm_audio(line: Line, bench: Bench) -> Iterator[Remedy]:
