@@ -72,7 +72,13 @@ def run(invocation: Invocation, program: Program) -> int:
         )
     stages = [_parse_stage(written, program) for written in line.commands]
     if invocation.given.get(LOOP.name):
-        return program.drive_ring(_with_shared_options(_as_ring(stages, invocation), invocation))
+        ring = _as_ring(stages, invocation)
+        if ring[-1].command.name == "node":
+            program.console(invocation).warn("node gives frames: follow it with, say, ofdm-tx")
+        return program.drive_ring(_with_shared_options(ring, invocation))
+    names = [stage.command.name for stage in stages]
+    if names[0] in _DUPLEX_RADIOS and "node" in names:
+        program.console(invocation).warn("without --loop, node's frames do not go to the radio")
     for option, stage in (INPUT, stages[0]), (OUTPUT, stages[-1]):
         if option.name in stage.given and (unused := invocation.given.get(option.name)):
             program.console(invocation).warn(

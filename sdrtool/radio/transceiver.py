@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -31,6 +32,8 @@ class Transceiver:
         self._backlog = session.sender.backlog
         self._port = session.sender.actual
         self.send_rate_hz = self._port.rate_hz
+        self._stretch: Iterator[Samples] = iter(())  # The zeros for a long loss come in pieces.
+        self._samples_received = 0
         self.now_s = 0.0  # The samples that have been handed on end here.
         self._origin_s = math.inf  # The monotonic clock read this at time 0.
         self._free_at_s = 0.0  # All that has been queued has left by then.
@@ -43,13 +46,15 @@ class Transceiver:
 
     def receive(self) -> Samples:
         """Wait for samples, for one poll at most. A ring that lags gets them in larger blocks."""
-        listener = self._listener
-        blocks = list(listener.deliver(POLL_S))
-        while not listener.is_drained and sum(map(np.size, blocks)) < RECEIVER_BLOCK_ITEMS:
-            blocks += listener.deliver(timeout_s=0)
+        blocks = []
+        room = RECEIVER_BLOCK_ITEMS
+        while room > 0 and (block := self._next_block(0 if blocks else POLL_S)) is not None:
+            blocks.append(block)
+            room -= block.size
+            self._samples_received += block.size
         if not blocks:
             return np.empty(0, np.complex64)
-        self._set_time(listener.samples_delivered / listener.actual.rate_hz)
+        self._set_time(self._samples_received / self._listener.actual.rate_hz)
         return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
 
     def send(self, block: Array) -> None:
@@ -86,6 +91,12 @@ class Transceiver:
     @property
     def _earliest_start_s(self) -> float:
         return max(time.monotonic() - self._origin_s, self.now_s) + PROMPT_START_S
+
+    def _next_block(self, timeout_s: float) -> Samples | None:
+        if (block := next(self._stretch, None)) is not None:
+            return block
+        self._stretch = self._listener.deliver(timeout_s)
+        return next(self._stretch, None)
 
     def _set_time(self, now_s: float) -> None:
         """Samples never come early, so the block that came soonest ties the two clocks best."""

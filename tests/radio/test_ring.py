@@ -6,8 +6,9 @@ import signal
 
 import pytest
 from program import run
-from support import message, shell, start_shell
+from support import message, shell, slow, start_shell
 
+from scripts.namespaces import FREQUENCIES
 from sdrtool import SdrtoolError
 
 # It sends a frame, and another each time that one has come round, and reports what it is told.
@@ -111,10 +112,37 @@ def test_ctrl_c_releases_the_radio(tmp_path, words):
     assert not list((tmp_path / "air").iterdir())
 
 
+def test_after_a_loss_of_samples_the_ring_goes_on_and_reports_it(soapy):
+    faults = {"overflow_at": 100_000, "lose": 600_000}
+    radio = soapy.command("duplex", "--duration 0.8 --report faults", **faults)
+    result = soapy.shell(f"sdrtool run --loop '{radio} | ofdm-rx | ofdm-tx'")
+    assert result.returncode == 1 and "received 800000 samples" in result.stderr
+    assert json.loads((soapy.folder / "faults").read_text())["samples"] == 600_000
+
+
 def test_an_endless_stage_does_not_outlast_the_radio(tmp_path):
     radio = f"usrp-duplex --args sim={tmp_path}/air --duration 0.01"
     line = f"sdrtool run --loop 'frame --repeat forever | ofdm-tx | {radio} | ofdm-rx | deframe'"
     assert "deframe: 0 frames" in shell(line).stderr
+
+
+@pytest.mark.parametrize("turns", ["", slow("--half-duplex")])
+def test_two_nodes_copy_a_file_and_end(tmp_path, turns):
+    (tmp_path / "sent").write_bytes(message(20_000))
+    bands = ["--freq 2G"] * 2 if turns else FREQUENCIES
+    sender, receiver = (
+        f"sdrtool run --loop '{name}-duplex --args sim=air,dc=0.001,half-duplex={bool(turns)} "
+        f"{band} | ofdm-rx | node {options} {turns} | ofdm-tx'"
+        for name, band, options in zip(
+            ("usrp", "soapy"),
+            bands,
+            ("--address 1 --send sent", "--address 2 --receive got"),
+            strict=True,
+        )
+    )
+    result = shell(f"{sender} & {receiver} && wait $!", cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert (tmp_path / "got").read_bytes() == message(20_000)
 
 
 def test_a_plain_run_takes_a_radio(tmp_path):

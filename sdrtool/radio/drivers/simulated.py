@@ -66,7 +66,9 @@ class SimulatedRadio:
             raise SdrtoolError(f"--rate: at most {format_number(_MAX_RATE_HZ, 'S/s')} is simulated")
         if tx:
             actual = self._coerced("tx", tx)
-            self._transmitter = _Transmitter(self._air, actual, self._crystal, self._config)
+            # The faults of a radio that receives too are meant for that, and are no slip.
+            sending = replace(self._config, has_channel=False) if rx else self._config
+            self._transmitter = _Transmitter(self._air, actual, self._crystal, sending)
         if rx:
             actual = self._coerced("rx", rx)
             self._receiver = _Receiver(self._air, actual, self._crystal, self._config, self._warn)
