@@ -178,7 +178,9 @@ class Guarded(Wrapper):
             return ""
         from sdrtool.diagnose.causes.diagnosis import Case, Diagnosis, describe_failures
 
-        case = Case(self._command, self._settings, self._all_wanted, self._evidence)
+        case = Case(
+            self._command, self._settings, self._all_wanted, self._evidence, self.input_antennas
+        )
         if not failures:
             case = case._replace(hints=inner.hints(), observation=inner.why_nothing())
             return f": {Diagnosis(case, self._commands).verdict().text}"

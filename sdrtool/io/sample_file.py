@@ -70,7 +70,7 @@ class SampleFile:
         """Append complex64 samples, or values that are already in the file's format."""
         block = block.ravel()
         if self.destination.peak != 1 and self.encoder.form.kind != "f":
-            block = block / np.float32(self.destination.peak)
+            block = (block / self.destination.peak).astype(np.complex64)
         stored = self.encoder.encode(block) if block.dtype == np.complex64 else block.view(np.uint8)
         self.store(stored)
         if self.destination.is_recording and stored.size:

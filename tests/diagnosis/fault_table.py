@@ -130,7 +130,7 @@ CAUSES = {
     "offset": r"beyond the search|have a carrier offset",
     "rate": r"sample rate is|channel is 10 MHz",
     "802.11b": r"802\.11b",
-    "link": r"fits the link|default waveform",
+    "link": r"fits the link|default waveform|holds (our|link|the packets|packets)",
     "layout": r"has an FFT of|sender's --preamble|sender's --code|--pilot-interval",
     "user": r"on the air as user",
     "bits": r"payloads are (\w+psk|scrambled)|check --crc",
@@ -174,6 +174,9 @@ FAULTS = {
     "another preset": Fault("link", ("ofdm", "wifi"), lambda s: s.heard(link="ofdm-256-comb")),
     "another carrier": Fault(
         "link", ("carrier",), lambda s: s.heard(link="dbpsk"), {"link": "qpsk-rrc"}
+    ),
+    "another waveform elsewhere": Fault(
+        "link", ("fsk", "ook"), lambda s: turned(Scene("carrier", s.seed).resampled(2.5), 0.2)
     ),
     "fft": Fault("layout", ("ofdm",), lambda s: s.heard(fft=256)),
     "cp": Fault("layout", ("ofdm",), lambda s: s.heard(cp=8)),

@@ -20,11 +20,12 @@ from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.diagnose.causes import payloads, remedies
 from sdrtool.diagnose.causes.barker import holds_802_11b
 from sdrtool.diagnose.causes.line import Line
-from sdrtool.diagnose.causes.signals import Signal, is_noise, signals_in
+from sdrtool.diagnose.causes.signals import is_noise, place_of, signals_in
 from sdrtool.diagnose.causes.storage import StoredBytes
 from sdrtool.diagnose.causes.timing import ofdm_layout, other_timings
 from sdrtool.diagnose.causes.trial import Bench, Outcome, Remedy
 from sdrtool.diagnose.evidence import Evidence, Excerpt
+from sdrtool.diagnose.scan.senders import Signal
 from sdrtool.diagnose.statistics import SignalStatistics
 from sdrtool.dsp.non_finite import zero_non_finite
 from sdrtool.frames.batch import Frames
@@ -39,6 +40,7 @@ from sdrtool.units import format_number
 UNKNOWN = "the cause is not known"
 _HARMFUL_CLIPPED_SHARE = 0.1  # Less clipping than this loses no header.
 _HARMFUL_NON_FINITE_SHARE = 0.01
+_ALIGNMENT_SAMPLES = 24
 _REACH_SHARE = 0.8  # An offset under this share of the search's reach is not what lost the signal.
 
 
@@ -49,6 +51,7 @@ class Case(NamedTuple):
     settings: Settings
     wanted: Sequence[AnyWaveform]  # It takes any of these.
     evidence: Evidence
+    antennas: int = 1
     hints: Sequence[Hint] = ()
     observation: str | None = None  # This is what it saw for itself.
 
@@ -62,7 +65,7 @@ class Diagnosis:
     def __init__(self, case: Case, commands: Registry) -> None:
         self._case = case
         self._commands = commands
-        self._line = Line.of(case.command, case.settings)
+        self._line = Line.of(case.command, case.settings, case.antennas)
         source = case.settings.source
         self._form = source.capture.form if source else CF32
         self._is_raw = not source or source.capture.container == "raw"
@@ -73,7 +76,9 @@ class Diagnosis:
         self._rate_hz = self._line.rate.hz
 
     def _first_trial(self, excerpt: Excerpt) -> tuple[Bench, Outcome]:
-        bench = Bench(excerpt.samples, self._form, self._commands)
+        # Any number of antennas that a trial may assume starts in step here.
+        samples = excerpt.samples[-excerpt.start % _ALIGNMENT_SAMPLES :]
+        bench = Bench(samples, self._form, self._commands)
         return bench, bench.run(self._line)
 
     def verdict(self, failed: Frames | None = None) -> Verdict:
@@ -115,6 +120,7 @@ class Diagnosis:
             # To be out of step by one part also exchanges I and Q, so these two are rivals.
             starts = self._stored.other_starts(line) if self._is_raw else ()
             yield [*remedies.swapped_iq(line), *starts]
+            yield remedies.other_antennas(line, bench)
             yield remedies.other_bits(line, bench)
             yield remedies.fm_audio(line, bench)
             yield remedies.missing_sync(line) if self._takes_frames else ()
@@ -129,6 +135,10 @@ class Diagnosis:
             yield from _singly(self._offsets())
         if may_be_other:
             yield from _singly(remedies.other_preambles(line))
+        if may_be_other and not self._takes_frames:
+            yield from _singly(remedies.recognised(line, self._signals))
+        if may_be_other and not self._signals[0].identity.receiver:
+            yield from _singly(remedies.no_preamble(line, self._signals))
 
     def _working(self, alternatives: Iterable[Remedy]) -> list[tuple[Remedy, Outcome]]:
         """Those that beat the user's own line, with the best first."""
@@ -184,15 +194,15 @@ class Diagnosis:
     def _describe(self, signal: Signal) -> str:
         identity = signal.identity
         if identity.kind == "tone":
-            is_dc = abs(signal.centre_hz) < signal.bandwidth_hz
-            return "DC" if is_dc else f"a tone at {format_number(signal.centre_hz, 'Hz')}"
+            is_dc = abs(signal.centre_offset_hz) < signal.bandwidth_hz
+            return "DC" if is_dc else f"a tone at {format_number(signal.centre_offset_hz, 'Hz')}"
         text = "a signal" if identity.kind == "unknown" else identity.kind.upper()
         if identity.kind == "ofdm" and identity.baud and identity.fft:
             fft, cp = ofdm_layout(identity, self._rate_hz)
             text += f" that shows --fft {fft} and --cp {cp}"
         elif identity.baud:
             text += f" at {format_number(identity.baud, 'Bd')}"
-        return f"{text}, {signal.place}"
+        return f"{text}, {place_of(signal)}"
 
     # Each measurement is made when it is first needed.
 
@@ -204,12 +214,13 @@ class Diagnosis:
 
     @cached_property
     def _finite(self) -> Samples:
-        return zero_non_finite(self._bench.samples)[0]
+        """The first antenna's samples."""
+        return zero_non_finite(self._bench.samples[:: self._case.antennas].copy())[0]
 
     @cached_property
     def _statistics(self) -> SignalStatistics:
         statistics = SignalStatistics(self._form.top)
-        statistics.add(self._bench.samples)
+        statistics.add(self._bench.samples[:: self._case.antennas].copy())
         statistics.finish()
         return statistics
 

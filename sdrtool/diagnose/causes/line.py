@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from sdrtool.frozen import frozen
 from sdrtool.io.formats import SampleFormat
-from sdrtool.options.links import NO_LINK, Link
+from sdrtool.options.antennas import RX_ANTENNAS
+from sdrtool.options.links import NO_LINK, Link, read_link
 from sdrtool.options.settings import RATE, Rate, Settings
 from sdrtool.units import format_number
 
@@ -21,6 +22,15 @@ class Call(NamedTuple):
     name: str
     options: Mapping[str, object]
     link: Link | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> Call:
+        """From one of our own texts, whose values hold no space and no two dashes."""
+        name, *given = text.split(" --")
+        pairs = (it.partition(" ") for it in given)
+        options: dict[str, object] = {option: value or True for option, _, value in pairs}
+        link = options.pop("link", None)
+        return cls(name, options, read_link(str(link)) if link else None)
 
     def words(self, unsets_link: bool) -> list[str]:
         words = ["sdrtool", self.name]
@@ -42,17 +52,22 @@ class Line:
     rate: Rate  # It is that of the samples which reach the receiver.
     reading: Mapping[str, str]  # These are -i and its companions, by their long names.
     had_link: bool  # The user's own line had one, perhaps from the environment.
+    antennas: int  # So many are interleaved in the input.
     tools: tuple[Call, ...] = ()
     stored_as: SampleFormat | None = None  # With this, the input's bytes are read anew,
     skipped_bytes: int = 0  # from so far in.
 
     @classmethod
-    def of(cls, command: str, settings: Settings) -> Line:
+    def of(cls, command: str, settings: Settings, antennas: int) -> Line:
         """The line that the user gave."""
         options = {name: it for name, it in settings.given.items() if name != RATE.name}
+        if antennas > 1:  # A file's metadata may have told this, which a pipe would lose.
+            options.setdefault(RX_ANTENNAS.name, antennas)
         reading = settings.source.options if settings.source else {}
         call = Call(command, options, settings.link)
-        return cls(call, settings.rate, reading, had_link=settings.link is not None)
+        return cls(
+            call, settings.rate, reading, had_link=settings.link is not None, antennas=antennas
+        )
 
     @property
     def is_rate_stated(self) -> bool:
@@ -77,10 +92,12 @@ class Line:
         is_needed = self.rate.stated_hz and not (link and not self.is_rate_stated)
         if name != "convert" and is_needed:
             options = {RATE.name: spelt(self.rate.hz), **options}
-        return self.after(Call(name, options, link))
+        if self.antennas > 1:
+            options = {RX_ANTENNAS.name: self.antennas, **options}
+        return replace(self, tools=(*self.tools, Call(name, options, link)))
 
-    def after(self, tool: Call) -> Line:
-        return replace(self, tools=(*self.tools, tool))
+    def resampled(self, to_hz: float) -> Line:
+        return self.at_rate(self.rate.hz).through("resample", {"to": spelt(to_hz)}).at_rate(to_hz)
 
     def calls(self) -> list[Call]:
         """The tools and the receiver, which is told any rate that it would not assume."""

@@ -11,12 +11,16 @@ from sdrtool.arrays import Samples, power
 from sdrtool.burst.plain_frames import PlainFrames
 from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.diagnose.causes.line import Call, Line, spelt
-from sdrtool.diagnose.causes.signals import Signal
+from sdrtool.diagnose.causes.signals import place_of
+from sdrtool.diagnose.causes.timing import LEAST_RATE_ERROR
 from sdrtool.diagnose.causes.trial import Bench, Remedy
 from sdrtool.diagnose.evidence import Excerpt
+from sdrtool.diagnose.scan.senders import Signal
 from sdrtool.dsp.lines import strongest_lines
+from sdrtool.errors import counted
+from sdrtool.options.antennas import MOST_RX_ANTENNAS, RX_ANTENNAS, TX_ANTENNAS
 from sdrtool.options.links import Link, preset_names, read_link
-from sdrtool.options.settings import Settings
+from sdrtool.options.settings import RATE, Settings
 from sdrtool.options.shared import PROTECT, SCRAMBLE, STANDARD
 from sdrtool.options.waveforms import candidate_waveforms
 from sdrtool.units import format_number
@@ -25,6 +29,7 @@ _LINE_SAMPLES = 1 << 16
 _LEAST_LINE_SHARE = 0.02  # A weaker line harms only what next to any noise would.
 _LEAST_REST_SHARE = 1e-6  # The line's power is not known more closely.
 _NOTCH_CYCLES = 1e-3  # This is half the width of the filter that takes a line out.
+_CENTRED_SHARE = 0.002  # Every receiver searches further than this share of its bandwidth.
 _DC_CYCLES = 2e-5
 _WIDE_SEARCHES_CYCLES = (0.5, 0.1, 0.05, 0.02, 0.01)
 
@@ -54,6 +59,51 @@ def other_links(line: Line, excerpt: Excerpt, wanted: Sequence[AnyWaveform]) -> 
             yield Remedy(cause, line.through(found.receiver, {}, link))
         else:
             yield Remedy(cause, line.with_receiver(Call(found.receiver, {}, link)))
+
+
+def recognised(line: Line, signals: Sequence[Signal]) -> Iterator[Remedy]:
+    """What `scan` has recognised, wherever it lies in the band and at whatever rate."""
+    for signal in signals:
+        receiver = signal.identity.receiver
+        if not receiver or receiver.output_suffix:
+            continue
+        tuned = line
+        if abs(signal.centre_offset_hz) > _CENTRED_SHARE * signal.bandwidth_hz:
+            tuned = shifted(line, signal.centre_offset_hz)
+        if abs(receiver.rate_hz / line.rate.hz - 1) > LEAST_RATE_ERROR:
+            tuned = tuned.resampled(receiver.rate_hz)
+        call = Call.parse(receiver.stages[0])
+        if RATE.name in call.options:
+            tuned = tuned.at_rate(RATE.parse(call.options[RATE.name]))
+        cause = f"the input holds {receiver.name}, {place_of(signal)}"
+        yield Remedy(cause, tuned.with_receiver(call))
+
+
+def no_preamble(line: Line, signals: Sequence[Signal]) -> Iterator[Remedy]:
+    """An endless signal, such as others' transmitters make."""
+    options = line.receiver.options
+    cause = "the signal has no preamble of ours, but --continuous locks onto it"
+    identity = signals[0].identity
+    if line.receiver.name == "sync" and identity.kind == "psk" and identity.baud:
+        sps = options.get("sps", f"{line.rate.hz / identity.baud:.5g}")
+        for scheme in [options["scheme"]] if "scheme" in options else ["bpsk", "qpsk"]:
+            yield Remedy(
+                cause, line.with_options({"continuous": True, "sps": sps, "scheme": scheme})
+            )
+
+
+def other_antennas(line: Line, bench: Bench) -> Iterator[Remedy]:
+    if not bench.takes(line, RX_ANTENNAS.name):
+        return
+    settings = Settings(line.receiver.options, line.receiver.link)
+    for count in range(1, MOST_RX_ANTENNAS + 1):
+        if count != line.antennas:
+            cause = f"the input interleaves {counted(count, 'antenna')}, not {line.antennas}"
+            yield Remedy(cause, line.with_options({RX_ANTENNAS.name: count}))
+    if bench.takes(line, TX_ANTENNAS.name):
+        count = 2 if settings[TX_ANTENNAS] == 1 else 1
+        cause = f"the sender has {counted(count, 'antenna')}"
+        yield Remedy(cause, line.with_options({TX_ANTENNAS.name: count}))
 
 
 def other_bits(line: Line, bench: Bench) -> Iterator[Remedy]:
@@ -121,10 +171,10 @@ def neighbours(line: Line, bench: Bench, signals: Sequence[Signal]) -> Iterator[
     if not signals or signals[0].identity.kind == "tone":
         return
     strongest = signals[0]
-    near_edge_hz = abs(strongest.centre_hz) - strongest.bandwidth_hz / 2
+    near_edge_hz = abs(strongest.centre_offset_hz) - strongest.bandwidth_hz / 2
     if near_edge_hz <= 0:
         return
-    cause = f"a stronger signal lies beside this one, {strongest.place}"
+    cause = f"a stronger signal lies beside this one, {place_of(strongest)}"
     yield from _protected(cause, line, bench)
     for share in 0.9, 0.6:  # The neighbour's skirt may reach well beyond its measured edge.
         yield Remedy(cause, line.through("filter", {"low-pass": spelt(share * near_edge_hz, 3)}))
@@ -143,8 +193,11 @@ def wider_searches(
     With each line comes the offset that it has taken out.
     """
     for signal in signals:
-        if signal.identity.kind != "tone" and abs(signal.centre_hz) > signal.bandwidth_hz / 100:
-            yield shifted(line, signal.centre_hz), signal.centre_hz
+        if (
+            signal.identity.kind != "tone"
+            and abs(signal.centre_offset_hz) > _CENTRED_SHARE * signal.bandwidth_hz
+        ):
+            yield shifted(line, signal.centre_offset_hz), signal.centre_offset_hz
     if bench.takes(line, "max-cfo"):
         reaches = (spelt(it * line.rate.hz, 3) for it in _WIDE_SEARCHES_CYCLES)
         wider = (line.with_options({"max-cfo": it}) for it in reaches)

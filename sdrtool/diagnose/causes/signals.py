@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from sdrtool.arrays import Samples, power
-from sdrtool.diagnose.identify.classifier import identify
-from sdrtool.diagnose.identify.excerpt import Excerpt
-from sdrtool.diagnose.identify.identity import Identity
+from sdrtool.diagnose.scan.finder import SenderFinder
+from sdrtool.diagnose.scan.senders import Signal
 from sdrtool.diagnose.statistics import SignalStatistics
-from sdrtool.frozen import frozen
 from sdrtool.units import format_number
 
 # The power of Gaussian noise has a standard deviation of 1 times its mean if the noise is complex,
@@ -17,31 +17,26 @@ from sdrtool.units import format_number
 _LEAST_NOISE_VARIATION = 0.9
 _MOST_NOISE_VARIATION = 1.6
 
-
-@frozen
-class Signal:
-    centre_hz: float
-    bandwidth_hz: float
-    identity: Identity
-
-    @property
-    def place(self) -> str:
-        width = format_number(self.bandwidth_hz, "Hz", 3)
-        return f"{width} wide around {format_number(self.centre_hz, 'Hz', 3)}"
+_FALSE_ALARM = 1e-4
+_MOST_SIGNALS = 3
 
 
 def signals_in(samples: Samples, rate_hz: float) -> list[Signal]:
     """The strongest few, with the strongest first."""
-    statistics = SignalStatistics(None)
-    statistics.add(samples)
-    statistics.finish()
-    band = statistics.band()
-    if not band or (statistics.is_white() and not statistics.bursts()):
-        return []
-    width_hz = band.width_cycles * rate_hz
-    centred = samples * np.exp(-2j * np.pi * band.centre_cycles * np.arange(samples.size))
-    identity = identify(Excerpt([centred], rate_hz, width_hz, 0))
-    return [Signal(band.centre_cycles * rate_hz, width_hz, identity)]
+    finder = SenderFinder(_FALSE_ALARM)
+    senders = [*finder.feed(samples), *finder.drain()]
+    senders.sort(key=lambda it: -it.tally.energies.sum())
+    signals = [(it.signal(rate_hz), it.is_plateau) for it in senders[:_MOST_SIGNALS]]
+    # What fills most of the band, and is of no kind, is a receiver's filtered noise.
+    return [it for it, is_plateau in signals if not is_plateau or it.identity.kind != "unknown"]
+
+
+def place_of(signal: Signal) -> str:
+    width = format_number(signal.bandwidth_hz, "Hz", 3)
+    # The centre is not known to more than three digits of the width.
+    decimals = 2 - math.floor(math.log10(signal.bandwidth_hz))
+    centre_hz = round(signal.centre_offset_hz, decimals) + 0.0
+    return f"{width} wide around {format_number(centre_hz, 'Hz')}"
 
 
 def is_noise(samples: Samples, statistics: SignalStatistics) -> bool:

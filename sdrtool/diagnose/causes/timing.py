@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 from sdrtool.burst.waveform import AnyWaveform
-from sdrtool.diagnose.causes.line import Call, Line, spelt
+from sdrtool.diagnose.causes.line import Line, spelt
 from sdrtool.diagnose.causes.trial import Remedy
 from sdrtool.diagnose.identify.identity import Identity
 from sdrtool.fsk.waveform import KeyingWaveform
@@ -20,7 +21,7 @@ from sdrtool.units import format_number, rates_agree
 
 _TOLERANCE = 3e-3  # A measured symbol rate may be wrong by this share.
 _WHOLE_TOLERANCE = 8e-4  # OFDM's is more exact. A symbol further from whole has been resampled.
-_LEAST_ERROR = 2e-4  # Every receiver follows a clock that is no further off than this.
+LEAST_RATE_ERROR = 2e-4  # Every receiver follows a clock that is no further off than this.
 _DENOMINATORS = (25, 250)  # Radios' rates mostly stand in ratios with no more than these.
 
 
@@ -105,10 +106,10 @@ def _resampled(line: Line, ratio: float) -> Remedy:
     """The input has `ratio` times the samples that the receiver expects."""
     cause = f"the sample rate is {ratio:.6g} times the sender's"
     if line.is_rate_stated:
-        to_hz = line.rate.hz / ratio
-        return Remedy(cause, line.through("resample", {"to": spelt(to_hz)}).at_rate(to_hz))
-    resample = Call("resample", {"rate": spelt(line.rate.hz * ratio), "to": spelt(line.rate.hz)})
-    return Remedy(cause, line.after(resample))
+        return Remedy(cause, line.resampled(line.rate.hz / ratio))
+    # The receiver has assumed the sender's rate, so it is the input's that nobody gave.
+    resampled = line.at_rate(line.rate.hz * ratio).resampled(line.rate.hz)
+    return Remedy(cause, replace(resampled, rate=line.rate))
 
 
 def _likely_ratios(measured: float) -> list[float]:
@@ -116,4 +117,4 @@ def _likely_ratios(measured: float) -> list[float]:
     simple = (float(Fraction(measured).limit_denominator(it)) for it in _DENOMINATORS)
     near = [it for it in simple if abs(it / measured - 1) < _TOLERANCE]
     ratios = dict.fromkeys([*near, float(f"{measured:.6g}")])
-    return [it for it in ratios if abs(it - 1) > _LEAST_ERROR]
+    return [it for it in ratios if abs(it - 1) > LEAST_RATE_ERROR]
