@@ -20,9 +20,7 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 
-NEEDS = (
-    "ip, ping, unshare and nsenter, /dev/net/tun, and either root or unprivileged user namespaces"
-)
+NEEDS = "ping, iproute2, util-linux, /dev/net/tun, and either root or unprivileged user namespaces"
 FREQUENCIES = ("--tx-freq 2.41G --rx-freq 2.47G", "--tx-freq 2.47G --rx-freq 2.41G")
 _PATIENCE_S = 60
 _ENVIRONMENT = {**os.environ, "PATH": f"{os.environ['PATH']}:/usr/sbin:/sbin", "LC_ALL": "C"}
@@ -38,7 +36,7 @@ socket.send_fds(socket.socket(fileno=0), [b"."], [made.fileno()])
 def unshare_options() -> tuple[str, ...] | None:
     """Those that give this user a network namespace in which to make a TUN device, if any do."""
     path = _ENVIRONMENT["PATH"]
-    if all(shutil.which(it, path=path) for it in ("ip", "ping", "unshare", "nsenter")):
+    if all(shutil.which(it, path=path) for it in ("ip", "ping", "unshare", "nsenter", "setpriv")):
         for options in ("--net",), ("--net", *_NEW_USER):
             probe = ["unshare", *options, "ip", "tuntap", "add", "mode", "tun"]
             if not subprocess.run(probe, capture_output=True, env=_ENVIRONMENT).returncode:
@@ -63,7 +61,9 @@ class Host:
         options = unshare_options()
         assert options, f"this needs {NEEDS}"
         self._log = log
-        command = ["unshare", *options, sys.executable, "-m", "sdrtool", "run", "--loop", pipeline]
+        mortal = ["setpriv", "--pdeathsig", "TERM"]  # It ends even if this process is killed.
+        node = [sys.executable, "-m", "sdrtool", "run", "--loop", pipeline]
+        command = ["unshare", *options, *mortal, *node]
         with open(log, "wb") as stderr:
             self.process = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stderr=stderr, cwd=folder, env=_ENVIRONMENT

@@ -1,6 +1,7 @@
 """`make ping`: two nodes in network namespaces, with real ping and TCP over the simulated air."""
 
 import os
+import signal
 import sys
 
 from scripts import namespaces
@@ -34,6 +35,8 @@ def main() -> int:
 
 
 if __name__ == "__main__":
+    for number in signal.SIGTERM, signal.SIGHUP:  # They clear up as Ctrl-C does.
+        signal.signal(number, signal.default_int_handler)
     try:
         sys.exit(main())
     except KeyboardInterrupt:
