@@ -9,12 +9,15 @@ import gc
 import os
 import re
 import runpy
+import shlex
 import signal
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from itertools import groupby
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 from unittest import mock
@@ -33,6 +36,12 @@ COMMAND_NAMES = sorted(it.stem.removeprefix("sdrtool-") for it in _MAN.glob("sdr
 class Output(NamedTuple):
     stdout: bytes
     warnings: list[str]
+
+
+class Ending(NamedTuple):
+    stdout: bytes
+    stderr: str
+    has_failed: bool
 
 
 class OptionHelp(NamedTuple):
@@ -66,9 +75,33 @@ def run(*words: object, **options: object) -> Output:
     )
 
 
-def _exit_status(arguments: list[str], stdout: IO[bytes], stderr: IO[bytes]) -> object:
+def pipeline(line: str, data: bytes = b"") -> Ending:
+    """Run a shell's pipeline a command at a time, with files for its pipes."""
+    statuses = []
+    with tempfile.TemporaryFile() as stderr:
+        for is_pipe, group in groupby(shlex.split(line), lambda word: word == "|"):
+            if is_pipe:
+                continue
+            program, *arguments = group
+            with tempfile.TemporaryFile() as stdin, tempfile.TemporaryFile() as stdout:
+                stdin.write(data)
+                stdin.seek(0)
+                if program == "sdrtool":
+                    statuses.append(_exit_status(arguments, stdout, stderr, stdin))
+                else:
+                    child = subprocess.run([program, *arguments], stdin=stdin, stdout=stdout)
+                    statuses.append(child.returncode)
+                stdout.seek(0)
+                data = stdout.read()
+        stderr.seek(0)
+        return Ending(data, stderr.read().decode(), any(statuses))
+
+
+def _exit_status(
+    arguments: list[str], stdout: IO[bytes], stderr: IO[bytes], stdin: IO[bytes] | None = None
+) -> object:
     with ExitStack() as stack:
-        stdin = stack.enter_context(open(os.devnull, "rb"))
+        stdin = stdin or stack.enter_context(open(os.devnull, "rb"))
         for descriptor, file in enumerate((stdin, stdout, stderr)):
             stack.enter_context(_redirected(descriptor, file))
         for descriptor, name in (1, "stdout"), (2, "stderr"):

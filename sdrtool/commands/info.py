@@ -65,6 +65,7 @@ def build(settings: Settings) -> Stage:
         rate_from=_rate_origin(settings),
         storage=_storage(settings.source),
         diagnose=partial(_diagnose, settings),
+        link_name=settings.link.name if settings.link else None,
         as_json=settings[JSON],
         exits_zero=settings[EXIT_ZERO],
     )

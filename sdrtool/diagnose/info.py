@@ -17,7 +17,7 @@ from sdrtool.diagnose.evidence import Evidence, Excerpt
 from sdrtool.diagnose.statistics import BURST_SEARCH_SAMPLES, SignalStatistics
 from sdrtool.dsp.non_finite import zero_non_finite
 from sdrtool.errors import counted
-from sdrtool.frames.header import BARE_SYMBOLS
+from sdrtool.frames.header import BARE_SYMBOLS, PACKET
 from sdrtool.frozen import frozen
 from sdrtool.io.capture import Labels
 from sdrtool.io.formats import SampleFormat
@@ -50,6 +50,7 @@ class InfoConfig:
     # It lists the waveforms to look for, each with the name of its link. That loads every receiver.
     list_waveforms: Callable[[], Mapping[AnyWaveform, str | None]]
     diagnose: Callable[[Evidence, Report | None], str | None]  # It is given the waveform's facts.
+    link_name: str | None
     as_json: bool
     exits_zero: bool = False  # A mask that is not met is only reported.
 
@@ -156,6 +157,9 @@ class Inspector(Stage):
                 link = waveforms.get(recognition.waveform)
                 if confirmed := _confirmed(excerpt, recognition, swapped):
                     return _header_facts(confirmed, link, swapped, is_confirmed=True)
+                # A preset's short sync word is found in many a signal.
+                if recognition.header.bit_format[0] == PACKET and link != self._config.link_name:
+                    continue
                 unconfirmed = unconfirmed or _header_facts(recognition, link, swapped, False)
         return unconfirmed
 

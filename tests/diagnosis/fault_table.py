@@ -172,8 +172,8 @@ FAULTS = {
     "802.11p": Fault("rate", ("wifi",), lambda s: s.resampled(2), {"rate": "20M"}),
     "802.11b": Fault("802.11b", ("wifi",), barker),
     "another preset": Fault("link", ("ofdm", "wifi"), lambda s: s.heard(link="ofdm-256-comb")),
-    "another carrier": Fault(
-        "link", ("carrier",), lambda s: s.heard(link="dbpsk"), {"link": "qpsk-rrc"}
+    "another sps": Fault(
+        "rate", ("carrier",), lambda s: s.heard(link="dbpsk"), {"link": "qpsk-rrc"}
     ),
     "another waveform elsewhere": Fault(
         "link", ("fsk", "ook"), lambda s: turned(Scene("carrier", s.seed).resampled(2.5), 0.2)

@@ -41,6 +41,7 @@ UNKNOWN = "the cause is not known"
 _HARMFUL_CLIPPED_SHARE = 0.1  # Less clipping than this loses no header.
 _HARMFUL_NON_FINITE_SHARE = 0.01
 _ALIGNMENT_SAMPLES = 24
+_MOST_STRAYS = 2
 _REACH_SHARE = 0.8  # An offset under this share of the search's reach is not what lost the signal.
 
 
@@ -99,7 +100,9 @@ class Diagnosis:
             return Verdict(misfit)
         if holds_802_11b(self._finite, self._rate_hz):
             return Verdict("the input holds 802.11b, whose Barker code sdrtool does not receive")
-        return self._why_no_frame() if failed is None else self._why_payloads_fail(failed)
+        if failed is None or _may_be_strays(failed):
+            return self._why_no_frame()
+        return self._why_payloads_fail(failed)
 
     def _remedies(self, failed: Frames | None) -> Iterator[Iterable[Remedy]]:
         """Each item holds rivals, of which the best counts. Each is made when its turn comes."""
@@ -128,17 +131,22 @@ class Diagnosis:
         yield from _singly(remedies.neighbours(line, bench, self._signals))
         for signal in self._signals[:2]:
             yield from _singly(other_timings(line, signal.identity, case.wanted))
-        may_be_other = not has_header and self._signals and not self._has_only_tones
-        if may_be_other:
-            yield from _singly(remedies.other_links(line, self._excerpt, case.wanted))
-        if not has_header:
-            yield from _singly(self._offsets())
-        if may_be_other:
-            yield from _singly(remedies.other_preambles(line))
-        if may_be_other and not self._takes_frames:
-            yield from _singly(remedies.recognised(line, self._signals))
-        if may_be_other and not self._signals[0].identity.receiver:
-            yield from _singly(remedies.no_preamble(line, self._signals))
+        if has_header or (failed is not None and _are_strong_packets(failed)):
+            return
+        yield from _singly(self._offsets())
+        if self._signals and not self._has_only_tones:
+            yield from _singly(self._other_senders())
+
+    def _other_senders(self) -> Iterator[Remedy]:
+        """The signal may be sound, but sent in another way than the receiver was told."""
+        line = self._line
+        yield from remedies.other_links(line, self._excerpt, self._case.wanted)
+        if self._takes_frames:
+            return
+        yield from remedies.other_preambles(line)
+        yield from remedies.recognised(line, self._signals)
+        if not self._signals[0].identity.receiver:
+            yield from remedies.no_preamble(line, self._signals)
 
     def _working(self, alternatives: Iterable[Remedy]) -> list[tuple[Remedy, Outcome]]:
         """Those that beat the user's own line, with the best first."""
@@ -164,7 +172,7 @@ class Diagnosis:
         is_noisy = payloads.noise_explains(failed)
         if is_noisy and self._minds_clipping and payloads.clipping_explains(failed, self._clipped):
             return self._clipping()
-        if failed.headers.bit_format[0] == PACKET and not is_noisy:
+        if _are_strong_packets(failed):
             return Verdict(payloads.describe_strong_packets(failed), is_fault=False)
         return Verdict(payloads.describe_noise(failed, is_noisy), is_fault=False)
 
@@ -172,13 +180,13 @@ class Diagnosis:
         non_finite_share = self._statistics.non_finite_samples / self._finite.size
         if non_finite_share > _HARMFUL_NON_FINITE_SHARE:
             return Verdict(f"{non_finite_share:.0%} of the samples are NaN, infinite or huge")
-        if self._minds_clipping and self._clipped > _HARMFUL_CLIPPED_SHARE:
+        if self._clipped > _HARMFUL_CLIPPED_SHARE and self._minds_clipping:
             return self._clipping()
         observation = self._case.observation
         if not self._statistics.band():
             return Verdict("the input is only DC")
         if self._has_only_tones:
-            return Verdict(f"the input shows only {self._describe(self._signals[0])}")
+            return Verdict(f"the input shows only noise and {self._describe(self._signals[0])}")
         if not self._signals and is_noise(self._finite, self._statistics):
             facts = filter(None, ["the input looks like only noise", observation])
             return Verdict("; ".join(facts), is_fault=False)
@@ -241,8 +249,20 @@ class Diagnosis:
 
     @property
     def _minds_clipping(self) -> bool:
-        """FSK and OOK lose next to nothing by it, and a trailer's numbers would hide it."""
-        return not (self._takes_frames or isinstance(self._case.wanted[0], KeyingWaveform))
+        """FM, FSK and OOK lose next to nothing by it, and a trailer's numbers would hide it."""
+        if self._takes_frames or isinstance(self._case.wanted[0], KeyingWaveform):
+            return False
+        is_keyed = self._signals and self._signals[0].identity.kind in ("fsk", "ook", "fm")
+        return self.outcome.frames > 0 or not is_keyed
+
+
+def _may_be_strays(failed: Frames) -> bool:
+    """A sync word or Wi-Fi's header is now and then found in another signal, and looks weak."""
+    return len(failed) <= _MOST_STRAYS and payloads.noise_explains(failed)
+
+
+def _are_strong_packets(failed: Frames) -> bool:
+    return bool(failed.headers.bit_format[0] == PACKET) and not payloads.noise_explains(failed)
 
 
 def describe_failures(failed: int, decoded: int) -> str:

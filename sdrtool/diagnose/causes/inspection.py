@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from sdrtool.diagnose.causes.diagnosis import UNKNOWN, Case, Diagnosis, describe_failures
 from sdrtool.diagnose.evidence import Evidence
+from sdrtool.errors import SdrtoolError
 from sdrtool.options.links import read_link
 from sdrtool.options.registry import Registry
 from sdrtool.options.settings import RATE, Settings
@@ -26,7 +27,10 @@ def diagnose_capture(
     settings = replace(settings, given=given, link=link)
     settings = settings.at_rate(settings.rate.hz) if settings.input_rate_hz else settings
 
-    frames, *wanted = candidate_waveforms(settings)
+    try:
+        frames, *wanted = candidate_waveforms(settings)
+    except SdrtoolError as error:
+        return f"the link does not suit the input's rate: {error}"
     command = wanted[0].receiver if link else "sync"
     if waveform:
         command = waveform["receiver"]

@@ -182,7 +182,7 @@ def neighbours(line: Line, bench: Bench, signals: Sequence[Signal]) -> Iterator[
 
 def _protected(cause: str, line: Line, bench: Bench) -> Iterator[Remedy]:
     if PROTECT.name in line.receiver.options:
-        yield Remedy(cause, line.with_options({PROTECT.name: None}))
+        yield Remedy(f"{cause}, and --protect lets it in", line.with_options({PROTECT.name: None}))
 
 
 def wider_searches(

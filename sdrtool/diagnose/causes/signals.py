@@ -27,8 +27,14 @@ def signals_in(samples: Samples, rate_hz: float) -> list[Signal]:
     senders = [*finder.feed(samples), *finder.drain()]
     senders.sort(key=lambda it: -it.tally.energies.sum())
     signals = [(it.signal(rate_hz), it.is_plateau) for it in senders[:_MOST_SIGNALS]]
-    # What fills most of the band, and is of no kind, is a receiver's filtered noise.
-    return [it for it, is_plateau in signals if not is_plateau or it.identity.kind != "unknown"]
+    return [it for it, is_plateau in signals if not is_plateau or _stands_out(it)]
+
+
+def _stands_out(plateau: Signal) -> bool:
+    """What fills the band, with no floor beside it, is a radio's noise unless it has a prefix."""
+    identity = plateau.identity
+    has_floor = plateau.snr_db is not None and identity.kind != "unknown"
+    return has_floor or identity.kind == "ofdm"
 
 
 def place_of(signal: Signal) -> str:
