@@ -20,6 +20,7 @@ _CARRIER_LENGTH = 128
 _LEAST_FM_LENGTH = 64
 
 # These are limits on the kurtosis.
+_IMPOSSIBLE = 0.8  # A value so far under 1 shows that the noise is not what it was taken for.
 _CONSTANT_ENVELOPE = 1.1
 _FILTERED_FSK = 1.3
 _LEAST_PSK = 1.05
@@ -28,6 +29,10 @@ _LEAST_OFDM = 1.4  # Clipping lowers it from 2.
 
 _PSK_BAUDS = (0.3, 1.3)  # These are shares of the bandwidth.
 _MOST_PSK_CARRIER_SHARE = 0.3  # With more of its power in one line, a signal is AM or tones.
+_LEAST_PSK_SYMBOLS = 100
+_LEAST_OFDM_SYMBOLS = 5
+_LEAST_PREFIX_SHARE = 0.6  # Echoes may take the rest of its coherence.
+_LEAST_FSK_WIDTH = 0.3  # Carson's rule must explain this share of the bandwidth.
 _KEYING_TOLERANCE = 5e-4  # A link's baud is rounded by up to this share.
 _DEVIATION_TOLERANCE = 0.01
 
@@ -44,16 +49,16 @@ def identify(excerpt: Excerpt) -> Identity:
     line_cycles, line_power = strongest_line(opening.bursts)
     has_carrier = line_power > _MOST_PSK_CARRIER_SHARE * opening.signal_power
     envelope = kurtosis(opening)
-    is_constant = envelope.value < _CONSTANT_ENVELOPE
-    may_be_fsk = envelope.value < _FILTERED_FSK + envelope.error
+    is_constant = _IMPOSSIBLE < envelope.value < _CONSTANT_ENVELOPE
+    may_be_fsk = _CONSTANT_ENVELOPE <= envelope.value < _FILTERED_FSK + envelope.error
     return (
         _as_ook(signal, line_cycles)
         or _as_tone(opening, line_cycles)
         or (_as_square_psk(opening) if is_constant else None)
         or (_as_fsk(signal) if is_constant else None)
         or (None if has_carrier else _as_ofdm_or_psk(signal, active, envelope.value))
-        or (_as_fsk(signal) if may_be_fsk and not is_constant else None)
-        or _as_analogue(opening, envelope, line_cycles)
+        or (_as_fsk(signal) if may_be_fsk else None)
+        or (_as_analogue(opening, envelope, line_cycles) if is_constant else None)
         or Identity()
     )
 
@@ -83,9 +88,11 @@ def _as_fsk(signal: Baseband) -> Identity | None:
     keyed = keying.find_keying(packets, keying.frequency_level) if packets.bursts else None
     if not keyed:
         return None
+    tones = keying.fit_tones(keyed)
+    if 2 * tones.deviation_cycles + keyed.baud_cycles < _LEAST_FSK_WIDTH * signal.width_cycles:
+        return None
     from sdrtool.diagnose.identify.packets import with_receiver
 
-    tones = keying.fit_tones(keyed)
     baud = keyed.baud_cycles * signal.rate_hz
     deviation_hz = tones.deviation_cycles * signal.rate_hz
     identity = Identity("fsk", baud, tones.centre_cycles * signal.rate_hz, deviation_hz)
@@ -128,7 +135,12 @@ def _as_ofdm(signal: Baseband, active: Baseband) -> Identity | None:
     cp = likely_prefix_size(prefix, fft)
     baud = signal.rate_hz / prefix.symbol_samples
     identity = Identity("ofdm", baud, centre * signal.rate_hz, fft=fft, cp=cp)
-    return recognise_ofdm(signal.centred_on(centre), active, prefix, identity)
+    identity = recognise_ofdm(signal.centred_on(centre), active, prefix, identity)
+    # Any signal whose short bursts are all alike has some part that resembles a prefix.
+    symbols = max(burst.size for burst in active.bursts) / prefix.symbol_samples
+    expected = active.signal_power / (active.signal_power + active.noise_power)
+    is_clear = symbols >= _LEAST_OFDM_SYMBOLS and prefix.coherence > _LEAST_PREFIX_SHARE * expected
+    return identity if identity.receiver or is_clear else None
 
 
 def _as_psk(signal: Baseband, active: Baseband) -> Identity | None:
@@ -148,6 +160,7 @@ def _as_psk(signal: Baseband, active: Baseband) -> Identity | None:
     identity = recognise_psk(signal.centred_on(centre), opening, rates, identity)
     # Echoes make PSK's envelope Gaussian, but leave it one line. A voice or a preamble has many.
     is_doubtful = len(rates) > 1 and kurtosis(opening).value > _GAUSSIAN[0]
+    is_doubtful |= active.size * rates[0] < _LEAST_PSK_SYMBOLS
     return identity if identity.receiver or not is_doubtful else None
 
 

@@ -47,6 +47,7 @@ class Prefix:
     fft_samples: float
     symbol_samples: float  # This includes the prefix.
     cfo_cycles: float  # It is known only up to a multiple of the spacing, 1 / fft_samples.
+    coherence: float  # The prefix is so like what it repeats: SNR / (1 + SNR) at best.
 
     @property
     def prefix_samples(self) -> float:
@@ -119,7 +120,7 @@ def _prefix_at(bursts: Sequence[Samples], lag: int, width_cycles: float) -> Pref
         period = _sharpened(pulses, period, lag / step, coherence)
     before, at, after = (_gated_sum(bursts, gates, lag + it, step) for it in (-1, 0, 1))
     fft_samples = lag + vertex(abs(before), abs(at), abs(after))
-    return Prefix(fft_samples, period * step, float(np.angle(at)) / (2 * np.pi * lag))
+    return Prefix(fft_samples, period * step, float(np.angle(at)) / (2 * np.pi * lag), coherence)
 
 
 def _pulse_period(pulses: Sequence[Array], lag: float) -> float:
