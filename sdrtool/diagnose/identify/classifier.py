@@ -4,8 +4,8 @@ Receivers are imported only once a signal is of their kind.
 """
 
 from sdrtool.diagnose.identify import analogue, keying, linear
+from sdrtool.diagnose.identify.analogue import Sidebands
 from sdrtool.diagnose.identify.baseband import Baseband
-from sdrtool.diagnose.identify.command import round_up
 from sdrtool.diagnose.identify.envelope import Kurtosis, kurtosis
 from sdrtool.diagnose.identify.excerpt import Excerpt
 from sdrtool.diagnose.identify.identity import Identity, rounded
@@ -32,7 +32,8 @@ _MOST_PSK_CARRIER_SHARE = 0.3  # With more of its power in one line, a signal is
 _LEAST_PSK_SYMBOLS = 100
 _LEAST_OFDM_SYMBOLS = 5
 _LEAST_PREFIX_SHARE = 0.6  # Echoes may take the rest of its coherence.
-_LEAST_FSK_WIDTH = 0.3  # Carson's rule must explain this share of the bandwidth.
+_PACKET_SYMBOLS = 5000  # So many hold two of the longest packets that have a length byte.
+_PACKET_GAP_SYMBOLS = 8
 _KEYING_TOLERANCE = 5e-4  # A link's baud is rounded by up to this share.
 _DEVIATION_TOLERANCE = 0.01
 
@@ -48,23 +49,24 @@ def identify(excerpt: Excerpt) -> Identity:
     opening = active.shortened(_MEASURED_LENGTH)
     line_cycles, line_power = strongest_line(opening.bursts)
     has_carrier = line_power > _MOST_PSK_CARRIER_SHARE * opening.signal_power
+    sidebands = Sidebands.of(opening.centred_on(line_cycles))
     envelope = kurtosis(opening)
     is_constant = _IMPOSSIBLE < envelope.value < _CONSTANT_ENVELOPE
     may_be_fsk = _CONSTANT_ENVELOPE <= envelope.value < _FILTERED_FSK + envelope.error
     return (
         _as_ook(signal, line_cycles)
-        or _as_tone(opening, line_cycles)
+        or _as_tone(opening, sidebands, line_cycles)
         or (_as_square_psk(opening) if is_constant else None)
         or (_as_fsk(signal) if is_constant else None)
         or (None if has_carrier else _as_ofdm_or_psk(signal, active, envelope.value))
         or (_as_fsk(signal) if may_be_fsk else None)
-        or (_as_analogue(opening, envelope, line_cycles) if is_constant else None)
+        or (_as_fm(opening, envelope, sidebands) if is_constant else None)
         or Identity()
     )
 
 
-def _as_tone(signal: Baseband, line_cycles: float) -> Identity | None:
-    if not analogue.is_tone(signal.centred_on(line_cycles)):
+def _as_tone(signal: Baseband, sidebands: Sidebands, line_cycles: float) -> Identity | None:
+    if not analogue.is_tone(signal, sidebands):
         return None
     return Identity("tone", centre_correction_hz=line_cycles * signal.rate_hz)
 
@@ -80,16 +82,15 @@ def _as_ook(signal: Baseband, line_cycles: float) -> Identity | None:
 
     baud = keyed.baud_cycles * signal.rate_hz
     identity = Identity("ook", baud, line_cycles * signal.rate_hz)
-    return with_receiver(identity, pulses, keyed, {"baud": rounded(baud, _KEYING_TOLERANCE)})
+    packets = _for_packets(signal, keyed).without_margins().centred_on(line_cycles)
+    keyed = keying.symbols_at(packets.bursts, keying.envelope_level, keyed.baud_cycles)
+    return with_receiver(identity, packets, keyed, {"baud": rounded(baud, _KEYING_TOLERANCE)})
 
 
 def _as_fsk(signal: Baseband) -> Identity | None:
-    packets = signal.shortened(_MEASURED_LENGTH).without_gaps(_FSK_GAP_LENGTH)
-    keyed = keying.find_keying(packets, keying.frequency_level) if packets.bursts else None
-    if not keyed:
-        return None
-    tones = keying.fit_tones(keyed)
-    if 2 * tones.deviation_cycles + keyed.baud_cycles < _LEAST_FSK_WIDTH * signal.width_cycles:
+    opening = signal.shortened(_MEASURED_LENGTH).without_gaps(_FSK_GAP_LENGTH)
+    keyed = keying.find_keying(opening, keying.frequency_level) if opening.bursts else None
+    if not keyed or not keying.is_fsk(opening, keyed, tones := keying.fit_tones(keyed)):
         return None
     from sdrtool.diagnose.identify.packets import with_receiver
 
@@ -101,7 +102,15 @@ def _as_fsk(signal: Baseband) -> Identity | None:
         "deviation": rounded(deviation_hz, _DEVIATION_TOLERANCE),
         **({"bt": tones.bt} if tones.bt else {}),
     }
-    return with_receiver(identity, packets.centred_on(tones.centre_cycles), keyed, table)
+    gap_length = _PACKET_GAP_SYMBOLS * signal.width_cycles / keyed.baud_cycles
+    packets = _for_packets(signal, keyed).without_gaps(gap_length)
+    packets = packets.centred_on(tones.centre_cycles)
+    keyed = keying.symbols_at(packets.bursts, keying.frequency_level, keyed.baud_cycles)
+    return with_receiver(identity, packets, keyed, table)
+
+
+def _for_packets(signal: Baseband, keyed: keying.Keyed) -> Baseband:
+    return signal.shortened(_PACKET_SYMBOLS * signal.width_cycles / keyed.baud_cycles)
 
 
 def _as_ofdm_or_psk(signal: Baseband, active: Baseband, envelope: float) -> Identity | None:
@@ -172,18 +181,20 @@ def _as_square_psk(signal: Baseband) -> Identity | None:
     centre = linear.carrier_offset(signal.bursts, signal.width_cycles)
     level = keying.phase_level(order, signal.samples_in(_CARRIER_LENGTH))
     keyed = keying.find_keying(signal.centred_on(centre), level)
-    return keyed and Identity("psk", keyed.baud_cycles * signal.rate_hz, centre * signal.rate_hz)
+    if not keyed:
+        return None
+    return Identity("psk", keyed.baud_cycles * signal.rate_hz, centre * signal.rate_hz)
 
 
-def _as_analogue(signal: Baseband, envelope: Kurtosis, line_cycles: float) -> Identity | None:
+def _as_fm(signal: Baseband, envelope: Kurtosis, sidebands: Sidebands) -> Identity | None:
     """FM is what has a steady envelope, and is nothing else that has one."""
     is_long_enough = signal.size >= signal.samples_in(_LEAST_FM_LENGTH)
     if not is_long_enough or envelope.value + envelope.error > _CONSTANT_ENVELOPE + 0.03:
         return None
     width = signal.width_cycles
-    if analogue.is_am(signal.centred_on(line_cycles)) or analogue.is_swept_or_keyed(signal):
+    if analogue.is_am(signal, sidebands) or analogue.is_swept_or_keyed(signal):
         return None
     centre_hz, deviation_hz = (it * signal.rate_hz for it in analogue.fm_swing(signal))
     width_hz = width * signal.rate_hz
-    receiver = analogue.fm_receiver(width_hz, deviation_hz, round_up(2 * width_hz))
+    receiver = analogue.fm_receiver(width_hz, deviation_hz)
     return Identity("fm", None, centre_hz, deviation_hz, receiver=receiver)

@@ -4,7 +4,7 @@ import math
 import os
 import shlex
 
-from sdrtool.diagnose.identify.identity import Identity
+from sdrtool.diagnose.identify.identity import Identity, round_up, rounded
 from sdrtool.frozen import frozen
 from sdrtool.options.links import NO_LINK
 
@@ -46,10 +46,9 @@ def command_for(identity: Identity, place: Place) -> str:
     return shlex.join([*words, " | ".join(stages)])
 
 
-def round_up(value: float) -> float:
-    """The next number with two significant digits."""
-    step = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return math.ceil(value / step) * step
+def link_for(identity: Identity, place: Place) -> str | None:
+    """The text of a link file for the recording as it is, since FSK and OOK are found anywhere."""
+    return identity.link and f"rate = {place.rate_hz:.12g}\n\n{identity.link}"
 
 
 def _cut_rate_hz(place: Place) -> float:
@@ -73,5 +72,5 @@ def _tuning(place: Place, rate_hz: float) -> list[str]:
         stages.append(f"resample --to {rate_hz:.9g}")
     passed_hz = _FILTER_WIDTHS * place.bandwidth_hz
     if passed_hz < 0.9 * min(rate_hz, place.rate_hz):
-        stages.append(f"filter --low-pass {passed_hz / 2:.3g}")
+        stages.append(f"filter --low-pass {rounded(passed_hz / 2, 0.01)}")
     return stages

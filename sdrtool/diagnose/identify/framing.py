@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sdrtool.arrays import Array, Bytes
 from sdrtool.diagnose.identify.identity import Options
+from sdrtool.diagnose.identify.spectra import geary_ratio
 from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.options.packet import packet_format
@@ -41,6 +42,7 @@ _MOST_MISSING_BYTES = 1  # OOK's last zeros can't be seen.
 _LEAST_GOOD_SHARE = 0.3
 _MARKER_SYMBOLS = 16  # So many of a known word are searched for, after as many of preamble.
 _MOST_DOUBT = 0.8  # Symbols that differ from those may add up to this share of one clear symbol.
+_DOUBT_IN_NOISE = 4  # That grows by so many times what Geary's ratio lacks of 1.
 _ROUNDING_SYMBOLS = 3  # A burst's end is uncertain by so many symbols.
 # A few symbols of any kind come first. One wrong symbol within the run does not end it.
 _PREAMBLE = re.compile(r".{0,24}?(?:(?:01){6,}0?|(?:10){6,}1?)(?:.(?:(?:01){5,}0?|(?:10){5,}1?))*")
@@ -78,7 +80,7 @@ def decided(values: Array) -> str:
         marker = _symbols_of(word)[:_MARKER_SYMBOLS]
         signs = 2.0 * _as_bits("10" * (_MARKER_SYMBOLS // 2) + marker) - 1
         doubts = np.maximum(-windows * signs, 0).sum(axis=1)
-        if doubts.min() < _MOST_DOUBT:
+        if doubts.min() < _MOST_DOUBT + _DOUBT_IN_NOISE * (1 - geary_ratio(values)):
             start = int(doubts.argmin()) + _MARKER_SYMBOLS
             return ("10" * start)[-start:] + marker + symbols[start + _MARKER_SYMBOLS :]
     return symbols

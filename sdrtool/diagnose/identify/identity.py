@@ -1,5 +1,6 @@
 """What `identify` says of a signal."""
 
+import math
 from collections.abc import Mapping
 from typing import Literal
 
@@ -30,7 +31,7 @@ class Identity:
     fft: int | None = None
     cp: int | None = None
     receiver: Receiver | None = None
-    link: str | None = None  # For FSK and OOK, this is the text of a link file to start from.
+    link: str | None = None  # For FSK and OOK, these are the tables of a link file.
 
 
 def stage_text(command: str, options: Options) -> str:
@@ -42,4 +43,11 @@ def stage_text(command: str, options: Options) -> str:
 def rounded(value: float, tolerance: float) -> float:
     """The number with the fewest digits that is within this share of the value."""
     shortened = (float(f"{value:.{digits}g}") for digits in range(1, 18))
-    return next(it for it in shortened if abs(it - value) <= tolerance * abs(value))
+    shortest = next(it for it in shortened if abs(it - value) <= tolerance * abs(value))
+    return int(shortest) if shortest.is_integer() else shortest
+
+
+def round_up(value: float) -> float:
+    """The next number with two significant digits."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return rounded(math.ceil(value / step) * step, 1e-9)

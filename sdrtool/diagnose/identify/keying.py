@@ -29,7 +29,7 @@ _LONGEST_SYMBOL = 2.1
 _TICKS = 8  # Crossings are placed on a grid with so many points in a window.
 _ROW_WINDOWS = 512  # A cheap clock is steady for so long.
 _MOST_ROWS = 6
-_LEAST_COHERENCE = 0.3  # It is 1 if every crossing is on time.
+_LEAST_COHERENCE = 0.2  # It is 1 if every crossing is on time, and half that with four levels.
 _NEARLY_BEST = 0.8
 _CLOCK_SYMBOLS = 96  # The clock's phase is averaged over so many symbols.
 
@@ -57,6 +57,17 @@ class Keyed:
     @property
     def swing(self) -> float:
         return float(np.mean(np.abs(np.concatenate([it.values for it in self.bursts]))))
+
+    @property
+    def normalised(self) -> list[Array]:
+        """Each burst's symbols, at a mean size of 1."""
+        rows = [it.values for it in self.bursts if it.values.size]
+        return [row / (np.abs(row).mean() + 1e-30) for row in rows]
+
+    @property
+    def eye(self) -> float:
+        """How open the eye is, as Geary's ratio."""
+        return geary_ratio(np.concatenate(self.normalised))
 
 
 def frequency_level(burst: Samples, window: int) -> Array:
@@ -86,11 +97,11 @@ def find_keying(signal: Baseband, level: Level) -> Keyed | None:
         return None
     rates, coherences = np.array(clocks).T
     opening = first_samples(signal.bursts, round(_ROW_WINDOWS / rates.min()))
-    swings = np.array([_symbols_at(opening, level, rate).swing for rate in rates])
+    swings = np.array([symbols_at(opening, level, rate).swing for rate in rates])
     is_good = swings >= _NEARLY_BEST * swings.max()  # Too slow a clock averages unlike symbols.
     is_good &= coherences >= _NEARLY_BEST * coherences[is_good].max()
     # Every multiple of the symbol rate fits the crossings too, so the slowest good clock is right.
-    keyed = _symbols_at(signal.bursts, level, float(rates[is_good].min()))
+    keyed = symbols_at(signal.bursts, level, float(rates[is_good].min()))
     return keyed if _is_data(keyed) else None
 
 
@@ -139,7 +150,7 @@ def _crossing_rate(
     return peak_position(periodogram, peak) / size * _TICKS / window, coherence
 
 
-def _symbols_at(bursts: Sequence[Samples], level: Level, baud_cycles: float) -> Keyed:
+def symbols_at(bursts: Sequence[Samples], level: Level, baud_cycles: float) -> Keyed:
     return Keyed(baud_cycles, [_symbols_of(burst, level, baud_cycles) for burst in bursts])
 
 
@@ -160,13 +171,12 @@ def _symbols_of(burst: Samples, level: Level, baud_cycles: float) -> Symbols:
 
 def _is_data(keyed: Keyed) -> bool:
     """Audio of a few tones has regular crossings too. But it is predictable, and has no eye."""
-    rows = [it.values / (np.abs(it.values).mean() + 1e-30) for it in keyed.bursts if it.values.size]
-    values = np.concatenate(rows)
-    runs = np.diff(np.flatnonzero(np.diff(values > 0)))
+    runs = np.diff(np.flatnonzero(np.diff(np.concatenate(keyed.normalised) > 0)))
     if not runs.size or not _LEAST_SINGLE_RUNS < np.mean(runs == 1) < 0.98:
         return False
-    eye = geary_ratio(values)
-    return eye > _CLEAN_EYE or (eye > _LEAST_EYE and _line_share(rows) < _MOST_LINE_SHARE)
+    if keyed.eye > _CLEAN_EYE:
+        return True
+    return keyed.eye > _LEAST_EYE and _line_share(keyed.normalised) < _MOST_LINE_SHARE
 
 
 def _line_share(rows: Sequence[Array]) -> float:
@@ -186,7 +196,11 @@ class Tones:
 
 
 # A symbol between two unlike ones reaches a share of the deviation that grows with BT.
-_BT_BY_REACH = ((0.42, 0.3), (0.68, 0.5))
+_BT_BY_REACH = ((0.45, 0.3), (0.68, 0.5))
+_LEAST_RUNS = 16
+# Carson's rule must explain so much of the bandwidth, or this much if the eye is clean.
+_LEAST_CARSON_SHARE = 0.6
+_LEAST_CLEAN_CARSON_SHARE = 0.2
 
 
 def fit_tones(keyed: Keyed) -> Tones:
@@ -197,15 +211,27 @@ def fit_tones(keyed: Keyed) -> Tones:
     terms = np.stack([np.ones(values.size - 2), signs[1:-1], signs[:-2] + signs[2:]], axis=1)
     offset, own, spill = np.linalg.lstsq(terms, values[1:-1], rcond=None)[0].tolist()
     deviation = own + 2 * max(spill, 0)
+    # Where there are runs, their middles give it directly, and wrong decisions hardly bias that.
+    in_runs = np.abs(values[1:-1] - offset)[terms[:, 2] == 2 * terms[:, 1]]
+    if in_runs.size >= _LEAST_RUNS:
+        deviation = float(np.median(in_runs))
     reach = (own - 2 * spill) / deviation
     bt = next((bt for most, bt in _BT_BY_REACH if reach < most), None)
     return Tones(float(thresholds.mean()) + offset, deviation, bt)
 
 
+def is_fsk(signal: Baseband, keyed: Keyed, tones: Tones) -> bool:
+    """Whether the keying is what moves the frequency, and not a slow part of a chirp or voice."""
+    least = _LEAST_CLEAN_CARSON_SHARE if keyed.eye > _CLEAN_EYE else _LEAST_CARSON_SHARE
+    return 2 * tones.deviation_cycles + keyed.baud_cycles > least * signal.width_cycles
+
+
 def may_be_ook(signal: Baseband) -> bool:
     """A quick look: the signal is often off, and most of its power lies near its carrier."""
     lag = signal.samples_in(1)
-    correlation = abs(sum(np.vdot(it[:-lag], it[lag:]) for it in signal.bursts)) / signal.size
+    correlation = (
+        abs(sum(complex(np.vdot(it[:-lag], it[lag:])) for it in signal.bursts)) / signal.size
+    )
     powers = np.concatenate([smoothed(power(it), lag) for it in signal.bursts])
     off_share = np.mean(powers < signal.noise_power + signal.signal_power / 3)
     return bool(correlation > 0.4 * signal.signal_power and off_share > 0.15)

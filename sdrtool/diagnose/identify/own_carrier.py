@@ -1,7 +1,6 @@
 """Recognising our own single carrier, its packets in BPSK, and our spread spectrum."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +11,8 @@ from sdrtool.diagnose.identify.baseband import Baseband, block_sums
 from sdrtool.diagnose.identify.codes import likely_codes
 from sdrtool.diagnose.identify.identity import Identity, Options, Receiver, rounded, stage_text
 from sdrtool.diagnose.identify.linear import rolloff
+from sdrtool.options.links import read_link
+from sdrtool.options.settings import Settings
 
 _SPS = 4  # Every receiver here gets so many samples a symbol.
 _RATE_TOLERANCE = 3e-6  # A rate is rounded by up to this share.
@@ -25,7 +26,7 @@ _CARRIER_LAYOUTS: tuple[Options, ...] = (
 _PILOT_PERIODS = (0, 8, 16, 64, 128)
 _SPREAD_LAYOUTS: tuple[Options, ...] = ({}, {"pilot-interval": 32})
 _OPENING_SYMBOLS = 300  # A spread burst's preamble and first header fit in so many.
-_BPSK_LINKS = ("telemetry", "ax25-bpsk-9600")
+_BPSK_LINKS = {"telemetry": "the packets of link telemetry", "ax25-bpsk-9600": "AX.25 in BPSK"}
 _BPSK_BLOCK_SYMBOLS = 16
 _LEAST_BPSK_SHARE = 0.55
 
@@ -95,12 +96,12 @@ def _bpsk_packets(samples: Samples, baud: float) -> tuple[Receiver, float] | Non
         return None
     from sdrtool.options.waveforms.carrier_packets import build_receiver
 
-    for name in _BPSK_LINKS:
-        settings = replace(trial.preset_settings(name), given={"sps": _SPS})
+    for name, description in _BPSK_LINKS.items():
+        settings = Settings({"sps": _SPS}, read_link(name))
         stage, _ = build_receiver(settings)
         frames = np.concatenate([stage.process(samples), stage.flush()])
         cfo = trial.payload_offset(trial.read_all(frame_reader(), frames))
         if cfo is not None:
             stages = f"sync --link {name} --sps {_SPS} --rate {_SPS * baud:.9g}", "deframe"
-            return Receiver(f"the packets of link {name}", _SPS * baud, stages), cfo
+            return Receiver(description, _SPS * baud, stages), cfo
     return None

@@ -21,7 +21,6 @@ from sdrtool.diagnose.identify.prefix import (
 )
 from sdrtool.frozen import frozen
 from sdrtool.ofdm.layout import Layout
-from sdrtool.options.links import preset_names, read_link
 from sdrtool.options.settings import Settings
 from sdrtool.options.waveforms import ofdm
 
@@ -93,11 +92,10 @@ def _receiver(match: _Match, rate_hz: float) -> Receiver:
 @cache
 def _presets() -> list[tuple[str, Options, Layout]]:
     """Each preset of our own frames. Its receiver's methods are left out, since auto is better."""
-    links = [read_link(name) for name in preset_names()]
     names = [option.name for option in ofdm.WAVEFORM_OPTIONS]
-    found = []
-    for link in links:
-        if link.waveform == "ofdm" and "standard" not in link.tables["ofdm"]:
+    found: list[tuple[str, Options, Layout]] = []
+    for link in trial.presets("ofdm"):
+        if "standard" not in link.tables["ofdm"]:
             options = {key: value for key, value in link.tables["ofdm"].items() if key in names}
             layout = ofdm.build_standard(Settings(options)).layout
             found.append((link.name, options, layout))

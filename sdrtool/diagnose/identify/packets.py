@@ -16,9 +16,8 @@ import numpy as np
 from sdrtool.arrays import Samples
 from sdrtool.diagnose.identify import framing, trial
 from sdrtool.diagnose.identify.baseband import Baseband
-from sdrtool.diagnose.identify.command import round_up
 from sdrtool.diagnose.identify.framing import Packets
-from sdrtool.diagnose.identify.identity import Identity, Options, Receiver, stage_text
+from sdrtool.diagnose.identify.identity import Identity, Options, Receiver, round_up, stage_text
 from sdrtool.diagnose.identify.keying import Keyed
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.header import Flag
@@ -64,8 +63,15 @@ def with_receiver(identity: Identity, signal: Baseband, keyed: Keyed, keying: Op
     )
     receiver = stage_text(f"{identity.kind}-rx", {**keying, **packet})
     stages = receiver, "deframe" if is_sure else "deframe --hex"
-    name = "packets" if is_sure else "packets of a likely format"
+    name = _format_name(identity.kind, packet) if is_sure else "packets of a likely format"
     return replace(identity, link=link, receiver=Receiver(name, round_up(least_hz), stages))
+
+
+def _format_name(table: str, packet: Options) -> str:
+    for link in trial.presets(table):
+        if packet.items() <= link.tables["packet"].items():
+            return f"the packets of link {link.name}"
+    return "packets with a CRC" if "crc" in packet else "packets"
 
 
 @frozen

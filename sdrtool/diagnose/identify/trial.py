@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import cache
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.consumer import FrameReader
 from sdrtool.frames.header import Flag
-from sdrtool.options.links import Link, read_link
+from sdrtool.options.links import Link, preset_names, read_link
 from sdrtool.options.settings import Settings
 from sdrtool.options.waveforms import waveform_options
 
@@ -33,18 +34,18 @@ def resampled(signal: Baseband, rate_hz: float) -> Samples:
     return np.concatenate([resampler.process(np.concatenate(signal.bursts)), resampler.flush()])
 
 
-def build_waveform(table: str, options: Options, has_packets: bool = False) -> AnyWaveform | None:
+def build_waveform(table: str, options: Options) -> AnyWaveform | None:
     """The waveform of a link's table with these options, or None if they make none."""
-    tables: dict[str, Options] = {table: {}, "packet": {}} if has_packets else {table: {}}
-    link = Link("scan", None, table, tables, text="")
+    link = Link("scan", None, table, {}, text="")
     try:
         return waveform_options(table).candidates(Settings(options, link))[0]
     except SdrtoolError:
         return None
 
 
-def preset_settings(name: str) -> Settings:
-    return Settings({}, read_link(name))
+@cache
+def presets(table: str) -> list[Link]:
+    return [link for link in map(read_link, preset_names()) if link.waveform == table]
 
 
 def _held(waveform: AnyWaveform, samples: Samples) -> tuple[Stream, Signal]:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sdrtool.arrays import Array
-from sdrtool.diagnose.identify.command import Place, command_for
+from sdrtool.diagnose.identify.command import Place, command_for, link_for
 from sdrtool.diagnose.scan.finder import LEAST_BINS, SenderFinder
 from sdrtool.diagnose.scan.listing import label_of, table_of
 from sdrtool.diagnose.scan.senders import Sender, Signal
@@ -185,7 +185,7 @@ class Scanner(Stage):
                 [it.start, it.stop - it.start] for it in signal.spans[:_MOST_LISTED_SPANS]
             ],
             "command": command_for(identity, place),
-            "link_file": identity.link,
+            "link_file": link_for(identity, place),
         }
         self._lines += 1
         if self._annotator:
