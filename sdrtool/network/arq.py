@@ -21,7 +21,7 @@ class Segment:
     mode: Mode  # It is that of the last try.
     tries: int = 0
     is_lost: bool = False  # It waits to be sent again.
-    was_damaged: bool = False  # The other end has kept a damaged copy of the last try.
+    known: float = 0.0  # The damaged copies at the other end tell about so much of each coded bit.
 
 
 class SendWindow:

@@ -27,7 +27,8 @@ from sdrtool.network.messages import (
     pack,
     unwrapped,
 )
-from sdrtool.network.modes import SAFEST, Mode, RateControl
+from sdrtool.network.modes import SAFEST, Mode
+from sdrtool.network.rate_control import Forecast, RateControl
 
 _DOUBT_S = 1.5  # A healthy link is never silent for so long, apart from the air time of frames.
 _FIRST_ROUND_TRIP_S = 0.1
@@ -50,6 +51,7 @@ class _Sent(NamedTuple):
 
     serial: int
     mode: Mode
+    forecast: Forecast | None  # Its mode was chosen by this.
     end_s: float
     follows: tuple[Mode, int] | None  # It went straight after a frame of this mode and size.
     wants_answer: bool
@@ -87,6 +89,8 @@ class Reception:
             return
         if self.esn0_db is None:
             self.esn0_db = heard.esn0_db
+        if heard.is_esn0_a_bound and heard.esn0_db > self.esn0_db:
+            return
         gain = heard.symbols / (heard.symbols + _SNR_MEMORY_SYMBOLS)
         self.esn0_db += gain * (heard.esn0_db - self.esn0_db)
 
@@ -199,7 +203,9 @@ class Link:
     def send_data(self) -> None:
         """Send one frame, if `has_data`. Lost segments go first."""
         if segment := self.outgoing.oldest_lost():
-            mode = self.rate.mode_for_retry(segment.mode, segment.was_damaged, segment.tries)
+            mode = self.rate.mode_for_retry(segment.mode, segment.known, segment.tries)
+            if mode.fec != segment.mode.fec:
+                segment.known = 0
             segment.mode = mode
             segment.is_lost = False
             self.retries += 1
@@ -258,6 +264,7 @@ class Link:
             _Sent(
                 serial=self.next_serial,
                 mode=frame.mode,
+                forecast=self.rate.forecast,
                 end_s=air.busy_until_s,
                 follows=follows,
                 wants_answer=segment is not None or frame.envelope.is_your_turn,
@@ -270,21 +277,25 @@ class Link:
         next_number = unwrapped(status.next_number, self.outgoing.first_number, NUMBERS)
         self.outgoing.acknowledge(next_number, status.held)
         last_serial = unwrapped(status.last_serial, self.next_serial, SERIALS)
+        covered = []
         while self._unanswered and self._unanswered[0].serial <= last_serial:
-            sent = self._unanswered.popleft()
+            covered.append(self._unanswered.popleft())
+        forecast = next((it.forecast for it in reversed(covered) if it.segment), None)
+        self.rate.take_report(status.esn0_centi_db / 100, forecast)
+        for sent in covered:
             self._judge(sent, is_damaged=bool(status.damaged >> (last_serial - sent.serial) & 1))
             if sent.serial == last_serial:
                 self._measure(sent, status)
-        self.rate.take_report(status.esn0_centi_db / 100)
 
     def _judge(self, sent: _Sent, is_damaged: bool) -> None:
         """Settle the fate of a frame that the other end can no longer be about to hear."""
         if not (segment := sent.segment):
             return
         segment.is_lost = self.outgoing.lacks(segment)
-        segment.was_damaged = is_damaged
-        if segment.tries == 1 and (is_damaged or not segment.is_lost):
-            self.rate.take_outcome(sent.mode, is_damaged)
+        if is_damaged:
+            segment.known = self.rate.known_after(segment.known, sent.mode)
+        if sent.forecast and segment.tries == 1 and (is_damaged or not segment.is_lost):
+            self.rate.take_outcome(sent.mode, sent.forecast, is_damaged)
 
     def _measure(self, sent: _Sent, status: Status) -> None:
         """Learn the round trip, and the air time, from the last frame that was heard."""

@@ -144,3 +144,4 @@ class Heard(NamedTuple):
     symbols: int
     start_s: float | None = None  # It is by the receiver's own count of samples.
     was_combined: bool = False
+    is_esn0_a_bound: bool = False  # The true one may be much lower.

@@ -17,6 +17,9 @@ from sdrtool.network.messages import EVERYONE, Envelope, Heard, Kind, Outgoing, 
 from sdrtool.network.modes import Mode
 
 _ESN0_RANGE = (1e-2, 1e6)  # A clean stream's reliabilities would swamp a mean in dB.
+# Receivers measure noise from the nearest points. With so many bits a symbol, a frame that is too
+# weak to decode lies near the wrong ones, and reads up to 7 dB too well.
+_DENSE_BITS = 6
 
 
 @lru_cache(maxsize=1024)
@@ -70,6 +73,7 @@ class Decoder:
         assert measured is not None
         headers = frames.headers
         esn0_db = effective_esn0_db(frames).tolist()
+        is_flattered = (was_combined | ~passed) & (headers.bits_per_symbol >= _DENSE_BITS)
         heard = []
         for row, envelope in enumerate(envelopes):
             payload = checked.row(row)[: headers.payload_bytes[row]].tobytes()
@@ -83,6 +87,7 @@ class Decoder:
                     symbols=symbols,
                     start_s=float(measured.start[row]) / rate_hz if rate_hz > 0 else None,
                     was_combined=bool(was_combined[row]),
+                    is_esn0_a_bound=bool(is_flattered[row]),
                 )
             )
         return heard

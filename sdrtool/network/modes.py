@@ -1,8 +1,7 @@
-"""Link adaptation: the constellation and code follow the SNR that the other end reports."""
+"""The modes of a link: each constellation and code, the SNR that it needs, and its frame's size."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 _BITS_PER_SYMBOL = {
@@ -49,17 +48,6 @@ _FULL_FRAME_SYMBOLS = 4 * _WORD_BITS
 _LEAST_WORDS = 12
 _CRC_BYTES = 4
 
-_STATUS_MARGIN_DB = 5  # A lost status stalls a whole link, and a safe one costs little.
-_COMBINING_GAIN_DB = 3
-_TRIES_BEFORE_FALLBACK = 4
-
-# The outer loop settles where this share of new frames is damaged, or else at one of its limits.
-_TARGET_DAMAGED_SHARE = 0.05
-_MARGIN_STEP_DB = 0.4
-_LEAST_MARGIN_DB = 0.0
-_MOST_MARGIN_DB = 10.0
-_FIRST_MARGIN_DB = 0.5
-
 
 class Mode(NamedTuple):
     """A constellation and a code, by the names of their options."""
@@ -68,8 +56,16 @@ class Mode(NamedTuple):
     fec: str
 
     @property
+    def bits_per_symbol(self) -> int:
+        return _BITS_PER_SYMBOL[self.scheme]
+
+    @property
+    def code_rate(self) -> float:
+        return _CODES[self.fec][0]
+
+    @property
     def data_bits_per_symbol(self) -> float:
-        return _BITS_PER_SYMBOL[self.scheme] * _CODES[self.fec][0]
+        return self.bits_per_symbol * self.code_rate
 
     @property
     def threshold_db(self) -> float:
@@ -78,12 +74,11 @@ class Mode(NamedTuple):
 
     @property
     def full_frame_bytes(self) -> int:
-        bits = max(_FULL_FRAME_SYMBOLS * _BITS_PER_SYMBOL[self.scheme], _LEAST_WORDS * _WORD_BITS)
-        return int(bits * _CODES[self.fec][0] / 8) - _CRC_BYTES
+        bits = max(_FULL_FRAME_SYMBOLS * self.bits_per_symbol, _LEAST_WORDS * _WORD_BITS)
+        return int(bits * self.code_rate / 8) - _CRC_BYTES
 
 
 SAFEST = Mode("bpsk", "ldpc")
-_STATUS_MODES = (SAFEST, Mode("qpsk", "ldpc"), Mode("16qam", "ldpc"))
 
 
 def ladder(scheme: str | None = None, fec: str | None = None) -> list[Mode]:
@@ -96,50 +91,3 @@ def ladder(scheme: str | None = None, fec: str | None = None) -> list[Mode]:
         if not useful or mode.data_bits_per_symbol > useful[-1].data_bits_per_symbol:
             useful.append(mode)
     return useful
-
-
-class RateControl:
-    """Outer-loop link adaptation: the SNR picks the mode, less a margin that damaged frames raise.
-
-    A frame that vanished whole leaves the margin alone. Its header is in the safest code, so a
-    slower payload would not have saved it.
-    """
-
-    def __init__(self, modes: Sequence[Mode]) -> None:
-        self._modes = modes
-        self._margin_db = _FIRST_MARGIN_DB
-        self._usable_db = -float("inf")
-        self.esn0_db: float | None = None  # The other end has reported it.
-        self.mode = modes[0]  # It is that of new data.
-        self.status_mode = SAFEST
-
-    def take_report(self, esn0_db: float) -> None:
-        self.esn0_db = esn0_db
-        self._usable_db = esn0_db - self._margin_db
-        self.mode = _fastest(self._modes, self._usable_db)
-        self.status_mode = _fastest(_STATUS_MODES, self._usable_db - _STATUS_MARGIN_DB)
-
-    def take_outcome(self, mode: Mode, is_damaged: bool) -> None:
-        """Learn from a frame that was heard on its first try."""
-        if not is_damaged:
-            self._margin_db -= _MARGIN_STEP_DB * _TARGET_DAMAGED_SHARE / (1 - _TARGET_DAMAGED_SHARE)
-        elif mode != self._modes[0]:
-            self._margin_db += _MARGIN_STEP_DB
-        self._margin_db = min(max(self._margin_db, _LEAST_MARGIN_DB), _MOST_MARGIN_DB)
-
-    def mode_for_retry(self, last: Mode, was_damaged: bool, tries: int) -> Mode:
-        """The same mode again, if combining should then be enough. Many tries make it slower."""
-        if tries >= _TRIES_BEFORE_FALLBACK:
-            place = self._modes.index(self.mode) - 1 - (tries - _TRIES_BEFORE_FALLBACK)
-            return self._modes[max(place, 0)]
-        if was_damaged and last.threshold_db <= self._usable_db + _COMBINING_GAIN_DB:
-            return last
-        return self.mode
-
-
-def _fastest(modes: Sequence[Mode], esn0_db: float) -> Mode:
-    """The fastest that works at this SNR, or else the slowest."""
-    for mode in reversed(modes):
-        if mode.threshold_db <= esn0_db:
-            return mode
-    return modes[0]
