@@ -39,6 +39,9 @@ class Reception(Table):
     findings: Findings | None = None  # They go into reports, but not into trailers.
     # The input had so many samples for each of a standard's own. None stands for 1.
     oversampling: Array | None = None
+    # Wi-Fi's receiver gives the signal's power at an antenna, in dB of 1. It is NaN if unknown.
+    level_db: Array | None = None
+    channel: Array | None = None  # If it is asked, it gives H[rx, tx, subcarrier] too.
 
     def noting(self, kind: Finding, *columns: Array) -> Reception:
         """The same with one more kind of fault, which has a column for each of its keys."""
@@ -55,7 +58,21 @@ class Reception(Table):
             parts = [it.replace(findings=it.findings or Findings(len(it), {})) for it in parts]
         if any(part.oversampling is not None for part in parts):
             parts = [it.replace(oversampling=it.rate_ratios) for it in parts]
+        if any(part.level_db is not None for part in parts):
+            parts = [it.replace(level_db=it.levels_db) for it in parts]
+        if shapes := [part.channel.shape[1:] for part in parts if part.channel is not None]:
+            parts = [it._with_channel_of(shapes[0]) for it in parts]
         return super().concatenate(parts)
+
+    def _with_channel_of(self, shape: tuple[int, ...]) -> Reception:
+        if self.channel is not None:
+            return self
+        return self.replace(channel=np.full((len(self), *shape), np.nan, np.complex64))
+
+    @property
+    def levels_db(self) -> Array:
+        """`level_db`, with a number for every burst."""
+        return np.full(len(self), np.nan) if self.level_db is None else self.level_db
 
     @property
     def rate_ratios(self) -> Array:
