@@ -90,5 +90,5 @@ class MessageAir:
         is_read = envelope.destination in (listener, EVERYONE) and not is_damaged
         message = parse(envelope.kind, frame.payload) if is_read else None
         if listener in self.nodes:
-            heard = Heard(envelope, message, self.faults.esn0_db, symbols=1000)
+            heard = Heard(envelope, message, frame.mode, len(frame.payload), self.faults.esn0_db)
             self.nodes[listener].hear([heard], self.now_s)

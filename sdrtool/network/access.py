@@ -27,6 +27,8 @@ _MOST_TURNAROUND_S = 2.0
 _TURNAROUND_SLACK_S = 0.01
 _IDLE_PAUSE_S = 0.02
 _INVITATION_INTERVAL_S = 0.3  # A base that has no room invites a third as often.
+JOIN_SLOTS = 4  # A new user answers an invitation in one of these, which it picks at random.
+_JOIN_GUARD_S = 0.003
 
 
 class Access:
@@ -108,12 +110,16 @@ class FullDuplex(Access):
         self._unanswered_polls += is_waiting
 
 
+def join_slot_s(air: AirQueue) -> float:
+    return air.duration_s(SAFEST, STATUS_BYTES) + _JOIN_GUARD_S
+
+
 def _send_for(air: AirQueue, link: Link, turn_s: float) -> None:
     """Send data. No frame starts after the turn's end."""
     end_s = max(air.busy_until_s, air.now_s) + turn_s
-    while link.has_data and air.busy_until_s < end_s:
+    while turn_s and link.has_data and air.busy_until_s < end_s:
         link.send_data()
-    link.ahead_s = turn_s
+    link.ahead_s = max(turn_s, _LEAST_TURN_S)
 
 
 class Follower(Access):
@@ -176,6 +182,7 @@ class Leader(Access):
         self._given_at_s = 0.0
         self._given_serial = 0
         self._quiet_until_s = -float("inf")
+        self._heard_s = 0.0  # It is the air time of the holder's frames in this turn.
         self._has_holder_sent_data = False
         self._invite_at_s = -float("inf")
         self._turnaround_s = _FIRST_TURNAROUND_S
@@ -184,6 +191,8 @@ class Leader(Access):
         if link is None:
             return
         is_data = heard.envelope.kind == Kind.DATA
+        if link is self._holder:
+            self._heard_s += self._air.duration_s(heard.mode, heard.payload_bytes)
         if link is self._holder and is_data:
             self._has_holder_sent_data = True
             # A retransmission in a slow mode can make a turn overrun.
@@ -191,13 +200,15 @@ class Leader(Access):
             self._quiet_until_s = max(self._quiet_until_s, self._air.now_s + wait_s)
         elif link is self._holder and self._ends_turn(heard):
             self._take_turn_back(link)
-        elif isinstance(heard.message, Status) and heard.message.turn_ms == 0 and link.next_serial:
+        elif isinstance(heard.message, Status) and link.next_serial:
             # An answer that comes after it was given up shows that the wait is too short.
             self._turnaround_s = min(2 * self._turnaround_s, _MOST_TURNAROUND_S)
 
     def send(self) -> None:
         air = self._air
         links = [it for it in self._links.values() if not it.is_closed]
+        if any(it not in self._turns for it in links):
+            self._invite_at_s = air.now_s  # Others may have answered the same invitation.
         self._turns = {it: self._turns.get(it) or _Turns() for it in links}
         if air.now_s >= self._quiet_until_s:
             self._give_up_waiting()
@@ -218,10 +229,9 @@ class Leader(Access):
         turns.missed = 0
         if not self._has_holder_sent_data:
             turns.due_s = now_s + _IDLE_PAUSE_S
-        # Data lengthens the wait for the answer, so the estimate falls at once and rises slowly.
-        waited_s = max(now_s - self._given_at_s, 0)
-        if not self._has_holder_sent_data:
-            self._turnaround_s = min(waited_s, 1.25 * self._turnaround_s + 1e-3)
+        # Lost frames pass for a pause, so the estimate falls at once but rises slowly.
+        pause_s = max(now_s - self._given_at_s - self._heard_s, 0)
+        self._turnaround_s = min(pause_s, 1.25 * self._turnaround_s + 1e-3)
         self._holder = None
         self._quiet_until_s = now_s
 
@@ -252,7 +262,7 @@ class Leader(Access):
 
     def _invite(self, is_full: bool) -> None:
         self._say_hello(None)
-        slot_s = self._air.queued_s + self._answer_s()
+        slot_s = self._air.queued_s + self._answer_s() + (JOIN_SLOTS - 1) * join_slot_s(self._air)
         self._quiet_until_s = self._air.now_s + slot_s
         interval_s = _INVITATION_INTERVAL_S * (3 if is_full else 1)
         if self._links:
@@ -262,17 +272,17 @@ class Leader(Access):
     def _give_turn(self, link: Link) -> None:
         air = self._air
         turns = self._turns[link]
-        turn_s = self._turn_s()
         if link.is_in_doubt and not self._most_users:
             self._say_hello(link)
-        if self._is_half_duplex and not turns.missed:
-            _send_for(air, link, turn_s)
         # One that may be away gets time for a status alone, so that little is lost by waiting.
-        given_s = 0 if turns.missed or not link.next_serial else turn_s
+        given_s = 0 if turns.missed or not link.next_serial else self._turn_s()
+        if self._is_half_duplex and given_s:
+            _send_for(air, link, given_s)
         self._given_serial = link.next_serial
         link.send_status(is_your_turn=True, turn_s=given_s, is_safest=turns.missed > 0)
         turns.last_s = air.now_s
         self._holder = link
+        self._heard_s = 0
         self._has_holder_sent_data = False
         self._given_at_s = air.busy_until_s
         sending_s = given_s + self._longest_frame_s(link) if given_s else 0

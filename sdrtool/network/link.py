@@ -33,7 +33,10 @@ from sdrtool.network.rate_control import Forecast, RateControl
 _DOUBT_S = 1.5  # A healthy link is never silent for so long, apart from the air time of frames.
 _FIRST_ROUND_TRIP_S = 0.1
 _ROUND_TRIP_GAIN = 1 / 8  # It is TCP's.
-_SNR_MEMORY_SYMBOLS = 1000  # A frame of this length moves the estimate half way to its own.
+_SNR_MEMORY_SYMBOLS = 500  # A frame of this length moves the estimate half way to its own.
+# Receivers measure noise from the nearest points. With so many bits a symbol, a frame that is too
+# weak to decode lies near the wrong ones, and reads up to 7 dB too well.
+_DENSE_BITS = 6
 _DAMAGE_BITS = 32
 _MOST_UNANSWERED_FRAMES = 4 * WINDOW_SEGMENTS
 
@@ -89,9 +92,11 @@ class Reception:
             return
         if self.esn0_db is None:
             self.esn0_db = heard.esn0_db
-        if heard.is_esn0_a_bound and heard.esn0_db > self.esn0_db:
+        is_weak = heard.message is None or heard.was_combined
+        if is_weak and heard.mode.bits_per_symbol >= _DENSE_BITS and heard.esn0_db > self.esn0_db:
             return
-        gain = heard.symbols / (heard.symbols + _SNR_MEMORY_SYMBOLS)
+        symbols = 8 * heard.payload_bytes / heard.mode.data_bits_per_symbol
+        gain = symbols / (symbols + _SNR_MEMORY_SYMBOLS)
         self.esn0_db += gain * (heard.esn0_db - self.esn0_db)
 
 

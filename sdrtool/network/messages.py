@@ -140,8 +140,8 @@ class Heard(NamedTuple):
 
     envelope: Envelope
     message: Message | None  # It is None if the payload was damaged, or is for another node.
-    esn0_db: float | None  # It is None if the payload was not looked at.
-    symbols: int
+    mode: Mode
+    payload_bytes: int
+    esn0_db: float | None = None  # It is None if the payload was not looked at.
     start_s: float | None = None  # It is by the receiver's own count of samples.
     was_combined: bool = False
-    is_esn0_a_bound: bool = False  # The true one may be much lower.

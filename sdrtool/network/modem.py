@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from sdrtool.arrays import Array, decibels, selection
-from sdrtool.dsp.constellations import SCHEMES
-from sdrtool.fec import CODES
+from sdrtool.dsp.constellations import SCHEMES, SCHEMES_BY_NUMBER
+from sdrtool.fec import CODES, CODES_BY_NUMBER
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.combining import Combiner
 from sdrtool.frames.header import NODE, Flag, Headers, Mcs
@@ -17,9 +18,6 @@ from sdrtool.network.messages import EVERYONE, Envelope, Heard, Kind, Outgoing, 
 from sdrtool.network.modes import Mode
 
 _ESN0_RANGE = (1e-2, 1e6)  # A clean stream's reliabilities would swamp a mean in dB.
-# Receivers measure noise from the nearest points. With so many bits a symbol, a frame that is too
-# weak to decode lies near the wrong ones, and reads up to 7 dB too well.
-_DENSE_BITS = 6
 
 
 @lru_cache(maxsize=1024)
@@ -45,52 +43,50 @@ class Decoder:
         self.newer_frames = 0
 
     def decode(self, frames: Frames) -> list[Heard]:
-        headers = frames.headers
-        columns = headers.bit_format.tolist(), headers.id.tolist(), headers.seq.tolist()
-        heard = []
-        wanted: dict[int, Envelope] = {}
-        for row, (bit_format, message_id, seq) in enumerate(zip(*columns, strict=True)):
+        heard = self._read_headers(frames.headers)
+        is_wanted = np.zeros(len(frames), bool)
+        for row, one in heard.items():
+            is_wanted[row] = one.envelope.destination in (self._address, EVERYONE)
+        if rows := np.flatnonzero(is_wanted).tolist():
+            decoded = self._with_payloads([heard[it] for it in rows], frames[selection(is_wanted)])
+            heard.update(zip(rows, decoded, strict=True))
+        return list(heard.values())
+
+    def _read_headers(self, headers: Headers) -> dict[int, Heard]:
+        """Those of nodes, by their rows."""
+        heard = {}
+        columns = headers.id, headers.seq, headers.scheme, headers.code, headers.payload_bytes
+        rows = zip(headers.bit_format.tolist(), *(it.tolist() for it in columns), strict=True)
+        for row, (bit_format, message_id, seq, scheme, code, size) in enumerate(rows):
             if bit_format != NODE:
                 self.foreign_frames += 1
-            elif not (envelope := Envelope.of_header(message_id, seq)):
-                self.newer_frames += 1
-            elif envelope.destination in (self._address, EVERYONE):
-                wanted[row] = envelope
+            elif envelope := Envelope.of_header(message_id, seq):
+                mode = Mode(SCHEMES_BY_NUMBER[scheme].name, CODES_BY_NUMBER[code].name)
+                heard[row] = Heard(envelope, None, mode, size)
             else:
-                heard.append(Heard(envelope, None, None, 0))
-        if wanted:
-            is_wanted = np.zeros(len(frames), bool)
-            is_wanted[list(wanted)] = True
-            heard += self._decode_all(frames[selection(is_wanted)], list(wanted.values()))
+                self.newer_frames += 1
         return heard
 
-    def _decode_all(self, frames: Frames, envelopes: list[Envelope]) -> list[Heard]:
-        keys = [
-            (it.source, it.tag, it.number) if it.kind == Kind.DATA else None for it in envelopes
-        ]
+    def _with_payloads(self, heard: list[Heard], frames: Frames) -> Iterator[Heard]:
+        keys = [_combining_key(it.envelope) for it in heard]
         checked, passed, was_combined = self._combiner.decode(frames, keys)
         measured = frames.reception
         assert measured is not None
-        headers = frames.headers
         esn0_db = effective_esn0_db(frames).tolist()
-        is_flattered = (was_combined | ~passed) & (headers.bits_per_symbol >= _DENSE_BITS)
-        heard = []
-        for row, envelope in enumerate(envelopes):
-            payload = checked.row(row)[: headers.payload_bytes[row]].tobytes()
-            symbols = int(headers.payload_symbols[row])
+        for row, one in enumerate(heard):
+            payload = checked.row(row)[: one.payload_bytes].tobytes()
             rate_hz = float(measured.rate_hz[row])
-            heard.append(
-                Heard(
-                    envelope=envelope,
-                    message=parse(envelope.kind, payload) if passed[row] else None,
-                    esn0_db=esn0_db[row] if symbols else None,
-                    symbols=symbols,
-                    start_s=float(measured.start[row]) / rate_hz if rate_hz > 0 else None,
-                    was_combined=bool(was_combined[row]),
-                    is_esn0_a_bound=bool(is_flattered[row]),
-                )
+            yield one._replace(
+                message=parse(one.envelope.kind, payload) if passed[row] else None,
+                esn0_db=esn0_db[row] if frames.symbols.lengths[row] else None,
+                start_s=float(measured.start[row]) / rate_hz if rate_hz > 0 else None,
+                was_combined=bool(was_combined[row]),
             )
-        return heard
+
+
+def _combining_key(envelope: Envelope) -> tuple[int, int, int] | None:
+    """Only data is ever sent twice."""
+    return (envelope.source, envelope.tag, envelope.number) if envelope.kind == Kind.DATA else None
 
 
 def effective_esn0_db(frames: Frames) -> Array:

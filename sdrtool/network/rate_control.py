@@ -82,7 +82,9 @@ class _LinearPredictor:
         self._means += gain * deviations
         self._covariance += gain * np.outer(deviations, deviations)
         self._covariance *= 1 - gain
-        self._weights = np.linalg.solve(self._covariance[:-1, :-1] + _RIDGE, self._covariance[-1, :-1])
+        self._weights = np.linalg.solve(
+            self._covariance[:-1, :-1] + _RIDGE, self._covariance[-1, :-1]
+        )
 
     def predict_db(self, trend: Trend) -> float:
         return trend[0] + float(self._means[-1] + self._weights @ (trend - self._means[:-1]))

@@ -10,9 +10,10 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable
 from random import Random
+from typing import NamedTuple
 
 from sdrtool.frozen import frozen
-from sdrtool.network.access import Access, Follower, FullDuplex, Leader
+from sdrtool.network.access import JOIN_SLOTS, Access, Follower, FullDuplex, Leader, join_slot_s
 from sdrtool.network.air import AirQueue
 from sdrtool.network.link import Link, LinkConfig
 from sdrtool.network.messages import (
@@ -32,7 +33,6 @@ _FIRST_HELLO_INTERVAL_S = 0.1
 _LAST_HELLO_INTERVAL_S = 0.6
 _LISTENING_S = 0.5  # On one frequency, a node first listens so long for a base.
 _BASE_MEMORY_S = 5.0  # So long after it has heard a base, a node speaks only when invited.
-_LEAST_ANSWER_CHANCE = 1 / MOST_USERS  # Slotted ALOHA is at its best with one answer a slot.
 _NONCES_REMEMBERED = 16
 
 
@@ -41,6 +41,14 @@ class StationConfig:
     link: LinkConfig
     is_half_duplex: bool
     peer: int | None  # It links with no other node, apart from a base.
+
+
+class _Answer(NamedTuple):
+    """A hello that is to be answered."""
+
+    peer: int
+    nonce: int
+    due_s: float
 
 
 class Station:
@@ -57,8 +65,7 @@ class Station:
         self._nonces: deque[int] = deque(maxlen=_NONCES_REMEMBERED)  # The last is still unused.
         self._draw_nonce()
         self._access: Access | None = None
-        self._to_answer: tuple[int, int] | None = None  # It is a hello's source and nonce.
-        self._answer_chance = 1.0
+        self._to_answer: _Answer | None = None
         self._hello_at_s: float | None = None
         self._hello_interval_s = _FIRST_HELLO_INTERVAL_S
         self._takes_turns = config.is_half_duplex
@@ -90,8 +97,8 @@ class Station:
 
     def send(self) -> None:
         """Put on the air whatever is due."""
-        if self._to_answer:
-            self._answer_hello(*self._to_answer)
+        if self._to_answer and self._air.now_s >= self._to_answer.due_s:
+            self._answer_hello(self._to_answer)
         elif self._access and (self.links or self._is_base):
             self._access.send()
         elif not self.is_leaving:
@@ -139,13 +146,12 @@ class Station:
         elif envelope.is_from_base:
             self._hear_invitation(envelope.source, hello)
         elif not self._is_base:
-            self._to_answer = envelope.source, hello.nonce
+            self._to_answer = _Answer(envelope.source, hello.nonce, self._air.now_s)
 
     def _hear_invitation(self, base: int, hello: Hello) -> None:
-        """Users' answers may collide, so each that has had no luck answers less often."""
-        if self._rng.random() < self._answer_chance:
-            self._to_answer = base, hello.nonce
-            self._answer_chance = max(self._answer_chance / 2, _LEAST_ANSWER_CHANCE)
+        """Slotted ALOHA: several users may answer, so each picks a slot at random."""
+        wait_s = self._rng.randrange(JOIN_SLOTS) * join_slot_s(self._air)
+        self._to_answer = _Answer(base, hello.nonce, self._air.now_s + wait_s)
         self.is_base_full = hello.is_full
 
     def _may_link_with(self, envelope: Envelope) -> bool:
@@ -170,7 +176,6 @@ class Station:
         link.reception.take_snr(heard)
         self._draw_nonce()
         self._to_answer = None
-        self._answer_chance = 1.0
         if not self._is_base:
             self.links.clear()
             self.has_base = heard.envelope.is_from_base
@@ -194,11 +199,11 @@ class Station:
             self._say_hello(None)
             self._put_off_calling()
 
-    def _answer_hello(self, peer: int, nonce: int) -> None:
+    def _answer_hello(self, answer: _Answer) -> None:
         self._to_answer = None
         # Hellos that came while the transmitter was busy must not pile answers up.
         if self._air.queued_s < _LAST_HELLO_INTERVAL_S:
-            self._send_hello(peer, nonce)
+            self._send_hello(answer.peer, answer.nonce)
             self._put_off_calling()
 
     def _put_off_calling(self) -> None:
