@@ -247,7 +247,8 @@ class Leader(Access):
 
     def _start_next_turn(self) -> None:
         now_s = self._air.now_s
-        if self._most_users and now_s >= self._invite_at_s:
+        has_newcomer = any(not it.next_serial for it in self._turns)
+        if self._most_users and now_s >= self._invite_at_s and not has_newcomer:
             self._invite(is_full=len(self._links) >= self._most_users)
             return
         due = [

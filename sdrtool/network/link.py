@@ -33,7 +33,7 @@ from sdrtool.network.rate_control import Forecast, RateControl
 _DOUBT_S = 1.5  # A healthy link is never silent for so long, apart from the air time of frames.
 _FIRST_ROUND_TRIP_S = 0.1
 _ROUND_TRIP_GAIN = 1 / 8  # It is TCP's.
-_SNR_MEMORY_SYMBOLS = 500  # A frame of this length moves the estimate half way to its own.
+_SNR_MEMORY_SYMBOLS = 1000  # A frame of this length moves the estimate half way to its own.
 # Receivers measure noise from the nearest points. With so many bits a symbol, a frame that is too
 # weak to decode lies near the wrong ones, and reads up to 7 dB too well.
 _DENSE_BITS = 6

@@ -17,14 +17,14 @@ _BITS_PER_SYMBOL = {
 # At these Es/N0, in dB, one full frame in ten fails through the default OFDM receiver in white
 # noise. The columns are the LDPC codes of rates 1/2, 2/3, 3/4 and 5/6.
 _LDPC_THRESHOLDS_DB = {
-    "bpsk": (-1.6, 0.3, 1.5, 2.8),
-    "qpsk": (1.4, 3.6, 4.5, 5.5),
-    "8psk": (5.0, 7.2, 8.5, 10.0),
-    "16qam": (6.7, 9.2, 10.5, 12.0),
-    "64qam": (11.4, 14.5, 16.1, 17.7),
-    "256qam": (15.4, 19.2, 21.0, 23.5),
-    "dbpsk": (2.4, 3.8, 4.6, 5.5),
-    "dqpsk": (5.0, 6.8, 7.6, 8.5),
+    "bpsk": (-1.5, 0.5, 1.6, 2.7),
+    "qpsk": (1.5, 3.6, 4.6, 5.8),
+    "8psk": (5.2, 7.4, 8.7, 10.2),
+    "16qam": (7.0, 9.5, 10.7, 12.1),
+    "64qam": (11.4, 14.8, 16.2, 17.8),
+    "256qam": (15.9, 19.5, 21.6, 23.8),
+    "dbpsk": (1.8, 3.2, 4.0, 4.9),
+    "dqpsk": (4.6, 6.3, 7.2, 8.4),
 }
 # Each code's rate, the column above that it is compared with, and how many dB more it needs.
 _CODES = {

@@ -49,7 +49,8 @@ class Forecast(NamedTuple):
 
     mean_db: float
     deviation_db: float
-    trend: Trend  # It was made from this.
+    trend: Trend  # It was made from these two.
+    margin_db: float
 
     def damage_chance(self, threshold_db: float) -> float:
         excess_db = self.mean_db - threshold_db + _HALF_LOST_BELOW_DB
@@ -114,7 +115,7 @@ class RateControl:
         trend = esn0_db, esn0_db - last_db, last_step_db
         mean_db = self._predictor.predict_db(trend) - self._margin_db
         deviation_db = math.sqrt(self._predictor.error_db2 + _WATERFALL_DB**2)
-        forecast = self.forecast = Forecast(mean_db, deviation_db, trend)
+        forecast = self.forecast = Forecast(mean_db, deviation_db, trend, self._margin_db)
         self.mode = max(self._modes, key=forecast.throughput)
         safe_db = min(forecast.mean_db - deviation_db, esn0_db) - _STATUS_MARGIN_DB
         self.status_mode = next((it for it in _STATUS_MODES if it.threshold_db <= safe_db), SAFEST)
@@ -127,7 +128,9 @@ class RateControl:
         if is_damaged and mode == self._modes[0]:
             return
         normal = _NORMAL_DAMAGE + _NORMAL_DAMAGE_PER_DB * self._margin_db
-        surprise = is_damaged - forecast.damage_chance(mode.threshold_db) - normal
+        # Many frames may share one forecast, and what the first have taught explains the rest.
+        learnt_db = self._margin_db - forecast.margin_db
+        surprise = is_damaged - forecast.damage_chance(mode.threshold_db + learnt_db) - normal
         self._margin_db = min(max(self._margin_db + _MARGIN_STEP_DB * surprise, 0), _MOST_MARGIN_DB)
 
     def known_after(self, known: float, mode: Mode) -> float:
