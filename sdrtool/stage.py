@@ -140,6 +140,7 @@ class Stage:
     finished = False  # A stage sets this once it wants no more input.
     data_missing = False  # If this is set, the command's exit status is 1.
     takes_truth = False  # It is an ideal receiver, which a chain must join to its truth.
+    never_waits = False  # It must go on when its output is not read, and can bear losing that.
     heading_bytes = 0  # It writes so much even when it has nothing to give.
     # A transmitter has this. Given `Headers`, it counts each frame's samples, with the gap.
     burst_lengths: Callable[[Any], Array] | None = None
@@ -182,6 +183,10 @@ class Stage:
     def advance(self, now_s: float) -> Iterator[Array]:
         """Take a tick, and yield what is due by then. The time never falls, and has any origin."""
         yield from ()
+
+    def lose_reader(self) -> bool:
+        """Learn that nobody reads the output any more. Returns whether that leaves a job undone."""
+        return False
 
     def summary(self) -> str | None:
         """One line on what the stage has done so far, if it has anything to say."""

@@ -149,8 +149,17 @@ def build_frame(
 ) -> Array:
     """In QPSK with the convolutional code. `ending` is the message's CRC, in its last frame."""
     header = Header(0x10, 0x12, flags, 2, len(payload), message_id, seq)
-    body = payload + ending
-    body += crc32(struct.pack("<II", message_id, seq) + body)
+    return _with_payload(header, payload + ending, struct.pack("<II", message_id, seq))
+
+
+def build_node_frame(payload: bytes, message_id: int, seq: int) -> Array:
+    """The same in bit format 6, whose CRC takes the sequence number as 0."""
+    header = Header(0x16, 0x12, 0, 2, len(payload), message_id, seq)
+    return _with_payload(header, payload, struct.pack("<II", message_id, 0))
+
+
+def _with_payload(header: Header, body: bytes, numbers: bytes) -> Array:
+    body += crc32(numbers + body)
     scrambled = bits_of(body) ^ stream_bits(SCRAMBLER_SEED, 8 * len(body))
     symbols = modulate(_interleave(_convolve(scrambled)), "qpsk")
     return np.concatenate([SYNC_WORD, header_symbols(header), symbols])

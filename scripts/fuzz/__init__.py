@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from scripts.fuzz import captures, frames, links
+from scripts.fuzz import captures, frames, links, node
 from sdrtool import SdrtoolError
 
 CONTAINER_TARGETS = {
@@ -37,6 +37,7 @@ TARGETS: dict[str, Callable[[random.Random, Path], None]] = {
     "taps": captures.taps,
     "link": links.link,
     "frame": frames.frame,
+    "node": node.node,
 }
 
 

@@ -32,7 +32,7 @@ def frame(rng: Random, folder: Path) -> None:
     if rng.random() < 0.6:  # a receiver's frames have trailers
         stream = _through("ofdm-rx", _through("ofdm-tx", stream))
     for _ in range(rng.choice((1, 2, 5))):
-        stream = _damaged(rng, stream)
+        stream = damaged(rng, stream)
 
     deframer, reports = build_stage("deframe"), list[Any]()
     deframer.on_report = reports.append
@@ -62,7 +62,7 @@ def _through(name: str, data: Array | bytes, **options: Any) -> Array:
     return np.concatenate([stage.process(data), stage.flush()])
 
 
-def _damaged(rng: Random, stream: Array) -> Array:
+def damaged(rng: Random, stream: Array) -> Array:
     result, at = stream.copy(), rng.randrange(stream.size + 1)
     length = rng.choice((1, 3, 40, 700))
     words = np.flatnonzero(stream[: max(stream.size - 1, 0)] == SYNC_WORD[0]).tolist()
@@ -88,7 +88,7 @@ def _forged_header(rng: Random) -> Array:
     """Its CRC is good, whatever its fields say."""
     copies = rng.choice((1, 2, 4, 8))
     size = rng.choice((0, 1, _PAYLOAD_BYTES, 4095, 65535))
-    version = rng.choice((16, 16, 16, 17, 18, rng.randrange(256)))
+    version = rng.choice((16, 16, 16, 17, 18, 22, rng.randrange(256)))
     mcs = rng.randrange(8) << 4 | rng.randrange(10)
     flags = rng.randrange(rng.choice((32, 256)))
     claimed_copies = rng.choice((copies, copies, 0, 255))

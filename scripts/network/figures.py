@@ -11,6 +11,7 @@ import numpy as np
 from scripts.network.samples import Radios, SampleAir
 from scripts.network.users import Port
 from sdrtool import build_stage
+from sdrtool.arrays import Array
 from sdrtool.burst.plain_frames import frame_reader
 from sdrtool.commands.node import guessed_durations
 from sdrtool.dsp.constellations import SCHEMES
@@ -23,9 +24,18 @@ from sdrtool.network.node import UserSide
 from sdrtool.options.settings import Settings
 
 ALL_MODES = [Mode(scheme, fec) for scheme in SCHEMES for fec in CODES]
+SNRS_DB = range(2, 31)
+ETU = {"snr": 15, "profile": "etu", "doppler": 5}
+FADING_SPAN_S = 20
+COMBINED_MODES = Mode("qpsk", "conv"), Mode("qpsk", "ldpc"), Mode("16qam", "ldpc-3/4")
+# Each has an SNR in dB, and whether the users send and whether the base does.
+BASE_CASES = (20, True, False), (20, False, True), (8, True, True)
+
 _ESN0_ABOVE_SNR_DB = 0.9  # The waveform uses 52 of its 64 subcarriers.
 _SETTLING_S = 0.3
-_JOINING_S = 6
+_JOINING_S = 3
+_REACH_DB = 1
+_SEGMENT_BYTES = 1012
 
 
 def throughput_bps(
@@ -48,60 +58,69 @@ def lossless_bps(mode: Mode) -> float:
     return 8 * mode.full_frame_bytes / float(guessed_durations(Settings({}))(header)[0])
 
 
-def best_fixed_mode(
-    channel: Mapping[str, Any], span_s: float, reach_db: float, seed: int = 1
-) -> tuple[Mode, float]:
-    """The best of all the modes, and its throughput.
+class Adaptation(NamedTuple):
+    chosen_bps: float
+    best_mode: Mode
+    best_bps: float
 
-    Those that need `reach_db` more than the channel's mean SNR are not tried, and nor are those
-    that would be too slow even with no loss.
+    @property
+    def share(self) -> float:
+        return self.chosen_bps / self.best_bps
+
+
+def adaptation(channel: Mapping[str, Any], span_s: float, seed: int = 1) -> Adaptation:
+    """The throughput with the node's own choice, and with the best of all the fixed modes.
+
+    A mode is not tried if it would be too slow even with no loss, or if it needs much more than the
+    mean SNR, so that most of its frames would be sent twice.
     """
-    most_db = channel["snr"] + _ESN0_ABOVE_SNR_DB + reach_db
+    most_db = channel["snr"] + _ESN0_ABOVE_SNR_DB + _REACH_DB
     candidates = [it for it in ALL_MODES if it.threshold_db <= most_db]
     best = candidates[0], 0.0
     for mode in sorted(candidates, key=lossless_bps, reverse=True):
         if lossless_bps(mode) > best[1]:
             measured = mode, throughput_bps(channel, span_s, mode, seed)
             best = max(best, measured, key=lambda it: it[1])
-    return best
+    return Adaptation(throughput_bps(channel, span_s, None, seed), *best)
 
 
-class Shares(NamedTuple):
-    """What each user of a base has sent to it, and received from it."""
+class BaseUse(NamedTuple):
+    users_bps: list[float]  # Each counts what the user sent and what it received.
+    pair_bps: float  # It is that of one link with two frequencies, one way.
 
-    up_bps: list[float]
-    down_bps: list[float]
+    @property
+    def share(self) -> float:
+        return sum(self.users_bps) / self.pair_bps
+
+    @property
+    def least_to_most(self) -> float:
+        return min(self.users_bps) / max(self.users_bps)
 
 
-def shares_of_base(
-    channel: Mapping[str, Any], span_s: float, up: bool, down: bool, half_duplex: bool = True
-) -> Shares:
-    """Four users and their base, once all have joined. Those that send always have more to send."""
+def use_of_base(snr_db: float, up: bool, down: bool, span_s: float = 12) -> BaseUse:
+    """Four users and their base on one frequency. Those that send always have more to send."""
     users = [2, 3, 4, 5]
     base = Port(1, users * down)
-    ports = [Port(address, [1] * up) for address in users]
-    nodes = [(UserSide(port=base), {"base": True, "half_duplex": half_duplex})]
-    nodes += [(UserSide(port=port), {"half_duplex": half_duplex}) for port in ports]
-    air = SampleAir(Radios(channel), nodes)
-    while len(air.terminals[0].stage.node.station.links) < len(users):
-        air.run_for(0.1)
-        assert air.now_s < 5 * _JOINING_S, "the users did not all join"
-    air.run_for(1)
+    ports = {address: Port(address, [1] * up) for address in users}
+    nodes = [(UserSide(port=base), {"base": True, "half_duplex": True})]
+    nodes += [(UserSide(port=port), {"half_duplex": True}) for port in ports.values()]
+    air = SampleAir(Radios({"snr": snr_db}), nodes)
 
-    def bits() -> np.ndarray[Any, Any]:
-        return np.array([[base.bits_from(it) for it in users], [it.bits_from(1) for it in ports]])
+    def bits() -> Array:
+        return np.array([base.bits_from(it) + port.bits_from(1) for it, port in ports.items()])
 
+    air.run_for(_JOINING_S)
     before = bits()
     air.run_for(span_s)
-    return Shares(*((bits() - before) / span_s).tolist())
+    return BaseUse(((bits() - before) / span_s).tolist(), throughput_bps({"snr": snr_db}, 2))
 
 
-def lost_share(mode: Mode, snr_db: float, copies: int, frames: int, payload_bytes: int) -> float:
+def lost_share(mode: Mode, snr_db: float, copies: int, frames: int) -> float:
     """The share of segments that a node's decoder still lacks after so many copies of each."""
     rng = Random(1)
     sent = []
     for number in range(frames):
-        payload = pack(Data(1, 2, number, rng.randbytes(payload_bytes)))
+        payload = pack(Data(1, 2, number, rng.randbytes(_SEGMENT_BYTES)))
         for _ in range(copies):
             sent.append(Outgoing(Envelope(Kind.DATA, 1, 2, number, len(sent)), payload, mode))
     stream = write_frames(encode(sent))
@@ -117,19 +136,19 @@ def lost_share(mode: Mode, snr_db: float, copies: int, frames: int, payload_byte
     return 1 - len(numbers) / frames
 
 
-def snr_for_a_tenth_lost_db(mode: Mode, copies: int, frames: int, payload_bytes: int) -> float:
+def snr_for_a_tenth_lost_db(mode: Mode, copies: int, frames: int) -> float:
     """By bisection, to a sixteenth of a dB."""
     low_db = mode.threshold_db - 6
     high_db = mode.threshold_db + 2
     while high_db - low_db > 1 / 16:
         middle_db = (low_db + high_db) / 2
-        if lost_share(mode, middle_db, copies, frames, payload_bytes) > 0.1:
+        if lost_share(mode, middle_db, copies, frames) > 0.1:
             low_db = middle_db
         else:
             high_db = middle_db
     return high_db
 
 
-def combining_gain_db(mode: Mode, frames: int, payload_bytes: int = 1012) -> float:
-    one, two = (snr_for_a_tenth_lost_db(mode, it, frames, payload_bytes) for it in (1, 2))
+def combining_gain_db(mode: Mode, frames: int = 200) -> float:
+    one, two = (snr_for_a_tenth_lost_db(mode, it, frames) for it in (1, 2))
     return one - two

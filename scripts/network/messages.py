@@ -34,7 +34,10 @@ def duration_s(mode: Mode, payload_bytes: int) -> float:
 
 
 class MessageAir:
-    """Every node hears every frame, its own too. No frames collide."""
+    """Each node hears all, and itself too, but a base on two frequencies keeps its users apart.
+
+    No frames collide.
+    """
 
     def __init__(self, seed: int, delay_s: float = 0.005) -> None:
         self._rng = Random(seed)
@@ -42,6 +45,7 @@ class MessageAir:
         self._queues: dict[int, AirQueue] = {}
         self._arrivals: list[tuple[float, int, int, Outgoing, bool]] = []
         self._order = itertools.count()
+        self._hub: int | None = None
         self.nodes: dict[int, Node] = {}
         self.faults = Faults()
         self.now_s = 0.0
@@ -55,6 +59,8 @@ class MessageAir:
         config = config_of(address=address, **options)
         node = Node(config, user, queue, Random(self._rng.random()), self.warnings.append)
         self.nodes[address] = node
+        if options.get("base") and not options.get("half_duplex"):
+            self._hub = address
         return node
 
     def run_for(self, span_s: float) -> None:
@@ -74,7 +80,8 @@ class MessageAir:
     def transmit(self, frame: Outgoing, end_s: float) -> None:
         rng = self._rng
         faults = self.faults
-        for listener in self.nodes:
+        source = frame.envelope.source
+        for listener in self.nodes if self._hub in (None, source) else (self._hub, source):
             for _ in range(1 + (rng.random() < faults.duplication)):
                 if rng.random() < faults.loss:
                     continue

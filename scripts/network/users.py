@@ -63,27 +63,34 @@ class Sink:
 class Port:
     """Sends numbered IPv4 packets to each of some nodes in turn, as fast as they are taken."""
 
-    def __init__(self, address: int, destinations: list[int], count: float = float("inf")) -> None:
+    def __init__(
+        self,
+        address: int,
+        destinations: list[int],
+        count: float = float("inf"),
+        packet_bytes: int = _PACKET_BYTES,
+    ) -> None:
         self.addresses = [_ip_address(address)]
         self._destinations = destinations
-        self._count = count if destinations else 0
+        self._packet_bytes = packet_bytes
+        self.count = count if destinations else 0
         self.sent = 0
         self.received: dict[int, list[int]] = defaultdict(list)  # These are each node's numbers.
 
     def read(self) -> bytes | None:
-        if self.sent >= self._count:
+        if self.sent >= self.count:
             return None
         number, place = divmod(self.sent, len(self._destinations))
         self.sent += 1
         header = b"\x45" + bytes(11) + self.addresses[0] + _ip_address(self._destinations[place])
-        return header + number.to_bytes(_PACKET_BYTES - len(header), "little")
+        return header + number.to_bytes(self._packet_bytes - len(header), "little")
 
     def write(self, packet: bytes) -> None:
-        assert len(packet) == _PACKET_BYTES
         if packet[16:20] == self.addresses[0]:
             self.received[packet[15]].append(int.from_bytes(packet[20:], "little"))
 
     def bits_from(self, node: int) -> int:
+        """For packets of the usual size."""
         return 8 * _PACKET_BYTES * len(self.received[node])
 
 

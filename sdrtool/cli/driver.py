@@ -42,6 +42,7 @@ from sdrtool.units import format_number
 
 if TYPE_CHECKING:
     from sdrtool.chain.labels import LabelCarrier
+    from sdrtool.io.background import BackgroundWriter
 
 EXIT_DATA_MISSING = 1
 
@@ -134,27 +135,39 @@ def _drive_from(source: Source, invocations: Sequence[Invocation], names_errors:
         sink = stack.enter_context(open_output(path, last.stage, output_labels, last.console.warn))
         output = chain.stream(_read_blocks(first, source, sink), threaded=True)
         output_bytes = 0
-        has_reader = True
+        is_unwanted = False
+        writer = _background_writer(chain, sink)
         try:
             for block in stack.enter_context(closing(output)):
                 if last.stage.output_is_text:
                     last.console.clear_progress()
-                sink.write(block)
+                (writer or sink).write(block)
                 output_bytes += block.nbytes
+            if writer:
+                writer.finish()
         except BrokenPipeError:
-            has_reader = False
+            is_unwanted = not any(step.stage.lose_reader() for step in chain.steps)
         if output_bytes > last.stage.heading_bytes or not is_data_missing():
             for log in logs:
                 log.drop_older()
         elif _is_older_file(path):
             last.console.warn(f"there is nothing to write, so {path} is left as it was")
             raise _KeepOlderFile
-    if not has_reader:
+    if is_unwanted:
         return 0
     _warn_of_lost_labels(carrier, chain, path, sink)
     for step in chain.ended_steps():
         step.console.summary(step.stage.summary())
     return EXIT_DATA_MISSING if is_data_missing() else 0
+
+
+def _background_writer(chain: Chain, sink: Sink | SampleFile) -> BackgroundWriter | None:
+    is_pipe = isinstance(sink, Sink) and sink.is_pipe
+    if not (is_pipe and any(step.stage.never_waits for step in chain.steps)):
+        return None
+    from sdrtool.io.background import BackgroundWriter
+
+    return BackgroundWriter(sink.write)
 
 
 def _refuse_json_name(path: str, invocation: Invocation) -> None:

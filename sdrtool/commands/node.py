@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAMING, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import CODE_NAMES, GAP, SCHEME_NAMES
+from sdrtool.options.shared import CODE_NAMES, GAP, SCHEME_NAMES, STANDARD
 from sdrtool.options.values import FLAG, OUTPUT_PATH, PATH, Value, integer, number, or_word
 
 if TYPE_CHECKING:
@@ -144,9 +144,9 @@ def guessed_durations(settings: Settings) -> Callable[[Headers], Array]:
 
     link = settings.link
     table = link.waveform if link else "ofdm"
-    if link and (table not in SYNC_TABLES or link.has_packets):
-        raise SdrtoolError(f"link {link.name} is for other people's packets, not for node's frames")
     link_only = Settings({"rate": settings.rate_hz}, link)
+    if link and (table not in SYNC_TABLES or link.has_packets or link_only[STANDARD] != "sdrtool"):
+        raise SdrtoolError(f"link {link.name} is for other people's packets, not for node's frames")
     waveform = waveform_options(table).candidates(link_only)[0]
     gap = link_only[GAP]
     return lambda headers: (waveform.burst_samples(headers) + gap) / link_only.rate_hz

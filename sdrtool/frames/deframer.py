@@ -13,7 +13,7 @@ from sdrtool.frames.batch import Frames
 from sdrtool.frames.bit_formats import CRC_BYTES
 from sdrtool.frames.consumer import FrameConsumer, FrameReader
 from sdrtool.frames.datagrams import DatagramTally, split_aggregates
-from sdrtool.frames.header import WIFI_HT, Flag, Headers
+from sdrtool.frames.header import NODE, WIFI_HT, Flag, Headers
 from sdrtool.frames.messages import Piece
 from sdrtool.frames.sorter import Sorter
 from sdrtool.frozen import frozen
@@ -49,11 +49,17 @@ class Deframer(FrameConsumer):
         self._taken_frames = 0  # Of the last batch. With --once, the rest were not looked at.
         self._other_id: int | None = None
         self._damaged_frames = 0
+        self._node_frames = 0
+        self._nodes: set[int] = set()
         self._quiet_since_s: float | None = None  # It is the first tick's since the last input.
         self.heading_bytes = config.writer.heading_bytes if config.writer else 0
         self.data_missing = True
 
     def consume(self, frames: Frames) -> Iterator[Bytes]:
+        if NODE in frames.headers.bit_format.tolist():
+            frames = self._without_those_of_nodes(frames)
+            if not len(frames):
+                return
         is_foreign = frames.headers.is_foreign
         for run in runs_of(is_foreign):
             if self.finished:
@@ -87,6 +93,8 @@ class Deframer(FrameConsumer):
         received = tally.messages or self._datagrams.good
         self.data_missing = not received or tally.whole_messages < tally.messages
         self.data_missing |= self._unreadable_frames > 0
+        if self._node_frames and received:
+            self.warn(f"skipped {self._of_nodes()}")
         written = tally.frames - tally.empty_frames + self._datagrams.good
         if written < (expected := self._config.expected_frames or 0):
             self.data_missing = True
@@ -99,7 +107,7 @@ class Deframer(FrameConsumer):
         if self._other_id is not None and not tally.messages:
             return f"no frame has ID {self._config.message_id}; the last had {self._other_id}"
         if not tally.messages:
-            return "0 frames"
+            return f"no message, but {self._of_nodes()}" if self._node_frames else "0 frames"
         line = f"{counted(tally.payload_bytes, 'byte')} in {counted(tally.frames, 'frame')}"
         line += f", {tally.frames_lost} lost" if tally.frames_lost else ""
         line += f", {self._damaged_frames} heard damaged" if self._damaged_frames else ""
@@ -108,6 +116,19 @@ class Deframer(FrameConsumer):
         if not tally.frames:
             line += ": headers decode but no payload does; it needs more SNR or a stronger --fec"
         return line
+
+    def _without_those_of_nodes(self, frames: Frames) -> Frames:
+        is_of_node = frames.headers.bit_format == NODE
+        self._node_frames += int(np.count_nonzero(is_of_node))
+        self._nodes.update((frames.headers.id[is_of_node] % 256).tolist())  # It is the sender's.
+        return frames[~is_of_node]
+
+    def _of_nodes(self) -> str:
+        senders = ", ".join(map(str, sorted(self._nodes)))
+        return (
+            f"{counted(self._node_frames, 'frame')} of a two-way link, from node {senders}: "
+            "only `sdrtool node` receives those"
+        )
 
     def _with_wanted_id(self, frames: Frames) -> Frames:
         if self._config.message_id is None:

@@ -41,7 +41,7 @@ class Sink:
         if binary and os.isatty(self.descriptor):
             raise SdrtoolError("the output is binary and a terminal: pipe it on, or give -o FILE")
         enlarge_pipe(self.descriptor)
-        self._is_pipe = stat.S_ISFIFO(os.fstat(self.descriptor).st_mode)
+        self.is_pipe = stat.S_ISFIFO(os.fstat(self.descriptor).st_mode)
         if recording:
             os.dup2(2, 1)
 
@@ -69,7 +69,7 @@ class Sink:
 
     def require_reader(self) -> None:
         """Notice a closed pipe with nothing to write, or a receiver would listen on for ever."""
-        if self._is_pipe and reader_is_gone(self.descriptor):
+        if self.is_pipe and reader_is_gone(self.descriptor):
             raise BrokenPipeError
 
     def __enter__(self) -> Sink:

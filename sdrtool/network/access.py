@@ -11,10 +11,8 @@ from sdrtool.network.messages import SERIALS, STATUS_BYTES, Heard, Kind, Status
 from sdrtool.network.modes import SAFEST
 
 _KEEPALIVE_S = 0.4
-# The transmitter is kept so far ahead, in case a tick is late. A pipe's delays vary more.
-_LEAD_S = 0.008
-_UNTOLD_LEAD_S = 0.04
 _MOST_UNSTATED_FRAMES = 4  # While its own data waits, a node sends one status for so many.
+_DRAINING_SHARE = 0.25  # While a queue drains, each frame is followed by so much of a pause.
 _POLL_SLACK_S = 0.005
 _PROMPT_POLLS = 3  # After so many that go unanswered, each waits twice as long as the last.
 _BLIND_ROUND_TRIPS = 4  # Data stops when none has been answered for so long, or for _KEEPALIVE_S.
@@ -28,7 +26,7 @@ _TURNAROUND_SLACK_S = 0.01
 _IDLE_PAUSE_S = 0.02
 _INVITATION_INTERVAL_S = 0.3  # A base that has no room invites a third as often.
 JOIN_SLOTS = 4  # A new user answers an invitation in one of these, which it picks at random.
-_JOIN_GUARD_S = 0.003
+_GUARD_S = 0.003  # Nodes that answer one frame may differ so much in when they send.
 
 
 class Access:
@@ -42,13 +40,6 @@ class Access:
         raise NotImplementedError
 
 
-def _has_space(air: AirQueue) -> bool:
-    """Whether the transmitter needs more. One whose air time is a guess gets frames in pairs."""
-    if air.is_told:
-        return air.queued_s < _LEAD_S
-    return air.queued_s < _UNTOLD_LEAD_S or len(air.batch) == 1
-
-
 class FullDuplex(Access):
     """Two nodes with a frequency each."""
 
@@ -57,7 +48,6 @@ class FullDuplex(Access):
         self._link = link
         self._say_hello = say_hello
         self._unanswered_polls = 0
-        link.ahead_s = _LEAD_S if air.is_told else _UNTOLD_LEAD_S
 
     def hear(self, link: Link | None, heard: Heard) -> None:
         if link and isinstance(heard.message, Status):
@@ -65,18 +55,26 @@ class FullDuplex(Access):
 
     def send(self) -> None:
         link = self._link
-        if not _has_space(self._air):
+        if not self._air.has_space:
             return
         if link.is_asked or link.unstated_frames >= _MOST_UNSTATED_FRAMES:
             link.send_status(is_your_turn=False)
-        while self._may_send_data() and _has_space(self._air):
-            link.send_data()
+        while self._may_send_data() and self._air.has_space:
+            self._send_data()
         if self._may_send_data():
             return
         if link.has_news or (link.is_leaving and not link.has_said_goodbye):
             link.send_status(is_your_turn=self._wants_answer())
         elif self._air.now_s >= link.sent_until_s + self._patience_s():
             self._poll()
+
+    def _send_data(self) -> None:
+        link = self._link
+        link.ahead_s = self._air.lead_s
+        link.send_data()
+        # The other end may put its answer off for a few frames. More delay than that is a queue.
+        if link.queueing_s > (_MOST_UNSTATED_FRAMES + 2) * link.full_frame_s + 2 * link.ahead_s:
+            self._air.hold_back(_DRAINING_SHARE * link.full_frame_s)
 
     def _may_send_data(self) -> bool:
         link = self._link
@@ -111,7 +109,7 @@ class FullDuplex(Access):
 
 
 def join_slot_s(air: AirQueue) -> float:
-    return air.duration_s(SAFEST, STATUS_BYTES) + _JOIN_GUARD_S
+    return air.duration_s(SAFEST, STATUS_BYTES) + _GUARD_S
 
 
 def _send_for(air: AirQueue, link: Link, turn_s: float) -> None:
@@ -199,10 +197,11 @@ class Leader(Access):
             wait_s = self._longest_frame_s(link) + _TURNAROUND_SLACK_S
             self._quiet_until_s = max(self._quiet_until_s, self._air.now_s + wait_s)
         elif link is self._holder and self._ends_turn(heard):
-            self._take_turn_back(link)
-        elif isinstance(heard.message, Status) and link.next_serial:
+            self._take_turn_back(link, is_sure=heard.message is not None)
+        elif heard.message and heard.envelope.is_your_turn and link.next_serial:
             # An answer that comes after it was given up shows that the wait is too short.
-            self._turnaround_s = min(2 * self._turnaround_s, _MOST_TURNAROUND_S)
+            longer_s = 2 * self._turnaround_s + _TURNAROUND_SLACK_S
+            self._turnaround_s = min(longer_s, _MOST_TURNAROUND_S)
 
     def send(self) -> None:
         air = self._air
@@ -219,19 +218,22 @@ class Leader(Access):
     def _ends_turn(self, heard: Heard) -> bool:
         """A late answer to an earlier turn does not, or two nodes would have the turn at once."""
         assert self._holder
+        if not heard.envelope.is_your_turn:
+            return False
         if isinstance(heard.message, Status):
             return (heard.message.last_serial - self._given_serial) % SERIALS < SERIALS // 2
-        return heard.envelope.is_your_turn and not self._turns[self._holder].missed
+        return not self._turns[self._holder].missed
 
-    def _take_turn_back(self, link: Link) -> None:
+    def _take_turn_back(self, link: Link, is_sure: bool) -> None:
         now_s = self._air.now_s
         turns = self._turns[link]
         turns.missed = 0
         if not self._has_holder_sent_data:
             turns.due_s = now_s + _IDLE_PAUSE_S
-        # Lost frames pass for a pause, so the estimate falls at once but rises slowly.
-        pause_s = max(now_s - self._given_at_s - self._heard_s, 0)
-        self._turnaround_s = min(pause_s, 1.25 * self._turnaround_s + 1e-3)
+        if is_sure:
+            # Lost frames pass for a pause, so the estimate falls at once but rises slowly.
+            pause_s = max(now_s - self._given_at_s - self._heard_s, 0)
+            self._turnaround_s = min(pause_s, 1.25 * self._turnaround_s + _GUARD_S)
         self._holder = None
         self._quiet_until_s = now_s
 
@@ -290,12 +292,12 @@ class Leader(Access):
         self._quiet_until_s = air.busy_until_s + sending_s + self._answer_s()
 
     def _send_downlink(self) -> None:
-        while _has_space(self._air):
+        while self._air.has_space:
             ready = [it for it, turns in self._turns.items() if it.has_data and not turns.missed]
             if not ready:
                 return
             link = min(ready, key=lambda it: it.sent_until_s)
-            link.ahead_s = _UNTOLD_LEAD_S
+            link.ahead_s = self._air.lead_s
             link.send_data()
 
     def _turn_s(self) -> float:

@@ -30,7 +30,9 @@ from sdrtool.network.messages import (
 from sdrtool.network.modes import SAFEST, Mode
 from sdrtool.network.rate_control import Forecast, RateControl
 
-_DOUBT_S = 1.5  # A healthy link is never silent for so long, apart from the air time of frames.
+# A healthy link is silent neither for so long, nor for so many turns and a few frames.
+_DOUBT_S = 1.5
+_DOUBT_TURNS = 10
 _FIRST_ROUND_TRIP_S = 0.1
 _ROUND_TRIP_GAIN = 1 / 8  # It is TCP's.
 _SNR_MEMORY_SYMBOLS = 1000  # A frame of this length moves the estimate half way to its own.
@@ -38,6 +40,8 @@ _SNR_MEMORY_SYMBOLS = 1000  # A frame of this length moves the estimate half way
 # weak to decode lies near the wrong ones, and reads up to 7 dB too well.
 _DENSE_BITS = 6
 _DAMAGE_BITS = 32
+_MOST_DAMAGED_STEP = 32  # A damaged frame whose serial number leaps further may be a stranger's.
+_MEASURING_FRAMES = 64  # Frames that pass no receiver have no times, and never can be measured.
 _MOST_UNANSWERED_FRAMES = 4 * WINDOW_SEGMENTS
 
 
@@ -56,7 +60,7 @@ class _Sent(NamedTuple):
     mode: Mode
     forecast: Forecast | None  # Its mode was chosen by this.
     end_s: float
-    follows: tuple[Mode, int] | None  # It went straight after a frame of this mode and size.
+    follows: Outgoing | None  # It went on the air straight after this frame of the same link.
     wants_answer: bool
     segment: Segment | None
 
@@ -72,11 +76,15 @@ class Reception:
         self.combined_frames = 0
         self._last_start_s: float | None = None
 
-    def take(self, heard: Heard) -> None:
+    def take(self, heard: Heard, follows_outage: bool) -> None:
         self.combined_frames += heard.was_combined
         self.take_snr(heard)
         serial = unwrapped(heard.envelope.serial, self.last_serial, SERIALS)
         step = serial - self.last_serial
+        if heard.message is None and step > _MOST_DAMAGED_STEP:
+            return
+        if follows_outage and heard.message is not None:
+            step %= SERIALS  # The count may have gone half way round.
         if step <= 0:
             return
         self.last_serial = serial
@@ -116,7 +124,9 @@ class Link:
         self.rate = RateControl(config.modes)
         self.reception = Reception()
         self._unanswered: deque[_Sent] = deque(maxlen=_MOST_UNANSWERED_FRAMES)
+        self._last_frame: Outgoing | None = None
         self._round_trip_s: float | None = None
+        self._least_round_trip_s = float("inf")
         self._stated_number = 0  # It is the `next_number` of the last status that was sent.
         self.next_serial = 0
         self.heard_at_s = air.now_s
@@ -151,6 +161,11 @@ class Link:
         return self._round_trip_s
 
     @property
+    def queueing_s(self) -> float:
+        """How much longer the round trip is than it has been at best."""
+        return max(self.round_trip_s - self._least_round_trip_s, 0)
+
+    @property
     def has_room(self) -> bool:
         """Whether to queue another packet. A short queue keeps the delay short."""
         frames = 2 + self.ahead_s / self.full_frame_s
@@ -179,7 +194,7 @@ class Link:
         """Whether the other end may have gone, or have started anew."""
         silent_s = self.silent_s
         return self.has_peer_left or (
-            silent_s > _DOUBT_S and silent_s > _DOUBT_S + 4 * self.full_frame_s
+            silent_s > _DOUBT_S and silent_s > 4 * self.full_frame_s + _DOUBT_TURNS * self.ahead_s
         )
 
     @property
@@ -192,7 +207,7 @@ class Link:
         """Take a frame of this link. Of a damaged one, only the envelope says that it is."""
         envelope = heard.envelope
         message = heard.message
-        self.reception.take(heard)
+        self.reception.take(heard, self.is_in_doubt)
         self.is_asked |= envelope.is_your_turn
         self.unstated_frames += envelope.kind == Kind.DATA
         if message is not None:
@@ -223,6 +238,12 @@ class Link:
         self._send(Outgoing(envelope, pack(data), segment.mode), segment)
 
     def send_status(self, is_your_turn: bool, turn_s: float = 0, is_safest: bool = False) -> None:
+        """One that is sent twice in a row shows how long frames last, while that is not known."""
+        if self._air.is_unmeasured and not self._air.batch and self.next_serial < _MEASURING_FRAMES:
+            self._send_status(False, turn_s, is_safest)
+        self._send_status(is_your_turn, turn_s, is_safest)
+
+    def _send_status(self, is_your_turn: bool, turn_s: float, is_safest: bool) -> None:
         reception = self.reception
         status = Status(
             nonce=self.nonce,
@@ -257,11 +278,9 @@ class Link:
 
     def _send(self, frame: Outgoing, segment: Segment | None = None) -> None:
         air = self._air
-        before = air.batch[-1] if air.batch else None
-        follows = None
-        if before and before.envelope.kind == Kind.DATA and before.envelope.tag == self.name % 256:
-            follows = before.mode, len(before.payload)
+        follows = self._last_frame if air.batch and air.batch[-1] is self._last_frame else None
         air.put(frame)
+        self._last_frame = frame
         self.sent_until_s = air.busy_until_s
         if len(self._unanswered) == _MOST_UNANSWERED_FRAMES:
             self._judge(self._unanswered.popleft(), is_damaged=False)
@@ -308,8 +327,9 @@ class Link:
             sample_s = max(self._air.now_s - sent.end_s, 0)
             known_s = sample_s if self._round_trip_s is None else self._round_trip_s
             self._round_trip_s = known_s + _ROUND_TRIP_GAIN * (sample_s - known_s)
+            self._least_round_trip_s = min(self._least_round_trip_s, sample_s)
         if sent.follows and status.spacing_us:
-            self._air.measure(*sent.follows, status.spacing_us / 1e6)
+            self._air.measure(sent.follows, status.spacing_us / 1e6)
 
 
 def _within(value: float, least: int, most: int) -> int:

@@ -134,6 +134,10 @@ class Outgoing(NamedTuple):
     payload: bytes
     mode: Mode
 
+    @property
+    def is_data(self) -> bool:
+        return self.envelope.kind == Kind.DATA
+
 
 class Heard(NamedTuple):
     """A frame that has been received."""

@@ -76,7 +76,7 @@ class Node:
         """Move packets to and from the user's side, and return the frames to send now."""
         if self.is_finished:
             return []
-        self._air.now_s = now_s
+        self._air.tick(now_s)
         for link in self.station.links.values():
             if self.router.links.get(link.peer) is not link:
                 self.router.add(link)

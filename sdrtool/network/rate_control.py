@@ -1,7 +1,7 @@
 """Link adaptation: the mode with the highest expected throughput at the SNR that is forecast.
 
-A report is some frames old when it is used. So the forecast is a linear prediction, whose weights and
-error are learnt. In a steady channel it is the report, in slow fading it follows the report's
+A report is some frames old when it is used. So the forecast is a linear prediction, whose weights
+and error are learnt. In a steady channel it is the report, in slow fading it follows the report's
 slope, and in fast fading it is the mean.
 """
 
@@ -136,7 +136,7 @@ class RateControl:
     def known_after(self, known: float, mode: Mode) -> float:
         """How much the other end knows of each coded bit, with one more damaged copy.
 
-        Each copy tells a share of what was still unknown. All of them fell short of the code's rate.
+        Each copy tells a share of what was still unknown. Together they fell short of the rate.
         """
         esn0 = 10 ** (((self.esn0_db or 0) - self._margin_db) / 10)
         share = min(_SHARE_OF_CAPACITY * math.log2(1 + esn0) / mode.bits_per_symbol, 1)

@@ -33,6 +33,8 @@ def _cached(durations_s: Callable[[Headers], Array]) -> Durations:
 
 
 class NodeStage(FrameConsumer):
+    never_waits = True
+
     def __init__(
         self,
         config: NodeConfig,
@@ -80,11 +82,15 @@ class NodeStage(FrameConsumer):
             self.tell_progress()
         if self.node.is_finished:
             self.finished = True
-            self._stop()
+            self._stop("the link ended before all was delivered")
 
     def drain(self) -> Iterator[Array]:
-        self._stop()
+        self._stop("the input ended before all was delivered")
         yield from ()
+
+    def lose_reader(self) -> bool:
+        self._stop("the output was closed before all was delivered")
+        return self.data_missing
 
     def summary(self) -> str:
         if not self._has_stopped:
@@ -116,7 +122,8 @@ class NodeStage(FrameConsumer):
                 self.on_report(line)
         self._meter.keep_only(self.node.station.links.values())
 
-    def _stop(self) -> None:
+    def _stop(self, cause: str) -> None:
+        """The cause is told only if data is missing, and the node knows of no better one."""
         if self._has_stopped:
             return
         self._has_stopped = True
@@ -126,6 +133,8 @@ class NodeStage(FrameConsumer):
             self.warn(
                 f"skipped {counted(decoder.newer_frames, 'frame')} of another version of node"
             )
+        if decoder.foreign_frames:
+            self.warn(f"skipped {counted(decoder.foreign_frames, 'frame')} that no node made")
         self.data_missing = not self.node.has_delivered_all
         if self.data_missing:
-            self.warn(self.node.failure or "the input ended before all was delivered")
+            self.warn(self.node.failure or cause)

@@ -5,8 +5,9 @@ import pytest
 from scripts.fuzz import CONTAINER_TARGETS, TARGETS, run_case
 from sdrtool import SdrtoolError, build_stage
 
-# Each of the containers' cases builds a file with a library, so `make test` runs fewer of those.
-QUICK_CASES = dict.fromkeys(TARGETS, 40) | dict.fromkeys(CONTAINER_TARGETS, 8)
+# Each of the containers' cases builds a file with a library, and each of node's a whole session.
+# So `make test` runs fewer of those.
+QUICK_CASES = dict.fromkeys(TARGETS, 40) | dict.fromkeys([*CONTAINER_TARGETS, "node"], 8)
 
 
 @pytest.mark.parametrize(

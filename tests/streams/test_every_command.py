@@ -20,6 +20,7 @@ COMMANDS = {
     },
     "mix": ("mix - --delay 1.5", "noise"),
     "run": ("run 'ofdm-rx | deframe'", "ofdm"),
+    "node": ("node --address 1 --base", "frames"),
     "plot": ("plot spectrum", "noise"),
     "scope": ("scope -q --port 0 --linger 0", "noise"),
     "usrp-duplex": (f"usrp-duplex {SIM}", "noise"),
@@ -68,6 +69,8 @@ def test_no_command_is_left_out():
 def test_writes_of_any_size_give_what_a_file_gives(words, kind, write_bytes, tmp_path):
     if SIM in words:
         pytest.skip("what a radio hears depends on when it listens")
+    if words.startswith("node"):
+        pytest.skip("what a node sends depends on the time")
     data = input_bytes(kind)
     (tmp_path / "in").write_bytes(data)
     expected = shell(f"sdrtool {words} < in").stdout

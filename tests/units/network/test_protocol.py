@@ -15,6 +15,11 @@ LAYOUTS = {
     "one frequency": {1: {"half_duplex": True}, 2: {"half_duplex": True}},
     "user to base": {1: {"half_duplex": True}, 2: {"half_duplex": True, "base": True}},
     "through a base": {1: {"peer": 2}, 2: {"peer": 1}, 3: {"base": True}},
+    "through a base on one frequency": {
+        1: {"peer": 2, "half_duplex": True},
+        2: {"peer": 1, "half_duplex": True},
+        3: {"base": True, "half_duplex": True},
+    },
 }
 
 
@@ -95,10 +100,152 @@ def check_any_faults(seed):
         assert air.nodes[2].has_delivered_all, air.nodes[2].failure
 
 
-@pytest.mark.parametrize("seeds", [range(12), slow(range(12, 1000))], ids=str)
+@pytest.mark.parametrize("seeds", [range(5), slow(range(5, 1000))], ids=str)
 def test_what_is_delivered_is_a_prefix_and_all_of_it_once_the_link_is_back(seeds):
     for seed in seeds:
         try:
             check_any_faults(seed)
         except AssertionError as error:
             raise AssertionError(f"seed {seed}") from error
+
+
+def linked_pair(data, pipe=None, seed=1, **options):
+    """A transfer from node 1 to node 2, a little after it has begun."""
+    air = MessageAir(seed)
+    sink = Sink()
+    air.start(1, UserSide(Source(data, pipe)), **options)
+    air.start(2, UserSide(sink=sink), **options)
+    while not sink.data:
+        air.run_for(0.1)
+    return air, sink
+
+
+@pytest.mark.parametrize("half_duplex", [False, True])
+def test_a_peer_that_is_gone_is_given_up_after_the_timeout(half_duplex):
+    air, _ = linked_pair(bytes(10**6), timeout=3, half_duplex=half_duplex)
+    air.faults.loss = 1
+    air.run_for(2.5)
+    assert not any(it.is_finished for it in air.nodes.values())
+    air.run_for(0.8)
+    for address, node in air.nodes.items():
+        assert node.is_finished and not node.has_delivered_all
+        assert node.failure == f"node {3 - address} has not been heard for 3 s"
+
+
+def test_a_sender_that_starts_again_resumes():
+    data = Random(1).randbytes(400_000)
+    air, sink = linked_pair(data)
+    air.run_for(1)
+    before = len(sink.data)
+    first_frame = len(air.sent)
+    air.start(1, UserSide(Source(data)))
+    air.run_for(20)
+    sent_again = sum(len(it.payload) for it in air.sent[first_frame:] if it.is_data)
+    assert sink.data == data and 100_000 < before < 300_000
+    assert sent_again < 1.05 * (len(data) - before)
+
+
+@pytest.mark.parametrize("other", [b"\1" + bytes(10**6), b""], ids=["differs", "is shorter"])
+def test_other_data_is_never_spliced_on(other):
+    air, sink = linked_pair(bytes(10**6))
+    air.start(1, UserSide(Source(other)))
+    air.run_for(20)
+    assert not any(sink.data) and not sink.is_closed
+    for node in air.nodes.values():
+        assert node.is_finished and "has the start of other data" in node.failure
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("pipe", [None, Random(1)], ids=["file", "pipe"])
+def test_a_receiver_that_starts_again_late_gets_a_file_anew_but_not_a_pipe(pipe):
+    data = Random(1).randbytes(5_000_000)
+    air, sink = linked_pair(data, pipe)
+    air.faults.esn0_db = 30
+    while len(sink.data) < 4_300_000:
+        air.run_for(0.2)
+    sink = Sink()
+    air.start(2, UserSide(sink=sink))
+    air.run_for(30)
+    assert sink.data == (b"" if pipe else data)
+    for node in air.nodes.values():
+        assert node.is_finished and ("reads a pipe" in node.failure if pipe else not node.failure)
+
+
+def test_a_full_sink_holds_the_sender_back_and_never_times_out():
+    air, sink = linked_pair(bytes(10**7), timeout=2)
+    sink.write = lambda data: 0
+    air.run_for(5)
+    read_ahead = air.nodes[1].router.sender.position - len(sink.data)
+    frames = sum(it.is_data for it in air.sent)
+    air.run_for(2)
+    assert read_ahead < 70 * 4096 and frames == sum(it.is_data for it in air.sent)
+    assert not any(it.is_finished for it in air.nodes.values())
+
+
+def test_strangers_with_the_same_addresses_and_with_others_change_nothing():
+    theirs, _ = linked_pair(b"\1" * 10**5, seed=2)
+    theirs.run_for(5)
+    air, sink = linked_pair(bytes(300_000))
+    intruder = air.start(3, UserSide(Source(b"\2" * 1000)), timeout=2)
+    for place, frame in enumerate(theirs.sent):
+        air.transmit(frame, air.now_s + 0.01 * place)
+    air.run_for(10)
+    assert sink.data == bytes(300_000) and air.nodes[1].has_delivered_all
+    assert intruder.failure == "no node answered in 2 s, though frames of others were heard"
+    assert "another node has address 1 too: give each its own" in air.warnings
+
+
+def test_a_node_with_no_receive_says_so():
+    air = MessageAir(seed=1)
+    air.start(1, UserSide(Source(b"hello")))
+    air.start(2, UserSide(), base=True)
+    air.run_for(3)
+    assert air.nodes[1].is_finished and air.nodes[1].failure == "node 2 has no --receive"
+    assert not air.nodes[2].is_finished and not air.nodes[2].station.links
+
+
+def test_small_packets_share_a_frame():
+    air = MessageAir(seed=1)
+    port = Port(2, [])
+    air.start(1, UserSide(port=Port(1, [2], count=500, packet_bytes=50)))
+    air.start(2, UserSide(port=port))
+    air.run_for(1)
+    assert port.received[1] == list(range(500))
+    assert sum(it.is_data for it in air.sent) < 20
+
+
+@pytest.mark.parametrize("half_duplex", [slow(False), True])
+def test_a_base_passes_packets_between_users_who_join_and_leave(half_duplex):
+    air = MessageAir(seed=2)
+    air.faults = Faults(loss=0.1, damage=0.1, duplication=0.1, esn0_db=20)
+    air.start(1, UserSide(), base=True, half_duplex=half_duplex, timeout=5)
+    ports = {it: Port(it, [2 + (it - 1) % 4], count=0) for it in (2, 3, 4, 5)}
+    for address, port in ports.items():
+        air.start(address, UserSide(port=port), half_duplex=half_duplex)
+    air.run_for(5)
+    fifth = air.start(6, UserSide(port=Port(6, [])), half_duplex=half_duplex, timeout=4)
+    for port in ports.values():
+        port.count = 100
+    air.run_for(8)
+    for address, port in ports.items():
+        assert port.received == {2 + (address - 3) % 4: list(range(100))}
+    assert fifth.failure == "the base had no room in 4 s: it serves 4 users"
+
+    del air.nodes[3]
+    air.start(6, UserSide(port=Port(6, [4], count=10)), half_duplex=half_duplex)
+    air.run_for(9)
+    assert ports[4].received[6] == list(range(10))
+    assert air.warnings == ["node 3 has not been heard for 5 s"]
+
+
+def test_serial_numbers_wrap():
+    air, sink = linked_pair(data := Random(1).randbytes(300_000), size=1000)
+    air.faults.loss = 1
+    air.run_for(1)
+    links = [air.nodes[it].station.links[3 - it] for it in (1, 2)]
+    for link, other in zip(links, links[::-1], strict=True):
+        link.next_serial = 2**16 - 50
+        other.reception.last_serial = link.next_serial - 1
+    air.faults.loss = 0.2
+    air.run_for(20)
+    assert sink.data == data and links[0].next_serial > 2**16 + 100
