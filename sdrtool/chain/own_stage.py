@@ -13,7 +13,7 @@ import numpy as np
 
 from sdrtool.arrays import NEVER, Array
 from sdrtool.errors import SdrtoolError, suggest
-from sdrtool.stage import SignalMap, Stage, as_items
+from sdrtool.stage import SignalMap, Stage, as_items, by_antenna, interleaved
 
 Function = Callable[[Array], Any]
 Guard = Callable[[], AbstractContextManager[Any]]  # It turns the user's errors into one line.
@@ -89,11 +89,14 @@ class FunctionStage(Stage):
         length: int | None,
         input_dtype: type[np.generic],
         output_dtype: type[np.generic],
+        antennas: int,
     ) -> None:
         self.input_dtype = input_dtype
         self.output_dtype = output_dtype
-        self._function = function
-        self._length = length
+        self.input_antennas = antennas
+        self.output_antennas = antennas if output_dtype is np.complex64 else 1
+        self._function = lambda block: function(by_antenna(block, antennas))
+        self._length = length and length * antennas
         self._held: list[Array] = []
         self._held_items = 0
 
@@ -126,6 +129,8 @@ class OwnStage(Stage):
         self._guard = guard
         self.input_dtype = inner.input_dtype and np.dtype(inner.input_dtype).type
         self.output_dtype = np.dtype(inner.output_dtype).type
+        self.input_antennas = inner.input_antennas
+        self.output_antennas = inner.output_antennas
         self.output_is_text = inner.output_is_text
         self.output_rate_hz = inner.output_rate_hz
         # It may have written either pair of methods.
@@ -170,8 +175,14 @@ class OwnStage(Stage):
         self.finished = self._inner.finished
         self.data_missing = self._inner.data_missing
 
-    def _checked(self, piece: object) -> Array:
+    def _checked(self, piece: Any) -> Array:
         try:
+            if (
+                isinstance(self._inner, FunctionStage)
+                and np.ndim(piece) == 1 < self.output_antennas
+            ):
+                raise SdrtoolError("expected an array [instant, antenna], and got a 1-D one")
+            piece = interleaved(piece, self.output_antennas)
             return as_items(piece, self.output_dtype).astype(self.output_dtype)
         except SdrtoolError as error:
             raise SdrtoolError(f"wrong output: {error}") from None

@@ -21,9 +21,9 @@ from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Labels
 from sdrtool.io.output import SampleFile, holds_antennas, open_output
-from sdrtool.io.overwriting import descriptor_named
+from sdrtool.io.overwriting import ANTENNA_MARK, descriptor_named, split_paths
 from sdrtool.io.sink import Sink
-from sdrtool.io.source import Source
+from sdrtool.io.source import PICKING_ADVICE, Source
 from sdrtool.kernels.native import keep_freed_memory
 from sdrtool.options.antennas import ANTENNA_OPTIONS, MOST_RX_ANTENNAS
 from sdrtool.options.command import (
@@ -114,13 +114,14 @@ def _is_named_pipe(path: str) -> bool:
 def _drive_from(source: Source, invocations: Sequence[Invocation], names_errors: bool) -> int:
     labels, chain = _build(source, invocations, names_errors)
     in_links = [path for step in chain.steps for path in paths_in_link(step.settings.link)]
-    check_files(invocations, also_read=[*source.paths, *in_links])
     first, last = chain.steps[0], chain.steps[-1]
+    path = invocations[-1].given.get(OUTPUT.name)
+    split = split_paths(path or "", last.stage.output_antennas)
+    check_files(invocations, also_read=[*source.paths, *in_links], also_written=split)
     _show_progress(last)
     keep_freed_memory()
     start_up.end()
 
-    path = invocations[-1].given.get(OUTPUT.name)
     if path and last.stage.output_is_text:
         _refuse_json_name(path, invocations[-1])
     carrier = _label_carrier(labels, chain) if path else None
@@ -168,7 +169,7 @@ def _refuse_json_name(path: str, invocation: Invocation) -> None:
 def _is_older_file(path: str | None) -> bool:
     if not path or path == "-" or descriptor_named(path) is not None:
         return False
-    return os.path.isfile(path)
+    return os.path.isfile(path.replace(ANTENNA_MARK, "0"))
 
 
 def _label_carrier(labels: Labels, chain: Chain) -> LabelCarrier:
@@ -243,7 +244,7 @@ def _antennas_of(source: Source, invocations: Sequence[Invocation]) -> InputAnte
     source.heeds_late_channels = are_wanted and all(map(_can_start_again, invocations))
     count = source.stated_channels
     if count and count <= MOST_RX_ANTENNAS and commands[0].keeps_antennas:
-        source.advice_on_channels = f", and --rx-antennas {count} keeps them all"
+        source.advice_on_channels = f"{PICKING_ADVICE}, and --rx-antennas {count} keeps them all"
     return InputAntennas(count, are_wanted=are_wanted) if count else None
 
 

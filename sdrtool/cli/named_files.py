@@ -20,7 +20,7 @@ def check_files(
     A ring has no ends, and so leaves stdin and stdout to its stages' options.
     """
     read = list(also_read)
-    written = []
+    written = list(also_written)
     for stage in stages:
         usual = {
             INPUT.name: "-" if stage is stages[0] and not is_ring else None,

@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.options.antennas import ANTENNA_OPTIONS, stream_antennas
 from sdrtool.options.command import TOOLS, Argument, Manual, StageCommand
 from sdrtool.options.own_code import METAVAR, naming_faults, own_code
 from sdrtool.options.settings import Option, Settings
@@ -22,7 +23,7 @@ Name it as FILE.py:NAME or module:NAME. A function is called with one block afte
 1-D complex64 array that it may change, and returns an array of any length. Blocks are cut as the
 input arrives, which suits a function that treats each sample alone. For any other, give --block,
 or write a class, which can keep a state between blocks. Frames come as their samples do, with
-sync word, header and trailer.
+sync word, header and trailer. Several antennas come, and must go, as [instant, antenna].
 
 A class is a subclass of sdrtool.Stage, or has a __call__ method that is used as a function is.
 An instance is copied, so that each run starts from the same state. The parameters of --set go to
@@ -107,14 +108,17 @@ def build(settings: Settings) -> Stage:
     with guard():
         own = started(code, settings[SET] or {}, lambda: settings.rate_hz)
     if isinstance(own, Stage):
-        settings.refuse(BLOCK, TAKES, GIVES, because="is for a function, and not for a Stage")
+        settings.refuse(
+            BLOCK, TAKES, GIVES, *ANTENNA_OPTIONS, because="is for a function, and not for a Stage"
+        )
         return OwnStage(own, guard)
     dtypes = {"samples": np.complex64, "bytes": np.uint8, "floats": np.float32}
     block = settings[BLOCK]
     # A pipeline of Python's starts afresh at each call, so it must not be given parts.
     if block == _WHOLE_INPUT or (not block and hasattr(code, "_takes_whole_input")):
         block = FunctionStage.WHOLE_INPUT
-    stage = FunctionStage(own, block, dtypes[settings[TAKES]], dtypes[settings[GIVES]])
+    antennas = stream_antennas(settings) if settings[TAKES] == "samples" else 1
+    stage = FunctionStage(own, block, dtypes[settings[TAKES]], dtypes[settings[GIVES]], antennas)
     return OwnStage(stage, guard)
 
 
@@ -122,8 +126,9 @@ COMMAND = StageCommand(
     name="apply",
     manual=Manual(TOOLS, _TEXT, _EXAMPLES),
     argument=Argument(CODE.name, METAVAR),
-    options=(SET, BLOCK, TAKES, GIVES),
+    options=(SET, BLOCK, TAKES, GIVES, *ANTENNA_OPTIONS),
     python_options=(CODE,),
     build=build,
+    keeps_antennas=True,
     report="what a Stage hands to its on_report",
 )

@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.options.antennas import ANTENNA_OPTIONS
+from sdrtool.options.antennas import ANTENNA_OPTIONS, with_antennas
 from sdrtool.options.channel import (
     BITS_PER_SAMPLE,
     BITS_PER_SYMBOL,
@@ -163,8 +163,7 @@ def build(settings: Settings) -> Stage:
 
     config = read_channel(settings)
     # The headers are read from the senders' signals, as if each were wired to an antenna.
-    wired = {option.name: config.tx_antennas for option in ANTENNA_OPTIONS}
-    as_sent = replace(settings, given={**settings.given, **wired}, input_antennas=None)
+    as_sent = with_antennas(settings, tx=config.tx_antennas, rx=config.tx_antennas)
     stage = CalibratedChannel(config, _noise(settings), _waveforms(as_sent))
     if settings[WRITE_TRUTH]:
         from sdrtool.truth.files import TruthWriter

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.options.antennas import ANTENNA_OPTIONS, stream_antennas
 from sdrtool.options.command import TOOLS, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.values import FLAG, PATH_OR_DATA, Value, list_of, number
@@ -74,8 +75,9 @@ _KINDS = (LOW_PASS, HIGH_PASS, BAND_PASS, TAPS)
 
 
 def build(settings: Settings) -> Stage:
+    from sdrtool.dsp.each_antenna import for_each_antenna
     from sdrtool.io.taps import read_taps
-    from sdrtool.tools.filter import Filtering, OneSidedFiltering, TapsPrinter
+    from sdrtool.tools.filter import TapsPrinter
 
     kinds_given = [option for option in _KINDS if settings.is_given(option)]
     if len(kinds_given) != 1:
@@ -87,6 +89,12 @@ def build(settings: Settings) -> Stage:
         taps = read_taps(taps, settings.console.warn)
     if settings[PRINT_TAPS]:
         return TapsPrinter(taps)
+    return for_each_antenna(stream_antennas(settings), lambda _: _filtering(settings, taps))
+
+
+def _filtering(settings: Settings, taps: Array) -> Stage:
+    from sdrtool.tools.filter import Filtering, OneSidedFiltering
+
     if settings.is_given(TAPS):
         return Filtering(taps, advance=0)
     # A designed filter delays by half its length, and that is taken out.
@@ -155,6 +163,7 @@ def _room_for_slopes_hz(low_hz: float, high_hz: float, rate_hz: float, is_mirror
 COMMAND = StageCommand(
     name="filter",
     manual=Manual(TOOLS, _TEXT, _EXAMPLES),
-    options=(*_KINDS, REAL, TRANSITION, ATTENUATION, PRINT_TAPS),
+    options=(*_KINDS, REAL, TRANSITION, ATTENUATION, PRINT_TAPS, *ANTENNA_OPTIONS),
     build=build,
+    keeps_antennas=True,
 )

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.options.antennas import ANTENNA_OPTIONS, stream_antennas
 from sdrtool.options.command import TOOLS, Manual, StageCommand
 from sdrtool.options.settings import RATE, Option, Rate, Settings
 from sdrtool.options.values import number
@@ -38,6 +39,7 @@ ATTENUATION = Option("attenuation", number("dB", 20, 110), 80, "Rejection of ali
 def build(settings: Settings) -> Stage:
     from fractions import Fraction
 
+    from sdrtool.dsp.each_antenna import for_each_antenna
     from sdrtool.tools.tuning import Resampling
 
     from_hz, to_hz = _rates_hz(settings)
@@ -48,11 +50,18 @@ def build(settings: Settings) -> Stage:
             f"from {format_number(from_hz, 'S/s')} to {format_number(to_hz, 'S/s')} is a factor of "
             f"over {MAX_FACTOR}: resample in two steps"
         )
-    stage = Resampling(
-        ratio, to_hz, passband_cycles=settings[PASSBAND] / 2, attenuation_db=settings[ATTENUATION]
-    )
-    stage.caveat = _input_rate(settings).assumption()
-    return stage
+
+    def resampling(_: int) -> Stage:
+        stage = Resampling(
+            ratio,
+            to_hz,
+            passband_cycles=settings[PASSBAND] / 2,
+            attenuation_db=settings[ATTENUATION],
+        )
+        stage.caveat = _input_rate(settings).assumption()
+        return stage
+
+    return for_each_antenna(stream_antennas(settings), resampling)
 
 
 def _input_rate(settings: Settings) -> Rate:
@@ -78,7 +87,8 @@ def _rates_hz(settings: Settings) -> tuple[float, float]:
 COMMAND = StageCommand(
     name="resample",
     manual=Manual(TOOLS, _TEXT, _EXAMPLES),
-    options=(TO, PASSBAND, ATTENUATION),
+    options=(TO, PASSBAND, ATTENUATION, *ANTENNA_OPTIONS),
     build=build,
+    keeps_antennas=True,
     input_rate=_input_rate,
 )

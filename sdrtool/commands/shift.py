@@ -3,6 +3,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.options.antennas import ANTENNA_OPTIONS, stream_antennas
 from sdrtool.options.command import TOOLS, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.values import number
@@ -30,6 +31,7 @@ BY = Option("by", number("Hz"), None, "What to add to every frequency. Required.
 
 
 def build(settings: Settings) -> Stage:
+    from sdrtool.dsp.each_antenna import for_each_antenna
     from sdrtool.tools.tuning import Shifting
 
     by_hz = settings[BY]
@@ -41,12 +43,13 @@ def build(settings: Settings) -> Stage:
             f"--by: {format_number(by_hz, 'Hz')} is more than the sample rate, "
             f"{format_number(rate_hz, 'S/s')}: is --rate right?"
         )
-    return Shifting(by_hz, rate_hz)
+    return for_each_antenna(stream_antennas(settings), lambda _: Shifting(by_hz, rate_hz))
 
 
 COMMAND = StageCommand(
     name="shift",
     manual=Manual(TOOLS, _TEXT, _EXAMPLES),
-    options=(BY,),
+    options=(BY, *ANTENNA_OPTIONS),
     build=build,
+    keeps_antennas=True,
 )

@@ -3,6 +3,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.options.antennas import ANTENNA_OPTIONS, stream_antennas
 from sdrtool.options.command import TOOLS, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.values import POSITION, SAMPLE_COUNT, SECONDS
@@ -32,13 +33,15 @@ DURATION = Option("duration", SECONDS, None, "How long to pass, in place of --st
 
 
 def build(settings: Settings) -> Stage:
+    from sdrtool.dsp.each_antenna import for_each_antenna
     from sdrtool.tools.slice import Slicer
 
     ends_given = [option for option in (STOP, SAMPLES, DURATION) if settings.is_given(option)]
     if len(ends_given) > 1:
         raise SdrtoolError("give only one of --stop, --samples and --duration")
     start = _sample_at(settings, START)
-    return Slicer(start, _stop_sample(settings, start))
+    stop = _stop_sample(settings, start)
+    return for_each_antenna(stream_antennas(settings), lambda _: Slicer(start, stop))
 
 
 def _stop_sample(settings: Settings, start: int) -> int | None:
@@ -66,6 +69,7 @@ def _sample_at(settings: Settings, position: Option) -> int:
 COMMAND = StageCommand(
     name="slice",
     manual=Manual(TOOLS, _TEXT, _EXAMPLES),
-    options=(START, STOP, SAMPLES, DURATION),
+    options=(START, STOP, SAMPLES, DURATION, *ANTENNA_OPTIONS),
     build=build,
+    keeps_antennas=True,
 )

@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.options.antennas import TX_ANTENNAS
 from sdrtool.options.command import TOOLS, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.values import FLAG, choice, integer, number, or_word
@@ -35,6 +36,7 @@ SAMPLES = Option("samples", integer(0, 1e18), None, "Length in samples. Default:
 
 
 def build(settings: Settings) -> Stage:
+    from sdrtool.dsp.each_antenna import for_each_antenna
     from sdrtool.tools.tone import Tone, ToneConfig
 
     rate_hz = settings.rate_hz
@@ -57,13 +59,13 @@ def build(settings: Settings) -> Stage:
         is_real=settings[REAL],
         samples=samples,
     )
-    return Tone(config)
+    return for_each_antenna(settings[TX_ANTENNAS], lambda _: Tone(config))
 
 
 COMMAND = StageCommand(
     name="tone",
     manual=Manual(TOOLS, _TEXT, _EXAMPLES, unlisted=["input"]),
-    options=(FREQ, AMPLITUDE, PHASE, SHAPE, REAL, DURATION, SAMPLES),
+    options=(FREQ, AMPLITUDE, PHASE, SHAPE, REAL, DURATION, SAMPLES, TX_ANTENNAS),
     build=build,
     reads_samples=False,
 )

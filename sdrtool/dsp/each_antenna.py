@@ -27,12 +27,35 @@ def join_antennas(signals: Sequence[Samples]) -> Samples:
     return signals[0] if len(signals) == 1 else np.stack(signals, axis=1).ravel()
 
 
+def in_step(
+    streams: Sequence[Iterator[Array]], warn: Callable[[str], None]
+) -> Iterator[list[Array]]:
+    """Pieces of one length from every stream. Zeros follow any that ends before the others."""
+    pending: list[Array | None] = [np.empty(0)] * len(streams)
+    has_warned = False
+    while True:
+        for index, stream in enumerate(streams):
+            while (block := pending[index]) is not None and not len(block):
+                pending[index] = next(stream, None)
+        going = [block for block in pending if block is not None]
+        if not going:
+            return
+        if len(going) < len(streams) and not has_warned:
+            has_warned = True
+            warn("the antennas differ in length: zeros follow those that end early")
+        shortest = min(going, key=len)
+        count = len(shortest)
+        yield [np.zeros_like(shortest) if block is None else block[:count] for block in pending]
+        pending = [None if block is None else block[count:] for block in pending]
+
+
 class EachAntenna(Stage):
     """The stages must give pieces of the same sizes, whatever the samples' values."""
 
     def __init__(self, stages: Sequence[Stage]) -> None:
         self._stages = stages
         self.input_antennas = self.output_antennas = len(stages)
+        self.input_dtype = stages[0].input_dtype
         self.output_rate_hz = stages[0].output_rate_hz
         self.output_rate_is_assumed = stages[0].output_rate_is_assumed
         self._warnings: set[str] = set()

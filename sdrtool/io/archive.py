@@ -20,7 +20,7 @@ from sdrtool.io.npy import npy_header, npy_variable
 from sdrtool.io.opening import Opening, damage_named, listed, require_part
 from sdrtool.io.pipes import PIPE_BYTES
 from sdrtool.io.sigmf import capture_of, load_metadata, pair_paths
-from sdrtool.io.sigmf_files import choose_recording
+from sdrtool.io.sigmf_files import choose_recording, joined_collection
 from sdrtool.io.spooled import SpooledFile
 from sdrtool.io.variables import HELD_IN_VARIABLES, capture_of_variables, label_variables
 
@@ -70,9 +70,7 @@ def _read_members(members: Members, opening: Opening) -> Capture | Opening:
         raise SdrtoolError("it is a spreadsheet or a document: save the samples as CSV")
     stems = [name.removesuffix(".sigmf-meta") for name in members if name.endswith(".sigmf-meta")]
     if recordings := [stem for stem in stems if pair_paths(stem)[0] in members]:
-        data_name, meta_name = pair_paths(choose_recording(recordings, "archive", opening))
-        document = load_metadata(members[meta_name]())
-        return capture_of(document, members[data_name](), opening.form, opening.warn)
+        return _read_recordings(recordings, members, opening)
     if members and all(name.endswith(".npy") for name in members):
         arrays = {name[:-4]: npy_variable(it, opening) for name, it in members.items()}
         return capture_of_variables("npz", {name: it for name, it in arrays.items() if it}, opening)
@@ -91,6 +89,25 @@ def _read_members(members: Members, opening: Opening) -> Capture | Opening:
 
     stream = members[names[0]]()
     return opening._replace(stream=stream, path=names[0], open_sibling=open_sibling, packed=stream)
+
+
+def _read_recordings(stems: list[str], members: Members, opening: Opening) -> Capture:
+    def open_recording(stem: str, opening: Opening) -> Capture:
+        data_name, meta_name = pair_paths(stem)
+        document = load_metadata(members[meta_name]())
+        return capture_of(document, members[data_name](), opening.form, opening.warn)
+
+    collections = [name for name in members if name.endswith(".sigmf-collection")]
+    # To read several members of a compressed tar side by side, it would be unpacked over and over.
+    if len(collections) == 1 and not opening.packed:
+        by_name = {os.path.basename(stem): stem for stem in stems}
+
+        def open_listed(name: str, opening: Opening) -> Capture:
+            return open_recording(by_name[require_part(name, list(by_name))], opening)
+
+        if joined := joined_collection(members[collections[0]](), open_listed, opening):
+            return joined
+    return open_recording(choose_recording(stems, "archive", opening), opening)
 
 
 def _is_content(name: str) -> bool:
@@ -143,7 +160,8 @@ class NpzFile(SpooledFile):
     """The samples as the array `iq`, their rate `fs`, and any frequency `fc`."""
 
     def start(self) -> None:
-        npy_header(self.encoder.form, 0)  # This refuses a format that numpy lacks before any work.
+        # This refuses a format that numpy lacks before any work.
+        npy_header(self.encoder.form, self.destination.channels, 0)
         super().start()
 
     def labels_held(self) -> frozenset[Label]:
@@ -152,7 +170,7 @@ class NpzFile(SpooledFile):
     def pack(self, output: IO[bytes], stored_bytes: int) -> None:
         with zipfile.ZipFile(output, "w") as archive:
             with archive.open("iq.npy", "w", force_zip64=True) as member:
-                member.write(npy_header(self.encoder.form, stored_bytes))
+                member.write(npy_header(self.encoder.form, self.destination.channels, stored_bytes))
                 shutil.copyfileobj(self.spool, member)
             for name, value in label_variables(self.destination.labels()).items():
                 with archive.open(f"{name}.npy", "w") as member:

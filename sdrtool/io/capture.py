@@ -85,6 +85,12 @@ class Capture:
     doubt: Doubt | None = None  # It says why `form` is a guess.
     inner_path: str = ""  # This is its name once it is unpacked, if it was packed.
 
+    @property
+    def states_channels(self) -> bool:
+        """Raw samples may be of several antennas, and do not say."""
+        is_read_raw = self.format_from == "option" and self.container != "sigmf"
+        return self.channels > 1 or not (self.container == "raw" or is_read_raw)
+
     def __post_init__(self) -> None:
         if not 1 <= self.channels <= MAX_CHANNELS:
             raise SdrtoolError(f"it has {self.channels} channels; 1 to {MAX_CHANNELS} can be read")

@@ -90,6 +90,8 @@ class _CompressedFile(SampleFile):
                 f"written, and not {inner.title} files: write {plain_path}, and pack that"
             )
         self._is_text = inner is TEXT
+        if self._is_text and destination.channels > 1:
+            raise SdrtoolError(f"{destination.path}: text is written with one antenna: use .npz")
         self._packer = self.packer()
         form = destination.form or format_of_path(self._inner_path)
         super().__init__(destination._replace(form=form))

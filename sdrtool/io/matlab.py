@@ -152,7 +152,7 @@ def _too_large(name: str) -> SdrtoolError:
 
 
 class MatFile(SpooledFile):
-    """Version 5, with the samples as the column `iq`, their rate `fs`, and any frequency `fc`."""
+    """Version 5, with a column of `iq` for each antenna, the rate `fs`, and any frequency `fc`."""
 
     def start(self) -> None:
         form = self.encoder.form
@@ -162,7 +162,7 @@ class MatFile(SpooledFile):
 
     def write(self, block: Array) -> None:
         super().write(block)
-        item_type, _ = array_type(self.encoder.form)
+        item_type, _ = array_type(self.encoder.form, self.destination.channels)
         if self.spool.tell() > MAX_VALUES * np.dtype(item_type).itemsize:
             raise SdrtoolError(f"the output has {_TOO_LARGE}: name it .npy or .sigmf-data")
 
@@ -172,6 +172,6 @@ class MatFile(SpooledFile):
     def pack(self, output: IO[bytes], stored_bytes: int) -> None:
         from scipy.io import savemat
 
-        item_type, row = array_type(self.encoder.form)
+        item_type, row = array_type(self.encoder.form, self.destination.channels)
         samples = np.frombuffer(self.spool.read(), item_type).reshape(-1, *row or (1,))
         savemat(output, {"iq": samples, **label_variables(self.destination.labels())})

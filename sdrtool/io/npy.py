@@ -124,19 +124,22 @@ def _runs(stream: ByteStream, data_bytes: int, warn: Warn) -> Iterator[int | Non
         yield None
 
 
-def array_type(form: SampleFormat) -> tuple[str, tuple[int, ...]]:
-    """numpy's type for a format, and the shape of a sample: (2,) if I and Q need a column each."""
+def array_type(form: SampleFormat, channels: int) -> tuple[str, tuple[int, ...]]:
+    """numpy's type for a format, and the shape of an instant: any channels, then any I and Q."""
+    if channels == 2 and not form.is_complex:
+        raise SdrtoolError("two real columns would be read back as I and Q: name it .sigmf-data")
+    row = (channels,) if channels > 1 else ()
     if form.is_complex and form.kind == "f" and form.bits > 16:
-        return f"{form.byte_order}c{form.sample_bytes}", ()
-    return form.part_type, (2,) if form.is_complex else ()
+        return f"{form.byte_order}c{form.sample_bytes}", row
+    return form.part_type, (*row, 2) if form.is_complex else row
 
 
-def npy_header(form: SampleFormat, data_bytes: int) -> bytes:
+def npy_header(form: SampleFormat, channels: int, data_bytes: int) -> bytes:
     """numpy pads the header so that its length stays the same as the first axis grows."""
     if form.bits == 24 or form.fraction_bits:
         raise SdrtoolError(f".npy cannot hold {form.name}")
-    item_type, row = array_type(form)
-    shape = (data_bytes // form.sample_bytes, *row)
+    item_type, row = array_type(form, channels)
+    shape = (data_bytes // (form.sample_bytes * channels), *row)
     header = io.BytesIO()
     fields = {"descr": item_type, "fortran_order": False, "shape": shape}
     npy_format.write_array_header_1_0(header, fields)
@@ -144,7 +147,7 @@ def npy_header(form: SampleFormat, data_bytes: int) -> bytes:
 
 
 class NpyFile(SampleFile):
-    """A vector, or rows of I and Q if numpy has no complex type for the format."""
+    """A row for each instant, with a last axis of I and Q if numpy has no such complex type."""
 
     def header(self, data_bytes: int | None) -> bytes:
-        return npy_header(self.encoder.form, data_bytes or 0)
+        return npy_header(self.encoder.form, self.destination.channels, data_bytes or 0)

@@ -39,6 +39,7 @@ class Opening(NamedTuple):
     may_look_ahead: bool  # It is no live stream, so nothing is delayed by that.
     packed: ByteStream | None = None  # This is the compressed file that `stream` comes from.
     is_stated: bool = False  # The user has said what kind of file it is, by its name or --format.
+    verify: bool = False  # A checksum in the metadata is to be tested.
 
     def seekable(self) -> ByteStream:
         """The rest of the stream as a file. What is no file is copied to one that has no name."""

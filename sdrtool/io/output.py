@@ -3,21 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Labels, Warn
-from sdrtool.io.containers import Container, kind_of_path, load, refuse_binary_name
+from sdrtool.io.containers import (
+    SIGMF_COLLECTION,
+    Container,
+    kind_of_path,
+    load,
+    refuse_binary_name,
+)
 from sdrtool.io.formats import SampleFormat, format_of_path, parse_format
+from sdrtool.io.overwriting import ANTENNA_MARK, split_paths
 from sdrtool.io.sample_file import Destination, SampleFile
 from sdrtool.io.sink import Sink
 from sdrtool.stage import Stage
 
 __all__ = ["CaptureStage", "SampleFile", "holds_antennas", "open_output"]
 
-_WITH_CHANNELS = ("sigmf",)
+_WITH_CHANNELS = ("sigmf", "sigmf-collection", "npy", "npz", "mat")
+_COMPRESSED = ("gzip", "xz", "bzip2")  # They hold raw samples, of any number of antennas.
 
 
 class CaptureStage(Stage):
@@ -36,7 +44,7 @@ class CaptureStage(Stage):
 def holds_antennas(path: str) -> bool:
     """Whether a file of this name says how many antennas it has."""
     container = kind_of_path(path)
-    return container is not None and container.name in _WITH_CHANNELS
+    return ANTENNA_MARK in path or (container is not None and container.name in _WITH_CHANNELS)
 
 
 @contextmanager
@@ -50,13 +58,14 @@ def open_output(
     storage = stage if isinstance(stage, CaptureStage) else CaptureStage()
     container = kind_of_path(path or "")
     named_form = format_of_path(path or "")
+    split = split_paths(path or "", stage.output_antennas)
     stored_as = storage.stored_as
     if container and stage.output_format:
         stored_as = parse_format(stage.output_format)
     if path and stage.output_is_text:
         refuse_binary_name(path)
     holds_samples = stage.output_dtype is np.complex64 or stored_as
-    if not (path and holds_samples and (container or named_form)):
+    if not (path and holds_samples and (container or named_form or split)):
         with Sink(path, binary=not stage.output_is_text, recording=storage.is_recording) as sink:
             yield sink
         return
@@ -65,6 +74,35 @@ def open_output(
         warn(f"{path} is named like {named_form.name}, but will hold {stored_as.name}")
     form = stored_as or named_form
     destination = Destination(path, form, labels, storage.is_recording, stage.output_antennas)
+    if split:
+        opened = _split_files(destination, split, storage.gain_db, warn)
+    else:
+        opened = _capture_file(destination, storage.gain_db, warn)
+    with opened as file:
+        yield file
+
+
+@contextmanager
+def _split_files(
+    destination: Destination, paths: list[str], gain_db: float, warn: Warn
+) -> Iterator[SampleFile]:
+    from sdrtool.io.split import SplitFile, collection_text  # Few runs need it.
+
+    if ANTENNA_MARK in destination.path and kind_of_path(destination.path) is SIGMF_COLLECTION:
+        raise SdrtoolError(
+            f"a collection lists every antenna: leave {ANTENNA_MARK} out of its name"
+        )
+    with ExitStack() as stack:
+        each = [destination._replace(path=path, channels=1) for path in paths]
+        yield SplitFile([stack.enter_context(_capture_file(it, gain_db, warn)) for it in each])
+    if kind_of_path(destination.path) is SIGMF_COLLECTION:
+        with Sink(destination.path) as sink:
+            sink.write(collection_text(paths))
+
+
+@contextmanager
+def _capture_file(destination: Destination, gain_db: float, warn: Warn) -> Iterator[SampleFile]:
+    container = kind_of_path(destination.path)
     file = _create(container, destination) if container else SampleFile(destination)
     try:
         with file.sink:
@@ -72,12 +110,12 @@ def open_output(
                 file.start()
                 yield file
             except BaseException:
-                if storage.is_recording and file.sink.is_published:
+                if destination.is_recording and file.sink.is_published:
                     file.finish()
                 raise
             file.finish()
     finally:
-        for loss in file.encoder.losses(storage.gain_db):
+        for loss in file.encoder.losses(gain_db):
             warn(loss)
     for doubt in file.doubts():
         warn(doubt)
@@ -89,9 +127,10 @@ def _create(container: Container, destination: Destination) -> SampleFile:
             f"{destination.path}: {container.title} files cannot be written: name it .sigmf-data, "
             ".wav, .npy, .mat or .csv, or .cf32 for raw samples"
         )
-    if destination.channels > 1 and not holds_antennas(destination.path):
+    if destination.channels > 1 and container.name not in _WITH_CHANNELS + _COMPRESSED:
         raise SdrtoolError(
             f"{destination.path}: {container.title} files are written with one antenna, and not "
-            f"{destination.channels}: name it .sigmf-data, .npy or .mat, or .cf32 for raw samples"
+            f"{destination.channels}: name it .sigmf-data, .npy or .mat, or put {ANTENNA_MARK} in "
+            "the name for a file each"
         )
     return load(container.writer)(destination)

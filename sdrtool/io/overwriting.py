@@ -6,11 +6,14 @@ import os
 import stat
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import count, takewhile
 
 from sdrtool.errors import SdrtoolError
 
 STDIN = "/dev/stdin"
 STDOUT = "/dev/stdout"
+ANTENNA_MARK = "{antenna}"  # In a file's name, it stands for each antenna's number.
+_COLLECTION = ".sigmf-collection"
 _DESCRIPTORS = {STDIN: 0, STDOUT: 1, "/dev/stderr": 2}
 _WRITE_BITS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
@@ -38,6 +41,22 @@ def files_named(path: str) -> tuple[str, ...]:
         return (path,)
     stem = path[: -len("data")]
     return path, stem + ("meta" if path.lower().endswith("data") else "data")
+
+
+def antenna_files(pattern: str) -> list[str]:
+    """The files that there are for a name with the antenna's mark. They count from 0 or from 1."""
+    first = 0 if os.path.exists(pattern.replace(ANTENNA_MARK, "0")) else 1
+    paths = (pattern.replace(ANTENNA_MARK, str(number)) for number in count(first))
+    return list(takewhile(os.path.exists, paths))
+
+
+def split_paths(path: str, antennas: int) -> list[str]:
+    """The file of each antenna, if an output of this name has one for each."""
+    if path.lower().endswith(_COLLECTION):
+        path = f"{path[: -len(_COLLECTION)]}-{ANTENNA_MARK}.sigmf-data"
+    if ANTENNA_MARK not in path:
+        return []
+    return [path.replace(ANTENNA_MARK, str(number)) for number in range(antennas)]
 
 
 def refuse_protected(path: str) -> None:

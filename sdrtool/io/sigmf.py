@@ -26,7 +26,7 @@ MAX_META_BYTES = 1 << 26
 # An object takes some 200 bytes of memory however short its text is, so their number has a limit.
 _MAX_META_OBJECTS = 1 << 21
 _MAX_INDENTED_BYTES = 1 << 18  # Nobody reads longer metadata by eye, and indenting is slow.
-_SIGMF_VERSION = "1.2.0"
+SIGMF_VERSION = "1.2.0"
 _LOWEST_RATE_HZ = 1e-3
 _HIGHEST_RATE_HZ = 1e12
 _HIGHEST_FREQUENCY_HZ = 1e15
@@ -262,7 +262,7 @@ def metadata_text(form: SampleFormat, labels: Labels, channels: int = 1) -> byte
     order = "_le" if form.bits > 8 and not form.big_endian else ""
     global_fields = {
         "core:datatype": form.name + order,
-        "core:version": _SIGMF_VERSION,
+        "core:version": SIGMF_VERSION,
         "core:recorder": f"sdrtool {__version__}",
         **labels.fields,
     }

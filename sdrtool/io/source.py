@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -25,11 +25,12 @@ from sdrtool.io.containers import (
 )
 from sdrtool.io.formats import CF32, SampleFormat
 from sdrtool.io.identify import is_sigmf_stem, misfit, open_capture, past_silence
+from sdrtool.io.items import Intake, whole_items
 from sdrtool.io.opening import Opening
-from sdrtool.io.overwriting import STDIN
+from sdrtool.io.overwriting import ANTENNA_MARK, STDIN, antenna_files
 from sdrtool.io.pipes import PIPE_BYTES
 
-Intake = Callable[[], Array | None]
+PICKING_ADVICE = "`sdrtool convert --channel N` picks another"
 _JUDGED_BYTES = 1 << 16
 
 
@@ -57,7 +58,8 @@ class Source:
     ) -> None:
         self.completed_labels = Labels()  # The driver puts here the labels that the run goes by.
         self.has_late_labels = False
-        self.advice_on_channels = ""  # It ends the warning that only one of several is read.
+        # This ends the warning that only one of several is read.
+        self.advice_on_channels = PICKING_ADVICE
         self.heeds_late_channels = False  # With this, a pipe's several channels count as labels.
         self.is_patient = False  # With this, a pipe's format may be told from megabytes of it.
         self._path = "" if path is None or path == "-" else path
@@ -104,7 +106,7 @@ class Source:
 
     def open(self) -> None:
         """Open the input, but wait for none of its bytes."""
-        if not self._is_sigmf_pair():
+        if not (self._is_sigmf_pair() or self._is_pattern()):
             self._open_stream()
 
     def peek(self, count: int) -> bytes:
@@ -126,21 +128,24 @@ class Source:
         raises an error and sets `has_late_labels`, and then this may be asked again.
         """
         is_said = self._given_container or kind_of_path(self._path) or is_sigmf_stem(self._path)
-        is_known = is_said or "capture" in vars(self)
+        is_known = is_said or self._is_pattern() or "capture" in vars(self)
         self._labels_were_presumed = not is_known and self._open_stream().size is None
         return Labels() if self._labels_were_presumed else self.capture.labels
 
     @property
     def stated_channels(self) -> int | None:
         """How many channels the input has, if it is open and says so."""
-        is_stated = "capture" in vars(self) and self.capture.container != "raw"
+        is_stated = "capture" in vars(self) and self.capture.states_channels
         return self.capture.channels if is_stated else None
 
     @cached_property
     def capture(self) -> Capture:
         """The input as a capture. The first use opens it and reads its header."""
         with self._named_in_errors():
-            capture = open_capture(self._opening(), self._given_container)
+            if self._is_pattern():
+                capture = self._joined_files()
+            else:
+                capture = open_capture(self._opening(), self._given_container)
             if capture.doubt:
                 self._tell(capture.doubt)
         if capture.stream.size is not None:
@@ -149,7 +154,7 @@ class Source:
         if self._channel is not None and is_stereo:
             # Whoever picks a channel of a stereo file means left or right, and not I and Q.
             capture = replace(capture, form=replace(capture.form, is_complex=False), channels=2)
-        is_left_to_stage = self._stage_picks and capture.container == "raw"
+        is_left_to_stage = self._stage_picks and not capture.states_channels
         if (self._channel or 0) >= capture.channels and not is_left_to_stage:
             raise SdrtoolError(f"--channel: the input has {counted(capture.channels, 'channel')}")
         return capture
@@ -191,12 +196,33 @@ class Source:
         """Whether the reader opens the files for itself."""
         return is_sigmf_stem(self._path) or kind_of_path(self._path) is SIGMF
 
+    def _is_pattern(self) -> bool:
+        """Whether the name stands for a file for each antenna."""
+        return ANTENNA_MARK in self._path and not os.path.exists(self._path)
+
+    def _joined_files(self) -> Capture:
+        from sdrtool.io.joined import joined_capture  # Few runs need it.
+
+        paths = antenna_files(self._path)
+        if not paths:
+            raise SdrtoolError(f"no file has this name with 0 or 1 for {ANTENNA_MARK}")
+        captures = []
+        for path in paths:
+            has_own_reader = kind_of_path(path) is SIGMF
+            stream = ByteStream(lambda _: 0, 0) if has_own_reader else self._open_file(path)
+            captures.append(open_capture(self._opening_of(path, stream), self._given_container))
+        return joined_capture(captures, self._warn, self._verify)
+
     def _opening(self) -> Opening:
         nothing = ByteStream(lambda _: 0, 0)
         stream = nothing if self._is_sigmf_pair() else self._open_stream()
+        return self._opening_of(self._path, nothing if self._is_terminal else stream)
+
+    def _opening_of(self, path: str, stream: ByteStream) -> Opening:
         return Opening(
-            stream=nothing if self._is_terminal else stream,
-            path=self._path,
+            stream=stream,
+            path=path,
+            verify=self._verify,
             form=self._given_form,
             variable=self._variable,
             warn=self._warn,
@@ -222,7 +248,7 @@ class Source:
 
     def _bytes(self, stream: ByteStream) -> Iterator[Bytes]:
         with self._resources:
-            yield from self._whole_items(Capture("raw", stream, CF32), 1, PIPE_BYTES)
+            yield from whole_items(Capture("raw", stream, CF32), 1, PIPE_BYTES, self._warn)
 
     def _samples(self, most_items: int, intake: Intake | None, antennas: int) -> Iterator[Samples]:
         capture = self.capture
@@ -245,7 +271,7 @@ class Source:
         decoded_intake = intake if is_byte_pairs(capture.form) else None
         if capture.form != CF32 or picks_one:
             intake = None
-        blocks = self._whole_items(capture, item_bytes, buffer_bytes, intake)
+        blocks = whole_items(capture, item_bytes, buffer_bytes, self._warn, self._verify, intake)
         is_unchecked = capture.container in ("raw", "sigmf") and capture.format_from != "option"
         if is_unchecked and capture.form == CF32:
             blocks = self._judged(blocks)
@@ -258,12 +284,12 @@ class Source:
 
     def _check_channels(self, antennas: int) -> None:
         channels = self.capture.channels
-        if antennas > 1 and self.capture.container != "raw" and channels != antennas:
+        if antennas > 1 and self.capture.states_channels and channels != antennas:
             raise SdrtoolError(f"the input has {counted(channels, 'antenna')}, and not {antennas}")
         if channels > antennas and self._channel is None:
             self._warn(
                 f"the input has {channels} channels, and channel 0 is read: "
-                f"`sdrtool convert --channel N` picks another{self.advice_on_channels}"
+                f"{self.advice_on_channels}"
             )
 
     def _judged(self, blocks: Iterator[Bytes]) -> Iterator[Bytes]:
@@ -279,43 +305,3 @@ class Source:
             if doubt or len(signal) >= HEAD_BYTES:
                 break
         yield from blocks
-
-    def _whole_items(
-        self, capture: Capture, item_bytes: int, buffer_bytes: int, intake: Intake | None = None
-    ) -> Iterator[Bytes]:
-        """Yield the bytes of the capture's runs as they arrive, cut only between items."""
-        own_buffer = np.empty(buffer_bytes, np.uint8)
-        partial_item = b""
-        digest = None
-        if self._verify and capture.sha512:
-            from hashlib import sha512  # It loads OpenSSL, which would slow every start.
-
-            digest = sha512()
-        for left in capture.runs:
-            while left != 0:
-                offered = intake() if intake else None
-                buffer = own_buffer if offered is None else offered.view(np.uint8)
-                carried = len(partial_item)
-                buffer.data[:carried] = partial_item
-                count = capture.stream.read_some(buffer[carried:][:left].data)
-                if not count:
-                    break
-                filled = carried + count
-                if digest:
-                    digest.update(buffer[carried:filled].data)
-                if left is not None:
-                    left -= count
-                whole = filled - filled % item_bytes
-                partial_item = buffer[whole:filled].tobytes()
-                if whole:
-                    yield buffer[:whole]
-            if left:
-                self._warn(f"the input is cut off: {counted(left, 'byte')} of samples are missing")
-                break
-        if partial_item:
-            left_over = counted(len(partial_item), "byte")
-            is_between_antennas = len(partial_item) % capture.form.sample_bytes == 0
-            where = "between antennas" if is_between_antennas else "inside a sample"
-            self._warn(f"the input ends {where}: {left_over} left over")
-        if digest and digest.hexdigest() != str(capture.sha512).lower():
-            self._warn("the data does not match the metadata's core:sha512: it is cut or changed")

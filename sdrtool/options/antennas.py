@@ -1,5 +1,8 @@
 """How many antennas a link has at each end, and how many are interleaved in a stage's input."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 from sdrtool.errors import SdrtoolError, counted
 from sdrtool.options.command import INPUT_CHANNEL
 from sdrtool.options.links import TOP_LEVEL
@@ -49,6 +52,20 @@ def stream_antennas(settings: Settings) -> int:
             f"this stream is taken to have {receiving}: give --tx-antennas or --rx-antennas"
         )
     return receiving
+
+
+def shown_antennas(settings: Settings, is_frames: Callable[[], bool]) -> int:
+    """Those of a stream that is only looked at. A link's do not hold for a receiver's frames."""
+    is_by_link = not (settings.input_antennas or settings.is_given(*ANTENNA_OPTIONS))
+    if is_by_link and max(settings[it] for it in ANTENNA_OPTIONS) > 1 and is_frames():
+        return 1
+    return stream_antennas(settings)
+
+
+def with_antennas(settings: Settings, **counts: int) -> Settings:
+    """The same settings with `tx` or `rx` antennas, whatever the user, link and input say."""
+    given = {f"{side}-antennas": count for side, count in counts.items()}
+    return replace(settings, given={**settings.given, **given}, input_antennas=None)
 
 
 def picked_antenna(settings: Settings, antennas: int) -> int | None:

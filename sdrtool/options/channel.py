@@ -274,7 +274,7 @@ def read_channel(settings: Settings) -> ChannelConfig:
     if abs(settings[DC]) > _MAX_DC:
         raise SdrtoolError("--dc: must be at most 1e15 in size")
     paths = read_paths(settings)
-    tx_antennas, rx_antennas = read_antennas(settings, paths and paths.matrix)
+    tx_antennas, rx_antennas = read_antennas(settings, paths.matrix if paths else None)
     # A sweep may take the antennas through 1.
     if tx_antennas * rx_antennas == 1 and not any(map(settings.is_set, ANTENNA_OPTIONS)):
         angles = TONE_ANGLE, ADJACENT_ANGLE, IMPULSE_ANGLE
@@ -374,7 +374,7 @@ def read_paths(settings: Settings) -> Paths | None:
         profile = settings[PROFILE] or "flat"
         delays_s, powers_db = profile_table(profile, settings[DELAY_SPREAD])
     else:
-        return matrix and Paths(delays=(0,), gains=(1,), matrix=matrix)
+        return Paths(delays=(0,), gains=(1,), matrix=matrix) if matrix else None
     if settings[RICE] is None:
         settings.refuse(MATRIX, because="does not fade: it goes alone, with --taps or with --rice")
     tx_correlation, rx_correlation = settings[CORRELATION] or (0, 0)

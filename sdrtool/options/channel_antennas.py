@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sdrtool.errors import SdrtoolError, counted, suggest
 from sdrtool.options.antennas import (
@@ -82,7 +82,7 @@ def _stated_senders(settings: Settings) -> int | None:
     return 1 if settings[RX_ANTENNAS] > 1 else None
 
 
-def _checked_matrix(given: object, is_file: bool, senders: int | None) -> Matrix:
+def _checked_matrix(given: Any, is_file: bool, senders: int | None) -> Matrix:
     import numpy as np  # --help loads neither.
 
     from sdrtool.io import matrix
