@@ -20,7 +20,7 @@ from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.options.command import LINK, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import JSON
-from sdrtool.stage import Stage, as_items
+from sdrtool.stage import Stage, as_items, interleaved
 
 
 class _OneCommand(Pipeline[Any]):
@@ -56,7 +56,10 @@ def _build_mixer(inputs: tuple[object, ...], settings: Settings) -> Stage:
     recordings = [_as_recording(it) for it in inputs]
     labels = [it._all_labels() for it in recordings]
     settings = replace(settings, input_rate_hz=mix.metadata_rate_hz(settings, labels))
-    return mix.mixer_of(settings, [[it.samples] for it in recordings], labels)
+    columns = [it.samples.shape[1] if it.samples.ndim == 2 else None for it in recordings]
+    antennas = mix.antennas_of_each(settings, columns, are_wanted=True)
+    streams = [[as_items(interleaved(it.samples, antennas), np.complex64)] for it in recordings]
+    return mix.mixer_of(settings, streams, labels, antennas)
 
 
 def _as_recording(given: object) -> Recording:
@@ -66,7 +69,9 @@ def _as_recording(given: object) -> Recording:
         return load(given)
     if isinstance(given, Recording):
         return given
-    samples = as_items(given() if isinstance(given, Pipeline) else given, np.complex64)
+    data: Any = given() if isinstance(given, Pipeline) else given
+    has_antennas = isinstance(data, np.ndarray) and data.ndim == 2
+    samples = data if has_antennas else as_items(data, np.complex64)
     return Recording(np.ascontiguousarray(samples, np.complex64))
 
 

@@ -21,6 +21,7 @@ from sdrtool.io.source import Source
 from sdrtool.options.command import INPUT_CHANNEL
 from sdrtool.options.links import NO_LINK
 from sdrtool.options.settings import RATE
+from sdrtool.stage import by_antenna
 
 
 def load(
@@ -41,8 +42,9 @@ def load(
         if rate is not None:
             labels = replace(labels, rate_hz=RATE.parse(rate))
         labels = complete_by_name(labels, source.telling_name, labels.rate_hz, warnings.append)
-        blocks = [block.copy() for block in source.blocks(np.complex64)]
-    samples = np.concatenate([np.empty(0, np.complex64), *blocks])
+        antennas = source.capture.channels if picked is None else 1
+        blocks = [block.copy() for block in source.blocks(np.complex64, antennas=antennas)]
+    samples = by_antenna(np.concatenate([np.empty(0, np.complex64), *blocks]), antennas)
     return Recording(samples, labels.rate_hz, labels.frequency_hz, labels)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -16,6 +16,11 @@ from sdrtool.frames.stream import SYNC_WORD
 from sdrtool.stage import Stage
 
 _LONGEST_HEADER = SYNC_WORD.size + HEADER_COPIES[-1] * COPY_SYMBOLS
+
+
+def starts_with_sync_word(peek: Callable[[int], bytes]) -> bool:
+    """Whether a stream is a receiver's frames, given a way to see so many of its first bytes."""
+    return peek(SYNC_WORD.nbytes) == SYNC_WORD.tobytes()
 
 
 class TrailerRemover(Stage):

@@ -13,7 +13,10 @@ from sdrtool.options.values import Value
 
 
 def check_files(
-    stages: Sequence[Invocation], also_read: Iterable[str] = (), is_ring: bool = False
+    stages: Sequence[Invocation],
+    also_read: Iterable[str] = (),
+    is_ring: bool = False,
+    also_written: Iterable[str] = (),
 ) -> None:
     """Check a command, or the stages of a pipeline, before any output is opened.
 

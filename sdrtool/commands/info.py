@@ -3,7 +3,8 @@ from __future__ import annotations
 from functools import cache
 from typing import TYPE_CHECKING
 
-from sdrtool.options.command import TOOLS, Manual, StageCommand
+from sdrtool.options.antennas import ANTENNA_OPTIONS, picked_antenna, shown_antennas, with_antennas
+from sdrtool.options.command import INPUT_CHANNEL, TOOLS, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import JSON, MASK, RBW
 from sdrtool.options.values import FLAG, number
@@ -21,6 +22,9 @@ _TEXT = """Say what a capture holds.
 It gives the format, rate, duration, level, DC, clipping, PAPR, occupied bandwidth and bursts, and
 the waveform with the command that receives it, if it is a default one, a preset or the link's.
 When a raw file's name is missing or wrong, the sample format is told from the content.
+
+Of several antennas it gives each one's level, correlation and phase, and the rest for the first, or
+for --channel. It warns if raw samples look like several antennas.
 
 With --acpr-spacing it gives the adjacent-channel power ratio on each side. With --mask it holds the
 mean spectrum to a mask, whose 0 dBr is the highest density at the resolution --rbw, and exits with
@@ -51,9 +55,14 @@ EXIT_ZERO = Option("exit-zero", FLAG, False, "Exit with 0 even if --mask is not 
 
 
 def build(settings: Settings) -> Stage:
+    from sdrtool.burst.trailer_remover import starts_with_sync_word
     from sdrtool.diagnose.info import InfoConfig, Inspector
 
-    settings = settings.trusting_input()
+    source = settings.source
+    antennas = shown_antennas(settings, lambda: bool(source and starts_with_sync_word(source.peek)))
+    picked = picked_antenna(settings, antennas)
+    is_counted = bool(source and source.stated_channels and antennas > 1)
+    settings = with_antennas(settings.trusting_input(), rx=1)  # Waveforms are sought on one.
     list_waveforms = cache(lambda: _waveforms_with_links(settings))
     if settings.link:
         list_waveforms()  # A bad link is refused before any input.
@@ -64,6 +73,9 @@ def build(settings: Settings) -> Stage:
         storage=_storage(settings.source),
         as_json=settings[JSON],
         exits_zero=settings[EXIT_ZERO],
+        antennas=antennas,
+        antenna=picked or 0,
+        guesses_antennas=not is_counted,
     )
     return Inspector(config, _meters(settings))
 
@@ -149,7 +161,7 @@ def _second_opinion(capture: Capture) -> str | None:
 COMMAND = StageCommand(
     name="info",
     manual=Manual(TOOLS, _TEXT, _EXAMPLES),
-    options=(JSON, ACPR_SPACING, ACPR_WIDTH, MASK, RBW, EXIT_ZERO),
+    options=(JSON, ACPR_SPACING, ACPR_WIDTH, MASK, RBW, EXIT_ZERO, INPUT_CHANNEL, *ANTENNA_OPTIONS),
     build=build,
     inspects_files=True,
 )

@@ -1,11 +1,12 @@
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError, counted
-from sdrtool.io.overwriting import STDOUT, refuse_overwriting
+from sdrtool.io.overwriting import STDOUT, refuse_overwriting, split_paths
+from sdrtool.options.antennas import ANTENNA_OPTIONS, stream_antennas
 from sdrtool.options.command import (
     FORMAT,
     LINK,
@@ -20,8 +21,8 @@ from sdrtool.options.command import (
     Program,
     StageCommand,
 )
-from sdrtool.options.settings import RATE, Option, Settings
-from sdrtool.options.values import Value, list_of, number
+from sdrtool.options.settings import RATE, InputAntennas, Option, Settings
+from sdrtool.options.values import FLAG, Value, list_of, number
 from sdrtool.units import format_number
 
 if TYPE_CHECKING:
@@ -33,7 +34,8 @@ if TYPE_CHECKING:
 _TEXT = """Add streams, each with its own delay, gain and offset.
 
 Each input is a capture, a pipe such as <(...), or - for stdin. Each option lists one value for
-each input. The sum lasts as long as the longest input, and is not normalised.
+each input. The sum lasts as long as the longest input, and is not normalised. With --join
+the inputs are not added, but become the antennas of one stream.
 
 `channel --snr` and `--ebn0` are ambiguous on a mixture: they go by the power of all the users
 together. Set the noise with `channel --noise-power`. Give each user its own `frame --id`, or
@@ -48,6 +50,11 @@ _EXAMPLES = [
         "  <(echo loud | sdrtool frame --id 2 | sdrtool spread --code zcz --user 2) |\n"
         "  sdrtool channel --noise-power 10 | sdrtool despread --code zcz | sdrtool deframe",
     ),
+    (
+        "Two recordings as two antennas, with the second one's phase corrected",
+        "sdrtool tone --samples 999 -o left.cf32\nsdrtool tone --samples 999 -o right.cf32\n"
+        "sdrtool mix --join --phase 0,-35 --rate 1M left.cf32 right.cf32 -o both.sigmf-data",
+    ),
 ]
 
 MAX_INPUTS = 64
@@ -59,13 +66,15 @@ def _each(name: str, value: Value, what: str) -> Option:
 
 
 INPUTS = Argument("inputs", "INPUT...", is_repeated=True)
-OPTIONS = (
+_FOR_EACH_INPUT = (
     _each("delay", number("samples", 0, 1e9), "Delay, whole or not,"),
     _each("gain", number("dB", -200, 200), "Gain"),
     _each("cfo", number("Hz"), "Carrier offset"),
     _each("phase", number("degrees"), "Carrier phase"),
     _each("ppm", number("ppm", -5e4, 5e4), "Clock error"),
 )
+JOIN = Option("join", FLAG, False, "Make each input an antenna of the output, and add nothing.")
+OPTIONS = (*_FOR_EACH_INPUT, JOIN, *ANTENNA_OPTIONS)
 
 
 def run(invocation: Invocation, program: Program) -> int:
@@ -85,6 +94,7 @@ def _build(settings: Settings, paths: tuple[str, ...], output: str | None) -> St
     import numpy as np
 
     from sdrtool.io.names import complete_by_name
+    from sdrtool.io.output import holds_antennas
     from sdrtool.io.source import Source
 
     if len(paths) > MAX_INPUTS:
@@ -98,7 +108,12 @@ def _build(settings: Settings, paths: tuple[str, ...], output: str | None) -> St
         source.open()  # One writer may open all the FIFOs before it fills any.
     labels = [source.capture.labels for source in sources]
     written = output if output and output != "-" else STDOUT
-    refuse_overwriting([written], read=[path for source in sources for path in source.paths])
+    stated = [source.stated_channels for source in sources]
+    antennas = antennas_of_each(settings, stated, are_wanted=holds_antennas(written))
+    split = split_paths(written, len(paths) if settings[JOIN] else antennas)
+    refuse_overwriting(
+        [written, *split], read=[path for source in sources for path in source.paths]
+    )
     settings = replace(settings, input_rate_hz=metadata_rate_hz(settings, labels))
     for index, source in enumerate(sources):
         # The first name that gives a rate settles it, if nothing else has.
@@ -106,13 +121,29 @@ def _build(settings: Settings, paths: tuple[str, ...], output: str | None) -> St
         labels[index] = complete_by_name(labels[index], source.telling_name, stated_hz, warn)
         if not stated_hz:
             settings = replace(settings, input_rate_hz=labels[index].rate_hz)
-    return mixer_of(settings, [source.blocks(np.complex64) for source in sources], labels)
+    inputs = [source.blocks(np.complex64, antennas=antennas) for source in sources]
+    return mixer_of(settings, inputs, labels, antennas)
 
 
-def mixer_of(settings: Settings, inputs: list[Iterable[Array]], labels: list[Labels]) -> Stage:
+def antennas_of_each(settings: Settings, stated: list[int | None], are_wanted: bool) -> int:
+    """How many to read of every input, given the number that each states, if it does."""
+    if settings[JOIN]:
+        settings.refuse(*ANTENNA_OPTIONS, because="has no say with --join: each input is one")
+        return 1
+    numbers = set(filter(None, stated))
+    if len(numbers) == 1:
+        told = InputAntennas(numbers.pop(), are_wanted=are_wanted and all(stated))
+        settings = replace(settings, input_antennas=told)
+    return stream_antennas(settings)
+
+
+def mixer_of(
+    settings: Settings, inputs: Sequence[Iterable[Array]], labels: list[Labels], antennas: int
+) -> Stage:
     from sdrtool.tools.mix import Mixer
 
-    mixer = Mixer(inputs, _channels(settings, settings.rate_hz, len(inputs)), labels)
+    configs = _channels(settings, settings.rate_hz, len(inputs))
+    mixer = Mixer(inputs, configs, labels, antennas, settings[JOIN])
     mixer.output_rate_hz = settings.rate_hz
     mixer.output_rate_is_assumed = not settings.rate.stated_hz
     return mixer
@@ -131,8 +162,8 @@ def _channels(settings: Settings, rate_hz: float, inputs: int) -> list[ChannelCo
     """What each input passes through on its way to the sum."""
     from sdrtool.channel.config import ChannelConfig
 
-    columns = [settings[option] or (0,) * inputs for option in OPTIONS]
-    for option, values in zip(OPTIONS, columns, strict=True):
+    columns = [settings[option] or (0,) * inputs for option in _FOR_EACH_INPUT]
+    for option, values in zip(_FOR_EACH_INPUT, columns, strict=True):
         if len(values) != inputs:
             raise SdrtoolError(
                 f"--{option.name} lists {counted(len(values), 'value')} for "

@@ -1,14 +1,17 @@
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError, counted, suggest
 from sdrtool.frozen import frozen
+from sdrtool.options.antennas import ANTENNA_OPTIONS, picked_antenna, shown_antennas, with_antennas
 from sdrtool.options.command import (
     FORMAT,
     INPUT,
+    INPUT_CHANNEL,
     LINK,
     MEASURING,
     OUTPUT,
@@ -21,7 +24,7 @@ from sdrtool.options.command import (
     Program,
 )
 from sdrtool.options.own_coding import SENDERS_SCHEME, own_coding
-from sdrtool.options.settings import RATE, Option, Settings
+from sdrtool.options.settings import RATE, InputAntennas, Option, Settings
 from sdrtool.options.shared import MASK, RBW
 from sdrtool.options.values import (
     FLAG,
@@ -203,13 +206,17 @@ TRUTH = Option("truth", PATH, None, "channel: the --report of `channel`, to draw
 REFERENCE = Option("reference", PATH, None, "correlation: what to look for. Default: the input.")
 LAGS = Option("lags", integer(1, 1 << 16, "samples"), 256, "correlation: its reach, on itself.")
 SCHEME = replace(SENDERS_SCHEME, help="constellation: the sender's own points.", tables=())
+CHANNEL = replace(
+    INPUT_CHANNEL,
+    help="Draw this antenna alone. Default: all for constellation, spectrum and papr, or else 0.",
+)
+_FOR_STREAMS = (START, SAMPLES, CHANNEL, *ANTENNA_OPTIONS)
 _FOR_SOME_KINDS = (
     X,
     Y,
     GROUP,
     NO_THEORY,
-    START,
-    SAMPLES,
+    *_FOR_STREAMS,
     FFT,
     RBW,
     MASK,
@@ -232,19 +239,20 @@ class _Kind:
 
     options: tuple[Option, ...]
     max_inputs: int = _MAX_INPUTS
+    overlays_antennas: bool = False
 
 
 _KINDS = {
     "ber": _Kind((X, Y, GROUP, NO_THEORY)),
-    "constellation": _Kind((START, SAMPLES, SCHEME)),
-    "eye": _Kind((START, SAMPLES, SPS), max_inputs=1),
-    "spectrum": _Kind((START, SAMPLES, FFT, RBW, MASK, MAX_HOLD)),
-    "waterfall": _Kind((START, SAMPLES, FFT), max_inputs=1),
-    "time": _Kind((START, SAMPLES), max_inputs=1),
-    "papr": _Kind((START, SAMPLES, PER_SYMBOL, FFT, CP, SYMBOL_SAMPLES)),
+    "constellation": _Kind((*_FOR_STREAMS, SCHEME), overlays_antennas=True),
+    "eye": _Kind((*_FOR_STREAMS, SPS), max_inputs=1),
+    "spectrum": _Kind((*_FOR_STREAMS, FFT, RBW, MASK, MAX_HOLD), overlays_antennas=True),
+    "waterfall": _Kind((*_FOR_STREAMS, FFT), max_inputs=1),
+    "time": _Kind(_FOR_STREAMS, max_inputs=1),
+    "papr": _Kind((*_FOR_STREAMS, PER_SYMBOL, FFT, CP, SYMBOL_SAMPLES), overlays_antennas=True),
     "channel": _Kind((FRAME, TRUTH), max_inputs=1),
     "taps": _Kind(()),
-    "correlation": _Kind((START, SAMPLES, REFERENCE, LAGS)),
+    "correlation": _Kind((*_FOR_STREAMS, REFERENCE, LAGS)),
     "trace": _Kind((X, Y, FRAME), max_inputs=1),
 }
 
@@ -272,6 +280,11 @@ def run(invocation: Invocation, program: Program) -> int:
     def complete_labels(path: str, found: Labels) -> Labels:
         return settings.for_capture(path, found)[1]
 
+    def count_antennas(stated: int | None, is_frames: Callable[[], bool]) -> tuple[int, int | None]:
+        told = replace(settings, input_antennas=InputAntennas(stated) if stated else None)
+        antennas = shown_antennas(told, is_frames)
+        return antennas, picked_antenna(told, antennas)
+
     config = _config(kind, settings)
     inputs = [
         Input(
@@ -280,10 +293,13 @@ def run(invocation: Invocation, program: Program) -> int:
             config,
             choose_rate_hz=choose_rate_hz,
             complete_labels=complete_labels,
+            count_antennas=count_antennas,
             warn=console.warn,
         )
         for path, label in zip(paths, labels, strict=True)
     ]
+    if _KINDS[kind].overlays_antennas:
+        inputs = [antenna for each in inputs for antenna in each.by_antenna()]
     console.summary(make_picture(inputs, config, settings[PICTURE], settings[CSV]))
     return 0
 
@@ -392,7 +408,7 @@ def _ofdm(settings: Settings) -> Ofdm:
     from sdrtool.options.waveforms.ofdm import candidates
 
     settings.require_waveform("ofdm", "--per-symbol")
-    waveform = candidates(settings)[0]
+    waveform = candidates(with_antennas(settings, rx=1))[0]
     assert isinstance(waveform, Ofdm)
     return waveform
 

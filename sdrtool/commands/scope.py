@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
+from sdrtool.options.antennas import ANTENNA_OPTIONS, MOST_RX_ANTENNAS, stream_antennas
 from sdrtool.options.command import (
     FORMAT,
     INPUT,
@@ -30,6 +31,7 @@ All scopes with one --port share a page, each as a panel headed NAME. Samples ar
 spectrum, waterfall, time, level and clipping; frames by their constellation, EVM, SNR and, for
 test frames, running BER. The stream never waits for a picture: if it is too fast, only some of
 it is looked at. The page is served until its last stream and browser have gone, and --linger more.
+Each of several antennas has a panel of its own.
 
 `sdrtool scope --simulate --open` is a whole link to play with: a single carrier through fading,
 with its constellation after each step of the receiver. --receive shows the same for the input.
@@ -96,39 +98,59 @@ def build(settings: Settings, as_bytes: bool = False) -> Stage:
         raise SdrtoolError(f"the name is over {_MAX_NAME_CHARACTERS} characters long")
     if not settings[HOST].strip():
         raise SdrtoolError("--host is empty; 0.0.0.0 serves every network")
-    watcher: Watcher
+    watchers: list[Watcher]
+    passed = 1
     if simulates or settings[RECEIVE]:
         settings.require_waveform("carrier", "scope --simulate" if simulates else "scope --receive")
         controls = Controls(SIMULATION_CONTROLS if simulates else RECEIVER_CONTROLS, settings)
         # Simulated samples have passed no converter, and so cannot have been clipped.
         full_scale = None if simulates else settings[FULL_SCALE]
-        watcher = ReceiverWatcher(REGISTRY, settings, controls, full_scale)
+        settings.refuse(
+            *ANTENNA_OPTIONS, because="is not for --receive or --simulate: they take one"
+        )
+        watchers = [ReceiverWatcher(REGISTRY, settings, controls, full_scale)]
     else:
         controls = Controls((), settings)
-        watcher = StreamWatcher(settings.rate_hz, settings[FULL_SCALE])
+        passed = stream_antennas(settings)
+        shown = _shown_antennas(settings, passed)
+        watchers = [StreamWatcher(settings.rate_hz, settings[FULL_SCALE]) for _ in range(shown)]
 
     address = Address(settings[HOST], settings[PORT], usual_port=_USUAL_PORT)
-    uplink = Uplink(address, name, settings[LINGER])
-    settings.console.summary(f"{name} is at {uplink.url}")
+    names = [f"{name}, antenna {it}" for it in range(len(watchers))] if watchers[1:] else [name]
+    uplinks = [Uplink(address, it, settings[LINGER]) for it in names]
+    settings.console.summary(f"{name} is at {uplinks[0].url}")
     if settings[OPEN]:
-        open_browser(uplink.url)
+        open_browser(uplinks[0].url)
 
-    tap = Tap(watcher, controls, uplink)
+    taps = [Tap(it, controls, link) for it, link in zip(watchers, uplinks, strict=True)]
     if simulates:
         # It loads the channel's code, for which a plain scope should not wait.
         from sdrtool.view.scope.simulation import Simulation
 
-        return Simulation(REGISTRY, settings, controls, tap)
+        return Simulation(REGISTRY, settings, controls, taps[0])
     pacer = Pacer(settings.rate_hz) if settings[PACE] else None
-    return Scope(tap, controls, pacer, as_bytes=as_bytes)
+    return Scope(taps, controls, pacer, as_bytes=as_bytes, passes_one=passed < len(taps))
+
+
+def _shown_antennas(settings: Settings, passed: int) -> int:
+    """All of a file's are shown, even where the output can hold only the first."""
+    told = settings.input_antennas
+    if not told or not passed < told.number <= MOST_RX_ANTENNAS:
+        return passed
+    settings.console.warn(
+        f"the input has {told.number} channels, and channel 0 is passed on: "
+        f"--rx-antennas {told.number} keeps them all"
+    )
+    return told.number
 
 
 COMMAND = StageCommand(
     name="scope",
     manual=Manual(MEASURING, _TEXT, _EXAMPLES),
     argument=NAME,
-    options=(PACE, HOST, PORT, OPEN, LINGER, FULL_SCALE, RECEIVE, SIMULATE),
+    options=(PACE, HOST, PORT, OPEN, LINGER, FULL_SCALE, RECEIVE, SIMULATE, *ANTENNA_OPTIONS),
     build=build,
+    keeps_antennas=True,
     run=run,
     is_interactive=True,
 )

@@ -57,3 +57,17 @@ class AntennaMeter:
         self._products += exact.T @ exact.conj()
         self._sums += exact.sum(axis=0)
         self._instants += len(instants)
+
+
+def antenna_rows(facts: Report) -> dict[str, str]:
+    """The lines that `info` prints of them, by their headings."""
+    rows = {}
+    if likely := facts.get("likely_antennas"):
+        rows["antennas"] = f"it looks like {likely}, interleaved"
+    for number, antenna in enumerate(facts.get("antennas", ())):
+        text = "silence" if antenna["level_db"] is None else f"{antenna['level_db']:.1f} dB"
+        if number and antenna["correlation"] is not None:
+            text += f"; correlation {antenna['correlation']:.2f} with antenna 0"
+            text += f", at {antenna['phase_deg']:.1f} degrees"
+        rows[f"antenna {number}"] = text
+    return rows

@@ -13,7 +13,9 @@ from sdrtool.arrays import Array, Samples
 from sdrtool.burst.recogniser import Recognition
 from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.burst.waveform import AnyWaveform
+from sdrtool.diagnose.antenna_meter import AntennaMeter, antenna_rows
 from sdrtool.diagnose.evidence import Evidence, Excerpt
+from sdrtool.diagnose.interleaving import likely_antennas
 from sdrtool.diagnose.statistics import BURST_SEARCH_SAMPLES, SignalStatistics
 from sdrtool.dsp.non_finite import zero_non_finite
 from sdrtool.errors import counted
@@ -51,6 +53,9 @@ class InfoConfig:
     list_waveforms: Callable[[], Mapping[AnyWaveform, str | None]]
     as_json: bool
     exits_zero: bool = False  # A mask that is not met is only reported.
+    antennas: int = 1
+    antenna: int = 0  # All but the antennas' own facts are of this one.
+    guesses_antennas: bool = True  # The samples may speak against that number.
 
 
 class Inspector(Stage):
@@ -65,8 +70,15 @@ class Inspector(Stage):
         self._statistics = SignalStatistics(config.storage.sample_format.top)
         self._evidence = Evidence()
         self._trailer_remover = TrailerRemover()  # The numbers in trailers would swamp the levels.
+        self.input_antennas = config.antennas
+        self._antenna_meter = AntennaMeter(config.antennas) if config.antennas > 1 else None
+        self._interleaved = Evidence() if self._antenna_meter else self._evidence
 
     def feed(self, block: Array) -> Iterator[Array]:
+        if self._antenna_meter:
+            self._antenna_meter.add(block)
+            self._interleaved.add(block)
+            block = np.ascontiguousarray(block[self._config.antenna :: self.input_antennas])
         for signal in self._trailer_remover.feed(block):
             self._measure(signal)
         self._evidence.add(block)
@@ -79,7 +91,8 @@ class Inspector(Stage):
             self._measure(signal)
         self._statistics.finish()
         facts = {**self._file_facts(), **self._signal_facts(), "waveform": self._find_waveform()}
-        rows = {}
+        facts.update(self._antenna_facts(has_waveform=bool(facts["waveform"])))
+        rows = antenna_rows(facts)
         for meter in self._meters:
             facts.update(meter.facts(self.warn))
             rows[meter.heading] = meter.describe(facts)
@@ -93,6 +106,29 @@ class Inspector(Stage):
         self._statistics.add(signal)
         for meter in self._meters:
             meter.spectrum.add(zero_non_finite(signal)[0])
+
+    def _antenna_facts(self, has_waveform: bool) -> Report:
+        facts: Report = {"antennas": self._antenna_meter.finish()} if self._antenna_meter else {}
+        if likely := not has_waveform and self._other_antenna_count():
+            facts["likely_antennas"] = likely
+            self.warn(
+                f"the samples look like {counted(likely, 'antenna')}, and not "
+                f"{self.input_antennas}: if so, give --rx-antennas {likely}"
+            )
+        return facts
+
+    def _other_antenna_count(self) -> int | None:
+        """What the samples show, if that is not the number for which they were taken."""
+        if not (self._config.guesses_antennas and self._interleaved.excerpts):
+            return None
+        excerpt = self._interleaved.excerpts[-1]
+        likely = likely_antennas(excerpt.samples)
+        if likely == self.input_antennas:
+            return None
+        # Antennas may show no sign of themselves, so only a header proves that there is just one.
+        return (
+            likely if likely > 1 or excerpt.recognise(list(self._config.list_waveforms())) else None
+        )
 
     def _file_facts(self) -> Report:
         config = self._config

@@ -28,11 +28,10 @@ def join_antennas(signals: Sequence[Samples]) -> Samples:
 
 
 def in_step(
-    streams: Sequence[Iterator[Array]], warn: Callable[[str], None]
+    streams: Sequence[Iterator[Array]], warn: Callable[[str], None] | None = None
 ) -> Iterator[list[Array]]:
     """Pieces of one length from every stream. Zeros follow any that ends before the others."""
     pending: list[Array | None] = [np.empty(0)] * len(streams)
-    has_warned = False
     while True:
         for index, stream in enumerate(streams):
             while (block := pending[index]) is not None and not len(block):
@@ -40,9 +39,9 @@ def in_step(
         going = [block for block in pending if block is not None]
         if not going:
             return
-        if len(going) < len(streams) and not has_warned:
-            has_warned = True
+        if warn and len(going) < len(streams):
             warn("the antennas differ in length: zeros follow those that end early")
+            warn = None
         shortest = min(going, key=len)
         count = len(shortest)
         yield [np.zeros_like(shortest) if block is None else block[:count] for block in pending]

@@ -9,15 +9,23 @@ import numpy as np
 from sdrtool.arrays import Array, Samples
 from sdrtool.channel.config import ChannelConfig, Levels
 from sdrtool.channel.model import Channel
+from sdrtool.dsp.each_antenna import for_each_antenna, in_step, join_antennas
 from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.io.capture import Labels
 from sdrtool.io.output import CaptureStage
 from sdrtool.io.relabel import mixed_labels, move_labels
-from sdrtool.stage import SignalMap
+from sdrtool.stage import SignalMap, Stage
+
+
+def _channel(config: ChannelConfig, antennas: int) -> Stage:
+    return for_each_antenna(antennas, lambda _: Channel(config, Levels()))
 
 
 class Mixer(CaptureStage):
-    """Adds its inputs, each through its own channel. It reads only the one that is behind."""
+    """Adds its inputs, each through its own channel. It reads only the one that is behind.
+
+    Every input has so many `antennas`. If it `joins` them, each input becomes one of the output's.
+    """
 
     input_dtype = None
 
@@ -26,13 +34,17 @@ class Mixer(CaptureStage):
         inputs: Sequence[Iterable[Array]],
         configs: Sequence[ChannelConfig],
         labels: Sequence[Labels],
+        antennas: int,
+        joins: bool,
     ) -> None:
+        self.output_antennas = len(inputs) if joins else antennas
+        self._joins = joins
         self._configs = configs
         self._input_labels = labels
         self._labels: Labels | None = None
         self.has_labelled_rate = any(it.rate_hz for it in labels)
         self._streams = [
-            Channel(config, Levels()).stream(self._finite(number, blocks))
+            _channel(config, antennas).stream(self._finite(number, blocks))
             for number, (blocks, config) in enumerate(zip(inputs, configs, strict=True), 1)
         ]
 
@@ -57,23 +69,13 @@ class Mixer(CaptureStage):
         return self._labels
 
     def drain(self) -> Iterator[Samples]:
-        # Each stream that has not ended stands here, with its samples that are not yet added.
-        pending = {stream: np.empty(0, np.complex64) for stream in self._streams}
-        while True:
-            for stream in self._streams:
-                while stream in pending and not pending[stream].size:
-                    block = next(stream, None)
-                    if block is None:
-                        del pending[stream]
-                    else:
-                        pending[stream] = block
-            if not pending:
-                return
-            count = min(block.size for block in pending.values())
-            total = np.zeros(count, np.complex64)
-            for stream, block in pending.items():
-                total += block[:count]
-                pending[stream] = block[count:]
+        for pieces in in_step(self._streams, self.warn if self._joins else None):
+            if self._joins:
+                yield join_antennas(pieces)
+                continue
+            total = np.zeros_like(pieces[0])
+            for piece in pieces:
+                total += piece
             yield total
 
     def _finite(self, number: int, blocks: Iterable[Array]) -> Iterator[Samples]:

@@ -117,7 +117,7 @@ NAN = base64.b64encode(np.full(1, np.nan, np.complex64).tobytes())
         (lambda text: text[: len(text) // 2], "breaks off"),
         (lambda text: text[: text.rindex(b"{")], "breaks off"),
         (lambda text: text.replace(b'"version": 1', b'"version": 2'), "newer sdrtool"),
-        (lambda text: text.replace(b'"rx_antennas": 1', b'"rx_antennas": 2'), "newer sdrtool"),
+        (lambda text: text.replace(b'"rx_antennas": 1', b'"rx_antennas": 2'), "of 2 receiving"),
         (lambda text: text.replace(b'"burst",', b'"burst"', 1), "line 4 is damaged"),
         (lambda text: text.replace(b'"scheme": 1', b'"scheme": 99'), "damaged"),
         (lambda text: text.replace(b'"start"', b'"begin"'), "damaged"),

@@ -103,3 +103,8 @@ def test_the_server_checks_host_and_origin_and_leaves_by_itself(runtime_folder):
         assert sockets_in(runtime_folder)
         asyncio.run(visit(url))
     wait_for(lambda: not sockets_in(runtime_folder))
+
+
+def test_several_antennas_pass_unchanged():
+    data = through("tone", samples=9001, tx_antennas=2).tobytes()
+    assert shell(f"dd bs=4097 status=none | {SCOPE} --tx-antennas 2", data).stdout == data

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from copy import copy
 from dataclasses import KW_ONLY
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sdrtool.arrays import Samples
-from sdrtool.burst.trailer_remover import TrailerRemover
+from sdrtool.burst.trailer_remover import TrailerRemover, starts_with_sync_word
 from sdrtool.dsp.non_finite import non_finite_warning, zero_non_finite
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.own_coding import OwnCoding
@@ -20,6 +21,7 @@ from sdrtool.io.capture import Labels, Warn
 from sdrtool.io.source import Source
 from sdrtool.io.text import decode_text
 from sdrtool.view.plot.drawing import plain
+from sdrtool.view.plot.replay import Replay
 from sdrtool.view.plot.table import Table
 
 if TYPE_CHECKING:
@@ -75,7 +77,9 @@ class Input:
     """A file, or stdin if the `path` is empty. It can be read once, as samples or as a table.
 
     `choose_rate_hz` settles the sample rate, given the one in the input's metadata or None.
-    `complete_labels` adds to a file's labels what its name says.
+    `complete_labels` adds to a file's labels what its name says. `count_antennas` is given the
+    number that the input states or None, and a test of whether it is frames. It returns how many
+    there are, and the one that the user has picked or None.
     """
 
     def __init__(
@@ -86,6 +90,7 @@ class Input:
         *,
         choose_rate_hz: Callable[[float | None], float],
         complete_labels: Callable[[str, Labels], Labels],
+        count_antennas: Callable[[int | None, Callable[[], bool]], tuple[int, int | None]],
         warn: Warn,
     ) -> None:
         self.name = path or "the input"
@@ -97,6 +102,42 @@ class Input:
         self._config = config
         self._choose_rate_hz = choose_rate_hz
         self._complete_labels = complete_labels
+        self._count_antennas = count_antennas
+        self._replay: Replay | None = None
+
+    def by_antenna(self) -> list[Input]:
+        """A stream as an input for each of its antennas, unless one of them is picked."""
+        antennas, picked = self._antennas
+        if antennas == 1 or picked is not None:
+            return [self]
+        self._labels  # noqa: B018 - What the name says is told once, and not by every copy.
+        replay = None
+        if self._source.total_bytes is None or not self._path:
+            replay = Replay(self._source.blocks(np.complex64, antennas=antennas))
+        copies = [copy(self) for _ in range(antennas)]
+        for number, each in enumerate(copies):
+            each.label = f"{self.label}, antenna {number}".removeprefix(", ")
+            each._antennas = antennas, number
+            each._replay = replay
+            if number and not replay:
+                each._source = self._open(warn=lambda _: None)
+        return copies
+
+    @cached_property
+    def _antennas(self) -> tuple[int, int | None]:
+        source = self._source
+        stated = source.capture.channels if source.capture.states_channels else None
+        return self._count_antennas(stated, lambda: starts_with_sync_word(source.peek))
+
+    def _reads(self) -> Iterator[Samples]:
+        """One antenna's samples."""
+        antennas, picked = self._antennas
+        if antennas > 1 and picked is None:
+            self.warn(f"{self.name} has {antennas} channels, and channel 0 is drawn: see --channel")
+        reads: Iterable[Samples] = self._replay or self._source.blocks(
+            np.complex64, antennas=antennas
+        )
+        return (np.ascontiguousarray(read[picked or 0 :: antennas]) for read in reads)
 
     @cached_property
     def rate_hz(self) -> float:
@@ -136,7 +177,7 @@ class Input:
         to_skip = self.first_sample
         left = self._config.max_samples
         non_finite = 0
-        reads = self._source.blocks(np.complex64)
+        reads = self._reads()
         if not with_trailers:
             reads = TrailerRemover().stream(reads)
         for read in reads:
@@ -179,5 +220,8 @@ class Input:
 
     @cached_property
     def _source(self) -> Source:
+        return self._open(self.warn)
+
+    def _open(self, warn: Warn) -> Source:
         config = self._config
-        return Source(self._path or None, self.warn, config.sample_format, config.variable)
+        return Source(self._path or None, warn, config.sample_format, config.variable)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
+from sdrtool.burst.trailer_remover import starts_with_sync_word
+from sdrtool.dsp.each_antenna import split_antennas
 from sdrtool.io.containers import HEAD_BYTES, container_of_content
 from sdrtool.io.identify import misfit, past_silence
 from sdrtool.kernels.samples import copy_finite
@@ -30,10 +32,23 @@ _LAST_PICTURE_S = 2.0  # The end of the stream waits this long at most.
 
 
 class Scope(Stage):
-    """Its output is its input. With `as_bytes` that need not even be whole samples."""
+    """Its output is its input. With `as_bytes` that need not even be whole samples.
 
-    def __init__(self, tap: Tap, controls: Controls, pacer: Pacer | None, as_bytes: bool) -> None:
-        self._tap = tap
+    Each antenna has a tap. With `passes_one`, the output is the first antenna alone.
+    """
+
+    def __init__(
+        self,
+        taps: Sequence[Tap],
+        controls: Controls,
+        pacer: Pacer | None,
+        as_bytes: bool,
+        passes_one: bool = False,
+    ) -> None:
+        self._taps = taps
+        self._fed_taps = taps
+        self._passes_one = passes_one
+        self._has_begun = False
         self._controls = controls
         self._pacer = pacer
         self._values = controls.values
@@ -41,20 +56,35 @@ class Scope(Stage):
         self._head: bytes | None = b"" if as_bytes else None  # It is None once it is judged.
         if as_bytes:
             self.input_dtype = self.output_dtype = np.uint8
+        else:
+            self.input_antennas = len(taps)
+            self.output_antennas = 1 if passes_one else len(taps)
 
     def feed(self, block: Array) -> Iterator[Array]:
         self._judge(block)
-        items_per_sample = _SAMPLE_BYTES // block.itemsize
+        if not self._has_begun and starts_with_sync_word(
+            lambda size: block.view(np.uint8)[:size].tobytes()
+        ):
+            self._fed_taps = self._taps[
+                :1
+            ]  # A link's antennas do not hold for a receiver's frames.
+        self._has_begun = True
+        taps = self._fed_taps
+        items_per_sample = len(taps) * _SAMPLE_BYTES // block.itemsize
         pieces = self._pacer.pieces(block, items_per_sample) if self._pacer else [block]
         for piece in pieces:
             if self._values is not self._controls.values:
                 self._values = self._controls.values
-                self._tap.restart()
-            self._tap.offer(self._whole_samples(piece.view(np.uint8)))
-            yield piece
+                taps[0].restart()
+            samples = self._whole_samples(piece.view(np.uint8))
+            signals = split_antennas(samples, len(taps))
+            for tap, signal in zip(taps, signals, strict=True):
+                tap.offer(signal)
+            yield signals[0] if self._passes_one else piece
 
     def drain(self) -> Iterator[Array]:
-        self._tap.close()
+        for tap in self._taps:
+            tap.close()
         yield from ()
 
     def _judge(self, block: Array) -> None:
@@ -74,7 +104,7 @@ class Scope(Stage):
     def _whole_samples(self, data: Array) -> Samples:
         if self._cut_sample.size:
             data = np.concatenate([self._cut_sample, data])
-        whole = data.size - data.size % _SAMPLE_BYTES
+        whole = data.size - data.size % (_SAMPLE_BYTES * len(self._fed_taps))
         self._cut_sample = data[whole:].copy()
         return data[:whole].view(np.complex64)
 
