@@ -95,7 +95,7 @@ class FunctionStage(Stage):
         self.output_dtype = output_dtype
         self.input_antennas = antennas
         self.output_antennas = antennas if output_dtype is np.complex64 else 1
-        self._function = lambda block: function(by_antenna(block, antennas))
+        self._function: Function = lambda block: function(by_antenna(block, antennas))
         self._length = length and length * antennas
         self._held: list[Array] = []
         self._held_items = 0

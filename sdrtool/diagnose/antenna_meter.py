@@ -56,7 +56,7 @@ class AntennaMeter:
         exact = instants.astype(np.complex128)
         self._products += exact.T @ exact.conj()
         self._sums += exact.sum(axis=0)
-        self._instants += len(instants)
+        self._instants += int(np.count_nonzero(instants.any(axis=1)))  # Silence does not count.
 
 
 def antenna_rows(facts: Report) -> dict[str, str]:

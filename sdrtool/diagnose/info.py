@@ -66,6 +66,7 @@ class Inspector(Stage):
 
     def __init__(self, config: InfoConfig, meters: Sequence[AcprMeter | MaskMeter] = ()) -> None:
         self._meters = meters
+        self._has_confirmed_header = False
         self._config = config
         self._statistics = SignalStatistics(config.storage.sample_format.top)
         self._evidence = Evidence()
@@ -91,7 +92,7 @@ class Inspector(Stage):
             self._measure(signal)
         self._statistics.finish()
         facts = {**self._file_facts(), **self._signal_facts(), "waveform": self._find_waveform()}
-        facts.update(self._antenna_facts(has_waveform=bool(facts["waveform"])))
+        facts.update(self._antenna_facts())
         rows = antenna_rows(facts)
         for meter in self._meters:
             facts.update(meter.facts(self.warn))
@@ -107,10 +108,10 @@ class Inspector(Stage):
         for meter in self._meters:
             meter.spectrum.add(zero_non_finite(signal)[0])
 
-    def _antenna_facts(self, has_waveform: bool) -> Report:
+    def _antenna_facts(self) -> Report:
         facts: Report = {"antennas": self._antenna_meter.finish()} if self._antenna_meter else {}
-        if likely := not has_waveform and self._other_antenna_count():
-            facts["likely_antennas"] = likely
+        if likely := not self._has_confirmed_header and self._other_antenna_count():
+            facts.update(likely_antennas=likely, waveform=None)
             self.warn(
                 f"the samples look like {counted(likely, 'antenna')}, and not "
                 f"{self.input_antennas}: if so, give --rx-antennas {likely}"
@@ -183,6 +184,7 @@ class Inspector(Stage):
                 recognition = excerpt.best_fit(recognition, list(waveforms), swapped)
                 link = waveforms.get(recognition.waveform)
                 if confirmed := _confirmed(excerpt, recognition, swapped):
+                    self._has_confirmed_header = True
                     return _header_facts(confirmed, link, swapped, is_confirmed=True)
                 unconfirmed = unconfirmed or _header_facts(recognition, link, swapped, False)
         return unconfirmed

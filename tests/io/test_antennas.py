@@ -104,7 +104,7 @@ def test_splitting_never_writes_over_its_input():
 
 
 TOOLS = [
-    ("filter", {"band_pass": "10k:200k"}),
+    ("filter", {"band_pass": "10k,200k"}),
     ("resample", {"to": "1.3M"}),
     ("shift", {"by": "50k"}),
     ("slice", {"start": "0.1ms", "samples": 333}),
@@ -236,4 +236,4 @@ def test_info_tells_the_number_from_raw_samples(held, said):
 @pytest.mark.parametrize("samples_per_symbol", [1, 2, 4])
 def test_square_pulses_are_not_taken_for_antennas(samples_per_symbol):
     pulses = np.sign(noise(9000).real).repeat(samples_per_symbol)
-    assert "likely_antennas" not in sdr.Info(json=True)(sdr.Channel(snr=15, seed=1)(pulses))
+    assert "likely_antennas" not in sdr.Info(json=True)(pulses + noise(pulses.size, 0.03, seed=2))

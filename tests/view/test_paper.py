@@ -10,7 +10,7 @@ import numpy as np
 import program
 import pytest
 from matplotlib.figure import Figure
-from support import noise, slow, through
+from support import noise, shell, slow, through
 
 from sdrtool import SdrtoolError
 
@@ -204,3 +204,16 @@ def test_each_peak_of_the_timing_metric_is_ringed():
     (axes,) = figure_of("trace", table).axes
     rings = [x for line in axes.lines if line.get_marker() == "o" for x in line.get_xdata()]
     assert sorted(rings) == [200, 500, 999]
+
+
+@pytest.mark.parametrize("is_piped", [False, True])
+def test_each_antenna_has_a_curve(is_piped):
+    antennas = np.stack([noise(20_000), noise(20_000, 0.01, seed=2)], axis=1)
+    if is_piped:
+        text = shell("sdrtool plot spectrum --rx-antennas 2 --csv -", antennas.tobytes()).stdout
+        rows = list(csv.DictReader(io.StringIO(text.decode())))
+    else:
+        np.save("two.npy", antennas)
+        rows = rows_of("spectrum", Path("two.npy").read_bytes())
+    levels = [[float(it["y"]) for it in rows if it["curve"] == f"antenna {n}"] for n in (0, 1)]
+    assert np.median(levels, axis=1) == pytest.approx([-60, -80], abs=0.3)
