@@ -72,7 +72,7 @@ class Apply(Pipeline[Array]):
     1-D complex64 array that it may change, and returns an array of any length. Blocks are cut as the
     input arrives, which suits a function that treats each sample alone. For any other, give --block,
     or write a class, which can keep a state between blocks. Frames come as their samples do, with
-    sync word, header and trailer.
+    sync word, header and trailer. Several antennas come, and must go, as [instant, antenna].
 
     A class is a subclass of sdrtool.Stage, or has a __call__ method that is used as a function is.
     An instance is copied, so that each run starts from the same state. The parameters of --set go to
@@ -86,6 +86,8 @@ class Apply(Pipeline[Array]):
     takes: [samples | bytes | floats] What a function gets: complex64, uint8 or float32.
         Default: samples.
     gives: [samples | bytes | floats] What it returns. Default: samples.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     code: [FILE.py:NAME] Your function, class or instance. Required.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
@@ -99,6 +101,8 @@ class Apply(Pipeline[Array]):
         block: SupportsIndex | str | None = None,
         takes: Literal['samples', 'bytes', 'floats'] | str | None = None,
         gives: Literal['samples', 'bytes', 'floats'] | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -696,6 +700,8 @@ class Filter(Pipeline[Array]):
     transition: [HZ] Width of each slope. Default: a tenth of the band's width.
     attenuation: [DB] Depth of the stop band. Default: 60.
     print_taps: Read nothing, and print the taps, one a line.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -711,6 +717,8 @@ class Filter(Pipeline[Array]):
         transition: SupportsFloat | str | None = None,
         attenuation: SupportsFloat | str | None = None,
         print_taps: bool | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -1017,6 +1025,9 @@ class Info(Pipeline[Fields]):
     the waveform with the command that receives it, if it is a default one, a preset or the link's.
     When a raw file's name is missing or wrong, the sample format is told from the content.
 
+    Of several antennas it gives each one's level, correlation and phase, and the rest for the first, or
+    for --channel. It warns if raw samples look like several antennas.
+
     With --acpr-spacing it gives the adjacent-channel power ratio on each side. With --mask it holds the
     mean spectrum to a mask, whose 0 dBr is the highest density at the resolution --rbw, and exits with
     1 if that is not met. A channel or a mask that reaches beyond the sampled band is refused.
@@ -1028,6 +1039,10 @@ class Info(Pipeline[Fields]):
         Default: none.
     rbw: [HZ] Resolution bandwidth. Default: with --mask, 1/300 of its outermost offset.
     exit_zero: Exit with 0 even if --mask is not met.
+    channel: [N] Read one antenna of several, from 0, or one side of a stereo WAV file.
+        Default: all; I and Q.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -1041,6 +1056,9 @@ class Info(Pipeline[Fields]):
         mask: str | os.PathLike[str] | bytes | ArrayLike | None = None,
         rbw: SupportsFloat | str | None = None,
         exit_zero: bool | None = None,
+        channel: SupportsIndex | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -1049,7 +1067,8 @@ class Mix(Pipeline[Array]):
     """Add streams, each with its own delay, gain and offset.
 
     Each input is a capture, a pipe such as <(...), or - for stdin. Each option lists one value for
-    each input. The sum lasts as long as the longest input, and is not normalised.
+    each input. The sum lasts as long as the longest input, and is not normalised. With --join
+    the inputs are not added, but become the antennas of one stream.
 
     `channel --snr` and `--ebn0` are ambiguous on a mixture: they go by the power of all the users
     together. Set the noise with `channel --noise-power`. Give each user its own `frame --id`, or
@@ -1060,6 +1079,9 @@ class Mix(Pipeline[Array]):
     cfo: [HZ,...] Carrier offset of each input. Default: 0.
     phase: [DEGREES,...] Carrier phase of each input. Default: 0.
     ppm: [PPM,...] Clock error of each input. Default: 0.
+    join: Make each input an antenna of the output, and add nothing.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -1072,6 +1094,9 @@ class Mix(Pipeline[Array]):
         cfo: ArrayLike | Sequence[Any] | None = None,
         phase: ArrayLike | Sequence[Any] | None = None,
         ppm: ArrayLike | Sequence[Any] | None = None,
+        join: bool | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -1540,6 +1565,8 @@ class Resample(Pipeline[Array]):
     to: [HZ] The new sample rate. Default: the link's.
     passband: [X] Share of the lower rate that is flat. Default: 0.84.
     attenuation: [DB] Rejection of aliases and images. Default: 80.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -1550,6 +1577,40 @@ class Resample(Pipeline[Array]):
         to: SupportsFloat | str | None = None,
         passband: SupportsFloat | str | None = None,
         attenuation: SupportsFloat | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
+        rate: SupportsFloat | str | None = None,
+        link: str | os.PathLike[str] | None = None,
+    ) -> None: ...
+
+class Scan(Pipeline[list[Fields]]):
+    """List the signals in a recording, and say what each is.
+
+    It finds them in time and frequency, against the local noise floor. The bursts of one sender make
+    one line, with their time, centre, width, SNR, kind and symbol rate. The kind is ofdm, psk, fsk,
+    ook, fm, tone or unknown. For each it prints the command that cuts it out and, where it can,
+    receives it; and for FSK and OOK a link file to start from. The list comes when the input ends.
+
+    --annotate writes the lines into a SigMF recording's metadata, in the place of an earlier scan's. A
+    raw file gets a .sigmf-meta file beside it. `info` lists annotations, `plot waterfall` draws them,
+    and `slice --annotation N` cuts one out.
+
+    json: Print a line of JSON for each signal.
+    bursts: Give each burst a line of its own.
+    annotate: Write each line as a SigMF annotation of -i FILE.
+    false_alarm: [X] The highest chance that a million samples of noise show a signal.
+        Default: 1e-4.
+    rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
+    link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
+    """
+
+    def __init__(
+        self,
+        *,
+        json: bool | None = None,
+        bursts: bool | None = None,
+        annotate: bool | None = None,
+        false_alarm: SupportsFloat | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -1561,6 +1622,8 @@ class Shift(Pipeline[Array]):
     phase starts at 0 and never drifts. What passes half the sample rate comes back at the other edge.
 
     by: [HZ] What to add to every frequency. Required.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -1569,6 +1632,8 @@ class Shift(Pipeline[Array]):
         self,
         *,
         by: SupportsFloat | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -1580,10 +1645,15 @@ class Slice(Pipeline[Array]):
     stops reading once the stretch is complete, which ends an endless pipeline too. The time of day,
     the captures and the annotations of the stretch go on into a SigMF output.
 
+    --annotation N cuts out the time of a SigMF annotation, with the whole band. `info` lists them.
+
     start: [N | TIME] Where to begin: a sample, or 1.5s or 20ms. Default: 0.
     stop: [N | TIME] Where to end, not included. Default: the input's end.
     samples: [N] How many samples to pass, in place of --stop. Default: none.
     duration: [S] How long to pass, in place of --stop. Default: none.
+    annotation: [N] Pass the stretch of this SigMF annotation, from 0. Default: none.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -1595,6 +1665,9 @@ class Slice(Pipeline[Array]):
         stop: SupportsIndex | str | None = None,
         samples: SupportsIndex | str | None = None,
         duration: SupportsFloat | str | None = None,
+        annotation: SupportsIndex | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -2086,6 +2159,7 @@ class Tone(Pipeline[Array]):
     real: Leave Q at 0, as audio has it.
     duration: [S] Length, or forever. Default: 1s.
     samples: [N] Length in samples. Default: --duration.
+    tx_antennas: [N] Antennas that send. Default: 1.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -2100,6 +2174,7 @@ class Tone(Pipeline[Array]):
         real: bool | None = None,
         duration: SupportsFloat | str | None = None,
         samples: SupportsIndex | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
