@@ -73,7 +73,9 @@ def open_output(
     if named_form and stored_as and named_form != stored_as:
         warn(f"{path} is named like {named_form.name}, but will hold {stored_as.name}")
     form = stored_as or named_form
-    destination = Destination(path, form, labels, storage.is_recording, stage.output_antennas)
+    destination = Destination(
+        path, form, labels, storage.is_recording, stage.output_antennas, stage.output_peak
+    )
     if split:
         opened = _split_files(destination, split, storage.gain_db, warn)
     else:
