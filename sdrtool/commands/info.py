@@ -1,9 +1,11 @@
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
-from sdrtool.options.command import TOOLS, Manual, StageCommand
+from sdrtool.commands import REGISTRY
+from sdrtool.options.antennas import ANTENNA_OPTIONS, picked_antenna, shown_antennas, with_antennas
+from sdrtool.options.command import INPUT_CHANNEL, TOOLS, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import JSON, MASK, RBW
 from sdrtool.options.values import FLAG, number
@@ -11,16 +13,20 @@ from sdrtool.options.values import FLAG, number
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
     from sdrtool.diagnose.emissions import AcprMeter, MaskMeter
+    from sdrtool.diagnose.evidence import Evidence
     from sdrtool.diagnose.info import Storage
     from sdrtool.io.capture import Capture
     from sdrtool.io.source import Source
-    from sdrtool.stage import Stage
+    from sdrtool.stage import Report, Stage
 
 _TEXT = """Say what a capture holds.
 
 It gives the format, rate, duration, level, DC, clipping, PAPR, occupied bandwidth and bursts, and
 the waveform with the command that receives it, if it is a default one, a preset or the link's.
 When a raw file's name is missing or wrong, the sample format is told from the content.
+
+Of several antennas it gives each one's level, correlation and phase, and the rest for the first, or
+for --channel. It warns if raw samples look like several antennas.
 
 With --acpr-spacing it gives the adjacent-channel power ratio on each side. With --mask it holds the
 mean spectrum to a mask, whose 0 dBr is the highest density at the resolution --rbw, and exits with
@@ -51,9 +57,14 @@ EXIT_ZERO = Option("exit-zero", FLAG, False, "Exit with 0 even if --mask is not 
 
 
 def build(settings: Settings) -> Stage:
+    from sdrtool.burst.trailer_remover import starts_with_sync_word
     from sdrtool.diagnose.info import InfoConfig, Inspector
 
-    settings = settings.trusting_input()
+    source = settings.source
+    antennas = shown_antennas(settings, lambda: bool(source and starts_with_sync_word(source.peek)))
+    picked = picked_antenna(settings, antennas)
+    is_counted = bool(source and source.stated_channels and antennas > 1)
+    settings = with_antennas(settings.trusting_input(), rx=1)  # Waveforms are sought on one.
     list_waveforms = cache(lambda: _waveforms_with_links(settings))
     if settings.link:
         list_waveforms()  # A bad link is refused before any input.
@@ -62,10 +73,20 @@ def build(settings: Settings) -> Stage:
         rate_hz=settings.rate_hz,
         rate_from=_rate_origin(settings),
         storage=_storage(settings.source),
+        diagnose=partial(_diagnose, settings),
         as_json=settings[JSON],
         exits_zero=settings[EXIT_ZERO],
+        antennas=antennas,
+        antenna=picked or 0,
+        guesses_antennas=not is_counted,
     )
     return Inspector(config, _meters(settings))
+
+
+def _diagnose(settings: Settings, evidence: Evidence, waveform: Report | None) -> str | None:
+    from sdrtool.diagnose.causes.inspection import diagnose_capture  # An empty input needs none.
+
+    return diagnose_capture(settings, REGISTRY, evidence, waveform)
 
 
 def _meters(settings: Settings) -> list[AcprMeter | MaskMeter]:
@@ -149,7 +170,7 @@ def _second_opinion(capture: Capture) -> str | None:
 COMMAND = StageCommand(
     name="info",
     manual=Manual(TOOLS, _TEXT, _EXAMPLES),
-    options=(JSON, ACPR_SPACING, ACPR_WIDTH, MASK, RBW, EXIT_ZERO),
+    options=(JSON, ACPR_SPACING, ACPR_WIDTH, MASK, RBW, EXIT_ZERO, INPUT_CHANNEL, *ANTENNA_OPTIONS),
     build=build,
     inspects_files=True,
 )

@@ -3,6 +3,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.options import truth
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
@@ -182,8 +183,7 @@ def build(settings: Settings) -> Stage:
     else:
         stage = make_stage(waveform, settings.rate_hz, bare_output(settings))
     receiver = with_own_coding(stage, settings)
-    # If it finds nothing, the diagnosis searches as widely as `sync` would.
-    return Guarded(receiver, COMMAND.name, settings, Ofdm(standard, max_cfo_cycles(settings)))
+    return Guarded(receiver, COMMAND.name, settings, waveform, commands=REGISTRY)
 
 
 def _waveform(settings: Settings, standard: Standard, reach: float, methods: Methods) -> Ofdm:
