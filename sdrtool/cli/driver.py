@@ -22,9 +22,9 @@ from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Labels
 from sdrtool.io.output import SampleFile, holds_antennas, open_output
-from sdrtool.io.overwriting import descriptor_named
+from sdrtool.io.overwriting import ANTENNA_MARK, descriptor_named, split_paths
 from sdrtool.io.sink import Sink
-from sdrtool.io.source import Source
+from sdrtool.io.source import PICKING_ADVICE, Source
 from sdrtool.kernels.native import keep_freed_memory
 from sdrtool.options.antennas import ANTENNA_OPTIONS, MOST_RX_ANTENNAS
 from sdrtool.options.command import (
@@ -43,6 +43,7 @@ from sdrtool.units import format_number
 
 if TYPE_CHECKING:
     from sdrtool.chain.labels import LabelCarrier
+    from sdrtool.io.background import BackgroundWriter
 
 EXIT_DATA_MISSING = 1
 
@@ -115,13 +116,14 @@ def _is_named_pipe(path: str) -> bool:
 def _drive_from(source: Source, invocations: Sequence[Invocation], names_errors: bool) -> int:
     labels, chain = _build(source, invocations, names_errors)
     in_links = [path for step in chain.steps for path in paths_in_link(step.settings.link)]
-    check_files(invocations, also_read=[*source.paths, *in_links])
     first, last = chain.steps[0], chain.steps[-1]
+    path = invocations[-1].given.get(OUTPUT.name)
+    split = split_paths(path or "", last.stage.output_antennas)
+    check_files(invocations, also_read=[*source.paths, *in_links], also_written=split)
     _show_progress(last)
     keep_freed_memory()
     start_up.end()
 
-    path = invocations[-1].given.get(OUTPUT.name)
     if path and last.stage.output_is_text:
         _refuse_json_name(path, invocations[-1])
     carrier = _label_carrier(labels, chain) if path else None
@@ -135,22 +137,25 @@ def _drive_from(source: Source, invocations: Sequence[Invocation], names_errors:
         sink = stack.enter_context(open_output(path, last.stage, output_labels, last.console.warn))
         output = chain.stream(_read_blocks(first, source, sink), threaded=True)
         output_bytes = 0
-        has_reader = True
+        is_unwanted = False
+        writer = _background_writer(chain, sink)
         try:
             for block in stack.enter_context(closing(output)):
                 if last.stage.output_is_text:
                     last.console.clear_progress()
-                sink.write(block)
+                (writer or sink).write(block)
                 output_bytes += block.nbytes
+            if writer:
+                writer.finish()
         except BrokenPipeError:
-            has_reader = False
+            is_unwanted = not any(step.stage.lose_reader() for step in chain.steps)
         if output_bytes > last.stage.heading_bytes or not is_data_missing():
             for log in logs:
                 log.drop_older()
         elif _is_older_file(path):
             last.console.warn(f"there is nothing to write, so {path} is left as it was")
             raise _KeepOlderFile
-    if not has_reader:
+    if is_unwanted:
         return 0
     _warn_of_lost_labels(carrier, chain, path, sink)
     is_stdin_empty = not (invocations[0].given.get(INPUT.name) or source.bytes_read)
@@ -158,6 +163,15 @@ def _drive_from(source: Source, invocations: Sequence[Invocation], names_errors:
     if is_explained and output_bytes <= last.stage.heading_bytes:
         mark_output_explained()
     return EXIT_DATA_MISSING if is_data_missing() else 0
+
+
+def _background_writer(chain: Chain, sink: Sink | SampleFile) -> BackgroundWriter | None:
+    is_pipe = isinstance(sink, Sink) and sink.is_pipe
+    if not (is_pipe and any(step.stage.never_waits for step in chain.steps)):
+        return None
+    from sdrtool.io.background import BackgroundWriter
+
+    return BackgroundWriter(sink.write)
 
 
 def _write_summaries(chain: Chain, is_explained: bool) -> bool:
@@ -186,7 +200,7 @@ def _refuse_json_name(path: str, invocation: Invocation) -> None:
 def _is_older_file(path: str | None) -> bool:
     if not path or path == "-" or descriptor_named(path) is not None:
         return False
-    return os.path.isfile(path)
+    return os.path.isfile(path.replace(ANTENNA_MARK, "0"))
 
 
 def _label_carrier(labels: Labels, chain: Chain) -> LabelCarrier:
@@ -261,7 +275,7 @@ def _antennas_of(source: Source, invocations: Sequence[Invocation]) -> InputAnte
     source.heeds_late_channels = are_wanted and all(map(_can_start_again, invocations))
     count = source.stated_channels
     if count and count <= MOST_RX_ANTENNAS and commands[0].keeps_antennas:
-        source.advice_on_channels = f", and --rx-antennas {count} keeps them all"
+        source.advice_on_channels = f"{PICKING_ADVICE}, and --rx-antennas {count} keeps them all"
     return InputAntennas(count, are_wanted=are_wanted) if count else None
 
 

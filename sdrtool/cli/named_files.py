@@ -13,14 +13,17 @@ from sdrtool.options.values import Value
 
 
 def check_files(
-    stages: Sequence[Invocation], also_read: Iterable[str] = (), is_ring: bool = False
+    stages: Sequence[Invocation],
+    also_read: Iterable[str] = (),
+    is_ring: bool = False,
+    also_written: Iterable[str] = (),
 ) -> None:
     """Check a command, or the stages of a pipeline, before any output is opened.
 
     A ring has no ends, and so leaves stdin and stdout to its stages' options.
     """
     read = list(also_read)
-    written = []
+    written = list(also_written)
     for stage in stages:
         usual = {
             INPUT.name: "-" if stage is stages[0] and not is_ring else None,

@@ -3,6 +3,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError, counted
+from sdrtool.options.antennas import ANTENNA_OPTIONS, stream_antennas
 from sdrtool.options.command import TOOLS, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.values import POSITION, SAMPLE_COUNT, SECONDS, integer
@@ -37,16 +38,22 @@ ANNOTATION = Option(
 
 
 def build(settings: Settings) -> Stage:
+    from sdrtool.dsp.each_antenna import for_each_antenna
     from sdrtool.tools.slice import Slicer
 
+    start, stop = _stretch(settings)
+    return for_each_antenna(stream_antennas(settings), lambda _: Slicer(start, stop))
+
+
+def _stretch(settings: Settings) -> tuple[int, int | None]:
     if settings.is_given(ANNOTATION):
         settings.refuse(START, STOP, SAMPLES, DURATION, because="cannot go with --annotation")
-        return Slicer(*_annotated_stretch(settings))
+        return _annotated_stretch(settings)
     ends_given = [option for option in (STOP, SAMPLES, DURATION) if settings.is_given(option)]
     if len(ends_given) > 1:
         raise SdrtoolError("give only one of --stop, --samples and --duration")
     start = _sample_at(settings, START)
-    return Slicer(start, _stop_sample(settings, start))
+    return start, _stop_sample(settings, start)
 
 
 def _annotated_stretch(settings: Settings) -> tuple[int, int | None]:
@@ -93,6 +100,7 @@ def _sample_at(settings: Settings, position: Option) -> int:
 COMMAND = StageCommand(
     name="slice",
     manual=Manual(TOOLS, _TEXT, _EXAMPLES),
-    options=(START, STOP, SAMPLES, DURATION, ANNOTATION),
+    options=(START, STOP, SAMPLES, DURATION, ANNOTATION, *ANTENNA_OPTIONS),
     build=build,
+    keeps_antennas=True,
 )

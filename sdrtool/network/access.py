@@ -11,10 +11,8 @@ from sdrtool.network.messages import SERIALS, STATUS_BYTES, Heard, Kind, Status
 from sdrtool.network.modes import SAFEST
 
 _KEEPALIVE_S = 0.4
-# The transmitter is kept so far ahead, in case a tick is late. A pipe's delays vary more.
-_LEAD_S = 0.008
-_UNTOLD_LEAD_S = 0.04
 _MOST_UNSTATED_FRAMES = 4  # While its own data waits, a node sends one status for so many.
+_DRAINING_SHARE = 0.25  # While a queue drains, each frame is followed by so much of a pause.
 _POLL_SLACK_S = 0.005
 _PROMPT_POLLS = 3  # After so many that go unanswered, each waits twice as long as the last.
 _BLIND_ROUND_TRIPS = 4  # Data stops when none has been answered for so long, or for _KEEPALIVE_S.
@@ -27,6 +25,8 @@ _MOST_TURNAROUND_S = 2.0
 _TURNAROUND_SLACK_S = 0.01
 _IDLE_PAUSE_S = 0.02
 _INVITATION_INTERVAL_S = 0.3  # A base that has no room invites a third as often.
+JOIN_SLOTS = 4  # A new user answers an invitation in one of these, which it picks at random.
+_GUARD_S = 0.003  # Nodes that answer one frame may differ so much in when they send.
 
 
 class Access:
@@ -40,13 +40,6 @@ class Access:
         raise NotImplementedError
 
 
-def _has_space(air: AirQueue) -> bool:
-    """Whether the transmitter needs more. One whose air time is a guess gets frames in pairs."""
-    if air.is_told:
-        return air.queued_s < _LEAD_S
-    return air.queued_s < _UNTOLD_LEAD_S or len(air.batch) == 1
-
-
 class FullDuplex(Access):
     """Two nodes with a frequency each."""
 
@@ -55,7 +48,6 @@ class FullDuplex(Access):
         self._link = link
         self._say_hello = say_hello
         self._unanswered_polls = 0
-        link.ahead_s = _LEAD_S if air.is_told else _UNTOLD_LEAD_S
 
     def hear(self, link: Link | None, heard: Heard) -> None:
         if link and isinstance(heard.message, Status):
@@ -63,18 +55,26 @@ class FullDuplex(Access):
 
     def send(self) -> None:
         link = self._link
-        if not _has_space(self._air):
+        if not self._air.has_space:
             return
         if link.is_asked or link.unstated_frames >= _MOST_UNSTATED_FRAMES:
             link.send_status(is_your_turn=False)
-        while self._may_send_data() and _has_space(self._air):
-            link.send_data()
+        while self._may_send_data() and self._air.has_space:
+            self._send_data()
         if self._may_send_data():
             return
         if link.has_news or (link.is_leaving and not link.has_said_goodbye):
             link.send_status(is_your_turn=self._wants_answer())
         elif self._air.now_s >= link.sent_until_s + self._patience_s():
             self._poll()
+
+    def _send_data(self) -> None:
+        link = self._link
+        link.ahead_s = self._air.lead_s
+        link.send_data()
+        # The other end may put its answer off for a few frames. More delay than that is a queue.
+        if link.queueing_s > (_MOST_UNSTATED_FRAMES + 2) * link.full_frame_s + 2 * link.ahead_s:
+            self._air.hold_back(_DRAINING_SHARE * link.full_frame_s)
 
     def _may_send_data(self) -> bool:
         link = self._link
@@ -108,12 +108,16 @@ class FullDuplex(Access):
         self._unanswered_polls += is_waiting
 
 
+def join_slot_s(air: AirQueue) -> float:
+    return air.duration_s(SAFEST, STATUS_BYTES) + _GUARD_S
+
+
 def _send_for(air: AirQueue, link: Link, turn_s: float) -> None:
     """Send data. No frame starts after the turn's end."""
     end_s = max(air.busy_until_s, air.now_s) + turn_s
-    while link.has_data and air.busy_until_s < end_s:
+    while turn_s and link.has_data and air.busy_until_s < end_s:
         link.send_data()
-    link.ahead_s = turn_s
+    link.ahead_s = max(turn_s, _LEAST_TURN_S)
 
 
 class Follower(Access):
@@ -176,6 +180,7 @@ class Leader(Access):
         self._given_at_s = 0.0
         self._given_serial = 0
         self._quiet_until_s = -float("inf")
+        self._heard_s = 0.0  # It is the air time of the holder's frames in this turn.
         self._has_holder_sent_data = False
         self._invite_at_s = -float("inf")
         self._turnaround_s = _FIRST_TURNAROUND_S
@@ -184,20 +189,25 @@ class Leader(Access):
         if link is None:
             return
         is_data = heard.envelope.kind == Kind.DATA
+        if link is self._holder:
+            self._heard_s += self._air.duration_s(heard.mode, heard.payload_bytes)
         if link is self._holder and is_data:
             self._has_holder_sent_data = True
             # A retransmission in a slow mode can make a turn overrun.
             wait_s = self._longest_frame_s(link) + _TURNAROUND_SLACK_S
             self._quiet_until_s = max(self._quiet_until_s, self._air.now_s + wait_s)
         elif link is self._holder and self._ends_turn(heard):
-            self._take_turn_back(link)
-        elif isinstance(heard.message, Status) and heard.message.turn_ms == 0 and link.next_serial:
+            self._take_turn_back(link, is_sure=heard.message is not None)
+        elif heard.message and heard.envelope.is_your_turn and link.next_serial:
             # An answer that comes after it was given up shows that the wait is too short.
-            self._turnaround_s = min(2 * self._turnaround_s, _MOST_TURNAROUND_S)
+            longer_s = 2 * self._turnaround_s + _TURNAROUND_SLACK_S
+            self._turnaround_s = min(longer_s, _MOST_TURNAROUND_S)
 
     def send(self) -> None:
         air = self._air
         links = [it for it in self._links.values() if not it.is_closed]
+        if any(it not in self._turns for it in links):
+            self._invite_at_s = air.now_s  # Others may have answered the same invitation.
         self._turns = {it: self._turns.get(it) or _Turns() for it in links}
         if air.now_s >= self._quiet_until_s:
             self._give_up_waiting()
@@ -208,20 +218,22 @@ class Leader(Access):
     def _ends_turn(self, heard: Heard) -> bool:
         """A late answer to an earlier turn does not, or two nodes would have the turn at once."""
         assert self._holder
+        if not heard.envelope.is_your_turn:
+            return False
         if isinstance(heard.message, Status):
             return (heard.message.last_serial - self._given_serial) % SERIALS < SERIALS // 2
-        return heard.envelope.is_your_turn and not self._turns[self._holder].missed
+        return not self._turns[self._holder].missed
 
-    def _take_turn_back(self, link: Link) -> None:
+    def _take_turn_back(self, link: Link, is_sure: bool) -> None:
         now_s = self._air.now_s
         turns = self._turns[link]
         turns.missed = 0
         if not self._has_holder_sent_data:
             turns.due_s = now_s + _IDLE_PAUSE_S
-        # Data lengthens the wait for the answer, so the estimate falls at once and rises slowly.
-        waited_s = max(now_s - self._given_at_s, 0)
-        if not self._has_holder_sent_data:
-            self._turnaround_s = min(waited_s, 1.25 * self._turnaround_s + 1e-3)
+        if is_sure:
+            # Lost frames pass for a pause, so the estimate falls at once but rises slowly.
+            pause_s = max(now_s - self._given_at_s - self._heard_s, 0)
+            self._turnaround_s = min(pause_s, 1.25 * self._turnaround_s + _GUARD_S)
         self._holder = None
         self._quiet_until_s = now_s
 
@@ -237,7 +249,8 @@ class Leader(Access):
 
     def _start_next_turn(self) -> None:
         now_s = self._air.now_s
-        if self._most_users and now_s >= self._invite_at_s:
+        has_newcomer = any(not it.next_serial for it in self._turns)
+        if self._most_users and now_s >= self._invite_at_s and not has_newcomer:
             self._invite(is_full=len(self._links) >= self._most_users)
             return
         due = [
@@ -252,7 +265,7 @@ class Leader(Access):
 
     def _invite(self, is_full: bool) -> None:
         self._say_hello(None)
-        slot_s = self._air.queued_s + self._answer_s()
+        slot_s = self._air.queued_s + self._answer_s() + (JOIN_SLOTS - 1) * join_slot_s(self._air)
         self._quiet_until_s = self._air.now_s + slot_s
         interval_s = _INVITATION_INTERVAL_S * (3 if is_full else 1)
         if self._links:
@@ -262,29 +275,29 @@ class Leader(Access):
     def _give_turn(self, link: Link) -> None:
         air = self._air
         turns = self._turns[link]
-        turn_s = self._turn_s()
         if link.is_in_doubt and not self._most_users:
             self._say_hello(link)
-        if self._is_half_duplex and not turns.missed:
-            _send_for(air, link, turn_s)
         # One that may be away gets time for a status alone, so that little is lost by waiting.
-        given_s = 0 if turns.missed or not link.next_serial else turn_s
+        given_s = 0 if turns.missed or not link.next_serial else self._turn_s()
+        if self._is_half_duplex and given_s:
+            _send_for(air, link, given_s)
         self._given_serial = link.next_serial
         link.send_status(is_your_turn=True, turn_s=given_s, is_safest=turns.missed > 0)
         turns.last_s = air.now_s
         self._holder = link
+        self._heard_s = 0
         self._has_holder_sent_data = False
         self._given_at_s = air.busy_until_s
         sending_s = given_s + self._longest_frame_s(link) if given_s else 0
         self._quiet_until_s = air.busy_until_s + sending_s + self._answer_s()
 
     def _send_downlink(self) -> None:
-        while _has_space(self._air):
+        while self._air.has_space:
             ready = [it for it, turns in self._turns.items() if it.has_data and not turns.missed]
             if not ready:
                 return
             link = min(ready, key=lambda it: it.sent_until_s)
-            link.ahead_s = _UNTOLD_LEAD_S
+            link.ahead_s = self._air.lead_s
             link.send_data()
 
     def _turn_s(self) -> float:

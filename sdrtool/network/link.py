@@ -27,13 +27,21 @@ from sdrtool.network.messages import (
     pack,
     unwrapped,
 )
-from sdrtool.network.modes import SAFEST, Mode, RateControl
+from sdrtool.network.modes import SAFEST, Mode
+from sdrtool.network.rate_control import Forecast, RateControl
 
-_DOUBT_S = 1.5  # A healthy link is never silent for so long, apart from the air time of frames.
+# A healthy link is silent neither for so long, nor for so many turns and a few frames.
+_DOUBT_S = 1.5
+_DOUBT_TURNS = 10
 _FIRST_ROUND_TRIP_S = 0.1
 _ROUND_TRIP_GAIN = 1 / 8  # It is TCP's.
 _SNR_MEMORY_SYMBOLS = 1000  # A frame of this length moves the estimate half way to its own.
+# Receivers measure noise from the nearest points. With so many bits a symbol, a frame that is too
+# weak to decode lies near the wrong ones, and reads up to 7 dB too well.
+_DENSE_BITS = 6
 _DAMAGE_BITS = 32
+_MOST_DAMAGED_STEP = 32  # A damaged frame whose serial number leaps further may be a stranger's.
+_MEASURING_FRAMES = 64  # Frames that pass no receiver have no times, and never can be measured.
 _MOST_UNANSWERED_FRAMES = 4 * WINDOW_SEGMENTS
 
 
@@ -50,8 +58,9 @@ class _Sent(NamedTuple):
 
     serial: int
     mode: Mode
+    forecast: Forecast | None  # Its mode was chosen by this.
     end_s: float
-    follows: tuple[Mode, int] | None  # It went straight after a frame of this mode and size.
+    follows: Outgoing | None  # It went on the air straight after this frame of the same link.
     wants_answer: bool
     segment: Segment | None
 
@@ -67,11 +76,15 @@ class Reception:
         self.combined_frames = 0
         self._last_start_s: float | None = None
 
-    def take(self, heard: Heard) -> None:
+    def take(self, heard: Heard, follows_outage: bool) -> None:
         self.combined_frames += heard.was_combined
         self.take_snr(heard)
         serial = unwrapped(heard.envelope.serial, self.last_serial, SERIALS)
         step = serial - self.last_serial
+        if heard.message is None and step > _MOST_DAMAGED_STEP:
+            return
+        if follows_outage and heard.message is not None:
+            step %= SERIALS  # The count may have gone half way round.
         if step <= 0:
             return
         self.last_serial = serial
@@ -87,7 +100,11 @@ class Reception:
             return
         if self.esn0_db is None:
             self.esn0_db = heard.esn0_db
-        gain = heard.symbols / (heard.symbols + _SNR_MEMORY_SYMBOLS)
+        is_weak = heard.message is None or heard.was_combined
+        if is_weak and heard.mode.bits_per_symbol >= _DENSE_BITS and heard.esn0_db > self.esn0_db:
+            return
+        symbols = 8 * heard.payload_bytes / heard.mode.data_bits_per_symbol
+        gain = symbols / (symbols + _SNR_MEMORY_SYMBOLS)
         self.esn0_db += gain * (heard.esn0_db - self.esn0_db)
 
 
@@ -107,7 +124,9 @@ class Link:
         self.rate = RateControl(config.modes)
         self.reception = Reception()
         self._unanswered: deque[_Sent] = deque(maxlen=_MOST_UNANSWERED_FRAMES)
+        self._last_frame: Outgoing | None = None
         self._round_trip_s: float | None = None
+        self._least_round_trip_s = float("inf")
         self._stated_number = 0  # It is the `next_number` of the last status that was sent.
         self.next_serial = 0
         self.heard_at_s = air.now_s
@@ -142,6 +161,11 @@ class Link:
         return self._round_trip_s
 
     @property
+    def queueing_s(self) -> float:
+        """How much longer the round trip is than it has been at best."""
+        return max(self.round_trip_s - self._least_round_trip_s, 0)
+
+    @property
     def has_room(self) -> bool:
         """Whether to queue another packet. A short queue keeps the delay short."""
         frames = 2 + self.ahead_s / self.full_frame_s
@@ -170,7 +194,7 @@ class Link:
         """Whether the other end may have gone, or have started anew."""
         silent_s = self.silent_s
         return self.has_peer_left or (
-            silent_s > _DOUBT_S and silent_s > _DOUBT_S + 4 * self.full_frame_s
+            silent_s > _DOUBT_S and silent_s > 4 * self.full_frame_s + _DOUBT_TURNS * self.ahead_s
         )
 
     @property
@@ -183,7 +207,7 @@ class Link:
         """Take a frame of this link. Of a damaged one, only the envelope says that it is."""
         envelope = heard.envelope
         message = heard.message
-        self.reception.take(heard)
+        self.reception.take(heard, self.is_in_doubt)
         self.is_asked |= envelope.is_your_turn
         self.unstated_frames += envelope.kind == Kind.DATA
         if message is not None:
@@ -199,7 +223,9 @@ class Link:
     def send_data(self) -> None:
         """Send one frame, if `has_data`. Lost segments go first."""
         if segment := self.outgoing.oldest_lost():
-            mode = self.rate.mode_for_retry(segment.mode, segment.was_damaged, segment.tries)
+            mode = self.rate.mode_for_retry(segment.mode, segment.known, segment.tries)
+            if mode.fec != segment.mode.fec:
+                segment.known = 0
             segment.mode = mode
             segment.is_lost = False
             self.retries += 1
@@ -212,6 +238,12 @@ class Link:
         self._send(Outgoing(envelope, pack(data), segment.mode), segment)
 
     def send_status(self, is_your_turn: bool, turn_s: float = 0, is_safest: bool = False) -> None:
+        """One that is sent twice in a row shows how long frames last, while that is not known."""
+        if self._air.is_unmeasured and not self._air.batch and self.next_serial < _MEASURING_FRAMES:
+            self._send_status(False, turn_s, is_safest)
+        self._send_status(is_your_turn, turn_s, is_safest)
+
+    def _send_status(self, is_your_turn: bool, turn_s: float, is_safest: bool) -> None:
         reception = self.reception
         status = Status(
             nonce=self.nonce,
@@ -246,11 +278,9 @@ class Link:
 
     def _send(self, frame: Outgoing, segment: Segment | None = None) -> None:
         air = self._air
-        before = air.batch[-1] if air.batch else None
-        follows = None
-        if before and before.envelope.kind == Kind.DATA and before.envelope.tag == self.name % 256:
-            follows = before.mode, len(before.payload)
+        follows = self._last_frame if air.batch and air.batch[-1] is self._last_frame else None
         air.put(frame)
+        self._last_frame = frame
         self.sent_until_s = air.busy_until_s
         if len(self._unanswered) == _MOST_UNANSWERED_FRAMES:
             self._judge(self._unanswered.popleft(), is_damaged=False)
@@ -258,6 +288,7 @@ class Link:
             _Sent(
                 serial=self.next_serial,
                 mode=frame.mode,
+                forecast=self.rate.forecast,
                 end_s=air.busy_until_s,
                 follows=follows,
                 wants_answer=segment is not None or frame.envelope.is_your_turn,
@@ -270,21 +301,25 @@ class Link:
         next_number = unwrapped(status.next_number, self.outgoing.first_number, NUMBERS)
         self.outgoing.acknowledge(next_number, status.held)
         last_serial = unwrapped(status.last_serial, self.next_serial, SERIALS)
+        covered = []
         while self._unanswered and self._unanswered[0].serial <= last_serial:
-            sent = self._unanswered.popleft()
+            covered.append(self._unanswered.popleft())
+        forecast = next((it.forecast for it in reversed(covered) if it.segment), None)
+        self.rate.take_report(status.esn0_centi_db / 100, forecast)
+        for sent in covered:
             self._judge(sent, is_damaged=bool(status.damaged >> (last_serial - sent.serial) & 1))
             if sent.serial == last_serial:
                 self._measure(sent, status)
-        self.rate.take_report(status.esn0_centi_db / 100)
 
     def _judge(self, sent: _Sent, is_damaged: bool) -> None:
         """Settle the fate of a frame that the other end can no longer be about to hear."""
         if not (segment := sent.segment):
             return
         segment.is_lost = self.outgoing.lacks(segment)
-        segment.was_damaged = is_damaged
-        if segment.tries == 1 and (is_damaged or not segment.is_lost):
-            self.rate.take_outcome(sent.mode, is_damaged)
+        if is_damaged:
+            segment.known = self.rate.known_after(segment.known, sent.mode)
+        if sent.forecast and segment.tries == 1 and (is_damaged or not segment.is_lost):
+            self.rate.take_outcome(sent.mode, sent.forecast, is_damaged)
 
     def _measure(self, sent: _Sent, status: Status) -> None:
         """Learn the round trip, and the air time, from the last frame that was heard."""
@@ -292,8 +327,9 @@ class Link:
             sample_s = max(self._air.now_s - sent.end_s, 0)
             known_s = sample_s if self._round_trip_s is None else self._round_trip_s
             self._round_trip_s = known_s + _ROUND_TRIP_GAIN * (sample_s - known_s)
+            self._least_round_trip_s = min(self._least_round_trip_s, sample_s)
         if sent.follows and status.spacing_us:
-            self._air.measure(*sent.follows, status.spacing_us / 1e6)
+            self._air.measure(sent.follows, status.spacing_us / 1e6)
 
 
 def _within(value: float, least: int, most: int) -> int:
