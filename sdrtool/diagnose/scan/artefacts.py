@@ -14,6 +14,7 @@ from sdrtool.diagnose.scan.profiles import (
     band_holding,
     length,
     mean_row,
+    median,
     middle,
     overlap,
     smoothed,
@@ -25,6 +26,8 @@ from sdrtool.diagnose.scan.spectrogram import densities
 _SLACK_FRAMES = 2  # The ends of a box are uncertain by so much.
 FAINT_LEVEL = 6  # A box under this level may be no more than another's skirt.
 _CLICK_FRAMES = 3
+_FEW_FRAMES = 16
+_LINE_BINS = 3
 _COVERED = 0.8  # What causes a box is on for at least this share of its time.
 _LEAST_PART = 0.003  # A shoulder with less of a signal's energy would not change its width.
 _VALLEY_DEPTH = 2.5  # Between two signals, the spectrum falls by this factor from the weaker.
@@ -33,7 +36,7 @@ _SPUR_DEPTH = 1000  # A box so far under the density of one that it keeps time w
 _SPURIOUS_FREE_RANGE = 1e5  # No radio is clean so far under a signal, while that is on.
 _CLIPPING_HARMONICS = np.array([-3, 5, -7])
 _IMAGE_POWER = 1 / 10
-_IMAGE_COHERENCE = 0.2
+_IMAGE_COHERENCE = 0.4
 _IMAGE_FRAMES = 32  # So many are compared.
 
 
@@ -139,8 +142,11 @@ def _may_cause(source: Box, box: Box, shape: tuple[int, ...]) -> bool:
     is_spur = depth > _SPUR_DEPTH or _is_harmonic(box, source, bins)
     if is_spur and _keeps_time(box, source, frames):
         return True
+    if _is_outer_line(box, source):
+        return True
     if box.level < FAINT_LEVEL:
-        rate_bins = 3 * max(length(source.core), np.pi)
+        # A few frames may catch the splatter at its worst.
+        rate_bins = max(length(source.core), np.pi) * (3 if length(box.frames) < _FEW_FRAMES else 1)
     elif length(box.frames) <= _CLICK_FRAMES:
         rate_bins = np.pi**2
     else:
@@ -148,6 +154,17 @@ def _may_cause(source: Box, box: Box, shape: tuple[int, ...]) -> bool:
     distance = abs(middle(box.core) - middle(source.core))
     distance = max(min(distance, bins - distance), length(box.core) / 4)
     return box.density < source.power * rate_bins / (np.pi * distance) ** 2
+
+
+def _is_outer_line(box: Box, source: Box) -> bool:
+    """Whether it is a faint line near a burst, for about as long: FM of a tone has such lines."""
+    return (
+        length(box.core) <= _LINE_BINS
+        and box.power * _SPUR_DEPTH < source.power
+        and -overlap(box.bins, source.bins) < length(source.bins) / 2
+        and length(box.frames) > 0.7 * length(source.frames)
+        and source.frames.start > 0
+    )
 
 
 def _is_harmonic(box: Box, source: Box, bins: int) -> bool:
@@ -163,11 +180,8 @@ def _is_image(box: Box, cells: Samples) -> bool:
     frames = cells[box.frames][:: length(box.frames) // _IMAGE_FRAMES + 1]
     own = frames[:, box.core]
     mirrored = frames[:, -bins]
-    own_energy = float(densities(own).sum(dtype=float))
-    mirrored_energy = float(densities(mirrored).sum(dtype=float))
-    if own_energy > _IMAGE_POWER * mirrored_energy:
+    if median(densities(own).sum(axis=1)) > _IMAGE_POWER * median(densities(mirrored).sum(axis=1)):
         return False
-    return bool(
-        abs(np.sum(own * mirrored, dtype=complex)) ** 2
-        > _IMAGE_COHERENCE * own_energy * mirrored_energy
-    )
+    # Phases alone are compared, so that a burst that crosses the box does not outweigh it.
+    coherence = abs(np.exp(1j * (np.angle(own) + np.angle(mirrored))).mean())
+    return bool(coherence > max(_IMAGE_COHERENCE, 3 / own.size**0.5))

@@ -16,6 +16,7 @@ from sdrtool.diagnose.scan.cfar import Detections
 from sdrtool.diagnose.scan.constant_envelope import with_constant_envelope
 from sdrtool.diagnose.scan.lobes import FOOT, Spectrum
 from sdrtool.diagnose.scan.profiles import (
+    band_holding,
     length,
     mean_row,
     median,
@@ -39,7 +40,7 @@ _CLAIMED_SHARE = 0.998
 _MOST_TEMPLATES = 48
 _OUTLINE_PARTS = 10
 _LIKENESS = 1.5  # A burst is like an earlier one if no part of their outlines differs by more.
-_SKIRT_MARGIN = 2.5
+_SKIRT_MARGIN = 1.5
 _SKIRT_DEPTH = 6  # A skirt lies at least so far under its signal's body.
 
 
@@ -205,20 +206,33 @@ def _skirt(spectrum: Spectrum, band: slice, core: slice) -> Floats | None:
 
     Side lobes are alike on both sides and fall with the distance, which a neighbour does not do.
     """
+    low, high = band_holding(spectrum.excess[band], 0.5)
+    twice_centre = 2 * band.start + round(low + high) - 1
+    smooth = spectrum.smooth
     # What passes one edge of the spectrum comes back at the other.
-    outside = np.concatenate([spectrum.smooth[band.stop :], spectrum.smooth[: band.start]])
+    first = min(band.stop, twice_centre - band.start + 1)
+    above = np.arange(first, twice_centre // 2 + smooth.size // 2 + 1)
+    below = twice_centre - above
     # A window of about one side lobe fills the nulls between them.
-    window = max(min(length(core), length(band) - length(core)), 3)
-    if outside.size <= 2 * window:
+    window = max(min(length(band) // 2, 2 * (length(band) - length(core))), 3)
+    if not above.size:
         return None
-    sides = running_extreme(np.stack([outside, outside[::-1]]), window, np.maximum)
-    outline = np.minimum.accumulate(sides.min(axis=0)[: (outside.size + 1) // 2])
+    sides = np.stack([smooth[above % smooth.size], smooth[below % smooth.size]])
+    outline = np.minimum.accumulate(_highest_ahead(sides.min(axis=0), window))
     if outline[0] < FOOT:
         return None
-    skirt = np.minimum(outline, spectrum.body(band) / _SKIRT_DEPTH)
-    falling = 1 + _SKIRT_MARGIN * np.maximum(skirt - FOOT, 0)
+    # The centre is known only roughly, so each side may lie a little ahead of the other.
+    slack = window // 16 + 1
+    shared = _highest_ahead(np.pad(sides, ((0, 0), (slack, 0)), "edge"), 2 * slack + 1).min(axis=0)
+    skirt = np.minimum(np.minimum(outline, shared[:-slack]), spectrum.body(band) / _SKIRT_DEPTH)
+    falling = 1 + _SKIRT_MARGIN * np.maximum(skirt - 1, 0) * (skirt > FOOT)
     factors = np.ones(spectrum.smooth.size, np.float32)
-    distances = np.arange(falling.size)
-    factors[(band.stop + distances) % factors.size] = falling
-    factors[band.start - 1 - distances] = falling
+    factors[above % smooth.size] = falling
+    factors[below % smooth.size] = falling
     return factors
+
+
+def _highest_ahead(values: Array, count: int) -> Array:
+    """For each value along the last axis, the highest of the `count` that begin with it."""
+    padding = np.zeros((*values.shape[:-1], count - 1))
+    return running_extreme(np.concatenate([values, padding], axis=-1), count, np.maximum)

@@ -20,6 +20,7 @@ _LEAST_FRAMES = 12
 _LEAST_BLOCK = 128  # The variance is taken within blocks of at least so many samples.
 _LEAST_BEATING = 0.25  # If lobes could not beat by so much, their envelope proves nothing.
 _LEAST_GAIN = 0.01  # More lobes must lower the variance by so much, or a neighbour could slip in.
+_FREE_LEVEL = 0.25  # A bin under this level has been taken out, with a stronger signal.
 _ALIKE = 6  # The tones of FSK differ in power by less than this factor.
 _CHAIN_SPACINGS = (1.3, 2.3, 4.3, 8.3, 17, 35)  # A chain's gaps are up to so many times its first.
 
@@ -36,13 +37,15 @@ def with_constant_envelope(spectrum: Spectrum, band: slice, cells: Samples, floo
     stops = np.insert(stops, own, band.stop)
     powers = _sums(spectrum.excess * floor, starts, stops)
     frames = cells[spectrum.frames]
+    is_free = spectrum.mean > _FREE_LEVEL
+    is_free[band] = True
     best = band
     least_variance = np.inf
     for members in _candidates(starts + stops, powers, own):
         if _beating(powers[members]) < _LEAST_BEATING:
             continue
         lobes = starts[members], stops[members]
-        is_kept = _with_margins(*lobes, floor.size)
+        is_kept = _with_margins(*lobes, floor.size) & is_free
         whole = slice(int(lobes[0][0]), int(lobes[1][-1]))
         variance, excess = _variance(frames, is_kept, floor)
         beating = _beating(_sums(excess, *lobes))
@@ -95,6 +98,8 @@ def _variance(cells: Samples, is_kept: Mask, floor: Floats) -> tuple[float, Arra
     Some frames in the middle are tested. Their spectrum, less the floor, is returned too.
     """
     kept = np.flatnonzero(is_kept)
+    if not kept.size:
+        return np.inf, np.zeros(floor.size)
     band = slice(int(kept[0]), int(kept[-1]) + 1)
     size = transform_size(length(band))
     count = max(2 * _SAMPLES // size, _LEAST_FRAMES)

@@ -15,12 +15,14 @@ from sdrtool.diagnose.scan.profiles import (
     median,
     runs,
     smoothed,
+    union,
 )
 
 _SMOOTHING_CELLS = 96  # The mean of so many cells has a deviation of 15 %.
 FOOT = 1.4  # A lobe ends where its level is down to this.
 DEPTH = 1000  # It also ends so far under its body: the rest is a skirt.
 _RISE = 3  # A rise by this factor after a valley is another lobe.
+_LINE_HEIGHT = 8  # A core that stands higher than this over the rest of its band is a line.
 _NOTCH_DEPTH = 16  # The width of a notch is measured so far under the body.
 _NOTCH_SHARE = 0.12  # Lobes are one if the notch is narrower than this share of each.
 SHARED_TIME_NOTCH = 0.3  # If they keep time, it may be this share of the wider.
@@ -56,17 +58,16 @@ class Spectrum:
 
     def body(self, band: slice) -> float:
         """The typical level of a band, which a carrier's line does not raise."""
-        return median(self.smooth[self.core(band)])
+        return min(median(self.smooth[self.core(band)]), _LINE_HEIGHT * median(self.smooth[band]))
 
     def with_neighbours(self, band: slice) -> slice:
         """Add the lobes beside it that are on when it is, and that only a notch sets apart."""
         least = max(2 * FOOT, self.body(band) / _NOTCH_DEPTH)
         for is_upward in True, False:
             while (lobe := self._next_lobe(band, is_upward, least)) is not None:
-                joined = slice(min(band.start, lobe.start), max(band.stop, lobe.stop))
-                if not self._belongs(lobe, band, joined, least):
+                if not self._belongs(lobe, band, least):
                     break
-                band = joined
+                band = union(band, lobe)
         return band
 
     def _next_lobe(self, band: slice, is_upward: bool, least: float) -> slice | None:
@@ -85,27 +86,29 @@ class Spectrum:
         foot = max(FOOT, least * _NOTCH_DEPTH / DEPTH)
         return self._lobe_around(low + peak if is_upward else high - 1 - peak, low, high, foot)
 
-    def _belongs(self, lobe: slice, band: slice, joined: slice, least: float) -> bool:
-        if self.excess[lobe].sum() < _LEAST_SHARE * self.excess[band].sum():
+    def _belongs(self, lobe: slice, band: slice, least: float) -> bool:
+        outside = [it for it in self._frames_outside() if self._is_on(it, lobe)]
+        if not all(self._is_on(it, band) for it in outside) or not self._is_on_at_ends(lobe):
             return False
-        if not (self._is_off_outside(lobe) and self._is_on_at_ends(lobe)):
-            return False
+        joined = union(lobe, band)
         starts, stops = runs(self.smooth[joined] > least)
         boundary = max(lobe.start, band.start) - joined.start
         after = int(np.searchsorted(starts, boundary))
         if not 0 < after < starts.size or stops[after - 1] > boundary:
             return True  # The valley between them is shallow.
+        if self.excess[lobe].sum() < _LEAST_SHARE * self.excess[band].sum():
+            return False
         notch = starts[after] - stops[after - 1]
         widths = stops[after - 1] - starts[0], stops[-1] - starts[after]
-        if self._count < len(self._levels) - 4:  # They share a start or an end too.
+        if not outside and self._count < len(self._levels) - 4:  # They share a start or an end.
             return bool(notch <= SHARED_TIME_NOTCH * max(widths))
         return bool(notch <= _NOTCH_SHARE * min(widths))
 
-    def _is_off_outside(self, lobe: slice) -> bool:
+    def _frames_outside(self) -> tuple[slice, slice]:
+        """A few frames before these, and a few after."""
         first, end = self.frames.start, self.frames.stop
         span = min(max(self._count // 8, 2), 8)
-        outside = slice(max(first - 1 - span, 0), max(first - 1, 0)), slice(end + 1, end + 1 + span)
-        return not any(self._is_on(frames, lobe) for frames in outside)
+        return slice(max(first - 1 - span, 0), max(first - 1, 0)), slice(end + 1, end + 1 + span)
 
     def _is_on_at_ends(self, lobe: slice) -> bool:
         first, end = self.frames.start, self.frames.stop

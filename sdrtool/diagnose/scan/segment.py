@@ -136,13 +136,13 @@ def _runs_in(frames: slice, box: Box, cells: Samples, floor: Floats) -> list[sli
 
 def _is_bare(plateau: Detection, boxes: list[Box]) -> bool:
     """Whether no signal stands on it that could be mistaken for the plateau itself."""
-    energy = sum(
-        box.energy / 2
-        for box in boxes
-        if overlap(box.core, plateau.bins) > 0
-        and box.level
-        > (FAINT_LEVEL / 2 if length(box.core) > length(plateau.bins) / 4 else FAINT_LEVEL)
-    )
+    energy = 0.0
+    for box in boxes:
+        # The plateau's own ripple is narrow and faint.
+        is_wide = length(box.core) > length(plateau.bins) / 4
+        is_strong = box.level > (FAINT_LEVEL / 2 if is_wide else FAINT_LEVEL)
+        if is_strong and overlap(box.core, plateau.bins) > 0:
+            energy += box.energy / 2
     return bool(energy < _PLATEAU_OTHERS * plateau.energies.sum())
 
 
