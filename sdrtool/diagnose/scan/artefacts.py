@@ -25,9 +25,11 @@ from sdrtool.diagnose.scan.spectrogram import densities
 
 _SLACK_FRAMES = 2  # The ends of a box are uncertain by so much.
 FAINT_LEVEL = 6  # A box under this level may be no more than another's skirt.
+_STEADY_SKIRT_LEVEL = 4  # Over many frames, the skirts are better known.
 _CLICK_FRAMES = 3
 _FEW_FRAMES = 16
 _LINE_BINS = 3
+_LINE_POWER = 1 / 30
 _COVERED = 0.8  # What causes a box is on for at least this share of its time.
 _LEAST_PART = 0.003  # A shoulder with less of a signal's energy would not change its width.
 _VALLEY_DEPTH = 2.5  # Between two signals, the spectrum falls by this factor from the weaker.
@@ -93,7 +95,7 @@ def _is_same_signal(box: Box, whole: Box, frames: int) -> bool:
     if shared > max(length(box.core), length(whole.core)) / 3:
         return box.density * _SPUR_DEPTH > whole.density
     is_beside = -shared < SHARED_TIME_NOTCH * length(whole.core)
-    return is_beside and _keeps_time(box, whole, frames)
+    return is_beside and box.energy > _LEAST_PART * whole.energy and _keeps_time(box, whole, frames)
 
 
 def _is_shoulder(box: Box, whole: Box, powers: Floats) -> bool:
@@ -144,9 +146,12 @@ def _may_cause(source: Box, box: Box, shape: tuple[int, ...]) -> bool:
         return True
     if _is_outer_line(box, source):
         return True
-    if box.level < FAINT_LEVEL:
-        # A few frames may catch the splatter at its worst.
-        rate_bins = max(length(source.core), np.pi) * (3 if length(box.frames) < _FEW_FRAMES else 1)
+    rate_bins = max(length(source.core), np.pi)
+    if length(box.frames) >= _FEW_FRAMES:
+        if box.level > _STEADY_SKIRT_LEVEL:
+            return False
+    elif box.level < FAINT_LEVEL:
+        rate_bins *= 3  # A few frames may catch the splatter at its worst.
     elif length(box.frames) <= _CLICK_FRAMES:
         rate_bins = np.pi**2
     else:
@@ -160,9 +165,9 @@ def _is_outer_line(box: Box, source: Box) -> bool:
     """Whether it is a faint line near a burst, for about as long: FM of a tone has such lines."""
     return (
         length(box.core) <= _LINE_BINS
-        and box.power * _SPUR_DEPTH < source.power
+        and box.power < _LINE_POWER * source.power
         and -overlap(box.bins, source.bins) < length(source.bins) / 2
-        and length(box.frames) > 0.7 * length(source.frames)
+        and length(box.frames) > _COVERED * length(source.frames)
         and source.frames.start > 0
     )
 

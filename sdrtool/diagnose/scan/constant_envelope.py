@@ -30,7 +30,7 @@ def with_constant_envelope(spectrum: Spectrum, band: slice, cells: Samples, floo
     is_strong = spectrum.smooth > max(2 * FOOT, spectrum.smooth[band].max() / DEPTH)
     is_strong[band] = False
     starts, stops = runs(is_strong)
-    if not starts.size:
+    if not starts.size or spectrum.smooth[band].max() < 2 * FOOT:
         return band
     own = int(np.searchsorted(starts, band.start))
     starts = np.insert(starts, own, band.start)

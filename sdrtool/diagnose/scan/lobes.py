@@ -23,6 +23,7 @@ FOOT = 1.4  # A lobe ends where its level is down to this.
 DEPTH = 1000  # It also ends so far under its body: the rest is a skirt.
 _RISE = 3  # A rise by this factor after a valley is another lobe.
 _LINE_HEIGHT = 8  # A core that stands higher than this over the rest of its band is a line.
+_PEDESTAL_BINS = 20  # A broad lobe is flat for so many bins on each side of its carrier.
 _NOTCH_DEPTH = 16  # The width of a notch is measured so far under the body.
 _NOTCH_SHARE = 0.12  # Lobes are one if the notch is narrower than this share of each.
 SHARED_TIME_NOTCH = 0.3  # If they keep time, it may be this share of the wider.
@@ -45,8 +46,21 @@ class Spectrum:
 
     def lobe_at(self, seed: slice) -> slice:
         peak = seed.start + int(self.smooth[seed].argmax())
+        self._level_carrier(peak)
         lobe = self._lobe_around(peak, 0, self.mean.size, FOOT)
         return self._lobe_around(peak, lobe.start, lobe.stop, self.body(lobe) / DEPTH)
+
+    def _level_carrier(self, peak: int) -> None:
+        """If the peak is a carrier on a broad lobe, as that of OOK is, smooth it away."""
+        if not _PEDESTAL_BINS <= peak < self.mean.size - _PEDESTAL_BINS:
+            return
+        around = slice(peak - _PEDESTAL_BINS, peak + _PEDESTAL_BINS)
+        quarters = np.median(self.mean[around].reshape(4, -1), axis=1)
+        is_flat = quarters.min() > max(quarters.max() / _RISE, 2 * FOOT)
+        if is_flat and self.mean[peak] > _LINE_HEIGHT * quarters.max():
+            levelled = self.mean.copy()
+            levelled[around] = np.minimum(levelled[around], 2 * quarters.max())
+            self.smooth = smoothed(levelled, max(self._least_smoothing, _PEDESTAL_BINS / 2))
 
     def _lobe_around(self, peak: int, low: int, high: int, foot: float) -> slice:
         below = _descent(self.smooth[low : peak + 1][::-1], foot)
