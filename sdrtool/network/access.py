@@ -18,7 +18,8 @@ _PROMPT_POLLS = 3  # After so many that go unanswered, each waits twice as long 
 _BLIND_ROUND_TRIPS = 4  # Data stops when none has been answered for so long, or for _KEEPALIVE_S.
 
 _LEAST_TURN_S = 0.12
-_TURN_TURNAROUNDS = 6  # A turn is so many times the pause that it costs.
+_TURN_TURNAROUNDS = 6  # A turn is so many times the pause that it costs,
+_LONG_TURN_S = 1.0  # but those who wait for theirs come first beyond this.
 _LEAST_TURN_STATUSES = 16  # On a slow waveform, it is so many times the status that ends it.
 _FIRST_TURNAROUND_S = 0.1
 _MOST_TURNAROUND_S = 2.0
@@ -303,7 +304,7 @@ class Leader(Access):
     def _turn_s(self) -> float:
         status_s = self._air.duration_s(SAFEST, STATUS_BYTES)
         shortest_s = max(_LEAST_TURN_S, _LEAST_TURN_STATUSES * status_s)
-        return max(shortest_s, _TURN_TURNAROUNDS * self._turnaround_s)
+        return max(shortest_s, min(_TURN_TURNAROUNDS * self._turnaround_s, _LONG_TURN_S))
 
     def _answer_s(self) -> float:
         """How long after the end of a frame a status in answer to it has surely come."""

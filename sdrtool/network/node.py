@@ -106,7 +106,7 @@ class Node:
         for link in list(self.station.links.values()):
             is_silent = link.silent_s > self._timeout_s
             if (link.is_closed or is_silent) and link.incoming.peek() is None:
-                del self.station.links[link.peer]
+                self.station.drop(link)
                 self.router.remove(link)
                 self._take_loss_of(link)
 

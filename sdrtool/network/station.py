@@ -104,6 +104,10 @@ class Station:
         elif not self.is_leaving:
             self._call()
 
+    def drop(self, link: Link) -> None:
+        del self.links[link.peer]
+        self._draw_nonce()  # A late copy of that node's hello must not bring it back.
+
     def leave(self) -> None:
         self.is_leaving = True
         for link in self.links.values():
