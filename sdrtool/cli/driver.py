@@ -267,13 +267,14 @@ def _antennas_of(source: Source, invocations: Sequence[Invocation]) -> InputAnte
     Unasked, all are read only if their number reaches a stage that uses them, or a file that holds
     it. The reader of a raw output could not know, and would take them for one signal.
     """
+    count = source.stated_channels
     commands = [_stage_command(invocation) for invocation in invocations]
     if user := next((command for command in commands if not command.keeps_antennas), None):
-        are_wanted = counts_antennas(user)
+        can_take_all = user is commands[0] or (count or 1) <= MOST_RX_ANTENNAS
+        are_wanted = counts_antennas(user) and can_take_all
     else:
         are_wanted = holds_antennas(invocations[-1].given.get(OUTPUT.name) or "")
     source.heeds_late_channels = are_wanted and all(map(_can_start_again, invocations))
-    count = source.stated_channels
     if count and count <= MOST_RX_ANTENNAS and commands[0].keeps_antennas:
         source.advice_on_channels = f"{PICKING_ADVICE}, and --rx-antennas {count} keeps them all"
     return InputAntennas(count, are_wanted=are_wanted) if count else None

@@ -93,7 +93,7 @@ class Inspector(Stage):
             self._measure(signal)
         self._statistics.finish()
         facts = {**self._file_facts(), **self._signal_facts(), "waveform": self._find_waveform()}
-        facts.update(self._antenna_facts())
+        facts.update(self._antenna_facts(facts["waveform"]))
         if self._antenna_meter and facts["waveform"] and facts["waveform"]["receiver"] == "ofdm-rx":
             facts["waveform"]["options"] += ["--rx-antennas", str(self.input_antennas)]
         rows = antenna_rows(facts)
@@ -118,8 +118,11 @@ class Inspector(Stage):
         for meter in self._meters:
             meter.spectrum.add(zero_non_finite(signal)[0])
 
-    def _antenna_facts(self) -> Report:
+    def _antenna_facts(self, waveform: Report | None) -> Report:
         facts: Report = {"antennas": self._antenna_meter.finish()} if self._antenna_meter else {}
+        if facts and waveform and waveform["receiver"] == "ofdm-rx":
+            options = [*waveform["options"], "--rx-antennas", str(self.input_antennas)]
+            facts["waveform"] = {**waveform, "options": options}
         if likely := not self._has_confirmed_header and self._other_antenna_count():
             facts.update(likely_antennas=likely, waveform=None)
             self.warn(

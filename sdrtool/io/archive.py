@@ -16,7 +16,7 @@ import numpy as np
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.byte_stream import ByteStream
 from sdrtool.io.capture import Capture, Label, Warn
-from sdrtool.io.npy import npy_header, npy_variable
+from sdrtool.io.npy import array_doubts, npy_header, npy_variable
 from sdrtool.io.opening import Opening, damage_named, listed, require_part
 from sdrtool.io.pipes import PIPE_BYTES
 from sdrtool.io.sigmf import capture_of, load_metadata, pair_paths
@@ -166,6 +166,9 @@ class NpzFile(SpooledFile):
 
     def labels_held(self) -> frozenset[Label]:
         return HELD_IN_VARIABLES
+
+    def doubts(self) -> list[str]:
+        return array_doubts(self)
 
     def pack(self, output: IO[bytes], stored_bytes: int) -> None:
         with zipfile.ZipFile(output, "w") as archive:

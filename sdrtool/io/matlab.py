@@ -16,7 +16,7 @@ from sdrtool.io.audio import read_audio
 from sdrtool.io.byte_stream import ByteStream
 from sdrtool.io.capture import Capture, Label
 from sdrtool.io.hdf5 import read_hdf5
-from sdrtool.io.npy import array_type
+from sdrtool.io.npy import array_doubts, array_type
 from sdrtool.io.opening import Opening, damage_named
 from sdrtool.io.spooled import SpooledFile
 from sdrtool.io.variables import (
@@ -168,6 +168,9 @@ class MatFile(SpooledFile):
 
     def labels_held(self) -> frozenset[Label]:
         return HELD_IN_VARIABLES
+
+    def doubts(self) -> list[str]:
+        return array_doubts(self)
 
     def pack(self, output: IO[bytes], stored_bytes: int) -> None:
         from scipy.io import savemat

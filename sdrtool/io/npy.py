@@ -126,12 +126,18 @@ def _runs(stream: ByteStream, data_bytes: int, warn: Warn) -> Iterator[int | Non
 
 def array_type(form: SampleFormat, channels: int) -> tuple[str, tuple[int, ...]]:
     """numpy's type for a format, and the shape of an instant: any channels, then any I and Q."""
-    if channels == 2 and not form.is_complex:
-        raise SdrtoolError("two real columns would be read back as I and Q: name it .sigmf-data")
     row = (channels,) if channels > 1 else ()
     if form.is_complex and form.kind == "f" and form.bits > 16:
         return f"{form.byte_order}c{form.sample_bytes}", row
     return form.part_type, (*row, 2) if form.is_complex else row
+
+
+def array_doubts(file: SampleFile) -> list[str]:
+    """A warning, if the array that a file holds would be read back as something else."""
+    if file.destination.channels != 2 or file.encoder.form.is_complex:
+        return []
+    path = file.destination.path
+    return [f"the two real columns of {path} will be read as I and Q: SigMF would keep them apart"]
 
 
 def npy_header(form: SampleFormat, channels: int, data_bytes: int) -> bytes:
@@ -151,3 +157,6 @@ class NpyFile(SampleFile):
 
     def header(self, data_bytes: int | None) -> bytes:
         return npy_header(self.encoder.form, self.destination.channels, data_bytes or 0)
+
+    def doubts(self) -> list[str]:
+        return array_doubts(self)

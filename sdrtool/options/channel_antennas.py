@@ -121,4 +121,8 @@ def read_antennas(settings: Settings, matrix: Matrix | None) -> tuple[int, int]:
 def _senders(settings: Settings) -> int:
     """A file of two channels may be a recording, and no two senders, unless antennas are named."""
     speaks_of_antennas = any(map(settings.is_set, (TX_ANTENNAS, RX_ANTENNAS, CORRELATION)))
-    return input_antennas(settings, TX_ANTENNAS) if speaks_of_antennas or not settings.source else 1
+    if speaks_of_antennas or not settings.source:
+        return input_antennas(settings, TX_ANTENNAS)
+    if settings.source.stated_channels == MOST_TX_ANTENNAS:
+        settings.source.advice_on_channels = "--tx-antennas 2 takes both for senders"
+    return 1
