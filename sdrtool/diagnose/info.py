@@ -94,8 +94,6 @@ class Inspector(Stage):
         self._statistics.finish()
         facts = {**self._file_facts(), **self._signal_facts(), "waveform": self._find_waveform()}
         facts.update(self._antenna_facts(facts["waveform"]))
-        if self._antenna_meter and facts["waveform"] and facts["waveform"]["receiver"] == "ofdm-rx":
-            facts["waveform"]["options"] += ["--rx-antennas", str(self.input_antennas)]
         rows = antenna_rows(facts)
         # A meter is for a signal that its owner knows.
         is_asked = self._evidence.opening and not self._meters and "likely_antennas" not in facts
