@@ -17,7 +17,7 @@ typedef struct {
     size_t step, lag, stride;
     float *samples;      /* [place][antenna][re, im] */
     float *lagged;       /* [antenna][antenna][re, im]: the products at the lag. */
-    float *early, *late; /* The powers and products at no lag, and then [antenna][re, im] sums. */
+    float *early, *late; /* The packed products at no lag, and then [antenna][re, im] sums. */
 } step_sums;
 
 INLINE vc load_pair(const float *rows, size_t stride, int i)
@@ -72,7 +72,6 @@ INLINE void sum_lagged(int n, const step_sums *sums, size_t n_steps)
     }
 }
 
-/* A Hermitian matrix takes n^2 rows: the real parts below the diagonal, and the imaginary above. */
 INLINE void sum_moments(int n, const step_sums *sums, size_t n_steps, size_t lag, float *rows)
 {
     size_t stride = sums->stride;
@@ -89,8 +88,7 @@ INLINE void sum_moments(int n, const step_sums *sums, size_t n_steps, size_t lag
         }
         EACH(i, n) {
             store_pair(rows + (size_t)(n * n) * stride + m, stride, i, means[i]);
-            EACH(j, i) store(rows + (size_t)(j * n + i) * stride + m, total.at[i][j].im);
-            EACH(j, i + 1) store(rows + (size_t)(i * n + j) * stride + m, total.at[i][j].re);
+            EACH(j, i + 1) store_packed(rows + m, n, stride, i, j, total.at[i][j]);
         }
     }
 }
@@ -127,12 +125,10 @@ INLINE void add_segments(int n, const step_sums *sums, size_t m, float sign, flo
             c->at[i][j] = cadd(c->at[i][j], cscale(lagged, splat(sign)));
         }
         EACH(j, i + 1) {
-            size_t re = (size_t)(i * n + j) * stride + m;
-            size_t im = (size_t)(j * n + i) * stride + m;
-            vc both = {load(sums->early + re) + load(sums->late + re),
-                       load(sums->early + im) + load(sums->late + im)};
+            vc both = cadd(load_packed(sums->early + m, n, stride, i, j),
+                           load_packed(sums->late + m, n, stride, i, j));
             if (i == j)
-                both = (vc){both.re * (1 + LOADING), splat(0)};
+                both.re *= 1 + LOADING;
             both = add_correlation(add_correlation(both, early_mean, early[j]), late_mean, late[j]);
             r->at[i][j] = cadd(r->at[i][j], both);
         }

@@ -87,3 +87,18 @@ INLINE void solve(int n, const factors *f, vc *v)
         EACH(j, back) v[i] = csub(v[i], fused_mulc(v[i + 1 + j], f->lower[i + 1 + j][i]));
     }
 }
+
+/* A Hermitian matrix of size n is packed into n^2 real rows: item [i][j] has the real part for
+ * i >= j, and item [j][i] the imaginary part for i > j. Rows lie `stride` floats apart. */
+INLINE vc load_packed(const float *p, int n, size_t stride, int i, int j)
+{
+    vf re = load(p + (size_t)(i * n + j) * stride);
+    return (vc){re, i == j ? splat(0) : load(p + (size_t)(j * n + i) * stride)};
+}
+
+INLINE void store_packed(float *p, int n, size_t stride, int i, int j, vc x)
+{
+    store(p + (size_t)(i * n + j) * stride, x.re);
+    if (i != j)
+        store(p + (size_t)(j * n + i) * stride, x.im);
+}
