@@ -8,6 +8,7 @@ from sdrtool.arrays import Indices, Samples
 from sdrtool.burst.finder import Found
 from sdrtool.burst.receiver import Stream
 from sdrtool.burst.waveform import AnyWaveform, Signal
+from sdrtool.dsp.each_antenna import join_antennas
 from sdrtool.frames.header import Headers
 from sdrtool.frozen import frozen
 
@@ -64,7 +65,7 @@ class BurstFollower:
         # The output must not depend on the blocks. In smaller ones, silence at a burst's start
         # would have gone out before the burst was known, so it never counts as the burst's.
         starts = np.maximum(starts, y.first)
-        for index in np.flatnonzero(y.samples[0, starts - y.first] == 0):
+        for index in np.flatnonzero(~y.samples[:, starts - y.first].any(axis=0)):
             starts[index] = _end_of_silence(y, int(starts[index]))
         # Nor does any part of an earlier burst that ended before this one's header was read.
         earlier_ends = np.append(self._last_end, ends[:-1])
@@ -75,7 +76,7 @@ class BurstFollower:
         return Extents(starts, ends, found.headers, found, y)
 
     def _release(self, y: Signal, end: int) -> Samples:
-        samples = y.between(self._released, end)[0]
+        samples = join_antennas(list(y.between(self._released, end)))
         self._released = end
         self._stream.keep_from(end)
         return samples
@@ -85,10 +86,10 @@ def _end_of_silence(y: Signal, position: int) -> int:
     """The first sample from `position` on that is not zero, or the end of what has come."""
     width = 64  # Most silences are short, so the search starts small and doubles.
     while position < y.end:
-        samples = y.between(position, min(position + width, y.end))[0]
-        sounding = samples.nonzero()[0]
+        samples = y.between(position, min(position + width, y.end))
+        sounding = samples.any(axis=0).nonzero()[0]
         if sounding.size:
             return position + int(sounding[0])
-        position += samples.size
+        position += samples.shape[1]
         width *= 2
     return position

@@ -31,8 +31,10 @@ def call_tracker(tracker: Tracker, grid: Grid, h: Samples) -> Samples:
 class Detections:
     """What the user's detector makes of one burst after another."""
 
-    def __init__(self, detector: Detector) -> None:
+    def __init__(self, detector: Detector, streams: int = 1) -> None:
+        """The payload is what the first so many senders sent."""
         self._detector = detector
+        self._streams = streams
         self._symbols: list[Ragged] = []
         self._reliability: list[Ragged] = []
         self._has_soft_bits: list[bool] = []
@@ -41,7 +43,9 @@ class Detections:
         self, grid: Grid, h: Samples, scheme: Scheme | None, count: int, amplitude: float = 1
     ) -> None:
         """Only the first `count` data cells are the payload's."""
-        symbols, reliability, is_soft = _call_detector(self._detector, grid, h, scheme, amplitude)
+        symbols, reliability, is_soft = _call_detector(
+            self._detector, grid, h, scheme, amplitude, self._streams
+        )
         self._symbols.append(Ragged.single(symbols[:count]))
         self._reliability.append(Ragged.single(reliability[:count].ravel()))
         self._has_soft_bits.append(is_soft)
@@ -53,14 +57,19 @@ class Detections:
 
 
 def _call_detector(
-    detector: Detector, grid: Grid, h: Samples, scheme: Scheme | None, amplitude: float
+    detector: Detector,
+    grid: Grid,
+    h: Samples,
+    scheme: Scheme | None,
+    amplitude: float,
+    streams: int,
 ) -> tuple[Samples, Floats, bool]:
     """The data cells' symbols and their reliabilities, and whether those are as for soft bits.
 
     The grid's points are the scheme's times `amplitude`. Reliabilities are [cell, 1 or bit].
     """
     result = detector(deepcopy(grid), h.copy())
-    is_data = np.broadcast_to(grid.is_data[:, None], grid.x.shape)
+    is_data = grid.is_data[:, None] & (np.arange(grid.x.shape[1]) < streams)[:, None]
     if isinstance(result, tuple) or np.iscomplexobj(result):
         estimates, noise = returned.symbols_and_noise(detector, result)
         x = returned.shaped(detector, estimates, "symbols", np.complex64, grid.x.shape)

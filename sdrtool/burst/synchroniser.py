@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from itertools import zip_longest
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from sdrtool.burst.finder import Found
 from sdrtool.burst.receiver import Stream
 from sdrtool.burst.stages import describe_offset
 from sdrtool.burst.waveform import AnyWaveform, Signal
+from sdrtool.dsp.each_antenna import join_antennas
 from sdrtool.errors import counted
 from sdrtool.frames.consumer import Listener
 from sdrtool.frames.findings import FindingTotals
@@ -31,7 +33,7 @@ _MOST_GAIN = 1e15  # Times the largest sample that a buffer keeps, this is still
 class Corrections:
     """What a waveform measures of some bursts for `sync`, with an item for each."""
 
-    dc: Array
+    dc: Array  # With several antennas it is [burst, antenna].
     gain: Array  # It brings the burst to a power of 1.
     cfo_cycles: Array
     end: Indices  # No path of the burst lasts longer than this. It is NEVER if that is unknown.
@@ -48,6 +50,7 @@ class Synchroniser(Listener):
     ) -> None:
         self._stream = Stream(waveform, rate_hz)
         self.waveform = self._stream.waveform
+        self.input_antennas = self.output_antennas = waveform.antennas
         self._corrector = Corrector(lead_samples, trim)
         self._front_end: FrontEnd | FrontEnds | None = None
         self._trim = trim
@@ -117,10 +120,9 @@ class Synchroniser(Listener):
         measured = self.corrections(y, found)
         starts = np.floor(found.bursts.start + 0.5).astype(np.int64)
         ends = np.minimum(measured.end, NEVER - delay) + delay
+        dcs = measured.dc.reshape(len(found), -1).tolist()
         for i in range(len(found)):
-            correction = Correction(
-                complex(measured.dc[i]), float(measured.gain[i]), float(measured.cfo_cycles[i])
-            )
+            correction = Correction(dcs[i], float(measured.gain[i]), float(measured.cfo_cycles[i]))
             self._corrector.add(
                 int(starts[i]), int(ends[i]), int(found.known_at[i]) + delay, correction
             )
@@ -155,7 +157,7 @@ class Synchroniser(Listener):
 
 
 class Correction(NamedTuple):
-    dc: complex = 0
+    dcs: Sequence[complex] = ()  # They are each antenna's, once a burst has shown them.
     gain: float = 1
     cfo_cycles: float = 0
 
@@ -203,10 +205,13 @@ class Corrector:
             if self._changes:
                 stop = min(stop, self._changes[0][0])
             kept = min(stop, self._kept_until) if self._trim else stop
-            dc, gain, cfo_cycles = self._correction
+            dcs, gain, cfo_cycles = self._correction
             step = to_phase(-cfo_cycles)
             if kept > self.released:
-                samples = y.between(self.released, kept)[0]
-                yield rotate(samples, self._phase, step, min(gain, _MOST_GAIN), dc)
+                antennas = zip_longest(y.between(self.released, kept), dcs, fillvalue=0)
+                gain = min(gain, _MOST_GAIN)
+                yield join_antennas(
+                    [rotate(it, self._phase, step, gain, dc) for it, dc in antennas]
+                )
             self._phase = (self._phase + (stop - self.released) * step) % TURN
             self.released = stop

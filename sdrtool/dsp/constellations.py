@@ -165,6 +165,13 @@ def nearest(symbols: Ragged, schemes: Indices) -> Ragged:
     return _nearest(symbols, _points()[schemes], BITS_PER_SYMBOL[schemes])
 
 
+def points_for_joint_search(schemes: Indices, decision_bits: Indices) -> Ragged:
+    """Each frame's points, or none where its symbols do not each stand for some bits of ours."""
+    points = _points()[schemes]
+    is_searched = (decision_bits > 0) & (schemes != OWN_SCHEME) & (IS_DIFFERENTIAL[schemes] == 0)
+    return points.part(0, points.lengths * is_searched)
+
+
 @cache
 def _points() -> Ragged:
     return Ragged.concatenate([Ragged.single(scheme.points) for scheme in SCHEMES_BY_NUMBER])

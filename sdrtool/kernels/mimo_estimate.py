@@ -53,20 +53,21 @@ class MimoChannels(Table):
             trend=no_gains,
         )
 
-    def standing_for(self, n_symbols: Array) -> MimoChannels:
+    def standing_for(self, n_symbols: int) -> MimoChannels:
         """The same, with the moments that so many symbols would have had, given just H and R."""
         count, rx, tx, width = self.h.shape
         size = rx + tx
         ones = np.broadcast_to(np.eye(tx, dtype=np.float32)[:, :, None], (count, tx, tx, width))
         gains = np.concatenate([ones, self.h], axis=1)
-        counts = n_symbols.astype(np.float32)[:, None, None, None]
-        sums = np.multiply(gains[:, :, None], gains[:, None].conj()).sum(axis=3) * counts
-        sums[:, tx:, tx:] += self.noise * (counts - tx)
+        sums = np.multiply(gains[:, :, None], gains[:, None].conj()).sum(axis=3) * np.float32(
+            n_symbols
+        )
+        sums[:, tx:, tx:] += self.noise * np.float32(n_symbols - tx)
         packed = np.where(np.tri(size, dtype=bool)[:, :, None], sums.real, -sums.imag)
         moments = np.empty_like(self.moments)
         moments[:, :-1] = packed.reshape(count, size * size, width)
-        moments[:, -1] = counts[:, 0, 0]
-        moments *= np.abs(self.h).any(axis=(1, 2))[:, None]  # Spare columns stay empty.
+        moments[:, -1] = n_symbols
+        moments *= self.moments[:, -1:] > 0  # Spare columns stay empty.
         return self.replace(moments=moments)
 
     def pointer(self, columns: Columns) -> Any:

@@ -65,6 +65,12 @@ class Columns:
         result[..., : self.count] = values
         return result
 
+    def as_grid(self, data_cells: Samples) -> Samples:
+        """The data cells of whole OFDM symbols as [symbol, column], with zeros between them."""
+        grid = np.zeros((data_cells.size // self.data.size, self.width), np.complex64)
+        grid[:, self.data] = data_cells.reshape(len(grid), -1)
+        return grid
+
 
 class Reference:
     """What is known of each OFDM symbol: the training symbols, then pilots that repeat.

@@ -44,7 +44,7 @@ class ChannelEstimator:
         self._n_training = standard.n_training
         self._loops = kalman_loops(layout)
         drift_rad = 2 * np.pi * _CLOCK_ERROR * layout.symbol_samples / layout.fft_size
-        self._priors = Priors(
+        self.priors = Priors(
             degrees=_GUESS_DEGREES,
             cfo_variance=2 * (layout.symbol_samples / repeats.lag) ** 2 / repeats.samples,
             least_cfo_variance=_LEAST_CFO_VARIANCE,
@@ -53,11 +53,11 @@ class ChannelEstimator:
 
     def before_training(self, training: Grid, sync: SyncEstimates) -> Channels:
         """The plain mean of the training symbols, with the loops before the first of them."""
-        return first_estimate(training, sync, self._priors)
+        return first_estimate(training, sync, self.priors)
 
     def from_training(self, training: Grid, sync: SyncEstimates) -> Channels:
         """Least squares: h = sum y x* / sum |x|^2, and the noise from what that leaves."""
-        channels = first_estimate(training, sync, self._priors)
+        channels = first_estimate(training, sync, self.priors)
         tracked = track(training, channels, self._loops)
         return least_squares(self._columns, tracked.channels, tracked.residuals)
 

@@ -25,7 +25,7 @@ def estimate(
     shape = 1, 1, columns.count
     estimates = [
         returned.shaped(estimator, estimator(grid), "H", np.complex64, shape)[:, 0]
-        for _, grid in _each_burst(training, noise, headers, has_data=False)
+        for _, grid in each_burst(training, noise, headers, has_data=False)
     ]
     return columns.padded(np.array(estimates))
 
@@ -46,16 +46,16 @@ def track(
     columns = grid.columns
     used = slice(columns.count)
     after = by_pilots.channels
-    first_h = before.h[:, 0] * _phasors(columns, before.phase, before.slope)
+    first_h = before.h[:, 0] * phasors(columns, before.phase, before.slope)
     last_h = first_h.copy()
     h_rows = np.zeros_like(grid.cells)
-    for burst, (rows, cells) in enumerate(_each_burst(grid, before.noise, headers)):
+    for burst, (rows, cells) in enumerate(each_burst(grid, before.noise, headers)):
         if len(cells.y):
             h = call_tracker(tracker, cells, first_h[burst, None, None, used])
             h_rows[rows, used] = h[:, 0, 0]
             last_h[burst] = h_rows[rows][-1]
     # The next piece starts from the user's last H, once the loops' phases are put back on it.
-    last_h *= _phasors(columns, -after.phase, -after.slope)
+    last_h *= phasors(columns, -after.phase, -after.slope)
     channels = after.replace(h=last_h[:, None], is_fading=True)
     return Track(channels, by_pilots.residuals, np.zeros_like(by_pilots.rotations), h_rows)
 
@@ -71,9 +71,9 @@ def detect(
     if tracked.h_rows is not None:
         is_fading = channels.is_fading.astype(bool).repeat(segments.n_symbols)
         h_rows[is_fading] = tracked.h_rows[is_fading]
-    h_rows = _phasors(columns, *tracked.rotations.T) * h_rows
+    h_rows = phasors(columns, *tracked.rotations.T) * h_rows
     detections = Detections(detector)
-    for burst, (rows, cells) in enumerate(_each_burst(grid, channels.noise, headers)):
+    for burst, (rows, cells) in enumerate(each_burst(grid, channels.noise, headers)):
         h = h_rows[rows, None, None, : columns.count]
         if tracked.scales is not None and channels.is_disturbed[burst]:
             gains, noise_factors = tracked.scales[rows].T
@@ -86,19 +86,33 @@ def detect(
     return ours.replace(symbols=symbols, reliability=reliability, has_soft_bits=has_soft_bits)
 
 
-def _each_burst(
-    grid: Grid, noise: Floats, headers: Headers, has_data: bool = True
+def each_burst(
+    grid: Grid,
+    noise: Floats,
+    headers: Headers,
+    has_data: bool = True,
+    antennas: Samples | None = None,
+    second_sender: Samples | None = None,
 ) -> Iterator[tuple[slice, protocols.Grid]]:
-    """Each burst's rows, and a copy of them for the user. Known cells have been divided out."""
+    """Each burst's rows, and a copy of them for the user. Known cells have been divided out.
+
+    `antennas` has the cells of several. A second sender's known cells alternate in sign.
+    """
+    received = grid.cells[None] if antennas is None else antennas
     columns = grid.columns
     used = slice(columns.count)
     ends = np.cumsum(grid.segments.n_symbols).tolist()
     for burst, rows in enumerate(map(slice, [0, *ends], ends)):
-        y = grid.cells[rows, None, used].copy()
+        y = received[:, rows, used].swapaxes(0, 1).copy()
         is_data = np.tile(has_data & (columns.is_data[used] > 0), (len(y), 1))
+        x = (~is_data[:, None]).astype(np.complex64)
+        if second_sender is not None:
+            is_odd = (grid.segments.first_symbol[burst] + np.arange(len(y))) % 2 == 1
+            second = np.where(is_odd[:, None, None], -second_sender[used], second_sender[used])
+            x = np.concatenate([x, x * second], axis=1)
         cells = protocols.Grid(
             y=y,
-            x=(~is_data[:, None]).astype(np.complex64),
+            x=x,
             is_data=is_data,
             n0=np.tile(noise[burst, :, used], (len(y), 1, 1)),
             frequencies=columns.frequencies[used].astype(float) / columns.fft_size,
@@ -107,7 +121,7 @@ def _each_burst(
         yield rows, cells
 
 
-def _phasors(columns: Columns, phases: Array, slopes: Array) -> Samples:
+def phasors(columns: Columns, phases: Array, slopes: Array) -> Samples:
     """exp(j (phase + slope k)), with a row for each phase."""
     angles = phases[:, None] + slopes[:, None] * columns.frequencies.astype(float)
     return np.exp(1j * angles).astype(np.complex64)

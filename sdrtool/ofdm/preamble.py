@@ -82,7 +82,7 @@ class Preamble:
 def make_preamble(layout: Layout, style: str = "repeated", training: int | None = None) -> Preamble:
     symbol = random_qpsk(_TRAINING_SEED, len(layout.carriers))
     if style == "repeated":
-        return _repeated(layout, symbol, training)
+        return repeated_preamble(layout, symbol[None], training)
     symbols = np.tile(symbol, (training or 1, 1))
     return _halves(layout, symbols) if style == "halves" else _pn(layout, symbols)
 
@@ -104,17 +104,19 @@ def _running_signs(changes: tuple[int, ...]) -> Floats:
     return np.cumprod([1, *changes]).astype(np.float32)
 
 
-def _repeated(layout: Layout, symbol: Samples, count: int | None) -> Preamble:
-    length = layout.symbol_samples
+def repeated_preamble(layout: Layout, period: Samples, count: int | None) -> Preamble:
+    """The OFDM symbols of one `period` come `count` times, with changing signs."""
+    length = len(period) * layout.symbol_samples
     if count is None:
-        needed = max(_LEAST_SAMPLES / length, _LEAST_CELLS / len(layout.carriers), 2)
+        needed = max(_LEAST_SAMPLES / length, _LEAST_CELLS / period.size, 2)
         count = 1 + min(1 << math.ceil(math.log2(needed)), _MOST_REPEATS)
     if count < 2:
         raise SdrtoolError("a repeated preamble needs --training 2 or more; pn and halves take 1")
     changes = _thue_morse(count - 1)
     signs = _running_signs(changes)
     repeats = Repeats(length, changes, length)
-    return Preamble(repeats, signs[:, None] * symbol, training_signs=signs)
+    training = (signs[:, None, None] * period).reshape(-1, len(layout.carriers))
+    return Preamble(repeats, training, training_signs=signs)
 
 
 def _halves(layout: Layout, training: Samples) -> Preamble:

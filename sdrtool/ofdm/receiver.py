@@ -276,13 +276,15 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         The tracker follows it, but it leaks (pi N cfo)^2 / 3 of each subcarrier's power into the
         others. Where that matters, it is taken out before the FFT, and the training is read again.
         """
-        rates = channels.phase_rate
-        is_harmful = rates * rates * channels.mean_snr.astype(float) > self._harmless_phase_rate
-        if (which := selection_if_any(is_harmful)) is None:
+        if (which := selection_if_any(self._is_offset_harmful(channels))) is None:
             return sync, channels
         better = sync.replace(cfo_cycles=self.tracker.cfo_cycles(sync, channels))[which]
         retrained = self.estimator.from_training(self._training(y, better), better)
         return amended(sync, which, better), amended(channels, which, retrained)
+
+    def _is_offset_harmful(self, channels: Channels) -> Mask:
+        rates = channels.phase_rate
+        return rates * rates * channels.mean_snr.astype(float) > self._harmless_phase_rate
 
     def _is_jammed(self, header: Grid) -> Mask:
         """Which headers are much louder than their preambles, whose cells have a power of 1."""
@@ -383,8 +385,13 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     def _decode_headers(
         self, bursts: OfdmBursts, grid: Grid, tracked: Track, attempt: int
     ) -> HeaderTry[OfdmBursts]:
-        """The bursts whose headers pass also learn which symbols their payloads begin with."""
         cells, reliability, _ = equalise(grid, tracked)
+        return self._decode_cells(bursts, cells, reliability, attempt)
+
+    def _decode_cells(
+        self, bursts: OfdmBursts, cells: Ragged, reliability: Ragged, attempt: int
+    ) -> HeaderTry[OfdmBursts]:
+        """The bursts whose headers pass also learn which symbols their payloads begin with."""
         count = bursts.position.size
         result = self.standard.decode_headers(
             bursts, cells.values.reshape(count, -1), reliability.values.reshape(count, -1), attempt
@@ -408,8 +415,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         if bursts.levels is None:
             starts = starts + before.delay.astype(float)
         else:
-            share = bursts.segments.n_data / (headers.payload_symbols - bursts.segments.data_left)
-            levels = bursts.levels + (levels - bursts.levels) * share[:, None]
+            levels = self._mean_levels(bursts, headers, levels)
         if self.traces:
             write_traces(
                 self.traces, self.standard, self.rate_hz, starts, bursts.sync, grid, tracked
@@ -418,6 +424,14 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         return bursts.replace(
             start=starts, cfo_cycles=cfo_cycles, channels=tracked.channels, levels=levels
         )
+
+    @staticmethod
+    def _mean_levels(bursts: OfdmBursts, headers: Headers, levels: Array) -> Array:
+        """Those of the whole payload so far, given those of its latest piece."""
+        if bursts.levels is None:
+            return levels
+        share = bursts.segments.n_data / (headers.payload_symbols - bursts.segments.data_left)
+        return bursts.levels + (levels - bursts.levels) * share[:, None]
 
     def _equalised(
         self, bursts: OfdmBursts, headers: Headers, symbols: Ragged, reliability: Ragged
@@ -525,6 +539,10 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         payload_powers = np.abs(self.standard.payload_gains[headers.scheme]) ** 2
         snrs = channels.mean_snr * powers / self.layout.fft_size
         return snrs, errors.mean(axis=1) / payload_powers + _LEAST_LEVEL
+
+    def level_corrections(self, bursts: OfdmBursts) -> tuple[Array, Array]:
+        """Each burst's DC, and the gain that brings its subcarriers to a mean power of 1."""
+        return bursts.sync.dc, bursts.sync.gain
 
     def is_unimpaired(self, y: Signal, bursts: OfdmBursts) -> Mask:
         size = self.layout.fft_size

@@ -72,9 +72,10 @@ class Segmenter:
 
     def _piece(self, headers: Headers, first_symbols: Indices, data_left: Indices) -> Segments:
         """What is left is shared evenly among as few pieces as will hold it."""
-        symbols_left = self._layout.symbols_for(data_left)
+        symbols_left = self._standard.payload_ofdm_symbols(data_left)
         n_symbols = symbols_left // (symbols_left // (self._most_symbols + 1) + 1)
-        n_data = np.minimum(data_left, n_symbols * self._layout.data_count)
+        n_symbols, capacity = self._standard.whole_blocks(n_symbols)
+        n_data = np.minimum(data_left, capacity)
         pieces = self._templates.take(
             self._places[headers.bit_format, headers.code, headers.scheme]
         )

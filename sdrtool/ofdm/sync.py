@@ -120,9 +120,10 @@ class OfdmSync(Synchroniser):
         lengths = self.waveform.burst_samples(found.headers) * (1 + _CLOCK_SLACK)
         starts = np.floor(bursts.start + 0.5).astype(np.int64)
         ends = starts + lengths.astype(np.int64) + _ECHO_SLACK_SAMPLES
+        dc, gain = self.waveform.level_corrections(bursts)
         return Corrections(
-            dc=bursts.sync.dc,
-            gain=bursts.sync.gain * (layout.fft_size / len(layout.carriers) ** 0.5),
+            dc=dc,
+            gain=gain * (layout.fft_size / len(layout.carriers) ** 0.5),
             cfo_cycles=bursts.cfo_cycles,
             end=np.where(found.headers.copies > 0, ends, NEVER),
         )

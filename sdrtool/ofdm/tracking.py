@@ -11,7 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Array, Mask, Samples, Selection, constant, is_everything, selection
+from sdrtool.arrays import (
+    Array,
+    Indices,
+    Mask,
+    Samples,
+    Selection,
+    constant,
+    is_everything,
+    selection,
+)
 from sdrtool.kernels.ofdm_estimate import Basis, measure_noise
 from sdrtool.kernels.ofdm_grid import Grid
 from sdrtool.kernels.ofdm_records import Channels, Residuals, Segments, SyncEstimates
@@ -205,20 +214,20 @@ def amended_track(grid: Grid, whole: Track, which: Selection, some: Track) -> Tr
     if is_everything(which):
         return some
     rows = grid.rows_of(which)
-
-    def merged(old: Array | None, new: Array | None) -> Any:
-        if new is None:
-            return old
-        result = (
-            np.empty((len(grid.cells), *new.shape[1:]), new.dtype) if old is None else old.copy()
-        )
-        result[rows] = new
-        return result
-
+    n_rows = len(grid.cells)
     return Track(
         amended(whole.channels, which, some.channels),
         amended(whole.residuals, which, some.residuals),
-        merged(whole.rotations, some.rotations),
-        merged(whole.h_rows, some.h_rows),
-        merged(whole.scales, some.scales),
+        amended_rows(whole.rotations, n_rows, rows, some.rotations),
+        amended_rows(whole.h_rows, n_rows, rows, some.h_rows),
+        amended_rows(whole.scales, n_rows, rows, some.scales),
     )
+
+
+def amended_rows(old: Array | None, n_rows: int, rows: Indices, new: Array | None) -> Any:
+    """Something that a track may have for each row of a grid, with these rows made new."""
+    if new is None:
+        return old
+    result = np.empty((n_rows, *new.shape[1:]), new.dtype) if old is None else old.copy()
+    result[rows] = new
+    return result

@@ -36,6 +36,15 @@ def preamble_samples(standard: Standard, gain: float | None = None) -> Samples:
     return np.concatenate([preamble.chips, symbols])
 
 
+def filler_cells(count: int) -> Ragged:
+    """So many symbols of each scheme, by its number."""
+    rows = [
+        scheme.modulate(random_bits(_FILLER_SEED, count * scheme.bits_per_symbol)[None])
+        for scheme in SCHEMES_BY_NUMBER
+    ]
+    return Ragged.of_rows(np.array([row[0, :count] for row in rows]))
+
+
 class OfdmModulator(Modulator):
     """Sends each symbol as x[n] = sum X[k] exp(2 pi j k n / N), for n from -prefix to N - 1."""
 
@@ -193,13 +202,8 @@ class OfdmModulator(Modulator):
     @cached_property
     def _fillers(self) -> Ragged:
         """What completes a payload's last OFDM symbol."""
-        count = self.layout.data_count
-        rows = [
-            scheme.modulate(random_bits(_FILLER_SEED, count * scheme.bits_per_symbol)[None])
-            for scheme in SCHEMES_BY_NUMBER
-        ]
-        level = np.float32(self.standard.fills_last_symbol)
-        return Ragged.of_rows(np.array([row[0, :count] for row in rows]) * level)
+        fillers = filler_cells(self.layout.data_count)
+        return fillers.like(fillers.values * np.float32(self.standard.fills_last_symbol))
 
     @cached_property
     def _pilots(self) -> Samples:
