@@ -13,7 +13,9 @@ from sdrtool.arrays import Array, Samples
 from sdrtool.burst.recogniser import Recognition
 from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.burst.waveform import AnyWaveform
+from sdrtool.diagnose.antenna_meter import AntennaMeter, antenna_rows
 from sdrtool.diagnose.evidence import Evidence, Excerpt
+from sdrtool.diagnose.interleaving import likely_antennas
 from sdrtool.diagnose.statistics import BURST_SEARCH_SAMPLES, SignalStatistics
 from sdrtool.dsp.non_finite import zero_non_finite
 from sdrtool.errors import counted
@@ -52,6 +54,9 @@ class InfoConfig:
     diagnose: Callable[[Evidence, Report | None], str | None]  # It is given the waveform's facts.
     as_json: bool
     exits_zero: bool = False  # A mask that is not met is only reported.
+    antennas: int = 1
+    antenna: int = 0  # All but the antennas' own facts are of this one.
+    guesses_antennas: bool = True  # The samples may speak against that number.
 
 
 class Inspector(Stage):
@@ -62,12 +67,20 @@ class Inspector(Stage):
 
     def __init__(self, config: InfoConfig, meters: Sequence[AcprMeter | MaskMeter] = ()) -> None:
         self._meters = meters
+        self._has_confirmed_header = False
         self._config = config
         self._statistics = SignalStatistics(config.storage.sample_format.top)
         self._evidence = Evidence()
         self._trailer_remover = TrailerRemover()  # The numbers in trailers would swamp the levels.
+        self.input_antennas = config.antennas
+        self._antenna_meter = AntennaMeter(config.antennas) if config.antennas > 1 else None
+        self._interleaved = Evidence() if self._antenna_meter else self._evidence
 
     def feed(self, block: Array) -> Iterator[Array]:
+        if self._antenna_meter:
+            self._antenna_meter.add(block)
+            self._interleaved.add(block)
+            block = np.ascontiguousarray(block[self._config.antenna :: self.input_antennas])
         for signal in self._trailer_remover.feed(block):
             self._measure(signal)
         self._evidence.add(block)
@@ -80,9 +93,12 @@ class Inspector(Stage):
             self._measure(signal)
         self._statistics.finish()
         facts = {**self._file_facts(), **self._signal_facts(), "waveform": self._find_waveform()}
-        rows = {}
+        facts.update(self._antenna_facts())
+        if self._antenna_meter and facts["waveform"] and facts["waveform"]["receiver"] == "ofdm-rx":
+            facts["waveform"]["options"] += ["--rx-antennas", str(self.input_antennas)]
+        rows = antenna_rows(facts)
         # A meter is for a signal that its owner knows.
-        is_asked = self._evidence.opening and not self._meters
+        is_asked = self._evidence.opening and not self._meters and "likely_antennas" not in facts
         facts["diagnosis"] = (
             self._config.diagnose(self._evidence, facts["waveform"]) if is_asked else None
         )
@@ -101,6 +117,29 @@ class Inspector(Stage):
         self._statistics.add(signal)
         for meter in self._meters:
             meter.spectrum.add(zero_non_finite(signal)[0])
+
+    def _antenna_facts(self) -> Report:
+        facts: Report = {"antennas": self._antenna_meter.finish()} if self._antenna_meter else {}
+        if likely := not self._has_confirmed_header and self._other_antenna_count():
+            facts.update(likely_antennas=likely, waveform=None)
+            self.warn(
+                f"the samples look like {counted(likely, 'antenna')}, and not "
+                f"{self.input_antennas}: if so, give --rx-antennas {likely}"
+            )
+        return facts
+
+    def _other_antenna_count(self) -> int | None:
+        """What the samples show, if that is not the number for which they were taken."""
+        if not (self._config.guesses_antennas and self._interleaved.excerpts):
+            return None
+        excerpt = self._interleaved.excerpts[-1]
+        likely = likely_antennas(excerpt.samples)
+        if likely == self.input_antennas:
+            return None
+        # Antennas may show no sign of themselves, so only a header proves that there is just one.
+        return (
+            likely if likely > 1 or excerpt.recognise(list(self._config.list_waveforms())) else None
+        )
 
     def _file_facts(self) -> Report:
         config = self._config
@@ -155,6 +194,7 @@ class Inspector(Stage):
                 recognition = excerpt.best_fit(recognition, list(waveforms), swapped)
                 link = waveforms.get(recognition.waveform)
                 if confirmed := _confirmed(excerpt, recognition, swapped):
+                    self._has_confirmed_header = True
                     return _header_facts(confirmed, link, swapped, is_confirmed=True)
                 unconfirmed = unconfirmed or _header_facts(recognition, link, swapped, False)
         return unconfirmed
