@@ -273,6 +273,8 @@ class Channel(Pipeline[Array]):
     scramble: GNU Radio's scramble_bits.
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
+    mimo: [alamouti | multiplex] With --tx-antennas 2: one stream with diversity, or two
+        streams for twice the rate. Default: alamouti.
     sps: [X] [carrier] Samples a symbol. Default: whichever of 2, 4 and 8 is heard. [spread]
         Samples a chip. Default: 4.
     rolloff: [X] [carrier] Excess bandwidth of the pulse. Default: 0.35. [spread] Of the
@@ -398,6 +400,7 @@ class Channel(Pipeline[Array]):
         standard: Literal['sdrtool', 'wifi', 'gnuradio'] | str | None = None,
         scramble: bool | None = None,
         pilot_symbols: ArrayLike | Sequence[Any] | None = None,
+        mimo: Literal['alamouti', 'multiplex'] | str | None = None,
         sps: SupportsFloat | str | SupportsIndex | None = None,
         rolloff: SupportsFloat | str | None = None,
         pilot_period: SupportsIndex | str | None = None,
@@ -1272,6 +1275,9 @@ class OfdmRx(Pipeline[Array]):
     Wi-Fi may be captured at any rate from its channel's width up. For 802.11p, the links are wifi-p10
     and wifi-p5.
 
+    With --rx-antennas it combines up to four interleaved antennas, each by its own noise, and nulls an
+    interferer. Give it the sender's --tx-antennas and --mimo too.
+
     fft: [POINTS] Size of the transform. Default: 64.
     cp: [SAMPLES] Cyclic prefix. Default: a quarter of --fft, so 16.
     carriers: [A..B,C,...] The used signed bins, with or without the pilots. Default:
@@ -1292,6 +1298,10 @@ class OfdmRx(Pipeline[Array]):
     scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE] That of GNU
         Radio's frames, whose header doesn't name it; or the sender's own points. Default:
         the link's, or bpsk.
+    mimo: [alamouti | multiplex] With --tx-antennas 2: one stream with diversity, or two
+        streams for twice the rate. Default: alamouti.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     estimator: [auto | ls | linear | FILE.py:NAME] Smoothed, refined and tracked; least
         squares on the training; or lines between pilots. Default: auto.
     tracking: [auto | pilots | decisions | none] How each symbol's phase is followed.
@@ -1301,8 +1311,9 @@ class OfdmRx(Pipeline[Array]):
     eq_gain: [X] Likewise, for each carrier's equaliser tap. Default: 0.05.
     tracker: [auto | FILE.py:NAME] What follows the channel through a burst: ours, or a
         function of your own. Default: auto.
-    detector: [auto | FILE.py:NAME] From grid and channel to symbols: one tap for each
-        subcarrier, or a function of your own. Default: auto.
+    detector: [auto | zf | mmse | ml | FILE.py:NAME] From grid and channel to symbols: a
+        function of your own; or for two streams, zero forcing, MMSE (which auto is) or soft
+        maximum likelihood. With one stream these three are all alike. Default: auto.
     csi: [FILE] Write each Wi-Fi frame's channel estimate here, as .npz or .mat. Default:
         none.
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
@@ -1335,6 +1346,9 @@ class OfdmRx(Pipeline[Array]):
         scramble: bool | None = None,
         pilot_symbols: ArrayLike | Sequence[Any] | None = None,
         scheme: ArrayLike | os.PathLike[str] | None = None,
+        mimo: Literal['alamouti', 'multiplex'] | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         estimator: Any = None,
         tracking: Literal['auto', 'pilots', 'decisions', 'none'] | str | None = None,
         phase_gain: SupportsFloat | str | None = None,
@@ -1361,6 +1375,8 @@ class OfdmTx(Pipeline[Array]):
     the receiver the same waveform options, or both the same --link. The links wifi and gnuradio-ofdm
     send those standards' own frames.
 
+    With --tx-antennas 2 it writes two interleaved antennas, whose powers add up to 1.
+
     fft: [POINTS] Size of the transform. Default: 64.
     cp: [SAMPLES] Cyclic prefix. Default: a quarter of --fft, so 16.
     carriers: [A..B,C,...] The used signed bins, with or without the pilots. Default:
@@ -1381,6 +1397,10 @@ class OfdmTx(Pipeline[Array]):
     scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE] That of GNU
         Radio's frames, whose header doesn't name it; or the sender's own points. Default:
         the link's, or bpsk.
+    mimo: [alamouti | multiplex] With --tx-antennas 2: one stream with diversity, or two
+        streams for twice the rate. Default: alamouti.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     gap: [SAMPLES] Zeros after each burst. Default: 256.
     bare: Take payload symbols alone, and send 4096 in each burst.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
@@ -1402,6 +1422,9 @@ class OfdmTx(Pipeline[Array]):
         scramble: bool | None = None,
         pilot_symbols: ArrayLike | Sequence[Any] | None = None,
         scheme: ArrayLike | os.PathLike[str] | None = None,
+        mimo: Literal['alamouti', 'multiplex'] | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         gap: SupportsIndex | str | None = None,
         bare: bool | None = None,
         rate: SupportsFloat | str | None = None,
@@ -2001,6 +2024,8 @@ class Sync(Pipeline[Array]):
         64qam, 256qam, dbpsk, dqpsk, FILE. [carrier] Constellation of the payload, or a
         table of points. One of bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, dbpsk, dqpsk, FILE.
         Default: qpsk.
+    mimo: [alamouti | multiplex] With --tx-antennas 2: one stream with diversity, or two
+        streams for twice the rate. Default: alamouti.
     sps: [X] [carrier] Samples a symbol. Default: whichever of 2, 4 and 8 is heard. [spread]
         Samples a chip. Default: 4.
     rolloff: [X] [carrier] Excess bandwidth of the pulse. Default: 0.35. [spread] Of the
@@ -2063,6 +2088,8 @@ class Sync(Pipeline[Array]):
     symbol_table: [SYMBOLS,...] The symbols for each value of a bit or a nibble, as in
         100,110 for PWM. Default: none.
     invert: Every symbol is the opposite, the sync word's too.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     protect: [FAULT,...] What to take out, where there is evidence of it: all, none, or some
         of tones, impulses, adjacent and iq. Default: all.
     fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
@@ -2097,6 +2124,7 @@ class Sync(Pipeline[Array]):
         scramble: bool | None = None,
         pilot_symbols: ArrayLike | Sequence[Any] | None = None,
         scheme: ArrayLike | os.PathLike[str] | None = None,
+        mimo: Literal['alamouti', 'multiplex'] | str | None = None,
         sps: SupportsFloat | str | SupportsIndex | None = None,
         rolloff: SupportsFloat | str | None = None,
         pilot_period: SupportsIndex | str | None = None,
@@ -2138,6 +2166,8 @@ class Sync(Pipeline[Array]):
         line_code: str | Sequence[str] | None = None,
         symbol_table: str | Sequence[str] | None = None,
         invert: bool | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         protect: ArrayLike | Sequence[Any] | None = None,
         fec: Code | type[Code] | str | None = None,
         truth: str | os.PathLike[str] | None = None,

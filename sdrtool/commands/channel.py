@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.options.antennas import ANTENNA_OPTIONS, with_antennas
+from sdrtool.options.antennas import ANTENNA_OPTIONS, TX_ANTENNAS, with_antennas
 from sdrtool.options.channel import (
     BITS_PER_SAMPLE,
     BITS_PER_SYMBOL,
@@ -23,7 +23,7 @@ from sdrtool.options.own_values import Points
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.truth import WRITE_TRUTH
 from sdrtool.options.values import FLAG
-from sdrtool.options.waveforms import candidate_waveforms, carrier, spread, waveform_options
+from sdrtool.options.waveforms import candidate_waveforms, carrier, ofdm, spread, waveform_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
 from sdrtool.options.waveforms.own import OWN_WAVEFORM, own_waveform
 
@@ -151,6 +151,9 @@ def _waveforms(settings: Settings) -> Callable[[], list[AnyWaveform]]:
     if own := own_waveform(settings, options):
         return lambda: [own]
     names = [option.name for option in options if settings.is_given(option)]
+    if settings[TX_ANTENNAS] > 1:  # Only OFDM has two senders.
+        return partial(ofdm.antenna_candidates, settings)
+    settings.refuse(ofdm.MIMO, because="needs --tx-antennas 2")
     if not names:
         return partial(candidate_waveforms, settings)
     tables = open_tables(_BY_TABLE, settings, names)

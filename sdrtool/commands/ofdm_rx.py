@@ -6,19 +6,22 @@ from typing import TYPE_CHECKING, Any
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.options import truth
+from sdrtool.options.antennas import ANTENNA_OPTIONS, input_antennas
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
 from sdrtool.options.own_code import own_code
 from sdrtool.options.own_coding import SENDERS_FEC, with_own_coding, without_own_coding
-from sdrtool.options.own_values import accepts, instance_of, own_step, taking
+from sdrtool.options.own_values import accepts, instance_of, taking
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import BARE_OUTPUT, MAX_CFO, PROTECT, RELIABILITY, STANDARD, bare_output
 from sdrtool.options.values import OUTPUT_PATH, choice, number
 from sdrtool.options.waveforms.ofdm import (
     WAVEFORM_OPTIONS,
-    build_standard,
+    has_antennas,
     max_cfo_cycles,
     receiver_class,
     refuse_unused_options,
+    sent_standard,
+    set_aside,
     wifi_oversampling,
 )
 from sdrtool.options.waveforms.own import TRACKER
@@ -42,6 +45,9 @@ decoding.
 --link wifi takes 802.11a, g and n in one pass; two streams need two antennas.
 Wi-Fi may be captured at any rate from its channel's width up. For 802.11p, the links are wifi-p10
 and wifi-p5.
+
+With --rx-antennas it combines up to four interleaved antennas, each by its own noise, and nulls an
+interferer. Give it the sender's --tx-antennas and --mimo too.
 """
 
 _EXAMPLES = [
@@ -64,6 +70,12 @@ _EXAMPLES = [
         "Under a tone ten times as strong, which the summary names",
         "sdrtool frame --test 20 | sdrtool ofdm-tx | sdrtool channel --snr 15 --tone 10 |\n"
         "  sdrtool ofdm-rx --protect tones,impulses | sdrtool ber",
+    ),
+    (
+        "Two streams between two pairs of antennas, by maximum likelihood",
+        "sdrtool run 'frame --test 20 | ofdm-tx --tx-antennas 2 --mimo multiplex |\n"
+        "  channel --rx-antennas 2 --block-fading --snr 20 |\n"
+        "  ofdm-rx --tx-antennas 2 --mimo multiplex --detector ml | ber'",
     ),
     (
         "A detector of your own: zero forcing",
@@ -130,9 +142,10 @@ FREQUENCY_GAIN = Option(
 EQ_GAIN = Option("eq-gain", _GAIN, 0.05, "Likewise, for each carrier's equaliser tap.", _TABLE)
 DETECTOR = Option(
     "detector",
-    own_step(("grid", "h"), "Detector"),
+    own_code(taking("grid", "h"), choice("auto", "zf", "mmse", "ml"), "Detector | type"),
     "auto",
-    "From grid and channel to symbols: one tap for each subcarrier, or a function of your own.",
+    "From grid and channel to symbols: a function of your own; or for two streams, zero forcing, "
+    "MMSE (which auto is) or soft maximum likelihood. With one stream these three are all alike.",
 )
 CSI = Option(
     "csi", OUTPUT_PATH, None, "Write each Wi-Fi frame's channel estimate here, as .npz or .mat."
@@ -154,10 +167,12 @@ def build(settings: Settings) -> Stage:
 
     settings.require_waveform("ofdm", COMMAND.name)
     refuse_unused_options(without_own_coding(settings))
-    standard = build_standard(settings).as_received()
-    detector = settings[DETECTOR]
+    standard = sent_standard(settings).as_received()
+    detector = None if isinstance(settings[DETECTOR], str) else settings[DETECTOR]
     if truth.is_ideal(settings):
-        known = Ofdm(standard, max_cfo_cycles(settings))
+        reach = max_cfo_cycles(settings)
+        has_several = has_antennas(settings)
+        known = _antennas(settings, standard, reach) if has_several else Ofdm(standard, reach)
         unused = (*_METHOD_OPTIONS, MAX_CFO, PROTECT, CSI)
         return truth.build_ideal(settings, COMMAND.name, [known], unused, detector)
     if settings[TRACKING] != "decisions":
@@ -189,6 +204,8 @@ def build(settings: Settings) -> Stage:
 def _waveform(settings: Settings, standard: Standard, reach: float, methods: Methods) -> Ofdm:
     from sdrtool.ofdm.published import PublishedOfdm
 
+    if has_antennas(settings):
+        return _antennas(settings, standard, reach, methods)
     if methods.are_ours:
         return receiver_class(settings)(standard, reach)
     if settings[STANDARD] != "wifi":
@@ -196,6 +213,29 @@ def _waveform(settings: Settings, standard: Standard, reach: float, methods: Met
     from sdrtool.standards.wifi_published import PublishedWifi
 
     return PublishedWifi(standard, reach, methods)
+
+
+def _antennas(
+    settings: Settings, standard: Standard, reach: float, methods: Methods | None = None
+) -> Ofdm:
+    """The receiver of several antennas. The ideal one has no `methods`."""
+    from sdrtool.ofdm.mimo_receiver import MimoOfdm
+
+    antennas = input_antennas(settings)
+    detector = settings[DETECTOR]
+    is_own = not isinstance(detector, str)
+    name = None if is_own or detector == "auto" else detector
+    waveform = MimoOfdm(standard, reach, antennas, name)
+    if waveform.streams > antennas and name != "ml" and not is_own:
+        raise SdrtoolError("two streams need --rx-antennas 2 or more, or else --detector ml")
+    if methods is None:
+        return waveform
+    set_aside(settings, TRACKING, *([ESTIMATOR] if methods.estimator == "linear" else []))
+    if methods.estimator in ("auto", "linear") and not (methods.own_tracker or is_own):
+        return waveform
+    from sdrtool.ofdm.mimo_own_steps import OwnMimoOfdm
+
+    return OwnMimoOfdm(waveform, methods, detector if is_own else None)
 
 
 def _csi_receiver(settings: Settings, waveform: Ofdm) -> Callable[..., Receiver]:
@@ -216,6 +256,7 @@ COMMAND = StageCommand(
     manual=Manual(WAVEFORMS, _TEXT, _EXAMPLES),
     options=(
         *WAVEFORM_OPTIONS,
+        *ANTENNA_OPTIONS,
         *_METHOD_OPTIONS,
         DETECTOR,
         CSI,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.options import packet, truth
+from sdrtool.options.antennas import ANTENNA_OPTIONS
 from sdrtool.options.command import FRAME_REPORT, WAVEFORMS, Manual, StageCommand
 from sdrtool.options.links import SYNC_TABLES
 from sdrtool.options.own_code import own_code
@@ -22,7 +23,7 @@ from sdrtool.options.shared import (
     bare_output,
 )
 from sdrtool.options.values import choice
-from sdrtool.options.waveforms import SyncOptions, carrier, carrier_packets, sync_options
+from sdrtool.options.waveforms import SyncOptions, carrier, carrier_packets, ofdm, sync_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
 from sdrtool.options.waveforms.own import WAVEFORM_TYPE, check_waveform, own_waveform
 
@@ -91,6 +92,9 @@ def build(settings: Settings) -> Stage:
 
     if settings.link and (table := settings.link.waveform) not in SYNC_TABLES:
         raise SdrtoolError(f"link {settings.link.name} has [{table}]: use `sdrtool {table}-rx`")
+    if ofdm.has_antennas(settings):
+        stage, waveform = _build_for_antennas(settings)
+        return Guarded(stage, COMMAND.name, settings, waveform, commands=REGISTRY)
     if carrier_packets.has_packets(settings, COMMAND.name):
         receiver, waveform = carrier_packets.build_receiver(settings)
         guarded = Guarded(receiver, COMMAND.name, settings, waveform, commands=REGISTRY)
@@ -100,7 +104,6 @@ def build(settings: Settings) -> Stage:
     own = own_waveform(without_own_coding(settings), built_in, WAVEFORM)
     if truth.is_ideal(settings):
         return _build_ideal(settings, own)
-    stage: Listener
     wanted: AnyWaveform | Callable[[], list[AnyWaveform]]
     if own:
         if own.footprint is None:
@@ -141,6 +144,19 @@ def _build_built_in(settings: Settings) -> tuple[Listener, Callable[[], list[Any
     return by_first_header, lambda: [*candidates(), PlainFrames()]
 
 
+def _build_for_antennas(settings: Settings) -> tuple[Listener, AnyWaveform]:
+    """Only OFDM has several."""
+    if truth.is_ideal(settings):
+        raise SdrtoolError("--truth: for OFDM give it to ofdm-rx")
+    settings = without_own_coding(settings)
+    if settings[WAVEFORM] not in ("auto", "ofdm") or "ofdm" not in _possible_tables(settings):
+        raise SdrtoolError(
+            "several antennas are for OFDM: for another waveform, pick one with --channel 0"
+        )
+    waveform = ofdm.antenna_candidates(settings)[0]
+    return ofdm.build_sync(settings, waveform), waveform
+
+
 def _build_ideal(settings: Settings, own: AnyWaveform | None) -> Stage:
     """The truth tells frames from a single carrier, and the samples a symbol too."""
     from sdrtool.burst.plain_frames import PlainFrames
@@ -165,6 +181,7 @@ def _possible_tables(settings: Settings) -> list[str]:
     # Frames come out with no dead air, so --trim rules out no waveform.
     general = [
         "rate",
+        *(it.name for it in ANTENNA_OPTIONS),
         *(it.name for it in (WAVEFORM, TRIM, PROTECT, SENDERS_FEC, *truth.RECEIVER_OPTIONS)),
     ]
     names = [it for it in settings.given if it not in general]
@@ -208,6 +225,7 @@ COMMAND = StageCommand(
     options=(
         WAVEFORM,
         *merged_options({**_OPTIONS, "packet": _PACKET_OPTIONS}),
+        *ANTENNA_OPTIONS,
         PROTECT,
         SENDERS_FEC,
         *truth.RECEIVER_OPTIONS,

@@ -1,4 +1,4 @@
-"""Estimating and tracking the channel of several antennas: csrc/mimo_estimate.h and mimo_track.h."""
+"""Estimating and tracking several antennas' channel: csrc/mimo_estimate.h and mimo_track.h."""
 
 from __future__ import annotations
 

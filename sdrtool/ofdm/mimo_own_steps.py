@@ -11,7 +11,7 @@ from sdrtool.burst.own_steps import Detections, call_tracker, scheme_if_known
 from sdrtool.burst.waveform import Signal
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.header import Headers
-from sdrtool.kernels.mimo import Detected, Grids, Method, detect
+from sdrtool.kernels.mimo import Detected, Grids, detect
 from sdrtool.kernels.mimo_estimate import MimoChannels, MimoTrack
 from sdrtool.kernels.ofdm_records import PILOTS_ONLY
 from sdrtool.ofdm.mimo_receiver import MimoOfdm, matrices_of
@@ -23,12 +23,15 @@ from sdrtool.ofdm.receiver import OfdmBursts
 class OwnMimoOfdm(MimoOfdm):
     """With another estimator, H comes from the training alone and is never refined."""
 
-    def use(self, methods: Methods, detector: protocols.Detector | None) -> None:
+    def __init__(
+        self, ours: MimoOfdm, methods: Methods, detector: protocols.Detector | None
+    ) -> None:
+        super().__init__(ours.standard, ours.max_cfo_cycles, ours.antennas, ours.method.name)
         estimator = methods.estimator
         self._estimator = None if isinstance(estimator, str) else estimator[0]
         if not isinstance(estimator, str) and estimator[1]:
             raise SdrtoolError("with several antennas, --estimator must be a function of (grid)")
-        self.smooths_training = estimator == "auto"
+        self.smooths_training = estimator in ("auto", "linear")
         self._own_tracker = methods.own_tracker
         self._detector = detector
 
@@ -89,7 +92,7 @@ class OwnMimoOfdm(MimoOfdm):
             is_fading = fading.is_fading.repeat(segments.n_symbols)
             h_rows[is_fading] = fading.h_rows[is_fading]
         h_rows = np.multiply(phasors(columns, *tracked.rotations.T)[:, None, None], h_rows)
-        detections = Detections(self._detector, streams=1 + (self.method > Method.ALAMOUTI))
+        detections = Detections(self._detector, self.streams)
         for burst, (rows, grid) in enumerate(self._each_burst(grids, channels, headers)):
             h = h_rows[rows, ..., : columns.count]
             amplitude = float(segments.amplitude[burst])

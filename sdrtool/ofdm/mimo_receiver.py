@@ -61,6 +61,7 @@ class MimoOfdm(Ofdm):
         self.antennas = antennas
         self.tx_antennas = len(standard.senders)
         self.method = payload_method(standard, detector)
+        self.streams = 2 if self.method > Method.ALAMOUTI else 1
         self.joint = JointCorrelator(standard, max_cfo_cycles, self.detector.lag)
         self.mimo = MimoEstimator(standard, antennas, self.estimator)
 
@@ -226,10 +227,7 @@ class MimoOfdm(Ofdm):
         snrs = bursts.levels[:, :-1]
         esn0 = snrs.mean(axis=1) * self.symbol_energy(headers)
         reception = self.reception(bursts, headers, esn0)
-        reception = reception.replace(evm_db=decibels(bursts.levels[:, -1]))
-        if self.antennas == 1:
-            return reception
-        return reception.noting(antenna_snrs(self.antennas), *decibels(snrs).T)
+        return with_antenna_snrs(reception.replace(evm_db=decibels(bursts.levels[:, -1])), snrs)
 
     # What it tells of a stream.
 
@@ -246,7 +244,8 @@ class MimoOfdm(Ofdm):
         channels = self._before_payload(y, bursts, headers)
         segments = Segments.of(len(bursts), amplitude=1)
         nothing = Grids.empty(self.layout.columns, segments, self.antennas)
-        errors = detect(self.method, nothing, channels.h, channels.noise).errors
+        linear = Method.MMSE if self.method is Method.ML else self.method
+        errors = detect(linear, nothing, channels.h, channels.noise).errors
         payload_powers = power(self.standard.payload_gains[headers.scheme])
         return self._antenna_snrs(channels, headers).mean(axis=1), errors / payload_powers
 
@@ -281,7 +280,15 @@ def levels_of(bursts: OfdmBursts) -> Levels:
     return bursts.antennas
 
 
+def with_antenna_snrs(reception: Reception, snrs: Array) -> Reception:
+    """They are ratios, as [burst, antenna]. A lone antenna's is the reception's own."""
+    antennas = snrs.shape[1]
+    if antennas == 1:
+        return reception
+    return reception.noting(_antenna_snrs(antennas), *decibels(np.maximum(snrs, _LEAST_SNR)).T)
+
+
 @cache
-def antenna_snrs(antennas: int) -> Finding:
+def _antenna_snrs(antennas: int) -> Finding:
     keys = tuple(f"antenna{number}_snr_db" for number in range(antennas))
     return Finding(keys, f"antennas at {', '.join(['{:.1f}'] * (antennas - 1))} and {{:.1f}} dB")

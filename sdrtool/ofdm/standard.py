@@ -118,7 +118,7 @@ class Standard(ABC):
         return self.layout.symbols_for(data_cells)
 
     def whole_blocks(self, n_symbols: Indices) -> tuple[Indices, Indices]:
-        """Of so many OFDM symbols of payload, how many can be read together, and their data cells."""
+        """Of so many OFDM symbols of payload, how many can be read together, and their cells."""
         return n_symbols, n_symbols * self.layout.data_count
 
     # What follows from those.

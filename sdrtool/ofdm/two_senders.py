@@ -1,4 +1,4 @@
-"""Our own OFDM waveform from two antennas, and its transmitter. docs/antennas.md states it exactly."""
+"""Our own OFDM waveform from two antennas, and its transmitter. docs/antennas.md states it."""
 
 from __future__ import annotations
 

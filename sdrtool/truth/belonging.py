@@ -30,6 +30,8 @@ def waveform_of(heading: Record, waveforms: Sequence[AnyWaveform], command: str)
     if heading["rx_antennas"] != wanted:
         told_antennas = counted(heading["rx_antennas"], "receiving antenna")
         raise SdrtoolError(f"it is of {told_antennas}, and {command} takes {wanted}")
+    if heading["tx_antennas"] != waveforms[0].tx_antennas:
+        raise SdrtoolError(f"it is of --tx-antennas {heading['tx_antennas']}: {SAME_OPTIONS}")
     told = heading["waveform"]
     if told["kind"] not in IDEAL_RECEIVERS:
         raise SdrtoolError("it is of a waveform that has no ideal receiver")

@@ -26,8 +26,8 @@ from sdrtool.truth.knowledge import KnownChannel, KnownPaths
 class Observed(NamedTuple):
     """The data cells of some bursts, as cells = h x + noise."""
 
-    cells: Samples  # [OFDM symbol, subcarrier]
-    h: Samples
+    cells: Samples  # [OFDM symbol, rx, subcarrier]
+    h: Samples  # [OFDM symbol, rx, tx, subcarrier]
     burst: Indices  # Each OFDM symbol is of this burst.
     noise: Array  # This is each burst's N0.
 
@@ -38,6 +38,8 @@ class IdealOfdm(IdealReceiver):
     What changes within that window, and any echo beyond the prefix, stays in as interference.
     """
 
+    streams = 1  # So many senders carry data of their own.
+
     def __init__(self, waveform: OfdmModulator, channel: KnownChannel) -> None:
         self._standard = waveform.standard
         self._layout = layout = waveform.layout
@@ -47,7 +49,9 @@ class IdealOfdm(IdealReceiver):
         self._timing = _best_timing(layout, channel.paths)
         self._responses = self._path_responses(channel.paths)
         # A data cell was sent as its symbol times one of these, by its scheme.
-        amplitudes = self._standard.payload_gains / np.sqrt(self._standard.symbol_powers)
+        powers = self._standard.symbol_powers * waveform.tx_antennas
+        amplitudes = self._standard.payload_gains / np.sqrt(powers)
+        self._cell_energies = np.abs(self._standard.payload_gains) ** 2 * layout.fft_size / powers
         self._cell_gains = layout.fft_size * amplitudes
         self.piece_symbols = max(PIECE_SAMPLES // layout.symbol_samples, 1) * layout.data_count
         self.look_ahead = layout.symbol_samples + self._timing
@@ -59,7 +63,7 @@ class IdealOfdm(IdealReceiver):
     def demodulate(self, y: Signal, pieces: Pieces) -> tuple[Samples, Floats]:
         observed = self.observe(y, pieces)
         symbols, reliability = one_tap(
-            observed.cells, observed.h, observed.noise[observed.burst, None]
+            observed.cells[:, 0], observed.h[:, 0, 0], observed.noise[observed.burst, None]
         )
         cell_counts = self._layout.symbols_for(pieces.count) * self._layout.data_count
         return (
@@ -70,21 +74,22 @@ class IdealOfdm(IdealReceiver):
     def observe(self, y: Signal, pieces: Pieces) -> Observed:
         layout = self._layout
         size = layout.fft_size
-        burst, symbol = enumerate_runs(layout.symbols_for(pieces.count))
+        burst, symbol = enumerate_runs(self._standard.payload_ofdm_symbols(pieces.count))
         first_windows = self.places(pieces.headers, pieces.first) + layout.prefix + self._timing
         offsets = first_windows[burst] + symbol * layout.symbol_samples
         starts = np.rint(pieces.start).astype(np.int64)
         windows = starts[burst] + offsets
 
-        cells = fft(y.windows(windows, size)).take(self._carriers % size, axis=1)
+        spectra = [fft(y.windows(windows, size, it)) for it in range(len(y.samples))]
+        cells = np.stack([it.take(self._carriers % size, axis=1) for it in spectra], axis=1)
         gains = self._cell_gains[pieces.headers.scheme] * pieces.gain
-        cells /= self._burst_responses(gains, pieces.start - starts)[burst]
+        cells /= self._burst_responses(gains, pieces.start - starts)[burst, None]
         phases = self._channel.common_phase(windows + (size - 1) / 2, pieces.output_start[burst])
         if phases is not None:
-            cells /= phases[:, None]
+            cells /= phases[:, None, None]
         times = pieces.input_start[burst] + offsets
-        h = self._channel.paths.mean_gains(times, size, self._responses)
-        noise = pieces.noise / self._standard.symbol_energies[pieces.headers.scheme]
+        h = self._channel.paths.mean_matrices(times, size, self._responses)
+        noise = pieces.noise / self._cell_energies[pieces.headers.scheme]
         return Observed(cells, h, burst, noise)
 
     def _path_responses(self, paths: KnownPaths) -> Samples:

@@ -10,18 +10,20 @@ import numpy as np
 from sdrtool import arrays
 from sdrtool.arrays import NEVER, Array, Indices, Samples, decibels
 from sdrtool.burst.pieces import PartialFrames
+from sdrtool.burst.receiver import buffer_for
 from sdrtool.burst.waveform import AnyWaveform, Signal
-from sdrtool.dsp.buffer import SampleBuffer
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.batch import Frames, Reception, in_order
 from sdrtool.frames.header import Headers
 from sdrtool.frames.own_coding import OwnCoding
 from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
+from sdrtool.ofdm.mimo_receiver import with_antenna_snrs
 from sdrtool.protocols import Detector
 from sdrtool.truth.belonging import SAME_OPTIONS
 from sdrtool.truth.ideal import PIECE_SAMPLES, Pieces, enumerate_runs
 from sdrtool.truth.knowledge import KnownChannel
+from sdrtool.truth.mimo import IdealMimoOfdm
 from sdrtool.truth.ofdm import IdealOfdm
 from sdrtool.truth.own_detector import detect
 from sdrtool.truth.records import HEADER_FIELDS, Record
@@ -55,7 +57,7 @@ class Payloads:
         self._channel = channel
         self._receiver = ideal_receiver(waveform, channel)
         self._look_back = self._receiver.look_back + _SLACK_SAMPLES
-        self._buffer = SampleBuffer(history=self._look_back)
+        self._buffer = buffer_for(waveform.antennas, history=self._look_back)
         self._announced: list[tuple[Record, complex]] = []  # Each has its gain beside it.
         self._queue: _Queue | None = None
         self._partial = PartialFrames()
@@ -89,7 +91,8 @@ class Payloads:
         if self._queue is None:
             return
         needed = self._queue.end[self._queue.input_end <= input_end].max(initial=0)
-        self._buffer.append(np.zeros(max(needed - self._buffer.end, 0), np.complex64))
+        missing = max(needed - self._buffer.end, 0) * self._waveform.antennas
+        self._buffer.append(np.zeros(missing, np.complex64))
         yield from self._receive(len(self._queue), input_end)
 
     def forget_before(self, output_index: int) -> None:
@@ -161,6 +164,8 @@ class Payloads:
 
     def _demodulate(self, pieces: _Queue) -> list[tuple[Indices, Frames]]:
         y = Signal.held_by(self._buffer)
+        if isinstance(self._receiver, IdealMimoOfdm):
+            return self._demodulate_antennas(self._receiver, y, pieces)
         symbols, reliability = (
             Ragged.of_flat(values, pieces.count) for values in self._receiver.demodulate(y, pieces)
         )
@@ -168,9 +173,26 @@ class Payloads:
         frames = Frames(pieces.headers, symbols, reliability)
         if self._detector:
             assert isinstance(self._receiver, IdealOfdm)
-            frames = detect(self._detector, self._receiver, y, pieces)
+            frames = detect(
+                self._detector, self._receiver, self._receiver.observe(y, pieces), pieces
+            )
         frames = frames.replace(reception=self._reception(pieces, esn0))
         return self._partial.add(pieces.number, frames, ~_is_last(pieces))
+
+    def _demodulate_antennas(
+        self, receiver: IdealMimoOfdm, y: Signal, pieces: _Queue
+    ) -> list[tuple[Indices, Frames]]:
+        observed = receiver.observe(y, pieces)
+        if self._detector:
+            frames = detect(self._detector, receiver, observed, pieces)
+        else:
+            frames = receiver.detect(observed, pieces)
+        esn0 = receiver.antenna_esn0(observed)
+        snrs = esn0 / self._waveform.symbol_energy(pieces.headers)[:, None]
+        reception = with_antenna_snrs(self._reception(pieces, esn0.mean(axis=1)), snrs)
+        return self._partial.add(
+            pieces.number, frames.replace(reception=reception), ~_is_last(pieces)
+        )
 
     def _reception(self, pieces: _Queue, esn0: Array | None) -> Reception:
         """The true figures. A burst that is cut off has no Es/N0."""

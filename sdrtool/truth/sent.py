@@ -67,11 +67,14 @@ class SentBursts:
         return rough_start + best - _REACH_SAMPLES, complex(gains[best])
 
     def _opening(self, header: Headers, length: int) -> Samples:
-        """So many of the first samples of a burst with this header, and with a silent payload."""
+        """So many of the first samples of a burst with this header, and with a silent payload.
+
+        They are the first antenna's.
+        """
         silent = Frames(header, Ragged.zeros(header.payload_symbols, np.complex64))
         samples = np.empty(0, np.complex64)
         for piece in self._waveform.modulate(silent, gap=0):
-            samples = np.concatenate([samples, piece])
+            samples = np.concatenate([samples, piece[:: self._waveform.tx_antennas]])
             if samples.size >= length:
                 break
         return samples[:length]

@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any
 from sdrtool.burst.plain_frames import PlainFrames
 from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.carrier.transmitter import CarrierModulator
+from sdrtool.ofdm.mimo_receiver import MimoOfdm
 from sdrtool.ofdm.native import NativeOfdm
 from sdrtool.ofdm.standard import Standard
 from sdrtool.ofdm.transmitter import OfdmModulator
+from sdrtool.ofdm.two_senders import TwoSenderOfdm
 from sdrtool.spread.transmitter import SpreadModulator
 from sdrtool.standards.gnuradio import GnuRadioOfdm
 from sdrtool.truth.carrier import IdealCarrier, IdealFrames
+from sdrtool.truth.mimo import IdealMimoOfdm
 from sdrtool.truth.ofdm import IdealOfdm
 from sdrtool.truth.records import Record
 from sdrtool.truth.spread import IdealSpread
@@ -69,6 +72,8 @@ def describe(waveform: AnyWaveform) -> Record:
 
 
 def _describe_standard(standard: Standard) -> Record:
+    if isinstance(standard, TwoSenderOfdm):
+        return {"standard": "sdrtool", "preamble": standard.preamble_style, "mimo": standard.mimo}
     if isinstance(standard, NativeOfdm):
         return {"standard": "sdrtool", "preamble": standard.preamble_style}
     if isinstance(standard, GnuRadioOfdm):
@@ -77,5 +82,7 @@ def _describe_standard(standard: Standard) -> Record:
 
 
 def ideal_receiver(waveform: AnyWaveform, channel: KnownChannel) -> IdealReceiver:
+    if isinstance(waveform, MimoOfdm):
+        return IdealMimoOfdm(waveform, channel)
     _, receiver = IDEAL_RECEIVERS[describe(waveform)["kind"]]
     return receiver(waveform, channel)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.options.antennas import TX_ANTENNAS, input_antennas
 from sdrtool.options.own_values import or_points
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.shared import MAX_CFO, SCHEME_NAMES, SCRAMBLE, STANDARD, TRIM
@@ -83,8 +84,23 @@ PILOT_SYMBOLS = Option(
     "GNU Radio's pilot_symbols, in one list. Default: the stock ones; other pilots go unread.",
     _TABLE,
 )
+MIMO = Option(
+    "mimo",
+    choice("alamouti", "multiplex"),
+    "alamouti",
+    "With --tx-antennas 2: one stream with diversity, or two streams for twice the rate.",
+    _TABLE,
+)
 _LAYOUT_OPTIONS = (FFT, CP, CARRIERS, PILOTS, PILOT_SPACING, PREAMBLE, TRAINING)
-WAVEFORM_OPTIONS = (*_LAYOUT_OPTIONS, WINDOW, STANDARD, SCRAMBLE, PILOT_SYMBOLS, GNURADIO_SCHEME)
+WAVEFORM_OPTIONS = (
+    *_LAYOUT_OPTIONS,
+    WINDOW,
+    STANDARD,
+    SCRAMBLE,
+    PILOT_SYMBOLS,
+    GNURADIO_SCHEME,
+    MIMO,
+)
 
 METHOD = Option(
     "method",
@@ -126,6 +142,38 @@ def build_standard(settings: Settings) -> Standard:
         settings[FFT], settings[CP], settings[CARRIERS], pilots, spacing, settings[WINDOW]
     )
     return NativeOfdm(layout, settings[PREAMBLE], settings[TRAINING])
+
+
+def sent_standard(settings: Settings) -> Standard:
+    """`build_standard`, for as many sending antennas as there are."""
+    standard = build_standard(settings)
+    if settings[TX_ANTENNAS] == 1:
+        settings.refuse(MIMO, because="needs --tx-antennas 2")
+        return standard
+    if settings[STANDARD] != STANDARD.default:
+        raise SdrtoolError(
+            f"--tx-antennas 2 is for our own waveform, and not for {standard.description}"
+        )
+    from sdrtool.ofdm.two_senders import TwoSenderOfdm
+
+    return TwoSenderOfdm(standard.layout, settings[PREAMBLE], settings[TRAINING], settings[MIMO])
+
+
+def has_antennas(settings: Settings) -> bool:
+    """Whether a receiver has several antennas, or its sender has."""
+    return settings[TX_ANTENNAS] * input_antennas(settings) > 1
+
+
+def antenna_candidates(settings: Settings) -> list[AnyWaveform]:
+    """`candidates`, for several antennas. If no --mimo is set, its default comes first."""
+    from sdrtool.ofdm.mimo_receiver import MimoOfdm
+
+    each = [settings]
+    if settings[TX_ANTENNAS] == 2 and not settings.is_set(MIMO):
+        each.append(replace(settings, given={**settings.given, MIMO.name: "multiplex"}))
+    reach = max_cfo_cycles(settings)
+    antennas = input_antennas(settings)
+    return [MimoOfdm(sent_standard(it).as_received(), reach, antennas) for it in each]
 
 
 def refuse_unused_options(settings: Settings) -> None:
@@ -219,11 +267,23 @@ def coverage(settings: Settings) -> tuple[float, float]:
     return bandwidth_hz, max_cfo_cycles(settings) * settings.rate_hz
 
 
+def set_aside(settings: Settings, *options: Option) -> None:
+    """These methods are for one antenna. A link that names one is still received, by our own."""
+    chosen = [option for option in options if not settings.is_default(option)]
+    settings.refuse(*chosen, because="has only its default with several antennas")
+    for option in chosen:
+        settings.console.warn(f"the link's {option.name} is for one antenna, and is not used")
+
+
 def build_sync(settings: Settings, waveform: AnyWaveform) -> Listener:
     from sdrtool.ofdm.receiver import Ofdm
     from sdrtool.ofdm.sync import FilteredOfdmSync, OfdmSync, PublishedSearch, published_detector
 
     assert isinstance(waveform, Ofdm)
+    if waveform.antennas * waveform.tx_antennas > 1:
+        set_aside(settings, METHOD, FILTER)
+        return OfdmSync(waveform, settings.rate_hz, settings[TRIM])
+    settings.refuse(MIMO, because="needs --tx-antennas 2")
     if settings[METHOD] != "auto":
         search = waveform.standard, waveform.max_cfo_cycles
         energy = settings[THRESHOLD], settings[MIN_LENGTH]
