@@ -37,6 +37,11 @@ _EXAMPLES = [
         "  sdrtool node --address 2 --receive got > back\n"
         "cmp sent got",
     ),
+    (
+        "IP over a USRP. The other end has the frequencies swapped, address 2 and 10.9.0.2",
+        "sdrtool run --loop 'usrp-duplex --tx-freq 2.41G --rx-freq 2.47G --tx-gain 60 |\n"
+        "  ofdm-rx | node --address 1 --tun 10.9.0.1/24 | ofdm-tx'",
+    ),
 ]
 
 
@@ -73,7 +78,8 @@ TUN = Option(
     "tun",
     Value("ADDRESS/BITS,...", _parse_interfaces, python_type="str | Sequence[str]"),
     None,
-    "Carry IP packets, through a device sdrN with these IPv4 and IPv6 addresses. May be repeated.",
+    "Carry IP packets, through a device sdrN with these IPv4 and IPv6 addresses. May be repeated. "
+    "Default: none.",
     is_repeated=True,
 )
 BASE = Option("base", FLAG, False, "Give up to 4 users their turns, and pass on their packets.")
