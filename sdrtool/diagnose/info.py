@@ -19,7 +19,7 @@ from sdrtool.diagnose.interleaving import likely_antennas
 from sdrtool.diagnose.statistics import BURST_SEARCH_SAMPLES, SignalStatistics
 from sdrtool.dsp.non_finite import zero_non_finite
 from sdrtool.errors import counted
-from sdrtool.frames.header import BARE_SYMBOLS
+from sdrtool.frames.header import BARE_SYMBOLS, PACKET
 from sdrtool.frozen import frozen
 from sdrtool.io.capture import Labels
 from sdrtool.io.formats import SampleFormat
@@ -52,6 +52,7 @@ class InfoConfig:
     # It lists the waveforms to look for, each with the name of its link. That loads every receiver.
     list_waveforms: Callable[[], Mapping[AnyWaveform, str | None]]
     diagnose: Callable[[Evidence, Report | None], str | None]  # It is given the waveform's facts.
+    link_name: str | None
     as_json: bool
     exits_zero: bool = False  # A mask that is not met is only reported.
     antennas: int = 1
@@ -196,6 +197,9 @@ class Inspector(Stage):
                 if confirmed := _confirmed(excerpt, recognition, swapped):
                     self._has_confirmed_header = True
                     return _header_facts(confirmed, link, swapped, is_confirmed=True)
+                # A preset's short sync word is found in many a signal.
+                if recognition.header.bit_format[0] == PACKET and link != self._config.link_name:
+                    continue
                 unconfirmed = unconfirmed or _header_facts(recognition, link, swapped, False)
         return unconfirmed
 
