@@ -25,6 +25,7 @@ class Source:
         self._data = data
         self._rng = rng
         self._position = 0
+        self.has_ended = False
 
     def read(self, most_bytes: int) -> bytes | None:
         if self._rng:
@@ -33,6 +34,7 @@ class Source:
             most_bytes = self._rng.randint(1, most_bytes)
         chunk = self._data[self._position : self._position + most_bytes]
         self._position += len(chunk)
+        self.has_ended |= not chunk
         return chunk
 
     def rewind(self) -> bool:

@@ -312,4 +312,5 @@ class Leader(Access):
         return 1.5 * self._turnaround_s + status_s + _TURNAROUND_SLACK_S
 
     def _longest_frame_s(self, link: Link) -> float:
-        return max(self._air.duration_s(SAFEST, SAFEST.full_frame_bytes), link.full_frame_s)
+        safest_s = self._air.duration_s(SAFEST, self._air.full_frame_bytes(SAFEST))
+        return max(safest_s, link.full_frame_s)

@@ -17,6 +17,9 @@ _MOST_LEAD_S = 0.2
 _LEAD_TICKS = 1.5
 _LEAD_DECAY = 0.98
 
+_LONG_FRAME_S = 0.5
+_LEAST_FULL_FRAME_BYTES = 128
+
 _MEASUREMENTS = 5  # The median of so many corrects the guess.
 _MEASURING_INTERVAL_S = 1.0
 
@@ -63,6 +66,13 @@ class AirQueue:
 
     def duration_s(self, mode: Mode, payload_bytes: int) -> float:
         return self._scale * self._durations(mode, payload_bytes)
+
+    def full_frame_bytes(self, mode: Mode) -> int:
+        """The mode's own size, or less on a slow waveform, where it would pass for an outage."""
+        size = mode.full_frame_bytes
+        while size >= 2 * _LEAST_FULL_FRAME_BYTES and self.duration_s(mode, size) > _LONG_FRAME_S:
+            size //= 2
+        return size
 
     @property
     def is_unmeasured(self) -> bool:

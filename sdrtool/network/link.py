@@ -147,7 +147,8 @@ class Link:
 
     @property
     def segment_bytes(self) -> int:
-        return (self._config.frame_bytes or self.rate.mode.full_frame_bytes) - DATA_OVERHEAD_BYTES
+        frame_bytes = self._config.frame_bytes or self._air.full_frame_bytes(self.rate.mode)
+        return frame_bytes - DATA_OVERHEAD_BYTES
 
     @property
     def full_frame_s(self) -> float:

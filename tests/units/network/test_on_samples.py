@@ -14,10 +14,20 @@ from sdrtool.network.modes import Mode
 from sdrtool.network.node import UserSide
 from sdrtool.network.stage import NodeStage
 
+
+def two_antennas(mimo):
+    antennas = {"tx_antennas": 2, "rx_antennas": 2}
+    channel = {"snr": 18, "profile": "epa", "doppler": 5, **antennas}
+    options = {"mimo": mimo, **antennas}
+    return Radios(channel, "ofdm-tx", "ofdm-rx", options, options, 2, is_air_time_told=False)
+
+
 # The nodes are told the air time of none of these, and must measure it.
 WAVEFORMS = {
     "carrier": Radios({"snr": 6, "cfo": "2k"}, "mod", "sync", {"sps": 4}, is_air_time_told=False),
     "spread": Radios({"snr": -3, "cfo": 300}, "spread", "despread", is_air_time_told=False),
+    "alamouti": two_antennas("alamouti"),
+    "multiplex": two_antennas("multiplex"),
 }
 
 
@@ -28,6 +38,9 @@ WAVEFORMS = {
         slow("carrier", True, 100_000),
         slow("spread", False, 20_000),
         slow("spread", True, 20_000),
+        ("multiplex", False, 20_000),
+        slow("multiplex", True, 300_000),
+        slow("alamouti", False, 300_000),
     ],
 )
 def test_a_file_crosses_whole(waveform, half_duplex, size):

@@ -46,6 +46,7 @@ class Trial:
         self.layout = list(LAYOUTS.values())[seed % len(LAYOUTS)]
         senders = rng.choice(([1], [1, 2]))
         self.data = {it: rng.randbytes(rng.choice((0, 3000, 150_000, 300_000))) for it in senders}
+        self.sources = []
         self.sinks = {3 - it: [] for it in senders}
         for address in self.layout:
             self.start(address)
@@ -53,6 +54,7 @@ class Trial:
     def start(self, address):
         pipe = self.rng.choice((None, Random(self.rng.random())))
         source = Source(self.data[address], pipe) if address in self.data else None
+        self.sources += [source] if source else []
         sink = None
         if address in self.sinks:
             sink = Sink(pipe)
@@ -61,7 +63,7 @@ class Trial:
 
     @property
     def has_a_stream_ended(self):
-        return any(it.is_closed for sinks in self.sinks.values() for it in sinks)
+        return any(it.has_ended for it in self.sources)
 
     def run_until_ended(self, most_s):
         for _ in range(most_s):
@@ -93,7 +95,7 @@ def check_any_faults(seed):
         assert all(sent.startswith(it.data) for it in sinks)
         assert all(it.data == sent for it in sinks if it.is_closed)
         assert sinks[-1].is_closed or not air.nodes[address].has_delivered_all
-        assert any(it.is_closed for it in sinks) or not air.nodes[3 - address].has_delivered_all
+        assert any(it.is_closed for it in sinks)
     # A node that starts again just as the other leaves has nobody to finish with.
     if not has_late_restart:
         assert air.nodes[1].has_delivered_all, air.nodes[1].failure
