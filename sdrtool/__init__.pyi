@@ -1027,6 +1027,7 @@ class Info(Pipeline[Fields]):
     It gives the format, rate, duration, level, DC, clipping, PAPR, occupied bandwidth and bursts, and
     the waveform with the command that receives it, if it is a default one, a preset or the link's.
     When a raw file's name is missing or wrong, the sample format is told from the content.
+    It lists SigMF annotations. For a recording with several signals, `scan` says more.
 
     Of several antennas it gives each one's level, correlation and phase, and the rest for the first, or
     for --channel. It warns if raw samples look like several antennas.

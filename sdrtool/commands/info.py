@@ -24,6 +24,7 @@ _TEXT = """Say what a capture holds.
 It gives the format, rate, duration, level, DC, clipping, PAPR, occupied bandwidth and bursts, and
 the waveform with the command that receives it, if it is a default one, a preset or the link's.
 When a raw file's name is missing or wrong, the sample format is told from the content.
+It lists SigMF annotations. For a recording with several signals, `scan` says more.
 
 Of several antennas it gives each one's level, correlation and phase, and the rest for the first, or
 for --channel. It warns if raw samples look like several antennas.
@@ -75,6 +76,7 @@ def build(settings: Settings) -> Stage:
         storage=_storage(settings.source),
         diagnose=partial(_diagnose, settings),
         link_name=settings.link.name if settings.link else None,
+        scan_command=_scan_command(settings),
         as_json=settings[JSON],
         exits_zero=settings[EXIT_ZERO],
         antennas=antennas,
@@ -88,6 +90,17 @@ def _diagnose(settings: Settings, evidence: Evidence, waveform: Report | None) -
     from sdrtool.diagnose.causes.inspection import diagnose_capture  # An empty input needs none.
 
     return diagnose_capture(settings, REGISTRY, evidence, waveform)
+
+
+def _scan_command(settings: Settings) -> str:
+    import shlex
+
+    words = ["sdrtool", "scan"]
+    if source := settings.source:
+        words += [*(["-i", source.path] if source.path else []), *source.option_words]
+    if settings.rate.origin not in ("metadata", "name", "default"):
+        words += ["--rate", f"{settings.rate.hz:.12g}"]
+    return shlex.join(words)
 
 
 def _meters(settings: Settings) -> list[AcprMeter | MaskMeter]:

@@ -14,6 +14,7 @@ from sdrtool.burst.recogniser import Recognition
 from sdrtool.burst.trailer_remover import TrailerRemover
 from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.diagnose.antenna_meter import AntennaMeter, antenna_rows
+from sdrtool.diagnose.contents import content_facts, content_rows
 from sdrtool.diagnose.evidence import Evidence, Excerpt
 from sdrtool.diagnose.interleaving import likely_antennas
 from sdrtool.diagnose.statistics import BURST_SEARCH_SAMPLES, SignalStatistics
@@ -53,6 +54,7 @@ class InfoConfig:
     list_waveforms: Callable[[], Mapping[AnyWaveform, str | None]]
     diagnose: Callable[[Evidence, Report | None], str | None]  # It is given the waveform's facts.
     link_name: str | None
+    scan_command: str  # This line scans the same input.
     as_json: bool
     exits_zero: bool = False  # A mask that is not met is only reported.
     antennas: int = 1
@@ -95,6 +97,8 @@ class Inspector(Stage):
         self._statistics.finish()
         facts = {**self._file_facts(), **self._signal_facts(), "waveform": self._find_waveform()}
         facts.update(self._antenna_facts(facts["waveform"]))
+        labels = self._config.storage.labels
+        facts.update(content_facts(labels, self._statistics.spectrum, facts["samples"]))
         rows = antenna_rows(facts)
         # A meter is for a signal that its owner knows.
         is_asked = self._evidence.opening and not self._meters and "likely_antennas" not in facts
@@ -109,7 +113,8 @@ class Inspector(Stage):
         if facts.get("mask_met") is False and not self._config.exits_zero:
             self.data_missing = True
             self.warn(f"--mask is {rows['mask']}")
-        text = f"{json.dumps(facts)}\n" if self._config.as_json else _table(facts, rows)
+        more_rows = [*rows.items(), *content_rows(facts, self._config.scan_command)]
+        text = f"{json.dumps(facts)}\n" if self._config.as_json else _table(facts, more_rows)
         yield np.frombuffer(text.encode(), np.uint8)
 
     def _measure(self, signal: Samples) -> None:
@@ -250,8 +255,8 @@ def _decibels(power: float) -> float | None:
     return round(10 * math.log10(power), 2) + 0.0  # The sum turns -0.0 into 0.0.
 
 
-def _table(facts: Report, more_rows: Mapping[str, str]) -> str:
-    rows = [*_file_rows(facts), *_signal_rows(facts), *more_rows.items()]
+def _table(facts: Report, more_rows: Sequence[tuple[str, str]]) -> str:
+    rows = [*_file_rows(facts), *_signal_rows(facts), *more_rows]
     return "".join(f"{heading:12}{text}\n" for heading, text in rows)
 
 

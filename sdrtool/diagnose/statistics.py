@@ -98,6 +98,11 @@ class SignalStatistics:
     def dc(self) -> complex:
         return self._sum / max(self.samples, 1)
 
+    @property
+    def spectrum(self) -> Array:
+        """The energy at each frequency, from the lowest up. That of a real signal begins at 0."""
+        return np.fft.fftshift(self._spectrum) if self.has_q else self._spectrum[: _BINS // 2]
+
     def band(self) -> OccupiedBand | None:
         """The occupied band, or None for a steady level. A real signal's lies above 0."""
         frequencies = np.fft.fftshift(np.fft.fftfreq(_BINS))

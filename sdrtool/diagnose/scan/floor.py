@@ -49,7 +49,7 @@ def noise_floor(cells: Samples, powers: Floats, is_real: bool) -> Floats | None:
     tiles = pooled(measured, min(_TILE_CELLS // group, len(measured)), group)
     least = max(tiles.max() / _DYNAMIC_RANGE, np.finfo(np.float32).tiny)
     quiet_db = 10 * np.log10(np.maximum(_quiet_level(tiles), least))
-    floor_db = _across_bumps(quiet_db, is_real)
+    floor_db = across_bumps(quiet_db, is_real)
     if is_real:
         floor_db = np.concatenate([floor_db[::-1], floor_db])
     middles = (np.arange(floor_db.size) + 0.5) * group - 0.5
@@ -92,7 +92,8 @@ def _quiet_level(tiles: Floats) -> Array:
     return level
 
 
-def _across_bumps(quiet_db: Array, is_real: bool) -> Array:
+def across_bumps(quiet_db: Array, is_real: bool) -> Array:
+    """The floor under a spectrum that holds only noise and steady signals."""
     # The median of a few neighbours takes out narrow lines, and leaves a slope as it is.
     steady_db = np.median(sliding_window_view(np.pad(quiet_db, 2, "edge"), 5), axis=1)
     opened_db = _opening(steady_db)
