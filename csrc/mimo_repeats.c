@@ -150,9 +150,10 @@ INLINE vc whitened_trace(int n, const matrix *r, const matrix *c)
     return trace;
 }
 
-/* Directions that hold only noise count fully in the trace, and blur its angle at any SNR. Whitening
- * by 2 R - C exp(-j angle) - its conjugate transpose gives each direction its SNR as its weight. */
-INLINE vc with_better_angle(int n, vc trace, matrix *r, const matrix *c)
+/* Directions that hold only noise count fully in the trace, and blur it at any SNR. Whitening by
+ * what does not repeat, R - (C exp(-j angle) + its conjugate transpose) / 2, gives the SNR instead.
+ * Returns SNR / (1 + SNR), as one antenna's coherence is. r holds 2 R, and is changed. */
+INLINE vc weighed_by_snr(int n, vc trace, matrix *r, const matrix *c)
 {
     vf size = vsqrt(fused_power(trace));
     vc turn = cscale(trace, -1 / (size + 1e-20f));
@@ -161,8 +162,8 @@ INLINE vc with_better_angle(int n, vc trace, matrix *r, const matrix *c)
         vc sum = cadd(fused_mulc(c->at[i][j], turn), fused_mulc(turn, c->at[j][i]));
         r->at[i][j] = cadd(r->at[i][j], sum);
     }
-    vc better = whitened_trace(n, r, c);
-    return cscale(better, size / (vsqrt(fused_power(better)) + 1e-20f));
+    vc snr = cscale(whitened_trace(n, r, c), splat(2));
+    return cscale(snr, 1 / (1 + vsqrt(fused_power(snr))));
 }
 
 INLINE void find_coherence(int n, const step_sums *sums, size_t n_positions,
@@ -191,7 +192,7 @@ INLINE void find_coherence(int n, const step_sums *sums, size_t n_positions,
         vc trace = cscale(whitened_trace(n, &r, &c), splat(2));
         vi is_candidate = fused_power(trace) > threshold * threshold;
         if (any(is_candidate))
-            trace = cchoose(is_candidate, with_better_angle(n, trace, &r, &c), trace);
+            trace = cchoose(is_candidate, weighed_by_snr(n, trace, &r, &c), trace);
         store_some_complex(coherence + 2 * m, trace, n_positions - m);
     }
 }

@@ -5,9 +5,8 @@ struct sdr_ofdm_sync;
 struct sdr_repeat_pattern;
 
 /* As sdr_repeat_coherence, with matrices: C is the signed covariance at the pattern's lag, and R
- * that at no lag. coherence[m] = trace(R^-1 C). It is near 1 for each direction from which a strong
- * preamble comes. Where its size is above `threshold`, its angle is measured again, with the
- * covariance of what does not repeat in the place of R.
+ * that at no lag. coherence[m] = trace(R^-1 C). Where its size is above `threshold`, it is measured
+ * again, as s / (1 + |s|): s is that trace with the covariance of what does not repeat for R.
  * It reads as many samples of each antenna. With n = n_positions + the last segment's end +
  * lag_samples / step + 80, work holds n (2 n_rx step + 4 n_rx (n_rx + 1)) + 32 step + 16 floats. */
 void sdr_mimo_coherence(const float *const *x, size_t n_rx, size_t n_positions,

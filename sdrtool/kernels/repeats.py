@@ -50,10 +50,7 @@ class RepeatPattern:
         return result
 
     def joint_coherence(self, samples: Samples, threshold: float) -> Samples:
-        """The same for [antenna, sample]. It is up to 1 for each direction that a preamble has.
-
-        Its angle is fit for use only where its size is above `threshold`.
-        """
+        """The same for [antenna, sample]. Below `threshold` it is only a rough figure."""
         antennas, size = samples.shape
         step = self.step
         result = np.empty(max((size - self.span) // step + 1, 0), np.complex64)

@@ -21,7 +21,7 @@ _STRONG_COHERENCE = 0.9
 # A training symbol with fewer subcarriers and samples than these cannot settle start and offset.
 _ENOUGH_CARRIERS = 24
 _ENOUGH_FFT_SIZE = 64
-_MOST_JOINT_THRESHOLD = 0.8  # A preamble from one direction never has a coherence above 1.
+_MOST_JOINT_THRESHOLD = 0.8  # The shortest preambles could never reach more.
 _TIE_BREAK = 1e-3  # A tiny preamble may fit two offsets or starts alike. The nearer then wins.
 
 MetricTrace = Callable[[Array], None]
