@@ -48,6 +48,8 @@ class Guarded(Wrapper):
         self.inner = inner
         self.input_antennas = inner.input_antennas
         self.output_antennas = inner.output_antennas
+        # The cuts that the evidence needs may fall between the antennas of one instant.
+        self._feed_inner = inner.feed_whole if inner.input_antennas > 1 else inner.feed
         self.output_dtype = inner.output_dtype
         self.output_is_text = inner.output_is_text
         self.heading_bytes = inner.heading_bytes
@@ -75,7 +77,7 @@ class Guarded(Wrapper):
 
     def feed(self, block: Array) -> Iterator[Array]:
         if self._has_evidence_enough:
-            return self._run(self.inner.feed(block))
+            return self._run(self._feed_inner(block))
         return self._feed_and_keep_evidence(block)
 
     @property
@@ -92,13 +94,13 @@ class Guarded(Wrapper):
             to_judgement = NEVER if self._is_judged else evidence.room(block)
             head, block = np.split(block, [min(to_checkpoint, to_judgement)])
             evidence.add(head, self._watches_level)
-            yield from self._run(self.inner.feed(head))
+            yield from self._run(self._feed_inner(head))
             if head.size == to_judgement:
                 self._refuse_other_streams()
             if head.size == to_checkpoint and self.inner.frames_found:
                 self._watches_level = False
         if block.size:
-            yield from self._run(self.inner.feed(block))
+            yield from self._run(self._feed_inner(block))
 
     def intake(self) -> Array | None:
         return self.inner.intake()

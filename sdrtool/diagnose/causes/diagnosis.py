@@ -123,7 +123,8 @@ class Diagnosis:
             # To be out of step by one part also exchanges I and Q, so these two are rivals.
             starts = self._stored.other_starts(line) if self._is_raw else ()
             yield [*remedies.swapped_iq(line), *starts]
-            yield remedies.other_antennas(line, bench)
+            finite = zero_non_finite(bench.samples)[0]
+            yield from _singly(remedies.other_antennas(line, bench, finite))
             yield remedies.other_bits(line, bench)
             yield remedies.fm_audio(line, bench)
             yield remedies.missing_sync(line) if self._takes_frames else ()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from sdrtool.options.links import Link, preset_names, read_link
 from sdrtool.options.settings import RATE, Settings
 from sdrtool.options.shared import PROTECT, SCRAMBLE, STANDARD
 from sdrtool.options.waveforms import candidate_waveforms
+from sdrtool.options.waveforms.ofdm import MIMO
 from sdrtool.units import format_number
 
 _LINE_SAMPLES = 1 << 16
@@ -31,6 +33,8 @@ _LEAST_REST_SHARE = 1e-6  # The line's power is not known more closely.
 _NOTCH_CYCLES = 1e-3  # This is half the width of the filter that takes a line out.
 _CENTRED_SHARE = 0.002  # Every receiver searches further than this share of its bandwidth.
 _DC_CYCLES = 2e-5
+_IMAGE_BINS = 64
+_LEAST_IMAGE_SHARE = 0.04  # Even equal antennas, interleaved, have three times this in images.
 _WIDE_SEARCHES_CYCLES = (0.5, 0.1, 0.05, 0.02, 0.01)
 
 
@@ -92,18 +96,42 @@ def no_preamble(line: Line, signals: Sequence[Signal]) -> Iterator[Remedy]:
             )
 
 
-def other_antennas(line: Line, bench: Bench) -> Iterator[Remedy]:
+def other_antennas(line: Line, bench: Bench, samples: Samples) -> Iterator[Remedy]:
+    """Each number of interleaved antennas, with each way of sending."""
     if not bench.takes(line, RX_ANTENNAS.name):
         return
     settings = Settings(line.receiver.options, line.receiver.link)
-    for count in range(1, MOST_RX_ANTENNAS + 1):
+    assumed = settings[MIMO] if settings[TX_ANTENNAS] > 1 else None
+    senders = [assumed]
+    if settings[STANDARD] == STANDARD.default:
+        senders += [it for it in (None, "alamouti", "multiplex") if it != assumed]
+    for mimo, count in product(senders, range(1, MOST_RX_ANTENNAS + 1)):
+        causes = []
+        options: dict[str, object] = {}
         if count != line.antennas:
-            cause = f"the input interleaves {counted(count, 'antenna')}, not {line.antennas}"
-            yield Remedy(cause, line.with_options({RX_ANTENNAS.name: count}))
-    if bench.takes(line, TX_ANTENNAS.name):
-        count = 2 if settings[TX_ANTENNAS] == 1 else 1
-        cause = f"the sender has {counted(count, 'antenna')}"
-        yield Remedy(cause, line.with_options({TX_ANTENNAS.name: count}))
+            if count > 1 and _is_oversampled(samples, count):
+                continue
+            causes.append(f"the input interleaves {counted(count, 'antenna')}, not {line.antennas}")
+            options[RX_ANTENNAS.name] = count
+        if mimo != assumed:
+            sent = f"2 antennas, with --mimo {mimo}" if mimo else "1 antenna"
+            causes.append(f"the sender has {sent}")
+            options |= {TX_ANTENNAS.name: 2 if mimo else 1, MIMO.name: mimo}
+        if mimo == "multiplex" and count == 1 and bench.takes(line, "detector"):
+            options["detector"] = "ml"
+        if causes:
+            yield Remedy(", and ".join(causes), line.with_options(options))
+
+
+def _is_oversampled(samples: Samples, factor: int) -> bool:
+    """Such a signal is received as so many antennas too, but it has no images in its spectrum."""
+    segments = samples[: samples.size - samples.size % _IMAGE_BINS].reshape(-1, _IMAGE_BINS)
+    if not len(segments):
+        return False
+    spectrum = power(np.fft.fft(segments * np.hanning(_IMAGE_BINS))).mean(axis=0)
+    excess = spectrum - spectrum.min()
+    is_image = np.abs(np.fft.fftfreq(_IMAGE_BINS)) > 0.55 / factor
+    return bool(excess[is_image].sum() < _LEAST_IMAGE_SHARE * excess.sum())
 
 
 def other_bits(line: Line, bench: Bench) -> Iterator[Remedy]:

@@ -25,7 +25,7 @@ from sdrtool.options.settings import Settings
 from sdrtool.options.shared import STANDARD
 from sdrtool.stage import Stage
 
-MOST_TRIALS = 48  # This bounds the time that a diagnosis takes.
+MOST_TRIALS = 56  # This bounds the time that a diagnosis takes.
 _FRAME_READERS = ("deframe", "demod", "ber")  # They all find frames alike.
 _MOST_SAMPLES = 1 << 20  # A trial that raises the rate is cut off here.
 _SURE_CHECK_BYTES = 2  # Among all the trials, chance would pass a shorter CRC.
