@@ -157,8 +157,11 @@ def _may_cause(source: Box, box: Box, shape: tuple[int, ...]) -> bool:
     else:
         return False
     distance = abs(middle(box.core) - middle(source.core))
-    distance = max(min(distance, bins - distance), length(box.core) / 4)
-    return box.density < source.power * rate_bins / (np.pi * distance) ** 2
+    distance = min(distance, bins - distance)
+    # The mean of 1 / d^2 across the box is one over the product of its nearest and furthest d.
+    furthest = distance + length(box.core) / 2
+    nearest = max(distance - length(box.core) / 2, length(box.core) / 16)
+    return box.density < source.power * rate_bins / (np.pi**2 * nearest * furthest)
 
 
 def _is_outer_line(box: Box, source: Box) -> bool:

@@ -41,7 +41,7 @@ _MOST_TEMPLATES = 48
 _OUTLINE_PARTS = 10
 _LIKENESS = 1.5  # A burst is like an earlier one if no part of their outlines differs by more.
 _SKIRT_MARGIN = 1.5
-_SKIRT_DEPTH = 6  # A skirt lies at least so far under its signal's body.
+_SKIRT_DEPTH = 6  # A skirt lies at least so far under its signal's core.
 
 
 @frozen
@@ -224,7 +224,7 @@ def _skirt(spectrum: Spectrum, band: slice, core: slice) -> Floats | None:
     # The centre is known only roughly, so each side may lie a little ahead of the other.
     slack = window // 16 + 1
     shared = _highest_ahead(np.pad(sides, ((0, 0), (slack, 0)), "edge"), 2 * slack + 1).min(axis=0)
-    skirt = np.minimum(np.minimum(outline, shared[:-slack]), spectrum.body(band) / _SKIRT_DEPTH)
+    skirt = np.minimum(np.minimum(outline, shared[:-slack]), smooth[core].mean() / _SKIRT_DEPTH)
     falling = 1 + _SKIRT_MARGIN * np.maximum(skirt - 1, 0) * (skirt > FOOT)
     factors = np.ones(spectrum.smooth.size, np.float32)
     factors[above % smooth.size] = falling

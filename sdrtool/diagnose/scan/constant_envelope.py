@@ -44,6 +44,10 @@ def with_constant_envelope(spectrum: Spectrum, band: slice, cells: Samples, floo
     for members in _candidates(starts + stops, powers, own):
         if _beating(powers[members]) < _LEAST_BEATING:
             continue
+        # One signal that ends as another begins has no beats either.
+        rival = max((it for it in members if it != own), key=powers.__getitem__)
+        if not spectrum.is_on_in_both_halves(slice(starts[rival], stops[rival])):
+            continue
         lobes = starts[members], stops[members]
         is_kept = _with_margins(*lobes, floor.size) & is_free
         whole = slice(int(lobes[0][0]), int(lobes[1][-1]))

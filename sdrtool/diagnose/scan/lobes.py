@@ -130,6 +130,11 @@ class Spectrum:
         ends = slice(first, first + span), slice(end - span, end)
         return all(self._is_on(frames, lobe, share=0.1) for frames in ends)
 
+    def is_on_in_both_halves(self, lobe: slice) -> bool:
+        half = (self.frames.start + self.frames.stop) // 2
+        halves = slice(self.frames.start, half + self._count % 2), slice(half, self.frames.stop)
+        return all(self._is_on(frames, lobe, share=0.2) for frames in halves)
+
     def _is_on(self, frames: slice, lobe: slice, share: float = 0.3) -> bool:
         cells = self._levels[frames, lobe]
         return cells.size > 0 and bool(cells.mean() - 1 > share * self.excess[lobe].mean())

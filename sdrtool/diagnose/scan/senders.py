@@ -23,6 +23,7 @@ _OVERSAMPLING = 4
 _MARGIN_CYCLES = 16  # An excerpt has so much time on each side, in units of 1 / width.
 _COARSE_BINS = 40  # A signal in fewer bins is measured again, from its samples.
 _FINE_POINTS = 256
+_BARE_COHERENCE = 0.96
 _FINEST_SHARE = 0.4
 
 
@@ -89,6 +90,8 @@ class Sender:
             excerpt = Excerpt(bursts, excerpt.rate_hz, _fine_width_hz(excerpt), noise_density)
 
         identity = identify(excerpt)
+        if identity.kind == "unknown" and _is_bare_carrier(excerpt):
+            identity = Identity("tone")
         if identity.kind == "ook" and identity.baud:
             bandwidth_hz = 2 * identity.baud  # Square pulses have 99 % only in ten times that.
         elif identity.kind != "tone":
@@ -131,6 +134,20 @@ def _difference(first: _Shape, second: _Shape) -> float:
     cores = abs(math.log(first.core / second.core))
     widths = abs(math.log(first.width / second.width))
     return max(centres / _CENTRE_TOLERANCE, min(cores, widths) / math.log(_WIDTH_TOLERANCE))
+
+
+def _is_bare_carrier(excerpt: Excerpt) -> bool:
+    """Whether a burst is one pulse of a steady carrier, even if it is too short for `identify`."""
+    burst = max(excerpt.bursts, key=len)
+    if not burst.size:
+        return False
+    powers = power(burst)
+    on = np.flatnonzero(powers >= powers.max() / 2)
+    pulse = burst[on[0] : on[-1] + 1]
+    # A carrier's samples add up in phase, so its peak is the energy times the length.
+    peak = power(np.fft.fft(pulse, 8 * pulse.size)).max()
+    is_coherent = peak > _BARE_COHERENCE * power(pulse).sum() * pulse.size
+    return bool(is_coherent and power(pulse).sum() > powers.sum() / 2)
 
 
 def _fine_width_hz(excerpt: Excerpt) -> float:
