@@ -295,6 +295,10 @@ class Waveform(Modulator, Generic[B]):
         """
         return 0
 
+    def as_sent(self) -> AnyWaveform:
+        """The waveform that reads the senders' own signals, with an antenna for each."""
+        return self
+
     def for_stream(self: W, rate_hz: float) -> W:
         """The copy that receives one stream. One that keeps state between spans begins it here."""
         own = copy.copy(self)

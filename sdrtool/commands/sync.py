@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
@@ -92,6 +93,10 @@ def build(settings: Settings) -> Stage:
 
     if settings.link and (table := settings.link.waveform) not in SYNC_TABLES:
         raise SdrtoolError(f"link {settings.link.name} has [{table}]: use `sdrtool {table}-rx`")
+    if settings.source and (told := settings.input_antennas) and told.number > 1:
+        # Other waveforms than OFDM take the first of a file's channels.
+        are_wanted = told.are_wanted and _may_be_ofdm(settings)
+        settings = replace(settings, input_antennas=told._replace(are_wanted=are_wanted))
     if ofdm.has_antennas(settings):
         stage, waveform = _build_for_antennas(settings)
         return Guarded(stage, COMMAND.name, settings, waveform, commands=REGISTRY)
@@ -144,14 +149,18 @@ def _build_built_in(settings: Settings) -> tuple[Listener, Callable[[], list[Any
     return by_first_header, lambda: [*candidates(), PlainFrames()]
 
 
+def _may_be_ofdm(settings: Settings) -> bool:
+    return settings[WAVEFORM] in ("auto", "ofdm") and "ofdm" in _possible_tables(settings)
+
+
 def _build_for_antennas(settings: Settings) -> tuple[Listener, AnyWaveform]:
     """Only OFDM has several."""
     if truth.is_ideal(settings):
         raise SdrtoolError("--truth: for OFDM give it to ofdm-rx")
     settings = without_own_coding(settings)
-    if settings[WAVEFORM] not in ("auto", "ofdm") or "ofdm" not in _possible_tables(settings):
+    if not _may_be_ofdm(settings):
         raise SdrtoolError(
-            "several antennas are for OFDM: for another waveform, pick one with --channel 0"
+            "several antennas are for OFDM: otherwise pick one with `convert --channel 0`"
         )
     waveform = ofdm.antenna_candidates(settings)[0]
     return ofdm.build_sync(settings, waveform), waveform
@@ -232,6 +241,7 @@ COMMAND = StageCommand(
     ),
     build=build,
     gives_symbols=True,
+    keeps_antennas=True,
     report=FRAME_REPORT,
     traces=_TRACES,
 )

@@ -88,7 +88,8 @@ class CalibratedChannel(Stage):
         self._truth_sinks.append(sink)
         self._uses_headers = True
         self._plain_frames = PlainFrameWatch(self._config, is_known=True)
-        self._await_opening(list(dict.fromkeys([*expected, *self._candidates()])))
+        sent = [waveform.as_sent() for waveform in expected]
+        self._await_opening(list(dict.fromkeys([*sent, *self._candidates()])))
 
     def _await_opening(self, waveforms: Sequence[AnyWaveform]) -> None:
         if self._uses_headers:

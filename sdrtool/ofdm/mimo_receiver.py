@@ -65,6 +65,11 @@ class MimoOfdm(Ofdm):
         self.joint = JointCorrelator(standard, max_cfo_cycles, self.detector.lag)
         self.mimo = MimoEstimator(standard, antennas, self.estimator)
 
+    def as_sent(self) -> Ofdm:
+        if self.tx_antennas == 1:
+            return Ofdm(self.standard, self.max_cfo_cycles)
+        return MimoOfdm(self.standard, self.max_cfo_cycles, self.tx_antennas)
+
     def detect(self, y: Signal, span: range) -> OfdmBursts:
         """Detection, synchronisation, and the channel estimate from the preamble."""
         found = self.detector.detect(y, span, self.traces.get("metric"))

@@ -180,3 +180,10 @@ def test_the_truth_and_the_report_have_every_antennas_gain(tmp_path):
     assert np.allclose(seen.output, expected.reshape(-1, 3), atol=1e-6)
     reported = np.array([it["taps"] for it in seen.reports]) @ [1, 1j]
     assert np.allclose(reported, gains, atol=1e-5)
+
+
+def test_an_ideal_receiver_of_several_antennas_tells_channel_its_waveform():
+    air = sdr.Channel(rx_antennas=2, snr=30, block_fading=True, ppm=30, cfo=500, seed=1)
+    link = sdr.Frame(test=3, size=20) | sdr.OfdmTx(cp=32) | air | sdr.OfdmRx(cp=32, truth="auto")
+    result = (link | sdr.Ber())()
+    assert (result.frames, result.ber) == (3, 0)

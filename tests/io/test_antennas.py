@@ -237,3 +237,17 @@ def test_info_tells_the_number_from_raw_samples(held, said):
 def test_square_pulses_are_not_taken_for_antennas(samples_per_symbol):
     pulses = np.sign(noise(9000).real).repeat(samples_per_symbol)
     assert "likely_antennas" not in sdr.Info(json=True)(pulses + noise(pulses.size, 0.03, seed=2))
+
+
+def test_sync_gives_a_raw_stream_or_another_waveform_only_the_first():
+    frames = sdr.Frame(test=2, size=20)
+    air = sdr.Channel(rx_antennas=2, snr=20, seed=1)
+    np.save("ofdm.npy", (frames | sdr.OfdmTx() | air)())
+    assert (
+        sdr.OfdmRx().run(samples_of(run("sync", "-i", "ofdm.npy"))).summaries["ofdm-rx"][0] == "2"
+    )
+    run("sync", "-i", "ofdm.npy", "-o", "both.npy")
+    assert np.load("both.npy").shape[1] == 2
+    np.save("carrier.npy", (frames | sdr.Mod(sps=4) | air)())
+    run("sync", "-i", "carrier.npy", "-o", "frames.npy", sps=4)
+    assert sdr.Ber()(np.load("frames.npy")).frames == 2
