@@ -11,7 +11,7 @@ from sdrtool.dsp.constellations import SCHEMES_BY_NUMBER
 from sdrtool.dsp.sequences import random_bits
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.batch import Frames
-from sdrtool.frames.header import BIT_FORMATS, Headers
+from sdrtool.frames.header import BIT_FORMATS, WIFI_HT, Headers
 from sdrtool.kernels.ofdm_grid import synthesise
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.ofdm.standard import Standard
@@ -164,6 +164,8 @@ class OfdmModulator(Modulator):
     def _refuse_other_formats(self, headers: Headers) -> None:
         standard = self.standard
         for number in set(headers.bit_format.tolist()) - set(standard.bit_formats):
+            if number == WIFI_HT:
+                raise SdrtoolError("these are 802.11n frames, which can be received, but not sent")
             raise SdrtoolError(
                 f"these are {BIT_FORMATS[number].name} frames, which {standard.description} "
                 f"can't carry: give every stage the same --link, as in `{standard.frame_command}`"

@@ -1,0 +1,367 @@
+"""Receiving 802.11n: real recordings, other people's generators, and a sender of the tests' own."""
+
+import json
+import shutil
+import struct
+
+import numpy as np
+import pytest
+from ht_sender import (
+    WIDE,
+    aggregate,
+    delimiter,
+    ht_frame,
+    ht_signal,
+    legacy_signal,
+    opening,
+    signal_field,
+    with_fcs,
+)
+from scipy.io import loadmat
+from support import feed, message, noise, observe, require, shared_path, shell, slow, through
+
+from sdrtool import SdrtoolError, build_stage, read_frames
+
+GAP = 200
+
+
+def listed(name):
+    return json.loads(shared_path(f"captures/wifi-n/{name}").read_text())
+
+
+def generated(entry):
+    files = [shared_path(f"captures/wifi-n/generated/{it}") for it in entry["files"]]
+    return np.stack([np.fromfile(it, np.complex64) for it in files], axis=1)
+
+
+def mpdu(length, seed=1):
+    return with_fcs(b"\x08\x00" + message(length - 6, seed))
+
+
+def legacy_frame(body, mbps=24):
+    frames = through("frame", body[:-4], link="wifi", mbps=mbps)
+    return through("ofdm-tx", frames, link="wifi", gap=0)[:, None]
+
+
+def in_a_row(frames, senders=1):
+    """As [sample, antenna], with silence between them."""
+    padded = [np.pad(it, ((GAP, GAP), (0, senders - it.shape[1]))) for it in frames]
+    return np.concatenate(padded).astype(np.complex64)
+
+
+def on_air(sent, snr_db, matrix=((1,),), seed=1, **faults):
+    """Through a matrix and then `channel`, as interleaved antennas. A sender's power is 1."""
+    antennas = (sent @ np.transpose(matrix)).astype(np.complex64).T
+    faults = {"cfo": "150k", **faults}
+    air = np.stack([through("channel", it.copy(), rate="20M", **faults) for it in antennas], axis=1)
+    return air.ravel() + noise(air.size, 10 ** (-snr_db / 10), seed)
+
+
+def lines_of(frames, **options):
+    text = through("deframe", frames, json=True, **options).tobytes()
+    return [json.loads(it) for it in text.splitlines()]
+
+
+def receive(air, **options):
+    lines = lines_of(through("ofdm-rx", air, link="wifi", **options))
+    return [bytes.fromhex(it["hex"]) for it in lines]
+
+
+def test_every_good_frame_of_the_recordings_and_no_other():
+    total = 0
+    for capture in listed("expected.json")["captures"]:
+        path = shared_path(f"captures/{capture['file']}")
+        parts = np.fromfile(path, "<i2" if capture["sample_format"] == "ci16" else "<f4")
+        result = observe("ofdm-rx", parts.astype(np.float32).view(np.complex64), link="wifi")
+        lines = [it for it in lines_of(result.output, keep_bad=True) if "mcs" in it]
+        good = [it for it in capture["frames"] if it.get("fcs_ok")]
+        assert [(it["hex"], it["mcs"]) for it in lines] == [
+            (it["psdu_hex"], it["mcs"]) for it in good
+        ]
+        assert all(abs(a["start"] - b["start"]) < 15 for a, b in zip(lines, good, strict=True))
+        if others := len(capture["frames"]) - len(good):
+            assert f"skipped {others} frames of 802.11n with two streams" in result.warnings
+        total += len(good)
+    assert total == 90
+
+
+def test_the_tests_sender_is_task_group_ns():
+    for entry in listed("generated/list.json")["frames"]:
+        if entry["generator"] == "tgn":
+            options = {"short_gi": entry["short_gi"], "stbc": entry["stbc"], "is_ldpc": entry["ldpc"]}
+            psdu = bytes.fromhex(entry["psdu_hex"])
+            ours = ht_frame(psdu, entry["mcs"], entry["scrambler_state"], **options)
+            np.testing.assert_allclose(ours, generated(entry), atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", [1, 2, *map(slow, range(3, 21))])
+def test_every_generated_frame_through_a_random_channel(seed):
+    """Its weaker direction is 28 dB above the noise, which 64-QAM at rate 5/6 needs and more."""
+    entries = listed("generated/list.json")["frames"]
+    assert len(entries) == 70
+    matrix = noise(4, seed=seed).reshape(2, 2)
+    snr_db = 31 - 20 * np.log10(np.linalg.svd(matrix)[1][-1])
+    sent = in_a_row(map(generated, entries), senders=2)
+    air = on_air(sent, snr_db, matrix, seed, cfo=(-1) ** seed * 200e3, ppm=35, delay=seed / 7)
+    wanted = [it for entry in entries for it in entry.get("mpdus_hex", [entry["psdu_hex"]])]
+    assert [it.hex() for it in receive(air, rx_antennas=2)] == wanted
+
+
+# The standard's sensitivities, as SNRs; they allow 5 dB of implementation loss.
+@pytest.mark.parametrize(("mcs", "snr_db"), list(enumerate([9, 12, 14, 17, 21, 25, 26, 27])))
+def test_every_mcs_is_5_db_better_than_the_standard_asks(mcs, snr_db):
+    frames = [ht_frame(mpdu(1000), mcs, short_gi=it) for it in (0, 1)]
+    assert len(receive(on_air(in_a_row(frames * 10), snr_db - 5, ppm=40))) >= 18
+
+
+@pytest.mark.parametrize(("mcs", "stbc"), [(0, 0), (5, 0), (4, 1), (15, 0)])
+def test_ldpc_at_lengths_that_reach_every_way_of_fitting_it(mcs, stbc):
+    sent = [mpdu(length) for length in range(8, 340, 13)]
+    frames = in_a_row([ht_frame(it, mcs, is_ldpc=1, stbc=stbc) for it in sent], senders=2)
+    assert receive(on_air(frames, 30, np.eye(2)), rx_antennas=2) == sent
+
+
+def test_ldpc_adds_up_the_bits_that_are_sent_again():
+    """MCS 15 sends this word's 188 bits in 624 places. Their first copy is erased."""
+    frames = through("ofdm-rx", on_air(in_a_row([ht_frame(mpdu(8), 15, is_ldpc=1)], 2), 40, np.eye(2)), link="wifi", rx_antennas=2)
+    (frame,) = read_frames(frames)
+    first = np.flatnonzero(frames == frame.symbols[0])[0]
+    frames[first : first + 188 // 6 + 1] = 0
+    assert [it["hex"] for it in lines_of(frames)] == [mpdu(8).hex()]
+
+
+@pytest.mark.parametrize("taps", ["1,0,0,0,0,0,0.5j", "0.3,0,0,0,0,1,0.2"])
+@pytest.mark.parametrize("mcs", [7, 15])
+def test_echoes_that_nearly_fill_the_short_guard_interval(taps, mcs):
+    """The second antenna is the stronger, and its cyclic shift makes it seem early."""
+    sent = in_a_row([ht_frame(mpdu(300), mcs, short_gi=1)] * 10, senders=2)
+    air = on_air(sent, 34, [[0.7, 1], [-0.7, 1]], taps=taps)
+    assert receive(air, rx_antennas=2) == [mpdu(300)] * 10
+
+
+@pytest.mark.parametrize(("mcs", "stbc", "antennas"), [(7, 0, 1), (7, 1, 1), (13, 0, 2)])
+def test_extension_training_steering_and_a_change_of_gain(mcs, stbc, antennas):
+    phases = np.exp(1j * np.angle(noise(WIDE.size)))
+    frames = [
+        ht_frame(mpdu(200), mcs, steering=gain * phases, smoothing=0, extension=extension, short_gi=short_gi, stbc=stbc)
+        for extension, gain in enumerate([1, 0.1, 10, 1])
+        for short_gi in (0, 1)
+    ]
+    air = on_air(in_a_row(frames, senders=2), 50, [[1, 0.6j], [0.4, -1]][:antennas])
+    assert receive(air, rx_antennas=antennas) == [mpdu(200)] * 8
+
+
+@pytest.mark.parametrize(("mcs", "stbc", "ppm"), [(7, 0, 40), (6, 1, -40), (15, 0, 100), slow(0, 0, -100)])
+def test_the_longest_psdu_with_a_clock_error(mcs, stbc, ppm):
+    sent = [mpdu(4088, seed) for seed in range(16)] + [mpdu(59)]
+    assert len(aggregate(sent)) == 65535
+    frame = ht_frame(aggregate(sent), mcs, is_aggregate=1, short_gi=1, stbc=stbc)
+    antennas = 1 + mcs // 8
+    air = on_air(in_a_row([frame], 2), 30, [[1, 0.6j], [0.4, -1]][:antennas], ppm=ppm)
+    assert receive(air, rx_antennas=antennas) == sent
+
+
+SUBFRAMES = [mpdu(length, length) for length in (101, 202, 303, 404)]
+
+
+def damaged(data, place):
+    return data[:place] + bytes([data[place] ^ 0x10]) + data[place + 1 :]
+
+
+@pytest.mark.parametrize(
+    ("psdu", "lost"),
+    [
+        (damaged(aggregate(SUBFRAMES), 0), 0),
+        (damaged(aggregate(SUBFRAMES), 108 + 1), 1),
+        (damaged(aggregate(SUBFRAMES), 108 + 50), 1),
+        (damaged(aggregate(SUBFRAMES), 624 + 3), 3),
+        # This delimiter passes its check, but its length would take in the next subframe.
+        (delimiter(250) + aggregate(SUBFRAMES)[4:], 0),
+    ],
+    ids=["first delimiter", "delimiter", "subframe", "last delimiter", "false delimiter"],
+)
+def test_damage_in_an_aggregate_loses_only_its_subframe(psdu, lost):
+    air = in_a_row([ht_frame(psdu, 3, is_aggregate=1)]).ravel()
+    result = observe("deframe", through("ofdm-rx", air, link="wifi"), hex=True)
+    kept = [it.hex() for it in SUBFRAMES if it is not SUBFRAMES[lost]]
+    assert result.output.tobytes().decode().split() == kept
+    assert result.summary.endswith("in 3 frames, 1 failed the CRC")
+
+
+@pytest.mark.parametrize("is_ldpc", [0, 1])
+def test_an_aggregate_outlives_the_bits_that_give_its_scramblers_state(is_ldpc):
+    air = in_a_row([ht_frame(aggregate(SUBFRAMES), 7, is_aggregate=1, is_ldpc=is_ldpc)]).ravel()
+    air[GAP + 720 : GAP + 800] = noise(80)
+    assert receive(air)[-2:] == SUBFRAMES[-2:]
+
+
+def test_fillers_are_no_frames_and_nor_is_a_subframe_within_a_payload():
+    outer = with_fcs(bytes(24) + aggregate([mpdu(40)]) + bytes(8))
+    psdu = aggregate([outer]) + delimiter(0) * 3 + aggregate([mpdu(50)])
+    frames = through("ofdm-rx", ht_frame(psdu, 1, is_aggregate=1).ravel(), link="wifi")
+    assert [it["hex"] for it in lines_of(frames, keep_bad=True)] == [outer.hex(), mpdu(50).hex()]
+    assert read_frames(frames)[0].crc_ok
+
+
+FILLING = signal_field(np.unpackbits(np.frombuffer(message(30), np.uint8))[:234].tolist())
+
+
+@pytest.mark.parametrize(
+    ("fields", "name"),
+    [
+        ([legacy_signal(30), ht_signal(7, 100, wide=1)], "802.11n at 40 MHz"),
+        ([legacy_signal(30), ht_signal(16, 100)], "802.11n with 3 or 4 streams"),
+        ([legacy_signal(30), ht_signal(8, 100, stbc=1)], "802.11n with 3 or 4 streams"),
+        ([legacy_signal(30), ht_signal(33, 100)], "802.11n with an MCS above 31"),
+        ([legacy_signal(30), ht_signal(8, 100)], "802.11n with two streams"),
+        ([legacy_signal(30), ht_signal(8, 0)], "802.11n with no data"),
+        ([legacy_signal(30), 1j * FILLING[:2]], "802.11n with a damaged HT-SIG"),
+        ([ht_signal(3, 100)], "802.11n in greenfield format"),
+        ([legacy_signal(30), ht_signal(3, 100) * [[-1j], [1]]], "802.11ac"),
+        ([legacy_signal(31), legacy_signal(31)], "802.11ax"),
+    ],
+    ids=lambda it: it if isinstance(it, str) else "",
+)
+@pytest.mark.parametrize("snr_db", [8, 35])
+def test_what_is_not_received_is_counted_and_named(fields, name, snr_db):
+    other = opening([*fields, FILLING])[:, None]
+    air = on_air(in_a_row([other] * 20 + [legacy_frame(mpdu(50), 6)]), snr_db)
+    result = observe("ofdm-rx", air, link="wifi")
+    assert result.warnings.startswith(f"skipped 20 frames of {name}")
+    assert [it["hex"] for it in lines_of(result.output, keep_bad=True)] == [mpdu(50).hex()]
+
+
+def mixed_traffic(antennas):
+    """Frames of every kind, and the MPDUs that are received of them."""
+    bodies = [mpdu(60 + 37 * seed, seed) for seed in range(7)]
+    long = [mpdu(1500, seed) for seed in range(3)]
+    frames = [
+        legacy_frame(bodies[0], 6),
+        ht_frame(bodies[1], 7, short_gi=1, extension=2),
+        ht_frame(aggregate(long), 1, is_aggregate=1, is_ldpc=1),
+        legacy_frame(bodies[2], 54),
+        ht_frame(bodies[3], 4, stbc=1),
+        ht_frame(bodies[4], 12, short_gi=1),
+        ht_frame(bodies[5], 0),
+        ht_frame(aggregate(long), 8, is_aggregate=1),
+    ]
+    wanted = [*bodies[:2], *long, *bodies[2:6], *long]
+    if antennas == 1:
+        wanted = [*bodies[:2], *long, bodies[2], bodies[3], bodies[5]]
+    matrix = 0.1 * np.array([[1, 0.6j], [0.4, -1], [0.2j, 0.5], [-1, 0.3]][:antennas])
+    return on_air(in_a_row(frames, senders=2), 50, matrix, ppm=20), wanted, matrix
+
+
+@pytest.mark.parametrize("antennas", [1, 2, 4])
+def test_a_g_and_n_in_one_pass_however_the_input_is_cut(antennas):
+    air, wanted, _ = mixed_traffic(antennas)
+    whole = through("ofdm-rx", air, link="wifi", rx_antennas=antennas)
+    assert [bytes.fromhex(it["hex"]) for it in lines_of(whole)] == wanted
+    for block_size in 997, 30_011:
+        cut = feed(build_stage("ofdm-rx", link="wifi", rx_antennas=antennas), air, block_size)
+        assert cut.tobytes() == whole.tobytes()
+    pcaps = [feed(build_stage("deframe", pcap=True), whole, size).tobytes() for size in (None, 501)]
+    assert pcaps[0] == pcaps[1]
+
+
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_sync_may_stand_first_and_keeps_each_frame_whole(antennas):
+    air, wanted, _ = mixed_traffic(antennas)
+    trimmed = through("sync", air, link="wifi", trim=True, rx_antennas=antennas)
+    assert trimmed.size < air.size
+    assert receive(trimmed, rx_antennas=antennas) == wanted
+
+
+@pytest.mark.parametrize("options", [{"estimator": "ls"}, {"tracking": "pilots"}])
+def test_other_methods_leave_n_to_our_own(options):
+    air, wanted, _ = mixed_traffic(1)
+    assert receive(air, **options) == wanted
+
+
+@pytest.mark.parametrize("detector", ["zf", "mmse", "ml"])
+def test_each_detector_separates_the_streams(detector):
+    air, wanted, _ = mixed_traffic(2)
+    assert receive(air, rx_antennas=2, detector=detector) == wanted
+
+
+def test_a_frame_that_the_input_cuts_off_is_counted_as_lost():
+    frame = ht_frame(aggregate(SUBFRAMES), 0, is_aggregate=1).ravel()
+    result = observe("ofdm-rx", frame[:-500], link="wifi")
+    assert result.summary == "0 frames, 1 cut off"
+    assert lines_of(result.output, keep_bad=True) == []
+
+
+def test_tshark_reads_the_mcs_the_aggregates_and_the_level(tmp_path):
+    require(shutil.which("tshark"), "tshark")
+    air, _, _ = mixed_traffic(2)
+    frames = through("ofdm-rx", air, link="wifi", rx_antennas=2)
+    through("deframe", frames, pcap=True).tofile(tmp_path / "x.pcap")
+    mcs = [f"mcs.{it}" for it in ("index", "gi", "fec", "stbc", "ness_bit1")]
+    names = [*mcs, "ampdu.flags.last", "ampdu.reference", "dbm_antsignal", "dbm_antnoise"]
+    fields = " ".join(f"-e radiotap.{it}" for it in names)
+    line = f"tshark -n -r x.pcap -o wlan.check_checksum:TRUE -T fields -e wlan.fcs.status {fields}"
+    text = shell(line, cwd=tmp_path).stdout.decode().replace("True", "1").replace("False", "0")
+    rows = [it.split("\t") for it in text.splitlines()]
+    assert [",".join(it[:7]) for it in rows] == [
+        "1,,,,,,",
+        "1,7,1,0,0,1,",
+        *[f"1,1,0,1,0,0,{last}" for last in (0, 0, 1)],
+        "1,,,,,,",
+        "1,4,0,0,1,0,",
+        "1,12,1,0,0,0,",
+        "1,0,0,0,0,0,",
+        *[f"1,8,0,0,0,0,{last}" for last in (0, 0, 1)],
+    ]
+    references = [it[7] for it in rows if it[7]]
+    assert len(set(references[:3])) == len(set(references[3:])) == len(set(references)) - 1 == 1
+    # The antennas' mean gains are -22.4 dB from the first sender, and -22.0 dB from both.
+    assert {it[8] for it in rows} <= {"-22", "-23"}
+    assert all(abs(int(it[9]) + 50) <= 1 for it in rows)
+
+
+def record_times_us(pcap):
+    at, times = 24, []
+    while at < len(pcap):
+        seconds, microseconds, length, _ = struct.unpack_from("<IIII", pcap, at)
+        times.append(10**6 * seconds + microseconds)
+        at += 16 + length
+    return times
+
+
+@pytest.mark.parametrize(("name", "load"), [("h.npz", np.load), ("h.mat", loadmat)])
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_each_record_has_its_channel_estimate(name, load, antennas, tmp_path):
+    air, wanted, matrix = mixed_traffic(antennas)
+    frames = through("ofdm-rx", air, link="wifi", rx_antennas=antennas, csi=tmp_path / name)
+    csi = dict(load(tmp_path / name))
+    times_us = record_times_us(through("deframe", frames, pcap=True).tobytes())
+    rows = np.searchsorted(csi["time_us"].ravel(), times_us)
+    assert csi["time_us"].ravel()[rows].tolist() == times_us and len(times_us) == len(wanted)
+    assert csi["mcs"].ravel()[rows][:7].tolist() == [-1, 7, 1, 1, 1, -1, 4]
+    assert csi["carriers"].ravel().tolist() == WIDE.tolist()
+    is_sounded = ~np.isnan(csi["H"])
+    assert is_sounded.sum(axis=(2, 3))[:5, 0].tolist() == [52, 56, 56, 52, 112]
+    for h, known in zip(csi["H"], is_sounded, strict=True):
+        true = np.broadcast_to(matrix[:, :, None], h.shape)[known]
+        phase = np.exp(1j * np.angle(np.vdot(true, h[known])))
+        # The error is mostly a slope, from a tenth of a sample in the frame's start.
+        assert np.linalg.norm(h[known] - phase * true) < 0.2 * np.linalg.norm(true)
+        np.testing.assert_allclose(np.abs(h[known]), np.abs(true), atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("run", "reason"),
+    [
+        (lambda: build_stage("ofdm-rx", csi="h.npz"), "is for --link wifi"),
+        (lambda: build_stage("ofdm-rx", link="wifi", csi="h.csv"), "name the file .npz"),
+        (lambda: through("ofdm-tx", received_frame(), link="wifi"), "received, but not sent"),
+        (lambda: through("mod", received_frame(), scheme="16qam"), "not coded anew"),
+    ],
+)
+def test_what_cannot_be_done_is_refused(run, reason):
+    with pytest.raises(SdrtoolError, match=reason):
+        run()
+
+
+def received_frame():
+    return through("ofdm-rx", ht_frame(mpdu(20), 1).ravel(), link="wifi")
