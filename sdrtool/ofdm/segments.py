@@ -42,8 +42,7 @@ class Segmenter:
         """The symbols that an attempt at a header reads."""
         n_symbols = attempt.n_symbols
         n_data = n_symbols * self._layout.data_count
-        n_decided = n_symbols if attempt.n_decided is None else attempt.n_decided
-        decided = n_decided * self._layout.data_count
+        decided = (attempt.n_decided or n_symbols) * self._layout.data_count
         first = self._standard.n_training
         return _alike(count, first, n_symbols, n_data, decided, attempt.scheme.bits_per_symbol)
 

@@ -30,7 +30,9 @@ _CHECKED_BITS = 34
 _FIRST_BITS = ht.Field(0, 8)
 _LATER_BITS_SENT = ht.Field(24, 10)
 _LATER_BITS_IN_ID = ht.Field(8, 10)
-_J = np.complex64(1j)
+_HT_AXES = np.array([1j, 1j], np.complex64)
+_VHT_AXES = np.array([1, 1j], np.complex64)
+_LEAST_POWER = 1e-20
 _LEAST_LIKENESS = 0.5  # A symbol that correlates so well with SIGNAL may be a copy of it.
 
 # What is not received is known by a number, from 1, which picks one of these names.
@@ -56,30 +58,38 @@ class Formats(NamedTuple):
     skipped: Indices
 
 
-def tell_formats(cells: Samples, reliability: Floats, words: Indices, is_slow: Mask) -> Formats:
-    """From three symbols, whose first `is_slow` if it gave a sound SIGNAL, `words`, of 6 Mb/s."""
-    on_q = np.einsum("bsk,bk->sb", cells.imag**2 - cells.real**2, reliability)
-    skipped = np.zeros(len(cells), np.int64)
-
-    def passing(is_likely: Mask, first: int, turns: Samples) -> tuple[Indices, Mask]:
-        """The fields in two symbols, and which of the likely ones pass their CRC."""
-        fields, passes = np.zeros_like(words), np.zeros_like(is_likely)
-        if (which := selection_if_any(is_likely)) is not None:
-            turned = np.multiply(cells[which, first : first + 2], turns.conj()[:, None])
-            fields[which], fits = signal.decode_field(turned, reliability[which])
-            passes[which] = fits & (fields[which] == _with_crc(fields[which]))
-        return fields, passes
-
-    is_later = is_slow & (on_q[1] + on_q[2] > 0)
-    ht_words, is_ht = passing(is_later, 1, np.array([_J, _J]))
-    skipped[is_later] = _DAMAGED
+def tell_formats(
+    cells: Samples, reliability: Floats, words: Indices, is_slow: Mask, is_turned: Mask
+) -> Formats:
+    """From three symbols. The first gave `words`, and may be a SIGNAL of 6 Mb/s, or off its axis."""
+    squares = signal.summed_squares(cells, reliability)
+    on_i = squares.real
+    is_later = is_slow & (on_i[:, 1] + on_i[:, 2] < 0)
+    skipped = _DAMAGED * is_later
+    ht_words, is_ht = _read_if(is_later, cells[:, 1:], reliability, _HT_AXES)
     if np.count_nonzero(is_ht):
         skipped[is_ht] = _why_not_received(ht_words[is_ht])
     others = is_slow & ~is_ht
-    skipped[passing(others & (on_q[2] > 0), 1, np.array([1, _J], np.complex64))[1]] = _AC
-    skipped[passing(~is_ht & (on_q[0] > 0), 0, np.array([_J, _J]))[1]] = _GREENFIELD
+    _, is_ac = _read_if(others & (on_i[:, 2] < 0), cells[:, 1:], reliability, _VHT_AXES)
+    skipped[is_ac] = _AC
     skipped[_repeats_signal(cells, reliability, words, others)] = _AX
+    if np.count_nonzero(is_turned):
+        # The tracker took the first symbol for SIGNAL, and has turned both part of the way to I.
+        axes = 1j * np.sqrt(-squares[:, :2] / (np.abs(squares[:, :2]) + _LEAST_POWER))
+        skipped[_read_if(is_turned & ~is_ht, cells[:, :2], reliability, axes)[1]] = _GREENFIELD
     return Formats(is_ht & (skipped == 0), ht_words, skipped)
+
+
+def _read_if(
+    is_likely: Mask, cells: Samples, reliability: Floats, axes: Samples
+) -> tuple[Indices, Mask]:
+    """The field in two symbols of BPSK on these axes, and which likely ones pass their CRC."""
+    words, passed = np.zeros(is_likely.size, np.int64), np.zeros_like(is_likely)
+    if (which := selection_if_any(is_likely)) is not None:
+        turns = np.broadcast_to(axes, cells.shape[:2])[which, :, None].conj()
+        words[which], fits = signal.decode_field(turns * cells[which], reliability[which])
+        passed[which] = fits & (words[which] == _with_crc(words[which]))
+    return words, passed
 
 
 def ht_headers(words: Indices, legacy_lengths: Indices) -> Headers:
@@ -98,7 +108,7 @@ def ht_header_cells(headers: Headers) -> Samples:
     words = _FIRST_BITS.of(ids) | _LATER_BITS_IN_ID.of(ids) << _LATER_BITS_SENT.first
     words |= headers.payload_bytes + CRC_BYTES << _LENGTH.first
     legacy = signal.signal_words(signal.SLOWEST_RATE, ht.LEGACY_LENGTH.of(ids))
-    fields = signal.modulate_field(legacy), signal.modulate_field(_with_crc(words), 2) * _J
+    fields = signal.modulate_field(legacy), signal.modulate_field(_with_crc(words), 2) * 1j
     return np.concatenate(fields, axis=1).reshape(len(headers), -1)
 
 
@@ -123,7 +133,7 @@ def _why_not_received(words: Indices) -> Indices:
 
 
 def _repeats_signal(cells: Samples, reliability: Floats, words: Indices, is_tried: Mask) -> Mask:
-    products = np.einsum("bsk,bk->sb", cells[:, :2].real * cells[:, :1].real, reliability)
+    products = np.einsum("bsk,bk->sb", cells[:, :2].real, cells[:, 0].real * reliability)
     is_same = is_tried & (products[1] > _LEAST_LIKENESS * products[0])
     if (which := selection_if_any(is_same.copy())) is not None:
         is_same[which] = (

@@ -26,13 +26,9 @@ from sdrtool.table import amended
 
 _SHORT = "+-+--+--++++"  # It is on every fourth subcarrier.
 
-_ATTEMPTS = (
-    HeaderAttempt(1, BPSK),
-    # This is only for bursts that announce 6 Mb/s, as all those of later standards do.
-    HeaderAttempt(HT_HEADER_SYMBOLS, BPSK, n_decided=1),
-    # This is only for those whose first symbol is off the I axis, and so misled the tracker.
-    HeaderAttempt(HT_HEADER_SYMBOLS, BPSK, n_decided=0),
-)
+# The second attempt is only for bursts that may be of a later standard: those that announce 6 Mb/s,
+# and those whose first symbol is off the I axis.
+_ATTEMPTS = HeaderAttempt(1, BPSK), HeaderAttempt(HT_HEADER_SYMBOLS, BPSK, n_decided=1)
 
 
 def wifi_pilots() -> Samples:
@@ -105,22 +101,22 @@ class Wifi(Standard):
         is_sound &= (_schemes_and_codes()[0, rates] >= 0) & (words & signal.RESERVED == 0)
         is_sound &= (lengths >= CRC_BYTES) & (signal.parities(words) == 0)
         is_slow = is_sound & (rates == signal.SLOWEST_RATE)
-        is_open = signal.is_off_axis(symbols[:, 0], reliability) & (attempt < len(_ATTEMPTS) - 1)
+        is_turned = signal.is_off_axis(symbols[:, 0], reliability)
         if attempt == 0:
-            is_open |= is_slow
-            is_found = is_sound & ~is_open
-            return HeaderTry(bursts, is_found, _headers(rates, lengths, is_found), ~is_open)
+            is_final = ~(is_slow | is_turned)
+            is_found = is_sound & is_final
+            return HeaderTry(bursts, is_found, _headers(rates, lengths, is_found), is_final)
 
         from sdrtool.standards.ht_signal import SKIPPED, ht_headers, tell_formats
 
-        is_ht, ht_words, skipped = tell_formats(symbols, reliability, words, is_slow & ~is_open)
-        is_found = is_sound & ~is_open & (skipped == 0)
+        is_ht, ht_words, skipped = tell_formats(symbols, reliability, words, is_slow, is_turned)
+        is_found = is_sound & (skipped == 0)
         headers = _headers(rates, lengths, is_found & ~is_ht)
         if np.count_nonzero(is_ht):
             both = Headers.concatenate([headers, ht_headers(ht_words[is_ht], lengths[is_ht])])
             headers = both[np.argsort(np.argsort(is_ht[is_found], kind="stable"))]
-        names = tuple(SKIPPED[it] for it in skipped[~is_open].tolist() if it)
-        return HeaderTry(bursts, is_found, headers, ~is_open, skipped=names)
+        names = tuple(SKIPPED[it] for it in skipped[skipped > 0].tolist())
+        return HeaderTry(bursts, is_found, headers, np.ones_like(is_found), skipped=names)
 
 
 def _headers(rates: Indices, lengths: Indices, which: Mask) -> Headers:

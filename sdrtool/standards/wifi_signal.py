@@ -83,9 +83,14 @@ def _weights(reliability: Floats) -> Floats:
     return np.minimum(reliability, _MOST_WEIGHT * median)
 
 
+def summed_squares(cells: Samples, reliability: Floats) -> Samples:
+    """Squaring takes the bits out of BPSK, so each symbol's sum has twice the angle of its axis."""
+    return np.einsum("bsk,bsk->bs", cells * reliability[:, None], cells)
+
+
 def is_off_axis(symbol: Samples, reliability: Floats) -> Mask:
-    """Which are BPSK, but over 22 degrees from the I axis. Squaring takes the bits out."""
-    squares = np.einsum("bk,bk->b", symbol * symbol, reliability)
+    """Which of these symbols are BPSK, but over 22 degrees from the I axis."""
+    squares = summed_squares(symbol[:, None], reliability)[:, 0]
     is_turned = np.abs(squares.imag) > squares.real
     if np.count_nonzero(is_turned):
         powers = np.einsum("bk,bk->b", symbol.real**2 + symbol.imag**2, reliability)

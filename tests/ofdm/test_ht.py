@@ -88,7 +88,11 @@ def test_every_good_frame_of_the_recordings_and_no_other():
 def test_the_tests_sender_is_task_group_ns():
     for entry in listed("generated/list.json")["frames"]:
         if entry["generator"] == "tgn":
-            options = {"short_gi": entry["short_gi"], "stbc": entry["stbc"], "is_ldpc": entry["ldpc"]}
+            options = {
+                "short_gi": entry["short_gi"],
+                "stbc": entry["stbc"],
+                "is_ldpc": entry["ldpc"],
+            }
             psdu = bytes.fromhex(entry["psdu_hex"])
             ours = ht_frame(psdu, entry["mcs"], entry["scrambler_state"], **options)
             np.testing.assert_allclose(ours, generated(entry), atol=1e-5)
@@ -123,7 +127,12 @@ def test_ldpc_at_lengths_that_reach_every_way_of_fitting_it(mcs, stbc):
 
 def test_ldpc_adds_up_the_bits_that_are_sent_again():
     """MCS 15 sends this word's 188 bits in 624 places. Their first copy is erased."""
-    frames = through("ofdm-rx", on_air(in_a_row([ht_frame(mpdu(8), 15, is_ldpc=1)], 2), 40, np.eye(2)), link="wifi", rx_antennas=2)
+    frames = through(
+        "ofdm-rx",
+        on_air(in_a_row([ht_frame(mpdu(8), 15, is_ldpc=1)], 2), 40, np.eye(2)),
+        link="wifi",
+        rx_antennas=2,
+    )
     (frame,) = read_frames(frames)
     first = np.flatnonzero(frames == frame.symbols[0])[0]
     frames[first : first + 188 // 6 + 1] = 0
@@ -143,7 +152,15 @@ def test_echoes_that_nearly_fill_the_short_guard_interval(taps, mcs):
 def test_extension_training_steering_and_a_change_of_gain(mcs, stbc, antennas):
     phases = np.exp(1j * np.angle(noise(WIDE.size)))
     frames = [
-        ht_frame(mpdu(200), mcs, steering=gain * phases, smoothing=0, extension=extension, short_gi=short_gi, stbc=stbc)
+        ht_frame(
+            mpdu(200),
+            mcs,
+            steering=gain * phases,
+            smoothing=0,
+            extension=extension,
+            short_gi=short_gi,
+            stbc=stbc,
+        )
         for extension, gain in enumerate([1, 0.1, 10, 1])
         for short_gi in (0, 1)
     ]
@@ -151,7 +168,9 @@ def test_extension_training_steering_and_a_change_of_gain(mcs, stbc, antennas):
     assert receive(air, rx_antennas=antennas) == [mpdu(200)] * 8
 
 
-@pytest.mark.parametrize(("mcs", "stbc", "ppm"), [(7, 0, 40), (6, 1, -40), (15, 0, 100), slow(0, 0, -100)])
+@pytest.mark.parametrize(
+    ("mcs", "stbc", "ppm"), [(7, 0, 40), (6, 1, -40), (15, 0, 100), slow(0, 0, -100)]
+)
 def test_the_longest_psdu_with_a_clock_error(mcs, stbc, ppm):
     sent = [mpdu(4088, seed) for seed in range(16)] + [mpdu(59)]
     assert len(aggregate(sent)) == 65535
