@@ -72,7 +72,7 @@ class Apply(Pipeline[Array]):
     1-D complex64 array that it may change, and returns an array of any length. Blocks are cut as the
     input arrives, which suits a function that treats each sample alone. For any other, give --block,
     or write a class, which can keep a state between blocks. Frames come as their samples do, with
-    sync word, header and trailer.
+    sync word, header and trailer. Several antennas come, and must go, as [instant, antenna].
 
     A class is a subclass of sdrtool.Stage, or has a __call__ method that is used as a function is.
     An instance is copied, so that each run starts from the same state. The parameters of --set go to
@@ -86,6 +86,8 @@ class Apply(Pipeline[Array]):
     takes: [samples | bytes | floats] What a function gets: complex64, uint8 or float32.
         Default: samples.
     gives: [samples | bytes | floats] What it returns. Default: samples.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     code: [FILE.py:NAME] Your function, class or instance. Required.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
@@ -99,6 +101,8 @@ class Apply(Pipeline[Array]):
         block: SupportsIndex | str | None = None,
         takes: Literal['samples', 'bytes', 'floats'] | str | None = None,
         gives: Literal['samples', 'bytes', 'floats'] | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -269,6 +273,8 @@ class Channel(Pipeline[Array]):
     scramble: GNU Radio's scramble_bits.
     pilot_symbols: [A+Bj,...] GNU Radio's pilot_symbols, in one list. Default: the stock
         ones; other pilots go unread.
+    mimo: [alamouti | multiplex] With --tx-antennas 2: one stream with diversity, or two
+        streams for twice the rate. Default: alamouti.
     sps: [X] [carrier] Samples a symbol. Default: whichever of 2, 4 and 8 is heard. [spread]
         Samples a chip. Default: 4.
     rolloff: [X] [carrier] Excess bandwidth of the pulse. Default: 0.35. [spread] Of the
@@ -394,6 +400,7 @@ class Channel(Pipeline[Array]):
         standard: Literal['sdrtool', 'wifi', 'gnuradio'] | str | None = None,
         scramble: bool | None = None,
         pilot_symbols: ArrayLike | Sequence[Any] | None = None,
+        mimo: Literal['alamouti', 'multiplex'] | str | None = None,
         sps: SupportsFloat | str | SupportsIndex | None = None,
         rolloff: SupportsFloat | str | None = None,
         pilot_period: SupportsIndex | str | None = None,
@@ -696,6 +703,8 @@ class Filter(Pipeline[Array]):
     transition: [HZ] Width of each slope. Default: a tenth of the band's width.
     attenuation: [DB] Depth of the stop band. Default: 60.
     print_taps: Read nothing, and print the taps, one a line.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -711,6 +720,8 @@ class Filter(Pipeline[Array]):
         transition: SupportsFloat | str | None = None,
         attenuation: SupportsFloat | str | None = None,
         print_taps: bool | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -1017,6 +1028,9 @@ class Info(Pipeline[Fields]):
     the waveform with the command that receives it, if it is a default one, a preset or the link's.
     When a raw file's name is missing or wrong, the sample format is told from the content.
 
+    Of several antennas it gives each one's level, correlation and phase, and the rest for the first, or
+    for --channel. It warns if raw samples look like several antennas.
+
     With --acpr-spacing it gives the adjacent-channel power ratio on each side. With --mask it holds the
     mean spectrum to a mask, whose 0 dBr is the highest density at the resolution --rbw, and exits with
     1 if that is not met. A channel or a mask that reaches beyond the sampled band is refused.
@@ -1028,6 +1042,10 @@ class Info(Pipeline[Fields]):
         Default: none.
     rbw: [HZ] Resolution bandwidth. Default: with --mask, 1/300 of its outermost offset.
     exit_zero: Exit with 0 even if --mask is not met.
+    channel: [N] Read one antenna of several, from 0, or one side of a stereo WAV file.
+        Default: all; I and Q.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -1041,6 +1059,9 @@ class Info(Pipeline[Fields]):
         mask: str | os.PathLike[str] | bytes | ArrayLike | None = None,
         rbw: SupportsFloat | str | None = None,
         exit_zero: bool | None = None,
+        channel: SupportsIndex | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -1049,7 +1070,8 @@ class Mix(Pipeline[Array]):
     """Add streams, each with its own delay, gain and offset.
 
     Each input is a capture, a pipe such as <(...), or - for stdin. Each option lists one value for
-    each input. The sum lasts as long as the longest input, and is not normalised.
+    each input. The sum lasts as long as the longest input, and is not normalised. With --join
+    the inputs are not added, but become the antennas of one stream.
 
     `channel --snr` and `--ebn0` are ambiguous on a mixture: they go by the power of all the users
     together. Set the noise with `channel --noise-power`. Give each user its own `frame --id`, or
@@ -1060,6 +1082,9 @@ class Mix(Pipeline[Array]):
     cfo: [HZ,...] Carrier offset of each input. Default: 0.
     phase: [DEGREES,...] Carrier phase of each input. Default: 0.
     ppm: [PPM,...] Clock error of each input. Default: 0.
+    join: Make each input an antenna of the output, and add nothing.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -1072,6 +1097,9 @@ class Mix(Pipeline[Array]):
         cfo: ArrayLike | Sequence[Any] | None = None,
         phase: ArrayLike | Sequence[Any] | None = None,
         ppm: ArrayLike | Sequence[Any] | None = None,
+        join: bool | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -1247,6 +1275,9 @@ class OfdmRx(Pipeline[Array]):
     Wi-Fi may be captured at any rate from its channel's width up. For 802.11p, the links are wifi-p10
     and wifi-p5.
 
+    With --rx-antennas it combines up to four interleaved antennas, each by its own noise, and nulls an
+    interferer. Give it the sender's --tx-antennas and --mimo too.
+
     fft: [POINTS] Size of the transform. Default: 64.
     cp: [SAMPLES] Cyclic prefix. Default: a quarter of --fft, so 16.
     carriers: [A..B,C,...] The used signed bins, with or without the pilots. Default:
@@ -1267,6 +1298,10 @@ class OfdmRx(Pipeline[Array]):
     scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE] That of GNU
         Radio's frames, whose header doesn't name it; or the sender's own points. Default:
         the link's, or bpsk.
+    mimo: [alamouti | multiplex] With --tx-antennas 2: one stream with diversity, or two
+        streams for twice the rate. Default: alamouti.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     estimator: [auto | ls | linear | FILE.py:NAME] Smoothed, refined and tracked; least
         squares on the training; or lines between pilots. Default: auto.
     tracking: [auto | pilots | decisions | none] How each symbol's phase is followed.
@@ -1276,8 +1311,9 @@ class OfdmRx(Pipeline[Array]):
     eq_gain: [X] Likewise, for each carrier's equaliser tap. Default: 0.05.
     tracker: [auto | FILE.py:NAME] What follows the channel through a burst: ours, or a
         function of your own. Default: auto.
-    detector: [auto | FILE.py:NAME] From grid and channel to symbols: one tap for each
-        subcarrier, or a function of your own. Default: auto.
+    detector: [auto | zf | mmse | ml | FILE.py:NAME] From grid and channel to symbols: a
+        function of your own; or for two streams, zero forcing, MMSE (which auto is) or soft
+        maximum likelihood. With one stream these three are all alike. Default: auto.
     csi: [FILE] Write each Wi-Fi frame's channel estimate here, as .npz or .mat. Default:
         none.
     max_cfo: [HZ] Largest carrier offset to search. Default: the waveform's own range.
@@ -1310,6 +1346,9 @@ class OfdmRx(Pipeline[Array]):
         scramble: bool | None = None,
         pilot_symbols: ArrayLike | Sequence[Any] | None = None,
         scheme: ArrayLike | os.PathLike[str] | None = None,
+        mimo: Literal['alamouti', 'multiplex'] | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         estimator: Any = None,
         tracking: Literal['auto', 'pilots', 'decisions', 'none'] | str | None = None,
         phase_gain: SupportsFloat | str | None = None,
@@ -1336,6 +1375,8 @@ class OfdmTx(Pipeline[Array]):
     the receiver the same waveform options, or both the same --link. The links wifi and gnuradio-ofdm
     send those standards' own frames.
 
+    With --tx-antennas 2 it writes two interleaved antennas, whose powers add up to 1.
+
     fft: [POINTS] Size of the transform. Default: 64.
     cp: [SAMPLES] Cyclic prefix. Default: a quarter of --fft, so 16.
     carriers: [A..B,C,...] The used signed bins, with or without the pilots. Default:
@@ -1356,6 +1397,10 @@ class OfdmTx(Pipeline[Array]):
     scheme: [bpsk | qpsk | 8psk | 16qam | 64qam | 256qam | dbpsk | dqpsk | FILE] That of GNU
         Radio's frames, whose header doesn't name it; or the sender's own points. Default:
         the link's, or bpsk.
+    mimo: [alamouti | multiplex] With --tx-antennas 2: one stream with diversity, or two
+        streams for twice the rate. Default: alamouti.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     gap: [SAMPLES] Zeros after each burst. Default: 256.
     bare: Take payload symbols alone, and send 4096 in each burst.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
@@ -1377,6 +1422,9 @@ class OfdmTx(Pipeline[Array]):
         scramble: bool | None = None,
         pilot_symbols: ArrayLike | Sequence[Any] | None = None,
         scheme: ArrayLike | os.PathLike[str] | None = None,
+        mimo: Literal['alamouti', 'multiplex'] | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         gap: SupportsIndex | str | None = None,
         bare: bool | None = None,
         rate: SupportsFloat | str | None = None,
@@ -1540,6 +1588,8 @@ class Resample(Pipeline[Array]):
     to: [HZ] The new sample rate. Default: the link's.
     passband: [X] Share of the lower rate that is flat. Default: 0.84.
     attenuation: [DB] Rejection of aliases and images. Default: 80.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -1550,6 +1600,8 @@ class Resample(Pipeline[Array]):
         to: SupportsFloat | str | None = None,
         passband: SupportsFloat | str | None = None,
         attenuation: SupportsFloat | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -1593,6 +1645,8 @@ class Shift(Pipeline[Array]):
     phase starts at 0 and never drifts. What passes half the sample rate comes back at the other edge.
 
     by: [HZ] What to add to every frequency. Required.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -1601,6 +1655,8 @@ class Shift(Pipeline[Array]):
         self,
         *,
         by: SupportsFloat | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -1619,6 +1675,8 @@ class Slice(Pipeline[Array]):
     samples: [N] How many samples to pass, in place of --stop. Default: none.
     duration: [S] How long to pass, in place of --stop. Default: none.
     annotation: [N] Pass the stretch of this SigMF annotation, from 0. Default: none.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -1631,6 +1689,8 @@ class Slice(Pipeline[Array]):
         samples: SupportsIndex | str | None = None,
         duration: SupportsFloat | str | None = None,
         annotation: SupportsIndex | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...
@@ -1964,6 +2024,8 @@ class Sync(Pipeline[Array]):
         64qam, 256qam, dbpsk, dqpsk, FILE. [carrier] Constellation of the payload, or a
         table of points. One of bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, dbpsk, dqpsk, FILE.
         Default: qpsk.
+    mimo: [alamouti | multiplex] With --tx-antennas 2: one stream with diversity, or two
+        streams for twice the rate. Default: alamouti.
     sps: [X] [carrier] Samples a symbol. Default: whichever of 2, 4 and 8 is heard. [spread]
         Samples a chip. Default: 4.
     rolloff: [X] [carrier] Excess bandwidth of the pulse. Default: 0.35. [spread] Of the
@@ -2026,6 +2088,8 @@ class Sync(Pipeline[Array]):
     symbol_table: [SYMBOLS,...] The symbols for each value of a bit or a nibble, as in
         100,110 for PWM. Default: none.
     invert: Every symbol is the opposite, the sync word's too.
+    tx_antennas: [N] Antennas that send. Default: 1.
+    rx_antennas: [N] Antennas that receive. Default: 1.
     protect: [FAULT,...] What to take out, where there is evidence of it: all, none, or some
         of tones, impulses, adjacent and iq. Default: all.
     fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
@@ -2060,6 +2124,7 @@ class Sync(Pipeline[Array]):
         scramble: bool | None = None,
         pilot_symbols: ArrayLike | Sequence[Any] | None = None,
         scheme: ArrayLike | os.PathLike[str] | None = None,
+        mimo: Literal['alamouti', 'multiplex'] | str | None = None,
         sps: SupportsFloat | str | SupportsIndex | None = None,
         rolloff: SupportsFloat | str | None = None,
         pilot_period: SupportsIndex | str | None = None,
@@ -2101,6 +2166,8 @@ class Sync(Pipeline[Array]):
         line_code: str | Sequence[str] | None = None,
         symbol_table: str | Sequence[str] | None = None,
         invert: bool | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
+        rx_antennas: SupportsIndex | str | None = None,
         protect: ArrayLike | Sequence[Any] | None = None,
         fec: Code | type[Code] | str | None = None,
         truth: str | os.PathLike[str] | None = None,
@@ -2122,6 +2189,7 @@ class Tone(Pipeline[Array]):
     real: Leave Q at 0, as audio has it.
     duration: [S] Length, or forever. Default: 1s.
     samples: [N] Length in samples. Default: --duration.
+    tx_antennas: [N] Antennas that send. Default: 1.
     rate: [HZ] Sample rate. Default: the input's, the link's, or 1M.
     link: [NAME | FILE] A preset, a link file, or none. Default: $SDRTOOL_LINK.
     """
@@ -2136,6 +2204,7 @@ class Tone(Pipeline[Array]):
         real: bool | None = None,
         duration: SupportsFloat | str | None = None,
         samples: SupportsIndex | str | None = None,
+        tx_antennas: SupportsIndex | str | None = None,
         rate: SupportsFloat | str | None = None,
         link: str | os.PathLike[str] | None = None,
     ) -> None: ...

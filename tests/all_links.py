@@ -125,6 +125,8 @@ STAGES = [
     ("spread", {}, "frames"),
     ("channel", {"ebn0": 9, "cfo": "1k", "ppm": 30, "taps": "1,0.3j", "seed": 1}, "frames"),
     ("channel", {"snr": 9, "profile": "etu", "doppler": 70, "phase_noise": 9, "seed": 1}, "noise"),
+    ("channel", {"matrix": "1,2;3,4j;0,1", "snr": 9, "ppm": 30, "tone": 0, "seed": 1}, "noise"),
+    ("info", {"rx_antennas": 3}, "noise"),
     ("sync", {}, "ofdm"),
     ("sync", {}, "carrier"),
     ("sync", {}, "spread"),

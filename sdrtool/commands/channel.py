@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.options.antennas import ANTENNA_OPTIONS
+from sdrtool.options.antennas import ANTENNA_OPTIONS, TX_ANTENNAS, with_antennas
 from sdrtool.options.channel import (
     BITS_PER_SAMPLE,
     BITS_PER_SYMBOL,
@@ -23,7 +23,7 @@ from sdrtool.options.own_values import Points
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.truth import WRITE_TRUTH
 from sdrtool.options.values import FLAG
-from sdrtool.options.waveforms import candidate_waveforms, carrier, spread, waveform_options
+from sdrtool.options.waveforms import candidate_waveforms, carrier, ofdm, spread, waveform_options
 from sdrtool.options.waveforms.choice import merged_options, open_tables
 from sdrtool.options.waveforms.own import OWN_WAVEFORM, own_waveform
 
@@ -151,6 +151,9 @@ def _waveforms(settings: Settings) -> Callable[[], list[AnyWaveform]]:
     if own := own_waveform(settings, options):
         return lambda: [own]
     names = [option.name for option in options if settings.is_given(option)]
+    if settings[TX_ANTENNAS] > 1:  # Only OFDM has two senders.
+        return partial(ofdm.antenna_candidates, settings)
+    settings.refuse(ofdm.MIMO, because="needs --tx-antennas 2")
     if not names:
         return partial(candidate_waveforms, settings)
     tables = open_tables(_BY_TABLE, settings, names)
@@ -163,8 +166,7 @@ def build(settings: Settings) -> Stage:
 
     config = read_channel(settings)
     # The headers are read from the senders' signals, as if each were wired to an antenna.
-    wired = {option.name: config.tx_antennas for option in ANTENNA_OPTIONS}
-    as_sent = replace(settings, given={**settings.given, **wired}, input_antennas=None)
+    as_sent = with_antennas(settings, tx=config.tx_antennas, rx=config.tx_antennas)
     stage = CalibratedChannel(config, _noise(settings), _waveforms(as_sent))
     if settings[WRITE_TRUTH]:
         from sdrtool.truth.files import TruthWriter

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.command import FRAMING, Manual, StageCommand
 from sdrtool.options.settings import Option, Settings
-from sdrtool.options.shared import CODE_NAMES, GAP, SCHEME_NAMES
+from sdrtool.options.shared import CODE_NAMES, GAP, SCHEME_NAMES, STANDARD
 from sdrtool.options.values import FLAG, OUTPUT_PATH, PATH, Value, integer, number, or_word
 
 if TYPE_CHECKING:
@@ -36,6 +36,11 @@ _EXAMPLES = [
         "sdrtool node --address 1 --send sent < back |\n"
         "  sdrtool node --address 2 --receive got > back\n"
         "cmp sent got",
+    ),
+    (
+        "IP over a USRP. The other end has the frequencies swapped, address 2 and 10.9.0.2",
+        "sdrtool run --loop 'usrp-duplex --tx-freq 2.41G --rx-freq 2.47G --tx-gain 60 |\n"
+        "  ofdm-rx | node --address 1 --tun 10.9.0.1/24 | ofdm-tx'",
     ),
 ]
 
@@ -73,7 +78,8 @@ TUN = Option(
     "tun",
     Value("ADDRESS/BITS,...", _parse_interfaces, python_type="str | Sequence[str]"),
     None,
-    "Carry IP packets, through a device sdrN with these IPv4 and IPv6 addresses. May be repeated.",
+    "Carry IP packets, through a device sdrN with these IPv4 and IPv6 addresses. May be repeated. "
+    "Default: none.",
     is_repeated=True,
 )
 BASE = Option("base", FLAG, False, "Give up to 4 users their turns, and pass on their packets.")
@@ -144,9 +150,9 @@ def guessed_durations(settings: Settings) -> Callable[[Headers], Array]:
 
     link = settings.link
     table = link.waveform if link else "ofdm"
-    if link and (table not in SYNC_TABLES or link.has_packets):
-        raise SdrtoolError(f"link {link.name} is for other people's packets, not for node's frames")
     link_only = Settings({"rate": settings.rate_hz}, link)
+    if link and (table not in SYNC_TABLES or link.has_packets or link_only[STANDARD] != "sdrtool"):
+        raise SdrtoolError(f"link {link.name} is for other people's packets, not for node's frames")
     waveform = waveform_options(table).candidates(link_only)[0]
     gap = link_only[GAP]
     return lambda headers: (waveform.burst_samples(headers) + gap) / link_only.rate_hz

@@ -134,13 +134,18 @@ class Outgoing(NamedTuple):
     payload: bytes
     mode: Mode
 
+    @property
+    def is_data(self) -> bool:
+        return self.envelope.kind == Kind.DATA
+
 
 class Heard(NamedTuple):
     """A frame that has been received."""
 
     envelope: Envelope
     message: Message | None  # It is None if the payload was damaged, or is for another node.
-    esn0_db: float | None  # It is None if the payload was not looked at.
-    symbols: int
+    mode: Mode
+    payload_bytes: int
+    esn0_db: float | None = None  # It is None if the payload was not looked at.
     start_s: float | None = None  # It is by the receiver's own count of samples.
     was_combined: bool = False

@@ -85,31 +85,6 @@ class OfdmBursts(Bursts):
 Payloads = Equalised[OfdmBursts]
 
 
-class _Evidence:
-    """What the detections of a stream say of why it gave no header."""
-
-    strong_detections: int = 0
-    preambles: int = 0  # These are the strong ones that also match the training symbol.
-    is_needless: bool = False  # A header has been read.
-
-    def note(self, is_strong: Mask, is_sharp: Mask) -> None:
-        self.strong_detections += int(np.count_nonzero(is_strong))
-        self.preambles += int(np.count_nonzero(is_strong & is_sharp))
-
-    def why_nothing(self) -> str | None:
-        if self.preambles:
-            return (
-                f"{counted(self.preambles, 'preamble')} found but no header; the signal is too "
-                "weak or distorted, or the two ends' carriers or pilots differ"
-            )
-        if self.strong_detections:
-            return (
-                "preambles of the right length found, but they don't match; the offset may be "
-                "too large (put `sdrtool sync` first), or the two ends' carriers differ"
-            )
-        return None
-
-
 class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     """Receives bursts whose carrier is up to `max_cfo_cycles` of the sample rate off."""
 
@@ -138,11 +113,11 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         if self._takes_data_for_preambles():
             longest = standard.header_attempts[-1].n_symbols * self.layout.symbol_samples
             self.false_candidates = longest // self.detector.least_distance + 1
-        self._evidence = _Evidence()
+        self._preambles_seen = 0  # These were strong, and matched the training symbol.
+        self._has_header = False
 
     def for_stream(self, rate_hz: float) -> Ofdm:
         own = super().for_stream(rate_hz)
-        own._evidence = _Evidence()
         return own
 
     def detect(self, y: Signal, span: range) -> OfdmBursts:
@@ -256,10 +231,10 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         Many echoes blur the match. So a strong detection needs less, if a CRC will check it.
         """
         is_sharp = sync.sharpness >= self.correlator.sharp_threshold
-        if self._evidence.is_needless and np.count_nonzero(is_sharp) == is_sharp.size:
+        if self._has_header and np.count_nonzero(is_sharp) == is_sharp.size:
             return is_sharp
         is_strong = sync.coherence > self.detector.strong_coherence
-        self._evidence.note(is_strong, is_sharp)
+        self._preambles_seen += int(np.count_nonzero(is_strong & is_sharp))
         if not self.standard.header_is_checked:
             return is_sharp
         return is_sharp | is_strong & (sync.sharpness >= self.correlator.blurred_threshold)
@@ -276,13 +251,15 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         The tracker follows it, but it leaks (pi N cfo)^2 / 3 of each subcarrier's power into the
         others. Where that matters, it is taken out before the FFT, and the training is read again.
         """
-        rates = channels.phase_rate
-        is_harmful = rates * rates * channels.mean_snr.astype(float) > self._harmless_phase_rate
-        if (which := selection_if_any(is_harmful)) is None:
+        if (which := selection_if_any(self._is_offset_harmful(channels))) is None:
             return sync, channels
         better = sync.replace(cfo_cycles=self.tracker.cfo_cycles(sync, channels))[which]
         retrained = self.estimator.from_training(self._training(y, better), better)
         return amended(sync, which, better), amended(channels, which, retrained)
+
+    def _is_offset_harmful(self, channels: Channels) -> Mask:
+        rates = channels.phase_rate
+        return rates * rates * channels.mean_snr.astype(float) > self._harmless_phase_rate
 
     def _is_jammed(self, header: Grid) -> Mask:
         """Which headers are much louder than their preambles, whose cells have a power of 1."""
@@ -383,13 +360,18 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     def _decode_headers(
         self, bursts: OfdmBursts, grid: Grid, tracked: Track, attempt: int
     ) -> HeaderTry[OfdmBursts]:
-        """The bursts whose headers pass also learn which symbols their payloads begin with."""
         cells, reliability, _ = equalise(grid, tracked)
+        return self._decode_cells(bursts, cells, reliability, attempt)
+
+    def _decode_cells(
+        self, bursts: OfdmBursts, cells: Ragged, reliability: Ragged, attempt: int
+    ) -> HeaderTry[OfdmBursts]:
+        """The bursts whose headers pass also learn which symbols their payloads begin with."""
         count = bursts.position.size
         result = self.standard.decode_headers(
             bursts, cells.values.reshape(count, -1), reliability.values.reshape(count, -1), attempt
         )
-        self._evidence.is_needless |= len(result.headers) > 0
+        self._has_header |= len(result.headers) > 0
         payloads = self.segmenter.first_piece(result.headers.given(self.own))
         segments = amended(bursts.segments, selection(result.is_found), payloads)
         return result.with_bursts(bursts.replace(segments=segments))
@@ -408,8 +390,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         if bursts.levels is None:
             starts = starts + before.delay.astype(float)
         else:
-            share = bursts.segments.n_data / (headers.payload_symbols - bursts.segments.data_left)
-            levels = bursts.levels + (levels - bursts.levels) * share[:, None]
+            levels = self._mean_levels(bursts, headers, levels)
         if self.traces:
             write_traces(
                 self.traces, self.standard, self.rate_hz, starts, bursts.sync, grid, tracked
@@ -418,6 +399,14 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         return bursts.replace(
             start=starts, cfo_cycles=cfo_cycles, channels=tracked.channels, levels=levels
         )
+
+    @staticmethod
+    def _mean_levels(bursts: OfdmBursts, headers: Headers, levels: Array) -> Array:
+        """Those of the whole payload so far, given those of its latest piece."""
+        if bursts.levels is None:
+            return levels
+        share = bursts.segments.n_data / (headers.payload_symbols - bursts.segments.data_left)
+        return bursts.levels + (levels - bursts.levels) * share[:, None]
 
     def _equalised(
         self, bursts: OfdmBursts, headers: Headers, symbols: Ragged, reliability: Ragged
@@ -526,6 +515,10 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         snrs = channels.mean_snr * powers / self.layout.fft_size
         return snrs, errors.mean(axis=1) / payload_powers + _LEAST_LEVEL
 
+    def level_corrections(self, bursts: OfdmBursts) -> tuple[Array, Array]:
+        """Each burst's DC, and the gain that brings its subcarriers to a mean power of 1."""
+        return bursts.sync.dc, bursts.sync.gain
+
     def is_unimpaired(self, y: Signal, bursts: OfdmBursts) -> Mask:
         size = self.layout.fft_size
         ends = np.rint(bursts.start).astype(np.int64) + self.standard.preamble_samples
@@ -539,4 +532,6 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         return [Ofdm(other, self.max_cfo_cycles) for other in self.standard.other_schemes()]
 
     def why_nothing(self) -> str | None:
-        return self._evidence.why_nothing()
+        if not self._preambles_seen:
+            return None
+        return f"{counted(self._preambles_seen, 'preamble')} found but no header"
