@@ -293,7 +293,8 @@ INLINE void fit(int n, int senders, const ofdm_layout *layout, size_t n_bursts, 
         float *noise = channels->noise + 2 * b * (size_t)(n * n) * width;
         float variances[MOST_TX];
         least_squares(n, senders, layout, moments, h, first, variances);
-        if (senders == 1 && variances[0] > 0.99f)
+        float n_symbols = moments[(moment_rows - 1) * width];
+        if (senders == 1 && n_symbols < 1.5f)
             errors_from_roughness((size_t)n, layout, h, first);
         channels->log_noise[b] = choose_noise(n, layout, first, second, noise) / (float)n;
         for (size_t i = 0; i < n_tiles; i++) {

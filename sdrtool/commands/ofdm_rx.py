@@ -18,6 +18,7 @@ from sdrtool.options.waveforms.ofdm import (
     WAVEFORM_OPTIONS,
     has_antennas,
     max_cfo_cycles,
+    mimo_receiver_class,
     receiver_class,
     refuse_unused_options,
     sent_standard,
@@ -219,13 +220,11 @@ def _antennas(
     settings: Settings, standard: Standard, reach: float, methods: Methods | None = None
 ) -> Ofdm:
     """The receiver of several antennas. The ideal one has no `methods`."""
-    from sdrtool.ofdm.mimo_receiver import MimoOfdm
-
     antennas = input_antennas(settings)
     detector = settings[DETECTOR]
     is_own = not isinstance(detector, str)
     name = None if is_own or detector == "auto" else detector
-    waveform = MimoOfdm(standard, reach, antennas, name)
+    waveform = mimo_receiver_class(settings)(standard, reach, antennas, name)
     if waveform.streams > antennas and name != "ml" and not is_own:
         raise SdrtoolError("two streams need --rx-antennas 2 or more, or else --detector ml")
     if methods is None:
@@ -233,6 +232,10 @@ def _antennas(
     set_aside(settings, TRACKING, *([ESTIMATOR] if methods.estimator == "linear" else []))
     if methods.estimator in ("auto", "linear") and not (methods.own_tracker or is_own):
         return waveform
+    if settings[STANDARD] == "wifi":
+        from sdrtool.standards.wifi_mimo import OwnMimoWifi
+
+        return OwnMimoWifi(waveform, methods, detector if is_own else None)
     from sdrtool.ofdm.mimo_own_steps import OwnMimoOfdm
 
     return OwnMimoOfdm(waveform, methods, detector if is_own else None)

@@ -47,7 +47,7 @@ def build(settings: Settings) -> Stage:
 
     settings.require_waveform("ofdm", COMMAND.name)
     refuse_unused_options(settings)
-    standard = sent_standard(settings)
+    standard = sent_standard(settings, is_received=False)
     if settings[GAP] < standard.least_gap:
         raise SdrtoolError(
             "with so few carriers, data passes for this preamble: "

@@ -1,6 +1,7 @@
 """The bits of IEEE 802.11n's DATA field at 20 MHz: one or two streams, in either of its codes.
 
-A frame's ID holds what HT-SIG and L-SIG said. Its symbols are each subcarrier's streams in turn.
+A frame's ID holds what HT-SIG and L-SIG said. Each OFDM symbol has the first stream's cells, and
+then the second's.
 """
 
 from __future__ import annotations
@@ -137,5 +138,4 @@ def _places(bits_per_symbol: int, n_streams: int, is_interleaved: bool) -> Permu
         i = count // columns * (k % columns) + k // columns
         j = half * (i // half) + (i + count - columns * i // count) % half
         k = (j - _ROTATION_CARRIERS * bits_per_symbol * streams) % count
-    carriers, bits = np.divmod(k, bits_per_symbol)
-    return ((carriers * n_streams + streams) * bits_per_symbol + bits).astype(np.int32)
+    return (streams * count + k).astype(np.int32)

@@ -53,8 +53,11 @@ class MimoChannels(Table):
             trend=no_gains,
         )
 
-    def standing_for(self, n_symbols: int) -> MimoChannels:
-        """The same, with the moments that so many symbols would have had, given just H and R."""
+    def standing_for(self, n_symbols: int, more_for_noise: int = 0) -> MimoChannels:
+        """The same, with the moments that so many symbols would have had, given just H and R.
+
+        R may count for some more symbols than H does.
+        """
         count, rx, tx, width = self.h.shape
         size = rx + tx
         ones = np.broadcast_to(np.eye(tx, dtype=np.float32)[:, :, None], (count, tx, tx, width))
@@ -62,11 +65,11 @@ class MimoChannels(Table):
         sums = np.multiply(gains[:, :, None], gains[:, None].conj()).sum(axis=3) * np.float32(
             n_symbols
         )
-        sums[:, tx:, tx:] += self.noise * np.float32(n_symbols - tx)
+        sums[:, tx:, tx:] += self.noise * np.float32(n_symbols + more_for_noise - tx)
         packed = np.where(np.tri(size, dtype=bool)[:, :, None], sums.real, -sums.imag)
         moments = np.empty_like(self.moments)
         moments[:, :-1] = packed.reshape(count, size * size, width)
-        moments[:, -1] = n_symbols
+        moments[:, -1] = n_symbols + more_for_noise
         moments *= self.moments[:, -1:] > 0  # Spare columns stay empty.
         return self.replace(moments=moments)
 

@@ -68,7 +68,7 @@ class Columns:
     def as_grid(self, data_cells: Samples) -> Samples:
         """The data cells of whole OFDM symbols as [symbol, column], with zeros between them."""
         grid = np.zeros((data_cells.size // self.data.size, self.width), np.complex64)
-        grid[:, self.data] = data_cells.reshape(len(grid), -1)
+        grid[:, self.data] = data_cells.reshape(len(grid), self.data.size)
         return grid
 
 

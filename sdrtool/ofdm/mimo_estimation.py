@@ -17,7 +17,6 @@ from sdrtool.kernels.ofdm_records import Channels, SyncEstimates
 from sdrtool.ofdm.channel_estimation import ChannelEstimator
 from sdrtool.ofdm.standard import Standard
 from sdrtool.ofdm.tracking import amended_rows, process_noise
-from sdrtool.ofdm.two_senders import TwoSenderOfdm
 from sdrtool.table import amended
 
 # Each is the gain of one tracker of H, for a Doppler shift from slow to fast.
@@ -46,10 +45,9 @@ class MimoEstimator:
         self._n_training = standard.n_training
         self._priors = single.priors
         self._basis = single.basis
-        self.second_sender = np.zeros(self._columns.width, np.complex64)
+        self.second_sender = self._columns.padded(standard.second_over_first)
         self.header_method = self._training_method = Method.MRC
-        if isinstance(standard, TwoSenderOfdm):
-            self.second_sender = self._columns.padded(standard.second_over_first)
+        if standard.sending:
             self.header_method = Method.ALAMOUTI
             self._training_method = Method.MMSE  # Its blocks are single symbols.
         self._loops = {

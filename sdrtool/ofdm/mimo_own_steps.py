@@ -26,7 +26,7 @@ class OwnMimoOfdm(MimoOfdm):
     def __init__(
         self, ours: MimoOfdm, methods: Methods, detector: protocols.Detector | None
     ) -> None:
-        super().__init__(ours.standard, ours.max_cfo_cycles, ours.antennas, ours.method.name)
+        super().__init__(ours.standard, ours.max_cfo_cycles, ours.antennas, ours.stream_detector)
         estimator = methods.estimator
         self._estimator = None if isinstance(estimator, str) else estimator[0]
         if not isinstance(estimator, str) and estimator[1]:

@@ -44,9 +44,11 @@ class MimoBursts(OfdmBursts):
 
 def payload_method(standard: Standard, detector: str | None) -> Method:
     """The detector's name only matters for two streams."""
-    if not isinstance(standard, TwoSenderOfdm):
+    if standard.sending is None:
         return Method.MRC
-    return Method.ALAMOUTI if standard.mimo == "alamouti" else Method[(detector or "mmse").upper()]
+    if standard.sending == "alamouti":
+        return Method.ALAMOUTI
+    return Method[(detector or "mmse").upper()]
 
 
 class MimoOfdm(Ofdm):
@@ -60,6 +62,7 @@ class MimoOfdm(Ofdm):
         super().__init__(standard, max_cfo_cycles, own_detector(standard, max_cfo_cycles, antennas))
         self.antennas = antennas
         self.tx_antennas = len(standard.senders)
+        self.stream_detector = detector
         self.method = payload_method(standard, detector)
         self.streams = 2 if self.method > Method.ALAMOUTI else 1
         self.joint = JointCorrelator(standard, max_cfo_cycles, self.detector.lag)

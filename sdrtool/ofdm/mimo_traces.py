@@ -7,8 +7,8 @@ from sdrtool.kernels.mimo import Grids
 from sdrtool.kernels.mimo_estimate import MimoTrack
 from sdrtool.ofdm.joint_synchronisation import Levels
 from sdrtool.ofdm.receiver import Ofdm, OfdmBursts
+from sdrtool.ofdm.synchronisation import burst_starts
 from sdrtool.ofdm.traces import channel_records, phase_records, whole_sample
-from sdrtool.ofdm.two_senders import TwoSenderOfdm
 
 
 def write_traces(
@@ -31,6 +31,10 @@ def write_traces(
         traces["pilots"](rows)
     if "channel" in traces and not grids.segments.data_left[0]:
         h = tracked.channels.h[0] * np.float32(len(standard.senders) ** 0.5)
+        # H counts its delays from where the windows were placed, which need not be the start.
+        lateness = burst_starts(standard, bursts.sync)[0] - start
+        columns = grids.columns
+        h = h * np.exp(-2j * np.pi * columns.frequencies * lateness / columns.fft_size)
         noise = np.einsum("rrk->rk", tracked.channels.noise[0]).real[:, None]
         rx, tx, _ = np.indices((*h.shape[:2], 1))
         gains = levels.gain[0, :, None, None].astype(float)
@@ -43,7 +47,7 @@ def _combined_pilots(receiver: Ofdm, symbols: Array, grids: Grids, tracked: Mimo
     pilots = grids.columns.pilots
     h = (tracked.channels.h if tracked.h_rows is None else tracked.h_rows)[0][..., pilots]
     expected = h[:, :1]
-    if isinstance(receiver.standard, TwoSenderOfdm):
+    if receiver.standard.sending:
         signs = 1 - 2 * (symbols[:, None] % 2)
         expected = expected + h[:, 1:] * receiver.standard.second_over_first[pilots] * signs
     return (expected.conj() * grids.cells[..., pilots]).sum(axis=0)

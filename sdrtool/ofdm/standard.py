@@ -113,6 +113,16 @@ class Standard(ABC):
         """Each sending antenna's part of the waveform."""
         return (self,)
 
+    @property
+    def sending(self) -> str | None:
+        """How two senders share the payload: alamouti or multiplex."""
+        return None
+
+    @cached_property
+    def second_over_first(self) -> Samples:
+        """In an even symbol, a known cell of the second sender is the first's times this."""
+        return np.zeros(len(self.layout.carriers), np.complex64)
+
     def payload_ofdm_symbols(self, data_cells: Indices) -> Indices:
         """How many OFDM symbols carry so many cells of payload."""
         return self.layout.symbols_for(data_cells)

@@ -37,13 +37,16 @@ class TwoSenderOfdm(NativeOfdm):
         return replace(self, sender=0), replace(self, sender=1)
 
     @property
+    def sending(self) -> str:
+        return self.mimo
+
+    @property
     def block_symbols(self) -> int:
         """So many OFDM symbols of payload carry two symbols' worth of data cells."""
         return 2 if self.mimo == "alamouti" else 1
 
     @cached_property
     def second_over_first(self) -> Samples:
-        """In an even symbol, a known cell of the second sender is the first's times this."""
         first, second = map(self._training_symbol, range(2))
         return second * first.conj()
 

@@ -1,115 +1,119 @@
-"""Receiving the HT part of 802.11n frames: the steps from HT-SIG to the OFDM receiver's own."""
+"""Receiving what follows HT-SIG. `take_over` has the steps that lead to the OFDM receiver's own.
+
+From HT-STF on, the sender may steer its antennas anew, and the receiver may change its gain. So the
+offset and the SNR carry over from the legacy part, but not the level or the channel.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Indices, power
+from sdrtool.arrays import Array, Floats, Indices, Samples, power
 from sdrtool.burst.waveform import Signal
 from sdrtool.frames.header import Headers
 from sdrtool.kernels.ofdm_grid import Grid
-from sdrtool.kernels.ofdm_records import Channels, Segments, SyncEstimates
+from sdrtool.kernels.ofdm_records import Segments, SyncEstimates
 from sdrtool.ofdm.receiver import OfdmBursts
-from sdrtool.standards.ht import FFT_SIZE, LEGACY_TRAINING_BODY, SHORT_PREFIX, Ht
+from sdrtool.standards.ht import FFT_SIZE, SHORT_PREFIX, Ht
 from sdrtool.standards.wifi_measures import MeasuringOfdm
 
 # With the short prefix, the FFT window starts at one of these places, from the start of the
 # symbol's body on the strongest path. A cyclic shift may have made that seem up to 4 samples early.
 _WINDOW_PLACES = np.arange(-SHORT_PREFIX, 5)
-_PLACE_WEIGHTS = np.array([1, 2, 2, 1])  # The mismatch is summed over so many samples around each.
+_PLACE_WEIGHTS = (1, 2, 2, 1)  # The mismatch is summed over so many samples around each.
+_REACH = len(_PLACE_WEIGHTS) // 2
 _TIMING_SYMBOLS = 16
 _LEAST_POWER = 1e-12
 
 
 class HtOfdm(MeasuringOfdm):
-    """Takes over bursts whose legacy part has been read."""
+    """It is for one stream at one antenna. ht_mimo.py builds on it for more of either."""
 
     standard: Ht
-
-    @property
-    def _advance(self) -> int:
-        """From L-LTF's window to symbol 0's, which is counted back from DATA."""
-        return self.standard.training_offset - LEGACY_TRAINING_BODY
-
-    @property
-    def _has_short_prefix(self) -> bool:
-        return self.layout.prefix == SHORT_PREFIX
 
     def first_segments(self, bursts: OfdmBursts, headers: Headers) -> Segments:
         """Their ends are still counted from the window of the legacy training field."""
         segments = self.segmenter.first_piece(headers)
-        ends = segments.end_samples + self._advance
-        if self._has_short_prefix:
-            ends = (
-                ends + _strongest_paths(bursts.sync) + _WINDOW_PLACES[-1] + _PLACE_WEIGHTS.size // 2
-            )
+        ends = segments.end_samples + self.standard.after_legacy_training
+        if self.layout.prefix == SHORT_PREFIX:
+            ends += _strongest_paths(bursts.sync) + (_WINDOW_PLACES[-1] + _REACH)
         return segments.replace(end_samples=ends)
 
     def take_over(self, y: Signal, bursts: OfdmBursts) -> OfdmBursts:
-        """The bursts as `demodulate` needs them.
-
-        From HT-STF on, the sender may steer its antennas anew and the receiver may change its gain.
-        So only the offset and the SNR carry over, and not the level or the channel.
-        """
-        sync = bursts.sync.replace(window=bursts.sync.window + self._advance)
-        if self._has_short_prefix:
-            sync = self._within_short_prefix(y, sync, bursts.segments.n_symbols)
-        sync, training = self._at_unit_level(sync, self._training(y, sync))
-        channels = self._with_noise_and_loops_of(
-            bursts.channels, self.estimator.from_training(training, sync)
+        """From bursts whose legacy part has been read: timing, level, channel and noise."""
+        legacy = bursts.channels
+        weights = np.ones((len(bursts), 1))
+        sync = self._place_windows(y, bursts, bursts.sync.dc[:, None], weights)
+        training = self._training(y, sync)
+        gains = unit_gains(training.cells, training.columns.count)
+        sync = sync.replace(gain=sync.gain * gains)
+        training = Grid(training.columns, training.segments, training.cells * gains[:, None])
+        # One symbol shows neither the noise nor any rate. That noise counts for one symbol's.
+        noise = legacy.noise_floor[:, None, None]
+        channels = self.estimator.from_training(training, sync).replace(
+            noise=noise,
+            noise_floor=legacy.noise_floor,
+            squared_error=noise,
+            degrees=1,
+            phase_covariances=restarted(legacy.phase_covariances),
         )
         return bursts.replace(sync=sync, channels=channels)
 
-    def _within_short_prefix(
-        self, y: Signal, sync: SyncEstimates, counts: Indices
+    def _place_windows(
+        self, y: Signal, bursts: OfdmBursts, dcs: Samples, weights: Array
     ) -> SyncEstimates:
-        """Move each window to where DATA best matches itself 64 samples on (van de Beek).
+        """With the short prefix, they go where DATA best matches itself a symbol's body later.
 
-        The delay profile can't tell where that is: cyclic shifts look like early paths in it, but
-        leave the symbols' edges where they were.
+        That is van de Beek's method. The delay profile can't serve: cyclic shifts look like early
+        paths in it, but leave the symbols' edges where they were. Each antenna has a DC and a weight.
         """
-        width = _WINDOW_PLACES.size + _PLACE_WEIGHTS.size - 1
-        shifts = _strongest_paths(sync) + _WINDOW_PLACES[0]
-        numbers = np.arange(_TIMING_SYMBOLS)
-        symbols = self.standard.n_training + np.minimum(numbers, counts[:, None] - 1)
-        firsts = sync.window + shifts - _PLACE_WEIGHTS.size // 2
-        starts = (firsts[:, None] + symbols * self.layout.symbol_samples).ravel()
-        shape = len(sync), _TIMING_SYMBOLS, width
-        turns = np.exp(2j * np.pi * FFT_SIZE * sync.cfo_cycles).astype(np.complex64)
-        dc = sync.dc[:, None, None]
-        prefixes = (y.windows(starts, width).reshape(shape) - dc) * turns[:, None, None]
-        errors = power(y.windows(starts + FFT_SIZE, width).reshape(shape) - dc - prefixes)
-        mismatch = (errors * (numbers < counts[:, None])[:, :, None]).sum(axis=1)
+        sync = bursts.sync.replace(window=bursts.sync.window + self.standard.after_legacy_training)
+        if self.layout.prefix != SHORT_PREFIX:
+            return sync
+        earliest = _strongest_paths(sync) + _WINDOW_PLACES[0]
+        counts = bursts.segments.n_symbols[:, None]
+        symbols = self.standard.n_training + np.arange(_TIMING_SYMBOLS) % counts
+        starts = (sync.window + earliest - _REACH)[:, None] + symbols * self.layout.symbol_samples
+        mismatch = sum(
+            _prefix_mismatch(y.antenna(number), starts, sync.cfo_cycles, dcs[:, number])
+            * weights[:, number, None]
+            for number in range(len(y.samples))
+        )
         size = _WINDOW_PLACES.size
-        sums = sum(weight * mismatch[:, at : at + size] for at, weight in enumerate(_PLACE_WEIGHTS))
-        shifts = shifts + np.argmin(sums, axis=1)
+        sums = sum(share * mismatch[:, at : at + size] for at, share in enumerate(_PLACE_WEIGHTS))
+        shifts = earliest + np.argmin(sums, axis=1)
         return sync.replace(window=sync.window + shifts, delay=sync.delay - shifts)
 
     def _training(self, y: Signal, sync: SyncEstimates) -> Grid:
+        return super()._training(y, self._at_training(sync))
+
+    def _at_training(self, sync: SyncEstimates) -> SyncEstimates:
         """HT-LTF may lie earlier than the count of symbols says. A slip moves the window there."""
-        slip = self.standard.training_body - self.standard.training_offset
-        return super()._training(y, sync.replace(slip=slip, delay=sync.delay + slip))
+        slip = self.standard.training_slip
+        return sync.replace(slip=slip, delay=sync.delay + slip)
 
-    def _at_unit_level(self, sync: SyncEstimates, training: Grid) -> tuple[SyncEstimates, Grid]:
-        powers = power(training.cells).sum(axis=1) / training.columns.count
-        gains = ((powers + _LEAST_POWER) ** -0.5).astype(np.float32)
-        scaled = Grid(training.columns, training.segments, training.cells * gains[:, None])
-        return sync.replace(gain=sync.gain * gains), scaled
 
-    @staticmethod
-    def _with_noise_and_loops_of(before: Channels, trained: Channels) -> Channels:
-        """One training symbol shows neither the noise nor any rate. That noise counts as one."""
-        noise = before.noise_floor[:, None, None]
-        rate_variances = before.phase_covariances[:, 2:]
-        return trained.replace(
-            noise=noise,
-            noise_floor=before.noise_floor,
-            squared_error=noise,
-            degrees=1,
-            phase_covariances=rate_variances * [1, 0, 1],
-        )
+def unit_gains(cells: Samples, count: int) -> Floats:
+    """What brings each row, in which so many cells are used, to a mean power of 1."""
+    return ((power(cells).sum(axis=1) / count + _LEAST_POWER) ** -0.5).astype(np.float32)
+
+
+def restarted(covariances: Array) -> Array:
+    """Those of a loop whose angle a new estimate of the channel has taken in, a symbol before."""
+    return covariances[:, 2:] * [1, 0, 1]
 
 
 def _strongest_paths(sync: SyncEstimates) -> Indices:
     """How long after its window's start each burst's symbols' bodies begin, on that path."""
     return np.rint(sync.delay).astype(np.int64)
+
+
+def _prefix_mismatch(y: Signal, starts: Indices, cfo_cycles: Array, dc: Samples) -> Array:
+    """|y[n + N] - y[n] exp(2 pi j N cfo)|^2 for each n from a start on, summed over a row of those."""
+    shape = *starts.shape, _WINDOW_PLACES.size + len(_PLACE_WEIGHTS) - 1
+    early, late = (
+        y.windows(starts.ravel() + lag, shape[-1]).reshape(shape) - dc[:, None, None]
+        for lag in (0, FFT_SIZE)
+    )
+    turns = np.exp(2j * np.pi * FFT_SIZE * cfo_cycles).astype(np.complex64)
+    return power(late - np.multiply(early, turns[:, None, None])).sum(axis=1)

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdrtool.arrays import Selection, groups
-from sdrtool.burst.waveform import Equalised, HeaderTry, Signal
+from sdrtool.arrays import Indices, Selection, groups
+from sdrtool.burst.mixed_batches import Continued, merged
+from sdrtool.burst.waveform import HeaderTry, Signal
 from sdrtool.frames.header import WIFI_HT, Headers
+from sdrtool.frames.ht_bits import spatial_streams
 from sdrtool.ofdm.receiver import OfdmBursts, Payloads
 from sdrtool.standards.wifi_measures import MeasuringOfdm
 from sdrtool.table import amended
@@ -23,6 +25,7 @@ _TOO_FEW_ANTENNAS = "802.11n with two streams (they need --rx-antennas 2)"
 class WifiOfdm(MeasuringOfdm):
     """All frames are found, and their headers read, alike. Those of 802.11n are then handed on."""
 
+    stream_detector: str | None = None  # It names the method that separates two streams.
     _ht_receivers: dict[int, HtOfdm]  # Each is made when its variant first comes.
 
     def for_stream(self, rate_hz: float) -> WifiOfdm:
@@ -35,9 +38,9 @@ class WifiOfdm(MeasuringOfdm):
         result = super().read_headers(y, bursts, attempt)
         if WIFI_HT not in result.headers.bit_format.tolist():
             return result
-        from sdrtool.standards.ht import variants
-
-        result = result.skipping((variants(result.headers.id) & 6) > 0, _TOO_FEW_ANTENNAS)
+        result = result.skipping(
+            spatial_streams(result.headers.id) > self.antennas, _TOO_FEW_ANTENNAS
+        )
         found = np.flatnonzero(result.is_found)
         segments = result.bursts.segments
         for receiver, which in self._by_receiver(result.headers):
@@ -46,58 +49,62 @@ class WifiOfdm(MeasuringOfdm):
                 segments = amended(segments, found[which], first)
         return result.with_bursts(result.bursts.replace(segments=segments))
 
-    def demodulate(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> Payloads:
-        if WIFI_HT not in headers.bit_format.tolist():
+    def end(self, y: Signal, bursts: OfdmBursts | Continued, headers: Headers) -> Indices:
+        return bursts.end if isinstance(bursts, Continued) else super().end(y, bursts, headers)
+
+    def demodulate(self, y: Signal, bursts: OfdmBursts | Continued, headers: Headers) -> Payloads:
+        if isinstance(bursts, OfdmBursts) and WIFI_HT not in headers.bit_format.tolist():
             return super().demodulate(y, bursts, headers)
         parts = []
         for receiver, which in self._by_receiver(headers):
+            some = bursts[which]
+            own = some.as_they_were() if isinstance(some, Continued) else some
             if receiver is None:
-                payloads = super().demodulate(y, bursts[which], headers[which])
+                payloads = super().demodulate(y, own, headers[which])
             else:
-                payloads = self._demodulate_ht(receiver, y, bursts[which], headers[which])
+                payloads = self._demodulate_ht(receiver, y, own, headers[which])
             parts.append((which, payloads))
-        return _merged(parts, bursts)
+        return merged(parts, y, headers, super().end)
 
     def _demodulate_ht(
         self, receiver: HtOfdm, y: Signal, bursts: OfdmBursts, headers: Headers
     ) -> Payloads:
-        """The decoded header is further training, for the offset and the noise."""
         if not bursts.is_resumed:
-            header = self._header(y, bursts.sync, headers)
-            channels = self.estimator.with_header(header, bursts.channels)
-            sync = bursts.sync.replace(cfo_cycles=self.tracker.cfo_cycles(bursts.sync, channels))
-            bursts = receiver.take_over(y, bursts.replace(sync=sync, channels=channels))
+            bursts = self._with_header(y, bursts, headers)
+            cfo_cycles = self.tracker.cfo_cycles(bursts.sync, bursts.channels)
+            bursts = receiver.take_over(
+                y, bursts.replace(sync=bursts.sync.replace(cfo_cycles=cfo_cycles))
+            )
         receiver.traces = self.traces
         return receiver.demodulate(y, bursts, headers)
 
+    def _with_header(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> OfdmBursts:
+        """The decoded header is further training, for the offset and the noise."""
+        header = self._header(y, bursts.sync, headers)
+        return bursts.replace(channels=self.estimator.with_header(header, bursts.channels))
+
     def _by_receiver(self, headers: Headers) -> Iterator[tuple[HtOfdm | None, Selection]]:
         """The frames that share a receiver. Those of 802.11a/g have None."""
-        from sdrtool.standards.ht import ht_standard, variants
-        from sdrtool.standards.ht_receiver import HtOfdm
+        from sdrtool.standards.ht import variants
 
         for key, which in groups((variants(headers.id) + 1) * (headers.bit_format == WIFI_HT)):
             if key and key not in self._ht_receivers:
-                receiver = HtOfdm(ht_standard(key - 1), self.max_cfo_cycles)
-                receiver.rate_hz = self.rate_hz
-                receiver.detect_again = self.detect_again
-                receiver.gives_channels = self.gives_channels
-                self._ht_receivers[key] = receiver
+                self._ht_receivers[key] = self._ht_receiver(key - 1)
             yield self._ht_receivers.get(key), which
 
+    def _ht_receiver(self, variant: int) -> HtOfdm:
+        from sdrtool.standards.ht import ht_standard
+        from sdrtool.standards.ht_receiver import HtOfdm
 
-def _merged(parts: list[tuple[Selection, Payloads]], bursts: OfdmBursts) -> Payloads:
-    """The payloads of all the bursts, from those of some. A column that one part has, all get."""
-    if len(parts) == 1:
-        return parts[0][1]
-    goes_on = any(payloads.bursts is not None for _, payloads in parts)
-    has_soft_bits = any(payloads.has_soft_bits is not None for _, payloads in parts)
-    filled = []
-    for which, payloads in parts:
-        none = np.zeros(len(payloads), bool)
-        if goes_on and payloads.bursts is None:
-            ended = bursts[which].replace(levels=np.zeros((none.size, 3)))
-            payloads = payloads.replace(is_unfinished=none, bursts=ended)
-        if has_soft_bits and payloads.has_soft_bits is None:
-            payloads = payloads.replace(has_soft_bits=none)
-        filled.append(payloads)
-    return Equalised.concatenate(filled)[np.argsort(np.concatenate([it for it, _ in parts]))]
+        standard = ht_standard(variant)
+        if self.antennas * len(standard.senders) == 1:
+            receiver = HtOfdm(standard, self.max_cfo_cycles)
+        else:
+            from sdrtool.standards.ht_mimo import HtMimoOfdm
+
+            receiver = HtMimoOfdm(
+                standard, self.max_cfo_cycles, self.antennas, self.stream_detector
+            )
+        receiver.rate_hz = self.rate_hz
+        receiver.gives_channels = self.gives_channels
+        return receiver

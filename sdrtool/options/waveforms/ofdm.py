@@ -16,6 +16,7 @@ from sdrtool.units import format_number, rates_agree
 if TYPE_CHECKING:
     from sdrtool.burst.waveform import AnyWaveform
     from sdrtool.frames.consumer import Listener
+    from sdrtool.ofdm.mimo_receiver import MimoOfdm
     from sdrtool.ofdm.receiver import Ofdm
     from sdrtool.ofdm.standard import Standard
 
@@ -144,11 +145,14 @@ def build_standard(settings: Settings) -> Standard:
     return NativeOfdm(layout, settings[PREAMBLE], settings[TRAINING])
 
 
-def sent_standard(settings: Settings) -> Standard:
+def sent_standard(settings: Settings, is_received: bool = True) -> Standard:
     """`build_standard`, for as many sending antennas as there are."""
     standard = build_standard(settings)
     if settings[TX_ANTENNAS] == 1:
         settings.refuse(MIMO, because="needs --tx-antennas 2")
+        return standard
+    if settings[STANDARD] == "wifi" and is_received:  # Each frame says how many sent it.
+        settings.refuse(MIMO, because="is not for Wi-Fi, whose frames say how they were sent")
         return standard
     if settings[STANDARD] != STANDARD.default:
         raise SdrtoolError(
@@ -161,19 +165,29 @@ def sent_standard(settings: Settings) -> Standard:
 
 def has_antennas(settings: Settings) -> bool:
     """Whether a receiver has several antennas, or its sender has."""
-    return settings[TX_ANTENNAS] * input_antennas(settings) > 1
+    senders = 1 if settings[STANDARD] == "wifi" else settings[TX_ANTENNAS]
+    return senders * input_antennas(settings) > 1
+
+
+def mimo_receiver_class(settings: Settings) -> type[MimoOfdm]:
+    if settings[STANDARD] == "wifi":
+        from sdrtool.standards.wifi_mimo import MimoWifi
+
+        return MimoWifi
+    from sdrtool.ofdm.mimo_receiver import MimoOfdm
+
+    return MimoOfdm
 
 
 def antenna_candidates(settings: Settings) -> list[AnyWaveform]:
     """`candidates`, for several antennas. If no --mimo is set, its default comes first."""
-    from sdrtool.ofdm.mimo_receiver import MimoOfdm
-
     each = [settings]
-    if settings[TX_ANTENNAS] == 2 and not settings.is_set(MIMO):
+    if settings[TX_ANTENNAS] == 2 and not settings.is_set(MIMO) and settings[STANDARD] != "wifi":
         each.append(replace(settings, given={**settings.given, MIMO.name: "multiplex"}))
     reach = max_cfo_cycles(settings)
     antennas = input_antennas(settings)
-    return [MimoOfdm(sent_standard(it).as_received(), reach, antennas) for it in each]
+    receiver = mimo_receiver_class(settings)
+    return [receiver(sent_standard(it).as_received(), reach, antennas) for it in each]
 
 
 def refuse_unused_options(settings: Settings) -> None:
