@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Samples
+from sdrtool.arrays import Array, Floats, Mask, Samples, power
 from sdrtool.burst.waveform import Signal
 from sdrtool.kernels.mimo import Grids
 from sdrtool.kernels.mimo_estimate import SIGNAL, MimoChannels
@@ -19,6 +19,7 @@ from sdrtool.standards.wifi_measures import MeasuringOfdm
 from sdrtool.standards.wifi_signal import HT_CARRIERS, STREAM_ADVANCES
 
 _LEGACY_CARRIERS = 52
+_LEGACY_ADVANCE = 4  # Up to HT-SIG, the second antenna is shifted cyclically by so many samples.
 _NOISE_DEGREES = 2  # The legacy part's noise counts for so many symbols'.
 
 
@@ -39,11 +40,13 @@ class HtMimoOfdm(HtOfdm, MeasuringMimoOfdm):
 
         # The antennas get one gain, since steering may favour one but leaves their noise alone.
         gains = unit_gains(h.reshape(len(h), -1), self.antennas * len(HT_CARRIERS))
+        starts = bursts.start + _LEGACY_ADVANCE * self._seems_early(h)
         delays = self._middle_delays(h)
         ramps = np.exp(2j * np.pi * self.layout.columns.frequencies * delays[:, None] / FFT_SIZE)
-        h = np.multiply((ramps * gains[:, None]).astype(np.complex64)[:, None, None], h)
+        h = np.multiply((ramps * gains[:, None]).astype(np.complex64)[:, None, None], h, order="C")
         matrices = self._first_matrices(h, noise, bursts.channels)
         return placed.replace(
+            start=starts,
             sync=sync.replace(delay=sync.delay + delays),
             antennas=levels.replace(gain=levels.gain * gains[:, None]),
             channels=matrices.common,
@@ -53,7 +56,7 @@ class HtMimoOfdm(HtOfdm, MeasuringMimoOfdm):
     def _known_training(self, y: Signal, bursts: OfdmBursts) -> KnownSymbols:
         """They are put as the tracker takes known cells: the second sender's sign alternates.
 
-        It begins with + in HT-LTF, but with - on two of the pilots. There the symbols change places.
+        It begins with + in HT-LTF, but with - on two pilots. There the symbols change places.
         """
         standard = self.standard
         segments = self.segmenter.training(len(bursts))
@@ -72,14 +75,23 @@ class HtMimoOfdm(HtOfdm, MeasuringMimoOfdm):
         cells = training.cells.reshape(self.antennas, len(training), self.tx_antennas, -1)
         cells = cells.swapaxes(0, 1)
         if self.tx_antennas == 1:
-            return np.ascontiguousarray(cells)
+            return cells
         first, second = cells[:, :, 0] / 2, cells[:, :, 1] / 2
         return np.stack([first + second, (first - second) * self.mimo.second_sender], axis=2)
+
+    def _seems_early(self, h: Samples) -> Mask:
+        """Which bursts were timed by the second antenna's legacy part, with its cyclic shift."""
+        if self.tx_antennas == 1:
+            return np.zeros(len(h), bool)
+        delays = np.array([[0], [_LEGACY_ADVANCE]]) - STREAM_ADVANCES
+        ramps = np.exp(2j * np.pi * delays[..., None] * self.layout.columns.frequencies / FFT_SIZE)
+        on_time, later = power(np.einsum("dtk,brtk->dbrt", ramps, h)).sum(axis=3).sum(axis=2)
+        return later > on_time
 
     def _middle_delays(self, h: Samples) -> Array:
         """Half way between the streams' mean delays, from the slope of H's phase.
 
-        The second stream's cyclic shift makes it seem early. From there, smoothing needs least order.
+        The second one's cyclic shift makes it seem early. From there, smoothing needs least order.
         """
         advances = np.array(STREAM_ADVANCES[: self.tx_antennas])
         steps = np.multiply(h[..., :-1].conj(), h[..., 1:]).sum(axis=3).sum(axis=1)
@@ -87,7 +99,7 @@ class HtMimoOfdm(HtOfdm, MeasuringMimoOfdm):
         return -np.angle(step) * FFT_SIZE / (2 * np.pi) - advances.mean()
 
     def _first_matrices(self, h: Samples, noise: Samples, legacy: Channels) -> MimoChannels:
-        """HT-LTF's symbols are too few to show the noise or any rate. Those are the legacy part's."""
+        """HT-LTF is too short to show the noise or any rate. Those are the legacy part's."""
         columns = self.layout.columns
         common = Channels.of(
             len(h),

@@ -65,7 +65,7 @@ class HtOfdm(MeasuringOfdm):
         """With the short prefix, they go where DATA best matches itself a symbol's body later.
 
         That is van de Beek's method. The delay profile can't serve: cyclic shifts look like early
-        paths in it, but leave the symbols' edges where they were. Each antenna has a DC and a weight.
+        paths in it, but leave the symbols' edges where they were. The rest is [burst, antenna].
         """
         sync = bursts.sync.replace(window=bursts.sync.window + self.standard.after_legacy_training)
         if self.layout.prefix != SHORT_PREFIX:
@@ -109,7 +109,7 @@ def _strongest_paths(sync: SyncEstimates) -> Indices:
 
 
 def _prefix_mismatch(y: Signal, starts: Indices, cfo_cycles: Array, dc: Samples) -> Array:
-    """|y[n + N] - y[n] exp(2 pi j N cfo)|^2 for each n from a start on, summed over a row of those."""
+    """|y[n + N] - y[n] exp(2 pi j N cfo)|^2 for each n from a start on, summed over the starts."""
     shape = *starts.shape, _WINDOW_PLACES.size + len(_PLACE_WEIGHTS) - 1
     early, late = (
         y.windows(starts.ravel() + lag, shape[-1]).reshape(shape) - dc[:, None, None]

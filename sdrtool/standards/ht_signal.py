@@ -61,7 +61,7 @@ class Formats(NamedTuple):
 def tell_formats(
     cells: Samples, reliability: Floats, words: Indices, is_slow: Mask, is_turned: Mask
 ) -> Formats:
-    """From three symbols. The first gave `words`, and may be a SIGNAL of 6 Mb/s, or off its axis."""
+    """From three symbols. The first gave `words`, and may be SIGNAL at 6 Mb/s, or off its axis."""
     squares = signal.summed_squares(cells, reliability)
     on_i = squares.real
     is_later = is_slow & (on_i[:, 1] + on_i[:, 2] < 0)

@@ -27,7 +27,7 @@ class MeasuringOfdm(Ofdm):
         return super()._reception(bursts, headers).replace(level_db=level_db, channel=channel)
 
     def _estimates(self, bursts: OfdmBursts) -> tuple[Floats, Array, Samples]:
-        """Each antenna's gain and a subcarrier's power, as [burst, rx]; and H, after those gains."""
+        """Each antenna's gain and a subcarrier's power, as [burst, rx]; and H after those gains."""
         assert bursts.levels is not None
         return bursts.sync.gain[:, None], bursts.levels[:, SIGNAL, None], bursts.channels.h[:, None]
 

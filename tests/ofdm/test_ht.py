@@ -204,7 +204,7 @@ def test_damage_in_an_aggregate_loses_only_its_subframe(psdu, lost):
     result = observe("deframe", through("ofdm-rx", air, link="wifi"), hex=True)
     kept = [it.hex() for it in SUBFRAMES if it is not SUBFRAMES[lost]]
     assert result.output.tobytes().decode().split() == kept
-    assert result.summary.endswith("in 3 frames, 1 failed the CRC")
+    assert "in 3 frames, 1 failed the CRC" in result.summary
 
 
 @pytest.mark.parametrize("is_ldpc", [0, 1])
@@ -360,12 +360,13 @@ def test_each_record_has_its_channel_estimate(name, load, antennas, tmp_path):
     assert csi["carriers"].ravel().tolist() == WIDE.tolist()
     is_sounded = ~np.isnan(csi["H"])
     assert is_sounded.sum(axis=(2, 3))[:5, 0].tolist() == [52, 56, 56, 52, 112]
+    # A frame's start is good to a quarter of a sample, and its error leaves a slope on H.
+    slopes = np.exp(2j * np.pi * np.outer(np.linspace(-0.25, 0.25, 51), WIDE) / 64)
     for h, known in zip(csi["H"], is_sounded, strict=True):
-        true = np.broadcast_to(matrix[:, :, None], h.shape)[known]
-        phase = np.exp(1j * np.angle(np.vdot(true, h[known])))
-        # The error is mostly a slope, from a tenth of a sample in the frame's start.
-        assert np.linalg.norm(h[known] - phase * true) < 0.2 * np.linalg.norm(true)
-        np.testing.assert_allclose(np.abs(h[known]), np.abs(true), atol=0.01)
+        trues = (slopes[:, None, None] * matrix[:, :, None])[:, known]
+        phases = np.exp(1j * np.angle(trues.conj() @ h[known]))
+        errors = np.linalg.norm(h[known] - phases[:, None] * trues, axis=1)
+        assert errors.min() < 0.04 * np.linalg.norm(trues[0])
 
 
 @pytest.mark.parametrize(

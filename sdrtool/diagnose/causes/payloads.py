@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from sdrtool.frames.batch import Frames
-from sdrtool.frames.header import PACKET
+from sdrtool.frames.header import NATIVE, PACKET, WIFI_HT
 from sdrtool.frames.packet_bits import whole_packets
 from sdrtool.kernels.ragged import Ragged
 
@@ -26,11 +26,14 @@ def noise_explains(frames: Frames) -> bool:
     headers = frames.headers
     if (headers.bit_format == PACKET).any():  # These come decoded, with no symbols left.
         return bool(np.median(frames.reception.esn0_db) < _LEAST_SURE_ESN0_DB)
+    # 802.11n is never sent, so frames of our own with its constellation and code stand in.
+    is_ht = headers.bit_format == WIFI_HT
+    headers = headers.replace(bit_format=np.where(is_ht, NATIVE, headers.bit_format))
     generator = np.random.default_rng(0)
     bodies = Ragged.zeros(headers.body_bytes, np.uint8)
     bodies.values[:] = generator.integers(0, 256, bodies.values.size, np.uint8)
     sent = Frames.encode(headers.with_trailers(False), bodies)
-    measured = frames.symbol_reliability().packed()
+    measured = frames.symbol_reliability().tiled(sent.symbols.lengths)
     reliability = np.maximum(measured.values * np.float32(10 ** (-_MARGIN_DB / 10)), 1e-6)
     noise = generator.standard_normal(2 * reliability.size, np.float32).view(np.complex64)
     received = sent.symbols.flat() + noise / np.sqrt(2 * reliability)
