@@ -11,6 +11,7 @@ import numpy as np
 from sdrtool.arrays import Samples
 from sdrtool.burst.receiver import BurstReceiver
 from sdrtool.burst.waveform import AnyWaveform
+from sdrtool.dsp.each_antenna import for_each_antenna
 from sdrtool.dsp.resampler import Interpolator, Resampler
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.header import Flag
@@ -31,7 +32,8 @@ class OversampledReader:
     def __init__(self, waveform: AnyWaveform, own_rate_hz: float, rate_hz: float) -> None:
         ratio = Fraction(own_rate_hz) / Fraction(rate_hz)
         interpolator = Interpolator(_PASSBAND_CYCLES, _ATTENUATION_DB, float(ratio))
-        self._resampler = Resampler(ratio, interpolator=interpolator)
+        self._each = [Resampler(ratio, interpolator=interpolator) for _ in range(waveform.antennas)]
+        self._resampler = for_each_antenna(waveform.antennas, self._each.__getitem__)
         self._rate_hz = rate_hz
         self._oversampling = rate_hz / own_rate_hz
         self._resampled = BurstReceiver(waveform, own_rate_hz)
@@ -50,7 +52,8 @@ class OversampledReader:
 
     @property
     def non_finite_samples(self) -> int:
-        return max(self._resampler.non_finite_samples, self._as_is.non_finite_samples)
+        resampled = sum(it.non_finite_samples for it in self._each)
+        return max(resampled, self._as_is.non_finite_samples)
 
     def use_own(self, own: OwnCoding) -> None:
         self._resampled.use_own(own)

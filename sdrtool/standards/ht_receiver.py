@@ -74,11 +74,11 @@ class HtOfdm(MeasuringOfdm):
         counts = bursts.segments.n_symbols[:, None]
         symbols = self.standard.n_training + np.arange(_TIMING_SYMBOLS) % counts
         starts = (sync.window + earliest - _REACH)[:, None] + symbols * self.layout.symbol_samples
-        mismatch = sum(
-            _prefix_mismatch(y.antenna(number), starts, sync.cfo_cycles, dcs[:, number])
-            * weights[:, number, None]
-            for number in range(len(y.samples))
-        )
+        each = [
+            _prefix_mismatch(y.antenna(number), starts, sync.cfo_cycles, dc) * weight[:, None]
+            for number, (dc, weight) in enumerate(zip(dcs.T, weights.T, strict=True))
+        ]
+        mismatch = np.sum(each, axis=0)
         size = _WINDOW_PLACES.size
         sums = sum(share * mismatch[:, at : at + size] for at, share in enumerate(_PLACE_WEIGHTS))
         shifts = earliest + np.argmin(sums, axis=1)

@@ -291,6 +291,13 @@ def test_sync_may_stand_first_and_keeps_each_frame_whole(antennas):
     assert receive(trimmed, rx_antennas=antennas) == wanted
 
 
+def test_two_antennas_at_another_capture_rate(tmp_path):
+    air, wanted, _ = mixed_traffic(2)
+    faster = through("resample", air, rate="20M", to="25M", rx_antennas=2)
+    assert receive(faster, rate="25M", rx_antennas=2, csi=tmp_path / "h.npz") == wanted
+    assert np.load(tmp_path / "h.npz")["time_us"][0] == GAP / 20
+
+
 @pytest.mark.parametrize("options", [{"estimator": "ls"}, {"tracking": "pilots"}])
 def test_other_methods_leave_n_to_our_own(options):
     air, wanted, _ = mixed_traffic(1)
