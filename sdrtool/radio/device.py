@@ -101,8 +101,8 @@ class PortConfig:
         return max(1, min(round(self.rate_hz / _PIECES_PER_SECOND), _MAX_PIECE_SAMPLES))
 
     @property
-    def listening_samples(self) -> int:
-        """How many samples to wait for in one call: a piece, or in a ring 2 ms of them."""
+    def least_block_samples(self) -> int:
+        """How many samples a receiver waits for: a piece, or in a ring 2 ms of them."""
         if not self.is_prompt:
             return self.piece_samples
         return max(1, min(round(self.rate_hz / _PROMPT_PIECES_PER_SECOND), _MAX_PIECE_SAMPLES))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import queue
 import threading
 import time
@@ -25,6 +26,7 @@ _STALL_S = 0.5  # A gap is called a timeout if the radio was silent for this lon
 # A timed start is given to the radio between these two times ahead.
 _LEAST_LEAD_S = Fraction(1, 20)
 _LONGEST_LEAD_S = 1
+_MOST_CLOCK_DRIFT = 2e-3  # A radio's clock, even a simulated one, falls behind ours no faster.
 
 _CAUSES = {
     Event.OVERFLOW: "this computer did not keep up with the radio",
@@ -89,6 +91,7 @@ class Listener:
         self._samples_queued = 0
         self._samples_dequeued = 0
         self._open_gap: Fault | None = None  # It grows until samples are kept again.
+        self._origin_s = math.inf  # By the monotonic clock, the output's first sample came then.
 
     def stop_at(self, end_time: Fraction) -> None:
         """End the output with the samples of that time."""
@@ -139,6 +142,11 @@ class Listener:
         return self._queue.empty()
 
     @property
+    def present_s(self) -> float:
+        """The time on the air now, from the output's first sample. At first it is -inf."""
+        return time.monotonic() - self._origin_s
+
+    @property
     def _is_at_limit(self) -> bool:
         return self.limit_samples is not None and self._position >= self.limit_samples
 
@@ -149,7 +157,7 @@ class Listener:
         block_start = 0  # It is the block's place in the output, and is negative while settling.
         expected_time: Fraction | None = None  # The next block has this time, if nothing is lost.
         while not (self._stopping.is_set() or self._is_at_limit):
-            block = np.empty(self.actual.listening_samples, np.complex64)
+            block = np.empty(self._samples_to_ask(block_start), np.complex64)
             silent_s = time.monotonic() - last_received_s
             received = self._port.receive(block)
             if received.event in (Event.LATE, Event.BROKEN):
@@ -178,9 +186,22 @@ class Listener:
 
             block_start += received.count
             expected_time = block_time + received.count / self._rate_hz
+            self._tie_clocks(block_start, received.count, is_anew=event is not None)
             event = None
             if block_start >= 0:
                 self.settled.set()
+
+    def _samples_to_ask(self, block_start: int) -> int:
+        """Having fallen behind, it catches up in whole pieces, which cost less."""
+        port = self.actual
+        overdue = self.present_s * port.rate_hz - block_start
+        return int(min(max(overdue, port.least_block_samples), port.piece_samples))
+
+    def _tie_clocks(self, block_end: int, count: int, is_anew: bool) -> None:
+        """Samples never come early, so the block that came soonest tells the origin best."""
+        rate_hz = self.actual.rate_hz
+        earlier_s = math.inf if is_anew else self._origin_s + _MOST_CLOCK_DRIFT * count / rate_hz
+        self._origin_s = min(earlier_s, time.monotonic() - block_end / rate_hz)
 
     def _samples_missed(self, step_s: Fraction, event: Event | None, block_start: int) -> int:
         """How many samples were lost before a block whose time is `step_s` later than expected."""
@@ -203,7 +224,7 @@ class Listener:
             self._lose("overflow", _BUFFER_FULL, samples.size)
         elif samples.size:
             self._close_gap()
-            if 2 * samples.size <= self.actual.listening_samples:
+            if 2 * samples.size <= self.actual.least_block_samples:
                 samples = samples.copy()  # A small view would keep its whole block in memory.
             self._queue.put(samples)
             self._samples_queued += samples.size

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +11,6 @@ from sdrtool.radio.device import POLL_S, PROMPT_START_S
 from sdrtool.radio.stage import RadioStage
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 
-_MOST_CLOCK_DRIFT = 2e-3  # A radio's clock, even a simulated one, falls behind ours no faster.
 _MOST_DROPPED_SAMPLES = 1 << 22  # More than this is no stage's last word, but an endless stream.
 
 
@@ -35,7 +32,6 @@ class Transceiver:
         self._stretch: Iterator[Samples] = iter(())  # The zeros for a long loss come in pieces.
         self._samples_received = 0
         self.now_s = 0.0  # The samples that have been handed on end here.
-        self._origin_s = math.inf  # The monotonic clock read this at time 0.
         self._free_at_s = 0.0  # All that has been queued has left by then.
         self._dropped_samples = 0
         self._has_sent = False  # Something has been queued since the last `end_burst`.
@@ -54,7 +50,7 @@ class Transceiver:
             self._samples_received += block.size
         if not blocks:
             return np.empty(0, np.complex64)
-        self._set_time(self._samples_received / self._listener.actual.rate_hz)
+        self.now_s = self._samples_received / self._listener.actual.rate_hz
         return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
 
     def send(self, block: Array) -> None:
@@ -90,16 +86,10 @@ class Transceiver:
 
     @property
     def _earliest_start_s(self) -> float:
-        return max(time.monotonic() - self._origin_s, self.now_s) + PROMPT_START_S
+        return max(self._listener.present_s, self.now_s) + PROMPT_START_S
 
     def _next_block(self, timeout_s: float) -> Samples | None:
         if (block := next(self._stretch, None)) is not None:
             return block
         self._stretch = self._listener.deliver(timeout_s)
         return next(self._stretch, None)
-
-    def _set_time(self, now_s: float) -> None:
-        """Samples never come early, so the block that came soonest ties the two clocks best."""
-        drifted_s = self._origin_s + _MOST_CLOCK_DRIFT * (now_s - self.now_s)
-        self._origin_s = min(drifted_s, time.monotonic() - now_s)
-        self.now_s = now_s

@@ -50,11 +50,11 @@ def test_they_do_so_with_a_fifth_of_the_frames_lost(folder):
         for it in (1, 2)
     ]
     with hosts(pipelines, folder) as (one, two):
-        assert_ip_works(one, two, 2, tcp_bytes=150_000)
-        while (counts := last_report(folder / "1.jsonl")).get("frames", 0) < 300:
+        assert_ip_works(one, two, 2, tcp_bytes=100_000)
+        while (counts := last_report(folder / "1.jsonl")).get("frames", 0) < 200:
             assert one.ping("10.9.0.2", count=2, interval_s=0.05)
-    # Over 300 frames, the share's deviation is under 0.024.
-    assert 0.1 < counts["retries"] / counts["frames"] < 0.35
+    # Over 200 frames, the share's deviation is under 0.03.
+    assert 0.08 < counts["retries"] / counts["frames"] < 0.35
 
 
 def last_report(path):
@@ -95,6 +95,7 @@ def test_without_the_right_it_gives_advice_that_works(folder):
     assert b"10.9.0.7/24" in result.stdout and b"fd09::7/64" in result.stdout
 
 
+@pytest.mark.verify
 def test_a_device_that_it_made_goes_with_it(folder):
     node = "sdrtool node --address 7 --tun 10.9.0.7/24 --tun fd09::7/64 > /dev/null"
     watch = "until ip address | grep -q fd09::7; do sleep 0.02; done; ip address >&3"

@@ -57,7 +57,7 @@ def starts_heard(folder):
     return [it["start"] for it in lines if not it.get("cut")]
 
 
-@pytest.mark.parametrize("transmitter", ["ofdm-tx", "ofdm-tx --gap 0"])
+@pytest.mark.parametrize("transmitter", [slow("ofdm-tx"), "ofdm-tx --gap 0"])
 def test_each_burst_comes_round_by_itself_and_the_ticks_count_samples(folder, transmitter):
     pipeline = ring("usrp-duplex --args sim=air --duration 60", transmitter=transmitter)
     result = shell(f"sdrtool run --loop '{pipeline}'", cwd=folder)
@@ -82,7 +82,7 @@ def test_it_ends_each_burst_of_a_usrp_and_releases_it(usrp, folder):
     assert usrp.logged("tx_closed") == ["cleanly"] and not usrp.logged("underflow")
 
 
-@pytest.mark.parametrize("model", ["lime", pytest.param("plutosdr", marks=pytest.mark.verify)])
+@pytest.mark.parametrize("model", ["lime", slow("plutosdr")])
 def test_it_goes_round_on_a_soapy_radio(soapy, folder, model):
     radio = soapy.command("duplex", "--duration 60", model, loopback=1)
     result = soapy.shell(f"sdrtool run --loop '{ring(radio, 'strokes=2')}'")
@@ -100,8 +100,8 @@ def test_a_stage_that_fails_ends_the_ring_with_its_name(folder):
 @pytest.mark.parametrize(
     "words",
     [
-        "--loop 'usrp-duplex --args sim=air | ofdm-rx --report heard | ofdm-tx'",
-        "'frame --test 1e9 | ofdm-tx | usrp-duplex --args sim=air | ofdm-rx --report heard | ber'",
+        "--loop 'usrp-duplex --args sim=air | ofdm-rx | ofdm-tx'",
+        slow("'frame --test 1e9 | ofdm-tx | usrp-duplex --args sim=air | ofdm-rx | ber'"),
     ],
 )
 def test_ctrl_c_releases_the_radio(tmp_path, words):
@@ -112,6 +112,7 @@ def test_ctrl_c_releases_the_radio(tmp_path, words):
     assert not list((tmp_path / "air").iterdir())
 
 
+@pytest.mark.verify
 def test_after_a_loss_of_samples_the_ring_goes_on_and_reports_it(soapy):
     faults = {"overflow_at": 100_000, "lose": 600_000}
     radio = soapy.command("duplex", "--duration 0.8 --report faults", **faults)
@@ -122,7 +123,8 @@ def test_after_a_loss_of_samples_the_ring_goes_on_and_reports_it(soapy):
 
 def test_an_endless_stage_does_not_outlast_the_radio(tmp_path):
     radio = f"usrp-duplex --args sim={tmp_path}/air --duration 0.01"
-    line = f"sdrtool run --loop 'frame --repeat forever | ofdm-tx | {radio} | ofdm-rx | deframe'"
+    beacon = "frame --repeat forever | ofdm-tx --gap 100000"
+    line = f"sdrtool run --loop '{beacon} | {radio} | ofdm-rx | deframe'"
     assert "deframe: 0 frames" in shell(line).stderr
 
 
