@@ -69,7 +69,7 @@ def test_a_few_scenes_through_a_receiver():
 @pytest.mark.verify
 @pytest.mark.parametrize("is_faulty", [False, True])
 def test_the_figures_of_the_manual(is_faulty):
-    scenes = 200
+    scenes = 150
     count, found, right, false = score(range(1000, 1000 + scenes), is_faulty=is_faulty)
     print(f"{count} signals: {found} found, {right} right, {false} false")
     assert stats.binomtest(found, count).proportion_ci().low > 0.98

@@ -16,6 +16,7 @@ from sdrtool.diagnose.scan.cfar import Detections
 from sdrtool.diagnose.scan.constant_envelope import with_constant_envelope
 from sdrtool.diagnose.scan.lobes import FOOT, Spectrum
 from sdrtool.diagnose.scan.profiles import (
+    CORE_SHARE,
     band_holding,
     length,
     mean_row,
@@ -88,6 +89,9 @@ class BoxFinder:
         detections = Detections(plane.levels, self._false_alarm)
         boxes: list[Box] = []
         while len(boxes) < MOST_BOXES and (seed := detections.strongest()):
+            if not detections.still_holds(plane.levels[seed]):
+                detections.forget(*seed)
+                continue
             frames, template = self._recognised(plane, *seed) or plane.grow(*seed)
             others = [it for it in self._templates if it is not template]
             self._templates = [template, *others[:_MOST_TEMPLATES]]
@@ -198,7 +202,15 @@ def _run_through(
     best = (np.minimum(stops, known.stop) - np.maximum(starts, known.start)).argmax()
     searched = slice(int(starts[best]), int(stops[best]))
     heard = (is_on[searched].nonzero()[0] + searched.start).tolist()
-    return (slice(heard[0], heard[-1] + 1), searched) if heard else (known, known)
+    if not heard:
+        return known, known
+    found = slice(heard[0], heard[-1] + 1)
+    if smoothing >= 2:
+        # Smoothing makes a short click look like a long, faint burst.
+        low, high = band_holding(profile[found] - least, CORE_SHARE)
+        if high - low < length(found) / 4:
+            found = slice(found.start + int(low), found.start + int(np.ceil(high)))
+    return found, searched
 
 
 def _skirt(spectrum: Spectrum, band: slice, core: slice) -> Floats | None:

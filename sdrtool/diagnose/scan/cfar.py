@@ -38,6 +38,7 @@ class Detections:
 
     def __init__(self, levels: Floats, false_alarm: float) -> None:
         """`levels` is a spectrogram, divided by its floor."""
+        self._false_alarm = false_alarm
         self._tiles = []
         finer = {(1, 1): levels}
         for rows, columns in _SHAPES:
@@ -64,6 +65,10 @@ class Detections:
                     slice(column * columns, (column + 1) * columns),
                 )
         return best
+
+    def still_holds(self, tile: Floats) -> bool:
+        """Whether a tile's present levels exceed the threshold. `lower` only estimates them."""
+        return bool(tile.mean() > threshold(tile.size, self._false_alarm))
 
     def forget(self, frames: slice, bins: slice) -> None:
         """Drop every tile that touches this box."""

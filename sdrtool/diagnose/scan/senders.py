@@ -23,6 +23,7 @@ _OVERSAMPLING = 4
 _MARGIN_CYCLES = 16  # An excerpt has so much time on each side, in units of 1 / width.
 _COARSE_BINS = 40  # A signal in fewer bins is measured again, from its samples.
 _FINE_POINTS = 256
+_LONGEST_BARE_SAMPLES = 4096
 _BARE_COHERENCE = 0.96
 _FINEST_SHARE = 0.4
 
@@ -139,20 +140,20 @@ def _difference(first: _Shape, second: _Shape) -> float:
 def _is_bare_carrier(excerpt: Excerpt) -> bool:
     """Whether a burst is one pulse of a steady carrier, even if it is too short for `identify`."""
     burst = max(excerpt.bursts, key=len)
-    if not burst.size:
+    if not 0 < burst.size < _LONGEST_BARE_SAMPLES:
         return False
     powers = power(burst)
     on = np.flatnonzero(powers >= powers.max() / 2)
     pulse = burst[on[0] : on[-1] + 1]
     # A carrier's samples add up in phase, so its peak is the energy times the length.
-    peak = power(np.fft.fft(pulse, 8 * pulse.size)).max()
+    peak = power(np.fft.fft(pulse, transform_size(8 * pulse.size))).max()
     is_coherent = peak > _BARE_COHERENCE * power(pulse).sum() * pulse.size
     return bool(is_coherent and power(pulse).sum() > powers.sum() / 2)
 
 
 def _fine_width_hz(excerpt: Excerpt) -> float:
     """The bandwidth by the bursts' own periodograms, which the frames' window has not widened."""
-    points = max(_FINE_POINTS, *(it.size for it in excerpt.bursts))
+    points = transform_size(max(_FINE_POINTS, *(it.size for it in excerpt.bursts)))
     count = sum(it.size for it in excerpt.bursts)
     spectrum = sum(power(np.fft.fft(it, points)) for it in excerpt.bursts)
     noise = excerpt.noise_density * excerpt.rate_hz * count
