@@ -31,6 +31,7 @@ _PSK_BAUDS = (0.3, 1.3)  # These are shares of the bandwidth.
 _MOST_PSK_CARRIER_SHARE = 0.3  # With more of its power in one line, a signal is AM or tones.
 _LEAST_PSK_SYMBOLS = 100
 _LEAST_OFDM_SYMBOLS = 5
+_AMPLE_OFDM_SYMBOLS = 60
 _LEAST_PREFIX_SHARE = 0.6  # Echoes may take the rest of its coherence.
 _PACKET_SYMBOLS = 5000  # So many hold two of the longest packets that have a length byte.
 _PACKET_GAP_SYMBOLS = 8
@@ -135,7 +136,11 @@ def _as_ofdm_or_psk(signal: Baseband, active: Baseband, envelope: float) -> Iden
 def _as_ofdm(signal: Baseband, active: Baseband) -> Identity | None:
     centre = mean_frequency(active.bursts)
     active = active.centred_on(centre)
-    prefix = find_prefix(active.bursts, signal.width_cycles)
+    opening = active.shortened(_MEASURED_LENGTH)
+    prefix = find_prefix(opening.bursts, signal.width_cycles)
+    is_precise = prefix and opening.size > _AMPLE_OFDM_SYMBOLS * prefix.symbol_samples
+    if not is_precise and active.size > opening.size:  # Long symbols need all of the signal.
+        prefix = find_prefix(active.bursts, signal.width_cycles)
     if not prefix:
         return None
     from sdrtool.diagnose.identify.own_ofdm import recognise_ofdm

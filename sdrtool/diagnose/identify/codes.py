@@ -20,7 +20,7 @@ from sdrtool.spread.families import FAMILY_NAMES, load_family
 _LENGTHS = (7, 8, 11, 13, 15, 16, 31, 32, 63, 64, 127, 128, 255, 256, 511, 512)
 _ROLLOFF = 0.35
 _PULSE_CHIPS = 6
-_LEAST_PERIODS = 24
+_LEAST_PERIODS = 12
 _LEAST_REPEATING_SHARE = 0.3  # So much of the products' power must repeat.
 _LEAST_CORRELATION = 0.8
 _MOST_MULTIPLE = 8  # A Walsh code's products repeat several times within it.

@@ -39,7 +39,8 @@ _SYNC_SYMBOLS = (8, 32)  # A sync word is taken to have from so many to so many 
 _GUESSED_SYNC_SYMBOLS = 16
 _MOST_TAIL_BYTES = 4  # A transmitter stays on for so long after a packet, at most.
 _MOST_MISSING_BYTES = 1  # OOK's last zeros can't be seen.
-_LEAST_GOOD_SHARE = 0.3
+_LEAST_GOOD_SHARE = 0.3  # So many of the packets must pass a CRC,
+_LEAST_FITTING_SHARE = 0.7  # or without one be as long as they say.
 _MARKER_SYMBOLS = 16  # So many of a known word are searched for, after as many of preamble.
 _MOST_DOUBT = 0.8  # Symbols that differ from those may add up to this share of one clear symbol.
 _DOUBT_IN_NOISE = 4  # That grows by so many times what Geary's ratio lacks of 1.
@@ -192,22 +193,26 @@ def _spare_bytes(packets: Packets, end: int, sizes: Array) -> Array:
     return (np.array(packets.lengths) - end + _ROUNDING_SYMBOLS) // 8 - sizes
 
 
-def _fits(packets: Packets, end: int, sizes: Array, most_spare: int) -> bool:
+def _fits(packets: Packets, end: int, sizes: Array, most_spare: int, least_share: float) -> bool:
     spare = _spare_bytes(packets, end, sizes)
-    return bool(np.mean((spare >= -_MOST_MISSING_BYTES) & (spare <= most_spare)) > 2 / 3)
+    return bool(np.mean((spare >= -_MOST_MISSING_BYTES) & (spare <= most_spare)) >= least_share)
 
 
 def _checked_layout(packets: Packets, end: int, fixed_size: int | None = None) -> Options | None:
     """A whitening and a CRC under which packets pass, with this size or else a length byte."""
     for whitening, rows in _unwhitened(packets, end):
         counted = rows[:, 0].astype(np.int64) + 1
-        if fixed_size is None and not _fits(packets, end, counted, 2 * _MOST_TAIL_BYTES):
+        if fixed_size is None and not _fits(
+            packets, end, counted, 2 * _MOST_TAIL_BYTES, _LEAST_GOOD_SHARE
+        ):
             continue
         for name in _CRCS:
             layout = _format("none", name).layout
             sizes = np.full(len(rows), fixed_size) if fixed_size else counted + layout.check_bytes
-            if sizes.min() > layout.check_bytes:
-                whole = Ragged.of_rows(rows).part(0, np.minimum(sizes, rows.shape[1]))
+            if rows.shape[1] > layout.check_bytes:
+                whole = Ragged.of_rows(rows).part(
+                    0, sizes.clip(layout.check_bytes + 1, rows.shape[1])
+                )
                 if layout.are_good(whole).mean() >= _LEAST_GOOD_SHARE:
                     return {"length": fixed_size or "byte", **whitening, "crc": name}
     return None
@@ -217,7 +222,7 @@ def _counted_layout(packets: Packets, end: int) -> Options | None:
     """A whitening under which the first byte follows the packets' lengths."""
     for whitening, rows in _unwhitened(packets, end):
         sizes = rows[:, 0].astype(np.int64) + 1
-        if _fits(packets, end, sizes, _MOST_TAIL_BYTES):
+        if _fits(packets, end, sizes, _MOST_TAIL_BYTES, _LEAST_FITTING_SHARE):
             spare = int(np.median(_spare_bytes(packets, end, sizes)))
             unknown_check = {"length-add": 1 + spare} if spare > 0 else {}
             return {"length": "byte", **unknown_check, **whitening}

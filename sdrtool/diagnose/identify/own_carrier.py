@@ -25,6 +25,7 @@ _CARRIER_LAYOUTS: tuple[Options, ...] = (
 )
 _PILOT_PERIODS = (0, 8, 16, 64, 128)
 _SPREAD_LAYOUTS: tuple[Options, ...] = ({}, {"pilot-interval": 32})
+_CODE_SEARCH_LENGTH = 1 << 13  # It is in units of 1 / bandwidth.
 _OPENING_SYMBOLS = 300  # A spread burst's preamble and first header fit in so many.
 _BPSK_LINKS = {"telemetry": "the packets of link telemetry", "ax25-bpsk-9600": "AX.25 in BPSK"}
 _BPSK_BLOCK_SYMBOLS = 16
@@ -38,10 +39,10 @@ def recognise_psk(
     # A code with long runs, as Walsh's have, may show only half its chip rate.
     for number, baud_cycles in enumerate([*rates_cycles, 2 * rates_cycles[0]]):
         baud = rounded(baud_cycles * signal.rate_hz, _RATE_TOLERANCE)
-        samples = trial.resampled(signal, _SPS * baud)
-        pulse = _pulse_options(active, baud_cycles)
-        found = _spread(samples, baud)
+        found = _spread(signal, baud)
         if not found and number == 0:  # Only a code makes lines that outrank the symbol rate's.
+            samples = trial.resampled(signal, _SPS * baud)
+            pulse = _pulse_options(active, baud_cycles)
             found = _carrier(samples, baud, pulse) or _bpsk_packets(samples, baud)
         if found:
             receiver, cfo_cycles = found
@@ -70,9 +71,14 @@ def _carrier(samples: Samples, baud: float, pulse: Options) -> tuple[Receiver, f
     return None
 
 
-def _spread(samples: Samples, baud: float) -> tuple[Receiver, float] | None:
-    for code in likely_codes(samples, _SPS):
-        # A code's ragged spectrum hides the roll-off, and its gain makes up for a wrong one.
+def _spread(signal: Baseband, baud: float) -> tuple[Receiver, float] | None:
+    """The roll-off is left as it is: a code's ragged spectrum hides it, and its gain makes up."""
+    opening = trial.resampled(signal.shortened(_CODE_SEARCH_LENGTH), _SPS * baud)
+    codes = likely_codes(opening, _SPS)
+    if not codes:
+        return None
+    samples = trial.resampled(signal, _SPS * baud)
+    for code in codes:
         for layout in _SPREAD_LAYOUTS:
             options = {**code.options, **layout}
             receiver = Receiver(

@@ -11,7 +11,7 @@ import numpy as np
 
 from sdrtool.arrays import Samples, power
 from sdrtool.diagnose.identify import trial
-from sdrtool.diagnose.identify.baseband import Baseband
+from sdrtool.diagnose.identify.baseband import Baseband, fast_size
 from sdrtool.diagnose.identify.identity import Identity, Options, Receiver, rounded, stage_text
 from sdrtool.diagnose.identify.prefix import (
     Prefix,
@@ -31,6 +31,7 @@ _MOST_GUESSES = 4
 _LEAST_FFT_SIZE = 8
 _MANY_SYMBOLS = 40
 _OPENING_SYMBOLS = 48  # Unusual layouts are tried only on so many, which bounds their cost.
+_PADDING = 6
 _WIDTH_TOLERANCE = 0.25
 _RATE_TOLERANCE = 2e-5  # A rate is rounded by up to this share, which every receiver bears.
 _WIFI_LINKS = {"wifi": 20e6, "wifi-p10": 10e6, "wifi-p5": 5e6}
@@ -181,8 +182,10 @@ def _used_carriers(active: Baseband, prefix: Prefix) -> list[int]:
     reach = int(0.6 * active.width_cycles * prefix.fft_samples) + 1
     bins = np.arange(-reach, reach + 1)
     # A body is not a whole number of samples, so each bin is read from a finer FFT.
-    fine = power(np.fft.fft(bodies * np.exp(-2j * np.pi * prefix.cfo_cycles * times), 8 * size))
-    powers = fine.mean(axis=0)[np.rint(bins * 8 * size / prefix.fft_samples).astype(int)]
+    points = fast_size(_PADDING * size)
+    spectra = np.fft.fft(bodies * np.exp(-2j * np.pi * prefix.cfo_cycles * times), points)
+    nearest = np.rint(bins * points / prefix.fft_samples).astype(int)
+    powers = power(spectra[:, nearest]).mean(axis=0)
     noise = active.noise_density * size
     used = bins[powers > max(np.sqrt(noise * np.median(powers)), np.median(powers) / 8)]
     return (used - (used[0] + used[-1] + 1) // 2).tolist() if used.size > 1 else []

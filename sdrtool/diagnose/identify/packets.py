@@ -19,16 +19,16 @@ from sdrtool.diagnose.identify.baseband import Baseband
 from sdrtool.diagnose.identify.framing import Packets
 from sdrtool.diagnose.identify.identity import Identity, Options, Receiver, round_up, stage_text
 from sdrtool.diagnose.identify.keying import Keyed
-from sdrtool.frames.batch import Frames
 from sdrtool.frames.header import Flag
 from sdrtool.frames.packet_bits import whole_packets
 from sdrtool.frozen import frozen
 
-_MOST_PACKETS = 6
+_MOST_PACKETS = 5
 _MOST_BYTES = 264  # A length byte allows no more, with a CRC.
 _ANCHOR_SYMBOLS = 15  # The packets are found by so many symbols after the preamble is broken.
 _LEAST_PACKET_SYMBOLS = 24
 _MARGIN_SYMBOLS = 8
+_SILENCE_SYMBOLS = 48
 _PAUSE = re.compile(r"0{14,}")  # It may part two packets of OOK.
 _LEAST_SPS = 8
 _RATE_WIDTHS = 2
@@ -52,7 +52,9 @@ def with_receiver(identity: Identity, signal: Baseband, keyed: Keyed, keying: Op
     if any(framing.has_g3ruh_flags(piece.symbols) for piece in pieces):
         packet, is_sure = _AX25, True
     else:
-        listener = _Listener(identity.kind, keying, signal.rate_hz)
+        listener = _Listener(
+            identity.kind, keying, signal.rate_hz, keyed.baud_cycles * signal.rate_hz
+        )
         packet, is_sure = _synchronised(pieces, listener) or ({}, False)
     link = _link_text(identity.kind, keying, packet, is_sure)
     if not packet:
@@ -81,10 +83,20 @@ class _Listener:
     table: str
     keying: Options
     rate_hz: float
+    baud: float
 
-    def receive(self, packet: Options, samples: Samples) -> list[Frames]:
-        options = {"rate": self.rate_hz, "max-cfo": self.keying["baud"], **self.keying, **packet}
-        return list(trial.receive(trial.build_waveform(self.table, options), samples))
+    def symbols_after(self, words: Options, size: int, samples: Samples) -> str | None:
+        """The `size` bytes' worth that follows this preamble and sync word, if they are found."""
+        search = {"rate": self.rate_hz, "max-cfo": self.baud}
+        waveform = trial.build_waveform(
+            self.table, {**search, **self.keying, **words, "length": size}
+        )
+        silence = round(_SILENCE_SYMBOLS * self.rate_hz / self.baud)
+        for frames in trial.receive(waveform, np.pad(samples, (0, silence))):
+            if not frames.headers.has(Flag.CUT)[0]:
+                rows, _, _ = whole_packets(frames[:1].hard_bits(), frames.headers.payload_bytes[:1])
+                return framing.as_text(np.unpackbits(rows.flat()))
+        return None
 
 
 def _pieces(signal: Baseband, keyed: Keyed, is_ook: bool) -> list[_Piece]:
@@ -135,33 +147,21 @@ def _synchronised(pieces: Sequence[_Piece], listener: _Listener) -> tuple[Option
 def _received(
     lined_up: Sequence[tuple[_Piece, int]], preamble: str, anchor: str, listener: _Listener
 ) -> Packets | None:
-    """The packets as our receiver reads them. Each is followed by silence, to give one length."""
-    lengths = [len(piece.symbols) - end for piece, end in lined_up]
-    size = min(max(lengths) // 8 + 1, _MOST_BYTES)
-    sps = listener.rate_hz / float(str(listener.keying["baud"]))
-    slot = max(piece.samples.size for piece, _ in lined_up) + round(64 * sps)
-    samples = np.zeros((len(lined_up), slot), np.complex64)
-    for row, (piece, _) in zip(samples, lined_up, strict=True):
-        row[: piece.samples.size] = piece.samples
-    packet = {
+    """The packets as our receiver reads them. Zeros bring them all to one length."""
+    words = {
         "preamble": f"0b{preamble[:-8][-32:]}" if preamble else "none",
         "sync-word": f"0b{preamble[-8:]}{anchor}",
-        "length": size,
     }
-    rests, on_air = [], []
-    for frames in listener.receive(packet, samples.ravel()):
-        frames = frames[~frames.headers.has(Flag.CUT)]
-        assert frames.reception is not None
-        if not len(frames):
-            continue
-        rows, _, _ = whole_packets(frames.hard_bits(), frames.headers.payload_bytes)
-        bits = np.unpackbits(rows.flat()).reshape(len(frames), -1)
-        rests += [anchor + framing.as_text(row) for row in bits]
-        on_air += [
-            lengths[int(max(start + _MARGIN_SYMBOLS * sps, 0) // slot)]
-            for start in frames.reception.start
-        ]
-    return Packets(preamble, rests, on_air) if rests else None
+    rests = []
+    lengths = []
+    for piece, end in lined_up:
+        length = len(piece.symbols) - end
+        size = min(length // 8, _MOST_BYTES)  # With the anchor, that goes a little beyond the end.
+        if rest := listener.symbols_after(words, size, piece.samples):
+            rests.append(anchor + rest)
+            lengths.append(length)
+    longest = max(map(len, rests), default=0)
+    return Packets(preamble, [it.ljust(longest, "0") for it in rests], lengths) if rests else None
 
 
 def _link_text(table: str, keying: Options, packet: Options, is_sure: bool) -> str:

@@ -91,7 +91,7 @@ def _products(bursts: Sequence[Samples], lag: int, step: int) -> list[Array]:
 
 def _prefix_at(bursts: Sequence[Samples], lag: int, width_cycles: float) -> Prefix | None:
     bursts = [it for it in bursts if it.size >= _LEAST_SYMBOLS * lag]
-    step = max(lag // _POINTS_PER_FFT, 1)
+    step = max(lag // _POINTS_PER_FFT, int(0.5 / width_cycles), 1)
     products = _products(bursts, lag, step)
     phase = np.exp(-1j * np.angle(sum(it.sum() for it in products)))
     pulses = [(it * phase).real / (step * mean_power(bursts)) for it in products]
@@ -129,12 +129,14 @@ def _pulse_period(pulses: Sequence[Array], lag: float) -> float:
     lowest = size / (lag * (1 + _LONGEST_PREFIX))
     highest = size / (lag * (1 + _SHORTEST_PREFIX))
     harmonics = np.arange(1, min(_HARMONICS, int(lag / 2)) + 1)[:, None]
+    all_bins = np.arange(periodogram.size, dtype=float)
+    floor = periodogram[: int(highest * harmonics.size / 3)].mean()
 
     def best_of(bins: Array) -> float:
         duty = 1 - bins * lag / size
         weights = np.sinc(harmonics * duty) ** 2
-        heights = np.interp(harmonics * bins, np.arange(periodogram.size), periodogram)
-        excess = np.sum(weights * (heights - periodogram[: int(highest * 8)].mean()), axis=0)
+        heights = np.interp(harmonics * bins, all_bins, periodogram)
+        excess = np.sum(weights * (heights - floor), axis=0)
         return float(bins[np.argmax(excess / np.sqrt(np.sum(weights**2, axis=0)))])
 
     coarse = best_of(np.linspace(lowest, highest, max(int(highest - lowest), 400)))
@@ -183,7 +185,7 @@ def _gated_sum(bursts: Sequence[Samples], gates: Sequence[Array], lag: int, step
     return sum(complex(it[: gate.size][gate[: it.size]].sum()) for it, gate in pairs)
 
 
-def symbol_bodies(bursts: Sequence[Samples], prefix: Prefix, most: int = 48) -> Samples:
+def symbol_bodies(bursts: Sequence[Samples], prefix: Prefix, most: int = 24) -> Samples:
     """The first OFDM symbols of the longest burst, as rows that begin half way into the prefix."""
     lag = round(prefix.fft_samples)
     burst = max(bursts, key=len)[: round((most + 1) * prefix.symbol_samples)]
