@@ -19,7 +19,7 @@ from sdrtool.diagnose.interleaving import likely_antennas
 from sdrtool.diagnose.statistics import BURST_SEARCH_SAMPLES, SignalStatistics
 from sdrtool.dsp.non_finite import zero_non_finite
 from sdrtool.errors import counted
-from sdrtool.frames.header import BARE_SYMBOLS
+from sdrtool.frames.header import BARE_SYMBOLS, PACKET
 from sdrtool.frozen import frozen
 from sdrtool.io.capture import Labels
 from sdrtool.io.formats import SampleFormat
@@ -52,6 +52,7 @@ class InfoConfig:
     # It lists the waveforms to look for, each with the name of its link. That loads every receiver.
     list_waveforms: Callable[[], Mapping[AnyWaveform, str | None]]
     diagnose: Callable[[Evidence, Report | None], str | None]  # It is given the waveform's facts.
+    link_name: str | None
     as_json: bool
     exits_zero: bool = False  # A mask that is not met is only reported.
     antennas: int = 1
@@ -93,9 +94,7 @@ class Inspector(Stage):
             self._measure(signal)
         self._statistics.finish()
         facts = {**self._file_facts(), **self._signal_facts(), "waveform": self._find_waveform()}
-        facts.update(self._antenna_facts())
-        if self._antenna_meter and facts["waveform"] and facts["waveform"]["receiver"] == "ofdm-rx":
-            facts["waveform"]["options"] += ["--rx-antennas", str(self.input_antennas)]
+        facts.update(self._antenna_facts(facts["waveform"]))
         rows = antenna_rows(facts)
         # A meter is for a signal that its owner knows.
         is_asked = self._evidence.opening and not self._meters and "likely_antennas" not in facts
@@ -118,8 +117,11 @@ class Inspector(Stage):
         for meter in self._meters:
             meter.spectrum.add(zero_non_finite(signal)[0])
 
-    def _antenna_facts(self) -> Report:
+    def _antenna_facts(self, waveform: Report | None) -> Report:
         facts: Report = {"antennas": self._antenna_meter.finish()} if self._antenna_meter else {}
+        if facts and waveform and waveform["receiver"] == "ofdm-rx":
+            options = [*waveform["options"], "--rx-antennas", str(self.input_antennas)]
+            facts["waveform"] = {**waveform, "options": options}
         if likely := not self._has_confirmed_header and self._other_antenna_count():
             facts.update(likely_antennas=likely, waveform=None)
             self.warn(
@@ -196,6 +198,9 @@ class Inspector(Stage):
                 if confirmed := _confirmed(excerpt, recognition, swapped):
                     self._has_confirmed_header = True
                     return _header_facts(confirmed, link, swapped, is_confirmed=True)
+                # A preset's short sync word is found in many a signal.
+                if recognition.header.bit_format[0] == PACKET and link != self._config.link_name:
+                    continue
                 unconfirmed = unconfirmed or _header_facts(recognition, link, swapped, False)
         return unconfirmed
 
