@@ -71,7 +71,7 @@ def keyed(transmitter, frame=None, data=MESSAGE, **options):
         slow({"link": "ofdm-512-comb"}, {"fec": "conv"}, 512, 128),
         slow({"link": "ofdm-512-bpsk"}, {"fec": "conv"}, 512, 128),
         slow({"link": "ofdm-1024-split"}, {"fec": "conv", "repeat": 4}, 1024, 20),
-        slow({"fft": 96}, {}, 96, 24),
+        slow({"fft": 96, "cp": 10}, {}, 96, 10),
         slow({"fft": 128, "pilot_spacing": 6}, {}, 128, 32),
         slow({"preamble": "halves"}, {}, 64, 16),
         slow({"preamble": "pn"}, {}, 64, 16),

@@ -32,7 +32,7 @@ _LEAST_FFT_SIZE = 8
 _MANY_SYMBOLS = 40
 _OPENING_SYMBOLS = 48  # Unusual layouts are tried only on so many, which bounds their cost.
 _PADDING = 6
-_WIDTH_TOLERANCE = 0.25
+_MOST_MISFIT = 0.25  # A preset is tried if its width and prefix are within this share.
 _RATE_TOLERANCE = 2e-5  # A rate is rounded by up to this share, which every receiver bears.
 _WIFI_LINKS = {"wifi": 20e6, "wifi-p10": 10e6, "wifi-p5": 5e6}
 _GNURADIO_PAYLOADS = [
@@ -107,12 +107,13 @@ def _sizes(signal: Baseband, prefix: Prefix, carriers: list[int]) -> list[tuple[
     """FFT and prefix: of the presets that fit, of the least power of two, and of our default."""
     span = signal.width_cycles * prefix.fft_samples
     share = prefix.prefix_samples / prefix.fft_samples
-    sizes = [
-        (layout.fft_size, layout.prefix)
-        for _, _, layout in _presets()
-        if abs((layout.carriers[-1] - layout.carriers[0]) / span - 1) < _WIDTH_TOLERANCE
-        and abs(layout.prefix / layout.fft_size / share - 1) < _WIDTH_TOLERANCE
-    ]
+
+    def misfit(layout: Layout) -> float:
+        widths = (layout.carriers[-1] - layout.carriers[0]) / span
+        return max(abs(widths - 1), abs(layout.prefix / layout.fft_size / share - 1))
+
+    layouts = sorted((layout for _, _, layout in _presets()), key=misfit)
+    sizes = [(it.fft_size, it.prefix) for it in layouts if misfit(it) < _MOST_MISFIT]
     ffts = [likely_fft_size(prefix, signal.width_cycles)]
     if carriers:
         ffts.append(1 << (2 * max(map(abs, carriers))).bit_length())
