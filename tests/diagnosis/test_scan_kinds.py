@@ -43,6 +43,10 @@ def only_line(path):
     return line
 
 
+def nearest(lines, centre_hz):
+    return min(lines, key=lambda it: abs(it["centre_offset_hz"] - centre_hz))
+
+
 def output_of(command):
     return program.run(*shlex.split(command)[1:]).stdout
 
@@ -143,12 +147,13 @@ def test_a_sync_word_that_packets_share_is_found_without_a_crc(tmp_path):
     assert bytes.fromhex(output_of(line["command"]).decode()) == MESSAGE[:48]
 
 
-def test_a_remote_control_has_the_baud_of_its_shortest_pulse(tmp_path):
-    options = {"preamble": "none", "sync_word": "80000000", "symbol_table": "1000,1110"}
-    samples = keyed(sdr.OokTx, {"size": 3}, MESSAGE[:3] * 4, length=3, **options)
-    for line in scan(record(samples, tmp_path), rate=RATE_HZ) or [{}]:
-        assert line["kind"] == "ook"
-        assert line["baud"] == pytest.approx(SENT_RATE_HZ / 16, rel=2e-3)
+@pytest.mark.parametrize("table", ["1000,1110", "100,110", "100,10000"])
+def test_a_remote_control_has_the_baud_of_its_shortest_pulse(table, tmp_path):
+    options = {"preamble": "none", "sync_word": "8000", "symbol_table": table}
+    samples = keyed(sdr.OokTx, {"size": 4}, MESSAGE[:4] * 4, length=4, **options)
+    line = nearest(scan(record(samples, tmp_path), rate=RATE_HZ), OFFSET_HZ)
+    assert line["kind"] == "ook"
+    assert line["baud"] == pytest.approx(SENT_RATE_HZ / 16, rel=2e-3)
 
 
 def test_a_foreign_ofdm_signal_is_measured_and_only_cut_out(tmp_path, monkeypatch):
@@ -210,7 +215,7 @@ def packet_recording(name):
     listed = json.loads(shared_path("captures/packets/expected.json").read_text())["captures"]
     (entry,) = (it for it in listed if Path(it["file"]).stem == name)
     lines = scan(shared_path(f"captures/packets/{entry['file']}"), rate=entry["sample_rate"])
-    return entry, min(lines, key=lambda it: abs(it["centre_offset_hz"] - entry["centre_hz"]))
+    return entry, nearest(lines, entry["centre_hz"])
 
 
 @pytest.mark.parametrize(

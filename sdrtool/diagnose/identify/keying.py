@@ -31,11 +31,13 @@ _ROW_WINDOWS = 512  # A cheap clock is steady for so long.
 _MOST_ROWS = 6
 _LEAST_COHERENCE = 0.2  # It is 1 if every crossing is on time, and half that with four levels.
 _NEARLY_BEST = 0.8
+_PWM_SWING = 1.1
+_PWM_SINGLE_RUNS = 0.3
 _CLOCK_SYMBOLS = 96  # The clock's phase is averaged over so many symbols.
 
 _LEAST_EYE = 0.72  # This and the next are Geary's ratios.
 _CLEAN_EYE = 0.93
-_LEAST_SINGLE_RUNS = 0.1  # In random data, half of the runs are one symbol long.
+_SINGLE_RUNS = (0.1, 0.98)  # Random data has a half, and a tone has all or none.
 _MOST_LINE_SHARE = 0.72
 _LINE_BINS = 0.04  # Random data has a sixth of its power in this share of the bins.
 
@@ -63,6 +65,12 @@ class Keyed:
         """Each burst's symbols, at a mean size of 1."""
         rows = [it.values for it in self.bursts if it.values.size]
         return [row / (np.abs(row).mean() + 1e-30) for row in rows]
+
+    @property
+    def single_runs(self) -> float:
+        """The share of the runs of like symbols that are one symbol long."""
+        runs = np.diff(np.flatnonzero(np.diff(np.concatenate(self.normalised) > 0)))
+        return float(np.mean(runs == 1)) if runs.size else 0
 
     @property
     def eye(self) -> float:
@@ -97,11 +105,17 @@ def find_keying(signal: Baseband, level: Level) -> Keyed | None:
         return None
     rates, coherences = np.array(clocks).T
     opening = first_samples(signal.bursts, round(_ROW_WINDOWS / rates.min()))
-    swings = np.array([symbols_at(opening, level, rate).swing for rate in rates])
+    trials = [symbols_at(opening, level, rate) for rate in rates]
+    swings = np.array([it.swing for it in trials])
     is_good = swings >= _NEARLY_BEST * swings.max()  # Too slow a clock averages unlike symbols.
     is_good &= coherences >= _NEARLY_BEST * coherences[is_good].max()
-    # Every multiple of the symbol rate fits the crossings too, so the slowest good clock is right.
-    keyed = symbols_at(signal.bursts, level, float(rates[is_good].min()))
+    # Every multiple of the symbol rate fits the crossings too, so the slowest good clock is right,
+    # unless a faster one that fits as well sees single pulses within its symbols, as in PWM.
+    slowest = np.flatnonzero(is_good)[-1]
+    sees_more = (swings > _PWM_SWING * swings[slowest]) & (coherences > coherences[slowest] - 0.05)
+    sees_more &= np.array([it.single_runs for it in trials]) > _PWM_SINGLE_RUNS
+    chosen = np.flatnonzero(sees_more)[-1] if sees_more.any() else slowest
+    keyed = symbols_at(signal.bursts, level, float(rates[chosen]))
     return keyed if _is_data(keyed) else None
 
 
@@ -171,8 +185,7 @@ def _symbols_of(burst: Samples, level: Level, baud_cycles: float) -> Symbols:
 
 def _is_data(keyed: Keyed) -> bool:
     """Audio of a few tones has regular crossings too. But it is predictable, and has no eye."""
-    runs = np.diff(np.flatnonzero(np.diff(np.concatenate(keyed.normalised) > 0)))
-    if not runs.size or not _LEAST_SINGLE_RUNS < np.mean(runs == 1) < 0.98:
+    if not _SINGLE_RUNS[0] < keyed.single_runs < _SINGLE_RUNS[1]:
         return False
     if keyed.eye > _CLEAN_EYE:
         return True

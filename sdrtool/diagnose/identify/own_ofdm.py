@@ -31,6 +31,7 @@ _MOST_GUESSES = 4
 _LEAST_FFT_SIZE = 8
 _MANY_SYMBOLS = 40
 _OPENING_SYMBOLS = 48  # Unusual layouts are tried only on so many, which bounds their cost.
+_CP_ERROR = 0.2  # It is in samples.
 _PADDING = 6
 _MOST_MISFIT = 0.25  # A preset is tried if its width and prefix are within this share.
 _RATE_TOLERANCE = 2e-5  # A rate is rounded by up to this share, which every receiver bears.
@@ -118,9 +119,17 @@ def _sizes(signal: Baseband, prefix: Prefix, carriers: list[int]) -> list[tuple[
     if carriers:
         ffts.append(1 << (2 * max(map(abs, carriers))).bit_length())
         ffts.append(4 * round((2 * carriers[-1] + 1) / _DEFAULT_OCCUPANCY / 4))
+    # A header is short enough to be read with a prefix that is a little wrong, but no payload is.
+    ffts.sort(key=lambda fft: not _has_whole_prefix(prefix, fft))
     for fft in ffts:
         sizes += [(fft, likely_prefix_size(prefix, fft)), (fft, round(fft * share))]
     return [size for size in dict.fromkeys(sizes) if size[0] >= _LEAST_FFT_SIZE]
+
+
+def _has_whole_prefix(prefix: Prefix, fft: int) -> bool:
+    cp = likely_prefix_size(prefix, fft)
+    is_usual = cp > 0 and fft % cp == 0
+    return is_usual or abs(fft * prefix.prefix_samples / prefix.fft_samples - cp) < _CP_ERROR
 
 
 def _preset(guess: _Guess) -> _Match | None:

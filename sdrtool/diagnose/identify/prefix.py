@@ -7,6 +7,7 @@ Sandell and Borjesson, 1997).
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from sdrtool.diagnose.identify.spectra import (
     is_peak,
     longest,
     mean_power,
+    peak_position,
     summed_periodogram,
     threshold_nats,
 )
@@ -28,6 +30,8 @@ _LEAST_SYMBOLS = 3  # A burst must last for so many FFT lengths.
 # the more lags are tried, up to this many samples in all.
 _LAGS_TRIED = (4, 24)
 _TRIED_SAMPLES = 1 << 18
+# A very short prefix makes no clear peak, but a preamble may, at these shares of the FFT.
+_PREAMBLE_PERIODS = (3 / 4, 1 / 2, 1 / 4)
 _SHORTEST_PREFIX = 1 / 72  # These are shares of the FFT's length.
 _LONGEST_PREFIX = 0.55
 _LEAST_PREFIX_LENGTH = 2.4  # It is in units of 1 / bandwidth. A code may repeat one chip.
@@ -57,7 +61,12 @@ class Prefix:
 def find_prefix(bursts: Sequence[Samples], width_cycles: float = 1) -> Prefix | None:
     """The prefix of bursts that hold no gaps and are so wide, in cycles a sample, if one shows."""
     bursts = longest(bursts)
-    found = (_prefix_at(bursts, lag, width_cycles) for lag in _likely_lags(bursts, width_cycles))
+    peaks, implied = _likely_lags(bursts, width_cycles)
+    found = chain(
+        (_prefix_at(bursts, lag, width_cycles) for lag in peaks),
+        # The preamble's own products would outweigh so short a prefix, so its start is left out.
+        (_prefix_at([it[lag // 2 :] for it in bursts], lag, width_cycles) for lag in implied),
+    )
     return next(filter(None, found), None)
 
 
@@ -73,8 +82,8 @@ def likely_prefix_size(prefix: Prefix, fft_size: int) -> int:
     return round(usual if abs(measured / usual - 1) < _PREFIX_TOLERANCE else measured)
 
 
-def _likely_lags(bursts: Sequence[Samples], width_cycles: float) -> list[int]:
-    """The highest peaks of the autocorrelation."""
+def _likely_lags(bursts: Sequence[Samples], width_cycles: float) -> tuple[list[int], list[int]]:
+    """The highest peaks of the autocorrelation, and what they imply if a preamble made them."""
     periodogram, _ = summed_periodogram(bursts)
     correlation = np.abs(np.fft.rfft(periodogram)[: bursts[0].size // _LEAST_SYMBOLS])
     lags = np.flatnonzero(is_peak(correlation))
@@ -82,7 +91,11 @@ def _likely_lags(bursts: Sequence[Samples], width_cycles: float) -> list[int]:
     # The sharp edges of the band leave sidelobes up to this.
     sidelobes = correlation[:1] / (np.pi * width_cycles * lags)
     count = np.clip(_TRIED_SAMPLES // sum(it.size for it in bursts), *_LAGS_TRIED)
-    return lags[np.argsort(sidelobes - correlation[lags])[:count]].tolist()
+    highest = lags[np.argsort(sidelobes - correlation[lags])[:count]].tolist()
+    if not highest:
+        return [], []
+    implied = [round(peak_position(correlation, highest[0]) / it) for it in _PREAMBLE_PERIODS]
+    return highest, [lag for lag in implied if lag < bursts[0].size / (_LEAST_SYMBOLS + 1)]
 
 
 def _products(bursts: Sequence[Samples], lag: int, step: int) -> list[Array]:

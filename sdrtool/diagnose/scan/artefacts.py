@@ -8,6 +8,7 @@ import numpy as np
 
 from sdrtool.arrays import Floats, Samples
 from sdrtool.diagnose.scan.boxes import Box
+from sdrtool.diagnose.scan.companions import is_twin, sidebands
 from sdrtool.diagnose.scan.lobes import SHARED_TIME_NOTCH
 from sdrtool.diagnose.scan.profiles import (
     CORE_SHARE,
@@ -25,6 +26,7 @@ from sdrtool.diagnose.scan.spectrogram import densities
 _SLACK_FRAMES = 2  # The ends of a box are uncertain by so much.
 FAINT_LEVEL = 6  # A box under this level may be no more than another's skirt.
 _CLICK_FRAMES = 3
+_LEAST_COMPANION_FRAMES = 8  # Shorter bursts keep time with each other by chance.
 _COVERED = 0.8  # What causes a box is on for at least this share of its time.
 _LEAST_PART = 0.003  # A shoulder with less of a signal's energy would not change its width.
 _VALLEY_DEPTH = 2.5  # Between two signals, the spectrum falls by this factor from the weaker.
@@ -62,7 +64,27 @@ def without_artefacts(boxes: list[Box], cells: Samples, powers: Floats) -> list[
             times[:, n] = 0
         times[:, len(kept)] = box.frames.start, box.frames.stop
         kept.append(box)
-    return [box for box, stop in zip(kept, times[1].tolist(), strict=False) if stop]
+    signals = [box for box, stop in zip(kept, times[1].tolist(), strict=False) if stop]
+    return _with_companions(signals, len(cells))
+
+
+def _with_companions(boxes: list[Box], frames: int) -> list[Box]:
+    """Join the parts of a burst that lie far apart, and so are known only by their symmetry."""
+    left = sorted(boxes, key=lambda it: -it.energy)
+    wholes = []
+    while left:
+        whole = left.pop(0)
+        if length(whole.frames) >= _LEAST_COMPANION_FRAMES:
+            parts = sidebands(whole, left, frames)
+            parts = (
+                parts
+                or [it for it in left if _keeps_time(it, whole, frames) and is_twin(it, whole)][:1]
+            )
+            left = [it for it in left if not any(it is part for part in parts)]
+            for part in parts:
+                whole = _joined(whole, replace(part, frames=_clipped(part.frames, whole.frames)))
+        wholes.append(whole)
+    return wholes
 
 
 def _clipped(span: slice, limits: slice) -> slice:
