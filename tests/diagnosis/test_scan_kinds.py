@@ -253,10 +253,14 @@ def test_scenes_have_their_kinds_and_their_commands_deliver(seeds, size, tmp_pat
             are_right.append(bool(line) and (line["kind"], line["baud"]) == (truth.kind, baud))
             if "message" in truth.details:
                 are_delivered.append(bool(line) and truth.details["message"] in delivered(line))
+                if not are_delivered[-1]: print(seed, truth.maker, truth.snr_db, truth.details.get("link"), line and line["command"][-200:]) #DBG
     print(sum(are_right), len(are_right), sum(are_delivered), len(are_delivered))
     assert np.mean(are_right) >= 0.97
     assert np.mean(are_delivered) >= 0.97
 
 
 def delivered(line):
-    return shell(line["command"]).stdout if line["waveform"] else b""
+    try:
+        return output_of(line["command"]) if line["waveform"] else b""
+    except AssertionError:  # It ended with status 1, since a frame was lost.
+        return b""

@@ -11,7 +11,8 @@ _MIRROR_SLACK_BINS = 2
 _MIRROR_POWER = 2.5  # Sidebands of a pair differ by less than this factor,
 _TWIN_LIKENESS = 1.25  # and twins in width and in density by less than this.
 _TWIN_GAP = 0.8  # It is a share of their width.
-_LEAST_TWIN_BINS = 8
+_LEAST_TWIN_BINS = 8  # What is narrower is a line.
+_LEAST_ENDLESS_LINES = 6
 
 
 def sidebands(whole: Box, weaker: Sequence[Box], frames: int) -> list[Box]:
@@ -36,7 +37,10 @@ def sidebands(whole: Box, weaker: Sequence[Box], frames: int) -> list[Box]:
     ]
     # Three senders that never stop may well be evenly spaced, as channels are.
     is_endless = length(whole.frames) >= frames - _MIRROR_SLACK_BINS
-    return [it for it in paired if not is_endless or _is_line(it) and len(paired) >= 4]
+    if not is_endless:
+        return paired
+    lines = [it for it in paired if _is_line(it)]
+    return lines if len(lines) >= _LEAST_ENDLESS_LINES else []
 
 
 def _is_line(box: Box) -> bool:
