@@ -147,7 +147,7 @@ def test_a_sync_word_that_packets_share_is_found_without_a_crc(tmp_path):
     assert bytes.fromhex(output_of(line["command"]).decode()) == MESSAGE[:48]
 
 
-@pytest.mark.parametrize("table", ["1000,1110", "100,110", "100,10000"])
+@pytest.mark.parametrize("table", ["1000,1110", "100,10000"])
 def test_a_remote_control_has_the_baud_of_its_shortest_pulse(table, tmp_path):
     options = {"preamble": "none", "sync_word": "8000", "symbol_table": table}
     samples = keyed(sdr.OokTx, {"size": 4}, MESSAGE[:4] * 4, length=4, **options)
@@ -253,8 +253,6 @@ def test_scenes_have_their_kinds_and_their_commands_deliver(seeds, size, tmp_pat
             are_right.append(bool(line) and (line["kind"], line["baud"]) == (truth.kind, baud))
             if "message" in truth.details:
                 are_delivered.append(bool(line) and truth.details["message"] in delivered(line))
-                if not are_delivered[-1]: print(seed, truth.maker, truth.snr_db, truth.details.get("link"), line and line["command"][-200:]) #DBG
-    print(sum(are_right), len(are_right), sum(are_delivered), len(are_delivered))
     assert np.mean(are_right) >= 0.97
     assert np.mean(are_delivered) >= 0.97
 

@@ -35,6 +35,7 @@ _PREAMBLE_PERIODS = (3 / 4, 1 / 2, 1 / 4)
 _SHORTEST_PREFIX = 1 / 72  # These are shares of the FFT's length.
 _LONGEST_PREFIX = 0.55
 _LEAST_PREFIX_LENGTH = 2.4  # It is in units of 1 / bandwidth. A code may repeat one chip.
+_PHASE_LENGTH = 16  # It is in the same units.
 _MOST_POWER_STEP = 0.4  # This is the logarithm of a ratio of powers.
 _POINTS_PER_FFT = 256  # The products are summed in blocks, to leave about so many in a symbol.
 _FEW_SYMBOLS = 64
@@ -106,7 +107,10 @@ def _prefix_at(bursts: Sequence[Samples], lag: int, width_cycles: float) -> Pref
     bursts = [it for it in bursts if it.size >= _LEAST_SYMBOLS * lag]
     step = max(lag // _POINTS_PER_FFT, int(0.5 / width_cycles), 1)
     products = _products(bursts, lag, step)
-    phase = np.exp(-1j * np.angle(sum(it.sum() for it in products)))
+    # The stretches that are most coherent are the prefixes, so they count most in the phase.
+    window = max(round(_PHASE_LENGTH / width_cycles / step), 1)
+    means = smoothed(np.concatenate(products), window)
+    phase = np.exp(-1j * np.angle(np.sum(means * power(means))))
     pulses = [(it * phase).real / (step * mean_power(bursts)) for it in products]
     period = _pulse_period(pulses, lag / step)
     if (period * step - lag) * width_cycles < _LEAST_PREFIX_LENGTH:
