@@ -57,7 +57,7 @@ def without_artefacts(boxes: list[Box], cells: Samples, powers: Floats) -> list[
         if not wholes:
             wholes = [n for n in near if _is_shoulder(box, kept[n], powers)]
             causes = wholes + [n for n in near if _may_cause(kept[n], box, cells.shape)]
-            if _covered_share(box, [kept[n] for n in causes]) < _COVERED:
+            if _covered_share(box, [kept[n] for n in causes], powers) < _COVERED:
                 times[:, len(kept)] = box.frames.start, box.frames.stop
                 kept.append(box)
                 continue
@@ -96,11 +96,15 @@ def _clipped(span: slice, limits: slice) -> slice:
     return slice(max(span.start, limits.start), min(span.stop, limits.stop))
 
 
-def _covered_share(box: Box, others: list[Box]) -> float:
+def _covered_share(box: Box, others: list[Box], powers: Floats) -> float:
+    """The share of a box that the others are on for. That of a faint one is of its energy."""
     is_covered = np.zeros(box.frames.stop, bool)
     for other in others:
         is_covered[widened(other.frames, _SLACK_FRAMES)] = True
-    return float(is_covered[box.frames].mean())
+    if box.level > FAINT_LEVEL / 2:
+        return float(is_covered[box.frames].mean())
+    energies = powers[box.frames, box.core].sum(axis=1, dtype=float)
+    return float(energies[is_covered[box.frames]].sum() / max(energies.sum(), np.finfo(float).tiny))
 
 
 def _keeps_time(box: Box, other: Box, frames: int) -> bool:
