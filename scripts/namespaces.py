@@ -86,10 +86,11 @@ class Host:
             time.sleep(0.02)
         raise RuntimeError(f"the node did not start: {self.messages}")
 
-    def run(self, *command: str, stdout: int | None = subprocess.PIPE) -> str:
-        """What a command prints in this namespace."""
-        entered = [*self._entry, *command]
-        return subprocess.run(entered, stdout=stdout, text=True, env=_ENVIRONMENT).stdout or ""
+    def run(self, *command: str, is_shown: bool = False) -> str:
+        """What a command prints in this namespace, unless that is shown as it comes."""
+        stdout = None if is_shown else subprocess.PIPE
+        result = subprocess.run([*self._entry, *command], stdout=stdout, env=_ENVIRONMENT)
+        return (result.stdout or b"").decode()
 
     def ping(self, address: str, count: int, interval_s: float, size: int = 56) -> list[float]:
         """Round trips in seconds. It goes on until so many have come back, or patience ends."""

@@ -25,7 +25,7 @@ def main() -> int:
         for address in "10.9.0.2", "fd09::2":
             command = f"ping -c 5 -i 0.2 {address}"
             print(f"\n$ {command}", flush=True)
-            one.run(*command.split(), stdout=None)
+            one.run(*command.split(), is_shown=True)
         data = os.urandom(_COPIED_BYTES)
         received, took_s = namespaces.copy_over_tcp(one, two, "10.9.0.2", data)
     verdict = "whole" if received == data else "damaged"

@@ -42,7 +42,7 @@ class Transceiver:
 
     def receive(self) -> Samples:
         """Wait for samples, for one poll at most. A ring that lags gets them in larger blocks."""
-        blocks = []
+        blocks: list[Samples] = []
         room = RECEIVER_BLOCK_ITEMS
         while room > 0 and (block := self._next_block(0 if blocks else POLL_S)) is not None:
             blocks.append(block)

@@ -50,37 +50,35 @@ class Ratio:
 
 @dataclass(frozen=True)
 class Ceiling:
-    """A figure that the group has measured, which must not pass `most`."""
+    """A figure that the group has measured, which must not pass its `limit`."""
 
     HEADINGS: ClassVar = ("work", "figure", "at most", "unit")
 
     work: str
     figure: float
-    most: float
+    limit: float
     unit: str
 
+    @property
+    def holds(self) -> bool:
+        return self.figure <= self.limit
+
     def measure(self, bench: Bench) -> Outcome:
-        cells = self.work, _figure(self.figure), f"{self.most:g}", self.unit
-        return Outcome(cells, self.figure <= self.most)
+        cells = self.work, _figure(self.figure), f"{self.limit:g}", self.unit
+        return Outcome(cells, self.holds)
 
 
-@dataclass(frozen=True)
-class Floor:
-    """A figure that the group has measured, which must reach `least`."""
+class Floor(Ceiling):
+    """The same for a figure that must reach its `limit`."""
 
     HEADINGS: ClassVar = ("work", "figure", "at least", "unit")
 
-    work: str
-    figure: float
-    least: float
-    unit: str
-
-    def measure(self, bench: Bench) -> Outcome:
-        cells = self.work, _figure(self.figure), f"{self.least:g}", self.unit
-        return Outcome(cells, self.figure >= self.least)
+    @property
+    def holds(self) -> bool:
+        return self.figure >= self.limit
 
 
-Row = Ratio | Ceiling | Floor
+Row = Ratio | Ceiling
 
 
 def _best(trials: tuple[Trial, ...]) -> Trial:
