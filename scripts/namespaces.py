@@ -103,7 +103,8 @@ class Host:
         ours, theirs = socket.socketpair()
         with ours, theirs:
             maker = [sys.executable, "-IS", "-c", _HAND_OVER_SOCKET, str(int(family))]
-            subprocess.run([*self._entry, *maker], stdin=theirs, check=True, env=_ENVIRONMENT)
+            entered = [*self._entry, *maker]
+            subprocess.run(entered, stdin=theirs.fileno(), check=True, env=_ENVIRONMENT)
             (descriptor,) = socket.recv_fds(ours, 1, 1)[1]
         made = socket.socket(fileno=descriptor)
         made.settimeout(_PATIENCE_S)

@@ -312,10 +312,13 @@ class _Receiver(_Port):
             return None
         if not self._tuning.hears(track):
             has_crystals = track.crystal.ppm != config.crystal_ppm
+            cause = f"--freq{', ppm' if has_crystals else ''} or --rate differs"
+            own = self.own_transmitter.track if self.own_transmitter else None
+            if own and own.frequency_hz == track.frequency_hz != self._tuning.frequency_hz:
+                cause = "unless both are users of a base, swap --tx-freq and --rx-freq at one end"
             self._warn(
                 f"a transmitter at {format_number(track.frequency_hz, 'Hz', 7)} and "
-                f"{format_number(track.rate_hz, 'S/s', 7)} is not heard: "
-                f"--freq{', ppm' if has_crystals else ''} or --rate differs"
+                f"{format_number(track.rate_hz, 'S/s', 7)} is not heard: {cause}"
             )
             return None
         lacks_loss = track.loss_db is not None and config.loss_db is None
