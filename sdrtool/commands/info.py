@@ -98,6 +98,8 @@ def _scan_command(settings: Settings) -> str:
     words = ["sdrtool", "scan"]
     if source := settings.source:
         words += [*(["-i", source.path] if source.path else []), *source.option_words]
+        if source.picked_channel:
+            words += ["--channel", str(source.picked_channel)]
     if settings.rate.origin not in ("metadata", "name", "default"):
         words += ["--rate", f"{settings.rate.hz:.12g}"]
     return shlex.join(words)

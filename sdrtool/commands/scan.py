@@ -1,5 +1,7 @@
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, get_args
 
 from sdrtool.errors import SdrtoolError
@@ -62,14 +64,18 @@ def build(settings: Settings) -> Stage:
         lists_bursts=settings[BURSTS],
         labels=source.completed_labels if source else Labels(),
         path=source.path if source else "",
+        channel=source.picked_channel if source else None,
+        share_read=partial(_share_read, source),
         input_options=source.option_words if source else (),
     )
     return Scanner(config, _annotator(source, settings) if settings[ANNOTATE] else None)
 
 
-def _annotator(source: Source | None, settings: Settings) -> Annotator:
-    from dataclasses import replace
+def _share_read(source: Source | None) -> float | None:
+    return source.bytes_read / source.total_bytes if source and source.total_bytes else None
 
+
+def _annotator(source: Source | None, settings: Settings) -> Annotator:
     from sdrtool.diagnose.identify.identity import Kind
     from sdrtool.io.annotating import Annotator
 

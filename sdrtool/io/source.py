@@ -99,6 +99,12 @@ class Source:
         return tuple(word for name, value in options if value for word in (name, value))
 
     @property
+    def picked_channel(self) -> int | None:
+        """The channel that is read, if one was asked for or the input is known to have several."""
+        has_several = (self.stated_channels or 1) > 1
+        return 0 if self._channel is None and has_several else self._channel
+
+    @property
     def total_bytes(self) -> int | None:
         """The size of the input, if it is open and is a file."""
         return self._stream.size if self._stream else None

@@ -3,9 +3,10 @@
 import json
 
 import numpy as np
+import program
 import pytest
 from scipy import fft, stats
-from support import feed, message, noise, shared_path
+from support import feed, message, noise, shared_path, shell
 
 import sdrtool as sdr
 from scripts.scenes import RATE_HZ, make_scene, match
@@ -169,3 +170,16 @@ def test_other_peoples_packets(name):
     assert line.kind == truth["modulation"] and line.bursts == len(truth["packets"])
     assert line.baud == pytest.approx(truth["baud"], rel=0.02)
     assert abs(line.centre_offset_hz - truth["centre_hz"]) < line.bandwidth_hz / 10
+
+
+@pytest.mark.parametrize("samples", [5000, 200_000])
+def test_a_strong_gated_carrier_is_one_tone_without_its_clicks(samples):
+    (line,) = scan(placed(300_000, (20_300, shifted(np.ones(samples), 0.1234))))
+    assert line.kind == "tone" and line.centre_offset_hz == pytest.approx(123.4e3, abs=100)
+
+
+def test_the_command_reads_the_channel_that_was_scanned(tmp_path):
+    samples = placed(100_000, (9000, shifted(carrier(), 0.2) * 0.1))
+    sdr.save(tmp_path / "two.npy", np.stack([noise(samples.size, 1e-3), samples], axis=1))
+    output = program.run("scan", input=tmp_path / "two.npy", channel=1, json=True).stdout
+    assert shell(json.loads(output)["command"]).stdout == message(200)

@@ -25,6 +25,7 @@ class Place:
     centre_offset_hz: float  # The identity's correction has been added to it.
     bandwidth_hz: float
     output_stem: str = "signal"  # Samples or audio go to a file of this name, with a suffix.
+    channel: int | None = None  # The signal is in this one of the recording's several.
     input_options: tuple[str, ...] = ()  # The recording needs these words, such as --format cu8.
 
 
@@ -32,7 +33,13 @@ def command_for(identity: Identity, place: Place) -> str:
     """One line for a shell. It writes a message to stdout, and samples or audio to a file."""
     receiver = identity.receiver
     rate_hz = receiver.rate_hz if receiver else _cut_rate_hz(place)
-    stages = [_slice(place), *_tuning(place, rate_hz), *(receiver.stages if receiver else ())]
+    picking = [] if place.channel is None else [f"convert --channel {place.channel}"]
+    stages = [
+        *picking,
+        _slice(place),
+        *_tuning(place, rate_hz),
+        *(receiver.stages if receiver else ()),
+    ]
 
     words = ["sdrtool", "run"]
     if place.path:

@@ -104,6 +104,7 @@ def _covered_share(box: Box, others: list[Box], powers: Floats) -> float:
     if box.level > FAINT_LEVEL / 2:
         return float(is_covered[box.frames].mean())
     energies = powers[box.frames, box.core].sum(axis=1, dtype=float)
+    energies = np.maximum(energies - energies.mean() / max(box.level, 1), 0)  # That is the floor.
     return float(energies[is_covered[box.frames]].sum() / max(energies.sum(), np.finfo(float).tiny))
 
 

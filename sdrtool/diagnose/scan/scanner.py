@@ -7,7 +7,7 @@ samples -> spectrogram -> floor -> detections -> boxes -> tracks -> senders -> i
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -47,6 +47,8 @@ class ScanConfig:
     labels: Labels
     path: str  # This and `input_options` are how a printed command reads the recording again.
     input_options: tuple[str, ...]
+    channel: int | None
+    share_read: Callable[[], float | None]  # It tells how far a file has been read.
 
 
 class Scanner(Stage):
@@ -85,9 +87,9 @@ class Scanner(Stage):
         samples = self._finder.buffer.end
         duration = f"{samples / self._config.rate_hz:.4g} s"
         if not self._has_listed_all:
-            return (
-                f"{duration} read, {counted(self._signals + self._finder.heard, 'signal')} so far"
-            )
+            share = self._config.share_read()
+            read = f"{duration} read" + ("" if share is None else f", {share:.0%} of the input")
+            return f"{read}: {counted(self._signals + self._finder.heard, 'signal')} so far"
         if samples < LEAST_BINS:
             return f"{counted(samples, 'sample')}: too few to find a signal in"
         found = counted(self._signals, "signal") if self._signals else "no signal over the noise"
@@ -163,6 +165,7 @@ class Scanner(Stage):
             centre_offset_hz=_rounded(signal.centre_offset_hz, 8),
             bandwidth_hz=_rounded(signal.bandwidth_hz, 4),
             output_stem=f"signal-{self._lines}",
+            channel=config.channel,
             input_options=config.input_options,
         )
         centre_hz = self._timeline.centre_hz_at(start)

@@ -24,6 +24,7 @@ _MARGIN_CYCLES = 16  # An excerpt has so much time on each side, in units of 1 /
 _COARSE_BINS = 40  # A signal in fewer bins is measured again, from its samples.
 _FINE_POINTS = 256
 _LONGEST_BARE_SAMPLES = 4096
+_BARE_BINS = 8  # A wider pulse is so short that it is only a click.
 _BARE_COHERENCE = 0.96
 _FINEST_SHARE = 0.4
 
@@ -91,7 +92,11 @@ class Sender:
             excerpt = Excerpt(bursts, excerpt.rate_hz, _fine_width_hz(excerpt), noise_density)
 
         identity = identify(excerpt)
-        if identity.kind == "unknown" and _is_bare_carrier(excerpt):
+        if (
+            identity.kind == "unknown"
+            and self._shape.core < _BARE_BINS
+            and _is_bare_carrier(excerpt)
+        ):
             identity = Identity("tone")
         if identity.kind == "ook" and identity.baud:
             bandwidth_hz = 2 * identity.baud  # Square pulses have 99 % only in ten times that.
