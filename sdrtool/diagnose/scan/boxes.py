@@ -51,7 +51,7 @@ class Box:
 
     frames: slice
     bins: slice
-    densities: Floats  # For each of its bins, this is the signal's mean density without the noise.
+    densities: Array  # For each of its bins, this is the signal's mean density without the noise.
     core: slice
     level: float  # This is the mean level in its core, over the floor and others' skirts.
 
