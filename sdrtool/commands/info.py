@@ -23,7 +23,8 @@ _TEXT = """Say what a capture holds.
 
 It gives the format, rate, duration, level, DC, clipping, PAPR, occupied bandwidth and bursts, and
 the waveform with the command that receives it, if it is a default one, a preset or the link's.
-When a raw file's name is missing or wrong, the sample format is told from the content.
+When a raw file's name is missing or wrong, the sample format is told from the content. It runs the
+likeliest receiver on a part, and if that fails for a cause that it can name, it adds a diagnosis.
 
 Of several antennas it gives each one's level, correlation and phase, and the rest for the first, or
 for --channel. It warns if raw samples look like several antennas.

@@ -99,7 +99,8 @@ class Inspector(Stage):
             facts["waveform"]["options"] += ["--rx-antennas", str(self.input_antennas)]
         rows = antenna_rows(facts)
         # A meter is for a signal that its owner knows.
-        is_asked = self._evidence.opening and not self._meters and "likely_antennas" not in facts
+        has_one_antenna = self.input_antennas == 1 and "likely_antennas" not in facts
+        is_asked = self._evidence.opening and has_one_antenna and not self._meters
         facts["diagnosis"] = (
             self._config.diagnose(self._evidence, facts["waveform"]) if is_asked else None
         )

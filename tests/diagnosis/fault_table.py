@@ -116,6 +116,7 @@ class Fault(NamedTuple):
     make: Callable  # It gives the file's samples or bytes.
     options: Mapping = MappingProxyType({})  # The receiver gets these too.
     receiver: str | None = None
+    sender: str | None = None  # The message is that of this other waveform.
 
 
 # A line gives a cause if it holds these words. No other cause's may be in it.
@@ -176,7 +177,10 @@ FAULTS = {
         "rate", ("carrier",), lambda s: s.heard(link="dbpsk"), {"link": "qpsk-rrc"}
     ),
     "another waveform elsewhere": Fault(
-        "link", ("fsk", "ook"), lambda s: turned(Scene("carrier", s.seed).resampled(2.5), 0.2)
+        "link",
+        ("fsk", "ook"),
+        lambda s: turned(Scene("carrier", s.seed).resampled(2.5), 0.2),
+        sender="carrier",
     ),
     "fft": Fault("layout", ("ofdm",), lambda s: s.heard(fft=256)),
     "cp": Fault("layout", ("ofdm",), lambda s: s.heard(cp=8)),

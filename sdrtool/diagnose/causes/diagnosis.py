@@ -37,7 +37,6 @@ from sdrtool.options.registry import Registry
 from sdrtool.options.settings import Settings
 from sdrtool.units import format_number
 
-UNKNOWN = "the cause is not known"
 _HARMFUL_CLIPPED_SHARE = 0.1  # Less clipping than this loses no header.
 _HARMFUL_NON_FINITE_SHARE = 0.01
 _ALIGNMENT_SAMPLES = 24
@@ -146,7 +145,7 @@ class Diagnosis:
         yield from remedies.other_preambles(line)
         yield from remedies.recognised(line, self._signals)
         if not self._signals[0].identity.receiver:
-            yield from remedies.no_preamble(line, self._signals)
+            yield from remedies.no_preamble(line, self._bench, self._signals[0])
 
     def _working(self, alternatives: Iterable[Remedy]) -> list[tuple[Remedy, Outcome]]:
         """Those that beat the user's own line, with the best first."""
@@ -191,7 +190,7 @@ class Diagnosis:
             facts = filter(None, ["the input looks like only noise", observation])
             return Verdict("; ".join(facts), is_fault=False)
         seen = f"the input holds {self._describe(self._signals[0])}" if self._signals else None
-        facts = filter(None, [observation, seen, UNKNOWN])
+        facts = filter(None, [observation, seen, "the cause is not known"])
         return Verdict("; ".join(facts), is_fault=False)
 
     def _clipping(self) -> Verdict:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from sdrtool.diagnose.causes.diagnosis import UNKNOWN, Case, Diagnosis, describe_failures
+from sdrtool.diagnose.causes.diagnosis import Case, Diagnosis, describe_failures
 from sdrtool.diagnose.evidence import Evidence
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.links import read_link
@@ -44,4 +44,5 @@ def diagnose_capture(
     if outcome.frames or outcome.headers:
         return None
     # Most recordings are not meant for our receivers, so to find no cause is no news.
-    return diagnosis.verdict().text.removesuffix(UNKNOWN).removesuffix("; ") or None
+    verdict = diagnosis.verdict()
+    return verdict.text if verdict.is_fault else None

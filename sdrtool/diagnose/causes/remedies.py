@@ -30,6 +30,7 @@ _LEAST_LINE_SHARE = 0.02  # A weaker line harms only what next to any noise woul
 _LEAST_REST_SHARE = 1e-6  # The line's power is not known more closely.
 _NOTCH_CYCLES = 1e-3  # This is half the width of the filter that takes a line out.
 _CENTRED_SHARE = 0.002  # Every receiver searches further than this share of its bandwidth.
+_LOCKING_SHARE = 0.2  # --continuous finds a carrier within this share of the symbol rate.
 _DC_CYCLES = 2e-5
 _WIDE_SEARCHES_CYCLES = (0.5, 0.1, 0.05, 0.02, 0.01)
 
@@ -79,12 +80,15 @@ def recognised(line: Line, signals: Sequence[Signal]) -> Iterator[Remedy]:
         yield Remedy(cause, tuned.with_receiver(call))
 
 
-def no_preamble(line: Line, signals: Sequence[Signal]) -> Iterator[Remedy]:
+def no_preamble(line: Line, bench: Bench, signal: Signal) -> Iterator[Remedy]:
     """An endless signal, such as others' transmitters make."""
     options = line.receiver.options
     cause = "the signal has no preamble of ours, but --continuous locks onto it"
-    identity = signals[0].identity
-    if line.receiver.name == "sync" and identity.kind == "psk" and identity.baud:
+    identity = signal.identity
+    is_complex = bench.samples.imag.any()  # Any real signal would lock as BPSK.
+    if line.receiver.name == "sync" and identity.kind == "psk" and identity.baud and is_complex:
+        if abs(signal.centre_offset_hz) > _LOCKING_SHARE * identity.baud:
+            line = shifted(line, signal.centre_offset_hz)
         sps = options.get("sps", f"{line.rate.hz / identity.baud:.5g}")
         for scheme in [options["scheme"]] if "scheme" in options else ["bpsk", "qpsk"]:
             yield Remedy(

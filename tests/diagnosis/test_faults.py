@@ -1,0 +1,159 @@
+"""Every fault gets its cause or an honest unknown, and the command that is suggested works."""
+
+import json
+import re
+import shlex
+
+import numpy as np
+import pytest
+from diagnosis.fault_table import AIRS, FAULTS, Scene, causes_in, faulty_bytes, turned
+from program import pipeline, words_of
+from support import build_stage, feed, noise, observe, shell, slow, through
+
+CASES = [(fault, air) for fault, it in FAULTS.items() for air in it.airs]
+QUICK = [
+    ("clipped", "ofdm"),
+    ("unsigned as signed", "spread"),
+    ("text ahead", "ook"),
+    ("half a sample ahead", "wifi"),
+    ("inverted spectrum", "fsk"),
+    ("dc", "fsk"),
+    ("tone alone", "ofdm"),
+    ("neighbour", "fsk"),
+    ("offset", "ofdm"),
+    ("a quarter faster", "carrier"),
+    ("802.11b", "wifi"),
+    ("fft and cp", "ofdm"),
+    ("weak", "ofdm"),
+    ("no sync", "ofdm"),
+]
+# No cause may be wrong. Only these may be unknown, so all the other faults get theirs everywhere.
+MAY_BE_UNKNOWN = {("2.048 for 2", "spread"), ("a quarter faster", "spread")}
+
+
+def delivered(line):
+    """The bytes that a line which ends with a receiver, or with deframe, gives."""
+    if "deframe" not in line:
+        line += " | sdrtool deframe"
+    return pipeline(line).stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "air", "seed"),
+    [(*it, 1) for it in QUICK] + [slow(*it, seed) for seed in (2, 3) for it in CASES],
+)
+def test_a_fault_gets_its_cause_and_the_advice_delivers(name, air, seed, tmp_path):
+    fault = FAULTS[name]
+    path = tmp_path / "a recording.bin"
+    path.write_bytes(faulty_bytes(name, air, seed))
+    options = words_of({**AIRS[air].options, **fault.options})
+    line = shlex.join(["sdrtool", fault.receiver or AIRS[air].receiver, "-i", str(path), *options])
+    said = pipeline(line).stderr.splitlines()[-1]
+    message = Scene(fault.sender or air, seed).message
+
+    causes = causes_in(said)
+    if not causes and "the cause is not known" in said:
+        assert (name, air) in MAY_BE_UNKNOWN, said
+    elif not causes:  # The receiver has coped with the fault.
+        assert delivered(line) == message, said
+    else:
+        assert causes == {fault.cause}, said
+    if advice := re.search(r"; try `(.*)`", said):
+        assert delivered(advice[1]) == message, said
+
+
+def test_the_table_is_as_large_as_the_manual_says():
+    assert len(FAULTS) >= 39 and len(CASES) >= 135
+
+
+@pytest.mark.parametrize("air", AIRS)
+def test_a_healthy_stream_gets_no_advice(air):
+    seen = observe(AIRS[air].receiver, Scene(air, 1).heard(), **AIRS[air].options)
+    assert ":" not in seen.summary and not seen.warnings
+
+
+def test_a_healthy_stream_does_not_load_the_diagnosis(tmp_path):
+    Scene("ofdm", 1).heard().tofile(tmp_path / "x.cf32")
+    result = shell("python -X importtime -m sdrtool ofdm-rx -i x.cf32", cwd=tmp_path)
+    assert "diagnose.guard" in result.stderr and "diagnose.causes" not in result.stderr
+
+
+def test_advice_keeps_the_rate_that_a_pipe_would_lose(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scene = Scene("ofdm", 1)
+    pipeline("sdrtool convert --rate 2M -o x.sigmf-data", turned(scene.heard(), 0.2).tobytes())
+    said = pipeline("sdrtool ofdm-rx -i x.sigmf-data").stderr
+    assert "the carrier is 400 kHz off" in said
+    advice = re.search(r"try `(.*)`", said)[1]
+    assert shell(f"{advice} | sdrtool deframe").stdout == scene.message
+
+
+def test_the_cause_does_not_depend_on_how_the_input_is_cut():
+    scene = Scene("ofdm", 1)
+    samples = np.concatenate([noise(1_100_000, 1e-5), scene.noisy(scene.sent(scene.dense), 9)])
+    lines = set()
+    for block_size in None, 70_001:
+        feed(stage := build_stage("ofdm-rx"), samples, block_size)
+        lines.add(stage.summary())
+    (line,) = lines
+    assert causes_in(line) == {"noise"}
+
+
+@pytest.mark.parametrize("name", ["clipped", "fft", "twice the rate", "large offset"])
+@pytest.mark.verify
+def test_info_gives_the_same_cause(name):
+    samples = np.frombuffer(faulty_bytes(name, "ofdm", 1), np.complex64)
+    said = json.loads(through("info", samples, json=True).tobytes())["diagnosis"]
+    assert causes_in(said) == {FAULTS[name].cause}
+
+
+def test_info_diagnoses_only_what_is_amiss():
+    assert b"diagnosis" not in through("info", Scene("ofdm", 1).heard()).tobytes()
+    samples = np.frombuffer(faulty_bytes("clipped", "ofdm", 1), np.complex64)
+    assert b"diagnosis   8 of the first 8 payloads are bad: the input is clipped" in bytes(
+        through("info", samples)
+    )
+
+
+def test_deframe_blames_noise_only_if_there_is_enough():
+    frames = through("frame", test=4, size=200, fec="none")
+    assert "too little for qpsk" in observe("deframe", through("channel", frames, snr=5)).summary
+    damaged = frames.reshape(4, -1).copy()
+    damaged[:, -100:] *= -1
+    said = observe("deframe", through("channel", damaged.ravel(), snr=30, seed=1)).summary
+    assert "the cause is not known" in said and not causes_in(said)
+
+
+def test_a_trial_leaves_the_users_files_alone(tmp_path):
+    """The remedy would find frames, and write their channels."""
+    Scene("wifi", 1).heard().conj().tofile(tmp_path / "x.cf32")
+    line = f"sdrtool ofdm-rx --link wifi -i {tmp_path}/x.cf32 --csi {tmp_path}/h.npz"
+    pipeline(f"{line} -q")
+    before = {it: it.stat().st_size for it in tmp_path.iterdir()}
+    assert "swapped" in pipeline(line).stderr
+    assert {it: it.stat().st_size for it in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        *((air.receiver, air.options) for air in AIRS.values()),
+        ("ofdm-rx", {"link": "wifi", "rate": "25M"}),
+        ("sync", {"waveform": "carrier", "sps": 8}),
+        ("sync", {"waveform": "ofdm"}),
+        ("sync", {"continuous": True, "sps": 4}),
+        ("sync", {"link": "ax25-bpsk-9600"}),
+        ("despread", {"cancel": True}),
+        ("despread", {"continuous": True}),
+        ("deframe", {}),
+        ("fm-demod", {"rate": "240k"}),
+        ("fm-demod", {"rate": "2.4M"}),
+    ],
+)
+def test_receivers_count_non_finite_samples(name, options):
+    samples = noise(9000)
+    samples[[5, 3000, 8000]] = np.nan, np.inf, 1e30
+    stage = build_stage(name, **options)
+    stage.on_warning = (warnings := []).append
+    feed(stage, samples, 4500)
+    assert "3 samples NaN, infinite or huge: taken as 0" in warnings
