@@ -130,13 +130,13 @@ class Guarded(Wrapper):
         self.data_missing = self.inner.data_missing
 
     @property
-    def _all_wanted(self) -> Sequence[AnyWaveform]:
+    def all_wanted(self) -> Sequence[AnyWaveform]:
         return self._wanted() if callable(self._wanted) else [self._wanted]
 
     @property
     def _wants(self) -> AnyWaveform:
         """Messages name this one."""
-        return self._all_wanted[0]
+        return self.all_wanted[0]
 
     def _refuse_other_streams(self) -> None:
         """Stop with an error if the stream opens with a header that is for another receiver."""
@@ -147,7 +147,7 @@ class Guarded(Wrapper):
         # The defaults are tried too: a stream made without the link is a common slip.
         known = [*candidate_waveforms(self._settings), *candidate_waveforms(Settings({}))]
         recognition = opening.recognise(
-            [it for it in dict.fromkeys(known) if it not in self._all_wanted]
+            [it for it in dict.fromkeys(known) if it not in self.all_wanted]
         )
         if recognition and recognition.waveform.receiver != self._wants.receiver:
             raise SdrtoolError(self._wrong_stream(recognition))
@@ -179,7 +179,7 @@ class Guarded(Wrapper):
         from sdrtool.diagnose.causes.diagnosis import Case, Diagnosis, describe_failures
 
         case = Case(
-            self._command, self._settings, self._all_wanted, self._evidence, self.input_antennas
+            self._command, self._settings, self.all_wanted, self._evidence, self.input_antennas
         )
         if not failures:
             case = case._replace(hints=inner.hints(), observation=inner.why_nothing())

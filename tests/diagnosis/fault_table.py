@@ -105,6 +105,13 @@ def with_nan(scene):
     return np.where(np.arange(samples.size) % 3000 < 2950, np.nan, samples)
 
 
+def on_antennas(scene, sending, receiving):
+    sent = through("ofdm-tx", through("frame", scene.message, size=100), tx_antennas=sending)
+    gains = np.random.default_rng(scene.seed).normal(size=(receiving, sending, 2)) @ [1, 1j]
+    mixed = gains / abs(gains) @ sent.reshape(-1, sending).T
+    return scene.noisy(LEVEL * mixed.T.ravel())
+
+
 def frames_with_offset(scene):
     frames = through("frame", scene.message, size=400)
     return through("channel", frames, snr=25, cfo=300, seed=scene.seed)
@@ -135,7 +142,8 @@ CAUSES = {
     "layout": r"has an FFT of|sender's --preamble|sender's --code|--pilot-interval",
     "user": r"on the air as user",
     "bits": r"payloads are (\w+psk|scrambled)|check --crc",
-    "noise": r"too little for|only noise",
+    "antennas": r"interleaves \d antenna|sender has \d antenna",
+    "noise": r"too little for|like only noise",
     "non-finite": r"samples are NaN",
     "audio": r"receiver's audio",
 }
@@ -194,6 +202,15 @@ FAULTS = {
     ),
     "crc": Fault("bits", ("fsk", "ook"), lambda s: s.heard(crc="crc-16/x-25")),
     "audio": Fault("audio", ("fsk",), lambda s: s.noisy(s.sent(fm_audio=True)).real + 0j),
+    "two antennas": Fault("antennas", ("ofdm",), lambda s: on_antennas(s, 1, 2)),
+    "three antennas as two": Fault(
+        "antennas", ("ofdm",), lambda s: on_antennas(s, 1, 3), {"rx_antennas": 2}
+    ),
+    "one antenna as two": Fault("antennas", ("ofdm",), lambda s: s.heard(), {"rx_antennas": 2}),
+    "two senders": Fault("antennas", ("ofdm",), lambda s: on_antennas(s, 2, 1)),
+    "offset on three antennas": Fault(
+        "offset", ("ofdm",), lambda s: turned(on_antennas(s, 1, 3), 0.03), {"rx_antennas": 3}
+    ),
     "weak": Fault("noise", LINEAR[:3], lambda s: s.noisy(s.sent(s.dense), snr_db=9)),
     "noise alone": Fault("noise", ALL, lambda s: s.noisy(0 * s.sent())),
     "nan": Fault("non-finite", ALL, with_nan),

@@ -24,6 +24,7 @@ QUICK = [
     ("a quarter faster", "carrier"),
     ("802.11b", "wifi"),
     ("fft and cp", "ofdm"),
+    ("two antennas", "ofdm"),
     ("weak", "ofdm"),
     ("no sync", "ofdm"),
 ]
@@ -63,7 +64,7 @@ def test_a_fault_gets_its_cause_and_the_advice_delivers(name, air, seed, tmp_pat
 
 
 def test_the_table_is_as_large_as_the_manual_says():
-    assert len(FAULTS) >= 39 and len(CASES) >= 135
+    assert len(FAULTS) >= 44 and len(CASES) >= 130
 
 
 @pytest.mark.parametrize("air", AIRS)

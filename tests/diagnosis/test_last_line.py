@@ -41,7 +41,7 @@ def test_a_sweep_under_bash_says_which_stage_failed_and_why():
         "despread --continuous --user 3 | demod --bare | ber"
     )
     with pytest.raises(SdrtoolError, match=r"despread: .*no lock"):
-        run("sweep", template, "--vary", "snr=10", "--frames", 1, "--workers", 1)
+        run("sweep", template, "--over", "snr=10", "--max-bits", 1, "--jobs", 1)
 
 
 def test_channel_warns_of_real_audio_but_not_of_bpsk():

@@ -29,12 +29,12 @@ STORIES = {
     "sdrtool deframe": Story(f"{FRAMES} sdrtool demod --packed", f"{FRAMES} {{}}"),
     "sdrtool {}": Story(f"{OFDM} sdrtool deframe", f"{OFDM} {{}} | sdrtool deframe"),
     "sdrtool {}-rx": Story(
-        "sdrtool sync --link cc1101",
+        "true | sdrtool sync --link cc1101",
         "sdrtool run --link cc1101 'frame | fsk-tx' | {} --link cc1101 | sdrtool deframe",
     ),
     "sdrtool sync": Story(
         f"{FRAMES} sdrtool channel --cfo 2k",
-        f"{FRAMES} sdrtool channel --cfo 2k | {{}} | sdrtool deframe",
+        f"{FRAMES} sdrtool channel -q --cfo 2k | {{}} | sdrtool deframe",
     ),
     "sdrtool ofdm-tx": Story(
         f"{FRAMES} sdrtool channel --taps 1,0.9",
@@ -45,7 +45,7 @@ STORIES = {
         f"{FRAMES} {{}} | sdrtool channel --taps 1,0.9 | sdrtool sync | sdrtool deframe",
     ),
     "sdrtool resample": Story(
-        "sdrtool sync --sps 4.5",
+        "true | sdrtool sync --sps 4.5",
         "sdrtool sync --sps 4 -i x.cf32 | sdrtool deframe",
         before=(
             f"{FRAMES} sdrtool mod --sps 9 | sdrtool resample --rate 2M --to 1M -o y.cf32",
@@ -53,12 +53,12 @@ STORIES = {
         ),
     ),
     "sdrtool resample --to {}": Story(
-        "sdrtool ofdm-rx --link ofdm-64 -i x.sigmf-data",
-        "{} -i x.sigmf-data | sdrtool ofdm-rx --link ofdm-64 | sdrtool deframe",
-        before=("sdrtool run --link ofdm-64 'frame | ofdm-tx | resample --to 5M' -o x.sigmf-data",),
+        "sdrtool sync --link qpsk-rrc -i x.sigmf-data",
+        "{} -i x.sigmf-data | sdrtool sync --link qpsk-rrc | sdrtool deframe",
+        before=("sdrtool run --link qpsk-rrc 'frame | mod | resample --to 5M' -o x.sigmf-data",),
     ),
     "sdrtool shift": Story(
-        "sdrtool sync --waveform carrier --sps 4 --max-cfo 300k",
+        "true | sdrtool sync --waveform carrier --sps 4 --max-cfo 300k",
         f"{FRAMES} sdrtool mod --sps 4 | sdrtool channel --cfo 300k | {{}} --by -300k | "
         "sdrtool sync | sdrtool deframe",
     ),
@@ -66,7 +66,7 @@ STORIES = {
         "sdrtool fm-demod --rate 240k -i x.cf32",
         "{} --rate 240k -i x.cf32 | sdrtool fm-demod --rate 240k | sdrtool info",
         before=("sdrtool tone --rate 240k --freq 30k --samples 100000 -o x.cf32",),
-        gives=b"48",
+        gives=b"silence",
     ),
     "sdrtool convert --gain {}": Story(
         f"{OFDM} sdrtool convert --to ci16",
@@ -114,10 +114,10 @@ STORIES = {
         gives=b'"ber": 0',
     ),
     "sdrtool frame --test": Story(
-        "sdrtool mod --test 3", "{} 3 | sdrtool mod | sdrtool ber --json", gives=b'"ber": 0'
+        "true | sdrtool mod --test 3", "{} 3 | sdrtool mod | sdrtool ber --json", gives=b'"ber": 0'
     ),
     "sdrtool frame --hex": Story(
-        f"{FRAMES} sdrtool fsk-tx --baud 50k --index 1 --length 796bits --size 100",
+        "echo 12345f | sdrtool frame --hex --length 3 | sdrtool ook-tx --baud 50k --length 20bits",
         "echo 12345 | {} --length 20bits | sdrtool ook-tx --baud 50k --length 20bits | "
         "sdrtool ook-rx --baud 50k --length 20bits | sdrtool deframe --hex",
         gives=b"12345",
@@ -129,10 +129,9 @@ STORIES = {
         gives=b'"ber": 0',
     ),
     "sdrtool ber --json --frames {frames}": Story(
-        "sdrtool sweep 'frame --test {frames} | channel --snr {snr} | cat' --vary snr=9 "
-        "--workers 1",
-        "sdrtool sweep 'frame --test {frames} | channel --snr {snr} | env {}' --vary snr=9 "
-        "--frames 2 --workers 1",
+        "sdrtool sweep 'frame --test {frames} | channel --snr {snr} | cat' --over snr=9 --jobs 1",
+        "sdrtool sweep 'frame --test {frames} | channel --snr {snr} | env {}' --over snr=9 "
+        "--max-bits 1 --jobs 1",
         gives=b"snr,",
     ),
     "sdrtool run '...'": Story(

@@ -25,6 +25,7 @@ from sdrtool.diagnose.causes.storage import StoredBytes
 from sdrtool.diagnose.causes.timing import ofdm_layout, other_timings
 from sdrtool.diagnose.causes.trial import Bench, Outcome, Remedy
 from sdrtool.diagnose.evidence import Evidence, Excerpt
+from sdrtool.diagnose.interleaving import likely_antennas
 from sdrtool.diagnose.scan.senders import Signal
 from sdrtool.diagnose.statistics import SignalStatistics
 from sdrtool.dsp.non_finite import zero_non_finite
@@ -33,6 +34,7 @@ from sdrtool.frames.consumer import Hint
 from sdrtool.frames.header import PACKET, Flag
 from sdrtool.fsk.waveform import KeyingWaveform
 from sdrtool.io.formats import CF32
+from sdrtool.options.antennas import MOST_RX_ANTENNAS, RX_ANTENNAS
 from sdrtool.options.registry import Registry
 from sdrtool.options.settings import Settings
 from sdrtool.units import format_number
@@ -74,6 +76,7 @@ class Diagnosis:
         tried = [(it, *self._first_trial(it)) for it in case.evidence.excerpts]
         self._excerpt, self._bench, self.outcome = max(tried, key=lambda it: it[2].frames > 0)
         self._rate_hz = self._line.rate.hz
+        self._counts_antennas = self._bench.takes(self._line, RX_ANTENNAS.name)
 
     def _first_trial(self, excerpt: Excerpt) -> tuple[Bench, Outcome]:
         # Any number of antennas that a trial may assume starts in step here.
@@ -118,11 +121,12 @@ class Diagnosis:
             return
         yield (Remedy(it.cause, line.with_options(it.options)) for it in case.hints)
         has_header = self.outcome.headers > 0
+        if self._counts_antennas:
+            yield remedies.other_antennas(line, [likely_antennas(self._all_finite)])
         if not has_header:
             # To be out of step by one part also exchanges I and Q, so these two are rivals.
             starts = self._stored.other_starts(line) if self._is_raw else ()
             yield [*remedies.swapped_iq(line), *starts]
-            yield remedies.other_antennas(line, bench)
             yield remedies.other_bits(line, bench)
             yield remedies.fm_audio(line, bench)
             yield remedies.missing_sync(line) if self._takes_frames else ()
@@ -130,6 +134,10 @@ class Diagnosis:
         yield from _singly(remedies.neighbours(line, bench, self._signals))
         for signal in self._signals[:2]:
             yield from _singly(other_timings(line, signal.identity, case.wanted))
+        if self._counts_antennas and self._signals and not self._has_only_tones:
+            # A stream at twice the rate also passes for two antennas, so these come after that.
+            yield remedies.sending_antennas(line)
+            yield remedies.other_antennas(line, range(1, MOST_RX_ANTENNAS + 1))
         if has_header or (failed is not None and _are_strong_packets(failed)):
             return
         yield from _singly(self._offsets())
@@ -220,9 +228,13 @@ class Diagnosis:
         return StoredBytes(self._bench.samples, start, self._form)
 
     @cached_property
+    def _all_finite(self) -> Samples:
+        return zero_non_finite(self._bench.samples)[0]
+
+    @cached_property
     def _finite(self) -> Samples:
         """The first antenna's samples."""
-        return zero_non_finite(self._bench.samples[:: self._case.antennas].copy())[0]
+        return np.ascontiguousarray(self._all_finite[:: self._case.antennas])
 
     @cached_property
     def _statistics(self) -> SignalStatistics:

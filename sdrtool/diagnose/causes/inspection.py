@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from sdrtool.diagnose.causes.diagnosis import Case, Diagnosis, describe_failures
 from sdrtool.diagnose.evidence import Evidence
+from sdrtool.diagnose.guard import Guarded
 from sdrtool.errors import SdrtoolError
 from sdrtool.options.links import read_link
 from sdrtool.options.registry import Registry
@@ -28,14 +29,13 @@ def diagnose_capture(
     settings = settings.at_rate(settings.rate.hz) if settings.input_rate_hz else settings
 
     try:
-        frames, *wanted = candidate_waveforms(settings)
+        command = candidate_waveforms(settings)[1].receiver if link else "sync"
+        command = waveform["receiver"] if waveform else command
+        receiver = commands.stage_command(command).make(settings)
     except SdrtoolError as error:
-        return f"the link does not suit the input's rate: {error}"
-    command = wanted[0].receiver if link else "sync"
-    if waveform:
-        command = waveform["receiver"]
-        wanted = [it for it in (*wanted, frames) if it.receiver == command]
-    case = Case(command, settings, wanted, evidence)
+        return f"the link does not suit the input: {error}"
+    assert isinstance(receiver, Guarded)
+    case = Case(command, settings, receiver.all_wanted, evidence)
     diagnosis = Diagnosis(case, commands)
     outcome = diagnosis.outcome
     if failures := outcome.first_frames.failures():

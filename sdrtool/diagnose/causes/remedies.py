@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from sdrtool.diagnose.evidence import Excerpt
 from sdrtool.diagnose.scan.senders import Signal
 from sdrtool.dsp.lines import strongest_lines
 from sdrtool.errors import counted
-from sdrtool.options.antennas import MOST_RX_ANTENNAS, RX_ANTENNAS, TX_ANTENNAS
+from sdrtool.options.antennas import RX_ANTENNAS, TX_ANTENNAS
 from sdrtool.options.links import Link, preset_names, read_link
 from sdrtool.options.settings import RATE, Settings
 from sdrtool.options.shared import PROTECT, SCRAMBLE, STANDARD
@@ -96,18 +96,19 @@ def no_preamble(line: Line, bench: Bench, signal: Signal) -> Iterator[Remedy]:
             )
 
 
-def other_antennas(line: Line, bench: Bench) -> Iterator[Remedy]:
-    if not bench.takes(line, RX_ANTENNAS.name):
-        return
-    settings = Settings(line.receiver.options, line.receiver.link)
-    for count in range(1, MOST_RX_ANTENNAS + 1):
+def other_antennas(line: Line, counts: Iterable[int]) -> Iterator[Remedy]:
+    for count in counts:
         if count != line.antennas:
             cause = f"the input interleaves {counted(count, 'antenna')}, not {line.antennas}"
             yield Remedy(cause, line.with_options({RX_ANTENNAS.name: count}))
-    if bench.takes(line, TX_ANTENNAS.name):
-        count = 2 if settings[TX_ANTENNAS] == 1 else 1
-        cause = f"the sender has {counted(count, 'antenna')}"
-        yield Remedy(cause, line.with_options({TX_ANTENNAS.name: count}))
+
+
+def sending_antennas(line: Line) -> Iterator[Remedy]:
+    """The other number of sending antennas, and each way to use two."""
+    yield Remedy("the sender has 1 antenna", line.with_options({TX_ANTENNAS.name: 1, "mimo": None}))
+    for mode in "alamouti", "multiplex":
+        options = {TX_ANTENNAS.name: 2, "mimo": mode}
+        yield Remedy(f"the sender has 2 antennas, with --mimo {mode}", line.with_options(options))
 
 
 def other_bits(line: Line, bench: Bench) -> Iterator[Remedy]:
@@ -207,6 +208,8 @@ def wider_searches(
         wider = (line.with_options({"max-cfo": it}) for it in reaches)
         if widest := next(filter(bench.can_build, wider), None):
             yield widest, 0
+    if line.receiver.name == "sync" and not line.receiver.options:  # OFDM's search is the widest.
+        yield line.with_options({"waveform": "ofdm", "max-cfo": spelt(line.rate.hz / 2)}), 0
 
 
 def shifted(line: Line, offset_hz: float) -> Line:
