@@ -25,7 +25,6 @@ from sdrtool.diagnose.causes.storage import StoredBytes
 from sdrtool.diagnose.causes.timing import ofdm_layout, other_timings
 from sdrtool.diagnose.causes.trial import Bench, Outcome, Remedy
 from sdrtool.diagnose.evidence import Evidence, Excerpt
-from sdrtool.diagnose.interleaving import likely_antennas
 from sdrtool.diagnose.scan.senders import Signal
 from sdrtool.diagnose.statistics import SignalStatistics
 from sdrtool.dsp.non_finite import zero_non_finite
@@ -34,7 +33,6 @@ from sdrtool.frames.consumer import Hint
 from sdrtool.frames.header import PACKET, Flag
 from sdrtool.fsk.waveform import KeyingWaveform
 from sdrtool.io.formats import CF32
-from sdrtool.options.antennas import MOST_RX_ANTENNAS, RX_ANTENNAS
 from sdrtool.options.registry import Registry
 from sdrtool.options.settings import Settings
 from sdrtool.units import format_number
@@ -76,7 +74,6 @@ class Diagnosis:
         tried = [(it, *self._first_trial(it)) for it in case.evidence.excerpts]
         self._excerpt, self._bench, self.outcome = max(tried, key=lambda it: it[2].frames > 0)
         self._rate_hz = self._line.rate.hz
-        self._counts_antennas = self._bench.takes(self._line, RX_ANTENNAS.name)
 
     def _first_trial(self, excerpt: Excerpt) -> tuple[Bench, Outcome]:
         # Any number of antennas that a trial may assume starts in step here.
@@ -121,12 +118,12 @@ class Diagnosis:
             return
         yield (Remedy(it.cause, line.with_options(it.options)) for it in case.hints)
         has_header = self.outcome.headers > 0
-        if self._counts_antennas:
-            yield remedies.other_antennas(line, [likely_antennas(self._all_finite)])
         if not has_header:
             # To be out of step by one part also exchanges I and Q, so these two are rivals.
             starts = self._stored.other_starts(line) if self._is_raw else ()
             yield [*remedies.swapped_iq(line), *starts]
+            if not (self._is_noise or self._has_only_tones):
+                yield from _singly(remedies.other_antennas(line, bench, self._all_finite))
             yield remedies.other_bits(line, bench)
             yield remedies.fm_audio(line, bench)
             yield remedies.missing_sync(line) if self._takes_frames else ()
@@ -134,10 +131,6 @@ class Diagnosis:
         yield from _singly(remedies.neighbours(line, bench, self._signals))
         for signal in self._signals[:2]:
             yield from _singly(other_timings(line, signal.identity, case.wanted))
-        if self._counts_antennas and self._signals and not self._has_only_tones:
-            # A stream at twice the rate also passes for two antennas, so these come after that.
-            yield remedies.sending_antennas(line)
-            yield remedies.other_antennas(line, range(1, MOST_RX_ANTENNAS + 1))
         if has_header or (failed is not None and _are_strong_packets(failed)):
             return
         yield from _singly(self._offsets())
@@ -194,7 +187,7 @@ class Diagnosis:
             return Verdict("the input is only DC")
         if self._has_only_tones:
             return Verdict(f"the input shows only noise and {self._describe(self._signals[0])}")
-        if not self._signals and is_noise(self._finite, self._statistics):
+        if self._is_noise:
             facts = filter(None, ["the input looks like only noise", observation])
             return Verdict("; ".join(facts), is_fault=False)
         seen = f"the input holds {self._describe(self._signals[0])}" if self._signals else None
@@ -246,6 +239,10 @@ class Diagnosis:
     @cached_property
     def _signals(self) -> list[Signal]:
         return signals_in(self._finite, self._rate_hz)
+
+    @cached_property
+    def _is_noise(self) -> bool:
+        return not self._signals and is_noise(self._finite, self._statistics)
 
     @property
     def _has_only_tones(self) -> bool:
