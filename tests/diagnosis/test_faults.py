@@ -158,3 +158,12 @@ def test_receivers_count_non_finite_samples(name, options):
     stage.on_warning = (warnings := []).append
     feed(stage, samples, 4500)
     assert "3 samples NaN, infinite or huge: taken as 0" in warnings
+
+
+def test_an_endless_signal_is_sent_to_continuous_and_a_false_lock_gives_no_advice():
+    bits = np.random.default_rng(1).bytes(3000)
+    air = through("mod", bits, packed=True, continuous=True, scheme="bpsk", sps=5)
+    said = observe("sync", through("channel", air, snr=15, cfo="1k", seed=1)).summary
+    assert "try `sdrtool sync --continuous --sps 5 --scheme bpsk`" in said
+    for other in turned(np.ones(9000), 0.1), np.exp(1e-4j * np.arange(20_000) ** 2):
+        assert "try" not in observe("sync", other, continuous=True, sps=4).summary

@@ -110,15 +110,18 @@ class ContinuousReceiver(Listener):
     def non_finite_samples(self) -> int:
         return (self._resampler or self._centring).non_finite_samples
 
+    @property
+    def locked_share(self) -> float:
+        return min(self.frames_found * self._carrier.hop / max(self._symbols, 1), 1)
+
     def summary(self) -> str:
         line = counted(self._symbols, "symbol")
         if not self.frames_found:
             return f"{line}, no lock"
-        share = min(self._carrier_hops * self._carrier.hop / self._symbols, 1)
         offset_hz = self._frequency_sum / self._carrier_hops * self._symbol_rate_hz
         offset = format_number(round(offset_hz, 1) + 0, "Hz")
         lock = "a lock that may be false" if self._is_doubtful else "lock"
-        line += f", {share:.0%} of them in {lock}, carrier offset {offset}"
+        line += f", {self.locked_share:.0%} of them in {lock}, carrier offset {offset}"
         return line + self._describe_words()
 
     def _describe_words(self) -> str:

@@ -20,7 +20,7 @@ from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.diagnose.causes import payloads, remedies
 from sdrtool.diagnose.causes.barker import holds_802_11b
 from sdrtool.diagnose.causes.line import Line
-from sdrtool.diagnose.causes.signals import is_noise, place_of, signals_in
+from sdrtool.diagnose.causes.signals import is_steady_gaussian, place_of, signals_in
 from sdrtool.diagnose.causes.storage import StoredBytes
 from sdrtool.diagnose.causes.timing import ofdm_layout, other_timings
 from sdrtool.diagnose.causes.trial import Bench, Outcome, Remedy
@@ -28,6 +28,7 @@ from sdrtool.diagnose.evidence import Evidence, Excerpt
 from sdrtool.diagnose.scan.senders import Signal
 from sdrtool.diagnose.statistics import SignalStatistics
 from sdrtool.dsp.non_finite import zero_non_finite
+from sdrtool.errors import counted
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.consumer import Hint
 from sdrtool.frames.header import PACKET, Flag
@@ -40,6 +41,7 @@ from sdrtool.units import format_number
 _HARMFUL_CLIPPED_SHARE = 0.1  # Less clipping than this loses no header.
 _HARMFUL_NON_FINITE_SHARE = 0.01
 _ALIGNMENT_SAMPLES = 24
+_SHORT_INPUT_SAMPLES = 2000
 _MOST_STRAYS = 2
 _REACH_SHARE = 0.8  # An offset under this share of the search's reach is not what lost the signal.
 
@@ -118,7 +120,8 @@ class Diagnosis:
             return
         yield (Remedy(it.cause, line.with_options(it.options)) for it in case.hints)
         has_header = self.outcome.headers > 0
-        if not has_header:
+        # A lock with no header to confirm it says nothing of I and Q.
+        if not has_header and not line.receiver.options.get("continuous"):
             # To be out of step by one part also exchanges I and Q, so these two are rivals.
             starts = self._stored.other_starts(line) if self._is_raw else ()
             yield [*remedies.swapped_iq(line), *starts]
@@ -190,7 +193,13 @@ class Diagnosis:
         if self._is_noise:
             facts = filter(None, ["the input looks like only noise", observation])
             return Verdict("; ".join(facts), is_fault=False)
-        seen = f"the input holds {self._describe(self._signals[0])}" if self._signals else None
+        seen = None
+        if self._signals:
+            seen = f"the input holds {self._describe(self._signals[0])}"
+        elif self._case.evidence.samples_seen < _SHORT_INPUT_SAMPLES:
+            seen = f"the input has only {counted(self._case.evidence.samples_seen, 'sample')}"
+        elif is_steady_gaussian(self._finite, self._statistics):
+            seen = "the input is like filtered noise"
         facts = filter(None, [observation, seen, "the cause is not known"])
         return Verdict("; ".join(facts), is_fault=False)
 
@@ -242,7 +251,12 @@ class Diagnosis:
 
     @cached_property
     def _is_noise(self) -> bool:
-        return not self._signals and is_noise(self._finite, self._statistics)
+        statistics = self._statistics
+        return (
+            not self._signals
+            and statistics.is_white()
+            and is_steady_gaussian(self._finite, statistics)
+        )
 
     @property
     def _has_only_tones(self) -> bool:

@@ -45,10 +45,10 @@ def place_of(signal: Signal) -> str:
     return f"{width} wide around {format_number(centre_hz, 'Hz')}"
 
 
-def is_noise(samples: Samples, statistics: SignalStatistics) -> bool:
-    """Whether they are steady, white and Gaussian. DC and silence are left out."""
+def is_steady_gaussian(samples: Samples, statistics: SignalStatistics) -> bool:
+    """Whether they have no bursts, and their power varies as noise's does, DC and silence aside."""
     usable = samples[samples != 0].astype(np.complex128)
-    if not usable.size or statistics.bursts() or not statistics.is_white():
+    if not usable.size or statistics.bursts():
         return False
     powers = power(usable - usable.mean())
     return bool(_LEAST_NOISE_VARIATION < powers.std() / powers.mean() < _MOST_NOISE_VARIATION)

@@ -14,10 +14,12 @@ from sdrtool.diagnose.causes.trial import Remedy
 from sdrtool.errors import counted
 from sdrtool.io.coding import Encoder
 from sdrtool.io.formats import CF32, SampleFormat
+from sdrtool.io.plausible import is_plainly_not_cf32
 from sdrtool.io.sniff import are_shifted_floats, likeliest_format, telling_rows
 
 _TEXT_LINES = re.compile(rb"[\t\r\n -~]{3,4096}\n")
 _NAN_AND_INFINITY = (0x7FC00000, 0xFFC00000, 0x7F800000, 0xFF800000)
+_JUDGED_BYTES = 1 << 14
 _LEAST_BITS = 64  # Fewer bytes may all be 0 or 1 by chance.
 
 
@@ -35,7 +37,8 @@ class StoredBytes:
         if form == CF32:  # Arithmetic makes these, and another format's bytes next to never do.
             words = rows.view("<u4")
             words[np.isin(words, _NAN_AND_INFINITY)] = 0
-        self._guess = likeliest_format(rows, form) if self._are_known else form
+        self._telling = rows.tobytes()
+        self._guess = likeliest_format(rows, form) if self._are_known and rows.any() else form
         self._are_shifted = form == CF32 and are_shifted_floats(rows, self._guess)
 
     def other_formats(self, line: Line) -> Iterator[Remedy]:
@@ -80,6 +83,9 @@ class StoredBytes:
         if self._are_shifted:
             return "the input looks like cf32 that stray bytes have put out of step"
         if self._form.kind != "f" or self._guess == self._form:
+            return None
+        # True floats may be very small or large, and this test allows for that.
+        if self._form == CF32 and not is_plainly_not_cf32(self._telling[:_JUDGED_BYTES]):
             return None
         if self._guess is None:
             return "the input does not look like complex64; `sdrtool frame` takes plain bytes"

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrtool.arrays import Samples
+from sdrtool.carrier.continuous.receiver import ContinuousReceiver
 from sdrtool.diagnose.causes.line import Call, Line
 from sdrtool.diagnose.evidence import FirstFrames, has_crc
 from sdrtool.errors import SdrtoolError
@@ -30,6 +31,7 @@ _FRAME_READERS = ("deframe", "demod", "ber")  # They all find frames alike.
 _MOST_SAMPLES = 1 << 20  # A trial that raises the rate is cut off here.
 _SURE_CHECK_BYTES = 2  # Among all the trials, chance would pass a shorter CRC.
 _PACKETS_FOR_CERTAINTY = 3  # So many packets that have less count as one that is sure.
+_LEAST_LOCKED_SHARE = 0.5  # Many a signal gives --continuous a lock for a moment.
 _LEAST_GAIN_DB = 1  # If Es/N0 rises by less, luck may have saved a payload.
 
 
@@ -138,7 +140,10 @@ class Bench:
         output = _output_of(stage, samples)
         if outcome.frames or not stage.frames_found:
             return
-        # `sync` has corrected samples, or has locked. A standard's header proves too little.
+        if isinstance(stage, ContinuousReceiver):
+            outcome.headers = int(stage.locked_share > _LEAST_LOCKED_SHARE)
+            return
+        # `sync` has corrected samples. A standard's header proves too little.
         standard = Settings(call.options, call.link)[STANDARD]
         if standard == STANDARD.default:
             outcome.headers = stage.frames_found
