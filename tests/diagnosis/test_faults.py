@@ -116,6 +116,20 @@ def test_info_diagnoses_only_what_is_amiss():
     )
 
 
+@pytest.mark.parametrize(
+    ("samples", "words"),
+    [
+        (np.ones(5000), "only DC"),
+        (np.append(np.zeros(9009), 1), "not known"),
+        (noise(30), "only 30 samples"),
+        (np.full(500, np.nan), "100% of the samples are NaN"),
+        (noise(5000) * 1e14, "only noise"),
+    ],
+)
+def test_odd_inputs_get_a_true_line(samples, words):
+    assert words in observe("ofdm-rx", samples.astype(np.complex64)).summary
+
+
 def test_deframe_blames_noise_only_if_there_is_enough():
     frames = through("frame", test=4, size=200, fec="none")
     assert "too little for qpsk" in observe("deframe", through("channel", frames, snr=5)).summary

@@ -42,6 +42,7 @@ _HARMFUL_CLIPPED_SHARE = 0.1  # Less clipping than this loses no header.
 _HARMFUL_NON_FINITE_SHARE = 0.01
 _ALIGNMENT_SAMPLES = 24
 _SHORT_INPUT_SAMPLES = 2000
+_STEADY_SHARE = 0.9
 _MOST_STRAYS = 2
 _REACH_SHARE = 0.8  # An offset under this share of the search's reach is not what lost the signal.
 
@@ -79,7 +80,7 @@ class Diagnosis:
 
     def _first_trial(self, excerpt: Excerpt) -> tuple[Bench, Outcome]:
         # Any number of antennas that a trial may assume starts in step here.
-        samples = excerpt.samples[-excerpt.start % _ALIGNMENT_SAMPLES :]
+        samples = np.pad(excerpt.samples, (excerpt.start % _ALIGNMENT_SAMPLES, 0))
         bench = Bench(samples, self._form, self._commands)
         return bench, bench.run(self._line)
 
@@ -186,7 +187,7 @@ class Diagnosis:
         if self._clipped > _HARMFUL_CLIPPED_SHARE and self._minds_clipping:
             return self._clipping()
         observation = self._case.observation
-        if not self._statistics.band():
+        if self._finite[-1] and np.mean(self._finite == self._finite[-1]) > _STEADY_SHARE:
             return Verdict("the input is only DC")
         if self._has_only_tones:
             return Verdict(f"the input shows only noise and {self._describe(self._signals[0])}")

@@ -51,4 +51,5 @@ def is_steady_gaussian(samples: Samples, statistics: SignalStatistics) -> bool:
     if not usable.size or statistics.bursts():
         return False
     powers = power(usable - usable.mean())
-    return bool(_LEAST_NOISE_VARIATION < powers.std() / powers.mean() < _MOST_NOISE_VARIATION)
+    mean = powers.mean()
+    return bool(_LEAST_NOISE_VARIATION * mean < powers.std() < _MOST_NOISE_VARIATION * mean)

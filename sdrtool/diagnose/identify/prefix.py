@@ -7,6 +7,7 @@ Sandell and Borjesson, 1997).
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from sdrtool.diagnose.identify.spectra import (
     is_peak,
     longest,
     mean_power,
+    peak_position,
     summed_periodogram,
     threshold_nats,
 )
@@ -28,9 +30,12 @@ _LEAST_SYMBOLS = 3  # A burst must last for so many FFT lengths.
 # the more lags are tried, up to this many samples in all.
 _LAGS_TRIED = (4, 24)
 _TRIED_SAMPLES = 1 << 18
+# A very short prefix makes no clear peak, but a preamble may, at these shares of the FFT.
+_PREAMBLE_PERIODS = (3 / 4, 1 / 2, 1 / 4)
 _SHORTEST_PREFIX = 1 / 72  # These are shares of the FFT's length.
 _LONGEST_PREFIX = 0.55
 _LEAST_PREFIX_LENGTH = 2.4  # It is in units of 1 / bandwidth. A code may repeat one chip.
+_PHASE_LENGTH = 16  # It is in the same units.
 _MOST_POWER_STEP = 0.4  # This is the logarithm of a ratio of powers.
 _POINTS_PER_FFT = 256  # The products are summed in blocks, to leave about so many in a symbol.
 _FEW_SYMBOLS = 64
@@ -57,7 +62,12 @@ class Prefix:
 def find_prefix(bursts: Sequence[Samples], width_cycles: float = 1) -> Prefix | None:
     """The prefix of bursts that hold no gaps and are so wide, in cycles a sample, if one shows."""
     bursts = longest(bursts)
-    found = (_prefix_at(bursts, lag, width_cycles) for lag in _likely_lags(bursts, width_cycles))
+    peaks, implied = _likely_lags(bursts, width_cycles)
+    found = chain(
+        (_prefix_at(bursts, lag, width_cycles) for lag in peaks),
+        # The preamble's own products would outweigh so short a prefix, so its start is left out.
+        (_prefix_at([it[lag // 2 :] for it in bursts], lag, width_cycles) for lag in implied),
+    )
     return next(filter(None, found), None)
 
 
@@ -73,8 +83,8 @@ def likely_prefix_size(prefix: Prefix, fft_size: int) -> int:
     return round(usual if abs(measured / usual - 1) < _PREFIX_TOLERANCE else measured)
 
 
-def _likely_lags(bursts: Sequence[Samples], width_cycles: float) -> list[int]:
-    """The highest peaks of the autocorrelation."""
+def _likely_lags(bursts: Sequence[Samples], width_cycles: float) -> tuple[list[int], list[int]]:
+    """The highest peaks of the autocorrelation, and what they imply if a preamble made them."""
     periodogram, _ = summed_periodogram(bursts)
     correlation = np.abs(np.fft.rfft(periodogram)[: bursts[0].size // _LEAST_SYMBOLS])
     lags = np.flatnonzero(is_peak(correlation))
@@ -82,7 +92,11 @@ def _likely_lags(bursts: Sequence[Samples], width_cycles: float) -> list[int]:
     # The sharp edges of the band leave sidelobes up to this.
     sidelobes = correlation[:1] / (np.pi * width_cycles * lags)
     count = np.clip(_TRIED_SAMPLES // sum(it.size for it in bursts), *_LAGS_TRIED)
-    return lags[np.argsort(sidelobes - correlation[lags])[:count]].tolist()
+    highest = lags[np.argsort(sidelobes - correlation[lags])[:count]].tolist()
+    if not highest:
+        return [], []
+    implied = [round(peak_position(correlation, highest[0]) / it) for it in _PREAMBLE_PERIODS]
+    return highest, [lag for lag in implied if lag < bursts[0].size / (_LEAST_SYMBOLS + 1)]
 
 
 def _products(bursts: Sequence[Samples], lag: int, step: int) -> list[Array]:
@@ -91,9 +105,12 @@ def _products(bursts: Sequence[Samples], lag: int, step: int) -> list[Array]:
 
 def _prefix_at(bursts: Sequence[Samples], lag: int, width_cycles: float) -> Prefix | None:
     bursts = [it for it in bursts if it.size >= _LEAST_SYMBOLS * lag]
-    step = max(lag // _POINTS_PER_FFT, 1)
+    step = max(lag // _POINTS_PER_FFT, int(0.5 / width_cycles), 1)
     products = _products(bursts, lag, step)
-    phase = np.exp(-1j * np.angle(sum(it.sum() for it in products)))
+    # The stretches that are most coherent are the prefixes, so they count most in the phase.
+    window = max(round(_PHASE_LENGTH / width_cycles / step), 1)
+    means = smoothed(np.concatenate(products), window)
+    phase = np.exp(-1j * np.angle(np.sum(means * power(means))))
     pulses = [(it * phase).real / (step * mean_power(bursts)) for it in products]
     period = _pulse_period(pulses, lag / step)
     if (period * step - lag) * width_cycles < _LEAST_PREFIX_LENGTH:
@@ -129,12 +146,14 @@ def _pulse_period(pulses: Sequence[Array], lag: float) -> float:
     lowest = size / (lag * (1 + _LONGEST_PREFIX))
     highest = size / (lag * (1 + _SHORTEST_PREFIX))
     harmonics = np.arange(1, min(_HARMONICS, int(lag / 2)) + 1)[:, None]
+    all_bins = np.arange(periodogram.size, dtype=float)
+    floor = periodogram[: int(highest * harmonics.size / 3)].mean()
 
     def best_of(bins: Array) -> float:
         duty = 1 - bins * lag / size
         weights = np.sinc(harmonics * duty) ** 2
-        heights = np.interp(harmonics * bins, np.arange(periodogram.size), periodogram)
-        excess = np.sum(weights * (heights - periodogram[: int(highest * 8)].mean()), axis=0)
+        heights = np.interp(harmonics * bins, all_bins, periodogram)
+        excess = np.sum(weights * (heights - floor), axis=0)
         return float(bins[np.argmax(excess / np.sqrt(np.sum(weights**2, axis=0)))])
 
     coarse = best_of(np.linspace(lowest, highest, max(int(highest - lowest), 400)))
@@ -183,7 +202,7 @@ def _gated_sum(bursts: Sequence[Samples], gates: Sequence[Array], lag: int, step
     return sum(complex(it[: gate.size][gate[: it.size]].sum()) for it, gate in pairs)
 
 
-def symbol_bodies(bursts: Sequence[Samples], prefix: Prefix, most: int = 48) -> Samples:
+def symbol_bodies(bursts: Sequence[Samples], prefix: Prefix, most: int = 24) -> Samples:
     """The first OFDM symbols of the longest burst, as rows that begin half way into the prefix."""
     lag = round(prefix.fft_samples)
     burst = max(bursts, key=len)[: round((most + 1) * prefix.symbol_samples)]
