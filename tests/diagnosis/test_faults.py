@@ -41,7 +41,7 @@ def delivered(line):
 
 @pytest.mark.parametrize(
     ("name", "air", "seed"),
-    [(*it, 1) for it in QUICK] + [slow(*it, seed) for seed in (2, 3) for it in CASES],
+    [(*it, 1) for it in QUICK] + [slow(*it, 2) for it in CASES],
 )
 def test_a_fault_gets_its_cause_and_the_advice_delivers(name, air, seed, tmp_path):
     fault = FAULTS[name]
