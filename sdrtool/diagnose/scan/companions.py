@@ -6,6 +6,7 @@ from sdrtool.diagnose.scan.boxes import Box
 from sdrtool.diagnose.scan.profiles import length, middle, overlap
 
 _CARRIER_SHARE = 0.25  # A carrier has at least so much of its box's power in its three bins.
+_OUTER_SIDEBAND_POWER = 0.5
 _SHARED_TIME = 0.75
 _MIRROR_SLACK_BINS = 2
 _MIRROR_POWER = 2.5  # Sidebands of a pair differ by less than this factor,
@@ -35,6 +36,9 @@ def sidebands(whole: Box, weaker: Sequence[Box], frames: int) -> list[Box]:
         for box in with_it
         if any(it is not box and _are_mirrored(box, it, twice_carrier) for it in with_it)
     ]
+    # Sidebands fall away from their carrier, but a row of like senders does not.
+    if all(it.power > _OUTER_SIDEBAND_POWER * whole.power for it in paired):
+        return []
     # Three senders that never stop may well be evenly spaced, as channels are.
     is_endless = length(whole.frames) >= frames - _MIRROR_SLACK_BINS
     if not is_endless:
