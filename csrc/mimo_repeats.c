@@ -2,7 +2,6 @@
 #include "repeats.h"
 
 #include "common/fused.h"
-#include "common/lane_fft.h"
 
 #include "common/antennas.h"
 
@@ -10,6 +9,7 @@
  * rounding of pure DC from looking like a signal. */
 #define LOADING 3e-5f
 #define WHITENING_LOADING 1e-3f
+enum { FETCH_AHEAD = 1024 };
 
 /* The work space is rows of `stride` floats, with an item for each step. The samples lie in it by
  * their place in the step, so that a sum over a step is a sum of vectors. */
@@ -31,21 +31,25 @@ INLINE void store_pair(float *rows, size_t stride, int i, vc x)
     store(rows + (2 * (size_t)i + 1) * stride, x.im);
 }
 
-static void spread_samples(const float *const *x, size_t n, size_t n_steps, vc *lanes,
+INLINE void spread_samples(const float *const *x, size_t n, size_t n_steps, size_t step,
                            const step_sums *sums)
 {
-    size_t step = sums->step;
     for (size_t m = 0; m < n_steps + LANES; m += LANES)
-        for (size_t a = 0; a < n; a++) {
-            const float *rows[LANES];
-            EACH(lane, LANES) rows[lane] = x[a] + 2 * step * min_size(m + lane, n_steps - 1);
-            if (step == 8)
-                load_rows(rows, 8, lanes);
-            else
-                load_rows(rows, step, lanes);
-            for (size_t k = 0; k < step; k++)
-                store_pair(sums->samples + m, sums->stride, (int)(k * n + a), lanes[k]);
-        }
+        for (size_t a = 0; a < n; a++)
+            for (size_t k = 0; k < step; k += LANES / 2) {
+                vf square[LANES];
+                EACH(lane, LANES) {
+                    const float *first = x[a] + 2 * (step * min_size(m + lane, n_steps - 1) + k);
+                    if (k % (MAX_LANES / 2) == 0)
+                        prefetch(first, FETCH_AHEAD, 1);
+                    square[lane] = load_some(first, 2 * (step - k));
+                }
+                transpose(square);
+                float *rows = sums->samples + 2 * (k * n + a) * sums->stride + m;
+                EACH(i, LANES / 2)
+                if (k + (size_t)i < step)
+                    store_pair(rows, sums->stride, i * (int)n, (vc){square[2 * i], square[2 * i + 1]});
+            }
 }
 
 /* Each antenna's sample `place` of the steps from m on. It may lie in a later step. */
@@ -206,13 +210,16 @@ void sdr_mimo_coherence(const float *const *x, size_t n_rx, size_t n_positions,
                      pattern->segment_steps + sums.lag / sums.step;
     /* An odd number of cache lines keeps the rows from evicting each other. */
     sums.stride = ((n_steps / MAX_LANES + 3) | 1) * MAX_LANES;
-    vc *lanes = aligned(work);
-    sums.samples = (float *)(lanes + sums.step);
+    sums.samples = aligned(work);
     sums.lagged = sums.samples + 2 * n_rx * sums.step * sums.stride;
     sums.early = sums.lagged + 2 * n_rx * n_rx * sums.stride;
     sums.late = sums.early + (sums.lag % sums.step ? n_rx * (n_rx + 2) * sums.stride
                                                    : sums.lag / sums.step);
-    spread_samples(x, n_rx, n_steps, lanes, &sums);
+    switch (sums.step) { /* The commonest steps get code of their own. */
+    case 8: spread_samples(x, n_rx, n_steps, 8, &sums); break;
+    case 16: spread_samples(x, n_rx, n_steps, 16, &sums); break;
+    default: spread_samples(x, n_rx, n_steps, sums.step, &sums);
+    }
     WITH_ANTENNAS(n_rx, find_coherence, &sums, n_positions, pattern, threshold, coherence);
 }
 

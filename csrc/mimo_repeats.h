@@ -8,7 +8,7 @@ struct sdr_repeat_pattern;
  * that at no lag. coherence[m] = trace(R^-1 C). Where its size is above `threshold`, it is measured
  * again, as s / (1 + |s|): s is that trace with the covariance of what does not repeat for R.
  * It reads as many samples of each antenna. With n = n_positions + the last segment's end +
- * lag_samples / step + 80, work holds n (2 n_rx step + 4 n_rx (n_rx + 1)) + 32 step + 16 floats. */
+ * lag_samples / step + 80, work holds n (2 n_rx step + 4 n_rx (n_rx + 1)) + 16 floats. */
 void sdr_mimo_coherence(const float *const *x, size_t n_rx, size_t n_positions,
                         const struct sdr_repeat_pattern *pattern, float threshold, float *work,
                         float *coherence);

@@ -32,7 +32,7 @@ typedef struct {
     const float *cells, *sent, *first_h, *noise;
     const int32_t *orders;
     size_t stride; /* The antennas' grids lie so many floats apart. */
-    int is_decimated;
+    int is_decimated, adds_moments;
     ofdm_channel *common;
     float *h, *trend, *moments, *rotations, *h_rows; /* h is only for a tracker of H. */
     combiner *combiners;
@@ -300,7 +300,7 @@ INLINE void track_burst(int n, int kind, const burst *it)
         correct_loops(&sums, it->common);
         spread_correction(it, uncorrected, end, rows);
         uncorrected = end;
-        for (size_t i = 0; i < rows; i++) {
+        for (size_t i = 0; i < rows && it->adds_moments; i++) {
             make_phasors(it->layout, rotation[2 * i], rotation[2 * i + 1], it->phasors[0]);
             add_moments(n, senders, it, s, (int)i);
         }
@@ -321,6 +321,7 @@ void sdr_mimo_track(const struct sdr_mimo_grid *grid, int method, const sdr_mimo
     size_t h_floats = 2 * n * senders * width;
     size_t moment_floats = ((n + senders) * (n + senders) + 1) * width;
     burst it = {.layout = layout, .loops = loops, .stride = 2 * grid->n_rows * width};
+    it.adds_moments = after->moments != before->moments;
     it.combiners = aligned(work);
     it.decisions = (decided *)(it.combiners + width / LANES);
     it.phasors[0] = (vc *)(it.decisions + width / LANES);
@@ -338,8 +339,9 @@ void sdr_mimo_track(const struct sdr_mimo_grid *grid, int method, const sdr_mimo
         it.rotations = rotations + 2 * row;
         it.common = memcpy(after->common + b, before->common + b, sizeof *it.common);
         it.common->is_fading = loops->alpha != 0;
-        it.moments = memcpy(after->moments + b * moment_floats, before->moments + b * moment_floats,
-                            moment_floats * sizeof *work);
+        if (it.adds_moments)
+            it.moments = memcpy(after->moments + b * moment_floats,
+                                before->moments + b * moment_floats, moment_floats * sizeof *work);
         if (loops->alpha) {
             it.h = memcpy(after->h + b * h_floats, it.first_h, h_floats * sizeof *work);
             it.trend = memcpy(after->trend + b * h_floats, before->trend + b * h_floats,

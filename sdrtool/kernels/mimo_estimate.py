@@ -145,8 +145,9 @@ def track(
     loops: MimoLoops,
     sent: Samples | None = None,
     is_decimated: Mask | None = None,
+    learns: bool = True,
 ) -> MimoTrack:
-    """Follow the phase and the slope, and add the symbols to the moments.
+    """Follow the phase and the slope, and if it `learns`, add the symbols to the moments.
 
     `sent` has their data cells, as [symbol, column], if those are known.
     """
@@ -157,9 +158,8 @@ def track(
         raise ValueError(f"channels of {channels.h.shape} do not fit these grids")
     if loops.basis.columns is not columns or (sent is not None and method > Method.ALAMOUTI):
         raise ValueError("the loops are for another layout, or two streams were given as known")
-    after = channels.replace(
-        common=channels.common.empty_like(), moments=np.empty_like(channels.moments)
-    )
+    moments = np.empty_like(channels.moments) if learns or loops.alpha else channels.moments
+    after = channels.replace(common=channels.common.empty_like(), moments=moments)
     h_rows = None
     if loops.alpha:
         after = after.replace(h=np.empty_like(channels.h), trend=np.empty_like(channels.h))

@@ -58,7 +58,7 @@ class RepeatPattern:
         target = pointer(result, np.complex64)
         chunk = max(_CHUNK_SAMPLES, 2 * self.span) // step
         steps = min(result.size, chunk) + self.span // step + 80
-        work = scratch(steps * 2 * antennas * (step + 2 * antennas + 2) + 32 * step + 16)
+        work = scratch(steps * 2 * antennas * (step + 2 * antennas + 2) + 16)
         for first in range(0, result.size, chunk):
             rows = [source + 2 * first * step for source in sources]
             count = min(chunk, result.size - first)

@@ -81,6 +81,10 @@ class MimoEstimator:
         """Kalman filters on the phase and the slope, steered by the pilots and soft decisions."""
         return track(method, grids, channels, self._loops[0], is_decimated=is_decimated)
 
+    def follow_phase(self, method: Method, grids: Grids, channels: MimoChannels) -> MimoTrack:
+        """The same in every symbol, for a caller that has no use for the moments."""
+        return track(method, grids, channels, self._loops[0], learns=False)
+
     def improved(self, channels: MimoChannels) -> MimoChannels:
         """H and R from the moments, with H smoothed over frequency."""
         return fit(self._columns, channels, self._basis)

@@ -60,7 +60,7 @@ class OwnMimoOfdm(MimoOfdm):
             return self._track_by(self._own_tracker, grids, before, headers)
         if self.smooths_training:
             return super()._track(y, bursts, headers, grids, before)
-        return self.mimo.track_phase(self.method, grids, before)
+        return self.mimo.follow_phase(self.method, grids, before)
 
     def _track_by(
         self, tracker: protocols.Tracker, grids: Grids, before: MimoChannels, headers: Headers
@@ -69,7 +69,7 @@ class OwnMimoOfdm(MimoOfdm):
         columns = grids.columns
         used = slice(columns.count)
         pilots = Grids(columns, grids.segments.replace(bits=PILOTS_ONLY), grids.cells)
-        by_pilots = self.mimo.track_phase(self.method, pilots, before)
+        by_pilots = self.mimo.follow_phase(self.method, pilots, before)
         first_h = self._turned(before, 1).h
         last_h = first_h.copy()
         h_rows = np.zeros((len(by_pilots.rotations), *first_h.shape[1:]), np.complex64)

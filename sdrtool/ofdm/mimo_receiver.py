@@ -30,7 +30,9 @@ from sdrtool.table import amended
 _LEAST_SNR = 1e-6  # A dead antenna is reported at this.
 # With this share of a segment's ample SNR for each sender, every fourth symbol is enough to track.
 _DECIMATED_SHARE = 1 / 4
-_LEAST_DECIMATED_SYMBOLS = 16
+_HEADERLESS_SHARE = 1 / 2  # With this share, the header need not be further training.
+_LEAST_STRONG_SYMBOLS = 16
+_ENOUGH_TRAINING = 3  # Fewer symbols for each sender say too little of the noise.
 
 
 @frozen
@@ -97,7 +99,7 @@ class MimoOfdm(Ofdm):
         method = self.mimo.header_method
         if plan.fading_below_snr is None:
             grids = self._grids(y, bursts, self.segmenter.unknown_header(len(bursts), plan))
-            tracked = self.mimo.track_phase(method, grids, matrices_of(bursts))
+            tracked = self.mimo.follow_phase(method, grids, matrices_of(bursts))
             return self._decode_grids(bursts, grids, tracked, attempt)
         is_tried = bursts.channels.mean_snr < plan.fading_below_snr * self.antennas
         if (tried := selection_if_any(is_tried)) is None:
@@ -112,7 +114,7 @@ class MimoOfdm(Ofdm):
     def demodulate(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> Payloads:
         """Transform, estimate, track, refine and detect.
 
-        A strong burst is tracked in only some of its OFDM symbols. One whose payload shows more
+        A strong burst is spared its header as training, and tracking in every OFDM symbol. One whose payload shows more
         noise than its header did is tracked again, with H free to change.
         """
         grids = self._grids(y, bursts, bursts.segments)
@@ -124,19 +126,26 @@ class MimoOfdm(Ofdm):
         return payloads.replace(has_soft_bits=detected.has_soft_bits)
 
     def _before_payload(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> MimoChannels:
-        """The decoded header is further training."""
+        """Weak bursts add their decoded header to the training."""
+        channels = matrices_of(bursts)
         if bursts.is_resumed:
-            return self.mimo.forget(matrices_of(bursts))
-        header = self._known_header(y, bursts, headers)
-        return self.mimo.improved(self.mimo.learn(header, matrices_of(bursts)))
+            return self.mimo.forget(channels)
+        is_weak = ~self._is_strong(channels, bursts.segments, _HEADERLESS_SHARE)
+        is_weak |= self.standard.n_training < _ENOUGH_TRAINING * self.tx_antennas
+        if (weak := selection_if_any(is_weak)) is None:
+            return channels
+        header = self._known_header(y, bursts[weak], headers[weak])
+        return amended(channels, weak, self.mimo.improved(self.mimo.learn(header, channels[weak])))
+
+    def _is_strong(self, channels: MimoChannels, segments: Segments, share: float) -> Mask:
+        """Which have this share of an ample SNR for each sender, and a payload to refine H by."""
+        is_strong = channels.common.mean_snr >= segments.ample_snr * (share * self.tx_antennas)
+        return is_strong & (segments.n_symbols >= _LEAST_STRONG_SYMBOLS)
 
     def _track(
         self, y: Signal, bursts: OfdmBursts, headers: Headers, grids: Grids, before: MimoChannels
     ) -> MimoTrack:
-        segments = bursts.segments
-        enough_snr = segments.ample_snr * (_DECIMATED_SHARE * self.tx_antennas)
-        is_decimated = before.common.mean_snr >= enough_snr
-        is_decimated &= segments.n_symbols >= _LEAST_DECIMATED_SYMBOLS
+        is_decimated = self._is_strong(before, bursts.segments, _DECIMATED_SHARE)
         tracked = self.mimo.refine(self.mimo.track_phase(self.method, grids, before, is_decimated))
         if (which := selection_if_any(self.mimo.is_surprised(before, tracked.channels))) is None:
             return tracked

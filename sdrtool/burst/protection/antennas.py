@@ -26,6 +26,11 @@ class _Antenna:
         self.jobs: deque[partial[Iterable[Signal]]] = deque()
         self._steps: Iterator[Signal] = iter(())
 
+    def keep_waiting_samples(self) -> None:
+        """They lie in the buffer's spare room, which the next block may move."""
+        self.front_end.keep_arriving()
+        self.jobs = deque(partial(job.func, job.args[0].copy()) for job in self.jobs)
+
     def advance(self) -> bool:
         """Take one step, unless it needs more input."""
         while (y := next(self._steps, None)) is None:
@@ -53,6 +58,7 @@ class FrontEnds:
         self._buffer = buffer
         self._front_ends = [FrontEnd(row, finder, footprint, faults) for row in buffer.rows]
         self._antennas = [_Antenna(front_end) for front_end in self._front_ends]
+        self._received = 0
         self._given_until = 0
 
     @property
@@ -65,11 +71,21 @@ class FrontEnds:
 
     def clean(self, block: Samples) -> Iterable[Signal]:
         count = len(self._antennas)
-        rows = np.empty((count, block.size // count), np.complex64)
-        deinterleave(block, list(rows))
+        size = block.size // count
+        # Unless an antenna is still busy with an earlier block, this one goes straight to its place.
+        is_direct = self._buffer.end == self._received
+        self._received += size
+        if is_direct:
+            rows = [row.room(size) for row in self._buffer.rows]
+        else:
+            rows = list(np.empty((count, size), np.complex64))
+        deinterleave(block, rows)
         for antenna, samples in zip(self._antennas, rows, strict=True):
             antenna.jobs.append(partial(antenna.front_end.clean, samples))
-        return self._signals()
+        yield from self._signals()
+        if is_direct and self._buffer.end < self._received:
+            for antenna in self._antennas:
+                antenna.keep_waiting_samples()
 
     def finish(self) -> Iterable[Signal]:
         for antenna in self._antennas:

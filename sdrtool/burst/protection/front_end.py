@@ -76,6 +76,10 @@ class FrontEnd:
         """At the input's end, the same with all that has been held back."""
         return self._signals(self._run(_NO_SAMPLES, is_final=True))
 
+    def keep_arriving(self) -> None:
+        """Copy the rest of the block, since its signals will be asked for only later."""
+        self._arriving = self._arriving.copy()
+
     def findings(self, starts: Array, ends: Indices, snrs_db: Array) -> Findings:
         """What was taken out of bursts that have been given up to `ends`."""
         return self._steps.findings(starts, ends, snrs_db, self._rate_hz)
