@@ -9,7 +9,8 @@ from scripts.bench.harness import Bench, Ceiling, Pipeline, Row, air
 from scripts.bench.harness.checks import SAMPLE_BYTES
 
 MOST_TIMES = 3
-FRAMES = 1500
+FRAMES = 1200
+START_UP_SAMPLES = 30_000  # They hold a frame, or the start-up would include a diagnosis.
 TWO_STREAMS = "--tx-antennas 2 --mimo multiplex"
 CHANNELS = {"at 25 dB": "--snr 25", "at 20 dB on fading": "--snr 20 --profile eva --block-fading"}
 
@@ -19,15 +20,21 @@ def receiver(bench: Bench, channel: str, sender: str, antennas: int) -> Pipeline
     receiving = f"{sender} --rx-antennas {antennas}"
     frames = FRAMES * antennas
     samples = bench.make(
-        f"sdrtool run 'frame --test {frames} --fec none |ofdm-tx {sender} --gap {air.GAP_SAMPLES} "
+        f"sdrtool run 'frame --test {frames} --size 512 --fec conv |ofdm-tx {sender} --gap {air.GAP_SAMPLES} "
         f"|channel {receiving} {channel} --cfo 3k --seed 1'"
     )
-    sent = bench.make(f"sdrtool frame --test {frames} --fec none")
+    sent = bench.make(f"sdrtool frame --test {frames} --size 512 --fec conv")
     least_bytes = 0.95 * sent.stat().st_size
     sent.unlink()
     instants = samples.stat().st_size / SAMPLE_BYTES / antennas
     line = f"sdrtool ofdm-rx {receiving} --detector mmse"
-    return Pipeline(line, samples, lambda output: output.stat().st_size > least_bytes, instants)
+    return Pipeline(
+        line,
+        samples,
+        lambda output: output.stat().st_size > least_bytes,
+        instants,
+        start_up_samples=START_UP_SAMPLES,
+    )
 
 
 def rows(bench: Bench) -> Iterator[Row]:

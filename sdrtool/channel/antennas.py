@@ -20,12 +20,15 @@ def correlation_root(config: ChannelConfig, paths: Paths) -> Array:
     return np.kron(receiving, sending)
 
 
-def _root_at_one_end(antennas: int, coefficient: float) -> Array:
+def correlation_at_one_end(antennas: int, coefficient: float) -> Array:
     """R[i, k] = c^(((i - k) / (N - 1))^2), as in 3GPP TS 36.101, annex B.2.3."""
     places = np.linspace(0, 1, antennas)
-    correlation = coefficient ** ((places - places[:, None]) ** 2)
+    return coefficient ** ((places - places[:, None]) ** 2)
+
+
+def _root_at_one_end(antennas: int, coefficient: float) -> Array:
     # R may be singular, which would stop a Cholesky factorisation.
-    values, vectors = np.linalg.eigh(correlation)
+    values, vectors = np.linalg.eigh(correlation_at_one_end(antennas, coefficient))
     return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
 
 

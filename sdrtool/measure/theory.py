@@ -2,12 +2,16 @@
 
 Each rate is a weighted sum of terms exp(-g Es/N0). Fading turns such a term into its mean over the
 fades, their moment generating function. With a Rician factor K and s = g Es/N0 / (1 + K), that is
-exp(-K s / (1 + s)) / (1 + s). Rayleigh fading has K = 0.
+exp(-K s / (1 + s)) / (1 + s). Rayleigh fading has K = 0. Antennas that are combined add up
+independent branches, so their functions multiply.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
+from typing import NamedTuple
+
+import numpy as np
 
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import SdrtoolError, suggest
@@ -23,14 +27,53 @@ _INTEGRAL_STEPS = 2000  # The integrands are smooth, so the midpoint rule needs 
 _MAX_DB = 300  # The limit keeps a linear ratio from overflowing.
 
 
+class Antennas(NamedTuple):
+    """How a link uses its antennas. Two streams are taken apart by zero forcing."""
+
+    tx: int = 1
+    rx: int = 1
+    mimo: str = "alamouti"
+    tx_correlation: float = 0
+    rx_correlation: float = 0
+
+    def branches(self, channel: str) -> Sequence[float] | None:
+        """The mean Eb/N0 of each independent branch, over that at one antenna, if that is known.
+
+        Without fading, two streams are taken to arrive in orthogonal directions.
+        """
+        has_two_streams = self.tx == 2 and self.mimo == "multiplex"
+        is_correlated = (self.tx > 1 and self.tx_correlation) or (
+            self.rx > 1 and self.rx_correlation
+        )
+        if has_two_streams and self.rx == 1:
+            return None
+        if channel == "awgn":
+            return [self.rx]
+        if channel == "rician" and (has_two_streams or is_correlated):
+            return None
+        if has_two_streams:  # Nulling the other stream costs one branch.
+            return None if self.rx_correlation else [1 - self.tx_correlation**2] * (self.rx - 1)
+        if not is_correlated:
+            return [1 / self.tx] * (self.tx * self.rx)
+        from sdrtool.channel.antennas import correlation_at_one_end  # `ber` has no use for it.
+
+        ends = (self.tx, self.tx_correlation), (self.rx, self.rx_correlation)
+        sending, receiving = (np.linalg.eigvalsh(correlation_at_one_end(*it)) for it in ends)
+        return (np.outer(sending, receiving).ravel().clip(0) / self.tx).tolist()
+
+
 def theory_ber(
-    scheme: str, ebn0_db: float, channel: str = "awgn", rice_db: float | None = None
+    scheme: str,
+    ebn0_db: float,
+    channel: str = "awgn",
+    rice_db: float | None = None,
+    branches: Sequence[float] = (1,),
 ) -> float:
     """The bit error rate of an ideal receiver, with no code.
 
     Under fading, `ebn0_db` is the mean over fades; a coherent receiver knows the fade, and a
     differential one sees the same fade on both symbols of a step. "rician" needs `rice_db`, the
-    K factor: the steady over the scattered power.
+    K factor: the steady over the scattered power. `branches` are those of `Antennas`.
     """
     for word, known in (scheme, (*SCHEMES, *KEYINGS)), (channel, CHANNELS):
         if word not in known:
@@ -39,20 +82,26 @@ def theory_ber(
         raise SdrtoolError("the channel 'rician' and its K factor, rice_db, go together")
     bits_per_symbol = 1 if scheme in KEYINGS else SCHEMES[scheme].bits_per_symbol
     esn0 = bits_per_symbol * 10 ** (min(ebn0_db, _MAX_DB) / 10)
+    if channel == "awgn" or len(branches) == 1:
+        esn0 *= sum(branches)
+        branches = (1,)
     k_factor = 0 if rice_db is None else 10 ** (min(rice_db, _MAX_DB) / 10)
 
     def exp_term(g: float) -> float:
         """Return exp(-g Es/N0), or its mean over fades."""
         if channel == "awgn":
             return math.exp(-g * esn0)
-        scattered = g * esn0 / (1 + k_factor)
-        return math.exp(-k_factor * scattered / (1 + scattered)) / (1 + scattered)
+        mean = 1.0
+        for share in branches:
+            scattered = g * esn0 * share / (1 + k_factor)
+            mean *= math.exp(-k_factor * scattered / (1 + scattered)) / (1 + scattered)
+        return mean
 
     @cache  # A large QAM asks for the same few many times.
     def q_term(g: float) -> float:
         """Return Q(sqrt(2 g Es/N0)), or its mean over fades."""
         snr = g * esn0
-        if channel == "rician":
+        if channel == "rician" or len(branches) > 1:
             # This is Craig's form of Q.
             return _integral(lambda t: exp_term(g / math.sin(t) ** 2), math.pi / 2) / math.pi
         if channel == "rayleigh":

@@ -122,8 +122,8 @@ class MimoOfdm(Ofdm):
     def demodulate(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> Payloads:
         """Transform, estimate, track, refine and detect.
 
-        A strong burst is spared its header as training, and tracking in every OFDM symbol. One whose payload shows more
-        noise than its header did is tracked again, with H free to change.
+        A strong burst is spared its header as training, and tracking in every OFDM symbol. One
+        whose payload shows more noise than its training did is tracked again, with H free to move.
         """
         grids = self._grids(y, bursts, bursts.segments)
         before = self._before_payload(y, bursts, headers)

@@ -3,20 +3,31 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from sdrtool.burst.plain_frames import PlainFrames
 from sdrtool.chain.chain import naming_errors
+from sdrtool.channel.config import Paths
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.measure.results import Result
-from sdrtool.measure.theory import theory_ber
+from sdrtool.measure.theory import Antennas, theory_ber
 from sdrtool.options import channel, packet, truth
+from sdrtool.options.antennas import RX_ANTENNAS, TX_ANTENNAS
 from sdrtool.options.command import INPUT, StageCommand
 from sdrtool.options.settings import Console, Settings
 from sdrtool.options.shared import SCHEME, SIZE
-from sdrtool.options.waveforms import carrier, carrier_packets, fsk, ook, spread, waveform_options
+from sdrtool.options.waveforms import (
+    carrier,
+    carrier_packets,
+    fsk,
+    ofdm,
+    ook,
+    spread,
+    waveform_options,
+)
 from sdrtool.packet.format import PacketFormat
 from sdrtool.sweep.batch import Batch
 from sdrtool.sweep.grid import BATCH_NAMES
@@ -40,7 +51,7 @@ _BEYOND_THEORY = (
 # One that is told the truth undoes these too.
 _UNDONE_BY_TRUTH = (channel.PHASE_NOISE, channel.PLL_NOISE, channel.GAIN_STEPS)
 _KEYED_TABLES = {"fsk-tx": "fsk", "ook-tx": "ook"}
-_WAVEFORM_OF_TRANSMITTER = {"ofdm-tx": "ofdm", "spread": "spread", "mod": "carrier"} | _KEYED_TABLES
+_WAVEFORM_OF_TRANSMITTER = {"spread": "spread", "mod": "carrier"} | _KEYED_TABLES
 
 Stages = list[tuple[StageCommand, Settings]]
 
@@ -54,6 +65,7 @@ class PointModel:
     has_static_fade: bool  # A whole batch sees one fade.
     theory_channel: str | None = None  # It is one of the theory's, where a closed form applies.
     rice_db: float | None = None
+    branches: Sequence[float] = (1,)  # They are those of the theory's `Antennas`.
     ebn0_db: float | None = None  # The noise is known by one of these two.
     esn0_db: float | None = None
     bare_scheme: str | None = None  # Plain bits come in this one, which no header tells.
@@ -73,7 +85,7 @@ class PointModel:
             return None
         if self.packet_format:
             return self._theory_of_packets(self.packet_format, ebn0_db)
-        return theory_ber(scheme.name, ebn0_db, self.theory_channel, self.rice_db)
+        return theory_ber(scheme.name, ebn0_db, self.theory_channel, self.rice_db, self.branches)
 
     def _theory_of_packets(self, packets: PacketFormat, ebn0_db: float) -> float | None:
         """From the rate of symbol errors on the air."""
@@ -128,10 +140,14 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
         esn0_db = noise.snr_db + 10 * math.log10(_symbol_energy(stages))
     rice_db = fading[0].flat_rice_db if fading else None
     kind_of_fading = "rayleigh" if rice_db is None else "rician"
+    theory_channel = kind_of_fading if fading else "awgn"
+    if (branches := _branches(stages, channels[0], paths[0], theory_channel)) is None:
+        return model
     packet_format, packet_scheme = _packets_sent(stages)
     return replace(
         model,
-        theory_channel=kind_of_fading if fading else "awgn",
+        theory_channel=theory_channel,
+        branches=branches,
         rice_db=rice_db,
         ebn0_db=noise.ebn0_db,
         esn0_db=esn0_db,
@@ -139,6 +155,31 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
         packet_format=packet_format,
         packet_scheme=packet_scheme,
     )
+
+
+def _branches(
+    stages: Stages, air: Settings, paths: Paths | None, theory_channel: str
+) -> Sequence[float] | None:
+    """Those that the antennas give, or None if their receiver has no closed form."""
+    by_name = {command.name: settings for command, settings in stages}
+    sender = by_name.get("ofdm-tx", air)
+    matrix = paths and paths.matrix
+    rx = len(matrix) if matrix else air[RX_ANTENNAS]
+    antennas = Antennas(sender[TX_ANTENNAS], rx, sender[ofdm.MIMO])
+    if antennas.tx * antennas.rx == 1:
+        return (1,)
+    if "ofdm-rx" not in by_name or "convert" in by_name:  # The latter may pick one antenna.
+        return None
+    has_two_streams = antennas.tx == 2 and antennas.mimo == "multiplex"
+    if not (paths and paths.fading):
+        return None if matrix and has_two_streams else antennas.branches(theory_channel)
+    detector = str(by_name["ofdm-rx"].given.get("detector")).strip().lower()
+    if matrix or (has_two_streams and detector != "zf"):
+        return None
+    correlated = antennas._replace(
+        tx_correlation=paths.tx_correlation, rx_correlation=paths.rx_correlation
+    )
+    return correlated.branches(theory_channel)
 
 
 def _payload_bytes(framer: Settings) -> int:
@@ -198,6 +239,8 @@ def _symbol_energy(stages: Stages) -> float:
             # At one sample a symbol, `mod` writes frames and is no transmitter.
             if sps in (None, 1):
                 continue
+        if command.name == "ofdm-tx":
+            return ofdm.sent_standard(settings).nominal_symbol_energy
         if command.name in _WAVEFORM_OF_TRANSMITTER:
             options = waveform_options(_WAVEFORM_OF_TRANSMITTER[command.name])
             periods = settings[spread.PERIODS] if command.name == "spread" else 1

@@ -72,7 +72,7 @@ class FrontEnds:
     def clean(self, block: Samples) -> Iterable[Signal]:
         count = len(self._antennas)
         size = block.size // count
-        # Unless an antenna is still busy with an earlier block, this one goes straight to its place.
+        # Unless an antenna is still busy with an earlier block, this one goes straight into place.
         is_direct = self._buffer.end == self._received
         self._received += size
         if is_direct:
