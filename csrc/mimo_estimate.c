@@ -110,9 +110,9 @@ INLINE vf surprise_at_new_noise(int n, const matrix *r, vf samples, int size)
 {
     factors f;
     factorise(n, r, &f);
-    vf cost = (float)n * (samples + 1) / vmax(samples - (float)size, splat(1e-2f));
-    EACH(i, n) cost += vlog(f.pivot[i]);
-    return cost;
+    vf determinant = splat(1); /* Cells are limited and noise has a floor, so this stays normal. */
+    EACH(i, n) determinant *= vmax(f.pivot[i], splat(LEAST_NOISE));
+    return vlog(determinant) + (float)n * (samples + 1) / vmax(samples - (float)size, splat(1e-2f));
 }
 
 /* Each row is filtered with (1, 2, 1) / 4, at taps that are so far apart. */

@@ -59,6 +59,11 @@ INLINE void prepare(int n, int kind, const burst *it, const float *h_row)
     }
 }
 
+INLINE vc known_of_second(const float *second_sender, size_t c, int64_t symbol)
+{
+    return cscale(load_complex(second_sender + 2 * c), splat(symbol % 2 ? -1.f : 1.f));
+}
+
 /* The commonest constellations get code of their own. */
 INLINE decision decide_any(vc x, vf reliability, int bits)
 {
@@ -102,6 +107,7 @@ INLINE matches decide_block(int n, int kind, const burst *it, size_t s)
     int rows = rows_of_block(kind);
     int bits = (int)it->segment->bits;
     float sound = bits > 0 && !it->sent ? SOUND_DECISIONS * density_of_points(bits) : 0;
+    const float *second_sender = it->loops->second_sender;
     matches sums = {czero(), czero(), czero()};
     for (size_t c = 0; c < layout->n_carriers; c += LANES) {
         const combiner *w = it->combiners + c / LANES;
@@ -123,10 +129,8 @@ INLINE matches decide_block(int n, int kind, const burst *it, size_t s)
             if (kind == SDR_ALAMOUTI && t)
                 cell = i ? conjugate(cell) : (vc){-cell.re, cell.im};
             vc known = {splat(1), splat(0)};
-            if (t) {
-                float sign = (it->segment->first_symbol + (int64_t)s + i) % 2 ? -1.f : 1.f;
-                known = cscale(load_complex(it->loops->second_sender + 2 * c), splat(sign));
-            }
+            if (t)
+                known = known_of_second(second_sender, c, it->segment->first_symbol + (int64_t)s + i);
             d->mean[i][t] = cchoose(is_data, cell, cchoose(is_known, known, czero()));
             d->variance[i][t] = only(is_data, variance[from]);
             product = add_correlation(product, z[i][t], d->mean[i][t]);
@@ -272,8 +276,15 @@ INLINE void spread_correction(const burst *it, size_t first, size_t end, size_t 
     }
 }
 
-INLINE void track_burst(int n, int kind, const burst *it)
+INLINE void track_burst(int n, int kind, const burst *given)
 {
+    /* No store can alias these copies, so their fields stay in registers. */
+    const ofdm_layout layout = *given->layout;
+    const ofdm_segment segment = *given->segment;
+    burst copy = *given;
+    copy.layout = &layout;
+    copy.segment = &segment;
+    const burst *it = &copy;
     int senders = senders_of(kind);
     size_t rows = (size_t)rows_of_block(kind);
     size_t n_symbols = (size_t)it->segment->n_symbols;
@@ -305,8 +316,44 @@ INLINE void track_burst(int n, int kind, const burst *it)
             add_moments(n, senders, it, s, (int)i);
         }
         if (it->h)
-            follow_fading((size_t)(n * senders), it, (int)rows);
+            follow_fading((size_t)(n * senders), given, (int)rows);
     }
+}
+
+INLINE void sum_known(int n, int senders, const struct sdr_mimo_grid *grid,
+                      const float *second_sender, float *moments)
+{
+    size_t width = grid->layout->width;
+    int size = senders + n;
+    const float *cells = grid->cells;
+    for (const ofdm_segment *it = grid->segments; it < grid->segments + grid->n_bursts; it++) {
+        for (size_t c = 0; c < width; c += LANES) {
+            vc sums[MOST_TX + MOST_RX][MOST_TX + MOST_RX] = {0};
+            vf used = only(LANE_INDEX < (int)grid->layout->n_carriers - (int)c, splat(1));
+            for (int64_t s = 0; s < it->n_symbols; s++) {
+                vc v[MOST_TX + MOST_RX] = {{used, splat(0)}};
+                v[1] = known_of_second(second_sender, c, it->first_symbol + s);
+                EACH(r, n)
+                v[senders + r] = load_complex(cells + 2 * ((r * grid->n_rows + s) * width + c));
+                EACH(i, size)
+                EACH(j, i + 1) sums[i][j] = add_correlation(sums[i][j], v[i], v[j]);
+            }
+            EACH(i, size)
+            EACH(j, i + 1) store_packed(moments + c, size, width, i, j, sums[i][j]);
+            store(moments + (size_t)(size * size) * width + c, used * (float)it->n_symbols);
+        }
+        cells += 2 * (size_t)it->n_symbols * width;
+        moments += (size_t)(size * size + 1) * width;
+    }
+}
+
+void sdr_mimo_moments(const struct sdr_mimo_grid *grid, size_t n_tx, const sdr_mimo_loops *loops,
+                      float *moments)
+{
+    if (n_tx == 1)
+        WITH_ANTENNAS(grid->n_rx, sum_known, 1, grid, loops->second_sender, moments);
+    else
+        WITH_ANTENNAS(grid->n_rx, sum_known, 2, grid, loops->second_sender, moments);
 }
 
 void sdr_mimo_track(const struct sdr_mimo_grid *grid, int method, const sdr_mimo_loops *loops,

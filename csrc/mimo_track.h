@@ -15,6 +15,10 @@ typedef struct {
     const float *basis;
 } sdr_mimo_loops;
 
+/* Writes the moments of each burst's segment, whose cells are all known, with no tracking. */
+void sdr_mimo_moments(const struct sdr_mimo_grid *grid, size_t n_tx, const sdr_mimo_loops *loops,
+                      float *moments);
+
 /* Advances each channel's loops on the phase and the slope, which all the antennas share, from its
  * next_symbol to the end of its segment. Their phase is that at the layout's mean frequency.
  * They are corrected by the known cells and by soft decisions, after linear detection by `method`.

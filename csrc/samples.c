@@ -49,22 +49,21 @@ void sdr_widen_bytes(const uint8_t *x, size_t n, uint8_t flip, float *y)
         y[k] = (int8_t)(x[k] ^ flip) * (1.f / 128);
 }
 
-/* With a constant n_rows, the compiler makes shuffles of this. */
-INLINE void deinterleave(const float *restrict x, size_t n, size_t n_rows, float *const *rows)
-{
-    enum { CACHED = 512 }; /* So many instants stay in the cache from one row to the next. */
-    for (size_t first = 0; first < n; first += CACHED)
-        for (size_t a = 0; a < n_rows; a++) {
-            float *restrict y = rows[a];
-            for (size_t k = first; k < min_size(first + CACHED, n); k++)
-                memcpy(y + 2 * k, x + 2 * (k * n_rows + a), 2 * sizeof *x);
-        }
-}
+/* These list the floats of the even, and of the odd, complex samples of two vectors. */
+#define EVEN_SAMPLE(i) (2 * (i) - (i) % 2)
+#define ODD_SAMPLE(i) (EVEN_SAMPLE(i) + 2)
 
 void sdr_deinterleave(const float *x, size_t n, size_t n_rows, float *const *rows)
 {
-    if (n_rows == 2)
-        deinterleave(x, n, 2, rows);
-    else
-        deinterleave(x, n, n_rows, rows);
+    size_t k = 0;
+    for (float *first = rows[0]; n_rows == 2 && k + LANES / 2 <= n; k += LANES / 2) {
+        prefetch(x, 4 * k + 1024, 2 * LANES);
+        vf low = load(x + 4 * k);
+        vf high = load(x + 4 * k + LANES);
+        store(first + 2 * k, SHUFFLE(vi, low, high, EACH_LANE(EVEN_SAMPLE, 0)));
+        store(rows[1] + 2 * k, SHUFFLE(vi, low, high, EACH_LANE(ODD_SAMPLE, 0)));
+    }
+    for (; k < n; k++)
+        for (size_t a = 0; a < n_rows; a++)
+            memcpy(rows[a] + 2 * k, x + 2 * (k * n_rows + a), 2 * sizeof *x);
 }

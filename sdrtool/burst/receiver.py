@@ -77,10 +77,6 @@ class Stream:
     def protect(self, faults: Collection[str]) -> None:
         self.front_end = front_end_for(self.buffer, self.finder, faults)
 
-    def intake(self, count: int) -> Samples | None:
-        """Memory for the next block. Several antennas must be copied apart in any case."""
-        return self.buffer.room(count) if isinstance(self.buffer, SampleBuffer) else None
-
     def add(self, block: Samples) -> Signal:
         self.buffer.append(block)
         return Signal.held_by(self.buffer)
@@ -156,7 +152,7 @@ class BurstReceiver:
         self._stream.protect(faults)
 
     def intake(self) -> Samples | None:
-        return self._stream.intake(self.block_items)
+        return self._stream.buffer.room(self.block_items)
 
     def read(self, block: Samples) -> Iterator[Frames]:
         for y in self._stream.add_protected(block):

@@ -97,8 +97,8 @@ class Synchroniser(Listener):
         self._stream.protect(faults)
         self._front_end = self._stream.front_end
 
-    def intake(self) -> Array | None:
-        return self._stream.intake(self.block_items)
+    def intake(self) -> Array:
+        return self._stream.buffer.room(self.block_items)
 
     def feed(self, block: Array) -> Iterator[Array]:
         self.waveform.traces = self.traces

@@ -34,6 +34,7 @@ class AntennaBuffer:
     def __init__(self, antennas: int, history: int = 0) -> None:
         self.rows = [_Row(self, history) for _ in range(antennas)]
         self._store = np.empty((antennas, 0), np.complex64)
+        self._intake = np.empty(0, np.complex64)
         self._origin = -history
         self.move_to_front(history, spare=1)
 
@@ -53,6 +54,12 @@ class AntennaBuffer:
     def until(self, end: int) -> Samples:
         """A view from `start` on, as [antenna, sample]."""
         return self._store[:, self.start - self._origin : end - self._origin]
+
+    def room(self, count: int) -> Samples:
+        """Memory for an interleaved block. It is the same each time, which makes reading quick."""
+        if self._intake.size < count:
+            self._intake = aligned_empty((count,))
+        return self._intake[:count]
 
     def append(self, block: Samples) -> None:
         count = block.size // len(self.rows)

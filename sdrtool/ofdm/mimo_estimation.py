@@ -12,7 +12,14 @@ import numpy as np
 
 from sdrtool.arrays import Mask, Samples, Selection, is_everything, selection_if_any
 from sdrtool.kernels.mimo import Grids, Method
-from sdrtool.kernels.mimo_estimate import MimoChannels, MimoLoops, MimoTrack, fit, track
+from sdrtool.kernels.mimo_estimate import (
+    MimoChannels,
+    MimoLoops,
+    MimoTrack,
+    first_estimate,
+    fit,
+    track,
+)
 from sdrtool.kernels.ofdm_records import Channels, SyncEstimates
 from sdrtool.ofdm.channel_estimation import ChannelEstimator
 from sdrtool.ofdm.standard import Standard
@@ -40,7 +47,6 @@ class MimoEstimator:
     def __init__(self, standard: Standard, antennas: int, single: ChannelEstimator) -> None:
         layout = standard.layout
         self._columns = layout.columns
-        self._antennas = antennas
         self._senders = len(standard.senders)
         self._n_training = standard.n_training
         self._priors = single.priors
@@ -61,10 +67,7 @@ class MimoEstimator:
         self, training: Grids, sync: SyncEstimates, smooths: bool = True
     ) -> MimoChannels:
         """Least squares twice: the first H serves to track the phase through the symbols."""
-        first = self._first_loops(sync)
-        blank = MimoChannels.blank(self._columns, first, self._antennas, self._senders)
-        rough = fit(self._columns, self.learn(KnownSymbols(training), blank), None)
-        rough = rough.replace(common=first, moments=blank.moments)
+        rough = first_estimate(training, self._senders, self._first_loops(sync), self._loops[0])
         learnt = self.learn(KnownSymbols(training), rough)
         return fit(self._columns, learnt, self._basis if smooths else None)
 
