@@ -44,6 +44,7 @@ KEYED = {
     "fsk-audio": {"baud": "130k", "fm_audio": True, "sync_word": "2dd4"},
     "ook": {"baud": "130k", "symbol_table": "10,1000", "crc": "crc-8/maxim"},
 }
+TWO_STREAMS = {"tx_antennas": 2, "rx_antennas": 2, "mimo": "multiplex"}
 _OFDM, _SPREAD = ("ofdm-tx", {}), ("spread", {})
 LINKS = {
     "symbols": Link(None, ("mod", {}), ()),
@@ -97,6 +98,9 @@ def example_input(kind):
     if kind == "wifi-25M":
         clean = LINKS["wifi"].transmit(through("frame", link="wifi", test=3, size=20))
         return through("resample", through("channel", clean, snr=14, seed=1), rate="20M", to="25M")
+    if kind == "two-streams":
+        clean = through("ofdm-tx", example_input("frames"), **TWO_STREAMS)
+        return through("channel", clean, snr=14, cfo=300, ppm=20, seed=1, **TWO_STREAMS).ravel()
     if kind == "frames":
         return through("frame", test=3, size=20)
     clean = LINKS[kind].transmit(through("frame", test=3 if kind != "spread" else 2, size=20))
@@ -138,6 +142,9 @@ STAGES = [
     ("despread", {"continuous": True, "periods": 2}, "endless"),
     ("demod", {"bare": True, "text": True}, "noise"),
     ("ofdm-rx", {}, "ofdm"),
+    ("ofdm-tx", TWO_STREAMS, "frames"),
+    ("sync", TWO_STREAMS, "two-streams"),
+    ("ofdm-rx", TWO_STREAMS, "two-streams"),
     ("ofdm-rx", {"link": "wifi", "rate": "25M"}, "wifi-25M"),
     ("despread", {}, "spread"),
     ("demod", {"llr": True}, "symbols"),

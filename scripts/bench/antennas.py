@@ -9,7 +9,7 @@ from scripts.bench.harness import Bench, Ceiling, Pipeline, Row, air
 from scripts.bench.harness.checks import SAMPLE_BYTES
 
 MOST_TIMES = 3
-FRAMES = 1200
+FRAMES = 2400
 START_UP_SAMPLES = 30_000  # They hold a frame, or the start-up would include a diagnosis.
 TWO_STREAMS = "--tx-antennas 2 --mimo multiplex"
 CHANNELS = {"at 25 dB": "--snr 25", "at 20 dB on fading": "--snr 20 --profile eva --block-fading"}
@@ -18,12 +18,12 @@ CHANNELS = {"at 25 dB": "--snr 25", "at 20 dB on fading": "--snr 20 --profile ev
 def receiver(bench: Bench, channel: str, sender: str, antennas: int) -> Pipeline:
     """Its items are instants on the air. Nearly all the frames must come out."""
     receiving = f"{sender} --rx-antennas {antennas}"
-    frames = FRAMES * antennas
+    framer = f"sdrtool frame --test {FRAMES * antennas} --size 512 --fec conv"
     samples = bench.make(
-        f"sdrtool run 'frame --test {frames} --size 512 --fec conv |ofdm-tx {sender} --gap {air.GAP_SAMPLES} "
-        f"|channel {receiving} {channel} --cfo 3k --seed 1'"
+        f"{framer} | sdrtool ofdm-tx {sender} --gap {air.GAP_SAMPLES} | "
+        f"sdrtool channel {receiving} {channel} --cfo 3k --seed 1"
     )
-    sent = bench.make(f"sdrtool frame --test {frames} --size 512 --fec conv")
+    sent = bench.make(framer)
     least_bytes = 0.95 * sent.stat().st_size
     sent.unlink()
     instants = samples.stat().st_size / SAMPLE_BYTES / antennas
