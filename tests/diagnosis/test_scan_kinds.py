@@ -239,6 +239,20 @@ def test_real_devices_are_measured(name, tmp_path):
         assert len(packets) == len(entry["packets"])
 
 
+@pytest.mark.parametrize(
+    ("name", "kind", "baud"),
+    [
+        ("psk/ao73.wav", "psk", 1200),
+        slow("psk/meteor_lrpt_qpsk.wav", "psk", 72e3),
+        slow("psk/picsat_9k6.wav", "psk", 9600),
+        slow("formats/dmr_call_48k.sigmf-data", "fsk", 4800),
+    ],
+)
+def test_other_recordings_have_their_kind_and_nominal_baud(name, kind, baud):
+    line = max(scan(shared_path(f"captures/{name}")), key=lambda it: it["bandwidth_hz"])
+    assert (line["kind"], line["baud"]) == (kind, pytest.approx(baud, rel=0.01))
+
+
 @pytest.mark.parametrize(("seeds", "size"), [(range(3), 1 << 18), slow(range(1000, 1200), 1 << 20)])
 def test_scenes_have_their_kinds_and_their_commands_deliver(seeds, size, tmp_path):
     path = tmp_path / "scene.cf32"

@@ -22,6 +22,7 @@ _LEAST_FM_LENGTH = 64
 # These are limits on the kurtosis.
 _IMPOSSIBLE = 0.8  # A value so far under 1 shows that the noise is not what it was taken for.
 _CONSTANT_ENVELOPE = 1.1
+_MOST_FM = 1.13  # This holds with the estimate's error added, since QPSK has 1.15.
 _FILTERED_FSK = 1.3
 _LEAST_PSK = 1.05
 _GAUSSIAN = (1.7, 2.2)
@@ -43,27 +44,33 @@ def identify(excerpt: Excerpt) -> Identity:
     """Say what the signal is, or that it is unknown."""
     signal = Baseband.of(excerpt)
     active = signal.without_gaps(_GAP_LENGTH)
-    if not active.bursts:
+    if not active.bursts:  # They are too short for that.
         active = signal.without_gaps(_FSK_GAP_LENGTH)
     if not active.bursts:
         return Identity()
     opening = active.shortened(_MEASURED_LENGTH)
     line_cycles, line_power = strongest_line(opening.bursts)
-    has_carrier = line_power > _MOST_PSK_CARRIER_SHARE * opening.signal_power
     sidebands = Sidebands.of(opening.centred_on(line_cycles))
+    if found := _as_ook(signal, line_cycles) or _as_tone(opening, sidebands, line_cycles):
+        return found
+
     envelope = kurtosis(opening)
     is_constant = _IMPOSSIBLE < envelope.value < _CONSTANT_ENVELOPE
-    may_be_fsk = _CONSTANT_ENVELOPE <= envelope.value < _FILTERED_FSK + envelope.error
-    return (
-        _as_ook(signal, line_cycles)
-        or _as_tone(opening, sidebands, line_cycles)
-        or (_as_square_psk(opening) if is_constant else None)
-        or (_as_fsk(signal) if is_constant else None)
-        or (None if has_carrier else _as_ofdm_or_psk(signal, active, envelope.value))
-        or (_as_fsk(signal) if may_be_fsk else None)
-        or (_as_fm(opening, envelope, sidebands) if is_constant else None)
-        or Identity()
-    )
+    if is_constant and (found := _as_square_psk(opening)):
+        return found
+    # In noise that is not well known, BPSK's envelope can seem constant, and its phase keyed.
+    if envelope.value < _CONSTANT_ENVELOPE and linear.is_bpsk(opening):
+        return _as_psk(signal, active) or Identity()
+    if is_constant and (found := _as_fsk(signal)):
+        return found
+    has_carrier = line_power > _MOST_PSK_CARRIER_SHARE * opening.signal_power
+    if not has_carrier and (found := _as_ofdm_or_psk(signal, active, envelope.value)):
+        return found
+    if is_constant:
+        return _as_fm(opening, envelope, sidebands) or Identity()
+    if _IMPOSSIBLE < envelope.value < _FILTERED_FSK + envelope.error:
+        return _as_fsk(signal) or Identity()
+    return Identity()
 
 
 def _as_tone(signal: Baseband, sidebands: Sidebands, line_cycles: float) -> Identity | None:
@@ -194,7 +201,7 @@ def _as_square_psk(signal: Baseband) -> Identity | None:
 def _as_fm(signal: Baseband, envelope: Kurtosis, sidebands: Sidebands) -> Identity | None:
     """FM is what has a steady envelope, and is nothing else that has one."""
     is_long_enough = signal.size >= signal.samples_in(_LEAST_FM_LENGTH)
-    if not is_long_enough or envelope.value + envelope.error > _CONSTANT_ENVELOPE + 0.03:
+    if not is_long_enough or envelope.value + envelope.error > _MOST_FM:
         return None
     width = signal.width_cycles
     if analogue.is_am(signal, sidebands) or analogue.is_swept_or_keyed(signal):

@@ -17,12 +17,16 @@ from sdrtool.diagnose.identify.spectra import (
     summed_periodogram,
     threshold_nats,
 )
+from sdrtool.dsp.lines import strongest_lines
 
 _LEAST_DEPTH = 0.01  # A roll-off of r gives a line of r / pi of the mean power.
 _MOST_RATES = 4
+_SAME_RATE = 0.005  # Rates that differ by less than this share are one.
 _SPECTRUM_POINTS = 32  # The spectrum is smoothed over one part in so many of the highest rate.
 _CARRIER_REACH = 0.1  # The carrier lies within this share of the width of the spectrum's centre.
 _STEADY_CARRIER_LENGTH = 2048  # It is in units of 1 / bandwidth.
+_BPSK_BLOCK_LENGTH = 96
+_LEAST_BPSK_SHARE = 0.43  # The square of MSK has lines with a quarter of the power.
 _LEAST_CARRIER_SHARE = 0.15
 _POWER_BEYOND_NYQUIST = 0.5 - 1 / np.pi  # A raised cosine has this times its roll-off there.
 
@@ -46,7 +50,16 @@ def symbol_rates(bursts: Sequence[Samples], lowest: float, highest: float) -> li
         sizes = np.sqrt(smoothed(np.fft.fftshift(spectrum), window))
         overlaps = np.fft.irfft(power(np.fft.rfft(sizes)))
         lines = lines[np.argsort(-periodogram[lines] / overlaps[lines] ** 2)]
-    return [peak_position(periodogram, line) / size for line in lines[:_MOST_RATES].tolist()]
+    rates: list[float] = []
+    for line in lines[: 8 * _MOST_RATES].tolist():
+        rate = peak_position(periodogram, line) / size
+        if all(abs(rate / other - 1) > _SAME_RATE for other in rates):  # Or it is a sidelobe.
+            rates.append(rate)
+    # Pulses that are hardly filtered have harmonics too, and no other lines.
+    multiples = np.array(rates) / min(rates, default=1)
+    if np.all(np.abs(multiples / np.rint(multiples) - 1) < _SAME_RATE):
+        return sorted(rates)[:_MOST_RATES]
+    return rates[:_MOST_RATES]
 
 
 def _envelope_lines(
@@ -93,6 +106,18 @@ def phase_order(signal: Baseband) -> int | None:
         if share > max(noisy_share / 2, _LEAST_CARRIER_SHARE):
             return order if order > 1 else None
     return None
+
+
+def is_bpsk(signal: Baseband) -> bool:
+    """Whether its square is a carrier and it is not, in blocks so short that drift does no harm."""
+    size = signal.samples_in(_BPSK_BLOCK_LENGTH)
+    samples = np.concatenate(signal.shortened(_STEADY_CARRIER_LENGTH).bursts)
+    if samples.size < size:
+        return False
+    phasors = np.exp(1j * np.angle(samples[: samples.size // size * size])).reshape(-1, size)
+    first, second = (np.median(strongest_lines(phasors**it).power) for it in (1, 2))
+    noisy_share = np.exp(-2 * signal.noise_power / signal.signal_power)
+    return bool(second > max(_LEAST_BPSK_SHARE * noisy_share, 2 * first))
 
 
 def rolloff(signal: Baseband, baud_cycles: float) -> float:

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sdrtool.arrays import Samples, power
+from sdrtool.arrays import Samples
 from sdrtool.burst.plain_frames import frame_reader
 from sdrtool.diagnose.identify import trial
-from sdrtool.diagnose.identify.baseband import Baseband, block_sums
+from sdrtool.diagnose.identify.baseband import Baseband
 from sdrtool.diagnose.identify.codes import likely_codes
 from sdrtool.diagnose.identify.identity import Identity, Options, Receiver, rounded, stage_text
-from sdrtool.diagnose.identify.linear import rolloff
+from sdrtool.diagnose.identify.linear import is_bpsk, rolloff
 from sdrtool.options.links import read_link
 from sdrtool.options.settings import Settings
 
@@ -28,8 +28,6 @@ _SPREAD_LAYOUTS: tuple[Options, ...] = ({}, {"pilot-interval": 32})
 _CODE_SEARCH_LENGTH = 1 << 13  # It is in units of 1 / bandwidth.
 _OPENING_SYMBOLS = 300  # A spread burst's preamble and first header fit in so many.
 _BPSK_LINKS = {"telemetry": "the packets of link telemetry", "ax25-bpsk-9600": "AX.25 in BPSK"}
-_BPSK_BLOCK_SYMBOLS = 16
-_LEAST_BPSK_SHARE = 0.55
 
 
 def recognise_psk(
@@ -43,7 +41,9 @@ def recognise_psk(
         if not found and number == 0:  # Only a code makes lines that outrank the symbol rate's.
             samples = trial.resampled(signal, _SPS * baud)
             pulse = _pulse_options(active, baud_cycles)
-            found = _carrier(samples, baud, pulse) or _bpsk_packets(samples, baud)
+            found = _carrier(samples, baud, pulse)
+            if not found and is_bpsk(active):
+                found = _bpsk_packets(samples, baud)
         if found:
             receiver, cfo_cycles = found
             correction_hz = identity.centre_correction_hz + cfo_cycles * _SPS * baud
@@ -96,10 +96,7 @@ def _spread(signal: Baseband, baud: float) -> tuple[Receiver, float] | None:
 
 
 def _bpsk_packets(samples: Samples, baud: float) -> tuple[Receiver, float] | None:
-    """The presets of other people's packets, whose square is a carrier."""
-    block = _BPSK_BLOCK_SYMBOLS * _SPS
-    if np.abs(block_sums(samples**2, block)).sum() < _LEAST_BPSK_SHARE * power(samples).sum():
-        return None
+    """The presets of other people's packets."""
     from sdrtool.options.waveforms.carrier_packets import build_receiver
 
     for name, description in _BPSK_LINKS.items():
