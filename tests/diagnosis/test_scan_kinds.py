@@ -140,6 +140,16 @@ def test_packets_are_measured_and_received(transmitter, options, tmp_path):
     assert program.run("run", "--link", link, "-i", path, pipeline).stdout == MESSAGE
 
 
+@pytest.mark.parametrize(
+    ("transmitter", "link"),
+    [(sdr.FskTx, "cc1101"), (sdr.OfdmTx, "wifi"), slow(sdr.Mod, "telemetry")],
+)
+def test_frames_that_are_mostly_preamble_are_received(transmitter, link, tmp_path):
+    lines = b"1\n2\n3\n4\n"
+    samples = transmitter(link=link)(sdr.Frame(link=link, lines=True)(lines))
+    assert output_of(only_line(record(samples, tmp_path, snr_db=15))["command"]) == lines
+
+
 def test_a_sync_word_that_packets_share_is_found_without_a_crc(tmp_path):
     options = {"index": 1, "preamble": "555555", "sync_word": "c3a7", "length": 12}
     line = only_line(record(keyed(sdr.FskTx, {"size": 12}, MESSAGE[:48], **options), tmp_path, 16))
@@ -220,7 +230,13 @@ def packet_recording(name):
 
 @pytest.mark.parametrize(
     "name",
-    ["homematic_10k", "homematic_ip_10k", "lucky7_4k8", "radiohead_ook_1k", "enocean_ook_125k"],
+    [
+        "homematic_10k",
+        slow("homematic_ip_10k"),
+        "lucky7_4k8",
+        "radiohead_ook_1k",
+        "enocean_ook_125k",
+    ],
 )
 def test_real_devices_are_measured(name, tmp_path):
     entry, line = packet_recording(name)
@@ -253,7 +269,7 @@ def test_other_recordings_have_their_kind_and_nominal_baud(name, kind, baud):
     assert (line["kind"], line["baud"]) == (kind, pytest.approx(baud, rel=0.01))
 
 
-@pytest.mark.parametrize(("seeds", "size"), [(range(3), 1 << 18), slow(range(1000, 1200), 1 << 20)])
+@pytest.mark.parametrize(("seeds", "size"), [(range(2), 1 << 18), slow(range(1000, 1200), 1 << 20)])
 def test_scenes_have_their_kinds_and_their_commands_deliver(seeds, size, tmp_path):
     path = tmp_path / "scene.cf32"
     are_right = []

@@ -9,7 +9,12 @@ from sdrtool.diagnose.identify.baseband import Baseband
 from sdrtool.diagnose.identify.envelope import Kurtosis, kurtosis
 from sdrtool.diagnose.identify.excerpt import Excerpt
 from sdrtool.diagnose.identify.identity import Identity, rounded
-from sdrtool.diagnose.identify.prefix import find_prefix, likely_fft_size, likely_prefix_size
+from sdrtool.diagnose.identify.prefix import (
+    assumed_prefix,
+    find_prefix,
+    likely_fft_size,
+    likely_prefix_size,
+)
 from sdrtool.diagnose.identify.spectra import mean_frequency, strongest_line
 
 # Lengths are in units of 1 / bandwidth.
@@ -37,7 +42,7 @@ _LEAST_PREFIX_SHARE = 0.6  # Echoes may take the rest of its coherence.
 _PACKET_SYMBOLS = 5000  # So many hold two of the longest packets that have a length byte.
 _PACKET_GAP_SYMBOLS = 8
 _KEYING_TOLERANCE = 5e-4  # A link's baud is rounded by up to this share.
-_DEVIATION_TOLERANCE = 0.01
+_DEVIATION_TOLERANCE = 0.003
 
 
 def identify(excerpt: Excerpt) -> Identity:
@@ -54,7 +59,7 @@ def identify(excerpt: Excerpt) -> Identity:
     if found := _as_ook(signal, line_cycles) or _as_tone(opening, sidebands, line_cycles):
         return found
 
-    envelope = kurtosis(opening)
+    envelope = _envelope(opening)
     is_constant = _IMPOSSIBLE < envelope.value < _CONSTANT_ENVELOPE
     if is_constant and (found := _as_square_psk(opening)):
         return found
@@ -71,6 +76,14 @@ def identify(excerpt: Excerpt) -> Identity:
     if _IMPOSSIBLE < envelope.value < _FILTERED_FSK + envelope.error:
         return _as_fsk(signal) or Identity()
     return Identity()
+
+
+def _envelope(signal: Baseband) -> Kurtosis:
+    """The kurtosis. Packets of FSK may follow each other closely, and their gaps must not count."""
+    packets = signal.without_gaps(_FSK_GAP_LENGTH)
+    if packets.size > signal.size / 2 and (within := kurtosis(packets)).value < _LEAST_PSK:
+        return within
+    return kurtosis(signal)
 
 
 def _as_tone(signal: Baseband, sidebands: Sidebands, line_cycles: float) -> Identity | None:
@@ -148,6 +161,7 @@ def _as_ofdm(signal: Baseband, active: Baseband) -> Identity | None:
     is_precise = prefix and opening.size > _AMPLE_OFDM_SYMBOLS * prefix.symbol_samples
     if not is_precise and active.size > opening.size:  # Long symbols need all of the signal.
         prefix = find_prefix(active.bursts, signal.width_cycles)
+    prefix = prefix or assumed_prefix(opening.bursts, signal.width_cycles)
     if not prefix:
         return None
     from sdrtool.diagnose.identify.own_ofdm import recognise_ofdm
@@ -171,6 +185,9 @@ def _as_psk(signal: Baseband, active: Baseband) -> Identity | None:
     rates = linear.symbol_rates(opening.bursts, lowest, highest)
     if not rates and active.size > opening.size:
         rates = linear.symbol_rates(active.bursts, lowest, highest)
+    is_hunch = not rates
+    if is_hunch and linear.is_bpsk(opening):  # A packet of a few bytes has only a weak line.
+        rates = linear.symbol_rates(opening.bursts, lowest, highest, false_alarm=1)
     if not rates:
         return None
     from sdrtool.diagnose.identify.own_carrier import recognise_psk
@@ -181,7 +198,7 @@ def _as_psk(signal: Baseband, active: Baseband) -> Identity | None:
     identity = recognise_psk(signal.centred_on(centre), opening, rates, identity)
     # Echoes make PSK's envelope Gaussian, but leave it one line. A voice or a preamble has many.
     is_doubtful = len(rates) > 1 and kurtosis(opening).value > _GAUSSIAN[0]
-    is_doubtful |= active.size * rates[0] < _LEAST_PSK_SYMBOLS
+    is_doubtful |= is_hunch or active.size * rates[0] < _LEAST_PSK_SYMBOLS
     return identity if identity.receiver or not is_doubtful else None
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from sdrtool.arrays import Array, Indices, Samples, power
 from sdrtool.diagnose.identify.baseband import Baseband, smoothed
 from sdrtool.diagnose.identify.spectra import (
+    FALSE_ALARM,
     is_peak,
     line_evidence,
     longest,
@@ -36,14 +37,16 @@ def symbol_rate(bursts: Sequence[Samples], lowest: float, highest: float) -> flo
     return next(iter(symbol_rates(bursts, lowest, highest)), None)
 
 
-def symbol_rates(bursts: Sequence[Samples], lowest: float, highest: float) -> list[float]:
+def symbol_rates(
+    bursts: Sequence[Samples], lowest: float, highest: float, false_alarm: float = FALSE_ALARM
+) -> list[float]:
     """The spectral lines of the squared envelope (Oerder and Meyr, 1988), the likeliest first.
 
     A spreading code repeats, which makes lines at other rates too. They are ranked by spectral
     coherence (Gardner): only at the chip rate is all of the spectrum in step with its shifted self.
     """
     bursts = longest(bursts)
-    periodogram, size, lines = _envelope_lines(bursts, lowest, highest)
+    periodogram, size, lines = _envelope_lines(bursts, lowest, highest, false_alarm)
     if lines.size > 1:
         spectrum, _ = summed_periodogram(bursts)
         window = max(round(highest * size / _SPECTRUM_POINTS), 1)
@@ -63,7 +66,7 @@ def symbol_rates(bursts: Sequence[Samples], lowest: float, highest: float) -> li
 
 
 def _envelope_lines(
-    bursts: Sequence[Samples], lowest: float, highest: float
+    bursts: Sequence[Samples], lowest: float, highest: float, false_alarm: float
 ) -> tuple[Array, int, Indices]:
     """The squared envelope's periodogram, the size of its FFT, and the bins that hold lines."""
     envelopes = [power(burst) for burst in bursts]
@@ -72,7 +75,8 @@ def _envelope_lines(
     searched = periodogram[first : int(highest * size) + 1]
     if searched.size < 3:
         return periodogram, size, np.empty(0, np.int64)
-    is_line = is_peak(searched) & (line_evidence(searched, bursts) > threshold_nats(searched.size))
+    threshold = threshold_nats(searched.size, false_alarm)
+    is_line = is_peak(searched) & (line_evidence(searched, bursts) > threshold)
     least = (_LEAST_DEPTH * mean_power(bursts)) ** 2 * sum(it.size**2 for it in bursts)
     return periodogram, size, first + np.flatnonzero(is_line & (searched > least))
 
@@ -111,7 +115,7 @@ def phase_order(signal: Baseband) -> int | None:
 def is_bpsk(signal: Baseband) -> bool:
     """Whether its square is a carrier and it is not, in blocks so short that drift does no harm."""
     size = signal.samples_in(_BPSK_BLOCK_LENGTH)
-    samples = np.concatenate(signal.shortened(_STEADY_CARRIER_LENGTH).bursts)
+    samples = np.concatenate(signal.bursts)
     if samples.size < size:
         return False
     phasors = np.exp(1j * np.angle(samples[: samples.size // size * size])).reshape(-1, size)

@@ -14,9 +14,9 @@ _MOST_ROWS = 8
 _FLOOR_BINS = 256  # The floor under a line is the median of so many bins.
 
 
-def threshold_nats(cells: float) -> float:
+def threshold_nats(cells: float, false_alarm: float = FALSE_ALARM) -> float:
     """The evidence, -ln(probability), that the best of so many cells needs to be believed."""
-    return math.log(max(cells, 1) / FALSE_ALARM)
+    return math.log(max(cells, 1) / false_alarm)
 
 
 def longest(rows: Sequence[Array]) -> list[Array]:
