@@ -10,7 +10,6 @@ from sdrtool.diagnose.identify.envelope import Kurtosis, kurtosis
 from sdrtool.diagnose.identify.excerpt import Excerpt
 from sdrtool.diagnose.identify.identity import Identity, rounded
 from sdrtool.diagnose.identify.prefix import (
-    assumed_prefix,
     find_prefix,
     likely_fft_size,
     likely_prefix_size,
@@ -31,7 +30,7 @@ _MOST_FM = 1.13  # This holds with the estimate's error added, since QPSK has 1.
 _FILTERED_FSK = 1.3
 _LEAST_PSK = 1.05
 _GAUSSIAN = (1.7, 2.2)
-_LEAST_OFDM = 1.4  # Clipping lowers it from 2.
+_LEAST_OFDM = 1.2  # Clipping lowers it from 2, and so does a short frame's preamble.
 
 _PSK_BAUDS = (0.3, 1.3)  # These are shares of the bandwidth.
 _MOST_PSK_CARRIER_SHARE = 0.3  # With more of its power in one line, a signal is AM or tones.
@@ -161,7 +160,6 @@ def _as_ofdm(signal: Baseband, active: Baseband) -> Identity | None:
     is_precise = prefix and opening.size > _AMPLE_OFDM_SYMBOLS * prefix.symbol_samples
     if not is_precise and active.size > opening.size:  # Long symbols need all of the signal.
         prefix = find_prefix(active.bursts, signal.width_cycles)
-    prefix = prefix or assumed_prefix(opening.bursts, signal.width_cycles)
     if not prefix:
         return None
     from sdrtool.diagnose.identify.own_ofdm import recognise_ofdm

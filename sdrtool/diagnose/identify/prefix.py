@@ -40,7 +40,6 @@ _MOST_POWER_STEP = 0.4  # This is the logarithm of a ratio of powers.
 _POINTS_PER_FFT = 256  # The products are summed in blocks, to leave about so many in a symbol.
 _FEW_SYMBOLS = 64
 _PREFIX_TOLERANCE = 0.05
-_WIFI_CARRIERS = (44, 60)  # It has 52, but the width is not exact.
 _HARMONICS = 24
 _LEAST_COHERENCE = 0.4  # A prefix has SNR / (1 + SNR), less what echoes take.
 _MOST_COHERENCE_ELSEWHERE = 0.3  # This is a share of the prefix's.
@@ -70,25 +69,6 @@ def find_prefix(bursts: Sequence[Samples], width_cycles: float = 1) -> Prefix | 
         (_prefix_at([it[lag // 2 :] for it in bursts], lag, width_cycles) for lag in implied),
     )
     return next(filter(None, found), None)
-
-
-def assumed_prefix(bursts: Sequence[Samples], width_cycles: float) -> Prefix | None:
-    """That of Wi-Fi, if the autocorrelation has a peak to suit it. Only a receiver can confirm it.
-
-    The shortest frames are mostly preamble, which repeats at the FFT's length all through.
-    """
-    bursts = longest(bursts)
-    peaks, _ = _likely_lags(bursts, width_cycles)
-    suitable = (it for it in peaks if _WIFI_CARRIERS[0] < it * width_cycles < _WIFI_CARRIERS[1])
-    if (lag := next(suitable, None)) is None:
-        return None
-    before, at, after = (
-        sum(complex(np.vdot(it[: -lag - shift], it[lag + shift :])) for it in bursts)
-        for shift in (-1, 0, 1)
-    )
-    fft_samples = lag + vertex(abs(before), abs(at), abs(after))
-    cfo_cycles = float(np.angle(at)) / (2 * np.pi * lag)
-    return Prefix(fft_samples, 1.25 * fft_samples, cfo_cycles, coherence=0)
 
 
 def likely_fft_size(prefix: Prefix, width_cycles: float) -> int:
