@@ -20,7 +20,7 @@ from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.diagnose.causes import payloads, remedies
 from sdrtool.diagnose.causes.barker import holds_802_11b
 from sdrtool.diagnose.causes.line import Line
-from sdrtool.diagnose.causes.signals import is_noise, place_of, signals_in
+from sdrtool.diagnose.causes.signals import is_steady_gaussian, place_of, signals_in
 from sdrtool.diagnose.causes.storage import StoredBytes
 from sdrtool.diagnose.causes.timing import ofdm_layout, other_timings
 from sdrtool.diagnose.causes.trial import Bench, Outcome, Remedy
@@ -28,6 +28,7 @@ from sdrtool.diagnose.evidence import Evidence, Excerpt
 from sdrtool.diagnose.scan.senders import Signal
 from sdrtool.diagnose.statistics import SignalStatistics
 from sdrtool.dsp.non_finite import zero_non_finite
+from sdrtool.errors import counted
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.consumer import Hint
 from sdrtool.frames.header import PACKET, Flag
@@ -37,10 +38,11 @@ from sdrtool.options.registry import Registry
 from sdrtool.options.settings import Settings
 from sdrtool.units import format_number
 
-UNKNOWN = "the cause is not known"
 _HARMFUL_CLIPPED_SHARE = 0.1  # Less clipping than this loses no header.
 _HARMFUL_NON_FINITE_SHARE = 0.01
 _ALIGNMENT_SAMPLES = 24
+_SHORT_INPUT_SAMPLES = 2000
+_STEADY_SHARE = 0.9
 _MOST_STRAYS = 2
 _REACH_SHARE = 0.8  # An offset under this share of the search's reach is not what lost the signal.
 
@@ -78,7 +80,7 @@ class Diagnosis:
 
     def _first_trial(self, excerpt: Excerpt) -> tuple[Bench, Outcome]:
         # Any number of antennas that a trial may assume starts in step here.
-        samples = excerpt.samples[-excerpt.start % _ALIGNMENT_SAMPLES :]
+        samples = np.pad(excerpt.samples, (excerpt.start % _ALIGNMENT_SAMPLES, 0))
         bench = Bench(samples, self._form, self._commands)
         return bench, bench.run(self._line)
 
@@ -119,12 +121,13 @@ class Diagnosis:
             return
         yield (Remedy(it.cause, line.with_options(it.options)) for it in case.hints)
         has_header = self.outcome.headers > 0
-        if not has_header:
+        # A lock with no header to confirm it says nothing of I and Q.
+        if not has_header and not line.receiver.options.get("continuous"):
             # To be out of step by one part also exchanges I and Q, so these two are rivals.
             starts = self._stored.other_starts(line) if self._is_raw else ()
             yield [*remedies.swapped_iq(line), *starts]
-            finite = zero_non_finite(bench.samples)[0]
-            yield from _singly(remedies.other_antennas(line, bench, finite))
+            if not (self._is_noise or self._has_only_tones):
+                yield from _singly(remedies.other_antennas(line, bench, self._all_finite))
             yield remedies.other_bits(line, bench)
             yield remedies.fm_audio(line, bench)
             yield remedies.missing_sync(line) if self._takes_frames else ()
@@ -147,7 +150,7 @@ class Diagnosis:
         yield from remedies.other_preambles(line)
         yield from remedies.recognised(line, self._signals)
         if not self._signals[0].identity.receiver:
-            yield from remedies.no_preamble(line, self._signals)
+            yield from remedies.no_preamble(line, self._bench, self._signals[0])
 
     def _working(self, alternatives: Iterable[Remedy]) -> list[tuple[Remedy, Outcome]]:
         """Those that beat the user's own line, with the best first."""
@@ -184,15 +187,21 @@ class Diagnosis:
         if self._clipped > _HARMFUL_CLIPPED_SHARE and self._minds_clipping:
             return self._clipping()
         observation = self._case.observation
-        if not self._statistics.band():
+        if self._finite[-1] and np.mean(self._finite == self._finite[-1]) > _STEADY_SHARE:
             return Verdict("the input is only DC")
         if self._has_only_tones:
             return Verdict(f"the input shows only noise and {self._describe(self._signals[0])}")
-        if not self._signals and is_noise(self._finite, self._statistics):
+        if self._is_noise:
             facts = filter(None, ["the input looks like only noise", observation])
             return Verdict("; ".join(facts), is_fault=False)
-        seen = f"the input holds {self._describe(self._signals[0])}" if self._signals else None
-        facts = filter(None, [observation, seen, UNKNOWN])
+        seen = None
+        if self._signals:
+            seen = f"the input holds {self._describe(self._signals[0])}"
+        elif self._case.evidence.samples_seen < _SHORT_INPUT_SAMPLES:
+            seen = f"the input has only {counted(self._case.evidence.samples_seen, 'sample')}"
+        elif is_steady_gaussian(self._finite, self._statistics):
+            seen = "the input is like filtered noise"
+        facts = filter(None, [observation, seen, "the cause is not known"])
         return Verdict("; ".join(facts), is_fault=False)
 
     def _clipping(self) -> Verdict:
@@ -222,9 +231,13 @@ class Diagnosis:
         return StoredBytes(self._bench.samples, start, self._form)
 
     @cached_property
+    def _all_finite(self) -> Samples:
+        return zero_non_finite(self._bench.samples)[0]
+
+    @cached_property
     def _finite(self) -> Samples:
         """The first antenna's samples."""
-        return zero_non_finite(self._bench.samples[:: self._case.antennas].copy())[0]
+        return np.ascontiguousarray(self._all_finite[:: self._case.antennas])
 
     @cached_property
     def _statistics(self) -> SignalStatistics:
@@ -236,6 +249,15 @@ class Diagnosis:
     @cached_property
     def _signals(self) -> list[Signal]:
         return signals_in(self._finite, self._rate_hz)
+
+    @cached_property
+    def _is_noise(self) -> bool:
+        statistics = self._statistics
+        return (
+            not self._signals
+            and statistics.is_white()
+            and is_steady_gaussian(self._finite, statistics)
+        )
 
     @property
     def _has_only_tones(self) -> bool:
