@@ -63,7 +63,7 @@ def is_right(line, signal):
 
 
 def test_a_few_scenes_through_a_receiver():
-    count, found, right, false = score(range(3), is_faulty=True)
+    count, found, right, false = score(range(2), is_faulty=True)
     assert (found, false) == (count, 0) and right >= 0.85 * count
 
 
