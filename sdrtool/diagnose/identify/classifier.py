@@ -9,11 +9,7 @@ from sdrtool.diagnose.identify.baseband import Baseband
 from sdrtool.diagnose.identify.envelope import Kurtosis, kurtosis
 from sdrtool.diagnose.identify.excerpt import Excerpt
 from sdrtool.diagnose.identify.identity import Identity, rounded
-from sdrtool.diagnose.identify.prefix import (
-    find_prefix,
-    likely_fft_size,
-    likely_prefix_size,
-)
+from sdrtool.diagnose.identify.prefix import find_prefix, likely_fft_size, likely_prefix_size
 from sdrtool.diagnose.identify.spectra import mean_frequency, strongest_line
 
 # Lengths are in units of 1 / bandwidth.

@@ -42,7 +42,8 @@ _FEW_SYMBOLS = 64
 _PREFIX_TOLERANCE = 0.05
 _HARMONICS = 24
 _LEAST_COHERENCE = 0.4  # A prefix has SNR / (1 + SNR), less what echoes take.
-_MOST_COHERENCE_ELSEWHERE = 0.3  # This is a share of the prefix's.
+_SURE_COHERENCE = 0.7  # With so much, no other lag need be tried.
+_MOST_COHERENCE_ELSEWHERE = 0.55  # It is a share of the prefix's. A preamble may repeat throughout.
 
 
 @frozen
@@ -68,7 +69,12 @@ def find_prefix(bursts: Sequence[Samples], width_cycles: float = 1) -> Prefix | 
         # The preamble's own products would outweigh so short a prefix, so its start is left out.
         (_prefix_at([it[lag // 2 :] for it in bursts], lag, width_cycles) for lag in implied),
     )
-    return next(filter(None, found), None)
+    doubtful = []
+    for prefix in filter(None, found):
+        if prefix.coherence > _SURE_COHERENCE:
+            return prefix
+        doubtful.append(prefix)
+    return max(doubtful, key=lambda it: it.coherence, default=None)
 
 
 def likely_fft_size(prefix: Prefix, width_cycles: float) -> int:
