@@ -87,7 +87,7 @@ def _end_of_silence(y: Signal, position: int) -> int:
     width = 64  # Most silences are short, so the search starts small and doubles.
     while position < y.end:
         samples = y.between(position, min(position + width, y.end))
-        sounding = samples.any(axis=0).nonzero()[0]
+        sounding = np.flatnonzero(samples.any(axis=0))
         if sounding.size:
             return position + int(sounding[0])
         position += samples.shape[1]

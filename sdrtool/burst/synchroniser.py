@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Collection, Iterator, Sequence
-from itertools import zip_longest
+from itertools import repeat
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -212,7 +212,7 @@ class Corrector:
             dcs, gain, cfo_cycles = self._correction
             step = to_phase(-cfo_cycles)
             if kept > self.released:
-                antennas = zip_longest(y.between(self.released, kept), dcs, fillvalue=0)
+                antennas = zip(y.between(self.released, kept), dcs or repeat(0), strict=False)
                 gain = min(gain, _MOST_GAIN)
                 yield join_antennas(
                     [rotate(it, self._phase, step, gain, dc) for it, dc in antennas]

@@ -34,6 +34,22 @@ class MimoChannels(Table):
     orders: Array  # For each tile of subcarriers, H was smoothed with so many functions.
     trend: Samples  # It is H's change in one OFDM symbol, as far as a tracker has seen any.
 
+    @classmethod
+    def blank(cls, columns: Columns, common: Channels, rx: int, tx: int) -> MimoChannels:
+        """Before any symbol, with all else at 0."""
+        count = len(common)
+        no_gains = np.zeros((count, rx, tx, columns.width), np.complex64)
+        return cls(
+            common=common,
+            h=no_gains,
+            noise=np.zeros((count, rx, rx, columns.width), np.complex64),
+            moments=np.zeros((count, (rx + tx) ** 2 + 1, columns.width), np.float32),
+            levels=np.zeros((count, rx, 2), np.float32),
+            log_noise=np.zeros(count, np.float32),
+            orders=np.zeros((count, -(-columns.count // TILE)), np.int32),
+            trend=no_gains,
+        )
+
     def standing_for(self, n_symbols: int, more_for_noise: int = 0) -> MimoChannels:
         """The same, with the moments that so many symbols would have had, given just H and R.
 
@@ -108,26 +124,12 @@ def first_estimate(
 ) -> MimoChannels:
     """Plain least squares on known symbols. The moments are left empty, for `track` to add them."""
     columns = training.columns
-    count = len(training)
-    antennas, _, width = training.cells.shape
-    if senders not in (1, 2) or loops.basis.columns is not columns:
-        raise ValueError(f"{senders} senders, or loops for another layout")
-    moments = np.empty((count, (antennas + senders) ** 2 + 1, width), np.float32)
+    if senders not in (1, 2) or loops.basis.columns is not columns or len(common) != len(training):
+        raise ValueError(f"{senders} senders, or loops that are for other grids")
+    blank = MimoChannels.blank(columns, common, len(training.cells), senders)
+    moments = np.empty_like(blank.moments)
     lib.sdr_mimo_moments(training.pointer(), senders, loops.pointer, pointer(moments, np.float32))
-    no_gains = np.zeros((count, antennas, senders, width), np.complex64)
-    blank = MimoChannels(
-        common=common,
-        h=no_gains,
-        noise=np.empty((count, antennas, antennas, width), np.complex64),
-        moments=moments,
-        levels=np.empty((count, antennas, 2), np.float32),
-        log_noise=np.empty(count, np.float32),
-        orders=np.empty((count, -(-columns.count // TILE)), np.int32),
-        trend=no_gains,
-    )
-    channels = fit(columns, blank, None)
-    moments.fill(0)
-    return channels
+    return fit(columns, blank.replace(moments=moments), None).replace(moments=blank.moments)
 
 
 def fit(columns: Columns, channels: MimoChannels, basis: Basis | None) -> MimoChannels:
