@@ -242,11 +242,7 @@ class Stage:
     def feed_whole(self, block: Array) -> Iterator[Array]:
         """`feed`, for a block that may be cut between the antennas of one instant."""
         if self.input_antennas > 1:
-            if self._partial_instant.size:
-                block = np.concatenate([self._partial_instant, block])
-            whole = block.size - block.size % self.input_antennas
-            self._partial_instant = block[whole:].copy()
-            block = block[:whole]
+            block = self._whole_instants(block)
         step = self.block_items - self.block_items % self.input_antennas
         for first in range(0, block.size, step):
             if not self.finished:
@@ -254,12 +250,24 @@ class Stage:
 
     def drain_whole(self) -> Iterator[Array]:
         """`drain`, after `feed_whole`."""
+        self._drop_partial_instant()
+        yield from self.drain()
+
+    def _whole_instants(self, block: Array) -> Array:
+        """Those that this block completes. The rest is kept for the next."""
+        if self._partial_instant.size:
+            block = np.concatenate([self._partial_instant, block])
+        whole = block.size - block.size % self.input_antennas
+        self._partial_instant = block[whole:].copy()
+        return block[:whole]
+
+    def _drop_partial_instant(self) -> None:
         if self._partial_instant.size and not self.finished:
             self.warn(
                 f"the input ends with {counted(self._partial_instant.size, 'sample')} left over: "
                 f"does it hold {self.input_antennas} antennas?"
             )
-        yield from self.drain()
+            self._partial_instant = self._partial_instant[:0]
 
     def _check_use(self) -> None:
         if self._has_ended:

@@ -15,6 +15,7 @@
 #include <mutex>
 #include <thread>
 #include <unistd.h>
+#include <vector>
 
 using uhd::time_spec_t;
 
@@ -30,12 +31,20 @@ inline void sleep_s(double seconds)
     std::this_thread::sleep_for(std::chrono::duration<double>(seconds));
 }
 
+// One direction of the radio.
+struct side_t {
+    std::atomic<double> gain_db[2] = {0, 0}; // These two have an entry for each front end.
+    time_spec_t tuned_at[2] = {0.0, 0.0};    // It is the command time, or 0 if there was none.
+    std::vector<int> front_ends;             // The streamer has these, in the order of its buffers.
+    double second_phase_rad = 0;             // The second buffer's signal is turned by this.
+};
+
 class board_t {
 public:
     const uhd::device_addr_t args;
     const bool paced;
     const model_t model = model_named(args.get("model", "b200"));
-    std::atomic<double> tx_gain_db = 0, rx_gain_db = 0;
+    side_t tx, rx;
     int tx_air, rx_air;
 
     // In a loopback, each timed burst's place in the air, and the time when it may be heard.
@@ -60,6 +69,8 @@ public:
         for (int descriptor : {log_file, tx_air, rx_air})
             close(descriptor);
     }
+
+    side_t &side(const std::string &way) { return way == "tx" ? tx : rx; }
 
     double number(const std::string &key, double otherwise) const
     {
@@ -96,6 +107,14 @@ public:
         std::lock_guard<std::mutex> lock(mutex);
         offset = next_offset = time - host_time();
         log("set_time", time);
+    }
+
+    // A new master clock spoils the time.
+    void move_clock(double master_hz)
+    {
+        std::lock_guard<std::mutex> lock(mutex);
+        offset = next_offset = time_spec_t(0.0) - host_time();
+        log("clock_moved", master_hz);
     }
 
     void set_next_pulse(const time_spec_t &time)

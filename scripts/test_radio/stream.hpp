@@ -11,6 +11,7 @@
 #include <complex>
 
 // A B2xx's buffer, in each direction, is the host's USB frames of one packet each, and its FIFOs.
+// Two channels share the frames.
 constexpr size_t PACKET_SAMPLES = 2040;
 constexpr double USUAL_FRAMES = 16;
 constexpr long long FIFO_SAMPLES = 32768;
@@ -21,10 +22,12 @@ using fc32 = std::complex<float>;
 
 class stream_base {
 protected:
-    stream_base(std::shared_ptr<board_t> on, double rate_hz, const char *frames_key,
-                const char *from, const char *to, double scale)
-        : board(on), rate(rate_hz),
-          buffer_samples(on->number(frames_key, USUAL_FRAMES) * PACKET_SAMPLES + FIFO_SAMPLES)
+    stream_base(std::shared_ptr<board_t> on, const side_t &side, double rate_hz,
+                const char *frames_key, const char *from, const char *to, double scale)
+        : board(on), rate(rate_hz), channels(side.front_ends.size()),
+          second_turn(std::polar(1.0, side.second_phase_rad)),
+          buffer_samples(on->number(frames_key, USUAL_FRAMES) * PACKET_SAMPLES / channels
+                         + FIFO_SAMPLES)
     {
         uhd::convert::id_type id;
         id.input_format = from;
@@ -69,10 +72,14 @@ protected:
 
     std::shared_ptr<board_t> board;
     const double rate;
+    const size_t channels;
+    const fc32 second_turn;
     const long long buffer_samples;
     const double slack_s = board->number("slack", 0);
     const size_t most_per_call = board->number("partial", 1e9);
-    std::vector<sc16> packet = std::vector<sc16>(PACKET_SAMPLES);
+    // Both hold a packet of each channel, interleaved.
+    std::vector<sc16> packet = std::vector<sc16>(2 * PACKET_SAMPLES);
+    std::vector<fc32> floats = std::vector<fc32>(2 * PACKET_SAMPLES);
     uhd::convert::converter::sptr converter;
     long long position = 0, origin_position = 0;
     long long stall_at = board->number("stall_at", -1), drop_at = board->number("drop_at", -1);

@@ -9,13 +9,14 @@
 // and a burst's last ones leave only when the next burst begins.
 constexpr size_t FILTER_SAMPLES = 17;
 constexpr double AMPLIFIER_S = 20e-6; // The amplifier takes about this long to come on.
+constexpr size_t SKEW_SAMPLES = 37; // A second channel that starts with no time is this late.
 
 class transmitter : public uhd::tx_streamer, stream_base {
     using event_t = uhd::async_metadata_t;
 
 public:
     transmitter(std::shared_ptr<board_t> on, double rate_hz)
-        : stream_base(on, rate_hz, "num_send_frames", "fc32", "sc16_chdr", 32767)
+        : stream_base(on, on->tx, rate_hz, "num_send_frames", "fc32", "sc16_chdr", 32767)
     {
     }
 
@@ -26,7 +27,7 @@ public:
         board->log("tx_samples", double(position));
     }
 
-    size_t get_num_channels() const override { return 1; }
+    size_t get_num_channels() const override { return channels; }
     size_t get_max_num_samps() const override { return PACKET_SAMPLES; }
 #if UHD_VERSION >= 4080000
     void post_output_action(const std::shared_ptr<uhd::rfnoc::action_info> &, size_t) override {}
@@ -38,7 +39,6 @@ public:
     {
         if (md.start_of_burst == in_burst || (md.has_time_spec && in_burst) || !wanted)
             throw uhd::runtime_error("the test device got wrong burst flags");
-        const fc32 *samples = static_cast<const fc32 *>(buffs[0]);
         bool is_held_up = md.has_time_spec && (board->args.has_key("late") || reaches(late_at));
         size_t most = std::min(wanted, most_per_call), taken = 0;
         while (taken < most) {
@@ -53,12 +53,12 @@ public:
                 discards_next = false;
                 board->log("discarded", double(count));
             } else if (md.has_time_spec && !flowing && (is_held_up || is_past(stamp))) {
-                events.push_back(event_t::EVENT_CODE_TIME_ERROR);
+                tell_for_each_channel(event_t::EVENT_CODE_TIME_ERROR);
                 board->log("dropped_late", double(count));
             } else {
                 if (!flowing)
                     begin_flow(md.has_time_spec, stamp);
-                radiate(samples + taken, count);
+                radiate(interleaved(buffs, taken, count), count);
                 if (is_last)
                     end_flow();
             }
@@ -70,18 +70,18 @@ public:
 
     bool recv_async_msg(event_t &event, double timeout) override
     {
-        event.channel = 0;
         event.has_time_spec = false;
         for (time_spec_t deadline = board->now() + timeout;; sleep_s(0.002)) {
             notice_underflow();
-            if (!events.empty()) {
-                event.event_code = events.front();
-                events.pop_front();
-                return true;
-            }
             if (!burst_ends.empty() && burst_ends.front() <= board->now()) {
-                event.event_code = event_t::EVENT_CODE_BURST_ACK;
+                tell_for_each_channel(event_t::EVENT_CODE_BURST_ACK);
+                if (board->args.has_key("no_last_ack"))
+                    events.pop_back();
                 burst_ends.pop_front();
+            }
+            if (!events.empty()) {
+                std::tie(event.event_code, event.channel) = events.front();
+                events.pop_front();
                 return true;
             }
             if (board->now() >= deadline)
@@ -97,9 +97,38 @@ private:
     long long underflow_at = board->number("underflow_at", -1);
     long long late_at = board->number("late_at", -1);
     time_spec_t previous_end = 0.0; // The samples from before `origin` have all left by then.
-    std::deque<event_t::event_code_t> events;
+    std::deque<std::pair<event_t::event_code_t, size_t>> events; // Each has its channel.
+    std::deque<fc32> skewed; // The second channel's samples wait here while it is out of step.
     std::deque<time_spec_t> burst_ends;
-    std::vector<sc16> filter = std::vector<sc16>(FILTER_SAMPLES + PACKET_SAMPLES);
+    std::vector<sc16> filter = std::vector<sc16>(2 * (FILTER_SAMPLES + PACKET_SAMPLES));
+
+    void tell_for_each_channel(event_t::event_code_t code)
+    {
+        for (size_t channel = 0; channel < channels; channel++)
+            events.emplace_back(code, channel);
+    }
+
+    void set_skew(size_t samples)
+    {
+        skewed.assign(samples, fc32());
+        if (samples && channels > 1)
+            board->log("misaligned", double(position));
+    }
+
+    const fc32 *interleaved(const buffs_type &buffs, size_t offset, size_t count)
+    {
+        const fc32 *first = static_cast<const fc32 *>(buffs[0]) + offset;
+        if (channels == 1)
+            return first;
+        const fc32 *second = static_cast<const fc32 *>(buffs[1]) + offset;
+        for (size_t k = 0; k < count; k++) {
+            skewed.push_back(second[k] * second_turn);
+            floats[2 * k] = first[k];
+            floats[2 * k + 1] = skewed.front();
+            skewed.pop_front();
+        }
+        return floats.data();
+    }
 
     // When enough has left the buffer for so many more samples to fit.
     time_spec_t time_with_room_for(long long count) const
@@ -122,6 +151,7 @@ private:
         previous_end = time_of();
         restart_at(is_timed ? stamp : earliest_start());
         flowing = true;
+        set_skew(is_timed ? 0 : SKEW_SAMPLES);
         if (is_timed && board->args.has_key("loopback")) {
             std::lock_guard<std::mutex> lock(board->timed_bursts_mutex);
             board->timed_bursts.emplace_back(air_position, stamp);
@@ -143,7 +173,7 @@ private:
         flowing = false;
         discards_next = true;
         board->log("underflow", double(position));
-        events.push_back(event_t::EVENT_CODE_UNDERFLOW);
+        tell_for_each_channel(event_t::EVENT_CODE_UNDERFLOW);
     }
 
     void notice_underflow()
@@ -156,22 +186,25 @@ private:
     {
         if (reaches(underflow_at))
             underflow();
-        if (reaches(drop_at))
-            events.push_back(event_t::EVENT_CODE_SEQ_ERROR);
+        if (reaches(drop_at)) {
+            events.emplace_back(event_t::EVENT_CODE_SEQ_ERROR, channels - 1);
+            set_skew(SKEW_SAMPLES);
+        }
     }
 
     void radiate(const fc32 *samples, size_t count)
     {
-        converter->conv(samples, packet.data(), count);
+        size_t items = count * channels, held = FILTER_SAMPLES * channels;
+        converter->conv(samples, packet.data(), items);
         if (board->tx_air >= 0) {
-            std::copy_n(packet.begin(), count, filter.begin() + FILTER_SAMPLES);
+            std::copy_n(packet.begin(), items, filter.begin() + held);
             long long still_off = std::llround(AMPLIFIER_S * rate) - (position - origin_position);
-            std::fill_n(filter.begin(), std::clamp<long long>(still_off, 0, count), sc16());
-            if (write(board->tx_air, filter.data(), count * sizeof(sc16)) < 0)
+            std::fill_n(filter.begin(), std::clamp<long long>(still_off, 0, count) * channels,
+                        sc16());
+            if (write(board->tx_air, filter.data(), items * sizeof(sc16)) < 0)
                 throw uhd::io_error("cannot write the air");
             air_position += count;
-            std::copy(filter.begin() + count, filter.begin() + count + FILTER_SAMPLES,
-                      filter.begin());
+            std::copy(filter.begin() + items, filter.begin() + items + held, filter.begin());
         }
         position += count;
     }

@@ -99,7 +99,9 @@ class Step:
         taken = self.stage.input_antennas
         if not given or given.number == taken or self.stage.input_dtype is not np.complex64:
             return
-        if taken == 1 and not (self.counts_antennas and not self.settings.input_antennas):
+        if self.uses_radio:
+            advice = "a radio sends as many as its --channel lists, which for a USRP may be 0,1"
+        elif taken == 1 and not (self.counts_antennas and not self.settings.input_antennas):
             advice = f"pick one with `convert --rx-antennas {given.number} --channel 0`"
         else:
             advice = "give both the same --tx-antennas and --rx-antennas, or one --link"

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 
 from sdrtool.errors import SdrtoolError, suggest
 from sdrtool.options import channel
+from sdrtool.options.antennas import RX_ANTENNAS
+from sdrtool.options.channel_antennas import CORRELATION, MATRIX
 from sdrtool.options.settings import RATE, Option, Settings
 from sdrtool.options.values import FLAG, TEXT, number
 
@@ -39,21 +41,26 @@ _CHANNEL_KEYS = {
     it.name: it for it in channel.OPTIONS if it not in _REPLACED and it.name not in _OWN_KEYS
 }
 _KEYS = _OWN_KEYS | _CHANNEL_KEYS
+_LISTS = {it for it in _KEYS.values() if it.value.metavar.endswith(",...")} | {CORRELATION, MATRIX}
 _LONGEST_DELAY_S = 0.05  # The air keeps little more of a signal's past.
 
 
-def read_air(args: str, rate_hz: float) -> AirConfig | None:
-    """The simulated radio that `args` describes, or None if it names a real one."""
+def read_air(args: str, rate_hz: float, rx_channels: int | None) -> AirConfig | None:
+    """The simulated radio that `args` describes, or None if it names a real one.
+
+    One that only sends has no `rx_channels`.
+    """
     pairs = _split(args)
     if _FOLDER.name not in pairs:
         return None
     if not pairs[_FOLDER.name]:
         raise SdrtoolError("--args: name the air's folder, as in sim=/tmp/air")
     try:
-        return _air_config(pairs, rate_hz)
+        return _air_config(pairs, rate_hz, rx_channels)
     except SdrtoolError as error:
         # The messages of `channel` name its options, which are keys here.
         message = re.sub(r"--(?!rate|gain)", "", str(error))
+        message = message.replace(RX_ANTENNAS.name, "the number of channels received")
         raise SdrtoolError(f"--args: {message}") from None
 
 
@@ -70,11 +77,11 @@ def _split(args: str) -> dict[str, str]:
             continue
         is_bare_flag = option and option.is_flag and not equals
         pairs[key] = "true" if is_bare_flag else value.strip()
-        open_list = key if option and option.value.metavar.endswith(",...") else None
+        open_list = key if option in _LISTS else None
     return pairs
 
 
-def _air_config(pairs: dict[str, str], rate_hz: float) -> AirConfig:
+def _air_config(pairs: dict[str, str], rate_hz: float, rx_channels: int | None) -> AirConfig:
     from sdrtool.radio.air_config import AirConfig
 
     for key in pairs:
@@ -84,7 +91,10 @@ def _air_config(pairs: dict[str, str], rate_hz: float) -> AirConfig:
             raise SdrtoolError(f"sim takes no {key!r}: {suggest(key, _KEYS)}")
     own = Settings(pairs)
     faults = {key: value for key, value in pairs.items() if key in _CHANNEL_KEYS}
-    config = channel.read_channel(Settings({**faults, RATE.name: rate_hz}))
+    given = {**faults, RATE.name: rate_hz}
+    if rx_channels or MATRIX.name not in faults:
+        given[RX_ANTENNAS.name] = rx_channels or 1
+    config = channel.read_channel(Settings(given))
     if config.delay > _LONGEST_DELAY_S * rate_hz:
         raise SdrtoolError(f"delay must be at most {_LONGEST_DELAY_S * rate_hz:g} samples")
     return AirConfig(

@@ -11,7 +11,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from sdrtool.errors import SdrtoolError
+from sdrtool.errors import SdrtoolError, counted
+from sdrtool.options.antennas import MOST_RX_ANTENNAS, MOST_TX_ANTENNAS, RX_ANTENNAS, TX_ANTENNAS
 from sdrtool.options.settings import Option, Settings
 from sdrtool.options.values import (
     FLAG,
@@ -21,6 +22,7 @@ from sdrtool.options.values import (
     Value,
     choice,
     integer,
+    list_of,
     number,
 )
 
@@ -77,6 +79,14 @@ def _exact_decimal(value: float) -> Fraction:
     return Fraction(repr(value))
 
 
+def _parse_channels(written: object) -> tuple[int, ...]:
+    channels = list_of(integer(0, 255), MOST_RX_ANTENNAS).parse(written)
+    if len(set(channels)) < len(channels):
+        raise SdrtoolError("lists a channel twice")
+    return channels
+
+
+_CHANNELS = Value("N,...", _parse_channels, python_type="SupportsIndex | str | Sequence[int]")
 _TIME = Value("TIME", _parse_time)
 _NAME = Value("NAME", lambda written: str(written).strip().lower(), python_type="str")
 _SOURCES = "internal, external or gpsdo. Default: the radio's own choice."
@@ -118,7 +128,13 @@ BANDWIDTH = Option(
     "bandwidth", number("Hz", 1, 1e12), None, "Analogue filter width. Default: the radio's.", _BOTH
 )
 SUBDEV = Option("subdev", TEXT, None, "Subdevice, such as A:B. Default: the radio's.", _BOTH)
-CHANNEL = Option("channel", integer(0, 255), 0, "The radio's channel.", _BOTH)
+CHANNEL = Option(
+    "channel",
+    _CHANNELS,
+    0,
+    "The radio's channel, or 0,1 for two coherent ones, interleaved.",
+    _BOTH,
+)
 LO_OFFSET = Option(
     "lo-offset", number("Hz", -1e10, 1e10), 0, "Move the oscillator, and its spur, this far.", _BOTH
 )
@@ -165,6 +181,8 @@ def build_radio(settings: Settings, directions: Sequence[str], library: str = "u
 
     if settings[PROBE]:
         return RadioProbe(_device_config(settings, directions, library))
+    if settings.source and library == "usrp":
+        settings.source.advice_on_channels += ", and a radio's --channel 0,1 sends two"
     return RadioStage(radio_config(settings, directions, library))
 
 
@@ -174,6 +192,8 @@ def radio_config(settings: Settings, directions: Sequence[str], library: str) ->
 
     device = _device_config(settings, directions, library)
     ports = {direction: _port_config(settings, direction) for direction in directions}
+    for direction, port in ports.items():
+        _check_channels(settings, direction, len(port.channels), library, len(ports) > 1)
     if needs_frequency(device) and any(port.frequency_hz is None for port in ports.values()):
         raise SdrtoolError("give the centre frequency, as in --freq 2.45G")
     return RadioConfig(
@@ -182,6 +202,27 @@ def radio_config(settings: Settings, directions: Sequence[str], library: str) ->
         listen=_listen_config(settings, ports["rx"]) if "rx" in ports else None,
         start=_device_value(settings, START, directions),
     )
+
+
+def _check_channels(
+    settings: Settings, direction: str, count: int, library: str, is_duplex: bool
+) -> None:
+    """Refuse a number of channels that the library, or the link's antennas, rule out."""
+    option = f"--{direction}-channel" if is_duplex else "--channel"
+    antennas = TX_ANTENNAS if direction == "tx" else RX_ANTENNAS
+    wanted = settings[antennas] if settings.is_set(antennas) else count
+    if library == "soapy" and max(count, wanted) > 1:
+        asker = f"{option} lists {count}" if count > 1 else f"the link has {wanted} {antennas.name}"
+        raise SdrtoolError(
+            f"{asker}, but the soapy- commands take one channel: only the usrp- ones take several"
+        )
+    if direction == "tx" and count > MOST_TX_ANTENNAS:
+        raise SdrtoolError(f"{option}: at most {MOST_TX_ANTENNAS} channels can send")
+    if wanted != count:
+        raise SdrtoolError(
+            f"the link's {antennas.name} is {wanted}, but {option} lists "
+            f"{counted(count, 'channel')}: give {option} {','.join(map(str, range(wanted)))}"
+        )
 
 
 def _device_value(settings: Settings, option: Option, directions: Sequence[str]) -> Any:
@@ -205,6 +246,7 @@ def _device_config(settings: Settings, directions: Sequence[str], library: str) 
     def value(option: Option) -> Any:
         return _device_value(settings, option, directions)
 
+    channels = {it: len(_port_value(settings, CHANNEL, it)) for it in directions}
     timed_option = None
     if value(START) is not None:
         timed_option = "--start"
@@ -217,21 +259,26 @@ def _device_config(settings: Settings, directions: Sequence[str], library: str) 
         time_source=value(TIME_SOURCE),
         lock_timeout_s=value(LOCK_TIMEOUT),
         wire_format=value(WIRE_FORMAT),
-        air=read_air(value(ARGS) or "", settings.rate_hz),
+        air=read_air(value(ARGS) or "", settings.rate_hz, channels.get("rx")),
         rate_hz=settings.rate_hz,
+        most_channels=max(channels.values()),
         timed_option=timed_option,
     )
+
+
+def _port_value(settings: Settings, option: Option, direction: str) -> Any:
+    """--tx-gain overrides --gain, and that the gain in this direction's table."""
+    one_direction = for_direction(option, direction)
+    if settings.is_given(one_direction):
+        return settings[one_direction]
+    return settings[replace(option, tables=_LINK_TABLES[direction])]
 
 
 def _port_config(settings: Settings, direction: str) -> PortConfig:
     from sdrtool.radio.device import PortConfig
 
     def value(option: Option) -> Any:
-        """--tx-gain overrides --gain, and that the gain in this direction's table."""
-        one_direction = for_direction(option, direction)
-        if settings.is_given(one_direction):
-            return settings[one_direction]
-        return settings[replace(option, tables=_LINK_TABLES[direction])]
+        return _port_value(settings, option, direction)
 
     return PortConfig(
         rate_hz=settings.rate_hz,
@@ -240,7 +287,7 @@ def _port_config(settings: Settings, direction: str) -> PortConfig:
         antenna=value(ANTENNA),
         bandwidth_hz=value(BANDWIDTH),
         subdevice=value(SUBDEV),
-        channel=value(CHANNEL),
+        channels=value(CHANNEL),
         lo_offset_hz=value(LO_OFFSET),
     )
 

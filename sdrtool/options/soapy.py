@@ -14,6 +14,7 @@ _HELP = {
     radio.CLOCK_SOURCE: "Frequency reference, as --probe lists. Default: the radio's own choice.",
     radio.TIME_SOURCE: "Only internal is taken. Default: internal.",
     radio.WIRE_FORMAT: "Only the default is taken: the driver chooses.",
+    radio.CHANNEL: "The radio's channel. Only the usrp- commands take several.",
     radio.SUBDEV: "It is for USRPs, and is refused. Default: none.",
 }
 

@@ -49,6 +49,7 @@ class Backlog:
         self._last_gap_position = 0  # Every burst before this position is whole.
         self._trailing_zeros = GAP_SAMPLES  # The stream begins as if after a gap.
         self._last_put_s = 0.0
+        self._instant_shape: tuple[int, ...] = ()  # It is (channels,) if there are several.
         self.ended = False
 
     def put(self, samples: Samples) -> None:
@@ -57,6 +58,7 @@ class Backlog:
         Zeros are told by their bits, so there must be no -0.0 in a gap.
         """
         pieces = self._cut(samples)
+        self._instant_shape = samples.shape[1:]
         with self._changed:
             for piece in pieces:
                 while self._samples_held > self._capacity_samples and not self.ended:
@@ -64,7 +66,7 @@ class Backlog:
                 if self.ended:
                     return
                 self._pieces.append(piece)
-                self._samples_put += piece.samples.size
+                self._samples_put += len(piece.samples)
                 if piece.ends_in_gap:
                     self._last_gap_position = self._samples_put
                 self._last_put_s = time.monotonic()
@@ -74,7 +76,7 @@ class Backlog:
         """Add the zeros that the last burst lacks to count as whole, and return their number."""
         count = max(GAP_SAMPLES - self._trailing_zeros, 0)
         if count:
-            self.put(np.zeros(count, np.complex64))
+            self.put(np.zeros((count, *self._instant_shape), np.complex64))
         return count
 
     def end(self) -> None:
@@ -139,7 +141,7 @@ class Backlog:
 
     def _pop(self) -> Piece:
         piece = self._pieces.popleft()
-        self._samples_taken += piece.samples.size
+        self._samples_taken += len(piece.samples)
         return piece
 
     def _next_may_join(self, previous: Piece) -> bool:
@@ -153,8 +155,8 @@ class Backlog:
         """Cut before the last burst's start, or each one's, and to a size that is soon sent."""
         gap_ends = self._find_gap_ends(samples)
         burst_cuts = set(gap_ends if self._split_bursts else gap_ends[-1:])
-        size_cuts = range(0, samples.size, self._piece_samples)
-        cuts = sorted({*burst_cuts, *size_cuts, samples.size})
+        size_cuts = range(0, len(samples), self._piece_samples)
+        cuts = sorted({*burst_cuts, *size_cuts, len(samples)})
         return [
             Piece(
                 samples[start:end], opens_burst=start in burst_cuts, ends_in_gap=end in burst_cuts
@@ -164,11 +166,14 @@ class Backlog:
 
     def _find_gap_ends(self, samples: Samples) -> list[int]:
         """Where each gap ends in the next block. The block's end counts, if it lies in a gap."""
-        is_nonzero = np.concatenate([[False], samples.view(np.uint64) != 0, [False]])
+        bits = samples.view(np.uint64)
+        if bits.ndim > 1:  # In a gap, every channel is silent.
+            bits = np.bitwise_or.reduce(list(bits.T))
+        is_nonzero = np.concatenate([[False], bits != 0, [False]])
         edges = np.flatnonzero(is_nonzero[1:] != is_nonzero[:-1])
         # These are the runs of zeros. There is one at each end of the block, which may be empty.
         run_starts = np.concatenate([[-self._trailing_zeros], edges[1::2]])
-        run_ends = np.concatenate([edges[0::2], [samples.size]])
+        run_ends = np.concatenate([edges[0::2], [len(samples)]])
         run_lengths = run_ends - run_starts
         self._trailing_zeros = int(run_lengths[-1])
         gap_ends: list[int] = run_ends[run_lengths >= GAP_SAMPLES].tolist()

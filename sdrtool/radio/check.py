@@ -34,6 +34,7 @@ _LOWEST_PEAK_DB = -25
 # At the ceiling, a signal that is weaker than both of these has lost over 80 dB: it is leakage.
 _LEAKAGE_SNR_DB = 18
 _LEAKAGE_DB_HZ = 78
+_MOST_IMBALANCE_DB = 20  # A channel with so much less SNR than another has no cable.
 _NO_GAINS = GainRange(0, 0)  # A radio that takes any gain needs none.
 
 
@@ -161,6 +162,9 @@ def _problem(trials: list[Trial], limits: _Limits, rate_hz: float) -> str | None
         return "this computer does not keep up with the radio: try a lower --rate"
     if last.peak_db > _HIGHEST_PEAK_DB:
         return "the receiver clips even at its lowest gain: add an attenuator"
+    best_db = max(-math.inf if it.snr_db is None else it.snr_db for it in last.cables)
+    if best_db > (last.snr_db or 0) + _MOST_IMBALANCE_DB:
+        return f"little or nothing arrives from {last.weakest.name}, so {cable_advice}"
     if last.snr_db is None:
         signal_rise_db = limits.input_db(last) - limits.input_db(trials[0])
         if signal_rise_db > _STEP_DB or not at_ceiling:
@@ -195,17 +199,24 @@ def _trial_line(trial: Trial) -> str:
 
 
 def _result_lines(trial: Trial, rate_hz: float) -> Iterator[str]:
-    if trial.delay_samples is None:
+    cable = trial.weakest
+    if cable.delay_samples is None:
         delay = "not known, as this radio has no clock"
     else:
-        delay_us = 1e6 * trial.delay_samples / rate_hz
-        delay = f"{trial.delay_samples} samples, {delay_us:.1f} us"
+        delay_us = 1e6 * cable.delay_samples / rate_hz
+        delay = f"{cable.delay_samples} samples, {delay_us:.1f} us"
     rows = {
         "level": f"peak {trial.peak_db:.1f} dB of full scale",
         "SNR": f"{trial.snr_db:.1f} dB",
-        "offset": format_number(round(trial.cfo_hz or 0, 1) + 0.0, "Hz"),
+        "offset": format_number(round(cable.cfo_hz or 0, 1) + 0.0, "Hz"),
         "delay": delay,
         "use": f"--tx-gain {trial.tx_gain_db:g} --rx-gain {trial.rx_gain_db:g}",
     }
+    if len(trial.cables) > 1:
+        for it in trial.cables:
+            yield (
+                f"{it.name}: peak {it.peak_db:.1f} dB, SNR {it.snr_db:.1f} dB, "
+                f"delay {it.delay_samples} samples"
+            )
     for name, text in rows.items():
         yield f"{name:8}{text}"

@@ -12,7 +12,7 @@ from sdrtool.arrays import Samples
 from sdrtool.errors import counted
 from sdrtool.io.capture import Warn
 from sdrtool.kernels.dac import fit_to_dac
-from sdrtool.stage import BLOCK_ITEMS
+from sdrtool.stage import BLOCK_ITEMS, by_antenna
 
 _SAMPLE_BYTES = np.dtype(np.complex64).itemsize
 
@@ -24,7 +24,8 @@ class Conditioner:
     the input is also kept on disk, to be played again.
     """
 
-    def __init__(self, power_db: float, loop: bool, warn: Warn) -> None:
+    def __init__(self, power_db: float, loop: bool, warn: Warn, channels: int) -> None:
+        self._channels = channels
         self._power_db = power_db
         self._warn = warn
         self._clipped_samples = 0
@@ -35,7 +36,7 @@ class Conditioner:
             self._spool = tempfile.TemporaryFile()  # noqa: SIM115 - It lives as long as the run.
 
     def process(self, block: Samples) -> Samples:
-        """The next block of the input, as the radio may take it."""
+        """The next block of the input, of whole instants, as the radio may take it."""
         if self._spool:
             self._spool.write(block.data)
         return self._fit(block)
@@ -77,4 +78,4 @@ class Conditioner:
             self._warn("the input holds NaN, infinity or values over 1e15, which are sent as 0")
         self._clipped_samples += clipped
         self._non_finite_samples += non_finite
-        return samples
+        return by_antenna(samples, self._channels)

@@ -2,6 +2,9 @@
 
 Times are Unix seconds, as exact fractions, since a float holds them only to 240 ns. A driver turns
 its library's errors into `SdrtoolError`.
+
+The samples of one channel are a 1-D array, and those of several are [instant, channel]. So `len`
+counts either, as every count and position here does.
 """
 
 from __future__ import annotations
@@ -49,6 +52,7 @@ class DeviceConfig:
     wire_format: str
     air: AirConfig | None  # It is set if `args` names the simulated air.
     rate_hz: float  # A driver may have to size its buffers before the ports are set up.
+    most_channels: int  # Neither direction streams more.
     timed_option: str | None  # This option, if any, needs the radio to have a clock.
 
 
@@ -85,10 +89,18 @@ class PortConfig:
     antenna: str | None
     bandwidth_hz: float | None
     subdevice: str | None
-    channel: int
+    channels: tuple[int, ...]  # They share every setting.
     lo_offset_hz: float
     gain_range: GainRange | None = None  # The driver fills it in, unless any gain is taken.
     is_prompt: bool = False  # The radio is in a ring, where delay matters more than work.
+    needs_timed_start: bool = False  # The driver sets it if only that lines its channels up.
+
+    def shape(self, count: int) -> tuple[int, ...]:
+        """That of an array of so many samples of each channel."""
+        return (count,) if len(self.channels) == 1 else (count, len(self.channels))
+
+    def zeros(self, count: int) -> Samples:
+        return np.zeros(self.shape(count), np.complex64)
 
     @property
     def guard_samples(self) -> int:
@@ -109,8 +121,8 @@ class PortConfig:
 
     def silence(self, count: int) -> Iterator[Samples]:
         """So many zero samples, in pieces."""
-        zeros = np.zeros(self.piece_samples, np.complex64)
-        for done in range(0, count, zeros.size):
+        zeros = self.zeros(self.piece_samples)
+        for done in range(0, count, len(zeros)):
             yield zeros[: count - done]
 
 
@@ -122,6 +134,7 @@ class Event(Enum):
     OVERFLOW = "overflow"
     PACKET_LOSS = "packet loss"  # It happened on the cable between the computer and the radio.
     LATE = "late start"
+    MISALIGNED = "misalignment"  # The received channels have no samples of the same time.
     BROKEN = "broken stream"
 
 

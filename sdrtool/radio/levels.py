@@ -54,7 +54,7 @@ class LevelMeter:
         values = samples.view(np.float32)
         peak = max(float(values.max()), -float(values.min()))
         self._peak = max(self._peak, peak)
-        self._samples += samples.size
+        self._samples += len(samples)
         if peak >= _CLIPPING_AMPLITUDE and self._clipped_values < _LEAST_CLIPPED_VALUES:
             self._clipped_values += int(np.count_nonzero(abs(values) >= _CLIPPING_AMPLITUDE))
             if self._clipped_values >= _LEAST_CLIPPED_VALUES:

@@ -26,6 +26,7 @@ _STALL_S = 0.5  # A gap is called a timeout if the radio was silent for this lon
 # A timed start is given to the radio between these two times ahead.
 _LEAST_LEAD_S = Fraction(1, 20)
 _LONGEST_LEAD_S = 1
+_COMMON_START_S = Fraction(1, 10)  # Channels that need a time, and have none, start this far ahead.
 _MOST_CLOCK_DRIFT = 2e-3  # A radio's clock, even a simulated one, falls behind ours no faster.
 
 _CAUSES = {
@@ -33,6 +34,7 @@ _CAUSES = {
     # Over Ethernet, a slow computer drops packets and the radio never overflows.
     Event.PACKET_LOSS: "this computer did not keep up, or less often the link dropped packets",
     Event.LATE: "the start time had passed when the radio got it",
+    Event.MISALIGNED: "the radio's channels fell out of step, and were started again",
     Event.BROKEN: "the radio sent a corrupt or misplaced packet",
 }
 _BUFFER_FULL = "the next command did not keep up, and --buffer was full"
@@ -83,7 +85,7 @@ class Listener:
             self.limit_samples = round(config.duration_s * rate_hz)
         # The transient lasts a whole number of samples, so that the output begins on one.
         self._settle_s = round(config.settle_s * rate_hz) / self._rate_hz
-        self._capacity_samples = _capacity_samples(config.buffer_s, rate_hz)
+        self._capacity_samples = _capacity_samples(config.buffer_s, port.actual)
 
         self._queue: queue.SimpleQueue[Samples | Fault] = queue.SimpleQueue()
         self._position = 0  # The next sample to be queued has this place in the output.
@@ -113,6 +115,8 @@ class Listener:
             if self._stopping.wait(max(wait_s - _LONGEST_LEAD_S, 0)):
                 return
             lead_s = min(wait_s, _LONGEST_LEAD_S)
+        elif self.actual.needs_timed_start:
+            stream_start = self._radio.now() + _COMMON_START_S
         self._port.start(stream_start)
         try:
             self._listen(first_due_s=time.monotonic() + lead_s)
@@ -132,8 +136,8 @@ class Listener:
             yield from self.actual.silence(count)
             self.samples_delivered += count
         else:
-            self._samples_dequeued += item.size
-            self.samples_delivered += item.size
+            self._samples_dequeued += len(item)
+            self.samples_delivered += len(item)
             self.meter.measure(item)
             yield item
 
@@ -157,11 +161,14 @@ class Listener:
         block_start = 0  # It is the block's place in the output, and is negative while settling.
         expected_time: Fraction | None = None  # The next block has this time, if nothing is lost.
         while not (self._stopping.is_set() or self._is_at_limit):
-            block = np.empty(self._samples_to_ask(block_start), np.complex64)
+            block = np.empty(self.actual.shape(self._samples_to_ask(block_start)), np.complex64)
             silent_s = time.monotonic() - last_received_s
             received = self._port.receive(block)
             if received.event in (Event.LATE, Event.BROKEN):
                 raise StreamFailed(received.event.value, self._position, _CAUSES[received.event])
+            if received.event is Event.MISALIGNED:
+                self._port.stop()
+                self._port.start(self._radio.now() + _COMMON_START_S)
             event = received.event or event
             if not received.count:
                 if silent_s > SILENT_LIMIT_S:
@@ -216,19 +223,19 @@ class Listener:
 
     def _keep(self, samples: Samples) -> None:
         """Queue these samples, or count them as lost if the queue is full."""
-        samples = samples[: self._within_limit(samples.size)]
+        samples = samples[: self._within_limit(len(samples))]
         capacity = self._capacity_samples
         if self._open_gap and self._open_gap.cause == _BUFFER_FULL:
             capacity //= 2  # Half of the queue must clear first: one long gap is better than many.
         if self._samples_queued - self._samples_dequeued > capacity:
-            self._lose("overflow", _BUFFER_FULL, samples.size)
-        elif samples.size:
+            self._lose("overflow", _BUFFER_FULL, len(samples))
+        elif len(samples):
             self._close_gap()
-            if 2 * samples.size <= self.actual.least_block_samples:
+            if 2 * len(samples) <= self.actual.least_block_samples:
                 samples = samples.copy()  # A small view would keep its whole block in memory.
             self._queue.put(samples)
-            self._samples_queued += samples.size
-            self._position += samples.size
+            self._samples_queued += len(samples)
+            self._position += len(samples)
 
     def _lose(self, event: str, cause: str, count: int) -> None:
         """Open a gap of so many samples, or widen the one that is open."""
@@ -254,10 +261,11 @@ class Listener:
             self._open_gap = None
 
 
-def _capacity_samples(buffer_s: float | None, rate_hz: float) -> int:
+def _capacity_samples(buffer_s: float | None, port: PortConfig) -> int:
     if buffer_s is None:
-        return min(round(_USUAL_BUFFER_S * rate_hz), _MAX_USUAL_BUFFER_SAMPLES)
-    return round(buffer_s * rate_hz)
+        most_samples = _MAX_USUAL_BUFFER_SAMPLES // len(port.channels)
+        return min(round(_USUAL_BUFFER_S * port.rate_hz), most_samples)
+    return round(buffer_s * port.rate_hz)
 
 
 def _explain_gap(event: Event | None, silent_s: float) -> tuple[str, str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import statistics
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from fractions import Fraction
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
+from sdrtool.dsp.each_antenna import split_antennas
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.io.capture import Warn
@@ -37,17 +39,41 @@ _SILENCE_DB = -150  # It stands for the level of exact zeros.
 
 
 @frozen
-class Trial:
-    """What came back with one pair of gains. What no frame was found to measure is None."""
+class Cable:
+    """What came from one channel to another. What no frame was found to measure is None."""
 
-    tx_gain_db: float  # It is as it was given, so no error of the radio's can add up over trials.
-    rx_gain_db: float
+    name: str
     peak_db: float  # It is the largest I or Q, relative to full scale.
     frames_whole: int
     snr_db: float | None
     cfo_hz: float | None
     delay_samples: int | None  # Only a radio with a clock has one.
+
+
+@frozen
+class Trial:
+    """What came back with one pair of gains. Its figures are those of the worst cable."""
+
+    tx_gain_db: float  # It is as it was given, so no error of the radio's can add up over trials.
+    rx_gain_db: float
+    cables: list[Cable]  # They join the channels of the two directions in their order.
     had_fault: bool
+
+    @property
+    def weakest(self) -> Cable:
+        return min(self.cables, key=lambda it: -math.inf if it.snr_db is None else it.snr_db)
+
+    @property
+    def snr_db(self) -> float | None:
+        return self.weakest.snr_db
+
+    @property
+    def peak_db(self) -> float:
+        return max(it.peak_db for it in self.cables)
+
+    @property
+    def frames_whole(self) -> int:
+        return min(it.frames_whole for it in self.cables)
 
 
 class Loopback:
@@ -64,7 +90,10 @@ class Loopback:
         self._build_stage = build_stage
         self._on_fault = on_fault
         self._faults = 0
-        self._conditioner = Conditioner(config.send.power_db, loop=False, warn=warn)
+        senders = len(config.send.port.channels)
+        self._conditioner = Conditioner(
+            config.send.power_db, loop=False, warn=warn, channels=senders
+        )
 
         radio = open_radio(config.device, warn)
         self._period_s = None
@@ -86,12 +115,12 @@ class Loopback:
         self.name = radio.name
         self.tx = self._sender.actual
         self.rx = self._listener.actual
-        self._trials = 0
+        self._message_ids = itertools.count(1)
 
     def try_gains(self, tx_gain_db: float, rx_gain_db: float) -> Trial:
         radio = self._session.radio
-        rx_gain_db = radio.set_gain("rx", self.rx.channel, rx_gain_db)
-        taken_db = radio.set_gain("tx", self.tx.channel, tx_gain_db)
+        rx_gain_db = max(radio.set_gain("rx", it, rx_gain_db) for it in self.rx.channels)
+        taken_db = max(radio.set_gain("tx", it, tx_gain_db) for it in self.tx.channels)
         if taken_db > tx_gain_db + _GAIN_ROUNDING_DB:
             raise SdrtoolError(
                 f"the radio took a transmit gain of {taken_db:g} dB for {tx_gain_db:g} dB, "
@@ -107,32 +136,51 @@ class Loopback:
         self._session.close()
 
     def _trial(self, tx_gain_db: float, rx_gain_db: float) -> Trial:
-        self._trials += 1
-        message_id = self._trials  # No frame of an earlier trial can then pass for one of this.
+        senders = len(self.tx.channels)
+        receivers = len(self.rx.channels)
+        # Each sender has a new id, so no other frame can pass for one of its own.
+        message_ids = [next(self._message_ids) for _ in range(senders)]
         faults_before = self._faults
-        first_position, samples = self._exchange(self._test_signal(message_id))
+        first_position, samples = self._exchange(self._test_signal(message_ids))
+        signals = split_antennas(samples.ravel(), receivers)
+        cables = []
+        for index in range(max(senders, receivers)):
+            tx = min(index, senders - 1)
+            rx = min(index, receivers - 1)
+            name = f"tx {self.tx.channels[tx]} to rx {self.rx.channels[rx]}"
+            cables.append(self._measure(name, signals[rx], first_position, message_ids[tx]))
+        return Trial(tx_gain_db, rx_gain_db, cables, had_fault=self._faults > faults_before)
 
+    def _measure(self, name: str, samples: Samples, first_position: int, message_id: int) -> Cable:
         found: list[Report] = []
         checked: list[Report] = []
         frames = self._run("ofdm-rx", {"rate": self.rx.rate_hz}, samples, found.append)
         self._run("deframe", {}, frames, checked.append)
         found = [it for it in found if it["id"] == message_id]
         peak = float(abs(samples.view(np.float32)).max())
-        return Trial(
-            tx_gain_db=tx_gain_db,
-            rx_gain_db=rx_gain_db,
+        return Cable(
+            name=name,
             peak_db=20 * math.log10(peak) if peak else _SILENCE_DB,
             frames_whole=sum(it["id"] == message_id and it["crc_ok"] for it in checked),
             snr_db=statistics.median(it["snr_db"] for it in found) if found else None,
             cfo_hz=statistics.median(it["cfo_hz"] for it in found) if found else None,
             delay_samples=self._delay_samples([first_position + it["start"] for it in found]),
-            had_fault=self._faults > faults_before,
         )
 
-    def _test_signal(self, message_id: int) -> Samples:
-        options: dict[str, object] = {"test": TEST_FRAMES, "size": _FRAME_BYTES, "id": message_id}
-        frames = self._build_stage("frame", options).flush()
-        return self._conditioner.process(self._run("ofdm-tx", {}, frames))
+    def _test_signal(self, message_ids: list[int]) -> Samples:
+        """The channels send their frames in turn."""
+        turns = []
+        for channel, message_id in enumerate(message_ids):
+            options: dict[str, object] = {
+                "test": TEST_FRAMES,
+                "size": _FRAME_BYTES,
+                "id": message_id,
+            }
+            bursts = self._run("ofdm-tx", {}, self._build_stage("frame", options).flush())
+            turn = np.zeros((bursts.size, len(message_ids)), np.complex64)
+            turn[:, channel] = bursts
+            turns.append(turn)
+        return self._conditioner.process(np.concatenate(turns, axis=None))
 
     def _run(
         self,
@@ -156,12 +204,12 @@ class Loopback:
         began = self._session.radio.now()
         # With no clock, lost samples go uncounted, so a time tells nothing of a position.
         first_position = max(self._position_at(began), position) if self._period_s else position
-        all_sent = self._sender.samples_sent + signal.size
+        all_sent = self._sender.samples_sent + len(signal)
         pieces = []
         self._sender.backlog.put(signal)
         while self._sender.samples_sent < all_sent:
             pieces += self._receive()
-        air_samples = (TEST_FRAMES + 1) * _PERIOD_SAMPLES
+        air_samples = (TEST_FRAMES * len(self.tx.channels) + 1) * _PERIOD_SAMPLES
         way_s = _ON_ITS_WAY_S if self._period_s else _UNTIMED_WAY_S
         span_s = self._session.radio.now() - began + way_s
         end_position = first_position + round(span_s * self.rx.rate_hz) + air_samples

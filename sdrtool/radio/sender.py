@@ -18,20 +18,29 @@ import numpy as np
 from sdrtool.arrays import Samples
 from sdrtool.frozen import frozen
 from sdrtool.radio.backlog import Backlog, Piece
-from sdrtool.radio.device import POLL_S, SILENT_LIMIT_S, Event, PortConfig, Radio, TxPort
+from sdrtool.radio.device import (
+    POLL_S,
+    PROMPT_START_S,
+    SILENT_LIMIT_S,
+    Event,
+    PortConfig,
+    Radio,
+    TxPort,
+)
 from sdrtool.radio.faults import Fault, StreamFailed
 
 # A timed burst is queued between these two times before it is due: early enough to reach the radio,
 # and late enough that little is left in the radio if the command is stopped.
 _LEAST_LEAD_S = Fraction(1, 10)
 _LONGEST_LEAD_S = 0.3
+# A ring wants less delay. This outlasts the few turns of 5 ms that Python gives to other threads.
+_RING_LEAD_S = Fraction(1, 50)
 _LONGEST_PADDING_S = 2 * _LEAST_LEAD_S  # A longer wait leaves time to begin a new timed burst.
 _GRACE_S = 0.3  # A radio gets this long to take a burst's end, or to confirm that it has left.
 _LONGEST_STOP_S = 0.8  # After a request to stop, the radio may send what it holds for this long.
 _IDLE_POLL_S = 0.02  # While the backlog is held back, it is looked at this often.
 _MAX_PREBUFFER_SAMPLES = 1 << 26  # They take 512 MiB.
 _RING_BACKLOG_SAMPLES = 1 << 24  # A ring hears nothing while it waits for room, so it gets much.
-_NO_SAMPLES = np.empty(0, np.complex64)
 
 _CAUSES = {
     Event.UNDERFLOW: "the samples came too slowly, or paused inside a burst",
@@ -72,8 +81,13 @@ class Sender:
         self._on_fault = on_fault
         self.actual = port.actual
         self._rate_hz = Fraction(port.actual.rate_hz)
-        self._guard = np.zeros(port.actual.guard_samples, np.complex64)
-        self._guard_s = self._guard.size / self._rate_hz
+        self._guard = port.actual.zeros(port.actual.guard_samples)
+        self._guard_s = len(self._guard) / self._rate_hz
+        self._lead_s = _RING_LEAD_S if port.actual.is_prompt else _LEAST_LEAD_S
+        # In a ring, a burst takes about this long to reach the antenna.
+        self.prompt_start_s = (
+            float(self._lead_s) if self.actual.needs_timed_start else PROMPT_START_S
+        )
 
         prebuffer_samples = round(config.prebuffer_s * self._rate_hz)
         self.backlog = Backlog(
@@ -89,6 +103,7 @@ class Sender:
         self._in_gap = False  # The last piece ended between two bursts of the input.
         self._is_starved = False  # After an underflow, the prebuffer has to fill again.
         self._is_off_grid = False  # After a fault, `_next_time` can no longer be trusted.
+        self._is_misaligned = False  # After a fault, the channels may be out of step.
         self._bursts_ended = 0
         self._bursts_confirmed = 0
         self._last_fault: Fault | None = None
@@ -114,6 +129,8 @@ class Sender:
             self._heed_events(timeout_s=0)
             if backlog.is_exhausted:
                 break
+            if self._is_misaligned:
+                self._run_empty()
             if self._in_burst and self._is_starved and time.monotonic() >= self._empty_at_s:
                 # After an underflow a USRP discards the next packet, so let that be one of zeros.
                 self._end_burst()
@@ -135,6 +152,15 @@ class Sender:
             backlog.wait_for_change(_IDLE_POLL_S, can_flow)
         return None
 
+    def _run_empty(self) -> None:
+        """End the burst, and hear all of its faults. The next one's time aligns the channels."""
+        if self._in_burst:
+            self._end_burst()
+        while time.monotonic() < self._empty_at_s and not self._stopping.is_set():
+            self._heed_events(_IDLE_POLL_S)
+        self._heed_events(timeout_s=0)
+        self._is_misaligned = False
+
     def _send_piece(self, piece: Piece) -> None:
         if self._config.period_s and piece.opens_burst and self._in_burst:
             self._pad_to_grid()
@@ -142,13 +168,13 @@ class Sender:
         is_last = self.backlog.is_exhausted or (piece.ends_in_gap and not self.backlog.can_flow())
         self._in_gap = piece.ends_in_gap
         # The guards go in the same call as the piece, or the radio would run dry between them.
-        before = _NO_SAMPLES if self._in_burst else self._guard
-        after = self._guard if is_last else _NO_SAMPLES
+        before = self._guard[:0] if self._in_burst else self._guard
+        after = self._guard if is_last else self._guard[:0]
         samples = piece.samples
-        if before.size or after.size:
+        if len(before) or len(after):
             samples = np.concatenate([before, samples, after])
         sent = self._send(samples, at=at, last=is_last)
-        self.samples_sent += min(max(sent - before.size, 0), piece.samples.size)
+        self.samples_sent += min(max(sent - len(before), 0), len(piece.samples))
 
     def _next_grid_time(self, earliest: Fraction) -> Fraction:
         """The first time of the grid from `earliest` on, to the nearest sample."""
@@ -175,7 +201,7 @@ class Sender:
         """Choose the time of a new burst's guard, and wait until it is near. None means at once."""
         at = self._start_time
         self._start_time = None
-        if at is None and not self._config.period_s:
+        if at is None and not (self._config.period_s or self.actual.needs_timed_start):
             self._next_time = None
             return None
         now = self._radio.now()
@@ -193,10 +219,12 @@ class Sender:
 
     def _earliest_start(self, now: Fraction) -> Fraction:
         """The first time at which the radio can have a new burst, and has sent the one before."""
-        earliest = now + _LEAST_LEAD_S
+        earliest = now + self._lead_s
         if self._is_off_grid:
             earliest += Fraction(max(self._empty_at_s - time.monotonic(), 0))
-        return max(earliest, self._next_time or now)
+        # The radio's channels need a moment to stop, before they can start together again.
+        pause_s = self._guard_s if self.actual.needs_timed_start else 0
+        return max(earliest, (self._next_time or now) + pause_s)
 
     def _send(self, samples: Samples, at: Fraction | None, last: bool, grace_s: float = 0) -> int:
         """Give the radio all of `samples`, and return how many it took.
@@ -205,7 +233,7 @@ class Sender:
         """
         sent = 0
         last_taken_s = time.monotonic()
-        while sent < samples.size:
+        while sent < len(samples):
             waited_s = time.monotonic() - last_taken_s
             if self._stopping.is_set() and waited_s >= grace_s:
                 break
@@ -218,7 +246,7 @@ class Sender:
                 sent += count
                 last_taken_s = time.monotonic()
                 self._in_burst = True
-                if last and sent == samples.size:
+                if last and sent == len(samples):
                     self._in_burst = False
                     self._bursts_ended += 1
         self._empty_at_s = max(self._empty_at_s, time.monotonic()) + sent / self.actual.rate_hz
@@ -239,6 +267,7 @@ class Sender:
                 self._bursts_confirmed += 1
                 continue
             self._is_off_grid = True
+            self._is_misaligned = self.actual.needs_timed_start
             if event is Event.UNDERFLOW:
                 self._is_starved = True
             fault = Fault(event.value, self.samples_sent, _CAUSES[event], is_exact=False)

@@ -20,6 +20,7 @@ from sdrtool.radio.device import POLL_S, DeviceConfig, PortConfig
 from sdrtool.radio.drivers import open_radio
 from sdrtool.radio.faults import Fault
 from sdrtool.radio.session import RadioConfig, Session
+from sdrtool.stage import by_antenna
 from sdrtool.units import format_number
 
 _MAX_GAP_ANNOTATIONS = 10_000  # It bounds the memory, and the metadata, of a long and lossy run.
@@ -37,11 +38,16 @@ class RadioStage(CaptureStage):
         self._config = config
         self._conditioner: Conditioner | None = None
         if config.send:
-            self._conditioner = Conditioner(config.send.power_db, config.send.loop, self.warn)
+            send = config.send
+            self.input_antennas = len(send.port.channels)
+            self._conditioner = Conditioner(
+                send.power_db, send.loop, self.warn, self.input_antennas
+            )
         else:
             self.input_dtype = None
         if config.listen:
             self.output_rate_hz = config.listen.port.rate_hz
+            self.output_antennas = len(config.listen.port.channels)
         else:
             # It writes nothing. As text, that may go to a terminal.
             self.output_dtype = np.uint8
@@ -68,17 +74,18 @@ class RadioStage(CaptureStage):
         self.queue(block)
         self.finished = session.stopping.is_set()
         while session.listener and not session.listener.is_drained:
-            yield from session.listener.deliver(timeout_s=0)
+            yield from map(np.ravel, session.listener.deliver(timeout_s=0))
 
     def drain(self) -> Iterator[Array]:
-        return self.stream()
+        with closing(self.stream()) as blocks:
+            yield from map(np.ravel, blocks)
 
     def queue(self, block: Array) -> int:
         """Put a block into the sender's backlog. Returns how many sample times it takes."""
         sender = self.open_session().sender
         assert sender and self._conditioner
         sender.backlog.put(self._conditioner.process(block))
-        return block.size
+        return block.size // self.input_antennas
 
     def make_prompt(self) -> None:
         """Before the radio is opened, set it up for a ring."""
@@ -148,9 +155,10 @@ class RadioStage(CaptureStage):
         try:
             for block in blocks:
                 for piece in self._pieces(block):
-                    self.queue(piece)
+                    self.queue(self._whole_instants(piece))
                 if session.stopping.is_set():
                     return
+            self._drop_partial_instant()
             for samples in self._conditioner.repeats():
                 backlog.put(samples)
                 if session.stopping.is_set():
@@ -162,7 +170,7 @@ class RadioStage(CaptureStage):
 
     def _output_until_done(self, session: Session) -> Iterator[Array]:
         listener = session.listener
-        idle = np.empty(0, self.output_dtype)
+        idle = by_antenna(np.empty(0, self.output_dtype), self.output_antennas)
         if listener:
             while session.is_running or not listener.is_drained:
                 yield from listener.deliver(POLL_S)
@@ -213,8 +221,9 @@ class RadioProbe(CaptureStage):
 
 
 def _describe_stream(samples: int, port: PortConfig) -> str:
+    each = f" on each of {len(port.channels)} channels" if len(port.channels) > 1 else ""
     return (
-        f"{counted(samples, 'sample')} at {format_number(port.rate_hz, 'S/s', 7)}, "
+        f"{counted(samples, 'sample')}{each} at {format_number(port.rate_hz, 'S/s', 7)}, "
         f"{format_number(port.frequency_hz or 0, 'Hz', 7)}, gain {port.gain_db:g} dB"
     )
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrtool.arrays import Array, Samples
-from sdrtool.radio.device import POLL_S, PROMPT_START_S
+from sdrtool.radio.device import POLL_S
 from sdrtool.radio.stage import RadioStage
 from sdrtool.stage import RECEIVER_BLOCK_ITEMS
 
@@ -28,6 +28,7 @@ class Transceiver:
         self._listener = session.listener
         self._backlog = session.sender.backlog
         self._port = session.sender.actual
+        self._start_delay_s = session.sender.prompt_start_s
         self.send_rate_hz = self._port.rate_hz
         self._stretch: Iterator[Samples] = iter(())  # The zeros for a long loss come in pieces.
         self._samples_received = 0
@@ -47,7 +48,7 @@ class Transceiver:
         while room > 0 and (block := self._next_block(0 if blocks else POLL_S)) is not None:
             blocks.append(block)
             room -= block.size
-            self._samples_received += block.size
+            self._samples_received += len(block)
         if not blocks:
             return np.empty(0, np.complex64)
         self.now_s = self._samples_received / self._listener.actual.rate_hz
@@ -86,7 +87,7 @@ class Transceiver:
 
     @property
     def _earliest_start_s(self) -> float:
-        return max(self._listener.present_s, self.now_s) + PROMPT_START_S
+        return max(self._listener.present_s, self.now_s) + self._start_delay_s
 
     def _next_block(self, timeout_s: float) -> Samples | None:
         if (block := next(self._stretch, None)) is not None:

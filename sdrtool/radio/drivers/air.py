@@ -22,8 +22,10 @@ from sdrtool.arrays import Samples
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.radio.air_config import AirConfig
+from sdrtool.radio.device import PortConfig
+from sdrtool.stage import by_antenna
 
-_MAGIC = b"sdrair03"
+_MAGIC = b"sdrair04"
 _SUFFIX = ".sdrtrack"
 _HEADER = np.dtype(
     [
@@ -34,6 +36,7 @@ _HEADER = np.dtype(
         ("crystal_set_at", "i8"),
         ("loss_db", "f8"),  # It is NaN if none was given.
         ("has_channel", "i8"),
+        ("antennas", "i8"),
         ("gain_db", "f8"),
         ("end", "i8"),
         ("is_open", "i8"),
@@ -41,7 +44,7 @@ _HEADER = np.dtype(
 )
 _TRACK_S = 4
 _MIN_TRACK_SAMPLES = 1024
-_MAX_TRACK_SAMPLES = 1 << 23  # They take 64 MiB.
+_MAX_TRACK_SAMPLES = 1 << 23  # They take 64 MiB for each antenna.
 FORGIVEN_S = 0.1  # Receivers wait so long for the rest of a burst, since a computer may be busy.
 _OPEN_POLL_S = 0.5e-3
 _LONGEST_WAIT_S = 1  # It bounds a read that a clock which was set back has made early.
@@ -84,8 +87,10 @@ class Track:
             protection |= mmap.PROT_WRITE
         memory = mmap.mmap(descriptor, 0, prot=protection)
         self._header = np.frombuffer(memory, _HEADER, count=1)
-        self._ring = np.frombuffer(memory, np.complex64, offset=_HEADER.itemsize)
         header = self._header[0]
+        self.antennas = int(header["antennas"])
+        interleaved = np.frombuffer(memory, np.complex64, offset=_HEADER.itemsize)
+        self._ring = by_antenna(interleaved, self.antennas)
         self.rate_hz = float(header["rate_hz"])
         self.frequency_hz = float(header["frequency_hz"])
         self.crystal = Crystal(float(header["crystal_ppm"]), int(header["crystal_set_at"]))
@@ -134,34 +139,34 @@ class Track:
     def keep_silent(self, until: int) -> None:
         """Extend the track with zeros."""
         if self.end:  # A new ring holds zeros already.
-            oldest = max(self.end, until - self._ring.size)
+            oldest = max(self.end, until - len(self._ring))
             for _, part in self._ring_parts(oldest, until):
                 part[:] = 0
         self.end = max(self.end, until)
 
     def write(self, start: int, samples: Samples) -> None:
         self.keep_silent(until=start)
-        for offset, part in self._ring_parts(start, start + samples.size):
-            part[:] = samples[offset : offset + part.size]
-        self.end = start + samples.size
+        for offset, part in self._ring_parts(start, start + len(samples)):
+            part[:] = samples[offset : offset + len(part)]
+        self.end = start + len(samples)
 
     def read(self, start: int, count: int) -> Samples:
         """A copy of these samples, with zeros for those that the ring does not hold."""
-        samples = np.zeros(count, np.complex64)
+        samples = by_antenna(np.zeros(count * self.antennas, np.complex64), self.antennas)
         end = self.end  # It is read once, since the transmitter may move it meanwhile.
-        first_held = max(start, end - self._ring.size)
+        first_held = max(start, end - len(self._ring))
         held = samples[first_held - start :]
         for offset, part in self._ring_parts(first_held, min(start + count, end)):
-            held[offset : offset + part.size] = part
+            held[offset : offset + len(part)] = part
         return samples
 
     def _ring_parts(self, start: int, stop: int) -> Iterator[tuple[int, Samples]]:
         """Views of these positions, cut where the ring wraps, each with its offset from `start`."""
         position = start
         while position < stop:
-            part = self._ring[position % self._ring.size :][: stop - position]
+            part = self._ring[position % len(self._ring) :][: stop - position]
             yield position - start, part
-            position += part.size
+            position += len(part)
 
 
 class Air:
@@ -180,14 +185,13 @@ class Air:
         self._tracks: dict[str, Track] = {}
         fcntl.flock(self._locked_descriptors[0], fcntl.LOCK_SH)
 
-    def new_track(
-        self, rate_hz: float, frequency_hz: float, crystal: Crystal, config: AirConfig
-    ) -> Track:
+    def new_track(self, port: PortConfig, crystal: Crystal, config: AirConfig) -> Track:
         """A silent track for a transmitter. Receivers see it only once its file is complete."""
         header = np.zeros(1, _HEADER)
         header["magic"] = _MAGIC
-        header["rate_hz"] = rate_hz
-        header["frequency_hz"] = frequency_hz
+        header["rate_hz"] = port.rate_hz
+        header["frequency_hz"] = port.frequency_hz or 0
+        header["antennas"] = len(port.channels)
         header["crystal_ppm"] = crystal.ppm
         header["crystal_set_at"] = crystal.set_at
         header["loss_db"] = math.nan if config.loss_db is None else config.loss_db
@@ -200,7 +204,7 @@ class Air:
             # The zeros are written out, since a full disk under a mapped hole kills the process.
             with open(descriptor, "wb", closefd=False) as file:
                 file.write(header.tobytes())
-                file.write(np.zeros(track_samples(rate_hz), np.complex64).data)
+                file.write(port.zeros(track_samples(port.rate_hz)).data)
             os.rename(path, path + _SUFFIX)
         except BaseException:
             os.unlink(path)

@@ -1,27 +1,30 @@
 """What a signal meets on the simulated air, from a transmitter's DAC to a receiver's ADC.
 
 Each transmitter has a `Path` of its own to the receiver, and their sum goes through one `FrontEnd`.
-Both are made of the `channel` command's model.
+Both are made of the `channel` command's model, in which each pair of antennas has its own gains.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from sdrtool.arrays import Samples
+from sdrtool.channel.bursts import WhiteNoise
 from sdrtool.channel.config import ChannelConfig, Levels, RandomStream
+from sdrtool.channel.faults import Faults, receiver_faults
 from sdrtool.channel.model import Channel
+from sdrtool.dsp.each_antenna import for_each_antenna, join_antennas, split_antennas
 from sdrtool.frozen import frozen
 from sdrtool.kernels.channel import gaussian
 from sdrtool.kernels.samples import rotate, to_phase
 from sdrtool.radio.air_config import AirConfig
 from sdrtool.radio.device import GainRange
 from sdrtool.radio.drivers.air import Crystal, Track
+from sdrtool.stage import Stage, by_antenna
 
 # With a path loss, the levels are round figures for a B200.
 GAIN_RANGES = {"tx": GainRange(0.0, 89.75), "rx": GainRange(0.0, 76.0)}
@@ -78,28 +81,38 @@ class Path:
         first_sent = track.crystal.own_time(sent_at) * rate_hz
         self._track_position = math.ceil(first_sent)
         clock_ratio = track.crystal.speed / tuning.crystal.speed
+        # A matrix may have a column more than this transmitter has antennas.
+        self._senders = max(track.antennas, config.channel.tx_antennas)
+        self._receivers = config.channel.rx_antennas
         own_faults = ChannelConfig(
             rate_hz=tuning.rate_hz,
             seed=seed,
+            tx_antennas=self._senders,
+            rx_antennas=self._receivers,
             compression_db=config.channel.compression_db,
             paths=config.channel.paths,
             ppm=float((clock_ratio - 1) * 10**6),
             delay=float((self._track_position - first_sent) / clock_ratio),
         )
-        self._channel = _PulledChannel(own_faults, config.signal_db, self._read_track)
+        levels = Levels(signal_power=10 ** (config.signal_db / 10) * self._senders / track.antennas)
+        self._channel = _Pulled(Channel(own_faults, levels), self._read_track)
 
     def take(self, count: int) -> Samples:
         """The next samples, at the receiver's input."""
         gain = 10 ** ((self._track.gain_db + self._path_gain_db) / 20)
         phase = self._position * self._phase_step
         self._position += count
-        return rotate(self._channel.take(count), phase, self._phase_step, gain)
+        signals = split_antennas(self._channel.take(count), self._receivers)
+        rotated = [rotate(signal, phase, self._phase_step, gain) for signal in signals]
+        return by_antenna(join_antennas(rotated), self._receivers)
 
     def _read_track(self, count: int) -> Samples:
         self._track.wait_until_settled(self._track_position + count)
         samples = self._track.read(self._track_position, count)
         self._track_position += count
-        return samples
+        if self._senders > self._track.antennas:
+            return join_antennas([samples, np.zeros_like(samples)])
+        return samples.ravel()
 
 
 class FrontEnd:
@@ -115,45 +128,54 @@ class FrontEnd:
             self._adc_noise_power = 10 ** (_ADC_NOISE_DB_PER_HZ / 10) * config.channel.rate_hz
         self._noise_key = config.channel.key(RandomStream.NOISE)
         self._noise_position = 0
-        shared_faults = replace(config.channel, compression_db=None, paths=None, ppm=0, delay=0)
-        self._channel = _PulledChannel(shared_faults, config.signal_db, self._amplified)
+        levels = Levels(signal_power=10 ** (config.signal_db / 10))
+
+        def faults_at(antenna: int) -> Stage:
+            no_noise = WhiteNoise(config.channel, 0, antenna)
+            return Faults(receiver_faults(config.channel, levels, no_noise, antenna))
+
+        faults = for_each_antenna(config.channel.rx_antennas, faults_at)
+        self._channel = _Pulled(faults, self._amplified)
 
     def fill(self, target: Samples) -> None:
-        samples = self._channel.take(target.size)
-        np.clip(samples.view(np.float32), -1, 1, out=target.view(np.float32))
+        samples = self._channel.take(len(target))
+        np.clip(samples.view(np.float32), -1, 1, out=target.ravel().view(np.float32))
 
     def _amplified(self, count: int) -> Samples:
         gain = 10 ** (self.gain_db / 20)
         noise_rms = math.sqrt(self._input_noise_power * gain**2 + self._adc_noise_power)
-        samples = gaussian(count, self._noise_key, self._noise_position)
-        self._noise_position += count
+        signal = self._antenna(count).ravel()
+        samples = gaussian(signal.size, self._noise_key, self._noise_position)
+        self._noise_position += signal.size
         samples *= np.float32(noise_rms)
-        signal = self._antenna(count)
         signal *= np.float32(gain)
         samples += signal
         return samples
 
 
-class _PulledChannel:
-    """A `Channel` that is asked for its output, and reads as much input as that takes."""
+class _Pulled:
+    """A stage that is asked for its output, and reads as much input as that takes.
 
-    def __init__(
-        self, config: ChannelConfig, signal_db: float, read: Callable[[int], Samples]
-    ) -> None:
-        self._channel = Channel(config, Levels(signal_power=10 ** (signal_db / 10)))
+    Counts are of instants, and both streams are interleaved.
+    """
+
+    def __init__(self, stage: Stage, read: Callable[[int], Samples]) -> None:
+        self._stage = stage
         self._read = read
         self._spare = np.empty(0, np.complex64)
 
     def take(self, count: int) -> Samples:
+        antennas = self._stage.output_antennas
+        items = count * antennas
         pieces = [self._spare] if self._spare.size else []
-        missing = count - self._spare.size
+        missing = items - self._spare.size
         while missing > 0:
-            for piece in self._channel.feed(self._read(missing)):
+            for piece in self._stage.feed(self._read(missing // antennas)):
                 pieces.append(piece)
                 missing -= piece.size
         samples = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
-        self._spare = samples[count:]
-        return samples[:count]
+        self._spare = samples[items:]
+        return samples[:items]
 
 
 def _path_gain_db(own_loss_db: float | None, their_loss_db: float | None) -> float:

@@ -11,8 +11,6 @@ from collections import deque
 from dataclasses import replace
 from fractions import Fraction
 
-import numpy as np
-
 from sdrtool.arrays import Samples
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Warn
@@ -160,7 +158,7 @@ class _Transmitter(_Port):
 
     def __init__(self, air: Air, actual: PortConfig, crystal: Crystal, config: AirConfig) -> None:
         super().__init__(actual, crystal)
-        self.track = air.new_track(actual.rate_hz, actual.frequency_hz or 0, crystal, config)
+        self.track = air.new_track(actual, crystal, config)
         self.track.gain_db = actual.gain_db or 0
         self._sent_spans: deque[tuple[int, int]] = deque()  # These are where it lately had a burst.
         start_delay_s = PROMPT_START_S if actual.is_prompt else _START_DELAY_S
@@ -177,7 +175,7 @@ class _Transmitter(_Port):
             self.track.keep_silent(until=self._present())
         timed_start = round(at * self._rate_hz) if first and at is not None else None
         start, is_late = self._choose_start(timed_start)
-        end = start + samples.size
+        end = start + len(samples)
         # It writes at most a quarter of the ring ahead, so the rest is left for the receivers.
         if not self._wait_for(end - self._track_samples // 4):
             self.track.is_open = self._is_flowing
@@ -190,7 +188,7 @@ class _Transmitter(_Port):
             self._events.append(Event.UNDERFLOW if timed_start is None else Event.LATE)
         if last:
             self._burst_ends.append(end)
-        return samples.size
+        return len(samples)
 
     def next_event(self, timeout_s: float) -> Event | None:
         self._notice_underflow()
@@ -267,20 +265,20 @@ class _Receiver(_Port):
         if self._being_received() - start > self._track_samples // 2:
             self.start(at=None)
             return Received(0, event=Event.OVERFLOW)
-        if not self._wait_for(start + target.size):
+        if not self._wait_for(start + len(target)):
             return Received(0)
         self.front_end.fill(target)
-        self._position += target.size
-        return Received(target.size, time=start / self._rate_hz)
+        self._position += len(target)
+        return Received(len(target), time=start / self._rate_hz)
 
     def stop(self) -> None:
         """Nothing is on its way, so there is nothing to stop."""
 
     def _sum_of_paths(self, count: int) -> Samples:
-        """The next samples at the antenna."""
+        """The next samples at the antennas."""
         self._follow_tracks()
         signals = [path.take(count) for path in self._paths.values() if path]
-        total = signals.pop() if signals else np.zeros(count, np.complex64)
+        total = signals.pop() if signals else self.actual.zeros(count)
         for signal in signals:
             total += signal
         if self._config.is_half_duplex and self.own_transmitter:
@@ -317,6 +315,10 @@ class _Receiver(_Port):
                 f"{format_number(track.rate_hz, 'S/s', 7)} is not heard: "
                 f"--freq{', ppm' if has_crystals else ''} or --rate differs"
             )
+            return None
+        paths = config.channel.paths
+        if paths and paths.matrix and track.antennas > config.channel.tx_antennas:
+            self._warn("a transmitter of two channels is not heard: matrix has only one column")
             return None
         lacks_loss = track.loss_db is not None and config.loss_db is None
         if lacks_loss or (track.has_channel and not config.has_channel):

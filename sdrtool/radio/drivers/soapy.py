@@ -77,7 +77,7 @@ class SoapyRadio:
         self._select_clock_source()
         self._wait_for_reference()
         channels = {
-            direction: _Channel(self._device, direction, port.channel)
+            direction: _Channel(self._device, direction, port.channels[0])
             for direction, port in ports.items()
         }
         # Both rates come first, since one may move the other, and the tuning depends on them.
@@ -96,7 +96,7 @@ class SoapyRadio:
             actual[direction] = channels[direction].read_back(port)
             warn_of_differences(direction, port, actual[direction], self._warn)
             arguments = self._habits.stream_arguments(direction, port.rate_hz)
-            self._streams[direction] = Stream(self._device, direction, port.channel, arguments)
+            self._streams[direction] = Stream(self._device, direction, port.channels[0], arguments)
         if needs_clock:
             self._clock = self._start_clock()
 
@@ -171,7 +171,7 @@ class SoapyRadio:
         for direction, port in ports.items():
             if port.subdevice:
                 raise SdrtoolError("--subdev is for USRPs: here, choose by --channel and --antenna")
-            require_channel(direction, port.channel, self._channel_count(direction))
+            require_channel(direction, port.channels[0], self._channel_count(direction))
 
     def _select_clock_source(self) -> None:
         if name := self._config.clock_source:

@@ -1,27 +1,22 @@
-"""Ettus USRPs, through UHD: tuning one, and its two streams.
+"""Ettus USRPs, through UHD: setting one up.
 
 UHD coerces what a radio cannot do, so every setting is read back. A direction is "tx" or "rx".
 """
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
-from sdrtool.arrays import Samples
+from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Warn
 from sdrtool.radio.device import (
-    POLL_S,
     DeviceConfig,
-    Event,
     GainRange,
     PortConfig,
-    Received,
     RxPort,
     TxPort,
 )
@@ -38,30 +33,22 @@ from sdrtool.radio.drivers.usrp_bindings import (
     MOTHERBOARD,
     from_time_spec,
     import_uhd,
-    to_time_spec,
     uhd_errors,
 )
-from sdrtool.radio.drivers.usrp_clock import select_sources, set_time, wait_for_reference
+from sdrtool.radio.drivers.usrp_clock import (
+    at_one_time,
+    select_sources,
+    set_time,
+    wait_for_reference,
+)
 from sdrtool.radio.drivers.usrp_opening import open_usrp
+from sdrtool.radio.drivers.usrp_streams import Receiver, Transmitter
+from sdrtool.units import format_number
 
 _LO_LOCK_TIMEOUT_S = 1.0
-_DRAIN_LIMIT_S = 0.3  # A stopped receiver is emptied for no longer than this.
-
-# These are UHD's names for events. Any other is ignored in sending, and breaks a received stream.
-_TX_EVENTS = {
-    "burst_ack": Event.BURST_LEFT,
-    "underflow": Event.UNDERFLOW,
-    "underflow_in_packet": Event.UNDERFLOW,
-    "seq_error": Event.PACKET_LOSS,
-    "seq_error_in_packet": Event.PACKET_LOSS,
-    "time_error": Event.LATE,
-}
-_RX_EVENTS = {
-    "none": None,
-    "timeout": None,
-    "overflow": Event.OVERFLOW,
-    "late": Event.LATE,
-}
+_B210 = "B210"  # These two are parts of a motherboard's name.
+_X3XX = "X3"
+_B210_MOST_RATE_HZ = 30.72e6  # It holds with two channels.
 
 
 class Usrp:
@@ -73,8 +60,8 @@ class Usrp:
         self._config = config
         self._warn = warn
         self._uhd = import_uhd()
-        self._transmitter: _Transmitter | None = None
-        self._receiver: _Receiver | None = None
+        self._transmitter: Transmitter | None = None
+        self._receiver: Receiver | None = None
         with uhd_errors("to open the radio"):
             self._usrp = open_usrp(self._uhd, config)
             self.name: str = self._usrp.get_mboard_name(MOTHERBOARD)
@@ -83,26 +70,33 @@ class Usrp:
     def set_up(
         self, tx: PortConfig | None, rx: PortConfig | None
     ) -> tuple[TxPort | None, RxPort | None]:
-        ports = by_direction(tx, rx)
+        asked = by_direction(tx, rx)
         # The order matters, since a rate can move the clock that tuning and the time depend on.
-        for direction, port in ports.items():
-            self._select_channel(direction, port)
+        for direction, port in asked.items():
+            self._select_channels(direction, port)
+        ports = self._fit_to_b210(asked) if _B210 in self.name else asked
         select_sources(self._usrp, self._config)
         wait_for_reference(self._usrp, self._config)
         for direction, port in ports.items():
-            self._set(direction, "rate", port.rate_hz, port.channel)
+            for channel in port.channels:
+                self._set(direction, "rate", port.rate_hz, channel)
         for direction, port in ports.items():
             self._tune(direction, port)
-            self._set_front_end(direction, port)
-            self._wait_for_oscillator(direction, port.channel)
+            for channel in port.channels:
+                is_spare = channel not in asked[direction].channels
+                settings = replace(port, gain_db=None, antenna=None) if is_spare else port
+                self._set_front_end(direction, settings, channel)
+                self._wait_for_oscillator(direction, channel)
+        # A streamer of two channels can move the clock too, so all are made before any reading.
+        streamers = {way: self._open_streamer(way, port) for way, port in ports.items()}
+        actual = {
+            way: replace(self._read_back(way, asked[way]), needs_timed_start=len(port.channels) > 1)
+            for way, port in ports.items()
+        }
         if tx:
-            self._transmitter = _Transmitter(
-                self._uhd, self._open_streamer("tx", tx), self._read_back("tx", tx)
-            )
+            self._transmitter = Transmitter(self._uhd, streamers["tx"], actual["tx"])
         if rx:
-            self._receiver = _Receiver(
-                self._uhd, self._open_streamer("rx", rx), self._read_back("rx", rx)
-            )
+            self._receiver = Receiver(self._uhd, streamers["rx"], actual["rx"])
         set_time(self._uhd, self._usrp, self._config)
         return self._transmitter, self._receiver
 
@@ -140,10 +134,27 @@ class Usrp:
         """Call UHD's set_tx_NAME or set_rx_NAME."""
         getattr(self._usrp, f"set_{direction}_{name}")(*arguments)
 
-    def _select_channel(self, direction: str, port: PortConfig) -> None:
+    def _select_channels(self, direction: str, port: PortConfig) -> None:
         if port.subdevice:
             self._set(direction, "subdev_spec", self._uhd.usrp.SubdevSpec(port.subdevice))
-        require_channel(direction, port.channel, self._get(direction, "num_channels"))
+        require_channel(direction, max(port.channels), self._get(direction, "num_channels"))
+
+    def _fit_to_b210(self, ports: dict[str, PortConfig]) -> dict[str, PortConfig]:
+        """If one direction has two channels then both must, so the other gets a spare one."""
+        if all(len(port.channels) == 1 for port in ports.values()):
+            return ports
+        fitted = {}
+        for direction, port in ports.items():
+            if port.rate_hz > _B210_MOST_RATE_HZ:
+                most = format_number(_B210_MOST_RATE_HZ, "S/s", 4)
+                raise SdrtoolError(f"--rate: with two channels, a B210 takes at most {most}")
+            if self._get(direction, "num_channels") < 2:
+                raise SdrtoolError(
+                    "--subdev: with two channels one way, a B210 needs both front ends each way"
+                )
+            first = port.channels[0]
+            fitted[direction] = replace(port, channels=(first, 1 - first))
+        return fitted
 
     def _tune(self, direction: str, port: PortConfig) -> None:
         if port.lo_offset_hz:
@@ -151,18 +162,22 @@ class Usrp:
         else:
             # To pass an offset of 0 would forbid the radio its own choice.
             request = self._uhd.types.TuneRequest(port.frequency_hz)
-        self._set(direction, "freq", request, port.channel)
+        # An X3xx has an oscillator for each channel. Tuned together, their phase is repeatable.
+        is_timed = _X3XX in self.name and len(port.channels) > 1
+        with at_one_time(self._uhd, self._usrp) if is_timed else nullcontext():
+            for channel in port.channels:
+                self._set(direction, "freq", request, channel)
 
-    def _set_front_end(self, direction: str, port: PortConfig) -> None:
+    def _set_front_end(self, direction: str, port: PortConfig, channel: int) -> None:
         """Set the gain, the antenna and the analogue filter."""
-        gain_db = self._gain_range(direction, port.channel).choose(direction, port.gain_db)
-        self._set(direction, "gain", gain_db, port.channel)
+        gain_db = self._gain_range(direction, channel).choose(direction, port.gain_db)
+        self._set(direction, "gain", gain_db, channel)
         if port.antenna:
-            known = self._get(direction, "antennas", port.channel)
+            known = self._get(direction, "antennas", channel)
             antenna = require_one_of("antenna", port.antenna, known)
-            self._set(direction, "antenna", antenna, port.channel)
+            self._set(direction, "antenna", antenna, channel)
         if port.bandwidth_hz:
-            self._set(direction, "bandwidth", port.bandwidth_hz, port.channel)
+            self._set(direction, "bandwidth", port.bandwidth_hz, channel)
 
     def _gain_range(self, direction: str, channel: int) -> GainRange:
         uhd_range = self._get(direction, "gain_range", channel)
@@ -179,23 +194,33 @@ class Usrp:
     def _open_streamer(self, direction: str, port: PortConfig) -> Any:
         wire_format = self._config.wire_format
         arguments = self._uhd.usrp.StreamArgs("fc32", wire_format)  # UHD's fc32 is complex64.
-        arguments.channels = [port.channel]
-        with uhd_errors(f"to stream with --wire-format {wire_format}"):
+        arguments.channels = list(port.channels)
+        what = " two channels" if len(port.channels) == 2 else ""
+        with uhd_errors(f"to stream{what} with --wire-format {wire_format}"):
             return self._get(direction, "stream", arguments)
 
     def _read_back(self, direction: str, asked: PortConfig) -> PortConfig:
-        """The settings that the radio took, with a warning for each that is not as asked."""
-        actual = replace(
+        """The settings that the first channel took, with a warning for each that is not as asked.
+
+        Another channel has warnings of its own only if it differs from the first.
+        """
+        first, *others = (self._read_channel(direction, asked, it) for it in asked.channels)
+        warn_of_differences(direction, asked, first, self._warn)
+        for channel, actual in zip(asked.channels[1:], others, strict=True):
+            if actual != first:
+                warn_of_differences(f"{direction} channel {channel}", asked, actual, self._warn)
+        return first
+
+    def _read_channel(self, direction: str, asked: PortConfig, channel: int) -> PortConfig:
+        return replace(
             asked,
-            rate_hz=self._get(direction, "rate", asked.channel),
-            frequency_hz=self._get(direction, "freq", asked.channel),
-            gain_db=self._get(direction, "gain", asked.channel),
-            bandwidth_hz=self._get(direction, "bandwidth", asked.channel),
-            antenna=self._get(direction, "antenna", asked.channel),
-            gain_range=self._gain_range(direction, asked.channel),
+            rate_hz=self._get(direction, "rate", channel),
+            frequency_hz=self._get(direction, "freq", channel),
+            gain_db=self._get(direction, "gain", channel),
+            bandwidth_hz=self._get(direction, "bandwidth", channel),
+            antenna=self._get(direction, "antenna", channel),
+            gain_range=self._gain_range(direction, channel),
         )
-        warn_of_differences(direction, asked, actual, self._warn)
-        return actual
 
     def _describe_motherboard(self) -> Iterator[tuple[str, str]]:
         usrp = self._usrp
@@ -220,78 +245,6 @@ class Usrp:
         yield "antenna", choice_text(get("antenna"), get("antennas"))
         if "lo_locked" in get("sensor_names"):
             yield "lo_locked", _yes_or_no(self._get(direction, "sensor", "lo_locked", channel))
-
-
-class _Transmitter:
-    """A `TxPort` over one of UHD's streamers."""
-
-    confirms_every_burst = False
-
-    def __init__(self, uhd: Any, streamer: Any, actual: PortConfig) -> None:
-        self._uhd = uhd
-        self.streamer = streamer
-        self.actual = actual
-        self._metadata = uhd.types.TXMetadata()
-        self._event_metadata = uhd.types.TXAsyncMetadata()
-
-    @uhd_errors("while streaming")
-    def send(self, samples: Samples, first: bool, at: Fraction | None, last: bool) -> int:
-        metadata = self._metadata
-        metadata.start_of_burst = first
-        metadata.end_of_burst = last
-        metadata.has_time_spec = first and at is not None
-        if first and at is not None:
-            metadata.time_spec = to_time_spec(self._uhd, at)
-        # UHD's streamers check neither an array's type nor its strides.
-        return self.streamer.send(np.ascontiguousarray(samples, np.complex64), metadata, POLL_S)
-
-    @uhd_errors("while streaming")
-    def next_event(self, timeout_s: float) -> Event | None:
-        while self.streamer.recv_async_msg(self._event_metadata, timeout_s):
-            name = self._event_metadata.event_code.name
-            if name in _TX_EVENTS:
-                return _TX_EVENTS[name]
-        return None
-
-
-class _Receiver:
-    """An `RxPort` over one of UHD's streamers, which must be given contiguous complex64."""
-
-    def __init__(self, uhd: Any, streamer: Any, actual: PortConfig) -> None:
-        self._uhd = uhd
-        self.streamer = streamer
-        self.actual = actual
-        self._metadata = uhd.types.RXMetadata()
-
-    @uhd_errors("while streaming")
-    def start(self, at: Fraction | None) -> None:
-        types = self._uhd.types
-        command = types.StreamCMD(types.StreamMode.start_cont)
-        command.stream_now = at is None
-        if at is not None:
-            command.time_spec = to_time_spec(self._uhd, at)
-        self.streamer.issue_stream_cmd(command)
-
-    @uhd_errors("while streaming")
-    def receive(self, target: Samples) -> Received:
-        metadata = self._metadata
-        count = self.streamer.recv(target, metadata, POLL_S)
-        event = _RX_EVENTS.get(metadata.error_code.name, Event.BROKEN)
-        if event is Event.OVERFLOW and metadata.out_of_sequence:
-            event = Event.PACKET_LOSS
-        if count and metadata.has_time_spec:
-            return Received(count, time=from_time_spec(metadata.time_spec), event=event)
-        return Received(count, event=event)
-
-    @uhd_errors("while streaming")
-    def stop(self) -> None:
-        types = self._uhd.types
-        self.streamer.issue_stream_cmd(types.StreamCMD(types.StreamMode.stop_cont))
-        discarded = np.empty(self.actual.piece_samples, np.complex64)
-        deadline_s = time.monotonic() + _DRAIN_LIMIT_S
-        while self.receive(discarded).count and not self._metadata.end_of_burst:
-            if time.monotonic() > deadline_s:
-                break
 
 
 def _range_text(uhd_range: Any, unit: str) -> str:

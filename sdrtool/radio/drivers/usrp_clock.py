@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
@@ -19,6 +21,7 @@ from sdrtool.radio.drivers.usrp_bindings import (
 _PULSE_WAIT_S = 1.5  # A pulse per second must come within this time.
 _NEW_TIME_WAIT_S = 2.5  # An N2xx shows a new time one pulse late.
 _PULSE_DECIMALS = 5  # A pulse is on a whole second if it is so to 10 microseconds.
+_COMMAND_LEAD_S = Fraction(1, 10)  # Timed commands reach the radio within this.
 _ONE_INPUT_SIGN = "external reference cannot be both"  # These are UHD's words on a B200mini.
 
 
@@ -69,6 +72,17 @@ def wait_for_reference(usrp: Any, config: DeviceConfig) -> None:
         wait_for("ref_locked", f"the {config.clock_source} reference", "check the 10 MHz signal")
     if "gpsdo" in (config.clock_source, config.time_source):
         wait_for("gps_locked", "GPS", "check the antenna, or give a longer --lock-timeout")
+
+
+@contextmanager
+def at_one_time(uhd: Any, usrp: Any) -> Iterator[None]:
+    """The radio carries out the commands of this context at one instant, which is waited for."""
+    usrp.set_command_time(to_time_spec(uhd, from_time_spec(usrp.get_time_now()) + _COMMAND_LEAD_S))
+    try:
+        yield
+    finally:
+        usrp.clear_command_time()
+    time.sleep(float(_COMMAND_LEAD_S))
 
 
 def set_time(uhd: Any, usrp: Any, config: DeviceConfig) -> None:

@@ -49,7 +49,8 @@ def _device_arguments(config: DeviceConfig) -> str:
     ours: dict[str, object] = {}
     # UHD numbers the keys, as in addr0, where it joins several radios.
     if not any(key.rstrip("0123456789") in _NOT_USB_KEYS for key in given_keys):
-        send_frames = math.ceil(_SEND_BUFFER_S * config.rate_hz / _FRAME_SAMPLES)
+        send_samples = _SEND_BUFFER_S * config.rate_hz * config.most_channels  # They share frames.
+        send_frames = math.ceil(send_samples / _FRAME_SAMPLES)
         ours["num_send_frames"] = min(max(send_frames, _LEAST_FRAMES), _MOST_FRAMES)
         ours["num_recv_frames"] = _MOST_FRAMES
     if config.clock_source in ("external", "gpsdo"):
