@@ -1715,7 +1715,7 @@ class SoapyDuplex(Pipeline[Array]):
     antenna: [TEXT] Connector, such as TX/RX. Default: the radio's.
     bandwidth: [HZ] Analogue filter width. Default: the radio's.
     subdev: [TEXT] It is for USRPs, and is refused. Default: none.
-    channel: [N] The radio's channel. Default: 0.
+    channel: [N,...] The radio's channel. Only the usrp- commands take several. Default: 0.
     lo_offset: [HZ] Move the oscillator, and its spur, this far. Default: 0.
     tx_freq: [HZ] For the transmitter. Default: --freq.
     rx_freq: [HZ] For the receiver. Default: --freq.
@@ -1727,8 +1727,8 @@ class SoapyDuplex(Pipeline[Array]):
     rx_bandwidth: [HZ] For the receiver. Default: --bandwidth.
     tx_subdev: [TEXT] For the transmitter. Default: --subdev.
     rx_subdev: [TEXT] For the receiver. Default: --subdev.
-    tx_channel: [N] For the transmitter. Default: --channel.
-    rx_channel: [N] For the receiver. Default: --channel.
+    tx_channel: [N,...] For the transmitter. Default: --channel.
+    rx_channel: [N,...] For the receiver. Default: --channel.
     tx_lo_offset: [HZ] For the transmitter. Default: --lo-offset.
     rx_lo_offset: [HZ] For the receiver. Default: --lo-offset.
     power: [DB] Level of a unit-power input, below full scale. Default: -15.
@@ -1762,7 +1762,7 @@ class SoapyDuplex(Pipeline[Array]):
         antenna: str | None = None,
         bandwidth: SupportsFloat | str | None = None,
         subdev: str | None = None,
-        channel: SupportsIndex | str | None = None,
+        channel: SupportsIndex | str | Sequence[int] | None = None,
         lo_offset: SupportsFloat | str | None = None,
         tx_freq: SupportsFloat | str | None = None,
         rx_freq: SupportsFloat | str | None = None,
@@ -1774,8 +1774,8 @@ class SoapyDuplex(Pipeline[Array]):
         rx_bandwidth: SupportsFloat | str | None = None,
         tx_subdev: str | None = None,
         rx_subdev: str | None = None,
-        tx_channel: SupportsIndex | str | None = None,
-        rx_channel: SupportsIndex | str | None = None,
+        tx_channel: SupportsIndex | str | Sequence[int] | None = None,
+        rx_channel: SupportsIndex | str | Sequence[int] | None = None,
         tx_lo_offset: SupportsFloat | str | None = None,
         rx_lo_offset: SupportsFloat | str | None = None,
         power: SupportsFloat | str | None = None,
@@ -1815,7 +1815,7 @@ class SoapyRx(Pipeline[Array]):
     antenna: [TEXT] Connector, such as TX/RX. Default: the radio's.
     bandwidth: [HZ] Analogue filter width. Default: the radio's.
     subdev: [TEXT] It is for USRPs, and is refused. Default: none.
-    channel: [N] The radio's channel. Default: 0.
+    channel: [N,...] The radio's channel. Only the usrp- commands take several. Default: 0.
     lo_offset: [HZ] Move the oscillator, and its spur, this far. Default: 0.
     samples: [N] End after this many. Default: no limit.
     duration: [S] End after this. Default: no limit.
@@ -1842,7 +1842,7 @@ class SoapyRx(Pipeline[Array]):
         antenna: str | None = None,
         bandwidth: SupportsFloat | str | None = None,
         subdev: str | None = None,
-        channel: SupportsIndex | str | None = None,
+        channel: SupportsIndex | str | Sequence[int] | None = None,
         lo_offset: SupportsFloat | str | None = None,
         samples: SupportsIndex | str | None = None,
         duration: SupportsFloat | str | None = None,
@@ -1875,7 +1875,7 @@ class SoapyTx(Pipeline[Array]):
     antenna: [TEXT] Connector, such as TX/RX. Default: the radio's.
     bandwidth: [HZ] Analogue filter width. Default: the radio's.
     subdev: [TEXT] It is for USRPs, and is refused. Default: none.
-    channel: [N] The radio's channel. Default: 0.
+    channel: [N,...] The radio's channel. Only the usrp- commands take several. Default: 0.
     lo_offset: [HZ] Move the oscillator, and its spur, this far. Default: 0.
     power: [DB] Level of a unit-power input, below full scale. Default: -15.
     prebuffer: [S] Signal to collect before a long burst begins. Default: 0.1.
@@ -1903,7 +1903,7 @@ class SoapyTx(Pipeline[Array]):
         antenna: str | None = None,
         bandwidth: SupportsFloat | str | None = None,
         subdev: str | None = None,
-        channel: SupportsIndex | str | None = None,
+        channel: SupportsIndex | str | Sequence[int] | None = None,
         lo_offset: SupportsFloat | str | None = None,
         power: SupportsFloat | str | None = None,
         prebuffer: SupportsFloat | str | None = None,
@@ -2236,7 +2236,8 @@ class UsrpDuplex(Pipeline[Array]):
     antenna: [TEXT] Connector, such as TX/RX. Default: the radio's.
     bandwidth: [HZ] Analogue filter width. Default: the radio's.
     subdev: [TEXT] Subdevice, such as A:B. Default: the radio's.
-    channel: [N] The radio's channel. Default: 0.
+    channel: [N,...] The radio's channel, or 0,1 for two coherent ones, interleaved.
+        Default: 0.
     lo_offset: [HZ] Move the oscillator, and its spur, this far. Default: 0.
     tx_freq: [HZ] For the transmitter. Default: --freq.
     rx_freq: [HZ] For the receiver. Default: --freq.
@@ -2248,8 +2249,8 @@ class UsrpDuplex(Pipeline[Array]):
     rx_bandwidth: [HZ] For the receiver. Default: --bandwidth.
     tx_subdev: [TEXT] For the transmitter. Default: --subdev.
     rx_subdev: [TEXT] For the receiver. Default: --subdev.
-    tx_channel: [N] For the transmitter. Default: --channel.
-    rx_channel: [N] For the receiver. Default: --channel.
+    tx_channel: [N,...] For the transmitter. Default: --channel.
+    rx_channel: [N,...] For the receiver. Default: --channel.
     tx_lo_offset: [HZ] For the transmitter. Default: --lo-offset.
     rx_lo_offset: [HZ] For the receiver. Default: --lo-offset.
     power: [DB] Level of a unit-power input, below full scale. Default: -15.
@@ -2283,7 +2284,7 @@ class UsrpDuplex(Pipeline[Array]):
         antenna: str | None = None,
         bandwidth: SupportsFloat | str | None = None,
         subdev: str | None = None,
-        channel: SupportsIndex | str | None = None,
+        channel: SupportsIndex | str | Sequence[int] | None = None,
         lo_offset: SupportsFloat | str | None = None,
         tx_freq: SupportsFloat | str | None = None,
         rx_freq: SupportsFloat | str | None = None,
@@ -2295,8 +2296,8 @@ class UsrpDuplex(Pipeline[Array]):
         rx_bandwidth: SupportsFloat | str | None = None,
         tx_subdev: str | None = None,
         rx_subdev: str | None = None,
-        tx_channel: SupportsIndex | str | None = None,
-        rx_channel: SupportsIndex | str | None = None,
+        tx_channel: SupportsIndex | str | Sequence[int] | None = None,
+        rx_channel: SupportsIndex | str | Sequence[int] | None = None,
         tx_lo_offset: SupportsFloat | str | None = None,
         rx_lo_offset: SupportsFloat | str | None = None,
         power: SupportsFloat | str | None = None,
@@ -2337,7 +2338,8 @@ class UsrpRx(Pipeline[Array]):
     antenna: [TEXT] Connector, such as TX/RX. Default: the radio's.
     bandwidth: [HZ] Analogue filter width. Default: the radio's.
     subdev: [TEXT] Subdevice, such as A:B. Default: the radio's.
-    channel: [N] The radio's channel. Default: 0.
+    channel: [N,...] The radio's channel, or 0,1 for two coherent ones, interleaved.
+        Default: 0.
     lo_offset: [HZ] Move the oscillator, and its spur, this far. Default: 0.
     samples: [N] End after this many. Default: no limit.
     duration: [S] End after this. Default: no limit.
@@ -2364,7 +2366,7 @@ class UsrpRx(Pipeline[Array]):
         antenna: str | None = None,
         bandwidth: SupportsFloat | str | None = None,
         subdev: str | None = None,
-        channel: SupportsIndex | str | None = None,
+        channel: SupportsIndex | str | Sequence[int] | None = None,
         lo_offset: SupportsFloat | str | None = None,
         samples: SupportsIndex | str | None = None,
         duration: SupportsFloat | str | None = None,
@@ -2388,7 +2390,7 @@ class UsrpTx(Pipeline[Array]):
     and makes the exit status 1, as does a late start. Transmit only where you are allowed to.
 
     The default gain is the radio's lowest, which is safe and is seldom heard. A warning then gives a
-    gain to try for that radio.
+    gain to try for that radio. With --channel 0,1 the input is two antennas, interleaved.
 
     It needs UHD's Python bindings: see `make radio`. With --args sim=PATH it needs neither those nor a
     radio, and sends in real time to any usrp-rx on this computer that names the same PATH.
@@ -2400,7 +2402,8 @@ class UsrpTx(Pipeline[Array]):
     antenna: [TEXT] Connector, such as TX/RX. Default: the radio's.
     bandwidth: [HZ] Analogue filter width. Default: the radio's.
     subdev: [TEXT] Subdevice, such as A:B. Default: the radio's.
-    channel: [N] The radio's channel. Default: 0.
+    channel: [N,...] The radio's channel, or 0,1 for two coherent ones, interleaved.
+        Default: 0.
     lo_offset: [HZ] Move the oscillator, and its spur, this far. Default: 0.
     power: [DB] Level of a unit-power input, below full scale. Default: -15.
     prebuffer: [S] Signal to collect before a long burst begins. Default: 0.1.
@@ -2428,7 +2431,7 @@ class UsrpTx(Pipeline[Array]):
         antenna: str | None = None,
         bandwidth: SupportsFloat | str | None = None,
         subdev: str | None = None,
-        channel: SupportsIndex | str | None = None,
+        channel: SupportsIndex | str | Sequence[int] | None = None,
         lo_offset: SupportsFloat | str | None = None,
         power: SupportsFloat | str | None = None,
         prebuffer: SupportsFloat | str | None = None,

@@ -17,6 +17,10 @@ _EXAMPLES = [
         "Record a simulated air; for a USRP, leave --args out",
         "sdrtool usrp-rx --args sim=air --freq 2.45G --duration 0.1 -o x.sigmf-data",
     ),
+    (
+        "Record two antennas coherently",
+        "sdrtool usrp-rx --args sim=air --freq 2.45G --channel 0,1 --samples 10k -o two.sigmf-data",
+    ),
 ]
 
 

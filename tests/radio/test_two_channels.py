@@ -1,6 +1,7 @@
 """--channel 0,1: on the test device under the real libuhd, and on the simulated air."""
 
 import json
+import os
 import re
 
 import numpy as np
@@ -156,7 +157,7 @@ def test_a_message_crosses_between_two_usrps(usrp, mimo):
     assert usrp.send(sent, BOTH, model="b210").returncode == 0
     options = f"{BOTH} --samples {len(sent) + 5000}"
     result = usrp.run("rx", options, model="x310", rx_air="air", lead=52_000, crosstalk=0.5)
-    frames = through("ofdm-rx", result.stdout, rx_antennas=2, **link)
+    frames = through("ofdm-rx", np.frombuffer(result.stdout, np.complex64), rx_antennas=2, **link)
     assert through("deframe", frames).tobytes() == MESSAGE
 
 
@@ -221,20 +222,39 @@ def test_a_message_crosses_the_air(tmp_path, mimo, receiving):
     assert run("run", pipeline, input=tmp_path / "in").stdout == MESSAGE
 
 
-@pytest.mark.verify
-@pytest.mark.parametrize("mimo", ["alamouti", "multiplex"])
-def test_two_nodes_copy_a_file_over_the_air(tmp_path, mimo):
+def assert_two_nodes_copy_a_file(tmp_path, mimo, radios):
+    """Each of the two `radios` is a shell command of usrp-duplex."""
     (tmp_path / "sent").write_bytes(message(20_000))
     link = f"--tx-antennas 2 --mimo {mimo}"
     roles = "--address 1 --send sent", "--address 2 --receive got"
     sender, receiver = (
-        f"sdrtool run --loop 'usrp-duplex --args sim=air,seed=1,profile=epa {BOTH} {band} | "
-        f"ofdm-rx {link} | node {role} | ofdm-tx {link}'"
-        for band, role in zip(FREQUENCIES, roles, strict=True)
+        radio.replace(" usrp-duplex", " run --loop 'usrp-duplex")
+        + f" {BOTH} | ofdm-rx {link} | node {role} | ofdm-tx {link}'"
+        for radio, role in zip(radios, roles, strict=True)
     )
     result = shell(f"{sender} & {receiver} && wait $!", cwd=tmp_path)
     assert result.returncode == 0, result.stderr
     assert (tmp_path / "got").read_bytes() == message(20_000)
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("mimo", ["alamouti", "multiplex"])
+def test_two_nodes_copy_a_file_over_the_air(tmp_path, mimo):
+    radios = [f"sdrtool usrp-duplex --args sim=air,seed=1,profile=epa {it}" for it in FREQUENCIES]
+    assert_two_nodes_copy_a_file(tmp_path, mimo, radios)
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("mimo", ["alamouti", "multiplex"])
+def test_two_nodes_copy_a_file_between_two_usrps(usrp, mimo):
+    for name in "there", "back":
+        os.mkfifo(usrp.folder / name)
+    radios = [
+        usrp.command("duplex", "--gain 20", model="b210", crosstalk=0.5, tx_air=out, rx_air=back)
+        for out, back in (("there", "back"), ("back", "there"))
+    ]
+    assert_two_nodes_copy_a_file(usrp.folder, mimo, radios)
+    assert usrp.logged("timed_burst") and not usrp.logged("misaligned")
 
 
 @pytest.mark.parametrize(
@@ -249,11 +269,11 @@ def test_two_nodes_copy_a_file_over_the_air(tmp_path, mimo):
             "ofdm-tx --tx-antennas 2 | usrp-tx SIM",
             "gives 2 antennas, but this takes 1: .*--channel",
         ),
-        ("usrp-rx SIM,matrix=1;1", "matrix has 2 rows, but the number of channels"),
+        ("usrp-rx SIM,matrix='1;1'", "matrix has 2 rows, but the number of channels"),
     ],
 )
 def test_a_wrong_number_is_named_before_the_radio_opens(tmp_path, pipeline, cause):
-    (tmp_path / "link.toml").write_text("tx-antennas = 2\nrx-antennas = 1\n")
+    (tmp_path / "link.toml").write_text("tx-antennas = 2\nrx-antennas = 1\n[ofdm]\n")
     pipeline = pipeline.replace("LINK", f"{tmp_path}/link.toml")
     with pytest.raises(SdrtoolError, match=cause):
         run("run", pipeline.replace("SIM", f"--args sim={tmp_path}/air"), input="/dev/null")
