@@ -15,6 +15,10 @@ typedef struct {
     const float *basis;
 } sdr_mimo_loops;
 
+/* Writes the moments of each burst's segment, whose cells are all known, with no tracking. */
+void sdr_mimo_moments(const struct sdr_mimo_grid *grid, size_t n_tx, const sdr_mimo_loops *loops,
+                      float *moments);
+
 /* Advances each channel's loops on the phase and the slope, which all the antennas share, from its
  * next_symbol to the end of its segment. Their phase is that at the layout's mean frequency.
  * They are corrected by the known cells and by soft decisions, after linear detection by `method`.
@@ -23,6 +27,7 @@ typedef struct {
  * Where is_decimated[b] is set, one OFDM symbol in four is enough. It may be NULL.
  * `after` gets `common`, and the moments with those of the symbols added. Two streams add only the
  * subcarriers on which decisions are sound. `rotations` gets each row's phase at bin 0, and slope.
+ * Unless H is tracked, after's moments may be before's own, and are then left as they are.
  * If H is tracked, `after` also gets h and trend, each row of h_rows the H that was predicted for
  * it, and the moments are as if H had stayed what it was. Nothing else of `after` is written.
  * work holds 80 * width + 512 floats. */

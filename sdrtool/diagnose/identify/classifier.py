@@ -22,10 +22,11 @@ _LEAST_FM_LENGTH = 64
 # These are limits on the kurtosis.
 _IMPOSSIBLE = 0.8  # A value so far under 1 shows that the noise is not what it was taken for.
 _CONSTANT_ENVELOPE = 1.1
+_MOST_FM = 1.13  # This holds with the estimate's error added, since QPSK has 1.15.
 _FILTERED_FSK = 1.3
 _LEAST_PSK = 1.05
 _GAUSSIAN = (1.7, 2.2)
-_LEAST_OFDM = 1.4  # Clipping lowers it from 2.
+_LEAST_OFDM = 1.2  # Clipping lowers it from 2, and so does a short frame's preamble.
 
 _PSK_BAUDS = (0.3, 1.3)  # These are shares of the bandwidth.
 _MOST_PSK_CARRIER_SHARE = 0.3  # With more of its power in one line, a signal is AM or tones.
@@ -36,34 +37,48 @@ _LEAST_PREFIX_SHARE = 0.6  # Echoes may take the rest of its coherence.
 _PACKET_SYMBOLS = 5000  # So many hold two of the longest packets that have a length byte.
 _PACKET_GAP_SYMBOLS = 8
 _KEYING_TOLERANCE = 5e-4  # A link's baud is rounded by up to this share.
-_DEVIATION_TOLERANCE = 0.01
+_DEVIATION_TOLERANCE = 0.003
 
 
 def identify(excerpt: Excerpt) -> Identity:
     """Say what the signal is, or that it is unknown."""
     signal = Baseband.of(excerpt)
     active = signal.without_gaps(_GAP_LENGTH)
-    if not active.bursts:
+    if not active.bursts:  # They are too short for that.
         active = signal.without_gaps(_FSK_GAP_LENGTH)
     if not active.bursts:
         return Identity()
     opening = active.shortened(_MEASURED_LENGTH)
     line_cycles, line_power = strongest_line(opening.bursts)
-    has_carrier = line_power > _MOST_PSK_CARRIER_SHARE * opening.signal_power
     sidebands = Sidebands.of(opening.centred_on(line_cycles))
-    envelope = kurtosis(opening)
+    if found := _as_ook(signal, line_cycles) or _as_tone(opening, sidebands, line_cycles):
+        return found
+
+    envelope = _envelope(opening)
     is_constant = _IMPOSSIBLE < envelope.value < _CONSTANT_ENVELOPE
-    may_be_fsk = _CONSTANT_ENVELOPE <= envelope.value < _FILTERED_FSK + envelope.error
-    return (
-        _as_ook(signal, line_cycles)
-        or _as_tone(opening, sidebands, line_cycles)
-        or (_as_square_psk(opening) if is_constant else None)
-        or (_as_fsk(signal) if is_constant else None)
-        or (None if has_carrier else _as_ofdm_or_psk(signal, active, envelope.value))
-        or (_as_fsk(signal) if may_be_fsk else None)
-        or (_as_fm(opening, envelope, sidebands) if is_constant else None)
-        or Identity()
-    )
+    if is_constant and (found := _as_square_psk(opening)):
+        return found
+    # In noise that is not well known, BPSK's envelope can seem constant, and its phase keyed.
+    if envelope.value < _CONSTANT_ENVELOPE and linear.is_bpsk(opening):
+        return _as_psk(signal, active) or Identity()
+    if is_constant and (found := _as_fsk(signal)):
+        return found
+    has_carrier = line_power > _MOST_PSK_CARRIER_SHARE * opening.signal_power
+    if not has_carrier and (found := _as_ofdm_or_psk(signal, active, envelope.value)):
+        return found
+    if is_constant:
+        return _as_fm(opening, envelope, sidebands) or Identity()
+    if _IMPOSSIBLE < envelope.value < _FILTERED_FSK + envelope.error:
+        return _as_fsk(signal) or Identity()
+    return Identity()
+
+
+def _envelope(signal: Baseband) -> Kurtosis:
+    """The kurtosis. Packets of FSK may follow each other closely, and their gaps must not count."""
+    packets = signal.without_gaps(_FSK_GAP_LENGTH)
+    if packets.size > signal.size / 2 and (within := kurtosis(packets)).value < _LEAST_PSK:
+        return within
+    return kurtosis(signal)
 
 
 def _as_tone(signal: Baseband, sidebands: Sidebands, line_cycles: float) -> Identity | None:
@@ -164,6 +179,9 @@ def _as_psk(signal: Baseband, active: Baseband) -> Identity | None:
     rates = linear.symbol_rates(opening.bursts, lowest, highest)
     if not rates and active.size > opening.size:
         rates = linear.symbol_rates(active.bursts, lowest, highest)
+    is_hunch = not rates
+    if is_hunch and linear.is_bpsk(opening):  # A packet of a few bytes has only a weak line.
+        rates = linear.symbol_rates(opening.bursts, lowest, highest, false_alarm=1)
     if not rates:
         return None
     from sdrtool.diagnose.identify.own_carrier import recognise_psk
@@ -174,7 +192,7 @@ def _as_psk(signal: Baseband, active: Baseband) -> Identity | None:
     identity = recognise_psk(signal.centred_on(centre), opening, rates, identity)
     # Echoes make PSK's envelope Gaussian, but leave it one line. A voice or a preamble has many.
     is_doubtful = len(rates) > 1 and kurtosis(opening).value > _GAUSSIAN[0]
-    is_doubtful |= active.size * rates[0] < _LEAST_PSK_SYMBOLS
+    is_doubtful |= is_hunch or active.size * rates[0] < _LEAST_PSK_SYMBOLS
     return identity if identity.receiver or not is_doubtful else None
 
 
@@ -194,7 +212,7 @@ def _as_square_psk(signal: Baseband) -> Identity | None:
 def _as_fm(signal: Baseband, envelope: Kurtosis, sidebands: Sidebands) -> Identity | None:
     """FM is what has a steady envelope, and is nothing else that has one."""
     is_long_enough = signal.size >= signal.samples_in(_LEAST_FM_LENGTH)
-    if not is_long_enough or envelope.value + envelope.error > _CONSTANT_ENVELOPE + 0.03:
+    if not is_long_enough or envelope.value + envelope.error > _MOST_FM:
         return None
     width = signal.width_cycles
     if analogue.is_am(signal, sidebands) or analogue.is_swept_or_keyed(signal):
