@@ -44,6 +44,9 @@ Frames at one sample a symbol are corrected too, for offsets up to 1 % of the ra
 With a link that has a [packet] table, or with options for packets, such as --sync-word and
 --crc, it receives other people's packets in BPSK, such as a satellite's AX.25.
 
+OFDM may have several --rx-antennas, which all come out corrected. Give it the sender's
+--tx-antennas and --mimo too.
+
 With --truth it is the ideal receiver of frames, or of a single carrier. OFDM and spread signals
 then need no sync: give --truth to their own receivers.
 """

@@ -6,11 +6,14 @@ from support import noise
 
 from sdrtool.dsp.constellations import SCHEMES
 from sdrtool.kernels.mimo import Fading, Grids, Method, detect
+from sdrtool.kernels.mimo_estimate import MimoLoops, first_estimate, fit, track
 from sdrtool.kernels.ofdm_grid import Columns
-from sdrtool.kernels.ofdm_records import Segments
+from sdrtool.kernels.ofdm_records import Channels, Segments, SyncEstimates
 from sdrtool.kernels.ragged import Ragged
-from sdrtool.kernels.repeats import RepeatPattern
+from sdrtool.kernels.repeats import RepeatPattern, whiten_averages
 from sdrtool.kernels.samples import deinterleave
+from sdrtool.ofdm.channel_estimation import polynomial_basis
+from sdrtool.ofdm.layout import make_layout
 
 COLUMNS = Columns(32, 8, [k for k in range(-10, 12) if k], [-7, 7])
 DATA = COLUMNS.data
@@ -107,6 +110,66 @@ def test_joint_coherence(level, antennas, lag, step):
             lagged += sign * late @ hermitian(early)
             plain += (early @ hermitian(early) + late @ hermitian(late)) / 2
         assert abs(coherence[m] - np.trace(np.linalg.solve(plain, lagged))) < 3e-3
+
+
+def training_case(antennas, senders, h, n_symbols, turns=1):
+    """Known symbols in noise of 0.01 that has one strong direction. Also returns x and the loops."""
+    basis = polynomial_basis(make_layout(128))
+    columns = basis.columns
+    second = np.exp(1j * np.arange(columns.width)).astype(np.complex64)
+    x = np.array(
+        [np.ones((n_symbols, second.size)), np.outer((-1) ** np.arange(n_symbols), second)]
+    )
+    white = gaussian(antennas + 1, n_symbols, columns.width, seed=7)
+    y = np.einsum("rt,tsk->rsk", h, x[:senders]) * turns + 0.1 * white[1:] + 0.3 * white[0]
+    cells = columns.padded(y[..., : columns.count].astype(np.complex64))
+    grids = Grids(columns, Segments.of(1, n_symbols=n_symbols, amplitude=1), cells)
+    common = Channels.of(1, phase_covariances=[1, 0, 1e-2], slope_covariances=[1e-4, 0, 1e-6])
+    loops = MimoLoops((1e-6, 1e-9, 1e-10, 1e-14), second, basis)
+    return grids, x[:senders], loops, first_estimate(grids, senders, common, loops)
+
+
+@pytest.mark.parametrize("senders", [1, 2])
+@pytest.mark.parametrize("antennas", [1, 2, 3, 4])
+def test_least_squares(level, antennas, senders):
+    h = gaussian(antennas, senders, seed=8)
+    grids, x, loops, channels = training_case(antennas, senders, h, 12)
+    used = slice(grids.columns.count)
+    plain = np.einsum("rsk,tsk->rtk", grids.cells, x.conj())[..., used] / 12
+    assert np.allclose(channels.h[0, ..., used], plain, atol=1e-4)
+    errors = grids.cells[..., used] - np.einsum("rtk,tsk->rsk", plain, x[..., used])
+    covariance = np.einsum("rsk,qsk->rq", errors, errors.conj()) / (12 - senders) / used.stop
+    assert np.allclose(channels.noise[0, ..., used].mean(axis=2), covariance, atol=1e-3)
+    learnt = track(Method.MMSE if senders == 2 else Method.MRC, grids, channels, loops).channels
+    smoothed = fit(grids.columns, learnt, loops.basis).h[0, ..., used]
+    assert np.std(smoothed - h[..., None]) < np.std(plain - h[..., None]) / 2
+
+
+@pytest.mark.parametrize("alpha", [0, 0.2])
+@pytest.mark.parametrize("method", [Method.MRC, Method.ALAMOUTI, Method.MMSE])
+def test_the_loops_find_the_rates_of_phase_and_slope(level, method, alpha):
+    h = gaussian(4, method.senders, seed=9)
+    _, _, loops, channels = training_case(4, method.senders, h, 12)
+    angles = np.outer(np.arange(40), 0.02 + 2e-4 * loops.basis.columns.frequencies)
+    grids, *_ = training_case(4, method.senders, h, 40, np.exp(1j * angles))
+    grids = Grids(loops.basis.columns, grids.segments, grids.cells)
+    second = np.exp(1j * np.arange(grids.columns.width)).astype(np.complex64)
+    loops = MimoLoops((1e-6, 1e-9, 1e-10, 1e-14), second, loops.basis, alpha)
+    tracked = track(method, grids, channels, loops)
+    assert tracked.channels.common.phase_rate[0] == pytest.approx(0.02, rel=0.1)
+    assert tracked.rotations[-1] == pytest.approx([0.78, 7.8e-3], rel=0.1)
+
+
+@pytest.mark.parametrize("antennas", [1, 2, 4])
+def test_whitening_leaves_the_repeats_differences_white(level, antennas):
+    x = gaussian(antennas, 3, 101, seed=10)
+    x[-1] += x[0]
+    averages = x.mean(axis=1, keepdims=True)
+    syncs = [SyncEstimates.of(1, gain=1)] * antennas
+    white = whiten_averages(x.reshape(antennas, -1), 0, syncs, averages, 3, 101)
+    errors = (x - averages).reshape(antennas, -1)
+    expected = np.linalg.solve(np.linalg.cholesky(errors @ hermitian(errors)), averages[:, 0])
+    assert np.allclose(white[:, 0], expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("antennas", [2, 3])
