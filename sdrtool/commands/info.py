@@ -23,13 +23,9 @@ _TEXT = """Say what a capture holds.
 
 It gives the format, rate, duration, level, DC, clipping, PAPR, occupied bandwidth and bursts, and
 the waveform with the command that receives it, if it is a default one, a preset or the link's.
-<<<<<<< HEAD
 When a raw file's name is missing or wrong, the sample format is told from the content. It runs the
 likeliest receiver on a part, and if that fails for a cause that it can name, it adds a diagnosis.
-=======
-When a raw file's name is missing or wrong, the sample format is told from the content.
 It lists SigMF annotations. For a recording with several signals, `scan` says more.
->>>>>>> next
 
 Of several antennas it gives each one's level, correlation and phase, and the rest for the first, or
 for --channel. It warns if raw samples look like several antennas.

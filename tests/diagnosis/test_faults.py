@@ -79,6 +79,7 @@ def test_a_healthy_stream_does_not_load_the_diagnosis(tmp_path):
     assert "diagnose.guard" in result.stderr and "diagnose.causes" not in result.stderr
 
 
+@pytest.mark.verify
 def test_advice_keeps_the_rate_that_a_pipe_would_lose(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     scene = Scene("ofdm", 1)
@@ -174,6 +175,7 @@ def test_receivers_count_non_finite_samples(name, options):
     assert "3 samples NaN, infinite or huge: taken as 0" in warnings
 
 
+@pytest.mark.verify
 def test_an_endless_signal_is_sent_to_continuous_and_a_false_lock_gives_no_advice():
     bits = np.random.default_rng(1).bytes(3000)
     air = through("mod", bits, packed=True, continuous=True, scheme="bpsk", sps=5)

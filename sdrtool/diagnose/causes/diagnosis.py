@@ -214,6 +214,8 @@ class Diagnosis:
         if identity.kind == "tone":
             is_dc = abs(signal.centre_offset_hz) < signal.bandwidth_hz
             return "DC" if is_dc else f"a tone at {format_number(signal.centre_offset_hz, 'Hz')}"
+        if identity.kind == "ofdm" and self._case.command == "despread":
+            return f"a signal, {place_of(signal)}"  # A spreading code can pass for a prefix.
         text = "a signal" if identity.kind == "unknown" else identity.kind.upper()
         if identity.kind == "ofdm" and identity.baud and identity.fft:
             fft, cp = ofdm_layout(identity, self._rate_hz)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from itertools import islice
 
 from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.diagnose.causes.line import Line, spelt
@@ -22,6 +23,7 @@ from sdrtool.units import format_number, rates_agree
 _TOLERANCE = 3e-3  # A measured symbol rate may be wrong by this share.
 _WHOLE_TOLERANCE = 8e-4  # OFDM's is more exact. A symbol further from whole has been resampled.
 LEAST_RATE_ERROR = 2e-4  # Every receiver follows a clock that is no further off than this.
+_USUAL_SAMPLES_A_CHIP = (2, 8, 16)
 _DENOMINATORS = (25, 250)  # Radios' rates mostly stand in ratios with no more than these.
 
 
@@ -29,6 +31,11 @@ def other_timings(
     line: Line, identity: Identity, wanted: Sequence[AnyWaveform]
 ) -> Iterator[Remedy]:
     """Those that suit a signal of this kind and symbol rate."""
+    if line.receiver.name == "despread" and identity.kind not in ("psk", "tone"):
+        # A code's repeats can hide its chips, or pass for OFDM's prefix.
+        for sps in _USUAL_SAMPLES_A_CHIP:
+            yield from islice(_linear(line, sps), 1)
+        return
     if not identity.baud:
         return
     symbol_samples = line.rate.hz / identity.baud
