@@ -20,7 +20,7 @@ _SEGMENT_BYTES = 60
 def node(rng: Random, folder: Path) -> None:
     message = rng.randbytes(rng.randrange(1, 300))
     (folder / "sent").write_bytes(rng.randbytes(20_000))
-    options = rng.choice(({}, {"half_duplex": True}, {"base": True}))
+    options: dict[str, Any] = rng.choice(({}, {"half_duplex": True}, {"base": True}))
     stage = build_stage("node", address=1, send=folder / "sent", receive=folder / "got", **options)
     reports = list[Any]()
     stage.on_report = reports.append

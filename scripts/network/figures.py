@@ -118,7 +118,7 @@ def use_of_base(snr_db: float, up: bool, down: bool, span_s: float = 12) -> Base
 def lost_share(mode: Mode, snr_db: float, copies: int, frames: int) -> float:
     """The share of segments that a node's decoder still lacks after so many copies of each."""
     rng = Random(1)
-    sent = []
+    sent: list[Outgoing] = []
     for number in range(frames):
         payload = pack(Data(1, 2, number, rng.randbytes(_SEGMENT_BYTES)))
         for _ in range(copies):

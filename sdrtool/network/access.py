@@ -245,6 +245,7 @@ class Leader(Access):
             turns.missed += 1
             # One that has gone must not cost the others a turn in each round.
             if turns.missed > 1:
+                self._holder.ahead_s = 0  # Nor does a long turn explain its silence any more.
                 turns.due_s = self._air.now_s + min(turns.missed, 8) * self._turn_s()
         self._holder = None
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdrtool.arrays import Array
 from sdrtool.network.modes import SAFEST, Mode
 
 _STATUS_MODES = (Mode("16qam", "ldpc"), Mode("qpsk", "ldpc"))
@@ -71,7 +72,7 @@ class _LinearPredictor:
         self._count = 0
         self._means = np.zeros(_TREND_TERMS + 1)  # The change comes last.
         self._covariance = np.zeros((_TREND_TERMS + 1, _TREND_TERMS + 1))
-        self._weights = np.zeros(_TREND_TERMS)
+        self._weights: Array = np.zeros(_TREND_TERMS)
         self.error_db2 = 0.0  # It is the mean square error of its recent predictions.
 
     def learn(self, trend: Trend, later_db: float) -> None:

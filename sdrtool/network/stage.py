@@ -22,6 +22,7 @@ from sdrtool.network.node import Node, NodeConfig, UserSide
 from sdrtool.units import format_number
 
 _TICK_INTERVAL_S = 0.002
+_BLOCK_FRAMES = 4  # The start of a long turn goes on the air while the rest is being coded.
 
 
 def _cached(durations_s: Callable[[Headers], Array]) -> Durations:
@@ -75,8 +76,8 @@ class NodeStage(FrameConsumer):
         self._hand_over(now_s)
         self._meter.watch(self.node.station.links.values(), now_s)
         frames = self.node.tick(now_s)
-        if frames:
-            yield write_frames(encode(frames))
+        for first in range(0, len(frames), _BLOCK_FRAMES):
+            yield write_frames(encode(frames[first : first + _BLOCK_FRAMES]))
         if self._meter.watch((), now_s):
             self._take_reading()
             self.tell_progress()
