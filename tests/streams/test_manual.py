@@ -72,4 +72,4 @@ def test_shell_completion():
     assert complete("sdrtool ofdm") == ["ofdm-rx", "ofdm-tx"]
     assert complete("sdrtool frame --fe") == ["--fec"]
     assert complete("sdrtool frame --scheme d") == ["dbpsk", "dqpsk"]
-    assert complete("sdrtool frame --link w") == ["wifi"]
+    assert complete("sdrtool frame --link w") == ["wifi", "wifi-p10", "wifi-p5"]
