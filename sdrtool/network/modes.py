@@ -4,16 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-_BITS_PER_SYMBOL = {
-    "bpsk": 1,
-    "qpsk": 2,
-    "8psk": 3,
-    "16qam": 4,
-    "64qam": 6,
-    "256qam": 8,
-    "dbpsk": 1,
-    "dqpsk": 2,
-}
+from sdrtool.dsp.constellations import SCHEMES
+from sdrtool.frames.bit_formats import CRC_BYTES
+
 # At these Es/N0, in dB, one full frame in ten fails through the default OFDM receiver in white
 # noise. The columns are the LDPC codes of rates 1/2, 2/3, 3/4 and 5/6.
 _LDPC_THRESHOLDS_DB = {
@@ -46,7 +39,6 @@ _ADAPTIVE_CODES = ("ldpc", "ldpc-2/3", "ldpc-3/4", "ldpc-5/6")
 _WORD_BITS = 1944
 _FULL_FRAME_SYMBOLS = 4 * _WORD_BITS
 _LEAST_WORDS = 12
-_CRC_BYTES = 4
 
 
 class Mode(NamedTuple):
@@ -57,7 +49,7 @@ class Mode(NamedTuple):
 
     @property
     def bits_per_symbol(self) -> int:
-        return _BITS_PER_SYMBOL[self.scheme]
+        return SCHEMES[self.scheme].bits_per_symbol
 
     @property
     def code_rate(self) -> float:
@@ -75,7 +67,7 @@ class Mode(NamedTuple):
     @property
     def full_frame_bytes(self) -> int:
         bits = max(_FULL_FRAME_SYMBOLS * self.bits_per_symbol, _LEAST_WORDS * _WORD_BITS)
-        return int(bits * self.code_rate / 8) - _CRC_BYTES
+        return int(bits * self.code_rate / 8) - CRC_BYTES
 
 
 SAFEST = Mode("bpsk", "ldpc")
