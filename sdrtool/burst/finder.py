@@ -62,6 +62,10 @@ class BurstFinder:
         if not found:
             return None
         bursts = _in_order(found)
+        if (is_spurious := self.waveform.are_spurious(bursts.bursts)) is not None:
+            bursts = bursts[selection(~is_spurious)]
+            if not len(bursts):
+                return None
         if self._waiting:
             self._give_up_before(int(bursts.bursts.position[-1]))
         self.headers_found += bursts.known_at.size

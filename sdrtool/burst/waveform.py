@@ -334,6 +334,10 @@ class Waveform(Modulator, Generic[B]):
         """Which of these preambles and headers might be mere data within an earlier burst."""
         return np.zeros(len(bursts), bool)
 
+    def are_spurious(self, bursts: B) -> Mask | None:
+        """Which of these, whose headers passed, earlier headers show to be no bursts, if any."""
+        return None
+
     def other_schemes(self) -> list[Waveform[B]]:
         """If its headers do not name the constellation, the same waveform with each other one."""
         return []

@@ -116,7 +116,7 @@ class Wifi(Standard):
             both = Headers.concatenate([headers, ht_headers(ht_words[is_ht], lengths[is_ht])])
             headers = both[np.argsort(np.argsort(is_ht[is_found], kind="stable"))]
         names = tuple(SKIPPED[it] for it in skipped[skipped > 0].tolist())
-        return HeaderTry(bursts, is_found, headers, np.ones_like(is_found), skipped=names)
+        return HeaderTry(bursts, is_found, headers, is_found | (skipped > 0), skipped=names)
 
 
 def _headers(rates: Indices, lengths: Indices, which: Mask) -> Headers:

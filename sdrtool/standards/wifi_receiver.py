@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdrtool.arrays import Indices, Selection, groups
+from sdrtool.arrays import Indices, Mask, Selection, groups
 from sdrtool.burst.mixed_batches import Continued, merged
 from sdrtool.burst.waveform import HeaderTry, Signal
 from sdrtool.frames.header import WIFI_HT, Headers
@@ -19,6 +19,11 @@ from sdrtool.table import amended
 if TYPE_CHECKING:
     from sdrtool.standards.ht_receiver import HtOfdm
 
+# An HT-LTF is so like L-LTF that it may pass for a preamble, which then seems to start between so
+# many samples after its frame does. It does not repeat, though, so its coherence stays low.
+_FALSE_STARTS_SAMPLES = np.array([[320], [760]])
+_MOST_FALSE_COHERENCE = 0.8
+_REMEMBERED_SAMPLES = 3000  # No candidate waits nearly so long for its header.
 _TOO_FEW_ANTENNAS = "802.11n with two streams (they need --rx-antennas 2)"
 
 
@@ -27,6 +32,7 @@ class WifiOfdm(MeasuringOfdm):
 
     stream_detector: str | None = None  # It names the method that separates two streams.
     _ht_receivers: dict[int, HtOfdm]  # Each is made when its variant first comes.
+    _later_starts = np.empty(0)  # Those of the latest frames of 802.11n and later, in order.
 
     def for_stream(self, rate_hz: float) -> WifiOfdm:
         own = super().for_stream(rate_hz)
@@ -34,10 +40,19 @@ class WifiOfdm(MeasuringOfdm):
         own._ht_receivers = {}
         return own
 
+    def detect(self, y: Signal, span: range) -> OfdmBursts:
+        if (starts := self._later_starts).size:
+            self._later_starts = starts[starts > span.start - _REMEMBERED_SAMPLES]
+        return super().detect(y, span)
+
     def read_headers(self, y: Signal, bursts: OfdmBursts, attempt: int) -> HeaderTry[OfdmBursts]:
         result = super().read_headers(y, bursts, attempt)
-        if WIFI_HT not in result.headers.bit_format.tolist():
+        if WIFI_HT not in result.headers.bit_format.tolist() and not result.skipped:
             return result
+        assert result.is_final is not None
+        is_later = result.is_final.copy()
+        is_later[result.is_found] = result.headers.bit_format == WIFI_HT
+        self._later_starts = np.sort(np.append(self._later_starts, bursts.start[is_later]))
         result = result.skipping(
             spatial_streams(result.headers.id) > self.antennas, _TOO_FEW_ANTENNAS
         )
@@ -48,6 +63,13 @@ class WifiOfdm(MeasuringOfdm):
                 first = receiver.first_segments(result.bursts[found[which]], result.headers[which])
                 segments = amended(segments, found[which], first)
         return result.with_bursts(result.bursts.replace(segments=segments))
+
+    def are_spurious(self, bursts: OfdmBursts) -> Mask | None:
+        starts = self._later_starts
+        if not starts.size:
+            return None
+        before_latest, before_earliest = starts.searchsorted(bursts.start - _FALSE_STARTS_SAMPLES)
+        return (before_latest > before_earliest) & (bursts.sync.coherence < _MOST_FALSE_COHERENCE)
 
     def end(self, y: Signal, bursts: OfdmBursts | Continued, headers: Headers) -> Indices:
         return bursts.end if isinstance(bursts, Continued) else super().end(y, bursts, headers)

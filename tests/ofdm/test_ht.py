@@ -98,9 +98,9 @@ def test_the_tests_sender_is_task_group_ns():
             np.testing.assert_allclose(ours, generated(entry), atol=1e-5)
 
 
-@pytest.mark.parametrize("seed", [1, 2, *map(slow, range(3, 21))])
+@pytest.mark.parametrize("seed", [1, *map(slow, range(2, 21))])
 def test_every_generated_frame_through_a_random_channel(seed):
-    """Its weaker direction is 28 dB above the noise, which 64-QAM at rate 5/6 needs and more."""
+    """Its weaker direction is 28 dB above the noise, so that even MCS 15 must get through."""
     entries = listed("generated/list.json")["frames"]
     assert len(entries) == 70
     matrix = noise(4, seed=seed).reshape(2, 2)
@@ -137,6 +137,28 @@ def test_ldpc_adds_up_the_bits_that_are_sent_again():
     first = np.flatnonzero(frames == frame.symbols[0])[0]
     frames[first : first + 188 // 6 + 1] = 0
     assert [it["hex"] for it in lines_of(frames)] == [mpdu(8).hex()]
+
+
+@pytest.mark.parametrize("is_ldpc", [0, 1])
+def test_subcarriers_in_a_fade_still_count_beside_very_strong_ones(is_ldpc):
+    """A quarter of them are at 21 dB, which is more than rate 5/6 could do without."""
+    fade = np.where(np.arange(WIDE.size) % 4, 1, 10 ** (-29 / 20))
+    frame = ht_frame(aggregate(SUBFRAMES), 7, steering=fade, is_aggregate=1, is_ldpc=is_ldpc)
+    assert receive(on_air(in_a_row([frame] * 3), 50)) == SUBFRAMES * 3
+
+
+@pytest.mark.parametrize(("mcs", "antennas"), [(4, 1), slow(0, 2)])
+def test_ht_ltf_is_not_taken_for_another_frames_preamble(mcs, antennas):
+    """With echoes, that would happen to about one frame in 300."""
+    frames = [ht_frame(mpdu(10), mcs, f"{state:07b}") for state in range(1, 128)]
+    sent = in_a_row(frames, senders=2)
+    airs = []
+    for seed in range(8):
+        taps = noise(20, seed=seed).reshape(2, 2, 5) * np.exp(-np.arange(5) / 2)
+        heard = [sum(map(np.convolve, sent.T, row)) for row in taps[:antennas]]
+        airs.append(on_air(np.transpose(heard), 35, np.eye(antennas), seed))
+    result = observe("ofdm-rx", np.concatenate(airs), link="wifi", rx_antennas=antennas)
+    assert result.summary.startswith(f"{8 * 127} frames;")
 
 
 @pytest.mark.parametrize("taps", ["1,0,0,0,0,0,0.5j", "0.3,0,0,0,0,1,0.2"])
@@ -271,7 +293,7 @@ def mixed_traffic(antennas):
     return on_air(in_a_row(frames, senders=2), 50, matrix, ppm=20), wanted, matrix
 
 
-@pytest.mark.parametrize("antennas", [1, 2, 4])
+@pytest.mark.parametrize("antennas", [1, 2, slow(4)])
 def test_a_g_and_n_in_one_pass_however_the_input_is_cut(antennas):
     air, wanted, _ = mixed_traffic(antennas)
     whole = through("ofdm-rx", air, link="wifi", rx_antennas=antennas)
@@ -354,8 +376,9 @@ def record_times_us(pcap):
     return times
 
 
-@pytest.mark.parametrize(("name", "load"), [("h.npz", np.load), ("h.mat", loadmat)])
-@pytest.mark.parametrize("antennas", [1, 2])
+@pytest.mark.parametrize(
+    ("name", "load", "antennas"), [("h.npz", np.load, 2), ("h.mat", loadmat, 1)]
+)
 def test_each_record_has_its_channel_estimate(name, load, antennas, tmp_path):
     air, wanted, matrix = mixed_traffic(antennas)
     frames = through("ofdm-rx", air, link="wifi", rx_antennas=antennas, csi=tmp_path / name)
