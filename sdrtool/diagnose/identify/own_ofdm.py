@@ -11,7 +11,7 @@ import numpy as np
 
 from sdrtool.arrays import Samples, power
 from sdrtool.diagnose.identify import trial
-from sdrtool.diagnose.identify.baseband import Baseband
+from sdrtool.diagnose.identify.baseband import Baseband, fast_size
 from sdrtool.diagnose.identify.identity import Identity, Options, Receiver, rounded, stage_text
 from sdrtool.diagnose.identify.prefix import (
     Prefix,
@@ -31,7 +31,9 @@ _MOST_GUESSES = 4
 _LEAST_FFT_SIZE = 8
 _MANY_SYMBOLS = 40
 _OPENING_SYMBOLS = 48  # Unusual layouts are tried only on so many, which bounds their cost.
-_WIDTH_TOLERANCE = 0.25
+_CP_ERROR = 0.2  # It is in samples.
+_PADDING = 6
+_MOST_MISFIT = 0.25  # A preset is tried if its width and prefix are within this share.
 _RATE_TOLERANCE = 2e-5  # A rate is rounded by up to this share, which every receiver bears.
 _WIFI_LINKS = {"wifi": 20e6, "wifi-p10": 10e6, "wifi-p5": 5e6}
 _GNURADIO_PAYLOADS = [
@@ -106,19 +108,28 @@ def _sizes(signal: Baseband, prefix: Prefix, carriers: list[int]) -> list[tuple[
     """FFT and prefix: of the presets that fit, of the least power of two, and of our default."""
     span = signal.width_cycles * prefix.fft_samples
     share = prefix.prefix_samples / prefix.fft_samples
-    sizes = [
-        (layout.fft_size, layout.prefix)
-        for _, _, layout in _presets()
-        if abs((layout.carriers[-1] - layout.carriers[0]) / span - 1) < _WIDTH_TOLERANCE
-        and abs(layout.prefix / layout.fft_size / share - 1) < _WIDTH_TOLERANCE
-    ]
+
+    def misfit(layout: Layout) -> float:
+        widths = (layout.carriers[-1] - layout.carriers[0]) / span
+        return max(abs(widths - 1), abs(layout.prefix / layout.fft_size / share - 1))
+
+    layouts = sorted((layout for _, _, layout in _presets()), key=misfit)
+    sizes = [(it.fft_size, it.prefix) for it in layouts if misfit(it) < _MOST_MISFIT]
     ffts = [likely_fft_size(prefix, signal.width_cycles)]
     if carriers:
         ffts.append(1 << (2 * max(map(abs, carriers))).bit_length())
         ffts.append(4 * round((2 * carriers[-1] + 1) / _DEFAULT_OCCUPANCY / 4))
+    # A header is short enough to be read with a prefix that is a little wrong, but no payload is.
+    ffts.sort(key=lambda fft: not _has_whole_prefix(prefix, fft))
     for fft in ffts:
         sizes += [(fft, likely_prefix_size(prefix, fft)), (fft, round(fft * share))]
     return [size for size in dict.fromkeys(sizes) if size[0] >= _LEAST_FFT_SIZE]
+
+
+def _has_whole_prefix(prefix: Prefix, fft: int) -> bool:
+    cp = likely_prefix_size(prefix, fft)
+    is_usual = cp > 0 and fft % cp == 0
+    return is_usual or abs(fft * prefix.prefix_samples / prefix.fft_samples - cp) < _CP_ERROR
 
 
 def _preset(guess: _Guess) -> _Match | None:
@@ -181,8 +192,10 @@ def _used_carriers(active: Baseband, prefix: Prefix) -> list[int]:
     reach = int(0.6 * active.width_cycles * prefix.fft_samples) + 1
     bins = np.arange(-reach, reach + 1)
     # A body is not a whole number of samples, so each bin is read from a finer FFT.
-    fine = power(np.fft.fft(bodies * np.exp(-2j * np.pi * prefix.cfo_cycles * times), 8 * size))
-    powers = fine.mean(axis=0)[np.rint(bins * 8 * size / prefix.fft_samples).astype(int)]
+    points = fast_size(_PADDING * size)
+    spectra = np.fft.fft(bodies * np.exp(-2j * np.pi * prefix.cfo_cycles * times), points)
+    nearest = np.rint(bins * points / prefix.fft_samples).astype(int)
+    powers = power(spectra[:, nearest]).mean(axis=0)
     noise = active.noise_density * size
     used = bins[powers > max(np.sqrt(noise * np.median(powers)), np.median(powers) / 8)]
     return (used - (used[0] + used[-1] + 1) // 2).tolist() if used.size > 1 else []
