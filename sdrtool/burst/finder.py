@@ -18,6 +18,7 @@ from sdrtool.table import Table
 # sample is read by more tries of one attempt than this, however densely preambles come; and the
 # last of them, which may open a good frame, always gets all its attempts.
 TRIES_PER_STRETCH = 3
+SKIPPED_OPENING = "the input holds"  # `why_nothing` opens so if it read headers, but skipped them.
 _MOST_HEADER_SAMPLES = 1 << 19  # Headers that span so many are read at once, which bounds memory.
 
 
@@ -87,7 +88,7 @@ class BurstFinder:
 
     def why_nothing(self) -> str | None:
         skipped = self.skipped()
-        return f"the input holds {skipped}" if skipped else self.waveform.why_nothing()
+        return f"{SKIPPED_OPENING} {skipped}" if skipped else self.waveform.why_nothing()
 
     def skipped(self) -> str | None:
         """The headers with a good CRC that it could make nothing of, if there were any."""

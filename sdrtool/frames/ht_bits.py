@@ -11,14 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrtool.arrays import Indices, Mask, groups, selection_if_any
+from sdrtool.arrays import Indices, Mask, selection_if_any
 from sdrtool.dsp.constellations import BITS_PER_SYMBOL, Scheme
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec.code import Code
 from sdrtool.fec.ldpc import Ldpc
 from sdrtool.frames.bit_formats import CRC_BYTES, BitFormat, Coding, ends_in_crc32
-from sdrtool.frames.wifi_bits import MOST_PSDU_BYTES, SERVICE_BYTES, decode_psdus, descrambled
-from sdrtool.kernels.bits import Permutation, pick
+from sdrtool.frames.wifi_bits import (
+    MOST_PSDU_BYTES,
+    SERVICE_BYTES,
+    decode_psdus,
+    descrambled,
+    interleaver,
+    reordered,
+)
+from sdrtool.kernels.bits import Permutation
 from sdrtool.kernels.ragged import Ragged
 
 # The scheme and the code rate of MCS 0 to 7. MCS 8 to 15 are the same on two streams.
@@ -119,13 +126,8 @@ def _block_bits(coding: Coding) -> Indices:
 def _in_coded_order(bits: Ragged, coding: Coding) -> Ragged:
     """Undo the stream parser and the interleaver, in rows of whole OFDM symbols."""
     is_interleaved = not isinstance(coding.code, Ldpc)
-    reordered = bits.empty_like(bits.values.dtype)
-    is_double = spatial_streams(coding.ids) - 1
-    for key, which in groups(2 * BITS_PER_SYMBOL[coding.schemes] + is_double):
-        places = _places(key // 2, 1 + key % 2, is_interleaved)
-        rows = bits[which]
-        reordered[which].fill(rows.like(pick(rows.flat().reshape(-1, places.size), places).ravel()))
-    return reordered
+    kinds = 2 * BITS_PER_SYMBOL[coding.schemes] + _HAS_TWO_STREAMS.of(coding.ids)
+    return reordered(bits, kinds, lambda kind: _places(kind // 2, 1 + kind % 2, is_interleaved))
 
 
 @cache
@@ -138,8 +140,6 @@ def _places(bits_per_symbol: int, n_streams: int, is_interleaved: bool) -> Permu
     streams = axes % n_streams
     k = axes // n_streams * half + within
     if is_interleaved:
-        columns = _INTERLEAVER_COLUMNS
-        i = count // columns * (k % columns) + k // columns
-        j = half * (i // half) + (i + count - columns * i // count) % half
+        j = interleaver(bits_per_symbol, DATA_CARRIERS, _INTERLEAVER_COLUMNS)[k]
         k = (j - _ROTATION_CARRIERS * bits_per_symbol * streams) % count
     return (streams * count + k).astype(np.int32)

@@ -1,5 +1,6 @@
 """The bits of IEEE 802.11a's DATA field, and what 802.11n shares or adds: scrambler and CRCs."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -81,11 +82,11 @@ class WifiFormat(BitFormat):
         tail_starts = bits.starts + 8 * (SERVICE_BYTES + checked.lengths)
         bits.values[tail_starts[:, None] + np.arange(TAIL_BITS)] = 0
         coded = code.encode(bits).part(0, self.coded_bits(bodies.lengths, code, coding.schemes))
-        return _reordered(coded, coding.schemes, to_sent_order=True)
+        return reordered(coded, BITS_PER_SYMBOL[coding.schemes], sent_order)
 
     def decode(self, received: Ragged, body_bytes: Indices, coding: Coding) -> tuple[Ragged, Mask]:
         code = coding.code
-        in_order = _reordered(code.condense(received), coding.schemes, to_sent_order=False)
+        in_order = reordered(code.condense(received), BITS_PER_SYMBOL[coding.schemes], interleaver)
         psdus = decode_psdus(code, in_order, body_bytes + CRC_BYTES)
         return psdus, ends_in_crc32(psdus)
 
@@ -122,25 +123,32 @@ def _symbol_counts(body_bytes: Indices, code: Code, schemes: Indices) -> Indices
     return -(-bits // data_bits_per_symbol(code, schemes))
 
 
-def _reordered(bits: Ragged, schemes: Indices, to_sent_order: bool) -> Ragged:
-    """Interleave or deinterleave rows of whole OFDM symbols."""
-    reordered = bits.empty_like(bits.values.dtype)
-    for bits_per_symbol, which in groups(BITS_PER_SYMBOL[schemes]):
-        places = interleaver(bits_per_symbol)
-        order = np.argsort(places).astype(np.int32) if to_sent_order else places
+def reordered(bits: Ragged, kinds: Indices, order_of: Callable[[int], Permutation]) -> Ragged:
+    """Rows of whole OFDM symbols, with each symbol's bits picked in the order of its row's kind."""
+    result = bits.empty_like(bits.values.dtype)
+    for kind, which in groups(kinds):
+        order = order_of(kind)
         rows = bits[which]
-        reordered[which].fill(rows.like(pick(rows.flat().reshape(-1, order.size), order).ravel()))
-    return reordered
+        result[which].fill(rows.like(pick(rows.flat().reshape(-1, order.size), order).ravel()))
+    return result
 
 
 @cache
-def interleaver(bits_per_symbol: int) -> Permutation:
+def sent_order(bits_per_symbol: int) -> Permutation:
+    """The reverse of `interleaver`."""
+    return np.argsort(interleaver(bits_per_symbol)).astype(np.int32)
+
+
+@cache
+def interleaver(
+    bits_per_symbol: int, carriers: int = DATA_CARRIERS, columns: int = 16
+) -> Permutation:
     """The place in an OFDM symbol of each of its coded bits, by the standard's two permutations."""
-    count = DATA_CARRIERS * bits_per_symbol
+    count = carriers * bits_per_symbol
     half = max(bits_per_symbol // 2, 1)
     k = np.arange(count, dtype=np.int32)
-    i = count // 16 * (k % 16) + k // 16
-    return half * (i // half) + (i + count - 16 * i // count) % half
+    i = count // columns * (k % columns) + k // columns
+    return half * (i // half) + (i + count - columns * i // count) % half
 
 
 def scramble(fields: Ragged, phases: Indices) -> None:

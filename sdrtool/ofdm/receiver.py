@@ -91,6 +91,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
     # What is left of the offset is harmless while the interference that it causes between
     # subcarriers is below this share of the noise.
     harmless_interference = 2e-3
+    only_recognises = False  # If so, it also gives headers whose payloads it cannot receive.
     # With the user's own detector, this puts its symbols in the place of those that were equalised.
     detect_again: Callable[[Payloads, Grid, Track, Headers], Payloads] | None = None
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdrtool.arrays import Indices, Mask, Selection, groups
+from sdrtool.arrays import Array, Indices, Mask, Selection, groups
 from sdrtool.burst.mixed_batches import Continued, merged
 from sdrtool.burst.waveform import HeaderTry, Signal
 from sdrtool.frames.header import WIFI_HT, Headers
@@ -31,7 +32,6 @@ class WifiOfdm(MeasuringOfdm):
     """All frames are found, and their headers read, alike. Those of 802.11n are then handed on."""
 
     stream_detector: str | None = None  # It names the method that separates two streams.
-    _ht_receivers: dict[int, HtOfdm]  # Each is made when its variant first comes.
     _later_starts = np.empty(0)  # Those of the latest frames of 802.11n and later, in order.
 
     def for_stream(self, rate_hz: float) -> WifiOfdm:
@@ -39,6 +39,11 @@ class WifiOfdm(MeasuringOfdm):
         assert isinstance(own, WifiOfdm)
         own._ht_receivers = {}
         return own
+
+    @cached_property
+    def _ht_receivers(self) -> dict[int, HtOfdm]:
+        """Each is made when its variant first comes."""
+        return {}
 
     def detect(self, y: Signal, span: range) -> OfdmBursts:
         if (starts := self._later_starts).size:
@@ -53,9 +58,9 @@ class WifiOfdm(MeasuringOfdm):
         is_later = result.is_final.copy()
         is_later[result.is_found] = result.headers.bit_format == WIFI_HT
         self._later_starts = np.sort(np.append(self._later_starts, bursts.start[is_later]))
-        result = result.skipping(
-            spatial_streams(result.headers.id) > self.antennas, _TOO_FEW_ANTENNAS
-        )
+        if not self.only_recognises:
+            is_inseparable = spatial_streams(result.headers.id) > self.antennas
+            result = result.skipping(is_inseparable, _TOO_FEW_ANTENNAS)
         found = np.flatnonzero(result.is_found)
         segments = result.bursts.segments
         for receiver, which in self._by_receiver(result.headers):
@@ -87,6 +92,14 @@ class WifiOfdm(MeasuringOfdm):
                 payloads = self._demodulate_ht(receiver, y, own, headers[which])
             parts.append((which, payloads))
         return merged(parts, y, headers, super().end)
+
+    def symbol_energy(self, headers: Headers) -> Array:
+        energies = super().symbol_energy(headers)
+        if WIFI_HT in headers.bit_format.tolist():
+            for receiver, which in self._by_receiver(headers):
+                if receiver is not None:
+                    energies[which] = receiver.symbol_energy(headers[which])
+        return energies
 
     def _demodulate_ht(
         self, receiver: HtOfdm, y: Signal, bursts: OfdmBursts, headers: Headers

@@ -13,8 +13,8 @@ import numpy as np
 from sdrtool.arrays import Bits, Floats, Indices, Mask, Samples
 from sdrtool.dsp.constellations import BPSK, SCHEMES, SCHEMES_BY_NUMBER
 from sdrtool.fec import CODES, CODES_BY_NUMBER
-from sdrtool.frames.wifi_bits import DATA_CARRIERS, RATES, interleaver
-from sdrtool.kernels.bits import Permutation, pick
+from sdrtool.frames.wifi_bits import DATA_CARRIERS, RATES, interleaver, sent_order
+from sdrtool.kernels.bits import pick
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.viterbi import TAIL_BITS
 from sdrtool.ofdm.preamble import Repeats
@@ -53,7 +53,7 @@ def parities(words: Indices) -> Indices:
 
 def modulate_field(words: Indices, n_symbols: int = 1) -> Samples:
     coded = CODES["conv"].encode(Ragged.of_rows(_bits_of(words, n_symbols)))
-    sent = pick(coded.flat().reshape(-1, DATA_CARRIERS), _sent_order())
+    sent = pick(coded.flat().reshape(-1, DATA_CARRIERS), sent_order(1))
     return -BPSK.modulate(sent).reshape(-1, n_symbols, DATA_CARRIERS)
 
 
@@ -111,8 +111,3 @@ def _bits_of(words: Indices, n_symbols: int) -> Bits:
 @cache
 def _bit_places(n_symbols: int) -> Indices:
     return np.arange(n_symbols * DATA_CARRIERS // 2 - TAIL_BITS)
-
-
-@cache
-def _sent_order() -> Permutation:
-    return np.argsort(interleaver(1)).astype(np.int32)

@@ -100,6 +100,8 @@ def model_point(batch: Batch, checked: set[str]) -> PointModel:
     channels = [settings for command, settings in stages if command.name == "channel"]
     if template.runs_in_process and any(it[truth.WRITE_TRUTH] for it in channels):
         raise SdrtoolError("every batch would write over --write-truth: use --truth auto alone")
+    if template.runs_in_process and any("csi" in settings.given for _, settings in stages):
+        raise SdrtoolError("every batch would write over --csi: leave it out of a sweep")
     paths = [channel.read_paths(settings) for settings in channels]
     fading = [it for it in paths if it and it.fading]
     model = PointModel(

@@ -14,7 +14,7 @@ from sdrtool.burst.receiver import buffer_for
 from sdrtool.burst.waveform import AnyWaveform, Signal
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.batch import Frames, Reception, in_order
-from sdrtool.frames.header import Headers
+from sdrtool.frames.header import WIFI_HT, Headers
 from sdrtool.frames.own_coding import OwnCoding
 from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
@@ -113,6 +113,8 @@ class Payloads:
         fields = [[burst["header"][name] for name in HEADER_FIELDS] for burst in bursts]
         headers = Headers.of(**dict(zip(HEADER_FIELDS, np.array(fields, np.int64).T, strict=True)))
         headers = headers.given(self._own)
+        if WIFI_HT in headers.bit_format.tolist():
+            raise SdrtoolError("it holds 802.11n frames, which have no ideal receiver")
         if not np.array_equal(self._waveform.burst_samples(headers), column("samples")):
             raise SdrtoolError(f"its bursts are of another length: {SAME_OPTIONS}")
         receiver = self._receiver

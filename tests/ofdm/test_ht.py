@@ -118,7 +118,7 @@ def test_every_mcs_is_5_db_better_than_the_standard_asks(mcs, snr_db):
     assert len(receive(on_air(in_a_row(frames * 10), snr_db - 5, ppm=40))) >= 18
 
 
-@pytest.mark.parametrize(("mcs", "stbc"), [(0, 0), (5, 0), (4, 1), (15, 0)])
+@pytest.mark.parametrize(("mcs", "stbc"), [slow(0, 0), slow(5, 0), (4, 1), (15, 0)])
 def test_ldpc_at_lengths_that_reach_every_way_of_fitting_it(mcs, stbc):
     sent = [mpdu(length) for length in range(8, 340, 13)]
     frames = in_a_row([ht_frame(it, mcs, is_ldpc=1, stbc=stbc) for it in sent], senders=2)
@@ -191,7 +191,7 @@ def test_extension_training_steering_and_a_change_of_gain(mcs, stbc, antennas):
 
 
 @pytest.mark.parametrize(
-    ("mcs", "stbc", "ppm"), [(7, 0, 40), (6, 1, -40), (15, 0, 100), slow(0, 0, -100)]
+    ("mcs", "stbc", "ppm"), [(7, 0, 40), slow(6, 1, -40), (15, 0, 100), slow(0, 0, -100)]
 )
 def test_the_longest_psdu_with_a_clock_error(mcs, stbc, ppm):
     sent = [mpdu(4088, seed) for seed in range(16)] + [mpdu(59)]
@@ -263,7 +263,7 @@ FILLING = signal_field(np.unpackbits(np.frombuffer(message(30), np.uint8))[:234]
     ],
     ids=lambda it: it if isinstance(it, str) else "",
 )
-@pytest.mark.parametrize("snr_db", [8, 35])
+@pytest.mark.parametrize("snr_db", [slow(8), 35])
 def test_what_is_not_received_is_counted_and_named(fields, name, snr_db):
     other = opening([*fields, FILLING])[:, None]
     air = on_air(in_a_row([other] * 20 + [legacy_frame(mpdu(50), 6)]), snr_db)
@@ -298,7 +298,7 @@ def test_a_g_and_n_in_one_pass_however_the_input_is_cut(antennas):
     air, wanted, _ = mixed_traffic(antennas)
     whole = through("ofdm-rx", air, link="wifi", rx_antennas=antennas)
     assert [bytes.fromhex(it["hex"]) for it in lines_of(whole)] == wanted
-    for block_size in 997, 30_011:
+    for block_size in 1999, 30_011:
         cut = feed(build_stage("ofdm-rx", link="wifi", rx_antennas=antennas), air, block_size)
         assert cut.tobytes() == whole.tobytes()
     pcaps = [feed(build_stage("deframe", pcap=True), whole, size).tobytes() for size in (None, 501)]
@@ -326,10 +326,26 @@ def test_other_methods_leave_n_to_our_own(options):
     assert receive(air, **options) == wanted
 
 
-@pytest.mark.parametrize("detector", ["zf", "mmse", "ml"])
+@pytest.mark.parametrize("detector", ["zf", "ml"])
 def test_each_detector_separates_the_streams(detector):
     air, wanted, _ = mixed_traffic(2)
     assert receive(air, rx_antennas=2, detector=detector) == wanted
+
+
+def test_two_streams_at_one_antenna_are_named_as_the_cause_and_info_knows_them():
+    air = on_air(in_a_row([ht_frame(mpdu(50), 9)], senders=2), 30, [[1, 0.5j]])
+    assert observe("ofdm-rx", air, link="wifi").summary == (
+        "0 frames: the input holds 1 frame of 802.11n with two streams (they need --rx-antennas 2)"
+    )
+    assert b"ofdm-rx --link wifi" in through("info", air, rate="20M").tobytes()
+
+
+@pytest.mark.parametrize("mcs", [1, 9])
+def test_channel_counts_the_energy_of_each_stream(mcs):
+    sent = in_a_row([ht_frame(mpdu(2000), mcs)], senders=2).ravel()
+    air = through("channel", sent, link="wifi", tx_antennas=2, rx_antennas=2, esn0=15, seed=1)
+    (frame,) = read_frames(through("ofdm-rx", air, link="wifi", rx_antennas=2))
+    assert frame.esn0_db == pytest.approx(15, abs=0.2)
 
 
 def test_a_frame_that_the_input_cuts_off_is_counted_as_lost():

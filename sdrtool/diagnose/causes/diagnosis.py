@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrtool.arrays import Samples
+from sdrtool.burst.finder import SKIPPED_OPENING
 from sdrtool.burst.plain_frames import PlainFrames
 from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.diagnose.causes import payloads, remedies
@@ -184,6 +185,8 @@ class Diagnosis:
         if self._clipped > _HARMFUL_CLIPPED_SHARE and self._minds_clipping:
             return self._clipping()
         observation = self._case.observation
+        if observation and observation.startswith(SKIPPED_OPENING):
+            return Verdict(observation)
         if not self._statistics.band():
             return Verdict("the input is only DC")
         if self._has_only_tones:

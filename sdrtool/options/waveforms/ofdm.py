@@ -260,7 +260,9 @@ def max_cfo_cycles(settings: Settings, default: float = _WIDE_CFO_CYCLES) -> flo
 
 def candidates(settings: Settings) -> list[AnyWaveform]:
     standard = build_standard(settings).as_received()
-    return [receiver_class(settings)(standard, max_cfo_cycles(settings))]
+    waveform = receiver_class(settings)(standard, max_cfo_cycles(settings))
+    waveform.only_recognises = True
+    return [waveform]
 
 
 def receiver_class(settings: Settings) -> type[Ofdm]:
