@@ -9,6 +9,7 @@ from sdrtool.burst.waveform import Signal
 from sdrtool.kernels.mimo import Grids
 from sdrtool.kernels.mimo_estimate import SIGNAL, MimoChannels
 from sdrtool.kernels.ofdm_records import Channels
+from sdrtool.kernels.samples import match_rows
 from sdrtool.ofdm.joint_synchronisation import Levels, transform_all
 from sdrtool.ofdm.mimo_estimation import KnownSymbols
 from sdrtool.ofdm.mimo_receiver import MimoBursts, MimoOfdm, levels_of, matrices_of
@@ -30,6 +31,8 @@ class MeasuringMimoOfdm(MeasuringOfdm, MimoOfdm):
 
 
 class HtMimoOfdm(HtOfdm, MeasuringMimoOfdm):
+    most_step = 1  # Its tracker follows none.
+
     def take_over(self, y: Signal, bursts: OfdmBursts) -> OfdmBursts:
         """From bursts whose legacy part has been read: timing, level, channel and noise."""
         levels, noise = _levels_and_noise(bursts)
@@ -52,6 +55,15 @@ class HtMimoOfdm(HtOfdm, MeasuringMimoOfdm):
             channels=matrices.common,
             matrices=matrices,
         )
+
+    def _relative_powers(self, y: Signal, bursts: OfdmBursts) -> Array:
+        cells = self._grids(y, bursts, bursts.segments).cells
+        matrices = matrices_of(bursts)
+        used = slice(len(HT_CARRIERS))
+        expected = power(matrices.h).reshape(len(bursts), -1).sum(axis=1)
+        expected += np.trace(matrices.noise.real, axis1=1, axis2=2)[:, used].sum(axis=1)
+        powers = np.sum([match_rows(it, it)[1] for it in cells], axis=0)
+        return powers / expected.repeat(bursts.segments.n_symbols)
 
     def _known_training(self, y: Signal, bursts: OfdmBursts) -> KnownSymbols:
         """They are put as the tracker takes known cells: the second sender's sign alternates.

@@ -8,13 +8,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Samples, power
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, power
 from sdrtool.burst.waveform import Signal
 from sdrtool.frames.header import Headers
+from sdrtool.frames.ht_bits import IS_AGGREGATE
 from sdrtool.kernels.ofdm_grid import Grid
-from sdrtool.kernels.ofdm_records import Segments, SyncEstimates
-from sdrtool.ofdm.receiver import OfdmBursts
+from sdrtool.kernels.ofdm_records import Channels, Segments, SyncEstimates
+from sdrtool.kernels.ragged import Ragged
+from sdrtool.kernels.samples import match_rows
+from sdrtool.ofdm.receiver import OfdmBursts, Payloads
 from sdrtool.standards.ht import FFT_SIZE, SHORT_PREFIX, Ht
+from sdrtool.standards.ht_damage import cut_at_damage, find_damage, with_erasures
 from sdrtool.standards.wifi_measures import MeasuringOfdm
 
 # With the short prefix, the FFT window starts at one of these places, from the start of the
@@ -24,12 +28,14 @@ _PLACE_WEIGHTS = (1, 2, 2, 1)  # The mismatch is summed over so many samples aro
 _REACH = len(_PLACE_WEIGHTS) // 2
 _TIMING_SYMBOLS = 16
 _LEAST_POWER = 1e-12
+_REMEMBERED_SYMBOLS = 32  # The earlier pieces of a long burst count for so many.
 
 
 class HtOfdm(MeasuringOfdm):
     """It is for one stream at one antenna. ht_mimo.py builds on it for more of either."""
 
     standard: Ht
+    most_step = 16  # Its tracker follows a rise in power of up to so many times.
 
     def first_segments(self, bursts: OfdmBursts, headers: Headers) -> Segments:
         """Their ends are still counted from the window of the legacy training field."""
@@ -58,6 +64,38 @@ class HtOfdm(MeasuringOfdm):
             phase_covariances=restarted(legacy.phase_covariances),
         )
         return bursts.replace(sync=sync, channels=channels)
+
+    def receive(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> Payloads:
+        """`demodulate`, but an A-MPDU's piece ends where it is damaged."""
+        is_aggregate = IS_AGGREGATE.of(headers.id) > 0
+        if not np.count_nonzero(is_aggregate):
+            return self.demodulate(y, bursts, headers)
+        powers = Ragged.of_flat(self._relative_powers(y, bursts), bursts.segments.n_symbols)
+        is_damaged = find_damage(powers, self.most_step) & is_aggregate.repeat(powers.lengths)
+        if not np.count_nonzero(is_damaged):
+            return self.demodulate(y, bursts, headers)
+        cut = cut_at_damage(self.standard, bursts.segments, is_damaged)
+        payloads = self.demodulate(y, bursts.replace(segments=cut.read), headers)
+        if payloads.bursts is not None:
+            following = self.segmenter.next_piece(headers, cut.spanned)
+            payloads = payloads.replace(bursts=payloads.bursts.replace(segments=following))
+        return with_erasures(payloads, cut, headers)
+
+    def _relative_powers(self, y: Signal, bursts: OfdmBursts) -> Array:
+        """That of each OFDM symbol of the next pieces, over what the channel and the noise give."""
+        cells = self._transform(y, bursts.sync, bursts.segments).cells
+        channels = bursts.channels
+        expected = (power(channels.h) + channels.noise)[:, 0, : len(self.layout.carriers)].sum(
+            axis=1
+        )
+        expected *= np.exp(2 * channels.log_gain)
+        return match_rows(cells, cells)[1] / expected.repeat(bursts.segments.n_symbols)
+
+    def _estimate(self, y: Signal, bursts: OfdmBursts, headers: Headers, is_weak: Mask) -> Channels:
+        """Damage can leave a piece with no symbols, and the channel must outlast it."""
+        if bursts.is_resumed:
+            return self.estimator.forget(bursts.channels, np.full(len(bursts), _REMEMBERED_SYMBOLS))
+        return super()._estimate(y, bursts, headers, is_weak)
 
     def _place_windows(
         self, y: Signal, bursts: OfdmBursts, dcs: Samples, weights: Array

@@ -111,7 +111,7 @@ class WifiOfdm(MeasuringOfdm):
                 y, bursts.replace(sync=bursts.sync.replace(cfo_cycles=cfo_cycles))
             )
         receiver.traces = self.traces
-        return receiver.demodulate(y, bursts, headers)
+        return receiver.receive(y, bursts, headers)
 
     def _with_header(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> OfdmBursts:
         """The decoded header is further training, for the offset and the noise."""

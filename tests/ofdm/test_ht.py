@@ -229,6 +229,35 @@ def test_damage_in_an_aggregate_loses_only_its_subframe(psdu, lost):
     assert "in 3 frames, 1 failed the CRC" in result.summary
 
 
+@pytest.mark.parametrize(
+    ("mcs", "antennas", "options", "detector"),
+    [
+        (7, 1, {}, "auto"),
+        (15, 2, {"is_ldpc": 1}, "ml"),
+        (4, 1, {"stbc": 1}, "auto"),
+        slow(0, 1, {}, "auto"),
+        slow(8, 2, {"short_gi": 1}, "auto"),
+    ],
+)
+def test_a_collision_or_a_dropout_loses_only_the_subframe_that_it_hits(
+    mcs, antennas, options, detector
+):
+    subframes = [mpdu(1000, seed) for seed in range(4)]
+    frame = ht_frame(aggregate(subframes), mcs, is_aggregate=1, **options)
+    sent = in_a_row([frame] * 4, senders=2)
+    air = on_air(sent, 32, [[1, 0.6j], [0.4, -1]][:antennas], ppm=20).reshape(4, -1, antennas)
+    data_start = GAP + 640 + 80 * frame.shape[1]
+    each = (GAP + len(frame) - data_start) // 4
+    for hit, power in enumerate([1000, 0, 4, 20]):
+        stretch = air[hit, data_start + each * hit + each // 3 :][: each // 3]
+        stretch += noise(stretch.size, power, hit).reshape(stretch.shape) if power else -stretch
+    link = {"link": "wifi", "rx_antennas": antennas, "detector": detector}
+    frames = through("ofdm-rx", air.ravel(), **link)
+    wanted = [it.hex() for hit in range(4) for it in subframes if it is not subframes[hit]]
+    assert [it["hex"] for it in lines_of(frames)] == wanted
+    assert feed(build_stage("ofdm-rx", **link), air.ravel(), 9001).tobytes() == frames.tobytes()
+
+
 @pytest.mark.parametrize("is_ldpc", [0, 1])
 def test_an_aggregate_outlives_the_bits_that_give_its_scramblers_state(is_ldpc):
     air = in_a_row([ht_frame(aggregate(SUBFRAMES), 7, is_aggregate=1, is_ldpc=is_ldpc)]).ravel()
