@@ -8,14 +8,14 @@ from sdrtool.arrays import Array, Floats, Mask, Samples, power
 from sdrtool.burst.waveform import Signal
 from sdrtool.kernels.mimo import Grids
 from sdrtool.kernels.mimo_estimate import SIGNAL, MimoChannels
-from sdrtool.kernels.ofdm_records import Channels
+from sdrtool.kernels.ofdm_records import Channels, Segments
 from sdrtool.kernels.samples import match_rows
 from sdrtool.ofdm.joint_synchronisation import Levels, transform_all
 from sdrtool.ofdm.mimo_estimation import KnownSymbols
 from sdrtool.ofdm.mimo_receiver import MimoBursts, MimoOfdm, levels_of, matrices_of
 from sdrtool.ofdm.receiver import OfdmBursts
 from sdrtool.standards.ht import FFT_SIZE
-from sdrtool.standards.ht_receiver import HtOfdm, restarted, unit_gains
+from sdrtool.standards.ht_receiver import HtOfdm, relocked, restarted, unit_gains
 from sdrtool.standards.wifi_measures import MeasuringOfdm
 from sdrtool.standards.wifi_signal import HT_CARRIERS, STREAM_ADVANCES
 
@@ -36,7 +36,7 @@ class HtMimoOfdm(HtOfdm, MeasuringMimoOfdm):
     def take_over(self, y: Signal, bursts: OfdmBursts) -> OfdmBursts:
         """From bursts whose legacy part has been read: timing, level, channel and noise."""
         levels, noise = _levels_and_noise(bursts)
-        weights = levels.gain**2 / np.einsum("brrk->br", noise).real
+        weights = 1 / np.einsum("brrk->br", noise).real
         sync = self._place_windows(y, bursts, levels.dc, weights)
         placed = MimoBursts(**{**vars(bursts), "sync": sync, "antennas": levels})
         h = self._least_squares(self._known_training(y, placed).grids)
@@ -55,6 +55,12 @@ class HtMimoOfdm(HtOfdm, MeasuringMimoOfdm):
             channels=matrices.common,
             matrices=matrices,
         )
+
+    def _by_pilots(self, y: Signal, bursts: OfdmBursts, segments: Segments) -> OfdmBursts:
+        matrices = matrices_of(bursts)
+        tracked = self.mimo.track_phase(self.method, self._grids(y, bursts, segments), matrices)
+        common = relocked(matrices.common, tracked.channels.common, segments)
+        return bursts.replace(channels=common, matrices=matrices.replace(common=common))
 
     def _relative_powers(self, y: Signal, bursts: OfdmBursts) -> Array:
         cells = self._grids(y, bursts, bursts.segments).cells

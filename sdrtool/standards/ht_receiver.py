@@ -8,18 +8,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, power
+from sdrtool.arrays import Array, Floats, Indices, Mask, Samples, power, selection_if_any
 from sdrtool.burst.waveform import Signal
 from sdrtool.frames.header import Headers
 from sdrtool.frames.ht_bits import IS_AGGREGATE
 from sdrtool.kernels.ofdm_grid import Grid
-from sdrtool.kernels.ofdm_records import Channels, Segments, SyncEstimates
+from sdrtool.kernels.ofdm_records import PILOTS_ONLY, Channels, Segments, SyncEstimates
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.samples import match_rows
 from sdrtool.ofdm.receiver import OfdmBursts, Payloads
 from sdrtool.standards.ht import FFT_SIZE, SHORT_PREFIX, Ht
 from sdrtool.standards.ht_damage import cut_at_damage, find_damage, with_erasures
 from sdrtool.standards.wifi_measures import MeasuringOfdm
+from sdrtool.table import amended
 
 # With the short prefix, the FFT window starts at one of these places, from the start of the
 # symbol's body on the strongest path. A cyclic shift may have made that seem up to 4 samples early.
@@ -28,6 +29,7 @@ _PLACE_WEIGHTS = (1, 2, 2, 1)  # The mismatch is summed over so many samples aro
 _REACH = len(_PLACE_WEIGHTS) // 2
 _TIMING_SYMBOLS = 16
 _LEAST_POWER = 1e-12
+_RELOCKING_SYMBOLS = 4
 _REMEMBERED_SYMBOLS = 32  # The earlier pieces of a long burst count for so many.
 
 
@@ -73,13 +75,28 @@ class HtOfdm(MeasuringOfdm):
         powers = Ragged.of_flat(self._relative_powers(y, bursts), bursts.segments.n_symbols)
         is_damaged = find_damage(powers, self.most_step) & is_aggregate.repeat(powers.lengths)
         if not np.count_nonzero(is_damaged):
-            return self.demodulate(y, bursts, headers)
+            return self.demodulate(y, self._after_coasting(y, bursts), headers)
         cut = cut_at_damage(self.standard, bursts.segments, is_damaged)
-        payloads = self.demodulate(y, bursts.replace(segments=cut.read), headers)
+        before_damage = self._after_coasting(y, bursts.replace(segments=cut.read))
+        payloads = self.demodulate(y, before_damage, headers)
         if payloads.bursts is not None:
             following = self.segmenter.next_piece(headers, cut.spanned)
             payloads = payloads.replace(bursts=payloads.bursts.replace(segments=following))
         return with_erasures(payloads, cut, headers)
+
+    def _after_coasting(self, y: Signal, bursts: OfdmBursts) -> OfdmBursts:
+        """After damage the phase may be too far out for decisions, so the pilots find it first."""
+        segments = bursts.segments
+        if (which := selection_if_any(bursts.channels.next_symbol < segments.first_symbol)) is None:
+            return bursts
+        n_symbols = np.minimum(segments.n_symbols, _RELOCKING_SYMBOLS)
+        pilots = segments.replace(n_symbols=n_symbols, bits=PILOTS_ONLY)[which]
+        return amended(bursts, which, self._by_pilots(y, bursts[which], pilots))
+
+    def _by_pilots(self, y: Signal, bursts: OfdmBursts, segments: Segments) -> OfdmBursts:
+        grid = self._transform(y, bursts.sync, segments)
+        tracked = self.tracker.track_phase(grid, bursts.channels).channels
+        return bursts.replace(channels=relocked(bursts.channels, tracked, segments))
 
     def _relative_powers(self, y: Signal, bursts: OfdmBursts) -> Array:
         """That of each OFDM symbol of the next pieces, over what the channel and the noise give."""
@@ -136,6 +153,15 @@ def unit_gains(cells: Samples, count: int) -> Floats:
     return ((power(cells).sum(axis=1) / count + _LEAST_POWER) ** -0.5).astype(np.float32)
 
 
+def relocked(coasting: Channels, tracked: Channels, segments: Segments) -> Channels:
+    """The loops as they stood before these segments, going back from where they were tracked to."""
+    return coasting.replace(
+        next_symbol=segments.first_symbol,
+        phase=tracked.phase - tracked.phase_rate * segments.n_symbols,
+        slope=tracked.slope - tracked.slope_rate * segments.n_symbols,
+    )
+
+
 def restarted(covariances: Array) -> Array:
     """Those of a loop whose angle a new estimate of the channel has taken in, a symbol before."""
     return covariances[:, 2:] * [1, 0, 1]
@@ -147,11 +173,14 @@ def _strongest_paths(sync: SyncEstimates) -> Indices:
 
 
 def _prefix_mismatch(y: Signal, starts: Indices, cfo_cycles: Array, dc: Samples) -> Array:
-    """|y[n + N] - y[n] exp(2 pi j N cfo)|^2 for each n from a start on, summed over the starts."""
+    """|y[n + N] - y[n] exp(2 pi j N cfo)|^2 for each n from a start on, as shares of their sum."""
     shape = *starts.shape, _WINDOW_PLACES.size + len(_PLACE_WEIGHTS) - 1
     early, late = (
         y.windows(starts.ravel() + lag, shape[-1]).reshape(shape) - dc[:, None, None]
         for lag in (0, FFT_SIZE)
     )
     turns = np.exp(2j * np.pi * FFT_SIZE * cfo_cycles).astype(np.complex64)
-    return power(late - np.multiply(early, turns[:, None, None])).sum(axis=1)
+    errors = power(late - np.multiply(early, turns[:, None, None]))
+    # A symbol that is jammed must not outvote the others.
+    totals = errors.sum(axis=2, keepdims=True) + _LEAST_POWER**2
+    return (errors / totals).sum(axis=1)
