@@ -32,7 +32,7 @@ typedef struct {
     const float *cells, *sent, *first_h, *noise;
     const int32_t *orders;
     size_t stride; /* The antennas' grids lie so many floats apart. */
-    int is_decimated;
+    int is_decimated, adds_moments;
     ofdm_channel *common;
     float *h, *trend, *moments, *rotations, *h_rows; /* h is only for a tracker of H. */
     combiner *combiners;
@@ -57,6 +57,11 @@ INLINE void prepare(int n, int kind, const burst *it, const float *h_row)
         factorise(n, &covariance, &noise);
         make_combiner(n, kind, &h, &noise, it->combiners + c / LANES);
     }
+}
+
+INLINE vc known_of_second(const float *second_sender, size_t c, int64_t symbol)
+{
+    return cscale(load_complex(second_sender + 2 * c), splat(symbol % 2 ? -1.f : 1.f));
 }
 
 /* The commonest constellations get code of their own. */
@@ -102,6 +107,7 @@ INLINE matches decide_block(int n, int kind, const burst *it, size_t s)
     int rows = rows_of_block(kind);
     int bits = (int)it->segment->bits;
     float sound = bits > 0 && !it->sent ? SOUND_DECISIONS * density_of_points(bits) : 0;
+    const float *second_sender = it->loops->second_sender;
     matches sums = {czero(), czero(), czero()};
     for (size_t c = 0; c < layout->n_carriers; c += LANES) {
         const combiner *w = it->combiners + c / LANES;
@@ -123,10 +129,8 @@ INLINE matches decide_block(int n, int kind, const burst *it, size_t s)
             if (kind == SDR_ALAMOUTI && t)
                 cell = i ? conjugate(cell) : (vc){-cell.re, cell.im};
             vc known = {splat(1), splat(0)};
-            if (t) {
-                float sign = (it->segment->first_symbol + (int64_t)s + i) % 2 ? -1.f : 1.f;
-                known = cscale(load_complex(it->loops->second_sender + 2 * c), splat(sign));
-            }
+            if (t)
+                known = known_of_second(second_sender, c, it->segment->first_symbol + (int64_t)s + i);
             d->mean[i][t] = cchoose(is_data, cell, cchoose(is_known, known, czero()));
             d->variance[i][t] = only(is_data, variance[from]);
             product = add_correlation(product, z[i][t], d->mean[i][t]);
@@ -272,8 +276,15 @@ INLINE void spread_correction(const burst *it, size_t first, size_t end, size_t 
     }
 }
 
-INLINE void track_burst(int n, int kind, const burst *it)
+INLINE void track_burst(int n, int kind, const burst *given)
 {
+    /* No store can alias these copies, so their fields stay in registers. */
+    const ofdm_layout layout = *given->layout;
+    const ofdm_segment segment = *given->segment;
+    burst copy = *given;
+    copy.layout = &layout;
+    copy.segment = &segment;
+    const burst *it = &copy;
     int senders = senders_of(kind);
     size_t rows = (size_t)rows_of_block(kind);
     size_t n_symbols = (size_t)it->segment->n_symbols;
@@ -300,13 +311,49 @@ INLINE void track_burst(int n, int kind, const burst *it)
         correct_loops(&sums, it->common);
         spread_correction(it, uncorrected, end, rows);
         uncorrected = end;
-        for (size_t i = 0; i < rows; i++) {
+        for (size_t i = 0; i < rows && it->adds_moments; i++) {
             make_phasors(it->layout, rotation[2 * i], rotation[2 * i + 1], it->phasors[0]);
             add_moments(n, senders, it, s, (int)i);
         }
         if (it->h)
-            follow_fading((size_t)(n * senders), it, (int)rows);
+            follow_fading((size_t)(n * senders), given, (int)rows);
     }
+}
+
+INLINE void sum_known(int n, int senders, const struct sdr_mimo_grid *grid,
+                      const float *second_sender, float *moments)
+{
+    size_t width = grid->layout->width;
+    int size = senders + n;
+    const float *cells = grid->cells;
+    for (const ofdm_segment *it = grid->segments; it < grid->segments + grid->n_bursts; it++) {
+        for (size_t c = 0; c < width; c += LANES) {
+            vc sums[MOST_TX + MOST_RX][MOST_TX + MOST_RX] = {0};
+            vf used = only(LANE_INDEX < (int)grid->layout->n_carriers - (int)c, splat(1));
+            for (int64_t s = 0; s < it->n_symbols; s++) {
+                vc v[MOST_TX + MOST_RX] = {{used, splat(0)}};
+                v[1] = known_of_second(second_sender, c, it->first_symbol + s);
+                EACH(r, n)
+                v[senders + r] = load_complex(cells + 2 * ((r * grid->n_rows + s) * width + c));
+                EACH(i, size)
+                EACH(j, i + 1) sums[i][j] = add_correlation(sums[i][j], v[i], v[j]);
+            }
+            EACH(i, size)
+            EACH(j, i + 1) store_packed(moments + c, size, width, i, j, sums[i][j]);
+            store(moments + (size_t)(size * size) * width + c, used * (float)it->n_symbols);
+        }
+        cells += 2 * (size_t)it->n_symbols * width;
+        moments += (size_t)(size * size + 1) * width;
+    }
+}
+
+void sdr_mimo_moments(const struct sdr_mimo_grid *grid, size_t n_tx, const sdr_mimo_loops *loops,
+                      float *moments)
+{
+    if (n_tx == 1)
+        WITH_ANTENNAS(grid->n_rx, sum_known, 1, grid, loops->second_sender, moments);
+    else
+        WITH_ANTENNAS(grid->n_rx, sum_known, 2, grid, loops->second_sender, moments);
 }
 
 void sdr_mimo_track(const struct sdr_mimo_grid *grid, int method, const sdr_mimo_loops *loops,
@@ -321,6 +368,7 @@ void sdr_mimo_track(const struct sdr_mimo_grid *grid, int method, const sdr_mimo
     size_t h_floats = 2 * n * senders * width;
     size_t moment_floats = ((n + senders) * (n + senders) + 1) * width;
     burst it = {.layout = layout, .loops = loops, .stride = 2 * grid->n_rows * width};
+    it.adds_moments = after->moments != before->moments;
     it.combiners = aligned(work);
     it.decisions = (decided *)(it.combiners + width / LANES);
     it.phasors[0] = (vc *)(it.decisions + width / LANES);
@@ -338,8 +386,9 @@ void sdr_mimo_track(const struct sdr_mimo_grid *grid, int method, const sdr_mimo
         it.rotations = rotations + 2 * row;
         it.common = memcpy(after->common + b, before->common + b, sizeof *it.common);
         it.common->is_fading = loops->alpha != 0;
-        it.moments = memcpy(after->moments + b * moment_floats, before->moments + b * moment_floats,
-                            moment_floats * sizeof *work);
+        if (it.adds_moments)
+            it.moments = memcpy(after->moments + b * moment_floats,
+                                before->moments + b * moment_floats, moment_floats * sizeof *work);
         if (loops->alpha) {
             it.h = memcpy(after->h + b * h_floats, it.first_h, h_floats * sizeof *work);
             it.trend = memcpy(after->trend + b * h_floats, before->trend + b * h_floats,
