@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Collection, Iterator, Sequence
-from itertools import zip_longest
+from itertools import repeat
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -97,8 +97,8 @@ class Synchroniser(Listener):
         self._stream.protect(faults)
         self._front_end = self._stream.front_end
 
-    def intake(self) -> Array | None:
-        return self._stream.intake(self.block_items)
+    def intake(self) -> Array:
+        return self._stream.buffer.room(self.block_items)
 
     def feed(self, block: Array) -> Iterator[Array]:
         self.waveform.traces = self.traces
@@ -212,7 +212,7 @@ class Corrector:
             dcs, gain, cfo_cycles = self._correction
             step = to_phase(-cfo_cycles)
             if kept > self.released:
-                antennas = zip_longest(y.between(self.released, kept), dcs, fillvalue=0)
+                antennas = zip(y.between(self.released, kept), dcs or repeat(0), strict=False)
                 gain = min(gain, _MOST_GAIN)
                 yield join_antennas(
                     [rotate(it, self._phase, step, gain, dc) for it, dc in antennas]

@@ -36,17 +36,14 @@ class MimoChannels(Table):
 
     @classmethod
     def blank(cls, columns: Columns, common: Channels, rx: int, tx: int) -> MimoChannels:
-        """Before any symbol. Tracking with these only adds up the moments."""
+        """Before any symbol, with all else at 0."""
         count = len(common)
-        width = columns.width
-        no_gains = np.zeros((count, rx, tx, width), np.complex64)
-        noise = np.empty((count, rx, rx, width), np.complex64)
-        noise[:] = np.eye(rx)[:, :, None]
+        no_gains = np.zeros((count, rx, tx, columns.width), np.complex64)
         return cls(
             common=common,
             h=no_gains,
-            noise=noise,
-            moments=np.zeros((count, (rx + tx) ** 2 + 1, width), np.float32),
+            noise=np.zeros((count, rx, rx, columns.width), np.complex64),
+            moments=np.zeros((count, (rx + tx) ** 2 + 1, columns.width), np.float32),
             levels=np.zeros((count, rx, 2), np.float32),
             log_noise=np.zeros(count, np.float32),
             orders=np.zeros((count, -(-columns.count // TILE)), np.int32),
@@ -122,6 +119,19 @@ class MimoTrack(NamedTuple):
         return Fading(self.channels.common.is_fading != 0, self.h_rows)
 
 
+def first_estimate(
+    training: Grids, senders: int, common: Channels, loops: MimoLoops
+) -> MimoChannels:
+    """Plain least squares on known symbols. The moments are left empty, for `track` to add them."""
+    columns = training.columns
+    if senders not in (1, 2) or loops.basis.columns is not columns or len(common) != len(training):
+        raise ValueError(f"{senders} senders, or loops that are for other grids")
+    blank = MimoChannels.blank(columns, common, len(training.cells), senders)
+    moments = np.empty_like(blank.moments)
+    lib.sdr_mimo_moments(training.pointer(), senders, loops.pointer, pointer(moments, np.float32))
+    return fit(columns, blank.replace(moments=moments), None).replace(moments=blank.moments)
+
+
 def fit(columns: Columns, channels: MimoChannels, basis: Basis | None) -> MimoChannels:
     """H and R from the moments, by least squares. With a basis, H is smoothed too."""
     if basis is not None and basis.columns is not columns:
@@ -148,8 +158,9 @@ def track(
     loops: MimoLoops,
     sent: Samples | None = None,
     is_decimated: Mask | None = None,
+    learns: bool = True,
 ) -> MimoTrack:
-    """Follow the phase and the slope, and add the symbols to the moments.
+    """Follow the phase and the slope, and if it `learns`, add the symbols to the moments.
 
     `sent` has their data cells, as [symbol, column], if those are known.
     """
@@ -160,9 +171,8 @@ def track(
         raise ValueError(f"channels of {channels.h.shape} do not fit these grids")
     if loops.basis.columns is not columns or (sent is not None and method > Method.ALAMOUTI):
         raise ValueError("the loops are for another layout, or two streams were given as known")
-    after = channels.replace(
-        common=channels.common.empty_like(), moments=np.empty_like(channels.moments)
-    )
+    moments = np.empty_like(channels.moments) if learns or loops.alpha else channels.moments
+    after = channels.replace(common=channels.common.empty_like(), moments=moments)
     h_rows = None
     if loops.alpha:
         after = after.replace(h=np.empty_like(channels.h), trend=np.empty_like(channels.h))
