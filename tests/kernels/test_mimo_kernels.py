@@ -113,7 +113,7 @@ def test_joint_coherence(level, antennas, lag, step):
 
 
 def training_case(antennas, senders, h, n_symbols, turns=1):
-    """Known symbols in noise of 0.01 that has one strong direction. Also returns x and the loops."""
+    """Known symbols in noise that has one strong direction. Also returns x and the loops."""
     basis = polynomial_basis(make_layout(128))
     columns = basis.columns
     second = np.exp(1j * np.arange(columns.width)).astype(np.complex64)

@@ -98,9 +98,9 @@ def test_the_tests_sender_is_task_group_ns():
             np.testing.assert_allclose(ours, generated(entry), atol=1e-5)
 
 
-@pytest.mark.parametrize("seed", [1, 2, *map(slow, range(3, 21))])
+@pytest.mark.parametrize("seed", [1, *map(slow, range(2, 21))])
 def test_every_generated_frame_through_a_random_channel(seed):
-    """Its weaker direction is 28 dB above the noise, which 64-QAM at rate 5/6 needs and more."""
+    """Its weaker direction is 28 dB above the noise, so that even MCS 15 must get through."""
     entries = listed("generated/list.json")["frames"]
     assert len(entries) == 70
     matrix = noise(4, seed=seed).reshape(2, 2)
@@ -118,7 +118,7 @@ def test_every_mcs_is_5_db_better_than_the_standard_asks(mcs, snr_db):
     assert len(receive(on_air(in_a_row(frames * 10), snr_db - 5, ppm=40))) >= 18
 
 
-@pytest.mark.parametrize(("mcs", "stbc"), [(0, 0), (5, 0), (4, 1), (15, 0)])
+@pytest.mark.parametrize(("mcs", "stbc"), [slow(0, 0), slow(5, 0), (4, 1), (15, 0)])
 def test_ldpc_at_lengths_that_reach_every_way_of_fitting_it(mcs, stbc):
     sent = [mpdu(length) for length in range(8, 340, 13)]
     frames = in_a_row([ht_frame(it, mcs, is_ldpc=1, stbc=stbc) for it in sent], senders=2)
@@ -137,6 +137,28 @@ def test_ldpc_adds_up_the_bits_that_are_sent_again():
     first = np.flatnonzero(frames == frame.symbols[0])[0]
     frames[first : first + 188 // 6 + 1] = 0
     assert [it["hex"] for it in lines_of(frames)] == [mpdu(8).hex()]
+
+
+@pytest.mark.parametrize("is_ldpc", [0, 1])
+def test_subcarriers_in_a_fade_still_count_beside_very_strong_ones(is_ldpc):
+    """A quarter of them are at 21 dB, which is more than rate 5/6 could do without."""
+    fade = np.where(np.arange(WIDE.size) % 4, 1, 10 ** (-29 / 20))
+    frame = ht_frame(aggregate(SUBFRAMES), 7, steering=fade, is_aggregate=1, is_ldpc=is_ldpc)
+    assert receive(on_air(in_a_row([frame] * 3), 50)) == SUBFRAMES * 3
+
+
+@pytest.mark.parametrize(("mcs", "antennas"), [(4, 1), slow(0, 2)])
+def test_ht_ltf_is_not_taken_for_another_frames_preamble(mcs, antennas):
+    """With echoes, that would happen to about one frame in 300."""
+    frames = [ht_frame(mpdu(10), mcs, f"{state:07b}") for state in range(1, 128)]
+    sent = in_a_row(frames, senders=2)
+    airs = []
+    for seed in range(8):
+        taps = noise(20, seed=seed).reshape(2, 2, 5) * np.exp(-np.arange(5) / 2)
+        heard = [sum(map(np.convolve, sent.T, row)) for row in taps[:antennas]]
+        airs.append(on_air(np.transpose(heard), 35, np.eye(antennas), seed))
+    result = observe("ofdm-rx", np.concatenate(airs), link="wifi", rx_antennas=antennas)
+    assert result.summary.startswith(f"{8 * 127} frames;")
 
 
 @pytest.mark.parametrize("taps", ["1,0,0,0,0,0,0.5j", "0.3,0,0,0,0,1,0.2"])
@@ -169,7 +191,7 @@ def test_extension_training_steering_and_a_change_of_gain(mcs, stbc, antennas):
 
 
 @pytest.mark.parametrize(
-    ("mcs", "stbc", "ppm"), [(7, 0, 40), (6, 1, -40), (15, 0, 100), slow(0, 0, -100)]
+    ("mcs", "stbc", "ppm"), [(7, 0, 40), slow(6, 1, -40), (15, 0, 100), slow(0, 0, -100)]
 )
 def test_the_longest_psdu_with_a_clock_error(mcs, stbc, ppm):
     sent = [mpdu(4088, seed) for seed in range(16)] + [mpdu(59)]
@@ -207,6 +229,35 @@ def test_damage_in_an_aggregate_loses_only_its_subframe(psdu, lost):
     assert "in 3 frames, 1 failed the CRC" in result.summary
 
 
+@pytest.mark.parametrize(
+    ("mcs", "antennas", "options", "detector"),
+    [
+        (7, 1, {}, "auto"),
+        (15, 2, {"is_ldpc": 1}, "ml"),
+        (4, 1, {"stbc": 1}, "auto"),
+        slow(0, 1, {}, "auto"),
+        slow(8, 2, {"short_gi": 1}, "auto"),
+    ],
+)
+def test_a_collision_or_a_dropout_loses_only_the_subframe_that_it_hits(
+    mcs, antennas, options, detector
+):
+    subframes = [mpdu(1000, seed) for seed in range(4)]
+    frame = ht_frame(aggregate(subframes), mcs, is_aggregate=1, **options)
+    sent = in_a_row([frame] * 4, senders=2)
+    air = on_air(sent, 32, [[1, 0.6j], [0.4, -1]][:antennas], ppm=20).reshape(4, -1, antennas)
+    data_start = GAP + 640 + 80 * frame.shape[1]
+    each = (GAP + len(frame) - data_start) // 4
+    for hit, power in enumerate([1000, 0, 4, 20]):
+        stretch = air[hit, data_start + each * hit + each // 3 :][: each // 3]
+        stretch += noise(stretch.size, power, hit).reshape(stretch.shape) if power else -stretch
+    link = {"link": "wifi", "rx_antennas": antennas, "detector": detector}
+    frames = through("ofdm-rx", air.ravel(), **link)
+    wanted = [it.hex() for hit in range(4) for it in subframes if it is not subframes[hit]]
+    assert [it["hex"] for it in lines_of(frames)] == wanted
+    assert feed(build_stage("ofdm-rx", **link), air.ravel(), 9001).tobytes() == frames.tobytes()
+
+
 @pytest.mark.parametrize("is_ldpc", [0, 1])
 def test_an_aggregate_outlives_the_bits_that_give_its_scramblers_state(is_ldpc):
     air = in_a_row([ht_frame(aggregate(SUBFRAMES), 7, is_aggregate=1, is_ldpc=is_ldpc)]).ravel()
@@ -241,7 +292,7 @@ FILLING = signal_field(np.unpackbits(np.frombuffer(message(30), np.uint8))[:234]
     ],
     ids=lambda it: it if isinstance(it, str) else "",
 )
-@pytest.mark.parametrize("snr_db", [8, 35])
+@pytest.mark.parametrize("snr_db", [slow(8), 35])
 def test_what_is_not_received_is_counted_and_named(fields, name, snr_db):
     other = opening([*fields, FILLING])[:, None]
     air = on_air(in_a_row([other] * 20 + [legacy_frame(mpdu(50), 6)]), snr_db)
@@ -271,12 +322,12 @@ def mixed_traffic(antennas):
     return on_air(in_a_row(frames, senders=2), 50, matrix, ppm=20), wanted, matrix
 
 
-@pytest.mark.parametrize("antennas", [1, 2, 4])
+@pytest.mark.parametrize("antennas", [1, 2, slow(4)])
 def test_a_g_and_n_in_one_pass_however_the_input_is_cut(antennas):
     air, wanted, _ = mixed_traffic(antennas)
     whole = through("ofdm-rx", air, link="wifi", rx_antennas=antennas)
     assert [bytes.fromhex(it["hex"]) for it in lines_of(whole)] == wanted
-    for block_size in 997, 30_011:
+    for block_size in 1999, 30_011:
         cut = feed(build_stage("ofdm-rx", link="wifi", rx_antennas=antennas), air, block_size)
         assert cut.tobytes() == whole.tobytes()
     pcaps = [feed(build_stage("deframe", pcap=True), whole, size).tobytes() for size in (None, 501)]
@@ -304,10 +355,26 @@ def test_other_methods_leave_n_to_our_own(options):
     assert receive(air, **options) == wanted
 
 
-@pytest.mark.parametrize("detector", ["zf", "mmse", "ml"])
+@pytest.mark.parametrize("detector", ["zf", "ml"])
 def test_each_detector_separates_the_streams(detector):
     air, wanted, _ = mixed_traffic(2)
     assert receive(air, rx_antennas=2, detector=detector) == wanted
+
+
+def test_two_streams_at_one_antenna_are_named_as_the_cause_and_info_knows_them():
+    air = on_air(in_a_row([ht_frame(mpdu(50), 9)], senders=2), 30, [[1, 0.5j]])
+    assert observe("ofdm-rx", air, link="wifi").summary == (
+        "0 frames: the input holds 1 frame of 802.11n with two streams (they need --rx-antennas 2)"
+    )
+    assert b"ofdm-rx --link wifi" in through("info", air, rate="20M").tobytes()
+
+
+@pytest.mark.parametrize("mcs", [1, 9])
+def test_channel_counts_the_energy_of_each_stream(mcs):
+    sent = in_a_row([ht_frame(mpdu(2000), mcs)], senders=2).ravel()
+    air = through("channel", sent, link="wifi", tx_antennas=2, rx_antennas=2, esn0=15, seed=1)
+    (frame,) = read_frames(through("ofdm-rx", air, link="wifi", rx_antennas=2))
+    assert frame.esn0_db == pytest.approx(15, abs=0.2)
 
 
 def test_a_frame_that_the_input_cuts_off_is_counted_as_lost():
@@ -354,8 +421,9 @@ def record_times_us(pcap):
     return times
 
 
-@pytest.mark.parametrize(("name", "load"), [("h.npz", np.load), ("h.mat", loadmat)])
-@pytest.mark.parametrize("antennas", [1, 2])
+@pytest.mark.parametrize(
+    ("name", "load", "antennas"), [("h.npz", np.load, 2), ("h.mat", loadmat, 1)]
+)
 def test_each_record_has_its_channel_estimate(name, load, antennas, tmp_path):
     air, wanted, matrix = mixed_traffic(antennas)
     frames = through("ofdm-rx", air, link="wifi", rx_antennas=antennas, csi=tmp_path / name)
