@@ -44,20 +44,11 @@ INLINE void put_data(const struct sdr_ofdm_layout *layout, const float *row, siz
 
 INLINE void prepare(int n, int kind, const burst *it, const float *h_row)
 {
-    size_t width = it->layout->width;
-    for (size_t c = 0; c < it->layout->n_carriers; c += LANES) {
-        matrix h, covariance;
-        factors noise;
-        load_matrix(h_row, n, senders_of(kind), width, c, &h);
-        EACH(r, n)
-        EACH(t, senders_of(kind)) h.at[r][t] = cscale(h.at[r][t], splat(it->segment->amplitude));
-        load_matrix(it->noise, n, n, width, c, &covariance);
-        factorise(n, &covariance, &noise);
-        if (kind == SDR_MMSE && it->method == SDR_ZF)
-            make_combiner(n, SDR_ZF, &h, &noise, it->combiners + c / LANES);
-        else
-            make_combiner(n, kind, &h, &noise, it->combiners + c / LANES);
-    }
+    float amplitude = it->segment->amplitude;
+    if (kind == SDR_MMSE && it->method == SDR_ZF)
+        make_combiners(n, SDR_ZF, it->layout, h_row, amplitude, it->noise, it->combiners);
+    else
+        make_combiners(n, kind, it->layout, h_row, amplitude, it->noise, it->combiners);
 }
 
 /* The max-log soft bits of stream t. For each of its points, the other stream's best point is found

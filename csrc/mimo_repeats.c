@@ -2,6 +2,7 @@
 #include "repeats.h"
 
 #include "common/fused.h"
+#include "common/segment_sums.h"
 
 #include "common/antennas.h"
 
@@ -97,19 +98,6 @@ INLINE void sum_moments(int n, const step_sums *sums, size_t n_steps, size_t lag
     }
 }
 
-/* In place: each item of the rows becomes the sum of `length` from it on. */
-INLINE void sum_segments(float *first, size_t n_rows, size_t stride, size_t count, size_t length)
-{
-    for (float *row = first; row < first + n_rows * stride; row += stride)
-        for (size_t m = 0; m < count; m += LANES) {
-            vf total = load(row + m);
-            UNROLL
-            for (size_t k = 1; k < length; k++)
-                total += load(row + m + k);
-            store(row + m, total);
-        }
-}
-
 /* Adds the segments from m on to C, with this sign, and twice to R. Their means are taken out. */
 INLINE void add_segments(int n, const step_sums *sums, size_t m, float sign, float share, matrix *c,
                          matrix *r)
@@ -183,9 +171,9 @@ INLINE void find_coherence(int n, const step_sums *sums, size_t n_positions,
         sum_moments(n, sums, n_starts + length, sums->lag, sums->late);
     size_t n_rows = (size_t)(2 * n * n + (shared ? 1 : 2) * n * (n + 2));
     if (length == 10)
-        sum_segments(sums->lagged, n_rows, sums->stride, n_starts + shared, 10);
+        sum_segments(sums->lagged, sums->stride, n_rows, n_starts + shared, 10);
     else
-        sum_segments(sums->lagged, n_rows, sums->stride, n_starts + shared, length);
+        sum_segments(sums->lagged, sums->stride, n_rows, n_starts + shared, length);
     float share = 1 / (float)(length * sums->step);
     for (size_t m = 0; m < n_positions; m += LANES) {
         matrix c = {0}, r = {0};

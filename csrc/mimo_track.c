@@ -46,19 +46,6 @@ typedef struct {
     vc plain, first, second;
 } matches;
 
-INLINE void prepare(int n, int kind, const burst *it, const float *h_row)
-{
-    size_t width = it->layout->width;
-    for (size_t c = 0; c < it->layout->n_carriers; c += LANES) {
-        matrix h, covariance;
-        factors noise;
-        load_matrix(h_row, n, senders_of(kind), width, c, &h);
-        load_matrix(it->noise, n, n, width, c, &covariance);
-        factorise(n, &covariance, &noise);
-        make_combiner(n, kind, &h, &noise, it->combiners + c / LANES);
-    }
-}
-
 INLINE vc known_of_second(const float *second_sender, size_t c, int64_t symbol)
 {
     return cscale(load_complex(second_sender + 2 * c), splat(symbol % 2 ? -1.f : 1.f));
@@ -303,7 +290,8 @@ INLINE void track_burst(int n, int kind, const burst *given)
         if (end - s < rows || (it->is_decimated && s % DECIMATION))
             continue;
         if (!s || it->h)
-            prepare(n, kind, it, it->h ? it->h : it->first_h);
+            make_combiners(n, kind, &layout, it->h ? it->h : it->first_h, 1, it->noise,
+                           it->combiners);
         const float *rotation = it->rotations + 2 * s;
         for (size_t i = 0; i < rows; i++)
             make_phasors(it->layout, rotation[2 * i], rotation[2 * i + 1], it->phasors[i]);

@@ -2,6 +2,7 @@
 
 #include "common/fused.h"
 #include "common/lane_fft.h"
+#include "common/segment_sums.h"
 
 /* Rows of sums over each step. If the lag is a whole number of steps, the late samples' moments
  * are the early ones' further on, and their rows are not made. */
@@ -64,19 +65,6 @@ static void sum_any_steps(const float *x, size_t left, size_t step, size_t lag, 
 #endif
     default: sum_steps(x, left, step, lag, 4, SUMS, sums, sums_stride);
     }
-}
-
-/* In place: each item of the rows becomes the sum of `length` from it on. */
-INLINE void sum_segments(float *sums, size_t stride, size_t rows, size_t count, size_t length)
-{
-    for (float *row = sums; row < sums + rows * stride; row += stride)
-        for (size_t m = 0; m < count; m += LANES) {
-            vf total = load(row + m);
-            UNROLL
-            for (size_t k = 1; k < length; k++)
-                total += load(row + m + k);
-            store(row + m, total);
-        }
 }
 
 /* In place: the first three rows become each segment's covariance and twice its variance. */

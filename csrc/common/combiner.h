@@ -43,6 +43,22 @@ INLINE void make_combiner(int n, int method, const matrix *h, const factors *noi
     }
 }
 
+/* One for each vector of columns, from H over `amplitude` and from R, as they lie in memory. */
+INLINE void make_combiners(int n, int method, const struct sdr_ofdm_layout *layout, const float *h,
+                           float amplitude, const float *noise, combiner *combiners)
+{
+    for (size_t c = 0; c < layout->n_carriers; c += LANES) {
+        matrix gains, covariance;
+        factors f;
+        load_matrix(h, n, senders_of(method), layout->width, c, &gains);
+        EACH(r, n)
+        EACH(t, senders_of(method)) gains.at[r][t] = cscale(gains.at[r][t], splat(amplitude));
+        load_matrix(noise, n, n, layout->width, c, &covariance);
+        factorise(n, &covariance, &f);
+        make_combiner(n, method, &gains, &f, combiners + c / LANES);
+    }
+}
+
 /* The matched filter's outputs, turned back by a phasor. The antennas lie `stride` floats apart. */
 INLINE void match(int n, int senders, const combiner *w, const float *y, size_t stride, vc turn,
                   vc *z)
