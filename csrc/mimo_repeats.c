@@ -47,9 +47,11 @@ INLINE void spread_samples(const float *const *x, size_t n, size_t n_steps, size
                 }
                 transpose(square);
                 float *rows = sums->samples + 2 * (k * n + a) * sums->stride + m;
-                EACH(i, LANES / 2)
-                if (k + (size_t)i < step)
-                    store_pair(rows, sums->stride, i * (int)n, (vc){square[2 * i], square[2 * i + 1]});
+                EACH(i, LANES / 2) {
+                    vc sample = {square[2 * i], square[2 * i + 1]};
+                    if (k + (size_t)i < step)
+                        store_pair(rows, sums->stride, i * (int)n, sample);
+                }
             }
 }
 
@@ -243,7 +245,8 @@ INLINE void whiten(int n, const float *const *x, int64_t origin,
         }
         matrix r = {0};
         for (size_t i = 0; i < n_repeats; i++) {
-            EACH(a, n) windows[a] = x[a] + 2 * (syncs[0][b].window - origin + (int64_t)(i * stride));
+            int64_t first = syncs[0][b].window - origin + (int64_t)(i * stride);
+            EACH(a, n) windows[a] = x[a] + 2 * first;
             add_covariance(n, windows, dc, gains, length, 1, &r);
         }
         float power = 0;

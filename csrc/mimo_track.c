@@ -4,24 +4,23 @@
 #include "ofdm_grid.h"
 
 #include "common/angle_loop.h"
-#include "common/decide.h"
 #include "common/fused.h"
 #include "common/ofdm_channel.h"
+#include "common/posterior.h"
 
 #include "common/antennas.h"
 #include "common/combiner.h"
 
 enum { DECIMATION = 4 };
 enum { SPARE_ORDERS = 3 }; /* They are for echoes that are faded just now. */
-/* With this reliability times the square of half the points' spacing, about 1 % of decisions on an
- * axis are wrong. Two streams' errors go together, which soft decisions on each do not allow for. */
-#define SOUND_DECISIONS 2.5f
+#define SOUND_MARGIN 2.5f /* It keeps what wrong decisions add to the noise to a few per cent. */
 
 /* What one vector of columns is taken to have carried in a block, as [row][sender]. */
 typedef struct {
     vc mean[2][MOST_TX];
     vf variance[2][MOST_TX];
-    vf weight; /* It is 1 or 0. */
+    vf weight;   /* It is 1 or 0. */
+    vi is_sound; /* Decisions count in these columns. It changes only with H. */
 } decided;
 
 /* One burst's inputs, outputs and work space. */
@@ -69,7 +68,8 @@ INLINE vi decide_data(int kind, const burst *it, size_t s, size_t c, vc z[2][MOS
     size_t first = s / (size_t)rows_of_block(kind) * (size_t)senders;
     EACH(t, senders) {
         variance[t] = splat(0);
-        x[t] = it->sent ? load_complex(it->sent + 2 * ((first + t) * it->layout->width + c)) : czero();
+        size_t at = 2 * ((first + t) * it->layout->width + c);
+        x[t] = it->sent ? load_complex(it->sent + at) : czero();
     }
     if (it->sent || bits <= 0)
         return (vi){0} - (bits >= 0);
@@ -86,6 +86,24 @@ INLINE vi decide_data(int kind, const burst *it, size_t s, size_t c, vc z[2][MOS
     return (vi){0} - 1;
 }
 
+/* Two streams' errors go together, which soft decisions on each do not allow for. With d half the
+ * points' spacing, a share of about exp(-d^2 reliability) of them is wrong, and each then seems to
+ * add d^2 (gain - reliability) to the noise. */
+INLINE void judge_decisions(const burst *it)
+{
+    int bits = (int)it->segment->bits;
+    float spacing = bits > 0 ? 1 / density_of_points(bits) : 1;
+    for (size_t c = 0; c < it->layout->n_carriers; c += LANES) {
+        const combiner *w = it->combiners + c / LANES;
+        vi is_sound = (vi){0} - 1;
+        EACH(t, 2) {
+            vf harm = vmax((w->gain[t] - w->reliability[t]) * spacing, splat(1e-6f));
+            is_sound &= w->reliability[t] * spacing >= vlog(harm) + SOUND_MARGIN;
+        }
+        it->decisions[c / LANES].is_sound = is_sound;
+    }
+}
+
 /* Decides a block's cells, and matches them with what was received. */
 INLINE matches decide_block(int n, int kind, const burst *it, size_t s)
 {
@@ -93,8 +111,8 @@ INLINE matches decide_block(int n, int kind, const burst *it, size_t s)
     int senders = senders_of(kind);
     int rows = rows_of_block(kind);
     int bits = (int)it->segment->bits;
-    float sound = bits > 0 && !it->sent ? SOUND_DECISIONS * density_of_points(bits) : 0;
     const float *second_sender = it->loops->second_sender;
+    int64_t symbol = it->segment->first_symbol + (int64_t)s;
     matches sums = {czero(), czero(), czero()};
     for (size_t c = 0; c < layout->n_carriers; c += LANES) {
         const combiner *w = it->combiners + c / LANES;
@@ -117,13 +135,13 @@ INLINE matches decide_block(int n, int kind, const burst *it, size_t s)
                 cell = i ? conjugate(cell) : (vc){-cell.re, cell.im};
             vc known = {splat(1), splat(0)};
             if (t)
-                known = known_of_second(second_sender, c, it->segment->first_symbol + (int64_t)s + i);
+                known = known_of_second(second_sender, c, symbol + i);
             d->mean[i][t] = cchoose(is_data, cell, cchoose(is_known, known, czero()));
             d->variance[i][t] = only(is_data, variance[from]);
             product = add_correlation(product, z[i][t], d->mean[i][t]);
         }
         if (kind == SDR_MMSE)
-            counts &= vmin(w->reliability[0], w->reliability[1]) >= sound;
+            counts &= d->is_sound;
         d->weight = only(is_known | (is_data & counts), splat(1));
         vf k = load(layout->frequencies + c) - (float)layout->mean_frequency;
         sums.plain = cadd(sums.plain, product);
@@ -153,7 +171,7 @@ INLINE void correct_loops(const matches *sums, ofdm_channel *common)
     correct(&common->phase, 2 * size * error, 2 * size);
 }
 
-/* For a tracker of H: the error e = y - H x goes into the gradients, and y becomes e + first_h x. */
+/* For a tracker of H: e = y - H x goes into the gradients, and y becomes e + first_h x. */
 INLINE void take_out_fading(int n, int senders, const burst *it, size_t c, const vc *x,
                             const vf *variance, vc *y)
 {
@@ -215,8 +233,9 @@ static void follow_fading(size_t pairs, const burst *it, int rows)
             size_t count = min_size(TILE, it->layout->n_carriers - first);
             size_t order = min_size((size_t)it->orders[first / TILE] + SPARE_ORDERS, count);
             tile values, coefficients;
-            memcpy(values.re, it->gradients + 2 * pair * width + first, count * sizeof(float));
-            memcpy(values.im, it->gradients + (2 * pair + 1) * width + first, count * sizeof(float));
+            const float *gradient = it->gradients + 2 * pair * width + first;
+            memcpy(values.re, gradient, count * sizeof *gradient);
+            memcpy(values.im, gradient + width, count * sizeof *gradient);
             project(&values, count, basis + TILE * TILE, order, &coefficients);
             project(&coefficients, order, basis, count, &values);
             for (size_t c = 0; c < count; c += LANES) {
@@ -289,9 +308,12 @@ INLINE void track_burst(int n, int kind, const burst *given)
         }
         if (end - s < rows || (it->is_decimated && s % DECIMATION))
             continue;
-        if (!s || it->h)
+        if (!s || it->h) {
             make_combiners(n, kind, &layout, it->h ? it->h : it->first_h, 1, it->noise,
                            it->combiners);
+            if (kind == SDR_MMSE)
+                judge_decisions(it);
+        }
         const float *rotation = it->rotations + 2 * s;
         for (size_t i = 0; i < rows; i++)
             make_phasors(it->layout, rotation[2 * i], rotation[2 * i + 1], it->phasors[i]);
