@@ -509,9 +509,14 @@ class Deframe(Pipeline[bytes]):
     It writes only payloads that pass their CRC, in order and once each, message after message, even if
     the frames of several senders alternate. It waits for a missing frame while --reorder others come,
     or until none has come for a second, and then reports the hole and goes on. A repeated message is
-    spooled to disk until repeats have filled its holes. The exit status is 0 only if there was a
-    message and every message was whole. A message or a Wi-Fi frame that is lost altogether leaves no
-    trace, so give --expect where you know how many frames were sent.
+    spooled to disk until repeats have filled its holes, and the damaged copies of its frames are added
+    up until they decode. The exit status is 0 only if there was a message and every message was whole.
+    A message or a Wi-Fi frame that is lost altogether leaves no trace, so give --expect where you know
+    how many frames were sent.
+
+    For sound and pictures, --keep-bad writes damaged payloads too, and --fill writes zeros for what is
+    still missing, so that the stream keeps its place. The exit status is then still 1. Add --reorder 0
+    for a live stream.
 
     --hex, --json and --pcap keep the boundaries: each good frame or packet is written by itself, as it
     comes. Other people's packets then come whole, with their length field and CRC.
@@ -523,7 +528,8 @@ class Deframe(Pipeline[bytes]):
     hex: Write a line of hex for each frame or packet.
     json: Write a JSON line for each, with its time, SNR and offset.
     pcap: Write a capture for Wireshark: Wi-Fi as radiotap, HDLC as AX.25.
-    keep_bad: With --pcap or --json, keep frames that fail their CRC.
+    keep_bad: Write the payloads that fail their CRC too.
+    fill: Write zeros for lost frames, so that the rest keep their places.
     scheme: [FILE] The sender's own constellation. Frames name a built-in one themselves.
         Default: none.
     fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
@@ -547,6 +553,7 @@ class Deframe(Pipeline[bytes]):
         json: bool | None = None,
         pcap: bool | None = None,
         keep_bad: bool | None = None,
+        fill: bool | None = None,
         scheme: ArrayLike | os.PathLike[str] | None = None,
         fec: Code | type[Code] | str | None = None,
         llr: str | os.PathLike[str] | bytes | ArrayLike | None = None,

@@ -19,9 +19,14 @@ _TEXT = """Turn frames back into bytes.
 It writes only payloads that pass their CRC, in order and once each, message after message, even if
 the frames of several senders alternate. It waits for a missing frame while --reorder others come,
 or until none has come for a second, and then reports the hole and goes on. A repeated message is
-spooled to disk until repeats have filled its holes. The exit status is 0 only if there was a
-message and every message was whole. A message or a Wi-Fi frame that is lost altogether leaves no
-trace, so give --expect where you know how many frames were sent.
+spooled to disk until repeats have filled its holes, and the damaged copies of its frames are added
+up until they decode. The exit status is 0 only if there was a message and every message was whole.
+A message or a Wi-Fi frame that is lost altogether leaves no trace, so give --expect where you know
+how many frames were sent.
+
+For sound and pictures, --keep-bad writes damaged payloads too, and --fill writes zeros for what is
+still missing, so that the stream keeps its place. The exit status is then still 1. Add --reorder 0
+for a live stream.
 
 --hex, --json and --pcap keep the boundaries: each good frame or packet is written by itself, as it
 comes. Other people's packets then come whole, with their length field and CRC.
@@ -37,6 +42,15 @@ _EXAMPLES = [
     (
         "Stop a repeating sender once the message is whole",
         "echo hello | sdrtool frame --repeat forever | sdrtool deframe --once",
+    ),
+    (
+        "Four copies, each too weak by itself",
+        "seq 999 | sdrtool frame --repeat 4 | sdrtool channel --snr 1 --seed 1 | sdrtool deframe",
+    ),
+    (
+        "Count the bytes of a damaged stream, which keeps its length",
+        "head -c 9000 /dev/zero | sdrtool frame --fec none | sdrtool channel --snr 9 |\n"
+        "  (sdrtool deframe --keep-bad --fill || true) | wc -c",
     ),
     (
         "Decode soft bits that have been through a program of your own",
@@ -60,16 +74,17 @@ PCAP = Option(
 )
 HEX = Option("hex", FLAG, False, "Write a line of hex for each frame or packet.")
 JSON = Option("json", FLAG, False, "Write a JSON line for each, with its time, SNR and offset.")
-KEEP_BAD = Option(
-    "keep-bad", FLAG, False, "With --pcap or --json, keep frames that fail their CRC."
+KEEP_BAD = Option("keep-bad", FLAG, False, "Write the payloads that fail their CRC too.")
+FILL = Option(
+    "fill", FLAG, False, "Write zeros for lost frames, so that the rest keep their places."
 )
 
 
 def _writer(settings: Settings) -> Writer | None:
-    if not (settings[PCAP] or settings[JSON]):
-        settings.refuse(
-            KEEP_BAD, because="needs --pcap or --json, where a bad frame can be flagged"
-        )
+    if settings[HEX] and not (settings[PCAP] or settings[JSON]):
+        settings.refuse(KEEP_BAD, because="with --hex needs --json, where a bad frame is flagged")
+    if settings[FILL] and (settings[PCAP] or settings[HEX] or settings[JSON]):
+        raise SdrtoolError("--fill is for a stream of bytes: leave out --hex, --json and --pcap")
     if settings[PCAP] and (settings[HEX] or settings[JSON]):
         raise SdrtoolError("give --pcap, or --hex or --json, not both")
     if settings[PCAP]:
@@ -94,6 +109,7 @@ def build(settings: Settings) -> Stage:
         settings[KEEP_BAD],
         settings[REORDER],
         settings[EXPECT],
+        settings[FILL],
     )
     deframer = Deframer(decoder_input(settings), config)
     deframer.output_is_text = settings[HEX] or settings[JSON]
@@ -103,7 +119,7 @@ def build(settings: Settings) -> Stage:
 COMMAND = StageCommand(
     name="deframe",
     manual=Manual(FRAMING, _TEXT, _EXAMPLES),
-    options=(ID, ONCE, EXPECT, REORDER, HEX, JSON, PCAP, KEEP_BAD, *DECODER_OPTIONS),
+    options=(ID, ONCE, EXPECT, REORDER, HEX, JSON, PCAP, KEEP_BAD, FILL, *DECODER_OPTIONS),
     build=build,
     report=FRAME_REPORT,
 )

@@ -81,6 +81,20 @@ class Combiner:
         return frame
 
 
+def are_alike(earlier: Frames, later: Frames) -> bool:
+    """Whether two frames are likelier to be copies than to be unrelated.
+
+    With t = tanh(LLR / 2) for each bit, the product p = t1 t2 has the mean of p² in copies, and
+    otherwise 0. The threshold lies halfway.
+    """
+    if _coding(earlier.headers) != _coding(later.headers):
+        return False
+    count = later.headers.coded_bits[0]
+    first, second = (np.tanh(it.soft_bits().flat()[:count] / 2) for it in (earlier, later))
+    products = first * second
+    return bool(products.sum() >= np.square(products).sum() / 2)
+
+
 def combined(earlier: Frames, later: Frames) -> Frames:
     """The later of two frames that have the same coded bits, with all that both tell of those."""
     scheme = later.headers.scheme[0]

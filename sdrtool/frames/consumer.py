@@ -9,7 +9,7 @@ from sdrtool.frames.batch import Frames
 from sdrtool.frames.evm import measured_reception
 from sdrtool.frames.header import Headers
 from sdrtool.frames.own_coding import OwnCoding
-from sdrtool.stage import RECEIVER_BLOCK_ITEMS, Stage
+from sdrtool.stage import RECEIVER_BLOCK_ITEMS, Report, Stage
 
 
 class Hint(NamedTuple):
@@ -51,7 +51,7 @@ class Listener(Stage):
 
     def report(self, frames: Frames, crc_ok: Mask | None = None) -> None:
         if self.on_report:
-            for line in frames.replace(reception=measured_reception(frames)).reports(crc_ok):
+            for line in measured_reports(frames, crc_ok):
                 self.on_report(line)
 
 
@@ -158,6 +158,10 @@ class FrameConsumer(Listener):
             if self.on_frames:
                 self.on_frames(frames)
             yield from self.consume(frames)
+
+
+def measured_reports(frames: Frames, crc_ok: Mask | None) -> Iterator[Report]:
+    return frames.replace(reception=measured_reception(frames)).reports(crc_ok)
 
 
 def what_is_missing(header: Headers, decodes: bool) -> str:

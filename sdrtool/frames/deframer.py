@@ -11,16 +11,19 @@ from sdrtool.arrays import Array, Bytes, Mask, runs_of, selection
 from sdrtool.errors import counted
 from sdrtool.frames.batch import Frames
 from sdrtool.frames.bit_formats import CRC_BYTES
-from sdrtool.frames.consumer import FrameConsumer, FrameReader
+from sdrtool.frames.consumer import FrameConsumer, FrameReader, measured_reports
 from sdrtool.frames.datagrams import DatagramTally, split_aggregates
 from sdrtool.frames.header import NODE, WIFI_HT, Flag, Headers
 from sdrtool.frames.messages import Piece
 from sdrtool.frames.sorter import Sorter
+from sdrtool.frames.stand_ins import DAMAGED, Part, Policy, StandInTally
 from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
+from sdrtool.stage import Report
 
 if TYPE_CHECKING:
     from sdrtool.frames.listing import Writer
+    from sdrtool.frames.repeats import DamagedCopies
 
 _BLOCK_BYTES = 1 << 20
 _PATIENCE_S = 1.0  # On a slow link, such as a chat, a missing frame holds up no other for longer.
@@ -34,6 +37,7 @@ class DeframeConfig:
     keep_bad: bool
     window_frames: int
     expected_frames: int | None = None
+    fill: bool = False
 
 
 class Deframer(FrameConsumer):
@@ -44,7 +48,13 @@ class Deframer(FrameConsumer):
     def __init__(self, reader: FrameReader, config: DeframeConfig) -> None:
         super().__init__(reader)
         self._config = config
-        self._sorter = Sorter(config.window_frames, config.once, self.warn)
+        self._stand_ins = StandInTally(self._send_report)
+        self._sorter = Sorter(
+            config.window_frames, config.once, config.fill, self.warn, self._stand_ins
+        )
+        self._policy = Policy(config.keep_bad and not config.writer, config.fill)
+        self._copies: DamagedCopies | None = None  # Most streams need none.
+        self._combined_frames = 0
         self._datagrams = DatagramTally()
         self._taken_frames = 0  # Of the last batch. With --once, the rest were not looked at.
         self._other_id: int | None = None
@@ -92,7 +102,7 @@ class Deframer(FrameConsumer):
         tally = self._sorter.tally
         received = tally.messages or self._datagrams.good
         self.data_missing = not received or tally.whole_messages < tally.messages
-        self.data_missing |= self._unreadable_frames > 0
+        self.data_missing |= self._unreadable_frames > 0 or bool(self._stand_ins.frames)
         if self._node_frames and received:
             self.warn(f"skipped {self._of_nodes()}")
         written = tally.frames - tally.empty_frames + self._datagrams.good
@@ -103,7 +113,7 @@ class Deframer(FrameConsumer):
     def summary(self) -> str:
         tally = self._sorter.tally
         if self._datagrams.received and not tally.messages:
-            return self._datagrams.summary()
+            return self._datagrams.summary() + self._stand_ins.summary()
         if self._other_id is not None and not tally.messages:
             return f"no frame has ID {self._config.message_id}; the last had {self._other_id}"
         if not tally.messages:
@@ -111,9 +121,10 @@ class Deframer(FrameConsumer):
         line = f"{counted(tally.payload_bytes, 'byte')} in {counted(tally.frames, 'frame')}"
         line += f", {tally.frames_lost} lost" if tally.frames_lost else ""
         line += f", {self._damaged_frames} heard damaged" if self._damaged_frames else ""
+        line += f", {self._combined_frames} saved by combining" if self._combined_frames else ""
         line += f", {tally.repeats} more taken for repeats" if tally.repeats else ""
         line += f"; {tally.whole_messages} of {counted(tally.messages, 'message')} whole"
-        return line
+        return line + self._stand_ins.summary()
 
     def _without_those_of_nodes(self, frames: Frames) -> Frames:
         is_of_node = frames.headers.bit_format == NODE
@@ -146,20 +157,50 @@ class Deframer(FrameConsumer):
             frames = frames[up_to_first]
             checked = checked[up_to_first]
             passed = passed[up_to_first]
-        self.report(frames, passed)
         self._datagrams.add(frames, passed)
+        payloads = checked.part(0, frames.headers.payload_bytes)
+        if any(self._policy) and not passed.all():
+            yield from self._in_blocks(self._with_stand_ins(frames, payloads, passed))
+            return
+        self.report(frames, passed)
         if self._config.writer:
             yield from self._listed(frames, checked, passed)
         else:
-            yield checked.part(0, frames.headers.payload_bytes)[passed].flat()
+            good = payloads[passed].flat()
+            self._stand_ins.output_bytes += good.size
+            yield good
+
+    def _with_stand_ins(self, frames: Frames, payloads: Ragged, passed: Mask) -> Iterator[bytes]:
+        """Datagrams have no numbers to show a hole, so only those that were heard are replaced."""
+        headers = frames.headers
+        lines = self._frame_reports(frames, passed)
+        for row, is_cut in enumerate(headers.has(Flag.CUT).tolist()):
+            if lines:
+                self._send_report(lines[row])
+            payload = payloads.row(row).tobytes()
+            if passed[row]:
+                part = Part(payload, frames=1)
+            elif kind := self._policy.kind_for(is_cut):
+                name = int(headers.id[row]), int(headers.seq[row])
+                part = Part.standing_in(_stand_in(kind, payload), kind, *name)
+            else:
+                continue
+            self._stand_ins.add(part)
+            yield part.payload
 
     def _take_messages(self, frames: Frames) -> Iterator[Bytes]:
         checked, passed = frames.decode()
         yield from self._in_blocks(self._sort(frames, checked, passed))
-        taken = slice(self._taken_frames)
-        self.report(frames[taken], passed)
         if self._config.writer:
+            taken = slice(self._taken_frames)
             yield from self._listed(frames[taken], checked[taken], passed[taken])
+
+    def _frame_reports(self, frames: Frames, passed: Mask) -> list[Report]:
+        return list(measured_reports(frames, passed)) if self.on_report else []
+
+    def _send_report(self, line: Report) -> None:
+        if self.on_report:
+            self.on_report(line)
 
     def _listed(self, frames: Frames, checked: Ragged, passed: Mask) -> Iterator[Bytes]:
         from sdrtool.frames.listing import listed_frames
@@ -169,7 +210,10 @@ class Deframer(FrameConsumer):
             yield self._config.writer.write(listed)
 
     def _sort(self, frames: Frames, checked: Ragged, passed: Mask) -> Iterator[bytes]:
-        """Hand each frame to its message, and yield the payloads that are now due."""
+        """Hand each frame to its message, and yield the payloads that are now due.
+
+        Where a frame is saved by combining, this mends its row of `checked` and `passed`.
+        """
         headers = frames.headers
         payloads = checked.part(0, headers.payload_bytes)
         crc_bytes = checked.part(headers.body_bytes, np.full(len(frames), CRC_BYTES))
@@ -180,27 +224,59 @@ class Deframer(FrameConsumer):
         sizes = headers.payload_bytes.tolist()
         is_last = headers.has(Flag.LAST).tolist()
         is_repeated = headers.has(Flag.REPEATED).tolist()
+        is_cut = headers.has(Flag.CUT).tolist()
+        lines = self._frame_reports(frames, passed)
         run_ends = _run_ends(headers, passed).tolist()
         sorter = self._sorter
         row = 0
         while row < len(ids) and not sorter.is_finished:
             message_id = ids[row]
             seq = seqs[row]
+            if is_repeated[row] and not (passed[row] or is_cut[row]):
+                passed[row] = self._combine(frames[row : row + 1], checked.row(row))
+                if lines and passed[row]:
+                    lines[row] |= {"crc_ok": True, "combined": True}
+            elif self._copies and passed[row]:
+                self._copies.forget((message_id, seq))
+            if lines:
+                self._send_report(lines[row])
             if passed[row]:
                 piece = _piece(seq, checked.row(row).tobytes(), sizes[row], is_last[row])
                 take = sorter.take_repeated if is_repeated[row] else sorter.take_single
                 yield from take(message_id, piece)
             else:
                 self._damaged_frames += 1
-                yield from sorter.take_damaged(message_id, seq, is_last[row], is_repeated[row])
+                kind = self._policy.kind_for(is_cut[row])
+                payload = _stand_in(kind, payloads.row(row).tobytes())
+                piece = Piece(seq, None, payload, is_last[row], None, kind)
+                yield from sorter.take_damaged(message_id, piece, is_repeated[row])
             # Once a run's first frame has been taken, the rest of it needs no look each.
             rest = slice(row + 1, run_ends[row])
             row += 1
             if rest.stop > row and sorter.is_writing(message_id, seq + 1):
                 yield sorter.extend(message_id, crcs[rest], payloads[rest].flat().tobytes())
+                for line in lines[rest]:
+                    self._send_report(line)
                 row = rest.stop
         self.finished = sorter.is_finished
         self._taken_frames = row
+
+    def _combine(self, copy: Frames, checked: Bytes) -> bool:
+        """Add a damaged copy to the earlier ones, and put the sum's bytes in `checked`.
+
+        Returns whether they pass.
+        """
+        if self._copies is None:
+            from sdrtool.frames.repeats import DamagedCopies
+
+            self._copies = DamagedCopies()
+            self._sorter.on_replaced = self._copies.forget_message
+        name = int(copy.headers.id[0]), int(copy.headers.seq[0])
+        known_crcs = self._sorter.known_crcs(*name)
+        best, is_good = self._copies.add(name, copy, checked.tobytes(), known_crcs)
+        checked[:] = np.frombuffer(best, np.uint8)
+        self._combined_frames += is_good
+        return is_good
 
     def _in_blocks(self, payloads: Iterator[bytes]) -> Iterator[Bytes]:
         """With a writer, messages are sorted only to tell whether they are whole."""
@@ -224,6 +300,12 @@ def _run_ends(headers: Headers, passed: Array) -> Array:
     starts = np.flatnonzero(~(follows & is_plain[1:] & is_plain[:-1])) + 1
     ends = np.append(starts, passed.size)
     return np.repeat(ends, np.diff(ends, prepend=0))
+
+
+def _stand_in(kind: str | None, damaged: bytes) -> bytes:
+    if kind is None:
+        return b""
+    return damaged if kind == DAMAGED else bytes(len(damaged))
 
 
 def _piece(seq: int, checked: bytes, payload_bytes: int, is_last: bool) -> Piece:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from sdrtool.errors import counted
+from sdrtool.frames.stand_ins import DAMAGED, Filler, Part
 
 _REMEMBERED_FRAMES = 1024  # The CRCs of so many tell a duplicate from another message's frame.
 _MAX_HELD_BYTES = 1 << 20  # A message holds no more than this, however wide the window is.
@@ -15,34 +16,29 @@ _MAX_STRAGGLERS = 64  # More old frames in a row than this are another message.
 
 
 class Piece(NamedTuple):
-    """A frame that passed its CRC."""
+    """A frame that passed its CRC, or what stands in for one that did not."""
 
     seq: int
-    crc: int
+    crc: int | None  # A stand-in has none.
     payload: bytes
     is_last: bool
     message_crc: int | None  # The last frame has it, unless it is a test frame.
-
-
-class Part(NamedTuple):
-    """What is due to be written of a message. Its final part carries the verdict."""
-
-    payload: bytes
-    frames: int
-    frames_lost: int = 0
-    is_whole: bool | None = None
+    stand_in: str | None = None
 
 
 class Message:
     """Takes frames in order, and notes what is missing."""
 
-    def __init__(self, message_id: int, warn: Callable[[str], None], begun_at: int) -> None:
+    def __init__(
+        self, message_id: int, warn: Callable[[str], None], begun_at: int, filler: Filler | None
+    ) -> None:
         self.id = message_id
         self.begun_at = begun_at  # So many frames of any message had come with its first.
         self.next_seq = 0
         self.ended = False
         self.is_split = False  # Another message was written in the middle of it.
         self._warn = warn
+        self._filler = filler
         self._frames_lost = 0
         self._seen_until = 0  # This is one past the highest frame received, good or not.
         self._crc = 0
@@ -50,31 +46,54 @@ class Message:
     def note_damaged(self, seq: int, is_last: bool) -> None:
         self._seen_until = max(self._seen_until, seq + 1)
 
-    def append(self, piece: Piece) -> Part:
+    def append(self, piece: Piece) -> list[Part]:
         """Take the frame `next_seq`, or a later one."""
-        self._note_hole(piece.seq)
+        if self._filler and not piece.is_last:
+            self._filler.note_size(len(piece.payload))
+        zeros = self._pass_hole(piece.seq)
         self.next_seq = piece.seq + 1
         self._crc = zlib.crc32(piece.payload, self._crc)
+        part = (
+            self._standing_in(piece, piece.stand_in) if piece.stand_in else Part(piece.payload, 1)
+        )
         if not piece.is_last:
-            return Part(piece.payload, 1)
+            return [*zeros, part]
         self.ended = True
         is_whole = not self._frames_lost and piece.message_crc in (None, self._crc)
         if not is_whole and not self._frames_lost:
             self._warn(f"message {self.id} fails its CRC: it joins two messages with one ID")
-        return Part(piece.payload, 1, self._frames_lost, is_whole and not self.is_split)
+        is_whole &= not self.is_split
+        return [*zeros, part._replace(frames_lost=self._frames_lost, is_whole=is_whole)]
 
     def close(self) -> Iterator[Part]:
         """No more of it will come."""
         if not self.ended:
-            self._note_hole(max(self._seen_until, self.next_seq + 1), ", and any after")
+            self._note_lost(max(self._seen_until, self.next_seq + 1), ", and any after")
             self.ended = True
             yield Part(b"", 0, self._frames_lost, is_whole=False)
 
-    def _note_hole(self, end: int, beyond: str = "") -> None:
-        if end > self.next_seq:
-            self._frames_lost += end - self.next_seq
-            span = f" {end - 1}" if end == self.next_seq + 1 else f"s {self.next_seq} to {end - 1}"
-            self._warn(f"message {self.id}: lost frame{span}{beyond}")
+    def _standing_in(self, piece: Piece, kind: str) -> Part:
+        self._frames_lost += 1
+        if kind == DAMAGED:
+            self._warn(f"message {self.id}: frame {piece.seq} is written though it is damaged")
+        else:
+            zeros = counted(len(piece.payload), "zero")
+            self._warn(f"message {self.id}: lost frame {piece.seq}; filled with {zeros}")
+        return Part.standing_in(piece.payload, kind, self.id, piece.seq)
+
+    def _pass_hole(self, end: int) -> list[Part]:
+        """Give up any frames that are missing before this one, and return the zeros for them."""
+        if end <= self.next_seq:
+            return []
+        missing = end - self.next_seq
+        zeros, outcome = self._filler.fill(self.next_seq, missing) if self._filler else ([], "")
+        self._note_lost(end, outcome)
+        return zeros
+
+    def _note_lost(self, end: int, remark: str) -> None:
+        self._frames_lost += end - self.next_seq
+        span = f" {end - 1}" if end == self.next_seq + 1 else f"s {self.next_seq} to {end - 1}"
+        self._warn(f"message {self.id}: lost frame{span}{remark}")
 
 
 class SingleMessage(Message):
@@ -86,9 +105,14 @@ class SingleMessage(Message):
     """
 
     def __init__(
-        self, message_id: int, warn: Callable[[str], None], window: int, begun_at: int
+        self,
+        message_id: int,
+        warn: Callable[[str], None],
+        window: int,
+        begun_at: int,
+        filler: Filler | None,
     ) -> None:
-        super().__init__(message_id, warn, begun_at)
+        super().__init__(message_id, warn, begun_at, filler)
         self.turn: int | None = None  # This is its place in the output, while it has one.
         self.heard_at = begun_at  # So many frames of any message had come with its latest.
         self._window = window
@@ -96,7 +120,7 @@ class SingleMessage(Message):
         self._largest_bytes = 0  # This is the size of the largest payload that has had to wait.
         self._last_seq: int | None = None
         self._stragglers: dict[int, Piece] = {}
-        self._crcs: dict[int, int] = {}  # These are of the latest frames that were given out.
+        self._crcs: dict[int, int | None] = {}  # These are of the latest frames given out.
         self._damaged: set[int] = set()
         self._damaged_last_seq: int | None = None
 
@@ -123,7 +147,10 @@ class SingleMessage(Message):
             self._damaged_last_seq = seq
 
     def is_new(self, seq: int) -> bool:
-        return seq >= self.next_seq and seq not in self._held
+        return seq >= self.next_seq and (seq not in self._held or self._held[seq].crc is None)
+
+    def has_place_for(self, stand_in: Piece) -> bool:
+        return self.is_new(stand_in.seq) and not self._contradicts(stand_in)
 
     def hand_over(self, piece: Piece) -> list[Piece] | None:
         """If this frame is another message's, give up the frames that belong with it."""
@@ -147,12 +174,12 @@ class SingleMessage(Message):
         if piece.is_last:
             self._last_seq = piece.seq
         if self.expects(piece.seq):
-            return (self.append(piece),)
+            return self.append(piece)
         self._drop_stragglers()
         self._keep(self._held, piece)
         return self._due_parts()
 
-    def append(self, piece: Piece) -> Part:
+    def append(self, piece: Piece) -> list[Part]:
         self._crcs[piece.seq] = piece.crc
         self._forget_old_crcs()
         return super().append(piece)
@@ -169,7 +196,7 @@ class SingleMessage(Message):
     def flush(self) -> Iterator[Part]:
         """Stop waiting for the frames that are missing so far."""
         for seq in sorted(self._held):
-            yield self.append(self._held.pop(seq))
+            yield from self.append(self._held.pop(seq))
 
     def close(self) -> Iterator[Part]:
         self._drop_stragglers()
@@ -194,7 +221,7 @@ class SingleMessage(Message):
             must_wait = is_doubtful or not self._is_due(first)
             if must_wait and not self._is_overfull(self._held, self._window):
                 return
-            yield self.append(self._held.pop(first))
+            yield from self.append(self._held.pop(first))
 
     def _is_due(self, seq: int) -> bool:
         """Whether every frame before this one has come. A damaged one is not waited for."""
@@ -216,6 +243,8 @@ class SingleMessage(Message):
         """Whether this frame cannot be of one message with those that have come."""
         if (crc := self._crc_at(piece.seq)) is not None:
             return crc != piece.crc
+        if piece.is_last and 0 < piece.seq == self._last_seq:  # So far it has only a stand-in.
+            return False
         if self.ended:
             return piece.is_last or piece.seq >= self.next_seq
         if self._last_seq is not None:
@@ -228,6 +257,8 @@ class SingleMessage(Message):
         if self._frames_lost or not (is_one_short and self.is_new(piece.seq)):
             return False
         pieces = sorted([*self._held.values(), piece])
+        if any(it.stand_in for it in pieces):
+            return False
         crc = zlib.crc32(b"".join(it.payload for it in pieces), self._crc)
         return pieces[-1].message_crc not in (None, crc)
 
@@ -275,10 +306,13 @@ class WrittenMessage:
         self._frames = frames
         self._latest: dict[int, Piece] = {}
 
+    def crc_at(self, seq: int) -> int | None:
+        return self._crcs[seq] if seq < len(self._crcs) else None
+
     def contradicts(self, piece: Piece) -> bool:
         """Whether this frame must belong to another message with the same ID."""
-        if piece.seq < len(self._crcs):
-            return self._crcs[piece.seq] != piece.crc
+        if (crc := self.crc_at(piece.seq)) is not None:
+            return crc != piece.crc
         return piece.seq >= self._frames
 
     def note_repeat(self, piece: Piece, heard_at: int) -> None:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from sdrtool.frames.messages import Message, Part, Piece, SingleMessage, WrittenMessage
+from sdrtool.frames.messages import Message, Piece, SingleMessage, WrittenMessage
 from sdrtool.frames.spools import Backlog, Spool
+from sdrtool.frames.stand_ins import Filler, Part, StandInTally
 
 _MAX_SINGLE_MESSAGES = 64  # So many are followed at once. The longest silent makes room.
 _MAX_REPEATED_MESSAGES = 16  # So many are spooled at once, and so many remembered as written.
@@ -35,16 +36,28 @@ class Sorter:
     Time is counted in frames. With `once`, it is finished when a whole message has been written.
     """
 
-    def __init__(self, window: int, once: bool, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        window: int,
+        once: bool,
+        fills: bool,
+        warn: Callable[[str], None],
+        stand_ins: StandInTally,
+    ) -> None:
         self.tally = Tally()
+        # It is told the ID when an unfinished repeated message gives way to another with that ID.
+        self.on_replaced: Callable[[int], None] | None = None
         self.is_finished = False
         self._window = window
         self._once = once
+        self._fills = fills
+        self._stand_ins = stand_ins
         self._warn = warn
         self._now = 0
         self._singles: dict[int, SingleMessage] = {}  # They go by ID, the longest silent first.
         self._spools: dict[int, Spool] = {}
         self._written: dict[int, WrittenMessage] = {}
+        self._replaced: dict[int, WrittenMessage] = {}  # Later messages have taken their IDs.
         self._open_turns: dict[int, SingleMessage] = {}
         self._next_turn = 0
         self._backlog: Backlog | None = None  # Most streams need none.
@@ -61,16 +74,14 @@ class Sorter:
             message = self._begin_single(message_id)
         self._note_heard(message)
         for it in *(earlier or ()), piece:
-            if message.turn is None and message.is_new(it.seq):
-                self._open_turn(message)
-            yield from self._put(message, message.take(it))
+            yield from self._hand_to(message, it)
         yield from self._pass_over_stalled()
 
     def is_writing(self, message_id: int, seq: int) -> bool:
         """Whether frames in order from this one on can go straight out, through `extend`."""
         message = self._singles[message_id]
         has_turn = message.turn == self._first_open_turn() and not self.is_finished
-        return has_turn and message.expects(seq)
+        return has_turn and message.expects(seq) and not self._fills  # A filler needs each size.
 
     def extend(self, message_id: int, crcs: list[int], payloads: bytes) -> bytes:
         message = self._singles[message_id]
@@ -87,16 +98,23 @@ class Sorter:
             self.tally.repeats += 1
         else:
             self._written.pop(message_id, None)
+            if written and written.contradicts(piece):
+                _remember(self._replaced, message_id, written)
             earlier = written.frames_before(piece.seq) if written else []
             self.tally.repeats -= len(earlier)
             for it in *earlier, piece:
                 yield from self._spool(message_id, it)
         yield from self._pass_over_stalled()
 
-    def take_damaged(
-        self, message_id: int, seq: int, is_last: bool, is_repeated: bool
-    ) -> Iterator[bytes]:
-        """Take a frame of which only the header is good."""
+    def known_crcs(self, message_id: int, seq: int) -> list[int]:
+        """Those of the good repeated frames that have come with this ID and number."""
+        holders = self._spools, self._written, self._replaced
+        crcs = (it[message_id].crc_at(seq) for it in holders if message_id in it)
+        return [crc for crc in crcs if crc is not None]
+
+    def take_damaged(self, message_id: int, piece: Piece, is_repeated: bool) -> Iterator[bytes]:
+        """Take a frame of which only the header is good. Its payload counts if it is a stand-in."""
+        seq = piece.seq
         self._now += 1
         if not is_repeated:
             message = self._singles.get(message_id)
@@ -104,10 +122,15 @@ class Sorter:
                 yield from self._make_room(message_id)
                 message = self._begin_single(message_id)
             self._note_heard(message)
-            message.note_damaged(seq, is_last)
+            message.note_damaged(seq, piece.is_last)
+            if piece.stand_in and message.has_place_for(piece):
+                yield from self._hand_to(message, piece)
         elif message_id not in self._written:
             yield from self._open_spool(message_id)
-            self._spools[message_id].message.note_damaged(seq, is_last)
+            spool = self._spools[message_id]
+            spool.message.note_damaged(seq, piece.is_last)
+            if piece.stand_in:
+                spool.add_stand_in(piece)
         yield from self._pass_over_stalled()
 
     @property
@@ -151,7 +174,13 @@ class Sorter:
 
     def _begin_single(self, message_id: int) -> SingleMessage:
         self._last_begun_at = self._now
-        return SingleMessage(message_id, self._warn, self._window, self._now)
+        filler = Filler(message_id, may_be_joined=True) if self._fills else None
+        return SingleMessage(message_id, self._warn, self._window, self._now, filler)
+
+    def _hand_to(self, message: SingleMessage, piece: Piece) -> Iterator[bytes]:
+        if message.turn is None and message.is_new(piece.seq):
+            self._open_turn(message)
+        return self._put(message, message.take(piece))
 
     def _note_heard(self, message: SingleMessage) -> None:
         message.heard_at = self._now
@@ -180,13 +209,13 @@ class Sorter:
     def _spool(self, message_id: int, piece: Piece) -> Iterator[bytes]:
         if message_id in self._spools and self._spools[message_id].contradicts(piece):
             yield from self._unspool(message_id)
+            if self.on_replaced:
+                self.on_replaced(message_id)
         yield from self._open_spool(message_id)
         spool = self._spools[message_id]
         spool.add(piece)
         if spool.complete:
-            self._written[message_id] = spool.as_written(self._now)
-            if len(self._written) > _MAX_REPEATED_MESSAGES:
-                del self._written[next(iter(self._written))]
+            _remember(self._written, message_id, spool.as_written(self._now))
             yield from self._unspool(message_id)
 
     def _open_spool(self, message_id: int) -> Iterator[bytes]:
@@ -194,7 +223,8 @@ class Sorter:
             if len(self._spools) == _MAX_REPEATED_MESSAGES:
                 yield from self._unspool(next(iter(self._spools)))
             self._last_begun_at = self._now
-            self._spools[message_id] = Spool(Message(message_id, self._warn, self._now))
+            filler = Filler(message_id, may_be_joined=False) if self._fills else None
+            self._spools[message_id] = Spool(Message(message_id, self._warn, self._now, filler))
 
     def _unspool(self, message_id: int) -> Iterator[bytes]:
         spool = self._spools.pop(message_id)
@@ -269,6 +299,7 @@ class Sorter:
 
     def _write(self, part: Part) -> bytes:
         tally = self.tally
+        self._stand_ins.add(part)
         tally.payload_bytes += len(part.payload)
         tally.frames += part.frames
         if not part.payload:
@@ -280,3 +311,9 @@ class Sorter:
             if self._once and part.is_whole:
                 self.is_finished = True
         return part.payload
+
+
+def _remember(messages: dict[int, WrittenMessage], message_id: int, new: WrittenMessage) -> None:
+    messages[message_id] = new
+    if len(messages) > _MAX_REPEATED_MESSAGES:
+        del messages[next(iter(messages))]
