@@ -234,7 +234,7 @@ def test_damage_in_an_aggregate_loses_only_its_subframe(psdu, lost):
     [
         (7, 1, {}, "auto"),
         (15, 2, {"is_ldpc": 1}, "ml"),
-        (4, 1, {"stbc": 1}, "auto"),
+        slow(4, 1, {"stbc": 1}, "auto"),
         slow(0, 1, {}, "auto"),
         slow(8, 2, {"short_gi": 1}, "auto"),
     ],
@@ -322,7 +322,7 @@ def mixed_traffic(antennas):
     return on_air(in_a_row(frames, senders=2), 50, matrix, ppm=20), wanted, matrix
 
 
-@pytest.mark.parametrize("antennas", [1, 2, slow(4)])
+@pytest.mark.parametrize("antennas", [slow(1), 2, slow(4)])
 def test_a_g_and_n_in_one_pass_however_the_input_is_cut(antennas):
     air, wanted, _ = mixed_traffic(antennas)
     whole = through("ofdm-rx", air, link="wifi", rx_antennas=antennas)
@@ -334,7 +334,7 @@ def test_a_g_and_n_in_one_pass_however_the_input_is_cut(antennas):
     assert pcaps[0] == pcaps[1]
 
 
-@pytest.mark.parametrize("antennas", [1, 2])
+@pytest.mark.parametrize("antennas", [1, slow(2)])
 def test_sync_may_stand_first_and_keeps_each_frame_whole(antennas):
     air, wanted, _ = mixed_traffic(antennas)
     trimmed = through("sync", air, link="wifi", trim=True, rx_antennas=antennas)
