@@ -1026,13 +1026,9 @@ class Info(Pipeline[Fields]):
 
     It gives the format, rate, duration, level, DC, clipping, PAPR, occupied bandwidth and bursts, and
     the waveform with the command that receives it, if it is a default one, a preset or the link's.
-    <<<<<<< HEAD
     When a raw file's name is missing or wrong, the sample format is told from the content. It runs the
     likeliest receiver on a part, and if that fails for a cause that it can name, it adds a diagnosis.
-    =======
-    When a raw file's name is missing or wrong, the sample format is told from the content.
     It lists SigMF annotations. For a recording with several signals, `scan` says more.
-    >>>>>>> next
 
     Of several antennas it gives each one's level, correlation and phase, and the rest for the first, or
     for --channel. It warns if raw samples look like several antennas.
@@ -1992,6 +1988,9 @@ class Sync(Pipeline[Array]):
 
     With a link that has a [packet] table, or with options for packets, such as --sync-word and
     --crc, it receives other people's packets in BPSK, such as a satellite's AX.25.
+
+    OFDM may have several --rx-antennas, which all come out corrected. Give it the sender's
+    --tx-antennas and --mimo too.
 
     With --truth it is the ideal receiver of frames, or of a single carrier. OFDM and spread signals
     then need no sync: give --truth to their own receivers.
