@@ -1033,13 +1033,9 @@ class Info(Pipeline[Fields]):
 
     It gives the format, rate, duration, level, DC, clipping, PAPR, occupied bandwidth and bursts, and
     the waveform with the command that receives it, if it is a default one, a preset or the link's.
-    <<<<<<< HEAD
     When a raw file's name is missing or wrong, the sample format is told from the content. It runs the
     likeliest receiver on a part, and if that fails for a cause that it can name, it adds a diagnosis.
-    =======
-    When a raw file's name is missing or wrong, the sample format is told from the content.
     It lists SigMF annotations. For a recording with several signals, `scan` says more.
-    >>>>>>> next
 
     Of several antennas it gives each one's level, correlation and phase, and the rest for the first, or
     for --channel. It warns if raw samples look like several antennas.
@@ -1722,7 +1718,7 @@ class SoapyDuplex(Pipeline[Array]):
     antenna: [TEXT] Connector, such as TX/RX. Default: the radio's.
     bandwidth: [HZ] Analogue filter width. Default: the radio's.
     subdev: [TEXT] It is for USRPs, and is refused. Default: none.
-    channel: [N] The radio's channel. Default: 0.
+    channel: [N,...] The radio's channel. Only the usrp- commands take several. Default: 0.
     lo_offset: [HZ] Move the oscillator, and its spur, this far. Default: 0.
     tx_freq: [HZ] For the transmitter. Default: --freq.
     rx_freq: [HZ] For the receiver. Default: --freq.
@@ -1734,8 +1730,8 @@ class SoapyDuplex(Pipeline[Array]):
     rx_bandwidth: [HZ] For the receiver. Default: --bandwidth.
     tx_subdev: [TEXT] For the transmitter. Default: --subdev.
     rx_subdev: [TEXT] For the receiver. Default: --subdev.
-    tx_channel: [N] For the transmitter. Default: --channel.
-    rx_channel: [N] For the receiver. Default: --channel.
+    tx_channel: [N,...] For the transmitter. Default: --channel.
+    rx_channel: [N,...] For the receiver. Default: --channel.
     tx_lo_offset: [HZ] For the transmitter. Default: --lo-offset.
     rx_lo_offset: [HZ] For the receiver. Default: --lo-offset.
     power: [DB] Level of a unit-power input, below full scale. Default: -15.
@@ -1769,7 +1765,7 @@ class SoapyDuplex(Pipeline[Array]):
         antenna: str | None = None,
         bandwidth: SupportsFloat | str | None = None,
         subdev: str | None = None,
-        channel: SupportsIndex | str | None = None,
+        channel: SupportsIndex | str | Sequence[int] | None = None,
         lo_offset: SupportsFloat | str | None = None,
         tx_freq: SupportsFloat | str | None = None,
         rx_freq: SupportsFloat | str | None = None,
@@ -1781,8 +1777,8 @@ class SoapyDuplex(Pipeline[Array]):
         rx_bandwidth: SupportsFloat | str | None = None,
         tx_subdev: str | None = None,
         rx_subdev: str | None = None,
-        tx_channel: SupportsIndex | str | None = None,
-        rx_channel: SupportsIndex | str | None = None,
+        tx_channel: SupportsIndex | str | Sequence[int] | None = None,
+        rx_channel: SupportsIndex | str | Sequence[int] | None = None,
         tx_lo_offset: SupportsFloat | str | None = None,
         rx_lo_offset: SupportsFloat | str | None = None,
         power: SupportsFloat | str | None = None,
@@ -1822,7 +1818,7 @@ class SoapyRx(Pipeline[Array]):
     antenna: [TEXT] Connector, such as TX/RX. Default: the radio's.
     bandwidth: [HZ] Analogue filter width. Default: the radio's.
     subdev: [TEXT] It is for USRPs, and is refused. Default: none.
-    channel: [N] The radio's channel. Default: 0.
+    channel: [N,...] The radio's channel. Only the usrp- commands take several. Default: 0.
     lo_offset: [HZ] Move the oscillator, and its spur, this far. Default: 0.
     samples: [N] End after this many. Default: no limit.
     duration: [S] End after this. Default: no limit.
@@ -1849,7 +1845,7 @@ class SoapyRx(Pipeline[Array]):
         antenna: str | None = None,
         bandwidth: SupportsFloat | str | None = None,
         subdev: str | None = None,
-        channel: SupportsIndex | str | None = None,
+        channel: SupportsIndex | str | Sequence[int] | None = None,
         lo_offset: SupportsFloat | str | None = None,
         samples: SupportsIndex | str | None = None,
         duration: SupportsFloat | str | None = None,
@@ -1882,7 +1878,7 @@ class SoapyTx(Pipeline[Array]):
     antenna: [TEXT] Connector, such as TX/RX. Default: the radio's.
     bandwidth: [HZ] Analogue filter width. Default: the radio's.
     subdev: [TEXT] It is for USRPs, and is refused. Default: none.
-    channel: [N] The radio's channel. Default: 0.
+    channel: [N,...] The radio's channel. Only the usrp- commands take several. Default: 0.
     lo_offset: [HZ] Move the oscillator, and its spur, this far. Default: 0.
     power: [DB] Level of a unit-power input, below full scale. Default: -15.
     prebuffer: [S] Signal to collect before a long burst begins. Default: 0.1.
@@ -1910,7 +1906,7 @@ class SoapyTx(Pipeline[Array]):
         antenna: str | None = None,
         bandwidth: SupportsFloat | str | None = None,
         subdev: str | None = None,
-        channel: SupportsIndex | str | None = None,
+        channel: SupportsIndex | str | Sequence[int] | None = None,
         lo_offset: SupportsFloat | str | None = None,
         power: SupportsFloat | str | None = None,
         prebuffer: SupportsFloat | str | None = None,
@@ -1999,6 +1995,9 @@ class Sync(Pipeline[Array]):
 
     With a link that has a [packet] table, or with options for packets, such as --sync-word and
     --crc, it receives other people's packets in BPSK, such as a satellite's AX.25.
+
+    OFDM may have several --rx-antennas, which all come out corrected. Give it the sender's
+    --tx-antennas and --mimo too.
 
     With --truth it is the ideal receiver of frames, or of a single carrier. OFDM and spread signals
     then need no sync: give --truth to their own receivers.
@@ -2243,7 +2242,8 @@ class UsrpDuplex(Pipeline[Array]):
     antenna: [TEXT] Connector, such as TX/RX. Default: the radio's.
     bandwidth: [HZ] Analogue filter width. Default: the radio's.
     subdev: [TEXT] Subdevice, such as A:B. Default: the radio's.
-    channel: [N] The radio's channel. Default: 0.
+    channel: [N,...] The radio's channel, or 0,1 for two coherent ones, interleaved.
+        Default: 0.
     lo_offset: [HZ] Move the oscillator, and its spur, this far. Default: 0.
     tx_freq: [HZ] For the transmitter. Default: --freq.
     rx_freq: [HZ] For the receiver. Default: --freq.
@@ -2255,8 +2255,8 @@ class UsrpDuplex(Pipeline[Array]):
     rx_bandwidth: [HZ] For the receiver. Default: --bandwidth.
     tx_subdev: [TEXT] For the transmitter. Default: --subdev.
     rx_subdev: [TEXT] For the receiver. Default: --subdev.
-    tx_channel: [N] For the transmitter. Default: --channel.
-    rx_channel: [N] For the receiver. Default: --channel.
+    tx_channel: [N,...] For the transmitter. Default: --channel.
+    rx_channel: [N,...] For the receiver. Default: --channel.
     tx_lo_offset: [HZ] For the transmitter. Default: --lo-offset.
     rx_lo_offset: [HZ] For the receiver. Default: --lo-offset.
     power: [DB] Level of a unit-power input, below full scale. Default: -15.
@@ -2290,7 +2290,7 @@ class UsrpDuplex(Pipeline[Array]):
         antenna: str | None = None,
         bandwidth: SupportsFloat | str | None = None,
         subdev: str | None = None,
-        channel: SupportsIndex | str | None = None,
+        channel: SupportsIndex | str | Sequence[int] | None = None,
         lo_offset: SupportsFloat | str | None = None,
         tx_freq: SupportsFloat | str | None = None,
         rx_freq: SupportsFloat | str | None = None,
@@ -2302,8 +2302,8 @@ class UsrpDuplex(Pipeline[Array]):
         rx_bandwidth: SupportsFloat | str | None = None,
         tx_subdev: str | None = None,
         rx_subdev: str | None = None,
-        tx_channel: SupportsIndex | str | None = None,
-        rx_channel: SupportsIndex | str | None = None,
+        tx_channel: SupportsIndex | str | Sequence[int] | None = None,
+        rx_channel: SupportsIndex | str | Sequence[int] | None = None,
         tx_lo_offset: SupportsFloat | str | None = None,
         rx_lo_offset: SupportsFloat | str | None = None,
         power: SupportsFloat | str | None = None,
@@ -2344,7 +2344,8 @@ class UsrpRx(Pipeline[Array]):
     antenna: [TEXT] Connector, such as TX/RX. Default: the radio's.
     bandwidth: [HZ] Analogue filter width. Default: the radio's.
     subdev: [TEXT] Subdevice, such as A:B. Default: the radio's.
-    channel: [N] The radio's channel. Default: 0.
+    channel: [N,...] The radio's channel, or 0,1 for two coherent ones, interleaved.
+        Default: 0.
     lo_offset: [HZ] Move the oscillator, and its spur, this far. Default: 0.
     samples: [N] End after this many. Default: no limit.
     duration: [S] End after this. Default: no limit.
@@ -2371,7 +2372,7 @@ class UsrpRx(Pipeline[Array]):
         antenna: str | None = None,
         bandwidth: SupportsFloat | str | None = None,
         subdev: str | None = None,
-        channel: SupportsIndex | str | None = None,
+        channel: SupportsIndex | str | Sequence[int] | None = None,
         lo_offset: SupportsFloat | str | None = None,
         samples: SupportsIndex | str | None = None,
         duration: SupportsFloat | str | None = None,
@@ -2395,7 +2396,7 @@ class UsrpTx(Pipeline[Array]):
     and makes the exit status 1, as does a late start. Transmit only where you are allowed to.
 
     The default gain is the radio's lowest, which is safe and is seldom heard. A warning then gives a
-    gain to try for that radio.
+    gain to try for that radio. With --channel 0,1 the input is two antennas, interleaved.
 
     It needs UHD's Python bindings: see `make radio`. With --args sim=PATH it needs neither those nor a
     radio, and sends in real time to any usrp-rx on this computer that names the same PATH.
@@ -2407,7 +2408,8 @@ class UsrpTx(Pipeline[Array]):
     antenna: [TEXT] Connector, such as TX/RX. Default: the radio's.
     bandwidth: [HZ] Analogue filter width. Default: the radio's.
     subdev: [TEXT] Subdevice, such as A:B. Default: the radio's.
-    channel: [N] The radio's channel. Default: 0.
+    channel: [N,...] The radio's channel, or 0,1 for two coherent ones, interleaved.
+        Default: 0.
     lo_offset: [HZ] Move the oscillator, and its spur, this far. Default: 0.
     power: [DB] Level of a unit-power input, below full scale. Default: -15.
     prebuffer: [S] Signal to collect before a long burst begins. Default: 0.1.
@@ -2435,7 +2437,7 @@ class UsrpTx(Pipeline[Array]):
         antenna: str | None = None,
         bandwidth: SupportsFloat | str | None = None,
         subdev: str | None = None,
-        channel: SupportsIndex | str | None = None,
+        channel: SupportsIndex | str | Sequence[int] | None = None,
         lo_offset: SupportsFloat | str | None = None,
         power: SupportsFloat | str | None = None,
         prebuffer: SupportsFloat | str | None = None,
