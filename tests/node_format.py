@@ -31,7 +31,7 @@ class Peer:
         return build_node_frame(payload, 2 | 1 << 8 | number % 2**16 << 16, seq)
 
     def hello(self, takes_turns: bool = False) -> Array:
-        return self.frame(HELLO, struct.pack("<IBB", 0, takes_turns, 0))
+        return self.frame(HELLO, struct.pack("<IH", 0, takes_turns))
 
     def data(self, number: int, segment: bytes) -> Array:
         return self.frame(DATA, struct.pack("<I", number) + segment, number)

@@ -6,7 +6,8 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 
 from sdrtool.commands import REGISTRY
-from sdrtool.io.overwriting import STDIN, STDOUT, refuse_overwriting
+from sdrtool.errors import SdrtoolError
+from sdrtool.io.overwriting import STDIN, STDOUT, descriptor_named, refuse_overwriting
 from sdrtool.options.command import INPUT, LINK, OUTPUT, Invocation
 from sdrtool.options.links import Link
 from sdrtool.options.values import Value
@@ -38,7 +39,22 @@ def check_files(
                 written.append(STDOUT)
             else:
                 written += [it for it in _paths(option.value, given) if it != "-"]
+    _refuse_shared_streams(stages, [*read, *written])
     refuse_overwriting(written, read)
+
+
+def _refuse_shared_streams(stages: Sequence[Invocation], all_paths: Sequence[str]) -> None:
+    """Two readers of stdin would each get a part, and two writers of stdout would be mixed."""
+    descriptors = [descriptor_named(path) for path in all_paths]
+    for stage in stages:
+        for option in stage.command.all_options:
+            path = stage.given.get(option.name)
+            descriptor = descriptor_named(path) if option.needs_own_stream and path else None
+            if descriptor in (0, 1) and descriptors.count(descriptor) > 1:
+                raise SdrtoolError(
+                    f"--{option.name}: {path} is already in use: give a file, a FIFO, "
+                    "or the shell's <(COMMAND) or >(COMMAND)"
+                )
 
 
 def written_paths(stage: Invocation) -> Iterator[str]:

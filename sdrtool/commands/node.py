@@ -21,11 +21,13 @@ _TEXT = """A two-way link that loses nothing.
 
 Frames that were heard come in, and frames to send go out, so it works over any waveform and radio.
 Lost frames are sent again, damaged ones are combined with their repeats, and the constellation and
-code follow the SNR. Two nodes have a frequency each, or share one with --half-duplex. A --base
-serves up to 4 users in turn, and passes their packets on.
+code follow the SNR, whatever a link's [frame] table says. Two nodes have a frequency each, or share
+one with --half-duplex. A --base serves up to 4 users in turn, and passes their packets on.
 
-It ends once all of --send and --receive has been delivered, and the exit status is then 0. If
-either end is started again, the stream goes on where it can, and no byte is ever wrong or doubled.
+It ends once all of --send and --receive has been delivered, and the exit status is then 0. With
+--tun it runs until it is stopped. A sender that is started again resumes, and a receiver gets the
+stream from its start. No byte is ever wrong or doubled.
+
 There is no encryption: anyone in range can read the link, or join it.
 """
 
@@ -38,7 +40,7 @@ _EXAMPLES = [
         "cmp sent got",
     ),
     (
-        "IP over a USRP. The other end has the frequencies swapped, address 2 and 10.9.0.2",
+        "IP over a USRP. Node 2 has 10.9.0.2, and the frequencies swapped",
         "sdrtool run --loop 'usrp-duplex --tx-freq 2.41G --rx-freq 2.47G --tx-gain 60 |\n"
         "  ofdm-rx | node --address 1 --tun 10.9.0.1/24 | ofdm-tx'",
     ),
@@ -72,8 +74,10 @@ PEER = Option(
     None,
     "The node to send to and receive from, directly or through a base. Default: the first met.",
 )
-SEND = Option("send", PATH, None, "Send this file or FIFO.")
-RECEIVE = Option("receive", OUTPUT_PATH, None, "Write what the other node sends here.")
+SEND = Option("send", PATH, None, "Send this file or FIFO.", needs_own_stream=True)
+RECEIVE = Option(
+    "receive", OUTPUT_PATH, None, "Write what the other node sends here.", needs_own_stream=True
+)
 TUN = Option(
     "tun",
     Value("ADDRESS/BITS,...", _parse_interfaces, python_type="str | Sequence[str]"),
@@ -128,7 +132,7 @@ def _user_side(settings: Settings) -> UserSide:
     if "-" in (send, receive):
         raise SdrtoolError(
             "stdin and stdout are for frames: give --send and --receive a file, a FIFO, "
-            "or the shell's <(COMMAND) and >(COMMAND)"
+            "the shell's <(COMMAND) and >(COMMAND), or in `run --loop` /dev/stdin and /dev/stdout"
         )
     return UserSide(
         source=None if send is None else FileSource(send),

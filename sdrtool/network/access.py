@@ -10,21 +10,23 @@ from sdrtool.network.link import Link
 from sdrtool.network.messages import SERIALS, STATUS_BYTES, Heard, Kind, Status
 from sdrtool.network.modes import SAFEST
 
-_KEEPALIVE_S = 0.4
+_KEEPALIVE_S = 0.4  # An idle node sends a status so often, so that silence means an outage.
 _MOST_UNSTATED_FRAMES = 4  # While its own data waits, a node sends one status for so many.
 _DRAINING_SHARE = 0.25  # While a queue drains, each frame is followed by so much of a pause.
-_POLL_SLACK_S = 0.005
+_POLL_SLACK_S = 0.005  # The other end answers at its next tick, which may be so much later.
 _PROMPT_POLLS = 3  # After so many that go unanswered, each waits twice as long as the last.
 _BLIND_ROUND_TRIPS = 4  # Data stops when none has been answered for so long, or for _KEEPALIVE_S.
 
-_LEAST_TURN_S = 0.12
+_LEAST_TURN_S = 0.12  # A longer turn wastes less air time, and a shorter one delays others less.
 _TURN_TURNAROUNDS = 6  # A turn is so many times the pause that it costs,
 _LONG_TURN_S = 1.0  # but those who wait for theirs come first beyond this.
 _LEAST_TURN_STATUSES = 16  # On a slow waveform, it is so many times the status that ends it.
+# A turnaround is the pause from the end of one node's turn until the next one's frames arrive.
 _FIRST_TURNAROUND_S = 0.1
 _MOST_TURNAROUND_S = 2.0
 _TURNAROUND_SLACK_S = 0.01
-_IDLE_PAUSE_S = 0.02
+_IDLE_PAUSE_S = 0.02  # A follower that had no data is polled again after so long.
+_MOST_SKIPPED_TURNS = 8  # One that does not answer sits out a turn for each that it has missed.
 _INVITATION_INTERVAL_S = 0.3  # A base that has no room invites a third as often.
 JOIN_SLOTS = 4  # A new user answers an invitation in one of these, which it picks at random.
 _GUARD_S = 0.003  # Nodes that answer one frame may differ so much in when they send.
@@ -33,8 +35,9 @@ _GUARD_S = 0.003  # Nodes that answer one frame may differ so much in when they 
 class Access:
     """The base of the three methods."""
 
-    def hear(self, link: Link | None, heard: Heard) -> None:
-        """Take note of a frame, after its link has. A hello has no link."""
+    def hear(self, link: Link, heard: Heard) -> None:
+        """Take note of a frame, after its link has."""
+        raise NotImplementedError
 
     def send(self) -> None:
         """Put on the air whatever is due."""
@@ -50,8 +53,8 @@ class FullDuplex(Access):
         self._say_hello = say_hello
         self._unanswered_polls = 0
 
-    def hear(self, link: Link | None, heard: Heard) -> None:
-        if link and isinstance(heard.message, Status):
+    def hear(self, link: Link, heard: Heard) -> None:
+        if isinstance(heard.message, Status):
             self._unanswered_polls = 0
 
     def send(self) -> None:
@@ -130,8 +133,8 @@ class Follower(Access):
         self._turn_s = 0.0
         self._has_status = False
 
-    def hear(self, link: Link | None, heard: Heard) -> None:
-        if link and isinstance(heard.message, Status):
+    def hear(self, link: Link, heard: Heard) -> None:
+        if isinstance(heard.message, Status):
             self._turn_s = heard.message.turn_ms / 1e3
             self._has_status = True
 
@@ -186,9 +189,7 @@ class Leader(Access):
         self._invite_at_s = -float("inf")
         self._turnaround_s = _FIRST_TURNAROUND_S
 
-    def hear(self, link: Link | None, heard: Heard) -> None:
-        if link is None:
-            return
+    def hear(self, link: Link, heard: Heard) -> None:
         is_data = heard.envelope.kind == Kind.DATA
         if link is self._holder:
             self._heard_s += self._air.duration_s(heard.mode, heard.payload_bytes)
@@ -246,7 +247,9 @@ class Leader(Access):
             # One that has gone must not cost the others a turn in each round.
             if turns.missed > 1:
                 self._holder.ahead_s = 0  # Nor does a long turn explain its silence any more.
-                turns.due_s = self._air.now_s + min(turns.missed, 8) * self._turn_s()
+                turns.due_s = (
+                    self._air.now_s + min(turns.missed, _MOST_SKIPPED_TURNS) * self._turn_s()
+                )
         self._holder = None
 
     def _start_next_turn(self) -> None:
@@ -259,7 +262,7 @@ class Leader(Access):
             link
             for link, turns in self._turns.items()
             if now_s >= turns.due_s
-            or link.is_leaving > link.has_said_goodbye
+            or (link.is_leaving and not link.has_said_goodbye)
             or (link.has_data and not turns.missed and self._is_half_duplex)
         ]
         if due:

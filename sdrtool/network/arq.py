@@ -21,7 +21,8 @@ class Segment:
     mode: Mode  # It is that of the last try.
     tries: int = 0
     is_lost: bool = False  # It waits to be sent again.
-    known: float = 0.0  # The damaged copies at the other end tell about so much of each coded bit.
+    # It is the mutual information between a coded bit and the damaged copies at the other end.
+    known: float = 0.0
 
 
 class SendWindow:
@@ -37,6 +38,10 @@ class SendWindow:
     @property
     def queued_bytes(self) -> int:
         return len(self._queue)
+
+    @property
+    def has_unacknowledged(self) -> bool:
+        return bool(self._unacknowledged)
 
     @property
     def is_empty(self) -> bool:

@@ -43,6 +43,7 @@ _DAMAGE_BITS = 32
 _MOST_DAMAGED_STEP = 32  # A damaged frame whose serial number leaps further may be a stranger's.
 _MEASURING_FRAMES = 64  # Frames that pass no receiver have no times, and never can be measured.
 _MOST_UNANSWERED_FRAMES = 4 * WINDOW_SEGMENTS
+_STALLED_RETRIES = 32  # If half of all frames were lost, so many in a row would never be.
 
 
 @frozen
@@ -128,6 +129,9 @@ class Link:
         self._round_trip_s: float | None = None
         self._least_round_trip_s = float("inf")
         self._stated_number = 0  # It is the `next_number` of the last status that was sent.
+        self._progress_at_s = air.now_s
+        self._retries_at_progress = 0
+        self.is_confirmed = False  # A good frame has come within it.
         self.next_serial = 0
         self.heard_at_s = air.now_s
         self.sent_until_s = air.now_s
@@ -191,6 +195,13 @@ class Link:
         return self._air.now_s - self.heard_at_s
 
     @property
+    def stalled_s(self) -> float:
+        """For how long statuses have come, while all the data has been sent again in vain."""
+        if self.retries - self._retries_at_progress < _STALLED_RETRIES:
+            return 0
+        return self.heard_at_s - self._progress_at_s
+
+    @property
     def is_in_doubt(self) -> bool:
         """Whether the other end may have gone, or have started anew."""
         silent_s = self.silent_s
@@ -212,7 +223,10 @@ class Link:
         self.is_asked |= envelope.is_your_turn
         self.unstated_frames += envelope.kind == Kind.DATA
         if message is not None:
+            if self.is_in_doubt:
+                self._note_progress()  # An outage is no stall.
             self.heard_at_s = self._air.now_s
+            self.is_confirmed = True
         if isinstance(message, Data):
             number = unwrapped(message.number, self.incoming.next_number, NUMBERS)
             self.incoming.put(number, message.segment)
@@ -300,7 +314,10 @@ class Link:
 
     def _take_status(self, status: Status) -> None:
         next_number = unwrapped(status.next_number, self.outgoing.first_number, NUMBERS)
+        bytes_before = self.outgoing.acknowledged_bytes
         self.outgoing.acknowledge(next_number, status.held)
+        if self.outgoing.acknowledged_bytes > bytes_before or not self.outgoing.has_unacknowledged:
+            self._note_progress()
         last_serial = unwrapped(status.last_serial, self.next_serial, SERIALS)
         covered = []
         while self._unanswered and self._unanswered[0].serial <= last_serial:
@@ -311,6 +328,10 @@ class Link:
             self._judge(sent, is_damaged=bool(status.damaged >> (last_serial - sent.serial) & 1))
             if sent.serial == last_serial:
                 self._measure(sent, status)
+
+    def _note_progress(self) -> None:
+        self._progress_at_s = self._air.now_s
+        self._retries_at_progress = self.retries
 
     def _judge(self, sent: _Sent, is_damaged: bool) -> None:
         """Settle the fate of a frame that the other end can no longer be about to hear."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import struct
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 from typing import NamedTuple
 
 from sdrtool.network.modes import Mode
@@ -22,6 +22,12 @@ class Kind(IntEnum):
     DATA = 1
     STATUS = 2
     GOODBYE = 3  # It is a status from a node that is leaving.
+
+
+class HelloFlag(IntFlag):
+    TAKES_TURNS = 1
+    FULL = 2  # A base has no room for another user.
+    CONFIRMED = 4  # The sender has received a frame within the link that it names.
 
 
 class Envelope(NamedTuple):
@@ -69,8 +75,7 @@ class Hello(NamedTuple):
     nonce: int
     echo: int  # It is the nonce of the hello that this one answers, or else 0.
     link_name: int  # It is that of the sender's present link with the destination, or else 0.
-    takes_turns: bool
-    is_full: bool  # A base has no room for another user.
+    flags: int  # These are `HelloFlag`s, and others are ignored.
 
 
 class Data(NamedTuple):
@@ -96,7 +101,7 @@ class Status(NamedTuple):
 
 Message = Hello | Data | Status
 
-_HELLO = struct.Struct("<III??")
+_HELLO = struct.Struct("<IIIH")
 _DATA = struct.Struct("<III")
 _STATUS = struct.Struct("<IIIQHIIhH")
 DATA_OVERHEAD_BYTES = _DATA.size

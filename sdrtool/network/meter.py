@@ -44,12 +44,14 @@ class Meter:
     def total(self) -> _Counts:
         return _Counts(*map(sum, zip(*self._totals.values(), strict=True)))
 
-    def watch(self, links: Iterable[Link], now_s: float) -> bool:
-        """Call it at every tick. Returns whether a reading is due."""
+    def watch(self, links: Iterable[Link], now_s: float) -> None:
+        """Call it at every tick, since a link may come and go between two readings."""
         if self._start_s is None:
             self._start_s = self._read_at_s = now_s
         for link in links:
             self._watched.setdefault(link, _Counts())
+
+    def is_due(self, now_s: float) -> bool:
         return now_s - self._read_at_s >= INTERVAL_S
 
     def read(self, now_s: float) -> list[Report]:

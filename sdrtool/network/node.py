@@ -15,7 +15,7 @@ from sdrtool.network.messages import Heard, Outgoing
 from sdrtool.network.packets import IpPort
 from sdrtool.network.router import Router
 from sdrtool.network.station import MOST_USERS, Station, StationConfig
-from sdrtool.network.transfer import ByteSink, ByteSource, Transfer
+from sdrtool.network.transfer import ByteSink, ByteSource
 
 
 @frozen
@@ -29,6 +29,20 @@ class UserSide:
     source: ByteSource | None = None
     sink: ByteSink | None = None
     port: IpPort | None = None
+
+
+class _Wait:
+    """A timer that runs for as long as something is missing."""
+
+    def __init__(self, timeout_s: float) -> None:
+        self._timeout_s = timeout_s
+        self._since_s: float | None = None
+        self.has_run_out = False
+
+    def watch(self, is_missing: bool, now_s: float) -> None:
+        if self._since_s is None or not is_missing:
+            self._since_s = now_s
+        self.has_run_out = now_s - self._since_s > self._timeout_s
 
 
 class Node:
@@ -46,8 +60,7 @@ class Node:
         self._is_base = config.station.link.is_base
         self._air = air
         self._warn = warn
-        self._met_at_s: dict[object, float] = {}  # It is when each thing waited for was last there.
-        self._lost_peer: str | None = None
+        self._own_failure: str | None = None  # Each transfer may have one too.
         self.station = Station(config.station, air, rng, warn)
         self.router = Router(config.station.link.address, self._is_base, self._fail_with)
         self.router.port = user.port
@@ -55,13 +68,16 @@ class Node:
             self.router.send_from(user.source, self._peer, rng)
         if user.sink:
             self.router.receive_into(user.sink, self._peer)
+        self._wait_for_anyone = _Wait(config.timeout_s)
+        self._wait_for_offer = _Wait(config.timeout_s)
+        self._waits_for_peer = {it: _Wait(config.timeout_s) for it in self.router.transfers}
         self.is_finished = False
 
     @property
     def failure(self) -> str | None:
         """Why it could not do its job, if it could not."""
         failures = (it.failure for it in self.router.transfers if it.failure)
-        return next(failures, self._lost_peer)
+        return next(failures, self._own_failure)
 
     @property
     def has_delivered_all(self) -> bool:
@@ -86,6 +102,7 @@ class Node:
         self.station.send()
         self._drop_ended_links()
         self._look_for_missing_nodes()
+        self._look_for_missing_offer()
         self.is_finished = self.station.is_leaving and not self.station.links
         return self._air.take()
 
@@ -99,30 +116,46 @@ class Node:
             return False
         if self.failure:
             return not (self._is_base and self.router.port)
-        is_over = [it.is_settled or (it.is_whole and self._has_waited(it)) for it in transfers]
+        is_over = [
+            transfer.is_settled or (transfer.is_whole and wait.has_run_out)
+            for transfer, wait in self._waits_for_peer.items()
+        ]
         return bool(transfers) and all(is_over) and not self.router.port
 
     def _drop_ended_links(self) -> None:
         for link in list(self.station.links.values()):
-            is_silent = link.silent_s > self._timeout_s
-            if (link.is_closed or is_silent) and link.incoming.peek() is None:
+            if cause := self._why_ended(link):
                 self.station.drop(link)
                 self.router.remove(link)
-                self._take_loss_of(link)
+                self._take_loss_of(link, cause)
 
-    def _take_loss_of(self, link: Link) -> None:
+    def _why_ended(self, link: Link) -> str | None:
+        """One that was closed stays until its packets have been taken, or until the timeout."""
+        timeout = f"{self._timeout_s:g} s"
+        is_silent = link.silent_s > self._timeout_s
+        if is_silent or (link.is_closed and link.incoming.peek() is None):
+            if link.has_peer_left:
+                return f"node {link.peer} has left"
+            return f"node {link.peer} has not been heard for {timeout}"
+        if link.stalled_s > self._timeout_s:
+            rate = link.rate
+            return (
+                f"node {link.peer} answers, but no data has reached it for {timeout}: it reports "
+                f"an Es/N0 of {rate.esn0_db or 0:.0f} dB, and {' '.join(rate.mode)} needs "
+                f"{rate.mode.threshold_db:.0f} dB"
+            )
+        return None
+
+    def _take_loss_of(self, link: Link, cause: str) -> None:
         if self.station.is_leaving:
             return
-        cause = f"node {link.peer} has left"
-        if not link.has_peer_left:
-            cause = f"node {link.peer} has not been heard for {self._timeout_s:g} s"
         if self._is_base:
             self._fail_with(link.peer, cause)
             if not link.has_peer_left:
                 self._warn(cause)
             return
         if self.router.port or not self.has_delivered_all:
-            self._lost_peer = cause
+            self._own_failure = cause
         self.station.leave()
 
     def _fail_with(self, peer: int, cause: str | None = None) -> None:
@@ -137,27 +170,43 @@ class Node:
         """Give up on those that never came. A link that falls silent has its own clock."""
         now_s = self._air.now_s
         present = self.router.present
-        waited = f"in {self._timeout_s:g} s"
-        for transfer in self.router.transfers:
+        for transfer, wait in self._waits_for_peer.items():
             is_there = transfer.peer in present if transfer.peer else bool(present)
-            if is_there or transfer not in self._met_at_s:
-                self._met_at_s[transfer] = now_s
-            elif self._has_waited(transfer) and not (transfer.is_whole or transfer.failure):
-                transfer.failure = self._nobody_came(transfer.peer, waited)
-        if present or self not in self._met_at_s:
-            self._met_at_s[self] = now_s
-        elif self._has_waited(self) and not (self._is_base or self.station.is_leaving):
-            self._lost_peer = self._nobody_came(self._peer, waited)
+            wait.watch(not is_there, now_s)
+            if wait.has_run_out and not (transfer.is_whole or transfer.failure):
+                transfer.failure = self._nobody_came(transfer.peer)
+        self._wait_for_anyone.watch(not present, now_s)
+        if self._wait_for_anyone.has_run_out and not (self._is_base or self.station.is_leaving):
+            self._own_failure = self._nobody_came(self._peer)
 
-    def _has_waited(self, waiter: Transfer | Node) -> bool:
-        return self._air.now_s - self._met_at_s.get(waiter, self._air.now_s) > self._timeout_s
+    def _look_for_missing_offer(self) -> None:
+        """A sender makes its offer at once. Two nodes that only receive would wait for ever."""
+        router = self.router
+        receiver = router.receiver
+        if not receiver or router.sender or router.port:
+            return
+        is_pair = not (self._is_base or self.station.has_base)
+        peer = next(iter(router.present), None) if is_pair else receiver.peer
+        is_awaited = peer in router.present and not receiver.has_had_offer
+        self._wait_for_offer.watch(is_awaited, self._air.now_s)
+        if self._wait_for_offer.has_run_out and not self.failure:
+            receiver.failure = (
+                f"node {peer} has offered no data in {self._timeout_s:g} s: "
+                "it has no --send for this node, or cannot hear it"
+            )
 
-    def _nobody_came(self, peer: int | None, waited: str) -> str:
+    def _nobody_came(self, peer: int | None) -> str:
         station = self.station
+        waited = f"in {self._timeout_s:g} s"
         if station.has_base:
             return f"node {peer} did not join the base {waited}"
         if station.is_base_full:
             return f"the base had no room {waited}: it serves {MOST_USERS} users"
+        if station.was_invited:
+            return (
+                f"the base did not let this node join {waited}: "
+                "it cannot hear it, or another user has the same --address"
+            )
         line = f"node {peer} did not answer {waited}" if peer else f"no node answered {waited}"
         if station.frames_of_others:
             return f"{line}, though frames of others were heard"

@@ -71,9 +71,10 @@ class Router:
     def move_packets(self) -> None:
         links = list(self.links.values())
         # Links take turns at being first, so that those that feed one queue share it.
-        first = self._first_served % max(len(links), 1)
-        for place, link in [*enumerate(links)][first:] + [*enumerate(links)][:first]:
-            if self._empty(link):
+        first = self._first_served
+        for step in range(len(links)):
+            place = (first + step) % len(links)
+            if self._empty(links[place]):
                 self._first_served = place + 1
         if (sender := self.sender) and sender.peer in self.present:
             way = self._link_to(sender.peer)

@@ -78,7 +78,7 @@ class NodeStage(FrameConsumer):
         frames = self.node.tick(now_s)
         for first in range(0, len(frames), _BLOCK_FRAMES):
             yield write_frames(encode(frames[first : first + _BLOCK_FRAMES]))
-        if self._meter.watch((), now_s):
+        if self._meter.is_due(now_s):
             self._take_reading()
             self.tell_progress()
         if self.node.is_finished:
@@ -106,7 +106,7 @@ class NodeStage(FrameConsumer):
         if not router.transfers:
             sent, received = (format_number(it, "B") for it in total[:2])
             parts.append(f"sent {sent}, received {received}")
-        parts.append(f"{counted(total.frames, 'frame')} of data, {total.retries} of them retries")
+        parts.append(f"{counted(total.frames, 'frame')} out, {total.retries} of them retries")
         if total.combined:
             parts.append(f"{total.combined} saved by combining")
         return "; ".join(filter(None, [*parts, self._last_link_line]))

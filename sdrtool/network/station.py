@@ -2,7 +2,10 @@
 
 A link is named by two nonces, one from each end, and each end draws a new one for every link. It
 begins only on a frame that echoes this node's unused nonce. So no frame from before a restart,
-and no stranger's, can begin a link or enter one.
+and no stranger's, can enter a link.
+
+A link is confirmed at one end once a frame has come within it. Each end draws its next nonce only
+after a link has begun, so two ends never hold different links that are both confirmed.
 """
 
 from __future__ import annotations
@@ -22,6 +25,7 @@ from sdrtool.network.messages import (
     Envelope,
     Heard,
     Hello,
+    HelloFlag,
     Kind,
     Outgoing,
     pack,
@@ -71,6 +75,7 @@ class Station:
         self._takes_turns = config.is_half_duplex
         self.links: dict[int, Link] = {}
         self.has_base = False  # Its one link is with a base.
+        self.was_invited = False
         self.is_base_full = False
         self.is_leaving = False
         self.frames_of_others = 0
@@ -138,9 +143,12 @@ class Station:
         if link and hello.nonce == link.peer_nonce:
             link.is_asked = True  # The other end has yet to learn that the link has begun.
             return
+        if link and link.is_confirmed and hello.flags & HelloFlag.CONFIRMED:
+            return  # It is from strangers with the same addresses, who have an outage too.
         if not self._may_link_with(envelope):
             return
-        if hello.takes_turns and not self._takes_turns and not envelope.is_from_base:
+        takes_turns = hello.flags & HelloFlag.TAKES_TURNS
+        if takes_turns and not self._takes_turns and not envelope.is_from_base:
             self._warn_once(
                 f"node {envelope.source} has --half-duplex, so this one takes turns too"
             )
@@ -156,7 +164,8 @@ class Station:
         """Slotted ALOHA: several users may answer, so each picks a slot at random."""
         wait_s = self._rng.randrange(JOIN_SLOTS) * join_slot_s(self._air)
         self._to_answer = _Answer(base, hello.nonce, self._air.now_s + wait_s)
-        self.is_base_full = hello.is_full
+        self.was_invited = True
+        self.is_base_full = bool(hello.flags & HelloFlag.FULL)
 
     def _may_link_with(self, envelope: Envelope) -> bool:
         """A link that works is never given up, except by a pair that finds a base in its band."""
@@ -225,13 +234,14 @@ class Station:
 
     def _send_hello(self, destination: int, echo: int) -> None:
         link = self.links.get(destination)
-        hello = Hello(
-            nonce=self._nonces[-1],
-            echo=echo,
-            link_name=link.name if link else 0,
-            takes_turns=self._takes_turns,
-            is_full=self._is_base and len(self.links) >= MOST_USERS,
-        )
+        flags = HelloFlag(0)
+        if self._takes_turns:
+            flags |= HelloFlag.TAKES_TURNS
+        if self._is_base and len(self.links) >= MOST_USERS:
+            flags |= HelloFlag.FULL
+        if link and link.is_confirmed:
+            flags |= HelloFlag.CONFIRMED
+        hello = Hello(self._nonces[-1], echo, link.name if link else 0, flags)
         envelope = Envelope(Kind.HELLO, self._address, destination, is_from_base=self._is_base)
         self._air.put(Outgoing(envelope, pack(hello), SAFEST))
 

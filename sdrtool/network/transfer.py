@@ -50,6 +50,7 @@ class Reason(IntEnum):
     READER_GONE = 2
     OTHER_STREAM = 3
     CANNOT_REWIND = 4
+    WRONG_HASH = 5
 
 
 # Each reads well at both ends.
@@ -61,6 +62,8 @@ _REASONS = {
     "sends: start both again",
     Reason.CANNOT_REWIND: "node {receiver} has started again, and node {sender} reads a pipe, "
     "which cannot: start both again",
+    Reason.WRONG_HASH: "what node {receiver} has received is not what node {sender} sent, by its "
+    "SHA-256: start both again",
 }
 
 
@@ -220,6 +223,7 @@ class Receiver(Transfer):
     def __init__(self, address: int, peer: int | None, post: Post, sink: ByteSink) -> None:
         super().__init__(address, peer, post)
         self._sink = sink
+        self.has_had_offer = False
 
     def meet(self, peer: int) -> None:
         if peer == self.peer:
@@ -237,6 +241,8 @@ class Receiver(Transfer):
             return self._take_bytes(packet.body)
         elif packet.body == self._summed_up():
             return self._take_end()
+        else:
+            self._give_up(Reason.WRONG_HASH)  # One damaged frame in 2^32 passes its CRC.
         return True
 
     def _take_offer(self, offer: Packet) -> None:
@@ -244,11 +250,12 @@ class Receiver(Transfer):
         if offer.source != self.peer or self.failure:
             refuse(self._post, offer, Reason.BUSY)
         else:
+            self.has_had_offer = True
             self._attempt = offer.body[:_ATTEMPT_BYTES]
             self._post(Topic.RESUME, self.peer, self._attempt + self._summed_up())
 
     def _take_bytes(self, body: bytes) -> bool:
-        """The sink may take a part. Bytes that follow a gap are left for the next attempt."""
+        """The sink may take a part, and then this is called again with the same packet."""
         if len(body) < _COUNT.size:
             return True
         taken = self.position - _COUNT.unpack_from(body)[0]

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from ipaddress import IPv4Interface, IPv6Interface
 
 from sdrtool.errors import SdrtoolError
+from sdrtool.network.arq import MOST_PACKET_BYTES
 
 Interface = IPv4Interface | IPv6Interface
 
@@ -21,7 +22,6 @@ _TUNSETIFF = 0x400454CA
 _IFF_TUN = 0x0001
 _IFF_NO_PI = 0x1000
 _IFREQ = struct.Struct("16sH22x")
-_MOST_PACKET_BYTES = 65535
 # TCP fills any queue, and the usual 500 packets would take a radio many seconds. These still hold
 # all the fragments of the largest datagram.
 _QUEUE_PACKETS = 64
@@ -53,7 +53,7 @@ class Tun:
 
     def read(self) -> bytes | None:
         try:
-            return self._file.read(_MOST_PACKET_BYTES)
+            return self._file.read(MOST_PACKET_BYTES)
         except OSError as error:
             raise SdrtoolError(f"--tun: {self._name} has gone: {error.strerror}") from None
 

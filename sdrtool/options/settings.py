@@ -29,6 +29,7 @@ class Option:
     short: str = ""  # The letter of its short form, as "i" for -i.
     is_repeated: bool = False  # Every use counts, and what is given is a tuple of them.
     states_default: bool = True
+    needs_own_stream: bool = False  # It may name stdin or stdout only if the samples don't use it.
 
     @property
     def is_flag(self) -> bool:

@@ -73,6 +73,13 @@ def test_output_that_nobody_reads_does_not_stop_the_clock(tmp_path):
     assert result.returncode == 1 and "no node answered in 2 s" in result.stderr
 
 
+@pytest.mark.parametrize("option", ["--send /dev/stdin", "--receive /dev/fd/1"])
+def test_a_stream_that_carries_frames_carries_no_file(option):
+    result = shell(f": | sdrtool node --address 1 {option}")
+    assert result.returncode == 2 and "is already in use" in result.stderr
+    assert not result.stdout
+
+
 def test_a_closed_output_is_no_success(tmp_path):
     line = "sdrtool node --address 1 --send /dev/zero < <(sleep 9 2>&-) | :; exit ${PIPESTATUS[0]}"
     result = shell(line, cwd=tmp_path)

@@ -253,6 +253,7 @@ class _Receiver(_Port):
         self._paths_made = 0
         self._tracks: dict[str, Track] = {}
         self._next_listing_s = -math.inf
+        self._made_at_s = crystal.true_time_s(self._present() / actual.rate_hz)
 
     def start(self, at: Fraction | None) -> None:
         self._position = self._present() if at is None else round(at * self._rate_hz)
@@ -296,10 +297,12 @@ class _Receiver(_Port):
         oldest_kept_s = self._crystal.true_time_s(self._position / self.actual.rate_hz)
         oldest_kept_s -= _TRACK_KEPT_S
         for name, track in self._tracks.items():
-            if track.crystal.true_time_s(track.end / track.rate_hz) <= oldest_kept_s:
+            end_s = track.crystal.true_time_s(track.end / track.rate_hz)
+            if end_s <= oldest_kept_s:
                 if is_listing:
                     self._air.remove_if_abandoned(name)
-            elif name not in self._paths:
+            # What an earlier run of this radio has left behind deserves no warning.
+            elif name not in self._paths and (end_s > self._made_at_s or self._tuning.hears(track)):
                 self._paths[name] = self._new_path(track)
 
     def _new_path(self, track: Track) -> Path | None:

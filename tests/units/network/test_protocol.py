@@ -111,6 +111,41 @@ def test_what_is_delivered_is_a_prefix_and_all_of_it_once_the_link_is_back(seeds
             raise AssertionError(f"seed {seed}") from error
 
 
+def check_ip_packets(seed):
+    """Node 1 always has more to send to node 2. Only a restart may cost packets."""
+    rng = Random(seed)
+    air = MessageAir(seed, delay_s=rng.choice((0.002, 0.02, 0.15)))
+    layout = list(LAYOUTS.values())[seed % len(LAYOUTS)]
+    ports = {1: Port(1, [2], count=0), 2: Port(2, [])}
+
+    def start(address):
+        air.start(address, UserSide(port=ports.get(address)), timeout=120, **layout[address])
+
+    for address in layout:
+        start(address)
+    air.run_for(6)
+    ports[1].count = float("inf")
+    has_restarts = seed % 2
+    for _ in range(6):
+        air.faults = drawn_faults(rng)
+        air.run_for(rng.choice((0.05, 0.3, 1, 4)))
+        if has_restarts and rng.random() < 0.3:
+            start(rng.choice(list(layout)))
+    air.faults = Faults(esn0_db=25)
+    air.run_for(15)
+    ports[1].count = ports[1].sent
+    air.run_for(5)
+    numbers = ports[2].received[1]
+    assert numbers == sorted(set(numbers)) and numbers[-1] == ports[1].sent - 1
+    assert has_restarts or len(numbers) == ports[1].sent
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("seed", range(40))
+def test_ip_packets_come_in_order_and_once_each(seed):
+    check_ip_packets(seed)
+
+
 def linked_pair(data, pipe=None, seed=1, **options):
     """A transfer from node 1 to node 2, a little after it has begun."""
     air = MessageAir(seed)
@@ -195,6 +230,82 @@ def test_strangers_with_the_same_addresses_and_with_others_change_nothing():
     assert sink.data == bytes(300_000) and air.nodes[1].has_delivered_all
     assert intruder.failure == "no node answered in 2 s, though frames of others were heard"
     assert "another node has address 1 too: give each its own" in air.warnings
+
+
+@pytest.mark.parametrize("half_duplex", [False, True])
+def test_two_pairs_with_the_same_addresses_never_cross_in_an_outage(half_duplex):
+    ours, our_sink = linked_pair(bytes(300_000), half_duplex=half_duplex)
+    theirs, their_sink = linked_pair(b"\1" * 300_000, seed=2, half_duplex=half_duplex)
+    for _ in range(400):
+        for air, other in (ours, theirs), (theirs, ours):
+            # Each node 1 is heard only by the other pair's node 2, and the other way round.
+            air.faults.loss = 1
+            first = len(air.sent)
+            air.run_for(0.01)
+            other.faults.loss = 0
+            for frame in air.sent[first:]:
+                other.transmit(frame, other.now_s)
+    for air in ours, theirs:
+        air.faults.loss = 0
+        air.run_for(10)
+        assert all(it.has_delivered_all for it in air.nodes.values())
+    assert our_sink.data == bytes(300_000) and their_sink.data == b"\1" * 300_000
+
+
+def test_a_second_user_with_one_address_is_told_so():
+    air = MessageAir(seed=1)
+    air.start(1, UserSide(), base=True)
+    air.start(2, UserSide(port=Port(2, [])))
+    air.run_for(2)
+    link = air.nodes[1].station.links[2]
+    second = air.start(2, UserSide(port=Port(2, [])), timeout=1)
+    air.run_for(1.2)  # The base still takes the first for present.
+    assert "another user has the same --address" in second.failure
+    assert air.nodes[1].station.links[2] is link
+
+
+def test_a_wrong_byte_that_passes_its_crc_fails_both_ends():
+    air, sink = linked_pair(bytes(100_000))
+    transmit = air.transmit
+
+    def flip_once(frame, end_s):
+        if frame.is_data and frame.payload[500:520] == bytes(20):
+            frame = frame._replace(payload=frame.payload[:510] + b"\1" + frame.payload[511:])
+            air.transmit = transmit
+        transmit(frame, end_s)
+
+    air.transmit = flip_once
+    air.run_for(5)
+    assert any(sink.data) and not sink.is_closed
+    assert all(it.is_finished and "SHA-256" in it.failure for it in air.nodes.values())
+
+
+@pytest.mark.parametrize("half_duplex", [False, True])
+def test_data_that_never_passes_is_given_up_though_statuses_do(half_duplex):
+    air, _ = linked_pair(bytes(10**6), timeout=2, scheme="64qam", half_duplex=half_duplex)
+    transmit = air.transmit
+    air.transmit = lambda frame, end_s: frame.is_data or transmit(frame, end_s)
+    air.run_for(5)
+    assert "node 2 answers, but no data has reached it for 2 s" in air.nodes[1].failure
+    assert all(it.is_finished and it.failure for it in air.nodes.values())
+
+
+def test_a_full_sink_does_not_hide_that_the_sender_has_gone():
+    air, sink = linked_pair(bytes(10**6), timeout=2)
+    sink.write = lambda data: 0
+    air.run_for(0.3)
+    del air.nodes[1]
+    air.run_for(2.5)
+    assert air.nodes[2].is_finished and air.nodes[2].failure == "node 1 has not been heard for 2 s"
+
+
+def test_two_nodes_that_only_receive_say_so():
+    air = MessageAir(seed=1)
+    for address in 1, 2:
+        air.start(address, UserSide(sink=Sink()), timeout=2)
+    air.run_for(3)
+    assert all(it.is_finished and it.failure for it in air.nodes.values())
+    assert any("it has no --send" in it.failure for it in air.nodes.values())
 
 
 def test_a_node_with_no_receive_says_so():
