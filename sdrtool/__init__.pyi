@@ -1227,11 +1227,13 @@ class Node(Pipeline[Array]):
 
     Frames that were heard come in, and frames to send go out, so it works over any waveform and radio.
     Lost frames are sent again, damaged ones are combined with their repeats, and the constellation and
-    code follow the SNR. Two nodes have a frequency each, or share one with --half-duplex. A --base
-    serves up to 4 users in turn, and passes their packets on.
+    code follow the SNR, whatever a link's [frame] table says. Two nodes have a frequency each, or share
+    one with --half-duplex. A --base serves up to 4 users in turn, and passes their packets on.
 
-    It ends once all of --send and --receive has been delivered, and the exit status is then 0. If
-    either end is started again, the stream goes on where it can, and no byte is ever wrong or doubled.
+    It ends once all of --send and --receive has been delivered, and the exit status is then 0. With
+    --tun it runs until it is stopped. A sender that is started again resumes, and a receiver gets the
+    stream from its start. No byte is ever wrong or doubled.
+
     There is no encryption: anyone in range can read the link, or join it.
 
     address: [N] This node's number, from 1 to 255. Required.

@@ -9,7 +9,7 @@ from random import Random
 
 from scripts.network.users import config_of
 from sdrtool.network.air import AirQueue
-from sdrtool.network.messages import EVERYONE, Heard, Outgoing, parse
+from sdrtool.network.messages import EVERYONE, Outgoing, Received, parse
 from sdrtool.network.modes import Mode
 from sdrtool.network.node import Node, UserSide
 
@@ -97,5 +97,7 @@ class MessageAir:
         is_read = envelope.destination in (listener, EVERYONE) and not is_damaged
         message = parse(envelope.kind, frame.payload) if is_read else None
         if listener in self.nodes:
-            heard = Heard(envelope, message, frame.mode, len(frame.payload), self.faults.esn0_db)
-            self.nodes[listener].hear([heard], self.now_s)
+            received = Received(
+                envelope, message, frame.mode, len(frame.payload), self.faults.esn0_db
+            )
+            self.nodes[listener].hear([received], self.now_s)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from sdrtool.network.air import AirQueue
 from sdrtool.network.link import Link
-from sdrtool.network.messages import SERIALS, STATUS_BYTES, Heard, Kind, Status
+from sdrtool.network.messages import SERIALS, STATUS_BYTES, Kind, Received, Status
 from sdrtool.network.modes import SAFEST
 
 _KEEPALIVE_S = 0.4  # An idle node sends a status so often, so that silence means an outage.
@@ -35,7 +35,7 @@ _GUARD_S = 0.003  # Nodes that answer one frame may differ so much in when they 
 class Access:
     """The base of the three methods."""
 
-    def hear(self, link: Link, heard: Heard) -> None:
+    def hear(self, link: Link, received: Received) -> None:
         """Take note of a frame, after its link has."""
         raise NotImplementedError
 
@@ -53,8 +53,8 @@ class FullDuplex(Access):
         self._say_hello = say_hello
         self._unanswered_polls = 0
 
-    def hear(self, link: Link, heard: Heard) -> None:
-        if isinstance(heard.message, Status):
+    def hear(self, link: Link, received: Received) -> None:
+        if isinstance(received.message, Status):
             self._unanswered_polls = 0
 
     def send(self) -> None:
@@ -133,9 +133,9 @@ class Follower(Access):
         self._turn_s = 0.0
         self._has_status = False
 
-    def hear(self, link: Link, heard: Heard) -> None:
-        if isinstance(heard.message, Status):
-            self._turn_s = heard.message.turn_ms / 1e3
+    def hear(self, link: Link, received: Received) -> None:
+        if isinstance(received.message, Status):
+            self._turn_s = received.message.turn_ms / 1e3
             self._has_status = True
 
     def send(self) -> None:
@@ -184,23 +184,23 @@ class Leader(Access):
         self._given_at_s = 0.0
         self._given_serial = 0
         self._quiet_until_s = -float("inf")
-        self._heard_s = 0.0  # It is the air time of the holder's frames in this turn.
+        self._received_s = 0.0  # It is the air time of the holder's frames in this turn.
         self._has_holder_sent_data = False
         self._invite_at_s = -float("inf")
         self._turnaround_s = _FIRST_TURNAROUND_S
 
-    def hear(self, link: Link, heard: Heard) -> None:
-        is_data = heard.envelope.kind == Kind.DATA
+    def hear(self, link: Link, received: Received) -> None:
+        is_data = received.envelope.kind == Kind.DATA
         if link is self._holder:
-            self._heard_s += self._air.duration_s(heard.mode, heard.payload_bytes)
+            self._received_s += self._air.duration_s(received.mode, received.payload_bytes)
         if link is self._holder and is_data:
             self._has_holder_sent_data = True
             # A retransmission in a slow mode can make a turn overrun.
             wait_s = self._longest_frame_s(link) + _TURNAROUND_SLACK_S
             self._quiet_until_s = max(self._quiet_until_s, self._air.now_s + wait_s)
-        elif link is self._holder and self._ends_turn(heard):
-            self._take_turn_back(link, is_sure=heard.message is not None)
-        elif heard.message and heard.envelope.is_your_turn and link.next_serial:
+        elif link is self._holder and self._ends_turn(received):
+            self._take_turn_back(link, is_sure=received.message is not None)
+        elif received.message and received.envelope.is_your_turn and link.next_serial:
             # An answer that comes after it was given up shows that the wait is too short.
             longer_s = 2 * self._turnaround_s + _TURNAROUND_SLACK_S
             self._turnaround_s = min(longer_s, _MOST_TURNAROUND_S)
@@ -217,13 +217,13 @@ class Leader(Access):
         if not self._is_half_duplex:
             self._send_downlink()
 
-    def _ends_turn(self, heard: Heard) -> bool:
+    def _ends_turn(self, received: Received) -> bool:
         """A late answer to an earlier turn does not, or two nodes would have the turn at once."""
         assert self._holder
-        if not heard.envelope.is_your_turn:
+        if not received.envelope.is_your_turn:
             return False
-        if isinstance(heard.message, Status):
-            return (heard.message.last_serial - self._given_serial) % SERIALS < SERIALS // 2
+        if isinstance(received.message, Status):
+            return (received.message.last_serial - self._given_serial) % SERIALS < SERIALS // 2
         return not self._turns[self._holder].missed
 
     def _take_turn_back(self, link: Link, is_sure: bool) -> None:
@@ -234,7 +234,7 @@ class Leader(Access):
             turns.due_s = now_s + _IDLE_PAUSE_S
         if is_sure:
             # Lost frames pass for a pause, so the estimate falls at once but rises slowly.
-            pause_s = max(now_s - self._given_at_s - self._heard_s, 0)
+            pause_s = max(now_s - self._given_at_s - self._received_s, 0)
             self._turnaround_s = min(pause_s, 1.25 * self._turnaround_s + _GUARD_S)
         self._holder = None
         self._quiet_until_s = now_s
@@ -290,7 +290,7 @@ class Leader(Access):
         link.send_status(is_your_turn=True, turn_s=given_s, is_safest=turns.missed > 0)
         turns.last_s = air.now_s
         self._holder = link
-        self._heard_s = 0
+        self._received_s = 0
         self._has_holder_sent_data = False
         self._given_at_s = air.busy_until_s
         sending_s = given_s + self._longest_frame_s(link) if given_s else 0

@@ -20,9 +20,9 @@ from sdrtool.network.messages import (
     STATUS_BYTES,
     Data,
     Envelope,
-    Heard,
     Kind,
     Outgoing,
+    Received,
     Status,
     pack,
     unwrapped,
@@ -77,36 +77,42 @@ class Reception:
         self.combined_frames = 0
         self._last_start_s: float | None = None
 
-    def take(self, heard: Heard, follows_outage: bool) -> None:
-        self.combined_frames += heard.was_combined
-        self.take_snr(heard)
-        serial = unwrapped(heard.envelope.serial, self.last_serial, SERIALS)
+    def take(self, received: Received, follows_outage: bool) -> None:
+        self.combined_frames += received.was_combined
+        self.take_snr(received)
+        serial = unwrapped(received.envelope.serial, self.last_serial, SERIALS)
         step = serial - self.last_serial
-        if heard.message is None and step > _MOST_DAMAGED_STEP:
+        if received.message is None and step > _MOST_DAMAGED_STEP:
             return
-        if follows_outage and heard.message is not None:
+        if follows_outage and received.message is not None:
             step %= SERIALS  # The count may have gone half way round.
         if step <= 0:
             return
         self.last_serial = serial
-        self.damaged_bits = self.damaged_bits << min(step, _DAMAGE_BITS) | (heard.message is None)
+        self.damaged_bits = self.damaged_bits << min(step, _DAMAGE_BITS) | (
+            received.message is None
+        )
         self.damaged_bits %= 1 << _DAMAGE_BITS
         self.spacing_s = 0.0
-        if step == 1 and heard.start_s is not None and self._last_start_s is not None:
-            self.spacing_s = heard.start_s - self._last_start_s
-        self._last_start_s = heard.start_s
+        if step == 1 and received.start_s is not None and self._last_start_s is not None:
+            self.spacing_s = received.start_s - self._last_start_s
+        self._last_start_s = received.start_s
 
-    def take_snr(self, heard: Heard) -> None:
-        if heard.esn0_db is None:
+    def take_snr(self, received: Received) -> None:
+        if received.esn0_db is None:
             return
         if self.esn0_db is None:
-            self.esn0_db = heard.esn0_db
-        is_weak = heard.message is None or heard.was_combined
-        if is_weak and heard.mode.bits_per_symbol >= _DENSE_BITS and heard.esn0_db > self.esn0_db:
+            self.esn0_db = received.esn0_db
+        is_weak = received.message is None or received.was_combined
+        if (
+            is_weak
+            and received.mode.bits_per_symbol >= _DENSE_BITS
+            and received.esn0_db > self.esn0_db
+        ):
             return
-        symbols = 8 * heard.payload_bytes / heard.mode.data_bits_per_symbol
+        symbols = 8 * received.payload_bytes / received.mode.data_bits_per_symbol
         gain = symbols / (symbols + _SNR_MEMORY_SYMBOLS)
-        self.esn0_db += gain * (heard.esn0_db - self.esn0_db)
+        self.esn0_db += gain * (received.esn0_db - self.esn0_db)
 
 
 class Link:
@@ -215,11 +221,11 @@ class Link:
             return self.has_said_goodbye
         return self.is_leaving and self.is_in_doubt
 
-    def hear(self, heard: Heard) -> None:
+    def hear(self, received: Received) -> None:
         """Take a frame of this link. Of a damaged one, only the envelope says that it is."""
-        envelope = heard.envelope
-        message = heard.message
-        self.reception.take(heard, self.is_in_doubt)
+        envelope = received.envelope
+        message = received.message
+        self.reception.take(received, self.is_in_doubt)
         self.is_asked |= envelope.is_your_turn
         self.unstated_frames += envelope.kind == Kind.DATA
         if message is not None:

@@ -144,7 +144,7 @@ class Outgoing(NamedTuple):
         return self.envelope.kind == Kind.DATA
 
 
-class Heard(NamedTuple):
+class Received(NamedTuple):
     """A frame that has been received."""
 
     envelope: Envelope

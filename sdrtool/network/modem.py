@@ -14,7 +14,7 @@ from sdrtool.frames.batch import Frames
 from sdrtool.frames.combining import Combiner
 from sdrtool.frames.header import NODE, Flag, Headers, Mcs
 from sdrtool.kernels.ragged import Ragged
-from sdrtool.network.messages import EVERYONE, Envelope, Heard, Kind, Outgoing, parse
+from sdrtool.network.messages import EVERYONE, Envelope, Kind, Outgoing, Received, parse
 from sdrtool.network.modes import Mode
 
 _ESN0_RANGE = (1e-2, 1e6)  # A clean stream's reliabilities would swamp a mean in dB.
@@ -42,19 +42,21 @@ class Decoder:
         self.foreign_frames = 0
         self.newer_frames = 0
 
-    def decode(self, frames: Frames) -> list[Heard]:
-        heard = self._read_headers(frames.headers)
+    def decode(self, frames: Frames) -> list[Received]:
+        received = self._read_headers(frames.headers)
         is_wanted = np.zeros(len(frames), bool)
-        for row, one in heard.items():
+        for row, one in received.items():
             is_wanted[row] = one.envelope.destination in (self._address, EVERYONE)
         if rows := np.flatnonzero(is_wanted).tolist():
-            decoded = self._with_payloads([heard[it] for it in rows], frames[selection(is_wanted)])
-            heard.update(zip(rows, decoded, strict=True))
-        return list(heard.values())
+            decoded = self._with_payloads(
+                [received[it] for it in rows], frames[selection(is_wanted)]
+            )
+            received.update(zip(rows, decoded, strict=True))
+        return list(received.values())
 
-    def _read_headers(self, headers: Headers) -> dict[int, Heard]:
+    def _read_headers(self, headers: Headers) -> dict[int, Received]:
         """Those of nodes, by their rows."""
-        heard = {}
+        received = {}
         columns = headers.id, headers.seq, headers.scheme, headers.code, headers.payload_bytes
         rows = zip(headers.bit_format.tolist(), *(it.tolist() for it in columns), strict=True)
         for row, (bit_format, message_id, seq, scheme, code, size) in enumerate(rows):
@@ -62,18 +64,18 @@ class Decoder:
                 self.foreign_frames += 1
             elif envelope := Envelope.of_header(message_id, seq):
                 mode = Mode(SCHEMES_BY_NUMBER[scheme].name, CODES_BY_NUMBER[code].name)
-                heard[row] = Heard(envelope, None, mode, size)
+                received[row] = Received(envelope, None, mode, size)
             else:
                 self.newer_frames += 1
-        return heard
+        return received
 
-    def _with_payloads(self, heard: list[Heard], frames: Frames) -> Iterator[Heard]:
-        keys = [_combining_key(it.envelope) for it in heard]
+    def _with_payloads(self, received: list[Received], frames: Frames) -> Iterator[Received]:
+        keys = [_combining_key(it.envelope) for it in received]
         checked, passed, was_combined = self._combiner.decode(frames, keys)
         measured = frames.reception
         assert measured is not None
         esn0_db = effective_esn0_db(frames).tolist()
-        for row, one in enumerate(heard):
+        for row, one in enumerate(received):
             payload = checked.row(row)[: one.payload_bytes].tobytes()
             rate_hz = float(measured.rate_hz[row])
             yield one._replace(

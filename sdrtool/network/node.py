@@ -11,7 +11,7 @@ from random import Random
 from sdrtool.frozen import frozen
 from sdrtool.network.air import AirQueue
 from sdrtool.network.link import Link
-from sdrtool.network.messages import Heard, Outgoing
+from sdrtool.network.messages import Outgoing, Received
 from sdrtool.network.packets import IpPort
 from sdrtool.network.router import Router
 from sdrtool.network.station import MOST_USERS, Station, StationConfig
@@ -83,10 +83,10 @@ class Node:
     def has_delivered_all(self) -> bool:
         return not self.failure and all(it.is_whole for it in self.router.transfers)
 
-    def hear(self, frames: Iterable[Heard], now_s: float) -> None:
+    def hear(self, frames: Iterable[Received], now_s: float) -> None:
         self._air.now_s = now_s
-        for heard in frames:
-            self.station.hear(heard)
+        for received in frames:
+            self.station.hear(received)
 
     def tick(self, now_s: float) -> list[Outgoing]:
         """Move packets to and from the user's side, and return the frames to send now."""

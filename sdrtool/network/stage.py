@@ -14,7 +14,7 @@ from sdrtool.frames.consumer import FrameConsumer
 from sdrtool.frames.header import Headers
 from sdrtool.frames.stream import write_frames
 from sdrtool.network.air import AirQueue, Durations
-from sdrtool.network.messages import Heard
+from sdrtool.network.messages import Received
 from sdrtool.network.meter import Meter, describe_quality, running_line
 from sdrtool.network.modem import Decoder, encode, header_of
 from sdrtool.network.modes import Mode
@@ -48,7 +48,7 @@ class NodeStage(FrameConsumer):
         self._air = AirQueue(_cached(guess_durations_s))
         self._told_durations: Durations | None = None
         self._decoder = Decoder(config.station.link.address)
-        self._heard: list[Heard] = []
+        self._received: list[Received] = []
         self._meter = Meter()
         self._last_link_line = ""
         self._has_stopped = False
@@ -64,7 +64,7 @@ class NodeStage(FrameConsumer):
         return super().feed(block)
 
     def consume(self, frames: Frames) -> Iterable[Array]:
-        self._heard += self._decoder.decode(frames)
+        self._received += self._decoder.decode(frames)
         return ()
 
     def advance(self, now_s: float) -> Iterator[Array]:
@@ -112,9 +112,9 @@ class NodeStage(FrameConsumer):
         return "; ".join(filter(None, [*parts, self._last_link_line]))
 
     def _hand_over(self, now_s: float) -> None:
-        if self._heard:
-            self.node.hear(self._heard, now_s)
-            self._heard = []
+        if self._received:
+            self.node.hear(self._received, now_s)
+            self._received = []
 
     def _take_reading(self) -> None:
         for line in self._meter.read(self._air.now_s):

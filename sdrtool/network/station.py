@@ -23,11 +23,11 @@ from sdrtool.network.messages import (
     EVERYONE,
     STATUS_BYTES,
     Envelope,
-    Heard,
     Hello,
     HelloFlag,
     Kind,
     Outgoing,
+    Received,
     pack,
 )
 from sdrtool.network.modes import SAFEST
@@ -83,22 +83,22 @@ class Station:
         if self._is_base:
             self._access = Leader(air, self.links, self._say_hello, self._takes_turns, MOST_USERS)
 
-    def hear(self, heard: Heard) -> None:
-        envelope = heard.envelope
+    def hear(self, received: Received) -> None:
+        envelope = received.envelope
         if envelope.source == self._address:
-            self._hear_own_address(heard)
+            self._hear_own_address(received)
             return
         self.frames_of_others += 1
         if envelope.is_from_base:
             self._hello_at_s = self._air.now_s + _BASE_MEMORY_S
         if envelope.destination not in (self._address, EVERYONE) or envelope.source == EVERYONE:
             return
-        if isinstance(heard.message, Hello):
-            self._hear_hello(heard, heard.message)
-        elif envelope.kind != Kind.HELLO and (link := self._link_of(heard)):
-            link.hear(heard)
+        if isinstance(received.message, Hello):
+            self._hear_hello(received, received.message)
+        elif envelope.kind != Kind.HELLO and (link := self._link_of(received)):
+            link.hear(received)
             assert self._access
-            self._access.hear(link, heard)
+            self._access.hear(link, received)
 
     def send(self) -> None:
         """Put on the air whatever is due."""
@@ -118,25 +118,25 @@ class Station:
         for link in self.links.values():
             link.is_leaving = True
 
-    def _hear_own_address(self, heard: Heard) -> None:
-        if isinstance(heard.message, Hello) and heard.message.nonce not in self._nonces:
+    def _hear_own_address(self, received: Received) -> None:
+        if isinstance(received.message, Hello) and received.message.nonce not in self._nonces:
             self._warn_once(f"another node has address {self._address} too: give each its own")
         self.own_echoes += 1
 
-    def _link_of(self, heard: Heard) -> Link | None:
+    def _link_of(self, received: Received) -> Link | None:
         """The link that a frame belongs to, which it may be the first of."""
-        link = self.links.get(heard.envelope.source)
-        message = heard.message
+        link = self.links.get(received.envelope.source)
+        message = received.message
         if message is None:
-            return link if link and heard.envelope.tag == link.name % 256 else None
+            return link if link and received.envelope.tag == link.name % 256 else None
         if link and (message.nonce, message.echo) == (link.peer_nonce, link.nonce):
             return link
-        if message.echo == self._nonces[-1] and self._may_link_with(heard.envelope):
-            return self._begin_link(heard, message.nonce)
+        if message.echo == self._nonces[-1] and self._may_link_with(received.envelope):
+            return self._begin_link(received, message.nonce)
         return None
 
-    def _hear_hello(self, heard: Heard, hello: Hello) -> None:
-        envelope = heard.envelope
+    def _hear_hello(self, received: Received, hello: Hello) -> None:
+        envelope = received.envelope
         link = self.links.get(envelope.source)
         if link and hello.link_name == link.name:
             return  # Both still have the link, and an outage must not cost its data.
@@ -154,7 +154,7 @@ class Station:
             )
             self._takes_turns = True
         if hello.echo == self._nonces[-1]:
-            self._begin_link(heard, hello.nonce).is_asked = True
+            self._begin_link(received, hello.nonce).is_asked = True
         elif envelope.is_from_base:
             self._hear_invitation(envelope.source, hello)
         elif not self._is_base:
@@ -183,15 +183,15 @@ class Station:
             return not self.links or (self._takes_turns and not self.has_base)
         return not self.links and self._config.peer in (None, envelope.source)
 
-    def _begin_link(self, heard: Heard, peer_nonce: int) -> Link:
-        peer = heard.envelope.source
+    def _begin_link(self, received: Received, peer_nonce: int) -> Link:
+        peer = received.envelope.source
         link = Link(self._config.link, self._air, peer, self._nonces[-1], peer_nonce)
-        link.reception.take_snr(heard)
+        link.reception.take_snr(received)
         self._draw_nonce()
         self._to_answer = None
         if not self._is_base:
             self.links.clear()
-            self.has_base = heard.envelope.is_from_base
+            self.has_base = received.envelope.is_from_base
             self._access = self._access_for(link)
         self.links[peer] = link
         return link
