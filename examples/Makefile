@@ -5,7 +5,7 @@
 # shows each recipe with all that filled in, ready for a shell. A comment with ## is its caption.
 
 EXPERIMENTS := prefix text-file packets dbpsk fading streams cdma cdma-curves many-users fm-tone \
-  ber python
+  picture audio video base-station antennas ber python
 OUT := out
 
 SHELL := bash
