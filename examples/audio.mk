@@ -17,7 +17,7 @@ $(OUT)/audio.s16: audio.mk live.sh tune.py | $(OUT)
 $(OUT)/audio.wav: $(OUT)/audio.s16
 	sdrtool convert --format ri16 --rate 16k -i $< -o $@
 
-## The notes keep their times. Each upright streak is a fade, in which damaged bytes or zeros
+## The notes keep their times. Each streak across the band is a fade, in which damaged bytes or zeros
 ## stood in for the sound.
 $(OUT)/audio.png: $(OUT)/audio.wav
 	sdrtool plot waterfall --title 'The tune, as it was received' -i $< -o $@

@@ -15,11 +15,11 @@ send() {
     sleep 1.5 # The receiver starts meanwhile.
     bash -c "$source" |
         sdrtool run "frame --size $frame_bytes --max-delay 100ms | ofdm-tx" |
-        sdrtool usrp-tx --args "sim=$folder" --freq 2.45G --power -15
+        sdrtool usrp-tx --args "sim=$folder" --freq 2.45G --power -22
 }
 
 receive() {
-    sdrtool usrp-rx --args "sim=$folder,noise=-28,profile=epa,doppler=5,seed=1" --freq 2.45G --duration "$seconds" |
+    sdrtool usrp-rx --args "sim=$folder,noise=-35,profile=epa,doppler=5,seed=1" --freq 2.45G --duration "$seconds" |
         sdrtool run 'ofdm-rx | deframe --keep-bad --fill --reorder 0' 2> "$folder/log"
 }
 
@@ -27,4 +27,4 @@ receive() {
 { send || [ $? = 1 ]; } &
 receive || [ $? = 1 ]
 wait $!
-grep 'deframe: [0-9]* bytes' "$folder/log" >&2 || { cat "$folder/log" >&2; exit 1; }
+grep 'deframe: [1-9][0-9]* bytes' "$folder/log" >&2 || { cat "$folder/log" >&2; exit 1; }

@@ -28,8 +28,8 @@ $(PICTURES): $(OUT)/picture-%.rgb: $(OUT)/picture.rgb picture.mk
 	  -i $< > $@ 2> $@.log || [ $$? = 1 ] || { cat $@.log; false; }
 
 ## A lost frame shifts all that follows, unless --fill keeps its place. With --keep-bad most of its
-## bytes are still right. Without a code the picture fades slowly, and with one it is perfect and
-## then falls off a cliff. Two copies, combined, move that cliff by 3 dB.
+## bytes are still right. Without a code the picture fades slowly, and with one it stays perfect for
+## longer and then fails fast. Two copies, combined, gain 3 dB. Grey stands for missing bytes.
 $(OUT)/picture.png: $(PICTURES)
 	python3 picture.py --columns $(PICTURE_SNRS:%='SNR % dB') \
 	  --rows 'Coded, good frames only' 'Coded, --fill' 'Coded, --keep-bad --fill' \

@@ -12,7 +12,7 @@ video: $(VIDEO_RESULTS)
 CAMERA := -re -f lavfi -i testsrc=size=320x240:rate=15
 SCREEN := cat > /dev/null
 
-# The link carries about 650 kb/s. A whole picture comes every third of a second, and ends any damage.
+# The link carries about 550 kb/s. A whole picture comes every third of a second, and ends any damage.
 ENCODER := -t 4 -c:v mpeg2video -g 5 -b:v 300k -maxrate 300k -bufsize 200k -f mpegts -flush_packets 1
 
 $(OUT)/video.ts: video.mk live.sh | $(OUT)

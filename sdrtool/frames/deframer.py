@@ -222,6 +222,7 @@ class Deframer(FrameConsumer):
         ids = headers.id.tolist()
         seqs = headers.seq.tolist()
         sizes = headers.payload_bytes.tolist()
+        is_good = passed.tolist()
         is_last = headers.has(Flag.LAST).tolist()
         is_repeated = headers.has(Flag.REPEATED).tolist()
         is_cut = headers.has(Flag.CUT).tolist()
@@ -232,15 +233,15 @@ class Deframer(FrameConsumer):
         while row < len(ids) and not sorter.is_finished:
             message_id = ids[row]
             seq = seqs[row]
-            if is_repeated[row] and not (passed[row] or is_cut[row]):
-                passed[row] = self._combine(frames[row : row + 1], checked.row(row))
-                if lines and passed[row]:
+            if is_repeated[row] and not (is_good[row] or is_cut[row]):
+                passed[row] = is_good[row] = self._combine(frames[row : row + 1], checked.row(row))
+                if lines and is_good[row]:
                     lines[row] |= {"crc_ok": True, "combined": True}
-            elif self._copies and passed[row]:
+            elif self._copies and is_good[row]:
                 self._copies.forget((message_id, seq))
             if lines:
                 self._send_report(lines[row])
-            if passed[row]:
+            if is_good[row]:
                 piece = _piece(seq, checked.row(row).tobytes(), sizes[row], is_last[row])
                 take = sorter.take_repeated if is_repeated[row] else sorter.take_single
                 yield from take(message_id, piece)

@@ -256,9 +256,10 @@ class SingleMessage(Message):
         is_one_short = self.next_seq + len(self._held) == self._last_seq
         if self._frames_lost or not (is_one_short and self.is_new(piece.seq)):
             return False
-        pieces = sorted([*self._held.values(), piece])
+        pieces = [*self._held.values(), piece]
         if any(it.stand_in for it in pieces):
             return False
+        pieces.sort()
         crc = zlib.crc32(b"".join(it.payload for it in pieces), self._crc)
         return pieces[-1].message_crc not in (None, crc)
 

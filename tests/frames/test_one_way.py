@@ -1,5 +1,6 @@
 """`deframe` on a link with no way back: combining copies, `--keep-bad` and `--fill`."""
 
+import random
 import zlib
 
 import numpy as np
@@ -212,6 +213,33 @@ def test_a_message_that_waits_for_its_turn_keeps_its_stand_ins():
     output, _, reports = deframe([one[0], two[0], damaged(two[1]), *two[3:], *one[1:]], fill=True)
     assert output == SENT + zeroed(1, 2)
     assert [it[3] for it in written(reports)] == [607, 707]
+
+
+@pytest.mark.parametrize("trials", [25, slow(500)])
+def test_whatever_comes_the_report_is_true_and_a_whole_output_was_sent(trials):
+    """Messages share an ID, and their frames are lost, doubled, damaged, cut off and shuffled."""
+    singles = PAYLOADS, PAYLOADS[2:]
+    repeated = SENT, SENT[50:300]
+    senders = [frames_of(it, id=1) for it in singles] + [
+        repeated_frames(it, id=1) for it in repeated
+    ]
+    messages = sorted([*map(b"".join, singles), *repeated], key=len, reverse=True)
+    rng = random.Random(1)
+    for _ in range(trials):
+        heard = [np.zeros(1, np.complex64)]
+        for frames in rng.choices(senders, k=rng.randint(1, 4)):
+            for it in frames:
+                fates = it, damaged(it, -rng.randint(2, 25)), it[:416]
+                heard += rng.choices(fates, (2, 2, 1), k=rng.choice([0, 1, 1, 1, 2]))
+        if rng.random() < 0.3:
+            rng.shuffle(heard)
+        options = {name: rng.random() < 0.6 for name in ("keep_bad", "fill")}
+        output, is_whole, reports = deframe(heard, reorder=rng.choice([0, 2, 64]), **options)
+        for kind, _, _, offset, size in written(reports):
+            assert not is_whole and offset + size <= len(output)
+            assert kind == "damaged" or output[offset : offset + size] == bytes(size)
+        while is_whole and output:
+            output = output.removeprefix(next(it for it in messages if output.startswith(it)))
 
 
 def test_datagrams_are_replaced_too_and_then_fail():

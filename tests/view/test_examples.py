@@ -3,6 +3,7 @@
 import csv
 import html
 import re
+import runpy
 import shutil
 
 import numpy as np
@@ -69,6 +70,24 @@ def test_stations_that_fail_are_all_run_again(folder):
     first, second = map(int, (folder / "starts").read_text().split())
     assert second > first
     assert shell("bash on-air.sh true false", cwd=folder).returncode == 1
+
+
+def test_without_ffmpeg_the_video_says_so_and_the_page_leaves_it_out(folder):
+    succeed("mkdir bin; ln -s $(command -v make bash readlink dirname sdrtool) bin", folder)
+    result = shell("PATH=$PWD/bin make video SDRTOOL=", cwd=folder)
+    assert result.returncode and "needs ffmpeg" in result.stderr
+    assert "video.png" not in succeed("PATH=$PWD/bin make --dry-run SDRTOOL=", folder)
+
+
+def wrong_share(out, name):
+    """That of the picture's bytes, of which none may be missing."""
+    sent, received = (np.fromfile(out / it, np.uint8) for it in ("picture.rgb", name))
+    return np.mean(sent != received)
+
+
+def test_a_picture_of_damaged_frames_keeps_its_bytes_in_place(folder):
+    succeed("make out/picture-kept_1.rgb", folder)
+    assert 0 < wrong_share(folder / "out", "picture-kept_1.rgb") < 0.05
 
 
 def rows_of(out, name, **wanted):
@@ -187,6 +206,32 @@ def check_theory(out):
             assert float(row["theory_ber"]) < 1.1 * float(row["ber_high"])
 
 
+def check_antennas(out):
+    for row in rows_of(out, "antennas-diversity-ideal") + rows_of(
+        out, "antennas-streams-ideal", detector="zf"
+    ):
+        assert 0.8 * float(row["ber_low"]) < float(row["theory_ber"]) < 1.2 * float(row["ber_high"])
+    for receiver in "ideal", "blind":
+        zf, mmse, ml = rows_of(out, f"antennas-streams-{receiver}", ebn0=8)
+        assert is_below(ml, mmse) and is_below(mmse, zf)
+        links = rows_of(out, f"antennas-diversity-{receiver}", ebn0=5)
+        assert all(map(is_below, links[1:], links))
+
+
+def check_streams(out):
+    """The radios run in real time, so these allow for more than the fades."""
+    assert wrong_share(out, "picture-twice_1.rgb") == 0
+    assert wrong_share(out, "picture-kept_2.5.rgb") < wrong_share(out, "picture-filled_2.5.rgb")
+    tune = runpy.run_path(out.parent / "tune.py")["tune"]()
+    heard = np.fromfile(out / "audio.s16", "<i2")
+    assert heard.size > tune.size / 2 and np.mean(heard == tune[: heard.size]) > 0.7
+    near, far = (it.split() for it in (out / "base-station.txt").read_text().splitlines()[2:])
+    assert float(near[1]) > float(far[1]) + 10 and near[2] != far[2]
+    if shutil.which("ffmpeg"):
+        sync_bytes = np.fromfile(out / "video.ts", np.uint8)[::188]
+        assert sync_bytes.size > 500 and np.mean(sync_bytes == 0x47) > 0.7
+
+
 @pytest.fixture(scope="module")
 def out(tmp_path_factory):
     folder = copy_of_examples(tmp_path_factory.mktemp("all"))
@@ -205,3 +250,5 @@ def test_every_figure_is_made_and_shows_what_its_caption_says(out):
     check_users(out)
     check_table_of_the_manual(out)
     check_theory(out)
+    check_antennas(out)
+    check_streams(out)
