@@ -30,6 +30,8 @@ _LEAST_OFDM = 1.2  # Clipping lowers it from 2, and so does a short frame's prea
 
 _PSK_BAUDS = (0.3, 1.3)  # These are shares of the bandwidth.
 _MOST_PSK_CARRIER_SHARE = 0.3  # With more of its power in one line, a signal is AM or tones.
+_LEAST_OOK_CARRIER_SHARE = 0.1  # OOK has as much there as the share of the time that it is on.
+_MOST_FM_CARRIER_SHARE = 0.85  # With more, it may be a spur that drifts, or a carrier in noise.
 _LEAST_PSK_SYMBOLS = 100
 _LEAST_OFDM_SYMBOLS = 5
 _AMPLE_OFDM_SYMBOLS = 60
@@ -51,7 +53,10 @@ def identify(excerpt: Excerpt) -> Identity:
     opening = active.shortened(_MEASURED_LENGTH)
     line_cycles, line_power = strongest_line(opening.bursts)
     sidebands = Sidebands.of(opening.centred_on(line_cycles))
-    if found := _as_ook(signal, line_cycles) or _as_tone(opening, sidebands, line_cycles):
+    line_share = line_power / opening.signal_power
+    if found := _as_ook(signal, line_cycles, has_line=line_share > _LEAST_OOK_CARRIER_SHARE):
+        return found
+    if found := _as_tone(opening, sidebands, line_cycles):
         return found
 
     envelope = _envelope(opening)
@@ -63,7 +68,7 @@ def identify(excerpt: Excerpt) -> Identity:
         return _as_psk(signal, active) or Identity()
     if is_constant and (found := _as_fsk(signal)):
         return found
-    has_carrier = line_power > _MOST_PSK_CARRIER_SHARE * opening.signal_power
+    has_carrier = line_share > _MOST_PSK_CARRIER_SHARE
     if not has_carrier and (found := _as_ofdm_or_psk(signal, active, envelope.value)):
         return found
     if is_constant:
@@ -87,9 +92,9 @@ def _as_tone(signal: Baseband, sidebands: Sidebands, line_cycles: float) -> Iden
     return Identity("tone", centre_correction_hz=line_cycles * signal.rate_hz)
 
 
-def _as_ook(signal: Baseband, line_cycles: float) -> Identity | None:
+def _as_ook(signal: Baseband, line_cycles: float, has_line: bool) -> Identity | None:
     pulses = signal.shortened(_MEASURED_LENGTH).without_margins().centred_on(line_cycles)
-    if not pulses.bursts or not keying.may_be_ook(pulses):
+    if not pulses.bursts or not keying.may_be_ook(pulses, has_line):
         return None
     keyed = keying.find_keying(pulses, keying.envelope_level)
     if not keyed or not keying.is_ook(pulses, keyed):
@@ -214,10 +219,11 @@ def _as_fm(signal: Baseband, envelope: Kurtosis, sidebands: Sidebands) -> Identi
     is_long_enough = signal.size >= signal.samples_in(_LEAST_FM_LENGTH)
     if not is_long_enough or envelope.value + envelope.error > _MOST_FM:
         return None
-    width = signal.width_cycles
+    if sidebands.carrier > _MOST_FM_CARRIER_SHARE * signal.signal_power:
+        return None
     if analogue.is_am(signal, sidebands) or analogue.is_swept_or_keyed(signal):
         return None
     centre_hz, deviation_hz = (it * signal.rate_hz for it in analogue.fm_swing(signal))
-    width_hz = width * signal.rate_hz
+    width_hz = signal.width_cycles * signal.rate_hz
     receiver = analogue.fm_receiver(width_hz, deviation_hz)
     return Identity("fm", None, centre_hz, deviation_hz, receiver=receiver)

@@ -239,15 +239,22 @@ def is_fsk(signal: Baseband, keyed: Keyed, tones: Tones) -> bool:
     return 2 * tones.deviation_cycles + keyed.baud_cycles > least * signal.width_cycles
 
 
-def may_be_ook(signal: Baseband) -> bool:
-    """A quick look: the signal is often off, and most of its power lies near its carrier."""
+_LEAST_OOK_CORRELATION = 0.4  # This is at a lag of 1 / bandwidth, where PSK and OFDM have little.
+_LEAST_OFF_SHARE = 0.15
+_LEAST_PULSE_POWER = 0.65  # A mean over half a symbol keeps so much of a bare carrier's pulses.
+_LEAST_DEPTH = 0.3  # Between pulses, the envelope is under the threshold by this share of it.
+
+
+def may_be_ook(signal: Baseband, has_line: bool) -> bool:
+    """A quick look: the signal is often off, and its power lies in its carrier or near that."""
     lag = signal.samples_in(1)
     correlation = (
         abs(sum(complex(np.vdot(it[:-lag], it[lag:])) for it in signal.bursts)) / signal.size
     )
     powers = np.concatenate([smoothed(power(it), lag) for it in signal.bursts])
     off_share = np.mean(powers < signal.noise_power + signal.signal_power / 3)
-    return bool(correlation > 0.4 * signal.signal_power and off_share > 0.15)
+    is_narrow = has_line or correlation > _LEAST_OOK_CORRELATION * signal.signal_power
+    return bool(is_narrow and off_share > _LEAST_OFF_SHARE)
 
 
 def is_ook(centred: Baseband, keyed: Keyed) -> bool:
@@ -255,4 +262,4 @@ def is_ook(centred: Baseband, keyed: Keyed) -> bool:
     window = max(round(0.5 / keyed.baud_cycles), 1)
     kept = sum(power(smoothed(it, window)).sum() for it in centred.bursts) / centred.size
     depths = np.concatenate([it.values[it.values < 0] / -it.threshold for it in keyed.bursts])
-    return bool(kept > 0.65 * centred.signal_power and depths.mean() > 0.3)
+    return bool(kept > _LEAST_PULSE_POWER * centred.signal_power and depths.mean() > _LEAST_DEPTH)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdrtool.arrays import Floats, Samples
 from sdrtool.diagnose.scan.boxes import Box
-from sdrtool.diagnose.scan.companions import is_twin, sidebands
+from sdrtool.diagnose.scan.companions import is_sideband, is_twin, twice_carrier_bin
 from sdrtool.diagnose.scan.lobes import SHARED_TIME_NOTCH
 from sdrtool.diagnose.scan.profiles import (
     CORE_SHARE,
@@ -34,6 +34,7 @@ _LINE_BINS = 3
 _LINE_POWER = 1 / 30
 _COVERED = 0.8  # What causes a box is on for at least this share of its time.
 _LEAST_PART = 0.003  # A shoulder with less of a signal's energy would not change its width.
+_LEAST_SIDEBAND = 0.01  # Nor would a sideband with less of it.
 _VALLEY_DEPTH = 2.5  # Between two signals, the spectrum falls by this factor from the weaker.
 _VALLEY_CELLS = 48
 _SPUR_DEPTH = 1000  # A box so far under the density of one that it keeps time with is its spur.
@@ -70,26 +71,36 @@ def without_artefacts(boxes: list[Box], cells: Samples, powers: Floats) -> list[
         times[:, len(kept)] = box.frames.start, box.frames.stop
         kept.append(box)
     signals = [box for box, stop in zip(kept, times[1].tolist(), strict=False) if stop]
-    return _with_companions(signals, len(cells))
+    return _with_companions(signals, cells, powers)
 
 
-def _with_companions(boxes: list[Box], frames: int) -> list[Box]:
+def _with_companions(boxes: list[Box], cells: Samples, powers: Floats) -> list[Box]:
     """Join the parts of a burst that lie far apart, and so are known only by their symmetry."""
     left = sorted(boxes, key=lambda it: -it.energy)
     wholes = []
     while left:
         whole = left.pop(0)
-        if length(whole.frames) >= _LEAST_COMPANION_FRAMES:
-            parts = sidebands(whole, left, frames)
-            parts = (
-                parts
-                or [it for it in left if _keeps_time(it, whole, frames) and is_twin(it, whole)][:1]
-            )
-            left = [it for it in left if not any(it is part for part in parts)]
-            for part in parts:
-                whole = _joined(whole, replace(part, frames=_clipped(part.frames, whole.frames)))
+        parts = _companions(whole, left, cells, powers)
+        left = [it for it in left if not any(it is part for part in parts)]
+        least_energy = _LEAST_SIDEBAND * whole.energy
+        for part in parts:
+            if part.energy > least_energy:
+                whole = _joined(whole, part)
         wholes.append(whole)
     return wholes
+
+
+def _companions(whole: Box, weaker: list[Box], cells: Samples, powers: Floats) -> list[Box]:
+    """A carrier's sidebands, or the other half of OFDM."""
+    if length(whole.frames) < _LEAST_COMPANION_FRAMES:
+        return []
+    with_it = [it for it in weaker if overlap(it.frames, whole.frames) > length(it.frames) / 2]
+    for box in with_it:
+        if _keeps_time(box, whole, len(cells)) and is_twin(box, whole, cells):
+            return [box]
+    if with_it and (twice_carrier := twice_carrier_bin(whole)):
+        return [it for it in with_it if is_sideband(it, whole, twice_carrier, cells, powers)]
+    return []
 
 
 def _clipped(span: slice, limits: slice) -> slice:

@@ -1,68 +1,74 @@
 """Boxes that belong to one signal although clear gaps part them."""
 
-from collections.abc import Sequence
+import numpy as np
 
+from sdrtool.arrays import Floats, Samples
 from sdrtool.diagnose.scan.boxes import Box
 from sdrtool.diagnose.scan.profiles import length, middle, overlap
+from sdrtool.diagnose.scan.spectrogram import densities, synthesise, transform_size
 
-_CARRIER_SHARE = 0.25  # A carrier has at least so much of its box's power in its three bins.
-_OUTER_SIDEBAND_POWER = 0.5
-_SHARED_TIME = 0.75
-_MIRROR_SLACK_BINS = 2
-_MIRROR_POWER = 2.5  # Sidebands of a pair differ by less than this factor,
-_TWIN_LIKENESS = 1.25  # and twins in width and in density by less than this.
+_CARRIER_SHARE = 0.1  # A carrier has at least so much of its box's power in its three bins.
+_MOST_SIDEBAND_POWER = 0.7  # Sidebands are weaker than their carrier, unlike a row of like senders.
+_MIRROR_POWER = 3  # The sidebands of a pair differ by less than this factor.
+_LEAST_COHERENCE = 0.4
+_LEAST_SIGMAS = 4.5
+_COMPARED_FRAMES = 64
+
+_TWIN_LIKENESS = 1.25  # Twins differ in width and in density by less than this factor.
 _TWIN_GAP = 0.8  # It is a share of their width.
 _LEAST_TWIN_BINS = 8  # What is narrower is a line.
-_LEAST_ENDLESS_LINES = 6
+_LEAST_OFDM_KURTOSIS = 1.6  # E|x|^4 / (E|x|^2)^2 is 2 for OFDM, and under 1.5 for PSK in noise.
 
 
-def sidebands(whole: Box, weaker: Sequence[Box], frames: int) -> list[Box]:
-    """Those that lie in pairs about its carrier, for as long as that is on.
+def twice_carrier_bin(box: Box) -> int | None:
+    """If it has a carrier, the sum of any two bins that lie evenly about that."""
+    peak = int(box.densities.argmax())
+    line = np.arange(max(peak - 1, 0), min(peak + 2, box.densities.size))
+    powers = box.densities[line]
+    if powers.sum() < _CARRIER_SHARE * box.power:
+        return None
+    return round(2 * (box.bins.start + float(powers @ line / powers.sum())))
 
-    A remote control's pulses recur so regularly that its spectrum falls apart into such lines.
+
+def is_sideband(box: Box, whole: Box, twice_carrier: int, cells: Samples, powers: Floats) -> bool:
+    """Whether it comes from the keying of the whole's carrier.
+
+    A remote control's pulses recur so regularly that its spectrum falls apart into lines. But the
+    keying is real, so X(c + d) X(c - d) has the phase of X(c)^2 at every distance d from the
+    carrier c. For a neighbour, that phase is random.
     """
-    peak = int(whole.densities.argmax())
-    if whole.densities[max(peak - 1, 0) : peak + 2].sum() < _CARRIER_SHARE * whole.power:
-        return []
-    twice_carrier = middle(slice(whole.bins.start + peak, whole.bins.start + peak + 1)) * 2
-    least_frames = _SHARED_TIME * length(whole.frames)
-    with_it = [
-        it
-        for it in weaker
-        if overlap(it.frames, whole.frames) > max(least_frames, _SHARED_TIME * length(it.frames))
-    ]
-    paired = [
-        box
-        for box in with_it
-        if any(it is not box and _are_mirrored(box, it, twice_carrier) for it in with_it)
-    ]
-    # Sidebands fall away from their carrier, but a row of like senders does not.
-    if all(it.power > _OUTER_SIDEBAND_POWER * whole.power for it in paired):
-        return []
-    # Three senders that never stop may well be evenly spaced, as channels are.
-    is_endless = length(whole.frames) >= frames - _MIRROR_SLACK_BINS
-    if not is_endless:
-        return paired
-    lines = [it for it in paired if _is_line(it)]
-    return lines if len(lines) >= _LEAST_ENDLESS_LINES else []
+    if box.power > _MOST_SIDEBAND_POWER * whole.power:
+        return False
+    own = np.arange(box.core.start, box.core.stop)
+    mirror = (twice_carrier - own) % cells.shape[1]
+    frames = slice(box.frames.start, box.frames.stop, length(box.frames) // _COMPARED_FRAMES + 1)
+    ratio = powers[frames, mirror].sum(dtype=float) / powers[frames, box.core].sum(dtype=float)
+    if not 1 / _MIRROR_POWER < ratio < _MIRROR_POWER:
+        return False
+    rows = cells[frames]
+    below = twice_carrier // 2
+    carrier_phases = np.angle(rows[:, below]) + np.angle(rows[:, twice_carrier - below])
+    products = rows[:, own].astype(complex) * rows[:, mirror]
+    total = abs(np.exp(-1j * carrier_phases) @ products.sum(axis=1))
+    is_coherent = total > _LEAST_COHERENCE * np.abs(products).sum()
+    return bool(is_coherent and total > _LEAST_SIGMAS * np.linalg.norm(products))
 
 
-def _is_line(box: Box) -> bool:
-    return length(box.core) < _LEAST_TWIN_BINS
-
-
-def _are_mirrored(first: Box, second: Box, twice_carrier: float) -> bool:
-    error = abs(middle(first.core) + middle(second.core) - twice_carrier)
-    is_opposite = error <= _MIRROR_SLACK_BINS + abs(length(first.core) - length(second.core)) / 2
-    return is_opposite and 1 / _MIRROR_POWER < first.power / second.power < _MIRROR_POWER
-
-
-def is_twin(box: Box, whole: Box) -> bool:
-    """Whether they are as wide and as dense as each other, and near: OFDM with a split band."""
-    widths = length(box.core) / length(whole.core)
-    ratios = widths, box.density / whole.density
+def is_twin(box: Box, whole: Box, cells: Samples) -> bool:
+    """Whether they are the halves of OFDM with a split band: alike, near, and like noise."""
+    ratios = length(box.core) / length(whole.core), box.density / whole.density
     return (
-        not _is_line(box)
+        length(box.core) >= _LEAST_TWIN_BINS
         and all(1 / _TWIN_LIKENESS < it < _TWIN_LIKENESS for it in ratios)
         and -overlap(box.core, whole.core) < _TWIN_GAP * length(whole.core)
+        and _kurtosis(box, cells) > _LEAST_OFDM_KURTOSIS
     )
+
+
+def _kurtosis(box: Box, cells: Samples) -> float:
+    """That of the box's own samples, in some frames from its middle."""
+    first = max(int(middle(box.frames)) - _COMPARED_FRAMES // 2, box.frames.start + 1)
+    chosen = cells[first : min(first + _COMPARED_FRAMES, box.frames.stop - 1), box.bins]
+    size = transform_size(length(box.bins))
+    envelope = densities(synthesise(chosen, box.bins.start, size, cells.shape[1])).astype(float)
+    return float(np.mean(envelope**2) / envelope.mean() ** 2)

@@ -122,6 +122,6 @@ def _variance(cells: Samples, is_kept: Mask, floor: Floats) -> tuple[float, Arra
     if signal < noise or envelope.size < _LEAST_BLOCK / 4:
         return np.inf, excess
     # The level may fade or settle, but far more slowly than the lobes beat.
-    blocks = max(envelope.size // max(2 * size, _LEAST_BLOCK), 1)
+    blocks = max(envelope.size // max(size // 4, _LEAST_BLOCK), 1)
     within = envelope[: envelope.size // blocks * blocks].reshape(blocks, -1).var(axis=1).mean()
     return float((within - 2 * signal * noise - noise**2) / signal**2), excess

@@ -47,9 +47,12 @@ def noise_floor(cells: Samples, powers: Floats, is_real: bool) -> Floats | None:
         return None
     group = max(measured.shape[1] // _GROUPS, 2)
     tiles = pooled(measured, min(_TILE_CELLS // group, len(measured)), group)
-    least = max(tiles.max() / _DYNAMIC_RANGE, np.finfo(np.float32).tiny)
-    quiet_db = 10 * np.log10(np.maximum(_quiet_level(tiles), least))
-    floor_db = across_bumps(quiet_db, is_real)
+    least = max(float(tiles.max()) / _DYNAMIC_RANGE, float(np.finfo(np.float32).tiny))
+    # A filter's edge must show in full, even where the floor is not to follow it down.
+    quiet_db = 10 * np.log10(np.maximum(_quiet_level(tiles).astype(float), least / 10 ** (_STOPBAND_DB / 10)))
+    turn = 0 if is_real else _passband_offset(quiet_db)
+    floor_db = np.roll(across_bumps(np.roll(quiet_db, -turn), is_real), turn)
+    floor_db = np.maximum(floor_db, 10 * np.log10(least))
     if is_real:
         floor_db = np.concatenate([floor_db[::-1], floor_db])
     middles = (np.arange(floor_db.size) + 0.5) * group - 0.5
@@ -109,6 +112,15 @@ def across_bumps(quiet_db: Array, is_real: bool) -> Array:
     if passband and floor_db.min() < (passed_db := median(floor_db[passband])) - _STOPBAND_DB:
         return np.maximum(floor_db, passed_db - _STOPBAND_DB / 2)  # What leaks there is no signal.
     return floor_db
+
+
+def _passband_offset(levels_db: Array) -> int:
+    """How far a passband that fills over half of the band has been shifted from its middle."""
+    stopband = np.flatnonzero(levels_db < median(levels_db) - _EDGE_DB)
+    if stopband.size < 2 * _EDGE_GROUPS:
+        return 0
+    direction = np.exp(2j * np.pi * (stopband + 0.5) / levels_db.size).sum()
+    return round(np.angle(direction) / (2 * np.pi) * levels_db.size)
 
 
 def _passband(levels_db: Array, is_real: bool) -> slice | None:

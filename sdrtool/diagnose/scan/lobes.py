@@ -24,6 +24,7 @@ DEPTH = 1000  # It also ends so far under its body: the rest is a skirt.
 _RISE = 3  # A rise by this factor after a valley is another lobe.
 _LINE_HEIGHT = 8  # A core that stands higher than this over the rest of its band is a line.
 _PEDESTAL_BINS = 20  # A broad lobe is flat for so many bins on each side of its carrier.
+_OVERLOAD_HEIGHT = 500  # A peak so far over most of the band is no part of what fills that.
 _NOTCH_DEPTH = 16  # The width of a notch is measured so far under the body.
 _NOTCH_SHARE = 0.12  # Lobes are one if the notch is narrower than this share of each.
 SHARED_TIME_NOTCH = 0.3  # If they keep time, it may be this share of the wider.
@@ -48,7 +49,12 @@ class Spectrum:
         peak = seed.start + int(self.smooth[seed].argmax())
         self._level_carrier(peak)
         lobe = self._lobe_around(peak, 0, self.mean.size, FOOT)
-        return self._lobe_around(peak, lobe.start, lobe.stop, self.body(lobe) / DEPTH)
+        foot = self.body(lobe) / DEPTH
+        # A burst that overloads the radio raises the noise in the whole band while it is on.
+        pedestal = median(self.smooth)
+        if pedestal > FOOT and self.smooth[peak] > _OVERLOAD_HEIGHT * pedestal:
+            foot = max(foot, 2 * pedestal)
+        return self._lobe_around(peak, lobe.start, lobe.stop, foot)
 
     def _level_carrier(self, peak: int) -> None:
         """If the peak is a carrier on a broad lobe, as that of OOK is, smooth it away."""

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 _PLATEAU_KINDS = ("ofdm", "psk", "fsk", "fm")  # Noise can pass for none of these.
 _PLATEAU_RIPPLE_DB = 8  # A weaker signal on top of one that fills the band is a part of it.
 _LEAST_SNR_DB = 1  # What is weaker may be no more than an uneven floor.
+_LEAST_UNKNOWN_SNR_DB = 3  # If no kind vouches for it, it must be stronger.
 _DC_WIDTH = 0.01  # What remains of a drifting DC offset lies within this share of the band.
 _MOST_LISTED_SPANS = 1000
 
@@ -128,7 +129,7 @@ class Scanner(Stage):
             signal = self._clipped(sender.signal(self._config.rate_hz))
             if sender.is_plateau:
                 plateaus += [signal] if signal.identity.kind in _PLATEAU_KINDS else []
-            elif (signal.snr_db or 0) > _LEAST_SNR_DB and not self._is_dc(signal):
+            elif _stands_out(signal) and not self._is_dc(signal):
                 signals.append(signal)
         return plateaus + [it for it in signals if not any(_is_ripple(it, on) for on in plateaus)]
 
@@ -197,6 +198,11 @@ class Scanner(Stage):
             band_hz = low_hz, low_hz + place.bandwidth_hz
             self._annotations.append(Annotation(start, signal.stop, band_hz, *label_of(line)))
         return line
+
+
+def _stands_out(signal: Signal) -> bool:
+    least_db = _LEAST_UNKNOWN_SNR_DB if signal.identity.kind == "unknown" else _LEAST_SNR_DB
+    return (signal.snr_db or 0) > least_db
 
 
 def _is_ripple(signal: Signal, plateau: Signal) -> bool:
