@@ -18,6 +18,8 @@ _GAP_LENGTH = 40  # OFDM's own envelope is never low for so long.
 _FSK_GAP_LENGTH = 6
 _CARRIER_LENGTH = 128
 _LEAST_FM_LENGTH = 64
+_CLOCK_LENGTH = 200  # GMSK shows its clock within so long at _CLOCK_SNR, and in more if weaker.
+_CLOCK_SNR = 10
 
 # These are limits on the kurtosis.
 _IMPOSSIBLE = 0.8  # A value so far under 1 shows that the noise is not what it was taken for.
@@ -26,12 +28,15 @@ _MOST_FM = 1.13  # This holds with the estimate's error added, since QPSK has 1.
 _FILTERED_FSK = 1.3
 _LEAST_PSK = 1.05
 _GAUSSIAN = (1.7, 2.2)
+_MOST_PSK = 1.92  # Noise that has been resampled has 2, and a line at its former rate.
+_MOST_OFDM = 3
 _LEAST_OFDM = 1.2  # Clipping lowers it from 2, and so does a short frame's preamble.
 
 _PSK_BAUDS = (0.3, 1.3)  # These are shares of the bandwidth.
 _MOST_PSK_CARRIER_SHARE = 0.3  # With more of its power in one line, a signal is AM or tones.
 _LEAST_OOK_CARRIER_SHARE = 0.1  # OOK has as much there as the share of the time that it is on.
 _MOST_FM_CARRIER_SHARE = 0.85  # With more, it may be a spur that drifts, or a carrier in noise.
+_MOST_GMSK_DEVIATION = 0.46  # This is a share of the bandwidth, with what noise adds.
 _LEAST_PSK_SYMBOLS = 100
 _LEAST_OFDM_SYMBOLS = 5
 _AMPLE_OFDM_SYMBOLS = 60
@@ -97,7 +102,7 @@ def _as_ook(signal: Baseband, line_cycles: float, has_line: bool) -> Identity | 
     if not pulses.bursts or not keying.may_be_ook(pulses, has_line):
         return None
     keyed = keying.find_keying(pulses, keying.envelope_level)
-    if not keyed or not keying.is_ook(pulses, keyed):
+    if not keyed or not keying.is_ook(pulses, keyed, has_line):
         return None
     from sdrtool.diagnose.identify.packets import with_receiver
 
@@ -140,7 +145,7 @@ def _as_ofdm_or_psk(signal: Baseband, active: Baseband, envelope: float) -> Iden
     So a kind that a receiver confirms comes first, and then the one that suits the kurtosis.
     """
     tests = [_as_psk] if envelope > _LEAST_PSK else []
-    if envelope > _LEAST_OFDM:
+    if _LEAST_OFDM < envelope < _MOST_OFDM:
         tests.insert(0 if _GAUSSIAN[0] < envelope < _GAUSSIAN[1] else 1, _as_ofdm)
     unconfirmed = []
     for test in tests:
@@ -196,7 +201,7 @@ def _as_psk(signal: Baseband, active: Baseband) -> Identity | None:
     opening = opening.centred_on(centre)
     identity = recognise_psk(signal.centred_on(centre), opening, rates, identity)
     # Echoes make PSK's envelope Gaussian, but leave it one line. A voice or a preamble has many.
-    is_doubtful = len(rates) > 1 and kurtosis(opening).value > _GAUSSIAN[0]
+    is_doubtful = kurtosis(opening).value > (_GAUSSIAN[0] if len(rates) > 1 else _MOST_PSK)
     is_doubtful |= is_hunch or active.size * rates[0] < _LEAST_PSK_SYMBOLS
     return identity if identity.receiver or not is_doubtful else None
 
@@ -214,6 +219,11 @@ def _as_square_psk(signal: Baseband) -> Identity | None:
     return Identity("psk", keyed.baud_cycles * signal.rate_hz, centre * signal.rate_hz)
 
 
+def _would_show_a_clock(signal: Baseband) -> bool:
+    weakness = max(_CLOCK_SNR * signal.noise_power / signal.signal_power, 1)
+    return signal.size > signal.samples_in(_CLOCK_LENGTH * weakness)
+
+
 def _as_fm(signal: Baseband, envelope: Kurtosis, sidebands: Sidebands) -> Identity | None:
     """FM is what has a steady envelope, and is nothing else that has one."""
     is_long_enough = signal.size >= signal.samples_in(_LEAST_FM_LENGTH)
@@ -225,5 +235,7 @@ def _as_fm(signal: Baseband, envelope: Kurtosis, sidebands: Sidebands) -> Identi
         return None
     centre_hz, deviation_hz = (it * signal.rate_hz for it in analogue.fm_swing(signal))
     width_hz = signal.width_cycles * signal.rate_hz
+    if deviation_hz < _MOST_GMSK_DEVIATION * width_hz and not _would_show_a_clock(signal):
+        return None
     receiver = analogue.fm_receiver(width_hz, deviation_hz)
     return Identity("fm", None, centre_hz, deviation_hz, receiver=receiver)

@@ -241,8 +241,10 @@ def is_fsk(signal: Baseband, keyed: Keyed, tones: Tones) -> bool:
 
 _LEAST_OOK_CORRELATION = 0.4  # This is at a lag of 1 / bandwidth, where PSK and OFDM have little.
 _LEAST_OFF_SHARE = 0.15
+_SPARSE_OFF_SHARE = 0.5  # No other kind is off for so much of the time.
 _LEAST_PULSE_POWER = 0.65  # A mean over half a symbol keeps so much of a bare carrier's pulses.
 _LEAST_DEPTH = 0.3  # Between pulses, the envelope is under the threshold by this share of it.
+_LEAST_LINELESS_DEPTH = 0.55  # An echo keys the envelope of PSK too, but less deeply.
 
 
 def may_be_ook(signal: Baseband, has_line: bool) -> bool:
@@ -254,12 +256,13 @@ def may_be_ook(signal: Baseband, has_line: bool) -> bool:
     powers = np.concatenate([smoothed(power(it), lag) for it in signal.bursts])
     off_share = np.mean(powers < signal.noise_power + signal.signal_power / 3)
     is_narrow = has_line or correlation > _LEAST_OOK_CORRELATION * signal.signal_power
-    return bool(is_narrow and off_share > _LEAST_OFF_SHARE)
+    return bool(off_share > (_LEAST_OFF_SHARE if is_narrow else _SPARSE_OFF_SHARE))
 
 
-def is_ook(centred: Baseband, keyed: Keyed) -> bool:
+def is_ook(centred: Baseband, keyed: Keyed, has_line: bool) -> bool:
     """Whether the pulses are a bare carrier, with next to nothing between them."""
     window = max(round(0.5 / keyed.baud_cycles), 1)
     kept = sum(power(smoothed(it, window)).sum() for it in centred.bursts) / centred.size
     depths = np.concatenate([it.values[it.values < 0] / -it.threshold for it in keyed.bursts])
-    return bool(kept > _LEAST_PULSE_POWER * centred.signal_power and depths.mean() > _LEAST_DEPTH)
+    least_depth = _LEAST_DEPTH if has_line else _LEAST_LINELESS_DEPTH
+    return bool(kept > _LEAST_PULSE_POWER * centred.signal_power and depths.mean() > least_depth)

@@ -96,7 +96,7 @@ def _companions(whole: Box, weaker: list[Box], cells: Samples, powers: Floats) -
         return []
     with_it = [it for it in weaker if overlap(it.frames, whole.frames) > length(it.frames) / 2]
     for box in with_it:
-        if _keeps_time(box, whole, len(cells)) and is_twin(box, whole, cells):
+        if _keeps_time(box, whole, len(cells)) and is_twin(box, whole):
             return [box]
     if with_it and (twice_carrier := twice_carrier_bin(whole)):
         return [it for it in with_it if is_sideband(it, whole, twice_carrier, cells, powers)]

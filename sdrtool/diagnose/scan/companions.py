@@ -4,8 +4,7 @@ import numpy as np
 
 from sdrtool.arrays import Floats, Samples
 from sdrtool.diagnose.scan.boxes import Box
-from sdrtool.diagnose.scan.profiles import length, middle, overlap
-from sdrtool.diagnose.scan.spectrogram import densities, synthesise, transform_size
+from sdrtool.diagnose.scan.profiles import length, overlap
 
 _CARRIER_SHARE = 0.1  # A carrier has at least so much of its box's power in its three bins.
 _MOST_SIDEBAND_POWER = 0.7  # Sidebands are weaker than their carrier, unlike a row of like senders.
@@ -17,7 +16,6 @@ _COMPARED_FRAMES = 64
 _TWIN_LIKENESS = 1.25  # Twins differ in width and in density by less than this factor.
 _TWIN_GAP = 0.8  # It is a share of their width.
 _LEAST_TWIN_BINS = 8  # What is narrower is a line.
-_LEAST_OFDM_KURTOSIS = 1.6  # E|x|^4 / (E|x|^2)^2 is 2 for OFDM, and under 1.5 for PSK in noise.
 
 
 def twice_carrier_bin(box: Box) -> int | None:
@@ -54,21 +52,11 @@ def is_sideband(box: Box, whole: Box, twice_carrier: int, cells: Samples, powers
     return bool(is_coherent and total > _LEAST_SIGMAS * np.linalg.norm(products))
 
 
-def is_twin(box: Box, whole: Box, cells: Samples) -> bool:
-    """Whether they are the halves of OFDM with a split band: alike, near, and like noise."""
+def is_twin(box: Box, whole: Box) -> bool:
+    """Whether they are as wide and as dense as each other, and near: OFDM with a split band."""
     ratios = length(box.core) / length(whole.core), box.density / whole.density
     return (
         length(box.core) >= _LEAST_TWIN_BINS
         and all(1 / _TWIN_LIKENESS < it < _TWIN_LIKENESS for it in ratios)
         and -overlap(box.core, whole.core) < _TWIN_GAP * length(whole.core)
-        and _kurtosis(box, cells) > _LEAST_OFDM_KURTOSIS
     )
-
-
-def _kurtosis(box: Box, cells: Samples) -> float:
-    """That of the box's own samples, in some frames from its middle."""
-    first = max(int(middle(box.frames)) - _COMPARED_FRAMES // 2, box.frames.start + 1)
-    chosen = cells[first : min(first + _COMPARED_FRAMES, box.frames.stop - 1), box.bins]
-    size = transform_size(length(box.bins))
-    envelope = densities(synthesise(chosen, box.bins.start, size, cells.shape[1])).astype(float)
-    return float(np.mean(envelope**2) / envelope.mean() ** 2)

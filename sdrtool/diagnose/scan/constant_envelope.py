@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Mask, Samples
-from sdrtool.diagnose.scan.lobes import DEPTH, FOOT, Spectrum
+from sdrtool.diagnose.scan.lobes import DEPTH, FOOT, FREE_LEVEL, Spectrum
 from sdrtool.diagnose.scan.profiles import length, mean_row, runs, widened
 from sdrtool.diagnose.scan.spectrogram import densities, synthesise, transform_size
 
@@ -20,7 +20,6 @@ _LEAST_FRAMES = 12
 _LEAST_BLOCK = 128  # The variance is taken within blocks of at least so many samples.
 _LEAST_BEATING = 0.25  # If lobes could not beat by so much, their envelope proves nothing.
 _LEAST_GAIN = 0.01  # More lobes must lower the variance by so much, or a neighbour could slip in.
-_FREE_LEVEL = 0.25  # A bin under this level has been taken out, with a stronger signal.
 _ALIKE = 6  # The tones of FSK differ in power by less than this factor.
 _CHAIN_SPACINGS = (1.3, 2.3, 4.3, 8.3, 17, 35)  # A chain's gaps are up to so many times its first.
 
@@ -37,7 +36,7 @@ def with_constant_envelope(spectrum: Spectrum, band: slice, cells: Samples, floo
     stops = np.insert(stops, own, band.stop)
     powers = _sums(spectrum.excess * floor, starts, stops)
     frames = cells[spectrum.frames]
-    is_free = spectrum.mean > _FREE_LEVEL
+    is_free = spectrum.mean > FREE_LEVEL
     is_free[band] = True
     best = band
     least_variance = np.inf

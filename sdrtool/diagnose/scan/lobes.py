@@ -20,6 +20,7 @@ from sdrtool.diagnose.scan.profiles import (
 
 _SMOOTHING_CELLS = 96  # The mean of so many cells has a deviation of 15 %.
 FOOT = 1.4  # A lobe ends where its level is down to this.
+FREE_LEVEL = 0.25  # A bin under this is in a stopband, or was taken out with a stronger signal.
 DEPTH = 1000  # It also ends so far under its body: the rest is a skirt.
 _RISE = 3  # A rise by this factor after a valley is another lobe.
 _LINE_HEIGHT = 8  # A core that stands higher than this over the rest of its band is a line.
@@ -51,7 +52,7 @@ class Spectrum:
         lobe = self._lobe_around(peak, 0, self.mean.size, FOOT)
         foot = self.body(lobe) / DEPTH
         # A burst that overloads the radio raises the noise in the whole band while it is on.
-        pedestal = median(self.smooth)
+        pedestal = median(self.smooth[self.smooth >= min(FREE_LEVEL, self.smooth[peak])])
         if pedestal > FOOT and self.smooth[peak] > _OVERLOAD_HEIGHT * pedestal:
             foot = max(foot, 2 * pedestal)
         return self._lobe_around(peak, lobe.start, lobe.stop, foot)

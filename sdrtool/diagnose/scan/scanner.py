@@ -32,9 +32,11 @@ if TYPE_CHECKING:
 
 _PLATEAU_KINDS = ("ofdm", "psk", "fsk", "fm")  # Noise can pass for none of these.
 _PLATEAU_RIPPLE_DB = 8  # A weaker signal on top of one that fills the band is a part of it.
-_LEAST_SNR_DB = 1  # What is weaker may be no more than an uneven floor.
-_LEAST_UNKNOWN_SNR_DB = 3  # If no kind vouches for it, it must be stronger.
+_LEAST_SNR_DB = 3  # What is weaker may be no more than an uneven floor, or another's splatter,
+_LEAST_SURE_SNR_DB = 1  # unless it is of a kind that those do not pass for.
+_SURE_KINDS = ("ofdm", "psk", "fm")
 _DC_WIDTH = 0.01  # What remains of a drifting DC offset lies within this share of the band.
+_FRAGMENT_PAUSE = 96  # A fragment is so near its whole, in units of 1 / width.
 _MOST_LISTED_SPANS = 1000
 
 
@@ -126,12 +128,17 @@ class Scanner(Stage):
         signals = []
         plateaus = []
         for sender in senders:
-            signal = self._clipped(sender.signal(self._config.rate_hz))
+            found = [self._clipped(it) for it in sender.signals(self._config.rate_hz)]
             if sender.is_plateau:
-                plateaus += [signal] if signal.identity.kind in _PLATEAU_KINDS else []
-            elif _stands_out(signal) and not self._is_dc(signal):
-                signals.append(signal)
-        return plateaus + [it for it in signals if not any(_is_ripple(it, on) for on in plateaus)]
+                plateaus += [it for it in found if it.identity.kind in _PLATEAU_KINDS]
+            else:
+                signals += [it for it in found if _stands_out(it) and not self._is_dc(it)]
+        return plateaus + [
+            signal
+            for signal in signals
+            if not any(_is_ripple(signal, it) for it in plateaus)
+            and not any(_is_fragment(signal, it, self._config.rate_hz) for it in signals)
+        ]
 
     def _clipped(self, signal: Signal) -> Signal:
         """The first and last frames reach beyond the recording, but no burst does."""
@@ -201,13 +208,32 @@ class Scanner(Stage):
 
 
 def _stands_out(signal: Signal) -> bool:
-    least_db = _LEAST_UNKNOWN_SNR_DB if signal.identity.kind == "unknown" else _LEAST_SNR_DB
+    least_db = _LEAST_SURE_SNR_DB if signal.identity.kind in _SURE_KINDS else _LEAST_SNR_DB
     return (signal.snr_db or 0) > least_db
 
 
+def _lies_on(signal: Signal, other: Signal) -> bool:
+    return abs(signal.centre_offset_hz - other.centre_offset_hz) < other.bandwidth_hz / 2
+
+
 def _is_ripple(signal: Signal, plateau: Signal) -> bool:
-    is_on_it = abs(signal.centre_offset_hz - plateau.centre_offset_hz) < plateau.bandwidth_hz / 2
-    return is_on_it and (signal.snr_db or 0) < _PLATEAU_RIPPLE_DB
+    return _lies_on(signal, plateau) and (signal.snr_db or 0) < _PLATEAU_RIPPLE_DB
+
+
+def _is_fragment(signal: Signal, whole: Signal, rate_hz: float) -> bool:
+    """Whether it is of no kind, and only touches the bursts of a stronger signal in its band.
+
+    Such are a remote control's lone first pulse, and a transmitter's carrier as it starts.
+    """
+    if signal.identity.kind != "unknown" or whole.identity.kind in ("unknown", "tone"):
+        return False
+    if not _lies_on(signal, whole) or (signal.snr_db or 0) > (whole.snr_db or 0):
+        return False
+    margin = _FRAGMENT_PAUSE * rate_hz / whole.bandwidth_hz
+    starts, stops = np.array([(it.start, it.stop) for it in whole.spans]).T
+    return all(
+        np.any((starts - margin < it.stop) & (it.start < stops + margin)) for it in signal.spans
+    )
 
 
 def _rounded(value: float, digits: int) -> float:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
-from sdrtool.arrays import Samples, power
+from sdrtool.arrays import Array, Samples, power
 from sdrtool.diagnose.identify.classifier import identify
 from sdrtool.diagnose.identify.excerpt import Excerpt
 from sdrtool.diagnose.identify.identity import Identity
-from sdrtool.diagnose.scan.profiles import CORE_SHARE, OCCUPIED_SHARE, band_holding, smoothed
+from sdrtool.diagnose.scan.profiles import CORE_SHARE, OCCUPIED_SHARE, band_holding, runs, smoothed
 from sdrtool.diagnose.scan.spectrogram import synthesise, transform_size
 from sdrtool.diagnose.scan.tracks import CUT_CELLS, Cut, Tally, Track
 from sdrtool.frozen import frozen
@@ -27,6 +29,8 @@ _LONGEST_BARE_SAMPLES = 4096
 _BARE_BINS = 8  # A wider pulse is so short that it is only a click.
 _BARE_COHERENCE = 0.96
 _FINEST_SHARE = 0.4
+_GAP_WIDTH = 0.03  # A gap between two neighbours is at least this share of their joint width,
+_GAP_DEPTH = 8  # and lies so far under both.
 
 
 @frozen
@@ -51,7 +55,7 @@ class _Shape:
     width: float
 
     @classmethod
-    def of(cls, energies: np.ndarray) -> _Shape:
+    def of(cls, energies: Array) -> _Shape:
         used = np.flatnonzero(energies)
         part = energies[used[0] : used[-1] + 1]
         core_low, core_high = band_holding(part, CORE_SHARE)
@@ -78,7 +82,36 @@ class Sender:
         self.tally.add(track.tally)
         self._shape = _Shape.of(self.tally.energies)
 
+    def signals(self, rate_hz: float) -> list[Signal]:
+        """What it sent: one signal, unless it proves to be neighbours that keep time."""
+        whole = self.signal(rate_hz)
+        is_in_doubt = whole.identity.kind in ("ofdm", "psk", "unknown")
+        gap = _widest_gap(self.tally.energies, self._shape)
+        if whole.identity.receiver or not is_in_doubt or gap is None:
+            return [whole]
+        sides = self._within(slice(0, gap)), self._within(slice(gap, self._bins))
+        parts = [signal for side in sides for signal in side.signals(rate_hz)]
+        # Half of an OFDM signal is OFDM too, but no receiver reads it.
+        kinds = [it.identity.kind for it in parts]
+        is_read = any(it.identity.receiver for it in parts if it.identity.kind in ("ofdm", "psk"))
+        return parts if is_read or set(kinds) == {"psk"} else [whole]
+
+    def _within(self, band: slice) -> Sender:
+        """The part of it that lies in these bins."""
+        is_inside = np.zeros(self._bins, bool)
+        is_inside[band] = True
+        part = copy(self)
+        part.tally = copy(self.tally)
+        part.tally.energies = self.tally.energies * is_inside
+        part._shape = _Shape.of(part.tally.energies)
+        part.cuts = [
+            replace(it, cells=it.cells * is_inside[it.first_bin :][: it.cells.shape[1]])
+            for it in self.cuts
+        ]
+        return part
+
     def signal(self, rate_hz: float) -> Signal:
+        """What it sent, taken as one signal."""
         tally = self.tally
         bin_hz = rate_hz / self._bins
         centre_hz = (self._shape.centre - self._bins // 2) * bin_hz
@@ -140,6 +173,23 @@ def _difference(first: _Shape, second: _Shape) -> float:
     cores = abs(math.log(first.core / second.core))
     widths = abs(math.log(first.width / second.width))
     return max(centres / _CENTRE_TOLERANCE, min(cores, widths) / math.log(_WIDTH_TOLERANCE))
+
+
+def _widest_gap(energies: Array, shape: _Shape) -> int | None:
+    """The bin in the middle of the widest gap of a spectrum's core, if it has one."""
+    if shape.width < _COARSE_BINS:
+        return None
+    first = math.ceil(shape.centre - shape.core / 2)
+    core = smoothed(energies, _GAP_WIDTH * shape.width)[first : first + int(shape.core)]
+    if not core.size:
+        return None
+    rims = np.minimum(np.maximum.accumulate(core), np.maximum.accumulate(core[::-1])[::-1])
+    is_gap = (_GAP_DEPTH * core < rims) & (_GAP_DEPTH * rims > core.max())
+    starts, stops = runs(is_gap)
+    if not starts.size:
+        return None
+    widest = (stops - starts).argmax()
+    return first + int(starts[widest] + stops[widest]) // 2
 
 
 def _is_bare_carrier(excerpt: Excerpt) -> bool:
