@@ -3,6 +3,8 @@
 Receivers are imported only once a signal is of their kind.
 """
 
+from dataclasses import replace
+
 from sdrtool.diagnose.identify import analogue, keying, linear
 from sdrtool.diagnose.identify.analogue import Sidebands
 from sdrtool.diagnose.identify.baseband import Baseband
@@ -43,6 +45,8 @@ _AMPLE_OFDM_SYMBOLS = 60
 _LEAST_PREFIX_SHARE = 0.6  # Echoes may take the rest of its coherence.
 _PACKET_SYMBOLS = 5000  # So many hold two of the longest packets that have a length byte.
 _PACKET_GAP_SYMBOLS = 8
+_PWM_WIDENING = 1.7  # An excerpt holds about so many bandwidths.
+_LEAST_FINER = 1.1  # A clock that is faster by this factor is another clock.
 _KEYING_TOLERANCE = 5e-4  # A link's baud is rounded by up to this share.
 _DEVIATION_TOLERANCE = 0.003
 
@@ -59,7 +63,8 @@ def identify(excerpt: Excerpt) -> Identity:
     line_cycles, line_power = strongest_line(opening.bursts)
     sidebands = Sidebands.of(opening.centred_on(line_cycles))
     line_share = line_power / opening.signal_power
-    if found := _as_ook(signal, line_cycles, has_line=line_share > _LEAST_OOK_CARRIER_SHARE):
+    has_line = line_share > _LEAST_OOK_CARRIER_SHARE
+    if found := _as_ook(excerpt, signal, line_cycles * signal.rate_hz, has_line):
         return found
     if found := _as_tone(opening, sidebands, line_cycles):
         return found
@@ -97,17 +102,31 @@ def _as_tone(signal: Baseband, sidebands: Sidebands, line_cycles: float) -> Iden
     return Identity("tone", centre_correction_hz=line_cycles * signal.rate_hz)
 
 
-def _as_ook(signal: Baseband, line_cycles: float, has_line: bool) -> Identity | None:
-    pulses = signal.shortened(_MEASURED_LENGTH).without_margins().centred_on(line_cycles)
+def _ook_keying(signal: Baseband, carrier_hz: float, has_line: bool) -> keying.Keyed | None:
+    pulses = signal.shortened(_MEASURED_LENGTH).without_margins()
+    pulses = pulses.centred_on(carrier_hz / signal.rate_hz)
     if not pulses.bursts or not keying.may_be_ook(pulses, has_line):
         return None
     keyed = keying.find_keying(pulses, keying.envelope_level)
-    if not keyed or not keying.is_ook(pulses, keyed, has_line):
+    return keyed if keyed and keying.is_ook(pulses, keyed, has_line) else None
+
+
+def _as_ook(
+    excerpt: Excerpt, signal: Baseband, carrier_hz: float, has_line: bool
+) -> Identity | None:
+    keyed = _ook_keying(signal, carrier_hz, has_line)
+    if not keyed:
         return None
     from sdrtool.diagnose.identify.packets import with_receiver
 
     baud = keyed.baud_cycles * signal.rate_hz
-    identity = Identity("ook", baud, line_cycles * signal.rate_hz)
+    # PWM has most of its power within its bit rate, and its short pulses need a wider filter.
+    wide = Baseband.of(replace(excerpt, bandwidth_hz=_PWM_WIDENING * excerpt.bandwidth_hz))
+    finer = _ook_keying(wide, carrier_hz, has_line)
+    if finer and finer.baud_cycles * wide.rate_hz > _LEAST_FINER * baud:
+        signal, keyed, baud = wide, finer, finer.baud_cycles * wide.rate_hz
+    line_cycles = carrier_hz / signal.rate_hz
+    identity = Identity("ook", baud, carrier_hz)
     packets = _for_packets(signal, keyed).without_margins().centred_on(line_cycles)
     keyed = keying.symbols_at(packets.bursts, keying.envelope_level, keyed.baud_cycles)
     return with_receiver(identity, packets, keyed, {"baud": rounded(baud, _KEYING_TOLERANCE)})

@@ -244,7 +244,7 @@ _LEAST_OFF_SHARE = 0.15
 _SPARSE_OFF_SHARE = 0.5  # No other kind is off for so much of the time.
 _LEAST_PULSE_POWER = 0.65  # A mean over half a symbol keeps so much of a bare carrier's pulses.
 _LEAST_DEPTH = 0.3  # Between pulses, the envelope is under the threshold by this share of it.
-_LEAST_LINELESS_DEPTH = 0.55  # An echo keys the envelope of PSK too, but less deeply.
+_LEAST_LINELESS_DEPTH = 0.75  # An echo keys the envelope of PSK too, but less deeply.
 
 
 def may_be_ook(signal: Baseband, has_line: bool) -> bool:
