@@ -509,9 +509,14 @@ class Deframe(Pipeline[bytes]):
     It writes only payloads that pass their CRC, in order and once each, message after message, even if
     the frames of several senders alternate. It waits for a missing frame while --reorder others come,
     or until none has come for a second, and then reports the hole and goes on. A repeated message is
-    spooled to disk until repeats have filled its holes. The exit status is 0 only if there was a
-    message and every message was whole. A message or a Wi-Fi frame that is lost altogether leaves no
-    trace, so give --expect where you know how many frames were sent.
+    spooled to disk until repeats have filled its holes, and the damaged copies of its frames are added
+    up until they decode. The exit status is 0 only if there was a message and every message was whole.
+    A message or a Wi-Fi frame that is lost altogether leaves no trace, so give --expect where you know
+    how many frames were sent.
+
+    For sound and pictures, --keep-bad writes damaged payloads too, and --fill writes zeros for what is
+    still missing, so that the stream keeps its place. The exit status is then still 1. Add --reorder 0
+    for a live stream.
 
     --hex, --json and --pcap keep the boundaries: each good frame or packet is written by itself, as it
     comes. Other people's packets then come whole, with their length field and CRC.
@@ -523,7 +528,8 @@ class Deframe(Pipeline[bytes]):
     hex: Write a line of hex for each frame or packet.
     json: Write a JSON line for each, with its time, SNR and offset.
     pcap: Write a capture for Wireshark: Wi-Fi as radiotap, HDLC as AX.25.
-    keep_bad: With --pcap or --json, keep frames that fail their CRC.
+    keep_bad: Write the payloads that fail their CRC too.
+    fill: Write zeros for lost frames, so that the rest keep their places.
     scheme: [FILE] The sender's own constellation. Frames name a built-in one themselves.
         Default: none.
     fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
@@ -547,6 +553,7 @@ class Deframe(Pipeline[bytes]):
         json: bool | None = None,
         pcap: bool | None = None,
         keep_bad: bool | None = None,
+        fill: bool | None = None,
         scheme: ArrayLike | os.PathLike[str] | None = None,
         fec: Code | type[Code] | str | None = None,
         llr: str | os.PathLike[str] | bytes | ArrayLike | None = None,
@@ -1026,13 +1033,9 @@ class Info(Pipeline[Fields]):
 
     It gives the format, rate, duration, level, DC, clipping, PAPR, occupied bandwidth and bursts, and
     the waveform with the command that receives it, if it is a default one, a preset or the link's.
-    <<<<<<< HEAD
     When a raw file's name is missing or wrong, the sample format is told from the content. It runs the
     likeliest receiver on a part, and if that fails for a cause that it can name, it adds a diagnosis.
-    =======
-    When a raw file's name is missing or wrong, the sample format is told from the content.
     It lists SigMF annotations. For a recording with several signals, `scan` says more.
-    >>>>>>> next
 
     Of several antennas it gives each one's level, correlation and phase, and the rest for the first, or
     for --channel. It warns if raw samples look like several antennas.
@@ -1992,6 +1995,9 @@ class Sync(Pipeline[Array]):
 
     With a link that has a [packet] table, or with options for packets, such as --sync-word and
     --crc, it receives other people's packets in BPSK, such as a satellite's AX.25.
+
+    OFDM may have several --rx-antennas, which all come out corrected. Give it the sender's
+    --tx-antennas and --mimo too.
 
     With --truth it is the ideal receiver of frames, or of a single carrier. OFDM and spread signals
     then need no sync: give --truth to their own receivers.
