@@ -1622,10 +1622,11 @@ class Scan(Pipeline[list[Fields]]):
     one line, with their time, centre, width, SNR, kind and symbol rate. The kind is ofdm, psk, fsk,
     ook, fm, tone or unknown. For each it prints the command that cuts it out and, where it can,
     receives it; and for FSK and OOK a link file to start from. The list comes when the input ends.
+    Of several antennas it reads one: the first, or --channel N.
 
     --annotate writes the lines into a SigMF recording's metadata, in the place of an earlier scan's. A
     raw file gets a .sigmf-meta file beside it. `info` lists annotations, `plot waterfall` draws them,
-    and `slice --annotation N` cuts one out.
+    and `slice --annotation N` cuts out the time of one.
 
     json: Print a line of JSON for each signal.
     bursts: Give each burst a line of its own.
@@ -1678,6 +1679,7 @@ class Slice(Pipeline[Array]):
     the captures and the annotations of the stretch go on into a SigMF output.
 
     --annotation N cuts out the time of a SigMF annotation, with the whole band. `info` lists them.
+    To keep only its band, follow with `shift` and `resample`, as the command that `scan` prints does.
 
     start: [N | TIME] Where to begin: a sample, or 1.5s or 20ms. Default: 0.
     stop: [N | TIME] Where to end, not included. Default: the input's end.

@@ -20,10 +20,11 @@ It finds them in time and frequency, against the local noise floor. The bursts o
 one line, with their time, centre, width, SNR, kind and symbol rate. The kind is ofdm, psk, fsk,
 ook, fm, tone or unknown. For each it prints the command that cuts it out and, where it can,
 receives it; and for FSK and OOK a link file to start from. The list comes when the input ends.
+Of several antennas it reads one: the first, or --channel N.
 
 --annotate writes the lines into a SigMF recording's metadata, in the place of an earlier scan's. A
 raw file gets a .sigmf-meta file beside it. `info` lists annotations, `plot waterfall` draws them,
-and `slice --annotation N` cuts one out.
+and `slice --annotation N` cuts out the time of one.
 """
 
 _SCENE = (

@@ -18,6 +18,7 @@ stops reading once the stretch is complete, which ends an endless pipeline too. 
 the captures and the annotations of the stretch go on into a SigMF output.
 
 --annotation N cuts out the time of a SigMF annotation, with the whole band. `info` lists them.
+To keep only its band, follow with `shift` and `resample`, as the command that `scan` prints does.
 """
 
 _EXAMPLES = [

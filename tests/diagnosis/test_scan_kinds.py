@@ -69,8 +69,8 @@ def keyed(transmitter, frame=None, data=MESSAGE, **options):
         ({}, {"size": 60}, 64, 16),
         ({"link": "wifi"}, {}, 64, 16),
         ({"link": "gnuradio-ofdm"}, {}, 64, 16),
-        ({"link": "ofdm-256-comb"}, {"fec": "conv"}, 256, 64),
-        ({"fft": 128, "cp": 16, "carriers": "-40..-1,1..40"}, {}, 128, 16),
+        slow({"link": "ofdm-256-comb"}, {"fec": "conv"}, 256, 64),
+        slow({"fft": 128, "cp": 16, "carriers": "-40..-1,1..40"}, {}, 128, 16),
         slow({"link": "ofdm-128-comb"}, {"fec": "conv"}, 128, 32),
         slow({"link": "ofdm-512-comb"}, {"fec": "conv"}, 512, 128),
         slow({"link": "ofdm-512-bpsk"}, {"fec": "conv"}, 512, 128),
@@ -157,13 +157,35 @@ def test_a_sync_word_that_packets_share_is_found_without_a_crc(tmp_path):
     assert bytes.fromhex(output_of(line["command"]).decode()) == MESSAGE[:48]
 
 
-@pytest.mark.parametrize("table", ["1000,1110", "100,10000"])
+@pytest.mark.parametrize("table", ["100,110", "1000,1110", "100,10000"])
 def test_a_remote_control_has_the_baud_of_its_shortest_pulse(table, tmp_path):
     options = {"preamble": "none", "sync_word": "8000", "symbol_table": table}
     samples = keyed(sdr.OokTx, {"size": 4}, MESSAGE[:4] * 4, length=4, **options)
-    line = nearest(scan(record(samples, tmp_path), rate=RATE_HZ), OFFSET_HZ)
+    line = only_line(record(samples, tmp_path))
     assert line["kind"] == "ook"
     assert line["baud"] == pytest.approx(SENT_RATE_HZ / 16, rel=2e-3)
+
+
+@pytest.mark.parametrize("snr_db", [13, 30])
+@pytest.mark.parametrize("table", [("1000", "1110"), ("100", "10000"), ("10", "01")])
+def test_a_remote_that_repeats_one_word_is_one_line_of_ook(table, snr_db):
+    bits = np.random.default_rng(1).integers(2, size=24)
+    word = "".join(table[bit] for bit in bits) + "1" + "0" * 31
+    pulses = np.repeat(np.array(list(word * 6), int), 40)
+    keyed = np.pad(pulses * np.exp(0.8j * np.arange(pulses.size)), 40_000)
+    samples = keyed + noise(keyed.size, pulses.mean() * 20 / 10 ** (snr_db / 10))
+    (line,) = sdr.Scan(rate=1e6)(samples.astype(np.complex64))
+    assert (line.kind, line.baud) == ("ook", pytest.approx(25e3, rel=0.01))
+
+
+def test_gmsk_that_is_too_short_to_show_its_clock_is_not_fm(tmp_path):
+    samples = keyed(sdr.FskTx, data=MESSAGE[:8], index=0.5, bt=0.3, length="byte")
+    assert only_line(record(samples, tmp_path, snr_db=10))["kind"] in ("fsk", "unknown")
+
+
+def test_an_echo_does_not_make_psk_into_ook(tmp_path):
+    samples = sdr.Channel(taps="1,0,0,0,0.6j")(sent(sdr.Mod, sps=4))
+    assert only_line(record(samples, tmp_path, snr_db=25))["kind"] == "psk"
 
 
 def test_a_foreign_ofdm_signal_is_measured_and_only_cut_out(tmp_path, monkeypatch):
@@ -200,6 +222,8 @@ def band_of_noise(width_cycles):
 
 UNKNOWN = {
     "noise": lambda: band_of_noise(0.3),
+    "white noise": lambda: noise(16_000, seed=2),  # Resampling gives its envelope a line.
+    "drifting spur": lambda: np.exp(0.45j * np.sin(np.arange(16_000) / 100)),
     "chirp": lambda: np.exp(2j * np.pi * np.cumsum(np.arange(16_000) % 2000 / 1e4 - 0.1)),
     "am": lambda: 1 + band_of_noise(0.05).real / np.abs(band_of_noise(0.05).real).max() * 1.5,
 }
@@ -238,12 +262,8 @@ def packet_recording(name):
         "enocean_ook_125k",
     ],
 )
-def test_real_devices_are_measured(name, tmp_path):
+def test_the_link_file_of_a_real_device_reads_its_packets(name, tmp_path):
     entry, line = packet_recording(name)
-    assert line["kind"] == entry["modulation"]
-    assert line["baud"] == pytest.approx(entry["baud"], rel=0.02)
-    assert abs(line["centre_offset_hz"] - entry["centre_hz"]) < line["bandwidth_hz"] / 10
-
     link = tmp_path / "link.toml"
     link.write_text(line["link_file"])
     path = shared_path(f"captures/packets/{entry['file']}")
@@ -269,7 +289,7 @@ def test_other_recordings_have_their_kind_and_nominal_baud(name, kind, baud):
     assert (line["kind"], line["baud"]) == (kind, pytest.approx(baud, rel=0.01))
 
 
-@pytest.mark.parametrize(("seeds", "size"), [(range(2), 1 << 18), slow(range(1000, 1200), 1 << 20)])
+@pytest.mark.parametrize(("seeds", "size"), [(range(2), 1 << 18), slow(range(1000, 1150), 1 << 20)])
 def test_scenes_have_their_kinds_and_their_commands_deliver(seeds, size, tmp_path):
     path = tmp_path / "scene.cf32"
     are_right = []

@@ -63,7 +63,7 @@ def is_right(line, signal):
 
 
 def test_a_few_scenes_through_a_receiver():
-    count, found, right, false = score(range(2), is_faulty=True)
+    count, found, right, false = score(range(2), 1 << 19, is_faulty=True)
     assert (found, false) == (count, 0) and right >= 0.85 * count
 
 
@@ -102,6 +102,17 @@ def test_two_like_signals_that_keep_time_stay_two():
     assert sorted(round(it.centre_offset_hz, -4) for it in scan(samples)) == [100e3, 250e3]
 
 
+@pytest.mark.parametrize(
+    ("transmitter", "options", "spacing"), [(sdr.Mod, {"sps": 2}, 0.08), (sdr.OfdmTx, {}, 0.1)]
+)
+def test_close_neighbours_that_keep_time_are_parted(transmitter, options, spacing):
+    chain = sdr.Frame() | transmitter(**options) | sdr.Resample(rate=1e5, to=1e6)
+    bursts = [shifted(chain(message(200, n)), 0.1 + spacing * n) * 0.1 for n in range(2)]
+    lines = scan(placed(100_000, *((9000, it) for it in bursts)))
+    assert [round(it.centre_offset_hz, -3) for it in lines] == [100e3, 100e3 + spacing * 1e6]
+    assert all(it.waveform for it in lines)
+
+
 def test_the_tones_of_wide_fsk_are_one_signal():
     frames = sdr.Frame(link="cc1101")(message(30))
     burst = sdr.FskTx(link="cc1101", baud=5e3, deviation=60e3)(frames)
@@ -128,10 +139,12 @@ def test_a_file_with_no_noise_that_one_signal_fills(frames, gap):
     assert line.kind == "ofdm" and line.bandwidth_hz == pytest.approx(52 / 64 * 1e6, rel=0.1)
 
 
-def test_a_burst_in_noise_that_a_channel_filter_has_narrowed():
+@pytest.mark.parametrize(("cutoff_hz", "shift_hz"), [(150e3, 0), (290e3, 0), (290e3, 230e3)])
+def test_a_burst_in_noise_that_a_channel_filter_has_narrowed(cutoff_hz, shift_hz):
     samples = placed(200_000, (60_000, shifted(carrier(sps=40, size=50), 0.04) * 0.03))
-    (line,) = scan(sdr.Filter(low_pass=150e3)(samples.astype(np.complex64)))
-    assert line.centre_offset_hz == pytest.approx(40e3, abs=1e3)
+    moved = sdr.Filter(low_pass=cutoff_hz) | sdr.Shift(by=shift_hz)
+    (line,) = scan(moved(samples.astype(np.complex64)))
+    assert line.centre_offset_hz == pytest.approx(40e3 + shift_hz, abs=1e3)
 
 
 def test_real_samples_have_no_mirrored_twin():
@@ -152,6 +165,21 @@ def test_more_senders_than_are_held_are_all_listed():
     assert np.allclose(sorted(it.centre_offset_hz for it in lines), centres * 1e6, atol=300)
 
 
+def packet_recording(name):
+    listed = json.loads(shared_path("captures/packets/expected.json").read_text())["captures"]
+    (truth,) = (it for it in listed if it["file"].endswith(name))
+    return truth, sdr.load(shared_path(f"captures/packets/{name}")).samples
+
+
+def only_known_line(samples, rate, truth):
+    """Spurs may be listed, but only as what they are."""
+    (line,) = (it for it in scan(samples, rate) if it.kind not in ("tone", "unknown"))
+    assert line.kind == truth["modulation"]
+    assert line.baud == pytest.approx(truth["baud"], rel=0.02)
+    assert abs(line.centre_offset_hz - truth["centre_hz"]) < line.bandwidth_hz / 10
+    return line
+
+
 @pytest.mark.parametrize(
     "name",
     [
@@ -163,13 +191,27 @@ def test_more_senders_than_are_held_are_all_listed():
     ],
 )
 def test_other_peoples_packets(name):
-    listed = json.loads(shared_path("captures/packets/expected.json").read_text())["captures"]
-    (truth,) = (it for it in listed if it["file"].endswith(name))
-    lines = scan(sdr.load(shared_path(f"captures/packets/{name}")).samples, truth["sample_rate"])
-    (line,) = (it for it in lines if it.kind in ("fsk", "ook", "psk", "ofdm"))
-    assert line.kind == truth["modulation"] and line.bursts == len(truth["packets"])
-    assert line.baud == pytest.approx(truth["baud"], rel=0.02)
-    assert abs(line.centre_offset_hz - truth["centre_hz"]) < line.bandwidth_hz / 10
+    truth, samples = packet_recording(name)
+    assert only_known_line(samples, truth["sample_rate"], truth).bursts == len(truth["packets"])
+
+
+@pytest.mark.parametrize("name", ["radiohead_ook_1k.cu8", "enocean_ook_125k.cf32"])
+def test_a_real_recording_that_has_been_resampled(name):
+    truth, samples = packet_recording(name)
+    rate = truth["sample_rate"]
+    only_known_line(sdr.Resample(rate=rate, to=2.4 * rate)(samples), 2.4 * rate, truth)
+
+
+def test_a_burst_that_overloads_the_radio_keeps_its_width():
+    truth, samples = packet_recording("radiohead_ook_1k.cu8")
+    only_known_line(samples[64_000:128_000], truth["sample_rate"], truth)
+
+
+def test_fsk_that_fades_is_not_two_signals_of_ook():
+    truth, samples = packet_recording("homematic_ip_10k.ci8")
+    noisy = samples[:200_000] + noise(200_000, 0.01)
+    (line,) = scan(noisy, truth["sample_rate"])
+    assert line.kind == "fsk"
 
 
 @pytest.mark.parametrize("samples", [5000, 200_000])

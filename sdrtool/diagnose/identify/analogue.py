@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from sdrtool.arrays import Array, Samples, power
-from sdrtool.diagnose.identify.baseband import Baseband, smoothed
+from sdrtool.diagnose.identify.baseband import Baseband, moving_mean
 from sdrtool.diagnose.identify.identity import Receiver, round_up, rounded, stage_text
 from sdrtool.diagnose.identify.spectra import geary_ratio
 from sdrtool.frozen import frozen
@@ -80,7 +80,7 @@ def is_swept_or_keyed(signal: Baseband) -> bool:
         window = signal.samples_in(length)
         if frequency.size < _LEAST_WINDOWS * window:
             break
-        means = smoothed(frequency, window)
+        means = moving_mean(frequency, window)
         slopes = np.abs(means[window:] - means[:-window])
         usual = np.median(slopes)
         if np.mean(np.abs(slopes - usual) < usual / 4) > _STEADY_SLOPE_SHARE:
@@ -95,7 +95,7 @@ def fm_swing(signal: Baseband) -> tuple[float, float]:
     window = signal.samples_in(1.5)
     frequency = np.concatenate([instantaneous_frequency(it) for it in signal.bursts])
     centre = float(frequency.mean())
-    return centre, float(np.quantile(np.abs(smoothed(frequency, window) - centre), 0.99))
+    return centre, float(np.quantile(np.abs(moving_mean(frequency, window) - centre), 0.99))
 
 
 def fm_receiver(bandwidth_hz: float, deviation_hz: float) -> Receiver:

@@ -91,7 +91,7 @@ class Baseband:
 
     def _is_on(self, burst: Samples, window: int) -> Mask:
         """An energy detector that averages over `window` samples."""
-        level = smoothed(power(burst), window) - self.noise_power
+        level = moving_mean(power(burst), window) - self.noise_power
         usual = np.sum(level**2) / max(np.sum(np.abs(level)), 1e-30)  # Gaps hardly count in it.
         return level > _GAP_SHARE * usual
 
@@ -117,7 +117,7 @@ def first_samples(bursts: Sequence[Samples], count: int) -> list[Samples]:
     return kept
 
 
-def smoothed(values: Array, window: int) -> Array:
+def moving_mean(values: Array, window: int) -> Array:
     """The mean of the `window` values around each one, with zeros beyond the ends."""
     before = window // 2
     totals = np.zeros(values.size + window, np.result_type(values, np.float64))

@@ -20,8 +20,7 @@ _GAP_LENGTH = 40  # OFDM's own envelope is never low for so long.
 _FSK_GAP_LENGTH = 6
 _CARRIER_LENGTH = 128
 _LEAST_FM_LENGTH = 64
-_CLOCK_LENGTH = 200  # GMSK shows its clock within so long at _CLOCK_SNR, and in more if weaker.
-_CLOCK_SNR = 10
+_CLOCK_LENGTH = 2500  # GMSK shows its clock within so long, divided by the SNR.
 
 # These are limits on the kurtosis.
 _IMPOSSIBLE = 0.8  # A value so far under 1 shows that the noise is not what it was taken for.
@@ -208,8 +207,8 @@ def _as_psk(signal: Baseband, active: Baseband) -> Identity | None:
     rates = linear.symbol_rates(opening.bursts, lowest, highest)
     if not rates and active.size > opening.size:
         rates = linear.symbol_rates(active.bursts, lowest, highest)
-    is_hunch = not rates
-    if is_hunch and linear.is_bpsk(opening):  # A packet of a few bytes has only a weak line.
+    has_no_line = not rates
+    if has_no_line and linear.is_bpsk(opening):  # A packet of a few bytes has only a weak line.
         rates = linear.symbol_rates(opening.bursts, lowest, highest, false_alarm=1)
     if not rates:
         return None
@@ -221,7 +220,7 @@ def _as_psk(signal: Baseband, active: Baseband) -> Identity | None:
     identity = recognise_psk(signal.centred_on(centre), opening, rates, identity)
     # Echoes make PSK's envelope Gaussian, but leave it one line. A voice or a preamble has many.
     is_doubtful = kurtosis(opening).value > (_GAUSSIAN[0] if len(rates) > 1 else _MOST_PSK)
-    is_doubtful |= is_hunch or active.size * rates[0] < _LEAST_PSK_SYMBOLS
+    is_doubtful |= has_no_line or active.size * rates[0] < _LEAST_PSK_SYMBOLS
     return identity if identity.receiver or not is_doubtful else None
 
 
@@ -239,8 +238,7 @@ def _as_square_psk(signal: Baseband) -> Identity | None:
 
 
 def _would_show_a_clock(signal: Baseband) -> bool:
-    weakness = max(_CLOCK_SNR * signal.noise_power / signal.signal_power, 1)
-    return signal.size > signal.samples_in(_CLOCK_LENGTH * weakness)
+    return signal.size * signal.signal_power > signal.samples_in(_CLOCK_LENGTH) * signal.noise_power
 
 
 def _as_fm(signal: Baseband, envelope: Kurtosis, sidebands: Sidebands) -> Identity | None:

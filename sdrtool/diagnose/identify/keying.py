@@ -12,7 +12,7 @@ import numpy as np
 
 from sdrtool.arrays import Array, Samples, power
 from sdrtool.diagnose.identify.analogue import instantaneous_frequency
-from sdrtool.diagnose.identify.baseband import Baseband, first_samples, smoothed
+from sdrtool.diagnose.identify.baseband import Baseband, first_samples, moving_mean
 from sdrtool.diagnose.identify.spectra import (
     geary_ratio,
     longest,
@@ -79,21 +79,21 @@ class Keyed:
 
 
 def frequency_level(burst: Samples, window: int) -> Array:
-    return smoothed(instantaneous_frequency(burst), window)
+    return moving_mean(instantaneous_frequency(burst), window)
 
 
 def envelope_level(burst: Samples, window: int) -> Array:
     """The carrier must be at 0 Hz. Averaging comes first, so that it takes noise away."""
-    return np.abs(smoothed(burst, window))
+    return np.abs(moving_mean(burst, window))
 
 
 def phase_level(order: int, carrier_samples: int) -> Level:
     """The in-phase part of PSK with so many phases, once its `order`-th power gives the carrier."""
 
     def level(burst: Samples, window: int) -> Array:
-        carrier = np.unwrap(np.angle(smoothed(burst**order, carrier_samples))) / order
+        carrier = np.unwrap(np.angle(moving_mean(burst**order, carrier_samples))) / order
         diagonal = np.pi / 4 if order == 4 else 0
-        return smoothed((burst * np.exp(-1j * (carrier + diagonal))).real, window)
+        return moving_mean((burst * np.exp(-1j * (carrier + diagonal))).real, window)
 
     return level
 
@@ -177,7 +177,7 @@ def _symbols_of(burst: Samples, level: Level, baud_cycles: float) -> Symbols:
     places = crossings * baud_cycles
     phasors = np.zeros(count, complex)
     np.add.at(phasors, places.astype(int), np.exp(2j * np.pi * places))
-    delays = np.unwrap(np.angle(smoothed(phasors, _CLOCK_SYMBOLS))) / (2 * np.pi)
+    delays = np.unwrap(np.angle(moving_mean(phasors, _CLOCK_SYMBOLS))) / (2 * np.pi)
     times = (np.arange(count) + 0.5 + delays) / baud_cycles
     times = times[(times >= 0) & (times < levels.size)]
     return Symbols(np.interp(times, np.arange(levels.size), levels) - threshold, times, threshold)
@@ -253,7 +253,7 @@ def may_be_ook(signal: Baseband, has_line: bool) -> bool:
     correlation = (
         abs(sum(complex(np.vdot(it[:-lag], it[lag:])) for it in signal.bursts)) / signal.size
     )
-    powers = np.concatenate([smoothed(power(it), lag) for it in signal.bursts])
+    powers = np.concatenate([moving_mean(power(it), lag) for it in signal.bursts])
     off_share = np.mean(powers < signal.noise_power + signal.signal_power / 3)
     is_narrow = has_line or correlation > _LEAST_OOK_CORRELATION * signal.signal_power
     return bool(off_share > (_LEAST_OFF_SHARE if is_narrow else _SPARSE_OFF_SHARE))
@@ -262,7 +262,7 @@ def may_be_ook(signal: Baseband, has_line: bool) -> bool:
 def is_ook(centred: Baseband, keyed: Keyed, has_line: bool) -> bool:
     """Whether the pulses are a bare carrier, with next to nothing between them."""
     window = max(round(0.5 / keyed.baud_cycles), 1)
-    kept = sum(power(smoothed(it, window)).sum() for it in centred.bursts) / centred.size
+    kept = sum(power(moving_mean(it, window)).sum() for it in centred.bursts) / centred.size
     depths = np.concatenate([it.values[it.values < 0] / -it.threshold for it in keyed.bursts])
     least_depth = _LEAST_DEPTH if has_line else _LEAST_LINELESS_DEPTH
     return bool(kept > _LEAST_PULSE_POWER * centred.signal_power and depths.mean() > least_depth)

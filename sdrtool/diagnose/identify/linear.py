@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdrtool.arrays import Array, Indices, Samples, power
-from sdrtool.diagnose.identify.baseband import Baseband, smoothed
+from sdrtool.diagnose.identify.baseband import Baseband, moving_mean
 from sdrtool.diagnose.identify.spectra import (
     FALSE_ALARM,
     is_peak,
@@ -50,7 +50,7 @@ def symbol_rates(
     if lines.size > 1:
         spectrum, _ = summed_periodogram(bursts)
         window = max(round(highest * size / _SPECTRUM_POINTS), 1)
-        sizes = np.sqrt(smoothed(np.fft.fftshift(spectrum), window))
+        sizes = np.sqrt(moving_mean(np.fft.fftshift(spectrum), window))
         overlaps = np.fft.irfft(power(np.fft.rfft(sizes)))
         lines = lines[np.argsort(-periodogram[lines] / overlaps[lines] ** 2)]
     rates: list[float] = []

@@ -84,11 +84,9 @@ def _spread(signal: Baseband, baud: float) -> tuple[Receiver, float] | None:
             receiver = Receiver(
                 "our spread spectrum", _SPS * baud, (stage_text("despread", options), "deframe")
             )
+            # No header fits, but noise matches so long a code only at 9 standard deviations.
             if samples.size < _OPENING_SYMBOLS * code.length * _SPS and code.is_long:
-                return (
-                    receiver,
-                    code.cfo_cycles,
-                )  # No header fits, but no other signal has the code.
+                return receiver, code.cfo_cycles
             cfo = trial.header_offset(trial.build_waveform("spread", options), samples)
             if cfo is not None:
                 return receiver, cfo

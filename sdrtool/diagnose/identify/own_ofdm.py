@@ -177,9 +177,9 @@ def _layouts(base: Options, carriers: list[int], samples: Samples) -> Iterator[O
     """The default carriers and the measured ones. Pilots matter only once a preamble is found."""
     bands = [base, {**base, "carriers": _as_ranges(carriers)}] if carriers else [base]
     waveforms = {trial.build_waveform("ofdm", band): band for band in reversed(bands)}
-    heard = [band for it, band in waveforms.items() if it and trial.has_preamble(it, samples)]
-    yield from heard
-    for band in heard[:1]:
+    detected = [band for it, band in waveforms.items() if it and trial.has_preamble(it, samples)]
+    yield from detected
+    for band in detected[:1]:
         yield {**band, "pilots": "none"}
         yield from ({**band, "pilot-spacing": spacing} for spacing in _PILOT_SPACINGS)
 

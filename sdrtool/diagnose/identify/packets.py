@@ -52,10 +52,10 @@ def with_receiver(identity: Identity, signal: Baseband, keyed: Keyed, keying: Op
     if any(framing.has_g3ruh_flags(piece.symbols) for piece in pieces):
         packet, is_sure = _AX25, True
     else:
-        listener = _Listener(
+        reader = _PacketReader(
             identity.kind, keying, signal.rate_hz, keyed.baud_cycles * signal.rate_hz
         )
-        packet, is_sure = _synchronised(pieces, listener) or ({}, False)
+        packet, is_sure = _synchronised(pieces, reader) or ({}, False)
     link = _link_text(identity.kind, keying, packet, is_sure)
     if not packet:
         return replace(identity, link=link)
@@ -77,7 +77,7 @@ def _format_name(table: str, packet: Options) -> str:
 
 
 @frozen
-class _Listener:
+class _PacketReader:
     """Our receiver of this keying, for samples at this rate."""
 
     table: str
@@ -121,7 +121,7 @@ def _ook_spans(text: str) -> list[tuple[int, int]]:
     return [(it, text.rfind("1", it, stop) + 1) for it, stop in zip(starts, stops, strict=True)]
 
 
-def _synchronised(pieces: Sequence[_Piece], listener: _Listener) -> tuple[Options, bool] | None:
+def _synchronised(pieces: Sequence[_Piece], reader: _PacketReader) -> tuple[Options, bool] | None:
     """The format of packets that begin with a preamble, or else all begin alike."""
     ends = [framing.preamble_end(it.symbols) for it in pieces]
     if not any(ends) and len(pieces) > 1:
@@ -140,12 +140,12 @@ def _synchronised(pieces: Sequence[_Piece], listener: _Listener) -> tuple[Option
         return None
     preamble = ("10" if anchor[0] == "0" else "01") * preamble_symbols  # The anchor breaks it.
     preamble = preamble[len(preamble) - preamble_symbols :]
-    packets = _received(lined_up, preamble, anchor, listener)
+    packets = _received(lined_up, preamble, anchor, reader)
     return framing.likely_format(packets) if packets else None
 
 
 def _received(
-    lined_up: Sequence[tuple[_Piece, int]], preamble: str, anchor: str, listener: _Listener
+    lined_up: Sequence[tuple[_Piece, int]], preamble: str, anchor: str, reader: _PacketReader
 ) -> Packets | None:
     """The packets as our receiver reads them. Zeros bring them all to one length."""
     words = {
@@ -157,7 +157,7 @@ def _received(
     for piece, end in lined_up:
         length = len(piece.symbols) - end
         size = min(length // 8, _MOST_BYTES)  # With the anchor, that goes a little beyond the end.
-        if rest := listener.symbols_after(words, size, piece.samples):
+        if rest := reader.symbols_after(words, size, piece.samples):
             rests.append(anchor + rest)
             lengths.append(length)
     longest = max(map(len, rests), default=0)

@@ -12,7 +12,7 @@ from itertools import chain
 import numpy as np
 
 from sdrtool.arrays import Array, Samples, power
-from sdrtool.diagnose.identify.baseband import block_sums, smoothed
+from sdrtool.diagnose.identify.baseband import block_sums, moving_mean
 from sdrtool.diagnose.identify.spectra import (
     is_peak,
     longest,
@@ -115,7 +115,7 @@ def _prefix_at(bursts: Sequence[Samples], lag: int, width_cycles: float) -> Pref
     products = _products(bursts, lag, step)
     # The stretches that are most coherent are the prefixes, so they count most in the phase.
     window = max(round(_PHASE_LENGTH / width_cycles / step), 1)
-    means = smoothed(np.concatenate(products), window)
+    means = moving_mean(np.concatenate(products), window)
     phase = np.exp(-1j * np.angle(np.sum(means * power(means))))
     pulses = [(it * phase).real / (step * mean_power(bursts)) for it in products]
     period = _pulse_period(pulses, lag / step)
@@ -198,7 +198,7 @@ def _gate(pulses: Array, period: float, length: float) -> Array:
     places = (np.arange(pulses.size) % period * (points / period)).astype(int)
     folded = np.bincount(places, pulses, points)
     window = max(round(length * points / period), 1)
-    middle = int(smoothed(np.tile(folded, 3), window)[points : 2 * points].argmax())
+    middle = int(moving_mean(np.tile(folded, 3), window)[points : 2 * points].argmax())
     return (places - middle + window // 2) % points < window
 
 

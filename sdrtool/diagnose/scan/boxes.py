@@ -201,10 +201,10 @@ def _run_through(
     starts, stops = runs(is_on | is_covered, bridged)
     best = (np.minimum(stops, known.stop) - np.maximum(starts, known.start)).argmax()
     searched = slice(int(starts[best]), int(stops[best]))
-    heard = (is_on[searched].nonzero()[0] + searched.start).tolist()
-    if not heard:
+    on = (is_on[searched].nonzero()[0] + searched.start).tolist()
+    if not on:
         return known, known
-    found = slice(heard[0], heard[-1] + 1)
+    found = slice(on[0], on[-1] + 1)
     if smoothing >= 2:
         # Smoothing makes a short click look like a long, faint burst.
         low, high = band_holding(profile[found] - least, CORE_SHARE)

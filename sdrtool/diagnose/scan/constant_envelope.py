@@ -44,8 +44,8 @@ def with_constant_envelope(spectrum: Spectrum, band: slice, cells: Samples, floo
         if _beating(powers[members]) < _LEAST_BEATING:
             continue
         # One signal that ends as another begins has no beats either.
-        rival = max((it for it in members if it != own), key=powers.__getitem__)
-        if not spectrum.is_on_in_both_halves(slice(starts[rival], stops[rival])):
+        other = max((it for it in members if it != own), key=powers.__getitem__)
+        if not spectrum.is_on_in_both_halves(slice(starts[other], stops[other])):
             continue
         lobes = starts[members], stops[members]
         is_kept = _with_margins(*lobes, floor.size) & is_free
@@ -114,8 +114,8 @@ def _variance(cells: Samples, is_kept: Mask, floor: Floats) -> tuple[float, Arra
         return np.inf, excess
     envelope = densities(synthesise(chosen, band.start, size, floor.size)).astype(float)
     # The burst may fill only a part of its first and last frames.
-    heard = np.flatnonzero(envelope >= min(envelope.mean(), envelope.max()))
-    envelope = envelope[heard[0] : heard[-1] + 1]
+    on = np.flatnonzero(envelope >= min(envelope.mean(), envelope.max()))
+    envelope = envelope[on[0] : on[-1] + 1]
     noise = float(floor[kept].sum()) / floor.size
     signal = envelope.mean() - noise
     if signal < noise or envelope.size < _LEAST_BLOCK / 4:

@@ -14,7 +14,7 @@ from sdrtool.diagnose.scan.spectrogram import Spectrogram
 from sdrtool.diagnose.scan.tracks import Track
 from sdrtool.dsp.buffer import SampleBuffer
 
-MOST_SENDERS = 40  # If more are heard, the one that has been silent longest is given out.
+MOST_SENDERS = 40  # If there are more, the one that has been silent longest is given out.
 MOST_BINS = 2048
 LEAST_BINS = 64
 _LEAST_FRAMES = 64  # A short recording gets fewer bins, so that it has so many frames.
@@ -36,8 +36,8 @@ class SenderFinder:
         self._recent: list[Detection] = []
 
     @property
-    def heard(self) -> int:
-        """How many senders it holds, or has heard the beginning of."""
+    def sender_count(self) -> int:
+        """How many senders it holds, or has seen the beginning of."""
         new = [it for it in self._tracks if not sender_of(it, self.senders)]
         return sum(not it.is_plateau for it in self.senders) + sum(not it.is_plateau for it in new)
 

@@ -41,39 +41,40 @@ def noise_floor(cells: Samples, powers: Floats, is_real: bool) -> Floats | None:
     Of a real signal only the upper half is measured, and the lower half mirrors that.
     """
     bins = powers.shape[1]
-    heard = _heard_frames(powers)
-    measured = powers[heard, bins // 2 if is_real else 0 :]
+    unpadded = _unpadded_frames(powers)
+    measured = powers[unpadded, bins // 2 if is_real else 0 :]
     if not len(measured):
         return None
     group = max(measured.shape[1] // _GROUPS, 2)
     tiles = pooled(measured, min(_TILE_CELLS // group, len(measured)), group)
     least = max(float(tiles.max()) / _DYNAMIC_RANGE, float(np.finfo(np.float32).tiny))
     # A filter's edge must show in full, even where the floor is not to follow it down.
-    quiet_db = 10 * np.log10(np.maximum(_quiet_level(tiles).astype(float), least / 10 ** (_STOPBAND_DB / 10)))
-    turn = 0 if is_real else _passband_offset(quiet_db)
-    floor_db = np.roll(across_bumps(np.roll(quiet_db, -turn), is_real), turn)
+    deepest = least / 10 ** (_STOPBAND_DB / 10)
+    quiet_db = 10 * np.log10(np.maximum(_quiet_level(tiles).astype(float), deepest))
+    offset = 0 if is_real else _passband_offset(quiet_db)
+    floor_db = np.roll(across_bumps(np.roll(quiet_db, -offset), is_real), offset)
     floor_db = np.maximum(floor_db, 10 * np.log10(least))
     if is_real:
         floor_db = np.concatenate([floor_db[::-1], floor_db])
     middles = (np.arange(floor_db.size) + 0.5) * group - 0.5
     floor = (10 ** (np.interp(np.arange(bins), middles, floor_db) / 10)).astype(np.float32)
-    in_gaps = _noise_in_gaps(cells, np.arange(len(cells))[heard], float(floor.mean()))
+    in_gaps = _noise_in_gaps(cells, np.arange(len(cells))[unpadded], float(floor.mean()))
     return floor if in_gaps is None else np.minimum(floor, np.float32(max(in_gaps, least)))
 
 
-def _heard_frames(powers: Floats) -> Selection:
+def _unpadded_frames(powers: Floats) -> Selection:
     """All but the padding of zeros, which says nothing of the noise."""
     if powers[:, powers.shape[1] // 3].all():
         return EVERYTHING
-    is_heard = powers.max(axis=1) > 0
+    has_power = powers.max(axis=1) > 0
     # The frames on each side of a silence are partly silent.
-    is_whole = np.convolve(~is_heard, np.ones(5))[2:-2] == 0
-    return is_whole if is_whole.any() else is_heard
+    is_whole = np.convolve(~has_power, np.ones(5))[2:-2] == 0
+    return is_whole if is_whole.any() else has_power
 
 
-def _noise_in_gaps(cells: Samples, heard: Indices, floor_power: float) -> float | None:
+def _noise_in_gaps(cells: Samples, unpadded: Indices, floor_power: float) -> float | None:
     """If wide bursts follow each other so closely that no frame is free, the power between them."""
-    frames = heard[len(heard) // 2 - min(_GAP_FRAMES, len(heard)) // 2 :][:_GAP_FRAMES]
+    frames = unpadded[len(unpadded) // 2 - min(_GAP_FRAMES, len(unpadded)) // 2 :][:_GAP_FRAMES]
     if frames.size < 2 or frames[-1] - frames[0] >= frames.size:
         return None
     bins = cells.shape[1]

@@ -42,8 +42,8 @@ class Spectrum:
         self.mean = mean_row(levels[frames])
         self.excess = np.maximum(self.mean - 1, 0)
         # A weak signal needs more smoothing to stand clear of the noise.
-        contrast = max(1 - 1 / max(float(self.mean[seed].mean()), 1), 0.4)
-        self._least_smoothing = _SMOOTHING_CELLS / self._count / contrast**2
+        signal_share = max(1 - 1 / max(float(self.mean[seed].mean()), 1), 0.4)
+        self._least_smoothing = _SMOOTHING_CELLS / self._count / signal_share**2
         self.smooth = smoothed(self.mean, self._least_smoothing)
 
     def lobe_at(self, seed: slice) -> slice:

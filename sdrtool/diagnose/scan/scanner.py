@@ -92,7 +92,7 @@ class Scanner(Stage):
         if not self._has_listed_all:
             share = self._config.share_read()
             read = f"{duration} read" + ("" if share is None else f", {share:.0%} of the input")
-            return f"{read}: {counted(self._signals + self._finder.heard, 'signal')} so far"
+            return f"{read}: {counted(self._signals + self._finder.sender_count, 'signal')} so far"
         if samples < LEAST_BINS:
             return f"{counted(samples, 'sample')}: too few to find a signal in"
         found = counted(self._signals, "signal") if self._signals else "no signal over the noise"

@@ -151,8 +151,10 @@ def _plateau(powers: Floats, floor: Floats, lowest: int, first: int) -> Detectio
         floor[lowest:] > np.sort(floor)[-floor.size // 16] / _PLATEAU_DEPTH
     )
     bins = slice(int(high[0]), int(high[-1]) + 1)
-    heard = np.flatnonzero(powers[:, lowest + (floor.size - lowest) // 3])
-    frames = slice(int(heard[0]), int(heard[-1]) + 1) if heard.size else slice(0, len(powers))
+    unpadded = np.flatnonzero(powers[:, lowest + (floor.size - lowest) // 3])
+    frames = (
+        slice(int(unpadded[0]), int(unpadded[-1]) + 1) if unpadded.size else slice(0, len(powers))
+    )
     low, top = band_holding(floor[bins], CORE_SHARE)
     core = slice(bins.start + int(low), bins.start + int(np.ceil(top)))
     beside = np.concatenate([floor[lowest : bins.start], floor[bins.stop :]])
