@@ -2,7 +2,10 @@
 
 A link is named by two nonces, one from each end, and each end draws a new one for every link. It
 begins only on a frame that echoes this node's unused nonce. So no frame from before a restart,
-and no stranger's, can begin a link or enter one.
+and no stranger's, can enter a link.
+
+A link is confirmed at one end once a frame has come within it. Each end draws its next nonce only
+after a link has begun, so two ends never hold different links that are both confirmed.
 """
 
 from __future__ import annotations
@@ -20,10 +23,11 @@ from sdrtool.network.messages import (
     EVERYONE,
     STATUS_BYTES,
     Envelope,
-    Heard,
     Hello,
+    HelloFlag,
     Kind,
     Outgoing,
+    Received,
     pack,
 )
 from sdrtool.network.modes import SAFEST
@@ -71,6 +75,7 @@ class Station:
         self._takes_turns = config.is_half_duplex
         self.links: dict[int, Link] = {}
         self.has_base = False  # Its one link is with a base.
+        self.was_invited = False
         self.is_base_full = False
         self.is_leaving = False
         self.frames_of_others = 0
@@ -78,22 +83,22 @@ class Station:
         if self._is_base:
             self._access = Leader(air, self.links, self._say_hello, self._takes_turns, MOST_USERS)
 
-    def hear(self, heard: Heard) -> None:
-        envelope = heard.envelope
+    def hear(self, received: Received) -> None:
+        envelope = received.envelope
         if envelope.source == self._address:
-            self._hear_own_address(heard)
+            self._hear_own_address(received)
             return
         self.frames_of_others += 1
         if envelope.is_from_base:
             self._hello_at_s = self._air.now_s + _BASE_MEMORY_S
         if envelope.destination not in (self._address, EVERYONE) or envelope.source == EVERYONE:
             return
-        if isinstance(heard.message, Hello):
-            self._hear_hello(heard, heard.message)
-        elif envelope.kind != Kind.HELLO and (link := self._link_of(heard)):
-            link.hear(heard)
+        if isinstance(received.message, Hello):
+            self._hear_hello(received, received.message)
+        elif envelope.kind != Kind.HELLO and (link := self._link_of(received)):
+            link.hear(received)
             assert self._access
-            self._access.hear(link, heard)
+            self._access.hear(link, received)
 
     def send(self) -> None:
         """Put on the air whatever is due."""
@@ -113,40 +118,43 @@ class Station:
         for link in self.links.values():
             link.is_leaving = True
 
-    def _hear_own_address(self, heard: Heard) -> None:
-        if isinstance(heard.message, Hello) and heard.message.nonce not in self._nonces:
+    def _hear_own_address(self, received: Received) -> None:
+        if isinstance(received.message, Hello) and received.message.nonce not in self._nonces:
             self._warn_once(f"another node has address {self._address} too: give each its own")
         self.own_echoes += 1
 
-    def _link_of(self, heard: Heard) -> Link | None:
+    def _link_of(self, received: Received) -> Link | None:
         """The link that a frame belongs to, which it may be the first of."""
-        link = self.links.get(heard.envelope.source)
-        message = heard.message
+        link = self.links.get(received.envelope.source)
+        message = received.message
         if message is None:
-            return link if link and heard.envelope.tag == link.name % 256 else None
+            return link if link and received.envelope.tag == link.name % 256 else None
         if link and (message.nonce, message.echo) == (link.peer_nonce, link.nonce):
             return link
-        if message.echo == self._nonces[-1] and self._may_link_with(heard.envelope):
-            return self._begin_link(heard, message.nonce)
+        if message.echo == self._nonces[-1] and self._may_link_with(received.envelope):
+            return self._begin_link(received, message.nonce)
         return None
 
-    def _hear_hello(self, heard: Heard, hello: Hello) -> None:
-        envelope = heard.envelope
+    def _hear_hello(self, received: Received, hello: Hello) -> None:
+        envelope = received.envelope
         link = self.links.get(envelope.source)
         if link and hello.link_name == link.name:
             return  # Both still have the link, and an outage must not cost its data.
         if link and hello.nonce == link.peer_nonce:
             link.is_asked = True  # The other end has yet to learn that the link has begun.
             return
+        if link and link.is_confirmed and hello.flags & HelloFlag.CONFIRMED:
+            return  # It is from strangers with the same addresses, who have an outage too.
         if not self._may_link_with(envelope):
             return
-        if hello.takes_turns and not self._takes_turns and not envelope.is_from_base:
+        takes_turns = hello.flags & HelloFlag.TAKES_TURNS
+        if takes_turns and not self._takes_turns and not envelope.is_from_base:
             self._warn_once(
                 f"node {envelope.source} has --half-duplex, so this one takes turns too"
             )
             self._takes_turns = True
         if hello.echo == self._nonces[-1]:
-            self._begin_link(heard, hello.nonce).is_asked = True
+            self._begin_link(received, hello.nonce).is_asked = True
         elif envelope.is_from_base:
             self._hear_invitation(envelope.source, hello)
         elif not self._is_base:
@@ -156,7 +164,8 @@ class Station:
         """Slotted ALOHA: several users may answer, so each picks a slot at random."""
         wait_s = self._rng.randrange(JOIN_SLOTS) * join_slot_s(self._air)
         self._to_answer = _Answer(base, hello.nonce, self._air.now_s + wait_s)
-        self.is_base_full = hello.is_full
+        self.was_invited = True
+        self.is_base_full = bool(hello.flags & HelloFlag.FULL)
 
     def _may_link_with(self, envelope: Envelope) -> bool:
         """A link that works is never given up, except by a pair that finds a base in its band."""
@@ -174,15 +183,15 @@ class Station:
             return not self.links or (self._takes_turns and not self.has_base)
         return not self.links and self._config.peer in (None, envelope.source)
 
-    def _begin_link(self, heard: Heard, peer_nonce: int) -> Link:
-        peer = heard.envelope.source
+    def _begin_link(self, received: Received, peer_nonce: int) -> Link:
+        peer = received.envelope.source
         link = Link(self._config.link, self._air, peer, self._nonces[-1], peer_nonce)
-        link.reception.take_snr(heard)
+        link.reception.take_snr(received)
         self._draw_nonce()
         self._to_answer = None
         if not self._is_base:
             self.links.clear()
-            self.has_base = heard.envelope.is_from_base
+            self.has_base = received.envelope.is_from_base
             self._access = self._access_for(link)
         self.links[peer] = link
         return link
@@ -225,13 +234,14 @@ class Station:
 
     def _send_hello(self, destination: int, echo: int) -> None:
         link = self.links.get(destination)
-        hello = Hello(
-            nonce=self._nonces[-1],
-            echo=echo,
-            link_name=link.name if link else 0,
-            takes_turns=self._takes_turns,
-            is_full=self._is_base and len(self.links) >= MOST_USERS,
-        )
+        flags = HelloFlag(0)
+        if self._takes_turns:
+            flags |= HelloFlag.TAKES_TURNS
+        if self._is_base and len(self.links) >= MOST_USERS:
+            flags |= HelloFlag.FULL
+        if link and link.is_confirmed:
+            flags |= HelloFlag.CONFIRMED
+        hello = Hello(self._nonces[-1], echo, link.name if link else 0, flags)
         envelope = Envelope(Kind.HELLO, self._address, destination, is_from_base=self._is_base)
         self._air.put(Outgoing(envelope, pack(hello), SAFEST))
 
