@@ -1,3 +1,4 @@
+#include "common/quantise.h"
 #include "common/shorts.h"
 
 enum { COLUMNS = 24, MAX_LAYERS = 12, MAX_BLOCKS = 88, PADDED_Z = 96 };
@@ -227,7 +228,8 @@ static void load_word(Decoder *d, const float *data, size_t n_data, const float 
 {
     size_t z = d->z, n_parity = d->n_layers * z, capacity = COLUMNS * z - n_parity;
     float mean = (total_size(data, n_data) + total_size(parity, n_parity)) / (n_data + n_parity);
-    mean = fmaxf(mean, 1e-25f);
+    size_t n_faint = count_faint(data, n_data, mean) + count_faint(parity, n_parity, mean);
+    mean = scaling_size(mean, n_faint, n_data + n_parity);
     float scale = fminf(fmaxf(UNIT, LEAST_MEAN / mean), MOST_MEAN / mean);
     int16_t word[MAX_LENGTH];
     round_soft(data, n_data, scale, word);

@@ -166,6 +166,51 @@ void sdr_ofdm_track(const ofdm_layout *layout, const sdr_ofdm_loops *loops, cons
     }
 }
 
+INLINE float row_error(const ofdm_layout *layout, const float *cells, int bits,
+                       const subcarriers *some, const float *rotation, float faded_power)
+{
+    vf total = splat(0);
+    for (size_t first = 0; first < layout->n_carriers; first += TILE) {
+        size_t count = min_size(TILE, layout->n_carriers - first);
+        vc equalised[TILE / LANES];
+        equalise_tile(cells + 2 * first, count, some + first / LANES, rotation[0], rotation[1],
+                      equalised);
+        for (size_t k = 0; k < count; k += LANES) {
+            vc y = equalised[k / LANES];
+            vc nearest = decide_hard(y, bits).mean;
+            vi is_data = load(layout->is_data + first + k) > 0;
+            vc x = {choose(is_data, nearest.re, splat(1)), only(is_data, nearest.im)};
+            vf share = cpower(some[(first + k) / LANES].h) * (1 / faded_power);
+            total = fused(fused_power(csub(y, x)), vmin(share, splat(1)), total);
+        }
+    }
+    return lane_sum(total) / (float)layout->n_carriers;
+}
+
+void sdr_ofdm_worst_errors(const ofdm_layout *layout, const float *grid,
+                           const ofdm_segment *segments, const ofdm_channel *channels,
+                           size_t n_bursts, const float *rotations, float faded_power, float *work,
+                           float *errors)
+{
+    size_t width = layout->width;
+    subcarriers *some = aligned(work);
+    for (size_t b = 0, row = 0; b < n_bursts; row += (size_t)segments[b++].n_symbols) {
+        ofdm_segment segment = segments[b];
+        int bits = (int)segment.bits;
+        errors[b] = INFINITY;
+        if (bits <= 0 || segment.n_decided < segment.n_symbols * (int64_t)layout->n_data)
+            continue;
+        describe_subcarriers(layout, bits, segment.amplitude, channel_at(channels, b, width), 0,
+                             some);
+        errors[b] = 0;
+        for (size_t r = row; r < row + (size_t)segment.n_symbols; r++) {
+            const float *cells = grid + 2 * r * width;
+            float error = row_error(layout, cells, bits, some, rotations + 2 * r, faded_power);
+            errors[b] = fmaxf(errors[b], error);
+        }
+    }
+}
+
 enum { FETCH_AHEAD = 1024 };
 
 /* Returns 1 / conj(amplitude h). */

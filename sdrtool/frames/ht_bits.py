@@ -40,9 +40,6 @@ MODULATIONS = (
     ("64qam", "5/6"),
 )
 DATA_CARRIERS = 52
-# The decoders round soft bits by their mean size. Without this limit, which takes nothing from a
-# bit's certainty, those of a strong stream would round those in a fade to 0.
-_MOST_SOFT_BIT = 40
 _INTERLEAVER_COLUMNS = 13
 _ROTATION_CARRIERS = 22  # The interleaver moves the second stream down by so many subcarriers.
 
@@ -100,8 +97,7 @@ class HtFormat(BitFormat):
         """An A-MPDU passes if all its subframes do."""
         code = coding.code
         psdu_bytes = body_bytes + CRC_BYTES
-        limited = received.like(received.flat().clip(-_MOST_SOFT_BIT, _MOST_SOFT_BIT))
-        in_order = _in_coded_order(code.condense(limited), coding)
+        in_order = _in_coded_order(code.condense(received), coding)
         if isinstance(code, Ldpc):
             from sdrtool.fec.ldpc_fitting import decode_words
 

@@ -95,6 +95,24 @@ def track(grid: Grid, channels: Channels, loops: Loops, is_decimated: Mask | Non
     return Track(result, residuals, rotations, h_rows)
 
 
+def worst_errors(grid: Grid, static: Track, faded_power: float) -> Floats:
+    """The squared EVM of each burst's worst OFDM symbol, from the nearest points and the pilots.
+
+    A subcarrier whose |h|^2 is under `faded_power` counts for less, as it does in a soft decoder.
+    """
+    errors = np.empty(len(grid), np.float32)
+    lib.sdr_ofdm_worst_errors(
+        grid.columns.pointer,
+        *grid.arguments_with(static.channels),
+        errors.size,
+        pointer(static.rotations, np.float32, 2 * len(grid.cells)),
+        faded_power,
+        grid.columns.work,
+        pointer(errors, np.float32),
+    )
+    return errors
+
+
 def equalise(grid: Grid, tracked: Track) -> tuple[Ragged, Ragged, Array]:
     """x = y exp(-j (phase + slope k)) / h, and its reliability |h|^2 / noise, for the data cells.
 

@@ -190,9 +190,13 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         channels = self._estimate(y, bursts, headers, needs_header)
         is_decimated = channels.least_snr >= ample_snr  # This goes by the better estimate.
         tracked = self.estimator.refine(self.tracker.track_phase(grid, channels, is_decimated))
-        if np.count_nonzero(self.tracker.is_surprised(tracked.residuals)):
-            tracked = self._with_fading(y, bursts, headers, grid, channels, tracked)
-            is_disturbed = self.tracker.is_disturbed(tracked)
+        is_surprised = self.tracker.is_surprised(tracked.residuals)
+        if self.standard.senders_are_rough and np.count_nonzero(is_surprised):
+            tracked, is_surprised = self._with_rough_sender(grid, channels, tracked, is_surprised)
+        if np.count_nonzero(is_surprised):
+            is_fading = is_surprised & self.tracker.shows_fading(tracked.residuals)
+            tracked = self._with_fading(y, bursts, headers, grid, channels, tracked, is_fading)
+            is_disturbed = is_surprised & self.tracker.is_disturbed(tracked)
             grid, tracked = self._with_disturbances(
                 y, bursts, headers, grid, channels, tracked, is_disturbed
             )
@@ -300,6 +304,24 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         improved = self.estimator.with_header(header, bursts.channels[weak])
         return amended(bursts.channels, weak, improved)
 
+    def _with_rough_sender(
+        self, grid: Grid, channels: Channels, quiet: Track, is_surprised: Mask
+    ) -> tuple[Track, Mask]:
+        """The chosen bursts are tracked again, with a loop as wide as a cheap oscillator needs.
+
+        That stands where it leaves every symbol an ample SNR. The others are still surprising.
+        """
+        which = selection(is_surprised)
+        some = grid[which]
+        rough = self.estimator.refine(self.tracker.track_rough_phase(some, channels[which]))
+        is_ample = self.tracker.is_ample(some, rough)
+        if (kept := selection_if_any(is_ample)) is None:
+            return quiet, is_surprised
+        is_spared = np.zeros_like(is_surprised)
+        is_spared[which] = is_ample
+        tracked = amended_track(grid, quiet, selection(is_spared), part_of_track(some, rough, kept))
+        return tracked, is_surprised & ~is_spared
+
     def _with_fading(
         self,
         y: Signal,
@@ -308,9 +330,10 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         grid: Grid,
         channels: Channels,
         static: Track,
+        is_fading: Mask,
     ) -> Track:
         """Those that need it are tracked again from the same `channels`, with h free to change."""
-        if (which := selection_if_any(self.tracker.shows_fading(static.residuals))) is None:
+        if (which := selection_if_any(is_fading)) is None:
             return static
         channels = channels[which]
         known = []

@@ -42,6 +42,8 @@ class Standard(ABC):
     header_is_checked: ClassVar[bool] = True  # It is safe to try one on a doubtful preamble.
     is_scrambled: ClassVar[bool] = True  # If not, all the cells of a symbol may be equal.
     fills_last_symbol: ClassVar[bool] = True  # If not, its spare subcarriers are empty.
+    # Other makers' senders all have some phase noise. It is no fault while it does no harm.
+    senders_are_rough: ClassVar[bool] = False
 
     @property
     @abstractmethod

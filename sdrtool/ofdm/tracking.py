@@ -24,7 +24,7 @@ from sdrtool.arrays import (
 from sdrtool.kernels.ofdm_estimate import Basis, measure_noise
 from sdrtool.kernels.ofdm_grid import Grid
 from sdrtool.kernels.ofdm_records import Channels, Residuals, Segments, SyncEstimates
-from sdrtool.kernels.ofdm_track import Loops, Tolerances, Track, track
+from sdrtool.kernels.ofdm_track import Loops, Tolerances, Track, track, worst_errors
 from sdrtool.ofdm.layout import Layout
 from sdrtool.table import amended
 
@@ -34,6 +34,9 @@ _PHASE_WANDER_RAD = 0.012
 _FREQUENCY_WANDER_RAD = 3e-4
 _EDGE_WANDER_RAD = 0.003  # This is the timing's, as a phase at the edge of the band.
 _CLOCK_WANDER_SHARE = 1e-5  # The variance of the clock's wander, over that of the timing's.
+# A Wi-Fi card's phase moves by about 0.02 rad in a symbol. This allows for twice that.
+_ROUGH_PHASE_WANDER_RAD = 0.04
+_FADED_POWER = 0.1  # A subcarrier under this share of the mean power is in a fade.
 
 # Each fading tracker is made for a value of (2 pi Doppler x symbol time)^2: slow, brisk and fast.
 DOPPLERS_RAD2 = (8e-4, 1e-2, 1e-1)
@@ -82,6 +85,7 @@ class Tracker:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._loops = kalman_loops(layout)
+        self._rough_loops = Loops((_ROUGH_PHASE_WANDER_RAD**2, *process_noise(layout)[1:]))
         self._rad_per_cycle = constant(2 * np.pi * layout.symbol_samples)  # It is for one symbol.
 
     def track_phase(
@@ -94,6 +98,15 @@ class Tracker:
         symbol is enough, with hard decisions.
         """
         return track(grid, channels, self._loops, is_decimated)
+
+    def track_rough_phase(self, grid: Grid, channels: Channels) -> Track:
+        """The same in every symbol, for an oscillator with more phase noise."""
+        return track(grid, channels, self._rough_loops)
+
+    @staticmethod
+    def is_ample(grid: Grid, static: Track) -> Mask:
+        """In which bursts even the worst OFDM symbol has far smaller errors than its code bears."""
+        return worst_errors(grid, static, _FADED_POWER) * grid.segments.ample_snr < 1
 
     @staticmethod
     def is_surprised(residuals: Residuals) -> Mask:

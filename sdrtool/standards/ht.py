@@ -56,6 +56,7 @@ class Ht(Standard):
     extension_symbols: int
 
     description = "802.11n samples"
+    senders_are_rough = True
 
     @property
     def bit_formats(self) -> tuple[int, ...]:

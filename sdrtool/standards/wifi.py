@@ -41,6 +41,7 @@ class Wifi(Standard):
     description = "Wi-Fi samples"
     frame_command = "sdrtool frame --link wifi"
     header_is_checked = False
+    senders_are_rough = True
 
     @property
     def bit_formats(self) -> tuple[int, ...]:
