@@ -185,6 +185,9 @@ class Stage:
         """Take a tick, and yield what is due by then. The time never falls, and has any origin."""
         yield from ()
 
+    def stop(self) -> None:
+        """Learn that the command is ending. After a signal or an error, `drain` was not called."""
+
     def lose_reader(self) -> bool:
         """Learn that nobody reads the output any more. Returns whether that leaves a job undone."""
         return False

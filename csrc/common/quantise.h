@@ -2,7 +2,7 @@
  * But beside very strong ones, that would round those in a fade to 0. So if over one in FAINT_SHARE
  * is under the mean by FAINT_RATIO, the mean is taken to be CERTAIN_SIZE, and the strong ones clip.
  * A log-likelihood ratio of that size leaves no doubt. */
-enum { CERTAIN_SIZE = 40, FAINT_RATIO = 64, FAINT_SHARE = 32 };
+enum { CERTAIN_SIZE = 20, FAINT_RATIO = 64, FAINT_SHARE = 32 };
 
 INLINE size_t count_faint(const float *soft, size_t n, float mean)
 {

@@ -114,6 +114,7 @@ class Receiver(FrameConsumer):
 
             self._bare = BareOutput(bare == "reliability", self.warn)
         self._has_missed_scheme = False
+        self._has_given_caveat = False
         self._whole_frames = 0
         self._cut_frames = 0
         self._snr_sum = 0.0
@@ -131,6 +132,9 @@ class Receiver(FrameConsumer):
         self.report(frames)
         self._count(frames)
         self._warn_of_missing_scheme(frames.headers)
+        if not self._has_given_caveat and (caveat := self._waveform.caveat(frames.headers)):
+            self._has_given_caveat = True
+            self.warn(caveat)
         if self._bare:
             yield from self._bare.write(frames, self.sender)
         else:

@@ -295,6 +295,10 @@ class Waveform(Modulator, Generic[B]):
         """
         return 0
 
+    def caveat(self, headers: Headers) -> str | None:
+        """A warning, if these frames were not received as the user asked. It is given once."""
+        return None
+
     def as_sent(self) -> AnyWaveform:
         """The waveform that reads the senders' own signals, with an antenna for each."""
         return self

@@ -98,6 +98,7 @@ def _side_files(chain: Chain, invocations: Sequence[Invocation], stack: ExitStac
     logs = []
     for step, invocation in zip(chain.steps, invocations, strict=True):
         logs += attach_side_files(step.stage, _stage_command(invocation), invocation.given, stack)
+        stack.callback(step.stage.stop)
     return logs
 
 

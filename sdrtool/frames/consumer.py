@@ -60,6 +60,9 @@ class Wrapper(Stage):
 
     inner: Listener
 
+    def stop(self) -> None:
+        self.inner.stop()
+
 
 class FrameReader(Protocol):
     """Turns a stream into batches of frames. burst/ has the one that there is."""

@@ -39,6 +39,9 @@ _MAX_PAYLOAD_BYTES = 4091
 MOST_PSDU_BYTES = 65535  # Only 802.11n's are so long.
 SCRAMBLER_PERIOD = 127  # It repeats after so many bits, and so after so many bytes too.
 SERVICE_BYTES = 2
+# The standard forbids a scrambler state of zeros, but a chip's descrambler takes it like any other.
+# Its sequence is all zeros, which follow the usual one from this phase on.
+_ZEROS_PHASE = MOST_PSDU_BYTES + 2 * SCRAMBLER_PERIOD
 _CRC8_GENERATOR = 0x07  # x^8 + x^2 + x + 1
 _DATA_BITS_IN_12 = {"conv": 6, "conv-2/3": 8, "conv-3/4": 9}
 _MBPS = {(scheme, code): mbps for mbps, (scheme, code, _) in RATES.items()}
@@ -169,7 +172,7 @@ def scrambler_sequence() -> Bits:
 def _phases_by_output() -> Indices:
     """Where in the sequence each seven bits (the first lowest) begin, counted in bytes."""
     windows = sliding_window_view(np.tile(scrambler_sequence(), 9), 7)[: 8 * SCRAMBLER_PERIOD : 8]
-    phases = np.zeros(128, np.int64)
+    phases = np.full(128, _ZEROS_PHASE)
     phases[np.packbits(windows, axis=1, bitorder="little")[:, 0]] = np.arange(SCRAMBLER_PERIOD)
     return phases
 
@@ -183,7 +186,8 @@ def _phases_by_state() -> Indices:
 @cache
 def _keystream_bytes() -> Bytes:
     period = np.packbits(np.tile(scrambler_sequence(), 8), bitorder="little")
-    return np.tile(period, MOST_PSDU_BYTES // SCRAMBLER_PERIOD + 3)
+    sequence = np.resize(period, _ZEROS_PHASE)
+    return np.concatenate([sequence, np.zeros_like(sequence)])
 
 
 @cache

@@ -24,7 +24,7 @@ _MOST_MATLAB_BYTES = 1 << 28  # scipy holds a variable in memory, more than once
 
 
 class CsiReceiver(Receiver):
-    """The estimates wait on the file's own disk, and it is written at the input's end."""
+    """The estimates wait on the file's own disk, and it is written when the run ends."""
 
     def __init__(self, path: str, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -49,27 +49,36 @@ class CsiReceiver(Receiver):
 
     def consume(self, frames: Frames) -> Iterator[Samples]:
         if len(whole := frames[selection(~frames.headers.has(Flag.CUT))]):
-            self._spool.write(self._records(whole).tobytes())
-        if self._is_matlab and self._spool.tell() > _MOST_MATLAB_BYTES:
-            raise SdrtoolError(f"--csi: {self._path} would be over 256 MiB: name it .npz")
+            records = self._records(whole)
+            if self._is_matlab and self._spool.tell() + records.nbytes > _MOST_MATLAB_BYTES:
+                raise SdrtoolError(f"--csi: {self._path} is full, at 256 MiB: name it .npz")
+            self._spool.write(records.tobytes())
         return super().consume(frames)
 
     def drain(self) -> Iterator[Array]:
         yield from super().drain()
-        with self._spool, Sink(self._path) as sink:
-            self._spool.flush()
-            records = np.empty(0, self._dtype)
-            if self._spool.tell():
-                records = np.memmap(self._spool, self._dtype, "r")
-            arrays: dict[str, Any] = {name: records[name] for name in self._dtype.names or ()}
-            arrays["carriers"] = np.array(HT_CARRIERS)
-            with open(sink.descriptor, "wb", closefd=False) as file:
-                if self._is_matlab:
-                    from scipy.io import savemat
+        self._save()
 
-                    savemat(file, arrays, oned_as="column")
-                else:
-                    np.savez(file, **arrays)
+    def stop(self) -> None:
+        """A live capture ends with Ctrl-C, and cannot be made again."""
+        if not self._spool.closed and self._spool.tell():
+            self._save()
+
+    def _save(self) -> None:
+        records = np.empty(0, self._dtype)
+        if count := self._spool.tell() // self._dtype.itemsize:
+            self._spool.flush()
+            records = np.memmap(self._spool, self._dtype, "r", shape=count)
+        arrays: dict[str, Any] = {name: records[name] for name in self._dtype.names or ()}
+        arrays["carriers"] = np.array(HT_CARRIERS)
+        with Sink(self._path) as sink, open(sink.descriptor, "wb", closefd=False) as file:
+            if self._is_matlab:
+                from scipy.io import savemat
+
+                savemat(file, arrays, oned_as="column")
+            else:
+                np.savez(file, **arrays)
+        self._spool.close()
 
     def _records(self, frames: Frames) -> Array:
         measured = frames.reception

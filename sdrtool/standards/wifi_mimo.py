@@ -19,3 +19,5 @@ class MimoWifi(WifiOfdm, MeasuringMimoOfdm):
 
 class OwnMimoWifi(MimoWifi, OwnMimoOfdm):
     """Frames of 802.11a/g go by the chosen methods, and those of 802.11n by our own."""
+
+    has_chosen_methods = True

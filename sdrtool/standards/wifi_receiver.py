@@ -26,12 +26,17 @@ _FALSE_STARTS_SAMPLES = np.array([[320], [760]])
 _MOST_FALSE_COHERENCE = 0.8
 _REMEMBERED_SAMPLES = 3000  # No candidate waits nearly so long for its header.
 _TOO_FEW_ANTENNAS = "802.11n with two streams (they need --rx-antennas 2)"
+_METHODS_UNHEEDED = (
+    "frames of 802.11n go by the default methods: --estimator, --tracking, --tracker "
+    "and a detector of your own act only on 802.11a/g"
+)
 
 
 class WifiOfdm(MeasuringOfdm):
     """All frames are found, and their headers read, alike. Those of 802.11n are then handed on."""
 
     stream_detector: str | None = None  # It names the method that separates two streams.
+    has_chosen_methods = False  # Options have put other steps in the place of our own.
     _later_starts = np.empty(0)  # Those of the latest frames of 802.11n and later, in order.
 
     def for_stream(self, rate_hz: float) -> WifiOfdm:
@@ -92,6 +97,10 @@ class WifiOfdm(MeasuringOfdm):
                 payloads = self._demodulate_ht(receiver, y, own, headers[which])
             parts.append((which, payloads))
         return merged(parts, y, headers, super().end)
+
+    def caveat(self, headers: Headers) -> str | None:
+        is_chosen = self.has_chosen_methods or self.detect_again is not None
+        return _METHODS_UNHEEDED if is_chosen and WIFI_HT in headers.bit_format else None
 
     def symbol_energy(self, headers: Headers) -> Array:
         energies = super().symbol_energy(headers)
