@@ -189,7 +189,7 @@ INLINE float row_error(const ofdm_layout *layout, const float *cells, int bits,
 
 void sdr_ofdm_worst_errors(const ofdm_layout *layout, const float *grid,
                            const ofdm_segment *segments, const ofdm_channel *channels,
-                           size_t n_bursts, const float *rotations, float faded_power, float *work,
+                           size_t n_bursts, const float *rotations, float faded_share, float *work,
                            float *errors)
 {
     size_t width = layout->width;
@@ -202,6 +202,10 @@ void sdr_ofdm_worst_errors(const ofdm_layout *layout, const float *grid,
             continue;
         describe_subcarriers(layout, bits, segment.amplitude, channel_at(channels, b, width), 0,
                              some);
+        vf powers = splat(1e-20f);
+        for (size_t c = 0; c < layout->n_carriers; c += LANES)
+            powers += cpower(some[c / LANES].h);
+        float faded_power = faded_share * lane_sum(powers) / (float)layout->n_carriers;
         errors[b] = 0;
         for (size_t r = row; r < row + (size_t)segment.n_symbols; r++) {
             const float *cells = grid + 2 * r * width;

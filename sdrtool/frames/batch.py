@@ -12,7 +12,6 @@ from sdrtool.dsp import constellations
 from sdrtool.dsp.constellations import Scheme
 from sdrtool.errors import SdrtoolError
 from sdrtool.fec.code import Code
-from sdrtool.fec.convolutional import Convolutional
 from sdrtool.frames.bit_formats import CRC_BYTES, BitFormat, Coding
 from sdrtool.frames.findings import Finding, Findings
 from sdrtool.frames.header import BARE_SYMBOLS, Flag, Headers
@@ -22,8 +21,6 @@ from sdrtool.stage import Report
 from sdrtool.table import Table, amended
 
 _CACHED_BYTES = 1_600_000  # So many bytes of soft bits are decoded at once, to stay in the cache.
-_AMPLE_ESN0 = 4  # At this, times 2^bits, a convolutional code makes next to no errors.
-_WEAK_SHARE = 1 / 16  # A symbol with less of the mean reliability is rounded coarsely.
 
 
 @frozen
@@ -169,35 +166,8 @@ class Frames(Table):
     ) -> tuple[Ragged, Mask]:
         reliability = None if self.reliability is None else self.reliability[which]
         alike = Frames(self.headers[which], self.symbols[which], reliability)
-        rows, passed = alike._decode_once(bit_format, code)
-        if not isinstance(code, Convolutional) or np.count_nonzero(passed) == passed.size:
-            return rows, passed
-        # Viterbi's soft bits are rounded, so beside very reliable ones those in a fade become 0.
-        failed = np.flatnonzero(~passed)
-        levelled, is_changed = alike[failed]._with_ample_reliability()
-        if (again := selection_if_any(is_changed)) is None:
-            return rows, passed
-        other_rows, is_saved = levelled[again]._decode_once(bit_format, code)
-        saved = failed[again][is_saved]
-        rows[saved].fill(other_rows[np.flatnonzero(is_saved)])
-        passed[saved] = True
-        return rows, passed
-
-    def _decode_once(self, bit_format: BitFormat, code: Code) -> tuple[Ragged, Mask]:
-        received = self.soft_bits() if code.is_soft else self.hard_bits()
-        return bit_format.decode(received, self.headers.body_bytes, _coding(self.headers, code))
-
-    def _with_ample_reliability(self) -> tuple[Frames, Mask]:
-        """No symbol counts as better than ample. Also returns where that lifts weak ones much."""
-        assert self.reliability is not None
-        given = self.reliability.packed()
-        ample = (_AMPLE_ESN0 * 2.0**self.headers.bits_per_symbol).astype(np.float32)
-        limited = given.like(np.minimum(given.values, ample.repeat(given.lengths)))
-        means = (given.sums() / np.maximum(given.lengths, 1)).repeat(given.lengths)
-        weak = given.like((given.values < _WEAK_SHARE * means).astype(np.float32))
-        is_changed = (weak.sums() > 0) & (2 * limited.sums() < given.sums())
-        is_changed &= ~self.headers.has(Flag.SOFT_BITS)
-        return Frames(self.headers, self.symbols, limited), is_changed
+        received = alike.soft_bits() if code.is_soft else alike.hard_bits()
+        return bit_format.decode(received, alike.headers.body_bytes, _coding(alike.headers, code))
 
     def in_scheme(self, scheme: Scheme) -> Frames:
         """Whole frames, with their bits regrouped for another constellation.

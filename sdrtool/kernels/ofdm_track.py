@@ -95,10 +95,10 @@ def track(grid: Grid, channels: Channels, loops: Loops, is_decimated: Mask | Non
     return Track(result, residuals, rotations, h_rows)
 
 
-def worst_errors(grid: Grid, static: Track, faded_power: float) -> Floats:
+def worst_errors(grid: Grid, static: Track, faded_share: float) -> Floats:
     """The squared EVM of each burst's worst OFDM symbol, from the nearest points and the pilots.
 
-    A subcarrier whose |h|^2 is under `faded_power` counts for less, as it does in a soft decoder.
+    A subcarrier whose |h|^2 is under `faded_share` of the mean counts for less, as in a decoder.
     """
     errors = np.empty(len(grid), np.float32)
     lib.sdr_ofdm_worst_errors(
@@ -106,7 +106,7 @@ def worst_errors(grid: Grid, static: Track, faded_power: float) -> Floats:
         *grid.arguments_with(static.channels),
         errors.size,
         pointer(static.rotations, np.float32, 2 * len(grid.cells)),
-        faded_power,
+        faded_share,
         grid.columns.work,
         pointer(errors, np.float32),
     )

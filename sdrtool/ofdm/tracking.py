@@ -36,7 +36,7 @@ _EDGE_WANDER_RAD = 0.003  # This is the timing's, as a phase at the edge of the 
 _CLOCK_WANDER_SHARE = 1e-5  # The variance of the clock's wander, over that of the timing's.
 # A Wi-Fi card's phase moves by about 0.02 rad in a symbol. This allows for twice that.
 _ROUGH_PHASE_WANDER_RAD = 0.04
-_FADED_POWER = 0.1  # A subcarrier under this share of the mean power is in a fade.
+_FADED_SHARE = 0.1  # A subcarrier under this share of the mean power is in a fade.
 
 # Each fading tracker is made for a value of (2 pi Doppler x symbol time)^2: slow, brisk and fast.
 DOPPLERS_RAD2 = (8e-4, 1e-2, 1e-1)
@@ -106,7 +106,7 @@ class Tracker:
     @staticmethod
     def is_ample(grid: Grid, static: Track) -> Mask:
         """In which bursts even the worst OFDM symbol has far smaller errors than its code bears."""
-        return worst_errors(grid, static, _FADED_POWER) * grid.segments.ample_snr < 1
+        return worst_errors(grid, static, _FADED_SHARE) * grid.segments.ample_snr < 1
 
     @staticmethod
     def is_surprised(residuals: Residuals) -> Mask:

@@ -31,7 +31,7 @@ from sdrtool.kernels.ofdm_records import (
     Segments,
     SyncEstimates,
 )
-from sdrtool.kernels.ofdm_track import Loops, Track, equalise, track
+from sdrtool.kernels.ofdm_track import Loops, Track, equalise, track, worst_errors
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.repeats import (
     RepeatPattern,
@@ -217,6 +217,24 @@ def test_remove_modulation(columns):
     np.testing.assert_allclose(remove_modulation(grid, sent).cells, expected, atol=1e-5)
     with pytest.raises(IndexError):
         remove_modulation(grid, sent.part(0, lengths // 2))
+
+
+@every_layout
+def test_worst_errors(columns):
+    grid = random_grid(columns, bits=2, n_decided=[9999, 0, 9999, 1], amplitude=2)
+    rotations = noise(len(grid.cells), seed=2).view(np.float32).reshape(-1, 2)
+    h = noise(4 * columns.count, seed=4).reshape(4, -1)
+    channels = channels_of(columns, 4, h=columns.padded(h[:, None]), noise=1)
+    errors = worst_errors(grid, Track(channels, None, rotations, None), 0.5)
+    is_data = np.isin(np.arange(columns.count), columns.data)
+    for b in 0, 2:
+        rows = grid.rows_of(np.array([b]))
+        angles = rotations[rows, :1] + rotations[rows, 1:] * carriers(columns)
+        y = grid.cells[rows, : columns.count] * np.exp(-1j * angles) / (h[b] * (1 + is_data))
+        x = np.where(is_data, (np.sign(y.real) + 1j * np.sign(y.imag)) / 2**0.5, 1)
+        weights = np.minimum(abs(h[b]) ** 2 / (0.5 * np.mean(abs(h[b]) ** 2)), 1)
+        assert errors[b] == pytest.approx((weights * abs(y - x) ** 2).mean(axis=1).max(), rel=1e-3)
+    assert errors[[1, 3]].tolist() == [0, np.inf]
 
 
 @every_layout

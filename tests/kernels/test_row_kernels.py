@@ -102,8 +102,14 @@ def test_pick(dtype):
         pick(rows, order + 1)
 
 
+def test_strong_soft_bits_are_clipped_only_if_many_faint_ones_would_be_lost():
+    few, many = (np.repeat(np.float32([-2, 1000]), [it, 100 - it]) for it in (3, 4))
+    scaled = [few * 60 / np.abs(few).mean(), (many * 60 / 20).clip(-127, 127)]
+    assert_rows(quantise(ragged([few, many]), 60), scaled, atol=0.501)
+
+
 def test_each_row_is_quantised_at_its_own_scale():
-    rows = [noise(length, power=length).real.copy() for length in LENGTHS[LENGTHS > 0]]
+    rows = [noise(length, power=length % 97 + 1).real.copy() for length in LENGTHS[LENGTHS > 0]]
     scaled = [(row * 60 / np.abs(row).mean()).clip(-127, 127) for row in rows]
     assert_rows(quantise(ragged(rows), 60), scaled, atol=0.501)
 

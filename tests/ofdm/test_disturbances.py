@@ -151,6 +151,17 @@ def test_other_standards_are_mended_too(link, options):
     assert through("deframe", through("ofdm-rx", samples, link=link), link=link).tobytes() == data
 
 
+@pytest.mark.parametrize(("mbps", "snr_db", "is_harmful"), [(12, 30, False), (54, 22, True)])
+def test_wifi_gets_the_dear_steps_only_for_phase_noise_that_may_harm(mbps, snr_db, is_harmful):
+    """The phase moves by 0.03 rad in a symbol, as a real card's may. Only those steps report it."""
+    data = message(FRAMES * 1000)
+    frames = through("frame", data, link="wifi", size=1000, mbps=mbps)
+    seen = observe("ofdm-rx", on_air(frames, snr_db, [phase_noise(2)], link="wifi"), link="wifi")
+    assert through("deframe", seen.output).tobytes() == data
+    assert ("phase noise" in seen.summary) == is_harmful
+    assert np.mean([it["snr_db"] for it in seen.reports]) == pytest.approx(snr_db, abs=1)
+
+
 def test_the_blocks_do_not_change_a_disturbed_burst():
     frames = through("frame", test=6, id=1, scheme="16qam", size=300)
     samples = on_air(frames, 18, [phase_noise(20), gain_steps(5), slips], 6, where=(0.1, 1))

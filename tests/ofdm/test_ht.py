@@ -2,7 +2,9 @@
 
 import json
 import shutil
+import signal
 import struct
+import subprocess
 
 import numpy as np
 import pytest
@@ -18,8 +20,21 @@ from ht_sender import (
     with_fcs,
 )
 from scipy.io import loadmat
-from support import feed, message, noise, observe, require, shared_path, shell, slow, through
+from support import (
+    feed,
+    message,
+    noise,
+    observe,
+    require,
+    shared_path,
+    shell,
+    slow,
+    start_shell,
+    through,
+)
 
+from scripts.release.builds import built, has_history
+from scripts.release.side import Job, open_side
 from sdrtool import SdrtoolError, build_stage, read_frames
 
 GAP = 200
@@ -349,10 +364,71 @@ def test_two_antennas_at_another_capture_rate(tmp_path):
     assert np.load(tmp_path / "h.npz")["time_us"][0] == GAP / 20
 
 
-@pytest.mark.parametrize("options", [{"estimator": "ls"}, {"tracking": "pilots"}])
-def test_other_methods_leave_n_to_our_own(options):
-    air, wanted, _ = mixed_traffic(1)
-    assert receive(air, **options) == wanted
+def zero_forcing(grid, h):
+    return grid.y / h[:, 0], grid.n0 / abs(h[:, 0]) ** 2
+
+
+@pytest.mark.parametrize(
+    ("antennas", "options"),
+    [
+        (1, {"tracking": "pilots"}),
+        slow(1, {"detector": zero_forcing}),
+        slow(2, {"estimator": "ls"}),
+    ],
+)
+def test_other_methods_leave_n_to_our_own_and_say_so_once(antennas, options):
+    air, wanted, _ = mixed_traffic(antennas)
+    result = observe("ofdm-rx", air, link="wifi", rx_antennas=antennas, **options)
+    assert [bytes.fromhex(it["hex"]) for it in lines_of(result.output)] == wanted
+    assert result.warnings.count("802.11n go by the default methods") == 1
+
+
+def test_a_scrambler_state_of_zeros():
+    frames = [ht_frame(mpdu(100), 3, "0000000", is_ldpc=it) for it in (0, 1)]
+    assert receive(on_air(in_a_row(frames), 20)) == [mpdu(100)] * 2
+
+
+@pytest.mark.parametrize(
+    ("mcs", "snr_db", "options"),
+    [(12, 19, {}), slow(12, 19, {"short_gi": 1}), slow(15, 27, {})],
+)
+def test_two_streams_on_multipath_lose_only_the_frames_in_outage(mcs, snr_db, options):
+    """Each frame has its own Rayleigh paths. MMSE must decode those whose capacity is enough.
+
+    That is what the MCS needs on a white channel, at Es/N0 of 11.2 or 18 dB, and 1 dB more.
+    """
+    frame = np.pad(ht_frame(mpdu(300), mcs, is_ldpc=1, **options), ((GAP, GAP), (0, 0)))
+    powers = np.exp(-np.arange(5)) / np.exp(-np.arange(5)).sum()
+    taps = noise(100 * 20, seed=5).reshape(100, 2, 2, 5) * powers**0.5
+    faded = [np.transpose([sum(map(np.convolve, frame.T, row)) for row in it]) for it in taps]
+    air = on_air(np.concatenate(faded), snr_db, np.eye(2), ppm=20)
+    h = (
+        np.fft.fft(taps, 64)[..., WIDE].transpose(0, 3, 1, 2)
+        * (10 ** (snr_db / 10) * 32 / 56) ** 0.5
+    )
+    errors = np.einsum("fkss->fks", np.linalg.inv(np.eye(2) + h.conj().swapaxes(2, 3) @ h)).real
+    bits, needed_db = {12: (4, 11.2), 15: (6, 18)}[mcs]
+    capacities = np.minimum(-np.log2(errors), bits + 1).mean(axis=(1, 2))
+    is_easy = capacities > np.log2(1 + 10 ** ((needed_db + 1) / 10))
+    counts = [len(receive(air, rx_antennas=2, detector=it)) for it in ("mmse", "ml")]
+    assert 20 < is_easy.sum() <= counts[0] < counts[1]
+
+
+def test_acknowledgements_16_us_after_frames_that_are_20_db_stronger_or_weaker():
+    data, ack = ht_frame(mpdu(100), 2, short_gi=1), legacy_frame(mpdu(14))
+    row = [np.pad(it, ((0, 320), (0, 0))) for it in (10 * data, ack, data, 10 * ack)]
+    assert receive(on_air(np.concatenate(row), 20)) == [mpdu(100), mpdu(14)] * 2
+
+
+@pytest.mark.verify
+def test_release_0_1_0_skips_n_and_reads_a_and_g():
+    require(has_history("0.1.0"), "git's history")
+    air, wanted, _ = mixed_traffic(2)
+    frames = through("ofdm-rx", air, link="wifi", rx_antennas=2)
+    with open_side(built("0.1.0", quick=True)) as release:
+        result = release.run(Job("deframe --hex", frames.tobytes()))
+    assert result.stdout.decode().split() == [wanted[0].hex(), wanted[5].hex()]
+    assert b"needs a newer sdrtool" in result.stderr
 
 
 @pytest.mark.parametrize("detector", ["zf", "ml"])
@@ -442,6 +518,23 @@ def test_each_record_has_its_channel_estimate(name, load, antennas, tmp_path):
         phases = np.exp(1j * np.angle(trues.conj() @ h[known]))
         errors = np.linalg.norm(h[known] - phases[:, None] * trues, axis=1)
         assert errors.min() < 0.04 * np.linalg.norm(trues[0])
+
+
+@pytest.mark.parametrize("ending", ["signal", slow("closed pipe")])
+def test_the_estimates_so_far_outlast_a_run_that_is_stopped(ending, tmp_path):
+    air = on_air(in_a_row([ht_frame(mpdu(20), 1)] * 3 + [np.zeros((2000, 1))]), 30).tobytes()
+    line = f"sdrtool ofdm-rx --link wifi --csi {tmp_path}/h.npz"
+    with start_shell(line, stdout=subprocess.PIPE) as child:
+        child.stdin.write(air)
+        assert child.stdout.read(1)
+        if ending == "signal":
+            child.send_signal(signal.SIGTERM)
+        else:
+            child.stdout.close()
+            child.stdin.write(air[:800])
+        assert child.wait(60) == (-signal.SIGTERM if ending == "signal" else 0)
+    mcs = np.load(tmp_path / "h.npz")["mcs"].tolist()
+    assert set(mcs) == {1} and [it.name for it in tmp_path.iterdir()] == ["h.npz"]
 
 
 @pytest.mark.parametrize(

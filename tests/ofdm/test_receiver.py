@@ -197,3 +197,12 @@ def test_a_header_that_an_impulse_hit_gets_a_second_opinion():
     air += noise(air.size, 0.01).reshape(600, -1)
     air[:, 400:480] += noise(600 * 80, 10, seed=2).reshape(600, -1)
     assert len(received(air.ravel())[1]) > 435
+
+
+@pytest.mark.parametrize("fec", ["conv-3/4", "ldpc-3/4", "ldpc-5/6"])
+def test_subcarriers_in_a_deep_fade_count_beside_very_strong_ones(fec):
+    """These taps leave a quarter of the subcarriers over 20 dB down, where the SNR is ample."""
+    data = message(5000)
+    sent = through("ofdm-tx", through("frame", data, scheme="64qam", fec=fec))
+    air = through("channel", sent, taps="1,3,3,1", snr=60, seed=1)
+    assert through("deframe", through("ofdm-rx", air)).tobytes() == data
