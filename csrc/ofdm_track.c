@@ -166,52 +166,56 @@ void sdr_ofdm_track(const ofdm_layout *layout, const sdr_ofdm_loops *loops, cons
     }
 }
 
+/* Returns the row's squared EVM, and adds its |e|^2 / noise to `misfit`. */
 INLINE float row_error(const ofdm_layout *layout, const float *cells, int bits,
-                       const subcarriers *some, const float *rotation, float faded_power)
+                       const subcarriers *some, const float *rotation, float faded_power,
+                       vf *misfit)
 {
     vf total = splat(0);
     for (size_t first = 0; first < layout->n_carriers; first += TILE) {
         size_t count = min_size(TILE, layout->n_carriers - first);
         vc equalised[TILE / LANES];
-        equalise_tile(cells + 2 * first, count, some + first / LANES, rotation[0], rotation[1],
-                      equalised);
-        for (size_t k = 0; k < count; k += LANES) {
+        equalise_tile(cells + 2 * first, count, some, rotation[0], rotation[1], equalised);
+        for (size_t k = 0; k < count; k += LANES, some++) {
             vc y = equalised[k / LANES];
             vc nearest = decide_hard(y, bits).mean;
             vi is_data = load(layout->is_data + first + k) > 0;
             vc x = {choose(is_data, nearest.re, splat(1)), only(is_data, nearest.im)};
-            vf share = cpower(some[(first + k) / LANES].h) * (1 / faded_power);
-            total = fused(fused_power(csub(y, x)), vmin(share, splat(1)), total);
+            vf error = fused_power(csub(y, x));
+            total = fused(error, vmin(cpower(some->h) * (1 / faded_power), splat(1)), total);
+            *misfit = fused(error, some->snr, *misfit);
         }
     }
     return lane_sum(total) / (float)layout->n_carriers;
 }
 
-void sdr_ofdm_worst_errors(const ofdm_layout *layout, const float *grid,
-                           const ofdm_segment *segments, const ofdm_channel *channels,
-                           size_t n_bursts, const float *rotations, float faded_share, float *work,
-                           float *errors)
+void sdr_ofdm_measure_errors(const ofdm_layout *layout, const float *grid,
+                             const ofdm_segment *segments, const ofdm_channel *channels,
+                             size_t n_bursts, const float *rotations, float faded_share,
+                             float *work, float *errors)
 {
     size_t width = layout->width;
+    float n_carriers = (float)layout->n_carriers;
     subcarriers *some = aligned(work);
     for (size_t b = 0, row = 0; b < n_bursts; row += (size_t)segments[b++].n_symbols) {
-        ofdm_segment segment = segments[b];
-        int bits = (int)segment.bits;
-        errors[b] = INFINITY;
-        if (bits <= 0 || segment.n_decided < segment.n_symbols * (int64_t)layout->n_data)
+        size_t n_rows = (size_t)segments[b].n_symbols;
+        int bits = (int)segments[b].bits;
+        errors[2 * b] = errors[2 * b + 1] = INFINITY;
+        if (!n_rows || bits <= 0 || segments[b].n_decided < (int64_t)(n_rows * layout->n_data))
             continue;
-        describe_subcarriers(layout, bits, segment.amplitude, channel_at(channels, b, width), 0,
-                             some);
+        const ofdm_channel *channel = channel_at(channels, b, width);
+        describe_subcarriers(layout, bits, segments[b].amplitude, channel, 0, some);
         vf powers = splat(1e-20f);
         for (size_t c = 0; c < layout->n_carriers; c += LANES)
             powers += cpower(some[c / LANES].h);
-        float faded_power = faded_share * lane_sum(powers) / (float)layout->n_carriers;
-        errors[b] = 0;
-        for (size_t r = row; r < row + (size_t)segment.n_symbols; r++) {
-            const float *cells = grid + 2 * r * width;
-            float error = row_error(layout, cells, bits, some, rotations + 2 * r, faded_power);
-            errors[b] = fmaxf(errors[b], error);
-        }
+        float faded_power = faded_share * lane_sum(powers) / n_carriers;
+        float worst = 0;
+        vf misfit = splat(0);
+        for (size_t r = row; r < row + n_rows; r++)
+            worst = fmaxf(worst, row_error(layout, grid + 2 * r * width, bits, some,
+                                           rotations + 2 * r, faded_power, &misfit));
+        errors[2 * b] = worst;
+        errors[2 * b + 1] = lane_sum(misfit) / ((float)n_rows * n_carriers);
     }
 }
 

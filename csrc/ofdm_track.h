@@ -48,14 +48,17 @@ void sdr_ofdm_track(const struct sdr_ofdm_layout *layout, const sdr_ofdm_loops *
                     size_t n_bursts, float *work, struct sdr_ofdm_channel *result,
                     struct sdr_ofdm_residuals *residuals, float *rotations, float *h_rows);
 
-/* errors[b] is the squared EVM of burst b's worst row, with its channel's own h: the mean over the
- * pilots and the data cells of |y exp(-j (phase + slope k)) / (amplitude h) - x|^2, where x is the
- * nearest point. A subcarrier whose |h|^2 is under faded_share of the mean counts in proportion.
- * It is infinite unless every data cell can be decided. work holds 9 * width + 16 floats. */
-void sdr_ofdm_worst_errors(const struct sdr_ofdm_layout *layout, const float *grid,
-                           const struct sdr_ofdm_segment *segments,
-                           const struct sdr_ofdm_channel *channels, size_t n_bursts,
-                           const float *rotations, float faded_share, float *work, float *errors);
+/* What is left after tracking, with each channel's own h: e = y exp(-j (phase + slope k)) - a h x
+ * on the pilots and the data cells, where a is the amplitude and x the nearest point.
+ * errors[2 * b] is the squared EVM of burst b's worst row, the mean of |e / (a h)|^2. In that, a
+ * subcarrier whose |h|^2 is under faded_share of the mean counts in proportion.
+ * errors[2 * b + 1] is the mean of |e|^2 / noise over all its rows.
+ * Both are infinite if it has no rows, or a data cell that cannot be decided.
+ * work holds 9 * width + 16 floats. */
+void sdr_ofdm_measure_errors(const struct sdr_ofdm_layout *layout, const float *grid,
+                             const struct sdr_ofdm_segment *segments,
+                             const struct sdr_ofdm_channel *channels, size_t n_bursts,
+                             const float *rotations, float faded_share, float *work, float *errors);
 
 /* x = y exp(-j (phase + slope k)) / (amplitude h), for each segment's first n_data data cells,
  * which its rows must hold. h is from h_rows if the channel is_fading, and else the channel's own.

@@ -95,22 +95,22 @@ def track(grid: Grid, channels: Channels, loops: Loops, is_decimated: Mask | Non
     return Track(result, residuals, rotations, h_rows)
 
 
-def worst_errors(grid: Grid, static: Track, faded_share: float) -> Floats:
-    """The squared EVM of each burst's worst OFDM symbol, from the nearest points and the pilots.
+def measure_errors(grid: Grid, static: Track, faded_share: float) -> tuple[Floats, Floats]:
+    """The squared EVM of each burst's worst OFDM symbol, and its mean squared error over its noise.
 
-    A subcarrier whose |h|^2 is under `faded_share` of the mean counts for less, as in a decoder.
+    In the EVM, a subcarrier under `faded_share` of the mean power counts for less, as in a decoder.
     """
-    errors = np.empty(len(grid), np.float32)
-    lib.sdr_ofdm_worst_errors(
+    errors = np.empty((len(grid), 2), np.float32)
+    lib.sdr_ofdm_measure_errors(
         grid.columns.pointer,
         *grid.arguments_with(static.channels),
-        errors.size,
+        len(errors),
         pointer(static.rotations, np.float32, 2 * len(grid.cells)),
         faded_share,
         grid.columns.work,
         pointer(errors, np.float32),
     )
-    return errors
+    return errors[:, 0], errors[:, 1]
 
 
 def equalise(grid: Grid, tracked: Track) -> tuple[Ragged, Ragged, Array]:

@@ -314,7 +314,7 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         which = selection(is_surprised)
         some = grid[which]
         rough = self.estimator.refine(self.tracker.track_rough_phase(some, channels[which]))
-        is_ample = self.tracker.is_ample(some, rough)
+        rough, is_ample = self.tracker.judge_rough(some, rough)
         if (kept := selection_if_any(is_ample)) is None:
             return quiet, is_surprised
         is_spared = np.zeros_like(is_surprised)

@@ -24,7 +24,7 @@ from sdrtool.arrays import (
 from sdrtool.kernels.ofdm_estimate import Basis, measure_noise
 from sdrtool.kernels.ofdm_grid import Grid
 from sdrtool.kernels.ofdm_records import Channels, Residuals, Segments, SyncEstimates
-from sdrtool.kernels.ofdm_track import Loops, Tolerances, Track, track, worst_errors
+from sdrtool.kernels.ofdm_track import Loops, Tolerances, Track, measure_errors, track
 from sdrtool.ofdm.layout import Layout
 from sdrtool.table import amended
 
@@ -37,6 +37,7 @@ _CLOCK_WANDER_SHARE = 1e-5  # The variance of the clock's wander, over that of t
 # A Wi-Fi card's phase moves by about 0.02 rad in a symbol. This allows for twice that.
 _ROUGH_PHASE_WANDER_RAD = 0.04
 _FADED_SHARE = 0.1  # A subcarrier under this share of the mean power is in a fade.
+_LEAST_NOISE_SHARE = 0.01  # It keeps the noise of a perfect signal above 0.
 
 # Each fading tracker is made for a value of (2 pi Doppler x symbol time)^2: slow, brisk and fast.
 DOPPLERS_RAD2 = (8e-4, 1e-2, 1e-1)
@@ -104,9 +105,18 @@ class Tracker:
         return track(grid, channels, self._rough_loops)
 
     @staticmethod
-    def is_ample(grid: Grid, static: Track) -> Mask:
-        """In which bursts even the worst OFDM symbol has far smaller errors than its code bears."""
-        return worst_errors(grid, static, _FADED_SHARE) * grid.segments.ample_snr < 1
+    def judge_rough(grid: Grid, rough: Track) -> tuple[Track, Mask]:
+        """The track with the noise that is left, and where even its worst symbol has an ample SNR.
+
+        The loop's own residuals also count each step of the phase, which it has since taken out.
+        """
+        worst, misfits = measure_errors(grid, rough, _FADED_SHARE)
+        shares = misfits.clip(_LEAST_NOISE_SHARE, 1)
+        channels = rough.channels.replace(
+            noise=rough.channels.noise * shares[:, None, None],
+            noise_floor=rough.channels.noise_floor * shares,
+        )
+        return rough._replace(channels=channels), worst * grid.segments.ample_snr < 1
 
     @staticmethod
     def is_surprised(residuals: Residuals) -> Mask:

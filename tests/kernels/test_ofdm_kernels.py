@@ -31,7 +31,7 @@ from sdrtool.kernels.ofdm_records import (
     Segments,
     SyncEstimates,
 )
-from sdrtool.kernels.ofdm_track import Loops, Track, equalise, track, worst_errors
+from sdrtool.kernels.ofdm_track import Loops, Track, equalise, measure_errors, track
 from sdrtool.kernels.ragged import Ragged
 from sdrtool.kernels.repeats import (
     RepeatPattern,
@@ -220,12 +220,12 @@ def test_remove_modulation(columns):
 
 
 @every_layout
-def test_worst_errors(columns):
+def test_measure_errors(columns):
     grid = random_grid(columns, bits=2, n_decided=[9999, 0, 9999, 1], amplitude=2)
     rotations = noise(len(grid.cells), seed=2).view(np.float32).reshape(-1, 2)
     h = noise(4 * columns.count, seed=4).reshape(4, -1)
     channels = channels_of(columns, 4, h=columns.padded(h[:, None]), noise=1)
-    errors = worst_errors(grid, Track(channels, None, rotations, None), 0.5)
+    errors, misfits = measure_errors(grid, Track(channels, None, rotations, None), 0.5)
     is_data = np.isin(np.arange(columns.count), columns.data)
     for b in 0, 2:
         rows = grid.rows_of(np.array([b]))
@@ -234,7 +234,9 @@ def test_worst_errors(columns):
         x = np.where(is_data, (np.sign(y.real) + 1j * np.sign(y.imag)) / 2**0.5, 1)
         weights = np.minimum(abs(h[b]) ** 2 / (0.5 * np.mean(abs(h[b]) ** 2)), 1)
         assert errors[b] == pytest.approx((weights * abs(y - x) ** 2).mean(axis=1).max(), rel=1e-3)
-    assert errors[[1, 3]].tolist() == [0, np.inf]
+        powers = abs(h[b] * (1 + is_data)) ** 2
+        assert misfits[b] == pytest.approx(np.mean(powers * abs(y - x) ** 2), rel=1e-3)
+    assert np.isinf(errors[[1, 3]]).all()
 
 
 @every_layout

@@ -258,6 +258,16 @@ def test_taps_show_their_gain(plot):
     assert np.interp([0, 250], kilohertz, gains_db) == pytest.approx([0, -3.01], abs=0.01)
 
 
+def test_a_channel_with_several_antennas_has_a_series_for_each_pair(plot, tmp_path):
+    (tmp_path / "air").write_bytes(through("ofdm-tx", through("frame", b"hi")).tobytes())
+    line = "channel --rx-antennas 2 --matrix '1;0.5j' --snr 50 --seed 1 | ofdm-rx --trace channel="
+    program.run("run", f"{line}{tmp_path / 'gains'}", "-i", tmp_path / "air")
+    gains, delays = map(lines, plot("channel", (tmp_path / "gains").read_text()))
+    first, second = "rx 0, tx 0", "rx 1, tx 0"
+    assert gains[first][:, 1] - gains[second][:, 1] == pytest.approx(6.02, abs=0.2)
+    assert delays[first][:, 1].max() / delays[second][:, 1].max() == pytest.approx(2, rel=0.02)
+
+
 def test_the_receivers_traces_are_drawn(plot, tmp_path):
     line = """sdrtool run 'frame --test 2 | ofdm-tx |
       channel --snr 35 --taps 1,0,0,0,0,0.5j --delay 300.5 --seed 1 --report true |

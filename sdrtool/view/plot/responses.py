@@ -19,6 +19,7 @@ from sdrtool.view.plot.traces import rows_of_frame
 from sdrtool.view.reduce import decibels
 
 _TRACE_COLUMNS = ("carrier", "frequency_hz", "gain_re", "gain_im")
+_PAIR_COLUMNS = ("rx", "tx")
 _MAX_SUBCARRIER_SPAN = 1 << 17
 _DELAY_OVERSAMPLING = 8
 _TRUE_RESPONSE_POINTS = 2001
@@ -29,13 +30,9 @@ _MIN_FILTER_FFT = 4096
 
 
 class _ChannelEstimate:
-    """One frame of `ofdm-rx --trace channel`: H on the subcarriers in use, lowest first."""
+    """One path in a frame of `ofdm-rx --trace channel`: H on its subcarriers, lowest first."""
 
-    def __init__(self, source: Input, frame: int) -> None:
-        table = source.table()
-        if not set(_TRACE_COLUMNS) <= set(table.columns):
-            raise SdrtoolError(f"{source.name} is not what `ofdm-rx --trace channel=FILE` writes")
-        self.start, rows = rows_of_frame(table, _TRACE_COLUMNS, frame)
+    def __init__(self, source: Input, rows: Array) -> None:
         subcarriers, self.frequencies_hz, real, imag = rows[np.argsort(rows[:, 0])].T
         has_bandwidth = np.isfinite(rows).all() and np.ptp(self.frequencies_hz)
         if not (has_bandwidth and 1 <= np.ptp(subcarriers) <= _MAX_SUBCARRIER_SPAN):
@@ -68,18 +65,35 @@ class _ChannelEstimate:
         return bool(np.abs(self.frequencies_hz).max() <= rate_hz / 2 and off_whole <= 1e-3)
 
 
+def _estimates(source: Input, frame: int) -> tuple[float, dict[str, _ChannelEstimate]]:
+    """The frame's start, and by their labels the estimates for each pair of antennas."""
+    table = source.table()
+    if not set(_TRACE_COLUMNS) <= set(table.columns):
+        raise SdrtoolError(f"{source.name} is not what `ofdm-rx --trace channel=FILE` writes")
+    if not set(_PAIR_COLUMNS) <= set(table.columns):
+        start, rows = rows_of_frame(table, _TRACE_COLUMNS, frame)
+        return start, {"estimated": _ChannelEstimate(source, rows)}
+    start, rows = rows_of_frame(table, (*_PAIR_COLUMNS, *_TRACE_COLUMNS), frame)
+    pairs, rows = np.split(rows, [len(_PAIR_COLUMNS)], axis=1)
+    return start, {
+        f"rx {rx:g}, tx {tx:g}": _ChannelEstimate(source, rows[(pairs == (rx, tx)).all(axis=1)])
+        for rx, tx in np.unique(np.nan_to_num(pairs, copy=False), axis=0)
+    }
+
+
 def draw_channel(figure: Figure, inputs: list[Input], config: PlotConfig) -> None:
     """One frame's channel estimate, over what `channel --report` says was true."""
     (source,) = inputs
     gain_axes, delay_axes = stacked(figure, 2, share_x=False)
-    estimate = _ChannelEstimate(source, config.frame)
+    start, estimates = _estimates(source, config.frame)
+    estimate = next(iter(estimates.values()))
     frequencies_hz = estimate.frequencies_hz
     delays_s = estimate.delays_s
     scale, unit = scaled_unit(np.abs(frequencies_hz).max(), "Hz")
     time_scale, time_unit = scaled_unit(delays_s[-1], "s")
 
     if config.truth_path:
-        taps = _true_taps(config.truth_path, estimate.start)
+        taps = _true_taps(config.truth_path, start)
         rate_hz = source.rate_hz
         if not estimate.fits_rate(rate_hz):
             raise SdrtoolError("--truth needs the sample rate: give the run's --rate or --link")
@@ -90,16 +104,21 @@ def draw_channel(figure: Figure, inputs: list[Input], config: PlotConfig) -> Non
         true = estimate.impulse_response(true_h, estimate.hann)
         delay_axes.plot(delays_s * time_scale, true, color="#bbbbbb", linewidth=3, label="true")
 
-    gains_db = decibels(power(estimate.h))
-    gain_axes.plot(frequencies_hz * scale, gains_db, ".", color="C0", label="estimated")
+    strong_delays_s = []
+    for label, path in estimates.items():
+        gains_db = decibels(power(path.h))
+        (line,) = gain_axes.plot(path.frequencies_hz * scale, gains_db, ".", label=label)
+        response = path.impulse_response(path.h, path.hann)
+        color = line.get_color()
+        delay_axes.plot(path.delays_s * time_scale, response, color=color, lw=1, label=label)
+        strong_delays_s += path.delays_s[response >= _STRONG_PATH * response.max()].tolist()
+
     low_db, high_db = gain_axes.get_ylim()
     gain_axes.set_ylim(np.clip(low_db, high_db - _CHANNEL_RANGE_DB, high_db - 4), high_db + 1)
     gain_axes.set(xlabel=axis_label("frequency", unit), ylabel="Gain (dB)")
     gain_axes.margins(x=0.02)
 
-    response = estimate.impulse_response(estimate.h, estimate.hann)
-    delay_axes.plot(delays_s * time_scale, response, color="C0", linewidth=1, label="estimated")
-    first_s, last_s = delays_s[response >= _STRONG_PATH * response.max()][[0, -1]]
+    first_s, last_s = min(strong_delays_s), max(strong_delays_s)
     # The bandwidth blurs each path, so the margin is never under a few times its resolution.
     margin_s = 0.15 * (last_s - first_s) + 6 / estimate.bandwidth_hz
     ends_s = np.clip([first_s - margin_s, last_s + margin_s], delays_s[0], delays_s[-1])
