@@ -117,10 +117,6 @@ class Ofdm(OfdmModulator, Waveform[OfdmBursts]):
         self._preambles_seen = 0  # These were strong, and matched the training symbol.
         self._has_header = False
 
-    def for_stream(self, rate_hz: float) -> Ofdm:
-        own = super().for_stream(rate_hz)
-        return own
-
     def detect(self, y: Signal, span: range) -> OfdmBursts:
         """Detection, synchronisation, and the channel estimate from the preamble."""
         found = self.detector.detect(y, span, self.traces.get("metric"))

@@ -102,9 +102,8 @@ class HtOfdm(MeasuringOfdm):
         """That of each OFDM symbol of the next pieces, over what the channel and the noise give."""
         cells = self._transform(y, bursts.sync, bursts.segments).cells
         channels = bursts.channels
-        expected = (power(channels.h) + channels.noise)[:, 0, : len(self.layout.carriers)].sum(
-            axis=1
-        )
+        used = slice(len(self.layout.carriers))
+        expected = (power(channels.h) + channels.noise)[:, 0, used].sum(axis=1)
         expected *= np.exp(2 * channels.log_gain)
         return match_rows(cells, cells)[1] / expected.repeat(bursts.segments.n_symbols)
 

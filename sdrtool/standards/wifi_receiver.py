@@ -41,7 +41,6 @@ class WifiOfdm(MeasuringOfdm):
 
     def for_stream(self, rate_hz: float) -> WifiOfdm:
         own = super().for_stream(rate_hz)
-        assert isinstance(own, WifiOfdm)
         own._ht_receivers = {}
         return own
 

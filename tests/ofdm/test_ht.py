@@ -426,8 +426,8 @@ def test_release_0_1_0_skips_n_and_reads_a_and_g():
     air, wanted, _ = mixed_traffic(2)
     frames = through("ofdm-rx", air, link="wifi", rx_antennas=2)
     with open_side(built("0.1.0", quick=True)) as release:
-        result = release.run(Job("deframe --hex", frames.tobytes()))
-    assert result.stdout.decode().split() == [wanted[0].hex(), wanted[5].hex()]
+        result = release.run(Job("deframe", frames.tobytes()))
+    assert result.stdout == wanted[0][:-4] + wanted[5][:-4]
     assert b"needs a newer sdrtool" in result.stderr
 
 
