@@ -20,9 +20,9 @@ from sdrtool.network.messages import (
     STATUS_BYTES,
     Data,
     Envelope,
-    Heard,
     Kind,
     Outgoing,
+    Received,
     Status,
     pack,
     unwrapped,
@@ -43,6 +43,7 @@ _DAMAGE_BITS = 32
 _MOST_DAMAGED_STEP = 32  # A damaged frame whose serial number leaps further may be a stranger's.
 _MEASURING_FRAMES = 64  # Frames that pass no receiver have no times, and never can be measured.
 _MOST_UNANSWERED_FRAMES = 4 * WINDOW_SEGMENTS
+_STALLED_RETRIES = 32  # If half of all frames were lost, so many in a row would never be.
 
 
 @frozen
@@ -76,36 +77,42 @@ class Reception:
         self.combined_frames = 0
         self._last_start_s: float | None = None
 
-    def take(self, heard: Heard, follows_outage: bool) -> None:
-        self.combined_frames += heard.was_combined
-        self.take_snr(heard)
-        serial = unwrapped(heard.envelope.serial, self.last_serial, SERIALS)
+    def take(self, received: Received, follows_outage: bool) -> None:
+        self.combined_frames += received.was_combined
+        self.take_snr(received)
+        serial = unwrapped(received.envelope.serial, self.last_serial, SERIALS)
         step = serial - self.last_serial
-        if heard.message is None and step > _MOST_DAMAGED_STEP:
+        if received.message is None and step > _MOST_DAMAGED_STEP:
             return
-        if follows_outage and heard.message is not None:
+        if follows_outage and received.message is not None:
             step %= SERIALS  # The count may have gone half way round.
         if step <= 0:
             return
         self.last_serial = serial
-        self.damaged_bits = self.damaged_bits << min(step, _DAMAGE_BITS) | (heard.message is None)
+        self.damaged_bits = self.damaged_bits << min(step, _DAMAGE_BITS) | (
+            received.message is None
+        )
         self.damaged_bits %= 1 << _DAMAGE_BITS
         self.spacing_s = 0.0
-        if step == 1 and heard.start_s is not None and self._last_start_s is not None:
-            self.spacing_s = heard.start_s - self._last_start_s
-        self._last_start_s = heard.start_s
+        if step == 1 and received.start_s is not None and self._last_start_s is not None:
+            self.spacing_s = received.start_s - self._last_start_s
+        self._last_start_s = received.start_s
 
-    def take_snr(self, heard: Heard) -> None:
-        if heard.esn0_db is None:
+    def take_snr(self, received: Received) -> None:
+        if received.esn0_db is None:
             return
         if self.esn0_db is None:
-            self.esn0_db = heard.esn0_db
-        is_weak = heard.message is None or heard.was_combined
-        if is_weak and heard.mode.bits_per_symbol >= _DENSE_BITS and heard.esn0_db > self.esn0_db:
+            self.esn0_db = received.esn0_db
+        is_weak = received.message is None or received.was_combined
+        if (
+            is_weak
+            and received.mode.bits_per_symbol >= _DENSE_BITS
+            and received.esn0_db > self.esn0_db
+        ):
             return
-        symbols = 8 * heard.payload_bytes / heard.mode.data_bits_per_symbol
+        symbols = 8 * received.payload_bytes / received.mode.data_bits_per_symbol
         gain = symbols / (symbols + _SNR_MEMORY_SYMBOLS)
-        self.esn0_db += gain * (heard.esn0_db - self.esn0_db)
+        self.esn0_db += gain * (received.esn0_db - self.esn0_db)
 
 
 class Link:
@@ -128,6 +135,9 @@ class Link:
         self._round_trip_s: float | None = None
         self._least_round_trip_s = float("inf")
         self._stated_number = 0  # It is the `next_number` of the last status that was sent.
+        self._progress_at_s = air.now_s
+        self._retries_at_progress = 0
+        self.is_confirmed = False  # A good frame has come within it.
         self.next_serial = 0
         self.heard_at_s = air.now_s
         self.sent_until_s = air.now_s
@@ -191,6 +201,13 @@ class Link:
         return self._air.now_s - self.heard_at_s
 
     @property
+    def stalled_s(self) -> float:
+        """For how long statuses have come, while all the data has been sent again in vain."""
+        if self.retries - self._retries_at_progress < _STALLED_RETRIES:
+            return 0
+        return self.heard_at_s - self._progress_at_s
+
+    @property
     def is_in_doubt(self) -> bool:
         """Whether the other end may have gone, or have started anew."""
         silent_s = self.silent_s
@@ -204,15 +221,18 @@ class Link:
             return self.has_said_goodbye
         return self.is_leaving and self.is_in_doubt
 
-    def hear(self, heard: Heard) -> None:
+    def hear(self, received: Received) -> None:
         """Take a frame of this link. Of a damaged one, only the envelope says that it is."""
-        envelope = heard.envelope
-        message = heard.message
-        self.reception.take(heard, self.is_in_doubt)
+        envelope = received.envelope
+        message = received.message
+        self.reception.take(received, self.is_in_doubt)
         self.is_asked |= envelope.is_your_turn
         self.unstated_frames += envelope.kind == Kind.DATA
         if message is not None:
+            if self.is_in_doubt:
+                self._note_progress()  # An outage is no stall.
             self.heard_at_s = self._air.now_s
+            self.is_confirmed = True
         if isinstance(message, Data):
             number = unwrapped(message.number, self.incoming.next_number, NUMBERS)
             self.incoming.put(number, message.segment)
@@ -300,7 +320,10 @@ class Link:
 
     def _take_status(self, status: Status) -> None:
         next_number = unwrapped(status.next_number, self.outgoing.first_number, NUMBERS)
+        bytes_before = self.outgoing.acknowledged_bytes
         self.outgoing.acknowledge(next_number, status.held)
+        if self.outgoing.acknowledged_bytes > bytes_before or not self.outgoing.has_unacknowledged:
+            self._note_progress()
         last_serial = unwrapped(status.last_serial, self.next_serial, SERIALS)
         covered = []
         while self._unanswered and self._unanswered[0].serial <= last_serial:
@@ -311,6 +334,10 @@ class Link:
             self._judge(sent, is_damaged=bool(status.damaged >> (last_serial - sent.serial) & 1))
             if sent.serial == last_serial:
                 self._measure(sent, status)
+
+    def _note_progress(self) -> None:
+        self._progress_at_s = self._air.now_s
+        self._retries_at_progress = self.retries
 
     def _judge(self, sent: _Sent, is_damaged: bool) -> None:
         """Settle the fate of a frame that the other end can no longer be about to hear."""
