@@ -32,5 +32,5 @@ void sdr_puncture(const sdr_rows *whole, const uint8_t *mask, size_t period, int
                   const sdr_rows *kept);
 
 /* Rounds each row of finite floats to int8 from -127 to 127, scaled to a mean size of mean_size.
- * If their mean size is over 20, and over 1 in 32 are under 1/64 of it, 20 stands for that mean. */
+ * In a row with a fade, as common/quantise.h tells it, a size of 20 becomes mean_size instead. */
 void sdr_quantise(const sdr_rows *soft, float mean_size, const sdr_rows *y);

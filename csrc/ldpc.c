@@ -228,8 +228,8 @@ static void load_word(Decoder *d, const float *data, size_t n_data, const float 
 {
     size_t z = d->z, n_parity = d->n_layers * z, capacity = COLUMNS * z - n_parity;
     float mean = (total_size(data, n_data) + total_size(parity, n_parity)) / (n_data + n_parity);
-    size_t n_faint = count_faint(data, n_data, mean) + count_faint(parity, n_parity, mean);
-    mean = scaling_size(mean, n_faint, n_data + n_parity);
+    int is_faded = has_fade(data, n_data, mean) || has_fade(parity, n_parity, mean);
+    mean = is_faded ? CERTAIN_SIZE : fmaxf(mean, 1e-25f);
     float scale = fminf(fmaxf(UNIT, LEAST_MEAN / mean), MOST_MEAN / mean);
     int16_t word[MAX_LENGTH];
     round_soft(data, n_data, scale, word);

@@ -1,26 +1,31 @@
 /* Soft bits are scaled by their mean size, so that a wrong estimate of the noise does little harm.
- * But beside very strong ones, that would round those in a fade to 0. So if over one in FAINT_SHARE
- * is under the mean by FAINT_RATIO, the mean is taken to be CERTAIN_SIZE, and the strong ones clip.
- * A log-likelihood ratio of that size leaves no doubt. */
-enum { CERTAIN_SIZE = 20, FAINT_RATIO = 64, FAINT_SHARE = 32 };
+ * But beside very strong ones, that would round those in a fade to 0. There they are scaled as if
+ * the mean were CERTAIN_SIZE, a log-likelihood ratio that leaves no doubt, and the strong clip. */
+enum { CERTAIN_SIZE = 20 };
+/* A fade in frequency leaves over one bit in FAINT_SHARE under the mean by FAINT_RATIO. One in time
+ * leaves most of a run of RUN_BITS under it by WEAK_RATIO. Noise alone does neither. */
+enum { FAINT_SHARE = 32, FAINT_RATIO = 64, RUN_BITS = 32, WEAK_RATIO = 16 };
 
-INLINE size_t count_faint(const float *soft, size_t n, float mean)
+INLINE int has_fade(const float *soft, size_t n, float mean)
 {
     if (mean <= CERTAIN_SIZE)
         return 0;
-    uint32_t count = 0;
-    for (size_t k = 0; k < n; k++)
-        count += fabsf(soft[k]) < mean / FAINT_RATIO;
-    return count;
+    vf faint = splat(0);
+    size_t first = 0;
+    for (; first + RUN_BITS <= n; first += RUN_BITS) {
+        vf weak = splat(0);
+        for (size_t k = first; k < first + RUN_BITS; k += LANES) {
+            vf size = vabs(load(soft + k));
+            faint += choose(size < mean / FAINT_RATIO, splat(1), splat(0));
+            weak += choose(size < mean / WEAK_RATIO, splat(1), splat(0));
+        }
+        if (lane_sum(weak) > RUN_BITS / 2)
+            return 1;
+    }
+    return lane_sum(faint) * FAINT_SHARE > (float)first;
 }
 
-/* The size by which n soft bits are scaled, of which count_faint found so many. */
-INLINE float scaling_size(float mean, size_t n_faint, size_t n)
-{
-    return n_faint * FAINT_SHARE > n ? CERTAIN_SIZE : fmaxf(mean, 1e-25f);
-}
-
-/* Rounds n finite floats to int8 from -127 to 127, where their scaling_size becomes mean_size. */
+/* Rounds n finite floats to int8 from -127 to 127, scaled to a mean size of mean_size. */
 INLINE void quantise_row(const float *restrict soft, size_t n, float mean_size,
                          int8_t *restrict rounded)
 {
@@ -28,7 +33,7 @@ INLINE void quantise_row(const float *restrict soft, size_t n, float mean_size,
     for (size_t k = 0; k < n; k += LANES)
         total += vabs(load_some(soft + k, n - k));
     float mean = lane_sum(total) / (float)n;
-    float scale = mean_size / scaling_size(mean, count_faint(soft, n, mean), n);
+    float scale = mean_size / (has_fade(soft, n, mean) ? CERTAIN_SIZE : fmaxf(mean, 1e-25f));
     for (size_t k = 0; k < n; k++) {
         float scaled = soft[k] * scale;
         scaled = scaled < 127 ? scaled : 127;

@@ -104,8 +104,9 @@ def test_pick(dtype):
 
 def test_strong_soft_bits_are_clipped_only_if_many_faint_ones_would_be_lost():
     few, many = (np.repeat(np.float32([-2, 1000]), [it, 100 - it]) for it in (3, 4))
-    scaled = [few * 60 / np.abs(few).mean(), (many * 60 / 20).clip(-127, 127)]
-    assert_rows(quantise(ragged([few, many]), 60), scaled, atol=0.501)
+    run = np.repeat(np.float32([1000, 30, 1000]), [640, 20, 6000])
+    scaled = [few * 60 / np.abs(few).mean(), *[(it * 3).clip(-127, 127) for it in (many, run)]]
+    assert_rows(quantise(ragged([few, many, run]), 60), scaled, atol=0.501)
 
 
 def test_each_row_is_quantised_at_its_own_scale():
