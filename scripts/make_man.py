@@ -44,6 +44,8 @@ eval "$(_SDRTOOL_COMPLETE=bash_source sdrtool)"
     "ENVIRONMENT": """SDRTOOL_LINK names the link when --link is not given. --link none sets it
 aside for one stage.
 
+SDRTOOL_DIAGNOSIS=off keeps receivers from looking for the cause of bad frames.
+
 SDRTOOL_ISA holds the kernels to an instruction level: base, avx2 or avx512.
 
 SDRTOOL_TRACEBACK=1 shows where an internal error arose.""",

@@ -4,6 +4,7 @@ import signal
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("SDRTOOL_LINK", None)
+os.environ.pop("SDRTOOL_DIAGNOSIS", None)
 # A suite that is run in the background ignores Ctrl-C, and the commands under test would too.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)

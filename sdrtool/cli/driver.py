@@ -85,7 +85,7 @@ def drive_ring(invocations: Sequence[Invocation]) -> int:
         for log in logs:
             log.drop_older()
     for step in chain.steps:
-        step.console.summary(step.stage.summary())
+        _write_summary(step)
     # A stage that ends the ring, as `node` does, has made good the losses before it, or says so.
     return EXIT_DATA_MISSING if any(it.stage.data_missing for it in chain.ended_steps()) else 0
 
@@ -182,11 +182,15 @@ def _write_summaries(chain: Chain, is_explained: bool) -> bool:
     for step in chain.ended_steps():
         if is_explained and not step.was_fed and step.stage.input_dtype:
             continue
-        # A summary may cost a diagnosis, which -q spares.
-        line = step.stage.summary() if step.console.shows_summaries else None
-        step.console.summary(line)
-        is_explained = bool(line)
+        is_explained = bool(_write_summary(step))
     return is_explained
+
+
+def _write_summary(step: Step) -> str | None:
+    """A summary may cost a diagnosis, so with -q it is not even made."""
+    line = step.stage.summary() if step.console.shows_summaries else None
+    step.console.summary(line)
+    return line
 
 
 def _refuse_json_name(path: str, invocation: Invocation) -> None:

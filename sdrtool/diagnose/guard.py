@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from sdrtool.burst.plain_frames import PlainFrames
 from sdrtool.burst.recogniser import Recognition
 from sdrtool.burst.waveform import AnyWaveform
 from sdrtool.diagnose.evidence import Evidence, FirstFrames
+from sdrtool.diagnose.keys import DIAGNOSIS_VARIABLE
 from sdrtool.dsp.non_finite import non_finite_warning
 from sdrtool.errors import SdrtoolError
 from sdrtool.frames.consumer import Listener, Wrapper
@@ -63,10 +65,10 @@ class Guarded(Wrapper):
         self._wanted = wanted or PlainFrames()
         self._evidence = Evidence()
         self._is_judged = False
-        self._commands = commands
+        self._commands = None if os.environ.get(DIAGNOSIS_VARIABLE) == "off" else commands
         self._first_frames = FirstFrames()
         has_own_soft_bits = command != "demod" and "llr" in settings.given
-        if commands and not has_own_soft_bits:
+        if self._commands and not has_own_soft_bits:
             inner.on_frames = self._first_frames.add
         self._watches_level = True
         self._is_drained = False

@@ -144,10 +144,15 @@ class Inspector(Stage):
         likely = likely_antennas(excerpt.samples)
         if likely == self.input_antennas:
             return None
-        # Antennas may show no sign of themselves, so only a header proves that there is just one.
-        return (
-            likely if likely > 1 or excerpt.recognise(list(self._config.list_waveforms())) else None
-        )
+        # Tones and some single signals have such a spectrum too, so only a header proves it.
+        waveforms = list(self._config.list_waveforms())
+        for antenna in range(likely):
+            own = Excerpt(start=0)
+            own.add(excerpt.samples[antenna::likely])
+            recognition = own.recognise(waveforms)
+            if recognition and own.confirms(recognition, swapped=False):
+                return likely
+        return None
 
     def _file_facts(self) -> Report:
         config = self._config

@@ -1,5 +1,8 @@
-"""The keys of `info --json` that hold numbers, and so become the columns of a sweep."""
+"""The names that a sweep shares with this package, and that it needs without loading the rest."""
 
+DIAGNOSIS_VARIABLE = "SDRTOOL_DIAGNOSIS"  # If it is "off" in the environment, receivers make none.
+
+# The keys of `info --json` that hold numbers become the columns of a sweep.
 # These are always there. One that has no value is null.
 NUMBER_KEYS = (
     "level_db",

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from sdrtool.chain.chain import Chain, Step, WarningList, naming_errors
-from sdrtool.diagnose.keys import INFO_KEYS, NUMBER_KEYS
+from sdrtool.diagnose.keys import DIAGNOSIS_VARIABLE, INFO_KEYS, NUMBER_KEYS
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.io.overwriting import partial_paths
@@ -26,7 +26,6 @@ from sdrtool.units import format_number, rates_agree
 
 _MAX_MESSAGE_CHARACTERS = 400
 _MAX_WARNINGS = 10
-_DATA_MISSING = 1  # This is an exit status.
 _POLL_S = 0.1
 # A writer whose reader has had enough, as in `yes | head`, has not failed.
 _GOOD_STATUSES = (0, 128 + signal.SIGPIPE)
@@ -143,11 +142,10 @@ def _warn_of_assumed_rate(before: list[Step], step: Step) -> None:
         )
 
 
-def _run_under_bash(
-    batch: Batch, leaves_terminal: bool, is_quiet: bool = True
-) -> tuple[bytes, list[str]]:
+def _run_under_bash(batch: Batch, leaves_terminal: bool) -> tuple[bytes, list[str]]:
     """The output and the warnings of the pipeline, run as a script."""
-    script, variables = batch.template.script(batch.values, batch.seed, is_quiet)
+    script, variables = batch.template.script(batch.values, batch.seed)
+    variables[DIAGNOSIS_VARIABLE] = "off"  # Frames are meant to fail at a sweep's weak points.
     link = batch.template.link
     # The link travels as text, since a worker elsewhere may not have its file.
     with tempfile.NamedTemporaryFile("w", encoding="utf-8", suffix=".toml") as link_file:
@@ -166,9 +164,6 @@ def _run_under_bash(
     lines = errors.decode(errors="replace").splitlines()
     messages = [line.removeprefix("sdrtool ") for line in lines]
     if shell.returncode not in _GOOD_STATUSES:
-        if is_quiet and shell.returncode == _DATA_MISSING:
-            # A stage that lacks data says why only in its summary, and a batch can be repeated.
-            return _run_under_bash(batch, leaves_terminal, is_quiet=False)
         cause = "; ".join(messages)[-_MAX_MESSAGE_CHARACTERS:] or "the pipeline failed"
         raise SdrtoolError(f"{cause} (exit status {shell.returncode})")
     warnings = [it.replace("warning: ", "", 1) for it in messages if ": warning: " in it]

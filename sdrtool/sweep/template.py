@@ -126,14 +126,12 @@ class Template:
             found.append(Stage(invocation, link, is_prepared))
         return found
 
-    def script(
-        self, values: Values, seed: int, is_quiet: bool = True
-    ) -> tuple[str, dict[str, str]]:
+    def script(self, values: Values, seed: int) -> tuple[str, dict[str, str]]:
         """The line for bash, and its environment."""
         edits, environment = references(self.text, self.line, values)
         for command, added in zip(self.commands, self._additions(values, seed), strict=True):
             words = [_SDRTOOL, command.name]
-            if is_quiet and self.registry.is_stage(command.name):
+            if self.registry.is_stage(command.name):
                 words.append("-q")
             for name, value in added.items():
                 words.append(f"--{name}" if value is True else f"--{name} {value}")

@@ -100,6 +100,11 @@ def barker(scene):
     return scene.noisy(np.pad(LEVEL * burst, 5000), snr_db=10)
 
 
+def underdriven(scene):
+    """The signal's rms is a quarter of the converter's step."""
+    return through("convert", scene.heard() / (LEVEL * 4 * 128), to="ci8").tobytes()
+
+
 def with_nan(scene):
     samples = scene.heard()
     return np.where(np.arange(samples.size) % 3000 < 2950, np.nan, samples)
@@ -129,6 +134,7 @@ class Fault(NamedTuple):
 # A line gives a cause if it holds these words. No other cause's may be in it.
 CAUSES = {
     "clipping": r"is clipped",
+    "faint": r"too faint",
     "format": r"looks like c[iuf]\d+, not|samples are (un)?signed",
     "out of step": r"out of step",
     "swapped": r"I and Q (look|are) swapped|other way up",
@@ -151,6 +157,7 @@ _OFF = {"protect": "none"}
 _GNURADIO = {"link": "gnuradio-ofdm"}
 FAULTS = {
     "clipped": Fault("clipping", LINEAR[:3], lambda s: clipped(s.heard(s.dense), LEVEL / 2)),
+    "underdriven": Fault("faint", ("ofdm", "wifi"), underdriven, {"format": "ci8"}),
     "unsigned as signed": Fault(
         "format", ALL, lambda s: s.stored("cu8", s.dense), {"format": "ci8"}
     ),

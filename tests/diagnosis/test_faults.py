@@ -23,6 +23,7 @@ QUICK = [
     ("offset", "ofdm"),
     ("a quarter faster", "carrier"),
     ("802.11b", "wifi"),
+    ("underdriven", "ofdm"),
     ("fft and cp", "ofdm"),
     ("two antennas", "ofdm"),
     ("weak", "ofdm"),
@@ -64,7 +65,7 @@ def test_a_fault_gets_its_cause_and_the_advice_delivers(name, air, seed, tmp_pat
 
 
 def test_the_table_is_as_large_as_the_manual_says():
-    assert len(FAULTS) >= 44 and len(CASES) >= 130
+    assert len(FAULTS) >= 45 and len(CASES) >= 130
 
 
 @pytest.mark.parametrize("air", AIRS)
@@ -107,6 +108,20 @@ def test_info_gives_the_same_cause(name):
     samples = np.frombuffer(faulty_bytes(name, "ofdm", 1), np.complex64)
     said = json.loads(through("info", samples, json=True).tobytes())["diagnosis"]
     assert causes_in(said) == {FAULTS[name].cause}
+
+
+@pytest.mark.parametrize("name", ["cp", slow("802.11p")])
+def test_the_advice_of_info_delivers_ofdm(name, tmp_path):
+    air = FAULTS[name].airs[0]
+    (tmp_path / "x.cf32").write_bytes(faulty_bytes(name, air, 1))
+    ending = pipeline(f"sdrtool info --json --rate 20M -i {tmp_path}/x.cf32")
+    advice = re.search(r"try `(.*)`", json.loads(ending.stdout)["diagnosis"])[1]
+    assert "resample" not in advice and delivered(advice) == Scene(air, 1).message
+
+
+def test_the_environment_turns_the_diagnosis_off(monkeypatch):
+    monkeypatch.setenv("SDRTOOL_DIAGNOSIS", "off")
+    assert observe("ofdm-rx", noise(5000)).summary == "0 frames"
 
 
 def test_info_diagnoses_only_what_is_amiss():

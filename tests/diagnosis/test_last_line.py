@@ -23,7 +23,7 @@ def test_a_later_stage_keeps_its_own_error_and_loses_only_that_of_no_input(tmp_p
 
 
 @pytest.mark.verify
-@pytest.mark.parametrize("before", ["true", "sdrtool ofdm-rx -q"])
+@pytest.mark.parametrize("before", ["true", "sdrtool ofdm-rx -q", "sdrtool ofdm-rx 2>/dev/null"])
 def test_an_empty_input_that_nothing_has_explained_is_named(before):
     assert "deframe: 0 frames: the input is empty" in shell(f"{before} | sdrtool deframe").stderr
 
@@ -42,6 +42,18 @@ def test_a_sweep_under_bash_says_which_stage_failed_and_why():
     )
     with pytest.raises(SdrtoolError, match=r"despread: .*no lock"):
         run("sweep", template, "--over", "snr=10", "--max-bits", 1, "--jobs", 1)
+
+
+@pytest.mark.verify
+def test_a_sweep_runs_a_failed_batch_once_and_with_no_diagnosis(tmp_path):
+    log = tmp_path / "log"
+    template = (
+        f"printenv SDRTOOL_DIAGNOSIS >> {log}; "
+        "frame --test {frames} | channel --snr {snr} | deframe | ber"
+    )
+    with pytest.raises(SdrtoolError, match="deframe: 0 frames"):
+        run("sweep", template, "--over", "snr=-30", "--max-bits", 1, "--jobs", 1)
+    assert log.read_text() == "off\n"
 
 
 def test_channel_warns_of_real_audio_but_not_of_bpsk():

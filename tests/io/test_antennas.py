@@ -239,6 +239,12 @@ def test_square_pulses_are_not_taken_for_antennas(samples_per_symbol):
     assert "likely_antennas" not in sdr.Info(json=True)(pulses + noise(pulses.size, 0.03, seed=2))
 
 
+def test_lines_half_the_rate_apart_are_not_taken_for_antennas():
+    """They are as coherent as the repeats that interleaving makes."""
+    tone = np.cos(np.pi / 2 * np.arange(9000))
+    assert "likely_antennas" not in sdr.Info(json=True)(tone + noise(tone.size, 1e-4))
+
+
 def test_sync_gives_a_raw_stream_or_another_waveform_only_the_first():
     frames = sdr.Frame(test=2, size=20)
     air = sdr.Channel(rx_antennas=2, snr=20, seed=1)

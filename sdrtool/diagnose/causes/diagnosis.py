@@ -41,10 +41,11 @@ from sdrtool.units import format_number
 
 _HARMFUL_CLIPPED_SHARE = 0.1  # Less clipping than this loses no header.
 _HARMFUL_NON_FINITE_SHARE = 0.01
-_ALIGNMENT_SAMPLES = 24
-_SHORT_INPUT_SAMPLES = 2000
-_STEADY_SHARE = 0.9
-_MOST_STRAYS = 2
+_ALIGNMENT_SAMPLES = 24  # Each number of antennas divides it, and so does a format's step of 8.
+_SHORT_INPUT_SAMPLES = 2000  # Fewer hold hardly one frame.
+_STEADY_SHARE = 0.9  # If this share of the samples are equal, they are DC.
+_MOST_STRAYS = 2  # So many frames may be chance finds in another signal.
+_LEAST_IDENTIFIED_SNR_DB = 6  # Below this, the kind and the symbol rate are often mistaken.
 _REACH_SHARE = 0.8  # An offset under this share of the search's reach is not what lost the signal.
 
 
@@ -80,10 +81,13 @@ class Diagnosis:
         self._rate_hz = self._line.rate.hz
 
     def _first_trial(self, excerpt: Excerpt) -> tuple[Bench, Outcome]:
-        # Any number of antennas that a trial may assume starts in step here.
         samples = np.pad(excerpt.samples, (excerpt.start % _ALIGNMENT_SAMPLES, 0))
         bench = Bench(samples, self._form, self._commands)
         return bench, bench.run(self._line)
+
+    @property
+    def sees_ofdm(self) -> bool:
+        return bool(self._signals) and self._signals[0].identity.kind == "ofdm"
 
     def verdict(self, failed: Frames | None = None) -> Verdict:
         """`failed` are the bad ones among the receiver's first frames, if it had any."""
@@ -187,6 +191,8 @@ class Diagnosis:
             return Verdict(f"{non_finite_share:.0%} of the samples are NaN, infinite or huge")
         if self._clipped > _HARMFUL_CLIPPED_SHARE and self._minds_clipping:
             return self._clipping()
+        if self._is_too_faint:
+            return Verdict(f"the input is too faint for {self._form.name}; raise the gain")
         observation = self._case.observation
         if observation and observation.startswith(SKIPPED_OPENING):
             return Verdict(observation)
@@ -217,12 +223,14 @@ class Diagnosis:
         if identity.kind == "tone":
             is_dc = abs(signal.centre_offset_hz) < signal.bandwidth_hz
             return "DC" if is_dc else f"a tone at {format_number(signal.centre_offset_hz, 'Hz')}"
-        if identity.kind == "ofdm" and self._case.command == "despread":
-            return f"a signal, {place_of(signal)}"  # A spreading code can pass for a prefix.
-        text = "a signal" if identity.kind == "unknown" else identity.kind.upper()
-        if identity.kind == "ofdm" and identity.baud and identity.fft:
-            fft, cp = ofdm_layout(identity, self._rate_hz)
-            text += f" that shows --fft {fft} and --cp {cp}"
+        if signal.snr_db is not None and signal.snr_db < _LEAST_IDENTIFIED_SNR_DB:
+            return f"a signal at {signal.snr_db:.0f} dB in its own band, {place_of(signal)}"
+        may_be_code = identity.kind == "ofdm" and self._case.command == "despread"
+        if identity.kind == "unknown" or may_be_code:  # A spreading code can pass for a prefix.
+            return f"a signal, {place_of(signal)}"
+        text = identity.kind.upper()
+        if layout := ofdm_layout(identity, self._rate_hz):
+            text += f" that shows --fft {layout[0]} and --cp {layout[1]}"
         elif identity.baud:
             text += f" at {format_number(identity.baud, 'Bd')}"
         return f"{text}, {place_of(signal)}"
@@ -274,6 +282,12 @@ class Diagnosis:
         statistics = self._statistics
         in_bursts = sum(length for _, length in statistics.bursts()) or statistics.samples
         return min(statistics.clipped_samples / in_bursts, 1)
+
+    @property
+    def _is_too_faint(self) -> bool:
+        """Whether it is integers, of which none is more than a step from 0."""
+        peak = np.abs(self._finite.view(np.float32)).max()
+        return self._form.kind != "f" and bool(peak * self._form.full_scale <= 1)
 
     @property
     def _minds_clipping(self) -> bool:

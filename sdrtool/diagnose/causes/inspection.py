@@ -28,15 +28,22 @@ def diagnose_capture(
     settings = replace(settings, given=given, link=link)
     settings = settings.at_rate(settings.rate.hz) if settings.input_rate_hz else settings
 
-    try:
-        command = candidate_waveforms(settings)[1].receiver if link else "sync"
-        command = waveform["receiver"] if waveform else command
+    def diagnosis_by(command: str) -> Diagnosis:
         receiver = commands.stage_command(command).make(settings)
+        assert isinstance(receiver, Guarded)
+        return Diagnosis(Case(command, settings, receiver.all_wanted, evidence), commands)
+
+    try:
+        if waveform:
+            diagnosis = diagnosis_by(waveform["receiver"])
+        elif link:
+            diagnosis = diagnosis_by(candidate_waveforms(settings)[1].receiver)
+        else:
+            diagnosis = diagnosis_by("sync")  # It tries the most waveforms,
+            if not diagnosis.outcome.headers and diagnosis.sees_ofdm:
+                diagnosis = diagnosis_by("ofdm-rx")  # but of OFDM it makes no frames.
     except SdrtoolError as error:
         return f"the link does not suit the input: {error}"
-    assert isinstance(receiver, Guarded)
-    case = Case(command, settings, receiver.all_wanted, evidence)
-    diagnosis = Diagnosis(case, commands)
     outcome = diagnosis.outcome
     if failures := outcome.first_frames.failures():
         failed, decoded = failures

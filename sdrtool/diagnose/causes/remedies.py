@@ -33,10 +33,11 @@ _LEAST_REST_SHARE = 1e-6  # The line's power is not known more closely.
 _NOTCH_CYCLES = 1e-3  # This is half the width of the filter that takes a line out.
 _CENTRED_SHARE = 0.002  # Every receiver searches further than this share of its bandwidth.
 _LOCKING_SHARE = 0.2  # --continuous finds a carrier within this share of the symbol rate.
-_DC_CYCLES = 2e-5
+_DC_CYCLES = 2e-5  # A line within about one bin of 0 Hz is DC.
 _IMAGE_BINS = 64
+_BAND_EDGE_CYCLES = 0.55  # Images lie beyond half of one antenna's rate, and a filter's skirt.
 _LEAST_IMAGE_SHARE = 0.04  # Even equal antennas, interleaved, have three times this in images.
-_WIDE_SEARCHES_CYCLES = (0.5, 0.1, 0.05, 0.02, 0.01)
+_WIDE_SEARCHES_CYCLES = (0.5, 0.1, 0.05, 0.02, 0.01)  # Each receiver has its own limit.
 
 
 def swapped_iq(line: Line) -> Iterator[Remedy]:
@@ -70,7 +71,8 @@ def recognised(line: Line, signals: Sequence[Signal]) -> Iterator[Remedy]:
     """What `scan` has recognised, wherever it lies in the band and at whatever rate."""
     for signal in signals:
         receiver = signal.identity.receiver
-        if not receiver or receiver.output_suffix:
+        # A format that was only guessed from these samples would pass any trial on them.
+        if not receiver or receiver.output_suffix or not receiver.is_sure:
             continue
         tuned = line
         if abs(signal.centre_offset_hz) > _CENTRED_SHARE * signal.bandwidth_hz:
@@ -134,7 +136,7 @@ def _is_oversampled(samples: Samples, factor: int) -> bool:
         return False
     spectrum = power(np.fft.fft(segments * np.hanning(_IMAGE_BINS))).mean(axis=0)
     excess = spectrum - spectrum.min()
-    is_image = np.abs(np.fft.fftfreq(_IMAGE_BINS)) > 0.55 / factor
+    is_image = np.abs(np.fft.fftfreq(_IMAGE_BINS)) > _BAND_EDGE_CYCLES / factor
     return bool(excess[is_image].sum() < _LEAST_IMAGE_SHARE * excess.sum())
 
 

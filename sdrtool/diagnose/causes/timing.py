@@ -8,7 +8,7 @@ from fractions import Fraction
 from itertools import islice
 
 from sdrtool.burst.waveform import AnyWaveform
-from sdrtool.diagnose.causes.line import Line, spelt
+from sdrtool.diagnose.causes.line import Call, Line, spelt
 from sdrtool.diagnose.causes.trial import Remedy
 from sdrtool.diagnose.identify.identity import Identity
 from sdrtool.fsk.waveform import KeyingWaveform
@@ -18,11 +18,12 @@ from sdrtool.options.settings import Settings
 from sdrtool.options.waveforms import carrier, spread
 from sdrtool.options.waveforms.ofdm import NARROW_WIFI_HZ, WIFI_RATE_HZ
 from sdrtool.standards.wifi import Wifi
-from sdrtool.units import format_number, rates_agree
+from sdrtool.units import format_number
 
 _TOLERANCE = 3e-3  # A measured symbol rate may be wrong by this share.
 _WHOLE_TOLERANCE = 8e-4  # OFDM's is more exact. A symbol further from whole has been resampled.
 LEAST_RATE_ERROR = 2e-4  # Every receiver follows a clock that is no further off than this.
+_WIFI_SYMBOL_SAMPLES = 80  # It is at a sample rate of the channel's width.
 _USUAL_SAMPLES_A_CHIP = (2, 8, 16)
 _DENOMINATORS = (25, 250)  # Radios' rates mostly stand in ratios with no more than these.
 
@@ -50,38 +51,50 @@ def other_timings(
         yield from _linear(line, symbol_samples)
 
 
-def ofdm_layout(identity: Identity, rate_hz: float) -> tuple[int, int]:
-    """The --fft and --cp that a signal shows at this sample rate."""
-    assert identity.baud and identity.fft and identity.cp is not None
+def ofdm_layout(identity: Identity, rate_hz: float) -> tuple[int, int] | None:
+    """The --fft and --cp that a signal shows, if it is OFDM with whole symbols at this rate."""
+    if not (identity.baud and identity.fft) or identity.cp is None:
+        return None
     symbol_samples = rate_hz / identity.baud
+    if abs(round(symbol_samples) / symbol_samples - 1) > _WHOLE_TOLERANCE:
+        return None
     fft = round(symbol_samples * identity.fft / (identity.fft + identity.cp))
     return fft, round(symbol_samples) - fft
 
 
 def _ofdm(line: Line, identity: Identity, own: Ofdm, symbol_samples: float) -> Iterator[Remedy]:
     layout = own.standard.layout
-    fft, cp = ofdm_layout(identity, line.rate.hz)
-    is_whole = abs((fft + cp) / symbol_samples - 1) < _WHOLE_TOLERANCE
-    if is_whole and (fft, cp) != (layout.fft_size, layout.symbol_samples - layout.fft_size):
+    shown = ofdm_layout(identity, line.rate.hz)
+    if shown and shown != (layout.fft_size, layout.prefix):
+        fft, cp = shown
         cause = f"the signal has an FFT of {fft} and a prefix of {cp}"
         yield Remedy(cause, line.with_options({"fft": fft, "cp": cp}))
+    # Wi-Fi's receiver resamples for itself, once it knows the rate and the channel's width.
+    is_receiver = line.receiver.name == "ofdm-rx"
+    is_wifi = isinstance(own.standard, Wifi)
+    if is_receiver and line.is_rate_stated:
+        receiver = line.receiver if is_wifi else Call("ofdm-rx", {})
+        yield from _wifi_widths(line, receiver, symbol_samples)
     for ratio in _likely_ratios(symbol_samples / layout.symbol_samples):
-        if isinstance(own.standard, Wifi) and line.receiver.name == "ofdm-rx":
-            yield from _wifi(line, ratio)
+        if is_receiver and is_wifi and ratio >= 1:
+            yield _wifi_rate(line, ratio)
         yield _resampled(line, ratio)
 
 
-def _wifi(line: Line, ratio: float) -> Iterator[Remedy]:
-    """Its receiver resamples for itself, once it knows the rate and the channel's width."""
-    link = line.receiver.link
-    own_hz = (link and link.rate_hz) or WIFI_RATE_HZ
+def _wifi_widths(line: Line, receiver: Call, symbol_samples: float) -> Iterator[Remedy]:
+    """The link for the channel whose symbols are this long, if there is one."""
+    measured_hz = line.rate.hz * _WIFI_SYMBOL_SAMPLES / symbol_samples
     for preset, width_hz in {"wifi": WIFI_RATE_HZ, **NARROW_WIFI_HZ}.items():
-        if line.is_rate_stated and rates_agree(line.rate.hz / ratio, width_hz):
+        if abs(measured_hz / width_hz - 1) < _TOLERANCE:
             cause = f"the Wi-Fi channel is {format_number(width_hz, 'Hz')} wide"
-            yield Remedy(cause, line.with_receiver(line.receiver._replace(link=read_link(preset))))
-    if ratio >= 1:
-        cause = f"the sample rate is {format_number(ratio * own_hz, 'S/s', 6)}"
-        yield Remedy(f"{cause}, by the length of Wi-Fi's symbols", line.at_rate(ratio * own_hz))
+            yield Remedy(cause, line.with_receiver(receiver._replace(link=read_link(preset))))
+
+
+def _wifi_rate(line: Line, ratio: float) -> Remedy:
+    link = line.receiver.link
+    rate_hz = ratio * ((link and link.rate_hz) or WIFI_RATE_HZ)
+    cause = f"the sample rate is {format_number(rate_hz, 'S/s', 6)}"
+    return Remedy(f"{cause}, by the length of Wi-Fi's symbols", line.at_rate(rate_hz))
 
 
 def _linear(line: Line, symbol_samples: float) -> Iterator[Remedy]:

@@ -18,6 +18,7 @@ class Receiver:
     rate_hz: float  # They take the signal at this sample rate.
     stages: tuple[str, ...]  # Each is a command with its options, as `run` takes it.
     output_suffix: str = ""  # They write a file of this kind, or else to stdout.
+    is_sure: bool = True  # If not, nothing has checked the format of the packets.
 
 
 @frozen

@@ -66,7 +66,8 @@ def with_receiver(identity: Identity, signal: Baseband, keyed: Keyed, keying: Op
     receiver = stage_text(f"{identity.kind}-rx", {**keying, **packet})
     stages = receiver, "deframe" if is_sure else "deframe --hex"
     name = _format_name(identity.kind, packet) if is_sure else "packets of a likely format"
-    return replace(identity, link=link, receiver=Receiver(name, round_up(least_hz), stages))
+    found = Receiver(name, round_up(least_hz), stages, is_sure=is_sure)
+    return replace(identity, link=link, receiver=found)
 
 
 def _format_name(table: str, packet: Options) -> str:
