@@ -1,5 +1,6 @@
 /* Soft decisions: the mean and variance of the sent symbol, given what was received. Of a built-in
- * constellation, only the two nearest points on each axis are weighed. All have unit mean power. */
+ * constellation, only the two nearest points on each axis are weighed, unless the noise reaches
+ * further. All have unit mean power. */
 
 #include "runtime.h"
 
@@ -78,7 +79,17 @@ INLINE vf distance_cost(vc received, const float *point)
     return point[0] * (point[0] - 2 * received.re) + point[1] * (point[1] - 2 * received.im);
 }
 
-/* Weighs every one of the user's points by its likelihood exp(-x), taken as (1 - x / 32)^32.
+/* Returns the likelihood exp(-32 x), taken as (1 - x)^32, for x >= 0. */
+INLINE vf likelihood(vf x)
+{
+    /* Below a half the result is nil, and squaring would make slow subnormal numbers. */
+    vf weight = choose(1 - x > 0.5f, 1 - x, splat(0));
+    for (int squarings = 0; squarings < 5; squarings++)
+        weight *= weight;
+    return weight;
+}
+
+/* Weighs every one of the user's points by its likelihood.
  * It is kept out of line, so that it does not swell the loops of the built-in constellations. */
 static __attribute__((noinline, unused)) void decide_own(const vc *y, const vf *reliability,
                                                          decision *d)
@@ -95,11 +106,7 @@ static __attribute__((noinline, unused)) void decide_own(const vc *y, const vf *
     vc squares = sum;
     for (size_t i = 0; i < count; i++) {
         const float *point = own->values + 2 * i;
-        vf root = 1 - (distance_cost(received, point) - least) * slope;
-        /* Below a half the weight is nil, and squaring would make slow subnormal numbers. */
-        vf weight = choose(root > 0.5f, root, splat(0));
-        for (int squarings = 0; squarings < 5; squarings++)
-            weight *= weight;
+        vf weight = likelihood((distance_cost(received, point) - least) * slope);
         vc weighted = {weight * point[0], weight * point[1]};
         total += weight;
         sum = cadd(sum, weighted);
@@ -108,6 +115,43 @@ static __attribute__((noinline, unused)) void decide_own(const vc *y, const vf *
     d->mean = (vc){sum.re / total, sum.im / total};
     d->variance_re = vmax(squares.re / total - d->mean.re * d->mean.re, splat(0));
     d->variance_im = vmax(squares.im / total - d->mean.im * d->mean.im, splat(0));
+}
+
+/* As decide_axis, but it weighs every level. */
+INLINE vf decide_whole_axis(vf received, vf reliability, int levels, float half_step, vf *variance)
+{
+    received = vclamp(received, 1e3f);
+    vf nearest = nearest_level(received, levels, half_step);
+    vf twice_error = 2 * (received - nearest);
+    vf slope = reliability / 32;
+    vf total = splat(1e-20f), sum = splat(0), squares = splat(0);
+    for (int i = 1 - levels; i < levels; i += 2) {
+        vf step = (float)i * half_step - nearest;
+        vf weight = likelihood(vabs(step * (step - twice_error)) * slope);
+        total += weight;
+        sum += weight * step;
+        squares += weight * step * step;
+    }
+    vf shift = sum / total;
+    *variance = vmax(squares / total - shift * shift, splat(0));
+    return nearest + shift;
+}
+
+/* Where the squared spacing of the levels is under so many noise variances, two levels would show
+ * too little doubt, and the noise that is measured from them would be too low by 0.5 dB or more. */
+#define DENSE_SPACING 3.f
+
+/* Decides again, in the lanes where the levels are that dense. It is out of line like decide_own. */
+static __attribute__((noinline, unused)) void decide_dense(const vc *y, const vf *reliability,
+                                                           const vi *is_dense, int levels,
+                                                           float half_step, decision *d)
+{
+    vf variance_re, variance_im;
+    vf re = decide_whole_axis(y->re, *reliability, levels, half_step, &variance_re);
+    vf im = decide_whole_axis(y->im, *reliability, levels, half_step, &variance_im);
+    *d = (decision){{choose(*is_dense, re, d->mean.re), choose(*is_dense, im, d->mean.im)},
+                    choose(*is_dense, variance_re, d->variance_re),
+                    choose(*is_dense, variance_im, d->variance_im)};
 }
 
 /* `reliability` is 1 / noise variance. `bits` a symbol is 1, 2, 3, 4, 6, 8 or OWN_POINTS: make it
@@ -133,7 +177,16 @@ INLINE decision decide(vc received, vf reliability, int bits)
     float half_step = sqrtf(1.5f / (float)(levels * levels - 1));
     d.mean.re = decide_axis(received.re, reliability, levels, half_step, &d.variance_re);
     d.mean.im = decide_axis(received.im, reliability, levels, half_step, &d.variance_im);
-    return d;
+    /* A lane with no reliability is padding. */
+    vi is_dense = (reliability > 0) & (reliability * (4 * half_step * half_step) < DENSE_SPACING);
+    if (levels == 2 || !any(is_dense))
+        return d;
+    vc y = received;
+    vf weight = reliability;
+    vi lanes = is_dense;
+    decision again = d;
+    decide_dense(&y, &weight, &lanes, levels, half_step, &again);
+    return again;
 }
 
 /* Returns the nearest point, with no variance. */

@@ -131,8 +131,6 @@ class Template:
         edits, environment = references(self.text, self.line, values)
         for command, added in zip(self.commands, self._additions(values, seed), strict=True):
             words = [_SDRTOOL, command.name]
-            if self.registry.is_stage(command.name):
-                words.append("-q")
             for name, value in added.items():
                 words.append(f"--{name}" if value is True else f"--{name} {value}")
             edits.append((command.start, command.name_end, " ".join(words)))

@@ -173,6 +173,9 @@ FAULTS = {
     ),
     "swapped": Fault("swapped", ALL[:5], lambda s: through("convert", s.heard(), swap_iq=True)),
     "inverted spectrum": Fault("swapped", ALL[:5], lambda s: s.heard().conj()),
+    "inverted and off": Fault(
+        "swapped", ("ofdm", "carrier"), lambda s: turned(s.heard().conj(), 0.06)
+    ),
     "dc": Fault("dc", ALL, lambda s: with_tone(s.heard(), 0, 40), _OFF),
     "tone": Fault("tone", ALL, lambda s: with_tone(s.heard(), 0.0317, 35), _OFF),
     "tone alone": Fault("tone", ALL, lambda s: with_tone(s.noisy(0 * s.sent(), 0), 0.0477, 30)),

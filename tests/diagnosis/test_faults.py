@@ -65,7 +65,7 @@ def test_a_fault_gets_its_cause_and_the_advice_delivers(name, air, seed, tmp_pat
 
 
 def test_the_table_is_as_large_as_the_manual_says():
-    assert len(FAULTS) >= 45 and len(CASES) >= 130
+    assert len(FAULTS) >= 46 and len(CASES) >= 130
 
 
 @pytest.mark.parametrize("air", AIRS)

@@ -152,6 +152,7 @@ class Diagnosis:
         yield from remedies.other_links(line, self._excerpt, self._case.wanted)
         if self._takes_frames:
             return
+        yield from remedies.swapped_and_shifted(line, self._signals[0])
         yield from remedies.other_preambles(line)
         yield from remedies.recognised(line, self._signals)
         if not self._signals[0].identity.receiver:

@@ -45,6 +45,18 @@ def swapped_iq(line: Line) -> Iterator[Remedy]:
     yield Remedy(cause, line.through("convert", {"swap-iq": True}))
 
 
+def swapped_and_shifted(line: Line, signal: Signal) -> Iterator[Remedy]:
+    """These two come together from a mixer whose oscillator is on the other side."""
+    if _is_off_centre(signal):
+        for swapped in swapped_iq(shifted(line, signal.centre_offset_hz)):
+            offset = format_number(signal.centre_offset_hz, "Hz", 3)
+            yield swapped._replace(cause=f"{swapped.cause}, and the signal is {offset} off")
+
+
+def _is_off_centre(signal: Signal) -> bool:
+    return abs(signal.centre_offset_hz) > _CENTRED_SHARE * signal.bandwidth_hz
+
+
 def other_links(line: Line, excerpt: Excerpt, wanted: Sequence[AnyWaveform]) -> Iterator[Remedy]:
     """The user's link with no options, the default waveforms, and the presets."""
     links: dict[AnyWaveform, Link | None] = {}
@@ -75,7 +87,7 @@ def recognised(line: Line, signals: Sequence[Signal]) -> Iterator[Remedy]:
         if not receiver or receiver.output_suffix or not receiver.is_sure:
             continue
         tuned = line
-        if abs(signal.centre_offset_hz) > _CENTRED_SHARE * signal.bandwidth_hz:
+        if _is_off_centre(signal):
             tuned = shifted(line, signal.centre_offset_hz)
         if abs(receiver.rate_hz / line.rate.hz - 1) > LEAST_RATE_ERROR:
             tuned = tuned.resampled(receiver.rate_hz)
@@ -89,7 +101,7 @@ def recognised(line: Line, signals: Sequence[Signal]) -> Iterator[Remedy]:
 def no_preamble(line: Line, bench: Bench, signal: Signal) -> Iterator[Remedy]:
     """An endless signal, such as others' transmitters make."""
     options = line.receiver.options
-    cause = "the signal has no preamble of ours, but --continuous locks onto it"
+    cause = "no preamble of ours was found, but --continuous locks onto the signal"
     identity = signal.identity
     is_complex = bench.samples.imag.any()  # Any real signal would lock as BPSK.
     if line.receiver.name == "sync" and identity.kind == "psk" and identity.baud and is_complex:
@@ -227,10 +239,7 @@ def wider_searches(
     With each line comes the offset that it has taken out.
     """
     for signal in signals:
-        if (
-            signal.identity.kind != "tone"
-            and abs(signal.centre_offset_hz) > _CENTRED_SHARE * signal.bandwidth_hz
-        ):
+        if signal.identity.kind != "tone" and _is_off_centre(signal):
             yield shifted(line, signal.centre_offset_hz), signal.centre_offset_hz
     if bench.takes(line, "max-cfo"):
         reaches = (spelt(it * line.rate.hz, 3) for it in _WIDE_SEARCHES_CYCLES)
