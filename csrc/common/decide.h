@@ -1,6 +1,5 @@
-/* Soft decisions: the mean and variance of the sent symbol, given what was received. Of a built-in
- * constellation, only the two nearest points on each axis are weighed, unless the noise reaches
- * further. All have unit mean power. */
+/* Soft decisions: the mean and variance of the sent symbol, given what was received.
+ * All constellations have unit mean power. */
 
 #include "runtime.h"
 
@@ -117,6 +116,33 @@ static __attribute__((noinline, unused)) void decide_own(const vc *y, const vf *
     d->variance_im = vmax(squares.im / total - d->mean.im * d->mean.im, splat(0));
 }
 
+/* Of a built-in constellation, it weighs only the two nearest points on each axis.
+ * `reliability` is 1 / noise variance. `bits` a symbol is 1, 2, 3, 4, 6, 8 or OWN_POINTS: make it
+ * a constant where speed counts. */
+INLINE decision decide_by_neighbours(vc received, vf reliability, int bits)
+{
+    decision d = {{splat(0), splat(0)}, splat(0), splat(0)};
+    if (bits == OWN_POINTS) {
+        /* Only these copies have their addresses taken, so the rest can stay in registers. */
+        vc y = received;
+        vf weight = reliability;
+        decision own;
+        decide_own(&y, &weight, &own);
+        return own;
+    }
+    if (bits == 3)
+        return decide_8psk(received, reliability);
+    if (bits == 1) {
+        d.mean.re = decide_axis(received.re, reliability, 2, 1, &d.variance_re);
+        return d;
+    }
+    int levels = 1 << bits / 2;
+    float half_step = sqrtf(1.5f / (float)(levels * levels - 1));
+    d.mean.re = decide_axis(received.re, reliability, levels, half_step, &d.variance_re);
+    d.mean.im = decide_axis(received.im, reliability, levels, half_step, &d.variance_im);
+    return d;
+}
+
 /* As decide_axis, but it weighs every level. */
 INLINE vf decide_whole_axis(vf received, vf reliability, int levels, float half_step, vf *variance)
 {
@@ -141,7 +167,7 @@ INLINE vf decide_whole_axis(vf received, vf reliability, int levels, float half_
  * too little doubt, and the noise that is measured from them would be too low by 0.5 dB or more. */
 #define DENSE_SPACING 3.f
 
-/* Decides again, in the lanes where the levels are that dense. It is out of line like decide_own. */
+/* Decides again where the levels are that dense. Like decide_own, it is kept out of line. */
 static __attribute__((noinline, unused)) void decide_dense(const vc *y, const vf *reliability,
                                                            const vi *is_dense, int levels,
                                                            float half_step, decision *d)
@@ -154,32 +180,17 @@ static __attribute__((noinline, unused)) void decide_dense(const vc *y, const vf
                     choose(*is_dense, variance_im, d->variance_im)};
 }
 
-/* `reliability` is 1 / noise variance. `bits` a symbol is 1, 2, 3, 4, 6, 8 or OWN_POINTS: make it
- * a constant where speed counts. */
+/* As decide_by_neighbours, but its variance is also true of QAM that is denser than its noise. */
 INLINE decision decide(vc received, vf reliability, int bits)
 {
-    decision d = {{splat(0), splat(0)}, splat(0), splat(0)};
-    if (bits == OWN_POINTS) {
-        /* Only these copies have their addresses taken, so the rest can stay in registers. */
-        vc y = received;
-        vf weight = reliability;
-        decision own;
-        decide_own(&y, &weight, &own);
-        return own;
-    }
-    if (bits == 3)
-        return decide_8psk(received, reliability);
-    if (bits == 1) {
-        d.mean.re = decide_axis(received.re, reliability, 2, 1, &d.variance_re);
+    decision d = decide_by_neighbours(received, reliability, bits);
+    if (bits % 2 || bits == 2)
         return d;
-    }
     int levels = 1 << bits / 2;
     float half_step = sqrtf(1.5f / (float)(levels * levels - 1));
-    d.mean.re = decide_axis(received.re, reliability, levels, half_step, &d.variance_re);
-    d.mean.im = decide_axis(received.im, reliability, levels, half_step, &d.variance_im);
     /* A lane with no reliability is padding. */
     vi is_dense = (reliability > 0) & (reliability * (4 * half_step * half_step) < DENSE_SPACING);
-    if (levels == 2 || !any(is_dense))
+    if (!any(is_dense))
         return d;
     vc y = received;
     vf weight = reliability;
@@ -193,7 +204,7 @@ INLINE decision decide(vc received, vf reliability, int bits)
 INLINE decision decide_hard(vc received, int bits)
 {
     if (bits % 2)
-        return decide(received, splat(1e9f), bits);
+        return decide_by_neighbours(received, splat(1e9f), bits);
     int levels = 1 << bits / 2;
     float half_step = sqrtf(1.5f / (float)(levels * levels - 1));
     vf re = nearest_level(received.re, levels, half_step);

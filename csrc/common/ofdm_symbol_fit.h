@@ -95,8 +95,8 @@ INLINE fit examine_as(const burst *b, int bits, size_t r, const double *at, floa
                          ~(is_decided & (LANE_INDEX >= (int)undecided - (int)c));
             vf snr = only(is_used, some->snr * snr_scale);
             decision d = {{splat(0), splat(0)}, splat(0), splat(0)};
-            if (bits > 0)
-                d = decide(y, snr, bits);
+            if (bits > 0) /* decision_entropy is that of a choice between two points. */
+                d = decide_by_neighbours(y, snr, bits);
             vc x = {choose(is_decided, d.mean.re, splat(1)), only(is_decided, d.mean.im)};
             vf doubt_re = only(is_decided & is_used, d.variance_re);
             vf doubt_im = only(is_decided & is_used, d.variance_im);

@@ -14,6 +14,7 @@ _SYMBOLS = 24  # The short preamble has 72, so two whole windows of this many li
 # The best of a symbol's delays has so many times the mean power. It is about 10 with no noise or
 # echo, and noise passes this in under one window in 1e11.
 _LEAST_PEAK = 3.5
+_LEAST_POWER_SHARE = 0.2  # The preamble's symbols are equally strong, but for the noise.
 
 
 def holds_802_11b(samples: Samples, rate_hz: float) -> bool:
@@ -30,4 +31,7 @@ def holds_802_11b(samples: Samples, rate_hz: float) -> bool:
     by_symbol = matched[: windows * _SYMBOLS * _PERIOD].reshape(windows, _SYMBOLS, _PERIOD)
     by_delay = np.median(by_symbol, axis=1)
     has_peak = by_delay.max(axis=1) > _LEAST_PEAK * by_delay.mean(axis=1)
+    # A window that is partly silent has medians that lie between two levels by chance.
+    symbol_powers = by_symbol.mean(axis=2)
+    has_peak &= symbol_powers.min(axis=1) > _LEAST_POWER_SHARE * np.median(symbol_powers, axis=1)
     return bool((has_peak[1:] & has_peak[:-1]).any())
