@@ -3,6 +3,8 @@
 Receivers are imported only once a signal is of their kind.
 """
 
+from dataclasses import replace
+
 from sdrtool.diagnose.identify import analogue, keying, linear
 from sdrtool.diagnose.identify.analogue import Sidebands
 from sdrtool.diagnose.identify.baseband import Baseband
@@ -18,6 +20,7 @@ _GAP_LENGTH = 40  # OFDM's own envelope is never low for so long.
 _FSK_GAP_LENGTH = 6
 _CARRIER_LENGTH = 128
 _LEAST_FM_LENGTH = 64
+_CLOCK_LENGTH = 2500  # GMSK shows its clock within so long, divided by the SNR.
 
 # These are limits on the kurtosis.
 _IMPOSSIBLE = 0.8  # A value so far under 1 shows that the noise is not what it was taken for.
@@ -26,16 +29,23 @@ _MOST_FM = 1.13  # This holds with the estimate's error added, since QPSK has 1.
 _FILTERED_FSK = 1.3
 _LEAST_PSK = 1.05
 _GAUSSIAN = (1.7, 2.2)
+_MOST_PSK = 1.92  # Noise that has been resampled has 2, and a line at its former rate.
+_MOST_OFDM = 3
 _LEAST_OFDM = 1.2  # Clipping lowers it from 2, and so does a short frame's preamble.
 
 _PSK_BAUDS = (0.3, 1.3)  # These are shares of the bandwidth.
 _MOST_PSK_CARRIER_SHARE = 0.3  # With more of its power in one line, a signal is AM or tones.
+_LEAST_OOK_CARRIER_SHARE = 0.1  # OOK has as much there as the share of the time that it is on.
+_MOST_FM_CARRIER_SHARE = 0.85  # With more, it may be a spur that drifts, or a carrier in noise.
+_MOST_GMSK_DEVIATION = 0.46  # This is a share of the bandwidth, with what noise adds.
 _LEAST_PSK_SYMBOLS = 100
 _LEAST_OFDM_SYMBOLS = 5
 _AMPLE_OFDM_SYMBOLS = 60
 _LEAST_PREFIX_SHARE = 0.6  # Echoes may take the rest of its coherence.
 _PACKET_SYMBOLS = 5000  # So many hold two of the longest packets that have a length byte.
 _PACKET_GAP_SYMBOLS = 8
+_PWM_WIDENING = 1.7  # An excerpt holds about so many bandwidths.
+_LEAST_FINER = 1.1  # A clock that is faster by this factor is another clock.
 _KEYING_TOLERANCE = 5e-4  # A link's baud is rounded by up to this share.
 _DEVIATION_TOLERANCE = 0.003
 
@@ -51,7 +61,11 @@ def identify(excerpt: Excerpt) -> Identity:
     opening = active.shortened(_MEASURED_LENGTH)
     line_cycles, line_power = strongest_line(opening.bursts)
     sidebands = Sidebands.of(opening.centred_on(line_cycles))
-    if found := _as_ook(signal, line_cycles) or _as_tone(opening, sidebands, line_cycles):
+    line_share = line_power / opening.signal_power
+    has_line = line_share > _LEAST_OOK_CARRIER_SHARE
+    if found := _as_ook(excerpt, signal, line_cycles * signal.rate_hz, has_line):
+        return found
+    if found := _as_tone(opening, sidebands, line_cycles):
         return found
 
     envelope = _envelope(opening)
@@ -63,7 +77,7 @@ def identify(excerpt: Excerpt) -> Identity:
         return _as_psk(signal, active) or Identity()
     if is_constant and (found := _as_fsk(signal)):
         return found
-    has_carrier = line_power > _MOST_PSK_CARRIER_SHARE * opening.signal_power
+    has_carrier = line_share > _MOST_PSK_CARRIER_SHARE
     if not has_carrier and (found := _as_ofdm_or_psk(signal, active, envelope.value)):
         return found
     if is_constant:
@@ -87,17 +101,31 @@ def _as_tone(signal: Baseband, sidebands: Sidebands, line_cycles: float) -> Iden
     return Identity("tone", centre_correction_hz=line_cycles * signal.rate_hz)
 
 
-def _as_ook(signal: Baseband, line_cycles: float) -> Identity | None:
-    pulses = signal.shortened(_MEASURED_LENGTH).without_margins().centred_on(line_cycles)
-    if not pulses.bursts or not keying.may_be_ook(pulses):
+def _ook_keying(signal: Baseband, carrier_hz: float, has_line: bool) -> keying.Keyed | None:
+    pulses = signal.shortened(_MEASURED_LENGTH).without_margins()
+    pulses = pulses.centred_on(carrier_hz / signal.rate_hz)
+    if not pulses.bursts or not keying.may_be_ook(pulses, has_line):
         return None
     keyed = keying.find_keying(pulses, keying.envelope_level)
-    if not keyed or not keying.is_ook(pulses, keyed):
+    return keyed if keyed and keying.is_ook(pulses, keyed, has_line) else None
+
+
+def _as_ook(
+    excerpt: Excerpt, signal: Baseband, carrier_hz: float, has_line: bool
+) -> Identity | None:
+    keyed = _ook_keying(signal, carrier_hz, has_line)
+    if not keyed:
         return None
     from sdrtool.diagnose.identify.packets import with_receiver
 
     baud = keyed.baud_cycles * signal.rate_hz
-    identity = Identity("ook", baud, line_cycles * signal.rate_hz)
+    # PWM has most of its power within its bit rate, and its short pulses need a wider filter.
+    wide = Baseband.of(replace(excerpt, bandwidth_hz=_PWM_WIDENING * excerpt.bandwidth_hz))
+    finer = _ook_keying(wide, carrier_hz, has_line)
+    if finer and finer.baud_cycles * wide.rate_hz > _LEAST_FINER * baud:
+        signal, keyed, baud = wide, finer, finer.baud_cycles * wide.rate_hz
+    line_cycles = carrier_hz / signal.rate_hz
+    identity = Identity("ook", baud, carrier_hz)
     packets = _for_packets(signal, keyed).without_margins().centred_on(line_cycles)
     keyed = keying.symbols_at(packets.bursts, keying.envelope_level, keyed.baud_cycles)
     return with_receiver(identity, packets, keyed, {"baud": rounded(baud, _KEYING_TOLERANCE)})
@@ -135,7 +163,7 @@ def _as_ofdm_or_psk(signal: Baseband, active: Baseband, envelope: float) -> Iden
     So a kind that a receiver confirms comes first, and then the one that suits the kurtosis.
     """
     tests = [_as_psk] if envelope > _LEAST_PSK else []
-    if envelope > _LEAST_OFDM:
+    if _LEAST_OFDM < envelope < _MOST_OFDM:
         tests.insert(0 if _GAUSSIAN[0] < envelope < _GAUSSIAN[1] else 1, _as_ofdm)
     unconfirmed = []
     for test in tests:
@@ -179,8 +207,8 @@ def _as_psk(signal: Baseband, active: Baseband) -> Identity | None:
     rates = linear.symbol_rates(opening.bursts, lowest, highest)
     if not rates and active.size > opening.size:
         rates = linear.symbol_rates(active.bursts, lowest, highest)
-    is_hunch = not rates
-    if is_hunch and linear.is_bpsk(opening):  # A packet of a few bytes has only a weak line.
+    has_no_line = not rates
+    if has_no_line and linear.is_bpsk(opening):  # A packet of a few bytes has only a weak line.
         rates = linear.symbol_rates(opening.bursts, lowest, highest, false_alarm=1)
     if not rates:
         return None
@@ -191,8 +219,8 @@ def _as_psk(signal: Baseband, active: Baseband) -> Identity | None:
     opening = opening.centred_on(centre)
     identity = recognise_psk(signal.centred_on(centre), opening, rates, identity)
     # Echoes make PSK's envelope Gaussian, but leave it one line. A voice or a preamble has many.
-    is_doubtful = len(rates) > 1 and kurtosis(opening).value > _GAUSSIAN[0]
-    is_doubtful |= is_hunch or active.size * rates[0] < _LEAST_PSK_SYMBOLS
+    is_doubtful = kurtosis(opening).value > (_GAUSSIAN[0] if len(rates) > 1 else _MOST_PSK)
+    is_doubtful |= has_no_line or active.size * rates[0] < _LEAST_PSK_SYMBOLS
     return identity if identity.receiver or not is_doubtful else None
 
 
@@ -209,15 +237,22 @@ def _as_square_psk(signal: Baseband) -> Identity | None:
     return Identity("psk", keyed.baud_cycles * signal.rate_hz, centre * signal.rate_hz)
 
 
+def _would_show_a_clock(signal: Baseband) -> bool:
+    return signal.size * signal.signal_power > signal.samples_in(_CLOCK_LENGTH) * signal.noise_power
+
+
 def _as_fm(signal: Baseband, envelope: Kurtosis, sidebands: Sidebands) -> Identity | None:
     """FM is what has a steady envelope, and is nothing else that has one."""
     is_long_enough = signal.size >= signal.samples_in(_LEAST_FM_LENGTH)
     if not is_long_enough or envelope.value + envelope.error > _MOST_FM:
         return None
-    width = signal.width_cycles
+    if sidebands.carrier > _MOST_FM_CARRIER_SHARE * signal.signal_power:
+        return None
     if analogue.is_am(signal, sidebands) or analogue.is_swept_or_keyed(signal):
         return None
     centre_hz, deviation_hz = (it * signal.rate_hz for it in analogue.fm_swing(signal))
-    width_hz = width * signal.rate_hz
+    width_hz = signal.width_cycles * signal.rate_hz
+    if deviation_hz < _MOST_GMSK_DEVIATION * width_hz and not _would_show_a_clock(signal):
+        return None
     receiver = analogue.fm_receiver(width_hz, deviation_hz)
     return Identity("fm", None, centre_hz, deviation_hz, receiver=receiver)
