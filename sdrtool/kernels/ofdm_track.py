@@ -95,6 +95,24 @@ def track(grid: Grid, channels: Channels, loops: Loops, is_decimated: Mask | Non
     return Track(result, residuals, rotations, h_rows)
 
 
+def measure_errors(grid: Grid, static: Track, faded_share: float) -> tuple[Floats, Floats]:
+    """The squared EVM of each burst's worst OFDM symbol, and its mean squared error over its noise.
+
+    In the EVM, a subcarrier under `faded_share` of the mean power counts for less, as in a decoder.
+    """
+    errors = np.empty((len(grid), 2), np.float32)
+    lib.sdr_ofdm_measure_errors(
+        grid.columns.pointer,
+        *grid.arguments_with(static.channels),
+        len(errors),
+        pointer(static.rotations, np.float32, 2 * len(grid.cells)),
+        faded_share,
+        grid.columns.work,
+        pointer(errors, np.float32),
+    )
+    return errors[:, 0], errors[:, 1]
+
+
 def equalise(grid: Grid, tracked: Track) -> tuple[Ragged, Ragged, Array]:
     """x = y exp(-j (phase + slope k)) / h, and its reliability |h|^2 / noise, for the data cells.
 
