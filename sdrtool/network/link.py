@@ -36,9 +36,6 @@ _DOUBT_TURNS = 10
 _FIRST_ROUND_TRIP_S = 0.1
 _ROUND_TRIP_GAIN = 1 / 8  # It is TCP's.
 _SNR_MEMORY_SYMBOLS = 1000  # A frame of this length moves the estimate half way to its own.
-# Receivers measure noise from the nearest points. With so many bits a symbol, a frame that is too
-# weak to decode lies near the wrong ones, and reads up to 7 dB too well.
-_DENSE_BITS = 6
 _DAMAGE_BITS = 32
 _MOST_DAMAGED_STEP = 32  # A damaged frame whose serial number leaps further may be a stranger's.
 _MEASURING_FRAMES = 64  # Frames that pass no receiver have no times, and never can be measured.
@@ -103,13 +100,6 @@ class Reception:
             return
         if self.esn0_db is None:
             self.esn0_db = received.esn0_db
-        is_weak = received.message is None or received.was_combined
-        if (
-            is_weak
-            and received.mode.bits_per_symbol >= _DENSE_BITS
-            and received.esn0_db > self.esn0_db
-        ):
-            return
         symbols = 8 * received.payload_bytes / received.mode.data_bits_per_symbol
         gain = symbols / (symbols + _SNR_MEMORY_SYMBOLS)
         self.esn0_db += gain * (received.esn0_db - self.esn0_db)
