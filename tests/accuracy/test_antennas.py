@@ -27,37 +27,64 @@ def ber(frames, size, sender, air, **receiver):
     return (result.bit_errors / (8 * size) + result.frames_lost / 2) / frames
 
 
-# The closed forms, and for MMSE and ML a simulation that is good to 5 %.
-@pytest.mark.parametrize(
-    ("sender", "air", "detector", "rates"),
-    [
-        ({}, {"rx_antennas": 1}, "auto", {0: 1.46e-1, 10: 2.33e-2, 20: 2.48e-3}),
-        ({}, {"rx_antennas": 2}, "auto", {0: 5.81e-2, 10: 1.60e-3}),
-        ({}, {"rx_antennas": 4}, "auto", {0: 1.11e-2, 5: 5.07e-4}),
-        ({}, {"rx_antennas": 2, "correlation": 0.9}, "auto", {0: 8.12e-2, 10: 5.23e-3}),
-        (ALAMOUTI, {"rx_antennas": 1}, "auto", {0: 1.15e-1, 10: 5.53e-3}),
-        (ALAMOUTI, {"rx_antennas": 2}, "auto", {0: 4.03e-2, 5: 3.72e-3}),
-        (MULTIPLEX, {"rx_antennas": 2}, "zf", {0: 1.46e-1, 15: 7.72e-3}),
-        (MULTIPLEX, {"rx_antennas": 2}, "mmse", {0: 1.06e-1, 15: 5.17e-3}),
-        (MULTIPLEX, {"rx_antennas": 2}, "ml", {0: 8.70e-2, 10: 2.94e-3}),
-    ],
-)
-def test_the_ideal_receiver_meets_theory(sender, air, detector, rates):
+# The sender, the channel and the detector of each link.
+LINKS = {
+    "1x1": ({}, {"rx_antennas": 1}, "auto"),
+    "1x2": ({}, {"rx_antennas": 2}, "auto"),
+    "1x4": ({}, {"rx_antennas": 4}, "auto"),
+    "1x2-correlated": ({}, {"rx_antennas": 2, "correlation": 0.9}, "auto"),
+    "alamouti-2x1": (ALAMOUTI, {"rx_antennas": 1}, "auto"),
+    "alamouti-2x2": (ALAMOUTI, {"rx_antennas": 2}, "auto"),
+    **{name: (MULTIPLEX, {"rx_antennas": 2}, name) for name in ("zf", "mmse", "ml")},
+}
+# The closed forms, and for MMSE and ML a simulation that is good to 5 %, or 15 % in ML's last.
+EBN0S_DB = (0, 5, 10, 15, 20)
+RATES = {
+    "1x1": (1.46e-1, 6.42e-2, 2.33e-2, 7.72e-3, 2.48e-3),
+    "1x2": (5.81e-2, 1.18e-2, 1.60e-3, 1.78e-4, 1.84e-5),
+    "1x4": (1.11e-2, 5.07e-4, 9.70e-6, 1.22e-7, 1.32e-9),
+    "1x2-correlated": (8.12e-2, 2.49e-2, 5.23e-3, 7.72e-4, 9.07e-5),
+    "alamouti-2x1": (1.15e-1, 3.29e-2, 5.53e-3, 6.77e-4, 7.26e-5),
+    "alamouti-2x2": (4.03e-2, 3.72e-3, 1.13e-4, 1.75e-6, 2.04e-8),
+    "zf": (1.46e-1, 6.42e-2, 2.33e-2, 7.72e-3, 2.48e-3),
+    "mmse": (1.06e-1, 4.43e-2, 1.56e-2, 5.17e-3, 1.66e-3),
+    "ml": (8.70e-2, 2.09e-2, 2.94e-3, 3.33e-4, 3.6e-5),
+}
+CELLS = [(name, *cell) for name in RATES for cell in zip(EBN0S_DB, RATES[name], strict=True)]
+LEAST_MEASURED_RATE = 5e-6  # A lower one would take from several minutes to days.
+RUN_FRAMES, RUN_BYTES = 200, 440
+ERRORS_A_FADE = 6  # Errors come in clusters, which widen the interval as if they were one each.
+
+
+def ideal_ber(name, ebn0_db, runs):
     """Each subcarrier sees flat Rayleigh fading, and many paths give a frame many fades."""
-    for ebn0_db, rate in rates.items():
-        setting = {**air, **multipath(16, 0), "ebn0": ebn0_db}
-        measured = [
-            ber(
-                200,
-                440,
-                sender,
-                setting | {"seed": 100 * SEED + run},
-                truth="auto",
-                detector=detector,
-            )
-            for run in range(RUNS)
-        ]
-        assert_inside(mean_of(measured), 0.85 * rate, 1.15 * rate, f"the BER at {ebn0_db} dB")
+    sender, air, detector = LINKS[name]
+    air = {**air, **multipath(16, 0), "ebn0": ebn0_db}
+    receiver = {"truth": "auto", "detector": detector}
+    seeds = range(10_000 * SEED, 10_000 * SEED + runs)
+    return mean_of(
+        [ber(RUN_FRAMES, RUN_BYTES, sender, air | {"seed": it}, **receiver) for it in seeds]
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "ebn0_db", "rate"), [it for it in CELLS if it[2] >= LEAST_MEASURED_RATE]
+)
+def test_the_ideal_receiver_meets_theory(name, ebn0_db, rate):
+    """Where errors are rare the curves are steep, and 30 % is 0.3 to 0.8 dB."""
+    tolerance = 0.15 if rate >= 1e-4 else 0.3
+    errors = ERRORS_A_FADE * (4.5 / tolerance) ** 2
+    runs = max(RUNS, round(errors / (rate * 8 * RUN_BYTES * RUN_FRAMES)))
+    least, most = (1 - tolerance) * rate, (1 + tolerance) * rate
+    assert_inside(ideal_ber(name, ebn0_db, runs), least, most, f"{name} at {ebn0_db} dB")
+
+
+@pytest.mark.parametrize(
+    ("name", "ebn0_db"), [it[:2] for it in CELLS if it[2] < LEAST_MEASURED_RATE]
+)
+def test_the_ideal_receiver_has_no_error_floor(name, ebn0_db):
+    measured = ideal_ber(name, ebn0_db, 2 * RUNS)
+    assert_inside(measured, -np.inf, LEAST_MEASURED_RATE, f"{name} at {ebn0_db} dB")
 
 
 @pytest.mark.parametrize(
