@@ -10,6 +10,7 @@
 
 #include "common/antennas.h"
 #include "common/combiner.h"
+#include "common/pair_posterior.h"
 
 enum { DECIMATION = 4 };
 enum { SPARE_ORDERS = 3 }; /* They are for echoes that are faded just now. */
@@ -19,6 +20,7 @@ enum { SPARE_ORDERS = 3 }; /* They are for echoes that are faded just now. */
 typedef struct {
     vc mean[2][MOST_TX];
     vf variance[2][MOST_TX];
+    vc covariance; /* It is that of the second stream with the first. */
     vf weight;   /* It is 1 or 0. */
     vi is_sound; /* Decisions count in these columns. It changes only with H. */
 } decided;
@@ -58,9 +60,16 @@ INLINE decision decide_any(vc x, vf reliability, int bits)
                        : decide(x, reliability, bits);
 }
 
+/* A tracker of H needs every subcarrier, so it weighs two streams' points in pairs. */
+INLINE int decides_jointly(int kind, const burst *it)
+{
+    int64_t bits = it->segment->bits;
+    return kind == SDR_MMSE && it->h && (bits == 1 || bits == 2 || bits == 4);
+}
+
 /* The data cells of the block from row s on. Returns which of them count. */
 INLINE vi decide_data(int kind, const burst *it, size_t s, size_t c, vc z[2][MOST_TX], vc *x,
-                      vf *variance)
+                      vf *variance, vc *covariance)
 {
     const combiner *w = it->combiners + c / LANES;
     int senders = senders_of(kind);
@@ -76,6 +85,15 @@ INLINE vi decide_data(int kind, const burst *it, size_t s, size_t c, vc z[2][MOS
     if ((int64_t)((first + (size_t)senders) * it->layout->n_data) > it->segment->n_decided)
         return (vi){0};
     float amplitude = it->segment->amplitude;
+    if (decides_jointly(kind, it)) {
+        pair_posterior p = weigh_pairs(w, z[0], bits, amplitude);
+        EACH(t, 2) {
+            x[t] = p.mean[t];
+            variance[t] = p.variance[t];
+        }
+        *covariance = p.covariance;
+        return (vi){0} - 1;
+    }
     separate(kind, w, z, x);
     EACH(t, senders) {
         vc point = cscale(x[t], splat(1 / amplitude));
@@ -123,7 +141,8 @@ INLINE matches decide_block(int n, int kind, const burst *it, size_t s)
             const float *y = it->cells + 2 * ((s + i) * layout->width + c);
             match(n, senders, w, y, it->stride, it->phasors[i][c / LANES], z[i]);
         }
-        vi counts = decide_data(kind, it, s, c, z, x, variance);
+        vc covariance = czero();
+        vi counts = decide_data(kind, it, s, c, z, x, variance, &covariance);
         vi is_data = (load(layout->is_data + c) > 0) & -(bits || it->sent);
         vi is_known = ~is_data & (LANE_INDEX < (int)(layout->n_carriers - c));
         vc product = czero();
@@ -140,7 +159,8 @@ INLINE matches decide_block(int n, int kind, const burst *it, size_t s)
             d->variance[i][t] = only(is_data, variance[from]);
             product = add_correlation(product, z[i][t], d->mean[i][t]);
         }
-        if (kind == SDR_MMSE)
+        d->covariance = cchoose(is_data, covariance, czero());
+        if (kind == SDR_MMSE && !decides_jointly(kind, it))
             counts &= d->is_sound;
         d->weight = only(is_known | (is_data & counts), splat(1));
         vf k = load(layout->frequencies + c) - (float)layout->mean_frequency;
@@ -171,23 +191,37 @@ INLINE void correct_loops(const matches *sums, ofdm_channel *common)
     correct(&common->phase, 2 * size * error, 2 * size);
 }
 
-/* For a tracker of H: e = y - H x goes into the gradients, and y becomes e + first_h x. */
-INLINE void take_out_fading(int n, int senders, const burst *it, size_t c, const vc *x,
-                            const vf *variance, vc *y)
+/* For a tracker of H, with x the decisions in row i and C their covariance. The expectation of
+ * (y - H x) x^H goes into the gradients, and y becomes y - H x + first_h x. What the decisions'
+ * doubt adds to the noise, H C H^H, goes into the moments. */
+INLINE void take_out_fading(int n, int senders, const burst *it, size_t c, int i, vc *y)
 {
     size_t width = it->layout->width;
-    matrix h, first_h;
+    const decided *d = it->decisions + c / LANES;
+    const vc *x = d->mean[i];
+    matrix h, first_h, doubt; /* The last is H C. */
     load_matrix(it->h, n, senders, width, c, &h);
     load_matrix(it->first_h, n, senders, width, c, &first_h);
     EACH(r, n) {
         EACH(t, senders) y[r] = csub(y[r], fused_mul(h.at[r][t], x[t]));
         EACH(t, senders) {
+            doubt.at[r][t] = cscale(h.at[r][t], d->variance[i][t]);
+            if (senders == 2) {
+                vc covariance = t ? conjugate(d->covariance) : d->covariance;
+                doubt.at[r][t] = add_product(doubt.at[r][t], h.at[r][1 - t], covariance);
+            }
             float *sum = it->gradients + 2 * (size_t)(r * senders + t) * width + c;
-            vc step = csub(fused_mulc(y[r], x[t]), cscale(h.at[r][t], variance[t]));
+            vc step = csub(fused_mulc(y[r], x[t]), doubt.at[r][t]);
             store(sum, load(sum) + step.re);
             store(sum + width, load(sum + width) + step.im);
         }
         EACH(t, senders) y[r] = add_product(y[r], first_h.at[r][t], x[t]);
+        EACH(j, r + 1) {
+            vc sum = load_packed(it->moments + c, senders + n, width, senders + r, senders + j);
+            EACH(t, senders)
+            sum = add_correlation(sum, cscale(doubt.at[r][t], d->weight), h.at[j][t]);
+            store_packed(it->moments + c, senders + n, width, senders + r, senders + j, sum);
+        }
     }
 }
 
@@ -206,12 +240,12 @@ INLINE void add_moments(int n, int senders, const burst *it, size_t s, int i)
             v[senders + r] = fused_mulc(load_complex(y), it->phasors[0][c / LANES]);
         }
         if (it->h)
-            take_out_fading(n, senders, it, c, v, d->variance[i], v + senders);
+            take_out_fading(n, senders, it, c, i, v + senders);
         EACH(row, size) {
             vc weighted = cscale(v[row], d->weight);
             EACH(j, row + 1) {
                 vc sum = add_correlation(load_packed(moments, size, width, row, j), weighted, v[j]);
-                if (j == row && row < senders)
+                if (j == row && row < senders && !it->h)
                     sum.re += d->variance[i][row % MOST_TX] * d->weight;
                 store_packed(moments, size, width, row, j, sum);
             }

@@ -30,7 +30,7 @@ void sdr_mimo_moments(const struct sdr_mimo_grid *grid, size_t n_tx, const sdr_m
  * Unless H is tracked, after's moments may be before's own, and are then left as they are.
  * If H is tracked, `after` also gets h and trend, each row of h_rows the H that was predicted for
  * it, and the moments are as if H had stayed what it was. Nothing else of `after` is written.
- * work holds 80 * width + 512 floats. */
+ * work holds 82 * width + 512 floats. */
 void sdr_mimo_track(const struct sdr_mimo_grid *grid, int method, const sdr_mimo_loops *loops,
                     const float *sent, const uint8_t *is_decimated,
                     const struct sdr_mimo_channels *before, float *work,

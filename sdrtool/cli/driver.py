@@ -7,6 +7,7 @@ import stat
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
+from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,7 +22,7 @@ from sdrtool.cli.side_files import Log, attach_side_files
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Labels
-from sdrtool.io.output import SampleFile, holds_antennas, open_output
+from sdrtool.io.output import SampleFile, open_output, takes_all_channels
 from sdrtool.io.overwriting import ANTENNA_MARK, descriptor_named, split_paths
 from sdrtool.io.sink import Sink
 from sdrtool.io.source import PICKING_ADVICE, Source
@@ -262,22 +263,36 @@ def _chain_from(first: Step, others: Sequence[Invocation], names_errors: bool) -
 
 
 def _antennas_of(source: Source, invocations: Sequence[Invocation]) -> InputAntennas | None:
-    """Those that the input says it has.
-
-    Unasked, all are read only if their number reaches a stage that uses them, or a file that holds
-    it. The reader of a raw output could not know, and would take them for one signal.
-    """
+    """Those that the input says it has."""
     count = source.stated_channels
-    commands = [_stage_command(invocation) for invocation in invocations]
-    if user := next((command for command in commands if not command.keeps_antennas), None):
-        can_take_all = user is commands[0] or (count or 1) <= MOST_RX_ANTENNAS
-        are_wanted = counts_antennas(user) and can_take_all
-    else:
-        are_wanted = holds_antennas(invocations[-1].given.get(OUTPUT.name) or "")
+    are_wanted = _are_all_channels_wanted(source, invocations)
     source.heeds_late_channels = are_wanted and all(map(_can_start_again, invocations))
-    if count and count <= MOST_RX_ANTENNAS and commands[0].keeps_antennas:
+    if count and count <= MOST_RX_ANTENNAS and _stage_command(invocations[0]).keeps_antennas:
         source.advice_on_channels = f"{PICKING_ADVICE}, and --rx-antennas {count} keeps them all"
     return InputAntennas(count, are_wanted=are_wanted) if count else None
+
+
+def _are_all_channels_wanted(source: Source, invocations: Sequence[Invocation]) -> bool:
+    """Unasked, they are only if their number reaches a stage that uses them, or a file that holds
+    it. The reader of a raw output could not know, and would take them for one signal."""
+    count = source.stated_channels
+    commands = [_stage_command(invocation) for invocation in invocations]
+    if (count or 1) > 1 and any(map(_has_method_for_one_antenna, invocations)):
+        return False
+    keepers = list(takewhile(lambda command: command.keeps_antennas, commands))
+    # `sync` keeps antennas only for OFDM, and only a receiver after it shows that it has that.
+    has_sync = any(command.gives_symbols for command in keepers)
+    if len(keepers) == len(commands):
+        path = invocations[-1].given.get(OUTPUT.name) or ""
+        return not has_sync and takes_all_channels(path, [source.capture] if count else [])
+    user = commands[len(keepers)]
+    can_take_all = not keepers or (count or 1) <= MOST_RX_ANTENNAS
+    return counts_antennas(user) and can_take_all and (user.gives_symbols or not has_sync)
+
+
+def _has_method_for_one_antenna(invocation: Invocation) -> bool:
+    methods = _stage_command(invocation).one_antenna_methods
+    return bool(methods and methods(invocation.settings(None, console_of(invocation), None)))
 
 
 def _after_picking(settings: Settings) -> Settings:

@@ -94,7 +94,7 @@ def _build(settings: Settings, paths: tuple[str, ...], output: str | None) -> St
     import numpy as np
 
     from sdrtool.io.names import complete_by_name
-    from sdrtool.io.output import holds_antennas
+    from sdrtool.io.output import takes_all_channels
     from sdrtool.io.source import Source
 
     if len(paths) > MAX_INPUTS:
@@ -109,7 +109,8 @@ def _build(settings: Settings, paths: tuple[str, ...], output: str | None) -> St
     labels = [source.capture.labels for source in sources]
     written = output if output and output != "-" else STDOUT
     stated = [source.stated_channels for source in sources]
-    antennas = antennas_of_each(settings, stated, are_wanted=holds_antennas(written))
+    are_wanted = takes_all_channels(written, [source.capture for source in sources])
+    antennas = antennas_of_each(settings, stated, are_wanted)
     split = split_paths(written, len(paths) if settings[JOIN] else antennas)
     refuse_overwriting(
         [written, *split], read=[path for source in sources for path in source.paths]

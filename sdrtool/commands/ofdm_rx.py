@@ -229,7 +229,7 @@ def _antennas(
         raise SdrtoolError("two streams need --rx-antennas 2 or more, or else --detector ml")
     if methods is None:
         return waveform
-    set_aside(settings, TRACKING, *([ESTIMATOR] if methods.estimator == "linear" else []))
+    set_aside(settings, _one_antenna_methods(settings))
     if methods.estimator in ("auto", "linear") and not (methods.own_tracker or is_own):
         return waveform
     if settings[STANDARD] == "wifi":
@@ -239,6 +239,11 @@ def _antennas(
     from sdrtool.ofdm.mimo_own_steps import OwnMimoOfdm
 
     return OwnMimoOfdm(waveform, methods, detector if is_own else None)
+
+
+def _one_antenna_methods(settings: Settings) -> list[Option]:
+    chosen = [] if settings.is_default(TRACKING) else [TRACKING]
+    return chosen + [ESTIMATOR] * (settings[ESTIMATOR] == "linear")
 
 
 def _csi_receiver(settings: Settings, waveform: Ofdm) -> Callable[..., Receiver]:
@@ -272,6 +277,7 @@ COMMAND = StageCommand(
     ),
     build=build,
     gives_symbols=True,
+    one_antenna_methods=_one_antenna_methods,
     report=FRAME_REPORT,
     traces=_TRACES,
 )

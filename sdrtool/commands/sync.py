@@ -1,7 +1,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
@@ -96,10 +95,6 @@ def build(settings: Settings) -> Stage:
 
     if settings.link and (table := settings.link.waveform) not in SYNC_TABLES:
         raise SdrtoolError(f"link {settings.link.name} has [{table}]: use `sdrtool {table}-rx`")
-    if settings.source and (told := settings.input_antennas) and told.number > 1:
-        # Other waveforms than OFDM take the first of a file's channels.
-        are_wanted = told.are_wanted and _may_be_ofdm(settings)
-        settings = replace(settings, input_antennas=told._replace(are_wanted=are_wanted))
     if ofdm.has_antennas(settings):
         stage, waveform = _build_for_antennas(settings)
         return Guarded(stage, COMMAND.name, settings, waveform, commands=REGISTRY)
@@ -150,6 +145,10 @@ def _build_built_in(settings: Settings) -> tuple[Listener, Callable[[], list[Any
             return stage, lambda: [first]
     by_first_header = AutoSync(lambda: _choices(settings, candidates()), bool(settings[TRIM]))
     return by_first_header, lambda: [*candidates(), PlainFrames()]
+
+
+def _one_antenna_methods(settings: Settings) -> list[Option]:
+    return ofdm.one_antenna_sync_methods(settings) if _may_be_ofdm(settings) else [WAVEFORM]
 
 
 def _may_be_ofdm(settings: Settings) -> bool:
@@ -245,6 +244,7 @@ COMMAND = StageCommand(
     build=build,
     gives_symbols=True,
     keeps_antennas=True,
+    one_antenna_methods=_one_antenna_methods,
     report=FRAME_REPORT,
     traces=_TRACES,
 )

@@ -42,6 +42,7 @@ class Reception(Table):
     # Wi-Fi's receiver gives the signal's power at an antenna, in dB of 1. It is NaN if unknown.
     level_db: Array | None = None
     channel: Array | None = None  # If it is asked, it gives H[rx, tx, subcarrier] too.
+    antenna_pairs: Array | None = None  # The senders times the receivers. None stands for 1.
 
     def noting(self, kind: Finding, *columns: Array) -> Reception:
         """The same with one more kind of fault, which has a column for each of its keys."""
@@ -60,6 +61,8 @@ class Reception(Table):
             parts = [it.replace(oversampling=it.rate_ratios) for it in parts]
         if any(part.level_db is not None for part in parts):
             parts = [it.replace(level_db=it.levels_db) for it in parts]
+        if any(part.antenna_pairs is not None for part in parts):
+            parts = [it.replace(antenna_pairs=it.pair_counts) for it in parts]
         if shapes := [part.channel.shape[1:] for part in parts if part.channel is not None]:
             parts = [it._with_channel_of(shapes[0]) for it in parts]
         return super().concatenate(parts)
@@ -73,6 +76,11 @@ class Reception(Table):
     def levels_db(self) -> Array:
         """`level_db`, with a number for every burst."""
         return np.full(len(self), np.nan) if self.level_db is None else self.level_db
+
+    @property
+    def pair_counts(self) -> Array:
+        """`antenna_pairs`, with a number for every burst."""
+        return np.ones(len(self)) if self.antenna_pairs is None else self.antenna_pairs
 
     @property
     def rate_ratios(self) -> Array:

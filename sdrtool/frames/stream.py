@@ -29,6 +29,8 @@ _FIXED_FLOATS_AT = 3
 _PERIOD_AT = 12
 _OVERSAMPLING_AT = 13
 _LEVEL_AT = 14
+_PAIRS_AT = 15
+_UNKNOWN_LEVEL_DB = -1000  # It stands for NaN, which no stream may hold.
 _START_SPLIT = 1 << 24  # This is the largest count that a float32 holds exactly.
 
 
@@ -64,7 +66,7 @@ def _trailers(frames: Frames) -> list[Ragged]:
         measured.evm_db,
     )
     fixed = trailer_fields(_TRAILER_MAGIC, _TRAILER_VERSION, columns, frames.reliability.lengths)
-    if measured.oversampling is None and measured.level_db is None:
+    if measured.oversampling is None and measured.level_db is None and measured.antenna_pairs is None:
         return [Ragged.of_rows(fixed), frames.reliability]
     return [_with_later_fields(fixed, measured), frames.reliability]
 
@@ -73,11 +75,15 @@ def _with_later_fields(fixed: Floats, measured: Reception) -> Ragged:
     """Each row goes on to the last field that its burst has, and its two lengths count that."""
     ratios = measured.rate_ratios
     levels_db = measured.levels_db
-    longer = np.empty((len(fixed), _LEVEL_AT + 1), np.float32)
+    has_level = np.isfinite(levels_db)
+    pairs = measured.pair_counts
+    longer = np.empty((len(fixed), _PAIRS_AT + 1), np.float32)
     longer[:, :FIXED_FLOATS] = fixed
     longer[:, _OVERSAMPLING_AT] = ratios
-    longer[:, _LEVEL_AT] = levels_db
-    counts = np.where(np.isfinite(levels_db), _LEVEL_AT + 1, FIXED_FLOATS + (ratios != 1))
+    longer[:, _LEVEL_AT] = np.where(has_level, levels_db, _UNKNOWN_LEVEL_DB)
+    longer[:, _PAIRS_AT] = pairs
+    counts = np.where(has_level, _LEVEL_AT + 1, FIXED_FLOATS + (ratios != 1))
+    counts[pairs > 1] = _PAIRS_AT + 1
     longer[:, _FIXED_FLOATS_AT] = counts
     longer[:, _LENGTH_AT] = (counts + longer[:, _PERIOD_AT] + 1) // 2
     return Ragged.of_rows(longer).part(0, counts)
@@ -111,9 +117,11 @@ def read_trailers(trailers: Ragged) -> tuple[Reception, Ragged, Mask]:
     start = start_high * _START_SPLIT + start_low + fraction
     reception = Reception(start, *measures)
     if np.count_nonzero(firsts > FIXED_FLOATS):
+        levels_db = _later_field(floats, firsts, _LEVEL_AT, np.nan)
         reception = reception.replace(
             oversampling=np.maximum(_later_field(floats, firsts, _OVERSAMPLING_AT, 1), 1),
-            level_db=_later_field(floats, firsts, _LEVEL_AT, np.nan),
+            level_db=np.where(levels_db > _UNKNOWN_LEVEL_DB, levels_db, np.nan),
+            antenna_pairs=_later_field(floats, firsts, _PAIRS_AT, 1),
         )
     return reception, reliability, is_sound
 

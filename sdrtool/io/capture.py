@@ -84,6 +84,7 @@ class Capture:
     format_from: str = "metadata"  # Or it is "option", "name", "content" or "default".
     doubt: Doubt | None = None  # It says why `form` is a guess.
     inner_path: str = ""  # This is its name once it is unpacked, if it was packed.
+    is_joined: bool = False  # Each channel comes from a file of its own.
 
     @property
     def states_channels(self) -> bool:

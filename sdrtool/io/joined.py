@@ -52,5 +52,12 @@ def joined_capture(captures: Sequence[Capture], warn: Warn, verify: bool) -> Cap
     sizes = [capture.stream.size for capture in captures]
     size = sum(filter(None, sizes)) if is_alike else None
     stream = ByteStream.of_blocks(blocks(), size)
-    channels = len(captures)
-    return replace(first, stream=stream, form=form, runs=(None,), channels=channels, sha512=None)
+    return replace(
+        first,
+        stream=stream,
+        form=form,
+        runs=(None,),
+        channels=len(captures),
+        sha512=None,
+        is_joined=True,
+    )

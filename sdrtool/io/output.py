@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
 from sdrtool.errors import SdrtoolError
-from sdrtool.io.capture import Labels, Warn
+from sdrtool.io.capture import Capture, Labels, Warn
 from sdrtool.io.containers import (
     SIGMF_COLLECTION,
     Container,
@@ -22,7 +22,7 @@ from sdrtool.io.sample_file import Destination, SampleFile
 from sdrtool.io.sink import Sink
 from sdrtool.stage import Stage
 
-__all__ = ["CaptureStage", "SampleFile", "holds_antennas", "open_output"]
+__all__ = ["CaptureStage", "SampleFile", "open_output", "takes_all_channels"]
 
 _WITH_CHANNELS = ("sigmf", "sigmf-collection", "npy", "npz", "mat")
 _COMPRESSED = ("gzip", "xz", "bzip2")  # They hold raw samples, of any number of antennas.
@@ -41,10 +41,19 @@ class CaptureStage(Stage):
         return labels
 
 
-def holds_antennas(path: str) -> bool:
-    """Whether a file of this name says how many antennas it has."""
+def takes_all_channels(path: str, inputs: Sequence[Capture]) -> bool:
+    """Whether a file of this name gets all the inputs' channels, if no option asks for them.
+
+    It must say how many it has. Between the kinds that release 0.1.0 knew, programs count on
+    getting the first alone.
+    """
+    if ANTENNA_MARK in path:
+        return True
     container = kind_of_path(path)
-    return ANTENNA_MARK in path or (container is not None and container.name in _WITH_CHANNELS)
+    if container is None or container.name not in _WITH_CHANNELS:
+        return False
+    has_older_input = any(it.container in ("sigmf", "wav") and not it.is_joined for it in inputs)
+    return not (has_older_input and container.name in ("sigmf", "npy"))
 
 
 @contextmanager

@@ -185,7 +185,7 @@ def track(
         ffi.NULL if sent is None else pointer(sent, np.complex64, n_rows * width),
         ffi.NULL if is_decimated is None else pointer(is_decimated, np.bool_, count),
         channels.pointer(columns),
-        scratch(80 * width + 512),
+        scratch(82 * width + 512),
         after.pointer(columns),
         pointer(rotations, np.float32),
         ffi.NULL if h_rows is None else pointer(h_rows, np.complex64),

@@ -60,6 +60,7 @@ class ErrorCounter(FrameConsumer):
     def __init__(self, reader: FrameReader, config: BerConfig) -> None:
         super().__init__(reader)
         self._config = config
+        self._has_antennas = False
         self._id = config.message_id
         self._file = None if config.reference is None else SentFile(config.reference)
         self._errors = ErrorTally()
@@ -109,7 +110,9 @@ class ErrorCounter(FrameConsumer):
         if self._config.json:
             text = as_json(result)
         else:
-            text = as_table(result, self._esn0.mean_db, self._esn0.is_fading)
+            # With several antennas, the SNR at each does not tell the error rate.
+            esn0_db = None if self._has_antennas else self._esn0.mean_db
+            text = as_table(result, esn0_db, self._esn0.is_fading)
         yield np.frombuffer(text.encode(), np.uint8)
 
     def result(self) -> Result:
@@ -223,6 +226,8 @@ class ErrorCounter(FrameConsumer):
         good_bits = 8 * headers.payload_bytes * is_good
         self._symbols.add(frames.symbols.lengths, good_bits, measured_reception(frames).evm_db)
         assert frames.reception is not None
+        if (pairs := frames.reception.antenna_pairs) is not None:
+            self._has_antennas |= bool((pairs > 1).any())
         self._snr.add(frames.reception.snr_db)
         self._fades.add(frames.reception.snr_db)
         self._esn0.add(frames.reception.esn0_db)

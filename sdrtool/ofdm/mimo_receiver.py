@@ -244,7 +244,8 @@ class MimoOfdm(Ofdm):
         snrs = bursts.levels[:, :-1]
         esn0 = snrs.mean(axis=1) * self.symbol_energy(headers)
         reception = self.reception(bursts, headers, esn0)
-        return with_antenna_snrs(reception.replace(evm_db=decibels(bursts.levels[:, -1])), snrs)
+        reception = reception.replace(evm_db=decibels(bursts.levels[:, -1]))
+        return with_antennas(reception, snrs, self.tx_antennas)
 
     # What it tells of a stream.
 
@@ -258,7 +259,8 @@ class MimoOfdm(Ofdm):
         return self.standard, self.antennas
 
     def early_quality(self, y: Signal, bursts: OfdmBursts, headers: Headers) -> tuple[Array, Array]:
-        channels = self._before_payload(y, bursts, headers)
+        """From the training alone: the header's later copies may not have arrived yet."""
+        channels = matrices_of(bursts)
         segments = Segments.of(len(bursts), amplitude=1)
         nothing = Grids.empty(self.layout.columns, segments, self.antennas)
         linear = Method.MMSE if self.method is Method.ML else self.method
@@ -297,9 +299,10 @@ def levels_of(bursts: OfdmBursts) -> Levels:
     return bursts.antennas
 
 
-def with_antenna_snrs(reception: Reception, snrs: Array) -> Reception:
-    """They are ratios, as [burst, antenna]. A lone antenna's is the reception's own."""
-    antennas = snrs.shape[1]
+def with_antennas(reception: Reception, snrs: Array, senders: int) -> Reception:
+    """`snrs` are ratios, as [burst, antenna]. A lone antenna's is the reception's own."""
+    count, antennas = snrs.shape
+    reception = reception.replace(antenna_pairs=np.full(count, float(senders * antennas)))
     if antennas == 1:
         return reception
     return reception.noting(_antenna_snrs(antennas), *decibels(np.maximum(snrs, _LEAST_SNR)).T)

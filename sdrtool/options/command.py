@@ -138,6 +138,8 @@ class StageCommand(Command):
     takes_symbols: bool = False  # It sets the waveform's rate, so `run` hands it no earlier one.
     gives_symbols: bool = False  # Its output may be at the symbol rate, which is not the link's.
     keeps_antennas: bool = False  # Its output has as many antennas as its input.
+    # This lists the options that are set to a method that has no form for several antennas.
+    one_antenna_methods: Callable[[Settings], list[Option]] | None = None
     # A radio runs in real time, and must be released however the pipeline ends.
     uses_radio: bool = False
     # It is for a person to watch, so neither Python nor a sweep's worker builds it.

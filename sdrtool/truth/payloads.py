@@ -18,7 +18,7 @@ from sdrtool.frames.header import WIFI_HT, Headers
 from sdrtool.frames.own_coding import OwnCoding
 from sdrtool.frozen import frozen
 from sdrtool.kernels.ragged import Ragged
-from sdrtool.ofdm.mimo_receiver import with_antenna_snrs
+from sdrtool.ofdm.mimo_receiver import with_antennas
 from sdrtool.protocols import Detector
 from sdrtool.truth.belonging import SAME_OPTIONS
 from sdrtool.truth.ideal import PIECE_SAMPLES, Pieces, enumerate_runs
@@ -191,7 +191,8 @@ class Payloads:
             frames = receiver.detect(observed, pieces)
         esn0 = receiver.antenna_esn0(observed)
         snrs = esn0 / self._waveform.symbol_energy(pieces.headers)[:, None]
-        reception = with_antenna_snrs(self._reception(pieces, esn0.mean(axis=1)), snrs)
+        reception = self._reception(pieces, esn0.mean(axis=1))
+        reception = with_antennas(reception, snrs, self._waveform.tx_antennas)
         return self._partial.add(
             pieces.number, frames.replace(reception=reception), ~_is_last(pieces)
         )

@@ -283,9 +283,12 @@ def coverage(settings: Settings) -> tuple[float, float]:
     return bandwidth_hz, max_cfo_cycles(settings) * settings.rate_hz
 
 
-def set_aside(settings: Settings, *options: Option) -> None:
+def one_antenna_sync_methods(settings: Settings) -> list[Option]:
+    return [option for option in (METHOD, FILTER) if not settings.is_default(option)]
+
+
+def set_aside(settings: Settings, chosen: list[Option]) -> None:
     """These methods are for one antenna. A link that names one is still received, by our own."""
-    chosen = [option for option in options if not settings.is_default(option)]
     settings.refuse(*chosen, because="has only its default with several antennas")
     for option in chosen:
         settings.console.warn(f"the link's {option.name} is for one antenna, and is not used")
@@ -297,7 +300,7 @@ def build_sync(settings: Settings, waveform: AnyWaveform) -> Listener:
 
     assert isinstance(waveform, Ofdm)
     if waveform.antennas * waveform.tx_antennas > 1:
-        set_aside(settings, METHOD, FILTER)
+        set_aside(settings, one_antenna_sync_methods(settings))
         return OfdmSync(waveform, settings.rate_hz, settings[TRIM])
     settings.refuse(MIMO, because="needs --tx-antennas 2")
     if settings[METHOD] != "auto":
