@@ -26,7 +26,8 @@ void sdr_mimo_moments(const struct sdr_mimo_grid *grid, size_t n_tx, const sdr_m
  * a segment whose bits are 0 has only known cells.
  * Where is_decimated[b] is set, one OFDM symbol in four is enough. It may be NULL.
  * `after` gets `common`, and the moments with those of the symbols added. Two streams add only the
- * subcarriers on which decisions are sound. `rotations` gets each row's phase at bin 0, and slope.
+ * subcarriers on which decisions are sound, unless H is tracked and they have BPSK, QPSK or 16-QAM,
+ * which are then decided jointly. `rotations` gets each row's phase at bin 0, and slope.
  * Unless H is tracked, after's moments may be before's own, and are then left as they are.
  * If H is tracked, `after` also gets h and trend, each row of h_rows the H that was predicted for
  * it, and the moments are as if H had stayed what it was. Nothing else of `after` is written.

@@ -101,6 +101,10 @@ def example_input(kind):
     if kind == "two-streams":
         clean = through("ofdm-tx", example_input("frames"), **TWO_STREAMS)
         return through("channel", clean, snr=14, cfo=300, ppm=20, seed=1, **TWO_STREAMS).ravel()
+    if kind == "two-antennas":
+        clean = LINKS["ofdm"].transmit(example_input("frames"))
+        fading = {"profile": "etu", "doppler": 200, "rx_antennas": 2}
+        return through("channel", clean, snr=8, cfo=300, seed=1, **fading).ravel()
     if kind == "frames":
         return through("frame", test=3, size=20)
     clean = LINKS[kind].transmit(through("frame", test=3 if kind != "spread" else 2, size=20))
@@ -145,6 +149,8 @@ STAGES = [
     ("ofdm-tx", TWO_STREAMS, "frames"),
     ("sync", TWO_STREAMS, "two-streams"),
     ("ofdm-rx", TWO_STREAMS, "two-streams"),
+    ("ofdm-rx", {"rx_antennas": 2}, "two-antennas"),
+    ("resample", {"rate": "1M", "to": "1.37M", "rx_antennas": 2}, "noise"),
     ("ofdm-rx", {"link": "wifi", "rate": "25M"}, "wifi-25M"),
     ("despread", {}, "spread"),
     ("demod", {"llr": True}, "symbols"),

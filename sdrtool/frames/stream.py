@@ -66,7 +66,11 @@ def _trailers(frames: Frames) -> list[Ragged]:
         measured.evm_db,
     )
     fixed = trailer_fields(_TRAILER_MAGIC, _TRAILER_VERSION, columns, frames.reliability.lengths)
-    if measured.oversampling is None and measured.level_db is None and measured.antenna_pairs is None:
+    if (
+        measured.oversampling is None
+        and measured.level_db is None
+        and measured.antenna_pairs is None
+    ):
         return [Ragged.of_rows(fixed), frames.reliability]
     return [_with_later_fields(fixed, measured), frames.reliability]
 

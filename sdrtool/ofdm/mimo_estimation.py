@@ -28,10 +28,11 @@ from sdrtool.table import amended
 
 # Each is the gain of one tracker of H, for a Doppler shift from slow to fast.
 ALPHAS = (0.08, 0.18, 0.35, 0.55)
+_NOISE_GAIN = 2  # The error of a tracker adds about this times its alpha to the noise, as a share.
 _REMEMBERED_SYMBOLS = 10  # What went before a piece, or a tracker of H, counts for so many.
 _HARMLESS_RISE = 0.05  # A noise that is larger by this share is not worth a second look.
-_CHANCE_DEVIATIONS = 3
-_MOST_NOISE_SHARE = 0.8
+_CHANCE_DEVIATIONS = 3  # Nor is one within so many standard deviations of the first estimate.
+_MOST_NOISE_SHARE = 0.8  # The limit keeps the prior on the offset finite in a weak preamble.
 
 
 class KnownSymbols(NamedTuple):
@@ -112,7 +113,9 @@ class MimoEstimator:
         """An alpha-beta filter on H, which settles on the `known` symbols first."""
         for symbols in known:
             channels = self.learn(symbols, channels, alpha)
-        return track(method, grids, self.forget(channels), self._loops[alpha])
+        # Decisions that ignored the error of the predicted H would be too sure, and lose the lock.
+        noise = channels.noise * np.float32(1 + _NOISE_GAIN * alpha)
+        return track(method, grids, self.forget(channels).replace(noise=noise), self._loops[alpha])
 
     def best_track(
         self,

@@ -58,7 +58,7 @@ def test_other_programs_read_what_is_written_and_so_do_we(name):
 
 @pytest.mark.parametrize("name", READERS)
 def test_integers_keep_their_antennas(name):
-    run("convert", "-i", "three.sigmf-data", "-o", name, to="ci16")
+    run("convert", "-i", "three.sigmf-data", "-o", name, to="ci16", rx_antennas=3)
     assert abs(sdr.load(name).samples - THREE).max() < 2**-15
 
 
@@ -117,13 +117,40 @@ def test_a_tool_treats_each_antenna_as_it_would_one(name, options):
     each = [through(name, np.ascontiguousarray(it), rate="2M", **options) for it in THREE.T]
     stage = build_stage(name, rate="2M", rx_antennas=3, **options)
     assert np.array_equal(feed(stage, THREE.ravel(), 100), np.stack(each, axis=1))
-    run(name, "-i", "three.sigmf-data", "-o", "out.sigmf-data", **options)
+    run(name, "-i", "three.sigmf-data", "-o", "out.sigmf-data", rx_antennas=3, **options)
     assert np.array_equal(by_sigmf("out.sigmf-data"), np.stack(each, axis=1))
 
     # The reader of a raw stream could not know of the others.
     unasked = run(name, "-i", "three.sigmf-data", **options)
     assert np.array_equal(samples_of(unasked), each[0])
     assert "--rx-antennas 3 keeps them all" in unasked.warnings[0]
+
+
+@pytest.mark.parametrize(("name", "kept"), [("x.npy", 1), ("x.sigmf-data", 1), ("x.mat", 3)])
+def test_unasked_the_kinds_of_the_first_release_get_one_channel_as_they_did(name, kept):
+    output = run("convert", "-i", "three.sigmf-data", "-o", name)
+    assert np.array_equal(sdr.load(name).samples, THREE[:, :kept].squeeze())
+    assert ("keeps them all" in str(output.warnings)) == (kept == 1)
+
+
+@pytest.mark.parametrize(
+    ("sender", "line"),
+    [
+        ({"sps": 4}, "sync"),
+        ({"sps": 4}, "shift --by 1 | sync"),
+        ({}, "sync"),
+        (None, "ofdm-rx --tracking pilots"),
+        (None, "sync --method xcorr | ofdm-rx"),
+        (None, "sync | ofdm-rx --tracking pilots"),
+    ],
+)
+def test_what_is_for_one_antenna_reads_the_first_channel(sender, line):
+    modulator = sdr.OfdmTx() if sender is None else sdr.Mod(**sender)
+    first = (sdr.Frame(test=2, size=20) | modulator)()
+    sdr.save("two.sigmf-data", np.stack([first, noise(first.size)], axis=1), rate="1M")
+    output = run("run", line, "-i", "two.sigmf-data", "-o", "x.sigmf-data")
+    assert "channel 0 is read" in output.warnings[0]
+    assert [it.crc_ok for it in sdr.read_frames(sdr.load("x.sigmf-data").samples)] == [True] * 2
 
 
 def test_labels_count_instants():
@@ -133,7 +160,7 @@ def test_labels_count_instants():
         json.dump(metadata, file)
     run(
         "run",
-        "slice --start 100 | resample --to 1M",
+        "slice --start 100 --rx-antennas 3 | resample --to 1M",
         "-i",
         "three.sigmf-data",
         "-o",
@@ -147,7 +174,7 @@ def test_labels_count_instants():
 
 def test_mix_apply_and_tone():
     assert np.allclose(sdr.Mix(THREE, THREE, phase=[0, 90])(), THREE * (1 + 1j), atol=1e-6)
-    run("mix", "three.sigmf-data", "three.sigmf-data", "-o", "sum.npy")
+    run("mix", "three.sigmf-data", "three.sigmf-data", "-o", "sum.npy", rx_antennas=3)
     assert np.array_equal(np.load("sum.npy"), 2 * THREE)
     assert np.array_equal(sdr.Apply(np.fliplr, block=7)(THREE), THREE[:, ::-1])
     tone = sdr.Tone(samples=99)()
@@ -246,7 +273,7 @@ def test_sync_gives_a_raw_stream_or_another_waveform_only_the_first():
     assert (
         sdr.OfdmRx().run(samples_of(run("sync", "-i", "ofdm.npy"))).summaries["ofdm-rx"][0] == "2"
     )
-    run("sync", "-i", "ofdm.npy", "-o", "both.npy")
+    run("sync", "-i", "ofdm.npy", "-o", "both.npy", rx_antennas=2)
     assert np.load("both.npy").shape[1] == 2
     np.save("carrier.npy", (frames | sdr.Mod(sps=4) | air)())
     run("sync", "-i", "carrier.npy", "-o", "frames.npy", sps=4)

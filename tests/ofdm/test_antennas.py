@@ -108,6 +108,34 @@ def test_a_moving_channel_is_tracked(sender, antennas):
     assert_perfect(count(samples, sender))
 
 
+def test_two_weak_streams_keep_their_lock_on_a_moving_channel():
+    """About one in ten fails. With each stream decided by itself, half would."""
+    frame = {"size": 1024, "fec": "conv"}
+    samples = air(MULTIPLEX, 2, 60, frame, snr=12, profile="etu", doppler=70)
+    result = count(samples, MULTIPLEX)
+    assert result.frames == 60 and result.frame_errors < 16
+
+
+@pytest.mark.parametrize("sender", [{}, ALAMOUTI])
+def test_sync_reports_weak_bursts_alike_however_the_input_is_cut(sender):
+    samples = air(sender, 2, 3, {"size": 20}, snr=3).ravel()
+    stage = sdr.build_stage("sync", **sender, rx_antennas=2)
+    reports = []
+    stage.on_report = reports.append
+    feed(stage, samples, 100)
+    assert reports == observe("sync", samples, **sender, rx_antennas=2).reports
+    assert [it["snr_db"] for it in reports] == pytest.approx([3] * 3, abs=1)
+
+
+@pytest.mark.parametrize("truth", [{}, {"truth": "auto"}])
+@pytest.mark.parametrize(("sender", "antennas"), [({}, 1), ({}, 2), (ALAMOUTI, 1)])
+def test_ber_shows_theory_only_for_one_antenna(sender, antennas, truth):
+    channel = sdr.Channel(rx_antennas=antennas, snr=9, seed=1)
+    link = sdr.Frame(test=1, size=20) | sdr.OfdmTx(**sender) | channel
+    table = through("ber", (link | sdr.OfdmRx(**sender, **truth))()).tobytes()
+    assert (b"theory" in table) == (not sender and antennas == 1)
+
+
 @pytest.mark.parametrize("power", [0, 1e-6, 100])
 def test_a_dead_or_noisy_antenna_does_no_harm(power):
     good = air({}, 1, snr=12, **OFFSETS)
