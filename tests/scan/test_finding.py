@@ -202,6 +202,11 @@ def test_a_real_recording_that_has_been_resampled(name):
     only_known_line(sdr.Resample(rate=rate, to=2.4 * rate)(samples), 2.4 * rate, truth)
 
 
+def test_a_packet_in_a_passband_that_later_noise_has_made_shallow():
+    truth, samples = packet_recording("lucky7_4k8.cf32")
+    only_known_line(samples + noise(samples.size, 3e-7), truth["sample_rate"], truth)
+
+
 def test_a_burst_that_overloads_the_radio_keeps_its_width():
     truth, samples = packet_recording("radiohead_ook_1k.cu8")
     only_known_line(samples[64_000:128_000], truth["sample_rate"], truth)

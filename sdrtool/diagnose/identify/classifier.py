@@ -37,7 +37,8 @@ _PSK_BAUDS = (0.3, 1.3)  # These are shares of the bandwidth.
 _MOST_PSK_CARRIER_SHARE = 0.3  # With more of its power in one line, a signal is AM or tones.
 _LEAST_OOK_CARRIER_SHARE = 0.1  # OOK has as much there as the share of the time that it is on.
 _MOST_FM_CARRIER_SHARE = 0.85  # With more, it may be a spur that drifts, or a carrier in noise.
-_MOST_GMSK_DEVIATION = 0.46  # This is a share of the bandwidth, with what noise adds.
+_LEAST_FM_DEVIATION = 0.15  # This and the next are shares of the bandwidth, with what noise adds.
+_MOST_GMSK_DEVIATION = 0.46
 _LEAST_PSK_SYMBOLS = 100
 _LEAST_OFDM_SYMBOLS = 5
 _AMPLE_OFDM_SYMBOLS = 60
@@ -252,6 +253,8 @@ def _as_fm(signal: Baseband, envelope: Kurtosis, sidebands: Sidebands) -> Identi
         return None
     centre_hz, deviation_hz = (it * signal.rate_hz for it in analogue.fm_swing(signal))
     width_hz = signal.width_cycles * signal.rate_hz
+    if deviation_hz < _LEAST_FM_DEVIATION * width_hz:
+        return None
     if deviation_hz < _MOST_GMSK_DEVIATION * width_hz and not _would_show_a_clock(signal):
         return None
     receiver = analogue.fm_receiver(width_hz, deviation_hz)

@@ -22,6 +22,7 @@ _WIDEST_BUMP = 0.6  # A plateau over a larger share of the band is taken for a f
 _TILTS_DB = np.linspace(-9, 9, 7)  # The floor may slope by so much from one edge to the other.
 _BUMP_DB = 2.5  # A bump is a signal if it rises so far, and it ends where it is down to _FOOT_DB.
 _FOOT_DB = 0.8
+_WIDE_BUMP_DB = 8  # A lower one over half of the band may be the rounded top of a passband.
 _DYNAMIC_RANGE = 1e7  # In a file with no noise, the floor lies so far under the strongest signal.
 _EDGE_DB = 28  # A channel filter's edge falls by so much within _EDGE_GROUPS.
 _EDGE_GROUPS = 4
@@ -106,7 +107,8 @@ def across_bumps(quiet_db: Array, is_real: bool) -> Array:
     height_db = steady_db - opened_db
     is_noise = np.ones(quiet_db.size, bool)
     for start, stop in zip(*runs(height_db > _FOOT_DB), strict=True):
-        if height_db[start:stop].max() > _BUMP_DB:
+        is_wide = stop - start > quiet_db.size / 2
+        if height_db[start:stop].max() > (_WIDE_BUMP_DB if is_wide else _BUMP_DB):
             is_noise[start:stop] = False
     places = np.arange(quiet_db.size)
     floor_db = np.interp(places, places[is_noise], steady_db[is_noise])
