@@ -94,7 +94,8 @@ class Sender:
         # Half of an OFDM signal is OFDM too, but no receiver reads it.
         kinds = [it.identity.kind for it in parts]
         is_read = any(it.identity.receiver for it in parts if it.identity.kind in ("ofdm", "psk"))
-        return parts if is_read or set(kinds) == {"psk"} else [whole]
+        are_apart = (is_read and "unknown" not in kinds) or set(kinds) == {"psk"}
+        return parts if are_apart else [whole]
 
     def _within(self, band: slice) -> Sender:
         """The part of it that lies in these bins."""
