@@ -9,13 +9,10 @@ import math
 import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
-from scripts.bench.harness import Bench
-from scripts.bench.harness.workbench import PEERS
+from scripts.bench.harness import peers
 
 PACKETS = 3000
 LOSSES = (0.1, 0.01)
@@ -51,7 +48,7 @@ def ours(options: str, link: str = "ofdm-64") -> Modem:
 
 def lost_packets(modem: Modem, snrs_db: Sequence[float], fading: bool, seed: int = 1) -> list[int]:
     """How many of PACKETS are lost at each SNR."""
-    words = [sys.executable, str(PEERS / "per_sweep.py"), "--packets", str(PACKETS)]
+    words = [sys.executable, str(peers.SOURCES / "per_sweep.py"), "--packets", str(PACKETS)]
     words += ["--tx", modem.transmit, "--rx", modem.receive, "--seed", str(seed)]
     words += ["--rayleigh"] * fading + ["--snr", *map(str, snrs_db)]
     lines = subprocess.check_output(words, text=True).splitlines()
@@ -81,14 +78,14 @@ def needed_snrs_db(modem: Modem, fading: bool, start_db: float) -> list[float]:
     return found
 
 
-def contests(bench: Bench) -> Iterator[Contest]:
+def contests() -> Iterator[Contest]:
     def liquid(program: str, coding: str = "", soft: str = "") -> Modem:
         return Modem(
             f"{program} ofdm tx {coding} <{{input}} >{{output}}",
             f"{program} ofdm rx {soft} <{{input}}",
         )
 
-    uncoded = liquid(bench.liquid)
+    uncoded = liquid(peers.debian_liquid())
     for fading, start_db in (False, 10.0), (True, 24.0):
         yield Contest(
             "liquid-dsp, uncoded", fading, ours("--fec none"), uncoded, start_db, start_db
@@ -99,7 +96,7 @@ def contests(bench: Bench) -> Iterator[Contest]:
             "liquid-dsp, K = 7", fading, ours("--fec conv"), coded, start_db, start_db + 1
         )
     send, receive = (
-        f"/usr/bin/python3 {PEERS}/gr_peer.py ofdm-{end} {{input}} {{output}} --bps 2"
+        f"/usr/bin/python3 {peers.SOURCES}/gr_peer.py ofdm-{end} {{input}} {{output}} --bps 2"
         for end in ("tx", "rx")
     )
     our_modem = Modem(send, ours("", "gnuradio-ofdm").receive)
@@ -110,17 +107,16 @@ def main() -> int:
     print("| against | channel | 10 % loss: ours / theirs | 1 % loss: ours / theirs |")
     print("|---|---|---|---|")
     holds = True
-    with tempfile.TemporaryDirectory() as folder:
-        for contest in contests(Bench(Path(folder))):
-            if contest.theirs is None:
-                continue
-            ours_db = needed_snrs_db(contest.ours, contest.fading, contest.our_start_db)
-            theirs_db = needed_snrs_db(contest.theirs, contest.fading, contest.their_start_db)
-            holds &= ours_db[0] + contest.margin_db < theirs_db[0] and ours_db[1] < theirs_db[1]
-            pairs = zip(ours_db, theirs_db, strict=True)
-            cells = [f"{a:.1f} / {b:.1f} dB".replace("inf dB", "never") for a, b in pairs]
-            row = [contest.name, "multipath" if contest.fading else "AWGN", *cells]
-            print(f"| {' | '.join(row)} |", flush=True)
+    for contest in contests():
+        if contest.theirs is None:
+            continue
+        ours_db = needed_snrs_db(contest.ours, contest.fading, contest.our_start_db)
+        theirs_db = needed_snrs_db(contest.theirs, contest.fading, contest.their_start_db)
+        holds &= ours_db[0] + contest.margin_db < theirs_db[0] and ours_db[1] < theirs_db[1]
+        pairs = zip(ours_db, theirs_db, strict=True)
+        cells = [f"{a:.1f} / {b:.1f} dB".replace("inf dB", "never") for a, b in pairs]
+        row = [contest.name, "multipath" if contest.fading else "AWGN", *cells]
+        print(f"| {' | '.join(row)} |", flush=True)
     return 0 if holds else 1
 
 

@@ -1,17 +1,16 @@
-"""sdrtool and its peers side by side: `python -m scripts.bench [GROUP ...]`.
+"""sdrtool and its peers side by side: `python -m scripts.bench [NAME ...]`.
 
-A group is a module of this folder with a generator `rows(bench)`. Each row is measured as it is
-yielded, and the group's files are removed when it ends:
+The table of speeds is in table/, with an entry for each row. Either side of a row is a `Pipeline`,
+a `Call` in this process, a `SelfTimed` program or `RealTime`. See harness/.
+
+Other figures come in groups. A group is a module of this folder with a generator `rows(bench)`.
+Each row is measured as it is yielded, and the group's files are removed when it ends:
 
     def rows(bench: Bench) -> Iterator[Row]:
-        data = bench.file(random_bytes(1_000_000))
-        air = bench.make("sdrtool frame | sdrtool ofdm-tx", data)
-        ours = Pipeline("sdrtool ofdm-rx | sdrtool deframe", air, same_as(data))
-        peer = Pipeline(f"{bench.liquid} ofdm rx", its_air, prints(1000))
-        yield Ratio("`ofdm-rx | deframe`", "liquid-dsp OFDM", 5, ours, peer)
+        usage = bench.run("sdrtool frame", bench.file(random_bytes(1_000_000)))
+        yield Ceiling("`frame` on a megabyte", usage.peaks_mb[0], 150, "MB")
 
-Either side is a `Pipeline`, a `Call` in this process, a `SelfTimed` program or `RealTime`.
-A `Ceiling` is a row for a figure that must stay low, and a `Floor` the opposite. See harness/.
+A `Ceiling` is for a figure that must stay low, a `Floor` the opposite, and a `Ratio` for a speed.
 
 With --release, our side of each row is measured beside the latest release instead. See release/.
 """

@@ -58,7 +58,7 @@ def cost(
     """Protected on `y`, against bare on `clean`: the opening's extra ms, and the rest's ratio."""
     turns = [
         (cpu_s(receiver, options, y, "all"), cpu_s(receiver, options, clean, "none"))
-        for _ in range(max(bench.runs, LEAST_ROUNDS))
+        for _ in range(max(bench.passes, LEAST_ROUNDS))
     ]
     extra_s = np.median([ours[0] - bare[0] for ours, bare in turns])
     return float(1e3 * extra_s), float(np.median([ours[1] / bare[1] for ours, bare in turns]))

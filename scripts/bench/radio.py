@@ -54,7 +54,7 @@ def losses(bench: Bench, produce: str) -> Iterator[Row]:
     }
     for name, line in lines.items():
         faults = 0
-        for _ in range(bench.runs):
+        for _ in range(bench.passes):
             bench.run(line, target=byte_count, worst_status=1)
             new_faults = len(report.read_text().splitlines())
             sent = name == "usrp-rx" or all_were_sent(bench)

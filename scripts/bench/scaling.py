@@ -129,7 +129,7 @@ def row(what: str, small: int, large: int, small_s: float, large_s: float) -> Ro
 
 
 def rows(bench: Bench) -> Iterator[Row]:
-    runs = range(bench.runs)
+    runs = range(bench.passes)
     for what, work, (first, *sizes) in CASES:
         times_s = [min(fresh_cpu_s(work(first), work(n)) for _ in runs) for n in sizes]
         yield row(what, sizes[0], sizes[1], *times_s)

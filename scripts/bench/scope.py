@@ -35,10 +35,6 @@ class Watched:
         self.peaks_mb.append(usage.peaks_mb[1])
         return Trial(samples, wall_s, peak_mb=usage.peaks_mb[1])
 
-    def limit_s(self, bench: Bench) -> float:
-        line = f"cat {f'{self.file} ' * self.repeats}| cat | wc -c"
-        return min(bench.run(line).wall_s for _ in range(bench.runs))
-
 
 def rows(bench: Bench) -> Iterator[Row]:
     file = bench.file(noise(FILE_SAMPLES)).name

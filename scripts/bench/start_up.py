@@ -22,7 +22,8 @@ def rows(bench: Bench) -> Iterator[Row]:
             continue
         lines = f"sdrtool {name} {NEEDED_OPTIONS.get(name, '')}", BASELINE
         turns = [
-            [bench.run(line, worst_status=1).cpu_s for line in lines] for _ in range(5 * bench.runs)
+            [bench.run(line, worst_status=1).cpu_s for line in lines]
+            for _ in range(5 * bench.passes)
         ]
         ours_s, baseline_s = map(min, zip(*turns, strict=True))
         yield Ceiling(f"`{name}` starts", ours_s / baseline_s, 1.5, "times `import click, numpy`")

@@ -15,7 +15,7 @@ FRAMES_ALONE = "frame --test {frames} --fec none|channel --ebn0 {ebn0}|ber"
 
 def best_run(bench: Bench, line: str) -> tuple[Usage, str]:
     output = bench.file()
-    uses = [bench.run(line, target=output) for _ in range(bench.runs)]
+    uses = [bench.run(line, target=output) for _ in range(bench.passes)]
     return min(uses, key=lambda usage: usage.wall_s), output.read_text()
 
 

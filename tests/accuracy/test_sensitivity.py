@@ -8,7 +8,6 @@ import pytest
 from accuracy.measure import SEED, Interval, assert_inside, assert_near, share_of
 from support import require, shell
 
-from scripts.bench.harness import Bench
 from scripts.sensitivity import HIGHEST_DB, PACKETS, contests, lost_packets
 
 pytestmark = pytest.mark.verify
@@ -35,7 +34,7 @@ TOLERANCE_DB = {False: {0.1: 0.3, 0.01: 0.7}, True: {0.1: 2, 0.01: 5}}
 def losses_at(snrs_db, row, fading, whose):
     require(shell("/usr/bin/python3 -c 'import gnuradio'").returncode == 0, "GNU Radio")
     require(Path("/usr/include/liquid/liquid.h").exists(), "liquid-dsp")
-    [contest] = [it for it in contests(Bench(Path())) if (it.name, it.fading) == (row, fading)]
+    [contest] = [it for it in contests() if (it.name, it.fading) == (row, fading)]
     modem = getattr(contest, whose)
     if modem is None:
         pytest.skip("needs LIQUID_FEC: see scripts/sensitivity.py")

@@ -1,6 +1,13 @@
 """What the groups are written with."""
 
-from scripts.bench.harness.checks import holds_samples, noise, prints, random_bytes, same_as
+from scripts.bench.harness.checks import (
+    Delivers,
+    holds_samples,
+    noise,
+    prints,
+    random_bytes,
+    same_as,
+)
 from scripts.bench.harness.contenders import Call, Pipeline, RealTime, SelfTimed
 from scripts.bench.harness.rows import Ceiling, Floor, Ratio, Row
 from scripts.bench.harness.workbench import Bench, BenchError
@@ -10,6 +17,7 @@ __all__ = [
     "BenchError",
     "Call",
     "Ceiling",
+    "Delivers",
     "Floor",
     "Pipeline",
     "Ratio",

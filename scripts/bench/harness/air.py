@@ -1,49 +1,104 @@
-"""The same air for our receivers and liquid-dsp's: equal gaps, unit power, 30 dB SNR."""
+"""Mixed traffic, and the same air for our receivers and liquid-dsp's."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from scripts.bench.harness.checks import Check, noise, prints, random_bytes, same_as
+from scripts.bench.harness import peers
+from scripts.bench.harness.checks import SAMPLE_BYTES, Check, Delivers, prints, same_as
 from scripts.bench.harness.contenders import Pipeline
 from scripts.bench.harness.workbench import Bench
-from sdrtool.arrays import Samples
+from sdrtool.arrays import Indices
 
+SHORTEST_BYTES = 20
+LONGEST_BYTES = 1500
 GAP_SAMPLES = 80
-_TAIL_SAMPLES = 20_000  # lets every receiver finish the last frame
-_SNR_DB = 30
+FRAMER = f"frame --lines --size {LONGEST_BYTES}"
+OFFSETS = "--cfo 3k --ppm 20"  # At the default rate, 3 kHz is a fifth of OFDM's carrier spacing.
+_TAIL_SAMPLES = 20_000  # liquid-dsp needs these to finish its last frame.
+_WITH_TAIL = f"cat - <(head -c {_TAIL_SAMPLES * SAMPLE_BYTES} /dev/zero)"
+# A receiver's start-up is measured on so many frames. On none, it would include a diagnosis.
+_START_UP_FRAMES = 3
 
 
-def our_receiver(
-    bench: Bench, transmitter: str, receiver: str, message_bytes: int, gap: int = GAP_SAMPLES
+def lines(lengths: Indices) -> bytes:
+    """Random text, with lines of these lengths."""
+    text = np.random.default_rng(1).integers(32, 256, lengths.sum(), np.uint8)
+    text[np.cumsum(lengths) - 1] = ord("\n")
+    return text.tobytes()
+
+
+def random_lengths(
+    count: int, shortest: int = SHORTEST_BYTES, longest: int = LONGEST_BYTES
+) -> Indices:
+    return np.random.default_rng(2).integers(shortest, longest + 1, count)
+
+
+@dataclass(frozen=True)
+class Air:
+    """The frames that a receiver is given, and the channel that they pass."""
+
+    frames: int
+    snr_db: float
+    paths: str = ""  # These are options of `channel`.
+    offsets: str = OFFSETS
+    lengths: tuple[int, int] = SHORTEST_BYTES, LONGEST_BYTES
+    loss: float = 0.01  # This share of the frames is lost.
+
+    @property
+    def text(self) -> bytes:
+        return lines(random_lengths(self.frames, *self.lengths))
+
+    @property
+    def channel(self) -> str:
+        return f"channel --snr {self.snr_db} {self.offsets} {self.paths} --seed 1"
+
+    def carrying(self, bench: Bench, sender: str) -> Path:
+        """What arrives from `sender`, which is stages of `run` from lines to samples."""
+        return bench.make(f"sdrtool run '{sender}|{self.channel}'", bench.file(self.text))
+
+    def delivers_lines(self) -> Delivers:
+        sent = set(self.text.splitlines())
+        return Delivers(
+            self.frames,
+            self.loss,
+            lambda output: len(sent.intersection(output.read_bytes().splitlines())),
+        )
+
+    def pipeline(self, line: str, samples: Path, check: Check) -> Pipeline:
+        head_samples = _START_UP_FRAMES * samples.stat().st_size // SAMPLE_BYTES // self.frames
+        return Pipeline(line, samples, check, worst_status=1, start_up_samples=head_samples)
+
+
+def our_receiver(bench: Bench, fec: str, transmitter: str, receiver: str, air: Air) -> Pipeline:
+    samples = air.carrying(bench, f"{FRAMER} --fec {fec}|{transmitter} --gap {GAP_SAMPLES}")
+    return air.pipeline(f"sdrtool {receiver} | sdrtool deframe", samples, air.delivers_lines())
+
+
+def liquid_receiver(
+    bench: Bench, framer: str, air: Air, sending: str = "", receiving: str = ""
 ) -> Pipeline:
-    """`receiver` on a message from `transmitter`, a line that ends with a command with --gap."""
-    data = bench.file(random_bytes(message_bytes))
-    clean = bench.make(f"{transmitter} --gap {gap}", data)
-    return Pipeline(receiver, _on_air(bench, _taken(clean)), same_as(data))
+    """liquid-dsp's `framer` (ofdm, flex or dsss) on its own frames, with these options."""
+    program = f"{peers.liquid()} {framer}"
+    sender = f"{program} tx -n -l {LONGEST_BYTES} -z {GAP_SAMPLES} {sending}"
+    samples = bench.make(f"{sender} | {_WITH_TAIL} | sdrtool {air.channel}", bench.file(air.text))
+    check = Delivers(air.frames, air.loss, lambda output: int(output.read_bytes()))
+    return air.pipeline(f"{program} rx {receiving}", samples, check)
 
 
-def liquid_receiver(bench: Bench, framer: str, payload_bytes: int, frames: int) -> Pipeline:
-    """liquid-dsp's `framer` (ofdm, flex or dsss) on its own frames."""
-    data = bench.file(random_bytes(frames * payload_bytes))
-    clean = bench.make(f"{bench.liquid} {framer} tx -l {payload_bytes}", data)
-    bursts = _taken(clean).reshape(frames, -1)
-    bursts /= np.sqrt(np.mean(np.abs(bursts) ** 2, dtype=np.float64)).astype(np.float32)
-    air = _on_air(bench, np.pad(bursts, ((0, 0), (GAP_SAMPLES, 0))).ravel())
-    return Pipeline(f"{bench.liquid} {framer} rx", air, prints(frames))
+def our_transmitter(bench: Bench, line: str, receiver: str, frames: int) -> Pipeline:
+    """`line` turns lines of text into samples, which `receiver` must decode."""
+    text = bench.file(lines(random_lengths(frames)))
+    decoder = f"sdrtool run '{receiver}|deframe'"
+    return Pipeline(line, text, decodes(bench, decoder, same_as(text)), "samples out")
 
 
-def our_transmitter(bench: Bench, transmitter: str, receiver: str, message_bytes: int) -> Pipeline:
-    """`transmitter`, whose output `receiver` must decode."""
-    data = bench.file(random_bytes(message_bytes))
-    return Pipeline(transmitter, data, decodes(bench, receiver, same_as(data)), "samples out")
-
-
-def liquid_transmitter(bench: Bench, framer: str, payload_bytes: int, frames: int) -> Pipeline:
-    data = bench.file(random_bytes(frames * payload_bytes))
-    padded = f"cat - <(head -c {8 * _TAIL_SAMPLES} /dev/zero) | {bench.liquid} {framer} rx"
-    line = f"{bench.liquid} {framer} tx -l {payload_bytes}"
-    return Pipeline(line, data, decodes(bench, padded, prints(frames)), "samples out")
+def liquid_transmitter(bench: Bench, framer: str, frames: int) -> Pipeline:
+    program = f"{peers.liquid()} {framer}"
+    text = bench.file(lines(random_lengths(frames)))
+    check = decodes(bench, f"{_WITH_TAIL} | {program} rx", prints(frames))
+    return Pipeline(f"{program} tx -n -l {LONGEST_BYTES}", text, check, "samples out")
 
 
 def decodes(bench: Bench, receiver: str, check: Check) -> Check:
@@ -56,23 +111,3 @@ def decodes(bench: Bench, receiver: str, check: Check) -> Check:
         return is_right
 
     return check_decoded
-
-
-def with_noise(bench: Bench, clean: Path, snr_db: float = _SNR_DB) -> Path:
-    """A file in place of `clean`, with its bursts brought to unit power, and noise added."""
-    signal = _taken(clean)
-    energy = np.square(signal.view(np.float32)).sum(dtype=np.float64)
-    signal /= np.float32(np.sqrt(energy / np.count_nonzero(signal)))
-    return _on_air(bench, signal, snr_db)
-
-
-def _taken(path: Path) -> Samples:
-    samples = np.fromfile(path, np.complex64)
-    path.unlink()
-    return samples
-
-
-def _on_air(bench: Bench, signal: Samples, snr_db: float = _SNR_DB) -> Path:
-    air = noise(signal.size + _TAIL_SAMPLES, 10 ** (-snr_db / 10))
-    air[: signal.size] += signal
-    return bench.file(air)

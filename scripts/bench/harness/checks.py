@@ -1,7 +1,9 @@
 """Seeded inputs, and checks that an output file shows the work was done."""
 
 import filecmp
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +35,29 @@ def same_as(expected: Path) -> Check:
 def prints(count: int) -> Check:
     """The output's last word is this number: the peers' receivers print their good frames."""
     return lambda output: output.read_bytes().split()[-1:] == [b"%d" % count]
+
+
+def printed(output: Path, label: str) -> float:
+    """The number after `label`, on the last line that begins with it. It is NaN if none does."""
+    _, found, rest = (b"\n" + output.read_bytes()).rpartition(f"\n{label} ".encode())
+    return float(rest.split()[0]) if found else math.nan
+
+
+@dataclass(frozen=True)
+class Delivers:
+    """Of `frames`, not many more than the share `usual_loss` are missing from the output."""
+
+    frames: int
+    usual_loss: float
+    count_good: Callable[[Path], int]
+
+    def loss(self, output: Path) -> float:
+        return 1 - self.count_good(output) / self.frames
+
+    def __call__(self, output: Path) -> bool:
+        # The usual loss is known only to within a half, and chance adds three deviations.
+        usual = self.usual_loss * self.frames
+        return self.frames - self.count_good(output) <= 1.5 * usual + 3 * math.sqrt(usual)
 
 
 def holds_samples(count: int, power: float, tolerance: float = 0.05) -> Check:

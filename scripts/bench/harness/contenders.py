@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
+import shlex
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Protocol, runtime_checkable
+from typing import Any, Literal, Protocol
 
-from scripts.bench.harness.checks import SAMPLE_BYTES, Check
-from scripts.bench.harness.workbench import NOTHING, PIPE, Bench, BenchError
+from scripts.bench.harness.checks import SAMPLE_BYTES, Check, Delivers, printed
+from scripts.bench.harness.workbench import NOTHING, Bench, BenchError
 
 _CALL_FOR_S = 0.2
 
@@ -20,19 +22,19 @@ class Trial:
     cpu_s: float
     start_up_s: float = 0  # the part of cpu_s that does not grow with the input
     peak_mb: float | None = None
+    loss: float | None = None  # the share of frames
+
+    @property
+    def rate(self) -> float:
+        """Items per CPU second, less start-up."""
+        if self.cpu_s < 1.2 * self.start_up_s:
+            raise BenchError("the work is lost in the start-up time: give it a longer input")
+        return self.items / (self.cpu_s - self.start_up_s)
 
 
 class Contender(Protocol):
     def trial(self, bench: Bench) -> Trial:
         """Do the work once, and check it."""
-
-
-@runtime_checkable
-class Piped(Protocol):
-    """A contender whose data passes through files or pipes."""
-
-    def limit_s(self, bench: Bench) -> float:
-        """What a trial would cost with `cat` in its place."""
 
 
 @dataclass(frozen=True)
@@ -50,35 +52,16 @@ class Pipeline:
     def trial(self, bench: Bench) -> Trial:
         with self.source.open("rb") as file:
             head = bench.file(file.read(self.start_up_samples * SAMPLE_BYTES))
-        start_up = bench.run(self.start_up_line or self.line, head, bench.file(), worst_status=1)
+        head_share = head.stat().st_size / max(self.source.stat().st_size, 1)
         output = bench.output(self.line)
+        start_up = bench.run(self.start_up_line or self.line, head, bench.file(), worst_status=1)
+        head.unlink()
         usage = bench.run(self.line, self.source, output, self.worst_status)
-        if not self.check(output):
-            raise BenchError(f"`{self.line}` gave the wrong output")
+        loss = _checked_loss(self.line, self.check, output)
         counted = output if self.items == "samples out" else self.source
         items = counted.stat().st_size / SAMPLE_BYTES if isinstance(self.items, str) else self.items
-        return Trial(items, usage.cpu_s, start_up.cpu_s, max(usage.peaks_mb))
-
-    def limit_s(self, bench: Bench) -> float:
-        """CPU seconds to move as many bytes through the same files and pipes with `cat`."""
-        joints = [self.source]
-        for stage in self.line.split(PIPE):
-            joints.append(bench.file())
-            bench.run(stage, joints[-2], joints[-1], self.worst_status)
-        *piped, written = (joint.stat().st_size for joint in joints[1:])
-        for joint in joints[1:]:
-            joint.unlink()
-
-        def move(source: Path, share: int) -> float:
-            zeros = "dd if=/dev/zero bs=1M iflag=count_bytes status=none count={}".format
-            output = bench.file()
-            uses = [bench.run("cat", source), bench.run(zeros(share * written), target=output)]
-            uses += [bench.run(f"{zeros(share * size)}{PIPE}cat") for size in piped]
-            output.unlink()
-            return sum(usage.cpu_s for usage in uses)
-
-        runs = range(bench.runs)
-        return min(move(self.source, 1) for _ in runs) - min(move(NOTHING, 0) for _ in runs)
+        items *= 1 - head_share  # The head's work leaves with the start-up.
+        return Trial(items, usage.cpu_s, start_up.cpu_s, max(usage.peaks_mb), loss)
 
 
 @dataclass(frozen=True)
@@ -105,13 +88,18 @@ class SelfTimed:
     """A program that prints `label`, then its millions of items per CPU second."""
 
     line: str
-    label: str
+    label: str = "rate"
+    source: Path = NOTHING
+    check: Check = lambda _: True  # given what it printed
 
     def trial(self, bench: Bench) -> Trial:
-        for printed in bench.make(self.line).read_text().splitlines():
-            if printed.startswith(f"{self.label} "):
-                return Trial(1e6 * float(printed.removeprefix(self.label).split()[0]), 1)
-        raise BenchError(f"`{self.line}` printed no line for {self.label}")
+        output = bench.make(self.line, self.source)
+        loss = _checked_loss(self.line, self.check, output)
+        rate = printed(output, self.label)
+        output.unlink()
+        if math.isnan(rate):
+            raise BenchError(f"`{self.line}` printed no line for {self.label}")
+        return Trial(1e6 * rate, 1, loss=loss)
 
 
 @dataclass(frozen=True)
@@ -122,3 +110,19 @@ class RealTime:
 
     def trial(self, bench: Bench) -> Trial:
         return Trial(self.rate_hz, 1)
+
+
+def shell_line(contender: Contender) -> str | None:
+    """What does its work from a shell, for a profiler. A call in this process has none."""
+    if not isinstance(contender, Pipeline | SelfTimed):
+        return None
+    return f"< {shlex.quote(str(contender.source))} {contender.line.strip()} > /dev/null"
+
+
+def _checked_loss(line: str, check: Check, output: Path) -> float | None:
+    """Refuse a wrong output. Return the share of frames lost, if the check counts them."""
+    loss = check.loss(output) if isinstance(check, Delivers) else None
+    if not check(output):
+        fault = "gave the wrong output" if loss is None else f"lost {loss:.1%} of the frames"
+        raise BenchError(f"`{line}` {fault}")
+    return loss

@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import median
 from typing import ClassVar
 
-from scripts.bench.harness.contenders import Contender, Piped, Trial
-from scripts.bench.harness.workbench import Bench, BenchError
+from scripts.bench.harness.contenders import Contender, Trial
+from scripts.bench.harness.workbench import Bench
 
 
 @dataclass(frozen=True)
 class Outcome:
     cells: tuple[str, ...]
     holds: bool
+    details: str = ""  # for one who tunes, and not for the table
 
 
 @dataclass(frozen=True)
 class Ratio:
     """Our items per CPU second over the peer's, which must reach `target`."""
 
-    HEADINGS: ClassVar = (
-        *("work", "against", "ours, M/s", "theirs, M/s", "ratio", "target", "`cat`, M/s"),
-        *("start-up, ms: ours / theirs", "our peak, MB"),
-    )
+    HEADINGS: ClassVar = ("work", "against", "ours, M/s", "theirs, M/s", "ratio", "target")
 
     work: str
     against: str
@@ -32,20 +32,17 @@ class Ratio:
 
     def measure(self, bench: Bench) -> Outcome:
         # In turns, so that a busy spell of the machine falls on both.
-        turns = [(self.ours.trial(bench), self.peer.trial(bench)) for _ in range(bench.runs)]
+        passes = [(self.ours.trial(bench), self.peer.trial(bench)) for _ in range(bench.passes)]
         bench.discard_outputs()
-        ours, peer = (_best(trials) for trials in zip(*turns, strict=True))
-        ratio = _rate(ours) / _rate(peer)
-        limit_s = self.ours.limit_s(bench) if isinstance(self.ours, Piped) else 0
-        start_ups = [f"{it.start_up_s * 1e3:.0f}" if it.start_up_s else "-" for it in (ours, peer)]
-        cells = (
-            *(self.work, self.against, _figure(_rate(ours) / 1e6), _figure(_rate(peer) / 1e6)),
-            *(_figure(ratio), f"{self.target:.3g}"),
-            _figure(ours.items / limit_s / 1e6) if limit_s > 0 else "-",
-            " / ".join(start_ups),
-            f"{ours.peak_mb:.0f}" if ours.peak_mb else "-",
-        )
-        return Outcome(cells, ratio >= self.target)
+        ratios = [ours.rate / peer.rate for ours, peer in passes]
+        holds = median(ratios) >= self.target
+        ours, peer = zip(*passes, strict=True)
+        rates = (_figure(median(it.rate for it in side) / 1e6) for side in (ours, peer))
+        ratio = marked(_figure(median(ratios)), holds)
+        cells = self.work, self.against, *rates, ratio, f"{self.target:.3g}"
+        details = f"passes {' '.join(map(_figure, ratios))}; "
+        details += f"ours {_describe(ours)}; theirs {_describe(peer)}"
+        return Outcome(cells, holds, details)
 
 
 @dataclass(frozen=True)
@@ -64,7 +61,7 @@ class Ceiling:
         return self.figure <= self.limit
 
     def measure(self, bench: Bench) -> Outcome:
-        cells = self.work, _figure(self.figure), f"{self.limit:g}", self.unit
+        cells = self.work, marked(_figure(self.figure), self.holds), f"{self.limit:g}", self.unit
         return Outcome(cells, self.holds)
 
 
@@ -81,19 +78,19 @@ class Floor(Ceiling):
 Row = Ratio | Ceiling
 
 
-def _best(trials: tuple[Trial, ...]) -> Trial:
-    return Trial(
-        trials[0].items,
-        min(trial.cpu_s / trial.items for trial in trials) * trials[0].items,
-        min(trial.start_up_s for trial in trials),
-        max(trial.peak_mb or 0 for trial in trials),
-    )
+def marked(figure: str, holds: bool) -> str:
+    return figure if holds else f"**{figure}**"
 
 
-def _rate(trial: Trial) -> float:
-    if trial.cpu_s < 1.2 * trial.start_up_s:
-        raise BenchError("the work is lost in the start-up time: give it a longer input")
-    return trial.items / (trial.cpu_s - trial.start_up_s)
+def _describe(trials: Sequence[Trial]) -> str:
+    facts = [f"{_figure(median(it.rate for it in trials) / 1e6)} M/s"]
+    if trials[0].loss is not None:
+        facts.append(f"{trials[0].loss:.2%} lost")
+    if trials[0].start_up_s:
+        facts.append(f"{1e3 * median(it.start_up_s for it in trials):.0f} ms to start")
+    if trials[0].peak_mb:
+        facts.append(f"{max(it.peak_mb or 0 for it in trials):.0f} MB")
+    return ", ".join(facts)
 
 
 def _figure(number: float) -> str:

@@ -1,11 +1,10 @@
-"""A scratch folder, the peers' programs, and running a pipeline there while counting its cost."""
+"""A scratch folder, and running a pipeline there while counting its cost."""
 
 from __future__ import annotations
 
 import itertools
 import json
 import os
-import shlex
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -14,10 +13,14 @@ from pathlib import Path
 from sdrtool.arrays import Array
 
 ROOT = Path(__file__).resolve().parents[3]
-PEERS = ROOT / "scripts" / "peers"
-_FORGE_LIQUID = ROOT / "build" / "liquid"
 NOTHING = Path(os.devnull)
 PIPE = " | "  # lines are split into stages here; write a pipe inside a stage without the spaces
+# A command runs one BLAS thread, and has malloc keep the memory that it frees.
+AS_IN_A_COMMAND = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(8 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(32 << 20),
+}
 
 
 class BenchError(Exception):
@@ -33,38 +36,16 @@ class Usage:
 
 
 class Bench:
-    def __init__(self, folder: Path, runs: int = 3) -> None:
-        self.folder, self.runs = folder, runs
+    def __init__(self, folder: Path, passes: int = 5, is_asked_for: bool = False) -> None:
+        self.folder = folder
+        self.passes = passes
+        self.is_asked_for = is_asked_for  # The row was named, so a large peer may be installed.
         self._numbers = itertools.count()
         self._outputs: dict[str, Path] = {}
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         self._environment = {**os.environ, "PATH": path}
         for name in "SDRTOOL_LINK", "PYTHONDONTWRITEBYTECODE":
             self._environment.pop(name, None)
-
-    @property
-    def liquid(self) -> str:
-        """The command of liquid_peer.c."""
-        return _built("liquid_peer", "-lliquid")
-
-    @property
-    def forge_liquid(self) -> str:
-        """The same, built on conda-forge's liquid-dsp, which is faster than Debian's."""
-        if not _FORGE_LIQUID.exists():
-            raise BenchError("conda-forge's liquid-dsp is missing: see scripts/peers/README.md")
-        libraries = _FORGE_LIQUID / "lib"
-        flags = f"-I{_FORGE_LIQUID}/include", f"-L{libraries}", f"-Wl,-rpath,{libraries}"
-        return _built("liquid_peer", *flags, "-lliquid", suffix="_forge")
-
-    @property
-    def kernel_peer(self) -> str:
-        """The command of kernel_peer.c."""
-        return _built("kernel_peer", "-lfftw3f")
-
-    def gnuradio(self, flowgraph: str, options: str = "") -> str:
-        """The command of one of gr_peer.py's flowgraphs. It must be a pipeline's only stage."""
-        script = shlex.quote(str(PEERS / "gr_peer.py"))
-        return f"/usr/bin/python3 {script} {flowgraph} /dev/stdin /dev/stdout {options}"
 
     def file(self, content: Array | bytes = b"") -> Path:
         """A new scratch file."""
@@ -110,15 +91,3 @@ class Bench:
         if not all(0 <= status <= worst_status for status in usage.statuses):
             raise BenchError(f"`{line}` ended with {usage.statuses}: {messages.strip()[-400:]}")
         return usage
-
-
-def _built(name: str, *libraries: str, suffix: str = "") -> str:
-    source = PEERS / f"{name}.c"
-    program = ROOT / "build" / "peers" / f"{name}{suffix}"
-    if not program.exists() or program.stat().st_mtime < source.stat().st_mtime:
-        program.parent.mkdir(parents=True, exist_ok=True)
-        compiler = shlex.split(os.environ.get("CC", "cc"))
-        flags = ["-O2", "-Wno-deprecated-declarations", "-o", str(program), str(source)]
-        if subprocess.run([*compiler, *flags, *libraries, "-lm"]).returncode:
-            raise BenchError(f"{name} does not build: see scripts/peers/README.md for its packages")
-    return shlex.quote(str(program))

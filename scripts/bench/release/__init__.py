@@ -3,36 +3,42 @@
 from __future__ import annotations
 
 import os
+import shlex
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import ClassVar
 
-from scripts.bench.harness import Bench, BenchError, Pipeline
-from scripts.bench.harness.rows import Outcome
-from scripts.bench.release.peerless import Peerless
-from scripts.release.builds import LATEST, ROOT, ReleaseError, built
+from scripts.bench import table
+from scripts.bench.harness import Bench, BenchError, Call, SelfTimed
+from scripts.bench.harness.checks import SAMPLE_BYTES
+from scripts.bench.harness.contenders import Contender
+from scripts.bench.harness.rows import Outcome, marked
+from scripts.bench.harness.workbench import AS_IN_A_COMMAND
+from scripts.release.builds import LATEST, ROOT, built
 from scripts.release.corpus.commands import COMMANDS
 
-# Those of the table in docs/performance.md.
-GROUPS = ("start_up", "one_frame", "ofdm", "fft", "carrier", "channel", "codes", "fm", "spread")
+# The release lacks the features of some rows.
+ROWS = [it for it in table.ROWS if not it.startswith(("antennas", "fsk", "scan"))]
+GROUPS = ["start_up"]
 MOST_RATIO = 1.15
 _MOST_START_UP_RATIO = 1.10
-_MOST_ONE_FRAME_RATIO = 1 / 3
+_MOST_RATIOS = {"one-frame": 1 / 3}
+# The rows that call the library's insides have the same words in these groups of the release.
+_RELEASED_GROUPS = {
+    "viterbi": "codes",
+    "ldpc": "codes",
+    "fft-64": "fft",
+    "fft-1024": "fft",
+    "correlation": "spread",
+}
 # A busy machine only ever adds time. So a row that fails gets more turns, on both sides alike.
 _MOST_ROUNDS = 4
 _START_UPS_A_RUN = 3
-# A command runs one BLAS thread, and has malloc keep the memory that it frees.
-_AS_IN_A_COMMAND = {
-    "OPENBLAS_NUM_THREADS": "1",
-    "MALLOC_MMAP_THRESHOLD_": str(8 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(32 << 20),
-}
 # What a command needs to run to its end on an empty input. A radio is always the simulated one.
 _LEAST_WORK = {
     "channel": "--snr 10",
@@ -76,7 +82,7 @@ class Cost:
         new: list[Timing] = []
         sides = [(self.release, old), (self.tree, new)]
         for _ in range(_MOST_ROUNDS):
-            for _ in range(bench.runs * self.turns_a_run):
+            for _ in range(bench.passes * self.turns_a_run):
                 for timer, timings in sides:
                     timings.append(timer())
                 sides.reverse()  # so that neither always finds the caches as the other left them
@@ -84,8 +90,9 @@ class Cost:
             if ratio <= self.most_ratio:
                 break
         times_ms = (f"{_least_s(timings) * 1e3:.4g}" for timings in (old, new))
-        cells = (self.work, *times_ms, f"{ratio:.2f}", f"{self.most_ratio:.2f}", str(len(new)))
-        return Outcome(cells, ratio <= self.most_ratio)
+        holds = ratio <= self.most_ratio
+        figures = marked(f"{ratio:.2f}", holds), f"{self.most_ratio:.2f}", str(len(new))
+        return Outcome((self.work, *times_ms, *figures), holds)
 
 
 def _least_s(timings: list[Timing]) -> float:
@@ -95,11 +102,17 @@ def _least_s(timings: list[Timing]) -> float:
     return work_s
 
 
-class Switched(Peerless):
+class Switched(Bench):
     """A bench whose `sdrtool` is that of either side. Both use the same files."""
 
-    def __init__(self, folder: Path, runs: int) -> None:
-        super().__init__(folder, runs)
+    def __init__(self, folder: Path, passes: int) -> None:
+        super().__init__(folder, passes)
+        # The installed program names the tree's entry point, which need not be the release's.
+        program = folder / "bin" / "sdrtool"
+        program.parent.mkdir()
+        program.write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -m sdrtool "$@"\n')
+        program.chmod(0o755)
+        self._environment["PATH"] = f"{program.parent}{os.pathsep}{self._environment['PATH']}"
         self._environment["XDG_RUNTIME_DIR"] = str(folder)
         self.use(ROOT)
 
@@ -110,53 +123,44 @@ class Switched(Peerless):
         self.use(root)
         return Timing(self.run(line, worst_status=1).cpu_s)
 
-    def time_pipeline(self, pipeline: Pipeline, root: Path) -> Timing:
+    def time_work(self, contender: Contender, root: Path) -> Timing:
         self.use(root)
-        trial = pipeline.trial(self)
+        trial = contender.trial(self)
+        if isinstance(contender, SelfTimed):  # It tells only a rate.
+            return Timing(contender.source.stat().st_size / SAMPLE_BYTES / trial.rate)
         return Timing(trial.cpu_s, trial.start_up_s)
 
 
-def rows(group: str, bench: Bench) -> Iterator[Cost]:
-    try:
-        roots = built(LATEST), ROOT
-    except ReleaseError as error:
-        raise BenchError(str(error)) from None
-    old: Timer
-    new: Timer
-    switched = Switched(bench.folder, bench.runs)
-    if group == "start_up":
+def rows(name: str, bench: Bench) -> Iterator[Cost]:
+    """Those of a group, or the one row of the table that has this name."""
+    roots = built(LATEST), ROOT
+    switched = Switched(bench.folder, bench.passes)
+    if name == "start_up":
         lines = {"import sdrtool": "python -c 'import sdrtool'"}
         lines |= {it: f"sdrtool {it} {_LEAST_WORK.get(it, '')}" for it in COMMANDS}
-        for name, line in lines.items():
+        for command, line in lines.items():
             old, new = (partial(switched.time_start_up, line, root) for root in roots)
-            yield Cost(f"`{name}` starts", old, new, _START_UPS_A_RUN, _MOST_START_UP_RATIO)
+            yield Cost(f"`{command}` starts", old, new, _START_UPS_A_RUN, _MOST_START_UP_RATIO)
         return
-    if group == "one_frame":
-        with _child_timer(roots[0], "one_frame") as old, _child_timer(roots[1], "one_frame") as new:
-            work = "`ofdm-rx`: one 100-byte frame in a call of its own"
-            yield Cost(work, old, new, most_ratio=_MOST_ONE_FRAME_RATIO)
-        return
-    for row in import_module(f"scripts.bench.{group}").rows(switched):
-        if isinstance(row.ours, Pipeline):
-            old, new = (partial(switched.time_pipeline, row.ours, root) for root in roots)
-            yield Cost(row.work, old, new)
-            switched.discard_outputs()
-        else:
-            # A row that calls the library's insides is timed by that side's own copy of its group.
-            script = "peerless", group, row.work
-            with _child_timer(roots[0], *script) as old, _child_timer(roots[1], *script) as new:
-                yield Cost(row.work, old, new)
+    row = table.ROWS[name]
+    ours = row.ours(switched)
+    old, new = (partial(switched.time_work, ours, root) for root in roots)
+    if isinstance(ours, Call):
+        with _released_call(roots[0], _RELEASED_GROUPS[name], row.work) as released:
+            yield Cost(row.work, released, new)
+    else:
+        yield Cost(row.work, old, new, most_ratio=_MOST_RATIOS.get(name, MOST_RATIO))
 
 
 @contextmanager
-def _child_timer(root: Path, script: str, *arguments: str) -> Iterator[Timer]:
-    """Runs a script of this folder under one side. It answers each line with a CPU time."""
+def _released_call(root: Path, group: str, work: str) -> Iterator[Timer]:
+    """The release's own copy of a row, in a process that answers each line with a CPU time."""
     with subprocess.Popen(
-        [sys.executable, Path(__file__).with_name(f"{script}.py"), *arguments],
+        [sys.executable, Path(__file__).with_name("released_call.py"), group, work],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         bufsize=0,
-        env={**os.environ, **_AS_IN_A_COMMAND, "PYTHONPATH": str(root)},
+        env={**os.environ, **AS_IN_A_COMMAND, "PYTHONPATH": str(root)},
     ) as child:
 
         def timer() -> Timing:

@@ -1,34 +1,41 @@
 """`channel`, against GNU Radio's channel_model and selective_fading_model."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from scripts.bench.harness import Bench, Pipeline, Ratio, Row, holds_samples, noise
+from scripts.bench.harness import Bench, Pipeline, holds_samples, noise, peers
 from scripts.bench.harness.checks import SAMPLE_BYTES, Check
 from sdrtool.arrays import Array
 
-PEER = "GNU Radio"
 CFO_CYCLES, PPM = 0.001, 20  # the offset is by the sample: 1 kHz at the default rate
 _WINDOW, _MOST_LAG = 4096, 1000
 
 
-def rows(bench: Bench) -> Iterator[Row]:
-    long, medium, short = (bench.file(noise(it)) for it in (30_000_000, 10_000_000, 500_000))
+def offsets(bench: Bench) -> Pipeline:
     line = f"sdrtool channel --noise-power -10 --cfo {CFO_CYCLES * 1e6:g} --ppm {PPM} --seed 1"
-    ours = Pipeline(line, long, _is_offset(long, 0.05))
-    # Its interpolator is not flat, so it loses some of a white signal.
-    line = bench.gnuradio("channel", f"--noise 0.316 --cfo {CFO_CYCLES} --ppm {PPM}")
-    peer = Pipeline(line, medium, _is_offset(medium, 0.3))
-    yield Ratio("`channel`: noise, offset, clock error", PEER, 6, ours, peer)
+    source = bench.file(noise(30_000_000))
+    return Pipeline(line, source, _is_offset(source, 0.05))
 
-    # So short a run holds only a few fades, so its power is near 1 only roughly.
+
+def gnuradio_offsets(bench: Bench) -> Pipeline:
+    line = peers.gnuradio("channel", f"--noise 0.316 --cfo {CFO_CYCLES} --ppm {PPM}")
+    source = bench.file(noise(10_000_000))
+    # Its interpolator is not flat, so it loses some of a white signal.
+    return Pipeline(line, source, _is_offset(source, 0.3))
+
+
+def fading(bench: Bench) -> Pipeline:
     line = "sdrtool channel --profile etu --doppler 70 --rate 7.68M --seed 1"
-    ours = Pipeline(line, long, _has_echoes(long, 0.15))
-    line = bench.gnuradio("channel", "--etu --rate 7.68e6 --doppler 70")
-    peer = Pipeline(line, short, _has_echoes(short, 0.7))
-    yield Ratio("`channel --profile etu`, 7.68 MS/s", PEER, 100, ours, peer)
+    source = bench.file(noise(30_000_000))
+    return Pipeline(line, source, _has_echoes(source, 0.15))
+
+
+def gnuradio_fading(bench: Bench) -> Pipeline:
+    line = peers.gnuradio("channel", "--etu --rate 7.68e6 --doppler 70")
+    source = bench.file(noise(500_000))
+    # So short a run holds only a few fades, so its power is near 1 only roughly.
+    return Pipeline(line, source, _has_echoes(source, 0.7))
 
 
 def _is_offset(source: Path, power_tolerance: float) -> Check:

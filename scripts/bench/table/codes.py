@@ -1,7 +1,5 @@
 """The decoders, in data bits: Viterbi against GNU Radio's, and LDPC against our Viterbi."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from scripts.bench.harness import (
@@ -9,9 +7,8 @@ from scripts.bench.harness import (
     BenchError,
     Call,
     Pipeline,
-    Ratio,
-    Row,
     noise,
+    peers,
     random_bytes,
     same_as,
 )
@@ -42,13 +39,16 @@ def decoder(name: str, frame_bits: int, ebn0_db: float, worst_ber: float) -> Cal
     )
 
 
-def rows(bench: Bench) -> Iterator[Row]:
+def viterbi(bench: Bench) -> Call:
+    return decoder("conv", PEER_FRAME_BITS, 2.5, 3e-3)
+
+
+def ldpc(bench: Bench) -> Call:
+    return decoder("ldpc", 972, 2.5, 0)
+
+
+def gnuradio_viterbi(bench: Bench) -> Pipeline:
+    line = peers.gnuradio("viterbi", f"--bits {PEER_FRAME_BITS}")
     bits = np.unpackbits(np.frombuffer(random_bytes(1000 * PEER_FRAME_BITS), np.uint8))
     sent = bench.file(bits)
-    soft = bench.make(bench.gnuradio("viterbi", f"--bits {PEER_FRAME_BITS} --encode"), sent)
-    line = bench.gnuradio("viterbi", f"--bits {PEER_FRAME_BITS}")
-    peer = Pipeline(line, soft, same_as(sent), bits.size)
-    viterbi = decoder("conv", PEER_FRAME_BITS, 2.5, 3e-3)
-    yield Ratio("Viterbi, K=7, soft", "GNU Radio", 2, viterbi, peer)
-    ldpc = decoder("ldpc", 972, 2.5, 0)
-    yield Ratio("LDPC n = 1944, rate 1/2, at 2.5 dB", "our Viterbi", 1, ldpc, viterbi)
+    return Pipeline(line, bench.make(f"{line} --encode", sent), same_as(sent), bits.size)
