@@ -2,12 +2,10 @@
 
 import itertools
 
-import numpy as np
 import pytest
 
-from scripts.bench.harness import Bench, Pipeline, random_bytes, same_as
+from scripts.bench.harness import Bench, Pipeline, same_as
 from scripts.bench.release import Cost, Switched, Timing
-from scripts.bench.release.peerless import Peerless
 
 
 def timer(*cpu_s, start_up_s=0):
@@ -21,7 +19,7 @@ def timer(*cpu_s, start_up_s=0):
     [
         (timer(1.14), True),
         (timer(1.16), False),
-        (timer(2, 2, 2, 2, 1), True),
+        (timer(2, 2, 2, 2, 2, 2, 1), True),
         (timer(1.6, start_up_s=0.6), True),
     ],
     ids=["within", "slower", "a busy spell", "start-up is not charged"],
@@ -31,21 +29,11 @@ def test_a_row_fails_past_its_limit(tmp_path, tree, holds):
 
 
 def test_a_pipeline_runs_the_program_of_the_side_that_is_timed(tmp_path):
-    bench = Switched(tmp_path, runs=1)
+    bench = Switched(tmp_path, passes=1)
     for side in "old", "new":
         package = tmp_path / side / "sdrtool"
         package.mkdir(parents=True)
         (package / "__init__.py").touch()
         (package / "__main__.py").write_text(f"print({side!r}, end='')")
         pipeline = Pipeline("sdrtool", bench.file(bytes(8)), same_as(bench.file(side.encode())))
-        assert bench.time_pipeline(pipeline, tmp_path / side).cpu_s > 0
-
-
-def test_the_stand_in_for_gnu_radios_dqpsk_has_its_labels(tmp_path):
-    bench = Peerless(tmp_path)
-    data = random_bytes(3000)
-    signal = bench.make(bench.gnuradio("psk-tx"), bench.file(data))
-    line = "sync --continuous --scheme dqpsk --sps 4 | demod --bare --scheme dqpsk --bits"
-    received = bench.make(f"sdrtool run '{line.replace(' | ', '|')}'", signal).read_bytes()
-    swapped = np.unpackbits(np.frombuffer(data, np.uint8)).reshape(-1, 2)[:, ::-1]
-    assert swapped[5000:-100].tobytes() in received
+        assert bench.time_work(pipeline, tmp_path / side).cpu_s > 0

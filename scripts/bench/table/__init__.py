@@ -239,7 +239,7 @@ ROWS = {
     ),
     "scan-busy": Entry(
         "`scan` on eight senders, with start-up and naming them",
-        "real time",
+        "20 MS/s",
         1,
         scan.busy_band,
         lambda _: RealTime(20e6),

@@ -33,7 +33,7 @@ def decoder(name: str, frame_bits: int, ebn0_db: float, worst_ber: float) -> Cal
     soft_rows = Ragged.of_rows(soft)
     data_bits = np.full(len(bits), frame_bits)
     return Call(
-        lambda: code.decode(soft_rows, data_bits),
+        lambda: code.decode(code.condense(soft_rows), data_bits),
         bits.size,
         lambda decoded: bool(np.mean(decoded.flat() != bits.ravel()) <= worst_ber),
     )

@@ -17,8 +17,9 @@ SHORT = Air(16_000, 11.6, lengths=(20, 200))
 CODED = Air(2500, 3.4)
 FADING = Air(2000, 20, "--profile etu --doppler 70")
 ONE_FRAME = Air(600, 2.7, "--delay 32", lengths=(100, 100))  # The delay allows for the clock.
-LIQUID_UNCODED = Air(1500, 13.3)
-LIQUID_SHORT = Air(5000, 12.4, lengths=(20, 200))
+# Up to 17 dB, liquid-dsp loses over 2 % of such frames. Its speed is the same at 13 dB as at 20.
+LIQUID_UNCODED = Air(1500, 20)
+LIQUID_SHORT = Air(5000, 20, lengths=(20, 200))
 LIQUID_CODED = Air(400, 6)
 RADIO_SAMPLES = 2040  # A B200's packet holds so many.
 

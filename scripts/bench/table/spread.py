@@ -6,8 +6,9 @@ from scripts.bench.harness import Bench, Call, Pipeline, air, noise, peers
 from scripts.bench.harness.air import Air
 from sdrtool.kernels.fft_correlate import FftCorrelator
 
-OURS = Air(100, -14)
-LIQUID = Air(20, 0)
+OURS = Air(60, -16.5)
+# It does not follow a clock error, and at 20 ppm would lose half of these frames at any SNR.
+LIQUID = Air(16, 0, offsets="--cfo 3k")
 ZCZ_RATE_HZ = 2e6
 TAPS = 1023
 _BLOCK_SAMPLES = 1 << 20
