@@ -10,7 +10,7 @@ from scripts.bench.harness.checks import Check
 from sdrtool.arrays import Bits
 
 OURS = Air(4000, 10.3)
-ECHOES = Air(2500, 11.8, "--taps 1,0,0.4j,0.2")
+ECHOES = Air(2000, 11.7, "--taps 1,0,0.4j,0.2")
 LIQUID = Air(500, 11.3)
 _SETTLED_BITS = 20_000  # Both receivers have locked by then.
 _QUARTER_TURNS = np.array([0, 1, 3, 2])  # These are for each pair of bits, in GNU Radio's DQPSK.

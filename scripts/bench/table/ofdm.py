@@ -12,7 +12,7 @@ from scripts.bench.harness.stages import through
 from scripts.bench.harness.workbench import AS_IN_A_COMMAND
 from scripts.release.builds import LATEST, built
 
-UNCODED = Air(7000, 12.3)
+UNCODED = Air(7000, 12.55)
 SHORT = Air(16_000, 11.6, lengths=(20, 200))
 CODED = Air(2500, 3.4)
 FADING = Air(2000, 20, "--profile etu --doppler 70")
