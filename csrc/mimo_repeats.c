@@ -2,6 +2,7 @@
 #include "repeats.h"
 
 #include "common/fused.h"
+#include "common/segment_sums.h"
 
 #include "common/antennas.h"
 
@@ -46,9 +47,11 @@ INLINE void spread_samples(const float *const *x, size_t n, size_t n_steps, size
                 }
                 transpose(square);
                 float *rows = sums->samples + 2 * (k * n + a) * sums->stride + m;
-                EACH(i, LANES / 2)
-                if (k + (size_t)i < step)
-                    store_pair(rows, sums->stride, i * (int)n, (vc){square[2 * i], square[2 * i + 1]});
+                EACH(i, LANES / 2) {
+                    vc sample = {square[2 * i], square[2 * i + 1]};
+                    if (k + (size_t)i < step)
+                        store_pair(rows, sums->stride, i * (int)n, sample);
+                }
             }
 }
 
@@ -95,19 +98,6 @@ INLINE void sum_moments(int n, const step_sums *sums, size_t n_steps, size_t lag
             EACH(j, i + 1) store_packed(rows + m, n, stride, i, j, total.at[i][j]);
         }
     }
-}
-
-/* In place: each item of the rows becomes the sum of `length` from it on. */
-INLINE void sum_segments(float *first, size_t n_rows, size_t stride, size_t count, size_t length)
-{
-    for (float *row = first; row < first + n_rows * stride; row += stride)
-        for (size_t m = 0; m < count; m += LANES) {
-            vf total = load(row + m);
-            UNROLL
-            for (size_t k = 1; k < length; k++)
-                total += load(row + m + k);
-            store(row + m, total);
-        }
 }
 
 /* Adds the segments from m on to C, with this sign, and twice to R. Their means are taken out. */
@@ -183,9 +173,9 @@ INLINE void find_coherence(int n, const step_sums *sums, size_t n_positions,
         sum_moments(n, sums, n_starts + length, sums->lag, sums->late);
     size_t n_rows = (size_t)(2 * n * n + (shared ? 1 : 2) * n * (n + 2));
     if (length == 10)
-        sum_segments(sums->lagged, n_rows, sums->stride, n_starts + shared, 10);
+        sum_segments(sums->lagged, sums->stride, n_rows, n_starts + shared, 10);
     else
-        sum_segments(sums->lagged, n_rows, sums->stride, n_starts + shared, length);
+        sum_segments(sums->lagged, sums->stride, n_rows, n_starts + shared, length);
     float share = 1 / (float)(length * sums->step);
     for (size_t m = 0; m < n_positions; m += LANES) {
         matrix c = {0}, r = {0};
@@ -255,7 +245,8 @@ INLINE void whiten(int n, const float *const *x, int64_t origin,
         }
         matrix r = {0};
         for (size_t i = 0; i < n_repeats; i++) {
-            EACH(a, n) windows[a] = x[a] + 2 * (syncs[0][b].window - origin + (int64_t)(i * stride));
+            int64_t first = syncs[0][b].window - origin + (int64_t)(i * stride);
+            EACH(a, n) windows[a] = x[a] + 2 * first;
             add_covariance(n, windows, dc, gains, length, 1, &r);
         }
         float power = 0;

@@ -509,9 +509,14 @@ class Deframe(Pipeline[bytes]):
     It writes only payloads that pass their CRC, in order and once each, message after message, even if
     the frames of several senders alternate. It waits for a missing frame while --reorder others come,
     or until none has come for a second, and then reports the hole and goes on. A repeated message is
-    spooled to disk until repeats have filled its holes. The exit status is 0 only if there was a
-    message and every message was whole. A message or a Wi-Fi frame that is lost altogether leaves no
-    trace, so give --expect where you know how many frames were sent.
+    spooled to disk until repeats have filled its holes, and the damaged copies of its frames are added
+    up until they decode. The exit status is 0 only if there was a message and every message was whole.
+    A message or a Wi-Fi frame that is lost altogether leaves no trace, so give --expect where you know
+    how many frames were sent.
+
+    For sound and pictures, --keep-bad writes damaged payloads too, and --fill writes zeros for what is
+    still missing, so that the stream keeps its place. The exit status is then still 1. Add --reorder 0
+    for a live stream.
 
     --hex, --json and --pcap keep the boundaries: each good frame or packet is written by itself, as it
     comes. Other people's packets then come whole, with their length field and CRC.
@@ -523,7 +528,8 @@ class Deframe(Pipeline[bytes]):
     hex: Write a line of hex for each frame or packet.
     json: Write a JSON line for each, with its time, SNR and offset.
     pcap: Write a capture for Wireshark: Wi-Fi as radiotap, HDLC as AX.25.
-    keep_bad: With --pcap or --json, keep frames that fail their CRC.
+    keep_bad: Write the payloads that fail their CRC too.
+    fill: Write zeros for lost frames, so that the rest keep their places.
     scheme: [FILE] The sender's own constellation. Frames name a built-in one themselves.
         Default: none.
     fec: [FILE.py:NAME] The sender's own code. Frames name a built-in one themselves.
@@ -547,6 +553,7 @@ class Deframe(Pipeline[bytes]):
         json: bool | None = None,
         pcap: bool | None = None,
         keep_bad: bool | None = None,
+        fill: bool | None = None,
         scheme: ArrayLike | os.PathLike[str] | None = None,
         fec: Code | type[Code] | str | None = None,
         llr: str | os.PathLike[str] | bytes | ArrayLike | None = None,
@@ -1220,11 +1227,13 @@ class Node(Pipeline[Array]):
 
     Frames that were heard come in, and frames to send go out, so it works over any waveform and radio.
     Lost frames are sent again, damaged ones are combined with their repeats, and the constellation and
-    code follow the SNR. Two nodes have a frequency each, or share one with --half-duplex. A --base
-    serves up to 4 users in turn, and passes their packets on.
+    code follow the SNR, whatever a link's [frame] table says. Two nodes have a frequency each, or share
+    one with --half-duplex. A --base serves up to 4 users in turn, and passes their packets on.
 
-    It ends once all of --send and --receive has been delivered, and the exit status is then 0. If
-    either end is started again, the stream goes on where it can, and no byte is ever wrong or doubled.
+    It ends once all of --send and --receive has been delivered, and the exit status is then 0. With
+    --tun it runs until it is stopped. A sender that is started again resumes, and a receiver gets the
+    stream from its start. No byte is ever wrong or doubled.
+
     There is no encryption: anyone in range can read the link, or join it.
 
     address: [N] This node's number, from 1 to 255. Required.
@@ -1615,10 +1624,11 @@ class Scan(Pipeline[list[Fields]]):
     one line, with their time, centre, width, SNR, kind and symbol rate. The kind is ofdm, psk, fsk,
     ook, fm, tone or unknown. For each it prints the command that cuts it out and, where it can,
     receives it; and for FSK and OOK a link file to start from. The list comes when the input ends.
+    Of several antennas it reads one: the first, or --channel N.
 
     --annotate writes the lines into a SigMF recording's metadata, in the place of an earlier scan's. A
     raw file gets a .sigmf-meta file beside it. `info` lists annotations, `plot waterfall` draws them,
-    and `slice --annotation N` cuts one out.
+    and `slice --annotation N` cuts out the time of one.
 
     json: Print a line of JSON for each signal.
     bursts: Give each burst a line of its own.
@@ -1671,6 +1681,7 @@ class Slice(Pipeline[Array]):
     the captures and the annotations of the stretch go on into a SigMF output.
 
     --annotation N cuts out the time of a SigMF annotation, with the whole band. `info` lists them.
+    To keep only its band, follow with `shift` and `resample`, as the command that `scan` prints does.
 
     start: [N | TIME] Where to begin: a sample, or 1.5s or 20ms. Default: 0.
     stop: [N | TIME] Where to end, not included. Default: the input's end.
@@ -1988,6 +1999,9 @@ class Sync(Pipeline[Array]):
 
     With a link that has a [packet] table, or with options for packets, such as --sync-word and
     --crc, it receives other people's packets in BPSK, such as a satellite's AX.25.
+
+    OFDM may have several --rx-antennas, which all come out corrected. Give it the sender's
+    --tx-antennas and --mimo too.
 
     With --truth it is the ideal receiver of frames, or of a single carrier. OFDM and spread signals
     then need no sync: give --truth to their own receivers.

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrtool.arrays import Array, Floats, Mask, Samples
-from sdrtool.diagnose.scan.lobes import DEPTH, FOOT, Spectrum
+from sdrtool.diagnose.scan.lobes import DEPTH, FOOT, FREE_LEVEL, Spectrum
 from sdrtool.diagnose.scan.profiles import length, mean_row, runs, widened
 from sdrtool.diagnose.scan.spectrogram import densities, synthesise, transform_size
 
@@ -20,7 +20,6 @@ _LEAST_FRAMES = 12
 _LEAST_BLOCK = 128  # The variance is taken within blocks of at least so many samples.
 _LEAST_BEATING = 0.25  # If lobes could not beat by so much, their envelope proves nothing.
 _LEAST_GAIN = 0.01  # More lobes must lower the variance by so much, or a neighbour could slip in.
-_FREE_LEVEL = 0.25  # A bin under this level has been taken out, with a stronger signal.
 _ALIKE = 6  # The tones of FSK differ in power by less than this factor.
 _CHAIN_SPACINGS = (1.3, 2.3, 4.3, 8.3, 17, 35)  # A chain's gaps are up to so many times its first.
 
@@ -37,7 +36,7 @@ def with_constant_envelope(spectrum: Spectrum, band: slice, cells: Samples, floo
     stops = np.insert(stops, own, band.stop)
     powers = _sums(spectrum.excess * floor, starts, stops)
     frames = cells[spectrum.frames]
-    is_free = spectrum.mean > _FREE_LEVEL
+    is_free = spectrum.mean > FREE_LEVEL
     is_free[band] = True
     best = band
     least_variance = np.inf
@@ -45,8 +44,8 @@ def with_constant_envelope(spectrum: Spectrum, band: slice, cells: Samples, floo
         if _beating(powers[members]) < _LEAST_BEATING:
             continue
         # One signal that ends as another begins has no beats either.
-        rival = max((it for it in members if it != own), key=powers.__getitem__)
-        if not spectrum.is_on_in_both_halves(slice(starts[rival], stops[rival])):
+        other = max((it for it in members if it != own), key=powers.__getitem__)
+        if not spectrum.is_on_in_both_halves(slice(starts[other], stops[other])):
             continue
         lobes = starts[members], stops[members]
         is_kept = _with_margins(*lobes, floor.size) & is_free
@@ -115,13 +114,13 @@ def _variance(cells: Samples, is_kept: Mask, floor: Floats) -> tuple[float, Arra
         return np.inf, excess
     envelope = densities(synthesise(chosen, band.start, size, floor.size)).astype(float)
     # The burst may fill only a part of its first and last frames.
-    heard = np.flatnonzero(envelope >= min(envelope.mean(), envelope.max()))
-    envelope = envelope[heard[0] : heard[-1] + 1]
+    on = np.flatnonzero(envelope >= min(envelope.mean(), envelope.max()))
+    envelope = envelope[on[0] : on[-1] + 1]
     noise = float(floor[kept].sum()) / floor.size
     signal = envelope.mean() - noise
     if signal < noise or envelope.size < _LEAST_BLOCK / 4:
         return np.inf, excess
     # The level may fade or settle, but far more slowly than the lobes beat.
-    blocks = max(envelope.size // max(2 * size, _LEAST_BLOCK), 1)
+    blocks = max(envelope.size // max(size // 4, _LEAST_BLOCK), 1)
     within = envelope[: envelope.size // blocks * blocks].reshape(blocks, -1).var(axis=1).mean()
     return float((within - 2 * signal * noise - noise**2) / signal**2), excess
