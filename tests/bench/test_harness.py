@@ -62,5 +62,6 @@ def test_sionna_is_not_installed_in_ci_or_unasked(tmp_path, monkeypatch, ci, may
 def test_the_manual_has_every_row_with_its_target():
     manual = (ROOT / "docs" / "performance.md").read_text().splitlines()
     for name, row in table.ROWS.items():
-        [line] = [it for it in manual if it.startswith(f"| `{name}` |")]
-        assert line.endswith(f"| {row.target:.3g} |")
+        start = f"| `{name}` |"
+        end = f"| {row.target:.3g} |"
+        assert any(it.startswith(start) and it.endswith(end) for it in manual), name
