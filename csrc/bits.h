@@ -31,5 +31,6 @@ void sdr_permute_rows(const sdr_rows *x, const int32_t *order, size_t n_order, i
 void sdr_puncture(const sdr_rows *whole, const uint8_t *mask, size_t period, int is_inverse,
                   const sdr_rows *kept);
 
-/* Rounds each row of finite floats to int8 from -127 to 127, scaled to a mean size of mean_size. */
+/* Rounds each row of finite floats to int8 from -127 to 127, scaled to a mean size of mean_size.
+ * In a row with a fade, as common/quantise.h tells it, a size of 20 becomes mean_size instead. */
 void sdr_quantise(const sdr_rows *soft, float mean_size, const sdr_rows *y);
