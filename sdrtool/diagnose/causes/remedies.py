@@ -33,15 +33,28 @@ _LEAST_REST_SHARE = 1e-6  # The line's power is not known more closely.
 _NOTCH_CYCLES = 1e-3  # This is half the width of the filter that takes a line out.
 _CENTRED_SHARE = 0.002  # Every receiver searches further than this share of its bandwidth.
 _LOCKING_SHARE = 0.2  # --continuous finds a carrier within this share of the symbol rate.
-_DC_CYCLES = 2e-5
+_DC_CYCLES = 2e-5  # A line within about one bin of 0 Hz is DC.
 _IMAGE_BINS = 64
+_BAND_EDGE_CYCLES = 0.55  # Images lie beyond half of one antenna's rate, and a filter's skirt.
 _LEAST_IMAGE_SHARE = 0.04  # Even equal antennas, interleaved, have three times this in images.
-_WIDE_SEARCHES_CYCLES = (0.5, 0.1, 0.05, 0.02, 0.01)
+_WIDE_SEARCHES_CYCLES = (0.5, 0.1, 0.05, 0.02, 0.01)  # Each receiver has its own limit.
 
 
 def swapped_iq(line: Line) -> Iterator[Remedy]:
     cause = "I and Q look swapped, or the spectrum is inverted"
     yield Remedy(cause, line.through("convert", {"swap-iq": True}))
+
+
+def swapped_and_shifted(line: Line, signal: Signal) -> Iterator[Remedy]:
+    """These two come together from a mixer whose oscillator is on the other side."""
+    if _is_off_centre(signal):
+        for swapped in swapped_iq(shifted(line, signal.centre_offset_hz)):
+            offset = format_number(signal.centre_offset_hz, "Hz", 3)
+            yield swapped._replace(cause=f"{swapped.cause}, and the signal is {offset} off")
+
+
+def _is_off_centre(signal: Signal) -> bool:
+    return abs(signal.centre_offset_hz) > _CENTRED_SHARE * signal.bandwidth_hz
 
 
 def other_links(line: Line, excerpt: Excerpt, wanted: Sequence[AnyWaveform]) -> Iterator[Remedy]:
@@ -70,10 +83,11 @@ def recognised(line: Line, signals: Sequence[Signal]) -> Iterator[Remedy]:
     """What `scan` has recognised, wherever it lies in the band and at whatever rate."""
     for signal in signals:
         receiver = signal.identity.receiver
-        if not receiver or receiver.output_suffix:
+        # A format that was only guessed from these samples would pass any trial on them.
+        if not receiver or receiver.output_suffix or not receiver.is_sure:
             continue
         tuned = line
-        if abs(signal.centre_offset_hz) > _CENTRED_SHARE * signal.bandwidth_hz:
+        if _is_off_centre(signal):
             tuned = shifted(line, signal.centre_offset_hz)
         if abs(receiver.rate_hz / line.rate.hz - 1) > LEAST_RATE_ERROR:
             tuned = tuned.resampled(receiver.rate_hz)
@@ -87,7 +101,7 @@ def recognised(line: Line, signals: Sequence[Signal]) -> Iterator[Remedy]:
 def no_preamble(line: Line, bench: Bench, signal: Signal) -> Iterator[Remedy]:
     """An endless signal, such as others' transmitters make."""
     options = line.receiver.options
-    cause = "the signal has no preamble of ours, but --continuous locks onto it"
+    cause = "no preamble of ours was found, but --continuous locks onto the signal"
     identity = signal.identity
     is_complex = bench.samples.imag.any()  # Any real signal would lock as BPSK.
     if line.receiver.name == "sync" and identity.kind == "psk" and identity.baud and is_complex:
@@ -134,7 +148,7 @@ def _is_oversampled(samples: Samples, factor: int) -> bool:
         return False
     spectrum = power(np.fft.fft(segments * np.hanning(_IMAGE_BINS))).mean(axis=0)
     excess = spectrum - spectrum.min()
-    is_image = np.abs(np.fft.fftfreq(_IMAGE_BINS)) > 0.55 / factor
+    is_image = np.abs(np.fft.fftfreq(_IMAGE_BINS)) > _BAND_EDGE_CYCLES / factor
     return bool(excess[is_image].sum() < _LEAST_IMAGE_SHARE * excess.sum())
 
 
@@ -225,10 +239,7 @@ def wider_searches(
     With each line comes the offset that it has taken out.
     """
     for signal in signals:
-        if (
-            signal.identity.kind != "tone"
-            and abs(signal.centre_offset_hz) > _CENTRED_SHARE * signal.bandwidth_hz
-        ):
+        if signal.identity.kind != "tone" and _is_off_centre(signal):
             yield shifted(line, signal.centre_offset_hz), signal.centre_offset_hz
     if bench.takes(line, "max-cfo"):
         reaches = (spelt(it * line.rate.hz, 3) for it in _WIDE_SEARCHES_CYCLES)
