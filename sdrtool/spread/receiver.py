@@ -52,7 +52,7 @@ if TYPE_CHECKING:
 _UNNOTICED_SYMBOLS = 288  # A new burst may begin this long before the last one's lock is lost.
 _HELD_SAMPLES = 1 << 14  # A burst's samples are despread once so many have come.
 _SLIPPED_SYMBOLS = 8  # Dropped samples do not bring a burst's end forward by so many.
-_USUAL_PILOT_INTERVALS = (0, 32, 16, 8)
+_USUAL_PILOT_INTERVALS = (0, 32, 16, 8, 64, 128)
 _COMPARED_SYMBOLS = 16  # So many show whether a burst came straight from the transmitter.
 
 

@@ -162,4 +162,4 @@ def test_bare_soft_bits_are_log_likelihood_ratios():
 def test_a_carrier_at_another_symbol_rate_is_no_lock(sps):
     stage = receiver("bpsk", sps)
     feed(stage, on_air(random_symbols("bpsk", 20000), snr=20, cfo=20))
-    assert "no symbol clock" in stage.summary()
+    assert "no lock: the signal has 4 samples a symbol" in stage.summary()

@@ -110,9 +110,7 @@ def test_a_wrong_interval_gives_no_frame_and_is_named(sender, receiver):
     air = on_air(sent(size=20, frames=1, pilot_interval=sender), 20)
     run = sdr.Despread(pilot_interval=receiver).run(air)
     assert not run.output.size
-    assert ("--pilot-interval" if sender else "is the default waveform") in run.summaries[
-        "despread"
-    ]
+    assert f"--pilot-interval {sender}`" in run.summaries["despread"]
 
 
 @pytest.mark.parametrize("command", ["spread", "despread"])

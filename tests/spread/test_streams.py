@@ -166,10 +166,10 @@ def test_reports_give_the_true_start_offset_and_snr():
         ({"user": 5}, {"user": 2}, "as user 5, not as --user 2"),
         ({"code": "zcz", "user": 2}, {"code": "zcz"}, "as user 2, not as --user 1"),
         ({"code": "walsh", "user": 3}, {"code": "walsh", "user": 4}, "user"),
-        ({"code": "mseq", "length": 63}, {}, "the cause is not known"),
+        ({"code": "mseq", "length": 63}, {}, "--code gold --length 63 --user 64"),  # The same code.
         ({"code": "golay"}, {"code": "zcz"}, "--code is golay"),
         ({"code": "golay"}, {"code": "walsh", "user": 7}, "--code is golay"),
-        ({"code": "mseq", "user": 5}, {}, "the cause is not known"),
+        ({"code": "mseq", "user": 5}, {}, "--code mseq --length 31 --user 5"),
         pytest.param({"sps": 8}, {}, "--sps", marks=pytest.mark.verify),
     ],
 )

@@ -201,7 +201,9 @@ def test_a_frame_right_after_input_that_holds_none_decodes(name, idle):
 
 
 @every_waveform
-def test_memory_stays_flat_through_endless_false_preambles(name):
+def test_memory_stays_flat_through_endless_false_preambles(name, monkeypatch):
+    # The diagnosis keeps a stream's opening, which is longer than all of this one.
+    monkeypatch.setenv("SDRTOOL_DIAGNOSIS", "off")
     receiver = receiver_of(name)
     # With this, `sync` knows its waveform, and no longer holds the input back.
     assert receiver.process(on_air(name, burst(name, FIRST), np.zeros(2000))).size

@@ -45,12 +45,11 @@ class StoredBytes:
         form = self._form
         if not self._are_known:
             return
-        if form.kind != "f":
+        if form.kind != "f" and form.bits != 24:  # No file has unsigned parts of 24 bits.
             other = replace(form, kind="u" if form.kind == "i" else "i")
             signs = "unsigned" if other.kind == "u" else "signed"
-            if other.bits != 24:
-                cause = f"the samples are {signs}: {other.name}, not {form.name}"
-                yield Remedy(cause, replace(line, stored_as=other))
+            cause = f"the samples are {signs}: {other.name}, not {form.name}"
+            yield Remedy(cause, replace(line, stored_as=other))
         if self._guess and self._guess != form and not self._are_shifted:
             cause = f"the input looks like {self._guess.name}, not {form.name}"
             yield Remedy(cause, replace(line, stored_as=self._guess))
