@@ -31,7 +31,7 @@ _EXAMPLES = [
     ),
     (
         "Two streams from two antennas",
-        "sdrtool frame --test 5 | sdrtool ofdm-tx --tx-antennas 2 --mimo multiplex -o two.sigmf",
+        "sdrtool frame --test 5 | sdrtool ofdm-tx --tx-antennas 2 --mimo multiplex -o two.npy",
     ),
     (
         "802.11a at 54 Mb/s",

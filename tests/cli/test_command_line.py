@@ -63,8 +63,8 @@ def test_bad_input_gets_one_line_that_names_the_cause(line, cause, tmp_path):
     [
         ("true", "empty"),
         ("head -c 80000 /dev/zero", "all zeros"),
-        ("sdrtool frame --test 3 | sdrtool ofdm-tx | sdrtool channel -q --cfo 90k", "sdrtool sync"),
-        ("sdrtool frame --test 3 | sdrtool ofdm-tx --pilots none", "no header"),
+        ("sdrtool frame --test 3 | sdrtool ofdm-tx | sdrtool channel -q --cfo 90k", "90 kHz off"),
+        ("sdrtool frame --test 3 | sdrtool ofdm-tx --pilots none", "--pilots none`"),
     ],
 )
 def test_a_receiver_that_hears_nothing_exits_0_and_says_why(sender, cause):

@@ -32,7 +32,7 @@ COMMANDS = {
     **{
         name: ([name, *program.words_of(options)], kind)
         for name, options, kind in reversed(STAGES)
-        if kind not in ("bytes", "hex")
+        if kind not in ("bytes", "hex") and not any("antennas" in key for key in options)
     },
     "apply": (["apply", "numpy:conj"], "noise"),
     "mix": (["mix", "--gain=3"], "noise"),
@@ -61,6 +61,9 @@ def outcome(command, path):
         facts = json.loads(output)
         return [facts[key] for key in ("samples", "level_db", "dc", "waveform")]
     assert output
+    if command == "scan":  # Its lines also have the file's name and centre frequency.
+        lines = [json.loads(line) for line in output.splitlines()]
+        return [[it[key] for key in ("burst_spans", "snr_db", "kind", "baud")] for it in lines]
     return output
 
 
@@ -90,7 +93,7 @@ def every_pair():
 
 def test_every_command_that_reads_samples_is_in_the_table():
     readers = {it for it in program.COMMAND_NAMES if "format" in program.options_of(it)}
-    assert readers == set(COMMANDS)
+    assert readers - {"node"} == set(COMMANDS)  # A node needs a peer that answers, not a file.
 
 
 @pytest.mark.parametrize(("command", "kind"), every_pair())
