@@ -8,8 +8,14 @@ from sdrtool.commands import REGISTRY
 # With one BLAS thread, as sdrtool runs: idle threads would make the baseline easier to meet.
 BASELINE = "OPENBLAS_NUM_THREADS=1 python -c 'import click, numpy'"
 NEEDED_OPTIONS = {
+    "apply": "numpy:conj",
     "channel": "--snr 10",
     "filter": "--low-pass 100k",
+    "fsk-rx": "--link cc1101",
+    "fsk-tx": "--link cc1101",
+    "node": "--address 1 --receive /dev/null",
+    "ook-rx": "--baud 10k",
+    "ook-tx": "--baud 10k",
     "resample": "--to 2M",
     "shift": "--by 1k",
     "tone": "--samples 1",
