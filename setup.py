@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -42,7 +43,7 @@ class QuickBuild(build_ext):
         header.parent.mkdir(parents=True, exist_ok=True)
         header.write_text("#include <immintrin.h>\n")
         words = [*compiler, *ext.extra_compile_args, "-c", str(header), "-o", f"{header}.gch"]
-        self.compiler.spawn(words)
+        subprocess.run(words, check=True)
         return ["-include", str(header)]
 
 

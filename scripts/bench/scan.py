@@ -7,14 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from scripts.bench.captures import large_file
 from scripts.bench.harness import Bench, BenchError, Ceiling, Pipeline, Row
 from scripts.bench.harness.workbench import NOTHING
 from scripts.scenes import RATE_HZ, Scene, make_scene, match
 
 SCENE_SAMPLES = 1 << 22
 BUSY_SAMPLES = 200_000_000  # These are ten seconds at the rate that it must keep up with.
-FILE_BYTES = 10**10
-STRETCHES = 100  # Between them the large file is sparse, and takes no room on disk.
 SCAN = f"sdrtool scan --json --format ci8 --rate {RATE_HZ:.0f}"
 
 
@@ -34,12 +33,7 @@ def busy_band(bench: Bench) -> Pipeline:
 
 def rows(bench: Bench) -> Iterator[Row]:
     scene, stored = _scene()
-    large = bench.file()
-    with large.open("wb") as file:
-        for index in range(STRETCHES):
-            file.seek(index * FILE_BYTES // STRETCHES)
-            file.write(stored)
-        file.truncate(FILE_BYTES)
+    large = large_file(bench, stored)
     output = bench.file()
     usage = bench.run(f"{SCAN} -i {large.name}", target=output)
     large.unlink()

@@ -7,27 +7,26 @@ import stat
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
-from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdrtool.arrays import Array
-from sdrtool.chain.chain import Chain, Step, counts_antennas, naming_errors
+from sdrtool.chain.chain import Chain, Step, naming_errors
 from sdrtool.cli import start_up
 from sdrtool.cli.console import console_of
 from sdrtool.cli.empty_pipes import is_input_explained, mark_output_explained
+from sdrtool.cli.input_channels import after_picking, antennas_of
 from sdrtool.cli.named_files import check_files, paths_in_link, written_paths
 from sdrtool.cli.side_files import Log, attach_side_files
 from sdrtool.commands import REGISTRY
 from sdrtool.errors import SdrtoolError
 from sdrtool.io.capture import Labels
-from sdrtool.io.output import SampleFile, open_output, takes_all_channels
+from sdrtool.io.output import SampleFile, open_output
 from sdrtool.io.overwriting import ANTENNA_MARK, descriptor_named, split_paths
 from sdrtool.io.sink import Sink
-from sdrtool.io.source import PICKING_ADVICE, Source
+from sdrtool.io.source import Source
 from sdrtool.kernels.native import keep_freed_memory
-from sdrtool.options.antennas import ANTENNA_OPTIONS, MOST_RX_ANTENNAS
 from sdrtool.options.command import (
     FORMAT,
     INPUT,
@@ -36,9 +35,8 @@ from sdrtool.options.command import (
     OUTPUT,
     VARIABLE,
     Invocation,
-    StageCommand,
 )
-from sdrtool.options.settings import Console, InputAntennas, Settings
+from sdrtool.options.settings import Console, Settings
 from sdrtool.stage import TICK
 from sdrtool.units import format_number
 
@@ -71,7 +69,7 @@ def drive_ring(invocations: Sequence[Invocation]) -> int:
 
     first, *others = invocations
     with naming_errors(first.command.name):
-        radio = Step(_stage_command(first), _settings(first, console_of(first)))
+        radio = Step(first.stage_command, _settings(first, console_of(first)))
     chain = _chain_from(radio, others, names_errors=True)
     ring = Ring(chain.steps)
     in_links = [path for step in chain.steps for path in paths_in_link(step.settings.link)]
@@ -98,14 +96,14 @@ def _show_progress(step: Step) -> None:
 def _side_files(chain: Chain, invocations: Sequence[Invocation], stack: ExitStack) -> list[Log]:
     logs = []
     for step, invocation in zip(chain.steps, invocations, strict=True):
-        logs += attach_side_files(step.stage, _stage_command(invocation), invocation.given, stack)
+        logs += attach_side_files(step.stage, invocation.stage_command, invocation.given, stack)
         stack.callback(step.stage.stop)
     return logs
 
 
 def _can_start_again(invocation: Invocation) -> bool:
     """A radio or a browser would notice a second start, and a FIFO's other end would have gone."""
-    command = _stage_command(invocation)
+    command = invocation.stage_command
     paths = [*written_paths(invocation), invocation.given.get("truth", "")]
     return not (command.uses_radio or command.is_interactive or any(map(_is_named_pipe, paths)))
 
@@ -236,7 +234,7 @@ def _build(
 ) -> tuple[Labels, Chain]:
     """The input's labels, and the stages. Each stage is told the rate of the one before it."""
     first, *others = invocations
-    command = _stage_command(first)
+    command = first.stage_command
     console = console_of(first)
     path = first.given.get(INPUT.name)
     labels = source.labels_without_waiting() if first.reads_samples else Labels()
@@ -246,9 +244,11 @@ def _build(
             name = source.telling_name
             settings, labels = settings.for_capture(name, labels, command.input_rate)
             source.completed_labels = labels
-            settings = replace(settings, input_antennas=_antennas_of(source, invocations))
+            can_start_again = all(map(_can_start_again, invocations))
+            antennas = antennas_of(source, invocations, can_start_again)
+            settings = replace(settings, input_antennas=antennas)
             if command.inspects_files and source.stated_channels:
-                settings = _after_picking(settings)
+                settings = after_picking(settings)
         first_step = Step(command, settings)
     if first_step.stage.input_dtype is None and path:
         console.warn(f"with these options it reads nothing, so {path} is not used")
@@ -258,7 +258,7 @@ def _build(
 def _chain_from(first: Step, others: Sequence[Invocation], names_errors: bool) -> Chain:
     steps = [first]
     for invocation in others:
-        command = _stage_command(invocation)
+        command = invocation.stage_command
         with naming_errors(command.name if names_errors else None):
             step = steps[-1].followed_by(command, _settings(invocation, console_of(invocation)))
         if step.stage.input_dtype is None:
@@ -267,61 +267,14 @@ def _chain_from(first: Step, others: Sequence[Invocation], names_errors: bool) -
     return Chain(steps, names_errors)
 
 
-def _antennas_of(source: Source, invocations: Sequence[Invocation]) -> InputAntennas | None:
-    """Those that the input says it has."""
-    count = source.stated_channels
-    are_wanted = _are_all_channels_wanted(source, invocations)
-    source.heeds_late_channels = are_wanted and all(map(_can_start_again, invocations))
-    if count and count <= MOST_RX_ANTENNAS and _stage_command(invocations[0]).keeps_antennas:
-        source.advice_on_channels = f"{PICKING_ADVICE}, and --rx-antennas {count} keeps them all"
-    return InputAntennas(count, are_wanted=are_wanted) if count else None
-
-
-def _are_all_channels_wanted(source: Source, invocations: Sequence[Invocation]) -> bool:
-    """Unasked, they are only if their number reaches a stage that uses them, or a file that holds
-    it. The reader of a raw output could not know, and would take them for one signal."""
-    count = source.stated_channels
-    commands = [_stage_command(invocation) for invocation in invocations]
-    if (count or 1) > 1 and any(map(_has_method_for_one_antenna, invocations)):
-        return False
-    keepers = list(takewhile(lambda command: command.keeps_antennas, commands))
-    # `sync` keeps antennas only for OFDM, and only a receiver after it shows that it has that.
-    has_sync = any(command.gives_symbols for command in keepers)
-    if len(keepers) == len(commands):
-        path = invocations[-1].given.get(OUTPUT.name) or ""
-        return not has_sync and takes_all_channels(path, [source.capture] if count else [])
-    user = commands[len(keepers)]
-    can_take_all = not keepers or (count or 1) <= MOST_RX_ANTENNAS
-    return counts_antennas(user) and can_take_all and (user.gives_symbols or not has_sync)
-
-
-def _has_method_for_one_antenna(invocation: Invocation) -> bool:
-    methods = _stage_command(invocation).one_antenna_methods
-    return bool(methods and methods(invocation.settings(None, console_of(invocation), None)))
-
-
-def _after_picking(settings: Settings) -> Settings:
-    """With --channel, a file's reader gives the stage that one alone."""
-    if not settings.is_given(INPUT_CHANNEL):
-        return settings
-    spent = {option.name for option in (INPUT_CHANNEL, *ANTENNA_OPTIONS)}
-    given = {name: written for name, written in settings.given.items() if name not in spent}
-    return replace(settings, given=given, input_antennas=InputAntennas(1))
-
-
 def _settings(invocation: Invocation, console: Console, source: Source | None = None) -> Settings:
     return invocation.settings(REGISTRY.load_link(invocation.given.get(LINK.name)), console, source)
-
-
-def _stage_command(invocation: Invocation) -> StageCommand:
-    assert isinstance(invocation.command, StageCommand)
-    return invocation.command
 
 
 def _open_source(invocations: Sequence[Invocation]) -> Source:
     invocation = invocations[0]
     given = invocation.given
-    command = _stage_command(invocation)
+    command = invocation.stage_command
     channel = None
     # To a radio, --channel means something else.
     if command.inspects_files and INPUT_CHANNEL.name in given:
@@ -334,7 +287,7 @@ def _open_source(invocations: Sequence[Invocation]) -> Source:
         channel=channel,
         stage_picks=INPUT_CHANNEL in command.options,
         verify=command.inspects_files,
-        for_radio=any(_stage_command(it).uses_radio for it in invocations),
+        for_radio=any(it.stage_command.uses_radio for it in invocations),
     )
 
 

@@ -194,9 +194,13 @@ class Invocation:
     rate_is_shared: bool = False  # Its --rate was given to `run`, for all the stages.
 
     @property
+    def stage_command(self) -> StageCommand:
+        assert isinstance(self.command, StageCommand)
+        return self.command
+
+    @property
     def reads_samples(self) -> bool:
-        command = self.command
-        assert isinstance(command, StageCommand)
+        command = self.stage_command
         reads_bytes = any(self.given.get(flag.name) for flag in command.byte_flags)
         return command.reads_samples and not reads_bytes
 
