@@ -122,6 +122,10 @@ def test_a_quick_search():
     search(random_gnuradio_layout, range(8))
 
 
+def test_a_wide_unscrambled_header_after_silence_is_no_impulse():
+    search(random_gnuradio_layout, [317])
+
+
 @pytest.mark.verify
 @pytest.mark.parametrize("first", range(0, 600, 200))
 @pytest.mark.parametrize("make_layout", [random_layout, random_gnuradio_layout])

@@ -15,7 +15,8 @@ IMPULSES = Finding(("impulses",), "impulse", is_count=True)
 
 # A Gaussian signal reaches so many times its measured power less than once in 10^9 samples.
 _THRESHOLD = 24
-_LEVEL_ERROR = 1.5  # A measured level may be low by this factor.
+# A measured level may be low by this factor: at a header, half of the memory may be silence.
+_LEVEL_ERROR = 2.25
 _PILOT_RATIO = 8  # A pilot differs from any point by less than so many times the mean power.
 _CORNER_POWER = 3  # No constellation has a point with more than so many times its mean power.
 _TIMING_SAMPLES = 4  # A burst's start is known to within so many.
