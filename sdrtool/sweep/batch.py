@@ -16,7 +16,6 @@ from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.io.overwriting import partial_paths
 from sdrtool.measure.results import FIRST_KEYS, KEYS, Result
-from sdrtool.options.command import StageCommand
 from sdrtool.options.own_code import own_fault
 from sdrtool.sweep.data_files import copies_of, reading_copies
 from sdrtool.sweep.grid import Point
@@ -111,8 +110,7 @@ def _run_in_process(batch: Batch, copies: dict[str, str]) -> tuple[bytes, list[s
     warnings: list[str] = []
     steps: list[Step] = []
     for invocation, link, _ in batch.stages():
-        command = invocation.command
-        assert isinstance(command, StageCommand)
+        command = invocation.stage_command
         settings = invocation.settings(link, WarningList(command.name, warnings))
         if copies:
             settings = reading_copies(command, settings, copies)

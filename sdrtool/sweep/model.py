@@ -212,8 +212,7 @@ def _bare_scheme(stages: Stages) -> str | None:
 def _checked_stages(batch: Batch, checked: set[str]) -> Stages:
     stages = []
     for invocation, link, is_prepared in batch.stages():
-        command = invocation.command
-        assert isinstance(command, StageCommand)
+        command = invocation.stage_command
         settings = invocation.settings(link, Console())
         lasting = {name: it for name, it in invocation.given.items() if name not in BATCH_NAMES}
         key = f"{command.name} {lasting}"

@@ -10,7 +10,6 @@ from functools import cache
 from sdrtool.errors import SdrtoolError
 from sdrtool.frozen import frozen
 from sdrtool.measure.results import LATER_KEYS
-from sdrtool.options.command import StageCommand
 from sdrtool.options.links import link_path
 from sdrtool.options.settings import Console, Option
 from sdrtool.sweep.batch import Batch
@@ -132,8 +131,7 @@ def _data_paths(template: Template, points: list[Point]) -> Iterator[str]:
     """The data files that our own stages read, unless the script may write those itself."""
     for point in points:
         for invocation, link, is_prepared in Batch(template, point, frames=1, seed=0).stages():
-            command = invocation.command
-            assert isinstance(command, StageCommand)
+            command = invocation.stage_command
             if template.runs_in_process or not is_prepared:
                 yield from data_paths(command, invocation.settings(link, Console()))
 

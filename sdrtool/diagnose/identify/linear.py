@@ -32,11 +32,6 @@ _LEAST_CARRIER_SHARE = 0.15
 _POWER_BEYOND_NYQUIST = 0.5 - 1 / np.pi  # A raised cosine has this times its roll-off there.
 
 
-def symbol_rate(bursts: Sequence[Samples], lowest: float, highest: float) -> float | None:
-    """The symbol rate within these bounds, all in cycles a sample, or None if none shows."""
-    return next(iter(symbol_rates(bursts, lowest, highest)), None)
-
-
 def symbol_rates(
     bursts: Sequence[Samples], lowest: float, highest: float, false_alarm: float = FALSE_ALARM
 ) -> list[float]:
